@@ -1,0 +1,16 @@
+//! Warping images: through a stored matrix, in one shot, into a co-add, and back again.
+//!
+//! Sums are always taken in f64 and rounded once.
+
+mod input;
+mod one_shot;
+mod output;
+mod product;
+mod report;
+mod stored;
+mod tally;
+
+pub use input::Input;
+pub use one_shot::{warp, warp_into};
+pub use output::Output;
+pub use report::{Ledger, Report};

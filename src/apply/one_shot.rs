@@ -1,0 +1,125 @@
+//! Warping without a matrix: overlaps are added into one tile's sums as they are found.
+
+use rayon::prelude::*;
+
+use super::output::Pixels;
+use super::tally::{Covered, Full, Needs, Sum, Tally};
+use crate::mesh::BLOCK_WIDTH;
+use crate::overlap::{Job, Overlaps, Recipe, Tile};
+use crate::{Geometry, Input, Options, Output, Real, Report, Result, Size, memory};
+
+/// A tile's sums should stay in the second-level cache.
+const LARGEST_TILE: Size = Size::new(16 * BLOCK_WIDTH, 256);
+/// Overlaps in a tile: few enough to share out a small job, enough to make its borders a small part of it.
+const TILE_OVERLAPS: [usize; 2] = [1 << 15, 1 << 20];
+/// Planes that share one measurement of the overlaps; their sums multiply a tile's memory.
+const PLANES_PER_PASS: usize = 8;
+
+/// Warps an image once, without storing the matrix. Memory beyond the result is small and does not
+/// grow with the image. For many images through one geometry, [`Warp`](crate::Warp) is faster.
+pub fn warp<'a, T: Real>(input: impl Into<Input<'a, T>>, geometry: &Geometry<'_>, options: &Options) -> Result<Vec<T>> {
+    let input = input.into();
+    let planes = input.values.len() / geometry.source().size().pixels();
+    let mut values = memory::zeroed(planes.saturating_mul(geometry.target().size().pixels()), "the warped image")?;
+    warp_into(input, &mut values, geometry, options)?;
+    Ok(values)
+}
+
+/// [`warp`] into the caller's buffers, which can take coverage, variance and flags too.
+pub fn warp_into<'a, T: Real>(
+    input: impl Into<Input<'a, T>>,
+    output: impl Into<Output<'a, T>>,
+    geometry: &Geometry<'_>,
+    options: &Options,
+) -> Result<Report> {
+    warp_planes(input.into(), output.into(), geometry, options)
+}
+
+fn warp_planes<T: Real>(
+    input: Input<'_, T>,
+    mut output: Output<'_, T>,
+    geometry: &Geometry<'_>,
+    options: &Options,
+) -> Result<Report> {
+    let planes = input.planes(geometry.source().size())?;
+    output.check(&input, planes.len(), geometry.target().size())?;
+    let recipe = Recipe::new(geometry, options.weighting, output.needs_coverage());
+    let needs = Needs::of(&input, &output, options.weighting);
+    let ((), report, _) = Job::execute(geometry, options, recipe, false, |job| match needs {
+        Needs::Sum => write_sums::<T, Sum>(job, options, &planes, output.reborrow()),
+        Needs::Covered => write_sums::<T, Covered>(job, options, &planes, output.reborrow()),
+        Needs::Full => write_sums::<T, Full>(job, options, &planes, output.reborrow()),
+    })?;
+    Ok(report)
+}
+
+fn write_sums<T: Real, A: Tally>(job: &Job<'_>, options: &Options, planes: &[Input<'_, T>], output: Output<'_, T>) -> Result<()> {
+    let weighting = options.weighting;
+    sweep(job, options, planes, output, |row: &mut Output<'_, T>, sums: Option<&[A]>| match sums {
+        Some(sums) => sums.iter().enumerate().for_each(|(index, sum)| sum.write(weighting, 1.0, row, index)),
+        None => (0..row.values.len()).for_each(|index| A::zeroed().write(weighting, 1.0, row, index)),
+    })
+}
+
+/// Sums every tile of every plane, and calls `finish` with each row of a tile: its part of `output`, and
+/// its sums unless nothing reaches the tile.
+pub(super) fn sweep<T: Real, A: Tally, P: Pixels>(
+    job: &Job<'_>,
+    options: &Options,
+    planes: &[Input<'_, T>],
+    mut output: P,
+    finish: impl Fn(&mut P, Option<&[A]>) + Sync,
+) -> Result<()> {
+    let width = job.geometry.target().size().width;
+    // The plan decides the order of the additions, so it must not depend on the number of threads.
+    let overlaps = (job.survey.overlaps as usize / 32).clamp(TILE_OVERLAPS[0], TILE_OVERLAPS[1]);
+    let bands = job.plan(options.chunk_size.unwrap_or(overlaps), LARGEST_TILE);
+    for group in planes.chunks(PLANES_PER_PASS) {
+        let mut band_planes: Vec<Vec<P>> = bands.iter().map(|_| Vec::new()).collect();
+        for _ in group {
+            for (band, planes) in bands.iter().zip(&mut band_planes) {
+                planes.push(output.split_front(band[0].rect.height() * width));
+            }
+        }
+        let tiles = bands.iter().zip(band_planes).flat_map(|(band, planes)| band.iter().zip(deal_rows(band, planes)));
+        // Threads take tiles in order, so neighbours, which share source pixels, run at about the same time.
+        tiles.par_bridge().try_for_each_init(Vec::new, |sums, (tile, mut rows)| {
+            if tile.strips.is_empty() {
+                rows.iter_mut().for_each(|row| finish(row, None));
+            } else {
+                sum_tile(job, tile, group, sums)?;
+                rows.iter_mut().zip(sums.chunks(tile.rect.width())).for_each(|(row, sums)| finish(row, Some(sums)));
+            }
+            job.advance(tile, group.len() as f64 / planes.len() as f64)
+        })?;
+    }
+    Ok(())
+}
+
+/// Cuts a band's planes into the rows of each of its tiles.
+fn deal_rows<P: Pixels>(band: &[Tile], planes: Vec<P>) -> Vec<Vec<P>> {
+    let height = band[0].rect.height();
+    let mut rows: Vec<Vec<P>> = band.iter().map(|_| Vec::with_capacity(height * planes.len())).collect();
+    for mut plane in planes {
+        for _ in 0..height {
+            band.iter().zip(&mut rows).for_each(|(tile, rows)| rows.push(plane.split_front(tile.rect.width())));
+        }
+    }
+    rows
+}
+
+fn sum_tile<T: Real, A: Tally>(job: &Job<'_>, tile: &Tile, planes: &[Input<'_, T>], sums: &mut Vec<A>) -> Result<()> {
+    let pixels = tile.rect.pixels();
+    sums.truncate(planes.len() * pixels);
+    sums.fill(A::zeroed());
+    memory::grow(sums, planes.len() * pixels, "a tile's sums")?;
+    job.stream(tile, &mut |overlaps| {
+        let covers = if overlaps.covers.is_empty() { &overlaps.weights } else { &overlaps.covers };
+        for (plane, sums) in planes.iter().copied().zip(sums.chunks_mut(pixels)) {
+            for ((key, weight), cover) in overlaps.keys[..overlaps.len].iter().zip(&overlaps.weights).zip(covers) {
+                let (row, column) = Overlaps::split(*key);
+                sums[row].add(&plane, column, *weight, *cover);
+            }
+        }
+    })
+}

@@ -1,0 +1,22 @@
+//! The limits that `docs/limits.md` lists.
+
+/// Pixels in one grid: matrix indices are 32 bits wide.
+pub const MAX_PIXELS: u64 = u32::MAX as u64;
+/// Pixels along one side, which leaves room for signed 32-bit cell arithmetic on the GPU.
+pub const MAX_SIDE: usize = 1 << 30;
+/// Non-zeros in a stored matrix: row offsets are 32 bits wide.
+pub const MAX_NON_ZEROS: u64 = u32::MAX as u64;
+/// A one-to-one warp has a few overlaps for each source and target pixel. Far more means a scrambled mesh.
+pub const MAX_OVERLAPS_PER_PIXEL: u64 = 64;
+/// Overlaps allowed on top of [`MAX_OVERLAPS_PER_PIXEL`], so that no small job is ever refused.
+pub const OVERLAP_ALLOWANCE: u64 = 1 << 27;
+/// Magnitude of a mapped corner whose pixel reaches the target; products of two must stay finite.
+pub const MAX_COORDINATE: f64 = 1e100;
+/// Pieces along one side of a subdivided pixel.
+pub const MAX_SUBDIVISION: usize = 64;
+/// Vertices of one polygonal pixel; checking it for crossings is quadratic.
+pub const MAX_POLYGON_VERTICES: usize = 1024;
+/// Nesting of a formula, which its parser follows on the stack.
+pub const MAX_FORMULA_DEPTH: usize = 100;
+/// Characters in a pair of formulas.
+pub const MAX_FORMULA_LENGTH: usize = 1 << 16;

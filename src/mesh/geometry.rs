@@ -1,0 +1,124 @@
+//! Everything that the weights depend on.
+
+use fearless_simd::Level;
+use rayon::prelude::*;
+
+use super::plane::Bounds;
+use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Shapes};
+use crate::error::ensure;
+use crate::limits::{MAX_SIDE, MAX_SUBDIVISION};
+use crate::size::Rect;
+use crate::{Error, Result, Size, Transform};
+
+/// A transform between a source and a target grid. Cloning is cheap.
+#[derive(Clone, Debug)]
+pub struct Geometry<'a> {
+    pub(crate) transform: Transform<'a>,
+    source: Grid,
+    target: Grid,
+    pub(crate) lattice: Lattice,
+    pub(crate) shapes: Option<Shapes>,
+    pub(crate) subdivision: usize,
+}
+
+impl<'a> Geometry<'a> {
+    /// Joins two grids, or two [`Size`]s, by a transform.
+    pub fn new(transform: Transform<'a>, source: impl Into<Grid>, target: impl Into<Grid>) -> Result<Self> {
+        let (source, target) = (source.into(), target.into());
+        source.size().checked("source")?;
+        target.size().checked("target")?;
+        let (role, mapped, fixed) =
+            if transform.is_backward() { ("target", &target, &source) } else { ("source", &source, &target) };
+        if let Some(samples) = transform.samples() {
+            ensure!(
+                samples.size() == mapped.size(),
+                ShapeMismatch,
+                "the mesh or pixmap describes {} pixels, but the {role} has {}",
+                samples.size(),
+                mapped.size()
+            );
+        }
+        let (transform, lattice) = (transform.facing(mapped.corners()), Lattice::new(fixed));
+        Ok(Self { transform, source, target, lattice, shapes: None, subdivision: 1 })
+    }
+
+    /// Gives the source pixels other outlines than their grid cells. Needs a forward transform.
+    pub fn shapes(self, shapes: Shapes) -> Result<Self> {
+        ensure!(!self.is_backward(), Unsupported, "shaped source pixels need a forward transform");
+        let source = self.source.size();
+        let size = shapes.listed_size().unwrap_or(source);
+        ensure!(size == source, ShapeMismatch, "the outlines describe {size} pixels, but the source has {source}");
+        Ok(Self { shapes: Some(shapes), ..self })
+    }
+
+    /// Follows curved pixel sides with `steps` straight segments each. The error of treating them as
+    /// straight falls as 1/steps², and the work grows as steps².
+    pub fn subdivide(self, steps: usize) -> Result<Self> {
+        ensure!(steps >= 1, InvalidInput, "subdivide is 0; it must be at least 1");
+        ensure!(steps <= MAX_SUBDIVISION, LimitExceeded, "subdivide is {steps}, past the limit of {MAX_SUBDIVISION}");
+        ensure!(
+            steps == 1 || self.transform.samples().is_none(),
+            Unsupported,
+            "a mesh or pixmap has no curve to follow between its points; subdivide needs a function or formula"
+        );
+        Ok(Self { subdivision: steps, ..self })
+    }
+
+    /// Replaces the target by the smallest grid of unit pixels, with edges on integers, that holds
+    /// the warped source. `target().position(0.0, 0.0)` then gives its offset.
+    ///
+    /// Of backward transforms, only matrices can say where the source ends up.
+    pub fn fit_target(self) -> Result<Self> {
+        let forward = if self.is_backward() { self.transform.reversed() } else { Some(self.transform.clone()) };
+        let forward = forward.ok_or_else(|| {
+            Error::Unsupported("this backward transform does not say where the source ends up; give a size".into())
+        })?;
+        // Its lattice coordinates are the target's own, snapped as on any large grid.
+        let probe = Self::new(forward, self.source.clone(), Size::new(MAX_SIDE, 1))?;
+        let Bounds { low, high } = Self { shapes: self.shapes.clone(), subdivision: self.subdivision, ..probe }.extent();
+        ensure!(low[0] <= high[0], InvalidInput, "no source pixel has an image under this transform");
+        let [x, y] = [0, 1].map(|axis| [low[axis].floor(), high[axis].ceil().max(low[axis].floor() + 1.0)]);
+        let (width, height) = (x[1] - x[0], y[1] - y[0]);
+        let size = Size::new(width as usize, height as usize).checked("target").map_err(|_| {
+            Error::LimitExceeded(format!(
+                "the warped image spans {width:.3e} by {height:.3e} pixels, more than any target can hold; \
+                 is part of it near a horizon? Give a size"
+            ))
+        })?;
+        let fitted = Self::new(self.transform, self.source, Grid::from_extent(size, x, y)?)?;
+        Ok(Self { shapes: self.shapes, subdivision: self.subdivision, ..fitted })
+    }
+
+    /// The grid that images come from.
+    pub fn source(&self) -> &Grid {
+        &self.source
+    }
+
+    /// The grid that images are warped onto.
+    pub fn target(&self) -> &Grid {
+        &self.target
+    }
+
+    pub(crate) fn is_backward(&self) -> bool {
+        self.transform.is_backward()
+    }
+
+    /// The grid whose pixels the transform maps.
+    pub(crate) fn mapped(&self) -> &Grid {
+        if self.is_backward() { &self.target } else { &self.source }
+    }
+
+    /// The box around every corner that has an image, in lattice coordinates.
+    fn extent(&self) -> Bounds {
+        let size = self.mapped().size();
+        let strip_extent = |block: &mut Block, top: usize| {
+            let strip = Rect::new(0..size.width, top..size.height.min(top + BLOCK_HEIGHT));
+            Block::runs(self, strip).fold(Bounds::EMPTY, |bounds, run| {
+                block.load(self, run, Level::new());
+                bounds.union(block.extent())
+            })
+        };
+        let tops = (0..size.height).into_par_iter().step_by(BLOCK_HEIGHT);
+        tops.map_init(Block::default, strip_extent).reduce(|| Bounds::EMPTY, Bounds::union)
+    }
+}

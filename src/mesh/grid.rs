@@ -1,0 +1,106 @@
+//! Where a raster's pixel edges lie in the coordinates that a transform works in.
+
+use std::sync::Arc;
+
+use crate::error::ensure;
+use crate::{Result, Size};
+
+/// The pixels of an image and the coordinates of their edges.
+///
+/// A [`Size`] converts into the grid whose edges lie on 0, 1, 2 and so on.
+#[derive(Clone, Debug)]
+pub struct Grid {
+    pub(crate) axes: [Axis; 2],
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Axis {
+    Even { start: f64, span: f64, count: usize },
+    Uneven(Arc<[f64]>),
+}
+
+impl Grid {
+    /// Equal pixels that span `x[0]` to `x[1]` and `y[0]` to `y[1]`. Either axis may run downwards.
+    pub fn from_extent(size: Size, x: [f64; 2], y: [f64; 2]) -> Result<Self> {
+        for (name, [start, end]) in [("x", x), ("y", y)] {
+            ensure!(
+                (end - start).is_normal(),
+                InvalidInput,
+                "the {name} extent runs from {start} to {end}; its ends must be finite and differ"
+            );
+        }
+        Ok(Self::even(size, x, y))
+    }
+
+    /// Equal pixels that fill the unit square, as in the paper.
+    pub fn unit_square(size: Size) -> Self {
+        Self::even(size, [0.0, 1.0], [0.0, 1.0])
+    }
+
+    /// A plaid grid: column i spans `x[i]` to `x[i + 1]`, and likewise rows. Edges must increase.
+    pub fn from_edges(x: &[f64], y: &[f64]) -> Result<Self> {
+        Ok(Self { axes: [Axis::uneven("x", x)?, Axis::uneven("y", y)?] })
+    }
+
+    fn even(size: Size, x: [f64; 2], y: [f64; 2]) -> Self {
+        let axis = |[start, end]: [f64; 2], count| Axis::Even { start, span: end - start, count };
+        Self { axes: [axis(x, size.width), axis(y, size.height)] }
+    }
+
+    /// Columns and rows.
+    pub fn size(&self) -> Size {
+        Size::new(self.axes[0].count(), self.axes[1].count())
+    }
+
+    /// The coordinates of a position counted in pixels; (0, 0) is the outer corner of the first pixel.
+    pub fn position(&self, x: f64, y: f64) -> (f64, f64) {
+        (self.axes[0].position(x), self.axes[1].position(y))
+    }
+
+    pub(crate) fn corners(&self) -> [[f64; 2]; 4] {
+        let (width, height) = (self.size().width as f64, self.size().height as f64);
+        [(0.0, 0.0), (width, 0.0), (width, height), (0.0, height)].map(|(x, y)| self.position(x, y).into())
+    }
+}
+
+impl From<Size> for Grid {
+    fn from(size: Size) -> Self {
+        Self::even(size, [0.0, size.width as f64], [0.0, size.height as f64])
+    }
+}
+
+impl Axis {
+    fn uneven(name: &str, edges: &[f64]) -> Result<Self> {
+        ensure!(edges.len() >= 2, InvalidInput, "a grid needs at least 2 {name} edges, but has {}", edges.len());
+        for (pixel, pair) in edges.windows(2).enumerate() {
+            ensure!(
+                pair[0] < pair[1] && (pair[1] - edges[0]).is_normal(),
+                InvalidInput,
+                "the {name} edges must be finite and increase, but pixel {pixel} runs from {} to {}",
+                pair[0],
+                pair[1]
+            );
+        }
+        Ok(Self::Uneven(edges.into()))
+    }
+
+    pub fn count(&self) -> usize {
+        match self {
+            Self::Even { count, .. } => *count,
+            Self::Uneven(edges) => edges.len() - 1,
+        }
+    }
+
+    #[inline]
+    pub fn position(&self, pixels: f64) -> f64 {
+        match self {
+            Self::Even { start, span, count } if *span == *count as f64 => start + pixels,
+            Self::Even { start, span, count } => start + span * (pixels / *count as f64),
+            Self::Uneven(edges) => {
+                let index = (pixels as usize).min(edges.len() - 2);
+                let fraction = pixels - index as f64;
+                edges[index] * (1.0 - fraction) + edges[index + 1] * fraction
+            }
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! From a transform and two grids to mapped pixels, ready to be measured against a lattice.
+//!
+//! The pixels of one grid are mapped; the other grid is the lattice. A forward transform maps the
+//! source, a backward one the target. Nothing here holds more than a block of the mesh at a time.
+
+mod block;
+mod geometry;
+mod grid;
+mod lanes;
+mod lattice;
+mod losses;
+mod pixel;
+pub(crate) mod plane;
+mod polygon;
+mod shapes;
+mod survey;
+
+pub(crate) use block::{BLOCK_HEIGHT, BLOCK_WIDTH, Block};
+pub use geometry::Geometry;
+pub use grid::Grid;
+pub(crate) use lanes::{Lanes, lane_numbers, set_bits};
+pub(crate) use lattice::Lattice;
+pub(crate) use losses::Losses;
+pub(crate) use pixel::{Noise, Part, Pixel};
+pub use shapes::Shapes;
+pub use survey::PixelCounts;
+pub(crate) use survey::Survey;

@@ -1,0 +1,121 @@
+//! Source pixels that are not the cells of their grid.
+
+use std::sync::Arc;
+
+use super::grid::Grid;
+use super::plane::Point;
+use super::polygon::{self, Quad};
+use crate::error::ensure;
+use crate::limits::MAX_POLYGON_VERTICES;
+use crate::{Error, Result, Size};
+
+/// The outlines of the source pixels, for [`Geometry::shapes`](crate::Geometry::shapes).
+///
+/// A pixel's whole value is spread over its outline. Gaps between outlines lower the coverage.
+#[derive(Clone, Debug)]
+pub struct Shapes(Kind);
+
+#[derive(Clone, Debug)]
+enum Kind {
+    Shrunk([f64; 2]),
+    Hexagons,
+    Listed(Arc<Listed>),
+}
+
+/// Pixel i consists of `quads[starts[i]..starts[i + 1]]`.
+#[derive(Debug)]
+struct Listed {
+    size: Size,
+    starts: Vec<usize>,
+    quads: Vec<Quad>,
+}
+
+impl Shapes {
+    /// Each pixel is sensitive only in a centred rectangle with these fractions of its width and
+    /// height. With both equal, this is drizzle's `pixfrac`; a sensor's fill factor is their product.
+    pub fn pixfrac(width: f64, height: f64) -> Result<Self> {
+        for fraction in [width, height] {
+            ensure!(
+                fraction > 0.0 && fraction <= 1.0,
+                InvalidInput,
+                "pixfrac is {fraction}; it must be above 0 and at most 1"
+            );
+        }
+        Ok(Self(Kind::Shrunk([width, height])))
+    }
+
+    /// Regular hexagons, one pixel from side to side, with a vertex at the top and odd rows shifted
+    /// right. Pixel (x, y) is centred on (x + ½ + ½·(y mod 2), 1/√3 + y·√3/2).
+    pub fn hexagons() -> Self {
+        Self(Kind::Hexagons)
+    }
+
+    /// Four free corners per pixel, in order around it: an array of shape (height, width, 4, 2)
+    /// whose last axis is (x, y), in the source grid's coordinates.
+    pub fn quads(corners: &[f64], size: Size) -> Result<Self> {
+        let Size { width, height } = size.checked("source")?;
+        ensure!(
+            corners.len() == 8 * size.pixels(),
+            ShapeMismatch,
+            "the corners of {size} pixels have shape ({height}, {width}, 4, 2), but {} numbers were given",
+            corners.len()
+        );
+        Self::polygons(corners.as_chunks().0.chunks_exact(4), size)
+    }
+
+    /// Any simple polygons, one per pixel in row-major order, in the source grid's coordinates.
+    /// They may be concave and wind either way. One with a NaN vertex is unmapped.
+    pub fn polygons<P: AsRef<[[f64; 2]]>>(outlines: impl IntoIterator<Item = P>, size: Size) -> Result<Self> {
+        let size = size.checked("source")?;
+        let (mut starts, mut quads) = (vec![0], Vec::new());
+        for (index, outline) in outlines.into_iter().enumerate() {
+            ensure!(index < size.pixels(), ShapeMismatch, "there are more polygons than the source's {size} pixels");
+            let outline = outline.as_ref();
+            ensure!(
+                outline.len() <= MAX_POLYGON_VERTICES,
+                LimitExceeded,
+                "the polygon of {} is past the limit of {MAX_POLYGON_VERTICES} vertices; simplify it",
+                size.describe_pixel(index)
+            );
+            if quads.try_reserve(outline.len()).is_err() || starts.try_reserve(1).is_err() {
+                return Err(Error::OutOfMemory(format!("the outlines of {size} pixels; work in tiles")));
+            }
+            polygon::split(outline, &mut quads)
+                .map_err(|flaw| Error::InvalidInput(format!("the polygon of {} {flaw}", size.describe_pixel(index))))?;
+            starts.push(quads.len());
+        }
+        let count = starts.len() - 1;
+        ensure!(count == size.pixels(), ShapeMismatch, "there are {count} polygons for the source's {size} pixels");
+        Ok(Self(Kind::Listed(Arc::new(Listed { size, starts, quads }))))
+    }
+
+    /// The size that listed outlines were given for. Those are in grid coordinates; the others follow the pixels.
+    pub(crate) fn listed_size(&self) -> Option<Size> {
+        match &self.0 {
+            Kind::Listed(listed) => Some(listed.size),
+            _ => None,
+        }
+    }
+
+    /// Appends the convex pieces of pixel (x, y), all wound the same way.
+    pub(crate) fn pieces(&self, grid: &Grid, x: usize, y: usize, pieces: &mut Vec<Quad>) {
+        let on_grid = |[x, y]: Point| grid.position(x, y).into();
+        match &self.0 {
+            Kind::Shrunk([width, height]) => {
+                let corner = |[right, down]: Point| [x as f64 + 0.5 + right * width, y as f64 + 0.5 + down * height];
+                pieces.push([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]].map(corner).map(on_grid));
+            }
+            Kind::Hexagons => {
+                // Counting in half widths and half sides makes neighbours agree on their shared vertices.
+                let (across, down) = ((2 * x + y % 2) as f64, (3 * y) as f64);
+                let vertex = |[right, below]: Point| on_grid([(across + right) / 2.0, (down + below) / 12f64.sqrt()]);
+                pieces.push([[1.0, 0.0], [2.0, 1.0], [2.0, 3.0], [1.0, 4.0]].map(vertex));
+                pieces.push([[1.0, 4.0], [0.0, 3.0], [0.0, 1.0], [1.0, 0.0]].map(vertex));
+            }
+            Kind::Listed(listed) => {
+                let index = y * listed.size.width + x;
+                pieces.extend_from_slice(&listed.quads[listed.starts[index]..listed.starts[index + 1]]);
+            }
+        }
+    }
+}

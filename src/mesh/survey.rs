@@ -1,0 +1,269 @@
+//! A first, cheap pass over the mesh: where each block lands, how much work that is, and what is lost.
+//!
+//! It lets absurd jobs be refused early and target tiles be computed independently. It also gives the
+//! ledger figures that owe nothing to the weights, so that balancing it is a real check.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use fearless_simd::{Level, dispatch, prelude::*};
+use rayon::prelude::*;
+
+use super::pixel::Class;
+use super::plane::Bounds;
+use super::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lanes, Losses, Pixel, lane_numbers, set_bits};
+use crate::error::ensure;
+use crate::limits::{MAX_COORDINATE, MAX_OVERLAPS_PER_PIXEL, OVERLAP_ALLOWANCE};
+use crate::size::Rect;
+use crate::{Progress, Result, memory};
+
+/// How many mapped pixels were out of the ordinary. A backward transform maps the target's pixels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PixelCounts {
+    /// Pixels with one corner pushed in. They keep all their flux.
+    pub concave: u64,
+    /// Pixels that cross themselves, or lie the other way up from most. They keep all their flux.
+    pub folded: u64,
+    /// Pixels with no area, whose flux goes to the pixel they lie in.
+    pub collapsed: u64,
+    /// Pixels with a corner that has no image. Their flux is left out.
+    pub unmapped: u64,
+}
+
+/// Where one block lands.
+#[derive(Clone, Copy, Default, bytemuck::Zeroable)]
+pub struct Landing {
+    /// Left, top, right and bottom, narrow because there is one of these per 256 pixels.
+    cells: [u32; 4],
+    /// At least as many as the block has.
+    pub overlaps: f32,
+}
+
+impl Landing {
+    pub fn cells(&self) -> Rect {
+        let [left, top, right, bottom] = self.cells.map(|side| side as usize);
+        Rect { left, top, right, bottom }
+    }
+}
+
+pub struct Survey {
+    /// One per block, row by row.
+    pub landings: Vec<Landing>,
+    pub blocks_across: usize,
+    /// At least as many as there are.
+    pub overlaps: u64,
+    pub counts: PixelCounts,
+    pub losses: Losses,
+    /// The area of each mapped pixel, if asked for.
+    pub areas: Vec<f64>,
+}
+
+/// The findings on one strip of blocks.
+#[derive(Default)]
+struct Findings {
+    counts: PixelCounts,
+    /// Regular pixels that are upright, and that are mirrored.
+    orientations: [u64; 2],
+    losses: Losses,
+}
+
+impl Survey {
+    /// The survey's part of a job's progress.
+    pub const PROGRESS: f64 = 0.15;
+
+    pub fn new(
+        geometry: &Geometry<'_>,
+        by_portion: bool,
+        keep_areas: bool,
+        level: Level,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let size = geometry.mapped().size();
+        let (blocks_across, strips) = (size.width.div_ceil(BLOCK_WIDTH), size.height.div_ceil(BLOCK_HEIGHT));
+        let mut landings = memory::zeroed(blocks_across * strips, "the index of the mesh")?;
+        let mut areas = memory::zeroed(if keep_areas { size.pixels() } else { 0 }, "the pixel areas")?;
+        let mut area_strips: Vec<&mut [f64]> = areas.chunks_mut(size.width * BLOCK_HEIGHT).collect();
+        area_strips.resize_with(strips, Default::default);
+        let overlaps = AtomicU64::new(0);
+
+        let survey_strip = |block: &mut Block, (index, (landings, areas)): (usize, (&mut [Landing], &mut [f64]))| {
+            let strip = Rect::new(0..size.width, index * BLOCK_HEIGHT..size.height.min((index + 1) * BLOCK_HEIGHT));
+            let mut surveyor =
+                Surveyor { geometry, by_portion, strip, areas, pixel: Pixel::default(), found: Findings::default() };
+            for run in Block::runs(geometry, strip) {
+                progress.check()?;
+                block.load(geometry, run, level);
+                for left in run.columns().step_by(BLOCK_WIDTH) {
+                    let pixels = Rect::new(left..run.right.min(left + BLOCK_WIDTH), run.rows());
+                    landings[left / BLOCK_WIDTH] = dispatch!(level, simd => surveyor.block(simd, block, pixels))?;
+                }
+            }
+            let strip_overlaps = landings.iter().fold(0u64, |sum, landing| sum.saturating_add(landing.overlaps as u64));
+            check_work(geometry, overlaps.fetch_add(strip_overlaps, Relaxed).saturating_add(strip_overlaps))?;
+            progress.advance(Self::PROGRESS / strips as f64)?;
+            surveyor.found.losses.compact();
+            Ok(surveyor.found)
+        };
+        let work = landings.par_chunks_mut(blocks_across).zip(area_strips).enumerate();
+        let findings: Vec<Findings> = work.map_init(Block::default, survey_strip).collect::<Result<_>>()?;
+
+        let mut all = Findings::default();
+        findings.into_iter().for_each(|strip| all.append(strip));
+        // A map that folds along a pixel edge leaves every pixel intact. Listed outlines may wind either way.
+        if geometry.shapes.as_ref().is_none_or(|shapes| shapes.listed_size().is_none()) {
+            all.counts.folded += all.orientations[0].min(all.orientations[1]);
+        }
+        let Findings { counts, losses, .. } = all;
+        Ok(Self { landings, blocks_across, overlaps: overlaps.into_inner(), counts, losses, areas })
+    }
+}
+
+impl Findings {
+    fn append(&mut self, later: Self) {
+        self.counts.concave += later.counts.concave;
+        self.counts.folded += later.counts.folded;
+        self.counts.collapsed += later.counts.collapsed;
+        self.counts.unmapped += later.counts.unmapped;
+        self.orientations[0] += later.orientations[0];
+        self.orientations[1] += later.orientations[1];
+        self.losses.append(later.losses);
+    }
+}
+
+fn check_work(geometry: &Geometry<'_>, overlaps: u64) -> Result<()> {
+    let (source, target) = (geometry.source().size(), geometry.target().size());
+    let limit = OVERLAP_ALLOWANCE + MAX_OVERLAPS_PER_PIXEL * (source.pixels() as u64 + target.pixels() as u64);
+    ensure!(
+        overlaps <= limit,
+        LimitExceeded,
+        "the mapped pixels pile up on each other: they have more than the limit of {limit} overlaps from {source} \
+         onto {target}. Check the transform's units and axis order, or set the corners that are wrong to NaN"
+    );
+    Ok(())
+}
+
+struct Surveyor<'a> {
+    geometry: &'a Geometry<'a>,
+    by_portion: bool,
+    strip: Rect,
+    areas: &'a mut [f64],
+    pixel: Pixel,
+    found: Findings,
+}
+
+impl Surveyor<'_> {
+    #[inline(always)]
+    fn block<S: Simd>(&mut self, simd: S, block: &Block, pixels: Rect) -> Result<Landing> {
+        // The usual case gets its own copy of the loop, free of the loop over pieces.
+        match block.pieces[..] {
+            [piece] => self.pixels(simd, block, &[piece], pixels),
+            _ => self.pixels(simd, block, &block.pieces, pixels),
+        }
+    }
+
+    #[inline(always)]
+    fn pixels<S: Simd>(&mut self, simd: S, block: &Block, pieces: &[[usize; 4]], pixels: Rect) -> Result<Landing> {
+        let lattice = &self.geometry.lattice;
+        let (lattice_bounds, zero) = (lattice.bounds(), S::f64s::splat(simd, 0.0));
+        let vectorised = S::mask64s::splat(simd, lattice.is_even() && !self.by_portion);
+        let (mut reach, mut overlaps) = (Lanes::empty(simd), zero);
+        let (mut odd_cells, mut odd_overlaps) = (Rect::default(), 0.0);
+        for y in pixels.rows() {
+            for x in pixels.columns().step_by(S::f64s::LEN) {
+                let (slot, count) = (block.slot(x, y), S::f64s::LEN.min(pixels.right - x));
+                let present = lane_numbers(simd).simd_lt(count as f64);
+                let lanes = Lanes::new(simd, block, pieces, slot);
+                let areas = lanes.areas(simd, block, pieces, slot);
+                let regular = present & vectorised & areas.plain & areas.convex;
+                let (inside, outside) = (regular & lanes.within(lattice_bounds), regular & !lanes.touch(lattice_bounds));
+
+                let area = areas.doubled.abs() * 0.5;
+                let across = lanes.high[0].ceil() - lanes.low[0].floor();
+                let down = lanes.high[1].ceil() - lanes.low[1].floor();
+                overlaps += inside.select((across * down).min(area + (across + down) * 2.0), zero);
+                for axis in 0..2 {
+                    reach.low[axis] = inside.select(lanes.low[axis].min(reach.low[axis]), reach.low[axis]);
+                    reach.high[axis] = inside.select(lanes.high[axis].max(reach.high[axis]), reach.high[axis]);
+                }
+                let settled = (inside | outside).to_bitmask();
+                let mirrored = areas.doubled.simd_lt(zero).to_bitmask();
+                self.found.orientations[0] += u64::from((settled & !mirrored).count_ones());
+                self.found.orientations[1] += u64::from((settled & mirrored).count_ones());
+                if !self.areas.is_empty() {
+                    let kept = &mut self.areas[self.strip.index(x, y)..][..count];
+                    match count == S::f64s::LEN {
+                        true => area.store_slice(kept),
+                        false => kept.copy_from_slice(&area.as_slice()[..count]),
+                    }
+                }
+                if inside.to_bitmask() != present.to_bitmask() {
+                    self.add_outside(x, y, outside.to_bitmask());
+                    for lane in set_bits(present.to_bitmask() & !settled) {
+                        let (cells, overlaps) = self.odd_pixel(block, x + lane, y)?;
+                        (odd_cells, odd_overlaps) = (odd_cells.union(cells), odd_overlaps + overlaps);
+                    }
+                }
+            }
+        }
+        let low = [reach.low[0].reduce_min(), reach.low[1].reduce_min()];
+        let high = [reach.high[0].reduce_max(), reach.high[1].reduce_max()];
+        let cells = lattice.cells(Bounds { low, high }).union(odd_cells);
+        Ok(Landing {
+            cells: [cells.left, cells.top, cells.right, cells.bottom].map(|side| side as u32),
+            overlaps: (overlaps.reduce_sum() + odd_overlaps).ceil() as f32,
+        })
+    }
+
+    fn add_outside(&mut self, x: usize, y: usize, mut lanes: u64) {
+        while lanes != 0 {
+            let first = lanes.trailing_zeros();
+            let length = (lanes >> first).trailing_ones();
+            self.found.losses.add_outside(y * self.strip.width() + x + first as usize, length as usize, 1.0);
+            lanes &= u64::MAX << (first + length);
+        }
+    }
+
+    /// Surveys a pixel that is irregular or lies across the rim. Returns its cells and a bound on its overlaps.
+    #[inline(never)]
+    fn odd_pixel(&mut self, block: &Block, x: usize, y: usize) -> Result<(Rect, f64)> {
+        let (lattice, index) = (&self.geometry.lattice, y * self.strip.width() + x);
+        let Self { pixel, found, .. } = self;
+        pixel.load(block, block.slot(x, y), self.by_portion);
+        if let Some(area) = self.areas.get_mut(self.strip.index(x, y)) {
+            *area = pixel.area();
+        }
+        *match pixel.class {
+            Class::Regular => &mut found.orientations[usize::from(pixel.mirrored)],
+            Class::Concave => &mut found.counts.concave,
+            Class::Folded => &mut found.counts.folded,
+            Class::Collapsed => &mut found.counts.collapsed,
+            Class::Unmapped => &mut found.counts.unmapped,
+        } += 1;
+        let Some(bounds) = pixel.bounds else {
+            found.losses.add_unmapped(index);
+            return Ok(Default::default());
+        };
+        ensure!(
+            bounds.magnitude() <= MAX_COORDINATE || lattice.cells(bounds).is_empty(),
+            LimitExceeded,
+            "a corner of pixel (x {x}, y {y}) maps to {:.1e}, past the limit of {MAX_COORDINATE:e}; \
+             give NaN for a corner that has no image",
+            bounds.magnitude()
+        );
+        let (mut cells, mut overlaps, mut outside) = (Rect::default(), 0.0, 0.0);
+        for part in &pixel.parts {
+            let inside = part.fraction_inside(lattice);
+            outside += part.share * (1.0 - inside);
+            if inside > 0.0 {
+                let reach = part.cells(lattice);
+                let along_sides = 2.0 * (reach.width() + reach.height()) as f64;
+                let by_area = if lattice.is_even() { inside * part.area + along_sides } else { f64::INFINITY };
+                (cells, overlaps) = (cells.union(reach), overlaps + by_area.min(reach.pixels() as f64));
+            }
+        }
+        if outside > 0.0 {
+            found.losses.add_outside(index, 1, if cells.is_empty() { 1.0 } else { outside.min(1.0) });
+        }
+        Ok((cells, overlaps.min(cells.pixels() as f64)))
+    }
+}

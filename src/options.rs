@@ -1,0 +1,157 @@
+//! How a warp is computed.
+
+use crate::{Progress, Simd};
+
+/// Declares an enum whose variants print and parse as the names that the command and Python use.
+macro_rules! named_enum {
+    ($(#[$meta:meta])* $name:ident, $noun:literal { $($(#[$doc:meta])* $variant:ident = $text:literal,)+ }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum $name {
+            $($(#[$doc])* $variant,)+
+        }
+
+        impl $name {
+            /// Every variant.
+            pub const ALL: &[Self] = &[$(Self::$variant),+];
+
+            /// The lower-case name, which `parse` reads back.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $text,)+
+                }
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(self.name())
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = $crate::Error;
+
+            fn from_str(text: &str) -> $crate::Result<Self> {
+                Self::ALL.iter().copied().find(|known| known.name().eq_ignore_ascii_case(text.trim())).ok_or_else(|| {
+                    $crate::Error::InvalidInput(format!("unknown {} '{text}'; use {}", $noun, [$($text),+].join(", ")))
+                })
+            }
+        }
+    };
+}
+pub(crate) use named_enum;
+
+named_enum! {
+    /// What a warp keeps: the sum of the pixels, or their level.
+    Weighting, "weighting" {
+        /// Overlap divided by the source pixel's area. Keeps the sum; for counts.
+        #[default]
+        Flux = "flux",
+        /// Each of a source pixel's two triangles carries half its value. Keeps the sum.
+        Hemipixel = "hemipixel",
+        /// Overlap divided by the target pixel's area. Keeps the level, and fades where coverage falls.
+        Value = "value",
+        /// `Value` divided by the coverage. Keeps the level up to the rim; for surface brightness.
+        Mean = "mean",
+    }
+}
+
+impl Weighting {
+    /// Whether this weighting keeps the sum of the image.
+    pub fn conserves_flux(self) -> bool {
+        matches!(self, Self::Flux | Self::Hemipixel)
+    }
+}
+
+named_enum! {
+    /// What computes the overlaps.
+    Backend, "backend" {
+        /// A hardware GPU where it pays, otherwise, and after a GPU fault, `Cpu`.
+        #[default]
+        Auto = "auto",
+        /// SIMD on all threads of the current rayon pool.
+        Cpu = "cpu",
+        /// A compute shader; a software adapter counts. Fails rather than fall back.
+        Gpu = "gpu",
+        /// The published algorithm, unoptimised, for checking the others.
+        Reference = "reference",
+    }
+}
+
+named_enum! {
+    /// A floating-point width.
+    Precision, "precision" {
+        /// `f32`.
+        F32 = "f32",
+        /// `f64`.
+        #[default]
+        F64 = "f64",
+    }
+}
+
+/// Settings for building a matrix or warping in one shot. The defaults are `flux`, `auto` and `f64`.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Options {
+    pub(crate) weighting: Weighting,
+    pub(crate) backend: Backend,
+    pub(crate) precision: Precision,
+    pub(crate) simd: Simd,
+    pub(crate) chunk_size: Option<usize>,
+    pub(crate) progress: Option<Progress>,
+    #[cfg(feature = "gpu")]
+    pub(crate) gpu: Option<crate::gpu::Gpu>,
+    #[cfg(feature = "gpu")]
+    pub(crate) kernel: crate::gpu::Kernel,
+}
+
+impl Options {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets what the warp keeps.
+    pub fn weighting(self, weighting: Weighting) -> Self {
+        Self { weighting, ..self }
+    }
+
+    /// Sets what computes the overlaps.
+    pub fn backend(self, backend: Backend) -> Self {
+        Self { backend, ..self }
+    }
+
+    /// Sets the width of a stored matrix's weights. A one-shot warp stores none and ignores it.
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
+    /// Forces an instruction set, for building and for the products of the matrix built.
+    pub fn simd(self, simd: Simd) -> Self {
+        Self { simd, ..self }
+    }
+
+    /// Sets roughly how many overlaps make one unit of work. A stored matrix does not depend on it.
+    pub fn chunk_size(self, overlaps: usize) -> Self {
+        Self { chunk_size: Some(overlaps.max(1)), ..self }
+    }
+
+    /// Reports to `progress`, and stops when it is cancelled.
+    pub fn progress(self, progress: Progress) -> Self {
+        Self { progress: Some(progress), ..self }
+    }
+
+    /// Names the device for the `gpu` and `auto` backends, in place of one that fluxwarp opens itself.
+    #[cfg(feature = "gpu")]
+    pub fn gpu(self, gpu: crate::gpu::Gpu) -> Self {
+        Self { gpu: Some(gpu), ..self }
+    }
+
+    /// Selects the shader of the `gpu` backend.
+    #[cfg(feature = "gpu")]
+    pub fn kernel(self, kernel: crate::gpu::Kernel) -> Self {
+        Self { kernel, ..self }
+    }
+}

@@ -1,0 +1,41 @@
+//! The tuned backend: SIMD for ordinary pixels, a scanline for the rest. Geometry is always in f64.
+
+mod quadrants;
+mod scanline;
+mod window;
+
+use fearless_simd::{Level, dispatch};
+
+pub use self::scanline::Scanline;
+use super::{Collector, Measurer};
+use crate::Result;
+use crate::mesh::{Block, Lattice, Pixel};
+
+pub struct Cpu {
+    level: Level,
+    pixel: Pixel,
+    scanline: Scanline,
+}
+
+impl Cpu {
+    pub fn new(level: Level) -> Self {
+        Self { level, pixel: Pixel::default(), scanline: Scanline::default() }
+    }
+}
+
+impl Measurer for Cpu {
+    fn measure(&mut self, block: &Block, lattice: &Lattice, found: &mut Collector<'_>) -> Result<()> {
+        let Self { level, pixel, scanline } = self;
+        let mut scan = |x: usize, y: usize, found: &mut Collector<'_>| {
+            pixel.load(block, block.slot(x, y), found.recipe.by_portion);
+            scanline.scan(pixel, lattice, found.cells, |[column, row], share, area| {
+                found.push([x, y], [column, row], share, area / lattice.cell_area(column, row))
+            })
+        };
+        if lattice.is_even() && !found.recipe.by_portion {
+            return dispatch!(*level, simd => window::measure(simd, block, lattice, found, &mut scan));
+        }
+        let wanted = block.rect.intersection(found.pixels);
+        wanted.rows().try_for_each(|y| wanted.columns().try_for_each(|x| scan(x, y, found)))
+    }
+}

@@ -1,0 +1,135 @@
+//! The area of a pixel in every cell of a small window, without clipping, sorting or branching.
+//!
+//! Let Q(c) be the pixel's area above and to the left of the lattice point c. Take c as the origin of the
+//! shoelace formula: the sides that the two lattice lines add pass through c and contribute nothing, so
+//! 2 Q(c) = Σ cross(start − c, side) × (the fraction of that side inside the quadrant). A cell's area is
+//! a second difference of Q. Contacts need no special case, since a side along a line has no cross product.
+
+use fearless_simd::prelude::*;
+
+use crate::mesh::Lanes;
+
+/// The most cells across, and down, that a pixel may span.
+pub const MAX_SPAN: usize = 16;
+/// Stands in for a run or rise of zero. It vanishes beside any other, and being a power of two it rounds nothing.
+const NUDGE: f64 = f64::from_bits((1023 - 300) << 52);
+
+/// Where one side stands towards one lattice line.
+#[derive(Clone, Copy)]
+struct Cut<S: Simd> {
+    /// The side is before the line from this fraction of its length...
+    from: S::f64s,
+    /// ...up to this one.
+    to: S::f64s,
+    /// This line's term of the cross product.
+    moment: S::f64s,
+}
+
+#[derive(Clone, Copy)]
+struct Side<S: Simd> {
+    start: [S::f64s; 2],
+    step: [S::f64s; 2],
+    reciprocal: [S::f64s; 2],
+    /// 1 where the side runs backwards along an axis, else 0.
+    backwards: [S::f64s; 2],
+}
+
+impl<S: Simd> Side<S> {
+    #[inline(always)]
+    fn new(simd: S, start: [S::f64s; 2], end: [S::f64s; 2]) -> Self {
+        let (zero, one) = (S::f64s::splat(simd, 0.0), S::f64s::splat(simd, 1.0));
+        let step = [end[0] - start[0], end[1] - start[1]];
+        let (run, rise) = (step[0] + NUDGE, step[1] + NUDGE);
+        let both = one / (run * rise);
+        let backwards = [step[0].simd_lt(zero).select(one, zero), step[1].simd_lt(zero).select(one, zero)];
+        Self { start, step, reciprocal: [both * rise, both * run], backwards }
+    }
+
+    #[inline(always)]
+    fn cut(&self, axis: usize, line: S::f64s) -> Cut<S> {
+        let distance = line - self.start[axis];
+        let at = (distance * self.reciprocal[axis]).max(0.0).min(1.0);
+        Cut { from: at.min(self.backwards[axis]), to: at.max(self.backwards[axis]), moment: distance * self.step[1 - axis] }
+    }
+}
+
+/// Twice Q at the points of a window. Row 0 and column 0 stay zero.
+pub struct Quadrants<S: Simd> {
+    table: [[S::f64s; MAX_SPAN + 1]; MAX_SPAN + 1],
+    row_cuts: [[Cut<S>; 4]; MAX_SPAN],
+}
+
+impl<S: Simd> Quadrants<S> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        let zero = S::f64s::splat(simd, 0.0);
+        let cut = Cut { from: zero, to: zero, moment: zero };
+        Self { table: [[zero; MAX_SPAN + 1]; MAX_SPAN + 1], row_cuts: [[cut; 4]; MAX_SPAN] }
+    }
+
+    /// Adds one piece of the pixels to a window of `across` by `down` cells that starts at cell `first`.
+    #[inline(always)]
+    pub fn add(
+        &mut self,
+        [a, b, c, d]: [[S::f64s; 2]; 4],
+        lanes: &Lanes<S>,
+        first: [S::f64s; 2],
+        [across, down]: [usize; 2],
+        is_first_piece: bool,
+    ) {
+        let simd = a[0].token();
+        let zero = S::f64s::splat(simd, 0.0);
+        let sides = [Side::<S>::new(simd, a, b), Side::new(simd, b, c), Side::new(simd, c, d), Side::new(simd, d, a)];
+        // Lines are held to the pixel's box, so that errors scale with the pixel and not with the cell.
+        for j in 0..(down - 1).max(1) {
+            let line = (first[1] + (j + 1) as f64).min(lanes.high[1]);
+            for (cut, side) in self.row_cuts[j].iter_mut().zip(&sides) {
+                *cut = side.cut(1, line);
+            }
+        }
+        for i in 0..(across - 1).max(1) {
+            let line = (first[0] + (i + 1) as f64).min(lanes.high[0]);
+            let cuts = [sides[0].cut(0, line), sides[1].cut(0, line), sides[2].cut(0, line), sides[3].cut(0, line)];
+            for j in 0..(down - 1).max(1) {
+                // The last row and column of the table are half-planes, for which any point on the line will do.
+                let (mut corner, mut left, mut above) = (zero, zero, zero);
+                for (column, row) in cuts.iter().zip(&self.row_cuts[j]) {
+                    let cross = row.moment - column.moment;
+                    corner = (column.to.min(row.to) - column.from.max(row.from)).max(zero).mul_add(cross, corner);
+                    if j == 0 {
+                        left = (column.to - column.from).mul_add(cross, left);
+                    }
+                    if i == 0 {
+                        above = (row.to - row.from).mul_add(cross, above);
+                    }
+                }
+                if i + 1 < across && j + 1 < down {
+                    self.store(i + 1, j + 1, corner, is_first_piece);
+                }
+                if j == 0 && i + 1 < across {
+                    self.store(i + 1, down, left, is_first_piece);
+                }
+                if i == 0 && j + 1 < down {
+                    self.store(across, j + 1, above, is_first_piece);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn store(&mut self, i: usize, j: usize, value: S::f64s, replace: bool) {
+        self.table[j][i] = if replace { value } else { self.table[j][i] + value };
+    }
+
+    /// Enters the last point of the window, before which the whole pixel lies.
+    #[inline(always)]
+    pub fn close(&mut self, [across, down]: [usize; 2], doubled_area: S::f64s) {
+        self.table[down][across] = doubled_area;
+    }
+
+    /// Twice the signed area in cell (i, j).
+    #[inline(always)]
+    pub fn cell(&self, i: usize, j: usize) -> S::f64s {
+        (self.table[j + 1][i + 1] - self.table[j][i + 1]) - (self.table[j + 1][i] - self.table[j][i])
+    }
+}

@@ -1,0 +1,154 @@
+//! One computation of overlaps: the choice of backend, the survey, and the workers that run tiles.
+
+use std::sync::{Mutex, PoisonError};
+
+use fearless_simd::Level;
+
+use super::{Collector, Measurer, Overlaps, Recipe, Tile, cpu, reference, tiles};
+use crate::mesh::{Block, Survey};
+use crate::{Backend, Geometry, Options, Progress, Report, Result, Size};
+
+enum Engine {
+    Cpu,
+    Reference,
+    #[cfg(feature = "gpu")]
+    Gpu(super::gpu::Session),
+}
+
+pub struct Job<'a> {
+    pub geometry: &'a Geometry<'a>,
+    pub survey: &'a Survey,
+    pub recipe: Recipe,
+    pub level: Level,
+    pub progress: &'a Progress,
+    engine: Engine,
+    idle: Mutex<Vec<Worker>>,
+}
+
+/// Scratch that passes from tile to tile.
+struct Worker {
+    block: Block,
+    measurer: Box<dyn Measurer>,
+    drained: Overlaps,
+}
+
+impl Job<'_> {
+    /// Surveys the geometry and gives `work` a job on the backend asked for. Under `auto`, `work`
+    /// runs again on the CPU if the GPU fails. Returns the mapped pixels' areas too, if asked to keep them.
+    pub fn execute<T>(
+        geometry: &Geometry<'_>,
+        options: &Options,
+        recipe: Recipe,
+        keep_areas: bool,
+        mut work: impl FnMut(&Job<'_>) -> Result<T>,
+    ) -> Result<(T, Report, Vec<f64>)> {
+        let (level, progress) = (options.simd.level()?, options.progress.clone().unwrap_or_default());
+        progress.set(0.0);
+        let survey = Survey::new(geometry, recipe.by_portion, keep_areas, level, &progress)?;
+        let mut report = Report::new(geometry, options.weighting, survey.counts);
+        let mut attempt = |engine, report: &mut Report| {
+            progress.set(Survey::PROGRESS);
+            let job = Job { geometry, survey: &survey, recipe, level, progress: &progress, engine, idle: Mutex::default() };
+            let outcome = work(&job)?;
+            job.sign(report);
+            Ok(outcome)
+        };
+        let outcome = match Engine::choose(geometry, options).and_then(|engine| attempt(engine, &mut report)) {
+            Err(fault @ crate::Error::Gpu { .. }) if options.backend == Backend::Auto => {
+                report.fallback = Some(fault.to_string());
+                attempt(Engine::Cpu, &mut report)
+            }
+            outcome => outcome,
+        }?;
+        progress.set(1.0);
+        report.losses = (!geometry.is_backward()).then_some(survey.losses);
+        Ok((outcome, report, survey.areas))
+    }
+
+    fn sign(&self, report: &mut Report) {
+        report.backend = match &self.engine {
+            Engine::Cpu => Backend::Cpu,
+            Engine::Reference => Backend::Reference,
+            #[cfg(feature = "gpu")]
+            Engine::Gpu(session) => {
+                report.gpu = Some(session.statistics());
+                Backend::Gpu
+            }
+        };
+    }
+
+    /// See [`tiles::plan`].
+    pub fn plan(&self, overlaps: usize, largest: Size) -> Vec<Vec<Tile>> {
+        tiles::plan(self.geometry, self.survey, overlaps as f64, largest)
+    }
+
+    /// Counts a finished tile as its part of `fraction` of the work after the survey.
+    pub fn advance(&self, tile: &Tile, fraction: f64) -> Result<()> {
+        self.progress.advance((1.0 - Survey::PROGRESS) * fraction * tile.overlaps / self.survey.overlaps.max(1) as f64)
+    }
+
+    /// Replaces the contents of `overlaps` by all those of `tile`.
+    pub fn collect(&self, tile: &Tile, overlaps: &mut Overlaps) -> Result<()> {
+        self.with_worker(|Worker { block, measurer, .. }| {
+            let mut found = Collector::new(self.geometry, self.recipe, tile.rect, self.progress, overlaps, None);
+            found.reserve(tile.overlaps as usize)?;
+            self.measure(tile, block, measurer.as_mut(), &mut found)
+        })
+    }
+
+    /// Hands the overlaps of `tile` to `drain`, a few at a time.
+    pub fn stream(&self, tile: &Tile, drain: &mut dyn FnMut(&Overlaps)) -> Result<()> {
+        self.with_worker(|Worker { block, measurer, drained }| {
+            let mut found = Collector::new(self.geometry, self.recipe, tile.rect, self.progress, drained, Some(drain));
+            self.measure(tile, block, measurer.as_mut(), &mut found)
+        })
+    }
+
+    fn measure(&self, tile: &Tile, block: &mut Block, measurer: &mut dyn Measurer, found: &mut Collector<'_>) -> Result<()> {
+        for run in tile.strips.iter().flat_map(|strip| Block::runs(self.geometry, *strip)) {
+            self.progress.check()?;
+            block.load(self.geometry, run, self.level);
+            measurer.measure(block, &self.geometry.lattice, found)?;
+        }
+        measurer.finish(&self.geometry.lattice, found)?;
+        found.flush();
+        Ok(())
+    }
+
+    /// A worker that failed may hold half-done work, and is not used again.
+    fn with_worker(&self, work: impl FnOnce(&mut Worker) -> Result<()>) -> Result<()> {
+        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let reused = idle().pop();
+        let mut worker = reused.unwrap_or_else(|| {
+            let measurer: Box<dyn Measurer> = match &self.engine {
+                Engine::Cpu => Box::new(cpu::Cpu::new(self.level)),
+                Engine::Reference => Box::new(reference::Reference::default()),
+                #[cfg(feature = "gpu")]
+                Engine::Gpu(session) => Box::new(session.measurer()),
+            };
+            Worker { block: Block::default(), measurer, drained: Overlaps::default() }
+        });
+        work(&mut worker)?;
+        idle().push(worker);
+        Ok(())
+    }
+}
+
+impl Engine {
+    #[cfg_attr(not(feature = "gpu"), expect(unused_variables))]
+    fn choose(geometry: &Geometry<'_>, options: &Options) -> Result<Self> {
+        match options.backend {
+            Backend::Reference => Ok(Self::Reference),
+            #[cfg(feature = "gpu")]
+            Backend::Gpu => Ok(Self::Gpu(super::gpu::Session::new(geometry, options)?)),
+            #[cfg(feature = "gpu")]
+            Backend::Auto if super::gpu::pays_off(options) => Ok(Self::Gpu(super::gpu::Session::new(geometry, options)?)),
+            #[cfg(not(feature = "gpu"))]
+            Backend::Gpu => Err(crate::Error::Gpu {
+                fault: crate::GpuFault::Unavailable,
+                detail: "fluxwarp was built without its `gpu` feature".into(),
+            }),
+            Backend::Auto | Backend::Cpu => Ok(Self::Cpu),
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! Measuring overlaps, one target tile at a time. The three backends differ only in their [`Measurer`].
+
+mod collector;
+mod cpu;
+#[cfg(feature = "gpu")]
+pub(crate) mod gpu;
+mod job;
+pub(crate) mod reference;
+mod tiles;
+
+pub(crate) use collector::{Collector, Overlaps, Recipe};
+pub(crate) use job::Job;
+pub(crate) use tiles::Tile;
+
+use crate::Result;
+use crate::mesh::{Block, Lattice};
+
+/// Finds the overlaps of mapped pixels with lattice cells. Each pair is reported once, with a value
+/// that does not depend on which tile asked for it.
+trait Measurer: Send {
+    /// Reports, now or later, the overlaps of `block` that belong to the collector's tile.
+    fn measure(&mut self, block: &Block, lattice: &Lattice, found: &mut Collector<'_>) -> Result<()>;
+
+    /// Reports whatever was held back.
+    fn finish(&mut self, _lattice: &Lattice, _found: &mut Collector<'_>) -> Result<()> {
+        Ok(())
+    }
+}

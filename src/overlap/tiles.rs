@@ -1,0 +1,79 @@
+//! Cutting the target into tiles of similar work, and listing the blocks of the mesh that reach each.
+//!
+//! One thread owns a tile from start to finish, so results need no locks and no global sort. The price
+//! is that a block across a border is mapped once for each side.
+
+use crate::mesh::{BLOCK_HEIGHT, BLOCK_WIDTH, Survey};
+use crate::size::Rect;
+use crate::{Geometry, Size};
+
+/// Work is profiled in at most this many groups of target rows.
+const PROFILE_LENGTH: usize = 1 << 16;
+
+pub struct Tile {
+    /// Target pixels.
+    pub rect: Rect,
+    /// Strips of mapped pixels that may reach them, in row-major order.
+    pub strips: Vec<Rect>,
+    /// An estimate.
+    pub overlaps: f64,
+}
+
+/// Rows of tiles. Each has about `overlaps` overlaps and is no larger than `largest`, whose width is a
+/// multiple of the block width or spans the target.
+pub fn plan(geometry: &Geometry<'_>, survey: &Survey, overlaps: f64, largest: Size) -> Vec<Vec<Tile>> {
+    let (target, mapped) = (geometry.target().size(), geometry.mapped().size());
+    let blocks = || {
+        let rows = survey.landings.chunks(survey.blocks_across).zip((0..).step_by(BLOCK_HEIGHT));
+        rows.flat_map(|(row, top)| row.iter().zip((0..).step_by(BLOCK_WIDTH)).map(move |block| (block, top)))
+            .filter(|((landing, _), _)| !landing.cells().is_empty())
+            .map(|((landing, left), top)| {
+                let pixels = Rect::new(left..left + BLOCK_WIDTH, top..top + BLOCK_HEIGHT).intersection(Rect::whole(mapped));
+                (pixels, if geometry.is_backward() { pixels } else { landing.cells() }, f64::from(landing.overlaps))
+            })
+    };
+    let across = target.width.div_ceil(largest.width);
+    let reaches = blocks().map(|(_, reach, overlaps)| (reach, overlaps));
+    let edges = row_edges(target.height, reaches, overlaps * across as f64, largest.height);
+
+    let row_of_tiles = |rows: &[usize]| {
+        let columns = (0..target.width).step_by(largest.width).map(|left| left..target.width.min(left + largest.width));
+        columns.map(|columns| Tile { rect: Rect::new(columns, rows[0]..rows[1]), strips: Vec::new(), overlaps: 0.0 }).collect()
+    };
+    let mut tiles: Vec<Vec<Tile>> = edges.windows(2).map(row_of_tiles).collect();
+    for (pixels, reach, overlaps) in blocks() {
+        let first = edges.partition_point(|edge| *edge <= reach.top) - 1;
+        for row in tiles[first..].iter_mut().take_while(|row| row[0].rect.top < reach.bottom) {
+            for tile in &mut row[reach.left / largest.width..reach.right.div_ceil(largest.width)] {
+                tile.overlaps += overlaps * reach.intersection(tile.rect).pixels() as f64 / reach.pixels() as f64;
+                match tile.strips.last_mut() {
+                    Some(last) if (last.top, last.right) == (pixels.top, pixels.left) => last.right = pixels.right,
+                    _ => tile.strips.push(pixels),
+                }
+            }
+        }
+    }
+    tiles
+}
+
+/// Row numbers from 0 to `height` with about `overlaps` overlaps, and about `tallest` rows at most, between neighbours.
+fn row_edges(height: usize, reaches: impl Iterator<Item = (Rect, f64)>, overlaps: f64, tallest: usize) -> Vec<usize> {
+    let group = height.div_ceil(PROFILE_LENGTH);
+    let mut changes = vec![0.0; height.div_ceil(group) + 1];
+    for (reach, overlaps) in reaches {
+        let (first, end) = (reach.top / group, reach.bottom.div_ceil(group));
+        changes[first] += overlaps / (end - first) as f64;
+        changes[end] -= overlaps / (end - first) as f64;
+    }
+    let (mut edges, mut top, mut density, mut gathered) = (vec![0], 0, 0.0, 0.0);
+    for (change, bottom) in changes.iter().zip((group..height).step_by(group)) {
+        density += change;
+        gathered += density;
+        if gathered >= overlaps || bottom - top >= tallest {
+            edges.push(bottom);
+            (top, gathered) = (bottom, 0.0);
+        }
+    }
+    edges.push(height);
+    edges
+}

@@ -1,0 +1,52 @@
+//! Choosing the instruction set at run time.
+
+use fearless_simd::Level;
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+use fearless_simd::Simd as _;
+
+use crate::options::named_enum;
+use crate::{Error, Result};
+
+/// The most f64 lanes that any level has; buffers are padded by this many.
+pub(crate) const MAX_LANES: usize = 8;
+
+named_enum! {
+    /// The instruction set of the CPU kernels. Levels agree to rounding, not to the bit.
+    Simd, "SIMD level" {
+        /// The widest that this processor has.
+        #[default]
+        Auto = "auto",
+        /// What every processor of the build's target has: SSE2 on x86-64, NEON on AArch64.
+        Baseline = "baseline",
+        /// SSE 4.2.
+        Sse4 = "sse4",
+        /// AVX2 with FMA.
+        Avx2 = "avx2",
+        /// AVX-512, from Ice Lake and Zen 4 on.
+        Avx512 = "avx512",
+    }
+}
+
+impl Simd {
+    /// The levels that this processor can run, narrowest first.
+    pub fn available() -> Vec<Self> {
+        Self::ALL.iter().copied().filter(|level| *level != Self::Auto && level.level().is_ok()).collect()
+    }
+
+    pub(crate) fn level(self) -> Result<Level> {
+        let best = Level::new();
+        let level = match self {
+            Self::Auto => Some(best),
+            Self::Baseline => Some(Level::baseline()),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Self::Sse4 => best.as_sse4_2().map(|token| token.level()),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Self::Avx2 => best.as_avx2().map(|token| token.level()),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Self::Avx512 => best.as_avx512().map(|token| token.level()),
+            #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+            _ => None,
+        };
+        level.ok_or_else(|| Error::Unsupported(format!("this processor has no {self}")))
+    }
+}

@@ -1,0 +1,128 @@
+//! Sizes and rectangles of pixels.
+
+use std::fmt;
+use std::ops::Range;
+use std::str::FromStr;
+
+use crate::error::ensure;
+use crate::limits::{MAX_PIXELS, MAX_SIDE};
+use crate::{Error, Result};
+
+/// Width and height in pixels. Prints and parses as `640x480`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Size {
+    /// Columns.
+    pub width: usize,
+    /// Rows.
+    pub height: usize,
+}
+
+impl Size {
+    /// A size of `width` columns and `height` rows.
+    pub const fn new(width: usize, height: usize) -> Self {
+        Self { width, height }
+    }
+
+    /// The number of pixels, saturating.
+    pub const fn pixels(self) -> usize {
+        self.width.saturating_mul(self.height)
+    }
+
+    /// Refuses an empty grid, and one too large to index. `role` names it in the message.
+    pub(crate) fn checked(self, role: &str) -> Result<Self> {
+        ensure!(self.pixels() > 0, InvalidInput, "the {role} size is {self}; both sides must be at least 1");
+        ensure!(
+            self.pixels() as u64 <= MAX_PIXELS && self.width.max(self.height) <= MAX_SIDE,
+            LimitExceeded,
+            "the {role} size {self} is past the limit of {MAX_PIXELS} pixels and {MAX_SIDE} on a side; work in tiles"
+        );
+        Ok(self)
+    }
+
+    /// Names the pixel at a row-major index, for messages.
+    pub(crate) fn describe_pixel(self, index: usize) -> String {
+        format!("pixel (x {}, y {})", index % self.width, index / self.width % self.height)
+    }
+}
+
+impl fmt::Display for Size {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}x{}", self.width, self.height)
+    }
+}
+
+impl FromStr for Size {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let side = |side: &str| side.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}').parse().ok();
+        text.split_once(['x', 'X', '×'])
+            .and_then(|(width, height)| Some(Self::new(side(width)?, side(height)?)))
+            .ok_or_else(|| Error::InvalidInput(format!("'{text}' is not a size; write WIDTHxHEIGHT, as in 640x480")))
+    }
+}
+
+/// A half-open rectangle of pixels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Rect {
+    pub left: usize,
+    pub top: usize,
+    pub right: usize,
+    pub bottom: usize,
+}
+
+impl Rect {
+    pub fn new(columns: Range<usize>, rows: Range<usize>) -> Self {
+        Self { left: columns.start, top: rows.start, right: columns.end, bottom: rows.end }
+    }
+
+    pub fn whole(size: Size) -> Self {
+        Self::new(0..size.width, 0..size.height)
+    }
+
+    pub fn columns(self) -> Range<usize> {
+        self.left..self.right
+    }
+
+    pub fn rows(self) -> Range<usize> {
+        self.top..self.bottom
+    }
+
+    pub fn width(self) -> usize {
+        self.right.saturating_sub(self.left)
+    }
+
+    pub fn height(self) -> usize {
+        self.bottom.saturating_sub(self.top)
+    }
+
+    pub fn pixels(self) -> usize {
+        self.width() * self.height()
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.pixels() == 0
+    }
+
+    pub fn intersection(self, other: Self) -> Self {
+        let columns = self.left.max(other.left)..self.right.min(other.right);
+        Self::new(columns, self.top.max(other.top)..self.bottom.min(other.bottom))
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        if self.is_empty() {
+            return other;
+        }
+        if other.is_empty() {
+            return self;
+        }
+        let columns = self.left.min(other.left)..self.right.max(other.right);
+        Self::new(columns, self.top.min(other.top)..self.bottom.max(other.bottom))
+    }
+
+    /// The row-major index of a pixel, counted from this rectangle's corner.
+    #[inline]
+    pub fn index(self, x: usize, y: usize) -> usize {
+        (y - self.top) * self.width() + (x - self.left)
+    }
+}

@@ -1,0 +1,275 @@
+//! Formulas such as `x + 3*sin(y/10); y`: a parser to postfix steps, which run on many points at a time.
+
+use crate::error::ensure;
+use crate::limits::{MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH};
+use crate::{Error, Result, Size};
+
+/// Points per pass: enough to hide the interpreter, few enough to stay in the first-level cache.
+const BATCH: usize = 256;
+
+type Unary = fn(f64) -> f64;
+type Binary = fn(f64, f64) -> f64;
+
+const UNARY: &[(&str, Unary)] = &[
+    ("sin", f64::sin),
+    ("cos", f64::cos),
+    ("tan", f64::tan),
+    ("asin", f64::asin),
+    ("acos", f64::acos),
+    ("atan", f64::atan),
+    ("sinh", f64::sinh),
+    ("cosh", f64::cosh),
+    ("tanh", f64::tanh),
+    ("exp", f64::exp),
+    ("ln", f64::ln),
+    ("log", f64::ln),
+    ("log2", f64::log2),
+    ("log10", f64::log10),
+    ("sqrt", f64::sqrt),
+    ("abs", f64::abs),
+    ("floor", f64::floor),
+    ("ceil", f64::ceil),
+];
+
+// `f64::min` and `f64::max` would turn a point with no image into one with an image.
+const BINARY: &[(&str, Binary)] = &[
+    ("atan2", f64::atan2),
+    ("hypot", f64::hypot),
+    ("min", |a, b| if a < b || a.is_nan() { a } else { b }),
+    ("max", |a, b| if a > b || a.is_nan() { a } else { b }),
+    ("pow", power),
+];
+
+fn power(base: f64, exponent: f64) -> f64 {
+    if exponent == 2.0 { base * base } else { base.powf(exponent) }
+}
+
+#[derive(Clone, Copy)]
+enum Step {
+    Constant(f64),
+    X,
+    Y,
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Negate,
+    Unary(Unary),
+    Binary(Binary),
+}
+
+/// Steps that leave X and then Y on the stack.
+pub struct Formulas(Vec<Step>);
+
+impl Formulas {
+    pub fn parse(text: &str, source: Size) -> Result<Self> {
+        let characters: Vec<char> = text.chars().map(plain_character).collect();
+        ensure!(
+            characters.len() <= MAX_FORMULA_LENGTH,
+            LimitExceeded,
+            "the formula is past the limit of {MAX_FORMULA_LENGTH} characters; give the map as a mesh"
+        );
+        let mut parser = Parser { characters, at: 0, depth: 0, source, steps: Vec::new() };
+        parser.sum()?;
+        parser.expect(';', "an operator, or ';' between the formulas for X and Y")?;
+        parser.sum()?;
+        parser.accept(';');
+        match parser.peek() {
+            None => Ok(Self(parser.steps)),
+            Some(_) => Err(parser.expected("an operator or the end")),
+        }
+    }
+
+    pub fn map(&self, xs: &mut [f64], ys: &mut [f64]) {
+        let mut stack = Vec::with_capacity(4 * BATCH);
+        for (xs, ys) in xs.chunks_mut(BATCH).zip(ys.chunks_mut(BATCH)) {
+            let count = xs.len();
+            stack.clear();
+            for step in &self.0 {
+                let top = stack.len().saturating_sub(count);
+                match *step {
+                    Step::Constant(value) => stack.resize(stack.len() + count, value),
+                    Step::X => stack.extend_from_slice(xs),
+                    Step::Y => stack.extend_from_slice(ys),
+                    Step::Add => combine(&mut stack, count, |a, b| a + b),
+                    Step::Subtract => combine(&mut stack, count, |a, b| a - b),
+                    Step::Multiply => combine(&mut stack, count, |a, b| a * b),
+                    Step::Divide => combine(&mut stack, count, |a, b| a / b),
+                    Step::Binary(function) => combine(&mut stack, count, function),
+                    Step::Negate => stack[top..].iter_mut().for_each(|value| *value = -*value),
+                    Step::Unary(function) => {
+                        // Points come row by row, so a function of y alone sees the same argument many times.
+                        for run in stack[top..].chunk_by_mut(|a, b| a.to_bits() == b.to_bits()) {
+                            run.fill(function(run[0]));
+                        }
+                    }
+                }
+            }
+            xs.copy_from_slice(&stack[..count]);
+            ys.copy_from_slice(&stack[count..]);
+        }
+    }
+}
+
+fn combine(stack: &mut Vec<f64>, count: usize, operation: impl Fn(f64, f64) -> f64) {
+    let top = stack.len() - count;
+    let (left, right) = stack[top - count..].split_at_mut(count);
+    for (left, right) in left.iter_mut().zip(right) {
+        *left = operation(*left, *right);
+    }
+    stack.truncate(top);
+}
+
+/// Undoes what word processors and PDFs do to pasted formulas.
+fn plain_character(character: char) -> char {
+    match character {
+        '−' => '-',
+        '×' | '·' => '*',
+        '\u{feff}' => ' ',
+        other => other,
+    }
+}
+
+struct Parser {
+    characters: Vec<char>,
+    at: usize,
+    depth: usize,
+    source: Size,
+    steps: Vec<Step>,
+}
+
+impl Parser {
+    fn peek(&mut self) -> Option<char> {
+        self.take_while(char::is_whitespace);
+        self.characters.get(self.at).copied()
+    }
+
+    fn take_while(&mut self, wanted: impl Fn(char) -> bool) -> String {
+        let taken: String = self.characters[self.at..].iter().take_while(|character| wanted(**character)).collect();
+        self.at += taken.chars().count();
+        taken
+    }
+
+    fn accept(&mut self, wanted: char) -> bool {
+        let found = self.peek() == Some(wanted);
+        self.at += usize::from(found);
+        found
+    }
+
+    fn expect(&mut self, wanted: char, description: &str) -> Result<()> {
+        if self.accept(wanted) { Ok(()) } else { Err(self.expected(description)) }
+    }
+
+    fn expected(&mut self, description: &str) -> Error {
+        let found = self.peek().map_or("the end".into(), |found| format!("'{found}' at character {}", self.at + 1));
+        Error::InvalidInput(format!("in the formula: expected {description}, found {found}"))
+    }
+
+    fn sum(&mut self) -> Result<()> {
+        self.chain(Self::product, [('+', Step::Add), ('-', Step::Subtract)])
+    }
+
+    fn product(&mut self) -> Result<()> {
+        self.chain(Self::signed, [('*', Step::Multiply), ('/', Step::Divide)])
+    }
+
+    fn chain(&mut self, operand: fn(&mut Self) -> Result<()>, operators: [(char, Step); 2]) -> Result<()> {
+        operand(self)?;
+        while let Some((_, step)) = operators.into_iter().find(|(symbol, _)| self.accept(*symbol)) {
+            operand(self)?;
+            self.steps.push(step);
+        }
+        Ok(())
+    }
+
+    /// Every recursion passes through here, so this is where depth is counted.
+    fn signed(&mut self) -> Result<()> {
+        self.depth += 1;
+        ensure!(
+            self.depth <= MAX_FORMULA_DEPTH,
+            LimitExceeded,
+            "the formula nests past the limit of {MAX_FORMULA_DEPTH} levels; give the map as a mesh"
+        );
+        if self.accept('-') {
+            self.signed()?;
+            self.steps.push(Step::Negate);
+        } else if self.accept('+') {
+            self.signed()?;
+        } else {
+            self.atom()?;
+            if self.accept_power() {
+                self.signed()?;
+                self.steps.push(Step::Binary(power));
+            }
+        }
+        self.depth -= 1;
+        Ok(())
+    }
+
+    fn accept_power(&mut self) -> bool {
+        let doubled_star = self.peek().is_some() && self.characters[self.at..].starts_with(&['*', '*']);
+        self.at += 2 * usize::from(doubled_star);
+        doubled_star || self.accept('^')
+    }
+
+    fn atom(&mut self) -> Result<()> {
+        let step = match self.peek() {
+            Some('(') => {
+                self.at += 1;
+                self.sum()?;
+                return self.expect(')', "an operator or ')'");
+            }
+            Some('0'..='9' | '.') => self.number()?,
+            Some(letter) if letter.is_alphabetic() => self.name()?,
+            _ => return Err(self.expected("a number, a name or '('")),
+        };
+        self.steps.push(step);
+        Ok(())
+    }
+
+    fn number(&mut self) -> Result<Step> {
+        let mut text = self.take_while(|character| character.is_ascii_digit() || character == '.');
+        if let ['e' | 'E', next @ ('+' | '-' | '0'..='9'), ..] = self.characters[self.at..] {
+            self.at += 2;
+            text = format!("{text}e{next}{}", self.take_while(|character| character.is_ascii_digit()));
+        }
+        match text.parse::<f64>() {
+            Ok(value) if value.is_finite() => Ok(Step::Constant(value)),
+            _ => Err(Error::InvalidInput(format!("in the formula: '{text}' is not a finite number"))),
+        }
+    }
+
+    fn name(&mut self) -> Result<Step> {
+        let name = self.take_while(char::is_alphanumeric);
+        if let Some((_, function)) = UNARY.iter().find(|(known, _)| *known == name) {
+            return self.arguments(&name, 1).map(|()| Step::Unary(*function));
+        }
+        if let Some((_, function)) = BINARY.iter().find(|(known, _)| *known == name) {
+            return self.arguments(&name, 2).map(|()| Step::Binary(*function));
+        }
+        match name.as_str() {
+            "x" => Ok(Step::X),
+            "y" => Ok(Step::Y),
+            "w" => Ok(Step::Constant(self.source.width as f64)),
+            "h" => Ok(Step::Constant(self.source.height as f64)),
+            "pi" | "π" => Ok(Step::Constant(std::f64::consts::PI)),
+            _ => {
+                let functions: Vec<_> = UNARY.iter().map(|f| f.0).chain(BINARY.iter().map(|f| f.0)).collect();
+                Err(Error::InvalidInput(format!(
+                    "in the formula: unknown name '{name}'; known are x, y, w, h, pi and {}",
+                    functions.join(", ")
+                )))
+            }
+        }
+    }
+
+    fn arguments(&mut self, function: &str, count: usize) -> Result<()> {
+        self.expect('(', &format!("'(' after {function}"))?;
+        self.sum()?;
+        for _ in 1..count {
+            self.expect(',', &format!("',' and a second argument of {function}"))?;
+            self.sum()?;
+        }
+        self.expect(')', &format!("')' to close {function}"))
+    }
+}

@@ -1,0 +1,178 @@
+//! Maps of the plane.
+
+mod formula;
+mod projective;
+mod sampled;
+
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::Arc;
+
+use fearless_simd::Level;
+
+use self::projective::Projective;
+use self::sampled::Samples;
+use crate::{Result, Size};
+
+type BatchFunction<'a> = dyn Fn(&mut [f64], &mut [f64]) + Send + Sync + 'a;
+
+/// A map of the plane, from source to target unless marked [`backward`](Self::backward).
+///
+/// Coordinates are those of the [`Grid`](crate::Grid)s. By default pixel (x, y) covers
+/// [x, x+1) × [y, y+1), so its centre is at +0.5. A point with no image maps to NaN.
+/// Cloning is cheap.
+#[derive(Clone)]
+pub struct Transform<'a> {
+    kind: Kind<'a>,
+    backward: bool,
+}
+
+#[derive(Clone)]
+enum Kind<'a> {
+    Projective(Projective),
+    Function(Arc<BatchFunction<'a>>),
+    Sampled(Arc<Samples<'a>>),
+}
+
+impl<'a> Transform<'a> {
+    fn forward(kind: Kind<'a>) -> Self {
+        Self { kind, backward: false }
+    }
+
+    /// Any function from (x, y) to (X, Y). It is called from several threads, and more than once per point.
+    pub fn from_fn(map: impl Fn(f64, f64) -> (f64, f64) + Send + Sync + 'a) -> Self {
+        Self::from_batch_fn(move |xs, ys| {
+            for (x, y) in xs.iter_mut().zip(ys) {
+                (*x, *y) = map(*x, *y);
+            }
+        })
+    }
+
+    /// A function that maps many points in place, given their x and their y coordinates.
+    pub fn from_batch_fn(map: impl Fn(&mut [f64], &mut [f64]) + Send + Sync + 'a) -> Self {
+        Self::forward(Kind::Function(Arc::new(map)))
+    }
+
+    /// X = ax + by + c, Y = dx + ey + f, from `[a, b, c, d, e, f]`.
+    pub fn affine([a, b, c, d, e, f]: [f64; 6]) -> Result<Self> {
+        Self::homography([a, b, c, d, e, f, 0.0, 0.0, 1.0])
+    }
+
+    /// A 3×3 projective matrix, row by row.
+    ///
+    /// Points where the last row gives zero or less lie past the horizon and have no image. If that
+    /// is true of the whole grid, the matrix is negated, which names the same map.
+    pub fn homography(matrix: [f64; 9]) -> Result<Self> {
+        Ok(Self::forward(Kind::Projective(Projective::new(matrix)?)))
+    }
+
+    /// Turns the source about its centre, which lands on the target's centre. The turn is
+    /// anticlockwise when row 0 is shown at the top. Multiples of 90° are exact.
+    pub fn rotate(degrees: f64, source: Size, target: Size) -> Result<Self> {
+        Self::affine(projective::rotation(degrees, source, target)?)
+    }
+
+    /// Stretches the source's extent onto the target's.
+    pub fn resize(source: Size, target: Size) -> Result<Self> {
+        let (source, target) = (source.checked("source")?, target.checked("target")?);
+        let (across, down) = (target.width as f64 / source.width as f64, target.height as f64 / source.height as f64);
+        Self::affine([across, 0.0, 0.0, 0.0, down, 0.0])
+    }
+
+    /// Two formulas, `"X; Y"`, in `x`, `y`, `pi`, and `w` and `h`, the sides of `source`.
+    ///
+    /// The operators are `+ - * / ^`; `-x^2` is `-(x^2)`. The functions are `sin cos tan asin acos
+    /// atan sinh cosh tanh exp ln log log2 log10 sqrt abs floor ceil` and, of two arguments,
+    /// `atan2 hypot min max pow`. `log` is the natural logarithm.
+    pub fn formula(text: &str, source: Size) -> Result<Self> {
+        let formulas = formula::Formulas::parse(text, source)?;
+        Ok(Self::from_batch_fn(move |xs, ys| formulas.map(xs, ys)))
+    }
+
+    /// The mapped corners of a grid of `size` pixels: (height + 1) × (width + 1) pairs (X, Y), row by row.
+    pub fn mesh(corners: impl Into<Cow<'a, [f64]>>, size: Size) -> Result<Self> {
+        Ok(Self::forward(Kind::Sampled(Arc::new(Samples::corners(corners.into(), size)?))))
+    }
+
+    /// The mapped centres of a grid of `size` pixels, in drizzle's convention: height × width pairs
+    /// (X, Y) with pixel centres on integers. Corners are interpolated bilinearly, and extrapolated at the rim.
+    pub fn pixmap(centres: impl Into<Cow<'a, [f64]>>, size: Size) -> Result<Self> {
+        Ok(Self::forward(Kind::Sampled(Arc::new(Samples::centres(centres.into(), size)?))))
+    }
+
+    /// Marks the map as going from target to source, as `cv2.remap` and lens models do. Nothing is
+    /// inverted: the target's pixels are mapped, and overlaps are measured on the source grid.
+    #[must_use]
+    pub fn backward(self) -> Self {
+        Self { backward: true, ..self }
+    }
+
+    /// Reads a matrix or function as having pixel centres on integers, as OpenCV and scikit-image
+    /// do. Meshes and pixmaps, whose convention is fixed, come back unchanged.
+    #[must_use]
+    pub fn origin_center(self) -> Self {
+        let kind = match self.kind {
+            Kind::Projective(matrix) => Kind::Projective(matrix.with_centres_on_integers()),
+            Kind::Function(map) => Kind::Function(Arc::new(move |xs: &mut [f64], ys: &mut [f64]| {
+                xs.iter_mut().chain(ys.iter_mut()).for_each(|coordinate| *coordinate -= 0.5);
+                map(xs, ys);
+                xs.iter_mut().chain(ys).for_each(|coordinate| *coordinate += 0.5);
+            })),
+            sampled @ Kind::Sampled(_) => sampled,
+        };
+        Self { kind, ..self }
+    }
+
+    /// Whether the map goes from target to source.
+    pub fn is_backward(&self) -> bool {
+        self.backward
+    }
+
+    /// The image of one point.
+    pub fn map(&self, x: f64, y: f64) -> (f64, f64) {
+        let (mut xs, mut ys) = ([x], [y]);
+        self.map_points(Level::baseline(), &mut xs, &mut ys);
+        (xs[0], ys[0])
+    }
+
+    pub(crate) fn map_points(&self, level: Level, xs: &mut [f64], ys: &mut [f64]) {
+        match &self.kind {
+            Kind::Projective(matrix) => matrix.map(level, xs, ys),
+            Kind::Function(map) => map(xs, ys),
+            Kind::Sampled(samples) => samples.interpolate(xs, ys),
+        }
+    }
+
+    /// The table behind a mesh or pixmap, which is indexed by pixel and not by grid coordinate.
+    pub(crate) fn samples(&self) -> Option<&Samples<'a>> {
+        match &self.kind {
+            Kind::Sampled(samples) => Some(samples),
+            _ => None,
+        }
+    }
+
+    /// The same map, with a homography's visible side turned to the given points if none lies on it.
+    pub(crate) fn facing(mut self, points: [[f64; 2]; 4]) -> Self {
+        if let Kind::Projective(matrix) = &mut self.kind {
+            matrix.face(points);
+        }
+        self
+    }
+
+    /// The same map in the other direction, which only a regular matrix has in closed form.
+    pub(crate) fn reversed(&self) -> Option<Self> {
+        let Kind::Projective(matrix) = &self.kind else { return None };
+        Some(Self { kind: Kind::Projective(matrix.inverse()?), backward: !self.backward })
+    }
+}
+
+impl fmt::Debug for Transform<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let kind: &dyn fmt::Debug = match &self.kind {
+            Kind::Projective(matrix) => matrix,
+            Kind::Function(_) => &"function",
+            Kind::Sampled(samples) => &samples.size(),
+        };
+        f.debug_struct("Transform").field("kind", kind).field("backward", &self.backward).finish()
+    }
+}

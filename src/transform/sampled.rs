@@ -1,0 +1,109 @@
+//! Transforms given as tables: mapped corners (a mesh) or mapped centres (a pixmap).
+
+use std::borrow::Cow;
+
+use crate::error::ensure;
+use crate::{Result, Size};
+
+pub struct Samples<'a> {
+    /// (X, Y) pairs, row by row.
+    values: Cow<'a, [f64]>,
+    /// Pairs across and down.
+    table: Size,
+    at_centres: bool,
+}
+
+impl<'a> Samples<'a> {
+    pub fn corners(values: Cow<'a, [f64]>, size: Size) -> Result<Self> {
+        let size = size.checked("mesh")?;
+        Self { values, table: Size::new(size.width + 1, size.height + 1), at_centres: false }.checked("mesh")
+    }
+
+    pub fn centres(values: Cow<'a, [f64]>, size: Size) -> Result<Self> {
+        ensure!(
+            size.checked("pixmap")?.width.min(size.height) >= 2,
+            InvalidInput,
+            "a pixmap of {size} centres does not say how large its pixels are; it needs at least 2x2, or use a mesh"
+        );
+        Self { values, table: size, at_centres: true }.checked("pixmap")
+    }
+
+    fn checked(self, noun: &str) -> Result<Self> {
+        let Size { width, height } = self.table;
+        ensure!(
+            self.values.len() == 2 * width * height,
+            ShapeMismatch,
+            "a {noun} of {} pixels has shape ({height}, {width}, 2), {} numbers, but {} were given",
+            self.size(),
+            2 * width * height,
+            self.values.len()
+        );
+        Ok(self)
+    }
+
+    /// The pixels that the table describes.
+    pub fn size(&self) -> Size {
+        let extra = usize::from(!self.at_centres);
+        Size::new(self.table.width - extra, self.table.height - extra)
+    }
+
+    #[inline(always)]
+    fn row(&self, y: usize) -> &[[f64; 2]] {
+        &self.values.as_chunks().0[y * self.table.width..][..self.table.width]
+    }
+
+    /// Writes the images of the pixel corners (left, y), (left + 1, y) and so on.
+    #[inline(always)]
+    pub fn corner_row(&self, left: usize, y: usize, xs: &mut [f64], ys: &mut [f64]) {
+        if !self.at_centres {
+            for ((x, y), corner) in xs.iter_mut().zip(ys).zip(&self.row(y)[left..]) {
+                [*x, *y] = *corner;
+            }
+            return;
+        }
+        // Inner corners are the mean of four centres; those on the rim are extrapolated.
+        let inner = if (1..self.table.height).contains(&y) {
+            usize::from(left == 0)..xs.len().min(self.table.width - left)
+        } else {
+            0..0
+        };
+        for index in (0..inner.start).chain(inner.end..xs.len()) {
+            [xs[index], ys[index]] = self.at((left + index) as f64, y as f64);
+        }
+        if !inner.is_empty() {
+            let first = left + inner.start - 1;
+            let [above, below] = [y - 1, y].map(|y| &self.row(y)[first..][..inner.len() + 1]);
+            let (xs, ys) = (&mut xs[inner.clone()], &mut ys[inner]);
+            for index in 0..xs.len() {
+                let sum = |k: usize| (above[index][k] + above[index + 1][k]) + (below[index][k] + below[index + 1][k]);
+                (xs[index], ys[index]) = (0.25 * sum(0) + 0.5, 0.25 * sum(1) + 0.5);
+            }
+        }
+    }
+
+    pub fn interpolate(&self, xs: &mut [f64], ys: &mut [f64]) {
+        for (x, y) in xs.iter_mut().zip(ys) {
+            [*x, *y] = self.at(*x, *y);
+        }
+    }
+
+    fn at(&self, x: f64, y: f64) -> [f64; 2] {
+        let shift = if self.at_centres { 0.5 } else { 0.0 };
+        let locate = |position: f64, count: usize| {
+            let index = ((position - shift) as usize).min(count - 2);
+            (index, position - shift - index as f64)
+        };
+        let ((column, across), (row, down)) = (locate(x, self.table.width), locate(y, self.table.height));
+        let along = |row: &[[f64; 2]], axis: usize| blend(row[column][axis], row[column + 1][axis], across);
+        [0, 1].map(|axis| blend(along(self.row(row), axis), along(self.row(row + 1), axis), down) + shift)
+    }
+}
+
+/// Exact at both ends, where a NaN at the other end must not leak in.
+fn blend(from: f64, to: f64, fraction: f64) -> f64 {
+    match fraction {
+        0.0 => from,
+        1.0 => to,
+        _ => from + (to - from) * fraction,
+    }
+}
