@@ -91,7 +91,7 @@ fn assemble<W: Real>(job: &Job<'_>, options: &Options) -> Result<(Csr<W>, Vec<f6
             });
             filled += overlaps.len;
         }
-        places.into_par_iter().zip(&scratch).for_each(|(band, overlaps)| band.fill(overlaps));
+        places.into_par_iter().zip(&scratch).for_each(|(band, overlaps)| job.sorting(|| band.fill(overlaps)));
     }
     Ok((Csr { starts, columns: cut(columns, filled), values: cut(values, filled) }, cut(covers, filled)))
 }

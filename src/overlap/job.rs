@@ -1,6 +1,7 @@
 //! One computation of overlaps: the choice of backend, the survey, and the workers that run tiles.
 
 use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use fearless_simd::Level;
 
@@ -22,6 +23,7 @@ pub struct Job<'a> {
     pub level: Level,
     pub progress: &'a Progress,
     engine: Engine,
+    sort_time: Mutex<Duration>,
     idle: Mutex<Vec<Worker>>,
 }
 
@@ -48,7 +50,7 @@ impl Job<'_> {
         let mut report = Report::new(geometry, options.weighting, survey.counts);
         let mut attempt = |engine, report: &mut Report| {
             progress.set(Survey::PROGRESS);
-            let job = Job { geometry, survey: &survey, recipe, level, progress: &progress, engine, idle: Mutex::default() };
+            let job = Job { geometry, survey: &survey, recipe, level, progress: &progress, engine, sort_time: Mutex::default(), idle: Mutex::default() };
             let outcome = work(&job)?;
             job.sign(report);
             Ok(outcome)
@@ -71,7 +73,9 @@ impl Job<'_> {
             Engine::Reference => Backend::Reference,
             #[cfg(feature = "gpu")]
             Engine::Gpu(session) => {
-                report.gpu = Some(session.statistics());
+                let mut statistics = session.statistics();
+                statistics.sort_time = *self.sort_time.lock().unwrap_or_else(PoisonError::into_inner);
+                report.gpu = Some(statistics);
                 Backend::Gpu
             }
         };
@@ -85,6 +89,13 @@ impl Job<'_> {
     /// Counts a finished tile as its part of `fraction` of the work after the survey.
     pub fn advance(&self, tile: &Tile, fraction: f64) -> Result<()> {
         self.progress.advance((1.0 - Survey::PROGRESS) * fraction * tile.overlaps / self.survey.overlaps.max(1) as f64)
+    }
+
+    /// Runs `sort` and counts its time for the statistics.
+    pub fn sorting(&self, sort: impl FnOnce()) {
+        let started = Instant::now();
+        sort();
+        *self.sort_time.lock().unwrap_or_else(PoisonError::into_inner) += started.elapsed();
     }
 
     /// Replaces the contents of `overlaps` by all those of `tile`.

@@ -1,0 +1,162 @@
+//! A device and queue, with every wgpu failure turned into an error.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use super::adapters::{self, AdapterChoice};
+use super::fault;
+use super::shaders::Shader;
+use crate::{GpuFault, Result};
+
+/// Generous, since a software adapter compiles a shader during its first submission.
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+/// The most storage buffers that any of our shaders binds; also the least that a compute device has.
+const STORAGE_BUFFERS: u32 = 4;
+/// Room for the worst case of one piece, and then some.
+const SMALLEST_BINDING: u64 = 4096;
+
+/// A wgpu device and the pipelines built for it. Clones share both.
+#[derive(Clone)]
+pub struct Gpu {
+    shared: Arc<Shared>,
+    pub(crate) timeout: Duration,
+}
+
+struct Shared {
+    device: wgpu::Device,
+    queue: wgpu::Queue,
+    limits: wgpu::Limits,
+    pipelines: Mutex<HashMap<Shader, wgpu::ComputePipeline>>,
+}
+
+impl Gpu {
+    /// Uses an application's device, within the limits it was created with. Its callbacks are left alone.
+    pub fn from_device(device: wgpu::Device, queue: wgpu::Queue) -> Result<Self> {
+        let limits = device.limits();
+        let gpu = Self { shared: Arc::new(Shared { device, queue, limits, pipelines: Mutex::default() }), timeout: DEFAULT_TIMEOUT };
+        let limits = gpu.limits();
+        let shortfalls = [
+            (gpu.workgroup_size() < 2 || limits.max_compute_workgroups_per_dimension == 0, "compute shaders".into()),
+            (limits.max_storage_buffers_per_shader_stage < STORAGE_BUFFERS, format!("{STORAGE_BUFFERS} storage buffers")),
+            (gpu.binding_limit() < SMALLEST_BINDING as usize, format!("storage bindings of {SMALLEST_BINDING} bytes")),
+        ];
+        match shortfalls.into_iter().find(|(lacking, _)| *lacking) {
+            Some((_, need)) => Err(fault(GpuFault::Unavailable, format!("the device's limits do not allow {need}"))),
+            None => Ok(gpu),
+        }
+    }
+
+    /// Opens a device of its own on the chosen adapter.
+    pub async fn open_async(choice: &AdapterChoice) -> Result<Self> {
+        let adapter = adapters::choose(choice).await?;
+        let descriptor =
+            wgpu::DeviceDescriptor { label: Some("fluxwarp"), required_limits: adapter.limits(), ..Default::default() };
+        let (device, queue) = adapter.request_device(&descriptor).await.map_err(|error| fault(GpuFault::Unavailable, error))?;
+        Self::from_device(device, queue)
+    }
+
+    /// [`open_async`](Self::open_async), blocking.
+    pub fn open(choice: &AdapterChoice) -> Result<Self> {
+        pollster::block_on(Self::open_async(choice))
+    }
+
+    /// The device used when [`Options::gpu`](crate::Options::gpu) names none. It is opened once, and again if lost.
+    pub fn shared() -> Result<Self> {
+        static SHARED: Mutex<Option<(u32, Gpu)>> = Mutex::new(None);
+        let mut shared = SHARED.lock().unwrap_or_else(PoisonError::into_inner);
+        match &*shared {
+            // The driver's threads do not survive a fork, and whatever waits for them hangs.
+            Some((process, _)) if *process != std::process::id() => Err(fault(
+                GpuFault::Unavailable,
+                "this process was forked after its parent opened the GPU; start it by spawning, or use the `cpu` backend",
+            )),
+            Some((_, gpu)) if !gpu.is_lost() => Ok(gpu.clone()),
+            _ => Ok(shared.insert((std::process::id(), Self::open(&AdapterChoice::Best)?)).1.clone()),
+        }
+    }
+
+    /// Sets how long to wait for one submission before failing with [`GpuFault::Timeout`]. The default is a minute.
+    #[must_use]
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    /// The wgpu device.
+    pub fn device(&self) -> &wgpu::Device {
+        &self.shared.device
+    }
+
+    /// Its queue.
+    pub fn queue(&self) -> &wgpu::Queue {
+        &self.shared.queue
+    }
+
+    pub(crate) fn limits(&self) -> &wgpu::Limits {
+        &self.shared.limits
+    }
+
+    /// The most bytes in one storage binding, kept within what 32-bit shader arithmetic can address.
+    pub(crate) fn binding_limit(&self) -> usize {
+        self.limits().max_storage_buffer_binding_size.min(self.limits().max_buffer_size).min(1 << 31) as usize
+    }
+
+    pub(crate) fn workgroup_size(&self) -> usize {
+        self.limits().max_compute_workgroup_size_x.min(self.limits().max_compute_invocations_per_workgroup).min(64) as usize
+    }
+
+    /// The most invocations along one dimension of a dispatch.
+    pub(crate) fn dispatch_limit(&self) -> usize {
+        (self.limits().max_compute_workgroups_per_dimension as usize).saturating_mul(self.workgroup_size())
+    }
+
+    fn is_lost(&self) -> bool {
+        self.device().as_core().is_some_and(|device| !device.is_valid())
+    }
+
+    pub(crate) fn check_alive(&self) -> Result<()> {
+        if self.is_lost() { Err(fault(GpuFault::DeviceLost, "the device was destroyed or reset")) } else { Ok(()) }
+    }
+
+    /// Runs wgpu calls whose errors would otherwise reach the application's handler, or panic.
+    pub(crate) fn guarded<T>(&self, calls: impl FnOnce(&wgpu::Device) -> Result<T>) -> Result<T> {
+        self.check_alive()?;
+        let filters = [wgpu::ErrorFilter::Internal, wgpu::ErrorFilter::Validation, wgpu::ErrorFilter::OutOfMemory];
+        let scopes = filters.map(|filter| self.device().push_error_scope(filter));
+        let outcome = calls(self.device());
+        // A failed allocation makes later calls invalid too, so it is popped, and reported, first.
+        let errors: Vec<_> = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
+        match errors.first() {
+            Some(wgpu::Error::OutOfMemory { source }) => Err(fault(GpuFault::OutOfMemory, source)),
+            Some(error) => self.check_alive().and(Err(fault(GpuFault::Rejected, error))),
+            None => self.check_alive().and(outcome),
+        }
+    }
+
+    pub(crate) fn pipeline(&self, shader: Shader) -> Result<wgpu::ComputePipeline> {
+        let mut pipelines = self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(pipeline) = pipelines.get(&shader) {
+            return Ok(pipeline.clone());
+        }
+        let pipeline = self.guarded(|device| {
+            let source = wgpu::ShaderSource::Wgsl(shader.source(self.workgroup_size()).into());
+            let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some("fluxwarp"), source });
+            Ok(device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label: Some("fluxwarp"),
+                layout: None,
+                module: &module,
+                entry_point: Some("main"),
+                compilation_options: Default::default(),
+                cache: None,
+            }))
+        })?;
+        Ok(pipelines.entry(shader).or_insert(pipeline).clone())
+    }
+}
+
+impl std::fmt::Debug for Gpu {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let info = self.device().adapter_info();
+        f.debug_struct("Gpu").field("name", &info.name).field("api", &info.backend).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,115 @@
+//! Buffers, dispatches, and getting results back without a panic or a hang.
+
+use std::num::NonZeroU64;
+use std::ops::Range;
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+use wgpu::BufferUsages;
+
+use super::{Gpu, fault};
+use crate::{GpuFault, Progress, Result};
+
+/// Waiting covers whatever was submitted last, possibly by others, so it is done in short turns.
+const POLL_INTERVAL: Duration = Duration::from_millis(1);
+
+pub fn buffer(device: &wgpu::Device, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
+    device.create_buffer(&wgpu::BufferDescriptor { label: Some("fluxwarp"), size: bytes as u64, usage, mapped_at_creation: false })
+}
+
+/// A buffer that holds `parts`, one after another. Unlike wgpu's helper, it does not panic on a lost device.
+pub fn filled_buffer(gpu: &Gpu, parts: &[&[u8]], usage: BufferUsages) -> wgpu::Buffer {
+    let filled = buffer(gpu.device(), parts.iter().map(|part| part.len()).sum(), usage | BufferUsages::COPY_DST);
+    let mut offset = 0;
+    for part in parts.iter().filter(|part| !part.is_empty()) {
+        gpu.queue().write_buffer(&filled, offset, part);
+        offset += part.len() as u64;
+    }
+    filled
+}
+
+pub fn bytes_of(buffer: &wgpu::Buffer, range: Range<usize>) -> wgpu::BindingResource<'_> {
+    let size = NonZeroU64::new(range.len() as u64);
+    wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: range.start as u64, size })
+}
+
+/// A pipeline with its resources, ready to be recorded any number of times.
+pub struct Dispatch {
+    pipeline: wgpu::ComputePipeline,
+    bindings: wgpu::BindGroup,
+    workgroups: [u32; 2],
+}
+
+impl Dispatch {
+    /// `invocations` along x for each of `layers` along y. Resources come with their binding numbers.
+    pub fn new<'a>(
+        gpu: &Gpu,
+        pipeline: &wgpu::ComputePipeline,
+        resources: impl IntoIterator<Item = (u32, wgpu::BindingResource<'a>)>,
+        [invocations, layers]: [usize; 2],
+    ) -> Self {
+        let entries: Vec<_> = resources.into_iter().map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
+        let layout = &pipeline.get_bind_group_layout(0);
+        let bindings = gpu.device().create_bind_group(&wgpu::BindGroupDescriptor { label: Some("fluxwarp"), layout, entries: &entries });
+        Self { pipeline: pipeline.clone(), bindings, workgroups: [invocations.div_ceil(gpu.workgroup_size()) as u32, layers as u32] }
+    }
+
+    pub fn record(dispatches: &[Self], encoder: &mut wgpu::CommandEncoder) {
+        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: Some("fluxwarp"), timestamp_writes: None });
+        for dispatch in dispatches {
+            pass.set_pipeline(&dispatch.pipeline);
+            pass.set_bind_group(0, &dispatch.bindings, &[]);
+            pass.dispatch_workgroups(dispatch.workgroups[0], dispatch.workgroups[1], 1);
+        }
+    }
+}
+
+/// A copy on its way to the host.
+pub struct Download {
+    staging: wgpu::Buffer,
+    bytes: u64,
+    mapped: mpsc::Receiver<Result<(), wgpu::BufferAsyncError>>,
+}
+
+impl Download {
+    /// Submits `encoder` with a copy of `range` of `from` into `staging` at its end.
+    pub fn start(gpu: &Gpu, mut encoder: wgpu::CommandEncoder, from: &wgpu::Buffer, range: Range<usize>, staging: &wgpu::Buffer) -> Self {
+        let bytes = range.len() as u64;
+        encoder.copy_buffer_to_buffer(from, range.start as u64, staging, 0, bytes);
+        gpu.queue().submit([encoder.finish()]);
+        let (sender, mapped) = mpsc::channel();
+        // Nobody listens after a time-out.
+        staging.map_async(wgpu::MapMode::Read, ..bytes, move |outcome| _ = sender.send(outcome));
+        Self { staging: staging.clone(), bytes, mapped }
+    }
+
+    /// Waits for the copy, and hands its bytes to `read`.
+    pub fn finish<T>(self, gpu: &Gpu, progress: &Progress, read: impl FnOnce(&[u8]) -> Result<T>) -> Result<T> {
+        let lost = |error: &dyn std::fmt::Display| fault(GpuFault::DeviceLost, error);
+        let started = Instant::now();
+        let mapped = loop {
+            if let Ok(mapped) = self.mapped.try_recv() {
+                break mapped;
+            }
+            progress.check()?;
+            gpu.check_alive()?;
+            if started.elapsed() >= gpu.timeout {
+                return Err(fault(GpuFault::Timeout, format!("a submission took more than {:?}", gpu.timeout)));
+            }
+            poll(gpu).map_err(|error| lost(&error))?;
+        };
+        mapped.map_err(|error| lost(&error))?;
+        let outcome = gpu.guarded(|_| read(&self.staging.get_mapped_range(..self.bytes).map_err(|error| lost(&error))?));
+        gpu.guarded(|_| Ok(self.staging.unmap()))?;
+        outcome
+    }
+}
+
+/// `wgpu::Device::poll` panics when the device is lost; the layer beneath it returns the error.
+fn poll(gpu: &Gpu) -> Result<(), String> {
+    let Some(device) = gpu.device().as_core() else { return Err("the device is not one of wgpu's native ones".into()) };
+    match device.poll(wgpu::wgt::PollType::Wait { submission_index: None, timeout: Some(POLL_INTERVAL) }) {
+        Err(error) if error.to_poll_error().is_none() => Err(error.to_string()),
+        _ => Ok(()),
+    }
+}
