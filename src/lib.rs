@@ -24,6 +24,8 @@ mod apply;
 mod error;
 #[cfg(feature = "gpu")]
 pub mod gpu;
+#[cfg(feature = "npy")]
+pub mod io;
 mod limits;
 mod matrix;
 mod memory;

@@ -20,3 +20,6 @@ pub const MAX_POLYGON_VERTICES: usize = 1024;
 pub const MAX_FORMULA_DEPTH: usize = 100;
 /// Characters in a pair of formulas.
 pub const MAX_FORMULA_LENGTH: usize = 1 << 16;
+/// Bytes that one frame of a file may decode to, and that a gzipped file may inflate to.
+#[cfg(feature = "formats")]
+pub const MAX_DECOMPRESSED_BYTES: u64 = 1 << 36;

@@ -2,12 +2,15 @@
 //!
 //! Sums are always taken in f64 and rounded once.
 
+#[cfg(feature = "image")]
+mod buffers;
 mod input;
 mod one_shot;
 mod output;
 mod product;
 mod report;
 mod stored;
+pub(crate) mod summation;
 mod tally;
 
 pub use input::Input;

@@ -3,7 +3,8 @@
 use rayon::prelude::*;
 
 use super::output::Pixels;
-use super::tally::{Covered, Full, Needs, Sum, Tally};
+use super::summation::LONG_SUM;
+use super::tally::{Needs, Tally, with_tally};
 use crate::mesh::BLOCK_WIDTH;
 use crate::overlap::{Job, Overlaps, Recipe, Tile};
 use crate::{Geometry, Input, Options, Output, Real, Report, Result, Size, memory};
@@ -45,10 +46,8 @@ fn warp_planes<T: Real>(
     output.check(&input, planes.len(), geometry.target().size())?;
     let recipe = Recipe::new(geometry, options.weighting, output.needs_coverage());
     let needs = Needs::of(&input, &output, options.weighting);
-    let ((), report, _) = Job::execute(geometry, options, recipe, false, |job| match needs {
-        Needs::Sum => write_sums::<T, Sum>(job, options, &planes, output.reborrow()),
-        Needs::Covered => write_sums::<T, Covered>(job, options, &planes, output.reborrow()),
-        Needs::Full => write_sums::<T, Full>(job, options, &planes, output.reborrow()),
+    let ((), report, _) = Job::execute(geometry, options, recipe, false, |job| {
+        with_tally!(needs, job.has_rows_longer_than(LONG_SUM), A => write_sums::<T, A>(job, options, &planes, output.reborrow()))
     })?;
     Ok(report)
 }

@@ -29,8 +29,7 @@ pub fn multiply<W: Real, T: Real>(_: Level, csr: &Csr<W>, rows: Range<usize>, so
     let mut finite = true;
     for (row, target) in rows.zip(target) {
         let entries = csr.entries(row);
-        let products = csr.columns[entries.clone()].iter().zip(&csr.values[entries.clone()]);
-        let sum = products.fold(0.0, |sum, (column, weight)| sum + (*weight).into() * source[*column as usize].into());
+        let sum = super::summation::sum(entries.clone(), &|entry| csr.values[entry].into() * source[csr.columns[entry] as usize].into());
         finite &= sum.is_finite();
         *target = if entries.is_empty() { empty } else { T::from_f64(sum) };
     }

@@ -1,9 +1,6 @@
 //! What a warp found, and where the flux went.
 
-use std::ops::Range;
-
-use rayon::prelude::*;
-
+use super::summation::sum;
 use crate::mesh::Losses;
 use crate::{Backend, Geometry, Input, Output, PixelCounts, Real, Result, Size, Weighting};
 
@@ -141,14 +138,3 @@ impl std::fmt::Debug for Report {
     }
 }
 
-/// A pairwise sum: its error grows with the logarithm of the length, and its order is fixed.
-pub(super) fn sum(range: Range<usize>, term: &(impl Fn(usize) -> f64 + Sync)) -> f64 {
-    const SERIAL: usize = 1 << 15;
-    let middle = range.start + range.len() / 2;
-    let halves = [range.start..middle, middle..range.end];
-    match range.len() {
-        0..=64 => range.fold(0.0, |sum, index| sum + term(index)),
-        65..=SERIAL => halves.into_iter().map(|half| sum(half, term)).sum(),
-        _ => halves.into_par_iter().map(|half| sum(half, term)).sum(),
-    }
-}

@@ -4,7 +4,8 @@ use rayon::prelude::*;
 
 use super::output::Pixels;
 use super::product;
-use super::tally::{Covered, Full, Needs, Sum, Tally, as_coverage};
+use super::summation::{LONG_SUM, sum};
+use super::tally::{Needs, Tally, as_coverage, with_tally};
 use crate::matrix::{Csr, with_csr};
 use crate::{Input, Output, Real, Result, Warp, memory};
 
@@ -31,8 +32,7 @@ impl Warp {
     pub fn coverage<T: Real>(&self) -> Result<Vec<T>> {
         let mut coverage: Vec<T> = memory::zeroed(self.target_size().pixels(), "the coverage")?;
         with_csr!(&self.weights, csr => coverage.par_iter_mut().enumerate().for_each(|(row, coverage)| {
-            let covers = csr.entries(row).map(|entry| self.entry(csr, entry).2);
-            *coverage = as_coverage(covers.fold(0.0, |sum, cover| sum + cover) * self.coverage.of_row(row));
+            *coverage = as_coverage(sum(csr.entries(row), &|entry| self.entry(csr, entry).2) * self.coverage.of_row(row));
         }));
         Ok(coverage)
     }
@@ -63,11 +63,8 @@ impl Warp {
                     if values_only && output.values[index].into().is_finite() {
                         continue;
                     }
-                    match needs {
-                        Needs::Sum => self.tally::<W, T, Sum>(csr, row, plane, &mut output, index),
-                        Needs::Covered => self.tally::<W, T, Covered>(csr, row, plane, &mut output, index),
-                        Needs::Full => self.tally::<W, T, Full>(csr, row, plane, &mut output, index),
-                    }
+                    let long = csr.entries(row).len() > LONG_SUM;
+                    with_tally!(needs, long, A => self.tally::<W, T, A>(csr, row, plane, &mut output, index));
                 }
             }
         });

@@ -4,6 +4,7 @@
 
 use bytemuck::Zeroable;
 
+use super::summation::Accumulator;
 use crate::{Input, Output, Real, Weighting};
 
 pub trait Tally: Zeroable + Copy + Send {
@@ -15,6 +16,7 @@ pub trait Tally: Zeroable + Copy + Send {
 }
 
 /// Which tally a job needs.
+#[derive(Clone, Copy)]
 pub enum Needs {
     Sum,
     Covered,
@@ -32,6 +34,26 @@ impl Needs {
         }
     }
 }
+
+/// Evaluates `$body` with `$tally` as the type that `$needs` calls for, compensated if sums are `$long`.
+macro_rules! with_tally {
+    ($needs:expr, $long:expr, $tally:ident => $body:expr) => {{
+        use $crate::apply::summation::Compensated;
+        use $crate::apply::tally::{Covered, Full, Needs, Sum};
+        match ($needs, $long) {
+            (Needs::Sum, false) => with_tally!(@as Sum, $tally => $body),
+            (Needs::Covered, false) => with_tally!(@as Covered<f64>, $tally => $body),
+            (Needs::Full, false) => with_tally!(@as Full<f64>, $tally => $body),
+            (Needs::Sum | Needs::Covered, true) => with_tally!(@as Covered<Compensated>, $tally => $body),
+            (Needs::Full, true) => with_tally!(@as Full<Compensated>, $tally => $body),
+        }
+    }};
+    (@as $type:ty, $tally:ident => $body:expr) => {{
+        type $tally = $type;
+        $body
+    }};
+}
+pub(super) use with_tally;
 
 #[derive(Clone, Copy, Zeroable)]
 pub struct Sum(f64);
@@ -51,57 +73,58 @@ impl Tally for Sum {
 }
 
 #[derive(Clone, Copy, Zeroable)]
-pub struct Covered {
-    sum: f64,
-    cover: f64,
+pub struct Covered<A> {
+    sum: A,
+    cover: A,
 }
 
-impl Tally for Covered {
+impl<A: Accumulator> Tally for Covered<A> {
     #[inline(always)]
     fn add<T: Real>(&mut self, plane: &Input<'_, T>, column: usize, weight: f64, cover: f64) {
         if let Some(value) = plane.unmasked_value(column) {
-            self.sum += weight * value;
-            self.cover += cover;
+            self.sum.add(weight * value);
+            self.cover.add(cover);
         }
     }
 
     #[inline(always)]
     fn write<T: Real>(&self, weighting: Weighting, cover_factor: f64, output: &mut Output<'_, T>, index: usize) {
+        let (sum, cover) = (self.sum.total(), self.cover.total());
         // Under `mean`, an entry's cover is its weight.
-        let value = if weighting == Weighting::Mean { self.sum / self.cover } else { self.sum };
-        write_covered(value, [self.cover * cover_factor; 2], output, index);
+        let value = if weighting == Weighting::Mean { sum / cover } else { sum };
+        write_covered(value, [cover * cover_factor; 2], output, index);
     }
 }
 
 /// With w the matrix weight, c the cover, and x, u and σ² the source pixel's value, weight and variance.
 #[derive(Clone, Copy, Zeroable)]
-pub struct Full {
+pub struct Full<A> {
     /// Σ w u x
-    pub sum: f64,
+    pub sum: A,
     /// Σ (w u)² σ²
     pub variance: f64,
     /// Σ c
-    pub cover: f64,
+    pub cover: A,
     /// Σ c u
-    pub trusted_cover: f64,
+    pub trusted_cover: A,
     /// Σ w
-    weight: f64,
+    weight: A,
     /// Σ w u
-    trusted_weight: f64,
+    trusted_weight: A,
     pub flags: u32,
 }
 
-impl Tally for Full {
+impl<A: Accumulator> Tally for Full<A> {
     #[inline(always)]
     fn add<T: Real>(&mut self, plane: &Input<'_, T>, column: usize, weight: f64, cover: f64) {
         if let Some([value, trust, variance]) = plane.sample(column) {
             let trusted = weight * trust;
-            self.sum += trusted * value;
+            self.sum.add(trusted * value);
             self.variance += trusted * trusted * variance;
-            self.cover += cover;
-            self.trusted_cover += cover * trust;
-            self.weight += weight;
-            self.trusted_weight += trusted;
+            self.cover.add(cover);
+            self.trusted_cover.add(cover * trust);
+            self.weight.add(weight);
+            self.trusted_weight.add(trusted);
             self.flags |= plane.flags.map_or(0, |flags| flags[column]);
         }
     }
@@ -109,11 +132,12 @@ impl Tally for Full {
     #[inline(always)]
     fn write<T: Real>(&self, weighting: Weighting, cover_factor: f64, output: &mut Output<'_, T>, index: usize) {
         let divisor = match weighting {
-            Weighting::Mean => self.trusted_weight,
-            _ if self.weight > 0.0 => self.trusted_weight / self.weight,
+            Weighting::Mean => self.trusted_weight.total(),
+            _ if self.weight.total() > 0.0 => self.trusted_weight.total() / self.weight.total(),
             _ => 1.0,
         };
-        write_covered(self.sum / divisor, [self.cover, self.trusted_cover].map(|cover| cover * cover_factor), output, index);
+        let covers = [self.cover, self.trusted_cover].map(|cover| cover.total() * cover_factor);
+        write_covered(self.sum.total() / divisor, covers, output, index);
         if let Some(variance) = &mut output.variance {
             variance[index] = T::from_f64(self.variance / divisor / divisor);
         }

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use rayon::prelude::*;
 
 use super::{CoverageFactors, Csr, Warp, Weights, with_csr};
+use crate::apply::summation;
 use crate::error::ensure;
 use crate::limits::MAX_NON_ZEROS;
 use crate::mesh::Lattice;
@@ -170,7 +171,7 @@ fn normalise_rows<W: Real>(csr: &mut Csr<W>) -> Result<Vec<f64>> {
     tasks.into_par_iter().for_each(|(starts, sums, values)| {
         for (bounds, sum) in starts.windows(2).zip(sums) {
             let row = &mut values[(bounds[0] - starts[0]) as usize..(bounds[1] - starts[0]) as usize];
-            *sum = row.iter().fold(0.0, |sum, value| sum + (*value).into());
+            *sum = summation::sum(0..row.len(), &|entry| row[entry].into());
             if *sum > 0.0 {
                 row.iter_mut().for_each(|value| *value = W::from_f64((*value).into() / *sum));
             }

@@ -3,6 +3,8 @@
 mod build;
 mod coverage;
 mod csr;
+#[cfg(feature = "npy")]
+mod validate;
 
 use std::sync::OnceLock;
 

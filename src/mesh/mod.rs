@@ -21,6 +21,8 @@ pub use grid::Grid;
 pub(crate) use lanes::{Lanes, lane_numbers, set_bits};
 pub(crate) use lattice::Lattice;
 pub(crate) use losses::Losses;
+#[cfg(feature = "npy")]
+pub(crate) use losses::Run;
 pub(crate) use pixel::{Noise, Part, Pixel};
 pub use shapes::Shapes;
 pub use survey::PixelCounts;

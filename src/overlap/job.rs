@@ -86,6 +86,11 @@ impl Job<'_> {
         tiles::plan(self.geometry, self.survey, overlaps as f64, largest)
     }
 
+    /// Whether some target pixel is likely to have more than `length` overlaps.
+    pub fn has_rows_longer_than(&self, length: usize) -> bool {
+        tiles::crowding(self.geometry, self.survey) > length as f64
+    }
+
     /// Counts a finished tile as its part of `fraction` of the work after the survey.
     pub fn advance(&self, tile: &Tile, fraction: f64) -> Result<()> {
         self.progress.advance((1.0 - Survey::PROGRESS) * fraction * tile.overlaps / self.survey.overlaps.max(1) as f64)

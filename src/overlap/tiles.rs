@@ -22,18 +22,9 @@ pub struct Tile {
 /// Rows of tiles. Each has about `overlaps` overlaps and is no larger than `largest`, whose width is a
 /// multiple of the block width or spans the target.
 pub fn plan(geometry: &Geometry<'_>, survey: &Survey, overlaps: f64, largest: Size) -> Vec<Vec<Tile>> {
-    let (target, mapped) = (geometry.target().size(), geometry.mapped().size());
-    let blocks = || {
-        let rows = survey.landings.chunks(survey.blocks_across).zip((0..).step_by(BLOCK_HEIGHT));
-        rows.flat_map(|(row, top)| row.iter().zip((0..).step_by(BLOCK_WIDTH)).map(move |block| (block, top)))
-            .filter(|((landing, _), _)| !landing.cells().is_empty())
-            .map(|((landing, left), top)| {
-                let pixels = Rect::new(left..left + BLOCK_WIDTH, top..top + BLOCK_HEIGHT).intersection(Rect::whole(mapped));
-                (pixels, if geometry.is_backward() { pixels } else { landing.cells() }, f64::from(landing.overlaps))
-            })
-    };
+    let target = geometry.target().size();
     let across = target.width.div_ceil(largest.width);
-    let reaches = blocks().map(|(_, reach, overlaps)| (reach, overlaps));
+    let reaches = blocks(geometry, survey).map(|(_, reach, overlaps)| (reach, overlaps));
     let edges = row_edges(target.height, reaches, overlaps * across as f64, largest.height);
 
     let row_of_tiles = |rows: &[usize]| {
@@ -41,7 +32,7 @@ pub fn plan(geometry: &Geometry<'_>, survey: &Survey, overlaps: f64, largest: Si
         columns.map(|columns| Tile { rect: Rect::new(columns, rows[0]..rows[1]), strips: Vec::new(), overlaps: 0.0 }).collect()
     };
     let mut tiles: Vec<Vec<Tile>> = edges.windows(2).map(row_of_tiles).collect();
-    for (pixels, reach, overlaps) in blocks() {
+    for (pixels, reach, overlaps) in blocks(geometry, survey) {
         let first = edges.partition_point(|edge| *edge <= reach.top) - 1;
         for row in tiles[first..].iter_mut().take_while(|row| row[0].rect.top < reach.bottom) {
             for tile in &mut row[reach.left / largest.width..reach.right.div_ceil(largest.width)] {
@@ -54,6 +45,27 @@ pub fn plan(geometry: &Geometry<'_>, survey: &Survey, overlaps: f64, largest: Si
         }
     }
     tiles
+}
+
+/// Each block that lands anywhere: its mapped pixels, the target pixels that it reaches, and its overlaps.
+fn blocks<'a>(geometry: &'a Geometry<'_>, survey: &'a Survey) -> impl Iterator<Item = (Rect, Rect, f64)> + 'a {
+    let (mapped, backward) = (Rect::whole(geometry.mapped().size()), geometry.is_backward());
+    let rows = survey.landings.chunks(survey.blocks_across).zip((0..).step_by(BLOCK_HEIGHT));
+    rows.flat_map(|(row, top)| row.iter().zip((0..).step_by(BLOCK_WIDTH)).map(move |block| (block, top)))
+        .filter(|((landing, _), _)| !landing.cells().is_empty())
+        .map(move |((landing, left), top)| {
+            let pixels = Rect::new(left..left + BLOCK_WIDTH, top..top + BLOCK_HEIGHT).intersection(mapped);
+            (pixels, if backward { pixels } else { landing.cells() }, f64::from(landing.overlaps))
+        })
+}
+
+/// An estimate of the most overlaps that one target pixel has.
+pub fn crowding(geometry: &Geometry<'_>, survey: &Survey) -> f64 {
+    let (reached, densest) = blocks(geometry, survey).fold((Rect::default(), 0.0f64), |(reached, densest), (_, reach, overlaps)| {
+        (reached.union(reach), densest.max(overlaps / reach.pixels() as f64))
+    });
+    // One block shows only its own part of a crowd, and the average misses a local one.
+    (2.0 * densest).max(survey.overlaps as f64 / reached.pixels().max(1) as f64)
 }
 
 /// Row numbers from 0 to `height` with about `overlaps` overlaps, and about `tallest` rows at most, between neighbours.

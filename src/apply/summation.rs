@@ -1,0 +1,60 @@
+//! Long sums that keep their accuracy.
+
+use std::ops::Range;
+
+use bytemuck::Zeroable;
+use rayon::prelude::*;
+
+/// A running sum of n like terms drifts by up to n × 5e-17 of itself. Past this many, that would show in δ.
+pub const LONG_SUM: usize = 256;
+
+pub trait Accumulator: Zeroable + Copy + Send {
+    fn add(&mut self, term: f64);
+    fn total(self) -> f64;
+}
+
+impl Accumulator for f64 {
+    #[inline(always)]
+    fn add(&mut self, term: f64) {
+        *self += term;
+    }
+
+    #[inline(always)]
+    fn total(self) -> f64 {
+        self
+    }
+}
+
+/// A running sum that also keeps what rounding took from it (Knuth's two-sum).
+#[derive(Clone, Copy, Zeroable)]
+pub struct Compensated {
+    sum: f64,
+    lost: f64,
+}
+
+impl Accumulator for Compensated {
+    #[inline(always)]
+    fn add(&mut self, term: f64) {
+        let sum = self.sum + term;
+        let taken = sum - self.sum;
+        self.lost += (self.sum - (sum - taken)) + (term - taken);
+        self.sum = sum;
+    }
+
+    #[inline(always)]
+    fn total(self) -> f64 {
+        self.sum + self.lost
+    }
+}
+
+/// A pairwise sum: its error grows with the logarithm of the length, and its order is fixed.
+pub fn sum(range: Range<usize>, term: &(impl Fn(usize) -> f64 + Sync)) -> f64 {
+    const SERIAL: usize = 1 << 15;
+    let middle = range.start + range.len() / 2;
+    let halves = [range.start..middle, middle..range.end];
+    match range.len() {
+        0..=64 => range.fold(0.0, |sum, index| sum + term(index)),
+        65..=SERIAL => halves.into_iter().map(|half| sum(half, term)).sum(),
+        _ => halves.into_par_iter().map(|half| sum(half, term)).sum(),
+    }
+}

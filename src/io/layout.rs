@@ -1,0 +1,129 @@
+//! What an image file holds, and in which format.
+
+use std::path::Path;
+
+use super::{Coded, SampleType, require};
+use crate::error::ensure;
+use crate::limits::MAX_DECOMPRESSED_BYTES;
+use crate::{Error, Result, Size};
+
+/// The channels of one frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Color {
+    /// One plane.
+    #[default]
+    Gray,
+    /// Grey and straight (not premultiplied) alpha.
+    GrayAlpha,
+    /// Red, green and blue.
+    Rgb,
+    /// Red, green, blue and straight alpha.
+    Rgba,
+}
+
+impl Color {
+    /// The number of planes in a frame.
+    pub fn channels(self) -> usize {
+        self as usize + 1
+    }
+
+    /// Whether the last plane is alpha.
+    pub fn has_alpha(self) -> bool {
+        matches!(self, Self::GrayAlpha | Self::Rgba)
+    }
+
+    pub(super) fn with_channels(channels: usize) -> Option<Self> {
+        [Self::Gray, Self::GrayAlpha, Self::Rgb, Self::Rgba].into_iter().find(|color| color.channels() == channels)
+    }
+}
+
+/// The shape and number type of an image file. It is a sequence of frames, each one plane per channel.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Layout {
+    /// The size of a plane.
+    pub size: Size,
+    /// The sides of the axes along which frames are stacked, slowest first. Empty for a single frame.
+    pub stack: Vec<usize>,
+    /// The channels of a frame.
+    pub color: Color,
+    /// How values are stored.
+    pub sample: SampleType,
+}
+
+impl Layout {
+    /// A single grey plane.
+    pub fn new(size: Size, sample: SampleType) -> Self {
+        Self { size, stack: Vec::new(), color: Color::Gray, sample }
+    }
+
+    /// The number of frames.
+    pub fn frames(&self) -> usize {
+        self.stack.iter().fold(1, |frames, side| frames.saturating_mul(*side))
+    }
+
+    /// The number of values in one frame.
+    pub fn frame_len(&self) -> usize {
+        self.size.pixels().saturating_mul(self.color.channels())
+    }
+
+    /// The shape as NumPy would give it, with channels as a leading axis.
+    pub fn shape(&self) -> Vec<usize> {
+        let channels = Some(self.color.channels()).filter(|channels| *channels > 1);
+        self.stack.iter().copied().chain(channels).chain([self.size.height, self.size.width]).collect()
+    }
+
+    /// The layout of an array whose last two axes are rows and columns.
+    pub(super) fn of_shape(shape: &[usize], sample: SampleType) -> Coded<Self> {
+        let [stack @ .., height, width] = shape else {
+            return Err(super::Flaw::content(format!("its shape is {shape:?}; an image needs at least two axes")));
+        };
+        Self { size: Size::new(*width, *height), stack: stack.to_vec(), color: Color::Gray, sample }.checked()
+    }
+
+    pub(super) fn checked(self) -> Coded<Self> {
+        self.size.checked("image")?;
+        require!(self.frames() > 0, "its shape is {:?}, so it holds no image", self.shape());
+        check_decoded_size((self.frame_len() as u64).saturating_mul(self.sample.bytes() as u64))?;
+        Ok(self)
+    }
+}
+
+pub(super) fn check_decoded_size(bytes: u64) -> Result<()> {
+    ensure!(
+        bytes <= MAX_DECOMPRESSED_BYTES,
+        LimitExceeded,
+        "it unpacks to more than the limit of {} GiB at once; split it",
+        MAX_DECOMPRESSED_BYTES >> 30
+    );
+    Ok(())
+}
+
+/// A format that images can be written in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// `.png`: one frame of 8 or 16 bits.
+    Png,
+    /// `.tif` or `.tiff`: a page per frame.
+    Tiff,
+    /// `.npy`.
+    Npy,
+}
+
+impl Format {
+    /// The format that a file name's ending calls for, in any letter case.
+    pub fn of(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+            "png" => Ok(Self::Png),
+            "tif" | "tiff" => Ok(Self::Tiff),
+            "npy" => Ok(Self::Npy),
+            _ => Err(Error::Unsupported(format!(
+                "{}: cannot write this format; end the name in .tif, .npy or .png",
+                path.display()
+            ))),
+        }
+    }
+}

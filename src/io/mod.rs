@@ -1,0 +1,92 @@
+//! Files: images, arrays and stored matrices.
+//!
+//! A file is written under a temporary name and renamed when complete, so a failure never damages
+//! one that is already there.
+
+mod array;
+mod npy;
+mod npz;
+mod pending;
+mod sample;
+
+#[cfg(feature = "formats")]
+mod layout;
+#[cfg(feature = "formats")]
+mod picture;
+#[cfg(feature = "formats")]
+mod reader;
+#[cfg(feature = "formats")]
+mod tiff;
+#[cfg(feature = "formats")]
+mod writer;
+
+use std::path::Path;
+
+pub use self::array::Array;
+#[cfg(feature = "formats")]
+pub use self::layout::{Color, Format, Layout};
+#[cfg(feature = "formats")]
+pub use self::reader::ImageReader;
+pub use self::sample::SampleType;
+#[cfg(feature = "formats")]
+pub use self::writer::{ImageWriter, Rounding};
+use crate::Error;
+
+/// A failure inside a codec, which does not know the file's name.
+#[derive(Debug)]
+enum Flaw {
+    System(std::io::Error),
+    Content(String),
+    Other(Error),
+}
+
+type Coded<T> = Result<T, Flaw>;
+
+impl Flaw {
+    fn content(reason: impl ToString) -> Self {
+        Self::Content(reason.to_string())
+    }
+
+    fn at(self, path: &Path) -> Error {
+        use std::io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
+        let named = |message: String| format!("{}: {message}", path.display());
+        let reason = match self {
+            Self::System(error) if error.kind() == UnexpectedEof => "the file is cut off".into(),
+            Self::System(error) if matches!(error.kind(), InvalidData | InvalidInput) => error.to_string(),
+            Self::System(source) => return Error::Io { path: path.into(), source },
+            Self::Content(reason) | Self::Other(Error::InvalidInput(reason) | Error::ShapeMismatch(reason)) => reason,
+            Self::Other(Error::Unsupported(message)) => return Error::Unsupported(named(message)),
+            Self::Other(Error::LimitExceeded(message)) => return Error::LimitExceeded(named(message)),
+            Self::Other(other) => return other,
+        };
+        Error::BadFile { path: path.into(), reason }
+    }
+}
+
+impl From<std::io::Error> for Flaw {
+    fn from(error: std::io::Error) -> Self {
+        Self::System(error)
+    }
+}
+
+impl From<Error> for Flaw {
+    fn from(error: Error) -> Self {
+        Self::Other(error)
+    }
+}
+
+/// Runs a codec, and puts the file's name on its failure.
+fn in_file<T>(path: &Path, codec: impl FnOnce() -> Coded<T>) -> crate::Result<T> {
+    codec().map_err(|flaw| flaw.at(path))
+}
+
+/// Returns early with a [`Flaw::Content`] unless the condition holds.
+macro_rules! require {
+    ($condition:expr, $($message:tt)+) => {{
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::io::Flaw::Content(format!($($message)+)));
+        }
+    }};
+}
+use require;

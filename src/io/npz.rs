@@ -1,0 +1,221 @@
+//! Weights files: SciPy's sparse `.npz`, with more members. `docs/weights-format.md` describes them.
+
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+use std::path::Path;
+
+use bytemuck::Pod;
+use zip::result::ZipError;
+use zip::write::SimpleFileOptions;
+
+use super::pending::Pending;
+use super::{Coded, Flaw, in_file, npy, require};
+use crate::matrix::{CoverageFactors, Csr, Weights, with_csr};
+use crate::mesh::{Losses, Run};
+use crate::{Error, PixelCounts, Real, Report, Result, Size, Warp, memory};
+
+const VERSION: u64 = 1;
+
+impl Warp {
+    /// Writes an `.npz` file that [`load`](Self::load) and `scipy.sparse.load_npz` open.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        in_file(path.as_ref(), || {
+            let (pending, file) = Pending::create(path.as_ref())?;
+            self.write_members(BufWriter::new(file))?;
+            Ok(pending.commit()?)
+        })
+    }
+
+    /// Reads a weights file of this or any earlier release, and checks all of it.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        in_file(path.as_ref(), || read_members(BufReader::new(File::open(&path)?)))
+    }
+
+    /// The bytes that [`save`](Self::save) would write.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let mut bytes = io::Cursor::new(Vec::new());
+        in_file(Path::new("weights"), || self.write_members(&mut bytes))?;
+        Ok(bytes.into_inner())
+    }
+
+    /// [`load`](Self::load) from memory.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        in_file(Path::new("weights"), || read_members(io::Cursor::new(bytes)))
+    }
+
+    fn write_members(&self, sink: impl Write + Seek) -> Coded<()> {
+        let mut archive = Writer(zip::ZipWriter::new(sink));
+        let (report, coverage) = (&self.report, &self.coverage);
+        let PixelCounts { concave, folded, collapsed, unmapped } = report.counts;
+        archive.text("format", "csr")?;
+        archive.integers("shape", &[report.target.pixels(), report.source.pixels()])?;
+        with_csr!(&self.weights, csr => {
+            // Below 2^31 the same bytes are SciPy's own index type, and it loads them without a copy.
+            let kind = if report.source.pixels().max(csr.columns.len()) <= i32::MAX as usize { 'i' } else { 'u' };
+            archive.list("indptr", kind, &csr.starts)?;
+            archive.list("indices", kind, &csr.columns)?;
+            archive.list("data", 'f', &csr.values)?;
+        });
+        archive.member("fluxwarp_version", 'i', &[], &[VERSION])?;
+        archive.integers("source_shape", &[report.source.height, report.source.width])?;
+        archive.integers("target_shape", &[report.target.height, report.target.width])?;
+        archive.text("weighting", report.weighting.name())?;
+        archive.text("backend", report.backend.name())?;
+        archive.text("direction", if report.losses.is_some() { "forward" } else { "backward" })?;
+        archive.list("pixel_counts", 'i', &[concave, folded, collapsed, unmapped])?;
+        archive.list("coverage_row", 'f', &coverage.row)?;
+        archive.list("coverage_column", 'f', &coverage.column)?;
+        archive.list("coverage_entry", 'f', &coverage.entry)?;
+        for (name, runs) in report.losses.iter().flat_map(|losses| [("outside", &losses.outside), ("unmapped", &losses.unmapped)]) {
+            archive.list(&format!("{name}_start"), 'u', &runs.iter().map(|run| run.start).collect::<Vec<_>>())?;
+            archive.list(&format!("{name}_length"), 'u', &runs.iter().map(|run| run.length).collect::<Vec<_>>())?;
+            archive.list(&format!("{name}_fraction"), 'f', &runs.iter().map(|run| run.fraction).collect::<Vec<_>>())?;
+        }
+        Ok(archive.0.finish()?.flush()?)
+    }
+}
+
+fn read_members(source: impl Read + Seek) -> Coded<Warp> {
+    let mut archive = Reader(zip::ZipArchive::new(source)?);
+    require!(archive.0.index_for_name("fluxwarp_version.npy").is_some(), "it is not a fluxwarp weights file");
+    let [version] = archive.integers("fluxwarp_version")?;
+    if version != VERSION {
+        let message = format!("it has weights format {version}, and this release reads format {VERSION}; upgrade fluxwarp");
+        return Err(Error::Unsupported(message).into());
+    }
+    let mut size = |name: &str, role: &str| -> Coded<Size> {
+        let [height, width] = archive.integers(name)?;
+        Ok(Size::new(width as usize, height as usize).checked(role)?)
+    };
+    let (source, target) = (size("source_shape", "source")?, size("target_shape", "target")?);
+    require!(archive.text("format")? == "csr", "its matrix is not in CSR format");
+    let shape: [u64; 2] = archive.integers("shape")?;
+    require!(shape == [target.pixels() as u64, source.pixels() as u64], "its matrix's shape {shape:?} is not that of {source} onto {target}");
+
+    let [concave, folded, collapsed, unmapped] = archive.integers("pixel_counts")?;
+    let counts = PixelCounts { concave, folded, collapsed, unmapped };
+    let mut report = Report::of_sizes(source, target, archive.text("weighting")?.parse()?, counts);
+    report.backend = archive.text("backend")?.parse()?;
+    report.losses = match archive.text("direction")?.as_str() {
+        "forward" => Some(Losses { outside: archive.runs("outside")?, unmapped: archive.runs("unmapped")? }),
+        "backward" => None,
+        other => return Err(Flaw::content(format!("its direction is '{other}'"))),
+    };
+    let (starts, columns) = (archive.indices("indptr")?, archive.indices("indices")?);
+    let weights = archive.member("data", |header, stream| {
+        Ok(match header.item_bytes {
+            4 => Weights::F32(Csr { starts, columns, values: header.read_all(stream)? }),
+            _ => Weights::F64(Csr { starts, columns, values: header.read_all(stream)? }),
+        })
+    })?;
+    let coverage = CoverageFactors {
+        row: archive.reals("coverage_row")?,
+        column: archive.reals("coverage_column")?,
+        entry: archive.reals("coverage_entry")?,
+    };
+    Ok(Warp::from_untrusted_parts(weights, coverage, report)?)
+}
+
+impl From<ZipError> for Flaw {
+    fn from(error: ZipError) -> Self {
+        match error {
+            ZipError::Io(error) => error.into(),
+            other => Self::content(format!("it is cut off, damaged or not an .npz archive ({other})")),
+        }
+    }
+}
+
+struct Writer<W: Write + Seek>(zip::ZipWriter<W>);
+
+impl<W: Write + Seek> Writer<W> {
+    fn member<N: Pod>(&mut self, name: &str, kind: char, shape: &[usize], values: &[N]) -> Coded<()> {
+        let options = SimpleFileOptions::DEFAULT
+            .compression_method(zip::CompressionMethod::Stored)
+            .large_file(size_of_val(values) >= 1 << 31);
+        self.0.start_file(format!("{name}.npy"), options)?;
+        npy::write_header(&mut self.0, kind, if shape.is_empty() { size_of_val(values) } else { size_of::<N>() }, shape)?;
+        Ok(self.0.write_all(bytemuck::cast_slice(values))?)
+    }
+
+    fn list<N: Pod>(&mut self, name: &str, kind: char, values: &[N]) -> Coded<()> {
+        self.member(name, kind, &[values.len()], values)
+    }
+
+    fn integers(&mut self, name: &str, values: &[usize; 2]) -> Coded<()> {
+        self.list(name, 'i', &values.map(|value| value as u64))
+    }
+
+    fn text(&mut self, name: &str, text: &str) -> Coded<()> {
+        self.member(name, 'S', &[], text.as_bytes())
+    }
+}
+
+struct Reader<R>(zip::ZipArchive<R>);
+
+impl<R: Read + Seek> Reader<R> {
+    fn member<T>(&mut self, name: &str, read: impl FnOnce(&npy::Header, &mut &mut dyn Read) -> Coded<T>) -> Coded<T> {
+        let outcome = (|| {
+            let mut member = match self.0.by_name(&format!("{name}.npy")) {
+                Err(ZipError::FileNotFound) => return Err(Flaw::content("it is missing")),
+                other => other?,
+            };
+            let length = member.size();
+            let value = read(&npy::Header::read(&mut member, length)?, &mut (&mut member as &mut dyn Read))?;
+            // The checksum is compared on reaching the end.
+            require!(member.read(&mut [0])? == 0, "it is longer than its header says");
+            Ok(value)
+        })();
+        outcome.map_err(|flaw| match flaw.at(Path::new(name)) {
+            Error::BadFile { reason, .. } => Flaw::content(format!("member '{name}': {reason}")),
+            Error::Io { source, .. } => source.into(),
+            other => other.into(),
+        })
+    }
+
+    fn reals<T: Real>(&mut self, name: &str) -> Coded<Vec<T>> {
+        self.member(name, |header, stream| header.read_all(stream))
+    }
+
+    fn integers<const N: usize>(&mut self, name: &str) -> Coded<[u64; N]> {
+        self.member(name, |header, stream| {
+            require!(header.len() == N, "it has {} values, not {N}", header.len());
+            let mut values = [0.0; N];
+            header.read_values(stream, &mut values)?;
+            require!(values.iter().all(|value: &f64| *value >= 0.0 && value.fract() == 0.0), "it holds {values:?}");
+            Ok(values.map(|value| value as u64))
+        })
+    }
+
+    fn indices(&mut self, name: &str) -> Coded<Vec<u32>> {
+        self.member(name, |header, stream| {
+            require!(matches!(header.kind, 'i' | 'u') && header.shape.len() == 1, "it is not a list of integers");
+            let mut indices: Vec<u32> = memory::zeroed(header.len(), "the matrix")?;
+            let mut wide = [0.0; 1 << 12];
+            for chunk in indices.chunks_mut(wide.len()) {
+                header.read_values::<f64>(stream, &mut wide[..chunk.len()])?;
+                for (index, value) in chunk.iter_mut().zip(&wide) {
+                    *index = *value as u32;
+                    require!(f64::from(*index) == *value, "it holds the index {value}, which is out of range");
+                }
+            }
+            Ok(indices)
+        })
+    }
+
+    fn text(&mut self, name: &str) -> Coded<String> {
+        self.member(name, |header, stream| {
+            require!(matches!(header.kind, 'S' | 'U') && header.len() == 1 && header.item_bytes <= 256, "it is not a short text");
+            let mut bytes = vec![0; header.item_bytes];
+            stream.read_exact(&mut bytes)?;
+            // Every text here is ASCII, so this reads NumPy's four-byte characters too.
+            Ok(bytes.into_iter().filter(|byte| *byte != 0).map(char::from).collect())
+        })
+    }
+
+    fn runs(&mut self, name: &str) -> Coded<Vec<Run>> {
+        let (starts, lengths) = (self.indices(&format!("{name}_start"))?, self.indices(&format!("{name}_length"))?);
+        let fractions = self.reals(&format!("{name}_fraction"))?;
+        require!(starts.len() == lengths.len() && starts.len() == fractions.len(), "its '{name}' members differ in length");
+        Ok(starts.into_iter().zip(lengths).zip(fractions).map(|((start, length), fraction)| Run { start, length, fraction }).collect())
+    }
+}

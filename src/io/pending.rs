@@ -1,0 +1,51 @@
+//! A file that takes its name only when it is complete.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+/// Dropping it removes what was written.
+pub struct Pending {
+    file: File,
+    temporary: TempPath,
+    destination: PathBuf,
+    replaces: bool,
+}
+
+impl Pending {
+    /// Returns the guard, and a handle to write through.
+    pub fn create(path: &Path) -> io::Result<(Self, File)> {
+        // Replacing a link would leave the file that it names stale.
+        let destination = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+        let existing = fs::metadata(&destination).ok();
+        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+            return Err(io::Error::other("it exists and is not a regular file"));
+        }
+        if existing.as_ref().is_some_and(|existing| existing.permissions().readonly()) {
+            return Err(io::Error::new(io::ErrorKind::PermissionDenied, "it is read-only"));
+        }
+        let folder = destination.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        if !folder.is_dir() {
+            return Err(io::Error::new(io::ErrorKind::NotFound, format!("there is no folder {}", folder.display())));
+        }
+        // Opening it ourselves gives the permissions of any new file, not those of a private one.
+        let open = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
+        let (file, temporary) = tempfile::Builder::new().prefix(".fluxwarp-").suffix(".part").make_in(folder, open)?.into_parts();
+        if let Some(existing) = &existing {
+            file.set_permissions(existing.permissions())?;
+        }
+        let handle = file.try_clone()?;
+        Ok((Self { file, temporary, destination, replaces: existing.is_some() }, handle))
+    }
+
+    pub fn commit(self) -> io::Result<()> {
+        // Some file systems report a full disk only now, and an old file must outlive that, or a crash.
+        if self.replaces {
+            self.file.sync_all()?;
+        }
+        drop(self.file);
+        self.temporary.persist(&self.destination).map_err(|failure| failure.error)
+    }
+}
