@@ -57,7 +57,8 @@ fn label(first: [Whole; 3], second: [Whole; 3]) -> Option<([usize; 4], usize)> {
     let turns = |point: Whole, triangle| sides(triangle).map(|(a, b)| turn(a, b, point).signum());
     let all_turns = |points: [Whole; 3], triangle| points.map(|point| turns(point, triangle));
     let (of_first, of_second) = (all_turns(first, second), all_turns(second, first));
-    if of_first.iter().chain(&of_second).flatten().any(|turn| *turn == 0) {
+    let is_flat = [first, second].iter().any(|[a, b, c]| turn(*a, *b, *c) == 0);
+    if is_flat || of_first.iter().chain(&of_second).flatten().any(|turn| *turn == 0) {
         return None;
     }
     let inside = |turns: [[i64; 3]; 3]| turns.iter().filter(|turn| turn[0] == turn[1] && turn[1] == turn[2]).count();

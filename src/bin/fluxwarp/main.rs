@@ -1,1 +1,51 @@
-fn main(){}
+//! The `fluxwarp` command.
+
+mod arguments;
+mod console;
+mod demo;
+mod devices;
+mod files;
+mod geometry;
+mod numbers;
+mod picture;
+mod summary;
+mod warp;
+mod warper;
+mod weights;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use self::arguments::{Cli, Command};
+use self::console::Console;
+
+/// Why a command stopped.
+#[derive(Debug, thiserror::Error)]
+enum Failure {
+    #[error("{0}")]
+    Usage(String),
+    #[error("{0}")]
+    Job(String),
+    #[error(transparent)]
+    Library(#[from] fluxwarp::Error),
+}
+
+type Outcome<T = ()> = Result<T, Failure>;
+
+fn main() -> ExitCode {
+    let (command, console) = (Cli::parse().command, Console::new());
+    let outcome = match &command {
+        Command::Warp(arguments) => warp::run(arguments, &console),
+        Command::Weights(arguments) => weights::run(arguments, &console),
+        Command::Devices(arguments) => devices::run(arguments),
+        Command::Demo(arguments) => demo::run(arguments),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            console::error(&failure);
+            ExitCode::from(if matches!(failure, Failure::Usage(_)) { 2 } else { 1 })
+        }
+    }
+}

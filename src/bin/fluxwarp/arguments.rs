@@ -1,0 +1,286 @@
+//! The command line.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use fluxwarp::{Backend, Precision, Size, Weighting};
+
+use crate::numbers;
+
+/// Exact, flux-conserving image warping.
+///
+/// Pixel (x, y) is column x and row y, and covers [x, x+1) x [y, y+1).
+#[derive(Parser)]
+#[command(name = "fluxwarp", version)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Warp an image or a stack, or many into a folder
+    #[command(after_help = "Examples:
+  fluxwarp warp in.tif out.tif --rotate 20
+  fluxwarp warp in.png small.png --resize --size 320x240 --weighting mean
+  fluxwarp warp in.npy out.npy --expr 'x + 3*sin(y/10); y' --json
+  fluxwarp warp frames/*.tif flat/ --mesh corners.npy --size 2048x2048")]
+    Warp(Box<WarpArguments>),
+    /// Build the matrix of a warp and save it as .npz, which SciPy opens too
+    Weights(Box<WeightsArguments>),
+    /// List the processor's SIMD levels and the GPU adapters
+    Devices(DevicesArguments),
+    /// Warp a made-up star field, and compare the flux kept with bilinear resampling
+    Demo(DemoArguments),
+}
+
+#[derive(Args)]
+pub struct WarpArguments {
+    /// The images to read (TIFF, PNG, JPEG, .npy)
+    #[arg(value_name = "IN", required = true)]
+    pub inputs: Vec<PathBuf>,
+    /// The file to write (.tif, .npy, .png), or a folder
+    #[arg(value_name = "OUT")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub geometry: GeometryArguments,
+    /// A matrix saved by `fluxwarp weights`
+    #[arg(long, value_name = "W.npz", group = "transform", conflicts_with = "modifiers", help_heading = TRANSFORM)]
+    pub weights: Option<PathBuf>,
+    #[command(flatten)]
+    pub engine: EngineArguments,
+    #[command(flatten)]
+    pub values: ValueArguments,
+    #[command(flatten)]
+    pub results: ResultArguments,
+}
+
+#[derive(Args)]
+pub struct WeightsArguments {
+    /// The file to write
+    #[arg(value_name = "OUT.npz")]
+    pub output: PathBuf,
+    /// The size of the source, unless the transform names it
+    #[arg(long, value_name = "WxH")]
+    pub source_size: Option<Size>,
+    /// An image whose size is that of the source
+    #[arg(long, value_name = "FILE", conflicts_with = "source_size")]
+    pub source: Option<PathBuf>,
+    /// Print the report as one JSON object
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub geometry: GeometryArguments,
+    #[command(flatten)]
+    pub engine: EngineArguments,
+}
+
+#[derive(Args)]
+pub struct DevicesArguments {}
+
+#[derive(Args)]
+pub struct DemoArguments {
+    /// Where to write the pictures
+    #[arg(value_name = "DIR", default_value = "fluxwarp-demo")]
+    pub folder: PathBuf,
+}
+
+const TRANSFORM: &str = "Transform (give one)";
+
+#[derive(Args)]
+#[command(next_help_heading = "Geometry")]
+#[command(group = clap::ArgGroup::new("modifiers").multiple(true))]
+pub struct GeometryArguments {
+    /// X = ax + by + c, Y = dx + ey + f
+    #[arg(long, value_name = "a,b,c,d,e,f", value_parser = numbers::list::<6>, allow_hyphen_values = true)]
+    #[arg(group = "transform", help_heading = TRANSFORM)]
+    pub affine: Option<[f64; 6]>,
+    /// A 3x3 projective matrix, row by row
+    #[arg(long, value_name = "h11,...,h33", value_parser = numbers::list::<9>, allow_hyphen_values = true)]
+    #[arg(group = "transform", help_heading = TRANSFORM)]
+    pub homography: Option<[f64; 9]>,
+    /// Turn about the centre, anticlockwise with row 0 at the top
+    #[arg(long, value_name = "DEG", value_parser = numbers::one, allow_hyphen_values = true)]
+    #[arg(group = "transform", help_heading = TRANSFORM)]
+    pub rotate: Option<f64>,
+    /// Stretch the source's extent onto --size
+    #[arg(long, group = "transform", help_heading = TRANSFORM)]
+    pub resize: bool,
+    /// Two formulas in x, y, w, h (the source's size) and pi
+    #[arg(long, value_name = "X; Y", allow_hyphen_values = true, group = "transform", help_heading = TRANSFORM)]
+    pub expr: Option<String>,
+    /// Mapped corners, shape (H+1, W+1, 2), last axis (X, Y)
+    #[arg(long, value_name = "F.npy", group = "transform", help_heading = TRANSFORM)]
+    pub mesh: Option<PathBuf>,
+    /// Mapped centres, shape (H, W, 2), with centres on integers as in drizzle
+    #[arg(long, value_name = "F.npy", group = "transform", help_heading = TRANSFORM)]
+    pub pixmap: Option<PathBuf>,
+
+    /// The size of the target [default: what the transform names, or else the warped image's bounding box]
+    #[arg(long, value_name = "WxH")]
+    pub size: Option<Size>,
+    /// The matrix, formula, mesh or pixmap goes from target to source
+    #[arg(long, group = "modifiers")]
+    pub backward: bool,
+    /// Where the matrix or formula has integer coordinates [default: corner]
+    #[arg(long, value_enum, group = "modifiers")]
+    pub origin: Option<Origin>,
+    /// The coordinates that the source spans [default: its size in pixels]
+    #[arg(long, value_name = "x0,x1,y0,y1", value_parser = numbers::list::<4>, allow_hyphen_values = true, group = "modifiers")]
+    pub source_extent: Option<[f64; 4]>,
+    /// The coordinates that the target spans [default: its size in pixels]
+    #[arg(long, value_name = "x0,x1,y0,y1", value_parser = numbers::list::<4>, allow_hyphen_values = true, group = "modifiers")]
+    pub extent: Option<[f64; 4]>,
+    /// Unevenly spaced source edges, as two one-dimensional arrays
+    #[arg(long, num_args = 2, value_names = ["X.npy", "Y.npy"], conflicts_with = "source_extent", group = "modifiers")]
+    pub source_edges: Option<Vec<PathBuf>>,
+    /// Unevenly spaced target edges, as two one-dimensional arrays
+    #[arg(long, num_args = 2, value_names = ["X.npy", "Y.npy"], conflicts_with = "extent", group = "modifiers")]
+    pub edges: Option<Vec<PathBuf>>,
+    /// Only this centred fraction of each source pixel's width and height is sensitive
+    #[arg(long, value_name = "F[,G]", value_parser = numbers::one_or_two, groups = ["shapes", "modifiers"])]
+    pub pixfrac: Option<[f64; 2]>,
+    /// Source pixels are regular hexagons, with odd rows shifted right
+    #[arg(long, groups = ["shapes", "modifiers"])]
+    pub hexagons: bool,
+    /// The outline of each source pixel, shape (H, W, vertices, 2)
+    #[arg(long, value_name = "F.npy", groups = ["shapes", "modifiers"])]
+    pub polygons: Option<PathBuf>,
+    /// Follow curved pixel sides with N segments each
+    #[arg(long, value_name = "N", group = "modifiers")]
+    pub subdivide: Option<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Origin {
+    /// On pixel corners
+    Corner,
+    /// On pixel centres, as in OpenCV and scikit-image
+    #[value(alias = "centre")]
+    Center,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Computation")]
+pub struct EngineArguments {
+    /// flux and hemipixel keep the sum; value and mean keep the level [default: flux]
+    #[arg(long, value_parser = named(Weighting::ALL, Weighting::name), ignore_case = true)]
+    pub weighting: Option<Weighting>,
+    /// What measures the overlaps
+    #[arg(long, value_parser = named(Backend::ALL, Backend::name), ignore_case = true, default_value = "auto")]
+    pub backend: Backend,
+    /// [default: f64 for saved weights and for f64 or 32- and 64-bit integer images, else f32]
+    #[arg(long, value_parser = named(Precision::ALL, Precision::name), ignore_case = true)]
+    pub precision: Option<Precision>,
+    /// Threads to use [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+    /// The GPU to use: a number from `fluxwarp devices`, an API (vulkan, metal, dx12, gl) or part of a name
+    #[cfg(feature = "gpu")]
+    #[arg(long, value_name = "WHICH")]
+    pub adapter: Option<fluxwarp::gpu::AdapterChoice>,
+    /// The shader of the gpu backend
+    #[cfg(feature = "gpu")]
+    #[arg(long, value_parser = named(fluxwarp::gpu::Kernel::ALL, fluxwarp::gpu::Kernel::name), default_value = "whole-pixel")]
+    pub kernel: fluxwarp::gpu::Kernel,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Input pixels")]
+pub struct ValueArguments {
+    /// An image that is non-zero where a pixel is bad
+    #[arg(long, value_name = "FILE")]
+    pub mask: Option<PathBuf>,
+    /// An image of how far each pixel is trusted
+    #[arg(long, value_name = "FILE")]
+    pub pixel_weights: Option<PathBuf>,
+    /// An image of each pixel's variance
+    #[arg(long, value_name = "FILE", requires = "variance_out")]
+    pub variance: Option<PathBuf>,
+    /// An image of quality bits
+    #[arg(long, value_name = "FILE", requires = "flags_out")]
+    pub flags: Option<PathBuf>,
+    /// Decode sRGB before warping and encode it after; otherwise values are warped as stored
+    #[arg(long, conflicts_with = "variance")]
+    pub linear: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Results")]
+pub struct ResultArguments {
+    /// Write the fraction of each pixel that valid source pixels cover
+    #[arg(long, value_name = "FILE")]
+    pub coverage: Option<PathBuf>,
+    /// Write the coverage with each source pixel counted by its weight
+    #[arg(long, value_name = "FILE")]
+    pub weight_map: Option<PathBuf>,
+    /// Write the propagated variance
+    #[arg(long, value_name = "FILE", requires = "variance")]
+    pub variance_out: Option<PathBuf>,
+    /// Write the OR of the contributing pixels' quality bits
+    #[arg(long, value_name = "FILE", requires = "flags")]
+    pub flags_out: Option<PathBuf>,
+    /// Write a stretched picture of the result's first frame
+    #[arg(long, value_name = "F.png")]
+    pub preview: Option<PathBuf>,
+    /// The value of pixels that nothing reaches [default: NaN for mean, else 0]
+    #[arg(long, value_name = "V", value_parser = numbers::one, allow_hyphen_values = true)]
+    pub fill: Option<f64>,
+    /// Store integers of this many bits [default: floats; for PNG, 8 from 8-bit input, else 16]
+    #[arg(long, value_enum)]
+    pub depth: Option<Depth>,
+    /// The ending of the files written into a folder [default: that of each input]
+    #[arg(long, value_name = "EXT")]
+    pub format: Option<String>,
+    /// Print the report as one JSON object
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Depth {
+    #[value(name = "8")]
+    Eight,
+    #[value(name = "16")]
+    Sixteen,
+}
+
+/// Parses one of the library's named enums, and lists its names in the help.
+fn named<T>(all: &'static [T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
+where
+    T: FromStr<Err = fluxwarp::Error> + Copy + Send + Sync + 'static,
+{
+    PossibleValuesParser::new(all.iter().map(|value| name(*value))).try_map(|text| text.parse())
+}
+
+impl EngineArguments {
+    /// The library's options, short of the precision. Sets up the thread pool too.
+    pub fn options(&self, progress: &fluxwarp::Progress) -> crate::Outcome<fluxwarp::Options> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into());
+        pool.build_global().map_err(|error| crate::Failure::Job(format!("cannot start the threads ({error}); try --threads 1")))?;
+        let options = fluxwarp::Options::new().weighting(self.weighting.unwrap_or_default()).backend(self.backend);
+        #[cfg(feature = "gpu")]
+        let options = self.gpu()?.into_iter().fold(options.kernel(self.kernel), fluxwarp::Options::gpu);
+        Ok(options.progress(progress.clone()))
+    }
+
+    /// The device that the user asked for, if any. It is opened once.
+    #[cfg(feature = "gpu")]
+    pub fn gpu(&self) -> crate::Outcome<Option<fluxwarp::gpu::Gpu>> {
+        static CHOSEN: std::sync::OnceLock<fluxwarp::gpu::Gpu> = std::sync::OnceLock::new();
+        Ok(match (&self.adapter, self.backend) {
+            (Some(_), Backend::Cpu | Backend::Reference) => {
+                return Err(crate::Failure::Usage(format!("--adapter has no use with --backend {}", self.backend)));
+            }
+            (Some(_), _) if CHOSEN.get().is_some() => CHOSEN.get().cloned(),
+            (Some(choice), _) => {
+                let gpu = fluxwarp::gpu::Gpu::open(choice)?;
+                Some(CHOSEN.get_or_init(|| gpu).clone())
+            }
+            (None, Backend::Gpu) => Some(fluxwarp::gpu::Gpu::shared()?),
+            (None, _) => None,
+        })
+    }
+}

@@ -1,0 +1,89 @@
+//! `fluxwarp demo`: the same star field through the exact warp and through bilinear resampling.
+
+use std::f64::consts::PI;
+
+use fluxwarp::{Geometry, Options, Size, Transform};
+
+use crate::arguments::DemoArguments;
+use crate::console::print;
+use crate::{Outcome, files, picture};
+
+const SOURCE: Size = Size::new(600, 600);
+const TARGET: Size = Size::new(260, 260);
+/// Stars stand one to a cell of this side, so that each can be measured alone.
+const CELL: usize = 50;
+const SCALE: f64 = 0.38;
+
+/// A shear each way and a shrink: curved, yet with an exact inverse and a constant Jacobian for bilinear's sake.
+fn forward(x: f64, y: f64) -> (f64, f64) {
+    let x = x + 30.0 * (2.0 * PI * y / 600.0).sin();
+    ((x + 42.0) * SCALE, (y + 30.0 * (2.0 * PI * x / 600.0).sin() + 42.0) * SCALE)
+}
+
+fn backward(x: f64, y: f64) -> (f64, f64) {
+    let x = x / SCALE - 42.0;
+    let y = y / SCALE - 42.0 - 30.0 * (2.0 * PI * x / 600.0).sin();
+    (x - 30.0 * (2.0 * PI * y / 600.0).sin(), y)
+}
+
+pub fn run(arguments: &DemoArguments) -> Outcome {
+    let field = star_field();
+    let exact = fluxwarp::warp(&field, &Geometry::new(Transform::from_fn(forward), SOURCE, TARGET)?, &Options::new())?;
+    let origins: Vec<_> = (0..TARGET.pixels()).map(|i| backward((i % TARGET.width) as f64 + 0.5, (i / TARGET.width) as f64 + 0.5)).collect();
+    let bilinear: Vec<_> = origins.iter().map(|(x, y)| interpolate(&field, x - 0.5, y - 0.5) / (SCALE * SCALE)).collect();
+
+    files::create_folder(&arguments.folder)?;
+    for (name, image, size) in [("before.png", &field, SOURCE), ("after.png", &exact, TARGET), ("bilinear.png", &bilinear, TARGET)] {
+        picture::preview(&arguments.folder.join(name), image, size, false)?.finish()?;
+    }
+    let centres = (0..SOURCE.pixels()).map(|i| ((i % SOURCE.width) as f64 + 0.5, (i / SOURCE.width) as f64 + 0.5));
+    let stars = flux_by_cell(&field, centres);
+    print(format_args!("{} stars, warped from {SOURCE} onto {TARGET} pixels\n", stars.len()));
+    print(format_args!("{:<30}{:>20}{:>14}{:>14}", "", "total flux kept", "worst star", "best star"));
+    for (name, image) in [("fluxwarp", &exact), ("bilinear, scaled by the area", &bilinear)] {
+        let measured = flux_by_cell(image, origins.iter().copied());
+        let mut kept: Vec<f64> = measured.iter().zip(&stars).map(|(measured, star)| 100.0 * measured / star).collect();
+        kept.sort_by(|a, b| (a - 100.0).abs().total_cmp(&(b - 100.0).abs()));
+        let total = 100.0 * image.iter().sum::<f64>() / field.iter().sum::<f64>();
+        print(format_args!("{name:<30}{total:>19.10}%{:>13.4}%{:>13.4}%", kept[kept.len() - 1], kept[0]));
+    }
+    print(format_args!("\nbefore.png, after.png and bilinear.png are in {}", arguments.folder.display()));
+    Ok(())
+}
+
+fn star_field() -> Vec<f64> {
+    let mut field = vec![0.0; SOURCE.pixels()];
+    let across = SOURCE.width / CELL;
+    for star in 0..across * (SOURCE.height / CELL) {
+        // Multiples of irrational numbers scatter evenly, and the same on every machine.
+        let scatter = |prime: f64| ((star * star + star + 1) as f64 * prime.sqrt()).fract();
+        let (centre, width, peak) = ([2.0, 3.0].map(|prime| 14.0 + 22.0 * scatter(prime)), 0.6 + 1.6 * scatter(5.0).powi(2), 100.0 * 30f64.powf(scatter(7.0)));
+        for (x, y) in (0..CELL * CELL).map(|index| (index % CELL, index / CELL)) {
+            let distance = (x as f64 + 0.5 - centre[0]).hypot(y as f64 + 0.5 - centre[1]) / width;
+            let pixel = (star / across * CELL + y) * SOURCE.width + star % across * CELL + x;
+            field[pixel] = if distance < 4.5 { peak * (-0.5 * distance * distance).exp() } else { 0.0 };
+        }
+    }
+    field
+}
+
+fn interpolate(field: &[f64], x: f64, y: f64) -> f64 {
+    if !(0.0..(SOURCE.width - 1) as f64).contains(&x) || !(0.0..(SOURCE.height - 1) as f64).contains(&y) {
+        return 0.0;
+    }
+    let along = |row: usize| {
+        let pair = &field[row * SOURCE.width + x as usize..];
+        pair[0] + (pair[1] - pair[0]) * x.fract()
+    };
+    along(y as usize) * (1.0 - y.fract()) + along(y as usize + 1) * y.fract()
+}
+
+/// Sums pixels by the source cell that their centres came from.
+fn flux_by_cell(image: &[f64], origins: impl Iterator<Item = (f64, f64)>) -> Vec<f64> {
+    let (across, down) = (SOURCE.width / CELL, SOURCE.height / CELL);
+    let mut fluxes = vec![0.0; across * down];
+    for (value, (x, y)) in image.iter().zip(origins) {
+        fluxes[(y as usize / CELL).min(down - 1) * across + (x as usize / CELL).min(across - 1)] += value;
+    }
+    fluxes
+}

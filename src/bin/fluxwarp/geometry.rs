@@ -1,0 +1,176 @@
+//! From the arguments to a geometry.
+
+use std::path::{Path, PathBuf};
+
+use fluxwarp::io::Array;
+use fluxwarp::{Geometry, Grid, Shapes, Size, Transform};
+
+use crate::arguments::{GeometryArguments, Origin};
+use crate::{Failure, Outcome};
+
+/// A bounding box may hold this many pixels, or this many times the source's, before it is taken for a mistake.
+const LARGEST_FITTED: [usize; 2] = [1 << 28, 64];
+
+/// The arguments, checked, with their files read.
+pub struct Recipe<'a> {
+    arguments: &'a GeometryArguments,
+    /// A mesh or pixmap, and the pixels it describes.
+    table: Option<(Transform<'static>, Size)>,
+    shapes: Option<(Shapes, Option<Size>)>,
+    source_edges: Option<Grid>,
+    edges: Option<Grid>,
+}
+
+pub struct Plan {
+    pub geometry: Geometry<'static>,
+    /// Where a target fitted to the warped image begins.
+    pub offset: Option<(f64, f64)>,
+}
+
+impl GeometryArguments {
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        let edges = [&self.source_edges, &self.edges].into_iter().flatten().flatten();
+        [&self.mesh, &self.pixmap, &self.polygons].into_iter().flatten().chain(edges)
+    }
+
+    fn check(&self) -> Result<(), &'static str> {
+        let is_function = self.affine.is_some() || self.homography.is_some() || self.expr.is_some();
+        let is_table = self.mesh.is_some() || self.pixmap.is_some();
+        let is_preset = self.rotate.is_some() || self.resize;
+        let has_grid = self.source_extent.or(self.extent).is_some() || self.source_edges.is_some() || self.edges.is_some();
+        let has_shapes = self.hexagons || self.polygons.is_some();
+        let rules = [
+            (!(is_function || is_table || is_preset || has_grid || has_shapes), "give a transform, such as --rotate 20; see --help"),
+            (self.backward && !(is_function || is_table), "--backward applies to a matrix, formula, mesh or pixmap"),
+            (self.origin == Some(Origin::Center) && !is_function, "--origin applies to a matrix or formula"),
+            (self.origin == Some(Origin::Center) && has_grid, "--origin is about pixel coordinates, which extents and edges replace"),
+            (is_preset && has_grid, "--rotate and --resize work in pixels, and cannot be used with extents or edges"),
+            (self.resize && self.size.is_none(), "--resize needs --size"),
+            (self.extent.is_some() && self.size.is_none(), "--extent needs --size"),
+        ];
+        rules.into_iter().find(|(broken, _)| *broken).map_or(Ok(()), |(_, rule)| Err(rule))
+    }
+}
+
+impl<'a> Recipe<'a> {
+    pub fn new(arguments: &'a GeometryArguments) -> Outcome<Self> {
+        arguments.check().map_err(|rule| Failure::Usage(rule.into()))?;
+        let table = match (&arguments.mesh, &arguments.pixmap) {
+            (Some(path), _) => {
+                let ([rows, columns, _], values) = read_points(path, "(H+1, W+1, 2)")?;
+                let size = Size::new(columns.saturating_sub(1), rows.saturating_sub(1));
+                Some((Transform::mesh(values, size)?, size))
+            }
+            (_, Some(path)) => {
+                let ([rows, columns, _], values) = read_points(path, "(H, W, 2)")?;
+                Some((Transform::pixmap(values, Size::new(columns, rows))?, Size::new(columns, rows)))
+            }
+            _ => None,
+        };
+        let shapes = match (arguments.pixfrac, &arguments.polygons) {
+            (Some([width, height]), _) => Some((Shapes::pixfrac(width, height)?, None)),
+            (_, Some(path)) => {
+                let ([rows, columns, vertices, _], values) = read_points(path, "(H, W, vertices, 2)")?;
+                let size = Size::new(columns, rows);
+                Some((Shapes::polygons(values.as_chunks().0.chunks(vertices.max(1)), size)?, Some(size)))
+            }
+            _ => arguments.hexagons.then(|| (Shapes::hexagons(), None)),
+        };
+        let [source_edges, edges] = [&arguments.source_edges, &arguments.edges].map(|paths| paths.as_deref().map(read_edges));
+        Ok(Self { arguments, table, shapes, source_edges: source_edges.transpose()?, edges: edges.transpose()? })
+    }
+
+    /// The source's size, where the arguments settle it.
+    pub fn source_size(&self) -> Option<Size> {
+        let of_table = self.table.as_ref().filter(|_| !self.arguments.backward).map(|(_, size)| *size);
+        of_table.or(self.shapes.as_ref().and_then(|(_, size)| *size)).or(self.source_edges.as_ref().map(Grid::size))
+    }
+
+    pub fn plan(&self, source: Size) -> Outcome<Plan> {
+        let arguments = self.arguments;
+        let of_table = self.table.as_ref().filter(|_| arguments.backward).map(|(_, size)| *size);
+        let turned = arguments.rotate.map(|degrees| turned_size(degrees, source)).transpose()?;
+        let named = arguments.size.or(of_table).or(self.edges.as_ref().map(Grid::size)).or(turned);
+        // A backward formula cannot say where the source ends up; lens models mean the same size.
+        let named = named.or((arguments.backward && arguments.expr.is_some()).then_some(source));
+        let target = named.unwrap_or(source);
+
+        let source_grid = grid("source", source, arguments.source_extent, &self.source_edges)?;
+        let target_grid = grid("target", target, arguments.extent, &self.edges)?;
+        let mut geometry = Geometry::new(self.transform(source, target)?, source_grid, target_grid)?;
+        if let Some((shapes, _)) = &self.shapes {
+            geometry = geometry.shapes(shapes.clone())?;
+        }
+        geometry = geometry.subdivide(arguments.subdivide.unwrap_or(1))?;
+        if named.is_some() {
+            return Ok(Plan { geometry, offset: None });
+        }
+        let geometry = geometry.fit_target()?;
+        let fitted = geometry.target().size();
+        if fitted.pixels() > LARGEST_FITTED[0].max(LARGEST_FITTED[1] * source.pixels()) {
+            return Err(Failure::Job(format!(
+                "the warped image spans {fitted} pixels, from a source of {source}; is part of it near a horizon? Give --size"
+            )));
+        }
+        Ok(Plan { offset: Some(geometry.target().position(0.0, 0.0)), geometry })
+    }
+
+    fn transform(&self, source: Size, target: Size) -> fluxwarp::Result<Transform<'static>> {
+        let arguments = self.arguments;
+        let mut transform = if let Some((table, _)) = &self.table {
+            table.clone()
+        } else if let Some(matrix) = arguments.homography {
+            Transform::homography(matrix)?
+        } else if let Some(degrees) = arguments.rotate {
+            Transform::rotate(degrees, source, target)?
+        } else if let Some(text) = &arguments.expr {
+            Transform::formula(text, source)?
+        } else if arguments.resize {
+            Transform::resize(source, target)?
+        } else {
+            Transform::affine(arguments.affine.unwrap_or([1.0, 0.0, 0.0, 0.0, 1.0, 0.0]))?
+        };
+        if arguments.origin == Some(Origin::Center) {
+            transform = transform.origin_center();
+        }
+        Ok(if arguments.backward { transform.backward() } else { transform })
+    }
+}
+
+/// The smallest target that holds the turned source with their centres together.
+fn turned_size(degrees: f64, source: Size) -> fluxwarp::Result<Size> {
+    let about_origin = Transform::rotate(degrees, Size::new(0, 0), Size::new(0, 0))?;
+    let [across, down] = [about_origin.map(source.width as f64, 0.0), about_origin.map(0.0, source.height as f64)];
+    let side = |a: f64, b: f64| (a.abs() + b.abs()).ceil() as usize;
+    Ok(Size::new(side(across.0, down.0), side(across.1, down.1)))
+}
+
+fn grid(role: &str, size: Size, extent: Option<[f64; 4]>, edges: &Option<Grid>) -> Outcome<Grid> {
+    match (extent, edges) {
+        (Some([x0, x1, y0, y1]), _) => Ok(Grid::from_extent(size, [x0, x1], [y0, y1])?),
+        (_, Some(edges)) if edges.size() == size => Ok(edges.clone()),
+        (_, Some(edges)) => Err(Failure::Job(format!("the {role} edges describe {} pixels, but the {role} has {size}", edges.size()))),
+        _ => Ok(size.into()),
+    }
+}
+
+fn wrong_shape(path: &Path, array: &Array, expected: &str) -> Failure {
+    Failure::Job(format!("{}: its shape is {:?}, but should be {expected}", path.display(), array.shape))
+}
+
+/// An array of N axes whose last is (x, y).
+fn read_points<const N: usize>(path: &Path, expected: &str) -> Outcome<([usize; N], Vec<f64>)> {
+    let array = Array::read(path)?;
+    match <[usize; N]>::try_from(&array.shape[..]) {
+        Ok(shape) if shape[N - 1] == 2 => Ok((shape, array.values)),
+        _ => Err(wrong_shape(path, &array, expected)),
+    }
+}
+
+fn read_edges(paths: &[PathBuf]) -> Outcome<Grid> {
+    let read = |path: &PathBuf| match Array::read(path)? {
+        array if array.shape.len() == 1 => Ok(array.values),
+        array => Err(wrong_shape(path, &array, "one-dimensional")),
+    };
+    Ok(Grid::from_edges(&read(&paths[0])?, &read(&paths[1])?)?)
+}

@@ -1,0 +1,34 @@
+//! Numbers as people type and paste them.
+
+/// Numbers separated by commas, semicolons or spaces, with any brackets around them or their rows.
+fn all(text: &str) -> Result<Vec<f64>, String> {
+    let plain = text.replace('−', "-").replace(['[', ']', '(', ')', '\u{feff}'], " ");
+    if plain.trim().trim_end_matches(',').split(',').any(|field| field.trim().is_empty()) {
+        return Err("a number is missing".into());
+    }
+    let words = plain.split(|character: char| character.is_whitespace() || [',', ';'].contains(&character));
+    words.filter(|word| !word.is_empty()).map(|word| word.parse().map_err(|_| format!("'{word}' is not a number"))).collect()
+}
+
+pub fn list<const N: usize>(text: &str) -> Result<[f64; N], String> {
+    // Splitting 1,5;0;2 at its comma could give the right count of the wrong numbers.
+    let decimal_comma = |separator: char| {
+        let fields: Vec<_> = text.split(separator).filter(|field| !field.trim().is_empty()).collect();
+        fields.len() > 3 && fields.iter().any(|field| field.trim().trim_end_matches(',').matches(',').count() == 1)
+    };
+    if decimal_comma(';') || (decimal_comma(' ') && !text.contains(", ")) {
+        return Err("its commas could be decimal marks or separators; write decimals with a point and use one separator".into());
+    }
+    let numbers = all(text)?;
+    let count = numbers.len();
+    numbers.try_into().map_err(|_| format!("expected {N} number(s), found {count}; decimals are written with a point"))
+}
+
+pub fn one(text: &str) -> Result<f64, String> {
+    list::<1>(text.trim_end_matches('°')).map(|[number]| number)
+}
+
+/// One number stands for two equal ones.
+pub fn one_or_two(text: &str) -> Result<[f64; 2], String> {
+    if all(text)?.len() == 1 { one(text).map(|number| [number; 2]) } else { list(text) }
+}

@@ -1,0 +1,101 @@
+//! What a job reports, as text or JSON.
+
+use std::path::Path;
+
+use fluxwarp::io::{Rounding, SampleType};
+use fluxwarp::{Ledger, Precision, Report, Size, Weighting};
+use serde_json::{Value, json};
+
+use crate::console;
+
+/// Each fact is recorded once for JSON, and, if it is worth a line, once for people.
+#[derive(Default)]
+pub struct Summary {
+    fields: serde_json::Map<String, Value>,
+    lines: Vec<String>,
+    warnings: Vec<String>,
+    pub ledger: Option<Ledger>,
+}
+
+impl Summary {
+    pub fn field(&mut self, name: &str, value: impl Into<Value>) {
+        self.fields.insert(name.into(), value.into());
+    }
+
+    pub fn line(&mut self, label: &str, text: impl std::fmt::Display) {
+        self.lines.push(format!("{label:<14}{text}"));
+    }
+
+    pub fn warn(&mut self, warning: impl Into<String>) {
+        let warning = warning.into();
+        if !self.warnings.contains(&warning) {
+            console::warn(&warning);
+            self.warnings.push(warning);
+        }
+    }
+
+    pub fn output(&mut self, path: &Path, size: Size, weighting: Weighting, precision: Precision) {
+        self.field("output", path.to_string_lossy());
+        self.field("size", [size.width, size.height]);
+        self.field("weighting", weighting.name());
+        self.field("precision", precision.name());
+        self.line("wrote", format_args!("{} ({size}, {weighting}, {precision})", path.display()));
+    }
+
+    pub fn offset(&mut self, offset: Option<(f64, f64)>) {
+        self.field("offset", <[f64; 2]>::from(offset.unwrap_or_default()));
+        if let Some((x, y)) = offset {
+            self.line("offset", format_args!("{x}, {y}"));
+        }
+    }
+
+    pub fn report(&mut self, report: &Report) {
+        let counts = report.counts();
+        self.field("backend", report.backend().name());
+        for (name, count) in [("concave", counts.concave), ("folded", counts.folded), ("collapsed", counts.collapsed), ("unmapped", counts.unmapped)] {
+            self.field(&format!("{name}_pixels"), count);
+            if count > 0 {
+                self.line(name, format_args!("{count} pixels"));
+            }
+        }
+        report.warnings().into_iter().for_each(|warning| self.warn(warning));
+    }
+
+    pub fn ledger(&mut self, ledger: Ledger, weighting: Weighting) {
+        let Ledger { flux_in, flux_out, flux_outside, flux_unmapped, .. } = ledger;
+        for (name, flux) in [("in", flux_in), ("out", flux_out), ("outside", flux_outside), ("unmapped", flux_unmapped)] {
+            self.field(&format!("flux_{name}"), flux);
+            if weighting.conserves_flux() && (flux != 0.0 || ["in", "out"].contains(&name)) {
+                self.line(&format!("flux {name}"), format_args!("{flux:?}"));
+            }
+        }
+        self.field("delta", ledger.delta());
+        if weighting.conserves_flux() {
+            self.line("delta", format_args!("{:.2e}", ledger.delta()));
+        }
+        self.ledger = Some(ledger);
+    }
+
+    /// Warns of what an integer file did to the values. Returns the flux lost.
+    pub fn rounding(&mut self, path: &Path, sample: SampleType, rounding: Rounding, advice: &str) -> f64 {
+        let Rounding { clipped, rounded, missing, flux_lost, .. } = rounding;
+        if let Some((least, most)) = sample.range().filter(|_| clipped + rounded + missing > 0) {
+            self.warn(format!(
+                "{} holds only whole numbers from {least} to {most}: {clipped} values were CLIPPED, {rounded} rounded and \
+                 {missing} missing ones set to 0. Flux lost: {flux_lost:.6e}. {advice}",
+                path.display()
+            ));
+        }
+        flux_lost
+    }
+
+    pub fn to_json(&self) -> Value {
+        let mut fields = self.fields.clone();
+        fields.insert("warnings".into(), json!(self.warnings));
+        fields.into()
+    }
+
+    pub fn print(&self, as_json: bool) {
+        if as_json { console::print(self.to_json()) } else { console::print(self.lines.join("\n")) }
+    }
+}

@@ -1,0 +1,85 @@
+//! `fluxwarp warp`: one file, or a batch into a folder.
+
+mod file;
+mod results;
+
+use std::path::{Path, PathBuf};
+
+use fluxwarp::{Error, Ledger};
+use serde_json::json;
+
+use self::file::warp_file;
+use self::results::Paths;
+use crate::arguments::WarpArguments;
+use crate::console::{self, Console};
+use crate::summary::Summary;
+use crate::warper::Warper;
+use crate::{Failure, Outcome, files};
+
+pub fn run(arguments: &WarpArguments, console: &Console) -> Outcome {
+    let WarpArguments { inputs, output, values, results, .. } = arguments;
+    let names_folder = output.is_dir() || output.to_string_lossy().ends_with(std::path::is_separator);
+    let is_batch = inputs.len() > 1 || names_folder;
+    if is_batch && !names_folder && (output.exists() || fluxwarp::io::Format::of(output).is_ok()) {
+        return Err(Failure::Usage(format!("several inputs need a folder to be written to, not {}", output.display())));
+    }
+    if !is_batch && results.format.is_some() {
+        return Err(Failure::Usage("--format is for writing into a folder; a file's name gives its format".into()));
+    }
+    let paths: Vec<Paths> = match is_batch {
+        true => inputs.iter().map(|input| Paths::in_folder(input, output, results)).collect(),
+        false => vec![Paths::new(output, results)],
+    };
+    let companions = [&arguments.weights, &values.mask, &values.pixel_weights, &values.variance, &values.flags];
+    let read = inputs.iter().chain(companions.into_iter().flatten()).chain(arguments.geometry.files());
+    files::check_distinct(read, paths.iter().flat_map(Paths::all))?;
+
+    let mut warper = Warper::new(arguments, console)?;
+    if is_batch {
+        files::create_folder(output)?;
+        return run_batch(arguments, inputs.iter().zip(&paths), &mut warper, console);
+    }
+    paths[0].check_formats()?;
+    warp_file(&inputs[0], &paths[0], arguments, &mut warper, console)?.print(results.json);
+    Ok(())
+}
+
+fn run_batch<'a>(
+    arguments: &WarpArguments,
+    jobs: impl Iterator<Item = (&'a PathBuf, &'a Paths)>,
+    warper: &mut Warper<'_>,
+    console: &Console,
+) -> Outcome {
+    let (mut reports, mut failures, mut ledger) = (Vec::new(), Vec::new(), Ledger::default());
+    for (input, paths) in jobs {
+        match paths.check_formats().and_then(|()| warp_file(input, paths, arguments, warper, console)) {
+            Ok(summary) => {
+                if !arguments.results.json {
+                    console::print(format_args!("{} -> {}", input.display(), paths.image.display()));
+                }
+                ledger += summary.ledger.unwrap_or_default();
+                reports.push(summary.to_json());
+            }
+            Err(cancelled @ Failure::Library(Error::Cancelled)) => return Err(cancelled),
+            Err(failure) => {
+                console::error(named_once(input, &failure));
+                failures.push(json!({"input": input.to_string_lossy(), "error": failure.to_string()}));
+            }
+        }
+    }
+    let (written, failed) = (reports.len(), failures.len());
+    let mut summary = Summary::default();
+    summary.field("backend", reports.first().map(|report| report["backend"].clone()));
+    summary.line("wrote", format_args!("{written} of {} files", written + failed));
+    summary.ledger(ledger, warper.weighting());
+    summary.field("files", reports);
+    summary.field("failed", failures);
+    summary.print(arguments.results.json);
+    if failed == 0 { Ok(()) } else { Err(Failure::Job(format!("{failed} of {} files failed", written + failed))) }
+}
+
+/// The failure's message with the input's name before it, unless it starts with that already.
+pub fn named_once(input: &Path, failure: &Failure) -> String {
+    let (name, message) = (input.display().to_string(), failure.to_string());
+    if message.starts_with(&name) { message } else { format!("{name}: {message}") }
+}

@@ -1,0 +1,168 @@
+//! The files that one warp writes. None takes its name until all are complete.
+
+use std::path::{Path, PathBuf};
+
+use fluxwarp::io::{Color, Format, ImageWriter, Layout, SampleType};
+use fluxwarp::{Output, Real};
+
+use crate::arguments::ResultArguments;
+use crate::summary::Summary;
+use crate::{Failure, Outcome, picture};
+
+pub struct Paths {
+    pub image: PathBuf,
+    pub coverage: Option<PathBuf>,
+    pub weight_map: Option<PathBuf>,
+    pub variance: Option<PathBuf>,
+    pub flags: Option<PathBuf>,
+    pub preview: Option<PathBuf>,
+}
+
+impl Paths {
+    pub fn new(image: &Path, results: &ResultArguments) -> Self {
+        Self::with(image.into(), results, PathBuf::clone)
+    }
+
+    /// For `a.tif`, the image is `a.tif` and `--coverage cov.tif` is `a.cov.tif`, both in `folder`.
+    pub fn in_folder(input: &Path, folder: &Path, results: &ResultArguments) -> Self {
+        let has_ending = |path: &Path, ending| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(ending));
+        let packed = has_ending(input, "gz") || has_ending(input, "fz");
+        let name = Path::new(if packed { input.file_stem() } else { input.file_name() }.unwrap_or_default());
+        let ending = |ending: &std::ffi::OsStr| {
+            let mut named = name.file_stem().unwrap_or_default().to_owned();
+            named.extend([".".as_ref(), ending]);
+            folder.join(named)
+        };
+        let image = match &results.format {
+            Some(format) => ending(format.trim_start_matches('.').as_ref()),
+            None if Format::of(name).is_ok() => folder.join(name),
+            None => ending("tif".as_ref()),
+        };
+        Self::with(image, results, |path| ending(path.file_name().unwrap_or_default()))
+    }
+
+    fn with(image: PathBuf, results: &ResultArguments, place: impl Fn(&PathBuf) -> PathBuf) -> Self {
+        let named = [&results.coverage, &results.weight_map, &results.variance_out, &results.flags_out, &results.preview];
+        let [coverage, weight_map, variance, flags, preview] = named.map(|path| path.as_ref().map(&place));
+        Self { image, coverage, weight_map, variance, flags, preview }
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.coverage, &self.weight_map, &self.variance, &self.flags, &self.preview].into_iter().flatten().chain([&self.image])
+    }
+
+    /// Fails before any work is done if a name calls for a format that cannot be written.
+    pub fn check_formats(&self) -> Outcome {
+        self.all().try_for_each(|path| Ok(Format::of(path).map(drop)?))
+    }
+}
+
+/// One frame of each result. Those not wanted are empty.
+#[derive(Default)]
+pub struct Frame<T> {
+    pub image: Vec<T>,
+    pub coverage: Vec<T>,
+    pub weight_map: Vec<T>,
+    pub variance: Vec<T>,
+    pub flags: Vec<u32>,
+}
+
+pub fn zeros<V: bytemuck::Zeroable>(len: usize) -> Outcome<Vec<V>> {
+    bytemuck::try_zeroed_vec(len).map_err(|()| {
+        Failure::Job(format!("out of memory: {} MiB for a result; use a smaller size or f32", len.saturating_mul(size_of::<V>()) >> 20))
+    })
+}
+
+impl<T: Real> Frame<T> {
+    pub fn new(paths: &Paths, len: usize) -> Outcome<Self> {
+        let length = |path: &Option<PathBuf>| if path.is_some() { len } else { 0 };
+        Ok(Self {
+            image: zeros(len)?,
+            coverage: zeros(length(&paths.coverage))?,
+            weight_map: zeros(length(&paths.weight_map))?,
+            variance: zeros(length(&paths.variance))?,
+            flags: zeros(length(&paths.flags))?,
+        })
+    }
+
+    pub fn output(&mut self) -> Output<'_, T> {
+        fn wanted<V>(values: &mut [V]) -> impl Iterator<Item = &mut [V]> {
+            Some(values).filter(|values| !values.is_empty()).into_iter()
+        }
+        let output = wanted(&mut self.coverage).fold(Output::new(&mut self.image), Output::coverage);
+        let output = wanted(&mut self.weight_map).fold(output, Output::weights);
+        wanted(&mut self.flags).fold(wanted(&mut self.variance).fold(output, Output::variance), Output::flags)
+    }
+}
+
+struct Writer {
+    path: PathBuf,
+    layout: Layout,
+    inner: ImageWriter,
+}
+
+pub struct Writers {
+    image: Writer,
+    coverage: Option<Writer>,
+    weight_map: Option<Writer>,
+    variance: Option<Writer>,
+    flags: Option<Writer>,
+    pub preview: Option<ImageWriter>,
+}
+
+impl Writers {
+    /// `layout` is that of the image. The others have its shape without alpha, and are floats where they can be.
+    pub fn create<T: Real>(paths: &Paths, layout: &Layout) -> Outcome<Self> {
+        let create = |path: &PathBuf, layout: Layout| -> Outcome<Writer> {
+            Ok(Writer { inner: ImageWriter::create(path, &layout)?, path: path.clone(), layout })
+        };
+        let companion = |path: &Option<PathBuf>, sample: SampleType| {
+            let create = |path: &PathBuf| {
+                let mut layout = layout.clone();
+                layout.sample = if Format::of(path)? == Format::Png { SampleType::U16 } else { sample };
+                layout.color = if layout.color.channels() >= 3 { Color::Rgb } else { Color::Gray };
+                create(path, layout)
+            };
+            path.as_ref().map(create).transpose()
+        };
+        Ok(Self {
+            image: create(&paths.image, layout.clone())?,
+            coverage: companion(&paths.coverage, T::PRECISION.into())?,
+            weight_map: companion(&paths.weight_map, T::PRECISION.into())?,
+            variance: companion(&paths.variance, T::PRECISION.into())?,
+            flags: companion(&paths.flags, SampleType::U32)?,
+            preview: None,
+        })
+    }
+
+    pub fn write<T: Real>(&mut self, frame: &mut Frame<T>) -> Outcome {
+        if let Some((_, white)) = self.coverage.as_ref().and_then(|writer| writer.layout.sample.range()) {
+            picture::update(&mut frame.coverage, |coverage| (coverage * white).round());
+        }
+        self.image.inner.write_frame(&frame.image)?;
+        for (writer, values) in [(&mut self.coverage, &frame.coverage), (&mut self.weight_map, &frame.weight_map), (&mut self.variance, &frame.variance)] {
+            if let Some(writer) = writer {
+                writer.inner.write_frame(&values[..writer.layout.frame_len()])?;
+            }
+        }
+        if let Some(writer) = &mut self.flags {
+            let flags: Vec<f64> = frame.flags[..writer.layout.frame_len()].iter().map(|bits| f64::from(*bits)).collect();
+            writer.inner.write_frame(&flags)?;
+        }
+        Ok(())
+    }
+
+    /// Gives the files their names, and warns of any that clipped or rounded.
+    pub fn finish(self, conserves_flux: bool, summary: &mut Summary) -> Outcome {
+        const ADVICE: &str = "Write a float .tif or .npy to keep the values";
+        for Writer { path, layout, inner } in [self.coverage, self.weight_map, self.variance, self.flags].into_iter().flatten() {
+            summary.rounding(&path, layout.sample, inner.finish()?, ADVICE);
+        }
+        self.preview.map(ImageWriter::finish).transpose()?;
+        let Writer { path, layout, inner } = self.image;
+        let advice = if conserves_flux { &format!("{ADVICE}, or use --weighting mean for a picture") } else { ADVICE };
+        let lost = summary.rounding(&path, layout.sample, inner.finish()?, advice);
+        summary.field("flux_lost_in_file", lost);
+        Ok(())
+    }
+}

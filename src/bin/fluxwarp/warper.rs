@@ -1,0 +1,91 @@
+//! Deciding how frames are warped: in one shot, or through a matrix that is built once.
+
+use fluxwarp::{Backend, Error, Input, Options, Output, Precision, Real, Report, Size, Warp, Weighting};
+
+use crate::arguments::WarpArguments;
+use crate::console::Console;
+use crate::geometry::{Plan, Recipe};
+use crate::{Failure, Outcome};
+
+pub struct Warper<'a> {
+    arguments: &'a WarpArguments,
+    console: &'a Console,
+    options: Options,
+    /// `None` with stored weights.
+    recipe: Option<Recipe<'a>>,
+    /// What the plan and the matrix were made for.
+    source: Option<(Size, Precision)>,
+    plan: Option<Plan>,
+    matrix: Option<Warp>,
+    /// Where the last product was taken.
+    pub applied_on: Backend,
+}
+
+impl<'a> Warper<'a> {
+    pub fn new(arguments: &'a WarpArguments, console: &'a Console) -> Outcome<Self> {
+        let recipe = arguments.weights.is_none().then(|| Recipe::new(&arguments.geometry)).transpose()?;
+        let options = arguments.engine.options(&console.progress)?;
+        let matrix = arguments.weights.as_ref().map(Warp::load).transpose()?;
+        if let Some(matrix) = &matrix {
+            let (size, weighting) = (matrix.target_size(), matrix.weighting());
+            if arguments.geometry.size.is_some_and(|asked| asked != size) || arguments.engine.weighting.is_some_and(|asked| asked != weighting) {
+                return Err(Failure::Job(format!(
+                    "the stored weights are for --size {size} and --weighting {weighting}; leave those out, or build new weights"
+                )));
+            }
+        }
+        Ok(Self { arguments, console, options, recipe, source: None, plan: None, matrix, applied_on: Backend::Cpu })
+    }
+
+    /// Gets ready for frames of this size. With `reused`, there is more than one.
+    pub fn prepare(&mut self, size: Size, precision: Precision, reused: bool) -> Outcome {
+        let Some(recipe) = &self.recipe else {
+            let expected = self.matrix.as_ref().map_or(size, Warp::source_size);
+            return match expected == size {
+                true => Ok(()),
+                false => Err(Failure::Job(format!("the image is {size}, but the stored weights are for a source of {expected}"))),
+            };
+        };
+        if self.source == Some((size, precision)) {
+            return Ok(());
+        }
+        (self.source, self.plan, self.matrix) = (None, None, None);
+        let plan = self.plan.insert(recipe.plan(size)?);
+        if reused {
+            let options = self.options.clone().precision(precision);
+            self.matrix = match self.console.watch("building the matrix", || Warp::new(&plan.geometry, &options)) {
+                // One shot is slower for many frames, but needs no room for a matrix.
+                Err(Error::OutOfMemory(_) | Error::LimitExceeded(_)) => None,
+                outcome => Some(outcome?),
+            };
+        }
+        self.source = Some((size, precision));
+        Ok(())
+    }
+
+    pub fn plan(&self) -> Option<&Plan> {
+        self.plan.as_ref()
+    }
+
+    pub fn has_matrix(&self) -> bool {
+        self.matrix.is_some()
+    }
+
+    pub fn target_size(&self) -> Size {
+        let planned = self.plan.as_ref().map(|plan| plan.geometry.target().size());
+        planned.or(self.matrix.as_ref().map(Warp::target_size)).unwrap_or(Size::new(0, 0))
+    }
+
+    pub fn weighting(&self) -> Weighting {
+        self.matrix.as_ref().map_or(self.arguments.engine.weighting.unwrap_or_default(), Warp::weighting)
+    }
+
+    pub fn warp<T: Real>(&mut self, input: Input<'_, T>, output: Output<'_, T>) -> Outcome<Report> {
+        self.console.check()?;
+        match (&self.matrix, &self.plan) {
+            (Some(matrix), _) => Ok(matrix.apply_into(input, output).map(|()| matrix.report().clone())?),
+            (None, Some(plan)) => Ok(fluxwarp::warp_into(input, output, &plan.geometry, &self.options)?),
+            (None, None) => Err(Failure::Job("no geometry was prepared".into())),
+        }
+    }
+}

@@ -1,0 +1,38 @@
+//! `fluxwarp weights`.
+
+use fluxwarp::Warp;
+use fluxwarp::io::ImageReader;
+
+use crate::arguments::WeightsArguments;
+use crate::console::Console;
+use crate::geometry::Recipe;
+use crate::summary::Summary;
+use crate::{Failure, Outcome, files};
+
+pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
+    let output = &arguments.output;
+    // An image named here by mistake would be written over.
+    if !output.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("npz")) {
+        return Err(Failure::Usage(format!("weights are written as .npz, and {} does not end so", output.display())));
+    }
+    files::check_distinct(arguments.geometry.files().chain(&arguments.source), [output])?;
+    let options = arguments.engine.options(&console.progress)?.precision(arguments.engine.precision.unwrap_or_default());
+    let recipe = Recipe::new(&arguments.geometry)?;
+    let example = arguments.source.as_ref().map(ImageReader::open).transpose()?;
+    let size = arguments.source_size.or(example.as_ref().map(|reader| reader.layout().size)).or(recipe.source_size());
+    let size = size.ok_or_else(|| Failure::Usage("this transform does not name the source's size; give --source-size".into()))?;
+
+    let plan = recipe.plan(size)?;
+    let warp = console.watch("building the matrix", || Warp::new(&plan.geometry, &options))?;
+    warp.save(output)?;
+
+    let mut summary = Summary::default();
+    summary.output(output, warp.target_size(), warp.weighting(), warp.precision());
+    summary.offset(plan.offset);
+    summary.report(warp.report());
+    summary.field("source_size", [size.width, size.height]);
+    summary.field("non_zeros", warp.non_zeros());
+    summary.line("non-zeros", format_args!("{}, on {}", warp.non_zeros(), warp.report().backend()));
+    summary.print(arguments.json);
+    Ok(())
+}
