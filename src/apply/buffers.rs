@@ -30,16 +30,26 @@ impl Warp {
         Q: Pixel<Subpixel: Real + Primitive>,
     {
         let (source, target) = (self.source_size(), self.target_size());
-        let (size, channels) = (Size::new(image.width() as usize, image.height() as usize), usize::from(P::CHANNEL_COUNT));
+        let (size, channels) =
+            (Size::new(image.width() as usize, image.height() as usize), usize::from(P::CHANNEL_COUNT));
         ensure!(size == source, ShapeMismatch, "the image is {size}, but the warp is from {source}");
-        ensure!(P::CHANNEL_COUNT == Q::CHANNEL_COUNT, ShapeMismatch, "{channels} channels cannot become {}", Q::CHANNEL_COUNT);
+        ensure!(
+            P::CHANNEL_COUNT == Q::CHANNEL_COUNT,
+            ShapeMismatch,
+            "{channels} channels cannot become {}",
+            Q::CHANNEL_COUNT
+        );
 
         let mut plane: Vec<Q::Subpixel> = memory::zeroed(source.pixels(), "a channel")?;
         let mut interleaved = memory::zeroed(channels * target.pixels(), "the warped image")?;
         for channel in 0..channels {
             let samples = image.as_raw()[channel..].iter().step_by(channels);
             plane.iter_mut().zip(samples).for_each(|(value, sample)| *value = Real::from_f64((*sample).into()));
-            interleaved[channel..].iter_mut().step_by(channels).zip(self.apply(&plane)?).for_each(|(place, value)| *place = value);
+            interleaved[channel..]
+                .iter_mut()
+                .step_by(channels)
+                .zip(self.apply(&plane)?)
+                .for_each(|(place, value)| *place = value);
         }
         ImageBuffer::from_raw(target.width as u32, target.height as u32, interleaved)
             .ok_or_else(|| Error::LimitExceeded(format!("an `image` buffer cannot hold {target} pixels")))

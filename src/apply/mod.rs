@@ -16,4 +16,6 @@ mod tally;
 pub use input::Input;
 pub use one_shot::{warp, warp_into};
 pub use output::Output;
+#[cfg(feature = "gpu")]
+pub(crate) use output::Pixels;
 pub use report::{Ledger, Report};

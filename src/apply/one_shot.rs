@@ -20,8 +20,7 @@ const PLANES_PER_PASS: usize = 8;
 /// grow with the image. For many images through one geometry, [`Warp`](crate::Warp) is faster.
 pub fn warp<'a, T: Real>(input: impl Into<Input<'a, T>>, geometry: &Geometry<'_>, options: &Options) -> Result<Vec<T>> {
     let input = input.into();
-    let planes = input.values.len() / geometry.source().size().pixels();
-    let mut values = memory::zeroed(planes.saturating_mul(geometry.target().size().pixels()), "the warped image")?;
+    let mut values = Output::allocate(input.values.len(), geometry.source().size(), geometry.target().size())?;
     warp_into(input, &mut values, geometry, options)?;
     Ok(values)
 }
@@ -46,13 +45,22 @@ fn warp_planes<T: Real>(
     output.check(&input, planes.len(), geometry.target().size())?;
     let recipe = Recipe::new(geometry, options.weighting, output.needs_coverage());
     let needs = Needs::of(&input, &output, options.weighting);
-    let ((), report, _) = Job::execute(geometry, options, recipe, false, |job| {
-        with_tally!(needs, job.has_rows_longer_than(LONG_SUM), A => write_sums::<T, A>(job, options, &planes, output.reborrow()))
-    })?;
+    let ((), report, _) = Job::execute(
+        geometry,
+        options,
+        recipe,
+        false,
+        |job| with_tally!(needs, job.has_rows_longer_than(LONG_SUM), A => write_sums::<T, A>(job, options, &planes, output.reborrow())),
+    )?;
     Ok(report)
 }
 
-fn write_sums<T: Real, A: Tally>(job: &Job<'_>, options: &Options, planes: &[Input<'_, T>], output: Output<'_, T>) -> Result<()> {
+fn write_sums<T: Real, A: Tally>(
+    job: &Job<'_>,
+    options: &Options,
+    planes: &[Input<'_, T>],
+    output: Output<'_, T>,
+) -> Result<()> {
     let weighting = options.weighting;
     sweep(job, options, planes, output, |row: &mut Output<'_, T>, sums: Option<&[A]>| match sums {
         Some(sums) => sums.iter().enumerate().for_each(|(index, sum)| sum.write(weighting, 1.0, row, index)),

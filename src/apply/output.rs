@@ -1,7 +1,7 @@
 //! Where results go.
 
 use crate::error::ensure;
-use crate::{Input, Real, Result, Size};
+use crate::{Input, Real, Result, Size, memory};
 
 /// Buffers of the caller's that receive a warped image and, if given, its companions.
 ///
@@ -49,6 +49,11 @@ impl<'a, T: Real> Output<'a, T> {
         Self { fill: Some(fill), ..self }
     }
 
+    /// Room for the warped image of `values` source values.
+    pub(crate) fn allocate(values: usize, source: Size, target: Size) -> Result<Vec<T>> {
+        memory::zeroed((values / source.pixels()).saturating_mul(target.pixels()), "the warped image")
+    }
+
     pub(crate) fn check(&self, input: &Input<'_, T>, planes: usize, size: Size) -> Result<()> {
         let buffers = [
             ("image", Some(self.values.len())),
@@ -60,7 +65,11 @@ impl<'a, T: Real> Output<'a, T> {
         for (name, found) in buffers.into_iter().filter_map(|(name, found)| Some((name, found?))) {
             Self::check_length(name, found, planes, size)?;
         }
-        ensure!(self.variance.is_none() || input.variance.is_some(), InvalidInput, "output variance needs input variance");
+        ensure!(
+            self.variance.is_none() || input.variance.is_some(),
+            InvalidInput,
+            "output variance needs input variance"
+        );
         ensure!(self.flags.is_none() || input.flags.is_some(), InvalidInput, "output flags need input flags");
         Ok(())
     }
@@ -74,8 +83,8 @@ impl<'a, T: Real> Output<'a, T> {
         Ok(())
     }
 
-    /// The same buffers for a shorter time.
-    pub(crate) fn reborrow(&mut self) -> Output<'_, T> {
+    /// The same buffers for a shorter time, so that they can be used again.
+    pub fn reborrow(&mut self) -> Output<'_, T> {
         Output {
             values: self.values,
             coverage: self.coverage.as_deref_mut(),

@@ -25,11 +25,20 @@ pub fn tasks<W: Real>(csr: &Csr<W>) -> impl Iterator<Item = Range<usize>> {
 }
 
 /// Multiplies `rows` of the matrix by `source`. Rows with no entries get `empty`. Returns whether all others are finite.
-pub fn multiply<W: Real, T: Real>(_: Level, csr: &Csr<W>, rows: Range<usize>, source: &[T], target: &mut [T], empty: T) -> bool {
+pub fn multiply<W: Real, T: Real>(
+    _: Level,
+    csr: &Csr<W>,
+    rows: Range<usize>,
+    source: &[T],
+    target: &mut [T],
+    empty: T,
+) -> bool {
     let mut finite = true;
     for (row, target) in rows.zip(target) {
         let entries = csr.entries(row);
-        let sum = super::summation::sum(entries.clone(), &|entry| csr.values[entry].into() * source[csr.columns[entry] as usize].into());
+        let sum = super::summation::sum(entries.clone(), &|entry| {
+            csr.values[entry].into() * source[csr.columns[entry] as usize].into()
+        });
         finite &= sum.is_finite();
         *target = if entries.is_empty() { empty } else { T::from_f64(sum) };
     }

@@ -95,7 +95,8 @@ impl Report {
     pub fn warnings(&self) -> Vec<String> {
         let PixelCounts { folded, unmapped, .. } = self.counts;
         let warnings = [
-            (folded > 0).then(|| format!("the transform folds over itself at {folded} pixels, whose light is superposed")),
+            (folded > 0)
+                .then(|| format!("the transform folds over itself at {folded} pixels, whose light is superposed")),
             (unmapped > 0).then(|| format!("{unmapped} pixels have a corner with no image, and were left out")),
             self.fallback.as_ref().map(|fault| format!("{fault}; the CPU did the work instead")),
         ];
@@ -137,4 +138,3 @@ impl std::fmt::Debug for Report {
             .finish_non_exhaustive()
     }
 }
-

@@ -13,14 +13,17 @@ impl Warp {
     /// Warps one or more planes.
     pub fn apply<'a, T: Real>(&self, input: impl Into<Input<'a, T>>) -> Result<Vec<T>> {
         let input = input.into();
-        let planes = input.values.len() / self.source_size().pixels();
-        let mut values = memory::zeroed(planes.saturating_mul(self.target_size().pixels()), "the warped image")?;
+        let mut values = Output::allocate(input.values.len(), self.source_size(), self.target_size())?;
         self.apply_into(input, &mut values)?;
         Ok(values)
     }
 
     /// Warps into the caller's buffers, which can take coverage, variance and flags too.
-    pub fn apply_into<'a, T: Real>(&self, input: impl Into<Input<'a, T>>, output: impl Into<Output<'a, T>>) -> Result<()> {
+    pub fn apply_into<'a, T: Real>(
+        &self,
+        input: impl Into<Input<'a, T>>,
+        output: impl Into<Output<'a, T>>,
+    ) -> Result<()> {
         let (input, output) = (input.into(), output.into());
         let planes = input.planes(self.source_size())?;
         output.check(&input, planes.len(), self.target_size())?;
@@ -71,7 +74,14 @@ impl Warp {
     }
 
     #[inline(always)]
-    fn tally<W: Real, T: Real, A: Tally>(&self, csr: &Csr<W>, row: usize, plane: &Input<'_, T>, output: &mut Output<'_, T>, index: usize) {
+    fn tally<W: Real, T: Real, A: Tally>(
+        &self,
+        csr: &Csr<W>,
+        row: usize,
+        plane: &Input<'_, T>,
+        output: &mut Output<'_, T>,
+        index: usize,
+    ) {
         let mut tally = A::zeroed();
         for entry in csr.entries(row) {
             let (column, weight, cover) = self.entry(csr, entry);

@@ -43,7 +43,8 @@ pub async fn adapters_async() -> Vec<Adapter> {
     descriptor.flags = wgpu::InstanceFlags::empty();
     let instance = wgpu::Instance::new(descriptor.with_env());
     let mut adapters = instance.enumerate_adapters(wgpu::Backends::all()).await;
-    adapters.retain(|adapter| adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS));
+    adapters
+        .retain(|adapter| adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS));
     let low_power = PowerPreference::from_env() == Some(PowerPreference::LowPower);
     adapters.sort_by_key(|adapter| {
         let info = adapter.get_info();
@@ -77,12 +78,14 @@ pub(super) async fn choose(choice: &AdapterChoice) -> Result<Adapter> {
         AdapterChoice::Best => (Some(0), String::new()),
         AdapterChoice::Index(index) => (Some(*index), format!("number {index}")),
         AdapterChoice::Api(api) => (infos.iter().position(|info| info.backend == *api), format!("on {api}")),
-        AdapterChoice::Name(name) => {
-            (infos.iter().position(|info| info.name.to_lowercase().contains(&name.to_lowercase())), format!("named '{name}'"))
-        }
+        AdapterChoice::Name(name) => (
+            infos.iter().position(|info| info.name.to_lowercase().contains(&name.to_lowercase())),
+            format!("named '{name}'"),
+        ),
     };
     position.and_then(|position| adapters.get(position).cloned()).ok_or_else(|| {
-        let known: Vec<_> = infos.iter().enumerate().map(|(i, info)| format!("{i}: {} on {}", info.name, info.backend)).collect();
+        let known: Vec<_> =
+            infos.iter().enumerate().map(|(i, info)| format!("{i}: {} on {}", info.name, info.backend)).collect();
         fault(GpuFault::Unavailable, format!("there is no adapter {wanted}; found {}", known.join("; ")))
     })
 }

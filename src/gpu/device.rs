@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::adapters::{self, AdapterChoice};
 use super::fault;
 use super::shaders::Shader;
-use crate::{GpuFault, Result};
+use crate::{Error, GpuFault, Result};
 
 /// Generous, since a software adapter compiles a shader during its first submission.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
@@ -15,12 +15,15 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 const STORAGE_BUFFERS: u32 = 4;
 /// Room for the worst case of one piece, and then some.
 const SMALLEST_BINDING: u64 = 4096;
+/// One invocation for each pixel of a block.
+const SMALLEST_DISPATCH: usize = 256;
 
 /// A wgpu device and the pipelines built for it. Clones share both.
 #[derive(Clone)]
 pub struct Gpu {
     shared: Arc<Shared>,
     pub(crate) timeout: Duration,
+    pub(crate) is_hardware: bool,
 }
 
 struct Shared {
@@ -33,12 +36,22 @@ struct Shared {
 impl Gpu {
     /// Uses an application's device, within the limits it was created with. Its callbacks are left alone.
     pub fn from_device(device: wgpu::Device, queue: wgpu::Queue) -> Result<Self> {
-        let limits = device.limits();
-        let gpu = Self { shared: Arc::new(Shared { device, queue, limits, pipelines: Mutex::default() }), timeout: DEFAULT_TIMEOUT };
+        let (limits, is_hardware) = (device.limits(), device.adapter_info().device_type != wgpu::DeviceType::Cpu);
+        let gpu = Self {
+            shared: Arc::new(Shared { device, queue, limits, pipelines: Mutex::default() }),
+            timeout: DEFAULT_TIMEOUT,
+            is_hardware,
+        };
         let limits = gpu.limits();
         let shortfalls = [
-            (gpu.workgroup_size() < 2 || limits.max_compute_workgroups_per_dimension == 0, "compute shaders".into()),
-            (limits.max_storage_buffers_per_shader_stage < STORAGE_BUFFERS, format!("{STORAGE_BUFFERS} storage buffers")),
+            (
+                gpu.dispatch_limit() < SMALLEST_DISPATCH,
+                format!("compute dispatches of {SMALLEST_DISPATCH} invocations"),
+            ),
+            (
+                limits.max_storage_buffers_per_shader_stage < STORAGE_BUFFERS,
+                format!("{STORAGE_BUFFERS} storage buffers"),
+            ),
             (gpu.binding_limit() < SMALLEST_BINDING as usize, format!("storage bindings of {SMALLEST_BINDING} bytes")),
         ];
         match shortfalls.into_iter().find(|(lacking, _)| *lacking) {
@@ -52,7 +65,8 @@ impl Gpu {
         let adapter = adapters::choose(choice).await?;
         let descriptor =
             wgpu::DeviceDescriptor { label: Some("fluxwarp"), required_limits: adapter.limits(), ..Default::default() };
-        let (device, queue) = adapter.request_device(&descriptor).await.map_err(|error| fault(GpuFault::Unavailable, error))?;
+        let (device, queue) =
+            adapter.request_device(&descriptor).await.map_err(|error| fault(GpuFault::Unavailable, error))?;
         Self::from_device(device, queue)
     }
 
@@ -102,7 +116,8 @@ impl Gpu {
     }
 
     pub(crate) fn workgroup_size(&self) -> usize {
-        self.limits().max_compute_workgroup_size_x.min(self.limits().max_compute_invocations_per_workgroup).min(64) as usize
+        self.limits().max_compute_workgroup_size_x.min(self.limits().max_compute_invocations_per_workgroup).min(64)
+            as usize
     }
 
     /// The most invocations along one dimension of a dispatch.
@@ -126,10 +141,9 @@ impl Gpu {
         let outcome = calls(self.device());
         // A failed allocation makes later calls invalid too, so it is popped, and reported, first.
         let errors: Vec<_> = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
-        match errors.first() {
-            Some(wgpu::Error::OutOfMemory { source }) => Err(fault(GpuFault::OutOfMemory, source)),
-            Some(error) => self.check_alive().and(Err(fault(GpuFault::Rejected, error))),
-            None => self.check_alive().and(outcome),
+        match errors.into_iter().next().map(from_wgpu) {
+            Some(error @ Error::Gpu { fault: GpuFault::OutOfMemory, .. }) => Err(error),
+            error => self.check_alive().and(error.map_or(outcome, Err)),
         }
     }
 
@@ -154,9 +168,51 @@ impl Gpu {
     }
 }
 
+fn from_wgpu(error: wgpu::Error) -> Error {
+    match error {
+        wgpu::Error::OutOfMemory { source } => fault(GpuFault::OutOfMemory, source),
+        other => fault(GpuFault::Rejected, other),
+    }
+}
+
 impl std::fmt::Debug for Gpu {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let info = self.device().adapter_info();
         f.debug_struct("Gpu").field("name", &info.name).field("api", &info.backend).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::gpu::test_gpu;
+    use crate::{Backend, Geometry, Options, Size, Transform, Warp};
+
+    #[test]
+    fn running_out_of_memory_has_its_own_fault() {
+        let error = from_wgpu(wgpu::Error::OutOfMemory { source: Box::new(std::fmt::Error) });
+        assert!(matches!(error, Error::Gpu { fault: GpuFault::OutOfMemory, .. }));
+    }
+
+    #[test]
+    fn auto_finishes_on_the_cpu_when_its_gpu_fails_and_says_so() {
+        let Some(gpu) = test_gpu() else { return };
+        let gpu = Gpu { is_hardware: true, ..gpu };
+        let size = Size::new(40, 30);
+        let geometry = Geometry::new(Transform::rotate(20.0, size, size).unwrap(), size, size).unwrap();
+        let build = |gpu: Gpu| Warp::new(&geometry, &Options::new().gpu(gpu)).unwrap();
+        let on_cpu = Warp::new(&geometry, &Options::new().backend(Backend::Cpu)).unwrap();
+        assert_eq!(build(gpu.clone()).report().backend(), Backend::Gpu);
+
+        let timed_out = build(gpu.clone().timeout(Duration::ZERO));
+        gpu.device().destroy();
+        for (warp, cause) in [(timed_out, "timed out"), (build(gpu), "lost")] {
+            assert_eq!(
+                (warp.report().backend(), warp.matrix::<f64>().unwrap()),
+                (Backend::Cpu, on_cpu.matrix().unwrap())
+            );
+            let warnings = warp.report().warnings();
+            assert!(warnings[0].contains(cause) && warnings[0].contains("the CPU did the work"), "{warnings:?}");
+        }
     }
 }

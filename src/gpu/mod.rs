@@ -1,14 +1,25 @@
 //! Devices, and warps that stay on them.
+//!
+//! Wrap an application's device with [`Gpu::from_device`]. Then a [`DeviceWarp`] applies a stored matrix,
+//! and a [`LiveWarp`] a transform that changes every frame; both record into the application's encoder.
 
 mod adapters;
+mod background;
 mod device;
+mod frames;
+mod live;
+mod resident;
 pub(crate) mod shaders;
 pub(crate) mod transfer;
 
 use std::time::Duration;
 
 pub use self::adapters::{AdapterChoice, adapters, adapters_async};
+use self::background::background;
 pub use self::device::Gpu;
+pub use self::frames::Frames;
+pub use self::live::LiveWarp;
+pub use self::resident::{BoundWarp, DeviceWarp};
 use crate::options::named_enum;
 use crate::{Error, GpuFault};
 
@@ -67,4 +78,11 @@ impl std::ops::AddAssign for Statistics {
 
 pub(crate) fn fault(fault: GpuFault, detail: impl ToString) -> Error {
     Error::Gpu { fault, detail: detail.to_string() }
+}
+
+/// The GPU for unit tests, which are skipped only on request.
+#[cfg(test)]
+pub(crate) fn test_gpu() -> Option<Gpu> {
+    let open = || Gpu::open(&AdapterChoice::Best).expect("run scripts/test, or set FLUXWARP_SKIP_GPU=1");
+    std::env::var_os("FLUXWARP_SKIP_GPU").is_none().then(open)
 }

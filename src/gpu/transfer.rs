@@ -8,13 +8,18 @@ use std::time::{Duration, Instant};
 use wgpu::BufferUsages;
 
 use super::{Gpu, fault};
-use crate::{GpuFault, Progress, Result};
+use crate::{GpuFault, Progress, Result, memory};
 
 /// Waiting covers whatever was submitted last, possibly by others, so it is done in short turns.
 const POLL_INTERVAL: Duration = Duration::from_millis(1);
 
 pub fn buffer(device: &wgpu::Device, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
-    device.create_buffer(&wgpu::BufferDescriptor { label: Some("fluxwarp"), size: bytes as u64, usage, mapped_at_creation: false })
+    device.create_buffer(&wgpu::BufferDescriptor {
+        label: Some("fluxwarp"),
+        size: bytes as u64,
+        usage,
+        mapped_at_creation: false,
+    })
 }
 
 /// A buffer that holds `parts`, one after another. Unlike wgpu's helper, it does not panic on a lost device.
@@ -28,6 +33,10 @@ pub fn filled_buffer(gpu: &Gpu, parts: &[&[u8]], usage: BufferUsages) -> wgpu::B
     filled
 }
 
+pub fn uniform(gpu: &Gpu, value: &impl bytemuck::Pod) -> wgpu::Buffer {
+    filled_buffer(gpu, &[bytemuck::bytes_of(value)], BufferUsages::UNIFORM)
+}
+
 pub fn bytes_of(buffer: &wgpu::Buffer, range: Range<usize>) -> wgpu::BindingResource<'_> {
     let size = NonZeroU64::new(range.len() as u64);
     wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: range.start as u64, size })
@@ -37,29 +46,35 @@ pub fn bytes_of(buffer: &wgpu::Buffer, range: Range<usize>) -> wgpu::BindingReso
 pub struct Dispatch {
     pipeline: wgpu::ComputePipeline,
     bindings: wgpu::BindGroup,
-    workgroups: [u32; 2],
+    workgroups: u32,
 }
 
 impl Dispatch {
-    /// `invocations` along x for each of `layers` along y. Resources come with their binding numbers.
+    /// Resources come with their binding numbers.
     pub fn new<'a>(
         gpu: &Gpu,
         pipeline: &wgpu::ComputePipeline,
         resources: impl IntoIterator<Item = (u32, wgpu::BindingResource<'a>)>,
-        [invocations, layers]: [usize; 2],
+        invocations: usize,
     ) -> Self {
-        let entries: Vec<_> = resources.into_iter().map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
+        let entries: Vec<_> =
+            resources.into_iter().map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
         let layout = &pipeline.get_bind_group_layout(0);
-        let bindings = gpu.device().create_bind_group(&wgpu::BindGroupDescriptor { label: Some("fluxwarp"), layout, entries: &entries });
-        Self { pipeline: pipeline.clone(), bindings, workgroups: [invocations.div_ceil(gpu.workgroup_size()) as u32, layers as u32] }
+        let bindings = gpu.device().create_bind_group(&wgpu::BindGroupDescriptor {
+            label: Some("fluxwarp"),
+            layout,
+            entries: &entries,
+        });
+        Self { pipeline: pipeline.clone(), bindings, workgroups: invocations.div_ceil(gpu.workgroup_size()) as u32 }
     }
 
     pub fn record(dispatches: &[Self], encoder: &mut wgpu::CommandEncoder) {
-        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: Some("fluxwarp"), timestamp_writes: None });
+        let mut pass = encoder
+            .begin_compute_pass(&wgpu::ComputePassDescriptor { label: Some("fluxwarp"), timestamp_writes: None });
         for dispatch in dispatches {
             pass.set_pipeline(&dispatch.pipeline);
             pass.set_bind_group(0, &dispatch.bindings, &[]);
-            pass.dispatch_workgroups(dispatch.workgroups[0], dispatch.workgroups[1], 1);
+            pass.dispatch_workgroups(dispatch.workgroups, 1, 1);
         }
     }
 }
@@ -72,10 +87,16 @@ pub struct Download {
 }
 
 impl Download {
-    /// Submits `encoder` with a copy of `range` of `from` into `staging` at its end.
-    pub fn start(gpu: &Gpu, mut encoder: wgpu::CommandEncoder, from: &wgpu::Buffer, range: Range<usize>, staging: &wgpu::Buffer) -> Self {
-        let bytes = range.len() as u64;
-        encoder.copy_buffer_to_buffer(from, range.start as u64, staging, 0, bytes);
+    /// Submits `encoder` with a copy of the first `bytes` of `from` into `staging` at its end.
+    pub fn start(
+        gpu: &Gpu,
+        mut encoder: wgpu::CommandEncoder,
+        from: &wgpu::Buffer,
+        bytes: usize,
+        staging: &wgpu::Buffer,
+    ) -> Self {
+        let bytes = bytes as u64;
+        encoder.copy_buffer_to_buffer(from, 0, staging, 0, bytes);
         gpu.queue().submit([encoder.finish()]);
         let (sender, mapped) = mpsc::channel();
         // Nobody listens after a time-out.
@@ -88,20 +109,49 @@ impl Download {
         let lost = |error: &dyn std::fmt::Display| fault(GpuFault::DeviceLost, error);
         let started = Instant::now();
         let mapped = loop {
+            if started.elapsed() >= gpu.timeout {
+                return Err(fault(GpuFault::Timeout, format!("a submission took more than {:?}", gpu.timeout)));
+            }
             if let Ok(mapped) = self.mapped.try_recv() {
                 break mapped;
             }
             progress.check()?;
             gpu.check_alive()?;
-            if started.elapsed() >= gpu.timeout {
-                return Err(fault(GpuFault::Timeout, format!("a submission took more than {:?}", gpu.timeout)));
-            }
             poll(gpu).map_err(|error| lost(&error))?;
         };
         mapped.map_err(|error| lost(&error))?;
-        let outcome = gpu.guarded(|_| read(&self.staging.get_mapped_range(..self.bytes).map_err(|error| lost(&error))?));
-        gpu.guarded(|_| Ok(self.staging.unmap()))?;
+        let outcome =
+            gpu.guarded(|_| read(&self.staging.get_mapped_range(..self.bytes).map_err(|error| lost(&error))?));
+        gpu.guarded(|_| {
+            self.staging.unmap();
+            Ok(())
+        })?;
         outcome
+    }
+}
+
+impl Gpu {
+    /// Waits for the work submitted so far, and returns the f32 values of a `COPY_SRC` buffer.
+    pub fn read_back(&self, from: &wgpu::Buffer) -> Result<Vec<f32>> {
+        let mut values: Vec<f32> = memory::zeroed(from.size() as usize / 4, "a copy of a buffer")?;
+        self.read_into(from, &mut values).map(|()| values)
+    }
+
+    pub(crate) fn read_into(&self, from: &wgpu::Buffer, values: &mut [f32]) -> Result<()> {
+        let download = self.guarded(|device| {
+            let staging = buffer(device, size_of_val(values), BufferUsages::MAP_READ | BufferUsages::COPY_DST);
+            Ok(Download::start(
+                self,
+                device.create_command_encoder(&Default::default()),
+                from,
+                size_of_val(values),
+                &staging,
+            ))
+        })?;
+        download.finish(self, &Progress::new(), |bytes| {
+            bytemuck::cast_slice_mut(values).copy_from_slice(bytes);
+            Ok(())
+        })
     }
 }
 

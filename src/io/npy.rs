@@ -30,14 +30,19 @@ impl Header {
         require!(bytes.starts_with(MAGIC), "it is not a NumPy array");
         let [low, high] = [8, 10].map(|at| usize::from(u16::from_le_bytes([bytes[at], bytes[at + 1]])));
         let (start, length) = if bytes[6] == 1 { (10, low) } else { (12, low + (high << 16)) };
-        require!((2..=MAX_HEADER_BYTES).contains(&length), "its header is {length} bytes long, which NumPy never writes");
+        require!(
+            (2..=MAX_HEADER_BYTES).contains(&length),
+            "its header is {length} bytes long, which NumPy never writes"
+        );
         bytes.resize(start + length, 0);
         stream.read_exact(&mut bytes[12..])?;
         screen(&String::from_utf8_lossy(&bytes[start..]))?;
 
-        let header = npyz::NpyHeader::from_reader(&bytes[..]).map_err(|_| Flaw::content("its NumPy header is damaged"))?;
+        let header =
+            npyz::NpyHeader::from_reader(&bytes[..]).map_err(|_| Flaw::content("its NumPy header is damaged"))?;
         let DType::Plain(item) = header.dtype() else { return Err(Flaw::content("it holds records, not numbers")) };
-        let (kind, item_bytes) = (item.type_char().to_str().chars().next().unwrap_or('?'), item.num_bytes().unwrap_or(0));
+        let (kind, item_bytes) =
+            (item.type_char().to_str().chars().next().unwrap_or('?'), item.num_bytes().unwrap_or(0));
         let needed = header.len().saturating_mul(item_bytes as u64).saturating_add(bytes.len() as u64);
         require!(needed <= stream_bytes, "the file is cut off: it has {stream_bytes} of {needed} bytes");
         Ok(Self {
@@ -55,7 +60,10 @@ impl Header {
 
     pub fn sample(&self) -> Coded<SampleType> {
         SampleType::of(if self.kind == 'b' { 'u' } else { self.kind }, self.item_bytes).ok_or_else(|| {
-            Flaw::content(format!("its dtype is '{}{}'; only real numbers and booleans can be read", self.kind, self.item_bytes))
+            Flaw::content(format!(
+                "its dtype is '{}{}'; only real numbers and booleans can be read",
+                self.kind, self.item_bytes
+            ))
         })
     }
 

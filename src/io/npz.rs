@@ -66,7 +66,9 @@ impl Warp {
         archive.list("coverage_row", 'f', &coverage.row)?;
         archive.list("coverage_column", 'f', &coverage.column)?;
         archive.list("coverage_entry", 'f', &coverage.entry)?;
-        for (name, runs) in report.losses.iter().flat_map(|losses| [("outside", &losses.outside), ("unmapped", &losses.unmapped)]) {
+        for (name, runs) in
+            report.losses.iter().flat_map(|losses| [("outside", &losses.outside), ("unmapped", &losses.unmapped)])
+        {
             archive.list(&format!("{name}_start"), 'u', &runs.iter().map(|run| run.start).collect::<Vec<_>>())?;
             archive.list(&format!("{name}_length"), 'u', &runs.iter().map(|run| run.length).collect::<Vec<_>>())?;
             archive.list(&format!("{name}_fraction"), 'f', &runs.iter().map(|run| run.fraction).collect::<Vec<_>>())?;
@@ -80,7 +82,8 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
     require!(archive.0.index_for_name("fluxwarp_version.npy").is_some(), "it is not a fluxwarp weights file");
     let [version] = archive.integers("fluxwarp_version")?;
     if version != VERSION {
-        let message = format!("it has weights format {version}, and this release reads format {VERSION}; upgrade fluxwarp");
+        let message =
+            format!("it has weights format {version}, and this release reads format {VERSION}; upgrade fluxwarp");
         return Err(Error::Unsupported(message).into());
     }
     let mut size = |name: &str, role: &str| -> Coded<Size> {
@@ -90,7 +93,10 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
     let (source, target) = (size("source_shape", "source")?, size("target_shape", "target")?);
     require!(archive.text("format")? == "csr", "its matrix is not in CSR format");
     let shape: [u64; 2] = archive.integers("shape")?;
-    require!(shape == [target.pixels() as u64, source.pixels() as u64], "its matrix's shape {shape:?} is not that of {source} onto {target}");
+    require!(
+        shape == [target.pixels() as u64, source.pixels() as u64],
+        "its matrix's shape {shape:?} is not that of {source} onto {target}"
+    );
 
     let [concave, folded, collapsed, unmapped] = archive.integers("pixel_counts")?;
     let counts = PixelCounts { concave, folded, collapsed, unmapped };
@@ -133,7 +139,12 @@ impl<W: Write + Seek> Writer<W> {
             .compression_method(zip::CompressionMethod::Stored)
             .large_file(size_of_val(values) >= 1 << 31);
         self.0.start_file(format!("{name}.npy"), options)?;
-        npy::write_header(&mut self.0, kind, if shape.is_empty() { size_of_val(values) } else { size_of::<N>() }, shape)?;
+        npy::write_header(
+            &mut self.0,
+            kind,
+            if shape.is_empty() { size_of_val(values) } else { size_of::<N>() },
+            shape,
+        )?;
         Ok(self.0.write_all(bytemuck::cast_slice(values))?)
     }
 
@@ -204,7 +215,10 @@ impl<R: Read + Seek> Reader<R> {
 
     fn text(&mut self, name: &str) -> Coded<String> {
         self.member(name, |header, stream| {
-            require!(matches!(header.kind, 'S' | 'U') && header.len() == 1 && header.item_bytes <= 256, "it is not a short text");
+            require!(
+                matches!(header.kind, 'S' | 'U') && header.len() == 1 && header.item_bytes <= 256,
+                "it is not a short text"
+            );
             let mut bytes = vec![0; header.item_bytes];
             stream.read_exact(&mut bytes)?;
             // Every text here is ASCII, so this reads NumPy's four-byte characters too.
@@ -215,7 +229,15 @@ impl<R: Read + Seek> Reader<R> {
     fn runs(&mut self, name: &str) -> Coded<Vec<Run>> {
         let (starts, lengths) = (self.indices(&format!("{name}_start"))?, self.indices(&format!("{name}_length"))?);
         let fractions = self.reals(&format!("{name}_fraction"))?;
-        require!(starts.len() == lengths.len() && starts.len() == fractions.len(), "its '{name}' members differ in length");
-        Ok(starts.into_iter().zip(lengths).zip(fractions).map(|((start, length), fraction)| Run { start, length, fraction }).collect())
+        require!(
+            starts.len() == lengths.len() && starts.len() == fractions.len(),
+            "its '{name}' members differ in length"
+        );
+        Ok(starts
+            .into_iter()
+            .zip(lengths)
+            .zip(fractions)
+            .map(|((start, length), fraction)| Run { start, length, fraction })
+            .collect())
     }
 }

@@ -32,7 +32,8 @@ impl Pending {
         }
         // Opening it ourselves gives the permissions of any new file, not those of a private one.
         let open = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
-        let (file, temporary) = tempfile::Builder::new().prefix(".fluxwarp-").suffix(".part").make_in(folder, open)?.into_parts();
+        let (file, temporary) =
+            tempfile::Builder::new().prefix(".fluxwarp-").suffix(".part").make_in(folder, open)?.into_parts();
         if let Some(existing) = &existing {
             file.set_permissions(existing.permissions())?;
         }

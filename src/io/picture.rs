@@ -32,7 +32,8 @@ impl Decoder {
         };
         let ((width, height), color) = (decoder.dimensions(), decoder.color_type());
         let sample = if color.bytes_per_pixel() == color.channel_count() { SampleType::U8 } else { SampleType::U16 };
-        let color = Color::with_channels(color.channel_count().into()).ok_or_else(|| Flaw::content("its colour type is unknown"))?;
+        let color = Color::with_channels(color.channel_count().into())
+            .ok_or_else(|| Flaw::content("its colour type is unknown"))?;
         let layout = Layout { color, ..Layout::new(Size::new(width as usize, height as usize), sample) };
         Ok((layout.checked()?, Self(Some(decoder))))
     }
@@ -56,7 +57,9 @@ fn jpeg_is_whole(bytes: &[u8]) -> bool {
         rest = match rest {
             [0xff, START_OF_SCAN, scan @ ..] => return scan.windows(2).any(|pair| pair == [0xff, 0xd9]),
             // Skipping whole segments passes over the end marker of a thumbnail.
-            [0xff, 0xc0..=0xfe, high, low, ..] => rest.get(2 + usize::from(u16::from_be_bytes([*high, *low]))..).unwrap_or_default(),
+            [0xff, 0xc0..=0xfe, high, low, ..] => {
+                rest.get(2 + usize::from(u16::from_be_bytes([*high, *low]))..).unwrap_or_default()
+            }
             [_, tail @ ..] => tail,
             [] => return false,
         };
@@ -68,6 +71,11 @@ pub fn write_png(file: &mut BufWriter<File>, layout: &Layout, bytes: &[u8]) -> C
     use ExtendedColorType::*;
     let types = if layout.sample == SampleType::U8 { [L8, La8, Rgb8, Rgba8] } else { [L16, La16, Rgb16, Rgba16] };
     let (width, height) = (layout.size.width as u32, layout.size.height as u32);
-    image::codecs::png::PngEncoder::new(&mut *file).write_image(bytes, width, height, types[layout.color.channels() - 1])?;
+    image::codecs::png::PngEncoder::new(&mut *file).write_image(
+        bytes,
+        width,
+        height,
+        types[layout.color.channels() - 1],
+    )?;
     Ok(file.flush()?)
 }

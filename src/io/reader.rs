@@ -52,7 +52,10 @@ impl ImageReader {
                 }
                 Decoder::Loaded(values) => {
                     let mut frame = empty()?;
-                    frame.iter_mut().zip(&values[index * layout.frame_len()..]).for_each(|(to, from)| *to = T::from_f64(*from));
+                    frame
+                        .iter_mut()
+                        .zip(&values[index * layout.frame_len()..])
+                        .for_each(|(to, from)| *to = T::from_f64(*from));
                     Ok(frame)
                 }
                 Decoder::Picture(decoder) => decoder.read(layout, empty()?),
@@ -72,7 +75,10 @@ impl Decoder {
                 let header = npy::Header::read(&mut stream, length)?;
                 let layout = Layout::of_shape(&header.shape, header.sample()?)?;
                 let interleaved = header.fortran_order && layout.frames() > 1;
-                Ok((layout, if interleaved { Self::Loaded(header.read_all(&mut stream)?) } else { Self::Npy(header, stream) }))
+                Ok((
+                    layout,
+                    if interleaved { Self::Loaded(header.read_all(&mut stream)?) } else { Self::Npy(header, stream) },
+                ))
             }
             [0x89, b'P', b'N', b'G', ..] | [0xff, 0xd8, 0xff, ..] => {
                 picture::Decoder::open(stream).map(|(layout, decoder)| (layout, Self::Picture(decoder)))

@@ -64,7 +64,9 @@ impl SampleType {
 
     pub(super) fn of(kind: char, bytes: usize) -> Option<Self> {
         use SampleType::*;
-        [U8, U16, U32, U64, I8, I16, I32, I64, F16, F32, F64].into_iter().find(|known| (known.kind(), known.bytes()) == (kind, bytes))
+        [U8, U16, U32, U64, I8, I16, I32, I64, F16, F32, F64]
+            .into_iter()
+            .find(|known| (known.kind(), known.bytes()) == (kind, bytes))
     }
 
     /// Converts every `step`th sample of `bytes`, which are in this machine's order.

@@ -60,7 +60,13 @@ impl Decoder {
             if inner.find_tag_unsigned::<u32>(Tag::NewSubfileType)?.unwrap_or(0) & 1 == 0 {
                 let page = Page::read(&mut inner)?;
                 let first = *first.get_or_insert(page);
-                require!(page == first, "page {} differs from the first in size or type ({} and {})", index + 1, page.size, first.size);
+                require!(
+                    page == first,
+                    "page {} differs from the first in size or type ({} and {})",
+                    index + 1,
+                    page.size,
+                    first.size
+                );
                 pages.push(index);
             }
             if !inner.more_images() {
@@ -69,7 +75,9 @@ impl Decoder {
             inner.next_image()?;
         }
         let page = first.ok_or_else(|| Flaw::content("it holds only thumbnails"))?;
-        let promised = description.strip_prefix("ImageJ").and_then(|text| text.lines().find_map(|line| line.strip_prefix("images=")));
+        let promised = description
+            .strip_prefix("ImageJ")
+            .and_then(|text| text.lines().find_map(|line| line.strip_prefix("images=")));
         require!(
             promised.and_then(|count| count.parse().ok()).unwrap_or(0) <= pages.len() * page.samples,
             "it is an ImageJ stack with more images than TIFF pages; save it as BigTIFF or OME-TIFF"
@@ -100,7 +108,8 @@ impl Decoder {
         let step = if planes > 1 || samples == 1 { 1 } else { row_bytes * 8 / bits / size.width };
         require!(planes.max(step) >= samples && row_bytes > 0, "its {samples} samples per pixel cannot all be decoded");
         for (band, plane) in (first_band..).zip(frame.chunks_mut(size.pixels())) {
-            let (bytes, offset) = if planes > 1 { (&bytes[band * size.height * row_bytes..], 0) } else { (&bytes[..], band) };
+            let (bytes, offset) =
+                if planes > 1 { (&bytes[band * size.height * row_bytes..], 0) } else { (&bytes[..], band) };
             for (row, bytes) in plane.chunks_mut(size.width).zip(bytes.chunks(row_bytes)) {
                 match bits {
                     1 | 2 | 4 => unpack(bytes, bits, row),
@@ -114,7 +123,9 @@ impl Decoder {
         if premultiplied {
             let (colours, alpha) = frame.split_at_mut(layout.frame_len() - size.pixels());
             let opaque = sample.range().map_or(1.0, |(_, most)| most);
-            for (value, alpha) in colours.iter_mut().zip(alpha.iter().cycle()).filter(|(_, alpha)| (**alpha).into() > 0.0) {
+            for (value, alpha) in
+                colours.iter_mut().zip(alpha.iter().cycle()).filter(|(_, alpha)| (**alpha).into() > 0.0)
+            {
                 *value = T::from_f64((*value).into() * opaque / (*alpha).into());
             }
         }
@@ -129,8 +140,10 @@ fn unpack<T: Real>(bytes: &[u8], bits: usize, row: &mut [T]) {
 
 impl Page {
     fn read(inner: &mut tiff::decoder::Decoder<BufReader<File>>) -> Coded<Self> {
-        let unsupported = |what: String| Flaw::from(Error::Unsupported(format!("{what}; convert it to plain grey or RGB")));
-        let mut first_of = |tag| Ok::<_, TiffError>(inner.find_tag_unsigned_vec::<u16>(tag)?.and_then(|all| all.first().copied()));
+        let unsupported =
+            |what: String| Flaw::from(Error::Unsupported(format!("{what}; convert it to plain grey or RGB")));
+        let mut first_of =
+            |tag| Ok::<_, TiffError>(inner.find_tag_unsigned_vec::<u16>(tag)?.and_then(|all| all.first().copied()));
         let (extra, format) = (first_of(Tag::ExtraSamples)?.unwrap_or(0), first_of(Tag::SampleFormat)?.unwrap_or(1));
         if first_of(Tag::PhotometricInterpretation)? == Some(3) {
             return Err(unsupported("it is a palette TIFF".into()));
@@ -145,13 +158,18 @@ impl Page {
             other => return Err(unsupported(format!("its colours are {other:?}"))),
         };
         let stored = inner.find_tag_unsigned(Tag::SamplesPerPixel)?.unwrap_or(1usize);
-        require!(stored == samples && samples > 0, "it has {stored} samples per pixel, of which {samples} are known colours");
-        let (bits, kind) = (usize::from(bits), SAMPLE_KINDS.get(usize::from(format).wrapping_sub(1)).copied().unwrap_or('?'));
+        require!(
+            stored == samples && samples > 0,
+            "it has {stored} samples per pixel, of which {samples} are known colours"
+        );
+        let (bits, kind) =
+            (usize::from(bits), SAMPLE_KINDS.get(usize::from(format).wrapping_sub(1)).copied().unwrap_or('?'));
         let sample = match (kind, bits, samples) {
             ('u', 1 | 2 | 4, 1) => Some(SampleType::U8),
             _ => SampleType::of(kind, bits / 8).filter(|_| bits.is_multiple_of(8)),
         };
-        let sample = sample.ok_or_else(|| unsupported(format!("its samples have {bits} bits in sample format {format}")))?;
+        let sample =
+            sample.ok_or_else(|| unsupported(format!("its samples have {bits} bits in sample format {format}")))?;
         let (width, height) = inner.dimensions()?;
         let premultiplied = color.has_alpha() && extra == PREMULTIPLIED_ALPHA;
         Ok(Self { size: Size::new(width as usize, height as usize), sample, bits, samples, color, premultiplied })
@@ -186,7 +204,12 @@ impl Encoder {
     }
 }
 
-fn write_page<K: TiffKind>(encoder: &mut TiffEncoder<File, K>, layout: &Layout, rows_per_strip: usize, strips: &mut Strips<'_>) -> Coded<()> {
+fn write_page<K: TiffKind>(
+    encoder: &mut TiffEncoder<File, K>,
+    layout: &Layout,
+    rows_per_strip: usize,
+    strips: &mut Strips<'_>,
+) -> Coded<()> {
     let mut page = encoder.image_directory()?;
     let (mut offsets, mut lengths) = (Vec::new(), Vec::new());
     strips(&mut |bytes| {

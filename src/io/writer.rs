@@ -48,7 +48,8 @@ impl ImageWriter {
     pub fn create(path: impl AsRef<Path>, layout: &Layout) -> Result<Self> {
         let (path, format) = (path.as_ref(), Format::of(&path)?);
         ensure!(
-            format != Format::Png || (layout.frames() == 1 && matches!(layout.sample, SampleType::U8 | SampleType::U16)),
+            format != Format::Png
+                || (layout.frames() == 1 && matches!(layout.sample, SampleType::U8 | SampleType::U16)),
             Unsupported,
             "{}: a PNG holds one frame of 8 or 16 bits, not {} of {:?}; write .tif or .npy",
             path.display(),
@@ -87,7 +88,9 @@ impl ImageWriter {
             encode_strips(frame, layout, rows_per_strip * layout.size.width, interleave, rounding, write)
         };
         in_file(path, || match encoder {
-            Encoder::Npy(file) if layout.sample == T::PRECISION.into() => Ok(file.write_all(bytemuck::cast_slice(frame))?),
+            Encoder::Npy(file) if layout.sample == T::PRECISION.into() => {
+                Ok(file.write_all(bytemuck::cast_slice(frame))?)
+            }
             Encoder::Npy(file) => strips(&mut |bytes| Ok(file.write_all(bytes)?)),
             Encoder::Tiff(encoder) => encoder.write_page(layout, rows_per_strip, &mut strips),
             Encoder::Png(file) => {

@@ -34,7 +34,8 @@ pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
     let mut coverage = CoverageFactors { entry, ..Default::default() };
     if keep_areas {
         let cell_areas = uneven_cell_areas(&geometry.lattice)?;
-        (coverage.column, coverage.row) = if geometry.is_backward() { (cell_areas, areas) } else { (areas, cell_areas) };
+        (coverage.column, coverage.row) =
+            if geometry.is_backward() { (cell_areas, areas) } else { (areas, cell_areas) };
         coverage.row.iter_mut().filter(|area| **area > 0.0).for_each(|area| *area = area.recip());
     } else if options.weighting == Weighting::Mean {
         coverage.row = with_csr!(&mut weights, csr => normalise_rows(csr))?;
@@ -74,7 +75,11 @@ fn assemble<W: Real>(job: &Job<'_>, options: &Options) -> Result<(Csr<W>, Vec<f6
             job.advance(band, 1.0)
         })?;
         let needed = filled + scratch[..wave.len()].iter().map(|overlaps| overlaps.len).sum::<usize>();
-        ensure!(needed as u64 <= MAX_NON_ZEROS, LimitExceeded, "the matrix is past the limit of {MAX_NON_ZEROS} non-zeros");
+        ensure!(
+            needed as u64 <= MAX_NON_ZEROS,
+            LimitExceeded,
+            "the matrix is past the limit of {MAX_NON_ZEROS} non-zeros"
+        );
         let capacity = needed.max(bound as usize);
         memory::grow(&mut columns, capacity, PURPOSE)?;
         memory::grow(&mut values, capacity, PURPOSE)?;

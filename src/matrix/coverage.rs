@@ -13,7 +13,10 @@ impl CoverageFactors {
     /// An entry's coverage, short of its row's factor.
     #[inline(always)]
     pub fn of_entry(&self, entry: usize, column: usize, weight: f64) -> f64 {
-        self.entry.get(entry).copied().unwrap_or_else(|| self.column.get(column).map_or(weight, |factor| weight * factor))
+        self.entry
+            .get(entry)
+            .copied()
+            .unwrap_or_else(|| self.column.get(column).map_or(weight, |factor| weight * factor))
     }
 
     #[inline(always)]

@@ -12,8 +12,15 @@ impl Warp {
     pub(crate) fn from_untrusted_parts(weights: Weights, coverage: CoverageFactors, report: Report) -> Result<Self> {
         let (rows, columns) = (report.target.pixels(), report.source.pixels());
         let entries = with_csr!(&weights, csr => check_matrix(csr, rows, columns))?;
-        for (name, factors, full) in [("row", &coverage.row, rows), ("column", &coverage.column, columns), ("entry", &coverage.entry, entries)] {
-            ensure!([0, full].contains(&factors.len()), InvalidInput, "coverage_{name} has {} values, not {full}", factors.len());
+        for (name, factors, full) in
+            [("row", &coverage.row, rows), ("column", &coverage.column, columns), ("entry", &coverage.entry, entries)]
+        {
+            ensure!(
+                [0, full].contains(&factors.len()),
+                InvalidInput,
+                "coverage_{name} has {} values, not {full}",
+                factors.len()
+            );
             check_magnitudes(&format!("coverage_{name}"), factors)?;
         }
         for runs in report.losses.iter().flat_map(|losses| [&losses.outside, &losses.unmapped]) {
@@ -37,7 +44,11 @@ fn check_matrix<W: Real>(csr: &Csr<W>, rows: usize, columns: usize) -> Result<us
     );
     for row in 0..rows {
         let indices = &csr.columns[csr.entries(row)];
-        ensure!(indices.is_sorted_by(|a, b| a < b), InvalidInput, "the indices of row {row} are out of order or repeated");
+        ensure!(
+            indices.is_sorted_by(|a, b| a < b),
+            InvalidInput,
+            "the indices of row {row} are out of order or repeated"
+        );
         let last = indices.last().map_or(0, |last| *last as usize);
         ensure!(last < columns, InvalidInput, "row {row} has the index {last}, but there are {columns} columns");
     }
@@ -47,7 +58,11 @@ fn check_matrix<W: Real>(csr: &Csr<W>, rows: usize, columns: usize) -> Result<us
 
 fn check_magnitudes<W: Real>(name: &str, values: &[W]) -> Result<()> {
     for (index, value) in values.iter().enumerate() {
-        ensure!((0.0..f64::INFINITY).contains(&(*value).into()), InvalidInput, "{name}[{index}] is {value:?}; it must be finite and not negative");
+        ensure!(
+            (0.0..f64::INFINITY).contains(&(*value).into()),
+            InvalidInput,
+            "{name}[{index}] is {value:?}; it must be finite and not negative"
+        );
     }
     Ok(())
 }

@@ -93,7 +93,8 @@ impl Block {
         let plane = points / (steps * steps);
         for (phase, (xs, ys)) in self.x[..points].chunks_mut(plane).zip(self.y.chunks_mut(plane)).enumerate() {
             // The last point of a shifted plane belongs to no pixel here, and must not leave the grid.
-            let shifted = |pixel: usize, step: usize, end: usize| (pixel as f64 + step as f64 / steps as f64).min(end as f64);
+            let shifted =
+                |pixel: usize, step: usize, end: usize| (pixel as f64 + step as f64 / steps as f64).min(end as f64);
             for (x, column) in xs.iter_mut().zip(rect.left..=rect.right) {
                 *x = across.position(shifted(column, phase % steps, rect.right));
             }

@@ -75,7 +75,8 @@ impl<'a> Geometry<'a> {
         })?;
         // Its lattice coordinates are the target's own, snapped as on any large grid.
         let probe = Self::new(forward, self.source.clone(), Size::new(MAX_SIDE, 1))?;
-        let Bounds { low, high } = Self { shapes: self.shapes.clone(), subdivision: self.subdivision, ..probe }.extent();
+        let Bounds { low, high } =
+            Self { shapes: self.shapes.clone(), subdivision: self.subdivision, ..probe }.extent();
         ensure!(low[0] <= high[0], InvalidInput, "no source pixel has an image under this transform");
         let [x, y] = [0, 1].map(|axis| [low[axis].floor(), high[axis].ceil().max(low[axis].floor() + 1.0)]);
         let (width, height) = (x[1] - x[0], y[1] - y[0]);
@@ -101,6 +102,13 @@ impl<'a> Geometry<'a> {
 
     pub(crate) fn is_backward(&self) -> bool {
         self.transform.is_backward()
+    }
+
+    /// Whether one homography takes pixel indices to lattice coordinates.
+    #[cfg(feature = "gpu")]
+    pub(crate) fn is_projective(&self) -> bool {
+        let is_even = |grid: &Grid| grid.axes.iter().all(|axis| matches!(axis, super::grid::Axis::Even { .. }));
+        self.transform.is_projective() && self.shapes.is_none() && is_even(&self.source) && is_even(&self.target)
     }
 
     /// The grid whose pixels the transform maps.

@@ -42,7 +42,8 @@ impl Bounds {
     pub fn union(self, other: Self) -> Self {
         Self {
             low: [0, 1].map(|axis| if other.low[axis] < self.low[axis] { other.low[axis] } else { self.low[axis] }),
-            high: [0, 1].map(|axis| if other.high[axis] > self.high[axis] { other.high[axis] } else { self.high[axis] }),
+            high: [0, 1]
+                .map(|axis| if other.high[axis] > self.high[axis] { other.high[axis] } else { self.high[axis] }),
         }
     }
 

@@ -175,7 +175,8 @@ impl Surveyor<'_> {
                 let lanes = Lanes::new(simd, block, pieces, slot);
                 let areas = lanes.areas(simd, block, pieces, slot);
                 let regular = present & vectorised & areas.plain & areas.convex;
-                let (inside, outside) = (regular & lanes.within(lattice_bounds), regular & !lanes.touch(lattice_bounds));
+                let (inside, outside) =
+                    (regular & lanes.within(lattice_bounds), regular & !lanes.touch(lattice_bounds));
 
                 let area = areas.doubled.abs() * 0.5;
                 let across = lanes.high[0].ceil() - lanes.low[0].floor();

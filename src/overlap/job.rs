@@ -50,7 +50,16 @@ impl Job<'_> {
         let mut report = Report::new(geometry, options.weighting, survey.counts);
         let mut attempt = |engine, report: &mut Report| {
             progress.set(Survey::PROGRESS);
-            let job = Job { geometry, survey: &survey, recipe, level, progress: &progress, engine, sort_time: Mutex::default(), idle: Mutex::default() };
+            let job = Job {
+                geometry,
+                survey: &survey,
+                recipe,
+                level,
+                progress: &progress,
+                engine,
+                sort_time: Mutex::default(),
+                idle: Mutex::default(),
+            };
             let outcome = work(&job)?;
             job.sign(report);
             Ok(outcome)
@@ -120,7 +129,13 @@ impl Job<'_> {
         })
     }
 
-    fn measure(&self, tile: &Tile, block: &mut Block, measurer: &mut dyn Measurer, found: &mut Collector<'_>) -> Result<()> {
+    fn measure(
+        &self,
+        tile: &Tile,
+        block: &mut Block,
+        measurer: &mut dyn Measurer,
+        found: &mut Collector<'_>,
+    ) -> Result<()> {
         for run in tile.strips.iter().flat_map(|strip| Block::runs(self.geometry, *strip)) {
             self.progress.check()?;
             block.load(self.geometry, run, self.level);
@@ -158,7 +173,9 @@ impl Engine {
             #[cfg(feature = "gpu")]
             Backend::Gpu => Ok(Self::Gpu(super::gpu::Session::new(geometry, options)?)),
             #[cfg(feature = "gpu")]
-            Backend::Auto if super::gpu::pays_off(options) => Ok(Self::Gpu(super::gpu::Session::new(geometry, options)?)),
+            Backend::Auto if super::gpu::pays_off(options) => {
+                Ok(Self::Gpu(super::gpu::Session::new(geometry, options)?))
+            }
             #[cfg(not(feature = "gpu"))]
             Backend::Gpu => Err(crate::Error::Gpu {
                 fault: crate::GpuFault::Unavailable,

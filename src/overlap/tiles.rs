@@ -29,7 +29,9 @@ pub fn plan(geometry: &Geometry<'_>, survey: &Survey, overlaps: f64, largest: Si
 
     let row_of_tiles = |rows: &[usize]| {
         let columns = (0..target.width).step_by(largest.width).map(|left| left..target.width.min(left + largest.width));
-        columns.map(|columns| Tile { rect: Rect::new(columns, rows[0]..rows[1]), strips: Vec::new(), overlaps: 0.0 }).collect()
+        columns
+            .map(|columns| Tile { rect: Rect::new(columns, rows[0]..rows[1]), strips: Vec::new(), overlaps: 0.0 })
+            .collect()
     };
     let mut tiles: Vec<Vec<Tile>> = edges.windows(2).map(row_of_tiles).collect();
     for (pixels, reach, overlaps) in blocks(geometry, survey) {
@@ -61,9 +63,10 @@ fn blocks<'a>(geometry: &'a Geometry<'_>, survey: &'a Survey) -> impl Iterator<I
 
 /// An estimate of the most overlaps that one target pixel has.
 pub fn crowding(geometry: &Geometry<'_>, survey: &Survey) -> f64 {
-    let (reached, densest) = blocks(geometry, survey).fold((Rect::default(), 0.0f64), |(reached, densest), (_, reach, overlaps)| {
-        (reached.union(reach), densest.max(overlaps / reach.pixels() as f64))
-    });
+    let (reached, densest) =
+        blocks(geometry, survey).fold((Rect::default(), 0.0f64), |(reached, densest), (_, reach, overlaps)| {
+            (reached.union(reach), densest.max(overlaps / reach.pixels() as f64))
+        });
     // One block shows only its own part of a crowd, and the average misses a local one.
     (2.0 * densest).max(survey.overlaps as f64 / reached.pixels().max(1) as f64)
 }

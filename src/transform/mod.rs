@@ -143,6 +143,11 @@ impl<'a> Transform<'a> {
         }
     }
 
+    #[cfg(feature = "gpu")]
+    pub(crate) fn is_projective(&self) -> bool {
+        matches!(self.kind, Kind::Projective(_))
+    }
+
     /// The table behind a mesh or pixmap, which is indexed by pixel and not by grid coordinate.
     pub(crate) fn samples(&self) -> Option<&Samples<'a>> {
         match &self.kind {

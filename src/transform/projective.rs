@@ -12,9 +12,18 @@ pub struct Projective([f64; 9]);
 impl Projective {
     pub fn new(matrix: [f64; 9]) -> Result<Self> {
         for (index, entry) in matrix.iter().enumerate() {
-            ensure!(entry.is_finite(), InvalidInput, "entry {} of the matrix is {entry}; all must be finite", index + 1);
+            ensure!(
+                entry.is_finite(),
+                InvalidInput,
+                "entry {} of the matrix is {entry}; all must be finite",
+                index + 1
+            );
         }
-        ensure!(matrix[6..] != [0.0; 3], InvalidInput, "the last row of the homography is zero, so no point has an image");
+        ensure!(
+            matrix[6..] != [0.0; 3],
+            InvalidInput,
+            "the last row of the homography is zero, so no point has an image"
+        );
         Ok(Self(matrix))
     }
 

@@ -40,7 +40,12 @@ pub fn assert_backends_agree(geometry: &Geometry<'_>, weighting: Weighting) {
 
 fn directed(corners: &[[f64; 2]], backward: bool) -> Geometry<'static> {
     let transform = Transform::mesh(corners.as_flattened().to_vec(), SOURCE).unwrap();
-    if backward { Geometry::new(transform.backward(), TARGET, SOURCE) } else { Geometry::new(transform, SOURCE, TARGET) }.unwrap()
+    if backward {
+        Geometry::new(transform.backward(), TARGET, SOURCE)
+    } else {
+        Geometry::new(transform, SOURCE, TARGET)
+    }
+    .unwrap()
 }
 
 fn weightings() -> impl Strategy<Value = Weighting> {
@@ -87,7 +92,9 @@ fn accuracy_holds_far_from_the_origin() {
     let expected = entries(&Warp::new(&mesh(&near, SOURCE, size(10, 2)), &reference()).unwrap());
     for engine in engines() {
         let found = entries(&Warp::new(&mesh(&far, SOURCE, size(1_000_000, 2)), &engine.options).unwrap());
-        let moved = found.into_iter().map(|((row, column), weight)| ((row / 1_000_000 * 10 + row % 1_000_000 - 999_990, column), weight));
+        let moved = found
+            .into_iter()
+            .map(|((row, column), weight)| ((row / 1_000_000 * 10 + row % 1_000_000 - 999_990, column), weight));
         assert!(largest_difference(&moved.collect(), &expected) <= engine.tolerance, "{}", engine.name);
     }
 }
@@ -95,14 +102,20 @@ fn accuracy_holds_far_from_the_origin() {
 #[test]
 fn results_are_the_same_to_the_bit_for_any_thread_count_and_chunk_size() {
     let image = noise(90 * 70, 1);
-    for geometry in [wavy(size(90, 70), size(75, 83)), wavy(size(90, 70), size(9, 8)), rotate(33.0, size(90, 70), size(70, 70))] {
+    for geometry in
+        [wavy(size(90, 70), size(75, 83)), wavy(size(90, 70), size(9, 8)), rotate(33.0, size(90, 70), size(70, 70))]
+    {
         for (engine, weighting) in engines().into_iter().zip(Weighting::ALL.iter().cycle()) {
             let options = engine.options.weighting(*weighting);
             let outcome = |threads: usize, chunk: usize| {
                 rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
                     let warp = Warp::new(&geometry, &options.clone().chunk_size(chunk)).unwrap();
                     let bits = |image: Vec<f64>| image.into_iter().map(f64::to_bits).collect::<Vec<_>>();
-                    (entries(&warp), bits(warp.apply(&image).unwrap()), bits(fluxwarp::warp(&image, &geometry, &options).unwrap()))
+                    (
+                        entries(&warp),
+                        bits(warp.apply(&image).unwrap()),
+                        bits(fluxwarp::warp(&image, &geometry, &options).unwrap()),
+                    )
                 })
             };
             let first = outcome(1, 1 << 30);

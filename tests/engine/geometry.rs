@@ -6,7 +6,14 @@ use crate::support::*;
 
 /// Checks the stored and the one-shot result of every engine. `slack` scales each engine's tolerance.
 #[track_caller]
-fn check(engines: Vec<Engine>, geometry: &Geometry<'_>, weighting: Weighting, image: &[f64], expected: &[f64], slack: f64) {
+fn check(
+    engines: Vec<Engine>,
+    geometry: &Geometry<'_>,
+    weighting: Weighting,
+    image: &[f64],
+    expected: &[f64],
+    slack: f64,
+) {
     for engine in engines {
         let (options, tolerance) = (engine.options.weighting(weighting), engine.tolerance * slack);
         assert_close(&Warp::new(geometry, &options).unwrap().apply(image).unwrap(), expected, tolerance, &engine.name);
@@ -29,7 +36,14 @@ fn ten_by_ten_onto_one_pixel() {
 fn a_mirror_reverses_the_columns() {
     let geometry = affine([-1.0, 0.0, 5.0, 0.0, 1.0, 0.0], size(5, 5), size(5, 5));
     for &weighting in Weighting::ALL {
-        check(engines(), &geometry, weighting, &picture(5, 5, |x, _| x as f64 + 1.0), &picture(5, 5, |x, _| 5.0 - x as f64), 0.0);
+        check(
+            engines(),
+            &geometry,
+            weighting,
+            &picture(5, 5, |x, _| x as f64 + 1.0),
+            &picture(5, 5, |x, _| 5.0 - x as f64),
+            0.0,
+        );
     }
     for engine in engines() {
         let warp = Warp::new(&geometry, &engine.options).unwrap();
@@ -68,7 +82,14 @@ fn a_half_pixel_shift_halves_the_edge_columns() {
         (51..150, 100..200) => 1.0,
         _ => 0.0,
     });
-    check(engines(), &shift(50.5, 100.0, size(100, 100), size(300, 300)), Weighting::Flux, &[1.0; 10_000], &expected, 1e-4);
+    check(
+        engines(),
+        &shift(50.5, 100.0, size(100, 100), size(300, 300)),
+        Weighting::Flux,
+        &[1.0; 10_000],
+        &expected,
+        1e-4,
+    );
 }
 
 #[test]
@@ -83,7 +104,10 @@ fn a_crop_is_the_slice_and_the_rest_is_outside() {
 #[test]
 fn binning_has_no_seams_at_any_chunk_size() {
     for chunk in [1, 7, 64, 1000, 1 << 20] {
-        let engines = engines().into_iter().map(|engine| Engine { options: engine.options.chunk_size(chunk), ..engine }).collect();
+        let engines = engines()
+            .into_iter()
+            .map(|engine| Engine { options: engine.options.chunk_size(chunk), ..engine })
+            .collect();
         check(engines, &resize(size(70, 36), size(35, 18)), Weighting::Flux, &[1.0; 70 * 36], &[4.0; 35 * 18], 0.0);
     }
 }
@@ -104,7 +128,12 @@ fn one_pixel_onto_a_million_and_back() {
         let stored = Warp::new(&geometry, &engine.options).unwrap();
         assert_close(&stored.apply(&image).unwrap(), &[total(&image)], 1e-13 * total(&image), &engine.name);
         assert_close(&stored.apply(&narrow(&image)).unwrap(), &[total(&image)], 1e-7 * total(&image), &engine.name);
-        assert_close(&fluxwarp::warp(&image, &geometry, &engine.options).unwrap(), &[total(&image)], 1e-13 * total(&image), &engine.name);
+        assert_close(
+            &fluxwarp::warp(&image, &geometry, &engine.options).unwrap(),
+            &[total(&image)],
+            1e-13 * total(&image),
+            &engine.name,
+        );
     }
 }
 
@@ -114,7 +143,11 @@ fn a_flat_field_summed_into_one_pixel_keeps_its_accuracy() {
     let (image, geometry) = (vec![0.1; 1_000_000], resize(size(1000, 1000), size(1, 1)));
     let stored = Warp::new(&geometry, &cpu()).unwrap();
     let mask = vec![false; image.len()];
-    for warped in [stored.apply(&image), stored.apply(fluxwarp::Input::new(&image).mask(&mask)), fluxwarp::warp(&image, &geometry, &cpu())] {
+    for warped in [
+        stored.apply(&image),
+        stored.apply(fluxwarp::Input::new(&image).mask(&mask)),
+        fluxwarp::warp(&image, &geometry, &cpu()),
+    ] {
         assert_close(&warped.unwrap(), &[1e5], 1e-13 * 1e5, "flat field");
     }
 }
@@ -125,7 +158,8 @@ fn coverage_tells_zeros_from_emptiness() {
     let expected = picture(6, 6, |x, y| f64::from((2..4).contains(&x) && (2..4).contains(&y)));
     for engine in engines() {
         let (mut values, mut coverage) = ([7.0; 36], [7.0; 36]);
-        fluxwarp::warp_into(&[0.0; 4], Output::new(&mut values).coverage(&mut coverage), &geometry, &engine.options).unwrap();
+        fluxwarp::warp_into(&[0.0; 4], Output::new(&mut values).coverage(&mut coverage), &geometry, &engine.options)
+            .unwrap();
         assert_eq!((values, &coverage[..]), ([0.0; 36], &expected[..]), "{}", engine.name);
         assert_eq!(Warp::new(&geometry, &engine.options).unwrap().coverage::<f64>().unwrap(), expected);
     }
@@ -146,6 +180,11 @@ fn the_four_weightings_of_a_trapezium() {
     check(engines(), &geometry, Weighting::Value, &[6.0], &[6.0, 3.0], 1.0);
     check(engines(), &geometry, Weighting::Mean, &[6.0], &[6.0, 6.0], 1.0);
     for &weighting in Weighting::ALL {
-        assert_close(&Warp::new(&geometry, &cpu().weighting(weighting)).unwrap().coverage::<f64>().unwrap(), &[1.0, 0.5], 1e-15, "");
+        assert_close(
+            &Warp::new(&geometry, &cpu().weighting(weighting)).unwrap().coverage::<f64>().unwrap(),
+            &[1.0, 0.5],
+            1e-15,
+            "",
+        );
     }
 }

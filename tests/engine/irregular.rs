@@ -18,7 +18,8 @@ fn keeps_its_flux(corners: [[f64; 2]; 4]) -> Warp {
 
 #[test]
 fn concave_pixels() {
-    for corners in [[[1.0, 1.0], [6.0, 1.0], [1.0, 6.0], [2.2, 2.2]], [[1.0, 1.0], [3.0, 4.1], [1.0, 6.0], [6.0, 6.0]]] {
+    for corners in [[[1.0, 1.0], [6.0, 1.0], [1.0, 6.0], [2.2, 2.2]], [[1.0, 1.0], [3.0, 4.1], [1.0, 6.0], [6.0, 6.0]]]
+    {
         let warp = keeps_its_flux(corners);
         assert_eq!((warp.report().counts().concave, warp.report().warnings().len()), (1, 0));
     }
@@ -67,9 +68,17 @@ fn a_corner_with_no_image_unmaps_its_four_pixels() {
             let warp = Warp::new(&mesh(&corners, size(4, 4), size(4, 4)), &engine.options).unwrap();
             let warped = warp.apply(&image).unwrap();
             let lost = [5, 6, 9, 10];
-            assert_eq!(warped, (0..16).map(|index| if lost.contains(&index) { 0.0 } else { image[index] }).collect::<Vec<_>>());
+            assert_eq!(
+                warped,
+                (0..16).map(|index| if lost.contains(&index) { 0.0 } else { image[index] }).collect::<Vec<_>>()
+            );
             let ledger = warp.report().ledger(&image, &warped).unwrap();
-            assert_close(&[ledger.flux_unmapped, ledger.flux_outside], &[total(&lost.map(|index| image[index])), 0.0], 1e-14, "");
+            assert_close(
+                &[ledger.flux_unmapped, ledger.flux_outside],
+                &[total(&lost.map(|index| image[index])), 0.0],
+                1e-14,
+                "",
+            );
             assert!(warp.report().counts().unmapped == 4 && warp.report().warnings()[0].contains("4 pixels"));
         }
     }
@@ -84,6 +93,11 @@ fn pixels_past_a_horizon_are_unmapped() {
         let warp = Warp::new(&geometry, &engine.options).unwrap();
         let ledger = warp.report().ledger(&[1.0; 150], &warp.apply(&[1.0; 150]).unwrap()).unwrap();
         // Column 8 maps to x from 40 to 90.
-        assert_close(&[ledger.flux_out, ledger.flux_outside, ledger.flux_unmapped], &[40.0, 5.0, 105.0], 1e-12, &engine.name);
+        assert_close(
+            &[ledger.flux_out, ledger.flux_outside, ledger.flux_unmapped],
+            &[40.0, 5.0, 105.0],
+            1e-12,
+            &engine.name,
+        );
     }
 }

@@ -10,7 +10,8 @@ use crate::support::*;
 fn non_zero_counts_of_the_timing_table() {
     let map = Transform::from_fn(|x, y| ((1.0 - (PI * x).cos()) / 2.0, (1.0 - (PI * y).cos()) / 2.0));
     for (n, m, expected) in [(64, 100, 26_244), (64, 1000, 1_127_844), (512, 100, 372_100), (512, 1000, 2_280_100)] {
-        let geometry = Geometry::new(map.clone(), Grid::unit_square(size(n, n)), Grid::unit_square(size(m, m))).unwrap();
+        let geometry =
+            Geometry::new(map.clone(), Grid::unit_square(size(n, n)), Grid::unit_square(size(m, m))).unwrap();
         for engine in engines() {
             let found = Warp::new(&geometry, &engine.options).unwrap().non_zeros();
             let slack = if engine.is_gpu() { expected / 1000 } else { 0 };
@@ -35,8 +36,16 @@ fn the_wavy_map_conserves_flux_at_three_resolutions() {
         for engine in fast_engines().into_iter().filter(|engine| engine.name != "gpu hemipixel-pairs") {
             let stored = Warp::new(&geometry, &engine.options.clone().precision(Precision::F32)).unwrap();
             assert!(delta(total(&stored.apply(&image).unwrap())) <= 1e-7, "{} {target}", engine.name);
-            assert!(delta(total(&fluxwarp::warp(&image, &geometry, &engine.options).unwrap())) <= 1e-7, "{} {target}", engine.name);
-            assert!(delta(total(&fluxwarp::warp(&wide, &geometry, &engine.options).unwrap())) <= 1e-13, "{} {target}", engine.name);
+            assert!(
+                delta(total(&fluxwarp::warp(&image, &geometry, &engine.options).unwrap())) <= 1e-7,
+                "{} {target}",
+                engine.name
+            );
+            assert!(
+                delta(total(&fluxwarp::warp(&wide, &geometry, &engine.options).unwrap())) <= 1e-13,
+                "{} {target}",
+                engine.name
+            );
         }
     }
 }

@@ -23,7 +23,9 @@ fn one_map_named_in_every_way_gives_one_matrix() {
         Transform::formula("1.1*x + .3*y + 7e-1; 1.3*y - x/5 + 2.9", SOURCE).unwrap(),
         Transform::mesh(corners(SOURCE, |x, y| skew(x, y).into()).into_flattened(), SOURCE).unwrap(),
         Transform::pixmap(corners(size(8, 6), |x, y| centred(x, y).into()).into_flattened(), SOURCE).unwrap(),
-        Transform::affine([1.3, -0.3, 0.87 - 0.91, 0.2, 1.1, -0.14 - 3.19].map(|entry| entry / 1.49)).unwrap().backward(),
+        Transform::affine([1.3, -0.3, 0.87 - 0.91, 0.2, 1.1, -0.14 - 3.19].map(|entry| entry / 1.49))
+            .unwrap()
+            .backward(),
     ];
     for &weighting in Weighting::ALL {
         let build = |geometry: &Geometry<'_>| entries(&Warp::new(geometry, &cpu().weighting(weighting)).unwrap());
@@ -42,12 +44,16 @@ fn physical_coordinates_with_oblong_pixels() {
     let source = Grid::from_extent(size(2, 2), [10.0, 14.0], [0.0, 1.0]).unwrap();
     let target = Grid::from_extent(size(4, 2), [10.0, 14.0], [2.0, 0.0]).unwrap();
     let geometry = Geometry::new(Transform::from_fn(|x, y| (x, y)), source, target).unwrap();
-    assert_eq!(fluxwarp::warp(&[2.0, 4.0, 6.0, 8.0], &geometry, &cpu()).unwrap(), [0.0, 0.0, 0.0, 0.0, 4.0, 4.0, 6.0, 6.0]);
+    assert_eq!(
+        fluxwarp::warp(&[2.0, 4.0, 6.0, 8.0], &geometry, &cpu()).unwrap(),
+        [0.0, 0.0, 0.0, 0.0, 4.0, 4.0, 6.0, 6.0]
+    );
 }
 
 #[test]
 fn rotation_is_anticlockwise_with_row_zero_on_top() {
-    let turned = fluxwarp::warp(&[1.0, 2.0, 3.0, 4.0, 5.0, 6.0], &rotate(90.0, size(3, 2), size(2, 3)), &cpu()).unwrap();
+    let turned =
+        fluxwarp::warp(&[1.0, 2.0, 3.0, 4.0, 5.0, 6.0], &rotate(90.0, size(3, 2), size(2, 3)), &cpu()).unwrap();
     assert_eq!(turned, [3.0, 6.0, 2.0, 5.0, 1.0, 4.0]);
     let (x, y) = Transform::rotate(30.0, size(4, 4), size(4, 4)).unwrap().map(4.0, 2.0);
     assert_close(&[x, y], &[2.0 + 3f64.sqrt(), 1.0], 1e-15, "30 degrees");
@@ -65,8 +71,14 @@ fn fitting_the_target_holds_everything() {
     assert_eq!((fitted.target().size(), fitted.target().position(0.0, 0.0)), (size(19, 7), (-4.0, 93.0)));
     assert_close(&[total(&fluxwarp::warp(&[1.0; 63], &fitted, &cpu()).unwrap())], &[63.0], 1e-13, "flux");
     let backward = Transform::affine([0.5, 0.0, 1.75, 0.0, -1.0, 100.0]).unwrap().backward();
-    assert_eq!(Geometry::new(backward, SOURCE, TARGET).unwrap().fit_target().unwrap().target().position(19.0, 7.0), (15.0, 100.0));
-    assert_fails(Geometry::new(Transform::from_fn(skew).backward(), SOURCE, TARGET).unwrap().fit_target(), &["give a size"]);
+    assert_eq!(
+        Geometry::new(backward, SOURCE, TARGET).unwrap().fit_target().unwrap().target().position(19.0, 7.0),
+        (15.0, 100.0)
+    );
+    assert_fails(
+        Geometry::new(Transform::from_fn(skew).backward(), SOURCE, TARGET).unwrap().fit_target(),
+        &["give a size"],
+    );
 }
 
 #[test]
@@ -84,7 +96,11 @@ fn formulas_follow_the_rules_of_algebra() {
         ("\u{feff} 1.5E+1 ", 15.0),
     ];
     for (formula, expected) in cases {
-        assert_eq!(Transform::formula(&format!("{formula}; y;"), SOURCE).unwrap().map(3.0, 4.0), (expected, 4.0), "{formula}");
+        assert_eq!(
+            Transform::formula(&format!("{formula}; y;"), SOURCE).unwrap().map(3.0, 4.0),
+            (expected, 4.0),
+            "{formula}"
+        );
     }
     assert!(Transform::formula("max(sqrt(-x), 1); y", SOURCE).unwrap().map(3.0, 4.0).0.is_nan());
 }

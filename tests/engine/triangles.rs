@@ -24,7 +24,9 @@ fn exact_area(subject: [Whole; 3], clip: [Whole; 3]) -> f64 {
     let sign = turn(clip[0], clip[1], clip[2]).signum();
     let mut polygon: Vec<[Exact; 2]> = subject.iter().filter(|_| sign != 0).map(|point| point.map(exact)).collect();
     for (a, b) in sides(clip) {
-        let depth = |[x, y]: [Exact; 2]| ((y - exact(a[1])) * exact(b[0] - a[0]) - (x - exact(a[0])) * exact(b[1] - a[1])) * exact(sign);
+        let depth = |[x, y]: [Exact; 2]| {
+            ((y - exact(a[1])) * exact(b[0] - a[0]) - (x - exact(a[0])) * exact(b[1] - a[1])) * exact(sign)
+        };
         let whole = std::mem::take(&mut polygon);
         for (index, &from) in whole.iter().enumerate() {
             let to = whole[(index + 1) % whole.len()];
@@ -62,7 +64,8 @@ fn label(first: [Whole; 3], second: [Whole; 3]) -> Option<([usize; 4], usize)> {
         return None;
     }
     let inside = |turns: [[i64; 3]; 3]| turns.iter().filter(|turn| turn[0] == turn[1] && turn[1] == turn[2]).count();
-    let crosses = |i: usize, j: usize| of_first[i][j] != of_first[(i + 1) % 3][j] && of_second[j][i] != of_second[(j + 1) % 3][i];
+    let crosses =
+        |i: usize, j: usize| of_first[i][j] != of_first[(i + 1) % 3][j] && of_second[j][i] != of_second[(j + 1) % 3][i];
     let pairs: Vec<_> = (0..9).map(|k| (k / 3, k % 3)).filter(|(i, j)| crosses(*i, *j)).collect();
     let sides_crossed = pairs.iter().map(|pair| pair.1).collect::<BTreeSet<_>>().len();
     // In 1420 and 0431 one side cuts right across the other triangle, leaving one or two of its vertices behind.
@@ -100,7 +103,9 @@ fn every_degenerate_contact_on_a_lattice() {
             let expected = exact_area(first, second);
             let reversed = [second[2], second[1], second[0]];
             // A tenth is not a binary fraction, so those contacts are missed by rounding.
-            for (a, b, scale) in [(first, second, 1.0), (reversed, first, 1.0), (first, reversed, 0.1), (second, first, 0.1)] {
+            for (a, b, scale) in
+                [(first, second, 1.0), (reversed, first, 1.0), (first, reversed, 0.1), (second, first, 0.1)]
+            {
                 let found = triangle_intersection_area(scaled(a, scale), scaled(b, scale)) / (scale * scale);
                 assert!((found - expected).abs() < 2e-14, "{a:?} {b:?} at {scale}: {found}, not {expected}");
             }

@@ -28,10 +28,25 @@ fn a_missing_pixel_lowers_the_coverage_and_does_not_spread() {
             let input = if masked { Input::new(&image).mask(&mask) } else { Input::new(&image) };
             let [mean, coverage] = warped(input, &geometry, &engine.options.clone().weighting(Weighting::Mean), None);
             assert_close(&mean, &[1.0; 36], 1e-15, &engine.name);
-            assert_close(&[14, 15, 20, 21, 22].map(|index| coverage[index]), &[0.75, 0.75, 0.75, 0.75, 1.0], 1e-7, &engine.name);
+            assert_close(
+                &[14, 15, 20, 21, 22].map(|index| coverage[index]),
+                &[0.75, 0.75, 0.75, 0.75, 1.0],
+                1e-7,
+                &engine.name,
+            );
             // Ones at unit scale make the flux equal to the coverage.
-            assert_close(&warped(input, &geometry, &engine.options, None).concat(), &coverage.repeat(2), 1e-7, &engine.name);
-            assert_close(&Warp::new(&geometry, &engine.options).unwrap().apply(input).unwrap(), &coverage, 1e-7, &engine.name);
+            assert_close(
+                &warped(input, &geometry, &engine.options, None).concat(),
+                &coverage.repeat(2),
+                1e-7,
+                &engine.name,
+            );
+            assert_close(
+                &Warp::new(&geometry, &engine.options).unwrap().apply(input).unwrap(),
+                &coverage,
+                1e-7,
+                &engine.name,
+            );
         }
     }
 }
@@ -43,7 +58,12 @@ fn pixels_that_nothing_reaches() {
         let options = cpu().weighting(weighting);
         let empty = if weighting == Weighting::Mean { f64::NAN } else { 0.0 };
         assert_close(&warped((&image).into(), &geometry, &options, None)[0], &[5.0, empty, empty], 0.0, "no fill");
-        assert_close(&Warp::new(&geometry, &options).unwrap().apply(&image).unwrap(), &[5.0, empty, empty], 0.0, "plain");
+        assert_close(
+            &Warp::new(&geometry, &options).unwrap().apply(&image).unwrap(),
+            &[5.0, empty, empty],
+            0.0,
+            "plain",
+        );
         assert_eq!(warped((&image).into(), &geometry, &options, Some(-1.0)), [[5.0, -1.0, -1.0], [1.0, 0.0, 0.0]]);
     }
 }
@@ -76,7 +96,12 @@ fn the_ledger_balances_across_the_rim() {
             let warp = Warp::new(&geometry, &engine.options.clone().weighting(weighting)).unwrap();
             let ledger = warp.report().ledger(&image, &warp.apply(&image).unwrap()).unwrap();
             assert!(ledger.flux_outside > 0.3 * ledger.flux_in);
-            assert_close(&[ledger.flux_out + ledger.flux_outside], &[total(&image)], 1e-13 * total(&image), &engine.name);
+            assert_close(
+                &[ledger.flux_out + ledger.flux_outside],
+                &[total(&image)],
+                1e-13 * total(&image),
+                &engine.name,
+            );
         }
     }
 }
@@ -88,6 +113,9 @@ fn mismatched_buffers_are_refused() {
     assert_fails(warp.apply(&[0.0; 13]), &["13 values", "4x3"]);
     assert_fails(warp.apply::<f32>(&[]), &["0 values"]);
     assert_fails(warp.apply_into(&[0.0; 12], &mut [0.0; 24]), &["24 values", "5x5"]);
-    assert_fails(fluxwarp::warp(Input::new(&[0.0; 12]).mask(&[false; 6]), &geometry, &cpu()), &["6 values of mask", "4x3"]);
+    assert_fails(
+        fluxwarp::warp(Input::new(&[0.0; 12]).mask(&[false; 6]), &geometry, &cpu()),
+        &["6 values of mask", "4x3"],
+    );
     assert_fails(warp.matrix::<f32>(), &["stored as f64"]);
 }

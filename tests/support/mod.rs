@@ -92,13 +92,17 @@ pub fn mesh(corners: &[[f64; 2]], source: Size, target: Size) -> Geometry<'stati
 }
 
 pub fn corners(size: Size, mut map: impl FnMut(f64, f64) -> [f64; 2]) -> Vec<[f64; 2]> {
-    (0..=size.height).flat_map(|y| (0..=size.width).map(move |x| (x, y))).map(|(x, y)| map(x as f64, y as f64)).collect()
+    (0..=size.height)
+        .flat_map(|y| (0..=size.width).map(move |x| (x, y)))
+        .map(|(x, y)| map(x as f64, y as f64))
+        .collect()
 }
 
 /// The paper's wavy map, onto a target that holds all of it.
 pub fn wavy(source: Size, target: Size) -> Geometry<'static> {
     let map = Transform::from_fn(|x, y| (x + 0.15 * (2.0 * PI * y).sin(), y - 0.15 * (PI * x).sin()));
-    Geometry::new(map, Grid::unit_square(source), Grid::from_extent(target, [-0.15, 1.15], [-0.15, 1.0]).unwrap()).unwrap()
+    Geometry::new(map, Grid::unit_square(source), Grid::from_extent(target, [-0.15, 1.15], [-0.15, 1.0]).unwrap())
+        .unwrap()
 }
 
 pub fn rng(seed: u64) -> ChaCha8Rng {
@@ -117,10 +121,11 @@ pub fn narrow(values: &[f64]) -> Vec<f32> {
 
 /// A compensated sum.
 pub fn total<T: Copy + Into<f64>>(values: &[T]) -> f64 {
-    let (sum, lost) = values.iter().map(|value| (*value).into()).fold((0.0, 0.0), |(sum, lost): (f64, f64), value: f64| {
-        let next = sum + value;
-        (next, lost + if sum.abs() >= value.abs() { (sum - next) + value } else { (value - next) + sum })
-    });
+    let (sum, lost) =
+        values.iter().map(|value| (*value).into()).fold((0.0, 0.0), |(sum, lost): (f64, f64), value: f64| {
+            let next = sum + value;
+            (next, lost + if sum.abs() >= value.abs() { (sum - next) + value } else { (value - next) + sum })
+        });
     sum + lost
 }
 
@@ -128,19 +133,27 @@ pub fn total<T: Copy + Into<f64>>(values: &[T]) -> f64 {
 pub fn entries(warp: &Warp) -> BTreeMap<(usize, usize), f64> {
     let key = |(row, column): (u32, u32)| (row as usize, column as usize);
     match warp.precision() {
-        Precision::F32 => warp.matrix::<f32>().unwrap().iter().map(|(weight, at)| (key(at), f64::from(*weight))).collect(),
+        Precision::F32 => {
+            warp.matrix::<f32>().unwrap().iter().map(|(weight, at)| (key(at), f64::from(*weight))).collect()
+        }
         _ => warp.matrix::<f64>().unwrap().iter().map(|(weight, at)| (key(at), *weight)).collect(),
     }
 }
 
 pub fn largest_difference(a: &BTreeMap<(usize, usize), f64>, b: &BTreeMap<(usize, usize), f64>) -> f64 {
-    let differences = a.keys().chain(b.keys()).map(|key| (a.get(key).unwrap_or(&0.0) - b.get(key).unwrap_or(&0.0)).abs());
+    let differences =
+        a.keys().chain(b.keys()).map(|key| (a.get(key).unwrap_or(&0.0) - b.get(key).unwrap_or(&0.0)).abs());
     differences.max_by(f64::total_cmp).unwrap_or(0.0)
 }
 
 /// NaN is close to NaN only.
 #[track_caller]
-pub fn assert_close<A: Copy + Into<f64>, B: Copy + Into<f64>>(found: &[A], expected: &[B], tolerance: f64, context: &str) {
+pub fn assert_close<A: Copy + Into<f64>, B: Copy + Into<f64>>(
+    found: &[A],
+    expected: &[B],
+    tolerance: f64,
+    context: &str,
+) {
     assert_eq!(found.len(), expected.len(), "{context}");
     for (index, (found, expected)) in found.iter().zip(expected).enumerate() {
         let (found, expected): (f64, f64) = ((*found).into(), (*expected).into());

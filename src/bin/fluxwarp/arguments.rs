@@ -78,7 +78,11 @@ pub struct WeightsArguments {
 }
 
 #[derive(Args)]
-pub struct DevicesArguments {}
+pub struct DevicesArguments {
+    /// Check each adapter's accuracy and speed against the reference backend
+    #[arg(long)]
+    pub check: bool,
+}
 
 #[derive(Args)]
 pub struct DemoArguments {
@@ -259,7 +263,8 @@ impl EngineArguments {
     /// The library's options, short of the precision. Sets up the thread pool too.
     pub fn options(&self, progress: &fluxwarp::Progress) -> crate::Outcome<fluxwarp::Options> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into());
-        pool.build_global().map_err(|error| crate::Failure::Job(format!("cannot start the threads ({error}); try --threads 1")))?;
+        pool.build_global()
+            .map_err(|error| crate::Failure::Job(format!("cannot start the threads ({error}); try --threads 1")))?;
         let options = fluxwarp::Options::new().weighting(self.weighting.unwrap_or_default()).backend(self.backend);
         #[cfg(feature = "gpu")]
         let options = self.gpu()?.into_iter().fold(options.kernel(self.kernel), fluxwarp::Options::gpu);

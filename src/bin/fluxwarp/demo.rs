@@ -29,11 +29,16 @@ fn backward(x: f64, y: f64) -> (f64, f64) {
 pub fn run(arguments: &DemoArguments) -> Outcome {
     let field = star_field();
     let exact = fluxwarp::warp(&field, &Geometry::new(Transform::from_fn(forward), SOURCE, TARGET)?, &Options::new())?;
-    let origins: Vec<_> = (0..TARGET.pixels()).map(|i| backward((i % TARGET.width) as f64 + 0.5, (i / TARGET.width) as f64 + 0.5)).collect();
-    let bilinear: Vec<_> = origins.iter().map(|(x, y)| interpolate(&field, x - 0.5, y - 0.5) / (SCALE * SCALE)).collect();
+    let origins: Vec<_> = (0..TARGET.pixels())
+        .map(|i| backward((i % TARGET.width) as f64 + 0.5, (i / TARGET.width) as f64 + 0.5))
+        .collect();
+    let bilinear: Vec<_> =
+        origins.iter().map(|(x, y)| interpolate(&field, x - 0.5, y - 0.5) / (SCALE * SCALE)).collect();
 
     files::create_folder(&arguments.folder)?;
-    for (name, image, size) in [("before.png", &field, SOURCE), ("after.png", &exact, TARGET), ("bilinear.png", &bilinear, TARGET)] {
+    for (name, image, size) in
+        [("before.png", &field, SOURCE), ("after.png", &exact, TARGET), ("bilinear.png", &bilinear, TARGET)]
+    {
         picture::preview(&arguments.folder.join(name), image, size, false)?.finish()?;
     }
     let centres = (0..SOURCE.pixels()).map(|i| ((i % SOURCE.width) as f64 + 0.5, (i / SOURCE.width) as f64 + 0.5));
@@ -57,7 +62,11 @@ fn star_field() -> Vec<f64> {
     for star in 0..across * (SOURCE.height / CELL) {
         // Multiples of irrational numbers scatter evenly, and the same on every machine.
         let scatter = |prime: f64| ((star * star + star + 1) as f64 * prime.sqrt()).fract();
-        let (centre, width, peak) = ([2.0, 3.0].map(|prime| 14.0 + 22.0 * scatter(prime)), 0.6 + 1.6 * scatter(5.0).powi(2), 100.0 * 30f64.powf(scatter(7.0)));
+        let (centre, width, peak) = (
+            [2.0, 3.0].map(|prime| 14.0 + 22.0 * scatter(prime)),
+            0.6 + 1.6 * scatter(5.0).powi(2),
+            100.0 * 30f64.powf(scatter(7.0)),
+        );
         for (x, y) in (0..CELL * CELL).map(|index| (index % CELL, index / CELL)) {
             let distance = (x as f64 + 0.5 - centre[0]).hypot(y as f64 + 0.5 - centre[1]) / width;
             let pixel = (star / across * CELL + y) * SOURCE.width + star % across * CELL + x;

@@ -24,7 +24,10 @@ pub fn check_distinct<'a>(
     let input_places: std::collections::HashSet<_> = inputs.iter().map(|path| place(path)).collect();
     let mut places = std::collections::HashSet::new();
     for output in outputs {
-        let is_link_to_input = || inputs.len() <= 64 && identity(output).is_some_and(|own| inputs.iter().any(|input| identity(input).as_ref() == Some(&own)));
+        let is_link_to_input = || {
+            inputs.len() <= 64
+                && identity(output).is_some_and(|own| inputs.iter().any(|input| identity(input).as_ref() == Some(&own)))
+        };
         if input_places.contains(&place(output)) || is_link_to_input() {
             return Err(Failure::Job(format!("{} is also an input; write to another name", output.display())));
         }
@@ -36,7 +39,8 @@ pub fn check_distinct<'a>(
 }
 
 pub fn create_folder(path: &Path) -> Outcome {
-    std::fs::create_dir_all(path).map_err(|error| Failure::Job(format!("cannot make the folder {}: {error}", path.display())))
+    std::fs::create_dir_all(path)
+        .map_err(|error| Failure::Job(format!("cannot make the folder {}: {error}", path.display())))
 }
 
 /// How to store `T` values that came from `read` samples.
@@ -58,13 +62,19 @@ pub struct Companion<V> {
 }
 
 impl<V> Companion<V> {
-    pub fn open(name: &str, path: Option<&PathBuf>, image: &Layout, convert: fn(&mut ImageReader) -> Outcome<Vec<V>>) -> Outcome<Option<Self>> {
+    pub fn open(
+        name: &str,
+        path: Option<&PathBuf>,
+        image: &Layout,
+        convert: fn(&mut ImageReader) -> Outcome<Vec<V>>,
+    ) -> Outcome<Option<Self>> {
         let Some(path) = path else { return Ok(None) };
         let mut reader = ImageReader::open(path)?;
         let own = reader.layout().clone();
         let significant = |layout: &Layout| layout.shape().into_iter().filter(|side| *side > 1).collect::<Vec<_>>();
         let is_single = own.frames() == 1 && own.color.channels() == 1;
-        let matches = significant(&own) == significant(image) && image.color.channels().is_multiple_of(own.color.channels());
+        let matches =
+            significant(&own) == significant(image) && image.color.channels().is_multiple_of(own.color.channels());
         if own.size != image.size || !(is_single || matches) {
             return Err(Failure::Job(format!(
                 "the {name} {} has shape {:?} ({}), but the image has {:?} ({}); it needs one grey plane of that size, or the same shape",
@@ -101,12 +111,15 @@ pub fn as_mask(reader: &mut ImageReader) -> Outcome<Vec<bool>> {
 
 /// Negative values of a signed type stand for its top bit.
 pub fn as_flags(reader: &mut ImageReader) -> Outcome<Vec<u32>> {
-    let (size, wrap) = (reader.layout().size, reader.layout().sample.range().map_or(f64::NAN, |(least, most)| most - least + 1.0));
+    let (size, wrap) =
+        (reader.layout().size, reader.layout().sample.range().map_or(f64::NAN, |(least, most)| most - least + 1.0));
     let convert = |(index, value): (usize, f64)| match if value < 0.0 { value + wrap } else { value } {
         bits if f64::from(bits as u32) == bits => Ok(bits as u32),
         _ => {
             let (x, y) = (index % size.width, index / size.width % size.height);
-            Err(Failure::Job(format!("the flags of pixel (x {x}, y {y}) are {value}; they must be an integer of at most 32 bits")))
+            Err(Failure::Job(format!(
+                "the flags of pixel (x {x}, y {y}) are {value}; they must be an integer of at most 32 bits"
+            )))
         }
     };
     reader.read_frame::<f64>()?.into_iter().enumerate().map(convert).collect()

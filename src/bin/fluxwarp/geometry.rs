@@ -37,13 +37,20 @@ impl GeometryArguments {
         let is_function = self.affine.is_some() || self.homography.is_some() || self.expr.is_some();
         let is_table = self.mesh.is_some() || self.pixmap.is_some();
         let is_preset = self.rotate.is_some() || self.resize;
-        let has_grid = self.source_extent.or(self.extent).is_some() || self.source_edges.is_some() || self.edges.is_some();
+        let has_grid =
+            self.source_extent.or(self.extent).is_some() || self.source_edges.is_some() || self.edges.is_some();
         let has_shapes = self.hexagons || self.polygons.is_some();
         let rules = [
-            (!(is_function || is_table || is_preset || has_grid || has_shapes), "give a transform, such as --rotate 20; see --help"),
+            (
+                !(is_function || is_table || is_preset || has_grid || has_shapes),
+                "give a transform, such as --rotate 20; see --help",
+            ),
             (self.backward && !(is_function || is_table), "--backward applies to a matrix, formula, mesh or pixmap"),
             (self.origin == Some(Origin::Center) && !is_function, "--origin applies to a matrix or formula"),
-            (self.origin == Some(Origin::Center) && has_grid, "--origin is about pixel coordinates, which extents and edges replace"),
+            (
+                self.origin == Some(Origin::Center) && has_grid,
+                "--origin is about pixel coordinates, which extents and edges replace",
+            ),
             (is_preset && has_grid, "--rotate and --resize work in pixels, and cannot be used with extents or edges"),
             (self.resize && self.size.is_none(), "--resize needs --size"),
             (self.extent.is_some() && self.size.is_none(), "--extent needs --size"),
@@ -76,7 +83,8 @@ impl<'a> Recipe<'a> {
             }
             _ => arguments.hexagons.then(|| (Shapes::hexagons(), None)),
         };
-        let [source_edges, edges] = [&arguments.source_edges, &arguments.edges].map(|paths| paths.as_deref().map(read_edges));
+        let [source_edges, edges] =
+            [&arguments.source_edges, &arguments.edges].map(|paths| paths.as_deref().map(read_edges));
         Ok(Self { arguments, table, shapes, source_edges: source_edges.transpose()?, edges: edges.transpose()? })
     }
 
@@ -149,7 +157,9 @@ fn grid(role: &str, size: Size, extent: Option<[f64; 4]>, edges: &Option<Grid>) 
     match (extent, edges) {
         (Some([x0, x1, y0, y1]), _) => Ok(Grid::from_extent(size, [x0, x1], [y0, y1])?),
         (_, Some(edges)) if edges.size() == size => Ok(edges.clone()),
-        (_, Some(edges)) => Err(Failure::Job(format!("the {role} edges describe {} pixels, but the {role} has {size}", edges.size()))),
+        (_, Some(edges)) => {
+            Err(Failure::Job(format!("the {role} edges describe {} pixels, but the {role} has {size}", edges.size())))
+        }
         _ => Ok(size.into()),
     }
 }

@@ -7,7 +7,10 @@ fn all(text: &str) -> Result<Vec<f64>, String> {
         return Err("a number is missing".into());
     }
     let words = plain.split(|character: char| character.is_whitespace() || [',', ';'].contains(&character));
-    words.filter(|word| !word.is_empty()).map(|word| word.parse().map_err(|_| format!("'{word}' is not a number"))).collect()
+    words
+        .filter(|word| !word.is_empty())
+        .map(|word| word.parse().map_err(|_| format!("'{word}' is not a number")))
+        .collect()
 }
 
 pub fn list<const N: usize>(text: &str) -> Result<[f64; N], String> {
@@ -17,7 +20,9 @@ pub fn list<const N: usize>(text: &str) -> Result<[f64; N], String> {
         fields.len() > 3 && fields.iter().any(|field| field.trim().trim_end_matches(',').matches(',').count() == 1)
     };
     if decimal_comma(';') || (decimal_comma(' ') && !text.contains(", ")) {
-        return Err("its commas could be decimal marks or separators; write decimals with a point and use one separator".into());
+        return Err(
+            "its commas could be decimal marks or separators; write decimals with a point and use one separator".into(),
+        );
     }
     let numbers = all(text)?;
     let count = numbers.len();

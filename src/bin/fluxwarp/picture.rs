@@ -77,7 +77,9 @@ pub fn preview<T: Real>(path: &Path, planes: &[T], size: Size, bottom_up: bool) 
     // The further the median lies below white, as under stars, the harder the asinh lifts the shadows.
     let lift = (0.25 * (white - black) / (middle - black)).clamp(0.1, 30.0);
     let lift = if lift.is_nan() { 1.0 } else { lift };
-    let shade = |value: &T| (255.0 * ((((*value).into() - black) / (white - black)).clamp(0.0, 1.0) * lift).asinh() / lift.asinh()) as f32;
+    let shade = |value: &T| {
+        (255.0 * ((((*value).into() - black) / (white - black)).clamp(0.0, 1.0) * lift).asinh() / lift.asinh()) as f32
+    };
 
     let mut picture = Vec::with_capacity(planes.len());
     for plane in planes.chunks(size.pixels()) {

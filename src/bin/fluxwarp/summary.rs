@@ -52,7 +52,12 @@ impl Summary {
     pub fn report(&mut self, report: &Report) {
         let counts = report.counts();
         self.field("backend", report.backend().name());
-        for (name, count) in [("concave", counts.concave), ("folded", counts.folded), ("collapsed", counts.collapsed), ("unmapped", counts.unmapped)] {
+        for (name, count) in [
+            ("concave", counts.concave),
+            ("folded", counts.folded),
+            ("collapsed", counts.collapsed),
+            ("unmapped", counts.unmapped),
+        ] {
             self.field(&format!("{name}_pixels"), count);
             if count > 0 {
                 self.line(name, format_args!("{count} pixels"));
@@ -63,7 +68,8 @@ impl Summary {
 
     pub fn ledger(&mut self, ledger: Ledger, weighting: Weighting) {
         let Ledger { flux_in, flux_out, flux_outside, flux_unmapped, .. } = ledger;
-        for (name, flux) in [("in", flux_in), ("out", flux_out), ("outside", flux_outside), ("unmapped", flux_unmapped)] {
+        for (name, flux) in [("in", flux_in), ("out", flux_out), ("outside", flux_outside), ("unmapped", flux_unmapped)]
+        {
             self.field(&format!("flux_{name}"), flux);
             if weighting.conserves_flux() && (flux != 0.0 || ["in", "out"].contains(&name)) {
                 self.line(&format!("flux {name}"), format_args!("{flux:?}"));

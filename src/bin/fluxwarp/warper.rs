@@ -17,6 +17,8 @@ pub struct Warper<'a> {
     source: Option<(Size, Precision)>,
     plan: Option<Plan>,
     matrix: Option<Warp>,
+    #[cfg(feature = "gpu")]
+    uploaded: Option<fluxwarp::gpu::DeviceWarp>,
     /// Where the last product was taken.
     pub applied_on: Backend,
 }
@@ -28,13 +30,26 @@ impl<'a> Warper<'a> {
         let matrix = arguments.weights.as_ref().map(Warp::load).transpose()?;
         if let Some(matrix) = &matrix {
             let (size, weighting) = (matrix.target_size(), matrix.weighting());
-            if arguments.geometry.size.is_some_and(|asked| asked != size) || arguments.engine.weighting.is_some_and(|asked| asked != weighting) {
+            if arguments.geometry.size.is_some_and(|asked| asked != size)
+                || arguments.engine.weighting.is_some_and(|asked| asked != weighting)
+            {
                 return Err(Failure::Job(format!(
                     "the stored weights are for --size {size} and --weighting {weighting}; leave those out, or build new weights"
                 )));
             }
         }
-        Ok(Self { arguments, console, options, recipe, source: None, plan: None, matrix, applied_on: Backend::Cpu })
+        Ok(Self {
+            arguments,
+            console,
+            options,
+            recipe,
+            source: None,
+            plan: None,
+            matrix,
+            #[cfg(feature = "gpu")]
+            uploaded: None,
+            applied_on: Backend::Cpu,
+        })
     }
 
     /// Gets ready for frames of this size. With `reused`, there is more than one.
@@ -43,15 +58,19 @@ impl<'a> Warper<'a> {
             let expected = self.matrix.as_ref().map_or(size, Warp::source_size);
             return match expected == size {
                 true => Ok(()),
-                false => Err(Failure::Job(format!("the image is {size}, but the stored weights are for a source of {expected}"))),
+                false => Err(Failure::Job(format!(
+                    "the image is {size}, but the stored weights are for a source of {expected}"
+                ))),
             };
         };
         if self.source == Some((size, precision)) {
             return Ok(());
         }
         (self.source, self.plan, self.matrix) = (None, None, None);
+        #[cfg(feature = "gpu")]
+        self.uploaded.take();
         let plan = self.plan.insert(recipe.plan(size)?);
-        if reused {
+        if reused || self.arguments.engine.backend == Backend::Gpu {
             let options = self.options.clone().precision(precision);
             self.matrix = match self.console.watch("building the matrix", || Warp::new(&plan.geometry, &options)) {
                 // One shot is slower for many frames, but needs no room for a matrix.
@@ -80,12 +99,47 @@ impl<'a> Warper<'a> {
         self.matrix.as_ref().map_or(self.arguments.engine.weighting.unwrap_or_default(), Warp::weighting)
     }
 
-    pub fn warp<T: Real>(&mut self, input: Input<'_, T>, output: Output<'_, T>) -> Outcome<Report> {
+    pub fn warp<T: Sample>(&mut self, input: Input<'_, T>, output: Output<'_, T>) -> Outcome<Report> {
         self.console.check()?;
+        self.applied_on = Backend::Cpu;
+        #[cfg(feature = "gpu")]
+        let mut output = output;
+        #[cfg(feature = "gpu")]
+        if let (Some(matrix), Backend::Gpu) = (&self.matrix, self.arguments.engine.backend)
+            && let Some((input, output)) = T::as_f32(input, output.reborrow())
+            && let Some(gpu) = self.arguments.engine.gpu()?
+        {
+            let uploaded = self.uploaded.take().map_or_else(|| fluxwarp::gpu::DeviceWarp::new(&gpu, matrix), Ok)?;
+            match self.uploaded.insert(uploaded).apply_into(input, output) {
+                // Variance and the like, and planes past the device's limits, are for the CPU. The report says so.
+                Err(Error::Unsupported(_) | Error::LimitExceeded(_)) => {}
+                outcome => {
+                    self.applied_on = Backend::Gpu;
+                    return Ok(outcome.map(|()| matrix.report().clone())?);
+                }
+            }
+        }
         match (&self.matrix, &self.plan) {
             (Some(matrix), _) => Ok(matrix.apply_into(input, output).map(|()| matrix.report().clone())?),
             (None, Some(plan)) => Ok(fluxwarp::warp_into(input, output, &plan.geometry, &self.options)?),
             (None, None) => Err(Failure::Job("no geometry was prepared".into())),
         }
+    }
+}
+
+/// A float type, and whether the GPU can take images of it.
+pub trait Sample: Real {
+    #[cfg(feature = "gpu")]
+    fn as_f32<'a>(_: Input<'a, Self>, _: Output<'a, Self>) -> Option<(Input<'a, f32>, Output<'a, f32>)> {
+        None
+    }
+}
+
+impl Sample for f64 {}
+
+impl Sample for f32 {
+    #[cfg(feature = "gpu")]
+    fn as_f32<'a>(input: Input<'a, f32>, output: Output<'a, f32>) -> Option<(Input<'a, f32>, Output<'a, f32>)> {
+        Some((input, output))
     }
 }

@@ -16,11 +16,13 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
         return Err(Failure::Usage(format!("weights are written as .npz, and {} does not end so", output.display())));
     }
     files::check_distinct(arguments.geometry.files().chain(&arguments.source), [output])?;
-    let options = arguments.engine.options(&console.progress)?.precision(arguments.engine.precision.unwrap_or_default());
+    let options =
+        arguments.engine.options(&console.progress)?.precision(arguments.engine.precision.unwrap_or_default());
     let recipe = Recipe::new(&arguments.geometry)?;
     let example = arguments.source.as_ref().map(ImageReader::open).transpose()?;
     let size = arguments.source_size.or(example.as_ref().map(|reader| reader.layout().size)).or(recipe.source_size());
-    let size = size.ok_or_else(|| Failure::Usage("this transform does not name the source's size; give --source-size".into()))?;
+    let size = size
+        .ok_or_else(|| Failure::Usage("this transform does not name the source's size; give --source-size".into()))?;
 
     let plan = recipe.plan(size)?;
     let warp = console.watch("building the matrix", || Warp::new(&plan.geometry, &options))?;

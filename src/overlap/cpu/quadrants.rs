@@ -49,7 +49,11 @@ impl<S: Simd> Side<S> {
     fn cut(&self, axis: usize, line: S::f64s) -> Cut<S> {
         let distance = line - self.start[axis];
         let at = (distance * self.reciprocal[axis]).max(0.0).min(1.0);
-        Cut { from: at.min(self.backwards[axis]), to: at.max(self.backwards[axis]), moment: distance * self.step[1 - axis] }
+        Cut {
+            from: at.min(self.backwards[axis]),
+            to: at.max(self.backwards[axis]),
+            moment: distance * self.step[1 - axis],
+        }
     }
 }
 

@@ -55,7 +55,8 @@ impl Scanline {
                 let share_per_area = scanned.part.share / scanned.part.area;
                 scanned.scan_row(lattice, y, cells.columns(), |x, area| {
                     let (index, area) = (x - cells.left, area * scanned.correction);
-                    self.row[index][0] += if scanned.part.is_point { scanned.part.share } else { area * share_per_area };
+                    self.row[index][0] +=
+                        if scanned.part.is_point { scanned.part.share } else { area * share_per_area };
                     self.row[index][1] += area;
                     (first, end) = (first.min(index), end.max(index + 1));
                 });
@@ -79,7 +80,8 @@ impl Scanned {
         }
         let inside = part.fraction_inside(lattice);
         let (origin, noise) = (part.origin(lattice), part.noise(lattice));
-        let mut scanned = Self { part: *part, origin, corners: part.corners_from(origin), cells, noise, correction: 1.0 };
+        let mut scanned =
+            Self { part: *part, origin, corners: part.corners_from(origin), cells, noise, correction: 1.0 };
         if part.is_thin() && inside > 0.0 {
             let mut total = 0.0;
             cells.rows().for_each(|y| scanned.scan_row(lattice, y, cells.columns(), |_, area| total += area));

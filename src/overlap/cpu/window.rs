@@ -63,7 +63,18 @@ fn measure_pieces<S: Simd>(
             let active = small & near;
             if active.any_true() {
                 let pixel = found.pixels.index(x, y);
-                let window = Window { block, pieces, slot, pixel, lanes, doubled: areas.doubled, first, active, tile, descending };
+                let window = Window {
+                    block,
+                    pieces,
+                    slot,
+                    pixel,
+                    lanes,
+                    doubled: areas.doubled,
+                    first,
+                    active,
+                    tile,
+                    descending,
+                };
                 // Constant sizes let the compiler unroll the common windows.
                 if !(small & span.simd_gt(1.0)).any_true() {
                     window.measure(simd, [1, 1], &mut quadrants, found)?;
@@ -72,7 +83,12 @@ fn measure_pieces<S: Simd>(
                 } else {
                     let across = small.select(spans[0], one).reduce_max() as usize;
                     let down = small.select(spans[1], one).reduce_max() as usize;
-                    window.measure(simd, [across.clamp(1, MAX_SPAN), down.clamp(1, MAX_SPAN)], &mut quadrants, found)?;
+                    window.measure(
+                        simd,
+                        [across.clamp(1, MAX_SPAN), down.clamp(1, MAX_SPAN)],
+                        &mut quadrants,
+                        found,
+                    )?;
                 }
             }
             for lane in set_bits((near & !small).to_bitmask()) {
@@ -103,11 +119,23 @@ struct Window<'a, S: Simd> {
 
 impl<S: Simd> Window<'_, S> {
     #[inline(always)]
-    fn measure(&self, simd: S, size: [usize; 2], quadrants: &mut Quadrants<S>, found: &mut Collector<'_>) -> Result<()> {
+    fn measure(
+        &self,
+        simd: S,
+        size: [usize; 2],
+        quadrants: &mut Quadrants<S>,
+        found: &mut Collector<'_>,
+    ) -> Result<()> {
         let [across, down] = size;
         if size != [1, 1] {
             for (index, piece) in self.pieces.iter().enumerate() {
-                quadrants.add(Lanes::corners(simd, self.block, piece, self.slot), &self.lanes, self.first, size, index == 0);
+                quadrants.add(
+                    Lanes::corners(simd, self.block, piece, self.slot),
+                    &self.lanes,
+                    self.first,
+                    size,
+                    index == 0,
+                );
             }
         }
         quadrants.close(size, self.doubled);
@@ -122,7 +150,8 @@ impl<S: Simd> Window<'_, S> {
         let in_tile = [self.first[0] - self.tile.low[0], self.first[1] - self.tile.low[1]];
         let stride = found.cells.width();
         let cell = (in_tile[1].mul_add(stride as f64, in_tile[0]) + TO_INTEGER).to_bits() - TO_INTEGER.to_bits();
-        let pixel = (lane_numbers(simd) + TO_INTEGER).to_bits() + (self.pixel as u64).wrapping_sub(TO_INTEGER.to_bits());
+        let pixel =
+            (lane_numbers(simd) + TO_INTEGER).to_bits() + (self.pixel as u64).wrapping_sub(TO_INTEGER.to_bits());
         let keys = (cell << found.cell_shift) + (pixel << found.pixel_shift);
         let overhangs = (self.active & !self.lanes.within(self.tile)).any_true();
 
@@ -134,7 +163,8 @@ impl<S: Simd> Window<'_, S> {
             for step_across in 0..across {
                 let i = if self.descending[0] { across - 1 - step_across } else { step_across };
                 let doubled = if size == [1, 1] { self.doubled } else { quadrants.cell(i, j) };
-                let weight = if size == [1, 1] { found.recipe.weight.pick(one, doubled * to_fill) } else { doubled * to_weight };
+                let weight =
+                    if size == [1, 1] { found.recipe.weight.pick(one, doubled * to_fill) } else { doubled * to_weight };
                 let mut keep = self.active & weight.simd_gt(noise);
                 if overhangs {
                     let (x, y) = (self.first[0] + i as f64, self.first[1] + j as f64);

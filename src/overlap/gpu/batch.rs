@@ -67,12 +67,16 @@ impl Batch {
             let [output, staging] = self.output.get_or_insert_with(|| usages.map(|usage| buffer(down, usage)));
             gpu.queue().write_buffer(input, 0, bytemuck::cast_slice(&self.pieces));
 
-            let resources = [session.lattice.as_entire_binding(), transfer::bytes_of(input, 0..up), transfer::bytes_of(output, 0..down)];
-            let dispatch = Dispatch::new(gpu, &session.pipeline, (0..).zip(resources), [invocations, 1]);
+            let resources = [
+                session.lattice.as_entire_binding(),
+                transfer::bytes_of(input, 0..up),
+                transfer::bytes_of(output, 0..down),
+            ];
+            let dispatch = Dispatch::new(gpu, &session.pipeline, (0..).zip(resources), invocations);
             let mut encoder = device.create_command_encoder(&Default::default());
             encoder.clear_buffer(output, 0, Some(HEADER_BYTES as u64));
             Dispatch::record(&[dispatch], &mut encoder);
-            Ok(Download::start(gpu, encoder, output, 0..down, staging))
+            Ok(Download::start(gpu, encoder, output, down, staging))
         })?);
         Ok(())
     }

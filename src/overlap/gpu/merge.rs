@@ -107,10 +107,13 @@ mod tests {
 
     /// Merges made-up device output for a unit square that lies half in each of two cells.
     fn merge(triplets: &[(u32, u32, f32)]) -> Result<Vec<f64>> {
-        let geometry = Geometry::new(Transform::affine([1.0, 0.0, 0.5, 0.0, 1.0, 0.0])?, Size::new(1, 1), Size::new(2, 1))?;
-        let piece = Piece { b: [1.0, 0.0], c: [1.0, 1.0], d: [0.0, 1.0], first_lines: [0.5, 1.0], cell: 0, span: 2 | 1 << 16 };
+        let geometry =
+            Geometry::new(Transform::affine([1.0, 0.0, 0.5, 0.0, 1.0, 0.0])?, Size::new(1, 1), Size::new(2, 1))?;
+        let piece =
+            Piece { b: [1.0, 0.0], c: [1.0, 1.0], d: [0.0, 1.0], first_lines: [0.5, 1.0], cell: 0, span: 2 | 1 << 16 };
         let origin = Origin { pixel: [0, 0], first_cell: [0, 0], shares: [0.5; 2], areas: [0.5; 2] };
-        let triplets: Vec<_> = triplets.iter().map(|&(half, cell, area)| Triplet { key: half << 7 | cell << 1, area }).collect();
+        let triplets: Vec<_> =
+            triplets.iter().map(|&(half, cell, area)| Triplet { key: half << 7 | cell << 1, area }).collect();
         let (mut overlaps, progress) = (Overlaps::default(), Progress::new());
         let (recipe, tile) = (Recipe::new(&geometry, Weighting::Flux, false), crate::size::Rect::new(0..2, 0..1));
         let mut found = Collector::new(&geometry, recipe, tile, &progress, &mut overlaps, None);

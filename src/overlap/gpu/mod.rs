@@ -25,7 +25,7 @@ const FIRST_DENSITY: f64 = 0.6;
 
 /// Whether `auto` should use a GPU: only a hardware one, and only one that the caller has started.
 pub fn pays_off(options: &Options) -> bool {
-    options.gpu.as_ref().is_some_and(|gpu| gpu.device().adapter_info().device_type != wgpu::DeviceType::Cpu)
+    options.gpu.as_ref().is_some_and(|gpu| gpu.is_hardware)
 }
 
 /// What the workers of one job share.
@@ -94,7 +94,8 @@ impl Measurer for Worker {
         self.queue.timed(|queue| {
             for y in pixels.rows() {
                 for x in pixels.columns() {
-                    self.cutter.cut(block, [x, y], wanted, &mut |piece, origin| queue.push(piece, origin, lattice, found))?;
+                    self.cutter
+                        .cut(block, [x, y], wanted, &mut |piece, origin| queue.push(piece, origin, lattice, found))?;
                 }
             }
             Ok(())
@@ -104,7 +105,8 @@ impl Measurer for Worker {
     fn finish(&mut self, lattice: &Lattice, found: &mut Collector<'_>) -> Result<()> {
         let queue = &mut self.queue;
         queue.timed(|queue| (0..2).try_for_each(|_| queue.rotate(lattice, found)))?;
-        *queue.session.statistics.lock().unwrap_or_else(PoisonError::into_inner) += std::mem::take(&mut queue.statistics);
+        *queue.session.statistics.lock().unwrap_or_else(PoisonError::into_inner) +=
+            std::mem::take(&mut queue.statistics);
         queue.merger.flush(lattice, found)
     }
 }
@@ -123,7 +125,9 @@ impl Queue {
     fn push(&mut self, piece: Piece, origin: Origin, lattice: &Lattice, found: &mut Collector<'_>) -> Result<()> {
         let triplets = piece.cells() * self.session.triplets_per_cell;
         // A batch whose worst case fits one binding can always be retried whole.
-        if self.filling.pieces.len() == self.session.most_pieces || self.filling.most_triplets + triplets > self.session.most_triplets {
+        if self.filling.pieces.len() == self.session.most_pieces
+            || self.filling.most_triplets + triplets > self.session.most_triplets
+        {
             self.rotate(lattice, found)?;
         }
         self.filling.pieces.push(piece);
@@ -166,7 +170,9 @@ impl Queue {
             if most > least {
                 *density = 0.05 + 1.05 * count.saturating_sub(least) as f64 / (most - least) as f64;
             }
-            let Some(triplets) = bytemuck::cast_slice(&bytes[HEADER_BYTES..]).get(..count) else { return Ok(Some(count)) };
+            let Some(triplets) = bytemuck::cast_slice(&bytes[HEADER_BYTES..]).get(..count) else {
+                return Ok(Some(count));
+            };
             merger.merge((&running.pieces, &running.origins), triplets, lattice, found)?;
             statistics.triplets += count as u64;
             statistics.readback_time += arrived.elapsed();

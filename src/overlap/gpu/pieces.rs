@@ -103,7 +103,15 @@ impl Cutter {
                 cell: (window.top * lattice.size().width + window.left) as u32,
                 span: (window.width() | window.height() << 16) as u32,
             };
-            emit(piece, Origin { pixel: [x as u32, y as u32], first_cell: [window.left as u32, window.top as u32], shares, areas })
+            emit(
+                piece,
+                Origin {
+                    pixel: [x as u32, y as u32],
+                    first_cell: [window.left as u32, window.top as u32],
+                    shares,
+                    areas,
+                },
+            )
         };
 
         if block.pieces.len() == 1 && !wanted.by_portion {
@@ -141,7 +149,8 @@ impl Cutter {
     }
 }
 
-fn is_resolvable(bounds: Bounds, share_per_area: f64) -> bool {
+/// Whether f32 can measure a triangle in this box, given the share of its pixel that each unit of its area carries.
+pub fn is_resolvable(bounds: Bounds, share_per_area: f64) -> bool {
     let length = bounds.sides()[0].max(bounds.sides()[1]);
     length.min(WINDOW as f64) * length.min(1.0) * share_per_area <= MAX_SLENDERNESS
 }
@@ -153,7 +162,8 @@ fn windows(cells: Rect, wanted: Rect) -> impl Iterator<Item = Rect> {
         (first..if wanted.is_empty() { first } else { range.end }).step_by(WINDOW)
     };
     starts(cells.top, wanted.rows()).flat_map(move |top| {
-        starts(cells.left, wanted.columns()).map(move |left| Rect::new(left..left + WINDOW, top..top + WINDOW).intersection(cells))
+        starts(cells.left, wanted.columns())
+            .map(move |left| Rect::new(left..left + WINDOW, top..top + WINDOW).intersection(cells))
     })
 }
 

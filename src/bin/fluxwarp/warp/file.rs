@@ -13,9 +13,15 @@ use crate::console::Console;
 use crate::files::{self, Companion};
 use crate::picture::{self, Encoding};
 use crate::summary::Summary;
-use crate::warper::Warper;
+use crate::warper::{Sample, Warper};
 
-pub fn warp_file(input: &Path, paths: &Paths, arguments: &WarpArguments, warper: &mut Warper<'_>, console: &Console) -> Outcome<Summary> {
+pub fn warp_file(
+    input: &Path,
+    paths: &Paths,
+    arguments: &WarpArguments,
+    warper: &mut Warper<'_>,
+    console: &Console,
+) -> Outcome<Summary> {
     let reader = ImageReader::open(input)?;
     let mut summary = Summary::default();
     summary.field("input", input.to_string_lossy());
@@ -26,7 +32,7 @@ pub fn warp_file(input: &Path, paths: &Paths, arguments: &WarpArguments, warper:
     Ok(summary)
 }
 
-fn warp_frames<T: Real>(
+fn warp_frames<T: Sample>(
     mut reader: ImageReader,
     paths: &Paths,
     arguments: &WarpArguments,
@@ -46,7 +52,10 @@ fn warp_frames<T: Real>(
     let colours = [source.frame_len(), target.frame_len()].map(|len| encoding.colour_len(len));
 
     let (mut ledger, mut last_report, done) = (Ledger::default(), None, AtomicUsize::new(0));
-    let fraction = || (done.load(Relaxed) as f64 + if has_matrix { 0.0 } else { console.progress.fraction() }) / source.frames() as f64;
+    let fraction = || {
+        (done.load(Relaxed) as f64 + if has_matrix { 0.0 } else { console.progress.fraction() })
+            / source.frames() as f64
+    };
     console.watch_fraction("warping", fraction, || -> Outcome {
         let mut frame = Frame::<T>::new(paths, target.frame_len())?;
         for index in 0..source.frames() {
@@ -54,13 +63,17 @@ fn warp_frames<T: Real>(
             encoding.decode(&mut values);
             companions.advance()?;
             // NaN marks the empty pixels until the ledger has been drawn up.
-            let output = arguments.results.fill.iter().fold(frame.output(), |output, _| output.fill(T::from_f64(f64::NAN)));
+            let output =
+                arguments.results.fill.iter().fold(frame.output(), |output, _| output.fill(T::from_f64(f64::NAN)));
             let report = warper.warp(companions.input(&values), output)?;
             ledger += report.ledger(companions.input(&values[..colours[0]]), &frame.image[..colours[1]])?;
             if source.color.has_alpha() && weighting.conserves_flux() {
                 // Opacity is a level, not a flux. Weighted by itself, it is what the weight map adds up.
                 let (alpha, mut unused) = (&values[colours[0]..], zeros(target.size.pixels())?);
-                warper.warp(companions.masked(alpha).weights(alpha), Output::new(&mut unused).weights(&mut frame.image[colours[1]..]))?;
+                warper.warp(
+                    companions.masked(alpha).weights(alpha),
+                    Output::new(&mut unused).weights(&mut frame.image[colours[1]..]),
+                )?;
             }
             drop(values);
             encoding.encode(&mut frame.image, target.sample.range().map(|(_, most)| most));
@@ -82,7 +95,11 @@ fn warp_frames<T: Real>(
     summary.offset(warper.plan().and_then(|plan| plan.offset));
     if let Some(report) = last_report {
         summary.report(&report);
-        let measured = if arguments.weights.is_some() { "stored weights".into() } else { format!("weights on {}", report.backend()) };
+        let measured = if arguments.weights.is_some() {
+            "stored weights".into()
+        } else {
+            format!("weights on {}", report.backend())
+        };
         summary.field("applied_on", warper.applied_on.name());
         summary.line("ran", format_args!("{measured}, applied on {}", warper.applied_on));
     }

@@ -42,13 +42,17 @@ impl Paths {
     }
 
     fn with(image: PathBuf, results: &ResultArguments, place: impl Fn(&PathBuf) -> PathBuf) -> Self {
-        let named = [&results.coverage, &results.weight_map, &results.variance_out, &results.flags_out, &results.preview];
+        let named =
+            [&results.coverage, &results.weight_map, &results.variance_out, &results.flags_out, &results.preview];
         let [coverage, weight_map, variance, flags, preview] = named.map(|path| path.as_ref().map(&place));
         Self { image, coverage, weight_map, variance, flags, preview }
     }
 
     pub fn all(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.coverage, &self.weight_map, &self.variance, &self.flags, &self.preview].into_iter().flatten().chain([&self.image])
+        [&self.coverage, &self.weight_map, &self.variance, &self.flags, &self.preview]
+            .into_iter()
+            .flatten()
+            .chain([&self.image])
     }
 
     /// Fails before any work is done if a name calls for a format that cannot be written.
@@ -69,7 +73,10 @@ pub struct Frame<T> {
 
 pub fn zeros<V: bytemuck::Zeroable>(len: usize) -> Outcome<Vec<V>> {
     bytemuck::try_zeroed_vec(len).map_err(|()| {
-        Failure::Job(format!("out of memory: {} MiB for a result; use a smaller size or f32", len.saturating_mul(size_of::<V>()) >> 20))
+        Failure::Job(format!(
+            "out of memory: {} MiB for a result; use a smaller size or f32",
+            len.saturating_mul(size_of::<V>()) >> 20
+        ))
     })
 }
 
@@ -140,13 +147,18 @@ impl Writers {
             picture::update(&mut frame.coverage, |coverage| (coverage * white).round());
         }
         self.image.inner.write_frame(&frame.image)?;
-        for (writer, values) in [(&mut self.coverage, &frame.coverage), (&mut self.weight_map, &frame.weight_map), (&mut self.variance, &frame.variance)] {
+        for (writer, values) in [
+            (&mut self.coverage, &frame.coverage),
+            (&mut self.weight_map, &frame.weight_map),
+            (&mut self.variance, &frame.variance),
+        ] {
             if let Some(writer) = writer {
                 writer.inner.write_frame(&values[..writer.layout.frame_len()])?;
             }
         }
         if let Some(writer) = &mut self.flags {
-            let flags: Vec<f64> = frame.flags[..writer.layout.frame_len()].iter().map(|bits| f64::from(*bits)).collect();
+            let flags: Vec<f64> =
+                frame.flags[..writer.layout.frame_len()].iter().map(|bits| f64::from(*bits)).collect();
             writer.inner.write_frame(&flags)?;
         }
         Ok(())
@@ -155,7 +167,9 @@ impl Writers {
     /// Gives the files their names, and warns of any that clipped or rounded.
     pub fn finish(self, conserves_flux: bool, summary: &mut Summary) -> Outcome {
         const ADVICE: &str = "Write a float .tif or .npy to keep the values";
-        for Writer { path, layout, inner } in [self.coverage, self.weight_map, self.variance, self.flags].into_iter().flatten() {
+        for Writer { path, layout, inner } in
+            [self.coverage, self.weight_map, self.variance, self.flags].into_iter().flatten()
+        {
             summary.rounding(&path, layout.sample, inner.finish()?, ADVICE);
         }
         self.preview.map(ImageWriter::finish).transpose()?;

@@ -1,0 +1,8 @@
+// Reads source channels from a texture. The host defines `Texel`.
+
+@group(0) @binding(2) var source: texture_2d<Texel>;
+
+fn fetch(pixel: u32) -> Tally {
+    let texel = textureLoad(source, vec2(pixel % frames.source_stride, pixel / frames.source_stride), 0);
+    return tally_of(bitcast<vec4<u32>>(vec4<f32>(texel)));
+}

@@ -1,0 +1,119 @@
+//! A short check of one adapter against the reference backend.
+
+use std::time::Instant;
+
+use fluxwarp::gpu::{AdapterChoice, DeviceWarp, Frames, Gpu, Kernel, LiveWarp};
+use fluxwarp::wgpu::{self, BufferUsages};
+use fluxwarp::{Backend, Geometry, Options, Result, Size, Transform, Warp, Weighting};
+
+use crate::console::print;
+
+/// The accuracy promised for a weight, and for anything in f32.
+const TOLERANCE: f64 = 1e-5;
+
+/// Prints the adapter's report, and returns whether it passed.
+pub fn adapter(index: usize) -> bool {
+    Gpu::open(&AdapterChoice::Index(index)).and_then(|gpu| run(&gpu)).unwrap_or_else(|error| {
+        print(format_args!("  FAILED: {error}"));
+        false
+    })
+}
+
+fn cases() -> Result<Vec<(&'static str, Geometry<'static>)>> {
+    let swirl = Transform::from_fn(|x, y| (0.8 * x + 3.0 * (y / 9.0).sin() + 4.0, 0.9 * y + 2.0 * (x / 7.0).cos()));
+    let affine = |matrix, [width, height]: [usize; 2], target| {
+        Geometry::new(Transform::affine(matrix)?, Size::new(width, height), target)
+    };
+    Ok(vec![
+        ("curved", Geometry::new(swirl, Size::new(64, 64), Size::new(60, 60))?),
+        ("shrink 20x", affine([0.05, 0.01, 0.1, -0.01, 0.05, 1.2], [100, 100], Size::new(7, 7))?),
+        ("enlarge 30x", affine([-28.0, 10.0, 90.0, 10.0, 28.0, 0.3], [3, 3], Size::new(120, 120))?),
+        ("far from origin", affine([0.9, 0.1, 29_950.3, -0.1, 0.9, 4.0], [40, 4], Size::new(30_000, 8))?),
+    ])
+}
+
+fn run(gpu: &Gpu) -> Result<bool> {
+    let on_gpu = Options::new().backend(Backend::Gpu).gpu(gpu.clone());
+    let limits = gpu.device().limits();
+    print(format_args!(
+        "  limits: {} MiB in a binding, {} MiB in a buffer",
+        limits.max_storage_buffer_binding_size >> 20,
+        limits.max_buffer_size >> 20
+    ));
+    print(format_args!("  largest error against `reference`, allowed {TOLERANCE:e}:"));
+    print(format_args!(
+        "  {:<18}{:>13}{:>17}{:>10}{:>13}",
+        "",
+        Kernel::WholePixel,
+        Kernel::HemipixelPairs,
+        "product",
+        "matrix-free"
+    ));
+    let mut passed = true;
+    for (name, geometry) in cases()? {
+        let reference = Warp::new(&geometry, &Options::new().backend(Backend::Reference))?;
+        let image: Vec<f32> =
+            (0..reference.source_size().pixels()).map(|index| 1.0 + (index * 7 % 11) as f32 / 11.0).collect();
+        let expected = reference.apply(&image)?;
+        let peak = expected.iter().copied().fold(0.0, f32::max);
+        let image_error = |found: &[f32]| {
+            largest(found.iter().zip(&expected).map(|(found, expected)| f64::from((found - expected) / peak)))
+        };
+        let weight_error = |kernel| -> Result<f64> {
+            let built = Warp::new(&geometry, &on_gpu.clone().kernel(kernel))?;
+            Ok(largest((&built.matrix::<f64>()? - &reference.matrix::<f64>()?).data().iter().copied()))
+        };
+        let mut product = vec![0.0; expected.len()];
+        DeviceWarp::new(gpu, &reference)?.apply_into(&image, &mut product)?;
+        let errors @ [whole, pairs, product, live] = [
+            weight_error(Kernel::WholePixel)?,
+            weight_error(Kernel::HemipixelPairs)?,
+            image_error(&product),
+            image_error(&matrix_free(gpu, &geometry, &image)?),
+        ];
+        let good = errors.iter().all(|error| *error <= TOLERANCE);
+        print(format_args!(
+            "  {name:<18}{whole:>13.1e}{pairs:>17.1e}{product:>10.1e}{live:>13.1e}  {}",
+            if good { "ok" } else { "FAILED" }
+        ));
+        passed &= good;
+    }
+
+    let size = Size::new(512, 512);
+    let geometry = Geometry::new(Transform::rotate(20.0, size, size)?, size, size)?;
+    let milliseconds = |options: Options| {
+        let started = Instant::now();
+        Warp::new(&geometry, &options).map(|_| 1e3 * started.elapsed().as_secs_f64())
+    };
+    let [gpu, cpu, reference] =
+        [on_gpu, Options::new().backend(Backend::Cpu), Options::new().backend(Backend::Reference)].map(milliseconds);
+    print(format_args!(
+        "  building a {size} rotation: gpu {:.1} ms, cpu {:.1} ms, reference {:.1} ms",
+        gpu?, cpu?, reference?
+    ));
+    print(if passed { "  PASSED" } else { "  FAILED" });
+    Ok(passed)
+}
+
+/// NaN counts as larger than anything.
+fn largest(errors: impl Iterator<Item = f64>) -> f64 {
+    errors.map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0)
+}
+
+fn matrix_free(gpu: &Gpu, geometry: &Geometry<'_>, image: &[f32]) -> Result<Vec<f32>> {
+    let buffer = |pixels: usize| {
+        let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+        gpu.device().create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size: 4 * pixels as u64,
+            usage,
+            mapped_at_creation: false,
+        })
+    };
+    let (source, target) = (buffer(image.len()), buffer(geometry.target().size().pixels()));
+    gpu.queue().write_buffer(&source, 0, bytemuck::cast_slice(image));
+    let mut encoder = gpu.device().create_command_encoder(&Default::default());
+    LiveWarp::new(gpu, Weighting::Flux).record(&mut encoder, geometry, &Frames::buffers(&source, &target, None, 1))?;
+    gpu.queue().submit([encoder.finish()]);
+    gpu.read_back(&target)
+}

@@ -1,0 +1,65 @@
+//! Joining the WGSL files into whole shaders.
+
+use super::Kernel;
+
+macro_rules! wgsl {
+    ($($name:literal),+) => {
+        concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),+)
+    };
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Shader {
+    Triplets(Kernel),
+    Product(Reads, Writes),
+    Patches(Reads),
+    Stamps(Reads),
+    Resolve(Writes),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Reads {
+    Buffer,
+    /// With the WGSL type of its texels.
+    Texture(&'static str),
+    Partials,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Writes {
+    Buffer,
+    /// With the WGSL formats of the values and the coverage.
+    Texture([&'static str; 2]),
+    Partials,
+}
+
+impl Shader {
+    pub fn source(self, workgroup_size: usize) -> String {
+        let (body, reads, writes) = match self {
+            Self::Triplets(Kernel::WholePixel) => (wgsl!("piece", "triplets", "whole_pixel"), None, None),
+            Self::Triplets(Kernel::HemipixelPairs) => (wgsl!("piece", "triplets", "hemipixel_pairs"), None, None),
+            Self::Product(reads, writes) => (wgsl!("frames", "product"), Some(reads), Some(writes)),
+            Self::Patches(reads) => (wgsl!("piece", "frames", "band", "scatter", "patches"), Some(reads), None),
+            Self::Stamps(reads) => (wgsl!("piece", "frames", "band", "scatter", "stamps"), Some(reads), None),
+            Self::Resolve(writes) => (wgsl!("frames", "band", "resolve"), None, Some(writes)),
+        };
+        let reads = reads.map_or(String::new(), |reads| match reads {
+            Reads::Buffer => wgsl!("read_buffer").into(),
+            Reads::Partials => wgsl!("read_partials").into(),
+            Reads::Texture(texel) => format!("alias Texel = {texel};\n{}", wgsl!("read_texture")),
+        });
+        let writes = writes.map_or(String::new(), |writes| match writes {
+            Writes::Buffer => wgsl!("write_buffer").into(),
+            Writes::Partials => wgsl!("write_partials").into(),
+            Writes::Texture([values, coverage]) => format!(
+                "alias ValueTexture = texture_storage_2d<{values}, write>;\n\
+                 alias CoverageTexture = texture_storage_2d<{coverage}, write>;\n{}",
+                wgsl!("write_texture")
+            ),
+        });
+        format!("const WORKGROUP_SIZE = {workgroup_size}u;\n{body}{reads}{writes}")
+    }
+}
+
+#[cfg(test)]
+mod tests;

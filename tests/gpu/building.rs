@@ -1,0 +1,97 @@
+//! Building matrices on an application's device.
+
+use fluxwarp::gpu::{AdapterChoice, BoundWarp, DeviceWarp, Frames, Gpu, Kernel, LiveWarp};
+use fluxwarp::{Backend, Options, Warp};
+
+use crate::support::*;
+use crate::{on, roomy, tiny};
+
+#[test]
+fn tiny_limits_give_the_same_matrix_as_roomy_ones() {
+    let (Some(roomy), Some(tiny)) = (roomy(), tiny()) else { return };
+    for geometry in
+        [wavy(size(60, 50), size(70, 65)), rotate(25.0, size(2, 2), size(2, 2)), wavy(size(3, 3), size(90, 90))]
+    {
+        for &kernel in Kernel::ALL {
+            let [a, b] = [&roomy, &tiny].map(|gpu| Warp::new(&geometry, &on(gpu).kernel(kernel)).unwrap());
+            assert_eq!(entries(&a), entries(&b));
+        }
+    }
+    let statistics =
+        Warp::new(&wavy(size(60, 50), size(70, 65)), &on(&tiny)).unwrap().report().gpu_statistics().unwrap();
+    assert!(statistics.submissions > 18, "6000 hemipixels at 320 a dispatch: {statistics:?}");
+}
+
+#[test]
+fn an_overflowing_counter_is_retried_with_the_room_needed() {
+    let Some(gpu) = roomy() else { return };
+    // Each hemipixel reaches 3 of its 4 cells, which is more than the first batch is given room for.
+    let geometry = shift(0.5, 0.5, size(50, 50), size(51, 51));
+    let warp = Warp::new(&geometry, &on(&gpu)).unwrap();
+    let statistics = warp.report().gpu_statistics().unwrap();
+    assert_eq!((statistics.retries, statistics.triplets), (1, 3 * 2 * 2500));
+    assert_eq!(warp.non_zeros(), 4 * 2500);
+    assert!(entries(&warp).values().all(|weight| (weight - 0.25).abs() < 1e-7));
+}
+
+#[test]
+fn a_wide_strip_with_a_fractional_shift() {
+    let Some(gpu) = roomy() else { return };
+    let warp = Warp::new(&shift(0.3, 0.0, size(30_000, 2), size(30_001, 2)), &on(&gpu)).unwrap();
+    assert_eq!(warp.non_zeros(), 120_000);
+    for ((row, column), weight) in entries(&warp) {
+        let expected = if row % 30_001 == column % 30_000 { 0.7 } else { 0.3 };
+        assert!((weight - expected).abs() < 2e-7, "{row} {column} {weight}");
+    }
+}
+
+#[test]
+fn one_pixel_onto_a_million() {
+    let Some(gpu) = roomy() else { return };
+    let warp = Warp::new(&resize(size(1, 1), size(1000, 1000)), &on(&gpu)).unwrap();
+    let warped = pollster::block_on(DeviceWarp::new(&gpu, &warp).unwrap().apply_async(vec![1.0])).unwrap();
+    assert_close(&warped, &vec![1e-6; 1_000_000], 1e-12, "uniform");
+}
+
+#[test]
+fn two_threads_share_one_engine() {
+    fn shareable<T: Send + Sync>() {}
+    shareable::<(Gpu, DeviceWarp, BoundWarp, LiveWarp, Frames, Warp, Options)>();
+    let Some(gpu) = roomy() else { return };
+    let image = narrow(&noise(80 * 80, 1));
+    let work = |degrees| {
+        let warp = Warp::new(&rotate(degrees, size(80, 80), size(90, 90)), &on(&gpu)).unwrap();
+        let mut warped = vec![0.0; 8100];
+        DeviceWarp::new(&gpu, &warp).unwrap().apply_into(&image, &mut warped).unwrap();
+        warped
+    };
+    std::thread::scope(|scope| {
+        for degrees in [10.0, 55.0] {
+            let alone = work(degrees);
+            scope.spawn(move || (0..10).for_each(|_| assert_eq!(work(degrees), alone)));
+        }
+    });
+}
+
+#[test]
+fn building_is_available_as_a_future() {
+    let Some(gpu) = roomy() else { return };
+    let geometry = wavy(size(20, 20), size(25, 25));
+    let warp = pollster::block_on(Warp::new_async(geometry.clone(), on(&gpu))).unwrap();
+    assert_eq!(entries(&warp), entries(&Warp::new(&geometry, &on(&gpu)).unwrap()));
+}
+
+#[test]
+fn adapters_are_chosen_by_index_name_or_api() {
+    let Some(gpu) = roomy() else { return };
+    let info = gpu.device().adapter_info();
+    for choice in ["0".into(), info.name.to_uppercase(), info.backend.to_string()] {
+        assert_eq!(Gpu::open(&choice.parse().unwrap()).unwrap().device().adapter_info(), info);
+    }
+    assert_fails(Gpu::open(&AdapterChoice::Name("abacus".into())), &["abacus", &info.name]);
+    assert_fails(Gpu::open(&AdapterChoice::Index(99)), &["number 99"]);
+    if info.device_type == fluxwarp::wgpu::DeviceType::Cpu {
+        let warp = Warp::new(&wavy(size(9, 9), size(9, 9)), &Options::new().gpu(gpu)).unwrap();
+        assert_eq!(warp.report().backend(), Backend::Cpu, "`auto` never uses a software adapter");
+    }
+}
