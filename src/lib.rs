@@ -38,7 +38,7 @@ mod simd;
 mod size;
 mod transform;
 
-pub use apply::{Input, Ledger, Output, Report, warp, warp_into};
+pub use apply::{Coadd, Input, Inverse, InverseOptions, Ledger, Output, Report, warp, warp_into};
 pub use error::{Error, GpuFault, Result};
 pub use matrix::Warp;
 pub use mesh::{Geometry, Grid, PixelCounts, Shapes};

@@ -4,7 +4,9 @@
 
 #[cfg(feature = "image")]
 mod buffers;
+mod coadd;
 mod input;
+mod inverse;
 mod one_shot;
 mod output;
 mod product;
@@ -13,7 +15,9 @@ mod stored;
 pub(crate) mod summation;
 mod tally;
 
+pub use coadd::Coadd;
 pub use input::Input;
+pub use inverse::{Inverse, InverseOptions};
 pub use one_shot::{warp, warp_into};
 pub use output::Output;
 #[cfg(feature = "gpu")]

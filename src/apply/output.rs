@@ -55,6 +55,16 @@ impl<'a, T: Real> Output<'a, T> {
     }
 
     pub(crate) fn check(&self, input: &Input<'_, T>, planes: usize, size: Size) -> Result<()> {
+        ensure!(
+            self.variance.is_none() || input.variance.is_some(),
+            InvalidInput,
+            "output variance needs input variance"
+        );
+        ensure!(self.flags.is_none() || input.flags.is_some(), InvalidInput, "output flags need input flags");
+        self.check_lengths(planes, size)
+    }
+
+    pub(crate) fn check_lengths(&self, planes: usize, size: Size) -> Result<()> {
         let buffers = [
             ("image", Some(self.values.len())),
             ("coverage", self.coverage.as_deref().map(<[_]>::len)),
@@ -65,12 +75,6 @@ impl<'a, T: Real> Output<'a, T> {
         for (name, found) in buffers.into_iter().filter_map(|(name, found)| Some((name, found?))) {
             Self::check_length(name, found, planes, size)?;
         }
-        ensure!(
-            self.variance.is_none() || input.variance.is_some(),
-            InvalidInput,
-            "output variance needs input variance"
-        );
-        ensure!(self.flags.is_none() || input.flags.is_some(), InvalidInput, "output flags need input flags");
         Ok(())
     }
 

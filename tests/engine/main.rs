@@ -4,9 +4,13 @@
 mod support;
 
 mod agreement;
+mod findings;
 mod geometry;
+mod grids;
+mod inverse;
 mod irregular;
 mod paper;
+mod statistics;
 mod transforms;
 mod triangles;
 mod values;

@@ -30,6 +30,8 @@ pub enum Command {
     Warp(Box<WarpArguments>),
     /// Build the matrix of a warp and save it as .npz, which SciPy opens too
     Weights(Box<WeightsArguments>),
+    /// Recover the source from a warped image and the matrix that warped it
+    Unwarp(UnwarpArguments),
     /// List the processor's SIMD levels and the GPU adapters
     Devices(DevicesArguments),
     /// Warp a made-up star field, and compare the flux kept with bilinear resampling
@@ -75,6 +77,40 @@ pub struct WeightsArguments {
     pub geometry: GeometryArguments,
     #[command(flatten)]
     pub engine: EngineArguments,
+}
+
+#[derive(Args)]
+pub struct UnwarpArguments {
+    /// The warped image
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// The file to write
+    #[arg(value_name = "OUT")]
+    pub output: PathBuf,
+    /// The matrix, as saved by `fluxwarp weights`
+    #[arg(long, value_name = "W.npz")]
+    pub weights: PathBuf,
+    /// An image that is non-zero where a warped pixel is to be left out of the fit
+    #[arg(long, value_name = "FILE")]
+    pub mask: Option<PathBuf>,
+    /// Add D squared times the source's sum of squares to what is minimised
+    #[arg(long, value_name = "D", default_value = "0", value_parser = numbers::one, allow_hyphen_values = true)]
+    pub damping: f64,
+    /// Stop when the gradient has fallen to this fraction
+    #[arg(long, value_name = "T", default_value = "1e-10", value_parser = numbers::one, allow_hyphen_values = true)]
+    pub tolerance: f64,
+    /// Stop after this many iterations
+    #[arg(long, value_name = "N", default_value_t = 1000)]
+    pub max_iterations: usize,
+    /// The type of the result [default: as for `warp`]
+    #[arg(long, value_parser = named(Precision::ALL, Precision::name), ignore_case = true)]
+    pub precision: Option<Precision>,
+    /// Threads to use [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+    /// Print the report as one JSON object
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]
@@ -259,12 +295,16 @@ where
     PossibleValuesParser::new(all.iter().map(|value| name(*value))).try_map(|text| text.parse())
 }
 
+pub fn start_threads(count: Option<u16>) -> crate::Outcome {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(count.unwrap_or(0).into());
+    pool.build_global()
+        .map_err(|error| crate::Failure::Job(format!("cannot start the threads ({error}); try --threads 1")))
+}
+
 impl EngineArguments {
     /// The library's options, short of the precision. Sets up the thread pool too.
     pub fn options(&self, progress: &fluxwarp::Progress) -> crate::Outcome<fluxwarp::Options> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into());
-        pool.build_global()
-            .map_err(|error| crate::Failure::Job(format!("cannot start the threads ({error}); try --threads 1")))?;
+        start_threads(self.threads)?;
         let options = fluxwarp::Options::new().weighting(self.weighting.unwrap_or_default()).backend(self.backend);
         #[cfg(feature = "gpu")]
         let options = self.gpu()?.into_iter().fold(options.kernel(self.kernel), fluxwarp::Options::gpu);

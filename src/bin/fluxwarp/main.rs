@@ -9,6 +9,7 @@ mod geometry;
 mod numbers;
 mod picture;
 mod summary;
+mod unwarp;
 mod warp;
 mod warper;
 mod weights;
@@ -38,6 +39,7 @@ fn main() -> ExitCode {
     let outcome = match &command {
         Command::Warp(arguments) => warp::run(arguments, &console),
         Command::Weights(arguments) => weights::run(arguments, &console),
+        Command::Unwarp(arguments) => unwarp::run(arguments, &console),
         Command::Devices(arguments) => devices::run(arguments),
         Command::Demo(arguments) => demo::run(arguments),
     };

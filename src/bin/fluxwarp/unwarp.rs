@@ -1,0 +1,70 @@
+//! `fluxwarp unwarp`.
+
+use fluxwarp::io::{ImageReader, ImageWriter};
+use fluxwarp::{Input, InverseOptions, Precision, Real, Warp};
+
+use crate::arguments::UnwarpArguments;
+use crate::console::Console;
+use crate::files::{self, Companion};
+use crate::summary::Summary;
+use crate::{Failure, Outcome};
+
+pub fn run(arguments: &UnwarpArguments, console: &Console) -> Outcome {
+    let UnwarpArguments { input, output, weights, mask, .. } = arguments;
+    files::check_distinct([input, weights].into_iter().chain(mask), [output])?;
+    crate::arguments::start_threads(arguments.threads)?;
+    let (warp, reader) = (Warp::load(weights)?, ImageReader::open(input)?);
+    let (size, expected) = (reader.layout().size, warp.target_size());
+    if size != expected {
+        return Err(Failure::Job(format!("{} is {size}, but the weights warp onto {expected}", input.display())));
+    }
+    match arguments.precision.unwrap_or(reader.layout().sample.precision()) {
+        Precision::F32 => recover::<f32>(reader, &warp, arguments, console),
+        _ => recover::<f64>(reader, &warp, arguments, console),
+    }
+}
+
+fn recover<T: Real>(mut reader: ImageReader, warp: &Warp, arguments: &UnwarpArguments, console: &Console) -> Outcome {
+    let UnwarpArguments { output, damping, tolerance, max_iterations, .. } = arguments;
+    let options = InverseOptions::new().damping(*damping).tolerance(*tolerance).max_iterations(*max_iterations);
+    let options = options.progress(console.progress.clone());
+    let mut mask = Companion::open("mask", arguments.mask.as_ref(), reader.layout(), files::as_mask)?;
+    let mut layout = reader.layout().clone();
+    (layout.size, layout.sample) = (warp.source_size(), files::stored_type::<T>(output, None, layout.sample)?);
+    let mut writer = ImageWriter::create(output, &layout)?;
+
+    let (mut residual, mut iterations, mut converged, mut lost_fraction, mut lost) = (0f64, 0, true, 0f64, false);
+    for _ in 0..layout.frames() {
+        let frame = reader.read_frame::<T>()?;
+        mask.iter_mut().try_for_each(Companion::advance)?;
+        let input = mask.iter().fold(Input::new(&frame), |input, mask| input.mask(&mask.values));
+        let inverse = console.watch("solving", || warp.inverse(input, &options))?;
+        writer.write_frame(&inverse.image)?;
+        (residual, iterations) = (residual.max(inverse.residual), iterations.max(inverse.iterations));
+        (converged, lost) = (converged && inverse.converged, lost || inverse.lost_information);
+        lost_fraction = lost_fraction.max(inverse.lost_fraction);
+    }
+    console.check()?;
+
+    let mut summary = Summary::default();
+    summary.rounding(output, layout.sample, writer.finish()?, "Write a float .tif or .npy to keep the values");
+    summary.output(output, layout.size, warp.weighting(), T::PRECISION);
+    summary.field("residual", residual);
+    summary.field("iterations", iterations);
+    summary.field("converged", converged);
+    summary.field("lost_information", lost);
+    summary.field("lost_fraction", lost_fraction);
+    summary.line("residual", format_args!("{residual:.2e}"));
+    summary.line("iterations", format_args!("{iterations}, {}", if converged { "converged" } else { "not converged" }));
+    if !converged {
+        summary.warn(format!("not converged after {iterations} iterations; raise --max-iterations, or add --damping"));
+    }
+    if lost {
+        summary.warn(format!(
+            "the warp lost information: about {:.3}% of a source's detail cannot be recovered, so the result is only one of many that fit",
+            100.0 * lost_fraction
+        ));
+    }
+    summary.print(arguments.json);
+    Ok(())
+}
