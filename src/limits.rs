@@ -23,3 +23,6 @@ pub const MAX_FORMULA_LENGTH: usize = 1 << 16;
 /// Bytes that one frame of a file may decode to, and that a gzipped file may inflate to.
 #[cfg(feature = "formats")]
 pub const MAX_DECOMPRESSED_BYTES: u64 = 1 << 36;
+/// Bytes in a text header or a calibration file.
+#[cfg(feature = "formats")]
+pub const MAX_TEXT_BYTES: u64 = 1 << 26;

@@ -110,6 +110,8 @@ pub enum Format {
     Tiff,
     /// `.npy`.
     Npy,
+    /// `.fits`, `.fit` or `.fts`: one primary image.
+    Fits,
 }
 
 impl Format {
@@ -119,9 +121,10 @@ impl Format {
         match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
             "png" => Ok(Self::Png),
             "tif" | "tiff" => Ok(Self::Tiff),
+            "fits" | "fit" | "fts" => Ok(Self::Fits),
             "npy" => Ok(Self::Npy),
             _ => Err(Error::Unsupported(format!(
-                "{}: cannot write this format; end the name in .tif, .npy or .png",
+                "{}: cannot write this format; end the name in .fits, .tif, .npy or .png",
                 path.display()
             ))),
         }

@@ -1,4 +1,4 @@
-//! Files: images, arrays and stored matrices.
+//! Files: images, arrays, stored matrices, sky coordinates and camera calibrations.
 //!
 //! A file is written under a temporary name and renamed when complete, so a failure never damages
 //! one that is already there.
@@ -10,11 +10,17 @@ mod pending;
 mod sample;
 
 #[cfg(feature = "formats")]
+mod camera;
+#[cfg(feature = "formats")]
+mod fits;
+#[cfg(feature = "formats")]
 mod layout;
 #[cfg(feature = "formats")]
 mod picture;
 #[cfg(feature = "formats")]
 mod reader;
+#[cfg(feature = "formats")]
+mod text;
 #[cfg(feature = "formats")]
 mod tiff;
 #[cfg(feature = "formats")]
@@ -23,6 +29,10 @@ mod writer;
 use std::path::Path;
 
 pub use self::array::Array;
+#[cfg(feature = "formats")]
+pub use self::camera::Camera;
+#[cfg(feature = "formats")]
+pub use self::fits::{Hdu, Header, Wcs};
 #[cfg(feature = "formats")]
 pub use self::layout::{Color, Format, Layout};
 #[cfg(feature = "formats")]

@@ -4,15 +4,16 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
-use super::{Coded, Flaw, Layout, in_file, npy, picture, tiff};
+use super::{Coded, Flaw, Hdu, Header, Layout, fits, in_file, npy, picture, tiff};
 use crate::error::ensure;
 use crate::{Real, Result, memory};
 
-/// An open PNG, JPEG, TIFF or `.npy` file. The format is told from the contents, not the name.
+/// An open FITS, PNG, JPEG, TIFF or `.npy` file. The format is told from the contents, not the name.
 pub struct ImageReader {
     path: PathBuf,
     layout: Layout,
     decoder: Decoder,
+    header: Option<Header>,
     frames_read: usize,
 }
 
@@ -22,14 +23,26 @@ enum Decoder {
     Loaded(Vec<f64>),
     Picture(picture::Decoder),
     Tiff(Box<tiff::Decoder>),
+    Fits(Box<fits::Decoder>),
 }
 
 impl ImageReader {
-    /// Opens a file and reads its layout.
+    /// Opens a file and reads its layout. Of a FITS file, it takes the first image.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_hdu(path, &Hdu::FirstImage)
+    }
+
+    /// Opens one HDU of a FITS file.
+    pub fn open_hdu(path: impl AsRef<Path>, hdu: &Hdu) -> Result<Self> {
         let path = path.as_ref();
-        let (layout, decoder) = in_file(path, || Decoder::open(path))?;
-        Ok(Self { path: path.into(), layout, decoder, frames_read: 0 })
+        let (layout, decoder) = in_file(path, || Decoder::open(path, hdu))?;
+        let header = if let Decoder::Fits(decoder) = &decoder { Some(decoder.header(path, layout.size)) } else { None };
+        Ok(Self { path: path.into(), layout, decoder, header, frames_read: 0 })
+    }
+
+    /// The cards of a FITS file.
+    pub fn header(&self) -> Option<&Header> {
+        self.header.as_ref()
     }
 
     /// What the file holds.
@@ -37,7 +50,7 @@ impl ImageReader {
         &self.layout
     }
 
-    /// Reads the next frame, one plane per channel, with values as stored.
+    /// Reads the next frame, one plane per channel, with values as stored. FITS scaling is applied, and BLANK becomes NaN.
     pub fn read_frame<T: Real>(&mut self) -> Result<Vec<T>> {
         let (index, layout) = (self.frames_read, &self.layout);
         ensure!(index < layout.frames(), InvalidInput, "{} has no more than {index} frame(s)", self.path.display());
@@ -58,6 +71,7 @@ impl ImageReader {
                         .for_each(|(to, from)| *to = T::from_f64(*from));
                     Ok(frame)
                 }
+                Decoder::Fits(decoder) => decoder.read(layout, index, empty()?),
                 Decoder::Picture(decoder) => decoder.read(layout, empty()?),
                 Decoder::Tiff(decoder) => decoder.read(layout, index, empty()?),
             }
@@ -66,11 +80,15 @@ impl ImageReader {
 }
 
 impl Decoder {
-    fn open(path: &Path) -> Coded<(Layout, Self)> {
+    fn open(path: &Path, hdu: &Hdu) -> Coded<(Layout, Self)> {
         let file = File::open(path)?;
         let (length, mut stream) = (file.metadata()?.len(), BufReader::new(file));
         match stream.fill_buf()? {
             [] => Err(Flaw::content("the file is empty")),
+            start if fits::is_fits(start) => {
+                fits::Decoder::open(stream, hdu).map(|(layout, decoder)| (layout, Self::Fits(Box::new(decoder))))
+            }
+            _ if *hdu != Hdu::FirstImage => Err(Flaw::content("it is not a FITS file, so it has no HDU to choose")),
             start if start.starts_with(npy::MAGIC) => {
                 let header = npy::Header::read(&mut stream, length)?;
                 let layout = Layout::of_shape(&header.shape, header.sample()?)?;
@@ -86,7 +104,7 @@ impl Decoder {
             [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => {
                 tiff::Decoder::open(stream).map(|(layout, decoder)| (layout, Self::Tiff(Box::new(decoder))))
             }
-            _ => Err(Flaw::content("it is not a TIFF, PNG, JPEG or .npy file")),
+            _ => Err(Flaw::content("it is not a FITS, TIFF, PNG, JPEG or .npy file")),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use super::pending::Pending;
-use super::{Coded, Format, Layout, SampleType, in_file, npy, picture, tiff};
+use super::{Coded, Format, Header, Layout, SampleType, fits, in_file, npy, picture, tiff};
 use crate::error::ensure;
 use crate::{Real, Result, memory};
 
@@ -25,6 +25,7 @@ pub struct ImageWriter {
 
 enum Encoder {
     Npy(BufWriter<File>),
+    Fits(BufWriter<File>),
     Png(BufWriter<File>),
     Tiff(tiff::Encoder),
 }
@@ -46,6 +47,11 @@ pub struct Rounding {
 impl ImageWriter {
     /// Starts a file in the [`Format`] that its name calls for.
     pub fn create(path: impl AsRef<Path>, layout: &Layout) -> Result<Self> {
+        Self::create_with_header(path, layout, &Header::default())
+    }
+
+    /// Like [`create`](Self::create), with cards that a FITS file is to have. Other formats have no place for them.
+    pub fn create_with_header(path: impl AsRef<Path>, layout: &Layout, header: &Header) -> Result<Self> {
         let (path, format) = (path.as_ref(), Format::of(&path)?);
         ensure!(
             format != Format::Png
@@ -63,6 +69,7 @@ impl ImageWriter {
             let encoder = match format {
                 Format::Png => Encoder::Png(file),
                 Format::Tiff => Encoder::Tiff(tiff::Encoder::new(file, &layout)?),
+                Format::Fits => fits::write_header(&mut file, &layout, header).map(|()| Encoder::Fits(file))?,
                 Format::Npy => {
                     npy::write_header(&mut file, layout.sample.kind(), layout.sample.bytes(), &layout.shape())?;
                     Encoder::Npy(file)
@@ -83,7 +90,7 @@ impl ImageWriter {
             layout.shape()
         );
         let rows_per_strip = (STRIP_VALUES / layout.size.width).clamp(1, layout.size.height);
-        let interleave = !matches!(encoder, Encoder::Npy(_));
+        let interleave = matches!(encoder, Encoder::Png(_) | Encoder::Tiff(_));
         let mut strips = |write: &mut dyn FnMut(&[u8]) -> Coded<()>| {
             encode_strips(frame, layout, rows_per_strip * layout.size.width, interleave, rounding, write)
         };
@@ -92,6 +99,10 @@ impl ImageWriter {
                 Ok(file.write_all(bytemuck::cast_slice(frame))?)
             }
             Encoder::Npy(file) => strips(&mut |bytes| Ok(file.write_all(bytes)?)),
+            Encoder::Fits(file) => {
+                strips(&mut |bytes| fits::write_samples(file, layout.sample, bytes))?;
+                if *frames_written + 1 == layout.frames() { fits::write_padding(file, layout) } else { Ok(()) }
+            }
             Encoder::Tiff(encoder) => encoder.write_page(layout, rows_per_strip, &mut strips),
             Encoder::Png(file) => {
                 let mut all: Vec<u8> = memory::zeroed(frame.len() * layout.sample.bytes(), "a picture")?;
@@ -103,7 +114,7 @@ impl ImageWriter {
         *frames_written += 1;
         // So that a full disk shows here, before any file of a set is renamed.
         match encoder {
-            Encoder::Npy(file) => in_file(path, || Ok(file.flush()?)),
+            Encoder::Npy(file) | Encoder::Fits(file) => in_file(path, || Ok(file.flush()?)),
             Encoder::Png(_) | Encoder::Tiff(_) => Ok(()),
         }
     }

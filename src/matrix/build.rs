@@ -32,7 +32,7 @@ pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
     })?;
 
     let mut coverage = CoverageFactors { entry, ..Default::default() };
-    if keep_areas {
+    if keep_areas && coverage.entry.is_empty() {
         let cell_areas = uneven_cell_areas(&geometry.lattice)?;
         (coverage.column, coverage.row) =
             if geometry.is_backward() { (cell_areas, areas) } else { (areas, cell_areas) };

@@ -4,7 +4,8 @@ use fearless_simd::{Level, dispatch};
 
 use super::Geometry;
 use super::plane::{Bounds, Point, turn};
-use super::polygon::{self, Quad};
+use super::polygon::Quad;
+use super::refine::Refiner;
 use crate::simd::MAX_LANES;
 use crate::size::Rect;
 
@@ -34,6 +35,8 @@ pub struct Block {
     stride: usize,
     /// The portions of each piece's two triangles, by piece and then slot. Empty when all are equal.
     portions: Vec<[f64; 2]>,
+    /// Pixels that consist of other triangles than those of their pieces, in order of slot.
+    refined: Vec<(usize, Vec<Triangle>)>,
 }
 
 impl Block {
@@ -61,11 +64,38 @@ impl Block {
             }
             (shapes, _) => {
                 let points = if shapes.is_some() { self.place_outlines(geometry) } else { self.place_cells(geometry) };
-                geometry.transform.map_points(level, &mut self.x[..points], &mut self.y[..points]);
+                geometry.map_points(level, &mut self.x[..points], &mut self.y[..points]);
                 points
             }
         };
         geometry.lattice.adopt(level, &mut self.x[..points], &mut self.y[..points]);
+        self.refined =
+            geometry.refinement.map_or(Vec::new(), |tolerance| self.refine(Refiner { geometry, level, tolerance }));
+    }
+
+    fn refine(&self, refiner: Refiner<'_>) -> Vec<(usize, Vec<Triangle>)> {
+        let Refiner { geometry, tolerance, .. } = refiner;
+        if geometry.is_straight(self.rect, tolerance) {
+            return Vec::new();
+        }
+        let (mut pieces, mut outline) = (Vec::new(), Vec::new());
+        for (x, y) in self.rect.rows().flat_map(|y| self.rect.columns().map(move |x| (x, y))) {
+            if !geometry.is_straight(Rect::new(x..x + 1, y..y + 1), tolerance) {
+                geometry.outline(x, y, &mut outline);
+                pieces.extend(outline.drain(..).map(|quad| (self.slot(x, y), quad)));
+            }
+        }
+        refiner.refine(&pieces)
+    }
+
+    /// A bit for each refined pixel among the `count` from `slot` on.
+    #[inline(always)]
+    pub fn refined_lanes(&self, slot: usize, count: usize) -> u64 {
+        if self.refined.is_empty() {
+            return 0;
+        }
+        let near = self.refined[self.refined.partition_point(|(own, _)| *own < slot)..].iter();
+        near.take_while(|(own, _)| *own < slot + count).fold(0, |bits, (own, _)| bits | 1 << (own - slot))
     }
 
     fn resize(&mut self, points: usize) -> usize {
@@ -107,21 +137,10 @@ impl Block {
     }
 
     fn place_outlines(&mut self, geometry: &Geometry<'_>) -> usize {
-        let Some(shapes) = &geometry.shapes else { return 0 };
-        let by_pixel = geometry.transform.samples().is_some();
-        let grid = if by_pixel { geometry.source().size().into() } else { geometry.source().clone() };
-        let (mut whole, mut quads, mut ends) = (Vec::new(), Vec::new(), vec![0]);
-        for y in self.rect.rows() {
-            for x in self.rect.columns() {
-                shapes.pieces(&grid, x, y, &mut whole);
-                for quad in whole.drain(..) {
-                    match geometry.subdivision {
-                        1 => quads.push(quad),
-                        steps => polygon::subdivide(quad, steps, &mut quads),
-                    }
-                }
-                ends.push(quads.len());
-            }
+        let (mut quads, mut ends) = (Vec::new(), vec![0]);
+        for (x, y) in self.rect.rows().flat_map(|y| self.rect.columns().map(move |x| (x, y))) {
+            geometry.outline(x, y, &mut quads);
+            ends.push(quads.len());
         }
         let slots = self.rect.pixels();
         let most = ends.windows(2).map(|pixel| pixel[1] - pixel[0]).max().unwrap_or(1);
@@ -162,6 +181,9 @@ impl Block {
 
     /// Appends the triangles of the pixel in `slot`.
     pub fn triangles(&self, slot: usize, triangles: &mut Vec<Triangle>) {
+        if let Ok(index) = self.refined.binary_search_by_key(&slot, |(own, _)| *own) {
+            return triangles.extend_from_slice(&self.refined[index].1);
+        }
         let equal = [0.5 / self.pieces.len() as f64; 2];
         for piece in 0..self.pieces.len() {
             let [a, b, c, d] = self.quad(piece, slot);

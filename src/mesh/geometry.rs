@@ -1,9 +1,13 @@
 //! Everything that the weights depend on.
 
+use std::sync::Arc;
+
 use fearless_simd::Level;
 use rayon::prelude::*;
 
+use super::coarse::Coarse;
 use super::plane::Bounds;
+use super::polygon::{self, Quad};
 use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Shapes};
 use crate::error::ensure;
 use crate::limits::{MAX_SIDE, MAX_SUBDIVISION};
@@ -19,6 +23,9 @@ pub struct Geometry<'a> {
     pub(crate) lattice: Lattice,
     pub(crate) shapes: Option<Shapes>,
     pub(crate) subdivision: usize,
+    /// The tolerance of [`refine`](Self::refine).
+    pub(crate) refinement: Option<f64>,
+    coarse: Option<Arc<Coarse<'a>>>,
 }
 
 impl<'a> Geometry<'a> {
@@ -39,7 +46,7 @@ impl<'a> Geometry<'a> {
             );
         }
         let (transform, lattice) = (transform.facing(mapped.corners()), Lattice::new(fixed));
-        Ok(Self { transform, source, target, lattice, shapes: None, subdivision: 1 })
+        Ok(Self { transform, source, target, lattice, shapes: None, subdivision: 1, refinement: None, coarse: None })
     }
 
     /// Gives the source pixels other outlines than their grid cells. Needs a forward transform.
@@ -64,10 +71,55 @@ impl<'a> Geometry<'a> {
         Ok(Self { subdivision: steps, ..self })
     }
 
+    /// Splits just those pixels whose sides bow by more than `tolerance` pixels, until they do not, and cuts
+    /// those that the transform tears, as a map of the sky does along its seam.
+    ///
+    /// Every pixel is tested, with ten more calls of the transform, unless
+    /// [`approximate`](Self::approximate) has shown it to be straight. The parts of a split pixel carry
+    /// what they covered of it before mapping. A mesh or pixmap is left as it is.
+    pub fn refine(self, tolerance: f64) -> Result<Self> {
+        ensure!(
+            (1e-6..=1.0).contains(&tolerance),
+            InvalidInput,
+            "the refinement tolerance is {tolerance}; it must be from 1e-6 to 1 pixel"
+        );
+        Ok(Self { refinement: self.transform.samples().is_none().then_some(tolerance), ..self })
+    }
+
+    /// Saves calls of a costly function by fitting a quartic to it on each tile of 64 × 64 pixels.
+    ///
+    /// A fit uses 25 points, and is kept only if it is within half of `tolerance` pixels at 16 others;
+    /// elsewhere the function itself is called. A feature small enough to hide between those points is
+    /// missed. Flux is conserved all the same. A tolerance of 0 turns this off, and matrices, meshes and
+    /// pixmaps, which cost nothing, are left as they are.
+    pub fn approximate(self, tolerance: f64) -> Result<Self> {
+        ensure!(
+            (0.0..=1.0).contains(&tolerance),
+            InvalidInput,
+            "the tolerance is {tolerance}; it must be from 0 to 1 pixel"
+        );
+        let pays = tolerance > 0.0 && self.transform.samples().is_none() && !self.transform.is_projective();
+        Ok(Self { coarse: pays.then(|| Coarse::new(&self, tolerance)).transpose()?.map(Arc::new), ..self })
+    }
+
+    /// Says that the transform's results carry rounding errors of up to `distance` pixels. A corner that
+    /// close to a pixel edge is put on it, so grids that line up give no sliver weights. The rounding of
+    /// plain arithmetic is always allowed for.
+    pub fn snap(mut self, distance: f64) -> Result<Self> {
+        ensure!(
+            (0.0..=0.1).contains(&distance),
+            InvalidInput,
+            "the snapping distance is {distance}; it must be from 0 to 0.1 pixel"
+        );
+        self.lattice.snap_within(distance);
+        Ok(self)
+    }
+
     /// Replaces the target by the smallest grid of unit pixels, with edges on integers, that holds
     /// the warped source. `target().position(0.0, 0.0)` then gives its offset.
     ///
-    /// Of backward transforms, only matrices can say where the source ends up.
+    /// Of backward transforms, only matrices can say where the source ends up. Call this before
+    /// [`approximate`](Self::approximate) and [`snap`](Self::snap), which it undoes.
     pub fn fit_target(self) -> Result<Self> {
         let forward = if self.is_backward() { self.transform.reversed() } else { Some(self.transform.clone()) };
         let forward = forward.ok_or_else(|| {
@@ -86,8 +138,10 @@ impl<'a> Geometry<'a> {
                  is part of it near a horizon? Give a size"
             ))
         })?;
-        let fitted = Self::new(self.transform, self.source, Grid::from_extent(size, x, y)?)?;
-        Ok(Self { shapes: self.shapes, subdivision: self.subdivision, ..fitted })
+        let Self { transform, target, lattice, .. } =
+            Self::new(self.transform, self.source.clone(), Grid::from_extent(size, x, y)?)?;
+        // Fits were checked in the old target's pixels.
+        Ok(Self { transform, target, lattice, coarse: None, ..self })
     }
 
     /// The grid that images come from.
@@ -107,8 +161,32 @@ impl<'a> Geometry<'a> {
     /// Whether one homography takes pixel indices to lattice coordinates.
     #[cfg(feature = "gpu")]
     pub(crate) fn is_projective(&self) -> bool {
-        let is_even = |grid: &Grid| grid.axes.iter().all(|axis| matches!(axis, super::grid::Axis::Even { .. }));
-        self.transform.is_projective() && self.shapes.is_none() && is_even(&self.source) && is_even(&self.target)
+        self.transform.is_projective() && self.shapes.is_none() && self.source.is_even() && self.target.is_even()
+    }
+
+    /// Appends the pieces of the mapped grid's pixel (x, y), in the coordinates that the transform takes.
+    pub(crate) fn outline(&self, x: usize, y: usize, pieces: &mut Vec<Quad>) {
+        let by_pixel = self.transform.samples().map(|samples| Grid::from(samples.size()));
+        let (grid, first) = (by_pixel.as_ref().unwrap_or(self.mapped()), pieces.len());
+        self.shapes.as_ref().unwrap_or(&Shapes::CELLS).pieces(grid, x, y, pieces);
+        if self.subdivision > 1 {
+            pieces.split_off(first).into_iter().for_each(|quad| polygon::subdivide(quad, self.subdivision, pieces));
+        }
+    }
+
+    /// Applies the transform, or its fit.
+    pub(crate) fn map_points(&self, level: Level, xs: &mut [f64], ys: &mut [f64]) {
+        match &self.coarse {
+            Some(coarse) => coarse.map(level, xs, ys),
+            None => self.transform.map_points(level, xs, ys),
+        }
+    }
+
+    /// Whether these mapped pixels are already known to need no refining.
+    pub(crate) fn is_straight(&self, pixels: Rect, tolerance: f64) -> bool {
+        let are_cells = self.mapped().is_even() && self.shapes.as_ref().is_none_or(Shapes::lie_in_their_cells);
+        // The margin makes this agree with the test that it saves.
+        are_cells && self.coarse.as_ref().is_some_and(|coarse| coarse.is_straight(pixels, 0.5 * tolerance))
     }
 
     /// The grid whose pixels the transform maps.

@@ -57,6 +57,10 @@ impl Grid {
         (self.axes[0].position(x), self.axes[1].position(y))
     }
 
+    pub(crate) fn is_even(&self) -> bool {
+        self.axes.iter().all(|axis| matches!(axis, Axis::Even { .. }))
+    }
+
     pub(crate) fn corners(&self) -> [[f64; 2]; 4] {
         let (width, height) = (self.size().width as f64, self.size().height as f64);
         [(0.0, 0.0), (width, 0.0), (width, height), (0.0, height)].map(|(x, y)| self.position(x, y).into())

@@ -102,6 +102,12 @@ impl<S: Simd> Lanes<S> {
     }
 }
 
+/// The lanes whose pixels are refined. Their corners say nothing of where they reach.
+#[inline(always)]
+pub fn refined_mask<S: Simd>(simd: S, block: &Block, slot: usize) -> S::mask64s {
+    S::mask64s::from_bitmask(simd, block.refined_lanes(slot, S::f64s::LEN))
+}
+
 /// 0, 1, 2 and so on.
 #[inline(always)]
 pub fn lane_numbers<S: Simd>(simd: S) -> S::f64s {

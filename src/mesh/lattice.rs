@@ -53,6 +53,10 @@ impl Lattice {
         Self { axes: grid.axes.each_ref().map(lines) }
     }
 
+    pub fn snap_within(&mut self, distance: f64) {
+        self.axes.iter_mut().for_each(|lines| lines.snap_magnitude = lines.snap_magnitude.max(distance / SNAP));
+    }
+
     pub fn size(&self) -> Size {
         Size::new(self.axes[0].count, self.axes[1].count)
     }
@@ -96,6 +100,11 @@ impl Lattice {
 }
 
 impl Lines {
+    /// Cells in one unit of the grid's coordinates; on an uneven axis, roughly.
+    pub fn cells_per_unit(&self) -> f64 {
+        self.scale.abs()
+    }
+
     #[inline]
     pub fn line(&self, index: usize) -> f64 {
         if self.uneven.is_empty() { index as f64 } else { self.uneven[index] }

@@ -4,6 +4,7 @@
 //! source, a backward one the target. Nothing here holds more than a block of the mesh at a time.
 
 mod block;
+mod coarse;
 mod geometry;
 mod grid;
 mod lanes;
@@ -12,13 +13,14 @@ mod losses;
 mod pixel;
 pub(crate) mod plane;
 mod polygon;
+mod refine;
 mod shapes;
 mod survey;
 
 pub(crate) use block::{BLOCK_HEIGHT, BLOCK_WIDTH, Block};
 pub use geometry::Geometry;
 pub use grid::Grid;
-pub(crate) use lanes::{Lanes, lane_numbers, set_bits};
+pub(crate) use lanes::{Lanes, lane_numbers, refined_mask, set_bits};
 pub(crate) use lattice::Lattice;
 pub(crate) use losses::Losses;
 #[cfg(feature = "npy")]

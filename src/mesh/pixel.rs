@@ -40,17 +40,20 @@ pub struct Part {
 pub struct Pixel {
     pub class: Class,
     pub mirrored: bool,
+    pub is_refined: bool,
     pub bounds: Option<Bounds>,
     pub parts: Vec<Part>,
     triangles: Vec<Triangle>,
 }
 
 impl Pixel {
-    /// Takes apart the pixel in `slot`. Triangles carry shares by mapped area, or, with `by_portion`,
+    /// Takes apart the pixel in `slot`. Triangles carry shares by mapped area, or, with `by_portion` and in a refined pixel,
     /// by what they were before mapping.
     pub fn load(&mut self, block: &Block, slot: usize, by_portion: bool) {
         self.triangles.clear();
         self.parts.clear();
+        self.is_refined = block.refined_lanes(slot, 1) != 0;
+        let by_portion = by_portion || self.is_refined;
         block.triangles(slot, &mut self.triangles);
         let corners = || self.triangles.iter().flat_map(|triangle| triangle.corners);
         if !corners().all(|[x, y]| x.is_finite() && y.is_finite()) {
@@ -77,6 +80,9 @@ impl Pixel {
             self.parts.clear();
             self.parts.push(Part::point(bounds.centre(), 1.0));
             Class::Collapsed
+        } else if self.is_refined {
+            // Its slivers may lean either way, which is no fold.
+            Class::Regular
         } else if block.pieces.len() == 1 {
             quad_class(block.quad(0, slot), negligible_area(bounds))
         } else if positive > 0.0 && negative > 0.0 {

@@ -31,6 +31,9 @@ struct Listed {
 }
 
 impl Shapes {
+    /// Pixels that fill their cells.
+    pub(crate) const CELLS: Self = Self(Kind::Shrunk([1.0; 2]));
+
     /// Each pixel is sensitive only in a centred rectangle with these fractions of its width and
     /// height. With both equal, this is drizzle's `pixfrac`; a sensor's fill factor is their product.
     pub fn pixfrac(width: f64, height: f64) -> Result<Self> {
@@ -95,6 +98,10 @@ impl Shapes {
             Kind::Listed(listed) => Some(listed.size),
             _ => None,
         }
+    }
+
+    pub(crate) fn lie_in_their_cells(&self) -> bool {
+        matches!(self.0, Kind::Shrunk(_))
     }
 
     /// Appends the convex pieces of pixel (x, y), all wound the same way.

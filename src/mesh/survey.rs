@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::pixel::Class;
 use super::plane::Bounds;
-use super::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lanes, Losses, Pixel, lane_numbers, set_bits};
+use super::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lanes, Losses, Pixel, lane_numbers, refined_mask, set_bits};
 use crate::error::ensure;
 use crate::limits::{MAX_COORDINATE, MAX_OVERLAPS_PER_PIXEL, OVERLAP_ALLOWANCE};
 use crate::size::Rect;
@@ -54,6 +54,7 @@ pub struct Survey {
     pub overlaps: u64,
     pub counts: PixelCounts,
     pub losses: Losses,
+    pub has_refined_pixels: bool,
     /// The area of each mapped pixel, if asked for.
     pub areas: Vec<f64>,
 }
@@ -65,6 +66,7 @@ struct Findings {
     /// Regular pixels that are upright, and that are mirrored.
     orientations: [u64; 2],
     losses: Losses,
+    has_refined_pixels: bool,
 }
 
 impl Survey {
@@ -113,8 +115,8 @@ impl Survey {
         if geometry.shapes.as_ref().is_none_or(|shapes| shapes.listed_size().is_none()) {
             all.counts.folded += all.orientations[0].min(all.orientations[1]);
         }
-        let Findings { counts, losses, .. } = all;
-        Ok(Self { landings, blocks_across, overlaps: overlaps.into_inner(), counts, losses, areas })
+        let Findings { counts, losses, has_refined_pixels, .. } = all;
+        Ok(Self { landings, blocks_across, overlaps: overlaps.into_inner(), counts, losses, has_refined_pixels, areas })
     }
 }
 
@@ -126,6 +128,7 @@ impl Findings {
         self.counts.unmapped += later.counts.unmapped;
         self.orientations[0] += later.orientations[0];
         self.orientations[1] += later.orientations[1];
+        self.has_refined_pixels |= later.has_refined_pixels;
         self.losses.append(later.losses);
     }
 }
@@ -174,7 +177,7 @@ impl Surveyor<'_> {
                 let present = lane_numbers(simd).simd_lt(count as f64);
                 let lanes = Lanes::new(simd, block, pieces, slot);
                 let areas = lanes.areas(simd, block, pieces, slot);
-                let regular = present & vectorised & areas.plain & areas.convex;
+                let regular = present & vectorised & areas.plain & areas.convex & !refined_mask(simd, block, slot);
                 let (inside, outside) =
                     (regular & lanes.within(lattice_bounds), regular & !lanes.touch(lattice_bounds));
 
@@ -188,8 +191,9 @@ impl Surveyor<'_> {
                 }
                 let settled = (inside | outside).to_bitmask();
                 let mirrored = areas.doubled.simd_lt(zero).to_bitmask();
-                self.found.orientations[0] += u64::from((settled & !mirrored).count_ones());
-                self.found.orientations[1] += u64::from((settled & mirrored).count_ones());
+                let counted = if self.counts_outside() { settled } else { inside.to_bitmask() };
+                self.found.orientations[0] += u64::from((counted & !mirrored).count_ones());
+                self.found.orientations[1] += u64::from((counted & mirrored).count_ones());
                 if !self.areas.is_empty() {
                     let kept = &mut self.areas[self.strip.index(x, y)..][..count];
                     match count == S::f64s::LEN {
@@ -215,6 +219,12 @@ impl Surveyor<'_> {
         })
     }
 
+    /// Refining leaves alone what lies far outside, so the shapes there say nothing about the transform.
+    #[inline(always)]
+    fn counts_outside(&self) -> bool {
+        self.geometry.refinement.is_none()
+    }
+
     fn add_outside(&mut self, x: usize, y: usize, mut lanes: u64) {
         while lanes != 0 {
             let first = lanes.trailing_zeros();
@@ -228,6 +238,7 @@ impl Surveyor<'_> {
     #[inline(never)]
     fn odd_pixel(&mut self, block: &Block, x: usize, y: usize) -> Result<(Rect, f64)> {
         let (lattice, index) = (&self.geometry.lattice, y * self.strip.width() + x);
+        let counts_outside = self.counts_outside();
         let Self { pixel, found, .. } = self;
         pixel.load(block, block.slot(x, y), self.by_portion);
         if let Some(area) = self.areas.get_mut(self.strip.index(x, y)) {
@@ -239,7 +250,7 @@ impl Surveyor<'_> {
             Class::Folded => &mut found.counts.folded,
             Class::Collapsed => &mut found.counts.collapsed,
             Class::Unmapped => &mut found.counts.unmapped,
-        } += 1;
+        } += u64::from(counts_outside || pixel.bounds.is_none_or(|bounds| !lattice.cells(bounds).is_empty()));
         let Some(bounds) = pixel.bounds else {
             found.losses.add_unmapped(index);
             return Ok(Default::default());
@@ -251,6 +262,7 @@ impl Surveyor<'_> {
              give NaN for a corner that has no image",
             bounds.magnitude()
         );
+        found.has_refined_pixels |= pixel.is_refined;
         let (mut cells, mut overlaps, mut outside) = (Rect::default(), 0.0, 0.0);
         for part in &pixel.parts {
             let inside = part.fraction_inside(lattice);

@@ -47,6 +47,12 @@ impl Job<'_> {
         let (level, progress) = (options.simd.level()?, options.progress.clone().unwrap_or_default());
         progress.set(0.0);
         let survey = Survey::new(geometry, recipe.by_portion, keep_areas, level, &progress)?;
+        // Areas give the coverage only where weights are proportional to them.
+        let recipe = if keep_areas && survey.has_refined_pixels {
+            Recipe::new(geometry, options.weighting, true)
+        } else {
+            recipe
+        };
         let mut report = Report::new(geometry, options.weighting, survey.counts);
         let mut attempt = |engine, report: &mut Report| {
             progress.set(Survey::PROGRESS);

@@ -143,7 +143,6 @@ impl<'a> Transform<'a> {
         }
     }
 
-    #[cfg(feature = "gpu")]
     pub(crate) fn is_projective(&self) -> bool {
         matches!(self.kind, Kind::Projective(_))
     }

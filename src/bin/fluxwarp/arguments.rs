@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use fluxwarp::io::Hdu;
 use fluxwarp::{Backend, Precision, Size, Weighting};
 
 use crate::numbers;
@@ -26,12 +27,15 @@ pub enum Command {
   fluxwarp warp in.tif out.tif --rotate 20
   fluxwarp warp in.png small.png --resize --size 320x240 --weighting mean
   fluxwarp warp in.npy out.npy --expr 'x + 3*sin(y/10); y' --json
+  fluxwarp warp in.fits out.fits --to target.hdr --weighting mean --preview out.png
   fluxwarp warp frames/*.tif flat/ --mesh corners.npy --size 2048x2048")]
     Warp(Box<WarpArguments>),
     /// Build the matrix of a warp and save it as .npz, which SciPy opens too
     Weights(Box<WeightsArguments>),
     /// Recover the source from a warped image and the matrix that warped it
     Unwarp(UnwarpArguments),
+    /// Stack or mosaic FITS frames onto one sky grid
+    Coadd(Box<CoaddArguments>),
     /// List the processor's SIMD levels and the GPU adapters
     Devices(DevicesArguments),
     /// Warp a made-up star field, and compare the flux kept with bilinear resampling
@@ -40,12 +44,18 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct WarpArguments {
-    /// The images to read (TIFF, PNG, JPEG, .npy)
+    /// The images to read (FITS, TIFF, PNG, JPEG, .npy). Any FITS path may name an HDU, as in a.fits[SCI,2]
     #[arg(value_name = "IN", required = true)]
     pub inputs: Vec<PathBuf>,
-    /// The file to write (.tif, .npy, .png), or a folder
+    /// The file to write (.fits, .tif, .npy, .png), or a folder
     #[arg(value_name = "OUT")]
     pub output: PathBuf,
+    /// The HDU of FITS inputs, by number or name [default: the first image]
+    #[arg(long, value_name = "N|NAME")]
+    pub hdu: Option<Hdu>,
+    /// The ending of the files written into a folder [default: that of each input]
+    #[arg(long, value_name = "EXT")]
+    pub format: Option<String>,
     #[command(flatten)]
     pub geometry: GeometryArguments,
     /// A matrix saved by `fluxwarp weights`
@@ -67,7 +77,7 @@ pub struct WeightsArguments {
     /// The size of the source, unless the transform names it
     #[arg(long, value_name = "WxH")]
     pub source_size: Option<Size>,
-    /// An image whose size is that of the source
+    /// An image with the size, and for --to the world coordinates, of the source
     #[arg(long, value_name = "FILE", conflicts_with = "source_size")]
     pub source: Option<PathBuf>,
     /// Print the report as one JSON object
@@ -114,6 +124,53 @@ pub struct UnwarpArguments {
 }
 
 #[derive(Args)]
+pub struct CoaddArguments {
+    /// The file to write
+    #[arg(value_name = "OUT")]
+    pub output: PathBuf,
+    /// The frames
+    #[arg(value_name = "IN", required = true)]
+    pub inputs: Vec<PathBuf>,
+    /// A FITS file or text header that gives the grid [default: north up, holding every frame]
+    #[arg(long, value_name = "TARGET")]
+    pub to: Option<PathBuf>,
+    /// The size of that grid [default: its NAXIS1 and NAXIS2]
+    #[arg(long, value_name = "WxH", requires = "to")]
+    pub size: Option<Size>,
+    /// The HDU of each frame, by number or name [default: the first image]
+    #[arg(long, value_name = "N|NAME")]
+    pub hdu: Option<Hdu>,
+    /// A weight for each frame [default: all 1]
+    #[arg(long, value_name = "W1,W2,...", value_parser = numbers::many)]
+    pub frame_weights: Option<numbers::Many>,
+    /// Take each frame's weight from this header keyword, such as EXPTIME
+    #[arg(long, value_name = "KEY", conflicts_with = "frame_weights")]
+    pub weight_keyword: Option<String>,
+    /// The HDU of each frame that is non-zero where a pixel is bad
+    #[arg(long = "mask-hdu", value_name = "N|NAME")]
+    pub mask: Option<String>,
+    /// The HDU of each frame that says how far each pixel is trusted
+    #[arg(long = "pixel-weights-hdu", value_name = "N|NAME")]
+    pub pixel_weights: Option<String>,
+    /// The HDU of each frame that holds its variance
+    #[arg(long = "variance-hdu", value_name = "N|NAME", requires = "variance_out")]
+    pub variance: Option<String>,
+    /// The HDU of each frame that holds its quality bits
+    #[arg(long = "flags-hdu", value_name = "N|NAME", requires = "flags_out")]
+    pub flags: Option<String>,
+    /// Shrink each source pixel to this fraction of its width and height, as drizzle does
+    #[arg(long, value_name = "F[,G]", value_parser = numbers::one_or_two)]
+    pub pixfrac: Option<[f64; 2]>,
+    /// How closely sky positions are followed, in pixels [default: 1e-8]
+    #[arg(long, value_name = "PIXELS", value_parser = numbers::one)]
+    pub tolerance: Option<f64>,
+    #[command(flatten)]
+    pub engine: EngineArguments,
+    #[command(flatten)]
+    pub results: ResultArguments,
+}
+
+#[derive(Args)]
 pub struct DevicesArguments {
     /// Check each adapter's accuracy and speed against the reference backend
     #[arg(long)]
@@ -157,6 +214,12 @@ pub struct GeometryArguments {
     /// Mapped centres, shape (H, W, 2), with centres on integers as in drizzle
     #[arg(long, value_name = "F.npy", group = "transform", help_heading = TRANSFORM)]
     pub pixmap: Option<PathBuf>,
+    /// Undistort with an OpenCV (YAML, XML) or ROS calibration
+    #[arg(long, value_name = "F.yml", group = "transform", help_heading = TRANSFORM)]
+    pub camera: Option<PathBuf>,
+    /// Reproject from the source's world coordinates onto those of a FITS file or text header
+    #[arg(long, value_name = "TARGET", group = "transform", help_heading = TRANSFORM)]
+    pub to: Option<PathBuf>,
 
     /// The size of the target [default: what the transform names, or else the warped image's bounding box]
     #[arg(long, value_name = "WxH")]
@@ -191,6 +254,12 @@ pub struct GeometryArguments {
     /// Follow curved pixel sides with N segments each
     #[arg(long, value_name = "N", group = "modifiers")]
     pub subdivide: Option<usize>,
+    /// Fit a costly transform with polynomials wherever they are this close, in pixels [default: 1e-8 with --to, else 0]
+    #[arg(long, value_name = "PIXELS", value_parser = numbers::one, group = "modifiers")]
+    pub tolerance: Option<f64>,
+    /// The calibration's four coefficients are those of OpenCV's fisheye model
+    #[arg(long, requires = "camera", group = "modifiers")]
+    pub fisheye: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -271,9 +340,6 @@ pub struct ResultArguments {
     /// Store integers of this many bits [default: floats; for PNG, 8 from 8-bit input, else 16]
     #[arg(long, value_enum)]
     pub depth: Option<Depth>,
-    /// The ending of the files written into a folder [default: that of each input]
-    #[arg(long, value_name = "EXT")]
-    pub format: Option<String>,
     /// Print the report as one JSON object
     #[arg(long)]
     pub json: bool,

@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use fluxwarp::io::Array;
+use fluxwarp::io::{Array, Camera, ImageReader, Wcs};
 use fluxwarp::{Geometry, Grid, Shapes, Size, Transform};
 
 use crate::arguments::{GeometryArguments, Origin};
-use crate::{Failure, Outcome};
+use crate::{Failure, Outcome, sky};
 
 /// A bounding box may hold this many pixels, or this many times the source's, before it is taken for a mistake.
 const LARGEST_FITTED: [usize; 2] = [1 << 28, 64];
@@ -19,26 +19,47 @@ pub struct Recipe<'a> {
     shapes: Option<(Shapes, Option<Size>)>,
     source_edges: Option<Grid>,
     edges: Option<Grid>,
+    camera: Option<Camera>,
+    sky: Option<(Wcs, Size)>,
 }
 
 pub struct Plan {
     pub geometry: Geometry<'static>,
     /// Where a target fitted to the warped image begins.
     pub offset: Option<(f64, f64)>,
+    pub warnings: Vec<String>,
+    sky: Option<Wcs>,
+    /// The map from source to target pixels, if it is affine.
+    affine: Option<[f64; 6]>,
+}
+
+impl Plan {
+    /// The world coordinates of the target, where they are known.
+    pub fn target_wcs(&self, source: &ImageReader) -> Option<Wcs> {
+        self.sky.clone().or_else(|| source.header()?.wcs().ok()?.after_affine(self.affine?).ok())
+    }
 }
 
 impl GeometryArguments {
     pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
         let edges = [&self.source_edges, &self.edges].into_iter().flatten().flatten();
-        [&self.mesh, &self.pixmap, &self.polygons].into_iter().flatten().chain(edges)
+        [&self.mesh, &self.pixmap, &self.polygons, &self.camera, &self.to].into_iter().flatten().chain(edges)
+    }
+
+    fn has_grid(&self) -> bool {
+        self.source_extent.or(self.extent).is_some() || self.source_edges.is_some() || self.edges.is_some()
+    }
+
+    fn is_affine_in_pixels(&self) -> bool {
+        let moves_pixels = self.backward || self.has_grid() || self.hexagons || self.polygons.is_some();
+        (self.affine.is_some() || self.rotate.is_some() || self.resize) && !moves_pixels
     }
 
     fn check(&self) -> Result<(), &'static str> {
         let is_function = self.affine.is_some() || self.homography.is_some() || self.expr.is_some();
         let is_table = self.mesh.is_some() || self.pixmap.is_some();
-        let is_preset = self.rotate.is_some() || self.resize;
-        let has_grid =
-            self.source_extent.or(self.extent).is_some() || self.source_edges.is_some() || self.edges.is_some();
+        let is_preset = self.rotate.is_some() || self.resize || self.camera.is_some() || self.to.is_some();
+        let has_grid = self.has_grid();
         let has_shapes = self.hexagons || self.polygons.is_some();
         let rules = [
             (
@@ -51,7 +72,10 @@ impl GeometryArguments {
                 self.origin == Some(Origin::Center) && has_grid,
                 "--origin is about pixel coordinates, which extents and edges replace",
             ),
-            (is_preset && has_grid, "--rotate and --resize work in pixels, and cannot be used with extents or edges"),
+            (
+                is_preset && has_grid,
+                "--rotate, --resize, --camera and --to work in pixels, and cannot be used with extents or edges",
+            ),
             (self.resize && self.size.is_none(), "--resize needs --size"),
             (self.extent.is_some() && self.size.is_none(), "--extent needs --size"),
         ];
@@ -83,50 +107,98 @@ impl<'a> Recipe<'a> {
             }
             _ => arguments.hexagons.then(|| (Shapes::hexagons(), None)),
         };
+        let camera = arguments.camera.as_ref().map(Camera::read).transpose()?;
+        let camera = camera.map(|camera| if arguments.fisheye { camera.fisheye() } else { Ok(camera) }).transpose()?;
+        let sky = arguments.to.as_ref().map(|path| sky::target(path, arguments.size)).transpose()?;
         let [source_edges, edges] =
             [&arguments.source_edges, &arguments.edges].map(|paths| paths.as_deref().map(read_edges));
-        Ok(Self { arguments, table, shapes, source_edges: source_edges.transpose()?, edges: edges.transpose()? })
+        Ok(Self {
+            arguments,
+            table,
+            shapes,
+            source_edges: source_edges.transpose()?,
+            edges: edges.transpose()?,
+            camera,
+            sky,
+        })
     }
 
     /// The source's size, where the arguments settle it.
     pub fn source_size(&self) -> Option<Size> {
         let of_table = self.table.as_ref().filter(|_| !self.arguments.backward).map(|(_, size)| *size);
-        of_table.or(self.shapes.as_ref().and_then(|(_, size)| *size)).or(self.source_edges.as_ref().map(Grid::size))
+        let of_shapes = self.shapes.as_ref().and_then(|(_, size)| *size);
+        of_table
+            .or(of_shapes)
+            .or(self.source_edges.as_ref().map(Grid::size))
+            .or(self.camera.as_ref().and_then(Camera::size))
     }
 
-    pub fn plan(&self, source: Size) -> Outcome<Plan> {
+    /// The target's size, unless it is to be fitted.
+    fn target_size(&self, source: Size) -> Outcome<Option<Size>> {
         let arguments = self.arguments;
         let of_table = self.table.as_ref().filter(|_| arguments.backward).map(|(_, size)| *size);
         let turned = arguments.rotate.map(|degrees| turned_size(degrees, source)).transpose()?;
-        let named = arguments.size.or(of_table).or(self.edges.as_ref().map(Grid::size)).or(turned);
-        // A backward formula cannot say where the source ends up; lens models mean the same size.
-        let named = named.or((arguments.backward && arguments.expr.is_some()).then_some(source));
-        let target = named.unwrap_or(source);
+        // A backward function cannot say where the source ends up; lens models mean the same size.
+        let same = (self.camera.is_some() || (arguments.backward && arguments.expr.is_some())).then_some(source);
+        let of_grid = self.edges.as_ref().map(Grid::size).or(self.sky.as_ref().map(|(_, size)| *size));
+        Ok(arguments.size.or(of_table).or(of_grid).or(turned).or(same))
+    }
 
-        let source_grid = grid("source", source, arguments.source_extent, &self.source_edges)?;
-        let target_grid = grid("target", target, arguments.extent, &self.edges)?;
-        let mut geometry = Geometry::new(self.transform(source, target)?, source_grid, target_grid)?;
+    /// `image` is the source, if there is one to look at.
+    pub fn plan(&self, source: Size, image: Option<&ImageReader>) -> Outcome<Plan> {
+        let (arguments, named) = (self.arguments, self.target_size(source)?);
+        let target = named.unwrap_or(source);
+        let mut warnings = self.check_camera(source)?;
+        let transform = self.transform(source, target)?;
+        let mut geometry = match &self.sky {
+            Some((to, _)) => {
+                let from = sky::source(image)?;
+                warnings.extend(from.warnings().iter().chain(to.warnings()).cloned());
+                from.geometry_to(to, [source, target], arguments.tolerance.unwrap_or(sky::TOLERANCE))?
+            }
+            None => Geometry::new(
+                transform.clone(),
+                grid("source", source, arguments.source_extent, &self.source_edges)?,
+                grid("target", target, arguments.extent, &self.edges)?,
+            )?,
+        };
         if let Some((shapes, _)) = &self.shapes {
             geometry = geometry.shapes(shapes.clone())?;
         }
         geometry = geometry.subdivide(arguments.subdivide.unwrap_or(1))?;
-        if named.is_some() {
-            return Ok(Plan { geometry, offset: None });
+        if named.is_none() {
+            geometry = fitted(geometry)?;
         }
-        let geometry = geometry.fit_target()?;
-        let fitted = geometry.target().size();
-        if fitted.pixels() > LARGEST_FITTED[0].max(LARGEST_FITTED[1] * source.pixels()) {
-            return Err(Failure::Job(format!(
-                "the warped image spans {fitted} pixels, from a source of {source}; is part of it near a horizon? Give --size"
-            )));
+        if let (Some(tolerance), None) = (arguments.tolerance, &self.sky) {
+            geometry = geometry.approximate(tolerance)?;
         }
-        Ok(Plan { offset: Some(geometry.target().position(0.0, 0.0)), geometry })
+        let offset = named.is_none().then(|| geometry.target().position(0.0, 0.0));
+        let affine = arguments.is_affine_in_pixels().then(|| {
+            let ([(c, f), right, below], (left, top)) =
+                ([(0.0, 0.0), (1.0, 0.0), (0.0, 1.0)].map(|(x, y)| transform.map(x, y)), offset.unwrap_or_default());
+            [right.0 - c, below.0 - c, c - left, right.1 - f, below.1 - f, f - top]
+        });
+        Ok(Plan { geometry, offset, warnings, sky: self.sky.as_ref().map(|(wcs, _)| wcs.clone()), affine })
+    }
+
+    /// Returns the warnings.
+    fn check_camera(&self, source: Size) -> Outcome<Vec<String>> {
+        const AMBIGUOUS: &str = "the calibration's four coefficients are taken as k1, k2, p1, p2; add --fisheye if they are from cv2.fisheye";
+        match self.camera.as_ref().map(|camera| (camera.size(), camera.might_be_fisheye())) {
+            Some((Some(size), _)) if size != source => {
+                Err(Failure::Job(format!("the image is {source}, but the camera was calibrated at {size}")))
+            }
+            Some((_, true)) => Ok(vec![AMBIGUOUS.into()]),
+            _ => Ok(Vec::new()),
+        }
     }
 
     fn transform(&self, source: Size, target: Size) -> fluxwarp::Result<Transform<'static>> {
         let arguments = self.arguments;
         let mut transform = if let Some((table, _)) = &self.table {
             table.clone()
+        } else if let Some(camera) = &self.camera {
+            camera.undistortion()?
         } else if let Some(matrix) = arguments.homography {
             Transform::homography(matrix)?
         } else if let Some(degrees) = arguments.rotate {
@@ -143,6 +215,17 @@ impl<'a> Recipe<'a> {
         }
         Ok(if arguments.backward { transform.backward() } else { transform })
     }
+}
+
+fn fitted(geometry: Geometry<'static>) -> Outcome<Geometry<'static>> {
+    let geometry = geometry.fit_target()?;
+    let (source, target) = (geometry.source().size(), geometry.target().size());
+    if target.pixels() > LARGEST_FITTED[0].max(LARGEST_FITTED[1] * source.pixels()) {
+        return Err(Failure::Job(format!(
+            "the warped image spans {target} pixels, from a source of {source}; is part of it near a horizon? Give --size"
+        )));
+    }
+    Ok(geometry)
 }
 
 /// The smallest target that holds the turned source with their centres together.

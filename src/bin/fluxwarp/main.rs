@@ -1,6 +1,8 @@
 //! The `fluxwarp` command.
 
 mod arguments;
+mod coadd;
+mod companions;
 mod console;
 mod demo;
 mod devices;
@@ -8,6 +10,8 @@ mod files;
 mod geometry;
 mod numbers;
 mod picture;
+mod results;
+mod sky;
 mod summary;
 mod unwarp;
 mod warp;
@@ -32,6 +36,18 @@ enum Failure {
     Library(#[from] fluxwarp::Error),
 }
 
+impl Failure {
+    /// Puts a file's name before the message, unless it starts with that already.
+    fn about(self, path: &std::path::Path) -> Self {
+        let (name, message) = (path.display().to_string(), self.to_string());
+        if message.starts_with(&name) || matches!(self, Self::Library(fluxwarp::Error::Cancelled)) {
+            self
+        } else {
+            Self::Job(format!("{name}: {message}"))
+        }
+    }
+}
+
 type Outcome<T = ()> = Result<T, Failure>;
 
 fn main() -> ExitCode {
@@ -40,6 +56,7 @@ fn main() -> ExitCode {
         Command::Warp(arguments) => warp::run(arguments, &console),
         Command::Weights(arguments) => weights::run(arguments, &console),
         Command::Unwarp(arguments) => unwarp::run(arguments, &console),
+        Command::Coadd(arguments) => coadd::run(arguments, &console),
         Command::Devices(arguments) => devices::run(arguments),
         Command::Demo(arguments) => demo::run(arguments),
     };

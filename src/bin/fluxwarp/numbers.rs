@@ -29,6 +29,13 @@ pub fn list<const N: usize>(text: &str) -> Result<[f64; N], String> {
     numbers.try_into().map_err(|_| format!("expected {N} number(s), found {count}; decimals are written with a point"))
 }
 
+#[derive(Clone)]
+pub struct Many(pub Vec<f64>);
+
+pub fn many(text: &str) -> Result<Many, String> {
+    all(text).map(Many)
+}
+
 pub fn one(text: &str) -> Result<f64, String> {
     list::<1>(text.trim_end_matches('°')).map(|[number]| number)
 }

@@ -4,16 +4,16 @@ use fluxwarp::io::{ImageReader, ImageWriter};
 use fluxwarp::{Input, InverseOptions, Precision, Real, Warp};
 
 use crate::arguments::UnwarpArguments;
+use crate::companions::{Companion, as_mask};
 use crate::console::Console;
-use crate::files::{self, Companion};
 use crate::summary::Summary;
-use crate::{Failure, Outcome};
+use crate::{Failure, Outcome, files, sky};
 
 pub fn run(arguments: &UnwarpArguments, console: &Console) -> Outcome {
     let UnwarpArguments { input, output, weights, mask, .. } = arguments;
     files::check_distinct([input, weights].into_iter().chain(mask), [output])?;
     crate::arguments::start_threads(arguments.threads)?;
-    let (warp, reader) = (Warp::load(weights)?, ImageReader::open(input)?);
+    let (warp, reader) = (Warp::load(weights)?, files::open_image(input, None)?);
     let (size, expected) = (reader.layout().size, warp.target_size());
     if size != expected {
         return Err(Failure::Job(format!("{} is {size}, but the weights warp onto {expected}", input.display())));
@@ -28,15 +28,17 @@ fn recover<T: Real>(mut reader: ImageReader, warp: &Warp, arguments: &UnwarpArgu
     let UnwarpArguments { output, damping, tolerance, max_iterations, .. } = arguments;
     let options = InverseOptions::new().damping(*damping).tolerance(*tolerance).max_iterations(*max_iterations);
     let options = options.progress(console.progress.clone());
-    let mut mask = Companion::open("mask", arguments.mask.as_ref(), reader.layout(), files::as_mask)?;
+    let mut mask = Companion::open("mask", arguments.mask.as_ref(), reader.layout(), as_mask)?;
     let mut layout = reader.layout().clone();
     (layout.size, layout.sample) = (warp.source_size(), files::stored_type::<T>(output, None, layout.sample)?);
-    let mut writer = ImageWriter::create(output, &layout)?;
+    let header =
+        sky::result_header(reader.header(), None, &format!("inverse warp of {}", sky::file_name(&arguments.input)));
+    let mut writer = ImageWriter::create_with_header(output, &layout, &header)?;
 
     let (mut residual, mut iterations, mut converged, mut lost_fraction, mut lost) = (0f64, 0, true, 0f64, false);
     for _ in 0..layout.frames() {
         let frame = reader.read_frame::<T>()?;
-        mask.iter_mut().try_for_each(Companion::advance)?;
+        mask.iter_mut().try_for_each(|mask| mask.advance(1))?;
         let input = mask.iter().fold(Input::new(&frame), |input, mask| input.mask(&mask.values));
         let inverse = console.watch("solving", || warp.inverse(input, &options))?;
         writer.write_frame(&inverse.image)?;

@@ -1,11 +1,12 @@
 //! Deciding how frames are warped: in one shot, or through a matrix that is built once.
 
+use fluxwarp::io::{ImageReader, Wcs};
 use fluxwarp::{Backend, Error, Input, Options, Output, Precision, Real, Report, Size, Warp, Weighting};
 
 use crate::arguments::WarpArguments;
 use crate::console::Console;
 use crate::geometry::{Plan, Recipe};
-use crate::{Failure, Outcome};
+use crate::{Failure, Outcome, sky};
 
 pub struct Warper<'a> {
     arguments: &'a WarpArguments,
@@ -14,7 +15,7 @@ pub struct Warper<'a> {
     /// `None` with stored weights.
     recipe: Option<Recipe<'a>>,
     /// What the plan and the matrix were made for.
-    source: Option<(Size, Precision)>,
+    source: Option<(Size, Precision, Option<Wcs>)>,
     plan: Option<Plan>,
     matrix: Option<Warp>,
     #[cfg(feature = "gpu")]
@@ -52,8 +53,9 @@ impl<'a> Warper<'a> {
         })
     }
 
-    /// Gets ready for frames of this size. With `reused`, there is more than one.
-    pub fn prepare(&mut self, size: Size, precision: Precision, reused: bool) -> Outcome {
+    /// Gets ready for the frames of this image.
+    pub fn prepare(&mut self, image: &ImageReader, precision: Precision, is_batch: bool) -> Outcome {
+        let size = image.layout().size;
         let Some(recipe) = &self.recipe else {
             let expected = self.matrix.as_ref().map_or(size, Warp::source_size);
             return match expected == size {
@@ -63,13 +65,17 @@ impl<'a> Warper<'a> {
                 ))),
             };
         };
-        if self.source == Some((size, precision)) {
+        let wcs = self.arguments.geometry.to.as_ref().map(|_| sky::source(Some(image))).transpose()?;
+        // Frames on the sky mostly differ in their pointing, so a matrix waits until one repeats.
+        let repeats = self.source == Some((size, precision, wcs.clone()));
+        let reused = image.layout().frames() > 1 || repeats || (is_batch && wcs.is_none());
+        if repeats && self.matrix.is_some() {
             return Ok(());
         }
         (self.source, self.plan, self.matrix) = (None, None, None);
         #[cfg(feature = "gpu")]
         self.uploaded.take();
-        let plan = self.plan.insert(recipe.plan(size)?);
+        let plan = self.plan.insert(recipe.plan(size, Some(image))?);
         if reused || self.arguments.engine.backend == Backend::Gpu {
             let options = self.options.clone().precision(precision);
             self.matrix = match self.console.watch("building the matrix", || Warp::new(&plan.geometry, &options)) {
@@ -78,7 +84,7 @@ impl<'a> Warper<'a> {
                 outcome => Some(outcome?),
             };
         }
-        self.source = Some((size, precision));
+        self.source = Some((size, precision, wcs));
         Ok(())
     }
 

@@ -1,7 +1,6 @@
 //! `fluxwarp weights`.
 
 use fluxwarp::Warp;
-use fluxwarp::io::ImageReader;
 
 use crate::arguments::WeightsArguments;
 use crate::console::Console;
@@ -15,21 +14,27 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
     if !output.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("npz")) {
         return Err(Failure::Usage(format!("weights are written as .npz, and {} does not end so", output.display())));
     }
+    if arguments.geometry.to.is_some() && arguments.source.is_none() {
+        return Err(Failure::Usage(
+            "--to needs --source, a FITS image with the world coordinates to start from".into(),
+        ));
+    }
     files::check_distinct(arguments.geometry.files().chain(&arguments.source), [output])?;
     let options =
         arguments.engine.options(&console.progress)?.precision(arguments.engine.precision.unwrap_or_default());
     let recipe = Recipe::new(&arguments.geometry)?;
-    let example = arguments.source.as_ref().map(ImageReader::open).transpose()?;
+    let example = arguments.source.as_ref().map(|path| files::open_image(path, None)).transpose()?;
     let size = arguments.source_size.or(example.as_ref().map(|reader| reader.layout().size)).or(recipe.source_size());
     let size = size
         .ok_or_else(|| Failure::Usage("this transform does not name the source's size; give --source-size".into()))?;
 
-    let plan = recipe.plan(size)?;
+    let plan = recipe.plan(size, example.as_ref())?;
     let warp = console.watch("building the matrix", || Warp::new(&plan.geometry, &options))?;
     warp.save(output)?;
 
     let mut summary = Summary::default();
     summary.output(output, warp.target_size(), warp.weighting(), warp.precision());
+    plan.warnings.iter().for_each(|warning| summary.warn(warning));
     summary.offset(plan.offset);
     summary.report(warp.report());
     summary.field("source_size", [size.width, size.height]);

@@ -5,7 +5,7 @@ use fearless_simd::prelude::*;
 use super::quadrants::{MAX_SPAN, Quadrants};
 use crate::Result;
 use crate::mesh::plane::Bounds;
-use crate::mesh::{Block, Lanes, Lattice, lane_numbers, set_bits};
+use crate::mesh::{Block, Lanes, Lattice, lane_numbers, refined_mask, set_bits};
 use crate::overlap::Collector;
 
 /// Rounding in a cell's doubled area, relative to the pixel's box: sixteen terms, none larger than the box.
@@ -50,7 +50,8 @@ fn measure_pieces<S: Simd>(
             let slot = block.slot(x, y);
             let present = lane_numbers(simd).simd_lt((wanted.right - x) as f64);
             let lanes = Lanes::new(simd, block, pieces, slot);
-            let near = present & lanes.touch(tile);
+            let refined = refined_mask(simd, block, slot);
+            let near = present & (lanes.touch(tile) | refined);
             if !near.any_true() {
                 continue;
             }
@@ -59,7 +60,7 @@ fn measure_pieces<S: Simd>(
             let spans = [lanes.high[0].ceil() - first[0], lanes.high[1].ceil() - first[1]];
             let span = spans[0].max(spans[1]);
             // Lanes outside the tile help to size the window too: its size decides the rounding.
-            let small = present & areas.plain & span.simd_le(MAX_SPAN as f64);
+            let small = present & !refined & areas.plain & span.simd_le(MAX_SPAN as f64);
             let active = small & near;
             if active.any_true() {
                 let pixel = found.pixels.index(x, y);

@@ -114,7 +114,7 @@ impl Cutter {
             )
         };
 
-        if block.pieces.len() == 1 && !wanted.by_portion {
+        if block.pieces.len() == 1 && !wanted.by_portion && block.refined_lanes(block.slot(x, y), 1) == 0 {
             let quad @ [a, b, c, d] = block.quad(0, block.slot(x, y));
             let (bounds, halves) = (Bounds::around(&quad), [0.5 * turn(a, b, c), 0.5 * turn(a, c, d)]);
             let (window, area) = (lattice.cells(bounds), (halves[0] + halves[1]).abs());

@@ -3,17 +3,17 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use fluxwarp::io::{ImageReader, Layout};
-use fluxwarp::{Input, Ledger, Output, Precision, Real};
+use fluxwarp::io::{Format, Header, ImageReader};
+use fluxwarp::{Ledger, Output, Precision};
 
-use super::results::{Frame, Paths, Writers, zeros};
-use crate::Outcome;
-use crate::arguments::{ValueArguments, WarpArguments};
+use crate::arguments::WarpArguments;
+use crate::companions::Companions;
 use crate::console::Console;
-use crate::files::{self, Companion};
 use crate::picture::{self, Encoding};
+use crate::results::{Frame, Paths, Writers, zeros};
 use crate::summary::Summary;
 use crate::warper::{Sample, Warper};
+use crate::{Outcome, files, sky};
 
 pub fn warp_file(
     input: &Path,
@@ -22,18 +22,19 @@ pub fn warp_file(
     warper: &mut Warper<'_>,
     console: &Console,
 ) -> Outcome<Summary> {
-    let reader = ImageReader::open(input)?;
+    let reader = files::open_image(input, arguments.hdu.as_ref())?;
     let mut summary = Summary::default();
     summary.field("input", input.to_string_lossy());
     match arguments.engine.precision.unwrap_or(reader.layout().sample.precision()) {
-        Precision::F32 => warp_frames::<f32>(reader, paths, arguments, warper, console, &mut summary)?,
-        _ => warp_frames::<f64>(reader, paths, arguments, warper, console, &mut summary)?,
+        Precision::F32 => warp_frames::<f32>(reader, input, paths, arguments, warper, console, &mut summary)?,
+        _ => warp_frames::<f64>(reader, input, paths, arguments, warper, console, &mut summary)?,
     }
     Ok(summary)
 }
 
 fn warp_frames<T: Sample>(
     mut reader: ImageReader,
+    input: &Path,
     paths: &Paths,
     arguments: &WarpArguments,
     warper: &mut Warper<'_>,
@@ -42,12 +43,12 @@ fn warp_frames<T: Sample>(
 ) -> Outcome {
     let source = reader.layout().clone();
     let mut companions = Companions::<T>::open(&arguments.values, &source)?;
-    warper.prepare(source.size, T::PRECISION, source.frames() > 1 || arguments.inputs.len() > 1)?;
+    warper.prepare(&reader, T::PRECISION, arguments.inputs.len() > 1)?;
     let (weighting, has_matrix) = (warper.weighting(), warper.has_matrix());
     let mut target = source.clone();
     target.size = warper.target_size();
     target.sample = files::stored_type::<T>(&paths.image, arguments.results.depth, source.sample)?;
-    let mut writers = Writers::create::<T>(paths, &target)?;
+    let mut writers = Writers::create::<T>(paths, &target, &result_header(&reader, input, paths, warper, summary))?;
     let encoding = Encoding::new(&source, arguments.values.linear);
     let colours = [source.frame_len(), target.frame_len()].map(|len| encoding.colour_len(len));
 
@@ -61,7 +62,7 @@ fn warp_frames<T: Sample>(
         for index in 0..source.frames() {
             let mut values = reader.read_frame::<T>()?;
             encoding.decode(&mut values);
-            companions.advance()?;
+            companions.advance(1)?;
             // NaN marks the empty pixels until the ledger has been drawn up.
             let output =
                 arguments.results.fill.iter().fold(frame.output(), |output, _| output.fill(T::from_f64(f64::NAN)));
@@ -78,7 +79,8 @@ fn warp_frames<T: Sample>(
             drop(values);
             encoding.encode(&mut frame.image, target.sample.range().map(|(_, most)| most));
             if let Some(path) = paths.preview.as_ref().filter(|_| index == 0) {
-                writers.preview = Some(picture::preview(path, &frame.image[..colours[1]], target.size, false)?);
+                writers.preview =
+                    Some(picture::preview(path, &frame.image[..colours[1]], target.size, reader.header().is_some())?);
             }
             if let Some(fill) = arguments.results.fill {
                 picture::update(&mut frame.image, |value| if value.is_nan() { fill } else { value });
@@ -107,41 +109,19 @@ fn warp_frames<T: Sample>(
     Ok(())
 }
 
-struct Companions<T> {
-    mask: Option<Companion<bool>>,
-    weights: Option<Companion<T>>,
-    variance: Option<Companion<T>>,
-    flags: Option<Companion<u32>>,
-}
-
-impl<T: Real> Companions<T> {
-    fn open(arguments: &ValueArguments, image: &Layout) -> Outcome<Self> {
-        Ok(Self {
-            mask: Companion::open("mask", arguments.mask.as_ref(), image, files::as_mask)?,
-            weights: Companion::open("weight image", arguments.pixel_weights.as_ref(), image, files::as_values)?,
-            variance: Companion::open("variance", arguments.variance.as_ref(), image, files::as_values)?,
-            flags: Companion::open("flag image", arguments.flags.as_ref(), image, files::as_flags)?,
-        })
+/// Also gives the warnings that concern the header and the geometry.
+fn result_header(
+    image: &ImageReader,
+    input: &Path,
+    paths: &Paths,
+    warper: &Warper<'_>,
+    summary: &mut Summary,
+) -> Header {
+    let (header, wcs) = (image.header(), warper.plan().and_then(|plan| plan.target_wcs(image)));
+    sky::check_unit(header, warper.weighting(), summary);
+    warper.plan().iter().flat_map(|plan| &plan.warnings).for_each(|warning| summary.warn(warning));
+    if wcs.is_none() && header.is_some_and(Header::has_wcs) && Format::of(&paths.image).ok() == Some(Format::Fits) {
+        summary.warn("the input's world coordinates do not hold after this warp, and were left out; --to keeps them");
     }
-
-    fn advance(&mut self) -> Outcome {
-        self.mask.iter_mut().try_for_each(Companion::advance)?;
-        self.weights.iter_mut().chain(&mut self.variance).try_for_each(Companion::advance)?;
-        self.flags.iter_mut().try_for_each(Companion::advance)
-    }
-
-    /// A companion's planes for the first `len` values of the frame.
-    fn leading<'a, V>(companion: &'a Option<Companion<V>>, len: usize) -> impl Iterator<Item = &'a [V]> {
-        companion.iter().map(move |companion| &companion.values[..len.min(companion.values.len())])
-    }
-
-    fn masked<'a>(&'a self, values: &'a [T]) -> Input<'a, T> {
-        Self::leading(&self.mask, values.len()).fold(Input::new(values), Input::mask)
-    }
-
-    fn input<'a>(&'a self, values: &'a [T]) -> Input<'a, T> {
-        let input = Self::leading(&self.weights, values.len()).fold(self.masked(values), Input::weights);
-        let input = Self::leading(&self.variance, values.len()).fold(input, Input::variance);
-        Self::leading(&self.flags, values.len()).fold(input, Input::flags)
-    }
+    sky::result_header(header, wcs.as_ref(), &format!("{} warp of {}", warper.weighting(), sky::file_name(input)))
 }

@@ -1,17 +1,16 @@
 //! `fluxwarp warp`: one file, or a batch into a folder.
 
 mod file;
-mod results;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use fluxwarp::{Error, Ledger};
 use serde_json::json;
 
 use self::file::warp_file;
-use self::results::Paths;
 use crate::arguments::WarpArguments;
 use crate::console::{self, Console};
+use crate::results::Paths;
 use crate::summary::Summary;
 use crate::warper::Warper;
 use crate::{Failure, Outcome, files};
@@ -23,11 +22,13 @@ pub fn run(arguments: &WarpArguments, console: &Console) -> Outcome {
     if is_batch && !names_folder && (output.exists() || fluxwarp::io::Format::of(output).is_ok()) {
         return Err(Failure::Usage(format!("several inputs need a folder to be written to, not {}", output.display())));
     }
-    if !is_batch && results.format.is_some() {
+    if !is_batch && arguments.format.is_some() {
         return Err(Failure::Usage("--format is for writing into a folder; a file's name gives its format".into()));
     }
     let paths: Vec<Paths> = match is_batch {
-        true => inputs.iter().map(|input| Paths::in_folder(input, output, results)).collect(),
+        true => {
+            inputs.iter().map(|input| Paths::in_folder(input, output, arguments.format.as_deref(), results)).collect()
+        }
         false => vec![Paths::new(output, results)],
     };
     let companions = [&arguments.weights, &values.mask, &values.pixel_weights, &values.variance, &values.flags];
@@ -62,7 +63,8 @@ fn run_batch<'a>(
             }
             Err(cancelled @ Failure::Library(Error::Cancelled)) => return Err(cancelled),
             Err(failure) => {
-                console::error(named_once(input, &failure));
+                let failure = failure.about(input);
+                console::error(&failure);
                 failures.push(json!({"input": input.to_string_lossy(), "error": failure.to_string()}));
             }
         }
@@ -76,10 +78,4 @@ fn run_batch<'a>(
     summary.field("failed", failures);
     summary.print(arguments.results.json);
     if failed == 0 { Ok(()) } else { Err(Failure::Job(format!("{failed} of {} files failed", written + failed))) }
-}
-
-/// The failure's message with the input's name before it, unless it starts with that already.
-pub fn named_once(input: &Path, failure: &Failure) -> String {
-    let (name, message) = (input.display().to_string(), failure.to_string());
-    if message.starts_with(&name) { message } else { format!("{name}: {message}") }
 }

@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use fluxwarp::io::{Color, Format, ImageWriter, Layout, SampleType};
+use fluxwarp::io::{Color, Format, Header, ImageWriter, Layout, SampleType};
 use fluxwarp::{Output, Real};
 
 use crate::arguments::ResultArguments;
 use crate::summary::Summary;
-use crate::{Failure, Outcome, picture};
+use crate::{Failure, Outcome, files, picture};
 
 pub struct Paths {
     pub image: PathBuf,
@@ -24,8 +24,9 @@ impl Paths {
     }
 
     /// For `a.tif`, the image is `a.tif` and `--coverage cov.tif` is `a.cov.tif`, both in `folder`.
-    pub fn in_folder(input: &Path, folder: &Path, results: &ResultArguments) -> Self {
+    pub fn in_folder(input: &Path, folder: &Path, format: Option<&str>, results: &ResultArguments) -> Self {
         let has_ending = |path: &Path, ending| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(ending));
+        let input = files::split_hdu(input).map_or(input, |(file, _)| file);
         let packed = has_ending(input, "gz") || has_ending(input, "fz");
         let name = Path::new(if packed { input.file_stem() } else { input.file_name() }.unwrap_or_default());
         let ending = |ending: &std::ffi::OsStr| {
@@ -33,7 +34,7 @@ impl Paths {
             named.extend([".".as_ref(), ending]);
             folder.join(named)
         };
-        let image = match &results.format {
+        let image = match format {
             Some(format) => ending(format.trim_start_matches('.').as_ref()),
             None if Format::of(name).is_ok() => folder.join(name),
             None => ending("tif".as_ref()),
@@ -61,7 +62,7 @@ impl Paths {
     }
 }
 
-/// One frame of each result. Those not wanted are empty.
+/// One or more frames of each result. Those not wanted are empty.
 #[derive(Default)]
 pub struct Frame<T> {
     pub image: Vec<T>,
@@ -108,6 +109,15 @@ struct Writer {
     inner: ImageWriter,
 }
 
+impl Writer {
+    /// Writes the planes of each frame that this file has: all, or all but alpha.
+    fn write<T: Real>(&mut self, values: &[T], frames: usize) -> Outcome {
+        Ok(values
+            .chunks(values.len() / frames)
+            .try_for_each(|frame| self.inner.write_frame(&frame[..self.layout.frame_len()]))?)
+    }
+}
+
 pub struct Writers {
     image: Writer,
     coverage: Option<Writer>,
@@ -119,21 +129,23 @@ pub struct Writers {
 
 impl Writers {
     /// `layout` is that of the image. The others have its shape without alpha, and are floats where they can be.
-    pub fn create<T: Real>(paths: &Paths, layout: &Layout) -> Outcome<Self> {
-        let create = |path: &PathBuf, layout: Layout| -> Outcome<Writer> {
-            Ok(Writer { inner: ImageWriter::create(path, &layout)?, path: path.clone(), layout })
+    pub fn create<T: Real>(paths: &Paths, layout: &Layout, header: &Header) -> Outcome<Self> {
+        let mut without_unit = header.clone();
+        without_unit.remove("BUNIT");
+        let create = |path: &PathBuf, layout: Layout, header| -> Outcome<Writer> {
+            Ok(Writer { inner: ImageWriter::create_with_header(path, &layout, header)?, path: path.clone(), layout })
         };
         let companion = |path: &Option<PathBuf>, sample: SampleType| {
             let create = |path: &PathBuf| {
                 let mut layout = layout.clone();
                 layout.sample = if Format::of(path)? == Format::Png { SampleType::U16 } else { sample };
                 layout.color = if layout.color.channels() >= 3 { Color::Rgb } else { Color::Gray };
-                create(path, layout)
+                create(path, layout, &without_unit)
             };
             path.as_ref().map(create).transpose()
         };
         Ok(Self {
-            image: create(&paths.image, layout.clone())?,
+            image: create(&paths.image, layout.clone(), header)?,
             coverage: companion(&paths.coverage, T::PRECISION.into())?,
             weight_map: companion(&paths.weight_map, T::PRECISION.into())?,
             variance: companion(&paths.variance, T::PRECISION.into())?,
@@ -146,22 +158,17 @@ impl Writers {
         if let Some((_, white)) = self.coverage.as_ref().and_then(|writer| writer.layout.sample.range()) {
             picture::update(&mut frame.coverage, |coverage| (coverage * white).round());
         }
-        self.image.inner.write_frame(&frame.image)?;
+        let frames = frame.image.len() / self.image.layout.frame_len();
+        self.image.write(&frame.image, frames)?;
         for (writer, values) in [
             (&mut self.coverage, &frame.coverage),
             (&mut self.weight_map, &frame.weight_map),
             (&mut self.variance, &frame.variance),
         ] {
-            if let Some(writer) = writer {
-                writer.inner.write_frame(&values[..writer.layout.frame_len()])?;
-            }
+            writer.iter_mut().try_for_each(|writer| writer.write(values, frames))?;
         }
-        if let Some(writer) = &mut self.flags {
-            let flags: Vec<f64> =
-                frame.flags[..writer.layout.frame_len()].iter().map(|bits| f64::from(*bits)).collect();
-            writer.inner.write_frame(&flags)?;
-        }
-        Ok(())
+        let flags: Vec<f64> = frame.flags.iter().map(|bits| f64::from(*bits)).collect();
+        self.flags.iter_mut().try_for_each(|writer| writer.write(&flags, frames))
     }
 
     /// Gives the files their names, and warns of any that clipped or rounded.

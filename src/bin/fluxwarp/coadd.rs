@@ -1,0 +1,160 @@
+//! `fluxwarp coadd`.
+
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use fluxwarp::io::{ImageReader, Layout, Wcs};
+use fluxwarp::{Coadd, Output, Precision, Real, Report, Shapes, Size};
+
+use crate::arguments::{CoaddArguments, ValueArguments};
+use crate::companions::Companions;
+use crate::console::Console;
+use crate::results::{Frame, Paths, Writers};
+use crate::summary::Summary;
+use crate::{Failure, Outcome, files, picture, sky};
+
+pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
+    let CoaddArguments { inputs, frame_weights, .. } = arguments;
+    if let Some(weights) = frame_weights.as_ref().filter(|weights| weights.0.len() != inputs.len()) {
+        return Err(Failure::Usage(format!("there are {} frame weights for {} frames", weights.0.len(), inputs.len())));
+    }
+    let paths = Paths::new(&arguments.output, &arguments.results);
+    paths.check_formats()?;
+    files::check_distinct(inputs.iter().chain(&arguments.to), paths.all())?;
+
+    // Every header is checked before the long work starts.
+    let (mut summary, mut grids, mut precision) = (Summary::default(), Vec::new(), Precision::F32);
+    for path in inputs {
+        let image = files::open_image(path, arguments.hdu.as_ref())?;
+        grids.push((sky::source(Some(&image)).map_err(|failure| failure.about(path))?, image.layout().size));
+        precision = if image.layout().sample.precision() == Precision::F64 { Precision::F64 } else { precision };
+    }
+    let target = match &arguments.to {
+        Some(path) => sky::target(path, arguments.size)?,
+        None => Wcs::enclosing(&grids)?,
+    };
+    grids.iter().chain([&target]).flat_map(|(wcs, _)| wcs.warnings()).for_each(|warning| summary.warn(warning));
+    let job = Job { arguments, console, paths, target };
+    match arguments.engine.precision.unwrap_or(precision) {
+        Precision::F32 => job.run::<f32>(&mut summary)?,
+        _ => job.run::<f64>(&mut summary)?,
+    }
+    summary.print(arguments.results.json);
+    Ok(())
+}
+
+struct Job<'a> {
+    arguments: &'a CoaddArguments,
+    console: &'a Console,
+    paths: Paths,
+    target: (Wcs, Size),
+}
+
+impl Job<'_> {
+    fn run<T: Real>(&self, summary: &mut Summary) -> Outcome {
+        let Self { arguments, console, paths, target: (wcs, size) } = self;
+        let (inputs, weighting) = (&arguments.inputs, arguments.engine.weighting.unwrap_or_default());
+        let mut stack = Coadd::new(*size, &arguments.engine.options(&console.progress)?)?;
+        let first = files::open_image(&inputs[0], arguments.hdu.as_ref())?;
+        let mut layout = first.layout().clone();
+        (layout.size, layout.sample) =
+            (*size, files::stored_type::<T>(&paths.image, arguments.results.depth, layout.sample)?);
+        let mut header =
+            sky::result_header(first.header(), Some(wcs), &format!("{weighting} co-add of {} frames", inputs.len()));
+        inputs.iter().for_each(|path| header.add_history(&format!("frame {}", sky::file_name(path))));
+        let mut writers = Writers::create::<T>(paths, &layout, &header)?;
+
+        let done = AtomicUsize::new(0);
+        let fraction = || (done.load(Relaxed) as f64 + console.progress.fraction()) / inputs.len() as f64;
+        console.watch_fraction("co-adding", fraction, || {
+            inputs.iter().enumerate().try_for_each(|(index, path)| -> Outcome {
+                done.store(index, Relaxed);
+                let report =
+                    self.add::<T>(&mut stack, index, &first, summary).map_err(|failure| failure.about(path))?;
+                report
+                    .warnings()
+                    .into_iter()
+                    .for_each(|warning| summary.warn(format!("{}: {warning}", path.display())));
+                summary.field("backend", report.backend().name());
+                Ok(())
+            })
+        })?;
+
+        let mut result = Frame::<T>::new(paths, layout.frames() * layout.frame_len())?;
+        stack.write_into(arguments.results.fill.map(T::from_f64).into_iter().fold(result.output(), Output::fill))?;
+        drop(stack);
+        if let Some(path) = &paths.preview {
+            writers.preview = Some(picture::preview(path, &result.image[..size.pixels()], *size, true)?);
+        }
+        writers.write(&mut result)?;
+        console.check()?;
+        writers.finish(weighting.conserves_flux(), summary)?;
+        summary.output(&paths.image, *size, weighting, T::PRECISION);
+        summary.field("frames", inputs.len());
+        summary.line("frames", inputs.len());
+        Ok(())
+    }
+
+    fn add<T: Real>(
+        &self,
+        stack: &mut Coadd,
+        index: usize,
+        first: &ImageReader,
+        summary: &mut Summary,
+    ) -> Outcome<Report> {
+        let (arguments, path) = (self.arguments, &self.arguments.inputs[index]);
+        let mut image = files::open_image(path, arguments.hdu.as_ref())?;
+        let layout = image.layout().clone();
+        let [unit, first_unit] =
+            [&image, first].map(|image| image.header().and_then(|header| header.text("BUNIT")).map(String::from));
+        if let (Some(unit), Some(first_unit)) = (unit, first_unit)
+            && !unit.eq_ignore_ascii_case(&first_unit)
+        {
+            summary.warn(format!("frames in '{unit}' are averaged with the first, which is in '{first_unit}'"));
+        }
+        sky::check_unit(image.header(), arguments.engine.weighting.unwrap_or_default(), summary);
+        let weight = match (&arguments.weight_keyword, &arguments.frame_weights) {
+            (Some(keyword), _) => image
+                .header()
+                .and_then(|header| header.number(keyword))
+                .ok_or_else(|| Failure::Job(format!("it has no number under {keyword}")))?,
+            (_, weights) => weights.as_ref().map_or(1.0, |weights| weights.0[index]),
+        };
+        let tolerance = arguments.tolerance.unwrap_or(sky::TOLERANCE);
+        let mut geometry =
+            sky::source(Some(&image))?.geometry_to(&self.target.0, [layout.size, self.target.1], tolerance)?;
+        if let Some([width, height]) = arguments.pixfrac {
+            geometry = geometry.shapes(Shapes::pixfrac(width, height)?)?;
+        }
+        let (values, companions) = read_whole::<T>(&mut image, &self.companions_in(path)?, &layout)?;
+        Ok(stack.add(companions.input(&values), &geometry, weight)?)
+    }
+
+    /// The frame's own extensions that hold its mask and so on.
+    fn companions_in(&self, frame: &Path) -> Outcome<ValueArguments> {
+        let (file, arguments) = (files::split_hdu(frame)?.0, self.arguments);
+        let extension = |hdu: &Option<String>| {
+            hdu.as_ref().map(|hdu| {
+                let mut path = file.as_os_str().to_owned();
+                path.push(format!("[{hdu}]"));
+                PathBuf::from(path)
+            })
+        };
+        let [mask, pixel_weights, variance, flags] =
+            [&arguments.mask, &arguments.pixel_weights, &arguments.variance, &arguments.flags].map(extension);
+        Ok(ValueArguments { mask, pixel_weights, variance, flags, linear: false })
+    }
+}
+
+fn read_whole<T: Real>(
+    image: &mut ImageReader,
+    names: &ValueArguments,
+    layout: &Layout,
+) -> Outcome<(Vec<T>, Companions<T>)> {
+    let (mut values, mut companions) = (image.read_frame()?, Companions::open(names, layout)?);
+    for _ in 1..layout.frames() {
+        values.append(&mut image.read_frame()?);
+    }
+    companions.advance(layout.frames())?;
+    Ok((values, companions))
+}

@@ -1,0 +1,121 @@
+//! The masks, weights, variances and flags that go with an image.
+
+use std::path::PathBuf;
+
+use fluxwarp::io::{ImageReader, Layout};
+use fluxwarp::{Input, Real};
+
+use crate::arguments::ValueArguments;
+use crate::{Failure, Outcome, files};
+
+/// All that an image has.
+pub struct Companions<T> {
+    mask: Option<Companion<bool>>,
+    weights: Option<Companion<T>>,
+    variance: Option<Companion<T>>,
+    flags: Option<Companion<u32>>,
+}
+
+impl<T: Real> Companions<T> {
+    pub fn open(arguments: &ValueArguments, image: &Layout) -> Outcome<Self> {
+        Ok(Self {
+            mask: Companion::open("mask", arguments.mask.as_ref(), image, as_mask)?,
+            weights: Companion::open("weight image", arguments.pixel_weights.as_ref(), image, as_values)?,
+            variance: Companion::open("variance", arguments.variance.as_ref(), image, as_values)?,
+            flags: Companion::open("flag image", arguments.flags.as_ref(), image, as_flags)?,
+        })
+    }
+
+    pub fn advance(&mut self, frames: usize) -> Outcome {
+        self.mask.iter_mut().try_for_each(|companion| companion.advance(frames))?;
+        self.weights.iter_mut().chain(&mut self.variance).try_for_each(|companion| companion.advance(frames))?;
+        self.flags.iter_mut().try_for_each(|companion| companion.advance(frames))
+    }
+
+    /// A companion's planes for the first `len` values of the frame.
+    fn leading<'a, V>(companion: &'a Option<Companion<V>>, len: usize) -> impl Iterator<Item = &'a [V]> {
+        companion.iter().map(move |companion| &companion.values[..len.min(companion.values.len())])
+    }
+
+    pub fn masked<'a>(&'a self, values: &'a [T]) -> Input<'a, T> {
+        Self::leading(&self.mask, values.len()).fold(Input::new(values), Input::mask)
+    }
+
+    pub fn input<'a>(&'a self, values: &'a [T]) -> Input<'a, T> {
+        let input = Self::leading(&self.weights, values.len()).fold(self.masked(values), Input::weights);
+        let input = Self::leading(&self.variance, values.len()).fold(input, Input::variance);
+        Self::leading(&self.flags, values.len()).fold(input, Input::flags)
+    }
+}
+
+/// A mask, weights, variance or flags: one plane for the whole image, or one for each of its planes.
+pub struct Companion<V> {
+    reader: ImageReader,
+    planes_per_frame: Option<usize>,
+    convert: fn(&mut ImageReader) -> Outcome<Vec<V>>,
+    pub values: Vec<V>,
+}
+
+impl<V> Companion<V> {
+    pub fn open(
+        name: &str,
+        path: Option<&PathBuf>,
+        image: &Layout,
+        convert: fn(&mut ImageReader) -> Outcome<Vec<V>>,
+    ) -> Outcome<Option<Self>> {
+        let Some(path) = path else { return Ok(None) };
+        let mut reader = files::open_image(path, None)?;
+        let own = reader.layout().clone();
+        let significant = |layout: &Layout| layout.shape().into_iter().filter(|side| *side > 1).collect::<Vec<_>>();
+        let is_single = own.frames() == 1 && own.color.channels() == 1;
+        let matches =
+            significant(&own) == significant(image) && image.color.channels().is_multiple_of(own.color.channels());
+        if own.size != image.size || !(is_single || matches) {
+            return Err(Failure::Job(format!(
+                "the {name} {} has shape {:?} ({}), but the image has {:?} ({}); it needs one grey plane of that size, or the same shape",
+                path.display(),
+                own.shape(),
+                own.size,
+                image.shape(),
+                image.size
+            )));
+        }
+        let values = if is_single { convert(&mut reader)? } else { Vec::new() };
+        Ok(Some(Self { reader, planes_per_frame: (!is_single).then_some(image.color.channels()), convert, values }))
+    }
+
+    /// Moves on to the planes for the image's next `frames` frames.
+    pub fn advance(&mut self, frames: usize) -> Outcome {
+        if let Some(planes) = self.planes_per_frame {
+            self.values.clear();
+            while self.values.len() < frames * planes * self.reader.layout().size.pixels() {
+                self.values.append(&mut (self.convert)(&mut self.reader)?);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn as_values<T: Real>(reader: &mut ImageReader) -> Outcome<Vec<T>> {
+    Ok(reader.read_frame()?)
+}
+
+pub fn as_mask(reader: &mut ImageReader) -> Outcome<Vec<bool>> {
+    Ok(reader.read_frame::<f32>()?.iter().map(|value| *value != 0.0).collect())
+}
+
+/// Negative values of a signed type stand for its top bit.
+fn as_flags(reader: &mut ImageReader) -> Outcome<Vec<u32>> {
+    let (size, wrap) =
+        (reader.layout().size, reader.layout().sample.range().map_or(f64::NAN, |(least, most)| most - least + 1.0));
+    let convert = |(index, value): (usize, f64)| match if value < 0.0 { value + wrap } else { value } {
+        bits if f64::from(bits as u32) == bits => Ok(bits as u32),
+        _ => {
+            let (x, y) = (index % size.width, index / size.width % size.height);
+            Err(Failure::Job(format!(
+                "the flags of pixel (x {x}, y {y}) are {value}; they must be an integer of at most 32 bits"
+            )))
+        }
+    };
+    reader.read_frame::<f64>()?.into_iter().enumerate().map(convert).collect()
+}

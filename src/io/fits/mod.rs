@@ -1,0 +1,54 @@
+//! FITS images and their world coordinates. Only this folder knows of the `fits-well` crate.
+
+mod cards;
+mod frames;
+mod gzip;
+mod header;
+mod keywords;
+mod mosaic;
+mod reading;
+mod wcs;
+mod widened;
+mod writing;
+
+use std::str::FromStr;
+
+pub use self::header::Header;
+pub(super) use self::reading::{Decoder, is_fits};
+pub use self::wcs::Wcs;
+pub(super) use self::writing::{write_header, write_padding, write_samples};
+use super::Flaw;
+use crate::{Error, Result};
+
+/// Which part of a FITS file to read. Parses from a number, a name, or a name and version as in `SCI,2`.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Hdu {
+    /// The first that holds an image.
+    #[default]
+    FirstImage,
+    /// By position; the primary HDU is 0.
+    Index(usize),
+    /// By `EXTNAME`, in any letter case, and if given by `EXTVER`.
+    Name(String, Option<i64>),
+}
+
+impl FromStr for Hdu {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let versioned =
+            text.rsplit_once(',').and_then(|(name, version)| Some((name, Some(version.trim().parse().ok()?))));
+        let (name, version) = versioned.unwrap_or((text, None));
+        Ok(text.trim().parse().map_or_else(|_| Self::Name(name.trim().into(), version), Self::Index))
+    }
+}
+
+impl From<fits_well::FitsError> for Flaw {
+    fn from(error: fits_well::FitsError) -> Self {
+        match error {
+            fits_well::FitsError::Io(error) => error.into(),
+            other => Self::content(other),
+        }
+    }
+}

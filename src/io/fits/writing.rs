@@ -1,0 +1,64 @@
+//! Writing a primary image. `fits-well` renders the header; the data follow as they come, since its own
+//! stream borrows its writer and so cannot be kept between frames.
+
+use std::io::{self, Cursor, Write};
+
+use fits_well::FitsWriter;
+use fits_well::image::{Bitpix, Metadata, Scaling};
+use fits_well::io::BLOCK_SIZE;
+
+use super::Header;
+use crate::io::{Coded, Flaw, Layout, SampleType};
+
+/// FITS has one signedness for each width; the other is stored with its top bit flipped, and an offset.
+fn is_offset(sample: SampleType) -> bool {
+    matches!(sample, SampleType::I8 | SampleType::U16 | SampleType::U32 | SampleType::U64)
+}
+
+pub fn write_header(sink: &mut impl Write, layout: &Layout, header: &Header) -> Coded<()> {
+    let bitpix = match (layout.sample.kind(), layout.sample.bytes()) {
+        ('f', 2) => return Err(Flaw::content("FITS has no 16-bit floats")),
+        ('f', 4) => Bitpix::F32,
+        ('f', _) => Bitpix::F64,
+        (_, 1) => Bitpix::U8,
+        (_, 2) => Bitpix::I16,
+        (_, 4) => Bitpix::I32,
+        _ => Bitpix::I64,
+    };
+    let offset = layout.sample.range().filter(|_| is_offset(layout.sample));
+    let bzero = offset
+        .map_or(0.0, |(least, _)| if least < 0.0 { least } else { 2f64.powi(8 * layout.sample.bytes() as i32 - 1) });
+    let shape: Vec<usize> = layout.shape().into_iter().rev().collect();
+    let mut writer = FitsWriter::new(Cursor::new(Vec::new()));
+    writer.stream_image(
+        Metadata { shape: &shape, bitpix, scaling: Scaling { bzero, ..Scaling::IDENTITY } },
+        Some(&header.for_writing()),
+    )?;
+    Ok(sink.write_all(writer.into_inner().get_ref())?)
+}
+
+/// Takes samples in this machine's byte order.
+pub fn write_samples(sink: &mut impl Write, sample: SampleType, bytes: &[u8]) -> Coded<()> {
+    fn to_big_endian<const N: usize>(bytes: &mut [u8], flip: u8) {
+        for sample in bytes.as_chunks_mut::<N>().0 {
+            if cfg!(target_endian = "little") {
+                sample.reverse();
+            }
+            sample[0] ^= flip;
+        }
+    }
+    let (mut bytes, flip) = (bytes.to_vec(), if is_offset(sample) { 0x80 } else { 0 });
+    match sample.bytes() {
+        1 => to_big_endian::<1>(&mut bytes, flip),
+        2 => to_big_endian::<2>(&mut bytes, flip),
+        4 => to_big_endian::<4>(&mut bytes, flip),
+        _ => to_big_endian::<8>(&mut bytes, flip),
+    }
+    Ok(sink.write_all(&bytes)?)
+}
+
+pub fn write_padding(sink: &mut impl Write, layout: &Layout) -> Coded<()> {
+    let written = layout.frames() as u64 * layout.frame_len() as u64 * layout.sample.bytes() as u64;
+    io::copy(&mut io::Read::take(io::repeat(0), written.next_multiple_of(BLOCK_SIZE as u64) - written), sink)?;
+    Ok(())
+}
