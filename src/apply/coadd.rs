@@ -8,7 +8,7 @@ use super::summation::{Accumulator, Compensated, LONG_SUM};
 use super::tally::{Full, as_coverage};
 use crate::error::ensure;
 use crate::overlap::{Job, Recipe};
-use crate::{Backend, Geometry, Input, Options, Output, Real, Report, Result, Size, Weighting, memory};
+use crate::{Backend, Geometry, Input, Options, Output, Progress, Real, Report, Result, Size, Weighting, memory};
 
 /// A weighted mean of frames on one target grid. Its memory does not grow with their number.
 ///
@@ -103,6 +103,11 @@ impl Coadd {
         self.frames += 1;
         self.frames_with_variance += usize::from(input.variance.is_some());
         Ok(report)
+    }
+
+    /// Replaces the handle that later frames report to, as is needed after it was cancelled.
+    pub fn set_progress(&mut self, progress: Progress) {
+        self.options.progress = Some(progress);
     }
 
     /// The size of the target.

@@ -1,5 +1,6 @@
 //! Everything that the weights depend on.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use fearless_simd::Level;
@@ -8,11 +9,11 @@ use rayon::prelude::*;
 use super::coarse::Coarse;
 use super::plane::Bounds;
 use super::polygon::{self, Quad};
-use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Shapes};
+use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Shapes, Survey};
 use crate::error::ensure;
 use crate::limits::{MAX_SIDE, MAX_SUBDIVISION};
 use crate::size::Rect;
-use crate::{Error, Result, Size, Transform};
+use crate::{Error, Progress, Result, Size, Transform};
 
 /// A transform between a source and a target grid. Cloning is cheap.
 #[derive(Clone, Debug)]
@@ -142,6 +143,14 @@ impl<'a> Geometry<'a> {
             Self::new(self.transform, self.source.clone(), Grid::from_extent(size, x, y)?)?;
         // Fits were checked in the old target's pixels.
         Ok(Self { transform, target, lattice, coarse: None, ..self })
+    }
+
+    /// The columns and rows that the mapped pixels reach: of the target, or for a backward transform of the
+    /// source. `None` if they reach nothing. This is how work is cut into tiles.
+    pub fn reach(&self) -> Result<Option<[Range<usize>; 2]>> {
+        let survey = Survey::new(self, false, false, Level::new(), &Progress::new())?;
+        let cells = survey.landings.iter().fold(Rect::default(), |cells, landing| cells.union(landing.cells()));
+        Ok((!cells.is_empty()).then(|| [cells.columns(), cells.rows()]))
     }
 
     /// The grid that images come from.

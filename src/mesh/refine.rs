@@ -5,10 +5,10 @@
 
 use fearless_simd::Level;
 
-use super::Geometry;
 use super::block::Triangle;
 use super::plane::{Bounds, Point, minus, turn};
 use super::polygon::Quad;
+use super::{Geometry, Lattice};
 
 /// Splitting stops at triangles this small, relative to their pixel. One that is still torn holds a pole.
 const SMALLEST: f64 = 1.0 / 4096.0;
@@ -90,7 +90,7 @@ impl Refiner<'_> {
                     || !patch.is_mapped();
                 match sides {
                     [Side::Straight, Side::Straight, Side::Straight] => results[index].1.push(patch.triangle()),
-                    _ if is_last => results[index].1.push(patch.leftover(sides)),
+                    _ if is_last => results[index].1.push(patch.leftover(sides, &self.geometry.lattice)),
                     _ => patch.split(sides, &mut next),
                 }
             }
@@ -235,14 +235,17 @@ impl Patch {
     }
 
     /// A patch that cannot be split further. If it is torn, or far from its outline, it becomes a point, which smears nothing.
-    fn leftover(&self, sides: [Side; 3]) -> Triangle {
+    fn leftover(&self, sides: [Side; 3], lattice: &Lattice) -> Triangle {
         let is_wild = |side: usize| match (sides[side], self.ends(side)) {
             (Side::Bent(middle), [start, end]) => distance(middle.to, midpoint(start.to, end.to)) > 0.1,
             (other, _) => matches!(other, Side::Torn(_)),
         };
         let is_torn = self.is_mapped() && (0..3).any(is_wild);
         let whole = self.triangle();
-        Triangle { corners: if is_torn { [whole.corners[0]; 3] } else { whole.corners }, ..whole }
+        // A corner on the pole may lie on the far edge of the lattice, which belongs to no cell.
+        let point =
+            whole.corners.into_iter().find(|corner| !lattice.cell_at(*corner).is_empty()).unwrap_or(whole.corners[0]);
+        Triangle { corners: if is_torn { [point; 3] } else { whole.corners }, ..whole }
     }
 
     fn split(&self, sides: [Side; 3], pieces: &mut Vec<Self>) {

@@ -10,7 +10,9 @@ use rayon::prelude::*;
 
 use super::pixel::Class;
 use super::plane::Bounds;
-use super::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lanes, Losses, Pixel, lane_numbers, refined_mask, set_bits};
+use super::{
+    BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lanes, Lattice, Losses, Pixel, lane_numbers, refined_mask, set_bits,
+};
 use crate::error::ensure;
 use crate::limits::{MAX_COORDINATE, MAX_OVERLAPS_PER_PIXEL, OVERLAP_ALLOWANCE};
 use crate::size::Rect;
@@ -145,6 +147,13 @@ fn check_work(geometry: &Geometry<'_>, overlaps: u64) -> Result<()> {
     Ok(())
 }
 
+/// Whether a pixel of a refined geometry says anything about folds. A slender one can be turned over by
+/// a bend within the tolerance.
+fn is_telling(pixel: &Pixel, bounds: Bounds, lattice: &Lattice) -> bool {
+    let [width, height] = bounds.sides();
+    !lattice.cells(bounds).is_empty() && !pixel.is_refined && pixel.area() > 0.1 * width.max(height).powi(2)
+}
+
 struct Surveyor<'a> {
     geometry: &'a Geometry<'a>,
     by_portion: bool,
@@ -250,7 +259,7 @@ impl Surveyor<'_> {
             Class::Folded => &mut found.counts.folded,
             Class::Collapsed => &mut found.counts.collapsed,
             Class::Unmapped => &mut found.counts.unmapped,
-        } += u64::from(counts_outside || pixel.bounds.is_none_or(|bounds| !lattice.cells(bounds).is_empty()));
+        } += u64::from(counts_outside || pixel.bounds.is_none_or(|bounds| is_telling(pixel, bounds, lattice)));
         let Some(bounds) = pixel.bounds else {
             found.losses.add_unmapped(index);
             return Ok(Default::default());

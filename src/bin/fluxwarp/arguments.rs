@@ -361,16 +361,21 @@ where
     PossibleValuesParser::new(all.iter().map(|value| name(*value))).try_map(|text| text.parse())
 }
 
-pub fn start_threads(count: Option<u16>) -> crate::Outcome {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(count.unwrap_or(0).into());
-    pool.build_global()
-        .map_err(|error| crate::Failure::Job(format!("cannot start the threads ({error}); try --threads 1")))
+impl Command {
+    pub fn threads(&self) -> Option<u16> {
+        match self {
+            Self::Warp(arguments) => arguments.engine.threads,
+            Self::Weights(arguments) => arguments.engine.threads,
+            Self::Coadd(arguments) => arguments.engine.threads,
+            Self::Unwarp(arguments) => arguments.threads,
+            Self::Devices(_) | Self::Demo(_) => None,
+        }
+    }
 }
 
 impl EngineArguments {
-    /// The library's options, short of the precision. Sets up the thread pool too.
+    /// The library's options, short of the precision.
     pub fn options(&self, progress: &fluxwarp::Progress) -> crate::Outcome<fluxwarp::Options> {
-        start_threads(self.threads)?;
         let options = fluxwarp::Options::new().weighting(self.weighting.unwrap_or_default()).backend(self.backend);
         #[cfg(feature = "gpu")]
         let options = self.gpu()?.into_iter().fold(options.kernel(self.kernel), fluxwarp::Options::gpu);

@@ -50,17 +50,23 @@ impl Failure {
 
 type Outcome<T = ()> = Result<T, Failure>;
 
-fn main() -> ExitCode {
-    let (command, console) = (Cli::parse().command, Console::new());
-    let outcome = match &command {
+fn run(command: &Command) -> Outcome {
+    let (console, pool) =
+        (Console::new(), rayon::ThreadPoolBuilder::new().num_threads(command.threads().unwrap_or(0).into()));
+    pool.build_global()
+        .map_err(|error| Failure::Job(format!("cannot start the threads ({error}); try --threads 1")))?;
+    match command {
         Command::Warp(arguments) => warp::run(arguments, &console),
         Command::Weights(arguments) => weights::run(arguments, &console),
         Command::Unwarp(arguments) => unwarp::run(arguments, &console),
         Command::Coadd(arguments) => coadd::run(arguments, &console),
         Command::Devices(arguments) => devices::run(arguments),
         Command::Demo(arguments) => demo::run(arguments),
-    };
-    match outcome {
+    }
+}
+
+fn main() -> ExitCode {
+    match run(&Cli::parse().command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             console::error(&failure);

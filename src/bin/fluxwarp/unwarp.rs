@@ -12,7 +12,6 @@ use crate::{Failure, Outcome, files, sky};
 pub fn run(arguments: &UnwarpArguments, console: &Console) -> Outcome {
     let UnwarpArguments { input, output, weights, mask, .. } = arguments;
     files::check_distinct([input, weights].into_iter().chain(mask), [output])?;
-    crate::arguments::start_threads(arguments.threads)?;
     let (warp, reader) = (Warp::load(weights)?, files::open_image(input, None)?);
     let (size, expected) = (reader.layout().size, warp.target_size());
     if size != expected {

@@ -136,6 +136,9 @@ fn settle(mut cards: Cards, warnings: &mut Vec<String>) -> Coded<Cards> {
     if has_sip && !types[0].ends_with("-SIP") {
         warnings.push("it has SIP coefficients but no -SIP in CTYPE; they are applied, so remove them if the image is already undistorted".into());
     }
+    if has_polynomial && !has_sip && cards.get_real("CDELT1")?.is_some_and(|scale| scale != 1.0) {
+        warnings.push("it has TPV with CDELT; the polynomial is applied after CDELT, as the convention says, but Astropy applies it before".into());
+    }
     if has_sip && has_polynomial {
         remove(&mut cards, |name| keywords::indices(name, "PV").is_some())?;
     }
@@ -231,6 +234,8 @@ impl Wcs {
         tolerance: f64,
     ) -> Result<Geometry<'static>> {
         let rounding = (ROUNDING_DEGREES / target.pixel_scale()).min(1e-3);
+        // No fit can be shown to be closer than the rounding of what it is checked against.
+        let tolerance = if tolerance > 0.0 { tolerance.max(4.0 * rounding) } else { tolerance };
         Geometry::new(self.transform_to(target)?, source_size, target_size)?
             .approximate(tolerance)?
             .refine(BOW_TOLERANCE)?
@@ -296,7 +301,9 @@ impl Wcs {
             ["CD", "PC"].iter().any(|root| keywords::indices(name, root).is_some()) || name.starts_with("CROTA")
         })?;
         for (i, row) in matrix.into_iter().enumerate() {
-            let scale = row[0].hypot(row[1]).copysign(row[i]);
+            // Astropy reads TPV as the convention means it only when CDELT is 1.
+            let is_tpv = self.cards.get_text("CTYPE1")?.is_some_and(|kind| kind.ends_with("TPV"));
+            let scale = if is_tpv { 1.0 } else { row[0].hypot(row[1]).copysign(row[i]) };
             cards.set(&*format!("CRPIX{}", i + 1), reference[i] + 0.5)?.set(&*format!("CDELT{}", i + 1), scale)?;
             for (j, entry) in row.into_iter().enumerate() {
                 cards.set(&*format!("PC{}_{}", i + 1, j + 1), entry / scale + 0.0)?;

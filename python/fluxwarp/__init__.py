@@ -1,0 +1,44 @@
+"""Exact, flux-conserving image warping.
+
+Each source pixel is mapped onto the target grid, and its value is shared out by area of overlap.
+`warp` does that once, `Warp` keeps the shares as a matrix for many images, `Coadd` stacks frames, and
+`reproject_exact` stands in for reproject's. `fluxwarp.dask` has tiled warps and mosaics.
+
+Shapes are (height, width). Points are (x, y), and pixel (x, y) covers [x, x+1) by [y, y+1).
+"""
+
+from . import _native
+from ._coadd import Coadd
+from ._geometry import GeometryOptions, Pixmap, Sky
+from ._one_shot import warp, warp_full
+from ._reproject import reproject_exact
+from ._results import FluxwarpWarning, InverseInfo, Ledger, Report, Result
+from ._warp import Warp
+
+__version__: str = _native.__version__
+__all__ = [
+    "Coadd",
+    "FluxwarpWarning",
+    "GeometryOptions",
+    "InverseInfo",
+    "Ledger",
+    "Pixmap",
+    "Report",
+    "Result",
+    "Sky",
+    "Warp",
+    "reproject_exact",
+    "set_threads",
+    "warp",
+    "warp_full",
+]
+
+
+def set_threads(count: int | None) -> int:
+    """Sets how many threads later calls use, and returns that number.
+
+    `None` means one per core, or `RAYON_NUM_THREADS` if that is set.
+    """
+    if count is not None and not 1 <= count <= 1024:
+        raise ValueError(f"the number of threads is {count}; it must be from 1 to 1024, or None")
+    return _native.set_threads(count or 0)

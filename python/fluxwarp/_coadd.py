@@ -1,0 +1,71 @@
+"""Stacking and mosaicking frames."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arrays import Buffers, Planes, as_shape, holding
+from ._geometry import GeometryOptions, Transform, describe, realised
+from ._results import Report, Result, pass_on, summarise
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class Coadd:
+    """A weighted mean of frames on one grid, taken one frame at a time in constant memory.
+
+    Under "mean" each pixel is the weighted mean brightness of what covers it. Under "flux" it is the counts that
+    one frame would record there if it covered the whole pixel. Either way two identical frames give that frame back.
+    """
+
+    def __init__(self, shape_out: Sequence[int], weighting: str = "flux", backend: str = "auto") -> None:
+        self._shape = as_shape(shape_out, "shape_out")
+        self._native, self._lock = _native.Coadd(self._shape, weighting, backend), threading.Lock()
+        self._leading: tuple[int, ...] | None = None
+        self._has_variance, self._has_flags = True, False
+
+    def add(
+        self,
+        image: ArrayLike,
+        transform: Transform,
+        weight: float = 1.0,
+        *,
+        mask: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        variance: ArrayLike | None = None,
+        flags: ArrayLike | None = None,
+        **geometry: Unpack[GeometryOptions],
+    ) -> Report:
+        """Adds a frame. Its `weight`, such as its exposure time, multiplies its pixels' `weights`.
+
+        A frame that is refused changes nothing; one interrupted midway makes the co-add unusable.
+        """
+        planes, leading = Planes.of(image, mask, weights, variance, flags)
+        spec = realised(describe(transform, planes.shape, self._shape, geometry))
+        given = [array.dtype for array in (planes.image, planes.weights, planes.variance) if array is not None]
+        with self._lock:
+            if self._leading not in (None, leading):
+                raise ValueError(f"the frame has leading axes {leading}, but earlier ones had {self._leading}")
+            report = self._native.add(spec, planes.converted(np.result_type(*map(holding, given))), weight)
+            self._leading = leading
+            self._has_variance &= variance is not None
+            self._has_flags |= flags is not None
+        pass_on(report, 1)
+        return summarise(report)
+
+    def result(self, fill: float | None = None) -> Result:
+        """The image so far, in float64, with its weight map and, if every frame had one, its variance."""
+        with self._lock:
+            leading = self._leading or ()
+            shape = (math.prod(leading), *self._shape)
+            buffers = Buffers.full(shape, np.dtype(np.float64), self._has_variance, self._has_flags, fill)
+            self._native.write_into(buffers)
+        return buffers.result(leading, None)

@@ -1,0 +1,210 @@
+"""Transforms and grids, checked and put in the form that the engine takes."""
+
+from __future__ import annotations
+
+import operator
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Array, Shape, as_real, as_shape, contiguous
+
+PointMap = Callable[[Array, Array], tuple[ArrayLike, ArrayLike]]
+
+
+@dataclass(frozen=True)
+class Pixmap:
+    """Marks an (H, W, 2) array as the mapped centres of pixels, with centres on integers, as drizzle has them."""
+
+    centres: Any
+
+
+@dataclass(frozen=True)
+class Sky:
+    """The transform between two images on the sky, given as headers or as any WCS that Astropy evaluates."""
+
+    wcs_in: Any
+    wcs_out: Any
+
+
+Transform = ArrayLike | PointMap | str | Pixmap | Sky
+
+
+class GeometryOptions(TypedDict, total=False):
+    """The keywords that may follow a transform.
+
+    A transform is one of:
+
+    - mapped corners, an array of shape (H+1, W+1, 2) whose last axis is (X, Y);
+    - a `Pixmap` of mapped centres;
+    - a 2x3 affine or 3x3 projective matrix;
+    - a function from arrays `x, y` to `X, Y`, which is called many times, from one thread at a time;
+    - formulas such as `"x + 3*sin(y/10); y"`;
+    - a `Sky`.
+    """
+
+    backward: bool
+    """The transform goes from target to source, as in `cv2.remap`."""
+    origin: Literal["corner", "center"]
+    """With "center", a matrix, function or formula has pixel centres on integers, as in OpenCV."""
+    extent_in: Sequence[float]
+    """The coordinates (x0, x1, y0, y1) that the source spans."""
+    extent_out: Sequence[float]
+    """Likewise for the target."""
+    edges_in: tuple[ArrayLike, ArrayLike]
+    """The source's unevenly spaced x and y edges."""
+    edges_out: tuple[ArrayLike, ArrayLike]
+    """Likewise for the target."""
+    pixfrac: float | tuple[float, float]
+    """The sensitive fraction of a source pixel's sides, or of its width and its height."""
+    hexagons: bool
+    """Source pixels are regular hexagons, with odd rows shifted right."""
+    polygons: Any
+    """Each source pixel's outline: an (H, W, vertices, 2) array, or a list of (vertices, 2) arrays, row by row."""
+    subdivide: int
+    """Segments along each side of a pixel, for following curves."""
+    refine: float
+    """Split pixels that bow by more than this many pixels, and cut those that the transform tears."""
+    tolerance: float
+    """Fit a costly function with polynomials wherever they are within this many pixels."""
+
+
+@dataclass(frozen=True)
+class Side:
+    shape: Shape
+    extent: list[float] | None = None
+    edges: tuple[list[float], list[float]] | None = None
+
+
+@dataclass(frozen=True)
+class Spec:
+    kind: Literal["mesh", "pixmap", "matrix", "formula", "function"]
+    transform: Any
+    source: Side
+    target: Side
+    backward: bool = False
+    centred: bool = False
+    pixfrac: list[float] | None = None
+    hexagons: bool = False
+    polygons: tuple[Array, Array] | None = None
+    subdivide: int = 1
+    refine: float | None = None
+    tolerance: float = 0.0
+    snap: float = 0.0
+
+
+class Checked:
+    """Calls a user's function from one thread at a time, and gives its results one type and shape."""
+
+    def __init__(self, function: PointMap) -> None:
+        self._function, self._lock = function, threading.RLock()
+
+    def __reduce__(self) -> tuple[type[Checked], tuple[PointMap]]:
+        return Checked, (self._function,)
+
+    def __call__(self, x: Array, y: Array) -> list[Array]:
+        with self._lock:
+            images = self._function(x, y)
+        try:
+            first, second = (np.broadcast_to(as_real(image, "the transform's result"), x.shape) for image in images)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"the transform must return X and Y, each of the shape of x: {error}") from error
+        return [contiguous(first, np.float64), contiguous(second, np.float64)]
+
+
+def table_shape(transform: Transform) -> Shape | None:
+    """The pixels that a mesh or pixmap describes."""
+    is_pixmap = isinstance(transform, Pixmap)
+    shape = np.shape(transform.centres) if isinstance(transform, Pixmap) else np.shape(transform)  # type: ignore[arg-type]
+    if len(shape) != 3 and not is_pixmap:
+        return None
+    if len(shape) != 3 or shape[2] != 2 or min(shape[:2]) < 2:
+        expected = "a pixmap has shape (H, W, 2)" if is_pixmap else "mapped corners have shape (H+1, W+1, 2)"
+        raise ValueError(f"{expected}, with at least 2 rows and columns, but this has {shape}")
+    return (shape[0], shape[1]) if is_pixmap else (shape[0] - 1, shape[1] - 1)
+
+
+def describe(
+    transform: Transform, shape_in: Sequence[int] | None, shape_out: Sequence[int], options: GeometryOptions
+) -> Spec:
+    """Checks everything. A table is left as it came, which may be lazy; `realised` makes it ready."""
+    if unknown := set(options) - set(GeometryOptions.__annotations__):
+        raise TypeError(f"unexpected keyword {min(unknown)!r}; see fluxwarp.GeometryOptions")
+    backward, origin = bool(options.get("backward", False)), options.get("origin", "corner")
+    if origin not in ("corner", "center"):
+        raise ValueError(f"origin is {origin!r}; it must be 'corner' or 'center'")
+    table = table_shape(transform)
+    if shape_in is None and (table is None or backward):
+        raise ValueError("this transform does not say what shape the source has; give shape_in")
+    source = _side("in", as_shape(table if shape_in is None else shape_in, "shape_in"), options)  # type: ignore[arg-type]
+    target = _side("out", as_shape(shape_out, "shape_out"), options)
+    role, mapped = ("target", target) if backward else ("source", source)
+    if table is not None and table != mapped.shape:
+        raise ValueError(f"the mesh or pixmap describes pixels of shape {table}, but the {role} has {mapped.shape}")
+    if origin == "center" and (table is not None or source != Side(source.shape) or target != Side(target.shape)):
+        raise ValueError("origin applies to a matrix, function or formula in pixel coordinates")
+
+    settings: dict[str, Any] = {"backward": backward, "centred": origin == "center", **_shapes(source.shape, options)}
+    settings |= {name: options[name] for name in ("refine", "tolerance") if name in options}  # type: ignore[literal-required]
+    settings["subdivide"] = min(max(operator.index(options.get("subdivide", 1)), 0), 2**31)
+    if isinstance(transform, Sky):
+        from ._sky import describe_sky
+
+        return describe_sky(transform, source, target, settings)
+    if isinstance(transform, Pixmap):
+        return Spec("pixmap", transform.centres, source, target, **settings)
+    if isinstance(transform, str):
+        return Spec("formula", (transform, source.shape), source, target, **settings)
+    if callable(transform):
+        return Spec("function", Checked(transform), source, target, **settings)
+    if table is not None:
+        return Spec("mesh", transform, source, target, **settings)
+    matrix = as_real(transform, "the transform")
+    if matrix.shape not in ((2, 3), (3, 3)):
+        raise ValueError(f"the transform has shape {matrix.shape}; give (H+1, W+1, 2) corners, or a 2x3 or 3x3 matrix")
+    return Spec("matrix", [*map(float, matrix.flat), 0.0, 0.0, 1.0][:9], source, target, **settings)
+
+
+def realised(spec: Spec) -> Spec:
+    if spec.kind not in ("mesh", "pixmap"):
+        return spec
+    table = spec.transform
+    table = table.astype(float).filled(np.nan) if isinstance(table, np.ma.MaskedArray) else table
+    return Spec(**{**vars(spec), "transform": contiguous(as_real(table, f"the {spec.kind}"), np.float64)})
+
+
+def _side(suffix: str, shape: Shape, options: Any) -> Side:
+    extent, edges = options.get(f"extent_{suffix}"), options.get(f"edges_{suffix}")
+    if edges is None:
+        if extent is not None and np.shape(extent) != (4,):
+            raise ValueError(f"extent_{suffix} must be (x0, x1, y0, y1)")
+        return Side(shape, None if extent is None else [float(end) for end in extent])
+    if extent is not None:
+        raise ValueError(f"give extent_{suffix} or edges_{suffix}, not both")
+    found, expected = [np.shape(axis) for axis in edges], [(shape[1] + 1,), (shape[0] + 1,)]
+    if found != expected:
+        raise ValueError(f"edges_{suffix} has shapes {found}, but x and y edges of {shape} pixels have {expected}")
+    return Side(shape, None, (list(map(float, edges[0])), list(map(float, edges[1]))))
+
+
+def _shapes(shape: Shape, options: GeometryOptions) -> dict[str, Any]:
+    pixfrac, hexagons, polygons = options.get("pixfrac"), bool(options.get("hexagons")), options.get("polygons")
+    if (pixfrac is not None) + hexagons + (polygons is not None) > 1:
+        raise ValueError("give at most one of pixfrac, hexagons and polygons")
+    if polygons is None:
+        return {"hexagons": hexagons, "pixfrac": None if pixfrac is None else np.broadcast_to(pixfrac, 2).tolist()}
+    if isinstance(polygons, np.ndarray) and polygons.ndim == 4:
+        if polygons.shape[:2] != shape or polygons.shape[3] != 2:
+            raise ValueError(f"polygons has shape {polygons.shape}, but should have {(*shape, 'vertices', 2)}")
+        vertices, counts = as_real(polygons, "polygons"), np.full(shape[0] * shape[1], polygons.shape[2])
+    else:
+        outlines = [as_real(outline, "a polygon") for outline in polygons]
+        for index, outline in enumerate(outlines):
+            if outline.ndim != 2 or outline.shape[1] != 2:
+                raise ValueError(f"polygon {index} has shape {outline.shape}, but should have (vertices, 2)")
+        vertices, counts = np.concatenate([np.empty((0, 2)), *outlines]), np.array([len(o) for o in outlines], int)
+    return {"polygons": (contiguous(vertices, np.float64), np.append(0, np.cumsum(counts)).astype(np.uintp))}

@@ -1,0 +1,103 @@
+"""A stand-in for `reproject.reproject_exact`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._arrays import Array, Buffers, Destination, Planes
+from ._geometry import Sky, describe
+
+
+def reproject_exact(
+    input_data: Any,
+    output_projection: Any,
+    shape_out: Sequence[int] | None = None,
+    hdu_in: int | str | tuple[str, int] | None = 0,
+    output_array: Array | None = None,
+    output_footprint: Array | None = None,
+    return_footprint: bool = True,
+    block_size: Any = None,
+    parallel: Any = False,
+    return_type: str | None = None,
+    dask_method: str | None = None,
+    *,
+    backend: str = "auto",
+) -> Any:
+    """Reprojects surface brightness by exact overlap, taking what `reproject.reproject_exact` takes.
+
+    `input_data` is a FITS file's name, an HDU or HDU list, an `NDData`, or a pair of an array and a WCS or
+    header. `output_projection` is a header, a WCS or a FITS file's name. Axes before the last two are kept.
+    Returns the float64 image, NaN where nothing arrives, and unless `return_footprint` is false the footprint.
+
+    Unlike in reproject, a NaN or masked input pixel does not spread: it lowers the footprint. `block_size`,
+    `parallel` and `dask_method` are accepted and have no effect; `fluxwarp.dask` does tiled work.
+    """
+    if return_type not in (None, "numpy"):
+        raise NotImplementedError(f"return_type {return_type!r} is not supported; use fluxwarp.dask.warp with a Sky")
+    image, mask, wcs_in = _read_input(input_data, hdu_in)
+    wcs_out, named_shape = _read_projection(output_projection)
+    planes, leading = Planes.of(image, mask)
+    given = (shape_out, getattr(output_array, "shape", None), named_shape)
+    shape = next((tuple(shape) for shape in given if shape is not None), None)
+    if shape is None:
+        raise ValueError("the output projection does not give a shape; give shape_out")
+    if shape[:-2] not in ((), leading):
+        raise ValueError(f"the output's shape is {shape}, but its leading axes must be the input's, {leading}")
+
+    spec, dtype = describe(Sky(wcs_in, wcs_out), planes.shape, shape[-2:], {}), np.dtype(np.float64)
+    shape = (*leading, *spec.target.shape)
+    array = Destination(output_array, shape, dtype, [planes.image])
+    wanted = return_footprint or output_footprint is not None
+    footprint = Destination(output_footprint, shape, dtype, [planes.image, output_array]) if wanted else None
+    # Pixels off the sky are ordinary here, so the report's warnings are not passed on.
+    _native.warp_into(
+        spec, "mean", backend, planes.converted(dtype), Buffers(array.planes, footprint.planes if footprint else None)
+    )
+    results = array.finish(), footprint.finish() if footprint else None
+    return results if return_footprint else results[0]
+
+
+def _read_input(given: Any, hdu: Any) -> tuple[Any, Any, Any]:
+    """The image, its mask and its WCS."""
+    from ._sky import WCS, as_wcs  # noqa: I001 - it explains a missing Astropy
+    from astropy.io import fits
+    from astropy.nddata import NDDataBase
+
+    if isinstance(given, str | os.PathLike):
+        with fits.open(given, memmap=False) as hdus:
+            return _read_input(hdus, hdu)
+    if isinstance(given, tuple) and len(given) == 2:
+        return given[0], None, as_wcs(given[1])
+    if isinstance(given, NDDataBase):
+        return (
+            given.data,
+            np.broadcast_to(given.mask, given.data.shape) if given.mask is not None else None,
+            as_wcs(given.wcs),
+        )
+    hdus = given if isinstance(given, fits.HDUList) else None
+    if hdus is not None and hdu is None and len(hdus) > 1:
+        raise ValueError("there is more than one HDU; choose one with hdu_in")
+    chosen = given if hdus is None else hdus[hdu or 0]
+    if not isinstance(chosen, fits.PrimaryHDU | fits.ImageHDU | fits.CompImageHDU):
+        raise TypeError("input_data must be a file name, an image HDU, an NDData, or (array, WCS or header)")
+    if chosen.data is None:
+        raise ValueError(f"HDU {hdu!r} holds no image; choose another with hdu_in")
+    return chosen.data, None, WCS(chosen.header, fobj=hdus)
+
+
+def _read_projection(given: Any) -> tuple[Any, Sequence[int] | None]:
+    """The WCS, and the shape if it names one."""
+    from astropy.io import fits
+
+    from ._sky import WCS, as_wcs
+
+    if isinstance(given, str | os.PathLike):
+        with fits.open(given) as hdus:
+            given = WCS(hdus[0].header, fobj=hdus)
+    wcs = as_wcs(given)
+    return wcs, wcs.low_level_wcs.array_shape

@@ -1,0 +1,82 @@
+"""What calls return besides an image."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from . import _native
+
+
+class FluxwarpWarning(UserWarning):
+    """A fold, unmapped pixels, or an inverse that should not be trusted."""
+
+
+@dataclass(frozen=True)
+class Report:
+    """The backend that measured a geometry, and how many of its pixels were out of the ordinary."""
+
+    backend: str
+    concave: int
+    folded: int
+    collapsed: int
+    unmapped: int
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Where the flux went. Under `flux` and `hemipixel`, in = out + outside + unmapped; delta is (in - out) / in."""
+
+    flux_in: float
+    flux_out: float
+    flux_outside: float
+    flux_unmapped: float
+    delta: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """A warped or co-added image with its companions, all of one shape.
+
+    `coverage` is the fraction of each pixel that valid source pixels cover, and `weights` is that with each
+    counted by its weight. `variance` and `flags` are there if the input had them, and `ledger` for a single warp.
+    """
+
+    image: NDArray[Any]
+    coverage: NDArray[Any]
+    weights: NDArray[Any]
+    variance: NDArray[Any] | None
+    flags: NDArray[Any] | None
+    ledger: Ledger | None
+
+
+@dataclass(frozen=True)
+class InverseInfo:
+    """How an inverse went.
+
+    `residual` is |Bx - y| / |y|. `lost_fraction` is the part of a random source's power that does not come
+    back; if `lost_information`, other sources fit as well, however small the residual.
+    """
+
+    residual: float
+    iterations: int
+    converged: bool
+    lost_fraction: float
+    lost_information: bool
+
+
+def warn(message: str, depth: int) -> None:
+    """Warns at the caller who is `depth` calls above ours."""
+    warnings.warn(message, FluxwarpWarning, stacklevel=depth + 2)
+
+
+def pass_on(report: _native.Report, depth: int) -> None:
+    for message in report.warnings:
+        warn(message, depth + 1)
+
+
+def summarise(report: _native.Report) -> Report:
+    return Report(report.backend, *report.counts)

@@ -1,0 +1,150 @@
+"""Cutting a geometry into pairs of a source chunk and a target chunk."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._arrays import Array
+from ._geometry import Checked, Side, Spec, realised
+
+# Rows, then columns.
+Window = tuple[slice, slice]
+Index = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Chunking:
+    """Where the chunks of a plane begin and end along each axis."""
+
+    edges: tuple[list[int], list[int]]
+
+    @staticmethod
+    def of(chunks: Sequence[Sequence[int]]) -> Chunking:
+        rows, columns = ([0, *itertools.accumulate(sizes)] for sizes in chunks[-2:])
+        return Chunking((rows, columns))
+
+    def indices(self) -> Iterator[Index]:
+        return itertools.product(range(len(self.edges[0]) - 1), range(len(self.edges[1]) - 1))
+
+    def window(self, index: Index) -> Window:
+        rows, columns = (slice(edges[at], edges[at + 1]) for edges, at in zip(self.edges, index, strict=True))
+        return rows, columns
+
+    def meeting(self, window: Window) -> Iterator[Index]:
+        rows, columns = (
+            range(bisect.bisect_right(edges, span.start) - 1, min(bisect.bisect_left(edges, span.stop), len(edges) - 1))
+            for edges, span in zip(self.edges, window, strict=True)
+        )
+        return itertools.product(rows, columns)
+
+
+def shape_of(window: Window) -> tuple[int, int]:
+    return window[0].stop - window[0].start, window[1].stop - window[1].start
+
+
+class _Projective:
+    """A homography whose visible side is settled, which a chunk wholly past the horizon could not do itself."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._matrix = matrix
+
+    def __call__(self, x: Array, y: Array) -> tuple[Array, Array]:
+        across, down, depth = (a * x + b * y + c for a, b, c in self._matrix)
+        rounding = 8 * np.finfo(float).eps * (np.abs(self._matrix[2, :2]) @ np.abs([x, y]) + abs(self._matrix[2, 2]))
+        depth = np.where(depth > rounding, depth, np.nan)
+        return across / depth, down / depth
+
+
+def _extent(side: Side) -> list[float]:
+    if side.edges is not None:
+        return [side.edges[0][0], side.edges[0][-1], side.edges[1][0], side.edges[1][-1]]
+    return side.extent or [0.0, side.shape[1], 0.0, side.shape[0]]
+
+
+def for_tiling(spec: Spec) -> Spec:
+    if spec.hexagons or spec.polygons is not None:
+        raise NotImplementedError("hexagons and polygons cannot be warped in tiles; pixfrac can")
+    if spec.kind != "matrix" or spec.transform[6:] == [0, 0, 1]:
+        return spec
+    matrix, ends = np.reshape(spec.transform, (3, 3)), np.subtract(_extent(mapped_side(spec)), 0.5 * spec.centred)
+    if not np.isfinite(matrix).all():
+        raise ValueError("every entry of the matrix must be finite")
+    is_hidden = all(matrix[2] @ (x, y, 1) <= 0 for x in ends[:2] for y in ends[2:])
+    return replace(spec, kind="function", transform=Checked(_Projective(-matrix if is_hidden else matrix)))
+
+
+def mapped_side(spec: Spec) -> Side:
+    return spec.target if spec.backward else spec.source
+
+
+def with_margin(spec: Spec, window: Window) -> Window:
+    """The mapped pixels to work on: a pixmap's corners need the centres just beyond the window."""
+    if spec.kind != "pixmap":
+        return window
+    rows, columns = (
+        slice(max(span.start - 1, 0), min(span.stop + 1, side))
+        for span, side in zip(window, mapped_side(spec).shape, strict=True)
+    )
+    return rows, columns
+
+
+def table_part(spec: Spec, window: Window) -> Any:
+    """The part of a mesh or pixmap for these mapped pixels, still lazy if the whole is."""
+    if spec.kind == "mesh":
+        return spec.transform[window[0].start : window[0].stop + 1, window[1].start : window[1].stop + 1]
+    return spec.transform[with_margin(spec, window)] if spec.kind == "pixmap" else None
+
+
+def _crop(side: Side, window: Window) -> Side:
+    rows, columns = window
+    if side.edges is not None:
+        return Side(
+            shape_of(window),
+            None,
+            (side.edges[0][columns.start : columns.stop + 1], side.edges[1][rows.start : rows.stop + 1]),
+        )
+    (x0, x1, y0, y1), (height, width) = _extent(side), side.shape
+    across, down = (x1 - x0) / width, (y1 - y0) / height
+    return Side(
+        shape_of(window),
+        [x0 + across * columns.start, x0 + across * columns.stop, y0 + down * rows.start, y0 + down * rows.stop],
+    )
+
+
+def cropped(spec: Spec, table: Any, source: Window, target: Window) -> Spec:
+    """The geometry between two windows. The mapped one must have its margin."""
+    transform = spec.transform if table is None else table
+    return realised(
+        replace(spec, transform=transform, source=_crop(spec.source, source), target=_crop(spec.target, target))
+    )
+
+
+def reach(spec: Spec, window: Window, table: Any) -> Window | None:
+    """The pixels of the other grid that these mapped ones may overlap."""
+    other = spec.source if spec.backward else spec.target
+    # A grid too large to index is looked at in cells of several pixels.
+    step = 1
+    while math.prod(-(-side // step) for side in other.shape) >= 2**32 or max(other.shape) > step << 30:
+        step *= 2
+    counts = -(-other.shape[0] // step), -(-other.shape[1] // step)
+    if step > 1 and other.edges is not None:
+        x, y = ([*edges[:-1:step], edges[-1]] for edges in other.edges)
+        other = Side(counts, None, (x, y))
+    elif step > 1:
+        other = replace(_crop(other, (slice(0, counts[0] * step), slice(0, counts[1] * step))), shape=counts)
+    mapped = _crop(mapped_side(spec), with_margin(spec, window))
+    source, target = (other, mapped) if spec.backward else (mapped, other)
+    refine = None if spec.refine is None else max(spec.refine / step, 1e-6)
+    coarse = replace(
+        spec, source=source, target=target, refine=refine, tolerance=spec.tolerance / step, snap=spec.snap / step
+    )
+    found = _native.reach(realised(coarse if table is None else replace(coarse, transform=table)))
+    return None if found is None else (slice(found[2] * step, found[3] * step), slice(found[0] * step, found[1] * step))

@@ -1,0 +1,244 @@
+"""The stored matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import _native
+from ._arrays import Array, Buffers, Destination, Planes, Shape, float_type, holding, is_lazy, some_planes
+from ._geometry import GeometryOptions, Transform, describe, realised, table_shape
+from ._one_shot import full_result
+from ._results import InverseInfo, Report, Result, pass_on, summarise, warn
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+# A stack goes through in groups of about this many values, which bounds converted copies and lets Ctrl-C in.
+_VALUES_AT_ONCE = 1 << 26
+
+
+class Warp:
+    """A warp as a sparse matrix: build it once, and apply it to any number of images.
+
+    `transform` and the keywords that go with it are described under `GeometryOptions`, and `weighting` and
+    `backend` under `warp`. `dtype` is that of the weights. A `Warp` can be pickled, and shared between threads.
+    """
+
+    def __init__(
+        self,
+        transform: Transform,
+        shape_in: Sequence[int] | None,
+        shape_out: Sequence[int],
+        weighting: str = "flux",
+        backend: str = "auto",
+        dtype: DTypeLike = np.float64,
+        **geometry: Unpack[GeometryOptions],
+    ) -> None:
+        spec = realised(describe(transform, shape_in, shape_out, geometry))
+        self._native = _native.Warp(spec, weighting, backend, f"f{8 * float_type(dtype).itemsize}")
+        pass_on(self._native.report(), 1)
+
+    @classmethod
+    def from_mesh(
+        cls,
+        corners: ArrayLike,
+        shape_out: Sequence[int],
+        weighting: str = "flux",
+        backend: str = "auto",
+        dtype: DTypeLike = np.float64,
+        *,
+        shape_in: Sequence[int] | None = None,
+        **geometry: Unpack[GeometryOptions],
+    ) -> Warp:
+        """From mapped corners of shape (H+1, W+1, 2), last axis (X, Y). A backward mesh needs `shape_in`."""
+        if table_shape(corners) is None:
+            raise ValueError(f"mapped corners have shape (H+1, W+1, 2), but these have {np.shape(corners)}")
+        return cls(corners, shape_in, shape_out, weighting, backend, dtype, **geometry)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Warp:
+        """Reads a file written by `save` or by `fluxwarp weights`, and checks all of it."""
+        warp = cls.__new__(cls)
+        warp._native = _native.Warp.load(path)
+        return warp
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Writes an .npz file, under exactly this name, that `scipy.sparse.load_npz` opens too."""
+        self._native.save(path)
+
+    def __getstate__(self) -> bytes:
+        return self._native.to_bytes()
+
+    def __setstate__(self, state: bytes) -> None:
+        self._native = _native.Warp.from_bytes(state)
+
+    def __repr__(self) -> str:
+        return f"<Warp {self.shape_in} to {self.shape_out}, {self.weighting}, {self.non_zeros} {self.dtype} weights>"
+
+    @property
+    def shape_in(self) -> Shape:
+        """The shape of the planes that go in."""
+        return self._native.shapes[0]
+
+    @property
+    def shape_out(self) -> Shape:
+        """The shape of the planes that come out."""
+        return self._native.shapes[1]
+
+    @property
+    def weighting(self) -> str:
+        """What the matrix keeps."""
+        return self._native.weighting
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the weights."""
+        return np.dtype(np.float32 if self._native.precision == "f32" else np.float64)
+
+    @property
+    def non_zeros(self) -> int:
+        """The number of weights."""
+        return self._native.non_zeros
+
+    @property
+    def report(self) -> Report:
+        """What was found while building."""
+        return summarise(self._native.report())
+
+    def _result_type(self, image_type: np.dtype[Any]) -> np.dtype[Any]:
+        return np.promote_types(self.dtype, holding(image_type))
+
+    def apply(
+        self,
+        image: ArrayLike,
+        *,
+        out: Array | None = None,
+        mask: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        fill: float | None = None,
+    ) -> Any:
+        """Warps an image of shape (..., H, W) and any real dtype. The keywords are those of `warp`.
+
+        As in NumPy, the result is float32 only if both the weights and the image fit that. A Dask array gives
+        a Dask array, and nothing is computed yet.
+        """
+        if is_lazy(image):
+            if out is not None:
+                raise ValueError("a lazy result cannot be written to out; use dask.array.store")
+            from ._lazy import apply_lazily
+
+            return apply_lazily(self, image, mask, weights, fill)
+        planes, leading = Planes.of(image, mask, weights)
+        planes.require_shape(self.shape_in, "source")
+        dtype = self._result_type(planes.image.dtype)
+        dtype = np.promote_types(dtype, holding(out.dtype)) if isinstance(out, np.ndarray) else dtype
+        destination = Destination(out, (*leading, *self.shape_out), dtype, list(vars(planes).values()))
+        for group in planes.groups(_VALUES_AT_ONCE):
+            self._native.apply_into(
+                some_planes(planes, group).converted(dtype), Buffers(destination.planes[group], fill=fill)
+            )
+        return destination.finish()
+
+    def apply_full(
+        self,
+        image: ArrayLike,
+        *,
+        mask: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        variance: ArrayLike | None = None,
+        flags: ArrayLike | None = None,
+        fill: float | None = None,
+    ) -> Result:
+        """`apply`, with the coverage, the ledger, and the propagated `variance` and ORed `flags`, in a `Result`."""
+        planes, leading = Planes.of(image, mask, weights, variance, flags)
+        planes.require_shape(self.shape_in, "source")
+
+        def run(planes: Planes, buffers: Buffers) -> _native.Report:
+            for group in planes.groups(_VALUES_AT_ONCE):
+                self._native.apply_into(some_planes(planes, group), some_planes(buffers, group))
+            return self._native.report()
+
+        return full_result(run, planes, leading, self.shape_out, self._result_type(planes.image.dtype), fill)
+
+    def coverage(self, mask: ArrayLike | None = None) -> Array:
+        """The fraction of each target pixel that the source covers, less what `mask` marks as bad."""
+        return self.apply_full(
+            np.zeros(self.shape_in if mask is None else np.shape(mask), self.dtype), mask=mask
+        ).coverage
+
+    def to_scipy(self) -> Any:
+        """A copy of the matrix as a `scipy.sparse.csr_array`, with a row for each target pixel."""
+        from scipy.sparse import csr_array
+
+        weights, columns, starts = self._native.csr()
+        shape = self.shape_out[0] * self.shape_out[1], self.shape_in[0] * self.shape_in[1]
+        index = np.int32 if max(*shape, self.non_zeros) < 2**31 else np.int64
+        return csr_array((weights, columns.astype(index), starts.astype(index)), shape=shape)
+
+    def _target_planes(self, image: ArrayLike, mask: ArrayLike | None) -> tuple[Planes, tuple[int, ...]]:
+        """Also returns the shape of the sources that belong to them."""
+        planes, leading = Planes.of(image, mask)
+        planes.require_shape(self.shape_out, "target")
+        return planes.converted(self._result_type(planes.image.dtype)), (*leading, *self.shape_in)
+
+    def adjoint(self, image: ArrayLike, *, mask: ArrayLike | None = None) -> Array:
+        """The product with the transposed matrix, from target planes to source planes. Missing pixels count as 0."""
+        planes, shape = self._target_planes(image, mask)
+        return self._native.adjoint(planes).reshape(shape)
+
+    @overload
+    def inverse(
+        self,
+        image: ArrayLike,
+        *,
+        mask: ArrayLike | None = ...,
+        damping: float = ...,
+        tolerance: float = ...,
+        max_iterations: int = ...,
+        return_info: Literal[False] = ...,
+    ) -> Array: ...
+
+    @overload
+    def inverse(
+        self,
+        image: ArrayLike,
+        *,
+        mask: ArrayLike | None = ...,
+        damping: float = ...,
+        tolerance: float = ...,
+        max_iterations: int = ...,
+        return_info: Literal[True],
+    ) -> tuple[Array, InverseInfo]: ...
+
+    def inverse(
+        self,
+        image: ArrayLike,
+        *,
+        mask: ArrayLike | None = None,
+        damping: float = 0.0,
+        tolerance: float = 1e-10,
+        max_iterations: int = 1000,
+        return_info: bool = False,
+    ) -> Array | tuple[Array, InverseInfo]:
+        """Recovers the source of a warped image by minimising |Bx - y|^2 + damping^2 |x|^2.
+
+        It warns if it did not converge or the warp lost information. With `return_info` it returns that, with
+        the residual, beside the image instead.
+        """
+        if max_iterations < 0:
+            raise ValueError(f"max_iterations is {max_iterations}; it cannot be negative")
+        planes, shape = self._target_planes(image, mask)
+        found = self._native.inverse(planes, damping, tolerance, max_iterations)
+        source, info = found[0].reshape(shape), InverseInfo(*found[1:])
+        if return_info:
+            return source, info
+        if not info.converged:
+            warn(f"not converged after {info.iterations} iterations; raise max_iterations, or add damping", 1)
+        if info.lost_information:
+            warn(f"the warp lost information: about {info.lost_fraction:.3%} of a source cannot be recovered", 1)
+        return source

@@ -1,0 +1,111 @@
+//! NumPy arrays as the library's inputs and outputs, without a copy.
+
+use fluxwarp::{Input, Output, Real};
+use numpy::{Element, PyArrayDyn, PyReadonlyArrayDyn, PyReadwriteArrayDyn};
+use pyo3::prelude::*;
+
+/// Calls a function that is generic over the float type with the type of the named array.
+macro_rules! by_dtype {
+    ($array:expr, $($function:ident).+($($argument:expr),*)) => {
+        if $crate::arrays::is_f32(&$array) { $($function).+::<f32>($($argument),*) } else { $($function).+::<f64>($($argument),*) }
+    };
+}
+pub(crate) use by_dtype;
+
+pub fn is_f32(array: &Bound<'_, PyAny>) -> bool {
+    array.cast::<PyArrayDyn<f32>>().is_ok()
+}
+
+/// Borrowed from `_arrays.Planes`.
+pub struct Planes<'py, T: Element> {
+    values: PyReadonlyArrayDyn<'py, T>,
+    mask: Option<PyReadonlyArrayDyn<'py, bool>>,
+    weights: Option<PyReadonlyArrayDyn<'py, T>>,
+    variance: Option<PyReadonlyArrayDyn<'py, T>>,
+    flags: Option<PyReadonlyArrayDyn<'py, u32>>,
+}
+
+fn read<'py, V: Element>(holder: &Bound<'py, PyAny>, name: &str) -> PyResult<Option<PyReadonlyArrayDyn<'py, V>>> {
+    let array = Some(holder.getattr(name)?).filter(|array| !array.is_none());
+    array.map(|array| Ok(numpy::PyArrayMethods::try_readonly(array.cast::<PyArrayDyn<V>>()?)?)).transpose()
+}
+
+fn write<'py, V: Element>(holder: &Bound<'py, PyAny>, name: &str) -> PyResult<Option<PyReadwriteArrayDyn<'py, V>>> {
+    let array = Some(holder.getattr(name)?).filter(|array| !array.is_none());
+    array.map(|array| Ok(numpy::PyArrayMethods::try_readwrite(array.cast::<PyArrayDyn<V>>()?)?)).transpose()
+}
+
+fn required<A>(array: Option<A>) -> PyResult<A> {
+    array.ok_or_else(|| pyo3::exceptions::PyTypeError::new_err("the image is None"))
+}
+
+impl<'py, T: Real + Element> Planes<'py, T> {
+    pub fn new(planes: &Bound<'py, PyAny>) -> PyResult<Self> {
+        Ok(Self {
+            values: required(read(planes, "image")?)?,
+            mask: read(planes, "mask")?,
+            weights: read(planes, "weights")?,
+            variance: read(planes, "variance")?,
+            flags: read(planes, "flags")?,
+        })
+    }
+
+    pub fn input(&self) -> PyResult<Input<'_, T>> {
+        let input = self.mask.iter().try_fold(Input::new(self.values.as_slice()?), |input, mask| {
+            mask.as_slice().map(|mask| input.mask(mask))
+        })?;
+        let input = self
+            .weights
+            .iter()
+            .try_fold(input, |input, weights| weights.as_slice().map(|weights| input.weights(weights)))?;
+        let input = self
+            .variance
+            .iter()
+            .try_fold(input, |input, variance| variance.as_slice().map(|variance| input.variance(variance)))?;
+        Ok(self.flags.iter().try_fold(input, |input, flags| flags.as_slice().map(|flags| input.flags(flags)))?)
+    }
+}
+
+/// Borrowed from `_arrays.Buffers`.
+pub struct Buffers<'py, T: Element> {
+    values: PyReadwriteArrayDyn<'py, T>,
+    coverage: Option<PyReadwriteArrayDyn<'py, T>>,
+    weights: Option<PyReadwriteArrayDyn<'py, T>>,
+    variance: Option<PyReadwriteArrayDyn<'py, T>>,
+    flags: Option<PyReadwriteArrayDyn<'py, u32>>,
+    fill: Option<f64>,
+}
+
+impl<'py, T: Real + Element> Buffers<'py, T> {
+    pub fn new(buffers: &Bound<'py, PyAny>) -> PyResult<Self> {
+        Ok(Self {
+            values: required(write(buffers, "image")?)?,
+            coverage: write(buffers, "coverage")?,
+            weights: write(buffers, "weights")?,
+            variance: write(buffers, "variance")?,
+            flags: write(buffers, "flags")?,
+            fill: buffers.getattr("fill")?.extract()?,
+        })
+    }
+
+    pub fn output(&mut self) -> PyResult<Output<'_, T>> {
+        let output =
+            self.fill.map(T::from_f64).into_iter().fold(Output::new(self.values.as_slice_mut()?), Output::fill);
+        let output = self
+            .coverage
+            .iter_mut()
+            .try_fold(output, |output, coverage| coverage.as_slice_mut().map(|coverage| output.coverage(coverage)))?;
+        let output = self
+            .weights
+            .iter_mut()
+            .try_fold(output, |output, weights| weights.as_slice_mut().map(|weights| output.weights(weights)))?;
+        let output = self
+            .variance
+            .iter_mut()
+            .try_fold(output, |output, variance| variance.as_slice_mut().map(|variance| output.variance(variance)))?;
+        Ok(self
+            .flags
+            .iter_mut()
+            .try_fold(output, |output, flags| flags.as_slice_mut().map(|flags| output.flags(flags)))?)
+    }
+}

@@ -1,0 +1,20 @@
+//! `fluxwarp._native`. The Python layer above it checks shapes and hands over flat, contiguous arrays.
+
+mod arrays;
+mod coadd;
+mod geometry;
+mod runner;
+mod warp;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<warp::Warp>()?;
+    module.add_class::<warp::Report>()?;
+    module.add_class::<coadd::Coadd>()?;
+    module.add_function(wrap_pyfunction!(warp::warp_into, module)?)?;
+    module.add_function(wrap_pyfunction!(geometry::reach, module)?)?;
+    module.add_function(wrap_pyfunction!(runner::set_threads, module)?)
+}

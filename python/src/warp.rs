@@ -1,0 +1,194 @@
+//! Stored and one-shot warps.
+
+use std::path::PathBuf;
+
+use fluxwarp::{InverseOptions, Precision, Real};
+use numpy::{Element, IntoPyArray, PyArray1, PyReadonlyArrayDyn};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::arrays::{Buffers, Planes, by_dtype};
+use crate::geometry::Spec;
+use crate::runner::{Job, exception};
+
+type Array<'py> = Bound<'py, PyAny>;
+
+#[pyclass(frozen, module = "fluxwarp._native")]
+pub struct Report(pub fluxwarp::Report);
+
+#[pymethods]
+impl Report {
+    #[getter]
+    fn backend(&self) -> &'static str {
+        self.0.backend().name()
+    }
+
+    #[getter]
+    fn counts(&self) -> [u64; 4] {
+        let counts = self.0.counts();
+        [counts.concave, counts.folded, counts.collapsed, counts.unmapped]
+    }
+
+    #[getter]
+    fn warnings(&self) -> Vec<String> {
+        self.0.warnings()
+    }
+
+    fn ledger(&self, planes: &Bound<'_, PyAny>, warped: &Array<'_>) -> PyResult<[f64; 5]> {
+        by_dtype!(warped, self.ledger_of(planes, warped))
+    }
+}
+
+impl Report {
+    fn ledger_of<T: Real + Element>(&self, planes: &Bound<'_, PyAny>, warped: &Array<'_>) -> PyResult<[f64; 5]> {
+        let (py, planes, warped) =
+            (planes.py(), Planes::<T>::new(planes)?, warped.extract::<PyReadonlyArrayDyn<'_, T>>()?);
+        let (input, warped) = (planes.input()?, warped.as_slice()?);
+        let ledger = Job::default().run(py, || self.0.ledger(input, warped))?;
+        Ok([ledger.flux_in, ledger.flux_out, ledger.flux_outside, ledger.flux_unmapped, ledger.delta()])
+    }
+}
+
+#[pyfunction]
+pub fn warp_into(
+    spec: Spec<'_>,
+    weighting: &str,
+    backend: &str,
+    planes: &Bound<'_, PyAny>,
+    buffers: &Bound<'_, PyAny>,
+) -> PyResult<Report> {
+    fn typed<T: Real + Element>(
+        spec: &Spec<'_>,
+        names: [&str; 2],
+        planes: &Bound<'_, PyAny>,
+        buffers: &Bound<'_, PyAny>,
+    ) -> PyResult<Report> {
+        let (job, planes, mut buffers) = (Job::default(), Planes::<T>::new(planes)?, Buffers::<T>::new(buffers)?);
+        let (input, output, options) = (planes.input()?, buffers.output()?, job.options(names[0], names[1])?);
+        spec.run(&job, |geometry| fluxwarp::warp_into(input, output, geometry, &options)).map(Report)
+    }
+    by_dtype!(planes.getattr("image")?, typed(&spec, [weighting, backend], planes, buffers))
+}
+
+#[pyclass(frozen, module = "fluxwarp._native")]
+pub struct Warp(fluxwarp::Warp);
+
+/// The image, the residual, the iterations, whether it converged, the fraction lost and whether that matters.
+type Inverse<'py> = (Array<'py>, f64, usize, bool, f64, bool);
+
+#[pymethods]
+impl Warp {
+    #[new]
+    fn new(spec: Spec<'_>, weighting: &str, backend: &str, precision: &str) -> PyResult<Self> {
+        let job = Job::default();
+        let options = job.options(weighting, backend)?.precision(precision.parse().map_err(exception)?);
+        spec.run(&job, |geometry| fluxwarp::Warp::new(geometry, &options)).map(Self)
+    }
+
+    #[staticmethod]
+    fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
+        Job::default().run(py, || fluxwarp::Warp::load(path)).map(Self)
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
+        Job::default().run(py, || fluxwarp::Warp::from_bytes(bytes)).map(Self)
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        Job::default().run(py, || self.0.save(path))
+    }
+
+    fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        Ok(PyBytes::new(py, &Job::default().run(py, || self.0.to_bytes())?))
+    }
+
+    #[getter]
+    fn shapes(&self) -> [(usize, usize); 2] {
+        [self.0.source_size(), self.0.target_size()].map(|size| (size.height, size.width))
+    }
+
+    #[getter]
+    fn weighting(&self) -> &'static str {
+        self.0.weighting().name()
+    }
+
+    #[getter]
+    fn precision(&self) -> &'static str {
+        self.0.precision().name()
+    }
+
+    #[getter]
+    fn non_zeros(&self) -> usize {
+        self.0.non_zeros()
+    }
+
+    fn report(&self) -> Report {
+        Report(self.0.report().clone())
+    }
+
+    fn apply_into(&self, planes: &Bound<'_, PyAny>, buffers: &Bound<'_, PyAny>) -> PyResult<()> {
+        by_dtype!(planes.getattr("image")?, self.apply_typed(planes, buffers))
+    }
+
+    fn adjoint<'py>(&self, planes: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
+        by_dtype!(planes.getattr("image")?, self.adjoint_typed(planes))
+    }
+
+    fn inverse<'py>(
+        &self,
+        planes: &Bound<'py, PyAny>,
+        damping: f64,
+        tolerance: f64,
+        max_iterations: usize,
+    ) -> PyResult<Inverse<'py>> {
+        let options = InverseOptions::new().damping(damping).tolerance(tolerance).max_iterations(max_iterations);
+        by_dtype!(planes.getattr("image")?, self.inverse_typed(planes, options))
+    }
+
+    /// Copies of the weights, the column indices and the row starts.
+    fn csr<'py>(&self, py: Python<'py>) -> PyResult<[Array<'py>; 3]> {
+        if self.0.precision() == Precision::F32 { self.csr_typed::<f32>(py) } else { self.csr_typed::<f64>(py) }
+    }
+}
+
+impl Warp {
+    fn apply_typed<T: Real + Element>(&self, planes: &Bound<'_, PyAny>, buffers: &Bound<'_, PyAny>) -> PyResult<()> {
+        let (py, planes, mut buffers) = (planes.py(), Planes::<T>::new(planes)?, Buffers::<T>::new(buffers)?);
+        let (input, output) = (planes.input()?, buffers.output()?);
+        Job::default().run(py, || self.0.apply_into(input, output))
+    }
+
+    fn adjoint_typed<'py, T: Real + Element>(&self, planes: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
+        let (py, planes) = (planes.py(), Planes::<T>::new(planes)?);
+        let input = planes.input()?;
+        Ok(Job::default().run(py, || self.0.adjoint(input))?.into_pyarray(py).into_any())
+    }
+
+    fn inverse_typed<'py, T: Real + Element>(
+        &self,
+        planes: &Bound<'py, PyAny>,
+        options: InverseOptions,
+    ) -> PyResult<Inverse<'py>> {
+        let (py, planes, job) = (planes.py(), Planes::<T>::new(planes)?, Job::default());
+        let (input, options) = (planes.input()?, options.progress(job.progress.clone()));
+        let found = job.run(py, || self.0.inverse(input, &options))?;
+        Ok((
+            found.image.into_pyarray(py).into_any(),
+            found.residual,
+            found.iterations,
+            found.converged,
+            found.lost_fraction,
+            found.lost_information,
+        ))
+    }
+
+    fn csr_typed<'py, T: Real + Element>(&self, py: Python<'py>) -> PyResult<[Array<'py>; 3]> {
+        let (starts, columns, weights) = self.0.matrix::<T>().map_err(exception)?.into_raw_storage();
+        Ok([
+            PyArray1::from_slice(py, weights).into_any(),
+            PyArray1::from_slice(py, columns).into_any(),
+            PyArray1::from_slice(py, starts).into_any(),
+        ])
+    }
+}

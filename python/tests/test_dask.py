@@ -1,0 +1,122 @@
+"""Lazy, tiled and distributed warps, against the single-machine ones."""
+
+import os
+import signal
+import sys
+
+import cloudpickle
+import dask
+import dask.array as da
+import fluxwarp
+import fluxwarp.dask
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from fluxwarp.dask import Frame
+from numpy.testing import assert_allclose
+from skies import corners, header, noise, swirl
+
+SHAPE, OUT = (60, 50), (55, 48)
+IMAGE = np.where(noise((2, *SHAPE), 1) > 1.97, np.nan, noise((2, *SHAPE)))
+SHIFTS = [[[0.9, 0.1, x], [-0.1, 0.9, y]] for x, y in [(0, 5), (30.5, 8), (12, 40.2)]]
+
+
+def lazy_image():
+    return da.from_array(IMAGE, (1, (13, 1, 46), 20))
+
+
+@pytest.mark.parametrize("chunks", [(1, -1, -1), (2, 7, 11)])
+def test_apply_is_lazy_whatever_the_chunks(chunks):
+    reads, mask = [], noise(SHAPE) > 1.9
+    image = da.from_array(IMAGE, chunks).map_blocks(lambda block: reads.append(1) or block, meta=IMAGE[:0])
+    warp = fluxwarp.Warp(swirl, SHAPE, OUT, "mean")
+    lazy = warp.apply(image, mask=mask)
+    assert isinstance(lazy, da.Array) and not reads
+    assert_allclose(lazy.compute(), warp.apply(IMAGE, mask=mask), rtol=0, atol=0, strict=True)
+
+
+@pytest.mark.filterwarnings("ignore::fluxwarp.FluxwarpWarning")
+@pytest.mark.parametrize("weighting", ["flux", "hemipixel", "value", "mean"])
+@pytest.mark.parametrize(
+    ("transform", "options"),
+    [
+        (swirl, {}),
+        (swirl, {"backward": True, "origin": "center"}),
+        ("w - x; y + x/9", {"pixfrac": 0.6}),
+        ([[0.07, 0, 1], [0, 0.07, 1]], {}),
+        ([[1, 0, 0], [0, 1, 0], [-0.031, 0, 1]], {}),
+        (swirl, {"extent_in": (0, 25, 60, 0), "edges_out": (np.arange(49) ** 0.9, np.arange(56.0))}),
+        (da.from_array(corners(SHAPE, swirl), (17, 9, 1)), {}),
+        (fluxwarp.Pixmap(corners((59, 49), swirl)), {}),
+        (fluxwarp.Pixmap(corners((54, 47), swirl)), {"backward": True}),
+    ],
+)
+def test_tiles_leave_no_seams(transform, options, weighting):
+    given = {"mask": noise(SHAPE, 2) > 1.95, "fill": -1, **options}
+    tiled = fluxwarp.dask.warp(lazy_image(), transform, OUT, weighting, chunks=(20, 17), **given)
+    assert_allclose(tiled.compute(), fluxwarp.warp(IMAGE, transform, OUT, weighting, **given), rtol=1e-10, atol=1e-12)
+
+
+def test_a_chunk_of_a_huge_target_reads_only_what_touches_it():
+    reads = []
+
+    def read(block, block_id=None):
+        reads.append(block_id)
+        return block
+
+    image = da.ones((400, 400), chunks=100).map_blocks(read, meta=np.ones((0, 0)))
+    tiled = fluxwarp.dask.warp(image, [[1, 0, 199_850], [0, 1, 199_700]], (300_000, 300_000), chunks=(20_000, 1000))
+    graph = dict(tiled.blocks[10, 200].__dask_graph__().cull({(tiled.name, 10, 200)}))
+    assert sorted(key[1:] for key in graph if key[0] == image.name) == [(3, 1), (3, 2), (3, 3)]
+    assert not reads
+
+
+def mosaics(weighting, image=None):
+    variance, whole = noise(SHAPE, 3), fluxwarp.Coadd((100, 90), weighting)
+    for weight, shift in enumerate(SHIFTS, 1):
+        whole.add(IMAGE, shift, weight, variance=variance)
+    image = lazy_image() if image is None else image
+    frames = [Frame(image, shift, weight, variance=variance) for weight, shift in enumerate(SHIFTS, 1)]
+    return fluxwarp.dask.mosaic(frames, (100, 90), weighting, chunks=32), whole.result()
+
+
+def assert_same_mosaic(tiled, whole):
+    names = ["image", "coverage", "weights", "variance"]
+    for name, found in zip(names, dask.compute(*(getattr(tiled, name) for name in names)), strict=True):
+        assert_allclose(found, getattr(whole, name), rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize("weighting", ["flux", "value", "mean"])
+def test_a_tiled_mosaic_is_the_co_add(weighting):
+    assert_same_mosaic(*mosaics(weighting))
+
+
+@pytest.fixture(scope="module")
+def client():
+    for module in ("skies", __name__):
+        cloudpickle.register_pickle_by_value(sys.modules[module])
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, Client(cluster) as client:
+        yield client
+
+
+def test_on_two_worker_processes(client):
+    assert len(set(client.run(os.getpid).values()) - {os.getpid()}) == 2
+    sky = fluxwarp.Sky(header(SHAPE), header(OUT, CROTA2=25.0))
+    tiled = fluxwarp.dask.warp(lazy_image(), sky, OUT, chunks=20)
+    assert_allclose(tiled.compute(), fluxwarp.warp(IMAGE, sky, OUT), rtol=0, atol=1e-7)
+    warp = fluxwarp.Warp(swirl, SHAPE, OUT)
+    assert_allclose(warp.apply(lazy_image()).compute(), warp.apply(IMAGE), rtol=0, atol=0)
+
+
+def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
+    marker, kill = tmp_path / "killed", getattr(signal, "SIGKILL", signal.SIGTERM)
+
+    def dies_once(block, block_id=None):
+        if block_id == (1, 2, 1) and not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), kill)
+        return block
+
+    assert_same_mosaic(*mosaics("mean", lazy_image().map_blocks(dies_once, meta=IMAGE[:0])))
+    assert marker.exists()
