@@ -1,8 +1,15 @@
 //! Large allocations, which fail with an error instead of aborting the process.
+//!
+//! Touching fresh 4 KiB pages for the first time can take longer than the warp that fills them, so on
+//! Linux these ask for huge pages.
 
-use bytemuck::Zeroable;
+use std::ops::{Deref, DerefMut};
+
+use bytemuck::{Pod, Zeroable};
 
 use crate::{Error, Result};
+
+const HUGE_PAGE: usize = 2 << 20;
 
 /// `len` zeros. Pages that are never written cost no memory.
 pub fn zeroed<T: Zeroable>(len: usize, purpose: &str) -> Result<Vec<T>> {
@@ -11,15 +18,9 @@ pub fn zeroed<T: Zeroable>(len: usize, purpose: &str) -> Result<Vec<T>> {
     Ok(values)
 }
 
-/// Lengthens `values` with zeros to at least `len`.
-pub fn grow<T: Zeroable + Copy>(values: &mut Vec<T>, len: usize, purpose: &str) -> Result<()> {
-    if values.is_empty() {
-        *values = zeroed(len, purpose)?;
-    } else if len > values.len() {
-        values.try_reserve_exact(len - values.len()).map_err(|_| refusal::<T>(len, purpose))?;
-        values.resize(len, T::zeroed());
-    }
-    Ok(())
+/// Takes the first `count` values off a slice, or none if it has fewer.
+pub fn front<'a, T>(values: &mut &'a mut [T], count: usize) -> &'a mut [T] {
+    values.split_off_mut(..count).unwrap_or_default()
 }
 
 fn refusal<T>(len: usize, purpose: &str) -> Error {
@@ -27,10 +28,8 @@ fn refusal<T>(len: usize, purpose: &str) -> Error {
     Error::OutOfMemory(format!("{mebibytes:.0} MiB for {purpose}; use a smaller size, f32, or tiles"))
 }
 
-/// Touching fresh 4 KiB pages for the first time can take longer than the warp that fills them.
 #[cfg(target_os = "linux")]
 fn prefer_huge_pages<T>(values: &mut [T]) {
-    const HUGE_PAGE: usize = 2 << 20;
     let start = values.as_mut_ptr().cast::<u8>();
     let skipped = start.align_offset(HUGE_PAGE);
     let length = size_of_val(values).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
@@ -42,3 +41,78 @@ fn prefer_huge_pages<T>(values: &mut [T]) {
 
 #[cfg(not(target_os = "linux"))]
 fn prefer_huge_pages<T>(_: &mut [T]) {}
+
+/// An array that starts as zeros. A large one is mapped straight from the system, wholly on huge pages,
+/// and is never cleared twice as memory from the allocator can be.
+pub enum Buffer<T> {
+    Heap(Vec<T>),
+    Mapped { pages: memmap2::MmapMut, start: usize, len: usize },
+}
+
+impl<T: Pod> Buffer<T> {
+    pub fn zeroed(len: usize, purpose: &str) -> Result<Self> {
+        let bytes = len.saturating_mul(size_of::<T>());
+        if bytes < HUGE_PAGE / 2 {
+            return zeroed(len, purpose).map(Self::Heap);
+        }
+        let length = bytes.div_ceil(HUGE_PAGE).saturating_add(1).saturating_mul(HUGE_PAGE);
+        let mut pages = memmap2::MmapMut::map_anon(length).map_err(|_| refusal::<T>(len, purpose))?;
+        prefer_huge_pages(&mut pages);
+        Ok(Self::Mapped { start: pages.as_ptr().align_offset(HUGE_PAGE), pages, len })
+    }
+
+    /// Makes it at least `len` long, keeping its first `kept` values.
+    pub fn grow(&mut self, len: usize, kept: usize, purpose: &str) -> Result<()> {
+        if len > self.len() {
+            let mut longer = Self::zeroed(len, purpose)?;
+            let kept = kept.min(self.len());
+            longer[..kept].copy_from_slice(&self[..kept]);
+            *self = longer;
+        }
+        Ok(())
+    }
+
+    pub fn truncated(mut self, shorter: usize) -> Self {
+        match &mut self {
+            Self::Heap(values) => values.truncate(shorter),
+            Self::Mapped { len, .. } => *len = shorter.min(*len),
+        }
+        self
+    }
+}
+
+impl<T> Default for Buffer<T> {
+    fn default() -> Self {
+        Self::Heap(Vec::new())
+    }
+}
+
+impl<T> From<Vec<T>> for Buffer<T> {
+    fn from(values: Vec<T>) -> Self {
+        Self::Heap(values)
+    }
+}
+
+impl<T: Pod> Deref for Buffer<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        match self {
+            Self::Heap(values) => values,
+            Self::Mapped { pages, start, len } => bytemuck::cast_slice(&pages[*start..][..len * size_of::<T>()]),
+        }
+    }
+}
+
+impl<T: Pod> DerefMut for Buffer<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        match self {
+            Self::Heap(values) => values,
+            Self::Mapped { pages, start, len } => {
+                bytemuck::cast_slice_mut(&mut pages[*start..][..*len * size_of::<T>()])
+            }
+        }
+    }
+}

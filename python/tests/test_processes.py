@@ -57,5 +57,5 @@ def test_only_numpy_is_needed():
         "import sys; sys.modules.update(astropy=None, scipy=None, dask=None, typing_extensions=None); import fluxwarp;"
         "print(fluxwarp.warp([[2]], 'x; y', (1, 1))); fluxwarp.reproject_exact(None, None)"
     )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", script], check=False, capture_output=True, text=True)
     assert done.stdout == "[[2.]]\n" and "pip install astropy" in done.stderr

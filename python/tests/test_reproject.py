@@ -87,9 +87,9 @@ def test_solar_frames():
         dates = {"DATE-OBS": "2020-01-01T00:00:00", "MJD-OBS": 58849.0}
         return header((60, 70), at=(0.0, 0.0), scale=0.01, axes=("HPLN", "HPLT"), **observer, **dates, **cards)
 
-    # For one observer this is a plain rotation. reproject is asked on the night sky, as it stumbles at the limb.
-    night = [header((60, 70), at=(0.0, 0.0), scale=0.01, CROTA2=angle) for angle in (0.0, 30.0)]
-    found = fluxwarp.reproject_exact((IMAGE, seen_from(0.0)), seen_from(0.0, CROTA2=30.0))
+    # For one observer this is a plain rotation. (At 30 degrees, reproject gets some footprints wrong.)
+    night = [header((60, 70), at=(0.0, 0.0), scale=0.01, CROTA2=angle) for angle in (0.0, 23.0)]
+    found = fluxwarp.reproject_exact((IMAGE, seen_from(0.0)), seen_from(0.0, CROTA2=23.0))
     assert_same(found, reproject.reproject_exact((IMAGE, night[0]), night[1]))
     # From the side, only the half of the disc that both observers see may be filled.
     _, footprint = fluxwarp.reproject_exact((IMAGE, seen_from(0.0)), seen_from(90.0))

@@ -3,7 +3,6 @@
 use bytemuck::Zeroable;
 
 use super::one_shot::sweep;
-use super::output::front;
 use super::summation::{Accumulator, Compensated, LONG_SUM};
 use super::tally::{Full, as_coverage};
 use crate::error::ensure;
@@ -187,7 +186,7 @@ fn add_row<A: Accumulator>(totals: &mut [Total], sums: Option<&[Full<A>]>, weigh
 
 impl super::output::Pixels for &mut [Total] {
     fn split_front(&mut self, count: usize) -> Self {
-        front(self, count)
+        memory::front(self, count)
     }
 }
 

@@ -2,11 +2,11 @@
 
 use rayon::prelude::*;
 
-use super::product;
+use super::product::{self, Product};
 use super::summation::sum;
 use crate::error::ensure;
-use crate::matrix::{Weights, with_csr};
-use crate::{Input, Output, Progress, Real, Result, Warp, memory};
+use crate::matrix::{Weights, get_or_try_init, with_csr};
+use crate::{Input, Output, Progress, Real, Result, Size, Warp, memory};
 
 /// The test of what a warp lost gets at least this many iterations, however few the caller allows.
 const PROBE_ITERATIONS: usize = 200;
@@ -89,7 +89,7 @@ impl Warp {
                 .iter_mut()
                 .enumerate()
                 .for_each(|(index, value)| *value = T::from_f64(plane.unmasked_value(index).unwrap_or(0.0)));
-            self.times(self.transpose()?, &valid, source);
+            self.adjoint_product(&valid, source)?;
         }
         Ok(sources)
     }
@@ -146,18 +146,24 @@ impl Warp {
     }
 
     fn transpose(&self) -> Result<&Weights> {
-        if let Some(transposed) = self.transposed.get() {
-            return Ok(transposed);
-        }
-        let transposed = self.weights.transposed(self.source_size().pixels())?;
-        Ok(self.transposed.get_or_init(|| transposed))
+        get_or_try_init(&self.transposed, || self.weights.transposed(self.source_size().pixels()))
     }
 
-    fn times<T: Real>(&self, weights: &Weights, vector: &[T], mut result: &mut [T]) {
+    fn forward_product<T: Real>(&self, source: &[T], target: &mut [T]) -> Result<()> {
+        self.times(&self.weights, self.source_size(), source, target)
+    }
+
+    fn adjoint_product<T: Real>(&self, target: &[T], source: &mut [T]) -> Result<()> {
+        self.times(self.transpose()?, self.target_size(), target, source)
+    }
+
+    fn times<T: Real>(&self, weights: &Weights, size: Size, image: &[T], mut result: &mut [T]) -> Result<()> {
         with_csr!(weights, csr => {
-            let tasks: Vec<_> = product::tasks(csr).map(|rows| (super::output::front(&mut result, rows.len()), rows)).collect();
-            tasks.into_par_iter().for_each(|(result, rows)| _ = product::multiply(self.level, csr, rows, vector, result, T::zeroed()));
+            let product = Product { level: self.level, csr, windows: csr.windows(size)? };
+            let tasks: Vec<_> = product::tasks(csr).map(|rows| (rows.start, memory::front(&mut result, rows.len()))).collect();
+            tasks.into_par_iter().for_each(|(first, result)| _ = product.multiply(first, image, result, T::zeroed()));
         });
+        Ok(())
     }
 }
 
@@ -205,7 +211,7 @@ impl Solver<'_> {
 
         let (mut first, mut previous, mut iterations) = (0.0, f64::INFINITY, 0);
         let converged = loop {
-            warp.times(warp.transpose()?, &residual, &mut gradient);
+            warp.adjoint_product(&residual, &mut gradient)?;
             update(&mut gradient, &source, |gradient, source| gradient - penalty * source);
             let steepness = power(&gradient);
             first = if iterations == 0 { steepness } else { first };
@@ -217,7 +223,7 @@ impl Solver<'_> {
             self.progress.check()?;
 
             update(&mut direction, &gradient, |direction, gradient| gradient + steepness / previous * direction);
-            warp.times(&warp.weights, &direction, &mut change);
+            warp.forward_product(&direction, &mut change)?;
             self.leave_out(&mut change);
             let step = steepness / (power(&change) + penalty * power(&direction));
             update(&mut source, &direction, |source, direction| source + step * direction);
@@ -241,7 +247,7 @@ impl Solver<'_> {
             *value = (uniform + 0.5f64.copysign(uniform)) * (12.0f64 / 13.0).sqrt();
         }
         let mut warped = memory::zeroed(self.warp.target_size().pixels(), "the solver")?;
-        self.warp.times(&self.warp.weights, &noise, &mut warped);
+        self.warp.forward_product(&noise, &mut warped)?;
         let recovered = self.solve(&warped, 0.0, InverseOptions::new().tolerance, max_iterations)?.source;
         Ok(sum(0..noise.len(), &|index| (noise[index] - recovered[index]).powi(2)))
     }

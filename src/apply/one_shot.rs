@@ -6,7 +6,7 @@ use super::output::Pixels;
 use super::summation::LONG_SUM;
 use super::tally::{Needs, Tally, with_tally};
 use crate::mesh::BLOCK_WIDTH;
-use crate::overlap::{Job, Overlaps, Recipe, Tile};
+use crate::overlap::{GROUP, Job, Overlaps, Recipe, Sizing, Tile};
 use crate::{Geometry, Input, Options, Output, Real, Report, Result, Size, memory};
 
 /// A tile's sums should stay in the second-level cache.
@@ -79,8 +79,11 @@ pub(super) fn sweep<T: Real, A: Tally, P: Pixels>(
 ) -> Result<()> {
     let width = job.geometry.target().size().width;
     // The plan decides the order of the additions, so it must not depend on the number of threads.
-    let overlaps = (job.survey.overlaps as usize / 32).clamp(TILE_OVERLAPS[0], TILE_OVERLAPS[1]);
-    let bands = job.plan(options.chunk_size.unwrap_or(overlaps), LARGEST_TILE);
+    let most = (job.survey.overlaps as usize / 16).clamp(TILE_OVERLAPS[0], TILE_OVERLAPS[1]);
+    let bands = job.plan(Sizing {
+        overlaps: options.chunk_size.map_or([TILE_OVERLAPS[0], most], |size| [size; 2]),
+        largest: LARGEST_TILE,
+    });
     for group in planes.chunks(PLANES_PER_PASS) {
         let mut band_planes: Vec<Vec<P>> = bands.iter().map(|_| Vec::new()).collect();
         for _ in group {
@@ -117,16 +120,36 @@ fn deal_rows<P: Pixels>(band: &[Tile], planes: Vec<P>) -> Vec<Vec<P>> {
 
 fn sum_tile<T: Real, A: Tally>(job: &Job<'_>, tile: &Tile, planes: &[Input<'_, T>], sums: &mut Vec<A>) -> Result<()> {
     let pixels = tile.rect.pixels();
-    sums.truncate(planes.len() * pixels);
-    sums.fill(A::zeroed());
-    memory::grow(sums, planes.len() * pixels, "a tile's sums")?;
+    if sums.capacity() < planes.len() * pixels {
+        *sums = memory::zeroed(planes.len() * pixels * 5 / 4, "a tile's sums")?;
+    }
+    sums.clear();
+    sums.resize(planes.len() * pixels, A::zeroed());
     job.stream(tile, &mut |overlaps| {
-        let covers = if overlaps.covers.is_empty() { &overlaps.weights } else { &overlaps.covers };
-        for (plane, sums) in planes.iter().copied().zip(sums.chunks_mut(pixels)) {
-            for ((key, weight), cover) in overlaps.keys[..overlaps.len].iter().zip(&overlaps.weights).zip(covers) {
-                let (row, column) = Overlaps::split(*key);
-                sums[row].add(&plane, column, *weight, *cover);
+        let covers = if job.recipe.cover.is_some() { &overlaps.covers } else { &overlaps.weights };
+        for (plane, sums) in planes.iter().zip(sums.chunks_mut(pixels)) {
+            // The usual case gets its own copy of the loop, with no test for a mask.
+            match plane.mask {
+                None => add_all(&Input { mask: None, ..*plane }, overlaps, covers, sums),
+                Some(_) => add_all(plane, overlaps, covers, sums),
             }
         }
     })
+}
+
+#[inline(always)]
+fn add_all<T: Real, A: Tally>(plane: &Input<'_, T>, overlaps: &Overlaps, covers: &[f64], sums: &mut [A]) {
+    let (groups, rest) = overlaps.keys[..overlaps.len].as_chunks::<GROUP>();
+    for ((&keys, weights), covers) in
+        groups.iter().zip(overlaps.weights.as_chunks::<GROUP>().0).zip(covers.as_chunks::<GROUP>().0)
+    {
+        for index in 0..GROUP {
+            let (row, column) = Overlaps::split(keys[index]);
+            sums[row].add(plane, column, weights[index], covers[index]);
+        }
+    }
+    for index in overlaps.len - rest.len()..overlaps.len {
+        let (row, column) = Overlaps::split(overlaps.keys[index]);
+        sums[row].add(plane, column, overlaps.weights[index], covers[index]);
+    }
 }

@@ -1,6 +1,7 @@
 //! Where results go.
 
 use crate::error::ensure;
+use crate::memory::front;
 use crate::{Input, Real, Result, Size, memory};
 
 /// Buffers of the caller's that receive a warped image and, if given, its companions.
@@ -109,10 +110,6 @@ impl<'a, T: Real> Output<'a, T> {
 pub(crate) trait Pixels: Send + Sized {
     /// Gives up the first `count` pixels.
     fn split_front(&mut self, count: usize) -> Self;
-}
-
-pub(crate) fn front<'a, T>(values: &mut &'a mut [T], count: usize) -> &'a mut [T] {
-    values.split_off_mut(..count).unwrap_or_default()
 }
 
 impl<T: Real> Pixels for Output<'_, T> {

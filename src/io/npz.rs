@@ -110,14 +110,14 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
     let (starts, columns) = (archive.indices("indptr")?, archive.indices("indices")?);
     let weights = archive.member("data", |header, stream| {
         Ok(match header.item_bytes {
-            4 => Weights::F32(Csr { starts, columns, values: header.read_all(stream)? }),
-            _ => Weights::F64(Csr { starts, columns, values: header.read_all(stream)? }),
+            4 => Weights::F32(Csr::new(starts, columns, header.read_all(stream)?)),
+            _ => Weights::F64(Csr::new(starts, columns, header.read_all(stream)?)),
         })
     })?;
     let coverage = CoverageFactors {
-        row: archive.reals("coverage_row")?,
-        column: archive.reals("coverage_column")?,
-        entry: archive.reals("coverage_entry")?,
+        row: archive.reals("coverage_row")?.into(),
+        column: archive.reals("coverage_column")?.into(),
+        entry: archive.reals("coverage_entry")?.into(),
     };
     Ok(Warp::from_untrusted_parts(weights, coverage, report)?)
 }

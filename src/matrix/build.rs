@@ -5,20 +5,22 @@ use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
+use super::band::{Band, Unsorted};
 use super::{CoverageFactors, Csr, Warp, Weights, with_csr};
 use crate::apply::summation;
 use crate::error::ensure;
 use crate::limits::MAX_NON_ZEROS;
+use crate::memory::{Buffer, front};
 use crate::mesh::Lattice;
-use crate::overlap::{Job, Overlaps, Recipe};
-use crate::{Geometry, Options, Precision, Real, Result, Size, Weighting, memory};
+use crate::overlap::{Job, Recipe, Sizing};
+use crate::{Geometry, Options, Precision, Real, Result, Size, Weighting};
 
 const PURPOSE: &str = "the matrix";
-/// Bands this large make the blocks that two of them share a small part of the work.
-const SMALLEST_BAND: usize = 1 << 17;
-/// Bands for each thread. Unsorted entries are twice as large as sorted ones, so this keeps the scratch
-/// near an eighth of the matrix.
-const BANDS_PER_THREAD: usize = 16;
+/// Overlaps in a band; fewer would not repay handing it to a thread.
+const SMALLEST_BAND: usize = 1 << 16;
+/// Bands for each thread. Unsorted entries are up to half as large again as sorted ones, so this keeps the
+/// scratch near a quarter of the matrix.
+const BANDS_PER_THREAD: usize = 6;
 
 pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
     let by_portion = Recipe::new(geometry, options.weighting, false).by_portion;
@@ -43,9 +45,9 @@ pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
     Ok(Warp { weights, coverage, report, level: options.simd.level()?, transposed: OnceLock::new() })
 }
 
-fn uneven_cell_areas(lattice: &Lattice) -> Result<Vec<f64>> {
+fn uneven_cell_areas(lattice: &Lattice) -> Result<Buffer<f64>> {
     let size = lattice.size();
-    let mut areas: Vec<f64> = memory::zeroed(if lattice.is_even() { 0 } else { size.pixels() }, PURPOSE)?;
+    let mut areas: Buffer<f64> = Buffer::zeroed(if lattice.is_even() { 0 } else { size.pixels() }, PURPOSE)?;
     for (index, area) in areas.iter_mut().enumerate() {
         *area = lattice.cell_area(index % size.width, index / size.width);
     }
@@ -53,125 +55,72 @@ fn uneven_cell_areas(lattice: &Lattice) -> Result<Vec<f64>> {
 }
 
 /// The matrix, and each entry's coverage if the recipe measures that.
-fn assemble<W: Real>(job: &Job<'_>, options: &Options) -> Result<(Csr<W>, Vec<f64>)> {
-    let (target, threads) = (job.geometry.target().size(), rayon::current_num_threads());
-    let bound = job.survey.overlaps;
-    ensure!(
-        bound <= MAX_NON_ZEROS,
-        LimitExceeded,
-        "the matrix could have {bound} non-zeros, past the limit of {MAX_NON_ZEROS}; warp in one shot, or in tiles"
-    );
-    let band_size = options.chunk_size.unwrap_or((bound as usize / (BANDS_PER_THREAD * threads)).max(SMALLEST_BAND));
-    let bands: Vec<_> = job.plan(band_size, Size::new(target.width, usize::MAX)).into_iter().flatten().collect();
+fn assemble<W: Real>(job: &Job<'_>, options: &Options) -> Result<(Csr<W>, Buffer<f64>)> {
+    let (target, threads, with_covers) =
+        (job.geometry.target().size(), rayon::current_num_threads(), job.recipe.cover.is_some());
+    let check_count = |count: u64| {
+        ensure!(
+            count <= MAX_NON_ZEROS,
+            LimitExceeded,
+            "the matrix would have {count} non-zeros, past the limit of {MAX_NON_ZEROS}; warp in one shot, or in tiles"
+        );
+        Ok(count as usize)
+    };
+    let expected = check_count(job.survey.overlaps)?;
+    let overlaps = options
+        .chunk_size
+        .map_or([SMALLEST_BAND, (expected / (BANDS_PER_THREAD * threads)).max(2 * SMALLEST_BAND)], |size| [size; 2]);
+    let bands: Vec<_> =
+        job.plan(Sizing { overlaps, largest: Size::new(target.width, usize::MAX) }).into_iter().flatten().collect();
 
-    // What lies past the true count is never touched, so the bound costs address space only.
-    let mut starts: Vec<u32> = memory::zeroed(target.pixels() + 1, PURPOSE)?;
-    let (mut columns, mut values, mut covers) = (Vec::new(), Vec::new(), Vec::new());
-    let mut scratch: Vec<Overlaps> = (0..threads).map(|_| Overlaps::default()).collect();
+    // What lies past the true count is never touched, so a margin costs address space only.
+    let with_margin = |count: usize| count + count / 4 + 1024;
+    let mut starts: Buffer<u32> = Buffer::zeroed(target.pixels() + 1, PURPOSE)?;
+    let (mut columns, mut values, mut covers) = (Buffer::default(), Buffer::default(), Buffer::default());
+    let largest_band = bands.iter().map(|band| band.overlaps as usize).max().unwrap_or(0);
+    let mut scratch: Vec<_> = (0..threads).map(|_| Unsorted::<W>::new()).collect();
     let (mut ends, mut filled) = (&mut starts[1..], 0);
     for wave in bands.chunks(threads) {
-        wave.par_iter().zip(&mut scratch).try_for_each(|(band, overlaps)| {
-            job.collect(band, overlaps)?;
-            job.advance(band, 1.0)
+        let mut counts: Vec<_> = wave.iter().map(|band| front(&mut ends, band.rect.pixels())).collect();
+        wave.par_iter().zip(&mut scratch).zip(&mut counts).try_for_each(|((band, unsorted), counts)| {
+            unsorted.len = 0;
+            let mut outcome = unsorted.reserve(with_margin(largest_band), with_covers);
+            job.stream(band, &mut |overlaps| {
+                if outcome.is_ok() {
+                    outcome = unsorted.extend(overlaps, with_covers, counts);
+                }
+            })?;
+            outcome.and_then(|()| job.advance(band, 1.0))
         })?;
-        let needed = filled + scratch[..wave.len()].iter().map(|overlaps| overlaps.len).sum::<usize>();
-        ensure!(
-            needed as u64 <= MAX_NON_ZEROS,
-            LimitExceeded,
-            "the matrix is past the limit of {MAX_NON_ZEROS} non-zeros"
-        );
-        let capacity = needed.max(bound as usize);
-        memory::grow(&mut columns, capacity, PURPOSE)?;
-        memory::grow(&mut values, capacity, PURPOSE)?;
-        memory::grow(&mut covers, if job.recipe.cover.is_some() { capacity } else { 0 }, PURPOSE)?;
-
+        let needed =
+            check_count(scratch[..wave.len()].iter().fold(filled as u64, |sum, unsorted| sum + unsorted.len as u64))?;
+        if needed > columns.len() {
+            let capacity = with_margin(needed.max(expected));
+            columns.grow(capacity, filled, PURPOSE)?;
+            values.grow(capacity, filled, PURPOSE)?;
+            covers.grow(if with_covers { capacity } else { 0 }, filled, PURPOSE)?;
+        }
         let mut free = (&mut columns[filled..], &mut values[filled..], covers.get_mut(filled..).unwrap_or_default());
         let mut places = Vec::with_capacity(wave.len());
-        for (band, overlaps) in wave.iter().zip(&scratch) {
-            places.push(Band {
-                offset: filled as u32,
-                ends: ends.split_off_mut(..band.rect.pixels()).unwrap_or_default(),
-                columns: free.0.split_off_mut(..overlaps.len).unwrap_or_default(),
-                values: free.1.split_off_mut(..overlaps.len).unwrap_or_default(),
-                covers: free.2.split_off_mut(..overlaps.len).unwrap_or_default(),
-            });
-            filled += overlaps.len;
+        for (ends, &Unsorted { len, .. }) in counts.into_iter().zip(&scratch) {
+            let (columns, values, covers) = (front(&mut free.0, len), front(&mut free.1, len), front(&mut free.2, len));
+            places.push(Band { offset: filled as u32, ends, columns, values, covers });
+            filled += len;
         }
-        places.into_par_iter().zip(&scratch).for_each(|(band, overlaps)| job.sorting(|| band.fill(overlaps)));
+        places.into_par_iter().zip(&scratch).for_each(|(band, unsorted)| job.sorting(|| band.fill(unsorted)));
     }
-    Ok((Csr { starts, columns: cut(columns, filled), values: cut(values, filled) }, cut(covers, filled)))
-}
-
-fn cut<T>(mut values: Vec<T>, len: usize) -> Vec<T> {
-    values.truncate(len);
-    values.shrink_to_fit();
-    values
-}
-
-/// One band's place in the final arrays.
-struct Band<'a, W> {
-    /// Entries before this band.
-    offset: u32,
-    /// Where each row ends; zeros at first.
-    ends: &'a mut [u32],
-    columns: &'a mut [u32],
-    values: &'a mut [W],
-    covers: &'a mut [f64],
-}
-
-impl<W: Real> Band<'_, W> {
-    fn fill(mut self, overlaps: &Overlaps) {
-        let keys = &overlaps.keys[..overlaps.len];
-        for key in keys {
-            self.ends[Overlaps::split(*key).0] += 1;
-        }
-        let mut total = 0;
-        for end in self.ends.iter_mut() {
-            (*end, total) = (total, total + *end);
-        }
-        for (index, (key, weight)) in keys.iter().zip(&overlaps.weights).enumerate() {
-            let (row, column) = Overlaps::split(*key);
-            let place = self.ends[row] as usize;
-            self.ends[row] += 1;
-            (self.columns[place], self.values[place]) = (column as u32, W::from_f64(*weight));
-            if let Some(cover) = self.covers.get_mut(place) {
-                *cover = overlaps.covers[index];
-            }
-        }
-        let mut start = 0;
-        for row in 0..self.ends.len() {
-            let end = self.ends[row] as usize;
-            if !self.columns[start..end].is_sorted() {
-                self.sort_row(start, end);
-            }
-            self.ends[row] += self.offset;
-            start = end;
-        }
-    }
-
-    #[cold]
-    fn sort_row(&mut self, start: usize, end: usize) {
-        let entry = |index: usize| (self.columns[index], self.values[index], self.covers.get(index).copied());
-        let mut entries: Vec<_> = (start..end).map(entry).collect();
-        entries.sort_by_key(|entry| entry.0);
-        for (index, (column, value, cover)) in (start..).zip(entries) {
-            (self.columns[index], self.values[index]) = (column, value);
-            if let Some(cover) = cover {
-                self.covers[index] = cover;
-            }
-        }
-    }
+    Ok((Csr::new(starts, columns.truncated(filled), values.truncated(filled)), covers.truncated(filled)))
 }
 
 /// Makes each row sum to 1, and returns the sums that it had.
-fn normalise_rows<W: Real>(csr: &mut Csr<W>) -> Result<Vec<f64>> {
+fn normalise_rows<W: Real>(csr: &mut Csr<W>) -> Result<Buffer<f64>> {
     const ROWS_PER_TASK: usize = 1 << 14;
-    let mut sums: Vec<f64> = memory::zeroed(csr.rows(), PURPOSE)?;
+    let mut sums: Buffer<f64> = Buffer::zeroed(csr.rows(), PURPOSE)?;
     let (mut rest, mut tasks) = (&mut csr.values[..], Vec::new());
     for (sums, first) in sums.chunks_mut(ROWS_PER_TASK).zip((0..).step_by(ROWS_PER_TASK)) {
         let starts = &csr.starts[first..=first + sums.len()];
         let count = (starts[sums.len()] - starts[0]) as usize;
-        tasks.push((starts, sums, rest.split_off_mut(..count).unwrap_or_default()));
+        tasks.push((starts, sums, front(&mut rest, count)));
     }
     tasks.into_par_iter().for_each(|(starts, sums, values)| {
         for (bounds, sum) in starts.windows(2).zip(sums) {

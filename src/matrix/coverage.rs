@@ -1,26 +1,58 @@
 //! What a stored matrix needs, besides its weights, to give the coverage under any mask.
 
+use std::ops::Range;
+
+use super::Csr;
+use crate::Real;
+use crate::memory::Buffer;
+
 /// Entry k, in row r and column c, covers `row[r] × weight[k] × column[c]` of its target pixel, or
-/// `entry[k]` where the weights are not proportional to areas. An empty vector stands for ones.
+/// `entry[k]` where the weights are not proportional to areas. An empty array stands for ones.
 #[derive(Default)]
 pub struct CoverageFactors {
-    pub row: Vec<f64>,
-    pub column: Vec<f64>,
-    pub entry: Vec<f64>,
+    pub row: Buffer<f64>,
+    pub column: Buffer<f64>,
+    pub entry: Buffer<f64>,
 }
 
-impl CoverageFactors {
-    /// An entry's coverage, short of its row's factor.
-    #[inline(always)]
-    pub fn of_entry(&self, entry: usize, column: usize, weight: f64) -> f64 {
-        self.entry
-            .get(entry)
-            .copied()
-            .unwrap_or_else(|| self.column.get(column).map_or(weight, |factor| weight * factor))
+/// A matrix and its coverage, as plain slices for loops over entries.
+#[derive(Clone, Copy)]
+pub struct Entries<'a, W> {
+    starts: &'a [u32],
+    columns: &'a [u32],
+    weights: &'a [W],
+    by_row: &'a [f64],
+    by_column: &'a [f64],
+    by_entry: &'a [f64],
+}
+
+impl<'a, W: Real> Entries<'a, W> {
+    pub fn new(csr: &'a Csr<W>, CoverageFactors { row, column, entry }: &'a CoverageFactors) -> Self {
+        Self {
+            starts: &csr.starts,
+            columns: &csr.columns,
+            weights: &csr.values,
+            by_row: row,
+            by_column: column,
+            by_entry: entry,
+        }
     }
 
     #[inline(always)]
-    pub fn of_row(&self, row: usize) -> f64 {
-        self.row.get(row).copied().unwrap_or(1.0)
+    pub fn of_row(&self, row: usize) -> Range<usize> {
+        self.starts[row] as usize..self.starts[row + 1] as usize
+    }
+
+    /// An entry's column, weight, and coverage short of its row's factor.
+    #[inline(always)]
+    pub fn get(&self, entry: usize) -> (usize, f64, f64) {
+        let (column, weight) = (self.columns[entry] as usize, self.weights[entry].into());
+        let cover = self.by_entry.get(entry).copied();
+        (column, weight, cover.unwrap_or_else(|| self.by_column.get(column).map_or(weight, |factor| weight * factor)))
+    }
+
+    #[inline(always)]
+    pub fn row_factor(&self, row: usize) -> f64 {
+        self.by_row.get(row).copied().unwrap_or(1.0)
     }
 }

@@ -1,14 +1,18 @@
 //! Compressed sparse rows.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
-use crate::{Real, Result, memory};
+use super::windows::Windows;
+use crate::memory::Buffer;
+use crate::{Real, Result, Size, memory};
 
 /// Row r has its entries at `starts[r]..starts[r + 1]`, with columns increasing.
 pub struct Csr<W> {
-    pub starts: Vec<u32>,
-    pub columns: Vec<u32>,
-    pub values: Vec<W>,
+    pub starts: Buffer<u32>,
+    pub columns: Buffer<u32>,
+    pub values: Buffer<W>,
+    windows: OnceLock<Windows<W>>,
 }
 
 /// A matrix of either precision.
@@ -29,11 +33,19 @@ macro_rules! with_csr {
 pub(crate) use with_csr;
 
 impl<W: Real> Csr<W> {
+    pub fn new(starts: impl Into<Buffer<u32>>, columns: impl Into<Buffer<u32>>, values: impl Into<Buffer<W>>) -> Self {
+        Self { starts: starts.into(), columns: columns.into(), values: values.into(), windows: OnceLock::new() }
+    }
+
+    /// The layout for products with images of this size, made by the first of them.
+    pub fn windows(&self, source: Size) -> Result<&Windows<W>> {
+        get_or_try_init(&self.windows, || Windows::new(self, source))
+    }
+
     pub fn rows(&self) -> usize {
         self.starts.len() - 1
     }
 
-    #[inline(always)]
     pub fn entries(&self, row: usize) -> Range<usize> {
         self.starts[row] as usize..self.starts[row + 1] as usize
     }
@@ -54,7 +66,7 @@ impl<W: Real> Csr<W> {
             }
         }
         starts.pop();
-        Ok(Self { starts, columns, values })
+        Ok(Self::new(starts, columns, values))
     }
 }
 
@@ -64,5 +76,13 @@ impl Weights {
             Self::F32(csr) => Self::F32(csr.transposed(column_count)?),
             Self::F64(csr) => Self::F64(csr.transposed(column_count)?),
         })
+    }
+}
+
+/// Racing threads each do the work, since one that waited could be needed by the other's parallel loop.
+pub fn get_or_try_init<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+    match cell.get() {
+        Some(made) => Ok(made),
+        None => make().map(|made| cell.get_or_init(|| made)),
     }
 }

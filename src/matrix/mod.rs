@@ -1,18 +1,20 @@
 //! The stored matrix.
 
+mod band;
 mod build;
 mod coverage;
 mod csr;
 #[cfg(feature = "npy")]
 mod validate;
+pub(crate) mod windows;
 
 use std::sync::OnceLock;
 
 use fearless_simd::Level;
 use sprs::CsMatViewI;
 
-pub(crate) use self::coverage::CoverageFactors;
-pub(crate) use self::csr::{Csr, Weights, with_csr};
+pub(crate) use self::coverage::{CoverageFactors, Entries};
+pub(crate) use self::csr::{Csr, Weights, get_or_try_init, with_csr};
 use crate::{Error, Geometry, Options, Precision, Real, Report, Result, Size, Weighting};
 
 /// A warp as a sparse matrix, with one row per target pixel and one column per source pixel.

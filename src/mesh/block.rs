@@ -88,6 +88,11 @@ impl Block {
         refiner.refine(&pieces)
     }
 
+    /// Whether the pixels are single quadrilaterals that share their corners, and none is refined.
+    pub fn is_plain_mesh(&self) -> bool {
+        self.pieces.len() == 1 && self.portions.is_empty() && self.refined.is_empty()
+    }
+
     /// A bit for each refined pixel among the `count` from `slot` on.
     #[inline(always)]
     pub fn refined_lanes(&self, slot: usize, count: usize) -> u64 {

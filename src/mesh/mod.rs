@@ -16,6 +16,7 @@ mod polygon;
 mod refine;
 mod shapes;
 mod survey;
+mod uniform;
 
 pub(crate) use block::{BLOCK_HEIGHT, BLOCK_WIDTH, Block};
 pub use geometry::Geometry;

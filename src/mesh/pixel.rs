@@ -173,7 +173,8 @@ fn signed_area([a, b, c]: [Point; 3]) -> f64 {
     }
 }
 
-fn negligible_area(bounds: Bounds) -> f64 {
+/// A triangle in this box with no more area than this counts as having none.
+pub fn negligible_area(bounds: Bounds) -> f64 {
     let [width, height] = bounds.sides();
     CORNER_ROUNDING * bounds.magnitude() * (width + height) + FLAT * width * height
 }

@@ -10,11 +10,13 @@ use rayon::prelude::*;
 
 use super::pixel::Class;
 use super::plane::Bounds;
+use super::uniform::Uniform;
 use super::{
     BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lanes, Lattice, Losses, Pixel, lane_numbers, refined_mask, set_bits,
 };
 use crate::error::ensure;
 use crate::limits::{MAX_COORDINATE, MAX_OVERLAPS_PER_PIXEL, OVERLAP_ALLOWANCE};
+use crate::memory::Buffer;
 use crate::size::Rect;
 use crate::{Progress, Result, memory};
 
@@ -37,11 +39,18 @@ pub struct PixelCounts {
 pub struct Landing {
     /// Left, top, right and bottom, narrow because there is one of these per 256 pixels.
     cells: [u32; 4],
-    /// At least as many as the block has.
+    /// An estimate.
     pub overlaps: f32,
 }
 
 impl Landing {
+    fn new(cells: Rect, overlaps: f64) -> Self {
+        Self {
+            cells: [cells.left, cells.top, cells.right, cells.bottom].map(|side| side as u32),
+            overlaps: overlaps.ceil() as f32,
+        }
+    }
+
     pub fn cells(&self) -> Rect {
         let [left, top, right, bottom] = self.cells.map(|side| side as usize);
         Rect { left, top, right, bottom }
@@ -52,13 +61,13 @@ pub struct Survey {
     /// One per block, row by row.
     pub landings: Vec<Landing>,
     pub blocks_across: usize,
-    /// At least as many as there are.
+    /// An estimate.
     pub overlaps: u64,
     pub counts: PixelCounts,
     pub losses: Losses,
     pub has_refined_pixels: bool,
     /// The area of each mapped pixel, if asked for.
-    pub areas: Vec<f64>,
+    pub areas: Buffer<f64>,
 }
 
 /// The findings on one strip of blocks.
@@ -85,7 +94,7 @@ impl Survey {
         let size = geometry.mapped().size();
         let (blocks_across, strips) = (size.width.div_ceil(BLOCK_WIDTH), size.height.div_ceil(BLOCK_HEIGHT));
         let mut landings = memory::zeroed(blocks_across * strips, "the index of the mesh")?;
-        let mut areas = memory::zeroed(if keep_areas { size.pixels() } else { 0 }, "the pixel areas")?;
+        let mut areas = Buffer::zeroed(if keep_areas { size.pixels() } else { 0 }, "the pixel areas")?;
         let mut area_strips: Vec<&mut [f64]> = areas.chunks_mut(size.width * BLOCK_HEIGHT).collect();
         area_strips.resize_with(strips, Default::default);
         let overlaps = AtomicU64::new(0);
@@ -166,11 +175,30 @@ struct Surveyor<'a> {
 impl Surveyor<'_> {
     #[inline(always)]
     fn block<S: Simd>(&mut self, simd: S, block: &Block, pixels: Rect) -> Result<Landing> {
-        // The usual case gets its own copy of the loop, free of the loop over pieces.
-        match block.pieces[..] {
-            [piece] => self.pixels(simd, block, &[piece], pixels),
-            _ => self.pixels(simd, block, &block.pieces, pixels),
+        if self.geometry.lattice.is_even()
+            && !self.by_portion
+            && let Some(uniform) = Uniform::of(simd, block, pixels, self.strip, self.areas)
+            && let Some(landing) = self.whole_block(&uniform, pixels)
+        {
+            return Ok(landing);
         }
+        self.pixels(simd, block, &block.pieces, pixels)
+    }
+
+    /// Settles a block of like pixels at once, unless it lies across the rim.
+    fn whole_block(&mut self, &Uniform { bounds, mirrored, overlaps }: &Uniform, pixels: Rect) -> Option<Landing> {
+        let cells = self.geometry.lattice.cells(bounds);
+        if cells.is_empty() {
+            pixels
+                .rows()
+                .for_each(|y| self.found.losses.add_outside(y * self.strip.width() + pixels.left, pixels.width(), 1.0));
+        } else if !self.geometry.lattice.bounds().contains(bounds) {
+            return None;
+        }
+        if self.counts_outside() || !cells.is_empty() {
+            self.found.orientations[usize::from(mirrored)] += pixels.pixels() as u64;
+        }
+        Some(Landing::new(cells, if cells.is_empty() { 0.0 } else { overlaps }))
     }
 
     #[inline(always)]
@@ -193,7 +221,7 @@ impl Surveyor<'_> {
                 let area = areas.doubled.abs() * 0.5;
                 let across = lanes.high[0].ceil() - lanes.low[0].floor();
                 let down = lanes.high[1].ceil() - lanes.low[1].floor();
-                overlaps += inside.select((across * down).min(area + (across + down) * 2.0), zero);
+                overlaps += inside.select((across * down).min(area + across + down - 1.0), zero);
                 for axis in 0..2 {
                     reach.low[axis] = inside.select(lanes.low[axis].min(reach.low[axis]), reach.low[axis]);
                     reach.high[axis] = inside.select(lanes.high[axis].max(reach.high[axis]), reach.high[axis]);
@@ -222,10 +250,7 @@ impl Surveyor<'_> {
         let low = [reach.low[0].reduce_min(), reach.low[1].reduce_min()];
         let high = [reach.high[0].reduce_max(), reach.high[1].reduce_max()];
         let cells = lattice.cells(Bounds { low, high }).union(odd_cells);
-        Ok(Landing {
-            cells: [cells.left, cells.top, cells.right, cells.bottom].map(|side| side as u32),
-            overlaps: (overlaps.reduce_sum() + odd_overlaps).ceil() as f32,
-        })
+        Ok(Landing::new(cells, overlaps.reduce_sum() + odd_overlaps))
     }
 
     /// Refining leaves alone what lies far outside, so the shapes there say nothing about the transform.
@@ -243,7 +268,7 @@ impl Surveyor<'_> {
         }
     }
 
-    /// Surveys a pixel that is irregular or lies across the rim. Returns its cells and a bound on its overlaps.
+    /// Surveys a pixel that is irregular or lies across the rim. Returns its cells and an estimate of its overlaps.
     #[inline(never)]
     fn odd_pixel(&mut self, block: &Block, x: usize, y: usize) -> Result<(Rect, f64)> {
         let (lattice, index) = (&self.geometry.lattice, y * self.strip.width() + x);
@@ -278,7 +303,7 @@ impl Surveyor<'_> {
             outside += part.share * (1.0 - inside);
             if inside > 0.0 {
                 let reach = part.cells(lattice);
-                let along_sides = 2.0 * (reach.width() + reach.height()) as f64;
+                let along_sides = (reach.width() + reach.height()) as f64;
                 let by_area = if lattice.is_even() { inside * part.area + along_sides } else { f64::INFINITY };
                 (cells, overlaps) = (cells.union(reach), overlaps + by_area.min(reach.pixels() as f64));
             }

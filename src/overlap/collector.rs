@@ -1,10 +1,16 @@
 //! Where the backends put what they measure.
 
+use std::ops::Range;
+
+use crate::simd::MAX_LANES;
 use crate::size::Rect;
-use crate::{Geometry, Progress, Result, Weighting, memory};
+use crate::{Geometry, Progress, Result, Weighting};
 
 /// Overlaps gathered before they are passed on; they and their sums then stay in cache.
-const DRAIN_SIZE: usize = 1024;
+const CAPACITY: usize = 1024;
+/// Entries that a loop should read before it writes for any of them. Where a hypervisor forbids reading past a
+/// pending write whose address is unknown, this is twice as fast.
+pub const GROUP: usize = 8;
 
 /// Every weight is an overlap divided by one of two areas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,18 +54,27 @@ impl Recipe {
     }
 }
 
-/// Matrix entries in no particular order. The vectors are longer than `len`, as room for whole SIMD stores.
-#[derive(Default)]
+/// A few matrix entries in no particular order. The arrays have room past the end for a whole SIMD store.
 pub struct Overlaps {
     /// The target pixel, counted within its tile, above the source pixel: 32 bits each.
-    pub keys: Vec<u64>,
-    pub weights: Vec<f64>,
-    /// Empty unless the recipe has a cover.
-    pub covers: Vec<f64>,
+    pub keys: [u64; CAPACITY + MAX_LANES],
+    pub weights: [f64; CAPACITY + MAX_LANES],
+    /// Filled only if the recipe has a cover.
+    pub covers: [f64; CAPACITY + MAX_LANES],
     pub len: usize,
 }
 
 impl Overlaps {
+    pub fn new() -> Box<Self> {
+        Box::new(Self { keys: [0; _], weights: [0.0; _], covers: [0.0; _], len: 0 })
+    }
+
+    /// The places from `len` on, in a form that the compiler can see to be within the arrays.
+    #[inline(always)]
+    pub fn room(len: usize, count: usize) -> Range<usize> {
+        len % CAPACITY..len % CAPACITY + count
+    }
+
     /// The target and source pixel of a key.
     #[inline(always)]
     pub fn split(key: u64) -> (usize, usize) {
@@ -79,8 +94,8 @@ pub struct Collector<'a> {
     pub cell_shift: u32,
     pub overlaps: &'a mut Overlaps,
     pub progress: &'a Progress,
-    /// Takes the overlaps a few at a time. Without one they pile up.
-    drain: Option<&'a mut dyn FnMut(&Overlaps)>,
+    /// Takes the overlaps a few at a time.
+    drain: &'a mut dyn FnMut(&Overlaps),
 }
 
 impl<'a> Collector<'a> {
@@ -90,7 +105,7 @@ impl<'a> Collector<'a> {
         tile: Rect,
         progress: &'a Progress,
         overlaps: &'a mut Overlaps,
-        drain: Option<&'a mut dyn FnMut(&Overlaps)>,
+        drain: &'a mut dyn FnMut(&Overlaps),
     ) -> Self {
         let source = Rect::whole(geometry.source().size());
         let (pixels, cells, pixel_shift) = if geometry.is_backward() { (tile, source, 32) } else { (source, tile, 0) };
@@ -98,37 +113,28 @@ impl<'a> Collector<'a> {
         Self { recipe, pixels, cells, pixel_shift, cell_shift: 32 - pixel_shift, overlaps, progress, drain }
     }
 
-    /// Makes room for `count` more.
+    /// Makes room for `count` more, which must be few.
     #[inline(always)]
-    pub fn reserve(&mut self, count: usize) -> Result<()> {
-        if self.overlaps.len + count > self.overlaps.keys.len() { self.make_room(count) } else { Ok(()) }
+    pub fn reserve(&mut self, count: usize) {
+        if self.overlaps.len + count > CAPACITY {
+            self.flush();
+        }
     }
 
     #[inline(never)]
-    fn make_room(&mut self, count: usize) -> Result<()> {
-        self.progress.check()?;
-        self.flush();
-        let overlaps = &mut *self.overlaps;
-        if overlaps.len + count > overlaps.keys.len() {
-            let capacity = overlaps.len + overlaps.len / 4 + count + DRAIN_SIZE;
-            memory::grow(&mut overlaps.weights, capacity, "overlaps")?;
-            memory::grow(&mut overlaps.covers, if self.recipe.cover.is_some() { capacity } else { 0 }, "overlaps")?;
-            memory::grow(&mut overlaps.keys, capacity, "overlaps")?;
-        }
-        Ok(())
-    }
-
     pub fn flush(&mut self) {
-        if let Some(drain) = &mut self.drain {
-            drain(self.overlaps);
-            self.overlaps.len = 0;
-        }
+        (self.drain)(self.overlaps);
+        self.overlaps.len = 0;
     }
 
     /// Adds one overlap of a wanted pixel with a wanted cell.
     #[inline]
     pub fn push(&mut self, [x, y]: [usize; 2], [column, row]: [usize; 2], share: f64, fill: f64) -> Result<()> {
-        self.reserve(1)?;
+        // One pixel can have millions of overlaps, so this is a place to stop.
+        if self.overlaps.len == CAPACITY {
+            self.flush();
+            self.progress.check()?;
+        }
         let (pixel, cell) = (self.pixels.index(x, y) as u64, self.cells.index(column, row) as u64);
         let overlaps = &mut *self.overlaps;
         overlaps.keys[overlaps.len] = pixel << self.pixel_shift | cell << self.cell_shift;

@@ -5,9 +5,10 @@ use std::time::{Duration, Instant};
 
 use fearless_simd::Level;
 
-use super::{Collector, Measurer, Overlaps, Recipe, Tile, cpu, reference, tiles};
+use super::{Collector, Measurer, Overlaps, Recipe, Sizing, Tile, cpu, reference, tiles};
+use crate::memory::Buffer;
 use crate::mesh::{Block, Survey};
-use crate::{Backend, Geometry, Options, Progress, Report, Result, Size};
+use crate::{Backend, Geometry, Options, Progress, Report, Result};
 
 enum Engine {
     Cpu,
@@ -31,7 +32,7 @@ pub struct Job<'a> {
 struct Worker {
     block: Block,
     measurer: Box<dyn Measurer>,
-    drained: Overlaps,
+    drained: Box<Overlaps>,
 }
 
 impl Job<'_> {
@@ -43,7 +44,7 @@ impl Job<'_> {
         recipe: Recipe,
         keep_areas: bool,
         mut work: impl FnMut(&Job<'_>) -> Result<T>,
-    ) -> Result<(T, Report, Vec<f64>)> {
+    ) -> Result<(T, Report, Buffer<f64>)> {
         let (level, progress) = (options.simd.level()?, options.progress.clone().unwrap_or_default());
         progress.set(0.0);
         let survey = Survey::new(geometry, recipe.by_portion, keep_areas, level, &progress)?;
@@ -97,8 +98,8 @@ impl Job<'_> {
     }
 
     /// See [`tiles::plan`].
-    pub fn plan(&self, overlaps: usize, largest: Size) -> Vec<Vec<Tile>> {
-        tiles::plan(self.geometry, self.survey, overlaps as f64, largest)
+    pub fn plan(&self, sizing: Sizing) -> Vec<Vec<Tile>> {
+        tiles::plan(self.geometry, self.survey, sizing)
     }
 
     /// Whether some target pixel is likely to have more than `length` overlaps.
@@ -118,38 +119,19 @@ impl Job<'_> {
         *self.sort_time.lock().unwrap_or_else(PoisonError::into_inner) += started.elapsed();
     }
 
-    /// Replaces the contents of `overlaps` by all those of `tile`.
-    pub fn collect(&self, tile: &Tile, overlaps: &mut Overlaps) -> Result<()> {
-        self.with_worker(|Worker { block, measurer, .. }| {
-            let mut found = Collector::new(self.geometry, self.recipe, tile.rect, self.progress, overlaps, None);
-            found.reserve(tile.overlaps as usize)?;
-            self.measure(tile, block, measurer.as_mut(), &mut found)
-        })
-    }
-
     /// Hands the overlaps of `tile` to `drain`, a few at a time.
     pub fn stream(&self, tile: &Tile, drain: &mut dyn FnMut(&Overlaps)) -> Result<()> {
         self.with_worker(|Worker { block, measurer, drained }| {
-            let mut found = Collector::new(self.geometry, self.recipe, tile.rect, self.progress, drained, Some(drain));
-            self.measure(tile, block, measurer.as_mut(), &mut found)
+            let mut found = Collector::new(self.geometry, self.recipe, tile.rect, self.progress, drained, drain);
+            for run in tile.strips.iter().flat_map(|strip| Block::runs(self.geometry, *strip)) {
+                self.progress.check()?;
+                block.load(self.geometry, run, self.level);
+                measurer.measure(block, &self.geometry.lattice, &mut found)?;
+            }
+            measurer.finish(&self.geometry.lattice, &mut found)?;
+            found.flush();
+            Ok(())
         })
-    }
-
-    fn measure(
-        &self,
-        tile: &Tile,
-        block: &mut Block,
-        measurer: &mut dyn Measurer,
-        found: &mut Collector<'_>,
-    ) -> Result<()> {
-        for run in tile.strips.iter().flat_map(|strip| Block::runs(self.geometry, *strip)) {
-            self.progress.check()?;
-            block.load(self.geometry, run, self.level);
-            measurer.measure(block, &self.geometry.lattice, found)?;
-        }
-        measurer.finish(&self.geometry.lattice, found)?;
-        found.flush();
-        Ok(())
     }
 
     /// A worker that failed may hold half-done work, and is not used again.
@@ -163,7 +145,7 @@ impl Job<'_> {
                 #[cfg(feature = "gpu")]
                 Engine::Gpu(session) => Box::new(session.measurer()),
             };
-            Worker { block: Block::default(), measurer, drained: Overlaps::default() }
+            Worker { block: Block::default(), measurer, drained: Overlaps::new() }
         });
         work(&mut worker)?;
         idle().push(worker);

@@ -8,9 +8,9 @@ mod job;
 pub(crate) mod reference;
 mod tiles;
 
-pub(crate) use collector::{Collector, Overlaps, Recipe};
+pub(crate) use collector::{Collector, GROUP, Overlaps, Recipe};
 pub(crate) use job::Job;
-pub(crate) use tiles::Tile;
+pub(crate) use tiles::{Sizing, Tile};
 
 use crate::Result;
 use crate::mesh::{Block, Lattice};

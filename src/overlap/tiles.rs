@@ -9,6 +9,8 @@ use crate::{Geometry, Size};
 
 /// Work is profiled in at most this many groups of target rows.
 const PROFILE_LENGTH: usize = 1 << 16;
+/// A tile as high as this many blocks shares a sixth of them with the next.
+const BLOCKS_HIGH: usize = 6;
 
 pub struct Tile {
     /// Target pixels.
@@ -19,13 +21,23 @@ pub struct Tile {
     pub overlaps: f64,
 }
 
-/// Rows of tiles. Each has about `overlaps` overlaps and is no larger than `largest`, whose width is a
-/// multiple of the block width or spans the target.
-pub fn plan(geometry: &Geometry<'_>, survey: &Survey, overlaps: f64, largest: Size) -> Vec<Vec<Tile>> {
+/// How large tiles should be.
+#[derive(Clone, Copy)]
+pub struct Sizing {
+    /// A tile has at least the first number of overlaps. It grows towards the second while it is so low that
+    /// many of its blocks would be mapped twice.
+    pub overlaps: [usize; 2],
+    /// The width is a multiple of the block width, or spans the target.
+    pub largest: Size,
+}
+
+/// Rows of tiles.
+pub fn plan(geometry: &Geometry<'_>, survey: &Survey, Sizing { overlaps, largest }: Sizing) -> Vec<Vec<Tile>> {
     let target = geometry.target().size();
     let across = target.width.div_ceil(largest.width);
     let reaches = blocks(geometry, survey).map(|(_, reach, overlaps)| (reach, overlaps));
-    let edges = row_edges(target.height, reaches, overlaps * across as f64, largest.height);
+    let edges =
+        row_edges(target.height, reaches, overlaps.map(|overlaps| overlaps as f64 * across as f64), largest.height);
 
     let row_of_tiles = |rows: &[usize]| {
         let columns = (0..target.width).step_by(largest.width).map(|left| left..target.width.min(left + largest.width));
@@ -71,11 +83,18 @@ pub fn crowding(geometry: &Geometry<'_>, survey: &Survey) -> f64 {
     (2.0 * densest).max(survey.overlaps as f64 / reached.pixels().max(1) as f64)
 }
 
-/// Row numbers from 0 to `height` with about `overlaps` overlaps, and about `tallest` rows at most, between neighbours.
-fn row_edges(height: usize, reaches: impl Iterator<Item = (Rect, f64)>, overlaps: f64, tallest: usize) -> Vec<usize> {
+/// The row numbers from 0 to `height` at which bands of tiles meet.
+fn row_edges(
+    height: usize,
+    reaches: impl Iterator<Item = (Rect, f64)>,
+    [least, most]: [f64; 2],
+    tallest: usize,
+) -> Vec<usize> {
     let group = height.div_ceil(PROFILE_LENGTH);
     let mut changes = vec![0.0; height.div_ceil(group) + 1];
+    let (mut blocks, mut their_rows) = (0, 0);
     for (reach, overlaps) in reaches {
+        (blocks, their_rows) = (blocks + 1, their_rows + reach.height());
         let (first, end) = (reach.top / group, reach.bottom.div_ceil(group));
         changes[first] += overlaps / (end - first) as f64;
         changes[end] -= overlaps / (end - first) as f64;
@@ -84,7 +103,8 @@ fn row_edges(height: usize, reaches: impl Iterator<Item = (Rect, f64)>, overlaps
     for (change, bottom) in changes.iter().zip((group..height).step_by(group)) {
         density += change;
         gathered += density;
-        if gathered >= overlaps || bottom - top >= tallest {
+        let is_high_enough = (bottom - top) * blocks >= BLOCKS_HIGH * their_rows;
+        if gathered >= most || (gathered >= least && is_high_enough) || bottom - top >= tallest {
             edges.push(bottom);
             (top, gathered) = (bottom, 0.0);
         }

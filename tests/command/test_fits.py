@@ -19,7 +19,7 @@ COUNTS = (noise((20, 30)) * 100).astype("i2")
 def verify(name):
     if shutil.which("fitsverify") is None:
         pytest.skip("fitsverify is not installed")
-    report = subprocess.run(["fitsverify", name], capture_output=True, text=True)
+    report = subprocess.run(["fitsverify", name], check=False, capture_output=True, text=True)
     assert "found 0 warning(s) and 0 error(s)" in report.stdout, report.stdout + report.stderr
 
 

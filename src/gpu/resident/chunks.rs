@@ -10,7 +10,7 @@ use wgpu::BufferUsages;
 
 use crate::gpu::frames::window_limit;
 use crate::gpu::{Gpu, transfer};
-use crate::matrix::with_csr;
+use crate::matrix::{Entries, with_csr};
 use crate::{Result, Warp};
 
 /// The size of `Tally` in `frames.wgsl`.
@@ -50,10 +50,13 @@ pub struct Chunk {
 pub fn lay_out(gpu: &Gpu, warp: &Warp) -> Result<(Vec<Chunk>, Vec<usize>)> {
     let (mut chunks, mut partial_counts, mut entries) = (Vec::new(), Vec::new(), Vec::new());
     let mut level = Level::new(gpu, 0);
-    with_csr!(&warp.weights, csr => for row in 0..csr.rows() {
-        entries.clear();
-        entries.extend(csr.entries(row).map(|entry| warp.entry(csr, entry)).map(|(column, weight, cover)| Record::entry(column, weight, cover)));
-        level.add(row, warp.coverage.of_row(row), &entries, &mut chunks)?;
+    with_csr!(&warp.weights, csr => {
+        let all = Entries::new(csr, &warp.coverage);
+        for row in 0..csr.rows() {
+            entries.clear();
+            entries.extend(all.of_row(row).map(|entry| all.get(entry)).map(|(column, weight, cover)| Record::entry(column, weight, cover)));
+            level.add(row, all.row_factor(row), &entries, &mut chunks)?;
+        }
     });
     loop {
         level.whole.flush(&mut chunks)?;

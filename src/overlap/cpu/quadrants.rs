@@ -9,8 +9,6 @@ use fearless_simd::prelude::*;
 
 use crate::mesh::Lanes;
 
-/// The most cells across, and down, that a pixel may span.
-pub const MAX_SPAN: usize = 16;
 /// Stands in for a run or rise of zero. It vanishes beside any other, and being a power of two it rounds nothing.
 const NUDGE: f64 = f64::from_bits((1023 - 300) << 52);
 
@@ -57,18 +55,17 @@ impl<S: Simd> Side<S> {
     }
 }
 
-/// Twice Q at the points of a window. Row 0 and column 0 stay zero.
-pub struct Quadrants<S: Simd> {
-    table: [[S::f64s; MAX_SPAN + 1]; MAX_SPAN + 1],
-    row_cuts: [[Cut<S>; 4]; MAX_SPAN],
+/// Twice Q at the far corner of each cell of a window of up to N × N.
+pub struct Quadrants<S: Simd, const N: usize> {
+    table: [[S::f64s; N]; N],
+    row_cuts: [[Cut<S>; 4]; N],
 }
 
-impl<S: Simd> Quadrants<S> {
+impl<S: Simd, const N: usize> Quadrants<S, N> {
     #[inline(always)]
     pub fn new(simd: S) -> Self {
         let zero = S::f64s::splat(simd, 0.0);
-        let cut = Cut { from: zero, to: zero, moment: zero };
-        Self { table: [[zero; MAX_SPAN + 1]; MAX_SPAN + 1], row_cuts: [[cut; 4]; MAX_SPAN] }
+        Self { table: [[zero; N]; N], row_cuts: [[Cut { from: zero, to: zero, moment: zero }; 4]; N] }
     }
 
     /// Adds one piece of the pixels to a window of `across` by `down` cells that starts at cell `first`.
@@ -108,13 +105,13 @@ impl<S: Simd> Quadrants<S> {
                     }
                 }
                 if i + 1 < across && j + 1 < down {
-                    self.store(i + 1, j + 1, corner, is_first_piece);
+                    self.store(i, j, corner, is_first_piece);
                 }
                 if j == 0 && i + 1 < across {
-                    self.store(i + 1, down, left, is_first_piece);
+                    self.store(i, down - 1, left, is_first_piece);
                 }
                 if i == 0 && j + 1 < down {
-                    self.store(across, j + 1, above, is_first_piece);
+                    self.store(across - 1, j, above, is_first_piece);
                 }
             }
         }
@@ -125,15 +122,25 @@ impl<S: Simd> Quadrants<S> {
         self.table[j][i] = if replace { value } else { self.table[j][i] + value };
     }
 
-    /// Enters the last point of the window, before which the whole pixel lies.
+    /// Enters the last point of the window, before which the whole pixel lies, and turns the table into cells.
     #[inline(always)]
     pub fn close(&mut self, [across, down]: [usize; 2], doubled_area: S::f64s) {
-        self.table[down][across] = doubled_area;
+        self.table[down - 1][across - 1] = doubled_area;
+        for j in (1..down).rev() {
+            for i in 0..across {
+                self.table[j][i] = self.table[j][i] - self.table[j - 1][i];
+            }
+        }
+        for row in &mut self.table[..down] {
+            for i in (1..across).rev() {
+                row[i] = row[i] - row[i - 1];
+            }
+        }
     }
 
-    /// Twice the signed area in cell (i, j).
+    /// Twice the signed area in cell (i, j), once closed.
     #[inline(always)]
     pub fn cell(&self, i: usize, j: usize) -> S::f64s {
-        (self.table[j + 1][i + 1] - self.table[j][i + 1]) - (self.table[j + 1][i] - self.table[j][i])
+        self.table[j][i]
     }
 }

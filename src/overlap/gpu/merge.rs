@@ -114,9 +114,10 @@ mod tests {
         let origin = Origin { pixel: [0, 0], first_cell: [0, 0], shares: [0.5; 2], areas: [0.5; 2] };
         let triplets: Vec<_> =
             triplets.iter().map(|&(half, cell, area)| Triplet { key: half << 7 | cell << 1, area }).collect();
-        let (mut overlaps, progress) = (Overlaps::default(), Progress::new());
+        let (mut overlaps, progress) = (Overlaps::new(), Progress::new());
+        let mut unused = |_: &Overlaps| {};
         let (recipe, tile) = (Recipe::new(&geometry, Weighting::Flux, false), crate::size::Rect::new(0..2, 0..1));
-        let mut found = Collector::new(&geometry, recipe, tile, &progress, &mut overlaps, None);
+        let mut found = Collector::new(&geometry, recipe, tile, &progress, &mut overlaps, &mut unused);
         let mut merger = Merger::new();
         merger.merge((&[piece], &[origin]), &triplets, &geometry.lattice, &mut found)?;
         merger.flush(&geometry.lattice, &mut found)?;

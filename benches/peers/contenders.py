@@ -1,0 +1,53 @@
+"""How each program is called. Whatever a peer needs beyond the mapped corners is prepared outside its time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import cv2
+import numpy as np
+from drizzle.resample import Drizzle
+from pyFAI.ext import _distortion
+from workloads import Array, Workload
+
+
+def drizzle(workload: Workload, image: Array) -> Callable[[], Array]:
+    pixmap = workload.mapped(np.arange(workload.side_in) + 0.5) - 0.5
+
+    def run() -> Array:
+        driz = Drizzle(kernel="square", out_shape=workload.shape_out, disable_ctx=True)
+        driz.add_image(image, exptime=1.0, pixmap=pixmap)
+        run.weights = driz.out_wht  # type: ignore[attr-defined]
+        return np.asarray(driz.out_img)
+
+    return run
+
+
+def drizzle_flux(run: Any) -> Array:
+    """Drizzle gives a weighted mean; times its weights, that is the flux."""
+    return np.asarray(np.nan_to_num(run()) * run.weights)
+
+
+def pyfai_build(workload: Workload) -> Callable[[], Any]:
+    mesh = workload.corners()[..., ::-1]
+    pixels = np.stack([mesh[:-1, :-1], mesh[1:, :-1], mesh[1:, 1:], mesh[:-1, 1:]], axis=2)
+    spans = (np.ceil(pixels.max(axis=2)) - np.floor(pixels.min(axis=2))).max(axis=(0, 1)).astype(int)
+    pixels = np.ascontiguousarray(pixels, np.float32)
+    # It allocates this many entries for each pixel, and fails if they are too few.
+    largest, room = (int(spans[0]) + 1, int(spans[1]) + 1), max(8, int(spans.prod()))
+    return lambda: _distortion.calc_sparse(pixels, workload.shape_out, largest, format="csr", bins_per_pixel=room)
+
+
+def pyfai_apply(workload: Workload, matrix: Any, image: Array) -> Array:
+    return np.asarray(_distortion.correct(image, image.shape, workload.shape_out, matrix))
+
+
+def bilinear_remap(workload: Workload, image: Array) -> Callable[[], Array]:
+    """OpenCV needs the inverse map, which is found here by iteration."""
+    side = workload.side_out
+    wanted = np.stack(np.meshgrid(*[(np.arange(side) + 0.5) / side] * 2), axis=-1)
+    step = np.linalg.inv(np.stack(workload.unit_map(np.array([0.6, 0.5]), np.array([0.5, 0.6]))) * 10 - 5).T
+    found = np.full_like(wanted, 0.5)
+    for _ in range(12):
+        found += (wanted - np.stack(workload.unit_map(found[..., 0], found[..., 1]), axis=-1)) @ step
+    across, down = (np.ascontiguousarray(found[..., k] * workload.side_in - 0.5, np.float32) for k in (0, 1))
+    return lambda: cv2.remap(image, across, down, cv2.INTER_LINEAR)

@@ -1,0 +1,54 @@
+"""The geometries that are timed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Map = Callable[[Array, Array], tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class Workload:
+    name: str
+    side_in: int
+    side_out: int
+    unit_map: Map
+    """From the unit square to the unit square."""
+
+    @property
+    def shape_out(self) -> tuple[int, int]:
+        return self.side_out, self.side_out
+
+    def mapped(self, positions: Array) -> Array:
+        x, y = np.meshgrid(positions / self.side_in, positions / self.side_in)
+        return np.stack(self.unit_map(x, y), axis=-1) * self.side_out
+
+    def corners(self) -> Array:
+        return self.mapped(np.arange(self.side_in + 1.0))
+
+    def image(self, planes: int = 0) -> Array:
+        shape = (planes, self.side_in, self.side_in)[0 if planes else 1 :]
+        return 1 + np.random.default_rng(1).random(shape, np.float32)
+
+
+def lens(x: Array, y: Array) -> tuple[Array, Array]:
+    u, v, turn = 2 * x - 1, 2 * y - 1, np.radians(20)
+    scale = 0.34 * (1 + 0.05 * (u**2 + v**2))
+    return 0.5 + scale * (np.cos(turn) * u - np.sin(turn) * v), 0.5 + scale * (np.sin(turn) * u + np.cos(turn) * v)
+
+
+def cosine(x: Array, y: Array) -> tuple[Array, Array]:
+    return (1 - np.cos(np.pi * x)) / 2, (1 - np.cos(np.pi * y)) / 2
+
+
+LENS = Workload("lens 1024", 1024, 1024, lens)
+LARGE_LENS = Workload("lens 4096", 4096, 4096, lens)
+OTHERS = [
+    *(Workload(f"paper {n} to {m}", n, m, cosine) for n, m in [(64, 100), (64, 1000), (512, 100), (512, 1000)]),
+    Workload("shrink 8x", 1024, 128, lens),
+    Workload("enlarge 8x", 128, 1024, lens),
+]

@@ -1,0 +1,64 @@
+//! A quick look at a whole block, which is enough when its pixels are all convex and face the same way.
+
+use fearless_simd::prelude::*;
+
+use super::pixel::negligible_area;
+use super::plane::Bounds;
+use super::{BLOCK_WIDTH, Block, Lanes};
+use crate::size::Rect;
+
+pub struct Uniform {
+    pub bounds: Bounds,
+    pub mirrored: bool,
+    /// A convex shape dropped at random meets area + width + height + 1 cells, on average.
+    pub overlaps: f64,
+}
+
+impl Uniform {
+    /// Writes the pixels' areas to their places in `strip`, unless `areas` is empty.
+    #[inline(always)]
+    pub fn of<S: Simd>(simd: S, block: &Block, pixels: Rect, strip: Rect, areas: &mut [f64]) -> Option<Self> {
+        if pixels.width() != BLOCK_WIDTH || !block.is_plain_mesh() {
+            return None;
+        }
+        let (piece, zero) = (block.pieces[0], S::f64s::splat(simd, 0.0));
+        let (mut reach, mut least, mut most) = (Lanes::empty(simd), zero + f64::INFINITY, zero - f64::INFINITY);
+        let (mut doubled_areas, mut sides) = (zero, zero);
+        for y in pixels.rows() {
+            let (first_slot, first_area) = (block.slot(pixels.left, y), strip.index(pixels.left, y));
+            for step in 0..BLOCK_WIDTH / S::f64s::LEN {
+                let [a, b, c, d] = Lanes::corners(simd, block, &piece, first_slot + step * S::f64s::LEN);
+                let (bx, by, cx, cy, dx, dy) =
+                    (b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1], d[0] - a[0], d[1] - a[1]);
+                let (at_b, at_d, at_a) = (bx * cy - by * cx, cx * dy - cy * dx, bx * dy - by * dx);
+                let doubled = at_b + at_d;
+                let at_c = doubled - at_a;
+                least = least.min(at_a.min(at_b).min(at_c.min(at_d)));
+                most = most.max(at_a.max(at_b).max(at_c.max(at_d)));
+                doubled_areas += doubled;
+                if !areas.is_empty() {
+                    (doubled.abs() * 0.5).store_slice(&mut areas[first_area + step * S::f64s::LEN..][..S::f64s::LEN]);
+                }
+                // With no pixel folded, the rim holds the extremes.
+                if y == pixels.top || y + 1 == pixels.bottom || step == 0 || (step + 1) * S::f64s::LEN == BLOCK_WIDTH {
+                    for axis in 0..2 {
+                        reach.low[axis] = reach.low[axis].min(a[axis].min(b[axis]).min(c[axis].min(d[axis])));
+                        reach.high[axis] = reach.high[axis].max(a[axis].max(b[axis]).max(c[axis].max(d[axis])));
+                    }
+                }
+                if y == pixels.top {
+                    sides += (bx.abs() + by.abs()) + (dx.abs() + dy.abs());
+                }
+            }
+        }
+        let bounds = Bounds {
+            low: [reach.low[0].reduce_min(), reach.low[1].reduce_min()],
+            high: [reach.high[0].reduce_max(), reach.high[1].reduce_max()],
+        };
+        // A corner with no image makes the area NaN, whatever it did to the extremes.
+        let (area, clear) = (0.5 * doubled_areas.reduce_sum(), 4.0 * negligible_area(bounds));
+        let is_uniform = area.is_finite() && (least.reduce_min() > clear || most.reduce_max() < -clear);
+        let overlaps = area.abs() + sides.reduce_sum() * pixels.height() as f64 + pixels.pixels() as f64;
+        is_uniform.then_some(Self { bounds, mirrored: area < 0.0, overlaps })
+    }
+}
