@@ -23,6 +23,18 @@ pub fn front<'a, T>(values: &mut &'a mut [T], count: usize) -> &'a mut [T] {
     values.split_off_mut(..count).unwrap_or_default()
 }
 
+/// Starts fetching `values[index]` into the cache, without waiting for it. The index may be out of range.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+pub fn prefetch<T>(values: &[T], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch is a hint that never faults, whatever the address.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().wrapping_add(index).cast());
+    }
+}
+
 fn refusal<T>(len: usize, purpose: &str) -> Error {
     let mebibytes = len as f64 * size_of::<T>() as f64 / f64::from(1 << 20);
     Error::OutOfMemory(format!("{mebibytes:.0} MiB for {purpose}; use a smaller size, f32, or tiles"))

@@ -10,30 +10,30 @@ from pyFAI.ext import _distortion
 from workloads import Array, Workload
 
 
-def drizzle(workload: Workload, image: Array) -> Callable[[], Array]:
-    pixmap = workload.mapped(np.arange(workload.side_in) + 0.5) - 0.5
+def drizzle(workload: Workload, image: Array) -> Callable[[], Any]:
+    pixmap = workload.centres()
 
-    def run() -> Array:
-        driz = Drizzle(kernel="square", out_shape=workload.shape_out, disable_ctx=True)
-        driz.add_image(image, exptime=1.0, pixmap=pixmap)
-        run.weights = driz.out_wht  # type: ignore[attr-defined]
-        return np.asarray(driz.out_img)
+    def run() -> Any:
+        result = Drizzle(kernel="square", out_shape=workload.shape_out, disable_ctx=True)
+        result.add_image(image, exptime=1.0, pixmap=pixmap)
+        return result
 
     return run
 
 
-def drizzle_flux(run: Any) -> Array:
+def drizzle_flux(result: Any) -> Array:
     """Drizzle gives a weighted mean; times its weights, that is the flux."""
-    return np.asarray(np.nan_to_num(run()) * run.weights)
+    return np.asarray(np.nan_to_num(result.out_img) * result.out_wht)
 
 
 def pyfai_build(workload: Workload) -> Callable[[], Any]:
     mesh = workload.corners()[..., ::-1]
     pixels = np.stack([mesh[:-1, :-1], mesh[1:, :-1], mesh[1:, 1:], mesh[:-1, 1:]], axis=2)
-    spans = (np.ceil(pixels.max(axis=2)) - np.floor(pixels.min(axis=2))).max(axis=(0, 1)).astype(int)
+    spans = np.ceil(pixels.max(axis=2)) - np.floor(pixels.min(axis=2))
     pixels = np.ascontiguousarray(pixels, np.float32)
-    # It allocates this many entries for each pixel, and fails if they are too few.
-    largest, room = (int(spans[0]) + 1, int(spans[1]) + 1), max(8, int(spans.prod()))
+    largest = tuple(int(span) + 1 for span in spans.max(axis=(0, 1)))
+    # It allocates this many entries for each target pixel, and fails if they are too few.
+    room = max(8, int(spans.prod(axis=-1).sum() / workload.side_out**2) + 2)
     return lambda: _distortion.calc_sparse(pixels, workload.shape_out, largest, format="csr", bins_per_pixel=room)
 
 

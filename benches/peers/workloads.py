@@ -30,6 +30,9 @@ class Workload:
     def corners(self) -> Array:
         return self.mapped(np.arange(self.side_in + 1.0))
 
+    def centres(self) -> Array:
+        return self.mapped(np.arange(self.side_in) + 0.5) - 0.5
+
     def image(self, planes: int = 0) -> Array:
         shape = (planes, self.side_in, self.side_in)[0 if planes else 1 :]
         return 1 + np.random.default_rng(1).random(shape, np.float32)

@@ -2,13 +2,18 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, f32x4, f64x4, prelude::*, u64x4};
+use bytemuck::cast_slice;
+use fearless_simd::{Level, dispatch, f32x4, f64x4, f64x8, prelude::*, u64x4};
 
 use super::summation::sum;
 use crate::matrix::Csr;
-use crate::matrix::windows::{GROUP, Group, LANES, Windows};
+use crate::matrix::windows::{GROUP, LANES, Windows};
+use crate::memory::prefetch;
 use crate::{Precision, Real};
 
+const HALF: usize = GROUP / 2;
+/// How many groups ahead source values are fetched: about the time that memory takes to answer.
+const AHEAD: usize = 6;
 /// Rows plus entries in one task; its weights fit the second-level cache.
 const TASK_SIZE: usize = 1 << 16;
 
@@ -44,27 +49,31 @@ impl<W: Real> Product<'_, W> {
 
     #[inline(always)]
     fn run<S: Simd, T: Real>(&self, simd: S, first_group: usize, source: &[T], target: &mut [T], empty: T) -> bool {
-        let (groups, corners) = (&self.windows.groups[first_group..], &self.windows.corners[first_group..]);
-        let (weights, stride) = (&self.windows.weights[..], self.windows.source_width);
+        let Windows { groups, corners, weights, source: size } = self.windows;
+        assert_eq!(source.len(), size.pixels(), "the windows were laid out for another size");
+        let (all_corners, weights, stride, zero) = (&corners[..], &weights[..], size.width, f64x8::splat(simd, 0.0));
         // Zero times a sum is zero, unless the sum is not finite.
-        let mut probe = f64x4::splat(simd, 0.0);
-        for (index, ((target, group), corners)) in target.chunks_mut(GROUP).zip(groups).zip(corners).enumerate() {
+        let mut probe = zero;
+        let groups = groups[first_group..].iter().zip(&corners[first_group..]);
+        for (index, (target, (group, corners))) in target.chunks_mut(GROUP).zip(groups).enumerate() {
             let mut results = [empty; GROUP];
             if group.empty_rows != u32::MAX {
-                let dense = Dense { group, corners, weights: &weights[group.start as usize..], source, stride };
-                // Constant sizes let the compiler unroll the common windows.
-                let sums = match (group.height, group.width as usize <= LANES) {
-                    (0, _) => self.row_by_row(simd, first_group + index, source),
-                    (1, true) => dense.sums(simd, 1, 1),
-                    (2, true) => dense.sums(simd, 2, 1),
-                    (3, true) => dense.sums(simd, 3, 1),
-                    (4, true) => dense.sums(simd, 4, 1),
-                    (height, _) => dense.sums(simd, height.into(), usize::from(group.width).div_ceil(LANES)),
-                };
-                for (results, sums) in results.as_chunks_mut::<LANES>().0.iter_mut().zip(sums) {
-                    probe += sums * 0.0;
-                    *results = sums.to_array().map(T::from_f64);
+                // A slanting row of the target crosses the source in a way that no processor foresees.
+                for corner in all_corners.get(first_group + index + AHEAD).unwrap_or(corners).iter().step_by(2) {
+                    prefetch(source, *corner as usize);
+                    prefetch(source, *corner as usize + 2 * stride + 2);
                 }
+                let dense = Dense { corners, weights: &weights[group.start as usize..], source, stride };
+                // Constant sizes let the compiler unroll the common windows.
+                let sums = match (usize::from(group.height), usize::from(group.width)) {
+                    (0, _) => self.row_by_row(simd, first_group + index, source),
+                    (2, 2) => dense.sums(simd, 2, 2),
+                    (3, 3) => dense.sums(simd, 3, 3),
+                    (height, width @ ..=LANES) => dense.sums(simd, height, width),
+                    (height, width) => dense.sums(simd, height, width),
+                };
+                probe = sums[0].mul_add(zero, sums[1].mul_add(zero, probe));
+                results = std::array::from_fn(|row| T::from_f64(sums[row / HALF][row % HALF]));
                 crate::mesh::set_bits((group.empty_rows as u16).into()).for_each(|row| results[row] = empty);
             }
             match <&mut [T; GROUP]>::try_from(&mut *target) {
@@ -76,20 +85,19 @@ impl<W: Real> Product<'_, W> {
     }
 
     #[inline(always)]
-    fn row_by_row<S: Simd, T: Real>(&self, simd: S, group: usize, source: &[T]) -> [f64x4<S>; GROUP / LANES] {
+    fn row_by_row<S: Simd, T: Real>(&self, simd: S, group: usize, source: &[T]) -> [f64x8<S>; 2] {
         let (columns, values) = (&self.csr.columns[..], &self.csr.values[..]);
         let term = |entry: usize| values[entry].into() * source[columns[entry] as usize].into();
-        let mut sums = [f64x4::splat(simd, 0.0); GROUP / LANES];
-        for (row, ends) in self.csr.starts[group * GROUP..].windows(2).take(GROUP).enumerate() {
-            sums[row / LANES][row % LANES] = sum(ends[0] as usize..ends[1] as usize, &term);
+        let mut sums = [0.0; GROUP];
+        for (ends, total) in self.csr.starts[group * GROUP..].windows(2).zip(&mut sums) {
+            *total = sum(ends[0] as usize..ends[1] as usize, &term);
         }
-        sums
+        [f64x8::from_slice(simd, &sums[..HALF]), f64x8::from_slice(simd, &sums[HALF..])]
     }
 }
 
-/// One group's windows.
+/// One group's windows, over a source of the size that they were laid out for.
 struct Dense<'a, W, T> {
-    group: &'a Group,
     corners: &'a [u32; GROUP],
     weights: &'a [W],
     source: &'a [T],
@@ -97,46 +105,54 @@ struct Dense<'a, W, T> {
 }
 
 impl<W: Real, T: Real> Dense<'_, W, T> {
+    /// Takes the group's own height and width.
     #[inline(always)]
-    fn sums<S: Simd>(&self, simd: S, height: usize, vectors: usize) -> [f64x4<S>; GROUP / LANES] {
+    fn sums<S: Simd>(&self, simd: S, height: usize, width: usize) -> [f64x8<S>; 2] {
         const KEEP: [u64; 2 * LANES] = [!0, !0, !0, !0, 0, 0, 0, 0];
-        let (width, zero) = (usize::from(self.group.width), f64x4::splat(simd, 0.0));
         // A narrow window is read a whole vector wide, and the surplus is dropped from the sum.
         let keep = u64x4::from_slice(simd, &KEEP[LANES - width.min(LANES)..][..LANES]);
-        let (weights_read, values_read) =
-            ((height - 1) * width + vectors * LANES, (height - 1) * self.stride + vectors * LANES);
-        let mut sums = [zero; GROUP / LANES];
-        for (quarter, sums) in sums.iter_mut().enumerate() {
-            let mut rows = [zero; LANES];
-            for (index, row) in rows.iter_mut().enumerate() {
-                let number = quarter * LANES + index;
-                let weights = &self.weights[number * height * width..][..weights_read];
-                let values = &self.source[self.corners[number] as usize..][..values_read];
-                for line in 0..height {
-                    for vector in 0..vectors {
-                        let (weight, value) = (line * width + vector * LANES, line * self.stride + vector * LANES);
-                        // SAFETY: the last `line` and `vector` end exactly at the lengths that the two slices were cut to.
-                        let (weights, values) = unsafe {
-                            (weights.get_unchecked(weight..weight + LANES), values.get_unchecked(value..value + LANES))
-                        };
-                        let products = widened(simd, weights) * widened(simd, values);
-                        *row = if line + vector == 0 { products } else { *row + products };
+        let (keep, places) = (keep.combine(keep), height * width);
+        let weights = &self.weights[..GROUP * places + LANES];
+        // Products of two f32 are exact in f64, so there fusing changes nothing.
+        let is_exact = W::PRECISION == Precision::F32 && T::PRECISION == Precision::F32;
+        let mut sums = [f64x8::splat(simd, 0.0); 2];
+        for (half, sums) in sums.iter_mut().enumerate() {
+            // Two rows share a vector.
+            let mut pairs = [*sums; HALF / 2];
+            for line in 0..height {
+                for left in (0..width.div_ceil(LANES)).map(|vector| vector * LANES) {
+                    for (index, pair) in pairs.iter_mut().enumerate() {
+                        let rows = [0, 1].map(|second| half * HALF + 2 * index + second);
+                        let in_window = rows.map(|row| row * places + line * width + left);
+                        let in_source = rows.map(|row| self.corners[row] as usize + line * self.stride + left);
+                        // SAFETY: `weights` was cut to a vector more than all the windows. `Windows::new` gives a
+                        // group windows only if each, read in whole vectors, ends within the source.
+                        let (weights, values) =
+                            unsafe { (widened(simd, weights, in_window), widened(simd, self.source, in_source)) };
+                        *pair = if is_exact { weights.mul_add(values, *pair) } else { weights * values + *pair };
                     }
                 }
-                *row = f64x4::from_bits(row.to_bits() & keep);
             }
-            *sums = pair_sums(pair_sums(rows[0], rows[1]), pair_sums(rows[2], rows[3]));
+            let [a, b, c, d] = pairs.map(|pair| f64x8::from_bits(pair.to_bits() & keep));
+            *sums = pair_sums(pair_sums(a, b), pair_sums(c, d));
         }
         sums
     }
 }
 
+/// [`LANES`] values from each of two places.
+///
+/// # Safety
+/// They must lie within `values`.
 #[inline(always)]
-fn widened<S: Simd, V: Real>(simd: S, values: &[V]) -> f64x4<S> {
+unsafe fn widened<S: Simd, V: Real>(simd: S, values: &[V], [a, b]: [usize; 2]) -> f64x8<S> {
+    debug_assert!(a.max(b) + LANES <= values.len());
+    // SAFETY: the caller has promised it.
+    let (a, b) = unsafe { (values.get_unchecked(a..a + LANES), values.get_unchecked(b..b + LANES)) };
     match V::PRECISION {
-        Precision::F64 => f64x4::from_slice(simd, bytemuck::cast_slice(values)),
+        Precision::F64 => f64x4::from_slice(simd, cast_slice(a)).combine(f64x4::from_slice(simd, cast_slice(b))),
         Precision::F32 => {
-            let narrow = f32x4::from_slice(simd, bytemuck::cast_slice(values));
+            let narrow = f32x4::from_slice(simd, cast_slice(a)).combine(f32x4::from_slice(simd, cast_slice(b)));
             narrow.combine(narrow).widen().0
         }
     }
@@ -144,6 +160,6 @@ fn widened<S: Simd, V: Real>(simd: S, values: &[V]) -> f64x4<S> {
 
 /// The sums of neighbouring lanes: those of `a`, then those of `b`.
 #[inline(always)]
-fn pair_sums<S: Simd>(a: f64x4<S>, b: f64x4<S>) -> f64x4<S> {
+fn pair_sums<S: Simd>(a: f64x8<S>, b: f64x8<S>) -> f64x8<S> {
     a.unzip_low(b) + a.unzip_high(b)
 }

@@ -1,61 +1,129 @@
-//! One band of target rows: its entries as they were found, and the counting sort that puts them in place.
+//! One band of target rows: its entries as they were found, and the sort that puts them in place.
+//!
+//! Most rows are short, so the first few entries of each go straight into slots of its own, from which they are
+//! copied as one vector. Only what spills over needs a counting sort.
 
-use crate::memory::Buffer;
+use bytemuck::{Pod, Zeroable};
+use fearless_simd::{Level, dispatch, prelude::*, u32x8};
+
+use crate::memory::{Buffer, prefetch};
 use crate::overlap::{GROUP, Overlaps};
 use crate::{Real, Result};
 
 const PURPOSE: &str = "unsorted overlaps";
-/// Rows whose order is checked together.
-const ROWS_PER_CHECK: usize = 64;
+/// Slots for each row.
+const SLOTS: usize = 8;
 
-/// Entries in no particular order. The buffers pass from band to band.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+struct Slot<W> {
+    column: u32,
+    value: W,
+}
+
+/// A band's entries in the order found. The buffers pass from band to band.
 pub struct Unsorted<W> {
+    slots: Buffer<[Slot<W>; SLOTS]>,
+    /// [`SLOTS`], or 0 if this band goes without.
+    room: usize,
     keys: Buffer<u64>,
     values: Buffer<W>,
     covers: Buffer<f64>,
+    with_covers: bool,
+    spilled: usize,
     pub len: usize,
 }
 
 impl<W: Real> Unsorted<W> {
-    pub fn new() -> Self {
-        Self { keys: Buffer::default(), values: Buffer::default(), covers: Buffer::default(), len: 0 }
+    pub const SLOT_BYTES: usize = size_of::<[Slot<W>; SLOTS]>();
+
+    /// Has slots for bands of up to `rows` rows.
+    pub fn new(rows: usize, with_covers: bool) -> Result<Self> {
+        Ok(Self {
+            slots: Buffer::zeroed(if with_covers { 0 } else { rows }, PURPOSE)?,
+            room: 0,
+            keys: Buffer::default(),
+            values: Buffer::default(),
+            covers: Buffer::default(),
+            with_covers,
+            spilled: 0,
+            len: 0,
+        })
     }
 
-    pub fn reserve(&mut self, capacity: usize, with_covers: bool) -> Result<()> {
-        self.covers.grow(if with_covers { capacity } else { 0 }, self.len, PURPOSE)?;
-        self.values.grow(capacity, self.len, PURPOSE)?;
-        self.keys.grow(capacity, self.len, PURPOSE)
+    /// Starts a band of this many rows and about this many entries.
+    pub fn begin(&mut self, rows: usize, entries: usize) -> Result<()> {
+        (self.len, self.spilled) = (0, 0);
+        self.room = if rows <= self.slots.len() { SLOTS } else { 0 };
+        self.reserve(entries.saturating_sub(rows * self.room))
     }
 
-    /// Takes in `overlaps`, and adds them to their rows' `counts` while they are in cache.
-    pub fn extend(&mut self, overlaps: &Overlaps, with_covers: bool, counts: &mut [u32]) -> Result<()> {
-        let added = self.len..self.len + overlaps.len;
-        if added.end > self.keys.len() {
-            self.reserve(added.end + added.end / 2, with_covers)?;
+    fn reserve(&mut self, count: usize) -> Result<()> {
+        if count > self.keys.len() {
+            let capacity = count + count / 2;
+            self.covers.grow(if self.with_covers { capacity } else { 0 }, self.spilled, PURPOSE)?;
+            self.values.grow(capacity, self.spilled, PURPOSE)?;
+            self.keys.grow(capacity, self.spilled, PURPOSE)?;
         }
-        let keys = &overlaps.keys[..overlaps.len];
-        self.keys[added.clone()].copy_from_slice(keys);
-        self.values[added.clone()]
-            .iter_mut()
-            .zip(&overlaps.weights)
-            .for_each(|(value, weight)| *value = W::from_f64(*weight));
-        if with_covers {
-            self.covers[added.clone()].copy_from_slice(&overlaps.covers[..overlaps.len]);
+        Ok(())
+    }
+
+    /// Takes in `overlaps`, and adds them to their rows' `counts`.
+    pub fn extend(&mut self, overlaps: &Overlaps, counts: &mut [u32]) -> Result<()> {
+        self.reserve(self.spilled + overlaps.len)?;
+        self.len += overlaps.len;
+        let (keys, added) = (&overlaps.keys[..overlaps.len], self.spilled..self.spilled + overlaps.len);
+        if self.room == 0 {
+            self.keys[added.clone()].copy_from_slice(keys);
+            self.values[added.clone()]
+                .iter_mut()
+                .zip(&overlaps.weights)
+                .for_each(|(to, from)| *to = W::from_f64(*from));
+            if self.with_covers {
+                self.covers[added.clone()].copy_from_slice(&overlaps.covers[..keys.len()]);
+            }
+            keys.iter().for_each(|key| counts[Overlaps::split(*key).0] += 1);
+            self.spilled = added.end;
+            return Ok(());
         }
-        self.len = added.end;
-        in_groups(keys, |_, key| counts[Overlaps::split(key).0] += 1);
+        let mut spill = (&mut self.keys[added.clone()], &mut self.values[added], 0);
+        fill_slots(keys, &overlaps.weights, counts, &mut self.slots, &mut spill);
+        self.spilled += spill.2;
         Ok(())
     }
 }
 
-/// Visits the keys, reading a [`GROUP`] of them before acting on any.
-#[inline(always)]
-fn in_groups(keys: &[u64], mut visit: impl FnMut(usize, u64)) {
-    let (groups, rest) = keys.as_chunks::<GROUP>();
-    for (number, group) in groups.iter().enumerate() {
-        (*group).into_iter().enumerate().for_each(|(index, key)| visit(number * GROUP + index, key));
+/// Entries that find no slot go to `spill`, whose last member counts them.
+#[inline(never)]
+fn fill_slots<W: Real>(
+    keys: &[u64],
+    weights: &[f64],
+    counts: &mut [u32],
+    slots: &mut [[Slot<W>; SLOTS]],
+    spill: &mut (&mut [u64], &mut [W], usize),
+) {
+    let slots = &mut slots[..counts.len()];
+    // A row's first entry would otherwise wait for memory. Keys come several to a row.
+    for row in keys.iter().step_by(3).map(|key| Overlaps::split(*key).0) {
+        prefetch(slots, row);
+        prefetch(counts, row);
     }
-    rest.iter().enumerate().for_each(|(index, key)| visit(groups.len() * GROUP + index, *key));
+    let mut put = |key: u64, weight: f64| {
+        let (row, column) = Overlaps::split(key);
+        let slot = counts[row] as usize;
+        counts[row] += 1;
+        if slot < SLOTS {
+            slots[row][slot] = Slot { column: column as u32, value: W::from_f64(weight) };
+        } else {
+            (spill.0[spill.2], spill.1[spill.2]) = (key, W::from_f64(weight));
+            spill.2 += 1;
+        }
+    };
+    let (groups, rest) = keys.as_chunks::<GROUP>();
+    for (&keys, weights) in groups.iter().zip(weights.as_chunks::<GROUP>().0) {
+        (0..GROUP).for_each(|index| put(keys[index], weights[index]));
+    }
+    rest.iter().zip(&weights[groups.len() * GROUP..]).for_each(|(key, weight)| put(*key, *weight));
 }
 
 /// A band's place in the final arrays.
@@ -70,83 +138,71 @@ pub struct Band<'a, W> {
 }
 
 impl<W: Real> Band<'_, W> {
-    pub fn fill(mut self, unsorted: &Unsorted<W>) {
-        const CHUNK: usize = 512;
-        let Self { ends, columns, values, covers, .. } = &mut self;
-        let (ends, columns, values): (&mut [u32], &mut [u32], &mut [W]) = (ends, columns, values);
-        let mut total = 0;
-        for end in ends.iter_mut() {
-            (*end, total) = (total, total + *end);
-        }
-        let mut places = [0; CHUNK];
-        for (number, (keys, weights)) in
-            unsorted.keys[..unsorted.len].chunks(CHUNK).zip(unsorted.values.chunks(CHUNK)).enumerate()
-        {
-            in_groups(keys, |index, key| {
-                let end = &mut ends[Overlaps::split(key).0];
-                (places[index % CHUNK], *end) = (*end, *end + 1);
-            });
-            std::hint::black_box(places[..keys.len()].iter().fold(0, |all, place| {
-                all ^ columns[*place as usize] ^ bytemuck::bytes_of(&values[*place as usize])[0] as u32
-            }));
-            let (groups, rest) = places[..keys.len()].as_chunks::<GROUP>();
-            let mut put = |place: u32, key: u64, weight: W| {
-                (columns[place as usize], values[place as usize]) = (key as u32, weight)
-            };
-            for ((&places, &keys), &weights) in
-                groups.iter().zip(keys.as_chunks::<GROUP>().0).zip(weights.as_chunks::<GROUP>().0)
-            {
-                (0..GROUP).for_each(|index| put(places[index], keys[index], weights[index]));
-            }
-            (keys.len() - rest.len()..keys.len()).for_each(|index| put(places[index], keys[index], weights[index]));
-            if !covers.is_empty() {
-                places[..keys.len()]
-                    .iter()
-                    .zip(&unsorted.covers[number * CHUNK..])
-                    .for_each(|(place, cover)| covers[*place as usize] = *cover);
-            }
-        }
-        self.sort_rows();
+    pub fn fill(mut self, unsorted: &Unsorted<W>, level: Level) {
+        let doubtful = dispatch!(level, simd => self.copy_slots(simd, unsorted));
+        self.place_spill(unsorted);
+        let mut entries = Vec::new();
+        doubtful.into_iter().for_each(|row| self.sort_row(row as usize, &mut entries));
         self.ends.iter_mut().for_each(|end| *end += self.offset);
     }
 
-    /// Nearly all rows arrive in order. They are, if columns fall nowhere but where one row gives way to the next.
-    fn sort_rows(&mut self) {
-        let mut start = 0;
-        for first in (0..self.ends.len()).step_by(ROWS_PER_CHECK) {
-            let rows = first..self.ends.len().min(first + ROWS_PER_CHECK);
-            let (ends, end) = (&self.ends[rows.clone()], self.ends[rows.end - 1] as usize);
-            let columns = &self.columns[start..end];
-            if columns.len() > 1 {
-                let falls = columns
-                    .iter()
-                    .zip(&columns[1..])
-                    .fold(0u32, |falls, (column, next)| falls + u32::from(column >= next));
-                let between_rows = ends.iter().zip(&ends[1..]).fold(0, |falls, (end, next_end)| {
-                    let at = (*end as usize - start).clamp(1, columns.len() - 1);
-                    falls + u32::from((*end as usize > start) & (next_end > end) & (columns[at - 1] >= columns[at]))
-                });
-                if falls != between_rows {
-                    rows.fold(start, |start, row| self.sort_row(start, self.ends[row] as usize));
+    /// Leaves in `ends` where each row's spill goes. Returns the rows that are not known to be in order.
+    #[inline(always)]
+    fn copy_slots<S: Simd>(&mut self, simd: S, unsorted: &Unsorted<W>) -> Vec<u32> {
+        let (slots, columns, values) = (&unsorted.slots[..], &mut *self.columns, &mut *self.values);
+        let (mut doubtful, mut start) = (Vec::new(), 0);
+        for (row, end) in self.ends.iter_mut().enumerate() {
+            let (length, kept) = (*end as usize, unsorted.room.min(*end as usize));
+            *end = (start + kept) as u32;
+            let mut falls = 0;
+            if kept > 0 {
+                let (found, weights) = (slots[row].map(|slot| slot.column), slots[row].map(|slot| slot.value));
+                let these = u32x8::from_slice(simd, &found);
+                let next = these.slide::<1>(these);
+                falls = these.simd_gt(next).to_bitmask() & ((1 << (kept - 1)) - 1);
+                // What is copied past the row's end is overwritten by its spill or by later rows.
+                if start + SLOTS <= columns.len() {
+                    these.store_slice(&mut columns[start..][..SLOTS]);
+                    values[start..][..SLOTS].copy_from_slice(&weights);
+                } else {
+                    columns[start..][..kept].copy_from_slice(&found[..kept]);
+                    values[start..][..kept].copy_from_slice(&weights[..kept]);
                 }
             }
-            start = end;
+            if falls != 0 || length > kept.max(1) {
+                doubtful.push(row as u32);
+            }
+            start += length;
+        }
+        doubtful
+    }
+
+    fn place_spill(&mut self, unsorted: &Unsorted<W>) {
+        let covers = &unsorted.covers[..];
+        for (index, (key, value)) in unsorted.keys[..unsorted.spilled].iter().zip(&unsorted.values[..]).enumerate() {
+            let (row, column) = Overlaps::split(*key);
+            let place = self.ends[row] as usize;
+            self.ends[row] += 1;
+            (self.columns[place], self.values[place]) = (column as u32, *value);
+            if unsorted.with_covers {
+                self.covers[place] = covers[index];
+            }
         }
     }
 
-    /// Returns `end`.
-    fn sort_row(&mut self, start: usize, end: usize) -> usize {
-        if !self.columns[start..end].is_sorted() {
-            let entry = |index: usize| (self.columns[index], self.values[index], self.covers.get(index).copied());
-            let mut entries: Vec<_> = (start..end).map(entry).collect();
-            entries.sort_by_key(|entry| entry.0);
-            for (index, (column, value, cover)) in (start..).zip(entries) {
-                (self.columns[index], self.values[index]) = (column, value);
-                if let Some(cover) = cover {
-                    self.covers[index] = cover;
-                }
+    fn sort_row(&mut self, row: usize, entries: &mut Vec<(u32, W, f64)>) {
+        let places = row.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[row] as usize;
+        if self.columns[places.clone()].is_sorted() {
+            return;
+        }
+        let cover = |place: usize| self.covers.get(place).copied().unwrap_or(0.0);
+        entries.extend(places.clone().map(|place| (self.columns[place], self.values[place], cover(place))));
+        entries.sort_by_key(|entry| entry.0);
+        for (place, (column, value, cover)) in places.zip(entries.drain(..)) {
+            (self.columns[place], self.values[place]) = (column, value);
+            if let Some(kept) = self.covers.get_mut(place) {
+                *kept = cover;
             }
         }
-        end
     }
 }

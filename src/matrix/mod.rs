@@ -1,5 +1,6 @@
 //! The stored matrix.
 
+mod assembly;
 mod band;
 mod build;
 mod coverage;

@@ -39,7 +39,7 @@ pub struct Windows<W> {
     pub corners: Buffer<[u32; GROUP]>,
     /// Window by window and row by row, with room for one vector past the end.
     pub weights: Buffer<W>,
-    pub source_width: usize,
+    pub source: crate::Size,
 }
 
 impl Group {
@@ -86,7 +86,7 @@ impl<W: Real> Windows<W> {
                 }
             }
         });
-        Ok(Self { groups, corners, weights, source_width: source.width })
+        Ok(Self { groups, corners, weights, source })
     }
 }
 

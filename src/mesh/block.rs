@@ -14,7 +14,7 @@ use crate::size::Rect;
 pub const BLOCK_WIDTH: usize = 32;
 /// See [`BLOCK_WIDTH`].
 pub const BLOCK_HEIGHT: usize = 8;
-/// Blocks of plain pixels loaded at once; their corners fit the first-level cache.
+/// Blocks of plain pixels loaded at once; their corners take 28 KB, about a first-level cache.
 const BLOCKS_PER_RUN: usize = 6;
 
 /// A mapped triangle and the fraction of its pixel that it was before mapping.

@@ -100,6 +100,7 @@ impl Pixel {
     }
 
     /// The cells that the pixel may overlap.
+    #[cfg(feature = "gpu")]
     pub fn cells(&self, lattice: &Lattice) -> Rect {
         self.parts.iter().fold(Rect::default(), |cells, part| cells.union(part.cells(lattice)))
     }

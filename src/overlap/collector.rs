@@ -8,8 +8,8 @@ use crate::{Geometry, Progress, Result, Weighting};
 
 /// Overlaps gathered before they are passed on; they and their sums then stay in cache.
 const CAPACITY: usize = 1024;
-/// Entries that a loop should read before it writes for any of them. Where a hypervisor forbids reading past a
-/// pending write whose address is unknown, this is twice as fast.
+/// Entries that a loop should read before it writes for any of them. Some hypervisors forbid reading past a
+/// pending write whose address is unknown.
 pub const GROUP: usize = 8;
 
 /// Every weight is an overlap divided by one of two areas.

@@ -14,3 +14,6 @@ mod statistics;
 mod transforms;
 mod triangles;
 mod values;
+#[cfg(feature = "npy")]
+mod weights;
+mod wild;

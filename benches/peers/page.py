@@ -1,0 +1,80 @@
+"""Writing the findings into the performance page."""
+
+import datetime
+import os
+import platform
+import re
+import subprocess
+from collections.abc import Iterable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from contests import Contest, Findings
+from matplotlib.figure import Figure
+
+_PACKAGES = ["fluxwarp", "drizzle", "pyFAI", "reproject", "opencv-python-headless", "numpy"]
+
+
+def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [heads, ["---"] * len(heads), *rows])
+
+
+def _rounded(number: float) -> str:
+    return f"{number:.0f}" if number >= 100 else f"{number:.3g}"
+
+
+def _contests(contests: list[Contest]) -> str:
+    rows = ([c.work, _rounded(c.ours), c.peer, _rounded(c.theirs), f"{c.ratio:.1f}x"] for c in contests)
+    return _table(["work", "fluxwarp, ms", "peer", "peer, ms", "speed-up"], rows)
+
+
+def _machine(command: str) -> str:
+    cpu_info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
+    devices, rust = (subprocess.check_output(call, text=True) for call in ([command, "devices"], ["rustc", "-V"]))
+    versions = [rust.split(" (")[0], f"Python {platform.python_version()}", *(f"{p} {version(p)}" for p in _PACKAGES)]
+    rows = [
+        ["date", datetime.date.today().isoformat()],
+        ["machine", f"{named[1] if named else platform.processor()}, {os.cpu_count()} cores, {platform.system()}"],
+        ["devices and threads", "; ".join(" ".join(line.split()) for line in devices.splitlines())],
+        ["versions", ", ".join(versions)],
+    ]
+    return _table(["measured on", ""], rows)
+
+
+def sections(found: Findings, command: str) -> dict[str, str]:
+    differences = ([name, peer, f"{median:.0e}", f"{worst:.0e}"] for name, peer, median, worst in found.differences)
+    return {
+        "machine": _machine(command),
+        "headline": _contests(found.headline),
+        "others": _contests(found.others),
+        "figures": _table(["measure", "result"], found.figures),
+        "differences": _table(["workload", "peer", "median", "worst"], differences),
+    }
+
+
+def rewrite(page: Path, parts: dict[str, str]) -> None:
+    """Replaces what stands between `<!-- NAME -->` and the next `<!-- end -->`."""
+    text = page.read_text(encoding="utf-8")
+    for name, part in parts.items():
+        before, start, rest = text.partition(f"<!-- {name} -->\n")
+        if not start:
+            raise SystemExit(f"{page} has no place marked {name}")
+        text = f"{before}{start}{part.strip()}\n{rest[rest.index('<!-- end -->') :]}"
+    page.write_text(text, encoding="utf-8")
+
+
+def draw(contests: list[Contest], path: Path) -> None:
+    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    axes = figure.subplots()
+    colours = ["#2a6fb0" if contest.ratio >= 1 else "#999999" for contest in contests]
+    labels = [f"{contest.work}\nagainst {contest.peer}" for contest in contests]
+    bars = axes.barh(labels, [contest.ratio for contest in contests], color=colours)
+    axes.bar_label(bars, fmt="{:.1f}x", padding=3)
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.set(xscale="log", xlim=(0.1, 2 * max(contest.ratio for contest in contests)))
+    axes.set_xlabel("fluxwarp's speed over the peer's, 1024² pixels")
+    axes.tick_params(axis="y", labelsize=8, length=0)
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(path, dpi=100)

@@ -1,0 +1,21 @@
+"""Timing rivals in turn, so that a busy spell on the machine hits them all."""
+
+import time
+from collections.abc import Callable, Mapping
+
+_TURN_SECONDS = 0.25
+# OpenMP's threads spin for a while after their work, which would slow whoever is next.
+_REST_SECONDS = 0.03
+
+
+def race(rivals: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+    """The best time of each, in milliseconds. In every round each runs at least once."""
+    best = dict.fromkeys(rivals, float("inf"))
+    for _ in range(rounds):
+        for name, run in rivals.items():
+            time.sleep(_REST_SECONDS)
+            turn_ends = time.perf_counter() + _TURN_SECONDS
+            while (started := time.perf_counter()) < turn_ends:
+                run()
+                best[name] = min(best[name], 1e3 * (time.perf_counter() - started))
+    return best

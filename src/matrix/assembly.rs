@@ -1,0 +1,182 @@
+//! Measuring bands of target rows in parallel, and sorting each straight into its place in the final arrays.
+//!
+//! A band's place is known once all bands before it are measured. No thread waits for that: a band that is early is
+//! left in a queue, for whoever finishes the one before it.
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use rayon::Scope;
+
+use super::Csr;
+use super::band::{Band, Unsorted};
+use crate::error::ensure;
+use crate::limits::MAX_NON_ZEROS;
+use crate::memory::{Buffer, front};
+use crate::overlap::{Job, Sizing, Tile};
+use crate::{Error, Real, Result, Size};
+
+const PURPOSE: &str = "the matrix";
+/// Overlaps in a band; fewer would not repay handing it to a thread.
+const SMALLEST_BAND: usize = 1 << 16;
+/// Bands for each one in hand. Unsorted entries are up to half as large again as sorted ones, so this keeps the
+/// scratch near a quarter of the matrix.
+const BANDS_PER_WORKER: usize = 6;
+/// Bytes of slots that even a small matrix may use.
+const SLOT_ALLOWANCE: usize = 24 << 20;
+
+/// The matrix, and each entry's coverage if the recipe measures that. It has about `expected` entries.
+pub fn assemble<W: Real>(job: &Job<'_>, expected: u64, chunk_size: Option<usize>) -> Result<(Csr<W>, Buffer<f64>)> {
+    let (target, with_covers) = (job.geometry.target().size(), job.recipe.cover.is_some());
+    // The spare gives a thread something to do when its band is early.
+    let workers = Some(rayon::current_num_threads()).filter(|threads| *threads > 1).map_or(1, |threads| threads + 1);
+    let expected = checked(expected)?;
+    let most = (expected / (BANDS_PER_WORKER * workers)).max(4 * SMALLEST_BAND);
+    let overlaps = chunk_size.map_or([SMALLEST_BAND, most], |size| [size; 2]);
+    let tallest = (target.pixels() / (BANDS_PER_WORKER * workers)).max(SMALLEST_BAND).div_ceil(target.width);
+    let tiles = job.plan(Sizing { overlaps, largest: Size::new(target.width, tallest) });
+
+    // A band so sparse that its slots would rival the matrix in size goes without.
+    let slot_bytes = (expected * (size_of::<u32>() + size_of::<W>()) / 2).max(SLOT_ALLOWANCE);
+    let fits = |rows: &usize| rows * workers * Unsorted::<W>::SLOT_BYTES <= slot_bytes;
+    let rows = tiles.iter().map(|band| band[0].rect.pixels()).filter(fits).max().unwrap_or(0);
+    let mut idle: Vec<_> =
+        (0..workers.min(tiles.len())).map(|_| Unsorted::<W>::new(rows, with_covers)).collect::<Result<_>>()?;
+
+    let mut starts: Buffer<u32> = Buffer::zeroed(target.pixels() + 1, PURPOSE)?;
+    let mut ends = &mut starts[1..];
+    let unclaimed = tiles.iter().map(|band| (&band[0], front(&mut ends, band[0].rect.pixels())));
+    let unclaimed = unclaimed.enumerate().collect::<Vec<_>>().into_iter();
+    let mut queue = Queue { unclaimed, early: BTreeMap::new(), placed: 0, filled: 0, failure: None };
+    let (mut columns, mut values, mut covers) = (Buffer::default(), Buffer::default(), Buffer::default());
+    // There is more than one round only if the estimate was too low.
+    while queue.placed < tiles.len() {
+        let filled = queue.filled;
+        let needed = checked(queue.early.values().fold(filled as u64, |sum, (unsorted, _)| sum + unsorted.len as u64))?;
+        // What lies past the true count is never touched, so a margin costs address space only.
+        let capacity = (needed.max(expected) as u64 * 5 / 4 + 1024).min(MAX_NON_ZEROS) as usize;
+        columns.grow(capacity, filled, PURPOSE)?;
+        values.grow(capacity, filled, PURPOSE)?;
+        covers.grow(if with_covers { capacity } else { 0 }, filled, PURPOSE)?;
+        let free = (&mut columns[filled..], &mut values[filled..], covers.get_mut(filled..).unwrap_or_default());
+        let round = &Round { job, shared: Mutex::new((&mut queue, free)) };
+        rayon::scope(|scope| {
+            round.place(scope, None).into_iter().chain(idle.drain(..)).for_each(|unsorted| {
+                scope.spawn(move |scope| round.work(scope, unsorted));
+            });
+        });
+        queue.failure.take().map_or(Ok(()), Err)?;
+    }
+    let filled = queue.filled;
+    drop(queue);
+    Ok((Csr::new(starts, columns.truncated(filled), values.truncated(filled)), covers.truncated(filled)))
+}
+
+fn checked(count: u64) -> Result<usize> {
+    ensure!(
+        count <= MAX_NON_ZEROS,
+        LimitExceeded,
+        "the matrix would have {count} non-zeros, past the limit of {MAX_NON_ZEROS}; warp in one shot, or in tiles"
+    );
+    Ok(count as usize)
+}
+
+/// A band's entries, and the lengths of its rows.
+type Measured<'a, W> = (Unsorted<W>, &'a mut [u32]);
+/// What is left of the columns, the values and the covers.
+type Free<'a, W> = (&'a mut [u32], &'a mut [W], &'a mut [f64]);
+
+struct Queue<'a, W> {
+    unclaimed: std::vec::IntoIter<(usize, (&'a Tile, &'a mut [u32]))>,
+    early: BTreeMap<usize, Measured<'a, W>>,
+    /// Bands that have a place, and their entries.
+    placed: usize,
+    filled: usize,
+    failure: Option<Error>,
+}
+
+struct Round<'a, 'r, W> {
+    job: &'r Job<'r>,
+    shared: Mutex<(&'r mut Queue<'a, W>, Free<'r, W>)>,
+}
+
+impl<'a, 'r, W: Real> Round<'a, 'r, W> {
+    fn lock(&self) -> MutexGuard<'_, (&'r mut Queue<'a, W>, Free<'r, W>)> {
+        self.shared.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Takes band after band, until one is early.
+    fn work<'s>(&'s self, scope: &Scope<'s>, unsorted: Unsorted<W>) {
+        let claim = || Some(&mut self.lock().0).filter(|queue| queue.failure.is_none())?.unclaimed.next();
+        let mut in_hand = Some(unsorted);
+        while let Some(mut unsorted) = in_hand.take()
+            && let Some((number, (tile, counts))) = claim()
+        {
+            match self.measure(tile, &mut unsorted, counts) {
+                Ok(()) => in_hand = self.place(scope, Some((number, (unsorted, counts)))),
+                Err(error) => _ = self.lock().0.failure.get_or_insert(error),
+            }
+        }
+    }
+
+    fn measure(&self, tile: &Tile, unsorted: &mut Unsorted<W>, counts: &mut [u32]) -> Result<()> {
+        let mut outcome = unsorted.begin(counts.len(), tile.overlaps as usize);
+        self.job.stream(tile, &mut |overlaps| {
+            if outcome.is_ok() {
+                outcome = unsorted.extend(overlaps, counts);
+            }
+        })?;
+        outcome.and_then(|()| self.job.advance(tile, 1.0))
+    }
+
+    /// Queues a band, and sorts all whose turn has come: the first on this thread, which gets its scratch.
+    fn place<'s>(&'s self, scope: &Scope<'s>, measured: Option<(usize, Measured<'a, W>)>) -> Option<Unsorted<W>> {
+        let mut ready = Vec::new();
+        {
+            let (queue, free) = &mut *self.lock();
+            queue.early.extend(measured);
+            while let Some(next) = queue.early.first_entry()
+                && *next.key() == queue.placed
+                && next.get().0.len <= free.0.len()
+            {
+                let (unsorted, ends) = next.remove();
+                let (offset, len) = (queue.filled as u32, unsorted.len);
+                let (columns, values, covers) =
+                    (front(&mut free.0, len), front(&mut free.1, len), front(&mut free.2, len));
+                ready.push((Band { offset, ends, columns, values, covers }, unsorted));
+                (queue.placed, queue.filled) = (queue.placed + 1, queue.filled + len);
+            }
+        }
+        let sort = |(band, unsorted): (Band<'_, W>, Unsorted<W>)| {
+            self.job.sorting(|| band.fill(&unsorted, self.job.level));
+            unsorted
+        };
+        let mut ready = ready.into_iter();
+        let first = ready.next();
+        ready.for_each(|later| scope.spawn(move |scope| self.work(scope, sort(later))));
+        first.map(sort)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::overlap::Recipe;
+    use crate::{Backend, Geometry, Options, Transform, Weighting};
+
+    #[test]
+    fn the_matrix_grows_past_a_low_estimate() {
+        let size = Size::new(120, 90);
+        let geometry = Geometry::new(Transform::rotate(25.0, size, size).unwrap(), size, size).unwrap();
+        let recipe = Recipe::new(&geometry, Weighting::Flux, true);
+        let compare = |job: &Job<'_>| {
+            let [roomy, grown] = [1 << 20, 0].map(|expected| {
+                let (csr, covers) = assemble::<f64>(job, expected, Some(500)).unwrap();
+                (csr.starts.to_vec(), csr.columns.to_vec(), csr.values.to_vec(), covers.to_vec())
+            });
+            assert!(roomy.1.len() > 30_000 && roomy == grown);
+            Ok(())
+        };
+        Job::execute(&geometry, &Options::new().backend(Backend::Cpu), recipe, false, compare).unwrap();
+    }
+}
