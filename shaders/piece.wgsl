@@ -38,9 +38,14 @@ fn span_of(piece: Piece) -> vec2<u32> {
     return vec2(piece.span & 0xffffu, piece.span >> 16u);
 }
 
+// Where the host sets `ALWAYS_EVEN`, the compiler drops the code for plaid grids.
+fn is_even() -> bool {
+    return select(lattice.is_uneven == 0u, true, ALWAYS_EVEN);
+}
+
 // The sides of the cell at `offset` in the piece's window.
 fn cell_sides(piece: Piece, offset: vec2<u32>) -> vec2<f32> {
-    if lattice.is_uneven == 0u {
+    if is_even() {
         return vec2(1.0);
     }
     let cell = vec2(piece.cell % lattice.width, piece.cell / lattice.width) + offset;
@@ -49,7 +54,7 @@ fn cell_sides(piece: Piece, offset: vec2<u32>) -> vec2<f32> {
 
 // The cell at `offset` in the piece's window.
 fn cell_box(piece: Piece, offset: vec2<u32>) -> Box {
-    if lattice.is_uneven == 0u {
+    if is_even() {
         return Box(piece.first_lines + (vec2<f32>(offset) - 1.0), piece.first_lines + vec2<f32>(offset));
     }
     var cell = Box(piece.first_lines - cell_sides(piece, vec2(0u)), piece.first_lines);

@@ -51,51 +51,64 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     let half = hemipixel(piece, (id.x & 1u) == 1u);
     let span = span_of(piece);
 
-    // Counting first lets one atomic operation reserve the whole run.
-    var found = vec4(0u);
-    var first_areas = vec4(0.0);
+    // Counting first lets one atomic operation reserve the whole run. The first four overlaps are kept, latest
+    // first; any others are marked in `later`, to be measured again.
+    var kept_slots = vec4(0u);
+    var kept_areas = vec4(0.0);
+    var later = vec4(0u);
     var count = 0u;
     var largest = -1.0;
     var largest_slot = 0u;
     var offset = vec2(0u);
-    for (var step = 0u; step < span.x * span.y * PARTS; step++) {
-        let slot = (offset.y * WINDOW + offset.x) * 2u + step % PARTS;
+    var part = 0u;
+    loop {
+        let slot = (offset.y * WINDOW + offset.x) * 2u + part;
         let area = measure(piece, half, slot);
         if area.x > area.y {
-            found |= select(vec4(0u), vec4(1u << (slot % 32u)), vec4(slot / 32u) == vec4(0u, 1u, 2u, 3u));
-            first_areas = select(first_areas, vec4(area.x), vec4(count) == vec4(0u, 1u, 2u, 3u));
+            if count < 4u {
+                kept_slots = vec4(slot, kept_slots.xyz);
+                kept_areas = vec4(area.x, kept_areas.xyz);
+            } else {
+                later |= select(vec4(0u), vec4(1u << (slot % 32u)), vec4(slot / 32u) == vec4(0u, 1u, 2u, 3u));
+            }
             count++;
         }
         if area.x > largest {
             largest = area.x;
             largest_slot = slot;
         }
-        if step % PARTS == PARTS - 1u {
+        part = (part + 1u) % PARTS;
+        if part == 0u {
             offset = select(vec2(offset.x + 1u, offset.y), vec2(0u, offset.y + 1u), offset.x + 1u == span.x);
+        }
+        continuing {
+            break if offset.y >= span.y;
         }
     }
 
     // Every invocation writes something, so that the host can tell when one did not finish.
-    let start = atomicAdd(&triplets.count, max(count, 1u));
-    if start + max(count, 1u) > arrayLength(&triplets.items) {
+    if count == 0u {
+        kept_slots.x = largest_slot;
+        kept_areas.x = max(largest, 0.0);
+        count = 1u;
+    }
+    let start = atomicAdd(&triplets.count, count);
+    if start + count > arrayLength(&triplets.items) {
         return;
     }
-    if count == 0u {
-        triplets.items[start] = Triplet((id.x << 7u) | largest_slot, max(largest, 0.0));
-    }
+    let keys = vec4(id.x << 7u) | kept_slots;
+    triplets.items[start] = Triplet(keys.x, kept_areas.x);
+    if count > 1u { triplets.items[start + 1u] = Triplet(keys.y, kept_areas.y); }
+    if count > 2u { triplets.items[start + 2u] = Triplet(keys.z, kept_areas.z); }
+    if count > 3u { triplets.items[start + 3u] = Triplet(keys.w, kept_areas.w); }
     var word = 0u;
-    for (var index = 0u; index < count; index++) {
+    for (var index = 4u; index < count; index++) {
         // Three shifts are enough to reach the last word.
-        if found.x == 0u { found = found.yzwx; word++; }
-        if found.x == 0u { found = found.yzwx; word++; }
-        if found.x == 0u { found = found.yzwx; word++; }
-        let slot = word * 32u + countTrailingZeros(found.x);
-        found.x &= found.x - 1u;
-        var area = first_areas.x;
-        first_areas = first_areas.yzwx;
-        if index >= 4u {
-            area = measure(piece, half, slot).x;
-        }
-        triplets.items[start + index] = Triplet((id.x << 7u) | slot, area);
+        if later.x == 0u { later = later.yzwx; word++; }
+        if later.x == 0u { later = later.yzwx; word++; }
+        if later.x == 0u { later = later.yzwx; word++; }
+        let slot = word * 32u + countTrailingZeros(later.x);
+        later.x &= later.x - 1u;
+        triplets.items[start + index] = Triplet((id.x << 7u) | slot, measure(piece, half, slot).x);
     }
 }

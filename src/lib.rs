@@ -55,3 +55,7 @@ pub use image;
 pub use sprs;
 #[cfg(feature = "gpu")]
 pub use wgpu;
+
+#[cfg(all(doctest, feature = "gpu"))]
+#[doc = concat!(include_str!("../README.md"), include_str!("../docs/rust.md"), include_str!("../docs/gpu.md"))]
+struct Manual;

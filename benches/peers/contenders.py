@@ -41,6 +41,11 @@ def pyfai_apply(workload: Workload, matrix: Any, image: Array) -> Array:
     return np.asarray(_distortion.correct(image, image.shape, workload.shape_out, matrix))
 
 
+def pyfai_stack(workload: Workload, matrix: Any, stack: Array, out: Array) -> None:
+    for plane, place in zip(stack, out, strict=True):
+        place[...] = pyfai_apply(workload, matrix, plane)
+
+
 def bilinear_remap(workload: Workload, image: Array) -> Callable[[], Array]:
     """OpenCV needs the inverse map, which is found here by iteration."""
     side = workload.side_out

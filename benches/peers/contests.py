@@ -9,14 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import contenders
+import fluxwarp
+import fluxwarp.dask
 import numpy as np
 from astropy.io import fits
 from reproject import reproject_exact
 from timing import race
 from workloads import LARGE_LENS, LENS, Array, Workload
-
-import fluxwarp
-import fluxwarp.dask
 
 # The peers are not exact to rounding, so this catches only a different geometry or convention.
 _MEDIAN_ALLOWED = 1e-2
@@ -102,8 +101,8 @@ def lens(found: Findings, with_gpu: bool) -> None:
     rivals |= {
         "one thread": _on_one_thread(rivals["once"]),
         "remap": contenders.bilinear_remap(LENS, image),
-        "stack": partial(warp.apply, stack),
-        "pyFAI stack": lambda: [contenders.pyfai_apply(LENS, matrix, plane) for plane in stack],
+        "stack": partial(warp.apply, stack, out=copied),
+        "pyFAI stack": partial(contenders.pyfai_stack, LENS, matrix, stack, copied),
         "first": lambda: rivals["build"]().apply(image),
         "masked": partial(warp.apply, image, mask=mask),
         "f64 once": partial(fluxwarp.warp, wide, corners, shape),
@@ -112,7 +111,7 @@ def lens(found: Findings, with_gpu: bool) -> None:
         "copy": partial(np.copyto, copied, stack),
     }
     if with_gpu:
-        rivals["gpu"] = partial(rivals["build"], backend="gpu")
+        rivals["gpu"] = partial(fluxwarp.Warp.from_mesh, corners, shape, backend="gpu", dtype=np.float32)
     rivals |= {f"large {name}": run for name, run in _rivals(LARGE_LENS, found).items()}
     ms = race(rivals)
 
@@ -136,7 +135,10 @@ def lens(found: Findings, with_gpu: bool) -> None:
         ("build and first apply, which lays the weights out for speed", f"{ms['first']:.1f} ms"),
         ("apply with a mask", f"{ms['masked']:.2f} ms"),
         ("apply: the CSR matrix, input and output, per second", f"{moved / ms['apply'] / 1e6:.1f} GB"),
-        ("copying 256 MiB on one thread: bytes read and written per second", f"{2 * stack.nbytes / ms['copy'] / 1e6:.1f} GB"),
+        (
+            "copying 256 MiB on one thread: bytes read and written per second",
+            f"{2 * stack.nbytes / ms['copy'] / 1e6:.1f} GB",
+        ),
     ]
 
 

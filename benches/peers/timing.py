@@ -3,7 +3,8 @@
 import time
 from collections.abc import Callable, Mapping
 
-_TURN_SECONDS = 0.25
+# A turn lasts this long, or until three runs are done if those fit in the second figure.
+_TURN_SECONDS = (0.25, 2.0)
 # OpenMP's threads spin for a while after their work, which would slow whoever is next.
 _REST_SECONDS = 0.03
 
@@ -14,8 +15,8 @@ def race(rivals: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[st
     for _ in range(rounds):
         for name, run in rivals.items():
             time.sleep(_REST_SECONDS)
-            turn_ends = time.perf_counter() + _TURN_SECONDS
-            while (started := time.perf_counter()) < turn_ends:
+            began, runs = time.perf_counter(), 0
+            while (started := time.perf_counter()) < began + _TURN_SECONDS[runs < 3]:
                 run()
-                best[name] = min(best[name], 1e3 * (time.perf_counter() - started))
+                best[name], runs = min(best[name], 1e3 * (time.perf_counter() - started)), runs + 1
     return best

@@ -25,7 +25,7 @@ class Workload:
 
     def mapped(self, positions: Array) -> Array:
         x, y = np.meshgrid(positions / self.side_in, positions / self.side_in)
-        return np.stack(self.unit_map(x, y), axis=-1) * self.side_out
+        return np.asarray(np.stack(self.unit_map(x, y), axis=-1) * self.side_out)
 
     def corners(self) -> Array:
         return self.mapped(np.arange(self.side_in + 1.0))

@@ -14,9 +14,11 @@ libfuzzer_sys::fuzz_target!(|input: (u8, [i8; 24], Vec<(u8, f64)>)| {
         *corner = if place < 128 { value } else { *corner + value };
     }
     let (mesh, backward) = (Transform::mesh(&corners[..], MAPPED).unwrap(), choice & 4 != 0);
-    let geometry = if backward { Geometry::new(mesh.backward(), LATTICE, MAPPED) } else { Geometry::new(mesh, MAPPED, LATTICE) };
+    let geometry =
+        if backward { Geometry::new(mesh.backward(), LATTICE, MAPPED) } else { Geometry::new(mesh, MAPPED, LATTICE) };
     let weighting = Weighting::ALL[usize::from(choice) % 4];
-    let options = Options::new().weighting(weighting).backend([Backend::Cpu, Backend::Reference][usize::from(choice >> 7)]);
+    let options =
+        Options::new().weighting(weighting).backend([Backend::Cpu, Backend::Reference][usize::from(choice >> 7)]);
     let warp = match Warp::new(&geometry.unwrap(), &options) {
         Err(Error::LimitExceeded(_)) => return,
         outcome => outcome.unwrap(),

@@ -172,7 +172,7 @@ class Destination:
             if not out.flags.writeable:
                 raise ValueError("the output is read-only")
         is_direct = out is not None and out.dtype == dtype and out.flags.c_contiguous and out.flags.aligned
-        is_direct = is_direct and not any(isinstance(a, np.ndarray) and np.may_share_memory(a, out) for a in read)  # type: ignore[arg-type]
+        is_direct = is_direct and not any(isinstance(a, np.ndarray) and np.may_share_memory(a, out) for a in read)
         self._written = np.asarray(out) if is_direct else np.empty(shape, dtype)
         self._out, self._is_direct = out, is_direct
         self.planes = self._written.reshape(-1, *shape[-2:])

@@ -119,7 +119,8 @@ class Checked:
 def table_shape(transform: Transform) -> Shape | None:
     """The pixels that a mesh or pixmap describes."""
     is_pixmap = isinstance(transform, Pixmap)
-    shape = np.shape(transform.centres) if isinstance(transform, Pixmap) else np.shape(transform)  # type: ignore[arg-type]
+    table: Any = transform.centres if isinstance(transform, Pixmap) else transform
+    shape: tuple[int, ...] = np.shape(table)
     if len(shape) != 3 and not is_pixmap:
         return None
     if len(shape) != 3 or shape[2] != 2 or min(shape[:2]) < 2:
@@ -149,7 +150,7 @@ def describe(
         raise ValueError("origin applies to a matrix, function or formula in pixel coordinates")
 
     settings: dict[str, Any] = {"backward": backward, "centred": origin == "center", **_shapes(source.shape, options)}
-    settings |= {name: options[name] for name in ("refine", "tolerance") if name in options}  # type: ignore[literal-required]
+    settings |= {name: options[name] for name in ("refine", "tolerance") if name in options}
     settings["subdivide"] = min(max(operator.index(options.get("subdivide", 1)), 0), 2**31)
     if isinstance(transform, Sky):
         from ._sky import describe_sky
@@ -173,7 +174,7 @@ def realised(spec: Spec) -> Spec:
     if spec.kind not in ("mesh", "pixmap"):
         return spec
     table = spec.transform
-    table = table.astype(float).filled(np.nan) if isinstance(table, np.ma.MaskedArray) else table
+    table = np.ma.filled(table.astype(float), np.nan) if isinstance(table, np.ma.MaskedArray) else table
     return Spec(**{**vars(spec), "transform": contiguous(as_real(table, f"the {spec.kind}"), np.float64)})
 
 

@@ -20,6 +20,8 @@ try:
 except ImportError as error:
     raise ImportError("sky transforms need Astropy: pip install astropy") from error
 
+__all__ = ["WCS", "as_wcs", "describe_sky"]
+
 # The same settings as the command's; docs/sky.md explains them.
 _BOW_TOLERANCE = 0.003
 _TOLERANCE = 1e-8
@@ -95,7 +97,7 @@ def describe_sky(sky: Sky, source: Side, target: Side, settings: dict[str, Any])
     start, end = (wcs_out, wcs_in) if backward else (wcs_in, wcs_out)
     scale = float(proj_plane_pixel_scales(end).min()) if isinstance(end, WCS) else 1 / 3600
     rounding = min(_ROUNDING_DEGREES / scale, 1e-3)
-    defaults = {"refine": _BOW_TOLERANCE, "tolerance": max(_TOLERANCE, 4 * rounding), "snap": rounding}
-    return Spec(
-        "function", Checked(_PixelMap(start, end)), source, target, **(defaults | settings | {"backward": backward})
-    )
+    defaults: dict[str, Any] = {"refine": _BOW_TOLERANCE, "tolerance": max(_TOLERANCE, 4 * rounding), "snap": rounding}
+    settings = defaults | settings
+    settings["backward"] = backward
+    return Spec("function", Checked(_PixelMap(start, end)), source, target, **settings)

@@ -20,8 +20,10 @@ pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
     let keep_areas = options.weighting.conserves_flux() && !by_portion;
     let ((mut weights, entry), report, areas) = Job::execute(geometry, options, recipe, keep_areas, |job| {
         Ok(match options.precision {
-            Precision::F32 => assemble(job, job.survey.overlaps, options.chunk_size).map(|(csr, covers)| (Weights::F32(csr), covers))?,
-            Precision::F64 => assemble(job, job.survey.overlaps, options.chunk_size).map(|(csr, covers)| (Weights::F64(csr), covers))?,
+            Precision::F32 => assemble(job, job.survey.overlaps, options.chunk_size)
+                .map(|(csr, covers)| (Weights::F32(csr), covers))?,
+            Precision::F64 => assemble(job, job.survey.overlaps, options.chunk_size)
+                .map(|(csr, covers)| (Weights::F64(csr), covers))?,
         })
     })?;
 

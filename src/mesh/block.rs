@@ -181,7 +181,8 @@ impl Block {
 
     #[inline(always)]
     pub fn quad(&self, piece: usize, slot: usize) -> Quad {
-        self.pieces[piece].map(|corner| [self.x[corner + slot], self.y[corner + slot]])
+        let ([a, b, c, d], xs, ys) = (self.pieces[piece], &self.x[slot..], &self.y[slot..]);
+        [[xs[a], ys[a]], [xs[b], ys[b]], [xs[c], ys[c]], [xs[d], ys[d]]]
     }
 
     /// Appends the triangles of the pixel in `slot`.

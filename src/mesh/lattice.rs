@@ -75,9 +75,10 @@ impl Lattice {
     }
 
     /// The cells whose interior meets `bounds`.
+    #[inline]
     pub fn cells(&self, bounds: Bounds) -> Rect {
-        let [columns, rows] = [0, 1].map(|axis| self.axes[axis].cells(bounds.low[axis], bounds.high[axis]));
-        Rect::new(columns, rows)
+        let (Bounds { low, high }, [across, down]) = (bounds, &self.axes);
+        Rect::new(across.cells(low[0], high[0]), down.cells(low[1], high[1]))
     }
 
     /// The one cell that holds `point`, or none.
@@ -85,6 +86,7 @@ impl Lattice {
         self.cells(Bounds { low: point, high: point.map(f64::next_up) })
     }
 
+    #[inline]
     pub fn cell_area(&self, x: usize, y: usize) -> f64 {
         self.axes[0].spacing(x) * self.axes[1].spacing(y)
     }
@@ -120,8 +122,8 @@ impl Lines {
     pub fn cells(&self, low: f64, high: f64) -> Range<usize> {
         let (first, end) = if self.uneven.is_empty() {
             // Casts saturate, and unlike `floor` and `ceil` need no library call on older targets.
-            let whole = (high as usize).min(self.count);
-            (low as usize, whole + usize::from((whole as f64) < high))
+            let whole = (high as u32 as usize).min(self.count);
+            (low as u32 as usize, whole + usize::from((whole as f64) < high))
         } else {
             let after_low = self.uneven.partition_point(|line| *line <= low);
             (after_low.saturating_sub(1), self.uneven.partition_point(|line| *line < high))

@@ -40,10 +40,11 @@ impl Bounds {
     /// A NaN in `other` is ignored.
     #[inline]
     pub fn union(self, other: Self) -> Self {
+        let least = |own: f64, other: f64| if other < own { other } else { own };
+        let most = |own: f64, other: f64| if other > own { other } else { own };
         Self {
-            low: [0, 1].map(|axis| if other.low[axis] < self.low[axis] { other.low[axis] } else { self.low[axis] }),
-            high: [0, 1]
-                .map(|axis| if other.high[axis] > self.high[axis] { other.high[axis] } else { self.high[axis] }),
+            low: [least(self.low[0], other.low[0]), least(self.low[1], other.low[1])],
+            high: [most(self.high[0], other.high[0]), most(self.high[1], other.high[1])],
         }
     }
 
@@ -54,6 +55,7 @@ impl Bounds {
         }
     }
 
+    #[inline]
     pub fn sides(self) -> Point {
         minus(self.high, self.low)
     }
@@ -67,6 +69,7 @@ impl Bounds {
         self.high[0].max(self.high[1]).max(-self.low[0]).max(-self.low[1])
     }
 
+    #[inline]
     pub fn contains(self, inner: Self) -> bool {
         (0..2).all(|axis| self.low[axis] <= inner.low[axis] && inner.high[axis] <= self.high[axis])
     }

@@ -128,7 +128,7 @@ impl<'a> Collector<'a> {
     }
 
     /// Adds one overlap of a wanted pixel with a wanted cell.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, [x, y]: [usize; 2], [column, row]: [usize; 2], share: f64, fill: f64) -> Result<()> {
         // One pixel can have millions of overlaps, so this is a place to stop.
         if self.overlaps.len == CAPACITY {

@@ -14,7 +14,9 @@ class Command:
     binary = BINARY
 
     def raw(self, *arguments, **options):
-        done = subprocess.run([BINARY, *map(str, arguments)], check=False, capture_output=True, text=True, timeout=120, **options)
+        done = subprocess.run(
+            [BINARY, *map(str, arguments)], check=False, capture_output=True, text=True, timeout=120, **options
+        )
         assert "panicked" not in done.stderr, done.stderr
         return done
 

@@ -43,7 +43,8 @@ fn everything_comes_back() {
 
 /// The fixture with the end of one member overwritten, and its checksum made right.
 fn with_ending(member: &str, ending: &[u8]) -> Vec<u8> {
-    let (mut old, mut new) = (zip::ZipArchive::new(Cursor::new(FORMAT_1)).unwrap(), zip::ZipWriter::new(Cursor::new(vec![])));
+    let (mut old, mut new) =
+        (zip::ZipArchive::new(Cursor::new(FORMAT_1)).unwrap(), zip::ZipWriter::new(Cursor::new(vec![])));
     for index in 0..old.len() {
         let (mut file, mut bytes) = (old.by_index(index).unwrap(), Vec::new());
         file.read_to_end(&mut bytes).unwrap();

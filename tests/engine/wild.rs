@@ -34,7 +34,7 @@ fn upsets() -> impl Strategy<Value = Vec<(usize, Upset)>> {
     proptest::collection::vec((1..(MAPPED.width + 1) * (MAPPED.height + 1), upset), 1..12)
 }
 
-fn upset_mesh(upsets: &[(usize, Upset)]) -> Transform<'static> {
+fn upset_corners(upsets: &[(usize, Upset)]) -> Vec<[f64; 2]> {
     let mut corners = corners(MAPPED, |x, y| [1.25 * x + 0.25 * y + 0.5, 1.5 * y - 0.125 * x + 2.0]);
     for &(index, upset) in upsets {
         match upset {
@@ -43,7 +43,25 @@ fn upset_mesh(upsets: &[(usize, Upset)]) -> Transform<'static> {
             Upset::Replace(axis, value) => corners[index][axis] = value,
         }
     }
-    Transform::mesh(corners.as_flattened().to_vec(), MAPPED).unwrap()
+    corners
+}
+
+fn upset_mesh(upsets: &[(usize, Upset)]) -> Transform<'static> {
+    Transform::mesh(upset_corners(upsets).as_flattened().to_vec(), MAPPED).unwrap()
+}
+
+/// How far rounding alone can move a pixel's weights. A position on the lattice is uncertain by a few last
+/// bits, and that is this fraction of the width of whatever carries the flux.
+fn uncertainty(corners: &[[f64; 2]], pixel: usize, by_halves: bool) -> f64 {
+    let first = pixel + pixel / MAPPED.width;
+    let [a, b, c, d] = [0, 1, MAPPED.width + 2, MAPPED.width + 1].map(|step| corners[first + step]);
+    let width = |mut triangle: [[f64; 2]; 3]| {
+        triangle.sort_by(|p, q| p[0].hypot(p[1]).total_cmp(&q[0].hypot(q[1])));
+        let [u, v] = [1, 2].map(|far| [0, 1].map(|axis| triangle[far][axis] - triangle[0][axis]));
+        (u[0] * v[1] - u[1] * v[0]).abs() / u[0].hypot(u[1]).max(v[0].hypot(v[1]))
+    };
+    let widths = [[a, b, c], [a, c, d]].map(|triangle| width(triangle).max(0.0));
+    4.0 * f64::EPSILON * LATTICE.width as f64 / if by_halves { widths[0].min(widths[1]) } else { widths[0].max(widths[1]) }
 }
 
 proptest! {
@@ -53,6 +71,7 @@ proptest! {
     fn the_ledger_balances_and_the_backends_agree(upsets in upsets(), by_halves: bool) {
         let geometry = Geometry::new(upset_mesh(&upsets), MAPPED, LATTICE).unwrap();
         let (weighting, image) = (if by_halves { Weighting::Hemipixel } else { Weighting::Flux }, noise(MAPPED.pixels(), 1));
+        let corners = upset_corners(&upsets);
         let expected = Warp::new(&geometry, &reference().weighting(weighting));
         for engine in engines() {
             let (found, expected) = match (Warp::new(&geometry, &engine.options.weighting(weighting)), &expected) {
@@ -61,8 +80,12 @@ proptest! {
                 outcomes => panic!("{}: {outcomes:?}", engine.name),
             };
             prop_assert!(entries(&found).values().all(|weight| (0.0..=1.0 + engine.tolerance).contains(weight)), "{}", engine.name);
-            let difference = largest_difference(&entries(&found), &entries(expected));
-            prop_assert!(difference <= engine.tolerance, "{}: weights differ by {difference:e}", engine.name);
+            let (weights, expected) = (entries(&found), entries(expected));
+            for key in weights.keys().chain(expected.keys()) {
+                let difference = (weights.get(key).unwrap_or(&0.0) - expected.get(key).unwrap_or(&0.0)).abs();
+                let allowed = engine.tolerance + uncertainty(&corners, key.1, by_halves);
+                prop_assert!(difference <= allowed, "{}: weight {key:?} differs by {difference:e}", engine.name);
+            }
             let ledger = found.report().ledger(&image, &found.apply(&image).unwrap()).unwrap();
             let gap = 1.0 - (ledger.flux_out + ledger.flux_outside + ledger.flux_unmapped) / ledger.flux_in;
             prop_assert!(gap.abs() <= engine.tolerance / 10.0, "{}: the ledger is out by {gap:e}", engine.name);
@@ -77,7 +100,7 @@ proptest! {
             true => Geometry::new(upset_mesh(&upsets).backward(), LATTICE, MAPPED),
             false => Geometry::new(upset_mesh(&upsets), MAPPED, LATTICE),
         }.unwrap();
-        let flat = vec![3.0; geometry.source().size().pixels()];
+        let flat = vec![3f64; geometry.source().size().pixels()];
         for engine in backends() {
             let options = engine.options.weighting(weighting);
             let warp = match Warp::new(&geometry, &options) {

@@ -10,7 +10,7 @@ macro_rules! wgsl {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Shader {
-    Triplets(Kernel),
+    Triplets { kernel: Kernel, is_even: bool },
     Product(Reads, Writes),
     Patches(Reads),
     Stamps(Reads),
@@ -36,8 +36,12 @@ pub enum Writes {
 impl Shader {
     pub fn source(self, workgroup_size: usize) -> String {
         let (body, reads, writes) = match self {
-            Self::Triplets(Kernel::WholePixel) => (wgsl!("piece", "triplets", "whole_pixel"), None, None),
-            Self::Triplets(Kernel::HemipixelPairs) => (wgsl!("piece", "triplets", "hemipixel_pairs"), None, None),
+            Self::Triplets { kernel: Kernel::WholePixel, .. } => {
+                (wgsl!("piece", "triplets", "whole_pixel"), None, None)
+            }
+            Self::Triplets { kernel: Kernel::HemipixelPairs, .. } => {
+                (wgsl!("piece", "triplets", "hemipixel_pairs"), None, None)
+            }
             Self::Product(reads, writes) => (wgsl!("frames", "product"), Some(reads), Some(writes)),
             Self::Patches(reads) => (wgsl!("piece", "frames", "band", "scatter", "patches"), Some(reads), None),
             Self::Stamps(reads) => (wgsl!("piece", "frames", "band", "scatter", "stamps"), Some(reads), None),
@@ -57,7 +61,8 @@ impl Shader {
                 wgsl!("write_texture")
             ),
         });
-        format!("const WORKGROUP_SIZE = {workgroup_size}u;\n{body}{reads}{writes}")
+        let is_even = matches!(self, Self::Triplets { is_even: true, .. });
+        format!("const WORKGROUP_SIZE = {workgroup_size}u;\nconst ALWAYS_EVEN = {is_even};\n{body}{reads}{writes}")
     }
 }
 

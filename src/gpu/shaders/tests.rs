@@ -13,7 +13,10 @@ fn all_shaders() -> Vec<Shader> {
     let reads = [Reads::Buffer, Reads::Texture("f32"), Reads::Texture("u32"), Reads::Texture("i32")];
     let textures = frames::STORAGE_FORMATS.iter().map(|(_, name)| Writes::Texture([name, "r32float"]));
     let writes: Vec<_> = textures.chain([Writes::Buffer]).collect();
-    let mut shaders: Vec<_> = Kernel::ALL.iter().copied().map(Shader::Triplets).collect();
+    let mut shaders: Vec<_> = Kernel::ALL
+        .iter()
+        .flat_map(|&kernel| [true, false].map(|is_even| Shader::Triplets { kernel, is_even }))
+        .collect();
     shaders.extend(reads.iter().flat_map(|reads| [Shader::Patches(*reads), Shader::Stamps(*reads)]));
     shaders.extend(writes.iter().copied().map(Shader::Resolve));
     for reads in reads.into_iter().chain([Reads::Partials]) {
@@ -74,7 +77,8 @@ macro_rules! assert_layout {
 
 #[test]
 fn host_and_shader_structs_have_the_same_layout() {
-    let (triplets, stamps) = (Shader::Triplets(Kernel::WholePixel), Shader::Stamps(Reads::Buffer));
+    let (triplets, stamps) =
+        (Shader::Triplets { kernel: Kernel::WholePixel, is_even: false }, Shader::Stamps(Reads::Buffer));
     let product = Shader::Product(Reads::Partials, Writes::Partials);
     assert_layout!(triplets, "Piece", pieces::Piece: b, c, d, first_lines, cell, span);
     assert_layout!(triplets, "Triplet", batch::Triplet: key, area);

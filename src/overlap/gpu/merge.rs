@@ -61,13 +61,18 @@ impl Merger {
     fn find_runs(&mut self, invocations: usize, triplets: &[Triplet]) -> Result<()> {
         self.runs.clear();
         self.runs.resize(invocations, [0; 2]);
-        let mut start = 0;
-        for run in triplets.chunk_by(|a, b| a.key >> 7 == b.key >> 7) {
-            match self.runs.get_mut(run[0].key as usize >> 7) {
-                Some(place @ [0, 0]) => *place = [start, start + run.len() as u32],
-                _ => return Err(fault(GpuFault::Incomplete, "its output holds triplets that no invocation wrote")),
+        // A run's end is unpredictable, so every triplet writes it, and runs are counted to find one that is split.
+        let (mut previous, mut start, mut count) = (usize::MAX, 0, 0);
+        for (triplet, index) in triplets.iter().zip(0..) {
+            let invocation = triplet.key as usize >> 7;
+            let begins = invocation != std::mem::replace(&mut previous, invocation);
+            (start, count) = (std::hint::select_unpredictable(begins, index, start), count + usize::from(begins));
+            if let Some(run) = self.runs.get_mut(invocation) {
+                *run = [start, index + 1];
             }
-            start += run.len() as u32;
+        }
+        if count != self.runs.iter().filter(|run| run[1] > 0).count() {
+            return Err(fault(GpuFault::Incomplete, "its output holds triplets that no invocation wrote"));
         }
         Ok(())
     }
@@ -88,9 +93,11 @@ impl Merger {
 
 /// The sum of a hemipixel's overlaps, once it is known to be that hemipixel's area.
 fn checked_total(piece: &Piece, half: usize, origin: &Origin, run: &[Triplet]) -> Result<f64> {
-    let total = run.iter().fold(0.0, |total, triplet| total + f64::from(triplet.area));
+    let (total, all_positive) = run.iter().fold((0.0, true), |(total, positive), triplet| {
+        (total + f64::from(triplet.area), positive & (triplet.area > 0.0))
+    });
     let (expected, [width, height]) = piece.half(half);
-    let sound = run.iter().all(|triplet| triplet.area > 0.0 || (run.len() == 1 && triplet.area == 0.0));
+    let sound = all_positive || (run.len() == 1 && total == 0.0);
     if !run.is_empty() && sound && (total - expected).abs() <= AREA_TOLERANCE * width.max(height).powi(2) + 1e-37 {
         return Ok(total);
     }

@@ -45,7 +45,7 @@ impl Session {
     pub fn new(geometry: &Geometry<'_>, options: &Options) -> Result<Self> {
         let gpu = options.gpu.clone().map_or_else(Gpu::shared, Ok)?;
         Ok(Self {
-            pipeline: gpu.pipeline(Shader::Triplets(options.kernel))?,
+            pipeline: gpu.pipeline(Shader::Triplets { kernel: options.kernel, is_even: geometry.lattice.is_even() })?,
             lattice: pieces::lattice_buffer(&gpu, &geometry.lattice)?,
             triplets_per_cell: if options.kernel == Kernel::HemipixelPairs { 4 } else { 2 },
             most_pieces: BATCH_PIECES.min(gpu.binding_limit() / size_of::<Piece>()).min(gpu.dispatch_limit() / 2),

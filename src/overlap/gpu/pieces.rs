@@ -44,8 +44,10 @@ impl Piece {
     }
 
     /// The area of one half as the shader sees it, and the sides of its box.
+    #[inline]
     pub fn half(&self, half: usize) -> (f64, Point) {
-        let corners = [[0.0; 2], self.c, [self.b, self.d][half]].map(|corner| corner.map(f64::from));
+        let wide = |[x, y]: [f32; 2]| [f64::from(x), f64::from(y)];
+        let corners = [[0.0; 2], wide(self.c), wide([self.b, self.d][half])];
         (0.5 * turn(corners[0], corners[1], corners[2]).abs(), Bounds::around(&corners).sides())
     }
 }
@@ -93,7 +95,7 @@ impl Cutter {
     ) -> Result<()> {
         let lattice = wanted.lattice;
         let mut place = |[a, b, c, d]: [Point; 4], origin: Point, window: Rect, shares, areas| {
-            let relative = |point: Point| minus(point, a).map(|coordinate| coordinate as f32);
+            let relative = |point: Point| [(point[0] - a[0]) as f32, (point[1] - a[1]) as f32];
             let lines = [lattice.axes[0].line(window.left + 1), lattice.axes[1].line(window.top + 1)];
             let piece = Piece {
                 b: relative(b),
