@@ -63,7 +63,7 @@ impl Pixel {
         let bounds = corners().fold(Bounds::EMPTY, |bounds, corner| bounds.union(Bounds::around(&[corner])));
         self.bounds = Some(bounds);
 
-        let (mut positive, mut negative) = (0.0, 0.0);
+        let (mut positive, mut negative, mut flat) = (0.0, 0.0, 0.0);
         for &Triangle { corners: [a, b, c], portion } in &self.triangles {
             let (bounds, signed) = (Bounds::around(&[a, b, c]), signed_area([a, b, c]));
             if signed.abs() > negligible_area(bounds) {
@@ -72,9 +72,12 @@ impl Pixel {
                 self.parts.push(Part { corners, bounds, area: signed.abs(), share: portion, is_point: false });
             } else if by_portion && portion > 0.0 {
                 self.parts.push(Part::point(bounds.centre(), portion));
+            } else {
+                flat += signed.abs();
             }
         }
-        let area = positive + negative;
+        // A needle out to a far corner counts as flat, yet can hold nearly all the pixel. The rest must not get its flux.
+        let area = if by_portion || flat <= positive + negative { positive + negative } else { 0.0 };
         self.mirrored = negative > positive;
         self.class = if area == 0.0 {
             self.parts.clear();

@@ -101,3 +101,16 @@ fn pixels_past_a_horizon_are_unmapped() {
         );
     }
 }
+
+#[test]
+fn a_needle_to_a_far_corner_takes_its_flux_with_it() {
+    // Under 1e-18 of this pixel's area lies on the target.
+    for far in [[-1e20, 2.0], [-1e20, 1e20], [-1e90, 1e60]] {
+        let geometry = mesh(&[[1.0, 1.0], [2.0, 1.0], far, [2.0, 2.0]], size(1, 1), size(4, 4));
+        for engine in engines() {
+            let warp = Warp::new(&geometry, &engine.options).unwrap();
+            let ledger = warp.report().ledger(&[1.0], &warp.apply(&[1.0]).unwrap()).unwrap();
+            assert_close(&[ledger.flux_out, ledger.flux_outside], &[0.0, 1.0], 1e-15, &engine.name);
+        }
+    }
+}

@@ -61,11 +61,12 @@ fn uncertainty(corners: &[[f64; 2]], pixel: usize, by_halves: bool) -> f64 {
         (u[0] * v[1] - u[1] * v[0]).abs() / u[0].hypot(u[1]).max(v[0].hypot(v[1]))
     };
     let widths = [[a, b, c], [a, c, d]].map(|triangle| width(triangle).max(0.0));
-    4.0 * f64::EPSILON * LATTICE.width as f64 / if by_halves { widths[0].min(widths[1]) } else { widths[0].max(widths[1]) }
+    4.0 * f64::EPSILON * LATTICE.width as f64
+        / if by_halves { widths[0].min(widths[1]) } else { widths[0].max(widths[1]) }
 }
 
 proptest! {
-    #![proptest_config(seeded(std::env::var("WILD").map_or(400, |s| s.parse().unwrap())))]
+    #![proptest_config(seeded(400))]
 
     #[test]
     fn the_ledger_balances_and_the_backends_agree(upsets in upsets(), by_halves: bool) {
