@@ -5,9 +5,9 @@ use fluxwarp::io::{Header, Wcs};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     let Ok(header) = Header::parse(text) else { return };
-    header.warped(None);
+    let _ = header.warped(None);
     let Ok(wcs) = header.wcs() else { return };
     wcs.to_pixel(wcs.to_sky(3.0, 4.0));
-    header.warped(wcs.after_affine([0.0, 2.0, 1.0, 1.0, 0.0, 0.0]).ok().as_ref());
+    let _ = header.warped(wcs.after_affine([0.0, 2.0, 1.0, 1.0, 0.0, 0.0]).ok().as_ref());
     let _ = Wcs::enclosing(&[(wcs, Size::new(2, 2))]);
 });

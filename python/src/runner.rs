@@ -12,9 +12,12 @@ use rayon::ThreadPool;
 
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
 
-/// The pool, the process that made it, and the threads asked for. It is locked only under the GIL, which
+/// A pool, and the process that made it.
+type OwnedPool = (Arc<ThreadPool>, u32);
+
+/// The pool, and the threads asked for. It is locked only under the GIL, which
 /// `fork` holds too, so a child never inherits it locked.
-static POOL: Mutex<(Option<(Arc<ThreadPool>, u32)>, usize)> = Mutex::new((None, 0));
+static POOL: Mutex<(Option<OwnedPool>, usize)> = Mutex::new((None, 0));
 
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

@@ -161,7 +161,7 @@ impl Warp {
         with_csr!(weights, csr => {
             let product = Product { level: self.level, csr, windows: csr.windows(size)? };
             let tasks: Vec<_> = product::tasks(csr).map(|rows| (rows.start, memory::front(&mut result, rows.len()))).collect();
-            tasks.into_par_iter().for_each(|(first, result)| _ = product.multiply(first, image, result, T::zeroed()));
+            tasks.into_par_iter().for_each(|(first, result)| _ = product.multiply(first, [image], [result], T::zeroed()));
         });
         Ok(())
     }

@@ -119,7 +119,7 @@ fn deal_rows<P: Pixels>(band: &[Tile], planes: Vec<P>) -> Vec<Vec<P>> {
 }
 
 fn sum_tile<T: Real, A: Tally>(job: &Job<'_>, tile: &Tile, planes: &[Input<'_, T>], sums: &mut Vec<A>) -> Result<()> {
-    let pixels = tile.rect.pixels();
+    let (pixels, source_width) = (tile.rect.pixels(), job.geometry.source().size().width);
     if sums.capacity() < planes.len() * pixels {
         *sums = memory::zeroed(planes.len() * pixels * 5 / 4, "a tile's sums")?;
     }
@@ -130,26 +130,34 @@ fn sum_tile<T: Real, A: Tally>(job: &Job<'_>, tile: &Tile, planes: &[Input<'_, T
         for (plane, sums) in planes.iter().zip(sums.chunks_mut(pixels)) {
             // The usual case gets its own copy of the loop, with no test for a mask.
             match plane.mask {
-                None => add_all(&Input { mask: None, ..*plane }, overlaps, covers, sums),
-                Some(_) => add_all(plane, overlaps, covers, sums),
+                None => add_all(&Input { mask: None, ..*plane }, source_width, overlaps, covers, sums),
+                Some(_) => add_all(plane, source_width, overlaps, covers, sums),
             }
         }
     })
 }
 
 #[inline(always)]
-fn add_all<T: Real, A: Tally>(plane: &Input<'_, T>, overlaps: &Overlaps, covers: &[f64], sums: &mut [A]) {
+fn add_all<T: Real, A: Tally>(
+    plane: &Input<'_, T>,
+    source_width: usize,
+    overlaps: &Overlaps,
+    covers: &[f64],
+    sums: &mut [A],
+) {
     let (groups, rest) = overlaps.keys[..overlaps.len].as_chunks::<GROUP>();
     for ((&keys, weights), covers) in
         groups.iter().zip(overlaps.weights.as_chunks::<GROUP>().0).zip(covers.as_chunks::<GROUP>().0)
     {
+        // The next row of the source is the likeliest to be wanted soon.
+        memory::prefetch(plane.values, Overlaps::split(keys[0]).1 + source_width);
         for index in 0..GROUP {
             let (row, column) = Overlaps::split(keys[index]);
             sums[row].add(plane, column, weights[index], covers[index]);
         }
     }
-    for index in overlaps.len - rest.len()..overlaps.len {
-        let (row, column) = Overlaps::split(overlaps.keys[index]);
+    for (key, index) in rest.iter().zip(groups.len() * GROUP..) {
+        let (row, column) = Overlaps::split(*key);
         sums[row].add(plane, column, overlaps.weights[index], covers[index]);
     }
 }

@@ -63,12 +63,22 @@ impl Warp {
         for _ in planes {
             tasks.iter_mut().for_each(|(rows, outputs)| outputs.push(output.split_front(rows.len())));
         }
-        tasks.into_par_iter().for_each(|(rows, outputs)| {
-            for (plane, mut output) in planes.iter().zip(outputs) {
-                // The plain product is right wherever it meets no missing pixel, and a result that is not finite tells.
-                if product.is_some_and(|product| product.multiply(rows.start, plane.values, output.values, empty)) {
-                    continue;
+        tasks.into_par_iter().for_each(|(rows, mut outputs)| {
+            // The plain product is right wherever it meets no missing pixel, and a result that is not finite tells.
+            let is_settled = |planes: &[Input<'_, T>], outputs: &mut [Output<'_, T>]| match (product, planes, outputs) {
+                (Some(product), [a, b], [to_a, to_b]) => {
+                    product.multiply(rows.start, [a.values, b.values], [to_a.values, to_b.values], empty)
                 }
+                (Some(product), [plane], [output]) => {
+                    product.multiply(rows.start, [plane.values], [output.values], empty)
+                }
+                _ => false,
+            };
+            let unsettled = planes
+                .chunks(2)
+                .zip(outputs.chunks_mut(2))
+                .filter_map(|(planes, outputs)| (!is_settled(planes, outputs)).then(|| planes.iter().zip(outputs)));
+            for (plane, output) in unsettled.flatten() {
                 for (index, row) in rows.clone().enumerate() {
                     if values_only && output.values[index].into().is_finite() {
                         continue;
@@ -78,7 +88,7 @@ impl Warp {
                         for (column, weight, cover) in entries.of_row(row).map(|entry| entries.get(entry)) {
                             tally.add(plane, column, weight, cover);
                         }
-                        tally.write(weighting, entries.row_factor(row), &mut output, index);
+                        tally.write(weighting, entries.row_factor(row), output, index);
                     });
                 }
             }

@@ -28,7 +28,7 @@ macro_rules! with_native {
     };
     (@each $sample:expr, $native:ident, $body:expr, $half:expr, $($variant:ident $type:ty),+) => {
         match $sample {
-            $(SampleType::$variant => {
+            $(#[allow(clippy::unnecessary_cast, reason = "one body serves every type")] SampleType::$variant => {
                 type $native = $type;
                 $body
             })+

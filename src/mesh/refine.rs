@@ -154,7 +154,7 @@ impl Refiner<'_> {
                 let is_straight = miss <= self.tolerance
                     || across < 0.25 * clearance
                     || (across <= self.tolerance && miss <= SLIDE * chord);
-                if !is_straight && !(start.on_tear && end.on_tear) {
+                if !(is_straight || (start.on_tear && end.on_tear)) {
                     sides[index][side] = Side::Bent(middle);
                     suspects.extend((find_tears && miss >= TORN * chord).then_some((index, side, ends)));
                 }

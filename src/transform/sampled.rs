@@ -55,6 +55,9 @@ impl<'a> Samples<'a> {
     /// Writes the images of the pixel corners (left, y), (left + 1, y) and so on.
     #[inline(always)]
     pub fn corner_row(&self, left: usize, y: usize, xs: &mut [f64], ys: &mut [f64]) {
+        // A block's rows are too short for the processor to see them coming. A cache line holds eight values.
+        let below = 2 * ((y + 2) * self.table.width + left);
+        (below..below + 2 * xs.len()).step_by(8).for_each(|index| crate::memory::prefetch(&self.values, index));
         if !self.at_centres {
             for ((x, y), corner) in xs.iter_mut().zip(ys).zip(&self.row(y)[left..]) {
                 [*x, *y] = *corner;

@@ -57,7 +57,8 @@ fn whole_pixel_moves_have_one_weight_of_exactly_one() {
     let (strip, upright) = (size(8192, 4), size(4, 8192));
     let (sin, cos) = std::f64::consts::FRAC_PI_2.sin_cos();
     let rounded_quarter_turn = [cos, sin, 2.0 - cos * 4096.0 - sin * 2.0, -sin, cos, 4096.0 + sin * 4096.0 - cos * 2.0];
-    let cases: [(_, fn(usize, usize) -> usize); 5] = [
+    type Landing = fn(usize, usize) -> usize;
+    let cases: [(_, Landing); 5] = [
         (shift(0.0, 0.0, strip, strip), |x, y| y * 8192 + x),
         (shift(3.0, 1.0, strip, size(8195, 5)), |x, y| (y + 1) * 8195 + x + 3),
         (rotate(180.0, strip, strip), |x, y| (3 - y) * 8192 + 8191 - x),

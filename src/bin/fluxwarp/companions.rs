@@ -33,7 +33,7 @@ impl<T: Real> Companions<T> {
     }
 
     /// A companion's planes for the first `len` values of the frame.
-    fn leading<'a, V>(companion: &'a Option<Companion<V>>, len: usize) -> impl Iterator<Item = &'a [V]> {
+    fn leading<V>(companion: &Option<Companion<V>>, len: usize) -> impl Iterator<Item = &[V]> {
         companion.iter().map(move |companion| &companion.values[..len.min(companion.values.len())])
     }
 

@@ -128,12 +128,12 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
         self.table[down - 1][across - 1] = doubled_area;
         for j in (1..down).rev() {
             for i in 0..across {
-                self.table[j][i] = self.table[j][i] - self.table[j - 1][i];
+                self.table[j][i] -= self.table[j - 1][i];
             }
         }
         for row in &mut self.table[..down] {
             for i in (1..across).rev() {
-                row[i] = row[i] - row[i - 1];
+                row[i] -= row[i - 1];
             }
         }
     }
