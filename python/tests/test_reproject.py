@@ -87,10 +87,12 @@ def test_solar_frames():
         dates = {"DATE-OBS": "2020-01-01T00:00:00", "MJD-OBS": 58849.0}
         return header((60, 70), at=(0.0, 0.0), scale=0.01, axes=("HPLN", "HPLT"), **observer, **dates, **cards)
 
-    # For one observer this is a plain rotation. (At 30 degrees, reproject gets some footprints wrong.)
-    night = [header((60, 70), at=(0.0, 0.0), scale=0.01, CROTA2=angle) for angle in (0.0, 23.0)]
+    # For one observer this is a plain turn about the centre.
+    sin, cos = np.sin(np.radians(23)), np.cos(np.radians(23))
+    turn = [[cos, -sin, 35 - 35 * cos + 30 * sin], [sin, cos, 30 - 35 * sin - 30 * cos]]
+    expected = fluxwarp.warp_full(IMAGE, turn, IMAGE.shape, "mean", "reference")
     found = fluxwarp.reproject_exact((IMAGE, seen_from(0.0)), seen_from(0.0, CROTA2=23.0))
-    assert_same(found, reproject.reproject_exact((IMAGE, night[0]), night[1]))
+    assert_same(found, (expected.image, expected.coverage))
     # From the side, only the half of the disc that both observers see may be filled.
     _, footprint = fluxwarp.reproject_exact((IMAGE, seen_from(0.0)), seen_from(90.0))
     assert footprint[30, 45:55].min() > 0.99 and footprint[:, :33].max() == 0
