@@ -24,6 +24,10 @@ pub struct Areas<S: Simd> {
     pub plain: S::mask64s,
     /// A pixel of several pieces counts as convex.
     pub convex: S::mask64s,
+    /// For a pixel of one piece, twice the signed area of its first triangle...
+    pub first_half: S::f64s,
+    /// ...and whether each triangle would count as plain by itself.
+    pub halves_are_plain: S::mask64s,
 }
 
 impl<S: Simd> Lanes<S> {
@@ -60,14 +64,14 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn areas(&self, simd: S, block: &Block, pieces: &[[usize; 4]], slot: usize) -> Areas<S> {
         let zero = S::f64s::splat(simd, 0.0);
-        let (mut doubled, mut least, mut most) = (zero, zero, zero);
+        let (mut doubled, mut first_half, mut least, mut most) = (zero, zero, zero, zero);
         let mut convex = S::mask64s::splat(simd, true);
         for piece in pieces {
             let [a, b, c, d] = Self::corners(simd, block, piece, slot);
             let (bx, by, cx, cy) = (b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1]);
             let (dx, dy) = (d[0] - a[0], d[1] - a[1]);
             let (first, second) = (bx * cy - by * cx, cx * dy - cy * dx);
-            doubled += first + second;
+            (doubled, first_half) = (doubled + (first + second), first);
             least = least.min(first.min(second));
             most = most.max(first.max(second));
             if pieces.len() == 1 {
@@ -78,10 +82,12 @@ impl<S: Simd> Lanes<S> {
         let (width, height) = (self.high[0] - self.low[0], self.high[1] - self.low[1]);
         // `low` stands in for the magnitude of all corners; the margin covers the difference.
         let collapse = (self.low[0].abs() + self.low[1].abs()) * (width + height) * (64.0 * CORNER_ROUNDING);
+        let smallest = (width * height * (2.0 * THIN)).max(collapse);
         let plain = (least.simd_ge(zero) | most.simd_le(zero))
-            & doubled.abs().simd_gt((width * height * (2.0 * THIN)).max(collapse))
+            & doubled.abs().simd_gt(smallest)
             & doubled.abs().simd_lt(MAX_PLAIN_AREA);
-        Areas { doubled, plain, convex }
+        let halves_are_plain = first_half.abs().min((doubled - first_half).abs()).simd_gt(smallest);
+        Areas { doubled, plain, convex, first_half, halves_are_plain }
     }
 
     /// Lanes whose box meets `bounds`, even if only along its border.

@@ -176,7 +176,6 @@ impl Surveyor<'_> {
     #[inline(always)]
     fn block<S: Simd>(&mut self, simd: S, block: &Block, pixels: Rect) -> Result<Landing> {
         if self.geometry.lattice.is_even()
-            && !self.by_portion
             && let Some(uniform) = Uniform::of(simd, block, pixels, self.strip, self.areas)
             && let Some(landing) = self.whole_block(&uniform, pixels)
         {

@@ -32,7 +32,7 @@ impl Measurer for Cpu {
                 found.push([x, y], [column, row], share, area / lattice.cell_area(column, row))
             })
         };
-        if lattice.is_even() && !found.recipe.by_portion {
+        if lattice.is_even() && (!found.recipe.by_portion || block.is_plain_mesh()) {
             return dispatch!(*level, simd => window::measure(simd, block, lattice, found, &mut scan));
         }
         let wanted = block.rect.intersection(found.pixels);

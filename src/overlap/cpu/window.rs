@@ -28,12 +28,12 @@ pub fn measure<S: Simd>(
 ) -> Result<()> {
     let [start, next, ..] = block.quad(0, 0);
     let (tile, descending) = (lattice.bounds_of(found.cells), [next[0] > start[0], next[1] > start[1]]);
-    let (wanted, mut large) = (block.rect.intersection(found.pixels), None);
+    let (wanted, mut large) = (block.rect.intersection(found.pixels), [None, None]);
     for y in wanted.rows() {
         // The usual case gets its own copy of the loop, free of the loop over pieces.
         let row = Row { block, y, wanted: [wanted.left, wanted.right], tile, descending };
         match block.pieces[..] {
-            [piece] => row.measure::<S, true>(simd, &[piece], &mut large, found, scan)?,
+            [piece] if !found.recipe.by_portion => row.measure::<S, true>(simd, &[piece], &mut large, found, scan)?,
             _ => row.measure::<S, false>(simd, &block.pieces, &mut large, found, scan)?,
         }
     }
@@ -57,7 +57,7 @@ impl Row<'_> {
         self,
         simd: S,
         pieces: &[[usize; 4]],
-        large: &mut Option<Box<Quadrants<S, MAX_SPAN>>>,
+        large: &mut [Option<Box<Quadrants<S, MAX_SPAN>>>; 2],
         found: &mut Collector<'_>,
         scan: &mut Scan<'_>,
     ) -> Result<()> {
@@ -78,7 +78,11 @@ impl Row<'_> {
             let spans = [lanes.high[0] - first[0], lanes.high[1] - first[1]];
             let span = spans[0].max(spans[1]);
             // Lanes outside the tile help to size the window too: its size decides the rounding.
-            let small = present & !refined & areas.plain & span.simd_le(MAX_SPAN as f64);
+            let mut small = present & !refined & areas.plain & span.simd_le(MAX_SPAN as f64);
+            let by_halves = !IS_USUAL && found.recipe.by_portion;
+            if by_halves {
+                small &= areas.halves_are_plain;
+            }
             let active = small & near;
             if active.any_true() {
                 let window = Window {
@@ -94,16 +98,26 @@ impl Row<'_> {
                 // Constant sizes keep the common windows in registers.
                 if IS_USUAL && !(small & span.simd_gt(2.0)).any_true() {
                     match (small & span.simd_gt(1.0)).any_true() {
-                        true => window.measure([2, 2], &mut Quadrants::<S, 2>::new(simd), found),
-                        false => window.measure([1, 1], &mut Quadrants::<S, 1>::new(simd), found),
+                        true => window.measure([2, 2], &mut Quadrants::<S, 2>::new(simd), None, found),
+                        false => window.measure([1, 1], &mut Quadrants::<S, 1>::new(simd), None, found),
                     }
                 } else if IS_USUAL && !(small & span.simd_gt(3.0)).any_true() {
-                    window.measure([3, 3], &mut Quadrants::<S, 3>::new(simd), found);
+                    window.measure([3, 3], &mut Quadrants::<S, 3>::new(simd), None, found);
                 } else {
                     let one = S::f64s::splat(simd, 1.0);
                     let across = (small.select(spans[0].ceil(), one).reduce_max() as usize).clamp(1, MAX_SPAN);
                     let down = (small.select(spans[1].ceil(), one).reduce_max() as usize).clamp(1, MAX_SPAN);
-                    window.measure([across, down], large.get_or_insert_with(|| Box::new(Quadrants::new(simd))), found);
+                    let ([whole, half], new) = (&mut *large, || Box::new(Quadrants::new(simd)));
+                    let whole = whole.get_or_insert_with(new);
+                    match by_halves {
+                        true => window.measure(
+                            [across, down],
+                            whole,
+                            Some((half.get_or_insert_with(new), areas.first_half)),
+                            found,
+                        ),
+                        false => window.measure([across, down], whole, None, found),
+                    }
                 }
             }
             for lane in set_bits((near & !small).to_bitmask()) {
@@ -129,8 +143,15 @@ struct Window<'a, S: Simd> {
 }
 
 impl<S: Simd> Window<'_, S> {
+    /// If each triangle is to carry half of its pixel, `first_half` has a table for the first, and twice its area.
     #[inline(always)]
-    fn measure<const N: usize>(&self, size: [usize; 2], quadrants: &mut Quadrants<S, N>, found: &mut Collector<'_>) {
+    fn measure<const N: usize>(
+        &self,
+        size: [usize; 2],
+        quadrants: &mut Quadrants<S, N>,
+        mut first_half: Option<(&mut Quadrants<S, N>, S::f64s)>,
+        found: &mut Collector<'_>,
+    ) {
         let ([across, down], Row { block, tile, descending, .. }, simd) = (size, self.row, self.doubled.token());
         for (index, piece) in self.pieces.iter().enumerate().filter(|_| N > 1) {
             quadrants.add(Lanes::corners(simd, block, piece, self.slot), &self.lanes, self.first, size, index == 0);
@@ -139,9 +160,17 @@ impl<S: Simd> Window<'_, S> {
 
         let (one, half) = (S::f64s::splat(simd, 1.0), S::f64s::splat(simd, 0.5));
         let (to_share, to_fill) = (one / self.doubled, half.copysign(self.doubled));
-        let to_weight = found.recipe.weight.pick(to_share, to_fill);
+        let (mut to_weight, mut to_surplus) = (found.recipe.weight.pick(to_share, to_fill), S::f64s::splat(simd, 0.0));
+        if let Some((table, doubled)) = &mut first_half {
+            let [a, b, c, _] = Lanes::corners(simd, block, &self.pieces[0], self.slot);
+            table.add([a, b, c, c], &self.lanes, self.first, size, true);
+            table.close(size, *doubled);
+            // The whole pixel counts at the second triangle's density, and the first triangle adds the difference.
+            to_weight = half / (self.doubled - *doubled);
+            to_surplus = half / *doubled - to_weight;
+        }
         let (width, height) = (self.lanes.high[0] - self.lanes.low[0], self.lanes.high[1] - self.lanes.low[1]);
-        let noise = width * height * to_weight.abs() * (NOISE * self.pieces.len() as f64);
+        let noise = width * height * (to_weight.abs() + to_surplus.abs()) * (NOISE * self.pieces.len() as f64);
         let noise = self.active.select(noise, S::f64s::splat(simd, f64::INFINITY));
 
         let stride = found.cells.width();
@@ -164,6 +193,10 @@ impl<S: Simd> Window<'_, S> {
                 let doubled = quadrants.cell(i, j);
                 // A pixel within one cell gives it exactly all.
                 let weight = if N == 1 { recipe.weight.pick(one, doubled * to_fill) } else { doubled * to_weight };
+                let weight = match &first_half {
+                    Some((table, _)) => table.cell(i, j).mul_add(to_surplus, weight),
+                    None => weight,
+                };
                 let mut keep = weight.simd_gt(noise);
                 if overhangs {
                     let (x, y) = (self.first[0] + i as i32 as f64, self.first[1] + j as i32 as f64);
@@ -178,7 +211,10 @@ impl<S: Simd> Window<'_, S> {
                     .store_slice(&mut overlaps.keys[room.clone()]);
                 weight.compress(keep).store_slice(&mut overlaps.weights[room.clone()]);
                 if let Some(cover) = recipe.cover {
-                    (doubled * cover.pick(to_share, to_fill)).compress(keep).store_slice(&mut overlaps.covers[room]);
+                    (doubled * cover.pick(to_share, to_fill))
+                        .max(0.0)
+                        .compress(keep)
+                        .store_slice(&mut overlaps.covers[room]);
                 }
                 len += keep.to_bitmask().count_ones() as usize;
             }
