@@ -1,14 +1,14 @@
 //! The three backends side by side: `cargo bench`, or `cargo bench -- lens` for some of the workloads.
 //!
-//! Each figure is the best of several runs, in milliseconds, in f32. It prints Markdown.
+//! Each figure is the best run, in milliseconds, in f32. It prints Markdown.
 
 use std::f64::consts::PI;
 use std::time::{Duration, Instant};
 
 use fluxwarp::{Backend, Geometry, Options, Precision, Result, Size, Transform, Warp};
 
-/// Runs of one measurement stop after this long, though there is always one.
-const PATIENCE: Duration = Duration::from_millis(700);
+/// Runs of one measurement stop after the first time, or after the second while there are fewer than three.
+const PATIENCE: [Duration; 2] = [Duration::from_millis(500), Duration::from_secs(3)];
 /// The reference takes minutes on more pixels than this.
 const REFERENCE_PIXELS: usize = 1 << 21;
 
@@ -69,8 +69,9 @@ fn best<T>(mut run: impl FnMut() -> Result<T>) -> Result<(f64, T)> {
         let started = Instant::now();
         run().map(|result| (1e3 * started.elapsed().as_secs_f64(), result))
     };
-    let mut best = timed()?;
-    while began.elapsed() < PATIENCE {
+    let (mut best, mut runs) = (timed()?, 1);
+    while began.elapsed() < PATIENCE[usize::from(runs < 3)] {
+        runs += 1;
         best = Some(timed()?).filter(|next| next.0 < best.0).unwrap_or(best);
     }
     Ok(best)
@@ -91,7 +92,11 @@ fn measure(workload: &Workload, backend: Backend) -> Result<Warp> {
             uploaded.apply_into(&image, &mut warped)?;
             best(|| uploaded.apply_into(&image, &mut warped))?.0
         }
-        _ => best(|| warp.apply_into(&image, &mut warped))?.0,
+        _ => {
+            // The first product lays the weights out.
+            warp.apply_into(&image, &mut warped)?;
+            best(|| warp.apply_into(&image, &mut warped))?.0
+        }
     };
     let once = match backend == Backend::Reference && *planes > 1 {
         true => "-".into(),
