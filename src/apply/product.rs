@@ -12,8 +12,9 @@ use crate::memory::{front, prefetch};
 use crate::{Precision, Real};
 
 const HALF: usize = GROUP / 2;
-/// How many groups ahead source values are fetched: about the time that memory takes to answer.
-const AHEAD: usize = 6;
+/// How many groups ahead values are fetched: about the time that memory takes to answer.
+const AHEAD: usize = 5;
+const CACHE_LINE: usize = 64;
 /// The least and most rows plus entries in one task. A larger one uses more of each cache line that it fetches.
 const TASK_SIZES: [usize; 2] = [1 << 16, 1 << 18];
 
@@ -80,12 +81,17 @@ impl<W: Real> Product<'_, W> {
                 targets.iter_mut().for_each(|target| put([empty; GROUP], target));
                 continue;
             }
-            // A slanting row of the target crosses the source in a way that no processor foresees.
-            for corner in all_corners.get(number + AHEAD).unwrap_or(corners).iter().step_by(2) {
-                for source in sources {
+            // A lone plane waits for memory. In a stack the weights are in cache, and hints cost more than they save.
+            if let [source] = sources[..] {
+                // A slanting row of the target crosses the source in a way that no processor foresees.
+                for corner in all_corners.get(number + AHEAD).unwrap_or(corners).iter().step_by(4) {
                     prefetch(source, *corner as usize);
                     prefetch(source, *corner as usize + 2 * stride + 2);
                 }
+                let ahead = group.start as usize + AHEAD * group.places();
+                (ahead..ahead + group.places())
+                    .step_by(CACHE_LINE / size_of::<W>())
+                    .for_each(|index| prefetch(weights, index));
             }
             let dense = Dense { corners, weights: &weights[group.start as usize..], sources, stride };
             // Constant sizes let the compiler unroll the common windows.

@@ -43,7 +43,8 @@ pub struct Windows<W> {
 }
 
 impl Group {
-    fn places(&self) -> usize {
+    #[inline]
+    pub fn places(&self) -> usize {
         GROUP * usize::from(self.width) * usize::from(self.height)
     }
 }
