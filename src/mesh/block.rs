@@ -88,9 +88,13 @@ impl Block {
         refiner.refine(&pieces)
     }
 
-    /// Whether the pixels are single quadrilaterals that share their corners, and none is refined.
+    /// Whether the pixels are single quadrilaterals that share their corners. All blocks of a geometry agree on it.
     pub fn is_plain_mesh(&self) -> bool {
-        self.pieces.len() == 1 && self.portions.is_empty() && self.refined.is_empty()
+        self.pieces.len() == 1 && self.portions.is_empty()
+    }
+
+    pub fn has_refined_pixels(&self) -> bool {
+        !self.refined.is_empty()
     }
 
     /// A bit for each refined pixel among the `count` from `slot` on.

@@ -142,3 +142,14 @@ fn one_shot_gives_what_the_matrix_gives() {
         }
     }
 }
+
+#[test]
+fn a_refined_neighbour_does_not_change_a_pixels_rounding() {
+    // Only pixels near x = 20 bend. Whether they are loaded with the others depends on how the work is cut.
+    let bent = Transform::from_fn(|x, y| (0.9 * x + 0.13 * y, 0.31 * x + 0.8 * y + (-(x - 20.0).powi(2) / 4.0).exp()));
+    let geometry = Geometry::new(bent, size(190, 16), size(175, 75)).unwrap().refine(0.01).unwrap();
+    let options = cpu().weighting(Weighting::Hemipixel);
+    let [whole, cut] =
+        [1 << 30, 300].map(|chunk| entries(&Warp::new(&geometry, &options.clone().chunk_size(chunk)).unwrap()));
+    assert!(whole.len() > 190 * 16 && whole == cut);
+}
