@@ -12,6 +12,7 @@ use crate::{GpuFault, Progress, Result, memory};
 
 /// Waiting covers whatever was submitted last, possibly by others, so it is done in short turns.
 const POLL_INTERVAL: Duration = Duration::from_millis(1);
+const NOT_NATIVE: &str = "the device is not one of wgpu's native ones";
 
 pub fn buffer(device: &wgpu::Device, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
     device.create_buffer(&wgpu::BufferDescriptor {
@@ -120,13 +121,17 @@ impl Download {
             poll(gpu).map_err(|error| lost(&error))?;
         };
         mapped.map_err(|error| lost(&error))?;
-        let outcome =
-            gpu.guarded(|_| read(&self.staging.get_mapped_range(..self.bytes).map_err(|error| lost(&error))?));
+        // SAFETY: the core buffer is only read, so wgpu's record of what is mapped stays true.
+        let staging = unsafe { self.staging.as_core() }.ok_or_else(|| lost(&NOT_NATIVE))?;
+        // While a `wgpu::BufferView` lives, `Device::destroy` panics, on whichever of the application's threads
+        // calls it. The layer beneath keeps the bytes alive with a lock instead.
+        let mapping = staging.get_mapped_range(0, Some(self.bytes)).map_err(|error| lost(&error))?;
+        let outcome = read(mapping.read_slice());
+        drop(mapping);
         gpu.guarded(|_| {
             self.staging.unmap();
-            Ok(())
-        })?;
-        outcome
+            outcome
+        })
     }
 }
 
@@ -157,9 +162,30 @@ impl Gpu {
 
 /// `wgpu::Device::poll` panics when the device is lost; the layer beneath it returns the error.
 fn poll(gpu: &Gpu) -> Result<(), String> {
-    let Some(device) = gpu.device().as_core() else { return Err("the device is not one of wgpu's native ones".into()) };
+    let Some(device) = gpu.device().as_core() else { return Err(NOT_NATIVE.into()) };
     match device.poll(wgpu::wgt::PollType::Wait { submission_index: None, timeout: Some(POLL_INTERVAL) }) {
         Err(error) if error.to_poll_error().is_none() => Err(error.to_string()),
         _ => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Error;
+    use crate::gpu::test_gpu;
+
+    #[test]
+    fn the_application_may_destroy_its_device_while_a_download_is_read() {
+        let Some(gpu) = test_gpu() else { return };
+        let from = filled_buffer(&gpu, &[&[7; 16]], BufferUsages::COPY_SRC);
+        let staging = buffer(gpu.device(), 16, BufferUsages::MAP_READ | BufferUsages::COPY_DST);
+        let encoder = gpu.device().create_command_encoder(&Default::default());
+        let outcome = Download::start(&gpu, encoder, &from, 16, &staging).finish(&gpu, &Progress::new(), |bytes| {
+            gpu.device().destroy();
+            assert_eq!(bytes, [7; 16]);
+            Ok(())
+        });
+        assert!(matches!(outcome, Err(Error::Gpu { fault: GpuFault::DeviceLost, .. })), "{outcome:?}");
     }
 }
