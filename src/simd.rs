@@ -50,3 +50,13 @@ impl Simd {
         level.ok_or_else(|| Error::Unsupported(format!("this processor has no {self}")))
     }
 }
+
+/// Whether the level can shuffle bytes by indices known only at run time. SSE2 cannot.
+#[inline(always)]
+#[cfg_attr(not(any(target_arch = "x86", target_arch = "x86_64")), expect(unused_variables))]
+pub(crate) fn shuffles_bytes(level: Level) -> bool {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    return level.as_sse4_2().is_some();
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+    true
+}

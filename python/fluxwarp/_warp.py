@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeGuard, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -113,6 +113,13 @@ class Warp:
     def _result_type(self, image_type: np.dtype[Any]) -> np.dtype[Any]:
         return np.promote_types(self.dtype, holding(image_type))
 
+    def _is_ready(self, image: object) -> TypeGuard[Array]:
+        """Whether this is one plane that needs no converting. Preparing a small one costs more than warping it."""
+        if type(image) is not np.ndarray or image.shape != self.shape_in:
+            return False
+        has_result_type = image.dtype == np.float64 or (image.dtype == np.float32 and self._native.precision == "f32")
+        return bool(has_result_type and image.flags.c_contiguous and image.flags.aligned)
+
     def apply(
         self,
         image: ArrayLike,
@@ -127,6 +134,10 @@ class Warp:
         As in NumPy, the result is float32 only if both the weights and the image fit that. A Dask array gives
         a Dask array, and nothing is computed yet.
         """
+        if out is None and mask is None and weights is None and fill is None and self._is_ready(image):
+            result = np.empty(self.shape_out, image.dtype)
+            self._native.apply_plain(image, result)
+            return result
         if is_lazy(image):
             if out is not None:
                 raise ValueError("a lazy result cannot be written to out; use dask.array.store")

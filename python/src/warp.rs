@@ -1,9 +1,10 @@
 //! Stored and one-shot warps.
 
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use fluxwarp::{InverseOptions, Precision, Real};
-use numpy::{Element, IntoPyArray, PyArray1, PyReadonlyArrayDyn};
+use numpy::{Element, IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -70,8 +71,18 @@ pub fn warp_into(
     by_dtype!(planes.getattr("image")?, typed(&spec, [weighting, backend], planes, buffers))
 }
 
+/// The matrix, and whether a plain product with it has been taken.
 #[pyclass(frozen, module = "fluxwarp._native")]
-pub struct Warp(fluxwarp::Warp);
+pub struct Warp(fluxwarp::Warp, AtomicBool);
+
+/// The rows and non-zeros up to which `fluxwarp::Warp::apply` needs no threads, once it has been called.
+const BRIEF: usize = 1 << 16;
+
+impl From<fluxwarp::Warp> for Warp {
+    fn from(warp: fluxwarp::Warp) -> Self {
+        Self(warp, AtomicBool::new(false))
+    }
+}
 
 /// The image, the residual, the iterations, whether it converged, the fraction lost and whether that matters.
 type Inverse<'py> = (Array<'py>, f64, usize, bool, f64, bool);
@@ -82,17 +93,17 @@ impl Warp {
     fn new(spec: Spec<'_>, weighting: &str, backend: &str, precision: &str) -> PyResult<Self> {
         let job = Job::default();
         let options = job.options(weighting, backend)?.precision(precision.parse().map_err(exception)?);
-        spec.run(&job, |geometry| fluxwarp::Warp::new(geometry, &options)).map(Self)
+        spec.run(&job, |geometry| fluxwarp::Warp::new(geometry, &options)).map(Self::from)
     }
 
     #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        Job::default().run(py, || fluxwarp::Warp::load(path)).map(Self)
+        Job::default().run(py, || fluxwarp::Warp::load(path)).map(Self::from)
     }
 
     #[staticmethod]
     fn from_bytes(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
-        Job::default().run(py, || fluxwarp::Warp::from_bytes(bytes)).map(Self)
+        Job::default().run(py, || fluxwarp::Warp::from_bytes(bytes)).map(Self::from)
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
@@ -131,6 +142,11 @@ impl Warp {
         by_dtype!(planes.getattr("image")?, self.apply_typed(planes, buffers))
     }
 
+    /// One plane with no companions.
+    fn apply_plain(&self, image: &Array<'_>, warped: &Array<'_>) -> PyResult<()> {
+        by_dtype!(image, self.apply_plain_typed(image, warped))
+    }
+
     fn adjoint<'py>(&self, planes: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
         by_dtype!(planes.getattr("image")?, self.adjoint_typed(planes))
     }
@@ -157,6 +173,19 @@ impl Warp {
         let (py, planes, mut buffers) = (planes.py(), Planes::<T>::new(planes)?, Buffers::<T>::new(buffers)?);
         let (input, output) = (planes.input()?, buffers.output()?);
         Job::default().run(py, || self.0.apply_into(input, output))
+    }
+
+    fn apply_plain_typed<T: Real + Element>(&self, image: &Array<'_>, warped: &Array<'_>) -> PyResult<()> {
+        let (py, image) = (image.py(), image.cast::<PyArrayDyn<T>>()?.try_readonly()?);
+        let mut warped = warped.cast::<PyArrayDyn<T>>()?.try_readwrite()?;
+        let (image, warped) = (image.as_slice()?, warped.as_slice_mut()?);
+        // Waking a worker would take longer than the product.
+        if warped.len() + self.0.non_zeros() <= BRIEF && self.1.load(Ordering::Acquire) {
+            return py.detach(|| self.0.apply_into(image, warped)).map_err(exception);
+        }
+        Job::default().run(py, || self.0.apply_into(image, warped))?;
+        self.1.store(true, Ordering::Release);
+        Ok(())
     }
 
     fn adjoint_typed<'py, T: Real + Element>(&self, planes: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {

@@ -37,6 +37,16 @@ def test_it_works_in_a_worker_forked_after_the_threads_started():
         assert_array_equal(pool.map_async(in_worker, [warp] * 2).get(timeout=60), [expected] * 2)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_a_small_product_starts_no_threads_that_a_fork_would_lose():
+    script = (
+        "import os, fluxwarp, numpy as np; image = np.ones((255, 255));"
+        "warp = fluxwarp.Warp('x/w; y/h', image.shape, (1, 1)); warp.apply(image);"
+        "before = os.listdir('/proc/self/task'); print(warp.apply(image), os.listdir('/proc/self/task') == before)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[[65025.]] True\n"
+
+
 @on_posix
 def test_ctrl_c_from_another_python_thread_interrupts_long_work():
     # The timer can run only if the GIL is released, and uninterrupted this would take hours.

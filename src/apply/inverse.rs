@@ -150,18 +150,24 @@ impl Warp {
     }
 
     fn forward_product<T: Real>(&self, source: &[T], target: &mut [T]) -> Result<()> {
-        self.times(&self.weights, self.source_size(), source, target)
+        self.times(&self.weights, [self.source_size(), self.target_size()], source, target)
     }
 
     fn adjoint_product<T: Real>(&self, target: &[T], source: &mut [T]) -> Result<()> {
-        self.times(self.transpose()?, self.target_size(), target, source)
+        self.times(self.transpose()?, [self.target_size(), self.source_size()], target, source)
     }
 
-    fn times<T: Real>(&self, weights: &Weights, size: Size, image: &[T], mut result: &mut [T]) -> Result<()> {
+    fn times<T: Real>(
+        &self,
+        weights: &Weights,
+        [from, to]: [Size; 2],
+        image: &[T],
+        mut result: &mut [T],
+    ) -> Result<()> {
         with_csr!(weights, csr => {
-            let product = Product { level: self.level, csr, windows: csr.windows(size)? };
+            let product = Product { level: self.level, csr, windows: csr.windows(from, to)? };
             let tasks: Vec<_> = product::tasks(csr).map(|rows| (rows.start, memory::front(&mut result, rows.len()))).collect();
-            tasks.into_par_iter().for_each(|(first, result)| _ = product.multiply(first, [image], [result], T::zeroed()));
+            tasks.into_par_iter().for_each(|(first, result)| _ = product.multiply(first, image, result, T::zeroed()));
         });
         Ok(())
     }

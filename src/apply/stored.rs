@@ -1,5 +1,7 @@
 //! Applying a stored matrix.
 
+use std::ops::Range;
+
 use bytemuck::Zeroable;
 use rayon::prelude::*;
 
@@ -14,7 +16,8 @@ impl Warp {
     /// Warps one or more planes.
     ///
     /// The first call without a mask or other companions lays the weights out a second time, for speed, which
-    /// about doubles the memory that the matrix takes.
+    /// about doubles the memory that the matrix takes. After it, a matrix with up to 65,536 rows and non-zeros
+    /// together is applied on the calling thread alone.
     pub fn apply<'a, T: Real>(&self, input: impl Into<Input<'a, T>>) -> Result<Vec<T>> {
         let input = input.into();
         let mut values = Output::allocate(input.values.len(), self.source_size(), self.target_size())?;
@@ -55,7 +58,7 @@ impl Warp {
         let (entries, weighting) = (Entries::new(csr, &self.coverage), self.weighting());
         let needs = Needs::of(&planes[0], &output, weighting);
         let values_only = planes[0].mask.is_none() && !planes[0].has_statistics() && !output.needs_coverage();
-        let windows = values_only.then(|| csr.windows(self.source_size())).transpose()?;
+        let windows = values_only.then(|| csr.windows(self.source_size(), self.target_size())).transpose()?;
         let product = windows.map(|windows| Product { level: self.level, csr, windows });
         let empty = T::from_f64(if weighting == Weighting::Mean { f64::NAN } else { 0.0 });
         // Each task takes its rows through every plane while their weights are in cache.
@@ -63,22 +66,12 @@ impl Warp {
         for _ in planes {
             tasks.iter_mut().for_each(|(rows, outputs)| outputs.push(output.split_front(rows.len())));
         }
-        tasks.into_par_iter().for_each(|(rows, mut outputs)| {
-            // The plain product is right wherever it meets no missing pixel, and a result that is not finite tells.
-            let is_settled = |planes: &[Input<'_, T>], outputs: &mut [Output<'_, T>]| match (product, planes, outputs) {
-                (Some(product), [a, b], [to_a, to_b]) => {
-                    product.multiply(rows.start, [a.values, b.values], [to_a.values, to_b.values], empty)
+        let run = |(rows, outputs): (Range<usize>, Vec<Output<'_, T>>)| {
+            for (plane, mut output) in planes.iter().zip(outputs) {
+                // The plain product is right wherever it meets no missing pixel, and a result that is not finite tells.
+                if product.is_some_and(|product| product.multiply(rows.start, plane.values, output.values, empty)) {
+                    continue;
                 }
-                (Some(product), [plane], [output]) => {
-                    product.multiply(rows.start, [plane.values], [output.values], empty)
-                }
-                _ => false,
-            };
-            let unsettled = planes
-                .chunks(2)
-                .zip(outputs.chunks_mut(2))
-                .filter_map(|(planes, outputs)| (!is_settled(planes, outputs)).then(|| planes.iter().zip(outputs)));
-            for (plane, output) in unsettled.flatten() {
                 for (index, row) in rows.clone().enumerate() {
                     if values_only && output.values[index].into().is_finite() {
                         continue;
@@ -88,11 +81,16 @@ impl Warp {
                         for (column, weight, cover) in entries.of_row(row).map(|entry| entries.get(entry)) {
                             tally.add(plane, column, weight, cover);
                         }
-                        tally.write(weighting, entries.row_factor(row), output, index);
+                        tally.write(weighting, entries.row_factor(row), &mut output, index);
                     });
                 }
             }
-        });
+        };
+        // Handing a lone task to another thread would only delay it.
+        match tasks.len() {
+            1 => tasks.into_iter().for_each(run),
+            _ => tasks.into_par_iter().for_each(run),
+        }
         Ok(())
     }
 }

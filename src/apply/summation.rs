@@ -49,7 +49,7 @@ impl Accumulator for Compensated {
 
 /// A pairwise sum: its error grows with the logarithm of the length, and its order is fixed.
 pub fn sum(range: Range<usize>, term: &(impl Fn(usize) -> f64 + Sync)) -> f64 {
-    const SERIAL: usize = 1 << 15;
+    const SERIAL: usize = 1 << 16;
     let middle = range.start + range.len() / 2;
     let halves = [range.start..middle, middle..range.end];
     match range.len() {

@@ -37,9 +37,9 @@ impl<W: Real> Csr<W> {
         Self { starts: starts.into(), columns: columns.into(), values: values.into(), windows: OnceLock::new() }
     }
 
-    /// The layout for products with images of this size, made by the first of them.
-    pub fn windows(&self, source: Size) -> Result<&Windows<W>> {
-        get_or_try_init(&self.windows, || Windows::new(self, source))
+    /// The layout for products with images of these sizes, made by the first of them.
+    pub fn windows(&self, source: Size, target: Size) -> Result<&Windows<W>> {
+        get_or_try_init(&self.windows, || Windows::new(self, source, target))
     }
 
     pub fn rows(&self) -> usize {

@@ -1,8 +1,8 @@
 //! A second layout of the matrix, for fast products.
 //!
 //! A row's entries lie in a small window of the source image. Storing that window densely needs one index per
-//! row instead of one per entry, and lets source values be loaded as vectors. Neighbouring rows share a
-//! window shape, so the product's loops have predictable lengths.
+//! row instead of one per entry, and lets source values be loaded as vectors. Neighbouring rows form a group
+//! with one window shape, and each row is a lane of the group's vectors.
 
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
@@ -10,12 +10,14 @@ use rayon::prelude::*;
 use super::Csr;
 use crate::apply::summation::LONG_SUM;
 use crate::memory::{Buffer, front};
-use crate::{Real, Result};
+use crate::{Real, Result, Size};
 
 /// Rows that share a shape.
 pub const GROUP: usize = 16;
-/// Values in one vector.
-pub const LANES: usize = 4;
+/// Rows in one vector, and source pixels in a [`Strips`] strip.
+pub const HALF: usize = GROUP / 2;
+/// Source values that are loaded together from one line of a window.
+pub const QUAD: usize = 4;
 /// A group whose windows would hold more than this many places for each entry stays in CSR.
 const MOST_PLACES: usize = 5;
 const GROUPS_PER_TASK: usize = 1 << 9;
@@ -26,31 +28,46 @@ const PURPOSE: &str = "the matrix's layout for products";
 pub struct Group {
     /// Where its weights begin.
     pub start: u64,
-    /// The sides of each window. A width above [`LANES`] is a multiple of it. Both are 0 if it has no windows.
+    /// The sides of each window. Both are 0 if it has no windows.
     pub width: u16,
     pub height: u16,
     /// A bit for each row that has no entries.
-    pub empty_rows: u32,
+    pub empty_rows: u16,
+    /// Not 0 if it has [`Strips`] as well as corners.
+    pub in_strips: u16,
+}
+
+/// Where the windows of a group begin when, in each half, all do so within [`HALF`] pixels of one line. One load
+/// then serves the whole half. Enlargements, shifts and slight turns are like this.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Strips {
+    /// The first source pixel of each half's strip.
+    pub origins: [u32; 2],
+    /// How far along its strip each row's window begins.
+    pub offsets: [u8; GROUP],
 }
 
 pub struct Windows<W> {
     pub groups: Buffer<Group>,
     /// The first source pixel of each row's window.
     pub corners: Buffer<[u32; GROUP]>,
-    /// Window by window and row by row, with room for one vector past the end.
-    pub weights: Buffer<W>,
-    pub source: crate::Size,
+    pub strips: Buffer<Strips>,
+    /// For each place of each group's windows, line by line, the weights of the rows.
+    pub weights: Buffer<[W; GROUP]>,
+    pub source: Size,
+    pub target: Size,
 }
 
 impl Group {
     #[inline]
     pub fn places(&self) -> usize {
-        GROUP * usize::from(self.width) * usize::from(self.height)
+        usize::from(self.width) * usize::from(self.height)
     }
 }
 
 impl<W: Real> Windows<W> {
-    pub fn new(csr: &Csr<W>, source: crate::Size) -> Result<Self> {
+    pub fn new(csr: &Csr<W>, source: Size, target: Size) -> Result<Self> {
         let (starts, columns, values): (&[u32], &[u32], &[W]) = (&csr.starts, &csr.columns, &csr.values);
         let rows_of = |group: usize| {
             starts[group * GROUP..starts.len().min((group + 1) * GROUP + 1)]
@@ -59,17 +76,20 @@ impl<W: Real> Windows<W> {
         };
         let count = csr.rows().div_ceil(GROUP);
         let (mut groups, mut corners) = (Buffer::<Group>::zeroed(count, PURPOSE)?, Buffer::zeroed(count, PURPOSE)?);
-        groups.par_iter_mut().zip(&mut corners[..]).enumerate().with_min_len(GROUPS_PER_TASK).for_each(
-            |(index, (group, corners))| {
-                *group = shape(rows_of(index).map(|entries| &columns[entries]), source, corners);
-            },
-        );
+        let mut strips = Buffer::zeroed(count, PURPOSE)?;
+        (&mut groups[..], &mut corners[..], &mut strips[..])
+            .into_par_iter()
+            .enumerate()
+            .with_min_len(GROUPS_PER_TASK)
+            .for_each(|(index, (group, corners, strips))| {
+                *group = shape(rows_of(index).map(|entries| &columns[entries]), source, corners, strips);
+            });
         let total = groups.iter_mut().fold(0, |start, group| {
             group.start = start as u64;
             start + group.places()
         });
 
-        let mut weights = Buffer::zeroed(total + LANES, PURPOSE)?;
+        let mut weights = Buffer::<[W; GROUP]>::zeroed(total, PURPOSE)?;
         let mut rest = &mut weights[..];
         let tasks: Vec<_> = groups
             .chunks(GROUPS_PER_TASK)
@@ -77,38 +97,90 @@ impl<W: Real> Windows<W> {
             .collect();
         tasks.into_par_iter().enumerate().for_each(|(task, (groups, mut free))| {
             for (index, group) in (task * GROUPS_PER_TASK..).zip(groups).filter(|(_, group)| group.height > 0) {
-                let windows = front(&mut free, group.places()).chunks_exact_mut(group.places() / GROUP);
-                for ((window, entries), corner) in windows.zip(rows_of(index)).zip(corners[index]) {
+                let places = front(&mut free, group.places());
+                for (row, (entries, corner)) in rows_of(index).zip(corners[index]).enumerate() {
                     for (column, value) in columns[entries.clone()].iter().zip(&values[entries]) {
                         let (down, across) =
                             ((column - corner) / source.width as u32, (column - corner) % source.width as u32);
-                        window[(down * u32::from(group.width) + across) as usize] = *value;
+                        places[(down * u32::from(group.width) + across) as usize][row] = *value;
                     }
                 }
             }
         });
-        Ok(Self { groups, corners, weights, source })
+        Ok(Self { groups, corners, strips, weights, source, target })
+    }
+}
+
+/// The first and last source pixels, on each axis, that some entries have.
+#[derive(Clone, Copy)]
+struct Bounds {
+    left: usize,
+    right: usize,
+    top: usize,
+    bottom: usize,
+}
+
+impl Bounds {
+    fn of(columns: &[u32], side: u32) -> Option<Self> {
+        let (top, bottom) = ((columns.first()? / side) as usize, (columns.last()? / side) as usize);
+        let (left, right) = columns
+            .iter()
+            .fold((u32::MAX, 0), |(left, right), column| (left.min(column % side), right.max(column % side)));
+        Some(Self { left: left as usize, right: right as usize, top, bottom })
     }
 }
 
 /// Finds the windows of one group's rows, given their columns.
-fn shape<'a>(rows: impl Iterator<Item = &'a [u32]>, source: crate::Size, corners: &mut [u32; GROUP]) -> Group {
-    let side = source.width as u32;
-    let (mut width, mut height, mut entries, mut empty_rows) = (0, 0, 0, u32::MAX);
-    for (row, columns) in rows.enumerate().filter(|(_, columns)| !columns.is_empty()) {
-        let (left, right) = columns
-            .iter()
-            .fold((u32::MAX, 0), |(left, right), column| (left.min(column % side), right.max(column % side)));
-        let (top, bottom) = (columns[0] / side, columns[columns.len() - 1] / side);
-        corners[row] = top * side + left;
-        (width, height) = (width.max((right - left) as usize + 1), height.max((bottom - top) as usize + 1));
+fn shape<'a>(
+    rows: impl Iterator<Item = &'a [u32]>,
+    source: Size,
+    corners: &mut [u32; GROUP],
+    strips: &mut Strips,
+) -> Group {
+    let mut bounds = [None; GROUP];
+    let (mut width, mut height, mut entries, mut empty_rows) = (0, 0, 0, u16::MAX);
+    for (row, columns) in rows.enumerate() {
+        bounds[row] = Bounds::of(columns, source.width as u32);
+        let Some(Bounds { left, right, top, bottom }) = bounds[row] else { continue };
+        corners[row] = (top * source.width + left) as u32;
+        (width, height) = (width.max(right - left + 1), height.max(bottom - top + 1));
         (entries, empty_rows) = (entries + columns.len(), empty_rows & !(1 << row));
     }
-    let loaded = width.next_multiple_of(LANES);
-    let width = if width > LANES { loaded } else { width };
-    let reach =
-        corners.iter().max().map_or(0, |corner| *corner as usize) + height.saturating_sub(1) * source.width + loaded;
-    let pays = height * loaded <= LANES * LONG_SUM && GROUP * width * height <= MOST_PLACES * entries + 4 * GROUP;
-    let (width, height) = if pays && reach <= source.pixels() { (width as u16, height as u16) } else { (0, 0) };
-    Group { start: 0, width, height, empty_rows }
+    let unshaped = Group { empty_rows, ..Group::zeroed() };
+    if entries == 0 || width.max(height) > LONG_SUM {
+        return unshaped;
+    }
+    // Loads are of whole vectors, `loaded` values on each line, and the last must end within the source.
+    let in_quads = width.next_multiple_of(QUAD);
+    let suits = |firsts: &[u32], loaded: usize, height: usize| {
+        let reach = firsts.iter().max().map_or(0, |first| *first as usize) + (height - 1) * source.width + loaded;
+        reach <= source.pixels() && GROUP * width * height <= MOST_PLACES * entries + 4 * GROUP
+    };
+    let shaped = |height: usize| Group { width: width as u16, height: height as u16, ..unshaped };
+    match as_strips(&bounds, source.width) {
+        // Strips are much the faster for a line, but each line more is memory to be read.
+        Some((found, lines)) if lines <= height + 1 && suits(&found.origins, HALF - 1 + in_quads, lines) => {
+            *strips = found;
+            *corners = std::array::from_fn(|row| found.origins[row / HALF] + u32::from(found.offsets[row]));
+            Group { in_strips: 1, ..shaped(lines) }
+        }
+        _ if suits(corners, in_quads, height) => shaped(height),
+        _ => unshaped,
+    }
+}
+
+/// The strips that windows with these bounds begin in, if there are any, and the lines that they then need.
+fn as_strips(bounds: &[Option<Bounds>; GROUP], side: usize) -> Option<(Strips, usize)> {
+    let (mut strips, mut lines) = (Strips::zeroed(), 0);
+    for (half, bounds) in bounds.chunks(HALF).enumerate() {
+        let corners = bounds.iter().flatten().map(|own| (own.left, own.top));
+        let (left, top) = corners.reduce(|a, b| (a.0.min(b.0), a.1.min(b.1))).unwrap_or_default();
+        strips.origins[half] = (top * side + left) as u32;
+        for (own, offset) in bounds.iter().zip(&mut strips.offsets[half * HALF..]) {
+            let Some(own) = own else { continue };
+            *offset = (own.left - left < HALF).then_some((own.left - left) as u8)?;
+            lines = lines.max(own.bottom - top + 1);
+        }
+    }
+    Some((strips, lines))
 }

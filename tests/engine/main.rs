@@ -10,6 +10,7 @@ mod grids;
 mod inverse;
 mod irregular;
 mod paper;
+mod products;
 mod statistics;
 mod transforms;
 mod triangles;
