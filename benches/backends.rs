@@ -57,7 +57,7 @@ fn workloads() -> Result<Vec<Workload>> {
             fluxwarp::io::Header::parse(&text)?.wcs()
         };
         let (from, onto) = (tangent(0.7 / 3600.0, 0.0)?, tangent(1.0 / 3600.0, 20.0)?);
-        all.push(single("TAN to TAN", from.geometry_to(&onto, [Size::new(1024, 1024); 2], 1e-8)?));
+        all.push(single("TAN to TAN", from.geometry_to(&onto, Size::new(1024, 1024), Size::new(1024, 1024), 1e-8)?));
     }
     Ok(all)
 }

@@ -68,7 +68,7 @@ impl Weighting {
 named_enum! {
     /// What computes the overlaps.
     Backend, "backend" {
-        /// A hardware GPU where it pays, otherwise, and after a GPU fault, `Cpu`.
+        /// `Cpu`, unless `Options::gpu` names a hardware GPU. After a fault of that, `Cpu` again.
         #[default]
         Auto = "auto",
         /// SIMD on all threads of the current rayon pool.

@@ -117,6 +117,9 @@ class Planes:
         def convert(array: Array | None, to: DTypeLike) -> Array | None:
             return None if array is None else contiguous(array, to)
 
+        for name, array in [("weights", self.weights), ("variance", self.variance)]:
+            if array is not None and array.dtype.kind == "f" and array.itemsize > dtype.itemsize:
+                _require_range(array, dtype, name)
         # Comparing gives proper booleans, whatever bytes were viewed as them.
         mask = None if self.mask is None else contiguous(self.mask != 0, np.bool_)
         others = convert(self.weights, dtype), convert(self.variance, dtype), convert(self.flags, np.uint32)
@@ -125,6 +128,13 @@ class Planes:
     def groups(self, values_at_once: int) -> Iterator[slice]:
         step = max(1, values_at_once // math.prod(self.shape))
         return (slice(first, first + step) for first in range(0, len(self.image), step))
+
+
+def _require_range(array: Array, dtype: np.dtype[Any], name: str) -> None:
+    """Weights that overflowed, or all sank to zero, would pass for missing pixels."""
+    largest, limits = np.abs(array).max(where=np.isfinite(array), initial=0), np.finfo(dtype)
+    if largest != 0 and not limits.tiny <= largest <= limits.max:
+        raise ValueError(f"{name} reaches {largest:.1e}, which {dtype} cannot hold; rescale it, or warp in float64")
 
 
 def _as_flags(flags: Array | None) -> Array | None:
@@ -157,7 +167,7 @@ class Buffers:
         shape = (*leading, *self.image.shape[1:])
         variance, flags = (None if array is None else array.reshape(shape) for array in (self.variance, self.flags))
         image, coverage, weights = (array.reshape(shape) for array in (self.image, self.coverage, self.weights))
-        return Result(image, coverage, weights, variance, flags, ledger)
+        return Result(image=image, coverage=coverage, weights=weights, variance=variance, flags=flags, ledger=ledger)
 
 
 class Destination:

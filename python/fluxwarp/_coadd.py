@@ -36,8 +36,8 @@ class Coadd:
         self,
         image: ArrayLike,
         transform: Transform,
-        weight: float = 1.0,
         *,
+        weight: float = 1.0,
         mask: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         variance: ArrayLike | None = None,
@@ -61,7 +61,7 @@ class Coadd:
         pass_on(report, 1)
         return summarise(report)
 
-    def result(self, fill: float | None = None) -> Result:
+    def result(self, *, fill: float | None = None) -> Result:
         """The image so far, in float64, with its weight map and, if every frame had one, its variance."""
         with self._lock:
             leading = self._leading or ()

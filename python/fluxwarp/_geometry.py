@@ -20,12 +20,17 @@ PointMap = Callable[[Array, Array], tuple[ArrayLike, ArrayLike]]
 class Pixmap:
     """Marks an (H, W, 2) array as the mapped centres of pixels, with centres on integers, as drizzle has them."""
 
-    centres: Any
+    centers: Any
 
 
 @dataclass(frozen=True)
 class Sky:
-    """The transform between two images on the sky, given as headers or as any WCS that Astropy evaluates."""
+    """The transform between two images on the sky, given as headers or as any WCS that Astropy evaluates.
+
+    Either image's pixels can be mapped onto the other. Unless `backward` says which, the source's are, except
+    where only the target is distorted, or both or neither are and it has under a quarter of the pixels. Going
+    backward, the ledger counts all flux that did not arrive as outside.
+    """
 
     wcs_in: Any
     wcs_out: Any
@@ -119,7 +124,7 @@ class Checked:
 def table_shape(transform: Transform) -> Shape | None:
     """The pixels that a mesh or pixmap describes."""
     is_pixmap = isinstance(transform, Pixmap)
-    table: Any = transform.centres if isinstance(transform, Pixmap) else transform
+    table: Any = transform.centers if isinstance(transform, Pixmap) else transform
     shape: tuple[int, ...] = np.shape(table)
     if len(shape) != 3 and not is_pixmap:
         return None
@@ -146,7 +151,10 @@ def describe(
     role, mapped = ("target", target) if backward else ("source", source)
     if table is not None and table != mapped.shape:
         raise ValueError(f"the mesh or pixmap describes pixels of shape {table}, but the {role} has {mapped.shape}")
-    if origin == "center" and (table is not None or source != Side(source.shape) or target != Side(target.shape)):
+    in_pixels = source == Side(source.shape) and target == Side(target.shape)
+    if isinstance(transform, Pixmap | Sky) and not in_pixels:
+        raise ValueError(f"a {type(transform).__name__} is in pixels, which extents and edges replace")
+    if origin == "center" and (table is not None or isinstance(transform, Sky) or not in_pixels):
         raise ValueError("origin applies to a matrix, function or formula in pixel coordinates")
 
     settings: dict[str, Any] = {"backward": backward, "centred": origin == "center", **_shapes(source.shape, options)}
@@ -155,9 +163,9 @@ def describe(
     if isinstance(transform, Sky):
         from ._sky import describe_sky
 
-        return describe_sky(transform, source, target, settings)
+        return describe_sky(transform, source, target, settings | {"backward": options.get("backward")})
     if isinstance(transform, Pixmap):
-        return Spec("pixmap", transform.centres, source, target, **settings)
+        return Spec("pixmap", transform.centers, source, target, **settings)
     if isinstance(transform, str):
         return Spec("formula", (transform, source.shape), source, target, **settings)
     if callable(transform):

@@ -95,7 +95,8 @@ def full_result(
     )
     # NaN marks the empty pixels until the ledger has been drawn up.
     report = run(planes, buffers if fill is None else replace(buffers, fill=math.nan))
-    ledger = Ledger(*report.ledger(planes, buffers.image))
+    flux_in, flux_out, outside, unmapped, delta = report.ledger(planes, buffers.image)
+    ledger = Ledger(flux_in=flux_in, flux_out=flux_out, flux_outside=outside, flux_unmapped=unmapped, delta=delta)
     if fill is not None:
         buffers.image[np.isnan(buffers.image)] = fill
     return buffers.result(leading, ledger)

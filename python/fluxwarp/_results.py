@@ -15,7 +15,7 @@ class FluxwarpWarning(UserWarning):
     """A fold, unmapped pixels, or an inverse that should not be trusted."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Report:
     """The backend that measured a geometry, and how many of its pixels were out of the ordinary."""
 
@@ -26,7 +26,7 @@ class Report:
     unmapped: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Ledger:
     """Where the flux went. Under `flux` and `hemipixel`, in = out + outside + unmapped; delta is (in - out) / in."""
 
@@ -37,7 +37,7 @@ class Ledger:
     delta: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
     """A warped or co-added image with its companions, all of one shape.
 
@@ -53,7 +53,7 @@ class Result:
     ledger: Ledger | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class InverseInfo:
     """How an inverse went.
 
@@ -79,4 +79,5 @@ def pass_on(report: _native.Report, depth: int) -> None:
 
 
 def summarise(report: _native.Report) -> Report:
-    return Report(report.backend, *report.counts)
+    concave, folded, collapsed, unmapped = report.counts
+    return Report(backend=report.backend, concave=concave, folded=folded, collapsed=collapsed, unmapped=unmapped)

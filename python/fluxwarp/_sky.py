@@ -83,10 +83,10 @@ class _PixelMap:
 
 
 def describe_sky(sky: Sky, source: Side, target: Side, settings: dict[str, Any]) -> Spec:
-    if settings["backward"] or settings["centred"] or source != Side(source.shape) or target != Side(target.shape):
-        raise ValueError("a Sky transform fixes its own direction and coordinates")
     wcs_in, wcs_out = _two_axes(sky.wcs_in), _two_axes(sky.wcs_out)
-    if settings.get("pixfrac") or settings.get("hexagons") or settings.get("polygons"):
+    if settings["backward"] is not None:
+        backward = bool(settings["backward"])
+    elif settings.get("pixfrac") or settings.get("hexagons") or settings.get("polygons"):
         backward = False
     elif _is_distorted(wcs_in) != _is_distorted(wcs_out):
         # A distortion is exact one way, and is inverted by iteration the other.

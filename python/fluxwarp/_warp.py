@@ -176,7 +176,7 @@ class Warp:
 
         return full_result(run, planes, leading, self.shape_out, self._result_type(planes.image.dtype), fill)
 
-    def coverage(self, mask: ArrayLike | None = None) -> Array:
+    def coverage(self, *, mask: ArrayLike | None = None) -> Array:
         """The fraction of each target pixel that the source covers, less what `mask` marks as bad."""
         return self.apply_full(
             np.zeros(self.shape_in if mask is None else np.shape(mask), self.dtype), mask=mask
@@ -245,7 +245,11 @@ class Warp:
             raise ValueError(f"max_iterations is {max_iterations}; it cannot be negative")
         planes, shape = self._target_planes(image, mask)
         found = self._native.inverse(planes, damping, tolerance, max_iterations)
-        source, info = found[0].reshape(shape), InverseInfo(*found[1:])
+        source, residual, iterations, converged, lost, matters = found
+        source = source.reshape(shape)
+        info = InverseInfo(
+            residual=residual, iterations=iterations, converged=converged, lost_fraction=lost, lost_information=matters
+        )
         if return_info:
             return source, info
         if not info.converged:

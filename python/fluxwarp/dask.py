@@ -11,7 +11,7 @@ import math
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -37,12 +37,13 @@ __all__ = ["Frame", "Mosaic", "mosaic", "warp"]
 _FAN_IN = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Frame:
-    """One input of a mosaic. The fields are the arguments of `Coadd.add`; any array may be a Dask array."""
+    """One input of a mosaic. The fields mean what they do in `Coadd.add`; any array may be a Dask array."""
 
     image: Any
     transform: Transform
+    _: KW_ONLY
     weight: float = 1.0
     mask: Any = None
     weights: Any = None
@@ -50,7 +51,7 @@ class Frame:
     geometry: GeometryOptions = field(default_factory=GeometryOptions)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Mosaic:
     """Dask arrays that match the fields of `Coadd.result`. Compute them together to share the work."""
 
@@ -102,7 +103,7 @@ def mosaic(
         _finished(sums, partial(_finish_mosaic, weighting=weighting, which=which), np.dtype(np.float64))
         for which in ("image", "coverage", "weights", "variance")
     )
-    return Mosaic(image, coverage, weights, variance if has_variance else None)
+    return Mosaic(image=image, coverage=coverage, weights=weights, variance=variance if has_variance else None)
 
 
 @dataclass(frozen=True)

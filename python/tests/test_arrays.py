@@ -90,7 +90,7 @@ def test_masks_in_every_form(warp):
     expected = warp.apply(np.where(mask, np.nan, image))
     assert_allclose(warp.apply(image, mask=mask * 4), expected, atol=1e-15)
     assert_allclose(warp.apply(np.ma.array(image, mask=np.broadcast_to(mask, image.shape))), expected, atol=1e-15)
-    assert_allclose(warp.coverage(mask), Warp.from_mesh(MESH, OUT, "value").apply(~mask), atol=1e-13)
+    assert_allclose(warp.coverage(mask=mask), Warp.from_mesh(MESH, OUT, "value").apply(~mask), atol=1e-13)
 
 
 def test_full_results():
@@ -109,7 +109,7 @@ def test_full_results():
             [result.image, result.coverage, result.variance, result.flags],
             [[[6, -1]], [[0.75, 0]], [[3, 0]], [[134, 0]]],
         )
-        assert result.ledger == fluxwarp.Ledger(6, 6, 0, 0, 0)
+        assert result.ledger == fluxwarp.Ledger(flux_in=6, flux_out=6, flux_outside=0, flux_unmapped=0, delta=0)
 
 
 def test_inverse_and_adjoint(warp):
@@ -126,7 +126,7 @@ def test_coadd():
     stack.add([[2, 4]], np.eye(3), variance=[[1, 1]])
     with pytest.raises(ZeroDivisionError):
         stack.add([[0, 0]], lambda x, y: 1 / 0)
-    stack.add([[8, 6]], [[1, 0, 1], [0, 1, 0]], 3, variance=[[1, 1]])
+    stack.add([[8, 6]], [[1, 0, 1], [0, 1, 0]], weight=3, variance=[[1, 1]])
     result = stack.result()
     assert_allclose([result.image, result.weights, result.variance], [[[2, 7, 6]], [[1, 4, 3]], [[1, 10 / 16, 1]]])
 
@@ -193,3 +193,16 @@ def test_unmapped_pixels_are_warned_of():
     with pytest.warns(FluxwarpWarning, match="no image"):
         warp = Warp(lambda x, y: (np.where(x < 16, x, np.nan), y), SHAPE, SHAPE)
     assert warp.report.unmapped == 12
+
+
+@pytest.mark.parametrize("scale", [1e40, 1e-46])
+def test_weights_that_float32_cannot_hold(scale):
+    image, weights = np.ones(SHAPE, "f4"), np.full(SHAPE, scale)
+    with pytest.raises(ValueError, match="float32 cannot hold"):
+        fluxwarp.warp(image, HALVE, (6, 8), weights=weights)
+    assert_allclose(fluxwarp.warp(image, HALVE, (6, 8), weights=weights, dtype="f8"), 4)
+
+
+def test_a_pixmap_is_refused_on_a_grid_that_is_not_in_pixels():
+    with pytest.raises(ValueError, match="Pixmap is in pixels"):
+        fluxwarp.warp(noise(SHAPE), fluxwarp.Pixmap(MESH[1:, 1:]), OUT, extent_out=(0, 1, 0, 1))

@@ -74,9 +74,9 @@ def test_a_chunk_of_a_huge_target_reads_only_what_touches_it():
 def mosaics(weighting, image=None):
     variance, whole = noise(SHAPE, 3), fluxwarp.Coadd((100, 90), weighting)
     for weight, shift in enumerate(SHIFTS, 1):
-        whole.add(IMAGE, shift, weight, variance=variance)
+        whole.add(IMAGE, shift, weight=weight, variance=variance)
     image = lazy_image() if image is None else image
-    frames = [Frame(image, shift, weight, variance=variance) for weight, shift in enumerate(SHIFTS, 1)]
+    frames = [Frame(image, shift, weight=weight, variance=variance) for weight, shift in enumerate(SHIFTS, 1)]
     return fluxwarp.dask.mosaic(frames, (100, 90), weighting, chunks=32), whole.result()
 
 
@@ -120,3 +120,5 @@ def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
 
     assert_same_mosaic(*mosaics("mean", lazy_image().map_blocks(dies_once, meta=IMAGE[:0])))
     assert marker.exists()
+    # The cluster should not be closed while it restarts the worker.
+    client.wait_for_workers(2, timeout=120)

@@ -50,9 +50,16 @@ def test_a_small_product_starts_no_threads_that_a_fork_would_lose():
 @on_posix
 def test_ctrl_c_from_another_python_thread_interrupts_long_work():
     # The timer can run only if the GIL is released, and uninterrupted this would take hours.
-    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
-    with pytest.raises(KeyboardInterrupt):
-        fluxwarp.warp(np.ones((500, 500)), np.eye(3), (500, 500), backend="reference", subdivide=64)
+    timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
+    # A job started in the background inherits the signal as ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            timer.start()
+            fluxwarp.warp(np.ones((500, 500)), np.eye(3), (500, 500), backend="reference", subdivide=64)
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, inherited)
     assert fluxwarp.warp([[1]], np.eye(3), (1, 1)) == 1
 
 

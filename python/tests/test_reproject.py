@@ -109,3 +109,13 @@ def test_the_longitude_wrap():
     all_sky = header((90, 180), "CAR", (180.0, 0.0), 2.0)
     _, footprint = fluxwarp.reproject_exact((np.ones((25, 25)), header((25, 25), at=(0.0, 0.0), scale=0.5)), all_sky)
     assert footprint[43:47, [0, -1]].min() > 0.999 and not footprint[:, 4:-4].any()
+
+
+def test_a_sky_transform_goes_the_way_that_is_asked():
+    # The corners of this map are off the sky, which only its own pixels can tell.
+    sky = fluxwarp.Sky(header((40, 40), "SIN", (0.0, 0.0), 3.0), header((15, 15), "TAN", (0.0, 0.0), 3.0))
+    with pytest.warns(fluxwarp.FluxwarpWarning, match="no image"):
+        forward = fluxwarp.warp_full(np.ones((40, 40)), sky, (15, 15), "mean", backward=False)
+    chosen = fluxwarp.warp_full(np.ones((40, 40)), sky, (15, 15), "mean")
+    assert forward.ledger.flux_unmapped > 0 and chosen.ledger.flux_unmapped == 0
+    assert_allclose([forward.image, chosen.image], 1)

@@ -96,6 +96,7 @@ impl<'a> Transform<'a> {
 
     /// The mapped centres of a grid of `size` pixels, in drizzle's convention: height × width pairs
     /// (X, Y) with pixel centres on integers. Corners are interpolated bilinearly, and extrapolated at the rim.
+    /// The convention is half a unit away from ours, so it suits only grids whose pixels are one unit wide.
     pub fn pixmap(centres: impl Into<Cow<'a, [f64]>>, size: Size) -> Result<Self> {
         Ok(Self::forward(Kind::Sampled(Arc::new(Samples::centres(centres.into(), size)?))))
     }
@@ -108,7 +109,8 @@ impl<'a> Transform<'a> {
     }
 
     /// Reads a matrix or function as having pixel centres on integers, as OpenCV and scikit-image
-    /// do. Meshes and pixmaps, whose convention is fixed, come back unchanged.
+    /// do. It shifts coordinates by half a unit, so it suits only grids whose pixels are one unit wide.
+    /// Meshes and pixmaps, whose convention is fixed, come back unchanged.
     #[must_use]
     pub fn origin_center(self) -> Self {
         let kind = match self.kind {

@@ -43,9 +43,13 @@ def limited(name, amount):
         (["--affine", "1,0,0,0,1"], "expected 6", 2),
         (["--affine", "1,5;0;0;0;1"], "decimal", 2),
         (["--rotate", 1, "--size", "big"], "WIDTHxHEIGHT", 2),
-        (["--rotate", 1, "--size", "0x5"], "0x5", 1),
-        (["--affine", "1,0,nan,0,1,0"], "finite", 1),
-        (["--expr", "x +; y"], "character 4", 1),
+        (["--rotate", 1, "--size", "0x5"], "0x5", 2),
+        (["--affine", "1,0,nan,0,1,0"], "finite", 2),
+        (["--expr", "x +; y"], "character 4", 2),
+        (["--rotate", 1, "--pixfrac", 2], "2", 2),
+        (["--rotate", 1, "--subdivide", 0], "at least 1", 2),
+        (["--rotate", 1, "--fisheye"], "--camera", 2),
+        (["--pixmap", "in.npy", "--extent", "0,1,0,1", "--size", "9x9"], "--pixmap is in pixels", 2),
         (["--mesh", "in.npy"], "(H+1, W+1, 2)", 1),
         (["--weights", "in.npy"], "not an .npz", 1),
         (["--rotate", 1, "--mask", "absent.npy"], "absent.npy", 1),
@@ -68,6 +72,14 @@ def test_bad_companions(run):
     np.save("v.npy", -np.eye(64, k=3))
     variance = ["--variance", "v.npy", "--variance-out", "o.npy"]
     run.fails("warp", "in.npy", "out.npy", "--rotate", 1, *variance, saying=["pixel (x 3, y 0)", "negative"])
+
+
+@pytest.mark.parametrize("scale", [1e40, 1e-46])
+def test_weights_that_f32_cannot_hold(run, scale):
+    np.save("w.npy", np.full((64, 64), scale))
+    options = ["--rotate", 180, "--pixel-weights", "w.npy"]
+    run.fails("warp", "in.npy", "out.npy", *options, "--precision", "f32", saying=["w.npy", "--precision f64"])
+    assert abs(run("warp", "in.npy", "fine.npy", *options)["delta"]) < 1e-13
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.tif", "a.npy", "a.fits", "a.fits.gz"])
@@ -108,12 +120,17 @@ def test_too_little_memory(run):
 
 @on_linux
 def test_ctrl_c(run):
-    slow = ["--rotate", 20, "--subdivide", 64, "--backend", "reference"]
-    process = subprocess.Popen([run.binary, "warp", "in.npy", "out.npy", *map(str, slow)], stderr=subprocess.PIPE)
-    while process.poll() is None and not list(Path().glob(".fluxwarp-*")):
-        time.sleep(0.01)
-    process.send_signal(signal.SIGINT)
-    assert b"cancelled" in process.communicate(timeout=60)[1] and process.returncode == 1
+    # Uninterrupted, this would take hours.
+    np.save("in.npy", noise((500, 500)))
+    slow = [run.binary, "warp", "in.npy", "out.npy", "--rotate", "20", "--subdivide", "64", "--backend", "reference"]
+    process, deadline = subprocess.Popen(slow, stderr=subprocess.PIPE), time.monotonic() + 60
+    try:
+        while process.poll() is None and not list(Path().glob(".fluxwarp-*")) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        process.send_signal(signal.SIGINT)
+        assert b"cancelled" in process.communicate(timeout=60)[1] and process.returncode == 1
+    finally:
+        process.kill()
     assert sorted(os.listdir()) == ["in.npy", "out.npy"] and Path("out.npy").read_text() == "precious"
 
 

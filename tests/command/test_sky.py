@@ -176,3 +176,14 @@ def test_the_default_grid_is_north_up_and_holds_every_frame(run):
     assert (fits.getdata("o.fits") * coverage).sum() == pytest.approx(1800, rel=1e-12)
     np.save("c.npy", np.ones((3, 3)))
     run.fails("coadd", "o.fits", "a.fits", "c.npy", saying=["c.npy", "world coordinates"])
+
+
+def test_a_forgotten_output_name_does_not_cost_a_frame(run):
+    for name, level in [("a.fits", 1.0), ("b.fits", 2.0), ("c.fits", 4.0)]:
+        fits.writeto(name, np.full((8, 8), level), header((8, 8)))
+    run.fails("coadd", "a.fits", "b.fits", "c.fits", saying=["a.fits", "--overwrite"], status=2)
+    assert_allclose(fits.getdata("a.fits"), 1)
+    run("coadd", "a.fits", "b.fits", "c.fits", "--overwrite")
+    assert_allclose(fits.getdata("a.fits"), 3)
+    run("coadd", "a.fits", "b.fits")
+    assert_allclose(fits.getdata("a.fits"), 2)

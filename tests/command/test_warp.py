@@ -142,6 +142,8 @@ def test_a_batch_finishes_despite_one_bad_file(run, image):
     assert_array_equal(np.load("done/Ünï.npy"), 2 * image[::-1, ::-1])
     assert_array_equal(np.load("done/in.c.npy"), 1)
     run.fails("warp", "in.npy", "Ünï.npy", "bad.npy", "--rotate", 1, saying=["folder"], status=2)
+    folded = run("warp", "in.npy", "Ünï.npy", "folded", "--expr", "abs(x - 5.5); y")["warnings"]
+    assert [warning.split(": the transform folds")[0] for warning in folded] == ["in.npy", "Ünï.npy"]
 
 
 def test_demo(run):

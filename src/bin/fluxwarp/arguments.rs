@@ -131,6 +131,9 @@ pub struct CoaddArguments {
     /// The frames
     #[arg(value_name = "IN", required = true)]
     pub inputs: Vec<PathBuf>,
+    /// Write over OUT even if it is a sky image that is not an earlier co-add
+    #[arg(long)]
+    pub overwrite: bool,
     /// A FITS file or text header that gives the grid [default: north up, holding every frame]
     #[arg(long, value_name = "TARGET")]
     pub to: Option<PathBuf>,

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use fluxwarp::io::{ImageReader, Layout, Wcs};
+use fluxwarp::io::{Header, ImageReader, Layout, Wcs};
 use fluxwarp::{Coadd, Output, Precision, Real, Report, Shapes, Size};
 
 use crate::arguments::{CoaddArguments, ValueArguments};
@@ -13,6 +13,9 @@ use crate::results::{Frame, Paths, Writers};
 use crate::summary::Summary;
 use crate::{Failure, Outcome, files, picture, sky};
 
+/// In the history of every result.
+const MARK: &str = "co-add of";
+
 pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
     let CoaddArguments { inputs, frame_weights, .. } = arguments;
     if let Some(weights) = frame_weights.as_ref().filter(|weights| weights.0.len() != inputs.len()) {
@@ -21,6 +24,13 @@ pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
     let paths = Paths::new(&arguments.output, &arguments.results);
     paths.check_formats()?;
     files::check_distinct(inputs.iter().chain(&arguments.to), paths.all())?;
+    if !arguments.overwrite && could_be_a_frame(&paths.image) {
+        return Err(Failure::Usage(format!(
+            "{} is a sky image, and would be written over: the first name is OUT. Put a new name before the frames, \
+             or add --overwrite",
+            paths.image.display()
+        )));
+    }
 
     // Every header is checked before the long work starts.
     let (mut summary, mut grids, mut precision) = (Summary::default(), Vec::new(), Precision::F32);
@@ -43,6 +53,13 @@ pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
     Ok(())
 }
 
+/// `coadd *.fits`, with OUT forgotten, names a frame as the output.
+fn could_be_a_frame(path: &Path) -> bool {
+    let is_co_add = |header: &Header| header.history().any(|line| line.starts_with("fluxwarp") && line.contains(MARK));
+    ImageReader::open(path)
+        .is_ok_and(|image| image.header().is_some_and(|header| header.has_wcs() && !is_co_add(header)))
+}
+
 struct Job<'a> {
     arguments: &'a CoaddArguments,
     console: &'a Console,
@@ -60,7 +77,7 @@ impl Job<'_> {
         (layout.size, layout.sample) =
             (*size, files::stored_type::<T>(&paths.image, arguments.results.depth, layout.sample)?);
         let mut header =
-            sky::result_header(first.header(), Some(wcs), &format!("{weighting} co-add of {} frames", inputs.len()));
+            sky::result_header(first.header(), Some(wcs), &format!("{weighting} {MARK} {} frames", inputs.len()));
         inputs.iter().for_each(|path| header.add_history(&format!("frame {}", sky::file_name(path))));
         let mut writers = Writers::create::<T>(paths, &layout, &header)?;
 
@@ -122,7 +139,7 @@ impl Job<'_> {
         };
         let tolerance = arguments.tolerance.unwrap_or(sky::TOLERANCE);
         let mut geometry =
-            sky::source(Some(&image))?.geometry_to(&self.target.0, [layout.size, self.target.1], tolerance)?;
+            sky::source(Some(&image))?.geometry_to(&self.target.0, layout.size, self.target.1, tolerance)?;
         if let Some([width, height]) = arguments.pixfrac {
             geometry = geometry.shapes(Shapes::pixfrac(width, height)?)?;
         }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use fluxwarp::io::{ImageReader, Layout};
-use fluxwarp::{Input, Real};
+use fluxwarp::{Input, Precision, Real};
 
 use crate::arguments::ValueArguments;
 use crate::{Failure, Outcome, files};
@@ -50,6 +50,7 @@ impl<T: Real> Companions<T> {
 
 /// A mask, weights, variance or flags: one plane for the whole image, or one for each of its planes.
 pub struct Companion<V> {
+    path: PathBuf,
     reader: ImageReader,
     planes_per_frame: Option<usize>,
     convert: fn(&mut ImageReader) -> Outcome<Vec<V>>,
@@ -80,8 +81,14 @@ impl<V> Companion<V> {
                 image.size
             )));
         }
-        let values = if is_single { convert(&mut reader)? } else { Vec::new() };
-        Ok(Some(Self { reader, planes_per_frame: (!is_single).then_some(image.color.channels()), convert, values }))
+        let values = if is_single { convert(&mut reader).map_err(|failure| failure.about(path))? } else { Vec::new() };
+        Ok(Some(Self {
+            path: path.clone(),
+            reader,
+            planes_per_frame: (!is_single).then_some(image.color.channels()),
+            convert,
+            values,
+        }))
     }
 
     /// Moves on to the planes for the image's next `frames` frames.
@@ -89,15 +96,24 @@ impl<V> Companion<V> {
         if let Some(planes) = self.planes_per_frame {
             self.values.clear();
             while self.values.len() < frames * planes * self.reader.layout().size.pixels() {
-                self.values.append(&mut (self.convert)(&mut self.reader)?);
+                self.values.append(&mut (self.convert)(&mut self.reader).map_err(|failure| failure.about(&self.path))?);
             }
         }
         Ok(())
     }
 }
 
+/// Weights that overflowed, or all sank to zero, would pass for missing pixels.
 fn as_values<T: Real>(reader: &mut ImageReader) -> Outcome<Vec<T>> {
-    Ok(reader.read_frame()?)
+    if T::PRECISION == Precision::F64 || reader.layout().sample.precision() == Precision::F32 {
+        return Ok(reader.read_frame()?);
+    }
+    let values = reader.read_frame::<f64>()?;
+    let largest = values.iter().filter(|value| value.is_finite()).fold(0.0, |largest, value| value.abs().max(largest));
+    if largest != 0.0 && !(largest as f32).is_normal() {
+        return Err(Failure::Job(format!("its values reach {largest:e}, which f32 cannot hold; add --precision f64")));
+    }
+    Ok(values.into_iter().map(T::from_f64).collect())
 }
 
 pub fn as_mask(reader: &mut ImageReader) -> Outcome<Vec<bool>> {

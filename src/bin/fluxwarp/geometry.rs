@@ -76,16 +76,34 @@ impl GeometryArguments {
                 is_preset && has_grid,
                 "--rotate, --resize, --camera and --to work in pixels, and cannot be used with extents or edges",
             ),
+            (self.pixmap.is_some() && has_grid, "--pixmap is in pixels, which extents and edges replace; use --mesh"),
+            (self.fisheye && self.camera.is_none(), "--fisheye applies to --camera"),
             (self.resize && self.size.is_none(), "--resize needs --size"),
             (self.extent.is_some() && self.size.is_none(), "--extent needs --size"),
         ];
         rules.into_iter().find(|(broken, _)| *broken).map_or(Ok(()), |(_, rule)| Err(rule))
+    }
+
+    /// Has the library judge the values that were typed, which needs no file.
+    fn check_values(&self) -> fluxwarp::Result<()> {
+        let pixel = Size::new(1, 1);
+        self.affine.map(Transform::affine).transpose()?;
+        self.homography.map(Transform::homography).transpose()?;
+        self.rotate.map(|degrees| Transform::rotate(degrees, pixel, pixel)).transpose()?;
+        self.expr.as_ref().map(|text| Transform::formula(text, pixel)).transpose()?;
+        self.pixfrac.map(|[width, height]| Shapes::pixfrac(width, height)).transpose()?;
+        for [x0, x1, y0, y1] in self.source_extent.into_iter().chain(self.extent) {
+            Grid::from_extent(pixel, [x0, x1], [y0, y1])?;
+        }
+        let geometry = Geometry::new(Transform::resize(pixel, pixel)?, pixel, self.size.unwrap_or(pixel))?;
+        geometry.subdivide(self.subdivide.unwrap_or(1))?.approximate(self.tolerance.unwrap_or(0.0)).map(drop)
     }
 }
 
 impl<'a> Recipe<'a> {
     pub fn new(arguments: &'a GeometryArguments) -> Outcome<Self> {
         arguments.check().map_err(|rule| Failure::Usage(rule.into()))?;
+        arguments.check_values().map_err(Failure::of_argument)?;
         let table = match (&arguments.mesh, &arguments.pixmap) {
             (Some(path), _) => {
                 let ([rows, columns, _], values) = read_points(path, "(H+1, W+1, 2)")?;
@@ -154,7 +172,7 @@ impl<'a> Recipe<'a> {
             Some((to, _)) => {
                 let from = sky::source(image)?;
                 warnings.extend(from.warnings().iter().chain(to.warnings()).cloned());
-                from.geometry_to(to, [source, target], arguments.tolerance.unwrap_or(sky::TOLERANCE))?
+                from.geometry_to(to, source, target, arguments.tolerance.unwrap_or(sky::TOLERANCE))?
             }
             None => Geometry::new(
                 transform.clone(),

@@ -37,6 +37,14 @@ enum Failure {
 }
 
 impl Failure {
+    /// A value that can never be right is wrong usage; one past a limit is not.
+    fn of_argument(error: fluxwarp::Error) -> Self {
+        match error {
+            fluxwarp::Error::InvalidInput(_) => Self::Usage(error.to_string()),
+            other => other.into(),
+        }
+    }
+
     /// Puts a file's name before the message, unless it starts with that already.
     fn about(self, path: &std::path::Path) -> Self {
         let (name, message) = (path.display().to_string(), self.to_string());

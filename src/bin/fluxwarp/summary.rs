@@ -34,6 +34,11 @@ impl Summary {
         }
     }
 
+    /// Takes over the warnings that another job has printed.
+    pub fn gather_warnings(&mut self, other: &Self, input: &Path) {
+        self.warnings.extend(other.warnings.iter().map(|warning| format!("{}: {warning}", input.display())));
+    }
+
     pub fn output(&mut self, path: &Path, size: Size, weighting: Weighting, precision: Precision) {
         self.field("output", path.to_string_lossy());
         self.field("size", [size.width, size.height]);

@@ -129,6 +129,14 @@ impl Header {
         self.records.retain(|record| !name(record).eq_ignore_ascii_case(keyword));
     }
 
+    /// The text of each `HISTORY` card.
+    pub fn history(&self) -> impl Iterator<Item = &str> {
+        self.records.iter().filter(|record| name(record) == "HISTORY").filter_map(|record| match record.view() {
+            RecordView::Commentary { text, .. } => text,
+            _ => None,
+        })
+    }
+
     /// Adds `HISTORY` cards. Any text is safe: it is wrapped, and what is not printable ASCII becomes `?`.
     pub fn add_history(&mut self, text: &str) {
         self.records.extend(commentary("HISTORY", text));

@@ -230,7 +230,8 @@ impl Wcs {
     pub fn geometry_to(
         &self,
         target: &Self,
-        [source_size, target_size]: [Size; 2],
+        source_size: Size,
+        target_size: Size,
         tolerance: f64,
     ) -> Result<Geometry<'static>> {
         let rounding = (ROUNDING_DEGREES / target.pixel_scale()).min(1e-3);

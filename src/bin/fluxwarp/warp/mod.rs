@@ -52,14 +52,16 @@ fn run_batch<'a>(
     console: &Console,
 ) -> Outcome {
     let (mut reports, mut failures, mut ledger) = (Vec::new(), Vec::new(), Ledger::default());
+    let mut summary = Summary::default();
     for (input, paths) in jobs {
         match paths.check_formats().and_then(|()| warp_file(input, paths, arguments, warper, console)) {
-            Ok(summary) => {
+            Ok(own) => {
                 if !arguments.results.json {
                     console::print(format_args!("{} -> {}", input.display(), paths.image.display()));
                 }
-                ledger += summary.ledger.unwrap_or_default();
-                reports.push(summary.to_json());
+                ledger += own.ledger.unwrap_or_default();
+                summary.gather_warnings(&own, input);
+                reports.push(own.to_json());
             }
             Err(cancelled @ Failure::Library(Error::Cancelled)) => return Err(cancelled),
             Err(failure) => {
@@ -70,7 +72,6 @@ fn run_batch<'a>(
         }
     }
     let (written, failed) = (reports.len(), failures.len());
-    let mut summary = Summary::default();
     summary.field("backend", reports.first().map(|report| report["backend"].clone()));
     summary.line("wrote", format_args!("{written} of {} files", written + failed));
     summary.ledger(ledger, warper.weighting());
