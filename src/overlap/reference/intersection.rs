@@ -62,12 +62,13 @@ fn extent([a, b, c]: [Point; 3]) -> f64 {
 /// a point on a side counts as inside.
 fn barycentric(point: Point, [u, v, w]: [Point; 3]) -> [f64; 3] {
     let sign = cross(u, v, w).signum();
-    [(v, w), (w, u), (u, v)].map(|(a, b)| {
+    let facing = |a: Point, b: Point| {
         let (near, far) = if distance(point, a) <= distance(point, b) { (a, b) } else { (b, a) };
         let component = cross(near, far, point) * if near == a { sign } else { -sign };
         let rounding = TOLERANCE * distance(near, far) * distance(near, point);
         if component.abs() <= rounding { 0.0 } else { component }
-    })
+    };
+    [facing(v, w), facing(w, u), facing(u, v)]
 }
 
 fn pruned(points: Vec<Point>, tolerance: f64) -> Vec<Point> {
