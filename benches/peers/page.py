@@ -68,7 +68,7 @@ def draw(contests: list[Contest], path: Path) -> None:
     figure = Figure(figsize=(8, 3.6), layout="constrained")
     axes = figure.subplots()
     colours = ["#2a6fb0" if contest.ratio >= 1 else "#999999" for contest in contests]
-    labels = [f"{contest.work}\nagainst {contest.peer}" for contest in contests]
+    labels = [f"{contest.work}\nagainst {contest.peer}".replace("`", "") for contest in contests]
     bars = axes.barh(labels, [contest.ratio for contest in contests], color=colours)
     axes.bar_label(bars, fmt="{:.1f}x", padding=3)
     axes.axvline(1, color="black", linewidth=0.8)
