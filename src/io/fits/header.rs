@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use fits_well::header::{Record, RecordView, Value};
+use fits_well::header::{CommentaryName, Record, RecordView, Value};
 
 use super::keywords::{self, Role};
 use super::{Hdu, Wcs, cards};
@@ -124,15 +124,15 @@ impl Header {
         ["CTYPE1", "CTYPE2", "CRVAL1", "CRPIX1"].iter().any(|keyword| self.value(keyword).is_some())
     }
 
-    /// Removes the cards of a keyword.
+    /// Removes the cards that give a keyword a value.
     pub fn remove(&mut self, keyword: &str) {
         self.records.retain(|record| !name(record).eq_ignore_ascii_case(keyword));
     }
 
     /// The text of each `HISTORY` card.
     pub fn history(&self) -> impl Iterator<Item = &str> {
-        self.records.iter().filter(|record| name(record) == "HISTORY").filter_map(|record| match record.view() {
-            RecordView::Commentary { text, .. } => text,
+        self.records.iter().filter_map(|record| match record.view() {
+            RecordView::Commentary { name, text } if name == CommentaryName::HISTORY => text,
             _ => None,
         })
     }
