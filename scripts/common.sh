@@ -44,7 +44,7 @@ use_environment() {
         "$python" -m venv "$folder"
     fi
     if [ -e "$folder/bin/activate" ]; then . "$folder/bin/activate"; else . "$folder/Scripts/activate"; fi
-    python -m pip install --quiet --disable-pip-version-check "$@"
+    python -m pip install --quiet --disable-pip-version-check --no-compile "$@"
 }
 
 # Mesa complains on every start if this is missing, as it is in containers.
