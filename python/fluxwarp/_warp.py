@@ -117,7 +117,7 @@ class Warp:
         """Whether this is one plane that needs no converting. Preparing a small one costs more than warping it."""
         if type(image) is not np.ndarray or image.shape != self.shape_in:
             return False
-        has_result_type = image.dtype == np.float64 or (image.dtype == np.float32 and self._native.precision == "f32")
+        has_result_type = image.dtype == self._result_type(image.dtype)
         return bool(has_result_type and image.flags.c_contiguous and image.flags.aligned)
 
     def apply(

@@ -8,6 +8,10 @@ use rayon::prelude::*;
 /// A running sum of n like terms drifts by up to n × 5e-17 of itself. Past this many, that would show in δ.
 pub const LONG_SUM: usize = 256;
 
+/// Up to this many terms, work stays on one thread. [`Warp::apply`](crate::Warp::apply) promises that, and the Python
+/// package relies on it after a fork.
+pub const SERIAL: usize = 1 << 16;
+
 pub trait Accumulator: Zeroable + Copy + Send {
     fn add(&mut self, term: f64);
     fn total(self) -> f64;
@@ -49,7 +53,6 @@ impl Accumulator for Compensated {
 
 /// A pairwise sum: its error grows with the logarithm of the length, and its order is fixed.
 pub fn sum(range: Range<usize>, term: &(impl Fn(usize) -> f64 + Sync)) -> f64 {
-    const SERIAL: usize = 1 << 16;
     let middle = range.start + range.len() / 2;
     let halves = [range.start..middle, middle..range.end];
     match range.len() {

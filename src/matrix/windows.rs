@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::Csr;
 use crate::apply::summation::LONG_SUM;
 use crate::memory::{Buffer, front};
+use crate::size::Rect;
 use crate::{Real, Result, Size};
 
 /// Rows that share a shape.
@@ -111,23 +112,12 @@ impl<W: Real> Windows<W> {
     }
 }
 
-/// The first and last source pixels, on each axis, that some entries have.
-#[derive(Clone, Copy)]
-struct Bounds {
-    left: usize,
-    right: usize,
-    top: usize,
-    bottom: usize,
-}
-
-impl Bounds {
-    fn of(columns: &[u32], side: u32) -> Option<Self> {
-        let (top, bottom) = ((columns.first()? / side) as usize, (columns.last()? / side) as usize);
-        let (left, right) = columns
-            .iter()
-            .fold((u32::MAX, 0), |(left, right), column| (left.min(column % side), right.max(column % side)));
-        Some(Self { left: left as usize, right: right as usize, top, bottom })
-    }
+/// The source pixels that hold these columns, if there are any.
+fn bounds_of(columns: &[u32], side: u32) -> Option<Rect> {
+    let (top, bottom) = ((columns.first()? / side) as usize, (columns.last()? / side) as usize);
+    let (left, right) =
+        columns.iter().fold((u32::MAX, 0), |(left, right), column| (left.min(column % side), right.max(column % side)));
+    Some(Rect::new(left as usize..right as usize + 1, top..bottom + 1))
 }
 
 /// Finds the windows of one group's rows, given their columns.
@@ -140,10 +130,10 @@ fn shape<'a>(
     let mut bounds = [None; GROUP];
     let (mut width, mut height, mut entries, mut empty_rows) = (0, 0, 0, u16::MAX);
     for (row, columns) in rows.enumerate() {
-        bounds[row] = Bounds::of(columns, source.width as u32);
-        let Some(Bounds { left, right, top, bottom }) = bounds[row] else { continue };
-        corners[row] = (top * source.width + left) as u32;
-        (width, height) = (width.max(right - left + 1), height.max(bottom - top + 1));
+        bounds[row] = bounds_of(columns, source.width as u32);
+        let Some(own) = bounds[row] else { continue };
+        corners[row] = (own.top * source.width + own.left) as u32;
+        (width, height) = (width.max(own.width()), height.max(own.height()));
         (entries, empty_rows) = (entries + columns.len(), empty_rows & !(1 << row));
     }
     let unshaped = Group { empty_rows, ..Group::zeroed() };
@@ -170,7 +160,7 @@ fn shape<'a>(
 }
 
 /// The strips that windows with these bounds begin in, if there are any, and the lines that they then need.
-fn as_strips(bounds: &[Option<Bounds>; GROUP], side: usize) -> Option<(Strips, usize)> {
+fn as_strips(bounds: &[Option<Rect>; GROUP], side: usize) -> Option<(Strips, usize)> {
     let (mut strips, mut lines) = (Strips::zeroed(), 0);
     for (half, bounds) in bounds.chunks(HALF).enumerate() {
         let corners = bounds.iter().flatten().map(|own| (own.left, own.top));
@@ -179,7 +169,7 @@ fn as_strips(bounds: &[Option<Bounds>; GROUP], side: usize) -> Option<(Strips, u
         for (own, offset) in bounds.iter().zip(&mut strips.offsets[half * HALF..]) {
             let Some(own) = own else { continue };
             *offset = (own.left - left < HALF).then_some((own.left - left) as u8)?;
-            lines = lines.max(own.bottom - top + 1);
+            lines = lines.max(own.bottom - top);
         }
     }
     Some((strips, lines))

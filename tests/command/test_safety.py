@@ -46,7 +46,7 @@ def limited(name, amount):
         (["--rotate", 1, "--size", "0x5"], "0x5", 2),
         (["--affine", "1,0,nan,0,1,0"], "finite", 2),
         (["--expr", "x +; y"], "character 4", 2),
-        (["--rotate", 1, "--pixfrac", 2], "2", 2),
+        (["--rotate", 1, "--pixfrac", 2], "pixfrac is 2", 2),
         (["--rotate", 1, "--subdivide", 0], "at least 1", 2),
         (["--rotate", 1, "--fisheye"], "--camera", 2),
         (["--pixmap", "in.npy", "--extent", "0,1,0,1", "--size", "9x9"], "--pixmap is in pixels", 2),

@@ -7,7 +7,7 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
 use self::dense::{Dense, Sums};
-use super::summation::sum;
+use super::summation::{SERIAL, sum};
 use crate::Real;
 use crate::matrix::Csr;
 use crate::matrix::windows::{GROUP, HALF, Windows};
@@ -16,7 +16,7 @@ use crate::memory::{front, prefetch};
 /// How many lines of the target ahead source values are fetched.
 const LINES_AHEAD: usize = 3;
 /// The least and most rows plus entries in one task. A larger one uses more of each cache line that it fetches.
-const TASK_SIZES: [usize; 2] = [1 << 16, 1 << 19];
+const TASK_SIZES: [usize; 2] = [SERIAL, 1 << 19];
 
 /// Cuts the rows into ranges of similar work, between groups. A small matrix makes one, and starts no thread pool.
 pub fn tasks<W: Real>(csr: &Csr<W>) -> impl Iterator<Item = Range<usize>> {

@@ -65,7 +65,7 @@ impl<V> Companion<V> {
         convert: fn(&mut ImageReader) -> Outcome<Vec<V>>,
     ) -> Outcome<Option<Self>> {
         let Some(path) = path else { return Ok(None) };
-        let mut reader = files::open_image(path, None)?;
+        let reader = files::open_image(path, None)?;
         let own = reader.layout().clone();
         let significant = |layout: &Layout| layout.shape().into_iter().filter(|side| *side > 1).collect::<Vec<_>>();
         let is_single = own.frames() == 1 && own.color.channels() == 1;
@@ -81,14 +81,16 @@ impl<V> Companion<V> {
                 image.size
             )));
         }
-        let values = if is_single { convert(&mut reader).map_err(|failure| failure.about(path))? } else { Vec::new() };
-        Ok(Some(Self {
-            path: path.clone(),
-            reader,
-            planes_per_frame: (!is_single).then_some(image.color.channels()),
-            convert,
-            values,
-        }))
+        let planes_per_frame = (!is_single).then_some(image.color.channels());
+        let mut companion = Self { path: path.clone(), reader, planes_per_frame, convert, values: Vec::new() };
+        if is_single {
+            companion.values = companion.read_frame()?;
+        }
+        Ok(Some(companion))
+    }
+
+    fn read_frame(&mut self) -> Outcome<Vec<V>> {
+        (self.convert)(&mut self.reader).map_err(|failure| failure.about(&self.path))
     }
 
     /// Moves on to the planes for the image's next `frames` frames.
@@ -96,7 +98,8 @@ impl<V> Companion<V> {
         if let Some(planes) = self.planes_per_frame {
             self.values.clear();
             while self.values.len() < frames * planes * self.reader.layout().size.pixels() {
-                self.values.append(&mut (self.convert)(&mut self.reader).map_err(|failure| failure.about(&self.path))?);
+                let mut frame = self.read_frame()?;
+                self.values.append(&mut frame);
             }
         }
         Ok(())

@@ -84,13 +84,25 @@ impl GeometryArguments {
         rules.into_iter().find(|(broken, _)| *broken).map_or(Ok(()), |(_, rule)| Err(rule))
     }
 
+    /// The transform that needs no file; the identity if none was typed.
+    fn typed_transform(&self, source: Size, target: Size) -> fluxwarp::Result<Transform<'static>> {
+        if let Some(matrix) = self.homography {
+            Transform::homography(matrix)
+        } else if let Some(degrees) = self.rotate {
+            Transform::rotate(degrees, source, target)
+        } else if let Some(text) = &self.expr {
+            Transform::formula(text, source)
+        } else if self.resize {
+            Transform::resize(source, target)
+        } else {
+            Transform::affine(self.affine.unwrap_or([1.0, 0.0, 0.0, 0.0, 1.0, 0.0]))
+        }
+    }
+
     /// Has the library judge the values that were typed, which needs no file.
     fn check_values(&self) -> fluxwarp::Result<()> {
         let pixel = Size::new(1, 1);
-        self.affine.map(Transform::affine).transpose()?;
-        self.homography.map(Transform::homography).transpose()?;
-        self.rotate.map(|degrees| Transform::rotate(degrees, pixel, pixel)).transpose()?;
-        self.expr.as_ref().map(|text| Transform::formula(text, pixel)).transpose()?;
+        self.typed_transform(pixel, pixel)?;
         self.pixfrac.map(|[width, height]| Shapes::pixfrac(width, height)).transpose()?;
         for [x0, x1, y0, y1] in self.source_extent.into_iter().chain(self.extent) {
             Grid::from_extent(pixel, [x0, x1], [y0, y1])?;
@@ -217,16 +229,8 @@ impl<'a> Recipe<'a> {
             table.clone()
         } else if let Some(camera) = &self.camera {
             camera.undistortion()?
-        } else if let Some(matrix) = arguments.homography {
-            Transform::homography(matrix)?
-        } else if let Some(degrees) = arguments.rotate {
-            Transform::rotate(degrees, source, target)?
-        } else if let Some(text) = &arguments.expr {
-            Transform::formula(text, source)?
-        } else if arguments.resize {
-            Transform::resize(source, target)?
         } else {
-            Transform::affine(arguments.affine.unwrap_or([1.0, 0.0, 0.0, 0.0, 1.0, 0.0]))?
+            arguments.typed_transform(source, target)?
         };
         if arguments.origin == Some(Origin::Center) {
             transform = transform.origin_center();
