@@ -39,7 +39,7 @@ fn value_bits(tally: Tally) -> vec4<u32> {
     return select(vec4(frames.empty), bitcast<vec4<u32>>(value), reached);
 }
 
-// Within two roundings of 1 is 1, as on the host.
+// Within the accuracy of f32 areas, 1 is 1, as on the host.
 fn as_coverage(cover: vec4<f32>) -> vec4<f32> {
-    return select(cover, vec4(1.0), cover >= vec4(1.0 - 2.4e-7));
+    return select(cover, vec4(1.0), cover >= vec4(1.0 - 1.0e-5));
 }

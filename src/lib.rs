@@ -41,7 +41,7 @@ mod transform;
 pub use apply::{Coadd, Input, Inverse, InverseOptions, Ledger, Output, Report, warp, warp_into};
 pub use error::{Error, GpuFault, Result};
 pub use matrix::Warp;
-pub use mesh::{Geometry, Grid, PixelCounts, Shapes};
+pub use mesh::{Geometry, Grid, PixelCounts, Shapes, Wrap};
 pub use options::{Backend, Options, Precision, Weighting};
 pub use overlap::reference::triangle_intersection_area;
 pub use progress::Progress;

@@ -14,6 +14,8 @@ pub const OVERLAP_ALLOWANCE: u64 = 1 << 27;
 pub const MAX_COORDINATE: f64 = 1e100;
 /// Pieces along one side of a subdivided pixel.
 pub const MAX_SUBDIVISION: usize = 64;
+/// Periods that one pixel may span along a periodic axis; it is cut once for each.
+pub const MAX_TURNS: usize = 64;
 /// Vertices of one polygonal pixel; checking it for crossings is quadratic.
 pub const MAX_POLYGON_VERTICES: usize = 1024;
 /// Nesting of a formula, which its parser follows on the stack.

@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._results import Ledger, Result
+from . import _native
+from ._results import Result, read_ledger
 
 Shape = tuple[int, int]
 Array = NDArray[Any]
@@ -52,7 +53,8 @@ def holding(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 def is_lazy(array: object) -> bool:
-    return hasattr(array, "__dask_graph__")
+    """An xarray has a graph only if a Dask array is behind it."""
+    return getattr(array, "__dask_graph__", lambda: None)() is not None
 
 
 _Arrays = TypeVar("_Arrays", "Planes", "Buffers")
@@ -73,6 +75,7 @@ class Planes:
     weights: Array | None
     variance: Array | None
     flags: Array | None
+    nodata: float | None = None
 
     @staticmethod
     def of(
@@ -81,6 +84,7 @@ class Planes:
         weights: ArrayLike | None = None,
         variance: ArrayLike | None = None,
         flags: ArrayLike | None = None,
+        nodata: float | None = None,
     ) -> tuple[Planes, tuple[int, ...]]:
         """Also returns the image's leading axes."""
         values = as_real(image, "the image")
@@ -103,7 +107,7 @@ class Planes:
             if isinstance(given, np.ma.MaskedArray) and (own := companion(np.ma.getmaskarray(given), name)) is not None:
                 bad = own if bad is None else np.logical_or(bad, own)
         others = companion(weights, "weights"), companion(variance, "variance"), _as_flags(companion(flags, "flags"))
-        return Planes(values.reshape(-1, *plane), bad, *others), leading
+        return Planes(values.reshape(-1, *plane), bad, *others, _as_stored(nodata, values.dtype)), leading
 
     @property
     def shape(self) -> Shape:
@@ -117,24 +121,42 @@ class Planes:
         def convert(array: Array | None, to: DTypeLike) -> Array | None:
             return None if array is None else contiguous(array, to)
 
-        for name, array in [("weights", self.weights), ("variance", self.variance)]:
-            if array is not None and array.dtype.kind == "f" and array.itemsize > dtype.itemsize:
-                _require_range(array, dtype, name)
         # Comparing gives proper booleans, whatever bytes were viewed as them.
-        mask = None if self.mask is None else contiguous(self.mask != 0, np.bool_)
-        others = convert(self.weights, dtype), convert(self.variance, dtype), convert(self.flags, np.uint32)
-        return Planes(contiguous(self.image, dtype), mask, *others)
+        mask = None if self.mask is None else self.mask != 0
+        nodata = self.nodata
+        if nodata is not None and holding(self.image.dtype).itemsize > dtype.itemsize:
+            # Once narrowed, its neighbours could not be told from it.
+            mask, nodata = (self.image == nodata) | (False if mask is None else mask), None
+        for name, array in [("the image", self.image), ("weights", self.weights), ("variance", self.variance)]:
+            if array is not None and array.dtype.kind == "f" and array.itemsize > dtype.itemsize:
+                _require_range(array, mask, dtype, name)
+        with np.errstate(over="ignore"):
+            others = convert(self.weights, dtype), convert(self.variance, dtype), convert(self.flags, np.uint32)
+            return Planes(contiguous(self.image, dtype), convert(mask, np.bool_), *others, nodata)
 
     def groups(self, values_at_once: int) -> Iterator[slice]:
         step = max(1, values_at_once // math.prod(self.shape))
         return (slice(first, first + step) for first in range(0, len(self.image), step))
 
 
-def _require_range(array: Array, dtype: np.dtype[Any], name: str) -> None:
-    """Weights that overflowed, or all sank to zero, would pass for missing pixels."""
-    largest, limits = np.abs(array).max(where=np.isfinite(array), initial=0), np.finfo(dtype)
-    if largest != 0 and not limits.tiny <= largest <= limits.max:
-        raise ValueError(f"{name} reaches {largest:.1e}, which {dtype} cannot hold; rescale it, or warp in float64")
+def _as_stored(nodata: float | None, dtype: np.dtype[Any]) -> float | None:
+    """The no-data value as an image of this type holds it, if it can."""
+    if nodata is None:
+        return None
+    if dtype.kind != "f":
+        return float(nodata) if float(nodata).is_integer() else None
+    with np.errstate(over="ignore"):
+        return float(dtype.type(nodata))
+
+
+def _require_range(array: Array, mask: Array | None, dtype: np.dtype[Any], name: str) -> None:
+    """Values that overflowed would pass for missing, as would a weight that sank to zero."""
+    counts = np.isfinite(array) & (array != 0) & (True if mask is None else ~mask)
+    sizes, limits = np.broadcast_to(np.abs(array), counts.shape), np.finfo(dtype)
+    ends = [sizes.max(where=counts, initial=0), sizes.min(where=counts, initial=1) if name == "weights" else 1]
+    for size in ends:
+        if size != 0 and not limits.tiny <= size <= limits.max:
+            raise ValueError(f"{name} reaches {size:.1e}, which {dtype} cannot hold; rescale it, or warp in float64")
 
 
 def _as_flags(flags: Array | None) -> Array | None:
@@ -156,14 +178,25 @@ class Buffers:
     variance: Array | None = None
     flags: Array | None = None
     fill: float | None = None
+    min_coverage: float = 0.0
+    ledger: _native.Ledger | None = None
 
     @staticmethod
-    def full(shape: tuple[int, ...], dtype: np.dtype[Any], variance: bool, flags: bool, fill: float | None) -> Buffers:
+    def full(
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        variance: bool,
+        flags: bool,
+        fill: float | None,
+        min_coverage: float,
+    ) -> Buffers:
+        always = np.empty(shape, dtype), np.empty(shape, dtype), np.empty(shape, dtype)
         optional = np.empty(shape, dtype) if variance else None, np.empty(shape, np.uint32) if flags else None
-        return Buffers(np.empty(shape, dtype), np.empty(shape, dtype), np.empty(shape, dtype), *optional, fill)
+        return Buffers(*always, *optional, fill, min_coverage, _native.Ledger())
 
-    def result(self, leading: tuple[int, ...], ledger: Ledger | None) -> Result:
-        assert self.coverage is not None and self.weights is not None
+    def result(self, leading: tuple[int, ...]) -> Result:
+        assert self.coverage is not None and self.weights is not None and self.ledger is not None
+        ledger = read_ledger(self.ledger)
         shape = (*leading, *self.image.shape[1:])
         variance, flags = (None if array is None else array.reshape(shape) for array in (self.variance, self.flags))
         image, coverage, weights = (array.reshape(shape) for array in (self.image, self.coverage, self.weights))

@@ -23,7 +23,8 @@ class Coadd:
     """A weighted mean of frames on one grid, taken one frame at a time in constant memory.
 
     Under "mean" each pixel is the weighted mean brightness of what covers it. Under "flux" it is the counts that
-    one frame would record there if it covered the whole pixel. Either way two identical frames give that frame back.
+    one frame would record there if it covered the whole pixel. Either way two identical frames give that frame back,
+    whatever the `pixfrac`.
     """
 
     def __init__(self, shape_out: Sequence[int], weighting: str = "flux", backend: str = "auto") -> None:
@@ -42,13 +43,14 @@ class Coadd:
         weights: ArrayLike | None = None,
         variance: ArrayLike | None = None,
         flags: ArrayLike | None = None,
+        nodata: float | None = None,
         **geometry: Unpack[GeometryOptions],
     ) -> Report:
         """Adds a frame. Its `weight`, such as its exposure time, multiplies its pixels' `weights`.
 
         A frame that is refused changes nothing; one interrupted midway makes the co-add unusable.
         """
-        planes, leading = Planes.of(image, mask, weights, variance, flags)
+        planes, leading = Planes.of(image, mask, weights, variance, flags, nodata)
         spec = realised(describe(transform, planes.shape, self._shape, geometry))
         given = [array.dtype for array in (planes.image, planes.weights, planes.variance) if array is not None]
         with self._lock:
@@ -61,11 +63,11 @@ class Coadd:
         pass_on(report, 1)
         return summarise(report)
 
-    def result(self, *, fill: float | None = None) -> Result:
-        """The image so far, in float64, with its weight map and, if every frame had one, its variance."""
+    def result(self, *, fill: float | None = None, min_coverage: float = 0.0) -> Result:
+        """The image so far, in float64, with its weight map, its ledger and, if every frame had one, its variance."""
         with self._lock:
             leading = self._leading or ()
             shape = (math.prod(leading), *self._shape)
-            buffers = Buffers.full(shape, np.dtype(np.float64), self._has_variance, self._has_flags, fill)
+            buffers = Buffers.full(shape, np.dtype(np.float64), self._has_variance, self._has_flags, fill, min_coverage)
             self._native.write_into(buffers)
-        return buffers.result(leading, None)
+        return buffers.result(leading)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -47,7 +47,7 @@ class GeometryOptions(TypedDict, total=False):
     - mapped corners, an array of shape (H+1, W+1, 2) whose last axis is (X, Y);
     - a `Pixmap` of mapped centres;
     - a 2x3 affine or 3x3 projective matrix;
-    - a function from arrays `x, y` to `X, Y`, which is called many times, from one thread at a time;
+    - a function from arrays `x, y` to `X, Y`, which is called many times, on the calling thread;
     - formulas such as `"x + 3*sin(y/10); y"`;
     - a `Sky`.
     """
@@ -73,7 +73,9 @@ class GeometryOptions(TypedDict, total=False):
     subdivide: int
     """Segments along each side of a pixel, for following curves."""
     refine: float
-    """Split pixels that bow by more than this many pixels, and cut those that the transform tears."""
+    """Split pixels that bow by more than this many pixels, and cut those on a seam or a limb."""
+    wrap: Literal["x", "y", "xy", "none"] | None
+    """These axes of the target, or with `backward` of the source, are periodic over their extent."""
     tolerance: float
     """Fit a costly function with polynomials wherever they are within this many pixels."""
 
@@ -83,6 +85,13 @@ class Side:
     shape: Shape
     extent: list[float] | None = None
     edges: tuple[list[float], list[float]] | None = None
+
+    @property
+    def ends(self) -> list[float]:
+        """Its extent, however it was given."""
+        if self.edges is not None:
+            return [self.edges[0][0], self.edges[0][-1], self.edges[1][0], self.edges[1][-1]]
+        return self.extent or [0.0, self.shape[1], 0.0, self.shape[0]]
 
 
 @dataclass(frozen=True)
@@ -100,6 +109,8 @@ class Spec:
     refine: float | None = None
     tolerance: float = 0.0
     snap: float = 0.0
+    periods: tuple[float | None, float | None] = (None, None)
+    has_f32_corners: bool = False
 
 
 class Checked:
@@ -157,9 +168,15 @@ def describe(
     if origin == "center" and (table is not None or isinstance(transform, Sky) or not in_pixels):
         raise ValueError("origin applies to a matrix, function or formula in pixel coordinates")
 
+    if backward and options.get("polygons") is not None:
+        raise NotImplementedError("shaped source pixels need a forward transform")
+
     settings: dict[str, Any] = {"backward": backward, "centred": origin == "center", **_shapes(source.shape, options)}
     settings |= {name: options[name] for name in ("refine", "tolerance") if name in options}
     settings["subdivide"] = min(max(operator.index(options.get("subdivide", 1)), 0), 2**31)
+    settings["periods"] = _periods(options.get("wrap"), source if backward else target)
+    corners = transform.centers if isinstance(transform, Pixmap) else None if table is None else transform
+    settings["has_f32_corners"] = _is_f32(corners) or _is_f32(options.get("polygons"))
     if isinstance(transform, Sky):
         from ._sky import describe_sky
 
@@ -183,7 +200,20 @@ def realised(spec: Spec) -> Spec:
         return spec
     table = spec.transform
     table = np.ma.filled(table.astype(float), np.nan) if isinstance(table, np.ma.MaskedArray) else table
-    return Spec(**{**vars(spec), "transform": contiguous(as_real(table, f"the {spec.kind}"), np.float64)})
+    return replace(spec, transform=contiguous(as_real(table, f"the {spec.kind}"), np.float64))
+
+
+def _periods(wrap: str | None, fixed: Side) -> tuple[float | None, float | None]:
+    if wrap not in (None, "none", "x", "y", "xy"):
+        raise ValueError(f"wrap is {wrap!r}; it must be 'x', 'y' or 'xy'")
+    x0, x1, y0, y1 = fixed.ends
+    return abs(x1 - x0) if wrap in ("x", "xy") else None, abs(y1 - y0) if wrap in ("y", "xy") else None
+
+
+def _is_f32(corners: Any) -> bool:
+    """Whether an array of corners, or the first of a list of them, has been rounded to 32 bits."""
+    dtype = getattr(corners[0] if isinstance(corners, list | tuple) and corners else corners, "dtype", None)
+    return isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize <= 4
 
 
 def _side(suffix: str, shape: Shape, options: Any) -> Side:

@@ -22,11 +22,11 @@ def like_image(companion: Any, image: Any, name: str) -> Any:
     return da.broadcast_to(companion, image.shape).rechunk(image.chunks)
 
 
-def _apply(image: Any, mask: Any, weights: Any, warp: Warp, fill: float | None) -> Any:
-    return warp.apply(image, mask=mask, weights=weights, fill=fill)
+def _apply(image: Any, mask: Any, weights: Any, warp: Warp, **keywords: Any) -> Any:
+    return warp.apply(image, mask=mask, weights=weights, **keywords)
 
 
-def apply_lazily(warp: Warp, image: Any, mask: Any, weights: Any, fill: float | None) -> Any:
+def apply_lazily(warp: Warp, image: Any, mask: Any, weights: Any, **keywords: Any) -> Any:
     """The matrix needs whole planes, so only the leading axes stay in chunks."""
     image = da.asarray(image)
     if image.shape[-2:] != warp.shape_in:
@@ -38,4 +38,4 @@ def apply_lazily(warp: Warp, image: Any, mask: Any, weights: Any, fill: float | 
     # As one node of the graph, the matrix travels to each worker once.
     shared = delayed(warp, traverse=False, pure=False)
     meta = np.empty((0,) * image.ndim, dtype)
-    return da.map_blocks(_apply, image, *companions, shared, fill, chunks=chunks, dtype=dtype, meta=meta)
+    return da.map_blocks(_apply, image, *companions, shared, chunks=chunks, dtype=dtype, meta=meta, **keywords)

@@ -12,7 +12,7 @@ from . import _native
 
 
 class FluxwarpWarning(UserWarning):
-    """A fold, unmapped pixels, or an inverse that should not be trusted."""
+    """The result may not be what was meant, as when the transform folds or misses the target."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,13 +28,18 @@ class Report:
 
 @dataclass(frozen=True, kw_only=True)
 class Ledger:
-    """Where the flux went. Under `flux` and `hemipixel`, in = out + outside + unmapped; delta is (in - out) / in."""
+    """Where the flux went. Under `flux` and `hemipixel`, in = out + outside + unmapped + trimmed.
+
+    `flux_trimmed` is what `min_coverage` took away, and `delta` is (in - out) / in. In a co-add each pixel's flux
+    counts by its own and its frame's weight, and `flux_out` is the sum of the image times the weight map.
+    """
 
     flux_in: float
     flux_out: float
     flux_outside: float
     flux_unmapped: float
     delta: float
+    flux_trimmed: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,7 +47,7 @@ class Result:
     """A warped or co-added image with its companions, all of one shape.
 
     `coverage` is the fraction of each pixel that valid source pixels cover, and `weights` is that with each
-    counted by its weight. `variance` and `flags` are there if the input had them, and `ledger` for a single warp.
+    counted by its weight. `variance` and `flags` are there if the input had them.
     """
 
     image: NDArray[Any]
@@ -76,6 +81,11 @@ def warn(message: str, depth: int) -> None:
 def pass_on(report: _native.Report, depth: int) -> None:
     for message in report.warnings:
         warn(message, depth + 1)
+
+
+def read_ledger(ledger: _native.Ledger) -> Ledger:
+    names = "flux_in", "flux_out", "flux_outside", "flux_unmapped", "flux_trimmed", "delta"
+    return Ledger(**dict(zip(names, ledger.terms, strict=True)))
 
 
 def summarise(report: _native.Report) -> Report:

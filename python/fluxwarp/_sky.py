@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import copy
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
-from ._arrays import Array
+from ._arrays import Array, Shape
 from ._geometry import Checked, Side, Sky, Spec
 
 try:
+    from astropy.coordinates import BarycentricMeanEcliptic, SkyCoord, Supergalactic
     from astropy.io.fits import Header
+    from astropy.time import Time
     from astropy.wcs import WCS
-    from astropy.wcs.utils import proj_plane_pixel_scales
+    from astropy.wcs.utils import proj_plane_pixel_scales, wcs_to_celestial_frame
     from astropy.wcs.wcsapi import BaseHighLevelWCS, BaseLowLevelWCS, HighLevelWCSWrapper
 except ImportError as error:
     raise ImportError("sky transforms need Astropy: pip install astropy") from error
@@ -38,65 +39,139 @@ def as_wcs(given: Any) -> Any:
     raise TypeError(f"expected a FITS header or a WCS, not {type(given).__name__}")
 
 
-def _two_axes(given: Any) -> Any:
-    wcs = as_wcs(given)
-    if isinstance(wcs, WCS) and wcs.naxis > 2 and wcs.has_celestial:
+class _FitsView:
+    """The sky as a FITS WCS sees it."""
+
+    def __init__(self, wcs: Any) -> None:
         tied = wcs.axis_correlation_matrix
-        if {wcs.wcs.lng, wcs.wcs.lat} == {0, 1} and not (tied[:2, 2:].any() or tied[2:, :2].any()):
-            return wcs.celestial
-    if wcs.low_level_wcs.pixel_n_dim != 2 or (isinstance(wcs, WCS) and not wcs.has_celestial):
-        raise NotImplementedError("the WCS must be celestial on the image's last two axes, apart from any others")
-    # WCSLIB keeps scratch in the object, which the caller may be using from another thread.
-    return copy.deepcopy(wcs) if isinstance(wcs, WCS) else wcs
+        if not wcs.has_celestial or {wcs.wcs.lng, wcs.wcs.lat} != {0, 1} or tied[:2, 2:].any() or tied[2:, :2].any():
+            raise NotImplementedError("the WCS must be celestial on the image's last two axes, apart from any others")
+        # WCSLIB keeps scratch in the object, which the caller may be using from another thread.
+        self.wcs = wcs.celestial if wcs.naxis > 2 else copy.deepcopy(wcs)
+        self.is_distorted = bool(self.wcs.has_distortion)
+        self.degrees_per_pixel = float(proj_plane_pixel_scales(self.wcs).min())
+        self.frame = _frame_of(self.wcs)
+
+    @property
+    def system(self) -> str:
+        axes = self.wcs.wcs
+        equinox = "" if math.isnan(axes.equinox) else f"{axes.equinox:g}"
+        return " ".join(filter(None, [f"{axes.lngtyp}/{axes.lattyp}", axes.radesys, equinox]))
+
+    def to_world(self, x: Array, y: Array) -> Any:
+        """A `SkyCoord`, or for a frame that is not known, longitudes and latitudes."""
+        values = self.wcs.pixel_to_world_values(x, y)
+        angles = values[self.wcs.wcs.lng], values[self.wcs.wcs.lat]
+        return angles if self.frame is None else SkyCoord(*angles, unit="deg", frame=self.frame)
+
+    def to_pixel(self, world: Any) -> tuple[Array, Array]:
+        if self.frame is not None:
+            there = world.transform_to(self.frame, merge_attributes=False).spherical
+            world = there.lon.deg, there.lat.deg
+        values = world if self.wcs.wcs.lng == 0 else world[::-1]
+        if not self.is_distorted:
+            x, y = self.wcs.world_to_pixel_values(*values)
+            return x, y
+        # Astropy warns if no point converges, so the reference point goes along.
+        padded = (np.append(axis, reference) for axis, reference in zip(values, self.wcs.wcs.crval, strict=True))
+        x, y = self.wcs.all_world2pix(*padded, 0, quiet=True)
+        return x[:-1], y[:-1]
 
 
-def _is_distorted(wcs: Any) -> bool:
-    return isinstance(wcs, WCS) and bool(wcs.has_distortion)
+def _frame_of(wcs: Any) -> Any:
+    """Left to itself, Astropy takes ecliptic and helioecliptic axes for equatorial ones."""
+    axes = wcs.wcs
+    if axes.lngtyp == "ELON" and axes.radesys in ("ICRS", "FK5", ""):
+        return BarycentricMeanEcliptic(equinox=Time(2000 if math.isnan(axes.equinox) else axes.equinox, format="jyear"))
+    if axes.lngtyp == "SLON":
+        return Supergalactic()
+    try:
+        frame = wcs_to_celestial_frame(wcs)
+    except ValueError:
+        return None
+    is_equatorial = frame.name in ("icrs", "fk5", "fk4", "fk4noeterms")
+    return None if is_equatorial and axes.lngtyp != "RA" else frame
 
 
-def _is_plain_sky(wcs: Any) -> bool:
-    return isinstance(wcs, WCS) and wcs.wcs.lngtyp in ("RA", "GLON", "ELON", "SLON")
+class _OtherView:
+    """The sky as any other WCS sees it, such as a gwcs."""
+
+    # Its inverse may be a fit, or found by iteration.
+    is_distorted = True
+    degrees_per_pixel = 1 / 3600
+
+    def __init__(self, wcs: Any, shape: Shape) -> None:
+        if wcs.low_level_wcs.pixel_n_dim != 2:
+            raise NotImplementedError("the WCS must be celestial on the image's last two axes, apart from any others")
+        bounds = wcs.low_level_wcs.pixel_bounds
+        if bounds is not None and hasattr(wcs, "bounding_box"):
+            spans = zip(bounds, shape[::-1], strict=True)
+            # The image's own rim does the work of such a box, which would hide the far corners of pixels across it.
+            if all(low <= -0.5 and high >= side - 0.5 for (low, high), side in spans):
+                wcs = copy.deepcopy(wcs)
+                wcs.bounding_box = None
+        self.wcs = wcs
+        centre = self.to_world(np.array([shape[1] / 2]), np.array([shape[0] / 2]))
+        self.frame = centre.frame.replicate_without_data() if isinstance(centre, SkyCoord) else None
+        self.system = "/".join(map(str, wcs.low_level_wcs.world_axis_physical_types))
+
+    def to_world(self, x: Array, y: Array) -> Any:
+        return self.wcs.pixel_to_world(x, y)
+
+    def to_pixel(self, world: Any) -> tuple[Array, Array]:
+        x, y = self.wcs.world_to_pixel(*world) if isinstance(world, list | tuple) else self.wcs.world_to_pixel(world)
+        return x, y
+
+
+_View = _FitsView | _OtherView
+
+
+def _views(sky: Sky, source: Shape, target: Shape) -> tuple[_View, _View]:
+    given = (as_wcs(sky.wcs_in), source), (as_wcs(sky.wcs_out), target)
+    first, second = (_FitsView(wcs) if isinstance(wcs, WCS) else _OtherView(wcs, shape) for wcs, shape in given)
+    if (first.frame is None or second.frame is None) and first.system != second.system:
+        raise NotImplementedError(
+            f"coordinates in {first.system} cannot be converted to {second.system}; for solar axes, import "
+            "sunpy.coordinates first"
+        )
+    # Two views of Suns of different sizes would not agree on which points are the same, so the source's size is taken.
+    radius = getattr(first.frame, "rsun", None)
+    if radius is not None and isinstance(second, _FitsView) and hasattr(second.frame, "rsun"):
+        second.frame = second.frame.replicate_without_data(rsun=radius)
+    return first, second
 
 
 class _PixelMap:
     """From the pixels of one WCS to those of another."""
 
-    def __init__(self, start: Any, end: Any) -> None:
+    def __init__(self, start: _View, end: _View) -> None:
         self._start, self._end = start, end
         # The far side of the Sun, or an inverse that diverged, lands somewhere all the same.
-        self._check_return = _is_distorted(end) or not (_is_plain_sky(start) and _is_plain_sky(end))
-
-    @staticmethod
-    def _across(start: Any, end: Any, x: Array, y: Array) -> tuple[Array, Array]:
-        world = start.pixel_to_world(x, y)
-        to_x, to_y = end.world_to_pixel(*world) if isinstance(world, list | tuple) else end.world_to_pixel(world)
-        return to_x, to_y
+        self._check_return = end.is_distorted or any(hasattr(view.frame, "observer") for view in (start, end))
 
     def __call__(self, x: Array, y: Array) -> tuple[Array, Array]:
-        with warnings.catch_warnings(), np.errstate(invalid="ignore", over="ignore"):
-            warnings.filterwarnings("ignore", ".*(failed to converge|All-NaN).*")
-            to_x, to_y = self._across(self._start, self._end, x - 0.5, y - 0.5)
+        with np.errstate(invalid="ignore", over="ignore"):
+            to_x, to_y = self._end.to_pixel(self._start.to_world(x - 0.5, y - 0.5))
             if self._check_return:
-                back_x, back_y = self._across(self._end, self._start, to_x, to_y)
+                back_x, back_y = self._start.to_pixel(self._end.to_world(to_x, to_y))
                 to_x = np.where(np.hypot(back_x + 0.5 - x, back_y + 0.5 - y) < 0.5, to_x, np.nan)
         return to_x + 0.5, to_y + 0.5
 
 
 def describe_sky(sky: Sky, source: Side, target: Side, settings: dict[str, Any]) -> Spec:
-    wcs_in, wcs_out = _two_axes(sky.wcs_in), _two_axes(sky.wcs_out)
+    view_in, view_out = _views(sky, source.shape, target.shape)
     if settings["backward"] is not None:
         backward = bool(settings["backward"])
-    elif settings.get("pixfrac") or settings.get("hexagons") or settings.get("polygons"):
+    elif any(settings.get(name) for name in ("pixfrac", "hexagons", "polygons")) or any(settings["periods"]):
         backward = False
-    elif _is_distorted(wcs_in) != _is_distorted(wcs_out):
+    elif view_in.is_distorted != view_out.is_distorted:
         # A distortion is exact one way, and is inverted by iteration the other.
-        backward = _is_distorted(wcs_out)
+        backward = view_out.is_distorted
     else:
         # The work goes with the pixels that are mapped.
         backward = 4 * math.prod(target.shape) < math.prod(source.shape)
-    start, end = (wcs_out, wcs_in) if backward else (wcs_in, wcs_out)
-    scale = float(proj_plane_pixel_scales(end).min()) if isinstance(end, WCS) else 1 / 3600
-    rounding = min(_ROUNDING_DEGREES / scale, 1e-3)
+    start, end = (view_out, view_in) if backward else (view_in, view_out)
+    rounding = min(_ROUNDING_DEGREES / end.degrees_per_pixel, 1e-3)
     defaults: dict[str, Any] = {"refine": _BOW_TOLERANCE, "tolerance": max(_TOLERANCE, 4 * rounding), "snap": rounding}
     settings = defaults | settings
     settings["backward"] = backward

@@ -63,22 +63,15 @@ class _Projective:
         return across / depth, down / depth
 
 
-def _extent(side: Side) -> list[float]:
-    if side.edges is not None:
-        return [side.edges[0][0], side.edges[0][-1], side.edges[1][0], side.edges[1][-1]]
-    return side.extent or [0.0, side.shape[1], 0.0, side.shape[0]]
-
-
 def for_tiling(spec: Spec) -> Spec:
     if spec.hexagons or spec.polygons is not None:
         raise NotImplementedError("hexagons and polygons cannot be warped in tiles; pixfrac can")
-    if spec.kind != "matrix" or spec.transform[6:] == [0, 0, 1]:
+    if spec.kind != "matrix" or (spec.transform[6:8] == [0, 0] and spec.transform[8] != 0):
         return spec
-    matrix, ends = np.reshape(spec.transform, (3, 3)), np.subtract(_extent(mapped_side(spec)), 0.5 * spec.centred)
-    if not np.isfinite(matrix).all():
-        raise ValueError("every entry of the matrix must be finite")
-    is_hidden = all(matrix[2] @ (x, y, 1) <= 0 for x in ends[:2] for y in ends[2:])
-    return replace(spec, kind="function", transform=Checked(_Projective(-matrix if is_hidden else matrix)))
+    # Only the extents matter, and the grids themselves may be too large to index.
+    source, target = (Side((1, 1), side.ends) for side in (spec.source, spec.target))
+    matrix = np.reshape(_native.visible_side(replace(spec, source=source, target=target)), (3, 3))
+    return replace(spec, kind="function", transform=Checked(_Projective(matrix)), centred=False)
 
 
 def mapped_side(spec: Spec) -> Side:
@@ -111,7 +104,7 @@ def _crop(side: Side, window: Window) -> Side:
             None,
             (side.edges[0][columns.start : columns.stop + 1], side.edges[1][rows.start : rows.stop + 1]),
         )
-    (x0, x1, y0, y1), (height, width) = _extent(side), side.shape
+    (x0, x1, y0, y1), (height, width) = side.ends, side.shape
     across, down = (x1 - x0) / width, (y1 - y0) / height
     return Side(
         shape_of(window),

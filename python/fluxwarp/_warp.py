@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, DTypeLike
 from . import _native
 from ._arrays import Array, Buffers, Destination, Planes, Shape, float_type, holding, is_lazy, some_planes
 from ._geometry import GeometryOptions, Transform, describe, realised, table_shape
-from ._one_shot import full_result
 from ._results import InverseInfo, Report, Result, pass_on, summarise, warn
 
 if TYPE_CHECKING:
@@ -127,14 +126,17 @@ class Warp:
         out: Array | None = None,
         mask: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        nodata: float | None = None,
         fill: float | None = None,
+        min_coverage: float = 0.0,
     ) -> Any:
         """Warps an image of shape (..., H, W) and any real dtype. The keywords are those of `warp`.
 
         As in NumPy, the result is float32 only if both the weights and the image fit that. A Dask array gives
         a Dask array, and nothing is computed yet.
         """
-        if out is None and mask is None and weights is None and fill is None and self._is_ready(image):
+        is_plain = mask is None and weights is None and nodata is None and fill is None and not min_coverage
+        if is_plain and out is None and self._is_ready(image):
             result = np.empty(self.shape_out, image.dtype)
             self._native.apply_plain(image, result)
             return result
@@ -143,16 +145,15 @@ class Warp:
                 raise ValueError("a lazy result cannot be written to out; use dask.array.store")
             from ._lazy import apply_lazily
 
-            return apply_lazily(self, image, mask, weights, fill)
-        planes, leading = Planes.of(image, mask, weights)
+            return apply_lazily(self, image, mask, weights, nodata=nodata, fill=fill, min_coverage=min_coverage)
+        planes, leading = Planes.of(image, mask, weights, nodata=nodata)
         planes.require_shape(self.shape_in, "source")
         dtype = self._result_type(planes.image.dtype)
         dtype = np.promote_types(dtype, holding(out.dtype)) if isinstance(out, np.ndarray) else dtype
         destination = Destination(out, (*leading, *self.shape_out), dtype, list(vars(planes).values()))
         for group in planes.groups(_VALUES_AT_ONCE):
-            self._native.apply_into(
-                some_planes(planes, group).converted(dtype), Buffers(destination.planes[group], fill=fill)
-            )
+            buffers = Buffers(destination.planes[group], fill=fill, min_coverage=min_coverage)
+            self._native.apply_into(some_planes(planes, group).converted(dtype), buffers)
         return destination.finish()
 
     def apply_full(
@@ -163,18 +164,18 @@ class Warp:
         weights: ArrayLike | None = None,
         variance: ArrayLike | None = None,
         flags: ArrayLike | None = None,
+        nodata: float | None = None,
         fill: float | None = None,
+        min_coverage: float = 0.0,
     ) -> Result:
         """`apply`, with the coverage, the ledger, and the propagated `variance` and ORed `flags`, in a `Result`."""
-        planes, leading = Planes.of(image, mask, weights, variance, flags)
+        planes, leading = Planes.of(image, mask, weights, variance, flags, nodata)
         planes.require_shape(self.shape_in, "source")
-
-        def run(planes: Planes, buffers: Buffers) -> _native.Report:
-            for group in planes.groups(_VALUES_AT_ONCE):
-                self._native.apply_into(some_planes(planes, group), some_planes(buffers, group))
-            return self._native.report()
-
-        return full_result(run, planes, leading, self.shape_out, self._result_type(planes.image.dtype), fill)
+        shape, dtype = (len(planes.image), *self.shape_out), self._result_type(planes.image.dtype)
+        buffers = Buffers.full(shape, dtype, variance is not None, flags is not None, fill, min_coverage)
+        for group in planes.groups(_VALUES_AT_ONCE):
+            self._native.apply_into(some_planes(planes, group).converted(dtype), some_planes(buffers, group))
+        return buffers.result(leading)
 
     def coverage(self, *, mask: ArrayLike | None = None) -> Array:
         """The fraction of each target pixel that the source covers, less what `mask` marks as bad."""

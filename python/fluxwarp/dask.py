@@ -21,12 +21,13 @@ from dask.base import compute
 from dask.delayed import delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from . import _native, _tiles
-from ._arrays import Array, Buffers, Planes, as_shape, holding
+from . import _tiles
+from ._arrays import Array, as_shape, holding
 from ._geometry import GeometryOptions, Spec, Transform, describe
 from ._lazy import like_image
-from ._results import pass_on
-from ._tiles import Chunking, Index, Window
+from ._measures import Coadding, Measure, Warping
+from ._results import warn
+from ._tiles import Chunking, Index
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -48,6 +49,7 @@ class Frame:
     mask: Any = None
     weights: Any = None
     variance: Any = None
+    nodata: float | None = None
     geometry: GeometryOptions = field(default_factory=GeometryOptions)
 
 
@@ -70,17 +72,18 @@ def warp(
     *,
     chunks: Any = 2048,
     mask: Any = None,
+    nodata: float | None = None,
     fill: float | None = None,
+    min_coverage: float = 0.0,
     **geometry: Unpack[GeometryOptions],
 ) -> Any:
     """`fluxwarp.warp` in tiles, as a Dask array whose last two axes have these `chunks`.
 
     The image, its mask, and a mesh or pixmap may be Dask arrays of any chunking.
     """
-    frame = Frame(image, transform, mask=mask, geometry=geometry)
-    sums = _sums([frame], shape_out, chunks, _Measure(weighting, backend, False, False))
-    dtype = holding(da.asarray(image).dtype)
-    return _finished(sums, partial(_finish_warp, weighting=weighting, fill=fill), dtype)
+    frame = Frame(image, transform, mask=mask, nodata=nodata, geometry=geometry)
+    measure = Warping(weighting, backend, fill, min_coverage)
+    return _finished(_sums([frame], shape_out, chunks, measure), measure.finish, holding(da.asarray(image).dtype))
 
 
 def mosaic(
@@ -90,6 +93,8 @@ def mosaic(
     backend: str = "auto",
     *,
     chunks: Any = 2048,
+    fill: float | None = None,
+    min_coverage: float = 0.0,
 ) -> Mosaic:
     """`fluxwarp.Coadd` of all the frames, in tiles of these `chunks`."""
     if not frames:
@@ -98,68 +103,19 @@ def mosaic(
         if not 0 <= frame.weight < math.inf:
             raise ValueError(f"a frame's weight is {frame.weight}; it must be finite and not negative")
     has_variance = all(frame.variance is not None for frame in frames)
-    sums = _sums(frames, shape_out, chunks, _Measure(weighting, backend, True, has_variance))
+    if not has_variance:
+        frames = [replace(frame, variance=None) for frame in frames]
+    measure = Coadding(weighting, backend, fill, min_coverage)
+    sums = _sums(frames, shape_out, chunks, measure)
     image, coverage, weights, variance = (
-        _finished(sums, partial(_finish_mosaic, weighting=weighting, which=which), np.dtype(np.float64))
+        _finished(sums, partial(measure.finish, which=which), np.dtype(np.float64))
         for which in ("image", "coverage", "weights", "variance")
     )
     return Mosaic(image=image, coverage=coverage, weights=weights, variance=variance if has_variance else None)
 
 
-@dataclass(frozen=True)
-class _Measure:
-    """Computes what one source chunk adds to one target chunk: the sum, the weight, and for a mosaic more."""
-
-    weighting: str
-    backend: str
-    is_mosaic: bool
-    has_variance: bool
-
-    @property
-    def layers(self) -> int:
-        return 2 + self.is_mosaic + self.has_variance
-
-    def __call__(self, spec: Spec, windows: tuple[Window, Window], weight: float, table: Any, *arrays: Any) -> Array:
-        planes, leading = Planes.of(*arrays)
-        mapped = windows[spec.backward]
-        wider = _tiles.with_margin(spec, mapped)
-        margins = [(own.start - wide.start, wide.stop - own.stop) for own, wide in zip(mapped, wider, strict=True)]
-        planes = planes.converted(np.dtype(np.float64))
-        if wider != mapped and not spec.backward:
-            padded = (None if a is None else np.pad(a, [(0, 0), *margins]) for a in list(vars(planes).values())[1:])
-            planes = Planes(np.pad(planes.image, [(0, 0), *margins], constant_values=np.nan), *padded)
-        spec = _tiles.cropped(spec, table, *((windows[0], wider) if spec.backward else (wider, windows[1])))
-
-        # `value` is the part of `mean` that adds up.
-        weighting = "value" if self.weighting.lower() == "mean" else self.weighting
-        sums = np.empty((self.layers, len(planes.image), *spec.target.shape))
-        if self.is_mosaic:
-            self._add_frame(spec, planes, weight, sums)
-        else:
-            pass_on(_native.warp_into(spec, weighting, self.backend, planes, Buffers(sums[0], weights=sums[1])), 0)
-        if spec.backward:
-            (top, _), (left, _), (height, width) = *margins, _tiles.shape_of(mapped)
-            sums = sums[..., top : top + height, left : left + width]
-        return sums.reshape(self.layers, *leading, *sums.shape[-2:])
-
-    def _add_frame(self, spec: Spec, planes: Planes, weight: float, sums: Array) -> None:
-        stack = _native.Coadd(
-            spec.target.shape, "mean" if self.weighting.lower() == "value" else self.weighting, self.backend
-        )
-        pass_on(stack.add(spec, planes, weight), 0)
-        stack.write_into(Buffers(sums[0], sums[2], sums[1], sums[3] if self.has_variance else None, fill=0.0))
-        sums[0] *= sums[1]
-        if self.has_variance:
-            sums[3] = np.where(sums[1] > 0, sums[3] * sums[1] ** 2, 0.0)
-
-
-def _add(*parts: Array) -> Array:
-    return sum(parts[1:], parts[0])
-
-
-def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measure: _Measure) -> Any:
+def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measure: Measure) -> Any:
     """The measures of all frames added up, as an array with one more axis in front."""
-    _native.Coadd((1, 1), measure.weighting, measure.backend)  # Refuses bad names now, and not on a worker.
     plane_chunks = da.core.normalize_chunks(chunks, as_shape(shape_out, "shape_out"), dtype=np.float64)
     target, images = Chunking.of(plane_chunks), _as_lazy([frame.image for frame in frames])
     specs = [
@@ -167,6 +123,8 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
         for f, i in zip(frames, images, strict=True)
     ]
     pairs = _touching_chunks(specs, [Chunking.of(image.chunks) for image in images], target)
+    if not all(pairs):
+        warn(f"nothing reaches the target from image {pairs.index([])}; check its transform", 2)
 
     name, leading = f"fluxwarp-{uuid.uuid4().hex}", images[0].chunks[:-2]
     blocks = list(np.ndindex(*map(len, leading)))
@@ -174,13 +132,12 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
     parts: dict[tuple[int, ...], list[Any]] = defaultdict(list)
     needed = []
     for number, (frame, image, spec) in enumerate(zip(frames, images, specs, strict=True)):
-        variance = frame.variance if measure.has_variance else None
-        given = {"mask": frame.mask, "weights": frame.weights, "variance": variance}
+        given = {"mask": frame.mask, "weights": frame.weights, "variance": frame.variance}
         arrays = [image, *(like_image(array, image, what) for what, array in given.items())]
         needed += [array for array in arrays if array is not None]
         for source_index, target_index, table in pairs[number]:
             windows = Chunking.of(image.chunks).window(source_index), target.window(target_index)
-            task = partial(measure, _without_table(spec), windows, frame.weight)
+            task = partial(measure.of_chunks, _without_table(spec), windows, frame.weight, frame.nodata)
             needed += [] if table is None else [table]
             for block in blocks:
                 key = (f"{name}-part", number, *source_index, *block, *target_index)
@@ -193,10 +150,10 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
         for index in target.indices():
             keys = parts[(*block, *index)]
             while len(keys) > _FAN_IN:
-                graph[key := (f"{name}-sum", len(graph))] = (_add, *keys[:_FAN_IN])
+                graph[key := (f"{name}-sum", len(graph))] = (measure.add, *keys[:_FAN_IN])
                 keys = [*keys[_FAN_IN:], key]
             empty = partial(np.broadcast_to, 0.0, (measure.layers, *sides, *_tiles.shape_of(target.window(index))))
-            graph[(name, 0, *block, *index)] = (_add, *keys) if keys else (empty,)
+            graph[(name, 0, *block, *index)] = (measure.add, *keys) if keys else (empty,)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=needed)
     return da.Array(layers, name, ((measure.layers,), *leading, *plane_chunks), dtype=np.float64)
 
@@ -240,19 +197,3 @@ def _touching_chunks(
 
 def _finished(sums: Any, finish: Callable[[Array], Array], dtype: np.dtype[Any]) -> Any:
     return sums.map_blocks(finish, drop_axis=0, dtype=np.float64, meta=np.empty((0,) * (sums.ndim - 1))).astype(dtype)
-
-
-def _finish_warp(sums: Array, weighting: str, fill: float | None) -> Array:
-    with np.errstate(invalid="ignore"):
-        image = sums[0] / sums[1] if weighting.lower() == "mean" else sums[0]
-    return np.array(image) if fill is None else np.where(sums[1] > 0, image, fill)
-
-
-def _finish_mosaic(sums: Array, weighting: str, which: str) -> Array:
-    weights, coverage = sums[1], np.minimum(sums[2], 1.0)
-    if which in ("weights", "coverage"):
-        return np.array(weights if which == "weights" else coverage)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        factor = (coverage if weighting.lower() == "value" else 1.0) / weights
-        values = sums[0] * factor if which == "image" else sums[3] * factor**2
-    return np.where(weights > 0, values, np.nan if weighting.lower() == "mean" else 0.0)

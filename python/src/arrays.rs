@@ -4,6 +4,8 @@ use fluxwarp::{Input, Output, Real};
 use numpy::{Element, PyArrayDyn, PyReadonlyArrayDyn, PyReadwriteArrayDyn};
 use pyo3::prelude::*;
 
+use crate::warp::Ledger;
+
 /// Calls a function that is generic over the float type with the type of the named array.
 macro_rules! by_dtype {
     ($array:expr, $($function:ident).+($($argument:expr),*)) => {
@@ -23,6 +25,7 @@ pub struct Planes<'py, T: Element> {
     weights: Option<PyReadonlyArrayDyn<'py, T>>,
     variance: Option<PyReadonlyArrayDyn<'py, T>>,
     flags: Option<PyReadonlyArrayDyn<'py, u32>>,
+    nodata: Option<f64>,
 }
 
 fn read<'py, V: Element>(holder: &Bound<'py, PyAny>, name: &str) -> PyResult<Option<PyReadonlyArrayDyn<'py, V>>> {
@@ -47,22 +50,28 @@ impl<'py, T: Real + Element> Planes<'py, T> {
             weights: read(planes, "weights")?,
             variance: read(planes, "variance")?,
             flags: read(planes, "flags")?,
+            nodata: planes.getattr("nodata")?.extract()?,
         })
     }
 
     pub fn input(&self) -> PyResult<Input<'_, T>> {
-        let input = self.mask.iter().try_fold(Input::new(self.values.as_slice()?), |input, mask| {
-            mask.as_slice().map(|mask| input.mask(mask))
-        })?;
-        let input = self
-            .weights
-            .iter()
-            .try_fold(input, |input, weights| weights.as_slice().map(|weights| input.weights(weights)))?;
-        let input = self
-            .variance
-            .iter()
-            .try_fold(input, |input, variance| variance.as_slice().map(|variance| input.variance(variance)))?;
-        Ok(self.flags.iter().try_fold(input, |input, flags| flags.as_slice().map(|flags| input.flags(flags)))?)
+        let mut input = Input::new(self.values.as_slice()?);
+        if let Some(mask) = &self.mask {
+            input = input.mask(mask.as_slice()?);
+        }
+        if let Some(weights) = &self.weights {
+            input = input.weights(weights.as_slice()?);
+        }
+        if let Some(variance) = &self.variance {
+            input = input.variance(variance.as_slice()?);
+        }
+        if let Some(flags) = &self.flags {
+            input = input.flags(flags.as_slice()?);
+        }
+        if let Some(nodata) = self.nodata {
+            input = input.nodata(T::from_f64(nodata));
+        }
+        Ok(input)
     }
 }
 
@@ -74,6 +83,8 @@ pub struct Buffers<'py, T: Element> {
     variance: Option<PyReadwriteArrayDyn<'py, T>>,
     flags: Option<PyReadwriteArrayDyn<'py, u32>>,
     fill: Option<f64>,
+    min_coverage: f64,
+    ledger: Option<PyRefMut<'py, Ledger>>,
 }
 
 impl<'py, T: Real + Element> Buffers<'py, T> {
@@ -85,27 +96,31 @@ impl<'py, T: Real + Element> Buffers<'py, T> {
             variance: write(buffers, "variance")?,
             flags: write(buffers, "flags")?,
             fill: buffers.getattr("fill")?.extract()?,
+            min_coverage: buffers.getattr("min_coverage")?.extract()?,
+            ledger: buffers.getattr("ledger")?.extract()?,
         })
     }
 
     pub fn output(&mut self) -> PyResult<Output<'_, T>> {
-        let output =
-            self.fill.map(T::from_f64).into_iter().fold(Output::new(self.values.as_slice_mut()?), Output::fill);
-        let output = self
-            .coverage
-            .iter_mut()
-            .try_fold(output, |output, coverage| coverage.as_slice_mut().map(|coverage| output.coverage(coverage)))?;
-        let output = self
-            .weights
-            .iter_mut()
-            .try_fold(output, |output, weights| weights.as_slice_mut().map(|weights| output.weights(weights)))?;
-        let output = self
-            .variance
-            .iter_mut()
-            .try_fold(output, |output, variance| variance.as_slice_mut().map(|variance| output.variance(variance)))?;
-        Ok(self
-            .flags
-            .iter_mut()
-            .try_fold(output, |output, flags| flags.as_slice_mut().map(|flags| output.flags(flags)))?)
+        let mut output = Output::new(self.values.as_slice_mut()?).min_coverage(self.min_coverage);
+        if let Some(fill) = self.fill {
+            output = output.fill(T::from_f64(fill));
+        }
+        if let Some(coverage) = &mut self.coverage {
+            output = output.coverage(coverage.as_slice_mut()?);
+        }
+        if let Some(weights) = &mut self.weights {
+            output = output.weights(weights.as_slice_mut()?);
+        }
+        if let Some(variance) = &mut self.variance {
+            output = output.variance(variance.as_slice_mut()?);
+        }
+        if let Some(flags) = &mut self.flags {
+            output = output.flags(flags.as_slice_mut()?);
+        }
+        if let Some(ledger) = &mut self.ledger {
+            output = output.ledger(&mut ledger.0);
+        }
+        Ok(output)
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use fluxwarp::{Real, Size};
-use numpy::Element;
+use numpy::{Element, IntoPyArray, PyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 
 use crate::arrays::{Buffers, Planes, by_dtype};
@@ -25,6 +25,15 @@ impl Coadd {
 
     fn add(&self, spec: Spec<'_>, planes: &Bound<'_, PyAny>, weight: f64) -> PyResult<Report> {
         by_dtype!(planes.getattr("image")?, self.add_typed(&spec, planes, weight))
+    }
+
+    fn sums<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        Ok(Job::default().run(py, || lock(&self.0).sums())?.into_pyarray(py))
+    }
+
+    fn add_sums(&self, py: Python<'_>, sums: PyReadonlyArrayDyn<'_, f64>) -> PyResult<()> {
+        let sums = sums.as_slice()?;
+        Job::default().run(py, || lock(&self.0).add_sums(sums))
     }
 
     fn write_into(&self, py: Python<'_>, buffers: &Bound<'_, PyAny>) -> PyResult<()> {

@@ -1,8 +1,7 @@
 //! From `_geometry.Spec` to a geometry.
 
-use fluxwarp::{Geometry, Grid, Shapes, Size, Transform};
-use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArrayDyn};
-use pyo3::exceptions::PyValueError;
+use fluxwarp::{Geometry, Grid, Precision, Shapes, Size, Transform};
+use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 
 use crate::runner::{Job, exception};
@@ -31,6 +30,8 @@ pub struct Spec<'py> {
     refine: Option<f64>,
     tolerance: f64,
     snap: f64,
+    periods: [Option<f64>; 2],
+    has_f32_corners: bool,
 }
 
 impl Side {
@@ -54,7 +55,10 @@ impl Spec<'_> {
         job: &Job,
         work: impl FnOnce(&Geometry<'_>) -> fluxwarp::Result<T> + Send,
     ) -> PyResult<T> {
-        let Self { source, target, pixfrac, hexagons, subdivide, refine, tolerance, snap, .. } = self;
+        let Self {
+            source, target, pixfrac, hexagons, subdivide, refine, tolerance, snap, periods: [across, down], ..
+        } = self;
+        let precision = if self.has_f32_corners { Precision::F32 } else { Precision::F64 };
         let table: Option<PyReadonlyArrayDyn<'_, f64>> =
             ["mesh", "pixmap"].contains(&&*self.kind).then(|| self.transform.extract()).transpose()?;
         let mapped = if self.backward { target } else { source }.size();
@@ -66,7 +70,7 @@ impl Spec<'_> {
                 let (text, (height, width)): (String, (usize, usize)) = self.transform.extract()?;
                 Transform::formula(&text, Size::new(width, height))
             }
-            _ => Ok(callable(self.transform.clone().unbind(), job.clone())),
+            _ => Ok(job.transform(self.transform.clone().unbind())),
         };
         let transform = transform.map_err(exception)?;
         let transform = if self.centred { transform.origin_center() } else { transform };
@@ -78,43 +82,29 @@ impl Spec<'_> {
             .transpose()?;
 
         job.run(self.transform.py(), || {
-            let shapes = match (pixfrac, polygons) {
-                (Some([width, height]), _) => Some(Shapes::pixfrac(*width, *height)?),
-                (_, Some((vertices, bounds))) => {
-                    let outlines =
-                        bounds.windows(2).map(|ends| vertices.as_chunks().0.get(ends[0]..ends[1]).unwrap_or_default());
-                    Some(Shapes::polygons(outlines, source.size())?)
-                }
-                _ => hexagons.then(Shapes::hexagons),
-            };
             let geometry = Geometry::new(transform, source.grid()?, target.grid()?)?;
-            let geometry = refine
-                .iter()
-                .copied()
-                .try_fold(shapes.into_iter().try_fold(geometry, Geometry::shapes)?, Geometry::refine)?;
+            let geometry = geometry.periods(*across, *down)?.corner_precision(precision);
+            let mut geometry = match (pixfrac, polygons) {
+                (Some([width, height]), _) => geometry.shapes(Shapes::pixfrac(*width, *height)?)?,
+                (_, Some((vertices, bounds))) => {
+                    let outline = |ends: &[usize]| vertices.as_chunks().0.get(ends[0]..ends[1]).unwrap_or_default();
+                    geometry.polygons(bounds.windows(2).map(outline))?
+                }
+                _ if *hexagons => geometry.shapes(Shapes::hexagons())?,
+                _ => geometry,
+            };
+            if let Some(tolerance) = refine {
+                geometry = geometry.refine(*tolerance)?;
+            }
             work(&geometry.subdivide(*subdivide)?.approximate(*tolerance)?.snap(*snap)?)
         })
     }
 }
 
-/// An exception stops the job, and is raised from it.
-fn callable(function: Py<PyAny>, job: Job) -> Transform<'static> {
-    Transform::from_batch_fn(move |xs, ys| {
-        let call = |py: Python<'_>| {
-            let images = function.bind(py).call1((PyArray1::from_slice(py, xs), PyArray1::from_slice(py, ys)))?;
-            let images: [PyReadonlyArray1<'_, f64>; 2] = images.extract()?;
-            for (coordinates, image) in [&mut *xs, &mut *ys].into_iter().zip(&images) {
-                let image = Some(image.as_slice()?).filter(|image| image.len() == coordinates.len());
-                coordinates.copy_from_slice(
-                    image.ok_or_else(|| PyValueError::new_err("the transform returned too few or too many points"))?,
-                );
-            }
-            Ok(())
-        };
-        if job.progress.is_cancelled() || Python::attach(call).map_err(|error| job.fail(error)).is_err() {
-            xs.fill(f64::NAN);
-        }
-    })
+/// A homography's matrix, with the sign that the whole of these grids gives it.
+#[pyfunction]
+pub fn visible_side(spec: Spec<'_>) -> PyResult<Option<[f64; 9]>> {
+    spec.run(&Job::default(), |geometry| Ok(geometry.transform().matrix()))
 }
 
 /// The first and last column and row reached, each end exclusive.

@@ -13,8 +13,10 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<warp::Warp>()?;
     module.add_class::<warp::Report>()?;
+    module.add_class::<warp::Ledger>()?;
     module.add_class::<coadd::Coadd>()?;
     module.add_function(wrap_pyfunction!(warp::warp_into, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::reach, module)?)?;
+    module.add_function(wrap_pyfunction!(geometry::visible_side, module)?)?;
     module.add_function(wrap_pyfunction!(runner::set_threads, module)?)
 }

@@ -1,11 +1,13 @@
 //! Running Rust work for Python: without the GIL, open to Ctrl-C, and on threads that exist after a fork.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use fluxwarp::{Error, Options, Progress};
+use fluxwarp::{Error, Options, Progress, Transform};
+use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::{PyMemoryError, PyNotImplementedError, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use rayon::ThreadPool;
@@ -18,6 +20,9 @@ type OwnedPool = (Arc<ThreadPool>, u32);
 /// The pool, and the threads asked for. It is locked only under the GIL, which
 /// `fork` holds too, so a child never inherits it locked.
 static POOL: Mutex<(Option<OwnedPool>, usize)> = Mutex::new((None, 0));
+
+/// The Python transforms that are running now. Each has workers waiting for it.
+static TRANSFORMS_RUNNING: AtomicUsize = AtomicUsize::new(0);
 
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -32,9 +37,12 @@ fn pool(_: Python<'_>, threads: Option<usize>) -> PyResult<Arc<ThreadPool>> {
         _ => {}
     }
     *wanted = threads.unwrap_or(*wanted);
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(*wanted).thread_name(|_| "fluxwarp".into()).build();
-    let pool = pool.map_err(|error| PyRuntimeError::new_err(format!("cannot start fluxwarp's threads: {error}")))?;
-    Ok(slot.insert((Arc::new(pool), std::process::id())).0.clone())
+    Ok(slot.insert((new_pool(*wanted)?, std::process::id())).0.clone())
+}
+
+fn new_pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).thread_name(|_| "fluxwarp".into()).build();
+    pool.map(Arc::new).map_err(|error| PyRuntimeError::new_err(format!("cannot start fluxwarp's threads: {error}")))
 }
 
 #[pyfunction]
@@ -42,11 +50,28 @@ pub fn set_threads(py: Python<'_>, count: usize) -> PyResult<usize> {
     Ok(pool(py, Some(count))?.current_num_threads())
 }
 
-/// One call's cancel switch, and the Python exception that threw it.
-#[derive(Clone, Default)]
+/// The x and the y coordinates of some points.
+type Points = [Vec<f64>; 2];
+
+/// What the workers tell the thread that Python called from.
+enum Message {
+    /// Map these points with this function, and send them back.
+    Map(Arc<Py<PyAny>>, Points, Sender<Points>),
+    Finished,
+}
+
+/// One call from Python: its cancel switch, and the line on which its workers reach the calling thread.
 pub struct Job {
     pub progress: Progress,
-    raised: Arc<Mutex<Option<PyErr>>>,
+    sender: Sender<Message>,
+    receiver: Mutex<Receiver<Message>>,
+}
+
+impl Default for Job {
+    fn default() -> Self {
+        let (sender, receiver) = mpsc::channel();
+        Self { progress: Progress::new(), sender, receiver: Mutex::new(receiver) }
+    }
 }
 
 impl Job {
@@ -55,35 +80,75 @@ impl Job {
         Ok(options.backend(backend.parse().map_err(exception)?).progress(self.progress.clone()))
     }
 
-    /// Stops the job, which then raises the first error given here.
-    pub fn fail(&self, error: PyErr) {
-        lock(&self.raised).get_or_insert(error);
-        self.progress.cancel();
+    /// A Python function as a transform. It is called on the thread that runs the job, never on a worker, so that
+    /// thread-local state such as pyproj's, and the caller's warning filters and error state, hold for it.
+    pub fn transform(&self, function: Py<PyAny>) -> Transform<'static> {
+        let (function, requests) = (Arc::new(function), self.sender.clone());
+        Transform::from_batch_fn(move |xs, ys| {
+            let (reply, images) = mpsc::channel();
+            _ = requests.send(Message::Map(function.clone(), [xs.to_vec(), ys.to_vec()], reply));
+            match images.recv() {
+                Ok([x, y]) => {
+                    xs.copy_from_slice(&x);
+                    ys.copy_from_slice(&y);
+                }
+                Err(_) => xs.fill(f64::NAN),
+            }
+        })
     }
 
-    /// Runs `work` on the pool while this thread watches for signals.
+    /// Runs `work` on the pool, while this thread calls Python for it and watches for signals. An exception from
+    /// either stops the work, and is raised.
     pub fn run<T: Send>(&self, py: Python<'_>, work: impl FnOnce() -> fluxwarp::Result<T> + Send) -> PyResult<T> {
-        let pool = pool(py, None)?;
-        let outcome = py.detach(|| {
-            // A transform that itself calls fluxwarp is on a worker already, and must not wait for another.
-            if pool.current_thread_index().is_some() {
-                return work();
-            }
-            let (sender, receiver) = mpsc::channel();
+        let mut pool = pool(py, None)?;
+        // This call may come from a transform, for which all the usual workers are waiting.
+        if TRANSFORMS_RUNNING.load(SeqCst) > 0 {
+            pool = new_pool(pool.current_num_threads())?;
+        }
+        let mut outcome = Ok(Err(Error::Cancelled));
+        let served = py.detach(|| {
             pool.in_place_scope(|scope| {
-                scope.spawn(move |_| _ = sender.send(catch_unwind(AssertUnwindSafe(work))));
-                loop {
-                    match receiver.recv_timeout(SIGNAL_CHECK) {
-                        Ok(outcome) => return outcome.unwrap_or_else(|panic| resume_unwind(panic)),
-                        Err(RecvTimeoutError::Disconnected) => return Err(Error::Cancelled),
-                        Err(RecvTimeoutError::Timeout) => {
-                            Python::attach(|py| py.check_signals()).unwrap_or_else(|error| self.fail(error))
-                        }
-                    }
-                }
+                scope.spawn(|_| {
+                    outcome = catch_unwind(AssertUnwindSafe(work));
+                    _ = self.sender.send(Message::Finished);
+                });
+                self.serve()
             })
         });
-        lock(&self.raised).take().map_or(outcome.map_err(exception), Err)
+        let outcome = outcome.unwrap_or_else(|panic| resume_unwind(panic));
+        served.and(outcome.map_err(exception))
+    }
+
+    fn serve(&self) -> PyResult<()> {
+        let receiver = lock(&self.receiver);
+        let mut served = Ok(());
+        loop {
+            served = match receiver.recv_timeout(SIGNAL_CHECK) {
+                Ok(Message::Finished) => return served,
+                _ if served.is_err() => continue,
+                Ok(Message::Map(function, points, reply)) => {
+                    Python::attach(|py| map_points(function.bind(py), points)).map(|images| _ = reply.send(images))
+                }
+                Err(_) => Python::attach(|py| py.check_signals()),
+            };
+            if served.is_err() {
+                self.progress.cancel();
+            }
+        }
+    }
+}
+
+fn map_points(function: &Bound<'_, PyAny>, points: Points) -> PyResult<Points> {
+    let count = points[0].len();
+    let [x, y] = points.map(|coordinates| PyArray1::from_vec(function.py(), coordinates));
+    TRANSFORMS_RUNNING.fetch_add(1, SeqCst);
+    let images = function.call1((x, y));
+    TRANSFORMS_RUNNING.fetch_sub(1, SeqCst);
+    let [x, y]: [PyReadonlyArray1<'_, f64>; 2] = images?.extract()?;
+    let images = [x.as_slice()?.to_vec(), y.as_slice()?.to_vec()];
+    match images.iter().all(|image| image.len() == count) {
+        true => Ok(images),
+        false => Err(PyValueError::new_err("the transform returned too few or too many points")),
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use fluxwarp::{InverseOptions, Precision, Real};
-use numpy::{Element, IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn};
+use numpy::{Element, IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -35,18 +35,34 @@ impl Report {
         self.0.warnings()
     }
 
-    fn ledger(&self, planes: &Bound<'_, PyAny>, warped: &Array<'_>) -> PyResult<[f64; 5]> {
-        by_dtype!(warped, self.ledger_of(planes, warped))
+    #[getter]
+    fn reaches_target(&self) -> bool {
+        self.0.reaches_target()
     }
 }
 
-impl Report {
-    fn ledger_of<T: Real + Element>(&self, planes: &Bound<'_, PyAny>, warped: &Array<'_>) -> PyResult<[f64; 5]> {
-        let (py, planes, warped) =
-            (planes.py(), Planes::<T>::new(planes)?, warped.extract::<PyReadonlyArrayDyn<'_, T>>()?);
-        let (input, warped) = (planes.input()?, warped.as_slice()?);
-        let ledger = Job::default().run(py, || self.0.ledger(input, warped))?;
-        Ok([ledger.flux_in, ledger.flux_out, ledger.flux_outside, ledger.flux_unmapped, ledger.delta()])
+/// An account that warps add to.
+#[pyclass(module = "fluxwarp._native")]
+pub struct Ledger(pub fluxwarp::Ledger);
+
+#[pymethods]
+impl Ledger {
+    #[new]
+    fn new() -> Self {
+        Self(fluxwarp::Ledger::default())
+    }
+
+    #[getter]
+    fn terms(&self) -> [f64; 6] {
+        let ledger = &self.0;
+        [
+            ledger.flux_in,
+            ledger.flux_out,
+            ledger.flux_outside,
+            ledger.flux_unmapped,
+            ledger.flux_trimmed,
+            ledger.delta(),
+        ]
     }
 }
 

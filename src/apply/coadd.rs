@@ -2,20 +2,31 @@
 
 use bytemuck::Zeroable;
 
-use super::one_shot::sweep;
-use super::summation::{Accumulator, Compensated, LONG_SUM};
-use super::tally::{Full, as_coverage};
+use super::finish::{Finish, Outcome};
+use super::one_shot::{needs_care, sweep};
+use super::summation::{Accumulator, Compensated, sum};
+use super::tally::{Full, Tally};
 use crate::error::ensure;
+use crate::mesh::{POINT_AREA, Shapes};
 use crate::overlap::{Job, Recipe};
-use crate::{Backend, Geometry, Input, Options, Output, Progress, Real, Report, Result, Size, Weighting, memory};
+use crate::{
+    Backend, Geometry, Input, Ledger, Options, Output, Progress, Real, Report, Result, Size, Weighting, memory,
+};
+
+const PURPOSE: &str = "the co-add";
+/// The values that [`Coadd::sums`] gives for each pixel.
+const SUMS: usize = 6;
+/// The weights that a weight map can add up without leaving f64.
+const WEIGHT_RANGE: std::ops::RangeInclusive<f64> = 1e-290..=1e290;
 
 /// A weighted mean of frames on one target grid. Its memory does not grow with their number.
 ///
 /// Under `mean` each pixel is the weighted mean brightness of whatever covers it, and `value` multiplies
 /// that by the coverage. Under `flux` and `hemipixel` it is the counts that one frame would record there
 /// if it covered the whole pixel: Σ weight × flux / Σ weight × coverage. Either way two identical frames
-/// give that frame back, and a mosaic has no seams. To sum counts across the mosaic's rim, multiply by
-/// the coverage first.
+/// give that frame back, a mosaic has no seams, and drops stand for their whole pixels, so that `pixfrac`
+/// leaves the level alone. To sum counts across a rim, multiply the image by the weight map, and divide by the
+/// summed weight of the frames that see that place.
 ///
 /// ```
 /// use fluxwarp::{Coadd, Geometry, Options, Size, Transform};
@@ -33,6 +44,12 @@ pub struct Coadd {
     options: Options,
     /// Empty until the first frame says how many planes there are.
     totals: Vec<Total>,
+    /// The coverage by whole pixels, by which `value` fades. Empty unless that is the weighting.
+    fades: Vec<f64>,
+    /// The terms of the ledger that follow from the frames alone.
+    departures: Ledger,
+    has_backward_frames: bool,
+    has_refined_frames: bool,
     frames: usize,
     frames_with_variance: usize,
     /// A frame was stopped part of the way through.
@@ -43,9 +60,56 @@ pub struct Coadd {
 struct Total {
     sum: f64,
     weight: f64,
+    /// Of `sum / weight`. That of the sum holds squared weights, which could leave f64.
     variance: f64,
     cover: f64,
     flags: u32,
+}
+
+impl Total {
+    #[inline(always)]
+    fn add(&mut self, other: Self) {
+        let weight = self.weight + other.weight;
+        if (self.variance != 0.0 || other.variance != 0.0) && weight > 0.0 {
+            let own_part = self.weight / weight;
+            let other_part = other.weight / weight;
+            self.variance = self.variance * own_part * own_part + other.variance * other_part * other_part;
+        }
+        self.sum += other.sum;
+        self.weight = weight;
+        self.cover += other.cover;
+        self.flags |= other.flags;
+    }
+}
+
+/// One frame's sums in one pixel. Its Σ w and Σ w u count only collapsed source pixels.
+#[derive(Clone, Copy, Zeroable)]
+struct Stacked<A>(Full<A>);
+
+impl<A: Accumulator> Tally for Stacked<A> {
+    #[inline(always)]
+    fn add<T: Real>(&mut self, plane: &Input<'_, T>, column: usize, weight: f64, cover: f64) {
+        // A pixel can be many points, and a cell of an uneven grid small.
+        let collapsed = if cover < 1e6 * POINT_AREA { weight } else { 0.0 };
+        self.0.add_counting(plane, column, [weight, cover, collapsed]);
+    }
+}
+
+impl<A: Accumulator> Stacked<A> {
+    /// `spread` is the area of a source pixel over that of its drop.
+    #[inline(always)]
+    fn total(&self, frame_weight: f64, spread: f64) -> Total {
+        let Self(sums) = self;
+        let cover = sums.cover.total();
+        let mut weight = sums.trusted_cover.total() * spread;
+        // Flux with no area has no density to scale up by. It is taken to cover what the rest of the frame leaves.
+        if sums.weight.total() > 0.0 {
+            weight += sums.trusted_weight.total() * ((1.0 - cover * spread) / sums.weight.total()).clamp(0.0, 1.0);
+        }
+        let scale = frame_weight * sums.unit();
+        let variance = if sums.variance > 0.0 { sums.variance / weight / weight } else { 0.0 };
+        Total { sum: scale * sums.sum.total(), weight: scale * weight, variance, cover, flags: sums.flags }
+    }
 }
 
 impl Coadd {
@@ -53,7 +117,18 @@ impl Coadd {
     pub fn new(size: Size, options: &Options) -> Result<Self> {
         let backend = if options.backend == Backend::Auto { Backend::Cpu } else { options.backend };
         let (size, options) = (size.checked("target")?, options.clone().backend(backend));
-        Ok(Self { size, options, totals: Vec::new(), frames: 0, frames_with_variance: 0, is_spoilt: false })
+        Ok(Self {
+            size,
+            options,
+            totals: Vec::new(),
+            fades: Vec::new(),
+            departures: Ledger::default(),
+            has_backward_frames: false,
+            has_refined_frames: false,
+            frames: 0,
+            frames_with_variance: 0,
+            is_spoilt: false,
+        })
     }
 
     /// Adds a frame with a weight, such as its exposure time, that multiplies its pixels' own.
@@ -74,34 +149,98 @@ impl Coadd {
             "the frame's weight is {weight}; it must be finite and not negative"
         );
         let planes = input.planes(geometry.source().size())?;
-        if self.frames == 0 {
-            self.totals = memory::zeroed(planes.len().saturating_mul(target.pixels()), "the co-add")?;
-        }
-        ensure!(
-            planes.len() == self.planes(),
-            ShapeMismatch,
-            "the frame has {} plane(s), but the co-add {}",
-            planes.len(),
-            self.planes()
-        );
+        planes.iter().try_for_each(|plane| check_range(plane, weight))?;
+        self.expect_planes(planes.len())?;
 
-        let Self { options, totals, is_spoilt, .. } = self;
-        let ((), report, _) =
-            Job::execute(geometry, options, Recipe::new(geometry, options.weighting, true), false, |job| {
-                *is_spoilt = true;
-                match job.has_rows_longer_than(LONG_SUM) {
-                    true => sweep(job, options, &planes, &mut totals[..], |totals, sums| {
-                        add_row::<Compensated>(totals, sums, weight)
-                    }),
-                    false => sweep(job, options, &planes, &mut totals[..], |totals, sums| {
-                        add_row::<f64>(totals, sums, weight)
-                    }),
-                }
-            })?;
-        self.is_spoilt = false;
+        let report = self.add_planes(&planes, geometry, weight)?;
+        for plane in &planes {
+            let flux = |index| plane.sample(index).map_or(0.0, |[value, trust, _]| weight * trust * value);
+            self.departures += report.departures(flux);
+        }
+        self.has_backward_frames |= geometry.is_backward();
+        self.has_refined_frames |= report.is_refined;
         self.frames += 1;
         self.frames_with_variance += usize::from(input.variance.is_some());
         Ok(report)
+    }
+
+    fn expect_planes(&mut self, planes: usize) -> Result<()> {
+        if self.frames == 0 {
+            let pixels = planes.saturating_mul(self.size.pixels());
+            self.fades = memory::zeroed(if self.options.weighting == Weighting::Value { pixels } else { 0 }, PURPOSE)?;
+            self.totals = memory::zeroed(pixels, PURPOSE)?;
+        }
+        let own = self.planes();
+        ensure!(planes == own, ShapeMismatch, "the frame has {planes} plane(s), but the co-add {own}");
+        Ok(())
+    }
+
+    fn add_planes<T: Real>(&mut self, planes: &[Input<'_, T>], geometry: &Geometry<'_>, weight: f64) -> Result<Report> {
+        let Self { options, totals, fades, is_spoilt, .. } = self;
+        let fill_factor = geometry.shapes.as_ref().and_then(Shapes::fill_factor);
+        let spread = fill_factor.filter(|_| options.weighting.conserves_flux()).map_or(1.0, f64::recip);
+        let frame = Frame { planes, options, weight, spread };
+        let report = frame.add_to(totals, geometry, is_spoilt, Total::add)?;
+        if !fades.is_empty() {
+            let mut whole = geometry.clone();
+            whole.shapes.take_if(|_| fill_factor.is_some());
+            frame.add_to(fades, &whole, is_spoilt, |fade, total| *fade += total.cover)?;
+        }
+        *is_spoilt = false;
+        Ok(report)
+    }
+
+    /// The running sums, for [`add_sums`](Self::add_sums) of a co-add in another process: six values for each pixel of
+    /// each plane, as six stacks of planes. What they mean may change between releases, so do not store them.
+    pub fn sums(&self) -> Result<Vec<f64>> {
+        self.check_whole()?;
+        let (pixels, has_variance) = (self.totals.len(), self.frames == self.frames_with_variance);
+        let mut sums = memory::zeroed(SUMS * pixels, PURPOSE)?;
+        for (index, &Total { sum, weight, variance, cover, flags }) in self.totals.iter().enumerate() {
+            let variance = if has_variance { variance } else { f64::NAN };
+            let fade = self.fades.get(index).copied().unwrap_or(0.0);
+            for (stack, value) in [sum, weight, variance, cover, fade, f64::from(flags)].into_iter().enumerate() {
+                sums[stack * pixels + index] = value;
+            }
+        }
+        Ok(sums)
+    }
+
+    /// Adds the [`sums`](Self::sums) of a co-add of the same size and weighting. They count as one frame, and bring
+    /// no ledger with them.
+    pub fn add_sums(&mut self, sums: &[f64]) -> Result<()> {
+        self.check_whole()?;
+        let (length, size) = (sums.len(), self.size);
+        ensure!(
+            length > 0 && length.is_multiple_of(SUMS * size.pixels()),
+            ShapeMismatch,
+            "{length} values are not the sums of a co-add of {size}"
+        );
+        let pixels = length / SUMS;
+        self.expect_planes(pixels / size.pixels())?;
+        for (index, total) in self.totals.iter_mut().enumerate() {
+            let [sum, weight, variance, cover, fade, flags] = std::array::from_fn(|stack| sums[stack * pixels + index]);
+            total.add(Total { sum, weight, variance, cover, flags: flags as u32 });
+            if let Some(own) = self.fades.get_mut(index) {
+                *own += fade;
+            }
+        }
+        self.has_refined_frames = true;
+        self.frames += 1;
+        self.frames_with_variance += usize::from(!sums[2 * pixels].is_nan());
+        Ok(())
+    }
+
+    /// Where the frames' flux went, each pixel's counted by its own and its frame's weight. Under `flux` and
+    /// `hemipixel`, `flux_out` is the sum of the image times the weight map.
+    pub fn ledger(&self) -> Result<Ledger> {
+        self.check_whole()?;
+        let mut ledger = self.departures;
+        ledger.flux_out = sum(0..self.totals.len(), &|index| self.totals[index].sum);
+        if self.has_backward_frames && self.options.weighting.conserves_flux() {
+            ledger.flux_outside += ledger.unexplained();
+        }
+        Ok(ledger)
     }
 
     /// Replaces the handle that later frames report to, as is needed after it was cancelled.
@@ -143,23 +282,22 @@ impl Coadd {
             InvalidInput,
             "there is no variance: {without} frame(s) came without one"
         );
-        let weighting = self.options.weighting;
-        let empty = T::from_f64(if weighting == Weighting::Mean { f64::NAN } else { 0.0 });
-        for (index, total) in self.totals.iter().enumerate() {
-            let coverage: f64 = as_coverage(total.cover);
-            let factor = if weighting == Weighting::Value { coverage } else { 1.0 };
-            let or_else = |value: f64, empty: T| if total.weight > 0.0 { T::from_f64(value) } else { empty };
-            output.values[index] = or_else(factor * total.sum / total.weight, output.fill.unwrap_or(empty));
-            let variance = or_else(total.variance * (factor / total.weight).powi(2), empty);
-            let companions = [
-                (&mut output.variance, variance),
-                (&mut output.weights, T::from_f64(total.weight)),
-                (&mut output.coverage, as_coverage(total.cover)),
-            ];
-            for (buffer, value) in companions {
-                buffer.iter_mut().for_each(|buffer| buffer[index] = value);
-            }
-            output.flags.iter_mut().for_each(|flags| flags[index] = total.flags);
+        let finish = Finish::new(self.options.weighting, self.options.backend, self.has_refined_frames);
+        let finish = finish.kept_as(T::PRECISION);
+        for (index, &Total { sum, weight, variance, cover, flags }) in self.totals.iter().enumerate() {
+            let fade = self.fades.get(index).map_or(1.0, |fade| finish.coverage(*fade));
+            let cover = if weight > 0.0 { cover } else { 0.0 };
+            let outcome =
+                Outcome { value: fade * sum / weight, variance: fade * fade * variance, cover, weight, flags };
+            finish.write(outcome, &mut output, index);
+        }
+        if let Some(total) = output.ledger {
+            let is_trimmed = |total: &&Total| !finish.keeps(total.cover, output.min_coverage);
+            let trimmed = |index: usize| Some(&self.totals[index]).filter(is_trimmed).map_or(0.0, |total| total.sum);
+            let mut ledger = self.ledger()?;
+            ledger.flux_trimmed = sum(0..self.totals.len(), &trimmed);
+            ledger.flux_out -= ledger.flux_trimmed;
+            *total += ledger;
         }
         Ok(())
     }
@@ -174,17 +312,64 @@ impl Coadd {
     }
 }
 
-fn add_row<A: Accumulator>(totals: &mut [Total], sums: Option<&[Full<A>]>, weight: f64) {
-    for (total, frame) in totals.iter_mut().zip(sums.filter(|_| weight > 0.0).unwrap_or_default()) {
-        total.sum += weight * frame.sum.total();
-        total.weight += weight * frame.trusted_cover.total();
-        total.variance += weight * weight * frame.variance;
-        total.cover += frame.cover.total();
-        total.flags |= frame.flags;
+/// Weights that overflowed, or all sank to zero, would pass for a frame of missing pixels.
+fn check_range<T: Real>(plane: &Input<'_, T>, weight: f64) -> Result<()> {
+    if !plane.has_extreme_weights && (1e-200..=1e200).contains(&weight) {
+        return Ok(());
+    }
+    let trusts = (0..plane.values.len()).filter_map(|index| plane.sample(index)).map(|[_, trust, _]| trust);
+    let heaviest = trusts.fold(0.0, f64::max);
+    ensure!(
+        weight == 0.0 || heaviest == 0.0 || WEIGHT_RANGE.contains(&(weight * heaviest)),
+        InvalidInput,
+        "the frame's weight of {weight:e} times its largest pixel weight of {heaviest:e} is more than a weight map \
+         can hold, or less; rescale them"
+    );
+    Ok(())
+}
+
+struct Frame<'a, T> {
+    planes: &'a [Input<'a, T>],
+    options: &'a Options,
+    weight: f64,
+    spread: f64,
+}
+
+impl<T: Real> Frame<'_, T> {
+    /// Calls `add` with each place that the frame may reach, and what it brings there.
+    fn add_to<P: Send>(
+        &self,
+        places: &mut [P],
+        geometry: &Geometry<'_>,
+        has_begun: &mut bool,
+        add: impl Fn(&mut P, Total) + Sync,
+    ) -> Result<Report> {
+        let recipe = Recipe::new(geometry, self.options.weighting, true);
+        let ((), report, _) = Job::execute(geometry, self.options, recipe, false, |job| {
+            *has_begun = true;
+            match needs_care(job, self.planes) {
+                true => self.sweep::<Compensated, P>(job, places, &add),
+                false => self.sweep::<f64, P>(job, places, &add),
+            }
+        })?;
+        Ok(report)
+    }
+
+    fn sweep<A: Accumulator, P: Send>(
+        &self,
+        job: &Job<'_>,
+        places: &mut [P],
+        add: &(impl Fn(&mut P, Total) + Sync),
+    ) -> Result<()> {
+        sweep(job, self.options, self.planes, places, |places, sums: Option<&[Stacked<A>]>| {
+            for (place, sums) in places.iter_mut().zip(sums.filter(|_| self.weight > 0.0).unwrap_or_default()) {
+                add(place, sums.total(self.weight, self.spread));
+            }
+        })
     }
 }
 
-impl super::output::Pixels for &mut [Total] {
+impl<P: Send> super::output::Pixels for &mut [P] {
     fn split_front(&mut self, count: usize) -> Self {
         memory::front(self, count)
     }

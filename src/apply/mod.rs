@@ -5,8 +5,10 @@
 #[cfg(feature = "image")]
 mod buffers;
 mod coadd;
+mod finish;
 mod input;
 mod inverse;
+mod ledger;
 mod one_shot;
 mod output;
 mod product;
@@ -18,8 +20,11 @@ mod tally;
 pub use coadd::Coadd;
 pub use input::Input;
 pub use inverse::{Inverse, InverseOptions};
+pub use ledger::Ledger;
 pub use one_shot::{warp, warp_into};
 pub use output::Output;
 #[cfg(feature = "gpu")]
 pub(crate) use output::Pixels;
-pub use report::{Ledger, Report};
+pub use report::Report;
+#[cfg(feature = "gpu")]
+pub(crate) use {finish::Finish, ledger::accounted};

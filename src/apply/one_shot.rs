@@ -2,9 +2,11 @@
 
 use rayon::prelude::*;
 
+use super::finish::Finish;
+use super::ledger::accounted;
 use super::output::Pixels;
 use super::summation::LONG_SUM;
-use super::tally::{Needs, Tally, with_tally};
+use super::tally::{Needs, Tally, Writes, with_tally};
 use crate::mesh::BLOCK_WIDTH;
 use crate::overlap::{GROUP, Job, Overlaps, Recipe, Sizing, Tile};
 use crate::{Geometry, Input, Options, Output, Real, Report, Result, Size, memory};
@@ -32,7 +34,8 @@ pub fn warp_into<'a, T: Real>(
     geometry: &Geometry<'_>,
     options: &Options,
 ) -> Result<Report> {
-    warp_planes(input.into(), output.into(), geometry, options)
+    let input = input.into();
+    accounted(input, output.into(), |output| warp_planes(input, output, geometry, options))
 }
 
 fn warp_planes<T: Real>(
@@ -50,21 +53,25 @@ fn warp_planes<T: Real>(
         options,
         recipe,
         false,
-        |job| with_tally!(needs, job.has_rows_longer_than(LONG_SUM), A => write_sums::<T, A>(job, options, &planes, output.reborrow())),
+        |job| with_tally!(needs, needs_care(job, &planes), A => write_sums::<T, A>(job, options, &planes, output.reborrow())),
     )?;
     Ok(report)
 }
 
-fn write_sums<T: Real, A: Tally>(
+pub(super) fn needs_care<T: Real>(job: &Job<'_>, planes: &[Input<'_, T>]) -> bool {
+    job.has_rows_longer_than(LONG_SUM) || planes.iter().any(|plane| plane.has_extreme_weights)
+}
+
+fn write_sums<T: Real, A: Writes>(
     job: &Job<'_>,
     options: &Options,
     planes: &[Input<'_, T>],
     output: Output<'_, T>,
 ) -> Result<()> {
-    let weighting = options.weighting;
+    let finish = Finish::new(options.weighting, job.backend(), job.geometry.refinement.is_some()).kept_as(T::PRECISION);
     sweep(job, options, planes, output, |row: &mut Output<'_, T>, sums: Option<&[A]>| match sums {
-        Some(sums) => sums.iter().enumerate().for_each(|(index, sum)| sum.write(weighting, 1.0, row, index)),
-        None => (0..row.values.len()).for_each(|index| A::zeroed().write(weighting, 1.0, row, index)),
+        Some(sums) => sums.iter().enumerate().for_each(|(index, sum)| sum.write(finish, 1.0, row, index)),
+        None => (0..row.values.len()).for_each(|index| A::zeroed().write(finish, 1.0, row, index)),
     })
 }
 
@@ -129,9 +136,10 @@ fn sum_tile<T: Real, A: Tally>(job: &Job<'_>, tile: &Tile, planes: &[Input<'_, T
         let covers = if job.recipe.cover.is_some() { &overlaps.covers } else { &overlaps.weights };
         for (plane, sums) in planes.iter().zip(sums.chunks_mut(pixels)) {
             // The usual case gets its own copy of the loop, with no test for a mask.
-            match plane.mask {
-                None => add_all(&Input { mask: None, ..*plane }, source_width, overlaps, covers, sums),
-                Some(_) => add_all(plane, source_width, overlaps, covers, sums),
+            if plane.has_mask() {
+                add_all(plane, source_width, overlaps, covers, sums);
+            } else {
+                add_all(&Input { mask: None, nodata: None, ..*plane }, source_width, overlaps, covers, sums);
             }
         }
     })

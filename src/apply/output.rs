@@ -2,7 +2,7 @@
 
 use crate::error::ensure;
 use crate::memory::front;
-use crate::{Input, Real, Result, Size, memory};
+use crate::{Input, Ledger, Real, Result, Size, memory};
 
 /// Buffers of the caller's that receive a warped image and, if given, its companions.
 ///
@@ -17,12 +17,23 @@ pub struct Output<'a, T> {
     pub(crate) variance: Option<&'a mut [T]>,
     pub(crate) flags: Option<&'a mut [u32]>,
     pub(crate) fill: Option<T>,
+    pub(crate) min_coverage: f64,
+    pub(crate) ledger: Option<&'a mut Ledger>,
 }
 
 impl<'a, T: Real> Output<'a, T> {
     /// Receives the pixel values.
     pub fn new(values: &'a mut [T]) -> Self {
-        Self { values, coverage: None, weights: None, variance: None, flags: None, fill: None }
+        Self {
+            values,
+            coverage: None,
+            weights: None,
+            variance: None,
+            flags: None,
+            fill: None,
+            min_coverage: 0.0,
+            ledger: None,
+        }
     }
 
     /// Receives the fraction of each pixel, from 0 to 1, that valid source pixels cover.
@@ -50,6 +61,17 @@ impl<'a, T: Real> Output<'a, T> {
         Self { fill: Some(fill), ..self }
     }
 
+    /// Pixels whose coverage is less than this, from 0 to 1, are treated as not reached, and get the fill value.
+    pub fn min_coverage(self, fraction: f64) -> Self {
+        Self { min_coverage: fraction, ..self }
+    }
+
+    /// Has the account of this warp's flux added to it. Unlike [`Report::ledger`](crate::Report::ledger), this
+    /// knows of the fill value and the least coverage.
+    pub fn ledger(self, ledger: &'a mut Ledger) -> Self {
+        Self { ledger: Some(ledger), ..self }
+    }
+
     /// Room for the warped image of `values` source values.
     pub(crate) fn allocate(values: usize, source: Size, target: Size) -> Result<Vec<T>> {
         memory::zeroed((values / source.pixels()).saturating_mul(target.pixels()), "the warped image")
@@ -66,6 +88,12 @@ impl<'a, T: Real> Output<'a, T> {
     }
 
     pub(crate) fn check_lengths(&self, planes: usize, size: Size) -> Result<()> {
+        ensure!(
+            (0.0..=1.0).contains(&self.min_coverage),
+            InvalidInput,
+            "the least coverage is {}; it must be from 0 to 1",
+            self.min_coverage
+        );
         let buffers = [
             ("image", Some(self.values.len())),
             ("coverage", self.coverage.as_deref().map(<[_]>::len)),
@@ -97,12 +125,14 @@ impl<'a, T: Real> Output<'a, T> {
             variance: self.variance.as_deref_mut(),
             flags: self.flags.as_deref_mut(),
             fill: self.fill,
+            min_coverage: self.min_coverage,
+            ledger: self.ledger.as_deref_mut(),
         }
     }
 
     /// Whether the result depends on how much of each pixel is covered, whatever the weighting.
     pub(crate) fn needs_coverage(&self) -> bool {
-        self.coverage.is_some() || self.weights.is_some() || self.fill.is_some()
+        self.coverage.is_some() || self.weights.is_some() || self.fill.is_some() || self.min_coverage > 0.0
     }
 }
 
@@ -121,6 +151,8 @@ impl<T: Real> Pixels for Output<'_, T> {
             variance: self.variance.as_mut().map(|values| front(values, count)),
             flags: self.flags.as_mut().map(|values| front(values, count)),
             fill: self.fill,
+            min_coverage: self.min_coverage,
+            ledger: None,
         }
     }
 }

@@ -1,8 +1,10 @@
-//! What a warp found, and where the flux went.
+//! What a warp found, and what it warns of.
 
-use super::summation::sum;
 use crate::mesh::Losses;
-use crate::{Backend, Geometry, Input, Output, PixelCounts, Real, Result, Size, Weighting};
+use crate::{Backend, Geometry, PixelCounts, Size, Weighting};
+
+/// Bowed sides are warned of once they misplace this fraction of the flux.
+const NOTABLY_MISPLACED: f64 = 0.01;
 
 /// What was found while measuring a geometry.
 #[derive(Clone)]
@@ -14,46 +16,15 @@ pub struct Report {
     pub(crate) counts: PixelCounts,
     /// `None` for a backward map, which never learns where a source pixel goes.
     pub(crate) losses: Option<Losses>,
+    pub(crate) reaches_target: bool,
+    pub(crate) is_refined: bool,
+    /// An estimate of the fraction of the flux that bowed sides put in the wrong pixel.
+    pub(crate) misplaced: f64,
+    /// An estimate of the fraction of the target that shares its source with another part of it.
+    pub(crate) repeated: f64,
     pub(crate) fallback: Option<String>,
     #[cfg(feature = "gpu")]
     pub(crate) gpu: Option<crate::gpu::Statistics>,
-}
-
-/// Where an image's flux went. Under `flux` and `hemipixel`,
-/// `flux_in = flux_out + flux_outside + flux_unmapped` to rounding.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Ledger {
-    /// The sum of the valid source pixels.
-    pub flux_in: f64,
-    /// The sum of the finite target pixels.
-    pub flux_out: f64,
-    /// What fell outside the target. For a backward transform this is whatever did not arrive.
-    pub flux_outside: f64,
-    /// What was in pixels with a corner that has no image.
-    pub flux_unmapped: f64,
-    /// The sum of the valid source pixels' magnitudes.
-    magnitude: f64,
-}
-
-impl Ledger {
-    /// The paper's δ, (in − out) / in. Where positive and negative pixels cancel to within 1e-6 of
-    /// their magnitudes, the sum of those magnitudes is the divisor. An empty image gives 0.
-    pub fn delta(&self) -> f64 {
-        let divisor = if self.flux_in.abs() > 1e-6 * self.magnitude { self.flux_in } else { self.magnitude };
-        if divisor == 0.0 { 0.0 } else { (self.flux_in - self.flux_out) / divisor }
-    }
-}
-
-/// Ledgers of planes or frames add up to that of the whole.
-impl std::ops::AddAssign for Ledger {
-    fn add_assign(&mut self, other: Self) {
-        self.flux_in += other.flux_in;
-        self.flux_out += other.flux_out;
-        self.flux_outside += other.flux_outside;
-        self.flux_unmapped += other.flux_unmapped;
-        self.magnitude += other.magnitude;
-    }
 }
 
 impl Report {
@@ -69,6 +40,10 @@ impl Report {
             backend: Backend::Cpu,
             counts,
             losses: None,
+            reaches_target: true,
+            is_refined: false,
+            misplaced: 0.0,
+            repeated: 0.0,
             fallback: None,
             #[cfg(feature = "gpu")]
             gpu: None,
@@ -91,39 +66,50 @@ impl Report {
         self.gpu
     }
 
-    /// Sentences for the user on folds, unmapped pixels and a GPU that gave way to the CPU.
-    pub fn warnings(&self) -> Vec<String> {
-        let PixelCounts { folded, unmapped, .. } = self.counts;
-        let warnings = [
-            (folded > 0)
-                .then(|| format!("the transform folds over itself at {folded} pixels, whose light is superposed")),
-            (unmapped > 0).then(|| format!("{unmapped} pixels have a corner with no image, and were left out")),
-            self.fallback.as_ref().map(|fault| format!("{fault}; the CPU did the work instead")),
-        ];
-        warnings.into_iter().flatten().collect()
+    /// Whether any part of the source lands on the target.
+    pub fn reaches_target(&self) -> bool {
+        self.reaches_target
     }
 
-    /// Accounts for the flux of `input`, given the image that it was warped to. A finite fill value
-    /// other than 0 would count as flux.
-    pub fn ledger<'a, T: Real>(&self, input: impl Into<Input<'a, T>>, warped: &[T]) -> Result<Ledger> {
-        let planes = input.into().planes(self.source)?;
-        Output::<T>::check_length("image", warped.len(), planes.len(), self.target)?;
-        let mut ledger = Ledger::default();
-        for (plane, warped) in planes.iter().zip(warped.chunks(self.target.pixels())) {
-            let valid = |index| plane.sample(index).map_or(0.0, |[value, ..]| value);
-            let all = 0..self.source.pixels();
-            let (flux_in, magnitude) = (sum(all.clone(), &valid), sum(all, &|index| valid(index).abs()));
-            let warped = Input::new(warped);
-            let flux_out = sum(0..self.target.pixels(), &|index| warped.unmasked_value(index).unwrap_or(0.0));
-            let [flux_outside, flux_unmapped] = match &self.losses {
-                Some(losses) => [&losses.outside, &losses.unmapped]
-                    .map(|runs| sum(0..runs.len(), &|run| runs[run].fraction * sum(runs[run].pixels(), &valid))),
-                None if self.weighting.conserves_flux() => [flux_in - flux_out, 0.0],
-                None => [0.0; 2],
-            };
-            ledger += Ledger { flux_in, flux_out, flux_outside, flux_unmapped, magnitude };
+    /// Sentences for the user on all that may make the result other than what was meant, each with its remedy.
+    pub fn warnings(&self) -> Vec<String> {
+        let PixelCounts { folded, unmapped, .. } = self.counts;
+        let mut warnings = Vec::new();
+        if folded > 0 {
+            warnings.push(format!(
+                "the transform folds over itself at {folded} pixels, whose light is superposed; if it only jumps \
+                 there, as an angle does, use `wrap` or `refine`"
+            ));
         }
-        Ok(ledger)
+        // A refined target pixel takes all that it has an image for, so going backward nothing is left out.
+        if unmapped > 0 && !self.is_refined {
+            warnings.push(format!("{unmapped} pixels have a corner with no image, and were left out"));
+        } else if unmapped > 0 && self.losses.is_some() {
+            warnings.push(format!("{unmapped} pixels have parts with no image, which were left out"));
+        }
+        if !self.reaches_target {
+            warnings.push(
+                "nothing reaches the target; check the transform's units and axis order and the target's size, and \
+                 use `backward` if the transform goes from target to source"
+                    .into(),
+            );
+        }
+        if self.repeated > 0.0 {
+            warnings.push(format!(
+                "about {:.1}% of the target visits source pixels twice or more, and so makes flux; use a target \
+                 that covers the source only once, or the `mean` weighting",
+                100.0 * self.repeated
+            ));
+        }
+        if self.misplaced >= NOTABLY_MISPLACED {
+            warnings.push(format!(
+                "pixel sides bow enough to misplace about {:.0}% of the flux; follow them with `refine` (0.01 will \
+                 do) or `subdivide`",
+                100.0 * self.misplaced
+            ));
+        }
+        warnings.extend(self.fallback.iter().map(|fault| format!("{fault}; the CPU did the work instead")));
+        warnings
     }
 }
 

@@ -5,12 +5,14 @@ use std::ops::Range;
 use bytemuck::Zeroable;
 use rayon::prelude::*;
 
+use super::finish::Finish;
+use super::ledger::accounted;
 use super::output::Pixels;
 use super::product::{self, Product};
 use super::summation::{LONG_SUM, sum};
-use super::tally::{Needs, Tally, as_coverage, with_tally};
+use super::tally::{Needs, Tally, Writes, with_tally};
 use crate::matrix::{Csr, Entries, with_csr};
-use crate::{Input, Output, Real, Result, Warp, Weighting, memory};
+use crate::{Input, Output, Real, Result, Warp, memory};
 
 impl Warp {
     /// Warps one or more planes.
@@ -34,16 +36,25 @@ impl Warp {
         let (input, output) = (input.into(), output.into());
         let planes = input.planes(self.source_size())?;
         output.check(&input, planes.len(), self.target_size())?;
-        with_csr!(&self.weights, csr => self.multiply(csr, &planes, output))
+        let multiply = |output: Output<'_, T>| with_csr!(&self.weights, csr => self.multiply(csr, &planes, output));
+        accounted(input, output, |output| multiply(output).map(|()| &self.report)).map(drop)
+    }
+
+    fn finish<T: Real>(&self) -> Finish {
+        Finish::new(self.weighting(), self.report.backend, self.report.is_refined)
+            .kept_as(self.precision())
+            .kept_as(T::PRECISION)
     }
 
     /// The fraction of each target pixel that the source covers when none of it is missing.
     pub fn coverage<T: Real>(&self) -> Result<Vec<T>> {
         let mut coverage: Vec<T> = memory::zeroed(self.target_size().pixels(), "the coverage")?;
+        let finish = self.finish::<T>();
         with_csr!(&self.weights, csr => {
             let entries = Entries::new(csr, &self.coverage);
             coverage.par_iter_mut().enumerate().for_each(|(row, coverage)| {
-                *coverage = as_coverage(sum(entries.of_row(row), &|entry| entries.get(entry).2) * entries.row_factor(row));
+                let cover = sum(entries.of_row(row), &|entry| entries.get(entry).2) * entries.row_factor(row);
+                *coverage = T::from_f64(finish.coverage(cover));
             });
         });
         Ok(coverage)
@@ -55,12 +66,12 @@ impl Warp {
         planes: &[Input<'_, T>],
         mut output: Output<'_, T>,
     ) -> Result<()> {
-        let (entries, weighting) = (Entries::new(csr, &self.coverage), self.weighting());
-        let needs = Needs::of(&planes[0], &output, weighting);
-        let values_only = planes[0].mask.is_none() && !planes[0].has_statistics() && !output.needs_coverage();
+        let (entries, finish) = (Entries::new(csr, &self.coverage), self.finish::<T>());
+        let needs = Needs::of(&planes[0], &output, finish.weighting);
+        let values_only = !planes[0].has_mask() && !planes[0].has_statistics() && !output.needs_coverage();
         let windows = values_only.then(|| csr.windows(self.source_size(), self.target_size())).transpose()?;
         let product = windows.map(|windows| Product { level: self.level, csr, windows });
-        let empty = T::from_f64(if weighting == Weighting::Mean { f64::NAN } else { 0.0 });
+        let empty = finish.empty();
         // Each task takes its rows through every plane while their weights are in cache.
         let mut tasks: Vec<_> = product::tasks(csr).map(|rows| (rows, Vec::with_capacity(planes.len()))).collect();
         for _ in planes {
@@ -76,12 +87,12 @@ impl Warp {
                     if values_only && output.values[index].into().is_finite() {
                         continue;
                     }
-                    with_tally!(needs, entries.of_row(row).len() > LONG_SUM, A => {
+                    with_tally!(needs, entries.of_row(row).len() > LONG_SUM || plane.has_extreme_weights, A => {
                         let mut tally = A::zeroed();
                         for (column, weight, cover) in entries.of_row(row).map(|entry| entries.get(entry)) {
                             tally.add(plane, column, weight, cover);
                         }
-                        tally.write(weighting, entries.row_factor(row), &mut output, index);
+                        tally.write(finish, entries.row_factor(row), &mut output, index);
                     });
                 }
             }

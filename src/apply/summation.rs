@@ -13,11 +13,21 @@ pub const LONG_SUM: usize = 256;
 pub const SERIAL: usize = 1 << 16;
 
 pub trait Accumulator: Zeroable + Copy + Send {
+    /// Whether it is for the unusual sums, which are worth more time.
+    const IS_CAREFUL: bool;
+
     fn add(&mut self, term: f64);
+    fn scale(&mut self, factor: f64);
     fn total(self) -> f64;
 }
 
 impl Accumulator for f64 {
+    const IS_CAREFUL: bool = false;
+
+    fn scale(&mut self, factor: f64) {
+        *self *= factor;
+    }
+
     #[inline(always)]
     fn add(&mut self, term: f64) {
         *self += term;
@@ -37,6 +47,13 @@ pub struct Compensated {
 }
 
 impl Accumulator for Compensated {
+    const IS_CAREFUL: bool = true;
+
+    fn scale(&mut self, factor: f64) {
+        self.sum *= factor;
+        self.lost *= factor;
+    }
+
     #[inline(always)]
     fn add(&mut self, term: f64) {
         let sum = self.sum + term;

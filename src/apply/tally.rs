@@ -4,15 +4,21 @@
 
 use bytemuck::Zeroable;
 
+use super::finish::{Finish, Outcome};
 use super::summation::Accumulator;
 use crate::{Input, Output, Real, Weighting};
+
+/// A careful tally takes a new unit of trust when it meets a pixel that is trusted this many times more.
+const RESCALE: f64 = 1e20;
 
 pub trait Tally: Zeroable + Copy + Send {
     /// Adds a source pixel that has this matrix weight and covers this much of the target pixel.
     fn add<T: Real>(&mut self, plane: &Input<'_, T>, column: usize, weight: f64, cover: f64);
+}
 
+pub trait Writes: Tally {
     /// Writes pixel `index`. Coverages are multiplied by `cover_factor`.
-    fn write<T: Real>(&self, weighting: Weighting, cover_factor: f64, output: &mut Output<'_, T>, index: usize);
+    fn write<T: Real>(&self, finish: Finish, cover_factor: f64, output: &mut Output<'_, T>, index: usize);
 }
 
 /// Which tally a job needs.
@@ -35,7 +41,7 @@ impl Needs {
     }
 }
 
-/// Evaluates `$body` with `$tally` as the type that `$needs` calls for, compensated if sums are `$long`.
+/// Evaluates `$body` with `$tally` as the type that `$needs` calls for, a careful one if sums are `$long` or weights extreme.
 macro_rules! with_tally {
     ($needs:expr, $long:expr, $tally:ident => $body:expr) => {{
         use $crate::apply::summation::Compensated;
@@ -65,9 +71,11 @@ impl Tally for Sum {
             self.0 += weight * value;
         }
     }
+}
 
+impl Writes for Sum {
     #[inline(always)]
-    fn write<T: Real>(&self, _: Weighting, _: f64, output: &mut Output<'_, T>, index: usize) {
+    fn write<T: Real>(&self, _: Finish, _: f64, output: &mut Output<'_, T>, index: usize) {
         output.values[index] = T::from_f64(self.0);
     }
 }
@@ -86,13 +94,16 @@ impl<A: Accumulator> Tally for Covered<A> {
             self.cover.add(cover);
         }
     }
+}
 
+impl<A: Accumulator> Writes for Covered<A> {
     #[inline(always)]
-    fn write<T: Real>(&self, weighting: Weighting, cover_factor: f64, output: &mut Output<'_, T>, index: usize) {
+    fn write<T: Real>(&self, finish: Finish, cover_factor: f64, output: &mut Output<'_, T>, index: usize) {
         let (sum, cover) = (self.sum.total(), self.cover.total());
         // Under `mean`, an entry's cover is its weight.
-        let value = if weighting == Weighting::Mean { sum / cover } else { sum };
-        write_covered(value, [cover * cover_factor; 2], output, index);
+        let value = if finish.weighting == Weighting::Mean { sum / cover } else { sum };
+        let cover = cover * cover_factor;
+        finish.write(Outcome { value, variance: 0.0, cover, weight: cover, flags: 0 }, output, index);
     }
 }
 
@@ -108,63 +119,73 @@ pub struct Full<A> {
     /// Σ c u
     pub trusted_cover: A,
     /// Σ w
-    weight: A,
+    pub weight: A,
     /// Σ w u
-    trusted_weight: A,
+    pub trusted_weight: A,
+    /// What u is counted in, if the tally is careful.
+    unit: f64,
     pub flags: u32,
 }
 
-impl<A: Accumulator> Tally for Full<A> {
+impl<A: Accumulator> Full<A> {
+    /// [`Tally::add`], but with `counted` in place of w in Σ w and Σ w u.
     #[inline(always)]
-    fn add<T: Real>(&mut self, plane: &Input<'_, T>, column: usize, weight: f64, cover: f64) {
+    pub fn add_counting<T: Real>(&mut self, plane: &Input<'_, T>, column: usize, [weight, cover, counted]: [f64; 3]) {
         if let Some([value, trust, variance]) = plane.sample(column) {
+            let trust = if A::IS_CAREFUL { self.in_units(trust) } else { trust };
             let trusted = weight * trust;
             self.sum.add(trusted * value);
             self.variance += trusted * trusted * variance;
             self.cover.add(cover);
             self.trusted_cover.add(cover * trust);
-            self.weight.add(weight);
-            self.trusted_weight.add(trusted);
+            self.weight.add(counted);
+            self.trusted_weight.add(counted * trust);
             self.flags |= plane.flags.map_or(0, |flags| flags[column]);
         }
     }
 
+    /// Keeps the trusts near 1, so that their squares neither overflow nor vanish.
     #[inline(always)]
-    fn write<T: Real>(&self, weighting: Weighting, cover_factor: f64, output: &mut Output<'_, T>, index: usize) {
-        let divisor = match weighting {
+    fn in_units(&mut self, trust: f64) -> f64 {
+        if trust / RESCALE >= self.unit {
+            let factor = self.unit / trust;
+            for sum in [&mut self.sum, &mut self.trusted_cover, &mut self.trusted_weight] {
+                sum.scale(factor);
+            }
+            self.variance *= factor * factor;
+            self.unit = trust;
+        }
+        trust / self.unit
+    }
+
+    #[inline(always)]
+    pub fn unit(&self) -> f64 {
+        if A::IS_CAREFUL { self.unit } else { 1.0 }
+    }
+}
+
+impl<A: Accumulator> Tally for Full<A> {
+    #[inline(always)]
+    fn add<T: Real>(&mut self, plane: &Input<'_, T>, column: usize, weight: f64, cover: f64) {
+        self.add_counting(plane, column, [weight, cover, weight]);
+    }
+}
+
+impl<A: Accumulator> Writes for Full<A> {
+    #[inline(always)]
+    fn write<T: Real>(&self, finish: Finish, cover_factor: f64, output: &mut Output<'_, T>, index: usize) {
+        let divisor = match finish.weighting {
             Weighting::Mean => self.trusted_weight.total(),
             _ if self.weight.total() > 0.0 => self.trusted_weight.total() / self.weight.total(),
             _ => 1.0,
         };
-        let covers = [self.cover, self.trusted_cover].map(|cover| cover.total() * cover_factor);
-        write_covered(self.sum.total() / divisor, covers, output, index);
-        if let Some(variance) = &mut output.variance {
-            variance[index] = T::from_f64(self.variance / divisor / divisor);
-        }
-        if let Some(flags) = &mut output.flags {
-            flags[index] = self.flags;
-        }
+        let outcome = Outcome {
+            value: self.sum.total() / divisor,
+            variance: self.variance / divisor / divisor,
+            cover: self.cover.total() * cover_factor,
+            weight: self.trusted_cover.total() * cover_factor * self.unit(),
+            flags: self.flags,
+        };
+        finish.write(outcome, output, index);
     }
-}
-
-#[inline(always)]
-fn write_covered<T: Real>(value: f64, [cover, trusted_cover]: [f64; 2], output: &mut Output<'_, T>, index: usize) {
-    output.values[index] = match output.fill {
-        Some(fill) if cover == 0.0 => fill,
-        _ => T::from_f64(value),
-    };
-    if let Some(coverage) = &mut output.coverage {
-        coverage[index] = as_coverage(cover);
-    }
-    if let Some(weights) = &mut output.weights {
-        weights[index] = T::from_f64(trusted_cover);
-    }
-}
-
-/// Pixels that overlap each other can sum to more than 1, and rounding to a little more or less; callers
-/// want to ask whether the coverage is 1.
-#[inline(always)]
-pub fn as_coverage<T: Real>(cover: f64) -> T {
-    let rounding = if size_of::<T>() == 4 { 2.0 * f64::from(f32::EPSILON) } else { 64.0 * f64::EPSILON };
-    T::from_f64(if cover >= 1.0 - rounding { 1.0 } else { cover })
 }

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::BufReader;
 use std::path::Path;
 
-use super::{in_file, npy};
+use super::{SampleType, in_file, npy};
 use crate::Result;
 
 /// The numbers of an `.npy` file, whatever their type, byte order and memory order were.
@@ -15,6 +15,8 @@ pub struct Array {
     pub shape: Vec<usize>,
     /// The values in row-major order.
     pub values: Vec<f64>,
+    /// How the file stored them.
+    pub sample: SampleType,
 }
 
 impl Array {
@@ -24,7 +26,7 @@ impl Array {
             let file = File::open(&path)?;
             let (length, mut stream) = (file.metadata()?.len(), BufReader::new(file));
             let header = npy::Header::read(&mut stream, length)?;
-            Ok(Self { values: header.read_all(&mut stream)?, shape: header.shape })
+            Ok(Self { values: header.read_all(&mut stream)?, sample: header.sample()?, shape: header.shape })
         })
     }
 }

@@ -66,6 +66,13 @@ impl Warp {
         archive.list("coverage_row", 'f', &coverage.row)?;
         archive.list("coverage_column", 'f', &coverage.column)?;
         archive.list("coverage_entry", 'f', &coverage.entry)?;
+        for (name, value) in
+            [("refined", report.is_refined.into()), ("misplaced", report.misplaced), ("repeated", report.repeated)]
+        {
+            if value != 0.0 {
+                archive.member::<f64>(name, 'f', &[], &[value])?;
+            }
+        }
         for (name, runs) in
             report.losses.iter().flat_map(|losses| [("outside", &losses.outside), ("unmapped", &losses.unmapped)])
         {
@@ -107,7 +114,11 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
         "backward" => None,
         other => return Err(Flaw::content(format!("its direction is '{other}'"))),
     };
+    report.is_refined = archive.fraction_or_zero("refined")? != 0.0;
+    report.misplaced = archive.fraction_or_zero("misplaced")?;
+    report.repeated = archive.fraction_or_zero("repeated")?;
     let (starts, columns) = (archive.indices("indptr")?, archive.indices("indices")?);
+    report.reaches_target = !columns.is_empty();
     let weights = archive.member("data", |header, stream| {
         Ok(match header.item_bytes {
             4 => Weights::F32(Csr::new(starts, columns, header.read_all(stream)?)),
@@ -185,6 +196,20 @@ impl<R: Read + Seek> Reader<R> {
 
     fn reals<T: Real>(&mut self, name: &str) -> Coded<Vec<T>> {
         self.member(name, |header, stream| header.read_all(stream))
+    }
+
+    /// An optional member.
+    fn fraction_or_zero(&mut self, name: &str) -> Coded<f64> {
+        if self.0.index_for_name(&format!("{name}.npy")).is_none() {
+            return Ok(0.0);
+        }
+        self.member(name, |header, stream| {
+            require!(header.len() == 1, "it has {} values, not 1", header.len());
+            let mut value = [0.0];
+            header.read_values(stream, &mut value)?;
+            require!((0.0..=1.0).contains(&value[0]), "it holds {}, which is not from 0 to 1", value[0]);
+            Ok(value[0])
+        })
     }
 
     fn integers<const N: usize>(&mut self, name: &str) -> Coded<[u64; N]> {

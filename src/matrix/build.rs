@@ -8,14 +8,14 @@ use super::assembly::assemble;
 use super::{CoverageFactors, Csr, Warp, Weights, with_csr};
 use crate::apply::summation;
 use crate::memory::{Buffer, front};
-use crate::mesh::Lattice;
+use crate::mesh::{Lattice, Sharing};
 use crate::overlap::{Job, Recipe};
 use crate::{Geometry, Options, Precision, Real, Result, Weighting};
 
 const PURPOSE: &str = "the coverage";
 
 pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
-    let by_portion = Recipe::new(geometry, options.weighting, false).by_portion;
+    let by_portion = Recipe::new(geometry, options.weighting, false).sharing != Sharing::ByArea;
     let recipe = Recipe::new(geometry, options.weighting, by_portion);
     let keep_areas = options.weighting.conserves_flux() && !by_portion;
     let ((mut weights, entry), report, areas) = Job::execute(geometry, options, recipe, keep_areas, |job| {

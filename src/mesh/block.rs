@@ -2,12 +2,14 @@
 
 use fearless_simd::{Level, dispatch};
 
-use super::Geometry;
 use super::plane::{Bounds, Point, turn};
-use super::polygon::Quad;
+use super::polygon::{self, Quad};
 use super::refine::Refiner;
+use super::wrap::make_continuous;
+use super::{Geometry, Lattice};
 use crate::simd::MAX_LANES;
 use crate::size::Rect;
+use crate::transform::periodic::nearest_copy;
 
 /// The mesh is surveyed, and handed to target tiles, in blocks of this many pixels. The width is a
 /// multiple of every SIMD width, so that a pixel has the same lane mates however the work is cut.
@@ -24,6 +26,13 @@ pub struct Triangle {
     pub portion: f64,
 }
 
+/// What stands for a pixel whose stored corners do not describe it.
+enum Redrawn {
+    Refined(Vec<Triangle>),
+    /// Its pieces, continuous across the seam of a periodic axis.
+    Unwrapped(Vec<Quad>),
+}
+
 /// Every pixel consists of the same number of quadrilateral pieces. Corner k of piece p of the
 /// pixel in slot s is at index `pieces[p][k] + s` of `x` and `y`, in lattice coordinates.
 #[derive(Default)]
@@ -33,10 +42,12 @@ pub struct Block {
     pub y: Vec<f64>,
     pub pieces: Vec<[usize; 4]>,
     stride: usize,
-    /// The portions of each piece's two triangles, by piece and then slot. Empty when all are equal.
-    portions: Vec<[f64; 2]>,
-    /// Pixels that consist of other triangles than those of their pieces, in order of slot.
-    refined: Vec<(usize, Vec<Triangle>)>,
+    /// The portions of the pieces' first and second triangles, by piece and then slot. Empty when all are equal.
+    portions: [Vec<f64>; 2],
+    /// By slot, in order.
+    redrawn: Vec<(usize, Redrawn)>,
+    /// To which the refined pixels were followed.
+    pub tolerance: f64,
 }
 
 impl Block {
@@ -50,14 +61,15 @@ impl Block {
     pub fn load(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level) {
         self.rect = rect;
         self.pieces.clear();
-        self.portions.clear();
+        self.portions.iter_mut().for_each(Vec::clear);
         let points = match (&geometry.shapes, geometry.transform.samples()) {
             (None, Some(samples)) => {
                 let points = self.share_corners(1);
+                let periods = geometry.lattice.periods_in_grid_coordinates();
                 dispatch!(level, _simd => {
                     let rows = self.x.chunks_exact_mut(self.stride).zip(self.y.chunks_exact_mut(self.stride));
                     for (y, (xs, ys)) in (rect.top..rect.bottom + 1).zip(rows) {
-                        samples.corner_row(rect.left, y, xs, ys);
+                        samples.corner_row(rect.left, y, periods, xs, ys);
                     }
                 });
                 points
@@ -69,8 +81,55 @@ impl Block {
             }
         };
         geometry.lattice.adopt(level, &mut self.x[..points], &mut self.y[..points]);
-        self.refined =
-            geometry.refinement.map_or(Vec::new(), |tolerance| self.refine(Refiner { geometry, level, tolerance }));
+        self.redrawn.clear();
+        if let Some(tolerance) = geometry.refinement {
+            self.tolerance = tolerance;
+            let refined = self.refine(Refiner { geometry, level, tolerance });
+            self.redrawn.extend(refined.into_iter().map(|(slot, triangles)| (slot, Redrawn::Refined(triangles))));
+        }
+        if geometry.lattice.is_periodic() {
+            self.wrap(&geometry.lattice, geometry.may_jump(), points);
+        }
+    }
+
+    /// Moves the corners into the lattice's own period, and redraws the pixels that this would tear apart.
+    fn wrap(&mut self, lattice: &Lattice, may_jump: bool, points: usize) {
+        // The number of periods by which all that lies in a box can be moved as one.
+        let common_turns = |Bounds { low, high }: Bounds| {
+            let along = |axis: usize| {
+                let jumps = may_jump && lattice.periods()[axis].is_some_and(|all| high[axis] - low[axis] > 0.5 * all);
+                let (first, last) = lattice.axes[axis].turns(low[axis], high[axis]).into_inner();
+                (first == last && !jumps).then_some(first)
+            };
+            Some([along(0)?, along(1)?])
+        };
+        let for_all = common_turns(self.extent());
+        if for_all.is_none() {
+            let refined = self.redrawn.len();
+            for slot in self.slots() {
+                let quads = (0..self.pieces.len()).map(|piece| self.quad(piece, slot));
+                let bounds = Bounds::of(quads.clone().flatten());
+                // A corner on the far end of a period is moved to the start of the next, away from its pixel.
+                let is_whole = common_turns(bounds).is_some_and(|turns| turns == lattice.turns_at(bounds.high));
+                if !is_whole && self.redrawn[..refined].binary_search_by_key(&slot, |(own, _)| *own).is_err() {
+                    let quads = if may_jump { unwrapped(quads, lattice) } else { quads.collect() };
+                    self.redrawn.push((slot, Redrawn::Unwrapped(quads)));
+                }
+            }
+            self.redrawn.sort_by_key(|(slot, _)| *slot);
+        }
+        for (axis, coordinates) in [&mut self.x, &mut self.y].into_iter().enumerate() {
+            let lines = &lattice.axes[axis];
+            for coordinate in &mut coordinates[..points] {
+                let turns = for_all.map_or_else(|| *lines.turns(*coordinate, *coordinate).start(), |all| all[axis]);
+                *coordinate = lines.moved(*coordinate, turns);
+            }
+        }
+    }
+
+    fn slots(&self) -> impl Iterator<Item = usize> + use<> {
+        let (stride, width) = (self.stride, self.rect.width());
+        (0..self.rect.height()).flat_map(move |row| row * stride..row * stride + width)
     }
 
     fn refine(&self, refiner: Refiner<'_>) -> Vec<(usize, Vec<Triangle>)> {
@@ -90,20 +149,20 @@ impl Block {
 
     /// Whether the pixels are single quadrilaterals that share their corners. All blocks of a geometry agree on it.
     pub fn is_plain_mesh(&self) -> bool {
-        self.pieces.len() == 1 && self.portions.is_empty()
+        self.pieces.len() == 1 && self.portions[0].is_empty()
     }
 
-    pub fn has_refined_pixels(&self) -> bool {
-        !self.refined.is_empty()
+    pub fn has_redrawn_pixels(&self) -> bool {
+        !self.redrawn.is_empty()
     }
 
-    /// A bit for each refined pixel among the `count` from `slot` on.
+    /// A bit for each redrawn pixel among the `count` from `slot` on.
     #[inline(always)]
-    pub fn refined_lanes(&self, slot: usize, count: usize) -> u64 {
-        if self.refined.is_empty() {
+    pub fn redrawn_lanes(&self, slot: usize, count: usize) -> u64 {
+        if self.redrawn.is_empty() {
             return 0;
         }
-        let near = self.refined[self.refined.partition_point(|(own, _)| *own < slot)..].iter();
+        let near = self.redrawn[self.redrawn.partition_point(|(own, _)| *own < slot)..].iter();
         near.take_while(|(own, _)| *own < slot + count).fold(0, |bits, (own, _)| bits | 1 << (own - slot))
     }
 
@@ -155,7 +214,7 @@ impl Block {
         let most = ends.windows(2).map(|pixel| pixel[1] - pixel[0]).max().unwrap_or(1);
         self.stride = self.rect.width();
         self.pieces.extend((0..most).map(|piece| [0, 1, 2, 3].map(|corner| (4 * piece + corner) * slots)));
-        self.portions.resize(most * slots, [0.0; 2]);
+        self.portions.iter_mut().for_each(|portions| portions.resize(most * slots + MAX_LANES, 0.0));
         let points = self.resize(4 * most * slots);
         for (slot, pixel) in ends.windows(2).enumerate() {
             self.place_outline(slot, &quads[pixel[0]..pixel[1]]);
@@ -173,7 +232,9 @@ impl Block {
                 [self.x[corner + slot], self.y[corner + slot]] = point;
             }
             let portion = |half: f64| if total > 0.0 { half / total } else { 0.5 / self.pieces.len() as f64 };
-            self.portions[piece * self.rect.pixels() + slot] = halves(&quad).map(portion);
+            for (portions, half) in self.portions.iter_mut().zip(halves(&quad)) {
+                portions[piece * self.rect.pixels() + slot] = portion(half);
+            }
         }
     }
 
@@ -189,25 +250,50 @@ impl Block {
         [[xs[a], ys[a]], [xs[b], ys[b]], [xs[c], ys[c]], [xs[d], ys[d]]]
     }
 
-    /// Appends the triangles of the pixel in `slot`.
-    pub fn triangles(&self, slot: usize, triangles: &mut Vec<Triangle>) {
-        if let Ok(index) = self.refined.binary_search_by_key(&slot, |(own, _)| *own) {
-            return triangles.extend_from_slice(&self.refined[index].1);
-        }
-        let equal = [0.5 / self.pieces.len() as f64; 2];
-        for piece in 0..self.pieces.len() {
-            let [a, b, c, d] = self.quad(piece, slot);
-            let [first, second] = self.portions.get(piece * self.rect.pixels() + slot).copied().unwrap_or(equal);
-            triangles.push(Triangle { corners: [a, b, c], portion: first });
-            triangles.push(Triangle { corners: [a, c, d], portion: second });
-        }
+    /// The portions that one triangle of a piece has of the pixels from `slot` on, unless all are equal.
+    #[inline(always)]
+    pub fn portions(&self, piece: usize, half: usize, slot: usize) -> Option<&[f64]> {
+        (!self.portions[half].is_empty()).then(|| &self.portions[half][piece * self.rect.pixels() + slot..])
+    }
+
+    fn redrawn(&self, slot: usize) -> Option<&Redrawn> {
+        self.redrawn.binary_search_by_key(&slot, |(own, _)| *own).ok().map(|index| &self.redrawn[index].1)
+    }
+
+    pub fn refined_triangles(&self, slot: usize) -> Option<&[Triangle]> {
+        if let Some(Redrawn::Refined(triangles)) = self.redrawn(slot) { Some(triangles) } else { None }
+    }
+
+    /// Like [`quad`](Self::quad), but in one piece even where it lies across a seam.
+    pub fn continuous_quad(&self, piece: usize, slot: usize) -> Quad {
+        if let Some(Redrawn::Unwrapped(quads)) = self.redrawn(slot) { quads[piece] } else { self.quad(piece, slot) }
+    }
+
+    /// The two triangles of one piece of a pixel.
+    pub fn triangles(&self, piece: usize, slot: usize) -> [Triangle; 2] {
+        let equal = 0.5 / self.pieces.len() as f64;
+        let portions = [0, 1].map(|half| self.portions(piece, half, slot).map_or(equal, |portions| portions[0]));
+        let (corners, uses_other_diagonal) = polygon::halves(self.continuous_quad(piece, slot));
+        let portions = if uses_other_diagonal { [0.5 * (portions[0] + portions[1]); 2] } else { portions };
+        [0, 1].map(|half| Triangle { corners: corners[half], portion: portions[half] })
     }
 
     /// The box around the corners that have an image.
     pub fn extent(&self) -> Bounds {
-        let points = self.x.iter().zip(&self.y).take(self.x.len() - MAX_LANES).map(|(x, y)| [*x, *y]);
-        points
-            .filter(|[x, y]| x.is_finite() && y.is_finite())
-            .fold(Bounds::EMPTY, |bounds, point| bounds.union(Bounds { low: point, high: point }))
+        let stored = self.x.iter().zip(&self.y).take(self.x.len() - MAX_LANES).map(|(x, y)| [*x, *y]);
+        let refined = self.redrawn.iter().filter_map(|(slot, _)| self.refined_triangles(*slot)).flatten();
+        let corners = stored.chain(refined.flat_map(|triangle| triangle.corners));
+        Bounds::of(corners.filter(|[x, y]| x.is_finite() && y.is_finite()))
     }
+}
+
+/// A pixel's pieces, each made continuous and laid beside the one before.
+fn unwrapped(quads: impl Iterator<Item = Quad>, lattice: &Lattice) -> Vec<Quad> {
+    let mut beside = [f64::NAN; 2];
+    let unwrap = |mut quad: Quad| {
+        quad[0] = nearest_copy(quad[0], beside, lattice.periods());
+        beside = quad[0];
+        make_continuous(&mut quad, lattice.periods()).unwrap_or(quad)
+    };
+    quads.map(unwrap).collect()
 }

@@ -7,13 +7,16 @@ use fearless_simd::Level;
 use rayon::prelude::*;
 
 use super::coarse::Coarse;
-use super::plane::Bounds;
+use super::plane::{Bounds, Point};
 use super::polygon::{self, Quad};
-use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Shapes, Survey};
+use super::wrap::make_continuous;
+use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Shapes, Survey, SurveyRequest, Wrap};
 use crate::error::ensure;
 use crate::limits::{MAX_SIDE, MAX_SUBDIVISION};
 use crate::size::Rect;
-use crate::{Error, Progress, Result, Size, Transform};
+use crate::{Error, Precision, Progress, Result, Size, Transform};
+
+const NEEDS_FORWARD: &str = "shaped source pixels need a forward transform";
 
 /// A transform between a source and a target grid. Cloning is cheap.
 #[derive(Clone, Debug)]
@@ -27,6 +30,9 @@ pub struct Geometry<'a> {
     /// The tolerance of [`refine`](Self::refine).
     pub(crate) refinement: Option<f64>,
     coarse: Option<Arc<Coarse<'a>>>,
+    corner_precision: Precision,
+    /// The target is still to be fitted, so it matters what happens beyond it.
+    is_unbounded: bool,
 }
 
 impl<'a> Geometry<'a> {
@@ -46,21 +52,101 @@ impl<'a> Geometry<'a> {
                 mapped.size()
             );
         }
-        let (transform, lattice) = (transform.facing(mapped.corners()), Lattice::new(fixed));
-        Ok(Self { transform, source, target, lattice, shapes: None, subdivision: 1, refinement: None, coarse: None })
+        Ok(Self {
+            transform: transform.facing(mapped.corners(), Some(fixed.corners())),
+            lattice: Lattice::new(fixed),
+            source,
+            target,
+            shapes: None,
+            subdivision: 1,
+            refinement: None,
+            coarse: None,
+            corner_precision: Precision::F64,
+            is_unbounded: false,
+        })
     }
 
     /// Gives the source pixels other outlines than their grid cells. Needs a forward transform.
     pub fn shapes(self, shapes: Shapes) -> Result<Self> {
-        ensure!(!self.is_backward(), Unsupported, "shaped source pixels need a forward transform");
+        ensure!(!self.is_backward(), Unsupported, "{NEEDS_FORWARD}");
         let source = self.source.size();
         let size = shapes.listed_size().unwrap_or(source);
         ensure!(size == source, ShapeMismatch, "the outlines describe {size} pixels, but the source has {source}");
-        Ok(Self { shapes: Some(shapes), ..self })
+        let precision = self.corner_precision;
+        Ok(Self { shapes: Some(shapes), ..self }.corner_precision(precision))
+    }
+
+    /// [`shapes`](Self::shapes) with [`Shapes::polygons`], for outlines whose own coordinates may jump at the seam
+    /// of a periodic axis, as angles do. Call [`wrap`](Self::wrap) first.
+    pub fn polygons<P: AsRef<[[f64; 2]]>>(self, outlines: impl IntoIterator<Item = P>) -> Result<Self> {
+        ensure!(!self.is_backward(), Unsupported, "{NEEDS_FORWARD}");
+        let periods = self.lattice.periods_in_grid_coordinates();
+        // Only a matrix says what a period of the target is in the source's coordinates.
+        let Some(back) = self.transform.reversed().filter(|_| self.lattice.is_periodic()) else {
+            let shapes = Shapes::polygons(outlines, self.source.size())?;
+            return self.shapes(shapes);
+        };
+        let through = |transform: &Transform<'_>, ring: &[Point]| -> Vec<Point> {
+            ring.iter().map(|[x, y]| transform.map(*x, *y).into()).collect()
+        };
+        let unwrap = |outline: &[Point]| {
+            let image = through(&self.transform, outline);
+            let mut continuous = image.clone();
+            match make_continuous(&mut continuous, periods) {
+                Some(band) => Some(through(&back, &band)),
+                None => (continuous != image).then(|| through(&back, &continuous)),
+            }
+        };
+        let shapes = Shapes::listed(outlines, self.source.size(), Some(&unwrap))?;
+        self.shapes(shapes)
+    }
+
+    /// Makes axes periodic over their extent, as an angle or a longitude is. They are those of the grid that pixels
+    /// are mapped onto: the target, or for a backward transform the source.
+    ///
+    /// What leaves at one end comes back at the other, and a transform may jump by whole periods anywhere. Unless it
+    /// is a matrix or is refined, each side of a pixel is taken to go the shorter way round. A pixel that circles a
+    /// pole is spread over the whole period.
+    #[must_use]
+    pub fn wrap(mut self, wrap: Wrap) -> Self {
+        let extents = self.fixed_extents();
+        self.lattice.set_periods([0, 1].map(|axis| wrap.axes()[axis].then_some(extents[axis])));
+        self
+    }
+
+    /// [`wrap`](Self::wrap) for a grid that spans only part of a period, such as one tile of a larger grid.
+    /// The periods are in that grid's coordinates.
+    pub fn periods(mut self, x: Option<f64>, y: Option<f64>) -> Result<Self> {
+        for ((name, period), extent) in [("x", x), ("y", y)].into_iter().zip(self.fixed_extents()) {
+            let period = period.unwrap_or(extent);
+            ensure!(
+                period.is_finite() && period >= extent * (1.0 - 1e-12),
+                InvalidInput,
+                "the {name} period is {period}; it must be finite, and at least the grid's extent of {extent}"
+            );
+        }
+        self.lattice.set_periods([x, y]);
+        Ok(self)
+    }
+
+    fn fixed_extents(&self) -> Point {
+        let [first, _, last, _] = if self.is_backward() { &self.source } else { &self.target }.corners();
+        [0, 1].map(|axis| (last[axis] - first[axis]).abs())
+    }
+
+    /// Says in which precision the mesh, pixmap or polygons were computed. A corner within that rounding of a pixel
+    /// edge is put on it, so that f32 corners leave no slivers in a detector's gaps.
+    #[must_use]
+    pub fn corner_precision(mut self, precision: Precision) -> Self {
+        let is_listed = self.shapes.as_ref().is_some_and(|shapes| shapes.listed_size().is_some());
+        // Listed corners were rounded before the transform moved them.
+        let moved = (is_listed && self.transform.is_affine()).then(|| self.transform.map(0.0, 0.0).into());
+        self.lattice.snap_as_f32((precision == Precision::F32).then(|| moved.unwrap_or([0.0; 2])));
+        Self { corner_precision: precision, ..self }
     }
 
     /// Follows curved pixel sides with `steps` straight segments each. The error of treating them as
-    /// straight falls as 1/steps², and the work grows as steps².
+    /// straight falls as 1/steps², and the work grows as steps². Each piece carries what it was of its pixel before mapping.
     pub fn subdivide(self, steps: usize) -> Result<Self> {
         ensure!(steps >= 1, InvalidInput, "subdivide is 0; it must be at least 1");
         ensure!(steps <= MAX_SUBDIVISION, LimitExceeded, "subdivide is {steps}, past the limit of {MAX_SUBDIVISION}");
@@ -73,18 +159,19 @@ impl<'a> Geometry<'a> {
     }
 
     /// Splits just those pixels whose sides bow by more than `tolerance` pixels, until they do not, and cuts
-    /// those that the transform tears, as a map of the sky does along its seam.
+    /// those that the transform tears or maps only in part, as a map of the sky does along its seam and its limb.
     ///
-    /// Every pixel is tested, with ten more calls of the transform, unless
+    /// Every pixel is tested, with about eight more calls of the transform, unless
     /// [`approximate`](Self::approximate) has shown it to be straight. The parts of a split pixel carry
-    /// what they covered of it before mapping. A mesh or pixmap is left as it is.
+    /// what they covered of it before mapping. An affine map, mesh or pixmap is left as it is.
     pub fn refine(self, tolerance: f64) -> Result<Self> {
         ensure!(
             (1e-6..=1.0).contains(&tolerance),
             InvalidInput,
             "the refinement tolerance is {tolerance}; it must be from 1e-6 to 1 pixel"
         );
-        Ok(Self { refinement: self.transform.samples().is_none().then_some(tolerance), ..self })
+        let can_bend = self.transform.samples().is_none() && !self.transform.is_affine();
+        Ok(Self { refinement: can_bend.then_some(tolerance), ..self })
     }
 
     /// Saves calls of a costly function by fitting a quartic to it on each tile of 64 × 64 pixels.
@@ -126,10 +213,21 @@ impl<'a> Geometry<'a> {
         let forward = forward.ok_or_else(|| {
             Error::Unsupported("this backward transform does not say where the source ends up; give a size".into())
         })?;
+        ensure!(
+            self.is_backward() || !self.lattice.is_periodic(),
+            Unsupported,
+            "a periodic target cannot be fitted to the image, since its extent is the period; give a size"
+        );
         // Its lattice coordinates are the target's own, snapped as on any large grid.
-        let probe = Self::new(forward, self.source.clone(), Size::new(MAX_SIDE, 1))?;
-        let Bounds { low, high } =
-            Self { shapes: self.shapes.clone(), subdivision: self.subdivision, ..probe }.extent();
+        let probe = Self {
+            transform: forward.clone().facing(self.source.corners(), None),
+            shapes: self.shapes.clone(),
+            subdivision: self.subdivision,
+            refinement: self.refinement,
+            is_unbounded: true,
+            ..Self::new(forward, self.source.clone(), Size::new(MAX_SIDE, 1))?
+        };
+        let Bounds { low, high } = probe.corner_precision(self.corner_precision).extent();
         ensure!(low[0] <= high[0], InvalidInput, "no source pixel has an image under this transform");
         let [x, y] = [0, 1].map(|axis| [low[axis].floor(), high[axis].ceil().max(low[axis].floor() + 1.0)]);
         let (width, height) = (x[1] - x[0], y[1] - y[0]);
@@ -139,18 +237,25 @@ impl<'a> Geometry<'a> {
                  is part of it near a horizon? Give a size"
             ))
         })?;
-        let Self { transform, target, lattice, .. } =
+        let Self { transform, target, mut lattice, .. } =
             Self::new(self.transform, self.source.clone(), Grid::from_extent(size, x, y)?)?;
+        lattice.set_periods(self.lattice.periods_in_grid_coordinates());
         // Fits were checked in the old target's pixels.
-        Ok(Self { transform, target, lattice, coarse: None, ..self })
+        let precision = self.corner_precision;
+        Ok(Self { transform, target, lattice, coarse: None, ..self }.corner_precision(precision))
     }
 
     /// The columns and rows that the mapped pixels reach: of the target, or for a backward transform of the
     /// source. `None` if they reach nothing. This is how work is cut into tiles.
     pub fn reach(&self) -> Result<Option<[Range<usize>; 2]>> {
-        let survey = Survey::new(self, false, false, Level::new(), &Progress::new())?;
+        let survey = Survey::new(self, SurveyRequest::default(), Level::new(), &Progress::new())?;
         let cells = survey.landings.iter().fold(Rect::default(), |cells, landing| cells.union(landing.cells()));
         Ok((!cells.is_empty()).then(|| [cells.columns(), cells.rows()]))
+    }
+
+    /// The transform. If it is a homography, its matrix has the sign that makes the visible side's last row positive.
+    pub fn transform(&self) -> &Transform<'a> {
+        &self.transform
     }
 
     /// The grid that images come from.
@@ -170,24 +275,66 @@ impl<'a> Geometry<'a> {
     /// Whether one homography takes pixel indices to lattice coordinates.
     #[cfg(feature = "gpu")]
     pub(crate) fn is_projective(&self) -> bool {
-        self.transform.is_projective() && self.shapes.is_none() && self.source.is_even() && self.target.is_even()
+        self.is_one_to_one() && self.shapes.is_none() && self.source.is_even() && self.target.is_even()
+    }
+
+    /// Whether it is known, without looking, that no two mapped pixels lie on each other.
+    pub(crate) fn is_one_to_one(&self) -> bool {
+        self.transform.is_projective() && !self.lattice.is_periodic()
+    }
+
+    /// Whether the corners of one pixel may lie in different periods for no reason but how they were written.
+    pub(crate) fn may_jump(&self) -> bool {
+        match self.transform.is_projective() {
+            true => self.shapes.as_ref().is_some_and(Shapes::may_jump),
+            // Refining finds jumps by itself.
+            false => self.refinement.is_none(),
+        }
+    }
+
+    /// The part of the plane, in lattice coordinates, where it matters how pixels run.
+    pub(crate) fn wanted_region(&self) -> Bounds {
+        let mut region = self.lattice.bounds();
+        for axis in (0..2).filter(|axis| self.is_unbounded || self.lattice.periods()[*axis].is_some()) {
+            (region.low[axis], region.high[axis]) = (Bounds::EVERYWHERE.low[axis], Bounds::EVERYWHERE.high[axis]);
+        }
+        region
+    }
+
+    /// A place in the mapped grid, counted in pixels, in the coordinates that the transform takes.
+    pub(crate) fn input_at(&self, [x, y]: Point) -> Point {
+        if self.transform.samples().is_some() { [x, y] } else { self.mapped().position(x, y).into() }
     }
 
     /// Appends the pieces of the mapped grid's pixel (x, y), in the coordinates that the transform takes.
     pub(crate) fn outline(&self, x: usize, y: usize, pieces: &mut Vec<Quad>) {
-        let by_pixel = self.transform.samples().map(|samples| Grid::from(samples.size()));
-        let (grid, first) = (by_pixel.as_ref().unwrap_or(self.mapped()), pieces.len());
-        self.shapes.as_ref().unwrap_or(&Shapes::CELLS).pieces(grid, x, y, pieces);
+        let first = pieces.len();
+        self.whole_outline(x, y, pieces);
         if self.subdivision > 1 {
             pieces.split_off(first).into_iter().for_each(|quad| polygon::subdivide(quad, self.subdivision, pieces));
         }
     }
 
+    /// [`outline`](Self::outline), without subdividing.
+    pub(crate) fn whole_outline(&self, x: usize, y: usize, pieces: &mut Vec<Quad>) {
+        let shapes = self.shapes.as_ref().unwrap_or(&Shapes::CELLS);
+        let Some(samples) = self.transform.samples() else { return shapes.pieces(self.mapped(), x, y, pieces) };
+        // A table is indexed by pixel, but listed outlines are in the grid's coordinates.
+        let first = pieces.len();
+        shapes.pieces(&samples.size().into(), x, y, pieces);
+        if shapes.listed_size().is_some() {
+            for corner in pieces[first..].as_flattened_mut() {
+                *corner = [0, 1].map(|axis| self.mapped().axes[axis].pixels_at(corner[axis]));
+            }
+        }
+    }
+
     /// Applies the transform, or its fit.
     pub(crate) fn map_points(&self, level: Level, xs: &mut [f64], ys: &mut [f64]) {
-        match &self.coarse {
-            Some(coarse) => coarse.map(level, xs, ys),
-            None => self.transform.map_points(level, xs, ys),
+        match (&self.coarse, self.transform.samples()) {
+            (Some(coarse), _) => coarse.map(level, xs, ys),
+            (_, Some(samples)) => samples.interpolate(self.lattice.periods_in_grid_coordinates(), xs, ys),
+            _ => self.transform.map_points(level, xs, ys),
         }
     }
 

@@ -95,6 +95,17 @@ impl Axis {
         }
     }
 
+    /// The reverse of [`position`](Self::position).
+    pub fn pixels_at(&self, position: f64) -> f64 {
+        match self {
+            Self::Even { start, span, count } => (position - start) * (*count as f64 / span),
+            Self::Uneven(edges) => {
+                let index = edges.partition_point(|edge| *edge <= position).clamp(1, edges.len() - 1) - 1;
+                index as f64 + (position - edges[index]) / (edges[index + 1] - edges[index])
+            }
+        }
+    }
+
     #[inline]
     pub fn position(&self, pixels: f64) -> f64 {
         match self {

@@ -2,9 +2,9 @@
 
 use fearless_simd::prelude::*;
 
-use super::Block;
 use super::pixel::{CORNER_ROUNDING, THIN};
 use super::plane::Bounds;
+use super::{Block, Sharing};
 
 /// Pixels larger than this are left to the scalar code, which checks them against the limits.
 const MAX_PLAIN_AREA: f64 = 1e30;
@@ -24,10 +24,58 @@ pub struct Areas<S: Simd> {
     pub plain: S::mask64s,
     /// A pixel of several pieces counts as convex.
     pub convex: S::mask64s,
-    /// For a pixel of one piece, twice the signed area of its first triangle...
-    pub first_half: S::f64s,
-    /// ...and whether each triangle would count as plain by itself.
-    pub halves_are_plain: S::mask64s,
+    /// The least doubled area that counts as plain.
+    least_plain: S::f64s,
+}
+
+/// One piece or triangle of each pixel in a vector, for the ways of sharing that go by portion.
+pub struct Portion<S: Simd> {
+    /// A triangle repeats its last corner.
+    pub corners: [[S::f64s; 2]; 4],
+    /// Twice its signed area.
+    pub doubled: S::f64s,
+    /// The fraction of its pixel that it carries.
+    pub fraction: S::f64s,
+}
+
+impl<S: Simd> Portion<S> {
+    #[inline(always)]
+    pub fn count(block: &Block, sharing: Sharing) -> usize {
+        block.pieces.len() * if sharing == Sharing::ByTriangle { 2 } else { 1 }
+    }
+
+    #[inline(always)]
+    pub fn load(simd: S, block: &Block, slot: usize, sharing: Sharing, index: usize) -> Self {
+        let piece = if sharing == Sharing::ByTriangle { index / 2 } else { index };
+        let [a, b, c, d] = Lanes::corners(simd, block, &block.pieces[piece], slot);
+        let mut halves = [S::f64s::splat(simd, 0.5 / block.pieces.len() as f64); 2];
+        for (half, fraction) in halves.iter_mut().enumerate() {
+            if let Some(portions) = block.portions(piece, half, slot) {
+                *fraction = S::f64s::from_slice(simd, &portions[..S::f64s::LEN]);
+            }
+        }
+        let (corners @ [a, b, c, d], fraction) = match (sharing, index % 2) {
+            (Sharing::ByTriangle, 0) => ([a, b, c, c], halves[0]),
+            (Sharing::ByTriangle, _) => ([a, c, d, d], halves[1]),
+            _ => ([a, b, c, d], halves[0] + halves[1]),
+        };
+        Self { corners, doubled: (c[0] - a[0]) * (d[1] - b[1]) - (c[1] - a[1]) * (d[0] - b[0]), fraction }
+    }
+}
+
+impl<S: Simd> Areas<S> {
+    /// The pixels that are plain, and none of whose portions is near collapse by itself.
+    #[inline(always)]
+    pub fn plain_when_shared(&self, simd: S, block: &Block, slot: usize, sharing: Sharing) -> S::mask64s {
+        let mut plain = self.plain;
+        if sharing != Sharing::ByArea {
+            for index in 0..Portion::<S>::count(block, sharing) {
+                let Portion { doubled, fraction, .. } = Portion::load(simd, block, slot, sharing, index);
+                plain &= doubled.abs().simd_ge(self.least_plain * fraction * 2.0);
+            }
+        }
+        plain
+    }
 }
 
 impl<S: Simd> Lanes<S> {
@@ -64,14 +112,14 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn areas(&self, simd: S, block: &Block, pieces: &[[usize; 4]], slot: usize) -> Areas<S> {
         let zero = S::f64s::splat(simd, 0.0);
-        let (mut doubled, mut first_half, mut least, mut most) = (zero, zero, zero, zero);
+        let (mut doubled, mut least, mut most) = (zero, zero, zero);
         let mut convex = S::mask64s::splat(simd, true);
         for piece in pieces {
             let [a, b, c, d] = Self::corners(simd, block, piece, slot);
             let (bx, by, cx, cy) = (b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1]);
             let (dx, dy) = (d[0] - a[0], d[1] - a[1]);
             let (first, second) = (bx * cy - by * cx, cx * dy - cy * dx);
-            (doubled, first_half) = (doubled + (first + second), first);
+            doubled += first + second;
             least = least.min(first.min(second));
             most = most.max(first.max(second));
             if pieces.len() == 1 {
@@ -86,8 +134,7 @@ impl<S: Simd> Lanes<S> {
         let plain = (least.simd_ge(zero) | most.simd_le(zero))
             & doubled.abs().simd_gt(smallest)
             & doubled.abs().simd_lt(MAX_PLAIN_AREA);
-        let halves_are_plain = first_half.abs().min((doubled - first_half).abs()).simd_gt(smallest);
-        Areas { doubled, plain, convex, first_half, halves_are_plain }
+        Areas { doubled, plain, convex, least_plain: smallest }
     }
 
     /// Lanes whose box meets `bounds`, even if only along its border.
@@ -108,10 +155,10 @@ impl<S: Simd> Lanes<S> {
     }
 }
 
-/// The lanes whose pixels are refined. Their corners say nothing of where they reach.
+/// The lanes whose pixels are redrawn. Their corners say nothing of where they reach.
 #[inline(always)]
-pub fn refined_mask<S: Simd>(simd: S, block: &Block, slot: usize) -> S::mask64s {
-    S::mask64s::from_bitmask(simd, block.refined_lanes(slot, S::f64s::LEN))
+pub fn redrawn_mask<S: Simd>(simd: S, block: &Block, slot: usize) -> S::mask64s {
+    S::mask64s::from_bitmask(simd, block.redrawn_lanes(slot, S::f64s::LEN))
 }
 
 /// 0, 1, 2 and so on.

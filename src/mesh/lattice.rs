@@ -3,19 +3,25 @@
 //! Lattice coordinates put the lines of an even grid on the integers. An uneven grid is only
 //! rescaled, since bending it straight would bend the pixels that cross it.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use fearless_simd::{Level, dispatch};
 
 use super::grid::{Axis, Grid};
 use super::plane::{Bounds, Point};
 use crate::size::{Rect, Size};
+use crate::transform::periodic::Periods;
 
 /// A corner this close to a line, relative to its own magnitude, missed the line only by rounding.
 const SNAP: f64 = 4.0 * f64::EPSILON;
 /// Corners near zero are often differences of numbers as large as the grid, and carry their rounding.
 /// Allowing for that stops at this magnitude, which keeps the shift below 1e-12 of a cell.
 const SNAP_MAGNITUDE_CAP: usize = 1024;
+
+/// A corner that was computed in f32 has been rounded two or three times, each by up to half of this.
+const F32_SNAP: f64 = 2.0 * f32::EPSILON as f64;
+/// The furthest, in cells, that such a corner is moved.
+const F32_SNAP_CAP: f64 = 0.05;
 
 #[derive(Clone, Debug)]
 pub struct Lattice {
@@ -30,6 +36,9 @@ pub struct Lines {
     /// Empty on an even axis.
     uneven: Vec<f64>,
     snap_magnitude: f64,
+    /// What stands in for it if it is larger, for corners that were computed in f32.
+    f32_magnitude: f64,
+    period: Option<f64>,
 }
 
 impl Lattice {
@@ -38,23 +47,72 @@ impl Lattice {
         let snap_magnitude = size.width.max(size.height).min(SNAP_MAGNITUDE_CAP) as f64;
         let lines = |axis: &Axis| {
             let count = axis.count();
-            match axis {
-                Axis::Even { start, span, .. } => {
-                    Lines { count, origin: *start, scale: count as f64 / span, uneven: Vec::new(), snap_magnitude }
-                }
+            let (origin, scale, uneven) = match axis {
+                Axis::Even { start, span, .. } => (*start, count as f64 / span, Vec::new()),
                 Axis::Uneven(edges) => {
                     // A power of two brings cells near unit size without rounding anything.
                     let scale = (count as f64 / (edges[count] - edges[0])).log2().round().clamp(-1000.0, 1000.0).exp2();
-                    let uneven = edges.iter().map(|edge| edge * scale).collect();
-                    Lines { count, origin: 0.0, scale, uneven, snap_magnitude }
+                    (0.0, scale, edges.iter().map(|edge| edge * scale).collect())
                 }
-            }
+            };
+            Lines { count, origin, scale, uneven, snap_magnitude, f32_magnitude: 0.0, period: None }
         };
         Self { axes: grid.axes.each_ref().map(lines) }
     }
 
     pub fn snap_within(&mut self, distance: f64) {
         self.axes.iter_mut().for_each(|lines| lines.snap_magnitude = lines.snap_magnitude.max(distance / SNAP));
+    }
+
+    /// Snaps at the rounding of f32 numbers whose 0 lies at `zero` in the grid's coordinates, or with `None` does not.
+    pub fn snap_as_f32(&mut self, zero: Option<Point>) {
+        for (axis, lines) in self.axes.iter_mut().enumerate() {
+            let (first, last) = (lines.line(0), lines.line(lines.count));
+            let zero = zero.map(|zero| (zero[axis] - lines.origin) * lines.scale);
+            // Corners near the zero are often differences of numbers as large as the grid.
+            let largest = zero.map_or(0.0, |zero| (first - zero).abs().max((last - zero).abs()).max(last - first));
+            lines.f32_magnitude = (F32_SNAP * largest).min(F32_SNAP_CAP) / SNAP;
+        }
+    }
+
+    /// `periods` are in the grid's coordinates, and at least its extent. One within rounding of that is taken as equal.
+    pub fn set_periods(&mut self, periods: Periods) {
+        for (lines, period) in self.axes.iter_mut().zip(periods) {
+            let extent = lines.line(lines.count) - lines.line(0);
+            let period = period.map(|period| period * lines.scale.abs());
+            lines.period = period.map(|period| if period < extent * (1.0 + 1e-12) { extent } else { period });
+        }
+    }
+
+    #[inline]
+    pub fn periods(&self) -> Periods {
+        [self.axes[0].period, self.axes[1].period]
+    }
+
+    pub fn periods_in_grid_coordinates(&self) -> Periods {
+        self.axes.each_ref().map(|lines| lines.period.map(|period| period / lines.scale.abs()))
+    }
+
+    #[inline]
+    pub fn is_periodic(&self) -> bool {
+        self.periods() != [None; 2]
+    }
+
+    /// The period that holds the cells. It has no ends along an axis that is not periodic.
+    pub fn own_period(&self) -> Bounds {
+        let [x, y] = self.axes.each_ref().map(Lines::own_period);
+        Bounds { low: [x[0], y[0]], high: [x[1], y[1]] }
+    }
+
+    /// The period that holds `point`, counted from the lattice's own.
+    pub fn turns_at(&self, point: Point) -> [i64; 2] {
+        [0, 1].map(|axis| *self.axes[axis].turns(point[axis], point[axis]).start())
+    }
+
+    /// `point`, moved into the lattice's own period.
+    pub fn reduced(&self, point: Point) -> Point {
+        let turns = self.turns_at(point);
+        [0, 1].map(|axis| self.axes[axis].moved(point[axis], turns[axis]))
     }
 
     pub fn size(&self) -> Size {
@@ -131,24 +189,60 @@ impl Lines {
         first.min(self.count)..end.min(self.count)
     }
 
+    fn own_period(&self) -> [f64; 2] {
+        let (first, last) = (self.line(0), self.line(self.count));
+        match self.period {
+            None => [f64::NEG_INFINITY, f64::INFINITY],
+            Some(period) if period == last - first => [first, last],
+            Some(period) => [first, first + period],
+        }
+    }
+
+    /// The periods that the interval from `low` to `high` meets, counted from the lattice's own.
+    pub fn turns(&self, low: f64, high: f64) -> RangeInclusive<i64> {
+        let Some(period) = self.period else { return 0..=0 };
+        let first = ((low - self.line(0)) / period).floor() as i64;
+        first..=first.max((((high - self.line(0)) / period).ceil() as i64).saturating_sub(1))
+    }
+
+    /// `position`, moved back by this many periods.
+    #[inline]
+    pub fn moved(&self, position: f64, turns: i64) -> f64 {
+        match self.period {
+            Some(period) if turns != 0 => self.snapped(position - turns as f64 * period),
+            _ => position,
+        }
+    }
+
     #[inline(always)]
     fn adopt(&self, coordinates: &mut [f64]) {
-        let snap = |position: f64, line: f64| {
-            let magnitude = if line.abs() > self.snap_magnitude { line.abs() } else { self.snap_magnitude };
-            if (position - line).abs() <= SNAP * magnitude { line } else { position }
-        };
+        // An even axis gets a loop of its own, which the compiler can vectorise.
         if self.uneven.is_empty() {
             for coordinate in coordinates {
                 let position = (*coordinate - self.origin) * self.scale;
-                *coordinate = snap(position, position.round_ties_even());
+                *coordinate = self.snapped_to(position.round_ties_even(), position);
             }
         } else {
             for coordinate in coordinates {
-                let position = *coordinate * self.scale;
-                let next = self.uneven.partition_point(|line| *line < position).clamp(1, self.count);
-                let (below, above) = (self.uneven[next - 1], self.uneven[next]);
-                *coordinate = snap(position, if position - below < above - position { below } else { above });
+                *coordinate = self.snapped(*coordinate * self.scale);
             }
         }
+    }
+
+    #[inline(always)]
+    fn snapped(&self, position: f64) -> f64 {
+        if self.uneven.is_empty() {
+            return self.snapped_to(position.round_ties_even(), position);
+        }
+        let next = self.uneven.partition_point(|line| *line < position).clamp(1, self.count);
+        let (below, above) = (self.uneven[next - 1], self.uneven[next]);
+        self.snapped_to(if position - below < above - position { below } else { above }, position)
+    }
+
+    #[inline(always)]
+    fn snapped_to(&self, line: f64, position: f64) -> f64 {
+        let least = self.snap_magnitude.max(self.f32_magnitude);
+        let magnitude = if line.abs() > least { line.abs() } else { least };
+        if (position - line).abs() <= SNAP * magnitude { line } else { position }
     }
 }

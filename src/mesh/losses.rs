@@ -17,7 +17,6 @@ impl Run {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Losses {
     pub outside: Vec<Run>,
-    /// The fraction is always 1.
     pub unmapped: Vec<Run>,
 }
 
@@ -26,8 +25,8 @@ impl Losses {
         push(&mut self.outside, Run { start: start as u32, length: length as u32, fraction });
     }
 
-    pub fn add_unmapped(&mut self, pixel: usize) {
-        push(&mut self.unmapped, Run { start: pixel as u32, length: 1, fraction: 1.0 });
+    pub fn add_unmapped(&mut self, pixel: usize, fraction: f64) {
+        push(&mut self.unmapped, Run { start: pixel as u32, length: 1, fraction });
     }
 
     /// Sorts the runs and joins those that meet.

@@ -5,6 +5,7 @@
 
 mod block;
 mod coarse;
+mod doubts;
 mod geometry;
 mod grid;
 mod lanes;
@@ -17,16 +18,19 @@ mod refine;
 mod shapes;
 mod survey;
 mod uniform;
+mod wrap;
 
 pub(crate) use block::{BLOCK_HEIGHT, BLOCK_WIDTH, Block};
+pub(crate) use doubts::{Visits, misplaced_fraction};
 pub use geometry::Geometry;
 pub use grid::Grid;
-pub(crate) use lanes::{Lanes, lane_numbers, refined_mask, set_bits};
+pub(crate) use lanes::{Lanes, Portion, lane_numbers, redrawn_mask, set_bits};
 pub(crate) use lattice::Lattice;
 pub(crate) use losses::Losses;
 #[cfg(feature = "npy")]
 pub(crate) use losses::Run;
-pub(crate) use pixel::{Noise, Part, Pixel};
+pub(crate) use pixel::{Noise, POINT_AREA, Part, Pixel, Sharing};
 pub use shapes::Shapes;
 pub use survey::PixelCounts;
-pub(crate) use survey::Survey;
+pub(crate) use survey::{Survey, SurveyRequest};
+pub use wrap::Wrap;

@@ -1,19 +1,37 @@
 //! One mapped pixel of any kind, taken apart into triangles and points that each carry a share of it.
 
 use super::block::Triangle;
-use super::plane::{Bounds, Clipped, Point, minus, turn};
-use super::{Block, Lattice};
+use super::plane::{Bounds, Clipped, Point, distance, minus, turn};
+use super::wrap::cut_at_seams;
+use super::{Block, Lattice, polygon};
+use crate::limits::MAX_TURNS;
 use crate::size::Rect;
 
 /// The area credited to a collapsed pixel: enough to mark a cell as reached, too little to cover any of it.
 /// It is a normal number in f32.
-const POINT_AREA: f64 = 1e-30;
+pub const POINT_AREA: f64 = 1e-30;
 /// Relative error of a corner, with margin. A triangle no thicker than that has no area to speak of.
 pub const CORNER_ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// Areas are computed to about 1e-16 of their bounding box, so one below this fraction of it is mostly noise.
 const FLAT: f64 = 1e-12;
 /// Below this fraction of its bounding box, that error exceeds 1e-14 of a triangle's area.
 pub const THIN: f64 = 1.0 / 64.0;
+
+/// A triangle with less of its pixel than this came from vertices in a line, and may lean either way once mapped.
+const TOKEN_PORTION: f64 = 1e-9;
+
+/// How a mapped pixel's value is spread over it. A refined pixel always goes by triangle.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[expect(clippy::enum_variant_names, reason = "they read as phrases")]
+pub enum Sharing {
+    /// Evenly over its mapped area.
+    #[default]
+    ByArea,
+    /// Each piece carries what it was of the pixel before mapping.
+    ByPiece,
+    /// Each triangle does.
+    ByTriangle,
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Class {
@@ -34,6 +52,9 @@ pub struct Part {
     /// The fraction of the pixel that this part carries.
     pub share: f64,
     pub is_point: bool,
+    /// It is a sliver of a refined pixel that a bend within the tolerance has turned over. Its neighbours then
+    /// overlap each other by its area, which is therefore taken off what the pixel covers.
+    pub is_inverted: bool,
 }
 
 #[derive(Default)]
@@ -41,61 +62,137 @@ pub struct Pixel {
     pub class: Class,
     pub mirrored: bool,
     pub is_refined: bool,
+    /// The share of it that has no image. Only a refined pixel can have some, but not all.
+    pub unmapped: f64,
+    /// Around all that has an image, before it is moved by whole periods.
     pub bounds: Option<Bounds>,
     pub parts: Vec<Part>,
     triangles: Vec<Triangle>,
 }
 
 impl Pixel {
-    /// Takes apart the pixel in `slot`. Triangles carry shares by mapped area, or, with `by_portion` and in a refined pixel,
-    /// by what they were before mapping.
-    pub fn load(&mut self, block: &Block, slot: usize, by_portion: bool) {
-        self.triangles.clear();
+    /// Takes apart the pixel in `slot`.
+    pub fn load(&mut self, block: &Block, slot: usize, sharing: Sharing, lattice: &Lattice) {
         self.parts.clear();
-        self.is_refined = block.refined_lanes(slot, 1) != 0;
-        let by_portion = by_portion || self.is_refined;
-        block.triangles(slot, &mut self.triangles);
-        let corners = || self.triangles.iter().flat_map(|triangle| triangle.corners);
-        if !corners().all(|[x, y]| x.is_finite() && y.is_finite()) {
-            (self.class, self.bounds) = (Class::Unmapped, None);
+        self.gather_triangles(block, slot, sharing);
+        if self.triangles.is_empty() {
+            (self.class, self.bounds, self.unmapped) = (Class::Unmapped, None, 1.0);
             return;
         }
-        let bounds = corners().fold(Bounds::EMPTY, |bounds, corner| bounds.union(Bounds::around(&[corner])));
+        let bounds = Bounds::of(self.triangles.iter().flat_map(|triangle| triangle.corners));
         self.bounds = Some(bounds);
+        self.class = self.make_parts(bounds, sharing != Sharing::ByArea || self.is_refined);
+        if self.class != Class::Collapsed {
+            if self.is_refined {
+                // Its slivers may lean either way, which is no fold.
+                self.class = Class::Regular;
+            } else if block.pieces.len() == 1 {
+                self.class = quad_class(block.continuous_quad(0, slot), negligible_area(bounds));
+            } else if self.class == Class::Folded && self.cut_outline_afresh() {
+                self.parts.clear();
+                self.class = self.make_parts(bounds, false);
+            }
+        }
+        // So far, `is_inverted` has only said which way a part lies.
+        let thickest_sliver = if self.is_refined { 4.0 * block.tolerance } else { 0.0 };
+        for part in self.parts.iter_mut().filter(|part| !part.is_point) {
+            let thickness = 2.0 * part.area / distance(part.bounds.low, part.bounds.high);
+            part.is_inverted = part.is_inverted != self.mirrored && thickness < thickest_sliver;
+        }
+        if lattice.is_periodic() && !self.is_overwound(lattice) {
+            for part in std::mem::take(&mut self.parts) {
+                cut_at_seams(&part, lattice, &mut self.parts);
+            }
+        }
+    }
 
-        let (mut positive, mut negative, mut flat) = (0.0, 0.0, 0.0);
+    /// Keeps the triangles that have an image, with the portions that `sharing` gives them.
+    fn gather_triangles(&mut self, block: &Block, slot: usize, sharing: Sharing) {
+        let is_mapped = |triangle: &Triangle| triangle.corners.as_flattened().iter().all(|value| value.is_finite());
+        let refined = block.refined_triangles(slot);
+        (self.is_refined, self.unmapped) = (refined.is_some(), 0.0);
+        self.triangles.clear();
+        if let Some(triangles) = refined {
+            for triangle in triangles {
+                if is_mapped(triangle) { self.triangles.push(*triangle) } else { self.unmapped += triangle.portion }
+            }
+            return;
+        }
+        for piece in 0..block.pieces.len() {
+            let halves = block.triangles(piece, slot);
+            self.triangles.extend(if sharing == Sharing::ByPiece { with_one_density(halves) } else { halves });
+        }
+        if !self.triangles.iter().all(is_mapped) {
+            self.triangles.clear();
+        }
+    }
+
+    /// Turns the triangles into parts, which share by portion or else by mapped area. Returns `Collapsed`, `Folded`
+    /// if they lie both ways up, or `Regular`.
+    fn make_parts(&mut self, whole: Bounds, by_portion: bool) -> Class {
+        let (mut solid, mut flat, mut balance) = (0.0, 0.0, 0.0);
+        let mut lies = [false; 2];
         for &Triangle { corners: [a, b, c], portion } in &self.triangles {
             let (bounds, signed) = (Bounds::around(&[a, b, c]), signed_area([a, b, c]));
             if signed.abs() > negligible_area(bounds) {
                 let corners = if signed > 0.0 { [a, b, c] } else { [a, c, b] };
-                *(if signed > 0.0 { &mut positive } else { &mut negative }) += signed.abs();
-                self.parts.push(Part { corners, bounds, area: signed.abs(), share: portion, is_point: false });
+                self.parts.push(Part {
+                    corners,
+                    bounds,
+                    area: signed.abs(),
+                    share: portion,
+                    is_point: false,
+                    is_inverted: signed < 0.0,
+                });
+                solid += signed.abs();
+                balance += signed;
+                lies[usize::from(signed > 0.0)] |= !by_portion || portion > TOKEN_PORTION;
             } else if by_portion && portion > 0.0 {
                 self.parts.push(Part::point(bounds.centre(), portion));
             } else {
                 flat += signed.abs();
             }
         }
+        self.mirrored = balance < 0.0;
         // A needle out to a far corner counts as flat, yet can hold nearly all the pixel. The rest must not get its flux.
-        let area = if by_portion || flat <= positive + negative { positive + negative } else { 0.0 };
-        self.mirrored = negative > positive;
-        self.class = if area == 0.0 {
-            self.parts.clear();
-            self.parts.push(Part::point(bounds.centre(), 1.0));
-            Class::Collapsed
-        } else if self.is_refined {
-            // Its slivers may lean either way, which is no fold.
-            Class::Regular
-        } else if block.pieces.len() == 1 {
-            quad_class(block.quad(0, slot), negligible_area(bounds))
-        } else if positive > 0.0 && negative > 0.0 {
-            Class::Folded
-        } else {
-            Class::Regular
-        };
-        if !by_portion && area > 0.0 {
-            self.parts.iter_mut().for_each(|part| part.share = part.area / area);
+        if solid == 0.0 || (!by_portion && flat > solid) {
+            // The points of a refined pixel may lie on either side of a seam, with nothing between them.
+            if !self.is_refined || self.parts.is_empty() {
+                self.parts.clear();
+                self.parts.push(Part::point(whole.centre(), 1.0 - self.unmapped));
+            }
+            return Class::Collapsed;
         }
+        if !by_portion {
+            self.parts.iter_mut().for_each(|part| part.share = part.area / solid);
+        }
+        if lies == [true; 2] { Class::Folded } else { Class::Regular }
+    }
+
+    /// A polygon was cut into triangles before mapping, and a slender one can turn over though the outline does not
+    /// cross itself. If so, this cuts up the mapped outline instead, and returns true.
+    fn cut_outline_afresh(&mut self) -> bool {
+        let mut pieces = Vec::new();
+        let outline = polygon::boundary(self.triangles.iter().map(|triangle| triangle.corners));
+        if outline.is_none_or(|outline| polygon::split(&outline, &mut pieces).is_err()) {
+            return false;
+        }
+        let halves = pieces.into_iter().flat_map(|piece| polygon::halves(piece).0);
+        self.triangles = halves.map(|corners| Triangle { corners, portion: 0.0 }).collect();
+        true
+    }
+
+    /// Whether it goes round a periodic axis more often than it may be cut.
+    pub fn is_overwound(&self, lattice: &Lattice) -> bool {
+        let sides = self.bounds.map_or([0.0; 2], Bounds::sides);
+        (0..2).any(|axis| lattice.periods()[axis].is_some_and(|period| sides[axis] > MAX_TURNS as f64 * period))
+    }
+
+    /// Whether `point` lies inside it, and not on the side of a part.
+    pub fn holds(&self, point: Point) -> bool {
+        self.parts.iter().any(|&Part { corners: [a, b, c], area, .. }| {
+            turn(a, b, point).min(turn(b, c, point)).min(turn(c, a, point)) > 1e-6 * area
+        })
     }
 
     pub fn area(&self) -> f64 {
@@ -110,8 +207,20 @@ impl Pixel {
 }
 
 impl Part {
-    fn point(at: Point, share: f64) -> Self {
-        Self { corners: [at; 3], bounds: Bounds { low: at, high: at }, area: POINT_AREA, share, is_point: true }
+    pub fn point(at: Point, share: f64) -> Self {
+        Self {
+            corners: [at; 3],
+            bounds: Bounds { low: at, high: at },
+            area: POINT_AREA,
+            share,
+            is_point: true,
+            is_inverted: false,
+        }
+    }
+
+    /// What an area of this part adds to the area that its pixel covers.
+    pub fn covering(&self, area: f64) -> f64 {
+        if self.is_inverted { -area } else { area }
     }
 
     /// The cells that this part may overlap.
@@ -161,6 +270,20 @@ impl Noise {
     pub fn in_cell(self, sides: Point) -> f64 {
         let [width, height] = self.0;
         8.0 * f64::EPSILON * (width * height.min(sides[1]) + height * width.min(sides[0]))
+    }
+}
+
+/// The two triangles of a piece, with their joint portion divided by mapped area.
+fn with_one_density(halves: [Triangle; 2]) -> [Triangle; 2] {
+    let areas = halves.map(|half| {
+        let area = signed_area(half.corners).abs();
+        if area > negligible_area(Bounds::around(&half.corners)) { area } else { 0.0 }
+    });
+    let density = (halves[0].portion + halves[1].portion) / (areas[0] + areas[1]);
+    if density.is_finite() {
+        [0, 1].map(|half| Triangle { portion: density * areas[half], ..halves[half] })
+    } else {
+        halves
     }
 }
 

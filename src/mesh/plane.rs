@@ -7,6 +7,26 @@ pub fn minus(a: Point, b: Point) -> Point {
     [a[0] - b[0], a[1] - b[1]]
 }
 
+pub fn midpoint(a: Point, b: Point) -> Point {
+    [0.5 * (a[0] + b[0]), 0.5 * (a[1] + b[1])]
+}
+
+/// The point that lies `fraction` of the way from a to b.
+pub fn between(a: Point, b: Point, fraction: f64) -> Point {
+    [0, 1].map(|axis| a[axis] + (b[axis] - a[axis]) * fraction)
+}
+
+pub fn distance(a: Point, b: Point) -> f64 {
+    let [x, y] = minus(a, b);
+    (x * x + y * y).sqrt()
+}
+
+pub fn nearest_on_segment(a: Point, b: Point, point: Point) -> Point {
+    let (side, offset) = (minus(b, a), minus(point, a));
+    let fraction = (side[0] * offset[0] + side[1] * offset[1]) / (side[0] * side[0] + side[1] * side[1]);
+    between(a, b, if fraction > 0.0 { fraction.min(1.0) } else { 0.0 })
+}
+
 /// Twice the signed area of the triangle a, b, c.
 #[inline(always)]
 pub fn turn(a: Point, b: Point, c: Point) -> f64 {
@@ -32,9 +52,17 @@ pub struct Bounds {
 impl Bounds {
     pub const EMPTY: Self = Self { low: [f64::INFINITY; 2], high: [f64::NEG_INFINITY; 2] };
 
+    pub const EVERYWHERE: Self = Self { low: [f64::NEG_INFINITY; 2], high: [f64::INFINITY; 2] };
+
     #[inline]
     pub fn around(points: &[Point]) -> Self {
-        points.iter().fold(Self::EMPTY, |bounds, point| bounds.union(Self { low: *point, high: *point }))
+        Self::of(points.iter().copied())
+    }
+
+    /// NaN coordinates are ignored.
+    #[inline]
+    pub fn of(points: impl Iterator<Item = Point>) -> Self {
+        points.fold(Self::EMPTY, |bounds, point| bounds.union(Self { low: point, high: point }))
     }
 
     /// A NaN in `other` is ignored.
@@ -72,6 +100,11 @@ impl Bounds {
     #[inline]
     pub fn contains(self, inner: Self) -> bool {
         (0..2).all(|axis| self.low[axis] <= inner.low[axis] && inner.high[axis] <= self.high[axis])
+    }
+
+    /// The point of the box that is closest to `point`.
+    pub fn nearest(self, point: Point) -> Point {
+        [0, 1].map(|axis| point[axis].max(self.low[axis]).min(self.high[axis]))
     }
 
     pub fn relative_to(self, origin: Point) -> Self {

@@ -1,4 +1,6 @@
-//! Cutting a simple polygon into convex pieces.
+//! Cutting a simple polygon into convex pieces, and finding its outline again.
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::plane::{Bounds, Point, turn};
 
@@ -87,6 +89,34 @@ fn clip_ears(mut ring: Vec<Point>, pieces: &mut Vec<Quad>) -> Result<(), &'stati
         misses = 0;
     }
     Ok(())
+}
+
+/// The two triangles of a quadrilateral. They share its first diagonal, unless only the other lies inside it.
+#[inline]
+pub fn halves([a, b, c, d]: Quad) -> ([[Point; 3]; 2], bool) {
+    let uses_other = turn(a, b, c) * turn(a, c, d) < 0.0 && turn(a, b, d) * turn(b, c, d) >= 0.0;
+    (if uses_other { [[a, b, d], [b, c, d]] } else { [[a, b, c], [a, c, d]] }, uses_other)
+}
+
+/// The outline of pieces that meet corner to corner and are wound alike, if that is a single ring.
+pub fn boundary<const N: usize>(pieces: impl Iterator<Item = [Point; N]>) -> Option<Vec<Point>> {
+    let mut sides = BTreeSet::new();
+    for piece in pieces {
+        let corners = piece.map(|corner| corner.map(|coordinate| (coordinate + 0.0).to_bits()));
+        for (from, to) in (0..N).map(|index| (corners[index], corners[(index + 1) % N])) {
+            // An inner side is run through once in each direction.
+            if from != to && !sides.remove(&(to, from)) {
+                sides.insert((from, to));
+            }
+        }
+    }
+    let mut next: BTreeMap<_, _> = sides.iter().copied().collect();
+    let (mut at, mut ring) = (sides.first()?.0, Vec::new());
+    while let Some(following) = next.remove(&at) {
+        ring.push(at.map(f64::from_bits));
+        at = following;
+    }
+    (ring.len() == sides.len()).then_some(ring)
 }
 
 /// Appends `quad` cut into `steps` × `steps` smaller ones.

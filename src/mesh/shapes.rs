@@ -9,6 +9,8 @@ use crate::error::ensure;
 use crate::limits::MAX_POLYGON_VERTICES;
 use crate::{Error, Result, Size};
 
+type Unwrap<'a> = dyn Fn(&[Point]) -> Option<Vec<Point>> + 'a;
+
 /// The outlines of the source pixels, for [`Geometry::shapes`](crate::Geometry::shapes).
 ///
 /// A pixel's whole value is spread over its outline. Gaps between outlines lower the coverage.
@@ -28,6 +30,8 @@ struct Listed {
     size: Size,
     starts: Vec<usize>,
     quads: Vec<Quad>,
+    /// Outlines that lay across a seam have been made continuous.
+    is_unwrapped: bool,
 }
 
 impl Shapes {
@@ -67,8 +71,18 @@ impl Shapes {
     }
 
     /// Any simple polygons, one per pixel in row-major order, in the source grid's coordinates.
-    /// They may be concave and wind either way. One with a NaN vertex is unmapped.
+    /// They may be concave and wind either way. One with a NaN vertex is unmapped. For outlines that lie across
+    /// the seam of a periodic axis, use [`Geometry::polygons`](crate::Geometry::polygons).
     pub fn polygons<P: AsRef<[[f64; 2]]>>(outlines: impl IntoIterator<Item = P>, size: Size) -> Result<Self> {
+        Self::listed(outlines, size, None)
+    }
+
+    /// `unwrap` gives a continuous outline in place of one that jumps.
+    pub(crate) fn listed<P: AsRef<[[f64; 2]]>>(
+        outlines: impl IntoIterator<Item = P>,
+        size: Size,
+        unwrap: Option<&Unwrap<'_>>,
+    ) -> Result<Self> {
         let size = size.checked("source")?;
         let (mut starts, mut quads) = (vec![0], Vec::new());
         for (index, outline) in outlines.into_iter().enumerate() {
@@ -83,13 +97,14 @@ impl Shapes {
             if quads.try_reserve(outline.len()).is_err() || starts.try_reserve(1).is_err() {
                 return Err(Error::OutOfMemory(format!("the outlines of {size} pixels; work in tiles")));
             }
-            polygon::split(outline, &mut quads)
+            let continuous = unwrap.and_then(|unwrap| unwrap(outline));
+            polygon::split(continuous.as_deref().unwrap_or(outline), &mut quads)
                 .map_err(|flaw| Error::InvalidInput(format!("the polygon of {} {flaw}", size.describe_pixel(index))))?;
             starts.push(quads.len());
         }
         let count = starts.len() - 1;
         ensure!(count == size.pixels(), ShapeMismatch, "there are {count} polygons for the source's {size} pixels");
-        Ok(Self(Kind::Listed(Arc::new(Listed { size, starts, quads }))))
+        Ok(Self(Kind::Listed(Arc::new(Listed { size, starts, quads, is_unwrapped: unwrap.is_some() }))))
     }
 
     /// The size that listed outlines were given for. Those are in grid coordinates; the others follow the pixels.
@@ -98,6 +113,16 @@ impl Shapes {
             Kind::Listed(listed) => Some(listed.size),
             _ => None,
         }
+    }
+
+    /// Whether an outline may jump by a period even before it is mapped.
+    pub(crate) fn may_jump(&self) -> bool {
+        matches!(&self.0, Kind::Listed(listed) if !listed.is_unwrapped)
+    }
+
+    /// The fraction of its pixel's area that a drop has; `None` for outlines that are whole pixels.
+    pub(crate) fn fill_factor(&self) -> Option<f64> {
+        if let Kind::Shrunk([width, height]) = self.0 { Some(width * height) } else { None }
     }
 
     pub(crate) fn lie_in_their_cells(&self) -> bool {

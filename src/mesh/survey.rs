@@ -12,13 +12,17 @@ use super::pixel::Class;
 use super::plane::Bounds;
 use super::uniform::Uniform;
 use super::{
-    BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lanes, Lattice, Losses, Pixel, lane_numbers, refined_mask, set_bits,
+    BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lanes, Lattice, Losses, Pixel, Sharing, Visits, lane_numbers,
+    redrawn_mask, set_bits,
 };
 use crate::error::ensure;
-use crate::limits::{MAX_COORDINATE, MAX_OVERLAPS_PER_PIXEL, OVERLAP_ALLOWANCE};
+use crate::limits::{MAX_COORDINATE, MAX_OVERLAPS_PER_PIXEL, MAX_TURNS, OVERLAP_ALLOWANCE};
 use crate::memory::Buffer;
 use crate::size::Rect;
 use crate::{Progress, Result, memory};
+
+/// A refined pixel that loses less than this only touches the limb, and is not counted as unmapped.
+const UNMAPPED_TRACE: f64 = 1e-6;
 
 /// How many mapped pixels were out of the ordinary. A backward transform maps the target's pixels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -30,7 +34,7 @@ pub struct PixelCounts {
     pub folded: u64,
     /// Pixels with no area, whose flux goes to the pixel they lie in.
     pub collapsed: u64,
-    /// Pixels with a corner that has no image. Their flux is left out.
+    /// Pixels with a corner that has no image. Their flux is left out; of a refined one, only that of the part with none.
     pub unmapped: u64,
 }
 
@@ -70,6 +74,15 @@ pub struct Survey {
     pub areas: Buffer<f64>,
 }
 
+/// What a survey is to find besides the landings.
+#[derive(Clone, Copy, Default)]
+pub struct SurveyRequest<'a> {
+    /// How the losses are to be reckoned.
+    pub sharing: Sharing,
+    pub keep_areas: bool,
+    pub visits: Option<&'a Visits>,
+}
+
 /// The findings on one strip of blocks.
 #[derive(Default)]
 struct Findings {
@@ -86,8 +99,7 @@ impl Survey {
 
     pub fn new(
         geometry: &Geometry<'_>,
-        by_portion: bool,
-        keep_areas: bool,
+        SurveyRequest { sharing, keep_areas, visits }: SurveyRequest<'_>,
         level: Level,
         progress: &Progress,
     ) -> Result<Self> {
@@ -102,13 +114,18 @@ impl Survey {
         let survey_strip = |block: &mut Block, (index, (landings, areas)): (usize, (&mut [Landing], &mut [f64]))| {
             let strip = Rect::new(0..size.width, index * BLOCK_HEIGHT..size.height.min((index + 1) * BLOCK_HEIGHT));
             let mut surveyor =
-                Surveyor { geometry, by_portion, strip, areas, pixel: Pixel::default(), found: Findings::default() };
+                Surveyor { geometry, sharing, strip, areas, pixel: Pixel::default(), found: Findings::default() };
             for run in Block::runs(geometry, strip) {
                 progress.check()?;
                 block.load(geometry, run, level);
                 for left in run.columns().step_by(BLOCK_WIDTH) {
                     let pixels = Rect::new(left..run.right.min(left + BLOCK_WIDTH), run.rows());
-                    landings[left / BLOCK_WIDTH] = dispatch!(level, simd => surveyor.block(simd, block, pixels))?;
+                    let landing = dispatch!(level, simd => surveyor.block(simd, block, pixels))?;
+                    landings[left / BLOCK_WIDTH] = landing;
+                    if let Some(visits) = visits {
+                        let reach = geometry.lattice.bounds_of(landing.cells());
+                        dispatch!(level, simd => visits.count(simd, block, pixels, reach, &geometry.lattice));
+                    }
                 }
             }
             let strip_overlaps = landings.iter().fold(0u64, |sum, landing| sum.saturating_add(landing.overlaps as u64));
@@ -165,7 +182,7 @@ fn is_telling(pixel: &Pixel, bounds: Bounds, lattice: &Lattice) -> bool {
 
 struct Surveyor<'a> {
     geometry: &'a Geometry<'a>,
-    by_portion: bool,
+    sharing: Sharing,
     strip: Rect,
     areas: &'a mut [f64],
     pixel: Pixel,
@@ -204,7 +221,7 @@ impl Surveyor<'_> {
     fn pixels<S: Simd>(&mut self, simd: S, block: &Block, pieces: &[[usize; 4]], pixels: Rect) -> Result<Landing> {
         let lattice = &self.geometry.lattice;
         let (lattice_bounds, zero) = (lattice.bounds(), S::f64s::splat(simd, 0.0));
-        let vectorised = S::mask64s::splat(simd, lattice.is_even() && !self.by_portion);
+        let vectorised = S::mask64s::splat(simd, lattice.is_even());
         let (mut reach, mut overlaps) = (Lanes::empty(simd), zero);
         let (mut odd_cells, mut odd_overlaps) = (Rect::default(), 0.0);
         for y in pixels.rows() {
@@ -213,7 +230,8 @@ impl Surveyor<'_> {
                 let present = lane_numbers(simd).simd_lt(count as f64);
                 let lanes = Lanes::new(simd, block, pieces, slot);
                 let areas = lanes.areas(simd, block, pieces, slot);
-                let regular = present & vectorised & areas.plain & areas.convex & !refined_mask(simd, block, slot);
+                let plain = areas.plain_when_shared(simd, block, slot, self.sharing);
+                let regular = present & vectorised & plain & areas.convex & !redrawn_mask(simd, block, slot);
                 let (inside, outside) =
                     (regular & lanes.within(lattice_bounds), regular & !lanes.touch(lattice_bounds));
 
@@ -273,21 +291,30 @@ impl Surveyor<'_> {
         let (lattice, index) = (&self.geometry.lattice, y * self.strip.width() + x);
         let counts_outside = self.counts_outside();
         let Self { pixel, found, .. } = self;
-        pixel.load(block, block.slot(x, y), self.by_portion);
+        pixel.load(block, block.slot(x, y), self.sharing, lattice);
         if let Some(area) = self.areas.get_mut(self.strip.index(x, y)) {
             *area = pixel.area();
         }
-        *match pixel.class {
-            Class::Regular => &mut found.orientations[usize::from(pixel.mirrored)],
-            Class::Concave => &mut found.counts.concave,
-            Class::Folded => &mut found.counts.folded,
-            Class::Collapsed => &mut found.counts.collapsed,
-            Class::Unmapped => &mut found.counts.unmapped,
-        } += u64::from(counts_outside || pixel.bounds.is_none_or(|bounds| is_telling(pixel, bounds, lattice)));
-        let Some(bounds) = pixel.bounds else {
-            found.losses.add_unmapped(index);
-            return Ok(Default::default());
-        };
+        if pixel.unmapped > 0.0 {
+            found.losses.add_unmapped(index, pixel.unmapped.min(1.0));
+            found.counts.unmapped += u64::from(pixel.unmapped > UNMAPPED_TRACE);
+        }
+        let Some(bounds) = pixel.bounds else { return Ok(Default::default()) };
+        if counts_outside || is_telling(pixel, bounds, lattice) {
+            match pixel.class {
+                Class::Regular => found.orientations[usize::from(pixel.mirrored)] += 1,
+                Class::Concave => found.counts.concave += 1,
+                Class::Folded => found.counts.folded += 1,
+                Class::Collapsed => found.counts.collapsed += 1,
+                Class::Unmapped => {}
+            }
+        }
+        ensure!(
+            !pixel.is_overwound(lattice),
+            LimitExceeded,
+            "pixel (x {x}, y {y}) goes round the periodic axis more often than the limit of {MAX_TURNS} times; \
+             check the transform's units"
+        );
         ensure!(
             bounds.magnitude() <= MAX_COORDINATE || lattice.cells(bounds).is_empty(),
             LimitExceeded,
@@ -308,7 +335,11 @@ impl Surveyor<'_> {
             }
         }
         if outside > 0.0 {
-            found.losses.add_outside(index, 1, if cells.is_empty() { 1.0 } else { outside.min(1.0) });
+            found.losses.add_outside(
+                index,
+                1,
+                if cells.is_empty() { (1.0 - pixel.unmapped).max(0.0) } else { outside.min(1.0) },
+            );
         }
         Ok((cells, overlaps.min(cells.pixels() as f64)))
     }

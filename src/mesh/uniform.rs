@@ -18,7 +18,7 @@ impl Uniform {
     /// Writes the pixels' areas to their places in `strip`, unless `areas` is empty.
     #[inline(always)]
     pub fn of<S: Simd>(simd: S, block: &Block, pixels: Rect, strip: Rect, areas: &mut [f64]) -> Option<Self> {
-        if pixels.width() != BLOCK_WIDTH || !block.is_plain_mesh() || block.has_refined_pixels() {
+        if pixels.width() != BLOCK_WIDTH || !block.is_plain_mesh() || block.has_redrawn_pixels() {
             return None;
         }
         let (piece, zero) = (block.pieces[0], S::f64s::splat(simd, 0.0));

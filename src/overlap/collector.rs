@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::mesh::Sharing;
 use crate::simd::MAX_LANES;
 use crate::size::Rect;
 use crate::{Geometry, Progress, Result, Weighting};
@@ -37,8 +38,7 @@ pub struct Recipe {
     pub weight: Measure,
     /// The contribution to coverage, where that is wanted and is not the weight itself.
     pub cover: Option<Measure>,
-    /// Triangles carry the fraction of the pixel that they were before mapping, not after.
-    pub by_portion: bool,
+    pub sharing: Sharing,
 }
 
 impl Recipe {
@@ -48,9 +48,19 @@ impl Recipe {
         Self {
             weight: if weighting.conserves_flux() { of_source } else { of_target },
             cover: (with_coverage && weighting.conserves_flux()).then_some(of_target),
-            // A backward map leaves the source's triangles equal, so there `hemipixel` is `flux`.
-            by_portion: weighting == Weighting::Hemipixel && !geometry.is_backward(),
+            sharing: match weighting {
+                // A backward map leaves the source's triangles equal, so there `hemipixel` is `flux`.
+                Weighting::Hemipixel if !geometry.is_backward() => Sharing::ByTriangle,
+                // An affine map leaves the pieces in proportion.
+                _ if geometry.subdivision > 1 && !geometry.transform.is_affine() => Sharing::ByPiece,
+                _ => Sharing::ByArea,
+            },
         }
+    }
+
+    #[inline(always)]
+    pub fn needs_shares(&self) -> bool {
+        self.weight == Measure::Share || self.cover == Some(Measure::Share)
     }
 }
 

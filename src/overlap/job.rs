@@ -7,7 +7,7 @@ use fearless_simd::Level;
 
 use super::{Collector, Measurer, Overlaps, Recipe, Sizing, Tile, cpu, reference, tiles};
 use crate::memory::Buffer;
-use crate::mesh::{Block, Survey};
+use crate::mesh::{Block, Survey, SurveyRequest, Visits, misplaced_fraction};
 use crate::{Backend, Geometry, Options, Progress, Report, Result};
 
 enum Engine {
@@ -47,7 +47,10 @@ impl Job<'_> {
     ) -> Result<(T, Report, Buffer<f64>)> {
         let (level, progress) = (options.simd.level()?, options.progress.clone().unwrap_or_default());
         progress.set(0.0);
-        let survey = Survey::new(geometry, recipe.by_portion, keep_areas, level, &progress)?;
+        let may_make_flux = geometry.is_backward() && options.weighting.conserves_flux() && !geometry.is_one_to_one();
+        let visits = may_make_flux.then(|| Visits::new(geometry, level));
+        let request = SurveyRequest { sharing: recipe.sharing, keep_areas, visits: visits.as_ref() };
+        let survey = Survey::new(geometry, request, level, &progress)?;
         // Areas give the coverage only where weights are proportional to them.
         let recipe = if keep_areas && survey.has_refined_pixels {
             Recipe::new(geometry, options.weighting, true)
@@ -55,6 +58,10 @@ impl Job<'_> {
             recipe
         };
         let mut report = Report::new(geometry, options.weighting, survey.counts);
+        report.reaches_target = survey.landings.iter().any(|landing| !landing.cells().is_empty());
+        report.is_refined = geometry.refinement.is_some();
+        report.repeated = visits.map_or(0.0, |visits| visits.repeated_fraction());
+        report.misplaced = misplaced_fraction(geometry, level);
         let mut attempt = |engine, report: &mut Report| {
             progress.set(Survey::PROGRESS);
             let job = Job {
@@ -83,18 +90,23 @@ impl Job<'_> {
         Ok((outcome, report, survey.areas))
     }
 
-    fn sign(&self, report: &mut Report) {
-        report.backend = match &self.engine {
+    pub fn backend(&self) -> Backend {
+        match &self.engine {
             Engine::Cpu => Backend::Cpu,
             Engine::Reference => Backend::Reference,
             #[cfg(feature = "gpu")]
-            Engine::Gpu(session) => {
-                let mut statistics = session.statistics();
-                statistics.sort_time = *self.sort_time.lock().unwrap_or_else(PoisonError::into_inner);
-                report.gpu = Some(statistics);
-                Backend::Gpu
-            }
-        };
+            Engine::Gpu(_) => Backend::Gpu,
+        }
+    }
+
+    fn sign(&self, report: &mut Report) {
+        report.backend = self.backend();
+        #[cfg(feature = "gpu")]
+        if let Engine::Gpu(session) = &self.engine {
+            let mut statistics = session.statistics();
+            statistics.sort_time = *self.sort_time.lock().unwrap_or_else(PoisonError::into_inner);
+            report.gpu = Some(statistics);
+        }
     }
 
     /// See [`tiles::plan`].

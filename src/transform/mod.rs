@@ -1,6 +1,7 @@
 //! Maps of the plane.
 
 mod formula;
+pub(crate) mod periodic;
 mod projective;
 mod sampled;
 
@@ -60,8 +61,8 @@ impl<'a> Transform<'a> {
 
     /// A 3×3 projective matrix, row by row.
     ///
-    /// Points where the last row gives zero or less lie past the horizon and have no image. If that
-    /// is true of the whole grid, the matrix is negated, which names the same map.
+    /// H and −H are the same map. If its horizon crosses the grid, only one side of it has an image: the side that is
+    /// not mirrored, as the scene before a camera is not, unless the other fills over four times as much of the target.
     pub fn homography(matrix: [f64; 9]) -> Result<Self> {
         Ok(Self::forward(Kind::Projective(Projective::new(matrix)?)))
     }
@@ -133,20 +134,38 @@ impl<'a> Transform<'a> {
     /// The image of one point.
     pub fn map(&self, x: f64, y: f64) -> (f64, f64) {
         let (mut xs, mut ys) = ([x], [y]);
-        self.map_points(Level::baseline(), &mut xs, &mut ys);
+        match &self.kind {
+            Kind::Projective(matrix) => {
+                matrix.facing([[x, y]; 4], None, false).map(Level::baseline(), &mut xs, &mut ys)
+            }
+            _ => self.map_points(Level::baseline(), &mut xs, &mut ys),
+        }
         (xs[0], ys[0])
+    }
+
+    /// The 3×3 matrix, row by row, of an affine map or a homography.
+    pub fn matrix(&self) -> Option<[f64; 9]> {
+        if let Kind::Projective(matrix) = &self.kind { Some(matrix.entries()) } else { None }
     }
 
     pub(crate) fn map_points(&self, level: Level, xs: &mut [f64], ys: &mut [f64]) {
         match &self.kind {
             Kind::Projective(matrix) => matrix.map(level, xs, ys),
             Kind::Function(map) => map(xs, ys),
-            Kind::Sampled(samples) => samples.interpolate(xs, ys),
+            Kind::Sampled(samples) => samples.interpolate([None; 2], xs, ys),
         }
     }
 
     pub(crate) fn is_projective(&self) -> bool {
         matches!(self.kind, Kind::Projective(_))
+    }
+
+    pub(crate) fn is_affine(&self) -> bool {
+        self.matrix().is_some_and(|matrix| matrix[6..8] == [0.0; 2])
+    }
+
+    pub(crate) fn is_function(&self) -> bool {
+        matches!(self.kind, Kind::Function(_))
     }
 
     /// The table behind a mesh or pixmap, which is indexed by pixel and not by grid coordinate.
@@ -157,10 +176,10 @@ impl<'a> Transform<'a> {
         }
     }
 
-    /// The same map, with a homography's visible side turned to the given points if none lies on it.
-    pub(crate) fn facing(mut self, points: [[f64; 2]; 4]) -> Self {
+    /// The same map, with a homography's visible side settled for grids with these corners.
+    pub(crate) fn facing(mut self, mapped: [[f64; 2]; 4], fixed: Option<[[f64; 2]; 4]>) -> Self {
         if let Kind::Projective(matrix) = &mut self.kind {
-            matrix.face(points);
+            *matrix = matrix.facing(mapped, fixed, self.backward);
         }
         self
     }

@@ -5,7 +5,10 @@ use fearless_simd::{Level, dispatch};
 use crate::error::ensure;
 use crate::{Result, Size};
 
-/// A 3×3 matrix, row by row.
+/// The mirrored side of a horizon is the visible one if it fills this many times as much of the target.
+const MIRRORED_MARGIN: f64 = 4.0;
+
+/// A 3×3 matrix, row by row. Points where the last row gives zero or less have no image.
 #[derive(Clone, Copy, Debug)]
 pub struct Projective([f64; 9]);
 
@@ -49,11 +52,52 @@ impl Projective {
         }
     }
 
-    pub fn face(&mut self, points: [[f64; 2]; 4]) {
-        let [.., g, h, i] = self.0;
-        if points.iter().all(|[x, y]| g * x + h * y + i <= 0.0) {
-            self.0 = self.0.map(|entry| -entry);
+    pub fn entries(self) -> [f64; 9] {
+        self.0
+    }
+
+    fn negated(self) -> Self {
+        // Subtracting from zero makes no negative zeros.
+        Self(self.0.map(|entry| 0.0 - entry))
+    }
+
+    fn times(self, [x, y]: [f64; 2]) -> [f64; 3] {
+        [0, 3, 6].map(|row| self.0[row] * x + self.0[row + 1] * y + self.0[row + 2])
+    }
+
+    /// This matrix or its negative: the one that shows the right side of the horizon, given the corners of the grid
+    /// that is mapped and of the one that stays fixed.
+    pub fn facing(self, mapped: [[f64; 2]; 4], fixed: Option<[[f64; 2]; 4]>, is_backward: bool) -> Self {
+        let [a, b, c, d, e, f, g, h, i] = self.0;
+        let determinant = a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g);
+        // Each of these changes sign with the matrix, so even a singular one is settled.
+        let is_upright =
+            [determinant, i, h, g].into_iter().find(|value| *value != 0.0).is_some_and(|value| value > 0.0);
+        let upright = if is_upright { self } else { self.negated() };
+        let mirrored = upright.negated();
+        let is_hidden = |side: Self| mapped.iter().all(|corner| side.times(*corner)[2] <= 0.0);
+        if is_hidden(upright) || is_hidden(mirrored) {
+            return if is_hidden(upright) { mirrored } else { upright };
         }
+        let filled = |side: Self| fixed.map_or(0.0, |fixed| side.target_area_filled(mapped, fixed, is_backward));
+        if filled(mirrored) > MIRRORED_MARGIN * filled(upright) { mirrored } else { upright }
+    }
+
+    fn target_area_filled(self, mapped: [[f64; 2]; 4], fixed: [[f64; 2]; 4], is_backward: bool) -> f64 {
+        let mut landing = mapped.to_vec();
+        for axis in 0..2 {
+            let (low, high) = (fixed[0][axis].min(fixed[2][axis]), fixed[0][axis].max(fixed[2][axis]));
+            // Multiplied by the depth, each bound is linear. Together they leave only positive depths.
+            landing = clipped(&landing, |point| self.times(point)[axis] - low * self.times(point)[2]);
+            landing = clipped(&landing, |point| high * self.times(point)[2] - self.times(point)[axis]);
+        }
+        if !is_backward {
+            for point in &mut landing {
+                let [x, y, depth] = self.times(*point);
+                *point = [x / depth, y / depth];
+            }
+        }
+        sides(&landing).map(|(from, to)| 0.5 * (from[0] - to[0]) * (from[1] + to[1])).sum::<f64>().abs()
     }
 
     /// Shifts by -0.5 before the map and by +0.5 after it.
@@ -78,6 +122,25 @@ impl Projective {
         let determinant = a * adjugate[0][0] + b * adjugate[1][0] + c * adjugate[2][0];
         Self::new(std::array::from_fn(|index| adjugate[index / 3][index % 3] / determinant)).ok()
     }
+}
+
+fn sides(polygon: &[[f64; 2]]) -> impl Iterator<Item = ([f64; 2], [f64; 2])> {
+    polygon.iter().copied().zip(polygon.iter().copied().cycle().skip(1))
+}
+
+/// The part of a convex polygon where a linear function is positive.
+fn clipped(polygon: &[[f64; 2]], height: impl Fn([f64; 2]) -> f64) -> Vec<[f64; 2]> {
+    let mut kept = Vec::new();
+    for (from, to) in sides(polygon) {
+        if height(from) > 0.0 {
+            kept.push(from);
+        }
+        if (height(from) > 0.0) != (height(to) > 0.0) {
+            let fraction = height(from) / (height(from) - height(to));
+            kept.push([0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * fraction));
+        }
+    }
+    kept
 }
 
 /// The affine matrix that turns `source` about its centre onto the centre of `target`.

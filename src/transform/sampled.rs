@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::periodic::{Periods, nearest_copy};
 use crate::error::ensure;
 use crate::{Result, Size};
 
@@ -54,7 +55,7 @@ impl<'a> Samples<'a> {
 
     /// Writes the images of the pixel corners (left, y), (left + 1, y) and so on.
     #[inline(always)]
-    pub fn corner_row(&self, left: usize, y: usize, xs: &mut [f64], ys: &mut [f64]) {
+    pub fn corner_row(&self, left: usize, y: usize, periods: Periods, xs: &mut [f64], ys: &mut [f64]) {
         // A block's rows are too short for the processor to see them coming. A cache line holds eight values.
         let below = 2 * ((y + 2) * self.table.width + left);
         (below..below + 2 * xs.len()).step_by(8).for_each(|index| crate::memory::prefetch(&self.values, index));
@@ -71,35 +72,50 @@ impl<'a> Samples<'a> {
             0..0
         };
         for index in (0..inner.start).chain(inner.end..xs.len()) {
-            [xs[index], ys[index]] = self.at((left + index) as f64, y as f64);
+            [xs[index], ys[index]] = self.at((left + index) as f64, y as f64, periods);
         }
         if !inner.is_empty() {
             let first = left + inner.start - 1;
             let [above, below] = [y - 1, y].map(|y| &self.row(y)[first..][..inner.len() + 1]);
             let (xs, ys) = (&mut xs[inner.clone()], &mut ys[inner]);
-            for index in 0..xs.len() {
-                let sum = |k: usize| (above[index][k] + above[index + 1][k]) + (below[index][k] + below[index + 1][k]);
-                (xs[index], ys[index]) = (0.25 * sum(0) + 0.5, 0.25 * sum(1) + 0.5);
+            let mean = |[a, b, c, d]: [[f64; 2]; 4]| [0, 1].map(|k| 0.25 * ((a[k] + b[k]) + (c[k] + d[k])) + 0.5);
+            let around = |index: usize| [above[index], above[index + 1], below[index], below[index + 1]];
+            if periods == [None; 2] {
+                for index in 0..xs.len() {
+                    [xs[index], ys[index]] = mean(around(index));
+                }
+            } else {
+                for index in 0..xs.len() {
+                    [xs[index], ys[index]] = mean(in_one_period(around(index), periods));
+                }
             }
         }
     }
 
-    pub fn interpolate(&self, xs: &mut [f64], ys: &mut [f64]) {
+    pub fn interpolate(&self, periods: Periods, xs: &mut [f64], ys: &mut [f64]) {
         for (x, y) in xs.iter_mut().zip(ys) {
-            [*x, *y] = self.at(*x, *y);
+            [*x, *y] = self.at(*x, *y, periods);
         }
     }
 
-    fn at(&self, x: f64, y: f64) -> [f64; 2] {
+    fn at(&self, x: f64, y: f64, periods: Periods) -> [f64; 2] {
         let shift = if self.at_centres { 0.5 } else { 0.0 };
         let locate = |position: f64, count: usize| {
             let index = ((position - shift) as usize).min(count - 2);
             (index, position - shift - index as f64)
         };
         let ((column, across), (row, down)) = (locate(x, self.table.width), locate(y, self.table.height));
-        let along = |row: &[[f64; 2]], axis: usize| blend(row[column][axis], row[column + 1][axis], across);
-        [0, 1].map(|axis| blend(along(self.row(row), axis), along(self.row(row + 1), axis), down) + shift)
+        let around = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(below, right)| self.row(row + below)[column + right]);
+        let [a, b, c, d] = in_one_period(around, periods);
+        [0, 1].map(|axis| blend(blend(a[axis], b[axis], across), blend(c[axis], d[axis], across), down) + shift)
     }
+}
+
+/// Neighbouring entries, with any jump between them taken out, so that they can be blended.
+#[inline(always)]
+fn in_one_period(entries: [[f64; 2]; 4], periods: Periods) -> [[f64; 2]; 4] {
+    let reference = entries.into_iter().find(|[x, y]| x.is_finite() && y.is_finite()).unwrap_or(entries[0]);
+    entries.map(|entry| nearest_copy(entry, reference, periods))
 }
 
 /// Exact at both ends, where a NaN at the other end must not leak in.

@@ -60,7 +60,11 @@ fn uncertainty(corners: &[[f64; 2]], pixel: usize, by_halves: bool) -> f64 {
         let [u, v] = [1, 2].map(|far| [0, 1].map(|axis| triangle[far][axis] - triangle[0][axis]));
         (u[0] * v[1] - u[1] * v[0]).abs() / u[0].hypot(u[1]).max(v[0].hypot(v[1]))
     };
-    let widths = [[a, b, c], [a, c, d]].map(|triangle| width(triangle).max(0.0));
+    // A concave pixel is cut along the diagonal that lies inside it.
+    let side = |p: [f64; 2], q: [f64; 2], r: [f64; 2]| (q[0] - p[0]) * (r[1] - p[1]) > (q[1] - p[1]) * (r[0] - p[0]);
+    let is_dented = side(a, c, b) == side(a, c, d) && side(b, d, a) != side(b, d, c);
+    let widths = if is_dented { [[a, b, d], [b, c, d]] } else { [[a, b, c], [a, c, d]] }
+        .map(|triangle| width(triangle).max(0.0));
     4.0 * f64::EPSILON * LATTICE.width as f64
         / if by_halves { widths[0].min(widths[1]) } else { widths[0].max(widths[1]) }
 }

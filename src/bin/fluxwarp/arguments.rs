@@ -6,7 +6,7 @@ use std::str::FromStr;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use fluxwarp::io::Hdu;
-use fluxwarp::{Backend, Precision, Size, Weighting};
+use fluxwarp::{Backend, Precision, Size, Weighting, Wrap};
 
 use crate::numbers;
 
@@ -164,6 +164,15 @@ pub struct CoaddArguments {
     /// Shrink each source pixel to this fraction of its width and height, as drizzle does
     #[arg(long, value_name = "F[,G]", value_parser = numbers::one_or_two)]
     pub pixfrac: Option<[f64; 2]>,
+    /// Pixels of this value are missing
+    #[arg(long, value_name = "V", value_parser = numbers::one, allow_hyphen_values = true)]
+    pub nodata: Option<f64>,
+    /// Split pixels whose sides bow by more than this [default: 0.003]
+    #[arg(long, value_name = "PIXELS", value_parser = numbers::one)]
+    pub refine: Option<f64>,
+    /// These axes of the grid are periodic over their extent
+    #[arg(long, value_parser = named(Wrap::ALL, Wrap::name), ignore_case = true, requires = "to")]
+    pub wrap: Option<Wrap>,
     /// How closely sky positions are followed, in pixels [default: 1e-8]
     #[arg(long, value_name = "PIXELS", value_parser = numbers::one)]
     pub tolerance: Option<f64>,
@@ -257,6 +266,12 @@ pub struct GeometryArguments {
     /// Follow curved pixel sides with N segments each
     #[arg(long, value_name = "N", group = "modifiers")]
     pub subdivide: Option<usize>,
+    /// Split pixels whose sides bow by more than this, and cut those on a seam or limb [default: 0.003 with --to]
+    #[arg(long, value_name = "PIXELS", value_parser = numbers::one, group = "modifiers")]
+    pub refine: Option<f64>,
+    /// These axes of the target, or with --backward of the source, are periodic over their extent
+    #[arg(long, value_parser = named(Wrap::ALL, Wrap::name), ignore_case = true, group = "modifiers")]
+    pub wrap: Option<Wrap>,
     /// Fit a costly transform with polynomials wherever they are this close, in pixels [default: 1e-8 with --to, else 0]
     #[arg(long, value_name = "PIXELS", value_parser = numbers::one, group = "modifiers")]
     pub tolerance: Option<f64>,
@@ -305,6 +320,9 @@ pub struct ValueArguments {
     /// An image that is non-zero where a pixel is bad
     #[arg(long, value_name = "FILE")]
     pub mask: Option<PathBuf>,
+    /// Pixels of this value are missing
+    #[arg(long, value_name = "V", value_parser = numbers::one, allow_hyphen_values = true)]
+    pub nodata: Option<f64>,
     /// An image of how far each pixel is trusted
     #[arg(long, value_name = "FILE")]
     pub pixel_weights: Option<PathBuf>,
@@ -340,6 +358,9 @@ pub struct ResultArguments {
     /// The value of pixels that nothing reaches [default: NaN for mean, else 0]
     #[arg(long, value_name = "V", value_parser = numbers::one, allow_hyphen_values = true)]
     pub fill: Option<f64>,
+    /// Pixels with less coverage than this, from 0 to 1, get the fill value too
+    #[arg(long, value_name = "F", value_parser = numbers::fraction, allow_hyphen_values = true)]
+    pub min_coverage: Option<f64>,
     /// Store integers of this many bits [default: floats; for PNG, 8 from 8-bit input, else 16]
     #[arg(long, value_enum)]
     pub depth: Option<Depth>,

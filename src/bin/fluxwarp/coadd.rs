@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use fluxwarp::io::{Header, ImageReader, Layout, Wcs};
-use fluxwarp::{Coadd, Output, Precision, Real, Report, Shapes, Size};
+use fluxwarp::{Coadd, Ledger, Precision, Real, Report, Shapes, Size};
 
 use crate::arguments::{CoaddArguments, ValueArguments};
-use crate::companions::Companions;
+use crate::companions::{Companions, read_values};
 use crate::console::Console;
 use crate::results::{Frame, Paths, Writers};
 use crate::summary::Summary;
@@ -98,7 +98,12 @@ impl Job<'_> {
         })?;
 
         let mut result = Frame::<T>::new(paths, layout.frames() * layout.frame_len())?;
-        stack.write_into(arguments.results.fill.map(T::from_f64).into_iter().fold(result.output(), Output::fill))?;
+        let mut ledger = Ledger::default();
+        let mut output = result.output().min_coverage(arguments.results.min_coverage.unwrap_or(0.0));
+        if let Some(fill) = arguments.results.fill {
+            output = output.fill(T::from_f64(fill));
+        }
+        stack.write_into(output.ledger(&mut ledger))?;
         drop(stack);
         if let Some(path) = &paths.preview {
             writers.preview = Some(picture::preview(path, &result.image[..size.pixels()], *size, true)?);
@@ -109,6 +114,7 @@ impl Job<'_> {
         summary.output(&paths.image, *size, weighting, T::PRECISION);
         summary.field("frames", inputs.len());
         summary.line("frames", inputs.len());
+        summary.ledger(ledger, weighting);
         Ok(())
     }
 
@@ -140,6 +146,10 @@ impl Job<'_> {
         let tolerance = arguments.tolerance.unwrap_or(sky::TOLERANCE);
         let mut geometry =
             sky::source(Some(&image))?.geometry_to(&self.target.0, layout.size, self.target.1, tolerance)?;
+        geometry = geometry.wrap(arguments.wrap.unwrap_or_default());
+        if let Some(tolerance) = arguments.refine {
+            geometry = geometry.refine(tolerance)?;
+        }
         if let Some([width, height]) = arguments.pixfrac {
             geometry = geometry.shapes(Shapes::pixfrac(width, height)?)?;
         }
@@ -159,7 +169,7 @@ impl Job<'_> {
         };
         let [mask, pixel_weights, variance, flags] =
             [&arguments.mask, &arguments.pixel_weights, &arguments.variance, &arguments.flags].map(extension);
-        Ok(ValueArguments { mask, pixel_weights, variance, flags, linear: false })
+        Ok(ValueArguments { mask, pixel_weights, variance, flags, nodata: arguments.nodata, linear: false })
     }
 }
 
@@ -168,9 +178,9 @@ fn read_whole<T: Real>(
     names: &ValueArguments,
     layout: &Layout,
 ) -> Outcome<(Vec<T>, Companions<T>)> {
-    let (mut values, mut companions) = (image.read_frame()?, Companions::open(names, layout)?);
+    let (mut values, mut companions) = (read_values(image, names.nodata)?, Companions::open(names, layout)?);
     for _ in 1..layout.frames() {
-        values.append(&mut image.read_frame()?);
+        values.append(&mut read_values(image, names.nodata)?);
     }
     companions.advance(layout.frames())?;
     Ok((values, companions))

@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use fluxwarp::io::{ImageReader, Layout};
+use fluxwarp::io::{ImageReader, Layout, SampleType};
 use fluxwarp::{Input, Precision, Real};
 
 use crate::arguments::ValueArguments;
-use crate::{Failure, Outcome, files};
+use crate::{Failure, Outcome, files, picture};
 
 /// All that an image has.
 pub struct Companions<T> {
@@ -20,8 +20,10 @@ impl<T: Real> Companions<T> {
     pub fn open(arguments: &ValueArguments, image: &Layout) -> Outcome<Self> {
         Ok(Self {
             mask: Companion::open("mask", arguments.mask.as_ref(), image, as_mask)?,
-            weights: Companion::open("weight image", arguments.pixel_weights.as_ref(), image, as_values)?,
-            variance: Companion::open("variance", arguments.variance.as_ref(), image, as_values)?,
+            weights: Companion::open("weight image", arguments.pixel_weights.as_ref(), image, as_weights)?,
+            variance: Companion::open("variance", arguments.variance.as_ref(), image, |reader| {
+                read_values(reader, None)
+            })?,
             flags: Companion::open("flag image", arguments.flags.as_ref(), image, as_flags)?,
         })
     }
@@ -106,21 +108,44 @@ impl<V> Companion<V> {
     }
 }
 
-/// Weights that overflowed, or all sank to zero, would pass for missing pixels.
-fn as_values<T: Real>(reader: &mut ImageReader) -> Outcome<Vec<T>> {
-    if T::PRECISION == Precision::F64 || reader.layout().sample.precision() == Precision::F32 {
-        return Ok(reader.read_frame()?);
+fn is_narrowed<T: Real>(reader: &ImageReader) -> bool {
+    T::PRECISION == Precision::F32 && reader.layout().sample.precision() == Precision::F64
+}
+
+/// The next frame, with NaN in place of `nodata`. An alpha channel is left as it is.
+pub fn read_values<T: Real>(reader: &mut ImageReader, nodata: Option<f64>) -> Outcome<Vec<T>> {
+    if is_narrowed::<T>(reader) {
+        return narrowed(read_values(reader, nodata)?, false);
     }
-    let values = reader.read_frame::<f64>()?;
-    let largest = values.iter().filter(|value| value.is_finite()).fold(0.0, |largest, value| value.abs().max(largest));
-    if largest != 0.0 && !(largest as f32).is_normal() {
-        return Err(Failure::Job(format!("its values reach {largest:e}, which f32 cannot hold; add --precision f64")));
+    let mut values = reader.read_frame::<T>()?;
+    if let Some(nodata) = nodata {
+        let layout = reader.layout();
+        // An f32 file holds the value as f32 rounds it.
+        let nodata = if layout.sample == SampleType::F32 { f64::from(nodata as f32) } else { nodata };
+        let colours = values.len() - if layout.color.has_alpha() { layout.size.pixels() } else { 0 };
+        picture::update(&mut values[..colours], |value| if value == nodata { f64::NAN } else { value });
     }
-    Ok(values.into_iter().map(T::from_f64).collect())
+    Ok(values)
+}
+
+fn as_weights<T: Real>(reader: &mut ImageReader) -> Outcome<Vec<T>> {
+    if is_narrowed::<T>(reader) { narrowed(reader.read_frame()?, true) } else { Ok(reader.read_frame()?) }
+}
+
+/// Values that overflowed would pass for missing, as would a weight that sank to zero.
+fn narrowed<T: Real>(values: Vec<f64>, each_counts: bool) -> Outcome<Vec<T>> {
+    let sizes = values.iter().map(|value| value.abs()).filter(|size| size.is_finite() && *size > 0.0);
+    let ends = [sizes.clone().reduce(f64::max), sizes.reduce(f64::min).filter(|_| each_counts)];
+    match ends.into_iter().flatten().find(|size| !(*size as f32).is_normal()) {
+        Some(size) => {
+            Err(Failure::Job(format!("its values reach {size:e}, which f32 cannot hold; add --precision f64")))
+        }
+        None => Ok(values.into_iter().map(T::from_f64).collect()),
+    }
 }
 
 pub fn as_mask(reader: &mut ImageReader) -> Outcome<Vec<bool>> {
-    Ok(reader.read_frame::<f32>()?.iter().map(|value| *value != 0.0).collect())
+    Ok(reader.read_frame::<f64>()?.iter().map(|value| *value != 0.0).collect())
 }
 
 /// Negative values of a signed type stand for its top bit.

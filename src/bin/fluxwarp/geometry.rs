@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use fluxwarp::io::{Array, Camera, ImageReader, Wcs};
-use fluxwarp::{Geometry, Grid, Shapes, Size, Transform};
+use fluxwarp::io::{Array, Camera, ImageReader, SampleType, Wcs};
+use fluxwarp::{Geometry, Grid, Precision, Shapes, Size, Transform, Wrap};
 
 use crate::arguments::{GeometryArguments, Origin};
 use crate::{Failure, Outcome, sky};
@@ -16,7 +16,10 @@ pub struct Recipe<'a> {
     arguments: &'a GeometryArguments,
     /// A mesh or pixmap, and the pixels it describes.
     table: Option<(Transform<'static>, Size)>,
-    shapes: Option<(Shapes, Option<Size>)>,
+    /// Of shape (height, width, vertices, 2).
+    polygons: Option<Array>,
+    /// The narrowest that the mesh, pixmap or polygons were stored in.
+    corner_precision: Precision,
     source_edges: Option<Grid>,
     edges: Option<Grid>,
     camera: Option<Camera>,
@@ -52,6 +55,7 @@ impl GeometryArguments {
 
     fn is_affine_in_pixels(&self) -> bool {
         let moves_pixels = self.backward || self.has_grid() || self.hexagons || self.polygons.is_some();
+        let moves_pixels = moves_pixels || self.wrap.is_some_and(|wrap| wrap != Wrap::None);
         (self.affine.is_some() || self.rotate.is_some() || self.resize) && !moves_pixels
     }
 
@@ -108,7 +112,8 @@ impl GeometryArguments {
             Grid::from_extent(pixel, [x0, x1], [y0, y1])?;
         }
         let geometry = Geometry::new(Transform::resize(pixel, pixel)?, pixel, self.size.unwrap_or(pixel))?;
-        geometry.subdivide(self.subdivide.unwrap_or(1))?.approximate(self.tolerance.unwrap_or(0.0)).map(drop)
+        let geometry = geometry.subdivide(self.subdivide.unwrap_or(1))?.refine(self.refine.unwrap_or(1.0))?;
+        geometry.approximate(self.tolerance.unwrap_or(0.0)).map(drop)
     }
 }
 
@@ -116,26 +121,20 @@ impl<'a> Recipe<'a> {
     pub fn new(arguments: &'a GeometryArguments) -> Outcome<Self> {
         arguments.check().map_err(|rule| Failure::Usage(rule.into()))?;
         arguments.check_values().map_err(Failure::of_argument)?;
-        let table = match (&arguments.mesh, &arguments.pixmap) {
-            (Some(path), _) => {
-                let ([rows, columns, _], values) = read_points(path, "(H+1, W+1, 2)")?;
-                let size = Size::new(columns.saturating_sub(1), rows.saturating_sub(1));
+        let mesh = read_points(&arguments.mesh, 3, "(H+1, W+1, 2)")?;
+        let pixmap = read_points(&arguments.pixmap, 3, "(H, W, 2)")?;
+        let polygons = read_points(&arguments.polygons, 4, "(H, W, vertices, 2)")?;
+        let is_f32 = [&mesh, &pixmap, &polygons].into_iter().flatten().any(|array| array.sample == SampleType::F32);
+        let table = match (mesh, pixmap) {
+            (Some(Array { shape, values, .. }), _) => {
+                let size = Size::new(shape[1].saturating_sub(1), shape[0].saturating_sub(1));
                 Some((Transform::mesh(values, size)?, size))
             }
-            (_, Some(path)) => {
-                let ([rows, columns, _], values) = read_points(path, "(H, W, 2)")?;
-                Some((Transform::pixmap(values, Size::new(columns, rows))?, Size::new(columns, rows)))
+            (_, Some(Array { shape, values, .. })) => {
+                let size = Size::new(shape[1], shape[0]);
+                Some((Transform::pixmap(values, size)?, size))
             }
             _ => None,
-        };
-        let shapes = match (arguments.pixfrac, &arguments.polygons) {
-            (Some([width, height]), _) => Some((Shapes::pixfrac(width, height)?, None)),
-            (_, Some(path)) => {
-                let ([rows, columns, vertices, _], values) = read_points(path, "(H, W, vertices, 2)")?;
-                let size = Size::new(columns, rows);
-                Some((Shapes::polygons(values.as_chunks().0.chunks(vertices.max(1)), size)?, Some(size)))
-            }
-            _ => arguments.hexagons.then(|| (Shapes::hexagons(), None)),
         };
         let camera = arguments.camera.as_ref().map(Camera::read).transpose()?;
         let camera = camera.map(|camera| if arguments.fisheye { camera.fisheye() } else { Ok(camera) }).transpose()?;
@@ -145,7 +144,8 @@ impl<'a> Recipe<'a> {
         Ok(Self {
             arguments,
             table,
-            shapes,
+            polygons,
+            corner_precision: if is_f32 { Precision::F32 } else { Precision::F64 },
             source_edges: source_edges.transpose()?,
             edges: edges.transpose()?,
             camera,
@@ -156,11 +156,28 @@ impl<'a> Recipe<'a> {
     /// The source's size, where the arguments settle it.
     pub fn source_size(&self) -> Option<Size> {
         let of_table = self.table.as_ref().filter(|_| !self.arguments.backward).map(|(_, size)| *size);
-        let of_shapes = self.shapes.as_ref().and_then(|(_, size)| *size);
+        let of_shapes = self.polygon_count();
         of_table
             .or(of_shapes)
             .or(self.source_edges.as_ref().map(Grid::size))
             .or(self.camera.as_ref().and_then(Camera::size))
+    }
+
+    fn polygon_count(&self) -> Option<Size> {
+        self.polygons.as_ref().map(|array| Size::new(array.shape[1], array.shape[0]))
+    }
+
+    fn with_outlines(&self, geometry: Geometry<'static>) -> Outcome<Geometry<'static>> {
+        let source = geometry.source().size();
+        if let Some(size) = self.polygon_count().filter(|size| *size != source && !self.arguments.backward) {
+            return Err(Failure::Job(format!("the outlines describe {size} pixels, but the source has {source}")));
+        }
+        Ok(match (self.arguments.pixfrac, &self.polygons) {
+            (Some([width, height]), _) => geometry.shapes(Shapes::pixfrac(width, height)?)?,
+            (_, Some(array)) => geometry.polygons(array.values.as_chunks().0.chunks(array.shape[2].max(1)))?,
+            _ if self.arguments.hexagons => geometry.shapes(Shapes::hexagons())?,
+            _ => geometry,
+        })
     }
 
     /// The target's size, unless it is to be fitted.
@@ -192,10 +209,11 @@ impl<'a> Recipe<'a> {
                 grid("target", target, arguments.extent, &self.edges)?,
             )?,
         };
-        if let Some((shapes, _)) = &self.shapes {
-            geometry = geometry.shapes(shapes.clone())?;
+        geometry = geometry.wrap(arguments.wrap.unwrap_or(Wrap::None)).corner_precision(self.corner_precision);
+        geometry = self.with_outlines(geometry)?.subdivide(arguments.subdivide.unwrap_or(1))?;
+        if let Some(tolerance) = arguments.refine {
+            geometry = geometry.refine(tolerance)?;
         }
-        geometry = geometry.subdivide(arguments.subdivide.unwrap_or(1))?;
         if named.is_none() {
             geometry = fitted(geometry)?;
         }
@@ -273,12 +291,12 @@ fn wrong_shape(path: &Path, array: &Array, expected: &str) -> Failure {
     Failure::Job(format!("{}: its shape is {:?}, but should be {expected}", path.display(), array.shape))
 }
 
-/// An array of N axes whose last is (x, y).
-fn read_points<const N: usize>(path: &Path, expected: &str) -> Outcome<([usize; N], Vec<f64>)> {
-    let array = Array::read(path)?;
-    match <[usize; N]>::try_from(&array.shape[..]) {
-        Ok(shape) if shape[N - 1] == 2 => Ok((shape, array.values)),
-        _ => Err(wrong_shape(path, &array, expected)),
+/// An array with this many axes, whose last is (x, y).
+fn read_points(path: &Option<PathBuf>, axes: usize, expected: &str) -> Outcome<Option<Array>> {
+    let Some(path) = path else { return Ok(None) };
+    match Array::read(path)? {
+        array if array.shape.len() == axes && array.shape[axes - 1] == 2 => Ok(Some(array)),
+        array => Err(wrong_shape(path, &array, expected)),
     }
 }
 

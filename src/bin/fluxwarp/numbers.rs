@@ -44,3 +44,7 @@ pub fn one(text: &str) -> Result<f64, String> {
 pub fn one_or_two(text: &str) -> Result<[f64; 2], String> {
     if all(text)?.len() == 1 { one(text).map(|number| [number; 2]) } else { list(text) }
 }
+
+pub fn fraction(text: &str) -> Result<f64, String> {
+    Some(one(text)?).filter(|number| (0.0..=1.0).contains(number)).ok_or_else(|| "it must be from 0 to 1".into())
+}

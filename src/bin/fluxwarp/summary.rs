@@ -72,9 +72,14 @@ impl Summary {
     }
 
     pub fn ledger(&mut self, ledger: Ledger, weighting: Weighting) {
-        let Ledger { flux_in, flux_out, flux_outside, flux_unmapped, .. } = ledger;
-        for (name, flux) in [("in", flux_in), ("out", flux_out), ("outside", flux_outside), ("unmapped", flux_unmapped)]
-        {
+        let Ledger { flux_in, flux_out, flux_outside, flux_unmapped, flux_trimmed, .. } = ledger;
+        for (name, flux) in [
+            ("in", flux_in),
+            ("out", flux_out),
+            ("outside", flux_outside),
+            ("unmapped", flux_unmapped),
+            ("trimmed", flux_trimmed),
+        ] {
             self.field(&format!("flux_{name}"), flux);
             if weighting.conserves_flux() && (flux != 0.0 || ["in", "out"].contains(&name)) {
                 self.line(&format!("flux {name}"), format_args!("{flux:?}"));

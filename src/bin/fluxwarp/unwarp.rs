@@ -4,7 +4,7 @@ use fluxwarp::io::{ImageReader, ImageWriter};
 use fluxwarp::{Input, InverseOptions, Precision, Real, Warp};
 
 use crate::arguments::UnwarpArguments;
-use crate::companions::{Companion, as_mask};
+use crate::companions::{Companion, as_mask, read_values};
 use crate::console::Console;
 use crate::summary::Summary;
 use crate::{Failure, Outcome, files, sky};
@@ -36,7 +36,7 @@ fn recover<T: Real>(mut reader: ImageReader, warp: &Warp, arguments: &UnwarpArgu
 
     let (mut residual, mut iterations, mut converged, mut lost_fraction, mut lost) = (0f64, 0, true, 0f64, false);
     for _ in 0..layout.frames() {
-        let frame = reader.read_frame::<T>()?;
+        let frame = read_values::<T>(&mut reader, None)?;
         mask.iter_mut().try_for_each(|mask| mask.advance(1))?;
         let input = mask.iter().fold(Input::new(&frame), |input, mask| input.mask(&mask.values));
         let inverse = console.watch("solving", || warp.inverse(input, &options))?;

@@ -7,7 +7,7 @@ use fearless_simd::Level;
 use rayon::prelude::*;
 
 use crate::mesh::plane::{Bounds, Point, minus, turn};
-use crate::mesh::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Survey};
+use crate::mesh::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Sharing, Survey, SurveyRequest};
 use crate::overlap::gpu::pieces::{Cutter, Piece, WINDOW, Wanted, is_resolvable};
 use crate::size::Rect;
 use crate::{Geometry, Progress, Result};
@@ -45,12 +45,12 @@ pub struct Item {
 }
 
 /// The blocks that reach the lattice: as patches where a homography allows, else as stamps.
-pub fn describe(geometry: &Geometry<'_>, by_portion: bool) -> Result<Vec<Item>> {
+pub fn describe(geometry: &Geometry<'_>, sharing: Sharing) -> Result<Vec<Item>> {
     let (size, level) = (geometry.mapped().size(), Level::new());
-    let projective = geometry.is_projective() && !by_portion;
+    let projective = geometry.is_projective() && sharing == Sharing::ByArea;
     if !projective {
         // Only for its refusal of absurd work, which a one-to-one map cannot ask for.
-        Survey::new(geometry, by_portion, false, level, &Progress::new())?;
+        Survey::new(geometry, SurveyRequest::default(), level, &Progress::new())?;
     }
     let strip = |(block, cutter): &mut (Block, Cutter), top: usize| {
         let mut items = Vec::new();
@@ -60,7 +60,7 @@ pub fn describe(geometry: &Geometry<'_>, by_portion: bool) -> Result<Vec<Item>> 
                 Some((cells, patch)) => (cells, patch, Vec::new()),
                 None => {
                     block.load(geometry, pixels, level);
-                    as_stamps(geometry, block, cutter, by_portion).map(|(cells, stamps)| (cells, None, stamps))?
+                    as_stamps(geometry, block, cutter, sharing).map(|(cells, stamps)| (cells, None, stamps))?
                 }
             };
             if !cells.is_empty() {
@@ -85,9 +85,9 @@ fn as_stamps(
     geometry: &Geometry<'_>,
     block: &Block,
     cutter: &mut Cutter,
-    by_portion: bool,
+    sharing: Sharing,
 ) -> Result<(Rect, Vec<Stamp>)> {
-    let wanted = Wanted { lattice: &geometry.lattice, cells: Rect::whole(geometry.lattice.size()), by_portion };
+    let wanted = Wanted { lattice: &geometry.lattice, cells: Rect::whole(geometry.lattice.size()), sharing };
     let (mapped, mut cells, mut stamps) = (Rect::whole(geometry.mapped().size()), Rect::default(), Vec::new());
     for (x, y) in block.rect.rows().flat_map(|y| block.rect.columns().map(move |x| (x, y))) {
         cutter.cut(block, [x, y], wanted, &mut |piece, origin| {

@@ -75,7 +75,7 @@ impl LiveWarp {
             let sums = self.sums.clone().filter(|sums| sums.size() >= bytes as u64);
             let sums = sums.unwrap_or_else(|| transfer::buffer(device, bytes, BufferUsages::STORAGE));
 
-            let items = items::describe(geometry, recipe.by_portion)?;
+            let items = items::describe(geometry, recipe.sharing)?;
             let recorder = Recorder {
                 gpu,
                 geometry,

@@ -12,7 +12,7 @@ use super::frames::{Checked, window};
 use super::shaders::{Reads, Shader, Writes};
 use super::transfer::{self, Dispatch};
 use super::{Frames, Gpu};
-use crate::{Result, Size, Warp, Weighting};
+use crate::{Report, Result, Size, Warp, Weighting};
 
 /// A [`Warp`] uploaded once, in f32, for frames that stay on the device. Clones share the upload.
 ///
@@ -23,6 +23,7 @@ pub struct DeviceWarp {
     source: Size,
     target: Size,
     weighting: Weighting,
+    report: Arc<Report>,
     chunks: Arc<[Chunk]>,
     partial_counts: Vec<usize>,
 }
@@ -38,7 +39,8 @@ impl DeviceWarp {
     pub fn new(gpu: &Gpu, warp: &Warp) -> Result<Self> {
         let (chunks, partial_counts) = chunks::lay_out(gpu, warp)?;
         let (source, target, weighting) = (warp.source_size(), warp.target_size(), warp.weighting());
-        Ok(Self { gpu: gpu.clone(), source, target, weighting, chunks: chunks.into(), partial_counts })
+        let report = Arc::new(warp.report().clone());
+        Ok(Self { gpu: gpu.clone(), source, target, weighting, report, chunks: chunks.into(), partial_counts })
     }
 
     /// Does all the checking and allocating for these frames, so that recording needs none.

@@ -3,11 +3,11 @@
 use wgpu::BufferUsages;
 
 use super::DeviceWarp;
-use crate::apply::Pixels;
+use crate::apply::{Finish, Pixels, accounted};
 use crate::error::ensure;
 use crate::gpu::transfer::{self, Dispatch};
 use crate::gpu::{Frames, background, fault};
-use crate::{GpuFault, Input, Output, Result, memory};
+use crate::{Backend, GpuFault, Input, Output, Result, memory};
 
 /// A NaN that no shader produces. Where it is still in the target, a dispatch did not finish.
 const UNWRITTEN: u32 = 0x7fc0_dead;
@@ -15,9 +15,13 @@ const UNWRITTEN: u32 = 0x7fc0_dead;
 impl DeviceWarp {
     /// Uploads the planes, warps them on the device and reads them back, checking that every pixel was written.
     ///
-    /// A mask, coverage and a fill value are supported; pixel weights, variance and flags need [`Warp`](crate::Warp).
+    /// Pixel weights, variance and flags are not supported, and need [`Warp`](crate::Warp).
     pub fn apply_into<'a>(&self, input: impl Into<Input<'a, f32>>, output: impl Into<Output<'a, f32>>) -> Result<()> {
-        let (input, mut output) = (input.into(), output.into());
+        let input = input.into();
+        accounted(input, output.into(), |output| self.round_trip(input, output).map(|()| &*self.report)).map(drop)
+    }
+
+    fn round_trip(&self, input: Input<'_, f32>, mut output: Output<'_, f32>) -> Result<()> {
         let planes = input.planes(self.source)?;
         output.check(&input, planes.len(), self.target)?;
         ensure!(
@@ -33,16 +37,22 @@ impl DeviceWarp {
             gpu.limits().max_buffer_size
         );
         let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+        let trims = output.min_coverage > 0.0;
         let (source, target, coverage) = gpu.guarded(|device| {
             let buffer = |bytes| transfer::buffer(device, bytes, usage);
-            Ok((buffer(source_bytes), buffer(target_bytes), output.coverage.is_some().then(|| buffer(target_bytes))))
+            Ok((
+                buffer(source_bytes),
+                buffer(target_bytes),
+                (trims || output.coverage.is_some()).then(|| buffer(target_bytes)),
+            ))
         })?;
         let frames = Frames::buffers(&source, &target, coverage.as_ref(), 1);
         // Any other NaN would do for a fill, but not our mark.
         let fill = output.fill.map(|fill| if fill.is_nan() { f32::NAN } else { fill });
         let bound = self.bind(&fill.into_iter().fold(frames, Frames::fill))?;
 
-        let mut masked = memory::zeroed(if input.mask.is_some() { self.source.pixels() } else { 0 }, "a masked plane")?;
+        let mut masked = memory::zeroed(if input.has_mask() { self.source.pixels() } else { 0 }, "a masked plane")?;
+        let mut unasked = memory::zeroed(if trims { self.target.pixels() } else { 0 }, "the coverage")?;
         for plane in planes {
             let output = output.split_front(self.target.pixels());
             masked
@@ -65,16 +75,22 @@ impl DeviceWarp {
                 }
                 Ok(())
             })?;
-            for (buffer, values) in
-                [(&target, &mut *output.values)].into_iter().chain(coverage.as_ref().zip(output.coverage))
-            {
-                gpu.read_into(buffer, values)?;
+            let covers = output.coverage.unwrap_or(&mut unasked);
+            gpu.read_into(&target, output.values)?;
+            if let Some(coverage) = &coverage {
+                gpu.read_into(coverage, covers)?;
             }
             if let Some(index) = output.values.iter().position(|value| value.to_bits() == UNWRITTEN) {
                 return Err(fault(
                     GpuFault::Incomplete,
                     format!("{} was never written", self.target.describe_pixel(index)),
                 ));
+            }
+            let finish = Finish::new(self.weighting, Backend::Gpu, false);
+            for (value, cover) in output.values.iter_mut().zip(covers).filter(|_| trims) {
+                if !finish.keeps((*cover).into(), output.min_coverage) {
+                    *value = output.fill.unwrap_or(finish.empty());
+                }
             }
         }
         Ok(())

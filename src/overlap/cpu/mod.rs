@@ -27,12 +27,12 @@ impl Measurer for Cpu {
     fn measure(&mut self, block: &Block, lattice: &Lattice, found: &mut Collector<'_>) -> Result<()> {
         let Self { level, pixel, scanline } = self;
         let mut scan = |x: usize, y: usize, found: &mut Collector<'_>| {
-            pixel.load(block, block.slot(x, y), found.recipe.by_portion);
+            pixel.load(block, block.slot(x, y), found.recipe.sharing, lattice);
             scanline.scan(pixel, lattice, found.cells, |[column, row], share, area| {
                 found.push([x, y], [column, row], share, area / lattice.cell_area(column, row))
             })
         };
-        if lattice.is_even() && (!found.recipe.by_portion || block.is_plain_mesh()) {
+        if lattice.is_even() {
             return dispatch!(*level, simd => window::measure(simd, block, lattice, found, &mut scan));
         }
         let wanted = block.rect.intersection(found.pixels);

@@ -58,6 +58,8 @@ impl<S: Simd> Side<S> {
 /// Twice Q at the far corner of each cell of a window of up to N × N.
 pub struct Quadrants<S: Simd, const N: usize> {
     table: [[S::f64s; N]; N],
+    /// The same with each piece counted by its density, for pixels that do not share by area.
+    shares: [[S::f64s; N]; N],
     row_cuts: [[Cut<S>; 4]; N],
 }
 
@@ -65,10 +67,15 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
     #[inline(always)]
     pub fn new(simd: S) -> Self {
         let zero = S::f64s::splat(simd, 0.0);
-        Self { table: [[zero; N]; N], row_cuts: [[Cut { from: zero, to: zero, moment: zero }; 4]; N] }
+        Self {
+            table: [[zero; N]; N],
+            shares: [[zero; N]; N],
+            row_cuts: [[Cut { from: zero, to: zero, moment: zero }; 4]; N],
+        }
     }
 
     /// Adds one piece of the pixels to a window of `across` by `down` cells that starts at cell `first`.
+    /// Its `density` is the share of its pixel in each unit of its doubled area.
     #[inline(always)]
     pub fn add(
         &mut self,
@@ -77,6 +84,7 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
         first: [S::f64s; 2],
         [across, down]: [usize; 2],
         is_first_piece: bool,
+        density: Option<S::f64s>,
     ) {
         let simd = a[0].token();
         let zero = S::f64s::splat(simd, 0.0);
@@ -105,33 +113,44 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
                     }
                 }
                 if i + 1 < across && j + 1 < down {
-                    self.store(i, j, corner, is_first_piece);
+                    self.store(i, j, corner, is_first_piece, density);
                 }
                 if j == 0 && i + 1 < across {
-                    self.store(i, down - 1, left, is_first_piece);
+                    self.store(i, down - 1, left, is_first_piece, density);
                 }
                 if i == 0 && j + 1 < down {
-                    self.store(across - 1, j, above, is_first_piece);
+                    self.store(across - 1, j, above, is_first_piece, density);
                 }
             }
         }
     }
 
     #[inline(always)]
-    fn store(&mut self, i: usize, j: usize, value: S::f64s, replace: bool) {
+    fn store(&mut self, i: usize, j: usize, value: S::f64s, replace: bool, density: Option<S::f64s>) {
         self.table[j][i] = if replace { value } else { self.table[j][i] + value };
+        if let Some(density) = density {
+            self.shares[j][i] = if replace { value * density } else { value.mul_add(density, self.shares[j][i]) };
+        }
     }
 
-    /// Enters the last point of the window, before which the whole pixel lies, and turns the table into cells.
+    /// Enters the last point of the window, before which the whole pixel lies, and turns the tables into cells.
     #[inline(always)]
-    pub fn close(&mut self, [across, down]: [usize; 2], doubled_area: S::f64s) {
-        self.table[down - 1][across - 1] = doubled_area;
+    pub fn close(&mut self, size: [usize; 2], doubled_area: S::f64s, has_shares: bool) {
+        Self::difference(&mut self.table, size, doubled_area);
+        if has_shares {
+            Self::difference(&mut self.shares, size, S::f64s::splat(doubled_area.token(), 1.0));
+        }
+    }
+
+    #[inline(always)]
+    fn difference(table: &mut [[S::f64s; N]; N], [across, down]: [usize; 2], whole: S::f64s) {
+        table[down - 1][across - 1] = whole;
         for j in (1..down).rev() {
             for i in 0..across {
-                self.table[j][i] -= self.table[j - 1][i];
+                table[j][i] -= table[j - 1][i];
             }
         }
-        for row in &mut self.table[..down] {
+        for row in &mut table[..down] {
             for i in (1..across).rev() {
                 row[i] -= row[i - 1];
             }
@@ -142,5 +161,11 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
     #[inline(always)]
     pub fn cell(&self, i: usize, j: usize) -> S::f64s {
         self.table[j][i]
+    }
+
+    /// The pixel's share in cell (i, j), if its pieces came with densities.
+    #[inline(always)]
+    pub fn share(&self, i: usize, j: usize) -> S::f64s {
+        self.shares[j][i]
     }
 }

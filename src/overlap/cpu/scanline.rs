@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use crate::Result;
 use crate::mesh::plane::{Point, crossing};
-use crate::mesh::{Lattice, Noise, Part, Pixel};
+use crate::mesh::{Lattice, Noise, POINT_AREA, Part, Pixel};
 use crate::size::Rect;
 
 #[derive(Default)]
@@ -57,14 +57,14 @@ impl Scanline {
                     let (index, area) = (x - cells.left, area * scanned.correction);
                     self.row[index][0] +=
                         if scanned.part.is_point { scanned.part.share } else { area * share_per_area };
-                    self.row[index][1] += area;
+                    self.row[index][1] += scanned.part.covering(area);
                     (first, end) = (first.min(index), end.max(index + 1));
                 });
             }
             for index in first..end {
                 let [share, area] = std::mem::take(&mut self.row[index]);
-                if area > 0.0 {
-                    report([cells.left + index, y], share, area)?;
+                if area != 0.0 || share > 0.0 {
+                    report([cells.left + index, y], share, if area > 0.0 { area } else { POINT_AREA })?;
                 }
             }
         }

@@ -5,7 +5,7 @@ use fearless_simd::prelude::*;
 use super::quadrants::Quadrants;
 use crate::Result;
 use crate::mesh::plane::Bounds;
-use crate::mesh::{Block, Lanes, Lattice, lane_numbers, refined_mask, set_bits};
+use crate::mesh::{Block, Lanes, Lattice, Portion, Sharing, lane_numbers, redrawn_mask, set_bits};
 use crate::overlap::{Collector, Overlaps};
 
 /// The most cells across, and down, that a pixel may span.
@@ -28,12 +28,14 @@ pub fn measure<S: Simd>(
 ) -> Result<()> {
     let [start, next, ..] = block.quad(0, 0);
     let (tile, descending) = (lattice.bounds_of(found.cells), [next[0] > start[0], next[1] > start[1]]);
-    let (wanted, mut large) = (block.rect.intersection(found.pixels), [None, None]);
+    let (wanted, mut large) = (block.rect.intersection(found.pixels), None);
     for y in wanted.rows() {
         // The usual case gets its own copy of the loop, free of the loop over pieces.
         let row = Row { block, y, wanted: [wanted.left, wanted.right], tile, descending };
         match block.pieces[..] {
-            [piece] if !found.recipe.by_portion => row.measure::<S, true>(simd, &[piece], &mut large, found, scan)?,
+            [piece] if found.recipe.sharing == Sharing::ByArea => {
+                row.measure::<S, true>(simd, &[piece], &mut large, found, scan)?
+            }
             _ => row.measure::<S, false>(simd, &block.pieces, &mut large, found, scan)?,
         }
     }
@@ -57,7 +59,7 @@ impl Row<'_> {
         self,
         simd: S,
         pieces: &[[usize; 4]],
-        large: &mut [Option<Box<Quadrants<S, MAX_SPAN>>>; 2],
+        large: &mut Option<Box<Quadrants<S, MAX_SPAN>>>,
         found: &mut Collector<'_>,
         scan: &mut Scan<'_>,
     ) -> Result<()> {
@@ -68,8 +70,8 @@ impl Row<'_> {
             let slot = first_slot + skipped;
             let present = lane_numbers(simd).simd_lt((right - left - skipped) as i32 as f64);
             let lanes = Lanes::new(simd, block, pieces, slot);
-            let refined = refined_mask(simd, block, slot);
-            let near = present & (lanes.touch(tile) | refined);
+            let redrawn = redrawn_mask(simd, block, slot);
+            let near = present & (lanes.touch(tile) | redrawn);
             if !near.any_true() {
                 continue;
             }
@@ -78,11 +80,9 @@ impl Row<'_> {
             let spans = [lanes.high[0] - first[0], lanes.high[1] - first[1]];
             let span = spans[0].max(spans[1]);
             // Lanes outside the tile help to size the window too: its size decides the rounding.
-            let mut small = present & !refined & areas.plain & span.simd_le(MAX_SPAN as f64);
-            let by_halves = !IS_USUAL && found.recipe.by_portion;
-            if by_halves {
-                small &= areas.halves_are_plain;
-            }
+            let sharing = if IS_USUAL { Sharing::ByArea } else { found.recipe.sharing };
+            let plain = areas.plain_when_shared(simd, block, slot, sharing);
+            let small = present & !redrawn & plain & span.simd_le(MAX_SPAN as f64);
             let active = small & near;
             if active.any_true() {
                 let window = Window {
@@ -107,16 +107,10 @@ impl Row<'_> {
                     let one = S::f64s::splat(simd, 1.0);
                     let across = (small.select(spans[0].ceil(), one).reduce_max() as usize).clamp(1, MAX_SPAN);
                     let down = (small.select(spans[1].ceil(), one).reduce_max() as usize).clamp(1, MAX_SPAN);
-                    let ([whole, half], new) = (&mut *large, || Box::new(Quadrants::new(simd)));
-                    let whole = whole.get_or_insert_with(new);
-                    match by_halves {
-                        true => window.measure(
-                            [across, down],
-                            whole,
-                            Some((half.get_or_insert_with(new), areas.first_half)),
-                            found,
-                        ),
-                        false => window.measure([across, down], whole, None, found),
+                    let quadrants = large.get_or_insert_with(|| Box::new(Quadrants::new(simd)));
+                    match sharing != Sharing::ByArea && found.recipe.needs_shares() {
+                        true => window.measure([across, down], quadrants, Some(sharing), found),
+                        false => window.measure([across, down], quadrants, None, found),
                     }
                 }
             }
@@ -143,34 +137,40 @@ struct Window<'a, S: Simd> {
 }
 
 impl<S: Simd> Window<'_, S> {
-    /// If each triangle is to carry half of its pixel, `first_half` has a table for the first, and twice its area.
+    /// Without `portions`, shares go by area.
     #[inline(always)]
     fn measure<const N: usize>(
         &self,
         size: [usize; 2],
         quadrants: &mut Quadrants<S, N>,
-        mut first_half: Option<(&mut Quadrants<S, N>, S::f64s)>,
+        portions: Option<Sharing>,
         found: &mut Collector<'_>,
     ) {
         let ([across, down], Row { block, tile, descending, .. }, simd) = (size, self.row, self.doubled.token());
-        for (index, piece) in self.pieces.iter().enumerate().filter(|_| N > 1) {
-            quadrants.add(Lanes::corners(simd, block, piece, self.slot), &self.lanes, self.first, size, index == 0);
+        let (zero, one) = (S::f64s::splat(simd, 0.0), S::f64s::splat(simd, 1.0));
+        let (to_share, to_fill) = (one / self.doubled, S::f64s::splat(simd, 0.5).copysign(self.doubled));
+        let to_weight = found.recipe.weight.pick(to_share, to_fill);
+        // What one unit of rounding in each piece's area adds up to in a weight.
+        let mut gain = to_weight.abs() * self.pieces.len() as f64;
+        if let Some(sharing) = portions {
+            let mut densities = zero;
+            for index in 0..Portion::<S>::count(block, sharing) {
+                let Portion { corners, doubled, fraction } = Portion::load(simd, block, self.slot, sharing, index);
+                let density = fraction.simd_gt(zero).select(fraction / doubled, zero);
+                quadrants.add(corners, &self.lanes, self.first, size, index == 0, Some(density));
+                densities += density.abs();
+            }
+            gain = found.recipe.weight.pick(densities, gain);
+        } else {
+            for (index, piece) in self.pieces.iter().enumerate().filter(|_| N > 1) {
+                let corners = Lanes::corners(simd, block, piece, self.slot);
+                quadrants.add(corners, &self.lanes, self.first, size, index == 0, None);
+            }
         }
-        quadrants.close(size, self.doubled);
+        quadrants.close(size, self.doubled, portions.is_some());
 
-        let (one, half) = (S::f64s::splat(simd, 1.0), S::f64s::splat(simd, 0.5));
-        let (to_share, to_fill) = (one / self.doubled, half.copysign(self.doubled));
-        let (mut to_weight, mut to_surplus) = (found.recipe.weight.pick(to_share, to_fill), S::f64s::splat(simd, 0.0));
-        if let Some((table, doubled)) = &mut first_half {
-            let [a, b, c, _] = Lanes::corners(simd, block, &self.pieces[0], self.slot);
-            table.add([a, b, c, c], &self.lanes, self.first, size, true);
-            table.close(size, *doubled);
-            // The whole pixel counts at the second triangle's density, and the first triangle adds the difference.
-            to_weight = half / (self.doubled - *doubled);
-            to_surplus = half / *doubled - to_weight;
-        }
         let (width, height) = (self.lanes.high[0] - self.lanes.low[0], self.lanes.high[1] - self.lanes.low[1]);
-        let noise = width * height * (to_weight.abs() + to_surplus.abs()) * (NOISE * self.pieces.len() as f64);
+        let noise = width * height * gain * NOISE;
         let noise = self.active.select(noise, S::f64s::splat(simd, f64::INFINITY));
 
         let stride = found.cells.width();
@@ -193,10 +193,8 @@ impl<S: Simd> Window<'_, S> {
                 let doubled = quadrants.cell(i, j);
                 // A pixel within one cell gives it exactly all.
                 let weight = if N == 1 { recipe.weight.pick(one, doubled * to_fill) } else { doubled * to_weight };
-                let weight = match &first_half {
-                    Some((table, _)) => table.cell(i, j).mul_add(to_surplus, weight),
-                    None => weight,
-                };
+                let weight =
+                    if portions.is_some() { recipe.weight.pick(quadrants.share(i, j), weight) } else { weight };
                 let mut keep = weight.simd_gt(noise);
                 if overhangs {
                     let (x, y) = (self.first[0] + i as i32 as f64, self.first[1] + j as i32 as f64);
@@ -211,7 +209,8 @@ impl<S: Simd> Window<'_, S> {
                     .store_slice(&mut overlaps.keys[room.clone()]);
                 weight.compress(keep).store_slice(&mut overlaps.weights[room.clone()]);
                 if let Some(cover) = recipe.cover {
-                    (doubled * cover.pick(to_share, to_fill))
+                    let by_area = doubled * cover.pick(to_share, to_fill);
+                    (if portions.is_some() { cover.pick(quadrants.share(i, j), by_area) } else { by_area })
                         .max(0.0)
                         .compress(keep)
                         .store_slice(&mut overlaps.covers[room]);

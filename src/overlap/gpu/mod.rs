@@ -90,7 +90,7 @@ struct Queue {
 impl Measurer for Worker {
     fn measure(&mut self, block: &Block, lattice: &Lattice, found: &mut Collector<'_>) -> Result<()> {
         let pixels = block.rect.intersection(found.pixels);
-        let wanted = Wanted { lattice, cells: found.cells, by_portion: found.recipe.by_portion };
+        let wanted = Wanted { lattice, cells: found.cells, sharing: found.recipe.sharing };
         self.queue.timed(|queue| {
             for y in pixels.rows() {
                 for x in pixels.columns() {

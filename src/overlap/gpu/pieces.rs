@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::gpu::{Gpu, transfer};
 use crate::mesh::plane::{Bounds, Clipped, Point, minus, turn};
-use crate::mesh::{Block, Lattice, Part, Pixel};
+use crate::mesh::{Block, Lattice, Part, Pixel, Sharing};
 use crate::overlap::cpu::Scanline;
 use crate::size::Rect;
 use crate::{Result, error::ensure};
@@ -80,7 +80,7 @@ pub struct Wanted<'a> {
     pub lattice: &'a Lattice,
     /// Pieces that cannot reach these cells may be left out. The others do not depend on them.
     pub cells: Rect,
-    pub by_portion: bool,
+    pub sharing: Sharing,
 }
 
 impl Cutter {
@@ -116,7 +116,8 @@ impl Cutter {
             )
         };
 
-        if block.pieces.len() == 1 && !wanted.by_portion && block.refined_lanes(block.slot(x, y), 1) == 0 {
+        if block.pieces.len() == 1 && wanted.sharing == Sharing::ByArea && block.redrawn_lanes(block.slot(x, y), 1) == 0
+        {
             let quad @ [a, b, c, d] = block.quad(0, block.slot(x, y));
             let (bounds, halves) = (Bounds::around(&quad), [0.5 * turn(a, b, c), 0.5 * turn(a, c, d)]);
             let (window, area) = (lattice.cells(bounds), (halves[0] + halves[1]).abs());
@@ -132,8 +133,10 @@ impl Cutter {
             }
         }
 
-        self.pixel.load(block, block.slot(x, y), wanted.by_portion);
-        if !self.pixel.parts.iter().all(|part| !part.is_point && is_resolvable(part.bounds, part.share / part.area)) {
+        self.pixel.load(block, block.slot(x, y), wanted.sharing, lattice);
+        let suits_device =
+            |part: &Part| !part.is_point && !part.is_inverted && is_resolvable(part.bounds, part.share / part.area);
+        if !self.pixel.parts.iter().all(suits_device) {
             // A piece over a single cell delivers its share there, whatever its shape.
             let token = [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 0.0]];
             return self.scanline.scan(&self.pixel, lattice, wanted.cells, |[column, row], share, area| {

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 pub use self::intersection::triangle_intersection_area;
 use super::{Collector, Measurer};
 use crate::Result;
-use crate::mesh::{Block, Lattice, Part, Pixel};
+use crate::mesh::{Block, Lattice, POINT_AREA, Part, Pixel};
 use crate::size::Rect;
 
 #[derive(Default)]
@@ -21,16 +21,17 @@ impl Measurer for Reference {
         let wanted = block.rect.intersection(found.pixels);
         for (x, y) in wanted.rows().flat_map(|y| wanted.columns().map(move |x| (x, y))) {
             found.progress.check()?;
-            self.pixel.load(block, block.slot(x, y), found.recipe.by_portion);
+            self.pixel.load(block, block.slot(x, y), found.recipe.sharing, lattice);
             let mut sums = BTreeMap::<[usize; 2], [f64; 2]>::new();
             for part in &self.pixel.parts {
                 for (cell, area) in overlaps(part, lattice, found.cells) {
                     let [share_sum, area_sum] = sums.entry(cell).or_default();
                     *share_sum += part.share * (area / part.area);
-                    *area_sum += area;
+                    *area_sum += part.covering(area);
                 }
             }
             for ([row, column], [share, area]) in sums {
+                let area = if area > 0.0 { area } else { POINT_AREA };
                 found.push([x, y], [column, row], share, area / lattice.cell_area(column, row))?;
             }
         }

@@ -7,7 +7,7 @@ use fluxwarp::io::{Format, Header, ImageReader};
 use fluxwarp::{Ledger, Output, Precision};
 
 use crate::arguments::WarpArguments;
-use crate::companions::Companions;
+use crate::companions::{Companions, read_values};
 use crate::console::Console;
 use crate::picture::{self, Encoding};
 use crate::results::{Frame, Paths, Writers, zeros};
@@ -52,6 +52,7 @@ fn warp_frames<T: Sample>(
     let encoding = Encoding::new(&source, arguments.values.linear);
     let colours = [source.frame_len(), target.frame_len()].map(|len| encoding.colour_len(len));
 
+    let min_coverage = arguments.results.min_coverage.unwrap_or(0.0);
     let (mut ledger, mut last_report, done) = (Ledger::default(), None, AtomicUsize::new(0));
     let fraction = || {
         (done.load(Relaxed) as f64 + if has_matrix { 0.0 } else { console.progress.fraction() })
@@ -60,14 +61,21 @@ fn warp_frames<T: Sample>(
     console.watch_fraction("warping", fraction, || -> Outcome {
         let mut frame = Frame::<T>::new(paths, target.frame_len())?;
         for index in 0..source.frames() {
-            let mut values = reader.read_frame::<T>()?;
+            let mut values = read_values::<T>(&mut reader, arguments.values.nodata)?;
             encoding.decode(&mut values);
             companions.advance(1)?;
-            // NaN marks the empty pixels until the ledger has been drawn up.
-            let output =
-                arguments.results.fill.iter().fold(frame.output(), |output, _| output.fill(T::from_f64(f64::NAN)));
-            let report = warper.warp(companions.input(&values), output)?;
-            ledger += report.ledger(companions.input(&values[..colours[0]]), &frame.image[..colours[1]])?;
+            // NaN marks the empty pixels until the frame has been encoded.
+            let mut output = frame.output().min_coverage(min_coverage);
+            if arguments.results.fill.is_some() {
+                output = output.fill(T::from_f64(f64::NAN));
+            }
+            let report = if source.color.has_alpha() {
+                let report = warper.warp(companions.input(&values), output)?;
+                ledger += report.ledger(companions.input(&values[..colours[0]]), &frame.image[..colours[1]])?;
+                report
+            } else {
+                warper.warp(companions.input(&values), output.ledger(&mut ledger))?
+            };
             if source.color.has_alpha() && weighting.conserves_flux() {
                 // Opacity is a level, not a flux. Weighted by itself, it is what the weight map adds up.
                 let (alpha, mut unused) = (&values[colours[0]..], zeros(target.size.pixels())?);
