@@ -157,3 +157,22 @@ def test_demo(run):
 def test_help(run, command):
     done = run.raw(*command.split(), "--help")
     assert done.returncode == 0 and f"Usage: fluxwarp {command}" in done.stdout
+
+
+def test_values_that_f32_cannot_hold_are_refused(run):
+    identity = "--affine", "1,0,0,0,1,0", "--precision", "f32"
+    np.save("large.npy", [[1e39, 1.0]])
+    np.save("ones.npy", np.ones((1, 2), "f4"))
+    np.save("weights.npy", [[1e-60, 1.0]])
+    run.fails("warp", "large.npy", "out.npy", *identity, saying=["1e39", "f64"])
+    run.fails("warp", "ones.npy", "out.npy", *identity, "--pixel-weights", "weights.npy", saying=["1e-60", "f64"])
+    assert run("warp", "large.npy", "out.npy", *identity, "--nodata", "1e39")["flux_in"] == 1
+
+
+def test_an_f32_mesh_is_snapped_at_its_own_rounding(run):
+    y, x = np.indices((3, 3001))
+    np.save("mesh.npy", np.dstack([x * 0.1, y * 0.1]).astype("f4"))
+    assert (
+        run("weights", "w.npz", "--mesh", "mesh.npy", "--extent", "0,300,0,0.2", "--size", "3000x2")["non_zeros"]
+        == 6000
+    )

@@ -1,0 +1,39 @@
+"""Between oblique maps of the whole sky, where seams, limbs and poles cross pixels in every way."""
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.wcs import WCS
+from skies import header
+
+
+def directions(made):
+    """The unit vector of each pixel's centre, by Astropy; NaN off the sky."""
+    y, x = np.indices((made["NAXIS2"], made["NAXIS1"]))
+    longitude, latitude = np.radians(WCS(made).pixel_to_world_values(x, y))
+    return np.array([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_every_pixel_gets_its_own_part_of_the_sky(run, seed):
+    rng = np.random.default_rng(seed)
+    source, target = (
+        header(
+            shape, rng.choice(["MOL", "AIT"]), (rng.uniform(0, 360), np.degrees(np.arcsin(rng.uniform(-1, 1)))), scale
+        )
+        for shape, scale in [((30, 60), 6.0), ((36, 72), 5.0)]
+    )
+    vectors = directions(source)
+    fits.writeto("in.fits", np.array([*vectors, np.ones((30, 60))]), source)
+    target.totextfile("target.hdr")
+    # A coarser tolerance cuts seams and limbs in the same way, in a third of the time.
+    words = ["--to", "target.hdr", "--weighting", "mean", *(["--refine", 0.02] if seed >= 20 else [])]
+    report = run("warp", "in.fits", "out.npy", *words, "--weight-map", "cover.npy")
+
+    found, right, cover = np.load("out.npy")[:3], directions(target), np.load("cover.npy")[3]
+    assert report["folded_pixels"] == 0
+    # Every pixel whose centre is on the sky is reached, and none twice over. The most is at a pole of the source.
+    assert (cover[np.isfinite(right[0])] > 0.3).all() and cover.max() < 1.05
+    assert cover.sum() == pytest.approx(4 * np.pi / np.radians(5) ** 2, rel=2e-3)
+    # A pixel of either map is sheared to some 15 degrees at most. A streak brings sky from far further.
+    assert np.nanmax(np.linalg.norm(found - right, axis=0)) < np.radians(15)

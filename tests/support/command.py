@@ -1,0 +1,35 @@
+"""Running the command from a test."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+BINARY = os.environ.get("FLUXWARP_BIN", Path(__file__).parents[2] / "target" / "debug" / "fluxwarp")
+
+
+class Command:
+    """Runs fluxwarp in the test's own folder."""
+
+    binary = BINARY
+
+    def raw(self, *arguments, **options):
+        done = subprocess.run(
+            [BINARY, *map(str, arguments)], check=False, capture_output=True, text=True, timeout=120, **options
+        )
+        assert "panicked" not in done.stderr, done.stderr
+        return done
+
+    def __call__(self, *arguments):
+        """The JSON report of a run that must succeed."""
+        done = self.raw(*arguments, "--json")
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    def fails(self, *arguments, saying, status=1, **options):
+        """A run that must fail, name its cause and leave the folder as it was."""
+        before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+        done = self.raw(*arguments, **options)
+        assert done.returncode == status, done.stderr
+        assert all(words in done.stderr for words in saying), done.stderr
+        assert before == {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}

@@ -1,0 +1,112 @@
+"""The ways to run a scene. Each returns those of the image, coverage, weights, variance and ledger that it has."""
+
+import dataclasses
+import json
+from pathlib import Path
+
+import dask
+import dask.array as da
+import fluxwarp
+import fluxwarp.dask
+import numpy as np
+from command import Command
+
+FRAME_WEIGHTS = (1.0, 2.5)
+
+
+def _names(scene):
+    return scene.shape_out, scene.case["weighting"], scene.case["backend"]
+
+
+def _fields(result):
+    ledger = getattr(result, "ledger", None)
+    return vars(result) | {"ledger": ledger and dataclasses.asdict(ledger)}
+
+
+def one_shot(scenes, finish):
+    scene = scenes[0]
+    arguments = scene.image, scene.transform, *_names(scene)
+    return _fields(fluxwarp.warp_full(*arguments, **scene.arrays, **scene.options, **finish))
+
+
+def image_alone(scenes, finish):
+    scene = scenes[0]
+    arguments = scene.image, scene.transform, *_names(scene)
+    return {"image": fluxwarp.warp(*arguments, **scene.arrays, **scene.options, **finish)}
+
+
+def _built(scene):
+    return fluxwarp.Warp(scene.transform, scene.shape_in, *_names(scene), scene.case["precision"], **scene.options)
+
+
+def stored(scenes, finish):
+    scene = scenes[0]
+    _built(scene).save("weights.npz")
+    return _fields(fluxwarp.Warp.load("weights.npz").apply_full(scene.image, **scene.arrays, **finish))
+
+
+def stored_image_alone(scenes, finish):
+    return {"image": _built(scenes[0]).apply(scenes[0].image, **scenes[0].arrays, **finish)}
+
+
+def coadd(scenes, finish):
+    stack = fluxwarp.Coadd(*_names(scenes[0]))
+    for scene, weight in zip(scenes, FRAME_WEIGHTS, strict=True):
+        stack.add(scene.image, scene.transform, weight=weight, **scene.arrays, **scene.options)
+    return _fields(stack.result(**finish))
+
+
+def tiles(scenes, finish):
+    scene = scenes[0]
+    arguments = da.from_array(scene.image, (4, 3)), scene.transform, *_names(scene)
+    lazy = fluxwarp.dask.warp(*arguments, chunks=(3, 4), **scene.arrays, **scene.options, **finish)
+    return {"image": lazy.compute()}
+
+
+def tiled_coadd(scenes, finish):
+    frames = [
+        fluxwarp.dask.Frame(da.from_array(s.image, (4, 3)), s.transform, weight=weight, geometry=s.options, **s.arrays)
+        for s, weight in zip(scenes, FRAME_WEIGHTS, strict=True)
+    ]
+    return dask.compute(vars(fluxwarp.dask.mosaic(frames, *_names(scenes[0]), chunks=(3, 4), **finish)))[0]
+
+
+def command(scenes, finish):
+    scene = scenes[0]
+    (height, width), weighting, backend = _names(scene)
+    words = ["--size", f"{width}x{height}", "--weighting", weighting, "--backend", backend, *_transform_words(scene)]
+    for name, value in (scene.options | scene.arrays | finish).items():
+        words += _option_words(name, value)
+    outputs = {"coverage": "--coverage", "weights": "--weight-map"}
+    outputs |= {"variance": "--variance-out"} if "variance" in scene.arrays else {}
+    words += [word for name, flag in outputs.items() for word in (flag, f"{name}-out.npy")]
+    done = Command().raw("warp", _saved("image", scene.image), "image-out.npy", *words, "--json")
+    if done.returncode != 0:
+        raise ValueError(done.stderr)
+    return {name: np.load(f"{name}-out.npy") for name in ["image", *outputs]} | {"ledger": json.loads(done.stdout)}
+
+
+def _saved(name, array):
+    np.save(name, array)
+    return Path(f"{name}.npy")
+
+
+def _transform_words(scene):
+    kind, transform = scene.case["transform"], scene.transform
+    if kind in ("affine", "homography"):
+        return [f"--{kind}", ",".join(map(str, transform.ravel().tolist()))]
+    if kind in ("mesh", "pixmap"):
+        return [f"--{kind}", _saved(kind, getattr(transform, "centers", transform))]
+    return ["--expr", scene.formulas]
+
+
+def _option_words(name, value):
+    renamed = {"weights": "pixel-weights", "extent_in": "source-extent", "extent_out": "extent"}
+    flag = "--" + (renamed | {"edges_in": "source-edges", "edges_out": "edges"}).get(name, name.replace("_", "-"))
+    if name.startswith("edges"):
+        return [flag, *(_saved(f"{name}-{axis}", edges) for axis, edges in zip("xy", value, strict=True))]
+    if isinstance(value, bool):
+        return [flag] * value
+    if isinstance(value, np.ndarray):
+        return [flag, _saved(name, value)]
+    return [f"{flag}={','.join(map(str, np.atleast_1d(value).tolist()))}"]
