@@ -85,8 +85,8 @@ impl Projective {
 
     fn target_area_filled(self, mapped: [[f64; 2]; 4], fixed: [[f64; 2]; 4], is_backward: bool) -> f64 {
         let mut landing = mapped.to_vec();
-        for axis in 0..2 {
-            let (low, high) = (fixed[0][axis].min(fixed[2][axis]), fixed[0][axis].max(fixed[2][axis]));
+        for (axis, (first, last)) in fixed[0].into_iter().zip(fixed[2]).enumerate() {
+            let (low, high) = (first.min(last), first.max(last));
             // Multiplied by the depth, each bound is linear. Together they leave only positive depths.
             landing = clipped(&landing, |point| self.times(point)[axis] - low * self.times(point)[2]);
             landing = clipped(&landing, |point| high * self.times(point)[2] - self.times(point)[axis]);

@@ -146,9 +146,8 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
     fn difference(table: &mut [[S::f64s; N]; N], [across, down]: [usize; 2], whole: S::f64s) {
         table[down - 1][across - 1] = whole;
         for j in (1..down).rev() {
-            for i in 0..across {
-                table[j][i] -= table[j - 1][i];
-            }
+            let (above, below) = table.split_at_mut(j);
+            below[0][..across].iter_mut().zip(&above[j - 1]).for_each(|(own, above)| *own -= *above);
         }
         for row in &mut table[..down] {
             for i in (1..across).rev() {
