@@ -6,6 +6,13 @@ use std::path::PathBuf;
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Everything that can go wrong. Each message names the cause and, where there is one, the remedy.
+///
+/// ```
+/// use fluxwarp::{Cause, Size, Transform};
+///
+/// let error = Transform::formula("x +; y", Size::new(1, 1)).unwrap_err();
+/// assert_eq!(error.cause(), Cause::BadFormula);
+/// ```
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -80,12 +87,105 @@ pub enum GpuFault {
     Rejected,
 }
 
-/// Returns early with a formatted [`Error`] of the named kind unless the condition holds.
+/// Declares [`Cause`] from a table. The causes that share a variant of [`Error`] each begin its message in their own way.
+macro_rules! causes {
+    ($($(#[$doc:meta])* $cause:ident = $name:literal $(in $variant:ident, $opening:literal)?;)+) => {
+        /// Why something failed, more finely than the variants of [`Error`] say.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum Cause {
+            $($(#[$doc])* $cause,)+
+        }
+
+        impl Cause {
+            /// The name that the command's JSON and Python's exceptions give it.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$cause => $name,)+
+                }
+            }
+
+            pub(crate) fn error(self, message: String) -> Error {
+                match self {
+                    $($(Self::$cause => Error::$variant(format!("{}{message}", $opening)),)?)+
+                    _ => Error::InvalidInput(message),
+                }
+            }
+        }
+
+        impl Error {
+            /// The cause of an error that only has a message. The first row that fits is taken.
+            fn cause_by_opening(&self) -> Option<Cause> {
+                match self {
+                    $($(Self::$variant(message) if message.starts_with($opening) => Some(Cause::$cause),)?)+
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+causes! {
+    /// A matrix, angle or table does not describe a map.
+    BadTransform = "bad-transform" in InvalidInput, "bad transform: ";
+    /// A formula does not parse.
+    BadFormula = "bad-formula" in InvalidInput, "bad formula: ";
+    /// A matrix has no inverse.
+    SingularMatrix = "singular-matrix" in InvalidInput, "singular matrix: ";
+    /// A size, extent, period or list of edges does not describe a grid.
+    BadGrid = "bad-grid" in InvalidInput, "bad grid: ";
+    /// A pixel's outline crosses itself, or has no size.
+    BadOutline = "bad-outline" in InvalidInput, "bad outline: ";
+    /// A pixel has a negative weight or variance.
+    BadPixel = "bad-pixel" in InvalidInput, "bad pixel: ";
+    /// Values or weights are too large or too small for the precision.
+    OutOfRange = "out-of-range" in InvalidInput, "out of range: ";
+    /// A co-add has no frames, or part of one.
+    NoResult = "no-result" in InvalidInput, "no result: ";
+    /// Any other argument makes no sense.
+    InvalidInput = "invalid-input" in InvalidInput, "";
+    /// Arrays or grids that have to match do not.
+    ShapeMismatch = "shape-mismatch" in ShapeMismatch, "";
+    /// The input is valid, but uses something that is not implemented.
+    Unsupported = "unsupported" in Unsupported, "";
+    /// Mapped pixels pile up, or reach absurdly far, as when a transform has the wrong units.
+    WildMesh = "wild-mesh" in LimitExceeded, "wild mesh: ";
+    /// The matrix cannot be stored, though a one-shot warp would do the work.
+    MatrixTooLarge = "matrix-too-large" in LimitExceeded, "matrix too large: ";
+    /// Any other documented limit was passed.
+    LimitExceeded = "limit-exceeded" in LimitExceeded, "";
+    /// The host refused an allocation.
+    OutOfMemory = "out-of-memory";
+    /// The work was cancelled.
+    Cancelled = "cancelled";
+    /// The operating system could not read or write a file.
+    Io = "io";
+    /// A file is damaged, or is not what its name says.
+    BadFile = "bad-file";
+    /// The GPU could not do the work; [`Error::Gpu`] says how it failed.
+    Gpu = "gpu";
+}
+
+impl Error {
+    /// Why it happened, for a program to act on.
+    pub fn cause(&self) -> Cause {
+        match self {
+            Self::OutOfMemory(_) => Cause::OutOfMemory,
+            Self::Cancelled => Cause::Cancelled,
+            Self::Io { .. } => Cause::Io,
+            Self::BadFile { .. } => Cause::BadFile,
+            Self::Gpu { .. } => Cause::Gpu,
+            _ => self.cause_by_opening().unwrap_or(Cause::InvalidInput),
+        }
+    }
+}
+
+/// Returns early with a formatted [`Error`] of the named [`Cause`] unless the condition holds.
 macro_rules! ensure {
-    ($condition:expr, $kind:ident, $($message:tt)+) => {{
+    ($condition:expr, $cause:ident, $($message:tt)+) => {{
         let holds: bool = $condition;
         if !holds {
-            return Err($crate::Error::$kind(format!($($message)+)));
+            return Err($crate::Cause::$cause.error(format!($($message)+)));
         }
     }};
 }

@@ -15,43 +15,67 @@
 //! # Ok::<(), fluxwarp::Error>(())
 //! ```
 //!
-//! [`warp`] does the same for a single image without storing the matrix. [`Input`] and [`Output`] add
-//! masks, variance and coverage.
+//! [`warp()`] does the same for a single image without storing the matrix. A [`View`] reads an image of any type and
+//! layout where it lies, and [`Input`] and [`Output`] add masks, variance and coverage.
 //!
 //! The method is that of Enrico Segre, "Image warp preserving content intensity".
 
-mod apply;
+// Each group may use only those above it; `docs/architecture.md` has the picture.
+mod choices;
 mod error;
-#[cfg(feature = "gpu")]
-pub mod gpu;
-#[cfg(feature = "npy")]
-pub mod io;
 mod limits;
-mod matrix;
 mod memory;
-mod mesh;
-mod options;
-mod overlap;
 mod progress;
 mod real;
+mod report;
+mod sample;
 mod simd;
 mod size;
+mod summation;
+
+mod view;
+
 mod transform;
 
-pub use apply::{Coadd, Input, Inverse, InverseOptions, Ledger, Output, Report, warp, warp_into};
-pub use error::{Error, GpuFault, Result};
-pub use matrix::Warp;
-pub use mesh::{Geometry, Grid, PixelCounts, Shapes, Wrap};
-pub use options::{Backend, Options, Precision, Weighting};
+mod mesh;
+
+#[cfg(feature = "gpu")]
+mod device;
+
+mod overlap;
+
+mod matrix;
+
+mod warp;
+
+mod coadd;
+
+#[cfg(feature = "gpu")]
+pub mod gpu;
+
+#[cfg(feature = "npy")]
+pub mod io;
+
+pub use choices::{Backend, Precision, Weighting};
+pub use coadd::Coadd;
+pub use error::{Cause, Error, GpuFault, Result};
+pub use mesh::{Geometry, Grid, Shapes, SkyTolerances, Wrap};
+pub use overlap::Options;
 pub use overlap::reference::triangle_intersection_area;
 pub use progress::Progress;
 pub use real::Real;
+pub use report::{Ledger, PixelCounts, Report};
+pub use sample::{Sample, SampleType};
 pub use simd::Simd;
 pub use size::Size;
 pub use transform::Transform;
+pub use view::{Input, Output, Strides, View, ViewMut, ViewShape};
+pub use warp::{Inverse, InverseOptions, Warp, warp, warp_into};
 // Their types appear in this crate's interface.
 #[cfg(feature = "image")]
 pub use image;
+#[cfg(feature = "ndarray")]
+pub use ndarray;
 pub use sprs;
 #[cfg(feature = "gpu")]
 pub use wgpu;

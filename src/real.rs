@@ -1,6 +1,6 @@
 //! The two floating-point types of images and weights.
 
-use crate::options::Precision;
+use crate::{Precision, Sample};
 
 mod sealed {
     pub trait Sealed {}
@@ -9,7 +9,9 @@ mod sealed {
 }
 
 /// `f32` or `f64`.
-pub trait Real: sealed::Sealed + bytemuck::Pod + Into<f64> + PartialOrd + std::fmt::Debug + Send + Sync {
+pub trait Real:
+    sealed::Sealed + Sample + bytemuck::Pod + Into<f64> + PartialOrd + std::fmt::Debug + Send + Sync
+{
     /// Which of the two this is.
     const PRECISION: Precision;
 

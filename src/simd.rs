@@ -4,7 +4,7 @@ use fearless_simd::Level;
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 use fearless_simd::Simd as _;
 
-use crate::options::named_enum;
+use crate::choices::named_enum;
 use crate::{Error, Result};
 
 /// The most f64 lanes that any level has; buffers are padded by this many.

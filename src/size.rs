@@ -9,6 +9,12 @@ use crate::limits::{MAX_PIXELS, MAX_SIDE};
 use crate::{Error, Result};
 
 /// Width and height in pixels. Prints and parses as `640x480`.
+///
+/// ```
+/// let size: fluxwarp::Size = "640x480".parse()?;
+/// assert_eq!((size.width, size.height, size.pixels()), (640, 480, 307_200));
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Size {
     /// Columns.
@@ -30,7 +36,7 @@ impl Size {
 
     /// Refuses an empty grid, and one too large to index. `role` names it in the message.
     pub(crate) fn checked(self, role: &str) -> Result<Self> {
-        ensure!(self.pixels() > 0, InvalidInput, "the {role} size is {self}; both sides must be at least 1");
+        ensure!(self.pixels() > 0, BadGrid, "the {role} size is {self}; both sides must be at least 1");
         ensure!(
             self.pixels() as u64 <= MAX_PIXELS && self.width.max(self.height) <= MAX_SIDE,
             LimitExceeded,

@@ -9,6 +9,7 @@ Shapes are (height, width). Points are (x, y), and pixel (x, y) covers [x, x+1) 
 
 from . import _native
 from ._coadd import Coadd
+from ._errors import GpuError, InputError
 from ._geometry import GeometryOptions, Pixmap, Sky
 from ._one_shot import warp, warp_full
 from ._reproject import reproject_exact
@@ -20,6 +21,8 @@ __all__ = [
     "Coadd",
     "FluxwarpWarning",
     "GeometryOptions",
+    "GpuError",
+    "InputError",
     "InverseInfo",
     "Ledger",
     "Pixmap",
@@ -40,5 +43,5 @@ def set_threads(count: int | None) -> int:
     `None` means one per core, or `RAYON_NUM_THREADS` if that is set.
     """
     if count is not None and not 1 <= count <= 1024:
-        raise ValueError(f"the number of threads is {count}; it must be from 1 to 1024, or None")
+        raise InputError(f"the number of threads is {count}; it must be from 1 to 1024, or None")
     return _native.set_threads(count or 0)

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-import math
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Buffers, Planes, as_shape, holding
-from ._geometry import GeometryOptions, Transform, describe, realised
+from ._arrays import Buffers, Planes, as_shape
+from ._axes import Axes
+from ._errors import mismatch
+from ._geometry import GeometryOptions, Transform, describe
 from ._results import Report, Result, pass_on, summarise
+from ._spec import realised
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -30,7 +34,7 @@ class Coadd:
     def __init__(self, shape_out: Sequence[int], weighting: str = "flux", backend: str = "auto") -> None:
         self._shape = as_shape(shape_out, "shape_out")
         self._native, self._lock = _native.Coadd(self._shape, weighting, backend), threading.Lock()
-        self._leading: tuple[int, ...] | None = None
+        self._axes: Axes | None = None
         self._has_variance, self._has_flags = True, False
 
     def add(
@@ -44,20 +48,25 @@ class Coadd:
         variance: ArrayLike | None = None,
         flags: ArrayLike | None = None,
         nodata: float | None = None,
+        channel_axis: int | None = None,
         **geometry: Unpack[GeometryOptions],
     ) -> Report:
         """Adds a frame. Its `weight`, such as its exposure time, multiplies its pixels' `weights`.
 
         A frame that is refused changes nothing; one interrupted midway makes the co-add unusable.
         """
-        planes, leading = Planes.of(image, mask, weights, variance, flags, nodata)
+        planes = Planes.of(image, mask, weights, variance, flags, nodata=nodata, channel_axis=channel_axis)
+        planes.axes.warn_of_channels(planes.shape, 1)
         spec = realised(describe(transform, planes.shape, self._shape, geometry))
-        given = [array.dtype for array in (planes.image, planes.weights, planes.variance) if array is not None]
         with self._lock:
-            if self._leading not in (None, leading):
-                raise ValueError(f"the frame has leading axes {leading}, but earlier ones had {self._leading}")
-            report = self._native.add(spec, planes.converted(np.result_type(*map(holding, given))), weight)
-            self._leading = leading
+            if self._axes not in (None, planes.axes):
+                assert self._axes is not None
+                shape, earlier = planes.axes.shape(planes.shape), self._axes.shape(planes.shape)
+                raise mismatch(
+                    f"the frame has shape {shape}, but with the earlier ones' leading axes would have {earlier}"
+                )
+            report = self._native.add(spec, planes, weight)
+            self._axes = planes.axes
             self._has_variance &= variance is not None
             self._has_flags |= flags is not None
         pass_on(report, 1)
@@ -66,8 +75,7 @@ class Coadd:
     def result(self, *, fill: float | None = None, min_coverage: float = 0.0) -> Result:
         """The image so far, in float64, with its weight map, its ledger and, if every frame had one, its variance."""
         with self._lock:
-            leading = self._leading or ()
-            shape = (math.prod(leading), *self._shape)
-            buffers = Buffers.full(shape, np.dtype(np.float64), self._has_variance, self._has_flags, fill, min_coverage)
-            self._native.write_into(buffers)
-        return buffers.result(leading)
+            axes = self._axes or Axes(())
+            buffers = Buffers.full(partial(axes.empty, self._shape), np.float64, self._has_variance, self._has_flags)
+            self._native.write_into(replace(buffers, fill=fill, min_coverage=min_coverage))
+        return buffers.result(axes)

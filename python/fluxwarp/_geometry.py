@@ -1,19 +1,18 @@
-"""Transforms and grids, checked and put in the form that the engine takes."""
+"""Transforms and grids as users give them, and checking them."""
 
 from __future__ import annotations
 
 import operator
-import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Array, Shape, as_real, as_shape, contiguous
-
-PointMap = Callable[[Array, Array], tuple[ArrayLike, ArrayLike]]
+from ._arrays import Shape, as_real, as_shape, contiguous
+from ._errors import InputError, mismatch
+from ._spec import Checked, GridSpec, PointMap, Spec
 
 
 @dataclass(frozen=True)
@@ -80,58 +79,6 @@ class GeometryOptions(TypedDict, total=False):
     """Fit a costly function with polynomials wherever they are within this many pixels."""
 
 
-@dataclass(frozen=True)
-class Side:
-    shape: Shape
-    extent: list[float] | None = None
-    edges: tuple[list[float], list[float]] | None = None
-
-    @property
-    def ends(self) -> list[float]:
-        """Its extent, however it was given."""
-        if self.edges is not None:
-            return [self.edges[0][0], self.edges[0][-1], self.edges[1][0], self.edges[1][-1]]
-        return self.extent or [0.0, self.shape[1], 0.0, self.shape[0]]
-
-
-@dataclass(frozen=True)
-class Spec:
-    kind: Literal["mesh", "pixmap", "matrix", "formula", "function"]
-    transform: Any
-    source: Side
-    target: Side
-    backward: bool = False
-    centred: bool = False
-    pixfrac: list[float] | None = None
-    hexagons: bool = False
-    polygons: tuple[Array, Array] | None = None
-    subdivide: int = 1
-    refine: float | None = None
-    tolerance: float = 0.0
-    snap: float = 0.0
-    periods: tuple[float | None, float | None] = (None, None)
-    has_f32_corners: bool = False
-
-
-class Checked:
-    """Calls a user's function from one thread at a time, and gives its results one type and shape."""
-
-    def __init__(self, function: PointMap) -> None:
-        self._function, self._lock = function, threading.RLock()
-
-    def __reduce__(self) -> tuple[type[Checked], tuple[PointMap]]:
-        return Checked, (self._function,)
-
-    def __call__(self, x: Array, y: Array) -> list[Array]:
-        with self._lock:
-            images = self._function(x, y)
-        try:
-            first, second = (np.broadcast_to(as_real(image, "the transform's result"), x.shape) for image in images)
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"the transform must return X and Y, each of the shape of x: {error}") from error
-        return [contiguous(first, np.float64), contiguous(second, np.float64)]
-
-
 def table_shape(transform: Transform) -> Shape | None:
     """The pixels that a mesh or pixmap describes."""
     is_pixmap = isinstance(transform, Pixmap)
@@ -141,7 +88,7 @@ def table_shape(transform: Transform) -> Shape | None:
         return None
     if len(shape) != 3 or shape[2] != 2 or min(shape[:2]) < 2:
         expected = "a pixmap has shape (H, W, 2)" if is_pixmap else "mapped corners have shape (H+1, W+1, 2)"
-        raise ValueError(f"{expected}, with at least 2 rows and columns, but this has {shape}")
+        raise InputError(f"{expected}, with at least 2 rows and columns, but this has {shape}")
     return (shape[0], shape[1]) if is_pixmap else (shape[0] - 1, shape[1] - 1)
 
 
@@ -153,20 +100,20 @@ def describe(
         raise TypeError(f"unexpected keyword {min(unknown)!r}; see fluxwarp.GeometryOptions")
     backward, origin = bool(options.get("backward", False)), options.get("origin", "corner")
     if origin not in ("corner", "center"):
-        raise ValueError(f"origin is {origin!r}; it must be 'corner' or 'center'")
+        raise InputError(f"origin is {origin!r}; it must be 'corner' or 'center'")
     table = table_shape(transform)
     if shape_in is None and (table is None or backward):
-        raise ValueError("this transform does not say what shape the source has; give shape_in")
+        raise InputError("this transform does not say what shape the source has; give shape_in")
     source = _side("in", as_shape(table if shape_in is None else shape_in, "shape_in"), options)  # type: ignore[arg-type]
     target = _side("out", as_shape(shape_out, "shape_out"), options)
     role, mapped = ("target", target) if backward else ("source", source)
     if table is not None and table != mapped.shape:
-        raise ValueError(f"the mesh or pixmap describes pixels of shape {table}, but the {role} has {mapped.shape}")
-    in_pixels = source == Side(source.shape) and target == Side(target.shape)
+        raise mismatch(f"the mesh or pixmap describes pixels of shape {table}, but the {role} has {mapped.shape}")
+    in_pixels = source == GridSpec(source.shape) and target == GridSpec(target.shape)
     if isinstance(transform, Pixmap | Sky) and not in_pixels:
-        raise ValueError(f"a {type(transform).__name__} is in pixels, which extents and edges replace")
+        raise InputError(f"a {type(transform).__name__} is in pixels, which extents and edges replace")
     if origin == "center" and (table is not None or isinstance(transform, Sky) or not in_pixels):
-        raise ValueError("origin applies to a matrix, function or formula in pixel coordinates")
+        raise InputError("origin applies to a matrix, function or formula in pixel coordinates")
 
     if backward and options.get("polygons") is not None:
         raise NotImplementedError("shaped source pixels need a forward transform")
@@ -180,7 +127,9 @@ def describe(
     if isinstance(transform, Sky):
         from ._sky import describe_sky
 
-        return describe_sky(transform, source, target, settings | {"backward": options.get("backward")})
+        return describe_sky(
+            (transform.wcs_in, transform.wcs_out), source, target, settings | {"backward": options.get("backward")}
+        )
     if isinstance(transform, Pixmap):
         return Spec("pixmap", transform.centers, source, target, **settings)
     if isinstance(transform, str):
@@ -191,21 +140,13 @@ def describe(
         return Spec("mesh", transform, source, target, **settings)
     matrix = as_real(transform, "the transform")
     if matrix.shape not in ((2, 3), (3, 3)):
-        raise ValueError(f"the transform has shape {matrix.shape}; give (H+1, W+1, 2) corners, or a 2x3 or 3x3 matrix")
+        raise mismatch(f"the transform has shape {matrix.shape}; give (H+1, W+1, 2) corners, or a 2x3 or 3x3 matrix")
     return Spec("matrix", [*map(float, matrix.flat), 0.0, 0.0, 1.0][:9], source, target, **settings)
 
 
-def realised(spec: Spec) -> Spec:
-    if spec.kind not in ("mesh", "pixmap"):
-        return spec
-    table = spec.transform
-    table = np.ma.filled(table.astype(float), np.nan) if isinstance(table, np.ma.MaskedArray) else table
-    return replace(spec, transform=contiguous(as_real(table, f"the {spec.kind}"), np.float64))
-
-
-def _periods(wrap: str | None, fixed: Side) -> tuple[float | None, float | None]:
+def _periods(wrap: str | None, fixed: GridSpec) -> tuple[float | None, float | None]:
     if wrap not in (None, "none", "x", "y", "xy"):
-        raise ValueError(f"wrap is {wrap!r}; it must be 'x', 'y' or 'xy'")
+        raise InputError(f"wrap is {wrap!r}; it must be 'x', 'y' or 'xy'")
     x0, x1, y0, y1 = fixed.ends
     return abs(x1 - x0) if wrap in ("x", "xy") else None, abs(y1 - y0) if wrap in ("y", "xy") else None
 
@@ -216,34 +157,34 @@ def _is_f32(corners: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize <= 4
 
 
-def _side(suffix: str, shape: Shape, options: Any) -> Side:
+def _side(suffix: str, shape: Shape, options: Any) -> GridSpec:
     extent, edges = options.get(f"extent_{suffix}"), options.get(f"edges_{suffix}")
     if edges is None:
         if extent is not None and np.shape(extent) != (4,):
-            raise ValueError(f"extent_{suffix} must be (x0, x1, y0, y1)")
-        return Side(shape, None if extent is None else [float(end) for end in extent])
+            raise InputError(f"extent_{suffix} must be (x0, x1, y0, y1)")
+        return GridSpec(shape, None if extent is None else [float(end) for end in extent])
     if extent is not None:
-        raise ValueError(f"give extent_{suffix} or edges_{suffix}, not both")
+        raise InputError(f"give extent_{suffix} or edges_{suffix}, not both")
     found, expected = [np.shape(axis) for axis in edges], [(shape[1] + 1,), (shape[0] + 1,)]
     if found != expected:
-        raise ValueError(f"edges_{suffix} has shapes {found}, but x and y edges of {shape} pixels have {expected}")
-    return Side(shape, None, (list(map(float, edges[0])), list(map(float, edges[1]))))
+        raise mismatch(f"edges_{suffix} has shapes {found}, but x and y edges of {shape} pixels have {expected}")
+    return GridSpec(shape, None, (list(map(float, edges[0])), list(map(float, edges[1]))))
 
 
 def _shapes(shape: Shape, options: GeometryOptions) -> dict[str, Any]:
     pixfrac, hexagons, polygons = options.get("pixfrac"), bool(options.get("hexagons")), options.get("polygons")
     if (pixfrac is not None) + hexagons + (polygons is not None) > 1:
-        raise ValueError("give at most one of pixfrac, hexagons and polygons")
+        raise InputError("give at most one of pixfrac, hexagons and polygons")
     if polygons is None:
         return {"hexagons": hexagons, "pixfrac": None if pixfrac is None else np.broadcast_to(pixfrac, 2).tolist()}
     if isinstance(polygons, np.ndarray) and polygons.ndim == 4:
         if polygons.shape[:2] != shape or polygons.shape[3] != 2:
-            raise ValueError(f"polygons has shape {polygons.shape}, but should have {(*shape, 'vertices', 2)}")
+            raise mismatch(f"polygons has shape {polygons.shape}, but should have {(*shape, 'vertices', 2)}")
         vertices, counts = as_real(polygons, "polygons"), np.full(shape[0] * shape[1], polygons.shape[2])
     else:
         outlines = [as_real(outline, "a polygon") for outline in polygons]
         for index, outline in enumerate(outlines):
             if outline.ndim != 2 or outline.shape[1] != 2:
-                raise ValueError(f"polygon {index} has shape {outline.shape}, but should have (vertices, 2)")
+                raise mismatch(f"polygon {index} has shape {outline.shape}, but should have (vertices, 2)")
         vertices, counts = np.concatenate([np.empty((0, 2)), *outlines]), np.array([len(o) for o in outlines], int)
     return {"polygons": (contiguous(vertices, np.float64), np.append(0, np.cumsum(counts)).astype(np.uintp))}

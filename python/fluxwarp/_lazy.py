@@ -1,15 +1,29 @@
-"""A stored matrix applied to Dask arrays."""
+"""Dask arrays with their channels before their rows, and a stored matrix applied to them."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.delayed import delayed
 
-if TYPE_CHECKING:
-    from ._warp import Warp
+from ._axes import Axes
+from ._errors import mismatch
+
+
+def planar(array: Any, channel_axis: int | None, image_ndim: int) -> Any:
+    """An image, or one of its companions, with any channels just before its rows."""
+    if array is None or channel_axis is None:
+        return array
+    array = da.asanyarray(array)
+    if array.ndim == image_ndim:
+        return da.moveaxis(array, channel_axis, -3)
+    return array[..., None, :, :] if array.ndim > 2 else array
+
+
+def restored(result: Any, channel_axis: int | None) -> Any:
+    return result if channel_axis is None else da.moveaxis(result, -3, channel_axis)
 
 
 def like_image(companion: Any, image: Any, name: str) -> Any:
@@ -18,24 +32,29 @@ def like_image(companion: Any, image: Any, name: str) -> Any:
         return None
     companion = da.asarray(companion)
     if companion.shape[-2:] != image.shape[-2:]:
-        raise ValueError(f"the shape of {name} is {companion.shape}, but that of the image is {image.shape}")
+        raise mismatch(f"the shape of {name} is {companion.shape}, but that of the image is {image.shape}")
     return da.broadcast_to(companion, image.shape).rechunk(image.chunks)
 
 
-def _apply(image: Any, mask: Any, weights: Any, warp: Warp, **keywords: Any) -> Any:
+def _apply(image: Any, mask: Any, weights: Any, warp: Any, **keywords: Any) -> Any:
     return warp.apply(image, mask=mask, weights=weights, **keywords)
 
 
-def apply_lazily(warp: Warp, image: Any, mask: Any, weights: Any, **keywords: Any) -> Any:
-    """The matrix needs whole planes, so only the leading axes stay in chunks."""
+def apply_lazily(warp: Any, image: Any, mask: Any, weights: Any, channel_axis: int | None, keywords: Any) -> Any:
+    """A `Warp` needs whole frames, so only the axes of the stack stay in chunks."""
     image = da.asarray(image)
+    Axes.of(image.shape, channel_axis)
+    image, mask, weights = (planar(array, channel_axis, image.ndim) for array in (image, mask, weights))
     if image.shape[-2:] != warp.shape_in:
-        raise ValueError(f"the image has shape {image.shape}, but the warp's source has shape {warp.shape_in}")
-    is_cut = image.numblocks[-2:] != (1, 1)
-    image = image.rechunk((*["auto"] * (image.ndim - 2), -1, -1)) if is_cut else image
+        raise mismatch(f"the image has shape {image.shape}, but the warp's source has shape {warp.shape_in}")
+    whole = 2 if channel_axis is None else 3
+    if max(image.numblocks[-whole:]) > 1:
+        image = image.rechunk((*["auto"] * (image.ndim - whole), *[-1] * whole))
     companions = like_image(mask, image, "mask"), like_image(weights, image, "weights")
     chunks, dtype = (*image.chunks[:-2], *((side,) for side in warp.shape_out)), warp._result_type(image.dtype)
     # As one node of the graph, the matrix travels to each worker once.
     shared = delayed(warp, traverse=False, pure=False)
     meta = np.empty((0,) * image.ndim, dtype)
-    return da.map_blocks(_apply, image, *companions, shared, chunks=chunks, dtype=dtype, meta=meta, **keywords)
+    keywords = {**keywords, "channel_axis": None if channel_axis is None else -3}
+    result = da.map_blocks(_apply, image, *companions, shared, chunks=chunks, dtype=dtype, meta=meta, **keywords)
+    return restored(result, channel_axis)

@@ -13,10 +13,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from . import _native, _tiles
-from ._arrays import Array, Buffers, Planes
-from ._geometry import Spec
+from ._arrays import Array, Buffers, Planes, holding
+from ._axes import Axes
 from ._results import pass_on
-from ._tiles import Window
+from ._spec import Spec
+from ._tiles import Region
 
 # The most that rounding takes from a coverage, on any backend.
 _COVERAGE_ROUNDING = 1e-5
@@ -34,16 +35,15 @@ class Measure(ABC):
         """Refuses bad arguments now, and not on a worker."""
         stack = _native.Coadd((1, 1), self.weighting, self.backend)
         stack.add_sums(np.zeros(Coadding.layers))
-        stack.write_into(Buffers(np.empty(1), fill=self.fill, min_coverage=self.min_coverage))
+        stack.write_into(Buffers(np.empty((1, 1, 1, 1)), fill=self.fill, min_coverage=self.min_coverage))
 
     def of_chunks(
-        self, spec: Spec, windows: tuple[Window, Window], weight: float, nodata: float | None, table: Any, *arrays: Any
+        self, spec: Spec, regions: tuple[Region, Region], weight: float, nodata: float | None, table: Any, *arrays: Any
     ) -> Array:
-        """`windows` are the source's and the target's, and `arrays` the image, mask, weights and variance."""
+        """`regions` are the source's and the target's, and `arrays` the image, mask, weights and variance."""
         image, mask, weights, variance = arrays
-        planes, leading = Planes.of(image, mask, weights, variance, nodata=nodata)
-        planes = planes.converted(np.dtype(np.float64))
-        source, target = windows
+        planes = Planes.of(image, mask, weights, variance, nodata=nodata)
+        source, target = regions
         # A pixmap's mapped pixels need a margin. In the source that is missing, and in the target it is cut off.
         if spec.backward:
             wider = _tiles.with_margin(spec, target)
@@ -58,7 +58,7 @@ class Measure(ABC):
         # Chunks are paired by their boxes, so a pair that does not meet is no cause for alarm.
         if report.reaches_target:
             pass_on(report, 0)
-        return part.reshape(self.layers, *leading, *part.shape[-2:])
+        return part.reshape(self.layers, *planes.axes.stack, *part.shape[-2:])
 
     @abstractmethod
     def _measure(self, spec: Spec, planes: Planes, weight: float) -> tuple[Array, _native.Report]: ...
@@ -67,14 +67,16 @@ class Measure(ABC):
     def add(self, *parts: Array) -> Array: ...
 
 
-def _margins(window: Window, wider: Window) -> list[tuple[int, int]]:
-    return [(own.start - wide.start, wide.stop - own.stop) for own, wide in zip(window, wider, strict=True)]
+def _margins(region: Region, wider: Region) -> list[tuple[int, int]]:
+    return [(own.start - wide.start, wide.stop - own.stop) for own, wide in zip(region, wider, strict=True)]
 
 
 def _padded(planes: Planes, margins: list[tuple[int, int]]) -> Planes:
+    widths = [(0, 0), (0, 0), *margins]
     companions: dict[str, Any] = {name: getattr(planes, name) for name in ("mask", "weights", "variance")}
-    companions = {name: np.pad(array, [(0, 0), *margins]) for name, array in companions.items() if array is not None}
-    return replace(planes, image=np.pad(planes.image, [(0, 0), *margins], constant_values=np.nan), **companions)
+    companions = {name: np.pad(array, widths) for name, array in companions.items() if array is not None}
+    image = np.pad(planes.image.astype(holding(planes.image.dtype)), widths, constant_values=np.nan)
+    return replace(planes, image=image, **companions)
 
 
 class Warping(Measure):
@@ -87,7 +89,7 @@ class Warping(Measure):
         return self.weighting.lower() == "mean"
 
     def _measure(self, spec: Spec, planes: Planes, weight: float) -> tuple[Array, _native.Report]:
-        part = np.empty((self.layers, len(planes.image), *spec.target.shape))
+        part = np.empty((self.layers, len(planes.image), 1, *spec.target.shape))
         # `value` is the part of `mean` that adds up.
         weighting = "value" if self._is_mean else self.weighting
         return part, _native.warp_into(spec, weighting, self.backend, planes, Buffers(part[0], weights=part[1]))
@@ -124,6 +126,8 @@ class Coadding(Measure):
 
     def finish(self, total: Array, which: str) -> Array:
         """`which` names a field of `Buffers`."""
-        arrays: dict[str, Any] = {name: np.empty(total.shape[1:]) for name in {"image", which}}
+        arrays: dict[str, Any] = {
+            name: Axes(total.shape[1:-2]).empty(total.shape[-2:], float) for name in {"image", which}
+        }
         self._stack(total).write_into(Buffers(**arrays, fill=self.fill, min_coverage=self.min_coverage))
-        return np.asarray(arrays[which])
+        return np.reshape(arrays[which], total.shape[1:])

@@ -1,10 +1,12 @@
 from os import PathLike
-from typing import Any, final
+from typing import Any, TypeAlias, final
 
 from numpy.typing import NDArray
 
-from ._arrays import Buffers, Planes
-from ._geometry import Spec
+# These are read by the names of their fields: `_arrays.Planes`, `_arrays.Buffers` and `_spec.Spec`.
+Planes: TypeAlias = Any
+Buffers: TypeAlias = Any
+Spec: TypeAlias = Any
 
 __version__: str
 
@@ -62,4 +64,6 @@ class Coadd:
 def warp_into(spec: Spec, weighting: str, backend: str, planes: Planes, buffers: Buffers) -> Report: ...
 def reach(spec: Spec) -> list[int] | None: ...
 def visible_side(spec: Spec) -> list[float]: ...
+def sky_tolerances(degrees_per_pixel: float) -> list[float]: ...
+def may_have_channels_last(planes: int, height: int, width: int) -> bool: ...
 def set_threads(count: int) -> int: ...

@@ -10,6 +10,7 @@ import numpy as np
 
 from . import _native
 from ._arrays import Array, Buffers, Destination, Planes
+from ._errors import InputError, mismatch
 from ._geometry import Sky, describe
 
 
@@ -41,23 +42,22 @@ def reproject_exact(
         raise NotImplementedError(f"return_type {return_type!r} is not supported; use fluxwarp.dask.warp with a Sky")
     image, mask, wcs_in = _read_input(input_data, hdu_in)
     wcs_out, named_shape = _read_projection(output_projection)
-    planes, leading = Planes.of(image, mask)
+    planes = Planes.of(image, mask)
+    leading = planes.axes.stack
     given = (shape_out, getattr(output_array, "shape", None), named_shape)
     shape = next((tuple(shape) for shape in given if shape is not None), None)
     if shape is None:
-        raise ValueError("the output projection does not give a shape; give shape_out")
+        raise InputError("the output projection does not give a shape; give shape_out")
     if shape[:-2] not in ((), leading):
-        raise ValueError(f"the output's shape is {shape}, but its leading axes must be the input's, {leading}")
+        raise mismatch(f"the output's shape is {shape}, but its leading axes must be the input's, {leading}")
 
     spec, dtype = describe(Sky(wcs_in, wcs_out), planes.shape, shape[-2:], {}), np.dtype(np.float64)
-    shape = (*leading, *spec.target.shape)
-    array = Destination(output_array, shape, dtype, [planes.image])
+    layout = planes.axes, spec.target.shape, dtype
+    array = Destination(output_array, *layout, [planes.image])
     wanted = return_footprint or output_footprint is not None
-    footprint = Destination(output_footprint, shape, dtype, [planes.image, output_array]) if wanted else None
+    footprint = Destination(output_footprint, *layout, [planes.image, output_array]) if wanted else None
     # Pixels off the sky are ordinary here, so the report's warnings are not passed on.
-    _native.warp_into(
-        spec, "mean", backend, planes.converted(dtype), Buffers(array.planes, footprint.planes if footprint else None)
-    )
+    _native.warp_into(spec, "mean", backend, planes, Buffers(array.planes, footprint.planes if footprint else None))
     results = array.finish(), footprint.finish() if footprint else None
     return results if return_footprint else results[0]
 
@@ -81,12 +81,12 @@ def _read_input(given: Any, hdu: Any) -> tuple[Any, Any, Any]:
         )
     hdus = given if isinstance(given, fits.HDUList) else None
     if hdus is not None and hdu is None and len(hdus) > 1:
-        raise ValueError("there is more than one HDU; choose one with hdu_in")
+        raise InputError("there is more than one HDU; choose one with hdu_in")
     chosen = given if hdus is None else hdus[hdu or 0]
     if not isinstance(chosen, fits.PrimaryHDU | fits.ImageHDU | fits.CompImageHDU):
         raise TypeError("input_data must be a file name, an image HDU, an NDData, or (array, WCS or header)")
     if chosen.data is None:
-        raise ValueError(f"HDU {hdu!r} holds no image; choose another with hdu_in")
+        raise InputError(f"HDU {hdu!r} holds no image; choose another with hdu_in")
     return chosen.data, None, WCS(chosen.header, fobj=hdus)
 
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from . import _native
 from ._arrays import Array, Shape
-from ._geometry import Checked, Side, Sky, Spec
+from ._spec import Checked, GridSpec, Spec
 
 try:
     from astropy.coordinates import BarycentricMeanEcliptic, SkyCoord, Supergalactic
@@ -22,11 +23,6 @@ except ImportError as error:
     raise ImportError("sky transforms need Astropy: pip install astropy") from error
 
 __all__ = ["WCS", "as_wcs", "describe_sky"]
-
-# The same settings as the command's; docs/sky.md explains them.
-_BOW_TOLERANCE = 0.003
-_TOLERANCE = 1e-8
-_ROUNDING_DEGREES = 5e-13
 
 
 def as_wcs(given: Any) -> Any:
@@ -126,8 +122,8 @@ class _OtherView:
 _View = _FitsView | _OtherView
 
 
-def _views(sky: Sky, source: Shape, target: Shape) -> tuple[_View, _View]:
-    given = (as_wcs(sky.wcs_in), source), (as_wcs(sky.wcs_out), target)
+def _views(systems: tuple[Any, Any], source: Shape, target: Shape) -> tuple[_View, _View]:
+    given = (as_wcs(systems[0]), source), (as_wcs(systems[1]), target)
     first, second = (_FitsView(wcs) if isinstance(wcs, WCS) else _OtherView(wcs, shape) for wcs, shape in given)
     if (first.frame is None or second.frame is None) and first.system != second.system:
         raise NotImplementedError(
@@ -158,8 +154,8 @@ class _PixelMap:
         return to_x + 0.5, to_y + 0.5
 
 
-def describe_sky(sky: Sky, source: Side, target: Side, settings: dict[str, Any]) -> Spec:
-    view_in, view_out = _views(sky, source.shape, target.shape)
+def describe_sky(systems: tuple[Any, Any], source: GridSpec, target: GridSpec, settings: dict[str, Any]) -> Spec:
+    view_in, view_out = _views(systems, source.shape, target.shape)
     if settings["backward"] is not None:
         backward = bool(settings["backward"])
     elif any(settings.get(name) for name in ("pixfrac", "hexagons", "polygons")) or any(settings["periods"]):
@@ -171,8 +167,7 @@ def describe_sky(sky: Sky, source: Side, target: Side, settings: dict[str, Any])
         # The work goes with the pixels that are mapped.
         backward = 4 * math.prod(target.shape) < math.prod(source.shape)
     start, end = (view_out, view_in) if backward else (view_in, view_out)
-    rounding = min(_ROUNDING_DEGREES / end.degrees_per_pixel, 1e-3)
-    defaults: dict[str, Any] = {"refine": _BOW_TOLERANCE, "tolerance": max(_TOLERANCE, 4 * rounding), "snap": rounding}
+    defaults = dict(zip(("tolerance", "refine", "snap"), _native.sky_tolerances(end.degrees_per_pixel), strict=True))
     settings = defaults | settings
     settings["backward"] = backward
     return Spec("function", Checked(_PixelMap(start, end)), source, target, **settings)

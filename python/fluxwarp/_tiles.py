@@ -13,10 +13,10 @@ import numpy as np
 
 from . import _native
 from ._arrays import Array
-from ._geometry import Checked, Side, Spec, realised
+from ._spec import Checked, GridSpec, Spec, realised
 
 # Rows, then columns.
-Window = tuple[slice, slice]
+Region = tuple[slice, slice]
 Index = tuple[int, int]
 
 
@@ -34,20 +34,20 @@ class Chunking:
     def indices(self) -> Iterator[Index]:
         return itertools.product(range(len(self.edges[0]) - 1), range(len(self.edges[1]) - 1))
 
-    def window(self, index: Index) -> Window:
+    def region(self, index: Index) -> Region:
         rows, columns = (slice(edges[at], edges[at + 1]) for edges, at in zip(self.edges, index, strict=True))
         return rows, columns
 
-    def meeting(self, window: Window) -> Iterator[Index]:
+    def meeting(self, region: Region) -> Iterator[Index]:
         rows, columns = (
             range(bisect.bisect_right(edges, span.start) - 1, min(bisect.bisect_left(edges, span.stop), len(edges) - 1))
-            for edges, span in zip(self.edges, window, strict=True)
+            for edges, span in zip(self.edges, region, strict=True)
         )
         return itertools.product(rows, columns)
 
 
-def shape_of(window: Window) -> tuple[int, int]:
-    return window[0].stop - window[0].start, window[1].stop - window[1].start
+def shape_of(region: Region) -> tuple[int, int]:
+    return region[0].stop - region[0].start, region[1].stop - region[1].start
 
 
 class _Projective:
@@ -69,58 +69,58 @@ def for_tiling(spec: Spec) -> Spec:
     if spec.kind != "matrix" or (spec.transform[6:8] == [0, 0] and spec.transform[8] != 0):
         return spec
     # Only the extents matter, and the grids themselves may be too large to index.
-    source, target = (Side((1, 1), side.ends) for side in (spec.source, spec.target))
+    source, target = (GridSpec((1, 1), side.ends) for side in (spec.source, spec.target))
     matrix = np.reshape(_native.visible_side(replace(spec, source=source, target=target)), (3, 3))
     return replace(spec, kind="function", transform=Checked(_Projective(matrix)), centred=False)
 
 
-def mapped_side(spec: Spec) -> Side:
+def mapped_side(spec: Spec) -> GridSpec:
     return spec.target if spec.backward else spec.source
 
 
-def with_margin(spec: Spec, window: Window) -> Window:
-    """The mapped pixels to work on: a pixmap's corners need the centres just beyond the window."""
+def with_margin(spec: Spec, region: Region) -> Region:
+    """The mapped pixels to work on: a pixmap's corners need the centres just beyond the region."""
     if spec.kind != "pixmap":
-        return window
+        return region
     rows, columns = (
         slice(max(span.start - 1, 0), min(span.stop + 1, side))
-        for span, side in zip(window, mapped_side(spec).shape, strict=True)
+        for span, side in zip(region, mapped_side(spec).shape, strict=True)
     )
     return rows, columns
 
 
-def table_part(spec: Spec, window: Window) -> Any:
+def table_part(spec: Spec, region: Region) -> Any:
     """The part of a mesh or pixmap for these mapped pixels, still lazy if the whole is."""
     if spec.kind == "mesh":
-        return spec.transform[window[0].start : window[0].stop + 1, window[1].start : window[1].stop + 1]
-    return spec.transform[with_margin(spec, window)] if spec.kind == "pixmap" else None
+        return spec.transform[region[0].start : region[0].stop + 1, region[1].start : region[1].stop + 1]
+    return spec.transform[with_margin(spec, region)] if spec.kind == "pixmap" else None
 
 
-def _crop(side: Side, window: Window) -> Side:
-    rows, columns = window
+def _crop(side: GridSpec, region: Region) -> GridSpec:
+    rows, columns = region
     if side.edges is not None:
-        return Side(
-            shape_of(window),
+        return GridSpec(
+            shape_of(region),
             None,
             (side.edges[0][columns.start : columns.stop + 1], side.edges[1][rows.start : rows.stop + 1]),
         )
     (x0, x1, y0, y1), (height, width) = side.ends, side.shape
     across, down = (x1 - x0) / width, (y1 - y0) / height
-    return Side(
-        shape_of(window),
+    return GridSpec(
+        shape_of(region),
         [x0 + across * columns.start, x0 + across * columns.stop, y0 + down * rows.start, y0 + down * rows.stop],
     )
 
 
-def cropped(spec: Spec, table: Any, source: Window, target: Window) -> Spec:
-    """The geometry between two windows. The mapped one must have its margin."""
+def cropped(spec: Spec, table: Any, source: Region, target: Region) -> Spec:
+    """The geometry between two regions. The mapped one must have its margin."""
     transform = spec.transform if table is None else table
     return realised(
         replace(spec, transform=transform, source=_crop(spec.source, source), target=_crop(spec.target, target))
     )
 
 
-def reach(spec: Spec, window: Window, table: Any) -> Window | None:
+def reach(spec: Spec, region: Region, table: Any) -> Region | None:
     """The pixels of the other grid that these mapped ones may overlap."""
     other = spec.source if spec.backward else spec.target
     # A grid too large to index is looked at in cells of several pixels.
@@ -130,10 +130,10 @@ def reach(spec: Spec, window: Window, table: Any) -> Window | None:
     counts = -(-other.shape[0] // step), -(-other.shape[1] // step)
     if step > 1 and other.edges is not None:
         x, y = ([*edges[:-1:step], edges[-1]] for edges in other.edges)
-        other = Side(counts, None, (x, y))
+        other = GridSpec(counts, None, (x, y))
     elif step > 1:
         other = replace(_crop(other, (slice(0, counts[0] * step), slice(0, counts[1] * step))), shape=counts)
-    mapped = _crop(mapped_side(spec), with_margin(spec, window))
+    mapped = _crop(mapped_side(spec), with_margin(spec, region))
     source, target = (other, mapped) if spec.backward else (mapped, other)
     refine = None if spec.refine is None else max(spec.refine / step, 1e-6)
     coarse = replace(

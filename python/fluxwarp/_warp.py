@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, TypeGuard, overload
 
@@ -10,14 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
-from ._arrays import Array, Buffers, Destination, Planes, Shape, float_type, holding, is_lazy, some_planes
-from ._geometry import GeometryOptions, Transform, describe, realised, table_shape
+from ._arrays import Array, Buffers, Destination, Planes, Shape, contiguous, float_type, holding, is_lazy, some_frames
+from ._errors import InputError, mismatch
+from ._geometry import GeometryOptions, Transform, describe, table_shape
 from ._results import InverseInfo, Report, Result, pass_on, summarise, warn
+from ._spec import realised
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-# A stack goes through in groups of about this many values, which bounds converted copies and lets Ctrl-C in.
+# A stack goes through in groups of about this many values, which lets Ctrl-C in.
 _VALUES_AT_ONCE = 1 << 26
 
 
@@ -56,7 +60,7 @@ class Warp:
     ) -> Warp:
         """From mapped corners of shape (H+1, W+1, 2), last axis (X, Y). A backward mesh needs `shape_in`."""
         if table_shape(corners) is None:
-            raise ValueError(f"mapped corners have shape (H+1, W+1, 2), but these have {np.shape(corners)}")
+            raise mismatch(f"mapped corners have shape (H+1, W+1, 2), but these have {np.shape(corners)}")
         return cls(corners, shape_in, shape_out, weighting, backend, dtype, **geometry)
 
     @classmethod
@@ -129,6 +133,9 @@ class Warp:
         nodata: float | None = None,
         fill: float | None = None,
         min_coverage: float = 0.0,
+        channel_axis: int | None = None,
+        alpha: bool = False,
+        linear: bool = False,
     ) -> Any:
         """Warps an image of shape (..., H, W) and any real dtype. The keywords are those of `warp`.
 
@@ -136,24 +143,25 @@ class Warp:
         a Dask array, and nothing is computed yet.
         """
         is_plain = mask is None and weights is None and nodata is None and fill is None and not min_coverage
-        if is_plain and out is None and self._is_ready(image):
+        if is_plain and channel_axis is None and not (alpha or linear) and out is None and self._is_ready(image):
             result = np.empty(self.shape_out, image.dtype)
             self._native.apply_plain(image, result)
             return result
         if is_lazy(image):
             if out is not None:
-                raise ValueError("a lazy result cannot be written to out; use dask.array.store")
+                raise InputError("a lazy result cannot be written to out; use dask.array.store")
             from ._lazy import apply_lazily
 
-            return apply_lazily(self, image, mask, weights, nodata=nodata, fill=fill, min_coverage=min_coverage)
-        planes, leading = Planes.of(image, mask, weights, nodata=nodata)
+            keywords = {"nodata": nodata, "fill": fill, "min_coverage": min_coverage, "alpha": alpha, "linear": linear}
+            return apply_lazily(self, image, mask, weights, channel_axis, keywords)
+        planes = Planes.of(image, mask, weights, nodata=nodata, channel_axis=channel_axis, alpha=alpha, linear=linear)
         planes.require_shape(self.shape_in, "source")
         dtype = self._result_type(planes.image.dtype)
         dtype = np.promote_types(dtype, holding(out.dtype)) if isinstance(out, np.ndarray) else dtype
-        destination = Destination(out, (*leading, *self.shape_out), dtype, list(vars(planes).values()))
+        destination = Destination(out, planes.axes, self.shape_out, dtype, planes.arrays)
         for group in planes.groups(_VALUES_AT_ONCE):
             buffers = Buffers(destination.planes[group], fill=fill, min_coverage=min_coverage)
-            self._native.apply_into(some_planes(planes, group).converted(dtype), buffers)
+            self._native.apply_into(some_frames(planes, group), buffers)
         return destination.finish()
 
     def apply_full(
@@ -167,15 +175,21 @@ class Warp:
         nodata: float | None = None,
         fill: float | None = None,
         min_coverage: float = 0.0,
+        channel_axis: int | None = None,
+        alpha: bool = False,
+        linear: bool = False,
     ) -> Result:
         """`apply`, with the coverage, the ledger, and the propagated `variance` and ORed `flags`, in a `Result`."""
-        planes, leading = Planes.of(image, mask, weights, variance, flags, nodata)
+        planes = Planes.of(
+            image, mask, weights, variance, flags, nodata=nodata, channel_axis=channel_axis, alpha=alpha, linear=linear
+        )
         planes.require_shape(self.shape_in, "source")
-        shape, dtype = (len(planes.image), *self.shape_out), self._result_type(planes.image.dtype)
-        buffers = Buffers.full(shape, dtype, variance is not None, flags is not None, fill, min_coverage)
+        empty, dtype = partial(planes.axes.empty, self.shape_out), self._result_type(planes.image.dtype)
+        buffers = Buffers.full(empty, dtype, variance is not None, flags is not None)
+        buffers = replace(buffers, fill=fill, min_coverage=min_coverage)
         for group in planes.groups(_VALUES_AT_ONCE):
-            self._native.apply_into(some_planes(planes, group).converted(dtype), some_planes(buffers, group))
-        return buffers.result(leading)
+            self._native.apply_into(some_frames(planes, group), some_frames(buffers, group))
+        return buffers.result(planes.axes)
 
     def coverage(self, *, mask: ArrayLike | None = None) -> Array:
         """The fraction of each target pixel that the source covers, less what `mask` marks as bad."""
@@ -192,16 +206,19 @@ class Warp:
         index = np.int32 if max(*shape, self.non_zeros) < 2**31 else np.int64
         return csr_array((weights, columns.astype(index), starts.astype(index)), shape=shape)
 
-    def _target_planes(self, image: ArrayLike, mask: ArrayLike | None) -> tuple[Planes, tuple[int, ...]]:
-        """Also returns the shape of the sources that belong to them."""
-        planes, leading = Planes.of(image, mask)
+    def _target_planes(self, image: ArrayLike, mask: ArrayLike | None, channel_axis: int | None) -> Planes:
+        """The engine's result takes its type and its order from the image."""
+        planes = Planes.of(image, mask, channel_axis=channel_axis)
         planes.require_shape(self.shape_out, "target")
-        return planes.converted(self._result_type(planes.image.dtype)), (*leading, *self.shape_in)
+        return replace(planes, image=contiguous(planes.image, self._result_type(planes.image.dtype)))
 
-    def adjoint(self, image: ArrayLike, *, mask: ArrayLike | None = None) -> Array:
+    def _as_sources(self, values: Array, planes: Planes) -> Array:
+        return planes.axes.restored(values.reshape(*planes.image.shape[:2], *self.shape_in))
+
+    def adjoint(self, image: ArrayLike, *, mask: ArrayLike | None = None, channel_axis: int | None = None) -> Array:
         """The product with the transposed matrix, from target planes to source planes. Missing pixels count as 0."""
-        planes, shape = self._target_planes(image, mask)
-        return self._native.adjoint(planes).reshape(shape)
+        planes = self._target_planes(image, mask, channel_axis)
+        return self._as_sources(self._native.adjoint(planes), planes)
 
     @overload
     def inverse(
@@ -209,6 +226,7 @@ class Warp:
         image: ArrayLike,
         *,
         mask: ArrayLike | None = ...,
+        channel_axis: int | None = ...,
         damping: float = ...,
         tolerance: float = ...,
         max_iterations: int = ...,
@@ -221,6 +239,7 @@ class Warp:
         image: ArrayLike,
         *,
         mask: ArrayLike | None = ...,
+        channel_axis: int | None = ...,
         damping: float = ...,
         tolerance: float = ...,
         max_iterations: int = ...,
@@ -232,6 +251,7 @@ class Warp:
         image: ArrayLike,
         *,
         mask: ArrayLike | None = None,
+        channel_axis: int | None = None,
         damping: float = 0.0,
         tolerance: float = 1e-10,
         max_iterations: int = 1000,
@@ -243,11 +263,11 @@ class Warp:
         the residual, beside the image instead.
         """
         if max_iterations < 0:
-            raise ValueError(f"max_iterations is {max_iterations}; it cannot be negative")
-        planes, shape = self._target_planes(image, mask)
+            raise InputError(f"max_iterations is {max_iterations}; it cannot be negative")
+        planes = self._target_planes(image, mask, channel_axis)
         found = self._native.inverse(planes, damping, tolerance, max_iterations)
         source, residual, iterations, converged, lost, matters = found
-        source = source.reshape(shape)
+        source = self._as_sources(source, planes)
         info = InverseInfo(
             residual=residual, iterations=iterations, converged=converged, lost_fraction=lost, lost_information=matters
         )

@@ -23,10 +23,13 @@ from dask.highlevelgraph import HighLevelGraph
 
 from . import _tiles
 from ._arrays import Array, as_shape, holding
-from ._geometry import GeometryOptions, Spec, Transform, describe
-from ._lazy import like_image
+from ._axes import Axes
+from ._errors import InputError, mismatch
+from ._geometry import GeometryOptions, Transform, describe
+from ._lazy import like_image, planar, restored
 from ._measures import Coadding, Measure, Warping
 from ._results import warn
+from ._spec import Spec
 from ._tiles import Chunking, Index
 
 if TYPE_CHECKING:
@@ -75,15 +78,17 @@ def warp(
     nodata: float | None = None,
     fill: float | None = None,
     min_coverage: float = 0.0,
+    channel_axis: int | None = None,
     **geometry: Unpack[GeometryOptions],
 ) -> Any:
     """`fluxwarp.warp` in tiles, as a Dask array whose last two axes have these `chunks`.
 
     The image, its mask, and a mesh or pixmap may be Dask arrays of any chunking.
     """
-    frame = Frame(image, transform, mask=mask, nodata=nodata, geometry=geometry)
+    frame = _planar(Frame(image, transform, mask=mask, nodata=nodata, geometry=geometry), channel_axis)
     measure = Warping(weighting, backend, fill, min_coverage)
-    return _finished(_sums([frame], shape_out, chunks, measure), measure.finish, holding(da.asarray(image).dtype))
+    sums = _sums([frame], shape_out, chunks, measure)
+    return restored(_finished(sums, measure.finish, holding(da.asarray(image).dtype)), channel_axis)
 
 
 def mosaic(
@@ -95,23 +100,32 @@ def mosaic(
     chunks: Any = 2048,
     fill: float | None = None,
     min_coverage: float = 0.0,
+    channel_axis: int | None = None,
 ) -> Mosaic:
     """`fluxwarp.Coadd` of all the frames, in tiles of these `chunks`."""
     if not frames:
-        raise ValueError("a mosaic needs at least one frame")
+        raise InputError("a mosaic needs at least one frame")
     for frame in frames:
         if not 0 <= frame.weight < math.inf:
-            raise ValueError(f"a frame's weight is {frame.weight}; it must be finite and not negative")
+            raise InputError(f"a frame's weight is {frame.weight}; it must be finite and not negative")
     has_variance = all(frame.variance is not None for frame in frames)
+    frames = [_planar(frame, channel_axis) for frame in frames]
     if not has_variance:
         frames = [replace(frame, variance=None) for frame in frames]
     measure = Coadding(weighting, backend, fill, min_coverage)
     sums = _sums(frames, shape_out, chunks, measure)
     image, coverage, weights, variance = (
-        _finished(sums, partial(measure.finish, which=which), np.dtype(np.float64))
+        restored(_finished(sums, partial(measure.finish, which=which), np.dtype(np.float64)), channel_axis)
         for which in ("image", "coverage", "weights", "variance")
     )
     return Mosaic(image=image, coverage=coverage, weights=weights, variance=variance if has_variance else None)
+
+
+def _planar(frame: Frame, channel_axis: int | None) -> Frame:
+    shape = np.shape(frame.image)
+    Axes.of(shape, channel_axis).warn_of_channels(shape[-2:], 2)
+    names = "image", "mask", "weights", "variance"
+    return replace(frame, **{name: planar(getattr(frame, name), channel_axis, len(shape)) for name in names})
 
 
 def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measure: Measure) -> Any:
@@ -136,8 +150,8 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
         arrays = [image, *(like_image(array, image, what) for what, array in given.items())]
         needed += [array for array in arrays if array is not None]
         for source_index, target_index, table in pairs[number]:
-            windows = Chunking.of(image.chunks).window(source_index), target.window(target_index)
-            task = partial(measure.of_chunks, _without_table(spec), windows, frame.weight, frame.nodata)
+            regions = Chunking.of(image.chunks).region(source_index), target.region(target_index)
+            task = partial(measure.of_chunks, _without_table(spec), regions, frame.weight, frame.nodata)
             needed += [] if table is None else [table]
             for block in blocks:
                 key = (f"{name}-part", number, *source_index, *block, *target_index)
@@ -152,7 +166,7 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
             while len(keys) > _FAN_IN:
                 graph[key := (f"{name}-sum", len(graph))] = (measure.add, *keys[:_FAN_IN])
                 keys = [*keys[_FAN_IN:], key]
-            empty = partial(np.broadcast_to, 0.0, (measure.layers, *sides, *_tiles.shape_of(target.window(index))))
+            empty = partial(np.broadcast_to, 0.0, (measure.layers, *sides, *_tiles.shape_of(target.region(index))))
             graph[(name, 0, *block, *index)] = (measure.add, *keys) if keys else (empty,)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=needed)
     return da.Array(layers, name, ((measure.layers,), *leading, *plane_chunks), dtype=np.float64)
@@ -163,7 +177,7 @@ def _as_lazy(images: Sequence[Any]) -> list[Any]:
     lazy = [da.asanyarray(image) for image in images]
     for image in lazy:
         if image.ndim < 2 or image.shape[:-2] != lazy[0].shape[:-2] or image.size == 0:
-            raise ValueError(f"an image has shape {image.shape}; all need two axes, after the same leading ones")
+            raise mismatch(f"an image has shape {image.shape}; all need two axes, after the same leading ones")
     # Slicing can leave chunks of no pixels.
     return [
         image.rechunk((*lazy[0].chunks[:-2], *(tuple(filter(None, c)) for c in image.chunks[-2:]))) for image in lazy
@@ -182,10 +196,10 @@ def _touching_chunks(
     for number, (spec, source) in enumerate(zip(specs, sources, strict=True)):
         own = target if spec.backward else source
         for index in own.indices():
-            table = _tiles.table_part(spec, own.window(index))
+            table = _tiles.table_part(spec, own.region(index))
             table = None if table is None else delayed(np.asanyarray, pure=False)(table)
             mapped.append((number, index, table))
-            reaches.append(delayed(partial(_tiles.reach, _without_table(spec), own.window(index)), pure=False)(table))
+            reaches.append(delayed(partial(_tiles.reach, _without_table(spec), own.region(index)), pure=False)(table))
     pairs: list[list[tuple[Index, Index, Any]]] = [[] for _ in specs]
     for (number, index, table), reach in zip(mapped, compute(*reaches), strict=True):
         if reach is not None and specs[number].backward:

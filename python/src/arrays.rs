@@ -1,10 +1,16 @@
 //! NumPy arrays as the library's inputs and outputs, without a copy.
+//!
+//! All have the axes (frames, channels, rows, columns), in whatever order those lie in memory.
 
-use fluxwarp::{Input, Output, Real};
-use numpy::{Element, PyArrayDyn, PyReadonlyArrayDyn, PyReadwriteArrayDyn};
+use fluxwarp::{Input, Output, Real, Sample, View, ViewMut};
+use numpy::{Element, PyArray4, PyArrayMethods, PyReadonlyArray4, PyReadwriteArray4};
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
+use crate::errors::exception;
 use crate::warp::Ledger;
+
+const CHANNEL_AXIS: Option<usize> = Some(1);
 
 /// Calls a function that is generic over the float type with the type of the named array.
 macro_rules! by_dtype {
@@ -15,34 +21,60 @@ macro_rules! by_dtype {
 pub(crate) use by_dtype;
 
 pub fn is_f32(array: &Bound<'_, PyAny>) -> bool {
-    array.cast::<PyArrayDyn<f32>>().is_ok()
+    array.cast::<numpy::PyArrayDyn<f32>>().is_ok()
 }
 
-/// Borrowed from `_arrays.Planes`.
-pub struct Planes<'py, T: Element> {
-    values: PyReadonlyArrayDyn<'py, T>,
-    mask: Option<PyReadonlyArrayDyn<'py, bool>>,
-    weights: Option<PyReadonlyArrayDyn<'py, T>>,
-    variance: Option<PyReadonlyArrayDyn<'py, T>>,
-    flags: Option<PyReadonlyArrayDyn<'py, u32>>,
-    nodata: Option<f64>,
+/// A borrowed array of any sample type.
+trait Readable {
+    fn view(&self) -> fluxwarp::Result<View<'_>>;
 }
 
-fn read<'py, V: Element>(holder: &Bound<'py, PyAny>, name: &str) -> PyResult<Option<PyReadonlyArrayDyn<'py, V>>> {
-    let array = Some(holder.getattr(name)?).filter(|array| !array.is_none());
-    array.map(|array| Ok(numpy::PyArrayMethods::try_readonly(array.cast::<PyArrayDyn<V>>()?)?)).transpose()
+impl<S: Sample + Element> Readable for PyReadonlyArray4<'_, S> {
+    fn view(&self) -> fluxwarp::Result<View<'_>> {
+        View::from_ndarray(self.as_array(), CHANNEL_AXIS)
+    }
 }
 
-fn write<'py, V: Element>(holder: &Bound<'py, PyAny>, name: &str) -> PyResult<Option<PyReadwriteArrayDyn<'py, V>>> {
-    let array = Some(holder.getattr(name)?).filter(|array| !array.is_none());
-    array.map(|array| Ok(numpy::PyArrayMethods::try_readwrite(array.cast::<PyArrayDyn<V>>()?)?)).transpose()
+type AnyArray<'py> = Box<dyn Readable + 'py>;
+
+fn read<'py>(holder: &Bound<'py, PyAny>, name: &str) -> PyResult<Option<AnyArray<'py>>> {
+    let array = holder.getattr(name)?;
+    if array.is_none() {
+        return Ok(None);
+    }
+    macro_rules! try_types {
+        ($($type:ty),+) => {$(
+            if let Ok(array) = array.cast::<PyArray4<$type>>() {
+                return Ok(Some(Box::new(array.try_readonly()?)));
+            }
+        )+};
+    }
+    try_types!(f32, f64, u8, u16, i16, i32, u32, i8, i64, u64);
+    Err(PyTypeError::new_err(format!("{name} is not an array that can be read")))
+}
+
+fn write<'py, V: Element>(holder: &Bound<'py, PyAny>, name: &str) -> PyResult<Option<PyReadwriteArray4<'py, V>>> {
+    let array = holder.getattr(name)?;
+    if array.is_none() { Ok(None) } else { Ok(Some(array.cast::<PyArray4<V>>()?.try_readwrite()?)) }
 }
 
 fn required<A>(array: Option<A>) -> PyResult<A> {
-    array.ok_or_else(|| pyo3::exceptions::PyTypeError::new_err("the image is None"))
+    array.ok_or_else(|| PyTypeError::new_err("the image is None"))
 }
 
-impl<'py, T: Real + Element> Planes<'py, T> {
+/// Borrowed from `_arrays.Planes`.
+pub struct Planes<'py> {
+    values: AnyArray<'py>,
+    mask: Option<AnyArray<'py>>,
+    weights: Option<AnyArray<'py>>,
+    variance: Option<AnyArray<'py>>,
+    flags: Option<AnyArray<'py>>,
+    nodata: Option<f64>,
+    alpha: bool,
+    linear: bool,
+}
+
+impl<'py> Planes<'py> {
     pub fn new(planes: &Bound<'py, PyAny>) -> PyResult<Self> {
         Ok(Self {
             values: required(read(planes, "image")?)?,
@@ -51,37 +83,46 @@ impl<'py, T: Real + Element> Planes<'py, T> {
             variance: read(planes, "variance")?,
             flags: read(planes, "flags")?,
             nodata: planes.getattr("nodata")?.extract()?,
+            alpha: planes.getattr("alpha")?.is_truthy()?,
+            linear: planes.getattr("linear")?.is_truthy()?,
         })
     }
 
-    pub fn input(&self) -> PyResult<Input<'_, T>> {
-        let mut input = Input::new(self.values.as_slice()?);
+    pub fn input<T: Real>(&self) -> PyResult<Input<'_, T>> {
+        let mut input = Input::from(self.values.view().map_err(exception)?);
         if let Some(mask) = &self.mask {
-            input = input.mask(mask.as_slice()?);
+            input = input.mask_view(mask.view().map_err(exception)?);
         }
         if let Some(weights) = &self.weights {
-            input = input.weights(weights.as_slice()?);
+            input = input.weights_view(weights.view().map_err(exception)?);
         }
         if let Some(variance) = &self.variance {
-            input = input.variance(variance.as_slice()?);
+            input = input.variance_view(variance.view().map_err(exception)?);
         }
         if let Some(flags) = &self.flags {
-            input = input.flags(flags.as_slice()?);
+            input = input.flags_view(flags.view().map_err(exception)?);
         }
         if let Some(nodata) = self.nodata {
-            input = input.nodata(T::from_f64(nodata));
+            input = input.nodata(nodata);
         }
-        Ok(input)
+        if self.alpha {
+            input = input.alpha();
+        }
+        Ok(if self.linear { input.linear() } else { input })
     }
+}
+
+fn place<'a, S: Sample + Element>(array: &'a mut PyReadwriteArray4<'_, S>) -> PyResult<ViewMut<'a, S>> {
+    ViewMut::from_ndarray(array.as_array_mut(), CHANNEL_AXIS).map_err(exception)
 }
 
 /// Borrowed from `_arrays.Buffers`.
 pub struct Buffers<'py, T: Element> {
-    values: PyReadwriteArrayDyn<'py, T>,
-    coverage: Option<PyReadwriteArrayDyn<'py, T>>,
-    weights: Option<PyReadwriteArrayDyn<'py, T>>,
-    variance: Option<PyReadwriteArrayDyn<'py, T>>,
-    flags: Option<PyReadwriteArrayDyn<'py, u32>>,
+    values: PyReadwriteArray4<'py, T>,
+    coverage: Option<PyReadwriteArray4<'py, T>>,
+    weights: Option<PyReadwriteArray4<'py, T>>,
+    variance: Option<PyReadwriteArray4<'py, T>>,
+    flags: Option<PyReadwriteArray4<'py, u32>>,
     fill: Option<f64>,
     min_coverage: f64,
     ledger: Option<PyRefMut<'py, Ledger>>,
@@ -102,21 +143,21 @@ impl<'py, T: Real + Element> Buffers<'py, T> {
     }
 
     pub fn output(&mut self) -> PyResult<Output<'_, T>> {
-        let mut output = Output::new(self.values.as_slice_mut()?).min_coverage(self.min_coverage);
+        let mut output = Output::from(place(&mut self.values)?).min_coverage(self.min_coverage);
         if let Some(fill) = self.fill {
             output = output.fill(T::from_f64(fill));
         }
         if let Some(coverage) = &mut self.coverage {
-            output = output.coverage(coverage.as_slice_mut()?);
+            output = output.coverage_view(place(coverage)?);
         }
         if let Some(weights) = &mut self.weights {
-            output = output.weights(weights.as_slice_mut()?);
+            output = output.weights_view(place(weights)?);
         }
         if let Some(variance) = &mut self.variance {
-            output = output.variance(variance.as_slice_mut()?);
+            output = output.variance_view(place(variance)?);
         }
         if let Some(flags) = &mut self.flags {
-            output = output.flags(flags.as_slice_mut()?);
+            output = output.flags_view(place(flags)?);
         }
         if let Some(ledger) = &mut self.ledger {
             output = output.ledger(&mut ledger.0);

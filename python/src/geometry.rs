@@ -1,14 +1,15 @@
-//! From `_geometry.Spec` to a geometry.
+//! From `_spec.Spec` to a geometry.
 
-use fluxwarp::{Geometry, Grid, Precision, Shapes, Size, Transform};
+use fluxwarp::{Geometry, Grid, Precision, Shapes, Size, SkyTolerances, Transform};
 use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 
-use crate::runner::{Job, exception};
+use crate::errors::exception;
+use crate::runner::Call;
 
-/// `_geometry.Side`.
+/// `_spec.GridSpec`.
 #[derive(FromPyObject)]
-struct Side {
+struct GridSpec {
     shape: (usize, usize),
     extent: Option<[f64; 4]>,
     edges: Option<(Vec<f64>, Vec<f64>)>,
@@ -18,8 +19,8 @@ struct Side {
 pub struct Spec<'py> {
     kind: String,
     transform: Bound<'py, PyAny>,
-    source: Side,
-    target: Side,
+    source: GridSpec,
+    target: GridSpec,
     backward: bool,
     centred: bool,
     pixfrac: Option<[f64; 2]>,
@@ -34,7 +35,7 @@ pub struct Spec<'py> {
     has_f32_corners: bool,
 }
 
-impl Side {
+impl GridSpec {
     fn size(&self) -> Size {
         Size::new(self.shape.1, self.shape.0)
     }
@@ -49,10 +50,10 @@ impl Side {
 }
 
 impl Spec<'_> {
-    /// Runs `work` on the geometry as [`Job::run`] does. A mesh is read in place.
+    /// Runs `work` on the geometry as [`Call::run`] does. A mesh is read in place.
     pub fn run<T: Send>(
         &self,
-        job: &Job,
+        call: &Call,
         work: impl FnOnce(&Geometry<'_>) -> fluxwarp::Result<T> + Send,
     ) -> PyResult<T> {
         let Self {
@@ -70,7 +71,7 @@ impl Spec<'_> {
                 let (text, (height, width)): (String, (usize, usize)) = self.transform.extract()?;
                 Transform::formula(&text, Size::new(width, height))
             }
-            _ => Ok(job.transform(self.transform.clone().unbind())),
+            _ => Ok(call.transform(self.transform.clone().unbind())),
         };
         let transform = transform.map_err(exception)?;
         let transform = if self.centred { transform.origin_center() } else { transform };
@@ -81,7 +82,7 @@ impl Spec<'_> {
             .map(|(vertices, bounds)| PyResult::Ok((vertices.as_slice()?, bounds.as_slice()?)))
             .transpose()?;
 
-        job.run(self.transform.py(), || {
+        call.run(self.transform.py(), || {
             let geometry = Geometry::new(transform, source.grid()?, target.grid()?)?;
             let geometry = geometry.periods(*across, *down)?.corner_precision(precision);
             let mut geometry = match (pixfrac, polygons) {
@@ -104,12 +105,20 @@ impl Spec<'_> {
 /// A homography's matrix, with the sign that the whole of these grids gives it.
 #[pyfunction]
 pub fn visible_side(spec: Spec<'_>) -> PyResult<Option<[f64; 9]>> {
-    spec.run(&Job::default(), |geometry| Ok(geometry.transform().matrix()))
+    spec.run(&Call::default(), |geometry| Ok(geometry.transform().matrix()))
 }
 
 /// The first and last column and row reached, each end exclusive.
 #[pyfunction]
 pub fn reach(spec: Spec<'_>) -> PyResult<Option<[usize; 4]>> {
-    let reach = spec.run(&Job::default(), |geometry| geometry.reach())?;
+    let reach = spec.run(&Call::default(), |geometry| geometry.reach())?;
     Ok(reach.map(|[columns, rows]| [columns.start, columns.end, rows.start, rows.end]))
+}
+
+/// The values of `tolerance`, `refine` and `snap` for a sky grid with pixels of this size.
+#[pyfunction]
+pub fn sky_tolerances(degrees_per_pixel: f64) -> [f64; 3] {
+    let SkyTolerances { position, bow, rounding, .. } =
+        SkyTolerances::new(degrees_per_pixel, SkyTolerances::USUAL_POSITION);
+    [position, bow, rounding]
 }

@@ -1,7 +1,8 @@
-//! `fluxwarp._native`. The Python layer above it checks shapes and hands over flat, contiguous arrays.
+//! `fluxwarp._native`. The Python layer above it checks shapes and hands over arrays of four axes.
 
 mod arrays;
 mod coadd;
+mod errors;
 mod geometry;
 mod runner;
 mod warp;
@@ -18,5 +19,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(warp::warp_into, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::reach, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::visible_side, module)?)?;
+    module.add_function(wrap_pyfunction!(geometry::sky_tolerances, module)?)?;
+    module.add_function(wrap_pyfunction!(warp::may_have_channels_last, module)?)?;
     module.add_function(wrap_pyfunction!(runner::set_threads, module)?)
 }

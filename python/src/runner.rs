@@ -8,9 +8,11 @@ use std::time::Duration;
 
 use fluxwarp::{Error, Options, Progress, Transform};
 use numpy::{PyArray1, PyReadonlyArray1};
-use pyo3::exceptions::{PyMemoryError, PyNotImplementedError, PyOSError, PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use rayon::ThreadPool;
+
+use crate::errors::exception;
 
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
 
@@ -61,26 +63,26 @@ enum Message {
 }
 
 /// One call from Python: its cancel switch, and the line on which its workers reach the calling thread.
-pub struct Job {
+pub struct Call {
     pub progress: Progress,
     sender: Sender<Message>,
     receiver: Mutex<Receiver<Message>>,
 }
 
-impl Default for Job {
+impl Default for Call {
     fn default() -> Self {
         let (sender, receiver) = mpsc::channel();
         Self { progress: Progress::new(), sender, receiver: Mutex::new(receiver) }
     }
 }
 
-impl Job {
+impl Call {
     pub fn options(&self, weighting: &str, backend: &str) -> PyResult<Options> {
         let options = Options::new().weighting(weighting.parse().map_err(exception)?);
         Ok(options.backend(backend.parse().map_err(exception)?).progress(self.progress.clone()))
     }
 
-    /// A Python function as a transform. It is called on the thread that runs the job, never on a worker, so that
+    /// A Python function as a transform. It is called on the thread that runs the call, never on a worker, so that
     /// thread-local state such as pyproj's, and the caller's warning filters and error state, hold for it.
     pub fn transform(&self, function: Py<PyAny>) -> Transform<'static> {
         let (function, requests) = (Arc::new(function), self.sender.clone());
@@ -149,20 +151,5 @@ fn map_points(function: &Bound<'_, PyAny>, points: Points) -> PyResult<Points> {
     match images.iter().all(|image| image.len() == count) {
         true => Ok(images),
         false => Err(PyValueError::new_err("the transform returned too few or too many points")),
-    }
-}
-
-pub fn exception(error: Error) -> PyErr {
-    let message = error.to_string();
-    match error {
-        Error::InvalidInput(_) | Error::ShapeMismatch(_) | Error::LimitExceeded(_) | Error::BadFile { .. } => {
-            PyValueError::new_err(message)
-        }
-        Error::Unsupported(_) => PyNotImplementedError::new_err(message),
-        Error::OutOfMemory(_) => PyMemoryError::new_err(message),
-        Error::Io { source, .. } if source.kind() == std::io::ErrorKind::Other => PyOSError::new_err(message),
-        // This picks the subclass, such as FileNotFoundError.
-        Error::Io { source, .. } => std::io::Error::new(source.kind(), message).into(),
-        _ => PyRuntimeError::new_err(message),
     }
 }

@@ -1,16 +1,16 @@
 //! Stored and one-shot warps.
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use fluxwarp::{InverseOptions, Precision, Real};
+use fluxwarp::{InverseOptions, Precision, Real, Size, ViewShape};
 use numpy::{Element, IntoPyArray, PyArray1, PyArrayDyn, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::arrays::{Buffers, Planes, by_dtype};
+use crate::errors::exception;
 use crate::geometry::Spec;
-use crate::runner::{Job, exception};
+use crate::runner::Call;
 
 type Array<'py> = Bound<'py, PyAny>;
 
@@ -80,25 +80,20 @@ pub fn warp_into(
         planes: &Bound<'_, PyAny>,
         buffers: &Bound<'_, PyAny>,
     ) -> PyResult<Report> {
-        let (job, planes, mut buffers) = (Job::default(), Planes::<T>::new(planes)?, Buffers::<T>::new(buffers)?);
-        let (input, output, options) = (planes.input()?, buffers.output()?, job.options(names[0], names[1])?);
-        spec.run(&job, |geometry| fluxwarp::warp_into(input, output, geometry, &options)).map(Report)
+        let (call, planes, mut buffers) = (Call::default(), Planes::new(planes)?, Buffers::<T>::new(buffers)?);
+        let (input, output, options) = (planes.input::<T>()?, buffers.output()?, call.options(names[0], names[1])?);
+        spec.run(&call, |geometry| fluxwarp::warp_into(input, output, geometry, &options)).map(Report)
     }
-    by_dtype!(planes.getattr("image")?, typed(&spec, [weighting, backend], planes, buffers))
+    by_dtype!(buffers.getattr("image")?, typed(&spec, [weighting, backend], planes, buffers))
 }
 
-/// The matrix, and whether a plain product with it has been taken.
+#[pyfunction]
+pub fn may_have_channels_last(planes: usize, height: usize, width: usize) -> bool {
+    ViewShape::new(Size::new(width, height), planes).may_have_channels_last()
+}
+
 #[pyclass(frozen, module = "fluxwarp._native")]
-pub struct Warp(fluxwarp::Warp, AtomicBool);
-
-/// The rows and non-zeros up to which `fluxwarp::Warp::apply` needs no threads, once it has been called.
-const BRIEF: usize = 1 << 16;
-
-impl From<fluxwarp::Warp> for Warp {
-    fn from(warp: fluxwarp::Warp) -> Self {
-        Self(warp, AtomicBool::new(false))
-    }
-}
+pub struct Warp(fluxwarp::Warp);
 
 /// The image, the residual, the iterations, whether it converged, the fraction lost and whether that matters.
 type Inverse<'py> = (Array<'py>, f64, usize, bool, f64, bool);
@@ -107,27 +102,27 @@ type Inverse<'py> = (Array<'py>, f64, usize, bool, f64, bool);
 impl Warp {
     #[new]
     fn new(spec: Spec<'_>, weighting: &str, backend: &str, precision: &str) -> PyResult<Self> {
-        let job = Job::default();
-        let options = job.options(weighting, backend)?.precision(precision.parse().map_err(exception)?);
-        spec.run(&job, |geometry| fluxwarp::Warp::new(geometry, &options)).map(Self::from)
+        let call = Call::default();
+        let options = call.options(weighting, backend)?.precision(precision.parse().map_err(exception)?);
+        spec.run(&call, |geometry| fluxwarp::Warp::new(geometry, &options)).map(Self)
     }
 
     #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        Job::default().run(py, || fluxwarp::Warp::load(path)).map(Self::from)
+        Call::default().run(py, || fluxwarp::Warp::load(path)).map(Self)
     }
 
     #[staticmethod]
     fn from_bytes(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
-        Job::default().run(py, || fluxwarp::Warp::from_bytes(bytes)).map(Self::from)
+        Call::default().run(py, || fluxwarp::Warp::from_bytes(bytes)).map(Self)
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        Job::default().run(py, || self.0.save(path))
+        Call::default().run(py, || self.0.save(path))
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        Ok(PyBytes::new(py, &Job::default().run(py, || self.0.to_bytes())?))
+        Ok(PyBytes::new(py, &Call::default().run(py, || self.0.to_bytes())?))
     }
 
     #[getter]
@@ -155,7 +150,7 @@ impl Warp {
     }
 
     fn apply_into(&self, planes: &Bound<'_, PyAny>, buffers: &Bound<'_, PyAny>) -> PyResult<()> {
-        by_dtype!(planes.getattr("image")?, self.apply_typed(planes, buffers))
+        by_dtype!(buffers.getattr("image")?, self.apply_typed(planes, buffers))
     }
 
     /// One plane with no companions.
@@ -186,9 +181,9 @@ impl Warp {
 
 impl Warp {
     fn apply_typed<T: Real + Element>(&self, planes: &Bound<'_, PyAny>, buffers: &Bound<'_, PyAny>) -> PyResult<()> {
-        let (py, planes, mut buffers) = (planes.py(), Planes::<T>::new(planes)?, Buffers::<T>::new(buffers)?);
-        let (input, output) = (planes.input()?, buffers.output()?);
-        Job::default().run(py, || self.0.apply_into(input, output))
+        let (py, planes, mut buffers) = (planes.py(), Planes::new(planes)?, Buffers::<T>::new(buffers)?);
+        let (input, output) = (planes.input::<T>()?, buffers.output()?);
+        Call::default().run(py, || self.0.apply_into(input, output))
     }
 
     fn apply_plain_typed<T: Real + Element>(&self, image: &Array<'_>, warped: &Array<'_>) -> PyResult<()> {
@@ -196,18 +191,16 @@ impl Warp {
         let mut warped = warped.cast::<PyArrayDyn<T>>()?.try_readwrite()?;
         let (image, warped) = (image.as_slice()?, warped.as_slice_mut()?);
         // Waking a worker would take longer than the product.
-        if warped.len() + self.0.non_zeros() <= BRIEF && self.1.load(Ordering::Acquire) {
+        if self.0.applies_on_calling_thread() {
             return py.detach(|| self.0.apply_into(image, warped)).map_err(exception);
         }
-        Job::default().run(py, || self.0.apply_into(image, warped))?;
-        self.1.store(true, Ordering::Release);
-        Ok(())
+        Call::default().run(py, || self.0.apply_into(image, warped))
     }
 
     fn adjoint_typed<'py, T: Real + Element>(&self, planes: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
-        let (py, planes) = (planes.py(), Planes::<T>::new(planes)?);
-        let input = planes.input()?;
-        Ok(Job::default().run(py, || self.0.adjoint(input))?.into_pyarray(py).into_any())
+        let (py, planes) = (planes.py(), Planes::new(planes)?);
+        let input = planes.input::<T>()?;
+        Ok(Call::default().run(py, || self.0.adjoint(input))?.into_pyarray(py).into_any())
     }
 
     fn inverse_typed<'py, T: Real + Element>(
@@ -215,9 +208,9 @@ impl Warp {
         planes: &Bound<'py, PyAny>,
         options: InverseOptions,
     ) -> PyResult<Inverse<'py>> {
-        let (py, planes, job) = (planes.py(), Planes::<T>::new(planes)?, Job::default());
-        let (input, options) = (planes.input()?, options.progress(job.progress.clone()));
-        let found = job.run(py, || self.0.inverse(input, &options))?;
+        let (py, planes, call) = (planes.py(), Planes::new(planes)?, Call::default());
+        let (input, options) = (planes.input::<T>()?, options.progress(call.progress.clone()));
+        let found = call.run(py, || self.0.inverse(input, &options))?;
         Ok((
             found.image.into_pyarray(py).into_any(),
             found.residual,

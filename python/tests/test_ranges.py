@@ -39,7 +39,7 @@ def test_a_coadd_refuses_weights_whose_product_vanishes():
 @pytest.mark.parametrize("extreme", [1e39, -1e39])
 def test_a_value_past_f32_is_refused_unless_it_is_missing(extreme):
     image = np.array([[extreme, 2.0]])
-    with pytest.raises(ValueError, match="float32 cannot hold"):
+    with pytest.raises(ValueError, match="f32 cannot hold"):
         fluxwarp.warp(image, IDENTITY, (1, 2), dtype="f4")
     for missing in ({"mask": [[1, 0]]}, {"nodata": extreme}):
         assert fluxwarp.warp(image, IDENTITY, (1, 2), dtype="f4", **missing).tolist() == [[0, 2]]

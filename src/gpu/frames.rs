@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 use wgpu::{BindingResource, Buffer, BufferUsages, TextureFormat, TextureUsages, TextureView};
 
 use super::shaders::{Reads, Writes};
-use super::{Gpu, transfer};
+use crate::device::{Gpu, transfer};
 use crate::error::ensure;
 use crate::{Error, Result, Size, Weighting};
 

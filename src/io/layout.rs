@@ -50,12 +50,15 @@ pub struct Layout {
     pub color: Color,
     /// How values are stored.
     pub sample: SampleType,
+    /// For an array whose channels do not lie just before its rows, the axis that they are stored on. They are read
+    /// and written as planes all the same: the colours of a frame if there are three, else the last axis of the stack.
+    pub channel_axis: Option<usize>,
 }
 
 impl Layout {
     /// A single grey plane.
     pub fn new(size: Size, sample: SampleType) -> Self {
-        Self { size, stack: Vec::new(), color: Color::Gray, sample }
+        Self { size, stack: Vec::new(), color: Color::Gray, sample, channel_axis: None }
     }
 
     /// The number of frames.
@@ -74,12 +77,36 @@ impl Layout {
         self.stack.iter().copied().chain(channels).chain([self.size.height, self.size.width]).collect()
     }
 
+    /// [`shape`](Self::shape), with the channels on their [`channel_axis`](Self::channel_axis).
+    pub fn stored_shape(&self) -> Vec<usize> {
+        let mut shape = self.shape();
+        if let Some(axis) = self.channel_axis.filter(|axis| shape.len() >= 3 && *axis < shape.len()) {
+            let channels = shape.remove(shape.len() - 3);
+            shape.insert(axis, channels);
+        }
+        shape
+    }
+
+    /// For each value in the order of frames and planes, its place in the stored array.
+    pub(super) fn stored_places(&self) -> impl Iterator<Item = usize> + use<> {
+        let stored = self.stored_shape();
+        let axis = self.channel_axis.filter(|axis| *axis < stored.len()).unwrap_or(0);
+        let channels = stored[axis];
+        let after: usize = stored[axis + 1..].iter().product();
+        let pixels = self.size.pixels();
+        (0..stored.iter().product()).map(move |index: usize| {
+            let plane = index / pixels;
+            let without_channels = plane / channels * pixels + index % pixels;
+            (without_channels / after * channels + plane % channels) * after + without_channels % after
+        })
+    }
+
     /// The layout of an array whose last two axes are rows and columns.
     pub(super) fn of_shape(shape: &[usize], sample: SampleType) -> Coded<Self> {
         let [stack @ .., height, width] = shape else {
             return Err(super::Flaw::content(format!("its shape is {shape:?}; an image needs at least two axes")));
         };
-        Self { size: Size::new(*width, *height), stack: stack.to_vec(), color: Color::Gray, sample }.checked()
+        Self { stack: stack.to_vec(), ..Self::new(Size::new(*width, *height), sample) }.checked()
     }
 
     pub(super) fn checked(self) -> Coded<Self> {

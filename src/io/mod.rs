@@ -6,17 +6,19 @@
 mod array;
 mod npy;
 mod npz;
+mod packing;
 mod pending;
-mod sample;
 
 #[cfg(feature = "formats")]
-mod camera;
+mod calibration;
 #[cfg(feature = "formats")]
 mod fits;
 #[cfg(feature = "formats")]
 mod layout;
 #[cfg(feature = "formats")]
 mod picture;
+#[cfg(feature = "formats")]
+mod preview;
 #[cfg(feature = "formats")]
 mod reader;
 #[cfg(feature = "formats")]
@@ -30,17 +32,19 @@ use std::path::Path;
 
 pub use self::array::Array;
 #[cfg(feature = "formats")]
-pub use self::camera::Camera;
-#[cfg(feature = "formats")]
-pub use self::fits::{Hdu, Header, Wcs};
+pub use self::fits::{Hdu, Header};
 #[cfg(feature = "formats")]
 pub use self::layout::{Color, Format, Layout};
 #[cfg(feature = "formats")]
+pub use self::preview::preview;
+#[cfg(feature = "formats")]
 pub use self::reader::ImageReader;
-pub use self::sample::SampleType;
 #[cfg(feature = "formats")]
 pub use self::writer::{ImageWriter, Rounding};
 use crate::Error;
+pub use crate::SampleType;
+#[cfg(feature = "formats")]
+pub use crate::transform::{Camera, Wcs};
 
 /// A failure inside a codec, which does not know the file's name.
 #[derive(Debug)]

@@ -10,8 +10,8 @@ use zip::write::SimpleFileOptions;
 
 use super::pending::Pending;
 use super::{Coded, Flaw, in_file, npy, require};
-use crate::matrix::{CoverageFactors, Csr, Weights, with_csr};
-use crate::mesh::{Losses, Run};
+use crate::matrix::{CoverageFactors, Csr, Weights, check_untrusted, with_csr};
+use crate::report::{Losses, Run};
 use crate::{Error, PixelCounts, Real, Report, Result, Size, Warp, memory};
 
 const VERSION: u64 = 1;
@@ -107,7 +107,7 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
 
     let [concave, folded, collapsed, unmapped] = archive.integers("pixel_counts")?;
     let counts = PixelCounts { concave, folded, collapsed, unmapped };
-    let mut report = Report::of_sizes(source, target, archive.text("weighting")?.parse()?, counts);
+    let mut report = Report::new(source, target, archive.text("weighting")?.parse()?, counts);
     report.backend = archive.text("backend")?.parse()?;
     report.losses = match archive.text("direction")?.as_str() {
         "forward" => Some(Losses { outside: archive.runs("outside")?, unmapped: archive.runs("unmapped")? }),
@@ -130,7 +130,8 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
         column: archive.reals("coverage_column")?.into(),
         entry: archive.reals("coverage_entry")?.into(),
     };
-    Ok(Warp::from_untrusted_parts(weights, coverage, report)?)
+    check_untrusted(&weights, &coverage, &report)?;
+    Ok(Warp::from_parts(weights, coverage, report, fearless_simd::Level::new()))
 }
 
 impl From<ZipError> for Flaw {

@@ -4,11 +4,25 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
-use super::{Coded, Flaw, Hdu, Header, Layout, fits, in_file, npy, picture, tiff};
+use super::{Coded, Color, Flaw, Hdu, Header, Layout, fits, in_file, npy, picture, tiff};
 use crate::error::ensure;
 use crate::{Real, Result, memory};
 
 /// An open FITS, PNG, JPEG, TIFF or `.npy` file. The format is told from the contents, not the name.
+///
+/// ```
+/// use fluxwarp::Size;
+/// use fluxwarp::io::{ImageReader, ImageWriter, Layout, SampleType};
+///
+/// let path = std::env::temp_dir().join(format!("fluxwarp-example-{}.tif", std::process::id()));
+/// let mut writer = ImageWriter::create(&path, &Layout::new(Size::new(2, 1), SampleType::U16))?;
+/// writer.write_frame(&[7.0, 900.0])?;
+/// writer.finish()?;
+///
+/// assert_eq!(ImageReader::open(&path)?.read_frame::<f32>()?, [7.0, 900.0]);
+/// # std::fs::remove_file(path).ok();
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
 pub struct ImageReader {
     path: PathBuf,
     layout: Layout,
@@ -19,7 +33,7 @@ pub struct ImageReader {
 
 enum Decoder {
     Npy(npy::Header, BufReader<File>),
-    /// A stack in Fortran order, whose frames are interleaved.
+    /// An array whose frames are interleaved, as in Fortran order.
     Loaded(Vec<f64>),
     Picture(picture::Decoder),
     Tiff(Box<tiff::Decoder>),
@@ -38,6 +52,43 @@ impl ImageReader {
         let (layout, decoder) = in_file(path, || Decoder::open(path, hdu))?;
         let header = if let Decoder::Fits(decoder) = &decoder { Some(decoder.header(path, layout.size)) } else { None };
         Ok(Self { path: path.into(), layout, decoder, header, frames_read: 0 })
+    }
+
+    /// Takes this axis of an array as its channels, counting from the end if it is negative. The whole
+    /// file is read now. A picture says for itself where its channels are, and is left alone.
+    pub fn with_channel_axis(mut self, axis: isize) -> Result<Self> {
+        if self.layout.color != Color::Gray || self.layout.channel_axis.is_some() {
+            return Ok(self);
+        }
+        let (name, mut shape) = (self.path.display().to_string(), self.layout.shape());
+        let axes = shape.len();
+        let place = if axis < 0 { axis + axes as isize } else { axis } as usize;
+        ensure!(
+            axes >= 3 && place < axes,
+            ShapeMismatch,
+            "{name}: its shape is {shape:?}, so axis {axis} cannot be its channels"
+        );
+        ensure!(self.frames_read == 0, InvalidInput, "{name}: the channel axis must be given before any frame is read");
+        ensure!(
+            place == axes - 3 || !self.header.as_ref().is_some_and(Header::has_wcs),
+            Unsupported,
+            "{name}: its world coordinates would not hold with axis {axis} as its channels"
+        );
+        let channels = shape.remove(place);
+        if channels != 3 {
+            shape.insert(axes - 3, channels);
+        }
+        let mut layout = in_file(&self.path, || Layout::of_shape(&shape, self.layout.sample))?;
+        layout.color = if channels == 3 { Color::Rgb } else { Color::Gray };
+        layout.channel_axis = Some(place);
+
+        let mut stored: Vec<f64> = memory::zeroed(layout.frames().saturating_mul(layout.frame_len()), "an image")?;
+        for frame in stored.chunks_mut(self.layout.frame_len()) {
+            frame.copy_from_slice(&self.read_frame()?);
+        }
+        let mut planar = memory::zeroed(stored.len(), "an image")?;
+        planar.iter_mut().zip(layout.stored_places()).for_each(|(value, place)| *value = stored[place]);
+        Ok(Self { layout, decoder: Decoder::Loaded(planar), frames_read: 0, ..self })
     }
 
     /// The cards of a FITS file.

@@ -83,7 +83,7 @@ impl Decoder {
             "it is an ImageJ stack with more images than TIFF pages; save it as BigTIFF or OME-TIFF"
         );
         let stack = [pages.len(), page.samples / page.color.channels()].into_iter().filter(|side| *side > 1).collect();
-        let layout = Layout { size: page.size, stack, color: page.color, sample: page.sample };
+        let layout = Layout { stack, color: page.color, ..Layout::new(page.size, page.sample) };
         Ok((layout.checked()?, Self { inner, pages, page, decoded: None }))
     }
 

@@ -13,7 +13,7 @@ use crate::{Real, Result, memory};
 const STRIP_VALUES: usize = 1 << 16;
 
 /// A file being written. It appears under its name at [`finish`](Self::finish); dropping the writer before
-/// then leaves nothing behind.
+/// then leaves nothing behind. [`ImageReader`](super::ImageReader) has an example.
 pub struct ImageWriter {
     path: PathBuf,
     layout: Layout,
@@ -21,6 +21,8 @@ pub struct ImageWriter {
     pending: Pending,
     frames_written: usize,
     rounding: Rounding,
+    /// For an array with a channel axis: the layout of the frames that come, and their values until all have.
+    held: Option<(Layout, Vec<f64>)>,
 }
 
 enum Encoder {
@@ -63,7 +65,15 @@ impl ImageWriter {
             layout.sample
         );
         in_file(path, || {
-            let layout = layout.clone().checked()?;
+            let mut layout = layout.clone().checked()?;
+            let mut held = None;
+            if matches!(format, Format::Npy | Format::Fits)
+                && layout.channel_axis.is_some()
+                && layout.shape().len() >= 3
+            {
+                let stored = Layout::of_shape(&layout.stored_shape(), layout.sample)?;
+                held = Some((std::mem::replace(&mut layout, stored), Vec::new()));
+            }
             let (pending, file) = Pending::create(path)?;
             let mut file = BufWriter::new(file);
             let encoder = match format {
@@ -75,12 +85,40 @@ impl ImageWriter {
                     Encoder::Npy(file)
                 }
             };
-            Ok(Self { path: path.into(), layout, encoder, pending, frames_written: 0, rounding: Rounding::default() })
+            Ok(Self {
+                path: path.into(),
+                layout,
+                encoder,
+                pending,
+                frames_written: 0,
+                rounding: Rounding::default(),
+                held,
+            })
         })
     }
 
     /// Appends a frame, one plane per channel. For an integer type, values are rounded and clipped, never rescaled.
     pub fn write_frame<T: Real>(&mut self, frame: &[T]) -> Result<()> {
+        let Some((layout, values)) = &mut self.held else { return self.store_frame(frame) };
+        let total = layout.frames() * layout.frame_len();
+        ensure!(
+            frame.len() == layout.frame_len() && values.len() < total,
+            ShapeMismatch,
+            "a frame of {} values does not fit the shape {:?}",
+            frame.len(),
+            layout.shape()
+        );
+        values.try_reserve(frame.len()).map_err(|error| crate::Error::OutOfMemory(error.to_string()))?;
+        values.extend(frame.iter().map(|value| (*value).into()));
+        if values.len() < total {
+            return Ok(());
+        }
+        let mut stored: Vec<f64> = memory::zeroed(total, "an image")?;
+        layout.stored_places().zip(values).for_each(|(place, value)| stored[place] = *value);
+        stored.chunks(self.layout.frame_len()).try_for_each(|frame| self.store_frame(frame))
+    }
+
+    fn store_frame<T: Real>(&mut self, frame: &[T]) -> Result<()> {
         let Self { path, layout, encoder, rounding, frames_written, .. } = self;
         ensure!(
             frame.len() == layout.frame_len() && *frames_written < layout.frames(),

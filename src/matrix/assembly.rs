@@ -27,55 +27,76 @@ const SLOT_ALLOWANCE: usize = 24 << 20;
 
 /// The matrix, and each entry's coverage if the recipe measures that. It has about `expected` entries.
 pub fn assemble<W: Real>(job: &Job<'_>, expected: u64, chunk_size: Option<usize>) -> Result<(Csr<W>, Buffer<f64>)> {
-    let (target, with_covers) = (job.geometry.target().size(), job.recipe.cover.is_some());
-    // The spare gives a thread something to do when its band is early.
-    let workers = Some(rayon::current_num_threads()).filter(|threads| *threads > 1).map_or(1, |threads| threads + 1);
+    let target = job.geometry.target().size();
+    let with_covers = job.recipe.cover.is_some();
     let expected = checked(expected)?;
-    let most = (expected / (BANDS_PER_WORKER * workers)).max(4 * SMALLEST_BAND);
-    let overlaps = chunk_size.map_or([SMALLEST_BAND, most], |size| [size; 2]);
-    let tallest = (target.pixels() / (BANDS_PER_WORKER * workers)).max(SMALLEST_BAND).div_ceil(target.width);
-    let tiles = job.plan(Sizing { overlaps, largest: Size::new(target.width, tallest) });
-
-    // A band so sparse that its slots would rival the matrix in size goes without.
-    let slot_bytes = (expected * (size_of::<u32>() + size_of::<W>()) / 2).max(SLOT_ALLOWANCE);
-    let fits = |rows: &usize| rows * workers * Unsorted::<W>::SLOT_BYTES <= slot_bytes;
-    let rows = tiles.iter().map(|band| band[0].rect.pixels()).filter(fits).max().unwrap_or(0);
-    let mut idle: Vec<_> =
-        (0..workers.min(tiles.len())).map(|_| Unsorted::<W>::new(rows, with_covers)).collect::<Result<_>>()?;
+    let threads = rayon::current_num_threads();
+    // A spare scratch gives a thread something to do when its band is early.
+    let workers = if threads > 1 { threads + 1 } else { 1 };
+    let tiles = plan_bands(job, expected, workers, chunk_size);
+    let mut idle = scratch::<W>(&tiles, expected, workers, with_covers)?;
 
     let mut starts: Buffer<u32> = Buffer::zeroed(target.pixels() + 1, PURPOSE)?;
     let mut ends = &mut starts[1..];
-    let unclaimed = tiles.iter().map(|band| (&band[0], front(&mut ends, band[0].rect.pixels())));
-    let unclaimed = unclaimed.enumerate().collect::<Vec<_>>().into_iter();
-    let mut queue = Queue { unclaimed, early: BTreeMap::new(), placed: 0, filled: 0, failure: None };
-    let (mut columns, mut values, mut covers) = (Buffer::default(), Buffer::default(), Buffer::default());
+    let bands: Vec<_> = tiles.iter().map(|tile| (tile, front(&mut ends, tile.rect.pixels()))).enumerate().collect();
+    let mut queue = Queue { unclaimed: bands.into_iter(), early: BTreeMap::new(), placed: 0, filled: 0, failure: None };
+    let mut arrays = Arrays { columns: Buffer::default(), values: Buffer::default(), covers: Buffer::default() };
     // There is more than one round only if the estimate was too low.
     while queue.placed < tiles.len() {
-        let filled = queue.filled;
-        let needed = checked(queue.early.values().fold(filled as u64, |sum, (unsorted, _)| sum + unsorted.len as u64))?;
-        // What lies past the true count is never touched, so a margin costs address space only.
-        let capacity = (needed.max(expected) as u64 * 5 / 4 + 1024).min(MAX_NON_ZEROS) as usize;
-        columns.grow(capacity, filled, PURPOSE)?;
-        values.grow(capacity, filled, PURPOSE)?;
-        covers.grow(if with_covers { capacity } else { 0 }, filled, PURPOSE)?;
-        let free = (&mut columns[filled..], &mut values[filled..], covers.get_mut(filled..).unwrap_or_default());
-        let round = &Round { job, shared: Mutex::new((&mut queue, free)) };
-        rayon::scope(|scope| {
-            round.place(scope, None).into_iter().chain(idle.drain(..)).for_each(|unsorted| {
-                scope.spawn(move |scope| round.work(scope, unsorted));
-            });
-        });
-        queue.failure.take().map_or(Ok(()), Err)?;
+        let measured = queue.filled as u64 + queue.early.values().map(|(unsorted, _)| unsorted.len as u64).sum::<u64>();
+        let free = arrays.grow(checked(measured)?.max(expected), queue.filled, with_covers)?;
+        Round { job, shared: Mutex::new((&mut queue, free)) }.run(std::mem::take(&mut idle));
+        if let Some(failure) = queue.failure.take() {
+            return Err(failure);
+        }
     }
     let filled = queue.filled;
     drop(queue);
+    let Arrays { columns, values, covers } = arrays;
     Ok((Csr::new(starts, columns.truncated(filled), values.truncated(filled)), covers.truncated(filled)))
+}
+
+/// A band is a tile that spans the target's width.
+fn plan_bands(job: &Job<'_>, expected: usize, workers: usize, chunk_size: Option<usize>) -> Vec<Tile> {
+    let target = job.geometry.target().size();
+    let wanted = BANDS_PER_WORKER * workers;
+    let overlaps = chunk_size.map_or([SMALLEST_BAND, (expected / wanted).max(4 * SMALLEST_BAND)], |size| [size; 2]);
+    let tallest = (target.pixels() / wanted).max(SMALLEST_BAND).div_ceil(target.width);
+    job.plan(Sizing { overlaps, largest: Size::new(target.width, tallest) }).into_iter().flatten().collect()
+}
+
+/// Room for the unsorted entries of each band in hand.
+fn scratch<W: Real>(bands: &[Tile], expected: usize, workers: usize, with_covers: bool) -> Result<Vec<Unsorted<W>>> {
+    // A band so sparse that its slots would rival the matrix in size goes without.
+    let slot_bytes = (expected * (size_of::<u32>() + size_of::<W>()) / 2).max(SLOT_ALLOWANCE);
+    let fits = |rows: &usize| rows * workers * Unsorted::<W>::SLOT_BYTES <= slot_bytes;
+    let rows = bands.iter().map(|band| band.rect.pixels()).filter(fits).max().unwrap_or(0);
+    (0..workers.min(bands.len())).map(|_| Unsorted::new(rows, with_covers)).collect()
+}
+
+/// The matrix's entries, in their final places.
+struct Arrays<W> {
+    columns: Buffer<u32>,
+    values: Buffer<W>,
+    covers: Buffer<f64>,
+}
+
+impl<W: Real> Arrays<W> {
+    /// Makes room for `needed` entries in all, and returns what lies past the `filled` ones.
+    fn grow(&mut self, needed: usize, filled: usize, with_covers: bool) -> Result<Free<'_, W>> {
+        // What lies past the true count is never touched, so a margin costs address space only.
+        let capacity = (needed as u64 * 5 / 4 + 1024).min(MAX_NON_ZEROS) as usize;
+        self.columns.grow(capacity, filled, PURPOSE)?;
+        self.values.grow(capacity, filled, PURPOSE)?;
+        self.covers.grow(if with_covers { capacity } else { 0 }, filled, PURPOSE)?;
+        Ok((&mut self.columns[filled..], &mut self.values[filled..], self.covers.get_mut(filled..).unwrap_or_default()))
+    }
 }
 
 fn checked(count: u64) -> Result<usize> {
     ensure!(
         count <= MAX_NON_ZEROS,
-        LimitExceeded,
+        MatrixTooLarge,
         "the matrix would have {count} non-zeros, past the limit of {MAX_NON_ZEROS}; warp in one shot, or in tiles"
     );
     Ok(count as usize)
@@ -105,9 +126,23 @@ impl<'a, 'r, W: Real> Round<'a, 'r, W> {
         self.shared.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// Works until every band is in place, or the arrays are full.
+    fn run(&self, idle: Vec<Unsorted<W>>) {
+        rayon::scope(|scope| {
+            // Bands that found the arrays full in the round before go first, which frees their scratch.
+            let freed = self.place(scope, None);
+            for unsorted in freed.into_iter().chain(idle) {
+                scope.spawn(move |scope| self.work(scope, unsorted));
+            }
+        });
+    }
+
     /// Takes band after band, until one is early.
     fn work<'s>(&'s self, scope: &Scope<'s>, unsorted: Unsorted<W>) {
-        let claim = || Some(&mut self.lock().0).filter(|queue| queue.failure.is_none())?.unclaimed.next();
+        let claim = || {
+            let queue = &mut self.lock().0;
+            if queue.failure.is_some() { None } else { queue.unclaimed.next() }
+        };
         let mut in_hand = Some(unsorted);
         while let Some(mut unsorted) = in_hand.take()
             && let Some((number, (tile, counts))) = claim()

@@ -7,7 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Level, dispatch, prelude::*, u32x8};
 
 use crate::memory::{Buffer, prefetch};
-use crate::overlap::{GROUP, Overlaps};
+use crate::overlap::{Overlaps, READ_AHEAD};
 use crate::{Real, Result};
 
 const PURPOSE: &str = "unsorted overlaps";
@@ -119,11 +119,11 @@ fn fill_slots<W: Real>(
             spill.2 += 1;
         }
     };
-    let (groups, rest) = keys.as_chunks::<GROUP>();
-    for (&keys, weights) in groups.iter().zip(weights.as_chunks::<GROUP>().0) {
-        (0..GROUP).for_each(|index| put(keys[index], weights[index]));
+    let (groups, rest) = keys.as_chunks::<READ_AHEAD>();
+    for (&keys, weights) in groups.iter().zip(weights.as_chunks::<READ_AHEAD>().0) {
+        (0..READ_AHEAD).for_each(|index| put(keys[index], weights[index]));
     }
-    rest.iter().zip(&weights[groups.len() * GROUP..]).for_each(|(key, weight)| put(*key, *weight));
+    rest.iter().zip(&weights[groups.len() * READ_AHEAD..]).for_each(|(key, weight)| put(*key, *weight));
 }
 
 /// A band's place in the final arrays.

@@ -42,6 +42,10 @@ impl<W: Real> Csr<W> {
         get_or_try_init(&self.windows, || Windows::new(self, source, target))
     }
 
+    pub fn has_windows(&self) -> bool {
+        self.windows.get().is_some()
+    }
+
     pub fn rows(&self) -> usize {
         self.starts.len() - 1
     }

@@ -1,35 +1,29 @@
-//! The one way in for a matrix that we did not build. The kernels rely on what is checked here.
+//! Checking a matrix that we did not build. The kernels rely on what is checked here.
 
-use std::sync::OnceLock;
-
-use fearless_simd::Level;
-
-use super::{CoverageFactors, Csr, Warp, Weights, with_csr};
+use super::{CoverageFactors, Csr, Weights, with_csr};
 use crate::error::ensure;
 use crate::{Real, Report, Result};
 
-impl Warp {
-    pub(crate) fn from_untrusted_parts(weights: Weights, coverage: CoverageFactors, report: Report) -> Result<Self> {
-        let (rows, columns) = (report.target.pixels(), report.source.pixels());
-        let entries = with_csr!(&weights, csr => check_matrix(csr, rows, columns))?;
-        for (name, factors, full) in
-            [("row", &coverage.row, rows), ("column", &coverage.column, columns), ("entry", &coverage.entry, entries)]
-        {
-            ensure!(
-                [0, full].contains(&factors.len()),
-                InvalidInput,
-                "coverage_{name} has {} values, not {full}",
-                factors.len()
-            );
-            check_magnitudes(&format!("coverage_{name}"), factors)?;
-        }
-        for runs in report.losses.iter().flat_map(|losses| [&losses.outside, &losses.unmapped]) {
-            let sound = runs.iter().all(|run| run.pixels().end <= columns && (0.0..=1.0).contains(&run.fraction))
-                && runs.windows(2).all(|pair| pair[0].pixels().end <= pair[1].pixels().start);
-            ensure!(sound, InvalidInput, "the runs of outside or unmapped pixels are out of range or out of order");
-        }
-        Ok(Self { weights, coverage, report, level: Level::new(), transposed: OnceLock::new() })
+pub fn check_untrusted(weights: &Weights, coverage: &CoverageFactors, report: &Report) -> Result<()> {
+    let (rows, columns) = (report.target.pixels(), report.source.pixels());
+    let entries = with_csr!(weights, csr => check_matrix(csr, rows, columns))?;
+    for (name, factors, full) in
+        [("row", &coverage.row, rows), ("column", &coverage.column, columns), ("entry", &coverage.entry, entries)]
+    {
+        ensure!(
+            [0, full].contains(&factors.len()),
+            InvalidInput,
+            "coverage_{name} has {} values, not {full}",
+            factors.len()
+        );
+        check_magnitudes(&format!("coverage_{name}"), factors)?;
     }
+    for runs in report.losses.iter().flat_map(|losses| [&losses.outside, &losses.unmapped]) {
+        let sound = runs.iter().all(|run| run.pixels().end <= columns && (0.0..=1.0).contains(&run.fraction))
+            && runs.windows(2).all(|pair| pair[0].pixels().end <= pair[1].pixels().start);
+        ensure!(sound, InvalidInput, "the runs of outside or unmapped pixels are out of range or out of order");
+    }
+    Ok(())
 }
 
 /// Returns the number of entries.

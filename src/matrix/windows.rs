@@ -8,9 +8,9 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::Csr;
-use crate::apply::summation::LONG_SUM;
 use crate::memory::{Buffer, front};
 use crate::size::Rect;
+use crate::summation::LONG_SUM;
 use crate::{Real, Result, Size};
 
 /// Rows that share a shape.

@@ -1,4 +1,4 @@
-//! A costly, smooth transform replaced tile by tile with a polynomial, wherever that is checked to be close enough.
+//! A costly, smooth transform replaced square by square with a polynomial, wherever that is checked to be close enough.
 
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
@@ -11,18 +11,18 @@ use super::plane::Point;
 use crate::size::Rect;
 use crate::{Result, Size, Transform, memory};
 
-/// Pixels along a tile's side, at most.
-const TILE: usize = 64;
+/// Pixels along the side of one fit's square, at most.
+const FIT_SIDE: usize = 64;
 /// Where a quartic is fitted along each axis, from −1 to 1: the Chebyshev points, which include the ends.
 const NODES: [f64; 5] = [-1.0, -FRAC_1_SQRT_2, 0.0, FRAC_1_SQRT_2, 1.0];
 /// Where it is checked: between the nodes, where its error peaks.
 const CHECKS: [f64; 4] = [-0.9, -0.38, 0.38, 0.9];
-const POINTS_PER_TILE: usize = NODES.len() * NODES.len() + CHECKS.len() * CHECKS.len();
-/// Tiles fitted with one call of the transform.
-const TILES_PER_CALL: usize = 64;
+const POINTS_PER_FIT: usize = NODES.len() * NODES.len() + CHECKS.len() * CHECKS.len();
+/// Fits fitted with one call of the transform.
+const FITS_PER_CALL: usize = 64;
 
 #[derive(Clone, Copy, bytemuck::Zeroable)]
-struct Tile {
+struct Fit {
     /// The image of the centre, kept apart so that the coefficients stay small.
     centre: Point,
     /// By output axis, power of u and power of v.
@@ -35,48 +35,48 @@ struct Tile {
 pub struct Coarse<'a> {
     exact: Transform<'a>,
     mapped: Size,
-    /// Tiles across and down.
+    /// Fits across and down.
     counts: [usize; 2],
-    /// Grid coordinates to tile coordinates: subtract, then multiply.
+    /// Grid coordinates to fit coordinates: subtract, then multiply.
     origin: Point,
     scale: Point,
-    tiles: Vec<Tile>,
+    fits: Vec<Fit>,
 }
 
 impl<'a> Coarse<'a> {
     /// `tolerance` is in lattice cells.
     pub fn new(geometry: &Geometry<'a>, tolerance: f64) -> Result<Self> {
         let (mapped, [origin, _, far, _]) = (geometry.mapped().size(), geometry.mapped().corners());
-        let counts = [mapped.width.div_ceil(TILE), mapped.height.div_ceil(TILE)];
+        let counts = [mapped.width.div_ceil(FIT_SIDE), mapped.height.div_ceil(FIT_SIDE)];
         let scale = [0, 1].map(|axis| counts[axis] as f64 / (far[axis] - origin[axis]));
-        let mut tiles: Vec<Tile> = memory::zeroed(counts[0] * counts[1], "the transform's table")?;
+        let mut fits: Vec<Fit> = memory::zeroed(counts[0] * counts[1], "the transform's table")?;
         let cells_per_unit = geometry.lattice.axes.each_ref().map(|lines| lines.cells_per_unit());
         let pixel = [2.0 * counts[0] as f64 / mapped.width as f64, 2.0 * counts[1] as f64 / mapped.height as f64];
         let exact = geometry.transform.clone();
-        tiles.par_chunks_mut(TILES_PER_CALL).enumerate().for_each(|(call, tiles)| {
-            let points = (call * TILES_PER_CALL..).take(tiles.len()).flat_map(|tile| {
+        fits.par_chunks_mut(FITS_PER_CALL).enumerate().for_each(|(call, fits)| {
+            let points = (call * FITS_PER_CALL..).take(fits.len()).flat_map(|fit| {
                 let at = move |axis: usize, local: f64| {
-                    origin[axis] + ([tile % counts[0], tile / counts[0]][axis] as f64 + 0.5 + 0.5 * local) / scale[axis]
+                    origin[axis] + ([fit % counts[0], fit / counts[0]][axis] as f64 + 0.5 + 0.5 * local) / scale[axis]
                 };
                 square(&NODES).chain(square(&CHECKS)).map(move |[u, v]| (at(0, u), at(1, v)))
             });
             let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = points.unzip();
             exact.map_points(Level::new(), &mut xs, &mut ys);
-            for (tile, (xs, ys)) in tiles.iter_mut().zip(xs.chunks(POINTS_PER_TILE).zip(ys.chunks(POINTS_PER_TILE))) {
-                *tile = Tile::fit([xs, ys], tolerance, cells_per_unit, pixel);
+            for (fit, (xs, ys)) in fits.iter_mut().zip(xs.chunks(POINTS_PER_FIT).zip(ys.chunks(POINTS_PER_FIT))) {
+                *fit = Fit::new([xs, ys], tolerance, cells_per_unit, pixel);
             }
         });
-        Ok(Self { exact, mapped, counts, origin, scale, tiles })
+        Ok(Self { exact, mapped, counts, origin, scale, fits })
     }
 
     /// Whether these cells of an even grid are known to bow by less than `tolerance`.
     pub fn is_straight(&self, cells: Rect, tolerance: f64) -> bool {
-        let tiles = |cells: Range<usize>, count: usize, side: usize| {
+        let fits = |cells: Range<usize>, count: usize, side: usize| {
             cells.start * count / side..(cells.end * count).div_ceil(side)
         };
-        let columns = tiles(cells.columns(), self.counts[0], self.mapped.width);
-        tiles(cells.rows(), self.counts[1], self.mapped.height)
-            .all(|row| self.tiles[row * self.counts[0]..][columns.clone()].iter().all(|tile| tile.bow < tolerance))
+        let columns = fits(cells.columns(), self.counts[0], self.mapped.width);
+        fits(cells.rows(), self.counts[1], self.mapped.height)
+            .all(|row| self.fits[row * self.counts[0]..][columns.clone()].iter().all(|fit| fit.bow < tolerance))
     }
 
     pub fn map(&self, level: Level, xs: &mut [f64], ys: &mut [f64]) {
@@ -92,7 +92,7 @@ impl<'a> Coarse<'a> {
         }
     }
 
-    /// Points come in rows, so a run of them shares a tile and a polynomial in u alone.
+    /// Points come in rows, so a run of them shares a fit and a polynomial in u alone.
     #[inline(always)]
     fn map_fitted(&self, xs: &mut [f64], ys: &mut [f64], unfitted: &mut Vec<usize>) {
         let position = |axis: usize, coordinate: f64| (coordinate - self.origin[axis]) * self.scale[axis];
@@ -100,19 +100,19 @@ impl<'a> Coarse<'a> {
         while start < xs.len() {
             let (y, at) = (ys[start], [position(0, xs[start]), position(1, ys[start])]);
             let [column, row] = [0, 1].map(|axis| (at[axis] as usize).min(self.counts[axis] - 1));
-            // The last tile takes the grid's far edge too.
+            // The last fit takes the grid's far edge too.
             let end_of = |axis: usize, index: usize| {
                 if index + 1 == self.counts[axis] { (index + 1) as f64 + 1e-9 } else { (index + 1) as f64 }
             };
             let (left, right) = (column as f64, end_of(0, column));
             let shares_run = |(x, other_y): (&f64, &f64)| *other_y == y && (left..right).contains(&position(0, *x));
             let length = xs[start..].iter().zip(&ys[start..]).take_while(|point| shares_run(*point)).count();
-            let (tile, run) = (&self.tiles[row * self.counts[0] + column], start..start + length.max(1));
-            if tile.is_fitted && length > 0 && (0.0..end_of(1, row)).contains(&at[1]) {
-                let along = tile.along_row(2.0 * (at[1] - row as f64) - 1.0);
+            let (fit, run) = (&self.fits[row * self.counts[0] + column], start..start + length.max(1));
+            if fit.is_fitted && length > 0 && (0.0..end_of(1, row)).contains(&at[1]) {
+                let along = fit.along_row(2.0 * (at[1] - row as f64) - 1.0);
                 for (x, y) in xs[run.clone()].iter_mut().zip(&mut ys[run.clone()]) {
                     let u = 2.0 * (position(0, *x) - left) - 1.0;
-                    (*x, *y) = (tile.centre[0] + horner(&along[0], u), tile.centre[1] + horner(&along[1], u));
+                    (*x, *y) = (fit.centre[0] + horner(&along[0], u), fit.centre[1] + horner(&along[1], u));
                 }
             } else {
                 unfitted.extend(run.clone());
@@ -144,9 +144,9 @@ fn quartic([first, second, middle, fourth, last]: [f64; 5]) -> [f64; 5] {
     ]
 }
 
-impl Tile {
+impl Fit {
     /// `pixel` is the size of a pixel in (u, v).
-    fn fit(images: [&[f64]; 2], tolerance: f64, cells_per_unit: Point, pixel: Point) -> Self {
+    fn new(images: [&[f64]; 2], tolerance: f64, cells_per_unit: Point, pixel: Point) -> Self {
         let centre = images.map(|values| values[12]);
         let coefficients = [0, 1].map(|axis| {
             let rows: [[f64; 5]; 5] = std::array::from_fn(|row| {
@@ -154,24 +154,24 @@ impl Tile {
             });
             std::array::from_fn(|power| quartic(rows.map(|row| row[power])))
         });
-        let mut tile = Self { centre, coefficients, bow: 0.0, is_fitted: true };
+        let mut fit = Self { centre, coefficients, bow: 0.0, is_fitted: true };
         for (index, [u, v]) in square(&CHECKS).enumerate() {
-            let along = tile.along_row(v);
+            let along = fit.along_row(v);
             for axis in 0..2 {
                 let error =
                     (horner(&along[axis], u) - (images[axis][25 + index] - centre[axis])).abs() * cells_per_unit[axis];
                 // Half the tolerance is kept for the points between the checks. A NaN anywhere fails.
-                tile.is_fitted &= error <= 0.5 * tolerance;
-                tile.bow += error;
+                fit.is_fitted &= error <= 0.5 * tolerance;
+                fit.bow += error;
             }
         }
         for (axis, (i, j)) in (0..50).map(|index| (index / 25, (index / 5 % 5, index % 5))) {
             // A term's second derivative along a pixel's diagonal is at most this.
             let (across, down) = (i as f64 * pixel[0], j as f64 * pixel[1]);
             let curvature = (across + down).powi(2) - across * pixel[0] - down * pixel[1];
-            tile.bow += coefficients[axis][i][j].abs() * curvature * cells_per_unit[axis] / 8.0;
+            fit.bow += coefficients[axis][i][j].abs() * curvature * cells_per_unit[axis] / 8.0;
         }
-        tile
+        fit
     }
 
     #[inline(always)]
@@ -186,6 +186,6 @@ impl Tile {
 
 impl std::fmt::Debug for Coarse<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Coarse").field("tiles", &self.counts).finish_non_exhaustive()
+        f.debug_struct("Coarse").field("fits", &self.counts).finish_non_exhaustive()
     }
 }

@@ -19,6 +19,18 @@ use crate::{Error, Precision, Progress, Result, Size, Transform};
 const NEEDS_FORWARD: &str = "shaped source pixels need a forward transform";
 
 /// A transform between a source and a target grid. Cloning is cheap.
+///
+/// ```
+/// use fluxwarp::{Geometry, Grid, Options, Size, Transform, Wrap};
+///
+/// // Regroups an image by radius and azimuth.
+/// let polar = Transform::from_fn(|x, y| ((x - 8.0).hypot(y - 8.0), (y - 8.0).atan2(x - 8.0).to_degrees()));
+/// let rings = Grid::from_extent(Size::new(12, 36), [0.0, 12.0], [0.0, 360.0])?;
+/// let geometry = Geometry::new(polar, Size::new(16, 16), rings)?.wrap(Wrap::Y).refine(0.01)?;
+/// let regrouped = fluxwarp::warp(&[1.0; 256], &geometry, &Options::new())?;
+/// assert!((regrouped.iter().sum::<f64>() - 256.0).abs() < 1e-9);
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Geometry<'a> {
     pub(crate) transform: Transform<'a>,
@@ -121,7 +133,7 @@ impl<'a> Geometry<'a> {
             let period = period.unwrap_or(extent);
             ensure!(
                 period.is_finite() && period >= extent * (1.0 - 1e-12),
-                InvalidInput,
+                BadGrid,
                 "the {name} period is {period}; it must be finite, and at least the grid's extent of {extent}"
             );
         }
@@ -174,7 +186,7 @@ impl<'a> Geometry<'a> {
         Ok(Self { refinement: can_bend.then_some(tolerance), ..self })
     }
 
-    /// Saves calls of a costly function by fitting a quartic to it on each tile of 64 × 64 pixels.
+    /// Saves calls of a costly function by fitting a quartic to it on each square of 64 × 64 pixels.
     ///
     /// A fit uses 25 points, and is kept only if it is within half of `tolerance` pixels at 16 others;
     /// elsewhere the function itself is called. A feature small enough to hide between those points is
@@ -228,7 +240,7 @@ impl<'a> Geometry<'a> {
             ..Self::new(forward, self.source.clone(), Size::new(MAX_SIDE, 1))?
         };
         let Bounds { low, high } = probe.corner_precision(self.corner_precision).extent();
-        ensure!(low[0] <= high[0], InvalidInput, "no source pixel has an image under this transform");
+        ensure!(low[0] <= high[0], BadTransform, "no source pixel has an image under this transform");
         let [x, y] = [0, 1].map(|axis| [low[axis].floor(), high[axis].ceil().max(low[axis].floor() + 1.0)]);
         let (width, height) = (x[1] - x[0], y[1] - y[0]);
         let size = Size::new(width as usize, height as usize).checked("target").map_err(|_| {
@@ -266,6 +278,11 @@ impl<'a> Geometry<'a> {
     /// The grid that images are warped onto.
     pub fn target(&self) -> &Grid {
         &self.target
+    }
+
+    /// Of the source, and of the target.
+    pub(crate) fn sizes(&self) -> [Size; 2] {
+        [self.source.size(), self.target.size()]
     }
 
     pub(crate) fn is_backward(&self) -> bool {

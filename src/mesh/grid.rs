@@ -8,6 +8,17 @@ use crate::{Result, Size};
 /// The pixels of an image and the coordinates of their edges.
 ///
 /// A [`Size`] converts into the grid whose edges lie on 0, 1, 2 and so on.
+///
+/// ```
+/// use fluxwarp::{Geometry, Grid, Options, Size, Transform};
+///
+/// // Rebins a spectrum of four equal bins onto two unequal ones.
+/// let even = Grid::from_extent(Size::new(4, 1), [400.0, 800.0], [0.0, 1.0])?;
+/// let uneven = Grid::from_edges(&[400.0, 450.0, 800.0], &[0.0, 1.0])?;
+/// let geometry = Geometry::new(Transform::affine([1.0, 0.0, 0.0, 0.0, 1.0, 0.0])?, even, uneven)?;
+/// assert_eq!(fluxwarp::warp(&[2.0, 1.0, 1.0, 1.0], &geometry, &Options::new())?, [1.0, 4.0]);
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Grid {
     pub(crate) axes: [Axis; 2],
@@ -25,7 +36,7 @@ impl Grid {
         for (name, [start, end]) in [("x", x), ("y", y)] {
             ensure!(
                 (end - start).is_normal(),
-                InvalidInput,
+                BadGrid,
                 "the {name} extent runs from {start} to {end}; its ends must be finite and differ"
             );
         }
@@ -75,11 +86,11 @@ impl From<Size> for Grid {
 
 impl Axis {
     fn uneven(name: &str, edges: &[f64]) -> Result<Self> {
-        ensure!(edges.len() >= 2, InvalidInput, "a grid needs at least 2 {name} edges, but has {}", edges.len());
+        ensure!(edges.len() >= 2, BadGrid, "a grid needs at least 2 {name} edges, but has {}", edges.len());
         for (pixel, pair) in edges.windows(2).enumerate() {
             ensure!(
                 pair[0] < pair[1] && (pair[1] - edges[0]).is_normal(),
-                InvalidInput,
+                BadGrid,
                 "the {name} edges must be finite and increase, but pixel {pixel} runs from {} to {}",
                 pair[0],
                 pair[1]

@@ -14,6 +14,15 @@ type Unwrap<'a> = dyn Fn(&[Point]) -> Option<Vec<Point>> + 'a;
 /// The outlines of the source pixels, for [`Geometry::shapes`](crate::Geometry::shapes).
 ///
 /// A pixel's whole value is spread over its outline. Gaps between outlines lower the coverage.
+///
+/// ```
+/// use fluxwarp::{Geometry, Options, Shapes, Size, Transform};
+///
+/// let (source, target) = (Size::new(1, 1), Size::new(4, 1));
+/// let drop = Geometry::new(Transform::resize(source, target)?, source, target)?.shapes(Shapes::pixfrac(0.5, 1.0)?)?;
+/// assert_eq!(fluxwarp::warp(&[2.0], &drop, &Options::new())?, [0.0, 1.0, 1.0, 0.0]);
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Shapes(Kind);
 
@@ -44,7 +53,7 @@ impl Shapes {
         for fraction in [width, height] {
             ensure!(
                 fraction > 0.0 && fraction <= 1.0,
-                InvalidInput,
+                BadOutline,
                 "pixfrac is {fraction}; it must be above 0 and at most 1"
             );
         }
@@ -98,8 +107,9 @@ impl Shapes {
                 return Err(Error::OutOfMemory(format!("the outlines of {size} pixels; work in tiles")));
             }
             let continuous = unwrap.and_then(|unwrap| unwrap(outline));
-            polygon::split(continuous.as_deref().unwrap_or(outline), &mut quads)
-                .map_err(|flaw| Error::InvalidInput(format!("the polygon of {} {flaw}", size.describe_pixel(index))))?;
+            polygon::split(continuous.as_deref().unwrap_or(outline), &mut quads).map_err(|flaw| {
+                crate::Cause::BadOutline.error(format!("the polygon of {} {flaw}", size.describe_pixel(index)))
+            })?;
             starts.push(quads.len());
         }
         let count = starts.len() - 1;

@@ -12,31 +12,18 @@ use super::pixel::Class;
 use super::plane::Bounds;
 use super::uniform::Uniform;
 use super::{
-    BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lanes, Lattice, Losses, Pixel, Sharing, Visits, lane_numbers,
-    redrawn_mask, set_bits,
+    BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lanes, Lattice, Pixel, Sharing, Visits, lane_numbers, redrawn_mask,
+    set_bits,
 };
 use crate::error::ensure;
 use crate::limits::{MAX_COORDINATE, MAX_OVERLAPS_PER_PIXEL, MAX_TURNS, OVERLAP_ALLOWANCE};
 use crate::memory::Buffer;
+use crate::report::Losses;
 use crate::size::Rect;
-use crate::{Progress, Result, memory};
+use crate::{PixelCounts, Progress, Result, memory};
 
 /// A refined pixel that loses less than this only touches the limb, and is not counted as unmapped.
 const UNMAPPED_TRACE: f64 = 1e-6;
-
-/// How many mapped pixels were out of the ordinary. A backward transform maps the target's pixels.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct PixelCounts {
-    /// Pixels with one corner pushed in. They keep all their flux.
-    pub concave: u64,
-    /// Pixels that cross themselves, or lie the other way up from most. They keep all their flux.
-    pub folded: u64,
-    /// Pixels with no area, whose flux goes to the pixel they lie in.
-    pub collapsed: u64,
-    /// Pixels with a corner that has no image. Their flux is left out; of a refined one, only that of the part with none.
-    pub unmapped: u64,
-}
 
 /// Where one block lands.
 #[derive(Clone, Copy, Default, bytemuck::Zeroable)]
@@ -166,7 +153,7 @@ fn check_work(geometry: &Geometry<'_>, overlaps: u64) -> Result<()> {
     let limit = OVERLAP_ALLOWANCE + MAX_OVERLAPS_PER_PIXEL * (source.pixels() as u64 + target.pixels() as u64);
     ensure!(
         overlaps <= limit,
-        LimitExceeded,
+        WildMesh,
         "the mapped pixels pile up on each other: they have more than the limit of {limit} overlaps from {source} \
          onto {target}. Check the transform's units and axis order, or set the corners that are wrong to NaN"
     );
@@ -311,13 +298,13 @@ impl Surveyor<'_> {
         }
         ensure!(
             !pixel.is_overwound(lattice),
-            LimitExceeded,
+            WildMesh,
             "pixel (x {x}, y {y}) goes round the periodic axis more often than the limit of {MAX_TURNS} times; \
              check the transform's units"
         );
         ensure!(
             bounds.magnitude() <= MAX_COORDINATE || lattice.cells(bounds).is_empty(),
-            LimitExceeded,
+            WildMesh,
             "a corner of pixel (x {x}, y {y}) maps to {:.1e}, past the limit of {MAX_COORDINATE:e}; \
              give NaN for a corner that has no image",
             bounds.magnitude()

@@ -6,7 +6,7 @@
 use super::Lattice;
 use super::pixel::{Part, negligible_area};
 use super::plane::{Bounds, Clipped, Point, turn};
-use crate::options::named_enum;
+use crate::choices::named_enum;
 use crate::transform::periodic::{Periods, nearest_copy};
 
 /// The least thickness of the band that stands for a pixel on a pole, relative to the period.

@@ -9,9 +9,9 @@ use crate::{Geometry, Progress, Result, Weighting};
 
 /// Overlaps gathered before they are passed on; they and their sums then stay in cache.
 const CAPACITY: usize = 1024;
-/// Entries that a loop should read before it writes for any of them. Some hypervisors forbid reading past a
-/// pending write whose address is unknown.
-pub const GROUP: usize = 8;
+/// A loop that scatters entries reads this many keys before it writes for any of them. Under the Spectre mitigation
+/// that many clouds turn on, a read waits until the addresses of all earlier writes are known.
+pub const READ_AHEAD: usize = 8;
 
 /// Every weight is an overlap divided by one of two areas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,6 +75,8 @@ pub struct Overlaps {
 }
 
 impl Overlaps {
+    pub const CAPACITY: usize = CAPACITY;
+
     pub fn new() -> Box<Self> {
         Box::new(Self { keys: [0; _], weights: [0.0; _], covers: [0.0; _], len: 0 })
     }

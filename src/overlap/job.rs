@@ -57,7 +57,8 @@ impl Job<'_> {
         } else {
             recipe
         };
-        let mut report = Report::new(geometry, options.weighting, survey.counts);
+        let mut report =
+            Report::new(geometry.source().size(), geometry.target().size(), options.weighting, survey.counts);
         report.reaches_target = survey.landings.iter().any(|landing| !landing.cells().is_empty());
         report.is_refined = geometry.refinement.is_some();
         report.repeated = visits.map_or(0.0, |visits| visits.repeated_fraction());

@@ -5,11 +5,13 @@ mod cpu;
 #[cfg(feature = "gpu")]
 pub(crate) mod gpu;
 mod job;
+mod options;
 pub(crate) mod reference;
 mod tiles;
 
-pub(crate) use collector::{Collector, GROUP, Overlaps, Recipe};
+pub(crate) use collector::{Collector, Overlaps, READ_AHEAD, Recipe};
 pub(crate) use job::Job;
+pub use options::Options;
 pub(crate) use tiles::{Sizing, Tile};
 
 use crate::Result;

@@ -2,7 +2,7 @@
 
 use crate::error::ensure;
 use crate::limits::{MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH};
-use crate::{Error, Result, Size};
+use crate::{Cause, Error, Result, Size};
 
 /// Points per pass: enough to hide the interpreter, few enough to stay in the first-level cache.
 const BATCH: usize = 256;
@@ -162,7 +162,7 @@ impl Parser {
 
     fn expected(&mut self, description: &str) -> Error {
         let found = self.peek().map_or("the end".into(), |found| format!("'{found}' at character {}", self.at + 1));
-        Error::InvalidInput(format!("in the formula: expected {description}, found {found}"))
+        Cause::BadFormula.error(format!("in the formula: expected {description}, found {found}"))
     }
 
     fn sum(&mut self) -> Result<()> {
@@ -235,7 +235,7 @@ impl Parser {
         }
         match text.parse::<f64>() {
             Ok(value) if value.is_finite() => Ok(Step::Constant(value)),
-            _ => Err(Error::InvalidInput(format!("in the formula: '{text}' is not a finite number"))),
+            _ => Err(Cause::BadFormula.error(format!("in the formula: '{text}' is not a finite number"))),
         }
     }
 
@@ -255,7 +255,7 @@ impl Parser {
             "pi" | "π" => Ok(Step::Constant(std::f64::consts::PI)),
             _ => {
                 let functions: Vec<_> = UNARY.iter().map(|f| f.0).chain(BINARY.iter().map(|f| f.0)).collect();
-                Err(Error::InvalidInput(format!(
+                Err(Cause::BadFormula.error(format!(
                     "in the formula: unknown name '{name}'; known are x, y, w, h, pi and {}",
                     functions.join(", ")
                 )))

@@ -1,9 +1,13 @@
 //! Maps of the plane.
 
 mod formula;
+#[cfg(feature = "formats")]
+mod lens;
 pub(crate) mod periodic;
 mod projective;
 mod sampled;
+#[cfg(feature = "formats")]
+pub(crate) mod sky;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -13,7 +17,9 @@ use fearless_simd::Level;
 
 use self::projective::Projective;
 use self::sampled::Samples;
-use crate::{Result, Size};
+#[cfg(feature = "formats")]
+pub use self::{lens::Camera, sky::Wcs};
+use crate::{Cause, Error, Result, Size};
 
 type BatchFunction<'a> = dyn Fn(&mut [f64], &mut [f64]) + Send + Sync + 'a;
 
@@ -22,6 +28,16 @@ type BatchFunction<'a> = dyn Fn(&mut [f64], &mut [f64]) + Send + Sync + 'a;
 /// Coordinates are those of the [`Grid`](crate::Grid)s. By default pixel (x, y) covers
 /// [x, x+1) × [y, y+1), so its centre is at +0.5. A point with no image maps to NaN.
 /// Cloning is cheap.
+///
+/// ```
+/// use fluxwarp::Transform;
+///
+/// let double = Transform::affine([2.0, 0.0, 0.0, 0.0, 2.0, 0.0])?;
+/// let both = double.then(&Transform::affine([1.0, 0.0, 10.0, 0.0, 1.0, 0.0])?)?;
+/// assert_eq!(both.map(3.0, 4.0), (16.0, 8.0));
+/// assert_eq!(both.inverse()?.map(16.0, 8.0), (3.0, 4.0));
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Transform<'a> {
     kind: Kind<'a>,
@@ -126,6 +142,29 @@ impl<'a> Transform<'a> {
         Self { kind, ..self }
     }
 
+    /// The one matrix that warps as this one and then `next` would, without the blur of warping twice. It is backward
+    /// if both are; else a backward one is inverted.
+    pub fn then(&self, next: &Transform<'_>) -> Result<Transform<'static>> {
+        let backward = self.backward && next.backward;
+        let [first, second] = [self.matrix_going(backward)?, next.matrix_going(backward)?];
+        let product = if backward { first.after(second) } else { second.after(first) }?;
+        Ok(Transform { kind: Kind::Projective(product), backward })
+    }
+
+    /// The matrix that undoes this one's warp. It is backward if this one is.
+    pub fn inverse(&self) -> Result<Transform<'static>> {
+        Ok(Transform { kind: Kind::Projective(self.matrix_going(!self.backward)?), backward: self.backward })
+    }
+
+    /// This warp's matrix from source to target, or the other way.
+    fn matrix_going(&self, backward: bool) -> Result<Projective> {
+        let Kind::Projective(matrix) = self.kind else {
+            return Err(Error::Unsupported("only affine maps and homographies can be composed or inverted".into()));
+        };
+        let turned = if backward == self.backward { Some(matrix) } else { matrix.inverse() };
+        turned.ok_or_else(|| Cause::SingularMatrix.error(format!("{:?} has no inverse", matrix.entries())))
+    }
+
     /// Whether the map goes from target to source.
     pub fn is_backward(&self) -> bool {
         self.backward
@@ -186,8 +225,7 @@ impl<'a> Transform<'a> {
 
     /// The same map in the other direction, which only a regular matrix has in closed form.
     pub(crate) fn reversed(&self) -> Option<Self> {
-        let Kind::Projective(matrix) = &self.kind else { return None };
-        Some(Self { kind: Kind::Projective(matrix.inverse()?), backward: !self.backward })
+        Some(Self { kind: Kind::Projective(self.matrix_going(!self.backward).ok()?), backward: !self.backward })
     }
 }
 

@@ -17,14 +17,14 @@ impl Projective {
         for (index, entry) in matrix.iter().enumerate() {
             ensure!(
                 entry.is_finite(),
-                InvalidInput,
+                BadTransform,
                 "entry {} of the matrix is {entry}; all must be finite",
                 index + 1
             );
         }
         ensure!(
             matrix[6..] != [0.0; 3],
-            InvalidInput,
+            BadTransform,
             "the last row of the homography is zero, so no point has an image"
         );
         Ok(Self(matrix))
@@ -112,6 +112,12 @@ impl Projective {
         Self(matrix)
     }
 
+    pub fn after(self, first: Self) -> Result<Self> {
+        Self::new(std::array::from_fn(|index| {
+            (0..3).map(|k| self.0[index / 3 * 3 + k] * first.0[3 * k + index % 3]).sum()
+        }))
+    }
+
     pub fn inverse(&self) -> Option<Self> {
         let [a, b, c, d, e, f, g, h, i] = self.0;
         let adjugate = [
@@ -120,6 +126,16 @@ impl Projective {
             [d * h - e * g, b * g - a * h, a * e - b * d],
         ];
         let determinant = a * adjugate[0][0] + b * adjugate[1][0] + c * adjugate[2][0];
+        // Within its own rounding of zero, the determinant is zero.
+        let terms = (a * e * i).abs()
+            + (a * f * h).abs()
+            + (b * f * g).abs()
+            + (b * d * i).abs()
+            + (c * d * h).abs()
+            + (c * e * g).abs();
+        if determinant.abs() <= 2.0 * f64::EPSILON * terms {
+            return None;
+        }
         Self::new(std::array::from_fn(|index| adjugate[index / 3][index % 3] / determinant)).ok()
     }
 }
@@ -145,7 +161,7 @@ fn clipped(polygon: &[[f64; 2]], height: impl Fn([f64; 2]) -> f64) -> Vec<[f64; 
 
 /// The affine matrix that turns `source` about its centre onto the centre of `target`.
 pub fn rotation(degrees: f64, source: Size, target: Size) -> Result<[f64; 6]> {
-    ensure!(degrees.is_finite(), InvalidInput, "the angle is {degrees}; it must be finite");
+    ensure!(degrees.is_finite(), BadTransform, "the angle is {degrees}; it must be finite");
     let (sin, cos) = match degrees.rem_euclid(360.0) {
         90.0 => (1.0, 0.0),
         180.0 => (0.0, -1.0),

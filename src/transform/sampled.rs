@@ -23,7 +23,7 @@ impl<'a> Samples<'a> {
     pub fn centres(values: Cow<'a, [f64]>, size: Size) -> Result<Self> {
         ensure!(
             size.checked("pixmap")?.width.min(size.height) >= 2,
-            InvalidInput,
+            BadTransform,
             "a pixmap of {size} centres does not say how large its pixels are; it needs at least 2x2, or use a mesh"
         );
         Self { values, table: size, at_centres: true }.checked("pixmap")

@@ -28,6 +28,7 @@ FACTORS = {
     "scale": ["same", "shrink", "enlarge"],
     "wrap": ["none", "x", "y", "xy"],
     "missing": ["none", "mask", "nan", "nodata"],
+    "held": ["planar", "cropped", "whole numbers", "channels last"],
     "weights": [False, True],
     "variance": [False, True],
     "fill": [None, -7.0],
@@ -66,7 +67,10 @@ def _own_folder(tmp_path, monkeypatch):
 def run(case, seed):
     scenes = [Scene(case, [seed, frame], [seed, 9]) for frame in range(2 if "coadd" in case["route"] else 1)]
     finish = {name: case[name] for name in ("fill", "min_coverage") if case[name] is not None}
-    return scenes, getattr(routes, case["route"])(scenes, finish)
+    found = getattr(routes, case["route"])(scenes, finish)
+    if case["held"] == "channels last":
+        found = {name: array[..., 1] if isinstance(array, np.ndarray) else array for name, array in found.items()}
+    return scenes, found
 
 
 def weight_tolerance(scene):

@@ -165,7 +165,7 @@ def test_values_that_f32_cannot_hold_are_refused(run):
     np.save("ones.npy", np.ones((1, 2), "f4"))
     np.save("weights.npy", [[1e-60, 1.0]])
     run.fails("warp", "large.npy", "out.npy", *identity, saying=["1e39", "f64"])
-    run.fails("warp", "ones.npy", "out.npy", *identity, "--pixel-weights", "weights.npy", saying=["1e-60", "f64"])
+    assert run("warp", "ones.npy", "out.npy", *identity, "--pixel-weights", "weights.npy")["flux_out"] == 2
     assert run("warp", "large.npy", "out.npy", *identity, "--nodata", "1e39")["flux_in"] == 1
 
 

@@ -17,5 +17,6 @@ mod transforms;
 mod triangles;
 mod values;
 #[cfg(feature = "npy")]
+mod views;
 mod weights;
 mod wild;

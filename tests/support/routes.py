@@ -56,18 +56,27 @@ def coadd(scenes, finish):
     return _fields(stack.result(**finish))
 
 
+def _in_chunks(image):
+    return da.from_array(image, (4, 3, 1)[: image.ndim])
+
+
 def tiles(scenes, finish):
     scene = scenes[0]
-    arguments = da.from_array(scene.image, (4, 3)), scene.transform, *_names(scene)
+    arguments = _in_chunks(scene.image), scene.transform, *_names(scene)
     lazy = fluxwarp.dask.warp(*arguments, chunks=(3, 4), **scene.arrays, **scene.options, **finish)
     return {"image": lazy.compute()}
 
 
 def tiled_coadd(scenes, finish):
-    frames = [
-        fluxwarp.dask.Frame(da.from_array(s.image, (4, 3)), s.transform, weight=weight, geometry=s.options, **s.arrays)
-        for s, weight in zip(scenes, FRAME_WEIGHTS, strict=True)
-    ]
+    frames = []
+    for scene, weight in zip(scenes, FRAME_WEIGHTS, strict=True):
+        arrays = dict(scene.arrays)
+        finish = finish | {"channel_axis": arrays.pop("channel_axis", None)}
+        frames.append(
+            fluxwarp.dask.Frame(
+                _in_chunks(scene.image), scene.transform, weight=weight, geometry=scene.options, **arrays
+            )
+        )
     return dask.compute(vars(fluxwarp.dask.mosaic(frames, *_names(scenes[0]), chunks=(3, 4), **finish)))[0]
 
 

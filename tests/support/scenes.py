@@ -117,10 +117,20 @@ class Scene:
     def _draw_pixels(self):
         case, dtype = self.case, np.dtype(self.case["precision"])
         self.values, self.trust, self.variance = self.rng.uniform(1, 2, (3, *self.shape_in)).astype(dtype)
+        if case["held"] == "whole numbers":
+            self.values = np.round(self.values * 2)
         bad = (self.rng.random(self.shape_in) < 0.2) & (case["missing"] != "none")
         self.arrays = {"mask": {"mask": bad}, "nodata": {"nodata": NODATA}}.get(case["missing"], {})
         self.image = np.where(bad, {"nan": np.nan, "nodata": NODATA}.get(case["missing"], 1e6), self.values)
         self.image = self.image.astype(dtype)
+        if case["held"] == "whole numbers" and case["missing"] != "nan":
+            self.image = self.image.clip(max=9999).astype("i2" if dtype == np.float32 else "i4")
+        elif case["held"] == "cropped":
+            self.image = np.pad(self.image[::-1], 2, constant_values=1e9)[-3:1:-1, 2:-2]
+        elif case["held"] == "channels last":
+            # The first channel is dark, so that the ledger is the second's.
+            self.image = np.stack([np.zeros_like(self.image), self.image], axis=-1)
+            self.arrays["channel_axis"] = -1
         self.arrays |= {"weights": self.trust} if case["weights"] else {}
         self.arrays |= {"variance": self.variance} if case["variance"] else {}
         self.trust = np.where(bad, 0, self.trust if case["weights"] else 1)

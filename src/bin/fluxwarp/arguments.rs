@@ -53,6 +53,9 @@ pub struct WarpArguments {
     /// The HDU of FITS inputs, by number or name [default: the first image]
     #[arg(long, value_name = "N|NAME")]
     pub hdu: Option<Hdu>,
+    /// The axis of an array that holds its channels, such as -1; the result keeps that layout
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    pub channel_axis: Option<isize>,
     /// The ending of the files written into a folder [default: that of each input]
     #[arg(long, value_name = "EXT")]
     pub format: Option<String>,
@@ -80,6 +83,9 @@ pub struct WeightsArguments {
     /// An image with the size, and for --to the world coordinates, of the source
     #[arg(long, value_name = "FILE", conflicts_with = "source_size")]
     pub source: Option<PathBuf>,
+    /// The axis of that image that holds its channels, such as -1
+    #[arg(long, value_name = "N", allow_hyphen_values = true, requires = "source")]
+    pub channel_axis: Option<isize>,
     /// Print the report as one JSON object
     #[arg(long)]
     pub json: bool,
@@ -103,6 +109,9 @@ pub struct UnwarpArguments {
     /// An image that is non-zero where a warped pixel is to be left out of the fit
     #[arg(long, value_name = "FILE")]
     pub mask: Option<PathBuf>,
+    /// The axis of an array that holds its channels, such as -1; the result keeps that layout
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    pub channel_axis: Option<isize>,
     /// Add D squared times the source's sum of squares to what is minimised
     #[arg(long, value_name = "D", default_value = "0", value_parser = numbers::one, allow_hyphen_values = true)]
     pub damping: f64,
@@ -314,7 +323,7 @@ pub struct EngineArguments {
     pub kernel: fluxwarp::gpu::Kernel,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Input pixels")]
 pub struct ValueArguments {
     /// An image that is non-zero where a pixel is bad

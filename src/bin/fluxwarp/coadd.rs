@@ -3,15 +3,15 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use fluxwarp::io::{Header, ImageReader, Layout, Wcs};
-use fluxwarp::{Coadd, Ledger, Precision, Real, Report, Shapes, Size};
+use fluxwarp::io::{Header, ImageReader, Wcs, preview};
+use fluxwarp::{Coadd, Ledger, Options, Precision, Real, Report, Shapes, Size, SkyTolerances};
 
 use crate::arguments::{CoaddArguments, ValueArguments};
-use crate::companions::{Companions, read_values};
+use crate::companions::{Companions, Planes};
 use crate::console::Console;
-use crate::results::{Frame, Paths, Writers};
+use crate::results::{Paths, Results, Writers};
 use crate::summary::Summary;
-use crate::{Failure, Outcome, files, picture, sky};
+use crate::{Failure, Outcome, files, geometry, sky};
 
 /// In the history of every result.
 const MARK: &str = "co-add of";
@@ -21,6 +21,14 @@ pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
     if let Some(weights) = frame_weights.as_ref().filter(|weights| weights.0.len() != inputs.len()) {
         return Err(Failure::Usage(format!("there are {} frame weights for {} frames", weights.0.len(), inputs.len())));
     }
+    if let Some(weight) =
+        frame_weights.iter().flat_map(|weights| &weights.0).find(|weight| !(0.0..f64::INFINITY).contains(*weight))
+    {
+        return Err(Failure::Usage(format!("a frame's weight is {weight}; it must be finite and not negative")));
+    }
+    geometry::check_settings(arguments.size, arguments.pixfrac, arguments.refine, arguments.tolerance)
+        .map_err(Failure::of_argument)?;
+    let options = arguments.engine.options(&console.progress)?;
     let paths = Paths::new(&arguments.output, &arguments.results);
     paths.check_formats()?;
     files::check_distinct(inputs.iter().chain(&arguments.to), paths.all())?;
@@ -44,7 +52,7 @@ pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
         None => Wcs::enclosing(&grids)?,
     };
     grids.iter().chain([&target]).flat_map(|(wcs, _)| wcs.warnings()).for_each(|warning| summary.warn(warning));
-    let job = Job { arguments, console, paths, target };
+    let job = Stacking { arguments, console, options, paths, target };
     match arguments.engine.precision.unwrap_or(precision) {
         Precision::F32 => job.run::<f32>(&mut summary)?,
         _ => job.run::<f64>(&mut summary)?,
@@ -60,18 +68,19 @@ fn could_be_a_frame(path: &Path) -> bool {
         .is_ok_and(|image| image.header().is_some_and(|header| header.has_wcs() && !is_co_add(header)))
 }
 
-struct Job<'a> {
+struct Stacking<'a> {
     arguments: &'a CoaddArguments,
     console: &'a Console,
+    options: Options,
     paths: Paths,
     target: (Wcs, Size),
 }
 
-impl Job<'_> {
+impl Stacking<'_> {
     fn run<T: Real>(&self, summary: &mut Summary) -> Outcome {
-        let Self { arguments, console, paths, target: (wcs, size) } = self;
+        let Self { arguments, console, options, paths, target: (wcs, size) } = self;
         let (inputs, weighting) = (&arguments.inputs, arguments.engine.weighting.unwrap_or_default());
-        let mut stack = Coadd::new(*size, &arguments.engine.options(&console.progress)?)?;
+        let mut stack = Coadd::new(*size, options)?;
         let first = files::open_image(&inputs[0], arguments.hdu.as_ref())?;
         let mut layout = first.layout().clone();
         (layout.size, layout.sample) =
@@ -86,8 +95,7 @@ impl Job<'_> {
         console.watch_fraction("co-adding", fraction, || {
             inputs.iter().enumerate().try_for_each(|(index, path)| -> Outcome {
                 done.store(index, Relaxed);
-                let report =
-                    self.add::<T>(&mut stack, index, &first, summary).map_err(|failure| failure.about(path))?;
+                let report = self.add(&mut stack, index, &first, summary).map_err(|failure| failure.about(path))?;
                 report
                     .warnings()
                     .into_iter()
@@ -97,16 +105,18 @@ impl Job<'_> {
             })
         })?;
 
-        let mut result = Frame::<T>::new(paths, layout.frames() * layout.frame_len())?;
+        let mut result = Results::<T>::new(paths, layout.frames() * layout.frame_len())?;
         let mut ledger = Ledger::default();
-        let mut output = result.output().min_coverage(arguments.results.min_coverage.unwrap_or(0.0));
-        if let Some(fill) = arguments.results.fill {
-            output = output.fill(T::from_f64(fill));
-        }
-        stack.write_into(output.ledger(&mut ledger))?;
+        stack.write_into(result.output(&arguments.results).ledger(&mut ledger))?;
         drop(stack);
         if let Some(path) = &paths.preview {
-            writers.preview = Some(picture::preview(path, &result.image[..size.pixels()], *size, true)?);
+            writers.preview = Some(preview(
+                path,
+                &result.image[..size.pixels()],
+                *size,
+                true,
+                arguments.results.fill.unwrap_or(0.0),
+            )?);
         }
         writers.write(&mut result)?;
         console.check()?;
@@ -118,13 +128,7 @@ impl Job<'_> {
         Ok(())
     }
 
-    fn add<T: Real>(
-        &self,
-        stack: &mut Coadd,
-        index: usize,
-        first: &ImageReader,
-        summary: &mut Summary,
-    ) -> Outcome<Report> {
+    fn add(&self, stack: &mut Coadd, index: usize, first: &ImageReader, summary: &mut Summary) -> Outcome<Report> {
         let (arguments, path) = (self.arguments, &self.arguments.inputs[index]);
         let mut image = files::open_image(path, arguments.hdu.as_ref())?;
         let layout = image.layout().clone();
@@ -140,10 +144,10 @@ impl Job<'_> {
             (Some(keyword), _) => image
                 .header()
                 .and_then(|header| header.number(keyword))
-                .ok_or_else(|| Failure::Job(format!("it has no number under {keyword}")))?,
+                .ok_or_else(|| Failure::Work(format!("it has no number under {keyword}")))?,
             (_, weights) => weights.as_ref().map_or(1.0, |weights| weights.0[index]),
         };
-        let tolerance = arguments.tolerance.unwrap_or(sky::TOLERANCE);
+        let tolerance = arguments.tolerance.unwrap_or(SkyTolerances::USUAL_POSITION);
         let mut geometry =
             sky::source(Some(&image))?.geometry_to(&self.target.0, layout.size, self.target.1, tolerance)?;
         geometry = geometry.wrap(arguments.wrap.unwrap_or_default());
@@ -153,8 +157,9 @@ impl Job<'_> {
         if let Some([width, height]) = arguments.pixfrac {
             geometry = geometry.shapes(Shapes::pixfrac(width, height)?)?;
         }
-        let (values, companions) = read_whole::<T>(&mut image, &self.companions_in(path)?, &layout)?;
-        Ok(stack.add(companions.input(&values), &geometry, weight)?)
+        let mut companions = Companions::open(&self.companions_in(path)?, &layout)?;
+        let planes = Planes::read(&mut image, layout.frames())?;
+        Ok(stack.add(companions.next_input::<f64>(&planes, layout.frames())?, &geometry, weight)?)
     }
 
     /// The frame's own extensions that hold its mask and so on.
@@ -171,17 +176,4 @@ impl Job<'_> {
             [&arguments.mask, &arguments.pixel_weights, &arguments.variance, &arguments.flags].map(extension);
         Ok(ValueArguments { mask, pixel_weights, variance, flags, nodata: arguments.nodata, linear: false })
     }
-}
-
-fn read_whole<T: Real>(
-    image: &mut ImageReader,
-    names: &ValueArguments,
-    layout: &Layout,
-) -> Outcome<(Vec<T>, Companions<T>)> {
-    let (mut values, mut companions) = (read_values(image, names.nodata)?, Companions::open(names, layout)?);
-    for _ in 1..layout.frames() {
-        values.append(&mut read_values(image, names.nodata)?);
-    }
-    companions.advance(layout.frames())?;
-    Ok((values, companions))
 }

@@ -1,80 +1,116 @@
-//! The masks, weights, variances and flags that go with an image.
+//! The pixels that are read: an image, and the masks, weights, variances and flags that go with it.
 
 use std::path::PathBuf;
 
-use fluxwarp::io::{ImageReader, Layout, SampleType};
-use fluxwarp::{Input, Precision, Real};
+use fluxwarp::io::{ImageReader, Layout};
+use fluxwarp::{Input, Precision, Real, Size, View};
 
 use crate::arguments::ValueArguments;
-use crate::{Failure, Outcome, files, picture};
+use crate::{Failure, Outcome, files};
 
-/// All that an image has.
-pub struct Companions<T> {
-    mask: Option<Companion<bool>>,
-    weights: Option<Companion<T>>,
-    variance: Option<Companion<T>>,
-    flags: Option<Companion<u32>>,
+/// Planes, each after the other, in a type that loses nothing of their file's.
+pub enum Planes {
+    Narrow(Vec<f32>),
+    Wide(Vec<f64>),
+    Bits(Vec<u32>),
 }
 
-impl<T: Real> Companions<T> {
-    pub fn open(arguments: &ValueArguments, image: &Layout) -> Outcome<Self> {
-        Ok(Self {
-            mask: Companion::open("mask", arguments.mask.as_ref(), image, as_mask)?,
-            weights: Companion::open("weight image", arguments.pixel_weights.as_ref(), image, as_weights)?,
-            variance: Companion::open("variance", arguments.variance.as_ref(), image, |reader| {
-                read_values(reader, None)
-            })?,
-            flags: Companion::open("flag image", arguments.flags.as_ref(), image, as_flags)?,
+impl Planes {
+    /// The next `frames` frames.
+    pub fn read(reader: &mut ImageReader, frames: usize) -> Outcome<Self> {
+        Ok(match reader.layout().sample.precision() {
+            Precision::F32 => Self::Narrow(read_frames(reader, frames)?),
+            _ => Self::Wide(read_frames(reader, frames)?),
         })
     }
 
-    pub fn advance(&mut self, frames: usize) -> Outcome {
-        self.mask.iter_mut().try_for_each(|companion| companion.advance(frames))?;
-        self.weights.iter_mut().chain(&mut self.variance).try_for_each(|companion| companion.advance(frames))?;
-        self.flags.iter_mut().try_for_each(|companion| companion.advance(frames))
-    }
-
-    /// A companion's planes for the first `len` values of the frame.
-    fn leading<V>(companion: &Option<Companion<V>>, len: usize) -> impl Iterator<Item = &[V]> {
-        companion.iter().map(move |companion| &companion.values[..len.min(companion.values.len())])
-    }
-
-    pub fn masked<'a>(&'a self, values: &'a [T]) -> Input<'a, T> {
-        Self::leading(&self.mask, values.len()).fold(Input::new(values), Input::mask)
-    }
-
-    pub fn input<'a>(&'a self, values: &'a [T]) -> Input<'a, T> {
-        let input = Self::leading(&self.weights, values.len()).fold(self.masked(values), Input::weights);
-        let input = Self::leading(&self.variance, values.len()).fold(input, Input::variance);
-        Self::leading(&self.flags, values.len()).fold(input, Input::flags)
+    pub fn view(&self, size: Size) -> Outcome<View<'_>> {
+        Ok(match self {
+            Self::Narrow(values) => View::planar(values, size, values.len() / size.pixels()),
+            Self::Wide(values) => View::planar(values, size, values.len() / size.pixels()),
+            Self::Bits(values) => View::planar(values, size, values.len() / size.pixels()),
+        }?)
     }
 }
+
+fn read_frames<T: Real>(reader: &mut ImageReader, frames: usize) -> Outcome<Vec<T>> {
+    let mut values = reader.read_frame()?;
+    for _ in 1..frames {
+        values.append(&mut reader.read_frame()?);
+    }
+    Ok(values)
+}
+
+/// All that an image has.
+pub struct Companions {
+    size: Size,
+    nodata: Option<f64>,
+    mask: Option<Companion>,
+    weights: Option<Companion>,
+    variance: Option<Companion>,
+    flags: Option<Companion>,
+}
+
+impl Companions {
+    pub fn open(arguments: &ValueArguments, image: &Layout) -> Outcome<Self> {
+        Ok(Self {
+            size: image.size,
+            nodata: arguments.nodata,
+            mask: Companion::open("mask", arguments.mask.as_ref(), image, Planes::read)?,
+            weights: Companion::open("weight image", arguments.pixel_weights.as_ref(), image, Planes::read)?,
+            variance: Companion::open("variance", arguments.variance.as_ref(), image, Planes::read)?,
+            flags: Companion::open("flag image", arguments.flags.as_ref(), image, read_flags)?,
+        })
+    }
+
+    /// The input of the image's next `frames` frames, which are `image`.
+    pub fn next_input<'a, T: Real>(&'a mut self, image: &'a Planes, frames: usize) -> Outcome<Input<'a, T>> {
+        let mut input = Input::from(image.view(self.size)?);
+        if let Some(nodata) = self.nodata {
+            input = input.nodata(nodata);
+        }
+        if let Some(mask) = &mut self.mask {
+            input = input.mask_view(mask.advance(frames)?);
+        }
+        if let Some(weights) = &mut self.weights {
+            input = input.weights_view(weights.advance(frames)?);
+        }
+        if let Some(variance) = &mut self.variance {
+            input = input.variance_view(variance.advance(frames)?);
+        }
+        if let Some(flags) = &mut self.flags {
+            input = input.flags_view(flags.advance(frames)?);
+        }
+        Ok(input)
+    }
+}
+
+type Read = fn(&mut ImageReader, usize) -> Outcome<Planes>;
 
 /// A mask, weights, variance or flags: one plane for the whole image, or one for each of its planes.
-pub struct Companion<V> {
+struct Companion {
     path: PathBuf,
     reader: ImageReader,
-    planes_per_frame: Option<usize>,
-    convert: fn(&mut ImageReader) -> Outcome<Vec<V>>,
-    pub values: Vec<V>,
+    /// Its own frames for each of the image's; `None` if one plane serves all.
+    frames_each: Option<usize>,
+    read: Read,
+    planes: Option<Planes>,
 }
 
-impl<V> Companion<V> {
-    pub fn open(
-        name: &str,
-        path: Option<&PathBuf>,
-        image: &Layout,
-        convert: fn(&mut ImageReader) -> Outcome<Vec<V>>,
-    ) -> Outcome<Option<Self>> {
+impl Companion {
+    fn open(name: &str, path: Option<&PathBuf>, image: &Layout, read: Read) -> Outcome<Option<Self>> {
         let Some(path) = path else { return Ok(None) };
-        let reader = files::open_image(path, None)?;
+        let mut reader = files::open_image(path, None)?;
+        if let Some(axis) = image.channel_axis.filter(|_| reader.layout().shape() == image.stored_shape()) {
+            reader = reader.with_channel_axis(axis as isize)?;
+        }
         let own = reader.layout().clone();
         let significant = |layout: &Layout| layout.shape().into_iter().filter(|side| *side > 1).collect::<Vec<_>>();
         let is_single = own.frames() == 1 && own.color.channels() == 1;
         let matches =
             significant(&own) == significant(image) && image.color.channels().is_multiple_of(own.color.channels());
         if own.size != image.size || !(is_single || matches) {
-            return Err(Failure::Job(format!(
+            return Err(Failure::mismatch(format!(
                 "the {name} {} has shape {:?} ({}), but the image has {:?} ({}); it needs one grey plane of that size, or the same shape",
                 path.display(),
                 own.shape(),
@@ -83,83 +119,33 @@ impl<V> Companion<V> {
                 image.size
             )));
         }
-        let planes_per_frame = (!is_single).then_some(image.color.channels());
-        let mut companion = Self { path: path.clone(), reader, planes_per_frame, convert, values: Vec::new() };
-        if is_single {
-            companion.values = companion.read_frame()?;
-        }
-        Ok(Some(companion))
-    }
-
-    fn read_frame(&mut self) -> Outcome<Vec<V>> {
-        (self.convert)(&mut self.reader).map_err(|failure| failure.about(&self.path))
+        let frames_each = (!is_single).then_some(image.color.channels() / own.color.channels());
+        Ok(Some(Self { path: path.clone(), reader, frames_each, read, planes: None }))
     }
 
     /// Moves on to the planes for the image's next `frames` frames.
-    pub fn advance(&mut self, frames: usize) -> Outcome {
-        if let Some(planes) = self.planes_per_frame {
-            self.values.clear();
-            while self.values.len() < frames * planes * self.reader.layout().size.pixels() {
-                let mut frame = self.read_frame()?;
-                self.values.append(&mut frame);
-            }
-        }
-        Ok(())
+    fn advance(&mut self, frames: usize) -> Outcome<View<'_>> {
+        let planes = match self.planes.take().filter(|_| self.frames_each.is_none()) {
+            Some(single) => single,
+            None => (self.read)(&mut self.reader, self.frames_each.map_or(1, |each| each * frames))
+                .map_err(|failure| failure.about(&self.path))?,
+        };
+        self.planes.insert(planes).view(self.reader.layout().size)
     }
-}
-
-fn is_narrowed<T: Real>(reader: &ImageReader) -> bool {
-    T::PRECISION == Precision::F32 && reader.layout().sample.precision() == Precision::F64
-}
-
-/// The next frame, with NaN in place of `nodata`. An alpha channel is left as it is.
-pub fn read_values<T: Real>(reader: &mut ImageReader, nodata: Option<f64>) -> Outcome<Vec<T>> {
-    if is_narrowed::<T>(reader) {
-        return narrowed(read_values(reader, nodata)?, false);
-    }
-    let mut values = reader.read_frame::<T>()?;
-    if let Some(nodata) = nodata {
-        let layout = reader.layout();
-        // An f32 file holds the value as f32 rounds it.
-        let nodata = if layout.sample == SampleType::F32 { f64::from(nodata as f32) } else { nodata };
-        let colours = values.len() - if layout.color.has_alpha() { layout.size.pixels() } else { 0 };
-        picture::update(&mut values[..colours], |value| if value == nodata { f64::NAN } else { value });
-    }
-    Ok(values)
-}
-
-fn as_weights<T: Real>(reader: &mut ImageReader) -> Outcome<Vec<T>> {
-    if is_narrowed::<T>(reader) { narrowed(reader.read_frame()?, true) } else { Ok(reader.read_frame()?) }
-}
-
-/// Values that overflowed would pass for missing, as would a weight that sank to zero.
-fn narrowed<T: Real>(values: Vec<f64>, each_counts: bool) -> Outcome<Vec<T>> {
-    let sizes = values.iter().map(|value| value.abs()).filter(|size| size.is_finite() && *size > 0.0);
-    let ends = [sizes.clone().reduce(f64::max), sizes.reduce(f64::min).filter(|_| each_counts)];
-    match ends.into_iter().flatten().find(|size| !(*size as f32).is_normal()) {
-        Some(size) => {
-            Err(Failure::Job(format!("its values reach {size:e}, which f32 cannot hold; add --precision f64")))
-        }
-        None => Ok(values.into_iter().map(T::from_f64).collect()),
-    }
-}
-
-pub fn as_mask(reader: &mut ImageReader) -> Outcome<Vec<bool>> {
-    Ok(reader.read_frame::<f64>()?.iter().map(|value| *value != 0.0).collect())
 }
 
 /// Negative values of a signed type stand for its top bit.
-fn as_flags(reader: &mut ImageReader) -> Outcome<Vec<u32>> {
+fn read_flags(reader: &mut ImageReader, frames: usize) -> Outcome<Planes> {
     let (size, wrap) =
         (reader.layout().size, reader.layout().sample.range().map_or(f64::NAN, |(least, most)| most - least + 1.0));
     let convert = |(index, value): (usize, f64)| match if value < 0.0 { value + wrap } else { value } {
         bits if f64::from(bits as u32) == bits => Ok(bits as u32),
         _ => {
             let (x, y) = (index % size.width, index / size.width % size.height);
-            Err(Failure::Job(format!(
+            Err(Failure::Work(format!(
                 "the flags of pixel (x {x}, y {y}) are {value}; they must be an integer of at most 32 bits"
             )))
         }
     };
-    reader.read_frame::<f64>()?.into_iter().enumerate().map(convert).collect()
+    read_frames::<f64>(reader, frames)?.into_iter().enumerate().map(convert).collect::<Outcome<_>>().map(Planes::Bits)
 }

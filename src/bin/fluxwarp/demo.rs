@@ -6,7 +6,7 @@ use fluxwarp::{Geometry, Options, Size, Transform};
 
 use crate::arguments::DemoArguments;
 use crate::console::print;
-use crate::{Outcome, files, picture};
+use crate::{Outcome, files};
 
 const SOURCE: Size = Size::new(600, 600);
 const TARGET: Size = Size::new(260, 260);
@@ -39,7 +39,7 @@ pub fn run(arguments: &DemoArguments) -> Outcome {
     for (name, image, size) in
         [("before.png", &field, SOURCE), ("after.png", &exact, TARGET), ("bilinear.png", &bilinear, TARGET)]
     {
-        picture::preview(&arguments.folder.join(name), image, size, false)?.finish()?;
+        fluxwarp::io::preview(&arguments.folder.join(name), image, size, false, 0.0)?.finish()?;
     }
     let centres = (0..SOURCE.pixels()).map(|i| ((i % SOURCE.width) as f64 + 0.5, (i / SOURCE.width) as f64 + 0.5));
     let stars = flux_by_cell(&field, centres);

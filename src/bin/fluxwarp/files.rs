@@ -3,10 +3,11 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use fluxwarp::Real;
 use fluxwarp::io::{Format, Hdu, ImageReader, SampleType};
+use fluxwarp::{Real, ViewShape};
 
 use crate::arguments::Depth;
+use crate::summary::Summary;
 use crate::{Failure, Outcome};
 
 /// Splits `image.fits[SCI,2]` into the file and the HDU, unless a file has that very name.
@@ -21,6 +22,22 @@ pub fn split_hdu(path: &Path) -> Outcome<(&Path, Option<Hdu>)> {
 pub fn open_image(path: &Path, hdu: Option<&Hdu>) -> Outcome<ImageReader> {
     let (file, own) = split_hdu(path)?;
     Ok(ImageReader::open_hdu(file, own.as_ref().or(hdu).unwrap_or(&Hdu::FirstImage))?)
+}
+
+/// Applies `--channel-axis`, or warns if it seems to be missing.
+pub fn with_channels(image: ImageReader, axis: Option<isize>, summary: &mut Summary) -> Outcome<ImageReader> {
+    if let Some(axis) = axis {
+        return Ok(image.with_channel_axis(axis)?);
+    }
+    let layout = image.layout();
+    if ViewShape::new(layout.size, layout.frames()).may_have_channels_last() {
+        summary.warn(format!(
+            "an array of shape {:?} is taken as planes of {}; if its last axis holds channels, add --channel-axis -1",
+            layout.shape(),
+            layout.size
+        ));
+    }
+    Ok(image)
 }
 
 /// Refuses to write over anything that is read, or twice to one place.
@@ -38,10 +55,10 @@ pub fn check_distinct<'a>(
     for output in outputs {
         // A hard link to an input is safe: the new file takes the name, and the input keeps the old one.
         if inputs.contains(&place(output)) {
-            return Err(Failure::Job(format!("{} is also an input; write to another name", output.display())));
+            return Err(Failure::Work(format!("{} is also an input; write to another name", output.display())));
         }
         if !places.insert(place(output)) {
-            return Err(Failure::Job(format!("two results would be written to {}", output.display())));
+            return Err(Failure::Work(format!("two results would be written to {}", output.display())));
         }
     }
     Ok(())
@@ -49,7 +66,7 @@ pub fn check_distinct<'a>(
 
 pub fn create_folder(path: &Path) -> Outcome {
     std::fs::create_dir_all(path)
-        .map_err(|error| Failure::Job(format!("cannot make the folder {}: {error}", path.display())))
+        .map_err(|error| Failure::Work(format!("cannot make the folder {}: {error}", path.display())))
 }
 
 /// How to store `T` values that came from `read` samples.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use fluxwarp::io::{Array, Camera, ImageReader, SampleType, Wcs};
-use fluxwarp::{Geometry, Grid, Precision, Shapes, Size, Transform, Wrap};
+use fluxwarp::{Geometry, Grid, Precision, Shapes, Size, SkyTolerances, Transform, Wrap};
 
 use crate::arguments::{GeometryArguments, Origin};
 use crate::{Failure, Outcome, sky};
@@ -12,7 +12,7 @@ use crate::{Failure, Outcome, sky};
 const LARGEST_FITTED: [usize; 2] = [1 << 28, 64];
 
 /// The arguments, checked, with their files read.
-pub struct Recipe<'a> {
+pub struct Request<'a> {
     arguments: &'a GeometryArguments,
     /// A mesh or pixmap, and the pixels it describes.
     table: Option<(Transform<'static>, Size)>,
@@ -107,17 +107,31 @@ impl GeometryArguments {
     fn check_values(&self) -> fluxwarp::Result<()> {
         let pixel = Size::new(1, 1);
         self.typed_transform(pixel, pixel)?;
-        self.pixfrac.map(|[width, height]| Shapes::pixfrac(width, height)).transpose()?;
         for [x0, x1, y0, y1] in self.source_extent.into_iter().chain(self.extent) {
             Grid::from_extent(pixel, [x0, x1], [y0, y1])?;
         }
-        let geometry = Geometry::new(Transform::resize(pixel, pixel)?, pixel, self.size.unwrap_or(pixel))?;
-        let geometry = geometry.subdivide(self.subdivide.unwrap_or(1))?.refine(self.refine.unwrap_or(1.0))?;
-        geometry.approximate(self.tolerance.unwrap_or(0.0)).map(drop)
+        check_settings(self.size, self.pixfrac, self.refine, self.tolerance)?
+            .subdivide(self.subdivide.unwrap_or(1))
+            .map(drop)
     }
 }
 
-impl<'a> Recipe<'a> {
+/// Has the library judge the settings that `warp` and `coadd` share, on a source of one pixel.
+pub fn check_settings(
+    size: Option<Size>,
+    pixfrac: Option<[f64; 2]>,
+    refine: Option<f64>,
+    tolerance: Option<f64>,
+) -> fluxwarp::Result<Geometry<'static>> {
+    let pixel = Size::new(1, 1);
+    let [width, height] = pixfrac.unwrap_or([1.0; 2]);
+    Geometry::new(Transform::resize(pixel, pixel)?, pixel, size.unwrap_or(pixel))?
+        .shapes(Shapes::pixfrac(width, height)?)?
+        .refine(refine.unwrap_or(1.0))?
+        .approximate(tolerance.unwrap_or(0.0))
+}
+
+impl<'a> Request<'a> {
     pub fn new(arguments: &'a GeometryArguments) -> Outcome<Self> {
         arguments.check().map_err(|rule| Failure::Usage(rule.into()))?;
         arguments.check_values().map_err(Failure::of_argument)?;
@@ -170,7 +184,7 @@ impl<'a> Recipe<'a> {
     fn with_outlines(&self, geometry: Geometry<'static>) -> Outcome<Geometry<'static>> {
         let source = geometry.source().size();
         if let Some(size) = self.polygon_count().filter(|size| *size != source && !self.arguments.backward) {
-            return Err(Failure::Job(format!("the outlines describe {size} pixels, but the source has {source}")));
+            return Err(Failure::mismatch(format!("the outlines describe {size} pixels, but the source has {source}")));
         }
         Ok(match (self.arguments.pixfrac, &self.polygons) {
             (Some([width, height]), _) => geometry.shapes(Shapes::pixfrac(width, height)?)?,
@@ -201,7 +215,7 @@ impl<'a> Recipe<'a> {
             Some((to, _)) => {
                 let from = sky::source(image)?;
                 warnings.extend(from.warnings().iter().chain(to.warnings()).cloned());
-                from.geometry_to(to, source, target, arguments.tolerance.unwrap_or(sky::TOLERANCE))?
+                from.geometry_to(to, source, target, arguments.tolerance.unwrap_or(SkyTolerances::USUAL_POSITION))?
             }
             None => Geometry::new(
                 transform.clone(),
@@ -234,7 +248,7 @@ impl<'a> Recipe<'a> {
         const AMBIGUOUS: &str = "the calibration's four coefficients are taken as k1, k2, p1, p2; add --fisheye if they are from cv2.fisheye";
         match self.camera.as_ref().map(|camera| (camera.size(), camera.might_be_fisheye())) {
             Some((Some(size), _)) if size != source => {
-                Err(Failure::Job(format!("the image is {source}, but the camera was calibrated at {size}")))
+                Err(Failure::mismatch(format!("the image is {source}, but the camera was calibrated at {size}")))
             }
             Some((_, true)) => Ok(vec![AMBIGUOUS.into()]),
             _ => Ok(Vec::new()),
@@ -261,7 +275,7 @@ fn fitted(geometry: Geometry<'static>) -> Outcome<Geometry<'static>> {
     let geometry = geometry.fit_target()?;
     let (source, target) = (geometry.source().size(), geometry.target().size());
     if target.pixels() > LARGEST_FITTED[0].max(LARGEST_FITTED[1] * source.pixels()) {
-        return Err(Failure::Job(format!(
+        return Err(Failure::Work(format!(
             "the warped image spans {target} pixels, from a source of {source}; is part of it near a horizon? Give --size"
         )));
     }
@@ -280,15 +294,16 @@ fn grid(role: &str, size: Size, extent: Option<[f64; 4]>, edges: &Option<Grid>) 
     match (extent, edges) {
         (Some([x0, x1, y0, y1]), _) => Ok(Grid::from_extent(size, [x0, x1], [y0, y1])?),
         (_, Some(edges)) if edges.size() == size => Ok(edges.clone()),
-        (_, Some(edges)) => {
-            Err(Failure::Job(format!("the {role} edges describe {} pixels, but the {role} has {size}", edges.size())))
-        }
+        (_, Some(edges)) => Err(Failure::mismatch(format!(
+            "the {role} edges describe {} pixels, but the {role} has {size}",
+            edges.size()
+        ))),
         _ => Ok(size.into()),
     }
 }
 
 fn wrong_shape(path: &Path, array: &Array, expected: &str) -> Failure {
-    Failure::Job(format!("{}: its shape is {:?}, but should be {expected}", path.display(), array.shape))
+    Failure::mismatch(format!("{}: its shape is {:?}, but should be {expected}", path.display(), array.shape))
 }
 
 /// An array with this many axes, whose last is (x, y).

@@ -9,7 +9,6 @@ mod devices;
 mod files;
 mod geometry;
 mod numbers;
-mod picture;
 mod results;
 mod sky;
 mod summary;
@@ -31,7 +30,9 @@ enum Failure {
     #[error("{0}")]
     Usage(String),
     #[error("{0}")]
-    Job(String),
+    Work(String),
+    #[error("{name}: {failure}")]
+    InFile { name: String, failure: Box<Self> },
     #[error(transparent)]
     Library(#[from] fluxwarp::Error),
 }
@@ -45,13 +46,25 @@ impl Failure {
         }
     }
 
+    fn mismatch(message: String) -> Self {
+        fluxwarp::Error::ShapeMismatch(message).into()
+    }
+
     /// Puts a file's name before the message, unless it starts with that already.
     fn about(self, path: &std::path::Path) -> Self {
         let (name, message) = (path.display().to_string(), self.to_string());
         if message.starts_with(&name) || matches!(self, Self::Library(fluxwarp::Error::Cancelled)) {
             self
         } else {
-            Self::Job(format!("{name}: {message}"))
+            Self::InFile { name, failure: Box::new(self) }
+        }
+    }
+
+    fn cause(&self) -> fluxwarp::Cause {
+        match self {
+            Self::Library(error) => error.cause(),
+            Self::InFile { failure, .. } => failure.cause(),
+            Self::Usage(_) | Self::Work(_) => fluxwarp::Cause::InvalidInput,
         }
     }
 }
@@ -62,7 +75,7 @@ fn run(command: &Command) -> Outcome {
     let (console, pool) =
         (Console::new(), rayon::ThreadPoolBuilder::new().num_threads(command.threads().unwrap_or(0).into()));
     pool.build_global()
-        .map_err(|error| Failure::Job(format!("cannot start the threads ({error}); try --threads 1")))?;
+        .map_err(|error| Failure::Work(format!("cannot start the threads ({error}); try --threads 1")))?;
     match command {
         Command::Warp(arguments) => warp::run(arguments, &console),
         Command::Weights(arguments) => weights::run(arguments, &console),

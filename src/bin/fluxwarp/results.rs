@@ -7,7 +7,7 @@ use fluxwarp::{Output, Real};
 
 use crate::arguments::ResultArguments;
 use crate::summary::Summary;
-use crate::{Failure, Outcome, files, picture};
+use crate::{Failure, Outcome, files};
 
 pub struct Paths {
     pub image: PathBuf,
@@ -64,7 +64,7 @@ impl Paths {
 
 /// One or more frames of each result. Those not wanted are empty.
 #[derive(Default)]
-pub struct Frame<T> {
+pub struct Results<T> {
     pub image: Vec<T>,
     pub coverage: Vec<T>,
     pub weight_map: Vec<T>,
@@ -72,16 +72,16 @@ pub struct Frame<T> {
     pub flags: Vec<u32>,
 }
 
-pub fn zeros<V: bytemuck::Zeroable>(len: usize) -> Outcome<Vec<V>> {
+fn zeros<V: bytemuck::Zeroable>(len: usize) -> Outcome<Vec<V>> {
     bytemuck::try_zeroed_vec(len).map_err(|()| {
-        Failure::Job(format!(
+        Failure::Work(format!(
             "out of memory: {} MiB for a result; use a smaller size or f32",
             len.saturating_mul(size_of::<V>()) >> 20
         ))
     })
 }
 
-impl<T: Real> Frame<T> {
+impl<T: Real> Results<T> {
     pub fn new(paths: &Paths, len: usize) -> Outcome<Self> {
         let length = |path: &Option<PathBuf>| if path.is_some() { len } else { 0 };
         Ok(Self {
@@ -93,13 +93,24 @@ impl<T: Real> Frame<T> {
         })
     }
 
-    pub fn output(&mut self) -> Output<'_, T> {
-        fn wanted<V>(values: &mut [V]) -> impl Iterator<Item = &mut [V]> {
-            Some(values).filter(|values| !values.is_empty()).into_iter()
+    pub fn output(&mut self, arguments: &ResultArguments) -> Output<'_, T> {
+        let mut output = Output::new(&mut self.image).min_coverage(arguments.min_coverage.unwrap_or(0.0));
+        if let Some(fill) = arguments.fill {
+            output = output.fill(T::from_f64(fill));
         }
-        let output = wanted(&mut self.coverage).fold(Output::new(&mut self.image), Output::coverage);
-        let output = wanted(&mut self.weight_map).fold(output, Output::weights);
-        wanted(&mut self.flags).fold(wanted(&mut self.variance).fold(output, Output::variance), Output::flags)
+        if !self.coverage.is_empty() {
+            output = output.coverage(&mut self.coverage);
+        }
+        if !self.weight_map.is_empty() {
+            output = output.weights(&mut self.weight_map);
+        }
+        if !self.variance.is_empty() {
+            output = output.variance(&mut self.variance);
+        }
+        if !self.flags.is_empty() {
+            output = output.flags(&mut self.flags);
+        }
+        output
     }
 }
 
@@ -154,9 +165,13 @@ impl Writers {
         })
     }
 
-    pub fn write<T: Real>(&mut self, frame: &mut Frame<T>) -> Outcome {
+    pub fn write<T: Real>(&mut self, frame: &mut Results<T>) -> Outcome {
         if let Some((_, white)) = self.coverage.as_ref().and_then(|writer| writer.layout.sample.range()) {
-            picture::update(&mut frame.coverage, |coverage| (coverage * white).round());
+            // An integer file cannot hold fractions, so it shows full coverage as white.
+            frame
+                .coverage
+                .iter_mut()
+                .for_each(|coverage| *coverage = T::from_f64(((*coverage).into() * white).round()));
         }
         let frames = frame.image.len() / self.image.layout.frame_len();
         self.image.write(&frame.image, frames)?;

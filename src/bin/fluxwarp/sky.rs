@@ -8,9 +8,6 @@ use fluxwarp::{Size, Weighting};
 use crate::summary::Summary;
 use crate::{Failure, Outcome, files};
 
-/// How closely sky positions are followed unless `--tolerance` says otherwise, in target pixels.
-pub const TOLERANCE: f64 = 1e-8;
-
 /// The grid of a FITS file or text header. `size` overrides the header's.
 pub fn target(path: &Path, size: Option<Size>) -> Outcome<(Wcs, Size)> {
     let (file, hdu) = files::split_hdu(path)?;
@@ -19,13 +16,13 @@ pub fn target(path: &Path, size: Option<Size>) -> Outcome<(Wcs, Size)> {
     let size = size.or(header.size());
     Ok((
         wcs,
-        size.ok_or_else(|| Failure::Job(format!("{}: it has no NAXIS1 and NAXIS2; give --size", path.display())))?,
+        size.ok_or_else(|| Failure::Work(format!("{}: it has no NAXIS1 and NAXIS2; give --size", path.display())))?,
     ))
 }
 
 pub fn source(image: Option<&ImageReader>) -> Outcome<Wcs> {
     let header = image.and_then(ImageReader::header);
-    Ok(header.ok_or_else(|| Failure::Job("reprojecting needs a FITS source with world coordinates".into()))?.wcs()?)
+    Ok(header.ok_or_else(|| Failure::Work("reprojecting needs a FITS source with world coordinates".into()))?.wcs()?)
 }
 
 /// Warns when sums are to be kept of values that are already per unit area.

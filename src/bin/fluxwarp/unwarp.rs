@@ -1,10 +1,10 @@
 //! `fluxwarp unwarp`.
 
 use fluxwarp::io::{ImageReader, ImageWriter};
-use fluxwarp::{Input, InverseOptions, Precision, Real, Warp};
+use fluxwarp::{InverseOptions, Precision, Real, Warp};
 
-use crate::arguments::UnwarpArguments;
-use crate::companions::{Companion, as_mask, read_values};
+use crate::arguments::{UnwarpArguments, ValueArguments};
+use crate::companions::{Companions, Planes};
 use crate::console::Console;
 use crate::summary::Summary;
 use crate::{Failure, Outcome, files, sky};
@@ -12,22 +12,31 @@ use crate::{Failure, Outcome, files, sky};
 pub fn run(arguments: &UnwarpArguments, console: &Console) -> Outcome {
     let UnwarpArguments { input, output, weights, mask, .. } = arguments;
     files::check_distinct([input, weights].into_iter().chain(mask), [output])?;
-    let (warp, reader) = (Warp::load(weights)?, files::open_image(input, None)?);
+    let warp = Warp::load(weights)?;
+    let mut summary = Summary::default();
+    let reader = files::with_channels(files::open_image(input, None)?, arguments.channel_axis, &mut summary)?;
     let (size, expected) = (reader.layout().size, warp.target_size());
     if size != expected {
-        return Err(Failure::Job(format!("{} is {size}, but the weights warp onto {expected}", input.display())));
+        return Err(Failure::mismatch(format!("{} is {size}, but the weights warp onto {expected}", input.display())));
     }
     match arguments.precision.unwrap_or(reader.layout().sample.precision()) {
-        Precision::F32 => recover::<f32>(reader, &warp, arguments, console),
-        _ => recover::<f64>(reader, &warp, arguments, console),
+        Precision::F32 => recover::<f32>(reader, &warp, arguments, console, summary),
+        _ => recover::<f64>(reader, &warp, arguments, console, summary),
     }
 }
 
-fn recover<T: Real>(mut reader: ImageReader, warp: &Warp, arguments: &UnwarpArguments, console: &Console) -> Outcome {
+fn recover<T: Real>(
+    mut reader: ImageReader,
+    warp: &Warp,
+    arguments: &UnwarpArguments,
+    console: &Console,
+    mut summary: Summary,
+) -> Outcome {
     let UnwarpArguments { output, damping, tolerance, max_iterations, .. } = arguments;
     let options = InverseOptions::new().damping(*damping).tolerance(*tolerance).max_iterations(*max_iterations);
     let options = options.progress(console.progress.clone());
-    let mut mask = Companion::open("mask", arguments.mask.as_ref(), reader.layout(), as_mask)?;
+    let mut companions =
+        Companions::open(&ValueArguments { mask: arguments.mask.clone(), ..Default::default() }, reader.layout())?;
     let mut layout = reader.layout().clone();
     (layout.size, layout.sample) = (warp.source_size(), files::stored_type::<T>(output, None, layout.sample)?);
     let header =
@@ -36,9 +45,8 @@ fn recover<T: Real>(mut reader: ImageReader, warp: &Warp, arguments: &UnwarpArgu
 
     let (mut residual, mut iterations, mut converged, mut lost_fraction, mut lost) = (0f64, 0, true, 0f64, false);
     for _ in 0..layout.frames() {
-        let frame = read_values::<T>(&mut reader, None)?;
-        mask.iter_mut().try_for_each(|mask| mask.advance(1))?;
-        let input = mask.iter().fold(Input::new(&frame), |input, mask| input.mask(&mask.values));
+        let frame = Planes::read(&mut reader, 1)?;
+        let input = companions.next_input::<T>(&frame, 1)?;
         let inverse = console.watch("solving", || warp.inverse(input, &options))?;
         writer.write_frame(&inverse.image)?;
         (residual, iterations) = (residual.max(inverse.residual), iterations.max(inverse.iterations));
@@ -47,7 +55,6 @@ fn recover<T: Real>(mut reader: ImageReader, warp: &Warp, arguments: &UnwarpArgu
     }
     console.check()?;
 
-    let mut summary = Summary::default();
     summary.rounding(output, layout.sample, writer.finish()?, "Write a float .tif or .npy to keep the values");
     summary.output(output, layout.size, warp.weighting(), T::PRECISION);
     summary.field("residual", residual);

@@ -5,7 +5,7 @@ use fluxwarp::{Backend, Error, Input, Options, Output, Precision, Real, Report, 
 
 use crate::arguments::WarpArguments;
 use crate::console::Console;
-use crate::geometry::{Plan, Recipe};
+use crate::geometry::{Plan, Request};
 use crate::{Failure, Outcome, sky};
 
 pub struct Warper<'a> {
@@ -13,7 +13,7 @@ pub struct Warper<'a> {
     console: &'a Console,
     options: Options,
     /// `None` with stored weights.
-    recipe: Option<Recipe<'a>>,
+    request: Option<Request<'a>>,
     /// What the plan and the matrix were made for.
     source: Option<(Size, Precision, Option<Wcs>)>,
     plan: Option<Plan>,
@@ -26,7 +26,7 @@ pub struct Warper<'a> {
 
 impl<'a> Warper<'a> {
     pub fn new(arguments: &'a WarpArguments, console: &'a Console) -> Outcome<Self> {
-        let recipe = arguments.weights.is_none().then(|| Recipe::new(&arguments.geometry)).transpose()?;
+        let request = arguments.weights.is_none().then(|| Request::new(&arguments.geometry)).transpose()?;
         let options = arguments.engine.options(&console.progress)?;
         let matrix = arguments.weights.as_ref().map(Warp::load).transpose()?;
         if let Some(matrix) = &matrix {
@@ -34,7 +34,7 @@ impl<'a> Warper<'a> {
             if arguments.geometry.size.is_some_and(|asked| asked != size)
                 || arguments.engine.weighting.is_some_and(|asked| asked != weighting)
             {
-                return Err(Failure::Job(format!(
+                return Err(Failure::Work(format!(
                     "the stored weights are for --size {size} and --weighting {weighting}; leave those out, or build new weights"
                 )));
             }
@@ -43,7 +43,7 @@ impl<'a> Warper<'a> {
             arguments,
             console,
             options,
-            recipe,
+            request,
             source: None,
             plan: None,
             matrix,
@@ -56,11 +56,11 @@ impl<'a> Warper<'a> {
     /// Gets ready for the frames of this image.
     pub fn prepare(&mut self, image: &ImageReader, precision: Precision, is_batch: bool) -> Outcome {
         let size = image.layout().size;
-        let Some(recipe) = &self.recipe else {
+        let Some(request) = &self.request else {
             let expected = self.matrix.as_ref().map_or(size, Warp::source_size);
             return match expected == size {
                 true => Ok(()),
-                false => Err(Failure::Job(format!(
+                false => Err(Failure::mismatch(format!(
                     "the image is {size}, but the stored weights are for a source of {expected}"
                 ))),
             };
@@ -75,7 +75,7 @@ impl<'a> Warper<'a> {
         (self.source, self.plan, self.matrix) = (None, None, None);
         #[cfg(feature = "gpu")]
         self.uploaded.take();
-        let plan = self.plan.insert(recipe.plan(size, Some(image))?);
+        let plan = self.plan.insert(request.plan(size, Some(image))?);
         if reused || self.arguments.engine.backend == Backend::Gpu {
             let options = self.options.clone().precision(precision);
             self.matrix = match self.console.watch("building the matrix", || Warp::new(&plan.geometry, &options)) {
@@ -105,7 +105,7 @@ impl<'a> Warper<'a> {
         self.matrix.as_ref().map_or(self.arguments.engine.weighting.unwrap_or_default(), Warp::weighting)
     }
 
-    pub fn warp<T: Sample>(&mut self, input: Input<'_, T>, output: Output<'_, T>) -> Outcome<Report> {
+    pub fn warp<T: Float>(&mut self, input: Input<'_, T>, output: Output<'_, T>) -> Outcome<Report> {
         self.console.check()?;
         self.applied_on = Backend::Cpu;
         #[cfg(feature = "gpu")]
@@ -128,22 +128,22 @@ impl<'a> Warper<'a> {
         match (&self.matrix, &self.plan) {
             (Some(matrix), _) => Ok(matrix.apply_into(input, output).map(|()| matrix.report().clone())?),
             (None, Some(plan)) => Ok(fluxwarp::warp_into(input, output, &plan.geometry, &self.options)?),
-            (None, None) => Err(Failure::Job("no geometry was prepared".into())),
+            (None, None) => Err(Failure::Work("no geometry was prepared".into())),
         }
     }
 }
 
 /// A float type, and whether the GPU can take images of it.
-pub trait Sample: Real {
+pub trait Float: Real {
     #[cfg(feature = "gpu")]
     fn as_f32<'a>(_: Input<'a, Self>, _: Output<'a, Self>) -> Option<(Input<'a, f32>, Output<'a, f32>)> {
         None
     }
 }
 
-impl Sample for f64 {}
+impl Float for f64 {}
 
-impl Sample for f32 {
+impl Float for f32 {
     #[cfg(feature = "gpu")]
     fn as_f32<'a>(input: Input<'a, f32>, output: Output<'a, f32>) -> Option<(Input<'a, f32>, Output<'a, f32>)> {
         Some((input, output))

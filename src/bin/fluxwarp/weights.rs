@@ -4,7 +4,7 @@ use fluxwarp::Warp;
 
 use crate::arguments::WeightsArguments;
 use crate::console::Console;
-use crate::geometry::Recipe;
+use crate::geometry::Request;
 use crate::summary::Summary;
 use crate::{Failure, Outcome, files};
 
@@ -22,17 +22,20 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
     files::check_distinct(arguments.geometry.files().chain(&arguments.source), [output])?;
     let options =
         arguments.engine.options(&console.progress)?.precision(arguments.engine.precision.unwrap_or_default());
-    let recipe = Recipe::new(&arguments.geometry)?;
-    let example = arguments.source.as_ref().map(|path| files::open_image(path, None)).transpose()?;
-    let size = arguments.source_size.or(example.as_ref().map(|reader| reader.layout().size)).or(recipe.source_size());
+    let request = Request::new(&arguments.geometry)?;
+    let mut summary = Summary::default();
+    let open = |path: &std::path::PathBuf| {
+        files::with_channels(files::open_image(path, None)?, arguments.channel_axis, &mut summary)
+    };
+    let example = arguments.source.as_ref().map(open).transpose()?;
+    let size = arguments.source_size.or(example.as_ref().map(|reader| reader.layout().size)).or(request.source_size());
     let size = size
         .ok_or_else(|| Failure::Usage("this transform does not name the source's size; give --source-size".into()))?;
 
-    let plan = recipe.plan(size, example.as_ref())?;
+    let plan = request.plan(size, example.as_ref())?;
     let warp = console.watch("building the matrix", || Warp::new(&plan.geometry, &options))?;
     warp.save(output)?;
 
-    let mut summary = Summary::default();
     summary.output(output, warp.target_size(), warp.weighting(), warp.precision());
     plan.warnings.iter().for_each(|warning| summary.warn(warning));
     summary.offset(plan.offset);

@@ -10,8 +10,8 @@ use wgpu::BufferUsages;
 use self::items::Item;
 use super::frames::{Checked, window_limit};
 use super::shaders::Shader;
-use super::transfer::{self, Dispatch};
 use super::{Frames, Gpu};
+use crate::device::transfer::{self, Dispatch};
 use crate::mesh::{BLOCK_HEIGHT, BLOCK_WIDTH};
 use crate::overlap::Recipe;
 use crate::overlap::gpu::pieces::{WINDOW, lattice_buffer};
@@ -42,6 +42,27 @@ pub(super) struct Band {
 /// It needs no optional wgpu feature. Sums are taken in integers, so on one device the result is the
 /// same to the bit from run to run. A matrix transform costs the host 48 bytes per 256 pixels; any
 /// other transform is mapped on the host and costs 56 bytes per pixel.
+///
+/// ```
+/// use fluxwarp::gpu::{Frames, Gpu, LiveWarp};
+/// use fluxwarp::wgpu::{BufferDescriptor, BufferUsages};
+/// use fluxwarp::{Geometry, Size, Transform, Weighting};
+///
+/// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some() { return Ok(()); }
+/// let gpu = Gpu::shared()?;
+/// let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+/// let descriptor = BufferDescriptor { label: None, size: 8, usage, mapped_at_creation: false };
+/// let [source, target] = [(); 2].map(|()| gpu.device().create_buffer(&descriptor));
+/// gpu.queue().write_buffer(&source, 0, &[1f32.to_ne_bytes(), 2f32.to_ne_bytes()].concat());
+///
+/// let size = Size::new(2, 1);
+/// let turn = Geometry::new(Transform::rotate(180.0, size, size)?, size, size)?;
+/// let mut encoder = gpu.device().create_command_encoder(&Default::default());
+/// LiveWarp::new(&gpu, Weighting::Flux).record(&mut encoder, &turn, &Frames::buffers(&source, &target, None, 1))?;
+/// gpu.queue().submit([encoder.finish()]);
+/// assert_eq!(gpu.read_back(&target)?, [2.0, 1.0]);
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct LiveWarp {
     gpu: Gpu,

@@ -8,8 +8,8 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use wgpu::BufferUsages;
 
+use crate::device::{Gpu, transfer};
 use crate::gpu::frames::window_limit;
-use crate::gpu::{Gpu, transfer};
 use crate::matrix::{Entries, with_csr};
 use crate::{Result, Warp};
 

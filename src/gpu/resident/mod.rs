@@ -10,13 +10,26 @@ use wgpu::BufferUsages;
 use self::chunks::{Chunk, PARTIAL_BYTES};
 use super::frames::{Checked, window};
 use super::shaders::{Reads, Shader, Writes};
-use super::transfer::{self, Dispatch};
 use super::{Frames, Gpu};
+use crate::device::transfer::{self, Dispatch};
 use crate::{Report, Result, Size, Warp, Weighting};
 
 /// A [`Warp`] uploaded once, in f32, for frames that stay on the device. Clones share the upload.
 ///
 /// Its products are the same to the bit from run to run on one device. `examples/stream.rs` shows it in use.
+///
+/// ```
+/// use fluxwarp::gpu::{DeviceWarp, Gpu};
+/// use fluxwarp::{Geometry, Options, Size, Transform, Warp};
+///
+/// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some() { return Ok(()); }
+/// let (source, target) = (Size::new(4, 1), Size::new(2, 1));
+/// let warp = Warp::new(&Geometry::new(Transform::resize(source, target)?, source, target)?, &Options::new())?;
+/// let mut binned = [0.0; 2];
+/// DeviceWarp::new(&Gpu::shared()?, &warp)?.apply_into(&[1.0, 2.0, 3.0, 4.0], &mut binned)?;
+/// assert_eq!(binned, [3.0, 7.0]);
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct DeviceWarp {
     gpu: Gpu,

@@ -3,10 +3,12 @@
 use wgpu::BufferUsages;
 
 use super::DeviceWarp;
-use crate::apply::{Finish, Pixels, accounted};
+use crate::device::transfer::{self, Dispatch};
+use crate::device::{background, fault};
 use crate::error::ensure;
-use crate::gpu::transfer::{self, Dispatch};
-use crate::gpu::{Frames, background, fault};
+use crate::gpu::Frames;
+use crate::view::{Plane, Sinks};
+use crate::warp::{Finish, Summed, allocated, deliver};
 use crate::{Backend, GpuFault, Input, Output, Result, memory};
 
 /// A NaN that no shader produces. Where it is still in the target, a dispatch did not finish.
@@ -17,17 +19,20 @@ impl DeviceWarp {
     ///
     /// Pixel weights, variance and flags are not supported, and need [`Warp`](crate::Warp).
     pub fn apply_into<'a>(&self, input: impl Into<Input<'a, f32>>, output: impl Into<Output<'a, f32>>) -> Result<()> {
-        let input = input.into();
-        accounted(input, output.into(), |output| self.round_trip(input, output).map(|()| &*self.report)).map(drop)
+        let warp = |planes: &[Plane<'_>], sinks: Sinks<'_>| self.round_trip(planes, sinks).map(|()| &*self.report);
+        deliver(&input.into().source, output.into(), [self.source, self.target], warp).map(drop)
     }
 
-    fn round_trip(&self, input: Input<'_, f32>, mut output: Output<'_, f32>) -> Result<()> {
-        let planes = input.planes(self.source)?;
-        output.check(&input, planes.len(), self.target)?;
+    fn round_trip(&self, planes: &[Plane<'_>], mut sinks: Sinks<'_>) -> Result<()> {
         ensure!(
-            !input.has_statistics() && output.weights.is_none(),
+            !planes[0].has_statistics() && sinks.weights.is_none(),
             Unsupported,
             "pixel weights, variance and flags are not applied on the GPU"
+        );
+        ensure!(
+            !(self.weighting.conserves_flux() && planes.iter().any(|plane| plane.is_alpha)),
+            Unsupported,
+            "on the GPU, `alpha` needs the weighting `mean` or `value`"
         );
         let (gpu, source_bytes, target_bytes) = (&self.gpu, 4 * self.source.pixels(), 4 * self.target.pixels());
         ensure!(
@@ -37,36 +42,30 @@ impl DeviceWarp {
             gpu.limits().max_buffer_size
         );
         let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
-        let trims = output.min_coverage > 0.0;
+        let needs_coverage = sinks.needs_coverage();
         let (source, target, coverage) = gpu.guarded(|device| {
             let buffer = |bytes| transfer::buffer(device, bytes, usage);
-            Ok((
-                buffer(source_bytes),
-                buffer(target_bytes),
-                (trims || output.coverage.is_some()).then(|| buffer(target_bytes)),
-            ))
+            Ok((buffer(source_bytes), buffer(target_bytes), needs_coverage.then(|| buffer(target_bytes))))
         })?;
-        let frames = Frames::buffers(&source, &target, coverage.as_ref(), 1);
-        // Any other NaN would do for a fill, but not our mark.
-        let fill = output.fill.map(|fill| if fill.is_nan() { f32::NAN } else { fill });
-        let bound = self.bind(&fill.into_iter().fold(frames, Frames::fill))?;
+        let bound = self.bind(&Frames::buffers(&source, &target, coverage.as_ref(), 1))?;
 
-        let mut masked = memory::zeroed(if input.has_mask() { self.source.pixels() } else { 0 }, "a masked plane")?;
-        let mut unasked = memory::zeroed(if trims { self.target.pixels() } else { 0 }, "the coverage")?;
-        for plane in planes {
-            let output = output.split_front(self.target.pixels());
-            masked
-                .iter_mut()
-                .enumerate()
-                .for_each(|(index, value)| *value = plane.unmasked_value(index).map_or(f32::NAN, |value| value as f32));
-            output.values.fill(f32::from_bits(UNWRITTEN));
+        let finish = Finish::new(self.weighting, Backend::Gpu, false);
+        let mut converted = Vec::new();
+        let mut values = memory::zeroed(self.target.pixels(), "a plane")?;
+        let mut covers = memory::zeroed(if needs_coverage { self.target.pixels() } else { 0 }, "the coverage")?;
+        for (index, plane) in planes.iter().enumerate() {
+            if plane.as_slice::<f32>().is_none() {
+                converted = memory::zeroed(self.source.pixels(), "a converted plane")?;
+                plane.convert(&mut converted);
+            }
+            values.fill(f32::from_bits(UNWRITTEN));
             gpu.guarded(|device| {
                 gpu.queue().write_buffer(
                     &source,
                     0,
-                    bytemuck::cast_slice(if masked.is_empty() { plane.values } else { &masked }),
+                    bytemuck::cast_slice::<f32, _>(plane.as_slice().unwrap_or(&converted)),
                 );
-                gpu.queue().write_buffer(&target, 0, bytemuck::cast_slice(output.values));
+                gpu.queue().write_buffer(&target, 0, bytemuck::cast_slice(&values));
                 // A submission for each dispatch keeps them all short.
                 for dispatch in bound.dispatches.chunks(1) {
                     let mut encoder = device.create_command_encoder(&Default::default());
@@ -75,23 +74,21 @@ impl DeviceWarp {
                 }
                 Ok(())
             })?;
-            let covers = output.coverage.unwrap_or(&mut unasked);
-            gpu.read_into(&target, output.values)?;
+            gpu.read_into(&target, &mut values)?;
             if let Some(coverage) = &coverage {
-                gpu.read_into(coverage, covers)?;
+                gpu.read_into(coverage, &mut covers)?;
             }
-            if let Some(index) = output.values.iter().position(|value| value.to_bits() == UNWRITTEN) {
+            if let Some(pixel) = values.iter().position(|value| value.to_bits() == UNWRITTEN) {
                 return Err(fault(
                     GpuFault::Incomplete,
-                    format!("{} was never written", self.target.describe_pixel(index)),
+                    format!("{} was never written", self.target.describe_pixel(pixel)),
                 ));
             }
-            let finish = Finish::new(self.weighting, Backend::Gpu, false);
-            for (value, cover) in output.values.iter_mut().zip(covers).filter(|_| trims) {
-                if !finish.keeps((*cover).into(), output.min_coverage) {
-                    *value = output.fill.unwrap_or(finish.empty());
-                }
-            }
+            finish.write(&mut sinks, index, |pixel| Summed {
+                value: values[pixel].into(),
+                cover: covers.get(pixel).map_or(1.0, |cover| (*cover).into()),
+                ..Summed::default()
+            });
         }
         Ok(())
     }
@@ -100,15 +97,16 @@ impl DeviceWarp {
     pub fn apply_async(&self, planes: Vec<f32>) -> impl Future<Output = Result<Vec<f32>>> + Send + use<> {
         let warp = self.clone();
         background(move || {
-            let mut warped = Output::allocate(planes.len(), warp.source, warp.target)?;
-            warp.apply_into(&planes, &mut warped).map(|()| warped)
+            let input = Input::new(&planes);
+            allocated(&input.source, [warp.source, warp.target], |warped| warp.apply_into(input, warped))
         })
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use crate::gpu::{DeviceWarp, test_gpu};
+    use crate::device::test_gpu;
+    use crate::gpu::DeviceWarp;
     use crate::{Error, Geometry, GpuFault, Options, Size, Transform, Warp};
 
     #[test]

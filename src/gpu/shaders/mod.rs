@@ -1,16 +1,9 @@
 //! Joining the WGSL files into whole shaders.
 
-use super::Kernel;
-
-macro_rules! wgsl {
-    ($($name:literal),+) => {
-        concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),+)
-    };
-}
+use crate::device::{Program, wgsl};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Shader {
-    Triplets { kernel: Kernel, is_even: bool },
     Product(Reads, Writes),
     Patches(Reads),
     Stamps(Reads),
@@ -33,15 +26,9 @@ pub enum Writes {
     Partials,
 }
 
-impl Shader {
-    pub fn source(self, workgroup_size: usize) -> String {
-        let (body, reads, writes) = match self {
-            Self::Triplets { kernel: Kernel::WholePixel, .. } => {
-                (wgsl!("piece", "triplets", "whole_pixel"), None, None)
-            }
-            Self::Triplets { kernel: Kernel::HemipixelPairs, .. } => {
-                (wgsl!("piece", "triplets", "hemipixel_pairs"), None, None)
-            }
+impl Program for Shader {
+    fn source(&self, workgroup_size: usize) -> String {
+        let (body, reads, writes) = match *self {
             Self::Product(reads, writes) => (wgsl!("frames", "product"), Some(reads), Some(writes)),
             Self::Patches(reads) => (wgsl!("piece", "frames", "band", "scatter", "patches"), Some(reads), None),
             Self::Stamps(reads) => (wgsl!("piece", "frames", "band", "scatter", "stamps"), Some(reads), None),
@@ -61,8 +48,7 @@ impl Shader {
                 wgsl!("write_texture")
             ),
         });
-        let is_even = matches!(self, Self::Triplets { is_even: true, .. });
-        format!("const WORKGROUP_SIZE = {workgroup_size}u;\nconst ALWAYS_EVEN = {is_even};\n{body}{reads}{writes}")
+        format!("const WORKGROUP_SIZE = {workgroup_size}u;\nconst ALWAYS_EVEN = false;\n{body}{reads}{writes}")
     }
 }
 

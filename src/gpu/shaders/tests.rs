@@ -6,26 +6,28 @@ use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
 use super::{Reads, Shader, Writes};
+use crate::device::Program;
 use crate::gpu::{Kernel, frames, live, resident};
-use crate::overlap::gpu::{batch, pieces};
+use crate::overlap::gpu::{TripletShader, batch, pieces};
 
-fn all_shaders() -> Vec<Shader> {
+fn all_shaders() -> Vec<Box<dyn Program>> {
     let reads = [Reads::Buffer, Reads::Texture("f32"), Reads::Texture("u32"), Reads::Texture("i32")];
     let textures = frames::STORAGE_FORMATS.iter().map(|(_, name)| Writes::Texture([name, "r32float"]));
     let writes: Vec<_> = textures.chain([Writes::Buffer]).collect();
-    let mut shaders: Vec<_> = Kernel::ALL
+    let triplets = Kernel::ALL
         .iter()
-        .flat_map(|&kernel| [true, false].map(|is_even| Shader::Triplets { kernel, is_even }))
-        .collect();
+        .flat_map(|&kernel| [true, false].map(|is_even| TripletShader { kernel, is_even }))
+        .map(|shader| Box::new(shader) as Box<dyn Program>);
+    let mut shaders = Vec::new();
     shaders.extend(reads.iter().flat_map(|reads| [Shader::Patches(*reads), Shader::Stamps(*reads)]));
     shaders.extend(writes.iter().copied().map(Shader::Resolve));
     for reads in reads.into_iter().chain([Reads::Partials]) {
         shaders.extend(writes.iter().chain([&Writes::Partials]).map(|writes| Shader::Product(reads, *writes)));
     }
-    shaders
+    triplets.chain(shaders.into_iter().map(|shader| Box::new(shader) as Box<dyn Program>)).collect()
 }
 
-fn parse(shader: Shader) -> naga::Module {
+fn parse(shader: &dyn Program) -> naga::Module {
     let source = shader.source(64);
     naga::front::wgsl::parse_str(&source)
         .unwrap_or_else(|error| panic!("{shader:?}: {}", error.emit_to_string(&source)))
@@ -34,7 +36,7 @@ fn parse(shader: Shader) -> naga::Module {
 #[test]
 fn every_shader_translates_to_spirv_msl_and_hlsl() {
     for shader in all_shaders() {
-        let module = parse(shader);
+        let module = parse(&*shader);
         let info = Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module).unwrap();
         assert_eq!(spv::write_vec(&module, &info, &Default::default(), None).unwrap()[0], 0x0723_0203);
 
@@ -60,8 +62,8 @@ fn every_file_is_part_of_some_shader() {
     }
 }
 
-fn layout(shader: Shader, name: &str) -> (usize, Vec<(String, usize)>) {
-    let module = parse(shader);
+fn layout(shader: impl Program, name: &str) -> (usize, Vec<(String, usize)>) {
+    let module = parse(&shader);
     let (_, found) = module.types.iter().find(|(_, found)| found.name.as_deref() == Some(name)).unwrap();
     let naga::TypeInner::Struct { members, span } = &found.inner else { panic!("{name} is not a struct") };
     let used = members.iter().map(|member| (member.name.clone().unwrap(), member.offset as usize));
@@ -78,7 +80,7 @@ macro_rules! assert_layout {
 #[test]
 fn host_and_shader_structs_have_the_same_layout() {
     let (triplets, stamps) =
-        (Shader::Triplets { kernel: Kernel::WholePixel, is_even: false }, Shader::Stamps(Reads::Buffer));
+        (TripletShader { kernel: Kernel::WholePixel, is_even: false }, Shader::Stamps(Reads::Buffer));
     let product = Shader::Product(Reads::Partials, Writes::Partials);
     assert_layout!(triplets, "Piece", pieces::Piece: b, c, d, first_lines, cell, span);
     assert_layout!(triplets, "Triplet", batch::Triplet: key, area);

@@ -6,8 +6,10 @@ use std::path::{Path, PathBuf};
 use fits_well::header::{CommentaryName, Record, RecordView, Value};
 
 use super::keywords::{self, Role};
-use super::{Hdu, Wcs, cards};
+use super::{Hdu, cards};
 use crate::io::{ImageReader, in_file, text};
+use crate::transform::Wcs;
+use crate::transform::sky::cards::{Cards, name, records, role};
 use crate::{Result, Size};
 
 /// Columns after `HISTORY` or `COMMENT`.
@@ -16,36 +18,18 @@ const COMMENTARY_WIDTH: usize = 72;
 const PLACE: [&str; 6] = ["EXTNAME", "EXTVER", "EXTLEVEL", "INHERIT", "NEXTEND", "HDUNAME"];
 
 /// The cards of a FITS header.
+///
+/// ```
+/// let header = fluxwarp::io::Header::parse("EXPTIME = 30.5\nBUNIT = 'electron'")?;
+/// assert_eq!((header.number("EXPTIME"), header.text("BUNIT")), (Some(30.5), Some("electron")));
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Header {
     pub(super) records: Vec<Record>,
     /// For messages.
     pub(super) path: PathBuf,
     size: Option<Size>,
-}
-
-pub(super) fn name(record: &Record) -> String {
-    record.view().keyword().map_or(String::new(), |keyword| keyword.as_str().into())
-}
-
-pub(super) fn role(record: &Record) -> Role {
-    keywords::role(&keywords::modern(&name(record)))
-}
-
-pub(super) fn records(header: &fits_well::header::Header) -> Vec<Record> {
-    let own = |view: RecordView<'_>| match view {
-        RecordView::Valued { keyword, value, comment } => {
-            Record::Valued { keyword, value: value.clone(), comment: comment.map(Into::into) }
-        }
-        RecordView::Commentary { name, text } => Record::Commentary { name, text: text.map(Into::into) },
-        RecordView::Hierarch { name, value, comment } => {
-            Record::Hierarch { name: name.clone(), value: value.clone(), comment: comment.map(Into::into) }
-        }
-        RecordView::Malformed { name, raw, defect } => {
-            Record::Malformed { name: name.cloned(), raw: Box::new(*raw), defect }
-        }
-    };
-    header.iter().map(own).collect()
 }
 
 impl Header {
@@ -146,43 +130,16 @@ impl Header {
     /// there is one, on the first two axes. Later axes keep their coordinates.
     #[must_use]
     pub fn warped(&self, wcs: Option<&Wcs>) -> Self {
-        let mut kept: Vec<Record> = self
-            .records
-            .iter()
-            .filter(|record| role(record) == Role::Other && !PLACE.contains(&&*name(record)))
-            .cloned()
-            .collect();
-        let on_later_axis = |record: &Record| {
-            let name = keywords::modern(&name(record));
-            let numbered =
-                ["CTYPE", "CRPIX", "CRVAL", "CDELT"].iter().find_map(|root| name.strip_prefix(root)?.parse().ok());
-            numbered.or(keywords::indices(&name, "PC")
-                .or(keywords::indices(&name, "CD"))
-                .map(|(row, column)| row.max(column)))
-        };
-        let axes: Option<usize> = kept.iter().filter_map(on_later_axis).max();
-        // A header cannot mix CD with PC, so with later axes all is put in terms of PC.
-        let mut added = fits_well::header::Header::new();
-        for record in &kept {
-            if let Record::Valued { keyword, value, .. } = record {
-                let name = keywords::modern(keyword.as_str());
-                if let Some((row, column)) = keywords::indices(&name, "CD") {
-                    _ = added
-                        .set(&*format!("PC{row}_{column}"), value.clone())
-                        .and_then(|added| added.set(&*format!("CDELT{row}"), 1.0));
-                } else if keywords::indices(&name, "PC").is_some() {
-                    _ = added.set(&*name, value.clone());
-                }
-            }
-        }
-        kept.retain(|record| {
-            let name = keywords::modern(&name(record));
-            keywords::indices(&name, "CD").is_none() && !added.contains(&*name).unwrap_or(false)
-        });
-        let mut first = fits_well::header::Header::new();
+        let is_still_true = |record: &&Record| role(record) == Role::Other && !PLACE.contains(&&*name(record));
+        let mut kept: Vec<Record> = self.records.iter().filter(is_still_true).cloned().collect();
+        let axes = kept.iter().filter_map(axis_number).max();
+        let matrix = take_matrix_as_pc(&mut kept);
+
+        // The standard wants WCSAXES before any other card about coordinates.
+        let mut first = Cards::new();
         _ = first.set_optional("WCSAXES", axes.map(|axes| axes as i64));
         let sky = wcs.map_or(Vec::new(), |wcs| wcs.cards(axes.is_some()));
-        Self { records: [records(&first), sky, records(&added), kept].concat(), path: self.path.clone(), size: None }
+        Self { records: [records(&first), sky, records(&matrix), kept].concat(), path: self.path.clone(), size: None }
     }
 
     /// Cards that pass verification: one per keyword, with any that cannot be written kept as a comment.
@@ -206,6 +163,35 @@ impl Header {
         }
         header
     }
+}
+
+/// The highest axis that a card about coordinates speaks of.
+fn axis_number(record: &Record) -> Option<usize> {
+    let name = keywords::modern(&name(record));
+    if let Some((row, column)) = keywords::indices(&name, "PC").or(keywords::indices(&name, "CD")) {
+        return Some(row.max(column));
+    }
+    ["CTYPE", "CRPIX", "CRVAL", "CDELT"].iter().find_map(|root| name.strip_prefix(root)?.parse().ok())
+}
+
+/// Takes the later axes' matrix out of `records`, and gives it in terms of PC, since a header cannot mix that with CD.
+fn take_matrix_as_pc(records: &mut Vec<Record>) -> Cards {
+    let mut matrix = Cards::new();
+    for record in records.iter() {
+        let Record::Valued { keyword, value, .. } = record else { continue };
+        let name = keywords::modern(keyword.as_str());
+        if let Some((row, column)) = keywords::indices(&name, "CD") {
+            _ = matrix.set(&*format!("PC{row}_{column}"), value.clone());
+            _ = matrix.set(&*format!("CDELT{row}"), 1.0);
+        } else if keywords::indices(&name, "PC").is_some() {
+            _ = matrix.set(&*name, value.clone());
+        }
+    }
+    records.retain(|record| {
+        let name = keywords::modern(&name(record));
+        keywords::indices(&name, "CD").is_none() && !matrix.contains(&*name).unwrap_or(false)
+    });
+    matrix
 }
 
 fn commentary(keyword: &str, text: &str) -> impl Iterator<Item = Record> + use<> {

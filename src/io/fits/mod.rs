@@ -1,11 +1,8 @@
-//! FITS images and their world coordinates. Only this folder knows of the `fits-well` crate.
+//! FITS images and their world coordinates.
 
 mod cards;
-mod frames;
 mod gzip;
 mod header;
-mod keywords;
-mod mosaic;
 mod reading;
 mod wcs;
 mod widened;
@@ -15,9 +12,10 @@ use std::str::FromStr;
 
 pub use self::header::Header;
 pub(super) use self::reading::{Decoder, is_fits};
-pub use self::wcs::Wcs;
 pub(super) use self::writing::{write_header, write_padding, write_samples};
 use super::Flaw;
+use crate::transform::sky::cards::Refusal;
+use crate::transform::sky::keywords;
 use crate::{Error, Result};
 
 /// Which part of a FITS file to read. Parses from a number, a name, or a name and version as in `SCI,2`.
@@ -50,5 +48,11 @@ impl From<fits_well::FitsError> for Flaw {
             fits_well::FitsError::Io(error) => error.into(),
             other => Self::content(other),
         }
+    }
+}
+
+impl From<Refusal> for Flaw {
+    fn from(Refusal(error): Refusal) -> Self {
+        error.into()
     }
 }

@@ -1,35 +1,13 @@
-//! The sky coordinates of an image's first two axes.
-
-use std::sync::Arc;
+//! From a header's cards, in any of their spellings, to a world coordinate system.
 
 use fits_well::header::{Record, Value};
-use fits_well::wcs::CelestialReferenceFrame;
 
 use super::Header;
-use super::frames::{self, Frame};
-use super::header::{name, records, role};
-use super::keywords::{self, Role};
-use crate::error::ensure;
+use crate::Result;
 use crate::io::{Coded, Flaw, in_file, require};
-use crate::{Error, Geometry, Result, Size, Transform};
-
-/// How far a pixel's sides may bow, in target pixels, before it is split.
-const BOW_TOLERANCE: f64 = 0.003;
-/// The rounding that a position gathers on its way through two projections: a few last bits of 360°.
-const ROUNDING_DEGREES: f64 = 5e-13;
-
-type Cards = fits_well::header::Header;
-
-/// A celestial world coordinate system: any standard projection, with SIP or TPV distortion.
-#[derive(Clone)]
-pub struct Wcs {
-    /// In one spelling, with nothing that is overridden.
-    cards: Cards,
-    inner: Arc<fits_well::wcs::Wcs>,
-    pub(super) frame: Frame,
-    latitude_first: bool,
-    warnings: Vec<String>,
-}
+use crate::transform::Wcs;
+use crate::transform::sky::cards::{Cards, name, names, remove, role, unsupported};
+use crate::transform::sky::keywords::{self, Role};
 
 impl Header {
     /// The sky coordinates of the first two axes. Whatever would change them but is not supported is refused by name.
@@ -39,16 +17,9 @@ impl Header {
             let mut warnings = Vec::new();
             let cards = settle(gather(&self.records)?, &mut warnings)?;
             warnings.iter_mut().for_each(|warning| *warning = format!("{}: {warning}", self.path.display()));
-            Wcs::of_cards(cards, warnings)
+            Ok(Wcs::of_cards(cards, warnings)?)
         })
     }
-}
-
-fn unsupported<T>(what: String) -> Coded<T> {
-    Err(Error::Unsupported(format!(
-        "{what} is not supported; fluxwarp.reproject_exact in Python takes any WCS that Astropy does"
-    ))
-    .into())
 }
 
 /// The cards that place the first two axes, in today's spelling.
@@ -60,9 +31,9 @@ fn gather(all: &[Record]) -> Coded<Cards> {
     for record in current.into_iter().chain(old) {
         let (written, name) = (name(record), keywords::modern(&name(record)));
         match (role(record), record) {
-            (Role::Unsupported(what), _) => return unsupported(format!("{what} ({written})")),
+            (Role::Unsupported(what), _) => return Err(unsupported(format!("{what} ({written})")).into()),
             (Role::Coupling, Record::Valued { value, .. }) if value.as_real()? != Some(0.0) => {
-                return unsupported(format!("a sky axis that is tied to a later axis ({written})"));
+                return Err(unsupported(format!("a sky axis that is tied to a later axis ({written})")).into());
             }
             (Role::Sky, Record::Valued { value: Value::Undefined, .. }) => {
                 return Err(Flaw::content(format!("{written} has no value")));
@@ -97,14 +68,6 @@ fn normal_value(name: &str, value: &Value) -> Value {
         }
         _ => value.clone(),
     }
-}
-
-fn names(cards: &Cards, wanted: impl Fn(&str) -> bool) -> Vec<String> {
-    records(cards).iter().map(name).filter(|name| wanted(name)).collect()
-}
-
-fn remove(cards: &mut Cards, unwanted: impl Fn(&str) -> bool) -> Coded<()> {
-    names(cards, unwanted).iter().try_for_each(|name| Ok(cards.remove_all(&**name).map(drop)?))
 }
 
 /// Resolves the conventions that overlap as Astropy does, and says where that was a choice.
@@ -146,7 +109,9 @@ fn settle(mut cards: Cards, warnings: &mut Vec<String>) -> Coded<Cards> {
         let (Some(axis), Some(code)) = (written.get(..5), written.get(5..8)) else { continue };
         let suffix = &written[8..];
         let settled = match (has_sip, has_polynomial) {
-            _ if !["", "-SIP"].contains(&suffix) => return unsupported(format!("the distortion in CTYPE '{written}'")),
+            _ if !["", "-SIP"].contains(&suffix) => {
+                return Err(unsupported(format!("the distortion in CTYPE '{written}'")).into());
+            }
             (true, _) => format!("{axis}{}-SIP", code.replace("TPV", "TAN")),
             (_, true) => format!("{axis}TPV"),
             _ => format!("{axis}{code}"),
@@ -154,184 +119,4 @@ fn settle(mut cards: Cards, warnings: &mut Vec<String>) -> Coded<Cards> {
         cards.set(keyword, settled)?;
     }
     Ok(cards)
-}
-
-impl Wcs {
-    pub(super) fn of_cards(cards: Cards, warnings: Vec<String>) -> Coded<Self> {
-        let mut two_axes = cards.clone();
-        two_axes.set("NAXIS", 2)?;
-        let inner = fits_well::wcs::Wcs::from_header(&two_axes, None)?;
-        let description = inner.description();
-        let types: Vec<_> = description.axes.iter().map(|axis| axis.ctype.clone()).collect();
-        let Some(projection) = description.celestial_projection.filter(|_| description.unsupported_axes.is_empty())
-        else {
-            return unsupported(format!(
-                "CTYPE '{}' with '{}', which is not a standard sky projection on the first two axes,",
-                types[0], types[1]
-            ));
-        };
-        let longitude = &types[projection.longitude_axis][..4];
-        let frame = match (longitude, description.celestial_frame.map(|frame| (&frame.reference_frame, frame.equinox)))
-        {
-            ("GLON", _) => Frame::Galactic,
-            ("RA--", None | Some((CelestialReferenceFrame::Icrs, _))) => Frame::Icrs,
-            ("RA--", Some((CelestialReferenceFrame::Fk5, equinox))) => Frame::Fk5(equinox.unwrap_or(2000.0)),
-            ("RA--" | "ELON" | "SLON", system) => {
-                let system = system.map_or(String::new(), |(system, equinox)| {
-                    format!(" {system:?} {}", equinox.map_or(String::new(), |year| year.to_string()))
-                });
-                Frame::Other(format!("{}{}", longitude.trim_end_matches('-'), system.to_uppercase().trim_end()))
-            }
-            // Solar and planetary frames also depend on the observer and the time.
-            _ => return unsupported(format!("the frame of CTYPE '{}'", types[0])),
-        };
-        Ok(Self { cards, latitude_first: projection.latitude_axis == 0, inner: Arc::new(inner), frame, warnings })
-    }
-
-    /// The longitude and latitude, in degrees, of a position in pixels; NaN off the sky. As everywhere in
-    /// this crate the first pixel's centre is (0.5, 0.5), where FITS has (1, 1).
-    pub fn to_sky(&self, x: f64, y: f64) -> [f64; 2] {
-        let mut world = [0.0; 2];
-        match self.inner.pixel_to_world(&[x + 0.5, y + 0.5], &mut world) {
-            Ok(()) if self.latitude_first => [world[1], world[0]],
-            Ok(()) => world,
-            Err(_) => [f64::NAN; 2],
-        }
-    }
-
-    /// The reverse of [`to_sky`](Self::to_sky); NaN where the projection shows nothing.
-    pub fn to_pixel(&self, [longitude, latitude]: [f64; 2]) -> (f64, f64) {
-        let (world, mut pixel) =
-            (if self.latitude_first { [latitude, longitude] } else { [longitude, latitude] }, [0.0; 2]);
-        let is_shown = longitude.is_finite() && self.inner.world_to_pixel(&world, &mut pixel).is_ok();
-        if is_shown { (pixel[0] - 0.5, pixel[1] - 0.5) } else { (f64::NAN, f64::NAN) }
-    }
-
-    /// Sentences for the user on choices that the header left open.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
-    }
-
-    /// The map from this system's pixels, through the sky, to those of `target`.
-    pub fn transform_to(&self, target: &Self) -> Result<Transform<'static>> {
-        let (from, to, rotation) = (self.clone(), target.clone(), self.frame.rotation_to(&target.frame)?);
-        Ok(Transform::from_fn(move |x, y| {
-            let sky = from.to_sky(x, y);
-            to.to_pixel(
-                rotation
-                    .as_ref()
-                    .map_or(sky, |rotation| frames::angles(frames::turned(rotation, frames::direction(sky)))),
-            )
-        }))
-    }
-
-    /// The geometry of a reprojection, which follows the seam and the poles. Positions are within `tolerance`
-    /// target pixels; see [`Geometry::approximate`].
-    pub fn geometry_to(
-        &self,
-        target: &Self,
-        source_size: Size,
-        target_size: Size,
-        tolerance: f64,
-    ) -> Result<Geometry<'static>> {
-        let rounding = (ROUNDING_DEGREES / target.pixel_scale()).min(1e-3);
-        // No fit can be shown to be closer than the rounding of what it is checked against.
-        let tolerance = if tolerance > 0.0 { tolerance.max(4.0 * rounding) } else { tolerance };
-        Geometry::new(self.transform_to(target)?, source_size, target_size)?
-            .approximate(tolerance)?
-            .refine(BOW_TOLERANCE)?
-            .snap(rounding)
-    }
-
-    /// The same sky for an image that went through an affine map, `[a, b, c, d, e, f]` as in [`Transform::affine`].
-    pub fn after_affine(&self, [a, b, c, d, e, f]: [f64; 6]) -> Result<Self> {
-        ensure!(
-            names(&self.cards, keywords::is_sip).is_empty(),
-            Unsupported,
-            "SIP distortion cannot be carried through a warp"
-        );
-        let (determinant, [x, y]) = (a * e - b * d, self.reference_pixel());
-        let matrix = self
-            .matrix()
-            .map(|[across, down]| [(across * e - down * d) / determinant, (down * a - across * b) / determinant]);
-        in_file("WCS".as_ref(), || self.with_linear_part([a * x + b * y + c, d * x + e * y + f], matrix))
-    }
-
-    fn number(&self, name: &str) -> Option<f64> {
-        self.cards.get_real(name).ok().flatten()
-    }
-
-    pub(super) fn reference_pixel(&self) -> [f64; 2] {
-        ["CRPIX1", "CRPIX2"].map(|name| self.number(name).unwrap_or(0.0) - 0.5)
-    }
-
-    /// The CD matrix, however the header gave it.
-    pub(super) fn matrix(&self) -> [[f64; 2]; 2] {
-        let has_cd = !names(&self.cards, |name| keywords::indices(name, "CD").is_some()).is_empty();
-        let scales = ["CDELT1", "CDELT2"].map(|name| self.number(name).unwrap_or(1.0));
-        let angle = if self.latitude_first {
-            -self.number("CROTA1").unwrap_or(0.0)
-        } else {
-            self.number("CROTA2").unwrap_or(0.0)
-        };
-        let (sin, cos) = angle.to_radians().sin_cos();
-        let entry =
-            |i: usize, j: usize| match self.number(&format!("{}{}_{}", if has_cd { "CD" } else { "PC" }, i + 1, j + 1))
-            {
-                Some(entry) => entry * scales[i],
-                None if has_cd => 0.0,
-                None => [[cos, -sin], [sin, cos]][i][j] * scales[j] + 0.0,
-            };
-        [0, 1].map(|i| [0, 1].map(|j| entry(i, j)))
-    }
-
-    /// The side of a pixel at the reference point, in degrees.
-    pub(super) fn pixel_scale(&self) -> f64 {
-        let ([[a, b], [c, d]], unit) =
-            (self.matrix(), self.cards.get_text("CUNIT1").ok().flatten().unwrap_or_default());
-        let degrees =
-            [("arcmin", 1.0 / 60.0), ("arcsec", 1.0 / 3600.0), ("mas", 1.0 / 3.6e6), ("rad", 1f64.to_degrees())];
-        (a * d - b * c).abs().sqrt()
-            * degrees.iter().find(|(name, _)| *name == unit.trim()).map_or(1.0, |(_, degrees)| *degrees)
-    }
-
-    /// With another reference pixel and matrix, the latter written as CDELT and PC.
-    pub(super) fn with_linear_part(&self, reference: [f64; 2], matrix: [[f64; 2]; 2]) -> Coded<Self> {
-        let mut cards = self.cards.clone();
-        remove(&mut cards, |name| {
-            ["CD", "PC"].iter().any(|root| keywords::indices(name, root).is_some()) || name.starts_with("CROTA")
-        })?;
-        for (i, row) in matrix.into_iter().enumerate() {
-            // Astropy reads TPV as the convention means it only when CDELT is 1.
-            let is_tpv = self.cards.get_text("CTYPE1")?.is_some_and(|kind| kind.ends_with("TPV"));
-            let scale = if is_tpv { 1.0 } else { row[0].hypot(row[1]).copysign(row[i]) };
-            cards.set(&*format!("CRPIX{}", i + 1), reference[i] + 0.5)?.set(&*format!("CDELT{}", i + 1), scale)?;
-            for (j, entry) in row.into_iter().enumerate() {
-                cards.set(&*format!("PC{}_{}", i + 1, j + 1), entry / scale + 0.0)?;
-            }
-        }
-        Self::of_cards(cards, Vec::new())
-    }
-
-    /// The cards to write. With `as_pc` they hold no CD or CROTA, which cannot stand beside the PC of other axes.
-    pub(super) fn cards(&self, as_pc: bool) -> Vec<Record> {
-        let clashes =
-            !names(&self.cards, |name| name.starts_with("CROTA") || keywords::indices(name, "CD").is_some()).is_empty();
-        let converted =
-            (as_pc && clashes).then(|| self.with_linear_part(self.reference_pixel(), self.matrix()).ok()).flatten();
-        records(&converted.as_ref().unwrap_or(self).cards)
-    }
-}
-
-/// Two systems are equal if they have the same cards.
-impl PartialEq for Wcs {
-    fn eq(&self, other: &Self) -> bool {
-        self.cards == other.cards
-    }
-}
-
-impl std::fmt::Debug for Wcs {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Wcs").field("frame", &self.frame).field("matrix", &self.matrix()).finish_non_exhaustive()
-    }
 }

@@ -21,7 +21,7 @@ const KINKED: f64 = 0.02;
 /// The last vertex before a break, and the first after it.
 type Crossing = [Vertex; 2];
 
-pub struct Cut {
+pub struct Parting {
     tip: Bank,
     base: Bank,
 }
@@ -38,7 +38,7 @@ struct Bank {
 
 impl Refiner<'_> {
     /// For each patch, its cut if a break runs through it. Sides that only seemed broken are marked as bent.
-    pub(super) fn find_cuts(&self, patches: &mut [Patch]) -> Vec<Option<Cut>> {
+    pub(super) fn find_cuts(&self, patches: &mut [Patch]) -> Vec<Option<Parting>> {
         let mut stretches = Vec::new();
         for patch in patches.iter() {
             stretches.extend(broken_sides(patch).map(|side| patch.ends(side)));
@@ -55,7 +55,7 @@ impl Refiner<'_> {
                     patch.courses[side] = Course::Bent;
                 }
             }
-            cuts.push(base.and_then(|base| Cut::new(patch, base, found.next()??, crossings)));
+            cuts.push(base.and_then(|base| Parting::new(patch, base, found.next()??, crossings)));
         }
         let banks = cuts.iter_mut().flatten().flat_map(|cut| [&mut cut.tip, &mut cut.base]);
         self.map(banks.flat_map(|bank| &mut bank.leg_middles));
@@ -117,7 +117,7 @@ fn gap([start, end]: &[Vertex; 2]) -> f64 {
     }
 }
 
-impl Cut {
+impl Parting {
     /// `median` is the crossing on the way from the tip to the middle of the base.
     fn new(patch: &Patch, base: usize, median: Crossing, crossings: [Option<Crossing>; 3]) -> Option<Self> {
         let [left, right] = patch.ends(base);

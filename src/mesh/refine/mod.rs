@@ -8,7 +8,7 @@ mod patch;
 
 use fearless_simd::Level;
 
-use self::breaks::Cut;
+use self::breaks::Parting;
 use self::patch::{Course, Patch, Vertex, ordered};
 use super::Geometry;
 use super::block::Triangle;
@@ -96,7 +96,7 @@ impl Refiner<'_> {
             let size = patch.size() / sizes[patch.pixel];
             let smallest = if patch.samples().all(Vertex::is_mapped) { SMALLEST } else { SMALLEST_ON_KINK };
             let must_end = is_last || size < smallest || work[patch.pixel] > MAX_TRIANGLES;
-            let is_good_enough = |cut: &Cut| {
+            let is_good_enough = |cut: &Parting| {
                 let may_end = must_end || (size <= SMALLEST_ON_LIMB && cut.is_along_smooth_limb());
                 cut.is_straight(self) || (may_end && cut.is_sound())
             };

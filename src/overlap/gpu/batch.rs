@@ -6,8 +6,8 @@ use wgpu::BufferUsages;
 use super::Session;
 use super::pieces::{Origin, Piece};
 use crate::Result;
-use crate::gpu::Statistics;
-use crate::gpu::transfer::{self, Dispatch, Download};
+use crate::device::transfer::{self, Dispatch, Download};
+use crate::report::Statistics;
 
 /// The counter and its padding, before the triplets.
 pub const HEADER_BYTES: usize = 8;

@@ -2,7 +2,7 @@
 
 use super::batch::Triplet;
 use super::pieces::{Origin, Piece, WINDOW};
-use crate::gpu::fault;
+use crate::device::fault;
 use crate::mesh::{Lattice, set_bits};
 use crate::overlap::Collector;
 use crate::{GpuFault, Result};

@@ -1,6 +1,7 @@
 //! The GPU backend: pieces go up in short batches, and triplets come back while the next batch runs.
 
 pub(crate) mod batch;
+mod kernel;
 mod merge;
 pub(crate) mod pieces;
 
@@ -8,12 +9,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use self::batch::{Batch, HEADER_BYTES, Triplet};
+pub use self::kernel::{Kernel, TripletShader};
 use self::merge::Merger;
 use self::pieces::{Cutter, Origin, Piece, Wanted};
 use super::{Collector, Measurer};
-use crate::gpu::shaders::Shader;
-use crate::gpu::{Gpu, Kernel, Statistics, fault};
+use crate::device::{Gpu, fault};
 use crate::mesh::{Block, Lattice};
+use crate::report::Statistics;
 use crate::{Geometry, GpuFault, Options, Result};
 
 /// These two keep a submission to some tens of milliseconds even on a software adapter, far inside a
@@ -45,7 +47,7 @@ impl Session {
     pub fn new(geometry: &Geometry<'_>, options: &Options) -> Result<Self> {
         let gpu = options.gpu.clone().map_or_else(Gpu::shared, Ok)?;
         Ok(Self {
-            pipeline: gpu.pipeline(Shader::Triplets { kernel: options.kernel, is_even: geometry.lattice.is_even() })?,
+            pipeline: gpu.pipeline(TripletShader { kernel: options.kernel, is_even: geometry.lattice.is_even() })?,
             lattice: pieces::lattice_buffer(&gpu, &geometry.lattice)?,
             triplets_per_cell: if options.kernel == Kernel::HemipixelPairs { 4 } else { 2 },
             most_pieces: BATCH_PIECES.min(gpu.binding_limit() / size_of::<Piece>()).min(gpu.dispatch_limit() / 2),

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::gpu::{Gpu, transfer};
+use crate::device::{Gpu, transfer};
 use crate::mesh::plane::{Bounds, Clipped, Point, minus, turn};
 use crate::mesh::{Block, Lattice, Part, Pixel, Sharing};
 use crate::overlap::cpu::Scanline;

@@ -24,7 +24,7 @@ pub fn run(arguments: &DevicesArguments) -> Outcome {
     }
     match passed.iter().filter(|passed| !**passed).count() {
         0 => Ok(()),
-        failed => Err(Failure::Job(format!("{failed} adapter(s) failed; please paste this report into a bug report"))),
+        failed => Err(Failure::Work(format!("{failed} adapter(s) failed; please paste this report into a bug report"))),
     }
 }
 

@@ -3,16 +3,15 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use fluxwarp::io::{Format, Header, ImageReader};
-use fluxwarp::{Ledger, Output, Precision};
+use fluxwarp::io::{Format, Header, ImageReader, preview};
+use fluxwarp::{Ledger, Precision};
 
 use crate::arguments::WarpArguments;
-use crate::companions::{Companions, read_values};
+use crate::companions::{Companions, Planes};
 use crate::console::Console;
-use crate::picture::{self, Encoding};
-use crate::results::{Frame, Paths, Writers, zeros};
+use crate::results::{Paths, Results, Writers};
 use crate::summary::Summary;
-use crate::warper::{Sample, Warper};
+use crate::warper::{Float, Warper};
 use crate::{Outcome, files, sky};
 
 pub fn warp_file(
@@ -22,8 +21,9 @@ pub fn warp_file(
     warper: &mut Warper<'_>,
     console: &Console,
 ) -> Outcome<Summary> {
-    let reader = files::open_image(input, arguments.hdu.as_ref())?;
     let mut summary = Summary::default();
+    let reader = files::open_image(input, arguments.hdu.as_ref())?;
+    let reader = files::with_channels(reader, arguments.channel_axis, &mut summary)?;
     summary.field("input", input.to_string_lossy());
     match arguments.engine.precision.unwrap_or(reader.layout().sample.precision()) {
         Precision::F32 => warp_frames::<f32>(reader, input, paths, arguments, warper, console, &mut summary)?,
@@ -32,7 +32,7 @@ pub fn warp_file(
     Ok(summary)
 }
 
-fn warp_frames<T: Sample>(
+fn warp_frames<T: Float>(
     mut reader: ImageReader,
     input: &Path,
     paths: &Paths,
@@ -42,56 +42,39 @@ fn warp_frames<T: Sample>(
     summary: &mut Summary,
 ) -> Outcome {
     let source = reader.layout().clone();
-    let mut companions = Companions::<T>::open(&arguments.values, &source)?;
+    let mut companions = Companions::open(&arguments.values, &source)?;
     warper.prepare(&reader, T::PRECISION, arguments.inputs.len() > 1)?;
     let (weighting, has_matrix) = (warper.weighting(), warper.has_matrix());
     let mut target = source.clone();
     target.size = warper.target_size();
     target.sample = files::stored_type::<T>(&paths.image, arguments.results.depth, source.sample)?;
     let mut writers = Writers::create::<T>(paths, &target, &result_header(&reader, input, paths, warper, summary))?;
-    let encoding = Encoding::new(&source, arguments.values.linear);
-    let colours = [source.frame_len(), target.frame_len()].map(|len| encoding.colour_len(len));
+    let white = source.sample.range().map_or(1.0, |(_, most)| most);
+    let opaque = target.sample.range().map_or(white, |(_, most)| most);
+    let colour_len = target.frame_len() - if target.color.has_alpha() { target.size.pixels() } else { 0 };
 
-    let min_coverage = arguments.results.min_coverage.unwrap_or(0.0);
     let (mut ledger, mut last_report, done) = (Ledger::default(), None, AtomicUsize::new(0));
     let fraction = || {
         (done.load(Relaxed) as f64 + if has_matrix { 0.0 } else { console.progress.fraction() })
             / source.frames() as f64
     };
     console.watch_fraction("warping", fraction, || -> Outcome {
-        let mut frame = Frame::<T>::new(paths, target.frame_len())?;
+        let mut frame = Results::<T>::new(paths, target.frame_len())?;
         for index in 0..source.frames() {
-            let mut values = read_values::<T>(&mut reader, arguments.values.nodata)?;
-            encoding.decode(&mut values);
-            companions.advance(1)?;
-            // NaN marks the empty pixels until the frame has been encoded.
-            let mut output = frame.output().min_coverage(min_coverage);
-            if arguments.results.fill.is_some() {
-                output = output.fill(T::from_f64(f64::NAN));
+            let planes = Planes::read(&mut reader, 1)?;
+            let mut input = companions.next_input::<T>(&planes, 1)?.white(white);
+            if source.color.has_alpha() {
+                input = input.alpha();
             }
-            let report = if source.color.has_alpha() {
-                let report = warper.warp(companions.input(&values), output)?;
-                ledger += report.ledger(companions.input(&values[..colours[0]]), &frame.image[..colours[1]])?;
-                report
-            } else {
-                warper.warp(companions.input(&values), output.ledger(&mut ledger))?
-            };
-            if source.color.has_alpha() && weighting.conserves_flux() {
-                // Opacity is a level, not a flux. Weighted by itself, it is what the weight map adds up.
-                let (alpha, mut unused) = (&values[colours[0]..], zeros(target.size.pixels())?);
-                warper.warp(
-                    companions.masked(alpha).weights(alpha),
-                    Output::new(&mut unused).weights(&mut frame.image[colours[1]..]),
-                )?;
+            if arguments.values.linear {
+                input = input.linear();
             }
-            drop(values);
-            encoding.encode(&mut frame.image, target.sample.range().map(|(_, most)| most));
+            let report = warper.warp(input, frame.output(&arguments.results).opaque(opaque).ledger(&mut ledger))?;
+            drop(planes);
             if let Some(path) = paths.preview.as_ref().filter(|_| index == 0) {
+                let fill = arguments.results.fill.unwrap_or(0.0);
                 writers.preview =
-                    Some(picture::preview(path, &frame.image[..colours[1]], target.size, reader.header().is_some())?);
-            }
-            if let Some(fill) = arguments.results.fill {
-                picture::update(&mut frame.image, |value| if value.is_nan() { fill } else { value });
+                    Some(preview(path, &frame.image[..colour_len], target.size, reader.header().is_some(), fill)?);
             }
             writers.write(&mut frame)?;
             last_report = Some(report);

@@ -67,7 +67,7 @@ fn run_batch<'a>(
             Err(failure) => {
                 let failure = failure.about(input);
                 console::error(&failure);
-                failures.push(json!({"input": input.to_string_lossy(), "error": failure.to_string()}));
+                failures.push(json!({"input": input.to_string_lossy(), "error": failure.to_string(), "cause": failure.cause().name()}));
             }
         }
     }
@@ -78,5 +78,5 @@ fn run_batch<'a>(
     summary.field("files", reports);
     summary.field("failed", failures);
     summary.print(arguments.results.json);
-    if failed == 0 { Ok(()) } else { Err(Failure::Job(format!("{failed} of {} files failed", written + failed))) }
+    if failed == 0 { Ok(()) } else { Err(Failure::Work(format!("{failed} of {} files failed", written + failed))) }
 }

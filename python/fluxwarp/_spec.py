@@ -1,0 +1,76 @@
+"""A geometry in the form that the engine takes."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Array, Shape, as_real, contiguous
+from ._errors import mismatch
+
+PointMap = Callable[[Array, Array], tuple[ArrayLike, ArrayLike]]
+
+
+@dataclass(frozen=True)
+class GridSpec:
+    shape: Shape
+    extent: list[float] | None = None
+    edges: tuple[list[float], list[float]] | None = None
+
+    @property
+    def ends(self) -> list[float]:
+        """Its extent, however it was given."""
+        if self.edges is not None:
+            return [self.edges[0][0], self.edges[0][-1], self.edges[1][0], self.edges[1][-1]]
+        return self.extent or [0.0, self.shape[1], 0.0, self.shape[0]]
+
+
+@dataclass(frozen=True)
+class Spec:
+    kind: Literal["mesh", "pixmap", "matrix", "formula", "function"]
+    transform: Any
+    source: GridSpec
+    target: GridSpec
+    backward: bool = False
+    centred: bool = False
+    pixfrac: list[float] | None = None
+    hexagons: bool = False
+    polygons: tuple[Array, Array] | None = None
+    subdivide: int = 1
+    refine: float | None = None
+    tolerance: float = 0.0
+    snap: float = 0.0
+    periods: tuple[float | None, float | None] = (None, None)
+    has_f32_corners: bool = False
+
+
+class Checked:
+    """Calls a user's function from one thread at a time, and gives its results one type and shape."""
+
+    def __init__(self, function: PointMap) -> None:
+        self._function, self._lock = function, threading.RLock()
+
+    def __reduce__(self) -> tuple[type[Checked], tuple[PointMap]]:
+        return Checked, (self._function,)
+
+    def __call__(self, x: Array, y: Array) -> list[Array]:
+        with self._lock:
+            images = self._function(x, y)
+        try:
+            first, second = (np.broadcast_to(as_real(image, "the transform's result"), x.shape) for image in images)
+        except (TypeError, ValueError) as error:
+            raise mismatch(f"the transform must return X and Y, each of the shape of x: {error}") from error
+        return [contiguous(first, np.float64), contiguous(second, np.float64)]
+
+
+def realised(spec: Spec) -> Spec:
+    if spec.kind not in ("mesh", "pixmap"):
+        return spec
+    table = spec.transform
+    table = np.ma.filled(table.astype(float), np.nan) if isinstance(table, np.ma.MaskedArray) else table
+    return replace(spec, transform=contiguous(as_real(table, f"the {spec.kind}"), np.float64))

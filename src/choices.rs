@@ -1,0 +1,90 @@
+//! The choices that the command and Python know by name.
+
+/// Declares an enum whose variants print and parse as the names that the command and Python use.
+macro_rules! named_enum {
+    ($(#[$meta:meta])* $name:ident, $noun:literal { $($(#[$doc:meta])* $variant:ident = $text:literal,)+ }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum $name {
+            $($(#[$doc])* $variant,)+
+        }
+
+        impl $name {
+            /// Every variant.
+            pub const ALL: &[Self] = &[$(Self::$variant),+];
+
+            /// The lower-case name, which `parse` reads back.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $text,)+
+                }
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(self.name())
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = $crate::Error;
+
+            fn from_str(text: &str) -> $crate::Result<Self> {
+                Self::ALL.iter().copied().find(|known| known.name().eq_ignore_ascii_case(text.trim())).ok_or_else(|| {
+                    $crate::Error::InvalidInput(format!("unknown {} '{text}'; use {}", $noun, [$($text),+].join(", ")))
+                })
+            }
+        }
+    };
+}
+pub(crate) use named_enum;
+
+named_enum! {
+    /// What a warp keeps: the sum of the pixels, or their level.
+    Weighting, "weighting" {
+        /// Overlap divided by the source pixel's area. Keeps the sum; for counts.
+        #[default]
+        Flux = "flux",
+        /// Each of a source pixel's two triangles carries half its value. Keeps the sum.
+        Hemipixel = "hemipixel",
+        /// Overlap divided by the target pixel's area. Keeps the level, and fades where coverage falls.
+        Value = "value",
+        /// `Value` divided by the coverage. Keeps the level up to the rim; for surface brightness.
+        Mean = "mean",
+    }
+}
+
+impl Weighting {
+    /// Whether this weighting keeps the sum of the image.
+    pub fn conserves_flux(self) -> bool {
+        matches!(self, Self::Flux | Self::Hemipixel)
+    }
+}
+
+named_enum! {
+    /// What computes the overlaps.
+    Backend, "backend" {
+        /// `Cpu`, unless `Options::gpu` names a hardware GPU. After a fault of that, `Cpu` again.
+        #[default]
+        Auto = "auto",
+        /// SIMD on all threads of the current rayon pool.
+        Cpu = "cpu",
+        /// A compute shader; a software adapter counts. Fails rather than fall back.
+        Gpu = "gpu",
+        /// The published algorithm, unoptimised, for checking the others.
+        Reference = "reference",
+    }
+}
+
+named_enum! {
+    /// A floating-point width.
+    Precision, "precision" {
+        /// `f32`.
+        F32 = "f32",
+        /// `f64`.
+        #[default]
+        F64 = "f64",
+    }
+}

@@ -1,0 +1,77 @@
+//! Warping one frame onto a co-add's sums.
+
+use super::total::{Stacked, Total};
+use crate::error::ensure;
+use crate::overlap::{Job, Recipe};
+use crate::summation::{Accumulator, Compensated};
+use crate::view::Plane;
+use crate::warp::Sweep;
+use crate::{Geometry, Options, Report, Result};
+
+/// The weights that a weight map can add up without leaving f64.
+const WEIGHT_RANGE: std::ops::RangeInclusive<f64> = 1e-290..=1e290;
+
+pub struct Addition<'a> {
+    pub planes: &'a [Plane<'a>],
+    pub options: &'a Options,
+    pub weight: f64,
+    /// The area of a source pixel over that of its drop, if flux is kept; else 1.
+    pub spread: f64,
+}
+
+impl Addition<'_> {
+    /// Calls `add` with each place that the frame may reach, and what it brings there.
+    pub fn add_to<P: Send>(
+        &self,
+        places: &mut [P],
+        geometry: &Geometry<'_>,
+        has_begun: &mut bool,
+        add: impl Fn(&mut P, Total) + Sync,
+    ) -> Result<Report> {
+        let recipe = Recipe::new(geometry, self.options.weighting, true);
+        let ((), report, _) = Job::execute(geometry, self.options, recipe, false, |job| {
+            *has_begun = true;
+            let sweep = Sweep::new(job, self.options, self.planes);
+            match sweep.needs_care() {
+                true => self.sweep::<Compensated, P>(&sweep, places, &add),
+                false => self.sweep::<f64, P>(&sweep, places, &add),
+            }
+        })?;
+        Ok(report)
+    }
+
+    fn sweep<A: Accumulator, P: Send>(
+        &self,
+        sweep: &Sweep<'_>,
+        places: &mut [P],
+        add: &(impl Fn(&mut P, Total) + Sync),
+    ) -> Result<()> {
+        let mut by_plane = places.chunks_mut(places.len() / self.planes.len());
+        for planes in sweep.passes() {
+            let (first, output) = (planes.start, by_plane.by_ref().take(planes.len()).collect::<Vec<_>>());
+            sweep.run(planes, output, |row, plane, sums: Option<&[Stacked<A>]>| {
+                for (place, sums) in
+                    row[plane - first].iter_mut().zip(sums.filter(|_| self.weight > 0.0).unwrap_or_default())
+                {
+                    add(place, sums.total(self.weight, self.spread));
+                }
+            })?;
+        }
+        Ok(())
+    }
+}
+
+/// Weights that overflowed, or all sank to zero, would pass for a frame of missing pixels.
+pub fn check_range(plane: &Plane<'_>, weight: f64) -> Result<()> {
+    if !plane.has_extreme_weights && (1e-200..=1e200).contains(&weight) {
+        return Ok(());
+    }
+    let [_, heaviest, _] = plane.largest();
+    ensure!(
+        weight == 0.0 || heaviest == 0.0 || WEIGHT_RANGE.contains(&(weight * heaviest)),
+        OutOfRange,
+        "the frame's weight of {weight:e} times its largest pixel weight of {heaviest:e} is more than a weight map \
+         can hold, or less; rescale them"
+    );
+    Ok(())
+}

@@ -1,0 +1,48 @@
+//! Where the flux went.
+
+/// Where an image's flux went. Under `flux` and `hemipixel`,
+/// `flux_in = flux_out + flux_outside + flux_unmapped + flux_trimmed` to rounding.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Ledger {
+    /// The sum of the valid source pixels.
+    pub flux_in: f64,
+    /// The sum of the finite target pixels.
+    pub flux_out: f64,
+    /// What fell outside the target. For a backward transform this is whatever did not arrive.
+    pub flux_outside: f64,
+    /// What was in pixels with a corner that has no image.
+    pub flux_unmapped: f64,
+    /// What reached pixels that were then emptied for having less than the least coverage.
+    pub flux_trimmed: f64,
+    /// The sum of the valid source pixels' magnitudes.
+    pub(crate) magnitude: f64,
+}
+
+impl Ledger {
+    /// The paper's δ, (in − out) / in. Where positive and negative pixels cancel to within 1e-6 of
+    /// their magnitudes, the sum of those magnitudes is the divisor. An empty image gives 0.
+    pub fn delta(&self) -> f64 {
+        let divisor = if self.flux_in.abs() > 1e-6 * self.magnitude { self.flux_in } else { self.magnitude };
+        if divisor == 0.0 { 0.0 } else { (self.flux_in - self.flux_out) / divisor }
+    }
+}
+
+/// Ledgers of planes or frames add up to that of the whole.
+impl std::ops::AddAssign for Ledger {
+    fn add_assign(&mut self, other: Self) {
+        self.flux_in += other.flux_in;
+        self.flux_out += other.flux_out;
+        self.flux_outside += other.flux_outside;
+        self.flux_unmapped += other.flux_unmapped;
+        self.flux_trimmed += other.flux_trimmed;
+        self.magnitude += other.magnitude;
+    }
+}
+
+impl Ledger {
+    /// What is left of `flux_in` after all the other terms.
+    pub(crate) fn unexplained(&self) -> f64 {
+        self.flux_in - self.flux_out - self.flux_outside - self.flux_unmapped - self.flux_trimmed
+    }
+}

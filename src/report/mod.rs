@@ -1,0 +1,154 @@
+//! What a warp found, and what it warns of.
+
+mod ledger;
+mod losses;
+#[cfg(feature = "gpu")]
+mod statistics;
+
+pub use self::ledger::Ledger;
+pub(crate) use self::losses::{Losses, Run};
+#[cfg(feature = "gpu")]
+pub use self::statistics::Statistics;
+use crate::{Backend, Size, Weighting};
+
+/// Bowed sides are warned of once they misplace this fraction of the flux.
+const NOTABLY_MISPLACED: f64 = 0.01;
+
+/// How many mapped pixels were out of the ordinary. A backward transform maps the target's pixels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PixelCounts {
+    /// Pixels with one corner pushed in. They keep all their flux.
+    pub concave: u64,
+    /// Pixels that cross themselves, or lie the other way up from most. They keep all their flux.
+    pub folded: u64,
+    /// Pixels with no area, whose flux goes to the pixel they lie in.
+    pub collapsed: u64,
+    /// Pixels with a corner that has no image. Their flux is left out; of a refined one, only that of the part with none.
+    pub unmapped: u64,
+}
+
+/// What was found while measuring a geometry.
+///
+/// ```
+/// use fluxwarp::{Geometry, Options, Size, Transform, Warp};
+///
+/// let size = Size::new(4, 4);
+/// let far_away = Geometry::new(Transform::affine([1.0, 0.0, 99.0, 0.0, 1.0, 0.0])?, size, size)?;
+/// let warp = Warp::new(&far_away, &Options::new())?;
+/// assert!(warp.report().warnings()[0].starts_with("nothing reaches the target"));
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Report {
+    pub(crate) source: Size,
+    pub(crate) target: Size,
+    pub(crate) weighting: Weighting,
+    pub(crate) backend: Backend,
+    pub(crate) counts: PixelCounts,
+    /// `None` for a backward map, which never learns where a source pixel goes.
+    pub(crate) losses: Option<Losses>,
+    pub(crate) reaches_target: bool,
+    pub(crate) is_refined: bool,
+    /// An estimate of the fraction of the flux that bowed sides put in the wrong pixel.
+    pub(crate) misplaced: f64,
+    /// An estimate of the fraction of the target that shares its source with another part of it.
+    pub(crate) repeated: f64,
+    pub(crate) fallback: Option<String>,
+    #[cfg(feature = "gpu")]
+    pub(crate) gpu: Option<Statistics>,
+}
+
+impl Report {
+    pub(crate) fn new(source: Size, target: Size, weighting: Weighting, counts: PixelCounts) -> Self {
+        Self {
+            source,
+            target,
+            weighting,
+            backend: Backend::Cpu,
+            counts,
+            losses: None,
+            reaches_target: true,
+            is_refined: false,
+            misplaced: 0.0,
+            repeated: 0.0,
+            fallback: None,
+            #[cfg(feature = "gpu")]
+            gpu: None,
+        }
+    }
+
+    /// The backend that measured the overlaps; never `Auto`.
+    pub fn backend(&self) -> Backend {
+        self.backend
+    }
+
+    /// How many pixels were concave, folded, collapsed or unmapped.
+    pub fn counts(&self) -> PixelCounts {
+        self.counts
+    }
+
+    /// The work that the GPU did, if it did any.
+    #[cfg(feature = "gpu")]
+    pub fn gpu_statistics(&self) -> Option<Statistics> {
+        self.gpu
+    }
+
+    /// Whether any part of the source lands on the target.
+    pub fn reaches_target(&self) -> bool {
+        self.reaches_target
+    }
+
+    /// Sentences for the user on all that may make the result other than what was meant, each with its remedy.
+    pub fn warnings(&self) -> Vec<String> {
+        let PixelCounts { folded, unmapped, .. } = self.counts;
+        let mut warnings = Vec::new();
+        if folded > 0 {
+            warnings.push(format!(
+                "the transform folds over itself at {folded} pixels, whose light is superposed; if it only jumps \
+                 there, as an angle does, use `wrap` or `refine`"
+            ));
+        }
+        // A refined target pixel takes all that it has an image for, so going backward nothing is left out.
+        if unmapped > 0 && !self.is_refined {
+            warnings.push(format!("{unmapped} pixels have a corner with no image, and were left out"));
+        } else if unmapped > 0 && self.losses.is_some() {
+            warnings.push(format!("{unmapped} pixels have parts with no image, which were left out"));
+        }
+        if !self.reaches_target {
+            warnings.push(
+                "nothing reaches the target; check the transform's units and axis order and the target's size, and \
+                 use `backward` if the transform goes from target to source"
+                    .into(),
+            );
+        }
+        if self.repeated > 0.0 {
+            warnings.push(format!(
+                "about {:.1}% of the target visits source pixels twice or more, and so makes flux; use a target \
+                 that covers the source only once, or the `mean` weighting",
+                100.0 * self.repeated
+            ));
+        }
+        if self.misplaced >= NOTABLY_MISPLACED {
+            warnings.push(format!(
+                "pixel sides bow enough to misplace about {:.0}% of the flux; follow them with `refine` (0.01 will \
+                 do) or `subdivide`",
+                100.0 * self.misplaced
+            ));
+        }
+        warnings.extend(self.fallback.iter().map(|fault| format!("{fault}; the CPU did the work instead")));
+        warnings
+    }
+}
+
+impl std::fmt::Debug for Report {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Report")
+            .field("source", &self.source)
+            .field("target", &self.target)
+            .field("weighting", &self.weighting)
+            .field("backend", &self.backend)
+            .field("counts", &self.counts)
+            .finish_non_exhaustive()
+    }
+}

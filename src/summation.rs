@@ -1,0 +1,90 @@
+//! Long sums that keep their accuracy.
+
+use std::ops::Range;
+
+use bytemuck::Zeroable;
+
+/// A running sum of n like terms drifts by up to n × 5e-17 of itself. Past this many, that would show in δ.
+pub const LONG_SUM: usize = 256;
+
+/// Up to this many terms, work stays on one thread. The Python package relies on that after a fork.
+pub const SERIAL: usize = 1 << 16;
+
+/// The most terms of a pairwise sum that are added one after another.
+pub const LEAF: usize = 64;
+
+pub trait Accumulator: Zeroable + Copy + Send {
+    /// Whether it is for the unusual sums, which are worth more time.
+    const IS_CAREFUL: bool;
+
+    fn add(&mut self, term: f64);
+    fn scale(&mut self, factor: f64);
+    fn total(self) -> f64;
+}
+
+impl Accumulator for f64 {
+    const IS_CAREFUL: bool = false;
+
+    fn scale(&mut self, factor: f64) {
+        *self *= factor;
+    }
+
+    #[inline(always)]
+    fn add(&mut self, term: f64) {
+        *self += term;
+    }
+
+    #[inline(always)]
+    fn total(self) -> f64 {
+        self
+    }
+}
+
+/// A running sum that also keeps what rounding took from it (Knuth's two-sum).
+#[derive(Clone, Copy, Zeroable)]
+pub struct Compensated {
+    sum: f64,
+    lost: f64,
+}
+
+impl Accumulator for Compensated {
+    const IS_CAREFUL: bool = true;
+
+    fn scale(&mut self, factor: f64) {
+        self.sum *= factor;
+        self.lost *= factor;
+    }
+
+    #[inline(always)]
+    fn add(&mut self, term: f64) {
+        let sum = self.sum + term;
+        let taken = sum - self.sum;
+        self.lost += (self.sum - (sum - taken)) + (term - taken);
+        self.sum = sum;
+    }
+
+    #[inline(always)]
+    fn total(self) -> f64 {
+        self.sum + self.lost
+    }
+}
+
+/// A pairwise sum: its error grows with the logarithm of the length, and its order is fixed.
+pub fn sum(range: Range<usize>, term: &(impl Fn(usize) -> f64 + Sync)) -> f64 {
+    sum_by_runs(range, &|run| [run.fold(0.0, |sum, index| sum + term(index))])[0]
+}
+
+/// Several such sums at once, given those of any run of up to [`LEAF`] terms.
+pub fn sum_by_runs<const N: usize>(
+    range: Range<usize>,
+    of_run: &(impl Fn(Range<usize>) -> [f64; N] + Sync),
+) -> [f64; N] {
+    if range.len() <= LEAF {
+        return of_run(range);
+    }
+    let middle = range.start + range.len() / 2;
+    let first = || sum_by_runs(range.start..middle, of_run);
+    let second = || sum_by_runs(middle..range.end, of_run);
+    let (first, second) = if range.len() <= SERIAL { (first(), second()) } else { rayon::join(first, second) };
+    std::array::from_fn(|index| first[index] + second[index])
+}

@@ -1,0 +1,233 @@
+//! One plane of an input with its companions, read a few pixels at a time as f64.
+//!
+//! All that depends on a caller's types and strides happens here, so the loops that add pixels up exist only once.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::{Encoding, View};
+use crate::error::ensure;
+use crate::summation::SERIAL;
+use crate::{Precision, Real, Result, Size};
+
+/// Weights within this factor of 1 can be squared, and multiplied by any ordinary value, without leaving f64.
+const ORDINARY_WEIGHT: f64 = 1e50;
+/// Pixels read at a time in a pass over a whole plane.
+const RUN: usize = 256;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Plane<'a> {
+    pub(super) values: View<'a>,
+    pub(super) mask: Option<View<'a>>,
+    pub(super) weights: Option<View<'a>>,
+    pub(super) variance: Option<View<'a>>,
+    pub(super) flags: Option<View<'a>>,
+    /// The opacity that a colour is to be multiplied by.
+    pub(super) alpha: Option<View<'a>>,
+    pub(super) nodata: Option<f64>,
+    pub(super) encoding: Encoding,
+    /// Its values are opacities, which are levels under any weighting.
+    pub is_alpha: bool,
+    /// Some weight is so far from 1 that sums have to be rescaled as they grow.
+    pub has_extreme_weights: bool,
+}
+
+/// Up to N pixels of a plane. A missing one has a value that is not finite.
+pub struct Samples<const N: usize> {
+    pub values: [f64; N],
+    pub trusts: [f64; N],
+    pub variances: [f64; N],
+    pub flags: [f64; N],
+    scratch: [f64; N],
+}
+
+impl<const N: usize> Default for Samples<N> {
+    /// What the plane has no companion for keeps these values.
+    fn default() -> Self {
+        Self { values: [0.0; N], trusts: [1.0; N], variances: [0.0; N], flags: [0.0; N], scratch: [0.0; N] }
+    }
+}
+
+impl<'a> Plane<'a> {
+    pub fn size(&self) -> Size {
+        self.values.shape().size
+    }
+
+    /// The narrowest precision that holds its values.
+    pub fn precision(&self) -> Precision {
+        self.values.sample_type().precision()
+    }
+
+    /// Whether anything besides the value and the mask bears on the result.
+    pub fn has_statistics(&self) -> bool {
+        self.weights.is_some() || self.variance.is_some() || self.flags.is_some()
+    }
+
+    /// Whether a pixel with a finite value can be missing for a reason other than its statistics.
+    pub fn has_mask(&self) -> bool {
+        self.mask.is_some() || self.nodata.is_some()
+    }
+
+    fn is_as_stored(&self) -> bool {
+        !self.has_mask() && !self.has_statistics() && self.encoding.is_plain()
+    }
+
+    /// Its values, if they need no converting at all.
+    pub fn as_slice<T: Real>(&self) -> Option<&'a [T]> {
+        self.values.as_slice().filter(|_| self.is_as_stored())
+    }
+
+    /// Converts the whole plane, with a value that is not finite for each missing pixel.
+    pub fn convert<T: Real>(&self, values: &mut [T]) {
+        let convert = |(part, values): (usize, &mut [T])| {
+            if self.is_as_stored() {
+                return self.values.read(part * SERIAL, values);
+            }
+            let mut samples = Samples::<RUN>::default();
+            for (values, first) in values.chunks_mut(RUN).zip((part * SERIAL..).step_by(RUN)) {
+                self.read(first..first + values.len(), &mut samples);
+                values.iter_mut().zip(&samples.values).for_each(|(value, read)| *value = T::from_f64(*read));
+            }
+        };
+        if values.len() <= SERIAL {
+            convert((0, values))
+        } else {
+            values.par_chunks_mut(SERIAL).enumerate().for_each(convert)
+        }
+    }
+
+    pub fn read<const N: usize>(&self, pixels: Range<usize>, samples: &mut Samples<N>) {
+        self.load(pixels.len(), samples, &|view, values| view.read(pixels.start, values));
+    }
+
+    pub fn gather<const N: usize>(&self, pixels: &[u32], samples: &mut Samples<N>) {
+        self.load(pixels.len(), samples, &|view, values| view.gather(pixels, values));
+    }
+
+    /// The next row of the source is the likeliest to be wanted soon.
+    pub fn prefetch_below(&self, pixels: &[u32]) {
+        pixels.iter().step_by(8).for_each(|pixel| self.values.prefetch_below(*pixel));
+    }
+
+    fn load<const N: usize>(&self, count: usize, samples: &mut Samples<N>, read: &dyn Fn(&View<'_>, &mut [f64])) {
+        let (values, scratch) = (&mut samples.values[..count], &mut samples.scratch[..count]);
+        read(&self.values, values);
+        if let Some(nodata) = self.nodata {
+            values.iter_mut().for_each(|value| *value = if *value == nodata { f64::NAN } else { *value });
+        }
+        if let Some(mask) = &self.mask {
+            read(mask, scratch);
+            keep_where(values, scratch, |bad| bad == 0.0);
+        }
+        if let Some(weights) = &self.weights {
+            read(weights, &mut samples.trusts[..count]);
+            keep_where(values, &samples.trusts, |trust| (trust > 0.0) & (trust < f64::INFINITY));
+        }
+        if let Some(variance) = &self.variance {
+            read(variance, &mut samples.variances[..count]);
+            keep_where(values, &samples.variances, f64::is_finite);
+        }
+        if let Some(flags) = &self.flags {
+            read(flags, &mut samples.flags[..count]);
+        }
+        if self.is_alpha {
+            values.iter_mut().for_each(|alpha| *alpha /= self.encoding.white);
+        } else if self.encoding.is_srgb {
+            self.encoding.linearise(values);
+        }
+        if let Some(alpha) = &self.alpha {
+            read(alpha, scratch);
+            scratch.iter_mut().for_each(|alpha| *alpha /= self.encoding.white);
+            values.iter_mut().zip(&*scratch).for_each(|(value, alpha)| *value *= alpha);
+            if self.variance.is_some() {
+                samples.variances.iter_mut().zip(&*scratch).for_each(|(variance, alpha)| *variance *= alpha * alpha);
+            }
+        }
+    }
+
+    fn runs(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let pixels = self.size().pixels();
+        (0..pixels).step_by(RUN).map(move |first| first..pixels.min(first + RUN))
+    }
+
+    /// Refuses negative weights and variances, and notes extreme weights.
+    pub(super) fn examined(self) -> Result<Self> {
+        let is_extreme =
+            |weight: f64| (weight > ORDINARY_WEIGHT) | ((weight < 1.0 / ORDINARY_WEIGHT) & (weight != 0.0));
+        // Negative weights count as extreme, so ordinary ones are looked at only once.
+        let extreme_weights = self.weights.filter(|weights| self.any(weights, is_extreme));
+        let negative_variance = self.variance.filter(|variance| self.any(variance, |variance| variance < 0.0));
+        for (name, suspect) in [("weight", extreme_weights), ("variance", negative_variance)] {
+            if let Some(suspect) = suspect {
+                self.refuse_negatives(name, &suspect)?;
+            }
+        }
+        Ok(Self { has_extreme_weights: extreme_weights.is_some(), ..self })
+    }
+
+    fn any(&self, companion: &View<'_>, holds: impl Fn(f64) -> bool) -> bool {
+        let mut values = [0.0; RUN];
+        self.runs().any(|run| {
+            companion.read(run.start, &mut values[..run.len()]);
+            // Never stopping early lets the compiler vectorise the search.
+            values[..run.len()].iter().fold(false, |found, value| found | holds(*value))
+        })
+    }
+
+    /// Masked and missing pixels may hold anything.
+    fn refuse_negatives(&self, name: &str, companion: &View<'_>) -> Result<()> {
+        let bare = Self { weights: None, variance: None, ..*self };
+        let (mut samples, mut values) = (Samples::<RUN>::default(), [0.0; RUN]);
+        for run in self.runs() {
+            bare.read(run.clone(), &mut samples);
+            companion.read(run.start, &mut values[..run.len()]);
+            for ((pixel, value), own) in run.zip(values).zip(samples.values) {
+                ensure!(
+                    !(value < 0.0 && own.is_finite()),
+                    BadPixel,
+                    "the {name} of {} is {value:?}; it cannot be negative, so mask that pixel",
+                    self.size().describe_pixel(pixel)
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// The largest magnitudes of the value, the weight and the variance among the pixels that are not missing.
+    pub fn largest(&self) -> [f64; 3] {
+        let (mut samples, mut largest) = (Samples::<RUN>::default(), [0f64; 3]);
+        for run in self.runs() {
+            self.read(run.clone(), &mut samples);
+            for (largest, all) in largest.iter_mut().zip([&samples.values, &samples.trusts, &samples.variances]) {
+                let valid = all[..run.len()].iter().zip(&samples.values).filter(|(_, value)| value.is_finite());
+                *largest = valid.fold(*largest, |largest, (value, _)| largest.max(value.abs()));
+            }
+        }
+        largest
+    }
+
+    /// Whether the values, the weights and the variance are each of a type with a wider range than f32's.
+    pub(super) fn are_wide(&self) -> [bool; 3] {
+        [Some(self.values), self.weights, self.variance]
+            .map(|view| view.is_some_and(|view| view.sample_type() == super::SampleType::F64))
+    }
+}
+
+#[inline(always)]
+fn keep_where(values: &mut [f64], companion: &[f64], is_good: impl Fn(f64) -> bool) {
+    values
+        .iter_mut()
+        .zip(companion)
+        .for_each(|(value, other)| *value = if is_good(*other) { *value } else { f64::NAN });
+}
+
+/// Refuses to round to f32 what would overflow, or all sink to zero.
+pub fn check_fits_f32(name: &str, largest: f64) -> Result<()> {
+    ensure!(
+        largest == 0.0 || (largest as f32).is_normal(),
+        OutOfRange,
+        "{name} reaches {largest:e}, which f32 cannot hold; rescale it, or ask for f64"
+    );
+    Ok(())
+}

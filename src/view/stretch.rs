@@ -1,0 +1,105 @@
+//! A share of a result that one thread may write.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+
+use super::views::Raw;
+use super::{Sample, SampleType, View, ViewMut, ViewShape};
+use crate::{Real, Size};
+
+/// Consecutive pixels, counted row by row, in every plane of a [`ViewMut`]. No other stretch has any of them.
+#[derive(Debug)]
+pub struct Stretch<'a> {
+    raw: Raw,
+    pixels: Range<usize>,
+    borrowed: PhantomData<&'a mut [u8]>,
+}
+
+impl<'a, S: Sample> From<ViewMut<'a, S>> for Stretch<'a> {
+    fn from(view: ViewMut<'a, S>) -> Self {
+        Self { raw: view.raw, pixels: 0..view.raw.shape.size.pixels(), borrowed: PhantomData }
+    }
+}
+
+impl Stretch<'_> {
+    pub fn len(&self) -> usize {
+        self.pixels.len()
+    }
+
+    pub fn shape(&self) -> ViewShape {
+        self.raw.shape
+    }
+
+    pub fn sample_type(&self) -> SampleType {
+        self.raw.sample
+    }
+
+    pub fn reborrow(&mut self) -> Stretch<'_> {
+        Stretch { raw: self.raw, pixels: self.pixels.clone(), borrowed: PhantomData }
+    }
+
+    /// Gives up the first `count` pixels.
+    pub fn split_front(&mut self, count: usize) -> Self {
+        let front = self.pixels.start..self.pixels.end.min(self.pixels.start + count);
+        self.pixels.start = front.end;
+        Self { raw: self.raw, pixels: front, borrowed: PhantomData }
+    }
+
+    fn is_whole(&self) -> bool {
+        self.len() == self.raw.shape.size.pixels()
+    }
+
+    /// Gives a whole, bare slice its size, if it is a whole number of such planes.
+    pub fn set_size(&mut self, size: Size) {
+        if let Some(raw) = self.raw.sized(size).filter(|_| self.is_whole()) {
+            (self.raw, self.pixels) = (raw, 0..raw.shape.size.pixels());
+        }
+    }
+
+    /// For reading what has been written. It must not have been split.
+    pub fn as_view(&self) -> View<'_> {
+        assert!(self.is_whole(), "other threads may be writing the rest");
+        // SAFETY: all the samples are ours, and this borrow stops us writing them.
+        unsafe { View::from_raw(self.raw) }
+    }
+
+    /// Converts our first pixels in one plane.
+    pub fn read(&self, plane: usize, values: &mut [f64]) {
+        assert!(values.len() <= self.len(), "the pixels are not ours");
+        // SAFETY: the view lives only for this call, which reads none but our own pixels.
+        unsafe { View::from_raw(self.raw.plane(plane)) }.read(self.pixels.start, values);
+    }
+
+    pub fn as_slice<T: Real>(&mut self, plane: usize) -> Option<&mut [T]> {
+        let raw = self.raw.plane(plane);
+        let first = raw.first.cast::<T>().wrapping_add(self.pixels.start);
+        // SAFETY: our pixels are of this type, and lie one after another.
+        raw.is_slice_of::<T>().then(|| unsafe { std::slice::from_raw_parts_mut(first, self.len()) })
+    }
+
+    /// Sets each of our pixels in one plane, given its place among them.
+    #[inline(always)]
+    pub fn write(&mut self, plane: usize, value: impl Fn(usize) -> f64) {
+        match self.raw.sample {
+            SampleType::F32 => self.write_as(plane, |index| value(index) as f32),
+            _ => self.write_as(plane, value),
+        }
+    }
+
+    #[inline(always)]
+    pub fn write_as<S: Sample>(&mut self, plane: usize, value: impl Fn(usize) -> S) {
+        let Raw { first, sample, shape, strides, .. } = self.raw.plane(plane);
+        assert!(sample == S::TYPE, "the result is of another type");
+        for (offset, part) in strides.segments(shape.size, self.pixels.clone()) {
+            let start = first.cast::<S>().wrapping_offset(offset);
+            if strides.pixel == 1 {
+                // SAFETY: the segment's pixels are ours, and lie one after another.
+                let places = unsafe { std::slice::from_raw_parts_mut(start, part.len()) };
+                places.iter_mut().zip(part).for_each(|(place, index)| *place = value(index));
+            } else {
+                // SAFETY: the segment's pixels are ours.
+                part.zip(0..).for_each(|(index, step)| unsafe { *start.offset(step * strides.pixel) = value(index) });
+            }
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! Warping images: through a stored matrix, in one shot, and back again.
+//!
+//! Sums are always taken in f64 and rounded once.
+
+mod build;
+mod delivery;
+mod finish;
+mod inverse;
+mod multiply;
+mod one_shot;
+mod stored;
+mod sweep;
+mod tally;
+
+pub(crate) use self::delivery::departures;
+#[cfg(feature = "gpu")]
+pub(crate) use self::delivery::{allocated, deliver};
+pub(crate) use self::finish::{Finish, Summed};
+pub use self::inverse::{Inverse, InverseOptions};
+pub use self::one_shot::{warp, warp_into};
+pub use self::stored::Warp;
+pub(crate) use self::sweep::Sweep;
+pub(crate) use self::tally::{Full, Tally, Term};

@@ -1,0 +1,120 @@
+//! Adding overlaps into one tile's sums as they are found, for the one-shot warp and the co-add.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::Tally;
+use crate::mesh::BLOCK_WIDTH;
+use crate::overlap::{Job, Overlaps, READ_AHEAD, Sizing, Tile};
+use crate::summation::LONG_SUM;
+use crate::view::{Pixels, Plane, Samples};
+use crate::{Options, Result, Size, memory};
+
+/// A tile's sums should stay in the second-level cache.
+const LARGEST_TILE: Size = Size::new(16 * BLOCK_WIDTH, 256);
+/// Overlaps in a tile: few enough to share out a small job, enough to make its borders a small part of it.
+const TILE_OVERLAPS: [usize; 2] = [1 << 15, 1 << 20];
+/// Planes that share one measurement of the overlaps; their sums multiply a tile's memory.
+const PLANES_PER_PASS: usize = 8;
+
+type Batch = Samples<{ Overlaps::CAPACITY }>;
+
+pub struct Sweep<'a> {
+    job: &'a Job<'a>,
+    planes: &'a [Plane<'a>],
+    /// Rows of tiles.
+    bands: Vec<Vec<Tile>>,
+}
+
+impl<'a> Sweep<'a> {
+    pub fn new(job: &'a Job<'a>, options: &Options, planes: &'a [Plane<'a>]) -> Self {
+        // The plan decides the order of the additions, so it must not depend on the number of threads.
+        let most = (job.survey.overlaps as usize / 16).clamp(TILE_OVERLAPS[0], TILE_OVERLAPS[1]);
+        let overlaps = options.chunk_size.map_or([TILE_OVERLAPS[0], most], |size| [size; 2]);
+        Self { job, planes, bands: job.plan(Sizing { overlaps, largest: LARGEST_TILE }) }
+    }
+
+    /// Whether the tallies should be careful ones.
+    pub fn needs_care(&self) -> bool {
+        self.job.has_rows_longer_than(LONG_SUM) || self.planes.iter().any(|plane| plane.has_extreme_weights)
+    }
+
+    /// The planes of each call of [`run`](Self::run).
+    pub fn passes(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let count = self.planes.len();
+        (0..count).step_by(PLANES_PER_PASS).map(move |first| first..count.min(first + PLANES_PER_PASS))
+    }
+
+    /// Sums every tile of these planes. Calls `finish` with each row of a tile in each plane: that part of `output`,
+    /// the plane's number, and the row's sums unless nothing reaches the tile.
+    pub fn run<A: Tally, P: Pixels>(
+        &self,
+        planes: Range<usize>,
+        mut output: P,
+        finish: impl Fn(&mut P, usize, Option<&[A]>) + Sync,
+    ) -> Result<()> {
+        let tiles = self.bands.iter().flat_map(move |band| band.iter().zip(deal_rows(band, &mut output)));
+        // Threads take tiles in order, so neighbours, which share source pixels, run at about the same time.
+        tiles.par_bridge().try_for_each_init(Vec::new, |sums, (tile, mut rows)| {
+            let is_reached = !tile.strips.is_empty();
+            if is_reached {
+                self.sum_tile(tile, &self.planes[planes.clone()], sums)?;
+            }
+            let (width, pixels) = (tile.rect.width(), tile.rect.pixels());
+            for (y, row) in rows.iter_mut().enumerate() {
+                for (place, plane) in planes.clone().enumerate() {
+                    finish(row, plane, is_reached.then(|| &sums[place * pixels + y * width..][..width]));
+                }
+            }
+            self.job.advance(tile, planes.len() as f64 / self.planes.len() as f64)
+        })
+    }
+
+    fn sum_tile<A: Tally>(&self, tile: &Tile, planes: &[Plane<'_>], sums: &mut Vec<A>) -> Result<()> {
+        let pixels = tile.rect.pixels();
+        if sums.capacity() < planes.len() * pixels {
+            *sums = memory::zeroed(planes.len() * pixels * 5 / 4, "a tile's sums")?;
+        }
+        sums.clear();
+        sums.resize(planes.len() * pixels, A::zeroed());
+        let mut samples = Batch::default();
+        let mut sources = [0; Overlaps::CAPACITY];
+        self.job.stream(tile, &mut |overlaps| {
+            let keys = &overlaps.keys[..overlaps.len];
+            let sources = &mut sources[..keys.len()];
+            sources.iter_mut().zip(keys).for_each(|(source, key)| *source = Overlaps::split(*key).1 as u32);
+            let covers = if self.job.recipe.cover.is_some() { &overlaps.covers } else { &overlaps.weights };
+            for (plane, sums) in planes.iter().zip(sums.chunks_mut(pixels)) {
+                plane.gather(sources, &mut samples);
+                plane.prefetch_below(sources);
+                let weights = if plane.is_alpha { covers } else { &overlaps.weights };
+                add_all(&samples, keys, weights, covers, sums);
+            }
+        })
+    }
+}
+
+/// Takes a band off `output`, and cuts it into the rows of each of its tiles.
+fn deal_rows<P: Pixels>(band: &[Tile], output: &mut P) -> Vec<Vec<P>> {
+    let height = band[0].rect.height();
+    let mut rows: Vec<Vec<P>> = band.iter().map(|_| Vec::with_capacity(height)).collect();
+    for _ in 0..height {
+        band.iter().zip(&mut rows).for_each(|(tile, rows)| rows.push(output.split_front(tile.rect.width())));
+    }
+    rows
+}
+
+#[inline(always)]
+fn add_all<A: Tally>(samples: &Batch, keys: &[u64], weights: &[f64], covers: &[f64], sums: &mut [A]) {
+    let (weights, covers) = (&weights[..Overlaps::CAPACITY], &covers[..Overlaps::CAPACITY]);
+    let mut add = |key: u64, index: usize| {
+        let index = index % Overlaps::CAPACITY;
+        sums[Overlaps::split(key).0].add_sample(samples, index, weights[index], covers[index]);
+    };
+    let (groups, rest) = keys.as_chunks::<READ_AHEAD>();
+    for (group, &keys) in groups.iter().enumerate() {
+        (0..READ_AHEAD).for_each(|place| add(keys[place], group * READ_AHEAD + place));
+    }
+    rest.iter().zip(groups.len() * READ_AHEAD..).for_each(|(key, index)| add(*key, index));
+}

@@ -1,0 +1,282 @@
+//! One line for each released function, with its signature as it was released, and for each type.
+
+use super::*;
+
+const _: &[Backend] = Backend::ALL;
+fn backend_name(a: Backend) -> &'static str { Backend::name(a) }
+implements!(Backend: Clone + Debug + Default + Display + FromStr + Hash + PartialEq + Copy + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn backend_variants(a: &Backend) -> bool { matches!(a, Backend::Auto | Backend::Cpu | Backend::Gpu | Backend::Reference) }
+
+implements!(Error: Debug + Display + std::error::Error + Send + Sync);
+fn error_variants(a: &Error) -> bool { matches!(a, Error::InvalidInput(_) | Error::ShapeMismatch(_) | Error::Unsupported(_) | Error::LimitExceeded(_) | Error::OutOfMemory(_) | Error::Cancelled | Error::Io { path: _, source: _, .. } | Error::BadFile { path: _, reason: _, .. } | Error::Gpu { fault: _, detail: _, .. }) }
+
+implements!(GpuFault: Clone + Debug + Display + std::error::Error + PartialEq + Copy + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn gpufault_variants(a: &GpuFault) -> bool { matches!(a, GpuFault::Unavailable | GpuFault::OutOfMemory | GpuFault::DeviceLost | GpuFault::Timeout | GpuFault::Incomplete | GpuFault::Rejected) }
+
+const _: &[Precision] = Precision::ALL;
+fn precision_name(a: Precision) -> &'static str { Precision::name(a) }
+implements!(Precision: Clone + Debug + Default + Display + FromStr + Hash + PartialEq + Copy + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn precision_variants(a: &Precision) -> bool { matches!(a, Precision::F32 | Precision::F64) }
+
+const _: &[Simd] = Simd::ALL;
+fn simd_name(a: Simd) -> &'static str { Simd::name(a) }
+fn simd_available() -> Vec<Simd> { Simd::available() }
+implements!(Simd: Clone + Debug + Default + Display + FromStr + Hash + PartialEq + Copy + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn simd_variants(a: &Simd) -> bool { matches!(a, Simd::Auto | Simd::Baseline | Simd::Sse4 | Simd::Avx2 | Simd::Avx512) }
+
+const _: &[Weighting] = Weighting::ALL;
+fn weighting_name(a: Weighting) -> &'static str { Weighting::name(a) }
+fn weighting_conserves_flux(a: Weighting) -> bool { Weighting::conserves_flux(a) }
+implements!(Weighting: Clone + Debug + Default + Display + FromStr + Hash + PartialEq + Copy + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn weighting_variants(a: &Weighting) -> bool { matches!(a, Weighting::Flux | Weighting::Hemipixel | Weighting::Value | Weighting::Mean) }
+fn triangle_intersection_area(a: [[f64; 2]; 3], b: [[f64; 2]; 3]) -> f64 { fluxwarp::triangle_intersection_area(a, b) }
+fn warp<'a, T: Real>(a: impl Into<Input<'a, T>>, b: &Geometry<'_>, c: &Options) -> Result<Vec<T>> { fluxwarp::warp(a, b, c) }
+fn warp_into<'a, T: Real>(a: impl Into<Input<'a, T>>, b: impl Into<Output<'a, T>>, c: &Geometry<'_>, d: &Options) -> Result<Report> { fluxwarp::warp_into(a, b, c, d) }
+
+implements!(AdapterChoice: Clone + Debug + Default + FromStr + PartialEq + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn adapterchoice_variants(a: &AdapterChoice) -> bool { matches!(a, AdapterChoice::Best | AdapterChoice::Index(_) | AdapterChoice::Name(_) | AdapterChoice::Api(_)) }
+
+const _: &[Kernel] = Kernel::ALL;
+fn kernel_name(a: Kernel) -> &'static str { Kernel::name(a) }
+implements!(Kernel: Clone + Debug + Default + Display + FromStr + Hash + PartialEq + Copy + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn kernel_variants(a: &Kernel) -> bool { matches!(a, Kernel::WholePixel | Kernel::HemipixelPairs) }
+fn adapters() -> Vec<Adapter> { fluxwarp::gpu::adapters() }
+async fn adapters_async() -> Vec<Adapter> { fluxwarp::gpu::adapters_async().await }
+
+fn boundwarp_record<'s>(a: &'s BoundWarp, b: &mut CommandEncoder) -> Result<()> { BoundWarp::record(a, b) }
+implements!(BoundWarp: Debug + Send + Sync);
+
+fn devicewarp_apply_into<'a, 's>(a: &'s DeviceWarp, b: impl Into<Input<'a, f32>>, c: impl Into<Output<'a, f32>>) -> Result<()> { DeviceWarp::apply_into(a, b, c) }
+fn devicewarp_apply_async<'s>(a: &'s DeviceWarp, b: Vec<f32>) -> impl Future<Output = Result<Vec<f32>>> + Send + use<> { DeviceWarp::apply_async(a, b) }
+fn devicewarp_new(a: &Gpu, b: &Warp) -> Result<DeviceWarp> { DeviceWarp::new(a, b) }
+fn devicewarp_bind<'s>(a: &'s DeviceWarp, b: &Frames) -> Result<BoundWarp> { DeviceWarp::bind(a, b) }
+implements!(DeviceWarp: Clone + Debug + Send + Sync);
+
+fn frames_buffers(a: &Buffer, b: &Buffer, c: Option<&Buffer>, d: usize) -> Frames { Frames::buffers(a, b, c, d) }
+fn frames_textures(a: &TextureView, b: &TextureView, c: Option<&TextureView>) -> Frames { Frames::textures(a, b, c) }
+fn frames_fill(a: Frames, b: f32) -> Frames { Frames::fill(a, b) }
+implements!(Frames: Clone + Debug + Send + Sync);
+
+fn gpu_from_device(a: Device, b: Queue) -> Result<Gpu> { Gpu::from_device(a, b) }
+async fn gpu_open_async(a: &AdapterChoice) -> Result<Gpu> { Gpu::open_async(a).await }
+fn gpu_open(a: &AdapterChoice) -> Result<Gpu> { Gpu::open(a) }
+fn gpu_shared() -> Result<Gpu> { Gpu::shared() }
+fn gpu_timeout(a: Gpu, b: Duration) -> Gpu { Gpu::timeout(a, b) }
+fn gpu_device<'s>(a: &'s Gpu) -> &'s Device { Gpu::device(a) }
+fn gpu_queue<'s>(a: &'s Gpu) -> &'s Queue { Gpu::queue(a) }
+fn gpu_read_back<'s>(a: &'s Gpu, b: &Buffer) -> Result<Vec<f32>> { Gpu::read_back(a, b) }
+implements!(Gpu: Clone + Debug + Send + Sync);
+
+fn livewarp_new(a: &Gpu, b: Weighting) -> LiveWarp { LiveWarp::new(a, b) }
+fn livewarp_record<'s>(a: &'s mut LiveWarp, b: &mut CommandEncoder, c: &Geometry<'_>, d: &Frames) -> Result<()> { LiveWarp::record(a, b, c, d) }
+implements!(LiveWarp: Debug + Send + Sync);
+
+implements!(Statistics: AddAssign + Clone + Debug + Default + PartialEq + Copy + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(Statistics { submissions: u64, retries: u64, invocations: u64, triplets: u64, bytes_up: u64, bytes_down: u64, upload_time: Duration, kernel_time: Duration, readback_time: Duration, sort_time: Duration });
+
+fn color_channels(a: Color) -> usize { Color::channels(a) }
+fn color_has_alpha(a: Color) -> bool { Color::has_alpha(a) }
+implements!(Color: Clone + Debug + Default + PartialEq + Copy + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn color_variants(a: &Color) -> bool { matches!(a, Color::Gray | Color::GrayAlpha | Color::Rgb | Color::Rgba) }
+
+fn format_of(a: impl AsRef<Path>) -> Result<Format> { Format::of(a) }
+implements!(Format: Clone + Debug + PartialEq + Copy + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn format_variants(a: &Format) -> bool { matches!(a, Format::Png | Format::Tiff | Format::Npy | Format::Fits) }
+
+implements!(Hdu: Clone + Debug + Default + FromStr + PartialEq + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn hdu_variants(a: &Hdu) -> bool { matches!(a, Hdu::FirstImage | Hdu::Index(_) | Hdu::Name(_, _)) }
+
+fn sampletype_precision(a: SampleType) -> Precision { SampleType::precision(a) }
+fn sampletype_range(a: SampleType) -> Option<(f64, f64)> { SampleType::range(a) }
+implements!(SampleType: Clone + Debug + From<Precision> + PartialEq + Copy + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn sampletype_variants(a: &SampleType) -> bool { matches!(a, SampleType::U8 | SampleType::U16 | SampleType::U32 | SampleType::U64 | SampleType::I8 | SampleType::I16 | SampleType::I32 | SampleType::I64 | SampleType::F16 | SampleType::F32 | SampleType::F64) }
+
+fn array_read(a: impl AsRef<Path>) -> Result<Array> { Array::read(a) }
+implements!(Array: Clone + Debug + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(Array { shape: Vec<usize>, values: Vec<f64> });
+
+fn camera_read(a: impl AsRef<Path>) -> Result<Camera> { Camera::read(a) }
+fn camera_parse(a: &str) -> Result<Camera> { Camera::parse(a) }
+fn camera_fisheye(a: Camera) -> Result<Camera> { Camera::fisheye(a) }
+fn camera_might_be_fisheye<'s>(a: &'s Camera) -> bool { Camera::might_be_fisheye(a) }
+fn camera_size<'s>(a: &'s Camera) -> Option<Size> { Camera::size(a) }
+fn camera_undistortion<'s>(a: &'s Camera) -> Result<Transform<'static>> { Camera::undistortion(a) }
+implements!(Camera: Clone + Debug + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+
+fn header_read(a: impl AsRef<Path>, b: &Hdu) -> Result<Header> { Header::read(a, b) }
+fn header_parse(a: &str) -> Result<Header> { Header::parse(a) }
+fn header_size<'s>(a: &'s Header) -> Option<Size> { Header::size(a) }
+fn header_text<'s>(a: &'s Header, b: &str) -> Option<&'s str> { Header::text(a, b) }
+fn header_number<'s>(a: &'s Header, b: &str) -> Option<f64> { Header::number(a, b) }
+fn header_has_wcs<'s>(a: &'s Header) -> bool { Header::has_wcs(a) }
+fn header_remove<'s>(a: &'s mut Header, b: &str) { Header::remove(a, b) }
+fn header_history<'s>(a: &'s Header) -> impl Iterator<Item = &'s str> { Header::history(a) }
+fn header_add_history<'s>(a: &'s mut Header, b: &str) { Header::add_history(a, b) }
+fn header_warped<'s>(a: &'s Header, b: Option<&Wcs>) -> Header { Header::warped(a, b) }
+fn header_wcs<'s>(a: &'s Header) -> Result<Wcs> { Header::wcs(a) }
+implements!(Header: Clone + Debug + Default + RefUnwindSafe + Send + Sync + UnwindSafe);
+
+fn imagereader_open(a: impl AsRef<Path>) -> Result<ImageReader> { ImageReader::open(a) }
+fn imagereader_open_hdu(a: impl AsRef<Path>, b: &Hdu) -> Result<ImageReader> { ImageReader::open_hdu(a, b) }
+fn imagereader_header<'s>(a: &'s ImageReader) -> Option<&'s Header> { ImageReader::header(a) }
+fn imagereader_layout<'s>(a: &'s ImageReader) -> &'s Layout { ImageReader::layout(a) }
+fn imagereader_read_frame<'s, T: Real>(a: &'s mut ImageReader) -> Result<Vec<T>> { ImageReader::read_frame(a) }
+implements!(ImageReader: Debug + Send);
+
+fn imagewriter_create(a: impl AsRef<Path>, b: &Layout) -> Result<ImageWriter> { ImageWriter::create(a, b) }
+fn imagewriter_create_with_header(a: impl AsRef<Path>, b: &Layout, c: &Header) -> Result<ImageWriter> { ImageWriter::create_with_header(a, b, c) }
+fn imagewriter_write_frame<'s, T: Real>(a: &'s mut ImageWriter, b: &[T]) -> Result<()> { ImageWriter::write_frame(a, b) }
+fn imagewriter_finish(a: ImageWriter) -> Result<Rounding> { ImageWriter::finish(a) }
+implements!(ImageWriter: Debug + RefUnwindSafe + Send + Sync + UnwindSafe);
+
+fn layout_new(a: Size, b: SampleType) -> Layout { Layout::new(a, b) }
+fn layout_frames<'s>(a: &'s Layout) -> usize { Layout::frames(a) }
+fn layout_frame_len<'s>(a: &'s Layout) -> usize { Layout::frame_len(a) }
+fn layout_shape<'s>(a: &'s Layout) -> Vec<usize> { Layout::shape(a) }
+implements!(Layout: Clone + Debug + PartialEq + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(Layout { size: Size, stack: Vec<usize>, color: Color, sample: SampleType });
+
+implements!(Rounding: Clone + Debug + Default + PartialEq + Copy + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(Rounding { clipped: u64, rounded: u64, missing: u64, flux_lost: f64 });
+
+fn wcs_enclosing(a: &[(Wcs, Size)]) -> Result<(Wcs, Size)> { Wcs::enclosing(a) }
+fn wcs_to_sky<'s>(a: &'s Wcs, b: f64, c: f64) -> [f64; 2] { Wcs::to_sky(a, b, c) }
+fn wcs_to_pixel<'s>(a: &'s Wcs, b: [f64; 2]) -> (f64, f64) { Wcs::to_pixel(a, b) }
+fn wcs_warnings<'s>(a: &'s Wcs) -> &'s [String] { Wcs::warnings(a) }
+fn wcs_transform_to<'s>(a: &'s Wcs, b: &Wcs) -> Result<Transform<'static>> { Wcs::transform_to(a, b) }
+fn wcs_geometry_to<'s>(a: &'s Wcs, b: &Wcs, c: Size, d: Size, e: f64) -> Result<Geometry<'static>> { Wcs::geometry_to(a, b, c, d, e) }
+fn wcs_after_affine<'s>(a: &'s Wcs, b: [f64; 6]) -> Result<Wcs> { Wcs::after_affine(a, b) }
+implements!(Wcs: Clone + Debug + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+
+fn coadd_new(a: Size, b: &Options) -> Result<Coadd> { Coadd::new(a, b) }
+fn coadd_add<'a, 's, T: Real>(a: &'s mut Coadd, b: impl Into<Input<'a, T>>, c: &Geometry<'_>, d: f64) -> Result<Report> { Coadd::add(a, b, c, d) }
+fn coadd_set_progress<'s>(a: &'s mut Coadd, b: Progress) { Coadd::set_progress(a, b) }
+fn coadd_size<'s>(a: &'s Coadd) -> Size { Coadd::size(a) }
+fn coadd_frames<'s>(a: &'s Coadd) -> usize { Coadd::frames(a) }
+fn coadd_planes<'s>(a: &'s Coadd) -> usize { Coadd::planes(a) }
+fn coadd_image<'s, T: Real>(a: &'s Coadd) -> Result<Vec<T>> { Coadd::image(a) }
+fn coadd_write_into<'a, 's, T: Real>(a: &'s Coadd, b: impl Into<Output<'a, T>>) -> Result<()> { Coadd::write_into(a, b) }
+implements!(Coadd: Debug + Send + Sync);
+
+fn geometry_new<'a>(a: Transform<'a>, b: impl Into<Grid>, c: impl Into<Grid>) -> Result<Geometry<'a>> { Geometry::new(a, b, c) }
+fn geometry_shapes<'a>(a: Geometry<'a>, b: Shapes) -> Result<Geometry<'a>> { Geometry::shapes(a, b) }
+fn geometry_subdivide<'a>(a: Geometry<'a>, b: usize) -> Result<Geometry<'a>> { Geometry::subdivide(a, b) }
+fn geometry_refine<'a>(a: Geometry<'a>, b: f64) -> Result<Geometry<'a>> { Geometry::refine(a, b) }
+fn geometry_approximate<'a>(a: Geometry<'a>, b: f64) -> Result<Geometry<'a>> { Geometry::approximate(a, b) }
+fn geometry_snap<'a>(a: Geometry<'a>, b: f64) -> Result<Geometry<'a>> { Geometry::snap(a, b) }
+fn geometry_fit_target<'a>(a: Geometry<'a>) -> Result<Geometry<'a>> { Geometry::fit_target(a) }
+fn geometry_reach<'a, 's>(a: &'s Geometry<'a>) -> Result<Option<[Range<usize>; 2]>> { Geometry::reach(a) }
+fn geometry_source<'a, 's>(a: &'s Geometry<'a>) -> &'s Grid { Geometry::source(a) }
+fn geometry_target<'a, 's>(a: &'s Geometry<'a>) -> &'s Grid { Geometry::target(a) }
+implements!(Geometry<'static>: Clone + Debug + Send + Sync);
+
+fn grid_from_extent(a: Size, b: [f64; 2], c: [f64; 2]) -> Result<Grid> { Grid::from_extent(a, b, c) }
+fn grid_unit_square(a: Size) -> Grid { Grid::unit_square(a) }
+fn grid_from_edges(a: &[f64], b: &[f64]) -> Result<Grid> { Grid::from_edges(a, b) }
+fn grid_size<'s>(a: &'s Grid) -> Size { Grid::size(a) }
+fn grid_position<'s>(a: &'s Grid, b: f64, c: f64) -> (f64, f64) { Grid::position(a, b, c) }
+implements!(Grid: Clone + Debug + From<Size> + RefUnwindSafe + Send + Sync + UnwindSafe);
+
+fn input_new<'a, T: Real>(a: &'a [T]) -> Input<'a, T> { Input::new(a) }
+fn input_mask<'a, T: Real>(a: Input<'a, T>, b: &'a [bool]) -> Input<'a, T> { Input::mask(a, b) }
+fn input_weights<'a, T: Real>(a: Input<'a, T>, b: &'a [T]) -> Input<'a, T> { Input::weights(a, b) }
+fn input_variance<'a, T: Real>(a: Input<'a, T>, b: &'a [T]) -> Input<'a, T> { Input::variance(a, b) }
+fn input_flags<'a, T: Real>(a: Input<'a, T>, b: &'a [u32]) -> Input<'a, T> { Input::flags(a, b) }
+implements!(Input<'static, f32>: Clone + Debug + Copy + RefUnwindSafe + Send + Sync + UnwindSafe);
+
+implements!(Inverse<f32>: Clone + Debug + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(Inverse<f32> { image: Vec<f32>, residual: f64, iterations: usize, converged: bool, lost_fraction: f64, lost_information: bool });
+
+fn inverseoptions_new() -> InverseOptions { InverseOptions::new() }
+fn inverseoptions_damping(a: InverseOptions, b: f64) -> InverseOptions { InverseOptions::damping(a, b) }
+fn inverseoptions_tolerance(a: InverseOptions, b: f64) -> InverseOptions { InverseOptions::tolerance(a, b) }
+fn inverseoptions_max_iterations(a: InverseOptions, b: usize) -> InverseOptions { InverseOptions::max_iterations(a, b) }
+fn inverseoptions_progress(a: InverseOptions, b: Progress) -> InverseOptions { InverseOptions::progress(a, b) }
+implements!(InverseOptions: Clone + Debug + Default + RefUnwindSafe + Send + Sync + UnwindSafe);
+
+fn ledger_delta<'s>(a: &'s Ledger) -> f64 { Ledger::delta(a) }
+implements!(Ledger: AddAssign + Clone + Debug + Default + PartialEq + Copy + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(Ledger { flux_in: f64, flux_out: f64, flux_outside: f64, flux_unmapped: f64 });
+
+fn options_new() -> Options { Options::new() }
+fn options_weighting(a: Options, b: Weighting) -> Options { Options::weighting(a, b) }
+fn options_backend(a: Options, b: Backend) -> Options { Options::backend(a, b) }
+fn options_precision(a: Options, b: Precision) -> Options { Options::precision(a, b) }
+fn options_simd(a: Options, b: Simd) -> Options { Options::simd(a, b) }
+fn options_chunk_size(a: Options, b: usize) -> Options { Options::chunk_size(a, b) }
+fn options_progress(a: Options, b: Progress) -> Options { Options::progress(a, b) }
+fn options_gpu(a: Options, b: Gpu) -> Options { Options::gpu(a, b) }
+fn options_kernel(a: Options, b: Kernel) -> Options { Options::kernel(a, b) }
+implements!(Options: Clone + Debug + Default + Send + Sync);
+
+fn output_new<'a, T: Real>(a: &'a mut [T]) -> Output<'a, T> { Output::new(a) }
+fn output_coverage<'a, T: Real>(a: Output<'a, T>, b: &'a mut [T]) -> Output<'a, T> { Output::coverage(a, b) }
+fn output_weights<'a, T: Real>(a: Output<'a, T>, b: &'a mut [T]) -> Output<'a, T> { Output::weights(a, b) }
+fn output_variance<'a, T: Real>(a: Output<'a, T>, b: &'a mut [T]) -> Output<'a, T> { Output::variance(a, b) }
+fn output_flags<'a, T: Real>(a: Output<'a, T>, b: &'a mut [u32]) -> Output<'a, T> { Output::flags(a, b) }
+fn output_fill<'a, T: Real>(a: Output<'a, T>, b: T) -> Output<'a, T> { Output::fill(a, b) }
+fn output_reborrow<'a, 's, T: Real>(a: &'s mut Output<'a, T>) -> Output<'s, T> { Output::reborrow(a) }
+implements!(Output<'static, f32>: Debug + RefUnwindSafe + Send + Sync);
+
+implements!(PixelCounts: Clone + Debug + Default + PartialEq + Copy + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(PixelCounts { concave: u64, folded: u64, collapsed: u64, unmapped: u64 });
+
+fn progress_new() -> Progress { Progress::new() }
+fn progress_fraction<'s>(a: &'s Progress) -> f64 { Progress::fraction(a) }
+fn progress_cancel<'s>(a: &'s Progress) { Progress::cancel(a) }
+fn progress_is_cancelled<'s>(a: &'s Progress) -> bool { Progress::is_cancelled(a) }
+implements!(Progress: Clone + Debug + Default + RefUnwindSafe + Send + Sync + UnwindSafe);
+
+fn report_backend<'s>(a: &'s Report) -> Backend { Report::backend(a) }
+fn report_counts<'s>(a: &'s Report) -> PixelCounts { Report::counts(a) }
+fn report_gpu_statistics<'s>(a: &'s Report) -> Option<Statistics> { Report::gpu_statistics(a) }
+fn report_warnings<'s>(a: &'s Report) -> Vec<String> { Report::warnings(a) }
+fn report_ledger<'a, 's, T: Real>(a: &'s Report, b: impl Into<Input<'a, T>>, c: &[T]) -> Result<Ledger> { Report::ledger(a, b, c) }
+implements!(Report: Clone + Debug + RefUnwindSafe + Send + Sync + UnwindSafe);
+
+fn shapes_pixfrac(a: f64, b: f64) -> Result<Shapes> { Shapes::pixfrac(a, b) }
+fn shapes_hexagons() -> Shapes { Shapes::hexagons() }
+fn shapes_quads(a: &[f64], b: Size) -> Result<Shapes> { Shapes::quads(a, b) }
+fn shapes_polygons<P: AsRef<[[f64; 2]]>>(a: impl IntoIterator<Item = P>, b: Size) -> Result<Shapes> { Shapes::polygons(a, b) }
+implements!(Shapes: Clone + Debug + RefUnwindSafe + Send + Sync + UnwindSafe);
+
+const fn size_new(a: usize, b: usize) -> Size { Size::new(a, b) }
+const fn size_pixels(a: Size) -> usize { Size::pixels(a) }
+implements!(Size: Clone + Debug + Display + FromStr + Hash + PartialEq + Copy + Eq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(Size { width: usize, height: usize });
+
+fn transform_from_fn<'a>(a: impl Fn(f64, f64) -> (f64, f64) + Send + Sync + 'a) -> Transform<'a> { Transform::from_fn(a) }
+fn transform_from_batch_fn<'a>(a: impl Fn(&mut [f64], &mut [f64]) + Send + Sync + 'a) -> Transform<'a> { Transform::from_batch_fn(a) }
+fn transform_affine<'a>(a: [f64; 6]) -> Result<Transform<'a>> { Transform::affine(a) }
+fn transform_homography<'a>(a: [f64; 9]) -> Result<Transform<'a>> { Transform::homography(a) }
+fn transform_rotate<'a>(a: f64, b: Size, c: Size) -> Result<Transform<'a>> { Transform::rotate(a, b, c) }
+fn transform_resize<'a>(a: Size, b: Size) -> Result<Transform<'a>> { Transform::resize(a, b) }
+fn transform_formula<'a>(a: &str, b: Size) -> Result<Transform<'a>> { Transform::formula(a, b) }
+fn transform_mesh<'a>(a: impl Into<Cow<'a, [f64]>>, b: Size) -> Result<Transform<'a>> { Transform::mesh(a, b) }
+fn transform_pixmap<'a>(a: impl Into<Cow<'a, [f64]>>, b: Size) -> Result<Transform<'a>> { Transform::pixmap(a, b) }
+fn transform_backward<'a>(a: Transform<'a>) -> Transform<'a> { Transform::backward(a) }
+fn transform_origin_center<'a>(a: Transform<'a>) -> Transform<'a> { Transform::origin_center(a) }
+fn transform_is_backward<'a, 's>(a: &'s Transform<'a>) -> bool { Transform::is_backward(a) }
+fn transform_map<'a, 's>(a: &'s Transform<'a>, b: f64, c: f64) -> (f64, f64) { Transform::map(a, b, c) }
+implements!(Transform<'static>: Clone + Debug + Send + Sync);
+
+fn warp_apply_image<'s, C, P, Q>(a: &'s Warp, b: &ImageBuffer<P, C>) -> Result<ImageBuffer<Q, Vec<Q::Subpixel>>> where P: Pixel<Subpixel: Into<f64>>, C: Deref<Target = [P::Subpixel]>, Q: Pixel<Subpixel: Real + Primitive> { Warp::apply_image(a, b) }
+fn warp_adjoint<'a, 's, T: Real>(a: &'s Warp, b: impl Into<Input<'a, T>>) -> Result<Vec<T>> { Warp::adjoint(a, b) }
+fn warp_inverse<'a, 's, T: Real>(a: &'s Warp, b: impl Into<Input<'a, T>>, c: &InverseOptions) -> Result<Inverse<T>> { Warp::inverse(a, b, c) }
+fn warp_apply<'a, 's, T: Real>(a: &'s Warp, b: impl Into<Input<'a, T>>) -> Result<Vec<T>> { Warp::apply(a, b) }
+fn warp_apply_into<'a, 's, T: Real>(a: &'s Warp, b: impl Into<Input<'a, T>>, c: impl Into<Output<'a, T>>) -> Result<()> { Warp::apply_into(a, b, c) }
+fn warp_coverage<'s, T: Real>(a: &'s Warp) -> Result<Vec<T>> { Warp::coverage(a) }
+fn warp_new_async(a: Geometry<'static>, b: Options) -> impl Future<Output = Result<Warp>> + Send { Warp::new_async(a, b) }
+fn warp_save<'s>(a: &'s Warp, b: impl AsRef<Path>) -> Result<()> { Warp::save(a, b) }
+fn warp_load(a: impl AsRef<Path>) -> Result<Warp> { Warp::load(a) }
+fn warp_to_bytes<'s>(a: &'s Warp) -> Result<Vec<u8>> { Warp::to_bytes(a) }
+fn warp_from_bytes(a: &[u8]) -> Result<Warp> { Warp::from_bytes(a) }
+fn warp_new(a: &Geometry<'_>, b: &Options) -> Result<Warp> { Warp::new(a, b) }
+fn warp_source_size<'s>(a: &'s Warp) -> Size { Warp::source_size(a) }
+fn warp_target_size<'s>(a: &'s Warp) -> Size { Warp::target_size(a) }
+fn warp_weighting<'s>(a: &'s Warp) -> Weighting { Warp::weighting(a) }
+fn warp_precision<'s>(a: &'s Warp) -> Precision { Warp::precision(a) }
+fn warp_non_zeros<'s>(a: &'s Warp) -> usize { Warp::non_zeros(a) }
+fn warp_report<'s>(a: &'s Warp) -> &'s Report { Warp::report(a) }
+fn warp_matrix<'s, T: Real>(a: &'s Warp) -> Result<CsMatViewI<'s, T, u32>> { Warp::matrix(a) }
+implements!(Warp: Debug + RefUnwindSafe + Send + Sync + UnwindSafe);
