@@ -19,7 +19,9 @@ struct Workload {
 }
 
 fn lens(from: usize, onto: usize) -> Result<Geometry<'static>> {
-    let (centre, to_centre, (sin, cos)) = (from as f64 / 2.0, onto as f64 / 2.0, 20f64.to_radians().sin_cos());
+    let centre = from as f64 / 2.0;
+    let to_centre = onto as f64 / 2.0;
+    let (sin, cos) = 20f64.to_radians().sin_cos();
     let map = Transform::from_fn(move |x, y| {
         let (u, v) = (x / centre - 1.0, y / centre - 1.0);
         let scale = to_centre * 0.68 * (1.0 + 0.05 * (u * u + v * v));
@@ -31,7 +33,8 @@ fn lens(from: usize, onto: usize) -> Result<Geometry<'static>> {
 /// Maps the corners beforehand, as the peers need too, so that the map's own cost is not timed.
 fn as_mesh(map: &Transform<'_>, from: usize, onto: usize) -> Result<Geometry<'static>> {
     let corners = (0..=from).flat_map(|y| (0..=from).flat_map(move |x| <[f64; 2]>::from(map.map(x as f64, y as f64))));
-    let (source, target) = (Size::new(from, from), Size::new(onto, onto));
+    let source = Size::new(from, from);
+    let target = Size::new(onto, onto);
     Geometry::new(Transform::mesh(corners.collect::<Vec<_>>(), source)?, source, target)
 }
 
@@ -56,7 +59,8 @@ fn workloads() -> Result<Vec<Workload>> {
             );
             fluxwarp::io::Header::parse(&text)?.wcs()
         };
-        let (from, onto) = (tangent(0.7 / 3600.0, 0.0)?, tangent(1.0 / 3600.0, 20.0)?);
+        let from = tangent(0.7 / 3600.0, 0.0)?;
+        let onto = tangent(1.0 / 3600.0, 20.0)?;
         all.push(single("TAN to TAN", from.geometry_to(&onto, Size::new(1024, 1024), Size::new(1024, 1024), 1e-8)?));
     }
     Ok(all)
@@ -69,7 +73,8 @@ fn best<T>(mut run: impl FnMut() -> Result<T>) -> Result<(f64, T)> {
         let started = Instant::now();
         run().map(|result| (1e3 * started.elapsed().as_secs_f64(), result))
     };
-    let (mut best, mut runs) = (timed()?, 1);
+    let mut best = timed()?;
+    let mut runs = 1;
     while began.elapsed() < PATIENCE[usize::from(runs < 3)] {
         runs += 1;
         best = Some(timed()?).filter(|next| next.0 < best.0).unwrap_or(best);

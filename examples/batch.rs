@@ -7,7 +7,8 @@ fn main() -> fluxwarp::Result<()> {
     let gpu = Gpu::open(&AdapterChoice::Best)?;
     println!("on {}", gpu.device().adapter_info().name);
 
-    let (source, target) = (Size::new(256, 256), Size::new(340, 340));
+    let source = Size::new(256, 256);
+    let target = Size::new(340, 340);
     let geometry = Geometry::new(Transform::rotate(20.0, source, target)?, source, target)?;
     let warp = Warp::new(&geometry, &Options::new().backend(Backend::Gpu).gpu(gpu.clone()))?;
     let on_device = DeviceWarp::new(&gpu, &warp)?;

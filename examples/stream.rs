@@ -39,8 +39,8 @@ async fn run() -> Result<(), Box<dyn Error>> {
     });
     let warp = Warp::new_async(Geometry::new(barrel, SIZE, SIZE)?, Options::new()).await?;
     let correction = DeviceWarp::new(&gpu, &warp)?.bind(&Frames::buffers(&raw, &corrected, None, 1))?;
-    let (mut stabiliser, frames) =
-        (LiveWarp::new(&gpu, Weighting::Flux), Frames::buffers(&corrected, &steady, None, 1));
+    let mut stabiliser = LiveWarp::new(&gpu, Weighting::Flux);
+    let frames = Frames::buffers(&corrected, &steady, None, 1);
 
     for frame in 0..30 {
         // The camera sees one star of flux 1000, which shakes.
@@ -58,7 +58,8 @@ async fn run() -> Result<(), Box<dyn Error>> {
 
     // A viewer would draw `steady`. We look at the last frame instead.
     let last = gpu.read_back(&steady)?;
-    let (flux, in_place) = (last.iter().sum::<f32>(), last[60 * SIZE.width + 80]);
+    let flux = last.iter().sum::<f32>();
+    let in_place = last[60 * SIZE.width + 80];
     println!("after 30 frames the star has flux {flux:.3}, of which {in_place:.1} is back in its pixel");
     assert!((flux - 1000.0).abs() < 1e-3 && in_place > 990.0);
     Ok(())

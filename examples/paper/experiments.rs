@@ -29,7 +29,8 @@ impl Picture {
             let position = (at * count as f64 - 0.5).clamp(0.0, count as f64 - 1.0);
             ((position as usize).min(count - 2), position - (position as usize).min(count - 2) as f64)
         };
-        let ((column, across), (row, down)) = (locate(x, self.size.width), locate(y, self.size.height));
+        let (column, across) = locate(x, self.size.width);
+        let (row, down) = locate(y, self.size.height);
         let along = |row: usize| self.at(column, row) * (1.0 - across) + self.at(column + 1, row) * across;
         if (0.0..=1.0).contains(&x) && (0.0..=1.0).contains(&y) {
             along(row) * (1.0 - down) + along(row + 1) * down
@@ -105,7 +106,8 @@ pub struct Halves {
 }
 
 pub fn halves() -> Result<Halves> {
-    let (source, (view, target)) = (checker(8, 8, 2, [0.4, 1.0]), perspective(200)?);
+    let source = checker(8, 8, 2, [0.4, 1.0]);
+    let (view, target) = perspective(200)?;
     let warps =
         [source.warped(&view, target.clone(), Weighting::Hemipixel)?, source.warped(&view, target, Weighting::Flux)?];
     // Two target pixels well inside the two triangles of source pixel (2, 0).
@@ -121,7 +123,8 @@ pub struct Aliasing {
 }
 
 pub fn perspective_checker() -> Result<Aliasing> {
-    let (source, (view, target)) = (checker(128, 64, 4, [0.0, 1.0]), perspective(100)?);
+    let source = checker(128, 64, 4, [0.0, 1.0]);
+    let (view, target) = perspective(100)?;
     let origin = |x: f64, y: f64| {
         let closeness = 2.0 * (FAR_EDGE + y * (1.0 - FAR_EDGE)) - 1.0;
         (0.25 + (x - 0.25) / closeness, 0.1 / closeness - 0.1)
@@ -178,7 +181,8 @@ pub fn photometry(seed: u64) -> Result<Photometry> {
     let backward = |at: f64| 0.5 - (1.0 - 2.0 * at).asin() / PI;
     let inverse_jacobian = |x: f64, y: f64| 1.0 / (PI * PI * (x * (1.0 - x) * y * (1.0 - y)).sqrt());
 
-    let (mut rng, mut stars) = (rand_chacha::ChaCha8Rng::seed_from_u64(seed), Vec::<(f64, f64)>::new());
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+    let mut stars = Vec::<(f64, f64)>::new();
     while stars.len() < 20 {
         let (x, y): (f64, f64) = (rng.random_range(0.05..0.95), rng.random_range(0.05..0.95));
         let is_apart = |(u, v): &(f64, f64)| {
@@ -191,9 +195,10 @@ pub fn photometry(seed: u64) -> Result<Photometry> {
     let in_pixel =
         |offset: f64| 0.5 * (libm::erf((offset + 0.5 / 400.0) / SIGMA) - libm::erf((offset - 0.5 / 400.0) / SIGMA));
     let original = Picture::draw(400, 400, |x, y| stars.iter().map(|(u, v)| in_pixel(x - u) * in_pixel(y - v)).sum());
-    let (map, target) = (Transform::from_fn(|x, y| (forward(x), forward(y))), Grid::unit_square(Size::new(50, 50)));
-    let (flux, value) =
-        (original.warped(&map, target.clone(), Weighting::Flux)?, original.warped(&map, target, Weighting::Value)?);
+    let map = Transform::from_fn(|x, y| (forward(x), forward(y)));
+    let target = Grid::unit_square(Size::new(50, 50));
+    let flux = original.warped(&map, target.clone(), Weighting::Flux)?;
+    let value = original.warped(&map, target, Weighting::Value)?;
     let bilinear = Picture::draw(50, 50, |x, y| original.sample(backward(x), backward(y)));
 
     let aperture = |picture: &Picture, (u, v): (f64, f64), factor: &dyn Fn(f64, f64) -> f64| -> f64 {

@@ -85,7 +85,8 @@ impl Call {
     /// A Python function as a transform. It is called on the thread that runs the call, never on a worker, so that
     /// thread-local state such as pyproj's, and the caller's warning filters and error state, hold for it.
     pub fn transform(&self, function: Py<PyAny>) -> Transform<'static> {
-        let (function, requests) = (Arc::new(function), self.sender.clone());
+        let function = Arc::new(function);
+        let requests = self.sender.clone();
         Transform::from_batch_fn(move |xs, ys| {
             let (reply, images) = mpsc::channel();
             _ = requests.send(Message::Map(function.clone(), [xs.to_vec(), ys.to_vec()], reply));

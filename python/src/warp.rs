@@ -80,8 +80,12 @@ pub fn warp_into(
         planes: &Bound<'_, PyAny>,
         buffers: &Bound<'_, PyAny>,
     ) -> PyResult<Report> {
-        let (call, planes, mut buffers) = (Call::default(), Planes::new(planes)?, Buffers::<T>::new(buffers)?);
-        let (input, output, options) = (planes.input::<T>()?, buffers.output()?, call.options(names[0], names[1])?);
+        let call = Call::default();
+        let planes = Planes::new(planes)?;
+        let mut buffers = Buffers::<T>::new(buffers)?;
+        let input = planes.input::<T>()?;
+        let output = buffers.output()?;
+        let options = call.options(names[0], names[1])?;
         spec.run(&call, |geometry| fluxwarp::warp_into(input, output, geometry, &options)).map(Report)
     }
     by_dtype!(buffers.getattr("image")?, typed(&spec, [weighting, backend], planes, buffers))
@@ -181,15 +185,19 @@ impl Warp {
 
 impl Warp {
     fn apply_typed<T: Real + Element>(&self, planes: &Bound<'_, PyAny>, buffers: &Bound<'_, PyAny>) -> PyResult<()> {
-        let (py, planes, mut buffers) = (planes.py(), Planes::new(planes)?, Buffers::<T>::new(buffers)?);
+        let py = planes.py();
+        let planes = Planes::new(planes)?;
+        let mut buffers = Buffers::<T>::new(buffers)?;
         let (input, output) = (planes.input::<T>()?, buffers.output()?);
         Call::default().run(py, || self.0.apply_into(input, output))
     }
 
     fn apply_plain_typed<T: Real + Element>(&self, image: &Array<'_>, warped: &Array<'_>) -> PyResult<()> {
-        let (py, image) = (image.py(), image.cast::<PyArrayDyn<T>>()?.try_readonly()?);
+        let py = image.py();
+        let image = image.cast::<PyArrayDyn<T>>()?.try_readonly()?;
         let mut warped = warped.cast::<PyArrayDyn<T>>()?.try_readwrite()?;
-        let (image, warped) = (image.as_slice()?, warped.as_slice_mut()?);
+        let image = image.as_slice()?;
+        let warped = warped.as_slice_mut()?;
         // Waking a worker would take longer than the product.
         if self.0.applies_on_calling_thread() {
             return py.detach(|| self.0.apply_into(image, warped)).map_err(exception);
@@ -208,8 +216,11 @@ impl Warp {
         planes: &Bound<'py, PyAny>,
         options: InverseOptions,
     ) -> PyResult<Inverse<'py>> {
-        let (py, planes, call) = (planes.py(), Planes::new(planes)?, Call::default());
-        let (input, options) = (planes.input::<T>()?, options.progress(call.progress.clone()));
+        let py = planes.py();
+        let planes = Planes::new(planes)?;
+        let call = Call::default();
+        let input = planes.input::<T>()?;
+        let options = options.progress(call.progress.clone());
         let found = call.run(py, || self.0.inverse(input, &options))?;
         Ok((
             found.image.into_pyarray(py).into_any(),

@@ -198,9 +198,10 @@ def test_unmapped_pixels_are_warned_of():
 @pytest.mark.parametrize("scale", [1e40, 1e-46])
 def test_weights_that_float32_cannot_hold(scale):
     image, weights = np.ones(SHAPE, "f4"), np.full(SHAPE, scale)
-    with pytest.raises(ValueError, match="float32 cannot hold"):
-        fluxwarp.warp(image, HALVE, (6, 8), weights=weights)
-    assert_allclose(fluxwarp.warp(image, HALVE, (6, 8), weights=weights, dtype="f8"), 4)
+    with pytest.raises(ValueError, match=r"weight map .* f32 cannot hold"):
+        fluxwarp.warp_full(image, HALVE, (6, 8), weights=weights)
+    assert_allclose(fluxwarp.warp(image, HALVE, (6, 8), weights=weights), 4)
+    assert_allclose(fluxwarp.warp_full(image, HALVE, (6, 8), weights=weights, dtype="f8").weights, scale)
 
 
 def test_a_pixmap_is_refused_on_a_grid_that_is_not_in_pixels():

@@ -48,7 +48,8 @@ impl Addition<'_> {
     ) -> Result<()> {
         let mut by_plane = places.chunks_mut(places.len() / self.planes.len());
         for planes in sweep.passes() {
-            let (first, output) = (planes.start, by_plane.by_ref().take(planes.len()).collect::<Vec<_>>());
+            let first = planes.start;
+            let output = by_plane.by_ref().take(planes.len()).collect::<Vec<_>>();
             sweep.run(planes, output, |row, plane, sums: Option<&[Stacked<A>]>| {
                 for (place, sums) in
                     row[plane - first].iter_mut().zip(sums.filter(|_| self.weight > 0.0).unwrap_or_default())

@@ -59,7 +59,8 @@ impl Coadd {
     /// An empty co-add. `auto` means the CPU here, since a frame cannot be taken out again after a GPU fault.
     pub fn new(size: Size, options: &Options) -> Result<Self> {
         let backend = if options.backend == Backend::Auto { Backend::Cpu } else { options.backend };
-        let (size, options) = (size.checked("target")?, options.clone().backend(backend));
+        let size = size.checked("target")?;
+        let options = options.clone().backend(backend);
         Ok(Self {
             size,
             options,
@@ -86,7 +87,8 @@ impl Coadd {
         weight: f64,
     ) -> Result<Report> {
         self.check_whole()?;
-        let (input, target) = (input.into().source, geometry.target().size());
+        let input = input.into().source;
+        let target = geometry.target().size();
         input.refuse_encoding("a co-add")?;
         ensure!(target == self.size, ShapeMismatch, "the frame's target is {target}, but the co-add is {}", self.size);
         ensure!(
@@ -139,7 +141,8 @@ impl Coadd {
     /// each plane, as six stacks of planes. What they mean may change between releases, so do not store them.
     pub fn sums(&self) -> Result<Vec<f64>> {
         self.check_whole()?;
-        let (pixels, has_variance) = (self.totals.len(), self.frames == self.frames_with_variance);
+        let pixels = self.totals.len();
+        let has_variance = self.frames == self.frames_with_variance;
         let mut sums = memory::zeroed(SUMS * pixels, PURPOSE)?;
         for (index, &Total { sum, weight, variance, cover, flags }) in self.totals.iter().enumerate() {
             let variance = if has_variance { variance } else { f64::NAN };

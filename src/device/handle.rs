@@ -47,7 +47,8 @@ struct Shared {
 impl Gpu {
     /// Uses an application's device, within the limits it was created with. Its callbacks are left alone.
     pub fn from_device(device: wgpu::Device, queue: wgpu::Queue) -> Result<Self> {
-        let (limits, is_hardware) = (device.limits(), device.adapter_info().device_type != wgpu::DeviceType::Cpu);
+        let limits = device.limits();
+        let is_hardware = device.adapter_info().device_type != wgpu::DeviceType::Cpu;
         let gpu = Self {
             shared: Arc::new(Shared { device, queue, limits, pipelines: Mutex::default() }),
             timeout: DEFAULT_TIMEOUT,

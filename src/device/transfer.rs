@@ -100,7 +100,7 @@ impl Download {
         encoder.copy_buffer_to_buffer(from, 0, staging, 0, bytes);
         gpu.queue().submit([encoder.finish()]);
         let (sender, mapped) = mpsc::channel();
-        // Nobody listens after a time-out.
+        // After a time-out the receiver is gone, so the send may fail.
         staging.map_async(wgpu::MapMode::Read, ..bytes, move |outcome| _ = sender.send(outcome));
         Self { staging: staging.clone(), bytes, mapped }
     }

@@ -241,12 +241,12 @@ fn check_buffers(buffers: &Trio<Buffer>, planes: usize, source: Size, target: Si
 
 fn check_textures(views: &Trio<TextureView>, source: Size, target: Size) -> Result<()> {
     for (view, name, size, is_written) in views.each(source, target) {
-        let (texture, usage) =
-            (view.texture(), if is_written { TextureUsages::STORAGE_BINDING } else { TextureUsages::TEXTURE_BINDING });
+        let texture = view.texture();
+        let usage = if is_written { TextureUsages::STORAGE_BINDING } else { TextureUsages::TEXTURE_BINDING };
         let found = Size::new(texture.width() as usize, texture.height() as usize);
         ensure!(found == size, ShapeMismatch, "the {name} texture is {found}, but the warp needs {size}");
         ensure!(texture.usage().contains(usage), InvalidInput, "the {name} texture lacks the usage {usage:?}");
-        // Layers of one texture may differ, but a single layer cannot.
+        // Two views of one texture can be different images only if it has several layers.
         let is_same =
             |other: &TextureView| other == view || (other.texture() == texture && texture.depth_or_array_layers() == 1);
         let uses = views.each(source, target).filter(|(other, ..)| is_same(other)).count();

@@ -24,7 +24,8 @@ impl Array {
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         in_file(path.as_ref(), || {
             let file = File::open(&path)?;
-            let (length, mut stream) = (file.metadata()?.len(), BufReader::new(file));
+            let length = file.metadata()?.len();
+            let mut stream = BufReader::new(file);
             let header = npy::Header::read(&mut stream, length)?;
             Ok(Self { values: header.read_all(&mut stream)?, sample: header.sample()?, shape: header.shape })
         })

@@ -139,7 +139,8 @@ impl Fields {
             .map(|line| if line.trim_start().starts_with("%YAML") { "" } else { line.trim_end() })
             .collect();
         let text = lines.join("\n");
-        let (mut parser, mut fields) = (Parser::new_from_str(&text), Self::default());
+        let mut parser = Parser::new_from_str(&text);
+        let mut fields = Self::default();
         // For each open collection, whether it is a mapping, and if so the key that awaits its value.
         let mut open: Vec<(bool, Option<String>)> = Vec::new();
         loop {

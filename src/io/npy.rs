@@ -41,8 +41,8 @@ impl Header {
         let header =
             npyz::NpyHeader::from_reader(&bytes[..]).map_err(|_| Flaw::content("its NumPy header is damaged"))?;
         let DType::Plain(item) = header.dtype() else { return Err(Flaw::content("it holds records, not numbers")) };
-        let (kind, item_bytes) =
-            (item.type_char().to_str().chars().next().unwrap_or('?'), item.num_bytes().unwrap_or(0));
+        let kind = item.type_char().to_str().chars().next().unwrap_or('?');
+        let item_bytes = item.num_bytes().unwrap_or(0);
         let needed = header.len().saturating_mul(item_bytes as u64).saturating_add(bytes.len() as u64);
         require!(needed <= stream_bytes, "the file is cut off: it has {stream_bytes} of {needed} bytes");
         Ok(Self {

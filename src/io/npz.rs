@@ -97,7 +97,8 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
         let [height, width] = archive.integers(name)?;
         Ok(Size::new(width as usize, height as usize).checked(role)?)
     };
-    let (source, target) = (size("source_shape", "source")?, size("target_shape", "target")?);
+    let source = size("source_shape", "source")?;
+    let target = size("target_shape", "target")?;
     require!(archive.text("format")? == "csr", "its matrix is not in CSR format");
     let shape: [u64; 2] = archive.integers("shape")?;
     require!(
@@ -117,7 +118,8 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
     report.is_refined = archive.fraction_or_zero("refined")? != 0.0;
     report.misplaced = archive.fraction_or_zero("misplaced")?;
     report.repeated = archive.fraction_or_zero("repeated")?;
-    let (starts, columns) = (archive.indices("indptr")?, archive.indices("indices")?);
+    let starts = archive.indices("indptr")?;
+    let columns = archive.indices("indices")?;
     report.reaches_target = !columns.is_empty();
     let weights = archive.member("data", |header, stream| {
         Ok(match header.item_bytes {
@@ -253,7 +255,8 @@ impl<R: Read + Seek> Reader<R> {
     }
 
     fn runs(&mut self, name: &str) -> Coded<Vec<Run>> {
-        let (starts, lengths) = (self.indices(&format!("{name}_start"))?, self.indices(&format!("{name}_length"))?);
+        let starts = self.indices(&format!("{name}_start"))?;
+        let lengths = self.indices(&format!("{name}_length"))?;
         let fractions = self.reals(&format!("{name}_fraction"))?;
         require!(
             starts.len() == lengths.len() && starts.len() == fractions.len(),

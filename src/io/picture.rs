@@ -30,7 +30,8 @@ impl Decoder {
         } else {
             Box::new(image::codecs::png::PngDecoder::new(stream)?)
         };
-        let ((width, height), color) = (decoder.dimensions(), decoder.color_type());
+        let (width, height) = decoder.dimensions();
+        let color = decoder.color_type();
         let sample = if color.bytes_per_pixel() == color.channel_count() { SampleType::U8 } else { SampleType::U16 };
         let color = Color::with_channels(color.channel_count().into())
             .ok_or_else(|| Flaw::content("its colour type is unknown"))?;
@@ -70,7 +71,8 @@ fn jpeg_is_whole(bytes: &[u8]) -> bool {
 pub fn write_png(file: &mut BufWriter<File>, layout: &Layout, bytes: &[u8]) -> Coded<()> {
     use ExtendedColorType::*;
     let types = if layout.sample == SampleType::U8 { [L8, La8, Rgb8, Rgba8] } else { [L16, La16, Rgb16, Rgba16] };
-    let (width, height) = (layout.size.width as u32, layout.size.height as u32);
+    let width = layout.size.width as u32;
+    let height = layout.size.height as u32;
     image::codecs::png::PngEncoder::new(&mut *file).write_image(
         bytes,
         width,

@@ -60,7 +60,8 @@ impl ImageReader {
         if self.layout.color != Color::Gray || self.layout.channel_axis.is_some() {
             return Ok(self);
         }
-        let (name, mut shape) = (self.path.display().to_string(), self.layout.shape());
+        let name = self.path.display().to_string();
+        let mut shape = self.layout.shape();
         let axes = shape.len();
         let place = if axis < 0 { axis + axes as isize } else { axis } as usize;
         ensure!(
@@ -133,7 +134,8 @@ impl ImageReader {
 impl Decoder {
     fn open(path: &Path, hdu: &Hdu) -> Coded<(Layout, Self)> {
         let file = File::open(path)?;
-        let (length, mut stream) = (file.metadata()?.len(), BufReader::new(file));
+        let length = file.metadata()?.len();
+        let mut stream = BufReader::new(file);
         match stream.fill_buf()? {
             [] => Err(Flaw::content("the file is empty")),
             start if fits::is_fits(start) => {

@@ -47,7 +47,7 @@ struct Page {
 
 impl Decoder {
     pub fn open(stream: BufReader<File>) -> Coded<(Layout, Self)> {
-        // Our own limit applies to the image. Nothing else in a file can be larger than the file.
+        // The image's size is checked against our own limit. Tags and strips cannot be larger than their file.
         let mut limits = Limits::default();
         let file_bytes = stream.get_ref().metadata()?.len() as usize;
         limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(file_bytes);
@@ -55,7 +55,8 @@ impl Decoder {
         let mut inner = tiff::decoder::Decoder::new(stream)?.with_limits(limits);
         let description = inner.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
 
-        let (mut pages, mut first) = (Vec::new(), None);
+        let mut pages = Vec::new();
+        let mut first = None;
         for index in 0.. {
             if inner.find_tag_unsigned::<u32>(Tag::NewSubfileType)?.unwrap_or(0) & 1 == 0 {
                 let page = Page::read(&mut inner)?;
@@ -90,7 +91,8 @@ impl Decoder {
     pub fn read<T: Real>(&mut self, layout: &Layout, index: usize, mut frame: Vec<T>) -> Coded<Vec<T>> {
         let Page { size, sample, bits, samples, color, premultiplied } = self.page;
         let frames_per_page = samples / color.channels();
-        let (page, first_band) = (self.pages[index / frames_per_page], index % frames_per_page);
+        let page = self.pages[index / frames_per_page];
+        let first_band = index % frames_per_page;
         let bytes = match self.decoded.take() {
             Some((decoded, bytes)) if decoded == page => bytes,
             _ => {
@@ -144,7 +146,8 @@ impl Page {
             |what: String| Flaw::from(Error::Unsupported(format!("{what}; convert it to plain grey or RGB")));
         let mut first_of =
             |tag| Ok::<_, TiffError>(inner.find_tag_unsigned_vec::<u16>(tag)?.and_then(|all| all.first().copied()));
-        let (extra, format) = (first_of(Tag::ExtraSamples)?.unwrap_or(0), first_of(Tag::SampleFormat)?.unwrap_or(1));
+        let extra = first_of(Tag::ExtraSamples)?.unwrap_or(0);
+        let format = first_of(Tag::SampleFormat)?.unwrap_or(1);
         if first_of(Tag::PhotometricInterpretation)? == Some(3) {
             return Err(unsupported("it is a palette TIFF".into()));
         }
@@ -162,8 +165,8 @@ impl Page {
             stored == samples && samples > 0,
             "it has {stored} samples per pixel, of which {samples} are known colours"
         );
-        let (bits, kind) =
-            (usize::from(bits), SAMPLE_KINDS.get(usize::from(format).wrapping_sub(1)).copied().unwrap_or('?'));
+        let bits = usize::from(bits);
+        let kind = SAMPLE_KINDS.get(usize::from(format).wrapping_sub(1)).copied().unwrap_or('?');
         let sample = match (kind, bits, samples) {
             ('u', 1 | 2 | 4, 1) => Some(SampleType::U8),
             _ => SampleType::of(kind, bits / 8).filter(|_| bits.is_multiple_of(8)),
@@ -211,7 +214,8 @@ fn write_page<K: TiffKind>(
     strips: &mut Strips<'_>,
 ) -> Coded<()> {
     let mut page = encoder.image_directory()?;
-    let (mut offsets, mut lengths) = (Vec::new(), Vec::new());
+    let mut offsets = Vec::new();
+    let mut lengths = Vec::new();
     strips(&mut |bytes| {
         offsets.push(K::convert_offset(page.write_data(bytes)?)?);
         lengths.push(K::convert_offset(bytes.len() as u64)?);

@@ -159,7 +159,8 @@ impl ImageWriter {
 
     /// Gives the file its name, replacing any that had it.
     pub fn finish(self) -> Result<Rounding> {
-        let (written, promised) = (self.frames_written, self.layout.frames());
+        let written = self.frames_written;
+        let promised = self.layout.frames();
         ensure!(written == promised, ShapeMismatch, "{written} of {promised} frames were written");
         drop(self.encoder);
         in_file(&self.path, || Ok(self.pending.commit()?))?;
@@ -176,9 +177,11 @@ fn encode_strips<T: Real>(
     rounding: &mut Rounding,
     write: &mut dyn FnMut(&[u8]) -> Coded<()>,
 ) -> Coded<()> {
-    let (plane, channels) = (layout.size.pixels(), layout.color.channels());
+    let plane = layout.size.pixels();
+    let channels = layout.color.channels();
     let together = if interleave { channels } else { 1 };
-    let (mut values, mut bytes) = (Vec::new(), Vec::new());
+    let mut values = Vec::new();
+    let mut bytes = Vec::new();
     for first_channel in (0..channels).step_by(together) {
         for start in (0..plane).step_by(pixels) {
             values.resize(pixels.min(plane - start) * together, 0.0);

@@ -176,8 +176,9 @@ impl<'a, 'r, W: Real> Round<'a, 'r, W> {
             {
                 let (unsorted, ends) = next.remove();
                 let (offset, len) = (queue.filled as u32, unsorted.len);
-                let (columns, values, covers) =
-                    (front(&mut free.0, len), front(&mut free.1, len), front(&mut free.2, len));
+                let columns = front(&mut free.0, len);
+                let values = front(&mut free.1, len);
+                let covers = front(&mut free.2, len);
                 ready.push((Band { offset, ends, columns, values, covers }, unsorted));
                 (queue.placed, queue.filled) = (queue.placed + 1, queue.filled + len);
             }

@@ -72,7 +72,8 @@ impl<W: Real> Unsorted<W> {
     pub fn extend(&mut self, overlaps: &Overlaps, counts: &mut [u32]) -> Result<()> {
         self.reserve(self.spilled + overlaps.len)?;
         self.len += overlaps.len;
-        let (keys, added) = (&overlaps.keys[..overlaps.len], self.spilled..self.spilled + overlaps.len);
+        let keys = &overlaps.keys[..overlaps.len];
+        let added = self.spilled..self.spilled + overlaps.len;
         if self.room == 0 {
             self.keys[added.clone()].copy_from_slice(keys);
             self.values[added.clone()]
@@ -103,7 +104,7 @@ fn fill_slots<W: Real>(
     spill: &mut (&mut [u64], &mut [W], usize),
 ) {
     let slots = &mut slots[..counts.len()];
-    // A row's first entry would otherwise wait for memory. Keys come several to a row.
+    // Fetches each row's slots before they are written. Several keys share a row, so every third is enough.
     for row in keys.iter().step_by(3).map(|key| Overlaps::split(*key).0) {
         prefetch(slots, row);
         prefetch(counts, row);
@@ -149,14 +150,19 @@ impl<W: Real> Band<'_, W> {
     /// Leaves in `ends` where each row's spill goes. Returns the rows that are not known to be in order.
     #[inline(always)]
     fn copy_slots<S: Simd>(&mut self, simd: S, unsorted: &Unsorted<W>) -> Vec<u32> {
-        let (slots, columns, values) = (&unsorted.slots[..], &mut *self.columns, &mut *self.values);
-        let (mut doubtful, mut start) = (Vec::new(), 0);
+        let slots = &unsorted.slots[..];
+        let columns = &mut *self.columns;
+        let values = &mut *self.values;
+        let mut doubtful = Vec::new();
+        let mut start = 0;
         for (row, end) in self.ends.iter_mut().enumerate() {
-            let (length, kept) = (*end as usize, unsorted.room.min(*end as usize));
+            let length = *end as usize;
+            let kept = unsorted.room.min(*end as usize);
             *end = (start + kept) as u32;
             let mut falls = 0;
             if kept > 0 {
-                let (found, weights) = (slots[row].map(|slot| slot.column), slots[row].map(|slot| slot.value));
+                let found = slots[row].map(|slot| slot.column);
+                let weights = slots[row].map(|slot| slot.value);
                 let these = u32x8::from_slice(simd, &found);
                 let next = these.slide::<1>(these);
                 falls = these.simd_gt(next).to_bitmask() & ((1 << (kept - 1)) - 1);

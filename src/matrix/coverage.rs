@@ -46,7 +46,8 @@ impl<'a, W: Real> Entries<'a, W> {
     /// An entry's column, weight, and coverage short of its row's factor.
     #[inline(always)]
     pub fn get(&self, entry: usize) -> (usize, f64, f64) {
-        let (column, weight) = (self.columns[entry] as usize, self.weights[entry].into());
+        let column = self.columns[entry] as usize;
+        let weight = self.weights[entry].into();
         let cover = self.by_entry.get(entry).copied();
         (column, weight, cover.unwrap_or_else(|| self.by_column.get(column).map_or(weight, |factor| weight * factor)))
     }

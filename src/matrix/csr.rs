@@ -56,7 +56,7 @@ impl<W: Real> Csr<W> {
 
     fn transposed(&self, column_count: usize) -> Result<Self> {
         const PURPOSE: &str = "the transposed matrix";
-        // Counting two places ahead leaves each row's write position one place ahead, where it ends up as the next start.
+        // Row r is counted at r + 2. After summing, r + 1 holds where it starts, and after filling where it ends.
         let mut starts: Vec<u32> = memory::zeroed(column_count + 2, PURPOSE)?;
         self.columns.iter().for_each(|column| starts[*column as usize + 2] += 1);
         (1..starts.len()).for_each(|index| starts[index] += starts[index - 1]);

@@ -5,7 +5,8 @@ use crate::error::ensure;
 use crate::{Real, Report, Result};
 
 pub fn check_untrusted(weights: &Weights, coverage: &CoverageFactors, report: &Report) -> Result<()> {
-    let (rows, columns) = (report.target.pixels(), report.source.pixels());
+    let rows = report.target.pixels();
+    let columns = report.source.pixels();
     let entries = with_csr!(weights, csr => check_matrix(csr, rows, columns))?;
     for (name, factors, full) in
         [("row", &coverage.row, rows), ("column", &coverage.column, columns), ("entry", &coverage.entry, entries)]

@@ -76,7 +76,8 @@ impl<W: Real> Windows<W> {
                 .map(|ends| ends[0] as usize..ends[1] as usize)
         };
         let count = csr.rows().div_ceil(GROUP);
-        let (mut groups, mut corners) = (Buffer::<Group>::zeroed(count, PURPOSE)?, Buffer::zeroed(count, PURPOSE)?);
+        let mut groups = Buffer::<Group>::zeroed(count, PURPOSE)?;
+        let mut corners = Buffer::zeroed(count, PURPOSE)?;
         let mut strips = Buffer::zeroed(count, PURPOSE)?;
         (&mut groups[..], &mut corners[..], &mut strips[..])
             .into_par_iter()
@@ -101,8 +102,8 @@ impl<W: Real> Windows<W> {
                 let places = front(&mut free, group.places());
                 for (row, (entries, corner)) in rows_of(index).zip(corners[index]).enumerate() {
                     for (column, value) in columns[entries.clone()].iter().zip(&values[entries]) {
-                        let (down, across) =
-                            ((column - corner) / source.width as u32, (column - corner) % source.width as u32);
+                        let down = (column - corner) / source.width as u32;
+                        let across = (column - corner) % source.width as u32;
                         places[(down * u32::from(group.width) + across) as usize][row] = *value;
                     }
                 }
@@ -114,7 +115,8 @@ impl<W: Real> Windows<W> {
 
 /// The source pixels that hold these columns, if there are any.
 fn bounds_of(columns: &[u32], side: u32) -> Option<Rect> {
-    let (top, bottom) = ((columns.first()? / side) as usize, (columns.last()? / side) as usize);
+    let top = (columns.first()? / side) as usize;
+    let bottom = (columns.last()? / side) as usize;
     let (left, right) =
         columns.iter().fold((u32::MAX, 0), |(left, right), column| (left.min(column % side), right.max(column % side)));
     Some(Rect::new(left as usize..right as usize + 1, top..bottom + 1))
@@ -128,7 +130,10 @@ fn shape<'a>(
     strips: &mut Strips,
 ) -> Group {
     let mut bounds = [None; GROUP];
-    let (mut width, mut height, mut entries, mut empty_rows) = (0, 0, 0, u16::MAX);
+    let mut width = 0;
+    let mut height = 0;
+    let mut entries = 0;
+    let mut empty_rows = u16::MAX;
     for (row, columns) in rows.enumerate() {
         bounds[row] = bounds_of(columns, source.width as u32);
         let Some(own) = bounds[row] else { continue };
@@ -148,7 +153,7 @@ fn shape<'a>(
     };
     let shaped = |height: usize| Group { width: width as u16, height: height as u16, ..unshaped };
     match as_strips(&bounds, source.width) {
-        // Strips are much the faster for a line, but each line more is memory to be read.
+        // A strip is read much faster than separate windows, but may need more lines, and so more weights.
         Some((found, lines)) if lines <= height + 1 && suits(&found.origins, HALF - 1 + in_quads, lines) => {
             *strips = found;
             *corners = std::array::from_fn(|row| found.origins[row / HALF] + u32::from(found.offsets[row]));
@@ -161,7 +166,8 @@ fn shape<'a>(
 
 /// The strips that windows with these bounds begin in, if there are any, and the lines that they then need.
 fn as_strips(bounds: &[Option<Rect>; GROUP], side: usize) -> Option<(Strips, usize)> {
-    let (mut strips, mut lines) = (Strips::zeroed(), 0);
+    let mut strips = Strips::zeroed();
+    let mut lines = 0;
     for (half, bounds) in bounds.chunks(HALF).enumerate() {
         let corners = bounds.iter().flatten().map(|own| (own.left, own.top));
         let (left, top) = corners.reduce(|a, b| (a.0.min(b.0), a.1.min(b.1))).unwrap_or_default();

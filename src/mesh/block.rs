@@ -137,7 +137,8 @@ impl Block {
         if geometry.is_straight(self.rect, tolerance) {
             return Vec::new();
         }
-        let (mut pieces, mut outline) = (Vec::new(), Vec::new());
+        let mut pieces = Vec::new();
+        let mut outline = Vec::new();
         for (x, y) in self.rect.rows().flat_map(|y| self.rect.columns().map(move |x| (x, y))) {
             if !geometry.is_straight(Rect::new(x..x + 1, y..y + 1), tolerance) {
                 geometry.outline(x, y, &mut outline);
@@ -175,7 +176,8 @@ impl Block {
     /// Lays out cells cut `steps` ways with each corner stored once: one plane of points per offset within a cell.
     fn share_corners(&mut self, steps: usize) -> usize {
         self.stride = self.rect.width() + 1;
-        let (stride, plane) = (self.stride, self.stride * (self.rect.height() + 1));
+        let stride = self.stride;
+        let plane = self.stride * (self.rect.height() + 1);
         let corner = |i: usize, j: usize| (j % steps * steps + i % steps) * plane + j / steps * stride + i / steps;
         for j in 0..steps {
             let piece = |i| [corner(i, j), corner(i + 1, j), corner(i + 1, j + 1), corner(i, j + 1)];
@@ -190,7 +192,7 @@ impl Block {
         let [across, down] = &geometry.mapped().axes;
         let plane = points / (steps * steps);
         for (phase, (xs, ys)) in self.x[..points].chunks_mut(plane).zip(self.y.chunks_mut(plane)).enumerate() {
-            // The last point of a shifted plane belongs to no pixel here, and must not leave the grid.
+            // Past the block's last corner lie points that no pixel uses. They are held back, so as to stay on the grid.
             let shifted =
                 |pixel: usize, step: usize, end: usize| (pixel as f64 + step as f64 / steps as f64).min(end as f64);
             for (x, column) in xs.iter_mut().zip(rect.left..=rect.right) {
@@ -205,7 +207,8 @@ impl Block {
     }
 
     fn place_outlines(&mut self, geometry: &Geometry<'_>) -> usize {
-        let (mut quads, mut ends) = (Vec::new(), vec![0]);
+        let mut quads = Vec::new();
+        let mut ends = vec![0];
         for (x, y) in self.rect.rows().flat_map(|y| self.rect.columns().map(move |x| (x, y))) {
             geometry.outline(x, y, &mut quads);
             ends.push(quads.len());
@@ -246,7 +249,9 @@ impl Block {
 
     #[inline(always)]
     pub fn quad(&self, piece: usize, slot: usize) -> Quad {
-        let ([a, b, c, d], xs, ys) = (self.pieces[piece], &self.x[slot..], &self.y[slot..]);
+        let [a, b, c, d] = self.pieces[piece];
+        let xs = &self.x[slot..];
+        let ys = &self.y[slot..];
         [[xs[a], ys[a]], [xs[b], ys[b]], [xs[c], ys[c]], [xs[d], ys[d]]]
     }
 

@@ -46,7 +46,8 @@ pub struct Coarse<'a> {
 impl<'a> Coarse<'a> {
     /// `tolerance` is in lattice cells.
     pub fn new(geometry: &Geometry<'a>, tolerance: f64) -> Result<Self> {
-        let (mapped, [origin, _, far, _]) = (geometry.mapped().size(), geometry.mapped().corners());
+        let mapped = geometry.mapped().size();
+        let [origin, _, far, _] = geometry.mapped().corners();
         let counts = [mapped.width.div_ceil(FIT_SIDE), mapped.height.div_ceil(FIT_SIDE)];
         let scale = [0, 1].map(|axis| counts[axis] as f64 / (far[axis] - origin[axis]));
         let mut fits: Vec<Fit> = memory::zeroed(counts[0] * counts[1], "the transform's table")?;
@@ -98,7 +99,8 @@ impl<'a> Coarse<'a> {
         let position = |axis: usize, coordinate: f64| (coordinate - self.origin[axis]) * self.scale[axis];
         let mut start = 0;
         while start < xs.len() {
-            let (y, at) = (ys[start], [position(0, xs[start]), position(1, ys[start])]);
+            let y = ys[start];
+            let at = [position(0, xs[start]), position(1, ys[start])];
             let [column, row] = [0, 1].map(|axis| (at[axis] as usize).min(self.counts[axis] - 1));
             // The last fit takes the grid's far edge too.
             let end_of = |axis: usize, index: usize| {
@@ -107,7 +109,8 @@ impl<'a> Coarse<'a> {
             let (left, right) = (column as f64, end_of(0, column));
             let shares_run = |(x, other_y): (&f64, &f64)| *other_y == y && (left..right).contains(&position(0, *x));
             let length = xs[start..].iter().zip(&ys[start..]).take_while(|point| shares_run(*point)).count();
-            let (fit, run) = (&self.fits[row * self.counts[0] + column], start..start + length.max(1));
+            let fit = &self.fits[row * self.counts[0] + column];
+            let run = start..start + length.max(1);
             if fit.is_fitted && length > 0 && (0.0..end_of(1, row)).contains(&at[1]) {
                 let along = fit.along_row(2.0 * (at[1] - row as f64) - 1.0);
                 for (x, y) in xs[run.clone()].iter_mut().zip(&mut ys[run.clone()]) {
@@ -133,8 +136,10 @@ fn horner([a, b, c, d, e]: &[f64; 5], at: f64) -> f64 {
 
 /// The coefficients of the quartic that has these values at the [`NODES`].
 fn quartic([first, second, middle, fourth, last]: [f64; 5]) -> [f64; 5] {
-    let (outer_even, inner_even) = (0.5 * (last + first) - middle, 0.5 * (fourth + second) - middle);
-    let (outer_odd, inner_odd) = (0.5 * (last - first), (fourth - second) * FRAC_1_SQRT_2);
+    let outer_even = 0.5 * (last + first) - middle;
+    let inner_even = 0.5 * (fourth + second) - middle;
+    let outer_odd = 0.5 * (last - first);
+    let inner_odd = (fourth - second) * FRAC_1_SQRT_2;
     [
         middle,
         2.0 * inner_odd - outer_odd,

@@ -37,7 +37,9 @@ pub fn misplaced_fraction(geometry: &Geometry<'_>, level: Level) -> f64 {
         return 0.0;
     }
     // Each outline alternates between the ends and the middles of its straight segments.
-    let (mut points, mut ends, mut pieces) = (Vec::new(), vec![0], Vec::new());
+    let mut points = Vec::new();
+    let mut ends = vec![0];
+    let mut pieces = Vec::new();
     let steps = 2 * geometry.subdivision;
     for [x, y] in spots(geometry.mapped().size()) {
         geometry.whole_outline(x as usize, y as usize, &mut pieces);
@@ -52,7 +54,8 @@ pub fn misplaced_fraction(geometry: &Geometry<'_>, level: Level) -> f64 {
     }
     on_lattice(geometry, level, &mut points);
 
-    let (mut misplaced, mut total) = (0.0, 0.0);
+    let mut misplaced = 0.0;
+    let mut total = 0.0;
     for pixel in ends.windows(2) {
         if let Some((area, fraction)) = bowing(&mut points[pixel[0]..pixel[1]], &geometry.lattice) {
             // A source pixel holds one unit of flux, and a target pixel as much as it covers of the source.
@@ -71,7 +74,8 @@ fn bowing(ring: &mut [Point], lattice: &Lattice) -> Option<(f64, f64)> {
         *point = nearest_copy(*point, previous, lattice.periods());
         previous = *point;
     }
-    let (mut area, mut slivers) = (0.0, 0.0);
+    let mut area = 0.0;
+    let mut slivers = 0.0;
     for index in (0..ring.len()).step_by(2) {
         let [start, middle, end] = [0, 1, 2].map(|step| ring[(index + step) % ring.len()]);
         // A parabola encloses 4/3 of the triangle under its middle.

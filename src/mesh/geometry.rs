@@ -252,7 +252,7 @@ impl<'a> Geometry<'a> {
         let Self { transform, target, mut lattice, .. } =
             Self::new(self.transform, self.source.clone(), Grid::from_extent(size, x, y)?)?;
         lattice.set_periods(self.lattice.periods_in_grid_coordinates());
-        // Fits were checked in the old target's pixels.
+        // The fits are dropped, since their errors were checked in the old target's pixels.
         let precision = self.corner_precision;
         Ok(Self { transform, target, lattice, coarse: None, ..self }.corner_precision(precision))
     }
@@ -358,7 +358,7 @@ impl<'a> Geometry<'a> {
     /// Whether these mapped pixels are already known to need no refining.
     pub(crate) fn is_straight(&self, pixels: Rect, tolerance: f64) -> bool {
         let are_cells = self.mapped().is_even() && self.shapes.as_ref().is_none_or(Shapes::lie_in_their_cells);
-        // The margin makes this agree with the test that it saves.
+        // Half the tolerance leaves room for the fit's error, so that testing each pixel would say the same.
         are_cells && self.coarse.as_ref().is_some_and(|coarse| coarse.is_straight(pixels, 0.5 * tolerance))
     }
 

@@ -73,7 +73,8 @@ impl Grid {
     }
 
     pub(crate) fn corners(&self) -> [[f64; 2]; 4] {
-        let (width, height) = (self.size().width as f64, self.size().height as f64);
+        let width = self.size().width as f64;
+        let height = self.size().height as f64;
         [(0.0, 0.0), (width, 0.0), (width, height), (0.0, height)].map(|(x, y)| self.position(x, y).into())
     }
 }

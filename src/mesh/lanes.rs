@@ -112,11 +112,16 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn areas(&self, simd: S, block: &Block, pieces: &[[usize; 4]], slot: usize) -> Areas<S> {
         let zero = S::f64s::splat(simd, 0.0);
-        let (mut doubled, mut least, mut most) = (zero, zero, zero);
+        let mut doubled = zero;
+        let mut least = zero;
+        let mut most = zero;
         let mut convex = S::mask64s::splat(simd, true);
         for piece in pieces {
             let [a, b, c, d] = Self::corners(simd, block, piece, slot);
-            let (bx, by, cx, cy) = (b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1]);
+            let bx = b[0] - a[0];
+            let by = b[1] - a[1];
+            let cx = c[0] - a[0];
+            let cy = c[1] - a[1];
             let (dx, dy) = (d[0] - a[0], d[1] - a[1]);
             let (first, second) = (bx * cy - by * cx, cx * dy - cy * dx);
             doubled += first + second;
@@ -127,8 +132,9 @@ impl<S: Simd> Lanes<S> {
                 convex = (across_other_diagonal * (doubled - across_other_diagonal)).simd_ge(zero);
             }
         }
-        let (width, height) = (self.high[0] - self.low[0], self.high[1] - self.low[1]);
-        // `low` stands in for the magnitude of all corners; the margin covers the difference.
+        let width = self.high[0] - self.low[0];
+        let height = self.high[1] - self.low[1];
+        // Rounding grows with the corners' magnitude. That of `low` is used, and the factor of 64 allows for the rest.
         let collapse = (self.low[0].abs() + self.low[1].abs()) * (width + height) * (64.0 * CORNER_ROUNDING);
         let smallest = (width * height * (2.0 * THIN)).max(collapse);
         let plain = (least.simd_ge(zero) | most.simd_le(zero))

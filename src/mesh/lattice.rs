@@ -135,7 +135,8 @@ impl Lattice {
     /// The cells whose interior meets `bounds`.
     #[inline]
     pub fn cells(&self, bounds: Bounds) -> Rect {
-        let (Bounds { low, high }, [across, down]) = (bounds, &self.axes);
+        let Bounds { low, high } = bounds;
+        let [across, down] = &self.axes;
         Rect::new(across.cells(low[0], high[0]), down.cells(low[1], high[1]))
     }
 

@@ -130,10 +130,13 @@ impl Pixel {
     /// Turns the triangles into parts, which share by portion or else by mapped area. Returns `Collapsed`, `Folded`
     /// if they lie both ways up, or `Regular`.
     fn make_parts(&mut self, whole: Bounds, by_portion: bool) -> Class {
-        let (mut solid, mut flat, mut balance) = (0.0, 0.0, 0.0);
+        let mut solid = 0.0;
+        let mut flat = 0.0;
+        let mut balance = 0.0;
         let mut lies = [false; 2];
         for &Triangle { corners: [a, b, c], portion } in &self.triangles {
-            let (bounds, signed) = (Bounds::around(&[a, b, c]), signed_area([a, b, c]));
+            let bounds = Bounds::around(&[a, b, c]);
+            let signed = signed_area([a, b, c]);
             if signed.abs() > negligible_area(bounds) {
                 let corners = if signed > 0.0 { [a, b, c] } else { [a, c, b] };
                 self.parts.push(Part {
@@ -290,7 +293,9 @@ fn with_one_density(halves: [Triangle; 2]) -> [Triangle; 2] {
 /// Measured from the corner opposite the longest side, where the two products cancel least.
 fn signed_area([a, b, c]: [Point; 3]) -> f64 {
     let length = |from: Point, to: Point| (to[0] - from[0]).abs() + (to[1] - from[1]).abs();
-    let (opposite_a, opposite_b, opposite_c) = (length(b, c), length(c, a), length(a, b));
+    let opposite_a = length(b, c);
+    let opposite_b = length(c, a);
+    let opposite_c = length(a, b);
     0.5 * if opposite_a >= opposite_b.max(opposite_c) {
         turn(a, b, c)
     } else if opposite_b >= opposite_c {

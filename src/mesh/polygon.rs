@@ -62,7 +62,8 @@ fn crosses_itself(ring: &[Point]) -> bool {
 fn clip_ears(mut ring: Vec<Point>, pieces: &mut Vec<Quad>) -> Result<(), &'static str> {
     let winding = ring.windows(2).map(|side| turn(ring[0], side[0], side[1])).sum::<f64>().signum();
     let first_piece = pieces.len();
-    let (mut tip, mut misses) = (1, 0);
+    let mut tip = 1;
+    let mut misses = 0;
     while ring.len() >= 3 {
         tip %= ring.len();
         let [a, b, c] = [tip + ring.len() - 1, tip, tip + 1].map(|index| ring[index % ring.len()]);
@@ -111,7 +112,8 @@ pub fn boundary<const N: usize>(pieces: impl Iterator<Item = [Point; N]>) -> Opt
         }
     }
     let mut next: BTreeMap<_, _> = sides.iter().copied().collect();
-    let (mut at, mut ring) = (sides.first()?.0, Vec::new());
+    let mut at = sides.first()?.0;
+    let mut ring = Vec::new();
     while let Some(following) = next.remove(&at) {
         ring.push(at.map(f64::from_bits));
         at = following;

@@ -93,7 +93,8 @@ impl Shapes {
         unwrap: Option<&Unwrap<'_>>,
     ) -> Result<Self> {
         let size = size.checked("source")?;
-        let (mut starts, mut quads) = (vec![0], Vec::new());
+        let mut starts = vec![0];
+        let mut quads = Vec::new();
         for (index, outline) in outlines.into_iter().enumerate() {
             ensure!(index < size.pixels(), ShapeMismatch, "there are more polygons than the source's {size} pixels");
             let outline = outline.as_ref();

@@ -91,7 +91,8 @@ impl Survey {
         progress: &Progress,
     ) -> Result<Self> {
         let size = geometry.mapped().size();
-        let (blocks_across, strips) = (size.width.div_ceil(BLOCK_WIDTH), size.height.div_ceil(BLOCK_HEIGHT));
+        let blocks_across = size.width.div_ceil(BLOCK_WIDTH);
+        let strips = size.height.div_ceil(BLOCK_HEIGHT);
         let mut landings = memory::zeroed(blocks_across * strips, "the index of the mesh")?;
         let mut areas = Buffer::zeroed(if keep_areas { size.pixels() } else { 0 }, "the pixel areas")?;
         let mut area_strips: Vec<&mut [f64]> = areas.chunks_mut(size.width * BLOCK_HEIGHT).collect();
@@ -126,7 +127,8 @@ impl Survey {
 
         let mut all = Findings::default();
         findings.into_iter().for_each(|strip| all.append(strip));
-        // A map that folds along a pixel edge leaves every pixel intact. Listed outlines may wind either way.
+        // A fold along a pixel edge harms no pixel, so those that lie the rarer way up count as folded. Listed
+        // outlines are exempt, since they may wind either way.
         if geometry.shapes.as_ref().is_none_or(|shapes| shapes.listed_size().is_none()) {
             all.counts.folded += all.orientations[0].min(all.orientations[1]);
         }
@@ -149,7 +151,8 @@ impl Findings {
 }
 
 fn check_work(geometry: &Geometry<'_>, overlaps: u64) -> Result<()> {
-    let (source, target) = (geometry.source().size(), geometry.target().size());
+    let source = geometry.source().size();
+    let target = geometry.target().size();
     let limit = OVERLAP_ALLOWANCE + MAX_OVERLAPS_PER_PIXEL * (source.pixels() as u64 + target.pixels() as u64);
     ensure!(
         overlaps <= limit,
@@ -207,20 +210,24 @@ impl Surveyor<'_> {
     #[inline(always)]
     fn pixels<S: Simd>(&mut self, simd: S, block: &Block, pieces: &[[usize; 4]], pixels: Rect) -> Result<Landing> {
         let lattice = &self.geometry.lattice;
-        let (lattice_bounds, zero) = (lattice.bounds(), S::f64s::splat(simd, 0.0));
+        let lattice_bounds = lattice.bounds();
+        let zero = S::f64s::splat(simd, 0.0);
         let vectorised = S::mask64s::splat(simd, lattice.is_even());
-        let (mut reach, mut overlaps) = (Lanes::empty(simd), zero);
-        let (mut odd_cells, mut odd_overlaps) = (Rect::default(), 0.0);
+        let mut reach = Lanes::empty(simd);
+        let mut overlaps = zero;
+        let mut odd_cells = Rect::default();
+        let mut odd_overlaps = 0.0;
         for y in pixels.rows() {
             for x in pixels.columns().step_by(S::f64s::LEN) {
-                let (slot, count) = (block.slot(x, y), S::f64s::LEN.min(pixels.right - x));
+                let slot = block.slot(x, y);
+                let count = S::f64s::LEN.min(pixels.right - x);
                 let present = lane_numbers(simd).simd_lt(count as f64);
                 let lanes = Lanes::new(simd, block, pieces, slot);
                 let areas = lanes.areas(simd, block, pieces, slot);
                 let plain = areas.plain_when_shared(simd, block, slot, self.sharing);
                 let regular = present & vectorised & plain & areas.convex & !redrawn_mask(simd, block, slot);
-                let (inside, outside) =
-                    (regular & lanes.within(lattice_bounds), regular & !lanes.touch(lattice_bounds));
+                let inside = regular & lanes.within(lattice_bounds);
+                let outside = regular & !lanes.touch(lattice_bounds);
 
                 let area = areas.doubled.abs() * 0.5;
                 let across = lanes.high[0].ceil() - lanes.low[0].floor();
@@ -275,7 +282,8 @@ impl Surveyor<'_> {
     /// Surveys a pixel that is irregular or lies across the rim. Returns its cells and an estimate of its overlaps.
     #[inline(never)]
     fn odd_pixel(&mut self, block: &Block, x: usize, y: usize) -> Result<(Rect, f64)> {
-        let (lattice, index) = (&self.geometry.lattice, y * self.strip.width() + x);
+        let lattice = &self.geometry.lattice;
+        let index = y * self.strip.width() + x;
         let counts_outside = self.counts_outside();
         let Self { pixel, found, .. } = self;
         pixel.load(block, block.slot(x, y), self.sharing, lattice);
@@ -310,7 +318,9 @@ impl Surveyor<'_> {
             bounds.magnitude()
         );
         found.has_refined_pixels |= pixel.is_refined;
-        let (mut cells, mut overlaps, mut outside) = (Rect::default(), 0.0, 0.0);
+        let mut cells = Rect::default();
+        let mut overlaps = 0.0;
+        let mut outside = 0.0;
         for part in &pixel.parts {
             let inside = part.fraction_inside(lattice);
             outside += part.share * (1.0 - inside);

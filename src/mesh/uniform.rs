@@ -21,16 +21,27 @@ impl Uniform {
         if pixels.width() != BLOCK_WIDTH || !block.is_plain_mesh() || block.has_redrawn_pixels() {
             return None;
         }
-        let (piece, zero) = (block.pieces[0], S::f64s::splat(simd, 0.0));
-        let (mut reach, mut least, mut most) = (Lanes::empty(simd), zero + f64::INFINITY, zero - f64::INFINITY);
-        let (mut doubled_areas, mut sides) = (zero, zero);
+        let piece = block.pieces[0];
+        let zero = S::f64s::splat(simd, 0.0);
+        let mut reach = Lanes::empty(simd);
+        let mut least = zero + f64::INFINITY;
+        let mut most = zero - f64::INFINITY;
+        let mut doubled_areas = zero;
+        let mut sides = zero;
         for y in pixels.rows() {
-            let (first_slot, first_area) = (block.slot(pixels.left, y), strip.index(pixels.left, y));
+            let first_slot = block.slot(pixels.left, y);
+            let first_area = strip.index(pixels.left, y);
             for step in 0..BLOCK_WIDTH / S::f64s::LEN {
                 let [a, b, c, d] = Lanes::corners(simd, block, &piece, first_slot + step * S::f64s::LEN);
-                let (bx, by, cx, cy, dx, dy) =
-                    (b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1], d[0] - a[0], d[1] - a[1]);
-                let (at_b, at_d, at_a) = (bx * cy - by * cx, cx * dy - cy * dx, bx * dy - by * dx);
+                let bx = b[0] - a[0];
+                let by = b[1] - a[1];
+                let cx = c[0] - a[0];
+                let cy = c[1] - a[1];
+                let dx = d[0] - a[0];
+                let dy = d[1] - a[1];
+                let at_b = bx * cy - by * cx;
+                let at_d = cx * dy - cy * dx;
+                let at_a = bx * dy - by * dx;
                 let doubled = at_b + at_d;
                 let at_c = doubled - at_a;
                 least = least.min(at_a.min(at_b).min(at_c.min(at_d)));
@@ -39,7 +50,7 @@ impl Uniform {
                 if !areas.is_empty() {
                     (doubled.abs() * 0.5).store_slice(&mut areas[first_area + step * S::f64s::LEN..][..S::f64s::LEN]);
                 }
-                // With no pixel folded, the rim holds the extremes.
+                // If no pixel is folded, the block's outermost pixels give its bounds.
                 if y == pixels.top || y + 1 == pixels.bottom || step == 0 || (step + 1) * S::f64s::LEN == BLOCK_WIDTH {
                     for axis in 0..2 {
                         reach.low[axis] = reach.low[axis].min(a[axis].min(b[axis]).min(c[axis].min(d[axis])));
@@ -56,7 +67,8 @@ impl Uniform {
             high: [reach.high[0].reduce_max(), reach.high[1].reduce_max()],
         };
         // A corner with no image makes the area NaN, whatever it did to the extremes.
-        let (area, clear) = (0.5 * doubled_areas.reduce_sum(), 4.0 * negligible_area(bounds));
+        let area = 0.5 * doubled_areas.reduce_sum();
+        let clear = 4.0 * negligible_area(bounds);
         let is_uniform = area.is_finite() && (least.reduce_min() > clear || most.reduce_max() < -clear);
         let overlaps = area.abs() + sides.reduce_sum() * pixels.height() as f64 + pixels.pixels() as f64;
         is_uniform.then_some(Self { bounds, mirrored: area < 0.0, overlaps })

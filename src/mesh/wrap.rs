@@ -65,7 +65,8 @@ pub fn cut_at_seams(part: &Part, lattice: &Lattice, parts: &mut Vec<Part>) {
         let polygon = Clipped::new(moved, lattice.own_period());
         for side in polygon.points().windows(2).skip(1) {
             let corners @ [a, b, c] = [polygon.points()[0], side[0], side[1]];
-            let (bounds, area) = (Bounds::around(&corners), 0.5 * turn(a, b, c));
+            let bounds = Bounds::around(&corners);
+            let area = 0.5 * turn(a, b, c);
             if area > negligible_area(bounds) {
                 parts.push(Part { corners, bounds, area, ..*part });
             }

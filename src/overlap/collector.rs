@@ -142,12 +142,13 @@ impl<'a> Collector<'a> {
     /// Adds one overlap of a wanted pixel with a wanted cell.
     #[inline(always)]
     pub fn push(&mut self, [x, y]: [usize; 2], [column, row]: [usize; 2], share: f64, fill: f64) -> Result<()> {
-        // One pixel can have millions of overlaps, so this is a place to stop.
+        // One pixel can have millions of overlaps, so cancelling is checked for here too.
         if self.overlaps.len == CAPACITY {
             self.flush();
             self.progress.check()?;
         }
-        let (pixel, cell) = (self.pixels.index(x, y) as u64, self.cells.index(column, row) as u64);
+        let pixel = self.pixels.index(x, y) as u64;
+        let cell = self.cells.index(column, row) as u64;
         let overlaps = &mut *self.overlaps;
         overlaps.keys[overlaps.len] = pixel << self.pixel_shift | cell << self.cell_shift;
         overlaps.weights[overlaps.len] = self.recipe.weight.pick(share, fill);

@@ -45,7 +45,8 @@ impl Job<'_> {
         keep_areas: bool,
         mut work: impl FnMut(&Job<'_>) -> Result<T>,
     ) -> Result<(T, Report, Buffer<f64>)> {
-        let (level, progress) = (options.simd.level()?, options.progress.clone().unwrap_or_default());
+        let level = options.simd.level()?;
+        let progress = options.progress.clone().unwrap_or_default();
         progress.set(0.0);
         let may_make_flux = geometry.is_backward() && options.weighting.conserves_flux() && !geometry.is_one_to_one();
         let visits = may_make_flux.then(|| Visits::new(geometry, level));

@@ -63,7 +63,8 @@ pub fn plan(geometry: &Geometry<'_>, survey: &Survey, Sizing { overlaps, largest
 
 /// Each block that lands anywhere: its mapped pixels, the target pixels that it reaches, and its overlaps.
 fn blocks<'a>(geometry: &'a Geometry<'_>, survey: &'a Survey) -> impl Iterator<Item = (Rect, Rect, f64)> + 'a {
-    let (mapped, backward) = (Rect::whole(geometry.mapped().size()), geometry.is_backward());
+    let mapped = Rect::whole(geometry.mapped().size());
+    let backward = geometry.is_backward();
     let rows = survey.landings.chunks(survey.blocks_across).zip((0..).step_by(BLOCK_HEIGHT));
     rows.flat_map(|(row, top)| row.iter().zip((0..).step_by(BLOCK_WIDTH)).map(move |block| (block, top)))
         .filter(|((landing, _), _)| !landing.cells().is_empty())
@@ -79,7 +80,7 @@ pub fn crowding(geometry: &Geometry<'_>, survey: &Survey) -> f64 {
         blocks(geometry, survey).fold((Rect::default(), 0.0f64), |(reached, densest), (_, reach, overlaps)| {
             (reached.union(reach), densest.max(overlaps / reach.pixels() as f64))
         });
-    // One block shows only its own part of a crowd, and the average misses a local one.
+    // Several blocks may land on one pixel, hence the doubling. The average catches many blocks that all do.
     (2.0 * densest).max(survey.overlaps as f64 / reached.pixels().max(1) as f64)
 }
 
@@ -92,14 +93,19 @@ fn row_edges(
 ) -> Vec<usize> {
     let group = height.div_ceil(PROFILE_LENGTH);
     let mut changes = vec![0.0; height.div_ceil(group) + 1];
-    let (mut blocks, mut their_rows) = (0, 0);
+    let mut blocks = 0;
+    let mut their_rows = 0;
     for (reach, overlaps) in reaches {
         (blocks, their_rows) = (blocks + 1, their_rows + reach.height());
-        let (first, end) = (reach.top / group, reach.bottom.div_ceil(group));
+        let first = reach.top / group;
+        let end = reach.bottom.div_ceil(group);
         changes[first] += overlaps / (end - first) as f64;
         changes[end] -= overlaps / (end - first) as f64;
     }
-    let (mut edges, mut top, mut density, mut gathered) = (vec![0], 0, 0.0, 0.0);
+    let mut edges = vec![0];
+    let mut top = 0;
+    let mut density = 0.0;
+    let mut gathered = 0.0;
     for (change, bottom) in changes.iter().zip((group..height).step_by(group)) {
         density += change;
         gathered += density;

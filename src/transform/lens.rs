@@ -54,13 +54,15 @@ impl Camera {
         let to_ray = to_ray.ok_or_else(|| {
             Cause::SingularMatrix.error("the calibration's camera or projection matrix has no inverse".into())
         })?;
-        let ([fx, _, cx, _, fy, cy, ..], is_fisheye) = (self.matrix, self.is_fisheye == Some(true));
+        let [fx, _, cx, _, fy, cy, ..] = self.matrix;
+        let is_fisheye = self.is_fisheye == Some(true);
         let [k1, k2, p1, p2, k3, k4, k5, k6, s1, s2, s3, s4] =
             std::array::from_fn(|index| self.coefficients.get(index).copied().unwrap_or(0.0));
         let distort = move |x: f64, y: f64| {
             let r2 = x * x + y * y;
             if is_fisheye {
-                let (angle, square) = (r2.sqrt().atan(), r2.sqrt().atan().powi(2));
+                let angle = r2.sqrt().atan();
+                let square = r2.sqrt().atan().powi(2);
                 let bent = angle * (1.0 + square * (k1 + square * (k2 + square * (p1 + square * p2))));
                 let scale = if r2 == 0.0 { 1.0 } else { bent / r2.sqrt() };
                 return (x * scale, y * scale);

@@ -91,8 +91,10 @@ impl<'a> Transform<'a> {
 
     /// Stretches the source's extent onto the target's.
     pub fn resize(source: Size, target: Size) -> Result<Self> {
-        let (source, target) = (source.checked("source")?, target.checked("target")?);
-        let (across, down) = (target.width as f64 / source.width as f64, target.height as f64 / source.height as f64);
+        let source = source.checked("source")?;
+        let target = target.checked("target")?;
+        let across = target.width as f64 / source.width as f64;
+        let down = target.height as f64 / source.height as f64;
         Self::affine([across, 0.0, 0.0, 0.0, down, 0.0])
     }
 
@@ -172,7 +174,8 @@ impl<'a> Transform<'a> {
 
     /// The image of one point.
     pub fn map(&self, x: f64, y: f64) -> (f64, f64) {
-        let (mut xs, mut ys) = ([x], [y]);
+        let mut xs = [x];
+        let mut ys = [y];
         match &self.kind {
             Kind::Projective(matrix) => {
                 matrix.facing([[x, y]; 4], None, false).map(Level::baseline(), &mut xs, &mut ys)

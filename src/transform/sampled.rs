@@ -56,7 +56,7 @@ impl<'a> Samples<'a> {
     /// Writes the images of the pixel corners (left, y), (left + 1, y) and so on.
     #[inline(always)]
     pub fn corner_row(&self, left: usize, y: usize, periods: Periods, xs: &mut [f64], ys: &mut [f64]) {
-        // A block's rows are too short for the processor to see them coming. A cache line holds eight values.
+        // A block's rows are too short for the processor to prefetch by itself. A cache line holds eight values.
         let below = 2 * ((y + 2) * self.table.width + left);
         (below..below + 2 * xs.len()).step_by(8).for_each(|index| crate::memory::prefetch(&self.values, index));
         if !self.at_centres {
@@ -104,7 +104,8 @@ impl<'a> Samples<'a> {
             let index = ((position - shift) as usize).min(count - 2);
             (index, position - shift - index as f64)
         };
-        let ((column, across), (row, down)) = (locate(x, self.table.width), locate(y, self.table.height));
+        let (column, across) = locate(x, self.table.width);
+        let (row, down) = locate(y, self.table.height);
         let around = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(below, right)| self.row(row + below)[column + right]);
         let [a, b, c, d] = in_one_period(around, periods);
         [0, 1].map(|axis| blend(blend(a[axis], b[axis], across), blend(c[axis], d[axis], across), down) + shift)

@@ -40,7 +40,8 @@ impl Encoding {
 
     /// Turns warped light back into a picture whose frames have this many channels. NaN colours stay NaN.
     pub fn encode(self, values: Stretch<'_>, variance: Option<Stretch<'_>>, channels: usize, opaque: f64) {
-        let (mut values, mut variance) = (values, variance);
+        let mut values = values;
+        let mut variance = variance;
         let is_small = values.len() <= SERIAL;
         let next = || (values.split_front(RUN), variance.as_mut().map(|variance| variance.split_front(RUN)));
         let runs: Vec<_> = std::iter::repeat_with(next).take_while(|(run, _)| run.len() > 0).collect();

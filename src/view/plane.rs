@@ -111,7 +111,8 @@ impl<'a> Plane<'a> {
     }
 
     fn load<const N: usize>(&self, count: usize, samples: &mut Samples<N>, read: &dyn Fn(&View<'_>, &mut [f64])) {
-        let (values, scratch) = (&mut samples.values[..count], &mut samples.scratch[..count]);
+        let values = &mut samples.values[..count];
+        let scratch = &mut samples.scratch[..count];
         read(&self.values, values);
         if let Some(nodata) = self.nodata {
             values.iter_mut().for_each(|value| *value = if *value == nodata { f64::NAN } else { *value });

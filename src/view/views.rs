@@ -172,13 +172,15 @@ impl<'a> View<'a> {
 
     /// Whole planes, one after another: the channels of a picture, or the frames of a stack.
     pub fn planar<S: Sample>(samples: &'a [S], size: Size, planes: usize) -> Result<Self> {
-        let (flat, shape) = (Self::flat(samples), ViewShape::new(size, planes));
+        let flat = Self::flat(samples);
+        let shape = ViewShape::new(size, planes);
         Ok(Self { raw: flat.raw.filled(shape, Strides::planar(shape))?, ..flat })
     }
 
     /// One picture whose pixels each hold their channels together, as in RGBRGB.
     pub fn interleaved<S: Sample>(samples: &'a [S], size: Size, channels: usize) -> Result<Self> {
-        let (flat, shape) = (Self::flat(samples), ViewShape::new(size, channels));
+        let flat = Self::flat(samples);
+        let shape = ViewShape::new(size, channels);
         Ok(Self { raw: flat.raw.filled(shape, Strides::interleaved(shape))?, ..flat })
     }
 
@@ -251,7 +253,8 @@ impl<'a> View<'a> {
     #[inline]
     pub(crate) fn gather(&self, pixels: &[u32], values: &mut [f64]) {
         let Raw { shape: ViewShape { size, .. }, strides, .. } = self.raw;
-        let (width, last) = (size.width as u32, (size.pixels() - 1) as u32);
+        let width = size.width as u32;
+        let last = (size.pixels() - 1) as u32;
         let places = values.iter_mut().zip(pixels.iter().map(|pixel| last.min(*pixel)));
         with_native!(self.raw.sample, S => {
             // SAFETY: each offset is that of a pixel in the plane.
@@ -289,13 +292,15 @@ impl<'a, S: Sample> ViewMut<'a, S> {
 
     /// As [`View::planar`].
     pub fn planar(samples: &'a mut [S], size: Size, planes: usize) -> Result<Self> {
-        let (flat, shape) = (Self::flat(samples), ViewShape::new(size, planes));
+        let flat = Self::flat(samples);
+        let shape = ViewShape::new(size, planes);
         Ok(Self { raw: flat.raw.filled(shape, Strides::planar(shape))?, ..flat })
     }
 
     /// As [`View::interleaved`].
     pub fn interleaved(samples: &'a mut [S], size: Size, channels: usize) -> Result<Self> {
-        let (flat, shape) = (Self::flat(samples), ViewShape::new(size, channels));
+        let flat = Self::flat(samples);
+        let shape = ViewShape::new(size, channels);
         Ok(Self { raw: flat.raw.filled(shape, Strides::interleaved(shape))?, ..flat })
     }
 

@@ -50,7 +50,8 @@ fn uneven_cell_areas(lattice: &Lattice) -> Result<Buffer<f64>> {
 fn normalise_rows<W: Real>(csr: &mut Csr<W>) -> Result<Buffer<f64>> {
     const ROWS_PER_TASK: usize = 1 << 14;
     let mut sums: Buffer<f64> = Buffer::zeroed(csr.rows(), PURPOSE)?;
-    let (mut rest, mut tasks) = (&mut csr.values[..], Vec::new());
+    let mut rest = &mut csr.values[..];
+    let mut tasks = Vec::new();
     for (sums, first) in sums.chunks_mut(ROWS_PER_TASK).zip((0..).step_by(ROWS_PER_TASK)) {
         let starts = &csr.starts[first..=first + sums.len()];
         let count = (starts[sums.len()] - starts[0]) as usize;

@@ -30,7 +30,8 @@ pub fn deliver<T, R: Borrow<Report>>(
     warp: impl FnOnce(&[Plane<'_>], Sinks<'_>) -> Result<R>,
 ) -> Result<R> {
     let Output { mut sinks, ledger, opaque, .. } = output;
-    let (planes, encoding) = (source.planes(from)?, source.encoding());
+    let planes = source.planes(from)?;
+    let encoding = source.encoding();
     let (shape, _) = source.result_layout(from, to)?;
     sinks.expect(shape)?;
     sinks.check_against(source, &planes)?;

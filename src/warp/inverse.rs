@@ -225,15 +225,20 @@ impl Solver<'_> {
         let (warp, penalty) = (self.warp, damping * damping);
         let vector = |len| memory::zeroed::<f64>(len, "the solver");
         let unknowns = warp.source_size().pixels();
-        let (mut source, mut gradient, mut direction) = (vector(unknowns)?, vector(unknowns)?, vector(unknowns)?);
-        let (mut residual, mut change) = (vector(observed.len())?, vector(observed.len())?);
+        let mut source = vector(unknowns)?;
+        let mut gradient = vector(unknowns)?;
+        let mut direction = vector(unknowns)?;
+        let mut residual = vector(observed.len())?;
+        let mut change = vector(observed.len())?;
         // Scaling keeps the squares below from overflowing or vanishing.
         let scale = observed.iter().fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
         update(&mut residual, observed, |_, value| value / scale);
         self.leave_out(&mut residual);
         let observed_power = power(&residual);
 
-        let (mut first, mut previous, mut iterations) = (0.0, f64::INFINITY, 0);
+        let mut first = 0.0;
+        let mut previous = f64::INFINITY;
+        let mut iterations = 0;
         let converged = loop {
             adjoint_product(warp, &residual, &mut gradient)?;
             update(&mut gradient, &source, |gradient, source| gradient - penalty * source);
@@ -263,7 +268,7 @@ impl Solver<'_> {
     /// average that is the number of degrees of freedom lost.
     fn lost_power(&self, max_iterations: usize) -> Result<f64> {
         let mut noise: Vec<f64> = memory::zeroed(self.warp.source_size().pixels(), "the solver")?;
-        // Sizes keep clear of 0, so that one lost pixel always shows, and vary, so that two merged pixels do.
+        // No value is near 0, so that losing one pixel always shows. They all differ, so that merging two shows too.
         let mut state = 0x2545_f491_4f6c_dd1d_u64;
         for value in &mut noise {
             state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);

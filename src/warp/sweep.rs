@@ -107,7 +107,8 @@ fn deal_rows<P: Pixels>(band: &[Tile], output: &mut P) -> Vec<Vec<P>> {
 
 #[inline(always)]
 fn add_all<A: Tally>(samples: &Batch, keys: &[u64], weights: &[f64], covers: &[f64], sums: &mut [A]) {
-    let (weights, covers) = (&weights[..Overlaps::CAPACITY], &covers[..Overlaps::CAPACITY]);
+    let weights = &weights[..Overlaps::CAPACITY];
+    let covers = &covers[..Overlaps::CAPACITY];
     let mut add = |key: u64, index: usize| {
         let index = index % Overlaps::CAPACITY;
         sums[Overlaps::split(key).0].add_sample(samples, index, weights[index], covers[index]);

@@ -78,7 +78,9 @@ def test_bad_companions(run):
 def test_weights_that_f32_cannot_hold(run, scale):
     np.save("w.npy", np.full((64, 64), scale))
     options = ["--rotate", 180, "--pixel-weights", "w.npy"]
-    run.fails("warp", "in.npy", "out.npy", *options, "--precision", "f32", saying=["w.npy", "--precision f64"])
+    narrow = "warp", "in.npy", "out.npy", *options, "--precision", "f32"
+    run.fails(*narrow, "--weight-map", "map.npy", saying=["weight map", "f32 cannot hold", "f64"])
+    assert abs(run(*narrow)["delta"]) < 1e-7
     assert abs(run("warp", "in.npy", "fine.npy", *options)["delta"]) < 1e-13
 
 

@@ -411,7 +411,10 @@ impl EngineArguments {
     pub fn options(&self, progress: &fluxwarp::Progress) -> crate::Outcome<fluxwarp::Options> {
         let options = fluxwarp::Options::new().weighting(self.weighting.unwrap_or_default()).backend(self.backend);
         #[cfg(feature = "gpu")]
-        let options = self.gpu()?.into_iter().fold(options.kernel(self.kernel), fluxwarp::Options::gpu);
+        let options = match self.gpu()? {
+            Some(gpu) => options.kernel(self.kernel).gpu(gpu),
+            None => options.kernel(self.kernel),
+        };
         Ok(options.progress(progress.clone()))
     }
 

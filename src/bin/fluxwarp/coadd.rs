@@ -41,7 +41,9 @@ pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
     }
 
     // Every header is checked before the long work starts.
-    let (mut summary, mut grids, mut precision) = (Summary::default(), Vec::new(), Precision::F32);
+    let mut summary = Summary::default();
+    let mut grids = Vec::new();
+    let mut precision = Precision::F32;
     for path in inputs {
         let image = files::open_image(path, arguments.hdu.as_ref())?;
         grids.push((sky::source(Some(&image)).map_err(|failure| failure.about(path))?, image.layout().size));
@@ -79,7 +81,8 @@ struct Stacking<'a> {
 impl Stacking<'_> {
     fn run<T: Real>(&self, summary: &mut Summary) -> Outcome {
         let Self { arguments, console, options, paths, target: (wcs, size) } = self;
-        let (inputs, weighting) = (&arguments.inputs, arguments.engine.weighting.unwrap_or_default());
+        let inputs = &arguments.inputs;
+        let weighting = arguments.engine.weighting.unwrap_or_default();
         let mut stack = Coadd::new(*size, options)?;
         let first = files::open_image(&inputs[0], arguments.hdu.as_ref())?;
         let mut layout = first.layout().clone();
@@ -129,7 +132,8 @@ impl Stacking<'_> {
     }
 
     fn add(&self, stack: &mut Coadd, index: usize, first: &ImageReader, summary: &mut Summary) -> Outcome<Report> {
-        let (arguments, path) = (self.arguments, &self.arguments.inputs[index]);
+        let arguments = self.arguments;
+        let path = &self.arguments.inputs[index];
         let mut image = files::open_image(path, arguments.hdu.as_ref())?;
         let layout = image.layout().clone();
         let [unit, first_unit] =
@@ -164,7 +168,8 @@ impl Stacking<'_> {
 
     /// The frame's own extensions that hold its mask and so on.
     fn companions_in(&self, frame: &Path) -> Outcome<ValueArguments> {
-        let (file, arguments) = (files::split_hdu(frame)?.0, self.arguments);
+        let file = files::split_hdu(frame)?.0;
+        let arguments = self.arguments;
         let extension = |hdu: &Option<String>| {
             hdu.as_ref().map(|hdu| {
                 let mut path = file.as_os_str().to_owned();

@@ -136,12 +136,13 @@ impl Companion {
 
 /// Negative values of a signed type stand for its top bit.
 fn read_flags(reader: &mut ImageReader, frames: usize) -> Outcome<Planes> {
-    let (size, wrap) =
-        (reader.layout().size, reader.layout().sample.range().map_or(f64::NAN, |(least, most)| most - least + 1.0));
+    let size = reader.layout().size;
+    let wrap = reader.layout().sample.range().map_or(f64::NAN, |(least, most)| most - least + 1.0);
     let convert = |(index, value): (usize, f64)| match if value < 0.0 { value + wrap } else { value } {
         bits if f64::from(bits as u32) == bits => Ok(bits as u32),
         _ => {
-            let (x, y) = (index % size.width, index / size.width % size.height);
+            let x = index % size.width;
+            let y = index / size.width % size.height;
             Err(Failure::Work(format!(
                 "the flags of pixel (x {x}, y {y}) are {value}; they must be an integer of at most 32 bits"
             )))

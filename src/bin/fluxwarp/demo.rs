@@ -62,11 +62,9 @@ fn star_field() -> Vec<f64> {
     for star in 0..across * (SOURCE.height / CELL) {
         // Multiples of irrational numbers scatter evenly, and the same on every machine.
         let scatter = |prime: f64| ((star * star + star + 1) as f64 * prime.sqrt()).fract();
-        let (centre, width, peak) = (
-            [2.0, 3.0].map(|prime| 14.0 + 22.0 * scatter(prime)),
-            0.6 + 1.6 * scatter(5.0).powi(2),
-            100.0 * 30f64.powf(scatter(7.0)),
-        );
+        let centre = [2.0, 3.0].map(|prime| 14.0 + 22.0 * scatter(prime));
+        let width = 0.6 + 1.6 * scatter(5.0).powi(2);
+        let peak = 100.0 * 30f64.powf(scatter(7.0));
         for (x, y) in (0..CELL * CELL).map(|index| (index % CELL, index / CELL)) {
             let distance = (x as f64 + 0.5 - centre[0]).hypot(y as f64 + 0.5 - centre[1]) / width;
             let pixel = (star / across * CELL + y) * SOURCE.width + star % across * CELL + x;
@@ -89,7 +87,8 @@ fn interpolate(field: &[f64], x: f64, y: f64) -> f64 {
 
 /// Sums pixels by the source cell that their centres came from.
 fn flux_by_cell(image: &[f64], origins: impl Iterator<Item = (f64, f64)>) -> Vec<f64> {
-    let (across, down) = (SOURCE.width / CELL, SOURCE.height / CELL);
+    let across = SOURCE.width / CELL;
+    let down = SOURCE.height / CELL;
     let mut fluxes = vec![0.0; across * down];
     for (value, (x, y)) in image.iter().zip(origins) {
         fluxes[(y as usize / CELL).min(down - 1) * across + (x as usize / CELL).min(across - 1)] += value;

@@ -207,7 +207,8 @@ impl<'a> Request<'a> {
 
     /// `image` is the source, if there is one to look at.
     pub fn plan(&self, source: Size, image: Option<&ImageReader>) -> Outcome<Plan> {
-        let (arguments, named) = (self.arguments, self.target_size(source)?);
+        let arguments = self.arguments;
+        let named = self.target_size(source)?;
         let target = named.unwrap_or(source);
         let mut warnings = self.check_camera(source)?;
         let transform = self.transform(source, target)?;
@@ -236,8 +237,8 @@ impl<'a> Request<'a> {
         }
         let offset = named.is_none().then(|| geometry.target().position(0.0, 0.0));
         let affine = arguments.is_affine_in_pixels().then(|| {
-            let ([(c, f), right, below], (left, top)) =
-                ([(0.0, 0.0), (1.0, 0.0), (0.0, 1.0)].map(|(x, y)| transform.map(x, y)), offset.unwrap_or_default());
+            let [(c, f), right, below] = [(0.0, 0.0), (1.0, 0.0), (0.0, 1.0)].map(|(x, y)| transform.map(x, y));
+            let (left, top) = offset.unwrap_or_default();
             [right.0 - c, below.0 - c, c - left, right.1 - f, below.1 - f, f - top]
         });
         Ok(Plan { geometry, offset, warnings, sky: self.sky.as_ref().map(|(wcs, _)| wcs.clone()), affine })
@@ -273,7 +274,8 @@ impl<'a> Request<'a> {
 
 fn fitted(geometry: Geometry<'static>) -> Outcome<Geometry<'static>> {
     let geometry = geometry.fit_target()?;
-    let (source, target) = (geometry.source().size(), geometry.target().size());
+    let source = geometry.source().size();
+    let target = geometry.target().size();
     if target.pixels() > LARGEST_FITTED[0].max(LARGEST_FITTED[1] * source.pixels()) {
         return Err(Failure::Work(format!(
             "the warped image spans {target} pixels, from a source of {source}; is part of it near a horizon? Give --size"

@@ -52,7 +52,8 @@ impl Failure {
 
     /// Puts a file's name before the message, unless it starts with that already.
     fn about(self, path: &std::path::Path) -> Self {
-        let (name, message) = (path.display().to_string(), self.to_string());
+        let name = path.display().to_string();
+        let message = self.to_string();
         if message.starts_with(&name) || matches!(self, Self::Library(fluxwarp::Error::Cancelled)) {
             self
         } else {
@@ -72,8 +73,8 @@ impl Failure {
 type Outcome<T = ()> = Result<T, Failure>;
 
 fn run(command: &Command) -> Outcome {
-    let (console, pool) =
-        (Console::new(), rayon::ThreadPoolBuilder::new().num_threads(command.threads().unwrap_or(0).into()));
+    let console = Console::new();
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(command.threads().unwrap_or(0).into());
     pool.build_global()
         .map_err(|error| Failure::Work(format!("cannot start the threads ({error}); try --threads 1")))?;
     match command {

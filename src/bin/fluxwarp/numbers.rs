@@ -14,7 +14,7 @@ fn all(text: &str) -> Result<Vec<f64>, String> {
 }
 
 pub fn list<const N: usize>(text: &str) -> Result<[f64; N], String> {
-    // Splitting 1,5;0;2 at its comma could give the right count of the wrong numbers.
+    // In 1,5;0;2 the comma is a decimal point. Splitting there too could give enough numbers, but the wrong ones.
     let decimal_comma = |separator: char| {
         let fields: Vec<_> = text.split(separator).filter(|field| !field.trim().is_empty()).collect();
         fields.len() > 3 && fields.iter().any(|field| field.trim().trim_end_matches(',').matches(',').count() == 1)

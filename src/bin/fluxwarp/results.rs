@@ -180,10 +180,14 @@ impl Writers {
             (&mut self.weight_map, &frame.weight_map),
             (&mut self.variance, &frame.variance),
         ] {
-            writer.iter_mut().try_for_each(|writer| writer.write(values, frames))?;
+            if let Some(writer) = writer {
+                writer.write(values, frames)?;
+            }
         }
-        let flags: Vec<f64> = frame.flags.iter().map(|bits| f64::from(*bits)).collect();
-        self.flags.iter_mut().try_for_each(|writer| writer.write(&flags, frames))
+        if let Some(writer) = &mut self.flags {
+            writer.write(&frame.flags.iter().map(|bits| f64::from(*bits)).collect::<Vec<_>>(), frames)?;
+        }
+        Ok(())
     }
 
     /// Gives the files their names, and warns of any that clipped or rounded.

@@ -15,7 +15,8 @@ pub fn run(arguments: &UnwarpArguments, console: &Console) -> Outcome {
     let warp = Warp::load(weights)?;
     let mut summary = Summary::default();
     let reader = files::with_channels(files::open_image(input, None)?, arguments.channel_axis, &mut summary)?;
-    let (size, expected) = (reader.layout().size, warp.target_size());
+    let size = reader.layout().size;
+    let expected = warp.target_size();
     if size != expected {
         return Err(Failure::mismatch(format!("{} is {size}, but the weights warp onto {expected}", input.display())));
     }
@@ -43,7 +44,11 @@ fn recover<T: Real>(
         sky::result_header(reader.header(), None, &format!("inverse warp of {}", sky::file_name(&arguments.input)));
     let mut writer = ImageWriter::create_with_header(output, &layout, &header)?;
 
-    let (mut residual, mut iterations, mut converged, mut lost_fraction, mut lost) = (0f64, 0, true, 0f64, false);
+    let mut residual = 0f64;
+    let mut iterations = 0;
+    let mut converged = true;
+    let mut lost_fraction = 0f64;
+    let mut lost = false;
     for _ in 0..layout.frames() {
         let frame = Planes::read(&mut reader, 1)?;
         let input = companions.next_input::<T>(&frame, 1)?;

@@ -30,7 +30,8 @@ impl<'a> Warper<'a> {
         let options = arguments.engine.options(&console.progress)?;
         let matrix = arguments.weights.as_ref().map(Warp::load).transpose()?;
         if let Some(matrix) = &matrix {
-            let (size, weighting) = (matrix.target_size(), matrix.weighting());
+            let size = matrix.target_size();
+            let weighting = matrix.weighting();
             if arguments.geometry.size.is_some_and(|asked| asked != size)
                 || arguments.engine.weighting.is_some_and(|asked| asked != weighting)
             {

@@ -49,7 +49,7 @@ pub fn describe(geometry: &Geometry<'_>, sharing: Sharing) -> Result<Vec<Item>> 
     let (size, level) = (geometry.mapped().size(), Level::new());
     let projective = geometry.is_projective() && sharing == Sharing::ByArea;
     if !projective {
-        // Only for its refusal of absurd work, which a one-to-one map cannot ask for.
+        // The survey is run only to refuse a scrambled mesh, which a homography cannot make.
         Survey::new(geometry, SurveyRequest::default(), level, &Progress::new())?;
     }
     let strip = |(block, cutter): &mut (Block, Cutter), top: usize| {
@@ -88,7 +88,9 @@ fn as_stamps(
     sharing: Sharing,
 ) -> Result<(Rect, Vec<Stamp>)> {
     let wanted = Wanted { lattice: &geometry.lattice, cells: Rect::whole(geometry.lattice.size()), sharing };
-    let (mapped, mut cells, mut stamps) = (Rect::whole(geometry.mapped().size()), Rect::default(), Vec::new());
+    let mapped = Rect::whole(geometry.mapped().size());
+    let mut cells = Rect::default();
+    let mut stamps = Vec::new();
     for (x, y) in block.rect.rows().flat_map(|y| block.rect.columns().map(move |x| (x, y))) {
         cutter.cut(block, [x, y], wanted, &mut |piece, origin| {
             let [left, top] = origin.first_cell.map(|first| first as usize);
@@ -103,10 +105,12 @@ fn as_stamps(
 
 /// The cells that the block reaches and, if any, its patch. `None` if its pixels need the host's care.
 fn as_patch(geometry: &Geometry<'_>, pixels: Rect, level: Level) -> Option<(Rect, Option<Patch>)> {
-    let (width, height) = (pixels.width() as f64, pixels.height() as f64);
+    let width = pixels.width() as f64;
+    let height = pixels.height() as f64;
     let outline = [[0.0, 0.0], [width, 0.0], [width, height], [0.0, height]];
     let positions = outline.map(|[i, j]| geometry.mapped().position(pixels.left as f64 + i, pixels.top as f64 + j));
-    let (mut xs, mut ys) = (positions.map(|(x, _)| x), positions.map(|(_, y)| y));
+    let mut xs = positions.map(|(x, _)| x);
+    let mut ys = positions.map(|(_, y)| y);
     geometry.transform.map_points(level, &mut xs, &mut ys);
     geometry.lattice.adopt(level, &mut xs, &mut ys);
     let corners: [Point; 4] = std::array::from_fn(|corner| [xs[corner], ys[corner]]);
@@ -127,7 +131,8 @@ fn as_patch(geometry: &Geometry<'_>, pixels: Rect, level: Level) -> Option<(Rect
         let first = minus([i.min(width - 1.0), j.min(height - 1.0)], centre);
         let quad @ [a, b, c, d] =
             [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]].map(|[i, j]| map.at([first[0] + i, first[1] + j]));
-        let (bounds, area) = (Bounds::around(&quad), 0.5 * (turn(a, b, c) + turn(a, c, d)).abs());
+        let bounds = Bounds::around(&quad);
+        let area = 0.5 * (turn(a, b, c) + turn(a, c, d)).abs();
         let is_small = bounds.sides().iter().all(|side| *side <= WINDOW as f64 / 2.0);
         is_small && area > 1e-20 && is_resolvable(bounds, 8.0 / area) && (0.5..2.0).contains(&map.depth(first))
     });
@@ -156,10 +161,11 @@ impl LocalMap {
     /// The one that takes a rectangle at the origin to `corners`, less the first of them.
     fn through(corners: [Point; 4], width: f64, height: f64) -> Option<Self> {
         let [_, b, c, d] = corners.map(|corner| minus(corner, corners[0]));
-        let (determinant, skew) = (turn(c, b, d), minus(c, [b[0] + d[0], b[1] + d[1]]));
+        let determinant = turn(c, b, d);
+        let skew = minus(c, [b[0] + d[0], b[1] + d[1]]);
         let tilt = [turn([0.0; 2], skew, minus(d, c)) / determinant, turn([0.0; 2], minus(b, c), skew) / determinant];
-        let (across, down) =
-            (b.map(|side| side * (1.0 + tilt[0]) / width), d.map(|side| side * (1.0 + tilt[1]) / height));
+        let across = b.map(|side| side * (1.0 + tilt[0]) / width);
+        let down = d.map(|side| side * (1.0 + tilt[1]) / height);
         (tilt[0] + tilt[1]).is_finite().then_some(Self { across, down, tilt: [tilt[0] / width, tilt[1] / height] })
     }
 

@@ -84,7 +84,9 @@ impl LiveWarp {
         geometry: &Geometry<'_>,
         frames: &Frames,
     ) -> Result<()> {
-        let (gpu, source, target) = (&self.gpu, geometry.source().size(), geometry.target().size());
+        let gpu = &self.gpu;
+        let source = geometry.source().size();
+        let target = geometry.target().size();
         let recipe = Recipe::new(geometry, self.weighting, false);
         let (sums, dispatches) = gpu.guarded(|device| {
             let frames = Checked::new(gpu, frames, source, target, self.weighting)?;

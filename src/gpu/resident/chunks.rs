@@ -48,7 +48,9 @@ pub struct Chunk {
 
 /// The chunks in the order that they must run, and the number of partial sums on each level that has any.
 pub fn lay_out(gpu: &Gpu, warp: &Warp) -> Result<(Vec<Chunk>, Vec<usize>)> {
-    let (mut chunks, mut partial_counts, mut entries) = (Vec::new(), Vec::new(), Vec::new());
+    let mut chunks = Vec::new();
+    let mut partial_counts = Vec::new();
+    let mut entries = Vec::new();
     let mut level = Level::new(gpu, 0);
     with_csr!(&warp.weights, csr => {
         let all = Entries::new(csr, &warp.coverage);
@@ -172,7 +174,8 @@ impl Filler<'_> {
             self.gpu.queue().submit([]);
             Ok(records)
         })?;
-        let (reads, writes) = (std::mem::take(&mut self.reads), std::mem::take(&mut self.writes));
+        let reads = std::mem::take(&mut self.reads);
+        let writes = std::mem::take(&mut self.writes);
         // A binding cannot be empty, even if nothing is read through it.
         let reads = if reads.is_empty() { 0..1 } else { reads };
         chunks.push(Chunk { records, rows, level: self.level, is_partial: self.is_partial, reads, writes });

@@ -51,7 +51,9 @@ impl DeviceWarp {
     /// Uploads the matrix, in as many bindings as the device's limits call for. It does not wait for the device.
     pub fn new(gpu: &Gpu, warp: &Warp) -> Result<Self> {
         let (chunks, partial_counts) = chunks::lay_out(gpu, warp)?;
-        let (source, target, weighting) = (warp.source_size(), warp.target_size(), warp.weighting());
+        let source = warp.source_size();
+        let target = warp.target_size();
+        let weighting = warp.weighting();
         let report = Arc::new(warp.report().clone());
         Ok(Self { gpu: gpu.clone(), source, target, weighting, report, chunks: chunks.into(), partial_counts })
     }

@@ -34,7 +34,9 @@ impl DeviceWarp {
             Unsupported,
             "on the GPU, `alpha` needs the weighting `mean` or `value`"
         );
-        let (gpu, source_bytes, target_bytes) = (&self.gpu, 4 * self.source.pixels(), 4 * self.target.pixels());
+        let gpu = &self.gpu;
+        let source_bytes = 4 * self.source.pixels();
+        let target_bytes = 4 * self.target.pixels();
         ensure!(
             source_bytes.max(target_bytes) as u64 <= gpu.limits().max_buffer_size,
             LimitExceeded,

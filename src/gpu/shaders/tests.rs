@@ -44,8 +44,9 @@ fn every_shader_translates_to_spirv_msl_and_hlsl() {
         let (metal, translation) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
         assert!(metal.contains("kernel void") && translation.entry_point_names[0].is_ok(), "{shader:?}");
 
-        let (mut direct3d, options, pipeline) =
-            (String::new(), hlsl::Options::default(), hlsl::PipelineOptions::default());
+        let mut direct3d = String::new();
+        let options = hlsl::Options::default();
+        let pipeline = hlsl::PipelineOptions::default();
         let reflection = hlsl::Writer::new(&mut direct3d, &options, &pipeline).write(&module, &info, None).unwrap();
         assert!(direct3d.contains("[numthreads(64, 1, 1)]") && reflection.entry_point_names[0].is_ok(), "{shader:?}");
     }
@@ -79,8 +80,8 @@ macro_rules! assert_layout {
 
 #[test]
 fn host_and_shader_structs_have_the_same_layout() {
-    let (triplets, stamps) =
-        (TripletShader { kernel: Kernel::WholePixel, is_even: false }, Shader::Stamps(Reads::Buffer));
+    let triplets = TripletShader { kernel: Kernel::WholePixel, is_even: false };
+    let stamps = Shader::Stamps(Reads::Buffer);
     let product = Shader::Product(Reads::Partials, Writes::Partials);
     assert_layout!(triplets, "Piece", pieces::Piece: b, c, d, first_lines, cell, span);
     assert_layout!(triplets, "Triplet", batch::Triplet: key, area);

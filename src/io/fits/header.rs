@@ -35,7 +35,8 @@ pub struct Header {
 impl Header {
     /// Reads the header of a FITS file's image, or a header saved as text, with or without line ends.
     pub fn read(path: impl AsRef<Path>, hdu: &Hdu) -> Result<Self> {
-        let (path, mut start) = (path.as_ref(), Vec::new());
+        let path = path.as_ref();
+        let mut start = Vec::new();
         in_file(path, || Ok(std::fs::File::open(path)?.take(2880).read_to_end(&mut start)?))?;
         let as_text = || in_file(path, || Ok(Self::of_text(&cards::parse(&text::read(path)?)?, path)));
         if !super::is_fits(&start) || start.contains(&b'\n') && start.starts_with(b"SIMPLE") {

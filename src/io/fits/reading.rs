@@ -70,15 +70,18 @@ impl Decoder {
     }
 
     pub fn read<T: Real>(&mut self, layout: &Layout, index: usize, mut frame: Vec<T>) -> Coded<Vec<T>> {
-        let (mut image, Size { width, height }) = (self.reader.image(self.index)?, layout.size);
-        let (mut region, mut rest) = (vec![0..width, 0..height], index);
+        let mut image = self.reader.image(self.index)?;
+        let Size { width, height } = layout.size;
+        let mut region = vec![0..width, 0..height];
+        let mut rest = index;
         for side in layout.stack.iter().rev() {
             region.push(rest % side..rest % side + 1);
             rest /= side;
         }
         let tile_rows = image.tiles().and_then(|tile| tile.get(1).copied()).unwrap_or(1).clamp(1, height);
         let rows = (CHUNK / width).max(1).next_multiple_of(tile_rows);
-        let (mut narrow, mut wide) = (Vec::<f32>::new(), Vec::<f64>::new());
+        let mut narrow = Vec::<f32>::new();
+        let mut wide = Vec::<f64>::new();
         for (top, values) in (0..).step_by(rows).zip(frame.chunks_mut(rows * width)) {
             region[1] = top..height.min(top + rows);
             narrow.clear();

@@ -29,7 +29,8 @@ fn gather(all: &[Record]) -> Coded<Cards> {
     let (current, old): (Vec<_>, Vec<_>) =
         all.iter().partition(|record| keywords::modern(&name(record)) == name(record));
     for record in current.into_iter().chain(old) {
-        let (written, name) = (name(record), keywords::modern(&name(record)));
+        let written = name(record);
+        let name = keywords::modern(&name(record));
         match (role(record), record) {
             (Role::Unsupported(what), _) => return Err(unsupported(format!("{what} ({written})")).into()),
             (Role::Coupling, Record::Valued { value, .. }) if value.as_real()? != Some(0.0) => {

@@ -36,7 +36,8 @@ fn find_card(source: &mut (impl Read + Seek), from: u64, beginning: &[u8]) -> io
 
 impl<S: Read + Seek> Read for Widened<S> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let (start, count) = (self.source.stream_position()?, self.source.read(buffer)?);
+        let start = self.source.stream_position()?;
+        let count = self.source.read(buffer)?;
         for (position, byte) in
             (self.card..).zip(CARD).filter(|(position, _)| (start..start + count as u64).contains(position))
         {

@@ -47,7 +47,8 @@ pub fn write_samples(sink: &mut impl Write, sample: SampleType, bytes: &[u8]) ->
             sample[0] ^= flip;
         }
     }
-    let (mut bytes, flip) = (bytes.to_vec(), if is_offset(sample) { 0x80 } else { 0 });
+    let mut bytes = bytes.to_vec();
+    let flip = if is_offset(sample) { 0x80 } else { 0 };
     match sample.bytes() {
         1 => to_big_endian::<1>(&mut bytes, flip),
         2 => to_big_endian::<2>(&mut bytes, flip),

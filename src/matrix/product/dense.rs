@@ -116,7 +116,8 @@ macro_rules! transpose {
     ($rows:expr, $interleave:path) => {{
         let [a, b, c, d] = $rows;
         let (even, odd) = ($interleave(a, c), $interleave(b, d));
-        let (left, right) = ($interleave(even.0, odd.0), $interleave(even.1, odd.1));
+        let left = $interleave(even.0, odd.0);
+        let right = $interleave(even.1, odd.1);
         [left.0, left.1, right.0, right.1]
     }};
 }

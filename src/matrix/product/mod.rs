@@ -20,14 +20,17 @@ const TASK_SIZES: [usize; 2] = [SERIAL, 1 << 19];
 
 /// Cuts the rows into ranges of similar work, between groups. A small matrix makes one, and starts no thread pool.
 pub fn tasks<W: Real>(csr: &Csr<W>) -> impl Iterator<Item = Range<usize>> {
-    let (mut first, rows, starts) = (0, csr.rows(), &csr.starts[..]);
+    let mut first = 0;
+    let rows = csr.rows();
+    let starts = &csr.starts[..];
     let size = match rows + csr.columns.len() {
         work if work <= TASK_SIZES[0] => work,
         work => (work / (8 * rayon::current_num_threads())).clamp(TASK_SIZES[0], TASK_SIZES[1]),
     };
     std::iter::from_fn(move || {
         let work = |row: usize| row + starts[row] as usize;
-        let (mut end, mut beyond) = (first + 1, rows.min(first + size) + 1);
+        let mut end = first + 1;
+        let mut beyond = rows.min(first + size) + 1;
         while beyond > end + 1 {
             let middle = (end + beyond) / 2;
             *(if work(middle) - work(first) <= size { &mut end } else { &mut beyond }) = middle;
@@ -56,8 +59,11 @@ impl<W: Real> Product<'_, W> {
     #[inline(always)]
     fn run<S: Simd, T: Real>(&self, simd: S, first_group: usize, source: &[T], mut target: &mut [T], empty: T) -> bool {
         let Windows { groups, corners, strips, weights, .. } = self.windows;
-        let (corners, strips, weights) = (&corners[..], &strips[..], &weights[..]);
-        let (stride, ahead) = (self.windows.source.width, (LINES_AHEAD * self.windows.target.width).div_ceil(GROUP));
+        let corners = &corners[..];
+        let strips = &strips[..];
+        let weights = &weights[..];
+        let stride = self.windows.source.width;
+        let ahead = (LINES_AHEAD * self.windows.target.width).div_ceil(GROUP);
         let picks_quickly = crate::simd::shuffles_bytes(simd.level());
         let mut is_finite = true;
         for (number, group) in (first_group..).zip(&groups[first_group..][..target.len().div_ceil(GROUP)]) {
@@ -76,7 +82,7 @@ impl<W: Real> Product<'_, W> {
                 }
             } else {
                 let own = &corners[number];
-                // A slanting line of the target crosses the source in a way that no processor foresees.
+                // A row of the target may cross the source at a slant, which the processor does not prefetch by itself.
                 for corner in corners.get(number + ahead).unwrap_or(own).iter().step_by(2) {
                     prefetch(source, *corner as usize + stride + 1);
                 }
@@ -101,7 +107,8 @@ impl<W: Real> Product<'_, W> {
 
     #[inline(always)]
     fn row_by_row<S: Simd, T: Real>(&self, simd: S, group: usize, source: &[T]) -> Sums<S> {
-        let (columns, values) = (&self.csr.columns[..], &self.csr.values[..]);
+        let columns = &self.csr.columns[..];
+        let values = &self.csr.values[..];
         let term = |entry: usize| values[entry].into() * source[columns[entry] as usize].into();
         let mut sums = [0.0; GROUP];
         for (ends, total) in self.csr.starts[group * GROUP..].windows(2).zip(&mut sums) {

@@ -122,7 +122,8 @@ impl Parting {
     fn new(patch: &Patch, base: usize, median: Crossing, crossings: [Option<Crossing>; 3]) -> Option<Self> {
         let [left, right] = patch.ends(base);
         let tip = patch.corners[(base + 2) % 3];
-        let (to_tip, from_tip) = (crossings[(base + 1) % 3]?, crossings[(base + 2) % 3]?);
+        let to_tip = crossings[(base + 1) % 3]?;
+        let from_tip = crossings[(base + 2) % 3]?;
         Some(Self {
             tip: Bank::new([[tip, from_tip[0]], [tip, to_tip[1]]], median[0], tip),
             base: Bank::new([[left, from_tip[1]], [right, to_tip[0]]], median[1], patch.middles[base]),

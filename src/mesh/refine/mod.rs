@@ -121,7 +121,8 @@ impl Refiner<'_> {
     }
 
     fn map<'v>(&self, vertices: impl Iterator<Item = &'v mut Vertex>) {
-        let (mut xs, mut ys) = (Vec::new(), Vec::new());
+        let mut xs = Vec::new();
+        let mut ys = Vec::new();
         let mut recent = vec![u32::MAX; 1 << MEMORY_BITS];
         let mut place_of = |[x, y]: Point| {
             let hash = (x.to_bits() ^ y.to_bits().rotate_left(32)).wrapping_mul(0x9e37_79b9_7f4a_7c15);

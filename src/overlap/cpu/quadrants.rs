@@ -35,7 +35,8 @@ struct Side<S: Simd> {
 impl<S: Simd> Side<S> {
     #[inline(always)]
     fn new(simd: S, start: [S::f64s; 2], end: [S::f64s; 2]) -> Self {
-        let (zero, one) = (S::f64s::splat(simd, 0.0), S::f64s::splat(simd, 1.0));
+        let zero = S::f64s::splat(simd, 0.0);
+        let one = S::f64s::splat(simd, 1.0);
         let step = [end[0] - start[0], end[1] - start[1]];
         let (run, rise) = (step[0] + NUDGE, step[1] + NUDGE);
         let both = one / (run * rise);
@@ -101,7 +102,9 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
             let cuts = [sides[0].cut(0, line), sides[1].cut(0, line), sides[2].cut(0, line), sides[3].cut(0, line)];
             for j in 0..(down - 1).max(1) {
                 // The last row and column of the table are half-planes, for which any point on the line will do.
-                let (mut corner, mut left, mut above) = (zero, zero, zero);
+                let mut corner = zero;
+                let mut left = zero;
+                let mut above = zero;
                 for (column, row) in cuts.iter().zip(&self.row_cuts[j]) {
                     let cross = row.moment - column.moment;
                     corner = (column.to.min(row.to) - column.from.max(row.from)).max(zero).mul_add(cross, corner);

@@ -50,7 +50,8 @@ impl Scanline {
             self.row.resize(cells.width(), [0.0; 2]);
         }
         for y in cells.rows() {
-            let (mut first, mut end) = (cells.width(), 0);
+            let mut first = cells.width();
+            let mut end = 0;
             for scanned in self.parts.iter().filter(|part| part.cells.rows().contains(&y)) {
                 let share_per_area = scanned.part.share / scanned.part.area;
                 scanned.scan_row(lattice, y, cells.columns(), |x, area| {
@@ -79,7 +80,8 @@ impl Scanned {
             return None;
         }
         let inside = part.fraction_inside(lattice);
-        let (origin, noise) = (part.origin(lattice), part.noise(lattice));
+        let origin = part.origin(lattice);
+        let noise = part.noise(lattice);
         let mut scanned =
             Self { part: *part, origin, corners: part.corners_from(origin), cells, noise, correction: 1.0 };
         if part.is_thin() && inside > 0.0 {
@@ -97,12 +99,16 @@ impl Scanned {
         if self.part.is_point {
             return columns.for_each(|x| report(x, self.part.area));
         }
-        let (top, bottom) = (down.line(y) - self.origin[1], down.line(y + 1) - self.origin[1]);
-        let (mut leftmost, mut rightmost) = (f64::INFINITY, f64::NEG_INFINITY);
+        let top = down.line(y) - self.origin[1];
+        let bottom = down.line(y + 1) - self.origin[1];
+        let mut leftmost = f64::INFINITY;
+        let mut rightmost = f64::NEG_INFINITY;
         let mut stretches = [Stretch::default(); 3];
         for (index, stretch) in stretches.iter_mut().enumerate() {
-            let (from, to) = (self.corners[index], self.corners[(index + 1) % 3]);
-            let (from_y, to_y) = (from[1].max(top).min(bottom), to[1].max(top).min(bottom));
+            let from = self.corners[index];
+            let to = self.corners[(index + 1) % 3];
+            let from_y = from[1].max(top).min(bottom);
+            let to_y = to[1].max(top).min(bottom);
             if from_y != to_y {
                 let from_x = if from_y == from[1] { from[0] } else { crossing(from, to, 1, from_y) };
                 let to_x = if to_y == to[1] { to[0] } else { crossing(from, to, 1, to_y) };
@@ -127,7 +133,9 @@ impl Stretch {
     /// The mean distance from `left`, with x held between `left` and `right`.
     #[inline]
     fn mean_depth(&self, left: f64, right: f64) -> f64 {
-        let (near, far, width) = (self.left - left, self.right - left, right - left);
+        let near = self.left - left;
+        let far = self.right - left;
+        let width = right - left;
         if far <= 0.0 {
             0.0
         } else if near >= width {

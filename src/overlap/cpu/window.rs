@@ -27,8 +27,10 @@ pub fn measure<S: Simd>(
     scan: &mut Scan<'_>,
 ) -> Result<()> {
     let [start, next, ..] = block.quad(0, 0);
-    let (tile, descending) = (lattice.bounds_of(found.cells), [next[0] > start[0], next[1] > start[1]]);
-    let (wanted, mut large) = (block.rect.intersection(found.pixels), None);
+    let tile = lattice.bounds_of(found.cells);
+    let descending = [next[0] > start[0], next[1] > start[1]];
+    let wanted = block.rect.intersection(found.pixels);
+    let mut large = None;
     for y in wanted.rows() {
         // The usual case gets its own copy of the loop, free of the loop over pieces.
         let row = Row { block, y, wanted: [wanted.left, wanted.right], tile, descending };
@@ -64,7 +66,8 @@ impl Row<'_> {
         scan: &mut Scan<'_>,
     ) -> Result<()> {
         let Self { block, y, wanted: [left, right], tile, .. } = self;
-        let (first_slot, first_pixel) = (block.slot(left, y), found.pixels.index(left, y));
+        let first_slot = block.slot(left, y);
+        let first_pixel = found.pixels.index(left, y);
         for step in 0..(right - left).div_ceil(S::f64s::LEN) {
             let skipped = step * S::f64s::LEN;
             let slot = first_slot + skipped;
@@ -79,7 +82,7 @@ impl Row<'_> {
             let first = [lanes.low[0].floor(), lanes.low[1].floor()];
             let spans = [lanes.high[0] - first[0], lanes.high[1] - first[1]];
             let span = spans[0].max(spans[1]);
-            // Lanes outside the tile help to size the window too: its size decides the rounding.
+            // The window's size affects rounding. Lanes outside the tile count towards it, so results do not depend on tiling.
             let sharing = if IS_USUAL { Sharing::ByArea } else { found.recipe.sharing };
             let plain = areas.plain_when_shared(simd, block, slot, sharing);
             let small = present & !redrawn & plain & span.simd_le(MAX_SPAN as f64);
@@ -146,9 +149,13 @@ impl<S: Simd> Window<'_, S> {
         portions: Option<Sharing>,
         found: &mut Collector<'_>,
     ) {
-        let ([across, down], Row { block, tile, descending, .. }, simd) = (size, self.row, self.doubled.token());
-        let (zero, one) = (S::f64s::splat(simd, 0.0), S::f64s::splat(simd, 1.0));
-        let (to_share, to_fill) = (one / self.doubled, S::f64s::splat(simd, 0.5).copysign(self.doubled));
+        let [across, down] = size;
+        let Row { block, tile, descending, .. } = self.row;
+        let simd = self.doubled.token();
+        let zero = S::f64s::splat(simd, 0.0);
+        let one = S::f64s::splat(simd, 1.0);
+        let to_share = one / self.doubled;
+        let to_fill = S::f64s::splat(simd, 0.5).copysign(self.doubled);
         let to_weight = found.recipe.weight.pick(to_share, to_fill);
         // What one unit of rounding in each piece's area adds up to in a weight.
         let mut gain = to_weight.abs() * self.pieces.len() as f64;
@@ -169,7 +176,8 @@ impl<S: Simd> Window<'_, S> {
         }
         quadrants.close(size, self.doubled, portions.is_some());
 
-        let (width, height) = (self.lanes.high[0] - self.lanes.low[0], self.lanes.high[1] - self.lanes.low[1]);
+        let width = self.lanes.high[0] - self.lanes.low[0];
+        let height = self.lanes.high[1] - self.lanes.low[1];
         let noise = width * height * gain * NOISE;
         let noise = self.active.select(noise, S::f64s::splat(simd, f64::INFINITY));
 
@@ -186,18 +194,20 @@ impl<S: Simd> Window<'_, S> {
             if step_down == 0 || N > 3 {
                 found.reserve(if N > 3 { N } else { N * N } * S::f64s::LEN);
             }
-            let (j, overlaps) = (if descending[1] { down - 1 - step_down } else { step_down }, &mut *found.overlaps);
+            let j = if descending[1] { down - 1 - step_down } else { step_down };
+            let overlaps = &mut *found.overlaps;
             let mut len = overlaps.len;
             for step_across in 0..across {
                 let i = if descending[0] { across - 1 - step_across } else { step_across };
                 let doubled = quadrants.cell(i, j);
-                // A pixel within one cell gives it exactly all.
+                // A pixel that lies within one cell gives it a share of exactly 1.
                 let weight = if N == 1 { recipe.weight.pick(one, doubled * to_fill) } else { doubled * to_weight };
                 let weight =
                     if portions.is_some() { recipe.weight.pick(quadrants.share(i, j), weight) } else { weight };
                 let mut keep = weight.simd_gt(noise);
                 if overhangs {
-                    let (x, y) = (self.first[0] + i as i32 as f64, self.first[1] + j as i32 as f64);
+                    let x = self.first[0] + i as i32 as f64;
+                    let y = self.first[1] + j as i32 as f64;
                     keep &= x.simd_ge(tile.low[0])
                         & x.simd_lt(tile.high[0])
                         & y.simd_ge(tile.low[1])

@@ -46,7 +46,8 @@ impl Batch {
     /// Starts the shader, with room for `capacity` triplets.
     pub fn submit(&mut self, session: &Session, capacity: usize, statistics: &mut Statistics) -> Result<()> {
         let gpu = &session.gpu;
-        let (up, down) = (size_of_val(&self.pieces[..]), HEADER_BYTES + capacity * size_of::<Triplet>());
+        let up = size_of_val(&self.pieces[..]);
+        let down = HEADER_BYTES + capacity * size_of::<Triplet>();
         let invocations = self.invocations();
         *statistics += Statistics {
             submissions: 1,

@@ -62,7 +62,9 @@ impl Merger {
         self.runs.clear();
         self.runs.resize(invocations, [0; 2]);
         // A run's end is unpredictable, so every triplet writes it, and runs are counted to find one that is split.
-        let (mut previous, mut start, mut count) = (usize::MAX, 0, 0);
+        let mut previous = usize::MAX;
+        let mut start = 0;
+        let mut count = 0;
         for (triplet, index) in triplets.iter().zip(0..) {
             let invocation = triplet.key as usize >> 7;
             let begins = invocation != std::mem::replace(&mut previous, invocation);
@@ -82,7 +84,8 @@ impl Merger {
         let ([x, y], [left, top]) = self.current;
         for cell in set_bits(std::mem::take(&mut self.touched)) {
             let [share, area] = std::mem::take(&mut self.sums[cell]);
-            let (column, row) = (left as usize + cell % WINDOW, top as usize + cell / WINDOW);
+            let column = left as usize + cell % WINDOW;
+            let row = top as usize + cell / WINDOW;
             if found.cells.columns().contains(&column) && found.cells.rows().contains(&row) {
                 found.push([x as usize, y as usize], [column, row], share, area / lattice.cell_area(column, row))?;
             }
@@ -121,9 +124,11 @@ mod tests {
         let origin = Origin { pixel: [0, 0], first_cell: [0, 0], shares: [0.5; 2], areas: [0.5; 2] };
         let triplets: Vec<_> =
             triplets.iter().map(|&(half, cell, area)| Triplet { key: half << 7 | cell << 1, area }).collect();
-        let (mut overlaps, progress) = (Overlaps::new(), Progress::new());
+        let mut overlaps = Overlaps::new();
+        let progress = Progress::new();
         let mut unused = |_: &Overlaps| {};
-        let (recipe, tile) = (Recipe::new(&geometry, Weighting::Flux, false), crate::size::Rect::new(0..2, 0..1));
+        let recipe = Recipe::new(&geometry, Weighting::Flux, false);
+        let tile = crate::size::Rect::new(0..2, 0..1);
         let mut found = Collector::new(&geometry, recipe, tile, &progress, &mut overlaps, &mut unused);
         let mut merger = Merger::new();
         merger.merge((&[piece], &[origin]), &triplets, &geometry.lattice, &mut found)?;

@@ -117,7 +117,8 @@ impl Queue {
     /// Counts as upload whatever time `work` does not spend on waiting or reading back.
     fn timed(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let elsewhere = |statistics: &Statistics| statistics.kernel_time + statistics.readback_time;
-        let (started, before) = (Instant::now(), elsewhere(&self.statistics));
+        let started = Instant::now();
+        let before = elsewhere(&self.statistics);
         work(self)?;
         self.statistics.upload_time += started.elapsed().saturating_sub(elsewhere(&self.statistics) - before);
         Ok(())
@@ -142,7 +143,8 @@ impl Queue {
     #[inline(never)]
     fn rotate(&mut self, lattice: &Lattice, found: &mut Collector<'_>) -> Result<()> {
         if !self.filling.pieces.is_empty() {
-            let (least, most) = (self.filling.invocations(), self.filling.most_triplets);
+            let least = self.filling.invocations();
+            let most = self.filling.most_triplets;
             let capacity = least + ((most - least) as f64 * self.density).ceil() as usize;
             self.filling.submit(&self.session, capacity.min(most), &mut self.statistics)?;
         }
@@ -168,7 +170,8 @@ impl Queue {
             let arrived = Instant::now();
             statistics.kernel_time += arrived - started;
             let count = bytemuck::pod_read_unaligned::<u32>(&bytes[..4]) as usize;
-            let (least, most) = (running.invocations(), running.most_triplets);
+            let least = running.invocations();
+            let most = running.most_triplets;
             if most > least {
                 *density = 0.05 + 1.05 * count.saturating_sub(least) as f64 / (most - least) as f64;
             }

@@ -119,8 +119,10 @@ impl Cutter {
         if block.pieces.len() == 1 && wanted.sharing == Sharing::ByArea && block.redrawn_lanes(block.slot(x, y), 1) == 0
         {
             let quad @ [a, b, c, d] = block.quad(0, block.slot(x, y));
-            let (bounds, halves) = (Bounds::around(&quad), [0.5 * turn(a, b, c), 0.5 * turn(a, c, d)]);
-            let (window, area) = (lattice.cells(bounds), (halves[0] + halves[1]).abs());
+            let bounds = Bounds::around(&quad);
+            let halves = [0.5 * turn(a, b, c), 0.5 * turn(a, c, d)];
+            let window = lattice.cells(bounds);
+            let area = (halves[0] + halves[1]).abs();
             if halves[0] * halves[1] > 0.0 && area > SMALL_AREA {
                 if window.intersection(wanted.cells).is_empty() {
                     return Ok(());
@@ -179,9 +181,11 @@ fn clip(
     window: Rect,
     place: &mut impl FnMut([Point; 4], Point, Rect, [f64; 2], [f64; 2]) -> Result<()>,
 ) -> Result<()> {
-    let (origin, bounds) = (part.origin(lattice), lattice.bounds_of(window));
+    let origin = part.origin(lattice);
+    let bounds = lattice.bounds_of(window);
     let polygon = Clipped::new(part.corners_from(origin), bounds.relative_to(origin));
-    let (points, noise) = (polygon.points(), part.noise(lattice).in_cell(bounds.sides()));
+    let points = polygon.points();
+    let noise = part.noise(lattice).in_cell(bounds.sides());
     for second in (1..points.len().saturating_sub(1)).step_by(2) {
         let quad @ [a, b, c, d] = [0, second, second + 1, (second + 2) % points.len()].map(|index| points[index]);
         let areas = [0.5 * turn(a, b, c), 0.5 * turn(a, c, d)].map(|area| if area > noise { area } else { 0.0 });

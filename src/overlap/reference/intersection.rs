@@ -21,7 +21,7 @@ pub fn triangle_intersection_area(first: [[f64; 2]; 3], second: [[f64; 2]; 3]) -
     if !areas.iter().all(|area| area.is_finite() && *area > 0.0) {
         return 0.0;
     }
-    // Working from a vertex of the smaller triangle keeps the coordinates that matter small.
+    // With the origin on the smaller triangle, the coordinates of the intersection are small, and so round little.
     let (small, large) = if extent(first) <= extent(second) { (first, second) } else { (second, first) };
     let [small, large] = [small, large].map(|triangle| triangle.map(|[x, y]| [x - small[0][0], y - small[0][1]]));
 
@@ -30,7 +30,8 @@ pub fn triangle_intersection_area(first: [[f64; 2]; 3], second: [[f64; 2]; 3]) -
     points.extend(small.into_iter().filter(|vertex| inside(*vertex, large)));
     points.extend(large.into_iter().filter(|vertex| inside(*vertex, small)));
     for (start, end) in [(small[0], small[1]), (small[1], small[2]), (small[2], small[0])] {
-        let (at_start, at_end) = (barycentric(start, large), barycentric(end, large));
+        let at_start = barycentric(start, large);
+        let at_end = barycentric(end, large);
         for side in (0..3).filter(|side| (at_start[*side] < 0.0) != (at_end[*side] < 0.0)) {
             let fraction = at_start[side] / (at_start[side] - at_end[side]);
             // A crossing of the side's line is on the side itself if no other component is negative there.

@@ -41,7 +41,9 @@ impl Measurer for Reference {
 
 /// The area of `part` in each cell of `window` that it overlaps, by row and column.
 fn overlaps(part: &Part, lattice: &Lattice, window: Rect) -> Vec<([usize; 2], f64)> {
-    let (origin, noise, inside) = (part.origin(lattice), part.noise(lattice), part.fraction_inside(lattice));
+    let origin = part.origin(lattice);
+    let noise = part.noise(lattice);
+    let inside = part.fraction_inside(lattice);
     let triangle = part.corners_from(origin);
     let area_in = |[row, column]: [usize; 2]| {
         if part.is_point {

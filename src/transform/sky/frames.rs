@@ -63,7 +63,9 @@ impl ReferenceFrame {
 
 /// Turns the axes, not the vector.
 fn about(axis: usize, degrees: f64) -> Rotation {
-    let ((sin, cos), next, last) = (degrees.to_radians().sin_cos(), (axis + 1) % 3, (axis + 2) % 3);
+    let (sin, cos) = degrees.to_radians().sin_cos();
+    let next = (axis + 1) % 3;
+    let last = (axis + 2) % 3;
     let mut rotation = [[0.0; 3]; 3];
     (rotation[axis][axis], rotation[next][next], rotation[last][last]) = (1.0, cos, cos);
     (rotation[next][last], rotation[last][next]) = (sin, -sin);
@@ -84,7 +86,8 @@ pub fn turned(rotation: &Rotation, vector: Vector) -> Vector {
 
 /// The unit vector at a longitude and latitude in degrees.
 pub fn direction([longitude, latitude]: [f64; 2]) -> Vector {
-    let ((sin_lon, cos_lon), (sin_lat, cos_lat)) = (longitude.to_radians().sin_cos(), latitude.to_radians().sin_cos());
+    let (sin_lon, cos_lon) = longitude.to_radians().sin_cos();
+    let (sin_lat, cos_lat) = latitude.to_radians().sin_cos();
     [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
 }
 

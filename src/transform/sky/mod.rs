@@ -100,7 +100,9 @@ impl Wcs {
 
     /// The map from this system's pixels, through the sky, to those of `target`.
     pub fn transform_to(&self, target: &Self) -> Result<Transform<'static>> {
-        let (from, to, rotation) = (self.clone(), target.clone(), self.frame.rotation_to(&target.frame)?);
+        let from = self.clone();
+        let to = target.clone();
+        let rotation = self.frame.rotation_to(&target.frame)?;
         Ok(Transform::from_fn(move |x, y| {
             let sky = from.to_sky(x, y);
             to.to_pixel(
@@ -118,7 +120,8 @@ impl Wcs {
             Unsupported,
             "SIP distortion cannot be carried through a warp"
         );
-        let (determinant, [x, y]) = (a * e - b * d, self.reference_pixel());
+        let determinant = a * e - b * d;
+        let [x, y] = self.reference_pixel();
         let matrix = self
             .matrix()
             .map(|[across, down]| [(across * e - down * d) / determinant, (down * a - across * b) / determinant]);
@@ -155,8 +158,8 @@ impl Wcs {
 
     /// The side of a pixel at the reference point, in degrees.
     pub(crate) fn pixel_scale(&self) -> f64 {
-        let ([[a, b], [c, d]], unit) =
-            (self.matrix(), self.cards.get_text("CUNIT1").ok().flatten().unwrap_or_default());
+        let [[a, b], [c, d]] = self.matrix();
+        let unit = self.cards.get_text("CUNIT1").ok().flatten().unwrap_or_default();
         let degrees =
             [("arcmin", 1.0 / 60.0), ("arcsec", 1.0 / 3600.0), ("mas", 1.0 / 3.6e6), ("rad", 1f64.to_degrees())];
         (a * d - b * c).abs().sqrt()

@@ -110,7 +110,8 @@ fn matrix_free(gpu: &Gpu, geometry: &Geometry<'_>, image: &[f32]) -> Result<Vec<
             mapped_at_creation: false,
         })
     };
-    let (source, target) = (buffer(image.len()), buffer(geometry.target().size().pixels()));
+    let source = buffer(image.len());
+    let target = buffer(geometry.target().size().pixels());
     gpu.queue().write_buffer(&source, 0, bytemuck::cast_slice(image));
     let mut encoder = gpu.device().create_command_encoder(&Default::default());
     LiveWarp::new(gpu, Weighting::Flux).record(&mut encoder, geometry, &Frames::buffers(&source, &target, None, 1))?;

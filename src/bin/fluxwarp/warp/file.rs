@@ -44,7 +44,8 @@ fn warp_frames<T: Float>(
     let source = reader.layout().clone();
     let mut companions = Companions::open(&arguments.values, &source)?;
     warper.prepare(&reader, T::PRECISION, arguments.inputs.len() > 1)?;
-    let (weighting, has_matrix) = (warper.weighting(), warper.has_matrix());
+    let weighting = warper.weighting();
+    let has_matrix = warper.has_matrix();
     let mut target = source.clone();
     target.size = warper.target_size();
     target.sample = files::stored_type::<T>(&paths.image, arguments.results.depth, source.sample)?;
@@ -53,7 +54,9 @@ fn warp_frames<T: Float>(
     let opaque = target.sample.range().map_or(white, |(_, most)| most);
     let colour_len = target.frame_len() - if target.color.has_alpha() { target.size.pixels() } else { 0 };
 
-    let (mut ledger, mut last_report, done) = (Ledger::default(), None, AtomicUsize::new(0));
+    let mut ledger = Ledger::default();
+    let mut last_report = None;
+    let done = AtomicUsize::new(0);
     let fraction = || {
         (done.load(Relaxed) as f64 + if has_matrix { 0.0 } else { console.progress.fraction() })
             / source.frames() as f64
@@ -108,9 +111,12 @@ fn result_header(
     warper: &Warper<'_>,
     summary: &mut Summary,
 ) -> Header {
-    let (header, wcs) = (image.header(), warper.plan().and_then(|plan| plan.target_wcs(image)));
+    let header = image.header();
+    let wcs = warper.plan().and_then(|plan| plan.target_wcs(image));
     sky::check_unit(header, warper.weighting(), summary);
-    warper.plan().iter().flat_map(|plan| &plan.warnings).for_each(|warning| summary.warn(warning));
+    if let Some(plan) = warper.plan() {
+        plan.warnings.iter().for_each(|warning| summary.warn(warning));
+    }
     if wcs.is_none() && header.is_some_and(Header::has_wcs) && Format::of(&paths.image).ok() == Some(Format::Fits) {
         summary.warn("the input's world coordinates do not hold after this warp, and were left out; --to keeps them");
     }

@@ -51,7 +51,9 @@ fn run_batch<'a>(
     warper: &mut Warper<'_>,
     console: &Console,
 ) -> Outcome {
-    let (mut reports, mut failures, mut ledger) = (Vec::new(), Vec::new(), Ledger::default());
+    let mut reports = Vec::new();
+    let mut failures = Vec::new();
+    let mut ledger = Ledger::default();
     let mut summary = Summary::default();
     for (input, paths) in jobs {
         match paths.check_formats().and_then(|()| warp_file(input, paths, arguments, warper, console)) {
