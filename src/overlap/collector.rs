@@ -64,13 +64,15 @@ impl Recipe {
     }
 }
 
+pub type Measures = [f64; CAPACITY + MAX_LANES];
+
 /// A few matrix entries in no particular order. The arrays have room past the end for a whole SIMD store.
 pub struct Overlaps {
     /// The target pixel, counted within its tile, above the source pixel: 32 bits each.
     pub keys: [u64; CAPACITY + MAX_LANES],
-    pub weights: [f64; CAPACITY + MAX_LANES],
+    pub weights: Measures,
     /// Filled only if the recipe has a cover.
-    pub covers: [f64; CAPACITY + MAX_LANES],
+    pub covers: Measures,
     pub len: usize,
 }
 

@@ -9,7 +9,7 @@ mod options;
 pub(crate) mod reference;
 mod tiles;
 
-pub(crate) use collector::{Collector, Overlaps, READ_AHEAD, Recipe};
+pub(crate) use collector::{Collector, Measures, Overlaps, READ_AHEAD, Recipe};
 pub(crate) use job::Job;
 pub use options::Options;
 pub(crate) use tiles::{Sizing, Tile};

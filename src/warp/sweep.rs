@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::Tally;
+use super::{Tally, Term};
 use crate::mesh::BLOCK_WIDTH;
-use crate::overlap::{Job, Overlaps, READ_AHEAD, Sizing, Tile};
+use crate::overlap::{Job, Measures, Overlaps, READ_AHEAD, Sizing, Tile};
 use crate::summation::LONG_SUM;
 use crate::view::{Pixels, Plane, Samples};
-use crate::{Options, Result, Size, memory};
+use crate::{Options, Real, Result, Size, memory};
 
 /// A tile's sums should stay in the second-level cache.
 const LARGEST_TILE: Size = Size::new(16 * BLOCK_WIDTH, 256);
@@ -81,15 +81,27 @@ impl<'a> Sweep<'a> {
         let mut samples = Batch::default();
         let mut sources = [0; Overlaps::CAPACITY];
         self.job.stream(tile, &mut |overlaps| {
-            let keys = &overlaps.keys[..overlaps.len];
-            let sources = &mut sources[..keys.len()];
-            sources.iter_mut().zip(keys).for_each(|(source, key)| *source = Overlaps::split(*key).1 as u32);
             let covers = if self.job.recipe.cover.is_some() { &overlaps.covers } else { &overlaps.weights };
+            let mut sources_are_listed = false;
             for (plane, sums) in planes.iter().zip(sums.chunks_mut(pixels)) {
-                plane.gather(sources, &mut samples);
-                plane.prefetch_below(sources);
-                let weights = if plane.is_alpha { covers } else { &overlaps.weights };
-                add_all(&samples, keys, weights, covers, sums);
+                // Plain floats are read where they lie, which saves a pass over the overlaps.
+                if let Some(values) = plane.as_slice::<f32>() {
+                    add_plain(values, plane.size().width, overlaps, covers, sums);
+                } else if let Some(values) = plane.as_slice::<f64>() {
+                    add_plain(values, plane.size().width, overlaps, covers, sums);
+                } else {
+                    let sources = &mut sources[..overlaps.len];
+                    if !std::mem::replace(&mut sources_are_listed, true) {
+                        let keys = sources.iter_mut().zip(&overlaps.keys);
+                        keys.for_each(|(source, key)| *source = Overlaps::split(*key).1 as u32);
+                    }
+                    plane.gather(sources, &mut samples);
+                    plane.prefetch_below(sources);
+                    let weights = if plane.is_alpha { covers } else { &overlaps.weights };
+                    for_each_overlap(overlaps, |index, row, _| {
+                        sums[row].add_sample(&samples, index, weights[index], covers[index]);
+                    });
+                }
             }
         })
     }
@@ -106,14 +118,28 @@ fn deal_rows<P: Pixels>(band: &[Tile], output: &mut P) -> Vec<Vec<P>> {
 }
 
 #[inline(always)]
-fn add_all<A: Tally>(samples: &Batch, keys: &[u64], weights: &[f64], covers: &[f64], sums: &mut [A]) {
-    let weights = &weights[..Overlaps::CAPACITY];
-    let covers = &covers[..Overlaps::CAPACITY];
+fn add_plain<T: Real, A: Tally>(values: &[T], width: usize, overlaps: &Overlaps, covers: &Measures, sums: &mut [A]) {
+    for_each_overlap(overlaps, |index, row, column| {
+        if index % READ_AHEAD == 0 {
+            // The next row of the source is the likeliest to be wanted soon.
+            memory::prefetch(values, column + width);
+        }
+        let value: f64 = values[column].into();
+        if value.is_finite() {
+            let weight = overlaps.weights[index];
+            sums[row].add(Term { value, trust: 1.0, variance: 0.0, flags: 0, weight, cover: covers[index] });
+        }
+    });
+}
+
+/// Gives `add` each overlap's place among them, its target pixel and its source pixel.
+#[inline(always)]
+fn for_each_overlap(overlaps: &Overlaps, mut add: impl FnMut(usize, usize, usize)) {
     let mut add = |key: u64, index: usize| {
-        let index = index % Overlaps::CAPACITY;
-        sums[Overlaps::split(key).0].add_sample(samples, index, weights[index], covers[index]);
+        let (row, column) = Overlaps::split(key);
+        add(index % Overlaps::CAPACITY, row, column);
     };
-    let (groups, rest) = keys.as_chunks::<READ_AHEAD>();
+    let (groups, rest) = overlaps.keys[..overlaps.len].as_chunks::<READ_AHEAD>();
     for (group, &keys) in groups.iter().enumerate() {
         (0..READ_AHEAD).for_each(|place| add(keys[place], group * READ_AHEAD + place));
     }

@@ -39,7 +39,7 @@ pub fn run(arguments: &DemoArguments) -> Outcome {
     for (name, image, size) in
         [("before.png", &field, SOURCE), ("after.png", &exact, TARGET), ("bilinear.png", &bilinear, TARGET)]
     {
-        fluxwarp::io::preview(&arguments.folder.join(name), image, size, false, 0.0)?.finish()?;
+        fluxwarp::io::preview(arguments.folder.join(name), image, size, false, 0.0)?.finish()?;
     }
     let centres = (0..SOURCE.pixels()).map(|i| ((i % SOURCE.width) as f64 + 0.5, (i / SOURCE.width) as f64 + 0.5));
     let stars = flux_by_cell(&field, centres);
