@@ -62,8 +62,8 @@ impl<'a> Sweep<'a> {
                 self.sum_tile(tile, &self.planes[planes.clone()], sums)?;
             }
             let (width, pixels) = (tile.rect.width(), tile.rect.pixels());
-            for (y, row) in rows.iter_mut().enumerate() {
-                for (place, plane) in planes.clone().enumerate() {
+            for (place, plane) in planes.clone().enumerate() {
+                for (y, row) in rows.iter_mut().enumerate() {
                     finish(row, plane, is_reached.then(|| &sums[place * pixels + y * width..][..width]));
                 }
             }
