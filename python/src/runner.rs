@@ -87,6 +87,7 @@ impl Call {
     pub fn transform(&self, function: Py<PyAny>) -> Transform<'static> {
         let function = Arc::new(function);
         let requests = self.sender.clone();
+        let progress = self.progress.clone();
         Transform::from_batch_fn(move |xs, ys| {
             let (reply, images) = mpsc::channel();
             _ = requests.send(Message::Map(function.clone(), [xs.to_vec(), ys.to_vec()], reply));
@@ -95,7 +96,11 @@ impl Call {
                     xs.copy_from_slice(&x);
                     ys.copy_from_slice(&y);
                 }
-                Err(_) => xs.fill(f64::NAN),
+                // The function raised. Cancelling here stops the work before it can act on these points.
+                Err(_) => {
+                    progress.cancel();
+                    xs.fill(f64::NAN);
+                }
             }
         })
     }

@@ -124,8 +124,9 @@ def test_inverse_and_adjoint(warp):
 def test_coadd():
     stack = fluxwarp.Coadd((1, 3), "mean")
     stack.add([[2, 4]], np.eye(3), variance=[[1, 1]])
-    with pytest.raises(ZeroDivisionError):
-        stack.add([[0, 0]], lambda x, y: 1 / 0)
+    for _ in range(200):  # The workers race the exception.
+        with pytest.raises(ZeroDivisionError):
+            stack.add([[0, 0]], lambda x, y: 1 / 0)
     stack.add([[8, 6]], [[1, 0, 1], [0, 1, 0]], weight=3, variance=[[1, 1]])
     result = stack.result()
     assert_allclose([result.image, result.weights, result.variance], [[[2, 7, 6]], [[1, 4, 3]], [[1, 10 / 16, 1]]])

@@ -64,6 +64,7 @@ impl Job<'_> {
         report.is_refined = geometry.refinement.is_some();
         report.repeated = visits.map_or(0.0, |visits| visits.repeated_fraction());
         report.misplaced = misplaced_fraction(geometry, level);
+        progress.check()?;
         let mut attempt = |engine, report: &mut Report| {
             progress.set(Survey::PROGRESS);
             let job = Job {

@@ -16,7 +16,7 @@ mod statistics;
 mod transforms;
 mod triangles;
 mod values;
-#[cfg(feature = "npy")]
 mod views;
+#[cfg(feature = "npy")]
 mod weights;
 mod wild;
