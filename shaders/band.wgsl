@@ -1,24 +1,28 @@
 // A band of target pixels whose sums are kept as 64-bit integers.
 //
-// Integer atomics exist on every API, and their sums do not depend on the order of the additions.
-// A first pass finds the largest term of each sum, which then sets that sum's scale.
-// Each pixel has, for each plane, a sum and a cover; each of those is an exponent, a low and a high word.
+// Integer atomics exist on every API, and their sums do not depend on the order of the additions. A first pass, which
+// measures nothing, finds a bound on the largest term of each sum, and that sets the sum's scale. Each pixel has, for
+// each plane, a sum and, if needed, a cover; each of those is an exponent, a low and a high word.
 
 struct Band {
     first_pixel: u32,
     pixels: u32,
-    // The bit at which a sum's largest term begins; those above it take the carries.
+    // The bit at which a sum's largest term may begin; those above it take the carries.
     top_bit: u32,
-    is_first_pass: u32,
-    mapped_width: u32,
-    lattice_height: u32,
-    is_backward: u32,
-    // Whether a weight is a share of the mapped pixel, and not a fraction of the cell.
-    weighs_share: u32,
+    // Whether this dispatch counts the wild pixels of a field.
+    counts_wild: u32,
+    // The first target row that it has pixels in, and the row after the last.
+    rows: vec2<i32>,
+    unused: vec2<u32>,
 }
 
 @group(0) @binding(5) var<uniform> band: Band;
 
+const NEEDS_COVER = HAS_COVERAGE || IS_MEAN || HAS_FILL;
+// Makes the sum of two exponents positive. A stored exponent of 0 means that there is no term.
+const BIAS = 512;
+
+// The first word of the buffer counts wild pixels.
 fn first_word(pixel_in_band: u32, plane: u32) -> u32 {
-    return (pixel_in_band * frames.planes + plane) * 6u;
+    return 1u + (pixel_in_band * PLANES + plane) * select(3u, 6u, NEEDS_COVER);
 }

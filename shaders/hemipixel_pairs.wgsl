@@ -1,6 +1,5 @@
 // The paper's pairing: a source hemipixel against each destination hemipixel, by clipping.
 
-const PARTS = 2u;
 // Three corners and one more for each of five cuts, with room for those that rounding adds to a sliver.
 const MAX_CORNERS = 12u;
 
@@ -27,7 +26,7 @@ fn cut(point: vec2<f32>, normal: vec2<f32>) {
     }
 }
 
-fn overlap(half: Hemipixel, cell: Box, held: Box, part: u32) -> f32 {
+fn in_cell_half(half: Shape, cell: Box, held: Box, part: u32) -> f32 {
     corners[0] = vec2(0.0);
     corners[1] = half.b;
     corners[2] = half.c;
@@ -47,4 +46,12 @@ fn overlap(half: Hemipixel, cell: Box, held: Box, part: u32) -> f32 {
         doubled += cross2(corners[index - 1u] - corners[0], corners[index] - corners[0]);
     }
     return 0.5 * doubled;
+}
+
+fn overlap(half: Shape, cell: Box, held: Box) -> f32 {
+    var area = 0.0;
+    for (var part = 0u; part < 2u; part++) {
+        area += in_cell_half(half, cell, held, part);
+    }
+    return area;
 }

@@ -1,44 +1,54 @@
 // The product of a stored matrix: one invocation per row. The host cuts long rows into short ones.
+//
+// A chunk is a list of 8-byte records: the number of rows and the word at which the covers begin; each row's target
+// pixel, and where its slice begins above its length; each entry's source pixel and weight; and the covers, two to a
+// record. A slice interleaves the entries of SLICE rows, so neighbouring invocations read neighbouring entries.
 
-// Record 0 holds the number of rows, the rows follow it, and the entries follow them.
-struct Record {
-    // A row's target pixel, or an entry's source pixel.
-    pixel: u32,
-    // The record after a row's last entry, or the bits of an entry's weight.
-    end_or_weight: u32,
-    // A row's factor on its coverage, or an entry's coverage.
-    cover: f32,
-}
-
-@group(0) @binding(0) var<storage, read> records: array<Record>;
+@group(0) @binding(0) var<storage, read> chunk: array<vec2<u32>>;
 
 // Keeps fast math from seeing that the compensation below is algebraically zero.
 fn opaque(value: vec4<f32>) -> vec4<f32> {
     return bitcast<vec4<f32>>(bitcast<vec4<u32>>(value) ^ vec4(frames.zero));
 }
 
-// What rounding took from `sum`, which is a + b.
-fn rounding(a: vec4<f32>, b: vec4<f32>, sum: vec4<f32>) -> vec4<f32> {
-    let taken = opaque(sum - a);
-    return opaque(a - opaque(sum - taken)) + opaque(b - taken);
-}
-
-@compute @workgroup_size(WORKGROUP_SIZE)
-fn main(@builtin(global_invocation_id) id: vec3<u32>) {
-    if id.x >= records[0].pixel {
+// Adds `term` to a sum, and what rounding takes from that to `lost` (Knuth's two-sum).
+fn add(sum: ptr<function, vec4<f32>>, lost: ptr<function, vec4<f32>>, term: vec4<f32>) {
+    if !IS_COMPENSATED {
+        *sum += term;
         return;
     }
-    let row = records[id.x + 1u];
-    var total = Tally();
-    var lost = Tally();
-    for (var index = records[id.x].end_or_weight; index < row.end_or_weight; index++) {
-        let entry = records[index];
-        let pixel = fetch(entry.pixel);
-        let term = Tally(opaque(pixel.sum * bitcast<f32>(entry.end_or_weight)), opaque(pixel.cover * entry.cover));
-        let next = Tally(opaque(total.sum + term.sum), opaque(total.cover + term.cover));
-        lost.sum += rounding(total.sum, term.sum, next.sum);
-        lost.cover += rounding(total.cover, term.cover, next.cover);
-        total = next;
+    let exact = opaque(term);
+    let next = opaque(*sum + exact);
+    let taken = opaque(next - *sum);
+    *lost += opaque(*sum - opaque(next - taken)) + opaque(exact - taken);
+    *sum = next;
+}
+
+fn run(id: u32) {
+    let header = chunk[0];
+    if id >= header.x {
+        return;
     }
-    store(row.pixel, total, lost, row.cover);
+    let row = chunk[1u + id];
+    let first = (row.y >> LENGTH_BITS) * SLICE + id % SLICE;
+    var sum = vec4(0.0);
+    var weight = vec4(0.0);
+    var cover = vec4(0.0);
+    var lost_sum = vec4(0.0);
+    var lost_weight = vec4(0.0);
+    var lost_cover = vec4(0.0);
+    for (var place = first; place < first + (row.y % (1u << LENGTH_BITS)) * SLICE; place += SLICE) {
+        let entry = chunk[1u + header.x + place];
+        let factor = bitcast<f32>(entry.y);
+        let pixel = fetch(entry.x);
+        add(&sum, &lost_sum, pixel.sum * select(factor, factor * factor, SQUARES));
+        if IS_MEAN || HAS_FILL {
+            add(&weight, &lost_weight, pixel.weight * factor);
+        }
+        if HAS_COVERAGE {
+            let pair = chunk[(header.y + place) / 2u];
+            add(&cover, &lost_cover, pixel.cover * bitcast<f32>(select(pair.x, pair.y, place % 2u == 1u)));
+        }
+    }
+    store(row.x, Tally(sum, weight, cover, vec4(0.0)), Tally(lost_sum, lost_weight, lost_cover, vec4(0.0)));
 }

@@ -2,7 +2,11 @@
 
 @group(0) @binding(2) var source: texture_2d<Texel>;
 
-fn fetch(pixel: u32) -> Tally {
+fn fetch_bits(pixel: u32) -> vec4<u32> {
     let texel = textureLoad(source, vec2(pixel % frames.source_stride, pixel / frames.source_stride), 0);
-    return tally_of(bitcast<vec4<u32>>(vec4<f32>(texel)));
+    return bitcast<vec4<u32>>(vec4<f32>(texel));
+}
+
+fn fetch(pixel: u32) -> Tally {
+    return tally_of(fetch_bits(pixel));
 }

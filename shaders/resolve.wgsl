@@ -2,41 +2,47 @@
 
 @group(0) @binding(6) var<storage, read_write> sums: array<u32>;
 
+// The nearest f32, put together from bits so that it rounds once, the same on every device, and may be subnormal.
 fn take(word: u32) -> f32 {
-    let scale = bitcast<f32>(sums[word] << 23u);
+    let scale = i32(sums[word]) - BIAS - i32(band.top_bit);
     var fixed = vec2(sums[word + 1u], sums[word + 2u]);
     sums[word] = 0u;
     sums[word + 1u] = 0u;
     sums[word + 2u] = 0u;
-    let negative = fixed.y >> 31u == 1u;
-    if negative {
+    let sign_bit = fixed.y & 0x80000000u;
+    if sign_bit != 0u {
         fixed = vec2(0u - fixed.x, ~fixed.y + u32(fixed.x == 0u));
     }
-    // Keeping the 24 leading bits ourselves rounds once, and the same way on every device.
-    let length = select(32u - countLeadingZeros(fixed.x), 64u - countLeadingZeros(fixed.y), fixed.y != 0u);
-    let dropped = max(length, 25u) - 25u;
-    var leading = fixed.x;
-    if dropped >= 32u {
-        leading = fixed.y >> (dropped - 32u);
-    } else if dropped > 0u {
-        leading = (fixed.x >> dropped) | (fixed.y << (32u - dropped));
+    let length = i32(select(32u - countLeadingZeros(fixed.x), 64u - countLeadingZeros(fixed.y), fixed.y != 0u));
+    let field = max(scale + length - 1 + 127, 1);
+    // The bits below the one that decides the rounding.
+    let dropped = field - 127 - 24 - scale;
+    var leading = 0u;
+    if dropped <= 0 {
+        leading = fixed.x << u32(-dropped);
+    } else if dropped < 32 {
+        leading = (fixed.x >> u32(dropped)) | (fixed.y << u32(32 - dropped));
+    } else if dropped < 64 {
+        leading = fixed.y >> u32(dropped - 32);
     }
-    let rounded = select(leading, (leading + 1u) & ~1u, length >= 25u);
-    let relative = bitcast<u32>(f32(rounded) * bitcast<f32>((127u + dropped - band.top_bit) << 23u));
-    // The two scales must not be merged: their product can be too small for f32.
-    return bitcast<f32>(relative ^ frames.zero) * select(scale, -scale, negative);
+    // The mantissa's leading bit adds the 1 that is taken off the exponent here.
+    let bits = min((u32(min(field, 255) - 1) << 23u) + ((leading + 1u) >> 1u), 0x7f800000u);
+    return bitcast<f32>(select(sign_bit | bits, 0u, length == 0));
 }
 
-@compute @workgroup_size(WORKGROUP_SIZE)
-fn main(@builtin(global_invocation_id) id: vec3<u32>) {
-    if id.x >= band.pixels {
+fn run(id: u32) {
+    if id >= band.pixels {
         return;
     }
     var tally = Tally();
-    for (var plane = 0u; plane < frames.planes; plane++) {
+    for (var plane = 0u; plane < PLANES; plane++) {
         let here = vec4(plane) == vec4(0u, 1u, 2u, 3u);
-        tally.sum = select(tally.sum, vec4(take(first_word(id.x, plane))), here);
-        tally.cover = select(tally.cover, vec4(take(first_word(id.x, plane) + 3u)), here);
+        tally.sum = select(tally.sum, vec4(take(first_word(id, plane))), here);
+        if NEEDS_COVER {
+            tally.cover = select(tally.cover, vec4(take(first_word(id, plane) + 3u)), here);
+        }
     }
-    store(band.first_pixel + id.x, tally, Tally(), 1.0);
+    // Under `mean` a weight is its cover, and otherwise it only tells whether the pixel was reached.
+    tally.weight = tally.cover;
+    store(band.first_pixel + id, tally, Tally());
 }

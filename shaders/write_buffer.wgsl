@@ -3,17 +3,20 @@
 @group(0) @binding(3) var<storage, read_write> values: array<u32>;
 @group(0) @binding(4) var<storage, read_write> coverage: array<f32>;
 
-fn store(pixel: u32, total: Tally, lost: Tally, cover_factor: f32) {
-    let tally = Tally(total.sum + lost.sum, total.cover + lost.cover);
-    var bits = value_bits(tally);
-    var covered = as_coverage(tally.cover * cover_factor);
-    for (var plane = 0u; plane < frames.planes; plane++) {
-        let index = frames.target_start + plane * frames.target_stride + pixel;
-        values[index] = bits.x;
-        if frames.has_coverage != 0u {
-            coverage[index] = covered.x;
-        }
-        bits = bits.yzwx;
-        covered = covered.yzwx;
+fn store_plane(index: u32, bits: u32, covered: f32) {
+    values[index] = bits;
+    if HAS_COVERAGE {
+        coverage[index] = covered;
     }
+}
+
+fn store(pixel: u32, total: Tally, lost: Tally) {
+    let tally = corrected(total, lost);
+    let bits = value_bits(tally);
+    let covered = as_coverage(tally.cover);
+    let first = frames.target_start + pixel;
+    store_plane(first, bits.x, covered.x);
+    if PLANES > 1u { store_plane(first + frames.target_stride, bits.y, covered.y); }
+    if PLANES > 2u { store_plane(first + 2u * frames.target_stride, bits.z, covered.z); }
+    if PLANES > 3u { store_plane(first + 3u * frames.target_stride, bits.w, covered.w); }
 }

@@ -3,11 +3,12 @@
 @group(0) @binding(3) var values: ValueTexture;
 @group(0) @binding(4) var coverage: CoverageTexture;
 
-fn store(pixel: u32, total: Tally, lost: Tally, cover_factor: f32) {
-    let tally = Tally(total.sum + lost.sum, total.cover + lost.cover);
+fn store(pixel: u32, total: Tally, lost: Tally) {
+    let tally = corrected(total, lost);
     let position = vec2(pixel % frames.target_stride, pixel / frames.target_stride);
-    textureStore(values, position, bitcast<vec4<f32>>(value_bits(tally)));
-    if frames.has_coverage != 0u {
-        textureStore(coverage, position, as_coverage(tally.cover * cover_factor));
+    let is_plane = vec4(0u, 1u, 2u, 3u) < vec4(PLANES);
+    textureStore(values, position, bitcast<vec4<f32>>(select(vec4(0u), value_bits(tally), is_plane)));
+    if HAS_COVERAGE {
+        textureStore(coverage, position, select(vec4(0.0), as_coverage(tally.cover), is_plane));
     }
 }

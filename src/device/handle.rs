@@ -5,17 +5,20 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::adapters::{self, AdapterChoice};
-use super::{Program, fault};
+use super::{Program, Usage, fault};
+use crate::error::ensure;
 use crate::{Error, GpuFault, Result};
 
 /// Generous, since a software adapter compiles a shader during its first submission.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 /// The most storage buffers that any of our shaders binds; also the least that a compute device has.
 const STORAGE_BUFFERS: u32 = 4;
-/// Room for the worst case of one piece, and then some.
+/// Room for the corners of one block, and for the triplets of one hemipixel.
 const SMALLEST_BINDING: u64 = 4096;
 /// One invocation for each pixel of a block.
 const SMALLEST_DISPATCH: usize = 256;
+/// What a buffer that is as full as a binding can be still needs for its seals.
+const SEAL_ROOM: u64 = 256;
 
 /// A wgpu device and the pipelines built for it. Clones share both.
 ///
@@ -35,6 +38,9 @@ pub struct Gpu {
     shared: Arc<Shared>,
     pub(crate) timeout: Duration,
     pub(crate) is_hardware: bool,
+    is_timed: bool,
+    /// The usage by one job.
+    meter: Option<Arc<Mutex<Usage>>>,
 }
 
 struct Shared {
@@ -42,6 +48,8 @@ struct Shared {
     queue: wgpu::Queue,
     limits: wgpu::Limits,
     pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
+    idle_staging: Mutex<Vec<wgpu::Buffer>>,
+    usage: Mutex<Usage>,
 }
 
 impl Gpu {
@@ -50,9 +58,18 @@ impl Gpu {
         let limits = device.limits();
         let is_hardware = device.adapter_info().device_type != wgpu::DeviceType::Cpu;
         let gpu = Self {
-            shared: Arc::new(Shared { device, queue, limits, pipelines: Mutex::default() }),
+            shared: Arc::new(Shared {
+                device,
+                queue,
+                limits,
+                pipelines: Mutex::default(),
+                idle_staging: Mutex::default(),
+                usage: Mutex::default(),
+            }),
             timeout: DEFAULT_TIMEOUT,
             is_hardware,
+            is_timed: false,
+            meter: None,
         };
         let limits = gpu.limits();
         let shortfalls = [
@@ -64,7 +81,10 @@ impl Gpu {
                 limits.max_storage_buffers_per_shader_stage < STORAGE_BUFFERS,
                 format!("{STORAGE_BUFFERS} storage buffers"),
             ),
-            (gpu.binding_limit() < SMALLEST_BINDING as usize, format!("storage bindings of {SMALLEST_BINDING} bytes")),
+            (
+                limits.max_storage_buffer_binding_size.min(limits.max_buffer_size) < SMALLEST_BINDING,
+                format!("storage bindings of {SMALLEST_BINDING} bytes"),
+            ),
         ];
         match shortfalls.into_iter().find(|(lacking, _)| *lacking) {
             Some((_, need)) => Err(fault(GpuFault::Unavailable, format!("the device's limits do not allow {need}"))),
@@ -75,8 +95,12 @@ impl Gpu {
     /// Opens a device of its own on the chosen adapter.
     pub async fn open_async(choice: &AdapterChoice) -> Result<Self> {
         let adapter = adapters::choose(choice).await?;
-        let descriptor =
-            wgpu::DeviceDescriptor { label: Some("fluxwarp"), required_limits: adapter.limits(), ..Default::default() };
+        let descriptor = wgpu::DeviceDescriptor {
+            label: Some("fluxwarp"),
+            required_features: adapter.features() & wgpu::Features::TIMESTAMP_QUERY,
+            required_limits: adapter.limits(),
+            ..Default::default()
+        };
         let (device, queue) =
             adapter.request_device(&descriptor).await.map_err(|error| fault(GpuFault::Unavailable, error))?;
         Self::from_device(device, queue)
@@ -108,6 +132,41 @@ impl Gpu {
         Self { timeout, ..self }
     }
 
+    /// Has the device time the shaders that fluxwarp submits, for [`usage`](Self::usage). That needs wgpu's
+    /// `TIMESTAMP_QUERY`, which a device that fluxwarp opens has if its adapter does.
+    #[must_use]
+    pub fn timed(self) -> Self {
+        Self { is_timed: true, ..self }
+    }
+
+    /// What fluxwarp has asked of this device so far, through this handle and its clones.
+    pub fn usage(&self) -> Usage {
+        *self.shared.usage.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// A clone that also keeps a count of its own.
+    pub(crate) fn metered(&self) -> Self {
+        Self { meter: Some(Arc::default()), ..self.clone() }
+    }
+
+    pub(crate) fn metered_usage(&self) -> Usage {
+        self.meter.as_ref().map(|meter| *meter.lock().unwrap_or_else(PoisonError::into_inner)).unwrap_or_default()
+    }
+
+    pub(super) fn count(&self, change: impl Fn(&mut Usage)) {
+        for usage in self.meter.as_deref().into_iter().chain([&self.shared.usage]) {
+            change(&mut usage.lock().unwrap_or_else(PoisonError::into_inner));
+        }
+    }
+
+    pub(super) fn has_clock(&self) -> bool {
+        self.is_timed && self.device().features().contains(wgpu::Features::TIMESTAMP_QUERY)
+    }
+
+    pub(super) fn idle_staging(&self) -> &Mutex<Vec<wgpu::Buffer>> {
+        &self.shared.idle_staging
+    }
+
     /// The wgpu device.
     pub fn device(&self) -> &wgpu::Device {
         &self.shared.device
@@ -124,7 +183,18 @@ impl Gpu {
 
     /// The most bytes in one storage binding, kept within what 32-bit shader arithmetic can address.
     pub(crate) fn binding_limit(&self) -> usize {
-        self.limits().max_storage_buffer_binding_size.min(self.limits().max_buffer_size).min(1 << 31) as usize
+        let in_a_buffer = self.limits().max_buffer_size.saturating_sub(SEAL_ROOM);
+        self.limits().max_storage_buffer_binding_size.min(in_a_buffer).min(1 << 31) as usize / 16 * 16
+    }
+
+    pub(crate) fn check_buffer_size(&self, bytes: usize) -> Result<()> {
+        let limit = self.limits().max_buffer_size;
+        ensure!(
+            bytes as u64 <= limit,
+            LimitExceeded,
+            "the planes need {bytes} bytes, past the device's limit of {limit} in a buffer"
+        );
+        Ok(())
     }
 
     pub(crate) fn workgroup_size(&self) -> usize {
@@ -132,9 +202,14 @@ impl Gpu {
             as usize
     }
 
-    /// The most invocations along one dimension of a dispatch.
+    /// The workgroups along each side of a dispatch, at most; see `entry.wgsl`.
+    pub(crate) fn groups_across(&self) -> usize {
+        self.limits().max_compute_workgroups_per_dimension.min(1024) as usize
+    }
+
+    /// The most invocations in a dispatch.
     pub(crate) fn dispatch_limit(&self) -> usize {
-        (self.limits().max_compute_workgroups_per_dimension as usize).saturating_mul(self.workgroup_size())
+        self.groups_across().pow(3).saturating_mul(self.workgroup_size()).min(1 << 31)
     }
 
     fn is_lost(&self) -> bool {
@@ -159,14 +234,13 @@ impl Gpu {
         }
     }
 
-    pub(crate) fn pipeline(&self, shader: impl Program) -> Result<wgpu::ComputePipeline> {
-        let name = format!("{shader:?}");
+    pub(crate) fn pipeline(&self, program: &Program) -> Result<wgpu::ComputePipeline> {
         let mut pipelines = self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(pipeline) = pipelines.get(&name) {
+        if let Some(pipeline) = pipelines.get(&program.name) {
             return Ok(pipeline.clone());
         }
         let pipeline = self.guarded(|device| {
-            let source = wgpu::ShaderSource::Wgsl(shader.source(self.workgroup_size()).into());
+            let source = wgpu::ShaderSource::Wgsl(program.source(self.workgroup_size(), self.groups_across()).into());
             let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some("fluxwarp"), source });
             Ok(device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label: Some("fluxwarp"),
@@ -177,7 +251,7 @@ impl Gpu {
                 cache: None,
             }))
         })?;
-        Ok(pipelines.entry(name).or_insert(pipeline).clone())
+        Ok(pipelines.entry(program.name.clone()).or_insert(pipeline).clone())
     }
 }
 

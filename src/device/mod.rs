@@ -2,27 +2,20 @@
 
 mod adapters;
 mod background;
+mod errand;
 mod handle;
+mod program;
+mod staging;
 pub(crate) mod transfer;
+mod usage;
 
 pub use self::adapters::{AdapterChoice, adapters, adapters_async};
 pub(crate) use self::background::background;
+pub(crate) use self::errand::{Convoy, Download, Errand};
 pub use self::handle::Gpu;
+pub(crate) use self::program::{Program, wgsl};
+pub use self::usage::Usage;
 use crate::{Error, GpuFault};
-
-/// A compute shader. Its `Debug` form names it among a device's pipelines.
-pub(crate) trait Program: std::fmt::Debug {
-    /// WGSL with the entry point `main`.
-    fn source(&self, workgroup_size: usize) -> String;
-}
-
-/// Joins the named files of `shaders/`.
-macro_rules! wgsl {
-    ($($name:literal),+) => {
-        concat!($(include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders/", $name, ".wgsl"))),+)
-    };
-}
-pub(crate) use wgsl;
 
 pub(crate) fn fault(fault: GpuFault, detail: impl ToString) -> Error {
     Error::Gpu { fault, detail: detail.to_string() }

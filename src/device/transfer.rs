@@ -1,21 +1,17 @@
-//! Buffers, dispatches, and getting results back without a panic or a hang.
+//! Buffers, uploads and dispatches.
 
 use std::num::NonZeroU64;
 use std::ops::Range;
-use std::sync::mpsc;
-use std::time::{Duration, Instant};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use wgpu::BufferUsages;
+use wgpu::{BindingResource, BufferUsages};
 
-use super::{Gpu, fault};
-use crate::{GpuFault, Progress, Result, memory};
+use super::{Gpu, Program};
+use crate::Result;
 
-/// Waiting covers whatever was submitted last, possibly by others, so it is done in short turns.
-const POLL_INTERVAL: Duration = Duration::from_millis(1);
-const NOT_NATIVE: &str = "the device is not one of wgpu's native ones";
-
-pub fn buffer(device: &wgpu::Device, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
-    device.create_buffer(&wgpu::BufferDescriptor {
+pub fn buffer(gpu: &Gpu, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
+    gpu.count(|usage| usage.resources += 1);
+    gpu.device().create_buffer(&wgpu::BufferDescriptor {
         label: Some("fluxwarp"),
         size: bytes as u64,
         usage,
@@ -23,169 +19,158 @@ pub fn buffer(device: &wgpu::Device, bytes: usize, usage: BufferUsages) -> wgpu:
     })
 }
 
-/// A buffer that holds `parts`, one after another. Unlike wgpu's helper, it does not panic on a lost device.
-pub fn filled_buffer(gpu: &Gpu, parts: &[&[u8]], usage: BufferUsages) -> wgpu::Buffer {
-    let filled = buffer(gpu.device(), parts.iter().map(|part| part.len()).sum(), usage | BufferUsages::COPY_DST);
-    let mut offset = 0;
-    for part in parts.iter().filter(|part| !part.is_empty()) {
-        gpu.queue().write_buffer(&filled, offset, part);
-        offset += part.len() as u64;
-    }
-    filled
+/// The most consecutive items that [`window`] can bind, wherever they start.
+pub fn window_limit(gpu: &Gpu, item_bytes: usize) -> usize {
+    (gpu.binding_limit() - gpu.limits().min_storage_buffer_offset_alignment as usize - 4) / item_bytes
 }
 
-pub fn uniform(gpu: &Gpu, value: &impl bytemuck::Pod) -> wgpu::Buffer {
-    filled_buffer(gpu, &[bytemuck::bytes_of(value)], BufferUsages::UNIFORM)
+/// Binds some items of a buffer. Adding the number returned to an item's index, with wrapping, gives its index in the binding.
+pub fn window<'a>(
+    gpu: &Gpu,
+    buffer: &'a wgpu::Buffer,
+    items: Range<usize>,
+    item_bytes: usize,
+) -> (BindingResource<'a>, u32) {
+    let alignment = (gpu.limits().min_storage_buffer_offset_alignment as usize).max(item_bytes);
+    let start = items.start * item_bytes / alignment * alignment;
+    (
+        bytes_of(buffer, start..(items.end * item_bytes).next_multiple_of(4)),
+        ((start / item_bytes) as u32).wrapping_neg(),
+    )
 }
 
-pub fn bytes_of(buffer: &wgpu::Buffer, range: Range<usize>) -> wgpu::BindingResource<'_> {
+/// A buffer that shaders work in, and that can be copied both ways.
+pub fn storage(gpu: &Gpu, bytes: usize) -> wgpu::Buffer {
+    buffer(gpu, bytes, BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST)
+}
+
+pub fn bytes_of(buffer: &wgpu::Buffer, range: Range<usize>) -> BindingResource<'_> {
     let size = NonZeroU64::new(range.len() as u64);
-    wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: range.start as u64, size })
+    BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: range.start as u64, size })
 }
+
+/// Queues `parts`, one after another, for a place in a buffer. Returns their length.
+pub fn write(gpu: &Gpu, buffer: &wgpu::Buffer, offset: usize, parts: &[&[u8]]) -> usize {
+    let bytes: usize = parts.iter().map(|part| part.len()).sum();
+    // If this fails, wgpu reports why.
+    let view =
+        NonZeroU64::new(bytes as u64).and_then(|size| gpu.queue().write_buffer_with(buffer, offset as u64, size));
+    if let Some(mut view) = view {
+        let mut start = 0;
+        for part in parts {
+            view.slice(start..start + part.len()).copy_from_slice(part);
+            start += part.len();
+        }
+    }
+    gpu.count(|usage| usage.bytes_up += bytes as u64);
+    bytes
+}
+
+/// Data that has been sent to the start of a buffer, with a number after it that no other upload has.
+///
+/// An upload travels with whichever submission comes next, which may be another thread's, and may be lost with it.
+/// Finding the number on the device later shows that the data arrived.
+#[derive(Clone, Debug)]
+pub struct Upload {
+    pub buffer: wgpu::Buffer,
+    pub bytes: usize,
+    pub(super) seal: Option<u32>,
+}
+
+impl Upload {
+    /// What a buffer needs beyond the data.
+    pub const SEAL_BYTES: usize = 4;
+
+    /// `parts`, one after another, in a new buffer.
+    pub fn new(gpu: &Gpu, parts: &[&[u8]], usage: BufferUsages) -> Self {
+        let bytes = parts.iter().map(|part| part.len()).sum::<usize>() + Self::SEAL_BYTES;
+        Self::to(gpu, &buffer(gpu, bytes, usage | BufferUsages::COPY_SRC | BufferUsages::COPY_DST), parts)
+    }
+
+    pub fn uniform(gpu: &Gpu, value: &impl bytemuck::Pod) -> Self {
+        Self::new(gpu, &[bytemuck::bytes_of(value)], BufferUsages::UNIFORM)
+    }
+
+    /// `parts` in a buffer that is there already. It must allow copies both ways.
+    pub fn to(gpu: &Gpu, buffer: &wgpu::Buffer, parts: &[&[u8]]) -> Self {
+        static SEALS: AtomicU32 = AtomicU32::new(0);
+        // Odd multiples of an odd number are never 0, and are unlike the small numbers that buffers tend to hold.
+        let seal = (SEALS.fetch_add(2, Relaxed) | 1).wrapping_mul(0x9e37_79b1);
+        let seal_bytes = seal.to_ne_bytes();
+        let bytes = write(gpu, buffer, 0, &[parts, &[&seal_bytes]].concat()) - Self::SEAL_BYTES;
+        Self { buffer: buffer.clone(), bytes, seal: Some(seal) }
+    }
+
+    /// Data that the device made itself, in a submission that is checked.
+    pub fn made_on_device(buffer: wgpu::Buffer) -> Self {
+        Self { bytes: buffer.size() as usize, buffer, seal: None }
+    }
+
+    pub fn binding(&self) -> BindingResource<'_> {
+        bytes_of(&self.buffer, 0..self.bytes)
+    }
+}
+
+/// Resources with their binding numbers.
+pub type Bindings<'a> = Vec<(u32, BindingResource<'a>)>;
 
 /// A pipeline with its resources, ready to be recorded any number of times.
+#[derive(Clone, Debug)]
 pub struct Dispatch {
     pipeline: wgpu::ComputePipeline,
     bindings: wgpu::BindGroup,
-    workgroups: u32,
+    workgroups: [u32; 3],
+    pub(super) uploads: Vec<Upload>,
 }
 
 impl Dispatch {
-    /// Resources come with their binding numbers.
+    /// Uploads and other resources come with their binding numbers.
     pub fn new<'a>(
         gpu: &Gpu,
-        pipeline: &wgpu::ComputePipeline,
-        resources: impl IntoIterator<Item = (u32, wgpu::BindingResource<'a>)>,
+        program: &Program,
+        uploads: &[(u32, &'a Upload)],
+        resources: impl IntoIterator<Item = (u32, BindingResource<'a>)>,
         invocations: usize,
-    ) -> Self {
-        let entries: Vec<_> =
-            resources.into_iter().map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
+    ) -> Result<Self> {
+        let pipeline = gpu.pipeline(program)?;
+        let all = uploads.iter().map(|(binding, upload)| (*binding, upload.binding())).chain(resources);
+        let entries: Vec<_> = all.map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
         let layout = &pipeline.get_bind_group_layout(0);
-        let bindings = gpu.device().create_bind_group(&wgpu::BindGroupDescriptor {
-            label: Some("fluxwarp"),
-            layout,
-            entries: &entries,
-        });
-        Self { pipeline: pipeline.clone(), bindings, workgroups: invocations.div_ceil(gpu.workgroup_size()) as u32 }
+        let descriptor = wgpu::BindGroupDescriptor { label: Some("fluxwarp"), layout, entries: &entries };
+        let bindings = gpu.device().create_bind_group(&descriptor);
+        gpu.count(|usage| usage.resources += 1);
+        let uploads = uploads.iter().map(|(_, upload)| (*upload).clone()).collect();
+        Ok(Self { pipeline, bindings, workgroups: [0; 3], uploads }.with_invocations(gpu, invocations))
+    }
+
+    /// See `entry.wgsl`.
+    pub fn with_invocations(self, gpu: &Gpu, invocations: usize) -> Self {
+        let (groups, across) = (invocations.div_ceil(gpu.workgroup_size()), gpu.groups_across());
+        let workgroups = [groups.min(across), groups.div_ceil(across).min(across), groups.div_ceil(across * across)];
+        Self { workgroups: workgroups.map(|count| count as u32), ..self }
     }
 
     pub fn record(dispatches: &[Self], encoder: &mut wgpu::CommandEncoder) {
-        let mut pass = encoder
-            .begin_compute_pass(&wgpu::ComputePassDescriptor { label: Some("fluxwarp"), timestamp_writes: None });
+        Self::record_timed(dispatches, encoder, None);
+    }
+
+    pub(super) fn record_timed(
+        dispatches: &[Self],
+        encoder: &mut wgpu::CommandEncoder,
+        clock: Option<&wgpu::QuerySet>,
+    ) {
+        let timestamp_writes = clock.map(|query_set| wgpu::ComputePassTimestampWrites {
+            query_set,
+            beginning_of_pass_write_index: Some(0),
+            end_of_pass_write_index: Some(1),
+        });
+        let mut pass =
+            encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: Some("fluxwarp"), timestamp_writes });
         for dispatch in dispatches {
+            let [x, y, z] = dispatch.workgroups;
             pass.set_pipeline(&dispatch.pipeline);
             pass.set_bind_group(0, &dispatch.bindings, &[]);
-            pass.dispatch_workgroups(dispatch.workgroups, 1, 1);
+            pass.dispatch_workgroups(x, y, z);
         }
-    }
-}
-
-/// A copy on its way to the host.
-pub struct Download {
-    staging: wgpu::Buffer,
-    bytes: u64,
-    mapped: mpsc::Receiver<Result<(), wgpu::BufferAsyncError>>,
-}
-
-impl Download {
-    /// Submits `encoder` with a copy of the first `bytes` of `from` into `staging` at its end.
-    pub fn start(
-        gpu: &Gpu,
-        mut encoder: wgpu::CommandEncoder,
-        from: &wgpu::Buffer,
-        bytes: usize,
-        staging: &wgpu::Buffer,
-    ) -> Self {
-        let bytes = bytes as u64;
-        encoder.copy_buffer_to_buffer(from, 0, staging, 0, bytes);
-        gpu.queue().submit([encoder.finish()]);
-        let (sender, mapped) = mpsc::channel();
-        // After a time-out the receiver is gone, so the send may fail.
-        staging.map_async(wgpu::MapMode::Read, ..bytes, move |outcome| _ = sender.send(outcome));
-        Self { staging: staging.clone(), bytes, mapped }
-    }
-
-    /// Waits for the copy, and hands its bytes to `read`.
-    pub fn finish<T>(self, gpu: &Gpu, progress: &Progress, read: impl FnOnce(&[u8]) -> Result<T>) -> Result<T> {
-        let lost = |error: &dyn std::fmt::Display| fault(GpuFault::DeviceLost, error);
-        let started = Instant::now();
-        let mapped = loop {
-            if started.elapsed() >= gpu.timeout {
-                return Err(fault(GpuFault::Timeout, format!("a submission took more than {:?}", gpu.timeout)));
-            }
-            if let Ok(mapped) = self.mapped.try_recv() {
-                break mapped;
-            }
-            progress.check()?;
-            gpu.check_alive()?;
-            poll(gpu).map_err(|error| lost(&error))?;
-        };
-        mapped.map_err(|error| lost(&error))?;
-        // SAFETY: the core buffer is only read, so wgpu's record of what is mapped stays true.
-        let staging = unsafe { self.staging.as_core() }.ok_or_else(|| lost(&NOT_NATIVE))?;
-        // While a `wgpu::BufferView` lives, `Device::destroy` panics, on whichever of the application's threads
-        // calls it. The layer beneath keeps the bytes alive with a lock instead.
-        let mapping = staging.get_mapped_range(0, Some(self.bytes)).map_err(|error| lost(&error))?;
-        let outcome = read(mapping.read_slice());
-        drop(mapping);
-        gpu.guarded(|_| {
-            self.staging.unmap();
-            outcome
-        })
-    }
-}
-
-impl Gpu {
-    /// Waits for the work submitted so far, and returns the f32 values of a `COPY_SRC` buffer.
-    pub fn read_back(&self, from: &wgpu::Buffer) -> Result<Vec<f32>> {
-        let mut values: Vec<f32> = memory::zeroed(from.size() as usize / 4, "a copy of a buffer")?;
-        self.read_into(from, &mut values).map(|()| values)
-    }
-
-    pub(crate) fn read_into(&self, from: &wgpu::Buffer, values: &mut [f32]) -> Result<()> {
-        let download = self.guarded(|device| {
-            let staging = buffer(device, size_of_val(values), BufferUsages::MAP_READ | BufferUsages::COPY_DST);
-            Ok(Download::start(
-                self,
-                device.create_command_encoder(&Default::default()),
-                from,
-                size_of_val(values),
-                &staging,
-            ))
-        })?;
-        download.finish(self, &Progress::new(), |bytes| {
-            bytemuck::cast_slice_mut(values).copy_from_slice(bytes);
-            Ok(())
-        })
-    }
-}
-
-/// `wgpu::Device::poll` panics when the device is lost; the layer beneath it returns the error.
-fn poll(gpu: &Gpu) -> Result<(), String> {
-    let Some(device) = gpu.device().as_core() else { return Err(NOT_NATIVE.into()) };
-    match device.poll(wgpu::wgt::PollType::Wait { submission_index: None, timeout: Some(POLL_INTERVAL) }) {
-        Err(error) if error.to_poll_error().is_none() => Err(error.to_string()),
-        _ => Ok(()),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::Error;
-    use crate::device::test_gpu;
-
-    #[test]
-    fn the_application_may_destroy_its_device_while_a_download_is_read() {
-        let Some(gpu) = test_gpu() else { return };
-        let from = filled_buffer(&gpu, &[&[7; 16]], BufferUsages::COPY_SRC);
-        let staging = buffer(gpu.device(), 16, BufferUsages::MAP_READ | BufferUsages::COPY_DST);
-        let encoder = gpu.device().create_command_encoder(&Default::default());
-        let outcome = Download::start(&gpu, encoder, &from, 16, &staging).finish(&gpu, &Progress::new(), |bytes| {
-            gpu.device().destroy();
-            assert_eq!(bytes, [7; 16]);
-            Ok(())
-        });
-        assert!(matches!(outcome, Err(Error::Gpu { fault: GpuFault::DeviceLost, .. })), "{outcome:?}");
     }
 }

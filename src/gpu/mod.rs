@@ -3,14 +3,14 @@
 //! Wrap an application's device with [`Gpu::from_device`]. Then a [`DeviceWarp`] applies a stored matrix,
 //! and a [`LiveWarp`] a transform that changes every frame; both record into the application's encoder.
 
-mod frames;
 mod live;
 mod resident;
-mod shaders;
+#[cfg(test)]
+mod tests;
 
-pub use self::frames::Frames;
-pub use self::live::LiveWarp;
+pub use self::live::{Field, LiveWarp};
 pub use self::resident::{BoundWarp, DeviceWarp};
-pub use crate::device::{AdapterChoice, Gpu, adapters, adapters_async};
-pub use crate::overlap::gpu::Kernel;
+pub use crate::device::{AdapterChoice, Gpu, Usage, adapters, adapters_async};
+pub use crate::overlap::gpu::{Kernel, Sorter};
 pub use crate::report::Statistics;
+pub use crate::warp::on_device::Frames;

@@ -58,6 +58,10 @@ pub fn assemble<W: Real>(job: &Job<'_>, expected: u64, chunk_size: Option<usize>
 
 /// A band is a tile that spans the target's width.
 fn plan_bands(job: &Job<'_>, expected: usize, workers: usize, chunk_size: Option<usize>) -> Vec<Tile> {
+    #[cfg(feature = "gpu")]
+    if let Some(session) = job.session().filter(|session| chunk_size.is_none() && !session.plan.items.is_empty()) {
+        return job.plan(session.band_sizing()).into_iter().flatten().collect();
+    }
     let target = job.geometry.target().size();
     let wanted = BANDS_PER_WORKER * workers;
     let overlaps = chunk_size.map_or([SMALLEST_BAND, (expected / wanted).max(4 * SMALLEST_BAND)], |size| [size; 2]);
@@ -155,6 +159,15 @@ impl<'a, 'r, W: Real> Round<'a, 'r, W> {
     }
 
     fn measure(&self, tile: &Tile, unsorted: &mut Unsorted<W>, counts: &mut [u32]) -> Result<()> {
+        #[cfg(feature = "gpu")]
+        if let Some(session) = self.job.session()
+            && self.job.host_strips(tile).next().is_none()
+            && let Some(rows) = session.measure(tile.rect, self.job.recipe)?
+        {
+            unsorted.len = rows.entries();
+            unsorted.sorted = Some(rows);
+            return self.job.advance(tile, 1.0);
+        }
         let mut outcome = unsorted.begin(counts.len(), tile.overlaps as usize);
         self.job.stream(tile, &mut |overlaps| {
             if outcome.is_ok() {
@@ -162,6 +175,17 @@ impl<'a, 'r, W: Real> Round<'a, 'r, W> {
             }
         })?;
         outcome.and_then(|()| self.job.advance(tile, 1.0))
+    }
+
+    fn fill(&self, band: Band<'_, W>, unsorted: &mut Unsorted<W>) {
+        #[cfg(feature = "gpu")]
+        if let Some((rows, session)) = unsorted.sorted.take().zip(self.job.session()) {
+            if let Err(error) = rows.read(session, |rows| band.copy(rows, self.job.recipe)) {
+                self.lock().0.failure.get_or_insert(error);
+            }
+            return;
+        }
+        band.fill(unsorted, self.job.level);
     }
 
     /// Queues a band, and sorts all whose turn has come: the first on this thread, which gets its scratch.
@@ -183,8 +207,8 @@ impl<'a, 'r, W: Real> Round<'a, 'r, W> {
                 (queue.placed, queue.filled) = (queue.placed + 1, queue.filled + len);
             }
         }
-        let sort = |(band, unsorted): (Band<'_, W>, Unsorted<W>)| {
-            self.job.sorting(|| band.fill(&unsorted, self.job.level));
+        let sort = |(band, mut unsorted): (Band<'_, W>, Unsorted<W>)| {
+            self.fill(band, &mut unsorted);
             unsorted
         };
         let mut ready = ready.into_iter();

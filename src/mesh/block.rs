@@ -92,6 +92,26 @@ impl Block {
         }
     }
 
+    /// Takes as its corners the centres of these pixels of a pixmap, and of a rim of one pixel around them.
+    #[cfg(feature = "gpu")]
+    pub fn load_centres(&mut self, geometry: &Geometry<'_>, pixels: Rect, level: Level) {
+        self.rect = Rect { right: pixels.right + 1, bottom: pixels.bottom + 1, ..pixels };
+        self.pieces.clear();
+        self.portions.iter_mut().for_each(Vec::clear);
+        self.redrawn.clear();
+        let points = self.share_corners(1);
+        if let Some(samples) = geometry.transform.samples() {
+            let rows = self.x[..points].chunks_exact_mut(self.stride).zip(self.y.chunks_exact_mut(self.stride));
+            (pixels.top..).zip(rows).for_each(|(y, (xs, ys))| samples.centre_row(pixels.left, y, xs, ys));
+        }
+        geometry.lattice.adopt(level, &mut self.x[..points], &mut self.y[..points]);
+    }
+
+    /// The corners that it holds.
+    pub fn points(&self) -> usize {
+        self.x.len() - MAX_LANES
+    }
+
     /// Moves the corners into the lattice's own period, and redraws the pixels that this would tear apart.
     fn wrap(&mut self, lattice: &Lattice, may_jump: bool, points: usize) {
         // The number of periods by which all that lies in a box can be moved as one.
@@ -285,7 +305,7 @@ impl Block {
 
     /// The box around the corners that have an image.
     pub fn extent(&self) -> Bounds {
-        let stored = self.x.iter().zip(&self.y).take(self.x.len() - MAX_LANES).map(|(x, y)| [*x, *y]);
+        let stored = self.x.iter().zip(&self.y).take(self.points()).map(|(x, y)| [*x, *y]);
         let refined = self.redrawn.iter().filter_map(|(slot, _)| self.refined_triangles(*slot)).flatten();
         let corners = stored.chain(refined.flat_map(|triangle| triangle.corners));
         Bounds::of(corners.filter(|[x, y]| x.is_finite() && y.is_finite()))

@@ -1,7 +1,6 @@
 //! A costly, smooth transform replaced square by square with a polynomial, wherever that is checked to be close enough.
 
 use std::f64::consts::FRAC_1_SQRT_2;
-use std::ops::Range;
 
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
@@ -9,9 +8,9 @@ use rayon::prelude::*;
 use super::Geometry;
 use super::plane::Point;
 use crate::size::Rect;
-use crate::{Result, Size, Transform, memory};
+use crate::{Result, Transform, memory};
 
-/// Pixels along the side of one fit's square, at most.
+/// Pixels along the side of one fit's square, unless it is the last. No block of pixels lies across two squares.
 const FIT_SIDE: usize = 64;
 /// Where a quartic is fitted along each axis, from −1 to 1: the Chebyshev points, which include the ends.
 const NODES: [f64; 5] = [-1.0, -FRAC_1_SQRT_2, 0.0, FRAC_1_SQRT_2, 1.0];
@@ -34,9 +33,10 @@ struct Fit {
 
 pub struct Coarse<'a> {
     exact: Transform<'a>,
-    mapped: Size,
     /// Fits across and down.
     counts: [usize; 2],
+    /// The sides of the last fit, as fractions of the others'.
+    last_sides: Point,
     /// Grid coordinates to fit coordinates: subtract, then multiply.
     origin: Point,
     scale: Point,
@@ -48,36 +48,71 @@ impl<'a> Coarse<'a> {
     pub fn new(geometry: &Geometry<'a>, tolerance: f64) -> Result<Self> {
         let mapped = geometry.mapped().size();
         let [origin, _, far, _] = geometry.mapped().corners();
-        let counts = [mapped.width.div_ceil(FIT_SIDE), mapped.height.div_ceil(FIT_SIDE)];
-        let scale = [0, 1].map(|axis| counts[axis] as f64 / (far[axis] - origin[axis]));
+        let squares = [mapped.width, mapped.height].map(|side| side as f64 / FIT_SIDE as f64);
+        let counts = squares.map(|squares| squares.ceil() as usize);
+        let last_sides = [0, 1].map(|axis| squares[axis] - (counts[axis] - 1) as f64);
+        let scale = [0, 1].map(|axis| squares[axis] / (far[axis] - origin[axis]));
+        let mut coarse =
+            Self { exact: geometry.transform.clone(), counts, last_sides, origin, scale, fits: Vec::new() };
         let mut fits: Vec<Fit> = memory::zeroed(counts[0] * counts[1], "the transform's table")?;
         let cells_per_unit = geometry.lattice.axes.each_ref().map(|lines| lines.cells_per_unit());
-        let pixel = [2.0 * counts[0] as f64 / mapped.width as f64, 2.0 * counts[1] as f64 / mapped.height as f64];
-        let exact = geometry.transform.clone();
         fits.par_chunks_mut(FITS_PER_CALL).enumerate().for_each(|(call, fits)| {
-            let points = (call * FITS_PER_CALL..).take(fits.len()).flat_map(|fit| {
+            let places = (call * FITS_PER_CALL..).take(fits.len()).map(|fit| [fit % counts[0], fit / counts[0]]);
+            let points = places.clone().flat_map(|place| {
+                let sides = coarse.sides(place);
                 let at = move |axis: usize, local: f64| {
-                    origin[axis] + ([fit % counts[0], fit / counts[0]][axis] as f64 + 0.5 + 0.5 * local) / scale[axis]
+                    origin[axis] + (place[axis] as f64 + (0.5 + 0.5 * local) * sides[axis]) / scale[axis]
                 };
                 square(&NODES).chain(square(&CHECKS)).map(move |[u, v]| (at(0, u), at(1, v)))
             });
             let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = points.unzip();
-            exact.map_points(Level::new(), &mut xs, &mut ys);
-            for (fit, (xs, ys)) in fits.iter_mut().zip(xs.chunks(POINTS_PER_FIT).zip(ys.chunks(POINTS_PER_FIT))) {
-                *fit = Fit::new([xs, ys], tolerance, cells_per_unit, pixel);
+            coarse.exact.map_points(Level::new(), &mut xs, &mut ys);
+            let images = xs.chunks(POINTS_PER_FIT).zip(ys.chunks(POINTS_PER_FIT));
+            for ((fit, place), (xs, ys)) in fits.iter_mut().zip(places).zip(images) {
+                *fit = Fit::new([xs, ys], tolerance, cells_per_unit, coarse.pixel_sides(place));
             }
         });
-        Ok(Self { exact, mapped, counts, origin, scale, fits })
+        coarse.fits = fits;
+        Ok(coarse)
+    }
+
+    /// Those of the fit in this column and row, as fractions of a whole square's.
+    #[inline(always)]
+    fn sides(&self, place: [usize; 2]) -> Point {
+        [0, 1].map(|axis| if place[axis] + 1 == self.counts[axis] { self.last_sides[axis] } else { 1.0 })
+    }
+
+    /// A pixel's, in that fit's u and v.
+    fn pixel_sides(&self, place: [usize; 2]) -> Point {
+        self.sides(place).map(|side| 2.0 / (FIT_SIDE as f64 * side))
     }
 
     /// Whether these cells of an even grid are known to bow by less than `tolerance`.
     pub fn is_straight(&self, cells: Rect, tolerance: f64) -> bool {
-        let fits = |cells: Range<usize>, count: usize, side: usize| {
-            cells.start * count / side..(cells.end * count).div_ceil(side)
-        };
-        let columns = fits(cells.columns(), self.counts[0], self.mapped.width);
-        fits(cells.rows(), self.counts[1], self.mapped.height)
+        let columns = cells.left / FIT_SIDE..cells.right.div_ceil(FIT_SIDE);
+        (cells.top / FIT_SIDE..cells.bottom.div_ceil(FIT_SIDE))
             .all(|row| self.fits[row * self.counts[0]..][columns.clone()].iter().all(|fit| fit.bow < tolerance))
+    }
+
+    /// The fit of a block of an even grid, in pixels from the corner `middle`: its terms by power of y and then of x.
+    #[cfg(feature = "gpu")]
+    pub fn polynomial_about(&self, block: Rect, middle: [usize; 2]) -> Option<[[Point; 5]; 5]> {
+        let place = [block.left / FIT_SIDE, block.top / FIT_SIDE];
+        let fit = Some(&self.fits[place[1] * self.counts[0] + place[0]]).filter(|fit| fit.is_fitted)?;
+        let steps = self.pixel_sides(place);
+        let about = |coefficients, axis: usize| {
+            rebased(coefficients, (middle[axis] - place[axis] * FIT_SIDE) as f64 * steps[axis] - 1.0, steps[axis])
+        };
+        let mut terms = [[[0.0; 2]; 5]; 5];
+        for axis in 0..2 {
+            let in_y = fit.coefficients[axis].map(|in_v| about(in_v, 1));
+            for (power, row) in terms.iter_mut().enumerate() {
+                let in_x = about(in_y.map(|own| own[power]), 0);
+                row.iter_mut().zip(in_x).for_each(|(term, coefficient)| term[axis] = coefficient);
+            }
+            terms[0][0][axis] += fit.centre[axis];
+        }
+        Some(terms)
     }
 
     pub fn map(&self, level: Level, xs: &mut [f64], ys: &mut [f64]) {
@@ -102,9 +137,11 @@ impl<'a> Coarse<'a> {
             let y = ys[start];
             let at = [position(0, xs[start]), position(1, ys[start])];
             let [column, row] = [0, 1].map(|axis| (at[axis] as usize).min(self.counts[axis] - 1));
+            let sides = self.sides([column, row]);
+            let spans = sides.map(|side| 2.0 / side);
             // The last fit takes the grid's far edge too.
             let end_of = |axis: usize, index: usize| {
-                if index + 1 == self.counts[axis] { (index + 1) as f64 + 1e-9 } else { (index + 1) as f64 }
+                index as f64 + sides[axis] + if index + 1 == self.counts[axis] { 1e-9 } else { 0.0 }
             };
             let (left, right) = (column as f64, end_of(0, column));
             let shares_run = |(x, other_y): (&f64, &f64)| *other_y == y && (left..right).contains(&position(0, *x));
@@ -112,9 +149,9 @@ impl<'a> Coarse<'a> {
             let fit = &self.fits[row * self.counts[0] + column];
             let run = start..start + length.max(1);
             if fit.is_fitted && length > 0 && (0.0..end_of(1, row)).contains(&at[1]) {
-                let along = fit.along_row(2.0 * (at[1] - row as f64) - 1.0);
+                let along = fit.along_row(spans[1] * (at[1] - row as f64) - 1.0);
                 for (x, y) in xs[run.clone()].iter_mut().zip(&mut ys[run.clone()]) {
-                    let u = 2.0 * (position(0, *x) - left) - 1.0;
+                    let u = spans[0] * (position(0, *x) - left) - 1.0;
                     (*x, *y) = (fit.centre[0] + horner(&along[0], u), fit.centre[1] + horner(&along[1], u));
                 }
             } else {
@@ -132,6 +169,20 @@ fn square(steps: &[f64]) -> impl Iterator<Item = Point> {
 #[inline(always)]
 fn horner([a, b, c, d, e]: &[f64; 5], at: f64) -> f64 {
     a + at * (b + at * (c + at * (d + at * e)))
+}
+
+/// The coefficients of p(origin + step × t), given those of p.
+#[cfg(feature = "gpu")]
+fn rebased(mut coefficients: [f64; 5], origin: f64, step: f64) -> [f64; 5] {
+    for lowest in 0..4 {
+        (lowest..4).rev().for_each(|power| coefficients[power] += origin * coefficients[power + 1]);
+    }
+    let mut factor = 1.0;
+    for coefficient in &mut coefficients {
+        *coefficient *= factor;
+        factor *= step;
+    }
+    coefficients
 }
 
 /// The coefficients of the quartic that has these values at the [`NODES`].

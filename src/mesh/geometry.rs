@@ -289,10 +289,15 @@ impl<'a> Geometry<'a> {
         self.transform.is_backward()
     }
 
-    /// Whether one homography takes pixel indices to lattice coordinates.
+    /// Whether a matrix or fitted polynomials take pixel indices to lattice coordinates.
     #[cfg(feature = "gpu")]
-    pub(crate) fn is_projective(&self) -> bool {
-        self.is_one_to_one() && self.shapes.is_none() && self.source.is_even() && self.target.is_even()
+    pub(crate) fn has_local_maps(&self) -> bool {
+        (self.transform.is_projective() || self.coarse.is_some()) && self.source.is_even() && self.target.is_even()
+    }
+
+    #[cfg(feature = "gpu")]
+    pub(super) fn coarse(&self) -> Option<&Coarse<'a>> {
+        self.coarse.as_deref()
     }
 
     /// Whether it is known, without looking, that no two mapped pixels lie on each other.

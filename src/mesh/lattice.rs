@@ -64,6 +64,12 @@ impl Lattice {
         self.axes.iter_mut().for_each(|lines| lines.snap_magnitude = lines.snap_magnitude.max(distance / SNAP));
     }
 
+    /// The furthest, in cells, that a corner near the origin is moved to put it on a line.
+    #[cfg(feature = "gpu")]
+    pub fn snap_distance(&self) -> f64 {
+        self.axes.iter().map(|lines| SNAP * lines.snap_magnitude.max(lines.f32_magnitude)).fold(0.0, f64::max)
+    }
+
     /// Snaps at the rounding of f32 numbers whose 0 lies at `zero` in the grid's coordinates, or with `None` does not.
     pub fn snap_as_f32(&mut self, zero: Option<Point>) {
         for (axis, lines) in self.axes.iter_mut().enumerate() {
@@ -161,6 +167,12 @@ impl Lattice {
 }
 
 impl Lines {
+    /// A grid coordinate becomes a lattice coordinate by subtracting the first, and multiplying by the second.
+    #[cfg(feature = "gpu")]
+    pub fn origin_and_scale(&self) -> (f64, f64) {
+        (self.origin, self.scale)
+    }
+
     /// Cells in one unit of the grid's coordinates; on an uneven axis, roughly.
     pub fn cells_per_unit(&self) -> f64 {
         self.scale.abs()

@@ -10,6 +10,8 @@ mod geometry;
 mod grid;
 mod lanes;
 mod lattice;
+#[cfg(feature = "gpu")]
+mod local_map;
 mod pixel;
 pub(crate) mod plane;
 mod polygon;
@@ -26,8 +28,11 @@ pub use geometry::Geometry;
 pub use grid::Grid;
 pub(crate) use lanes::{Lanes, Portion, lane_numbers, redrawn_mask, set_bits};
 pub(crate) use lattice::Lattice;
+#[cfg(feature = "gpu")]
+pub(crate) use local_map::{LocalMap, Remainder};
 pub(crate) use pixel::{Noise, POINT_AREA, Part, Pixel, Sharing};
 pub use shapes::Shapes;
 pub use sky::SkyTolerances;
 pub(crate) use survey::{Survey, SurveyRequest};
+pub(crate) use uniform::Uniform;
 pub use wrap::Wrap;

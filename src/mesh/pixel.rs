@@ -201,12 +201,6 @@ impl Pixel {
     pub fn area(&self) -> f64 {
         self.parts.iter().map(|part| part.area).sum()
     }
-
-    /// The cells that the pixel may overlap.
-    #[cfg(feature = "gpu")]
-    pub fn cells(&self, lattice: &Lattice) -> Rect {
-        self.parts.iter().fold(Rect::default(), |cells, part| cells.union(part.cells(lattice)))
-    }
 }
 
 impl Part {

@@ -136,6 +136,12 @@ impl Shapes {
         if let Kind::Shrunk([width, height]) = self.0 { Some(width * height) } else { None }
     }
 
+    /// The fractions of its pixel's sides that a drop has.
+    #[cfg(feature = "gpu")]
+    pub(crate) fn drop_sides(&self) -> Option<Point> {
+        if let Kind::Shrunk(sides) = self.0 { Some(sides) } else { None }
+    }
+
     pub(crate) fn lie_in_their_cells(&self) -> bool {
         matches!(self.0, Kind::Shrunk(_))
     }

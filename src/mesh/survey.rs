@@ -68,6 +68,8 @@ pub struct SurveyRequest<'a> {
     pub sharing: Sharing,
     pub keep_areas: bool,
     pub visits: Option<&'a Visits>,
+    /// Says what is known of a block already, which saves mapping it unless its areas or visits are wanted.
+    pub foresee: Option<&'a (dyn Fn(Rect) -> Option<Uniform> + Sync)>,
 }
 
 /// The findings on one strip of blocks.
@@ -86,7 +88,7 @@ impl Survey {
 
     pub fn new(
         geometry: &Geometry<'_>,
-        SurveyRequest { sharing, keep_areas, visits }: SurveyRequest<'_>,
+        SurveyRequest { sharing, keep_areas, visits, foresee }: SurveyRequest<'_>,
         level: Level,
         progress: &Progress,
     ) -> Result<Self> {
@@ -98,6 +100,7 @@ impl Survey {
         let mut area_strips: Vec<&mut [f64]> = areas.chunks_mut(size.width * BLOCK_HEIGHT).collect();
         area_strips.resize_with(strips, Default::default);
         let overlaps = AtomicU64::new(0);
+        let foresee = foresee.filter(|_| !keep_areas && visits.is_none());
 
         let survey_strip = |block: &mut Block, (index, (landings, areas)): (usize, (&mut [Landing], &mut [f64]))| {
             let strip = Rect::new(0..size.width, index * BLOCK_HEIGHT..size.height.min((index + 1) * BLOCK_HEIGHT));
@@ -105,9 +108,17 @@ impl Survey {
                 Surveyor { geometry, sharing, strip, areas, pixel: Pixel::default(), found: Findings::default() };
             for run in Block::runs(geometry, strip) {
                 progress.check()?;
-                block.load(geometry, run, level);
+                let mut is_loaded = false;
                 for left in run.columns().step_by(BLOCK_WIDTH) {
                     let pixels = Rect::new(left..run.right.min(left + BLOCK_WIDTH), run.rows());
+                    let foreseen = foresee.and_then(|foresee| foresee(pixels));
+                    if let Some(landing) = foreseen.and_then(|uniform| surveyor.whole_block(&uniform, pixels)) {
+                        landings[left / BLOCK_WIDTH] = landing;
+                        continue;
+                    }
+                    if !std::mem::replace(&mut is_loaded, true) {
+                        block.load(geometry, run, level);
+                    }
                     let landing = dispatch!(level, simd => surveyor.block(simd, block, pixels))?;
                     landings[left / BLOCK_WIDTH] = landing;
                     if let Some(visits) = visits {
@@ -134,6 +145,13 @@ impl Survey {
         }
         let Findings { counts, losses, has_refined_pixels, .. } = all;
         Ok(Self { landings, blocks_across, overlaps: overlaps.into_inner(), counts, losses, has_refined_pixels, areas })
+    }
+
+    /// An estimate for a column of whole blocks.
+    #[cfg(feature = "gpu")]
+    pub fn overlaps_of(&self, pixels: Rect) -> f64 {
+        let landing = |top: usize| self.landings[top / BLOCK_HEIGHT * self.blocks_across + pixels.left / BLOCK_WIDTH];
+        pixels.rows().step_by(BLOCK_HEIGHT).map(|top| f64::from(landing(top).overlaps)).sum()
     }
 }
 

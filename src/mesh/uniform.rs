@@ -7,6 +7,7 @@ use super::plane::Bounds;
 use super::{BLOCK_WIDTH, Block, Lanes};
 use crate::size::Rect;
 
+#[derive(Clone, Copy)]
 pub struct Uniform {
     pub bounds: Bounds,
     pub mirrored: bool,

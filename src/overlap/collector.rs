@@ -43,24 +43,35 @@ pub struct Recipe {
 
 impl Recipe {
     pub fn new(geometry: &Geometry<'_>, weighting: Weighting, with_coverage: bool) -> Self {
+        let recipe = Self::for_cells(geometry.is_backward(), weighting, with_coverage);
+        // An affine map leaves the pieces in proportion.
+        let has_unequal_pieces = geometry.subdivision > 1 && !geometry.transform.is_affine();
+        if has_unequal_pieces && recipe.sharing == Sharing::ByArea {
+            Self { sharing: Sharing::ByPiece, ..recipe }
+        } else {
+            recipe
+        }
+    }
+
+    /// For pixels that are not subdivided.
+    pub fn for_cells(is_backward: bool, weighting: Weighting, with_coverage: bool) -> Self {
         let (of_source, of_target) =
-            if geometry.is_backward() { (Measure::Fill, Measure::Share) } else { (Measure::Share, Measure::Fill) };
+            if is_backward { (Measure::Fill, Measure::Share) } else { (Measure::Share, Measure::Fill) };
         Self {
             weight: if weighting.conserves_flux() { of_source } else { of_target },
             cover: (with_coverage && weighting.conserves_flux()).then_some(of_target),
-            sharing: match weighting {
-                // A backward map leaves the source's triangles equal, so there `hemipixel` is `flux`.
-                Weighting::Hemipixel if !geometry.is_backward() => Sharing::ByTriangle,
-                // An affine map leaves the pieces in proportion.
-                _ if geometry.subdivision > 1 && !geometry.transform.is_affine() => Sharing::ByPiece,
-                _ => Sharing::ByArea,
+            // A backward map leaves the source's triangles equal, so there `hemipixel` is `flux`.
+            sharing: if weighting == Weighting::Hemipixel && !is_backward {
+                Sharing::ByTriangle
+            } else {
+                Sharing::ByArea
             },
         }
     }
 
     #[inline(always)]
-    pub fn needs_shares(&self) -> bool {
-        self.weight == Measure::Share || self.cover == Some(Measure::Share)
+    pub fn needs(&self, measure: Measure) -> bool {
+        self.weight == measure || self.cover == Some(measure)
     }
 }
 

@@ -1,20 +1,23 @@
 //! One computation of overlaps: the choice of backend, the survey, and the workers that run tiles.
 
-use std::sync::{Mutex, PoisonError};
-use std::time::{Duration, Instant};
-
 use fearless_simd::Level;
 
+#[cfg(feature = "gpu")]
+use super::gpu::{self, Session};
 use super::{Collector, Measurer, Overlaps, Recipe, Sizing, Tile, cpu, reference, tiles};
-use crate::memory::Buffer;
-use crate::mesh::{Block, Survey, SurveyRequest, Visits, misplaced_fraction};
+use crate::memory::{Buffer, Pool};
+use crate::mesh::{Block, Survey, SurveyRequest, Uniform, Visits, misplaced_fraction};
+use crate::size::Rect;
 use crate::{Backend, Geometry, Options, Progress, Report, Result};
 
-enum Engine {
+enum Engine<'a> {
     Cpu,
     Reference,
     #[cfg(feature = "gpu")]
-    Gpu(super::gpu::Session),
+    Gpu(Box<Session<'a>>),
+    #[cfg(not(feature = "gpu"))]
+    #[expect(dead_code, reason = "it only uses the lifetime")]
+    Gpu(&'a std::convert::Infallible),
 }
 
 pub struct Job<'a> {
@@ -23,9 +26,8 @@ pub struct Job<'a> {
     pub recipe: Recipe,
     pub level: Level,
     pub progress: &'a Progress,
-    engine: Engine,
-    sort_time: Mutex<Duration>,
-    idle: Mutex<Vec<Worker>>,
+    engine: Engine<'a>,
+    workers: Pool<Worker>,
 }
 
 /// Scratch that passes from tile to tile.
@@ -50,7 +52,13 @@ impl Job<'_> {
         progress.set(0.0);
         let may_make_flux = geometry.is_backward() && options.weighting.conserves_flux() && !geometry.is_one_to_one();
         let visits = may_make_flux.then(|| Visits::new(geometry, level));
-        let request = SurveyRequest { sharing: recipe.sharing, keep_areas, visits: visits.as_ref() };
+        let engine = match Engine::choose(geometry, recipe, options) {
+            Err(fault @ crate::Error::Gpu { .. }) if options.backend == Backend::Auto => Err(fault),
+            outcome => Ok(outcome?),
+        };
+        let foresee = |pixels| engine.as_ref().ok()?.foresee(pixels);
+        let request =
+            SurveyRequest { sharing: recipe.sharing, keep_areas, visits: visits.as_ref(), foresee: Some(&foresee) };
         let survey = Survey::new(geometry, request, level, &progress)?;
         // Areas give the coverage only where weights are proportional to them.
         let recipe = if keep_areas && survey.has_refined_pixels {
@@ -67,21 +75,13 @@ impl Job<'_> {
         progress.check()?;
         let mut attempt = |engine, report: &mut Report| {
             progress.set(Survey::PROGRESS);
-            let job = Job {
-                geometry,
-                survey: &survey,
-                recipe,
-                level,
-                progress: &progress,
-                engine,
-                sort_time: Mutex::default(),
-                idle: Mutex::default(),
-            };
+            let job =
+                Job { geometry, survey: &survey, recipe, level, progress: &progress, engine, workers: Pool::default() };
             let outcome = work(&job)?;
             job.sign(report);
             Ok(outcome)
         };
-        let outcome = match Engine::choose(geometry, options).and_then(|engine| attempt(engine, &mut report)) {
+        let outcome = match engine.and_then(|engine| attempt(engine, &mut report)) {
             Err(fault @ crate::Error::Gpu { .. }) if options.backend == Backend::Auto => {
                 report.fallback = Some(fault.to_string());
                 attempt(Engine::Cpu, &mut report)
@@ -97,18 +97,20 @@ impl Job<'_> {
         match &self.engine {
             Engine::Cpu => Backend::Cpu,
             Engine::Reference => Backend::Reference,
-            #[cfg(feature = "gpu")]
             Engine::Gpu(_) => Backend::Gpu,
         }
+    }
+
+    #[cfg(feature = "gpu")]
+    pub fn session(&self) -> Option<&Session<'_>> {
+        if let Engine::Gpu(session) = &self.engine { Some(session) } else { None }
     }
 
     fn sign(&self, report: &mut Report) {
         report.backend = self.backend();
         #[cfg(feature = "gpu")]
-        if let Engine::Gpu(session) = &self.engine {
-            let mut statistics = session.statistics();
-            statistics.sort_time = *self.sort_time.lock().unwrap_or_else(PoisonError::into_inner);
-            report.gpu = Some(statistics);
+        {
+            report.gpu = self.session().map(Session::statistics);
         }
     }
 
@@ -127,64 +129,73 @@ impl Job<'_> {
         self.progress.advance((1.0 - Survey::PROGRESS) * fraction * tile.overlaps / self.survey.overlaps.max(1) as f64)
     }
 
-    /// Runs `sort` and counts its time for the statistics.
-    pub fn sorting(&self, sort: impl FnOnce()) {
-        let started = Instant::now();
-        sort();
-        *self.sort_time.lock().unwrap_or_else(PoisonError::into_inner) += started.elapsed();
-    }
-
     /// Hands the overlaps of `tile` to `drain`, a few at a time.
     pub fn stream(&self, tile: &Tile, drain: &mut dyn FnMut(&Overlaps)) -> Result<()> {
-        self.with_worker(|Worker { block, measurer, drained }| {
-            let mut found = Collector::new(self.geometry, self.recipe, tile.rect, self.progress, drained, drain);
-            for run in tile.strips.iter().flat_map(|strip| Block::runs(self.geometry, *strip)) {
-                self.progress.check()?;
-                block.load(self.geometry, run, self.level);
-                measurer.measure(block, &self.geometry.lattice, &mut found)?;
+        // A worker that failed may hold half-done work, and is not used again.
+        let mut worker = self.workers.take().unwrap_or_else(|| self.new_worker());
+        let Worker { block, measurer, drained } = &mut worker;
+        #[cfg(feature = "gpu")]
+        if let Some(session) = self.session()
+            && let Some(rows) = session.measure(tile.rect, self.recipe)?
+        {
+            rows.read(session, |rows| rows.stream(self.recipe, drained, drain))?;
+        }
+        let mut found = Collector::new(self.geometry, self.recipe, tile.rect, self.progress, drained, drain);
+        for run in self.host_strips(tile).flat_map(|strip| Block::runs(self.geometry, strip)) {
+            self.progress.check()?;
+            block.load(self.geometry, run, self.level);
+            measurer.measure(block, &self.geometry.lattice, &mut found)?;
+        }
+        found.flush();
+        self.workers.put(worker);
+        Ok(())
+    }
+
+    /// The mapped pixels that the host measures for `tile`.
+    pub fn host_strips(&self, tile: &Tile) -> impl Iterator<Item = Rect> {
+        tile.strips.iter().flat_map(|strip| {
+            #[cfg(feature = "gpu")]
+            if let Some(session) = self.session() {
+                return session.plan.host_parts(*strip);
             }
-            measurer.finish(&self.geometry.lattice, &mut found)?;
-            found.flush();
-            Ok(())
+            vec![*strip]
         })
     }
 
-    /// A worker that failed may hold half-done work, and is not used again.
-    fn with_worker(&self, work: impl FnOnce(&mut Worker) -> Result<()>) -> Result<()> {
-        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
-        let reused = idle().pop();
-        let mut worker = reused.unwrap_or_else(|| {
-            let measurer: Box<dyn Measurer> = match &self.engine {
-                Engine::Cpu => Box::new(cpu::Cpu::new(self.level)),
-                Engine::Reference => Box::new(reference::Reference::default()),
-                #[cfg(feature = "gpu")]
-                Engine::Gpu(session) => Box::new(session.measurer()),
-            };
-            Worker { block: Block::default(), measurer, drained: Overlaps::new() }
-        });
-        work(&mut worker)?;
-        idle().push(worker);
-        Ok(())
+    fn new_worker(&self) -> Worker {
+        let measurer: Box<dyn Measurer> = match self.engine {
+            Engine::Reference => Box::new(reference::Reference::default()),
+            _ => Box::new(cpu::Cpu::new(self.level)),
+        };
+        Worker { block: Block::default(), measurer, drained: Overlaps::new() }
     }
 }
 
-impl Engine {
+impl<'a> Engine<'a> {
     #[cfg_attr(not(feature = "gpu"), expect(unused_variables))]
-    fn choose(geometry: &Geometry<'_>, options: &Options) -> Result<Self> {
+    fn choose(geometry: &'a Geometry<'a>, recipe: Recipe, options: &Options) -> Result<Self> {
+        #[cfg(feature = "gpu")]
+        if options.backend == Backend::Gpu || (options.backend == Backend::Auto && gpu::pays_off(options)) {
+            let gpu = options.gpu.clone().map_or_else(crate::device::Gpu::shared, Ok)?;
+            return Ok(Self::Gpu(Box::new(Session::new(&gpu, geometry, recipe, options)?)));
+        }
         match options.backend {
             Backend::Reference => Ok(Self::Reference),
-            #[cfg(feature = "gpu")]
-            Backend::Gpu => Ok(Self::Gpu(super::gpu::Session::new(geometry, options)?)),
-            #[cfg(feature = "gpu")]
-            Backend::Auto if super::gpu::pays_off(options) => {
-                Ok(Self::Gpu(super::gpu::Session::new(geometry, options)?))
-            }
-            #[cfg(not(feature = "gpu"))]
+            Backend::Auto | Backend::Cpu => Ok(Self::Cpu),
             Backend::Gpu => Err(crate::Error::Gpu {
                 fault: crate::GpuFault::Unavailable,
                 detail: "fluxwarp was built without its `gpu` feature".into(),
             }),
-            Backend::Auto | Backend::Cpu => Ok(Self::Cpu),
+        }
+    }
+
+    /// See [`SurveyRequest::foresee`].
+    #[cfg_attr(not(feature = "gpu"), expect(unused_variables))]
+    fn foresee(&self, pixels: Rect) -> Option<Uniform> {
+        match self {
+            #[cfg(feature = "gpu")]
+            Self::Gpu(session) => session.plan.foresee(pixels),
+            _ => None,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Measuring overlaps, one target tile at a time. The three backends differ only in their [`Measurer`].
+//! Measuring overlaps, one target tile at a time. On the host that is a [`Measurer`]'s work.
 
 mod collector;
 mod cpu;
@@ -9,7 +9,7 @@ mod options;
 pub(crate) mod reference;
 mod tiles;
 
-pub(crate) use collector::{Collector, Measures, Overlaps, READ_AHEAD, Recipe};
+pub(crate) use collector::{Collector, Measure, Measures, Overlaps, READ_AHEAD, Recipe};
 pub(crate) use job::Job;
 pub use options::Options;
 pub(crate) use tiles::{Sizing, Tile};
@@ -20,11 +20,6 @@ use crate::mesh::{Block, Lattice};
 /// Finds the overlaps of mapped pixels with lattice cells. Each pair is reported once, with a value
 /// that does not depend on which tile asked for it.
 trait Measurer: Send {
-    /// Reports, now or later, the overlaps of `block` that belong to the collector's tile.
+    /// Reports the overlaps of `block` that belong to the collector's tile.
     fn measure(&mut self, block: &Block, lattice: &Lattice, found: &mut Collector<'_>) -> Result<()>;
-
-    /// Reports whatever was held back.
-    fn finish(&mut self, _lattice: &Lattice, _found: &mut Collector<'_>) -> Result<()> {
-        Ok(())
-    }
 }

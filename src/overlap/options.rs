@@ -26,6 +26,8 @@ pub struct Options {
     pub(crate) gpu: Option<crate::device::Gpu>,
     #[cfg(feature = "gpu")]
     pub(crate) kernel: super::gpu::Kernel,
+    #[cfg(feature = "gpu")]
+    pub(crate) sorter: super::gpu::Sorter,
 }
 
 impl Options {
@@ -74,5 +76,11 @@ impl Options {
     #[cfg(feature = "gpu")]
     pub fn kernel(self, kernel: super::gpu::Kernel) -> Self {
         Self { kernel, ..self }
+    }
+
+    /// Selects what sorts the triplets of the `gpu` backend.
+    #[cfg(feature = "gpu")]
+    pub fn sorter(self, sorter: super::gpu::Sorter) -> Self {
+        Self { sorter, ..self }
     }
 }

@@ -85,7 +85,7 @@ pub fn crowding(geometry: &Geometry<'_>, survey: &Survey) -> f64 {
 }
 
 /// The row numbers from 0 to `height` at which bands of tiles meet.
-fn row_edges(
+pub(super) fn row_edges(
     height: usize,
     reaches: impl Iterator<Item = (Rect, f64)>,
     [least, most]: [f64; 2],

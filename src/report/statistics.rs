@@ -6,26 +6,30 @@ use std::time::Duration;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Statistics {
-    /// Batches submitted, retries included.
+    /// Submissions to the queue, retries included.
     pub submissions: u64,
-    /// Batches run again because their triplets did not fit.
+    /// Batches run again because their triplets did not fit, or their rows were too long for the device to sort.
     pub retries: u64,
-    /// Shader invocations. Each makes one atomic operation.
+    /// Invocations that measure: one for each hemipixel of a block, or for each pixel if the device warps an image.
     pub invocations: u64,
-    /// Triplets read back.
+    /// Triplets written, each through an atomic counter.
     pub triplets: u64,
     /// Bytes sent to the device.
     pub bytes_up: u64,
     /// Bytes copied back.
     pub bytes_down: u64,
-    /// Cutting mapped pixels into pieces and submitting them.
+    /// Describing blocks of pixels and sending them.
     pub upload_time: Duration,
     /// Waiting for the device.
     pub kernel_time: Duration,
-    /// Checking the triplets and merging them by pixel.
+    /// Checking and using what came back, the host's sort included.
     pub readback_time: Duration,
-    /// Sorting the entries into CSR.
+    /// Sorting triplets on the host.
     pub sort_time: Duration,
+    /// Mapped pixels that the host measured, because their blocks are irregular.
+    pub host_pixels: u64,
+    /// Planes of a one-shot warp that the device added up itself.
+    pub planes: u64,
 }
 
 impl std::ops::AddAssign for Statistics {
@@ -40,5 +44,7 @@ impl std::ops::AddAssign for Statistics {
         self.kernel_time += other.kernel_time;
         self.readback_time += other.readback_time;
         self.sort_time += other.sort_time;
+        self.host_pixels += other.host_pixels;
+        self.planes += other.planes;
     }
 }

@@ -92,6 +92,23 @@ impl<'a> Samples<'a> {
         }
     }
 
+    #[cfg(feature = "gpu")]
+    pub fn are_centres(&self) -> bool {
+        self.at_centres
+    }
+
+    /// Writes the images of the centres of the pixels (left − 1, y − 1), (left, y − 1) and so on, which may lie past the rim.
+    #[cfg(feature = "gpu")]
+    pub fn centre_row(&self, left: usize, y: usize, xs: &mut [f64], ys: &mut [f64]) {
+        let row = (1..=self.table.height).contains(&y).then(|| self.row(y - 1)).unwrap_or_default();
+        for (column, (x, image_y)) in (left..).zip(xs.iter_mut().zip(ys)) {
+            [*x, *image_y] = match row.get(column.wrapping_sub(1)) {
+                Some(centre) => centre.map(|coordinate| coordinate + 0.5),
+                None => self.at(column as f64 - 0.5, y as f64 - 0.5, [None; 2]),
+            };
+        }
+    }
+
     pub fn interpolate(&self, periods: Periods, xs: &mut [f64], ys: &mut [f64]) {
         for (x, y) in xs.iter_mut().zip(ys) {
             [*x, *y] = self.at(*x, *y, periods);

@@ -97,6 +97,20 @@ impl<'a> Plane<'a> {
         }
     }
 
+    /// Converts its variance, whether or not a pixel is missing.
+    #[cfg(feature = "gpu")]
+    pub fn convert_variance(&self, variances: &mut [f32]) {
+        if let Some(variance) = &self.variance {
+            variance.read(0, variances);
+        }
+    }
+
+    /// Whether it has weights or flags.
+    #[cfg(feature = "gpu")]
+    pub fn has_more_than_variance(&self) -> bool {
+        self.weights.is_some() || self.flags.is_some()
+    }
+
     pub fn read<const N: usize>(&self, pixels: Range<usize>, samples: &mut Samples<N>) {
         self.load(pixels.len(), samples, &|view, values| view.read(pixels.start, values));
     }

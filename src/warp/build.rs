@@ -20,8 +20,17 @@ pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
         Ok(match options.precision {
             Precision::F32 => assemble(job, job.survey.overlaps, options.chunk_size)
                 .map(|(csr, covers)| (Weights::F32(csr), covers))?,
-            Precision::F64 => assemble(job, job.survey.overlaps, options.chunk_size)
-                .map(|(csr, covers)| (Weights::F64(csr), covers))?,
+            Precision::F64 => {
+                #[cfg_attr(not(feature = "gpu"), expect(unused_mut))]
+                let (mut csr, covers) = assemble(job, job.survey.overlaps, options.chunk_size)?;
+                #[cfg(feature = "gpu")]
+                if let Some(session) =
+                    job.session().filter(|_| options.weighting.conserves_flux() && !geometry.is_backward())
+                {
+                    super::rim::settle_rim(&mut csr, &session.plan, &job.survey.losses.outside);
+                }
+                (Weights::F64(csr), covers)
+            }
         })
     })?;
 

@@ -1,13 +1,17 @@
 //! Warping images: through a stored matrix, in one shot, and back again.
 //!
-//! Sums are always taken in f64 and rounded once.
+//! On the host, sums are always taken in f64 and rounded once.
 
 mod build;
 mod delivery;
 mod finish;
 mod inverse;
 mod multiply;
+#[cfg(feature = "gpu")]
+pub(crate) mod on_device;
 mod one_shot;
+#[cfg(feature = "gpu")]
+mod rim;
 mod stored;
 mod sweep;
 mod tally;

@@ -47,6 +47,10 @@ fn warp_planes(
     let recipe = Recipe::new(geometry, options.weighting, with_coverage);
     let needs = Needs::of(&planes[0], &sinks, options.weighting);
     let ((), report, _) = Job::execute(geometry, options, recipe, false, |job| {
+        #[cfg(feature = "gpu")]
+        if super::on_device::warp_on_device(job, planes, sinks.reborrow(), options.weighting)? {
+            return Ok(());
+        }
         let sweep = Sweep::new(job, options, planes);
         let finish =
             Finish::new(options.weighting, job.backend(), geometry.refinement.is_some()).kept_as(sinks.precision());

@@ -175,8 +175,9 @@ fn a_refused_frame_leaves_the_co_add_as_it_was_and_a_stopped_one_spoils_it() {
     assert_eq!(stack.image::<f64>().unwrap(), [1.0, 2.0]);
 
     let passes = std::sync::atomic::AtomicUsize::new(0);
+    // The survey calls it first, and then the check for bowed sides.
     let stops_after_the_survey = Transform::from_batch_fn(|_, _| {
-        if passes.fetch_add(1, std::sync::atomic::Ordering::Relaxed) == 1 {
+        if passes.fetch_add(1, std::sync::atomic::Ordering::Relaxed) == 2 {
             progress.cancel();
         }
     });

@@ -1,37 +1,63 @@
 //! Building matrices on an application's device.
 
-use fluxwarp::gpu::{AdapterChoice, BoundWarp, DeviceWarp, Frames, Gpu, Kernel, LiveWarp};
-use fluxwarp::{Backend, Options, Warp};
+use fluxwarp::gpu::{AdapterChoice, BoundWarp, DeviceWarp, Frames, Gpu, Kernel, LiveWarp, Sorter};
+use fluxwarp::{Backend, Options, Shapes, Warp};
 
 use crate::support::*;
-use crate::{on, roomy, tiny};
+use crate::{modest, on, roomy, tiny};
 
 #[test]
-fn tiny_limits_give_the_same_matrix_as_roomy_ones() {
-    let (Some(roomy), Some(tiny)) = (roomy(), tiny()) else { return };
-    for geometry in
-        [wavy(size(60, 50), size(70, 65)), rotate(25.0, size(2, 2), size(2, 2)), wavy(size(3, 3), size(90, 90))]
-    {
+fn the_matrix_is_the_same_whatever_the_limits_and_the_sorter() {
+    let (Some(roomy), Some(modest), Some(tiny)) = (roomy(), modest(), tiny()) else { return };
+    let curved = wavy(size(60, 50), size(70, 65));
+    let geometries = [
+        curved.clone(),
+        rotate(25.0, size(2, 2), size(2, 2)),
+        wavy(size(3, 3), size(90, 90)),
+        // Rows of hundreds of triplets, and one that is too long for the device to sort.
+        affine([0.05, 0.02, 0.1, -0.02, 0.05, 1.5], size(70, 70), size(6, 6)),
+        resize(size(40, 40), size(1, 1)),
+    ];
+    for (index, geometry) in geometries.iter().enumerate() {
         for &kernel in Kernel::ALL {
-            let [a, b] = [&roomy, &tiny].map(|gpu| Warp::new(&geometry, &on(gpu).kernel(kernel)).unwrap());
-            assert_eq!(entries(&a), entries(&b));
+            let build = |gpu, sorter| entries(&Warp::new(geometry, &on(gpu).kernel(kernel).sorter(sorter)).unwrap());
+            let first = build(&roomy, Sorter::Device);
+            assert!(
+                largest_difference(&first, &entries(&Warp::new(geometry, &reference()).unwrap())) < 1e-5,
+                "{index} {kernel}"
+            );
+            for (gpu, sorter) in [(&roomy, Sorter::Host), (&modest, Sorter::Device), (&tiny, Sorter::Device)] {
+                assert!(build(gpu, sorter) == first, "{index} {kernel} {sorter}");
+            }
         }
     }
-    let statistics =
-        Warp::new(&wavy(size(60, 50), size(70, 65)), &on(&tiny)).unwrap().report().gpu_statistics().unwrap();
-    assert!(statistics.submissions > 18, "6000 hemipixels at 320 a dispatch: {statistics:?}");
+    let statistics = |gpu| Warp::new(&curved, &on(gpu)).unwrap().report().gpu_statistics().unwrap();
+    assert!(statistics(&roomy).sort_time.is_zero() && !statistics(&tiny).sort_time.is_zero());
+    assert!(statistics(&tiny).submissions > 18, "20,000 triplets at 1000 a binding");
+}
+
+#[test]
+fn a_tile_of_many_rows_is_packed_in_order() {
+    let Some(gpu) = roomy() else { return };
+    // More than 128² rows, so that every level of the running totals is used.
+    let geometry = rotate(33.0, size(150, 150), size(190, 181));
+    let [device, host] =
+        [Sorter::Device, Sorter::Host].map(|sorter| Warp::new(&geometry, &on(&gpu).sorter(sorter)).unwrap());
+    assert_eq!(device.matrix::<f64>().unwrap(), host.matrix::<f64>().unwrap());
 }
 
 #[test]
 fn an_overflowing_counter_is_retried_with_the_room_needed() {
     let Some(gpu) = roomy() else { return };
-    // Each hemipixel reaches 3 of its 4 cells, which is more than the first batch is given room for.
-    let geometry = shift(0.5, 0.5, size(50, 50), size(51, 51));
-    let warp = Warp::new(&geometry, &on(&gpu)).unwrap();
-    let statistics = warp.report().gpu_statistics().unwrap();
-    assert_eq!((statistics.retries, statistics.triplets), (1, 3 * 2 * 2500));
-    assert_eq!(warp.non_zeros(), 4 * 2500);
-    assert!(entries(&warp).values().all(|weight| (weight - 0.25).abs() < 1e-7));
+    // Every drop lies on a corner, so each hemipixel reaches 3 cells, where on average it would reach little over 1.
+    let geometry = shift(0.5, 0.5, size(50, 50), size(51, 51)).shapes(Shapes::pixfrac(0.125, 0.125).unwrap()).unwrap();
+    for &sorter in Sorter::ALL {
+        let warp = Warp::new(&geometry, &on(&gpu).sorter(sorter)).unwrap();
+        let statistics = warp.report().gpu_statistics().unwrap();
+        assert_eq!((statistics.retries, statistics.triplets), (1, 3 * 2 * 2500));
+        assert_eq!(warp.non_zeros(), 4 * 2500);
+        assert!(entries(&warp).values().all(|weight| (weight - 0.25).abs() < 1e-7));
+    }
 }
 
 #[test]

@@ -24,7 +24,7 @@ fn a_destroyed_device() {
     let Some(gpu) = roomy() else { return };
     let geometry = wavy(size(8, 8), size(8, 8));
     let warp = Warp::new(&geometry, &on(&gpu)).unwrap();
-    let frames = Frames::buffers(&buffer(&gpu, &[0.0; 64]), &buffer(&gpu, &[0.0; 64]), None, 1);
+    let frames = Frames::buffers(&buffer(&gpu, &[0f32; 64]), &buffer(&gpu, &[0f32; 64]), None, 1);
     let uploaded = DeviceWarp::new(&gpu, &warp).unwrap();
     let bound = uploaded.bind(&frames).unwrap();
     let mut encoder = gpu.device().create_command_encoder(&Default::default());
@@ -32,6 +32,8 @@ fn a_destroyed_device() {
     gpu.device().destroy();
     assert_fault(Warp::new(&geometry, &on(&gpu)), GpuFault::DeviceLost);
     assert_fault(DeviceWarp::new(&gpu, &warp), GpuFault::DeviceLost);
+    assert_fault(DeviceWarp::build(&gpu, &geometry, &on(&gpu)), GpuFault::DeviceLost);
+    assert_fault(fluxwarp::warp(&[0f32; 64], &geometry, &on(&gpu)), GpuFault::DeviceLost);
     assert_fault(uploaded.bind(&frames), GpuFault::DeviceLost);
     assert_fault(uploaded.apply_into(&[0.0; 64], &mut [0.0; 64]), GpuFault::DeviceLost);
     assert_fault(bound.record(&mut encoder), GpuFault::DeviceLost);
@@ -41,10 +43,9 @@ fn a_destroyed_device() {
 #[test]
 fn a_device_destroyed_in_the_middle_of_a_build() {
     let Some(gpu) = roomy() else { return };
-    let (device, passes) = (gpu.device().clone(), std::sync::atomic::AtomicUsize::new(0));
-    // The survey passes this corner first; the second time, batches are in flight.
+    let device = gpu.device().clone();
     let transform = Transform::from_fn(move |x, y| {
-        if (x, y) == (100.0, 203.0) && passes.fetch_add(1, Relaxed) == 1 {
+        if (x, y) == (100.0, 203.0) {
             device.destroy();
         }
         (x + 0.4, y + 0.3)
@@ -71,7 +72,7 @@ fn what_wgpu_refuses_does_not_reach_the_applications_handler() {
     let flag = heard.clone();
     gpu.device().on_uncaptured_error(Arc::new(move |_| flag.store(true, Relaxed)));
     let uploaded = DeviceWarp::new(&gpu, &Warp::new(&wavy(size(8, 8), size(8, 8)), &cpu()).unwrap()).unwrap();
-    let [source, target] = [(); 2].map(|()| buffer(&gpu, &[0.0; 64]));
+    let [source, target] = [(); 2].map(|()| buffer(&gpu, &[0f32; 64]));
     assert_fails(uploaded.bind(&Frames::buffers(&source, &target, None, 2)), &["source buffer", "256 bytes", "512"]);
     assert_fails(uploaded.bind(&Frames::buffers(&source, &source, None, 1)), &["in place"]);
     target.destroy();

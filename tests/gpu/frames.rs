@@ -2,20 +2,27 @@
 
 use fluxwarp::gpu::{DeviceWarp, Frames, Gpu, LiveWarp};
 use fluxwarp::wgpu::{self, TextureFormat, TextureUsages};
-use fluxwarp::{Geometry, Grid, Input, Output, Shapes, Size, Transform, Warp, Weighting};
+use fluxwarp::{Geometry, Grid, Input, Options, Output, Shapes, Transform, Warp, Weighting};
 
 use crate::support::*;
-use crate::{buffer, roomy, submit, tiny};
+use crate::{assert_agrees, buffer, expected, modest, roomy, rows_of, submit, texture, tiny};
 
 #[derive(Clone, Copy, Debug)]
 enum Way {
     Stored,
+    BuiltInPlace,
     Live,
 }
+
+const WAYS: [Way; 3] = [Way::Stored, Way::BuiltInPlace, Way::Live];
 
 fn record(gpu: &Gpu, way: Way, geometry: &Geometry<'_>, weighting: Weighting, frames: &Frames) {
     submit(gpu, |encoder| match way {
         Way::Live => LiveWarp::new(gpu, weighting).record(encoder, geometry, frames).unwrap(),
+        Way::BuiltInPlace => {
+            let warp = DeviceWarp::build(gpu, geometry, &Options::new().weighting(weighting)).unwrap();
+            warp.bind(frames).unwrap().record(encoder).unwrap();
+        }
         Way::Stored => {
             let warp = Warp::new(geometry, &cpu().weighting(weighting)).unwrap();
             DeviceWarp::new(gpu, &warp).unwrap().bind(frames).unwrap().record(encoder).unwrap();
@@ -26,7 +33,7 @@ fn record(gpu: &Gpu, way: Way, geometry: &Geometry<'_>, weighting: Weighting, fr
 /// The image and its coverage, buffer to buffer.
 fn warped(gpu: &Gpu, way: Way, geometry: &Geometry<'_>, weighting: Weighting, image: &[f32]) -> [Vec<f32>; 2] {
     let planes = image.len() / geometry.source().size().pixels();
-    let results = [(); 2].map(|()| buffer(gpu, &vec![-7.0; planes * geometry.target().size().pixels()]));
+    let results = [(); 2].map(|()| buffer(gpu, &vec![-7f32; planes * geometry.target().size().pixels()]));
     record(
         gpu,
         way,
@@ -35,19 +42,6 @@ fn warped(gpu: &Gpu, way: Way, geometry: &Geometry<'_>, weighting: Weighting, im
         &Frames::buffers(&buffer(gpu, image), &results[0], Some(&results[1]), planes),
     );
     results.map(|result| gpu.read_back(&result).unwrap())
-}
-
-fn expected(geometry: &Geometry<'_>, weighting: Weighting, image: &[f32]) -> [Vec<f32>; 2] {
-    let len = image.len() / geometry.source().size().pixels() * geometry.target().size().pixels();
-    let (mut values, mut coverage) = (vec![0.0; len], vec![0.0; len]);
-    fluxwarp::warp_into(
-        image,
-        Output::new(&mut values).coverage(&mut coverage),
-        geometry,
-        &reference().weighting(weighting),
-    )
-    .unwrap();
-    [values, coverage]
 }
 
 fn geometries() -> Vec<Geometry<'static>> {
@@ -69,32 +63,126 @@ fn geometries() -> Vec<Geometry<'static>> {
 
 #[test]
 fn buffers_of_many_planes_with_missing_pixels() {
-    let (Some(roomy), Some(tiny)) = (roomy(), tiny()) else { return };
+    let (Some(roomy), Some(modest), Some(tiny)) = (roomy(), modest(), tiny()) else { return };
     let mut image: Vec<f32> = noise(6 * 45 * 21, 1).iter().map(|value| (*value - 1.2) as f32).collect();
     (image[400], image[3000], image[5555]) = (f32::NAN, f32::INFINITY, f32::NAN);
     for (index, geometry) in geometries().iter().enumerate() {
         for &weighting in Weighting::ALL {
-            let [values, coverage] = expected(geometry, weighting, &image);
-            // `mean` divides errors by the coverage, so it is compared multiplied back.
-            let comparable = |values: &[f32]| -> Vec<f32> {
-                let scaled =
-                    values.iter().zip(&coverage).map(|(value, cover)| if value.is_nan() { 0.0 } else { value * cover });
-                if weighting == Weighting::Mean { scaled.collect() } else { values.to_vec() }
-            };
-            let peak = f64::from(comparable(&values).into_iter().fold(0.0, f32::max));
-            for (gpu, way) in [(&roomy, Way::Stored), (&tiny, Way::Stored), (&roomy, Way::Live), (&tiny, Way::Live)] {
-                let (found, context) =
-                    (warped(gpu, way, geometry, weighting, &image), format!("{index} {weighting} {way:?}"));
-                assert_close(&comparable(&found[0]), &comparable(&values), 1e-5 * peak, &context);
-                assert_close(&found[1], &coverage, 1e-5, &context);
-                assert!(
-                    found[0]
-                        .iter()
-                        .zip(&found[1])
-                        .all(|(value, cover)| value.is_nan() == (weighting == Weighting::Mean && *cover == 0.0))
-                );
+            let expected = expected(geometry, weighting, &image);
+            let others = [(&tiny, Way::Stored), (&modest, Way::BuiltInPlace), (&tiny, Way::Live)];
+            for (gpu, way) in WAYS.map(|way| (&roomy, way)).into_iter().chain(others) {
+                let found = warped(gpu, way, geometry, weighting, &image);
+                assert_agrees(&found, &expected, weighting, &format!("{index} {weighting} {way:?}"));
             }
         }
+    }
+}
+
+#[test]
+fn u16_frames_with_a_mask_and_variance() {
+    let (Some(roomy), Some(tiny)) = (roomy(), tiny()) else { return };
+    // An odd number of pixels, so that the second plane begins in the middle of a word.
+    let (source, target) = (size(99, 45), size(40, 30));
+    let geometry = wavy(source, target);
+    let mut counts: Vec<u16> = noise(3 * 4455, 7).iter().map(|value| ((value - 1.0) * 65535.0) as u16).collect();
+    let image: Vec<f32> = counts.iter().map(|count| f32::from(*count)).collect();
+    let mask: Vec<bool> = noise(4455, 8).iter().map(|value| *value < 1.1).collect();
+    let mut mask_bytes: Vec<u8> = mask.iter().map(|is_bad| 2 * u8::from(*is_bad)).collect();
+    let mut variance = narrow(&noise(3 * 4455, 9));
+    variance[7000] = f32::NAN;
+    counts.push(0);
+    mask_bytes.push(0);
+    for weighting in [Weighting::Flux, Weighting::Mean] {
+        let [mut values, mut coverage, mut spread] = [(); 3].map(|()| vec![0.0; 3600]);
+        let input = Input::new(&image).mask(&mask).variance(&variance);
+        let output = Output::new(&mut values).coverage(&mut coverage).variance(&mut spread);
+        fluxwarp::warp_into(input, output, &geometry, &reference().weighting(weighting)).unwrap();
+        let masked: Vec<f32> =
+            image.iter().zip(mask.iter().cycle()).map(|(value, bad)| if *bad { f32::NAN } else { *value }).collect();
+        for (gpu, way) in
+            [(&roomy, Way::Stored), (&roomy, Way::BuiltInPlace), (&tiny, Way::Stored), (&roomy, Way::Live)]
+        {
+            let context = format!("{weighting} {way:?}");
+            let results = [(); 3].map(|()| buffer(gpu, &[-7f32; 3600]));
+            let frames = Frames::buffers(&buffer(gpu, &counts), &results[0], Some(&results[1]), 3);
+            let frames = frames.source_u16().mask(&buffer(gpu, &mask_bytes));
+            record(gpu, way, &geometry, weighting, &frames);
+            let read = |which: usize| gpu.read_back(&results[which]).unwrap();
+            assert_agrees(&[read(0), read(1)], &expected(&geometry, weighting, &masked), weighting, &context);
+
+            let frames = frames.variance(&buffer(gpu, &variance), &results[2]);
+            if let Way::Live = way {
+                submit(gpu, |encoder| {
+                    assert_fails(LiveWarp::new(gpu, weighting).record(encoder, &geometry, &frames), &["variance"])
+                });
+                continue;
+            }
+            record(gpu, way, &geometry, weighting, &frames);
+            assert_agrees(&[read(0), read(1)], &[values.clone(), coverage.clone()], weighting, &context);
+            // Under `mean`, a variance divides errors by the square of the coverage.
+            let power = if weighting == Weighting::Mean { 2 } else { 0 };
+            let scaled =
+                |all: &[f32]| all.iter().zip(&coverage).map(|(own, cover)| own * cover.powi(power)).collect::<Vec<_>>();
+            let peak = scaled(&spread).into_iter().fold(0.0, f32::max);
+            assert_close(&scaled(&read(2)), &scaled(&spread), 1e-5 * f64::from(peak), &context);
+        }
+    }
+}
+
+#[test]
+fn full_pixels_have_a_coverage_of_exactly_one() {
+    let Some(gpu) = roomy() else { return };
+    let geometry = affine([0.71, 0.33, -25.0, -0.29, 0.67, 5.0], size(100, 100), size(40, 35));
+    let [_, exact] = expected(&geometry, Weighting::Flux, &[1.0; 10_000]);
+    assert!(exact.iter().filter(|cover| **cover == 1.0).count() > 1000);
+    for way in WAYS {
+        let [_, coverage] = warped(&gpu, way, &geometry, Weighting::Flux, &[1.0; 10_000]);
+        assert!(coverage.iter().zip(&exact).all(|(found, exact)| *exact < 1.0 || *found == 1.0), "{way:?}");
+    }
+}
+
+#[test]
+fn the_identity_keeps_subnormals() {
+    let Some(gpu) = roomy() else { return };
+    let image = [1e-45, -3e-40, f32::MIN_POSITIVE, f32::MAX];
+    for (way, &weighting) in
+        WAYS.into_iter().flat_map(|way| Weighting::ALL.iter().map(move |weighting| (way, weighting)))
+    {
+        assert_eq!(
+            warped(&gpu, way, &resize(size(4, 1), size(4, 1)), weighting, &image)[0],
+            image,
+            "{way:?} {weighting}"
+        );
+    }
+}
+
+#[test]
+fn a_sum_that_overflows_is_infinite() {
+    let Some(gpu) = roomy() else { return };
+    for (way, side) in WAYS.into_iter().flat_map(|way| [2, 8, 40].map(|side| (way, side))) {
+        let found =
+            warped(&gpu, way, &resize(size(side, side), size(1, 1)), Weighting::Flux, &vec![-3e38; side * side]);
+        assert_eq!(found[0], [f32::NEG_INFINITY], "{way:?} {side}");
+    }
+}
+
+#[test]
+fn a_hot_pixel_spoils_no_pixel_that_it_does_not_reach() {
+    let Some(gpu) = roomy() else { return };
+    let geometry = affine([3.1, 3.0, -5.0, -3.0, 3.1, 20.3], size(7, 7), size(36, 40));
+    let mut image = narrow(&noise(49, 10));
+    image[24] = 1e30;
+    let [exact, _] = expected(&geometry, Weighting::Value, &image);
+    let faint = |all: &[f32]| {
+        all.iter().zip(&exact).filter(|(_, exact)| **exact < 3.0).map(|(own, _)| *own).collect::<Vec<_>>()
+    };
+    for way in WAYS {
+        assert_close(
+            &faint(&warped(&gpu, way, &geometry, Weighting::Value, &image)[0]),
+            &faint(&exact),
+            2e-5,
+            &format!("{way:?}"),
+        );
     }
 }
 
@@ -107,7 +195,7 @@ fn a_quarter_turn_is_exact_at_any_magnitude() {
         .map(|(value, power)| ((value - 1.5) * 10f64.powi(power)) as f32)
         .collect();
     let geometry = rotate(90.0, size(70, 9), size(9, 70));
-    for way in [Way::Stored, Way::Live] {
+    for way in WAYS {
         assert_eq!(
             warped(&gpu, way, &geometry, Weighting::Flux, &image),
             expected(&geometry, Weighting::Flux, &image),
@@ -123,7 +211,13 @@ fn a_wide_strip_keeps_its_accuracy_at_the_far_end() {
     let at = |index: usize| f64::from(image.get(index).copied().unwrap_or(0.0));
     let expected: Vec<f64> = (0..30_001).map(|x: usize| 0.7 * at(x) + 0.3 * at(x.wrapping_sub(1))).collect();
     // On the tiny device, neither the matrix nor one plane fits a binding.
-    for (gpu, way) in [(&roomy, Way::Stored), (&tiny, Way::Stored), (&roomy, Way::Live)] {
+    for (gpu, way) in [
+        (&roomy, Way::BuiltInPlace),
+        (&tiny, Way::BuiltInPlace),
+        (&roomy, Way::Stored),
+        (&tiny, Way::Stored),
+        (&roomy, Way::Live),
+    ] {
         assert_close(&warped(gpu, way, &geometry, Weighting::Flux, &image)[0], &expected, 4e-6, &format!("{way:?}"));
     }
 }
@@ -159,7 +253,7 @@ fn the_matrix_free_warp_conserves_flux_and_repeats_to_the_bit() {
 #[test]
 fn frames_with_different_transforms_share_an_encoder() {
     let Some(gpu) = roomy() else { return };
-    let (source, targets) = (buffer(&gpu, &[1.0, 2.0, 3.0]), [(); 2].map(|()| buffer(&gpu, &[0.0; 3])));
+    let (source, targets) = (buffer(&gpu, &[1f32, 2.0, 3.0]), [(); 2].map(|()| buffer(&gpu, &[0f32; 3])));
     let mut live = LiveWarp::new(&gpu, Weighting::Flux);
     submit(&gpu, |encoder| {
         for (target, by) in targets.iter().zip([1.0, -0.5]) {
@@ -185,32 +279,16 @@ fn host_images_make_the_round_trip_with_a_mask() {
         (values, coverage),
         ([2.0, 3.0, 4.0, 9.0, 9.0, 1.0, 2.0, 3.0, 9.0, 9.0], [0.5, 1.0, 0.5, 0.0, 0.0, 0.5, 1.0, 0.5, 0.0, 0.0])
     );
+    let mut variance = [0.0; 10];
+    uploaded.apply_into(input.variance(&[4.0; 3]), Output::new(&mut values).variance(&mut variance)).unwrap();
+    assert_close(&variance[5..], &[4.0, 2.0, 4.0, f32::NAN, f32::NAN], 0.0, "variance");
     assert_fails(uploaded.apply_into(input.weights(&[1.0; 3]), &mut values), &["not applied on the GPU"]);
-}
-
-fn texture(gpu: &Gpu, size: Size, format: TextureFormat, usage: TextureUsages) -> wgpu::Texture {
-    gpu.device().create_texture(&wgpu::TextureDescriptor {
-        label: None,
-        size: wgpu::Extent3d { width: size.width as u32, height: size.height as u32, depth_or_array_layers: 1 },
-        mip_level_count: 1,
-        sample_count: 1,
-        dimension: wgpu::TextureDimension::D2,
-        format,
-        usage: usage | TextureUsages::COPY_SRC | TextureUsages::COPY_DST,
-        view_formats: &[],
-        texture_binding_view_dimension: None,
-    })
-}
-
-fn rows_of(texture: &wgpu::Texture) -> wgpu::TexelCopyBufferLayout {
-    let bytes_per_row = texture.format().block_copy_size(None).map(|bytes| bytes * texture.width());
-    wgpu::TexelCopyBufferLayout { bytes_per_row, ..Default::default() }
 }
 
 /// The channels of a float texture, one after another.
 fn planes_of(gpu: &Gpu, texture: &wgpu::Texture) -> Vec<f32> {
     let channels = usize::from(texture.format().components());
-    let copy = buffer(gpu, &vec![0.0; (texture.width() * texture.height()) as usize * channels]);
+    let copy = buffer(gpu, &vec![0f32; (texture.width() * texture.height()) as usize * channels]);
     let into = wgpu::TexelCopyBufferInfo { buffer: &copy, layout: rows_of(texture) };
     submit(gpu, |encoder| encoder.copy_texture_to_buffer(texture.as_image_copy(), into, texture.size()));
     let texels = gpu.read_back(&copy).unwrap();
@@ -261,5 +339,43 @@ fn texture_to_texture() {
         let uploaded = DeviceWarp::new(&gpu, &Warp::new(&geometry, &cpu()).unwrap()).unwrap();
         let small = texture(&gpu, size(8, 8), to, TextureUsages::STORAGE_BINDING);
         assert_fails(uploaded.bind(&Frames::textures(&view(&source), &view(&small), None)), &["8x8", "64x44"]);
+    }
+}
+
+#[test]
+fn what_opengl_lacks_is_refused_by_name_and_works_elsewhere() {
+    let Some(gpu) = roomy() else { return };
+    let usage = TextureUsages::TEXTURE_BINDING | TextureUsages::STORAGE_BINDING;
+    let one = |format| texture(&gpu, size(64, 2), format, usage);
+    let layers = gpu.device().create_texture(&wgpu::TextureDescriptor {
+        label: None,
+        size: wgpu::Extent3d { width: 64, height: 2, depth_or_array_layers: 2 },
+        mip_level_count: 1,
+        sample_count: 1,
+        dimension: wgpu::TextureDimension::D2,
+        format: TextureFormat::R32Float,
+        usage: usage | TextureUsages::COPY_DST,
+        view_formats: &[],
+        texture_binding_view_dimension: None,
+    });
+    let both = narrow(&noise(256, 11));
+    let layout = wgpu::TexelCopyBufferLayout { rows_per_image: Some(2), ..rows_of(&layers) };
+    gpu.queue().write_texture(layers.as_image_copy(), bytemuck::cast_slice(&both), layout, layers.size());
+    let second = layers.create_view(&wgpu::TextureViewDescriptor {
+        dimension: Some(wgpu::TextureViewDimension::D2),
+        base_array_layer: 1,
+        ..Default::default()
+    });
+    let view = |texture: &wgpu::Texture| texture.create_view(&Default::default());
+    let pairs = one(TextureFormat::Rg32Float);
+    let identity = resize(size(64, 2), size(64, 2));
+    if gpu.device().adapter_info().backend == wgpu::Backend::Gl {
+        let warp = DeviceWarp::build(&gpu, &identity, &Options::new()).unwrap();
+        let single = view(&one(TextureFormat::R32Float));
+        assert_fails(warp.bind(&Frames::textures(&second, &single, None)), &["OpenGL", "several layers"]);
+        assert_fails(warp.bind(&Frames::textures(&single, &view(&pairs), None)), &["OpenGL", "Rg32Float"]);
+    } else {
+        record(&gpu, Way::Stored, &identity, Weighting::Flux, &Frames::textures(&second, &view(&pairs), None));
+        assert_eq!(planes_of(&gpu, &pairs)[..128], both[128..]);
     }
 }

@@ -5,11 +5,13 @@ mod support;
 
 mod building;
 mod faults;
+mod fields;
 mod frames;
+mod host_work;
 
 use fluxwarp::gpu::Gpu;
-use fluxwarp::wgpu::{self, BufferUsages, Limits};
-use fluxwarp::{Backend, Options};
+use fluxwarp::wgpu::{self, BufferUsages, Limits, TextureFormat, TextureUsages};
+use fluxwarp::{Backend, Geometry, Options, Output, Size, Weighting};
 
 /// A device as an application would make it, or `None` if GPU tests are to be skipped.
 fn device(required_limits: Limits) -> Option<Gpu> {
@@ -22,6 +24,15 @@ fn device(required_limits: Limits) -> Option<Gpu> {
 
 fn roomy() -> Option<Gpu> {
     device(Limits::downlevel_defaults())
+}
+
+/// It can sort a few rows at a time.
+fn modest() -> Option<Gpu> {
+    device(Limits {
+        max_storage_buffer_binding_size: 256 << 10,
+        max_buffer_size: 256 << 10,
+        ..Limits::downlevel_defaults()
+    })
 }
 
 fn tiny() -> Option<Gpu> {
@@ -39,7 +50,7 @@ fn on(gpu: &Gpu) -> Options {
     Options::new().backend(Backend::Gpu).gpu(gpu.clone())
 }
 
-fn buffer(gpu: &Gpu, values: &[f32]) -> wgpu::Buffer {
+fn buffer<T: bytemuck::Pod>(gpu: &Gpu, values: &[T]) -> wgpu::Buffer {
     let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
     let descriptor =
         wgpu::BufferDescriptor { label: None, size: size_of_val(values) as u64, usage, mapped_at_creation: false };
@@ -52,4 +63,51 @@ fn submit(gpu: &Gpu, record: impl FnOnce(&mut wgpu::CommandEncoder)) {
     let mut encoder = gpu.device().create_command_encoder(&Default::default());
     record(&mut encoder);
     gpu.queue().submit([encoder.finish()]);
+}
+
+/// The image and its coverage, by the reference backend.
+fn expected(geometry: &Geometry<'_>, weighting: Weighting, image: &[f32]) -> [Vec<f32>; 2] {
+    let len = image.len() / geometry.source().size().pixels() * geometry.target().size().pixels();
+    let (mut values, mut coverage) = (vec![0.0; len], vec![0.0; len]);
+    fluxwarp::warp_into(
+        image,
+        Output::new(&mut values).coverage(&mut coverage),
+        geometry,
+        &support::reference().weighting(weighting),
+    )
+    .unwrap();
+    [values, coverage]
+}
+
+#[track_caller]
+fn assert_agrees(found: &[Vec<f32>; 2], [values, coverage]: &[Vec<f32>; 2], weighting: Weighting, context: &str) {
+    // `mean` divides errors by the coverage, so it is compared multiplied back.
+    let comparable = |values: &[f32]| -> Vec<f32> {
+        let scaled = values.iter().zip(coverage).map(|(value, cover)| if value.is_nan() { 0.0 } else { value * cover });
+        if weighting == Weighting::Mean { scaled.collect() } else { values.to_vec() }
+    };
+    let peak = f64::from(comparable(values).into_iter().fold(0.0, f32::max));
+    support::assert_close(&comparable(&found[0]), &comparable(values), 1e-5 * peak, context);
+    support::assert_close(&found[1], coverage, 1e-5, context);
+    let is_empty = |cover: &f32| weighting == Weighting::Mean && *cover == 0.0;
+    assert!(found[0].iter().zip(&found[1]).all(|(value, cover)| value.is_nan() == is_empty(cover)), "{context}");
+}
+
+fn texture(gpu: &Gpu, size: Size, format: TextureFormat, usage: TextureUsages) -> wgpu::Texture {
+    gpu.device().create_texture(&wgpu::TextureDescriptor {
+        label: None,
+        size: wgpu::Extent3d { width: size.width as u32, height: size.height as u32, depth_or_array_layers: 1 },
+        mip_level_count: 1,
+        sample_count: 1,
+        dimension: wgpu::TextureDimension::D2,
+        format,
+        usage: usage | TextureUsages::COPY_SRC | TextureUsages::COPY_DST,
+        view_formats: &[],
+        texture_binding_view_dimension: None,
+    })
+}
+
+fn rows_of(texture: &wgpu::Texture) -> wgpu::TexelCopyBufferLayout {
+    let bytes_per_row = texture.format().block_copy_size(None).map(|bytes| bytes * texture.width());
+    wgpu::TexelCopyBufferLayout { bytes_per_row, ..Default::default() }
 }

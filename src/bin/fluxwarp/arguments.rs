@@ -321,6 +321,10 @@ pub struct EngineArguments {
     #[cfg(feature = "gpu")]
     #[arg(long, value_parser = named(fluxwarp::gpu::Kernel::ALL, fluxwarp::gpu::Kernel::name), default_value = "whole-pixel")]
     pub kernel: fluxwarp::gpu::Kernel,
+    /// What sorts the gpu backend's triplets
+    #[cfg(feature = "gpu")]
+    #[arg(long, value_parser = named(fluxwarp::gpu::Sorter::ALL, fluxwarp::gpu::Sorter::name), default_value = "device")]
+    pub sorter: fluxwarp::gpu::Sorter,
 }
 
 #[derive(Args, Default)]
@@ -412,8 +416,8 @@ impl EngineArguments {
         let options = fluxwarp::Options::new().weighting(self.weighting.unwrap_or_default()).backend(self.backend);
         #[cfg(feature = "gpu")]
         let options = match self.gpu()? {
-            Some(gpu) => options.kernel(self.kernel).gpu(gpu),
-            None => options.kernel(self.kernel),
+            Some(gpu) => options.kernel(self.kernel).sorter(self.sorter).gpu(gpu),
+            None => options.kernel(self.kernel).sorter(self.sorter),
         };
         Ok(options.progress(progress.clone()))
     }

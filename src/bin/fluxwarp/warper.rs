@@ -77,7 +77,7 @@ impl<'a> Warper<'a> {
         #[cfg(feature = "gpu")]
         self.uploaded.take();
         let plan = self.plan.insert(request.plan(size, Some(image))?);
-        if reused || self.arguments.engine.backend == Backend::Gpu {
+        if reused {
             let options = self.options.clone().precision(precision);
             self.matrix = match self.console.watch("building the matrix", || Warp::new(&plan.geometry, &options)) {
                 // One shot is slower for many frames, but needs no room for a matrix.
@@ -118,7 +118,7 @@ impl<'a> Warper<'a> {
         {
             let uploaded = self.uploaded.take().map_or_else(|| fluxwarp::gpu::DeviceWarp::new(&gpu, matrix), Ok)?;
             match self.uploaded.insert(uploaded).apply_into(input, output) {
-                // Variance and the like, and planes past the device's limits, are for the CPU. The report says so.
+                // Pixel weights and flags, and planes past the device's limits, are for the CPU. The report says so.
                 Err(Error::Unsupported(_) | Error::LimitExceeded(_)) => {}
                 outcome => {
                     self.applied_on = Backend::Gpu;
@@ -128,7 +128,14 @@ impl<'a> Warper<'a> {
         }
         match (&self.matrix, &self.plan) {
             (Some(matrix), _) => Ok(matrix.apply_into(input, output).map(|()| matrix.report().clone())?),
-            (None, Some(plan)) => Ok(fluxwarp::warp_into(input, output, &plan.geometry, &self.options)?),
+            (None, Some(plan)) => {
+                let report = fluxwarp::warp_into(input, output, &plan.geometry, &self.options)?;
+                #[cfg(feature = "gpu")]
+                if report.gpu_statistics().is_some_and(|work| work.planes > 0) {
+                    self.applied_on = Backend::Gpu;
+                }
+                Ok(report)
+            }
             (None, None) => Err(Failure::Work("no geometry was prepared".into())),
         }
     }

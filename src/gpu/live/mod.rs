@@ -1,47 +1,34 @@
-//! The matrix-free warp on the device.
+//! The matrix-free warp, recorded into an application's encoder.
 
-pub(super) mod items;
+pub(super) mod field;
+mod ring;
 
-use std::ops::Range;
+use fearless_simd::Level;
+use wgpu::{Buffer, CommandEncoder};
 
-use bytemuck::{Pod, Zeroable};
-use wgpu::BufferUsages;
-
-use self::items::Item;
-use super::frames::{Checked, window_limit};
-use super::shaders::Shader;
+pub use self::field::Field;
+use self::ring::Ring;
 use super::{Frames, Gpu};
-use crate::device::transfer::{self, Dispatch};
-use crate::mesh::{BLOCK_HEIGHT, BLOCK_WIDTH};
+use crate::device::transfer::{Dispatch, storage};
+use crate::device::{Errand, fault};
+use crate::mesh::{Survey, SurveyRequest};
 use crate::overlap::Recipe;
-use crate::overlap::gpu::pieces::{WINDOW, lattice_buffer};
-use crate::{Geometry, Result, Weighting};
+use crate::overlap::gpu::{Batch, Header, Plan, geometry_flags};
+use crate::size::Rect;
+use crate::warp::on_device::{Blocks, Corners, Scatter, ScatterBuffers, Step};
+use crate::{Error, Geometry, GpuFault, Progress, Result, Size, Weighting, memory};
 
-/// A sum and a cover of three words each, for one pixel of one plane.
-const SUM_BYTES: usize = 24;
-/// The most scratch that a warp holds on the device.
-const SCRATCH_BYTES: usize = 64 << 20;
-
-/// See `band.wgsl`.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub(super) struct Band {
-    pub first_pixel: u32,
-    pub pixels: u32,
-    pub top_bit: u32,
-    pub is_first_pass: u32,
-    pub mapped_width: u32,
-    pub lattice_height: u32,
-    pub is_backward: u32,
-    pub weighs_share: u32,
-}
+/// The sets of frames whose bind groups are kept. An application may take turns among this many.
+const KEPT_SETUPS: usize = 16;
+/// Room for some irregular blocks, even beside a matrix's few bytes.
+const SMALLEST_BATCH: usize = 1 << 20;
 
 /// Warps frames on the device through a geometry that may change every frame. No matrix is built and
 /// nothing is read back.
 ///
 /// It needs no optional wgpu feature. Sums are taken in integers, so on one device the result is the
-/// same to the bit from run to run. A matrix transform costs the host 48 bytes per 256 pixels; any
-/// other transform is mapped on the host and costs 56 bytes per pixel.
+/// same to the bit from run to run. It keeps the bind groups, and so the buffers and textures, of the last 16
+/// [`Frames`] that it was given.
 ///
 /// ```
 /// use fluxwarp::gpu::{Frames, Gpu, LiveWarp};
@@ -63,135 +50,181 @@ pub(super) struct Band {
 /// assert_eq!(gpu.read_back(&target)?, [2.0, 1.0]);
 /// # Ok::<(), fluxwarp::Error>(())
 /// ```
-#[derive(Debug)]
 pub struct LiveWarp {
     gpu: Gpu,
     weighting: Weighting,
-    /// Zero between bands, and kept from frame to frame.
-    sums: Option<wgpu::Buffer>,
+    buffers: Option<ScatterBuffers>,
+    /// The latest last.
+    setups: Vec<(Setup, Scatter)>,
+    ring: Ring,
+    descriptions: memory::Buffer<u32>,
+    /// The wild pixels of the last field, and the number of its frame.
+    counter: Option<Buffer>,
+    field_frames: u32,
+}
+
+/// All that a [`Scatter`] depends on.
+#[derive(PartialEq)]
+struct Setup {
+    frames: Frames,
+    sizes: [Size; 2],
+    program: String,
+    field: Option<Field>,
 }
 
 impl LiveWarp {
     /// A warp on this device. It allocates its scratch when first recorded.
     pub fn new(gpu: &Gpu, weighting: Weighting) -> Self {
-        Self { gpu: gpu.clone(), weighting, sums: None }
-    }
-
-    /// Records one frame as a compute pass, without submitting or waiting. Several frames may go into one encoder.
-    pub fn record(
-        &mut self,
-        encoder: &mut wgpu::CommandEncoder,
-        geometry: &Geometry<'_>,
-        frames: &Frames,
-    ) -> Result<()> {
-        let gpu = &self.gpu;
-        let source = geometry.source().size();
-        let target = geometry.target().size();
-        let recipe = Recipe::new(geometry, self.weighting, false);
-        let (sums, dispatches) = gpu.guarded(|device| {
-            let frames = Checked::new(gpu, frames, source, target, self.weighting)?;
-            let room = |planes: usize| SCRATCH_BYTES.min(gpu.binding_limit()) / (planes * SUM_BYTES);
-            let longest = room(1).min(gpu.dispatch_limit()).min(window_limit(gpu, 4)).min(target.pixels());
-            let groups = frames.plane_groups([source.pixels(), longest])?;
-            let band_pixels = longest.min(room(groups[0].len()));
-            let bytes = band_pixels * groups[0].len() * SUM_BYTES;
-            let sums = self.sums.clone().filter(|sums| sums.size() >= bytes as u64);
-            let sums = sums.unwrap_or_else(|| transfer::buffer(device, bytes, BufferUsages::STORAGE));
-
-            let items = items::describe(geometry, recipe.sharing)?;
-            let recorder = Recorder {
-                gpu,
-                geometry,
-                recipe,
-                frames,
-                groups,
-                lattice: lattice_buffer(gpu, &geometry.lattice)?,
-                sums,
-            };
-            let mut dispatches = Vec::new();
-            for first in (0..target.pixels()).step_by(band_pixels) {
-                recorder.band(first..target.pixels().min(first + band_pixels), &items, &mut dispatches)?;
-            }
-            Ok((recorder.sums, dispatches))
-        })?;
-        self.sums = Some(sums);
-        Dispatch::record(&dispatches, encoder);
-        Ok(())
-    }
-}
-
-struct Recorder<'a> {
-    gpu: &'a Gpu,
-    geometry: &'a Geometry<'a>,
-    recipe: Recipe,
-    frames: Checked<'a>,
-    groups: Vec<Range<usize>>,
-    lattice: wgpu::Buffer,
-    sums: wgpu::Buffer,
-}
-
-impl Recorder<'_> {
-    fn band(&self, pixels: Range<usize>, items: &[Item], dispatches: &mut Vec<Dispatch>) -> Result<()> {
-        let Self { gpu, geometry, frames, .. } = self;
-        let width = geometry.target().size().width;
-        let near =
-            items.iter().filter(|item| item.rows.start * width < pixels.end && item.rows.end * width > pixels.start);
-        let patches: Vec<_> = near.clone().filter_map(|item| item.patch).collect();
-        let stamps: Vec<_> = near.flat_map(|item| &item.stamps).copied().collect();
-        let mut lists = self.upload(Shader::Patches(frames.reads), &patches, BLOCK_WIDTH * BLOCK_HEIGHT)?;
-        lists.extend(self.upload(Shader::Stamps(frames.reads), &stamps, 1)?);
-
-        // No sum has more terms than this, and each is below twice its largest's leading bit.
-        let terms = 1 + patches.len() * BLOCK_WIDTH * BLOCK_HEIGHT + stamps.len() * WINDOW * WINDOW;
-        let band = Band {
-            first_pixel: pixels.start as u32,
-            pixels: pixels.len() as u32,
-            top_bit: (61 - terms.ilog2()).min(54),
-            is_first_pass: 0,
-            mapped_width: geometry.mapped().size().width as u32,
-            lattice_height: geometry.lattice.size().height as u32,
-            is_backward: geometry.is_backward().into(),
-            weighs_share: self.recipe.weight.pick(1, 0),
-        };
-        let passes = [1, 0].map(|is_first_pass| transfer::uniform(gpu, &Band { is_first_pass, ..band }));
-        for planes in &self.groups {
-            let mut parameters = frames.parameters(planes);
-            let source = frames.source(planes, &(0..geometry.source().size().pixels()), &mut parameters);
-            let target = frames.target(planes, &pixels, &mut parameters);
-            let parameters = transfer::uniform(gpu, &parameters);
-            let common = |pass: usize| {
-                [(1, &parameters), (5, &passes[pass]), (6, &self.sums)]
-                    .map(|(at, buffer)| (at, buffer.as_entire_binding()))
-            };
-            for pass in 0..2 {
-                for (pipeline, list, invocations) in &lists {
-                    let own = [(0, self.lattice.as_entire_binding()), (7, list.as_entire_binding())];
-                    dispatches.push(Dispatch::new(
-                        gpu,
-                        pipeline,
-                        common(pass).into_iter().chain(own).chain(source.clone()),
-                        *invocations,
-                    ));
-                }
-            }
-            let resolve = gpu.pipeline(Shader::Resolve(frames.writes))?;
-            dispatches.push(Dispatch::new(gpu, &resolve, common(1).into_iter().chain(target), pixels.len()));
+        Self {
+            gpu: gpu.clone(),
+            weighting,
+            buffers: None,
+            setups: Vec::new(),
+            ring: Ring::default(),
+            descriptions: Default::default(),
+            counter: None,
+            field_frames: 0,
         }
+    }
+
+    /// Records one frame, without submitting or waiting. Several frames may go into one encoder.
+    ///
+    /// After the first frame it creates no buffer or bind group, unless it is given new [`Frames`], a geometry of
+    /// another size or kind, or more than four frames that the device has not finished.
+    pub fn record(&mut self, encoder: &mut CommandEncoder, geometry: &Geometry<'_>, frames: &Frames) -> Result<()> {
+        let gpu = &self.gpu.clone();
+        let level = Level::new();
+        let progress = Progress::new();
+        let recipe = Recipe::new(geometry, self.weighting, true);
+        let plan = Plan::new(gpu, geometry, recipe, level, &progress, std::mem::take(&mut self.descriptions))?;
+        if plan.host_blocks().next().is_some() {
+            // It refuses a scrambled mesh, which regular blocks cannot make.
+            let request = SurveyRequest { foresee: Some(&|pixels| plan.foresee(pixels)), ..Default::default() };
+            Survey::new(geometry, request, level, &progress)?;
+        }
+        let blocks = Blocks::new(gpu, &plan, recipe, &progress)?;
+        let corners = Corners::in_blocks(geometry_flags(recipe, geometry.is_backward(), plan.has_drops()));
+        let setup = Setup {
+            frames: frames.clone(),
+            sizes: geometry.sizes(),
+            program: corners.program.name.clone(),
+            field: None,
+        };
+        let bytes = blocks.bytes(Rect::whole(geometry.target().size())).max(plan.usual_bytes()).max(SMALLEST_BATCH);
+        self.record_steps(encoder, setup, &corners, bytes, |scatter, batch_bytes, step| {
+            blocks.run(scatter, batch_bytes, gpu.dispatch_limit(), step)
+        })?;
+        self.descriptions = plan.into_descriptions();
         Ok(())
     }
 
-    /// Uploads a list in as many buffers as the limits call for, each with its pipeline and its invocations.
-    fn upload<I: Pod>(
-        &self,
-        shader: Shader,
-        list: &[I],
-        invocations_each: usize,
-    ) -> Result<Vec<(wgpu::ComputePipeline, wgpu::Buffer, usize)>> {
-        let most = (self.gpu.binding_limit() / size_of::<I>()).min(self.gpu.dispatch_limit() / invocations_each);
-        let upload = |part: &[I]| {
-            let buffer = transfer::filled_buffer(self.gpu, &[bytemuck::cast_slice(part)], BufferUsages::STORAGE);
-            Ok((self.gpu.pipeline(shader)?, buffer, part.len() * invocations_each))
+    /// [`record`](Self::record) with a transform that is on the device already, and that the host never sees.
+    /// Commands earlier in the same encoder may write it.
+    pub fn record_field(&mut self, encoder: &mut CommandEncoder, field: &Field, frames: &Frames) -> Result<()> {
+        let sizes = [field.sizes[0].checked("source")?, field.sizes[1].checked("target")?];
+        let flags =
+            geometry_flags(Recipe::for_cells(field.is_backward, self.weighting, true), field.is_backward, false);
+        let corners = field.corners(&self.gpu, flags)?;
+        let setup =
+            Setup { frames: frames.clone(), sizes, program: corners.program.name.clone(), field: Some(field.clone()) };
+        let batch_of = |_: &()| {
+            let mut batch = Batch::new(Header::new(sizes, field.is_backward), Vec::new(), 1);
+            batch.header.end = field.mapped().pixels() as u32;
+            Ok(batch)
         };
-        list.chunks(most).map(upload).collect()
+        self.record_steps(encoder, setup, &corners, 4096, |scatter, _, step| scatter.run(|_| vec![()], batch_of, step))
+    }
+
+    /// Waits for the device, and returns the number of [wild](Field) pixels in the last field that was recorded.
+    /// That frame must have been submitted.
+    pub fn wild_pixels(&self) -> Result<u32> {
+        let counter = self.counter.as_ref().ok_or_else(|| Error::InvalidInput("no field has been recorded".into()))?;
+        let download = self.gpu.guarded(|_| Ok(Errand::new(&self.gpu).submit(&[(counter, 0..8)])))?;
+        match download
+            .finish(&self.gpu, &Progress::new(), |bytes| Ok(bytemuck::pod_read_unaligned::<[u32; 2]>(bytes)))?
+        {
+            [count, frame] if frame == self.field_frames => Ok(count),
+            _ => Err(fault(GpuFault::Incomplete, "the last field was not submitted, or its submission did not run")),
+        }
+    }
+
+    /// A `STORAGE` and `COPY_SRC` buffer that begins with that number, as a u32, for an application that must not
+    /// wait. It is there once a field has been recorded.
+    pub fn wild_pixel_counter(&self) -> Option<&Buffer> {
+        self.counter.as_ref()
+    }
+
+    /// Puts the scatter for `setup` last, and makes sure of room for a batch of this many bytes.
+    fn set_up(&mut self, setup: Setup, corners: &Corners<'_>, bytes: usize) -> Result<(&Scatter, &ScatterBuffers)> {
+        let gpu = &self.gpu;
+        let roomy = self.buffers.take().filter(|buffers| buffers.batch_bytes >= bytes.min(gpu.binding_limit()));
+        if roomy.is_none() {
+            self.setups.clear();
+        }
+        let buffers = self.buffers.insert(roomy.unwrap_or_else(|| ScatterBuffers::new(gpu, bytes + bytes / 4)));
+        let entry = match self.setups.iter().position(|(known, _)| *known == setup) {
+            Some(place) => self.setups.remove(place),
+            None => {
+                let bands = [Rect::whole(setup.sizes[1])];
+                let scatter = Scatter::new(gpu, &setup.frames, setup.sizes, self.weighting, corners, &bands, buffers)?;
+                (setup, scatter)
+            }
+        };
+        self.setups.drain(..self.setups.len().saturating_sub(KEPT_SETUPS - 1));
+        self.setups.push(entry);
+        Ok((&self.setups[self.setups.len() - 1].1, buffers))
+    }
+
+    /// Nothing is recorded unless all goes well. `run` is given the bytes that a batch may have.
+    fn record_steps(
+        &mut self,
+        encoder: &mut CommandEncoder,
+        setup: Setup,
+        corners: &Corners<'_>,
+        bytes: usize,
+        run: impl FnOnce(&Scatter, usize, &mut Step<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let gpu = &self.gpu.clone();
+        let frame_number = setup.field.is_some().then(|| self.field_frames.wrapping_add(1));
+        let mut ring = std::mem::take(&mut self.ring);
+        let mut steps = Vec::new();
+        let outcome = gpu.guarded(|_| {
+            if frame_number.is_some() {
+                self.counter.get_or_insert_with(|| storage(gpu, 8));
+            }
+            let (scatter, buffers) = self.set_up(setup, corners, bytes)?;
+            let mut lease = ring.lease(gpu, bytes);
+            run(scatter, buffers.batch_bytes, &mut |batch, dispatches| {
+                steps.push((batch.map(|batch| lease.stage(&batch.parts())), dispatches.to_vec()));
+                Ok(())
+            })?;
+            let number = frame_number.map(|number| lease.stage(&[&number.to_ne_bytes()]));
+            Ok((buffers.batch.clone(), scatter.sums.clone(), number, lease.finish()))
+        });
+        // After a failure, any of the resources may be invalid.
+        let (batch, sums, number, leased) = outcome.inspect_err(|_| (self.buffers, self.counter) = (None, None))?;
+        self.ring = ring;
+
+        for (staged, dispatches) in &steps {
+            if let Some((staging, offset, bytes)) = staged {
+                encoder.copy_buffer_to_buffer(staging, *offset, &batch, 0, *bytes);
+            }
+            Dispatch::record(dispatches, encoder);
+        }
+        if let (Some((staging, offset, bytes)), Some(counter)) = (&number, &self.counter) {
+            encoder.copy_buffer_to_buffer(&sums, 0, counter, 0, 4);
+            encoder.copy_buffer_to_buffer(staging, *offset, counter, 4, *bytes);
+            encoder.clear_buffer(&sums, 0, Some(4));
+        }
+        self.field_frames = frame_number.unwrap_or(self.field_frames);
+        // An encoder that is never submitted drops this, which frees the buffers too.
+        encoder.on_submitted_work_done(move || drop(leased));
+        Ok(())
+    }
+}
+
+impl std::fmt::Debug for LiveWarp {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("LiveWarp").field("gpu", &self.gpu).field("weighting", &self.weighting).finish_non_exhaustive()
     }
 }

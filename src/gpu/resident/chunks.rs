@@ -1,43 +1,30 @@
-//! Laying a matrix out as chunks that each fit one dispatch.
+//! Cutting a host matrix into chunks that each fit one dispatch, and uploading them.
 //!
 //! A row that is too long, or whose sources lie too far apart for one binding, is cut into segments. Their
 //! partial sums are the sources of a row on the next level, and so on until one row is enough.
 
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable};
 use wgpu::BufferUsages;
 
-use crate::device::{Gpu, transfer};
-use crate::gpu::frames::window_limit;
+use super::slices::{Entry, SHORT_ROW, SLICE, chunk_bytes, interleave};
+use crate::device::Gpu;
+use crate::device::transfer::{Upload, window_limit};
 use crate::matrix::{Entries, with_csr};
 use crate::{Result, Warp};
 
 /// The size of `Tally` in `frames.wgsl`.
-pub const PARTIAL_BYTES: usize = 32;
+pub const PARTIAL_BYTES: usize = 64;
 /// Bounds the loop of one invocation.
 const LONGEST_ROW: usize = 256;
 /// Keeps one dispatch to a few milliseconds on hardware, and well under a second in software.
-const MOST_RECORDS: usize = 1 << 21;
-
-/// See `product.wgsl`.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub struct Record {
-    pub pixel: u32,
-    pub end_or_weight: u32,
-    pub cover: f32,
-}
-
-impl Record {
-    fn entry(pixel: usize, weight: f64, cover: f64) -> Self {
-        Self { pixel: pixel as u32, end_or_weight: (weight as f32).to_bits(), cover: cover as f32 }
-    }
-}
+const MOST_BYTES: usize = 24 << 20;
 
 pub struct Chunk {
-    pub records: wgpu::Buffer,
+    pub records: Upload,
     pub rows: usize,
+    /// Whether its sums need compensating.
+    pub has_long_rows: bool,
     /// Level 0 reads the source, and a later one the partial sums of the level before it.
     pub level: usize,
     /// Whether it writes its level's partial sums, and not the target.
@@ -55,9 +42,13 @@ pub fn lay_out(gpu: &Gpu, warp: &Warp) -> Result<(Vec<Chunk>, Vec<usize>)> {
     with_csr!(&warp.weights, csr => {
         let all = Entries::new(csr, &warp.coverage);
         for row in 0..csr.rows() {
+            let factor = all.row_factor(row);
             entries.clear();
-            entries.extend(all.of_row(row).map(|entry| all.get(entry)).map(|(column, weight, cover)| Record::entry(column, weight, cover)));
-            level.add(row, all.row_factor(row), &entries, &mut chunks)?;
+            entries.extend(all.of_row(row).map(|entry| {
+                let (pixel, weight, cover) = all.get(entry);
+                Entry { pixel: pixel as u32, weight: weight as f32, cover: (cover * factor) as f32 }
+            }));
+            level.add(row, &entries, &mut chunks)?;
         }
     });
     loop {
@@ -67,9 +58,10 @@ pub fn lay_out(gpu: &Gpu, warp: &Warp) -> Result<(Vec<Chunk>, Vec<usize>)> {
             return Ok((chunks, partial_counts));
         }
         partial_counts.push(level.partials);
-        for (row, factor, partials) in std::mem::replace(&mut level, Level::new(gpu, partial_counts.len())).deferred {
-            let entries: Vec<_> = partials.map(|partial| Record::entry(partial, 1.0, 1.0)).collect();
-            level.add(row, factor, &entries, &mut chunks)?;
+        for (row, partials) in std::mem::replace(&mut level, Level::new(gpu, partial_counts.len())).deferred {
+            let entries: Vec<_> =
+                partials.map(|partial| Entry { pixel: partial as u32, weight: 1.0, cover: 1.0 }).collect();
+            level.add(row, &entries, &mut chunks)?;
         }
     }
 }
@@ -78,37 +70,44 @@ struct Level<'a> {
     whole: Filler<'a>,
     segments: Filler<'a>,
     partials: usize,
-    /// Rows left to the next level: the target pixel, its coverage factor and its partial sums.
-    deferred: Vec<(usize, f64, Range<usize>)>,
+    /// Rows left to the next level: the target pixel and its partial sums.
+    deferred: Vec<(usize, Range<usize>)>,
 }
 
 impl<'a> Level<'a> {
     fn new(gpu: &'a Gpu, level: usize) -> Self {
-        let filler = |is_partial| Filler {
-            gpu,
-            level,
-            is_partial,
-            rows: Vec::new(),
-            entries: Vec::new(),
-            reads: 0..0,
-            writes: 0..0,
-        };
-        Self { whole: filler(false), segments: filler(true), partials: 0, deferred: Vec::new() }
+        Self {
+            whole: Filler::new(gpu, level, false),
+            segments: Filler::new(gpu, level, true),
+            partials: 0,
+            deferred: Vec::new(),
+        }
     }
 
-    fn add(&mut self, row: usize, factor: f64, mut entries: &[Record], chunks: &mut Vec<Chunk>) -> Result<()> {
+    fn add(&mut self, row: usize, mut entries: &[Entry], chunks: &mut Vec<Chunk>) -> Result<()> {
         if self.whole.fitting(entries) == entries.len() {
-            return self.whole.add(row..row + 1, factor, entries, chunks);
+            return self.whole.add(row..row + 1, entries, chunks);
         }
         let first = self.partials;
         while !entries.is_empty() {
             let (segment, rest) = entries.split_at(self.segments.fitting(entries));
-            self.segments.add(self.partials..self.partials + 2, 1.0, segment, chunks)?;
-            (self.partials, entries) = (self.partials + 2, rest);
+            self.segments.add(self.partials..self.partials + 2, segment, chunks)?;
+            self.partials += 2;
+            entries = rest;
         }
-        self.deferred.push((row, factor, first..self.partials));
+        self.deferred.push((row, first..self.partials));
         Ok(())
     }
+}
+
+/// What one chunk may hold.
+struct Room {
+    bytes: usize,
+    rows: usize,
+    row_length: usize,
+    /// From the first item to the last.
+    reads: usize,
+    writes: usize,
 }
 
 /// A chunk being filled.
@@ -116,71 +115,104 @@ struct Filler<'a> {
     gpu: &'a Gpu,
     level: usize,
     is_partial: bool,
-    rows: Vec<Record>,
-    entries: Vec<Record>,
+    room: Room,
+    /// Each one's target and length.
+    rows: Vec<[u32; 2]>,
+    entries: Vec<Entry>,
+    /// The places that its slices take, and the longest row of the last of them.
+    places: usize,
+    longest_in_slice: usize,
     reads: Range<usize>,
     writes: Range<usize>,
+    words: Vec<u32>,
 }
 
-impl Filler<'_> {
-    fn most_records(&self) -> usize {
-        MOST_RECORDS.min(self.gpu.binding_limit() / size_of::<Record>())
-    }
-
-    fn span_limit(&self, of_partials: bool) -> usize {
-        window_limit(self.gpu, if of_partials { PARTIAL_BYTES } else { 4 })
+impl<'a> Filler<'a> {
+    fn new(gpu: &'a Gpu, level: usize, is_partial: bool) -> Self {
+        let bytes = MOST_BYTES.min(gpu.binding_limit());
+        let span = |of_partials: bool| window_limit(gpu, if of_partials { PARTIAL_BYTES } else { 4 });
+        let row_length = LONGEST_ROW.min((bytes - chunk_bytes(SLICE, 0)) / (chunk_bytes(0, SLICE) - chunk_bytes(0, 0)));
+        Self {
+            gpu,
+            level,
+            is_partial,
+            room: Room {
+                bytes,
+                rows: gpu.dispatch_limit(),
+                row_length,
+                reads: span(level > 0),
+                writes: span(is_partial),
+            },
+            rows: Vec::new(),
+            entries: Vec::new(),
+            places: 0,
+            longest_in_slice: 0,
+            reads: 0..0,
+            writes: 0..0,
+            words: Vec::new(),
+        }
     }
 
     /// How many of these entries one row can take.
-    fn fitting(&self, entries: &[Record]) -> usize {
-        let limit = self.span_limit(self.level > 0);
-        entries[..entries.len().min(LONGEST_ROW)]
-            .partition_point(|entry| ((entry.pixel - entries[0].pixel) as usize) < limit)
+    fn fitting(&self, entries: &[Entry]) -> usize {
+        let is_near = |entry: &Entry| ((entry.pixel - entries[0].pixel) as usize) < self.room.reads;
+        let entries = &entries[..entries.len().min(self.room.row_length)];
+        if entries.last().is_none_or(is_near) { entries.len() } else { entries.partition_point(is_near) }
     }
 
-    fn add(&mut self, writes: Range<usize>, factor: f64, entries: &[Record], chunks: &mut Vec<Chunk>) -> Result<()> {
-        let reads = entries
-            .first()
-            .zip(entries.last())
-            .map_or(0..0, |(first, last)| first.pixel as usize..last.pixel as usize + 1);
-        let fits = self.rows.len() < self.gpu.dispatch_limit()
-            && 2 + self.rows.len() + self.entries.len() + entries.len() <= self.most_records()
-            && hull(&self.reads, &reads).len() <= self.span_limit(self.level > 0)
-            && hull(&self.writes, &writes).len() <= self.span_limit(self.is_partial);
+    /// The places that one more row of this length would add.
+    fn growth(&self, length: usize) -> usize {
+        SLICE * length.saturating_sub(self.longest_in_slice)
+    }
+
+    fn add(&mut self, writes: Range<usize>, entries: &[Entry], chunks: &mut Vec<Chunk>) -> Result<()> {
+        let ends = entries.first().zip(entries.last());
+        let reads = ends.map_or(0..0, |(first, last)| first.pixel as usize..last.pixel as usize + 1);
+        let fits = self.rows.len() < self.room.rows
+            && chunk_bytes(self.rows.len() + 1, self.places + self.growth(entries.len())) <= self.room.bytes
+            && hull(&self.reads, &reads).len() <= self.room.reads
+            && hull(&self.writes, &writes).len() <= self.room.writes;
         if !fits {
             self.flush(chunks)?;
         }
+        self.places += self.growth(entries.len());
         self.entries.extend_from_slice(entries);
-        self.rows.push(Record {
-            pixel: writes.start as u32,
-            end_or_weight: self.entries.len() as u32,
-            cover: factor as f32,
-        });
-        (self.reads, self.writes) = (hull(&self.reads, &reads), hull(&self.writes, &writes));
+        self.rows.push([writes.start as u32, entries.len() as u32]);
+        let ends_slice = self.rows.len().is_multiple_of(SLICE);
+        self.longest_in_slice = if ends_slice { 0 } else { self.longest_in_slice.max(entries.len()) };
+        self.reads = hull(&self.reads, &reads);
+        self.writes = hull(&self.writes, &writes);
         Ok(())
     }
 
     fn flush(&mut self, chunks: &mut Vec<Chunk>) -> Result<()> {
-        let rows = self.rows.len();
-        if rows == 0 {
+        if self.rows.is_empty() {
             return Ok(());
         }
-        let header = [Record { pixel: rows as u32, end_or_weight: 1 + rows as u32, cover: 0.0 }];
-        self.rows.iter_mut().for_each(|row| row.end_or_weight += 1 + rows as u32);
-        let parts = [&header[..], &self.rows, &self.entries].map(bytemuck::cast_slice);
+        interleave(&self.rows, &self.entries, self.places, &mut self.words);
         let records = self.gpu.guarded(|_| {
-            let records = transfer::filled_buffer(self.gpu, &parts, BufferUsages::STORAGE);
+            let records = Upload::new(self.gpu, &[bytemuck::cast_slice(&self.words)], BufferUsages::STORAGE);
             // Lets wgpu release its staging copy chunk by chunk.
             self.gpu.queue().submit([]);
             Ok(records)
         })?;
         let reads = std::mem::take(&mut self.reads);
-        let writes = std::mem::take(&mut self.writes);
-        // A binding cannot be empty, even if nothing is read through it.
-        let reads = if reads.is_empty() { 0..1 } else { reads };
-        chunks.push(Chunk { records, rows, level: self.level, is_partial: self.is_partial, reads, writes });
+        chunks.push(Chunk {
+            records,
+            rows: self.rows.len(),
+            has_long_rows: self.is_partial
+                || self.level > 0
+                || self.rows.iter().any(|[_, length]| *length as usize > SHORT_ROW),
+            level: self.level,
+            is_partial: self.is_partial,
+            // A binding cannot be empty, even if nothing is read through it.
+            reads: if reads.is_empty() { 0..1 } else { reads },
+            writes: std::mem::take(&mut self.writes),
+        });
         self.rows.clear();
         self.entries.clear();
+        self.places = 0;
+        self.longest_in_slice = 0;
         Ok(())
     }
 }

@@ -1,20 +1,25 @@
 //! A matrix that lives on the device.
 
+mod build;
 pub(super) mod chunks;
-mod round_trip;
+mod host_images;
+pub(super) mod slices;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use wgpu::BufferUsages;
 
 use self::chunks::{Chunk, PARTIAL_BYTES};
-use super::frames::{Checked, window};
-use super::shaders::{Reads, Shader, Writes};
-use super::{Frames, Gpu};
-use crate::device::transfer::{self, Dispatch};
-use crate::{Report, Result, Size, Warp, Weighting};
+use self::slices::product_program;
+use super::{Frames, Gpu, Statistics};
+use crate::device::transfer::{self, Dispatch, Upload, window};
+use crate::overlap::Recipe;
+use crate::overlap::gpu::Session;
+use crate::warp::on_device::{Reads, Route, Style, Writes};
+use crate::{Backend, Geometry, Options, Precision, Report, Result, Size, Warp, Weighting};
 
-/// A [`Warp`] uploaded once, in f32, for frames that stay on the device. Clones share the upload.
+/// A matrix on the device, in f32, for frames that stay there. Clones share it.
 ///
 /// Its products are the same to the bit from run to run on one device. `examples/stream.rs` shows it in use.
 ///
@@ -51,59 +56,109 @@ impl DeviceWarp {
     /// Uploads the matrix, in as many bindings as the device's limits call for. It does not wait for the device.
     pub fn new(gpu: &Gpu, warp: &Warp) -> Result<Self> {
         let (chunks, partial_counts) = chunks::lay_out(gpu, warp)?;
-        let source = warp.source_size();
-        let target = warp.target_size();
-        let weighting = warp.weighting();
-        let report = Arc::new(warp.report().clone());
-        Ok(Self { gpu: gpu.clone(), source, target, weighting, report, chunks: chunks.into(), partial_counts })
+        Ok(Self::from_parts(gpu, warp.report().clone(), chunks, partial_counts))
+    }
+
+    /// Measures and sorts the matrix on the device, which it never leaves, and waits until that is done. The options'
+    /// backend, device and precision are ignored.
+    ///
+    /// If some blocks of pixels are irregular, or a row is too long for the device to sort, the matrix is put together
+    /// on the host and uploaded. For the warnings of a [`Report`], build a [`Warp`].
+    ///
+    /// ```
+    /// use fluxwarp::gpu::{DeviceWarp, Gpu};
+    /// use fluxwarp::{Geometry, Options, Size, Transform};
+    ///
+    /// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some() { return Ok(()); }
+    /// let size = Size::new(2, 1);
+    /// let turn = Geometry::new(Transform::rotate(180.0, size, size)?, size, size)?;
+    /// let mut turned = [0.0; 2];
+    /// DeviceWarp::build(&Gpu::shared()?, &turn, &Options::new())?.apply_into(&[1.0, 2.0], &mut turned)?;
+    /// assert_eq!(turned, [2.0, 1.0]);
+    /// # Ok::<(), fluxwarp::Error>(())
+    /// ```
+    pub fn build(gpu: &Gpu, geometry: &Geometry<'_>, options: &Options) -> Result<Self> {
+        let session = Session::new(gpu, geometry, Recipe::new(geometry, options.weighting, true), options)?;
+        session.progress.set(0.0);
+        let Some(chunks) = build::build(&session)? else {
+            drop(session);
+            let options = options.clone().backend(Backend::Gpu).gpu(gpu.clone()).precision(Precision::F32);
+            return Self::new(gpu, &Warp::new(geometry, &options)?);
+        };
+        session.progress.set(1.0);
+        let [source, target] = geometry.sizes();
+        let report = Report::new(source, target, options.weighting, Default::default());
+        let report = Report { backend: Backend::Gpu, gpu: Some(session.statistics()), ..report };
+        Ok(Self::from_parts(gpu, report, chunks, Vec::new()))
+    }
+
+    fn from_parts(gpu: &Gpu, report: Report, chunks: Vec<Chunk>, partial_counts: Vec<usize>) -> Self {
+        let Report { source, target, weighting, .. } = report;
+        Self {
+            gpu: gpu.clone(),
+            source,
+            target,
+            weighting,
+            report: Arc::new(report),
+            chunks: chunks.into(),
+            partial_counts,
+        }
+    }
+
+    /// The work that the GPU did to build the matrix, if it did any.
+    pub fn gpu_statistics(&self) -> Option<Statistics> {
+        self.report.gpu
     }
 
     /// Does all the checking and allocating for these frames, so that recording needs none.
     pub fn bind(&self, frames: &Frames) -> Result<BoundWarp> {
         let gpu = &self.gpu;
-        gpu.guarded(|device| {
-            let frames = Checked::new(gpu, frames, self.source, self.target, self.weighting)?;
-            let partial_buffer = |count: &usize| transfer::buffer(device, count * PARTIAL_BYTES, BufferUsages::STORAGE);
+        gpu.guarded(|_| {
+            let (mut dispatches, routes) = Route::all(gpu, frames, [self.source, self.target], self.weighting)?;
+            let partial_buffer = |count: &usize| transfer::buffer(gpu, count * PARTIAL_BYTES, BufferUsages::STORAGE);
             let partials: Vec<_> = self.partial_counts.iter().map(partial_buffer).collect();
             let widest = |span: fn(&Chunk) -> Option<usize>| self.chunks.iter().filter_map(span).max().unwrap_or(1);
             let spans = [
                 widest(|chunk| (chunk.level == 0).then_some(chunk.reads.len())),
                 widest(|chunk| (!chunk.is_partial).then_some(chunk.writes.len())),
             ];
-            let mut dispatches = Vec::new();
-            for planes in frames.plane_groups(spans)? {
-                for chunk in self.chunks.iter() {
-                    let mut parameters = frames.parameters(&planes);
-                    let of_partials = |level: usize, binding, items: &std::ops::Range<usize>, start: &mut u32| {
-                        let (resource, to_window) = window(gpu, &partials[level], items.clone(), PARTIAL_BYTES);
-                        *start = to_window;
-                        vec![(binding, resource)]
-                    };
-                    let (reads, source) = match chunk.level {
-                        0 => (frames.reads, frames.source(&planes, &chunk.reads, &mut parameters)),
-                        level => {
-                            (Reads::Partials, of_partials(level - 1, 2, &chunk.reads, &mut parameters.source_start))
-                        }
-                    };
-                    let (writes, target) = match chunk.is_partial {
-                        false => (frames.writes, frames.target(&planes, &chunk.writes, &mut parameters)),
-                        true => {
-                            (Writes::Partials, of_partials(chunk.level, 3, &chunk.writes, &mut parameters.target_start))
-                        }
-                    };
-                    let parameters = transfer::uniform(gpu, &parameters);
-                    let own = [(0, chunk.records.as_entire_binding()), (1, parameters.as_entire_binding())];
-                    let pipeline = gpu.pipeline(Shader::Product(reads, writes))?;
-                    dispatches.push(Dispatch::new(
-                        gpu,
-                        &pipeline,
-                        own.into_iter().chain(source).chain(target),
-                        chunk.rows,
-                    ));
+            for route in &routes {
+                for planes in route.plane_groups(spans)? {
+                    for chunk in self.chunks.iter() {
+                        dispatches.push(self.product(chunk, route, &planes, &partials)?);
+                    }
                 }
             }
             Ok(BoundWarp { gpu: gpu.clone(), dispatches })
         })
+    }
+
+    fn product(
+        &self,
+        chunk: &Chunk,
+        route: &Route<'_>,
+        planes: &Range<usize>,
+        partials: &[wgpu::Buffer],
+    ) -> Result<Dispatch> {
+        let gpu = &self.gpu;
+        let mut parameters = route.parameters;
+        let of_partials = |level: usize, binding, items: &Range<usize>, start: &mut u32| {
+            let (resource, to_window) = window(gpu, &partials[level], items.clone(), PARTIAL_BYTES);
+            *start = to_window;
+            vec![(binding, resource)]
+        };
+        let (reads, source) = match chunk.level {
+            0 => (route.reads, route.source(planes, &chunk.reads, &mut parameters)),
+            level => (Reads::Partials, of_partials(level - 1, 2, &chunk.reads, &mut parameters.source_start)),
+        };
+        let (writes, target) = match chunk.is_partial {
+            false => (route.writes, route.target(planes, &chunk.writes, &mut parameters)),
+            true => (Writes::Partials, of_partials(chunk.level, 3, &chunk.writes, &mut parameters.target_start)),
+        };
+        let program =
+            product_program(Style { is_compensated: chunk.has_long_rows, ..route.style(planes) }, reads, writes);
+        let uploads = [(0, &chunk.records), (1, &Upload::uniform(gpu, &parameters))];
+        Dispatch::new(gpu, &program, &uploads, source.into_iter().chain(target), chunk.rows)
     }
 }
 

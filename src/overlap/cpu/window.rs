@@ -6,6 +6,7 @@ use super::quadrants::Quadrants;
 use crate::Result;
 use crate::mesh::plane::Bounds;
 use crate::mesh::{Block, Lanes, Lattice, Portion, Sharing, lane_numbers, redrawn_mask, set_bits};
+use crate::overlap::Measure;
 use crate::overlap::{Collector, Overlaps};
 
 /// The most cells across, and down, that a pixel may span.
@@ -111,7 +112,7 @@ impl Row<'_> {
                     let across = (small.select(spans[0].ceil(), one).reduce_max() as usize).clamp(1, MAX_SPAN);
                     let down = (small.select(spans[1].ceil(), one).reduce_max() as usize).clamp(1, MAX_SPAN);
                     let quadrants = large.get_or_insert_with(|| Box::new(Quadrants::new(simd)));
-                    match sharing != Sharing::ByArea && found.recipe.needs_shares() {
+                    match sharing != Sharing::ByArea && found.recipe.needs(Measure::Share) {
                         true => window.measure([across, down], quadrants, Some(sharing), found),
                         false => window.measure([across, down], quadrants, None, found),
                     }

@@ -1,10 +1,12 @@
-//! The shaders that build a matrix.
+//! The shaders that build a matrix, and the choices among them.
 
 use crate::choices::named_enum;
 use crate::device::{Program, wgsl};
+use crate::mesh::Sharing;
+use crate::overlap::Recipe;
 
 named_enum! {
-    /// The shader that builds a matrix. Both run one invocation per source hemipixel, write COO triplets
+    /// The shader that builds a matrix. Both run one invocation per hemipixel, write COO triplets
     /// through an atomic counter, and give the same matrix to rounding.
     Kernel, "kernel" {
         /// Integrates over both halves of a destination pixel in one step, which is faster.
@@ -15,18 +17,53 @@ named_enum! {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct TripletShader {
-    pub kernel: Kernel,
-    pub is_even: bool,
+named_enum! {
+    /// What sorts the GPU's triplets into rows. Both give the same matrix, to the bit.
+    Sorter, "sorter" {
+        /// The device, except where a row is too long for it or its limits are too small.
+        #[default]
+        Device = "device",
+        /// The host. It then also adds up a one-shot warp.
+        Host = "host",
+    }
 }
 
-impl Program for TripletShader {
-    fn source(&self, workgroup_size: usize) -> String {
-        let body = match self.kernel {
-            Kernel::WholePixel => wgsl!("piece", "triplets", "whole_pixel"),
-            Kernel::HemipixelPairs => wgsl!("piece", "triplets", "hemipixel_pairs"),
-        };
-        format!("const WORKGROUP_SIZE = {workgroup_size}u;\nconst ALWAYS_EVEN = {};\n{body}", self.is_even)
-    }
+/// The constants that `batch.wgsl`, `corners.wgsl` and the shaders on top of them ask for.
+pub fn geometry_flags(recipe: Recipe, is_backward: bool, has_drops: bool) -> Program {
+    Program::default()
+        .flag("IS_BACKWARD", is_backward)
+        .flag("HAS_DROPS", has_drops)
+        .flag("BY_HALVES", recipe.sharing == Sharing::ByTriangle)
+        .flag("WEIGHS_SHARE", recipe.weight.pick(true, false))
+}
+
+pub fn measuring_program(flags: Program, kernel: Kernel, sorter: Sorter) -> Program {
+    let kernel = match kernel {
+        Kernel::WholePixel => wgsl!("whole_pixel"),
+        Kernel::HemipixelPairs => wgsl!("hemipixel_pairs"),
+    };
+    let tag = match sorter {
+        Sorter::Device => wgsl!("tag_for_device"),
+        Sorter::Host => wgsl!("tag_for_host"),
+    };
+    flags
+        .flag("ONLY_TRIANGLES", true)
+        .with(wgsl!("batch", "corners", "spread", "triplets", "measure"))
+        .with(kernel)
+        .with(tag)
+}
+
+pub fn sorting_programs() -> [Program; 3] {
+    [wgsl!("sort_allot"), wgsl!("sort_place"), wgsl!("sort_merge")]
+        .map(|step| Program::default().with(wgsl!("triplets", "rows")).with(step))
+}
+
+/// The totals that one invocation of `csr_scan.wgsl` runs through.
+const RADIX: usize = 128;
+
+/// The shaders that turn sorted rows into CSR arrays, each with the rows that one of its invocations serves.
+pub fn packing_programs() -> [(Program, usize); 4] {
+    let rows = Program::default().number("RADIX", RADIX).with(wgsl!("rows"));
+    let scan = |stride: usize| (rows.clone().number("STRIDE", stride).with(wgsl!("csr_scan")), stride * RADIX);
+    [scan(1), scan(RADIX), scan(RADIX * RADIX), (rows.clone().with(wgsl!("csr_pack")), 1)]
 }

@@ -1,11 +1,10 @@
 //! A short check of one adapter against the reference backend.
 
-use std::time::Instant;
-
 use fluxwarp::gpu::{AdapterChoice, DeviceWarp, Frames, Gpu, Kernel, LiveWarp};
-use fluxwarp::wgpu::{self, BufferUsages};
+use fluxwarp::wgpu::BufferUsages;
 use fluxwarp::{Backend, Geometry, Options, Result, Size, Transform, Warp, Weighting};
 
+use super::costs::{Meter, buffer};
 use crate::console::print;
 
 /// The accuracy promised for a weight, and for anything in f32.
@@ -79,18 +78,11 @@ fn run(gpu: &Gpu) -> Result<bool> {
         passed &= good;
     }
 
-    let size = Size::new(512, 512);
-    let geometry = Geometry::new(Transform::rotate(20.0, size, size)?, size, size)?;
-    let milliseconds = |options: Options| {
-        let started = Instant::now();
-        Warp::new(&geometry, &options).map(|_| 1e3 * started.elapsed().as_secs_f64())
-    };
-    let [gpu, cpu, reference] =
-        [on_gpu, Options::new().backend(Backend::Cpu), Options::new().backend(Backend::Reference)].map(milliseconds);
-    print(format_args!(
-        "  building a {size} rotation: gpu {:.1} ms, cpu {:.1} ms, reference {:.1} ms",
-        gpu?, cpu?, reference?
-    ));
+    // A software adapter would take minutes over the full size, and its times say little.
+    let side = if gpu.device().adapter_info().device_type == fluxwarp::wgpu::DeviceType::Cpu { 128 } else { 1024 };
+    let meter = Meter { gpu: gpu.clone().timed(), runs: 3 };
+    print(format_args!("  costs of a lens's warp of {side}x{side} pixels, with bytes per pixel:"));
+    meter.table(side)?.0.iter().chain(&meter.break_even()?).for_each(|line| print(format_args!("  {line}")));
     print(if passed { "  PASSED" } else { "  FAILED" });
     Ok(passed)
 }
@@ -101,18 +93,8 @@ fn largest(errors: impl Iterator<Item = f64>) -> f64 {
 }
 
 fn matrix_free(gpu: &Gpu, geometry: &Geometry<'_>, image: &[f32]) -> Result<Vec<f32>> {
-    let buffer = |pixels: usize| {
-        let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
-        gpu.device().create_buffer(&wgpu::BufferDescriptor {
-            label: None,
-            size: 4 * pixels as u64,
-            usage,
-            mapped_at_creation: false,
-        })
-    };
-    let source = buffer(image.len());
-    let target = buffer(geometry.target().size().pixels());
-    gpu.queue().write_buffer(&source, 0, bytemuck::cast_slice(image));
+    let source = buffer(gpu, bytemuck::cast_slice(image), BufferUsages::STORAGE);
+    let target = buffer(gpu, &vec![0; 4 * geometry.target().size().pixels()], BufferUsages::STORAGE);
     let mut encoder = gpu.device().create_command_encoder(&Default::default());
     LiveWarp::new(gpu, Weighting::Flux).record(&mut encoder, geometry, &Frames::buffers(&source, &target, None, 1))?;
     gpu.queue().submit([encoder.finish()]);

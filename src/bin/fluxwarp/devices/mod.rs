@@ -2,6 +2,8 @@
 
 #[cfg(feature = "gpu")]
 mod check;
+#[cfg(feature = "gpu")]
+mod costs;
 
 use fluxwarp::Simd;
 

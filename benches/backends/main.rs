@@ -1,6 +1,9 @@
 //! The three backends side by side: `cargo bench`, or `cargo bench -- lens` for some of the workloads.
 //!
-//! Each figure is the best run, in milliseconds, in f32. It prints Markdown.
+//! The word `costs` selects the GPU's costs in detail. Each figure is the best run, in milliseconds, in f32. It prints Markdown.
+
+#[cfg(feature = "gpu")]
+mod gpu;
 
 use std::f64::consts::PI;
 use std::time::{Duration, Instant};
@@ -132,47 +135,9 @@ fn main() -> Result<()> {
             }
         }
     }
-    if with_gpu { gpu::break_down(&workloads) } else { Ok(()) }
-}
-
-#[cfg(feature = "gpu")]
-mod gpu {
-    use fluxwarp::gpu::{Gpu, Kernel};
-
-    use super::*;
-
-    pub fn introduce() -> bool {
-        match Gpu::shared().map(|gpu| gpu.device().adapter_info()) {
-            Ok(info) => println!(
-                "`gpu` ran on {} ({}, type {:?}). Its apply includes both copies.\n",
-                info.name, info.backend, info.device_type
-            ),
-            Err(ref error) => println!("`gpu` was left out: {error}\n"),
-        }
-        Gpu::shared().is_ok()
-    }
-
-    pub fn break_down(workloads: &[Workload]) -> Result<()> {
-        println!("\nThe `gpu` build in parts, per source pixel. Times are in ns, summed over the host's threads.\n");
-        println!(
-            "| workload | kernel | upload | wait for kernel | readback | sort | atomics | triplets | bytes up | bytes down |"
-        );
-        println!("| --- | --- |{}", " ---: |".repeat(8));
-        for (index, Workload { name, geometry, .. }) in
-            workloads.iter().filter(|workload| workload.planes == 1).enumerate()
-        {
-            for kernel in &Kernel::ALL[..if index == 0 { 2 } else { 1 }] {
-                let options = Options::new().backend(Backend::Gpu).kernel(*kernel).precision(Precision::F32);
-                let work = best(|| Warp::new(geometry, &options))?.1.report().gpu_statistics().unwrap_or_default();
-                let times = [work.upload_time, work.kernel_time, work.readback_time, work.sort_time]
-                    .map(|time| time.as_nanos() as u64);
-                let all = times.into_iter().chain([work.invocations, work.triplets, work.bytes_up, work.bytes_down]);
-                let cells: Vec<_> = all
-                    .map(|total| format!("{:.1}", total as f64 / geometry.source().size().pixels() as f64))
-                    .collect();
-                println!("| {name} | {kernel} | {} |", cells.join(" | "));
-            }
-        }
+    if with_gpu && (filters.is_empty() || filters.iter().any(|filter| *filter == "costs")) {
+        gpu::print_costs()
+    } else {
         Ok(())
     }
 }
@@ -183,7 +148,7 @@ mod gpu {
         false
     }
 
-    pub fn break_down(_: &[super::Workload]) -> fluxwarp::Result<()> {
+    pub fn print_costs() -> fluxwarp::Result<()> {
         Ok(())
     }
 }

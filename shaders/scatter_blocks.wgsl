@@ -1,0 +1,22 @@
+// Scatters the blocks of a batch. One that the host measured lists its overlaps: target, source, weight and cover.
+
+const OVERLAPS = 5u;
+
+fn run(id: u32) {
+    if id >= batch.end {
+        return;
+    }
+    let block = batch.words[id / batch.block_pixels];
+    if batch.words[block] == OVERLAPS {
+        let index = id % batch.block_pixels;
+        if index < batch.words[block + 3u] {
+            let at = block + BODY + 4u * index;
+            add_overlap(batch.words[at + 1u], batch.words[at], floats(at + 2u).x, floats(at + 2u).y);
+        }
+        return;
+    }
+    let quad = quad_at(id);
+    if quad.is_mapped {
+        scatter(quad, BY_HALVES);
+    }
+}

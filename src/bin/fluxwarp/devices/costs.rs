@@ -1,0 +1,253 @@
+//! What each kind of work costs on a GPU, beside the CPU backend. `cargo bench` prints the same.
+
+use std::time::{Duration, Instant};
+
+use cpu_time::ThreadTime;
+use fluxwarp::gpu::{DeviceWarp, Field, Frames, Gpu, Kernel, LiveWarp, Sorter};
+use fluxwarp::wgpu::{self, BufferUsages, CommandEncoder};
+use fluxwarp::{Backend, Geometry, Options, Precision, Result, Size, Transform, Warp, Weighting};
+
+/// The sides at which the GPU is raced against the CPU.
+const RACED_SIDES: [usize; 7] = [64, 128, 256, 512, 1024, 2048, 4096];
+
+/// The least that any run took.
+#[derive(Clone, Copy)]
+pub struct Cost {
+    wall: Duration,
+    /// The CPU time of our own threads, which leaves out the driver's and all waiting.
+    host: Duration,
+    pub device: Option<Duration>,
+    /// Up and down.
+    bytes: [u64; 2],
+}
+
+/// Runs each piece of work once to warm it up, and then this many times.
+pub struct Meter {
+    pub gpu: Gpu,
+    pub runs: usize,
+}
+
+fn host_time() -> Duration {
+    let own = || ThreadTime::try_now().map_or(Duration::ZERO, |time| time.as_duration());
+    rayon::broadcast(|_| own()).into_iter().sum::<Duration>() + own()
+}
+
+/// The workload `lens`.
+pub fn lens_map(from: usize, onto: usize) -> Transform<'static> {
+    let centre = from as f64 / 2.0;
+    let to_centre = onto as f64 / 2.0;
+    let (sin, cos) = 20f64.to_radians().sin_cos();
+    Transform::from_fn(move |x, y| {
+        let (u, v) = (x / centre - 1.0, y / centre - 1.0);
+        let scale = to_centre * 0.68 * (1.0 + 0.05 * (u * u + v * v));
+        (to_centre + scale * (cos * u - sin * v), to_centre + scale * (sin * u + cos * v))
+    })
+}
+
+impl Meter {
+    pub fn cost<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<Cost> {
+        let mut once = || -> Result<Cost> {
+            let before = self.gpu.usage();
+            let host = host_time();
+            let started = Instant::now();
+            drop(work()?);
+            let wall = started.elapsed();
+            let host = host_time().saturating_sub(host);
+            let after = self.gpu.usage();
+            let device = after.device_time.map(|time| time - before.device_time.unwrap_or_default());
+            let bytes = [after.bytes_up - before.bytes_up, after.bytes_down - before.bytes_down];
+            Ok(Cost { wall, host, device: device.filter(|time| !time.is_zero()), bytes })
+        };
+        once()?;
+        let mut best = once()?;
+        for _ in 1..self.runs {
+            let next = once()?;
+            best = Cost {
+                wall: best.wall.min(next.wall),
+                host: best.host.min(next.host),
+                device: best.device.min(next.device),
+                ..next
+            };
+        }
+        Ok(best)
+    }
+
+    /// Of work that an application records, submits and waits for.
+    pub fn recorded_cost(&self, mut record: impl FnMut(&mut CommandEncoder) -> Result<()>) -> Result<Cost> {
+        let device = self.gpu.device();
+        let descriptor = wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: 2 };
+        let clock =
+            device.features().contains(wgpu::Features::TIMESTAMP_QUERY).then(|| device.create_query_set(&descriptor));
+        let times = buffer(&self.gpu, &[0; 16], BufferUsages::QUERY_RESOLVE);
+        let stamp = |encoder: &mut CommandEncoder, index| {
+            let timestamp_writes = clock.as_ref().map(|query_set| wgpu::ComputePassTimestampWrites {
+                query_set,
+                beginning_of_pass_write_index: None,
+                end_of_pass_write_index: Some(index),
+            });
+            encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
+        };
+        let mut shortest = u64::MAX;
+        let cost = self.cost(|| {
+            let mut encoder = device.create_command_encoder(&Default::default());
+            stamp(&mut encoder, 0);
+            record(&mut encoder)?;
+            stamp(&mut encoder, 1);
+            clock.iter().for_each(|clock| encoder.resolve_query_set(clock, 0..2, &times, 0));
+            self.gpu.queue().submit([encoder.finish()]);
+            let [start, end]: [u64; 2] =
+                bytemuck::pod_read_unaligned(bytemuck::cast_slice(&self.gpu.read_back(&times)?));
+            shortest = shortest.min(end.saturating_sub(start));
+            Ok(())
+        })?;
+        let nanoseconds = shortest as f64 * f64::from(self.gpu.queue().get_timestamp_period());
+        Ok(Cost { device: (shortest > 0).then(|| Duration::from_nanos(nanoseconds as u64)), ..cost })
+    }
+
+    /// The lines of a Markdown table for `lens` on this many pixels each way, and the cost of the stored product.
+    pub fn table(&self, side: usize) -> Result<(Vec<String>, Cost)> {
+        let scene = Scene::new(&self.gpu, side)?;
+        let Scene { size, mesh, on_cpu, on_gpu, .. } = &scene;
+        let gpu = &self.gpu;
+        let matrix = &Geometry::new(Transform::rotate(20.0, *size, *size)?, *size, *size)?;
+        let fitted = &Geometry::new(lens_map(side, side), *size, *size)?.approximate(1e-6)?;
+        let [source, target] = [(); 2].map(|()| buffer(gpu, bytemuck::cast_slice(&scene.image), BufferUsages::STORAGE));
+        let frames = Frames::buffers(&source, &target, None, 1);
+        let corners: Vec<f32> =
+            mapped_corners(&lens_map(side, side), side).into_iter().map(|value| value as f32).collect();
+        let field = Field::mesh(&buffer(gpu, bytemuck::cast_slice(&corners), BufferUsages::STORAGE), *size, *size);
+
+        let build = |options: &Options| self.cost(|| Warp::new(mesh, options));
+        let in_place = |geometry| self.cost(|| DeviceWarp::build(gpu, geometry, on_gpu));
+        let mut live = LiveWarp::new(gpu, Weighting::Flux);
+        let bound = DeviceWarp::build(gpu, mesh, on_gpu)?.bind(&frames)?;
+        let by_host = on_gpu.clone().sorter(Sorter::Host);
+        let cpu_build = build(on_cpu)?;
+        let cpu_shot = scene.one_shot(self, on_cpu)?;
+        let product = self.recorded_cost(|encoder| bound.record(encoder))?;
+        let rows = [
+            ("`cpu`: build", cpu_build, cpu_build),
+            ("`cpu`: one shot", cpu_shot, cpu_shot),
+            ("build, read back", build(on_gpu)?, cpu_build),
+            ("build, host's sort", build(&by_host)?, cpu_build),
+            ("the same, `hemipixel-pairs`", build(&by_host.kernel(Kernel::HemipixelPairs))?, cpu_build),
+            ("one shot", scene.one_shot(self, on_gpu)?, cpu_shot),
+            ("`DeviceWarp::build`, mesh", in_place(mesh)?, cpu_build),
+            ("`DeviceWarp::build`, matrix", in_place(matrix)?, cpu_build),
+            ("`DeviceWarp::build`, fitted", in_place(fitted)?, cpu_build),
+            ("`LiveWarp`, mesh", self.recorded_cost(|encoder| live.record(encoder, mesh, &frames))?, cpu_build),
+            ("`LiveWarp`, matrix", self.recorded_cost(|encoder| live.record(encoder, matrix, &frames))?, cpu_build),
+            (
+                "`LiveWarp`, field",
+                self.recorded_cost(|encoder| live.record_field(encoder, &field, &frames))?,
+                cpu_build,
+            ),
+            ("stored product", product, cpu_build),
+        ];
+        let line = |cells: [String; 7]| {
+            format!(
+                "| {:<28} | {} |",
+                cells[0],
+                cells[1..].iter().map(|cell| format!("{cell:>10}")).collect::<Vec<_>>().join(" | ")
+            )
+        };
+        let milliseconds = |time: Duration| format!("{:.2}", 1e3 * time.as_secs_f64());
+        let mut lines = vec![
+            line(
+                ["work", "wall, ms", "host, ms", "over `cpu`", "device, ms", "bytes up", "bytes down"]
+                    .map(String::from),
+            ),
+            line(["---", "---:", "---:", "---:", "---:", "---:", "---:"].map(String::from)),
+        ];
+        lines.extend(rows.map(|(name, cost, peer)| {
+            let [up, down] = cost.bytes.map(|bytes| format!("{:.2}", bytes as f64 / size.pixels() as f64));
+            let device = cost.device.map_or("-".into(), milliseconds);
+            let ratio = format!("{:.3}", cost.host.div_duration_f64(peer.host));
+            line([name.into(), milliseconds(cost.wall), milliseconds(cost.host), ratio, device, up, down])
+        }));
+        Ok((lines, product))
+    }
+
+    /// A sentence for each kind of work, on the size from which the GPU is the faster. A software adapter has none.
+    pub fn break_even(&self) -> Result<Vec<String>> {
+        if self.gpu.device().adapter_info().device_type == wgpu::DeviceType::Cpu {
+            return Ok(Vec::new());
+        }
+        let mut wins = [const { Vec::new() }; 3];
+        for side in RACED_SIDES {
+            let scene = Scene::new(&self.gpu, side)?;
+            let build = |options| self.cost(|| Warp::new(&scene.mesh, options));
+            let cpu_build = build(&scene.on_cpu)?;
+            let in_place = self.cost(|| DeviceWarp::build(&self.gpu, &scene.mesh, &scene.on_gpu))?;
+            wins[0].push(build(&scene.on_gpu)?.wall < cpu_build.wall);
+            wins[1].push(in_place.wall < cpu_build.wall);
+            wins[2].push(scene.one_shot(self, &scene.on_gpu)?.wall < scene.one_shot(self, &scene.on_cpu)?.wall);
+        }
+        let names = ["a build that is read back", "a build that stays on the device", "a one-shot warp"];
+        Ok(names
+            .iter()
+            .zip(wins)
+            .map(|(name, wins)| format!("{name} beats `cpu` {}", from_which_size(&wins)))
+            .collect())
+    }
+}
+
+/// `wins` has an entry for each of the raced sides.
+fn from_which_size(wins: &[bool]) -> String {
+    let losses = wins.iter().rposition(|won| !won).map_or(0, |last| last + 1);
+    match RACED_SIDES.get(losses) {
+        Some(side) => format!("from {side}x{side} on"),
+        None => format!("only beyond {0}x{0}, if at all", RACED_SIDES[losses - 1]),
+    }
+}
+
+struct Scene {
+    size: Size,
+    mesh: Geometry<'static>,
+    image: Vec<f32>,
+    on_cpu: Options,
+    on_gpu: Options,
+}
+
+impl Scene {
+    fn new(gpu: &Gpu, side: usize) -> Result<Self> {
+        let size = Size::new(side, side);
+        let options = Options::new().precision(Precision::F32);
+        Ok(Self {
+            size,
+            mesh: Geometry::new(Transform::mesh(mapped_corners(&lens_map(side, side), side), size)?, size, size)?,
+            image: (0..size.pixels()).map(|index| 1.0 + (index * 7 % 11) as f32).collect(),
+            on_cpu: options.clone().backend(Backend::Cpu),
+            on_gpu: options.backend(Backend::Gpu).gpu(gpu.clone()),
+        })
+    }
+
+    fn one_shot(&self, meter: &Meter, options: &Options) -> Result<Cost> {
+        let mut warped = self.image.clone();
+        meter.cost(|| fluxwarp::warp_into(&self.image, &mut warped, &self.mesh, options))
+    }
+}
+
+/// The mesh of a square source.
+pub fn mapped_corners(map: &Transform<'_>, side: usize) -> Vec<f64> {
+    (0..=side).flat_map(|y| (0..=side).flat_map(move |x| <[f64; 2]>::from(map.map(x as f64, y as f64)))).collect()
+}
+
+/// A buffer that holds `bytes`, and can be read back.
+pub fn buffer(gpu: &Gpu, bytes: &[u8], usage: BufferUsages) -> wgpu::Buffer {
+    let usage = usage | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+    let descriptor = wgpu::BufferDescriptor { label: None, size: bytes.len() as u64, usage, mapped_at_creation: false };
+    let buffer = gpu.device().create_buffer(&descriptor);
+    gpu.queue().write_buffer(&buffer, 0, bytes);
+    buffer
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_gpu_pays_from_the_size_after_its_last_loss() {
+        assert_eq!(super::from_which_size(&[true; 7]), "from 64x64 on");
+        assert_eq!(super::from_which_size(&[false, true, false, true, true, true, true]), "from 512x512 on");
+        assert_eq!(super::from_which_size(&[false; 7]), "only beyond 4096x4096, if at all");
+    }
+}

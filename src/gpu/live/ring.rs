@@ -1,0 +1,77 @@
+//! Buffers that hold each frame's uploads until the device has copied them to where its shaders read.
+//!
+//! Writes through the queue all happen before the next submission, so frames that share an encoder would overwrite
+//! each other's if they went there directly.
+
+use std::sync::Arc;
+
+use wgpu::{Buffer, BufferUsages};
+
+use crate::device::Gpu;
+use crate::device::transfer::{buffer, write};
+
+/// The frames that can be waiting for the device before another buffer has to be made.
+const FRAMES_IN_FLIGHT: usize = 4;
+
+/// A buffer is in use while anything else holds its `Arc`.
+#[derive(Debug, Default)]
+pub struct Ring(Vec<Arc<Buffer>>);
+
+/// One frame's part of the ring.
+pub struct Lease<'a> {
+    gpu: &'a Gpu,
+    ring: &'a mut Ring,
+    /// The size of a new buffer.
+    bytes: usize,
+    taken: Vec<Arc<Buffer>>,
+    /// Bytes of the last of them.
+    used: usize,
+}
+
+impl Ring {
+    /// For a frame that needs about this many bytes.
+    pub fn lease<'a>(&'a mut self, gpu: &'a Gpu, bytes: usize) -> Lease<'a> {
+        let largest = gpu.binding_limit();
+        self.0.retain(|kept| kept.size() as usize >= bytes.min(largest));
+        Lease {
+            gpu,
+            ring: self,
+            bytes: (bytes + bytes / 4).next_multiple_of(4).min(largest),
+            taken: Vec::new(),
+            used: 0,
+        }
+    }
+}
+
+impl Lease<'_> {
+    fn make(&mut self, bytes: usize) -> Arc<Buffer> {
+        let made = Arc::new(buffer(self.gpu, bytes, BufferUsages::COPY_SRC | BufferUsages::COPY_DST));
+        self.ring.0.push(made.clone());
+        made
+    }
+
+    /// Uploads `parts`, and returns the buffer, the offset and the length that they will have.
+    pub fn stage(&mut self, parts: &[&[u8]]) -> (Buffer, u64, u64) {
+        let bytes: usize = parts.iter().map(|part| part.len()).sum();
+        let roomy = self.taken.last().filter(|last| self.used + bytes <= last.size() as usize).cloned();
+        let staging = roomy.unwrap_or_else(|| {
+            let idle =
+                self.ring.0.iter().find(|kept| Arc::strong_count(kept) == 1 && kept.size() as usize >= bytes).cloned();
+            let next = idle.unwrap_or_else(|| self.make(self.bytes.max(bytes)));
+            self.taken.push(next.clone());
+            self.used = 0;
+            next
+        });
+        write(self.gpu, &staging, self.used, parts);
+        self.used += bytes;
+        (Buffer::clone(&staging), (self.used - bytes) as u64, bytes as u64)
+    }
+
+    /// Makes the buffers for the frames to come, and returns what must be kept until this one has run.
+    pub fn finish(mut self) -> Vec<Arc<Buffer>> {
+        while self.ring.0.len() < FRAMES_IN_FLIGHT * self.taken.len().max(1) {
+            self.make(self.bytes);
+        }
+        self.taken
+    }
+}

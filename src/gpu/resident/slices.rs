@@ -1,0 +1,77 @@
+//! The layout that `product.wgsl` reads, in which neighbouring rows' entries lie side by side.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::device::{Program, wgsl};
+use crate::warp::on_device::{Reads, Style, Writes};
+
+/// The rows of a slice, which all have room for as many entries as the longest.
+pub const SLICE: usize = 32;
+/// A row's length has these bits of a word, and the start of its slice the rest.
+const LENGTH_BITS: usize = 12;
+pub const MOST_PLACES: usize = SLICE << (32 - LENGTH_BITS);
+/// A plain f32 sum of up to this many terms is accurate enough.
+pub const SHORT_ROW: usize = 24;
+
+#[derive(Clone, Copy)]
+pub struct Entry {
+    pub pixel: u32,
+    pub weight: f32,
+    pub cover: f32,
+}
+
+/// See `slices_fill.wgsl`.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Placing {
+    pub first_pixel: u32,
+    pub covers: u32,
+    pub unused: [u32; 2],
+}
+
+/// Of a chunk with this many rows, and places for entries.
+pub fn first_cover_word(rows: usize, places: usize) -> usize {
+    2 * (1 + rows + places)
+}
+
+pub fn chunk_bytes(rows: usize, places: usize) -> usize {
+    4 * (first_cover_word(rows, places) + places)
+}
+
+fn constants() -> Program {
+    Program::default().number("SLICE", SLICE).number("LENGTH_BITS", LENGTH_BITS).number("SHORT_ROW", SHORT_ROW)
+}
+
+pub fn product_program(style: Style, reads: Reads, writes: Writes) -> Program {
+    constants().with(wgsl!("product")).and(style.program()).and(reads.program()).and(writes.program())
+}
+
+/// The two steps that lay sorted rows out on the device. `flags` are the geometry's.
+pub fn slicing_programs(flags: Program) -> [Program; 2] {
+    [
+        constants().with(wgsl!("triplets", "rows", "slices_allot")),
+        constants().and(flags).with(wgsl!("rows", "slices_fill")),
+    ]
+}
+
+/// Does the same on the host. Each row has its target pixel and its length, and their entries follow one another.
+pub fn interleave(rows: &[[u32; 2]], mut entries: &[Entry], places: usize, words: &mut Vec<u32>) {
+    let covers = first_cover_word(rows.len(), places);
+    words.clear();
+    words.resize(covers + places, 0);
+    let (records, cover_words) = words.split_at_mut(covers);
+    let (heads, slots) = records.as_chunks_mut::<2>().0.split_at_mut(1 + rows.len());
+    heads[0] = [rows.len() as u32, covers as u32];
+    let mut start = 0;
+    for (slice, heads) in rows.chunks(SLICE).zip(heads[1..].chunks_mut(SLICE)) {
+        for (lane, (&[pixel, length], head)) in slice.iter().zip(heads).enumerate() {
+            *head = [pixel, ((start / SLICE) << LENGTH_BITS) as u32 | length];
+            let own = entries.split_off(..length as usize).unwrap_or_default();
+            for (entry, place) in own.iter().zip((start + lane..).step_by(SLICE)) {
+                slots[place] = [entry.pixel, entry.weight.to_bits()];
+                cover_words[place] = entry.cover.to_bits();
+            }
+        }
+        start += SLICE * slice.iter().map(|[_, length]| *length as usize).max().unwrap_or(0);
+    }
+}

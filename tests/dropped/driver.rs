@@ -1,0 +1,97 @@
+//! A Vulkan driver that passes everything to Mesa's software one, but can be told to leave the work of one submission
+//! out and still signal its end. That is how a failure looks on Metal. The test compiles this as a library of its own.
+
+use std::ffi::{CStr, c_char, c_int, c_void};
+use std::mem::transmute;
+use std::ptr::null_mut;
+use std::sync::atomic::{AtomicI64, AtomicPtr, Ordering::SeqCst};
+
+type Handle = *mut c_void;
+type Lookup = unsafe extern "C" fn(Handle, *const c_char) -> Handle;
+type Submit = unsafe extern "C" fn(Handle, u32, *const SubmitInfo, u64) -> i32;
+
+/// `VkSubmitInfo`.
+#[derive(Clone, Copy)]
+#[repr(C)]
+struct SubmitInfo {
+    kind: u32,
+    next: Handle,
+    waits: u32,
+    wait_arrays: [Handle; 2],
+    command_buffers: u32,
+    command_buffer_array: Handle,
+    signals: u32,
+    signal_array: Handle,
+}
+
+unsafe extern "C" {
+    fn dlopen(name: *const c_char, flags: c_int) -> Handle;
+    fn dlsym(library: Handle, name: *const c_char) -> Handle;
+}
+
+/// The submissions still to be let through before one is dropped.
+static COUNTDOWN: AtomicI64 = AtomicI64::new(-1);
+static MESA_DEVICE_LOOKUP: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
+static MESA_SUBMIT: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
+
+/// Sets the countdown, and returns where it stood. It is negative if the submission has been dropped.
+#[unsafe(no_mangle)]
+extern "C" fn drop_submission_after(count: i64) -> i64 {
+    COUNTDOWN.swap(count, SeqCst)
+}
+
+fn in_mesa(name: &CStr) -> Handle {
+    const RTLD_NOW: c_int = 2;
+    // SAFETY: both strings end in a zero.
+    unsafe { dlsym(dlopen(c"libvulkan_lvp.so".as_ptr(), RTLD_NOW), name.as_ptr()) }
+}
+
+/// Calls Mesa's `lookup`. If that finds the function `wanted`, it is kept, and `ours` is returned in its place.
+unsafe fn intercept(
+    lookup: Handle,
+    owner: Handle,
+    name: *const c_char,
+    wanted: &CStr,
+    kept: &AtomicPtr<c_void>,
+    ours: Handle,
+) -> Handle {
+    // SAFETY: the loader passes a name that ends in a zero, and `lookup` has this signature.
+    let (found, name) = unsafe { (transmute::<Handle, Lookup>(lookup)(owner, name), CStr::from_ptr(name)) };
+    if found.is_null() || name != wanted {
+        return found;
+    }
+    kept.store(found, SeqCst);
+    ours
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn vk_icdGetInstanceProcAddr(instance: Handle, name: *const c_char) -> Handle {
+    let lookup = in_mesa(c"vk_icdGetInstanceProcAddr");
+    // SAFETY: the arguments are the loader's.
+    unsafe { intercept(lookup, instance, name, c"vkGetDeviceProcAddr", &MESA_DEVICE_LOOKUP, device_lookup as Handle) }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn vk_icdNegotiateLoaderICDInterfaceVersion(version: *mut u32) -> i32 {
+    let negotiate = in_mesa(c"vk_icdNegotiateLoaderICDInterfaceVersion");
+    // SAFETY: Mesa's function has the same signature.
+    unsafe { transmute::<Handle, unsafe extern "C" fn(*mut u32) -> i32>(negotiate)(version) }
+}
+
+unsafe extern "C" fn device_lookup(device: Handle, name: *const c_char) -> Handle {
+    // SAFETY: the arguments are the loader's.
+    unsafe {
+        intercept(MESA_DEVICE_LOOKUP.load(SeqCst), device, name, c"vkQueueSubmit", &MESA_SUBMIT, submit as Handle)
+    }
+}
+
+unsafe extern "C" fn submit(queue: Handle, count: u32, infos: *const SubmitInfo, fence: u64) -> i32 {
+    // SAFETY: `infos` points to `count` of them, and Mesa's function has this signature.
+    unsafe {
+        let mesa = transmute::<Handle, Submit>(MESA_SUBMIT.load(SeqCst));
+        if count == 1 && COUNTDOWN.fetch_sub(1, SeqCst) == 0 {
+            return mesa(queue, 1, &SubmitInfo { command_buffers: 0, ..*infos }, fence);
+        }
+        mesa(queue, count, infos, fence)
+    }
+}

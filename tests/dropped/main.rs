@@ -1,0 +1,141 @@
+//! Whichever submission a driver silently drops, the result is right or there is an error.
+//!
+//! It is a program of its own, since it chooses the process's driver.
+#![cfg(all(target_os = "linux", target_pointer_width = "64"))]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+// It is a module only so that it is formatted and linted.
+mod driver;
+
+use std::ffi::CString;
+use std::path::Path;
+use std::process::Command;
+
+use fluxwarp::gpu::{AdapterChoice, DeviceWarp, Field, Frames, Gpu, LiveWarp, Sorter};
+use fluxwarp::wgpu::{self, BufferUsages};
+use fluxwarp::{Backend, Coadd, Error, Geometry, GpuFault, Input, Options, Output, Result, Warp, Weighting};
+use support::*;
+
+/// Makes the dropping driver the only one, and returns its `drop_submission_after`.
+fn install_driver() -> Option<extern "C" fn(i64) -> i64> {
+    // SAFETY: the name ends in a zero.
+    if unsafe { libc::dlopen(c"libvulkan_lvp.so".as_ptr(), libc::RTLD_NOW) }.is_null() {
+        eprintln!("skipped: the dropping driver needs Mesa's lavapipe");
+        return None;
+    }
+    let library = Path::new(env!("CARGO_TARGET_TMPDIR")).join("libdropping_driver.so");
+    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/dropped/driver.rs");
+    let mut compile = Command::new(Path::new(env!("CARGO")).with_file_name("rustc"));
+    assert!(
+        compile.args(["--edition=2024", "--crate-type=cdylib", source, "-o"]).arg(&library).status().unwrap().success()
+    );
+    let manifest = library.with_extension("json");
+    let text = format!(
+        r#"{{"file_format_version": "1.0.0", "ICD": {{"library_path": {library:?}, "api_version": "1.1.0"}}}}"#
+    );
+    std::fs::write(&manifest, text).unwrap();
+    let library = CString::new(library.to_str().unwrap()).unwrap();
+    // SAFETY: this is the only test, so no other thread reads the environment; and the function has this signature.
+    unsafe {
+        std::env::set_var("VK_ICD_FILENAMES", &manifest);
+        std::env::set_var("VK_DRIVER_FILES", &manifest);
+        std::env::set_var("WGPU_BACKEND", "vulkan");
+        let function = libc::dlsym(libc::dlopen(library.as_ptr(), libc::RTLD_NOW), c"drop_submission_after".as_ptr());
+        std::mem::transmute::<*mut libc::c_void, Option<extern "C" fn(i64) -> i64>>(function)
+    }
+}
+
+/// Two scenes take turns, so that what the last run left in a buffer is never right by chance.
+struct Scene {
+    geometry: Geometry<'static>,
+    image: Vec<f32>,
+    wild_corners: usize,
+}
+
+fn buffer(gpu: &Gpu, values: &[f32]) -> wgpu::Buffer {
+    let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+    let descriptor =
+        wgpu::BufferDescriptor { label: None, size: size_of_val(values) as u64, usage, mapped_at_creation: false };
+    let buffer = gpu.device().create_buffer(&descriptor);
+    gpu.queue().write_buffer(&buffer, 0, bytemuck::cast_slice(values));
+    buffer
+}
+
+/// The values, the coverage and the variance.
+fn applied(warp: &DeviceWarp, image: &[f32]) -> Result<Vec<f32>> {
+    let [mut values, mut coverage, mut variance] = [(); 3].map(|()| vec![0.0; image.len()]);
+    warp.apply_into(
+        Input::new(image).variance(image),
+        Output::new(&mut values).coverage(&mut coverage).variance(&mut variance),
+    )?;
+    Ok([values, coverage, variance].concat())
+}
+
+#[test]
+fn no_dropped_submission_goes_unnoticed() {
+    let Some(drop_after) = std::env::var_os("FLUXWARP_SKIP_GPU").is_none().then(install_driver).flatten() else {
+        return;
+    };
+    let gpu = &Gpu::open(&AdapterChoice::Best).unwrap();
+    let options = &Options::new().backend(Backend::Gpu).gpu(gpu.clone());
+    let side = size(70, 70);
+    let scenes = [1, 2].map(|number| Scene {
+        geometry: rotate(20.0 * number as f64, side, side),
+        image: narrow(&noise(5 * 4900, number as u64)),
+        wild_corners: number,
+    });
+    let built =
+        |scene: &Scene, options: Options| Warp::new(&scene.geometry, &options.chunk_size(5000))?.apply(&scene.image);
+    let mut live = LiveWarp::new(gpu, Weighting::Flux);
+    type Route<'a> = &'a mut dyn FnMut(&Scene) -> Result<Vec<f32>>;
+    let routes: [(&str, Route<'_>); 9] = [
+        ("device sort", &mut |scene| built(scene, options.clone())),
+        ("host sort", &mut |scene| built(scene, options.clone().sorter(Sorter::Host))),
+        ("one shot", &mut |scene| fluxwarp::warp(&scene.image, &scene.geometry, options)),
+        ("one shot, added up by the host", &mut |scene| {
+            fluxwarp::warp(&scene.image, &scene.geometry, &options.clone().sorter(Sorter::Host))
+        }),
+        ("co-add", &mut |scene| {
+            let mut coadd = Coadd::new(side, options)?;
+            coadd.add(&scene.image, &scene.geometry, 1.0)?;
+            coadd.image()
+        }),
+        ("uploaded matrix", &mut |scene| {
+            applied(&DeviceWarp::new(gpu, &Warp::new(&scene.geometry, &cpu())?)?, &scene.image)
+        }),
+        ("matrix built in place", &mut |scene| {
+            applied(&DeviceWarp::build(gpu, &scene.geometry, options)?, &scene.image)
+        }),
+        ("read back", &mut |scene| gpu.read_back(&buffer(gpu, &scene.image))),
+        ("wild pixels", &mut |scene| {
+            let mut flow = vec![0.0; 2 * 4900];
+            (1..=scene.wild_corners).for_each(|corner| flow[2 * 710 * corner] = f32::NAN);
+            let frames = Frames::buffers(&buffer(gpu, &scene.image), &buffer(gpu, &scene.image), None, 1);
+            let mut encoder = gpu.device().create_command_encoder(&Default::default());
+            live.record_field(&mut encoder, &Field::displacements(&buffer(gpu, &flow), side, side), &frames)?;
+            gpu.queue().submit([encoder.finish()]);
+            Ok(vec![live.wild_pixels()? as f32])
+        }),
+    ];
+    for (name, route) in routes {
+        let expected = route(&scenes[0]).unwrap();
+        let mut noticed = 0;
+        for submission in 0.. {
+            assert_ne!(route(&scenes[1]).unwrap(), expected, "{name}");
+            drop_after(submission);
+            let outcome = route(&scenes[0]);
+            let was_dropped = drop_after(-1) < 0;
+            match outcome {
+                Ok(found) => assert!(found == expected, "{name}: dropping submission {submission} went unnoticed"),
+                Err(Error::Gpu { fault: GpuFault::Incomplete, .. }) if was_dropped => noticed += 1,
+                Err(other) => panic!("{name}, submission {submission}: {other}"),
+            }
+            if !was_dropped {
+                break;
+            }
+        }
+        assert!(noticed > 0, "{name}: nothing was dropped");
+    }
+}
