@@ -5,11 +5,13 @@ struct Row {
     start: u32,
 }
 
-struct Entry {
-    column: u32,
-    share: u32,
-    fill: f32,
-}
-
 @group(0) @binding(2) var<storage, read_write> rows: array<Row>;
 @group(0) @binding(3) var<storage, read_write> entries: array<Entry>;
+
+fn entry_at(start: u32, index: u32) -> Entry {
+    return entries[start + index];
+}
+
+fn put(start: u32, index: u32, entry: Entry) {
+    entries[start + index] = entry;
+}

@@ -76,58 +76,6 @@ fn emit(pixel: vec2<u32>, cell: vec2<i32>, share: u32, fill: f32) {
     }
 }
 
-// Whether a triangle may reach a cell: none of its sides has the whole cell beyond it. It errs towards yes.
-fn may_touch(half: Shape, centre: vec2<f32>, size: f32) -> bool {
-    let inward = sign(cross2(half.b, half.c));
-    let xs = vec3(half.b.x, half.c.x - half.b.x, -half.c.x);
-    let ys = vec3(half.b.y, half.c.y - half.b.y, -half.c.y);
-    let depths = xs * (centre.y - vec3(0.0, half.b.y, 0.0)) - ys * (centre.x - vec3(0.0, half.b.x, 0.0));
-    let reaches = (abs(xs) + abs(ys)) * (0.5 + 1.0e-5 * (1.0 + size));
-    // A sliver's side cannot be told from rounding.
-    return all(inward * depths + reaches >= vec3(0.0)) || abs(cross2(half.b, half.c)) < 1.0e-4 * size * size;
-}
-
-// Makes room in each sum that the pixel may add to. No overlap is larger than the pixel, nor than a cell.
-fn make_room(quad: Quad, window: Window) {
-    let area = 0.5 * (abs(cross2(quad.b, quad.c)) + abs(cross2(quad.c, quad.d)));
-    let sides = window.bounds.high - window.bounds.low;
-    let size = max(sides.x, sides.y);
-    for (var index = 0u; index < window.span.x * window.span.y; index++) {
-        let cell = window.first + vec2<f32>(vec2(index % window.span.x, index / window.span.x));
-        let centre = cell + 0.5 - quad.offset;
-        if may_touch(hemipixel(quad, false), centre, size) || may_touch(hemipixel(quad, true), centre, size) {
-            emit(quad.pixel, quad.near + vec2<i32>(cell), WHOLE, clamp(2.0 * area, POINT_AREA, 1.0));
-        }
-    }
-}
-
-// With `in_halves`, the two triangles are measured apart, as those of a pixel that crosses itself must be.
-fn scatter(quad: Quad, in_halves: bool) {
-    let whole = Shape(quad.b, quad.c, quad.d);
-    var window = window_of(quad, whole);
-    // The window of a half can lie past that of the whole, by the slack.
-    if in_halves {
-        window.first = floor(quad.offset + window.bounds.low);
-        window.span = vec2<u32>(clamp(floor(quad.offset + window.bounds.high) + 1.0 - window.first, vec2(1.0), vec2(WINDOW + 1.0)));
-    }
-    let top = select(quad.near.y + i32(window.first.y), i32(quad.pixel.y), IS_BACKWARD);
-    let bottom = top + select(i32(window.span.y), 1, IS_BACKWARD);
-    if bottom <= band.rows.x || top >= band.rows.y {
-        return;
-    }
-    if IS_FIRST_PASS {
-        make_room(quad, window);
-        return;
-    }
-    let first = select(WHOLE, first_share(quad, BY_HALVES), in_halves);
-    for (var half = 0u; half < select(1u, 2u, in_halves); half++) {
-        var shape = whole;
-        if in_halves {
-            shape = hemipixel(quad, half == 1u);
-        }
-        let share = select(first, WHOLE - first, half == 1u);
-        if share > 0u {
-            _ = spread(quad, shape, share);
-        }
-    }
+fn wanted_rows() -> vec2<i32> {
+    return band.rows;
 }

@@ -17,6 +17,6 @@ fn run(id: u32) {
     }
     let quad = quad_at(id);
     if quad.is_mapped {
-        scatter(quad, BY_HALVES);
+        take_pixel(quad, BY_HALVES);
     }
 }

@@ -57,6 +57,6 @@ fn run(id: u32) {
         atomicAdd(&sums[0], 1u);
     }
     if fits {
-        scatter(quad, BY_HALVES || crosses_itself);
+        take_pixel(quad, BY_HALVES || crosses_itself);
     }
 }

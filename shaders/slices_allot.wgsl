@@ -1,17 +1,12 @@
-// Laying sorted rows out for the product: one invocation per slice takes room for its longest row in every lane.
-
-@group(0) @binding(4) var<storage, read_write> slice_starts: array<u32>;
+// Between the two passes, one invocation per slice takes room for its longest row in every lane.
 
 fn run(slice: u32) {
-    if slice * SLICE < arrayLength(&rows) {
+    if slice * SLICE < row_count() {
         var longest = 0u;
-        for (var row = slice * SLICE; row < min((slice + 1u) * SLICE, arrayLength(&rows)); row++) {
-            longest = max(longest, rows[row].length);
+        for (var row = slice * SLICE; row < min((slice + 1u) * SLICE, row_count()); row++) {
+            longest = max(longest, atomicLoad(&work.words[row]));
         }
-        slice_starts[slice] = atomicAdd(&triplets.laid_out, longest * SLICE);
-        // The host picks the product's shader by this. The sort no longer needs the counter.
-        if longest > SHORT_ROW {
-            atomicOr(&triplets.sorted, 0x80000000u);
-        }
+        atomicStore(&work.words[2u * row_count() + slice], atomicAdd(&work.places, longest * SLICE));
+        atomicMax(&work.longest, longest);
     }
 }

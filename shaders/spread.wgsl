@@ -92,3 +92,8 @@ fn spread(quad: Quad, shape: Shape, share: u32) -> bool {
     emit(quad.pixel, first_cell + vec2<i32>(largest_at), left, max(largest, POINT_AREA));
     return abs(f32(left) - largest * per_area) < 1.0e-3 * f32(WHOLE);
 }
+
+fn spread_hemipixel(quad: Quad, is_second: bool) -> bool {
+    let first = first_share(quad, BY_HALVES);
+    return spread(quad, hemipixel(quad, is_second), select(first, WHOLE - first, is_second));
+}

@@ -13,8 +13,8 @@ use super::transfer::{Dispatch, Upload, buffer};
 use super::{Gpu, fault};
 use crate::{GpuFault, Progress, Result, memory};
 
-/// Waiting covers whatever was submitted last, possibly by others, so it is done in short turns.
-const POLL_INTERVAL: Duration = Duration::from_millis(5);
+/// A wait covers whatever was submitted last, possibly by others, and cannot be cancelled; so it is done in turns.
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
 const NOT_NATIVE: &str = "the device is not one of wgpu's native ones";
 /// Two timestamps.
 const CLOCK_BYTES: usize = 16;
@@ -102,7 +102,8 @@ impl Download {
             }
             progress.check()?;
             gpu.check_alive()?;
-            poll(gpu).map_err(|error| lost(&error))?;
+            poll(gpu, POLL_INTERVAL.min(gpu.timeout.saturating_sub(started.elapsed())))
+                .map_err(|error| lost(&error))?;
         };
         mapped.map_err(|error| lost(&error))?;
         // SAFETY: the core buffer is only read, so wgpu's record of what is mapped stays true.
@@ -146,15 +147,15 @@ impl<'a> Convoy<'a> {
         Self { gpu, progress, running: None }
     }
 
-    /// Submits what `record` records, and then waits for the submission before it, so that the device is never idle.
+    /// Submits what `record` records, once the submission before it is done.
     pub fn send(&mut self, record: impl FnOnce(&mut Errand<'_>)) -> Result<()> {
-        let download = self.gpu.guarded(|_| {
+        let errand = self.gpu.guarded(|_| {
             let mut errand = Errand::new(self.gpu);
             record(&mut errand);
-            Ok(errand.submit(&[]))
+            Ok(errand)
         })?;
         self.wait()?;
-        self.running = Some(download);
+        self.running = Some(self.gpu.guarded(|_| Ok(errand.submit(&[])))?);
         Ok(())
     }
 
@@ -185,9 +186,9 @@ impl Gpu {
 }
 
 /// `wgpu::Device::poll` panics when the device is lost; the layer beneath it returns the error.
-fn poll(gpu: &Gpu) -> Result<(), String> {
+fn poll(gpu: &Gpu, longest: Duration) -> Result<(), String> {
     let Some(device) = gpu.device().as_core() else { return Err(NOT_NATIVE.into()) };
-    match device.poll(wgpu::wgt::PollType::Wait { submission_index: None, timeout: Some(POLL_INTERVAL) }) {
+    match device.poll(wgpu::wgt::PollType::Wait { submission_index: None, timeout: Some(longest) }) {
         Err(error) if error.to_poll_error().is_none() => Err(error.to_string()),
         _ => Ok(()),
     }

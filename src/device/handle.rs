@@ -13,7 +13,7 @@ use crate::{Error, GpuFault, Result};
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 /// The most storage buffers that any of our shaders binds; also the least that a compute device has.
 const STORAGE_BUFFERS: u32 = 4;
-/// Room for the corners of one block, and for the triplets of one hemipixel.
+/// Room for a slice of a matrix, and for a list of some overlaps.
 const SMALLEST_BINDING: u64 = 4096;
 /// One invocation for each pixel of a block.
 const SMALLEST_DISPATCH: usize = 256;
@@ -197,9 +197,10 @@ impl Gpu {
         Ok(())
     }
 
+    /// It is even, since a pixel's two hemipixels work together.
     pub(crate) fn workgroup_size(&self) -> usize {
-        self.limits().max_compute_workgroup_size_x.min(self.limits().max_compute_invocations_per_workgroup).min(64)
-            as usize
+        let most = self.limits().max_compute_workgroup_size_x.min(self.limits().max_compute_invocations_per_workgroup);
+        most.min(64) as usize / 2 * 2
     }
 
     /// The workgroups along each side of a dispatch, at most; see `entry.wgsl`.

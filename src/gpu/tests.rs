@@ -5,14 +5,16 @@ use std::mem::offset_of;
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 
+use super::Kernel;
 use super::live::field::field_program;
 use super::resident::chunks::PARTIAL_BYTES;
-use super::resident::slices::{Placing, product_program, slicing_programs};
-use super::{Kernel, Sorter};
+use super::resident::slices::{building_programs, product_program};
 use crate::Weighting;
 use crate::device::Program;
 use crate::overlap::Recipe;
-use crate::overlap::gpu::{self as building, Counters, Header, Triplet, geometry_flags, measuring_program};
+use crate::overlap::gpu::{
+    self as building, Counters, Header, Triplet, geometry_flags, program_for_device, program_for_host,
+};
 use crate::warp::on_device::{
     Band, Corners, Parameters, Part, Reads, STORAGE_FORMATS, Style, Writes, preparing_program, resolving_program,
     scattering_program,
@@ -39,12 +41,11 @@ fn all_programs() -> Vec<Program> {
     let mut programs = building::sorting_programs().to_vec();
     programs.extend(building::packing_programs().map(|(program, _)| program));
     for is_on in [false, true] {
-        for (kernel, sorter) in
-            Kernel::ALL.iter().flat_map(|kernel| Sorter::ALL.iter().map(move |sorter| (kernel, sorter)))
-        {
-            programs.push(measuring_program(flags(is_on), *kernel, *sorter));
+        for &kernel in Kernel::ALL {
+            programs.push(program_for_device(flags(is_on), kernel));
+            programs.push(program_for_host(flags(is_on), kernel, Recipe::for_cells(false, Weighting::Flux, is_on)));
         }
-        programs.extend(slicing_programs(flags(is_on)));
+        programs.extend(building_programs(flags(is_on)));
         programs.push(preparing_program(is_on, is_on, is_on));
         let fields = [false, true].map(|is_texture| field_program(flags(is_on), is_on, is_texture));
         for (corners, reads) in fields.into_iter().chain([Corners::in_blocks(flags(is_on)).program]).cycle().zip(reads)
@@ -130,14 +131,13 @@ macro_rules! assert_start {
 
 #[test]
 fn host_and_shader_structs_have_the_same_layout() {
-    let measure = &measuring_program(flags(true), Kernel::WholePixel, Sorter::Host);
+    let measure = &program_for_device(flags(true), Kernel::WholePixel);
     let product = &product_program(style(true), Reads::Partials, Writes::Partials);
     assert_layout!(measure, "Triplet", Triplet: row, column, share, fill);
     assert_layout!(product, "Frames", Parameters: source_start, source_stride, target_start, target_stride, empty, zero);
     assert_layout!(&resolving_program(style(true), Writes::Buffer), "Band", Band: first_pixel, pixels, top_bit, counts_wild, rows);
     assert_layout!(&preparing_program(true, true, true), "Part", Part: count, source, mask, companion, prepared);
-    assert_layout!(&slicing_programs(flags(true))[1], "Placing", Placing: first_pixel, covers);
-    assert_start!(measure, "Triplets", Counters: count, troubles, sorted, laid_out);
+    assert_start!(measure, "Triplets", Counters: count, troubles, sorted, entries);
     assert_start!(measure, "Batch", Header: first, end, block_pixels, source_width, tile_start, tile_size, lattice_size, drop);
     assert_eq!(layout(product, "Tally").0, PARTIAL_BYTES);
 }

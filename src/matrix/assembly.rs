@@ -59,7 +59,7 @@ pub fn assemble<W: Real>(job: &Job<'_>, expected: u64, chunk_size: Option<usize>
 /// A band is a tile that spans the target's width.
 fn plan_bands(job: &Job<'_>, expected: usize, workers: usize, chunk_size: Option<usize>) -> Vec<Tile> {
     #[cfg(feature = "gpu")]
-    if let Some(session) = job.session().filter(|session| chunk_size.is_none() && !session.plan.items.is_empty()) {
+    if let Some(session) = job.session().filter(|session| chunk_size.is_none() && session.sorts_everything()) {
         return job.plan(session.band_sizing()).into_iter().flatten().collect();
     }
     let target = job.geometry.target().size();
@@ -162,9 +162,9 @@ impl<'a, 'r, W: Real> Round<'a, 'r, W> {
         #[cfg(feature = "gpu")]
         if let Some(session) = self.job.session()
             && self.job.host_strips(tile).next().is_none()
-            && let Some(rows) = session.measure(tile.rect, self.job.recipe)?
+            && let Some(rows) = session.sorted_rows(tile.rect, self.job.recipe)?
         {
-            unsorted.len = rows.entries();
+            unsorted.len = rows.entries;
             unsorted.sorted = Some(rows);
             return self.job.advance(tile, 1.0);
         }
@@ -185,7 +185,13 @@ impl<'a, 'r, W: Real> Round<'a, 'r, W> {
             }
             return;
         }
+        #[cfg(feature = "gpu")]
+        let started = std::time::Instant::now();
         band.fill(unsorted, self.job.level);
+        #[cfg(feature = "gpu")]
+        if let Some(session) = self.job.session().filter(|_| unsorted.len > 0) {
+            session.count(|statistics| statistics.sort_time += started.elapsed());
+        }
     }
 
     /// Queues a band, and sorts all whose turn has come: the first on this thread, which gets its scratch.

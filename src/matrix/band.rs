@@ -10,7 +10,7 @@ use crate::memory::{Buffer, prefetch};
 #[cfg(feature = "gpu")]
 use crate::overlap::Recipe;
 #[cfg(feature = "gpu")]
-use crate::overlap::gpu::{ReadyRows, SortedRows};
+use crate::overlap::gpu::{ArrivingRows, SortedRows};
 use crate::overlap::{Overlaps, READ_AHEAD};
 use crate::{Real, Result};
 
@@ -38,7 +38,7 @@ pub struct Unsorted<W> {
     pub len: usize,
     /// What stands in for all the rest, if the GPU measured the whole band.
     #[cfg(feature = "gpu")]
-    pub sorted: Option<ReadyRows>,
+    pub sorted: Option<ArrivingRows>,
 }
 
 impl<W: Real> Unsorted<W> {
@@ -160,9 +160,9 @@ impl<W: Real> Band<'_, W> {
     pub fn copy(self, rows: SortedRows<'_>, recipe: Recipe) {
         self.ends.iter_mut().zip(rows.ends).for_each(|(end, own)| *end = self.offset + own);
         self.columns.copy_from_slice(rows.columns);
-        rows.convert(recipe.weight, 0, self.values);
+        rows.convert(recipe.weight, self.values);
         if let Some(cover) = recipe.cover {
-            rows.convert(cover, 0, self.covers);
+            rows.convert(cover, self.covers);
         }
     }
 

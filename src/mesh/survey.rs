@@ -62,13 +62,15 @@ pub struct Survey {
 }
 
 /// What a survey is to find besides the landings.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub struct SurveyRequest<'a> {
     /// How the losses are to be reckoned.
     pub sharing: Sharing,
-    pub keep_areas: bool,
+    /// Empty, or room for the area of each mapped pixel.
+    pub areas: Buffer<f64>,
     pub visits: Option<&'a Visits>,
-    /// Says what is known of a block already, which saves mapping it unless its areas or visits are wanted.
+    /// Says what is known of a block already, which saves mapping it unless visits are counted. Its areas must have been
+    /// written.
     pub foresee: Option<&'a (dyn Fn(Rect) -> Option<Uniform> + Sync)>,
 }
 
@@ -88,7 +90,7 @@ impl Survey {
 
     pub fn new(
         geometry: &Geometry<'_>,
-        SurveyRequest { sharing, keep_areas, visits, foresee }: SurveyRequest<'_>,
+        SurveyRequest { sharing, mut areas, visits, foresee }: SurveyRequest<'_>,
         level: Level,
         progress: &Progress,
     ) -> Result<Self> {
@@ -96,11 +98,10 @@ impl Survey {
         let blocks_across = size.width.div_ceil(BLOCK_WIDTH);
         let strips = size.height.div_ceil(BLOCK_HEIGHT);
         let mut landings = memory::zeroed(blocks_across * strips, "the index of the mesh")?;
-        let mut areas = Buffer::zeroed(if keep_areas { size.pixels() } else { 0 }, "the pixel areas")?;
         let mut area_strips: Vec<&mut [f64]> = areas.chunks_mut(size.width * BLOCK_HEIGHT).collect();
         area_strips.resize_with(strips, Default::default);
         let overlaps = AtomicU64::new(0);
-        let foresee = foresee.filter(|_| !keep_areas && visits.is_none());
+        let foresee = foresee.filter(|_| visits.is_none());
 
         let survey_strip = |block: &mut Block, (index, (landings, areas)): (usize, (&mut [Landing], &mut [f64]))| {
             let strip = Rect::new(0..size.width, index * BLOCK_HEIGHT..size.height.min((index + 1) * BLOCK_HEIGHT));

@@ -52,13 +52,15 @@ impl Job<'_> {
         progress.set(0.0);
         let may_make_flux = geometry.is_backward() && options.weighting.conserves_flux() && !geometry.is_one_to_one();
         let visits = may_make_flux.then(|| Visits::new(geometry, level));
-        let engine = match Engine::choose(geometry, recipe, options) {
+        let mut areas =
+            Buffer::zeroed(if keep_areas { geometry.mapped().size().pixels() } else { 0 }, "the pixel areas")?;
+        let engine = match Engine::choose(geometry, recipe, options, &mut areas) {
             Err(fault @ crate::Error::Gpu { .. }) if options.backend == Backend::Auto => Err(fault),
             outcome => Ok(outcome?),
         };
         let foresee = |pixels| engine.as_ref().ok()?.foresee(pixels);
         let request =
-            SurveyRequest { sharing: recipe.sharing, keep_areas, visits: visits.as_ref(), foresee: Some(&foresee) };
+            SurveyRequest { sharing: recipe.sharing, areas, visits: visits.as_ref(), foresee: Some(&foresee) };
         let survey = Survey::new(geometry, request, level, &progress)?;
         // Areas give the coverage only where weights are proportional to them.
         let recipe = if keep_areas && survey.has_refined_pixels {
@@ -135,10 +137,8 @@ impl Job<'_> {
         let mut worker = self.workers.take().unwrap_or_else(|| self.new_worker());
         let Worker { block, measurer, drained } = &mut worker;
         #[cfg(feature = "gpu")]
-        if let Some(session) = self.session()
-            && let Some(rows) = session.measure(tile.rect, self.recipe)?
-        {
-            rows.read(session, |rows| rows.stream(self.recipe, drained, drain))?;
+        if let Some(session) = self.session() {
+            session.stream(tile.rect, self.recipe, drained, drain)?;
         }
         let mut found = Collector::new(self.geometry, self.recipe, tile.rect, self.progress, drained, drain);
         for run in self.host_strips(tile).flat_map(|strip| Block::runs(self.geometry, strip)) {
@@ -173,11 +173,11 @@ impl Job<'_> {
 
 impl<'a> Engine<'a> {
     #[cfg_attr(not(feature = "gpu"), expect(unused_variables))]
-    fn choose(geometry: &'a Geometry<'a>, recipe: Recipe, options: &Options) -> Result<Self> {
+    fn choose(geometry: &'a Geometry<'a>, recipe: Recipe, options: &Options, areas: &mut [f64]) -> Result<Self> {
         #[cfg(feature = "gpu")]
         if options.backend == Backend::Gpu || (options.backend == Backend::Auto && gpu::pays_off(options)) {
             let gpu = options.gpu.clone().map_or_else(crate::device::Gpu::shared, Ok)?;
-            return Ok(Self::Gpu(Box::new(Session::new(&gpu, geometry, recipe, options)?)));
+            return Ok(Self::Gpu(Box::new(Session::new(&gpu, geometry, recipe, options, areas)?)));
         }
         match options.backend {
             Backend::Reference => Ok(Self::Reference),

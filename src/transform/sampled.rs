@@ -6,6 +6,10 @@ use super::periodic::{Periods, nearest_copy};
 use crate::error::ensure;
 use crate::{Result, Size};
 
+/// A row of fewer corners than this is read so soon that what lies below it would not arrive in time. What lies
+/// beside it, for the next block, does.
+const NARROW: usize = 64;
+
 pub struct Samples<'a> {
     /// (X, Y) pairs, row by row.
     values: Cow<'a, [f64]>,
@@ -57,8 +61,9 @@ impl<'a> Samples<'a> {
     #[inline(always)]
     pub fn corner_row(&self, left: usize, y: usize, periods: Periods, xs: &mut [f64], ys: &mut [f64]) {
         // A block's rows are too short for the processor to prefetch by itself. A cache line holds eight values.
-        let below = 2 * ((y + 2) * self.table.width + left);
-        (below..below + 2 * xs.len()).step_by(8).for_each(|index| crate::memory::prefetch(&self.values, index));
+        let ahead = if xs.len() < NARROW { y * self.table.width + xs.len() } else { (y + 2) * self.table.width };
+        let first = 2 * (ahead + left);
+        (first..first + 2 * xs.len()).step_by(8).for_each(|index| crate::memory::prefetch(&self.values, index));
         if !self.at_centres {
             for ((x, y), corner) in xs.iter_mut().zip(ys).zip(&self.row(y)[left..]) {
                 [*x, *y] = *corner;

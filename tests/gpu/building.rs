@@ -51,10 +51,11 @@ fn an_overflowing_counter_is_retried_with_the_room_needed() {
     let Some(gpu) = roomy() else { return };
     // Every drop lies on a corner, so each hemipixel reaches 3 cells, where on average it would reach little over 1.
     let geometry = shift(0.5, 0.5, size(50, 50), size(51, 51)).shapes(Shapes::pixfrac(0.125, 0.125).unwrap()).unwrap();
-    for &sorter in Sorter::ALL {
+    // For the host, a pixel's halves share their triplets.
+    for (sorter, triplets) in [(Sorter::Device, 3 * 2), (Sorter::Host, 4)] {
         let warp = Warp::new(&geometry, &on(&gpu).sorter(sorter)).unwrap();
         let statistics = warp.report().gpu_statistics().unwrap();
-        assert_eq!((statistics.retries, statistics.triplets), (1, 3 * 2 * 2500));
+        assert_eq!((statistics.retries, statistics.triplets), (1, triplets * 2500));
         assert_eq!(warp.non_zeros(), 4 * 2500);
         assert!(entries(&warp).values().all(|weight| (weight - 0.25).abs() < 1e-7));
     }

@@ -96,7 +96,7 @@ impl LiveWarp {
         let level = Level::new();
         let progress = Progress::new();
         let recipe = Recipe::new(geometry, self.weighting, true);
-        let plan = Plan::new(gpu, geometry, recipe, level, &progress, std::mem::take(&mut self.descriptions))?;
+        let plan = Plan::new(gpu, geometry, recipe, level, &progress, &mut [], std::mem::take(&mut self.descriptions))?;
         if plan.host_blocks().next().is_some() {
             // It refuses a scrambled mesh, which regular blocks cannot make.
             let request = SurveyRequest { foresee: Some(&|pixels| plan.foresee(pixels)), ..Default::default() };

@@ -1,72 +1,122 @@
 //! Building a matrix that never leaves the device.
+//!
+//! A first submission counts how long each row can get. A second measures each pixel into the room made for it, and
+//! sorts the rows where they lie.
+
+use wgpu::BufferUsages;
 
 use super::chunks::Chunk;
-use super::slices::{MOST_PLACES, Placing, SLICE, chunk_bytes, first_cover_word, slicing_programs};
-use crate::Result;
-use crate::device::Errand;
+use super::slices::{MOST_PLACES, SHORT_ROW, SLICE, building_programs, chunk_bytes};
 use crate::device::transfer::{Dispatch, Upload, storage, window_limit};
-use crate::overlap::gpu::{Counters, OnDevice, Session, Sorter};
+use crate::device::{Errand, fault};
+use crate::overlap::gpu::{Batch, Kernel, LONGEST_ROW, Session};
 use crate::size::Rect;
+use crate::{GpuFault, Result};
+
+/// These keep a submission to about a second even on a software adapter.
+const BAND_TRIPLETS: usize = 1 << 24;
+const BAND_PIXELS: usize = 1 << 22;
+/// The start of `Work` in `slices.wgsl`.
+const COUNTER_BYTES: usize = 8;
+
+enum Outcome {
+    Built(Chunk),
+    TooLarge,
+    RowTooLong,
+}
 
 /// A chunk for each band of the target, or `None` if the host has to help.
 pub fn build(session: &Session<'_>) -> Result<Option<Vec<Chunk>>> {
-    if session.sorter == Sorter::Host || session.plan.host_blocks().next().is_some() {
+    if !session.sorts_everything() || session.kernel != Kernel::WholePixel {
         return Ok(None);
     }
-    let mut bands = session.bands();
-    let height = session.plan.geometry.target().size().height;
+    let target = session.plan.geometry.target().size();
+    let limit = session.gpu.binding_limit();
+    let tallest = (BAND_PIXELS.min(limit / 32) / target.width).max(1);
+    let mut bands = session.plan.bands(BAND_TRIPLETS.min(limit / 16), tallest);
     let mut chunks = Vec::new();
     bands.reverse();
     while let Some(band) = bands.pop() {
         match build_band(session, band)? {
-            Some(chunk) => {
+            Outcome::Built(chunk) => {
                 chunks.push(chunk);
-                session.progress.advance(band.height() as f64 / height as f64)?;
+                session.progress.advance(band.height() as f64 / target.height as f64)?;
             }
-            None if band.height() == 1 => return Ok(None),
-            None => {
+            Outcome::TooLarge if band.height() > 1 => {
                 let middle = band.top + band.height() / 2;
                 bands.extend([Rect { top: middle, ..band }, Rect { bottom: middle, ..band }]);
             }
+            Outcome::TooLarge | Outcome::RowTooLong => return Ok(None),
         }
     }
     Ok(Some(chunks))
 }
 
-fn build_band(session: &Session<'_>, band: Rect) -> Result<Option<Chunk>> {
-    let gpu = &session.gpu;
-    let source_width = session.plan.geometry.source().size().width;
-    let sources = session.plan.items_in(band).iter().fold(Rect::default(), |all, item| all.union(item.sources));
+fn build_band(session: &Session<'_>, band: Rect) -> Result<Outcome> {
+    let Session { gpu, plan, .. } = session;
+    let rows = band.pixels();
+    let items = plan.items_in(band);
+    let source_width = plan.geometry.source().size().width;
+    let sources = items.iter().fold(Rect::default(), |all, item| all.union(item.sources));
     // A binding cannot be empty, even if nothing is read through it.
     let reads = sources.top * source_width..(sources.bottom * source_width).max(1);
     let writes = band.top * band.width()..band.bottom * band.width();
-    if reads.len().max(writes.len()) > window_limit(gpu, 4) {
-        return Ok(None);
+    let most_blocks = (2 * BAND_PIXELS).min(gpu.dispatch_limit()) / plan.header().block_pixels as usize;
+    let fit_one_batch =
+        Batch::take(&mut &items[..], |item| item.words, gpu.binding_limit(), most_blocks).len() == items.len();
+    let work_bytes = COUNTER_BYTES + 4 * (2 * rows + rows.div_ceil(SLICE));
+    if !fit_one_batch
+        || reads.len() > window_limit(gpu, 4)
+        || work_bytes > gpu.binding_limit()
+        || rows > gpu.dispatch_limit()
+    {
+        return Ok(Outcome::TooLarge);
     }
-    let [allot, fill] = slicing_programs(session.flags.clone());
-    let allot = |sorted: &OnDevice<'_>| {
-        Ok(vec![Dispatch::new(gpu, &allot, &[], sorted.bindings(&[1, 2, 4]), sorted.rows.div_ceil(SLICE))?])
-    };
-    session.sort_on_device(band, &allot, |sorted, Counters { sorted: marked, laid_out, .. }| {
-        let rows = sorted.rows;
-        let places = laid_out as usize;
-        if places >= MOST_PLACES || chunk_bytes(rows, places) > gpu.binding_limit() {
-            return Ok(None);
-        }
-        let (records, download) = gpu.guarded(|_| {
-            let records = storage(gpu, chunk_bytes(rows, places));
-            let placing = Placing {
-                first_pixel: writes.start as u32,
-                covers: first_cover_word(rows, places) as u32,
-                ..Default::default()
+
+    let batch = plan.batch(&items, band, 1)?;
+    let pixels = batch.header.end as usize;
+    let (upload, work) =
+        gpu.guarded(|_| Ok((Upload::new(gpu, &batch.parts(), BufferUsages::STORAGE), storage(gpu, work_bytes))))?;
+    // Runs two steps, and returns the places and the longest row.
+    let run = |steps: [(&_, Option<&wgpu::Buffer>, usize); 2]| {
+        let download = gpu.guarded(|_| {
+            let dispatch = |(program, chunk, invocations): (_, Option<&wgpu::Buffer>, _)| {
+                let bindings = (1..).zip([&work].into_iter().chain(chunk).map(wgpu::Buffer::as_entire_binding));
+                Dispatch::new(gpu, program, &[(0, &upload)], bindings, invocations)
             };
-            let mut bindings = sorted.bindings(&[2, 3, 4]);
-            bindings.push((5, records.as_entire_binding()));
             let mut errand = Errand::new(gpu);
-            errand.run(&[Dispatch::new(gpu, &fill, &[(0, &Upload::uniform(gpu, &placing))], bindings, rows)?]);
-            Ok((Upload::made_on_device(records), errand.submit(&[])))
+            errand.run(&steps.into_iter().map(dispatch).collect::<Result<Vec<_>>>()?);
+            Ok(errand.submit(&[(&work, 0..COUNTER_BYTES)]))
         })?;
-        session.finish(download, |_| Ok(()))?;
-        Ok(Some(Chunk { records, rows, has_long_rows: marked >> 31 == 1, level: 0, is_partial: false, reads, writes }))
-    })
+        session
+            .finish(download, |bytes| Ok(bytemuck::pod_read_unaligned::<[u32; 2]>(bytes).map(|count| count as usize)))
+    };
+    let [count, allot, measure, finish] = building_programs(session.flags.clone());
+    let no_chunk_yet = gpu.guarded(|_| Ok(storage(gpu, 4)))?;
+    let [places, longest] = run([(&count, Some(&no_chunk_yet), pixels), (&allot, None, rows.div_ceil(SLICE))])?;
+    if longest > LONGEST_ROW {
+        return Ok(Outcome::RowTooLong);
+    }
+    // With that many, the count of places could have wrapped.
+    if rows.next_multiple_of(SLICE) * longest > u32::MAX as usize
+        || places >= MOST_PLACES
+        || chunk_bytes(rows, places) > gpu.binding_limit()
+    {
+        return Ok(Outcome::TooLarge);
+    }
+    let records = gpu.guarded(|_| Ok(storage(gpu, chunk_bytes(rows, places))))?;
+    if run([(&measure, Some(&records), pixels), (&finish, Some(&records), rows)])? != [places, longest] {
+        return Err(fault(GpuFault::Incomplete, "a row got more entries than were counted for it"));
+    }
+    session.count(|statistics| statistics.invocations += pixels as u64);
+    let records = Upload::made_on_device(records);
+    Ok(Outcome::Built(Chunk {
+        records,
+        rows,
+        has_long_rows: longest > SHORT_ROW,
+        level: 0,
+        is_partial: false,
+        reads,
+        writes,
+    }))
 }

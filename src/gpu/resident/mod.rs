@@ -62,7 +62,8 @@ impl DeviceWarp {
     /// Measures and sorts the matrix on the device, which it never leaves, and waits until that is done. The options'
     /// backend, device and precision are ignored.
     ///
-    /// If some blocks of pixels are irregular, or a row is too long for the device to sort, the matrix is put together
+    /// If some blocks of pixels are irregular, a row has over 2048 entries, or the options name another kernel or
+    /// sorter, the matrix is put together
     /// on the host and uploaded. For the warnings of a [`Report`], build a [`Warp`].
     ///
     /// ```
@@ -78,7 +79,7 @@ impl DeviceWarp {
     /// # Ok::<(), fluxwarp::Error>(())
     /// ```
     pub fn build(gpu: &Gpu, geometry: &Geometry<'_>, options: &Options) -> Result<Self> {
-        let session = Session::new(gpu, geometry, Recipe::new(geometry, options.weighting, true), options)?;
+        let session = Session::new(gpu, geometry, Recipe::new(geometry, options.weighting, true), options, &mut [])?;
         session.progress.set(0.0);
         let Some(chunks) = build::build(&session)? else {
             drop(session);

@@ -1,7 +1,5 @@
 //! The layout that `product.wgsl` reads, in which neighbouring rows' entries lie side by side.
 
-use bytemuck::{Pod, Zeroable};
-
 use crate::device::{Program, wgsl};
 use crate::warp::on_device::{Reads, Style, Writes};
 
@@ -20,17 +18,8 @@ pub struct Entry {
     pub cover: f32,
 }
 
-/// See `slices_fill.wgsl`.
-#[derive(Clone, Copy, Default, Pod, Zeroable)]
-#[repr(C)]
-pub struct Placing {
-    pub first_pixel: u32,
-    pub covers: u32,
-    pub unused: [u32; 2],
-}
-
 /// Of a chunk with this many rows, and places for entries.
-pub fn first_cover_word(rows: usize, places: usize) -> usize {
+fn first_cover_word(rows: usize, places: usize) -> usize {
     2 * (1 + rows + places)
 }
 
@@ -39,22 +28,24 @@ pub fn chunk_bytes(rows: usize, places: usize) -> usize {
 }
 
 fn constants() -> Program {
-    Program::default().number("SLICE", SLICE).number("LENGTH_BITS", LENGTH_BITS).number("SHORT_ROW", SHORT_ROW)
+    Program::default().number("SLICE", SLICE).number("LENGTH_BITS", LENGTH_BITS)
 }
 
 pub fn product_program(style: Style, reads: Reads, writes: Writes) -> Program {
     constants().with(wgsl!("product")).and(style.program()).and(reads.program()).and(writes.program())
 }
 
-/// The two steps that lay sorted rows out on the device. `flags` are the geometry's.
-pub fn slicing_programs(flags: Program) -> [Program; 2] {
-    [
-        constants().with(wgsl!("triplets", "rows", "slices_allot")),
-        constants().and(flags).with(wgsl!("rows", "slices_fill")),
-    ]
+/// The steps that build a chunk on the device: counting, allotting, measuring and finishing. `flags` are the geometry's.
+pub fn building_programs(flags: Program) -> [Program; 4] {
+    let common = constants().and(flags).with(wgsl!("batch", "sort_row", "slices"));
+    let pass = |is_first| {
+        let flags = common.clone().flag("IS_FIRST_PASS", is_first).flag("ONLY_TRIANGLES", false);
+        flags.with(wgsl!("corners", "spread", "whole_pixel", "two_passes", "slices_measure"))
+    };
+    [pass(true), common.clone().with(wgsl!("slices_allot")), pass(false), common.clone().with(wgsl!("slices_finish"))]
 }
 
-/// Does the same on the host. Each row has its target pixel and its length, and their entries follow one another.
+/// Lays a chunk out on the host. Each row has its target pixel and its length, and their entries follow one another.
 pub fn interleave(rows: &[[u32; 2]], mut entries: &[Entry], places: usize, words: &mut Vec<u32>) {
     let covers = first_cover_word(rows.len(), places);
     words.clear();

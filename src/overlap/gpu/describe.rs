@@ -4,7 +4,7 @@ use fearless_simd::{Level, dispatch};
 
 use super::outlook::Outlook;
 use crate::Geometry;
-use crate::mesh::plane::{Bounds, Point};
+use crate::mesh::plane::{Bounds, Point, turn};
 use crate::mesh::{BLOCK_WIDTH, Block, LocalMap, Remainder, Shapes, Sharing, Uniform};
 use crate::size::Rect;
 
@@ -30,18 +30,21 @@ pub struct Verdict {
     pub description: Option<Description>,
     /// What a survey would find, if that is known. Its overlaps are those of one pixel.
     pub uniform: Option<Uniform>,
+    /// Its pixels' areas have been written.
+    pub has_areas: bool,
 }
 
 impl Verdict {
-    pub const FOR_HOST: Self = Self { is_for_host: true, description: None, uniform: None };
+    pub const FOR_HOST: Self = Self { is_for_host: true, description: None, uniform: None, has_areas: false };
 }
 
 #[derive(Clone, Copy)]
 pub struct Description {
     pub words: usize,
     pub cells: Rect,
-    /// An estimate.
+    /// Estimates: the overlaps of its hemipixels, and the cells in its pixels' boxes.
     pub triplets: f64,
+    pub window_cells: f64,
     /// No pixel spans more cells than this.
     pub longest_side: f64,
 }
@@ -81,6 +84,11 @@ impl<'a> Describer<'a> {
         Self { geometry, cells, drop, table, has_maps, level }
     }
 
+    pub fn leave_all_to_host(&mut self) {
+        self.table = None;
+        self.has_maps = false;
+    }
+
     /// The most words of a table for a block of this height.
     pub fn table_words(&self, height: usize) -> usize {
         match self.table {
@@ -91,20 +99,27 @@ impl<'a> Describer<'a> {
         }
     }
 
-    /// Tries the block's own map, which costs no work per pixel. `words` has room for [`MAP_WORDS`].
-    pub fn by_map(&self, pixels: Rect, words: &mut [u32]) -> Option<Verdict> {
+    /// Tries the block's own map, which costs no work per pixel. `words` has room for [`MAP_WORDS`]. `areas` is
+    /// empty, or the block's rows of the mapped grid.
+    pub fn by_map(&self, pixels: Rect, words: &mut [u32], areas: &mut [f64]) -> Option<Verdict> {
         let map = self.has_maps.then(|| LocalMap::of(&self.cells, pixels))??;
         let outlook =
             Outlook::of_map(&map, pixels).filter(|outlook| self.cells.lattice.own_period().contains(outlook.reach))?;
         let kind = if matches!(map.remainder, Remainder::Tilt(_)) { PROJECTIVE } else { POLYNOMIAL };
         let verdict =
             self.settle(kind, pixels, &outlook, words, |anchor, scale, body| write_map(&map, anchor, scale, body));
+        let has_areas = self.cells.transform.is_affine();
+        if has_areas {
+            let [width, height] = self.drop.unwrap_or([1.0; 2]);
+            let area = turn([0.0; 2], map.across, map.down).abs() * width * height;
+            areas.chunks_mut(self.cells.mapped().size().width).for_each(|row| row[pixels.columns()].fill(area));
+        }
         // These bounds are generous, so a table may yet do.
-        (!verdict.is_for_host).then_some(verdict)
+        (!verdict.is_for_host).then_some(Verdict { has_areas, ..verdict })
     }
 
     /// Maps the block's corners. `words` has room for [`table_words`](Self::table_words).
-    pub fn by_table(&self, pixels: Rect, block: &mut Block, words: &mut [u32]) -> Verdict {
+    pub fn by_table(&self, pixels: Rect, block: &mut Block, words: &mut [u32], areas: &mut [f64]) -> Verdict {
         let Some(kind) = self.table else { return Verdict::FOR_HOST };
         match kind {
             TABLE_OF_CENTRES => block.load_centres(&self.cells, pixels, self.level),
@@ -114,17 +129,21 @@ impl<'a> Describer<'a> {
         if block.has_redrawn_pixels() || block.pieces.len() > 1 {
             return Verdict::FOR_HOST;
         }
-        let outlook = dispatch!(self.level, simd => Outlook::of_table(simd, block));
+        let has_areas = !areas.is_empty() && (self.drop.is_none() || kind == TABLE_OF_QUADS);
+        let areas = if has_areas { areas } else { &mut [] };
+        let outlook =
+            dispatch!(self.level, simd => Outlook::of_table(simd, block, areas, self.cells.mapped().size().width));
         if kind == TABLE_OF_CENTRES && !outlook.is_smooth() {
             return Verdict::FOR_HOST;
         }
-        self.settle(
+        let verdict = self.settle(
             kind,
             pixels,
             &outlook,
             words,
             |anchor, scale, body| dispatch!(self.level, _simd => write_table(block, anchor, scale, body)),
-        )
+        );
+        Verdict { has_areas, ..verdict }
     }
 
     /// `write_body` is given the anchor and the steps in a cell, and returns the number of its words.
@@ -154,11 +173,18 @@ impl<'a> Describer<'a> {
         let (start, body) = words.split_at_mut(BODY);
         start.copy_from_slice(&[kind, pixels.left as u32, pixels.top as u32, size, x, y, bits]);
         let words = BODY + write_body(anchor, f64::from(1u32 << bits), body);
-        let triplets = pixels.pixels() as f64 * outlook.triplets_per_pixel(drop);
+        let [triplets, window_cells] =
+            [outlook.triplets_per_pixel(drop), outlook.window_cells(drop)].map(|each| each * pixels.pixels() as f64);
         Verdict {
-            is_for_host: false,
-            description: Some(Description { words, cells, triplets, longest_side: outlook.longest_side() }),
+            description: Some(Description {
+                words,
+                cells,
+                triplets,
+                window_cells,
+                longest_side: outlook.longest_side(),
+            }),
             uniform,
+            ..Verdict::default()
         }
     }
 }

@@ -1,14 +1,12 @@
 //! Measuring a tile and sorting its triplets in one submission.
 
 use bytemuck::{Pod, Zeroable};
-use wgpu::BindingResource;
 
-use super::host_sort::Triplet;
-use super::kernel::{measuring_program, packing_programs, sorting_programs};
+use super::kernel::{packing_programs, program_for_device, sorting_programs};
 use super::session::Scratch;
-use super::{Batch, Item, ReadyRows, Session, Sorter};
-use crate::device::transfer::{Bindings, Dispatch, bytes_of};
-use crate::device::{Errand, fault};
+use super::{ArrivingRows, Batch, Session, Sorter};
+use crate::device::transfer::{Dispatch, bytes_of};
+use crate::device::{Download, Errand, fault};
 use crate::overlap::{Measure, Recipe};
 use crate::size::Rect;
 use crate::{GpuFault, Result};
@@ -17,6 +15,15 @@ use crate::{GpuFault, Result};
 const ROW_BYTES: usize = 8;
 const ENTRY_BYTES: usize = 12;
 
+/// See `triplets.wgsl`.
+#[repr(C)]
+pub struct Triplet {
+    pub row: u32,
+    pub column: u32,
+    pub share: u32,
+    pub fill: f32,
+}
+
 /// The start of `Triplets` in `triplets.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
@@ -24,76 +31,99 @@ pub struct Counters {
     pub count: u32,
     pub troubles: u32,
     pub sorted: u32,
-    pub laid_out: u32,
+    pub entries: u32,
 }
 
 impl Counters {
-    pub(super) fn has_area_mismatch(&self) -> bool {
-        self.troubles & 1 != 0
+    /// Reads them from the start of `bytes`, and fails if a shader's own check did.
+    pub(super) fn read(bytes: &[u8]) -> Result<Self> {
+        const AREA_MISMATCH: u32 = 1;
+        let counters: Self = bytemuck::pod_read_unaligned(&bytes[..size_of::<Self>()]);
+        if counters.troubles & AREA_MISMATCH != 0 {
+            return Err(fault(GpuFault::Incomplete, "the overlaps of a hemipixel do not sum to its area"));
+        }
+        Ok(counters)
     }
 }
-
-/// A tile's rows, sorted and still on the device.
-pub struct OnDevice<'s> {
-    scratch: &'s Scratch,
-    pub rows: usize,
-    capacity: usize,
-}
-
-impl<'s> OnDevice<'s> {
-    /// By number: 1 is the triplets, 2 the rows, 3 the entries, and 4 two spare words for each row.
-    pub fn bindings(&self, numbers: &[u32]) -> Bindings<'s> {
-        let Scratch { triplets, rows, entries, totals, .. } = self.scratch;
-        let resource = |number: u32| -> BindingResource<'s> {
-            match number {
-                1 => bytes_of(triplets, 0..size_of::<Counters>() + self.capacity * size_of::<Triplet>()),
-                2 => bytes_of(rows, 0..self.rows * ROW_BYTES),
-                3 => bytes_of(entries, 0..self.capacity * ENTRY_BYTES),
-                _ => bytes_of(totals, 0..self.rows * 8),
-            }
-        };
-        numbers.iter().map(|number| (*number, resource(*number))).collect()
-    }
-}
-
-/// Makes the dispatches that follow the sort in its pass.
-type LastSteps<'a> = &'a dyn Fn(&OnDevice<'_>) -> Result<Vec<Dispatch>>;
 
 impl Session<'_> {
-    /// Sorts `tile` and gives `keep` its rows. Returns `None` if the device cannot sort it.
-    pub fn sort_on_device<T>(
-        &self,
-        tile: Rect,
-        last_steps: LastSteps<'_>,
-        keep: impl FnOnce(&OnDevice<'_>, Counters) -> Result<Option<T>>,
-    ) -> Result<Option<T>> {
-        self.with_scratch(|scratch| match self.sort(tile, &self.plan.items_in(tile), scratch, last_steps)? {
-            Some((counters, capacity)) => keep(&OnDevice { scratch, rows: tile.pixels(), capacity }, counters),
-            None => Ok(None),
+    /// Sorts `tile` into CSR arrays, and starts copying them back. Returns `None` if the host is to sort it.
+    pub fn sorted_rows(&self, tile: Rect, recipe: Recipe) -> Result<Option<ArrivingRows>> {
+        let items = self.plan.items_in(tile);
+        let rows = tile.pixels();
+        let room = Self::room_for(&items, tile, |item| item.triplets);
+        let batch_length =
+            Batch::take(&mut &items[..], |item| item.words, self.gpu.binding_limit(), self.most_blocks()).len();
+        let fits = (1..=batch_length.min(self.most_blocks())).contains(&items.len())
+            && rows <= self.most_rows()
+            && room <= 2 * self.most_triplets();
+        if self.sorter == Sorter::Host || !fits {
+            return Ok(None);
+        }
+        let batch = self.plan.batch(&items, tile, 2)?;
+        self.with_scratch(|scratch| {
+            let mut capacity = room.min(self.most_triplets());
+            loop {
+                let download = self.gpu.guarded(|_| self.start_sort(&batch, rows, capacity, scratch))?;
+                let counters = self.finish(download, Counters::read)?;
+                let count = counters.count as usize;
+                if counters.troubles == 0 && count <= capacity {
+                    self.count(|statistics| statistics.triplets += count as u64);
+                    return self.fetch(counters, rows, capacity, recipe, scratch).map(Some);
+                }
+                self.count(|statistics| statistics.retries += 1);
+                if counters.troubles != 0 || count > self.most_triplets() {
+                    return Ok(None);
+                }
+                capacity = count;
+            }
         })
     }
 
-    /// Sorts `tile` into CSR arrays, and starts copying them back.
-    pub(super) fn sort_for_host(
+    /// Submits all the steps, with room for this many triplets. The counters come back.
+    fn start_sort(&self, batch: &Batch<'_>, rows: usize, capacity: usize, scratch: &mut Scratch) -> Result<Download> {
+        let gpu = &self.gpu;
+        let triplet_bytes = size_of::<Counters>() + capacity * size_of::<Triplet>();
+        let (mut errand, upload) = self.begin(batch, triplet_bytes, scratch);
+        self.reserve(&mut scratch.rows, rows * ROW_BYTES);
+        self.reserve(&mut scratch.entries, capacity * ENTRY_BYTES);
+        self.reserve(&mut scratch.totals, rows * 8);
+        errand.encoder.clear_buffer(&scratch.rows, 0, Some((rows * ROW_BYTES) as u64));
+        let all = [
+            (1, bytes_of(&scratch.triplets, 0..triplet_bytes)),
+            (2, bytes_of(&scratch.rows, 0..rows * ROW_BYTES)),
+            (3, bytes_of(&scratch.entries, 0..capacity * ENTRY_BYTES)),
+            (4, bytes_of(&scratch.totals, 0..rows * 8)),
+        ];
+        let bindings = |numbers: &'static [u32]| all.iter().filter(|(number, _)| numbers.contains(number)).cloned();
+        let measure = program_for_device(self.flags.clone(), self.kernel);
+        let [allot, place, merge] = sorting_programs();
+        let mut steps = vec![
+            Dispatch::new(gpu, &measure, &[(0, &upload)], bindings(&[1, 2]), batch.header.end as usize)?,
+            Dispatch::new(gpu, &allot, &[], bindings(&[1, 2]), rows)?,
+            Dispatch::new(gpu, &place, &[], bindings(&[1, 2, 3]), capacity)?,
+            Dispatch::new(gpu, &merge, &[], bindings(&[1, 2, 3]), rows)?,
+        ];
+        for (program, rows_each) in packing_programs() {
+            let bindings = bindings(if rows_each == 1 { &[1, 2, 3, 4] } else { &[2, 4] });
+            steps.push(Dispatch::new(gpu, &program, &[], bindings, rows.div_ceil(rows_each))?);
+        }
+        errand.run(&steps);
+        Ok(errand.submit(&[(&scratch.triplets, 0..size_of::<Counters>())]))
+    }
+
+    fn fetch(
         &self,
-        tile: Rect,
-        items: &[&Item],
+        counters: Counters,
+        rows: usize,
+        capacity: usize,
         recipe: Recipe,
-        scratch: &mut Scratch,
-    ) -> Result<Option<ReadyRows>> {
-        let rows = tile.pixels();
-        let pack = |sorted: &OnDevice<'_>| {
-            let step = |(program, rows_each): &(_, usize)| {
-                let bindings = sorted.bindings(if *rows_each == 1 { &[1, 2, 3, 4] } else { &[2, 4] });
-                Dispatch::new(&self.gpu, program, &[], bindings, rows.div_ceil(*rows_each))
-            };
-            packing_programs().iter().map(step).collect()
-        };
-        let Some((counters, capacity)) = self.sort(tile, items, scratch, &pack)? else { return Ok(None) };
-        let entries = counters.laid_out as usize;
-        if entries > counters.count as usize {
+        scratch: &Scratch,
+    ) -> Result<ArrivingRows> {
+        if counters.entries > counters.count {
             return Err(fault(GpuFault::Incomplete, "it has more entries than it had triplets"));
         }
+        let entries = counters.entries as usize;
         let array = |number: usize, is_wanted: bool| {
             let start = size_of::<Counters>() + 4 * number * capacity;
             (&scratch.triplets, start..start + if is_wanted { 4 * entries } else { 0 })
@@ -106,58 +136,6 @@ impl Session<'_> {
             array(2, recipe.needs(Measure::Fill)),
         ];
         let download = self.gpu.guarded(|_| Ok(Errand::new(&self.gpu).submit(&wanted)))?;
-        Ok(Some(ReadyRows::Arriving { download, rows, entries, has_shares }))
-    }
-
-    /// Returns the counters and the room that the triplets had, or `None` if the device cannot sort this tile.
-    fn sort(
-        &self,
-        tile: Rect,
-        items: &[&Item],
-        scratch: &mut Scratch,
-        last_steps: LastSteps<'_>,
-    ) -> Result<Option<(Counters, usize)>> {
-        let gpu = &self.gpu;
-        let rows = tile.pixels();
-        let room = Self::room_for(items, tile);
-        let fit_one_batch =
-            Batch::take(&mut &*items, |item| item.words, gpu.binding_limit(), self.most_blocks()).len() == items.len();
-        if !fit_one_batch || self.most_blocks() == 0 || rows > self.most_rows() || room > 2 * self.most_triplets() {
-            return Ok(None);
-        }
-        let batch = self.plan.batch(items, tile)?;
-        let mut capacity = room.min(self.most_triplets());
-        loop {
-            let download = gpu.guarded(|_| {
-                let (mut errand, upload) = self.begin(&batch, capacity, scratch);
-                self.reserve(&mut scratch.rows, rows * ROW_BYTES);
-                self.reserve(&mut scratch.entries, capacity * ENTRY_BYTES);
-                self.reserve(&mut scratch.totals, rows * 8);
-                errand.encoder.clear_buffer(&scratch.rows, 0, Some((rows * ROW_BYTES) as u64));
-                let sorted = OnDevice { scratch, rows, capacity };
-                let measure = measuring_program(self.flags.clone(), self.kernel, Sorter::Device);
-                let [allot, place, merge] = sorting_programs();
-                let mut steps = vec![
-                    Dispatch::new(gpu, &measure, &[(0, &upload)], sorted.bindings(&[1, 2]), batch.header.end as usize)?,
-                    Dispatch::new(gpu, &allot, &[], sorted.bindings(&[1, 2]), rows)?,
-                    Dispatch::new(gpu, &place, &[], sorted.bindings(&[1, 2, 3]), capacity)?,
-                    Dispatch::new(gpu, &merge, &[], sorted.bindings(&[1, 2, 3]), rows)?,
-                ];
-                steps.extend(last_steps(&sorted)?);
-                errand.run(&steps);
-                Ok(errand.submit(&[(&scratch.triplets, 0..size_of::<Counters>())]))
-            })?;
-            let counters = self.counters(download)?;
-            let count = counters.count as usize;
-            if counters.troubles == 0 && count <= capacity {
-                self.count(|statistics| statistics.triplets += count as u64);
-                return Ok(Some((counters, capacity)));
-            }
-            self.count(|statistics| statistics.retries += 1);
-            if counters.troubles != 0 || count > self.most_triplets() {
-                return Ok(None);
-            }
-            capacity = count;
-        }
+        Ok(ArrivingRows { download, rows, entries, has_shares })
     }
 }

@@ -3,7 +3,10 @@
 use crate::choices::named_enum;
 use crate::device::{Program, wgsl};
 use crate::mesh::Sharing;
-use crate::overlap::Recipe;
+use crate::overlap::{Measure, Recipe};
+
+/// The most entries that one invocation sorts, which bounds its loops.
+pub const LONGEST_ROW: usize = 2048;
 
 named_enum! {
     /// The shader that builds a matrix. Both run one invocation per hemipixel, write COO triplets
@@ -37,25 +40,26 @@ pub fn geometry_flags(recipe: Recipe, is_backward: bool, has_drops: bool) -> Pro
         .flag("WEIGHS_SHARE", recipe.weight.pick(true, false))
 }
 
-pub fn measuring_program(flags: Program, kernel: Kernel, sorter: Sorter) -> Program {
+fn measuring_program(flags: Program, kernel: Kernel) -> Program {
     let kernel = match kernel {
         Kernel::WholePixel => wgsl!("whole_pixel"),
         Kernel::HemipixelPairs => wgsl!("hemipixel_pairs"),
     };
-    let tag = match sorter {
-        Sorter::Device => wgsl!("tag_for_device"),
-        Sorter::Host => wgsl!("tag_for_host"),
-    };
-    flags
-        .flag("ONLY_TRIANGLES", true)
-        .with(wgsl!("batch", "corners", "spread", "triplets", "measure"))
-        .with(kernel)
-        .with(tag)
+    flags.flag("ONLY_TRIANGLES", true).with(wgsl!("batch", "corners", "spread")).with(kernel)
+}
+
+pub fn program_for_device(flags: Program, kernel: Kernel) -> Program {
+    measuring_program(flags, kernel).number("LONGEST_ROW", LONGEST_ROW).with(wgsl!("triplets", "measure_for_device"))
+}
+
+pub fn program_for_host(flags: Program, kernel: Kernel, recipe: Recipe) -> Program {
+    let flags = flags.flag("HAS_SHARES", recipe.needs(Measure::Share)).flag("HAS_FILLS", recipe.needs(Measure::Fill));
+    measuring_program(flags, kernel).with(wgsl!("measure_for_host"))
 }
 
 pub fn sorting_programs() -> [Program; 3] {
     [wgsl!("sort_allot"), wgsl!("sort_place"), wgsl!("sort_merge")]
-        .map(|step| Program::default().with(wgsl!("triplets", "rows")).with(step))
+        .map(|step| Program::default().with(wgsl!("triplets", "sort_row", "rows")).with(step))
 }
 
 /// The totals that one invocation of `csr_scan.wgsl` runs through.
@@ -63,7 +67,7 @@ const RADIX: usize = 128;
 
 /// The shaders that turn sorted rows into CSR arrays, each with the rows that one of its invocations serves.
 pub fn packing_programs() -> [(Program, usize); 4] {
-    let rows = Program::default().number("RADIX", RADIX).with(wgsl!("rows"));
+    let rows = Program::default().number("RADIX", RADIX).with(wgsl!("sort_row", "rows"));
     let scan = |stride: usize| (rows.clone().number("STRIDE", stride).with(wgsl!("csr_scan")), stride * RADIX);
     [scan(1), scan(RADIX), scan(RADIX * RADIX), (rows.clone().with(wgsl!("csr_pack")), 1)]
 }

@@ -4,25 +4,25 @@
 mod batch;
 mod describe;
 mod device_sort;
-mod host_sort;
 mod kernel;
 mod outlook;
 mod plan;
 mod rows;
 mod session;
+mod triplets;
 
 pub(crate) use self::batch::{Batch, Header};
 pub(crate) use self::describe::{BODY, OVERLAPS};
-pub(crate) use self::device_sort::{Counters, OnDevice};
-pub(crate) use self::kernel::geometry_flags;
+pub(crate) use self::device_sort::Counters;
 pub use self::kernel::{Kernel, Sorter};
+pub(crate) use self::kernel::{LONGEST_ROW, geometry_flags};
 pub(crate) use self::plan::{Item, Plan};
-pub(crate) use self::rows::{ReadyRows, SortedRows};
+pub(crate) use self::rows::{ArrivingRows, SortedRows};
 pub(crate) use self::session::Session;
 #[cfg(test)]
 pub(crate) use self::{
-    host_sort::Triplet,
-    kernel::{measuring_program, packing_programs, sorting_programs},
+    device_sort::Triplet,
+    kernel::{packing_programs, program_for_device, program_for_host, sorting_programs},
 };
 use crate::Options;
 

@@ -49,9 +49,10 @@ impl Outlook {
         })
     }
 
-    /// Pixels with a corner that has no image are left out here, and by the device.
+    /// Pixels with a corner that has no image are left out here, and by the device. Unless `areas` is empty, the pixels'
+    /// areas go into its first rows, which have the length `stride`.
     #[inline(always)]
-    pub fn of_table<S: Simd>(simd: S, block: &Block) -> Self {
+    pub fn of_table<S: Simd>(simd: S, block: &Block, areas: &mut [f64], stride: usize) -> Self {
         let zero = S::f64s::splat(simd, 0.0);
         let mut reach = Lanes::empty(simd);
         let mut sides = [zero; 2];
@@ -59,9 +60,9 @@ impl Outlook {
         let mut most = zero - f64::INFINITY;
         let mut unmapped = S::mask64s::splat(simd, false);
         let piece = block.pieces[0];
-        for x in block.rect.columns().step_by(S::f64s::LEN) {
-            let is_present = lane_numbers(simd).simd_lt((block.rect.right - x) as f64);
-            for y in block.rect.rows() {
+        for y in block.rect.rows() {
+            for x in block.rect.columns().step_by(S::f64s::LEN) {
+                let is_present = lane_numbers(simd).simd_lt(f64::from((block.rect.right - x) as i32));
                 let [a, b, c, d] = Lanes::corners(simd, block, &piece, block.slot(x, y));
                 let to_b = [b[0] - a[0], b[1] - a[1]];
                 let to_c = [c[0] - a[0], c[1] - a[1]];
@@ -70,6 +71,14 @@ impl Outlook {
                 let at_b = to_b[0] * to_c[1] - to_b[1] * to_c[0];
                 let at_d = to_c[0] * to_d[1] - to_c[1] * to_d[0];
                 let at_c = at_b + at_d - at_a;
+                if !areas.is_empty() {
+                    let area = (at_b + at_d).abs() * 0.5;
+                    let kept = &mut areas[(y - block.rect.top) * stride + x..];
+                    match block.rect.right - x {
+                        count if count < S::f64s::LEN => kept[..count].copy_from_slice(&area.as_slice()[..count]),
+                        _ => area.store_slice(&mut kept[..S::f64s::LEN]),
+                    }
+                }
                 let is_mapped = (((a[0] + a[1]) + (b[0] + b[1])) + ((c[0] + c[1]) + (d[0] + d[1]))).is_finite();
                 let counts = is_mapped & is_present;
                 unmapped |= is_present & !is_mapped;
@@ -126,7 +135,12 @@ impl Outlook {
         self.largest_turn * drop[0] * drop[1] + (self.sides[0] + self.sides[1]) * drop[0].max(drop[1]) + 1.0
     }
 
-    /// Likewise for its two halves.
+    /// The cells that its box meets.
+    pub fn window_cells(&self, drop: Point) -> f64 {
+        self.sides.iter().map(|side| side * drop[0].max(drop[1]) + 1.0).product()
+    }
+
+    /// The overlaps of its two halves.
     pub fn triplets_per_pixel(&self, drop: Point) -> f64 {
         2.0 * self.overlaps_per_pixel(drop) - self.largest_turn * drop[0] * drop[1]
     }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::describe::{Describer, Description, MAP_WORDS, Verdict};
 use super::{Batch, Header};
 use crate::device::Gpu;
-use crate::memory::{self, Buffer};
+use crate::memory::Buffer;
 use crate::mesh::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Uniform};
 use crate::overlap::{Collector, Measurer, Overlaps, Recipe, cpu, tiles};
 use crate::size::Rect;
@@ -20,14 +20,18 @@ const TALL: usize = 4 * BLOCK_HEIGHT;
 /// The most words of tables that are kept. Those of a larger mesh are made again when they are wanted.
 const KEPT_WORDS: usize = 16 << 20;
 
+/// The triplets of the largest pixel have to fit one binding.
+const SMALLEST_BINDING: usize = 6 << 10;
+
 /// A block that the device measures.
 pub struct Item {
     pixels: Rect,
     /// The target and the source pixels that it may reach.
     pub targets: Rect,
     pub sources: Rect,
-    /// An estimate.
+    /// See [`Description`].
     pub triplets: f64,
+    pub window_cells: f64,
     pub words: usize,
     /// Where its description is kept, if it is.
     kept_at: Option<usize>,
@@ -36,9 +40,10 @@ pub struct Item {
 pub struct Plan<'a> {
     pub geometry: &'a Geometry<'a>,
     describer: Describer<'a>,
-    level: Level,
+    pub(super) level: Level,
     /// Of a block.
     height: usize,
+    needs_areas: bool,
     pub items: Vec<Item>,
     /// For every block, row by row.
     verdicts: Vec<Verdict>,
@@ -46,20 +51,27 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
+    /// Unless `areas` is empty, it is given the areas of those mapped pixels that come at little cost. `kept` is memory
+    /// to use again.
     pub fn new(
         gpu: &Gpu,
         geometry: &'a Geometry<'a>,
         recipe: Recipe,
         level: Level,
         progress: &Progress,
+        areas: &mut [f64],
         kept: Buffer<u32>,
     ) -> Result<Self> {
-        let describer = Describer::new(geometry, recipe.sharing, level);
+        let mut describer = Describer::new(geometry, recipe.sharing, level);
         let fits = |height: usize| Header::BYTES + 4 * (describer.table_words(height) + 1) <= gpu.binding_limit();
         let height = if fits(TALL) && BLOCK_WIDTH * TALL <= gpu.dispatch_limit() { TALL } else { BLOCK_HEIGHT };
-        let sends_tables = fits(height);
-        let mut plan = Self { geometry, describer, level, height, items: Vec::new(), verdicts: Vec::new(), kept };
-        plan.describe_all(sends_tables, progress)?;
+        if !fits(height) || gpu.binding_limit() < SMALLEST_BINDING {
+            describer.leave_all_to_host();
+        }
+        let needs_areas = !areas.is_empty();
+        let mut plan =
+            Self { geometry, describer, level, height, needs_areas, items: Vec::new(), verdicts: Vec::new(), kept };
+        plan.describe_all(progress, areas)?;
         Ok(plan)
     }
 
@@ -77,42 +89,48 @@ impl<'a> Plan<'a> {
             .intersection(Rect::whole(self.geometry.mapped().size()))
     }
 
-    fn describe_all(&mut self, sends_tables: bool, progress: &Progress) -> Result<()> {
+    fn describe_all(&mut self, progress: &Progress, areas: &mut [f64]) -> Result<()> {
         const PURPOSE: &str = "the description of the mesh";
-        let blocks = self.counts().into_iter().product::<usize>();
-        let table_words = self.describer.table_words(self.height);
-        let keeps_tables = !self.describer.has_maps && blocks * table_words <= KEPT_WORDS;
+        let [across, down] = self.counts();
+        let describer = &self.describer;
+        let table_words = describer.table_words(self.height);
+        let keeps_tables = !describer.has_maps && across * down * table_words <= KEPT_WORDS;
         let stride = if keeps_tables { table_words.max(1) } else { MAP_WORDS };
         let mut kept = std::mem::take(&mut self.kept);
-        kept.grow(blocks * stride, 0, PURPOSE)?;
+        kept.grow(across * down * stride, 0, PURPOSE)?;
+        let mut area_rows: Vec<&mut [f64]> =
+            areas.chunks_mut(self.geometry.mapped().size().width * self.height).collect();
+        area_rows.resize_with(down, Default::default);
 
-        let describe = |(block, spare): &mut (Block, Vec<u32>), (index, words): (usize, &mut [u32])| {
-            progress.check()?;
-            let pixels = self.pixels_of(index);
-            Ok(match self.describer.by_map(pixels, words) {
-                Some(verdict) => (verdict, true),
-                None if !sends_tables => (Verdict::FOR_HOST, false),
-                None if keeps_tables => (self.describer.by_table(pixels, block, words), true),
-                None => {
-                    if spare.is_empty() {
-                        *spare = memory::zeroed(table_words, PURPOSE)?;
+        // Gives each block's verdict, and whether its description is kept.
+        let describe_row = |(block, spare): &mut (Block, Vec<u32>),
+                            (row, (words, areas)): (usize, (&mut [u32], &mut [f64]))| {
+            let describe = |(index, words): (usize, &mut [u32])| {
+                progress.check()?;
+                let pixels = self.pixels_of(index);
+                Ok(match describer.by_map(pixels, words, areas) {
+                    Some(verdict) => (verdict, true),
+                    None if keeps_tables => (describer.by_table(pixels, block, words, areas), true),
+                    None => {
+                        spare.resize(table_words, 0);
+                        (describer.by_table(pixels, block, spare, areas), false)
                     }
-                    (self.describer.by_table(pixels, block, spare), false)
-                }
-            })
+                })
+            };
+            (row * across..).zip(words.chunks_mut(stride)).map(describe).collect::<Result<Vec<_>>>()
         };
         // A block's own map takes too little time to be worth a thread.
-        let at_a_time = if self.describer.has_maps { 1024 } else { 8 };
-        let slots = kept[..blocks * stride].par_chunks_mut(stride).enumerate().with_min_len(at_a_time);
-        let outcomes: Vec<(Verdict, bool)> = slots.map_init(Default::default, describe).collect::<Result<_>>()?;
+        let rows_at_a_time = if describer.has_maps && !self.needs_areas { 2048usize.div_ceil(across) } else { 1 };
+        let rows = kept.par_chunks_mut(across * stride).zip(area_rows).enumerate().with_min_len(rows_at_a_time);
+        let outcomes: Vec<_> = rows.map_init(Default::default, describe_row).collect::<Result<_>>()?;
         self.kept = kept;
 
-        for (index, (verdict, is_kept)) in outcomes.into_iter().enumerate() {
-            if let Some(Description { words, cells, triplets, .. }) = verdict.description {
+        for (index, (verdict, is_kept)) in outcomes.into_iter().flatten().enumerate() {
+            if let Some(Description { words, cells, triplets, window_cells, .. }) = verdict.description {
                 let pixels = self.pixels_of(index);
                 let (targets, sources) = if self.geometry.is_backward() { (pixels, cells) } else { (cells, pixels) };
                 let kept_at = is_kept.then_some(index * stride);
-                self.items.push(Item { pixels, targets, sources, triplets, words, kept_at });
+                self.items.push(Item { pixels, targets, sources, triplets, window_cells, words, kept_at });
             }
             self.verdicts.push(verdict);
         }
@@ -135,9 +153,9 @@ impl<'a> Plan<'a> {
 
     /// What a survey would find in one of its own blocks, if that is known.
     pub fn foresee(&self, pixels: Rect) -> Option<Uniform> {
-        self.verdict_at(pixels.left, pixels.top)
-            .uniform
-            .map(|uniform| Uniform { overlaps: uniform.overlaps * pixels.pixels() as f64, ..uniform })
+        let verdict = self.verdict_at(pixels.left, pixels.top);
+        let uniform = verdict.uniform.filter(|_| verdict.has_areas || !self.needs_areas)?;
+        Some(Uniform { overlaps: uniform.overlaps * pixels.pixels() as f64, ..uniform })
     }
 
     /// The parts of a strip of the survey's blocks that the host measures.
@@ -219,18 +237,18 @@ impl<'a> Plan<'a> {
             return Ok(Cow::Borrowed(&self.kept[start..start + item.words]));
         }
         let mut words = vec![0; self.describer.table_words(self.height)];
-        match self.describer.by_table(item.pixels, block, &mut words).description {
+        match self.describer.by_table(item.pixels, block, &mut words, &mut []).description {
             Some(description) => words.truncate(description.words),
             None => return Err(Error::InvalidInput("the transform gave different images for the same points".into())),
         }
         Ok(Cow::Owned(words))
     }
 
-    /// A batch with an invocation for each hemipixel of these items.
-    pub fn batch(&self, items: &[&Item], tile: Rect) -> Result<Batch<'_>> {
+    /// A batch with this many invocations for each pixel of these items.
+    pub fn batch(&self, items: &[&Item], tile: Rect, per_pixel: u32) -> Result<Batch<'_>> {
         let mut block = Block::default();
         let blocks = items.iter().map(|item| self.description(item, &mut block)).collect::<Result<_>>()?;
-        Ok(Batch::new(self.header().for_tile(tile), blocks, 2))
+        Ok(Batch::new(self.header().for_tile(tile), blocks, per_pixel))
     }
 
     /// Cuts the target into bands of whole rows, each with about this many triplets at most, and up to this height.

@@ -3,15 +3,15 @@
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
-use super::host_sort::{HostSort, Triplet};
-use super::{Batch, Counters, Item, Kernel, Plan, ReadyRows, Sorter, geometry_flags};
+use super::device_sort::Triplet;
+use super::{Batch, Counters, Item, Kernel, Plan, Sorter, geometry_flags};
 use crate::device::transfer::{Upload, storage};
-use crate::device::{Download, Errand, Gpu, Program, fault};
+use crate::device::{Download, Errand, Gpu, Program};
 use crate::memory::Pool;
 use crate::overlap::{Recipe, Sizing};
 use crate::report::Statistics;
 use crate::size::Rect;
-use crate::{GpuFault, Options, Progress, Result, Size};
+use crate::{Options, Progress, Result, Size};
 
 /// These keep a submission to about a second even on a software adapter, inside a desktop's two-second watchdog.
 const MOST_TRIPLETS: usize = 1 << 21;
@@ -40,15 +40,21 @@ pub struct Session<'a> {
     pub progress: Progress,
     statistics: Mutex<Statistics>,
     scratches: Pool<Scratch>,
-    pub(super) host_sorts: Pool<Box<HostSort>>,
 }
 
 impl<'a> Session<'a> {
-    pub fn new(gpu: &Gpu, geometry: &'a crate::Geometry<'a>, recipe: Recipe, options: &Options) -> Result<Self> {
+    /// For `areas`, see [`Plan::new`].
+    pub fn new(
+        gpu: &Gpu,
+        geometry: &'a crate::Geometry<'a>,
+        recipe: Recipe,
+        options: &Options,
+        areas: &mut [f64],
+    ) -> Result<Self> {
         gpu.check_alive()?;
         let started = Instant::now();
         let progress = options.progress.clone().unwrap_or_default();
-        let plan = Plan::new(gpu, geometry, recipe, options.simd.level()?, &progress, Default::default())?;
+        let plan = Plan::new(gpu, geometry, recipe, options.simd.level()?, &progress, areas, Default::default())?;
         let host_pixels = plan.host_blocks().map(|pixels| pixels.pixels() as u64).sum();
         Ok(Self {
             gpu: gpu.metered(),
@@ -59,7 +65,6 @@ impl<'a> Session<'a> {
             progress,
             statistics: Mutex::new(Statistics { host_pixels, upload_time: started.elapsed(), ..Default::default() }),
             scratches: Pool::default(),
-            host_sorts: Pool::default(),
         })
     }
 
@@ -86,32 +91,17 @@ impl<'a> Session<'a> {
         MOST_INVOCATIONS.min(self.gpu.dispatch_limit()) / (2 * self.plan.header().block_pixels as usize)
     }
 
+    /// Whether the host is meant to have no part in measuring or sorting.
+    pub fn sorts_everything(&self) -> bool {
+        self.sorter == Sorter::Device && self.plan.host_blocks().next().is_none()
+    }
+
     /// Of bands that the device can most likely sort. An overlap makes two triplets at most.
     pub fn band_sizing(&self) -> Sizing {
         let width = self.plan.geometry.target().size().width;
         let overlaps = (self.most_triplets() as f64 / (2.0 * MARGIN)) as usize;
-        Sizing { overlaps: [overlaps; 2], largest: Size::new(width, (self.most_rows() / width).max(1)) }
-    }
-
-    /// Such bands, found without a survey.
-    pub fn bands(&self) -> Vec<Rect> {
-        let Sizing { overlaps, largest } = self.band_sizing();
-        self.plan.bands(2 * overlaps[0], largest.height)
-    }
-
-    /// Measures and sorts the device's blocks that reach `tile`, unless there are none.
-    pub fn measure(&self, tile: Rect, recipe: Recipe) -> Result<Option<ReadyRows>> {
-        let items = self.plan.items_in(tile);
-        if items.is_empty() {
-            return Ok(None);
-        }
-        self.with_scratch(|scratch| {
-            let by_device = self.sorter == Sorter::Device;
-            match by_device.then(|| self.sort_for_host(tile, &items, recipe, scratch)).transpose()?.flatten() {
-                Some(rows) => Ok(Some(rows)),
-                None => self.sort_on_host(tile, &items, scratch).map(Some),
-            }
-        })
+        let tallest = (self.most_rows() / width).max(1);
+        Sizing { overlaps: [overlaps; 2], largest: Size::new(width, tallest) }
     }
 
     /// Scratch that met a failure may be in use by the device, and is not used again.
@@ -133,19 +123,19 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// The triplets that these blocks should be given room for.
-    pub(super) fn room_for(items: &[&Item], tile: Rect) -> usize {
+    /// The triplets that these blocks should be given room for, given an estimate for each whole block.
+    pub(super) fn room_for(items: &[&Item], tile: Rect, triplets: fn(&Item) -> f64) -> usize {
         let within = |item: &&Item| {
-            item.triplets * item.targets.intersection(tile).pixels() as f64 / item.targets.pixels() as f64
+            triplets(item) * item.targets.intersection(tile).pixels() as f64 / item.targets.pixels() as f64
         };
         (MARGIN * items.iter().map(within).sum::<f64>()) as usize + 1
     }
 
-    /// Uploads a batch, and starts an errand with room for this many triplets.
-    pub(super) fn begin(&self, batch: &Batch<'_>, capacity: usize, scratch: &mut Scratch) -> (Errand<'_>, Upload) {
+    /// Uploads a batch, and starts an errand with this many bytes for the triplets and their counters.
+    pub(super) fn begin(&self, batch: &Batch<'_>, bytes: usize, scratch: &mut Scratch) -> (Errand<'_>, Upload) {
         let started = Instant::now();
         self.reserve(&mut scratch.batch, batch.bytes() + Upload::SEAL_BYTES);
-        self.reserve(&mut scratch.triplets, size_of::<Counters>() + capacity * size_of::<Triplet>());
+        self.reserve(&mut scratch.triplets, bytes);
         let upload = Upload::to(&self.gpu, &scratch.batch, &batch.parts());
         let mut errand = Errand::new(&self.gpu);
         errand.encoder.clear_buffer(&scratch.triplets, 0, Some(size_of::<Counters>() as u64));
@@ -167,13 +157,5 @@ impl<'a> Session<'a> {
             });
             outcome
         })
-    }
-
-    pub(super) fn counters(&self, download: Download) -> Result<Counters> {
-        let counters: Counters = self.finish(download, |bytes| Ok(bytemuck::pod_read_unaligned(bytes)))?;
-        if counters.has_area_mismatch() {
-            return Err(fault(GpuFault::Incomplete, "the overlaps of a hemipixel do not sum to its area"));
-        }
-        Ok(counters)
     }
 }

@@ -46,7 +46,10 @@ impl Corners<'_> {
 
 pub fn scattering_program(corners: Program, style: Style, reads: Reads, is_first_pass: bool) -> Program {
     let program = corners.flag("IS_FIRST_PASS", is_first_pass).flag("ONLY_TRIANGLES", false);
-    program.with(wgsl!("batch", "spread", "whole_pixel", "band", "scatter")).and(style.program()).and(reads.program())
+    program
+        .with(wgsl!("batch", "spread", "whole_pixel", "two_passes", "band", "scatter"))
+        .and(style.program())
+        .and(reads.program())
 }
 
 pub fn resolving_program(style: Style, writes: Writes) -> Program {

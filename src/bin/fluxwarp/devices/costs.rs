@@ -122,6 +122,9 @@ impl Meter {
         let mut live = LiveWarp::new(gpu, Weighting::Flux);
         let bound = DeviceWarp::build(gpu, mesh, on_gpu)?.bind(&frames)?;
         let by_host = on_gpu.clone().sorter(Sorter::Host);
+        // It is by far the slowest, so it is run as few times as can be.
+        let pairs = by_host.clone().kernel(Kernel::HemipixelPairs);
+        let pairs = Self { gpu: gpu.clone(), runs: 1 }.cost(|| Warp::new(mesh, &pairs))?;
         let cpu_build = build(on_cpu)?;
         let cpu_shot = scene.one_shot(self, on_cpu)?;
         let product = self.recorded_cost(|encoder| bound.record(encoder))?;
@@ -130,7 +133,7 @@ impl Meter {
             ("`cpu`: one shot", cpu_shot, cpu_shot),
             ("build, read back", build(on_gpu)?, cpu_build),
             ("build, host's sort", build(&by_host)?, cpu_build),
-            ("the same, `hemipixel-pairs`", build(&by_host.kernel(Kernel::HemipixelPairs))?, cpu_build),
+            ("the same, `hemipixel-pairs`", pairs, cpu_build),
             ("one shot", scene.one_shot(self, on_gpu)?, cpu_shot),
             ("`DeviceWarp::build`, mesh", in_place(mesh)?, cpu_build),
             ("`DeviceWarp::build`, matrix", in_place(matrix)?, cpu_build),

@@ -1,0 +1,56 @@
+// Taking a whole pixel's overlaps in two passes. The first measures nothing: it emits a bound for each cell that the
+// pixel may reach, so that room can be made. The second measures.
+// The files joined to this one define `emit`, and `wanted_rows`: the first target row, and the one after the last.
+
+// Whether the triangle of the origin, b and c may reach a cell: none of its sides has the whole cell beyond it.
+// It errs towards yes.
+fn may_touch(b: vec2<f32>, c: vec2<f32>, centre: vec2<f32>, size: f32) -> bool {
+    let inward = sign(cross2(b, c));
+    let xs = vec3(b.x, c.x - b.x, -c.x);
+    let ys = vec3(b.y, c.y - b.y, -c.y);
+    let depths = xs * (centre.y - vec3(0.0, b.y, 0.0)) - ys * (centre.x - vec3(0.0, b.x, 0.0));
+    let reaches = (abs(xs) + abs(ys)) * (0.5 + 1.0e-5 * (1.0 + size));
+    // A sliver's side cannot be told from rounding.
+    return all(inward * depths + reaches >= vec3(0.0)) || abs(cross2(b, c)) < 1.0e-4 * size * size;
+}
+
+// No overlap is larger than the shape, nor than a cell.
+fn emit_bounds(quad: Quad, shape: Shape) {
+    let window = window_of(quad, shape);
+    let sides = window.bounds.high - window.bounds.low;
+    let size = max(sides.x, sides.y);
+    let fill = clamp(abs(cross2(shape.b, shape.c)) + abs(cross2(shape.c, shape.d)), POINT_AREA, 1.0);
+    let is_triangle = all(shape.c == shape.d);
+    for (var index = 0u; index < window.span.x * window.span.y; index++) {
+        let cell = window.first + vec2<f32>(vec2(index % window.span.x, index / window.span.x));
+        let centre = cell + 0.5 - quad.offset;
+        if may_touch(shape.b, shape.c, centre, size) || (!is_triangle && may_touch(shape.c, shape.d, centre, size)) {
+            emit(quad.pixel, quad.near + vec2<i32>(cell), WHOLE, fill);
+        }
+    }
+}
+
+// With `in_halves`, the two triangles are taken apart, as those of a pixel that crosses itself must be.
+fn take_pixel(quad: Quad, in_halves: bool) {
+    let whole = Shape(quad.b, quad.c, quad.d);
+    let window = window_of(quad, whole);
+    // The window of a half can lie past that of the whole, by rounding.
+    let top = select(quad.near.y + i32(window.first.y) - 1, i32(quad.pixel.y), IS_BACKWARD);
+    let bottom = top + select(i32(window.span.y) + 2, 1, IS_BACKWARD);
+    if bottom <= wanted_rows().x || top >= wanted_rows().y {
+        return;
+    }
+    let first = select(WHOLE, first_share(quad, BY_HALVES), in_halves);
+    for (var half = 0u; half < select(1u, 2u, in_halves); half++) {
+        var shape = whole;
+        if in_halves {
+            shape = hemipixel(quad, half == 1u);
+        }
+        let share = select(first, WHOLE - first, half == 1u);
+        if IS_FIRST_PASS {
+            emit_bounds(quad, shape);
+        } else if share > 0u {
+            _ = spread(quad, shape, share);
+        }
+    }
+}
