@@ -92,7 +92,7 @@ def other(workload: Workload, found: Findings) -> None:
     found.others += _three_contests(workload.name, race(_rivals(workload, found), 3))
 
 
-def lens(found: Findings, with_gpu: bool) -> None:
+def lens(found: Findings) -> None:
     image, corners, shape = LENS.image(), LENS.corners(), LENS.shape_out
     rivals, wide, mask = _rivals(LENS, found), image.astype(np.float64), image > 1.99
     warp, wide_warp = rivals["build"](), fluxwarp.Warp.from_mesh(corners, shape)
@@ -110,8 +110,6 @@ def lens(found: Findings, with_gpu: bool) -> None:
         "f64 apply": partial(wide_warp.apply, wide),
         "copy": partial(np.copyto, copied, stack),
     }
-    if with_gpu:
-        rivals["gpu"] = partial(fluxwarp.Warp.from_mesh, corners, shape, backend="gpu", dtype=np.float32)
     rivals |= {f"large {name}": run for name, run in _rivals(LARGE_LENS, found).items()}
     ms = race(rivals)
 
@@ -125,8 +123,6 @@ def lens(found: Findings, with_gpu: bool) -> None:
     ]
     large = {name.removeprefix("large "): time for name, time in ms.items() if name.startswith("large ")}
     found.others += _three_contests(LARGE_LENS.name, large)
-    if with_gpu:
-        found.others.append(Contest(f"{LENS.name}, build on `gpu`", ms["gpu"], "pyFAI", ms["pyFAI build"]))
     growth = [large[name] / 16 / ms[name] for name in ("once", "build")]
     moved = 8 * warp.non_zeros + 4 * (image.size + 1) + 2 * image.nbytes
     found.figures += [

@@ -1,7 +1,6 @@
 """Times fluxwarp beside its peers and rewrites the performance page. `scripts/compare-peers` runs it."""
 
 import argparse
-import os
 from pathlib import Path
 
 import contests
@@ -18,7 +17,7 @@ def main() -> None:
     arguments = parser.parse_args()
 
     found = contests.Findings()
-    contests.lens(found, with_gpu=not os.environ.get("FLUXWARP_SKIP_GPU"))
+    contests.lens(found)
     contests.sky(found, arguments.command)
     contests.dask_tile(found)
     for workload in OTHERS:

@@ -367,14 +367,16 @@ fn what_opengl_lacks_is_refused_by_name_and_works_elsewhere() {
         ..Default::default()
     });
     let view = |texture: &wgpu::Texture| texture.create_view(&Default::default());
-    let pairs = one(TextureFormat::Rg32Float);
     let identity = resize(size(64, 2), size(64, 2));
     if gpu.device().adapter_info().backend == wgpu::Backend::Gl {
         let warp = DeviceWarp::build(&gpu, &identity, &Options::new()).unwrap();
         let single = view(&one(TextureFormat::R32Float));
+        // wgpu itself refuses to create it for storage.
+        let pairs = texture(&gpu, size(64, 2), TextureFormat::Rg32Float, TextureUsages::TEXTURE_BINDING);
         assert_fails(warp.bind(&Frames::textures(&second, &single, None)), &["OpenGL", "several layers"]);
         assert_fails(warp.bind(&Frames::textures(&single, &view(&pairs), None)), &["OpenGL", "Rg32Float"]);
     } else {
+        let pairs = one(TextureFormat::Rg32Float);
         record(&gpu, Way::Stored, &identity, Weighting::Flux, &Frames::textures(&second, &view(&pairs), None));
         assert_eq!(planes_of(&gpu, &pairs)[..128], both[128..]);
     }

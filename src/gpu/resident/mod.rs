@@ -63,8 +63,7 @@ impl DeviceWarp {
     /// backend, device and precision are ignored.
     ///
     /// If some blocks of pixels are irregular, a row has over 2048 entries, or the options name another kernel or
-    /// sorter, the matrix is put together
-    /// on the host and uploaded. For the warnings of a [`Report`], build a [`Warp`].
+    /// sorter, the matrix is put together on the host and uploaded. For the warnings of a [`Report`], build a [`Warp`].
     ///
     /// ```
     /// use fluxwarp::gpu::{DeviceWarp, Gpu};

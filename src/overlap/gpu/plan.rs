@@ -20,12 +20,12 @@ const TALL: usize = 4 * BLOCK_HEIGHT;
 /// The most words of tables that are kept. Those of a larger mesh are made again when they are wanted.
 const KEPT_WORDS: usize = 16 << 20;
 
-/// The triplets of the largest pixel have to fit one binding.
-const SMALLEST_BINDING: usize = 6 << 10;
+/// The triplets of the largest pixel have to fit half a binding.
+const SMALLEST_BINDING: usize = 12 << 10;
 
 /// A block that the device measures.
 pub struct Item {
-    pixels: Rect,
+    pub pixels: Rect,
     /// The target and the source pixels that it may reach.
     pub targets: Rect,
     pub sources: Rect,

@@ -7,7 +7,7 @@ use super::rows::share_of;
 use super::session::Scratch;
 use super::{Batch, Counters, Item, Session};
 use crate::device::transfer::{Dispatch, bytes_of};
-use crate::device::{Errand, fault};
+use crate::device::fault;
 use crate::memory::prefetch;
 use crate::overlap::{Measure, Overlaps, Recipe};
 use crate::simd::MAX_LANES;
@@ -33,7 +33,7 @@ struct Reader<'a> {
 }
 
 impl Session<'_> {
-    /// Hands `drain` the overlaps of the device's blocks with `tile`, block by block and pixel by pixel.
+    /// Hands `drain` the overlaps of the device's blocks with `tile`, in an order that is the same on every run.
     pub fn stream(
         &self,
         tile: Rect,
@@ -65,16 +65,15 @@ impl Session<'_> {
         let program = program_for_host(self.flags.clone(), self.kernel, reader.recipe);
         let arrays = 2 + usize::from(reader.recipe.cover.is_some());
         let triplet_bytes = arrays * size_of::<Pair>();
-        let most = self.most_triplets().min((gpu.binding_limit() - COUNTER_BYTES) / triplet_bytes);
+        // The triplets and the stretches come back in one buffer.
+        let most_bytes = gpu.binding_limit().min(gpu.limits().max_buffer_size as usize / 2 - 128);
+        let most = self.most_triplets().min((most_bytes - COUNTER_BYTES) / triplet_bytes);
+        let whole = 0..batch.header.end;
         // Ranges of invocations, last first, each with the triplets that it is thought to have.
-        let mut pending = vec![(0..batch.header.end, Self::room_for(items, tile, |item| item.window_cells))];
+        let mut pending = vec![(whole.clone(), Self::room_for(items, tile, |item| item.window_cells))];
         while let Some((range, room)) = pending.pop() {
             let stretch_bytes = range.len().div_ceil(gpu.workgroup_size()) * size_of::<Stretch>();
-            if (room > most
-                || range.len() > gpu.dispatch_limit()
-                || COUNTER_BYTES + stretch_bytes > gpu.binding_limit())
-                && range.len() > 2
-            {
+            if (room > most || range.len() > gpu.dispatch_limit() || stretch_bytes > most_bytes) && range.len() > 2 {
                 let middle = range.start + range.len() as u32 / 4 * 2;
                 pending.extend([middle..range.end, range.start..middle].map(|half| (half, room.div_ceil(2))));
                 continue;
@@ -89,39 +88,57 @@ impl Session<'_> {
                 let bindings =
                     [(1, bytes_of(&scratch.triplets, 0..bytes)), (2, bytes_of(&scratch.rows, 0..stretch_bytes))];
                 errand.run(&[Dispatch::new(gpu, &program, &[(0, &upload)], bindings, range.len())?]);
-                Ok(errand.submit(&[(&scratch.triplets, 0..COUNTER_BYTES), (&scratch.rows, 0..stretch_bytes)]))
+                // Fetching the spare room too costs less than asking first how much was used.
+                Ok(errand.submit(&[(&scratch.triplets, 0..bytes), (&scratch.rows, 0..stretch_bytes)]))
             })?;
-            let (count, stretches) = self.finish(download, |bytes| {
-                let stretches = bytemuck::cast_slice::<u8, Stretch>(&bytes[COUNTER_BYTES..]).to_vec();
-                Ok((Counters::read(bytes)?.count as usize, stretches))
-            })?;
-            if count > capacity {
-                if range.len() == 2 && count > most {
-                    return Err(fault(GpuFault::Incomplete, "it counted more triplets than a pixel can have"));
+            let count = self.finish(download, |all| {
+                let count = Counters::read(all)?.count as usize;
+                if count <= capacity {
+                    let pairs = bytemuck::cast_slice(&all[COUNTER_BYTES..bytes]);
+                    let mut stretches = bytemuck::cast_slice::<u8, Stretch>(&all[bytes..]).to_vec();
+                    if range == whole {
+                        stretches = across_blocks(&stretches, items);
+                    }
+                    dispatch!(reader.level, simd => reader.read(simd, pairs, capacity, &stretches))?;
                 }
+                Ok(count)
+            })?;
+            if count <= capacity {
+                self.count(|statistics| statistics.triplets += count as u64);
+            } else if range.len() == 2 && count > most {
+                return Err(fault(GpuFault::Incomplete, "it counted more triplets than a pixel can have"));
+            } else {
                 self.count(|statistics| statistics.retries += 1);
                 pending.push((range, count));
-                continue;
             }
-            self.count(|statistics| statistics.triplets += count as u64);
-            let starts = (0..arrays).map(|array| COUNTER_BYTES + array * capacity * size_of::<Pair>());
-            let wanted: Vec<_> =
-                starts.map(|start| (&scratch.triplets, start..start + count * size_of::<Pair>())).collect();
-            let download = gpu.guarded(|_| Ok(Errand::new(gpu).submit(&wanted)))?;
-            self.finish(download, |bytes| dispatch!(reader.level, simd => reader.read(simd, bytemuck::cast_slice(bytes), count, &stretches)))?;
         }
         Ok(())
     }
 }
 
+/// Puts the stretches of some whole blocks in an order that runs across neighbours, which leaves fewer rows to sort.
+fn across_blocks(stretches: &[Stretch], items: &[&Item]) -> Vec<Stretch> {
+    const NEIGHBOURS: usize = 8;
+    if !stretches.len().is_multiple_of(items.len()) {
+        return stretches.to_vec();
+    }
+    let each = stretches.len() / items.len();
+    let mut ordered = Vec::with_capacity(stretches.len());
+    for run in items.chunk_by(|a, b| a.pixels.top == b.pixels.top).flat_map(|row| row.chunks(NEIGHBOURS)) {
+        let own = &stretches[ordered.len()..][..run.len() * each];
+        (0..each).for_each(|step| ordered.extend(own.iter().skip(step).step_by(each)));
+    }
+    ordered
+}
+
 impl Reader<'_> {
-    /// `pairs` are arrays of `count`: the places, and of the shares and the fills those that are wanted.
+    /// `pairs` are arrays of `capacity`: the places, and of the shares and the fills those that are wanted.
     #[inline(always)]
-    fn read<S: Simd>(&mut self, simd: S, pairs: &[Pair], count: usize, stretches: &[Stretch]) -> Result<()> {
+    fn read<S: Simd>(&mut self, simd: S, pairs: &[Pair], capacity: usize, stretches: &[Stretch]) -> Result<()> {
         const AT_A_TIME: usize = 128;
         let unsound = || fault(GpuFault::Incomplete, "it wrote a triplet out of range");
         let Recipe { weight, cover, .. } = self.recipe;
-        let array = |measure: Measure| measure.pick(&pairs[count..], &pairs[pairs.len() - count..]);
+        let array = |measure: Measure| measure.pick(&pairs[capacity..], &pairs[pairs.len() - capacity..]);
         let mut keys = [0; AT_A_TIME];
         let mut weights = [0.0; AT_A_TIME + MAX_LANES];
         let mut covers = [0.0; AT_A_TIME];
@@ -133,7 +150,7 @@ impl Reader<'_> {
                 prefetch(pairs, line);
                 prefetch(array(weight), line);
             }
-            let end = Some(start as usize + length as usize).filter(|end| *end <= count).ok_or_else(unsound)?;
+            let end = Some(start as usize + length as usize).filter(|end| *end <= capacity).ok_or_else(unsound)?;
             for first in (start as usize..end).step_by(AT_A_TIME) {
                 let length = AT_A_TIME.min(end - first);
                 let mut last_row = 0;

@@ -170,7 +170,6 @@ pub fn check_texture(gpu: &Gpu, view: &TextureView, name: &str, size: Size, usag
     let texture = view.texture();
     let found = Size::new(texture.width() as usize, texture.height() as usize);
     ensure!(found == size, ShapeMismatch, "the {name} texture is {found}, but the warp needs {size}");
-    ensure!(texture.usage().contains(usage), InvalidInput, "the {name} texture lacks the usage {usage:?}");
     if gpu.device().adapter_info().backend == wgpu::Backend::Gl {
         ensure!(
             texture.depth_or_array_layers() == 1,
@@ -183,6 +182,7 @@ pub fn check_texture(gpu: &Gpu, view: &TextureView, name: &str, size: Size, usag
             "OpenGL cannot write the {name} texture's Rg32Float; use Rgba32Float"
         );
     }
+    ensure!(texture.usage().contains(usage), InvalidInput, "the {name} texture lacks the usage {usage:?}");
     Ok(())
 }
 
