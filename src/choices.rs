@@ -79,6 +79,21 @@ named_enum! {
 }
 
 named_enum! {
+    /// How the `cpu` backend found the weights. It takes the fastest that the geometry allows, and all agree to rounding.
+    Method, "method" {
+        /// Each axis was rebinned alone: for a resize, shift or flip, on even or uneven grids, with or without drops.
+        Separable = "separable",
+        /// Each target pixel gathered its window of the source: for most other affine maps of whole pixels on even grids.
+        Affine = "affine",
+        /// The overlaps of mapped pixels were measured several pixels at a time.
+        #[default]
+        Simd = "simd",
+        /// Most pixels were too large or irregular for that, and were measured one by one, which is many times slower.
+        Scalar = "scalar",
+    }
+}
+
+named_enum! {
     /// A floating-point width.
     Precision, "precision" {
         /// `f32`.

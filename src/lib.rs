@@ -56,7 +56,7 @@ pub mod gpu;
 #[cfg(feature = "npy")]
 pub mod io;
 
-pub use choices::{Backend, Precision, Weighting};
+pub use choices::{Backend, Method, Precision, Weighting};
 pub use coadd::Coadd;
 pub use error::{Cause, Error, GpuFault, Result};
 pub use mesh::{Geometry, Grid, Shapes, SkyTolerances, Wrap};
@@ -70,7 +70,7 @@ pub use simd::Simd;
 pub use size::Size;
 pub use transform::Transform;
 pub use view::{Input, Output, Strides, View, ViewMut, ViewShape};
-pub use warp::{Inverse, InverseOptions, Warp, warp, warp_into};
+pub use warp::{Inverse, InverseOptions, Warp, warp, warp_into, warps_on_calling_thread};
 // Their types appear in this crate's interface.
 #[cfg(feature = "image")]
 pub use image;

@@ -4,7 +4,7 @@
 //! Linux these ask for huge pages.
 
 use std::ops::{Deref, DerefMut};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use bytemuck::{Pod, Zeroable};
 
@@ -151,5 +151,13 @@ impl<T: Pod> DerefMut for Buffer<T> {
                 bytemuck::cast_slice_mut(&mut pages[*start..][..*len * size_of::<T>()])
             }
         }
+    }
+}
+
+/// Racing threads each do the work, since one that waited could be needed by the other's parallel loop.
+pub fn get_or_try_init<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+    match cell.get() {
+        Some(made) => Ok(made),
+        None => make().map(|made| cell.get_or_init(|| made)),
     }
 }

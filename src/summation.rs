@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::Zeroable;
+use fearless_simd::{Level, dispatch};
 
 /// A running sum of n like terms drifts by up to n × 5e-17 of itself. Past this many, that would show in δ.
 pub const LONG_SUM: usize = 256;
@@ -11,7 +12,11 @@ pub const LONG_SUM: usize = 256;
 pub const SERIAL: usize = 1 << 16;
 
 /// The most terms of a pairwise sum that are added one after another.
-pub const LEAF: usize = 64;
+const LEAF: usize = 64;
+
+/// Sums that run side by side, and the terms that they can take between them.
+const LANES: usize = 16;
+pub const LANE_RUN: usize = LANES * LEAF;
 
 pub trait Accumulator: Zeroable + Copy + Send {
     /// Whether it is for the unusual sums, which are worth more time.
@@ -71,20 +76,42 @@ impl Accumulator for Compensated {
 
 /// A pairwise sum: its error grows with the logarithm of the length, and its order is fixed.
 pub fn sum(range: Range<usize>, term: &(impl Fn(usize) -> f64 + Sync)) -> f64 {
-    sum_by_runs(range, &|run| [run.fold(0.0, |sum, index| sum + term(index))])[0]
+    sum_by_runs(range, LEAF, &|run| [run.fold(0.0, |sum, index| sum + term(index))])[0]
 }
 
-/// Several such sums at once, given those of any run of up to [`LEAF`] terms.
+/// Several such sums at once, given those of any run of up to `longest` terms.
 pub fn sum_by_runs<const N: usize>(
     range: Range<usize>,
+    longest: usize,
     of_run: &(impl Fn(Range<usize>) -> [f64; N] + Sync),
 ) -> [f64; N] {
-    if range.len() <= LEAF {
+    if range.len() <= longest {
         return of_run(range);
     }
     let middle = range.start + range.len() / 2;
-    let first = || sum_by_runs(range.start..middle, of_run);
-    let second = || sum_by_runs(middle..range.end, of_run);
+    let first = || sum_by_runs(range.start..middle, longest, of_run);
+    let second = || sum_by_runs(middle..range.end, longest, of_run);
     let (first, second) = if range.len() <= SERIAL { (first(), second()) } else { rayon::join(first, second) };
     std::array::from_fn(|index| first[index] + second[index])
+}
+
+/// The sum of the finite terms, and of their magnitudes. Up to [`LANE_RUN`] keep the accuracy of a pairwise sum.
+pub fn finite_totals(terms: &[f64]) -> [f64; 2] {
+    dispatch!(Level::new(), _simd => {
+        let mut sums = [0.0; LANES];
+        let mut magnitudes = [0.0; LANES];
+        let (whole, rest) = terms.as_chunks::<LANES>();
+        whole.iter().for_each(|terms| add_finite(terms, &mut sums, &mut magnitudes));
+        add_finite(rest, &mut sums, &mut magnitudes);
+        [sums.iter().sum(), magnitudes.iter().sum()]
+    })
+}
+
+#[inline(always)]
+fn add_finite(terms: &[f64], sums: &mut [f64; LANES], magnitudes: &mut [f64; LANES]) {
+    for ((term, sum), magnitude) in terms.iter().zip(sums).zip(magnitudes) {
+        let term = if term.is_finite() { *term } else { 0.0 };
+        *sum += term;
+        *magnitude += term.abs();
+    }
 }

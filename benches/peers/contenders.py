@@ -10,11 +10,15 @@ from pyFAI.ext import _distortion
 from workloads import Array, Workload
 
 
+def drizzle_stack(workload: Workload) -> Any:
+    return Drizzle(kernel="square", out_shape=workload.shape_out, disable_ctx=True)
+
+
 def drizzle(workload: Workload, image: Array) -> Callable[[], Any]:
     pixmap = workload.centres()
 
     def run() -> Any:
-        result = Drizzle(kernel="square", out_shape=workload.shape_out, disable_ctx=True)
+        result = drizzle_stack(workload)
         result.add_image(image, exptime=1.0, pixmap=pixmap)
         return result
 
@@ -27,18 +31,16 @@ def drizzle_flux(result: Any) -> Array:
 
 
 def pyfai_build(workload: Workload) -> Callable[[], Any]:
-    mesh = workload.corners()[..., ::-1]
-    pixels = np.stack([mesh[:-1, :-1], mesh[1:, :-1], mesh[1:, 1:], mesh[:-1, 1:]], axis=2)
+    pixels = np.ascontiguousarray(workload.polygons()[..., ::-1])
     spans = np.ceil(pixels.max(axis=2)) - np.floor(pixels.min(axis=2))
-    pixels = np.ascontiguousarray(pixels, np.float32)
     largest = tuple(int(span) + 1 for span in spans.max(axis=(0, 1)))
     # It allocates this many entries for each target pixel, and fails if they are too few.
     room = max(8, int(spans.prod(axis=-1).sum() / workload.side_out**2) + 2)
     return lambda: _distortion.calc_sparse(pixels, workload.shape_out, largest, format="csr", bins_per_pixel=room)
 
 
-def pyfai_apply(workload: Workload, matrix: Any, image: Array) -> Array:
-    return np.asarray(_distortion.correct(image, image.shape, workload.shape_out, matrix))
+def pyfai_apply(workload: Workload, matrix: Any, image: Array, dummy: float | None = None) -> Array:
+    return np.asarray(_distortion.correct(image, image.shape, workload.shape_out, matrix, dummy, dummy and 0.5))
 
 
 def pyfai_stack(workload: Workload, matrix: Any, stack: Array, out: Array) -> None:

@@ -1,22 +1,54 @@
 """Timing rivals in turn, so that a busy spell on the machine hits them all."""
 
+import statistics
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
+Run = Callable[[], object]
+
+ROUNDS = 7
 # A turn lasts this long, or until three runs are done if those fit in the second figure.
-_TURN_SECONDS = (0.25, 2.0)
+_TURN_SECONDS = (0.12, 1.0)
 # OpenMP's threads spin for a while after their work, which would slow whoever is next.
 _REST_SECONDS = 0.03
 
 
-def race(rivals: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
-    """The best time of each, in milliseconds. In every round each runs at least once."""
-    best = dict.fromkeys(rivals, float("inf"))
-    for _ in range(rounds):
-        for name, run in rivals.items():
-            time.sleep(_REST_SECONDS)
-            began, runs = time.perf_counter(), 0
-            while (started := time.perf_counter()) < began + _TURN_SECONDS[runs < 3]:
-                run()
-                best[name], runs = min(best[name], 1e3 * (time.perf_counter() - started)), runs + 1
+@dataclass(frozen=True)
+class Rounds:
+    """One figure from each round. Arithmetic goes round by round."""
+
+    values: tuple[float, ...]
+
+    def __add__(self, other: "Rounds") -> "Rounds":
+        return Rounds(tuple(a + b for a, b in zip(self.values, other.values, strict=True)))
+
+    def __truediv__(self, other: "Rounds | float") -> "Rounds":
+        divisors = other.values if isinstance(other, Rounds) else (other,) * len(self.values)
+        return Rounds(tuple(a / b for a, b in zip(self.values, divisors, strict=True)))
+
+    @property
+    def median(self) -> float:
+        return statistics.median(self.values)
+
+    def with_spread(self) -> str:
+        return f"{rounded(self.median)} ({rounded(min(self.values))} to {rounded(max(self.values))})"
+
+
+def rounded(number: float) -> str:
+    return f"{number:.0f}" if number >= 100 else f"{number:.3g}" if number >= 10 else f"{number:#.2g}"
+
+
+def race(rivals: Mapping[str, Run], rounds: int = ROUNDS) -> dict[str, Rounds]:
+    """In each round every rival takes a turn, which counts by its best run, in milliseconds."""
+    turns = [{name: _turn(run) for name, run in rivals.items()} for _ in range(rounds)]
+    return {name: Rounds(tuple(turn[name] for turn in turns)) for name in rivals}
+
+
+def _turn(run: Run) -> float:
+    time.sleep(_REST_SECONDS)
+    began, runs, best = time.perf_counter(), 0, float("inf")
+    while (started := time.perf_counter()) < began + _TURN_SECONDS[runs < 3]:
+        run()
+        best, runs = min(best, 1e3 * (time.perf_counter() - started)), runs + 1
     return best

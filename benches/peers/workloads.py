@@ -33,6 +33,11 @@ class Workload:
     def centres(self) -> Array:
         return self.mapped(np.arange(self.side_in) + 0.5) - 0.5
 
+    def polygons(self) -> Array:
+        """In f32, as pyFAI takes them."""
+        mesh = self.corners().astype(np.float32)
+        return np.stack([mesh[:-1, :-1], mesh[1:, :-1], mesh[1:, 1:], mesh[:-1, 1:]], axis=2)
+
     def image(self, planes: int = 0) -> Array:
         shape = (planes, self.side_in, self.side_in)[0 if planes else 1 :]
         return 1 + np.random.default_rng(1).random(shape, np.float32)
@@ -44,11 +49,21 @@ def lens(x: Array, y: Array) -> tuple[Array, Array]:
     return 0.5 + scale * (np.cos(turn) * u - np.sin(turn) * v), 0.5 + scale * (np.sin(turn) * u + np.cos(turn) * v)
 
 
+def lens_in_pixels(x: Array, y: Array) -> tuple[Array, Array]:
+    across, down = lens(x / LENS.side_in, y / LENS.side_in)
+    return across * LENS.side_out, down * LENS.side_out
+
+
 def cosine(x: Array, y: Array) -> tuple[Array, Array]:
     return (1 - np.cos(np.pi * x)) / 2, (1 - np.cos(np.pi * y)) / 2
 
 
 LENS = Workload("lens 1024", 1024, 1024, lens)
+_U, _V = "(2*x/w - 1)", "(2*y/h - 1)"
+_SCALE = f"0.34*(1 + 0.05*({_U}^2 + {_V}^2))"
+LENS_FORMULA = (
+    f"w*(0.5 + {_SCALE}*(cos(pi/9)*{_U} - sin(pi/9)*{_V})); h*(0.5 + {_SCALE}*(sin(pi/9)*{_U} + cos(pi/9)*{_V}))"
+)
 LARGE_LENS = Workload("lens 4096", 4096, 4096, lens)
 OTHERS = [
     *(Workload(f"paper {n} to {m}", n, m, cosine) for n, m in [(64, 100), (64, 1000), (512, 100), (512, 1000)]),

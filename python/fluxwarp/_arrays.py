@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from . import _native
 from ._axes import Axes
 from ._errors import InputError, mismatch
-from ._results import Result, read_ledger
+from ._results import Report, Result, read_ledger
 
 Shape = tuple[int, int]
 Array = NDArray[Any]
@@ -184,7 +184,7 @@ class Buffers:
         optional = empty(dtype) if variance else None, empty(np.uint32) if flags else None
         return Buffers(empty(dtype), empty(dtype), empty(dtype), *optional, ledger=_native.Ledger())
 
-    def result(self, axes: Axes) -> Result:
+    def result(self, axes: Axes, report: Report | None = None) -> Result:
         assert self.coverage is not None and self.weights is not None and self.ledger is not None
         return Result(
             image=axes.restored(self.image),
@@ -193,6 +193,7 @@ class Buffers:
             variance=None if self.variance is None else axes.restored(self.variance),
             flags=None if self.flags is None else axes.restored(self.flags),
             ledger=read_ledger(self.ledger),
+            report=report,
         )
 
 

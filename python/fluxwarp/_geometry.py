@@ -180,6 +180,9 @@ def _shapes(shape: Shape, options: GeometryOptions) -> dict[str, Any]:
     if isinstance(polygons, np.ndarray) and polygons.ndim == 4:
         if polygons.shape[:2] != shape or polygons.shape[3] != 2:
             raise mismatch(f"polygons has shape {polygons.shape}, but should have {(*shape, 'vertices', 2)}")
+        if polygons.shape[2] == 4:
+            quads = as_real(polygons, "polygons")
+            return {"quads": contiguous(quads, np.float32 if quads.dtype == np.float32 else np.float64)}
         vertices, counts = as_real(polygons, "polygons"), np.full(shape[0] * shape[1], polygons.shape[2])
     else:
         outlines = [as_real(outline, "a polygon") for outline in polygons]

@@ -11,13 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
-from ._arrays import Array, Buffers, Destination, Planes, float_type, holding
+from ._arrays import Array, Buffers, Destination, Planes, as_shape, float_type, holding
 from ._geometry import GeometryOptions, Transform, describe
-from ._results import Result, pass_on
+from ._results import Result, pass_on, summarise, warn
 from ._spec import realised
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+_FLOATS = np.dtype(np.float32), np.dtype(np.float64)
+# A larger job is not worth offering to `_native.warp_stamp`, which has the last word.
+_STAMP_PIXELS = 1 << 20
 
 
 def warp(
@@ -54,6 +58,11 @@ def warp(
     last channel is opacity, and hidden colours do not bleed. With `linear` values are sRGB, and are warped as linear
     light. For both, white is the largest value of an integer type, and 1 for floats.
     """
+    is_plain = mask is weights is nodata is fill is None and not (min_coverage or alpha or linear)
+    if is_plain and out is channel_axis is dtype is None and backend in ("auto", "cpu"):
+        stamp = _warp_stamp(image, transform, shape_out, weighting, geometry)
+        if stamp is not None:
+            return stamp
     planes = Planes.of(image, mask, weights, nodata=nodata, channel_axis=channel_axis, alpha=alpha, linear=linear)
     planes.axes.warn_of_channels(planes.shape, 1)
     spec = realised(describe(transform, planes.shape, shape_out, geometry))
@@ -96,5 +105,26 @@ def warp_full(
         partial(planes.axes.empty, spec.target.shape), dtype, variance is not None, flags is not None
     )
     buffers = replace(buffers, fill=fill, min_coverage=min_coverage)
-    pass_on(_native.warp_into(spec, weighting, backend, planes, buffers), 1)
-    return buffers.result(planes.axes)
+    report = _native.warp_into(spec, weighting, backend, planes, buffers)
+    pass_on(report, 1)
+    return buffers.result(planes.axes, summarise(report))
+
+
+def _warp_stamp(
+    image: object, matrix: object, shape_out: Sequence[int], weighting: str, geometry: GeometryOptions
+) -> Array | None:
+    """The warp of one small plane that needs no converting, which costs less than describing it in full would."""
+    if type(image) is not np.ndarray or image.ndim != 2 or image.dtype not in _FLOATS or not image.flags.carray:
+        return None
+    origin, shape = geometry.get("origin", "corner"), as_shape(shape_out, "shape_out")
+    is_small = 0 < image.size < image.size + shape[0] * shape[1] <= _STAMP_PIXELS
+    if not is_small or origin not in ("corner", "center") or not geometry.keys() <= {"origin", "backward"}:
+        return None
+    matrix = np.asarray(matrix) if type(matrix) is list else matrix
+    if type(matrix) is not np.ndarray or matrix.shape != (2, 3) or matrix.dtype.kind not in "if":
+        return None
+    warped, backward = np.empty(shape, image.dtype), bool(geometry.get("backward"))
+    warnings = _native.warp_stamp(image, matrix.tolist(), warped, weighting, backward, origin == "center")
+    for message in warnings or ():
+        warn(message, 2)
+    return None if warnings is None else warped

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
@@ -17,13 +17,17 @@ class FluxwarpWarning(UserWarning):
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """The backend that measured a geometry, and how many of its pixels were out of the ordinary."""
+    """The backend that measured a geometry, and how many of its pixels were out of the ordinary.
+
+    `method` is how the "cpu" backend did it: "separable", "affine", "simd" or "scalar". A loaded matrix has none.
+    """
 
     backend: str
     concave: int
     folded: int
     collapsed: int
     unmapped: int
+    method: str | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +51,7 @@ class Result:
     """A warped or co-added image with its companions, all of one shape.
 
     `coverage` is the fraction of each pixel that valid source pixels cover, and `weights` is that with each
-    counted by its weight. `variance` and `flags` are there if the input had them.
+    counted by its weight. `variance` and `flags` are there if the input had them, and `report` for one warp.
     """
 
     image: NDArray[Any]
@@ -56,6 +60,7 @@ class Result:
     variance: NDArray[Any] | None
     flags: NDArray[Any] | None
     ledger: Ledger | None
+    report: Report | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,4 +95,5 @@ def read_ledger(ledger: _native.Ledger) -> Ledger:
 
 def summarise(report: _native.Report) -> Report:
     concave, folded, collapsed, unmapped = report.counts
-    return Report(backend=report.backend, concave=concave, folded=folded, collapsed=collapsed, unmapped=unmapped)
+    counts = {"concave": concave, "folded": folded, "collapsed": collapsed, "unmapped": unmapped}
+    return Report(backend=report.backend, method=report.method, **counts)

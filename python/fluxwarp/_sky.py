@@ -156,9 +156,10 @@ class _PixelMap:
 
 def describe_sky(systems: tuple[Any, Any], source: GridSpec, target: GridSpec, settings: dict[str, Any]) -> Spec:
     view_in, view_out = _views(systems, source.shape, target.shape)
+    is_shaped = any(settings.get(name) for name in ("pixfrac", "hexagons", "polygons")) or "quads" in settings
     if settings["backward"] is not None:
         backward = bool(settings["backward"])
-    elif any(settings.get(name) for name in ("pixfrac", "hexagons", "polygons")) or any(settings["periods"]):
+    elif is_shaped or any(settings["periods"]):
         backward = False
     elif view_in.is_distorted != view_out.is_distorted:
         # A distortion is exact one way, and is inverted by iteration the other.

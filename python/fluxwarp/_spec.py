@@ -41,6 +41,7 @@ class Spec:
     pixfrac: list[float] | None = None
     hexagons: bool = False
     polygons: tuple[Array, Array] | None = None
+    quads: Array | None = None
     subdivide: int = 1
     refine: float | None = None
     tolerance: float = 0.0

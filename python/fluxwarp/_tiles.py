@@ -64,7 +64,7 @@ class _Projective:
 
 
 def for_tiling(spec: Spec) -> Spec:
-    if spec.hexagons or spec.polygons is not None:
+    if spec.hexagons or spec.polygons is not None or spec.quads is not None:
         raise NotImplementedError("hexagons and polygons cannot be warped in tiles; pixfrac can")
     if spec.kind != "matrix" or (spec.transform[6:8] == [0, 0] and spec.transform[8] != 0):
         return spec

@@ -189,7 +189,7 @@ class Warp:
         buffers = replace(buffers, fill=fill, min_coverage=min_coverage)
         for group in planes.groups(_VALUES_AT_ONCE):
             self._native.apply_into(some_frames(planes, group), some_frames(buffers, group))
-        return buffers.result(planes.axes)
+        return buffers.result(planes.axes, self.report)
 
     def coverage(self, *, mask: ArrayLike | None = None) -> Array:
         """The fraction of each target pixel that the source covers, less what `mask` marks as bad."""

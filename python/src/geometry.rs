@@ -27,6 +27,8 @@ pub struct Spec<'py> {
     hexagons: bool,
     /// The vertices of all polygons, and where each polygon's begin and end.
     polygons: Option<(PyReadonlyArrayDyn<'py, f64>, PyReadonlyArray1<'py, usize>)>,
+    /// Four corners for each pixel, in either precision.
+    quads: Option<Bound<'py, PyAny>>,
     subdivide: usize,
     refine: Option<f64>,
     tolerance: f64,
@@ -82,6 +84,13 @@ impl Spec<'_> {
             .map(|(vertices, bounds)| PyResult::Ok((vertices.as_slice()?, bounds.as_slice()?)))
             .transpose()?;
 
+        let narrow_quads: Option<PyReadonlyArrayDyn<'_, f32>> =
+            self.quads.as_ref().and_then(|quads| quads.extract().ok());
+        let wide_quads: Option<PyReadonlyArrayDyn<'_, f64>> =
+            self.quads.as_ref().filter(|_| narrow_quads.is_none()).map(|quads| quads.extract()).transpose()?;
+        let narrow_quads = narrow_quads.as_ref().map(|quads| quads.as_slice()).transpose()?;
+        let wide_quads = wide_quads.as_ref().map(|quads| quads.as_slice()).transpose()?;
+
         call.run(self.transform.py(), || {
             let geometry = Geometry::new(transform, source.grid()?, target.grid()?)?;
             let geometry = geometry.periods(*across, *down)?.corner_precision(precision);
@@ -92,7 +101,11 @@ impl Spec<'_> {
                     geometry.polygons(bounds.windows(2).map(outline))?
                 }
                 _ if *hexagons => geometry.shapes(Shapes::hexagons())?,
-                _ => geometry,
+                _ => match (narrow_quads, wide_quads) {
+                    (Some(corners), _) => geometry.quads(corners)?,
+                    (_, Some(corners)) => geometry.quads(corners)?,
+                    _ => geometry,
+                },
             };
             if let Some(tolerance) = refine {
                 geometry = geometry.refine(*tolerance)?;

@@ -5,8 +5,8 @@ use crate::error::ensure;
 use crate::overlap::{Job, Recipe};
 use crate::summation::{Accumulator, Compensated};
 use crate::view::Plane;
-use crate::warp::Sweep;
-use crate::{Geometry, Options, Report, Result};
+use crate::warp::{Gather, Summed, Sweep};
+use crate::{Geometry, Options, Report, Result, Weighting};
 
 /// The weights that a weight map can add up without leaving f64.
 const WEIGHT_RANGE: std::ops::RangeInclusive<f64> = 1e-290..=1e290;
@@ -28,6 +28,15 @@ impl Addition<'_> {
         has_begun: &mut bool,
         add: impl Fn(&mut P, Total) + Sync,
     ) -> Result<Report> {
+        let unnormalised = self.unnormalised();
+        if let Some(gather) = Gather::new(geometry, &unnormalised, self.planes)? {
+            gather.add_to(places, has_begun, |places, results| {
+                for (index, place) in places.iter_mut().enumerate().filter(|_| self.weight > 0.0) {
+                    add(place, Total::of(Summed::at(results, index), self.weight, self.spread));
+                }
+            })?;
+            return Ok(gather.stencil.report(geometry, self.options));
+        }
         let recipe = Recipe::new(geometry, self.options.weighting, true);
         let ((), report, _) = Job::execute(geometry, self.options, recipe, false, |job| {
             *has_begun = true;
@@ -38,6 +47,12 @@ impl Addition<'_> {
             }
         })?;
         Ok(report)
+    }
+
+    /// A frame's part of a mean must not have been divided by its coverage.
+    fn unnormalised(&self) -> Options {
+        let is_mean = self.options.weighting == Weighting::Mean;
+        self.options.clone().weighting(if is_mean { Weighting::Value } else { self.options.weighting })
     }
 
     fn sweep<A: Accumulator, P: Send>(

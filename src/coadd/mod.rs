@@ -6,12 +6,13 @@ mod total;
 use self::addition::{Addition, check_range};
 use self::total::Total;
 use crate::error::ensure;
+use crate::mesh::Outlines;
 use crate::summation::sum;
 use crate::view::{Plane, check_fits_f32};
 use crate::warp::{Finish, Summed, departures};
 use crate::{
-    Backend, Geometry, Input, Ledger, Options, Output, Precision, Progress, Real, Report, Result, Shapes, Size,
-    ViewShape, Weighting, memory,
+    Backend, Geometry, Input, Ledger, Options, Output, Precision, Progress, Real, Report, Result, Size, ViewShape,
+    Weighting, memory,
 };
 
 const PURPOSE: &str = "the co-add";
@@ -102,7 +103,7 @@ impl Coadd {
 
         let report = self.add_planes(&planes, geometry, weight)?;
         for plane in &planes {
-            self.departures += departures(&report, plane, Some(weight));
+            self.departures += departures(&report, plane, Some(weight))?;
         }
         self.has_backward_frames |= geometry.is_backward();
         self.has_refined_frames |= report.is_refined;
@@ -124,7 +125,7 @@ impl Coadd {
 
     fn add_planes(&mut self, planes: &[Plane<'_>], geometry: &Geometry<'_>, weight: f64) -> Result<Report> {
         let Self { options, totals, fades, is_spoilt, .. } = self;
-        let fill_factor = geometry.shapes.as_ref().and_then(Shapes::fill_factor);
+        let fill_factor = geometry.shapes.as_ref().and_then(Outlines::fill_factor);
         let spread = fill_factor.filter(|_| options.weighting.conserves_flux()).map_or(1.0, f64::recip);
         let frame = Addition { planes, options, weight, spread };
         let report = frame.add_to(totals, geometry, is_spoilt, Total::add)?;

@@ -4,7 +4,7 @@ use bytemuck::Zeroable;
 
 use crate::mesh::POINT_AREA;
 use crate::summation::Accumulator;
-use crate::warp::{Full, Tally, Term};
+use crate::warp::{Full, Summed, Tally, Term};
 
 #[derive(Clone, Copy, Zeroable)]
 pub struct Total {
@@ -17,6 +17,20 @@ pub struct Total {
 }
 
 impl Total {
+    /// From one frame's undivided sums. `spread` is the area of a source pixel over that of its drop.
+    #[inline(always)]
+    pub fn of(sums: Summed, frame_weight: f64, spread: f64) -> Self {
+        let weight = sums.weight * spread;
+        let variance = if sums.variance > 0.0 { sums.variance / weight / weight } else { 0.0 };
+        Self {
+            sum: frame_weight * sums.value,
+            weight: frame_weight * weight,
+            variance,
+            cover: sums.cover,
+            flags: sums.flags,
+        }
+    }
+
     #[inline(always)]
     pub fn add(&mut self, other: Self) {
         let weight = self.weight + other.weight;
@@ -56,8 +70,8 @@ impl<A: Accumulator> Stacked<A> {
         if sums.weight.total() > 0.0 {
             weight += sums.trusted_weight.total() * ((1.0 - cover * spread) / sums.weight.total()).clamp(0.0, 1.0);
         }
-        let scale = frame_weight * sums.unit();
-        let variance = if sums.variance > 0.0 { sums.variance / weight / weight } else { 0.0 };
-        Total { sum: scale * sums.sum.total(), weight: scale * weight, variance, cover, flags: sums.flags }
+        let sums_in_units =
+            Summed { value: sums.sum.total(), variance: sums.variance, cover, weight, flags: sums.flags };
+        Total::of(sums_in_units, frame_weight * sums.unit(), 1.0)
     }
 }

@@ -11,7 +11,7 @@ use zip::write::SimpleFileOptions;
 use super::pending::Pending;
 use super::{Coded, Flaw, in_file, npy, require};
 use crate::matrix::{CoverageFactors, Csr, Weights, check_untrusted, with_csr};
-use crate::report::{Losses, Run};
+use crate::report::{LazyLosses, Losses, Run};
 use crate::{Error, PixelCounts, Real, Report, Result, Size, Warp, memory};
 
 const VERSION: u64 = 1;
@@ -73,8 +73,9 @@ impl Warp {
                 archive.member::<f64>(name, 'f', &[], &[value])?;
             }
         }
+        let losses = report.losses.as_ref().map(LazyLosses::get).transpose()?;
         for (name, runs) in
-            report.losses.iter().flat_map(|losses| [("outside", &losses.outside), ("unmapped", &losses.unmapped)])
+            losses.iter().flat_map(|losses| [("outside", &losses.outside), ("unmapped", &losses.unmapped)])
         {
             archive.list(&format!("{name}_start"), 'u', &runs.iter().map(|run| run.start).collect::<Vec<_>>())?;
             archive.list(&format!("{name}_length"), 'u', &runs.iter().map(|run| run.length).collect::<Vec<_>>())?;
@@ -111,7 +112,9 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
     let mut report = Report::new(source, target, archive.text("weighting")?.parse()?, counts);
     report.backend = archive.text("backend")?.parse()?;
     report.losses = match archive.text("direction")?.as_str() {
-        "forward" => Some(Losses { outside: archive.runs("outside")?, unmapped: archive.runs("unmapped")? }),
+        "forward" => {
+            Some(LazyLosses::Known(Losses { outside: archive.runs("outside")?, unmapped: archive.runs("unmapped")? }))
+        }
         "backward" => None,
         other => return Err(Flaw::content(format!("its direction is '{other}'"))),
     };

@@ -97,7 +97,7 @@ impl<W: Real> Arrays<W> {
     }
 }
 
-fn checked(count: u64) -> Result<usize> {
+pub(super) fn checked(count: u64) -> Result<usize> {
     ensure!(
         count <= MAX_NON_ZEROS,
         MatrixTooLarge,

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::windows::Windows;
-use crate::memory::Buffer;
+use crate::memory::{Buffer, get_or_try_init};
 use crate::{Real, Result, Size, memory};
 
 /// Row r has its entries at `starts[r]..starts[r + 1]`, with columns increasing.
@@ -80,13 +80,5 @@ impl Weights {
             Self::F32(csr) => Self::F32(csr.transposed(column_count)?),
             Self::F64(csr) => Self::F64(csr.transposed(column_count)?),
         })
-    }
-}
-
-/// Racing threads each do the work, since one that waited could be needed by the other's parallel loop.
-pub fn get_or_try_init<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
-    match cell.get() {
-        Some(made) => Ok(made),
-        None => make().map(|made| cell.get_or_init(|| made)),
     }
 }

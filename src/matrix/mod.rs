@@ -1,16 +1,19 @@
-//! Sparse matrices: sorting overlaps into CSR, and laying that out for products.
+//! Sparse matrices: sorting overlaps into CSR, stencils that need no storing, and products with either.
 
 mod assembly;
 mod band;
 mod coverage;
 mod csr;
 pub(crate) mod product;
+mod stencil;
 #[cfg(feature = "npy")]
 mod validate;
 mod windows;
 
 pub(crate) use self::assembly::assemble;
 pub(crate) use self::coverage::{CoverageFactors, Entries};
-pub(crate) use self::csr::{Csr, Weights, get_or_try_init, with_csr};
+pub(crate) use self::csr::{Csr, Weights, with_csr};
+pub(crate) use self::stencil::{Patch, Row, RowScratch, Stencil, Tiling};
 #[cfg(feature = "npy")]
 pub(crate) use self::validate::check_untrusted;
+pub(crate) use self::windows::GROUP;

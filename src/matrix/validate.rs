@@ -19,7 +19,8 @@ pub fn check_untrusted(weights: &Weights, coverage: &CoverageFactors, report: &R
         );
         check_magnitudes(&format!("coverage_{name}"), factors)?;
     }
-    for runs in report.losses.iter().flat_map(|losses| [&losses.outside, &losses.unmapped]) {
+    let losses = report.losses.as_ref().map(|losses| losses.get()).transpose()?;
+    for runs in losses.iter().flat_map(|losses| [&losses.outside, &losses.unmapped]) {
         let sound = runs.iter().all(|run| run.pixels().end <= columns && (0.0..=1.0).contains(&run.fraction))
             && runs.windows(2).all(|pair| pair[0].pixels().end <= pair[1].pixels().start);
         ensure!(sound, InvalidInput, "the runs of outside or unmapped pixels are out of range or out of order");

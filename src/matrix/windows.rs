@@ -8,6 +8,7 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::Csr;
+use super::product::Rows;
 use crate::memory::{Buffer, front};
 use crate::size::Rect;
 use crate::summation::LONG_SUM;
@@ -21,6 +22,8 @@ pub const HALF: usize = GROUP / 2;
 pub const QUAD: usize = 4;
 /// A group whose windows would hold more than this many places for each entry stays in CSR.
 const MOST_PLACES: usize = 5;
+/// How many lines of the target ahead source values are fetched.
+const LINES_AHEAD: usize = 3;
 const GROUPS_PER_TASK: usize = 1 << 9;
 const PURPOSE: &str = "the matrix's layout for products";
 
@@ -56,14 +59,19 @@ pub struct Windows<W> {
     pub strips: Buffer<Strips>,
     /// For each place of each group's windows, line by line, the weights of the rows.
     pub weights: Buffer<[W; GROUP]>,
-    pub source: Size,
-    pub target: Size,
+    target_width: usize,
 }
 
 impl Group {
     #[inline]
     pub fn places(&self) -> usize {
         usize::from(self.width) * usize::from(self.height)
+    }
+
+    /// Whether it has entries that only the CSR arrays hold.
+    #[inline]
+    pub fn lacks_windows(&self) -> bool {
+        self.height == 0 && self.empty_rows != u16::MAX
     }
 }
 
@@ -109,7 +117,19 @@ impl<W: Real> Windows<W> {
                 }
             }
         });
-        Ok(Self { groups, corners, strips, weights, source, target })
+        Ok(Self { groups, corners, strips, weights, target_width: target.width })
+    }
+
+    pub fn rows(&self) -> Rows<'_, W> {
+        let Self { groups, corners, strips, weights, target_width } = self;
+        Rows {
+            groups,
+            corners,
+            strips,
+            weights,
+            line_factors: &[],
+            ahead: (LINES_AHEAD * target_width).div_ceil(GROUP),
+        }
     }
 }
 
@@ -165,7 +185,7 @@ fn shape<'a>(
 }
 
 /// The strips that windows with these bounds begin in, if there are any, and the lines that they then need.
-fn as_strips(bounds: &[Option<Rect>; GROUP], side: usize) -> Option<(Strips, usize)> {
+pub(super) fn as_strips(bounds: &[Option<Rect>; GROUP], side: usize) -> Option<(Strips, usize)> {
     let mut strips = Strips::zeroed();
     let mut lines = 0;
     for (half, bounds) in bounds.chunks(HALF).enumerate() {

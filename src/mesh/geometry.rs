@@ -6,15 +6,18 @@ use std::sync::Arc;
 use fearless_simd::Level;
 use rayon::prelude::*;
 
+use super::block::Images;
 use super::coarse::Coarse;
+use super::grid::Axis;
 use super::plane::{Bounds, Point};
 use super::polygon::{self, Quad};
+use super::quads::{Corners, Quads};
 use super::wrap::make_continuous;
-use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Shapes, Survey, SurveyRequest, Wrap};
+use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Outlines, Shapes, Survey, SurveyRequest, Wrap};
 use crate::error::ensure;
 use crate::limits::{MAX_SIDE, MAX_SUBDIVISION};
 use crate::size::Rect;
-use crate::{Error, Precision, Progress, Result, Size, Transform};
+use crate::{Error, Precision, Progress, Real, Result, Size, Transform};
 
 const NEEDS_FORWARD: &str = "shaped source pixels need a forward transform";
 
@@ -37,11 +40,13 @@ pub struct Geometry<'a> {
     source: Grid,
     target: Grid,
     pub(crate) lattice: Lattice,
-    pub(crate) shapes: Option<Shapes>,
+    pub(crate) shapes: Option<Outlines<'a>>,
     pub(crate) subdivision: usize,
     /// The tolerance of [`refine`](Self::refine).
     pub(crate) refinement: Option<f64>,
     coarse: Option<Arc<Coarse<'a>>>,
+    /// Set only for the length of a job.
+    pub(super) images: Option<Arc<Images>>,
     corner_precision: Precision,
     /// The target is still to be fitted, so it matters what happens beyond it.
     is_unbounded: bool,
@@ -73,6 +78,7 @@ impl<'a> Geometry<'a> {
             subdivision: 1,
             refinement: None,
             coarse: None,
+            images: None,
             corner_precision: Precision::F64,
             is_unbounded: false,
         })
@@ -80,12 +86,30 @@ impl<'a> Geometry<'a> {
 
     /// Gives the source pixels other outlines than their grid cells. Needs a forward transform.
     pub fn shapes(self, shapes: Shapes) -> Result<Self> {
+        self.outlines(shapes.0)
+    }
+
+    /// [`shapes`](Self::shapes) with [`Shapes::quads`], but the corners are read where they lie, in either precision.
+    /// Call [`wrap`](Self::wrap) first.
+    pub fn quads<T: Real>(self, corners: &'a [T]) -> Result<Self> {
+        let corners = Corners::borrowed(corners);
+        let size = self.source.size();
+        let geometry = if T::PRECISION == Precision::F32 { self.corner_precision(Precision::F32) } else { self };
+        if geometry.lattice.is_periodic() {
+            corners.check_size(size)?;
+            return geometry.polygons((0..size.pixels()).map(|pixel| corners.quad(pixel)));
+        }
+        geometry.outlines(Outlines::Quads(Arc::new(Quads::new(corners, size)?)))
+    }
+
+    fn outlines(self, shapes: Outlines<'a>) -> Result<Self> {
         ensure!(!self.is_backward(), Unsupported, "{NEEDS_FORWARD}");
         let source = self.source.size();
         let size = shapes.listed_size().unwrap_or(source);
         ensure!(size == source, ShapeMismatch, "the outlines describe {size} pixels, but the source has {source}");
         let precision = self.corner_precision;
-        Ok(Self { shapes: Some(shapes), ..self }.corner_precision(precision))
+        let shapes = Some(shapes).filter(|shapes| shapes.drop_sides() != Some([1.0; 2]));
+        Ok(Self { shapes, ..self }.corner_precision(precision))
     }
 
     /// [`shapes`](Self::shapes) with [`Shapes::polygons`], for outlines whose own coordinates may jump at the seam
@@ -300,6 +324,29 @@ impl<'a> Geometry<'a> {
         self.coarse.as_deref()
     }
 
+    /// Whether each corner takes a call of a function.
+    pub(super) fn calls_function(&self) -> bool {
+        self.transform.is_function() && self.coarse.is_none()
+    }
+
+    /// The same geometry, with its corners mapped already if that is worth the memory.
+    pub(crate) fn with_images(&self, level: Level, progress: &Progress) -> Result<Self> {
+        Ok(Self { images: Images::of_grid(self, level, progress)?.map(Arc::new), ..self.clone() })
+    }
+
+    /// An affine map between even grids, from mapped pixels to the lattice: the `[a, b, c]` of a x + b y + c for each axis.
+    pub(crate) fn affine_in_pixels(&self) -> Option<[[f64; 3]; 2]> {
+        let is_affine = self.transform.is_affine() && self.source.is_even() && self.target.is_even();
+        let matrix = self.transform.matrix().filter(|_| is_affine)?;
+        let (left, top) = self.mapped().position(0.0, 0.0);
+        let [across, down] = self.mapped().axes.each_ref().map(Axis::mean_spacing);
+        Some([0, 1].map(|axis| {
+            let [a, b, c] = [0, 1, 2].map(|term| matrix[3 * axis + term] / matrix[8]);
+            let (origin, scale) = self.lattice.axes[axis].origin_and_scale();
+            [a * across, b * down, a * left + b * top + c - origin].map(|term| term * scale)
+        }))
+    }
+
     /// Whether it is known, without looking, that no two mapped pixels lie on each other.
     pub(crate) fn is_one_to_one(&self) -> bool {
         self.transform.is_projective() && !self.lattice.is_periodic()
@@ -308,7 +355,7 @@ impl<'a> Geometry<'a> {
     /// Whether the corners of one pixel may lie in different periods for no reason but how they were written.
     pub(crate) fn may_jump(&self) -> bool {
         match self.transform.is_projective() {
-            true => self.shapes.as_ref().is_some_and(Shapes::may_jump),
+            true => self.shapes.as_ref().is_some_and(Outlines::may_jump),
             // Refining finds jumps by itself.
             false => self.refinement.is_none(),
         }
@@ -339,7 +386,7 @@ impl<'a> Geometry<'a> {
 
     /// [`outline`](Self::outline), without subdividing.
     pub(crate) fn whole_outline(&self, x: usize, y: usize, pieces: &mut Vec<Quad>) {
-        let shapes = self.shapes.as_ref().unwrap_or(&Shapes::CELLS);
+        let shapes = self.shapes.as_ref().unwrap_or(&Outlines::CELLS);
         let Some(samples) = self.transform.samples() else { return shapes.pieces(self.mapped(), x, y, pieces) };
         // A table is indexed by pixel, but listed outlines are in the grid's coordinates.
         let first = pieces.len();
@@ -362,7 +409,7 @@ impl<'a> Geometry<'a> {
 
     /// Whether these mapped pixels are already known to need no refining.
     pub(crate) fn is_straight(&self, pixels: Rect, tolerance: f64) -> bool {
-        let are_cells = self.mapped().is_even() && self.shapes.as_ref().is_none_or(Shapes::lie_in_their_cells);
+        let are_cells = self.mapped().is_even() && self.shapes.as_ref().is_none_or(Outlines::lie_in_their_cells);
         // Half the tolerance leaves room for the fit's error, so that testing each pixel would say the same.
         are_cells && self.coarse.as_ref().is_some_and(|coarse| coarse.is_straight(pixels, 0.5 * tolerance))
     }

@@ -107,6 +107,13 @@ impl Axis {
         }
     }
 
+    pub fn mean_spacing(&self) -> f64 {
+        match self {
+            Self::Even { span, count, .. } => span / *count as f64,
+            Self::Uneven(edges) => (edges[self.count()] - edges[0]) / self.count() as f64,
+        }
+    }
+
     /// The reverse of [`position`](Self::position).
     pub fn pixels_at(&self, position: f64) -> f64 {
         match self {

@@ -4,9 +4,11 @@
 //! rescaled, since bending it straight would bend the pixels that cross it.
 
 use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
 
 use fearless_simd::{Level, dispatch};
 
+use super::edges::Edges;
 use super::grid::{Axis, Grid};
 use super::plane::{Bounds, Point};
 use crate::size::{Rect, Size};
@@ -33,8 +35,7 @@ pub struct Lines {
     count: usize,
     origin: f64,
     scale: f64,
-    /// Empty on an even axis.
-    uneven: Vec<f64>,
+    uneven: Option<Arc<Edges>>,
     snap_magnitude: f64,
     /// What stands in for it if it is larger, for corners that were computed in f32.
     f32_magnitude: f64,
@@ -48,11 +49,11 @@ impl Lattice {
         let lines = |axis: &Axis| {
             let count = axis.count();
             let (origin, scale, uneven) = match axis {
-                Axis::Even { start, span, .. } => (*start, count as f64 / span, Vec::new()),
+                Axis::Even { start, span, .. } => (*start, count as f64 / span, None),
                 Axis::Uneven(edges) => {
                     // A power of two brings cells near unit size without rounding anything.
                     let scale = (count as f64 / (edges[count] - edges[0])).log2().round().clamp(-1000.0, 1000.0).exp2();
-                    (0.0, scale, edges.iter().map(|edge| edge * scale).collect())
+                    (0.0, scale, Some(Arc::new(Edges::new(edges.iter().map(|edge| edge * scale)))))
                 }
             };
             Lines { count, origin, scale, uneven, snap_magnitude, f32_magnitude: 0.0, period: None }
@@ -68,6 +69,11 @@ impl Lattice {
     #[cfg(feature = "gpu")]
     pub fn snap_distance(&self) -> f64 {
         self.axes.iter().map(|lines| SNAP * lines.snap_magnitude.max(lines.f32_magnitude)).fold(0.0, f64::max)
+    }
+
+    /// Whether corners are moved by no more than the rounding of f64.
+    pub fn snaps_only_rounding(&self) -> bool {
+        self.axes.iter().all(|lines| lines.snap_magnitude.max(lines.f32_magnitude) <= SNAP_MAGNITUDE_CAP as f64)
     }
 
     /// Snaps at the rounding of f32 numbers whose 0 lies at `zero` in the grid's coordinates, or with `None` does not.
@@ -126,7 +132,7 @@ impl Lattice {
     }
 
     pub fn is_even(&self) -> bool {
-        self.axes.iter().all(|lines| lines.uneven.is_empty())
+        self.axes.iter().all(|lines| lines.uneven.is_none())
     }
 
     pub fn bounds_of(&self, cells: Rect) -> Bounds {
@@ -144,6 +150,17 @@ impl Lattice {
         let Bounds { low, high } = bounds;
         let [across, down] = &self.axes;
         Rect::new(across.cells(low[0], high[0]), down.cells(low[1], high[1]))
+    }
+
+    /// Roughly how many cells there are in a unit of length, along each axis, within `bounds`.
+    #[inline]
+    pub fn density(&self, bounds: Bounds) -> Point {
+        let cells = if self.is_even() { Rect::default() } else { self.cells(bounds) };
+        if cells.is_empty() {
+            return [1.0; 2];
+        }
+        let [width, height] = self.bounds_of(cells).union(bounds).sides();
+        [cells.width() as f64 / width, cells.height() as f64 / height]
     }
 
     /// The one cell that holds `point`, or none.
@@ -168,9 +185,18 @@ impl Lattice {
 
 impl Lines {
     /// A grid coordinate becomes a lattice coordinate by subtracting the first, and multiplying by the second.
-    #[cfg(feature = "gpu")]
     pub fn origin_and_scale(&self) -> (f64, f64) {
         (self.origin, self.scale)
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// The axis must be uneven.
+    #[inline(always)]
+    pub fn edges(&self) -> &Edges {
+        self.uneven.as_deref().expect("both axes of a grid are even, or neither is")
     }
 
     /// Cells in one unit of the grid's coordinates; on an uneven axis, roughly.
@@ -180,24 +206,23 @@ impl Lines {
 
     #[inline]
     pub fn line(&self, index: usize) -> f64 {
-        if self.uneven.is_empty() { index as f64 } else { self.uneven[index] }
+        self.uneven.as_ref().map_or(index as f64, |edges| edges.lines()[index])
     }
 
     #[inline]
     pub fn spacing(&self, cell: usize) -> f64 {
-        if self.uneven.is_empty() { 1.0 } else { self.uneven[cell + 1] - self.uneven[cell] }
+        self.uneven.as_ref().map_or(1.0, |edges| edges.lines()[cell + 1] - edges.lines()[cell])
     }
 
     /// The cells whose interior meets the interval from `low` to `high`.
     #[inline]
     pub fn cells(&self, low: f64, high: f64) -> Range<usize> {
-        let (first, end) = if self.uneven.is_empty() {
+        let (first, end) = if let Some(edges) = &self.uneven {
+            (edges.up_to(low).saturating_sub(1), edges.up_to(high.next_down()))
+        } else {
             // Casts saturate, and unlike `floor` and `ceil` need no library call on older targets.
             let whole = (high as u32 as usize).min(self.count);
             (low as u32 as usize, whole + usize::from((whole as f64) < high))
-        } else {
-            let after_low = self.uneven.partition_point(|line| *line <= low);
-            (after_low.saturating_sub(1), self.uneven.partition_point(|line| *line < high))
         };
         first.min(self.count)..end.min(self.count)
     }
@@ -230,7 +255,7 @@ impl Lines {
     #[inline(always)]
     fn adopt(&self, coordinates: &mut [f64]) {
         // An even axis gets a loop of its own, which the compiler can vectorise.
-        if self.uneven.is_empty() {
+        if self.uneven.is_none() {
             for coordinate in coordinates {
                 let position = (*coordinate - self.origin) * self.scale;
                 *coordinate = self.snapped_to(position.round_ties_even(), position);
@@ -244,11 +269,9 @@ impl Lines {
 
     #[inline(always)]
     fn snapped(&self, position: f64) -> f64 {
-        if self.uneven.is_empty() {
-            return self.snapped_to(position.round_ties_even(), position);
-        }
-        let next = self.uneven.partition_point(|line| *line < position).clamp(1, self.count);
-        let (below, above) = (self.uneven[next - 1], self.uneven[next]);
+        let Some(edges) = &self.uneven else { return self.snapped_to(position.round_ties_even(), position) };
+        let next = edges.up_to(position).max(1).min(self.count);
+        let (below, above) = (edges.padded(next), edges.padded(next + 1));
         self.snapped_to(if position - below < above - position { below } else { above }, position)
     }
 

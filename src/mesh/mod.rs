@@ -6,15 +6,18 @@
 mod block;
 mod coarse;
 mod doubts;
+mod edges;
 mod geometry;
 mod grid;
 mod lanes;
 mod lattice;
 #[cfg(feature = "gpu")]
 mod local_map;
+mod losses;
 mod pixel;
 pub(crate) mod plane;
 mod polygon;
+mod quads;
 mod refine;
 mod shapes;
 mod sky;
@@ -30,7 +33,10 @@ pub(crate) use lanes::{Lanes, Portion, lane_numbers, redrawn_mask, set_bits};
 pub(crate) use lattice::Lattice;
 #[cfg(feature = "gpu")]
 pub(crate) use local_map::{LocalMap, Remainder};
+pub(crate) use losses::losses_when_asked;
 pub(crate) use pixel::{Noise, POINT_AREA, Part, Pixel, Sharing};
+use quads::Corners;
+pub(crate) use shapes::Outlines;
 pub use shapes::Shapes;
 pub use sky::SkyTolerances;
 pub(crate) use survey::{Survey, SurveyRequest};

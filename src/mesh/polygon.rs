@@ -38,9 +38,13 @@ pub fn split(outline: &[Point], pieces: &mut Vec<Quad>) -> Result<(), &'static s
     clip_ears(ring, pieces)
 }
 
-fn is_convex(quad: &Quad) -> bool {
-    let turns = [0, 1, 2, 3].map(|corner| turn(quad[corner], quad[(corner + 1) % 4], quad[(corner + 2) % 4]));
-    turns.iter().all(|turn| *turn > 0.0) || turns.iter().all(|turn| *turn < 0.0)
+/// Strictly so, and with finite corners.
+#[inline]
+pub fn is_convex(quad: &Quad) -> bool {
+    let [a, b, c, d] = *quad;
+    let turns = [turn(a, b, c), turn(b, c, d), turn(c, d, a), turn(d, a, b)];
+    let all = |holds: fn(f64) -> bool| turns.into_iter().fold(true, |all, turn| all & holds(turn));
+    (all(|turn| turn > 0.0) | all(|turn| turn < 0.0)) & all(f64::is_finite)
 }
 
 /// Whether two sides that are not neighbours share any point.

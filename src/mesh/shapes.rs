@@ -5,8 +5,10 @@ use std::sync::Arc;
 use super::grid::Grid;
 use super::plane::Point;
 use super::polygon::{self, Quad};
+use super::quads::{Corners, Quads, flawed};
 use crate::error::ensure;
 use crate::limits::MAX_POLYGON_VERTICES;
+use crate::size::Rect;
 use crate::{Error, Result, Size};
 
 type Unwrap<'a> = dyn Fn(&[Point]) -> Option<Vec<Point>> + 'a;
@@ -24,18 +26,20 @@ type Unwrap<'a> = dyn Fn(&[Point]) -> Option<Vec<Point>> + 'a;
 /// # Ok::<(), fluxwarp::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Shapes(Kind);
+pub struct Shapes(pub(super) Outlines<'static>);
 
+/// [`Shapes`] that may borrow their corners.
 #[derive(Clone, Debug)]
-enum Kind {
+pub enum Outlines<'a> {
     Shrunk([f64; 2]),
     Hexagons,
+    Quads(Arc<Quads<'a>>),
     Listed(Arc<Listed>),
 }
 
 /// Pixel i consists of `quads[starts[i]..starts[i + 1]]`.
 #[derive(Debug)]
-struct Listed {
+pub struct Listed {
     size: Size,
     starts: Vec<usize>,
     quads: Vec<Quad>,
@@ -44,9 +48,6 @@ struct Listed {
 }
 
 impl Shapes {
-    /// Pixels that fill their cells.
-    pub(crate) const CELLS: Self = Self(Kind::Shrunk([1.0; 2]));
-
     /// Each pixel is sensitive only in a centred rectangle with these fractions of its width and
     /// height. With both equal, this is drizzle's `pixfrac`; a sensor's fill factor is their product.
     pub fn pixfrac(width: f64, height: f64) -> Result<Self> {
@@ -57,26 +58,22 @@ impl Shapes {
                 "pixfrac is {fraction}; it must be above 0 and at most 1"
             );
         }
-        Ok(Self(Kind::Shrunk([width, height])))
+        Ok(Self(Outlines::Shrunk([width, height])))
     }
 
     /// Regular hexagons, one pixel from side to side, with a vertex at the top and odd rows shifted
     /// right. Pixel (x, y) is centred on (x + ½ + ½·(y mod 2), 1/√3 + y·√3/2).
     pub fn hexagons() -> Self {
-        Self(Kind::Hexagons)
+        Self(Outlines::Hexagons)
     }
 
     /// Four free corners per pixel, in order around it: an array of shape (height, width, 4, 2)
-    /// whose last axis is (x, y), in the source grid's coordinates.
+    /// whose last axis is (x, y), in the source grid's coordinates. They are copied, which
+    /// [`Geometry::quads`](crate::Geometry::quads) avoids.
     pub fn quads(corners: &[f64], size: Size) -> Result<Self> {
-        let Size { width, height } = size.checked("source")?;
-        ensure!(
-            corners.len() == 8 * size.pixels(),
-            ShapeMismatch,
-            "the corners of {size} pixels have shape ({height}, {width}, 4, 2), but {} numbers were given",
-            corners.len()
-        );
-        Self::polygons(corners.as_chunks().0.chunks_exact(4), size)
+        let mut copy = crate::memory::zeroed(corners.len(), "the outlines")?;
+        copy.copy_from_slice(corners);
+        Ok(Self(Outlines::Quads(Arc::new(Quads::new(Corners::F64(copy.into()), size)?))))
     }
 
     /// Any simple polygons, one per pixel in row-major order, in the source grid's coordinates.
@@ -108,60 +105,70 @@ impl Shapes {
                 return Err(Error::OutOfMemory(format!("the outlines of {size} pixels; work in tiles")));
             }
             let continuous = unwrap.and_then(|unwrap| unwrap(outline));
-            polygon::split(continuous.as_deref().unwrap_or(outline), &mut quads).map_err(|flaw| {
-                crate::Cause::BadOutline.error(format!("the polygon of {} {flaw}", size.describe_pixel(index)))
-            })?;
+            polygon::split(continuous.as_deref().unwrap_or(outline), &mut quads)
+                .map_err(|flaw| flawed(size, index, flaw))?;
             starts.push(quads.len());
         }
         let count = starts.len() - 1;
         ensure!(count == size.pixels(), ShapeMismatch, "there are {count} polygons for the source's {size} pixels");
-        Ok(Self(Kind::Listed(Arc::new(Listed { size, starts, quads, is_unwrapped: unwrap.is_some() }))))
+        Ok(Self(Outlines::Listed(Arc::new(Listed { size, starts, quads, is_unwrapped: unwrap.is_some() }))))
+    }
+}
+
+impl<'a> Outlines<'a> {
+    /// Pixels that fill their cells.
+    pub const CELLS: Self = Self::Shrunk([1.0; 2]);
+
+    /// The corners of every pixel, if each of these is one convex quadrilateral.
+    pub(super) fn convex_quads(&self, pixels: Rect) -> Option<&Corners<'a>> {
+        if let Self::Quads(quads) = self { quads.if_convex(pixels) } else { None }
     }
 
     /// The size that listed outlines were given for. Those are in grid coordinates; the others follow the pixels.
-    pub(crate) fn listed_size(&self) -> Option<Size> {
-        match &self.0 {
-            Kind::Listed(listed) => Some(listed.size),
+    pub fn listed_size(&self) -> Option<Size> {
+        match self {
+            Self::Quads(quads) => Some(quads.size),
+            Self::Listed(listed) => Some(listed.size),
             _ => None,
         }
     }
 
     /// Whether an outline may jump by a period even before it is mapped.
-    pub(crate) fn may_jump(&self) -> bool {
-        matches!(&self.0, Kind::Listed(listed) if !listed.is_unwrapped)
+    pub fn may_jump(&self) -> bool {
+        matches!(self, Self::Quads(_)) || matches!(self, Self::Listed(listed) if !listed.is_unwrapped)
     }
 
     /// The fraction of its pixel's area that a drop has; `None` for outlines that are whole pixels.
-    pub(crate) fn fill_factor(&self) -> Option<f64> {
-        if let Kind::Shrunk([width, height]) = self.0 { Some(width * height) } else { None }
+    pub fn fill_factor(&self) -> Option<f64> {
+        if let Self::Shrunk([width, height]) = *self { Some(width * height) } else { None }
     }
 
     /// The fractions of its pixel's sides that a drop has.
-    #[cfg(feature = "gpu")]
-    pub(crate) fn drop_sides(&self) -> Option<Point> {
-        if let Kind::Shrunk(sides) = self.0 { Some(sides) } else { None }
+    pub fn drop_sides(&self) -> Option<Point> {
+        if let Self::Shrunk(sides) = *self { Some(sides) } else { None }
     }
 
-    pub(crate) fn lie_in_their_cells(&self) -> bool {
-        matches!(self.0, Kind::Shrunk(_))
+    pub fn lie_in_their_cells(&self) -> bool {
+        matches!(self, Self::Shrunk(_))
     }
 
     /// Appends the convex pieces of pixel (x, y), all wound the same way.
-    pub(crate) fn pieces(&self, grid: &Grid, x: usize, y: usize, pieces: &mut Vec<Quad>) {
+    pub fn pieces(&self, grid: &Grid, x: usize, y: usize, pieces: &mut Vec<Quad>) {
         let on_grid = |[x, y]: Point| grid.position(x, y).into();
-        match &self.0 {
-            Kind::Shrunk([width, height]) => {
+        match self {
+            Self::Shrunk([width, height]) => {
                 let corner = |[right, down]: Point| [x as f64 + 0.5 + right * width, y as f64 + 0.5 + down * height];
                 pieces.push([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]].map(corner).map(on_grid));
             }
-            Kind::Hexagons => {
+            Self::Hexagons => {
                 // Counting in half widths and half sides makes neighbours agree on their shared vertices.
                 let (across, down) = ((2 * x + y % 2) as f64, (3 * y) as f64);
                 let vertex = |[right, below]: Point| on_grid([(across + right) / 2.0, (down + below) / 12f64.sqrt()]);
                 pieces.push([[1.0, 0.0], [2.0, 1.0], [2.0, 3.0], [1.0, 4.0]].map(vertex));
                 pieces.push([[1.0, 4.0], [0.0, 3.0], [0.0, 1.0], [1.0, 0.0]].map(vertex));
             }
-            Kind::Listed(listed) => {
+            Self::Quads(quads) => quads.pieces(y * quads.size.width + x, pieces),
+            Self::Listed(listed) => {
                 let index = y * listed.size.width + x;
                 pieces.extend_from_slice(&listed.quads[listed.starts[index]..listed.starts[index + 1]]);
             }

@@ -107,6 +107,7 @@ impl Survey {
             let strip = Rect::new(0..size.width, index * BLOCK_HEIGHT..size.height.min((index + 1) * BLOCK_HEIGHT));
             let mut surveyor =
                 Surveyor { geometry, sharing, strip, areas, pixel: Pixel::default(), found: Findings::default() };
+            let mut is_expected = false;
             for run in Block::runs(geometry, strip) {
                 progress.check()?;
                 let mut is_loaded = false;
@@ -118,6 +119,9 @@ impl Survey {
                         continue;
                     }
                     if !std::mem::replace(&mut is_loaded, true) {
+                        if !std::mem::replace(&mut is_expected, true) {
+                            block.expect(geometry, strip, level)?;
+                        }
                         block.load(geometry, run, level);
                     }
                     let landing = dispatch!(level, simd => surveyor.block(simd, block, pixels))?;
@@ -201,8 +205,7 @@ struct Surveyor<'a> {
 impl Surveyor<'_> {
     #[inline(always)]
     fn block<S: Simd>(&mut self, simd: S, block: &Block, pixels: Rect) -> Result<Landing> {
-        if self.geometry.lattice.is_even()
-            && let Some(uniform) = Uniform::of(simd, block, pixels, self.strip, self.areas)
+        if let Some(uniform) = Uniform::of(simd, block, &self.geometry.lattice, pixels, self.strip, self.areas)
             && let Some(landing) = self.whole_block(&uniform, pixels)
         {
             return Ok(landing);
@@ -231,9 +234,9 @@ impl Surveyor<'_> {
         let lattice = &self.geometry.lattice;
         let lattice_bounds = lattice.bounds();
         let zero = S::f64s::splat(simd, 0.0);
-        let vectorised = S::mask64s::splat(simd, lattice.is_even());
         let mut reach = Lanes::empty(simd);
         let mut overlaps = zero;
+        let density = if lattice.is_even() { None } else { Some(lattice.density(block.extent_of(pixels))) };
         let mut odd_cells = Rect::default();
         let mut odd_overlaps = 0.0;
         for y in pixels.rows() {
@@ -244,14 +247,20 @@ impl Surveyor<'_> {
                 let lanes = Lanes::new(simd, block, pieces, slot);
                 let areas = lanes.areas(simd, block, pieces, slot);
                 let plain = areas.plain_when_shared(simd, block, slot, self.sharing);
-                let regular = present & vectorised & plain & areas.convex & !redrawn_mask(simd, block, slot);
+                let regular = present & plain & areas.convex & !redrawn_mask(simd, block, slot);
                 let inside = regular & lanes.within(lattice_bounds);
                 let outside = regular & !lanes.touch(lattice_bounds);
 
                 let area = areas.doubled.abs() * 0.5;
                 let across = lanes.high[0].ceil() - lanes.low[0].floor();
                 let down = lanes.high[1].ceil() - lanes.low[1].floor();
-                overlaps += inside.select((across * down).min(area + across + down - 1.0), zero);
+                let own = match density {
+                    None => (across * down).min(area + across + down - 1.0),
+                    Some([x, y]) => {
+                        area * (x * y) + (lanes.high[0] - lanes.low[0]) * x + (lanes.high[1] - lanes.low[1]) * y + 1.0
+                    }
+                };
+                overlaps += inside.select(own, zero);
                 for axis in 0..2 {
                     reach.low[axis] = inside.select(lanes.low[axis].min(reach.low[axis]), reach.low[axis]);
                     reach.high[axis] = inside.select(lanes.high[axis].max(reach.high[axis]), reach.high[axis]);

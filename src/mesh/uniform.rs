@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 
 use super::pixel::negligible_area;
 use super::plane::Bounds;
-use super::{BLOCK_WIDTH, Block, Lanes};
+use super::{BLOCK_WIDTH, Block, Lanes, Lattice};
 use crate::size::Rect;
 
 #[derive(Clone, Copy)]
@@ -18,8 +18,15 @@ pub struct Uniform {
 impl Uniform {
     /// Writes the pixels' areas to their places in `strip`, unless `areas` is empty.
     #[inline(always)]
-    pub fn of<S: Simd>(simd: S, block: &Block, pixels: Rect, strip: Rect, areas: &mut [f64]) -> Option<Self> {
-        if pixels.width() != BLOCK_WIDTH || !block.is_plain_mesh() || block.has_redrawn_pixels() {
+    pub fn of<S: Simd>(
+        simd: S,
+        block: &Block,
+        lattice: &Lattice,
+        pixels: Rect,
+        strip: Rect,
+        areas: &mut [f64],
+    ) -> Option<Self> {
+        if pixels.width() != BLOCK_WIDTH || block.pieces.len() > 1 || block.has_redrawn_pixels() {
             return None;
         }
         let piece = block.pieces[0];
@@ -28,7 +35,8 @@ impl Uniform {
         let mut least = zero + f64::INFINITY;
         let mut most = zero - f64::INFINITY;
         let mut doubled_areas = zero;
-        let mut sides = zero;
+        let mut sides = [zero; 2];
+        let is_loose = !block.shares_corners();
         for y in pixels.rows() {
             let first_slot = block.slot(pixels.left, y);
             let first_area = strip.index(pixels.left, y);
@@ -51,15 +59,20 @@ impl Uniform {
                 if !areas.is_empty() {
                     (doubled.abs() * 0.5).store_slice(&mut areas[first_area + step * S::f64s::LEN..][..S::f64s::LEN]);
                 }
-                // If no pixel is folded, the block's outermost pixels give its bounds.
-                if y == pixels.top || y + 1 == pixels.bottom || step == 0 || (step + 1) * S::f64s::LEN == BLOCK_WIDTH {
+                // If no pixel is folded, the outermost pixels of a mesh give its bounds.
+                if is_loose
+                    || y == pixels.top
+                    || y + 1 == pixels.bottom
+                    || step == 0
+                    || (step + 1) * S::f64s::LEN == BLOCK_WIDTH
+                {
                     for axis in 0..2 {
                         reach.low[axis] = reach.low[axis].min(a[axis].min(b[axis]).min(c[axis].min(d[axis])));
                         reach.high[axis] = reach.high[axis].max(a[axis].max(b[axis]).max(c[axis].max(d[axis])));
                     }
                 }
                 if y == pixels.top {
-                    sides += (bx.abs() + by.abs()) + (dx.abs() + dy.abs());
+                    sides = [sides[0] + (bx.abs() + dx.abs()), sides[1] + (by.abs() + dy.abs())];
                 }
             }
         }
@@ -71,7 +84,9 @@ impl Uniform {
         let area = 0.5 * doubled_areas.reduce_sum();
         let clear = 4.0 * negligible_area(bounds);
         let is_uniform = area.is_finite() && (least.reduce_min() > clear || most.reduce_max() < -clear);
-        let overlaps = area.abs() + sides.reduce_sum() * pixels.height() as f64 + pixels.pixels() as f64;
+        let [across, down] = lattice.density(bounds);
+        let along_sides = (sides[0] * across + sides[1] * down).reduce_sum() * pixels.height() as f64;
+        let overlaps = area.abs() * across * down + along_sides + pixels.pixels() as f64;
         is_uniform.then_some(Self { bounds, mirrored: area < 0.0, overlaps })
     }
 }

@@ -119,6 +119,9 @@ pub struct Collector<'a> {
     pub cell_shift: u32,
     pub overlaps: &'a mut Overlaps,
     pub progress: &'a Progress,
+    /// The overlaps that it has passed on, and those that came one at a time.
+    pub flushed: u64,
+    pub pushed: u64,
     /// Takes the overlaps a few at a time.
     drain: &'a mut dyn FnMut(&Overlaps),
 }
@@ -135,7 +138,18 @@ impl<'a> Collector<'a> {
         let source = Rect::whole(geometry.source().size());
         let (pixels, cells, pixel_shift) = if geometry.is_backward() { (tile, source, 32) } else { (source, tile, 0) };
         overlaps.len = 0;
-        Self { recipe, pixels, cells, pixel_shift, cell_shift: 32 - pixel_shift, overlaps, progress, drain }
+        Self {
+            recipe,
+            pixels,
+            cells,
+            pixel_shift,
+            cell_shift: 32 - pixel_shift,
+            overlaps,
+            progress,
+            flushed: 0,
+            pushed: 0,
+            drain,
+        }
     }
 
     /// Makes room for `count` more, which must be few.
@@ -149,6 +163,7 @@ impl<'a> Collector<'a> {
     #[inline(never)]
     pub fn flush(&mut self) {
         (self.drain)(self.overlaps);
+        self.flushed += self.overlaps.len as u64;
         self.overlaps.len = 0;
     }
 
@@ -169,6 +184,7 @@ impl<'a> Collector<'a> {
             overlaps.covers[overlaps.len] = cover.pick(share, fill);
         }
         overlaps.len += 1;
+        self.pushed += 1;
         Ok(())
     }
 }

@@ -1,5 +1,7 @@
 //! One computation of overlaps: the choice of backend, the survey, and the workers that run tiles.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use fearless_simd::Level;
 
 #[cfg(feature = "gpu")]
@@ -7,8 +9,9 @@ use super::gpu::{self, Session};
 use super::{Collector, Measurer, Overlaps, Recipe, Sizing, Tile, cpu, reference, tiles};
 use crate::memory::{Buffer, Pool};
 use crate::mesh::{Block, Survey, SurveyRequest, Uniform, Visits, misplaced_fraction};
+use crate::report::LazyLosses;
 use crate::size::Rect;
-use crate::{Backend, Geometry, Options, Progress, Report, Result};
+use crate::{Backend, Geometry, Method, Options, Progress, Report, Result};
 
 enum Engine<'a> {
     Cpu,
@@ -28,6 +31,8 @@ pub struct Job<'a> {
     pub progress: &'a Progress,
     engine: Engine<'a>,
     workers: Pool<Worker>,
+    /// The overlaps that were found, and those of them that were found one pixel at a time.
+    found: [AtomicU64; 2],
 }
 
 /// Scratch that passes from tile to tile.
@@ -50,6 +55,7 @@ impl Job<'_> {
         let level = options.simd.level()?;
         let progress = options.progress.clone().unwrap_or_default();
         progress.set(0.0);
+        let geometry = &geometry.with_images(level, &progress)?;
         let may_make_flux = geometry.is_backward() && options.weighting.conserves_flux() && !geometry.is_one_to_one();
         let visits = may_make_flux.then(|| Visits::new(geometry, level));
         let mut areas =
@@ -77,8 +83,16 @@ impl Job<'_> {
         progress.check()?;
         let mut attempt = |engine, report: &mut Report| {
             progress.set(Survey::PROGRESS);
-            let job =
-                Job { geometry, survey: &survey, recipe, level, progress: &progress, engine, workers: Pool::default() };
+            let job = Job {
+                geometry,
+                survey: &survey,
+                recipe,
+                level,
+                progress: &progress,
+                engine,
+                workers: Pool::default(),
+                found: Default::default(),
+            };
             let outcome = work(&job)?;
             job.sign(report);
             Ok(outcome)
@@ -91,7 +105,7 @@ impl Job<'_> {
             outcome => outcome,
         }?;
         progress.set(1.0);
-        report.losses = (!geometry.is_backward()).then_some(survey.losses);
+        report.losses = (!geometry.is_backward()).then_some(LazyLosses::Known(survey.losses));
         Ok((outcome, report, survey.areas))
     }
 
@@ -110,6 +124,12 @@ impl Job<'_> {
 
     fn sign(&self, report: &mut Report) {
         report.backend = self.backend();
+        let [all, one_by_one] = self.found.each_ref().map(|count| count.load(Relaxed));
+        report.method = (report.backend == Backend::Cpu).then_some(if 2 * one_by_one > all {
+            Method::Scalar
+        } else {
+            Method::Simd
+        });
         #[cfg(feature = "gpu")]
         {
             report.gpu = self.session().map(Session::statistics);
@@ -141,12 +161,17 @@ impl Job<'_> {
             session.stream(tile.rect, self.recipe, drained, drain)?;
         }
         let mut found = Collector::new(self.geometry, self.recipe, tile.rect, self.progress, drained, drain);
-        for run in self.host_strips(tile).flat_map(|strip| Block::runs(self.geometry, strip)) {
-            self.progress.check()?;
-            block.load(self.geometry, run, self.level);
-            measurer.measure(block, &self.geometry.lattice, &mut found)?;
+        for strip in self.host_strips(tile) {
+            block.expect(self.geometry, strip, self.level)?;
+            for run in Block::runs(self.geometry, strip) {
+                self.progress.check()?;
+                block.load(self.geometry, run, self.level);
+                measurer.measure(block, &self.geometry.lattice, &mut found)?;
+            }
         }
         found.flush();
+        self.found[0].fetch_add(found.flushed, Relaxed);
+        self.found[1].fetch_add(found.pushed, Relaxed);
         self.workers.put(worker);
         Ok(())
     }

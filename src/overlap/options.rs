@@ -36,6 +36,15 @@ impl Options {
         Self::default()
     }
 
+    /// Whether they choose the `cpu` backend, or leave it to be chosen.
+    pub(crate) fn means_cpu(&self) -> bool {
+        #[cfg(feature = "gpu")]
+        if self.backend == Backend::Auto && super::gpu::pays_off(self) {
+            return false;
+        }
+        matches!(self.backend, Backend::Auto | Backend::Cpu)
+    }
+
     /// Sets what the warp keeps.
     pub fn weighting(self, weighting: Weighting) -> Self {
         Self { weighting, ..self }

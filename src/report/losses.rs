@@ -1,5 +1,11 @@
 //! The source pixels whose flux does not all arrive, kept as runs so that the ledger costs little memory.
 
+use std::panic::RefUnwindSafe;
+use std::sync::{Arc, OnceLock};
+
+use crate::Result;
+use crate::memory::get_or_try_init;
+
 /// Consecutive source pixels that each lose the same fraction.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Run {
@@ -18,6 +24,28 @@ impl Run {
 pub struct Losses {
     pub outside: Vec<Run>,
     pub unmapped: Vec<Run>,
+}
+
+type Find = dyn Fn() -> Result<Losses> + Send + Sync + RefUnwindSafe;
+
+/// Losses that may be found only when they are first asked for.
+#[derive(Clone)]
+pub enum LazyLosses {
+    Known(Losses),
+    Deferred(Arc<OnceLock<Losses>>, Arc<Find>),
+}
+
+impl LazyLosses {
+    pub fn deferred(find: impl Fn() -> Result<Losses> + Send + Sync + RefUnwindSafe + 'static) -> Self {
+        Self::Deferred(Arc::default(), Arc::new(find))
+    }
+
+    pub fn get(&self) -> Result<&Losses> {
+        match self {
+            Self::Known(losses) => Ok(losses),
+            Self::Deferred(found, find) => get_or_try_init(found, &**find),
+        }
+    }
 }
 
 impl Losses {

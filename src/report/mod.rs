@@ -6,10 +6,10 @@ mod losses;
 mod statistics;
 
 pub use self::ledger::Ledger;
-pub(crate) use self::losses::{Losses, Run};
+pub(crate) use self::losses::{LazyLosses, Losses, Run};
 #[cfg(feature = "gpu")]
 pub use self::statistics::Statistics;
-use crate::{Backend, Size, Weighting};
+use crate::{Backend, Method, Size, Weighting};
 
 /// Bowed sides are warned of once they misplace this fraction of the flux.
 const NOTABLY_MISPLACED: f64 = 0.01;
@@ -45,9 +45,10 @@ pub struct Report {
     pub(crate) target: Size,
     pub(crate) weighting: Weighting,
     pub(crate) backend: Backend,
+    pub(crate) method: Option<Method>,
     pub(crate) counts: PixelCounts,
     /// `None` for a backward map, which never learns where a source pixel goes.
-    pub(crate) losses: Option<Losses>,
+    pub(crate) losses: Option<LazyLosses>,
     pub(crate) reaches_target: bool,
     pub(crate) is_refined: bool,
     /// An estimate of the fraction of the flux that bowed sides put in the wrong pixel.
@@ -66,6 +67,7 @@ impl Report {
             target,
             weighting,
             backend: Backend::Cpu,
+            method: None,
             counts,
             losses: None,
             reaches_target: true,
@@ -81,6 +83,11 @@ impl Report {
     /// The backend that measured the overlaps; never `Auto`.
     pub fn backend(&self) -> Backend {
         self.backend
+    }
+
+    /// How the `cpu` backend did it. `None` for the other backends, and for a matrix that was loaded.
+    pub fn method(&self) -> Option<Method> {
+        self.method
     }
 
     /// How many pixels were concave, folded, collapsed or unmapped.

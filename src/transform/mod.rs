@@ -16,7 +16,7 @@ use std::sync::Arc;
 use fearless_simd::Level;
 
 use self::projective::Projective;
-use self::sampled::Samples;
+pub(crate) use self::sampled::Samples;
 #[cfg(feature = "formats")]
 pub use self::{lens::Camera, sky::Wcs};
 use crate::{Cause, Error, Result, Size};
@@ -56,7 +56,7 @@ impl<'a> Transform<'a> {
         Self { kind, backward: false }
     }
 
-    /// Any function from (x, y) to (X, Y). It is called from several threads, and more than once per point.
+    /// Any function from (x, y) to (X, Y). It is called from several threads, and may be called again for a point.
     pub fn from_fn(map: impl Fn(f64, f64) -> (f64, f64) + Send + Sync + 'a) -> Self {
         Self::from_batch_fn(move |xs, ys| {
             for (x, y) in xs.iter_mut().zip(ys) {
@@ -104,7 +104,7 @@ impl<'a> Transform<'a> {
     /// atan sinh cosh tanh exp ln log log2 log10 sqrt abs floor ceil` and, of two arguments,
     /// `atan2 hypot min max pow`. `log` is the natural logarithm.
     pub fn formula(text: &str, source: Size) -> Result<Self> {
-        let formulas = formula::Formulas::parse(text, source)?;
+        let formulas = formula::parse(text, source)?;
         Ok(Self::from_batch_fn(move |xs, ys| formulas.map(xs, ys)))
     }
 

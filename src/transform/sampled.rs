@@ -8,7 +8,7 @@ use crate::{Result, Size};
 
 /// A row of fewer corners than this is read so soon that what lies below it would not arrive in time. What lies
 /// beside it, for the next block, does.
-const NARROW: usize = 64;
+const NARROW: usize = 80;
 
 pub struct Samples<'a> {
     /// (X, Y) pairs, row by row.
@@ -60,10 +60,7 @@ impl<'a> Samples<'a> {
     /// Writes the images of the pixel corners (left, y), (left + 1, y) and so on.
     #[inline(always)]
     pub fn corner_row(&self, left: usize, y: usize, periods: Periods, xs: &mut [f64], ys: &mut [f64]) {
-        // A block's rows are too short for the processor to prefetch by itself. A cache line holds eight values.
-        let ahead = if xs.len() < NARROW { y * self.table.width + xs.len() } else { (y + 2) * self.table.width };
-        let first = 2 * (ahead + left);
-        (first..first + 2 * xs.len()).step_by(8).for_each(|index| crate::memory::prefetch(&self.values, index));
+        self.prefetch(left, y, xs.len());
         if !self.at_centres {
             for ((x, y), corner) in xs.iter_mut().zip(ys).zip(&self.row(y)[left..]) {
                 [*x, *y] = *corner;
@@ -97,21 +94,35 @@ impl<'a> Samples<'a> {
         }
     }
 
-    #[cfg(feature = "gpu")]
     pub fn are_centres(&self) -> bool {
         self.at_centres
     }
 
     /// Writes the images of the centres of the pixels (left − 1, y − 1), (left, y − 1) and so on, which may lie past the rim.
-    #[cfg(feature = "gpu")]
+    #[inline(always)]
     pub fn centre_row(&self, left: usize, y: usize, xs: &mut [f64], ys: &mut [f64]) {
-        let row = (1..=self.table.height).contains(&y).then(|| self.row(y - 1)).unwrap_or_default();
-        for (column, (x, image_y)) in (left..).zip(xs.iter_mut().zip(ys)) {
-            [*x, *image_y] = match row.get(column.wrapping_sub(1)) {
-                Some(centre) => centre.map(|coordinate| coordinate + 0.5),
-                None => self.at(column as f64 - 0.5, y as f64 - 0.5, [None; 2]),
-            };
+        self.prefetch(left, y, xs.len());
+        let is_inside = (1..=self.table.height).contains(&y);
+        let inner = if is_inside { usize::from(left == 0)..xs.len().min(self.table.width + 1 - left) } else { 0..0 };
+        for index in (0..inner.start).chain(inner.end..xs.len()) {
+            [xs[index], ys[index]] = self.at((left + index) as f64 - 0.5, y as f64 - 0.5, [None; 2]);
         }
+        if is_inside {
+            let centres = &self.row(y - 1)[left + inner.start - 1..];
+            for ((x, y), centre) in xs[inner.clone()].iter_mut().zip(&mut ys[inner]).zip(centres) {
+                [*x, *y] = [centre[0] + 0.5, centre[1] + 0.5];
+            }
+        }
+    }
+
+    /// Fetches what is likely to be read after these entries of row `y`. A block's rows are too short for the processor to
+    /// prefetch by itself.
+    #[inline(always)]
+    fn prefetch(&self, left: usize, y: usize, count: usize) {
+        let ahead = if count < NARROW { y * self.table.width + count } else { (y + 2) * self.table.width };
+        let first = 2 * (ahead + left);
+        // A cache line holds eight values.
+        (first..first + 2 * count).step_by(8).for_each(|index| crate::memory::prefetch(&self.values, index));
     }
 
     pub fn interpolate(&self, periods: Periods, xs: &mut [f64], ys: &mut [f64]) {

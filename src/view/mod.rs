@@ -4,6 +4,7 @@ mod encoding;
 #[cfg(any(feature = "image", feature = "ndarray"))]
 mod foreign;
 mod input;
+mod layers;
 mod output;
 mod plane;
 mod shape;
@@ -13,6 +14,7 @@ mod views;
 pub(crate) use self::encoding::Encoding;
 pub use self::input::Input;
 pub(crate) use self::input::Source;
+pub(crate) use self::layers::{Converted, Layers};
 pub use self::output::Output;
 pub(crate) use self::output::{Pixels, Sinks};
 pub(crate) use self::plane::{Plane, Samples, check_fits_f32};

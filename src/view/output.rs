@@ -200,6 +200,15 @@ impl Sinks<'_> {
 pub trait Pixels: Send + Sized {
     /// Gives up the first `count` pixels.
     fn split_front(&mut self, count: usize) -> Self;
+
+    /// Gives up a band of this many rows, cut into the rows of each of its tiles.
+    fn deal_rows(&mut self, height: usize, widths: impl Iterator<Item = usize> + Clone) -> Vec<Vec<Self>> {
+        let mut tiles: Vec<Vec<Self>> = widths.clone().map(|_| Vec::with_capacity(height)).collect();
+        for _ in 0..height {
+            widths.clone().zip(&mut tiles).for_each(|(width, rows)| rows.push(self.split_front(width)));
+        }
+        tiles
+    }
 }
 
 impl Pixels for Sinks<'_> {
@@ -213,6 +222,12 @@ impl Pixels for Sinks<'_> {
             fill: self.fill,
             min_coverage: self.min_coverage,
         }
+    }
+}
+
+impl<P: Send> Pixels for &mut [P] {
+    fn split_front(&mut self, count: usize) -> Self {
+        crate::memory::front(self, count)
     }
 }
 

@@ -4,8 +4,10 @@
 
 use std::ops::Range;
 
+use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
+use super::layers::in_parts;
 use super::{Encoding, View};
 use crate::error::ensure;
 use crate::summation::SERIAL;
@@ -15,6 +17,8 @@ use crate::{Precision, Real, Result, Size};
 const ORDINARY_WEIGHT: f64 = 1e50;
 /// Pixels read at a time in a pass over a whole plane.
 const RUN: usize = 256;
+/// Pixels that are converted at a time, so that each companion finds them in the first-level cache.
+const CONVERTED_RUN: usize = 2048;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Plane<'a> {
@@ -54,9 +58,10 @@ impl<'a> Plane<'a> {
         self.values.shape().size
     }
 
-    /// The narrowest precision that holds its values.
+    /// The narrowest precision that holds its values, weights and variance.
     pub fn precision(&self) -> Precision {
-        self.values.sample_type().precision()
+        let mut views = [Some(self.values), self.weights, self.variance].into_iter().flatten();
+        if views.all(|view| view.sample_type().precision() == Precision::F32) { Precision::F32 } else { Precision::F64 }
     }
 
     /// Whether anything besides the value and the mask bears on the result.
@@ -80,20 +85,61 @@ impl<'a> Plane<'a> {
 
     /// Converts the whole plane, with a value that is not finite for each missing pixel.
     pub fn convert<T: Real>(&self, values: &mut [T]) {
-        let convert = |(part, values): (usize, &mut [T])| {
-            if self.is_as_stored() {
-                return self.values.read(part * SERIAL, values);
+        in_parts(values, |first, values| self.read_values(first, values));
+    }
+
+    /// [`convert`](Self::convert) for the pixels from `first` on.
+    pub fn read_values<T: Real>(&self, first: usize, values: &mut [T]) {
+        if self.is_as_stored() {
+            return self.values.read(first, values);
+        }
+        let is_rounded = T::PRECISION == Precision::F32 && self.values.sample_type().precision() == Precision::F64;
+        if is_rounded || !self.encoding.is_plain() {
+            return self.read_through_samples(first, values, |samples| &samples.values);
+        }
+        for (values, first) in values.chunks_mut(CONVERTED_RUN).zip((first..).step_by(CONVERTED_RUN)) {
+            self.values.read(first, values);
+            if let Some(nodata) = self.nodata {
+                values.iter_mut().for_each(|value| *value = kept_if((*value).into() != nodata, *value));
             }
-            let mut samples = Samples::<RUN>::default();
-            for (values, first) in values.chunks_mut(RUN).zip((part * SERIAL..).step_by(RUN)) {
-                self.read(first..first + values.len(), &mut samples);
-                values.iter_mut().zip(&samples.values).for_each(|(value, read)| *value = T::from_f64(*read));
+            if let Some(mask) = &self.mask {
+                blank_unless(mask, first, values, is_unmasked);
             }
-        };
-        if values.len() <= SERIAL {
-            convert((0, values))
-        } else {
-            values.par_chunks_mut(SERIAL).enumerate().for_each(convert)
+            if let Some(weights) = &self.weights {
+                blank_unless(weights, first, values, is_trusted);
+            }
+            if let Some(variance) = &self.variance {
+                blank_unless(variance, first, values, f64::is_finite);
+            }
+        }
+    }
+
+    /// Leaves `trusts` as they are if it has no weights, as the next two do.
+    pub fn read_trusts<T: Real>(&self, first: usize, trusts: &mut [T]) {
+        if let Some(weights) = &self.weights {
+            weights.read(first, trusts);
+        }
+    }
+
+    pub(super) fn read_variances<T: Real>(&self, first: usize, variances: &mut [T]) {
+        match (&self.variance, self.alpha) {
+            (Some(variance), None) => variance.read(first, variances),
+            (Some(_), Some(_)) => self.read_through_samples(first, variances, |samples| &samples.variances),
+            (None, _) => {}
+        }
+    }
+
+    pub(super) fn read_flags(&self, first: usize, flags: &mut [f64]) {
+        if let Some(own) = &self.flags {
+            own.read(first, flags);
+        }
+    }
+
+    fn read_through_samples<T: Real>(&self, first: usize, into: &mut [T], pick: fn(&Samples<RUN>) -> &[f64; RUN]) {
+        let mut samples = Samples::<RUN>::default();
+        for (values, first) in into.chunks_mut(RUN).zip((first..).step_by(RUN)) {
+            self.read(first..first + values.len(), &mut samples);
+            values.iter_mut().zip(pick(&samples)).for_each(|(value, read)| *value = T::from_f64(*read));
         }
     }
 
@@ -119,6 +165,11 @@ impl<'a> Plane<'a> {
         self.load(pixels.len(), samples, &|view, values| view.gather(pixels, values));
     }
 
+    /// Starts fetching `count` values from `first` on, unless rows are padded.
+    pub fn prefetch(&self, first: usize, count: usize) {
+        self.values.prefetch(first, count);
+    }
+
     /// The next row of the source is the likeliest to be wanted soon.
     pub fn prefetch_below(&self, pixels: &[u32]) {
         pixels.iter().step_by(8).for_each(|pixel| self.values.prefetch_below(*pixel));
@@ -133,11 +184,11 @@ impl<'a> Plane<'a> {
         }
         if let Some(mask) = &self.mask {
             read(mask, scratch);
-            keep_where(values, scratch, |bad| bad == 0.0);
+            keep_where(values, scratch, is_unmasked);
         }
         if let Some(weights) = &self.weights {
             read(weights, &mut samples.trusts[..count]);
-            keep_where(values, &samples.trusts, |trust| (trust > 0.0) & (trust < f64::INFINITY));
+            keep_where(values, &samples.trusts, is_trusted);
         }
         if let Some(variance) = &self.variance {
             read(variance, &mut samples.variances[..count]);
@@ -171,23 +222,14 @@ impl<'a> Plane<'a> {
         let is_extreme =
             |weight: f64| (weight > ORDINARY_WEIGHT) | ((weight < 1.0 / ORDINARY_WEIGHT) & (weight != 0.0));
         // Negative weights count as extreme, so ordinary ones are looked at only once.
-        let extreme_weights = self.weights.filter(|weights| self.any(weights, is_extreme));
-        let negative_variance = self.variance.filter(|variance| self.any(variance, |variance| variance < 0.0));
+        let extreme_weights = self.weights.filter(|weights| any(weights, is_extreme));
+        let negative_variance = self.variance.filter(|variance| any(variance, |variance| variance < 0.0));
         for (name, suspect) in [("weight", extreme_weights), ("variance", negative_variance)] {
             if let Some(suspect) = suspect {
                 self.refuse_negatives(name, &suspect)?;
             }
         }
         Ok(Self { has_extreme_weights: extreme_weights.is_some(), ..self })
-    }
-
-    fn any(&self, companion: &View<'_>, holds: impl Fn(f64) -> bool) -> bool {
-        let mut values = [0.0; RUN];
-        self.runs().any(|run| {
-            companion.read(run.start, &mut values[..run.len()]);
-            // Never stopping early lets the compiler vectorise the search.
-            values[..run.len()].iter().fold(false, |found, value| found | holds(*value))
-        })
     }
 
     /// Masked and missing pixels may hold anything.
@@ -230,11 +272,54 @@ impl<'a> Plane<'a> {
 }
 
 #[inline(always)]
-fn keep_where(values: &mut [f64], companion: &[f64], is_good: impl Fn(f64) -> bool) {
-    values
-        .iter_mut()
-        .zip(companion)
-        .for_each(|(value, other)| *value = if is_good(*other) { *value } else { f64::NAN });
+fn is_unmasked(mask: f64) -> bool {
+    mask == 0.0
+}
+
+#[inline(always)]
+fn is_trusted(trust: f64) -> bool {
+    (trust > 0.0) & (trust < f64::INFINITY)
+}
+
+#[inline(always)]
+fn kept_if<T: Real>(is_good: bool, value: T) -> T {
+    if is_good { value } else { T::from_f64(f64::NAN) }
+}
+
+#[inline(always)]
+fn keep_where<T: Real, C: Copy + Into<f64>>(values: &mut [T], companion: &[C], is_good: impl Fn(f64) -> bool) {
+    values.iter_mut().zip(companion).for_each(|(value, other)| *value = kept_if(is_good((*other).into()), *value));
+}
+
+/// Makes NaN of the values whose pixel of `companion`, from `first` on, is not good.
+fn blank_unless<T: Real>(companion: &View<'_>, first: usize, values: &mut [T], is_good: impl Fn(f64) -> bool) {
+    let pixels = first..first + values.len();
+    if let Some(bytes) = companion.part_as_slice::<u8>(pixels.clone()) {
+        dispatch!(Level::new(), _simd => keep_where(values, bytes, is_good));
+    } else if let Some(floats) = companion.part_as_slice::<f32>(pixels) {
+        dispatch!(Level::new(), _simd => keep_where(values, floats, is_good));
+    } else {
+        let mut converted = [0f64; RUN];
+        for (values, first) in values.chunks_mut(RUN).zip((first..).step_by(RUN)) {
+            companion.read(first, &mut converted[..values.len()]);
+            keep_where(values, &converted, &is_good);
+        }
+    }
+}
+
+/// Whether something holds of any pixel of a plane.
+fn any(plane: &View<'_>, holds: impl Fn(f64) -> bool + Sync) -> bool {
+    let pixels = plane.shape().size.pixels();
+    let in_part = |start: usize| {
+        let mut values = [0f64; CONVERTED_RUN];
+        (start..pixels.min(start + SERIAL)).step_by(CONVERTED_RUN).any(|first| {
+            let values = &mut values[..CONVERTED_RUN.min(pixels - first)];
+            plane.read(first, values);
+            // Never stopping early lets the compiler vectorise the search.
+            dispatch!(Level::new(), _simd => values.iter().fold(0u64, |found, value| found | u64::from(holds(*value))) != 0)
+        })
+    };
+    if pixels <= SERIAL { in_part(0) } else { (0..pixels).into_par_iter().step_by(SERIAL).any(in_part) }
 }
 
 /// Refuses to round to f32 what would overflow, or all sink to zero.

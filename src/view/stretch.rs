@@ -70,11 +70,21 @@ impl Stretch<'_> {
         unsafe { View::from_raw(self.raw.plane(plane)) }.read(self.pixels.start, values);
     }
 
-    pub fn as_slice<T: Real>(&mut self, plane: usize) -> Option<&mut [T]> {
+    fn as_slice<T: Real>(&mut self, plane: usize) -> Option<&mut [T]> {
         let raw = self.raw.plane(plane);
         let first = raw.first.cast::<T>().wrapping_add(self.pixels.start);
         // SAFETY: our pixels are of this type, and lie one after another.
         raw.is_slice_of::<T>().then(|| unsafe { std::slice::from_raw_parts_mut(first, self.len()) })
+    }
+
+    /// Has `fill` set our pixels in one plane: where they lie if they are a plain slice of `T`, and else in `scratch`.
+    pub fn write_through<T: Real>(&mut self, plane: usize, scratch: &mut Vec<T>, fill: impl FnOnce(&mut [T])) {
+        if let Some(values) = self.as_slice(plane) {
+            return fill(values);
+        }
+        scratch.resize(self.len(), T::zeroed());
+        fill(scratch);
+        self.write(plane, |index| scratch[index].into());
     }
 
     /// Sets each of our pixels in one plane, given its place among them.

@@ -5,6 +5,8 @@
 
 use std::marker::PhantomData;
 
+use fearless_simd::{Level, dispatch};
+
 use super::{Sample, SampleType, Strides, ViewShape};
 use crate::error::ensure;
 use crate::sample::with_native;
@@ -153,6 +155,11 @@ impl Raw {
     }
 }
 
+#[inline(always)]
+fn fill_from<T>(values: &mut [T], step: isize, at: impl Fn(isize) -> T) {
+    values.iter_mut().enumerate().for_each(|(index, value)| *value = at(index as isize * step));
+}
+
 pub(super) fn check_sides(shape: ViewShape) -> Result<()> {
     shape.size.checked("image")?;
     ensure!(shape.planes() > 0, ShapeMismatch, "an image of {shape} has no planes");
@@ -230,20 +237,33 @@ impl<'a> View<'a> {
         self.raw.is_slice_of::<T>().then(slice)
     }
 
-    /// Converts the first plane's pixels from `first` on, counted row by row.
+    /// These pixels of the first plane, if they are of this type and lie one after another.
     #[inline]
+    pub(crate) fn part_as_slice<S: Sample>(&self, pixels: std::ops::Range<usize>) -> Option<&'a [S]> {
+        let Raw { first, sample, shape: ViewShape { size, .. }, strides, .. } = self.raw;
+        assert!(pixels.end <= size.pixels(), "the pixels are not in the plane");
+        let (offset, part) = strides.segments(size, pixels.clone()).next()?;
+        // SAFETY: the segment's pixels are in the plane, and the condition says the rest.
+        let slice = || unsafe { std::slice::from_raw_parts(first.cast::<S>().offset(offset), part.len()) };
+        (sample == S::TYPE && strides.pixel == 1 && part.len() == pixels.len()).then(slice)
+    }
+
+    /// Converts the first plane's pixels from `first` on, counted row by row.
     pub(crate) fn read<T: Real>(&self, first: usize, values: &mut [T]) {
         let Raw { shape: ViewShape { size, .. }, strides, .. } = self.raw;
         assert!(first + values.len() <= size.pixels(), "the pixels are not in the plane");
         for (offset, part) in strides.segments(size, first..first + values.len()) {
             with_native!(self.raw.sample, S => {
                 let start = self.raw.first.cast::<S>().wrapping_offset(offset);
+                let values = &mut values[part];
                 // SAFETY: the segment's pixels are in the plane, as checked above.
-                let at = |offset: isize| T::from_f64(unsafe { *start.offset(offset) } as f64);
-                // A constant stride lets the compiler vectorise the usual case.
+                let at = move |offset: isize| T::from_f64(unsafe { *start.offset(offset) } as f64);
+                // A constant stride lets the compiler vectorise the usual cases: planes, and RGB or RGBA pictures.
                 match strides.pixel {
-                    1 => values[part].iter_mut().zip(0..).for_each(|(value, index)| *value = at(index)),
-                    step => values[part].iter_mut().zip(0..).for_each(|(value, index)| *value = at(index * step)),
+                    1 => dispatch!(Level::new(), _simd => fill_from(values, 1, at)),
+                    3 if size_of::<S>() == 1 => dispatch!(Level::new(), _simd => fill_from(values, 3, at)),
+                    4 if size_of::<S>() == 1 => dispatch!(Level::new(), _simd => fill_from(values, 4, at)),
+                    step => fill_from(values, step, at),
                 }
             }, F16 => unreachable!("no `Sample` is f16"));
         }
@@ -267,6 +287,16 @@ impl<'a> View<'a> {
                 }
             }
         }, F16 => unreachable!("no `Sample` is f16"));
+    }
+
+    /// Starts fetching pixels of the first plane, unless rows are padded. They need not exist.
+    #[inline]
+    pub(crate) fn prefetch(&self, first: usize, count: usize) {
+        const CACHE_LINE: usize = 64;
+        let step = self.raw.strides.pixel.wrapping_mul(self.raw.sample.bytes() as isize);
+        for pixel in (first..first + count).step_by((CACHE_LINE / step.unsigned_abs().max(1)).max(1)) {
+            crate::memory::prefetch_address(self.raw.first.wrapping_offset((pixel as isize).wrapping_mul(step)));
+        }
     }
 
     /// Starts fetching the pixel below this one of the first plane, unless rows are padded.

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::Warp;
-use crate::matrix::{CoverageFactors, Csr, Weights, assemble, with_csr};
+use crate::matrix::{CoverageFactors, Csr, Stencil, Weights, assemble, with_csr};
 use crate::memory::{Buffer, front};
 use crate::mesh::{Lattice, Sharing};
 use crate::overlap::{Job, Recipe};
@@ -13,6 +13,25 @@ use crate::{Geometry, Options, Precision, Real, Result, Weighting};
 const PURPOSE: &str = "the coverage";
 
 pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
+    match Stencil::of(geometry, options)? {
+        Some(stencil) => by_stencil(&stencil, geometry, options),
+        None => by_overlaps(geometry, options),
+    }
+}
+
+fn by_stencil(stencil: &Stencil, geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
+    let (mut weights, mut coverage) = match options.precision {
+        Precision::F32 => stencil.to_csr(options).map(|(csr, coverage)| (Weights::F32(csr), coverage))?,
+        Precision::F64 => stencil.to_csr(options).map(|(csr, coverage)| (Weights::F64(csr), coverage))?,
+    };
+    if options.weighting == Weighting::Mean {
+        let sums = with_csr!(&mut weights, csr => normalise_rows(csr))?;
+        coverage.row.iter_mut().zip(sums.iter()).for_each(|(factor, sum)| *factor *= sum);
+    }
+    Ok(Warp::from_parts(weights, coverage, stencil.report(geometry, options), stencil.level))
+}
+
+fn by_overlaps(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
     let by_portion = Recipe::new(geometry, options.weighting, false).sharing != Sharing::ByArea;
     let recipe = Recipe::new(geometry, options.weighting, by_portion);
     let keep_areas = options.weighting.conserves_flux() && !by_portion;

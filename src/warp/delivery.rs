@@ -2,13 +2,10 @@
 //! filling the empty pixels.
 
 use std::borrow::Borrow;
-use std::ops::Range;
 
-use crate::error::ensure;
-use crate::report::Run;
-use crate::summation::{LEAF, sum, sum_by_runs};
-use crate::view::{Pixels, Plane, Samples, Sinks, Source};
-use crate::{Input, Ledger, Output, Real, Report, Result, Size, View, ViewMut, memory};
+use super::account::account;
+use crate::view::{Pixels, Plane, Sinks, Source};
+use crate::{Output, Real, Report, Result, Size, ViewMut, memory};
 
 /// Makes room for the result, in the input's own order of channels, and has `warp` fill it.
 pub fn allocated<T: Real>(
@@ -45,7 +42,7 @@ pub fn deliver<T, R: Borrow<Report>>(
     let outcome = warp(&planes, sinks.reborrow())?;
     if let Some(total) = ledger {
         let report = outcome.borrow();
-        let mut ledger = account(report, &planes, sinks.values.as_view());
+        let mut ledger = account(report, &planes, sinks.values.as_view())?;
         if sinks.min_coverage > 0.0 && report.weighting.conserves_flux() {
             ledger.flux_trimmed = ledger.unexplained();
         }
@@ -70,63 +67,4 @@ fn replace_nan(mut sinks: Sinks<'_>, fill: f64) {
             run.write(plane, |index| if values[index].is_nan() { fill } else { values[index] });
         }
     }
-}
-
-impl Report {
-    /// Accounts for the flux of `input`, given the image that it was warped to. A finite fill value other than 0
-    /// would count as flux, and pixels emptied by a least coverage as lost; [`Output::ledger`] allows for both.
-    pub fn ledger<'a, T: Real>(&self, input: impl Into<Input<'a, T>>, warped: &[T]) -> Result<Ledger> {
-        let source = input.into().source;
-        source.refuse_encoding("`Report::ledger`, unlike `Output::ledger`,")?;
-        let planes = source.planes(self.source)?;
-        ensure!(
-            warped.len() == planes.len().saturating_mul(self.target.pixels()),
-            ShapeMismatch,
-            "the output image has {} values, but should hold {} plane(s) of {}",
-            warped.len(),
-            planes.len(),
-            self.target
-        );
-        Ok(account(self, &planes, View::planar(warped, self.target, planes.len())?))
-    }
-}
-
-fn account(report: &Report, planes: &[Plane<'_>], warped: View<'_>) -> Ledger {
-    let mut ledger = Ledger::default();
-    for (index, plane) in planes.iter().enumerate().filter(|(_, plane)| !plane.is_alpha) {
-        let warped = warped.plane(index);
-        let arrived = |pixels: Range<usize>| {
-            let values = &mut [0f64; LEAF][..pixels.len()];
-            warped.read(pixels.start, values);
-            [values.iter().filter(|value| value.is_finite()).sum()]
-        };
-        let mut own = departures(report, plane, None);
-        [own.flux_out] = sum_by_runs(0..report.target.pixels(), &arrived);
-        if report.losses.is_none() && report.weighting.conserves_flux() {
-            own.flux_outside = own.unexplained();
-        }
-        ledger += own;
-    }
-    ledger
-}
-
-/// The terms of a ledger that follow from the source alone. With a `weight`, each pixel counts by that and its own.
-pub fn departures(report: &Report, plane: &Plane<'_>, weight: Option<f64>) -> Ledger {
-    let flux_and_magnitude = |pixels: Range<usize>| {
-        let mut samples = Samples::<LEAF>::default();
-        plane.read(pixels.clone(), &mut samples);
-        let valid = samples.values[..pixels.len()].iter().zip(samples.trusts).filter(|(value, _)| value.is_finite());
-        let fluxes = valid.map(|(value, trust)| weight.map_or(*value, |weight| weight * trust * value));
-        fluxes.fold([0.0; 2], |[sum, magnitude], flux| [sum + flux, magnitude + flux.abs()])
-    };
-    let lost = |runs: &[Run]| {
-        sum(0..runs.len(), &|run| runs[run].fraction * sum_by_runs(runs[run].pixels(), &flux_and_magnitude)[0])
-    };
-    let mut ledger = Ledger::default();
-    [ledger.flux_in, ledger.magnitude] = sum_by_runs(0..report.source.pixels(), &flux_and_magnitude);
-    if let Some(losses) = &report.losses {
-        ledger.flux_outside = lost(&losses.outside);
-        ledger.flux_unmapped = lost(&losses.unmapped);
-    }
-    ledger
 }

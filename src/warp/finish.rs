@@ -1,5 +1,8 @@
 //! The last step for a target pixel: rounding its coverage, and deciding whether it gets its value or the fill.
 
+use fearless_simd::{Level, dispatch};
+
+use crate::matrix::product::{Divisor, Results};
 use crate::view::Sinks;
 use crate::{Backend, Precision, Weighting};
 
@@ -17,6 +20,28 @@ pub struct Summed {
     /// For the weight map.
     pub weight: f64,
     pub flags: u32,
+}
+
+impl Summed {
+    #[inline(always)]
+    pub fn at(results: &Results, place: usize) -> Self {
+        let Results { values, variances, covers, weights, flags } = results;
+        Self {
+            value: values[place],
+            variance: variances[place],
+            cover: covers[place],
+            weight: weights[place],
+            flags: flags[place],
+        }
+    }
+
+    pub fn put(self, results: &mut Results, place: usize) {
+        results.values[place] = self.value;
+        results.variances[place] = self.variance;
+        results.covers[place] = self.cover;
+        results.weights[place] = self.weight;
+        results.flags[place] = self.flags;
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -42,6 +67,10 @@ impl Finish {
         Self { rounding: self.rounding.max(rounding), ..self }
     }
 
+    pub fn divisor(self) -> Divisor {
+        if self.weighting == Weighting::Mean { Divisor::Weight } else { Divisor::MeanTrust }
+    }
+
     /// The value of a pixel that nothing reaches, unless a fill value is given.
     #[inline(always)]
     pub fn empty(self) -> f64 {
@@ -57,7 +86,7 @@ impl Finish {
 
     #[inline(always)]
     pub fn keeps(self, cover: f64, min_coverage: f64) -> bool {
-        cover > 0.0 && cover + self.rounding >= min_coverage
+        (cover > 0.0) & (cover + self.rounding >= min_coverage)
     }
 
     /// Writes all of `sinks` in one plane, given what each pixel's sums come to.
@@ -82,6 +111,10 @@ impl Finish {
         if let Some(flags) = &mut sinks.flags {
             flags.write_as(plane, |index| summed(index).flags);
         }
+    }
+
+    pub fn write_results(self, level: Level, sinks: &mut Sinks<'_>, plane: usize, results: &Results) {
+        dispatch!(level, _simd => self.write(sinks, plane, |place| Summed::at(results, place)));
     }
 
     pub fn write_empty(self, sinks: &mut Sinks<'_>, plane: usize) {

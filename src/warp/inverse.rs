@@ -6,8 +6,9 @@ use super::Warp;
 use super::delivery::allocated;
 use crate::error::ensure;
 use crate::matrix::product::{self, Product};
-use crate::matrix::{Weights, get_or_try_init, with_csr};
+use crate::matrix::{Weights, with_csr};
 use crate::summation::sum;
+use crate::view::Layers;
 use crate::view::{Plane, Source, Stretch};
 use crate::{Progress, Real, Result, Size, memory};
 
@@ -172,7 +173,7 @@ fn forward_product<T: Real>(warp: &Warp, source: &[T], target: &mut [T]) -> Resu
 }
 
 fn adjoint_product<T: Real>(warp: &Warp, target: &[T], source: &mut [T]) -> Result<()> {
-    let transpose = get_or_try_init(&warp.transposed, || warp.weights.transposed(warp.source_size().pixels()))?;
+    let transpose = memory::get_or_try_init(&warp.transposed, || warp.weights.transposed(warp.source_size().pixels()))?;
     times(warp, transpose, [warp.target_size(), warp.source_size()], target, source)
 }
 
@@ -184,9 +185,11 @@ fn times<T: Real>(
     mut result: &mut [T],
 ) -> Result<()> {
     with_csr!(weights, csr => {
-        let product = Product { level: warp.level, csr, windows: csr.windows(from, to)? };
+        let product = Product { level: warp.level, is_mean: false };
+        let windows = csr.windows(from, to)?.rows();
+        let image = Layers::of_values(image, from.width);
         let tasks: Vec<_> = product::tasks(csr).map(|rows| (rows.start, memory::front(&mut result, rows.len()))).collect();
-        tasks.into_par_iter().for_each(|(first, result)| _ = product.multiply(first, image, result, T::zeroed()));
+        tasks.into_par_iter().for_each(|(first, result)| product.of_stored(csr, windows, first, &image, result));
     });
     Ok(())
 }

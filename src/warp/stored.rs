@@ -57,9 +57,8 @@ impl Warp {
 
     /// Warps one or more planes. The result's channels are interleaved if the input's are.
     ///
-    /// The first call without a mask or other companions lays the weights out a second time, for speed, which
-    /// about doubles the memory that the matrix takes. Such a call converts a view that is not plain planes of `T`,
-    /// up to four planes at a time.
+    /// The first call lays the weights out a second time, for speed, which about doubles the memory that the matrix
+    /// takes. A view that is masked, or is not plain planes of `T`, is converted up to four planes at a time.
     pub fn apply<'a, T: Real>(&self, input: impl Into<Input<'a, T>>) -> Result<Vec<T>> {
         let input = input.into();
         allocated(&input.source, self.sizes(), |values| self.apply_into(input, values))

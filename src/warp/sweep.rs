@@ -54,7 +54,9 @@ impl<'a> Sweep<'a> {
         mut output: P,
         finish: impl Fn(&mut P, usize, Option<&[A]>) + Sync,
     ) -> Result<()> {
-        let tiles = self.bands.iter().flat_map(move |band| band.iter().zip(deal_rows(band, &mut output)));
+        let tiles = self.bands.iter().flat_map(move |band| {
+            band.iter().zip(output.deal_rows(band[0].rect.height(), band.iter().map(|tile| tile.rect.width())))
+        });
         // Threads take tiles in order, so neighbours, which share source pixels, run at about the same time.
         tiles.par_bridge().try_for_each_init(Vec::new, |sums, (tile, mut rows)| {
             let is_reached = !tile.strips.is_empty();
@@ -105,16 +107,6 @@ impl<'a> Sweep<'a> {
             }
         })
     }
-}
-
-/// Takes a band off `output`, and cuts it into the rows of each of its tiles.
-fn deal_rows<P: Pixels>(band: &[Tile], output: &mut P) -> Vec<Vec<P>> {
-    let height = band[0].rect.height();
-    let mut rows: Vec<Vec<P>> = band.iter().map(|_| Vec::with_capacity(height)).collect();
-    for _ in 0..height {
-        band.iter().zip(&mut rows).for_each(|(tile, rows)| rows.push(output.split_front(tile.rect.width())));
-    }
-    rows
 }
 
 #[inline(always)]

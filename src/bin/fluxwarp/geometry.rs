@@ -188,6 +188,9 @@ impl<'a> Request<'a> {
         }
         Ok(match (self.arguments.pixfrac, &self.polygons) {
             (Some([width, height]), _) => geometry.shapes(Shapes::pixfrac(width, height)?)?,
+            (_, Some(array)) if array.shape[2] == 4 && self.arguments.wrap.is_none() && !self.arguments.backward => {
+                geometry.shapes(Shapes::quads(&array.values, source)?)?
+            }
             (_, Some(array)) => geometry.polygons(array.values.as_chunks().0.chunks(array.shape[2].max(1)))?,
             _ if self.arguments.hexagons => geometry.shapes(Shapes::hexagons())?,
             _ => geometry,

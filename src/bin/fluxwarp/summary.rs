@@ -57,6 +57,7 @@ impl Summary {
     pub fn report(&mut self, report: &Report) {
         let counts = report.counts();
         self.field("backend", report.backend().name());
+        self.field("method", report.method().map(fluxwarp::Method::name));
         for (name, count) in [
             ("concave", counts.concave),
             ("folded", counts.folded),

@@ -1,20 +1,24 @@
-//! The plain sparse product, over the matrix's [`Windows`]. The order of its additions is the same at every SIMD level.
+//! The product of rows of windows with a plane. For a stored matrix, its bits are the same at every SIMD level.
 
-mod dense;
+mod loads;
+mod rows;
+mod running;
+mod statistics;
 
 use std::ops::Range;
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
-use self::dense::{Dense, Sums};
+pub use self::rows::Rows;
+use self::running::{Mean, RunningValue, Sum};
+pub use self::statistics::{Divisor, Reckoning, Results};
 use crate::Real;
 use crate::matrix::Csr;
-use crate::matrix::windows::{GROUP, HALF, Windows};
-use crate::memory::{front, prefetch};
+use crate::matrix::windows::{GROUP, HALF};
+use crate::memory::front;
 use crate::summation::{SERIAL, sum};
+use crate::view::Layers;
 
-/// How many lines of the target ahead source values are fetched.
-const LINES_AHEAD: usize = 3;
 /// The least and most rows plus entries in one task. A larger one uses more of each cache line that it fetches.
 const TASK_SIZES: [usize; 2] = [SERIAL, 1 << 19];
 
@@ -40,81 +44,96 @@ pub fn tasks<W: Real>(csr: &Csr<W>) -> impl Iterator<Item = Range<usize>> {
     })
 }
 
+/// A product that gives values alone. Missing pixels add nothing.
 #[derive(Clone, Copy)]
-pub struct Product<'a, W> {
+pub struct Product {
     pub level: Level,
-    pub csr: &'a Csr<W>,
-    pub windows: &'a Windows<W>,
+    /// Each row's weights sum to 1, and are to be scaled back up to that if some of its pixels are missing.
+    pub is_mean: bool,
 }
 
-impl<W: Real> Product<'_, W> {
-    /// Multiplies the rows of one of the [`tasks`] by a plane. Rows with no entries get `empty`.
-    ///
-    /// Returns whether all others are finite. One that is not may only have had a NaN near its entries.
-    pub fn multiply<T: Real>(&self, first_row: usize, source: &[T], target: &mut [T], empty: T) -> bool {
-        assert!(source.len() == self.windows.source.pixels(), "the windows are for another size");
-        dispatch!(self.level, simd => self.run(simd, first_row / GROUP, source, target, empty))
+impl Product {
+    /// Fills `target`, but for the groups that have entries and no windows. Returns whether there are any such.
+    pub fn of_windows<W: Real, T: Real>(self, rows: Rows<'_, W>, source: &Layers<'_, T>, target: &mut [T]) -> bool {
+        // Looking out for missing pixels takes time, so that begins only once one has been met.
+        let (done, has_left) =
+            dispatch!(self.level, simd => self.run::<_, Sum<_, false>, W, T>(simd, rows, source, target));
+        let Some(rest) = target.get_mut(done * GROUP..).filter(|rest| !rest.is_empty()) else { return has_left };
+        let rows = rows.skip(done);
+        let (_, has_left_more) = match self.is_mean {
+            true => dispatch!(self.level, simd => self.run::<_, Mean<_>, W, T>(simd, rows, source, rest)),
+            false => dispatch!(self.level, simd => self.run::<_, Sum<_, true>, W, T>(simd, rows, source, rest)),
+        };
+        has_left || has_left_more
     }
 
+    /// Multiplies the rows of one of the [`tasks`] by a plane. `rows` are the windows of the whole matrix.
+    pub fn of_stored<W: Real, T: Real>(
+        self,
+        csr: &Csr<W>,
+        rows: Rows<'_, W>,
+        first_row: usize,
+        source: &Layers<'_, T>,
+        target: &mut [T],
+    ) {
+        let rows = rows.skip(first_row / GROUP);
+        if !self.of_windows(rows, source, target) {
+            return;
+        }
+        let groups = rows.groups.iter().zip(target.chunks_mut(GROUP)).zip((first_row..).step_by(GROUP));
+        for ((_, values), first_row) in groups.filter(|((group, _), _)| group.lacks_windows()) {
+            for (value, row) in values.iter_mut().zip(first_row..) {
+                let entries = csr.entries(row);
+                *value =
+                    T::from_f64(self.of_entries(&csr.columns[entries.clone()], &csr.values[entries], source.values));
+            }
+        }
+    }
+
+    fn of_entries<W: Real, T: Real>(self, columns: &[u32], weights: &[W], source: &[T]) -> f64 {
+        let value = |entry: usize| source[columns[entry] as usize].into();
+        let over_valid = |term: &(dyn Fn(usize) -> f64 + Sync)| {
+            sum(0..columns.len(), &|entry| {
+                if value(entry).is_finite() { weights[entry].into() * term(entry) } else { 0.0 }
+            })
+        };
+        let total = sum(0..columns.len(), &|entry| weights[entry].into() * value(entry));
+        match total.is_finite() && !columns.is_empty() {
+            true => total,
+            false if self.is_mean => over_valid(&value) / over_valid(&|_| 1.0),
+            false => over_valid(&value),
+        }
+    }
+
+    /// Returns the number of groups before the first that `A` cannot sum, and whether any of those lacks windows.
     #[inline(always)]
-    fn run<S: Simd, T: Real>(&self, simd: S, first_group: usize, source: &[T], mut target: &mut [T], empty: T) -> bool {
-        let Windows { groups, corners, strips, weights, .. } = self.windows;
-        let corners = &corners[..];
-        let strips = &strips[..];
-        let weights = &weights[..];
-        let stride = self.windows.source.width;
-        let ahead = (LINES_AHEAD * self.windows.target.width).div_ceil(GROUP);
-        let picks_quickly = crate::simd::shuffles_bytes(simd.level());
-        let mut is_finite = true;
-        for (number, group) in (first_group..).zip(&groups[first_group..][..target.len().div_ceil(GROUP)]) {
-            if group.empty_rows == u16::MAX {
+    fn run<S: Simd, A: RunningValue<S>, W: Real, T: Real>(
+        self,
+        simd: S,
+        rows: Rows<'_, W>,
+        source: &Layers<'_, T>,
+        mut target: &mut [T],
+    ) -> (usize, bool) {
+        let source = &Layers::of_values(source.values, source.stride);
+        let empty = T::from_f64(if self.is_mean { f64::NAN } else { 0.0 });
+        let count = target.len().div_ceil(GROUP);
+        let mut has_left = false;
+        for (number, group) in rows.groups[..count].iter().enumerate() {
+            if group.height == 0 {
+                has_left |= group.lacks_windows();
                 put([empty; GROUP], &mut target);
                 continue;
             }
-            let dense = Dense { simd, weights: &weights[group.start as usize..], source, stride };
-            let shape = (usize::from(group.height), usize::from(group.width));
-            // Constant sizes let the compiler unroll the common windows.
-            let sums = if group.in_strips != 0 && picks_quickly {
-                match shape {
-                    (height, 1) => dense.in_strips(&strips[number], height, 1),
-                    (height, 2) => dense.in_strips(&strips[number], height, 2),
-                    (height, width) => dense.in_strips(&strips[number], height, width),
-                }
-            } else {
-                let own = &corners[number];
-                // A row of the target may cross the source at a slant, which the processor does not prefetch by itself.
-                for corner in corners.get(number + ahead).unwrap_or(own).iter().step_by(2) {
-                    prefetch(source, *corner as usize + stride + 1);
-                }
-                // SAFETY: `Windows::new` gives a group windows only if each, read in whole quads, ends within a source
-                // of the size that `multiply` checked.
-                unsafe {
-                    match shape {
-                        (0, _) => self.row_by_row(simd, number, source),
-                        (2, 2) => dense.at_corners(own, 2, 2),
-                        (3, 3) => dense.at_corners(own, 3, 3),
-                        (height, width) => dense.at_corners(own, height, width),
-                    }
-                }
-            };
-            is_finite &= (sums[0] + sums[1]).is_finite().all_true();
+            let [first, second] = rows.sum::<S, A, T>(simd, number, source);
+            let sums: [f64x8<S>; 2] = [first.value(), second.value()];
+            if !A::SKIPS_MISSING && !(sums[0] + sums[1]).is_finite().all_true() {
+                return (number, has_left);
+            }
             let results = std::array::from_fn(|row| T::from_f64(sums[row / HALF][row % HALF]));
             let or_empty = |row: usize| if group.empty_rows >> row & 1 == 0 { results[row] } else { empty };
             put(if group.empty_rows == 0 { results } else { std::array::from_fn(or_empty) }, &mut target);
         }
-        is_finite
-    }
-
-    #[inline(always)]
-    fn row_by_row<S: Simd, T: Real>(&self, simd: S, group: usize, source: &[T]) -> Sums<S> {
-        let columns = &self.csr.columns[..];
-        let values = &self.csr.values[..];
-        let term = |entry: usize| values[entry].into() * source[columns[entry] as usize].into();
-        let mut sums = [0.0; GROUP];
-        for (ends, total) in self.csr.starts[group * GROUP..].windows(2).zip(&mut sums) {
-            *total = sum(ends[0] as usize..ends[1] as usize, &term);
-        }
-        [f64x8::from_slice(simd, &sums[..HALF]), f64x8::from_slice(simd, &sums[HALF..])]
+        (count, has_left)
     }
 }
 

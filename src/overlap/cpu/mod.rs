@@ -1,5 +1,6 @@
 //! The tuned backend: SIMD for ordinary pixels, a scanline for the rest. Geometry is always in f64.
 
+mod cells;
 mod quadrants;
 mod scanline;
 mod window;
@@ -32,10 +33,9 @@ impl Measurer for Cpu {
                 found.push([x, y], [column, row], share, area / lattice.cell_area(column, row))
             })
         };
-        if lattice.is_even() {
-            return dispatch!(*level, simd => window::measure(simd, block, lattice, found, &mut scan));
+        match lattice.is_even() {
+            true => dispatch!(*level, simd => window::measure(simd, block, lattice, found, &mut scan)),
+            false => dispatch!(*level, simd => window::measure_uneven(simd, block, lattice, found, &mut scan)),
         }
-        let wanted = block.rect.intersection(found.pixels);
-        wanted.rows().try_for_each(|y| wanted.columns().try_for_each(|x| scan(x, y, found)))
     }
 }

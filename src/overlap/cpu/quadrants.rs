@@ -7,6 +7,7 @@
 
 use fearless_simd::prelude::*;
 
+use super::cells::Cells;
 use crate::mesh::Lanes;
 
 /// Stands in for a run or rise of zero. It vanishes beside any other, and being a power of two it rounds nothing.
@@ -75,14 +76,14 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
         }
     }
 
-    /// Adds one piece of the pixels to a window of `across` by `down` cells that starts at cell `first`.
+    /// Adds one piece of the pixels to a window of `across` by `down` cells.
     /// Its `density` is the share of its pixel in each unit of its doubled area.
     #[inline(always)]
     pub fn add(
         &mut self,
         [a, b, c, d]: [[S::f64s; 2]; 4],
         lanes: &Lanes<S>,
-        first: [S::f64s; 2],
+        cells: impl Cells<S>,
         [across, down]: [usize; 2],
         is_first_piece: bool,
         density: Option<S::f64s>,
@@ -92,13 +93,13 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
         let sides = [Side::<S>::new(simd, a, b), Side::new(simd, b, c), Side::new(simd, c, d), Side::new(simd, d, a)];
         // Lines are held to the pixel's box, so that errors scale with the pixel and not with the cell.
         for j in 0..(down - 1).max(1) {
-            let line = (first[1] + (j + 1) as f64).min(lanes.high[1]);
+            let line = cells.far_line(1, j).min(lanes.high[1]);
             for (cut, side) in self.row_cuts[j].iter_mut().zip(&sides) {
                 *cut = side.cut(1, line);
             }
         }
         for i in 0..(across - 1).max(1) {
-            let line = (first[0] + (i + 1) as f64).min(lanes.high[0]);
+            let line = cells.far_line(0, i).min(lanes.high[0]);
             let cuts = [sides[0].cut(0, line), sides[1].cut(0, line), sides[2].cut(0, line), sides[3].cut(0, line)];
             for j in 0..(down - 1).max(1) {
                 // The last row and column of the table are half-planes, for which any point on the line will do.

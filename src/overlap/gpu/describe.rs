@@ -5,7 +5,7 @@ use fearless_simd::{Level, dispatch};
 use super::outlook::Outlook;
 use crate::Geometry;
 use crate::mesh::plane::{Bounds, Point, turn};
-use crate::mesh::{BLOCK_WIDTH, Block, LocalMap, Remainder, Shapes, Sharing, Uniform};
+use crate::mesh::{BLOCK_WIDTH, Block, LocalMap, Outlines, Remainder, Sharing, Uniform};
 use crate::size::Rect;
 
 /// The kinds of block, and the words before a block's body.
@@ -63,7 +63,7 @@ pub struct Describer<'a> {
 
 impl<'a> Describer<'a> {
     pub fn new(geometry: &'a Geometry<'a>, sharing: Sharing, level: Level) -> Self {
-        let drop = geometry.shapes.as_ref().and_then(Shapes::drop_sides);
+        let drop = geometry.shapes.as_ref().and_then(Outlines::drop_sides);
         let snaps_alike = geometry.lattice.snap_distance() <= DEVICE_SNAP;
         let is_simple = geometry.lattice.is_even() && geometry.subdivision == 1;
         let table = match (&geometry.shapes, geometry.transform.samples()) {

@@ -1,11 +1,11 @@
-//! Formulas such as `x + 3*sin(y/10); y`: a parser to postfix steps, which run on many points at a time.
+//! Parsing formulas such as `x + 3*sin(y/10); y`.
 
+mod program;
+
+use self::program::{Operation, Program};
 use crate::error::ensure;
 use crate::limits::{MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH};
 use crate::{Cause, Error, Result, Size};
-
-/// Points per pass: enough to hide the interpreter, few enough to stay in the first-level cache.
-const BATCH: usize = 256;
 
 type Unary = fn(f64) -> f64;
 type Binary = fn(f64, f64) -> f64;
@@ -44,80 +44,22 @@ fn power(base: f64, exponent: f64) -> f64 {
     if exponent == 2.0 { base * base } else { base.powf(exponent) }
 }
 
-#[derive(Clone, Copy)]
-enum Step {
-    Constant(f64),
-    X,
-    Y,
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Negate,
-    Unary(Unary),
-    Binary(Binary),
-}
-
-/// Steps that leave X and then Y on the stack.
-pub struct Formulas(Vec<Step>);
-
-impl Formulas {
-    pub fn parse(text: &str, source: Size) -> Result<Self> {
-        let characters: Vec<char> = text.chars().map(plain_character).collect();
-        ensure!(
-            characters.len() <= MAX_FORMULA_LENGTH,
-            LimitExceeded,
-            "the formula is past the limit of {MAX_FORMULA_LENGTH} characters; give the map as a mesh"
-        );
-        let mut parser = Parser { characters, at: 0, depth: 0, source, steps: Vec::new() };
-        parser.sum()?;
-        parser.expect(';', "an operator, or ';' between the formulas for X and Y")?;
-        parser.sum()?;
-        parser.accept(';');
-        match parser.peek() {
-            None => Ok(Self(parser.steps)),
-            Some(_) => Err(parser.expected("an operator or the end")),
-        }
+pub fn parse(text: &str, source: Size) -> Result<Program> {
+    let characters: Vec<char> = text.chars().map(plain_character).collect();
+    ensure!(
+        characters.len() <= MAX_FORMULA_LENGTH,
+        LimitExceeded,
+        "the formula is past the limit of {MAX_FORMULA_LENGTH} characters; give the map as a mesh"
+    );
+    let mut parser = Parser { characters, at: 0, depth: 0, source, steps: Vec::new() };
+    parser.sum()?;
+    parser.expect(';', "an operator, or ';' between the formulas for X and Y")?;
+    parser.sum()?;
+    parser.accept(';');
+    match parser.peek() {
+        None => Ok(Program::new(&parser.steps)),
+        Some(_) => Err(parser.expected("an operator or the end")),
     }
-
-    pub fn map(&self, xs: &mut [f64], ys: &mut [f64]) {
-        let mut stack = Vec::with_capacity(4 * BATCH);
-        for (xs, ys) in xs.chunks_mut(BATCH).zip(ys.chunks_mut(BATCH)) {
-            let count = xs.len();
-            stack.clear();
-            for step in &self.0 {
-                let top = stack.len().saturating_sub(count);
-                match *step {
-                    Step::Constant(value) => stack.resize(stack.len() + count, value),
-                    Step::X => stack.extend_from_slice(xs),
-                    Step::Y => stack.extend_from_slice(ys),
-                    Step::Add => combine(&mut stack, count, |a, b| a + b),
-                    Step::Subtract => combine(&mut stack, count, |a, b| a - b),
-                    Step::Multiply => combine(&mut stack, count, |a, b| a * b),
-                    Step::Divide => combine(&mut stack, count, |a, b| a / b),
-                    Step::Binary(function) => combine(&mut stack, count, function),
-                    Step::Negate => stack[top..].iter_mut().for_each(|value| *value = -*value),
-                    Step::Unary(function) => {
-                        // Points come row by row, so a function of y alone sees the same argument many times.
-                        for run in stack[top..].chunk_by_mut(|a, b| a.to_bits() == b.to_bits()) {
-                            run.fill(function(run[0]));
-                        }
-                    }
-                }
-            }
-            xs.copy_from_slice(&stack[..count]);
-            ys.copy_from_slice(&stack[count..]);
-        }
-    }
-}
-
-fn combine(stack: &mut Vec<f64>, count: usize, operation: impl Fn(f64, f64) -> f64) {
-    let top = stack.len() - count;
-    let (left, right) = stack[top - count..].split_at_mut(count);
-    for (left, right) in left.iter_mut().zip(right) {
-        *left = operation(*left, *right);
-    }
-    stack.truncate(top);
 }
 
 /// Undoes what word processors and PDFs do to pasted formulas.
@@ -135,7 +77,7 @@ struct Parser {
     at: usize,
     depth: usize,
     source: Size,
-    steps: Vec<Step>,
+    steps: Vec<Operation>,
 }
 
 impl Parser {
@@ -166,14 +108,14 @@ impl Parser {
     }
 
     fn sum(&mut self) -> Result<()> {
-        self.chain(Self::product, [('+', Step::Add), ('-', Step::Subtract)])
+        self.chain(Self::product, [('+', Operation::Add), ('-', Operation::Subtract)])
     }
 
     fn product(&mut self) -> Result<()> {
-        self.chain(Self::signed, [('*', Step::Multiply), ('/', Step::Divide)])
+        self.chain(Self::signed, [('*', Operation::Multiply), ('/', Operation::Divide)])
     }
 
-    fn chain(&mut self, operand: fn(&mut Self) -> Result<()>, operators: [(char, Step); 2]) -> Result<()> {
+    fn chain(&mut self, operand: fn(&mut Self) -> Result<()>, operators: [(char, Operation); 2]) -> Result<()> {
         operand(self)?;
         while let Some((_, step)) = operators.into_iter().find(|(symbol, _)| self.accept(*symbol)) {
             operand(self)?;
@@ -192,14 +134,14 @@ impl Parser {
         );
         if self.accept('-') {
             self.signed()?;
-            self.steps.push(Step::Negate);
+            self.steps.push(Operation::Negate);
         } else if self.accept('+') {
             self.signed()?;
         } else {
             self.atom()?;
             if self.accept_power() {
                 self.signed()?;
-                self.steps.push(Step::Binary(power));
+                self.steps.push(Operation::Power);
             }
         }
         self.depth -= 1;
@@ -227,32 +169,32 @@ impl Parser {
         Ok(())
     }
 
-    fn number(&mut self) -> Result<Step> {
+    fn number(&mut self) -> Result<Operation> {
         let mut text = self.take_while(|character| character.is_ascii_digit() || character == '.');
         if let ['e' | 'E', next @ ('+' | '-' | '0'..='9'), ..] = self.characters[self.at..] {
             self.at += 2;
             text = format!("{text}e{next}{}", self.take_while(|character| character.is_ascii_digit()));
         }
         match text.parse::<f64>() {
-            Ok(value) if value.is_finite() => Ok(Step::Constant(value)),
+            Ok(value) if value.is_finite() => Ok(Operation::constant(value)),
             _ => Err(Cause::BadFormula.error(format!("in the formula: '{text}' is not a finite number"))),
         }
     }
 
-    fn name(&mut self) -> Result<Step> {
+    fn name(&mut self) -> Result<Operation> {
         let name = self.take_while(char::is_alphanumeric);
-        if let Some((_, function)) = UNARY.iter().find(|(known, _)| *known == name) {
-            return self.arguments(&name, 1).map(|()| Step::Unary(*function));
+        if let Some(function) = UNARY.iter().position(|(known, _)| *known == name) {
+            return self.arguments(&name, 1).map(|()| Operation::Unary(function));
         }
-        if let Some((_, function)) = BINARY.iter().find(|(known, _)| *known == name) {
-            return self.arguments(&name, 2).map(|()| Step::Binary(*function));
+        if let Some(function) = BINARY.iter().position(|(known, _)| *known == name) {
+            return self.arguments(&name, 2).map(|()| Operation::Binary(function));
         }
         match name.as_str() {
-            "x" => Ok(Step::X),
-            "y" => Ok(Step::Y),
-            "w" => Ok(Step::Constant(self.source.width as f64)),
-            "h" => Ok(Step::Constant(self.source.height as f64)),
-            "pi" | "π" => Ok(Step::Constant(std::f64::consts::PI)),
+            "x" => Ok(Operation::X),
+            "y" => Ok(Operation::Y),
+            "w" => Ok(Operation::constant(self.source.width as f64)),
+            "h" => Ok(Operation::constant(self.source.height as f64)),
+            "pi" | "π" => Ok(Operation::constant(std::f64::consts::PI)),
             _ => {
                 let functions: Vec<_> = UNARY.iter().map(|f| f.0).chain(BINARY.iter().map(|f| f.0)).collect();
                 Err(Cause::BadFormula.error(format!(

@@ -1,12 +1,19 @@
 //! A rectangle of mapped pixels, laid out so that neighbours in a row fill SIMD lanes.
 
-use fearless_simd::{Level, dispatch};
+mod images;
+mod mapping;
+mod pattern;
 
-use super::plane::{Bounds, Point, turn};
+use fearless_simd::Level;
+
+pub use self::images::Images;
+use self::pattern::Pattern;
+use super::plane::{Bounds, Point};
 use super::polygon::{self, Quad};
 use super::refine::Refiner;
 use super::wrap::make_continuous;
 use super::{Geometry, Lattice};
+use crate::Result;
 use crate::simd::MAX_LANES;
 use crate::size::Rect;
 use crate::transform::periodic::nearest_copy;
@@ -48,38 +55,30 @@ pub struct Block {
     redrawn: Vec<(usize, Redrawn)>,
     /// To which the refined pixels were followed.
     pub tolerance: f64,
+    /// Of the strip that the next runs are from.
+    strip: Images,
+    /// Room for the x and y of part of a mesh or pixmap.
+    table: [Vec<f64>; 2],
 }
 
 impl Block {
     /// Cuts a strip of pixels into rectangles small enough to load.
     pub fn runs(geometry: &Geometry<'_>, strip: Rect) -> impl Iterator<Item = Rect> + use<> {
-        let step = BLOCK_WIDTH * (BLOCKS_PER_RUN / geometry.subdivision.pow(2)).max(1);
+        let points_per_pixel = geometry.subdivision.pow(2) * if geometry.shapes.is_some() { 3 } else { 1 };
+        let step = BLOCK_WIDTH * (BLOCKS_PER_RUN / points_per_pixel).max(1);
         strip.columns().step_by(step).map(move |left| Rect::new(left..strip.right.min(left + step), strip.rows()))
+    }
+
+    /// Says that the next runs are from this strip, so that a function can be called once for them all.
+    pub fn expect(&mut self, geometry: &Geometry<'_>, strip: Rect, level: Level) -> Result<()> {
+        if geometry.images.is_some() { Ok(()) } else { self.strip.map_strip(geometry, strip, level) }
     }
 
     /// Maps the pixels of `rect`.
     pub fn load(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level) {
         self.rect = rect;
-        self.pieces.clear();
-        self.portions.iter_mut().for_each(Vec::clear);
-        let points = match (&geometry.shapes, geometry.transform.samples()) {
-            (None, Some(samples)) => {
-                let points = self.share_corners(1);
-                let periods = geometry.lattice.periods_in_grid_coordinates();
-                dispatch!(level, _simd => {
-                    let rows = self.x.chunks_exact_mut(self.stride).zip(self.y.chunks_exact_mut(self.stride));
-                    for (y, (xs, ys)) in (rect.top..rect.bottom + 1).zip(rows) {
-                        samples.corner_row(rect.left, y, periods, xs, ys);
-                    }
-                });
-                points
-            }
-            (shapes, _) => {
-                let points = if shapes.is_some() { self.place_outlines(geometry) } else { self.place_cells(geometry) };
-                geometry.map_points(level, &mut self.x[..points], &mut self.y[..points]);
-                points
-            }
-        };
+        self.map(geometry, level);
+        let points = self.points();
         geometry.lattice.adopt(level, &mut self.x[..points], &mut self.y[..points]);
         self.redrawn.clear();
         if let Some(tolerance) = geometry.refinement {
@@ -90,21 +89,6 @@ impl Block {
         if geometry.lattice.is_periodic() {
             self.wrap(&geometry.lattice, geometry.may_jump(), points);
         }
-    }
-
-    /// Takes as its corners the centres of these pixels of a pixmap, and of a rim of one pixel around them.
-    #[cfg(feature = "gpu")]
-    pub fn load_centres(&mut self, geometry: &Geometry<'_>, pixels: Rect, level: Level) {
-        self.rect = Rect { right: pixels.right + 1, bottom: pixels.bottom + 1, ..pixels };
-        self.pieces.clear();
-        self.portions.iter_mut().for_each(Vec::clear);
-        self.redrawn.clear();
-        let points = self.share_corners(1);
-        if let Some(samples) = geometry.transform.samples() {
-            let rows = self.x[..points].chunks_exact_mut(self.stride).zip(self.y.chunks_exact_mut(self.stride));
-            (pixels.top..).zip(rows).for_each(|(y, (xs, ys))| samples.centre_row(pixels.left, y, xs, ys));
-        }
-        geometry.lattice.adopt(level, &mut self.x[..points], &mut self.y[..points]);
     }
 
     /// The corners that it holds.
@@ -168,9 +152,9 @@ impl Block {
         refiner.refine(&pieces)
     }
 
-    /// Whether the pixels are single quadrilaterals that share their corners. All blocks of a geometry agree on it.
-    pub fn is_plain_mesh(&self) -> bool {
-        self.pieces.len() == 1 && self.portions[0].is_empty()
+    /// Whether neighbouring pixels have corners in common. All blocks of a geometry agree on it.
+    pub fn shares_corners(&self) -> bool {
+        self.stride > self.rect.width()
     }
 
     pub fn has_redrawn_pixels(&self) -> bool {
@@ -185,80 +169,6 @@ impl Block {
         }
         let near = self.redrawn[self.redrawn.partition_point(|(own, _)| *own < slot)..].iter();
         near.take_while(|(own, _)| *own < slot + count).fold(0, |bits, (own, _)| bits | 1 << (own - slot))
-    }
-
-    fn resize(&mut self, points: usize) -> usize {
-        self.x.resize(points + MAX_LANES, 0.0);
-        self.y.resize(points + MAX_LANES, 0.0);
-        points
-    }
-
-    /// Lays out cells cut `steps` ways with each corner stored once: one plane of points per offset within a cell.
-    fn share_corners(&mut self, steps: usize) -> usize {
-        self.stride = self.rect.width() + 1;
-        let stride = self.stride;
-        let plane = self.stride * (self.rect.height() + 1);
-        let corner = |i: usize, j: usize| (j % steps * steps + i % steps) * plane + j / steps * stride + i / steps;
-        for j in 0..steps {
-            let piece = |i| [corner(i, j), corner(i + 1, j), corner(i + 1, j + 1), corner(i, j + 1)];
-            self.pieces.extend((0..steps).map(piece));
-        }
-        self.resize(steps * steps * plane)
-    }
-
-    fn place_cells(&mut self, geometry: &Geometry<'_>) -> usize {
-        let (steps, rect) = (geometry.subdivision, self.rect);
-        let points = self.share_corners(steps);
-        let [across, down] = &geometry.mapped().axes;
-        let plane = points / (steps * steps);
-        for (phase, (xs, ys)) in self.x[..points].chunks_mut(plane).zip(self.y.chunks_mut(plane)).enumerate() {
-            // Past the block's last corner lie points that no pixel uses. They are held back, so as to stay on the grid.
-            let shifted =
-                |pixel: usize, step: usize, end: usize| (pixel as f64 + step as f64 / steps as f64).min(end as f64);
-            for (x, column) in xs.iter_mut().zip(rect.left..=rect.right) {
-                *x = across.position(shifted(column, phase % steps, rect.right));
-            }
-            for (row, ys) in ys.chunks_mut(self.stride).enumerate() {
-                xs.copy_within(..self.stride, row * self.stride);
-                ys.fill(down.position(shifted(rect.top + row, phase / steps, rect.bottom)));
-            }
-        }
-        points
-    }
-
-    fn place_outlines(&mut self, geometry: &Geometry<'_>) -> usize {
-        let mut quads = Vec::new();
-        let mut ends = vec![0];
-        for (x, y) in self.rect.rows().flat_map(|y| self.rect.columns().map(move |x| (x, y))) {
-            geometry.outline(x, y, &mut quads);
-            ends.push(quads.len());
-        }
-        let slots = self.rect.pixels();
-        let most = ends.windows(2).map(|pixel| pixel[1] - pixel[0]).max().unwrap_or(1);
-        self.stride = self.rect.width();
-        self.pieces.extend((0..most).map(|piece| [0, 1, 2, 3].map(|corner| (4 * piece + corner) * slots)));
-        self.portions.iter_mut().for_each(|portions| portions.resize(most * slots + MAX_LANES, 0.0));
-        let points = self.resize(4 * most * slots);
-        for (slot, pixel) in ends.windows(2).enumerate() {
-            self.place_outline(slot, &quads[pixel[0]..pixel[1]]);
-        }
-        points
-    }
-
-    fn place_outline(&mut self, slot: usize, quads: &[Quad]) {
-        let halves = |[a, b, c, d]: &Quad| [turn(*a, *b, *c).abs(), turn(*a, *c, *d).abs()];
-        let total: f64 = quads.iter().flat_map(halves).sum();
-        for (piece, corners) in self.pieces.iter().enumerate() {
-            // A pixel with fewer pieces than its neighbours is padded with points, which hold nothing.
-            let quad = quads.get(piece).copied().unwrap_or([quads[0][0]; 4]);
-            for (corner, point) in corners.iter().zip(quad) {
-                [self.x[corner + slot], self.y[corner + slot]] = point;
-            }
-            let portion = |half: f64| if total > 0.0 { half / total } else { 0.5 / self.pieces.len() as f64 };
-            for (portions, half) in self.portions.iter_mut().zip(halves(&quad)) {
-                portions[piece * self.rect.pixels() + slot] = portion(half);
-            }
-        }
     }
 
     /// The slot of the mapped grid's pixel (x, y).
@@ -301,6 +211,12 @@ impl Block {
         let (corners, uses_other_diagonal) = polygon::halves(self.continuous_quad(piece, slot));
         let portions = if uses_other_diagonal { [0.5 * (portions[0] + portions[1]); 2] } else { portions };
         [0, 1].map(|half| Triangle { corners: corners[half], portion: portions[half] })
+    }
+
+    /// The box around the stored corners of some of its pixels.
+    pub fn extent_of(&self, pixels: Rect) -> Bounds {
+        let slots = pixels.rows().flat_map(|y| self.slot(pixels.left, y)..self.slot(pixels.right, y));
+        Bounds::of(slots.flat_map(|slot| (0..self.pieces.len()).flat_map(move |piece| self.quad(piece, slot))))
     }
 
     /// The box around the corners that have an image.

@@ -1,82 +1,59 @@
-//! The sums over one group's windows. Each row of the matrix has a lane, so nothing is added across lanes.
+//! Loading the source values under eight windows, so that each window has a SIMD lane.
 
 use bytemuck::cast_slice;
 use fearless_simd::{f32x4, f32x8, f64x4, f64x8, mask32x8, prelude::*, u8x16, u8x32, u8x64};
 
-use crate::matrix::windows::{GROUP, HALF, QUAD, Strips};
-use crate::memory::prefetch;
+use crate::matrix::windows::{HALF, QUAD};
 use crate::{Precision, Real};
 
-/// How many places ahead weights are fetched: about the time that memory takes to answer.
-const PLACES_AHEAD: usize = 48;
-
-/// A sum for each row of a group.
-pub type Sums<S> = [f64x8<S>; 2];
-
-pub struct Dense<'a, S, W, T> {
-    pub simd: S,
-    /// From the group's first place on.
-    pub weights: &'a [[W; GROUP]],
-    pub source: &'a [T],
-    pub stride: usize,
+/// Where the windows of half a group begin.
+pub trait Starts<S: Simd>: Copy {
+    /// The value `step` past the start of each window, then the one after that, and so on.
+    ///
+    /// # Safety
+    /// The [`HALF`] + [`QUAD`] − 1 values from `step` past a strip's origin, or the [`QUAD`] from `step` past any corner,
+    /// must lie within `layer`.
+    unsafe fn quad<V: Real>(&self, layer: &[V], step: usize) -> [f64x8<S>; QUAD];
 }
 
-/// Both ways of loading values add the same terms in the same order. Each line is summed apart, which keeps
-/// every running sum short.
-impl<S: Simd, W: Real, T: Real> Dense<'_, S, W, T> {
-    #[inline(always)]
-    pub fn in_strips(&self, strips: &Strips, height: usize, width: usize) -> Sums<S> {
-        let offsets = u8x16::from_slice(self.simd, &strips.offsets);
-        let picks = [byte_picks::<S, T>(offsets, 0), byte_picks::<S, T>(offsets, HALF)];
-        let mut totals = [f64x8::splat(self.simd, 0.0); 2];
-        for (line, places) in self.weights[..height * width].chunks_exact(width).enumerate() {
-            let mut sums = [f64x8::splat(self.simd, -0.0); 2];
-            for (across, place) in places.iter().enumerate() {
-                for half in 0..2 {
-                    let first = strips.origins[half] as usize + line * self.stride + across;
-                    self.add(&mut sums[half], place, half, picked(&self.source[first..][..HALF], picks[half]));
-                }
-            }
-            totals = [totals[0] + sums[0], totals[1] + sums[1]];
-        }
-        totals
-    }
+/// Windows that begin anywhere. A few values are loaded from each, and transposed.
+#[derive(Clone, Copy)]
+pub struct Scattered<S> {
+    pub simd: S,
+    pub corners: [usize; HALF],
+}
 
-    /// # Safety
-    /// Each window, its width rounded up to whole [`QUAD`]s, must lie within the source.
+impl<S: Simd> Starts<S> for Scattered<S> {
     #[inline(always)]
-    pub unsafe fn at_corners(&self, corners: &[u32; GROUP], height: usize, width: usize) -> Sums<S> {
-        let places = &self.weights[..height * width];
-        let mut totals = [f64x8::splat(self.simd, 0.0); 2];
-        for (half, total) in totals.iter_mut().enumerate() {
-            let corners: [usize; HALF] = std::array::from_fn(|row| corners[half * HALF + row] as usize);
-            for line in 0..height {
-                let mut sum = f64x8::splat(self.simd, -0.0);
-                for left in (0..width.div_ceil(QUAD)).map(|quad| quad * QUAD) {
-                    // SAFETY: the caller has promised it.
-                    let quad = unsafe { transposed(self.simd, self.source, &corners, line * self.stride + left) };
-                    for (across, values) in (left..).zip(quad) {
-                        if across < width {
-                            self.add(&mut sum, &places[line * width + across], half, values);
-                        }
-                    }
-                }
-                *total += sum;
-            }
-        }
-        totals
+    unsafe fn quad<V: Real>(&self, layer: &[V], step: usize) -> [f64x8<S>; QUAD] {
+        // SAFETY: the caller has promised it.
+        unsafe { transposed(self.simd, layer, &self.corners, step) }
     }
+}
 
+/// Windows that all begin in one strip. One load and a shuffle serve them all.
+#[derive(Clone, Copy)]
+pub struct InStrip<S: Simd> {
+    pub origin: usize,
+    /// Of the whole group, and the first of them that is ours.
+    pub offsets: u8x16<S>,
+    pub first: usize,
+}
+
+impl<S: Simd> Starts<S> for InStrip<S> {
     #[inline(always)]
-    fn add(&self, sum: &mut f64x8<S>, place: &[W; GROUP], half: usize, values: f64x8<S>) {
-        let weights = &place[half * HALF..][..HALF];
-        if half == 0 || W::PRECISION == Precision::F64 {
-            prefetch(weights, PLACES_AHEAD * GROUP);
-        }
-        // Products of two f32 are exact in f64, so there fusing changes nothing.
-        let is_exact = W::PRECISION == Precision::F32 && T::PRECISION == Precision::F32;
-        let weights = widened(self.simd, weights);
-        *sum = if is_exact { weights.mul_add(values, *sum) } else { weights * values + *sum };
+    unsafe fn quad<V: Real>(&self, layer: &[V], step: usize) -> [f64x8<S>; QUAD] {
+        let first = self.origin + step;
+        debug_assert!(first + HALF + QUAD - 1 <= layer.len());
+        // SAFETY: the caller has promised it.
+        let strip = unsafe { layer.get_unchecked(first..first + HALF + QUAD - 1) };
+        let picks = byte_picks::<S, V>(self.offsets, self.first);
+        [
+            picked(&strip[..HALF], picks),
+            picked(&strip[1..][..HALF], picks),
+            picked(&strip[2..][..HALF], picks),
+            picked(&strip[3..][..HALF], picks),
+        ]
     }
 }
 
@@ -86,7 +63,7 @@ fn wide<S: Simd>(narrow: f32x8<S>) -> f64x8<S> {
 }
 
 #[inline(always)]
-fn widened<S: Simd, V: Real>(simd: S, values: &[V]) -> f64x8<S> {
+pub fn widened<S: Simd, V: Real>(simd: S, values: &[V]) -> f64x8<S> {
     match V::PRECISION {
         Precision::F64 => f64x8::from_slice(simd, cast_slice(values)),
         Precision::F32 => wide(f32x8::from_slice(simd, cast_slice(values))),

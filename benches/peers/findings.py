@@ -1,0 +1,43 @@
+"""What a run of the benchmarks has found."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from timing import Rounds
+from workloads import Array
+
+# Most peers are not exact to rounding, so this catches only a different geometry or convention.
+_MEDIAN_ALLOWED = 1e-2
+
+
+@dataclass(frozen=True)
+class Contest:
+    work: str
+    ours: Rounds
+    peer: str
+    theirs: Rounds
+    is_headline: bool = False
+
+    @property
+    def speed_up(self) -> Rounds:
+        return self.theirs / self.ours
+
+
+@dataclass
+class Findings:
+    exact: list[Contest] = field(default_factory=list)
+    """Against peers that do the same job."""
+    inexact: list[Contest] = field(default_factory=list)
+    """Against interpolation, which does not keep flux."""
+    options: list[Contest] = field(default_factory=list)
+    """Against our own plainer job."""
+    others: list[Contest] = field(default_factory=list)
+    figures: list[tuple[str, str]] = field(default_factory=list)
+    differences: list[tuple[str, str, float, float]] = field(default_factory=list)
+
+    def compare(self, workload: str, peer: str, theirs: Array, ours: Array, coverage: Array | int = 1) -> None:
+        errors = np.abs(theirs / np.where(coverage == 1, ours, np.nan) - 1)
+        median, worst = float(np.nanmedian(errors)), float(np.nanmax(errors))
+        if not median <= _MEDIAN_ALLOWED:
+            raise SystemExit(f"{peer} and fluxwarp disagree on {workload}: the median difference is {median:.1e}")
+        self.differences.append((workload, peer, median, worst))

@@ -1,0 +1,230 @@
+//! The running sums of eight rows, a lane for each. The kinds that do less are faster.
+
+use fearless_simd::{f64x8, prelude::*, u64x8};
+
+use super::loads::{Starts, widened};
+use crate::matrix::windows::{GROUP, HALF, QUAD};
+use crate::memory::prefetch;
+use crate::view::Layers;
+use crate::{Precision, Real};
+
+/// How many places ahead weights are fetched: about the time that memory takes to answer.
+const PLACES_AHEAD: usize = 48;
+/// Adding this leaves a whole number in the low bits of an f64.
+const TO_INTEGER: f64 = (1u64 << 52) as f64;
+
+/// Up to [`QUAD`] neighbouring places in one line of eight windows.
+pub struct Places<'a, S, L, W> {
+    simd: S,
+    starts: L,
+    step: usize,
+    weights: &'a [[W; GROUP]],
+    half: usize,
+}
+
+impl<'a, S: Simd, L: Starts<S>, W: Real> Places<'a, S, L, W> {
+    /// # Safety
+    /// It must be safe to load a quad at `step` from the layers that it will be added from.
+    #[inline(always)]
+    pub unsafe fn new(simd: S, starts: L, step: usize, weights: &'a [[W; GROUP]], half: usize) -> Self {
+        Self { simd, starts, step, weights, half }
+    }
+
+    #[inline(always)]
+    fn load<V: Real>(&self, layer: &[V]) -> [f64x8<S>; QUAD] {
+        // SAFETY: it was promised to `new`.
+        unsafe { self.starts.quad(layer, self.step) }
+    }
+
+    /// Like `load`, but an empty layer holds `otherwise` everywhere.
+    #[inline(always)]
+    fn load_or<V: Real>(&self, layer: &[V], otherwise: f64) -> [f64x8<S>; QUAD] {
+        if layer.is_empty() { [f64x8::splat(self.simd, otherwise); QUAD] } else { self.load(layer) }
+    }
+
+    #[inline(always)]
+    fn weight(&self, place: usize) -> f64x8<S> {
+        let weights = &self.weights[place][self.half * HALF..][..HALF];
+        if self.half == 0 || W::PRECISION == Precision::F64 {
+            prefetch(weights, PLACES_AHEAD * GROUP);
+        }
+        widened(self.simd, weights)
+    }
+}
+
+pub trait Running<S: Simd>: Copy {
+    /// Whether the common shapes of window are worth loops of their own.
+    const IS_UNROLLED: bool;
+
+    fn zero(simd: S) -> Self;
+    fn add<W: Real, T: Real>(&mut self, places: Places<'_, S, impl Starts<S>, W>, layers: &Layers<'_, T>);
+    /// Adds the sums of one line of the windows, whose weights all lacked `factor`.
+    fn add_line(&mut self, line: Self, factor: f64);
+}
+
+/// Running sums that come to nothing but a value.
+pub trait RunningValue<S: Simd>: Running<S> {
+    const SKIPS_MISSING: bool;
+
+    fn value(self) -> f64x8<S>;
+}
+
+/// `sum + weight × value`, with the same bits at every SIMD level.
+#[inline(always)]
+fn plus_product<S: Simd, W: Real, T: Real>(sum: f64x8<S>, weight: f64x8<S>, value: f64x8<S>) -> f64x8<S> {
+    // Products of two f32 are exact in f64, so there fusing changes nothing.
+    let is_exact = W::PRECISION == Precision::F32 && T::PRECISION == Precision::F32;
+    if is_exact { weight.mul_add(value, sum) } else { weight * value + sum }
+}
+
+/// Σ w x. Unless it skips missing pixels, one anywhere in a window makes it not finite.
+#[derive(Clone, Copy)]
+pub struct Sum<S: Simd, const SKIPS_MISSING: bool>(f64x8<S>);
+
+impl<S: Simd, const SKIPS_MISSING: bool> Running<S> for Sum<S, SKIPS_MISSING> {
+    const IS_UNROLLED: bool = true;
+
+    #[inline(always)]
+    fn zero(simd: S) -> Self {
+        // Adding to a negative zero is no operation at all.
+        Self(f64x8::splat(simd, -0.0))
+    }
+
+    #[inline(always)]
+    fn add<W: Real, T: Real>(&mut self, places: Places<'_, S, impl Starts<S>, W>, layers: &Layers<'_, T>) {
+        let zero = f64x8::splat(places.simd, 0.0);
+        for (place, value) in places.load(layers.values).into_iter().enumerate() {
+            if place < places.weights.len() {
+                let value = if SKIPS_MISSING { value.is_finite().select(value, zero) } else { value };
+                self.0 = plus_product::<S, W, T>(self.0, places.weight(place), value);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_line(&mut self, line: Self, factor: f64) {
+        self.0 = line.0.mul_add(factor, self.0);
+    }
+}
+
+impl<S: Simd, const SKIPS_MISSING: bool> RunningValue<S> for Sum<S, SKIPS_MISSING> {
+    const SKIPS_MISSING: bool = SKIPS_MISSING;
+
+    #[inline(always)]
+    fn value(self) -> f64x8<S> {
+        // A sum of nothing but negative zeros becomes 0.
+        self.0 + 0.0
+    }
+}
+
+/// The mean of the pixels that are not missing, for weights that sum to 1.
+#[derive(Clone, Copy)]
+pub struct Mean<S: Simd> {
+    sum: f64x8<S>,
+    kept: f64x8<S>,
+    all: f64x8<S>,
+}
+
+impl<S: Simd> Running<S> for Mean<S> {
+    const IS_UNROLLED: bool = true;
+
+    #[inline(always)]
+    fn zero(simd: S) -> Self {
+        let zero = f64x8::splat(simd, -0.0);
+        Self { sum: zero, kept: zero, all: zero }
+    }
+
+    #[inline(always)]
+    fn add<W: Real, T: Real>(&mut self, places: Places<'_, S, impl Starts<S>, W>, layers: &Layers<'_, T>) {
+        for (place, value) in places.load(layers.values).into_iter().enumerate() {
+            if place < places.weights.len() {
+                let weight = places.weight(place);
+                let is_valid = value.is_finite();
+                self.sum = is_valid.select(plus_product::<S, W, T>(self.sum, weight, value), self.sum);
+                self.kept = is_valid.select(self.kept + weight, self.kept);
+                self.all += weight;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_line(&mut self, line: Self, factor: f64) {
+        self.sum = line.sum.mul_add(factor, self.sum);
+        self.kept = line.kept.mul_add(factor, self.kept);
+        self.all = line.all.mul_add(factor, self.all);
+    }
+}
+
+impl<S: Simd> RunningValue<S> for Mean<S> {
+    const SKIPS_MISSING: bool = true;
+
+    /// A row that misses nothing has the same bits as its [`Sum`].
+    #[inline(always)]
+    fn value(self) -> f64x8<S> {
+        self.kept.simd_eq(self.all).select(self.sum, self.sum / self.kept) + 0.0
+    }
+}
+
+/// Every sum that a result can need, over the pixels that are not missing. With w the weight, and x, u, σ² and a the
+/// source pixel's value, trust, variance and area:
+#[derive(Clone, Copy)]
+pub struct Statistics<S: Simd, const HAS_TRUST_OR_FLAGS: bool> {
+    /// Σ w u x
+    pub sum: f64x8<S>,
+    /// Σ (w u)² σ²
+    pub variance: f64x8<S>,
+    /// Σ w and Σ w a
+    pub plain: [f64x8<S>; 2],
+    /// Σ w u and Σ w u a, if there is trust.
+    pub trusted: [f64x8<S>; 2],
+    /// In the low 32 bits.
+    pub flags: u64x8<S>,
+}
+
+impl<S: Simd, const HAS_TRUST_OR_FLAGS: bool> Running<S> for Statistics<S, HAS_TRUST_OR_FLAGS> {
+    const IS_UNROLLED: bool = !HAS_TRUST_OR_FLAGS;
+
+    #[inline(always)]
+    fn zero(simd: S) -> Self {
+        let zero = f64x8::splat(simd, -0.0);
+        Self { sum: zero, variance: zero, plain: [zero; 2], trusted: [zero; 2], flags: u64x8::splat(simd, 0) }
+    }
+
+    #[inline(always)]
+    fn add<W: Real, T: Real>(&mut self, places: Places<'_, S, impl Starts<S>, W>, layers: &Layers<'_, T>) {
+        let zero = f64x8::splat(places.simd, 0.0);
+        let values = places.load(layers.values);
+        let variances = places.load_or(layers.variances, 0.0);
+        let areas = places.load_or(layers.areas, 1.0);
+        let trusts = places.load_or(if HAS_TRUST_OR_FLAGS { layers.trusts } else { &[] }, 1.0);
+        let flags = places.load_or(if HAS_TRUST_OR_FLAGS { layers.flags } else { &[] }, 0.0);
+        for place in 0..QUAD {
+            if place < places.weights.len() {
+                let weight = places.weight(place);
+                // A place that holds no entry may lie on any pixel, with any trust and variance.
+                let counts = values[place].is_finite() & weight.simd_gt(zero);
+                let trusted = weight * trusts[place];
+                self.sum = counts.select(trusted * values[place] + self.sum, self.sum);
+                self.variance = counts.select(trusted * trusted * variances[place] + self.variance, self.variance);
+                self.plain[0] = counts.select(weight + self.plain[0], self.plain[0]);
+                self.plain[1] = counts.select(weight * areas[place] + self.plain[1], self.plain[1]);
+                if HAS_TRUST_OR_FLAGS {
+                    self.trusted[0] = counts.select(trusted + self.trusted[0], self.trusted[0]);
+                    self.trusted[1] = counts.select(trusted * areas[place] + self.trusted[1], self.trusted[1]);
+                    self.flags |= counts.select(flags[place] + TO_INTEGER, zero).to_bits();
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_line(&mut self, line: Self, factor: f64) {
+        self.sum = line.sum.mul_add(factor, self.sum);
+        self.variance = line.variance.mul_add(factor * factor, self.variance);
+        for which in 0..2 {
+            self.plain[which] = line.plain[which].mul_add(factor, self.plain[which]);
+            self.trusted[which] = line.trusted[which].mul_add(factor, self.trusted[which]);
+        }
+        self.flags |= line.flags;
+    }
+}

@@ -1,0 +1,99 @@
+//! Four free corners for each pixel, read where they lie.
+
+use std::borrow::Cow;
+
+use rayon::prelude::*;
+
+use super::polygon::{self, Quad};
+use crate::error::ensure;
+use crate::size::Rect;
+use crate::summation::SERIAL;
+use crate::{Cause, Precision, Real, Result, Size};
+
+/// Eight numbers for each pixel.
+#[derive(Debug)]
+pub enum Corners<'a> {
+    F32(Cow<'a, [f32]>),
+    F64(Cow<'a, [f64]>),
+}
+
+#[derive(Debug)]
+pub struct Quads<'a> {
+    pub size: Size,
+    corners: Corners<'a>,
+    /// The pixels that are not plain convex quadrilaterals, in order, with their pieces.
+    exceptions: Vec<(usize, Vec<Quad>)>,
+}
+
+impl<'a> Corners<'a> {
+    pub fn borrowed<T: Real>(corners: &'a [T]) -> Self {
+        match T::PRECISION {
+            Precision::F32 => Self::F32(Cow::Borrowed(bytemuck::cast_slice(corners))),
+            Precision::F64 => Self::F64(Cow::Borrowed(bytemuck::cast_slice(corners))),
+        }
+    }
+
+    #[inline]
+    pub fn quad(&self, pixel: usize) -> Quad {
+        bytemuck::cast(match self {
+            Self::F32(all) => all.as_chunks::<8>().0[pixel].map(f64::from),
+            Self::F64(all) => all.as_chunks::<8>().0[pixel],
+        })
+    }
+
+    pub fn check_size(&self, size: Size) -> Result<()> {
+        let Size { width, height } = size.checked("source")?;
+        let found = match self {
+            Self::F32(all) => all.len(),
+            Self::F64(all) => all.len(),
+        };
+        ensure!(
+            found == 8 * size.pixels(),
+            ShapeMismatch,
+            "the corners of {size} pixels have shape ({height}, {width}, 4, 2), but {found} numbers were given"
+        );
+        Ok(())
+    }
+}
+
+impl<'a> Quads<'a> {
+    pub fn new(corners: Corners<'a>, size: Size) -> Result<Self> {
+        corners.check_size(size)?;
+        let exceptions_from = |first: usize| {
+            let pixels = first..size.pixels().min(first + SERIAL);
+            let cut_up = |pixel: usize| {
+                let mut pieces = Vec::new();
+                polygon::split(&corners.quad(pixel), &mut pieces).map_err(|flaw| flawed(size, pixel, flaw))?;
+                Ok((pixel, pieces))
+            };
+            pixels.filter(|pixel| !polygon::is_convex(&corners.quad(*pixel))).map(cut_up).collect::<Result<Vec<_>>>()
+        };
+        let parts: Vec<_> = match size.pixels() {
+            ..=SERIAL => vec![exceptions_from(0)],
+            pixels => (0..pixels).into_par_iter().step_by(SERIAL).map(exceptions_from).collect(),
+        };
+        let exceptions = parts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        Ok(Self { size, corners, exceptions })
+    }
+
+    /// All the corners, unless one of these pixels is an exception.
+    pub fn if_convex(&self, pixels: Rect) -> Option<&Corners<'a>> {
+        let is_clear = |y: usize| {
+            let row = y * self.size.width;
+            let next = self.exceptions.partition_point(|(pixel, _)| *pixel < row + pixels.left);
+            self.exceptions.get(next).is_none_or(|(pixel, _)| *pixel >= row + pixels.right)
+        };
+        pixels.rows().all(is_clear).then_some(&self.corners)
+    }
+
+    pub fn pieces(&self, pixel: usize, pieces: &mut Vec<Quad>) {
+        match self.exceptions.binary_search_by_key(&pixel, |(own, _)| *own) {
+            Ok(place) => pieces.extend_from_slice(&self.exceptions[place].1),
+            Err(_) => pieces.push(self.corners.quad(pixel)),
+        }
+    }
+}
+
+pub fn flawed(size: Size, pixel: usize, flaw: &str) -> crate::Error {
+    Cause::BadOutline.error(format!("the polygon of {} {flaw}", size.describe_pixel(pixel)))
+}

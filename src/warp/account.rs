@@ -1,0 +1,79 @@
+//! Drawing up the ledger of a warp.
+
+use std::ops::Range;
+
+use crate::error::ensure;
+use crate::report::Run;
+use crate::summation::{LANE_RUN, finite_totals, sum, sum_by_runs};
+use crate::view::Plane;
+use crate::{Input, Ledger, Real, Report, Result, View};
+
+/// Most runs of lost pixels are a pixel or two at the rim, which are not worth clearing a long buffer for.
+const SHORT_RUN: usize = 16;
+
+impl Report {
+    /// Accounts for the flux of `input`, given the image that it was warped to. A finite fill value other than 0
+    /// would count as flux, and pixels emptied by a least coverage as lost; [`Output::ledger`] allows for both.
+    pub fn ledger<'a, T: Real>(&self, input: impl Into<Input<'a, T>>, warped: &[T]) -> Result<Ledger> {
+        let source = input.into().source;
+        source.refuse_encoding("`Report::ledger`, unlike `Output::ledger`,")?;
+        let planes = source.planes(self.source)?;
+        ensure!(
+            warped.len() == planes.len().saturating_mul(self.target.pixels()),
+            ShapeMismatch,
+            "the output image has {} values, but should hold {} plane(s) of {}",
+            warped.len(),
+            planes.len(),
+            self.target
+        );
+        account(self, &planes, View::planar(warped, self.target, planes.len())?)
+    }
+}
+
+pub fn account(report: &Report, planes: &[Plane<'_>], warped: View<'_>) -> Result<Ledger> {
+    let mut ledger = Ledger::default();
+    for (index, plane) in planes.iter().enumerate().filter(|(_, plane)| !plane.is_alpha) {
+        let warped = warped.plane(index);
+        let arrived = |pixels: Range<usize>| {
+            let values = &mut [0f64; LANE_RUN][..pixels.len()];
+            warped.read(pixels.start, values);
+            finite_totals(values)
+        };
+        let mut own = departures(report, plane, None)?;
+        [own.flux_out, _] = sum_by_runs(0..report.target.pixels(), LANE_RUN, &arrived);
+        if report.losses.is_none() && report.weighting.conserves_flux() {
+            own.flux_outside = own.unexplained();
+        }
+        ledger += own;
+    }
+    Ok(ledger)
+}
+
+/// The terms of a ledger that follow from the source alone. With a `weight`, each pixel counts by that and its own.
+pub fn departures(report: &Report, plane: &Plane<'_>, weight: Option<f64>) -> Result<Ledger> {
+    let totals = |pixels: Range<usize>| match pixels.len() {
+        ..=SHORT_RUN => flux_and_magnitude::<SHORT_RUN>(plane, pixels, weight),
+        _ => sum_by_runs(pixels, LANE_RUN, &|run| flux_and_magnitude::<LANE_RUN>(plane, run, weight)),
+    };
+    let lost = |runs: &[Run]| sum(0..runs.len(), &|run| runs[run].fraction * totals(runs[run].pixels())[0]);
+    let mut ledger = Ledger::default();
+    [ledger.flux_in, ledger.magnitude] = totals(0..report.source.pixels());
+    if let Some(losses) = &report.losses {
+        let losses = losses.get()?;
+        ledger.flux_outside = lost(&losses.outside);
+        ledger.flux_unmapped = lost(&losses.unmapped);
+    }
+    Ok(ledger)
+}
+
+/// Of up to `N` pixels.
+fn flux_and_magnitude<const N: usize>(plane: &Plane<'_>, pixels: Range<usize>, weight: Option<f64>) -> [f64; 2] {
+    let fluxes = &mut [0.0; N][..pixels.len()];
+    plane.read_values(pixels.start, fluxes);
+    if let Some(weight) = weight {
+        let trusts = &mut [1.0; N][..pixels.len()];
+        plane.read_trusts(pixels.start, trusts);
+        fluxes.iter_mut().zip(trusts).for_each(|(flux, trust)| *flux *= weight * *trust);
+    }
+    finite_totals(fluxes)
+}
