@@ -1,11 +1,9 @@
 //! Choosing the instruction set at run time.
 
-use fearless_simd::Level;
-#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-use fearless_simd::Simd as _;
+use fearless_simd::{Level, Simd as _, f32x8, f64x8, i64x8, prelude::*};
 
 use crate::choices::named_enum;
-use crate::{Error, Result};
+use crate::{Error, Precision, Real, Result};
 
 /// The most f64 lanes that any level has; buffers are padded by this many.
 pub(crate) const MAX_LANES: usize = 8;
@@ -59,4 +57,44 @@ pub(crate) fn shuffles_bytes(level: Level) -> bool {
     return level.as_sse4_2().is_some();
     #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
     true
+}
+
+/// Whether the level has a minimum of 64-bit integers. It orders floats rightly unless both are negative, and leaves
+/// the units that multiply free.
+#[inline(always)]
+#[cfg_attr(not(any(target_arch = "x86", target_arch = "x86_64")), expect(unused_variables))]
+fn compares_integers(level: Level) -> bool {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    return level.as_avx512().is_some();
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+    false
+}
+
+/// The lesser of two numbers, of which neither is NaN and one at least is not negative.
+#[inline(always)]
+pub(crate) fn least<S: fearless_simd::Simd>(a: f64x8<S>, b: f64x8<S>) -> f64x8<S> {
+    if compares_integers(a.simd.level()) {
+        a.bitcast::<i64x8<S>>().min(b.bitcast::<i64x8<S>>()).bitcast()
+    } else {
+        a.min(b)
+    }
+}
+
+/// The greater of 0 and a number that is not NaN.
+#[inline(always)]
+pub(crate) fn positive_part<S: fearless_simd::Simd>(a: f64x8<S>) -> f64x8<S> {
+    if compares_integers(a.simd.level()) { a.bitcast::<i64x8<S>>().max(0).bitcast() } else { a.max(0.0) }
+}
+
+#[inline(always)]
+pub(crate) fn wide<S: fearless_simd::Simd>(narrow: f32x8<S>) -> f64x8<S> {
+    narrow.combine(narrow).widen().0
+}
+
+#[inline(always)]
+pub(crate) fn widened<S: fearless_simd::Simd, V: Real>(simd: S, values: &[V]) -> f64x8<S> {
+    match V::PRECISION {
+        Precision::F64 => f64x8::from_slice(simd, bytemuck::cast_slice(values)),
+        Precision::F32 => wide(f32x8::from_slice(simd, bytemuck::cast_slice(values))),
+    }
 }

@@ -168,7 +168,7 @@ def _side(suffix: str, shape: Shape, options: Any) -> GridSpec:
     found, expected = [np.shape(axis) for axis in edges], [(shape[1] + 1,), (shape[0] + 1,)]
     if found != expected:
         raise mismatch(f"edges_{suffix} has shapes {found}, but x and y edges of {shape} pixels have {expected}")
-    return GridSpec(shape, None, (list(map(float, edges[0])), list(map(float, edges[1]))))
+    return GridSpec(shape, None, (np.asarray(edges[0], float).tolist(), np.asarray(edges[1], float).tolist()))
 
 
 def _shapes(shape: Shape, options: GeometryOptions) -> dict[str, Any]:

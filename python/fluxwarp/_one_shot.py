@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -15,13 +15,12 @@ from ._arrays import Array, Buffers, Destination, Planes, as_shape, float_type, 
 from ._geometry import GeometryOptions, Transform, describe
 from ._results import Result, pass_on, summarise, warn
 from ._spec import realised
+from ._spectra import as_row_geometry, as_rows, is_spectrum, without_rows
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
-# A larger job is not worth offering to `_native.warp_stamp`, which has the last word.
-_STAMP_PIXELS = 1 << 20
 
 
 def warp(
@@ -57,12 +56,23 @@ def warp(
     `channel_axis` says where a picture's channels lie, such as -1, and the result keeps that layout. With `alpha` the
     last channel is opacity, and hidden colours do not bleed. With `linear` values are sRGB, and are warped as linear
     light. For both, white is the largest value of an integer type, and 1 for floats.
+
+    With a `shape_out` of one number, the last axis alone is rebinned, as for spectra. The transform is then
+    `(scale, shift)`, and an extent or edges are those of that axis.
     """
+    if is_spectrum(shape_out):
+        matrix, shape, geometry = as_row_geometry(transform, shape_out, geometry, channel_axis)
+        rows = {name: as_rows(array) for name, array in [("out", out), ("mask", mask), ("weights", weights)]}
+        rest: dict[str, Any] = {"nodata": nodata, "fill": fill, "min_coverage": min_coverage, "dtype": dtype}
+        row = warp(
+            as_rows(image), matrix, shape, weighting, backend, alpha=alpha, linear=linear, **rows, **rest, **geometry
+        )
+        return row[..., 0, :] if out is None else out
     is_plain = mask is weights is nodata is fill is None and not (min_coverage or alpha or linear)
     if is_plain and out is channel_axis is dtype is None and backend in ("auto", "cpu"):
-        stamp = _warp_stamp(image, transform, shape_out, weighting, geometry)
-        if stamp is not None:
-            return stamp
+        warped = _warp_plain(image, transform, shape_out, weighting, geometry)
+        if warped is not None:
+            return warped
     planes = Planes.of(image, mask, weights, nodata=nodata, channel_axis=channel_axis, alpha=alpha, linear=linear)
     planes.axes.warn_of_channels(planes.shape, 1)
     spec = realised(describe(transform, planes.shape, shape_out, geometry))
@@ -95,6 +105,25 @@ def warp_full(
     **geometry: Unpack[GeometryOptions],
 ) -> Result:
     """`warp`, with the coverage, the ledger, and the propagated `variance` and ORed `flags`, in a `Result`."""
+    if is_spectrum(shape_out):
+        matrix, shape, geometry = as_row_geometry(transform, shape_out, geometry, channel_axis)
+        arrays = {"mask": mask, "weights": weights, "variance": variance, "flags": flags}
+        rows = {name: as_rows(array) for name, array in arrays.items()}
+        rest: dict[str, Any] = {"nodata": nodata, "fill": fill, "min_coverage": min_coverage, "dtype": dtype}
+        return without_rows(
+            warp_full(
+                as_rows(image),
+                matrix,
+                shape,
+                weighting,
+                backend,
+                alpha=alpha,
+                linear=linear,
+                **rows,
+                **rest,
+                **geometry,
+            )
+        )
     planes = Planes.of(
         image, mask, weights, variance, flags, nodata=nodata, channel_axis=channel_axis, alpha=alpha, linear=linear
     )
@@ -110,21 +139,19 @@ def warp_full(
     return buffers.result(planes.axes, summarise(report))
 
 
-def _warp_stamp(
+def _warp_plain(
     image: object, matrix: object, shape_out: Sequence[int], weighting: str, geometry: GeometryOptions
 ) -> Array | None:
-    """The warp of one small plane that needs no converting, which costs less than describing it in full would."""
+    """The warp of one plane that needs no converting, through a matrix. Describing it in full can take longer."""
     if type(image) is not np.ndarray or image.ndim != 2 or image.dtype not in _FLOATS or not image.flags.carray:
         return None
-    origin, shape = geometry.get("origin", "corner"), as_shape(shape_out, "shape_out")
-    is_small = 0 < image.size < image.size + shape[0] * shape[1] <= _STAMP_PIXELS
-    if not is_small or origin not in ("corner", "center") or not geometry.keys() <= {"origin", "backward"}:
+    origin = geometry.get("origin", "corner")
+    if image.size == 0 or origin not in ("corner", "center") or not geometry.keys() <= {"origin", "backward"}:
         return None
     matrix = np.asarray(matrix) if type(matrix) is list else matrix
     if type(matrix) is not np.ndarray or matrix.shape != (2, 3) or matrix.dtype.kind not in "if":
         return None
-    warped, backward = np.empty(shape, image.dtype), bool(geometry.get("backward"))
-    warnings = _native.warp_stamp(image, matrix.tolist(), warped, weighting, backward, origin == "center")
-    for message in warnings or ():
+    warped, backward = np.empty(as_shape(shape_out, "shape_out"), image.dtype), bool(geometry.get("backward"))
+    for message in _native.warp_plain(image, matrix.tolist(), warped, weighting, backward, origin == "center"):
         warn(message, 2)
-    return None if warnings is None else warped
+    return warped

@@ -17,7 +17,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<warp::Ledger>()?;
     module.add_class::<coadd::Coadd>()?;
     module.add_function(wrap_pyfunction!(warp::warp_into, module)?)?;
-    module.add_function(wrap_pyfunction!(warp::warp_stamp, module)?)?;
+    module.add_function(wrap_pyfunction!(warp::warp_plain, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::reach, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::visible_side, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::sky_tolerances, module)?)?;

@@ -96,40 +96,43 @@ pub fn warp_into(
     by_dtype!(buffers.getattr("image")?, typed(&spec, [weighting, backend], planes, buffers))
 }
 
-/// Warps one small plane through a 2×3 matrix without waking a worker, which would take longer than the warp. Returns
-/// the warnings, or `None` if it has done nothing because the job is not of that kind.
+/// Warps one plain plane through a 2×3 matrix, and returns the warnings.
 #[pyfunction]
-pub fn warp_stamp(
+pub fn warp_plain(
     image: &Array<'_>,
     matrix: [[f64; 3]; 2],
     warped: &Array<'_>,
     weighting: &str,
     backward: bool,
     centred: bool,
-) -> PyResult<Option<Vec<String>>> {
+) -> PyResult<Vec<String>> {
     fn typed<T: Real + Element>(
         image: &Array<'_>,
         transform: Transform<'_>,
         warped: &Array<'_>,
-        options: &Options,
-    ) -> PyResult<Option<Vec<String>>> {
+        options: Options,
+    ) -> PyResult<Vec<String>> {
         let image = image.cast::<PyArray2<T>>()?.try_readonly()?;
         let mut warped = warped.cast::<PyArray2<T>>()?.try_readwrite()?;
         let [source, target] = [image.shape(), warped.shape()].map(|shape| Size::new(shape[1], shape[0]));
         let geometry = Geometry::new(transform, source, target).map_err(exception)?;
-        if !fluxwarp::warps_on_calling_thread(&geometry, options) {
-            return Ok(None);
-        }
         let (py, image, warped) = (image.py(), image.as_slice()?, warped.as_slice_mut()?);
-        let report = py.detach(|| fluxwarp::warp_into(image, warped, &geometry, options));
-        Ok(Some(report.map_err(exception)?.warnings()))
+        // Waking a worker would take longer than the warp.
+        let report = if fluxwarp::warps_on_calling_thread(&geometry, &options) {
+            py.detach(|| fluxwarp::warp_into(image, warped, &geometry, &options)).map_err(exception)
+        } else {
+            let call = Call::default();
+            let options = options.progress(call.progress.clone());
+            call.run(py, || fluxwarp::warp_into(image, warped, &geometry, &options))
+        };
+        Ok(report?.warnings())
     }
     let [[a, b, c], [d, e, f]] = matrix;
     let transform = Transform::affine([a, b, c, d, e, f]).map_err(exception)?;
     let transform = if centred { transform.origin_center() } else { transform };
     let transform = if backward { transform.backward() } else { transform };
     let options = Options::new().weighting(weighting.parse().map_err(exception)?);
-    by_dtype!(image, typed(image, transform, warped, &options))
+    by_dtype!(image, typed(image, transform, warped, options))
 }
 
 #[pyfunction]

@@ -1,9 +1,9 @@
 //! Warping one frame onto a co-add's sums.
 
-use super::total::{Stacked, Total};
+use super::total::{FrameTally, Lean, Stacked, Total};
 use crate::error::ensure;
 use crate::overlap::{Job, Recipe};
-use crate::summation::{Accumulator, Compensated};
+use crate::summation::Compensated;
 use crate::view::Plane;
 use crate::warp::{Gather, Summed, Sweep};
 use crate::{Geometry, Options, Report, Result, Weighting};
@@ -42,8 +42,9 @@ impl Addition<'_> {
             *has_begun = true;
             let sweep = Sweep::new(job, self.options, self.planes);
             match sweep.needs_care() {
-                true => self.sweep::<Compensated, P>(&sweep, places, &add),
-                false => self.sweep::<f64, P>(&sweep, places, &add),
+                true => self.sweep::<Stacked<Compensated>, P>(&sweep, places, &add),
+                false if self.planes[0].has_variance_or_flags() => self.sweep::<Stacked<f64>, P>(&sweep, places, &add),
+                false => self.sweep::<Lean, P>(&sweep, places, &add),
             }
         })?;
         Ok(report)
@@ -55,7 +56,7 @@ impl Addition<'_> {
         self.options.clone().weighting(if is_mean { Weighting::Value } else { self.options.weighting })
     }
 
-    fn sweep<A: Accumulator, P: Send>(
+    fn sweep<A: FrameTally, P: Send>(
         &self,
         sweep: &Sweep<'_>,
         places: &mut [P],
@@ -65,7 +66,7 @@ impl Addition<'_> {
         for planes in sweep.passes() {
             let first = planes.start;
             let output = by_plane.by_ref().take(planes.len()).collect::<Vec<_>>();
-            sweep.run(planes, output, |row, plane, sums: Option<&[Stacked<A>]>| {
+            sweep.run(planes, output, |row, plane, sums: Option<&[A]>| {
                 for (place, sums) in
                     row[plane - first].iter_mut().zip(sums.filter(|_| self.weight > 0.0).unwrap_or_default())
                 {

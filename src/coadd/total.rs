@@ -46,32 +46,75 @@ impl Total {
     }
 }
 
-/// One frame's sums in one pixel. Its Σ w and Σ w u count only collapsed source pixels.
+/// One frame's sums in one pixel.
+pub trait FrameTally: Tally {
+    /// `spread` is the area of a source pixel over that of its drop.
+    fn total(&self, frame_weight: f64, spread: f64) -> Total;
+}
+
+/// The margin allows for a pixel made of many points, and for the small cells of an uneven grid.
+#[inline(always)]
+fn is_collapsed(term: &Term) -> bool {
+    term.cover < 1e6 * POINT_AREA
+}
+
+/// Σ c u × spread, and something for the collapsed source pixels, given their Σ w and Σ w u.
+#[inline(always)]
+fn weight_of(cover: f64, trusted_cover: f64, [collapsed, trusted_collapsed]: [f64; 2], spread: f64) -> f64 {
+    // Flux with no area has no density to scale up by. It is taken to cover what the rest of the frame leaves.
+    let rest =
+        if collapsed > 0.0 { trusted_collapsed * ((1.0 - cover * spread) / collapsed).clamp(0.0, 1.0) } else { 0.0 };
+    trusted_cover * spread + rest
+}
+
+/// Its Σ w and Σ w u count only collapsed source pixels.
 #[derive(Clone, Copy, Zeroable)]
 pub struct Stacked<A>(Full<A>);
 
 impl<A: Accumulator> Tally for Stacked<A> {
     #[inline(always)]
     fn add(&mut self, term: Term) {
-        // The margin allows for a pixel made of many points, and for the small cells of an uneven grid.
-        let collapsed = if term.cover < 1e6 * POINT_AREA { term.weight } else { 0.0 };
-        self.0.add_counting(term, collapsed);
+        self.0.add_counting(term, if is_collapsed(&term) { term.weight } else { 0.0 });
     }
 }
 
-impl<A: Accumulator> Stacked<A> {
-    /// `spread` is the area of a source pixel over that of its drop.
+impl<A: Accumulator> FrameTally for Stacked<A> {
     #[inline(always)]
-    pub fn total(&self, frame_weight: f64, spread: f64) -> Total {
+    fn total(&self, frame_weight: f64, spread: f64) -> Total {
         let Self(sums) = self;
         let cover = sums.cover.total();
-        let mut weight = sums.trusted_cover.total() * spread;
-        // Flux with no area has no density to scale up by. It is taken to cover what the rest of the frame leaves.
-        if sums.weight.total() > 0.0 {
-            weight += sums.trusted_weight.total() * ((1.0 - cover * spread) / sums.weight.total()).clamp(0.0, 1.0);
+        let weight =
+            weight_of(cover, sums.trusted_cover.total(), [sums.weight.total(), sums.trusted_weight.total()], spread);
+        let in_units = Summed { value: sums.sum.total(), variance: sums.variance, cover, weight, flags: sums.flags };
+        Total::of(in_units, frame_weight * sums.unit(), 1.0)
+    }
+}
+
+/// A smaller and quicker [`Stacked`], for a frame with no variance or flags and no need of care.
+#[derive(Clone, Copy, Zeroable)]
+pub struct Lean {
+    sum: f64,
+    trusted_cover: f64,
+    cover: f64,
+    collapsed: [f64; 2],
+}
+
+impl Tally for Lean {
+    #[inline(always)]
+    fn add(&mut self, term: Term) {
+        self.sum += term.weight * term.trust * term.value;
+        self.trusted_cover += term.cover * term.trust;
+        self.cover += term.cover;
+        if is_collapsed(&term) {
+            self.collapsed = [self.collapsed[0] + term.weight, self.collapsed[1] + term.weight * term.trust];
         }
-        let sums_in_units =
-            Summed { value: sums.sum.total(), variance: sums.variance, cover, weight, flags: sums.flags };
-        Total::of(sums_in_units, frame_weight * sums.unit(), 1.0)
+    }
+}
+
+impl FrameTally for Lean {
+    #[inline(always)]
+    fn total(&self, frame_weight: f64, spread: f64) -> Total {
+        let weight = weight_of(self.cover, self.trusted_cover, self.collapsed, spread);
+        Total::of(Summed { value: self.sum, cover: self.cover, weight, ..Default::default() }, frame_weight, 1.0)
     }
 }

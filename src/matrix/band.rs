@@ -217,6 +217,9 @@ impl<W: Real> Band<'_, W> {
 
     fn sort_row(&mut self, row: usize, entries: &mut Vec<(u32, W, f64)>) {
         let places = row.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[row] as usize;
+        if places.len() <= 2 * SLOTS && self.covers.is_empty() {
+            return insertion_sort(&mut self.columns[places.clone()], &mut self.values[places]);
+        }
         if self.columns[places.clone()].is_sorted() {
             return;
         }
@@ -229,5 +232,18 @@ impl<W: Real> Band<'_, W> {
                 *kept = cover;
             }
         }
+    }
+}
+
+/// The quickest way for a row that is short, and nearly in order.
+fn insertion_sort<W: Copy>(columns: &mut [u32], values: &mut [W]) {
+    for next in 1..columns.len() {
+        let entry = (columns[next], values[next]);
+        let mut place = next;
+        while place > 0 && columns[place - 1] > entry.0 {
+            (columns[place], values[place]) = (columns[place - 1], values[place - 1]);
+            place -= 1;
+        }
+        (columns[place], values[place]) = entry;
     }
 }

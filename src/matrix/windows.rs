@@ -37,8 +37,26 @@ pub struct Group {
     pub height: u16,
     /// A bit for each row that has no entries.
     pub empty_rows: u16,
-    /// Not 0 if it has [`Strips`] as well as corners.
-    pub in_strips: u16,
+    /// What is known of where its windows begin, besides their corners.
+    pub arrangement: u16,
+}
+
+/// Arrangements: nothing more; it has [`Strips`]; or in each half, each begins one or two pixels after the one before.
+pub const SCATTERED: u16 = 0;
+pub const IN_STRIPS: u16 = 1;
+pub const CONSECUTIVE: u16 = 2;
+pub const ALTERNATE: u16 = 3;
+
+/// Shifts and binning by two have windows two pixels wide at even steps, which can be loaded with less shuffling.
+pub(super) fn arrangement(corners: &[u32; GROUP], width: usize, has_strips: bool) -> u16 {
+    let step_by =
+        |step| corners.chunks(HALF).all(|half| half.windows(2).all(|pair| pair[0].checked_add(step) == Some(pair[1])));
+    match width {
+        2 if step_by(1) => CONSECUTIVE,
+        2 if step_by(2) => ALTERNATE,
+        _ if has_strips => IN_STRIPS,
+        _ => SCATTERED,
+    }
 }
 
 /// Where the windows of a group begin when, in each half, all do so within [`HALF`] pixels of one line. One load
@@ -177,9 +195,11 @@ fn shape<'a>(
         Some((found, lines)) if lines <= height + 1 && suits(&found.origins, HALF - 1 + in_quads, lines) => {
             *strips = found;
             *corners = std::array::from_fn(|row| found.origins[row / HALF] + u32::from(found.offsets[row]));
-            Group { in_strips: 1, ..shaped(lines) }
+            Group { arrangement: arrangement(corners, width, true), ..shaped(lines) }
         }
-        _ if suits(corners, in_quads, height) => shaped(height),
+        _ if suits(corners, in_quads, height) => {
+            Group { arrangement: arrangement(corners, width, false), ..shaped(height) }
+        }
         _ => unshaped,
     }
 }

@@ -11,7 +11,7 @@ use super::layers::in_parts;
 use super::{Encoding, View};
 use crate::error::ensure;
 use crate::summation::SERIAL;
-use crate::{Precision, Real, Result, Size};
+use crate::{Precision, Real, Result, Sample, Size};
 
 /// Weights within this factor of 1 can be squared, and multiplied by any ordinary value, without leaving f64.
 const ORDINARY_WEIGHT: f64 = 1e50;
@@ -66,7 +66,11 @@ impl<'a> Plane<'a> {
 
     /// Whether anything besides the value and the mask bears on the result.
     pub fn has_statistics(&self) -> bool {
-        self.weights.is_some() || self.variance.is_some() || self.flags.is_some()
+        self.weights.is_some() || self.has_variance_or_flags()
+    }
+
+    pub fn has_variance_or_flags(&self) -> bool {
+        self.variance.is_some() || self.flags.is_some()
     }
 
     /// Whether a pixel with a finite value can be missing for a reason other than its statistics.
@@ -81,6 +85,15 @@ impl<'a> Plane<'a> {
     /// Its values, if they need no converting at all.
     pub fn as_slice<T: Real>(&self) -> Option<&'a [T]> {
         self.values.as_slice().filter(|_| self.is_as_stored())
+    }
+
+    /// Its values, mask and weights, if those are all that it has and none needs converting. What it lacks is empty.
+    pub fn as_slices<T: Real>(&self) -> Option<(&'a [T], &'a [u8], &'a [T])> {
+        fn slice<'a, S: Sample>(view: Option<View<'a>>) -> Option<&'a [S]> {
+            view.map_or(Some(&[]), |view| view.part_as_slice(0..view.shape().size.pixels()))
+        }
+        let has_more = self.nodata.is_some() || self.has_variance_or_flags() || !self.encoding.is_plain();
+        (!has_more).then_some((self.values.as_slice()?, slice(self.mask)?, slice(self.weights)?))
     }
 
     /// Converts the whole plane, with a value that is not finite for each missing pixel.
@@ -277,7 +290,7 @@ fn is_unmasked(mask: f64) -> bool {
 }
 
 #[inline(always)]
-fn is_trusted(trust: f64) -> bool {
+pub fn is_trusted(trust: f64) -> bool {
     (trust > 0.0) & (trust < f64::INFINITY)
 }
 

@@ -8,11 +8,11 @@ use super::{Tally, Term};
 use crate::mesh::BLOCK_WIDTH;
 use crate::overlap::{Job, Measures, Overlaps, READ_AHEAD, Sizing, Tile};
 use crate::summation::LONG_SUM;
-use crate::view::{Pixels, Plane, Samples};
+use crate::view::{Pixels, Plane, Samples, is_trusted};
 use crate::{Options, Real, Result, Size, memory};
 
 /// A tile's sums should stay in the second-level cache.
-const LARGEST_TILE: Size = Size::new(16 * BLOCK_WIDTH, 256);
+const LARGEST_TILE: Size = Size::new(8 * BLOCK_WIDTH, 128);
 /// Overlaps in a tile: few enough to share out a small job, enough to make its borders a small part of it.
 const TILE_OVERLAPS: [usize; 2] = [1 << 15, 1 << 20];
 /// Planes that share one measurement of the overlaps; their sums multiply a tile's memory.
@@ -87,10 +87,10 @@ impl<'a> Sweep<'a> {
             let mut sources_are_listed = false;
             for (plane, sums) in planes.iter().zip(sums.chunks_mut(pixels)) {
                 // Plain floats are read where they lie, which saves a pass over the overlaps.
-                if let Some(values) = plane.as_slice::<f32>() {
-                    add_plain(values, plane.size().width, overlaps, covers, sums);
-                } else if let Some(values) = plane.as_slice::<f64>() {
-                    add_plain(values, plane.size().width, overlaps, covers, sums);
+                if let Some(slices) = plane.as_slices::<f32>() {
+                    add_in_place(slices, plane.size().width, overlaps, covers, sums);
+                } else if let Some(slices) = plane.as_slices::<f64>() {
+                    add_in_place(slices, plane.size().width, overlaps, covers, sums);
                 } else {
                     let sources = &mut sources[..overlaps.len];
                     if !std::mem::replace(&mut sources_are_listed, true) {
@@ -109,31 +109,61 @@ impl<'a> Sweep<'a> {
     }
 }
 
+fn add_in_place<T: Real, A: Tally>(
+    (values, mask, trusts): (&[T], &[u8], &[T]),
+    width: usize,
+    overlaps: &Overlaps,
+    covers: &Measures,
+    sums: &mut [A],
+) {
+    // The usual case gets a loop of its own, free of the companions.
+    match mask.is_empty() && trusts.is_empty() {
+        true => add_pixels((values, &[], &[]), width, overlaps, covers, sums),
+        false => add_pixels((values, mask, trusts), width, overlaps, covers, sums),
+    }
+}
+
 #[inline(always)]
-fn add_plain<T: Real, A: Tally>(values: &[T], width: usize, overlaps: &Overlaps, covers: &Measures, sums: &mut [A]) {
-    for_each_overlap(overlaps, |index, row, column| {
-        if index % READ_AHEAD == 0 {
-            // The next row of the source is the likeliest to be wanted soon.
-            memory::prefetch(values, column + width);
-        }
-        let value: f64 = values[column].into();
-        if value.is_finite() {
-            let weight = overlaps.weights[index];
-            sums[row].add(Term { value, trust: 1.0, variance: 0.0, flags: 0, weight, cover: covers[index] });
-        }
-    });
+fn add_pixels<T: Real, A: Tally>(
+    (values, mask, trusts): (&[T], &[u8], &[T]),
+    width: usize,
+    overlaps: &Overlaps,
+    covers: &Measures,
+    sums: &mut [A],
+) {
+    for_each_overlap(
+        overlaps,
+        #[inline(always)]
+        |index, row, column| {
+            if index % READ_AHEAD == 0 {
+                // The next row of the source is the likeliest to be wanted soon.
+                memory::prefetch(values, column + width);
+                if !trusts.is_empty() {
+                    memory::prefetch(trusts, column + width);
+                }
+            }
+            let value: f64 = values[column].into();
+            let trust = trusts.get(column).map_or(1.0, |trust| (*trust).into());
+            if value.is_finite() && is_trusted(trust) && mask.get(column).is_none_or(|bad| *bad == 0) {
+                let weight = overlaps.weights[index];
+                sums[row].add(Term { value, trust, variance: 0.0, flags: 0, weight, cover: covers[index] });
+            }
+        },
+    );
 }
 
 /// Gives `add` each overlap's place among them, its target pixel and its source pixel.
 #[inline(always)]
 fn for_each_overlap(overlaps: &Overlaps, mut add: impl FnMut(usize, usize, usize)) {
-    let mut add = |key: u64, index: usize| {
-        let (row, column) = Overlaps::split(key);
-        add(index % Overlaps::CAPACITY, row, column);
-    };
     let (groups, rest) = overlaps.keys[..overlaps.len].as_chunks::<READ_AHEAD>();
     for (group, &keys) in groups.iter().enumerate() {
-        (0..READ_AHEAD).for_each(|place| add(keys[place], group * READ_AHEAD + place));
+        for (place, key) in keys.into_iter().enumerate() {
+            let (row, column) = Overlaps::split(key);
+            add((group * READ_AHEAD + place) % Overlaps::CAPACITY, row, column);
+        }
     }
-    rest.iter().zip(groups.len() * READ_AHEAD..).for_each(|(key, index)| add(*key, index));
+    for (key, index) in rest.iter().zip(groups.len() * READ_AHEAD..) {
+        let (row, column) = Overlaps::split(*key);
+        add(index % Overlaps::CAPACITY, row, column);
+    }
 }

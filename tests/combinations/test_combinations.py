@@ -21,7 +21,7 @@ FACTORS = {
     "precision": ["float64", "float32"],
     "direction": ["forward", "backward"],
     "weighting": ["flux", "hemipixel", "value", "mean"],
-    "transform": ["affine", "homography", "function", "formula", "mesh", "pixmap"],
+    "transform": ["upright", "affine", "homography", "function", "formula", "mesh", "pixmap"],
     "outline": ["cells", "drops", "hexagons", "quads", "stars"],
     "curves": ["straight", "subdivide", "refine"],
     "grids": ["pixels", "extents", "uneven source", "uneven target", "uneven"],
@@ -56,7 +56,12 @@ def is_allowed(first, second):
 
 
 SEEDS = range(int(os.environ.get("FLUXWARP_COMBINATION_SEEDS", "2")))
-CASES = [case for seed in SEEDS for case in pairs.covering(FACTORS, is_allowed, seed)]
+# The quickest methods need several choices at once, which pairs seldom make. So each has a list of its own.
+ON_CPU = {"backend": ["cpu"], "wrap": ["none"]}
+SEPARABLE = ON_CPU | {"transform": ["upright"], "outline": ["cells", "drops"]}
+AFFINE = ON_CPU | {"transform": ["affine"], "outline": ["cells"], "grids": ["pixels", "extents"]}
+LISTS = [(FACTORS, seed) for seed in SEEDS] + [(FACTORS | SEPARABLE, 0), (FACTORS | AFFINE, 0)]
+CASES = [case for factors, seed in LISTS for case in pairs.covering(factors, is_allowed, seed)]
 
 
 @pytest.fixture(autouse=True)
@@ -88,6 +93,10 @@ def test_every_pixel_agrees_with_the_model(seed):
     with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always")
         scenes, found = run(case, seed)
+    if "method" in found and case["backend"] == "cpu":
+        assert found["method"] in ([expected_method(case)] if expected_method(case) else ["simd", "scalar"])
+        is_ordinary = case["outline"] in ("cells", "drops", "quads") and case["curves"] == "straight"
+        assert found["method"] != "scalar" or not is_ordinary or case["wrap"] != "none"
     frames = [scene.frame(weight) for scene, weight in zip(scenes, routes.FRAME_WEIGHTS, strict=False)]
     is_coadd, weighting, tolerance = len(frames) > 1, case["weighting"], weight_tolerance(scenes[0])
     expected = model.coadd(frames, weighting) if is_coadd else model.warp(frames[0], weighting)
@@ -123,6 +132,16 @@ def test_every_pixel_agrees_with_the_model(seed):
         assert np.all(found["coverage"].ravel()[expected.coverage > 1 - 1e-13] == 1)
     if found.get("ledger") and weighting in ("flux", "hemipixel") and (is_coadd or not case["weights"]):
         check_ledger(found["ledger"], frames, case, tolerance)
+
+
+def expected_method(case):
+    is_straight = case["wrap"] == "none"
+    if case["transform"] == "upright" and case["outline"] in ("cells", "drops") and is_straight:
+        return "separable"
+    is_even = case["grids"] in ("pixels", "extents")
+    return (
+        "affine" if case["transform"] == "affine" and case["outline"] == "cells" and is_even and is_straight else None
+    )
 
 
 def check_ledger(ledger, frames, case, tolerance):

@@ -9,6 +9,7 @@ mod geometry;
 mod grids;
 mod inverse;
 mod irregular;
+mod methods;
 mod options;
 mod paper;
 mod products;

@@ -18,9 +18,10 @@ def _names(scene):
     return scene.shape_out, scene.case["weighting"], scene.case["backend"]
 
 
-def _fields(result):
-    ledger = getattr(result, "ledger", None)
-    return vars(result) | {"ledger": ledger and dataclasses.asdict(ledger)}
+def _fields(result, report=None):
+    ledger = result.ledger
+    report = report or result.report
+    return vars(result) | {"ledger": ledger and dataclasses.asdict(ledger), "method": report.method}
 
 
 def one_shot(scenes, finish):
@@ -41,8 +42,9 @@ def _built(scene):
 
 def stored(scenes, finish):
     scene = scenes[0]
-    _built(scene).save("weights.npz")
-    return _fields(fluxwarp.Warp.load("weights.npz").apply_full(scene.image, **scene.arrays, **finish))
+    built = _built(scene)
+    built.save("weights.npz")
+    return _fields(fluxwarp.Warp.load("weights.npz").apply_full(scene.image, **scene.arrays, **finish), built.report)
 
 
 def stored_image_alone(scenes, finish):
@@ -52,8 +54,8 @@ def stored_image_alone(scenes, finish):
 def coadd(scenes, finish):
     stack = fluxwarp.Coadd(*_names(scenes[0]))
     for scene, weight in zip(scenes, FRAME_WEIGHTS, strict=True):
-        stack.add(scene.image, scene.transform, weight=weight, **scene.arrays, **scene.options)
-    return _fields(stack.result(**finish))
+        report = stack.add(scene.image, scene.transform, weight=weight, **scene.arrays, **scene.options)
+    return _fields(stack.result(**finish), report)
 
 
 def _in_chunks(image):
@@ -92,7 +94,9 @@ def command(scenes, finish):
     done = Command().raw("warp", _saved("image", scene.image), "image-out.npy", *words, "--json")
     if done.returncode != 0:
         raise ValueError(done.stderr)
-    return {name: np.load(f"{name}-out.npy") for name in ["image", *outputs]} | {"ledger": json.loads(done.stdout)}
+    summary = json.loads(done.stdout)
+    arrays = {name: np.load(f"{name}-out.npy") for name in ["image", *outputs]}
+    return arrays | {"ledger": summary, "method": summary["method"]}
 
 
 def _saved(name, array):
@@ -102,8 +106,8 @@ def _saved(name, array):
 
 def _transform_words(scene):
     kind, transform = scene.case["transform"], scene.transform
-    if kind in ("affine", "homography"):
-        return [f"--{kind}", ",".join(map(str, transform.ravel().tolist()))]
+    if kind in ("upright", "affine", "homography"):
+        return [f"--{kind.replace('upright', 'affine')}", ",".join(map(str, transform.ravel().tolist()))]
     if kind in ("mesh", "pixmap"):
         return [f"--{kind}", _saved(kind, getattr(transform, "centers", transform))]
     return ["--expr", scene.formulas]

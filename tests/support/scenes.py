@@ -45,13 +45,14 @@ class Scene:
     def _draw_transform(self):
         """Sets `transform`, which jumps at the seam where it can, and `mapping`, the same map without a jump."""
         kind, rng = self.case["transform"], self.rng
-        turn = rng.uniform(0.15, 0.3) * rng.choice([-1, 1])
+        turn = rng.uniform(0.15, 0.3) * rng.choice([-1, 1]) * (kind != "upright")
         tilt = rng.uniform(0.1, 0.2, 2) * (kind == "homography")
         shift = rng.uniform(-0.1, 0.1, 2) + [0.4 * (axis in self.wrap) for axis in "xy"]
         inner = np.array([[0.9, -turn, shift[0]], [turn, 0.9, shift[1]], [*tilt, 1]])
+        inner[:2] *= rng.choice([-1, 1], (2, 1)) if kind == "upright" else 1
         matrix = _from_unit_square(self.fixed) @ inner @ np.linalg.inv(_from_unit_square(self.mapped))
-        if kind in ("affine", "homography"):
-            self.transform = matrix[:2] if kind == "affine" else -matrix
+        if kind in ("upright", "affine", "homography"):
+            self.transform = -matrix if kind == "homography" else matrix[:2]
             self.mapping = lambda x, y: tuple(
                 (a * x + b * y + c) / (matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2]) for a, b, c in matrix[:2]
             )
@@ -148,7 +149,7 @@ class Scene:
     def has_unknown_triangles(self):
         """The docs do not say how a polygon of over four sides is cut up, which matters if the map is not affine."""
         is_cut = self.by_triangles and self.case["outline"] in ("hexagons", "stars")
-        return is_cut and self.case["transform"] != "affine" and not self.follows_curves
+        return is_cut and self.case["transform"] not in ("upright", "affine") and not self.follows_curves
 
     def _parts(self, ring, centre):
         if self.follows_curves:

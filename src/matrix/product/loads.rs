@@ -4,6 +4,7 @@ use bytemuck::cast_slice;
 use fearless_simd::{f32x4, f32x8, f64x4, f64x8, mask32x8, prelude::*, u8x16, u8x32, u8x64};
 
 use crate::matrix::windows::{HALF, QUAD};
+use crate::simd::{wide, widened};
 use crate::{Precision, Real};
 
 /// Where the windows of half a group begin.
@@ -18,16 +19,45 @@ pub trait Starts<S: Simd>: Copy {
 
 /// Windows that begin anywhere. A few values are loaded from each, and transposed.
 #[derive(Clone, Copy)]
-pub struct Scattered<S> {
+pub struct Scattered<'a, S> {
     pub simd: S,
-    pub corners: [usize; HALF],
+    pub corners: &'a [u32; HALF],
 }
 
-impl<S: Simd> Starts<S> for Scattered<S> {
+impl<S: Simd> Starts<S> for Scattered<'_, S> {
     #[inline(always)]
     unsafe fn quad<V: Real>(&self, layer: &[V], step: usize) -> [f64x8<S>; QUAD] {
         // SAFETY: the caller has promised it.
-        unsafe { transposed(self.simd, layer, &self.corners, step) }
+        unsafe { transposed(self.simd, layer, self.corners, step) }
+    }
+}
+
+/// Windows that each begin `STEP` pixels after the one before, which is 1 or 2.
+#[derive(Clone, Copy)]
+pub struct Stepped<S, const STEP: usize> {
+    pub simd: S,
+    pub first: usize,
+}
+
+impl<S: Simd, const STEP: usize> Starts<S> for Stepped<S, STEP> {
+    #[inline(always)]
+    unsafe fn quad<V: Real>(&self, layer: &[V], step: usize) -> [f64x8<S>; QUAD] {
+        let simd = self.simd;
+        let all = self.first + step..self.first + step + STEP * (HALF - 1) + QUAD;
+        debug_assert!(all.end <= layer.len());
+        // SAFETY: the caller has promised it.
+        let all = unsafe { layer.get_unchecked(all) };
+        if STEP == 1 {
+            return [
+                widened(simd, &all[..HALF]),
+                widened(simd, &all[1..][..HALF]),
+                widened(simd, &all[2..][..HALF]),
+                widened(simd, &all[3..][..HALF]),
+            ];
+        }
+        let (first, second) = widened(simd, &all[..HALF]).deinterleave(widened(simd, &all[HALF..][..HALF]));
+        let (third, fourth) = widened(simd, &all[2..][..HALF]).deinterleave(widened(simd, &all[2 + HALF..][..HALF]));
+        [first, second, third, fourth]
     }
 }
 
@@ -54,19 +84,6 @@ impl<S: Simd> Starts<S> for InStrip<S> {
             picked(&strip[2..][..HALF], picks),
             picked(&strip[3..][..HALF], picks),
         ]
-    }
-}
-
-#[inline(always)]
-fn wide<S: Simd>(narrow: f32x8<S>) -> f64x8<S> {
-    narrow.combine(narrow).widen().0
-}
-
-#[inline(always)]
-pub fn widened<S: Simd, V: Real>(simd: S, values: &[V]) -> f64x8<S> {
-    match V::PRECISION {
-        Precision::F64 => f64x8::from_slice(simd, cast_slice(values)),
-        Precision::F32 => wide(f32x8::from_slice(simd, cast_slice(values))),
     }
 }
 
@@ -104,15 +121,12 @@ macro_rules! transpose {
 /// # Safety
 /// They must lie within `values`.
 #[inline(always)]
-unsafe fn transposed<S: Simd, V: Real>(
-    simd: S,
-    values: &[V],
-    corners: &[usize; HALF],
-    step: usize,
-) -> [f64x8<S>; QUAD] {
-    debug_assert!(corners.iter().all(|corner| corner + step + QUAD <= values.len()));
+unsafe fn transposed<S: Simd, V: Real>(simd: S, values: &[V], corners: &[u32; HALF], step: usize) -> [f64x8<S>; QUAD] {
+    debug_assert!(corners.iter().all(|corner| *corner as usize + step + QUAD <= values.len()));
     // SAFETY: the caller has promised it.
-    let quad = |row: usize| unsafe { values.get_unchecked(step..).get_unchecked(corners[row]..corners[row] + QUAD) };
+    let quad = |row: usize| unsafe {
+        values.get_unchecked(step..).get_unchecked(corners[row] as usize..corners[row] as usize + QUAD)
+    };
     match V::PRECISION {
         Precision::F64 => {
             let load = |row: usize| f64x4::from_slice(simd, cast_slice(quad(row)));

@@ -7,17 +7,17 @@ mod statistics;
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use fearless_simd::{Level, dispatch, f64x8, mask64x8, prelude::*};
 
 pub use self::rows::Rows;
+use self::rows::Sink;
 use self::running::{Mean, RunningValue, Sum};
 pub use self::statistics::{Divisor, Reckoning, Results};
-use crate::Real;
 use crate::matrix::Csr;
-use crate::matrix::windows::{GROUP, HALF};
-use crate::memory::front;
+use crate::matrix::windows::{GROUP, Group, HALF};
 use crate::summation::{SERIAL, sum};
 use crate::view::Layers;
+use crate::{Precision, Real};
 
 /// The least and most rows plus entries in one task. A larger one uses more of each cache line that it fetches.
 const TASK_SIZES: [usize; 2] = [SERIAL, 1 << 19];
@@ -55,12 +55,23 @@ pub struct Product {
 impl Product {
     /// Fills `target`, but for the groups that have entries and no windows. Returns whether there are any such.
     pub fn of_windows<W: Real, T: Real>(self, rows: Rows<'_, W>, source: &Layers<'_, T>, target: &mut [T]) -> bool {
+        let (whole, rest) = target.as_chunks_mut();
+        let mut has_left = self.of_groups(rows, source, whole);
+        if !rest.is_empty() {
+            let mut last = [[T::zeroed(); GROUP]];
+            has_left |= self.of_groups(rows.skip(whole.len()), source, &mut last);
+            rest.copy_from_slice(&last[0][..rest.len()]);
+        }
+        has_left
+    }
+
+    fn of_groups<W: Real, T: Real>(self, rows: Rows<'_, W>, source: &Layers<'_, T>, target: &mut [[T; GROUP]]) -> bool {
         // Looking out for missing pixels takes time, so that begins only once one has been met.
         let (done, has_left) =
             dispatch!(self.level, simd => self.run::<_, Sum<_, false>, W, T>(simd, rows, source, target));
-        let Some(rest) = target.get_mut(done * GROUP..).filter(|rest| !rest.is_empty()) else { return has_left };
-        let rows = rows.skip(done);
+        let (rows, rest) = (rows.skip(done), &mut target[done..]);
         let (_, has_left_more) = match self.is_mean {
+            _ if rest.is_empty() => return has_left,
             true => dispatch!(self.level, simd => self.run::<_, Mean<_>, W, T>(simd, rows, source, rest)),
             false => dispatch!(self.level, simd => self.run::<_, Sum<_, true>, W, T>(simd, rows, source, rest)),
         };
@@ -112,36 +123,43 @@ impl Product {
         simd: S,
         rows: Rows<'_, W>,
         source: &Layers<'_, T>,
-        mut target: &mut [T],
+        target: &mut [[T; GROUP]],
     ) -> (usize, bool) {
-        let source = &Layers::of_values(source.values, source.stride);
-        let empty = T::from_f64(if self.is_mean { f64::NAN } else { 0.0 });
-        let count = target.len().div_ceil(GROUP);
-        let mut has_left = false;
-        for (number, group) in rows.groups[..count].iter().enumerate() {
-            if group.height == 0 {
-                has_left |= group.lacks_windows();
-                put([empty; GROUP], &mut target);
-                continue;
-            }
-            let [first, second] = rows.sum::<S, A, T>(simd, number, source);
-            let sums: [f64x8<S>; 2] = [first.value(), second.value()];
-            if !A::SKIPS_MISSING && !(sums[0] + sums[1]).is_finite().all_true() {
-                return (number, has_left);
-            }
-            let results = std::array::from_fn(|row| T::from_f64(sums[row / HALF][row % HALF]));
-            let or_empty = |row: usize| if group.empty_rows >> row & 1 == 0 { results[row] } else { empty };
-            put(if group.empty_rows == 0 { results } else { std::array::from_fn(or_empty) }, &mut target);
-        }
-        (count, has_left)
+        let count = target.len();
+        let empty = if self.is_mean { f64::NAN } else { 0.0 };
+        let mut sink = Values { target: target.as_flattened_mut(), empty, has_left: false };
+        let done = rows.sum::<S, A, T>(simd, count, Layers::of_values(source.values, source.stride), &mut sink);
+        (done, sink.has_left)
     }
 }
 
-/// Writes one group's results, or as many as fit, and moves `target` past them.
-#[inline(always)]
-fn put<T: Copy>(results: [T; GROUP], target: &mut &mut [T]) {
-    match target.len() {
-        GROUP.. => front(target, GROUP).copy_from_slice(&results),
-        len => target.copy_from_slice(&results[..len]),
+struct Values<'a, T> {
+    target: &'a mut [T],
+    /// For a row with no entries.
+    empty: f64,
+    has_left: bool,
+}
+
+impl<S: Simd, A: RunningValue<S>, T: Real> Sink<S, A> for Values<'_, T> {
+    #[inline(always)]
+    fn take(&mut self, first: usize, sums: A, empty_rows: u8) -> bool {
+        let mut values = sums.value();
+        let is_right = A::SKIPS_MISSING || values.is_finite().all_true();
+        if empty_rows != 0 {
+            values = mask64x8::from_bitmask(values.simd, empty_rows.into())
+                .select(f64x8::splat(values.simd, self.empty), values);
+        }
+        let places = &mut self.target[first..][..HALF];
+        match T::PRECISION {
+            Precision::F64 => values.store_slice(bytemuck::cast_slice_mut(places)),
+            Precision::F32 => values.narrow(values).split().0.store_slice(bytemuck::cast_slice_mut(places)),
+        }
+        is_right
+    }
+
+    #[inline(always)]
+    fn take_unshaped(&mut self, _: S, first: usize, group: &Group) {
+        self.has_left |= group.lacks_windows();
+        self.target[first..][..GROUP].fill(T::from_f64(self.empty));
     }
 }

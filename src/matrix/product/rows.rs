@@ -1,13 +1,26 @@
-//! Some rows of a matrix as windows, and the loop over one group of them.
+//! Some rows of a matrix as windows, and the loops over them.
 
 use fearless_simd::{prelude::*, u8x16, u32x16};
 
-use super::loads::{InStrip, Scattered, Starts};
+use super::loads::{InStrip, Scattered, Starts, Stepped};
 use super::running::{Places, Running};
 use crate::Real;
-use crate::matrix::windows::{GROUP, Group, HALF, QUAD, Strips};
+use crate::matrix::windows::{ALTERNATE, CONSECUTIVE, GROUP, Group, HALF, IN_STRIPS, QUAD, SCATTERED, Strips};
 use crate::memory::prefetch;
+use crate::summation::LONG_SUM;
 use crate::view::Layers;
+
+/// How many places ahead a stored matrix's weights are fetched: about the time that memory takes to answer.
+const PLACES_AHEAD: usize = 48;
+static ONES: [f64; LONG_SUM] = [1.0; LONG_SUM];
+
+/// Takes the sums of each half of each group, in order.
+pub(super) trait Sink<S: Simd, A> {
+    /// `first` is the number of the half's first row. Returns false to stop.
+    fn take(&mut self, first: usize, sums: A, empty_rows: u8) -> bool;
+    /// For a group that has no windows.
+    fn take_unshaped(&mut self, simd: S, first: usize, group: &Group);
+}
 
 /// Consecutive groups of rows, from a stored matrix or a stencil.
 #[derive(Clone, Copy)]
@@ -19,7 +32,7 @@ pub struct Rows<'a, W> {
     pub weights: &'a [[W; GROUP]],
     /// If this is not empty, each window has as many lines. They share one line of weights, times these factors.
     pub line_factors: &'a [f64],
-    /// The source pixels of the group this far ahead are fetched early, unless it is 0.
+    /// For a stored matrix, the source pixels of the group this far ahead are fetched early. Else 0.
     pub ahead: usize,
 }
 
@@ -39,90 +52,171 @@ impl<W: Real> Rows<'_, W> {
         }
     }
 
-    /// The sums of the two halves of a group that has windows.
+    /// Sums the first `count` groups. Returns the number of the one at which `sink` stopped, or else `count`.
     #[inline(always)]
     pub(super) fn sum<S: Simd, A: Running<S>, T: Real>(
-        &self,
+        self,
         simd: S,
-        number: usize,
-        layers: &Layers<'_, T>,
-    ) -> [A; 2] {
-        let group = &self.groups[number];
-        let width = usize::from(group.width);
-        let (height, _) = self.lines_of(group);
-        let reach = (height - 1) * layers.stride + width.next_multiple_of(QUAD);
-        let latest_start = layers.len().checked_sub(reach).expect("a window is larger than the source");
-        let own = Rows { weights: &self.weights[group.start as usize..], ..*self };
-
-        if group.in_strips != 0 && crate::simd::shuffles_bytes(simd.level()) {
-            let Strips { origins, offsets } = &self.strips[number];
-            assert!(origins[0].max(origins[1]) as usize + HALF - 1 <= latest_start, "a strip leaves the source");
-            let offsets = u8x16::from_slice(simd, offsets);
-            let starts = [0, 1].map(|half| InStrip { origin: origins[half] as usize, offsets, first: half * HALF });
-            // SAFETY: the strips were checked just above.
-            return unsafe {
-                match width {
-                    1 if A::IS_UNROLLED => own.sum_windows(simd, starts, height, 1, layers),
-                    2 if A::IS_UNROLLED => own.sum_windows(simd, starts, height, 2, layers),
-                    _ => own.sum_windows(simd, starts, height, width, layers),
-                }
+        count: usize,
+        layers: Layers<'_, T>,
+        sink: &mut impl Sink<S, A>,
+    ) -> usize {
+        let rows = Rows { groups: &self.groups[..count], ..self };
+        let mut number = 0;
+        while let Some(group) = rows.groups.get(number) {
+            if group.height == 0 {
+                sink.take_unshaped(simd, number * GROUP, group);
+                number += 1;
+                continue;
+            }
+            let (height, _) = rows.lines_of(group);
+            let width = usize::from(group.width);
+            let picks_quickly = crate::simd::shuffles_bytes(simd.level());
+            let mut like = Like { rows, simd, layers, number: &mut number, sink: &mut *sink };
+            // Constant sizes let the compiler unroll the common windows.
+            let goes_on = match (group.arrangement, height, width) {
+                (CONSECUTIVE, 2, 2) if A::IS_UNROLLED => like.sum::<A, CONSECUTIVE>(2, 2),
+                (ALTERNATE, 2, 2) if A::IS_UNROLLED => like.sum::<A, ALTERNATE>(2, 2),
+                (IN_STRIPS, _, 1) if A::IS_UNROLLED && picks_quickly => like.sum::<A, IN_STRIPS>(height, 1),
+                (IN_STRIPS, _, 2) if A::IS_UNROLLED && picks_quickly => like.sum::<A, IN_STRIPS>(height, 2),
+                (IN_STRIPS, ..) if picks_quickly => like.sum::<A, IN_STRIPS>(height, width),
+                (_, 2, 2) if A::IS_UNROLLED => like.sum::<A, SCATTERED>(2, 2),
+                (_, 3, 3) if A::IS_UNROLLED => like.sum::<A, SCATTERED>(3, 3),
+                _ => like.sum::<A, SCATTERED>(height, width),
             };
-        }
-        let corners = &self.corners[number];
-        let latest_start = latest_start.min(u32::MAX as usize) as u32;
-        assert!(u32x16::from_slice(simd, corners).simd_le(latest_start).all_true(), "a window leaves the source");
-        // A row of the target may cross the source at a slant, which the processor does not prefetch by itself.
-        if let Some(later) = self.corners.get(number + self.ahead).filter(|_| self.ahead > 0) {
-            for corner in later.iter().step_by(2).map(|corner| *corner as usize + layers.stride + 1) {
-                prefetch(layers.values, corner);
-                if !layers.variances.is_empty() {
-                    prefetch(layers.variances, corner);
-                }
-                if !layers.areas.is_empty() {
-                    prefetch(layers.areas, corner);
-                }
+            if !goes_on {
+                break;
             }
         }
-        let starts = [0, HALF]
-            .map(|first| Scattered { simd, corners: std::array::from_fn(|row| corners[first + row] as usize) });
-        // SAFETY: the corners were checked just above.
-        unsafe {
-            match (height, width) {
-                (2, 2) if A::IS_UNROLLED => own.sum_windows(simd, starts, 2, 2, layers),
-                (3, 3) if A::IS_UNROLLED => own.sum_windows(simd, starts, 3, 3, layers),
-                _ => own.sum_windows(simd, starts, height, width, layers),
+        number
+    }
+
+    /// A row of the target may cross the source at a slant, which the processor does not prefetch by itself.
+    #[inline(always)]
+    fn prefetch_source<T>(&self, number: usize, layers: &Layers<'_, T>) {
+        let Some(later) = self.corners.get(number + self.ahead) else { return };
+        for row in (0..GROUP / 2).map(|pair| 2 * pair) {
+            let pixel = later[row] as usize + layers.stride + 1;
+            prefetch(layers.values, pixel);
+            if !layers.variances.is_empty() {
+                prefetch(layers.variances, pixel);
+            }
+            if !layers.areas.is_empty() {
+                prefetch(layers.areas, pixel);
             }
         }
     }
+}
 
-    /// Both kinds of start add the same terms in the same order. Each line is summed apart, which keeps every running
+/// The groups from `number` on that are like it in shape and arrangement.
+struct Like<'a, 'b, S, W, T, K> {
+    rows: Rows<'a, W>,
+    simd: S,
+    layers: Layers<'a, T>,
+    number: &'b mut usize,
+    sink: &'b mut K,
+}
+
+impl<S: Simd, W: Real, T: Real, K> Like<'_, '_, S, W, T, K> {
+    /// Moves `number` past them, or to where the sink stopped. Returns false if it did.
+    #[inline(always)]
+    fn sum<A: Running<S>, const ARRANGEMENT: u16>(&mut self, height: usize, width: usize) -> bool
+    where
+        K: Sink<S, A>,
+    {
+        let Self { rows, simd, layers, .. } = *self;
+        let kind = |group: &Group| (group.width, group.height, group.arrangement);
+        let first = &rows.groups[*self.number];
+        let (_, line_step) = rows.lines_of(first);
+        let factors = &if line_step == 0 { rows.line_factors } else { &ONES }[..height];
+        let reach = (height - 1) * layers.stride + width.next_multiple_of(QUAD);
+        let latest = layers.len().checked_sub(reach).expect("a window is larger than the source");
+        let latest_corner = u32x16::splat(simd, latest.min(u32::MAX as usize) as u32);
+
+        while let Some(group) = rows.groups.get(*self.number).filter(|group| kind(group) == kind(first)) {
+            let number = *self.number;
+            let weights = &rows.weights[group.start as usize..][..(height - 1) * line_step + width];
+            let corners = &rows.corners[number];
+            if rows.ahead > 0 {
+                for line in 0..(height * width * size_of::<[W; GROUP]>()).div_ceil(64) {
+                    prefetch(weights.as_flattened(), PLACES_AHEAD * GROUP + line * 64 / size_of::<W>());
+                }
+                if ARRANGEMENT == SCATTERED {
+                    rows.prefetch_source(number, &layers);
+                }
+            }
+            assert!(
+                ARRANGEMENT != SCATTERED || u32x16::from_slice(simd, corners).simd_le(latest_corner).all_true(),
+                "a window leaves the source"
+            );
+            for (half, corners) in corners.as_chunks::<HALF>().0.iter().enumerate() {
+                let window = Window { weights, line_step, width, factors, half };
+                let start =
+                    if ARRANGEMENT == IN_STRIPS { rows.strips[number].origins[half] } else { corners[0] } as usize;
+                let step = if ARRANGEMENT == ALTERNATE { 2 } else { 1 };
+                assert!(ARRANGEMENT == SCATTERED || start + step * (HALF - 1) <= latest, "a window leaves the source");
+                if ARRANGEMENT != SCATTERED {
+                    // The next row of the target is likely to begin where this one ends.
+                    (height..2 * height).for_each(|line| prefetch(layers.values, start + line * layers.stride));
+                }
+                // SAFETY: one of the two assertions has checked that every window ends within the layers.
+                let sums = unsafe {
+                    match ARRANGEMENT {
+                        CONSECUTIVE => window.sum(simd, Stepped::<S, 1> { simd, first: start }, &layers),
+                        ALTERNATE => window.sum(simd, Stepped::<S, 2> { simd, first: start }, &layers),
+                        IN_STRIPS => {
+                            let offsets = u8x16::from_slice(simd, &rows.strips[number].offsets);
+                            window.sum(simd, InStrip { origin: start, offsets, first: half * HALF }, &layers)
+                        }
+                        _ => window.sum(simd, Scattered { simd, corners }, &layers),
+                    }
+                };
+                if !self.sink.take(number * GROUP + half * HALF, sums, (group.empty_rows >> (half * HALF)) as u8) {
+                    return false;
+                }
+            }
+            *self.number += 1;
+        }
+        true
+    }
+}
+
+/// The weights of half a group.
+struct Window<'a, W> {
+    weights: &'a [[W; GROUP]],
+    line_step: usize,
+    width: usize,
+    /// One for each line.
+    factors: &'a [f64],
+    half: usize,
+}
+
+impl<W: Real> Window<'_, W> {
+    /// Every kind of start adds the same terms in the same order. Each line is summed apart, which keeps every running
     /// sum short.
     ///
     /// # Safety
     /// Each window, its width rounded up to whole [`QUAD`]s, must lie within the layers.
     #[inline(always)]
-    unsafe fn sum_windows<S: Simd, A: Running<S>, T: Real>(
+    unsafe fn sum<S: Simd, A: Running<S>, T: Real>(
         &self,
         simd: S,
-        starts: [impl Starts<S>; 2],
-        height: usize,
-        width: usize,
+        starts: impl Starts<S>,
         layers: &Layers<'_, T>,
-    ) -> [A; 2] {
-        let line_step = if self.line_factors.is_empty() { width } else { 0 };
-        let mut totals = [A::zero(simd); 2];
-        for (half, total) in totals.iter_mut().enumerate() {
-            for line in 0..height {
-                let weights = &self.weights[line * line_step..][..width];
-                let mut sum = A::zero(simd);
-                for left in (0..width.div_ceil(QUAD)).map(|quad| quad * QUAD) {
-                    let step = line * layers.stride + left;
-                    // SAFETY: the caller has promised it.
-                    sum.add(unsafe { Places::new(simd, starts[half], step, &weights[left..], half) }, layers);
-                }
-                total.add_line(sum, self.line_factors.get(line).copied().unwrap_or(1.0));
+    ) -> A {
+        let mut total = A::zero(simd);
+        for (line, factor) in self.factors.iter().enumerate() {
+            let weights = &self.weights[line * self.line_step..][..self.width];
+            let mut sum = A::zero(simd);
+            for left in (0..self.width.div_ceil(QUAD)).map(|quad| quad * QUAD) {
+                // SAFETY: the caller has promised it.
+                sum.add(
+                    unsafe { Places::new(simd, starts, line * layers.stride + left, &weights[left..], self.half) },
+                    layers,
+                );
             }
+            total.add_line(sum, *factor);
         }
-        totals
+        total
     }
 }

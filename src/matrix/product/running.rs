@@ -1,15 +1,13 @@
 //! The running sums of eight rows, a lane for each. The kinds that do less are faster.
 
-use fearless_simd::{f64x8, prelude::*, u64x8};
+use fearless_simd::{f64x8, mask64x8, prelude::*, u64x8};
 
-use super::loads::{Starts, widened};
+use super::loads::Starts;
 use crate::matrix::windows::{GROUP, HALF, QUAD};
-use crate::memory::prefetch;
+use crate::simd::widened;
 use crate::view::Layers;
 use crate::{Precision, Real};
 
-/// How many places ahead weights are fetched: about the time that memory takes to answer.
-const PLACES_AHEAD: usize = 48;
 /// Adding this leaves a whole number in the low bits of an f64.
 const TO_INTEGER: f64 = (1u64 << 52) as f64;
 
@@ -36,19 +34,9 @@ impl<'a, S: Simd, L: Starts<S>, W: Real> Places<'a, S, L, W> {
         unsafe { self.starts.quad(layer, self.step) }
     }
 
-    /// Like `load`, but an empty layer holds `otherwise` everywhere.
-    #[inline(always)]
-    fn load_or<V: Real>(&self, layer: &[V], otherwise: f64) -> [f64x8<S>; QUAD] {
-        if layer.is_empty() { [f64x8::splat(self.simd, otherwise); QUAD] } else { self.load(layer) }
-    }
-
     #[inline(always)]
     fn weight(&self, place: usize) -> f64x8<S> {
-        let weights = &self.weights[place][self.half * HALF..][..HALF];
-        if self.half == 0 || W::PRECISION == Precision::F64 {
-            prefetch(weights, PLACES_AHEAD * GROUP);
-        }
-        widened(self.simd, weights)
+        widened(self.simd, &self.weights[place][self.half * HALF..][..HALF])
     }
 }
 
@@ -173,7 +161,7 @@ pub struct Statistics<S: Simd, const HAS_TRUST_OR_FLAGS: bool> {
     pub sum: f64x8<S>,
     /// Σ (w u)² σ²
     pub variance: f64x8<S>,
-    /// Σ w and Σ w a
+    /// Σ w, and Σ w a if there are areas
     pub plain: [f64x8<S>; 2],
     /// Σ w u and Σ w u a, if there is trust.
     pub trusted: [f64x8<S>; 2],
@@ -194,25 +182,38 @@ impl<S: Simd, const HAS_TRUST_OR_FLAGS: bool> Running<S> for Statistics<S, HAS_T
     fn add<W: Real, T: Real>(&mut self, places: Places<'_, S, impl Starts<S>, W>, layers: &Layers<'_, T>) {
         let zero = f64x8::splat(places.simd, 0.0);
         let values = places.load(layers.values);
-        let variances = places.load_or(layers.variances, 0.0);
-        let areas = places.load_or(layers.areas, 1.0);
-        let trusts = places.load_or(if HAS_TRUST_OR_FLAGS { layers.trusts } else { &[] }, 1.0);
-        let flags = places.load_or(if HAS_TRUST_OR_FLAGS { layers.flags } else { &[] }, 0.0);
+        let mut weights = [zero; QUAD];
+        let mut counts = [zero.simd_gt(zero); QUAD];
         for place in 0..QUAD {
             if place < places.weights.len() {
-                let weight = places.weight(place);
+                weights[place] = places.weight(place);
                 // A place that holds no entry may lie on any pixel, with any trust and variance.
-                let counts = values[place].is_finite() & weight.simd_gt(zero);
-                let trusted = weight * trusts[place];
-                self.sum = counts.select(trusted * values[place] + self.sum, self.sum);
-                self.variance = counts.select(trusted * trusted * variances[place] + self.variance, self.variance);
-                self.plain[0] = counts.select(weight + self.plain[0], self.plain[0]);
-                self.plain[1] = counts.select(weight * areas[place] + self.plain[1], self.plain[1]);
-                if HAS_TRUST_OR_FLAGS {
-                    self.trusted[0] = counts.select(trusted + self.trusted[0], self.trusted[0]);
-                    self.trusted[1] = counts.select(trusted * areas[place] + self.trusted[1], self.trusted[1]);
-                    self.flags |= counts.select(flags[place] + TO_INTEGER, zero).to_bits();
-                }
+                counts[place] = values[place].is_finite() & weights[place].simd_gt(zero);
+            }
+        }
+        let terms = Terms { counts, len: places.weights.len() };
+        let mut trusted = weights;
+        if HAS_TRUST_OR_FLAGS && !layers.trusts.is_empty() {
+            trusted = products(weights, places.load(layers.trusts));
+        }
+        terms.add(&mut self.sum, products(trusted, values));
+        terms.add(&mut self.plain[0], weights);
+        if HAS_TRUST_OR_FLAGS {
+            terms.add(&mut self.trusted[0], trusted);
+        }
+        if !layers.variances.is_empty() {
+            terms.add(&mut self.variance, products(products(trusted, trusted), places.load(layers.variances)));
+        }
+        if !layers.areas.is_empty() {
+            let areas = places.load(layers.areas);
+            terms.add(&mut self.plain[1], products(weights, areas));
+            if HAS_TRUST_OR_FLAGS {
+                terms.add(&mut self.trusted[1], products(trusted, areas));
+            }
+        }
+        if HAS_TRUST_OR_FLAGS && !layers.flags.is_empty() {
+            for (flags, counts) in places.load(layers.flags).into_iter().zip(counts) {
+                self.flags |= counts.select(flags + TO_INTEGER, zero).to_bits();
             }
         }
     }
@@ -227,4 +228,26 @@ impl<S: Simd, const HAS_TRUST_OR_FLAGS: bool> Running<S> for Statistics<S, HAS_T
         }
         self.flags |= line.flags;
     }
+}
+
+/// Which of some places count, in each lane.
+struct Terms<S: Simd> {
+    counts: [mask64x8<S>; QUAD],
+    len: usize,
+}
+
+impl<S: Simd> Terms<S> {
+    #[inline(always)]
+    fn add(&self, sum: &mut f64x8<S>, terms: [f64x8<S>; QUAD]) {
+        for (place, term) in terms.into_iter().enumerate() {
+            if place < self.len {
+                *sum = self.counts[place].select(*sum + term, *sum);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn products<S: Simd>(a: [f64x8<S>; QUAD], b: [f64x8<S>; QUAD]) -> [f64x8<S>; QUAD] {
+    [a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]]
 }

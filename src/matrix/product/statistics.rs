@@ -3,9 +3,10 @@
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
 use super::Rows;
-use super::running::{Running, Statistics};
+use super::rows::Sink;
+use super::running::Statistics;
 use crate::Real;
-use crate::matrix::windows::{GROUP, HALF};
+use crate::matrix::windows::{GROUP, Group, HALF};
 use crate::view::Layers;
 
 /// Few enough for the results to stay in the first-level cache.
@@ -76,33 +77,9 @@ impl Reckoning<'_> {
         source: &Layers<'_, T>,
         results: &mut Results,
     ) {
-        for number in 0..count.min(RUN).div_ceil(GROUP) {
-            let halves: [Statistics<S, HAS_TRUST_OR_FLAGS>; 2] = match rows.groups[number].height {
-                0 => [Running::zero(simd); 2],
-                _ => rows.sum(simd, number, source),
-            };
-            for (half, sums) in halves.into_iter().enumerate() {
-                let first = number * GROUP + half * HALF;
-                let [weight, cover] = sums.plain;
-                let [trusted_weight, trusted_cover] = if HAS_TRUST_OR_FLAGS { sums.trusted } else { sums.plain };
-                let (value, variance) = match self.divisor {
-                    Divisor::Weight => divided(sums.sum, sums.variance, trusted_weight),
-                    Divisor::MeanTrust if HAS_TRUST_OR_FLAGS => {
-                        divided(sums.sum, sums.variance, trusted_weight / weight)
-                    }
-                    _ => (sums.sum, sums.variance),
-                };
-                let factor = self.factors(simd, first) * self.cover_scale;
-                let (value, variance) =
-                    if self.is_level { (value * factor, variance * factor * factor) } else { (value, variance) };
-                // Adding 0 leaves no negative zeros.
-                (value + 0.0).store_slice(&mut results.values[first..][..HALF]);
-                (variance + 0.0).store_slice(&mut results.variances[first..][..HALF]);
-                (cover * factor + 0.0).store_slice(&mut results.covers[first..][..HALF]);
-                (trusted_cover * factor + 0.0).store_slice(&mut results.weights[first..][..HALF]);
-                results.flags[first..][..HALF].copy_from_slice(&sums.flags.to_array().map(|bits| bits as u32));
-            }
-        }
+        let mut sink =
+            Reckoner::<HAS_TRUST_OR_FLAGS> { reckoning: *self, has_areas: !source.areas.is_empty(), results };
+        rows.sum(simd, count.min(RUN).div_ceil(GROUP), *source, &mut sink);
     }
 
     #[inline(always)]
@@ -113,6 +90,47 @@ impl Reckoning<'_> {
         let mut factors = [1.0; HALF];
         factors.iter_mut().zip(self.cover_factors.iter().skip(first)).for_each(|(factor, own)| *factor = *own);
         f64x8::from_slice(simd, &factors)
+    }
+}
+
+struct Reckoner<'a, const HAS_TRUST_OR_FLAGS: bool> {
+    reckoning: Reckoning<'a>,
+    has_areas: bool,
+    results: &'a mut Results,
+}
+
+impl<S: Simd, const HAS_TRUST_OR_FLAGS: bool> Sink<S, Statistics<S, HAS_TRUST_OR_FLAGS>>
+    for Reckoner<'_, HAS_TRUST_OR_FLAGS>
+{
+    #[inline(always)]
+    fn take(&mut self, first: usize, sums: Statistics<S, HAS_TRUST_OR_FLAGS>, _: u8) -> bool {
+        let Self { reckoning, has_areas, results } = self;
+        let trusted = if HAS_TRUST_OR_FLAGS { sums.trusted } else { sums.plain };
+        let [cover, trusted_cover] = if *has_areas { [sums.plain[1], trusted[1]] } else { [sums.plain[0], trusted[0]] };
+        let (value, variance) = match reckoning.divisor {
+            Divisor::Weight => divided(sums.sum, sums.variance, trusted[0]),
+            Divisor::MeanTrust if HAS_TRUST_OR_FLAGS => divided(sums.sum, sums.variance, trusted[0] / sums.plain[0]),
+            _ => (sums.sum, sums.variance),
+        };
+        let factor = reckoning.factors(value.simd, first) * reckoning.cover_scale;
+        let (value, variance) =
+            if reckoning.is_level { (value * factor, variance * factor * factor) } else { (value, variance) };
+        // Adding 0 leaves no negative zeros.
+        (value + 0.0).store_slice(&mut results.values[first..][..HALF]);
+        (variance + 0.0).store_slice(&mut results.variances[first..][..HALF]);
+        (cover * factor + 0.0).store_slice(&mut results.covers[first..][..HALF]);
+        (trusted_cover * factor + 0.0).store_slice(&mut results.weights[first..][..HALF]);
+        sums.flags.narrow(sums.flags).split().0.store_slice(&mut results.flags[first..][..HALF]);
+        true
+    }
+
+    #[inline(always)]
+    fn take_unshaped(&mut self, _: S, first: usize, _: &Group) {
+        let Results { values, variances, covers, weights, flags } = &mut *self.results;
+        for results in [values, variances, covers, weights] {
+            results[first..][..GROUP].fill(0.0);
+        }
+        flags[first..][..GROUP].fill(0);
     }
 }
 

@@ -14,6 +14,7 @@ use super::{Patch, Row, RowScratch};
 use crate::matrix::product::Rows;
 use crate::matrix::windows::{GROUP, Group, HALF};
 use crate::mesh::plane::{Bounds, Point, turn};
+use crate::simd::{least, positive_part};
 use crate::size::Rect;
 use crate::{Geometry, Size, Weighting};
 
@@ -45,6 +46,8 @@ struct Edge {
     start: Point,
     run: f64,
     slope: f64,
+    /// Of its start, from the bottom of the box.
+    height: f64,
     /// 1 / slope, but finite.
     run_per_rise: f64,
 }
@@ -57,7 +60,7 @@ pub struct Affine {
     /// number, it would leave gaps between the parallelograms that grow with the image.
     coarse: [Linear; 2],
     fine: [Linear; 2],
-    /// The upper two, and then the lower two.
+    /// The upper two, and then the lower two, with y stretched by the scale.
     edges: [Edge; 4],
     sides: Point,
     area: f64,
@@ -89,6 +92,7 @@ impl Affine {
         {
             return None;
         }
+        let scale = if weighting.conserves_flux() { 1.0 } else { 1.0 / area };
         let low_corner = to_source.map(|[a, b, c]| [a, b, c + a.min(0.0) + b.min(0.0)]);
         let coarse = low_corner.map(|form| form.map(to_grain));
         Some(Self {
@@ -96,11 +100,11 @@ impl Affine {
             to_target: inverse(to_source),
             coarse,
             fine: [0, 1].map(|axis| [0, 1, 2].map(|term| low_corner[axis][term] - coarse[axis][term])),
-            edges: edges([a, d], [b, e]),
+            edges: edges([a, d * scale], [b, e * scale]),
             sides,
             area,
             spans: sides.map(|side| side.ceil() as usize + 1),
-            scale: if weighting.conserves_flux() { 1.0 } else { 1.0 / area },
+            scale,
             source,
         })
     }
@@ -210,12 +214,13 @@ impl Affine {
     ) {
         let [across, down] = spans.map(|span| span.min(N));
         let zero = f64x8::splat(simd, 0.0);
-        let noise = NOISE * self.sides[0] * self.sides[1];
+        let noise = NOISE * self.sides[0] * self.sides[1] * self.scale;
+        let whole = self.area * self.scale;
         let mut pixels = f64x8::from_slice(simd, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]);
         let mut lines = [[zero; N]; 2];
         let mut areas = [[zero; N]; N];
         for (corners, places) in corners.iter_mut().zip(weights.chunks_exact_mut(across * down)) {
-            for half in [0, HALF] {
+            for half in (0..2).map(|half| half * HALF) {
                 // Lanes past the end of the row repeat its last pixel, and so stay within the patch.
                 let steps = pixels.min(line.last);
                 pixels += HALF as f64;
@@ -227,24 +232,27 @@ impl Affine {
                     let before = (first[axis] - coarse) - fine;
                     // Lines are held to the box, so that errors scale with the parallelogram and not with the pixel.
                     for index in 0..span - 1 {
-                        lines[axis][index] = (before + (index + 1) as f64).min(self.sides[axis]);
+                        lines[axis][index] = least(before + (index + 1) as f64, f64x8::splat(simd, self.sides[axis]));
                     }
-                    lines[axis][span - 1] = f64x8::splat(simd, self.sides[axis]);
+                }
+                // Stretching y by the scale makes weights of the areas.
+                for line in &mut lines[1][..down - 1] {
+                    *line *= self.scale;
                 }
                 let index = first[1].mul_add(line.stride, first[0] + TO_INTEGER);
-                corners[half..][..HALF].copy_from_slice(&index.to_bits().to_array().map(|bits| bits as u32));
+                index.to_bits().narrow(index.to_bits()).split().0.store_slice(&mut corners[half..][..HALF]);
 
                 self.edges[0].integrate::<S, N, 0>(&lines, [across, down], &mut areas);
                 self.edges[1].integrate::<S, N, 1>(&lines, [across, down], &mut areas);
                 self.edges[2].integrate::<S, N, 2>(&lines, [across, down], &mut areas);
                 self.edges[3].integrate::<S, N, 3>(&lines, [across, down], &mut areas);
-                areas[down - 1][across - 1] = f64x8::splat(simd, self.area);
+                areas[down - 1][across - 1] = f64x8::splat(simd, whole);
                 for j in 0..down {
                     let mut before = zero;
                     for i in 0..across {
                         let so_far = if j == 0 { areas[j][i] } else { areas[j][i] - areas[j - 1][i] };
                         let overlap = so_far - std::mem::replace(&mut before, so_far);
-                        let weight = overlap.simd_gt(noise).select(overlap * self.scale, zero);
+                        let weight = overlap.simd_gt(noise).select(overlap, zero);
                         weight.store_slice(&mut places[j * across + i][half..][..HALF]);
                     }
                 }
@@ -263,7 +271,7 @@ struct Line {
 }
 
 impl Edge {
-    /// Enters edge number `NUMBER` into Q at each crossing of the lines.
+    /// Enters edge number `NUMBER` into Q at each crossing of the lines. The last line each way is the box's side.
     #[inline(always)]
     fn integrate<S: Simd, const N: usize, const NUMBER: usize>(
         &self,
@@ -274,26 +282,30 @@ impl Edge {
         let half_slope = -0.5 * self.slope;
         // How much of its run lies left of each line. Every other edge starts at the left of the box.
         let mut lengths = *xs;
-        for length in &mut lengths[..across] {
-            *length = if NUMBER.is_multiple_of(2) { *length } else { (*length - self.start[0]).max(0.0) }.min(self.run);
+        let simd = xs[0].simd;
+        for (length, area) in lengths[..across - 1].iter_mut().zip(&mut areas[down - 1]) {
+            let within = if NUMBER.is_multiple_of(2) { *length } else { positive_part(*length - self.start[0]) };
+            *length = least(within, f64x8::splat(simd, self.run));
+            *area = entered::<S, NUMBER>(*area, *length, f64x8::splat(simd, self.height), half_slope);
         }
+        lengths[across - 1] = f64x8::splat(simd, self.run);
         if self.slope >= 0.0 {
             // It lies above a line from its start until it crosses it.
-            for (y, areas) in ys[..down].iter().zip(areas) {
+            for (y, areas) in ys[..down - 1].iter().zip(areas) {
                 let depth = *y - self.start[1];
-                let crossing = (depth * self.run_per_rise).max(0.0);
+                let crossing = positive_part(depth * self.run_per_rise);
                 for i in 0..across {
-                    areas[i] = entered::<S, NUMBER>(areas[i], lengths[i].min(crossing), depth, half_slope);
+                    areas[i] = entered::<S, NUMBER>(areas[i], least(lengths[i], crossing), depth, half_slope);
                 }
             }
         } else {
             // It lies above a line from where it crosses it until its end.
-            for (y, areas) in ys[..down].iter().zip(areas) {
+            for (y, areas) in ys[..down - 1].iter().zip(areas) {
                 let depth = *y - self.start[1];
-                let crossing = (depth * self.run_per_rise).max(0.0);
+                let crossing = positive_part(depth * self.run_per_rise);
                 for i in 0..across {
-                    let length = (lengths[i] - crossing).max(0.0);
-                    areas[i] = entered::<S, NUMBER>(areas[i], length, depth.max(0.0), half_slope);
+                    let length = positive_part(lengths[i] - crossing);
+                    areas[i] = entered::<S, NUMBER>(areas[i], length, positive_part(depth), half_slope);
                 }
             }
         }
@@ -324,7 +336,13 @@ fn edges(one: Point, other: Point) -> [Edge; 4] {
     let edge = |before: Point, [run, rise]: Point| {
         let slope = if run > 0.0 { rise / run } else { 0.0 };
         let run_per_rise = if slope == 0.0 { 1e200 } else { 1.0 / slope };
-        Edge { start: [before[0], leftmost[1] + before[1]], run, slope, run_per_rise }
+        Edge {
+            start: [before[0], leftmost[1] + before[1]],
+            run,
+            slope,
+            height: one[1].abs() + other[1].abs() - (leftmost[1] + before[1]),
+            run_per_rise,
+        }
     };
     [edge([0.0; 2], upper), edge(upper, lower), edge([0.0; 2], lower), edge(lower, upper)]
 }

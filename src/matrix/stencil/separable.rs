@@ -10,7 +10,7 @@ use fearless_simd::Level;
 
 use super::{Patch, Row};
 use crate::matrix::product::Rows;
-use crate::matrix::windows::{GROUP, Group, HALF, Strips, as_strips};
+use crate::matrix::windows::{GROUP, Group, HALF, Strips, arrangement, as_strips};
 use crate::mesh::Outlines;
 use crate::size::Rect;
 use crate::summation::LONG_SUM;
@@ -104,7 +104,7 @@ impl Separable {
         if let Some(Strips { origins, offsets }) = strips {
             corners = std::array::from_fn(|row| origins[row / HALF] + u32::from(offsets[row]));
         }
-        self.groups.push(Group { in_strips: strips.is_some().into(), ..group });
+        self.groups.push(Group { arrangement: arrangement(&corners, group.width.into(), strips.is_some()), ..group });
         self.corners.push(corners);
         self.strips.push(strips.unwrap_or(Strips::zeroed()));
     }

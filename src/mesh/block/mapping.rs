@@ -1,13 +1,13 @@
 //! Filling a block with the images of its pixels' corners, in the quickest way that their shapes and transform allow.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
 use super::{Block, Pattern};
 use crate::Real;
 use crate::mesh::plane::{Point, turn};
 use crate::mesh::polygon::Quad;
 use crate::mesh::{Corners, Geometry};
-use crate::simd::MAX_LANES;
+use crate::simd::{MAX_LANES, widened};
 use crate::transform::Samples;
 
 impl Block {
@@ -46,10 +46,10 @@ impl Block {
                 let are_unchanged = samples.is_none() && geometry.subdivision == 1;
                 match geometry.shapes.as_ref().filter(|_| are_unchanged).and_then(|shapes| shapes.convex_quads(rect)) {
                     Some(Corners::F32(all)) => {
-                        dispatch!(level, _simd => self.place_quads(all, geometry.mapped().size().width))
+                        dispatch!(level, simd => self.place_quads(simd, all, geometry.mapped().size().width))
                     }
                     Some(Corners::F64(all)) => {
-                        dispatch!(level, _simd => self.place_quads(all, geometry.mapped().size().width))
+                        dispatch!(level, simd => self.place_quads(simd, all, geometry.mapped().size().width))
                     }
                     None => self.place_outlines(geometry),
                 }
@@ -94,7 +94,7 @@ impl Block {
         let rect = self.rect;
         let at_centres = samples.are_centres();
         let stride = rect.width() + 1 + usize::from(at_centres);
-        let [table_x, table_y] = &mut self.table;
+        let [table_x, table_y, blended] = &mut self.table;
         table_x.resize(stride * (rect.height() + 1 + usize::from(at_centres)), 0.0);
         table_y.resize(table_x.len(), 0.0);
         for (y, (xs, ys)) in (rect.top..).zip(table_x.chunks_exact_mut(stride).zip(table_y.chunks_exact_mut(stride))) {
@@ -106,25 +106,19 @@ impl Block {
         // A blend starts from the nearer entry, so that it is exact where a drop reaches that.
         let [across, down] = sides.map(|side| if at_centres { 0.5 * side } else { 0.5 - 0.5 * side });
         let near_and_far = |side: usize| if at_centres { [1, 2 * side] } else { [side, 1 - side] };
+        let width = rect.width();
+        blended.resize(table_x.len() / stride * width, 0.0);
         for (table, corners) in [(&*table_x, &mut self.x), (&*table_y, &mut self.y)] {
-            for ([right, below], plane) in
-                [[0, 0], [1, 0], [1, 1], [0, 1]].into_iter().zip(corners.chunks_exact_mut(rect.pixels()))
-            {
-                let [near_x, far_x] = near_and_far(right);
-                let [near_y, far_y] = near_and_far(below);
-                for (y, row) in plane.chunks_exact_mut(rect.width()).enumerate() {
-                    let entries = |column: usize, line: usize| &table[(y + line) * stride + column..][..row.len()];
-                    let [a, b, c, d] = [
-                        entries(near_x, near_y),
-                        entries(far_x, near_y),
-                        entries(near_x, far_y),
-                        entries(far_x, far_y),
-                    ];
-                    for x in 0..row.len() {
-                        let near = a[x] + (b[x] - a[x]) * across;
-                        let far = c[x] + (d[x] - c[x]) * across;
-                        row[x] = near + (far - near) * down;
-                    }
+            // The planes of the upper and the lower corner on the left, and then on the right.
+            for (right, planes) in [[0, 3], [1, 2]].into_iter().enumerate() {
+                let [near, far] = near_and_far(right);
+                for (entries, row) in table.chunks_exact(stride).zip(blended.chunks_exact_mut(width)) {
+                    blend(&entries[near..], &entries[far..], across, row);
+                }
+                for (below, plane) in planes.into_iter().enumerate() {
+                    let [near, far] = near_and_far(below);
+                    let plane = &mut corners[plane * rect.pixels()..][..rect.pixels()];
+                    blend(&blended[near * width..], &blended[far * width..], down, plane);
                 }
             }
         }
@@ -141,7 +135,7 @@ impl Block {
 
     /// `all` has eight numbers for each pixel of a grid of this width.
     #[inline(always)]
-    fn place_quads<T: Real>(&mut self, all: &[T], width: usize) {
+    fn place_quads<S: Simd, T: Real>(&mut self, simd: S, all: &[T], width: usize) {
         self.lay_out_pieces(1);
         let rect = self.rect;
         let slots = rect.pixels();
@@ -150,10 +144,17 @@ impl Block {
             for pixel in rect.columns().step_by(64 / size_of::<[T; 8]>()) {
                 crate::memory::prefetch(all, 8 * ((y + 1) * width + pixel));
             }
-            for (axis, coordinates) in [&mut self.x, &mut self.y].into_iter().enumerate() {
-                for (corner, plane) in coordinates.chunks_exact_mut(slots).take(4).enumerate() {
-                    let places = plane[row * rect.width()..].iter_mut();
-                    places.zip(quads).for_each(|(place, quad)| *place = quad[2 * corner + axis].into());
+            let (eights, rest) = quads.as_chunks::<8>();
+            for (eight, slot) in eights.iter().zip((row * rect.width()..).step_by(8)) {
+                for (number, values) in transposed(simd, eight).into_iter().enumerate() {
+                    let coordinates = if number % 2 == 0 { &mut self.x } else { &mut self.y };
+                    values.store_slice(&mut coordinates[number / 2 * slots + slot..][..8]);
+                }
+            }
+            for (quad, slot) in rest.iter().zip((row + 1) * rect.width() - rest.len()..) {
+                for corner in 0..4 {
+                    self.x[corner * slots + slot] = quad[2 * corner].into();
+                    self.y[corner * slots + slot] = quad[2 * corner + 1].into();
                 }
             }
         }
@@ -194,6 +195,29 @@ impl Block {
                 portions[piece * self.rect.pixels() + slot] = portion(half);
             }
         }
+    }
+}
+
+/// The first number of each of eight rows, then the second, and so on.
+#[inline(always)]
+fn transposed<S: Simd, T: Real>(simd: S, rows: &[[T; 8]; 8]) -> [f64x8<S>; 8] {
+    let mut vectors = [f64x8::splat(simd, 0.0); 8];
+    for (vector, row) in vectors.iter_mut().zip(rows) {
+        *vector = widened(simd, row);
+    }
+    for _ in 0..3 {
+        let before = vectors;
+        for pair in 0..4 {
+            (vectors[pair], vectors[pair + 4]) = before[2 * pair].deinterleave(before[2 * pair + 1]);
+        }
+    }
+    vectors
+}
+
+#[inline(always)]
+fn blend(near: &[f64], far: &[f64], fraction: f64, blended: &mut [f64]) {
+    for ((blended, near), far) in blended.iter_mut().zip(near).zip(far) {
+        *blended = near + (far - near) * fraction;
     }
 }
 

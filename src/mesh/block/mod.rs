@@ -57,15 +57,15 @@ pub struct Block {
     pub tolerance: f64,
     /// Of the strip that the next runs are from.
     strip: Images,
-    /// Room for the x and y of part of a mesh or pixmap.
-    table: [Vec<f64>; 2],
+    /// Room for the x and y of part of a mesh or pixmap, and for blends of either.
+    table: [Vec<f64>; 3],
 }
 
 impl Block {
     /// Cuts a strip of pixels into rectangles small enough to load.
     pub fn runs(geometry: &Geometry<'_>, strip: Rect) -> impl Iterator<Item = Rect> + use<> {
-        let points_per_pixel = geometry.subdivision.pow(2) * if geometry.shapes.is_some() { 3 } else { 1 };
-        let step = BLOCK_WIDTH * (BLOCKS_PER_RUN / points_per_pixel).max(1);
+        let has_drops = matches!(Pattern::of(geometry), Some(Pattern::Drops(_)));
+        let step = BLOCK_WIDTH * (BLOCKS_PER_RUN / if has_drops { 3 } else { geometry.subdivision.pow(2) }).max(1);
         strip.columns().step_by(step).map(move |left| Rect::new(left..strip.right.min(left + step), strip.rows()))
     }
 

@@ -1,0 +1,51 @@
+"""Rebinning along one axis, which the engine does by taking each spectrum as an image of one row."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array, Shape, as_real
+from ._errors import InputError, mismatch
+from ._geometry import GeometryOptions, Transform
+from ._results import Result
+
+
+def is_spectrum(shape_out: object) -> bool:
+    return isinstance(shape_out, tuple | list) and len(shape_out) == 1
+
+
+def as_rows(array: Any) -> Any:
+    """A view with an axis of one row before the last."""
+    if array is None:
+        return None
+    if np.ndim(array) == 0:
+        raise mismatch("a spectrum needs at least one axis")
+    return np.asanyarray(array)[..., None, :]
+
+
+def without_rows(result: Result) -> Result:
+    arrays = {name: array[..., 0, :] for name, array in vars(result).items() if isinstance(array, np.ndarray)}
+    return replace(result, **arrays)  # type: ignore[arg-type]
+
+
+def as_row_geometry(
+    transform: Transform, shape_out: Sequence[int], options: GeometryOptions, channel_axis: int | None
+) -> tuple[Array, Shape, GeometryOptions]:
+    if channel_axis is not None:
+        raise InputError("spectra lie along the last axis, and have no channel_axis")
+    if np.shape(transform) not in ((2,), (2, 3)):  # type: ignore[arg-type]
+        raise mismatch("shape_out has one number, so the transform must be (scale, shift), or a 2x3 matrix")
+    matrix = as_real(transform, "the transform")  # type: ignore[arg-type]
+    if matrix.ndim == 1:
+        matrix = np.array([[matrix[0], 0, matrix[1]], [0, 1, 0]])
+    own: dict[str, Any] = dict(options)
+    for name, given in own.items():
+        if name.startswith("extent_") and np.shape(given) == (2,):
+            own[name] = (*given, 0, 1)
+        elif name.startswith("edges_") and given is not None and len(given) > 0 and np.ndim(given[0]) == 0:
+            own[name] = (given, (0, 1))
+    return matrix, (1, shape_out[0]), own  # type: ignore[return-value]
