@@ -1,9 +1,8 @@
-"""What is timed against what, and the checks that both computed the same thing."""
+"""The plain warp beside its peers, over many geometries, with checks that both computed the same thing."""
 
 import subprocess
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,39 +12,10 @@ import fluxwarp
 import fluxwarp.dask
 import numpy as np
 from astropy.io import fits
+from findings import Contest, Findings
 from reproject import reproject_exact
-from timing import race
-from workloads import LARGE_LENS, LENS, Array, Workload
-
-# The peers are not exact to rounding, so this catches only a different geometry or convention.
-_MEDIAN_ALLOWED = 1e-2
-
-
-@dataclass(frozen=True)
-class Contest:
-    work: str
-    ours: float
-    peer: str
-    theirs: float
-
-    @property
-    def ratio(self) -> float:
-        return self.theirs / self.ours
-
-
-@dataclass
-class Findings:
-    headline: list[Contest] = field(default_factory=list)
-    others: list[Contest] = field(default_factory=list)
-    figures: list[tuple[str, str]] = field(default_factory=list)
-    differences: list[tuple[str, str, float, float]] = field(default_factory=list)
-
-    def compare(self, workload: str, peer: str, theirs: Array, ours: Array, coverage: Array) -> None:
-        errors = np.abs(theirs / np.where(coverage == 1, ours, np.nan) - 1)
-        median, worst = float(np.nanmedian(errors)), float(np.nanmax(errors))
-        if not median <= _MEDIAN_ALLOWED:
-            raise SystemExit(f"{peer} and fluxwarp disagree on {workload}: the median difference is {median:.1e}")
-        self.differences.append((workload, peer, median, worst))
+from timing import FEWEST_ROUNDS, Rounds, race, rounded
+from workloads import LARGE_LENS, LENS, Workload, turning
 
 
 def _on_one_thread(run: Callable[[], object]) -> Callable[[], object]:
@@ -79,22 +49,23 @@ def _rivals(workload: Workload, found: Findings) -> dict[str, Callable[[], Any]]
     }
 
 
-def _three_contests(name: str, ms: dict[str, float]) -> list[Contest]:
-    theirs, peer = min((ms["drizzle"], "drizzle"), (ms["pyFAI build"] + ms["pyFAI apply"], "pyFAI"))
+def _three_contests(name: str, ms: dict[str, Rounds]) -> list[Contest]:
+    once = {"drizzle": ms["drizzle"], "pyFAI": ms["pyFAI build"] + ms["pyFAI apply"]}
+    peer = min(once, key=lambda name: once[name].median)
     return [
-        Contest(f"{name}, one shot", ms["once"], peer, theirs),
+        Contest(f"{name}, one shot", ms["once"], peer, once[peer]),
         Contest(f"{name}, build", ms["build"], "pyFAI", ms["pyFAI build"]),
         Contest(f"{name}, apply", ms["apply"], "pyFAI", ms["pyFAI apply"]),
     ]
 
 
 def other(workload: Workload, found: Findings) -> None:
-    found.others += _three_contests(workload.name, race(_rivals(workload, found), 3))
+    found.others += _three_contests(workload.name, race(_rivals(workload, found), FEWEST_ROUNDS))
 
 
 def lens(found: Findings) -> None:
     image, corners, shape = LENS.image(), LENS.corners(), LENS.shape_out
-    rivals, wide, mask = _rivals(LENS, found), image.astype(np.float64), image > 1.99
+    rivals, wide = _rivals(LENS, found), image.astype(np.float64)
     warp, wide_warp = rivals["build"](), fluxwarp.Warp.from_mesh(corners, shape)
     stack, matrix = LENS.image(64), rivals["pyFAI build"]()
     copied = stack.copy()
@@ -104,38 +75,43 @@ def lens(found: Findings) -> None:
         "stack": partial(warp.apply, stack, out=copied),
         "pyFAI stack": partial(contenders.pyfai_stack, LENS, matrix, stack, copied),
         "first": lambda: rivals["build"]().apply(image),
-        "masked": partial(warp.apply, image, mask=mask),
         "f64 once": partial(fluxwarp.warp, wide, corners, shape),
         "f64 build": partial(fluxwarp.Warp.from_mesh, corners, shape),
         "f64 apply": partial(wide_warp.apply, wide),
         "copy": partial(np.copyto, copied, stack),
     }
     rivals |= {f"large {name}": run for name, run in _rivals(LARGE_LENS, found).items()}
-    ms = race(rivals)
+    ms = race(rivals, FEWEST_ROUNDS)
 
-    found.headline += [
-        Contest("one shot", ms["once"], "drizzle", ms["drizzle"]),
-        Contest("one shot, one thread", ms["one thread"], "drizzle", ms["drizzle"]),
-        Contest("build the matrix", ms["build"], "pyFAI", ms["pyFAI build"]),
-        Contest("apply it", ms["apply"], "pyFAI", ms["pyFAI apply"]),
+    found.exact += [
+        Contest("warp once through a mesh", ms["once"], "drizzle", ms["drizzle"]),
+        Contest("the same on one thread", ms["one thread"], "drizzle", ms["drizzle"]),
+        Contest("build a matrix from a mesh", ms["build"], "pyFAI", ms["pyFAI build"]),
+        Contest("apply it, nothing missing", ms["apply"], "pyFAI", ms["pyFAI apply"]),
         Contest("apply it to 64 planes, per plane", ms["stack"] / 64, "pyFAI", ms["pyFAI stack"] / 64),
-        Contest("apply it", ms["apply"], "OpenCV bilinear (not exact)", ms["remap"]),
     ]
+    found.inexact.append(Contest("apply a stored matrix", ms["apply"], "OpenCV bilinear `remap`", ms["remap"]))
     large = {name.removeprefix("large "): time for name, time in ms.items() if name.startswith("large ")}
     found.others += _three_contests(LARGE_LENS.name, large)
-    growth = [large[name] / 16 / ms[name] for name in ("once", "build")]
     moved = 8 * warp.non_zeros + 4 * (image.size + 1) + 2 * image.nbytes
     found.figures += [
-        ("time per pixel, 4096² over 1024²: one shot, build", "{:.2f}, {:.2f}".format(*growth)),
-        ("f64: one shot, build, apply", "{f64 once:.1f}, {f64 build:.1f}, {f64 apply:.2f} ms".format_map(ms)),
-        ("build and first apply, which lays the weights out for speed", f"{ms['first']:.1f} ms"),
-        ("apply with a mask", f"{ms['masked']:.2f} ms"),
-        ("apply: the CSR matrix, input and output, per second", f"{moved / ms['apply'] / 1e6:.1f} GB"),
-        (
-            "copying 256 MiB on one thread: bytes read and written per second",
-            f"{2 * stack.nbytes / ms['copy'] / 1e6:.1f} GB",
-        ),
+        ("one shot: time per pixel, 4096² over 1024²", (large["once"] / 16 / ms["once"]).with_spread()),
+        ("build: the same", (large["build"] / 16 / ms["build"]).with_spread()),
+        *((f"{name}, ms", ms[name].with_spread()) for name in ("f64 once", "f64 build", "f64 apply")),
+        ("build and first apply, which lays the weights out for speed, ms", ms["first"].with_spread()),
+        ("apply: the CSR matrix, input and output, GB/s", rounded(moved / ms["apply"].median / 1e6)),
+        ("copying 256 MiB on one thread, read and written, GB/s", rounded(2 * stack.nbytes / ms["copy"].median / 1e6)),
     ]
+
+
+def largest_turn(found: Findings) -> None:
+    def turn(side: int) -> Callable[[], object]:
+        image = np.ones((side, side), np.float32)
+        return partial(fluxwarp.warp, image, turning(side), image.shape, origin="center", out=image.copy())
+
+    ms = race({"large": turn(16384), "usual": turn(2048)}, FEWEST_ROUNDS)
+    growth = ms["large"] / 64 / ms["usual"]
+    found.figures.append(("a turn by 20°: time per pixel, 16,384² over 2048²", growth.with_spread()))
 
 
 def _tangent_plane(side: int, arcseconds: float, turn: float) -> Any:
@@ -157,12 +133,12 @@ def sky(found: Findings, command: str) -> None:
             "python": partial(fluxwarp.reproject_exact, before, target),
             "reproject": lambda: results.append(reproject_exact(before, target)),
         }
-        ms = race(rivals, 2)
+        ms = race(rivals, FEWEST_ROUNDS)
         coverage = fluxwarp.reproject_exact(before, target)[1]
         found.compare("TAN to TAN", "reproject", results[0][0], fits.getdata(after, memmap=False), coverage)
-    found.headline += [
-        Contest("TAN to TAN, the command, file to file", ms["command"], "reproject", ms["reproject"]),
-        Contest("TAN to TAN, `fluxwarp.reproject_exact`", ms["python"], "reproject", ms["reproject"]),
+    found.exact += [
+        Contest("reproject a FITS file with the command", ms["command"], "reproject", ms["reproject"], True),
+        Contest("reproject a FITS file in Python", ms["python"], "reproject", ms["reproject"]),
     ]
 
 
@@ -174,5 +150,5 @@ def dask_tile(found: Findings) -> None:
     def run() -> object:
         return fluxwarp.dask.mosaic([frame], (4096, 4096), "mean").image.compute(scheduler="synchronous")
 
-    seconds = race({"mosaic": _on_one_thread(run)}, 3)["mosaic"] / 1e3
-    found.figures.append(("Dask mosaic, one thread: a 2048² sky frame onto four 2048² tiles", f"{seconds:.2f} s"))
+    ms = race({"mosaic": _on_one_thread(run)}, FEWEST_ROUNDS)["mosaic"]
+    found.figures.append(("Dask mosaic, one thread: a 2048² sky frame onto four 2048² tiles, ms", ms.with_spread()))

@@ -35,6 +35,10 @@ class Findings:
     figures: list[tuple[str, str]] = field(default_factory=list)
     differences: list[tuple[str, str, float, float]] = field(default_factory=list)
 
+    @property
+    def headline(self) -> list[Contest]:
+        return [contest for contest in self.exact + self.inexact if contest.is_headline]
+
     def compare(self, workload: str, peer: str, theirs: Array, ours: Array, coverage: Array | int = 1) -> None:
         errors = np.abs(theirs / np.where(coverage == 1, ours, np.nan) - 1)
         median, worst = float(np.nanmedian(errors)), float(np.nanmax(errors))

@@ -1,13 +1,16 @@
-"""Times fluxwarp beside its peers and rewrites the performance page. `scripts/compare-peers` runs it."""
+"""Times fluxwarp beside its peers and rewrites the tables of the manual. `scripts/compare-peers` runs it."""
 
 import argparse
 from pathlib import Path
 
 import contests
 import page
+import usual
+from findings import Findings
 from workloads import OTHERS
 
-DOCS = Path(__file__).parents[2] / "docs"
+ROOT = Path(__file__).parents[2]
+PAGES = ["README.md", "docs/performance.md", "docs/benchmarks.md"]
 
 
 def main() -> None:
@@ -16,9 +19,14 @@ def main() -> None:
     parser.add_argument("--backends", type=Path, help="the output of `cargo bench`, to go on the page too")
     arguments = parser.parse_args()
 
-    found = contests.Findings()
-    contests.lens(found)
+    found = Findings()
+    usual.drizzling(found)
+    usual.detector(found)
     contests.sky(found, arguments.command)
+    usual.pictures(found)
+    usual.transforms(found)
+    contests.lens(found)
+    contests.largest_turn(found)
     contests.dask_tile(found)
     for workload in OTHERS:
         contests.other(workload, found)
@@ -27,8 +35,9 @@ def main() -> None:
     print(*parts.values(), sep="\n\n")
     if arguments.backends:
         parts["backends"] = arguments.backends.read_text(encoding="utf-8")
-    page.rewrite(DOCS / "performance.md", parts)
-    page.draw(found.headline, DOCS / "images" / "speed.png")
+    for name in PAGES:
+        page.rewrite(ROOT / name, parts)
+    page.draw(found.headline, ROOT / "docs" / "images" / "speed.png")
 
 
 if __name__ == "__main__":

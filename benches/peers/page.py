@@ -1,4 +1,4 @@
-"""Writing the findings into the performance page."""
+"""Writing the findings into the manual."""
 
 import datetime
 import os
@@ -9,8 +9,9 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from contests import Contest, Findings
+from findings import Contest, Findings
 from matplotlib.figure import Figure
+from timing import rounded
 
 _PACKAGES = ["fluxwarp", "drizzle", "pyFAI", "reproject", "opencv-python-headless", "numpy"]
 
@@ -19,13 +20,16 @@ def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [heads, ["---"] * len(heads), *rows])
 
 
-def _rounded(number: float) -> str:
-    return f"{number:.0f}" if number >= 100 else f"{number:.3g}"
+def _contests(contests: Iterable[Contest]) -> str:
+    rows = (
+        [c.work, rounded(c.ours.median), c.peer, rounded(c.theirs.median), c.speed_up.with_spread()] for c in contests
+    )
+    return _table(["work", "fluxwarp, ms", "peer", "peer, ms", "our speed over the peer's"], rows)
 
 
-def _contests(contests: list[Contest]) -> str:
-    rows = ([c.work, _rounded(c.ours), c.peer, _rounded(c.theirs), f"{c.ratio:.1f}x"] for c in contests)
-    return _table(["work", "fluxwarp, ms", "peer", "peer, ms", "speed-up"], rows)
+def _costs(contests: Iterable[Contest]) -> str:
+    rows = ([c.work, rounded(c.ours.median), c.peer, (c.ours / c.theirs).with_spread()] for c in contests)
+    return _table(["work", "ms", "set against", "time over that"], rows)
 
 
 def _machine(command: str) -> str:
@@ -47,6 +51,9 @@ def sections(found: Findings, command: str) -> dict[str, str]:
     return {
         "machine": _machine(command),
         "headline": _contests(found.headline),
+        "exact": _contests(contest for contest in found.exact if not contest.is_headline),
+        "inexact": _contests(contest for contest in found.inexact if not contest.is_headline),
+        "options": _costs(found.options),
         "others": _contests(found.others),
         "figures": _table(["measure", "result"], found.figures),
         "differences": _table(["workload", "peer", "median", "worst"], differences),
@@ -54,26 +61,26 @@ def sections(found: Findings, command: str) -> dict[str, str]:
 
 
 def rewrite(page: Path, parts: dict[str, str]) -> None:
-    """Replaces what stands between `<!-- NAME -->` and the next `<!-- end -->`."""
+    """Replaces what stands between `<!-- NAME -->` and the next `<!-- end -->`, for each name that the page has."""
     text = page.read_text(encoding="utf-8")
     for name, part in parts.items():
         before, start, rest = text.partition(f"<!-- {name} -->\n")
-        if not start:
-            raise SystemExit(f"{page} has no place marked {name}")
-        text = f"{before}{start}{part.strip()}\n{rest[rest.index('<!-- end -->') :]}"
+        if start:
+            text = f"{before}{start}{part.strip()}\n{rest[rest.index('<!-- end -->') :]}"
     page.write_text(text, encoding="utf-8")
 
 
 def draw(contests: list[Contest], path: Path) -> None:
-    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    figure = Figure(figsize=(8, 3), layout="constrained")
     axes = figure.subplots()
-    colours = ["#2a6fb0" if contest.ratio >= 1 else "#999999" for contest in contests]
+    ratios = [contest.speed_up.median for contest in contests]
+    colours = ["#2a6fb0" if ratio >= 1 else "#999999" for ratio in ratios]
     labels = [f"{contest.work}\nagainst {contest.peer}".replace("`", "") for contest in contests]
-    bars = axes.barh(labels, [contest.ratio for contest in contests], color=colours)
-    axes.bar_label(bars, fmt="{:.1f}x", padding=3)
+    bars = axes.barh(labels, ratios, color=colours)
+    axes.bar_label(bars, fmt=lambda ratio: f"{rounded(ratio)}x", padding=3)
     axes.axvline(1, color="black", linewidth=0.8)
-    axes.set(xscale="log", xlim=(0.1, 2 * max(contest.ratio for contest in contests)))
-    axes.set_xlabel("fluxwarp's speed over the peer's, 1024² pixels")
+    axes.set(xscale="log", xlim=(0.1, 2 * max(ratios)))
+    axes.set_xlabel("fluxwarp's speed over the peer's")
     axes.tick_params(axis="y", labelsize=8, length=0)
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)

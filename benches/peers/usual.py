@@ -9,7 +9,7 @@ import fluxwarp
 import numpy as np
 from findings import Contest, Findings
 from timing import race
-from workloads import LENS, LENS_FORMULA, Array, lens_in_pixels
+from workloads import LENS, LENS_FORMULA, Array, lens_in_pixels, turning
 
 _PIXFRAC = 0.8
 _DUMMY = -1.0
@@ -63,10 +63,6 @@ def detector(found: Findings) -> None:
     found.options.append(Contest(work, ms["variance"], "the plain apply", ms["plain"]))
 
 
-def _turn(side: int) -> Array:
-    return np.asarray(cv2.getRotationMatrix2D(((side - 1) / 2,) * 2, 20, 1))
-
-
 def pictures(found: Findings) -> None:
     image = _noise(2048, 2048)
 
@@ -92,9 +88,9 @@ def pictures(found: Findings) -> None:
 
     colours = np.random.default_rng(3).integers(0, 256, (2048, 2048, 3), np.uint8)
     found.inexact += [
-        contest("turn 2048² by 20°", bilinear, *by_matrix(image, _turn(2048)), is_headline=True),
-        contest("the same for RGB u8", bilinear, *by_matrix(colours, _turn(2048), "mean", channel_axis=-1)),
-        contest("turn one 32² stamp", bilinear, *by_matrix(_noise(32, 32), _turn(32))),
+        contest("turn 2048² by 20°", bilinear, *by_matrix(image, turning(2048)), is_headline=True),
+        contest("the same for RGB u8", bilinear, *by_matrix(colours, turning(2048), "mean", channel_axis=-1)),
+        contest("turn one 32² stamp", bilinear, *by_matrix(_noise(32, 32), turning(32))),
     ]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -52,6 +53,11 @@ def lens(x: Array, y: Array) -> tuple[Array, Array]:
 def lens_in_pixels(x: Array, y: Array) -> tuple[Array, Array]:
     across, down = lens(x / LENS.side_in, y / LENS.side_in)
     return across * LENS.side_out, down * LENS.side_out
+
+
+def turning(side: int) -> Array:
+    """By 20° about the middle of a square, with pixel centres at whole numbers."""
+    return np.asarray(cv2.getRotationMatrix2D(((side - 1) / 2,) * 2, 20, 1))
 
 
 def cosine(x: Array, y: Array) -> tuple[Array, Array]:
