@@ -69,7 +69,7 @@ def warp(
         )
         return row[..., 0, :] if out is None else out
     is_plain = mask is weights is nodata is fill is None and not (min_coverage or alpha or linear)
-    if is_plain and out is channel_axis is dtype is None and backend in ("auto", "cpu"):
+    if is_plain and out is None and channel_axis is None and dtype is None and backend in ("auto", "cpu"):
         warped = _warp_plain(image, transform, shape_out, weighting, geometry)
         if warped is not None:
             return warped

@@ -37,7 +37,8 @@ def as_row_geometry(
 ) -> tuple[Array, Shape, GeometryOptions]:
     if channel_axis is not None:
         raise InputError("spectra lie along the last axis, and have no channel_axis")
-    if np.shape(transform) not in ((2,), (2, 3)):  # type: ignore[arg-type]
+    shape: tuple[int, ...] = np.shape(transform)  # type: ignore[arg-type]
+    if shape not in ((2,), (2, 3)):
         raise mismatch("shape_out has one number, so the transform must be (scale, shift), or a 2x3 matrix")
     matrix = as_real(transform, "the transform")  # type: ignore[arg-type]
     if matrix.ndim == 1:

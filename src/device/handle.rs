@@ -287,7 +287,7 @@ mod tests {
         let Some(gpu) = test_gpu() else { return };
         let gpu = Gpu { is_hardware: true, ..gpu };
         let size = Size::new(40, 30);
-        let geometry = Geometry::new(Transform::rotate(20.0, size, size).unwrap(), size, size).unwrap();
+        let geometry = Geometry::new(Transform::from_fn(|x, y| (x + 0.01 * y * y, y)), size, size).unwrap();
         let build = |gpu: Gpu| Warp::new(&geometry, &Options::new().gpu(gpu)).unwrap();
         let on_cpu = Warp::new(&geometry, &Options::new().backend(Backend::Cpu)).unwrap();
         assert_eq!(build(gpu.clone()).report().backend(), Backend::Gpu);

@@ -92,7 +92,7 @@ impl<W: Real> Multiplier<'_, W> {
         let source = &Layers { areas: &coverage.column, ..*source };
         let is_level = self.is_level(plane);
         let is_careful = self.planes[plane].has_extreme_weights;
-        let windows_serve = coverage.entry.is_empty() && !is_careful && !(is_level && !coverage.column.is_empty());
+        let windows_serve = coverage.entry.is_empty() && !is_careful && (!is_level || coverage.column.is_empty());
         let mut results = Results::new();
         for first in rows.clone().step_by(Results::ROWS) {
             let count = Results::ROWS.min(rows.end - first);

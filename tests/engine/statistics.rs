@@ -164,8 +164,8 @@ fn a_mosaic_has_no_seam_where_frames_meet_or_overlap() {
 
 #[test]
 fn a_refused_frame_leaves_the_co_add_as_it_was_and_a_stopped_one_spoils_it() {
-    let (progress, geometry) = (Progress::new(), shift(0.0, 0.0, size(2, 1), size(2, 1)));
-    let mut stack = Coadd::new(size(2, 1), &cpu().progress(progress.clone())).unwrap();
+    let geometry = shift(0.0, 0.0, size(2, 1), size(2, 1));
+    let mut stack = Coadd::new(size(2, 1), &cpu()).unwrap();
     assert_fails(stack.image::<f64>(), &["no frame"]);
     stack.add(&[1.0, 2.0], &geometry, 1.0).unwrap();
     assert_fails(stack.add(&[1.0; 4], &geometry, 1.0), &["2 plane(s)"]);
@@ -174,16 +174,27 @@ fn a_refused_frame_leaves_the_co_add_as_it_was_and_a_stopped_one_spoils_it() {
     assert_fails(stack.write_into(Output::new(&mut [0.0; 2]).variance(&mut [0.0; 2])), &["1 frame(s) came without"]);
     assert_eq!(stack.image::<f64>().unwrap(), [1.0, 2.0]);
 
-    let passes = std::sync::atomic::AtomicUsize::new(0);
-    // The survey calls it first, and then the check for bowed sides.
-    let stops_after_the_survey = Transform::from_batch_fn(|_, _| {
-        if passes.fetch_add(1, std::sync::atomic::Ordering::Relaxed) == 2 {
-            progress.cancel();
+    // Stopped at each call of its transform in turn, it is either as it was or known to be spoilt.
+    let is_spoilt_by_stopping_at = |last_call: usize| {
+        let progress = Progress::new();
+        let mut stack = Coadd::new(size(2, 1), &cpu().progress(progress.clone())).unwrap();
+        stack.add(&[1.0, 2.0], &geometry, 1.0).unwrap();
+        let calls = std::sync::atomic::AtomicUsize::new(0);
+        let stopping = Transform::from_batch_fn(|_, _| {
+            if calls.fetch_add(1, std::sync::atomic::Ordering::Relaxed) == last_call {
+                progress.cancel();
+            }
+        });
+        let geometry = Geometry::new(stopping, size(2, 1), size(2, 1)).unwrap().subdivide(2).unwrap();
+        let error = stack.add(&[5.0; 2], &geometry, 1.0).err()?;
+        assert!(error.to_string().contains("cancelled"));
+        let image = stack.image::<f64>();
+        match &image {
+            Ok(image) => assert_eq!(*image, [1.0, 2.0]),
+            Err(error) => assert!(error.to_string().contains("stopped midway")),
         }
-    });
-    assert_fails(
-        stack.add(&[1.0; 2], &Geometry::new(stops_after_the_survey, size(2, 1), size(2, 1)).unwrap(), 1.0),
-        &["cancelled"],
-    );
-    assert_fails(stack.image::<f64>(), &["stopped midway"]);
+        Some(image.is_err())
+    };
+    let outcomes: Vec<bool> = (0..).map_while(is_spoilt_by_stopping_at).collect();
+    assert_eq!((outcomes.first(), outcomes.last()), (Some(&false), Some(&true)));
 }

@@ -231,8 +231,8 @@ impl Affine {
                     first[axis] = (coarse + fine).floor();
                     let before = (first[axis] - coarse) - fine;
                     // Lines are held to the box, so that errors scale with the parallelogram and not with the pixel.
-                    for index in 0..span - 1 {
-                        lines[axis][index] = least(before + (index + 1) as f64, f64x8::splat(simd, self.sides[axis]));
+                    for (index, line) in lines[axis][..span - 1].iter_mut().enumerate() {
+                        *line = least(before + (index + 1) as f64, f64x8::splat(simd, self.sides[axis]));
                     }
                 }
                 // Stretching y by the scale makes weights of the areas.

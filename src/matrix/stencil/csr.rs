@@ -1,8 +1,10 @@
 //! Writing a stencil out as a stored matrix. Its entries come in order, so a count and a copy are all it takes.
 
-use super::{Patch, RowScratch, Stencil, Tiling};
+use fearless_simd::dispatch;
+
+use super::{Patch, Row, RowScratch, Stencil, Tiling};
 use crate::matrix::assembly::checked;
-use crate::matrix::windows::GROUP;
+use crate::matrix::windows::{GROUP, Group};
 use crate::matrix::{CoverageFactors, Csr};
 use crate::memory::{Buffer, front};
 use crate::size::Rect;
@@ -41,10 +43,9 @@ struct Scratch {
     row: RowScratch,
     /// The number in the source of each pixel of the patch.
     numbers: Vec<u32>,
-    /// The entries of one row of a tile, and where each of its pixels' entries end.
+    /// The entries of one row of a tile.
     columns: Vec<u32>,
     weights: Vec<f64>,
-    ends: Vec<u32>,
 }
 
 impl Stencil {
@@ -52,13 +53,7 @@ impl Stencil {
         let tiling = Tiling::new(self, options, 2)?;
         let mut starts: Buffer<u32> = Buffer::zeroed(self.target.pixels() + 1, PURPOSE)?;
         tiling.pass(&mut starts[1..], |scratch: &mut Scratch, tile, rows| {
-            self.list_entries(tile, scratch, |y, listed, _| {
-                let mut start = 0;
-                rows[y]
-                    .iter_mut()
-                    .zip(listed.ends)
-                    .for_each(|(length, end)| *length = end - std::mem::replace(&mut start, *end));
-            });
+            self.count_entries(tile, scratch, rows);
             Ok(())
         })?;
         let mut total = 0;
@@ -73,13 +68,7 @@ impl Stencil {
         let mut row = Buffer::zeroed(self.target.pixels(), PURPOSE)?;
         let entries = Entries { starts: &starts, columns: &mut columns, values: &mut values, cover_factors: &mut row };
         tiling.pass(entries, |scratch: &mut Scratch, tile, rows| {
-            self.list_entries(tile, scratch, |y, listed, (scale, factors)| {
-                let Entries { columns, values, cover_factors, .. } = &mut rows[y];
-                columns.copy_from_slice(&listed.columns[..columns.len()]);
-                values.iter_mut().zip(listed.weights).for_each(|(value, weight)| *value = W::from_f64(*weight));
-                cover_factors.fill(scale);
-                cover_factors.iter_mut().zip(factors).for_each(|(factor, own)| *factor *= own);
-            });
+            self.write_entries(tile, scratch, rows);
             Ok(())
         })?;
         tiling.finish();
@@ -98,41 +87,70 @@ impl Stencil {
         Ok(areas)
     }
 
-    /// Calls `take` for each row of the tile that is reached, with its place in the tile, its entries, and the scale
-    /// and factors of its coverage.
-    fn list_entries(&self, tile: Rect, scratch: &mut Scratch, mut take: impl FnMut(usize, &Listed<'_>, (f64, &[f64]))) {
+    fn count_entries(&self, tile: Rect, scratch: &mut Scratch, lengths: &mut [&mut [u32]]) {
         let Some(patch) = self.patch(tile) else { return };
         let stride = patch.size.width;
-        let Scratch { row, numbers, columns, weights, ends } = scratch;
-        self.number_pixels(patch, numbers);
-        for y in tile.rows() {
-            let Some(row) = self.row(tile, y, patch, stride, row) else { continue };
-            let windows = row.windows;
-            let mut len = 0;
-            ends.clear();
-            for (group, corners) in windows.groups.iter().zip(windows.corners).take(tile.width().div_ceil(GROUP)) {
+        self.number_pixels(patch, &mut scratch.numbers);
+        for (y, lengths) in tile.rows().zip(lengths) {
+            let Some(row) = self.row(tile, y, patch, stride, &mut scratch.row) else { continue };
+            let numbers = &scratch.numbers[row.first..];
+            let groups = row.windows.groups.iter().zip(row.windows.corners).zip(lengths.chunks_mut(GROUP));
+            dispatch!(self.level, _simd => for ((group, corners), lengths) in groups {
+                let mut counts = [0; GROUP];
+                let mut count = |lane: usize, _, _, is_entry| counts[lane] += u32::from(is_entry);
                 let width = usize::from(group.width);
-                let (height, line_step) = windows.lines_of(group);
-                let room = columns.len().max(len + GROUP * width * height + 1);
-                columns.resize(room, 0);
-                weights.resize(room, 0.0);
-                for (lane, corner) in corners.iter().enumerate() {
+                let (height, line_step) = row.windows.lines_of(group);
+                let last = height.saturating_sub(1) * stride + width.saturating_sub(1);
+                let is_inside = |corner: &u32| numbers[*corner as usize].max(numbers[*corner as usize + last]) != OUTSIDE;
+                // Away from the rim the weights alone say which places are entries, and that can be seen in all lanes at once.
+                if corners.iter().all(is_inside) {
                     for line in 0..height {
-                        let places = &windows.weights[group.start as usize + line * line_step..][..width];
-                        let factor = windows.line_factors.get(line).copied().unwrap_or(1.0);
-                        for (place, number) in
-                            places.iter().zip(&numbers[row.first + *corner as usize + line * stride..])
-                        {
-                            // Writing every place, and keeping some, avoids a branch that could not be predicted.
-                            columns[len] = *number;
-                            weights[len] = place[lane] * factor;
-                            len += usize::from((place[lane] > 0.0) & (*number != OUTSIDE));
+                        for place in &row.windows.weights[group.start as usize + line * line_step..][..width] {
+                            (0..GROUP).for_each(|lane| count(lane, 0, 0.0, place[lane] > 0.0));
                         }
                     }
-                    ends.push(len as u32);
+                } else {
+                    visit_places(&row, group, corners, [width, height], numbers, stride, count);
+                }
+                lengths.copy_from_slice(&counts[..lengths.len()]);
+            });
+        }
+    }
+
+    fn write_entries<W: Real>(&self, tile: Rect, scratch: &mut Scratch, rows: &mut [Entries<'_, W>]) {
+        let Some(patch) = self.patch(tile) else { return };
+        let stride = patch.size.width;
+        let Scratch { row, numbers, columns, weights } = scratch;
+        self.number_pixels(patch, numbers);
+        for (y, entries) in tile.rows().zip(rows) {
+            let Some(row) = self.row(tile, y, patch, stride, row) else { continue };
+            let numbers = &numbers[row.first..];
+            let mut len = 0;
+            for (group, corners) in
+                row.windows.groups.iter().zip(row.windows.corners).take(tile.width().div_ceil(GROUP))
+            {
+                let sides = [usize::from(group.width), row.windows.lines_of(group).0];
+                let room = columns.len().max(len + GROUP * sides[0] * sides[1] + 1);
+                columns.resize(room, 0);
+                weights.resize(room, 0.0);
+                let (columns, weights) = (&mut columns[..room], &mut weights[..room]);
+                // Writing every place, and keeping some, avoids a branch that could not be predicted.
+                let list = |_, column, weight, is_entry| {
+                    columns[len] = column;
+                    weights[len] = weight;
+                    len += usize::from(is_entry);
+                };
+                // Constant sizes let the compiler unroll the common windows.
+                match sides {
+                    [2, 2] => visit_places(&row, group, corners, [2, 2], numbers, stride, list),
+                    [3, 3] => visit_places(&row, group, corners, [3, 3], numbers, stride, list),
+                    _ => visit_places(&row, group, corners, sides, numbers, stride, list),
                 }
             }
-            take(y - tile.top, &Listed { columns, weights, ends }, (row.cover_scale, row.cover_factors));
+            entries.columns.copy_from_slice(&columns[..entries.columns.len()]);
+            entries.values.iter_mut().zip(&*weights).for_each(|(value, weight)| *value = W::from_f64(*weight));
+            entries.cover_factors.fill(row.cover_scale);
+            entries.cover_factors.iter_mut().zip(row.cover_factors).for_each(|(factor, own)| *factor *= own);
         }
     }
 
@@ -148,8 +166,27 @@ impl Stencil {
     }
 }
 
-struct Listed<'a> {
-    columns: &'a [u32],
-    weights: &'a [f64],
-    ends: &'a [u32],
+/// Calls `visit` for each place of each window of a group in turn: with its lane, its source pixel's number, its weight,
+/// and whether it is an entry of the matrix.
+#[inline(always)]
+fn visit_places(
+    row: &Row<'_>,
+    group: &Group,
+    corners: &[u32; GROUP],
+    [width, height]: [usize; 2],
+    numbers: &[u32],
+    stride: usize,
+    mut visit: impl FnMut(usize, u32, f64, bool),
+) {
+    let (_, line_step) = row.windows.lines_of(group);
+    let weights = &row.windows.weights[group.start as usize..];
+    for (lane, corner) in corners.iter().enumerate() {
+        for line in 0..height {
+            let factor = row.windows.line_factors.get(line).copied().unwrap_or(1.0);
+            let numbers = &numbers[*corner as usize + line * stride..][..width];
+            for (place, number) in weights[line * line_step..][..width].iter().zip(numbers) {
+                visit(lane, *number, place[lane] * factor, (place[lane] > 0.0) & (*number != OUTSIDE));
+            }
+        }
+    }
 }

@@ -21,6 +21,17 @@ pub struct Cost {
     bytes: [u64; 2],
 }
 
+impl Cost {
+    fn least(self, other: Self) -> Self {
+        Self {
+            wall: self.wall.min(other.wall),
+            host: self.host.min(other.host),
+            device: self.device.min(other.device),
+            ..other
+        }
+    }
+}
+
 /// Runs each piece of work once to warm it up, and then this many times.
 pub struct Meter {
     pub gpu: Gpu,
@@ -59,17 +70,8 @@ impl Meter {
             Ok(Cost { wall, host, device: device.filter(|time| !time.is_zero()), bytes })
         };
         once()?;
-        let mut best = once()?;
-        for _ in 1..self.runs {
-            let next = once()?;
-            best = Cost {
-                wall: best.wall.min(next.wall),
-                host: best.host.min(next.host),
-                device: best.device.min(next.device),
-                ..next
-            };
-        }
-        Ok(best)
+        let first = once()?;
+        (1..self.runs).try_fold(first, |best, _| Ok(best.least(once()?)))
     }
 
     /// Of work that an application records, submits and waits for.
@@ -117,35 +119,52 @@ impl Meter {
             mapped_corners(&lens_map(side, side), side).into_iter().map(|value| value as f32).collect();
         let field = Field::mesh(&buffer(gpu, bytemuck::cast_slice(&corners), BufferUsages::STORAGE), *size, *size);
 
-        let build = |options: &Options| self.cost(|| Warp::new(mesh, options));
-        let in_place = |geometry| self.cost(|| DeviceWarp::build(gpu, geometry, on_gpu));
         let mut live = LiveWarp::new(gpu, Weighting::Flux);
         let bound = DeviceWarp::build(gpu, mesh, on_gpu)?.bind(&frames)?;
         let by_host = on_gpu.clone().sorter(Sorter::Host);
-        // It is by far the slowest, so it is run as few times as can be.
         let pairs = by_host.clone().kernel(Kernel::HemipixelPairs);
-        let pairs = Self { gpu: gpu.clone(), runs: 1 }.cost(|| Warp::new(mesh, &pairs))?;
-        let cpu_build = build(on_cpu)?;
-        let cpu_shot = scene.one_shot(self, on_cpu)?;
-        let product = self.recorded_cost(|encoder| bound.record(encoder))?;
+        // Each row takes turns with its peer, so that both meet the same caches and the same busy spells.
+        let in_turns = |runs: usize,
+                        own: &mut dyn FnMut(&Self) -> Result<Cost>,
+                        peer: &dyn Fn(&Self) -> Result<Cost>| {
+            let once = Self { gpu: gpu.clone(), runs: 1 };
+            let first = [own(&once)?, peer(&once)?];
+            (1..runs)
+                .try_fold(first, |[best, best_peer], _| Ok([best.least(own(&once)?), best_peer.least(peer(&once)?)]))
+        };
+        let build = |meter: &Self, options: &Options| meter.cost(|| Warp::new(mesh, options));
+        let in_place = |meter: &Self, geometry| meter.cost(|| DeviceWarp::build(gpu, geometry, on_gpu));
+        let cpu_build = &|meter: &Self| build(meter, on_cpu);
+        let beside_build =
+            |own: &mut dyn FnMut(&Self) -> Result<Cost>| -> Result<[Cost; 2]> { in_turns(self.runs, own, cpu_build) };
+        let read_back = beside_build(&mut |meter| build(meter, on_gpu))?;
+        let shot =
+            in_turns(self.runs, &mut |meter| scene.one_shot(meter, on_gpu), &|meter| scene.one_shot(meter, on_cpu))?;
+        let product = beside_build(&mut |meter| meter.recorded_cost(|encoder| bound.record(encoder)))?;
         let rows = [
-            ("`cpu`: build", cpu_build, cpu_build),
-            ("`cpu`: one shot", cpu_shot, cpu_shot),
-            ("build, read back", build(on_gpu)?, cpu_build),
-            ("build, host's sort", build(&by_host)?, cpu_build),
-            ("the same, `hemipixel-pairs`", pairs, cpu_build),
-            ("one shot", scene.one_shot(self, on_gpu)?, cpu_shot),
-            ("`DeviceWarp::build`, mesh", in_place(mesh)?, cpu_build),
-            ("`DeviceWarp::build`, matrix", in_place(matrix)?, cpu_build),
-            ("`DeviceWarp::build`, fitted", in_place(fitted)?, cpu_build),
-            ("`LiveWarp`, mesh", self.recorded_cost(|encoder| live.record(encoder, mesh, &frames))?, cpu_build),
-            ("`LiveWarp`, matrix", self.recorded_cost(|encoder| live.record(encoder, matrix, &frames))?, cpu_build),
+            ("`cpu`: build", [read_back[1]; 2]),
+            ("`cpu`: one shot", [shot[1]; 2]),
+            ("build, read back", read_back),
+            ("build, host's sort", beside_build(&mut |meter| build(meter, &by_host))?),
+            // It is by far the slowest, so it is run as few times as can be.
+            ("the same, `hemipixel-pairs`", in_turns(1, &mut |meter| build(meter, &pairs), cpu_build)?),
+            ("one shot", shot),
+            ("`DeviceWarp::build`, mesh", beside_build(&mut |meter| in_place(meter, mesh))?),
+            ("`DeviceWarp::build`, matrix", beside_build(&mut |meter| in_place(meter, matrix))?),
+            ("`DeviceWarp::build`, fitted", beside_build(&mut |meter| in_place(meter, fitted))?),
+            (
+                "`LiveWarp`, mesh",
+                beside_build(&mut |meter| meter.recorded_cost(|encoder| live.record(encoder, mesh, &frames)))?,
+            ),
+            (
+                "`LiveWarp`, matrix",
+                beside_build(&mut |meter| meter.recorded_cost(|encoder| live.record(encoder, matrix, &frames)))?,
+            ),
             (
                 "`LiveWarp`, field",
-                self.recorded_cost(|encoder| live.record_field(encoder, &field, &frames))?,
-                cpu_build,
+                beside_build(&mut |meter| meter.recorded_cost(|encoder| live.record_field(encoder, &field, &frames)))?,
             ),
-            ("stored product", product, cpu_build),
+            ("stored product", product),
         ];
         let line = |cells: [String; 7]| {
             format!(
@@ -162,13 +181,13 @@ impl Meter {
             ),
             line(["---", "---:", "---:", "---:", "---:", "---:", "---:"].map(String::from)),
         ];
-        lines.extend(rows.map(|(name, cost, peer)| {
+        lines.extend(rows.map(|(name, [cost, peer])| {
             let [up, down] = cost.bytes.map(|bytes| format!("{:.2}", bytes as f64 / size.pixels() as f64));
             let device = cost.device.map_or("-".into(), milliseconds);
             let ratio = format!("{:.3}", cost.host.div_duration_f64(peer.host));
             line([name.into(), milliseconds(cost.wall), milliseconds(cost.host), ratio, device, up, down])
         }));
-        Ok((lines, product))
+        Ok((lines, product[0]))
     }
 
     /// A sentence for each kind of work, on the size from which the GPU is the faster. A software adapter has none.
