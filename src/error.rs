@@ -185,7 +185,7 @@ macro_rules! ensure {
     ($condition:expr, $cause:ident, $($message:tt)+) => {{
         let holds: bool = $condition;
         if !holds {
-            return Err($crate::Cause::$cause.error(format!($($message)+)));
+            return Err($crate::Cause::$cause.error(format!($($message)+)).into());
         }
     }};
 }

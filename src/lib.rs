@@ -59,7 +59,7 @@ pub mod io;
 pub use choices::{Backend, Method, Precision, Weighting};
 pub use coadd::Coadd;
 pub use error::{Cause, Error, GpuFault, Result};
-pub use mesh::{Geometry, Grid, Shapes, SkyTolerances, Wrap};
+pub use mesh::{Geometry, Grid, MapGrid, Regridding, Shapes, SkyTolerances, Wrap};
 pub use overlap::Options;
 pub use overlap::reference::triangle_intersection_area;
 pub use progress::Progress;

@@ -28,3 +28,6 @@ pub const MAX_DECOMPRESSED_BYTES: u64 = 1 << 36;
 /// Bytes in a text header or a calibration file.
 #[cfg(feature = "formats")]
 pub const MAX_TEXT_BYTES: u64 = 1 << 26;
+/// Nesting of a calibration, or of the XML in a TIFF, which their parsers follow on the stack.
+#[cfg(feature = "formats")]
+pub const MAX_NESTING: usize = 64;

@@ -1,8 +1,9 @@
 //! What an image file holds, and in which format.
 
+use std::io::Read;
 use std::path::Path;
 
-use super::{Coded, SampleType, require};
+use super::{Coded, SampleType, fits, in_file, npy, require};
 use crate::error::ensure;
 use crate::limits::MAX_DECOMPRESSED_BYTES;
 use crate::{Error, Result, Size};
@@ -139,9 +140,39 @@ pub enum Format {
     Npy,
     /// `.fits`, `.fit` or `.fts`: one primary image.
     Fits,
+    /// `.jpg` or `.jpeg`: one frame of 8 bits without alpha, which is not kept exactly.
+    Jpeg,
 }
 
 impl Format {
+    /// The format of a file that begins so.
+    pub(super) fn of_contents(start: &[u8]) -> Option<Self> {
+        match start {
+            [0x89, b'P', b'N', b'G', ..] => Some(Self::Png),
+            [0xff, 0xd8, 0xff, ..] => Some(Self::Jpeg),
+            [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => Some(Self::Tiff),
+            _ if start.starts_with(npy::MAGIC) => Some(Self::Npy),
+            _ => fits::is_fits(start).then_some(Self::Fits),
+        }
+    }
+
+    /// The format of a file that exists, whatever its name. `None` if it is no image.
+    pub fn of_file(path: impl AsRef<Path>) -> Result<Option<Self>> {
+        let mut start = Vec::new();
+        in_file(path.as_ref(), || Ok(std::fs::File::open(&path)?.take(80).read_to_end(&mut start)?))?;
+        Ok(Self::of_contents(&start))
+    }
+
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Png => "a PNG",
+            Self::Tiff => "a TIFF",
+            Self::Npy => "an .npy array",
+            Self::Fits => "a FITS file",
+            Self::Jpeg => "a JPEG",
+        }
+    }
+
     /// The format that a file name's ending calls for, in any letter case.
     pub fn of(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
@@ -149,9 +180,10 @@ impl Format {
             "png" => Ok(Self::Png),
             "tif" | "tiff" => Ok(Self::Tiff),
             "fits" | "fit" | "fts" => Ok(Self::Fits),
+            "jpg" | "jpeg" => Ok(Self::Jpeg),
             "npy" => Ok(Self::Npy),
             _ => Err(Error::Unsupported(format!(
-                "{}: cannot write this format; end the name in .fits, .tif, .npy or .png",
+                "{}: cannot write this format; end the name in .fits, .tif, .npy, .png or .jpg",
                 path.display()
             ))),
         }

@@ -16,6 +16,10 @@ mod fits;
 #[cfg(feature = "formats")]
 mod layout;
 #[cfg(feature = "formats")]
+mod metadata;
+#[cfg(feature = "formats")]
+mod omissions;
+#[cfg(feature = "formats")]
 mod picture;
 #[cfg(feature = "formats")]
 mod preview;
@@ -27,18 +31,24 @@ mod text;
 mod tiff;
 #[cfg(feature = "formats")]
 mod writer;
+#[cfg(feature = "formats")]
+mod xml;
 
 use std::path::Path;
 
 pub use self::array::Array;
 #[cfg(feature = "formats")]
+pub use self::calibration::Calibration;
+#[cfg(feature = "formats")]
 pub use self::fits::{Hdu, Header};
 #[cfg(feature = "formats")]
 pub use self::layout::{Color, Format, Layout};
 #[cfg(feature = "formats")]
+pub use self::metadata::{Georeference, Metadata};
+#[cfg(feature = "formats")]
 pub use self::preview::preview;
 #[cfg(feature = "formats")]
-pub use self::reader::ImageReader;
+pub use self::reader::{ImageReader, ReadOptions};
 #[cfg(feature = "formats")]
 pub use self::writer::{ImageWriter, Rounding};
 use crate::Error;
@@ -89,9 +99,10 @@ impl From<Error> for Flaw {
     }
 }
 
-/// Runs a codec, and puts the file's name on its failure.
+/// Runs a codec, and puts the file's name on its failure. Damaged data has made other people's decoders panic.
 fn in_file<T>(path: &Path, codec: impl FnOnce() -> Coded<T>) -> crate::Result<T> {
-    codec().map_err(|flaw| flaw.at(path))
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(codec));
+    outcome.unwrap_or_else(|_| Err(Flaw::content("its codec broke down on it"))).map_err(|flaw| flaw.at(path))
 }
 
 /// Returns early with a [`Flaw::Content`] unless the condition holds.

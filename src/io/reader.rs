@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
-use super::{Coded, Color, Flaw, Hdu, Header, Layout, fits, in_file, npy, picture, tiff};
+use super::metadata::Orientation;
+use super::{Coded, Color, Flaw, Format, Hdu, Header, Layout, Metadata, fits, in_file, npy, picture, require, tiff};
 use crate::error::ensure;
-use crate::{Real, Result, memory};
+use crate::{Real, Result, Size, memory};
 
 /// An open FITS, PNG, JPEG, TIFF or `.npy` file. The format is told from the contents, not the name.
 ///
@@ -28,7 +29,24 @@ pub struct ImageReader {
     layout: Layout,
     decoder: Decoder,
     header: Option<Header>,
+    metadata: Metadata,
+    /// What is done to each frame, and its size before that.
+    turn: (Orientation, Size),
     frames_read: usize,
+}
+
+/// How an [`ImageReader`] takes a file.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// The part of a FITS file.
+    pub hdu: Hdu,
+    /// Leaves rows and columns as they are stored, and keeps any orientation tag for a result.
+    pub stored_order: bool,
+    /// Reads a TIFF's palette colours as RGB, in place of their indices. A PNG's always are.
+    pub expand_palette: bool,
+    /// Takes a TIFF's alpha as one more band of data, which it often is. Colours are then never divided by it.
+    pub alpha_as_band: bool,
 }
 
 enum Decoder {
@@ -48,10 +66,22 @@ impl ImageReader {
 
     /// Opens one HDU of a FITS file.
     pub fn open_hdu(path: impl AsRef<Path>, hdu: &Hdu) -> Result<Self> {
+        Self::open_with(path, &ReadOptions { hdu: hdu.clone(), ..ReadOptions::default() })
+    }
+
+    /// Opens a file with any choices.
+    pub fn open_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
-        let (layout, decoder) = in_file(path, || Decoder::open(path, hdu))?;
+        let (mut layout, mut metadata, decoder) = in_file(path, || Decoder::open(path, options))?;
         let header = if let Decoder::Fits(decoder) = &decoder { Some(decoder.header(path, layout.size)) } else { None };
-        Ok(Self { path: path.into(), layout, decoder, header, frames_read: 0 })
+        let stored = layout.size;
+        let orientation =
+            if options.stored_order { Orientation::default() } else { std::mem::take(&mut metadata.orientation) };
+        if orientation.code().is_some() {
+            layout.size = orientation.shown_size(stored);
+            metadata.move_pixels(Some(orientation.to_stored(stored)));
+        }
+        Ok(Self { path: path.into(), layout, decoder, header, metadata, turn: (orientation, stored), frames_read: 0 })
     }
 
     /// Takes this axis of an array as its channels, counting from the end if it is negative. The whole
@@ -89,7 +119,14 @@ impl ImageReader {
         }
         let mut planar = memory::zeroed(stored.len(), "an image")?;
         planar.iter_mut().zip(layout.stored_places()).for_each(|(value, place)| *value = stored[place]);
-        Ok(Self { layout, decoder: Decoder::Loaded(planar), frames_read: 0, ..self })
+        if place > axes - 3 {
+            self.metadata.move_pixels(None);
+        }
+        if place != axes - 3 {
+            self.metadata.described = None;
+        }
+        let turn = (Orientation::default(), layout.size);
+        Ok(Self { layout, decoder: Decoder::Loaded(planar), turn, frames_read: 0, ..self })
     }
 
     /// The cards of a FITS file.
@@ -97,17 +134,23 @@ impl ImageReader {
         self.header.as_ref()
     }
 
+    /// What a TIFF, PNG or JPEG says about its pixels.
+    pub fn metadata(&self) -> &Metadata {
+        &self.metadata
+    }
+
     /// What the file holds.
     pub fn layout(&self) -> &Layout {
         &self.layout
     }
 
-    /// Reads the next frame, one plane per channel, with values as stored. FITS scaling is applied, and BLANK becomes NaN.
+    /// Reads the next frame, one plane per channel, with values as stored. FITS scaling is applied. FITS
+    /// BLANK becomes NaN, as does what a TIFF's mask hides; for a TIFF's no-data value, see [`Metadata::nodata`].
     pub fn read_frame<T: Real>(&mut self) -> Result<Vec<T>> {
         let (index, layout) = (self.frames_read, &self.layout);
         ensure!(index < layout.frames(), InvalidInput, "{} has no more than {index} frame(s)", self.path.display());
         self.frames_read += 1;
-        in_file(&self.path, || {
+        let frame = in_file(&self.path, || {
             let empty = || memory::zeroed::<T>(layout.frame_len(), "an image");
             match &mut self.decoder {
                 Decoder::Npy(header, stream) if header.fortran_order => header.read_all(stream),
@@ -125,39 +168,48 @@ impl ImageReader {
                 }
                 Decoder::Fits(decoder) => decoder.read(layout, index, empty()?),
                 Decoder::Picture(decoder) => decoder.read(layout, empty()?),
-                Decoder::Tiff(decoder) => decoder.read(layout, index, empty()?),
+                Decoder::Tiff(decoder) => decoder.read(index, empty()?),
             }
-        })
+        })?;
+        let (orientation, stored) = self.turn;
+        orientation.apply(stored, frame)
     }
 }
 
 impl Decoder {
-    fn open(path: &Path, hdu: &Hdu) -> Coded<(Layout, Self)> {
+    fn open(path: &Path, options: &ReadOptions) -> Coded<(Layout, Metadata, Self)> {
         let file = File::open(path)?;
         let length = file.metadata()?.len();
         let mut stream = BufReader::new(file);
-        match stream.fill_buf()? {
-            [] => Err(Flaw::content("the file is empty")),
-            start if fits::is_fits(start) => {
-                fits::Decoder::open(stream, hdu).map(|(layout, decoder)| (layout, Self::Fits(Box::new(decoder))))
+        let start = stream.fill_buf()?;
+        require!(!start.is_empty(), "the file is empty");
+        let of_picture = |(layout, metadata, decoder)| (layout, metadata, Self::Picture(decoder));
+        match Format::of_contents(start) {
+            Some(Format::Fits) => {
+                let (layout, decoder) = fits::Decoder::open(stream, &options.hdu)?;
+                Ok((layout, Metadata::default(), Self::Fits(Box::new(decoder))))
             }
-            _ if *hdu != Hdu::FirstImage => Err(Flaw::content("it is not a FITS file, so it has no HDU to choose")),
-            start if start.starts_with(npy::MAGIC) => {
+            _ if options.hdu != Hdu::FirstImage => {
+                Err(Flaw::content("it is not a FITS file, so it has no HDU to choose"))
+            }
+            Some(Format::Npy) => {
                 let header = npy::Header::read(&mut stream, length)?;
                 let layout = Layout::of_shape(&header.shape, header.sample()?)?;
-                let interleaved = header.fortran_order && layout.frames() > 1;
-                Ok((
-                    layout,
-                    if interleaved { Self::Loaded(header.read_all(&mut stream)?) } else { Self::Npy(header, stream) },
-                ))
+                let is_interleaved = header.fortran_order && layout.frames() > 1;
+                let decoder = if is_interleaved {
+                    Self::Loaded(header.read_all(&mut stream)?)
+                } else {
+                    Self::Npy(header, stream)
+                };
+                Ok((layout, Metadata::default(), decoder))
             }
-            [0x89, b'P', b'N', b'G', ..] | [0xff, 0xd8, 0xff, ..] => {
-                picture::Decoder::open(stream).map(|(layout, decoder)| (layout, Self::Picture(decoder)))
+            Some(Format::Png) => picture::png::open(stream).map(of_picture),
+            Some(Format::Jpeg) => picture::jpeg::open(stream).map(of_picture),
+            Some(Format::Tiff) => {
+                let (layout, metadata, decoder) = tiff::Decoder::open(stream.into_inner(), options)?;
+                Ok((layout, metadata, Self::Tiff(Box::new(decoder))))
             }
-            [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => {
-                tiff::Decoder::open(stream).map(|(layout, decoder)| (layout, Self::Tiff(Box::new(decoder))))
-            }
-            _ => Err(Flaw::content("it is not a FITS, TIFF, PNG, JPEG or .npy file")),
+            None => Err(Flaw::content("it is not a FITS, TIFF, PNG, JPEG or .npy file")),
         }
     }
 }

@@ -3,21 +3,33 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::Coded;
-use crate::Error;
+use super::{Coded, Flaw, Format};
+use crate::error::ensure;
 use crate::limits::MAX_TEXT_BYTES;
 
 pub fn read(path: &Path) -> Coded<String> {
+    Ok(decode(&read_bytes(path)?))
+}
+
+/// A small file that is read whole, and is no image.
+pub fn read_bytes(path: &Path) -> Coded<Vec<u8>> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes)?;
-    if bytes.len() as u64 > MAX_TEXT_BYTES {
-        return Err(Error::LimitExceeded(format!(
-            "it is past the limit of {} MiB for a text file",
-            MAX_TEXT_BYTES >> 20
-        ))
-        .into());
+    if let Some(format) = Format::of_contents(&bytes).filter(|format| *format != Format::Fits) {
+        return Err(Flaw::content(format!("it is {}, not a FITS header, a calibration or other text", format.name())));
     }
-    Ok(decode(&bytes))
+    ensure!(
+        bytes.len() as u64 <= MAX_TEXT_BYTES,
+        LimitExceeded,
+        "it is past the limit of {} MiB for a text file",
+        MAX_TEXT_BYTES >> 20
+    );
+    Ok(bytes)
+}
+
+/// Text in a tag is meant to be ASCII, but a micro sign turns up in both of these.
+pub fn from_utf8_or_latin1(bytes: &[u8]) -> String {
+    str::from_utf8(bytes).map_or_else(|_| bytes.iter().copied().map(char::from).collect(), String::from)
 }
 
 /// Reads UTF-8 or UTF-16. What matters in our formats is ASCII, so the code page of anything else does not.

@@ -4,32 +4,31 @@ use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use super::omissions::omitted;
 use super::pending::Pending;
-use super::{Coded, Format, Header, Layout, SampleType, fits, in_file, npy, picture, tiff};
+use super::{Coded, Format, Header, Layout, Metadata, SampleType, fits, in_file, npy, picture, tiff};
 use crate::error::ensure;
 use crate::{Real, Result, memory};
 
 /// Values converted at a time.
 const STRIP_VALUES: usize = 1 << 16;
+const USUAL_QUALITY: u8 = 95;
 
 /// A file being written. It appears under its name at [`finish`](Self::finish); dropping the writer before
 /// then leaves nothing behind. [`ImageReader`](super::ImageReader) has an example.
 pub struct ImageWriter {
     path: PathBuf,
     layout: Layout,
-    encoder: Encoder,
+    format: Format,
+    file: BufWriter<File>,
+    metadata: Metadata,
+    quality: u8,
+    warnings: Vec<String>,
     pending: Pending,
     frames_written: usize,
     rounding: Rounding,
     /// For an array with a channel axis: the layout of the frames that come, and their values until all have.
     held: Option<(Layout, Vec<f64>)>,
-}
-
-enum Encoder {
-    Npy(BufWriter<File>),
-    Fits(BufWriter<File>),
-    Png(BufWriter<File>),
-    Tiff(tiff::Encoder),
 }
 
 /// What storing values as integers did to them. Alpha is not counted.
@@ -54,16 +53,23 @@ impl ImageWriter {
 
     /// Like [`create`](Self::create), with cards that a FITS file is to have. Other formats have no place for them.
     pub fn create_with_header(path: impl AsRef<Path>, layout: &Layout, header: &Header) -> Result<Self> {
-        let (path, format) = (path.as_ref(), Format::of(&path)?);
-        ensure!(
-            format != Format::Png
-                || (layout.frames() == 1 && matches!(layout.sample, SampleType::U8 | SampleType::U16)),
-            Unsupported,
-            "{}: a PNG holds one frame of 8 or 16 bits, not {} of {:?}; write .tif or .npy",
-            path.display(),
-            layout.frames(),
-            layout.sample
-        );
+        Self::create_with_metadata(path, layout, header, &Metadata::default())
+    }
+
+    /// Like [`create_with_header`](Self::create_with_header), with what a TIFF, PNG or JPEG is to say of its pixels.
+    ///
+    /// An 8-bit PNG or JPEG is stretched if the metadata is of a file with fewer bits, so that white stays white.
+    pub fn create_with_metadata(
+        path: impl AsRef<Path>,
+        layout: &Layout,
+        header: &Header,
+        metadata: &Metadata,
+    ) -> Result<Self> {
+        let path = path.as_ref();
+        let format = Format::of(path)?;
+        check_fits_picture(path, format, layout)?;
+        let omitted = omitted(metadata, format, layout);
+        let warnings = omitted.map(|names| format!("{} has no place for the input's {names}", path.display()));
         in_file(path, || {
             let mut layout = layout.clone().checked()?;
             let mut held = None;
@@ -76,25 +82,46 @@ impl ImageWriter {
             }
             let (pending, file) = Pending::create(path)?;
             let mut file = BufWriter::new(file);
-            let encoder = match format {
-                Format::Png => Encoder::Png(file),
-                Format::Tiff => Encoder::Tiff(tiff::Encoder::new(file, &layout)?),
-                Format::Fits => fits::write_header(&mut file, &layout, header).map(|()| Encoder::Fits(file))?,
-                Format::Npy => {
-                    npy::write_header(&mut file, layout.sample.kind(), layout.sample.bytes(), &layout.shape())?;
-                    Encoder::Npy(file)
+            match format {
+                Format::Png | Format::Jpeg => {}
+                Format::Tiff => {
+                    tiff::write_directories(
+                        &mut file,
+                        &layout,
+                        &tiff::Tagging::new(&layout, metadata),
+                        rows_per_strip(&layout),
+                    )?;
                 }
-            };
+                Format::Fits => fits::write_header(&mut file, &layout, header)?,
+                Format::Npy => {
+                    npy::write_header(&mut file, layout.sample.kind(), layout.sample.bytes(), &layout.shape())?
+                }
+            }
             Ok(Self {
                 path: path.into(),
                 layout,
-                encoder,
+                format,
+                file,
+                metadata: metadata.clone(),
+                quality: USUAL_QUALITY,
+                warnings: warnings.into_iter().collect(),
                 pending,
                 frames_written: 0,
                 rounding: Rounding::default(),
                 held,
             })
         })
+    }
+
+    /// The quality of a JPEG, from 1 to 100. It is 95 unless set.
+    #[must_use]
+    pub fn with_quality(self, quality: u8) -> Self {
+        Self { quality: quality.clamp(1, 100), ..self }
+    }
+
+    /// Sentences for the user on the metadata that the file has no place for.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// Appends a frame, one plane per channel. For an integer type, values are rounded and clipped, never rescaled.
@@ -119,7 +146,7 @@ impl ImageWriter {
     }
 
     fn store_frame<T: Real>(&mut self, frame: &[T]) -> Result<()> {
-        let Self { path, layout, encoder, rounding, frames_written, .. } = self;
+        let Self { path, layout, format, file, metadata, quality, rounding, frames_written, .. } = self;
         ensure!(
             frame.len() == layout.frame_len() && *frames_written < layout.frames(),
             ShapeMismatch,
@@ -127,34 +154,37 @@ impl ImageWriter {
             frame.len(),
             layout.shape()
         );
-        let rows_per_strip = (STRIP_VALUES / layout.size.width).clamp(1, layout.size.height);
-        let interleave = matches!(encoder, Encoder::Png(_) | Encoder::Tiff(_));
-        let mut strips = |write: &mut dyn FnMut(&[u8]) -> Coded<()>| {
-            encode_strips(frame, layout, rows_per_strip * layout.size.width, interleave, rounding, write)
-        };
-        in_file(path, || match encoder {
-            Encoder::Npy(file) if layout.sample == T::PRECISION.into() => {
-                Ok(file.write_all(bytemuck::cast_slice(frame))?)
+        let is_picture = matches!(format, Format::Png | Format::Jpeg);
+        let is_stretched = is_picture && layout.sample == SampleType::U8 && metadata.white(SampleType::U8) < 255.0;
+        let gain = if is_stretched { 255.0 / metadata.white(SampleType::U8) } else { 1.0 };
+        let interleave = is_picture || *format == Format::Tiff;
+        let mut strips =
+            |write: &mut dyn FnMut(&[u8]) -> Coded<()>| encode_strips(frame, layout, gain, interleave, rounding, write);
+        in_file(path, || {
+            match format {
+                Format::Npy if layout.sample == T::PRECISION.into() => file.write_all(bytemuck::cast_slice(frame))?,
+                Format::Npy | Format::Tiff => strips(&mut |bytes| Ok(file.write_all(bytes)?))?,
+                Format::Fits => {
+                    strips(&mut |bytes| fits::write_samples(file, layout.sample, bytes))?;
+                    if *frames_written + 1 == layout.frames() {
+                        fits::write_padding(file, layout)?;
+                    }
+                }
+                Format::Png | Format::Jpeg => {
+                    let mut all: Vec<u8> = memory::zeroed(frame.len() * layout.sample.bytes(), "a picture")?;
+                    let mut free = &mut all[..];
+                    strips(&mut |bytes| Ok(free.write_all(bytes)?))?;
+                    match format {
+                        Format::Png => picture::png::write(file, layout, metadata, &mut all)?,
+                        _ => picture::jpeg::write(file, layout, metadata, *quality, &all)?,
+                    }
+                }
             }
-            Encoder::Npy(file) => strips(&mut |bytes| Ok(file.write_all(bytes)?)),
-            Encoder::Fits(file) => {
-                strips(&mut |bytes| fits::write_samples(file, layout.sample, bytes))?;
-                if *frames_written + 1 == layout.frames() { fits::write_padding(file, layout) } else { Ok(()) }
-            }
-            Encoder::Tiff(encoder) => encoder.write_page(layout, rows_per_strip, &mut strips),
-            Encoder::Png(file) => {
-                let mut all: Vec<u8> = memory::zeroed(frame.len() * layout.sample.bytes(), "a picture")?;
-                let mut free = &mut all[..];
-                strips(&mut |bytes| Ok(free.write_all(bytes)?))?;
-                picture::write_png(file, layout, &all)
-            }
+            // So that a full disk shows here, before any file of a set is renamed.
+            Ok(file.flush()?)
         })?;
         *frames_written += 1;
-        // So that a full disk shows here, before any file of a set is renamed.
-        match encoder {
-            Encoder::Npy(file) | Encoder::Fits(file) => in_file(path, || Ok(file.flush()?)),
-            Encoder::Png(_) | Encoder::Tiff(_) => Ok(()),
-        }
+        Ok(())
     }
 
     /// Gives the file its name, replacing any that had it.
@@ -162,22 +192,47 @@ impl ImageWriter {
         let written = self.frames_written;
         let promised = self.layout.frames();
         ensure!(written == promised, ShapeMismatch, "{written} of {promised} frames were written");
-        drop(self.encoder);
+        drop(self.file);
         in_file(&self.path, || Ok(self.pending.commit()?))?;
         Ok(self.rounding)
     }
 }
 
-/// Converts a frame `pixels` at a time, with channels interleaved or one after another.
+fn check_fits_picture(path: &Path, format: Format, layout: &Layout) -> Result<()> {
+    let (frames, sample, name) = (layout.frames(), layout.sample, path.display());
+    ensure!(
+        format != Format::Png || (frames == 1 && matches!(sample, SampleType::U8 | SampleType::U16)),
+        Unsupported,
+        "{name}: a PNG holds one frame of 8 or 16 bits, not {frames} of {sample:?}; write .tif or .npy"
+    );
+    if format == Format::Jpeg {
+        ensure!(
+            frames == 1 && sample == SampleType::U8,
+            Unsupported,
+            "{name}: a JPEG holds one frame of 8 bits, not {frames} of {sample:?}; write .tif or .npy"
+        );
+        ensure!(!layout.color.has_alpha(), Unsupported, "{name}: a JPEG has no alpha; write .png");
+        let longest = layout.size.width.max(layout.size.height);
+        ensure!(longest <= u16::MAX.into(), LimitExceeded, "{name}: a JPEG's sides are at most 65535; write .png");
+    }
+    Ok(())
+}
+
+fn rows_per_strip(layout: &Layout) -> usize {
+    (STRIP_VALUES / layout.size.width).clamp(1, layout.size.height)
+}
+
+/// Converts a frame, times `gain`, a strip at a time, with channels interleaved or one after another.
 fn encode_strips<T: Real>(
     frame: &[T],
     layout: &Layout,
-    pixels: usize,
+    gain: f64,
     interleave: bool,
     rounding: &mut Rounding,
     write: &mut dyn FnMut(&[u8]) -> Coded<()>,
 ) -> Coded<()> {
     let plane = layout.size.pixels();
+    let pixels = rows_per_strip(layout) * layout.size.width;
     let channels = layout.color.channels();
     let together = if interleave { channels } else { 1 };
     let mut values = Vec::new();
@@ -187,7 +242,7 @@ fn encode_strips<T: Real>(
             values.resize(pixels.min(plane - start) * together, 0.0);
             for channel in first_channel..first_channel + together {
                 let places = values[channel - first_channel..].iter_mut().step_by(together);
-                let pairs = places.zip(frame[channel * plane + start..].iter().map(|value| (*value).into()));
+                let pairs = places.zip(frame[channel * plane + start..].iter().map(|value| gain * (*value).into()));
                 let is_alpha = layout.color.has_alpha() && channel + 1 == channels;
                 let tally = if is_alpha { &mut Rounding::default() } else { &mut *rounding };
                 match layout.sample.range() {

@@ -48,7 +48,7 @@ impl Grid {
         Self::even(size, [0.0, 1.0], [0.0, 1.0])
     }
 
-    /// A plaid grid: column i spans `x[i]` to `x[i + 1]`, and likewise rows. Edges must increase.
+    /// A plaid grid: column i spans `x[i]` to `x[i + 1]`, and likewise rows. Either axis may run downwards.
     pub fn from_edges(x: &[f64], y: &[f64]) -> Result<Self> {
         Ok(Self { axes: [Axis::uneven("x", x)?, Axis::uneven("y", y)?] })
     }
@@ -88,11 +88,12 @@ impl From<Size> for Grid {
 impl Axis {
     fn uneven(name: &str, edges: &[f64]) -> Result<Self> {
         ensure!(edges.len() >= 2, BadGrid, "a grid needs at least 2 {name} edges, but has {}", edges.len());
+        let direction = if edges[edges.len() - 1] < edges[0] { -1.0 } else { 1.0 };
         for (pixel, pair) in edges.windows(2).enumerate() {
             ensure!(
-                pair[0] < pair[1] && (pair[1] - edges[0]).is_normal(),
+                (pair[1] - pair[0]) * direction > 0.0 && (pair[1] - edges[0]).is_normal(),
                 BadGrid,
-                "the {name} edges must be finite and increase, but pixel {pixel} runs from {} to {}",
+                "the {name} edges must be finite, and all increase or all decrease, but pixel {pixel} runs from {} to {}",
                 pair[0],
                 pair[1]
             );
@@ -119,7 +120,10 @@ impl Axis {
         match self {
             Self::Even { start, span, count } => (position - start) * (*count as f64 / span),
             Self::Uneven(edges) => {
-                let index = edges.partition_point(|edge| *edge <= position).clamp(1, edges.len() - 1) - 1;
+                let direction = (edges[1] - edges[0]).signum();
+                let index =
+                    edges.partition_point(|edge| edge * direction <= position * direction).clamp(1, edges.len() - 1)
+                        - 1;
                 index as f64 + (position - edges[index]) / (edges[index + 1] - edges[index])
             }
         }

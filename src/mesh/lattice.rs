@@ -51,8 +51,9 @@ impl Lattice {
             let (origin, scale, uneven) = match axis {
                 Axis::Even { start, span, .. } => (*start, count as f64 / span, None),
                 Axis::Uneven(edges) => {
-                    // A power of two brings cells near unit size without rounding anything.
-                    let scale = (count as f64 / (edges[count] - edges[0])).log2().round().clamp(-1000.0, 1000.0).exp2();
+                    // A power of two brings cells near unit size without rounding anything. Its sign makes lines ascend.
+                    let density = count as f64 / (edges[count] - edges[0]);
+                    let scale = density.abs().log2().round().clamp(-1000.0, 1000.0).exp2().copysign(density);
                     (0.0, scale, Some(Arc::new(Edges::new(edges.iter().map(|edge| edge * scale)))))
                 }
             };

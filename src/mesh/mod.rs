@@ -14,6 +14,7 @@ mod lattice;
 #[cfg(feature = "gpu")]
 mod local_map;
 mod losses;
+mod map_grid;
 mod pixel;
 pub(crate) mod plane;
 mod polygon;
@@ -34,6 +35,7 @@ pub(crate) use lattice::Lattice;
 #[cfg(feature = "gpu")]
 pub(crate) use local_map::{LocalMap, Remainder};
 pub(crate) use losses::losses_when_asked;
+pub use map_grid::{MapGrid, Regridding};
 pub(crate) use pixel::{Noise, POINT_AREA, Part, Pixel, Sharing};
 use quads::Corners;
 pub(crate) use shapes::Outlines;

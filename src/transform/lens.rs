@@ -1,9 +1,10 @@
 //! Lens distortion, as OpenCV models it.
 
+use super::times;
 use crate::error::ensure;
 use crate::{Cause, Result, Size, Transform};
 
-/// A calibrated lens: OpenCV's pinhole model with 4, 5, 8 or 12 coefficients, or its fisheye model.
+/// A calibrated lens: OpenCV's pinhole model with 4, 5, 8, 12 or 14 coefficients, or its fisheye model.
 ///
 /// ```
 /// use fluxwarp::io::Camera;
@@ -22,6 +23,7 @@ pub struct Camera {
     /// The camera matrix of the undistorted image, times its rectifying rotation.
     pub(crate) view: [f64; 9],
     pub(crate) size: Option<Size>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl Camera {
@@ -47,8 +49,36 @@ impl Camera {
         self.size
     }
 
-    /// The backward transform that undistorts, as `initUndistortRectifyMap` computes it. The new camera
-    /// matrix is ROS's projection matrix, with its rectification, if there is one, and else the old one.
+    /// Sentences for the user on what the file says that is not acted on.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The same lens for frames of another size, which show the same view: binned by whole numbers, or resized.
+    pub fn scaled_to(self, frames: Size) -> Result<Self> {
+        let Some(own) = self.size else {
+            return Err(Cause::InvalidInput
+                .error("the calibration does not say at which size it was made, so it cannot be scaled".into()));
+        };
+        let sides = [(own.width, frames.width), (own.height, frames.height)];
+        // Binning leaves out the last pixels if they do not fill a bin.
+        let bins = sides.map(|(own, side)| own.checked_div(side).filter(|bin| own.checked_div(*bin) == Some(side)));
+        let [across, down] = match bins {
+            [Some(across), Some(down)] => [1.0 / across as f64, 1.0 / down as f64],
+            _ => sides.map(|(own, side)| side as f64 / own as f64),
+        };
+        ensure!(
+            bins.iter().all(Option::is_some) || (across * own.height as f64 - frames.height as f64).abs() <= 1.0,
+            ShapeMismatch,
+            "frames of {frames} are no binning or resizing of the {own} that were calibrated; were they cropped?"
+        );
+        // Pixel centres are on integers, so the corner that stays put is at −0.5.
+        let scaling = [across, 0.0, (across - 1.0) / 2.0, 0.0, down, (down - 1.0) / 2.0, 0.0, 0.0, 1.0];
+        Ok(Self { matrix: times(scaling, self.matrix), view: times(scaling, self.view), size: Some(frames), ..self })
+    }
+
+    /// The backward transform that undistorts, as `initUndistortRectifyMap` computes it, with the file's rectification
+    /// and new camera matrix if it has them.
     pub fn undistortion(&self) -> Result<Transform<'static>> {
         let to_ray = Transform::homography(self.view)?.reversed();
         let to_ray = to_ray.ok_or_else(|| {
@@ -56,7 +86,7 @@ impl Camera {
         })?;
         let [fx, _, cx, _, fy, cy, ..] = self.matrix;
         let is_fisheye = self.is_fisheye == Some(true);
-        let [k1, k2, p1, p2, k3, k4, k5, k6, s1, s2, s3, s4] =
+        let [k1, k2, p1, p2, k3, k4, k5, k6, s1, s2, s3, s4, tilt_x, tilt_y] =
             std::array::from_fn(|index| self.coefficients.get(index).copied().unwrap_or(0.0));
         let distort = move |x: f64, y: f64| {
             let r2 = x * x + y * y;
@@ -73,13 +103,22 @@ impl Camera {
                 y * radial + 2.0 * p2 * x * y + p1 * (r2 + 2.0 * y * y) + r2 * (s3 + r2 * s4),
             )
         };
+        let tilt = ([tilt_x, tilt_y] != [0.0; 2]).then(|| Transform::homography(tilted(tilt_x, tilt_y))).transpose()?;
         let map = Transform::from_batch_fn(move |xs, ys| {
             to_ray.map_points(fearless_simd::Level::new(), xs, ys);
-            for (x, y) in xs.iter_mut().zip(ys) {
-                let (u, v) = distort(*x, *y);
-                (*x, *y) = (fx * u + cx, fy * v + cy);
+            xs.iter_mut().zip(&mut *ys).for_each(|(x, y)| (*x, *y) = distort(*x, *y));
+            if let Some(tilt) = &tilt {
+                tilt.map_points(fearless_simd::Level::new(), xs, ys);
             }
+            xs.iter_mut().zip(ys).for_each(|(x, y)| (*x, *y) = (fx * *x + cx, fy * *y + cy));
         });
         Ok(map.origin_center().backward())
     }
+}
+
+/// From the plane square to the optical axis onto a sensor that is turned about x, and then about y.
+fn tilted(about_x: f64, about_y: f64) -> [f64; 9] {
+    let (sin_x, cos_x) = about_x.sin_cos();
+    let (sin_y, cos_y) = about_y.sin_cos();
+    [cos_x, 0.0, 0.0, -sin_x * sin_y, cos_y, 0.0, sin_y, -cos_y * sin_x, cos_y * cos_x]
 }

@@ -16,6 +16,8 @@ use std::sync::Arc;
 use fearless_simd::Level;
 
 use self::projective::Projective;
+#[cfg(feature = "formats")]
+pub(crate) use self::projective::times;
 pub(crate) use self::sampled::Samples;
 #[cfg(feature = "formats")]
 pub use self::{lens::Camera, sky::Wcs};
@@ -188,6 +190,14 @@ impl<'a> Transform<'a> {
     /// The 3×3 matrix, row by row, of an affine map or a homography.
     pub fn matrix(&self) -> Option<[f64; 9]> {
         if let Kind::Projective(matrix) = &self.kind { Some(matrix.entries()) } else { None }
+    }
+
+    /// The six numbers of [`affine`](Self::affine) that warp as this does, from source to target, if there are any.
+    pub fn forward_affine(&self) -> Option<[f64; 6]> {
+        match self.matrix_going(false).ok()?.entries() {
+            [entries @ .., 0.0, 0.0, depth] => Some(entries.map(|entry| entry / depth)),
+            _ => None,
+        }
     }
 
     pub(crate) fn map_points(&self, level: Level, xs: &mut [f64], ys: &mut [f64]) {

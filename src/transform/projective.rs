@@ -113,9 +113,7 @@ impl Projective {
     }
 
     pub fn after(self, first: Self) -> Result<Self> {
-        Self::new(std::array::from_fn(|index| {
-            (0..3).map(|k| self.0[index / 3 * 3 + k] * first.0[3 * k + index % 3]).sum()
-        }))
+        Self::new(times(self.0, first.0))
     }
 
     pub fn inverse(&self) -> Option<Self> {
@@ -138,6 +136,11 @@ impl Projective {
         }
         Self::new(std::array::from_fn(|index| adjugate[index / 3][index % 3] / determinant)).ok()
     }
+}
+
+/// The product of two 3×3 matrices, row by row.
+pub fn times(left: [f64; 9], right: [f64; 9]) -> [f64; 9] {
+    std::array::from_fn(|index| (0..3).map(|k| left[index / 3 * 3 + k] * right[3 * k + index % 3]).sum())
 }
 
 fn sides(polygon: &[[f64; 2]]) -> impl Iterator<Item = ([f64; 2], [f64; 2])> {

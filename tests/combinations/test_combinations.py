@@ -24,7 +24,7 @@ FACTORS = {
     "transform": ["upright", "affine", "homography", "function", "formula", "mesh", "pixmap"],
     "outline": ["cells", "drops", "hexagons", "quads", "stars"],
     "curves": ["straight", "subdivide", "refine"],
-    "grids": ["pixels", "extents", "uneven source", "uneven target", "uneven"],
+    "grids": ["pixels", "extents", "uneven source", "uneven target", "uneven", "descending"],
     "scale": ["same", "shrink", "enlarge"],
     "wrap": ["none", "x", "y", "xy"],
     "missing": ["none", "mask", "nan", "nodata"],

@@ -1,5 +1,7 @@
 """Calibration files, against OpenCV."""
 
+import json
+import struct
 from pathlib import Path
 
 import cv2
@@ -9,7 +11,7 @@ from numpy.testing import assert_allclose
 from skies import corners, noise
 
 MATRIX = np.array([[70.0, 0, 31.2], [0, 72.0, 22.7], [0, 0, 1]])
-COEFFICIENTS = np.array([-0.2, 0.05, 1e-3, -2e-3, 0.01, 0.02, -0.01, 0.003, 1e-3, -2e-3, 3e-3, 1e-3])
+COEFFICIENTS = np.array([-0.2, 0.05, 1e-3, -2e-3, 0.01, 0.02, -0.01, 0.003, 1e-3, -2e-3, 3e-3, 1e-3, 0.02, -0.03])
 ROS = """image_width: 64
 image_height: 48
 camera_name: left
@@ -35,11 +37,13 @@ def save(name, **fields):
     storage.release()
 
 
-def assert_undistorts_as_opencv(run, options, coefficients, fisheye=False, view=MATRIX):
+def assert_undistorts_as_opencv(run, options, coefficients, fisheye=False, view=None, matrix=MATRIX):
+    view = matrix if view is None else view
+
     def through_opencv(x, y):
         rays = (np.stack([x - 0.5, y - 0.5, np.ones_like(x)], -1) @ np.linalg.inv(view).T).reshape(-1, 1, 3)
         project = cv2.fisheye.projectPoints if fisheye else cv2.projectPoints
-        points = project(rays, np.zeros(3), np.zeros(3), MATRIX, coefficients)[0].reshape(*x.shape, 2) + 0.5
+        points = project(rays, np.zeros(3), np.zeros(3), matrix, coefficients)[0].reshape(*x.shape, 2) + 0.5
         return points[..., 0], points[..., 1]
 
     np.save("in.npy", noise((48, 64)))
@@ -52,7 +56,7 @@ def assert_undistorts_as_opencv(run, options, coefficients, fisheye=False, view=
 
 
 @pytest.mark.parametrize("name", ["c.yml", "c.xml", "c.json"])
-@pytest.mark.parametrize("count", [4, 5, 8, 12])
+@pytest.mark.parametrize("count", [4, 5, 8, 12, 14])
 def test_opencv_files(run, name, count):
     save(
         name,
@@ -92,7 +96,6 @@ def test_ros_files_however_they_were_saved(run, model, count, encoding):
     [
         ({"dist": COEFFICIENTS[:5]}, "camera_matrix"),
         ({"K": MATRIX, "D": COEFFICIENTS[:3]}, "3 distortion coefficients"),
-        ({"K": MATRIX, "D": np.full(14, 0.01)}, "tilted"),
         ({"K": MATRIX.T, "D": COEFFICIENTS[:5]}, "transposed"),
         ({"K": MATRIX, "D": COEFFICIENTS[:5], "distortion_model": "double_sphere"}, "double_sphere"),
         ({"K": MATRIX, "D": COEFFICIENTS[:5], "image_width": 640, "image_height": 480}, "calibrated at 640x480"),
@@ -102,3 +105,133 @@ def test_bad_calibrations(run, fields, saying):
     np.save("in.npy", np.ones((48, 64)))
     save("c.yml", **fields)
     run.fails("warp", "in.npy", "out.npy", "--camera", "c.yml", saying=[saying])
+
+
+FOUR = COEFFICIENTS[:4].tolist()
+KALIBR = """{}:
+  T_cam_imu:
+  - [1.0, 0.0, 0.0, 0.1]
+  camera_model: pinhole
+  distortion_coeffs: {}
+  distortion_model: {}
+  intrinsics: [70.0, 72.0, 31.2, 22.7]
+  resolution: [64, 48]
+  rostopic: /cam/image_raw
+"""
+EUROC = f"""%YAML:1.0
+sensor_type: camera
+T_BS:
+  cols: 4
+  rows: 1
+  data: [0.0, 1.0,
+         0.0, 0.0]
+resolution: [64, 48]
+camera_model: pinhole
+intrinsics: [70.0, 72.0, 31.2, 22.7] #fu, fv, cu, cv
+distortion_model: radial-tangential
+distortion_coefficients: {FOUR}
+"""
+ORB_SLAM = """%YAML:1.0
+Camera.type: "PinHole"
+Camera1.fx: 70.0
+Camera1.fy:72.0
+Camera1.cx: 31.2
+Camera1.cy: 22.7
+Camera1.k1:-0.2
+Camera1.k2: 0.05
+Camera1.p1: 1e-3
+Camera1.p2: -2e-3
+Viewer.PointSize:2
+"""
+DUMPED = json.dumps({"note": "\U0001f4f7", "camera": {"mtx": MATRIX.tolist(), "dist": [[*FOUR, 0]]}})
+
+
+@pytest.mark.parametrize("text", [KALIBR.format("cam0", FOUR, "radtan"), EUROC, ORB_SLAM, DUMPED], ids=range(4))
+def test_other_programs_files(run, text):
+    Path("c.txt").write_text(text)
+    assert not assert_undistorts_as_opencv(run, ["c.txt"], COEFFICIENTS[:4])["warnings"]
+
+
+def test_a_rig_needs_a_camera_to_be_picked(run):
+    Path("c.yaml").write_text(KALIBR.format("cam0", [0] * 4, "radtan") + KALIBR.format("cam1", FOUR, "equidistant"))
+    assert_undistorts_as_opencv(run, ["c.yaml", "--camera-name", "cam1"], COEFFICIENTS[:4], fisheye=True)
+    for options, saying in [([], "--camera-name"), (["--camera-name", "cam2"], "no camera 'cam2'")]:
+        run.fails("warp", "in.npy", "o.npy", "--camera", "c.yaml", *options, saying=["'cam0', 'cam1'", saying])
+    Path("c.yaml").write_text(KALIBR.format("cam0", FOUR, "radtan").replace("pinhole", "omni"))
+    run.fails("warp", "in.npy", "o.npy", "--camera", "c.yaml", saying=["'omni'"])
+
+
+@pytest.mark.parametrize(
+    ("code", "model", "focal_lengths", "count"),
+    [
+        (0, "SIMPLE_PINHOLE", 1, 0),
+        (1, "PINHOLE", 2, 0),
+        (2, "SIMPLE_RADIAL", 1, 1),
+        (3, "RADIAL", 1, 2),
+        (4, "OPENCV", 2, 4),
+        (5, "OPENCV_FISHEYE", 2, 4),
+        (6, "FULL_OPENCV", 2, 8),
+        (8, "SIMPLE_RADIAL_FISHEYE", 1, 1),
+        (9, "RADIAL_FISHEYE", 1, 2),
+    ],
+)
+def test_colmap_has_corners_on_integers(run, code, model, focal_lengths, count):
+    parameters = [*[70.0, 72.0][:focal_lengths], 31.7, 23.2, *COEFFICIENTS[:count].tolist()]
+    line = " ".join(map(str, [7, model, 64, 48, *parameters]))
+    Path("cameras.txt").write_text(f"# Number of cameras: 2\n3 FOV 9 9 1 1 4 4 0.1\n{line}\n")
+    Path("cameras.bin").write_bytes(struct.pack(f"<QIiQQ{len(parameters)}d", 1, 7, code, 64, 48, *parameters))
+    matrix = np.where(MATRIX == 72, parameters[focal_lengths - 1], MATRIX)
+    coefficients = np.pad(COEFFICIENTS[:count], (0, max(4 - count, 0)))
+    for options in (["cameras.txt", "--camera-name", "7"], ["cameras.bin"]):
+        assert_undistorts_as_opencv(run, options, coefficients, "FISHEYE" in model, matrix=matrix)
+    run.fails("warp", "in.npy", "o.npy", "--camera", "cameras.txt", "--camera-name", "3", saying=["FOV"])
+
+
+@pytest.mark.parametrize("ending", ["yml", "xml", "json"])
+def test_opencv_stereo(run, ending):
+    lenses = {"M1": MATRIX * [[1.01], [1], [1]], "D1": np.zeros((1, 5)), "M2": MATRIX, "D2": COEFFICIENTS[None, :5]}
+    pose = {"R": cv2.Rodrigues(np.array([0.01, -0.02, 0.03]))[0], "T": np.array([[-0.1], [0.002], [0.001]])}
+    found = cv2.stereoRectify(*lenses.values(), (64, 48), *pose.values())
+    rectification = dict(zip(["R1", "R2", "P1", "P2", "Q"], found, strict=False))
+    whole, first, second = (f"{name}.{ending}" for name in ("whole", "first", "second"))
+    save(whole, **lenses, **pose, **rectification)
+    save(first, **lenses, **pose)
+    save(second, **pose, **rectification)
+    view = rectification["P2"][:, :3] @ rectification["R2"]
+    for options in ([whole], [first, "--rectification", second]):
+        report = assert_undistorts_as_opencv(run, [*options, "--camera-name", "2"], COEFFICIENTS[:5], view=view)
+        assert not report["warnings"]
+    report = assert_undistorts_as_opencv(run, [first, "--camera-name", "2"], COEFFICIENTS[:5])
+    assert "not rectified" in report["warnings"][0]
+
+
+def test_r_p_and_a_new_camera_matrix_are_used_but_a_pose_is_not(run):
+    turn, new = cv2.Rodrigues(np.array([0, 0.05, 0.02]))[0], np.array([[50.0, 0, 30], [0, 50, 25], [0, 0, 1]])
+    shift = np.array([[1.0], [2], [3]])
+    for fields, view, warnings in [
+        ({"R": turn, "P": np.hstack([new, shift])}, new @ turn, 0),
+        ({"R": turn}, MATRIX @ turn, 0),
+        ({"newcameramtx": new}, new, 0),
+        ({"R": turn, "T": shift}, MATRIX, 1),
+        ({"P": MATRIX @ np.hstack([turn, shift])}, MATRIX, 1),
+    ]:
+        save("c.yml", K=MATRIX, D=COEFFICIENTS[None, :5], **fields)
+        assert len(assert_undistorts_as_opencv(run, ["c.yml"], COEFFICIENTS[:5], view=view)["warnings"]) == warnings
+
+
+@pytest.mark.parametrize(("size", "factors"), [((128, 96), (2, 2)), ((257, 97), (4, 2)), ((96, 72), (1.5, 1.5))])
+def test_a_calibration_scales_to_binned_frames_when_asked(run, size, factors):
+    # Small pixel i covers large ones from i * factor on, so its centre is at (i + 0.5) * factor - 0.5.
+    to_large = np.array([[factors[0], 0, (factors[0] - 1) / 2], [0, factors[1], (factors[1] - 1) / 2], [0, 0, 1]])
+    save("c.yml", K=to_large @ MATRIX, D=COEFFICIENTS[None, :5], image_width=size[0], image_height=size[1])
+    assert_undistorts_as_opencv(run, ["c.yml", "--scale-camera"], COEFFICIENTS[:5])
+    run.fails("warp", "in.npy", "o.npy", "--camera", "c.yml", saying=["--scale-camera"])
+    np.save("cropped.npy", np.ones((47, 41)))
+    run.fails("warp", "cropped.npy", "o.npy", "--camera", "c.yml", "--scale-camera", saying=["cropped?"])
+
+
+def test_an_error_names_the_format(run):
+    np.save("in.npy", np.ones((48, 64)))
+    Path("c.json").write_text(DUMPED[:-9])
+    run.fails("warp", "in.npy", "o.npy", "--camera", "c.json", saying=["not valid JSON"])
+    run.fails("warp", "in.npy", "o.npy", "--camera", "in.npy", saying=["it is an .npy array"])

@@ -7,16 +7,11 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
+from command import SAME
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-SAME = ["--affine", "1,0,0,0,1,0"]
 VALUES = np.arange(37 * 41).reshape(37, 41) % 120
-
-
-def read(run, name, *options):
-    run("warp", name, "read.npy", *SAME, *options)
-    return np.load("read.npy")
 
 
 @pytest.mark.parametrize("dtype", ["?", "u1", "i1", ">i2", "<u2", "i4", ">u4", "i8", "f2", ">f4", "f8"])
@@ -24,7 +19,7 @@ def test_npy_of_any_type_and_order(run, dtype):
     stack = np.stack([VALUES, VALUES[::-1]]).astype(dtype)
     for array in (stack, np.asfortranarray(stack), np.asfortranarray(stack[1])):
         np.save("a.npy", array)
-        found = read(run, "a.npy")
+        found = run.read("a.npy")
         assert_array_equal(found, array)
         assert found.dtype == ("f8" if dtype[-2:] in ("i4", "u4", "i8", "f8") else "f4")
 
@@ -33,40 +28,6 @@ def test_arrays_that_are_not_images(run):
     for array, saying in [(np.ones(5), "two axes"), (np.ones((2, 2), "c8"), "dtype"), (np.ones((0, 3)), "3x0")]:
         np.save("a.npy", array)
         run.fails("warp", "a.npy", "out.npy", *SAME, saying=["a.npy", saying])
-
-
-@pytest.mark.parametrize("dtype", ["u1", "u2", "i2", "i4", "u4", "f2", "f4", "f8"])
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"byteorder": ">"},
-        {"tile": (16, 16), "compression": "zlib"},
-        {"compression": "lzw", "predictor": True, "rowsperstrip": 5},
-        {"bigtiff": True, "compression": "packbits", "byteorder": ">"},
-    ],
-    ids=str,
-)
-def test_tiff_as_instruments_write_it(run, dtype, options):
-    stack = np.stack([VALUES - (60 if dtype[0] != "u" else 0) + page for page in range(5)]).astype(dtype)
-    tifffile.imwrite("A.TIFF", stack, photometric="minisblack", **options)
-    assert_array_equal(read(run, "A.TIFF"), stack)
-
-
-def test_tiff_with_colours_bands_bits_and_thumbnails(run):
-    planes = np.stack([VALUES + band for band in range(3)]).astype("u2")
-    for photometric in ("rgb", "minisblack"):
-        tifffile.imwrite("a.tif", planes, photometric=photometric, planarconfig="separate")
-        assert_array_equal(read(run, "a.tif"), planes)
-        tifffile.imwrite("a.tif", np.moveaxis(planes, 0, -1), photometric=photometric, planarconfig="contig")
-        assert_array_equal(read(run, "a.tif"), planes)
-    tifffile.imwrite("a.tif", VALUES > 50, photometric="minisblack")
-    assert_array_equal(read(run, "a.tif"), VALUES > 50)
-    with tifffile.TiffWriter("a.tif") as writer:
-        writer.write(planes[0])
-        writer.write(planes[0, ::4, ::4], subfiletype=1)
-    assert_array_equal(read(run, "a.tif"), planes[0])
-    tifffile.imwrite("a.tif", planes[0, :9], append=True)
-    run.fails("warp", "a.tif", "out.npy", *SAME, saying=["page 3 differs"])
 
 
 @pytest.mark.parametrize(("options", "dtype"), [([], "f4"), (["--depth", 8], "u1"), (["--depth", 16], "u2")])
@@ -90,9 +51,9 @@ def test_png_and_jpeg(run):
 
     picture = Image.fromarray(colours.astype("u1"))
     picture.quantize(16).save("palette.png")
-    assert_array_equal(np.moveaxis(read(run, "palette.png"), 0, -1), Image.open("palette.png").convert("RGB"))
+    assert_array_equal(np.moveaxis(run.read("palette.png"), 0, -1), Image.open("palette.png").convert("RGB"))
     picture.convert("L").save("misnamed.png", "JPEG")
-    assert_allclose(read(run, "misnamed.png"), Image.open("misnamed.png"), atol=1)
+    assert_allclose(run.read("misnamed.png"), Image.open("misnamed.png"), atol=1)
 
 
 def test_clipping_is_said_loudly_with_the_flux_lost(run):

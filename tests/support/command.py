@@ -5,7 +5,10 @@ import os
 import subprocess
 from pathlib import Path
 
+import numpy as np
+
 BINARY = os.environ.get("FLUXWARP_BIN", Path(__file__).parents[2] / "target" / "debug" / "fluxwarp")
+SAME = ["--affine", "1,0,0,0,1,0"]
 
 
 class Command:
@@ -25,6 +28,11 @@ class Command:
         done = self.raw(*arguments, "--json")
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
+
+    def read(self, name, *options):
+        """The pixels of a file, as the identity warp gives them."""
+        self("warp", name, "read.npy", *SAME, *options)
+        return np.load("read.npy")
 
     def fails(self, *arguments, saying, status=1, **options):
         """A run that must fail, name its cause and leave the folder as it was."""

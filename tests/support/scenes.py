@@ -11,6 +11,8 @@ NODATA = -999.0
 PIXFRAC = (0.6, 0.8)
 SHAPES = {"shrink": ((10, 11), (5, 4)), "same": ((6, 7), (7, 6)), "enlarge": ((4, 5), (10, 11))}
 
+BOTH_UNEVEN = "uneven", "descending"
+
 
 class Scene:
     """One frame with its geometry. `options` and `arrays` are keywords for the Python package."""
@@ -19,9 +21,9 @@ class Scene:
         self.case, self.rng = case, np.random.default_rng(seed)
         self.shape_in, self.shape_out = SHAPES[case["scale"]]
         self.options = {"backward": case["direction"] == "backward"}
-        source = self._edges("in", self.shape_in, self.rng, case["grids"] in ("uneven source", "uneven"))
+        source = self._edges("in", self.shape_in, self.rng, case["grids"] in ("uneven source", *BOTH_UNEVEN))
         target_rng = np.random.default_rng(target_seed)
-        target = self._edges("out", self.shape_out, target_rng, case["grids"] in ("uneven target", "uneven"))
+        target = self._edges("out", self.shape_out, target_rng, case["grids"] in ("uneven target", *BOTH_UNEVEN))
         self.mapped, self.fixed = (target, source) if self.options["backward"] else (source, target)
         self.wrap = case["wrap"].replace("none", "")
         self.options |= {"wrap": self.wrap} if self.wrap else {}
@@ -34,6 +36,8 @@ class Scene:
         counts = shape[::-1]
         if is_uneven:
             edges = tuple(np.cumsum(rng.uniform(0.7, 1.3, count + 1)) - 3 for count in counts)
+            if self.case["grids"] == "descending":
+                edges = (edges[0], edges[1][::-1]) if side == "in" else (edges[0][::-1], edges[1][::-1])
             self.options[f"edges_{side}"] = edges
         elif self.case["grids"] == "extents":
             edges = np.linspace(-2, 3.5, counts[0] + 1), np.linspace(14, 10, counts[1] + 1)

@@ -28,6 +28,7 @@ pub enum Command {
   fluxwarp warp in.png small.png --resize --size 320x240 --weighting mean
   fluxwarp warp in.npy out.npy --expr 'x + 3*sin(y/10); y' --json
   fluxwarp warp in.fits out.fits --to target.hdr --weighting mean --preview out.png
+  fluxwarp warp people.tif coarse.tif --to grid.tif
   fluxwarp warp frames/*.tif flat/ --mesh corners.npy --size 2048x2048")]
     Warp(Box<WarpArguments>),
     /// Build the matrix of a warp and save it as .npz, which SciPy opens too
@@ -47,16 +48,15 @@ pub struct WarpArguments {
     /// The images to read (FITS, TIFF, PNG, JPEG, .npy). Any FITS path may name an HDU, as in a.fits[SCI,2]
     #[arg(value_name = "IN", required = true)]
     pub inputs: Vec<PathBuf>,
-    /// The file to write (.fits, .tif, .npy, .png), or a folder
+    /// The file to write (.fits, .tif, .npy, .png, .jpg), or a folder
     #[arg(value_name = "OUT")]
     pub output: PathBuf,
     /// The HDU of FITS inputs, by number or name [default: the first image]
     #[arg(long, value_name = "N|NAME")]
     pub hdu: Option<Hdu>,
-    /// The axis of an array that holds its channels, such as -1; the result keeps that layout
-    #[arg(long, value_name = "N", allow_hyphen_values = true)]
-    pub channel_axis: Option<isize>,
-    /// The ending of the files written into a folder [default: that of each input]
+    #[command(flatten)]
+    pub reading: ReadArguments,
+    /// The ending of the files written into a folder [default: that of each input, but .tif for a JPEG]
     #[arg(long, value_name = "EXT")]
     pub format: Option<String>,
     #[command(flatten)]
@@ -70,6 +70,19 @@ pub struct WarpArguments {
     pub values: ValueArguments,
     #[command(flatten)]
     pub results: ResultArguments,
+}
+
+#[derive(Args, Default)]
+pub struct ReadArguments {
+    /// The axis of an array that holds its channels, such as -1; the result keeps that layout
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    pub channel_axis: Option<isize>,
+    /// Take rows and columns as stored, and pass any orientation tag on to the result
+    #[arg(long)]
+    pub stored_order: bool,
+    /// Warp a TIFF's palette colours as RGB, in place of their indices
+    #[arg(long)]
+    pub expand_palette: bool,
 }
 
 #[derive(Args)]
@@ -86,6 +99,9 @@ pub struct WeightsArguments {
     /// The axis of that image that holds its channels, such as -1
     #[arg(long, value_name = "N", allow_hyphen_values = true, requires = "source")]
     pub channel_axis: Option<isize>,
+    /// Take that image's rows and columns as stored, whatever its orientation tag says
+    #[arg(long, requires = "source")]
+    pub stored_order: bool,
     /// Print the report as one JSON object
     #[arg(long)]
     pub json: bool,
@@ -109,9 +125,8 @@ pub struct UnwarpArguments {
     /// An image that is non-zero where a warped pixel is to be left out of the fit
     #[arg(long, value_name = "FILE")]
     pub mask: Option<PathBuf>,
-    /// The axis of an array that holds its channels, such as -1; the result keeps that layout
-    #[arg(long, value_name = "N", allow_hyphen_values = true)]
-    pub channel_axis: Option<isize>,
+    #[command(flatten)]
+    pub reading: ReadArguments,
     /// Add D squared times the source's sum of squares to what is minimised
     #[arg(long, value_name = "D", default_value = "0", value_parser = numbers::one, allow_hyphen_values = true)]
     pub damping: f64,
@@ -235,10 +250,10 @@ pub struct GeometryArguments {
     /// Mapped centres, shape (H, W, 2), with centres on integers as in drizzle
     #[arg(long, value_name = "F.npy", group = "transform", help_heading = TRANSFORM)]
     pub pixmap: Option<PathBuf>,
-    /// Undistort with an OpenCV (YAML, XML) or ROS calibration
+    /// Undistort with a calibration from OpenCV, ROS, Kalibr, EuRoC, ORB-SLAM or COLMAP
     #[arg(long, value_name = "F.yml", group = "transform", help_heading = TRANSFORM)]
     pub camera: Option<PathBuf>,
-    /// Reproject from the source's world coordinates onto those of a FITS file or text header
+    /// Reproject from the source's world coordinates onto those of a FITS file, a text header or a GeoTIFF
     #[arg(long, value_name = "TARGET", group = "transform", help_heading = TRANSFORM)]
     pub to: Option<PathBuf>,
 
@@ -287,6 +302,15 @@ pub struct GeometryArguments {
     /// The calibration's four coefficients are those of OpenCV's fisheye model
     #[arg(long, requires = "camera", group = "modifiers")]
     pub fisheye: bool,
+    /// Which camera of the calibration, such as cam0, left or 1
+    #[arg(long, value_name = "NAME", requires = "camera", group = "modifiers")]
+    pub camera_name: Option<String>,
+    /// A second calibration file with stereoRectify's R1, P1, R2 and P2
+    #[arg(long, value_name = "F.yml", requires = "camera", group = "modifiers")]
+    pub rectification: Option<PathBuf>,
+    /// Scale the calibration to frames that are binned or resized
+    #[arg(long, requires = "camera", group = "modifiers")]
+    pub scale_camera: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -333,7 +357,7 @@ pub struct ValueArguments {
     /// An image that is non-zero where a pixel is bad
     #[arg(long, value_name = "FILE")]
     pub mask: Option<PathBuf>,
-    /// Pixels of this value are missing
+    /// Pixels of this value are missing; nan sets a file's own tag aside [default: that tag]
     #[arg(long, value_name = "V", value_parser = numbers::one, allow_hyphen_values = true)]
     pub nodata: Option<f64>,
     /// An image of how far each pixel is trusted
@@ -368,7 +392,7 @@ pub struct ResultArguments {
     /// Write a stretched picture of the result's first frame
     #[arg(long, value_name = "F.png")]
     pub preview: Option<PathBuf>,
-    /// The value of pixels that nothing reaches [default: NaN for mean, else 0]
+    /// The value of pixels that nothing reaches [default: NaN for mean or a TIFF with a no-data tag, else 0]
     #[arg(long, value_name = "V", value_parser = numbers::one, allow_hyphen_values = true)]
     pub fill: Option<f64>,
     /// Pixels with less coverage than this, from 0 to 1, get the fill value too
@@ -377,6 +401,9 @@ pub struct ResultArguments {
     /// Store integers of this many bits [default: floats; for PNG, 8 from 8-bit input, else 16]
     #[arg(long, value_enum)]
     pub depth: Option<Depth>,
+    /// The quality of a JPEG, from 1 to 100 [default: 95]
+    #[arg(long, value_name = "Q", value_parser = clap::value_parser!(u8).range(1..=100))]
+    pub quality: Option<u8>,
     /// Print the report as one JSON object
     #[arg(long)]
     pub json: bool,

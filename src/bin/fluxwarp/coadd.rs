@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use fluxwarp::io::{Header, ImageReader, Wcs, preview};
+use fluxwarp::io::{Header, ImageReader, Metadata, ReadOptions, Wcs, preview};
 use fluxwarp::{Coadd, Ledger, Options, Precision, Real, Report, Shapes, Size, SkyTolerances};
 
 use crate::arguments::{CoaddArguments, ValueArguments};
@@ -91,7 +91,8 @@ impl Stacking<'_> {
         let mut header =
             sky::result_header(first.header(), Some(wcs), &format!("{weighting} {MARK} {} frames", inputs.len()));
         inputs.iter().for_each(|path| header.add_history(&format!("frame {}", sky::file_name(path))));
-        let mut writers = Writers::create::<T>(paths, &layout, &header)?;
+        let mut writers =
+            Writers::create::<T>(paths, &layout, &header, &Metadata::default(), arguments.results.quality)?;
 
         let done = AtomicUsize::new(0);
         let fraction = || (done.load(Relaxed) as f64 + console.progress.fraction()) / inputs.len() as f64;
@@ -110,7 +111,7 @@ impl Stacking<'_> {
 
         let mut result = Results::<T>::new(paths, layout.frames() * layout.frame_len())?;
         let mut ledger = Ledger::default();
-        stack.write_into(result.output(&arguments.results).ledger(&mut ledger))?;
+        stack.write_into(result.output(&arguments.results, arguments.results.fill).ledger(&mut ledger))?;
         drop(stack);
         if let Some(path) = &paths.preview {
             writers.preview = Some(preview(
@@ -161,7 +162,7 @@ impl Stacking<'_> {
         if let Some([width, height]) = arguments.pixfrac {
             geometry = geometry.shapes(Shapes::pixfrac(width, height)?)?;
         }
-        let mut companions = Companions::open(&self.companions_in(path)?, &layout)?;
+        let mut companions = Companions::open(&self.companions_in(path)?, &image, &ReadOptions::default())?;
         let planes = Planes::read(&mut image, layout.frames())?;
         Ok(stack.add(companions.next_input::<f64>(&planes, layout.frames())?, &geometry, weight)?)
     }

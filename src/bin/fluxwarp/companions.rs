@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use fluxwarp::io::{ImageReader, Layout};
+use fluxwarp::io::{ImageReader, Layout, ReadOptions};
 use fluxwarp::{Input, Precision, Real, Size, View};
 
 use crate::arguments::ValueArguments;
@@ -52,14 +52,16 @@ pub struct Companions {
 }
 
 impl Companions {
-    pub fn open(arguments: &ValueArguments, image: &Layout) -> Outcome<Self> {
+    pub fn open(arguments: &ValueArguments, image: &ImageReader, options: &ReadOptions) -> Outcome<Self> {
+        let open =
+            |name, path: &Option<PathBuf>, read| Companion::open(name, path.as_ref(), image.layout(), options, read);
         Ok(Self {
-            size: image.size,
-            nodata: arguments.nodata,
-            mask: Companion::open("mask", arguments.mask.as_ref(), image, Planes::read)?,
-            weights: Companion::open("weight image", arguments.pixel_weights.as_ref(), image, Planes::read)?,
-            variance: Companion::open("variance", arguments.variance.as_ref(), image, Planes::read)?,
-            flags: Companion::open("flag image", arguments.flags.as_ref(), image, read_flags)?,
+            size: image.layout().size,
+            nodata: arguments.nodata.or(image.metadata().nodata()).filter(|nodata| !nodata.is_nan()),
+            mask: open("mask", &arguments.mask, Planes::read)?,
+            weights: open("weight image", &arguments.pixel_weights, read_measures)?,
+            variance: open("variance", &arguments.variance, read_measures)?,
+            flags: open("flag image", &arguments.flags, read_flags)?,
         })
     }
 
@@ -98,9 +100,15 @@ struct Companion {
 }
 
 impl Companion {
-    fn open(name: &str, path: Option<&PathBuf>, image: &Layout, read: Read) -> Outcome<Option<Self>> {
+    fn open(
+        name: &str,
+        path: Option<&PathBuf>,
+        image: &Layout,
+        options: &ReadOptions,
+        read: Read,
+    ) -> Outcome<Option<Self>> {
         let Some(path) = path else { return Ok(None) };
-        let mut reader = files::open_image(path, None)?;
+        let mut reader = files::open_with(path, options.clone())?;
         if let Some(axis) = image.channel_axis.filter(|_| reader.layout().shape() == image.stored_shape()) {
             reader = reader.with_channel_axis(axis as isize)?;
         }
@@ -132,6 +140,13 @@ impl Companion {
         };
         self.planes.insert(planes).view(self.reader.layout().size)
     }
+}
+
+/// A pixel whose weight or variance is the file's no-data value is missing. In a mask, that value counts as it is.
+fn read_measures(reader: &mut ImageReader, frames: usize) -> Outcome<Planes> {
+    let Some(nodata) = reader.metadata().nodata() else { return Planes::read(reader, frames) };
+    let values = read_frames::<f64>(reader, frames)?.into_iter();
+    Ok(Planes::Wide(values.map(|value| if value == nodata { f64::NAN } else { value }).collect()))
 }
 
 /// Negative values of a signed type stand for its top bit.

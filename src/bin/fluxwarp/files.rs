@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use fluxwarp::io::{Format, Hdu, ImageReader, SampleType};
+use fluxwarp::io::{Format, Hdu, ImageReader, ReadOptions, SampleType};
 use fluxwarp::{Real, ViewShape};
 
-use crate::arguments::Depth;
+use crate::arguments::{Depth, ReadArguments};
 use crate::summary::Summary;
 use crate::{Failure, Outcome};
 
@@ -20,12 +20,45 @@ pub fn split_hdu(path: &Path) -> Outcome<(&Path, Option<Hdu>)> {
 
 /// An HDU in the path comes before `hdu`.
 pub fn open_image(path: &Path, hdu: Option<&Hdu>) -> Outcome<ImageReader> {
+    let mut options = ReadOptions::default();
+    options.hdu = hdu.cloned().unwrap_or_default();
+    open_with(path, options)
+}
+
+/// An HDU in the path comes before that of `options`.
+pub fn open_with(path: &Path, mut options: ReadOptions) -> Outcome<ImageReader> {
     let (file, own) = split_hdu(path)?;
-    Ok(ImageReader::open_hdu(file, own.as_ref().or(hdu).unwrap_or(&Hdu::FirstImage))?)
+    options.hdu = own.unwrap_or(options.hdu);
+    Ok(ImageReader::open_with(file, &options)?)
+}
+
+impl ReadArguments {
+    /// How a mask or the like is read, so that it lines up with its image.
+    pub fn for_companions(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.stored_order = self.stored_order;
+        options.alpha_as_band = true;
+        options
+    }
+
+    /// Opens the image that is to be warped.
+    pub fn open(
+        &self,
+        path: &Path,
+        hdu: Option<&Hdu>,
+        alpha_as_band: bool,
+        summary: &mut Summary,
+    ) -> Outcome<ImageReader> {
+        let mut options = self.for_companions();
+        options.hdu = hdu.cloned().unwrap_or_default();
+        options.expand_palette = self.expand_palette;
+        options.alpha_as_band = alpha_as_band;
+        with_channels(open_with(path, options)?, self.channel_axis, summary)
+    }
 }
 
 /// Applies `--channel-axis`, or warns if it seems to be missing.
-pub fn with_channels(image: ImageReader, axis: Option<isize>, summary: &mut Summary) -> Outcome<ImageReader> {
+fn with_channels(image: ImageReader, axis: Option<isize>, summary: &mut Summary) -> Outcome<ImageReader> {
     if let Some(axis) = axis {
         return Ok(image.with_channel_axis(axis)?);
     }
@@ -72,7 +105,7 @@ pub fn create_folder(path: &Path) -> Outcome {
 /// How to store `T` values that came from `read` samples.
 pub fn stored_type<T: Real>(path: &Path, depth: Option<Depth>, read: SampleType) -> Outcome<SampleType> {
     Ok(match (depth, Format::of(path)?) {
-        (Some(Depth::Eight), _) => SampleType::U8,
+        (Some(Depth::Eight), _) | (None, Format::Jpeg) => SampleType::U8,
         (None, Format::Png) if read == SampleType::U8 => SampleType::U8,
         (Some(Depth::Sixteen), _) | (None, Format::Png) => SampleType::U16,
         (None, _) => T::PRECISION.into(),

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use fluxwarp::io::{Array, Camera, ImageReader, SampleType, Wcs};
-use fluxwarp::{Geometry, Grid, Precision, Shapes, Size, SkyTolerances, Transform, Wrap};
+use fluxwarp::io::{Array, Camera, ImageReader, Metadata, SampleType, Wcs};
+use fluxwarp::{Geometry, Grid, Precision, Shapes, Size, SkyTolerances, Transform, Weighting, Wrap};
 
 use crate::arguments::{GeometryArguments, Origin};
-use crate::{Failure, Outcome, sky};
+use crate::world::World;
+use crate::{Failure, Outcome, camera};
 
 /// A bounding box may hold this many pixels, or this many times the source's, before it is taken for a mistake.
 const LARGEST_FITTED: [usize; 2] = [1 << 28, 64];
@@ -23,7 +24,7 @@ pub struct Request<'a> {
     source_edges: Option<Grid>,
     edges: Option<Grid>,
     camera: Option<Camera>,
-    sky: Option<(Wcs, Size)>,
+    to: Option<(World, Size)>,
 }
 
 pub struct Plan {
@@ -31,7 +32,7 @@ pub struct Plan {
     /// Where a target fitted to the warped image begins.
     pub offset: Option<(f64, f64)>,
     pub warnings: Vec<String>,
-    sky: Option<Wcs>,
+    to: Option<World>,
     /// The map from source to target pixels, if it is affine.
     affine: Option<[f64; 6]>,
 }
@@ -39,24 +40,34 @@ pub struct Plan {
 impl Plan {
     /// The world coordinates of the target, where they are known.
     pub fn target_wcs(&self, source: &ImageReader) -> Option<Wcs> {
-        self.sky.clone().or_else(|| source.header()?.wcs().ok()?.after_affine(self.affine?).ok())
+        match &self.to {
+            Some(World::Sky(wcs)) => Some(Wcs::clone(wcs)),
+            _ => source.header()?.wcs().ok()?.after_affine(self.affine?).ok(),
+        }
+    }
+
+    pub fn target_metadata(&self, source: &Metadata, weighting: Weighting) -> Metadata {
+        let metadata = source.after_warp(self.affine, weighting);
+        if let Some(World::Map(grid)) = &self.to { metadata.on_grid(grid) } else { metadata }
     }
 }
 
 impl GeometryArguments {
     pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
         let edges = [&self.source_edges, &self.edges].into_iter().flatten().flatten();
-        [&self.mesh, &self.pixmap, &self.polygons, &self.camera, &self.to].into_iter().flatten().chain(edges)
+        [&self.mesh, &self.pixmap, &self.polygons, &self.camera, &self.rectification, &self.to]
+            .into_iter()
+            .flatten()
+            .chain(edges)
     }
 
     fn has_grid(&self) -> bool {
         self.source_extent.or(self.extent).is_some() || self.source_edges.is_some() || self.edges.is_some()
     }
 
-    fn is_affine_in_pixels(&self) -> bool {
-        let moves_pixels = self.backward || self.has_grid() || self.hexagons || self.polygons.is_some();
-        let moves_pixels = moves_pixels || self.wrap.is_some_and(|wrap| wrap != Wrap::None);
-        (self.affine.is_some() || self.rotate.is_some() || self.resize) && !moves_pixels
+    /// Whether a pixel goes elsewhere than the transform takes its column and row.
+    fn moves_pixels(&self) -> bool {
+        self.has_grid() || self.hexagons || self.polygons.is_some() || self.wrap.is_some_and(|wrap| wrap != Wrap::None)
     }
 
     fn check(&self) -> Result<(), &'static str> {
@@ -82,6 +93,11 @@ impl GeometryArguments {
             ),
             (self.pixmap.is_some() && has_grid, "--pixmap is in pixels, which extents and edges replace; use --mesh"),
             (self.fisheye && self.camera.is_none(), "--fisheye applies to --camera"),
+            (
+                self.camera.is_none()
+                    && (self.camera_name.is_some() || self.rectification.is_some() || self.scale_camera),
+                "--camera-name, --rectification and --scale-camera apply to --camera",
+            ),
             (self.resize && self.size.is_none(), "--resize needs --size"),
             (self.extent.is_some() && self.size.is_none(), "--extent needs --size"),
         ];
@@ -150,9 +166,8 @@ impl<'a> Request<'a> {
             }
             _ => None,
         };
-        let camera = arguments.camera.as_ref().map(Camera::read).transpose()?;
-        let camera = camera.map(|camera| if arguments.fisheye { camera.fisheye() } else { Ok(camera) }).transpose()?;
-        let sky = arguments.to.as_ref().map(|path| sky::target(path, arguments.size)).transpose()?;
+        let camera = camera::read(arguments)?;
+        let to = arguments.to.as_ref().map(|path| World::of_target(path, arguments.size)).transpose()?;
         let [source_edges, edges] =
             [&arguments.source_edges, &arguments.edges].map(|paths| paths.as_deref().map(read_edges));
         Ok(Self {
@@ -163,7 +178,7 @@ impl<'a> Request<'a> {
             source_edges: source_edges.transpose()?,
             edges: edges.transpose()?,
             camera,
-            sky,
+            to,
         })
     }
 
@@ -204,8 +219,13 @@ impl<'a> Request<'a> {
         let turned = arguments.rotate.map(|degrees| turned_size(degrees, source)).transpose()?;
         // A backward function cannot say where the source ends up; lens models mean the same size.
         let same = (self.camera.is_some() || (arguments.backward && arguments.expr.is_some())).then_some(source);
-        let of_grid = self.edges.as_ref().map(Grid::size).or(self.sky.as_ref().map(|(_, size)| *size));
+        let of_grid = self.edges.as_ref().map(Grid::size).or(self.to.as_ref().map(|(_, size)| *size));
         Ok(arguments.size.or(of_table).or(of_grid).or(turned).or(same))
+    }
+
+    /// The coordinates that `--to` starts from.
+    pub fn source_world(&self, image: Option<&ImageReader>) -> Outcome<Option<World>> {
+        self.to.as_ref().map(|(world, _)| world.of_source(image)).transpose()
     }
 
     /// `image` is the source, if there is one to look at.
@@ -213,21 +233,29 @@ impl<'a> Request<'a> {
         let arguments = self.arguments;
         let named = self.target_size(source)?;
         let target = named.unwrap_or(source);
-        let mut warnings = self.check_camera(source)?;
-        let transform = self.transform(source, target)?;
-        let mut geometry = match &self.sky {
-            Some((to, _)) => {
-                let from = sky::source(image)?;
+        let mut warnings = Vec::new();
+        let to = self.to.as_ref().map(|(world, _)| world.clone());
+        let mut geometry = match (self.source_world(image)?, &to) {
+            (Some(World::Sky(from)), Some(World::Sky(to))) => {
                 warnings.extend(from.warnings().iter().chain(to.warnings()).cloned());
                 from.geometry_to(to, source, target, arguments.tolerance.unwrap_or(SkyTolerances::USUAL_POSITION))?
             }
-            None => Geometry::new(
-                transform.clone(),
+            (Some(World::Map(from)), Some(World::Map(to))) => {
+                let regridding = from.regridding(source, to, target)?;
+                Geometry::new(Transform::affine(regridding.affine)?, source, target)?
+                    .periods(regridding.period, None)?
+            }
+            _ => Geometry::new(
+                self.transform(source, target, &mut warnings)?,
                 grid("source", source, arguments.source_extent, &self.source_edges)?,
                 grid("target", target, arguments.extent, &self.edges)?,
             )?,
         };
-        geometry = geometry.wrap(arguments.wrap.unwrap_or(Wrap::None)).corner_precision(self.corner_precision);
+        let affine = geometry.transform().forward_affine().filter(|_| to.is_some() || !arguments.moves_pixels());
+        if let Some(wrap) = arguments.wrap {
+            geometry = geometry.wrap(wrap);
+        }
+        geometry = geometry.corner_precision(self.corner_precision);
         geometry = self.with_outlines(geometry)?.subdivide(arguments.subdivide.unwrap_or(1))?;
         if let Some(tolerance) = arguments.refine {
             geometry = geometry.refine(tolerance)?;
@@ -235,36 +263,21 @@ impl<'a> Request<'a> {
         if named.is_none() {
             geometry = fitted(geometry)?;
         }
-        if let (Some(tolerance), None) = (arguments.tolerance, &self.sky) {
+        if let (Some(tolerance), None) = (arguments.tolerance, &to) {
             geometry = geometry.approximate(tolerance)?;
         }
         let offset = named.is_none().then(|| geometry.target().position(0.0, 0.0));
-        let affine = arguments.is_affine_in_pixels().then(|| {
-            let [(c, f), right, below] = [(0.0, 0.0), (1.0, 0.0), (0.0, 1.0)].map(|(x, y)| transform.map(x, y));
-            let (left, top) = offset.unwrap_or_default();
-            [right.0 - c, below.0 - c, c - left, right.1 - f, below.1 - f, f - top]
-        });
-        Ok(Plan { geometry, offset, warnings, sky: self.sky.as_ref().map(|(wcs, _)| wcs.clone()), affine })
+        let (left, top) = offset.unwrap_or_default();
+        let affine = affine.map(|[a, b, c, d, e, f]| [a, b, c - left, d, e, f - top]);
+        Ok(Plan { geometry, offset, warnings, to, affine })
     }
 
-    /// Returns the warnings.
-    fn check_camera(&self, source: Size) -> Outcome<Vec<String>> {
-        const AMBIGUOUS: &str = "the calibration's four coefficients are taken as k1, k2, p1, p2; add --fisheye if they are from cv2.fisheye";
-        match self.camera.as_ref().map(|camera| (camera.size(), camera.might_be_fisheye())) {
-            Some((Some(size), _)) if size != source => {
-                Err(Failure::mismatch(format!("the image is {source}, but the camera was calibrated at {size}")))
-            }
-            Some((_, true)) => Ok(vec![AMBIGUOUS.into()]),
-            _ => Ok(Vec::new()),
-        }
-    }
-
-    fn transform(&self, source: Size, target: Size) -> fluxwarp::Result<Transform<'static>> {
+    fn transform(&self, source: Size, target: Size, warnings: &mut Vec<String>) -> Outcome<Transform<'static>> {
         let arguments = self.arguments;
         let mut transform = if let Some((table, _)) = &self.table {
             table.clone()
         } else if let Some(camera) = &self.camera {
-            camera.undistortion()?
+            camera::undistortion(camera, source, arguments.scale_camera, warnings)?
         } else {
             arguments.typed_transform(source, target)?
         };

@@ -1,6 +1,7 @@
 //! The `fluxwarp` command.
 
 mod arguments;
+mod camera;
 mod coadd;
 mod companions;
 mod console;
@@ -16,6 +17,7 @@ mod unwarp;
 mod warp;
 mod warper;
 mod weights;
+mod world;
 
 use std::process::ExitCode;
 

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use fluxwarp::io::{Color, Format, Header, ImageWriter, Layout, SampleType};
+use fluxwarp::io::{Color, Format, Header, ImageWriter, Layout, Metadata, SampleType};
 use fluxwarp::{Output, Real};
 
 use crate::arguments::ResultArguments;
@@ -36,7 +36,8 @@ impl Paths {
         };
         let image = match format {
             Some(format) => ending(format.trim_start_matches('.').as_ref()),
-            None if Format::of(name).is_ok() => folder.join(name),
+            // Saving a JPEG again would lose more of it.
+            None if Format::of(name).is_ok_and(|format| format != Format::Jpeg) => folder.join(name),
             None => ending("tif".as_ref()),
         };
         Self::with(image, results, |path| ending(path.file_name().unwrap_or_default()))
@@ -93,9 +94,9 @@ impl<T: Real> Results<T> {
         })
     }
 
-    pub fn output(&mut self, arguments: &ResultArguments) -> Output<'_, T> {
+    pub fn output(&mut self, arguments: &ResultArguments, fill: Option<f64>) -> Output<'_, T> {
         let mut output = Output::new(&mut self.image).min_coverage(arguments.min_coverage.unwrap_or(0.0));
-        if let Some(fill) = arguments.fill {
+        if let Some(fill) = fill {
             output = output.fill(T::from_f64(fill));
         }
         if !self.coverage.is_empty() {
@@ -139,24 +140,34 @@ pub struct Writers {
 }
 
 impl Writers {
-    /// `layout` is that of the image. The others have its shape without alpha, and are floats where they can be.
-    pub fn create<T: Real>(paths: &Paths, layout: &Layout, header: &Header) -> Outcome<Self> {
+    /// `layout` is that of the image. The others have its shape without opacity, and are floats where they can be.
+    pub fn create<T: Real>(
+        paths: &Paths,
+        layout: &Layout,
+        header: &Header,
+        metadata: &Metadata,
+        quality: Option<u8>,
+    ) -> Outcome<Self> {
         let mut without_unit = header.clone();
         without_unit.remove("BUNIT");
-        let create = |path: &PathBuf, layout: Layout, header| -> Outcome<Writer> {
-            Ok(Writer { inner: ImageWriter::create_with_header(path, &layout, header)?, path: path.clone(), layout })
+        let create = |path: &PathBuf, layout: Layout, header, metadata: &Metadata| -> Outcome<Writer> {
+            let inner = ImageWriter::create_with_metadata(path, &layout, header, metadata)?;
+            let inner = if let Some(quality) = quality { inner.with_quality(quality) } else { inner };
+            Ok(Writer { inner, path: path.clone(), layout })
         };
         let companion = |path: &Option<PathBuf>, sample: SampleType| {
             let create = |path: &PathBuf| {
                 let mut layout = layout.clone();
                 layout.sample = if Format::of(path)? == Format::Png { SampleType::U16 } else { sample };
-                layout.color = if layout.color.channels() >= 3 { Color::Rgb } else { Color::Gray };
-                create(path, layout, &without_unit)
+                if !metadata.alpha_is_band() {
+                    layout.color = if layout.color.channels() >= 3 { Color::Rgb } else { Color::Gray };
+                }
+                create(path, layout, &without_unit, &metadata.of_pixels_alone())
             };
             path.as_ref().map(create).transpose()
         };
         Ok(Self {
-            image: create(&paths.image, layout.clone(), header)?,
+            image: create(&paths.image, layout.clone(), header, metadata)?,
             coverage: companion(&paths.coverage, T::PRECISION.into())?,
             weight_map: companion(&paths.weight_map, T::PRECISION.into())?,
             variance: companion(&paths.variance, T::PRECISION.into())?,
@@ -200,6 +211,13 @@ impl Writers {
         }
         self.preview.map(ImageWriter::finish).transpose()?;
         let Writer { path, layout, inner } = self.image;
+        inner.warnings().iter().for_each(|warning| summary.warn(warning));
+        if conserves_flux && Format::of(&path)? == Format::Jpeg {
+            summary.warn(format!(
+                "{} is a JPEG, whose compression changes values and their sum. {ADVICE}",
+                path.display()
+            ));
+        }
         let advice = if conserves_flux { &format!("{ADVICE}, or use --weighting mean for a picture") } else { ADVICE };
         let lost = summary.rounding(&path, layout.sample, inner.finish()?, advice);
         summary.field("flux_lost_in_file", lost);

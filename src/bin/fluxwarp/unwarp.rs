@@ -14,7 +14,7 @@ pub fn run(arguments: &UnwarpArguments, console: &Console) -> Outcome {
     files::check_distinct([input, weights].into_iter().chain(mask), [output])?;
     let warp = Warp::load(weights)?;
     let mut summary = Summary::default();
-    let reader = files::with_channels(files::open_image(input, None)?, arguments.channel_axis, &mut summary)?;
+    let reader = arguments.reading.open(input, None, true, &mut summary)?;
     let size = reader.layout().size;
     let expected = warp.target_size();
     if size != expected {
@@ -36,13 +36,15 @@ fn recover<T: Real>(
     let UnwarpArguments { output, damping, tolerance, max_iterations, .. } = arguments;
     let options = InverseOptions::new().damping(*damping).tolerance(*tolerance).max_iterations(*max_iterations);
     let options = options.progress(console.progress.clone());
-    let mut companions =
-        Companions::open(&ValueArguments { mask: arguments.mask.clone(), ..Default::default() }, reader.layout())?;
+    let values = ValueArguments { mask: arguments.mask.clone(), ..Default::default() };
+    let mut companions = Companions::open(&values, &reader, &arguments.reading.for_companions())?;
     let mut layout = reader.layout().clone();
     (layout.size, layout.sample) = (warp.source_size(), files::stored_type::<T>(output, None, layout.sample)?);
     let header =
         sky::result_header(reader.header(), None, &format!("inverse warp of {}", sky::file_name(&arguments.input)));
-    let mut writer = ImageWriter::create_with_header(output, &layout, &header)?;
+    let metadata = reader.metadata().after_warp(None, warp.weighting()).with_nodata(None);
+    let mut writer = ImageWriter::create_with_metadata(output, &layout, &header, &metadata)?;
+    metadata.warnings().iter().chain(writer.warnings()).for_each(|warning| summary.warn(warning));
 
     let mut residual = 0f64;
     let mut iterations = 0;

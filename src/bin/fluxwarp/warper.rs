@@ -1,12 +1,13 @@
 //! Deciding how frames are warped: in one shot, or through a matrix that is built once.
 
-use fluxwarp::io::{ImageReader, Wcs};
+use fluxwarp::io::ImageReader;
 use fluxwarp::{Backend, Error, Input, Options, Output, Precision, Real, Report, Size, Warp, Weighting};
 
 use crate::arguments::WarpArguments;
 use crate::console::Console;
 use crate::geometry::{Plan, Request};
-use crate::{Failure, Outcome, sky};
+use crate::world::World;
+use crate::{Failure, Outcome};
 
 pub struct Warper<'a> {
     arguments: &'a WarpArguments,
@@ -15,7 +16,7 @@ pub struct Warper<'a> {
     /// `None` with stored weights.
     request: Option<Request<'a>>,
     /// What the plan and the matrix were made for.
-    source: Option<(Size, Precision, Option<Wcs>)>,
+    source: Option<(Size, Precision, Option<World>)>,
     plan: Option<Plan>,
     matrix: Option<Warp>,
     #[cfg(feature = "gpu")]
@@ -66,10 +67,10 @@ impl<'a> Warper<'a> {
                 ))),
             };
         };
-        let wcs = self.arguments.geometry.to.as_ref().map(|_| sky::source(Some(image))).transpose()?;
+        let world = request.source_world(Some(image))?;
         // Frames on the sky mostly differ in their pointing, so a matrix waits until one repeats.
-        let repeats = self.source == Some((size, precision, wcs.clone()));
-        let reused = image.layout().frames() > 1 || repeats || (is_batch && wcs.is_none());
+        let repeats = self.source == Some((size, precision, world.clone()));
+        let reused = image.layout().frames() > 1 || repeats || (is_batch && world.is_none());
         if repeats && self.matrix.is_some() {
             return Ok(());
         }
@@ -85,7 +86,7 @@ impl<'a> Warper<'a> {
                 outcome => Some(outcome?),
             };
         }
-        self.source = Some((size, precision, wcs));
+        self.source = Some((size, precision, world));
         Ok(())
     }
 

@@ -2,7 +2,7 @@
 
 use fluxwarp::Warp;
 
-use crate::arguments::WeightsArguments;
+use crate::arguments::{ReadArguments, WeightsArguments};
 use crate::console::Console;
 use crate::geometry::Request;
 use crate::summary::Summary;
@@ -16,7 +16,7 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
     }
     if arguments.geometry.to.is_some() && arguments.source.is_none() {
         return Err(Failure::Usage(
-            "--to needs --source, a FITS image with the world coordinates to start from".into(),
+            "--to needs --source, a FITS image or GeoTIFF with the world coordinates to start from".into(),
         ));
     }
     files::check_distinct(arguments.geometry.files().chain(&arguments.source), [output])?;
@@ -24,10 +24,9 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
         arguments.engine.options(&console.progress)?.precision(arguments.engine.precision.unwrap_or_default());
     let request = Request::new(&arguments.geometry)?;
     let mut summary = Summary::default();
-    let open = |path: &std::path::PathBuf| {
-        files::with_channels(files::open_image(path, None)?, arguments.channel_axis, &mut summary)
-    };
-    let example = arguments.source.as_ref().map(open).transpose()?;
+    let WeightsArguments { channel_axis, stored_order, .. } = *arguments;
+    let reading = ReadArguments { channel_axis, stored_order, expand_palette: false };
+    let example = arguments.source.as_ref().map(|path| reading.open(path, None, true, &mut summary)).transpose()?;
     let size = arguments.source_size.or(example.as_ref().map(|reader| reader.layout().size)).or(request.source_size());
     let size = size
         .ok_or_else(|| Failure::Usage("this transform does not name the source's size; give --source-size".into()))?;

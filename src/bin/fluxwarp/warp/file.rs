@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use fluxwarp::io::{Format, Header, ImageReader, preview};
+use fluxwarp::io::{Format, Header, ImageReader, Metadata, SampleType, preview};
 use fluxwarp::{Ledger, Precision};
 
 use crate::arguments::WarpArguments;
@@ -22,8 +22,9 @@ pub fn warp_file(
     console: &Console,
 ) -> Outcome<Summary> {
     let mut summary = Summary::default();
-    let reader = files::open_image(input, arguments.hdu.as_ref())?;
-    let reader = files::with_channels(reader, arguments.channel_axis, &mut summary)?;
+    // Where sums are kept, every band keeps its own. Only for light in a picture is alpha surely opacity.
+    let alpha_as_band = warper.weighting().conserves_flux() && !arguments.values.linear;
+    let reader = arguments.reading.open(input, arguments.hdu.as_ref(), alpha_as_band, &mut summary)?;
     summary.field("input", input.to_string_lossy());
     match arguments.engine.precision.unwrap_or(reader.layout().sample.precision()) {
         Precision::F32 => warp_frames::<f32>(reader, input, paths, arguments, warper, console, &mut summary)?,
@@ -42,16 +43,26 @@ fn warp_frames<T: Float>(
     summary: &mut Summary,
 ) -> Outcome {
     let source = reader.layout().clone();
-    let mut companions = Companions::open(&arguments.values, &source)?;
+    let mut companions = Companions::open(&arguments.values, &reader, &arguments.reading.for_companions())?;
     warper.prepare(&reader, T::PRECISION, arguments.inputs.len() > 1)?;
     let weighting = warper.weighting();
     let has_matrix = warper.has_matrix();
     let mut target = source.clone();
     target.size = warper.target_size();
     target.sample = files::stored_type::<T>(&paths.image, arguments.results.depth, source.sample)?;
-    let mut writers = Writers::create::<T>(paths, &target, &result_header(&reader, input, paths, warper, summary))?;
-    let white = source.sample.range().map_or(1.0, |(_, most)| most);
-    let opaque = target.sample.range().map_or(white, |(_, most)| most);
+    let header = result_header(&reader, input, paths, warper, summary);
+    let (metadata, fill) = marking_missing(
+        result_metadata(&reader, arguments, warper, summary),
+        paths,
+        target.sample,
+        arguments.results.fill,
+    );
+    let mut writers = Writers::create::<T>(paths, &target, &header, &metadata, arguments.results.quality)?;
+    let white = reader.metadata().white(source.sample);
+    // The writer itself stretches a picture of few bits.
+    let is_packed = white < source.sample.range().map_or(white, |(_, most)| most);
+    let is_stretched = is_packed && target.sample == SampleType::U8 && Format::of(&paths.image)? == Format::Png;
+    let opaque = target.sample.range().filter(|_| !is_stretched).map_or(white, |(_, most)| most);
     let colour_len = target.frame_len() - if target.color.has_alpha() { target.size.pixels() } else { 0 };
 
     let mut ledger = Ledger::default();
@@ -66,16 +77,17 @@ fn warp_frames<T: Float>(
         for index in 0..source.frames() {
             let planes = Planes::read(&mut reader, 1)?;
             let mut input = companions.next_input::<T>(&planes, 1)?.white(white);
-            if source.color.has_alpha() {
+            if source.color.has_alpha() && !metadata.alpha_is_band() {
                 input = input.alpha();
             }
             if arguments.values.linear {
                 input = input.linear();
             }
-            let report = warper.warp(input, frame.output(&arguments.results).opaque(opaque).ledger(&mut ledger))?;
+            let report =
+                warper.warp(input, frame.output(&arguments.results, fill).opaque(opaque).ledger(&mut ledger))?;
             drop(planes);
             if let Some(path) = paths.preview.as_ref().filter(|_| index == 0) {
-                let fill = arguments.results.fill.unwrap_or(0.0);
+                let fill = fill.unwrap_or(0.0);
                 writers.preview =
                     Some(preview(path, &frame.image[..colour_len], target.size, reader.header().is_some(), fill)?);
             }
@@ -101,6 +113,43 @@ fn warp_frames<T: Float>(
     }
     summary.ledger(ledger, weighting);
     Ok(())
+}
+
+/// Also gives the warnings about what the input says of its pixels.
+fn result_metadata(
+    image: &ImageReader,
+    arguments: &WarpArguments,
+    warper: &Warper<'_>,
+    summary: &mut Summary,
+) -> Metadata {
+    let metadata = match warper.plan() {
+        Some(plan) => plan.target_metadata(image.metadata(), warper.weighting()),
+        None => image.metadata().after_warp(None, warper.weighting()),
+    };
+    metadata.warnings().iter().for_each(|warning| summary.warn(warning));
+    if arguments.values.linear && !metadata.may_be_srgb() {
+        summary.warn("--linear takes the values as sRGB, but the file's profile or gamma says otherwise");
+    }
+    metadata
+}
+
+/// A TIFF that marks missing pixels gives one that does too. Returns its metadata and its fill value.
+///
+/// Floats are marked with NaN, since a sum or a mean could come to the source's own mark.
+fn marking_missing(
+    metadata: Metadata,
+    paths: &Paths,
+    sample: SampleType,
+    fill: Option<f64>,
+) -> (Metadata, Option<f64>) {
+    let Some(own) = metadata.nodata().filter(|_| Format::of(&paths.image).ok() == Some(Format::Tiff)) else {
+        return (metadata, fill);
+    };
+    let mark = fill.unwrap_or(if sample.range().is_some() { own } else { f64::NAN });
+    let is_held = sample.range().is_none_or(|(least, most)| (least..=most).contains(&mark) && mark.fract() == 0.0);
+    // Whoever asks for zeros wants them counted.
+    let mark = Some(mark).filter(|mark| is_held && (*mark != 0.0 || own == 0.0));
+    (metadata.with_nodata(mark), fill.or(mark))
 }
 
 /// Also gives the warnings that concern the header and the geometry.

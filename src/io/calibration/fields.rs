@@ -1,0 +1,163 @@
+//! Finding each camera's fields in a tree, however its writer grouped and spelt them.
+
+use std::collections::HashMap;
+
+use super::tree::Node;
+use crate::io::{Coded, Flaw, require};
+
+pub const MATRIX_NAMES: &[&str] = &["camera_matrix", "K", "mtx", "intrinsic_matrix"];
+/// What stereo files put after a name, or for the words before it, to tell their cameras apart.
+const MARKS: [&str; 7] = ["0", "1", "2", "left", "right", "l", "r"];
+
+/// The values of one mapping. Each is its words: its own, its list's, or those of its `data`.
+#[derive(Clone, Debug, Default)]
+pub struct Group {
+    pub name: String,
+    values: HashMap<String, Vec<Vec<String>>>,
+}
+
+/// The fields of one camera in a group.
+#[derive(Clone, Copy)]
+pub struct Fields<'a> {
+    pub group: &'a Group,
+    /// What its names have before and after them.
+    marks: [&'static str; 2],
+}
+
+pub fn spelling(name: &str) -> String {
+    name.trim().to_lowercase().replace('_', "")
+}
+
+/// Every mapping in a tree, with the outermost first.
+pub fn groups(root: Node) -> Vec<Group> {
+    let mut groups = vec![Group::default()];
+    match root {
+        Node::Map(entries) => add_entries(entries, 0, &mut groups),
+        other => drop(words_of(other, "", &mut groups)),
+    }
+    groups
+}
+
+fn add_entries(entries: Vec<(String, Node)>, own: usize, groups: &mut Vec<Group>) {
+    // ORB-SLAM groups its fields by names such as `Camera1.fx`.
+    let mut dotted = HashMap::new();
+    for (key, node) in entries {
+        let (place, name) = match key.split_once('.') {
+            Some((group, name)) => (*dotted.entry(group.to_owned()).or_insert_with(|| add_group(group, groups)), name),
+            None => (own, key.as_str()),
+        };
+        let words = words_of(node, name, groups);
+        groups[place].values.entry(spelling(name)).or_default().push(words);
+    }
+}
+
+fn add_group(name: &str, groups: &mut Vec<Group>) -> usize {
+    groups.push(Group { name: name.into(), ..Group::default() });
+    groups.len() - 1
+}
+
+/// A mapping within it becomes a group, named by its key or by its place in a list.
+fn words_of(node: Node, name: &str, groups: &mut Vec<Group>) -> Vec<String> {
+    match node {
+        Node::Word(word) => vec![word],
+        Node::List(items) => {
+            items.into_iter().enumerate().flat_map(|(place, item)| words_of(item, &place.to_string(), groups)).collect()
+        }
+        Node::Map(mut entries) => {
+            match entries.iter().position(|(key, node)| key == "data" && !matches!(node, Node::Map(_))) {
+                Some(place) => words_of(entries.swap_remove(place).1, name, groups),
+                None => {
+                    add_entries(entries, add_group(name, groups), groups);
+                    Vec::new()
+                }
+            }
+        }
+    }
+}
+
+impl Group {
+    /// Takes over another file's values.
+    pub fn absorb(&mut self, other: Self) {
+        other.values.into_iter().for_each(|(name, values)| self.values.entry(name).or_default().extend(values));
+    }
+
+    pub fn has_rectification(&self) -> bool {
+        ["R", "P", "R1", "P1", "R2", "P2"].iter().any(|name| self.plain().len(name) >= 9)
+    }
+
+    /// Its fields under their plain names.
+    pub fn plain(&self) -> Fields<'_> {
+        Fields { group: self, marks: ["", ""] }
+    }
+
+    pub fn cameras(&self) -> impl Iterator<Item = Fields<'_>> {
+        let plain = self.plain();
+        let is_camera = MATRIX_NAMES.iter().any(|name| plain.len(name) == 9)
+            || plain.len("intrinsics") >= 4
+            || plain.len("fx") == 1;
+        let marked =
+            MARKS.into_iter().flat_map(|mark| [["", mark], [mark, ""]]).map(|marks| Fields { group: self, marks });
+        let has_matrix = |fields: &Fields<'_>| fields.matrix_names().iter().any(|name| fields.len(name) == 9);
+        is_camera.then_some(plain).into_iter().chain(marked.filter(has_matrix))
+    }
+}
+
+impl<'a> Fields<'a> {
+    pub fn name(self) -> String {
+        [self.marks[0], &self.group.name, self.marks[1]].concat()
+    }
+
+    pub fn is_marked(self) -> bool {
+        self.marks != ["", ""]
+    }
+
+    /// OpenCV's stereo sample writes `M1` and `M2`. A plain `M` could be anything.
+    pub fn matrix_names(self) -> Vec<&'static str> {
+        MATRIX_NAMES.iter().copied().chain(self.is_marked().then_some("M")).collect()
+    }
+
+    fn values(self, name: &str) -> &'a [Vec<String>] {
+        self.group.values.get(&[self.marks[0], &spelling(name), self.marks[1]].concat()).map_or(&[], Vec::as_slice)
+    }
+
+    /// The words under a name; 0 if it is not there.
+    pub fn len(self, name: &str) -> usize {
+        self.values(name).first().map_or(0, Vec::len)
+    }
+
+    fn words(self, names: &[&str]) -> Coded<Option<&'a [String]>> {
+        let mut found = names.iter().flat_map(|name| self.values(name));
+        let first = found.next();
+        require!(
+            found.all(|other| Some(other) == first),
+            "it gives '{}' more than once, with different values",
+            names[0]
+        );
+        Ok(first.map(Vec::as_slice))
+    }
+
+    /// In lower case.
+    pub fn text(self, names: &[&str]) -> Coded<Option<String>> {
+        Ok(self.words(names)?.map(|words| words.join(" ").trim().to_lowercase()))
+    }
+
+    pub fn numbers(self, names: &[&str]) -> Coded<Option<Vec<f64>>> {
+        self.words(names)?.map(|words| words.iter().map(|word| number(word, names[0])).collect()).transpose()
+    }
+
+    pub fn array<const N: usize>(self, names: &[&str]) -> Coded<Option<[f64; N]>> {
+        let misfit = |all: Vec<f64>| Flaw::content(format!("'{}' has {} numbers, not {N}", names[0], all.len()));
+        self.numbers(names)?.map(|all| all.try_into().map_err(misfit)).transpose()
+    }
+
+    pub fn number(self, names: &[&str]) -> Coded<Option<f64>> {
+        Ok(self.array(names)?.map(|[number]| number))
+    }
+}
+
+pub fn number(word: &str, name: &str) -> Coded<f64> {
+    let number = word.trim().parse().ok().filter(|number: &f64| number.is_finite());
+    number.ok_or_else(|| {
+        Flaw::content(format!("'{name}' holds '{word}', which is not a finite number with a decimal point"))
+    })
+}

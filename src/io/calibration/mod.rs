@@ -1,0 +1,145 @@
+//! Camera calibrations as OpenCV, ROS, Kalibr, EuRoC, ORB-SLAM and COLMAP save them.
+
+mod colmap;
+mod fields;
+mod named;
+mod tree;
+
+use std::path::{Path, PathBuf};
+
+use self::fields::{Fields, Group, spelling};
+use self::tree::Node;
+use super::{Coded, Flaw, in_file, require, text};
+use crate::transform::Camera;
+use crate::{Error, Result};
+
+/// A calibration file, which may hold several cameras.
+///
+/// ```
+/// use fluxwarp::io::Calibration;
+///
+/// let calibration = Calibration::parse("1 PINHOLE 64 48 58 58 32 24\n2 SIMPLE_RADIAL 32 24 29 16 12 -0.1")?;
+/// assert_eq!(calibration.names(), ["1", "2"]);
+/// assert_eq!(calibration.camera(Some("2"))?.size(), Some(fluxwarp::Size::new(32, 24)));
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Calibration {
+    path: PathBuf,
+    contents: Contents,
+}
+
+#[derive(Clone, Debug)]
+enum Contents {
+    /// The outermost comes first.
+    Groups(Vec<Group>),
+    Colmap(Vec<colmap::Entry>),
+}
+
+impl Calibration {
+    /// Reads YAML, XML or JSON, or COLMAP's `cameras.txt` or `cameras.bin`.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let contents =
+            in_file(path, || match path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("bin")) {
+                true => Ok(Contents::Colmap(colmap::from_binary(&text::read_bytes(path)?)?)),
+                false => Contents::parse(&text::read(path)?),
+            })?;
+        Ok(Self { path: path.into(), contents })
+    }
+
+    /// [`read`](Self::read) from text in memory.
+    pub fn parse(text: &str) -> Result<Self> {
+        let path = Path::new("calibration");
+        Ok(Self { path: path.into(), contents: in_file(path, || Contents::parse(text))? })
+    }
+
+    /// Adds the fields of a second file, as OpenCV's stereo sample writes R1, P1, R2 and P2 to one.
+    pub fn with_rectification(mut self, other: Self) -> Result<Self> {
+        in_file(&other.path, || match (&mut self.contents, other.contents) {
+            (Contents::Groups(own), Contents::Groups(mut more)) => {
+                let outer = more.swap_remove(0);
+                require!(outer.has_rectification(), "it has no R or P, nor R1, P1, R2 or P2");
+                own[0].absorb(outer);
+                Ok(())
+            }
+            _ => Err(Flaw::content("COLMAP's cameras have no rectification")),
+        })?;
+        Ok(self)
+    }
+
+    /// The names of its cameras. That of a file's only camera may be empty.
+    pub fn names(&self) -> Vec<String> {
+        match &self.contents {
+            Contents::Groups(groups) => groups.iter().flat_map(Group::cameras).map(Fields::name).collect(),
+            Contents::Colmap(entries) => entries.iter().map(|entry| entry.id.clone()).collect(),
+        }
+    }
+
+    /// The camera of this name, in any letter case. None is needed if there is only one.
+    pub fn camera(&self, name: Option<&str>) -> Result<Camera> {
+        in_file(&self.path, || {
+            let place = self.place_of(name)?;
+            match &self.contents {
+                Contents::Colmap(entries) => {
+                    entries.get(place).ok_or_else(|| Flaw::content("it lists no camera"))?.camera()
+                }
+                // With no camera at all, reading the outermost fields as one says what they lack.
+                Contents::Groups(groups) => {
+                    let fields = groups.iter().flat_map(Group::cameras).nth(place).unwrap_or(groups[0].plain());
+                    named::camera(fields, groups[0].plain())
+                }
+            }
+        })
+    }
+
+    fn place_of(&self, wanted: Option<&str>) -> Coded<usize> {
+        /// COLMAP may have a camera for each of thousands of images.
+        const MOST_LISTED: usize = 12;
+        let names = self.names();
+        let listed: Vec<_> = names.iter().take(MOST_LISTED).map(|name| format!("'{name}'")).collect();
+        let listed = listed.join(", ") + if names.len() > MOST_LISTED { " and more" } else { "" };
+        let Some(wanted) = wanted.filter(|_| !names.is_empty()) else {
+            require!(
+                names.len() <= 1 || names[0].is_empty(),
+                "it holds the cameras {listed}; pick one with --camera-name"
+            );
+            return Ok(0);
+        };
+        let mut places = (0..names.len()).filter(|place| spelling(&names[*place]) == spelling(wanted));
+        match (places.next(), places.next()) {
+            (Some(place), None) => Ok(place),
+            (Some(_), Some(_)) => Err(Flaw::content(format!("it holds more than one camera named '{wanted}'"))),
+            _ if names == [""] => {
+                Err(Flaw::content(format!("it has no camera '{wanted}', but only one without a name")))
+            }
+            _ => Err(Flaw::content(format!("it has no camera '{wanted}', but only {listed}"))),
+        }
+    }
+}
+
+impl Contents {
+    fn parse(text: &str) -> Coded<Self> {
+        let text = text::plain(text);
+        match colmap::from_text(&text) {
+            Some(entries) => Ok(Self::Colmap(entries?)),
+            None => Ok(Self::Groups(fields::groups(Node::parse(&text)?))),
+        }
+    }
+}
+
+impl Camera {
+    /// Reads the only camera of a [`Calibration`].
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Calibration::read(path)?.camera(None)
+    }
+
+    /// [`read`](Self::read) from memory.
+    pub fn parse(text: &str) -> Result<Self> {
+        Calibration::parse(text)?.camera(None)
+    }
+}
+
+fn unsupported(what: impl std::fmt::Display) -> Flaw {
+    Error::Unsupported(format!("{what} is not supported")).into()
+}

@@ -1,0 +1,112 @@
+//! YAML, JSON and XML as one kind of tree.
+
+use yaml_rust2::parser::{Event, Parser};
+
+use crate::io::{Coded, Flaw, require, xml};
+use crate::limits::MAX_NESTING;
+
+pub enum Node {
+    Word(String),
+    List(Vec<Node>),
+    Map(Vec<(String, Node)>),
+}
+
+impl Node {
+    pub fn parse(text: &str) -> Coded<Self> {
+        match text.trim_start().chars().next() {
+            Some('<') => Ok(Self::of_xml(xml::parse(text.trim())?.root_element())),
+            // JSON is nearly YAML, whose parser also takes what OpenCV writes under that name, and shows repeated keys.
+            Some('{' | '[') => Self::of_yaml(text).or_else(|_| match serde_json::from_str(text) {
+                Ok(value) => Ok(Self::of_json(value)),
+                Err(error) => Err(Flaw::content(format!("it is not valid JSON: {error}"))),
+            }),
+            _ => Self::of_yaml(text),
+        }
+    }
+
+    fn of_xml(element: roxmltree::Node<'_, '_>) -> Self {
+        let children = element.children().filter(roxmltree::Node::is_element);
+        let named: Vec<_> = children.map(|child| (child.tag_name().name().to_owned(), Self::of_xml(child))).collect();
+        if named.is_empty() {
+            let texts = element.children().filter(roxmltree::Node::is_text).filter_map(|node| node.text());
+            return Self::List(
+                texts.flat_map(str::split_whitespace).map(|word| Self::Word(word.trim_matches('"').into())).collect(),
+            );
+        }
+        // OpenCV names each item of a list so.
+        match named.iter().all(|(name, _)| name == "_") {
+            true => Self::List(named.into_iter().map(|(_, item)| item).collect()),
+            false => Self::Map(named),
+        }
+    }
+
+    fn of_json(value: serde_json::Value) -> Self {
+        match value {
+            serde_json::Value::String(word) => Self::Word(word),
+            serde_json::Value::Array(items) => Self::List(items.into_iter().map(Self::of_json).collect()),
+            serde_json::Value::Object(map) => {
+                Self::Map(map.into_iter().map(|(key, value)| (key, Self::of_json(value))).collect())
+            }
+            other => Self::Word(other.to_string()),
+        }
+    }
+
+    /// Works from the parser's events, since its own tree can be made to explode by aliases.
+    fn of_yaml(text: &str) -> Coded<Self> {
+        let text = text.lines().map(as_yaml).collect::<Vec<_>>().join("\n");
+        let mut parser = Parser::new_from_str(&text);
+        // For each open collection, whether it is a mapping, and its items so far. A mapping's keys and values alternate.
+        let mut open: Vec<(bool, Vec<Self>)> = Vec::new();
+        loop {
+            let (event, _) =
+                parser.next_token().map_err(|error| Flaw::content(format!("it is not valid YAML: {error}")))?;
+            let node = match event {
+                Event::MappingStart(..) | Event::SequenceStart(..) => {
+                    require!(open.len() < MAX_NESTING, "its YAML nests deeper than {MAX_NESTING}");
+                    open.push((matches!(event, Event::MappingStart(..)), Vec::new()));
+                    continue;
+                }
+                Event::MappingEnd | Event::SequenceEnd => match open.pop() {
+                    Some((true, items)) => Self::paired(items),
+                    other => Self::List(other.unwrap_or_default().1),
+                },
+                Event::Scalar(word, ..) => Self::Word(word),
+                Event::Alias(_) | Event::StreamEnd => Self::List(Vec::new()),
+                _ => continue,
+            };
+            match open.last_mut() {
+                Some((_, items)) => items.push(node),
+                None => return Ok(node),
+            }
+        }
+    }
+
+    fn paired(items: Vec<Self>) -> Self {
+        let mut items = items.into_iter();
+        let pairs = std::iter::from_fn(|| items.next().zip(items.next()));
+        Self::Map(
+            pairs
+                .filter_map(|(key, value)| if let Self::Word(key) = key { Some((key, value)) } else { None })
+                .collect(),
+        )
+    }
+}
+
+/// Mends what OpenCV takes but YAML does not: its first line, and a key with no space after its colon.
+fn as_yaml(line: &str) -> String {
+    let is_key = |key: &str| {
+        key.starts_with(char::is_alphabetic)
+            && key.chars().all(|letter| letter.is_alphanumeric() || "._-".contains(letter))
+    };
+    match line.trim_end().split_once(':') {
+        // A blank line keeps the numbers of the others.
+        _ if line.trim_start().starts_with("%YAML") => String::new(),
+        Some((key, value))
+            if is_key(key.trim_start())
+                && value.starts_with(|first: char| first.is_ascii_digit() || "[-.\"!".contains(first)) =>
+        {
+            format!("{key}: {value}")
+        }
+        _ => line.trim_end().into(),
+    }
+}

@@ -1,0 +1,98 @@
+//! A TIFF's description, in which programs name the axes of a stack.
+
+use super::Metadata;
+use super::imagej::ImageJ;
+use super::ome::Ome;
+use super::shaped::Shaped;
+use crate::Size;
+use crate::io::Layout;
+
+#[derive(Clone, Debug)]
+pub enum Description {
+    Ome(Ome),
+    ImageJ(ImageJ),
+    Shaped(Shaped),
+    Text(String),
+}
+
+/// What a file really holds.
+pub struct Pages {
+    pub size: Size,
+    pub count: usize,
+    pub samples: usize,
+    /// Whether they are its first directories.
+    pub is_in_place: bool,
+}
+
+/// The sides of a stack's axes, slowest first, or why the description does not hold for these pages.
+pub type Fit = Result<Option<Vec<usize>>, String>;
+
+impl Description {
+    /// The fullest comes first.
+    pub fn candidates(texts: Vec<String>) -> Vec<Self> {
+        let parse = |text: String| {
+            let known = ImageJ::parse(&text).map(Self::ImageJ).or_else(|| Shaped::parse(&text).map(Self::Shaped));
+            known.or_else(|| Ome::parse(&text).map(Self::Ome)).unwrap_or(Self::Text(text))
+        };
+        let mut all: Vec<_> = texts.into_iter().filter(|text| !text.trim().is_empty()).map(parse).collect();
+        all.sort_by_key(|description| match description {
+            Self::Ome(_) => 0,
+            Self::ImageJ(_) => 1,
+            Self::Shaped(_) => 2,
+            Self::Text(_) => 3,
+        });
+        all
+    }
+
+    /// How many images it says there are, if those after the first may have no directory.
+    pub fn promised_images(&self, values_per_image: usize) -> Option<usize> {
+        match self {
+            Self::ImageJ(imagej) => imagej.count("images"),
+            Self::Shaped(shaped) => shaped.truncated_values()?.checked_div(values_per_image),
+            Self::Ome(_) | Self::Text(_) => None,
+        }
+    }
+
+    /// The first that holds for the pages, with the axes that it gives them.
+    pub fn choose(candidates: Vec<Self>, pages: &Pages, metadata: &mut Metadata) -> (Option<Self>, Option<Vec<usize>>) {
+        for mut candidate in candidates {
+            let fit = match &mut candidate {
+                Self::Ome(ome) => ome.fit(pages),
+                Self::ImageJ(imagej) => imagej.fit(pages),
+                // tifffile describes each page that is appended by itself, so a misfit is no news.
+                Self::Shaped(shaped) => match shaped.fit(pages) {
+                    Some(axes) => Ok(Some(axes)),
+                    None => continue,
+                },
+                Self::Text(text) if text.starts_with("Aperio") => Err("its Aperio description is not read".into()),
+                Self::Text(_) => Ok(None),
+            };
+            match fit {
+                Ok(axes) => return (Some(candidate), axes),
+                Err(reason) => {
+                    metadata.warn(format!("{reason}, so the axes and pixel size that it gives are left out"))
+                }
+            }
+        }
+        (None, None)
+    }
+
+    /// What a file loses with it, beyond the shape of its stack.
+    pub fn statements(&self) -> Vec<&'static str> {
+        match self {
+            Self::Ome(_) => vec!["OME metadata"],
+            Self::ImageJ(imagej) if imagej.names_axes() => vec!["axis names"],
+            Self::Shaped(shaped) if shaped.says_more() => vec!["description"],
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn text_for(&self, layout: &Layout, bands: usize) -> String {
+        match self {
+            Self::Ome(ome) => ome.text_for(layout),
+            Self::ImageJ(imagej) => imagej.text(),
+            Self::Shaped(shaped) => shaped.text_for(layout, bands),
+            Self::Text(text) => text.clone(),
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! GeoTIFF: where pixels lie on a map, and in which coordinate reference system (CRS).
+
+use std::collections::BTreeMap;
+
+use super::{Affine, apply, inverse};
+use crate::error::ensure;
+use crate::io::tiff::tags;
+use crate::io::{Coded, require};
+use crate::{Error, MapGrid, Regridding, Result, Size};
+
+const MODEL: u16 = 1024;
+const RASTER_TYPE: u16 = 1025;
+const GEOGRAPHIC_CRS: u16 = 2048;
+const ANGULAR_UNIT: u16 = 2054;
+const PROJECTED_CRS: u16 = 3072;
+const PROJECTION_METHOD: u16 = 3075;
+/// This key and those after it are about heights.
+const VERTICAL_CRS: u16 = 4096;
+const GEOGRAPHIC_MODEL: u16 = 2;
+const PIXEL_IS_POINT: u16 = 2;
+/// A code below this is one of EPSG's.
+const USER_DEFINED: u16 = 32767;
+
+/// Where the pixels of a GeoTIFF lie on its map.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Georeference {
+    placement: Placement,
+    pub(in crate::io) keys: GeoKeys,
+}
+
+/// With pixel corners on integers, whatever the file has there.
+#[derive(Clone, Debug, PartialEq)]
+enum Placement {
+    Affine(Affine),
+    /// Each is a column, row and level, and then the place on the map.
+    Points(Vec<[f64; 6]>),
+}
+
+/// The three tags that describe the CRS, as they were read.
+#[derive(Clone, Debug, PartialEq)]
+pub struct GeoKeys {
+    pub directory: Vec<u16>,
+    pub numbers: Vec<f64>,
+    pub text: Vec<u8>,
+}
+
+#[derive(PartialEq)]
+enum Key<'a> {
+    Code(u16),
+    Numbers(&'a [f64]),
+    Text(&'a [u8]),
+}
+
+impl Georeference {
+    pub(in crate::io) fn from_tags(scale: &[f64], ties: &[f64], matrix: &[f64], keys: GeoKeys) -> Coded<Option<Self>> {
+        require!([scale, ties, matrix].concat().iter().all(|number| number.is_finite()), "a number is not finite");
+        let placement = match (scale, ties.as_chunks().0, matrix) {
+            (&[width, height, ..], &[[column, row, _, x, y, _], ..], _) if width != 0.0 && height != 0.0 => {
+                Placement::Affine([width, 0.0, x - column * width, 0.0, -height, y + row * height])
+            }
+            (_, _, &[a, b, _, c, d, e, _, f, ..]) => Placement::Affine([a, b, c, d, e, f]),
+            (_, [], _) => return Ok(None),
+            (_, points, _) => Placement::Points(points.to_vec()),
+        };
+        let shift = -keys.first_corner_shift();
+        Ok(Self { placement, keys }.moved([1.0, 0.0, shift, 0.0, 1.0, shift]))
+    }
+
+    /// The pixel scale, the tie points and the matrix, of which those not needed are empty.
+    pub(in crate::io) fn to_tags(&self) -> [Vec<f64>; 3] {
+        let shift = self.keys.first_corner_shift();
+        match self.moved([1.0, 0.0, shift, 0.0, 1.0, shift]).map(|stored| stored.placement) {
+            Some(Placement::Affine([a, 0.0, c, 0.0, e, f])) if a > 0.0 && e < 0.0 => {
+                [vec![a, -e, 0.0], vec![0.0, 0.0, 0.0, c, f, 0.0], Vec::new()]
+            }
+            Some(Placement::Affine([a, b, c, d, e, f])) => {
+                [Vec::new(), Vec::new(), [[a, b, 0.0, c], [d, e, 0.0, f], [0.0; 4], [0.0, 0.0, 0.0, 1.0]].concat()]
+            }
+            Some(Placement::Points(points)) => [Vec::new(), points.concat(), Vec::new()],
+            None => Default::default(),
+        }
+    }
+
+    /// `to_source` takes the new pixels to the old ones.
+    pub(super) fn moved(&self, to_source: Affine) -> Option<Self> {
+        let placement = match &self.placement {
+            &Placement::Affine(to_map @ [a, b, _, d, e, _]) => {
+                let [p, q, r, s, t, u] = to_source;
+                let [c, f] = apply(to_map, [r, u]);
+                Placement::Affine([a * p + b * s, a * q + b * t, c, d * p + e * s, d * q + e * t, f])
+            }
+            Placement::Points(points) => {
+                let to_target = inverse(to_source)?;
+                let moved = |&[column, row, level, x, y, z]: &[f64; 6]| {
+                    let [column, row] = apply(to_target, [column, row]);
+                    [column, row, level, x, y, z]
+                };
+                Placement::Points(points.iter().map(moved).collect())
+            }
+        };
+        Some(Self { placement, keys: self.keys.clone() })
+    }
+
+    /// What the source says of heights is about its values, and so stays with them.
+    pub(super) fn on_grid(self, grid: &Self) -> Self {
+        let has_heights = |keys: &GeoKeys| keys.all().any(|(key, _)| key >= VERTICAL_CRS);
+        let keys = if has_heights(&self.keys) || has_heights(&grid.keys) { self.keys } else { grid.keys.clone() };
+        Self { placement: grid.placement.clone(), keys }
+    }
+
+    /// From pixels to the map, as for [`Transform::affine`](crate::Transform::affine). Pixel corners are on integers,
+    /// as in GDAL, even if the file is tagged pixel-is-point. `None` if it has only control points.
+    pub fn pixel_to_map(&self) -> Option<[f64; 6]> {
+        match self.placement {
+            Placement::Affine(affine) => Some(affine),
+            Placement::Points(_) => None,
+        }
+    }
+
+    /// How an image of `size` goes onto another grid in the same CRS.
+    pub fn regridding(&self, size: Size, target: &Self, target_size: Size) -> Result<Regridding> {
+        ensure!(
+            self.keys.horizontal() == target.keys.horizontal(),
+            Unsupported,
+            "the source is in {} and the target in {}; between two coordinate systems, use fluxwarp.regrid in Python",
+            self.keys.name(),
+            target.keys.name()
+        );
+        self.grid(size)?.regridding(&target.grid(target_size)?)
+    }
+
+    fn grid(&self, size: Size) -> Result<MapGrid> {
+        let refusal =
+            || Error::Unsupported("a GeoTIFF that has only control points has no grid to go from or to".into());
+        let grid = MapGrid::new(size, self.pixel_to_map().ok_or_else(refusal)?)?;
+        let is_in_degrees = matches!(self.keys.code(ANGULAR_UNIT), None | Some(9102 | 9122));
+        Ok(if self.keys.code(MODEL) == Some(GEOGRAPHIC_MODEL) && is_in_degrees { grid.repeating(360.0) } else { grid })
+    }
+}
+
+impl GeoKeys {
+    fn all(&self) -> impl Iterator<Item = (u16, Key<'_>)> {
+        let entries = self.directory.as_chunks().0.iter().skip(1);
+        entries.filter_map(|&[key, place, count, value]| {
+            let range = usize::from(value)..usize::from(value) + usize::from(count);
+            match place {
+                0 => Some((key, Key::Code(value))),
+                tags::GEO_NUMBERS => Some((key, Key::Numbers(self.numbers.get(range)?))),
+                tags::GEO_TEXT => Some((key, Key::Text(self.text.get(range)?))),
+                _ => None,
+            }
+        })
+    }
+
+    fn code(&self, wanted: u16) -> Option<u16> {
+        self.all().find_map(|(key, value)| match value {
+            Key::Code(code) if key == wanted => Some(code),
+            _ => None,
+        })
+    }
+
+    /// How far, in pixels, the file's position (0, 0) lies from the first pixel's outer corner.
+    fn first_corner_shift(&self) -> f64 {
+        if self.code(RASTER_TYPE) == Some(PIXEL_IS_POINT) { 0.5 } else { 0.0 }
+    }
+
+    fn epsg(&self) -> Option<u16> {
+        let key = if self.code(MODEL) == Some(GEOGRAPHIC_MODEL) { GEOGRAPHIC_CRS } else { PROJECTED_CRS };
+        self.code(key).filter(|code| (1..USER_DEFINED).contains(code))
+    }
+
+    fn name(&self) -> String {
+        match self.epsg() {
+            Some(code) => format!("EPSG:{code}"),
+            None if self.horizontal().is_empty() => "no stated system".into(),
+            None => "a system of its own".into(),
+        }
+    }
+
+    /// The keys that settle the CRS. Text is mostly a name, but it is all there is of a projection that has no code.
+    fn horizontal(&self) -> BTreeMap<u16, Key<'_>> {
+        if let Some(code) = self.epsg() {
+            return [(PROJECTED_CRS, Key::Code(code))].into();
+        }
+        let needs_text = self.code(MODEL) != Some(GEOGRAPHIC_MODEL) && self.code(PROJECTION_METHOD).is_none();
+        let settles = |(key, value): &(u16, Key<'_>)| {
+            *key != RASTER_TYPE && *key < VERTICAL_CRS && (needs_text || !matches!(value, Key::Text(_)))
+        };
+        self.all().filter(settles).collect()
+    }
+}

@@ -1,0 +1,142 @@
+//! ImageJ's description, which is lines of `key=value`, and its blocks of labels, colour tables and overlays.
+
+use super::description::Fit;
+use super::{Affine, Pages, apply, inverse};
+use crate::Weighting;
+use crate::io::{Coded, Flaw, require};
+
+type Kind = [u8; 4];
+
+#[derive(Clone, Debug)]
+pub struct ImageJ {
+    lines: Vec<String>,
+    /// The blocks of each kind, in this machine's byte order.
+    pub blocks: Vec<(Kind, Vec<Vec<u8>>)>,
+}
+
+const RANGES: &Kind = b"rang";
+/// The kinds of block that hold no position.
+const PLACELESS: [&Kind; 5] = [b"info", b"labl", b"prop", b"luts", RANGES];
+
+impl ImageJ {
+    pub fn parse(text: &str) -> Option<Self> {
+        text.starts_with("ImageJ=")
+            .then(|| Self { lines: text.lines().map(String::from).collect(), blocks: Vec::new() })
+    }
+
+    fn value(&self, key: &str) -> Option<&str> {
+        self.lines.iter().find_map(|line| line.strip_prefix(key)?.strip_prefix('=')).map(str::trim)
+    }
+
+    pub fn count(&self, key: &str) -> Option<usize> {
+        self.value(key)?.parse().ok()
+    }
+
+    fn remove(&mut self, keys: &[&str]) {
+        self.lines.retain(|line| line.split_once('=').is_none_or(|(key, _)| !keys.contains(&key)));
+    }
+
+    pub fn has_unit(&self) -> bool {
+        self.value("unit").is_some_and(|unit| !["", "pixel", "pixels"].contains(&unit))
+    }
+
+    pub fn names_axes(&self) -> bool {
+        self.sides().iter().filter(|side| **side > 1).count() > 1
+    }
+
+    fn sides(&self) -> [usize; 3] {
+        ["frames", "slices", "channels"].map(|key| self.count(key).unwrap_or(1))
+    }
+
+    pub fn fit(&self, pages: &Pages) -> Fit {
+        let [frames, slices, channels] = self.sides();
+        let images = self.count("images").unwrap_or(pages.count);
+        match frames.saturating_mul(slices) {
+            stacked if stacked.saturating_mul(channels) == pages.count => Ok(Some(vec![frames, slices, channels])),
+            stacked if stacked == pages.count && channels == pages.samples => Ok(Some(vec![frames, slices])),
+            1 if channels == 1 && images == pages.count => Ok(None),
+            _ => Err(format!("its ImageJ description does not match its {} page(s)", pages.count)),
+        }
+    }
+
+    /// Returns the names of what was lost.
+    pub fn move_pixels(&mut self, to_source: Option<Affine>, keeps_size: bool) -> Vec<&'static str> {
+        const ORIGIN: [&str; 2] = ["xorigin", "yorigin"];
+        let mut lost = Vec::new();
+        let origin = ORIGIN.map(|key| self.value(key).and_then(|value| value.parse::<f64>().ok()));
+        self.remove(&ORIGIN);
+        match to_source.and_then(inverse) {
+            _ if origin == [None; 2] => {}
+            Some(to_target) => {
+                let moved = apply(to_target, origin.map(|value| value.unwrap_or(0.0)));
+                self.lines.extend(ORIGIN.iter().zip(moved).map(|(key, value)| format!("{key}={value}")));
+            }
+            None => lost.push("origin"),
+        }
+        if !keeps_size {
+            self.remove(&["unit", "yunit"]);
+        }
+        if to_source != Some([1.0, 0.0, 0.0, 0.0, 1.0, 0.0])
+            && self.blocks.iter().any(|(kind, _)| !PLACELESS.contains(&kind))
+        {
+            self.blocks.retain(|(kind, _)| PLACELESS.contains(&kind));
+            lost.push("selections and overlays");
+        }
+        lost
+    }
+
+    /// Returns a warning, if there is one.
+    pub fn after_values_change(&mut self, weighting: Weighting) -> Option<String> {
+        if weighting.conserves_flux() {
+            // Without a display range, ImageJ finds one that suits the new values.
+            self.remove(&["min", "max"]);
+            self.blocks.retain(|(kind, _)| kind != RANGES);
+        }
+        self.value("cf")?;
+        self.remove(&["cf", "c0", "c1", "c2", "c3", "c4", "vunit", "zeroclip"]);
+        Some("its values are warped as stored, and its ImageJ calibration function is left out".into())
+    }
+
+    pub fn text(&self) -> String {
+        self.lines.iter().flat_map(|line| [line, "\n"]).collect()
+    }
+
+    /// The first block is a table of how many blocks there are of each kind, after four letters that mark it.
+    pub fn blocks(lengths: &[f64], mut bytes: &[u8], is_big_endian: bool) -> Coded<Vec<(Kind, Vec<Vec<u8>>)>> {
+        let mut lengths = lengths.iter();
+        let mut next = || {
+            let block = lengths.next().and_then(|length| bytes.split_off(..*length as usize));
+            block.map(<[u8]>::to_vec).ok_or_else(|| Flaw::content("a block is missing"))
+        };
+        let number =
+            |bytes: &[u8; 4]| if is_big_endian { u32::from_be_bytes(*bytes) } else { u32::from_le_bytes(*bytes) };
+        let table = next()?;
+        let words: Vec<u32> = table.as_chunks().0.iter().map(number).collect();
+        require!(words.first().map(|mark| mark.to_be_bytes()) == Some(*b"IJIJ"), "its mark is missing");
+        let mut all = Vec::new();
+        for [kind, count] in words[1..].as_chunks().0 {
+            let kind = kind.to_be_bytes();
+            let mut blocks = (0..*count).map(|_| next()).collect::<Coded<Vec<_>>>()?;
+            if is_big_endian != cfg!(target_endian = "big") {
+                let unit = match &kind {
+                    b"info" | b"labl" | b"prop" => 2,
+                    RANGES => 8,
+                    _ => 1,
+                };
+                blocks.iter_mut().flat_map(|block| block.chunks_mut(unit)).for_each(<[u8]>::reverse);
+            }
+            all.push((kind, blocks));
+        }
+        Ok(all)
+    }
+
+    /// The reverse of [`blocks`](Self::blocks), if there are any.
+    pub fn encoded_blocks(&self) -> Option<(Vec<u32>, Vec<u8>)> {
+        let counts = self.blocks.iter().flat_map(|(kind, blocks)| [u32::from_be_bytes(*kind), blocks.len() as u32]);
+        let table: Vec<u8> =
+            [u32::from_be_bytes(*b"IJIJ")].into_iter().chain(counts).flat_map(u32::to_ne_bytes).collect();
+        let all = [&table].into_iter().chain(self.blocks.iter().flat_map(|(_, blocks)| blocks));
+        (!self.blocks.is_empty())
+            .then(|| (all.clone().map(|block| block.len() as u32).collect(), all.flatten().copied().collect()))
+    }
+}

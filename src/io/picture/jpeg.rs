@@ -1,0 +1,108 @@
+//! JPEG, through the `image` crate.
+
+use std::io::{Cursor, Read, Write};
+
+use image::codecs::jpeg::{JpegDecoder, JpegEncoder, PixelDensity, PixelDensityUnit};
+use image::{ExtendedColorType, ImageDecoder, ImageEncoder, ImageError};
+
+use super::{Decoder, exif_of, orientation_in};
+use crate::Size;
+use crate::io::metadata::{Resolution, Unit};
+use crate::io::{Coded, Color, Flaw, Layout, Metadata, SampleType, require};
+
+const START_OF_SCAN: u8 = 0xda;
+const END_OF_IMAGE: [u8; 2] = [0xff, 0xd9];
+
+impl From<ImageError> for Flaw {
+    fn from(error: ImageError) -> Self {
+        match error {
+            ImageError::IoError(error) => error.into(),
+            other => Self::content(other),
+        }
+    }
+}
+
+pub fn open(mut stream: impl Read) -> Coded<(Layout, Metadata, Decoder)> {
+    let mut bytes = Vec::new();
+    stream.read_to_end(&mut bytes)?;
+    // The decoder fills in what is missing without a word, so we look for the end marker first.
+    let scan = segments(&bytes).find(|(marker, _)| *marker == START_OF_SCAN);
+    require!(scan.is_some_and(|(_, rest)| rest.windows(2).any(|pair| pair == END_OF_IMAGE)), "the file is cut off");
+
+    let mut metadata = Metadata::default();
+    metadata.resolution = segments(&bytes).find_map(|(_, contents)| resolution_in(contents));
+    let is_frame_header = |marker: u8| (0xc0..=0xc2).contains(&marker);
+    if segments(&bytes).any(|(marker, contents)| is_frame_header(marker) && contents.get(5) == Some(&4)) {
+        metadata.warn("it holds four inks, which are turned into RGB without their profile");
+    }
+    let mut decoder = JpegDecoder::new(Cursor::new(bytes))?;
+    metadata.orientation = orientation_in(decoder.exif_metadata()?.as_deref());
+    metadata.icc_profile = decoder.icc_profile()?.filter(|profile| profile.get(16..20) != Some(b"CMYK"));
+
+    let (width, height) = decoder.dimensions();
+    let color = Color::with_channels(decoder.color_type().channel_count().into());
+    let color = color.ok_or_else(|| Flaw::content("its colour type is unknown"))?;
+    let layout = Layout { color, ..Layout::new(Size::new(width as usize, height as usize), SampleType::U8) };
+    Ok((layout.checked()?, metadata, Decoder(Some(Box::new(|bytes| Ok(decoder.read_image(bytes)?))))))
+}
+
+/// Each segment's marker and contents, up to the first scan, whose contents are the rest of the file.
+fn segments(bytes: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
+    let mut rest = &bytes[2..];
+    std::iter::from_fn(move || {
+        loop {
+            match rest {
+                [0xff, START_OF_SCAN, ..] => return Some((START_OF_SCAN, std::mem::take(&mut rest))),
+                // Skipping whole segments passes over the markers of a thumbnail.
+                [0xff, marker @ 0xc0..=0xfe, high, low, ..] => {
+                    let segment = rest.split_off(..2 + usize::from(u16::from_be_bytes([*high, *low])))?;
+                    return Some((*marker, segment.get(4..).unwrap_or_default()));
+                }
+                [_, tail @ ..] => rest = tail,
+                [] => return None,
+            }
+        }
+    })
+}
+
+fn resolution_in(segment: &[u8]) -> Option<Resolution> {
+    let &[_, _, unit, x_high, x_low, y_high, y_low, ..] = segment.strip_prefix(b"JFIF\0")? else { return None };
+    let counts = [[x_high, x_low], [y_high, y_low]].map(|bytes| f64::from(u16::from_be_bytes(bytes)));
+    match unit {
+        1 => Resolution::new(counts, Unit::Inch),
+        2 => Resolution::new(counts, Unit::Centimetre),
+        _ => Resolution::new([1.0, counts[1] / counts[0]], Unit::None),
+    }
+}
+
+/// The pixels to the inch or centimetre, if whole numbers of 16 bits can say that to 1%.
+pub fn density(resolution: Resolution) -> Option<PixelDensity> {
+    let [across, down] = resolution.per_unit;
+    let shape = (resolution.unit == Unit::None).then_some([1e3, 1e3 * down / across]);
+    let choices = [
+        (resolution.per(Unit::Inch), PixelDensityUnit::Inches),
+        (resolution.per(Unit::Centimetre), PixelDensityUnit::Centimeters),
+        (shape, PixelDensityUnit::PixelAspectRatio),
+    ];
+    choices.into_iter().find_map(|(counts, unit)| {
+        let counts = counts?;
+        let whole = counts.map(|count| count.round() as u16);
+        let is_close = counts.iter().zip(whole).all(|(count, whole)| (f64::from(whole) / count - 1.0).abs() < 0.01);
+        is_close.then_some(PixelDensity { density: whole.into(), unit })
+    })
+}
+
+pub fn write(file: &mut impl Write, layout: &Layout, metadata: &Metadata, quality: u8, bytes: &[u8]) -> Coded<()> {
+    let mut encoder = JpegEncoder::new_with_quality(file, quality);
+    if let Some(density) = metadata.resolution.and_then(density) {
+        encoder.set_pixel_density(density);
+    }
+    if let Some(profile) = metadata.icc_profile_for(layout) {
+        encoder.set_icc_profile(profile.into()).map_err(Flaw::content)?;
+    }
+    if let Some(exif) = exif_of(metadata.orientation) {
+        encoder.set_exif_metadata(exif).map_err(Flaw::content)?;
+    }
+    let color = if layout.color == Color::Gray { ExtendedColorType::L8 } else { ExtendedColorType::Rgb8 };
+    Ok(encoder.write_image(bytes, layout.size.width as u32, layout.size.height as u32, color)?)
+}

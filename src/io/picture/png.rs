@@ -1,0 +1,115 @@
+//! PNG, through the `png` crate, which unlike `image` tells a file's depth and pixel size.
+
+use std::fs::File;
+use std::io::{BufReader, Write};
+
+use png::{BitDepth, ColorType};
+
+use super::{Decoder, exif_of, orientation_in};
+use crate::Size;
+use crate::io::metadata::{PngColors, Resolution, Unit};
+use crate::io::{Coded, Color, Flaw, Layout, Metadata, SampleType};
+
+impl From<png::DecodingError> for Flaw {
+    fn from(error: png::DecodingError) -> Self {
+        match error {
+            png::DecodingError::IoError(error) => error.into(),
+            other => Self::content(other),
+        }
+    }
+}
+
+impl From<png::EncodingError> for Flaw {
+    fn from(error: png::EncodingError) -> Self {
+        match error {
+            png::EncodingError::IoError(error) => error.into(),
+            other => Self::content(other),
+        }
+    }
+}
+
+pub fn open(stream: BufReader<File>) -> Coded<(Layout, Metadata, Decoder)> {
+    /// For its rows and its profile. The picture itself is checked against our own limit.
+    const WORKING_MEMORY: usize = 1 << 30;
+    let mut decoder = png::Decoder::new_with_limits(stream, png::Limits { bytes: WORKING_MEMORY });
+    decoder.set_transformations(png::Transformations::EXPAND);
+    decoder.set_ignore_text_chunk(true);
+    let mut reader = decoder.read_info()?;
+    let info = reader.info();
+    let (color, depth) = reader.output_color_type();
+    let sample = if depth == BitDepth::Sixteen { SampleType::U16 } else { SampleType::U8 };
+    let color = Color::with_channels(color.samples()).ok_or_else(|| Flaw::content("its colour type is unknown"))?;
+    let layout = Layout { color, ..Layout::new(Size::new(info.width as usize, info.height as usize), sample) };
+
+    let metadata = metadata_of(info);
+    // The decoder stretches packed grey to 8 bits. Its values are wanted as stored, as a TIFF's are.
+    let stretch = (255.0 / metadata.white(SampleType::U8)) as u8;
+    let decode = move |bytes: &mut [u8]| {
+        reader.next_frame(bytes)?;
+        if sample == SampleType::U16 {
+            bytes.as_chunks_mut().0.iter_mut().for_each(|pair| *pair = u16::from_be_bytes(*pair).to_ne_bytes());
+        } else if stretch > 1 {
+            bytes.iter_mut().for_each(|byte| *byte /= stretch);
+        }
+        Ok(())
+    };
+    Ok((layout.checked()?, metadata, Decoder(Some(Box::new(decode)))))
+}
+
+fn metadata_of(info: &png::Info<'_>) -> Metadata {
+    let mut metadata = Metadata::default();
+    metadata.bits = Some(info.bit_depth as u32).filter(|bits| *bits < 8 && info.color_type == ColorType::Grayscale);
+    metadata.orientation = orientation_in(info.exif_metadata.as_deref());
+    metadata.icc_profile = info.icc_profile.as_deref().map(<[u8]>::to_vec);
+    metadata.png_colors = PngColors { srgb: info.srgb, gamma: info.gama_chunk, primaries: info.chrm_chunk };
+    metadata.resolution = info.pixel_dims.and_then(|dimensions| {
+        let counts = [dimensions.xppu, dimensions.yppu].map(f64::from);
+        match dimensions.unit {
+            png::Unit::Meter => Resolution::new(counts.map(|count| count / 100.0), Unit::Centimetre),
+            png::Unit::Unspecified => Resolution::new([1.0, counts[1] / counts[0]], Unit::None),
+        }
+    });
+    if let Some(animation) = info.animation_control.filter(|animation| animation.num_frames > 1) {
+        metadata
+            .warn(format!("it is an animation of {} frames, of which only the first is read", animation.num_frames));
+    }
+    if info.coding_independent_code_points.is_some() {
+        metadata.warn("its colour space tag (cICP) is neither used nor carried into a result");
+    }
+    metadata
+}
+
+/// The pixels to the metre, if whole numbers can say that closely.
+pub fn dimensions(resolution: Resolution) -> Option<png::PixelDimensions> {
+    let [across, down] = resolution.per_unit;
+    let (counts, unit) = match resolution.unit {
+        Unit::None => ([1e4, 1e4 * down / across], png::Unit::Unspecified),
+        _ => (resolution.per(Unit::Centimetre)?.map(|count| 100.0 * count), png::Unit::Meter),
+    };
+    let [xppu, yppu] = counts.map(|count| count.round() as u32);
+    counts.iter().all(|count| (100.0..2e9).contains(count)).then_some(png::PixelDimensions { xppu, yppu, unit })
+}
+
+/// Writes interleaved samples in this machine's byte order.
+pub fn write(file: &mut impl Write, layout: &Layout, metadata: &Metadata, bytes: &mut [u8]) -> Coded<()> {
+    let mut info = png::Info::with_size(layout.size.width as u32, layout.size.height as u32);
+    info.color_type =
+        [ColorType::Grayscale, ColorType::GrayscaleAlpha, ColorType::Rgb, ColorType::Rgba][layout.color.channels() - 1];
+    info.bit_depth = BitDepth::Eight;
+    if layout.sample == SampleType::U16 {
+        info.bit_depth = BitDepth::Sixteen;
+        bytes.as_chunks_mut().0.iter_mut().for_each(|pair| *pair = u16::from_ne_bytes(*pair).to_be_bytes());
+    }
+    info.pixel_dims = metadata.resolution.and_then(dimensions);
+    info.exif_metadata = exif_of(metadata.orientation).map(Into::into);
+    info.icc_profile = metadata.icc_profile_for(layout).map(Into::into);
+    // The encoder would leave the profile out for the sRGB tag.
+    info.srgb = metadata.png_colors.srgb.filter(|_| info.icc_profile.is_none());
+    info.source_gamma = metadata.png_colors.gamma;
+    info.source_chromaticities = metadata.png_colors.primaries;
+    let mut encoder = png::Encoder::with_info(file, info)?;
+    encoder.set_compression(png::Compression::Fast);
+    let mut writer = encoder.write_header()?;
+    writer.write_image_data(bytes)?;
+    Ok(writer.finish()?)
+}

@@ -1,0 +1,174 @@
+//! Reading the container: a chain of directories, each a list of tagged values.
+
+use std::fs::File;
+use std::io::{ErrorKind, Read, Seek, SeekFrom};
+use std::sync::{Mutex, PoisonError};
+
+use crate::io::{Coded, require, text};
+use crate::memory;
+
+pub struct TiffFile {
+    file: Mutex<File>,
+    pub len: u64,
+    pub is_big_endian: bool,
+    /// The bytes in an offset: 4, or in a BigTIFF 8.
+    word: usize,
+    pub first_directory: u64,
+}
+
+pub struct Directory<'a> {
+    pub file: &'a TiffFile,
+    entries: Vec<Entry>,
+    /// 0 after the last.
+    pub next: u64,
+}
+
+struct Entry {
+    tag: u16,
+    kind: u16,
+    count: u64,
+    /// The values if they fit in a word, and else their offset.
+    field: [u8; 8],
+}
+
+impl TiffFile {
+    pub fn open(file: File) -> Coded<Self> {
+        let len = file.metadata()?.len();
+        let mut tiff = Self { file: Mutex::new(file), len, is_big_endian: false, word: 4, first_directory: 0 };
+        let start = tiff.read(0, 4)?;
+        tiff.is_big_endian = start[0] == b'M';
+        tiff.word = if tiff.unsigned(&start[2..]) == 43 { 8 } else { 4 };
+        tiff.first_directory = tiff.unsigned(&tiff.read(tiff.word as u64, tiff.word as u64)?);
+        Ok(tiff)
+    }
+
+    pub fn read(&self, offset: u64, len: u64) -> Coded<Vec<u8>> {
+        self.check_holds(offset, len)?;
+        let mut bytes = memory::zeroed(len as usize, "part of a TIFF")?;
+        self.read_into(offset, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    pub fn read_into(&self, offset: u64, bytes: &mut [u8]) -> Coded<()> {
+        self.check_holds(offset, bytes.len() as u64)?;
+        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        file.seek(SeekFrom::Start(offset))?;
+        Ok(file.read_exact(bytes)?)
+    }
+
+    fn check_holds(&self, offset: u64, len: u64) -> std::io::Result<()> {
+        if offset.saturating_add(len) <= self.len { Ok(()) } else { Err(ErrorKind::UnexpectedEof.into()) }
+    }
+
+    fn unsigned(&self, bytes: &[u8]) -> u64 {
+        let append = |number: u64, byte: &u8| number << 8 | u64::from(*byte);
+        if self.is_big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) }
+    }
+
+    pub fn directory(&self, offset: u64) -> Coded<Directory<'_>> {
+        let word = self.word;
+        let count_len = if word == 8 { 8 } else { 2 };
+        let count = self.unsigned(&self.read(offset, count_len)?);
+        require!(count <= u16::MAX.into(), "a directory claims {count} tags, so the file is damaged");
+        let entry_len = 4 + 2 * word;
+        let bytes = self.read(offset + count_len, count * entry_len as u64)?;
+        let entry = |bytes: &[u8]| Entry {
+            tag: self.unsigned(&bytes[..2]) as u16,
+            kind: self.unsigned(&bytes[2..4]) as u16,
+            count: self.unsigned(&bytes[4..4 + word]),
+            field: std::array::from_fn(|place| bytes.get(4 + word + place).copied().unwrap_or(0)),
+        };
+        // Some writers end the file without the last directory's link.
+        let next =
+            self.read(offset + count_len + bytes.len() as u64, word as u64).map_or(0, |link| self.unsigned(&link));
+        Ok(Directory { file: self, entries: bytes.chunks(entry_len).map(entry).collect(), next })
+    }
+}
+
+impl Directory<'_> {
+    pub fn tag_count(&self) -> usize {
+        self.entries.len()
+    }
+
+    fn entry(&self, tag: u16) -> Option<&Entry> {
+        self.entries.iter().find(|entry| entry.tag == tag)
+    }
+
+    /// How many values the tag has; 0 if it is not there.
+    pub fn count(&self, tag: u16) -> u64 {
+        self.entry(tag).map_or(0, |entry| entry.count)
+    }
+
+    pub fn has(&self, tag: u16) -> bool {
+        self.count(tag) > 0
+    }
+
+    /// The bytes of the first `count` values.
+    fn contents(&self, entry: &Entry, count: u64) -> Coded<Vec<u8>> {
+        let len = count.saturating_mul(entry.value_len() as u64);
+        match entry.count.saturating_mul(entry.value_len() as u64) <= self.file.word as u64 {
+            true => Ok(entry.field[..len as usize].to_vec()),
+            false => self.file.read(self.file.unsigned(&entry.field[..self.file.word]), len),
+        }
+    }
+
+    /// Empty if the tag is not there.
+    pub fn bytes(&self, tag: u16) -> Coded<Vec<u8>> {
+        self.entry(tag).map_or(Ok(Vec::new()), |entry| self.contents(entry, entry.count))
+    }
+
+    /// Some programs write a text tag twice, as for a description in each of two conventions.
+    pub fn texts(&self, tag: u16) -> Coded<Vec<String>> {
+        let read = |entry: &Entry| {
+            let bytes = self.contents(entry, entry.count)?;
+            Ok(text::from_utf8_or_latin1(bytes.split(|byte| *byte == 0).next().unwrap_or_default()))
+        };
+        self.entries.iter().filter(|entry| entry.tag == tag).take(2).map(read).collect()
+    }
+
+    /// Of any type. Offsets stay exact, since no file reaches 2⁵³ bytes. Empty if the tag is not there.
+    pub fn numbers(&self, tag: u16) -> Coded<Vec<f64>> {
+        self.first_numbers(tag, u64::MAX)
+    }
+
+    pub fn first_numbers(&self, tag: u16, most: u64) -> Coded<Vec<f64>> {
+        let Some(entry) = self.entry(tag) else { return Ok(Vec::new()) };
+        let unsigned = |bytes: &[u8]| self.file.unsigned(bytes);
+        let signed = |bytes: &[u8]| {
+            let unused = 64 - 8 * bytes.len();
+            ((unsigned(bytes) << unused) as i64 >> unused) as f64
+        };
+        let number = |bytes: &[u8]| match entry.kind {
+            5 => unsigned(&bytes[..4]) as f64 / unsigned(&bytes[4..]) as f64,
+            6 | 8 | 9 | 17 => signed(bytes),
+            10 => signed(&bytes[..4]) / signed(&bytes[4..]),
+            11 => f32::from_bits(unsigned(bytes) as u32).into(),
+            12 => f64::from_bits(unsigned(bytes)),
+            _ => unsigned(bytes) as f64,
+        };
+        let bytes = self.contents(entry, entry.count.min(most))?;
+        let mut numbers = memory::zeroed(bytes.len() / entry.value_len(), "a TIFF tag")?;
+        numbers.iter_mut().zip(bytes.chunks(entry.value_len())).for_each(|(place, bytes)| *place = number(bytes));
+        Ok(numbers)
+    }
+
+    pub fn shorts(&self, tag: u16) -> Coded<Vec<u16>> {
+        Ok(self.numbers(tag)?.into_iter().map(|number| number as u16).collect())
+    }
+
+    /// The tag's first value.
+    pub fn integer(&self, tag: u16) -> Coded<Option<usize>> {
+        Ok(self.first_numbers(tag, 1)?.first().map(|number| *number as u32 as usize))
+    }
+}
+
+impl Entry {
+    fn value_len(&self) -> usize {
+        match self.kind {
+            3 | 8 => 2,
+            4 | 9 | 11 | 13 => 4,
+            5 | 10 | 12 | 16..=18 => 8,
+            _ => 1,
+        }
+    }
+}
