@@ -2,7 +2,8 @@
 
 Each source pixel is mapped onto the target grid, and its value is shared out by area of overlap.
 `warp` does that once, `Warp` keeps the shares as a matrix for many images, `Coadd` stacks frames, and
-`reproject_exact` stands in for reproject's. `fluxwarp.dask` has tiled warps and mosaics.
+`reproject_exact` stands in for reproject's. `regrid` goes between map rasters, and `fluxwarp.dask` has tiled warps
+and mosaics.
 
 Shapes are (height, width). Points are (x, y), and pixel (x, y) covers [x, x+1) by [y, y+1).
 """
@@ -10,8 +11,10 @@ Shapes are (height, width). Points are (x, y), and pixel (x, y) covers [x, x+1) 
 from . import _native
 from ._coadd import Coadd
 from ._errors import GpuError, InputError
-from ._geometry import GeometryOptions, Pixmap, Sky
+from ._foreign import Displacement
+from ._geometry import Geo, GeometryOptions, Pixmap, Sky
 from ._one_shot import warp, warp_full
+from ._regrid import regrid
 from ._reproject import reproject_exact
 from ._results import FluxwarpWarning, InverseInfo, Ledger, Report, Result
 from ._warp import Warp
@@ -19,7 +22,9 @@ from ._warp import Warp
 __version__: str = _native.__version__
 __all__ = [
     "Coadd",
+    "Displacement",
     "FluxwarpWarning",
+    "Geo",
     "GeometryOptions",
     "GpuError",
     "InputError",
@@ -30,6 +35,7 @@ __all__ = [
     "Result",
     "Sky",
     "Warp",
+    "regrid",
     "reproject_exact",
     "set_threads",
     "warp",

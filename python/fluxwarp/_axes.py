@@ -34,10 +34,10 @@ class Axes:
         axis = channel_axis % len(shape)
         return Axes((*shape[:axis], *shape[axis + 1 :])[:-2], shape[axis], axis)
 
-    def warn_of_channels(self, plane: tuple[int, ...], depth: int) -> None:
+    def warn_of_channels(self, plane: tuple[int, ...]) -> None:
         if self.channel_axis is None and _native.may_have_channels_last(math.prod(self.stack), *plane):
             message = f"an array of shape {self.shape(plane)} is taken as planes of shape {plane}"
-            warn(f"{message}; give channel_axis=-1 if its last axis holds channels, or else -3", depth + 1)
+            warn(f"{message}; give channel_axis=-1 if its last axis holds channels, or else -3")
 
     def shape(self, plane: tuple[int, ...]) -> tuple[int, ...]:
         """That of an array with these axes, and planes of this shape."""

@@ -56,7 +56,7 @@ class Coadd:
         A frame that is refused changes nothing; one interrupted midway makes the co-add unusable.
         """
         planes = Planes.of(image, mask, weights, variance, flags, nodata=nodata, channel_axis=channel_axis)
-        planes.axes.warn_of_channels(planes.shape, 1)
+        planes.axes.warn_of_channels(planes.shape)
         spec = realised(describe(transform, planes.shape, self._shape, geometry))
         with self._lock:
             if self._axes not in (None, planes.axes):
@@ -69,7 +69,7 @@ class Coadd:
             self._axes = planes.axes
             self._has_variance &= variance is not None
             self._has_flags |= flags is not None
-        pass_on(report, 1)
+        pass_on(report)
         return summarise(report)
 
     def result(self, *, fill: float | None = None, min_coverage: float = 0.0) -> Result:

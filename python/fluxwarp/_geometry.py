@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Shape, as_real, as_shape, contiguous
 from ._errors import InputError, mismatch
+from ._foreign import Displacement, from_scikit_image, is_of_scikit_image
+from ._maps import describe_maps
 from ._spec import Checked, GridSpec, PointMap, Spec
 
 
@@ -35,7 +37,20 @@ class Sky:
     wcs_out: Any
 
 
-Transform = ArrayLike | PointMap | str | Pixmap | Sky
+@dataclass(frozen=True)
+class Geo:
+    """The transform between two rasters on maps, in one coordinate system or in two. It needs pyproj.
+
+    Each grid is a rasterio dataset, its `profile`, or any mapping or object with `transform`, `crs`, `width` and
+    `height`. Longitudes repeat, so either grid may cross the antimeridian. The source's pixels are mapped, unless
+    under a sixteenth of it lies on the target or `backward` says otherwise.
+    """
+
+    grid_in: Any
+    grid_out: Any
+
+
+Transform = ArrayLike | PointMap | str | Pixmap | Displacement | Sky | Geo
 
 
 class GeometryOptions(TypedDict, total=False):
@@ -44,11 +59,12 @@ class GeometryOptions(TypedDict, total=False):
     A transform is one of:
 
     - mapped corners, an array of shape (H+1, W+1, 2) whose last axis is (X, Y);
-    - a `Pixmap` of mapped centres;
+    - a `Pixmap` of mapped centres, or a `Displacement` of them;
     - a 2x3 affine or 3x3 projective matrix;
     - a function from arrays `x, y` to `X, Y`, which is called many times, on the calling thread;
     - formulas such as `"x + 3*sin(y/10); y"`;
-    - a `Sky`.
+    - a scikit-image transform, for which `origin` is "center" unless you say otherwise;
+    - a `Sky` or a `Geo`.
     """
 
     backward: bool
@@ -60,7 +76,7 @@ class GeometryOptions(TypedDict, total=False):
     extent_out: Sequence[float]
     """Likewise for the target."""
     edges_in: tuple[ArrayLike, ArrayLike]
-    """The source's unevenly spaced x and y edges."""
+    """The source's unevenly spaced x and y edges, each ascending or descending."""
     edges_out: tuple[ArrayLike, ArrayLike]
     """Likewise for the target."""
     pixfrac: float | tuple[float, float]
@@ -98,6 +114,11 @@ def describe(
     """Checks everything. A table is left as it came, which may be lazy; `realised` makes it ready."""
     if unknown := set(options) - set(GeometryOptions.__annotations__):
         raise TypeError(f"unexpected keyword {min(unknown)!r}; see fluxwarp.GeometryOptions")
+    if isinstance(transform, Displacement):
+        transform = Pixmap(transform.centers())
+    elif is_of_scikit_image(transform):
+        has_grid = any(options.get(name) is not None for name in ("extent_in", "extent_out", "edges_in", "edges_out"))
+        transform, options = from_scikit_image(transform), {"origin": "corner" if has_grid else "center", **options}
     backward, origin = bool(options.get("backward", False)), options.get("origin", "corner")
     if origin not in ("corner", "center"):
         raise InputError(f"origin is {origin!r}; it must be 'corner' or 'center'")
@@ -110,9 +131,9 @@ def describe(
     if table is not None and table != mapped.shape:
         raise mismatch(f"the mesh or pixmap describes pixels of shape {table}, but the {role} has {mapped.shape}")
     in_pixels = source == GridSpec(source.shape) and target == GridSpec(target.shape)
-    if isinstance(transform, Pixmap | Sky) and not in_pixels:
+    if isinstance(transform, Pixmap | Sky | Geo) and not in_pixels:
         raise InputError(f"a {type(transform).__name__} is in pixels, which extents and edges replace")
-    if origin == "center" and (table is not None or isinstance(transform, Sky) or not in_pixels):
+    if origin == "center" and (table is not None or isinstance(transform, Sky | Geo) or not in_pixels):
         raise InputError("origin applies to a matrix, function or formula in pixel coordinates")
 
     if backward and options.get("polygons") is not None:
@@ -124,6 +145,9 @@ def describe(
     settings["periods"] = _periods(options.get("wrap"), source if backward else target)
     corners = transform.centers if isinstance(transform, Pixmap) else None if table is None else transform
     settings["has_f32_corners"] = _is_f32(corners) or _is_f32(options.get("polygons"))
+    if isinstance(transform, Geo):
+        grids = transform.grid_in, transform.grid_out
+        return describe_maps(grids, source, target, settings | {"backward": options.get("backward")})
     if isinstance(transform, Sky):
         from ._sky import describe_sky
 

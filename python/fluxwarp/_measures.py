@@ -57,7 +57,7 @@ class Measure(ABC):
             part, report = self._measure(_tiles.cropped(spec, table, wider, target), planes, weight)
         # Chunks are paired by their boxes, so a pair that does not meet is no cause for alarm.
         if report.reaches_target:
-            pass_on(report, 0)
+            pass_on(report)
         return part.reshape(self.layers, *planes.axes.stack, *part.shape[-2:])
 
     @abstractmethod

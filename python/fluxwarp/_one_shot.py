@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from . import _native
 from ._arrays import Array, Buffers, Destination, Planes, as_shape, float_type, holding
 from ._geometry import GeometryOptions, Transform, describe
+from ._labelled import keeps_labels
 from ._results import Result, pass_on, summarise, warn
 from ._spec import realised
 from ._spectra import as_row_geometry, as_rows, is_spectrum, without_rows
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 
 
+@keeps_labels
 def warp(
     image: ArrayLike,
     transform: Transform,
@@ -59,6 +61,8 @@ def warp(
 
     With a `shape_out` of one number, the last axis alone is rebinned, as for spectra. The transform is then
     `(scale, shift)`, and an extent or edges are those of that axis.
+
+    An `xarray.DataArray` gives one, with its other dimensions and its attributes.
     """
     if is_spectrum(shape_out):
         matrix, shape, geometry = as_row_geometry(transform, shape_out, geometry, channel_axis)
@@ -74,16 +78,17 @@ def warp(
         if warped is not None:
             return warped
     planes = Planes.of(image, mask, weights, nodata=nodata, channel_axis=channel_axis, alpha=alpha, linear=linear)
-    planes.axes.warn_of_channels(planes.shape, 1)
+    planes.axes.warn_of_channels(planes.shape)
     spec = realised(describe(transform, planes.shape, shape_out, geometry))
     dtype = holding(planes.image.dtype) if dtype is None else float_type(dtype)
     dtype = np.promote_types(dtype, holding(out.dtype)) if isinstance(out, np.ndarray) else dtype
     destination = Destination(out, planes.axes, spec.target.shape, dtype, [*planes.arrays, spec.transform])
     buffers = Buffers(destination.planes, fill=fill, min_coverage=min_coverage)
-    pass_on(_native.warp_into(spec, weighting, backend, planes, buffers), 1)
+    pass_on(_native.warp_into(spec, weighting, backend, planes, buffers))
     return destination.finish()
 
 
+@keeps_labels
 def warp_full(
     image: ArrayLike,
     transform: Transform,
@@ -127,7 +132,7 @@ def warp_full(
     planes = Planes.of(
         image, mask, weights, variance, flags, nodata=nodata, channel_axis=channel_axis, alpha=alpha, linear=linear
     )
-    planes.axes.warn_of_channels(planes.shape, 1)
+    planes.axes.warn_of_channels(planes.shape)
     spec = realised(describe(transform, planes.shape, shape_out, geometry))
     dtype = holding(planes.image.dtype) if dtype is None else float_type(dtype)
     buffers = Buffers.full(
@@ -135,7 +140,7 @@ def warp_full(
     )
     buffers = replace(buffers, fill=fill, min_coverage=min_coverage)
     report = _native.warp_into(spec, weighting, backend, planes, buffers)
-    pass_on(report, 1)
+    pass_on(report)
     return buffers.result(planes.axes, summarise(report))
 
 
@@ -153,5 +158,5 @@ def _warp_plain(
         return None
     warped, backward = np.empty(as_shape(shape_out, "shape_out"), image.dtype), bool(geometry.get("backward"))
     for message in _native.warp_plain(image, matrix.tolist(), warped, weighting, backward, origin == "center"):
-        warn(message, 2)
+        warn(message)
     return warped

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
 from dataclasses import dataclass, field
 from typing import Any
@@ -78,14 +79,17 @@ class InverseInfo:
     lost_information: bool
 
 
-def warn(message: str, depth: int) -> None:
-    """Warns at the caller who is `depth` calls above ours."""
-    warnings.warn(message, FluxwarpWarning, stacklevel=depth + 2)
+def warn(message: str) -> None:
+    """Warns at the line that called fluxwarp."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FluxwarpWarning, stacklevel=level)
 
 
-def pass_on(report: _native.Report, depth: int) -> None:
+def pass_on(report: _native.Report) -> None:
     for message in report.warnings:
-        warn(message, depth + 1)
+        warn(message)
 
 
 def read_ledger(ledger: _native.Ledger) -> Ledger:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -15,6 +16,7 @@ from . import _native
 from ._arrays import Array, Buffers, Destination, Planes, Shape, contiguous, float_type, holding, is_lazy, some_frames
 from ._errors import InputError, mismatch
 from ._geometry import GeometryOptions, Transform, describe, table_shape
+from ._labelled import keeps_labels
 from ._results import InverseInfo, Report, Result, pass_on, summarise, warn
 from ._spec import realised
 
@@ -23,6 +25,15 @@ if TYPE_CHECKING:
 
 # A stack goes through in groups of about this many values, which lets Ctrl-C in.
 _VALUES_AT_ONCE = 1 << 26
+
+
+def _times_columns(product: Callable[[Array], Array], plane: Shape, columns: ArrayLike) -> Array:
+    """Takes a vector, or each column of a matrix, through a product that works on real planes."""
+    columns = np.asarray(columns)
+    if np.iscomplexobj(columns):
+        return _times_columns(product, plane, columns.real) + 1j * _times_columns(product, plane, columns.imag)
+    planes = columns.T.reshape(-1, *plane)
+    return product(planes).reshape(len(planes), -1).T
 
 
 class Warp:
@@ -44,7 +55,7 @@ class Warp:
     ) -> None:
         spec = realised(describe(transform, shape_in, shape_out, geometry))
         self._native = _native.Warp(spec, weighting, backend, f"f{8 * float_type(dtype).itemsize}")
-        pass_on(self._native.report(), 1)
+        pass_on(self._native.report())
 
     @classmethod
     def from_mesh(
@@ -123,6 +134,7 @@ class Warp:
         has_result_type = image.dtype == self._result_type(image.dtype)
         return bool(has_result_type and image.flags.c_contiguous and image.flags.aligned)
 
+    @keeps_labels
     def apply(
         self,
         image: ArrayLike,
@@ -164,6 +176,7 @@ class Warp:
             self._native.apply_into(some_frames(planes, group), buffers)
         return destination.finish()
 
+    @keeps_labels
     def apply_full(
         self,
         image: ArrayLike,
@@ -205,6 +218,18 @@ class Warp:
         shape = self.shape_out[0] * self.shape_out[1], self.shape_in[0] * self.shape_in[1]
         index = np.int32 if max(*shape, self.non_zeros) < 2**31 else np.int64
         return csr_array((weights, columns.astype(index), starts.astype(index)), shape=shape)
+
+    def to_linear_operator(self) -> Any:
+        """The warp as a `scipy.sparse.linalg.LinearOperator` on flattened images, for SciPy's solvers.
+
+        It shares this warp's matrix. Its product is `apply`, with 0 where nothing arrives, and its transpose `adjoint`.
+        """
+        from scipy.sparse.linalg import LinearOperator
+
+        forward = partial(_times_columns, partial(self.apply, fill=0.0), self.shape_in)
+        back = partial(_times_columns, self.adjoint, self.shape_out)
+        shape = math.prod(self.shape_out), math.prod(self.shape_in)
+        return LinearOperator(shape, matvec=forward, rmatvec=back, matmat=forward, rmatmat=back, dtype=self.dtype)
 
     def _target_planes(self, image: ArrayLike, mask: ArrayLike | None, channel_axis: int | None) -> Planes:
         """The engine's result takes its type and its order from the image."""
@@ -274,7 +299,7 @@ class Warp:
         if return_info:
             return source, info
         if not info.converged:
-            warn(f"not converged after {info.iterations} iterations; raise max_iterations, or add damping", 1)
+            warn(f"not converged after {info.iterations} iterations; raise max_iterations, or add damping")
         if info.lost_information:
-            warn(f"the warp lost information: about {info.lost_fraction:.3%} of a source cannot be recovered", 1)
+            warn(f"the warp lost information: about {info.lost_fraction:.3%} of a source cannot be recovered")
         return source

@@ -123,7 +123,7 @@ def mosaic(
 
 def _planar(frame: Frame, channel_axis: int | None) -> Frame:
     shape = np.shape(frame.image)
-    Axes.of(shape, channel_axis).warn_of_channels(shape[-2:], 2)
+    Axes.of(shape, channel_axis).warn_of_channels(shape[-2:])
     names = "image", "mask", "weights", "variance"
     return replace(frame, **{name: planar(getattr(frame, name), channel_axis, len(shape)) for name in names})
 
@@ -138,7 +138,7 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
     ]
     pairs = _touching_chunks(specs, [Chunking.of(image.chunks) for image in images], target)
     if not all(pairs):
-        warn(f"nothing reaches the target from image {pairs.index([])}; check its transform", 2)
+        warn(f"nothing reaches the target from image {pairs.index([])}; check its transform")
 
     name, leading = f"fluxwarp-{uuid.uuid4().hex}", images[0].chunks[:-2]
     blocks = list(np.ndindex(*map(len, leading)))

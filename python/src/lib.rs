@@ -4,6 +4,7 @@ mod arrays;
 mod coadd;
 mod errors;
 mod geometry;
+mod maps;
 mod runner;
 mod warp;
 
@@ -21,6 +22,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(geometry::reach, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::visible_side, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::sky_tolerances, module)?)?;
+    module.add_function(wrap_pyfunction!(maps::regridding, module)?)?;
+    module.add_function(wrap_pyfunction!(maps::map_period, module)?)?;
     module.add_function(wrap_pyfunction!(warp::may_have_channels_last, module)?)?;
     module.add_function(wrap_pyfunction!(runner::set_threads, module)?)
 }

@@ -1,0 +1,136 @@
+"""Transforms between rasters on maps, evaluated by pyproj."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._arrays import Array, Shape, as_shape
+from ._errors import InputError, mismatch
+from ._spec import Checked, GridSpec, Spec
+
+# In pixels. PROJ inverts some projections by iteration, to about a micrometre, so no closer fit could be checked.
+_TOLERANCE = 1e-6
+_BOW = 0.003
+# With less of the source on the target than this, the target's pixels are the ones to map.
+_LEAST_FORWARD = 1 / 16
+
+
+@dataclass(frozen=True)
+class MapGrid:
+    shape: Shape
+    to_map: list[float]
+    crs: Any
+    """As it was given."""
+    nodata: float | None
+
+    @staticmethod
+    def of(grid: Any) -> MapGrid:
+        def part(name: str) -> Any:
+            found = grid.get(name) if isinstance(grid, Mapping) else getattr(grid, name, None)
+            return found() if callable(found) else found
+
+        shape = part("shape") if part("width") is None else (part("height"), part("width"))
+        if part("transform") is None or shape is None:
+            raise TypeError("a map grid needs a transform, a crs, and a width and height, as a rasterio dataset has")
+        terms = [float(term) for term in np.ravel(tuple(part("transform")))]
+        if len(terms) != 6 and terms[6:] != [0, 0, 1]:
+            raise InputError(f"a map grid's transform is (a, b, c, d, e, f), as in rasterio, but this is {terms}")
+        return MapGrid(as_shape(shape, "a map grid's shape"), terms[:6], part("crs") or None, part("nodata"))
+
+    def centers(self) -> tuple[Array, Array] | None:
+        """The y of each row and the x of each column, if rows run along x."""
+        a, b, c, d, e, f = self.to_map
+        rows, columns = (np.arange(side) + 0.5 for side in self.shape)
+        return None if b or d else (e * rows + f, a * columns + c)
+
+
+class _Projected:
+    """A grid whose CRS has been looked up."""
+
+    def __init__(self, grid: MapGrid) -> None:
+        self.shape, self.to_map = grid.shape, grid.to_map
+        self.crs = None if grid.crs is None else _pyproj().CRS.from_user_input(grid.crs)
+        self.turn: float | None = None
+        if self.crs is not None and self.crs.is_geographic:
+            self.turn = round(math.tau / self.crs.axis_info[0].unit_conversion_factor, 9)
+
+    @property
+    def native(self) -> tuple[Shape, list[float], float | None]:
+        return self.shape, self.to_map, self.turn
+
+    def on_map(self, x: Any, y: Any) -> tuple[Any, Any]:
+        a, b, c, d, e, f = self.to_map
+        east, north = a * x + b * y + c, d * x + e * y + f
+        # A row that is centred on a pole reaches past it.
+        return east, north if self.turn is None else np.clip(north, -self.turn / 4, self.turn / 4)
+
+    def in_pixels(self, east: Array, north: Array) -> tuple[Array, Array]:
+        a, b, c, d, e, f = self.to_map
+        if self.turn is not None:
+            middle = self.on_map(self.shape[1] / 2, self.shape[0] / 2)[0]
+            east = east - self.turn * np.round((east - middle) / self.turn)
+        east, north, determinant = east - c, north - f, a * e - b * d
+        return (e * east - b * north) / determinant, (a * north - d * east) / determinant
+
+
+def _pyproj() -> Any:
+    try:
+        import pyproj
+    except ImportError as error:
+        raise ImportError("map transforms need pyproj: pip install pyproj") from error
+    return pyproj
+
+
+class _PixelMap:
+    """From the pixels of one grid to those of another."""
+
+    def __init__(self, start: _Projected, end: _Projected, checks_return: bool) -> None:
+        self._start, self._end, self._checks_return = start, end, checks_return
+        self._transformer = _pyproj().Transformer.from_crs(start.crs, end.crs, always_xy=True)
+
+    def __call__(self, x: Array, y: Array) -> tuple[Array, Array]:
+        with np.errstate(invalid="ignore", over="ignore"):
+            there = self._transformer.transform(*self._start.on_map(x, y))
+            to_x, to_y = self._end.in_pixels(*there)
+            is_mapped = np.isfinite(to_x) & np.isfinite(to_y)
+            if self._checks_return:
+                back_x, back_y = self._start.in_pixels(*self._transformer.transform(*there, direction="INVERSE"))
+                is_mapped &= np.hypot(back_x - x, back_y - y) < 0.5
+        return np.where(is_mapped, to_x, np.nan), to_y
+
+
+def _fraction_on_target(source: _Projected, target: _Projected) -> float:
+    steps = (np.arange(32) + 0.5) / 32
+    x, y = _PixelMap(source, target, False)(*np.meshgrid(steps * source.shape[1], steps * source.shape[0]))
+    return float(np.mean((x >= 0) & (x <= target.shape[1]) & (y >= 0) & (y <= target.shape[0])))
+
+
+def describe_maps(grids: tuple[Any, Any], source: GridSpec, target: GridSpec, settings: dict[str, Any]) -> Spec:
+    first, second = (_Projected(MapGrid.of(grid)) for grid in grids)
+    for role, grid, side in (("source", first, source), ("target", second, target)):
+        if grid.shape != side.shape:
+            raise mismatch(f"the {role}'s map grid has shape {grid.shape}, but the {role} has {side.shape}")
+    if (first.crs is None) != (second.crs is None):
+        raise InputError("only one of the two map grids has a crs")
+    affine, period = _native.regridding(first.native, second.native)
+    if first.crs is None or first.crs.equals(second.crs, ignore_axis_order=True):
+        settings = settings | {"backward": False, "periods": (period, None) if period else settings["periods"]}
+        return Spec("matrix", [*affine, 0.0, 0.0, 1.0], source, target, **settings)
+
+    backward = settings["backward"]
+    if backward is None:
+        must_go_forward = any(settings.get(name) is not None for name in ("pixfrac", "polygons", "quads"))
+        must_go_forward |= settings.get("hexagons", False) or any(settings["periods"])
+        backward = not must_go_forward and _fraction_on_target(first, second) < _LEAST_FORWARD
+    start, end = (second, first) if backward else (first, second)
+    periods = settings["periods"] if any(settings["periods"]) else (_native.map_period(end.native), None)
+    settings = {"tolerance": _TOLERANCE, "refine": _BOW} | settings | {"backward": bool(backward), "periods": periods}
+    # Beyond the rim of some world maps, PROJ finds places that are on the map already. Their flux would count twice.
+    checks_return = bool(backward) and start.turn is None
+    return Spec("function", Checked(_PixelMap(start, end, checks_return)), source, target, **settings)

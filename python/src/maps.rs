@@ -1,0 +1,26 @@
+//! Rasters on maps, for `_maps`.
+
+use fluxwarp::{MapGrid, Size};
+use pyo3::prelude::*;
+
+use crate::errors::exception;
+
+/// A grid's shape, its transform, and after how much its x repeats.
+type Described = ((usize, usize), [f64; 6], Option<f64>);
+
+fn grid(((height, width), pixel_to_map, turn): Described) -> PyResult<MapGrid> {
+    let grid = MapGrid::new(Size::new(width, height), pixel_to_map).map_err(exception)?;
+    Ok(if let Some(turn) = turn { grid.repeating(turn) } else { grid })
+}
+
+/// The affine map between two grids in one system, and the period of the target's columns if that matters.
+#[pyfunction]
+pub fn regridding(source: Described, target: Described) -> PyResult<([f64; 6], Option<f64>)> {
+    let regridding = grid(source)?.regridding(&grid(target)?).map_err(exception)?;
+    Ok((regridding.affine, regridding.period))
+}
+
+#[pyfunction]
+pub fn map_period(described: Described) -> PyResult<Option<f64>> {
+    Ok(grid(described)?.period())
+}
