@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import contests
+import maps
 import page
 import usual
 from findings import Findings
@@ -26,6 +27,7 @@ def main() -> None:
     usual.pictures(found)
     usual.transforms(found)
     contests.lens(found)
+    maps.population(found)
     contests.largest_turn(found)
     contests.dask_tile(found)
     for workload in OTHERS:

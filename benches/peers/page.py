@@ -13,7 +13,7 @@ from findings import Contest, Findings
 from matplotlib.figure import Figure
 from timing import rounded
 
-_PACKAGES = ["fluxwarp", "drizzle", "pyFAI", "reproject", "opencv-python-headless", "numpy"]
+_PACKAGES = ["fluxwarp", "drizzle", "pyFAI", "reproject", "opencv-python-headless", "rasterio", "numpy"]
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

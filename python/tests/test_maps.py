@@ -20,10 +20,10 @@ def shares(source, target, row, column):
     """Where one pixel's flux belongs: each of its 40 by 40 parts is taken through PROJ, and clipped by GEOS."""
     steps = np.linspace(0, 1, 41)
     to_target = Transformer.from_crs(source["crs"], target["crs"], always_xy=True)
-    east, north = to_target.transform(*(source["transform"] * np.meshgrid(column + steps, row + steps)))
+    east, north = to_target.transform(*(source["transform"] @ np.meshgrid(column + steps, row + steps)))
     if target["crs"] == "EPSG:4326":
         east = (east - target["transform"].c + 10) % 360 + target["transform"].c - 10
-    points = np.stack(~target["transform"] * (east, north), -1)
+    points = np.stack(~target["transform"] @ (east, north), -1)
     parts = shapely.polygons(np.stack([points[:-1, :-1], points[:-1, 1:], points[1:, 1:], points[1:, :-1]], 2)).ravel()
     found = np.zeros((target["height"], target["width"]))
     (left, top), (right, bottom) = np.floor(points.min((0, 1))).astype(int), np.ceil(points.max((0, 1))).astype(int)

@@ -146,7 +146,9 @@ Viewer.PointSize:2
 DUMPED = json.dumps({"note": "\U0001f4f7", "camera": {"mtx": MATRIX.tolist(), "dist": [[*FOUR, 0]]}})
 
 
-@pytest.mark.parametrize("text", [KALIBR.format("cam0", FOUR, "radtan"), EUROC, ORB_SLAM, DUMPED], ids=range(4))
+@pytest.mark.parametrize(
+    "text", [KALIBR.format("cam0", FOUR, "radtan"), EUROC, ORB_SLAM, DUMPED, f"// left\n{DUMPED}"], ids=range(5)
+)
 def test_other_programs_files(run, text):
     Path("c.txt").write_text(text)
     assert not assert_undistorts_as_opencv(run, ["c.txt"], COEFFICIENTS[:4])["warnings"]

@@ -9,6 +9,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+import rasterio
 import tifffile
 from astropy.io import fits
 from PIL import Image
@@ -46,6 +47,11 @@ def inputs(run):
     for name, turn in (("a", 0), ("b", 20)):
         fits.writeto(f"{name}.fits", image, header(image.shape, CROTA2=turn, EXPTIME=30))
     header((50, 50)).totextfile("target.hdr")
+    tifffile.imwrite("cells.tif", np.stack([[image] * 2] * 3), imagej=True, metadata={"axes": "TCYX", "unit": "um"})
+    for name, step in (("people", 100), ("grid", 300)):
+        place = {"crs": "EPSG:32633", "transform": rasterio.Affine(step, 0, 5e5, 0, -step, 4e6)}
+        with rasterio.open(f"{name}.tif", "w", "GTiff", 64, 48, 1, dtype="float32", **place) as file:
+            file.write(image, 1)
 
 
 @each([page for page in PAGES if commands(page)])

@@ -30,7 +30,7 @@ def centroid(name):
     with rasterio.open(name) as file:
         values = file.read(1, masked=True).filled(0).astype(float)
         rows, columns = np.indices(values.shape) + 0.5
-        return file.transform * (np.average(columns, weights=values), np.average(rows, weights=values))
+        return file.transform @ (np.average(columns, weights=values), np.average(rows, weights=values))
 
 
 @pytest.mark.parametrize("kind", ["Area", "Point"])
@@ -60,7 +60,7 @@ def test_light_stays_where_it_was_on_the_map(run, warp, kind):
 def test_regridding_keeps_every_persons_place(run, crs, source_kind, grid_kind):
     people = np.where(PEOPLE < 90, -99, PEOPLE).astype("i2")
     write("a.tif", people, UTM, crs, source_kind, nodata=-99, compress="zstd", tiled=True)
-    coarse = UTM * Affine.translation(-3, -6) * Affine.scale(3)
+    coarse = UTM @ Affine.translation(-3, -6) @ Affine.scale(3)
     grid((15, 26), coarse, crs, grid_kind)
     report = run("warp", "a.tif", "o.tif", "--to", "grid.tif")
     assert not report["warnings"] and report["method"] == "separable"
@@ -89,7 +89,7 @@ def test_longitudes_repeat(run, west, width):
 def test_a_batch_follows_each_files_own_place(run):
     grid((36, 80), UTM)
     for shift in range(3):
-        write(f"{shift}.tif", PEOPLE, UTM * Affine.translation(shift, 0))
+        write(f"{shift}.tif", PEOPLE, UTM @ Affine.translation(shift, 0))
     run("warp", "0.tif", "1.tif", "2.tif", "out/", "--to", "grid.tif")
     for shift in range(3):
         assert_array_equal(tifffile.imread(f"out/{shift}.tif")[..., shift : shift + 72], PEOPLE)

@@ -31,7 +31,7 @@ def warnings_of(run, *arguments):
 def test_orientation_is_applied_or_passed_on(run, ending, orientation):
     exif = Image.Exif()
     exif[274] = orientation
-    picture().save(f"a.{ending}", exif=exif)
+    picture().save(f"a.{ending}", exif=exif, **({"quality": 100, "subsampling": 0} if ending == "jpg" else {}))
     picture().save("stored.png", exif=exif)
     shown = ImageOps.exif_transpose(Image.open("stored.png"))
     lossy = 8 if ending == "jpg" else 0
@@ -189,3 +189,10 @@ def test_what_is_not_acted_on_is_named(run):
         assert saying in warnings_of(run, "a.tif", result, *SAME)
     picture().save("a.png", save_all=True, append_images=[picture().rotate(5)])
     assert "animation of 2 frames" in warnings_of(run, "a.png", "o.png", *SAME)
+
+
+def test_a_damaged_jpeg_is_warned_of(run):
+    Image.fromarray(STACK.reshape(-1, 64).astype("u1")).save("a.jpg")
+    whole = Path("a.jpg").read_bytes()
+    Path("a.jpg").write_bytes(whole[: len(whole) // 2] + b"\xff\xc1" + whole[len(whole) // 2 :])
+    assert "JPEG data is damaged" in warnings_of(run, "a.jpg", "o.npy", *SAME)

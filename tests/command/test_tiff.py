@@ -91,7 +91,7 @@ def test_every_pair_of_tifffiles_options(run, case):
 
 
 BY_GDAL = {
-    "type": ["u1", "i2", "u2", "i4", "f4", "f8", 1, 2, 3, 4, 7, 10, 12, 14, 17, 24],
+    "type": ["u1", "i2", "u2", "i4", "f4", "f8", 1, 2, 3, 4, 7, 10, 12, 14, 17, 25],
     "tiled": [False, True],
     "compress": ["none", "deflate", "lzw", "zstd", "packbits", "lzma"],
     "count": [1, 2, 3, 4, 11],
@@ -136,12 +136,16 @@ def test_every_pair_of_gdals_options(run, case):
     ],
     ids=str,
 )
-def test_lossy_pages_as_gdal_reads_them(run, count, options, tiled):
+def test_lossy_pages(run, count, options, tiled):
     planes = np.concatenate([np.moveaxis(smooth_picture(), -1, 0), np.full((1, *SHAPE), 255, "u1")])
     by_gdal(planes[:count], tiled=tiled, blockxsize=32, blockysize=16, **options)
     with rasterio.open("a.tif") as file:
-        # Decoders may round the cosine transform and the chroma differently.
-        assert_allclose(run.read("a.tif"), file.read().squeeze(), atol=3)
+        expected = file.read().squeeze()
+    if options.get("photometric") == "ycbcr":
+        # GDAL's decoder spreads chroma within each block, and tifffile's and ours across blocks.
+        expected = np.moveaxis(tifffile.imread("a.tif"), -1, 0)
+    # Decoders may round the cosine transform differently.
+    assert_allclose(run.read("a.tif"), expected, atol=3)
 
 
 @pytest.mark.parametrize("compression", ["raw", "tiff_lzw", "tiff_adobe_deflate", "packbits", "jpeg"])
@@ -185,7 +189,7 @@ def test_a_boolean_mask_marks_what_is_true(run):
 def test_png_and_tiff_of_few_bits_agree(run, bits):
     values = samples("u1", 1, most=2**bits - 1)
     by_gdal(values, nbits=bits, photometric="minisblack")
-    with rasterio.open("a.png", "w", "PNG", 41, 37, 1, dtype="u1", nbits=bits) as file:
+    with rasterio.open("a.png", "w", "PNG", 41, 37, 1, dtype="uint8", nbits=bits) as file:
         file.write(values)
     for name in ("a.tif", "a.png"):
         assert_array_equal(run.read(name), values[0])
@@ -197,7 +201,7 @@ def test_png_and_tiff_of_few_bits_agree(run, bits):
 @pytest.mark.parametrize("compress", ["none", "deflate"])
 def test_sparse_tiles_hold_zero_or_are_missing(run, compress, nodata):
     options = {"tiled": True, "blockxsize": 16, "blockysize": 16, "sparse_ok": True, "compress": compress}
-    with rasterio.open("a.tif", "w", "GTiff", 41, 37, 1, dtype="i2", nodata=nodata, **options) as file:
+    with rasterio.open("a.tif", "w", "GTiff", 41, 37, 1, dtype="int16", nodata=nodata, **options) as file:
         file.write(np.full((16, 16), 9, "i2"), 1, window=((16, 32), (16, 32)))
     with tifffile.TiffFile("a.tif") as file:
         assert file.pages[0].databytecounts.count(0) == 8
@@ -338,6 +342,11 @@ def test_under_mean_alpha_is_opacity(run):
 def test_a_refusal_names_its_cause(run, array, options, saying):
     tifffile.imwrite("a.tif", array, **options)
     run.fails("warp", "a.tif", "o.npy", *SAME, saying=["a.tif", saying])
+
+
+def test_integers_of_24_bits_are_refused(run):
+    by_gdal(samples("u4", 1, most=2**24 - 1), nbits=24)
+    run.fails("warp", "a.tif", "o.npy", *SAME, saying=["24 bits", "order"])
 
 
 def test_damaged_data_is_not_called_cut_off(run):

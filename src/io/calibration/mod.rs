@@ -120,10 +120,15 @@ impl Calibration {
 
 impl Contents {
     fn parse(text: &str) -> Coded<Self> {
-        let text = text::plain(text);
-        match colmap::from_text(&text) {
-            Some(entries) => Ok(Self::Colmap(entries?)),
-            None => Ok(Self::Groups(fields::groups(Node::parse(&text)?))),
+        let plain = text::plain(text);
+        if let Some(entries) = colmap::from_text(&plain) {
+            return Ok(Self::Colmap(entries?));
+        }
+        match Node::parse(&plain) {
+            Err(Flaw::Content(reason)) if reason.contains("YAML") && text.contains("\n\t") => {
+                Err(Flaw::content(format!("{reason}; indent it with spaces, not tabs")))
+            }
+            tree => Ok(Self::Groups(fields::groups(tree?))),
         }
     }
 }

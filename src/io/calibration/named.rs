@@ -62,6 +62,8 @@ fn matrix(fields: Fields<'_>) -> Coded<[f64; 9]> {
             return Err(unsupported(format_args!("the camera model '{other}'")));
         }
         fields.array(&["intrinsics"])?.ok_or_else(|| missing(&names))?
+    } else if fields.len("fx") == 0 {
+        return Err(missing(&names));
     } else {
         let number = |name: &str| fields.number(&[name])?.ok_or_else(|| missing(&[names[0], name]));
         [number("fx")?, number("fy")?, number("cx")?, number("cy")?]

@@ -15,6 +15,11 @@ impl Node {
     pub fn parse(text: &str) -> Coded<Self> {
         match text.trim_start().chars().next() {
             Some('<') => Ok(Self::of_xml(xml::parse(text.trim())?.root_element())),
+            Some('/') if text.trim_start().starts_with("//") => {
+                let uncommented = text.lines().map(|line| if line.trim_start().starts_with("//") { "" } else { line });
+                Self::parse(&uncommented.collect::<Vec<_>>().join("\n"))
+            }
+            None => Err(Flaw::content("the file is empty")),
             // JSON is nearly YAML, whose parser also takes what OpenCV writes under that name, and shows repeated keys.
             Some('{' | '[') => Self::of_yaml(text).or_else(|_| match serde_json::from_str(text) {
                 Ok(value) => Ok(Self::of_json(value)),

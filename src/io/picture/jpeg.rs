@@ -4,12 +4,18 @@ use std::io::{Cursor, Read, Write};
 
 use image::codecs::jpeg::{JpegDecoder, JpegEncoder, PixelDensity, PixelDensityUnit};
 use image::{ExtendedColorType, ImageDecoder, ImageEncoder, ImageError};
+use zune_jpeg::errors::DecodeErrors;
+use zune_jpeg::zune_core::bytestream::ZCursor;
+use zune_jpeg::zune_core::colorspace::ColorSpace;
+use zune_jpeg::zune_core::options::DecoderOptions;
 
 use super::{Decoder, exif_of, orientation_in};
-use crate::Size;
 use crate::io::metadata::{Resolution, Unit};
 use crate::io::{Coded, Color, Flaw, Layout, Metadata, SampleType, require};
+use crate::{Size, memory};
 
+/// Each block of 64 pixels takes at least a bit.
+const MOST_PIXELS_PER_BYTE: usize = 512;
 const START_OF_SCAN: u8 = 0xda;
 const END_OF_IMAGE: [u8; 2] = [0xff, 0xd9];
 
@@ -25,7 +31,6 @@ impl From<ImageError> for Flaw {
 pub fn open(mut stream: impl Read) -> Coded<(Layout, Metadata, Decoder)> {
     let mut bytes = Vec::new();
     stream.read_to_end(&mut bytes)?;
-    // The decoder fills in what is missing without a word, so we look for the end marker first.
     let scan = segments(&bytes).find(|(marker, _)| *marker == START_OF_SCAN);
     require!(scan.is_some_and(|(_, rest)| rest.windows(2).any(|pair| pair == END_OF_IMAGE)), "the file is cut off");
 
@@ -35,7 +40,7 @@ pub fn open(mut stream: impl Read) -> Coded<(Layout, Metadata, Decoder)> {
     if segments(&bytes).any(|(marker, contents)| is_frame_header(marker) && contents.get(5) == Some(&4)) {
         metadata.warn("it holds four inks, which are turned into RGB without their profile");
     }
-    let mut decoder = JpegDecoder::new(Cursor::new(bytes))?;
+    let mut decoder = JpegDecoder::new(Cursor::new(bytes.clone()))?;
     metadata.orientation = orientation_in(decoder.exif_metadata()?.as_deref());
     metadata.icc_profile = decoder.icc_profile()?.filter(|profile| profile.get(16..20) != Some(b"CMYK"));
 
@@ -43,7 +48,33 @@ pub fn open(mut stream: impl Read) -> Coded<(Layout, Metadata, Decoder)> {
     let color = Color::with_channels(decoder.color_type().channel_count().into());
     let color = color.ok_or_else(|| Flaw::content("its colour type is unknown"))?;
     let layout = Layout { color, ..Layout::new(Size::new(width as usize, height as usize), SampleType::U8) };
-    Ok((layout.checked()?, metadata, Decoder(Some(Box::new(|bytes| Ok(decoder.read_image(bytes)?))))))
+    let layout = layout.checked()?;
+    require!(
+        layout.size.pixels() / MOST_PIXELS_PER_BYTE <= bytes.len(),
+        "it is too short for its size, {}",
+        layout.size
+    );
+    let mut samples: Vec<u8> = memory::zeroed(layout.frame_len(), "a picture")?;
+    if let Err(error) = decode_strictly(&bytes, color, &mut samples) {
+        metadata.warn(format!("its JPEG data is damaged ({error}), so some of its pixels may be made up"));
+        decoder.read_image(&mut samples)?;
+    }
+    let copy = move |bytes: &mut [u8]| {
+        bytes.copy_from_slice(&samples);
+        Ok(())
+    };
+    Ok((layout, metadata, Decoder(Some(Box::new(copy)))))
+}
+
+/// `image` has the same decoder fill in what is damaged without a word.
+fn decode_strictly(bytes: &[u8], color: Color, samples: &mut [u8]) -> Result<(), DecodeErrors> {
+    let options = DecoderOptions::default().set_max_width(usize::MAX).set_max_height(usize::MAX);
+    let mut decoder = zune_jpeg::JpegDecoder::new_with_options(ZCursor::new(bytes), options.set_strict_mode(false));
+    // Stray bytes among the headers do the pixels no harm.
+    decoder.decode_headers()?;
+    let colors = [ColorSpace::Luma, ColorSpace::LumaA, ColorSpace::RGB, ColorSpace::RGBA][color.channels() - 1];
+    decoder.set_options(options.set_strict_mode(true).jpeg_set_out_colorspace(colors));
+    decoder.decode_into(samples)
 }
 
 /// Each segment's marker and contents, up to the first scan, whose contents are the rest of the file.

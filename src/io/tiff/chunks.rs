@@ -75,7 +75,7 @@ impl Raster<'_> {
             self.read_chunk(index, &mut chunk)?;
             for (part, stored) in parts.zip(chunk.chunks_mut(stored_len).skip(skipped)) {
                 if is_packed {
-                    samples::unpack(stored, form.bits, form.sample, file.is_big_endian, part);
+                    samples::unpack(stored, form.bits, form.sample, part);
                 } else {
                     restore(stored);
                     part.copy_from_slice(&stored[..part.len()]);

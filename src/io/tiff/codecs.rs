@@ -139,13 +139,14 @@ fn jpeg(storage: &Storage, form: Form, tables: &[u8], packed: &[u8], bytes: &mut
     // Writers may pad a chunk to whole blocks.
     let options =
         DecoderOptions::default().set_max_width(storage.chunk.width + 32).set_max_height(storage.chunk.height + 32);
-    let mut decoder = zune_jpeg::JpegDecoder::new_with_options(ZCursor::new(&stream), options);
+    let mut decoder = zune_jpeg::JpegDecoder::new_with_options(ZCursor::new(&stream), options.set_strict_mode(false));
     decoder.decode_headers()?;
     let (info, stored) = decoder.info().zip(decoder.input_colorspace()).ok_or(TOO_SHORT)?;
     // The page's tag says whether the components are luma and chroma, unless the chunk is a whole JFIF file.
     let is_luma = form.photometric == photometric::YCBCR || packed.get(6..10) == Some(b"JFIF");
     let wanted = if is_luma && stored == ColorSpace::YCbCr { ColorSpace::RGB } else { stored };
-    decoder.set_options(options.jpeg_set_out_colorspace(wanted));
+    // Unless it is strict, it fills in what is damaged without a word.
+    decoder.set_options(options.set_strict_mode(true).jpeg_set_out_colorspace(wanted));
     copy_picture(storage, &decoder.decode()?, info.width.into(), wanted.num_components(), bytes)
 }
 

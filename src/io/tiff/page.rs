@@ -38,7 +38,7 @@ pub struct Storage {
 }
 
 pub fn unsupported(what: impl std::fmt::Display) -> Flaw {
-    Error::Unsupported(format!("{what}, which cannot be read; save it as a plain TIFF")).into()
+    Error::Unsupported(format!("{what}. That cannot be read; save it as a plain TIFF")).into()
 }
 
 impl Form {
@@ -60,6 +60,9 @@ impl Form {
             5 | 6 => return Err(unsupported("its samples are complex numbers")),
             format => tags::SAMPLE_KINDS.get(format.wrapping_sub(1)).copied().unwrap_or('u'),
         };
+        if bits == 24 {
+            return Err(unsupported("its samples have 24 bits, on whose byte order GDAL and libtiff disagree"));
+        }
         let is_known = if kind == 'f' { [16, 32, 64].contains(&bits) } else { (1..=32).contains(&bits) || bits == 64 };
         let sample = is_known.then(|| SampleType::of(kind, bits.div_ceil(8).next_power_of_two())).flatten();
         let family = if kind == 'f' { "floats" } else { "integers" };

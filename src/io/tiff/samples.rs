@@ -39,9 +39,8 @@ fn restore_floats(row: &mut [u8], sample_len: usize, step: usize) {
     }
 }
 
-/// Fills `row` from samples that do not fill their type. They are packed from the highest bit, whatever the file's
-/// byte order, unless they have 3 whole bytes.
-pub fn unpack(packed: &[u8], bits: usize, sample: SampleType, is_big_endian: bool, row: &mut [u8]) {
+/// Fills `row` from samples that do not fill their type. They are packed from the highest bit, in either byte order.
+pub fn unpack(packed: &[u8], bits: usize, sample: SampleType, row: &mut [u8]) {
     let mut bytes = packed.iter();
     let mut pending = 0u64;
     let mut pending_bits = 0;
@@ -50,11 +49,8 @@ pub fn unpack(packed: &[u8], bits: usize, sample: SampleType, is_big_endian: boo
             pending = pending << 8 | u64::from(bytes.next().copied().unwrap_or(0));
             pending_bits += 8;
         }
-        let mut highest = pending << (64 - pending_bits);
+        let highest = pending << (64 - pending_bits);
         pending_bits -= bits;
-        if bits == 24 && !is_big_endian {
-            highest = highest.swap_bytes() << 40;
-        }
         let value = if sample.kind() == 'i' { (highest as i64 >> (64 - bits)) as u64 } else { highest >> (64 - bits) };
         place.copy_from_slice(&value.to_le_bytes()[..sample.bytes()]);
         if IS_BIG_ENDIAN {

@@ -49,7 +49,7 @@ impl Stack {
                 listed.push(Listed::of(&file.directory(offset as u64)?, offset as u64)?);
             }
         }
-        let mut stack = Self::of_largest(listed)?;
+        let mut stack = Self::like_first(listed)?;
         if promised > stack.pages.len().saturating_mul(stack.form.samples.saturating_mul(stack.form.depth)) {
             let held = stack.pages.len();
             stack.warnings.push(format!("it speaks of {promised} images, but holds only {held}; is it cut off?"));
@@ -75,17 +75,15 @@ impl Stack {
         }))
     }
 
-    /// The pages that are like the first of the largest.
-    fn of_largest(mut listed: Vec<Listed>) -> Coded<Self> {
+    /// The pages that are like the first that is no thumbnail or mask.
+    fn like_first(mut listed: Vec<Listed>) -> Coded<Self> {
         let least_kind = listed.iter().map(|page| page.kind).min().unwrap_or(0);
         let is_image = |page: &Listed| page.kind == least_kind;
-        // A first page that cannot be read is what the user means, though a thumbnail after it could be.
-        if let Some(place) = listed.iter().position(is_image).filter(|place| listed[*place].form.is_err()) {
-            listed.swap_remove(place).form?;
-        }
-        let forms = listed.iter().filter(|page| is_image(page)).filter_map(|page| page.form.as_ref().ok());
-        let largest = forms.rev().max_by_key(|form| form.size.width.saturating_mul(form.size.height));
-        let form = *largest.ok_or_else(|| Flaw::content("it holds no image"))?;
+        let first = listed.iter().position(is_image).ok_or_else(|| Flaw::content("it holds no image"))?;
+        let form = match listed[first].form {
+            Ok(form) => form,
+            Err(_) => listed.swap_remove(first).form?,
+        };
 
         let mut stack = Self { form, pages: Vec::new(), repeats: None, is_in_place: true, warnings: Vec::new() };
         let mut others = Vec::new();
