@@ -32,7 +32,7 @@ def _by_gdal(people: Array, target: dict[str, Any]) -> Array:
 
 
 def population(found: Findings) -> None:
-    people = np.random.default_rng(4).lognormal(2, 1, (2048, 2048)).astype(np.float32)
+    people = 1 + np.random.default_rng(4).random((2048, 2048), np.float32)
     for work, target in _TARGETS.items():
         rivals = {"ours": partial(fluxwarp.regrid, people, _SOURCE, target), "GDAL": partial(_by_gdal, people, target)}
         ours, theirs = (run() for run in rivals.values())
