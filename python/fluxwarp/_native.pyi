@@ -1,5 +1,5 @@
 from os import PathLike
-from typing import Any, TypeAlias, TypeAlias, final
+from typing import Any, TypeAlias, final
 
 from numpy.typing import NDArray
 
