@@ -194,5 +194,5 @@ def test_what_is_not_acted_on_is_named(run):
 def test_a_damaged_jpeg_is_warned_of(run):
     Image.fromarray(STACK.reshape(-1, 64).astype("u1")).save("a.jpg")
     whole = Path("a.jpg").read_bytes()
-    Path("a.jpg").write_bytes(whole[: len(whole) // 2] + b"\xff\xc1" + whole[len(whole) // 2 :])
+    Path("a.jpg").write_bytes(whole[: len(whole) // 2] + b"\xff\x00" * 20 + whole[len(whole) // 2 :])
     assert "JPEG data is damaged" in warnings_of(run, "a.jpg", "o.npy", *SAME)
