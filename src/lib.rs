@@ -50,6 +50,8 @@ mod warp;
 
 mod coadd;
 
+mod mosaic;
+
 #[cfg(feature = "gpu")]
 pub mod gpu;
 
@@ -60,6 +62,7 @@ pub use choices::{Backend, Method, Precision, Weighting};
 pub use coadd::Coadd;
 pub use error::{Cause, Error, GpuFault, Result};
 pub use mesh::{Geometry, Grid, MapGrid, Regridding, Shapes, SkyTolerances, Wrap};
+pub use mosaic::{Background, Combine, Frame, FrameReport, Mosaic, MosaicReport, MosaicTile, Request, SkyLevels};
 pub use overlap::Options;
 pub use overlap::reference::triangle_intersection_area;
 pub use progress::Progress;
@@ -67,7 +70,7 @@ pub use real::Real;
 pub use report::{Ledger, PixelCounts, Report};
 pub use sample::{Sample, SampleType};
 pub use simd::Simd;
-pub use size::Size;
+pub use size::{Rect, Size};
 pub use transform::Transform;
 pub use view::{Input, Output, Strides, View, ViewMut, ViewShape};
 pub use warp::{Inverse, InverseOptions, Warp, warp, warp_into, warps_on_calling_thread};

@@ -31,3 +31,6 @@ pub const MAX_TEXT_BYTES: u64 = 1 << 26;
 /// Nesting of a calibration, or of the XML in a TIFF, which their parsers follow on the stack.
 #[cfg(feature = "formats")]
 pub const MAX_NESTING: usize = 64;
+/// The tables that a FITS image's cards name are held in memory, up to this many bytes in all.
+#[cfg(feature = "formats")]
+pub const MAX_TABLE_BYTES: u64 = 256 << 20;

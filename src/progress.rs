@@ -24,7 +24,7 @@ pub struct Progress(Arc<State>);
 #[derive(Debug, Default)]
 struct State {
     billionths: AtomicU64,
-    cancelled: AtomicBool,
+    cancelled: Arc<AtomicBool>,
 }
 
 impl Progress {
@@ -46,6 +46,11 @@ impl Progress {
     /// Whether [`cancel`](Self::cancel) was called.
     pub fn is_cancelled(&self) -> bool {
         self.0.cancelled.load(Relaxed)
+    }
+
+    /// A handle for the steps of a larger job: it is cancelled with this one, but counts on its own.
+    pub(crate) fn for_parts(&self) -> Self {
+        Self(Arc::new(State { billionths: AtomicU64::new(0), cancelled: self.0.cancelled.clone() }))
     }
 
     pub(crate) fn set(&self, fraction: f64) {

@@ -68,54 +68,93 @@ impl FromStr for Size {
     }
 }
 
-/// A half-open rectangle of pixels.
+/// A rectangle of pixels.
+///
+/// ```
+/// use fluxwarp::{Rect, Size};
+///
+/// assert_eq!(Rect::new(10..30, 5..6).size(), Size::new(20, 1));
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Rect {
+pub struct Rect {
+    /// Its first column.
     pub left: usize,
+    /// Its first row.
     pub top: usize,
+    /// The column after its last.
     pub right: usize,
+    /// The row after its last.
     pub bottom: usize,
 }
 
 impl Rect {
+    /// The pixels that lie in both these columns and these rows.
     pub fn new(columns: Range<usize>, rows: Range<usize>) -> Self {
         Self { left: columns.start, top: rows.start, right: columns.end, bottom: rows.end }
     }
 
+    /// All pixels of a grid.
     pub fn whole(size: Size) -> Self {
         Self::new(0..size.width, 0..size.height)
     }
 
+    /// From `left` to `right`.
     pub fn columns(self) -> Range<usize> {
         self.left..self.right
     }
 
+    /// From `top` to `bottom`.
     pub fn rows(self) -> Range<usize> {
         self.top..self.bottom
     }
 
-    pub fn width(self) -> usize {
+    /// How many columns and rows it has.
+    pub fn size(self) -> Size {
+        Size::new(self.width(), self.height())
+    }
+
+    pub(crate) fn width(self) -> usize {
         self.right.saturating_sub(self.left)
     }
 
-    pub fn height(self) -> usize {
+    pub(crate) fn height(self) -> usize {
         self.bottom.saturating_sub(self.top)
     }
 
-    pub fn pixels(self) -> usize {
+    pub(crate) fn pixels(self) -> usize {
         self.width() * self.height()
     }
 
-    pub fn is_empty(self) -> bool {
-        self.pixels() == 0
+    pub(crate) fn is_empty(self) -> bool {
+        self.width() == 0 || self.height() == 0
     }
 
-    pub fn intersection(self, other: Self) -> Self {
+    /// Whether it has pixels, and all are those of a grid of this size.
+    pub(crate) fn lies_in(self, size: Size) -> bool {
+        !self.is_empty() && self.right <= size.width && self.bottom <= size.height
+    }
+
+    pub(crate) fn meets(self, other: Self) -> bool {
+        !self.intersection(other).is_empty()
+    }
+
+    /// The same pixels, counted from the corner of a rectangle that holds them.
+    pub(crate) fn counted_from(self, outer: Self) -> Self {
+        Self::new(self.left - outer.left..self.right - outer.left, self.top - outer.top..self.bottom - outer.top)
+    }
+
+    /// With a margin, as far as a grid of this size has room for one.
+    pub(crate) fn widened(self, margin: usize, size: Size) -> Self {
+        let columns = self.left.saturating_sub(margin)..size.width.min(self.right + margin);
+        Self::new(columns, self.top.saturating_sub(margin)..size.height.min(self.bottom + margin))
+    }
+
+    pub(crate) fn intersection(self, other: Self) -> Self {
         let columns = self.left.max(other.left)..self.right.min(other.right);
         Self::new(columns, self.top.max(other.top)..self.bottom.min(other.bottom))
     }
 
-    pub fn union(self, other: Self) -> Self {
+    pub(crate) fn union(self, other: Self) -> Self {
         if self.is_empty() {
             return other;
         }
@@ -128,7 +167,7 @@ impl Rect {
 
     /// The row-major index of a pixel, counted from this rectangle's corner.
     #[inline]
-    pub fn index(self, x: usize, y: usize) -> usize {
+    pub(crate) fn index(self, x: usize, y: usize) -> usize {
         (y - self.top) * self.width() + (x - self.left)
     }
 }

@@ -1,9 +1,9 @@
 """Exact, flux-conserving image warping.
 
 Each source pixel is mapped onto the target grid, and its value is shared out by area of overlap.
-`warp` does that once, `Warp` keeps the shares as a matrix for many images, `Coadd` stacks frames, and
-`reproject_exact` stands in for reproject's. `regrid` goes between map rasters, and `fluxwarp.dask` has tiled warps
-and mosaics.
+`warp` does that once, `Warp` keeps the shares as a matrix for many images, `Coadd` stacks frames, `mosaic` also
+levels and cleans them, and `reproject_exact` stands in for reproject's. `regrid` goes between map rasters, and
+`fluxwarp.dask` has tiled warps and mosaics.
 
 Shapes are (height, width). Points are (x, y), and pixel (x, y) covers [x, x+1) by [y, y+1).
 """
@@ -12,11 +12,13 @@ from . import _native
 from ._coadd import Coadd
 from ._errors import GpuError, InputError
 from ._foreign import Displacement
+from ._frames import Frame
 from ._geometry import Geo, GeometryOptions, Pixmap, Sky
+from ._mosaic import mosaic
 from ._one_shot import warp, warp_full
 from ._regrid import regrid
 from ._reproject import reproject_exact
-from ._results import FluxwarpWarning, InverseInfo, Ledger, Report, Result
+from ._results import FluxwarpWarning, FrameReport, InverseInfo, Ledger, Report, Result
 from ._warp import Warp
 
 __version__: str = _native.__version__
@@ -24,6 +26,8 @@ __all__ = [
     "Coadd",
     "Displacement",
     "FluxwarpWarning",
+    "Frame",
+    "FrameReport",
     "Geo",
     "GeometryOptions",
     "GpuError",
@@ -35,6 +39,7 @@ __all__ = [
     "Result",
     "Sky",
     "Warp",
+    "mosaic",
     "regrid",
     "reproject_exact",
     "set_threads",

@@ -15,7 +15,8 @@ from . import _native
 from ._arrays import Buffers, Planes, as_shape
 from ._axes import Axes
 from ._errors import mismatch
-from ._geometry import GeometryOptions, Transform, describe
+from ._frames import check_same_planes
+from ._geometry import GeometryOptions, Sky, Transform, describe
 from ._results import Report, Result, pass_on, summarise
 from ._spec import realised
 
@@ -36,6 +37,7 @@ class Coadd:
         self._native, self._lock = _native.Coadd(self._shape, weighting, backend), threading.Lock()
         self._axes: Axes | None = None
         self._has_variance, self._has_flags = True, False
+        self._first_sky: list[Transform] = []
 
     def add(
         self,
@@ -65,7 +67,9 @@ class Coadd:
                 raise mismatch(
                     f"the frame has shape {shape}, but with the earlier ones' leading axes would have {earlier}"
                 )
+            check_same_planes([*self._first_sky, transform], planes.axes)
             report = self._native.add(spec, planes, weight)
+            self._first_sky = self._first_sky or ([transform] if isinstance(transform, Sky) else [])
             self._axes = planes.axes
             self._has_variance &= variance is not None
             self._has_flags |= flags is not None

@@ -3,10 +3,13 @@ from typing import Any, TypeAlias, final
 
 from numpy.typing import NDArray
 
-# These are read by the names of their fields: `_arrays.Planes`, `_arrays.Buffers` and `_spec.Spec`.
+# These are read by the names of their fields: `_arrays.Planes`, `_arrays.Buffers`, `_spec.Spec`, `_frames.Source` and
+# `_frames.Settings`.
 Planes: TypeAlias = Any
 Buffers: TypeAlias = Any
 Spec: TypeAlias = Any
+Source: TypeAlias = Any
+Settings: TypeAlias = Any
 
 __version__: str
 
@@ -69,6 +72,13 @@ def warp_into(spec: Spec, weighting: str, backend: str, planes: Planes, buffers:
 def warp_plain(
     image: NDArray[Any], matrix: list[list[float]], warped: NDArray[Any], weighting: str, backward: bool, centred: bool
 ) -> list[str]: ...
+def mosaic_into(
+    sources: list[Source], settings: Settings, buffers: Buffers
+) -> tuple[list[tuple[bool, float | None, int]], list[str]]: ...
+def mosaic_skies(
+    sources: list[Source], settings: Settings
+) -> list[tuple[list[float], tuple[int, int], list[float], list[float]] | None]: ...
+def mosaic_margin(scale: float) -> int: ...
 def reach(spec: Spec) -> list[int] | None: ...
 def visible_side(spec: Spec) -> list[float]: ...
 def regridding(source: _MapGrid, target: _MapGrid) -> tuple[list[float], float | None]: ...

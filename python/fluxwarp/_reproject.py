@@ -11,6 +11,7 @@ import numpy as np
 from . import _native
 from ._arrays import Array, Buffers, Destination, Planes
 from ._errors import InputError, mismatch
+from ._frames import check_same_planes
 from ._geometry import Sky, describe
 
 
@@ -31,8 +32,9 @@ def reproject_exact(
 ) -> Any:
     """Reprojects surface brightness by exact overlap, taking what `reproject.reproject_exact` takes.
 
-    `input_data` is a FITS file's name, an HDU or HDU list, an `NDData`, or a pair of an array and a WCS or
-    header. `output_projection` is a header, a WCS or a FITS file's name. Axes before the last two are kept.
+    `input_data` is the name of a FITS file or of a PNG or JPEG with AVM tags, an HDU or HDU list, an `NDData`, or a
+    pair of an array and a WCS or header.
+    `output_projection` is a header, a WCS or a FITS file's name. Axes before the last two are kept.
     Returns the float64 image, NaN where nothing arrives, and unless `return_footprint` is false the footprint.
 
     Unlike in reproject, a NaN or masked input pixel does not spread: it lowers the footprint. `block_size`,
@@ -51,6 +53,7 @@ def reproject_exact(
     if shape[:-2] not in ((), leading):
         raise mismatch(f"the output's shape is {shape}, but its leading axes must be the input's, {leading}")
 
+    check_same_planes([Sky(wcs_in, wcs_out)], planes.axes)
     spec, dtype = describe(Sky(wcs_in, wcs_out), planes.shape, shape[-2:], {}), np.dtype(np.float64)
     layout = planes.axes, spec.target.shape, dtype
     array = Destination(output_array, *layout, [planes.image])
@@ -69,6 +72,8 @@ def _read_input(given: Any, hdu: Any) -> tuple[Any, Any, Any]:
     from astropy.nddata import NDDataBase
 
     if isinstance(given, str | os.PathLike):
+        if _is_picture(given):
+            return _read_picture(given)
         with fits.open(given, memmap=False) as hdus:
             return _read_input(hdus, hdu)
     if isinstance(given, tuple) and len(given) == 2:
@@ -88,6 +93,30 @@ def _read_input(given: Any, hdu: Any) -> tuple[Any, Any, Any]:
     if chosen.data is None:
         raise InputError(f"HDU {hdu!r} holds no image; choose another with hdu_in")
     return chosen.data, None, WCS(chosen.header, fobj=hdus)
+
+
+def _is_picture(path: str | os.PathLike[str]) -> bool:
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        return file.read(4).startswith((b"\x89PNG", b"\xff\xd8\xff"))
+
+
+def _read_picture(path: str | os.PathLike[str]) -> tuple[Any, None, Any]:
+    """As reproject has it: channels first, and rows from the bottom up."""
+    try:
+        from PIL import Image
+        from pyavm import AVM, NoAVMPresent
+    except ImportError as error:
+        raise ImportError("pictures with AVM tags need Pillow and PyAVM: pip install pillow pyavm") from error
+    with Image.open(path) as picture:
+        values = np.asarray(picture.convert("RGB") if picture.mode == "P" else picture)[::-1]
+    try:
+        # A picture may have been resized since it was tagged.
+        wcs = AVM.from_image(os.fspath(path)).to_wcs(target_shape=values.shape[1::-1])
+    except NoAVMPresent:
+        raise InputError(f"{os.fspath(path)} has no AVM tags to say where it lies on the sky", "bad-file") from None
+    return np.moveaxis(values, 2, 0) if values.ndim == 3 else values, None, wcs
 
 
 def _read_projection(given: Any) -> tuple[Any, Sequence[int] | None]:

@@ -33,10 +33,11 @@ class Report:
 
 @dataclass(frozen=True, kw_only=True)
 class Ledger:
-    """Where the flux went. Under `flux` and `hemipixel`, in = out + outside + unmapped + trimmed.
+    """Where the flux went. Under `flux` and `hemipixel`, in = out + outside + unmapped + trimmed + rejected.
 
-    `flux_trimmed` is what `min_coverage` took away, and `delta` is (in - out) / in. In a co-add each pixel's flux
-    counts by its own and its frame's weight, and `flux_out` is the sum of the image times the weight map.
+    `flux_trimmed` is what `min_coverage` took away, `flux_rejected` what a mosaic's "clip" or "median" did, and
+    `delta` is (in - out) / in. In a co-add each pixel's flux counts by its own and its frame's weight, and `flux_out`
+    is the sum of the image times the weight map.
     """
 
     flux_in: float
@@ -45,6 +46,20 @@ class Ledger:
     flux_unmapped: float
     delta: float
     flux_trimmed: float = 0.0
+    flux_rejected: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameReport:
+    """What became of one frame of a mosaic.
+
+    `sky` is the mean of what was taken off it, after the division by its exposure, and `rejected` counts its pixels
+    that "clip" left out.
+    """
+
+    reaches_target: bool
+    sky: float | None
+    rejected: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,7 +67,8 @@ class Result:
     """A warped or co-added image with its companions, all of one shape.
 
     `coverage` is the fraction of each pixel that valid source pixels cover, and `weights` is that with each
-    counted by its weight. `variance` and `flags` are there if the input had them, and `report` for one warp.
+    counted by its weight. `variance` and `flags` are there if the input had them, `report` for one warp, and
+    `frames` for a mosaic.
     """
 
     image: NDArray[Any]
@@ -62,6 +78,7 @@ class Result:
     flags: NDArray[Any] | None
     ledger: Ledger | None
     report: Report | None = None
+    frames: tuple[FrameReport, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +110,7 @@ def pass_on(report: _native.Report) -> None:
 
 
 def read_ledger(ledger: _native.Ledger) -> Ledger:
-    names = "flux_in", "flux_out", "flux_outside", "flux_unmapped", "flux_trimmed", "delta"
+    names = "flux_in", "flux_out", "flux_outside", "flux_unmapped", "flux_trimmed", "flux_rejected", "delta"
     return Ledger(**dict(zip(names, ledger.terms, strict=True)))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ try:
 except ImportError as error:
     raise ImportError("sky transforms need Astropy: pip install astropy") from error
 
-__all__ = ["WCS", "as_wcs", "describe_sky"]
+__all__ = ["WCS", "as_wcs", "check_other_axes", "describe_sky"]
 
 
 def as_wcs(given: Any) -> Any:
@@ -33,6 +34,21 @@ def as_wcs(given: Any) -> Any:
     if isinstance(given, BaseLowLevelWCS):
         return HighLevelWCSWrapper(given)
     raise TypeError(f"expected a FITS header or a WCS, not {type(given).__name__}")
+
+
+def check_other_axes(systems: Sequence[Any], stack: Sequence[int]) -> None:
+    """Refuses FITS systems that place planes differently, along axes of the `stack` that have more than one."""
+    cubes = [wcs for wcs in map(as_wcs, systems) if isinstance(wcs, WCS)]
+    for axis, length in enumerate(reversed(stack), 2):
+        described = [wcs for wcs in cubes if length > 1 and axis < wcs.naxis and wcs.wcs.ctype[axis].strip()]
+        places = [wcs.sub([axis + 1]).wcs_pix2world(np.arange(length), 0)[0] for wcs in described]
+        kinds = [wcs.wcs.ctype[axis][:4] for wcs in described]
+        for kind, own in zip(kinds[1:], places[1:], strict=True):
+            if kind != kinds[0] or np.abs(own - places[0]).max() > 0.01 * np.abs(np.diff(own)).min():
+                raise NotImplementedError(
+                    f"axis {axis + 1} is {kinds[0]} from {places[0][0]:g} to {places[0][-1]:g} in one cube, and {kind} from "
+                    f"{own[0]:g} to {own[-1]:g} in another; planes go by number, so regrid that axis first"
+                )
 
 
 class _FitsView:

@@ -74,6 +74,10 @@ def for_tiling(spec: Spec) -> Spec:
     return replace(spec, kind="function", transform=Checked(_Projective(matrix)), centred=False)
 
 
+def without_table(spec: Spec) -> Spec:
+    return replace(spec, transform=None) if spec.kind in ("mesh", "pixmap") else spec
+
+
 def mapped_side(spec: Spec) -> GridSpec:
     return spec.target if spec.backward else spec.source
 

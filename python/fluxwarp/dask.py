@@ -2,16 +2,15 @@
 
 Each output chunk is a sum over just the input chunks that touch it, so no worker holds a whole image or any
 matrix. Finding which those are evaluates the transform once, on the current scheduler, when the function is
-called; no pixel is read until the result is computed.
+called. So does measuring a mosaic's skies; otherwise no pixel is read until the result is computed.
 """
 
 from __future__ import annotations
 
-import math
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -24,12 +23,14 @@ from dask.highlevelgraph import HighLevelGraph
 from . import _tiles
 from ._arrays import Array, as_shape, holding
 from ._axes import Axes
-from ._errors import InputError, mismatch
+from ._errors import mismatch
+from ._frames import ARRAYS, Frame, Settings, check
 from ._geometry import GeometryOptions, Transform, describe
 from ._lazy import like_image, planar, restored
 from ._measures import Coadding, Measure, Warping
 from ._results import warn
 from ._spec import Spec
+from ._stacks import stacked
 from ._tiles import Chunking, Index
 
 if TYPE_CHECKING:
@@ -41,29 +42,20 @@ __all__ = ["Frame", "Mosaic", "mosaic", "warp"]
 _FAN_IN = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """One input of a mosaic. The fields mean what they do in `Coadd.add`; any array may be a Dask array."""
-
-    image: Any
-    transform: Transform
-    _: KW_ONLY
-    weight: float = 1.0
-    mask: Any = None
-    weights: Any = None
-    variance: Any = None
-    nodata: float | None = None
-    geometry: GeometryOptions = field(default_factory=GeometryOptions)
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Mosaic:
-    """Dask arrays that match the fields of `Coadd.result`. Compute them together to share the work."""
+    """Dask arrays that match the fields of `Coadd.result`. Compute them together to share the work.
+
+    `rejected` counts each frame's pixels that "clip" left out, and `skies` has the mean of what was taken off each.
+    """
 
     image: Any
     coverage: Any
     weights: Any
     variance: Any | None
+    flags: Any | None = None
+    rejected: Any = None
+    skies: tuple[float | None, ...] = ()
 
 
 def warp(
@@ -98,34 +90,58 @@ def mosaic(
     backend: str = "auto",
     *,
     chunks: Any = 2048,
+    background: str = "none",
+    combine: str = "mean",
+    sky_box: int | None = None,
     fill: float | None = None,
     min_coverage: float = 0.0,
     channel_axis: int | None = None,
 ) -> Mosaic:
-    """`fluxwarp.Coadd` of all the frames, in tiles of these `chunks`."""
-    if not frames:
-        raise InputError("a mosaic needs at least one frame")
-    for frame in frames:
-        if not 0 <= frame.weight < math.inf:
-            raise InputError(f"a frame's weight is {frame.weight}; it must be finite and not negative")
-    has_variance = all(frame.variance is not None for frame in frames)
+    """`fluxwarp.mosaic`, in tiles of these `chunks`.
+
+    A plain mean is summed frame by frame. With anything that `Coadd` lacks, a task holds the parts of all frames that
+    reach its chunk, so a deep stack needs smaller chunks.
+    """
+    check(frames, channel_axis)
     frames = [_planar(frame, channel_axis) for frame in frames]
-    if not has_variance:
-        frames = [replace(frame, variance=None) for frame in frames]
-    measure = Coadding(weighting, backend, fill, min_coverage)
+    if (background, combine) == ("none", "mean") and all(map(_is_plain, frames)):
+        results = _summed(frames, shape_out, chunks, Coadding(weighting, backend, fill, min_coverage))
+    else:
+        settings = Settings(as_shape(shape_out, "shape_out"), weighting, backend, background, combine, sky_box)
+        specs = [
+            _tiles.for_tiling(describe(f.transform, np.shape(f.image)[-2:], shape_out, f.geometry)) for f in frames
+        ]
+        target = Chunking.of(da.core.normalize_chunks(chunks, settings.shape, dtype=np.float64))
+        results = stacked([_lazy_frame(frame) for frame in frames], specs, target, settings, fill, min_coverage)
+    planes = {name: results.pop(name, None) for name in ("image", "coverage", "weights", "variance", "flags")}
+    planes = {name: None if array is None else restored(array, channel_axis) for name, array in planes.items()}
+    return Mosaic(**planes, **results)
+
+
+def _is_plain(frame: Frame) -> bool:
+    extras = frame.error, frame.flags, frame.bad_bits
+    return all(extra is None for extra in extras) and frame.exposure == 1 and not frame.inverse_variance
+
+
+def _summed(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measure: Coadding) -> dict[str, Any]:
+    names = ["image", "coverage", "weights", "variance"]
+    if any(frame.variance is None for frame in frames):
+        frames, names = [replace(frame, variance=None) for frame in frames], names[:-1]
     sums = _sums(frames, shape_out, chunks, measure)
-    image, coverage, weights, variance = (
-        restored(_finished(sums, partial(measure.finish, which=which), np.dtype(np.float64)), channel_axis)
-        for which in ("image", "coverage", "weights", "variance")
-    )
-    return Mosaic(image=image, coverage=coverage, weights=weights, variance=variance if has_variance else None)
+    results = {name: _finished(sums, partial(measure.finish, which=name), np.dtype(np.float64)) for name in names}
+    return results | {"rejected": da.zeros(len(frames), dtype=np.int64), "skies": (None,) * len(frames)}
 
 
 def _planar(frame: Frame, channel_axis: int | None) -> Frame:
     shape = np.shape(frame.image)
     Axes.of(shape, channel_axis).warn_of_channels(shape[-2:])
-    names = "image", "mask", "weights", "variance"
-    return replace(frame, **{name: planar(getattr(frame, name), channel_axis, len(shape)) for name in names})
+    return replace(frame, **{name: planar(getattr(frame, name), channel_axis, len(shape)) for name in ARRAYS})
+
+
+def _lazy_frame(frame: Frame) -> Frame:
+    return replace(
+        frame, **{name: da.asanyarray(array) for name in ARRAYS if (array := getattr(frame, name)) is not None}
+    )
 
 
 def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measure: Measure) -> Any:
@@ -151,7 +167,7 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
         needed += [array for array in arrays if array is not None]
         for source_index, target_index, table in pairs[number]:
             regions = Chunking.of(image.chunks).region(source_index), target.region(target_index)
-            task = partial(measure.of_chunks, _without_table(spec), regions, frame.weight, frame.nodata)
+            task = partial(measure.of_chunks, _tiles.without_table(spec), regions, frame.weight, frame.nodata)
             needed += [] if table is None else [table]
             for block in blocks:
                 key = (f"{name}-part", number, *source_index, *block, *target_index)
@@ -184,10 +200,6 @@ def _as_lazy(images: Sequence[Any]) -> list[Any]:
     ]
 
 
-def _without_table(spec: Spec) -> Spec:
-    return replace(spec, transform=None) if spec.kind in ("mesh", "pixmap") else spec
-
-
 def _touching_chunks(
     specs: list[Spec], sources: list[Chunking], target: Chunking
 ) -> list[list[tuple[Index, Index, Any]]]:
@@ -199,7 +211,9 @@ def _touching_chunks(
             table = _tiles.table_part(spec, own.region(index))
             table = None if table is None else delayed(np.asanyarray, pure=False)(table)
             mapped.append((number, index, table))
-            reaches.append(delayed(partial(_tiles.reach, _without_table(spec), own.region(index)), pure=False)(table))
+            reaches.append(
+                delayed(partial(_tiles.reach, _tiles.without_table(spec), own.region(index)), pure=False)(table)
+            )
     pairs: list[list[tuple[Index, Index, Any]]] = [[] for _ in specs]
     for (number, index, table), reach in zip(mapped, compute(*reaches), strict=True):
         if reach is not None and specs[number].backward:

@@ -51,47 +51,68 @@ impl GridSpec {
     }
 }
 
-impl Spec<'_> {
-    /// Runs `work` on the geometry as [`Call::run`] does. A mesh is read in place.
+/// The arrays of a [`Spec`] that a geometry reads in place.
+pub struct Borrowed<'a, 'py> {
+    spec: &'a Spec<'py>,
+    table: Option<PyReadonlyArrayDyn<'py, f64>>,
+    narrow_quads: Option<PyReadonlyArrayDyn<'py, f32>>,
+    wide_quads: Option<PyReadonlyArrayDyn<'py, f64>>,
+}
+
+impl<'py> Spec<'py> {
+    /// Runs `work` on the geometry as [`Call::run`] does.
     pub fn run<T: Send>(
         &self,
         call: &Call,
         work: impl FnOnce(&Geometry<'_>) -> fluxwarp::Result<T> + Send,
     ) -> PyResult<T> {
-        let Self {
-            source, target, pixfrac, hexagons, subdivide, refine, tolerance, snap, periods: [across, down], ..
-        } = self;
-        let precision = if self.has_f32_corners { Precision::F32 } else { Precision::F64 };
-        let table: Option<PyReadonlyArrayDyn<'_, f64>> =
-            ["mesh", "pixmap"].contains(&&*self.kind).then(|| self.transform.extract()).transpose()?;
-        let mapped = if self.backward { target } else { source }.size();
-        let transform = match (self.kind.as_str(), &table) {
-            ("mesh", Some(table)) => Transform::mesh(table.as_slice()?, mapped),
-            ("pixmap", Some(table)) => Transform::pixmap(table.as_slice()?, mapped),
-            ("matrix", _) => Transform::homography(self.transform.extract()?),
-            ("formula", _) => {
-                let (text, (height, width)): (String, (usize, usize)) = self.transform.extract()?;
-                Transform::formula(&text, Size::new(width, height))
-            }
-            _ => Ok(call.transform(self.transform.clone().unbind())),
-        };
-        let transform = transform.map_err(exception)?;
-        let transform = if self.centred { transform.origin_center() } else { transform };
-        let transform = if self.backward { transform.backward() } else { transform };
-        let polygons = self
-            .polygons
-            .as_ref()
-            .map(|(vertices, bounds)| PyResult::Ok((vertices.as_slice()?, bounds.as_slice()?)))
-            .transpose()?;
+        let borrowed = self.borrow()?;
+        let build = borrowed.builder(call)?;
+        call.run(self.transform.py(), || work(&build()?))
+    }
 
+    pub fn borrow(&self) -> PyResult<Borrowed<'_, 'py>> {
+        let table = ["mesh", "pixmap"].contains(&&*self.kind).then(|| self.transform.extract()).transpose()?;
         let narrow_quads: Option<PyReadonlyArrayDyn<'_, f32>> =
             self.quads.as_ref().and_then(|quads| quads.extract().ok());
-        let wide_quads: Option<PyReadonlyArrayDyn<'_, f64>> =
+        let wide_quads =
             self.quads.as_ref().filter(|_| narrow_quads.is_none()).map(|quads| quads.extract()).transpose()?;
-        let narrow_quads = narrow_quads.as_ref().map(|quads| quads.as_slice()).transpose()?;
-        let wide_quads = wide_quads.as_ref().map(|quads| quads.as_slice()).transpose()?;
+        Ok(Borrowed { spec: self, table, narrow_quads, wide_quads })
+    }
+}
 
-        call.run(self.transform.py(), || {
+impl Borrowed<'_, '_> {
+    fn transform(&self, call: &Call) -> PyResult<Transform<'_>> {
+        let spec = self.spec;
+        let mapped = if spec.backward { &spec.target } else { &spec.source }.size();
+        let transform = match (spec.kind.as_str(), &self.table) {
+            ("mesh", Some(table)) => Transform::mesh(table.as_slice()?, mapped),
+            ("pixmap", Some(table)) => Transform::pixmap(table.as_slice()?, mapped),
+            ("matrix", _) => Transform::homography(spec.transform.extract()?),
+            ("formula", _) => {
+                let (text, (height, width)): (String, (usize, usize)) = spec.transform.extract()?;
+                Transform::formula(&text, Size::new(width, height))
+            }
+            _ => Ok(call.transform(spec.transform.clone().unbind())),
+        };
+        let transform = transform.map_err(exception)?;
+        let transform = if spec.centred { transform.origin_center() } else { transform };
+        Ok(if spec.backward { transform.backward() } else { transform })
+    }
+
+    /// What makes the geometry. That may call a Python transform, so it must happen within [`Call::run`].
+    pub fn builder<'a>(&'a self, call: &Call) -> PyResult<Builder<'a>> {
+        let Spec {
+            source, target, pixfrac, hexagons, subdivide, refine, tolerance, snap, periods: [across, down], ..
+        } = self.spec;
+        let precision = if self.spec.has_f32_corners { Precision::F32 } else { Precision::F64 };
+        let transform = self.transform(call)?;
+        let polygons = self.spec.polygons.as_ref();
+        let polygons =
+            polygons.map(|(vertices, bounds)| PyResult::Ok((vertices.as_slice()?, bounds.as_slice()?))).transpose()?;
+        let narrow_quads = self.narrow_quads.as_ref().map(|quads| quads.as_slice()).transpose()?;
+        let wide_quads = self.wide_quads.as_ref().map(|quads| quads.as_slice()).transpose()?;
+        Ok(Box::new(move || {
             let geometry = Geometry::new(transform, source.grid()?, target.grid()?)?;
             let geometry = geometry.periods(*across, *down)?.corner_precision(precision);
             let mut geometry = match (pixfrac, polygons) {
@@ -110,10 +131,12 @@ impl Spec<'_> {
             if let Some(tolerance) = refine {
                 geometry = geometry.refine(*tolerance)?;
             }
-            work(&geometry.subdivide(*subdivide)?.approximate(*tolerance)?.snap(*snap)?)
-        })
+            geometry.subdivide(*subdivide)?.approximate(*tolerance)?.snap(*snap)
+        }))
     }
 }
+
+pub type Builder<'a> = Box<dyn FnOnce() -> fluxwarp::Result<Geometry<'a>> + Send + 'a>;
 
 /// A homography's matrix, with the sign that the whole of these grids gives it.
 #[pyfunction]

@@ -5,6 +5,7 @@ mod coadd;
 mod errors;
 mod geometry;
 mod maps;
+mod mosaic;
 mod runner;
 mod warp;
 
@@ -19,6 +20,9 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<coadd::Coadd>()?;
     module.add_function(wrap_pyfunction!(warp::warp_into, module)?)?;
     module.add_function(wrap_pyfunction!(warp::warp_plain, module)?)?;
+    module.add_function(wrap_pyfunction!(mosaic::mosaic_into, module)?)?;
+    module.add_function(wrap_pyfunction!(mosaic::mosaic_skies, module)?)?;
+    module.add_function(wrap_pyfunction!(mosaic::mosaic_margin, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::reach, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::visible_side, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::sky_tolerances, module)?)?;

@@ -58,7 +58,7 @@ impl Ledger {
     }
 
     #[getter]
-    fn terms(&self) -> [f64; 6] {
+    fn terms(&self) -> [f64; 7] {
         let ledger = &self.0;
         [
             ledger.flux_in,
@@ -66,6 +66,7 @@ impl Ledger {
             ledger.flux_outside,
             ledger.flux_unmapped,
             ledger.flux_trimmed,
+            ledger.flux_rejected,
             ledger.delta(),
         ]
     }

@@ -8,7 +8,9 @@ from astropy.io import fits
 from astropy.nddata import NDData
 from astropy.wcs import WCS, DistortionLookupTable
 from numpy.testing import assert_allclose, assert_array_equal
-from skies import SIP, header, stars
+from PIL import Image
+from pyavm import AVM
+from skies import SIP, header, noise, stars
 
 IMAGE, SOURCE, TARGET = stars((60, 70)), header((60, 70)), header((55, 50), scale=4e-4, CROTA2=20.0)
 
@@ -119,3 +121,16 @@ def test_a_sky_transform_goes_the_way_that_is_asked():
     chosen = fluxwarp.warp_full(np.ones((40, 40)), sky, (15, 15), "mean")
     assert forward.ledger.flux_unmapped > 0 and chosen.ledger.flux_unmapped == 0
     assert_allclose([forward.image, chosen.image], 1)
+
+
+@pytest.mark.parametrize("ending", ["png", "jpg"])
+def test_pictures_with_avm_tags(tmp_path, ending):
+    plain, tagged = (str(tmp_path / f"{name}.{ending}") for name in ("plain", "tagged"))
+    Image.fromarray((100 * noise((20, 30, 3))).astype("u1")).save(plain)
+    AVM.from_wcs(WCS(header((20, 30), EQUINOX=2000.0)), shape=(20, 30)).embed(plain, tagged)
+    target = header((12, 12), CROTA2=20.0)
+    assert_allclose(
+        fluxwarp.reproject_exact(tagged, target)[0], reproject.reproject_exact(tagged, target)[0], rtol=1e-5
+    )
+    with pytest.raises(fluxwarp.InputError, match="no AVM tags"):
+        fluxwarp.reproject_exact(plain, target)

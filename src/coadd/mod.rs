@@ -1,6 +1,7 @@
 //! Stacking and mosaicking frames, one at a time.
 
 mod addition;
+mod results;
 mod total;
 
 use self::addition::{Addition, check_range};
@@ -8,12 +9,9 @@ use self::total::Total;
 use crate::error::ensure;
 use crate::mesh::Outlines;
 use crate::summation::sum;
-use crate::view::{Plane, check_fits_f32};
-use crate::warp::{Finish, Summed, departures};
-use crate::{
-    Backend, Geometry, Input, Ledger, Options, Output, Precision, Progress, Real, Report, Result, Size, ViewShape,
-    Weighting, memory,
-};
+use crate::view::Plane;
+use crate::warp::departures;
+use crate::{Backend, Geometry, Input, Ledger, Options, Progress, Real, Report, Result, Size, Weighting, memory};
 
 const PURPOSE: &str = "the co-add";
 /// The values that [`Coadd::sums`] gives for each pixel.
@@ -112,6 +110,31 @@ impl Coadd {
         Ok(report)
     }
 
+    /// One that can be written even if no frame reaches it, for a tile of a mosaic.
+    pub(crate) fn begun(size: Size, options: &Options, planes: usize) -> Result<Self> {
+        let mut stack = Self::new(size, options)?;
+        stack.expect_planes(planes)?;
+        Ok(stack)
+    }
+
+    /// [`add`](Self::add) for part of a frame that has been checked, and whose flux is accounted for elsewhere.
+    pub(crate) fn add_part(&mut self, input: Input<'_, f64>, geometry: &Geometry<'_>, weight: f64) -> Result<()> {
+        let planes = input.source.planes(geometry.source().size())?;
+        planes.iter().try_for_each(|plane| check_range(plane, weight))?;
+        self.has_refined_frames |= self.add_planes(&planes, geometry, weight)?.is_refined;
+        Ok(())
+    }
+
+    /// Gives each pixel another level and variance. Its weight, coverage and flags stay.
+    pub(crate) fn replace_levels(&mut self, level_and_variance: impl Fn(usize) -> [f64; 2]) {
+        for (index, total) in self.totals.iter_mut().enumerate() {
+            let [level, variance] = level_and_variance(index);
+            if level.is_finite() {
+                (total.sum, total.variance) = (level * total.weight, variance);
+            }
+        }
+    }
+
     fn expect_planes(&mut self, planes: usize) -> Result<()> {
         if self.frames == 0 {
             let pixels = planes.saturating_mul(self.size.pixels());
@@ -130,9 +153,7 @@ impl Coadd {
         let frame = Addition { planes, options, weight, spread };
         let report = frame.add_to(totals, geometry, is_spoilt, Total::add)?;
         if !fades.is_empty() {
-            let mut whole = geometry.clone();
-            whole.shapes.take_if(|_| fill_factor.is_some());
-            frame.add_to(fades, &whole, is_spoilt, |fade, total| *fade += total.cover)?;
+            frame.add_to(fades, &geometry.clone().without_drops(), is_spoilt, |fade, total| *fade += total.cover)?;
         }
         *is_spoilt = false;
         Ok(report)
@@ -210,59 +231,6 @@ impl Coadd {
     /// The number of planes in each frame, and in the result; 0 before the first frame.
     pub fn planes(&self) -> usize {
         self.totals.len() / self.size.pixels()
-    }
-
-    /// The image so far.
-    pub fn image<T: Real>(&self) -> Result<Vec<T>> {
-        let mut values = memory::zeroed(self.totals.len(), "the co-added image")?;
-        self.write_into(&mut values).map(|()| values)
-    }
-
-    /// Writes the image so far and, as asked, its weight map (Σ weight × coverage), variance, flags
-    /// and coverage (the frames' coverages summed, up to 1). More frames can be added afterwards.
-    pub fn write_into<'a, T: Real>(&self, output: impl Into<Output<'a, T>>) -> Result<()> {
-        self.check_whole()?;
-        let Output { mut sinks, ledger, .. } = output.into();
-        ensure!(self.frames > 0, NoResult, "no frame has been added to the co-add");
-        sinks.expect(ViewShape::new(self.size, self.planes()))?;
-        let without = self.frames - self.frames_with_variance;
-        ensure!(
-            sinks.variance.is_none() || without == 0,
-            InvalidInput,
-            "there is no variance: {without} frame(s) came without one"
-        );
-        let finish = Finish::new(self.options.weighting, self.options.backend, self.has_refined_frames);
-        let finish = finish.kept_as(T::PRECISION);
-        let summed = |index: usize| {
-            let Total { sum, weight, variance, cover, flags } = self.totals[index];
-            let fade = self.fades.get(index).map_or(1.0, |fade| finish.coverage(*fade));
-            let cover = if weight > 0.0 { cover } else { 0.0 };
-            Summed { value: fade * sum / weight, variance: fade * fade * variance, cover, weight, flags }
-        };
-        if T::PRECISION == Precision::F32 {
-            let largest = |part: fn(Summed) -> f64| {
-                (0..self.totals.len()).map(|index| part(summed(index)).abs()).fold(0.0, f64::max)
-            };
-            check_fits_f32("the image", largest(|summed| summed.value))?;
-            if sinks.weights.is_some() {
-                check_fits_f32("the weight map", largest(|summed| summed.weight))?;
-            }
-            if sinks.variance.is_some() {
-                check_fits_f32("the variance", largest(|summed| summed.variance))?;
-            }
-        }
-        for plane in 0..self.planes() {
-            finish.write(&mut sinks, plane, |pixel| summed(plane * self.size.pixels() + pixel));
-        }
-        if let Some(total) = ledger {
-            let is_trimmed = |total: &&Total| !finish.keeps(total.cover, sinks.min_coverage);
-            let trimmed = |index: usize| Some(&self.totals[index]).filter(is_trimmed).map_or(0.0, |total| total.sum);
-            let mut ledger = self.ledger()?;
-            ledger.flux_trimmed = sum(0..self.totals.len(), &trimmed);
-            ledger.flux_out -= ledger.flux_trimmed;
-            *total += ledger;
-        }
-        Ok(())
     }
 
     fn check_whole(&self) -> Result<()> {

@@ -110,6 +110,11 @@ impl Layout {
         Self { stack: stack.to_vec(), ..Self::new(Size::new(*width, *height), sample) }.checked()
     }
 
+    /// Of all its samples.
+    pub(super) fn bytes(&self) -> u64 {
+        (self.frames() as u64).saturating_mul(self.frame_len() as u64).saturating_mul(self.sample.bytes() as u64)
+    }
+
     pub(super) fn checked(self) -> Coded<Self> {
         self.size.checked("image")?;
         require!(self.frames() > 0, "its shape is {:?}, so it holds no image", self.shape());

@@ -26,6 +26,8 @@ mod preview;
 #[cfg(feature = "formats")]
 mod reader;
 #[cfg(feature = "formats")]
+mod strips;
+#[cfg(feature = "formats")]
 mod text;
 #[cfg(feature = "formats")]
 mod tiff;
@@ -40,7 +42,7 @@ pub use self::array::Array;
 #[cfg(feature = "formats")]
 pub use self::calibration::Calibration;
 #[cfg(feature = "formats")]
-pub use self::fits::{Hdu, Header};
+pub use self::fits::{ExtensionWriter, Hdu, Header};
 #[cfg(feature = "formats")]
 pub use self::layout::{Color, Format, Layout};
 #[cfg(feature = "formats")]
@@ -50,7 +52,9 @@ pub use self::preview::preview;
 #[cfg(feature = "formats")]
 pub use self::reader::{ImageReader, ReadOptions};
 #[cfg(feature = "formats")]
-pub use self::writer::{ImageWriter, Rounding};
+pub use self::strips::Rounding;
+#[cfg(feature = "formats")]
+pub use self::writer::ImageWriter;
 use crate::Error;
 pub use crate::SampleType;
 #[cfg(feature = "formats")]

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::metadata::Orientation;
 use super::{Coded, Color, Flaw, Format, Hdu, Header, Layout, Metadata, fits, in_file, npy, picture, require, tiff};
 use crate::error::ensure;
-use crate::{Real, Result, Size, memory};
+use crate::{Error, Real, Rect, Result, Size, memory};
 
 /// An open FITS, PNG, JPEG, TIFF or `.npy` file. The format is told from the contents, not the name.
 ///
@@ -72,8 +72,11 @@ impl ImageReader {
     /// Opens a file with any choices.
     pub fn open_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
-        let (mut layout, mut metadata, decoder) = in_file(path, || Decoder::open(path, options))?;
-        let header = if let Decoder::Fits(decoder) = &decoder { Some(decoder.header(path, layout.size)) } else { None };
+        let (mut layout, mut metadata, mut decoder) = in_file(path, || Decoder::open(path, options))?;
+        let header = match &mut decoder {
+            Decoder::Fits(decoder) => Some(in_file(path, || decoder.header(path))?),
+            _ => None,
+        };
         let stored = layout.size;
         let orientation =
             if options.stored_order { Orientation::default() } else { std::mem::take(&mut metadata.orientation) };
@@ -134,6 +137,16 @@ impl ImageReader {
         self.header.as_ref()
     }
 
+    /// The number of the HDU that is open, in a FITS file.
+    pub fn hdu(&self) -> Option<usize> {
+        if let Decoder::Fits(decoder) = &self.decoder { Some(decoder.index()) } else { None }
+    }
+
+    /// The number and the cards of each HDU that holds an image, in a FITS file. Tables that they name are not read.
+    pub fn image_hdus(&self) -> Vec<(usize, Header)> {
+        if let Decoder::Fits(decoder) = &self.decoder { decoder.images(&self.path) } else { Vec::new() }
+    }
+
     /// What a TIFF, PNG or JPEG says about its pixels.
     pub fn metadata(&self) -> &Metadata {
         &self.metadata
@@ -166,13 +179,29 @@ impl ImageReader {
                         .for_each(|(to, from)| *to = T::from_f64(*from));
                     Ok(frame)
                 }
-                Decoder::Fits(decoder) => decoder.read(layout, index, empty()?),
+                Decoder::Fits(decoder) => decoder.read(layout, index, Rect::whole(layout.size), empty()?),
                 Decoder::Picture(decoder) => decoder.read(layout, empty()?),
                 Decoder::Tiff(decoder) => decoder.read(index, empty()?),
             }
         })?;
         let (orientation, stored) = self.turn;
         orientation.apply(stored, frame)
+    }
+
+    /// Reads part of any frame of a FITS image. A gzipped file is unpacked from its start at each step backwards.
+    pub fn read_part<T: Real>(&mut self, frame: usize, part: Rect) -> Result<Vec<T>> {
+        let Self { path, layout, decoder, .. } = self;
+        let Decoder::Fits(decoder) = decoder else {
+            return Err(Error::Unsupported(format!("{}: only a FITS image can be read in parts", path.display())));
+        };
+        ensure!(
+            frame < layout.frames() && part.lies_in(layout.size),
+            ShapeMismatch,
+            "{}: its shape is {:?}, so it has no frame {frame} with {part:?}",
+            path.display(),
+            layout.shape()
+        );
+        in_file(path, || decoder.read(layout, frame, part, memory::zeroed(part.pixels(), "an image")?))
     }
 }
 

@@ -6,12 +6,11 @@ use std::path::{Path, PathBuf};
 
 use super::omissions::omitted;
 use super::pending::Pending;
-use super::{Coded, Format, Header, Layout, Metadata, SampleType, fits, in_file, npy, picture, tiff};
+use super::strips::{Rounding, encode_strips, rows_per_strip};
+use super::{Coded, Color, Format, Header, Layout, Metadata, SampleType, fits, in_file, npy, picture, tiff};
 use crate::error::ensure;
 use crate::{Real, Result, memory};
 
-/// Values converted at a time.
-const STRIP_VALUES: usize = 1 << 16;
 const USUAL_QUALITY: u8 = 95;
 
 /// A file being written. It appears under its name at [`finish`](Self::finish); dropping the writer before
@@ -21,28 +20,18 @@ pub struct ImageWriter {
     layout: Layout,
     format: Format,
     file: BufWriter<File>,
+    header: Header,
     metadata: Metadata,
     quality: u8,
     warnings: Vec<String>,
     pending: Pending,
-    frames_written: usize,
+    /// Values stored so far.
+    written: usize,
+    /// Rows that wait for the rest of their frame, where that must be written whole.
+    waiting: Vec<f64>,
     rounding: Rounding,
     /// For an array with a channel axis: the layout of the frames that come, and their values until all have.
     held: Option<(Layout, Vec<f64>)>,
-}
-
-/// What storing values as integers did to them. Alpha is not counted.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Rounding {
-    /// Values outside the type's range.
-    pub clipped: u64,
-    /// Values inside it that were not whole.
-    pub rounded: u64,
-    /// NaNs and infinities, stored as 0.
-    pub missing: u64,
-    /// The sum of the finite values less the sum of what was stored.
-    pub flux_lost: f64,
 }
 
 impl ImageWriter {
@@ -102,11 +91,13 @@ impl ImageWriter {
                 layout,
                 format,
                 file,
+                header: header.clone(),
                 metadata: metadata.clone(),
                 quality: USUAL_QUALITY,
                 warnings: warnings.into_iter().collect(),
                 pending,
-                frames_written: 0,
+                written: 0,
+                waiting: Vec::new(),
                 rounding: Rounding::default(),
                 held,
             })
@@ -145,15 +136,51 @@ impl ImageWriter {
         stored.chunks(self.layout.frame_len()).try_for_each(|frame| self.store_frame(frame))
     }
 
-    fn store_frame<T: Real>(&mut self, frame: &[T]) -> Result<()> {
-        let Self { path, layout, format, file, metadata, quality, rounding, frames_written, .. } = self;
+    /// Appends whole rows of a grey image, which need not end with a frame. Unless the file is a PNG or a JPEG, they
+    /// are not held in memory.
+    pub fn write_rows<T: Real>(&mut self, rows: &[T]) -> Result<()> {
+        let layout = &self.layout;
         ensure!(
-            frame.len() == layout.frame_len() && *frames_written < layout.frames(),
+            layout.color == Color::Gray && self.held.is_none(),
+            Unsupported,
+            "channels are written a frame at a time"
+        );
+        let room = layout.frames() * layout.frame_len() - self.written - self.waiting.len();
+        ensure!(
+            rows.len().is_multiple_of(layout.size.width) && rows.len() <= room,
             ShapeMismatch,
-            "frame {frames_written}, of {} values, does not fit the shape {:?}",
+            "{} values are not whole rows of what is left of the shape {:?}",
+            rows.len(),
+            layout.shape()
+        );
+        if !matches!(self.format, Format::Png | Format::Jpeg) {
+            return if rows.is_empty() { Ok(()) } else { self.store(rows) };
+        }
+        self.waiting.try_reserve(rows.len()).map_err(|error| crate::Error::OutOfMemory(error.to_string()))?;
+        self.waiting.extend(rows.iter().map(|value| (*value).into()));
+        if rows.len() < room || room == 0 {
+            return Ok(());
+        }
+        let picture = std::mem::take(&mut self.waiting);
+        self.store(&picture)
+    }
+
+    fn store_frame<T: Real>(&mut self, frame: &[T]) -> Result<()> {
+        let layout = &self.layout;
+        let index = (self.written + self.waiting.len()).div_ceil(layout.frame_len());
+        ensure!(
+            frame.len() == layout.frame_len() && index < layout.frames(),
+            ShapeMismatch,
+            "frame {index}, of {} values, does not fit the shape {:?}",
             frame.len(),
             layout.shape()
         );
+        self.store(frame)
+    }
+
+    /// Takes a frame, or if it is grey and not a picture, any rows.
+    fn store<T: Real>(&mut self, frame: &[T]) -> Result<()> {
+        let Self { path, layout, format, file, header, metadata, quality, rounding, written, .. } = self;
         let is_picture = matches!(format, Format::Png | Format::Jpeg);
         let is_stretched = is_picture && layout.sample == SampleType::U8 && metadata.white(SampleType::U8) < 255.0;
         let gain = if is_stretched { 255.0 / metadata.white(SampleType::U8) } else { 1.0 };
@@ -166,8 +193,8 @@ impl ImageWriter {
                 Format::Npy | Format::Tiff => strips(&mut |bytes| Ok(file.write_all(bytes)?))?,
                 Format::Fits => {
                     strips(&mut |bytes| fits::write_samples(file, layout.sample, bytes))?;
-                    if *frames_written + 1 == layout.frames() {
-                        fits::write_padding(file, layout)?;
+                    if *written + frame.len() == layout.frames() * layout.frame_len() {
+                        fits::write_end(file, layout, header)?;
                     }
                 }
                 Format::Png | Format::Jpeg => {
@@ -183,13 +210,13 @@ impl ImageWriter {
             // So that a full disk shows here, before any file of a set is renamed.
             Ok(file.flush()?)
         })?;
-        *frames_written += 1;
+        *written += frame.len();
         Ok(())
     }
 
     /// Gives the file its name, replacing any that had it.
     pub fn finish(self) -> Result<Rounding> {
-        let written = self.frames_written;
+        let written = self.written / self.layout.frame_len();
         let promised = self.layout.frames();
         ensure!(written == promised, ShapeMismatch, "{written} of {promised} frames were written");
         drop(self.file);
@@ -216,61 +243,6 @@ fn check_fits_picture(path: &Path, format: Format, layout: &Layout) -> Result<()
         ensure!(longest <= u16::MAX.into(), LimitExceeded, "{name}: a JPEG's sides are at most 65535; write .png");
     }
     Ok(())
-}
-
-fn rows_per_strip(layout: &Layout) -> usize {
-    (STRIP_VALUES / layout.size.width).clamp(1, layout.size.height)
-}
-
-/// Converts a frame, times `gain`, a strip at a time, with channels interleaved or one after another.
-fn encode_strips<T: Real>(
-    frame: &[T],
-    layout: &Layout,
-    gain: f64,
-    interleave: bool,
-    rounding: &mut Rounding,
-    write: &mut dyn FnMut(&[u8]) -> Coded<()>,
-) -> Coded<()> {
-    let plane = layout.size.pixels();
-    let pixels = rows_per_strip(layout) * layout.size.width;
-    let channels = layout.color.channels();
-    let together = if interleave { channels } else { 1 };
-    let mut values = Vec::new();
-    let mut bytes = Vec::new();
-    for first_channel in (0..channels).step_by(together) {
-        for start in (0..plane).step_by(pixels) {
-            values.resize(pixels.min(plane - start) * together, 0.0);
-            for channel in first_channel..first_channel + together {
-                let places = values[channel - first_channel..].iter_mut().step_by(together);
-                let pairs = places.zip(frame[channel * plane + start..].iter().map(|value| gain * (*value).into()));
-                let is_alpha = layout.color.has_alpha() && channel + 1 == channels;
-                let tally = if is_alpha { &mut Rounding::default() } else { &mut *rounding };
-                match layout.sample.range() {
-                    Some(range) => pairs.for_each(|(place, value)| *place = tally.round(value, range)),
-                    None => pairs.for_each(|(place, value)| *place = value),
-                }
-            }
-            bytes.clear();
-            layout.sample.encode(&values, &mut bytes);
-            write(&bytes)?;
-        }
-    }
-    Ok(())
-}
-
-impl Rounding {
-    fn round(&mut self, value: f64, (least, most): (f64, f64)) -> f64 {
-        if !value.is_finite() {
-            self.missing += 1;
-            return 0.0;
-        }
-        let whole = value.round_ties_even();
-        let stored = whole.clamp(least, most);
-        self.clipped += u64::from(stored != whole);
-        self.rounded += u64::from(stored == whole && whole != value);
-        self.flux_lost += value - stored;
-        stored
-    }
 }
 
 impl std::fmt::Debug for ImageWriter {

@@ -33,6 +33,7 @@ struct Fit {
 
 pub struct Coarse<'a> {
     exact: Transform<'a>,
+    pub tolerance: f64,
     /// Fits across and down.
     counts: [usize; 2],
     /// The sides of the last fit, as fractions of the others'.
@@ -53,7 +54,7 @@ impl<'a> Coarse<'a> {
         let last_sides = [0, 1].map(|axis| squares[axis] - (counts[axis] - 1) as f64);
         let scale = [0, 1].map(|axis| squares[axis] / (far[axis] - origin[axis]));
         let mut coarse =
-            Self { exact: geometry.transform.clone(), counts, last_sides, origin, scale, fits: Vec::new() };
+            Self { exact: geometry.transform.clone(), tolerance, counts, last_sides, origin, scale, fits: Vec::new() };
         let mut fits: Vec<Fit> = memory::zeroed(counts[0] * counts[1], "the transform's table")?;
         let cells_per_unit = geometry.lattice.axes.each_ref().map(|lines| lines.cells_per_unit());
         fits.par_chunks_mut(FITS_PER_CALL).enumerate().for_each(|(call, fits)| {

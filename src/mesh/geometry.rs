@@ -37,19 +37,19 @@ const NEEDS_FORWARD: &str = "shaped source pixels need a forward transform";
 #[derive(Clone, Debug)]
 pub struct Geometry<'a> {
     pub(crate) transform: Transform<'a>,
-    source: Grid,
-    target: Grid,
+    pub(super) source: Grid,
+    pub(super) target: Grid,
     pub(crate) lattice: Lattice,
     pub(crate) shapes: Option<Outlines<'a>>,
     pub(crate) subdivision: usize,
     /// The tolerance of [`refine`](Self::refine).
     pub(crate) refinement: Option<f64>,
-    coarse: Option<Arc<Coarse<'a>>>,
+    pub(super) coarse: Option<Arc<Coarse<'a>>>,
     /// Set only for the length of a job.
     pub(super) images: Option<Arc<Images>>,
-    corner_precision: Precision,
+    pub(super) corner_precision: Precision,
     /// The target is still to be fitted, so it matters what happens beyond it.
-    is_unbounded: bool,
+    pub(super) is_unbounded: bool,
 }
 
 impl<'a> Geometry<'a> {
@@ -317,11 +317,6 @@ impl<'a> Geometry<'a> {
     #[cfg(feature = "gpu")]
     pub(crate) fn has_local_maps(&self) -> bool {
         (self.transform.is_projective() || self.coarse.is_some()) && self.source.is_even() && self.target.is_even()
-    }
-
-    #[cfg(feature = "gpu")]
-    pub(super) fn coarse(&self) -> Option<&Coarse<'a>> {
-        self.coarse.as_deref()
     }
 
     /// Whether each corner takes a call of a function.

@@ -1,9 +1,10 @@
 //! Where a raster's pixel edges lie in the coordinates that a transform works in.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::error::ensure;
-use crate::{Result, Size};
+use crate::{Rect, Result, Size};
 
 /// The pixels of an image and the coordinates of their edges.
 ///
@@ -68,6 +69,11 @@ impl Grid {
         (self.axes[0].position(x), self.axes[1].position(y))
     }
 
+    /// Some of its pixels, in the same coordinates.
+    pub(crate) fn part(&self, part: Rect) -> Self {
+        Self { axes: [self.axes[0].part(part.columns()), self.axes[1].part(part.rows())] }
+    }
+
     pub(crate) fn is_even(&self) -> bool {
         self.axes.iter().all(|axis| matches!(axis, Axis::Even { .. }))
     }
@@ -99,6 +105,21 @@ impl Axis {
             );
         }
         Ok(Self::Uneven(edges.into()))
+    }
+
+    fn part(&self, pixels: Range<usize>) -> Self {
+        match self {
+            _ if pixels.len() == self.count() => self.clone(),
+            Self::Even { .. } => {
+                let count = pixels.len();
+                Self::Even {
+                    start: self.position(pixels.start as f64),
+                    span: self.mean_spacing() * count as f64,
+                    count,
+                }
+            }
+            Self::Uneven(edges) => Self::Uneven(edges[pixels.start..=pixels.end].into()),
+        }
     }
 
     pub fn count(&self) -> usize {

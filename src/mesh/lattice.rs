@@ -62,6 +62,18 @@ impl Lattice {
         Self { axes: grid.axes.each_ref().map(lines) }
     }
 
+    /// The lattice of `grid`, which is this part of our own, with the same periods and snapping.
+    pub fn part(&self, grid: &Grid, part: Rect) -> Self {
+        let mut lattice = Self::new(grid);
+        lattice.set_periods(self.periods_in_grid_coordinates());
+        for ((lines, own), first) in lattice.axes.iter_mut().zip(&self.axes).zip([part.left, part.top]) {
+            // Corners still carry the rounding of the whole grid's coordinates.
+            lines.snap_magnitude = own.snap_magnitude.max(first.min(SNAP_MAGNITUDE_CAP) as f64);
+            lines.f32_magnitude = own.f32_magnitude;
+        }
+        lattice
+    }
+
     pub fn snap_within(&mut self, distance: f64) {
         self.axes.iter_mut().for_each(|lines| lines.snap_magnitude = lines.snap_magnitude.max(distance / SNAP));
     }

@@ -35,7 +35,7 @@ impl LocalMap {
             return None;
         }
         let middle = [pixels.left + pixels.width() / 2, pixels.top + pixels.height() / 2];
-        let mut map = match (geometry.transform.matrix(), geometry.coarse()) {
+        let mut map = match (geometry.transform.matrix(), geometry.coarse.as_deref()) {
             (Some(matrix), _) => Self::of_matrix(geometry, matrix, middle)?,
             (None, coarse) => Self::of_polynomial(coarse?.polynomial_about(pixels, middle)?),
         };

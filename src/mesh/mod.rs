@@ -15,6 +15,7 @@ mod lattice;
 mod local_map;
 mod losses;
 mod map_grid;
+mod parts;
 mod pixel;
 pub(crate) mod plane;
 mod polygon;

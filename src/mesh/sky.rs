@@ -1,7 +1,7 @@
 //! How closely a reprojection follows the sky.
 
 #[cfg(feature = "formats")]
-use crate::{Geometry, Result, Size, transform::Wcs};
+use crate::{Geometry, Grid, Result, Size, Transform, size::Rect, transform::Wcs};
 
 /// The rounding that a position gathers on its way through two projections: a few last bits of 360°.
 const ROUNDING_DEGREES: f64 = 5e-13;
@@ -43,9 +43,33 @@ impl Wcs {
         tolerance: f64,
     ) -> Result<Geometry<'static>> {
         let SkyTolerances { position, bow, rounding } = SkyTolerances::new(target.pixel_scale(), tolerance);
-        Geometry::new(self.transform_to(target)?, source_size, target_size)?
-            .approximate(position)?
-            .refine(bow)?
-            .snap(rounding)
+        let fitted = |from: &Self, to: &Self, grid: Grid| {
+            Geometry::new(from.transform_to(to)?, grid, target_size)?.approximate(position)
+        };
+        if self.tables().is_none() && target.tables().is_none() {
+            return fitted(self, target, source_size.into())?.refine(bow)?.snap(rounding);
+        }
+
+        // No polynomial follows a lookup table, so only what lies between the two systems' tables is fitted.
+        let (before, from) = self.split_at_tables().unzip();
+        let (after, to) = target.split_at_tables().unzip();
+        let [across, down] = [source_size.width, source_size.height].map(|side| side as f64);
+        // Whatever the distortion takes further out than this is mapped without the fit.
+        let margin = (across.max(down) / 16.0).ceil();
+        let widened = Size::new(source_size.width + 2 * margin as usize, source_size.height + 2 * margin as usize);
+        let grid = Grid::from_extent(widened, [-margin, across + margin], [-margin, down + margin])?;
+        let smooth = fitted(from.as_ref().unwrap_or(self), to.as_ref().unwrap_or(target), grid)?;
+        let is_straight = smooth.is_straight(Rect::whole(widened), bow);
+        let transform = Transform::from_batch_fn(move |xs, ys| {
+            if let Some(distortion) = &before {
+                xs.iter_mut().zip(&mut *ys).for_each(|(x, y)| [*x, *y] = distortion.corrected([*x, *y]));
+            }
+            smooth.map_points(fearless_simd::Level::new(), xs, ys);
+            if let Some(distortion) = &after {
+                xs.iter_mut().zip(ys).for_each(|(x, y)| [*x, *y] = distortion.distorted([*x, *y]));
+            }
+        });
+        let geometry = Geometry::new(transform, source_size, target_size)?.snap(rounding)?;
+        if is_straight { Ok(geometry) } else { geometry.refine(bow) }
     }
 }

@@ -45,6 +45,11 @@ impl Options {
         matches!(self.backend, Backend::Auto | Backend::Cpu)
     }
 
+    /// Fails if the job has been cancelled.
+    pub(crate) fn check_progress(&self) -> crate::Result<()> {
+        self.progress.as_ref().map_or(Ok(()), Progress::check)
+    }
+
     /// Sets what the warp keeps.
     pub fn weighting(self, weighting: Weighting) -> Self {
         Self { weighting, ..self }

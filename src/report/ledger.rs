@@ -1,7 +1,7 @@
 //! Where the flux went.
 
 /// Where an image's flux went. Under `flux` and `hemipixel`,
-/// `flux_in = flux_out + flux_outside + flux_unmapped + flux_trimmed` to rounding.
+/// `flux_in = flux_out + flux_outside + flux_unmapped + flux_trimmed + flux_rejected` to rounding.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Ledger {
@@ -15,6 +15,8 @@ pub struct Ledger {
     pub flux_unmapped: f64,
     /// What reached pixels that were then emptied for having less than the least coverage.
     pub flux_trimmed: f64,
+    /// What a mosaic's `clip` left out, or its `median` made no use of.
+    pub flux_rejected: f64,
     /// The sum of the valid source pixels' magnitudes.
     pub(crate) magnitude: f64,
 }
@@ -36,6 +38,7 @@ impl std::ops::AddAssign for Ledger {
         self.flux_outside += other.flux_outside;
         self.flux_unmapped += other.flux_unmapped;
         self.flux_trimmed += other.flux_trimmed;
+        self.flux_rejected += other.flux_rejected;
         self.magnitude += other.magnitude;
     }
 }
@@ -43,6 +46,6 @@ impl std::ops::AddAssign for Ledger {
 impl Ledger {
     /// What is left of `flux_in` after all the other terms.
     pub(crate) fn unexplained(&self) -> f64 {
-        self.flux_in - self.flux_out - self.flux_outside - self.flux_unmapped - self.flux_trimmed
+        self.flux_in - self.flux_out - self.flux_outside - self.flux_unmapped - self.flux_trimmed - self.flux_rejected
     }
 }

@@ -21,7 +21,7 @@ pub(crate) use self::projective::times;
 pub(crate) use self::sampled::Samples;
 #[cfg(feature = "formats")]
 pub use self::{lens::Camera, sky::Wcs};
-use crate::{Cause, Error, Result, Size};
+use crate::{Cause, Error, Rect, Result, Size};
 
 type BatchFunction<'a> = dyn Fn(&mut [f64], &mut [f64]) + Send + Sync + 'a;
 
@@ -239,6 +239,17 @@ impl<'a> Transform<'a> {
     /// The same map in the other direction, which only a regular matrix has in closed form.
     pub(crate) fn reversed(&self) -> Option<Self> {
         Some(Self { kind: Kind::Projective(self.matrix_going(!self.backward).ok()?), backward: !self.backward })
+    }
+
+    /// The same map of points, for grids that have changed places.
+    pub(crate) fn flipped(&self) -> Self {
+        Self { kind: self.kind.clone(), backward: !self.backward }
+    }
+
+    /// For part of the mapped grid. Only a table, which is indexed by pixel, has to change.
+    pub(crate) fn part(&self, part: Rect) -> Self {
+        let kind = self.samples().map_or(self.kind.clone(), |samples| Kind::Sampled(Arc::new(samples.part(part))));
+        Self { kind, backward: self.backward }
     }
 }
 

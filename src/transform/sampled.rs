@@ -1,10 +1,11 @@
 //! Transforms given as tables: mapped corners (a mesh) or mapped centres (a pixmap).
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::periodic::{Periods, nearest_copy};
 use crate::error::ensure;
-use crate::{Result, Size};
+use crate::{Rect, Result, Size};
 
 /// A row of fewer corners than this is read so soon that what lies below it would not arrive in time. What lies
 /// beside it, for the next block, does.
@@ -12,16 +13,19 @@ const NARROW: usize = 80;
 
 pub struct Samples<'a> {
     /// (X, Y) pairs, row by row.
-    values: Cow<'a, [f64]>,
+    values: Arc<Cow<'a, [f64]>>,
     /// Pairs across and down.
     table: Size,
     at_centres: bool,
+    /// The pixels in use, from whose corner callers count.
+    window: Rect,
 }
 
 impl<'a> Samples<'a> {
     pub fn corners(values: Cow<'a, [f64]>, size: Size) -> Result<Self> {
         let size = size.checked("mesh")?;
-        Self { values, table: Size::new(size.width + 1, size.height + 1), at_centres: false }.checked("mesh")
+        let table = Size::new(size.width + 1, size.height + 1);
+        Self { values: values.into(), table, at_centres: false, window: Rect::whole(size) }.checked("mesh")
     }
 
     pub fn centres(values: Cow<'a, [f64]>, size: Size) -> Result<Self> {
@@ -30,7 +34,7 @@ impl<'a> Samples<'a> {
             BadTransform,
             "a pixmap of {size} centres does not say how large its pixels are; it needs at least 2x2, or use a mesh"
         );
-        Self { values, table: size, at_centres: true }.checked("pixmap")
+        Self { values: values.into(), table: size, at_centres: true, window: Rect::whole(size) }.checked("pixmap")
     }
 
     fn checked(self, noun: &str) -> Result<Self> {
@@ -48,8 +52,14 @@ impl<'a> Samples<'a> {
 
     /// The pixels that the table describes.
     pub fn size(&self) -> Size {
-        let extra = usize::from(!self.at_centres);
-        Size::new(self.table.width - extra, self.table.height - extra)
+        self.window.size()
+    }
+
+    /// The table for some of those pixels. The rest still shape its rim.
+    pub fn part(&self, part: Rect) -> Self {
+        let Rect { left, top, .. } = self.window;
+        let window = Rect::new(left + part.left..left + part.right, top + part.top..top + part.bottom);
+        Self { values: self.values.clone(), window, ..*self }
     }
 
     #[inline(always)]
@@ -60,6 +70,7 @@ impl<'a> Samples<'a> {
     /// Writes the images of the pixel corners (left, y), (left + 1, y) and so on.
     #[inline(always)]
     pub fn corner_row(&self, left: usize, y: usize, periods: Periods, xs: &mut [f64], ys: &mut [f64]) {
+        let (left, y) = (self.window.left + left, self.window.top + y);
         self.prefetch(left, y, xs.len());
         if !self.at_centres {
             for ((x, y), corner) in xs.iter_mut().zip(ys).zip(&self.row(y)[left..]) {
@@ -101,6 +112,7 @@ impl<'a> Samples<'a> {
     /// Writes the images of the centres of the pixels (left − 1, y − 1), (left, y − 1) and so on, which may lie past the rim.
     #[inline(always)]
     pub fn centre_row(&self, left: usize, y: usize, xs: &mut [f64], ys: &mut [f64]) {
+        let (left, y) = (self.window.left + left, self.window.top + y);
         self.prefetch(left, y, xs.len());
         let is_inside = (1..=self.table.height).contains(&y);
         let inner = if is_inside { usize::from(left == 0)..xs.len().min(self.table.width + 1 - left) } else { 0..0 };
@@ -127,7 +139,7 @@ impl<'a> Samples<'a> {
 
     pub fn interpolate(&self, periods: Periods, xs: &mut [f64], ys: &mut [f64]) {
         for (x, y) in xs.iter_mut().zip(ys) {
-            [*x, *y] = self.at(*x, *y, periods);
+            [*x, *y] = self.at(*x + self.window.left as f64, *y + self.window.top as f64, periods);
         }
     }
 

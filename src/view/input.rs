@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use super::{Encoding, Plane, SampleType, Strides, View, ViewShape};
 use crate::error::ensure;
-use crate::{Error, Real, Result, Size};
+use crate::{Error, Real, Rect, Result, Size};
 
 /// An image to warp, with an optional mask, weights, variance and flags. `T` is the type of the result.
 ///
@@ -128,6 +128,33 @@ impl<'a> Source<'a> {
 
     pub fn has_flags(&self) -> bool {
         self.flags.is_some()
+    }
+
+    pub fn has_weights(&self) -> bool {
+        self.weights.is_some()
+    }
+
+    pub fn mask(&self) -> Option<View<'a>> {
+        self.mask
+    }
+
+    pub fn with_mask(self, mask: View<'a>) -> Self {
+        Self { mask: Some(mask), ..self }
+    }
+
+    /// Part of one plane of an image of this size, with the same part of its companions.
+    pub fn part(&self, size: Size, plane: usize, part: Rect) -> Result<Self> {
+        let image = self.image(size)?;
+        let cut = |view: View<'a>| serving(view, image.shape(), plane).crop(part.left, part.top, part.size());
+        let cut_companion = |name, given| companion(name, given, image.shape())?.map(cut).transpose();
+        Ok(Self {
+            values: cut(image)?,
+            mask: cut_companion("mask", self.mask)?,
+            weights: cut_companion("weights", self.weights)?,
+            variance: cut_companion("variance", self.variance)?,
+            flags: cut_companion("flags", self.flags)?,
+            ..*self
+        })
     }
 
     pub fn encoding(&self) -> Encoding {

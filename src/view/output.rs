@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use super::{Plane, Source, Stretch, ViewMut, ViewShape, check_fits_f32};
 use crate::error::ensure;
-use crate::{Ledger, Precision, Real, Result};
+use crate::{Ledger, Precision, Real, Rect, Result};
 
 /// Buffers of the caller's that receive a warped image and, if given, its companions.
 ///
@@ -181,6 +181,18 @@ impl Sinks<'_> {
     /// Whether the result depends on how much of each pixel is covered, whatever the weighting.
     pub fn needs_coverage(&self) -> bool {
         self.coverage.is_some() || self.weights.is_some() || self.fill.is_some() || self.min_coverage > 0.0
+    }
+
+    pub fn crop(&mut self, part: Rect) -> Result<Sinks<'_>> {
+        Ok(Sinks {
+            values: self.values.crop(part)?,
+            coverage: self.coverage.as_mut().map(|stretch| stretch.crop(part)).transpose()?,
+            weights: self.weights.as_mut().map(|stretch| stretch.crop(part)).transpose()?,
+            variance: self.variance.as_mut().map(|stretch| stretch.crop(part)).transpose()?,
+            flags: self.flags.as_mut().map(|stretch| stretch.crop(part)).transpose()?,
+            fill: self.fill,
+            min_coverage: self.min_coverage,
+        })
     }
 
     pub fn reborrow(&mut self) -> Sinks<'_> {

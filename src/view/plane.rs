@@ -134,7 +134,7 @@ impl<'a> Plane<'a> {
         }
     }
 
-    pub(super) fn read_variances<T: Real>(&self, first: usize, variances: &mut [T]) {
+    pub fn read_variances<T: Real>(&self, first: usize, variances: &mut [T]) {
         match (&self.variance, self.alpha) {
             (Some(variance), None) => variance.read(first, variances),
             (Some(_), Some(_)) => self.read_through_samples(first, variances, |samples| &samples.variances),
@@ -142,7 +142,7 @@ impl<'a> Plane<'a> {
         }
     }
 
-    pub(super) fn read_flags(&self, first: usize, flags: &mut [f64]) {
+    pub fn read_flags(&self, first: usize, flags: &mut [f64]) {
         if let Some(own) = &self.flags {
             own.read(first, flags);
         }

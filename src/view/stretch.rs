@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::views::Raw;
 use super::{Sample, SampleType, View, ViewMut, ViewShape};
-use crate::{Real, Size};
+use crate::{Real, Rect, Result, Size};
 
 /// Consecutive pixels, counted row by row, in every plane of a [`ViewMut`]. No other stretch has any of them.
 #[derive(Debug)]
@@ -43,6 +43,13 @@ impl Stretch<'_> {
         let front = self.pixels.start..self.pixels.end.min(self.pixels.start + count);
         self.pixels.start = front.end;
         Self { raw: self.raw, pixels: front, borrowed: PhantomData }
+    }
+
+    /// It must not have been split.
+    pub fn crop(&mut self, part: Rect) -> Result<Stretch<'_>> {
+        assert!(self.is_whole(), "other threads may be writing the rest");
+        let raw = self.raw.crop(part.left, part.top, part.size())?;
+        Ok(Stretch { raw, pixels: 0..part.pixels(), borrowed: PhantomData })
     }
 
     fn is_whole(&self) -> bool {

@@ -103,7 +103,7 @@ impl Raw {
         Self { first: self.first.wrapping_offset(samples * self.sample.bytes() as isize), ..self }
     }
 
-    fn crop(self, x: usize, y: usize, size: Size) -> Result<Self> {
+    pub fn crop(self, x: usize, y: usize, size: Size) -> Result<Self> {
         let whole = self.shape.size;
         let fits = x.saturating_add(size.width) <= whole.width && y.saturating_add(size.height) <= whole.height;
         ensure!(fits, ShapeMismatch, "a crop of {size} from (x {x}, y {y}) does not lie within the image of {whole}");

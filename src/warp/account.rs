@@ -51,13 +51,22 @@ pub fn account(report: &Report, planes: &[Plane<'_>], warped: View<'_>) -> Resul
 
 /// The terms of a ledger that follow from the source alone. With a `weight`, each pixel counts by that and its own.
 pub fn departures(report: &Report, plane: &Plane<'_>, weight: Option<f64>) -> Result<Ledger> {
+    departures_from(report, plane, 0, weight)
+}
+
+/// [`departures`] of some whole rows of the source, which begin at its pixel `first`.
+pub fn departures_from(report: &Report, rows: &Plane<'_>, first: usize, weight: Option<f64>) -> Result<Ledger> {
+    let count = rows.size().pixels();
     let totals = |pixels: Range<usize>| match pixels.len() {
-        ..=SHORT_RUN => flux_and_magnitude::<SHORT_RUN>(plane, pixels, weight),
-        _ => sum_by_runs(pixels, LANE_RUN, &|run| flux_and_magnitude::<LANE_RUN>(plane, run, weight)),
+        0 => [0.0; 2],
+        ..=SHORT_RUN => flux_and_magnitude::<SHORT_RUN>(rows, pixels, weight),
+        _ => sum_by_runs(pixels, LANE_RUN, &|run| flux_and_magnitude::<LANE_RUN>(rows, run, weight)),
     };
-    let lost = |runs: &[Run]| sum(0..runs.len(), &|run| runs[run].fraction * totals(runs[run].pixels())[0]);
+    let in_rows = |pixel: usize| pixel.saturating_sub(first).min(count);
+    let lost_in = |run: &Run| run.fraction * totals(in_rows(run.pixels().start)..in_rows(run.pixels().end))[0];
+    let lost = |runs: &[Run]| sum(0..runs.len(), &|run| lost_in(&runs[run]));
     let mut ledger = Ledger::default();
-    [ledger.flux_in, ledger.magnitude] = totals(0..report.source.pixels());
+    [ledger.flux_in, ledger.magnitude] = totals(0..count);
     if let Some(losses) = &report.losses {
         let losses = losses.get()?;
         ledger.flux_outside = lost(&losses.outside);

@@ -18,7 +18,7 @@ mod stored;
 mod sweep;
 mod tally;
 
-pub(crate) use self::account::departures;
+pub(crate) use self::account::{departures, departures_from};
 #[cfg(feature = "gpu")]
 pub(crate) use self::delivery::{allocated, deliver};
 pub(crate) use self::finish::{Finish, Summed};

@@ -16,7 +16,17 @@ from scenes import Scene
 from skies import BACKENDS
 
 FACTORS = {
-    "route": ["one_shot", "image_alone", "stored", "stored_image_alone", "coadd", "tiles", "tiled_coadd", "command"],
+    "route": [
+        "one_shot",
+        "image_alone",
+        "stored",
+        "stored_image_alone",
+        "coadd",
+        "tiles",
+        "tiled_coadd",
+        "mosaic",
+        "command",
+    ],
     "backend": BACKENDS,
     "precision": ["float64", "float32"],
     "direction": ["forward", "backward"],
@@ -45,7 +55,7 @@ REFUSED = (
     _refused("direction", ["backward"], "outline", FACTORS["outline"][1:], "forward")
     | _refused("transform", ["mesh", "pixmap"], "curves", ["subdivide"], "subdivide")
     | _refused("transform", ["pixmap"], "grids", FACTORS["grids"][1:], "(?i)pixmap")
-    | _refused("route", ["tiles", "tiled_coadd"], "outline", ["hexagons", "quads", "stars"], "tiles")
+    | _refused("route", ["tiles", "tiled_coadd", "mosaic"], "outline", ["hexagons", "quads", "stars"], "tiles")
     | _refused("route", ["image_alone", "stored_image_alone", "tiles"], "variance", [True], "variance")
     | _refused("route", ["tiles"], "weights", [True], "weights")
 )
@@ -70,7 +80,9 @@ def _own_folder(tmp_path, monkeypatch):
 
 
 def run(case, seed):
-    scenes = [Scene(case, [seed, frame], [seed, 9]) for frame in range(2 if "coadd" in case["route"] else 1)]
+    scenes = [
+        Scene(case, [seed, frame], [seed, 9]) for frame in range(2 if case["route"] in routes.OF_TWO_FRAMES else 1)
+    ]
     finish = {name: case[name] for name in ("fill", "min_coverage") if case[name] is not None}
     found = getattr(routes, case["route"])(scenes, finish)
     if case["held"] == "channels last":

@@ -130,7 +130,7 @@ def test_the_pole_both_ways(run, side, at):
         ({"CTYPE1": "RA---TNX", "CTYPE2": "DEC--TNX"}, "TNX"),
         ({"CTYPE1": "HPLN-TAN", "CTYPE2": "HPLT-TAN"}, "HPLN"),
         ({"CTYPE1": "LINEAR", "CTYPE2": "LINEAR"}, "LINEAR"),
-        ({"RADESYS": "FK4"}, "FK4"),
+        ({"RADESYS": "GAPPT"}, "GAPPT"),
         ({"PC1_3": 0.1}, "PC1_3"),
     ],
 )

@@ -12,6 +12,7 @@ import numpy as np
 from command import Command
 
 FRAME_WEIGHTS = (1.0, 2.5)
+OF_TWO_FRAMES = "coadd", "tiled_coadd", "mosaic"
 
 
 def _names(scene):
@@ -69,17 +70,29 @@ def tiles(scenes, finish):
     return {"image": lazy.compute()}
 
 
-def tiled_coadd(scenes, finish):
+def _frames(scenes, holding):
+    """Also gives the channel axis, which is the mosaic's."""
     frames = []
     for scene, weight in zip(scenes, FRAME_WEIGHTS, strict=True):
         arrays = dict(scene.arrays)
-        finish = finish | {"channel_axis": arrays.pop("channel_axis", None)}
+        axis = arrays.pop("channel_axis", None)
         frames.append(
-            fluxwarp.dask.Frame(
-                _in_chunks(scene.image), scene.transform, weight=weight, geometry=scene.options, **arrays
-            )
+            fluxwarp.Frame(holding(scene.image), scene.transform, weight=weight, geometry=scene.options, **arrays)
         )
-    return dask.compute(vars(fluxwarp.dask.mosaic(frames, *_names(scenes[0]), chunks=(3, 4), **finish)))[0]
+    return frames, axis
+
+
+def tiled_coadd(scenes, finish):
+    frames, axis = _frames(scenes, _in_chunks)
+    lazy = fluxwarp.dask.mosaic(frames, *_names(scenes[0]), chunks=(3, 4), channel_axis=axis, **finish)
+    return dask.compute(vars(lazy))[0]
+
+
+def mosaic(scenes, finish):
+    """With no memory to spare, it makes the smallest tiles that it can."""
+    frames, axis = _frames(scenes, lambda image: image)
+    result = fluxwarp.mosaic(frames, *_names(scenes[0]), memory=0, channel_axis=axis, **finish)
+    return vars(result) | {"ledger": dataclasses.asdict(result.ledger)}
 
 
 def command(scenes, finish):

@@ -8,6 +8,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use fluxwarp::io::Hdu;
 use fluxwarp::{Backend, Precision, Size, Weighting, Wrap};
 
+use crate::coadd::CoaddArguments;
 use crate::numbers;
 
 /// Exact, flux-conserving image warping.
@@ -36,6 +37,10 @@ pub enum Command {
     /// Recover the source from a warped image and the matrix that warped it
     Unwarp(UnwarpArguments),
     /// Stack or mosaic FITS frames onto one sky grid
+    #[command(after_help = "Examples:
+  fluxwarp coadd stack.fits frames/*.fits --background match --combine clip
+  fluxwarp coadd m.fits *_flt.fits --hdu 'SCI,*' --error-hdu ERR --mask-hdu DQ --exposure-keyword EXPTIME \\
+      --inverse-variance --background subtract --combine clip --extensions")]
     Coadd(Box<CoaddArguments>),
     /// List the processor's SIMD levels and the GPU adapters
     Devices(DevicesArguments),
@@ -145,65 +150,6 @@ pub struct UnwarpArguments {
     /// Print the report as one JSON object
     #[arg(long)]
     pub json: bool,
-}
-
-#[derive(Args)]
-pub struct CoaddArguments {
-    /// The file to write
-    #[arg(value_name = "OUT")]
-    pub output: PathBuf,
-    /// The frames
-    #[arg(value_name = "IN", required = true)]
-    pub inputs: Vec<PathBuf>,
-    /// Write over OUT even if it is a sky image that is not an earlier co-add
-    #[arg(long)]
-    pub overwrite: bool,
-    /// A FITS file or text header that gives the grid [default: north up, holding every frame]
-    #[arg(long, value_name = "TARGET")]
-    pub to: Option<PathBuf>,
-    /// The size of that grid [default: its NAXIS1 and NAXIS2]
-    #[arg(long, value_name = "WxH", requires = "to")]
-    pub size: Option<Size>,
-    /// The HDU of each frame, by number or name [default: the first image]
-    #[arg(long, value_name = "N|NAME")]
-    pub hdu: Option<Hdu>,
-    /// A weight for each frame [default: all 1]
-    #[arg(long, value_name = "W1,W2,...", value_parser = numbers::many)]
-    pub frame_weights: Option<numbers::Many>,
-    /// Take each frame's weight from this header keyword, such as EXPTIME
-    #[arg(long, value_name = "KEY", conflicts_with = "frame_weights")]
-    pub weight_keyword: Option<String>,
-    /// The HDU of each frame that is non-zero where a pixel is bad
-    #[arg(long = "mask-hdu", value_name = "N|NAME")]
-    pub mask: Option<String>,
-    /// The HDU of each frame that says how far each pixel is trusted
-    #[arg(long = "pixel-weights-hdu", value_name = "N|NAME")]
-    pub pixel_weights: Option<String>,
-    /// The HDU of each frame that holds its variance
-    #[arg(long = "variance-hdu", value_name = "N|NAME", requires = "variance_out")]
-    pub variance: Option<String>,
-    /// The HDU of each frame that holds its quality bits
-    #[arg(long = "flags-hdu", value_name = "N|NAME", requires = "flags_out")]
-    pub flags: Option<String>,
-    /// Shrink each source pixel to this fraction of its width and height, as drizzle does
-    #[arg(long, value_name = "F[,G]", value_parser = numbers::one_or_two)]
-    pub pixfrac: Option<[f64; 2]>,
-    /// Pixels of this value are missing
-    #[arg(long, value_name = "V", value_parser = numbers::one, allow_hyphen_values = true)]
-    pub nodata: Option<f64>,
-    /// Split pixels whose sides bow by more than this [default: 0.003]
-    #[arg(long, value_name = "PIXELS", value_parser = numbers::one)]
-    pub refine: Option<f64>,
-    /// These axes of the grid are periodic over their extent
-    #[arg(long, value_parser = named(Wrap::ALL, Wrap::name), ignore_case = true, requires = "to")]
-    pub wrap: Option<Wrap>,
-    /// How closely sky positions are followed, in pixels [default: 1e-8]
-    #[arg(long, value_name = "PIXELS", value_parser = numbers::one)]
-    pub tolerance: Option<f64>,
-    #[command(flatten)]
-    pub engine: EngineArguments,
-    #[command(flatten)]
-    pub results: ResultArguments,
 }
 
 #[derive(Args)]
@@ -418,7 +364,7 @@ pub enum Depth {
 }
 
 /// Parses one of the library's named enums, and lists its names in the help.
-fn named<T>(all: &'static [T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
+pub fn named<T>(all: &'static [T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
 where
     T: FromStr<Err = fluxwarp::Error> + Copy + Send + Sync + 'static,
 {

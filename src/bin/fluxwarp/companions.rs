@@ -1,9 +1,9 @@
 //! The pixels that are read: an image, and the masks, weights, variances and flags that go with it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use fluxwarp::io::{ImageReader, Layout, ReadOptions};
-use fluxwarp::{Input, Precision, Real, Size, View};
+use fluxwarp::io::{ImageReader, Layout, ReadOptions, SampleType};
+use fluxwarp::{Input, Precision, Real, Rect, Size, View};
 
 use crate::arguments::ValueArguments;
 use crate::{Failure, Outcome, files};
@@ -24,12 +24,12 @@ impl Planes {
         })
     }
 
-    pub fn view(&self, size: Size) -> Outcome<View<'_>> {
-        Ok(match self {
+    pub fn view(&self, size: Size) -> fluxwarp::Result<View<'_>> {
+        match self {
             Self::Narrow(values) => View::planar(values, size, values.len() / size.pixels()),
             Self::Wide(values) => View::planar(values, size, values.len() / size.pixels()),
             Self::Bits(values) => View::planar(values, size, values.len() / size.pixels()),
-        }?)
+        }
     }
 }
 
@@ -112,22 +112,9 @@ impl Companion {
         if let Some(axis) = image.channel_axis.filter(|_| reader.layout().shape() == image.stored_shape()) {
             reader = reader.with_channel_axis(axis as isize)?;
         }
-        let own = reader.layout().clone();
-        let significant = |layout: &Layout| layout.shape().into_iter().filter(|side| *side > 1).collect::<Vec<_>>();
-        let is_single = own.frames() == 1 && own.color.channels() == 1;
-        let matches =
-            significant(&own) == significant(image) && image.color.channels().is_multiple_of(own.color.channels());
-        if own.size != image.size || !(is_single || matches) {
-            return Err(Failure::mismatch(format!(
-                "the {name} {} has shape {:?} ({}), but the image has {:?} ({}); it needs one grey plane of that size, or the same shape",
-                path.display(),
-                own.shape(),
-                own.size,
-                image.shape(),
-                image.size
-            )));
-        }
-        let frames_each = (!is_single).then_some(image.color.channels() / own.color.channels());
+        let own = reader.layout();
+        check_shape(name, path, own, image)?;
+        let frames_each = (!is_single(own)).then_some(image.color.channels() / own.color.channels());
         Ok(Some(Self { path: path.clone(), reader, frames_each, read, planes: None }))
     }
 
@@ -138,8 +125,29 @@ impl Companion {
             None => (self.read)(&mut self.reader, self.frames_each.map_or(1, |each| each * frames))
                 .map_err(|failure| failure.about(&self.path))?,
         };
-        self.planes.insert(planes).view(self.reader.layout().size)
+        Ok(self.planes.insert(planes).view(self.reader.layout().size)?)
     }
+}
+
+fn is_single(layout: &Layout) -> bool {
+    layout.frames() == 1 && layout.color.channels() == 1
+}
+
+/// `name` says what the companion in `path` is.
+pub fn check_shape(name: &str, path: &Path, own: &Layout, image: &Layout) -> Outcome {
+    let significant = |layout: &Layout| layout.shape().into_iter().filter(|side| *side > 1).collect::<Vec<_>>();
+    let matches = significant(own) == significant(image) && image.color.channels().is_multiple_of(own.color.channels());
+    if own.size == image.size && (is_single(own) || matches) {
+        return Ok(());
+    }
+    Err(Failure::mismatch(format!(
+        "the {name} {} has shape {:?} ({}), but the image has {:?} ({}); it needs one grey plane of that size, or the same shape",
+        path.display(),
+        own.shape(),
+        own.size,
+        image.shape(),
+        image.size
+    )))
 }
 
 /// A pixel whose weight or variance is the file's no-data value is missing. In a mask, that value counts as it is.
@@ -149,19 +157,24 @@ fn read_measures(reader: &mut ImageReader, frames: usize) -> Outcome<Planes> {
     Ok(Planes::Wide(values.map(|value| if value == nodata { f64::NAN } else { value }).collect()))
 }
 
-/// Negative values of a signed type stand for its top bit.
 fn read_flags(reader: &mut ImageReader, frames: usize) -> Outcome<Planes> {
-    let size = reader.layout().size;
-    let wrap = reader.layout().sample.range().map_or(f64::NAN, |(least, most)| most - least + 1.0);
+    let values = read_frames(reader, frames)?;
+    Ok(as_flags(values, reader.layout().sample, Rect::whole(reader.layout().size))?)
+}
+
+/// Of planes of `part`. Negative values of a signed type stand for its top bit.
+pub fn as_flags(values: Vec<f64>, sample: SampleType, part: Rect) -> fluxwarp::Result<Planes> {
+    let size = part.size();
+    let wrap = sample.range().map_or(f64::NAN, |(least, most)| most - least + 1.0);
     let convert = |(index, value): (usize, f64)| match if value < 0.0 { value + wrap } else { value } {
         bits if f64::from(bits as u32) == bits => Ok(bits as u32),
         _ => {
-            let x = index % size.width;
-            let y = index / size.width % size.height;
-            Err(Failure::Work(format!(
+            let x = part.left + index % size.width;
+            let y = part.top + index / size.width % size.height;
+            Err(fluxwarp::Error::InvalidInput(format!(
                 "the flags of pixel (x {x}, y {y}) are {value}; they must be an integer of at most 32 bits"
             )))
         }
     };
-    read_frames::<f64>(reader, frames)?.into_iter().enumerate().map(convert).collect::<Outcome<_>>().map(Planes::Bits)
+    values.into_iter().enumerate().map(convert).collect::<Result<_, _>>().map(Planes::Bits)
 }

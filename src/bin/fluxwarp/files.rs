@@ -18,6 +18,14 @@ pub fn split_hdu(path: &Path) -> Outcome<(&Path, Option<Hdu>)> {
     }
 }
 
+/// A file's name, without any HDU, `.gz` or `.fz`.
+pub fn unpacked_name(path: &Path) -> &Path {
+    let file = split_hdu(path).map_or(path, |(file, _)| file);
+    let is_packed =
+        file.extension().is_some_and(|own| ["gz", "fz"].iter().any(|ending| own.eq_ignore_ascii_case(ending)));
+    Path::new(if is_packed { file.file_stem() } else { file.file_name() }.unwrap_or_default())
+}
+
 /// An HDU in the path comes before `hdu`.
 pub fn open_image(path: &Path, hdu: Option<&Hdu>) -> Outcome<ImageReader> {
     let mut options = ReadOptions::default();

@@ -48,3 +48,15 @@ pub fn one_or_two(text: &str) -> Result<[f64; 2], String> {
 pub fn fraction(text: &str) -> Result<f64, String> {
     Some(one(text)?).filter(|number| (0.0..=1.0).contains(number)).ok_or_else(|| "it must be from 0 to 1".into())
 }
+
+/// Bits as decimal or hexadecimal numbers, which add up. A leading `~` means all the others.
+pub fn bits(text: &str) -> Result<u32, String> {
+    let listed = text.trim().strip_prefix('~');
+    let one = |part: &str| {
+        let part = part.trim().to_lowercase();
+        let bits = part.strip_prefix("0x").map_or_else(|| part.parse(), |digits| u32::from_str_radix(digits, 16));
+        bits.map_err(|_| format!("'{part}' is not a whole number of at most 32 bits"))
+    };
+    let bits = listed.unwrap_or(text).split([',', '+']).try_fold(0, |bits, part| one(part).map(|own| bits | own))?;
+    Ok(if listed.is_some() { !bits } else { bits })
+}

@@ -7,7 +7,7 @@ use fluxwarp::{Output, Real};
 
 use crate::arguments::ResultArguments;
 use crate::summary::Summary;
-use crate::{Failure, Outcome, files};
+use crate::{Outcome, files};
 
 pub struct Paths {
     pub image: PathBuf,
@@ -25,10 +25,7 @@ impl Paths {
 
     /// For `a.tif`, the image is `a.tif` and `--coverage cov.tif` is `a.cov.tif`, both in `folder`.
     pub fn in_folder(input: &Path, folder: &Path, format: Option<&str>, results: &ResultArguments) -> Self {
-        let has_ending = |path: &Path, ending| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(ending));
-        let input = files::split_hdu(input).map_or(input, |(file, _)| file);
-        let packed = has_ending(input, "gz") || has_ending(input, "fz");
-        let name = Path::new(if packed { input.file_stem() } else { input.file_name() }.unwrap_or_default());
+        let name = files::unpacked_name(input);
         let ending = |ending: &std::ffi::OsStr| {
             let mut named = name.file_stem().unwrap_or_default().to_owned();
             named.extend([".".as_ref(), ending]);
@@ -57,13 +54,28 @@ impl Paths {
             .chain([&self.image])
     }
 
+    pub fn wanted(&self) -> Wanted {
+        let [coverage, weight_map, variance, flags] =
+            [&self.coverage, &self.weight_map, &self.variance, &self.flags].map(Option::is_some);
+        Wanted { coverage, weight_map, variance, flags }
+    }
+
     /// Fails before any work is done if a name calls for a format that cannot be written.
     pub fn check_formats(&self) -> Outcome {
         self.all().try_for_each(|path| Ok(Format::of(path).map(drop)?))
     }
 }
 
-/// One or more frames of each result. Those not wanted are empty.
+/// The results that go with an image.
+#[derive(Clone, Copy)]
+pub struct Wanted {
+    pub coverage: bool,
+    pub weight_map: bool,
+    pub variance: bool,
+    pub flags: bool,
+}
+
+/// A frame or a tile of each result. Those not wanted are empty.
 #[derive(Default)]
 pub struct Results<T> {
     pub image: Vec<T>,
@@ -73,24 +85,22 @@ pub struct Results<T> {
     pub flags: Vec<u32>,
 }
 
-fn zeros<V: bytemuck::Zeroable>(len: usize) -> Outcome<Vec<V>> {
+fn zeros<V: bytemuck::Zeroable>(len: usize) -> fluxwarp::Result<Vec<V>> {
     bytemuck::try_zeroed_vec(len).map_err(|()| {
-        Failure::Work(format!(
-            "out of memory: {} MiB for a result; use a smaller size or f32",
-            len.saturating_mul(size_of::<V>()) >> 20
-        ))
+        let mebibytes = len.saturating_mul(size_of::<V>()) >> 20;
+        fluxwarp::Error::OutOfMemory(format!("{mebibytes} MiB for a result; use a smaller size or f32"))
     })
 }
 
 impl<T: Real> Results<T> {
-    pub fn new(paths: &Paths, len: usize) -> Outcome<Self> {
-        let length = |path: &Option<PathBuf>| if path.is_some() { len } else { 0 };
+    pub fn new(wanted: Wanted, len: usize) -> fluxwarp::Result<Self> {
+        let length = |is_wanted: bool| if is_wanted { len } else { 0 };
         Ok(Self {
             image: zeros(len)?,
-            coverage: zeros(length(&paths.coverage))?,
-            weight_map: zeros(length(&paths.weight_map))?,
-            variance: zeros(length(&paths.variance))?,
-            flags: zeros(length(&paths.flags))?,
+            coverage: zeros(length(wanted.coverage))?,
+            weight_map: zeros(length(wanted.weight_map))?,
+            variance: zeros(length(wanted.variance))?,
+            flags: zeros(length(wanted.flags))?,
         })
     }
 
@@ -115,27 +125,48 @@ impl<T: Real> Results<T> {
     }
 }
 
-struct Writer {
+pub struct Writer {
     path: PathBuf,
     layout: Layout,
     inner: ImageWriter,
 }
 
 impl Writer {
-    /// Writes the planes of each frame that this file has: all, or all but alpha.
-    fn write<T: Real>(&mut self, values: &[T], frames: usize) -> Outcome {
-        Ok(values
-            .chunks(values.len() / frames)
-            .try_for_each(|frame| self.inner.write_frame(&frame[..self.layout.frame_len()]))?)
+    pub fn create(
+        path: &Path,
+        layout: &Layout,
+        header: &Header,
+        metadata: &Metadata,
+        quality: Option<u8>,
+    ) -> Outcome<Self> {
+        let inner = ImageWriter::create_with_metadata(path, layout, header, metadata)?;
+        let inner = if let Some(quality) = quality { inner.with_quality(quality) } else { inner };
+        Ok(Self { inner, path: path.into(), layout: layout.clone() })
+    }
+
+    pub fn write_rows<T: Real>(&mut self, rows: &[T]) -> Outcome {
+        Ok(self.inner.write_rows(rows)?)
+    }
+
+    /// An integer file cannot hold fractions, so it shows full coverage as white.
+    pub fn show_coverage<T: Real>(&self, coverage: &mut [T]) {
+        if let Some((_, white)) = self.layout.sample.range() {
+            coverage.iter_mut().for_each(|coverage| *coverage = T::from_f64(((*coverage).into() * white).round()));
+        }
+    }
+
+    /// Writes the planes of a frame that this file has: all, or all but alpha.
+    fn write<T: Real>(&mut self, frame: &[T]) -> Outcome {
+        Ok(self.inner.write_frame(&frame[..self.layout.frame_len()])?)
     }
 }
 
 pub struct Writers {
-    image: Writer,
-    coverage: Option<Writer>,
-    weight_map: Option<Writer>,
-    variance: Option<Writer>,
-    flags: Option<Writer>,
+    pub image: Option<Writer>,
+    pub coverage: Option<Writer>,
+    pub weight_map: Option<Writer>,
+    pub variance: Option<Writer>,
+    pub flags: Option<Writer>,
     pub preview: Option<ImageWriter>,
 }
 
@@ -148,13 +179,20 @@ impl Writers {
         metadata: &Metadata,
         quality: Option<u8>,
     ) -> Outcome<Self> {
+        let image = Some(Writer::create(&paths.image, layout, header, metadata, quality)?);
+        Ok(Self { image, ..Self::of_companions::<T>(paths, layout, header, metadata, quality)? })
+    }
+
+    /// All but the image's.
+    pub fn of_companions<T: Real>(
+        paths: &Paths,
+        layout: &Layout,
+        header: &Header,
+        metadata: &Metadata,
+        quality: Option<u8>,
+    ) -> Outcome<Self> {
         let mut without_unit = header.clone();
         without_unit.remove("BUNIT");
-        let create = |path: &PathBuf, layout: Layout, header, metadata: &Metadata| -> Outcome<Writer> {
-            let inner = ImageWriter::create_with_metadata(path, &layout, header, metadata)?;
-            let inner = if let Some(quality) = quality { inner.with_quality(quality) } else { inner };
-            Ok(Writer { inner, path: path.clone(), layout })
-        };
         let companion = |path: &Option<PathBuf>, sample: SampleType| {
             let create = |path: &PathBuf| {
                 let mut layout = layout.clone();
@@ -162,12 +200,12 @@ impl Writers {
                 if !metadata.alpha_is_band() {
                     layout.color = if layout.color.channels() >= 3 { Color::Rgb } else { Color::Gray };
                 }
-                create(path, layout, &without_unit, &metadata.of_pixels_alone())
+                Writer::create(path, &layout, &without_unit, &metadata.of_pixels_alone(), quality)
             };
             path.as_ref().map(create).transpose()
         };
         Ok(Self {
-            image: create(&paths.image, layout.clone(), header, metadata)?,
+            image: None,
             coverage: companion(&paths.coverage, T::PRECISION.into())?,
             weight_map: companion(&paths.weight_map, T::PRECISION.into())?,
             variance: companion(&paths.variance, T::PRECISION.into())?,
@@ -177,26 +215,21 @@ impl Writers {
     }
 
     pub fn write<T: Real>(&mut self, frame: &mut Results<T>) -> Outcome {
-        if let Some((_, white)) = self.coverage.as_ref().and_then(|writer| writer.layout.sample.range()) {
-            // An integer file cannot hold fractions, so it shows full coverage as white.
-            frame
-                .coverage
-                .iter_mut()
-                .for_each(|coverage| *coverage = T::from_f64(((*coverage).into() * white).round()));
+        if let Some(writer) = &self.coverage {
+            writer.show_coverage(&mut frame.coverage);
         }
-        let frames = frame.image.len() / self.image.layout.frame_len();
-        self.image.write(&frame.image, frames)?;
         for (writer, values) in [
+            (&mut self.image, &frame.image),
             (&mut self.coverage, &frame.coverage),
             (&mut self.weight_map, &frame.weight_map),
             (&mut self.variance, &frame.variance),
         ] {
             if let Some(writer) = writer {
-                writer.write(values, frames)?;
+                writer.write(values)?;
             }
         }
         if let Some(writer) = &mut self.flags {
-            writer.write(&frame.flags.iter().map(|bits| f64::from(*bits)).collect::<Vec<_>>(), frames)?;
+            writer.write(&frame.flags.iter().map(|bits| f64::from(*bits)).collect::<Vec<_>>())?;
         }
         Ok(())
     }
@@ -210,7 +243,7 @@ impl Writers {
             summary.rounding(&path, layout.sample, inner.finish()?, ADVICE);
         }
         self.preview.map(ImageWriter::finish).transpose()?;
-        let Writer { path, layout, inner } = self.image;
+        let Some(Writer { path, layout, inner }) = self.image else { return Ok(()) };
         inner.warnings().iter().for_each(|warning| summary.warn(warning));
         if conserves_flux && Format::of(&path)? == Format::Jpeg {
             summary.warn(format!(

@@ -73,13 +73,14 @@ impl Summary {
     }
 
     pub fn ledger(&mut self, ledger: Ledger, weighting: Weighting) {
-        let Ledger { flux_in, flux_out, flux_outside, flux_unmapped, flux_trimmed, .. } = ledger;
+        let Ledger { flux_in, flux_out, flux_outside, flux_unmapped, flux_trimmed, flux_rejected, .. } = ledger;
         for (name, flux) in [
             ("in", flux_in),
             ("out", flux_out),
             ("outside", flux_outside),
             ("unmapped", flux_unmapped),
             ("trimmed", flux_trimmed),
+            ("rejected", flux_rejected),
         ] {
             self.field(&format!("flux_{name}"), flux);
             if weighting.conserves_flux() && (flux != 0.0 || ["in", "out"].contains(&name)) {

@@ -1,21 +1,20 @@
-//! The cards of an image, and what becomes of them in a warp.
+//! The cards of an image.
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use fits_well::header::{CommentaryName, Record, RecordView, Value};
 
+use super::extension::Extension;
 use super::keywords::{self, Role};
-use super::{Hdu, cards};
+use super::{Hdu, cards, lookup, plate};
 use crate::io::{ImageReader, in_file, text};
-use crate::transform::Wcs;
-use crate::transform::sky::cards::{Cards, name, records, role};
+use crate::transform::sky::cards::{name, records, role};
 use crate::{Result, Size};
 
 /// Columns after `HISTORY` or `COMMENT`.
 const COMMENTARY_WIDTH: usize = 72;
-/// These describe an HDU's place in its file, which a result does not share.
-const PLACE: [&str; 6] = ["EXTNAME", "EXTVER", "EXTLEVEL", "INHERIT", "NEXTEND", "HDUNAME"];
 
 /// The cards of a FITS header.
 ///
@@ -29,7 +28,9 @@ pub struct Header {
     pub(super) records: Vec<Record>,
     /// For messages.
     pub(super) path: PathBuf,
-    size: Option<Size>,
+    pub(super) size: Option<Size>,
+    /// The tables that its cards name.
+    pub(super) extensions: Vec<Arc<Extension>>,
 }
 
 impl Header {
@@ -57,13 +58,13 @@ impl Header {
     }
 
     fn of_text(cards: &fits_well::header::Header, path: &Path) -> Self {
-        let mut header = Self { records: records(cards), path: path.into(), size: None };
+        let mut header = Self { records: records(cards), path: path.into(), ..Self::default() };
         let side = |axis: usize| header.number(&format!("ZNAXIS{axis}")).or(header.number(&format!("NAXIS{axis}")));
         header.size = side(1).zip(side(2)).map(|(width, height)| Size::new(width as usize, height as usize));
         header
     }
 
-    /// An extension takes on those cards of the primary header that are not about coordinates, unless it says not to.
+    /// An extension takes on the cards of an empty primary HDU, unless it says not to.
     pub(super) fn of_hdu(
         own: &fits_well::header::Header,
         primary: Option<&fits_well::header::Header>,
@@ -77,9 +78,22 @@ impl Header {
             matches!(record, Record::Commentary { .. })
                 || record.view().name().is_none_or(|name| !own.contains(name).unwrap_or(true))
         };
-        let inherited =
-            primary.map(records).into_iter().flatten().filter(|record| role(record) == Role::Other && is_new(record));
-        Self { records: inherited.chain(records(own)).collect(), path: path.into(), size: Some(size) }
+        let of_cards = |cards| Self::of_text(cards, path);
+        let mut header = Self { size: Some(size), ..of_cards(own) };
+        let Some(primary) = primary.map(of_cards) else { return header };
+        // Coordinates are not pieced together from both. Nor does J2000 in the primary, as Hubble's files have it, turn
+        // an extension's ICRS into FK5.
+        let is_frame = |record: &Record| ["RADESYS", "EQUINOX"].contains(&&*keywords::modern(&name(record)));
+        let takes_frame = !header.records.iter().any(is_frame) && !primary.is_j2000();
+        let takes_all = !header.has_wcs();
+        let is_taken = |record: &Record| takes_all || role(record) == Role::Other || (takes_frame && is_frame(record));
+        header.records.splice(0..0, primary.records.into_iter().filter(|record| is_taken(record) && is_new(record)));
+        header
+    }
+
+    fn is_j2000(&self) -> bool {
+        let system = self.text("RADESYS").or(self.text("RADECSYS"));
+        matches!(system, None | Some("FK5" | "ICRS" | "")) && self.number("EQUINOX").is_none_or(|year| year == 2000.0)
     }
 
     /// The size of the first two axes, if the header gives it.
@@ -87,7 +101,7 @@ impl Header {
         self.size
     }
 
-    fn value(&self, wanted: &str) -> Option<&Value> {
+    pub(super) fn value(&self, wanted: &str) -> Option<&Value> {
         self.records.iter().find_map(|record| match record {
             Record::Valued { keyword, value, .. } if keyword.as_str().eq_ignore_ascii_case(wanted) => Some(value),
             _ => None,
@@ -107,6 +121,38 @@ impl Header {
     /// Whether any card places the first two axes, usable or not.
     pub fn has_wcs(&self) -> bool {
         ["CTYPE1", "CTYPE2", "CRVAL1", "CRPIX1"].iter().any(|keyword| self.value(keyword).is_some())
+            || plate::is_in(self)
+    }
+
+    /// Sentences for the user on what the cards say of the pixels that a warp cannot respect.
+    pub fn warnings(&self) -> Vec<String> {
+        let is_raw = self.number("NAXIS3").is_none_or(|planes| planes == 1.0);
+        let pattern = self.text("BAYERPAT").filter(|pattern| is_raw && pattern.len() >= 4 && *pattern != "NONE");
+        let warning = |pattern| {
+            format!("it is a raw colour frame (BAYERPAT {pattern}), whose colours a warp mixes; debayer it first")
+        };
+        pattern.map(warning).into_iter().collect()
+    }
+
+    /// Gives a keyword a number, in place of any value that it had. A whole number is written as an integer.
+    pub fn set_number(&mut self, keyword: &str, number: f64) -> Result<()> {
+        let is_whole = number.fract() == 0.0 && number.abs() < 1e15;
+        self.set(keyword, if is_whole { (number as i64).into() } else { number.into() })
+    }
+
+    /// Gives a keyword a text, in place of any value that it had. What is not printable ASCII becomes `?`.
+    pub fn set_text(&mut self, keyword: &str, text: &str) -> Result<()> {
+        self.set(keyword, cards::ascii(text).into())
+    }
+
+    pub(super) fn set(&mut self, keyword: &str, value: Value) -> Result<()> {
+        let mut card = fits_well::header::Header::new();
+        in_file(&self.path, || Ok(card.set(&*keyword.to_uppercase(), value).map(drop)?))?;
+        let place = self.records.iter().position(|record| name(record).eq_ignore_ascii_case(keyword));
+        self.remove(keyword);
+        let place = place.unwrap_or(self.records.len());
+        self.records.splice(place..place, records(&card));
+        Ok(())
     }
 
     /// Removes the cards that give a keyword a value.
@@ -127,27 +173,12 @@ impl Header {
         self.records.extend(commentary("HISTORY", text));
     }
 
-    /// The header of this image after a warp: without the cards that the warp made untrue, and with `wcs`, if
-    /// there is one, on the first two axes. Later axes keep their coordinates.
-    #[must_use]
-    pub fn warped(&self, wcs: Option<&Wcs>) -> Self {
-        let is_still_true = |record: &&Record| role(record) == Role::Other && !PLACE.contains(&&*name(record));
-        let mut kept: Vec<Record> = self.records.iter().filter(is_still_true).cloned().collect();
-        let axes = kept.iter().filter_map(axis_number).max();
-        let matrix = take_matrix_as_pc(&mut kept);
-
-        // The standard wants WCSAXES before any other card about coordinates.
-        let mut first = Cards::new();
-        _ = first.set_optional("WCSAXES", axes.map(|axes| axes as i64));
-        let sky = wcs.map_or(Vec::new(), |wcs| wcs.cards(axes.is_some()));
-        Self { records: [records(&first), sky, records(&matrix), kept].concat(), path: self.path.clone(), size: None }
-    }
-
     /// Cards that pass verification: one per keyword, with any that cannot be written kept as a comment.
     pub(super) fn for_writing(&self) -> fits_well::header::Header {
         let mut header = fits_well::header::Header::new();
         for record in &self.records {
             let is_repeat = !matches!(record, Record::Commentary { .. })
+                && !lookup::repeats(&name(record))
                 && record.view().name().is_some_and(|name| header.contains(name).unwrap_or(false));
             let spelt_out = match record {
                 Record::Malformed { raw, .. } => String::from_utf8_lossy(&raw[..]).trim().to_owned(),
@@ -164,35 +195,6 @@ impl Header {
         }
         header
     }
-}
-
-/// The highest axis that a card about coordinates speaks of.
-fn axis_number(record: &Record) -> Option<usize> {
-    let name = keywords::modern(&name(record));
-    if let Some((row, column)) = keywords::indices(&name, "PC").or(keywords::indices(&name, "CD")) {
-        return Some(row.max(column));
-    }
-    ["CTYPE", "CRPIX", "CRVAL", "CDELT"].iter().find_map(|root| name.strip_prefix(root)?.parse().ok())
-}
-
-/// Takes the later axes' matrix out of `records`, and gives it in terms of PC, since a header cannot mix that with CD.
-fn take_matrix_as_pc(records: &mut Vec<Record>) -> Cards {
-    let mut matrix = Cards::new();
-    for record in records.iter() {
-        let Record::Valued { keyword, value, .. } = record else { continue };
-        let name = keywords::modern(keyword.as_str());
-        if let Some((row, column)) = keywords::indices(&name, "CD") {
-            _ = matrix.set(&*format!("PC{row}_{column}"), value.clone());
-            _ = matrix.set(&*format!("CDELT{row}"), 1.0);
-        } else if keywords::indices(&name, "PC").is_some() {
-            _ = matrix.set(&*name, value.clone());
-        }
-    }
-    records.retain(|record| {
-        let name = keywords::modern(&name(record));
-        keywords::indices(&name, "CD").is_none() && !matrix.contains(&*name).unwrap_or(false)
-    });
-    matrix
 }
 
 fn commentary(keyword: &str, text: &str) -> impl Iterator<Item = Record> + use<> {

@@ -1,18 +1,26 @@
 //! FITS images and their world coordinates.
 
 mod cards;
+mod carrying;
+mod extension;
+mod extension_writer;
 mod gzip;
 mod header;
+mod lookup;
+mod planes;
+mod plate;
 mod reading;
+mod tiled;
 mod wcs;
 mod widened;
 mod writing;
 
 use std::str::FromStr;
 
+pub use self::extension_writer::ExtensionWriter;
 pub use self::header::Header;
 pub(super) use self::reading::{Decoder, is_fits};
-pub(super) use self::writing::{write_header, write_padding, write_samples};
+pub(super) use self::writing::{write_end, write_header, write_samples};
 use super::Flaw;
 use crate::transform::sky::cards::Refusal;
 use crate::transform::sky::keywords;

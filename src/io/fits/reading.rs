@@ -3,16 +3,19 @@
 use std::fs::File;
 use std::io::{BufReader, Read, Seek};
 use std::path::Path;
+use std::sync::Arc;
 
 use fits_well::FitsReader;
 use fits_well::image::{Bitpix, Metadata};
 use fits_well::io::StreamReader;
 
+use super::extension::{self, Extension};
 use super::gzip::Gunzipped;
 use super::widened::Widened;
 use super::{Hdu, Header};
 use crate::io::{Coded, Flaw, Layout, SampleType, require};
-use crate::{Precision, Real, Size};
+use crate::limits::MAX_TABLE_BYTES;
+use crate::{Precision, Real, Rect, Size};
 
 /// Values converted at a time. Whole tiles are taken even if larger, so that none is unpacked twice.
 const CHUNK: usize = 1 << 18;
@@ -64,15 +67,52 @@ impl Decoder {
         Ok(Self { reader, index: self.index })
     }
 
-    pub fn header(&self, path: &Path, size: Size) -> Header {
-        let hdus = self.reader.hdus();
-        Header::of_hdu(&hdus[self.index].header, Some(&hdus[0].header).filter(|_| self.index > 0), path, size)
+    /// With the tables that it names, as far as the file has them.
+    pub fn header(&mut self, path: &Path) -> Coded<Header> {
+        let mut header = self.cards_of(self.index, path);
+        for (name, version) in extension::named_by(&header) {
+            let found = self.reader.hdus().iter().find(|hdu| extension::is_named(&hdu.header, &name, version));
+            let is_new = !header.extensions.iter().any(|extension| extension.is_named(&name, version));
+            let Some(hdu) = found.filter(|hdu| is_new && hdu.index > 0) else { continue };
+            let (cards, index, length) = (hdu.header.clone(), hdu.index, hdu.data_bytes);
+            let held: usize = header.extensions.iter().map(|extension| extension.data.len()).sum();
+            require!(
+                length.saturating_add(held as u64) <= MAX_TABLE_BYTES,
+                "its table {name} is past the limit of {} MiB",
+                MAX_TABLE_BYTES >> 20
+            );
+            let mut data = self.reader.read_data_unit(index)?;
+            data.truncate(length as usize);
+            header.extensions.push(Arc::new(Extension { cards, data }));
+        }
+        Ok(header)
     }
 
-    pub fn read<T: Real>(&mut self, layout: &Layout, index: usize, mut frame: Vec<T>) -> Coded<Vec<T>> {
+    fn cards_of(&self, index: usize, path: &Path) -> Header {
+        let hdus = self.reader.hdus();
+        let side = |axis: usize| hdus[index].image_metadata().map_or(0, |image| image.shape[axis]);
+        Header::of_hdu(
+            &hdus[index].header,
+            Some(&hdus[0].header).filter(|_| index > 0),
+            path,
+            Size::new(side(0), side(1)),
+        )
+    }
+
+    pub fn index(&self) -> usize {
+        self.index
+    }
+
+    pub fn images(&self, path: &Path) -> Vec<(usize, Header)> {
+        let images = self.reader.hdus().iter().filter(|hdu| is_image(hdu));
+        images.map(|hdu| (hdu.index, self.cards_of(hdu.index, path))).collect()
+    }
+
+    /// Part of the frame with this index.
+    pub fn read<T: Real>(&mut self, layout: &Layout, index: usize, part: Rect, mut frame: Vec<T>) -> Coded<Vec<T>> {
         let mut image = self.reader.image(self.index)?;
-        let Size { width, height } = layout.size;
-        let mut region = vec![0..width, 0..height];
+        let (width, height) = (part.width(), layout.size.height);
+        let mut region = vec![part.columns(), part.rows()];
         let mut rest = index;
         for side in layout.stack.iter().rev() {
             region.push(rest % side..rest % side + 1);
@@ -82,8 +122,8 @@ impl Decoder {
         let rows = (CHUNK / width).max(1).next_multiple_of(tile_rows);
         let mut narrow = Vec::<f32>::new();
         let mut wide = Vec::<f64>::new();
-        for (top, values) in (0..).step_by(rows).zip(frame.chunks_mut(rows * width)) {
-            region[1] = top..height.min(top + rows);
+        for (top, values) in (part.top..).step_by(rows).zip(frame.chunks_mut(rows * width)) {
+            region[1] = top..part.bottom.min(top + rows);
             narrow.clear();
             wide.clear();
             let read: &[T] = match T::PRECISION {
@@ -99,10 +139,11 @@ impl Decoder {
     }
 }
 
+fn is_image(hdu: &fits_well::io::Hdu) -> bool {
+    hdu.image_metadata().is_ok_and(|image| image.shape.len() >= 2 && !image.shape.contains(&0))
+}
+
 fn choose<'a>(reader: &'a StreamReader<Box<dyn Source>>, wanted: &Hdu) -> Coded<&'a fits_well::io::Hdu> {
-    let is_image = |hdu: &fits_well::io::Hdu| {
-        hdu.image_metadata().is_ok_and(|image| image.shape.len() >= 2 && !image.shape.contains(&0))
-    };
     let name = |hdu: &'a fits_well::io::Hdu| {
         hdu.extname().ok().flatten().unwrap_or(if hdu.index == 0 { "PRIMARY" } else { "" }).trim()
     };

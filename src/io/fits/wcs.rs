@@ -2,12 +2,14 @@
 
 use fits_well::header::{Record, Value};
 
-use super::Header;
+use super::{Header, lookup, plate};
 use crate::Result;
 use crate::io::{Coded, Flaw, in_file, require};
 use crate::transform::Wcs;
 use crate::transform::sky::cards::{Cards, name, names, remove, role, unsupported};
+use crate::transform::sky::frames::OBSERVER;
 use crate::transform::sky::keywords::{self, Role};
+use crate::transform::sky::polynomial;
 
 impl Header {
     /// The sky coordinates of the first two axes. Whatever would change them but is not supported is refused by name.
@@ -15,15 +17,20 @@ impl Header {
         in_file(&self.path, || {
             require!(self.has_wcs(), "it has no world coordinates (CTYPE1, CRVAL1 and so on)");
             let mut warnings = Vec::new();
-            let cards = settle(gather(&self.records)?, &mut warnings)?;
+            let mut cards = gather(&self.records, &mut warnings)?;
+            if plate::is_in(self) {
+                cards = plate::as_tpv(self, &cards)?;
+            }
+            let cards = modernise(settle_distortion(settle_matrix(cards, &mut warnings)?, &mut warnings)?)?;
             warnings.iter_mut().for_each(|warning| *warning = format!("{}: {warning}", self.path.display()));
-            Ok(Wcs::of_cards(cards, warnings)?)
+            let observer = OBSERVER.map(|keyword| self.value(keyword).cloned());
+            Ok(Wcs::new(cards, lookup::read(self)?, observer)?.with_warnings(warnings))
         })
     }
 }
 
 /// The cards that place the first two axes, in today's spelling.
-fn gather(all: &[Record]) -> Coded<Cards> {
+fn gather(all: &[Record], warnings: &mut Vec<String>) -> Coded<Cards> {
     let mut cards = Cards::new();
     // Where both spellings are present, today's wins.
     let (current, old): (Vec<_>, Vec<_>) =
@@ -33,18 +40,19 @@ fn gather(all: &[Record]) -> Coded<Cards> {
         let name = keywords::modern(&name(record));
         match (role(record), record) {
             (Role::Unsupported(what), _) => return Err(unsupported(format!("{what} ({written})")).into()),
-            (Role::Coupling, Record::Valued { value, .. }) if value.as_real()? != Some(0.0) => {
+            (Role::Coupling, Record::Valued { value, .. }) if value.as_real()?.is_some_and(|entry| entry != 0.0) => {
                 return Err(unsupported(format!("a sky axis that is tied to a later axis ({written})")).into());
             }
-            (Role::Sky, Record::Valued { value: Value::Undefined, .. }) => {
-                return Err(Flaw::content(format!("{written} has no value")));
-            }
-            (Role::Sky, Record::Valued { value, .. }) => match (cards.get(&*name)?, normal_value(&name, value)) {
-                (None, value) => drop(cards.set(&*name, value)?),
-                (Some(first), value) => {
-                    require!(*first == value || written != name, "{name} is given twice, with different values")
+            (Role::Sky, Record::Valued { value, .. }) if is_blank(value) => {}
+            (Role::Sky, Record::Valued { value, .. }) => {
+                let value = normal_value(&name, value);
+                match cards.get(&*name)? {
+                    Some(first) if *first == value || written != name => continue,
+                    Some(_) => warnings.push(format!("{name} is given twice, with different values; the last is used")),
+                    None => {}
                 }
-            },
+                cards.set(&*name, value)?;
+            }
             (Role::Sky, Record::Malformed { raw, .. }) => {
                 let card = String::from_utf8_lossy(&raw[..]);
                 return Err(Flaw::content(format!(
@@ -58,12 +66,17 @@ fn gather(all: &[Record]) -> Coded<Cards> {
     Ok(cards)
 }
 
+fn is_blank(value: &Value) -> bool {
+    *value == Value::Undefined || value.as_text().is_some_and(|text| text.trim().is_empty())
+}
+
 fn normal_value(name: &str, value: &Value) -> Value {
     match value.as_text().map(str::trim) {
         Some(text) if name.starts_with("CTYPE") || name == "RADESYS" => text.to_uppercase().into(),
         Some(text) if name.starts_with("CUNIT") && ["deg", "degree", "degrees"].contains(&&*text.to_lowercase()) => {
             "deg".into()
         }
+        Some(text) if name.starts_with("CUNIT") && text.to_lowercase().starts_with("arcsec") => "arcsec".into(),
         Some(text) if name == "EQUINOX" => {
             text.trim_start_matches(['J', 'B']).parse::<f64>().map_or(value.clone(), Value::Real)
         }
@@ -71,8 +84,8 @@ fn normal_value(name: &str, value: &Value) -> Value {
     }
 }
 
-/// Resolves the conventions that overlap as Astropy does, and says where that was a choice.
-fn settle(mut cards: Cards, warnings: &mut Vec<String>) -> Coded<Cards> {
+/// Chooses among PC, CD and CROTA as Astropy does, and says where that was a choice.
+fn settle_matrix(mut cards: Cards, warnings: &mut Vec<String>) -> Coded<Cards> {
     let has = |cards: &Cards, root: &str| !names(cards, |name| keywords::indices(name, root).is_some()).is_empty();
     let (has_pc, has_cd) = (has(&cards, "PC"), has(&cards, "CD"));
     if has_pc && has_cd {
@@ -89,35 +102,96 @@ fn settle(mut cards: Cards, warnings: &mut Vec<String>) -> Coded<Cards> {
         _ if name.starts_with("CDELT") => has_cd && !has_pc,
         _ => has_pc && keywords::indices(name, "CD").is_some(),
     })?;
+    Ok(cards)
+}
 
-    let types = [cards.get_text("CTYPE1")?, cards.get_text("CTYPE2")?].map(|text| text.unwrap_or_default().to_owned());
-    let has_sip = cards.contains("A_ORDER")? || cards.contains("B_ORDER")?;
-    let latitude = if types[0].starts_with("DEC") || types[0].get(1..4) == Some("LAT") { 1 } else { 2 };
-    let is_polynomial =
-        |name: &str| keywords::indices(name, "PV").is_some_and(|(axis, term)| axis == latitude || term > 4);
-    let has_polynomial = types[0].get(4..8).is_some_and(|code| ["-TAN", "-TPV"].contains(&code))
-        && !names(&cards, is_polynomial).is_empty();
-    if has_sip && !types[0].ends_with("-SIP") {
+fn axis_types(cards: &Cards) -> Coded<[String; 2]> {
+    Ok([cards.get_text("CTYPE1")?, cards.get_text("CTYPE2")?].map(|text| text.unwrap_or_default().to_owned()))
+}
+
+fn latitude_axis(types: &[String; 2]) -> usize {
+    let first = &types[0];
+    if first.starts_with("DEC") || first.get(1..4) == Some("LAT") || first.get(2..4) == Some("LT") { 1 } else { 2 }
+}
+
+/// Leaves either SIP or TPV, and names it in CTYPE.
+fn settle_distortion(mut cards: Cards, warnings: &mut Vec<String>) -> Coded<Cards> {
+    let types = axis_types(&cards)?;
+    let latitude = latitude_axis(&types);
+    let is_tangent = types[0].get(4..8).is_some_and(|code| ["-TAN", "-TPV"].contains(&code));
+    for old in names(&cards, |name| name.starts_with("PROJP")) {
+        let new = format!("PV{latitude}_{}", &old["PROJP".len()..]);
+        if let Some(value) = cards.get(&*old)?.cloned().filter(|_| !is_tangent)
+            && !cards.contains(&*new)?
+        {
+            cards.set(&*new, value)?;
+        }
+        cards.remove_all(&*old)?;
+    }
+
+    let is_parameter = |name: &str| keywords::indices(name, "PV").is_some();
+    let is_term = |name: &str| keywords::indices(name, "PV").is_some_and(|(axis, term)| axis == latitude || term > 4);
+    let in_use = names(&cards, |name| is_parameter(name) && cards.get_real(name).ok() != Some(Some(0.0)));
+    let names_tpv = types[0].get(4..8) == Some("-TPV");
+    let mut has_tpv = is_tangent && in_use.iter().any(|name| names_tpv || is_term(name));
+    let mut has_sip = cards.contains("A_ORDER")? || cards.contains("B_ORDER")?;
+    let names_sip = types[0].ends_with("-SIP");
+    if is_tangent && !has_tpv {
+        // Zeros that another projection left behind.
+        remove(&mut cards, |name| is_term(name) || (is_parameter(name) && in_use.is_empty()))?;
+    }
+    if has_sip && has_tpv && names_sip {
+        remove(&mut cards, is_parameter)?;
+        has_tpv = false;
+    } else if has_sip && (has_tpv || names_tpv) {
+        warnings.push("it has both TPV and SIP coefficients, and no -SIP in CTYPE; TPV is used".into());
+        has_sip = false;
+    }
+    if !has_sip {
+        remove(&mut cards, keywords::is_sip)?;
+    } else if !names_sip {
         warnings.push("it has SIP coefficients but no -SIP in CTYPE; they are applied, so remove them if the image is already undistorted".into());
     }
-    if has_polynomial && !has_sip && cards.get_real("CDELT1")?.is_some_and(|scale| scale != 1.0) {
+    if has_tpv && cards.get_real("CDELT1")?.is_some_and(|scale| scale != 1.0) {
         warnings.push("it has TPV with CDELT; the polynomial is applied after CDELT, as the convention says, but Astropy applies it before".into());
     }
-    if has_sip && has_polynomial {
-        remove(&mut cards, |name| keywords::indices(name, "PV").is_some())?;
-    }
+
     for (keyword, written) in ["CTYPE1", "CTYPE2"].into_iter().zip(types) {
         let (Some(axis), Some(code)) = (written.get(..5), written.get(5..8)) else { continue };
-        let suffix = &written[8..];
-        let settled = match (has_sip, has_polynomial) {
-            _ if !["", "-SIP"].contains(&suffix) => {
-                return Err(unsupported(format!("the distortion in CTYPE '{written}'")).into());
-            }
-            (true, _) => format!("{axis}{}-SIP", code.replace("TPV", "TAN")),
-            (_, true) => format!("{axis}TPV"),
-            _ => format!("{axis}{code}"),
-        };
-        cards.set(keyword, settled)?;
+        if !["", "-SIP"].contains(&&written[8..]) {
+            return Err(unsupported(format!("the distortion in CTYPE '{written}'")).into());
+        }
+        let code = if has_tpv { "TPV".into() } else { code.replace("TPV", "TAN") };
+        cards.set(keyword, format!("{axis}{code}{}", if has_sip { "-SIP" } else { "" }))?;
     }
     Ok(cards)
+}
+
+/// Puts the conventions of AIPS in the standard's terms.
+fn modernise(mut cards: Cards) -> Coded<Cards> {
+    let unset = names(&cards, |name| name.ends_with("POLE") && cards.get_real(name).ok() == Some(Some(999.0)));
+    remove(&mut cards, |name| unset.iter().any(|keyword| keyword == name))?;
+
+    let types = axis_types(&cards)?;
+    let (old, new) = match types[0].get(4..8) {
+        Some("-NCP") => ("-NCP", "-SIN"),
+        Some("-GLS") => ("-GLS", "-SFL"),
+        _ => return Ok(cards),
+    };
+    cards.set("CTYPE1", types[0].replace(old, new))?.set("CTYPE2", types[1].replace(old, new))?;
+    let axis = latitude_axis(&types);
+    let reference_value = format!("CRVAL{axis}");
+    let latitude = cards.get_real(&*reference_value)?.unwrap_or(0.0);
+    if old == "-NCP" {
+        require!(latitude != 0.0, "the NCP projection has no meaning on the equator");
+        cards.set(&*format!("PV{axis}_1"), 0.0)?.set(&*format!("PV{axis}_2"), latitude.to_radians().tan().recip())?;
+        return Ok(cards);
+    }
+    // GLS is never oblique: its reference value only slides the map along the meridian.
+    cards.set(&*reference_value, 0.0)?;
+    remove(&mut cards, |name| name.ends_with("POLE"))?;
+    let upright = Wcs::new(cards, None, Default::default())?;
+    let slide = polynomial::inverse(upright.matrix()).map(|row| row[axis - 1] * latitude);
+    let [x, y] = upright.reference_pixel();
+    Ok(upright.cards_with_linear_part([x - slide[0], y - slide[1]], upright.matrix())?)
 }

@@ -15,8 +15,9 @@ fn is_offset(sample: SampleType) -> bool {
     matches!(sample, SampleType::I8 | SampleType::U16 | SampleType::U32 | SampleType::U64)
 }
 
-pub fn write_header(sink: &mut impl Write, layout: &Layout, header: &Header) -> Coded<()> {
-    let bitpix = match (layout.sample.kind(), layout.sample.bytes()) {
+/// BITPIX and BZERO.
+fn storage(sample: SampleType) -> Coded<(Bitpix, f64)> {
+    let bitpix = match (sample.kind(), sample.bytes()) {
         ('f', 2) => return Err(Flaw::content("FITS has no 16-bit floats")),
         ('f', 4) => Bitpix::F32,
         ('f', _) => Bitpix::F64,
@@ -25,9 +26,14 @@ pub fn write_header(sink: &mut impl Write, layout: &Layout, header: &Header) -> 
         (_, 4) => Bitpix::I32,
         _ => Bitpix::I64,
     };
-    let offset = layout.sample.range().filter(|_| is_offset(layout.sample));
-    let bzero = offset
-        .map_or(0.0, |(least, _)| if least < 0.0 { least } else { 2f64.powi(8 * layout.sample.bytes() as i32 - 1) });
+    let offset = sample.range().filter(|_| is_offset(sample));
+    let bzero =
+        offset.map_or(0.0, |(least, _)| if least < 0.0 { least } else { 2f64.powi(8 * sample.bytes() as i32 - 1) });
+    Ok((bitpix, bzero))
+}
+
+pub fn write_header(sink: &mut impl Write, layout: &Layout, header: &Header) -> Coded<()> {
+    let (bitpix, bzero) = storage(layout.sample)?;
     let shape: Vec<usize> = layout.shape().into_iter().rev().collect();
     let mut writer = FitsWriter::new(Cursor::new(Vec::new()));
     writer.stream_image(
@@ -58,8 +64,14 @@ pub fn write_samples(sink: &mut impl Write, sample: SampleType, bytes: &[u8]) ->
     Ok(sink.write_all(&bytes)?)
 }
 
-pub fn write_padding(sink: &mut impl Write, layout: &Layout) -> Coded<()> {
-    let written = layout.frames() as u64 * layout.frame_len() as u64 * layout.sample.bytes() as u64;
+/// Fills the last block of a data unit of this many bytes.
+pub fn write_padding(sink: &mut impl Write, written: u64) -> Coded<()> {
     io::copy(&mut io::Read::take(io::repeat(0), written.next_multiple_of(BLOCK_SIZE as u64) - written), sink)?;
     Ok(())
+}
+
+/// What follows the last sample of a file's only image.
+pub fn write_end(sink: &mut impl Write, layout: &Layout, header: &Header) -> Coded<()> {
+    write_padding(sink, layout.bytes())?;
+    header.extensions.iter().try_for_each(|extension| extension.write(sink))
 }

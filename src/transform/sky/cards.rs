@@ -25,9 +25,7 @@ impl From<Refusal> for Error {
 }
 
 pub fn unsupported(what: String) -> Refusal {
-    Refusal(Error::Unsupported(format!(
-        "{what} is not supported; fluxwarp.reproject_exact in Python takes any WCS that Astropy does"
-    )))
+    Refusal(Error::Unsupported(format!("{what} is not supported")))
 }
 
 pub fn name(record: &Record) -> String {

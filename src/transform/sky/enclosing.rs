@@ -1,8 +1,7 @@
 //! A north-up grid that holds a set of frames.
 
 use super::cards::{Parsed, name};
-use super::frames::{self, ReferenceFrame};
-use super::{Wcs, keywords};
+use super::{Wcs, keywords, rotation};
 use crate::error::ensure;
 use crate::{Error, Result, Size};
 
@@ -20,14 +19,14 @@ impl Wcs {
         };
         let (mut middle, mut scale) = ([0.0; 3], f64::INFINITY);
         for (wcs, size) in frames {
-            let own = frames::direction(wcs.to_sky(size.width as f64 / 2.0, size.height as f64 / 2.0));
-            let own = wcs.frame.rotation_to(&first.frame)?.map_or(own, |rotation| frames::turned(&rotation, own));
+            let own = rotation::direction(wcs.to_sky(size.width as f64 / 2.0, size.height as f64 / 2.0));
+            let own = wcs.frame.conversion_to(&first.frame)?.map_or(own, |conversion| conversion.of_direction(own));
             (middle, scale) = ([0, 1, 2].map(|axis| middle[axis] + own[axis]), scale.min(wcs.pixel_scale()));
         }
         let too_wide = "the frames reach off the sky or span too much of it for one tangent plane; name a target grid";
         ensure!(middle.iter().all(|sum| sum.is_finite()), InvalidInput, "{too_wide}");
         let grid =
-            if first.is_north_up(scale) { first.clone() } else { first.tangent_at(frames::angles(middle), scale)? };
+            if first.is_north_up(scale) { first.clone() } else { first.tangent_at(rotation::angles(middle), scale)? };
 
         let (mut low, mut high, reference) = ([f64::INFINITY; 2], [f64::NEG_INFINITY; 2], grid.reference_pixel());
         for (wcs, Size { width, height }) in frames {
@@ -50,13 +49,15 @@ impl Wcs {
     fn is_north_up(&self, scale: f64) -> bool {
         let is_plain = self.cards(false).iter().all(|record| match (name(record).as_str(), record) {
             ("CTYPE1", fits_well::header::Record::Valued { value, .. }) => {
-                matches!(value.as_text(), Some("RA---TAN" | "GLON-TAN"))
+                value.as_text().is_some_and(|kind| kind.ends_with("-TAN"))
             }
             ("LONPOLE", fits_well::header::Record::Valued { value, .. }) => value.as_real().ok() == Some(Some(180.0)),
             (other, _) => keywords::indices(other, "PV").is_none(),
         });
         let expected = [-scale, 0.0, 0.0, scale];
         is_plain
+            && !self.latitude_first
+            && !self.is_distorted()
             && self
                 .matrix()
                 .as_flattened()
@@ -67,8 +68,8 @@ impl Wcs {
 
     fn tangent_at(&self, centre: [f64; 2], scale: f64) -> Parsed<Self> {
         let mut cards = fits_well::header::Header::new();
-        let types =
-            if self.frame == ReferenceFrame::Galactic { ["GLON-TAN", "GLAT-TAN"] } else { ["RA---TAN", "DEC--TAN"] };
+        let axes = if self.latitude_first { [2, 1] } else { [1, 2] };
+        let types = axes.map(|axis| format!("{:.4}-TAN", self.axis_type(axis)));
         for (axis, (kind, step)) in types.into_iter().zip([-scale, scale]).enumerate() {
             let keyword = |root: &str| format!("{root}{}", axis + 1);
             cards
@@ -80,6 +81,6 @@ impl Wcs {
         for record in self.cards(false).into_iter().filter(|record| ["RADESYS", "EQUINOX"].contains(&&*name(record))) {
             cards.insert_record(cards.len(), record)?;
         }
-        Self::of_cards(cards, Vec::new())
+        Self::new(cards, None, self.observer.clone())
     }
 }

@@ -1,52 +1,151 @@
-//! Celestial reference frames, and the rotations between those that we can relate.
+//! Celestial reference frames, and the conversions between those that we can relate.
 
+use fits_well::header::Value;
+use fits_well::wcs::{CelestialFrame, CelestialReferenceFrame};
+
+use super::fk4::{self, EllipticTerms};
+use super::rotation::{Rotation, Vector, X, Y, Z, about, angles, direction, product, transposed, turned};
 use crate::{Error, Result};
 
-pub type Vector = [f64; 3];
-pub type Rotation = [Vector; 3];
+/// The cards that say from where, and then when, the Sun was seen.
+pub const OBSERVER: [&str; 6] = ["DSUN_OBS", "HGLN_OBS", "HGLT_OBS", "CRLN_OBS", "CRLT_OBS", "DATE-OBS"];
+
+/// The values of [`OBSERVER`].
+pub type Observer = [Option<Value>; OBSERVER.len()];
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum ReferenceFrame {
     Icrs,
     /// With its equinox as a Julian year.
     Fk5(f64),
+    /// Its equinox is a Besselian year.
+    Fk4 {
+        equinox: f64,
+        has_elliptic_terms: bool,
+    },
+    /// The mean ecliptic of this Julian year.
+    Ecliptic(f64),
     Galactic,
+    Supergalactic,
+    /// One that depends on where the Sun is seen from, with its name.
+    Solar(String, Box<Observer>),
     /// One that can be related only to itself, with its name.
     Other(String),
 }
 
+/// Takes directions from one frame to another.
+#[derive(Clone, Copy)]
+pub struct Conversion {
+    removed: Option<EllipticTerms>,
+    rotation: Rotation,
+    added: Option<EllipticTerms>,
+}
+
+impl Conversion {
+    pub fn of_direction(&self, direction: Vector) -> Vector {
+        let turned = turned(&self.rotation, self.removed.map_or(direction, |terms| terms.removed_from(direction)));
+        self.added.map_or(turned, |terms| terms.added_to(turned))
+    }
+
+    pub fn of_angles(&self, sky: [f64; 2]) -> [f64; 2] {
+        angles(self.of_direction(direction(sky)))
+    }
+
+    /// The position angle, in the new frame and in degrees, of the old frame's north at a place.
+    pub fn angle_of_north(&self, [longitude, latitude]: [f64; 2]) -> f64 {
+        let [here, ahead] = [latitude, latitude + 1e-4].map(|latitude| self.of_angles([longitude, latitude]));
+        let [from, to, across] = [here[1], ahead[1], ahead[0] - here[0]].map(f64::to_radians);
+        (across.sin() * to.cos()).atan2(from.cos() * to.sin() - from.sin() * to.cos() * across.cos()).to_degrees()
+    }
+}
+
 impl ReferenceFrame {
-    /// The rotation that takes directions in this frame to `other`, or `None` if there is nothing to do.
-    pub fn rotation_to(&self, other: &Self) -> Result<Option<Rotation>> {
+    /// `longitude` is the first four letters of that axis's CTYPE.
+    pub fn new(longitude: &str, system: Option<&CelestialFrame>, observer: &Observer) -> Self {
+        use CelestialReferenceFrame::{Fk4, Fk4NoE, Fk5, Icrs};
+        let equinox = system.and_then(|system| system.equinox);
+        let name = longitude.trim_end_matches('-');
+        match (name, system.map_or(&Icrs, |system| &system.reference_frame)) {
+            ("GLON", _) => Self::Galactic,
+            ("SLON", _) => Self::Supergalactic,
+            ("RA", Icrs) => Self::Icrs,
+            ("RA", Fk5) => Self::Fk5(equinox.unwrap_or(2000.0)),
+            ("RA", old @ (Fk4 | Fk4NoE)) => {
+                Self::Fk4 { equinox: equinox.unwrap_or(1950.0), has_elliptic_terms: *old == Fk4 }
+            }
+            ("ELON", Icrs | Fk5) => Self::Ecliptic(equinox.unwrap_or(2000.0)),
+            ("RA" | "ELON" | "HLON", other) => {
+                let year = equinox.map_or(String::new(), |year| format!(" {year}"));
+                Self::Other(format!("{name} {other:?}{year}").to_uppercase())
+            }
+            ("HPLN" | "HGLN" | "HRLN", _) => Self::Solar(name.into(), Box::new(observer.clone())),
+            _ => Self::Other(name.into()),
+        }
+    }
+
+    /// `None` if there is nothing to do.
+    pub fn conversion_to(&self, other: &Self) -> Result<Option<Conversion>> {
         if self == other {
             return Ok(None);
         }
-        let [from, to] = [self, other].map(Self::orientation);
-        Ok(Some(product([to?, transposed(from?)])))
+        let rotation = match (self, other) {
+            (Self::Solar(name, from), Self::Solar(other_name, to)) if name == other_name => {
+                return check_one_observer(name, from, to).map(|()| None);
+            }
+            (Self::Fk4 { equinox: from, .. }, Self::Fk4 { equinox: to, .. }) => fk4::precession(*from, *to),
+            (Self::Fk4 { equinox, .. }, _) => {
+                product([other.since_b1950(*equinox)?, fk4::precession(*equinox, 1950.0)])
+            }
+            (_, Self::Fk4 { equinox, .. }) => {
+                product([fk4::precession(1950.0, *equinox), transposed(self.since_b1950(*equinox)?)])
+            }
+            _ => product([other.orientation()?, transposed(self.orientation()?)]),
+        };
+        Ok(Some(Conversion { removed: self.elliptic_terms(), rotation, added: other.elliptic_terms() }))
+    }
+
+    fn elliptic_terms(&self) -> Option<EllipticTerms> {
+        match self {
+            Self::Fk4 { equinox, has_elliptic_terms: true } => Some(EllipticTerms::new(*equinox)),
+            _ => None,
+        }
+    }
+
+    /// The rotation from FK4 B1950, as it was in `year`, to this frame.
+    fn since_b1950(&self, year: f64) -> Result<Rotation> {
+        Ok(match self {
+            Self::Galactic => fk4::to_galactic(),
+            Self::Supergalactic => product([galactic_to_supergalactic(), fk4::to_galactic()]),
+            _ => product([self.orientation()?, fk4::to_fk5(year)]),
+        })
     }
 
     /// The rotation from FK5 J2000 to this frame, with the constants that Astropy uses.
     fn orientation(&self) -> Result<Rotation> {
-        const X: usize = 0;
-        const Y: usize = 1;
-        const Z: usize = 2;
-        let arcseconds = |angle: f64| angle / 3600.0;
+        // A polynomial in centuries from 2000, in arcseconds, as degrees.
+        let angle = |year: f64, terms: [f64; 6]| {
+            terms.iter().rev().fold(0.0, |sum, term| sum * (year - 2000.0) / 100.0 + term) / 3600.0
+        };
         match self {
             // The frame bias, from USNO Circular 179.
             Self::Icrs => Ok(transposed(product([
-                about(X, arcseconds(0.0199)),
-                about(Y, arcseconds(0.0091)),
-                about(Z, arcseconds(-0.0229)),
+                about(X, 0.0199 / 3600.0),
+                about(Y, 0.0091 / 3600.0),
+                about(Z, -0.0229 / 3600.0),
             ]))),
             // The precession angles of Capitaine, Wallace and Chapront (2003).
-            Self::Fk5(equinox) => {
-                let angle = |terms: [f64; 6]| {
-                    arcseconds(terms.iter().rev().fold(0.0, |sum, term| sum * (equinox - 2000.0) / 100.0 + term))
-                };
-                let zeta = angle([2.650545, 2306.083227, 0.2988499, 0.01801828, -0.000005971, -0.0000003173]);
-                let z = angle([-2.650545, 2306.077181, 1.0927348, 0.01826837, -0.000028596, -0.0000002904]);
-                let theta = angle([0.0, 2004.191903, -0.4294934, -0.04182264, -0.000007089, -0.0000001274]);
+            Self::Fk5(year) => {
+                let zeta = angle(*year, [2.650545, 2306.083227, 0.2988499, 0.01801828, -0.000005971, -0.0000003173]);
+                let z = angle(*year, [-2.650545, 2306.077181, 1.0927348, 0.01826837, -0.000028596, -0.0000002904]);
+                let theta = angle(*year, [0.0, 2004.191903, -0.4294934, -0.04182264, -0.000007089, -0.0000001274]);
                 Ok(product([about(Z, -z), about(Y, theta), about(Z, -zeta)]))
+            }
+            // The Fukushima-Williams angles of the IAU 2006 precession, which start from ICRS.
+            Self::Ecliptic(year) => {
+                let gamma = angle(*year, [-0.052928, 10.556378, 0.4932044, -0.00031238, -0.000002788, 0.000000026]);
+                let phi = angle(*year, [84381.412819, -46.811016, 0.0511268, 0.00053289, -0.00000044, -0.0000000176]);
+                let psi = angle(*year, [-0.041775, 5038.481484, 1.5584175, -0.00018522, -0.000026452, -0.0000000148]);
+                Ok(product([about(Z, -psi), about(X, phi), about(Z, gamma), Self::Icrs.orientation()?]))
             }
             // The Galactic pole, and the longitude of the celestial pole.
             Self::Galactic => Ok(product([
@@ -54,44 +153,37 @@ impl ReferenceFrame {
                 about(Y, 90.0 - 27.128_251_180_856_22),
                 about(Z, 192.859_481_206_534_8),
             ])),
-            Self::Other(name) => Err(Error::Unsupported(format!(
-                "the frame {name} cannot be converted to another; ICRS, FK5 and Galactic can, and fluxwarp.reproject_exact in Python takes any"
+            Self::Supergalactic => Ok(product([galactic_to_supergalactic(), Self::Galactic.orientation()?])),
+            Self::Fk4 { equinox, .. } => {
+                Ok(product([fk4::precession(1950.0, *equinox), transposed(fk4::to_fk5(*equinox))]))
+            }
+            Self::Solar(name, _) | Self::Other(name) => Err(Error::Unsupported(format!(
+                "the frame {name} cannot be converted to another; ICRS, FK5, FK4, ecliptic, Galactic and \
+                 supergalactic ones can"
             ))),
         }
     }
 }
 
-/// Turns the axes, not the vector.
-fn about(axis: usize, degrees: f64) -> Rotation {
-    let (sin, cos) = degrees.to_radians().sin_cos();
-    let next = (axis + 1) % 3;
-    let last = (axis + 2) % 3;
-    let mut rotation = [[0.0; 3]; 3];
-    (rotation[axis][axis], rotation[next][next], rotation[last][last]) = (1.0, cos, cos);
-    (rotation[next][last], rotation[last][next]) = (sin, -sin);
-    rotation
+fn galactic_to_supergalactic() -> Rotation {
+    product([about(Z, 90.0), about(Y, 90.0 - 6.32), about(Z, 47.37)])
 }
 
-fn transposed(rotation: Rotation) -> Rotation {
-    [0, 1, 2].map(|column| rotation.map(|row| row[column]))
-}
-
-fn product<const N: usize>(factors: [Rotation; N]) -> Rotation {
-    factors.into_iter().fold(about(0, 0.0), |left, right| left.map(|row| turned(&transposed(right), row)))
-}
-
-pub fn turned(rotation: &Rotation, vector: Vector) -> Vector {
-    rotation.map(|row| row[0] * vector[0] + row[1] * vector[1] + row[2] * vector[2])
-}
-
-/// The unit vector at a longitude and latitude in degrees.
-pub fn direction([longitude, latitude]: [f64; 2]) -> Vector {
-    let (sin_lon, cos_lon) = longitude.to_radians().sin_cos();
-    let (sin_lat, cos_lat) = latitude.to_radians().sin_cos();
-    [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
-}
-
-/// The reverse of [`direction`], for a vector of any length.
-pub fn angles([x, y, z]: Vector) -> [f64; 2] {
-    [y.atan2(x).to_degrees().rem_euclid(360.0), z.atan2(x.hypot(y)).to_degrees()]
+/// A header that does not say where its observer is takes the other's.
+fn check_one_observer(name: &str, from: &Observer, to: &Observer) -> Result<()> {
+    let differ = |a: &Value, b: &Value| match (a.as_real(), b.as_real()) {
+        (Ok(Some(a)), Ok(Some(b))) => (a - b).abs() > 1e-9 * a.abs().max(1.0),
+        _ => a != b,
+    };
+    let in_both =
+        OBSERVER.iter().zip(from.iter().zip(to)).filter_map(|(card, (a, b))| Some((card, a.as_ref()?, b.as_ref()?)));
+    // The date only stands in for a position.
+    let has_position = in_both.clone().any(|(card, ..)| *card != "DATE-OBS");
+    match in_both.into_iter().find(|(card, a, b)| (**card != "DATE-OBS" || !has_position) && differ(a, b)) {
+        Some((card, ..)) => Err(Error::Unsupported(format!(
+            "the two {name} frames have different observers ({card} differs); fluxwarp.reproject_exact in Python \
+             converts between them once sunpy.coordinates is imported"
+        ))),
+        None => Ok(()),
+    }
 }

@@ -9,28 +9,29 @@ pub enum Role {
     Coupling,
     /// A distortion that we cannot evaluate.
     Unsupported(&'static str),
-    /// Any other card that a warp makes untrue: alternate descriptions, detector offsets, the range of the data.
+    /// Any other card that a warp makes untrue: other descriptions, detector offsets, the range of the data.
     Stale,
     Other,
 }
 
 const PER_AXIS: [&str; 9] = ["CTYPE", "CRVAL", "CRPIX", "CDELT", "CUNIT", "CROTA", "CNAME", "CRDER", "CSYER"];
 const WHOLE_SKY: [&str; 4] = ["LONPOLE", "LATPOLE", "RADESYS", "EQUINOX"];
-const LOOKUP: &str = "lookup-table or polynomial distortion of the FITS distortion paper";
-const UNSUPPORTED: [(&str, &str); 7] = [
-    ("CPDIS", LOOKUP),
-    ("CQDIS", LOOKUP),
-    ("D2IMDIS", "Hubble's detector-to-image lookup-table distortion"),
-    ("AXISCORR", "Hubble's detector-to-image lookup-table distortion"),
-    ("AMDX", "the DSS plate solution"),
-    ("AMDY", "the DSS plate solution"),
-    ("PROJP", "the pre-standard PROJP parameters"),
-];
-const STALE_PREFIXES: [&str; 12] =
-    ["D2IM", "CPERR", "CQERR", "NPOLEXT", "WCSNAME", "WCSAXES", "WAT", "LTV", "LTM", "CNPIX", "OCX1", "OCY1"];
-const STALE: [&str; 13] = [
-    "DP1", "DP2", "DQ1", "DQ2", "DVERR", "WCSDIM", "ORIENTAT", "DATAMIN", "DATAMAX", "DATASEC", "TRIMSEC", "BIASSEC",
-    "S_REGION",
+const UNSUPPORTED: [(&str, &str); 1] = [("CQDIS", "the sequent distortion of the FITS distortion paper")];
+/// The cards of a DSS plate solution. Any that is left without the others makes a header unreadable to WCSLIB.
+const PLATE_PREFIXES: [&str; 9] =
+    ["AMDX", "AMDY", "AMDRE", "PPO", "PLTRA", "PLTDEC", "PLTSCALE", "XPIXELSZ", "YPIXELSZ"];
+const STALE_PREFIXES: [&str; 13] =
+    ["D2IM", "CPDIS", "CPERR", "CQERR", "NPOLEXT", "WCSNAME", "WCSAXES", "WAT", "LTV", "LTM", "CNPIX", "OCX1", "OCY1"];
+#[rustfmt::skip]
+const STALE: [&str; 30] = [
+    "AXISCORR", "DP1", "DP2", "DQ1", "DQ2", "DVERR", "WCSDIM", "ORIENTAT", "S_REGION",
+    "DATAMIN", "DATAMAX", "DATASEC", "TRIMSEC", "BIASSEC",
+    // The sides of a pixel.
+    "PIXSCAL1", "PIXSCAL2", "PXSCAL1", "PXSCAL2", "SECPIX1", "SECPIX2",
+    // Where the Sun lies among the pixels.
+    "R_SUN", "X0_MP", "Y0_MP", "IMSCL_MP", "XCEN", "YCEN",
+    // The pattern of a colour sensor.
+    "BAYERPAT", "XBAYROFF", "YBAYROFF", "COLORTYP",
 ];
 
 /// The two numbers in a keyword such as `PC1_2`, after its root.
@@ -70,9 +71,13 @@ pub fn role(name: &str) -> Role {
     if let Some((_, what)) = UNSUPPORTED.iter().find(|(prefix, _)| name.starts_with(prefix)) {
         return Role::Unsupported(what);
     }
+    if name.strip_prefix("PROJP").is_some_and(|term| term.parse::<u8>().is_ok()) {
+        return Role::Sky;
+    }
     if STALE.contains(&name)
         || STALE_PREFIXES
             .iter()
+            .chain(&PLATE_PREFIXES)
             .any(|prefix| name.starts_with(prefix) && (prefix.len() > 3 || name[3..].starts_with(char::is_numeric)))
     {
         return Role::Stale;

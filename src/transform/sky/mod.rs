@@ -2,20 +2,24 @@
 
 pub(crate) mod cards;
 mod enclosing;
-mod frames;
+mod fk4;
+pub(crate) mod frames;
 pub(crate) mod keywords;
+pub(crate) mod lookup;
+pub(crate) mod polynomial;
+mod rotation;
+mod sip;
 
 use std::sync::Arc;
 
 use fits_well::header::Record;
-use fits_well::wcs::CelestialReferenceFrame;
 
 use self::cards::{Cards, Parsed, names, records, remove, unsupported};
-use self::frames::ReferenceFrame;
-use crate::error::ensure;
-use crate::{Result, Transform};
+use self::frames::{Observer, ReferenceFrame};
+use self::lookup::{Distortion, Tables};
+use crate::{Error, Result, Transform};
 
-/// A celestial world coordinate system: any standard projection, with SIP or TPV distortion.
+/// A celestial world coordinate system: any standard projection, with SIP, TPV, a plate solution or lookup tables.
 ///
 /// ```
 /// use fluxwarp::io::Header;
@@ -32,15 +36,18 @@ use crate::{Result, Transform};
 pub struct Wcs {
     /// In one spelling, with nothing that is overridden.
     cards: Cards,
+    /// It leaves SIP to `distortion`, if there is one.
     inner: Arc<fits_well::wcs::Wcs>,
+    distortion: Option<Arc<Distortion>>,
     frame: ReferenceFrame,
+    observer: Observer,
     latitude_first: bool,
     warnings: Vec<String>,
 }
 
 impl Wcs {
-    pub(crate) fn of_cards(cards: Cards, warnings: Vec<String>) -> Parsed<Self> {
-        let mut two_axes = cards.clone();
+    pub(crate) fn new(cards: Cards, tables: Option<Tables>, observer: Observer) -> Parsed<Self> {
+        let mut two_axes = if tables.is_some() { sip::without(&cards)? } else { cards.clone() };
         two_axes.set("NAXIS", 2)?;
         let inner = fits_well::wcs::Wcs::from_header(&two_axes, None)?;
         let description = inner.description();
@@ -52,31 +59,47 @@ impl Wcs {
                 types[0], types[1]
             )));
         };
-        let longitude = &types[projection.longitude_axis][..4];
-        let frame = match (longitude, description.celestial_frame.map(|frame| (&frame.reference_frame, frame.equinox)))
-        {
-            ("GLON", _) => ReferenceFrame::Galactic,
-            ("RA--", None | Some((CelestialReferenceFrame::Icrs, _))) => ReferenceFrame::Icrs,
-            ("RA--", Some((CelestialReferenceFrame::Fk5, equinox))) => ReferenceFrame::Fk5(equinox.unwrap_or(2000.0)),
-            ("RA--" | "ELON" | "SLON", system) => {
-                let system = system.map_or(String::new(), |(system, equinox)| {
-                    format!(" {system:?} {}", equinox.map_or(String::new(), |year| year.to_string()))
-                });
-                ReferenceFrame::Other(format!(
-                    "{}{}",
-                    longitude.trim_end_matches('-'),
-                    system.to_uppercase().trim_end()
-                ))
-            }
-            // Solar and planetary frames also depend on the observer and the time.
-            _ => return Err(unsupported(format!("the frame of CTYPE '{}'", types[0]))),
-        };
-        Ok(Self { cards, latitude_first: projection.latitude_axis == 0, inner: Arc::new(inner), frame, warnings })
+        let longitude = types[projection.longitude_axis].get(..4).unwrap_or_default();
+        let frame = ReferenceFrame::new(longitude, description.celestial_frame, &observer);
+        let latitude_first = projection.latitude_axis == 0;
+        let sip = sip::read(&cards, sip::FORWARD)?.unwrap_or_default();
+        let reference = reference_pixel(&cards);
+        let distortion = tables.map(|tables| Arc::new(Distortion { tables, sip, reference }));
+        Ok(Self { cards, inner: Arc::new(inner), distortion, frame, observer, latitude_first, warnings: Vec::new() })
+    }
+
+    pub(crate) fn with_warnings(self, warnings: Vec<String>) -> Self {
+        Self { warnings, ..self }
+    }
+
+    pub(crate) fn tables(&self) -> Option<&Tables> {
+        self.distortion.as_ref().map(|distortion| &distortion.tables)
+    }
+
+    /// For a system with tables: its distortion, and the smooth system that comes after that.
+    pub(crate) fn split_at_tables(&self) -> Option<(Arc<Distortion>, Self)> {
+        Some((self.distortion.clone()?, Self { distortion: None, ..self.clone() }))
+    }
+
+    /// Whether anything but the projection makes its pixels differ in size.
+    pub(crate) fn is_distorted(&self) -> bool {
+        self.distortion.is_some() || self.axis_type(1).ends_with("-SIP") || self.axis_type(1).ends_with("TPV")
+    }
+
+    fn axis_type(&self, axis: usize) -> &str {
+        self.cards.get_text(&*format!("CTYPE{axis}")).ok().flatten().unwrap_or_default()
+    }
+
+    /// The position angle, in the frame of `target` and in degrees, of this one's north at a position in pixels.
+    pub(crate) fn angle_of_north(&self, target: &Self, x: f64, y: f64) -> Result<f64> {
+        let conversion = self.frame.conversion_to(&target.frame)?;
+        Ok(conversion.map_or(0.0, |conversion| conversion.angle_of_north(self.to_sky(x, y))))
     }
 
     /// The longitude and latitude, in degrees, of a position in pixels; NaN off the sky. As everywhere in
     /// this crate the first pixel's centre is (0.5, 0.5), where FITS has (1, 1).
     pub fn to_sky(&self, x: f64, y: f64) -> [f64; 2] {
+        let [x, y] = self.distortion.as_ref().map_or([x, y], |distortion| distortion.corrected([x, y]));
         let mut world = [0.0; 2];
         match self.inner.pixel_to_world(&[x + 0.5, y + 0.5], &mut world) {
             Ok(()) if self.latitude_first => [world[1], world[0]],
@@ -90,7 +113,8 @@ impl Wcs {
         let (world, mut pixel) =
             (if self.latitude_first { [latitude, longitude] } else { [longitude, latitude] }, [0.0; 2]);
         let is_shown = longitude.is_finite() && self.inner.world_to_pixel(&world, &mut pixel).is_ok();
-        if is_shown { (pixel[0] - 0.5, pixel[1] - 0.5) } else { (f64::NAN, f64::NAN) }
+        let position = pixel.map(|coordinate| if is_shown { coordinate - 0.5 } else { f64::NAN });
+        self.distortion.as_ref().map_or(position, |distortion| distortion.distorted(position)).into()
     }
 
     /// Sentences for the user on choices that the header left open.
@@ -102,30 +126,27 @@ impl Wcs {
     pub fn transform_to(&self, target: &Self) -> Result<Transform<'static>> {
         let from = self.clone();
         let to = target.clone();
-        let rotation = self.frame.rotation_to(&target.frame)?;
+        let conversion = self.frame.conversion_to(&target.frame)?;
         Ok(Transform::from_fn(move |x, y| {
             let sky = from.to_sky(x, y);
-            to.to_pixel(
-                rotation
-                    .as_ref()
-                    .map_or(sky, |rotation| frames::angles(frames::turned(rotation, frames::direction(sky)))),
-            )
+            to.to_pixel(conversion.as_ref().map_or(sky, |conversion| conversion.of_angles(sky)))
         }))
     }
 
     /// The same sky for an image that went through an affine map, `[a, b, c, d, e, f]` as in [`Transform::affine`].
+    /// Lookup tables can follow only a map that keeps rows and columns along the axes.
     pub fn after_affine(&self, [a, b, c, d, e, f]: [f64; 6]) -> Result<Self> {
-        ensure!(
-            names(&self.cards, keywords::is_sip).is_empty(),
-            Unsupported,
-            "SIP distortion cannot be carried through a warp"
-        );
+        let moved = [[a, b], [d, e]];
+        let refusal = || Error::Unsupported("lookup tables cannot be carried through a turn or a shear".into());
+        let tables = self.tables().map(|tables| tables.after_affine(moved, [c, f]).ok_or_else(refusal)).transpose()?;
         let determinant = a * e - b * d;
         let [x, y] = self.reference_pixel();
         let matrix = self
             .matrix()
             .map(|[across, down]| [(across * e - down * d) / determinant, (down * a - across * b) / determinant]);
-        Ok(self.with_linear_part([a * x + b * y + c, d * x + e * y + f], matrix)?)
+        let mut cards = self.cards_with_linear_part([a * x + b * y + c, d * x + e * y + f], matrix)?;
+        sip::carry(&mut cards, moved)?;
+        Ok(Self::new(cards, tables, self.observer.clone())?)
     }
 
     fn number(&self, name: &str) -> Option<f64> {
@@ -133,7 +154,7 @@ impl Wcs {
     }
 
     pub(crate) fn reference_pixel(&self) -> [f64; 2] {
-        ["CRPIX1", "CRPIX2"].map(|name| self.number(name).unwrap_or(0.0) - 0.5)
+        reference_pixel(&self.cards)
     }
 
     /// The CD matrix, however the header gave it.
@@ -166,38 +187,43 @@ impl Wcs {
             * degrees.iter().find(|(name, _)| *name == unit.trim()).map_or(1.0, |(_, degrees)| *degrees)
     }
 
-    /// With another reference pixel and matrix, the latter written as CDELT and PC.
-    pub(crate) fn with_linear_part(&self, reference: [f64; 2], matrix: [[f64; 2]; 2]) -> Parsed<Self> {
+    /// Its cards with another reference pixel and matrix, the latter written as CDELT and PC.
+    pub(crate) fn cards_with_linear_part(&self, reference: [f64; 2], matrix: [[f64; 2]; 2]) -> Parsed<Cards> {
         let mut cards = self.cards.clone();
         remove(&mut cards, |name| {
             ["CD", "PC"].iter().any(|root| keywords::indices(name, root).is_some()) || name.starts_with("CROTA")
         })?;
         for (i, row) in matrix.into_iter().enumerate() {
             // Astropy reads TPV as the convention means it only when CDELT is 1.
-            let is_tpv = self.cards.get_text("CTYPE1")?.is_some_and(|kind| kind.ends_with("TPV"));
+            let is_tpv = self.axis_type(1).ends_with("TPV");
             let scale = if is_tpv { 1.0 } else { row[0].hypot(row[1]).copysign(row[i]) };
             cards.set(&*format!("CRPIX{}", i + 1), reference[i] + 0.5)?.set(&*format!("CDELT{}", i + 1), scale)?;
             for (j, entry) in row.into_iter().enumerate() {
                 cards.set(&*format!("PC{}_{}", i + 1, j + 1), entry / scale + 0.0)?;
             }
         }
-        Self::of_cards(cards, Vec::new())
+        Ok(cards)
     }
 
     /// The cards to write. With `as_pc` they hold no CD or CROTA, which cannot stand beside the PC of other axes.
     pub(crate) fn cards(&self, as_pc: bool) -> Vec<Record> {
         let clashes =
             !names(&self.cards, |name| name.starts_with("CROTA") || keywords::indices(name, "CD").is_some()).is_empty();
-        let converted =
-            (as_pc && clashes).then(|| self.with_linear_part(self.reference_pixel(), self.matrix()).ok()).flatten();
-        records(&converted.as_ref().unwrap_or(self).cards)
+        let converted = (as_pc && clashes)
+            .then(|| self.cards_with_linear_part(self.reference_pixel(), self.matrix()).ok())
+            .flatten();
+        records(converted.as_ref().unwrap_or(&self.cards))
     }
 }
 
-/// Two systems are equal if they have the same cards.
+fn reference_pixel(cards: &Cards) -> [f64; 2] {
+    ["CRPIX1", "CRPIX2"].map(|name| cards.get_real(name).ok().flatten().unwrap_or(0.0) - 0.5)
+}
+
+/// Two systems are equal if they have the same cards, tables and observer.
 impl PartialEq for Wcs {
     fn eq(&self, other: &Self) -> bool {
-        self.cards == other.cards
+        self.cards == other.cards && self.distortion == other.distortion && self.frame == other.frame
     }
 }
 

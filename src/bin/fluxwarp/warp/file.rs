@@ -73,7 +73,7 @@ fn warp_frames<T: Float>(
             / source.frames() as f64
     };
     console.watch_fraction("warping", fraction, || -> Outcome {
-        let mut frame = Results::<T>::new(paths, target.frame_len())?;
+        let mut frame = Results::<T>::new(paths.wanted(), target.frame_len())?;
         for index in 0..source.frames() {
             let planes = Planes::read(&mut reader, 1)?;
             let mut input = companions.next_input::<T>(&planes, 1)?.white(white);
@@ -162,6 +162,7 @@ fn result_header(
 ) -> Header {
     let header = image.header();
     let wcs = warper.plan().and_then(|plan| plan.target_wcs(image));
+    header.iter().flat_map(|header| header.warnings()).for_each(|warning| summary.warn(warning));
     sky::check_unit(header, warper.weighting(), summary);
     if let Some(plan) = warper.plan() {
         plan.warnings.iter().for_each(|warning| summary.warn(warning));

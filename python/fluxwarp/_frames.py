@@ -1,0 +1,170 @@
+"""The frames of a mosaic, as users give them and as the engine takes them."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Planes, Shape
+from ._axes import Axes
+from ._errors import InputError, mismatch
+from ._geometry import GeometryOptions, Sky, Transform
+from ._spec import Spec
+
+ARRAYS = "image", "mask", "weights", "variance", "error", "flags"
+# The levels, the shape of their mesh, the position of its first node, and the steps to the next.
+SkyLevels = tuple[list[float], tuple[int, int], list[float], list[float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One input of a mosaic. The fields that `Coadd.add` has mean what they do there.
+
+    An array may be anything that has a shape and can be sliced, such as a memory map or a Dask array. `error` is
+    standard deviations, in place of `variance`. The image and its errors are divided by `exposure`. With `bad_bits`,
+    only those bits of the mask make a pixel bad. `inverse_variance` divides each pixel's weight by its variance.
+    """
+
+    image: Any
+    transform: Transform
+    _: KW_ONLY
+    weight: float = 1.0
+    mask: Any = None
+    weights: Any = None
+    variance: Any = None
+    nodata: float | None = None
+    geometry: GeometryOptions = field(default_factory=GeometryOptions)
+    error: Any = None
+    flags: Any = None
+    exposure: float = 1.0
+    bad_bits: int | None = None
+    inverse_variance: bool = False
+
+
+def has_variance(frame: Frame) -> bool:
+    return frame.variance is not None or frame.error is not None
+
+
+def check(frames: Sequence[Frame], channel_axis: int | None) -> Axes:
+    """Refuses what can be told without reading a pixel, and gives the frames' axes."""
+    if not frames:
+        raise InputError("a mosaic needs at least one frame")
+    axes = Axes.of(np.shape(frames[0].image), channel_axis)
+    for frame in frames:
+        if Axes.of(shape := np.shape(frame.image), channel_axis) != axes:
+            raise mismatch(f"an image has shape {shape}; all need two axes, after the same leading ones")
+        if not 0 <= frame.weight < math.inf:
+            raise InputError(f"a frame's weight is {frame.weight}; it must be finite and not negative")
+        if not 0 < frame.exposure < math.inf:
+            raise InputError(f"a frame's exposure is {frame.exposure}; it must be finite and above 0")
+        if frame.variance is not None and frame.error is not None:
+            raise InputError("give a frame's variance or its error, not both")
+        if frame.inverse_variance and not has_variance(frame):
+            raise InputError("inverse-variance weights need the frame's variance or error")
+        if frame.bad_bits is not None and (frame.mask is None or not -(2**32) <= frame.bad_bits < 2**32):
+            raise InputError(f"bad_bits is {frame.bad_bits}; it must fit in 32 bits, and needs a mask")
+    check_same_planes([frame.transform for frame in frames], axes)
+    return axes
+
+
+def check_same_planes(transforms: Sequence[Transform], axes: Axes) -> None:
+    """Planes are combined by number, so cubes on the sky must agree with each other and the target on what they are."""
+    systems = [wcs for given in transforms if isinstance(given, Sky) for wcs in (given.wcs_in, given.wcs_out)]
+    if systems and math.prod(axes.stack) > 1:
+        from ._sky import check_other_axes
+
+        check_other_axes(systems, axes.stack)
+
+
+class Reader:
+    """Cuts parts out of a frame's arrays, which reads no more of a lazy one."""
+
+    def __init__(self, frame: Frame, channel_axis: int | None) -> None:
+        given = {name: getattr(frame, name) for name in ARRAYS if getattr(frame, name) is not None}
+        self._arrays = {name: array if hasattr(array, "shape") else np.asarray(array) for name, array in given.items()}
+        self._frame, self._ndim = frame, len(self._arrays["image"].shape)
+        self._channel_axis = None if channel_axis is None else channel_axis % self._ndim
+        *self._leading, height, width = self._planar_shape(self._arrays["image"])
+        self.shape, self.planes = (height, width), math.prod(self._leading)
+        for name, array in self._arrays.items():
+            shape = self._planar_shape(array)
+            fits = all(own in (1, side) for own, side in zip(shape[-3::-1], self._leading[::-1], strict=False))
+            if shape[-2:] != self.shape or len(array.shape) > self._ndim or not fits:
+                raise mismatch(
+                    f"the shape of {name} is {array.shape}, but that of the image is {np.shape(frame.image)}"
+                )
+
+    def _order(self, array: Any) -> list[int | None]:
+        """Its axes with any channels just before its rows. None stands for channels that only the image has."""
+        order: list[int | None] = list(range(len(array.shape)))
+        if self._channel_axis is not None:
+            channels = order.pop(self._channel_axis) if len(order) == self._ndim else None
+            order.insert(-2, channels)
+        return order
+
+    def _planar_shape(self, array: Any) -> tuple[int, ...]:
+        return tuple(1 if axis is None else array.shape[axis] for axis in self._order(array))
+
+    def __call__(self, plane: int, top: int, bottom: int, left: int, right: int) -> Planes:
+        places = [*map(int, np.unravel_index(plane, self._leading)), slice(top, bottom), slice(left, right)]
+        parts = {}
+        for name, array in self._arrays.items():
+            index: dict[int | None, Any] = dict(zip(self._order(array)[::-1], places[::-1], strict=False))
+            key = (
+                index[axis] if side > 1 or isinstance(index[axis], slice) else 0
+                for axis, side in enumerate(array.shape)
+            )
+            part = array[tuple(key)]
+            parts[name] = np.asanyarray(part.compute() if hasattr(part, "compute") else part)
+        if self._frame.bad_bits is not None and isinstance(parts["image"], np.ma.MaskedArray):
+            # Merging the two masks would lose the bits.
+            parts["image"] = parts["image"].astype(float).filled(np.nan)
+        parts["variance"] = parts.pop("error", parts.get("variance"))
+        return Planes.of(**parts, nodata=self._frame.nodata)
+
+
+@dataclass(frozen=True)
+class Source:
+    spec: Spec
+    read: Reader
+    name: str
+    planes: int
+    weight: float
+    exposure: float
+    bad_bits: int | None
+    has_errors: bool
+    inverse_variance: bool
+    sky: SkyLevels | None
+
+    @staticmethod
+    def of(frame: Frame, number: int, read: Reader, spec: Spec, sky: SkyLevels | None = None) -> Source:
+        bits = None if frame.bad_bits is None else operator.index(frame.bad_bits) % 2**32
+        scaling = frame.weight, frame.exposure, bits, frame.error is not None, bool(frame.inverse_variance)
+        return Source(spec, read, f"frame {number}", read.planes, *scaling, sky)
+
+
+@dataclass(frozen=True)
+class Settings:
+    shape: Shape
+    weighting: str
+    backend: str
+    background: str
+    combine: str
+    sky_box: int | None = None
+    memory: int | None = None
+    window: list[int] | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in [("sky_box", self.sky_box), ("memory", self.memory)]:
+            if value is not None and not 0 <= operator.index(value) < 2**63:
+                raise InputError(f"{name} is {value}; it must be a positive integer")
+
+
+def without_arrays(frame: Frame) -> Frame:
+    """What a task needs besides its pixels and its geometry."""
+    return replace(frame, transform="", geometry={}, **dict.fromkeys(ARRAYS))

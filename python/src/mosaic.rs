@@ -1,0 +1,144 @@
+//! Mosaics, whose frames are read through Python a part at a time.
+
+use std::sync::Mutex;
+
+use fluxwarp::{Error, Frame, Mosaic, Rect, Request, Size, SkyLevels};
+use pyo3::prelude::*;
+
+use crate::arrays::{Buffers, Planes};
+use crate::errors::exception;
+use crate::geometry::{Builder, Spec};
+use crate::runner::{Call, lock};
+
+/// What [`SkyLevels::new`] takes, with the nodes' size as a shape.
+type Sky = (Vec<f64>, (usize, usize), [f64; 2], [f64; 2]);
+/// Whether it reaches the target, the mean of its sky, and its rejected pixels.
+type FrameFindings = (bool, Option<f64>, u64);
+
+/// `_frames.Source`, without its geometry.
+#[derive(FromPyObject)]
+struct Source {
+    /// Takes a plane's number and the top, bottom, left and right of a part, and gives `_arrays.Planes`.
+    read: Py<PyAny>,
+    name: String,
+    planes: usize,
+    weight: f64,
+    exposure: f64,
+    sky: Option<Sky>,
+    bad_bits: Option<u32>,
+    has_errors: bool,
+    inverse_variance: bool,
+}
+
+/// `_frames.Settings`.
+#[derive(FromPyObject)]
+pub struct Settings {
+    shape: (usize, usize),
+    weighting: String,
+    backend: String,
+    background: String,
+    combine: String,
+    sky_box: Option<usize>,
+    memory: Option<usize>,
+    /// Top, bottom, left and right.
+    window: Option<[usize; 4]>,
+}
+
+impl Settings {
+    fn mosaic(&self, call: &Call) -> PyResult<Mosaic> {
+        let size = Size::new(self.shape.1, self.shape.0);
+        let window = self.window.map(|[top, bottom, left, right]| Rect::new(left..right, top..bottom));
+        Ok(Mosaic::new(size, &call.options(&self.weighting, &self.backend)?)
+            .background(self.background.parse().map_err(exception)?)
+            .combine(self.combine.parse().map_err(exception)?)
+            .sky_box(self.sky_box.unwrap_or(Mosaic::USUAL_SKY_BOX))
+            .memory(self.memory.unwrap_or(Mosaic::USUAL_MEMORY))
+            .window(window.unwrap_or(Rect::whole(size))))
+    }
+}
+
+impl Source {
+    /// The first exception that reading raises is put into `raised`.
+    fn frame<'a>(&'a self, build: Builder<'a>, raised: &'a Mutex<Option<PyErr>>) -> fluxwarp::Result<Frame<'a>> {
+        let read = |request: &mut Request<'_>| {
+            Python::attach(|py| self.answer(py, request)).unwrap_or_else(|error| {
+                lock(raised).get_or_insert(error);
+                Err(Error::Cancelled)
+            })
+        };
+        let mut frame =
+            Frame::read_by(self.planes, build()?, read).name(&self.name).weight(self.weight).exposure(self.exposure);
+        if let Some((levels, (rows, columns), first, step)) = &self.sky {
+            frame = frame.sky(SkyLevels::new(levels.clone(), Size::new(*columns, *rows), *first, *step)?);
+        }
+        if let Some(bits) = self.bad_bits {
+            frame = frame.bad_bits(bits);
+        }
+        if self.has_errors {
+            frame = frame.errors();
+        }
+        Ok(if self.inverse_variance { frame.inverse_variance() } else { frame })
+    }
+
+    fn answer(&self, py: Python<'_>, request: &mut Request<'_>) -> PyResult<fluxwarp::Result<()>> {
+        let Rect { left, top, right, bottom } = request.part();
+        let planes = Planes::new(&self.read.bind(py).call1((request.plane(), top, bottom, left, right))?)?;
+        let input = planes.input::<f64>()?;
+        // Answering waits for other workers, which may be waiting for the GIL.
+        Ok(py.detach(|| request.answer(input)))
+    }
+}
+
+fn with_frames<T: Send>(
+    py: Python<'_>,
+    sources: &[Bound<'_, PyAny>],
+    settings: &Settings,
+    work: impl FnOnce(&Mosaic, &[Frame<'_>]) -> fluxwarp::Result<T> + Send,
+) -> PyResult<T> {
+    let call = Call::default();
+    let mosaic = settings.mosaic(&call)?;
+    let specs: Vec<Spec<'_>> =
+        sources.iter().map(|source| source.getattr("spec")?.extract()).collect::<PyResult<_>>()?;
+    let sources: Vec<Source> = sources.iter().map(|source| source.extract()).collect::<PyResult<_>>()?;
+    let borrowed = specs.iter().map(Spec::borrow).collect::<PyResult<Vec<_>>>()?;
+    let raised = Mutex::new(None);
+    let builders = borrowed.iter().map(|borrowed| borrowed.builder(&call)).collect::<PyResult<Vec<_>>>()?;
+    let outcome = call.run(py, || {
+        let frames = sources.iter().zip(builders).map(|(source, build)| source.frame(build, &raised));
+        work(&mosaic, &frames.collect::<fluxwarp::Result<Vec<_>>>()?)
+    });
+    lock(&raised).take().map_or(outcome, Err)
+}
+
+/// Gives what became of each frame, and the warnings.
+#[pyfunction]
+pub fn mosaic_into(
+    sources: Vec<Bound<'_, PyAny>>,
+    settings: Settings,
+    buffers: &Bound<'_, PyAny>,
+) -> PyResult<(Vec<FrameFindings>, Vec<String>)> {
+    let py = buffers.py();
+    let mut buffers = Buffers::<f64>::new(buffers)?;
+    let output = buffers.output()?;
+    let report = with_frames(py, &sources, &settings, |mosaic, frames| mosaic.write_into(frames, output))?;
+    let frames = report
+        .frames
+        .iter()
+        .map(|frame| (frame.reaches_target, frame.sky.as_ref().map(SkyLevels::mean), frame.rejected));
+    Ok((frames.collect(), report.warnings))
+}
+
+#[pyfunction]
+pub fn mosaic_skies(py: Python<'_>, sources: Vec<Bound<'_, PyAny>>, settings: Settings) -> PyResult<Vec<Option<Sky>>> {
+    let described = |sky: SkyLevels| {
+        let (levels, nodes, first, step) = sky.parts();
+        (levels.to_vec(), (nodes.height, nodes.width), first, step)
+    };
+    let skies = with_frames(py, &sources, &settings, Mosaic::skies)?;
+    Ok(skies.into_iter().map(|sky| sky.map(described)).collect())
+}
+
+#[pyfunction]
+pub fn mosaic_margin(scale: f64) -> usize {
+    Mosaic::margin(scale)
+}

@@ -1,0 +1,129 @@
+//! The command line of `fluxwarp coadd`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use fluxwarp::io::Hdu;
+use fluxwarp::{Background, Combine, Mosaic, Size, Wrap};
+
+use crate::arguments::{EngineArguments, ResultArguments, named};
+use crate::numbers;
+
+const FRAMES: &str = "Frames";
+const PIXELS: &str = "Their pixels";
+const COMBINING: &str = "Combining";
+const RESULTS: &str = "Results";
+
+#[derive(Args)]
+pub struct CoaddArguments {
+    /// The file to write
+    #[arg(value_name = "OUT")]
+    pub output: PathBuf,
+    /// The frames
+    #[arg(value_name = "IN", required = true)]
+    pub inputs: Vec<PathBuf>,
+    /// Write over OUT even if it is a sky image that is not an earlier co-add
+    #[arg(long)]
+    pub overwrite: bool,
+    /// A FITS file or text header that gives the grid [default: north up, holding every frame]
+    #[arg(long, value_name = "TARGET")]
+    pub to: Option<PathBuf>,
+    /// The size of that grid [default: its NAXIS1 and NAXIS2]
+    #[arg(long, value_name = "WxH", requires = "to")]
+    pub size: Option<Size>,
+    /// Split pixels whose sides bow by more than this [default: 0.003]
+    #[arg(long, value_name = "PIXELS", value_parser = numbers::one)]
+    pub refine: Option<f64>,
+    /// These axes of the grid are periodic over their extent
+    #[arg(long, value_parser = named(Wrap::ALL, Wrap::name), ignore_case = true, requires = "to")]
+    pub wrap: Option<Wrap>,
+    /// How closely sky positions are followed, in pixels [default: 1e-8]
+    #[arg(long, value_name = "PIXELS", value_parser = numbers::one)]
+    pub tolerance: Option<f64>,
+
+    /// The HDU of each file, by number or name; 'SCI,*' or '*' takes every chip [default: the first image]
+    #[arg(long, value_name = "N|NAME", help_heading = FRAMES)]
+    pub hdu: Option<Hdu>,
+    /// A weight for each file [default: all 1]
+    #[arg(long, value_name = "W1,W2,...", value_parser = numbers::many, help_heading = FRAMES)]
+    pub frame_weights: Option<numbers::Many>,
+    /// Take each frame's weight from this header keyword, such as EXPTIME
+    #[arg(long, value_name = "KEY", conflicts_with = "frame_weights", help_heading = FRAMES)]
+    pub weight_keyword: Option<String>,
+    /// Divide each frame and its errors by this header keyword, such as EXPTIME, so that the result is a rate
+    #[arg(long, value_name = "KEY", help_heading = FRAMES)]
+    pub exposure_keyword: Option<String>,
+
+    /// The HDU of each frame that is non-zero where a pixel is bad
+    #[arg(long, value_name = "N|NAME", group = "masks", help_heading = PIXELS)]
+    pub mask_hdu: Option<Hdu>,
+    /// Or the ending of the file beside each frame that is, such as .mask.fits
+    #[arg(long, value_name = "ENDING", group = "masks", allow_hyphen_values = true, help_heading = PIXELS)]
+    pub mask_suffix: Option<String>,
+    /// Only these bits of the mask make a pixel bad: 20, 0x14 or 4,16; ~N means all but those
+    #[arg(long, value_name = "N", value_parser = numbers::bits, requires = "masks", help_heading = PIXELS)]
+    pub bad_bits: Option<u32>,
+    /// The HDU of each frame that says how far each pixel is trusted
+    #[arg(long, value_name = "N|NAME", group = "trusts", help_heading = PIXELS)]
+    pub pixel_weights_hdu: Option<Hdu>,
+    /// Or the ending of the file beside each frame that does, such as .weight.fits
+    #[arg(long, value_name = "ENDING", group = "trusts", allow_hyphen_values = true, help_heading = PIXELS)]
+    pub weight_suffix: Option<String>,
+    /// The HDU of each frame that holds its variance
+    #[arg(long, value_name = "N|NAME", group = "variance", help_heading = PIXELS)]
+    pub variance_hdu: Option<Hdu>,
+    /// Or that which holds its standard deviations
+    #[arg(long, value_name = "N|NAME", group = "variance", help_heading = PIXELS)]
+    pub error_hdu: Option<Hdu>,
+    /// Or the ending of the file beside each frame that holds those, such as .rms.fits
+    #[arg(long, value_name = "ENDING", group = "variance", allow_hyphen_values = true, help_heading = PIXELS)]
+    pub error_suffix: Option<String>,
+    /// Divide each pixel's weight by its variance
+    #[arg(long, requires = "variance", help_heading = PIXELS)]
+    pub inverse_variance: bool,
+    /// The HDU of each frame that holds its quality bits
+    #[arg(long = "flags-hdu", value_name = "N|NAME", help_heading = PIXELS)]
+    pub flags: Option<Hdu>,
+    /// Pixels of this value are missing
+    #[arg(long, value_name = "V", value_parser = numbers::one, allow_hyphen_values = true, help_heading = PIXELS)]
+    pub nodata: Option<f64>,
+    /// Shrink each source pixel to this fraction of its width and height, as drizzle does
+    #[arg(long, value_name = "F[,G]", value_parser = numbers::one_or_two, help_heading = PIXELS)]
+    pub pixfrac: Option<[f64; 2]>,
+
+    /// Leave the sky; level the frames where they overlap; or take a smooth sky off each
+    #[arg(long, value_parser = named(Background::ALL, Background::name), ignore_case = true)]
+    #[arg(default_value = "none", help_heading = COMBINING)]
+    pub background: Background,
+    /// The side of the boxes in which that smooth sky is measured; well above the size of what is to be kept
+    #[arg(long, value_name = "PIXELS", default_value_t = Mosaic::USUAL_SKY_BOX, help_heading = COMBINING)]
+    pub sky_box: usize,
+    /// clip is the weighted mean after outliers are rejected; median does not conserve flux
+    #[arg(long, value_parser = named(Combine::ALL, Combine::name), ignore_case = true)]
+    #[arg(default_value = "mean", help_heading = COMBINING)]
+    pub combine: Combine,
+    /// The memory that a tile of the mosaic may take
+    #[arg(long, value_name = "MiB", default_value_t = Mosaic::USUAL_MEMORY >> 20, help_heading = COMBINING)]
+    pub memory: usize,
+
+    #[command(flatten)]
+    pub engine: EngineArguments,
+    #[command(flatten)]
+    pub results: ResultArguments,
+    /// Put the image, its errors, weights and flags into OUT as the extensions SCI, ERR, WHT and DQ
+    #[arg(long, help_heading = RESULTS)]
+    pub extensions: bool,
+    /// Compress OUT in tiles, without loss
+    #[arg(long, help_heading = RESULTS)]
+    pub compress: bool,
+}
+
+impl CoaddArguments {
+    pub fn has_errors(&self) -> bool {
+        self.error_hdu.is_some() || self.error_suffix.is_some()
+    }
+
+    pub fn has_variance(&self) -> bool {
+        self.has_errors() || self.variance_hdu.is_some()
+    }
+}

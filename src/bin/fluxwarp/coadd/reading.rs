@@ -1,0 +1,124 @@
+//! Reading parts of frames as a mosaic asks for them, with only a few files open.
+
+use std::collections::{HashMap, VecDeque};
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+use fluxwarp::io::{Hdu, ImageReader};
+use fluxwarp::{Input, Precision, Rect, Request, Result};
+use tempfile::{NamedTempFile, TempPath};
+
+use super::chips::{COMPANIONS, Chip, Place};
+use crate::companions::{Planes, as_flags, check_shape};
+use crate::{Failure, Outcome};
+
+/// Readers kept open between requests, far below any system's limit.
+const KEPT_OPEN: usize = 64;
+
+pub struct Files {
+    /// Gzipped files cannot be read out of order, so each is unpacked once.
+    unpacked: HashMap<PathBuf, TempPath>,
+    idle: Mutex<VecDeque<(Place, ImageReader)>>,
+    nodata: Option<f64>,
+}
+
+impl Files {
+    /// Checks that each chip's companions fit it. `folder` takes the temporary files.
+    pub fn new(chips: &[Chip], folder: &Path, nodata: Option<f64>) -> Outcome<Self> {
+        let mut files = Self { unpacked: HashMap::new(), idle: Mutex::default(), nodata };
+        for chip in chips {
+            for Place { file, .. } in chip.companions.iter().flatten().chain([&chip.image]) {
+                if !files.unpacked.contains_key(file) {
+                    let copy = unpack(file, folder).map_err(|error| {
+                        Failure::Work(format!(
+                            "{}: cannot unpack it into {}: {error}",
+                            file.display(),
+                            folder.display()
+                        ))
+                    })?;
+                    files.unpacked.extend(copy.map(|copy| (file.clone(), copy)));
+                }
+            }
+            let layout = |place| files.with_reader(place, |reader| Ok(reader.layout().clone()));
+            let image = layout(&chip.image)?;
+            for (what, place) in COMPANIONS.iter().zip(&chip.companions) {
+                if let Some(place) = place {
+                    let path = format!("{}[{}]", place.file.display(), place.hdu);
+                    check_shape(what, path.as_ref(), &layout(place)?, &image)?;
+                }
+            }
+        }
+        Ok(files)
+    }
+
+    pub fn answer(&self, chip: &Chip, request: &mut Request<'_>) -> Result<()> {
+        let (plane, part) = (request.plane(), request.part());
+        let [mask, weights, variance, flags] = &chip.companions;
+        let read = |place: &Option<Place>| place.as_ref().map(|place| self.read(place, plane, part)).transpose();
+        let (image, mask, weights, variance) =
+            (self.read(&chip.image, plane, part)?, read(mask)?, read(weights)?, read(variance)?);
+        let read_flags = |reader: &mut ImageReader| {
+            let values = reader.read_part(plane % reader.layout().frames(), part)?;
+            as_flags(values, reader.layout().sample, part)
+        };
+        let flags = flags.as_ref().map(|place| self.with_reader(place, read_flags)).transpose()?;
+
+        let mut input = Input::<f64>::from(image.view(part.size())?);
+        if let Some(nodata) = self.nodata {
+            input = input.nodata(nodata);
+        }
+        if let Some(mask) = &mask {
+            input = input.mask_view(mask.view(part.size())?);
+        }
+        if let Some(weights) = &weights {
+            input = input.weights_view(weights.view(part.size())?);
+        }
+        if let Some(variance) = &variance {
+            input = input.variance_view(variance.view(part.size())?);
+        }
+        if let Some(flags) = &flags {
+            input = input.flags_view(flags.view(part.size())?);
+        }
+        request.answer(input)
+    }
+
+    /// A companion of one plane serves all of a cube's.
+    fn read(&self, place: &Place, plane: usize, part: Rect) -> Result<Planes> {
+        self.with_reader(place, |reader| {
+            let plane = plane % reader.layout().frames();
+            match reader.layout().sample.precision() {
+                Precision::F32 => reader.read_part(plane, part).map(Planes::Narrow),
+                _ => reader.read_part(plane, part).map(Planes::Wide),
+            }
+        })
+    }
+
+    fn with_reader<R>(&self, place: &Place, work: impl FnOnce(&mut ImageReader) -> Result<R>) -> Result<R> {
+        let lock = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let kept = {
+            let mut idle = lock();
+            idle.iter().position(|(own, _)| own == place).and_then(|at| idle.remove(at))
+        };
+        let file = self.unpacked.get(&place.file).map_or(place.file.as_path(), |copy| copy);
+        let mut reader =
+            kept.map_or_else(|| ImageReader::open_hdu(file, &Hdu::Index(place.hdu)), |(_, reader)| Ok(reader))?;
+        let outcome = work(&mut reader)?;
+        let mut idle = lock();
+        idle.truncate(KEPT_OPEN - 1);
+        idle.push_front((place.clone(), reader));
+        Ok(outcome)
+    }
+}
+
+/// `None` if it is not gzipped. It has been opened before, so its size is within the limit.
+fn unpack(file: &Path, folder: &Path) -> std::io::Result<Option<TempPath>> {
+    let mut stream = BufReader::new(File::open(file)?);
+    if !stream.fill_buf()?.starts_with(&[0x1f, 0x8b]) {
+        return Ok(None);
+    }
+    let mut copy = NamedTempFile::with_prefix_in(".fluxwarp-", folder)?;
+    std::io::copy(&mut flate2::bufread::MultiGzDecoder::new(stream), &mut copy)?;
+    Ok(Some(copy.into_temp_path()))
+}

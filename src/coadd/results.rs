@@ -1,0 +1,88 @@
+//! From a co-add's sums to its image and the rest.
+
+use rayon::prelude::*;
+
+use super::{Coadd, Total};
+use crate::error::ensure;
+use crate::summation::{SERIAL, sum};
+use crate::view::{Pixels, Sinks, check_fits_f32};
+use crate::warp::{Finish, Summed};
+use crate::{Ledger, Output, Precision, Real, Result, ViewShape, memory};
+
+impl Coadd {
+    /// The image so far.
+    pub fn image<T: Real>(&self) -> Result<Vec<T>> {
+        let mut values = memory::zeroed(self.totals.len(), "the co-added image")?;
+        self.write_into(&mut values).map(|()| values)
+    }
+
+    /// Writes the image so far and, as asked, its weight map (Σ weight × coverage), variance, flags
+    /// and coverage (the frames' coverages summed, up to 1). More frames can be added afterwards.
+    pub fn write_into<'a, T: Real>(&self, output: impl Into<Output<'a, T>>) -> Result<()> {
+        self.check_whole()?;
+        let Output { mut sinks, ledger, .. } = output.into();
+        ensure!(self.frames > 0, NoResult, "no frame has been added to the co-add");
+        sinks.expect(ViewShape::new(self.size, self.planes()))?;
+        let without = self.frames - self.frames_with_variance;
+        ensure!(
+            sinks.variance.is_none() || without == 0,
+            InvalidInput,
+            "there is no variance: {without} frame(s) came without one"
+        );
+        self.write_planes(sinks.reborrow(), 0)?;
+        if let Some(total) = ledger {
+            *total += self.trimmed(self.ledger()?, &sinks);
+        }
+        Ok(())
+    }
+
+    /// Writes into `sinks`, which are of our size, from their plane `first_plane` on.
+    pub(crate) fn write_planes(&self, mut sinks: Sinks<'_>, first_plane: usize) -> Result<()> {
+        let finish = self.finish(&sinks);
+        if sinks.precision() == Precision::F32 {
+            let magnitudes = |index: usize| {
+                let Summed { value, weight, variance, .. } = self.summed(index, finish);
+                [value.abs(), weight, variance]
+            };
+            let larger = |a: [f64; 3], b: [f64; 3]| [0, 1, 2].map(|which| a[which].max(b[which]));
+            let indices = (0..self.totals.len()).into_par_iter().with_min_len(SERIAL);
+            let [image, weights, variance] = indices.map(magnitudes).reduce(|| [0.0; 3], larger);
+            check_fits_f32("the image", image)?;
+            check_fits_f32("the weight map", if sinks.weights.is_some() { weights } else { 0.0 })?;
+            check_fits_f32("the variance", if sinks.variance.is_some() { variance } else { 0.0 })?;
+        }
+        let pixels = self.size.pixels();
+        let shares: Vec<_> = (0..pixels).step_by(SERIAL).map(|first| (first, sinks.split_front(SERIAL))).collect();
+        shares.into_par_iter().for_each(|(first, mut share)| {
+            for plane in 0..self.planes() {
+                finish.write(&mut share, first_plane + plane, |pixel| {
+                    self.summed(plane * pixels + first + pixel, finish)
+                });
+            }
+        });
+        Ok(())
+    }
+
+    /// Moves what the least coverage of `sinks` empties out of a ledger's `flux_out`.
+    pub(crate) fn trimmed(&self, mut ledger: Ledger, sinks: &Sinks<'_>) -> Ledger {
+        let finish = self.finish(sinks);
+        let least = sinks.min_coverage;
+        let is_trimmed = |total: &&Total| !finish.keeps(total.cover, least);
+        let trimmed = |index: usize| Some(&self.totals[index]).filter(is_trimmed).map_or(0.0, |total| total.sum);
+        ledger.flux_trimmed = sum(0..self.totals.len(), &trimmed);
+        ledger.flux_out -= ledger.flux_trimmed;
+        ledger
+    }
+
+    fn finish(&self, sinks: &Sinks<'_>) -> Finish {
+        Finish::new(self.options.weighting, self.options.backend, self.has_refined_frames).kept_as(sinks.precision())
+    }
+
+    #[inline(always)]
+    fn summed(&self, index: usize, finish: Finish) -> Summed {
+        let Total { sum, weight, variance, cover, flags } = self.totals[index];
+        let fade = self.fades.get(index).map_or(1.0, |fade| finish.coverage(*fade));
+        let cover = if weight > 0.0 { cover } else { 0.0 };
+        Summed { value: fade * sum / weight, variance: fade * fade * variance, cover, weight, flags }
+    }
+}

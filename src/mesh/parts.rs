@@ -1,0 +1,59 @@
+//! Geometries made from another, for work that goes a tile at a time.
+
+use fearless_simd::Level;
+
+use super::{Geometry, Outlines};
+use crate::Rect;
+
+impl Geometry<'_> {
+    /// From some of the source's pixels to some of the target's. The source pixels must be cells or drops. Any
+    /// polynomial fit is dropped unless all that it maps is kept.
+    pub(crate) fn part(&self, source: Rect, target: Rect) -> Self {
+        let (mapped, fixed) = if self.is_backward() { (target, source) } else { (source, target) };
+        let (source, target) = (self.source.part(source), self.target.part(target));
+        Self {
+            transform: self.transform.part(mapped),
+            lattice: self.lattice.part(if self.is_backward() { &source } else { &target }, fixed),
+            coarse: self.coarse.clone().filter(|_| mapped.size() == self.mapped().size()),
+            source,
+            target,
+            ..self.clone()
+        }
+    }
+
+    /// From the target to the source's whole pixels, by the same overlaps.
+    pub(crate) fn flipped(&self) -> Self {
+        let (source, target) = (self.target.clone(), self.source.clone());
+        Self { transform: self.transform.flipped(), source, target, shapes: None, ..self.clone() }
+    }
+
+    pub(crate) fn without_drops(mut self) -> Self {
+        self.shapes.take_if(|shapes| Outlines::fill_factor(shapes).is_some());
+        self
+    }
+
+    /// Also gives the tolerance of the fit that is dropped, or 0.
+    pub(crate) fn without_fit(mut self) -> (Self, f64) {
+        let tolerance = self.coarse.take().map_or(0.0, |coarse| coarse.tolerance);
+        (self, tolerance)
+    }
+
+    /// The column and row of the target that lie nearest to the centre of each of these source pixels. A backward
+    /// transform cannot say.
+    pub(crate) fn nearest_cells(&self, pixels: &[usize]) -> Option<Vec<[usize; 2]>> {
+        if self.is_backward() {
+            return None;
+        }
+        let width = self.source.size().width;
+        let centre = |pixel: &usize| self.input_at([pixel % width, pixel / width].map(|index| index as f64 + 0.5));
+        let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = pixels.iter().map(|pixel| centre(pixel).into()).unzip();
+        self.map_points(Level::new(), &mut xs, &mut ys);
+        self.lattice.adopt(Level::new(), &mut xs, &mut ys);
+        let size = self.target.size();
+        let nearest = |point: (f64, f64)| {
+            let cell = self.lattice.cell_at(self.lattice.reduced(point.into()));
+            [cell.left.min(size.width - 1), cell.top.min(size.height - 1)]
+        };
+        Some(xs.into_iter().zip(ys).map(nearest).collect())
+    }
+}

@@ -1,0 +1,95 @@
+//! All that is found out about a mosaic's frames before its first tile.
+
+use rayon::prelude::*;
+
+use super::footprint::{Footprint, account};
+use super::{AT_ONCE, Background, Frame, Mosaic, PREPARATION, SkyLevels, matching};
+use crate::error::ensure;
+use crate::{Ledger, Result};
+
+/// A frame, with any sky that was found for it, and where it lies.
+pub struct Placed<'a> {
+    pub frame: Frame<'a>,
+    pub footprint: Footprint,
+}
+
+impl Placed<'_> {
+    pub fn counts(&self) -> bool {
+        self.frame.weight > 0.0
+    }
+}
+
+pub struct Prepared<'a> {
+    pub frames: Vec<Placed<'a>>,
+    pub ledger: Ledger,
+    /// Of the frames' geometries.
+    pub warnings: Vec<String>,
+}
+
+impl Mosaic {
+    pub(super) fn prepare<'a>(&self, frames: &[Frame<'a>], needs_variance: bool) -> Result<Prepared<'a>> {
+        let mut frames = self.named(frames)?;
+        let skies = self.skies_of(&frames)?;
+        frames.iter_mut().zip(skies).for_each(|(frame, sky)| frame.sky = sky);
+        let mut prepared = Prepared { frames: Vec::new(), ledger: Ledger::default(), warnings: Vec::new() };
+        // A report lists the pixels that fall outside, so none is kept longer than its own frame needs it.
+        let findings = self.for_each_frame(&frames, 0.5, |frame| {
+            let (footprint, report) = Footprint::survey(frame, self.size, &self.options)?;
+            let warnings = if report.reaches_target() { report.warnings() } else { Vec::new() };
+            let (ledger, has_variance) = account(frame, &report, &self.options)?;
+            ensure!(
+                has_variance || !needs_variance,
+                InvalidInput,
+                "there is no variance, since a frame came without one"
+            );
+            Ok((footprint, ledger, warnings))
+        })?;
+        for (frame, (footprint, ledger, warnings)) in frames.into_iter().zip(findings) {
+            prepared.ledger += ledger;
+            prepared.warnings.extend(warnings.iter().map(|warning| frame.about(warning)));
+            prepared.frames.push(Placed { frame, footprint });
+        }
+        Ok(prepared)
+    }
+
+    /// The frames, checked, and each with a name.
+    pub(super) fn named<'a>(&self, frames: &[Frame<'a>]) -> Result<Vec<Frame<'a>>> {
+        self.check(frames)?;
+        let named = |(index, frame): (usize, &Frame<'a>)| {
+            let frame = frame.clone().name(frame.name.clone().unwrap_or(format!("frame {index}")));
+            frame.check(self.size, frames[0].planes).map_err(|error| frame.blamed_for(error)).map(|()| frame)
+        };
+        frames.iter().enumerate().map(named).collect()
+    }
+
+    pub(super) fn skies_of(&self, frames: &[Frame<'_>]) -> Result<Vec<Option<SkyLevels>>> {
+        match self.background {
+            Background::None => Ok(frames.iter().map(|frame| frame.sky.clone()).collect()),
+            Background::Subtract => self
+                .for_each_frame(frames, 0.0, |frame| SkyLevels::measure(frame, self.sky_box, &self.options).map(Some)),
+            Background::Match => {
+                let surveyed = |frame: &Frame<'_>| Ok(Footprint::survey(frame, self.size, &self.options)?.0);
+                let footprints = self.for_each_frame(frames, 0.0, surveyed)?;
+                let placed =
+                    frames.iter().cloned().zip(footprints).map(|(frame, footprint)| Placed { frame, footprint });
+                matching::offsets(&placed.collect::<Vec<_>>(), self.size, &self.options)
+            }
+        }
+    }
+
+    /// Works on a few frames at a time. That is half of the preparation, of which `done` is behind us.
+    fn for_each_frame<R: Send>(
+        &self,
+        frames: &[Frame<'_>],
+        done: f64,
+        work: impl Fn(&Frame<'_>) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let mut results = Vec::new();
+        for batch in frames.chunks(AT_ONCE) {
+            self.progress.set(PREPARATION * (done + 0.5 * results.len() as f64 / frames.len() as f64));
+            let outcomes = batch.par_iter().map(|frame| work(frame).map_err(|error| frame.blamed_for(error)));
+            results.extend(outcomes.collect::<Result<Vec<R>>>()?);
+        }
+        Ok(results)
+    }
+}
