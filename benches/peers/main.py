@@ -5,6 +5,7 @@ from pathlib import Path
 
 import contests
 import maps
+import mosaics
 import page
 import usual
 from findings import Findings
@@ -24,6 +25,7 @@ def main() -> None:
     usual.drizzling(found)
     usual.detector(found)
     contests.sky(found, arguments.command)
+    mosaics.clipped(found, arguments.command)
     usual.pictures(found)
     usual.transforms(found)
     contests.lens(found)
@@ -40,6 +42,7 @@ def main() -> None:
     for name in PAGES:
         page.rewrite(ROOT / name, parts)
     page.draw(found.headline, ROOT / "docs" / "images" / "speed.png")
+    mosaics.draw(arguments.command, ROOT / "docs" / "images" / "mosaic.png")
 
 
 if __name__ == "__main__":

@@ -107,6 +107,7 @@ def _read_picture(path: str | os.PathLike[str]) -> tuple[Any, None, Any]:
     try:
         from PIL import Image
         from pyavm import AVM, NoAVMPresent
+        from pyavm.exceptions import NoXMPPacketFound
     except ImportError as error:
         raise ImportError("pictures with AVM tags need Pillow and PyAVM: pip install pillow pyavm") from error
     with Image.open(path) as picture:
@@ -114,7 +115,7 @@ def _read_picture(path: str | os.PathLike[str]) -> tuple[Any, None, Any]:
     try:
         # A picture may have been resized since it was tagged.
         wcs = AVM.from_image(os.fspath(path)).to_wcs(target_shape=values.shape[1::-1])
-    except NoAVMPresent:
+    except (NoAVMPresent, NoXMPPacketFound):
         raise InputError(f"{os.fspath(path)} has no AVM tags to say where it lies on the sky", "bad-file") from None
     return np.moveaxis(values, 2, 0) if values.ndim == 3 else values, None, wcs
 

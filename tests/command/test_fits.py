@@ -152,11 +152,13 @@ def test_a_header_reads_the_same_however_it_was_saved(run):
         assert_array_equal(np.load("o.npy"), np.load("expected.npy"))
     for text, saying in [
         (typed.replace("15.0", "15,5"), "CROTA2"),
-        (typed + "\nCRVAL1 = 3", "twice"),
         ("hello", "neither"),
     ]:
         Path("t.hdr").write_text(text)
         run.fails("warp", "a.fits", "o.npy", "--to", "t.hdr", saying=["t.hdr", saying])
+    Path("t.hdr").write_text("CRVAL1 = 3\n" + typed)
+    assert "twice" in run("warp", "a.fits", "o.npy", "--to", "t.hdr")["warnings"][0]
+    assert_array_equal(np.load("o.npy"), np.load("expected.npy"))
 
 
 @pytest.mark.parametrize(

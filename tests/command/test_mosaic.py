@@ -34,7 +34,9 @@ def test_clip_takes_out_rays_and_keeps_stars(run, fwhm, background, known):
     report = run("coadd", "m.fits", *frames, *RATES, "--background", background, "--combine", "clip", *known)
     mosaic = fits.getdata("m.fits")
     errors = night.flux_errors(mosaic)
-    assert abs(np.median(errors)) < 1e-3 and np.abs(errors[night.rates > 3000]).max() < 0.01
+    # Where the bad column crosses a star, the frames that have its core are not those that have its wings.
+    is_clear = np.abs(night.places[:, 0] - night.side // 3) > 16
+    assert abs(np.median(errors)) < 1e-3 and np.abs(errors[is_clear & (night.rates > 3000)]).max() < 0.01
     assert night.ray_pixels(mosaic) <= 2 and not report["warnings"]
     skies = np.array([frame["sky"] for frame in report["inputs"]])
     assert_allclose(skies, night.skies - (night.skies.mean() if background == "match" else 0), atol=0.05)
@@ -42,6 +44,15 @@ def test_clip_takes_out_rays_and_keeps_stars(run, fwhm, background, known):
     assert 0.85 * hits < report["rejected_pixels"] < 1.1 * hits
     parts = sum(report[f"flux_{name}"] for name in ("out", "outside", "rejected"))
     assert parts == pytest.approx(report["flux_in"], rel=1e-9) and report["flux_rejected"] > 0
+
+
+@pytest.mark.parametrize("fwhm", [0.9, 1.2, 2.0])
+@pytest.mark.parametrize("count", [3, 9])
+def test_no_core_of_an_undersampled_star_is_rejected(run, fwhm, count):
+    frames = Night(frames=count, fwhm=fwhm, ray_density=0).write(Path("night"))
+    options = ["--background", "subtract", "--mask-hdu", "DQ", "--error-hdu", "ERR", "--combine", "clip"]
+    report = run("coadd", "m.fits", *frames, *RATES, *options)
+    assert abs(report["flux_rejected"]) < 1e-4 * report["flux_in"]
 
 
 def test_a_plain_mean_keeps_the_rays_and_a_median_does_not(run):

@@ -14,8 +14,8 @@ use super::chips::{COMPANIONS, Chip, Place};
 use crate::companions::{Planes, as_flags, check_shape};
 use crate::{Failure, Outcome};
 
-/// Readers kept open between requests, far below any system's limit.
-const KEPT_OPEN: usize = 64;
+/// Readers kept open between requests: those of the few frames that are in hand. Each holds on to a buffer.
+const KEPT_OPEN: usize = 12;
 
 pub struct Files {
     /// Gzipped files cannot be read out of order, so each is unpacked once.

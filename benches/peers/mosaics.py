@@ -1,0 +1,75 @@
+"""A clipped mosaic of dithered frames, beside SWarp's."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+from dithers import Night
+from findings import Contest, Findings
+from matplotlib.figure import Figure
+from timing import FEWEST_ROUNDS, race
+
+_RATES = ["--to", "grid.hdr", "--exposure-keyword", "EXPTIME", "--weight-keyword", "EXPTIME"]
+_CLEANED = ["--background", "subtract", "--combine", "clip"]
+# Prints the peak memory of the command that follows, in KiB.
+_PEAK = (
+    "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
+    "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def _swarp_call(night: Night, frames: list[Path], folder: Path) -> list[str]:
+    """Its defaults subtract the sky and resample with Lanczos3. It weighs frames by the noise that it measures."""
+    night.grid.totextfile(folder / "swarp.head", endcard=True)
+    scales = ",".join(str(1 / own.header["EXPTIME"]) for own in night.exposures)
+    settings = {"IMAGEOUT_NAME": "swarp.fits", "COMBINE_TYPE": "CLIPPED", "FSCALE_DEFAULT": scales, "WRITE_XML": "N"}
+    settings |= {"GAIN_DEFAULT": "1", "VERBOSE_TYPE": "QUIET", "NTHREADS": "0"}
+    program = shutil.which("SWarp") or shutil.which("swarp") or "swarp"
+    return [program, *(f"{frame.name}[0]" for frame in frames), *(w for k, v in settings.items() for w in (f"-{k}", v))]
+
+
+def clipped(found: Findings, command: str) -> None:
+    night = Night(side=1600)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        frames = night.write(folder)
+        names = [frame.name for frame in frames]
+
+        def run(words: list[str]) -> bytes:
+            return subprocess.run(words, cwd=folder, check=True, capture_output=True).stdout
+
+        ours = [command, "coadd", "fluxwarp.fits", *names, *_RATES, "--weight-map", "weights.fits"]
+        theirs = _swarp_call(night, frames, folder)
+        rivals = {"plain": lambda: run(ours), "ours": lambda: run([*ours, *_CLEANED]), "SWarp": lambda: run(theirs)}
+        times = race(rivals, FEWEST_ROUNDS)
+        work = "clipped mosaic of nine 1600² FITS frames"
+        found.exact.append(Contest(work, times["ours"], "SWarp", times["SWarp"], is_headline=True))
+        found.options.append(Contest(work, times["ours"], "their plain mean", times["plain"]))
+        for program in ("fluxwarp", "SWarp"):
+            mosaic = fits.getdata(folder / f"{program}.fits".lower())
+            errors = night.flux_errors(mosaic)[night.rates > 3000]
+            left = f"{night.ray_pixels(mosaic)}; {np.median(errors):+.3%}; {np.mean(np.abs(errors) < 0.01):.1%}"
+            found.figures.append((f"{program}'s mosaic: ray pixels left; median star's flux error; stars within 1%", left))
+        for count in (9, 200):
+            words = [command, "coadd", "deep.fits", *(names * count)[:count], *_RATES, *_CLEANED]
+            peak = int(run([sys.executable, "-c", _PEAK, *words])) // 1024
+            found.figures.append((f"peak memory of that clipped mosaic from {count} frames", f"{peak} MiB"))
+
+
+def draw(command: str, path: Path) -> None:
+    """The sky page's two commands."""
+    figure = Figure(figsize=(8, 4.2), layout="constrained")
+    with tempfile.TemporaryDirectory() as name:
+        frames = Night().write(Path(name))
+        for axes, options in zip(figure.subplots(1, 2), [[], _CLEANED], strict=True):
+            subprocess.run([command, "coadd", "m.fits", *frames, *_RATES[2:], *options], cwd=name, check=True)
+            mosaic = fits.getdata(Path(name) / "m.fits")
+            above_sky = np.where(mosaic == 0, np.nan, mosaic - np.median(mosaic))
+            axes.imshow(np.arcsinh(above_sky), cmap="gray", vmin=-2, vmax=6, origin="lower")
+            axes.set_title(" ".join(options) or "a plain mean", fontsize=10)
+            axes.set_axis_off()
+    figure.savefig(path, dpi=90)
