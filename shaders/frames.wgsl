@@ -11,8 +11,7 @@ struct Frames {
     empty: u32,
     // Always 0, but the compiler cannot know that.
     zero: u32,
-    unused_a: u32,
-    unused_b: u32,
+    source_size: vec2<u32>,
 }
 
 @group(0) @binding(1) var<uniform> frames: Frames;
@@ -23,6 +22,15 @@ struct Tally {
     weight: vec4<f32>,
     cover: vec4<f32>,
     unused: vec4<f32>,
+}
+
+// Of the terms of a source pixel's profile, over one of its overlaps.
+struct Means {
+    u: f32,
+    v: f32,
+    uu: f32,
+    uv: f32,
+    vv: f32,
 }
 
 fn are_finite(bits: vec4<u32>) -> vec4<bool> {

@@ -1,8 +1,9 @@
 // The product of a stored matrix: one invocation per row. The host cuts long rows into short ones.
 //
 // A chunk is a list of 8-byte records: the number of rows and the word at which the covers begin; each row's target
-// pixel, and where its slice begins above its length; each entry's source pixel and weight; and the covers, two to a
-// record. A slice interleaves the entries of SLICE rows, so neighbouring invocations read neighbouring entries.
+// pixel, and where its slice begins above its length; each entry's source pixel and weight; the covers, two to a
+// record; and under a profile, five such lists of means. A slice interleaves the entries of SLICE rows, so neighbouring
+// invocations read neighbouring entries.
 
 @group(0) @binding(0) var<storage, read> chunk: array<vec2<u32>>;
 
@@ -24,6 +25,13 @@ fn add(sum: ptr<function, vec4<f32>>, lost: ptr<function, vec4<f32>>, term: vec4
     *sum = next;
 }
 
+// One of the lists that follow the entries, of which the covers are the first.
+fn listed(list: u32, place: u32) -> f32 {
+    let places = chunk[0].y / 2u - 1u - chunk[0].x;
+    let pair = chunk[(chunk[0].y + list * places + place) / 2u];
+    return bitcast<f32>(select(pair.x, pair.y, place % 2u == 1u));
+}
+
 fn run(id: u32) {
     let header = chunk[0];
     if id >= header.x {
@@ -40,14 +48,17 @@ fn run(id: u32) {
     for (var place = first; place < first + (row.y % (1u << LENGTH_BITS)) * SLICE; place += SLICE) {
         let entry = chunk[1u + header.x + place];
         let factor = bitcast<f32>(entry.y);
-        let pixel = fetch(entry.x);
+        var means = Means();
+        if HAS_PROFILE {
+            means = Means(listed(1u, place), listed(2u, place), listed(3u, place), listed(4u, place), listed(5u, place));
+        }
+        let pixel = fetch_over(entry.x, means);
         add(&sum, &lost_sum, pixel.sum * select(factor, factor * factor, SQUARES));
         if IS_MEAN || HAS_FILL {
             add(&weight, &lost_weight, pixel.weight * factor);
         }
         if HAS_COVERAGE {
-            let pair = chunk[(header.y + place) / 2u];
-            add(&cover, &lost_cover, pixel.cover * bitcast<f32>(select(pair.x, pair.y, place % 2u == 1u)));
+            add(&cover, &lost_cover, pixel.cover * listed(0u, place));
         }
     }
     store(row.x, Tally(sum, weight, cover, vec4(0.0)), Tally(lost_sum, lost_weight, lost_cover, vec4(0.0)));

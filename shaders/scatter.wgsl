@@ -1,5 +1,5 @@
 // The matrix-free warp: one invocation per pixel adds its overlaps straight into the band's sums.
-// The file joined to this one defines `run`, which finds the pixel.
+// The files joined to this one define `run`, which finds the pixel, and `means_in` and `bits_to_add`.
 
 @group(0) @binding(6) var<storage, read_write> sums: array<atomic<u32>>;
 
@@ -51,12 +51,12 @@ fn accumulate(word: u32, value_bits: u32, factor: f32) {
     }
 }
 
-fn add_overlap(source_pixel: u32, target_pixel: u32, weight: f32, cover: f32) {
+fn add_overlap(source_pixel: u32, target_pixel: u32, weight: f32, cover: f32, means: Means) {
     let in_band = target_pixel - band.first_pixel;
     if in_band >= band.pixels {
         return;
     }
-    var bits = fetch_bits(source_pixel);
+    var bits = bits_to_add(source_pixel, means);
     for (var plane = 0u; plane < PLANES; plane++) {
         if is_finite(bits.x) {
             accumulate(first_word(in_band, plane), bits.x, weight);
@@ -72,7 +72,8 @@ fn emit(pixel: vec2<u32>, cell: vec2<i32>, share: u32, fill: f32) {
     let pair = pair_of(pixel, cell);
     if pair.is_wanted {
         let fraction = f32(share) / f32(WHOLE);
-        add_overlap(pair.source, pair.place, select(fill, fraction, WEIGHS_SHARE), select(fill, fraction, IS_BACKWARD));
+        let weight = select(fill, fraction, WEIGHS_SHARE);
+        add_overlap(pair.source, pair.place, weight, select(fill, fraction, IS_BACKWARD), means_in(cell));
     }
 }
 

@@ -1,4 +1,5 @@
-// Scatters the blocks of a batch. One that the host measured lists its overlaps: target, source, weight and cover.
+// Scatters the blocks of a batch. One that the host measured lists its overlaps: target, source, weight, cover and,
+// under a profile, five means.
 
 const OVERLAPS = 5u;
 
@@ -10,8 +11,12 @@ fn run(id: u32) {
     if batch.words[block] == OVERLAPS {
         let index = id % batch.block_pixels;
         if index < batch.words[block + 3u] {
-            let at = block + BODY + 4u * index;
-            add_overlap(batch.words[at + 1u], batch.words[at], floats(at + 2u).x, floats(at + 2u).y);
+            let at = block + BODY + select(4u, 9u, HAS_PROFILE) * index;
+            var means = Means();
+            if HAS_PROFILE {
+                means = Means(floats(at + 4u).x, floats(at + 4u).y, floats(at + 6u).x, floats(at + 6u).y, floats(at + 7u).y);
+            }
+            add_overlap(batch.words[at + 1u], batch.words[at], floats(at + 2u).x, floats(at + 2u).y, means);
         }
         return;
     }

@@ -2,6 +2,10 @@
 // pixel may reach, so that room can be made. The second measures.
 // The files joined to this one define `emit`, and `wanted_rows`: the first target row, and the one after the last.
 
+// The pixel in hand, and the part of it that is being spread.
+var<private> taken: Quad;
+var<private> taken_shape: Shape;
+
 // Whether the triangle of the origin, b and c may reach a cell: none of its sides has the whole cell beyond it.
 // It errs towards yes.
 fn may_touch(b: vec2<f32>, c: vec2<f32>, centre: vec2<f32>, size: f32) -> bool {
@@ -50,6 +54,8 @@ fn take_pixel(quad: Quad, in_halves: bool) {
         if IS_FIRST_PASS {
             emit_bounds(quad, shape);
         } else if share > 0u {
+            taken = quad;
+            taken_shape = shape;
             _ = spread(quad, shape, share);
         }
     }

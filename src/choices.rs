@@ -103,3 +103,17 @@ named_enum! {
         F64 = "f64",
     }
 }
+
+named_enum! {
+    /// How light lies within a source pixel. Under each, all of a pixel's flux lands within its own outline.
+    Profile, "profile" {
+        /// Evenly, as in the paper.
+        #[default]
+        Flat = "flat",
+        /// As a quadratic that is fitted to its neighbours. The result is sharper and still linear in the image, but
+        /// rings beside hard edges.
+        Smooth = "smooth",
+        /// As `Smooth`, but flattened wherever it would dip below 0. That is not linear in the image.
+        Positive = "positive",
+    }
+}

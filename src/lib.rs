@@ -39,6 +39,8 @@ mod transform;
 
 mod mesh;
 
+mod profile;
+
 #[cfg(feature = "gpu")]
 mod device;
 
@@ -58,7 +60,7 @@ pub mod gpu;
 #[cfg(feature = "npy")]
 pub mod io;
 
-pub use choices::{Backend, Method, Precision, Weighting};
+pub use choices::{Backend, Method, Precision, Profile, Weighting};
 pub use coadd::Coadd;
 pub use error::{Cause, Error, GpuFault, Result};
 pub use mesh::{Geometry, Grid, MapGrid, Regridding, Shapes, SkyTolerances, Wrap};

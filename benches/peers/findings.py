@@ -33,6 +33,7 @@ class Findings:
     """Against our own plainer job."""
     others: list[Contest] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)
+    sharpness: list[list[str]] = field(default_factory=list)
     differences: list[tuple[str, str, float, float]] = field(default_factory=list)
 
     @property

@@ -7,12 +7,13 @@ import contests
 import maps
 import mosaics
 import page
+import sharpness
 import usual
 from findings import Findings
 from workloads import OTHERS
 
 ROOT = Path(__file__).parents[2]
-PAGES = ["README.md", "docs/performance.md", "docs/benchmarks.md"]
+PAGES = ["README.md", "docs/performance.md", "docs/benchmarks.md", "docs/profiles.md"]
 
 
 def main() -> None:
@@ -28,6 +29,7 @@ def main() -> None:
     mosaics.clipped(found, arguments.command)
     usual.pictures(found)
     usual.transforms(found)
+    sharpness.stars(found)
     contests.lens(found)
     maps.population(found)
     contests.largest_turn(found)
@@ -43,6 +45,7 @@ def main() -> None:
         page.rewrite(ROOT / name, parts)
     page.draw(found.headline, ROOT / "docs" / "images" / "speed.png")
     mosaics.draw(arguments.command, ROOT / "docs" / "images" / "mosaic.png")
+    sharpness.draw(ROOT / "docs" / "images" / "profiles.png")
 
 
 if __name__ == "__main__":

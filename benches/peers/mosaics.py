@@ -53,7 +53,9 @@ def clipped(found: Findings, command: str) -> None:
             mosaic = fits.getdata(folder / f"{program}.fits".lower())
             errors = night.flux_errors(mosaic)[night.rates > 3000]
             left = f"{night.ray_pixels(mosaic)}; {np.median(errors):+.3%}; {np.mean(np.abs(errors) < 0.01):.1%}"
-            found.figures.append((f"{program}'s mosaic: ray pixels left; median star's flux error; stars within 1%", left))
+            found.figures.append(
+                (f"{program}'s mosaic: ray pixels left; median star's flux error; stars within 1%", left)
+            )
         for count in (9, 200):
             words = [command, "coadd", "deep.fits", *(names * count)[:count], *_RATES, *_CLEANED]
             peak = int(run([sys.executable, "-c", _PEAK, *words])) // 1024

@@ -56,6 +56,7 @@ def sections(found: Findings, command: str) -> dict[str, str]:
         "options": _costs(found.options),
         "others": _contests(found.others),
         "figures": _table(["measure", "result"], found.figures),
+        "sharpness": _table(["resampler", "error, FWHM 2 pixels", "FWHM 3 pixels", "flux error"], found.sharpness),
         "differences": _table(["workload", "peer", "median", "worst"], differences),
     }
 

@@ -16,7 +16,7 @@ from ._arrays import Buffers, Planes, as_shape
 from ._axes import Axes
 from ._errors import mismatch
 from ._frames import check_same_planes
-from ._geometry import GeometryOptions, Sky, Transform, describe
+from ._geometry import GeometryOptions, Profile, Sky, Transform, describe
 from ._results import Report, Result, pass_on, summarise
 from ._spec import realised
 
@@ -29,10 +29,14 @@ class Coadd:
 
     Under "mean" each pixel is the weighted mean brightness of what covers it. Under "flux" it is the counts that
     one frame would record there if it covered the whole pixel. Either way two identical frames give that frame back,
-    whatever the `pixfrac`.
+    whatever the `pixfrac`. `profile` is that of the frames that name none.
     """
 
-    def __init__(self, shape_out: Sequence[int], weighting: str = "flux", backend: str = "auto") -> None:
+    def __init__(
+        self, shape_out: Sequence[int], weighting: str = "flux", backend: str = "auto", *, profile: Profile = "flat"
+    ) -> None:
+        _native.profile_reach(profile)
+        self._profile = profile
         self._shape = as_shape(shape_out, "shape_out")
         self._native, self._lock = _native.Coadd(self._shape, weighting, backend), threading.Lock()
         self._axes: Axes | None = None
@@ -59,7 +63,7 @@ class Coadd:
         """
         planes = Planes.of(image, mask, weights, variance, flags, nodata=nodata, channel_axis=channel_axis)
         planes.axes.warn_of_channels(planes.shape)
-        spec = realised(describe(transform, planes.shape, self._shape, geometry))
+        spec = realised(describe(transform, planes.shape, self._shape, {"profile": self._profile, **geometry}))
         with self._lock:
             if self._axes not in (None, planes.axes):
                 assert self._axes is not None

@@ -123,7 +123,7 @@ class Reader:
             parts[name] = np.asanyarray(part.compute() if hasattr(part, "compute") else part)
         if self._frame.bad_bits is not None and isinstance(parts["image"], np.ma.MaskedArray):
             # Merging the two masks would lose the bits.
-            parts["image"] = parts["image"].astype(float).filled(np.nan)
+            parts["image"] = np.ma.filled(parts["image"].astype(float), np.nan)
         parts["variance"] = parts.pop("error", parts.get("variance"))
         return Planes.of(**parts, nodata=self._frame.nodata)
 
@@ -167,4 +167,5 @@ class Settings:
 
 def without_arrays(frame: Frame) -> Frame:
     """What a task needs besides its pixels and its geometry."""
-    return replace(frame, transform="", geometry={}, **dict.fromkeys(ARRAYS))
+    arrays: dict[str, Any] = dict.fromkeys(ARRAYS)
+    return replace(frame, transform="", geometry={}, **arrays)

@@ -50,6 +50,7 @@ class Geo:
     grid_out: Any
 
 
+Profile = Literal["flat", "smooth", "positive"]
 Transform = ArrayLike | PointMap | str | Pixmap | Displacement | Sky | Geo
 
 
@@ -85,6 +86,8 @@ class GeometryOptions(TypedDict, total=False):
     """Source pixels are regular hexagons, with odd rows shifted right."""
     polygons: Any
     """Each source pixel's outline: an (H, W, vertices, 2) array, or a list of (vertices, 2) arrays, row by row."""
+    profile: Profile
+    """How light lies within a source pixel. "smooth" is sharper; "positive" is too, and never dips below 0."""
     subdivide: int
     """Segments along each side of a pixel, for following curves."""
     refine: float
@@ -140,7 +143,7 @@ def describe(
         raise NotImplementedError("shaped source pixels need a forward transform")
 
     settings: dict[str, Any] = {"backward": backward, "centred": origin == "center", **_shapes(source.shape, options)}
-    settings |= {name: options[name] for name in ("refine", "tolerance") if name in options}
+    settings |= {name: options[name] for name in ("refine", "tolerance", "profile") if name in options}
     settings["subdivide"] = min(max(operator.index(options.get("subdivide", 1)), 0), 2**31)
     settings["periods"] = _periods(options.get("wrap"), source if backward else target)
     corners = transform.centers if isinstance(transform, Pixmap) else None if table is None else transform

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.delayed import delayed
+from numpy.typing import DTypeLike
 
 from ._axes import Axes
 from ._errors import mismatch
+from ._tiles import Chunking, Index, shape_of
 
 
 def planar(array: Any, channel_axis: int | None, image_ndim: int) -> Any:
@@ -58,3 +61,11 @@ def apply_lazily(warp: Any, image: Any, mask: Any, weights: Any, channel_axis: i
     keywords = {**keywords, "channel_axis": None if channel_axis is None else -3}
     result = da.map_blocks(_apply, image, *companions, shared, chunks=chunks, dtype=dtype, meta=meta, **keywords)
     return restored(result, channel_axis)
+
+
+def joined(chunks: dict[Index, Any], target: Chunking, leading: tuple[int, ...], dtype: DTypeLike) -> Any:
+    """One array of delayed chunks, which come row by row."""
+    arrays = {
+        at: da.from_delayed(chunk, (*leading, *shape_of(target.region(at))), dtype) for at, chunk in chunks.items()
+    }
+    return da.block([[arrays[at] for at in row] for _, row in itertools.groupby(arrays, key=lambda at: at[0])])

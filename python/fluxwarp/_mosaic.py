@@ -11,7 +11,7 @@ import numpy as np
 from . import _native
 from ._arrays import Buffers, as_shape
 from ._frames import Frame, Reader, Settings, Source, check, has_variance
-from ._geometry import describe
+from ._geometry import Profile, describe
 from ._results import FrameReport, Result, warn
 from ._spec import realised
 
@@ -25,6 +25,7 @@ def mosaic(
     background: str = "none",
     combine: str = "mean",
     sky_box: int | None = None,
+    profile: Profile = "flat",
     memory: int | None = None,
     fill: float | None = None,
     min_coverage: float = 0.0,
@@ -34,7 +35,8 @@ def mosaic(
 
     `background` is "none"; "match", which levels the frames where they overlap; or "subtract", which takes a smooth
     sky off each, measured in boxes of `sky_box` pixels (128 by default). `combine` is "mean", "median", or "clip": the
-    weighted mean without each frame's outliers, which conserves the flux of the rest.
+    weighted mean without each frame's outliers, which conserves the flux of the rest. `profile` is that of the frames
+    whose `geometry` names none.
 
     Frames are read a part at a time. Besides the result, the work takes about `memory` bytes (128 MiB by default).
     """
@@ -44,7 +46,7 @@ def mosaic(
     sources = []
     for number, frame in enumerate(frames):
         read = Reader(frame, channel_axis)
-        spec = realised(describe(frame.transform, read.shape, settings.shape, frame.geometry))
+        spec = realised(describe(frame.transform, read.shape, settings.shape, {"profile": profile, **frame.geometry}))
         sources.append(Source.of(frame, number, read, spec))
     axes.warn_of_channels(sources[0].read.shape)
     optional = all(map(has_variance, frames)), any(frame.flags is not None for frame in frames)

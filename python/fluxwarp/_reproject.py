@@ -12,7 +12,7 @@ from . import _native
 from ._arrays import Array, Buffers, Destination, Planes
 from ._errors import InputError, mismatch
 from ._frames import check_same_planes
-from ._geometry import Sky, describe
+from ._geometry import Profile, Sky, describe
 
 
 def reproject_exact(
@@ -29,6 +29,7 @@ def reproject_exact(
     dask_method: str | None = None,
     *,
     backend: str = "auto",
+    profile: Profile = "flat",
 ) -> Any:
     """Reprojects surface brightness by exact overlap, taking what `reproject.reproject_exact` takes.
 
@@ -54,7 +55,7 @@ def reproject_exact(
         raise mismatch(f"the output's shape is {shape}, but its leading axes must be the input's, {leading}")
 
     check_same_planes([Sky(wcs_in, wcs_out)], planes.axes)
-    spec, dtype = describe(Sky(wcs_in, wcs_out), planes.shape, shape[-2:], {}), np.dtype(np.float64)
+    spec, dtype = describe(Sky(wcs_in, wcs_out), planes.shape, shape[-2:], {"profile": profile}), np.dtype(np.float64)
     layout = planes.axes, spec.target.shape, dtype
     array = Destination(output_array, *layout, [planes.image])
     wanted = return_footprint or output_footprint is not None

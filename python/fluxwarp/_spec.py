@@ -48,6 +48,7 @@ class Spec:
     snap: float = 0.0
     periods: tuple[float | None, float | None] = (None, None)
     has_f32_corners: bool = False
+    profile: str = "flat"
 
 
 class Checked:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,26 +10,17 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.base import compute
 from dask.delayed import delayed
 
 from . import _native, _tiles
-from ._arrays import Array, Buffers, Shape
+from ._arrays import Array, Buffers
 from ._axes import Axes
 from ._frames import ARRAYS, Frame, Reader, Settings, SkyLevels, Source, has_variance, without_arrays
+from ._lazy import joined
+from ._reaching import LEAST_MARGIN, meetings_of, part_for, scale_of, table_for, widened
 from ._results import warn
 from ._spec import GridSpec, Spec, realised
 from ._tiles import Chunking, Region
-
-# The side of the cells of a mapped grid whose landing places are looked up.
-_CELL = 512
-# Frames are cut at multiples of this, so that `clip` measures their noise in the same squares as if they were whole.
-_SQUARE = 64
-# The shifted edges of a pixmap that has been cut lie within this many pixels of the cut.
-_LEAST_MARGIN = 2
-
-# A box of a frame, and the box of the target that it meets.
-_Meeting = tuple[Region, Region]
 
 
 @dataclass(frozen=True)
@@ -102,35 +92,36 @@ def stacked(
     """The fields of `dask.Mosaic`. The frames' arrays are Dask arrays with any channels before their rows."""
     empty = _empty_pixel(frames, settings, fill, least)
     readers = [Reader(frame, None) for frame in frames]
-    meetings = _meetings(specs)
+    meetings = meetings_of(specs)
     if not all(meetings):
         warn(f"nothing reaches the target from image {meetings.index([])}; check its transform")
     skies: list[SkyLevels | None] = [None] * len(frames)
     if settings.background.lower() != "none":
         sources = map(Source.of, frames, itertools.count(), readers, map(realised, specs))
         skies = _native.mosaic_skies(list(sources), settings)
-    margin = max(_LEAST_MARGIN, _native.mosaic_margin(max(map(_scale, meetings))))
+    margin = max(
+        LEAST_MARGIN,
+        *(_native.mosaic_margin(scale_of(own), spec.profile) for own, spec in zip(meetings, specs, strict=True)),
+    )
 
     leading, tasks = frames[0].image.shape[:-2], {}
     for index in target.indices():
         region = target.region(index)
-        wider, visits, inputs = _widened(region, margin, 1, settings.shape), [], []
+        wider, visits, inputs = widened(region, margin, 1, settings.shape), [], []
         for number, (frame, spec, sky) in enumerate(zip(frames, specs, skies, strict=True)):
-            if (part := _part_for(wider, meetings[number], spec.source.shape)) is not None:
+            if (part := part_for(wider, meetings[number], spec)) is not None:
                 visits.append(_Visit(number, without_arrays(frame), _tiles.without_table(spec), part, sky))
                 arrays = {
                     name: getattr(frame, name)[(..., *part)] for name in ARRAYS if getattr(frame, name) is not None
                 }
-                inputs.append((_table(spec, wider if spec.backward else part), arrays))
+                inputs.append((table_for(spec, wider if spec.backward else part), arrays))
         chunk = _Chunk(settings, region, wider, visits, len(frames), leading, empty)
         tasks[index] = delayed(chunk, name=None, pure=False, traverse=False)(*inputs)
 
     def gathered(name: str) -> Any:
         if (like := getattr(empty, name)) is None:
             return None
-        shapes = {index: (*leading, *_tiles.shape_of(target.region(index))) for index in tasks}
-        rows = itertools.groupby(tasks, key=lambda index: index[0])
-        return da.block([[da.from_delayed(tasks[at][name], shapes[at], like.dtype) for at in row] for _, row in rows])
+        return joined({index: task[name] for index, task in tasks.items()}, target, leading, like.dtype)
 
     counts = [da.from_delayed(task["rejected"], (len(frames),), np.int64) for task in tasks.values()]
     results = {name: gathered(name) for name in ("image", "coverage", "weights", "variance", "flags")}
@@ -147,56 +138,3 @@ def _empty_pixel(frames: Sequence[Frame], settings: Settings, fill: float | None
     source = Source.of(nothing, 0, Reader(nothing, None), Spec("matrix", list(np.eye(3).flat), grid, grid))
     _native.mosaic_into([source], replace(settings, shape=(1, 1)), buffers)
     return buffers
-
-
-def _table(spec: Spec, mapped: Region) -> Any:
-    """The part of a mesh or pixmap for just these pixels."""
-    return spec.transform[mapped] if spec.kind == "pixmap" else _tiles.table_part(spec, mapped)
-
-
-def _meetings(specs: Sequence[Spec]) -> list[list[_Meeting]]:
-    cells, reaches = [], []
-    for number, spec in enumerate(specs):
-        rows, columns = ([*range(0, side, _CELL), side] for side in _tiles.mapped_side(spec).shape)
-        grid = Chunking((rows, columns))
-        for cell in map(grid.region, grid.indices()):
-            cells.append((number, cell))
-            reach = partial(_tiles.reach, _tiles.without_table(spec), cell)
-            reaches.append(delayed(reach, pure=False)(_tiles.table_part(spec, cell)))
-    meetings: list[list[_Meeting]] = [[] for _ in specs]
-    for (number, cell), landing in zip(cells, compute(*reaches), strict=True):
-        if landing is not None:
-            meetings[number].append((landing, cell) if specs[number].backward else (cell, landing))
-    return meetings
-
-
-def _scale(meetings: list[_Meeting]) -> float:
-    """Roughly the target pixels across one of the frame's."""
-    ratios = [max(_tiles.shape_of(target)) / max(_tiles.shape_of(source)) for source, target in meetings]
-    return sorted(ratios)[len(ratios) // 2] if ratios else 0.0
-
-
-def _widened(region: Region, margin: int, multiple: int, shape: Shape) -> Region:
-    rows, columns = (
-        slice(
-            max(span.start - margin, 0) // multiple * multiple,
-            min(math.ceil((span.stop + margin) / multiple) * multiple, side),
-        )
-        for span, side in zip(region, shape, strict=True)
-    )
-    return rows, columns
-
-
-def _part_for(region: Region, meetings: list[_Meeting], shape: Shape) -> Region | None:
-    """Whole squares of a frame that hold all its pixels that reach the region."""
-    parts = [
-        source
-        for source, target in meetings
-        if all(one.start < other.stop and other.start < one.stop for one, other in zip(target, region, strict=True))
-    ]
-    if not parts:
-        return None
-    rows, columns = (
-        slice(min(s.start for s in spans), max(s.stop for s in spans)) for spans in zip(*parts, strict=True)
-    )
-    return _widened((rows, columns), _LEAST_MARGIN, _SQUARE, shape)

@@ -82,7 +82,7 @@ class Warp:
         return warp
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Writes an .npz file, under exactly this name, that `scipy.sparse.load_npz` opens too."""
+        """Writes an .npz file, under exactly this name. If the pixels are flat, `scipy.sparse.load_npz` opens it too."""
         self._native.save(path)
 
     def __getstate__(self) -> bytes:
@@ -108,6 +108,11 @@ class Warp:
     def weighting(self) -> str:
         """What the matrix keeps."""
         return self._native.weighting
+
+    @property
+    def profile(self) -> str:
+        """How light is taken to lie within the source pixels."""
+        return self._native.profile
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -211,7 +216,10 @@ class Warp:
         ).coverage
 
     def to_scipy(self) -> Any:
-        """A copy of the matrix as a `scipy.sparse.csr_array`, with a row for each target pixel."""
+        """A copy of the matrix as a `scipy.sparse.csr_array`, with a row for each target pixel.
+
+        Under a profile other than "flat" there is no one matrix; use `to_linear_operator`.
+        """
         from scipy.sparse import csr_array
 
         weights, columns, starts = self._native.csr()

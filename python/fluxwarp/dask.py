@@ -20,12 +20,13 @@ from dask.base import compute
 from dask.delayed import delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from . import _tiles
+from . import _native, _tiles
 from ._arrays import Array, as_shape, holding
 from ._axes import Axes
 from ._errors import mismatch
 from ._frames import ARRAYS, Frame, Settings, check
-from ._geometry import GeometryOptions, Transform, describe
+from ._gathering import gathered
+from ._geometry import GeometryOptions, Profile, Transform, describe
 from ._lazy import like_image, planar, restored
 from ._measures import Coadding, Measure, Warping
 from ._results import warn
@@ -75,10 +76,18 @@ def warp(
 ) -> Any:
     """`fluxwarp.warp` in tiles, as a Dask array whose last two axes have these `chunks`.
 
-    The image, its mask, and a mesh or pixmap may be Dask arrays of any chunking.
+    The image, its mask, and a mesh or pixmap may be Dask arrays of any chunking. Under a `profile`, a task holds
+    all the source that reaches its chunk, so a warp that shrinks much needs smaller chunks.
     """
     frame = _planar(Frame(image, transform, mask=mask, nodata=nodata, geometry=geometry), channel_axis)
     measure = Warping(weighting, backend, fill, min_coverage)
+    if _native.profile_reach(geometry.get("profile", "flat")):
+        (lazy,) = _as_lazy([frame.image])
+        spec = _tiles.for_tiling(describe(transform, lazy.shape[-2:], shape_out, geometry))
+        target = Chunking.of(da.core.normalize_chunks(chunks, spec.target.shape, dtype=np.float64))
+        return restored(
+            gathered(lazy, like_image(frame.mask, lazy, "mask"), nodata, spec, target, measure), channel_axis
+        )
     sums = _sums([frame], shape_out, chunks, measure)
     return restored(_finished(sums, measure.finish, holding(da.asarray(image).dtype)), channel_axis)
 
@@ -93,17 +102,20 @@ def mosaic(
     background: str = "none",
     combine: str = "mean",
     sky_box: int | None = None,
+    profile: Profile = "flat",
     fill: float | None = None,
     min_coverage: float = 0.0,
     channel_axis: int | None = None,
 ) -> Mosaic:
     """`fluxwarp.mosaic`, in tiles of these `chunks`.
 
-    A plain mean is summed frame by frame. With anything that `Coadd` lacks, a task holds the parts of all frames that
+    A plain mean is summed frame by frame. With a profile, or anything that `Coadd` lacks, a task holds the parts of all frames that
     reach its chunk, so a deep stack needs smaller chunks.
     """
     check(frames, channel_axis)
-    frames = [_planar(frame, channel_axis) for frame in frames]
+    frames = [
+        _planar(replace(frame, geometry={"profile": profile, **frame.geometry}), channel_axis) for frame in frames
+    ]
     if (background, combine) == ("none", "mean") and all(map(_is_plain, frames)):
         results = _summed(frames, shape_out, chunks, Coadding(weighting, backend, fill, min_coverage))
     else:
@@ -120,7 +132,8 @@ def mosaic(
 
 def _is_plain(frame: Frame) -> bool:
     extras = frame.error, frame.flags, frame.bad_bits
-    return all(extra is None for extra in extras) and frame.exposure == 1 and not frame.inverse_variance
+    is_flat = not _native.profile_reach(frame.geometry["profile"])
+    return all(extra is None for extra in extras) and frame.exposure == 1 and not frame.inverse_variance and is_flat
 
 
 def _summed(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measure: Coadding) -> dict[str, Any]:

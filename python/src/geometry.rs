@@ -35,6 +35,7 @@ pub struct Spec<'py> {
     snap: f64,
     periods: [Option<f64>; 2],
     has_f32_corners: bool,
+    profile: String,
 }
 
 impl GridSpec {
@@ -107,6 +108,7 @@ impl Borrowed<'_, '_> {
         } = self.spec;
         let precision = if self.spec.has_f32_corners { Precision::F32 } else { Precision::F64 };
         let transform = self.transform(call)?;
+        let profile = self.spec.profile.parse().map_err(exception)?;
         let polygons = self.spec.polygons.as_ref();
         let polygons =
             polygons.map(|(vertices, bounds)| PyResult::Ok((vertices.as_slice()?, bounds.as_slice()?))).transpose()?;
@@ -131,7 +133,7 @@ impl Borrowed<'_, '_> {
             if let Some(tolerance) = refine {
                 geometry = geometry.refine(*tolerance)?;
             }
-            geometry.subdivide(*subdivide)?.approximate(*tolerance)?.snap(*snap)
+            geometry.profile(profile)?.subdivide(*subdivide)?.approximate(*tolerance)?.snap(*snap)
         }))
     }
 }
@@ -157,4 +159,9 @@ pub fn sky_tolerances(degrees_per_pixel: f64) -> [f64; 3] {
     let SkyTolerances { position, bow, rounding, .. } =
         SkyTolerances::new(degrees_per_pixel, SkyTolerances::USUAL_POSITION);
     [position, bow, rounding]
+}
+
+#[pyfunction]
+pub fn profile_reach(profile: &str) -> PyResult<usize> {
+    profile.parse().map(fluxwarp::Profile::reach).map_err(exception)
 }

@@ -23,6 +23,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(mosaic::mosaic_into, module)?)?;
     module.add_function(wrap_pyfunction!(mosaic::mosaic_skies, module)?)?;
     module.add_function(wrap_pyfunction!(mosaic::mosaic_margin, module)?)?;
+    module.add_function(wrap_pyfunction!(geometry::profile_reach, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::reach, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::visible_side, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::sky_tolerances, module)?)?;

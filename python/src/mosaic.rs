@@ -139,6 +139,6 @@ pub fn mosaic_skies(py: Python<'_>, sources: Vec<Bound<'_, PyAny>>, settings: Se
 }
 
 #[pyfunction]
-pub fn mosaic_margin(scale: f64) -> usize {
-    Mosaic::margin(scale)
+pub fn mosaic_margin(scale: f64, profile: &str) -> PyResult<usize> {
+    Ok(Mosaic::margin(scale, profile.parse().map_err(exception)?))
 }

@@ -185,6 +185,11 @@ impl Warp {
     }
 
     #[getter]
+    fn profile(&self) -> &'static str {
+        self.0.profile().name()
+    }
+
+    #[getter]
     fn precision(&self) -> &'static str {
         self.0.precision().name()
     }

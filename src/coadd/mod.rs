@@ -8,10 +8,13 @@ use self::addition::{Addition, check_range};
 use self::total::Total;
 use crate::error::ensure;
 use crate::mesh::Outlines;
+use crate::profile::Fit;
 use crate::summation::sum;
 use crate::view::Plane;
 use crate::warp::departures;
-use crate::{Backend, Geometry, Input, Ledger, Options, Progress, Real, Report, Result, Size, Weighting, memory};
+use crate::{
+    Backend, Geometry, Input, Ledger, Options, Profile, Progress, Real, Report, Result, Size, Weighting, memory,
+};
 
 const PURPOSE: &str = "the co-add";
 /// The values that [`Coadd::sums`] gives for each pixel.
@@ -48,6 +51,7 @@ pub struct Coadd {
     departures: Ledger,
     has_backward_frames: bool,
     has_refined_frames: bool,
+    has_profiles: bool,
     frames: usize,
     frames_with_variance: usize,
     /// A frame was stopped part of the way through.
@@ -68,6 +72,7 @@ impl Coadd {
             departures: Ledger::default(),
             has_backward_frames: false,
             has_refined_frames: false,
+            has_profiles: false,
             frames: 0,
             frames_with_variance: 0,
             is_spoilt: false,
@@ -97,6 +102,7 @@ impl Coadd {
         );
         let planes = input.planes(geometry.source().size())?;
         planes.iter().try_for_each(|plane| check_range(plane, weight))?;
+        Fit::check(&planes[0], geometry.profile)?;
         self.expect_planes(planes.len())?;
 
         let report = self.add_planes(&planes, geometry, weight)?;
@@ -104,6 +110,7 @@ impl Coadd {
             self.departures += departures(&report, plane, Some(weight))?;
         }
         self.has_backward_frames |= geometry.is_backward();
+        self.has_profiles |= geometry.profile != Profile::Flat;
         self.has_refined_frames |= report.is_refined;
         self.frames += 1;
         self.frames_with_variance += usize::from(input.has_variance());
@@ -153,7 +160,8 @@ impl Coadd {
         let frame = Addition { planes, options, weight, spread };
         let report = frame.add_to(totals, geometry, is_spoilt, Total::add)?;
         if !fades.is_empty() {
-            frame.add_to(fades, &geometry.clone().without_drops(), is_spoilt, |fade, total| *fade += total.cover)?;
+            frame
+                .add_to(fades, &geometry.clone().with_plain_pixels(), is_spoilt, |fade, total| *fade += total.cover)?;
         }
         *is_spoilt = false;
         Ok(report)
@@ -209,6 +217,8 @@ impl Coadd {
         ledger.flux_out = sum(0..self.totals.len(), &|index| self.totals[index].sum);
         if self.has_backward_frames && self.options.weighting.conserves_flux() {
             ledger.flux_outside += ledger.unexplained();
+        } else if self.has_profiles && self.options.weighting.conserves_flux() {
+            ledger.settle_cut_pixels();
         }
         Ok(ledger)
     }

@@ -14,3 +14,13 @@ pub use crate::device::{AdapterChoice, Gpu, Usage, adapters, adapters_async};
 pub use crate::overlap::gpu::{Kernel, Sorter};
 pub use crate::report::Statistics;
 pub use crate::warp::on_device::Frames;
+
+/// The shaders have one set of taps for all pixels.
+fn check_profile(profile: crate::Profile, is_source_even: bool) -> crate::Result<()> {
+    crate::error::ensure!(
+        profile == crate::Profile::Flat || is_source_even,
+        Unsupported,
+        "on the GPU, the profile `{profile}` needs a source with even edges"
+    );
+    Ok(())
+}

@@ -9,7 +9,6 @@ use super::Kernel;
 use super::live::field::field_program;
 use super::resident::chunks::PARTIAL_BYTES;
 use super::resident::slices::{building_programs, product_program};
-use crate::Weighting;
 use crate::device::Program;
 use crate::overlap::Recipe;
 use crate::overlap::gpu::{
@@ -19,6 +18,7 @@ use crate::warp::on_device::{
     Band, Corners, Parameters, Part, Reads, STORAGE_FORMATS, Style, Writes, preparing_program, resolving_program,
     scattering_program,
 };
+use crate::{Profile, Weighting};
 
 /// Constants only switch code on and off, so all on and all off reach every line.
 fn flags(is_on: bool) -> Program {
@@ -31,7 +31,16 @@ fn flags(is_on: bool) -> Program {
 
 fn style(is_on: bool) -> Style {
     let planes = if is_on { 4 } else { 1 };
-    Style { planes, has_coverage: is_on, is_mean: is_on, has_fill: is_on, squares: is_on, is_compensated: is_on }
+    let profile = if is_on { Profile::Positive } else { Profile::Flat };
+    Style {
+        planes,
+        has_coverage: is_on,
+        is_mean: is_on,
+        has_fill: is_on,
+        squares: is_on,
+        is_compensated: is_on,
+        profile,
+    }
 }
 
 fn all_programs() -> Vec<Program> {
@@ -48,7 +57,8 @@ fn all_programs() -> Vec<Program> {
         programs.extend(building_programs(flags(is_on)));
         programs.push(preparing_program(is_on, is_on, is_on));
         let fields = [false, true].map(|is_texture| field_program(flags(is_on), is_on, is_texture));
-        for (corners, reads) in fields.into_iter().chain([Corners::in_blocks(flags(is_on)).program]).cycle().zip(reads)
+        for (corners, reads) in
+            fields.into_iter().chain([Corners::in_blocks(flags(is_on), Profile::Flat).program]).cycle().zip(reads)
         {
             programs.extend(
                 [false, true].map(|is_first| scattering_program(corners.clone(), style(is_on), reads, is_first)),
@@ -58,7 +68,7 @@ fn all_programs() -> Vec<Program> {
         for (writes, reads) in
             writes.iter().chain([&Writes::Partials]).zip(reads.iter().chain([&Reads::Partials]).cycle())
         {
-            programs.push(product_program(style(is_on), *reads, *writes));
+            programs.push(product_program(style(is_on && !matches!(reads, Reads::Partials)), *reads, *writes));
         }
     }
     programs
@@ -132,9 +142,9 @@ macro_rules! assert_start {
 #[test]
 fn host_and_shader_structs_have_the_same_layout() {
     let measure = &program_for_device(flags(true), Kernel::WholePixel);
-    let product = &product_program(style(true), Reads::Partials, Writes::Partials);
+    let product = &product_program(style(false), Reads::Partials, Writes::Partials);
     assert_layout!(measure, "Triplet", Triplet: row, column, share, fill);
-    assert_layout!(product, "Frames", Parameters: source_start, source_stride, target_start, target_stride, empty, zero);
+    assert_layout!(product, "Frames", Parameters: source_start, source_stride, target_start, target_stride, empty, zero, source_size);
     assert_layout!(&resolving_program(style(true), Writes::Buffer), "Band", Band: first_pixel, pixels, top_bit, counts_wild, rows);
     assert_layout!(&preparing_program(true, true, true), "Part", Part: count, source, mask, companion, prepared);
     assert_start!(measure, "Triplets", Counters: count, troubles, sorted, entries);

@@ -11,13 +11,16 @@ use zip::write::SimpleFileOptions;
 use super::pending::Pending;
 use super::{Coded, Flaw, in_file, npy, require};
 use crate::matrix::{CoverageFactors, Csr, Weights, check_untrusted, with_csr};
+use crate::profile::{Filters, LARGEST_MEAN, TERMS};
 use crate::report::{LazyLosses, Losses, Run};
-use crate::{Error, PixelCounts, Real, Report, Result, Size, Warp, memory};
+use crate::{Error, PixelCounts, Profile, Real, Report, Result, Size, Warp, memory};
 
-const VERSION: u64 = 1;
+/// The format of a warp of flat pixels, and that of one with a profile.
+const FLAT: u64 = 1;
+const PROFILED: u64 = 2;
 
 impl Warp {
-    /// Writes an `.npz` file that [`load`](Self::load) and `scipy.sparse.load_npz` open.
+    /// Writes an `.npz` file that [`load`](Self::load) opens. So does `scipy.sparse.load_npz`, if the pixels are flat.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         in_file(path.as_ref(), || {
             let (pending, file) = Pending::create(path.as_ref())?;
@@ -47,7 +50,10 @@ impl Warp {
         let mut archive = Writer(zip::ZipWriter::new(sink));
         let (report, coverage) = (&self.report, &self.coverage);
         let PixelCounts { concave, folded, collapsed, unmapped } = report.counts;
-        archive.text("format", "csr")?;
+        // SciPy needs this member. It must not open a matrix that is only part of the warp.
+        if self.filters.is_none() {
+            archive.text("format", "csr")?;
+        }
         archive.integers("shape", &[report.target.pixels(), report.source.pixels()])?;
         with_csr!(&self.weights, csr => {
             // Below 2^31 the same bytes are SciPy's own index type, and it loads them without a copy.
@@ -56,7 +62,13 @@ impl Warp {
             archive.list("indices", kind, &csr.columns)?;
             archive.list("data", 'f', &csr.values)?;
         });
-        archive.member("fluxwarp_version", 'i', &[], &[VERSION])?;
+        archive.member("fluxwarp_version", 'i', &[], &[if self.filters.is_some() { PROFILED } else { FLAT }])?;
+        if let Some(filters) = &self.filters {
+            archive.text("profile", report.profile.name())?;
+            with_csr!(&self.weights, csr => archive.member("means", 'f', &[csr.columns.len(), TERMS], &csr.means))?;
+            archive.list("source_widths", 'f', &filters.widths[0])?;
+            archive.list("source_heights", 'f', &filters.widths[1])?;
+        }
         archive.integers("source_shape", &[report.source.height, report.source.width])?;
         archive.integers("target_shape", &[report.target.height, report.target.width])?;
         archive.text("weighting", report.weighting.name())?;
@@ -89,9 +101,10 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
     let mut archive = Reader(zip::ZipArchive::new(source)?);
     require!(archive.0.index_for_name("fluxwarp_version.npy").is_some(), "it is not a fluxwarp weights file");
     let [version] = archive.integers("fluxwarp_version")?;
-    if version != VERSION {
-        let message =
-            format!("it has weights format {version}, and this release reads format {VERSION}; upgrade fluxwarp");
+    if ![FLAT, PROFILED].contains(&version) {
+        let message = format!(
+            "it has weights format {version}, and this release reads up to format {PROFILED}; upgrade fluxwarp"
+        );
         return Err(Error::Unsupported(message).into());
     }
     let mut size = |name: &str, role: &str| -> Coded<Size> {
@@ -100,7 +113,7 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
     };
     let source = size("source_shape", "source")?;
     let target = size("target_shape", "target")?;
-    require!(archive.text("format")? == "csr", "its matrix is not in CSR format");
+    require!(version == PROFILED || archive.text("format")? == "csr", "its matrix is not in CSR format");
     let shape: [u64; 2] = archive.integers("shape")?;
     require!(
         shape == [target.pixels() as u64, source.pixels() as u64],
@@ -124,7 +137,7 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
     let starts = archive.indices("indptr")?;
     let columns = archive.indices("indices")?;
     report.reaches_target = !columns.is_empty();
-    let weights = archive.member("data", |header, stream| {
+    let mut weights = archive.member("data", |header, stream| {
         Ok(match header.item_bytes {
             4 => Weights::F32(Csr::new(starts, columns, header.read_all(stream)?)),
             _ => Weights::F64(Csr::new(starts, columns, header.read_all(stream)?)),
@@ -136,7 +149,37 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
         entry: archive.reals("coverage_entry")?.into(),
     };
     check_untrusted(&weights, &coverage, &report)?;
-    Ok(Warp::from_parts(weights, coverage, report, fearless_simd::Level::new()))
+    let filters = (version == PROFILED).then(|| read_profile(&mut archive, &mut weights, &mut report)).transpose()?;
+    let mut warp = Warp::from_parts(weights, coverage, report, fearless_simd::Level::new());
+    warp.filters = filters;
+    Ok(warp)
+}
+
+fn read_profile(archive: &mut Reader<impl Read + Seek>, weights: &mut Weights, report: &mut Report) -> Coded<Filters> {
+    fn read_means<W: Real>(archive: &mut Reader<impl Read + Seek>, csr: &mut Csr<W>) -> Coded<()> {
+        let means: Vec<W> = archive.reals("means")?;
+        require!(
+            means.len() == TERMS * csr.columns.len(),
+            "it has {} means for {} weights",
+            means.len(),
+            csr.columns.len()
+        );
+        require!(means.iter().all(|mean| (*mean).into().abs() <= LARGEST_MEAN), "one of its means is out of range");
+        csr.means = means.into();
+        Ok(())
+    }
+    report.profile = archive.text("profile")?.parse()?;
+    require!(report.profile != Profile::Flat, "it has format {PROFILED}, but flat pixels");
+    with_csr!(weights, csr => read_means(archive, csr))?;
+    let widths: [Vec<f64>; 2] = [archive.reals("source_widths")?, archive.reals("source_heights")?];
+    let counts = widths.each_ref().map(Vec::len);
+    require!(
+        [[0, 0], [report.source.width, report.source.height]].contains(&counts)
+            && widths.concat().iter().all(|width| width.is_normal() && *width > 0.0),
+        "its source's widths and heights are not those of {} pixels",
+        report.source
+    );
+    Ok(Filters::new(report.source, widths.map(Into::into), report.weighting))
 }
 
 impl From<ZipError> for Flaw {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::Csr;
 use crate::Real;
 use crate::memory::Buffer;
+use crate::profile::{TERMS, Terms};
 
 /// Entry k, in row r and column c, covers `row[r] × weight[k] × column[c]` of its target pixel, or
 /// `entry[k]` where the weights are not proportional to areas. An empty array stands for ones.
@@ -21,6 +22,7 @@ pub struct Entries<'a, W> {
     starts: &'a [u32],
     columns: &'a [u32],
     weights: &'a [W],
+    means: &'a [[W; TERMS]],
     by_row: &'a [f64],
     by_column: &'a [f64],
     by_entry: &'a [f64],
@@ -32,6 +34,7 @@ impl<'a, W: Real> Entries<'a, W> {
             starts: &csr.starts,
             columns: &csr.columns,
             weights: &csr.values,
+            means: csr.means.as_chunks().0,
             by_row: row,
             by_column: column,
             by_entry: entry,
@@ -50,6 +53,12 @@ impl<'a, W: Real> Entries<'a, W> {
         let weight = self.weights[entry].into();
         let cover = self.by_entry.get(entry).copied();
         (column, weight, cover.unwrap_or_else(|| self.by_column.get(column).map_or(weight, |factor| weight * factor)))
+    }
+
+    /// Those of a profile's terms; 0 if there is none.
+    #[inline(always)]
+    pub fn means(&self, entry: usize) -> Terms {
+        self.means.get(entry).map_or([0.0; TERMS], |means| means.map(Into::into))
     }
 
     #[inline(always)]

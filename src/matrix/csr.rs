@@ -12,6 +12,8 @@ pub struct Csr<W> {
     pub starts: Buffer<u32>,
     pub columns: Buffer<u32>,
     pub values: Buffer<W>,
+    /// Under a profile, the means of its five terms for each entry; else empty.
+    pub means: Buffer<W>,
     windows: OnceLock<Windows<W>>,
 }
 
@@ -34,7 +36,13 @@ pub(crate) use with_csr;
 
 impl<W: Real> Csr<W> {
     pub fn new(starts: impl Into<Buffer<u32>>, columns: impl Into<Buffer<u32>>, values: impl Into<Buffer<W>>) -> Self {
-        Self { starts: starts.into(), columns: columns.into(), values: values.into(), windows: OnceLock::new() }
+        Self {
+            starts: starts.into(),
+            columns: columns.into(),
+            values: values.into(),
+            means: Buffer::default(),
+            windows: OnceLock::new(),
+        }
     }
 
     /// The layout for products with images of these sizes, made by the first of them.

@@ -17,7 +17,7 @@ use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Outlines, Shapes, Survey, Survey
 use crate::error::ensure;
 use crate::limits::{MAX_SIDE, MAX_SUBDIVISION};
 use crate::size::Rect;
-use crate::{Error, Precision, Progress, Real, Result, Size, Transform};
+use crate::{Error, Precision, Profile, Progress, Real, Result, Size, Transform};
 
 const NEEDS_FORWARD: &str = "shaped source pixels need a forward transform";
 
@@ -41,6 +41,7 @@ pub struct Geometry<'a> {
     pub(super) target: Grid,
     pub(crate) lattice: Lattice,
     pub(crate) shapes: Option<Outlines<'a>>,
+    pub(crate) profile: Profile,
     pub(crate) subdivision: usize,
     /// The tolerance of [`refine`](Self::refine).
     pub(crate) refinement: Option<f64>,
@@ -75,6 +76,7 @@ impl<'a> Geometry<'a> {
             source,
             target,
             shapes: None,
+            profile: Profile::Flat,
             subdivision: 1,
             refinement: None,
             coarse: None,
@@ -109,7 +111,29 @@ impl<'a> Geometry<'a> {
         ensure!(size == source, ShapeMismatch, "the outlines describe {size} pixels, but the source has {source}");
         let precision = self.corner_precision;
         let shapes = Some(shapes).filter(|shapes| shapes.drop_sides() != Some([1.0; 2]));
-        Ok(Self { shapes, ..self }.corner_precision(precision))
+        let profile = self.profile;
+        Self { shapes, ..self }.corner_precision(precision).profile(profile)
+    }
+
+    /// Says how light lies within each source pixel. A profile other than flat needs pixels that fill their grid.
+    ///
+    /// ```
+    /// use fluxwarp::{Geometry, Options, Profile, Size, Transform};
+    ///
+    /// let (source, target) = (Size::new(3, 1), Size::new(6, 1));
+    /// let doubling = Geometry::new(Transform::resize(source, target)?, source, target)?.profile(Profile::Smooth)?;
+    /// let ramp = fluxwarp::warp(&[0.0f32, 8.0, 16.0], &doubling, &Options::new())?;
+    /// assert_eq!(ramp[2..4], [3.0, 5.0]);
+    /// # Ok::<(), fluxwarp::Error>(())
+    /// ```
+    pub fn profile(self, profile: Profile) -> Result<Self> {
+        ensure!(
+            profile == Profile::Flat || self.shapes.is_none(),
+            Unsupported,
+            "the profile `{profile}` is fitted to pixels that fill their grid, so it cannot go with pixfrac, hexagons or \
+             polygons"
+        );
+        Ok(Self { profile, ..self })
     }
 
     /// [`shapes`](Self::shapes) with [`Shapes::polygons`], for outlines whose own coordinates may jump at the seam

@@ -1,9 +1,11 @@
 //! Geometries made from another, for work that goes a tile at a time.
 
+use std::ops::Range;
+
 use fearless_simd::Level;
 
 use super::{Geometry, Outlines};
-use crate::Rect;
+use crate::{Profile, Rect};
 
 impl Geometry<'_> {
     /// From some of the source's pixels to some of the target's. The source pixels must be cells or drops. Any
@@ -24,10 +26,19 @@ impl Geometry<'_> {
     /// From the target to the source's whole pixels, by the same overlaps.
     pub(crate) fn flipped(&self) -> Self {
         let (source, target) = (self.target.clone(), self.source.clone());
-        Self { transform: self.transform.flipped(), source, target, shapes: None, ..self.clone() }
+        Self {
+            transform: self.transform.flipped(),
+            source,
+            target,
+            shapes: None,
+            profile: Profile::Flat,
+            ..self.clone()
+        }
     }
 
-    pub(crate) fn without_drops(mut self) -> Self {
+    /// Without drops or a profile.
+    pub(crate) fn with_plain_pixels(mut self) -> Self {
+        self.profile = Profile::Flat;
         self.shapes.take_if(|shapes| Outlines::fill_factor(shapes).is_some());
         self
     }
@@ -36,6 +47,18 @@ impl Geometry<'_> {
     pub(crate) fn without_fit(mut self) -> (Self, f64) {
         let tolerance = self.coarse.take().map_or(0.0, |coarse| coarse.tolerance);
         (self, tolerance)
+    }
+
+    /// The x and the y, in lattice coordinates, of all corners of these rows of mapped pixels, row by row.
+    pub(crate) fn corners_on_lattice(&self, rows: Range<usize>) -> [Vec<f64>; 2] {
+        let width = self.mapped().size().width;
+        let row: Vec<f64> = (0..=width).map(|x| self.input_at([x as f64, 0.0])[0]).collect();
+        let mut xs = row.repeat(rows.len() + 1);
+        let mut ys = vec![0.0; xs.len()];
+        ys.chunks_mut(row.len()).zip(rows.start..).for_each(|(ys, y)| ys.fill(self.input_at([0.0, y as f64])[1]));
+        self.map_points(Level::new(), &mut xs, &mut ys);
+        self.lattice.adopt(Level::new(), &mut xs, &mut ys);
+        [xs, ys]
     }
 
     /// The column and row of the target that lie nearest to the centre of each of these source pixels. A backward

@@ -165,3 +165,9 @@ impl Clipped {
         self.points().windows(2).skip(1).map(|side| 0.5 * turn(self.points[0], side[0], side[1]).abs()).sum()
     }
 }
+
+/// Of an affine map, given as the `[a, b, c]` of a x + b y + c for each axis.
+pub fn inverse([[a, b, c], [d, e, f]]: [[f64; 3]; 2]) -> [[f64; 3]; 2] {
+    let determinant = a * e - b * d;
+    [[e, -b, b * f - c * e], [-d, a, c * d - a * f]].map(|form| form.map(|term| term / determinant))
+}

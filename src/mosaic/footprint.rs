@@ -20,6 +20,8 @@ pub struct Footprint {
     landings: Vec<[u32; 4]>,
     is_backward: bool,
     source: Size,
+    /// See [`Profile::reach`](crate::Profile::reach).
+    context: usize,
     /// All that it reaches of the target.
     pub bounds: Rect,
     /// Roughly the target pixels across one of its own.
@@ -56,6 +58,7 @@ impl Footprint {
             cell_side,
             landings: landings.collect(),
             is_backward,
+            context: geometry.profile.reach(),
             source,
             bounds: Rect::default(),
             scale: 1.0,
@@ -87,7 +90,8 @@ impl Footprint {
             return None;
         }
         let meeting = self.pairs().filter(|(_, target)| target.meets(tile));
-        let Rect { left, top, right, bottom } = meeting.map(|(source, _)| source).reduce(Rect::union)?;
+        let Rect { left, top, right, bottom } =
+            meeting.map(|(source, _)| source).reduce(Rect::union)?.widened(self.context, self.source);
         let squares = |from: usize, to: usize| from / SQUARE * SQUARE..to.next_multiple_of(SQUARE);
         Some(Rect::new(squares(left, right), squares(top, bottom)).intersection(Rect::whole(self.source)))
     }

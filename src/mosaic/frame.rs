@@ -102,6 +102,11 @@ impl<'a> Frame<'a> {
         self.geometry.source().size()
     }
 
+    /// How many pixels away a pixel's neighbours still shape its profile.
+    pub(super) fn context(&self) -> usize {
+        self.geometry.profile.reach()
+    }
+
     /// The geometry from some of its pixels to some of the mosaic's.
     pub(super) fn geometry(&self, source: Rect, target: Rect) -> Result<Geometry<'a>> {
         self.geometry.part(source, target).approximate(self.tolerance)

@@ -133,7 +133,7 @@ impl Comparison<'_> {
     fn layer(&self, index: usize, part: Rect, window: Rect) -> Result<(Vec<f64>, Option<f64>)> {
         self.options.check_progress()?;
         let frame = &self.frames[index].frame;
-        let geometry = frame.geometry(part, window)?.without_drops();
+        let geometry = frame.geometry(part, window)?.with_plain_pixels();
         let patch = Patch::read(frame, self.plane..self.plane + 1, part)?;
         let mut levels = vec![0f64; window.pixels()];
         let mut gain = None;

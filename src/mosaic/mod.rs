@@ -4,6 +4,7 @@ mod footprint;
 mod frame;
 mod layers;
 mod matching;
+mod model;
 mod outliers;
 mod patch;
 mod preparation;
@@ -23,7 +24,7 @@ pub use self::tile::MosaicTile;
 use self::tiling::Tiling;
 use crate::choices::named_enum;
 use crate::error::ensure;
-use crate::{Backend, Error, Options, Output, Precision, Progress, Real, Rect, Result, Size, ViewShape};
+use crate::{Backend, Error, Options, Output, Precision, Profile, Progress, Real, Rect, Result, Size, ViewShape};
 
 /// Frames are read, and their noise is measured, in squares of this side, so that no result depends on the tiles.
 const SQUARE: usize = 64;
@@ -146,8 +147,8 @@ impl Mosaic {
     }
 
     /// How far beyond a window `clip` looks, for frames whose pixels are up to `scale` pixels of the grid across.
-    pub fn margin(scale: f64) -> usize {
-        tiling::margin_for(scale)
+    pub fn margin(scale: f64, profile: Profile) -> usize {
+        tiling::margin_for(scale, profile.reach())
     }
 
     /// Makes the mosaic in buffers that hold all of it, or all of its window, as

@@ -43,6 +43,9 @@ impl Mosaic {
                 self.window == Rect::whole(self.size) && !frames.iter().any(|placed| placed.footprint.is_backward());
             match (knows_outside, self.combine) {
                 (false, _) => ledger.flux_outside += ledger.unexplained(),
+                (true, Combine::Mean) if frames.iter().any(|placed| placed.frame.context() > 0) => {
+                    ledger.settle_cut_pixels()
+                }
                 (true, Combine::Mean) => {}
                 (true, _) => ledger.flux_rejected = ledger.unexplained(),
             }

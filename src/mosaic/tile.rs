@@ -5,12 +5,14 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::layers::{Middle, for_each_middle, variance_of_median, warp_level};
+use super::model::bring_back;
 use super::outliers::Examination;
 use super::patch::Patch;
 use super::{AT_ONCE, Combine, Frame, Placed};
 use crate::error::ensure;
+use crate::memory::Buffer;
 use crate::view::Sinks;
-use crate::{Coadd, Geometry, Ledger, Options, Output, Real, Rect, Result, View, ViewShape, Weighting, memory};
+use crate::{Coadd, Geometry, Ledger, Options, Output, Real, Rect, Result, ViewShape, Weighting, memory};
 
 /// With fewer frames at a pixel, there is no telling which of them is wrong.
 pub const LEAST_TO_CLIP: usize = 3;
@@ -73,6 +75,8 @@ struct Visitor<'a> {
     part: Rect,
     /// From `part` to the tile and its margin.
     geometry: Geometry<'a>,
+    /// Roughly the tile's pixels across one of its own.
+    scale: f64,
 }
 
 impl Combining<'_> {
@@ -112,8 +116,8 @@ impl Combining<'_> {
     fn visitors<'a>(&self, frames: &'a [Placed<'a>]) -> Result<Vec<Visitor<'a>>> {
         let visit = |(index, placed): (usize, &'a Placed<'a>)| {
             let part = placed.footprint.source_for(self.wider).filter(|_| placed.counts())?;
-            let frame = &placed.frame;
-            Some(frame.geometry(part, self.wider).map(|geometry| Visitor { index, frame, part, geometry }))
+            let (frame, scale) = (&placed.frame, placed.footprint.scale);
+            Some(frame.geometry(part, self.wider).map(|geometry| Visitor { index, frame, part, geometry, scale }))
         };
         frames.iter().enumerate().filter_map(visit).collect()
     }
@@ -134,10 +138,10 @@ impl Combining<'_> {
     /// The frames' median in each plane, and then their median deviation in each.
     fn model<T: Real>(&self, visitors: &[Visitor<'_>]) -> Result<Vec<T>> {
         let length = self.layer_len();
-        let mut layers: Vec<T> = memory::zeroed(visitors.len() * length, PURPOSE)?;
+        let mut layers: Buffer<T> = Buffer::zeroed(visitors.len() * length, PURPOSE)?;
         for (batch, layers) in visitors.chunks(AT_ONCE).zip(layers.chunks_mut(AT_ONCE * length)) {
             each(batch.par_iter().zip(layers.par_chunks_mut(length)), |visitor, layer| {
-                let whole_pixels = visitor.geometry.clone().without_drops();
+                let whole_pixels = visitor.geometry.clone().with_plain_pixels();
                 warp_level(self.read(visitor)?.unweighted(false)?, &whole_pixels, self.options, layer, None)
             })?;
         }
@@ -151,13 +155,8 @@ impl Combining<'_> {
     /// Makes a patch's outliers missing, and counts those that belong to this tile.
     fn reject<T: Real>(&self, visitor: &Visitor<'_>, patch: &mut Patch, model: &[T]) -> Result<f64> {
         let (size, planes) = (patch.part.size(), self.planes.len());
-        let options = self.options.clone().weighting(match self.options.weighting.conserves_flux() {
-            true => Weighting::Flux,
-            false => Weighting::Mean,
-        });
         let mut expected: Vec<T> = memory::zeroed(2 * patch.values.len(), PURPOSE)?;
-        let model = View::planar(model, self.wider.size(), 2 * planes)?;
-        warp_level(model.into(), &visitor.geometry.flipped(), &options, &mut expected, None)?;
+        bring_back(model, &visitor.geometry, visitor.scale, self.options, &mut expected)?;
 
         let mut count = 0.0;
         for plane in 0..planes {
@@ -191,14 +190,14 @@ impl Combining<'_> {
         let mut marks: Vec<f64> = memory::zeroed(visitor.part.pixels(), PURPOSE)?;
         pixels.iter().for_each(|pixel| marks[*pixel] = 1.0);
         let options = self.options.clone().weighting(Weighting::Flux);
-        Ok(crate::warp(&marks, &self.onto_tile(visitor), &options)?.iter().sum())
+        Ok(crate::warp(&marks, &self.onto_tile(visitor).with_plain_pixels(), &options)?.iter().sum())
     }
 
     /// Puts the median and its variance in the place of the mean's. The weights, coverage and flags stay.
     fn take_median<T: Real>(&self, visitors: &[Visitor<'_>], stack: &mut Coadd) -> Result<()> {
         let length = self.layer_len();
         let if_variance = if self.with_variance { length } else { 0 };
-        let mut layers: Vec<T> = memory::zeroed(visitors.len() * length, PURPOSE)?;
+        let mut layers: Buffer<T> = Buffer::zeroed(visitors.len() * length, PURPOSE)?;
         let mut sums: Vec<[f64; 2]> = memory::zeroed(if_variance, PURPOSE)?;
         for (batch, layers) in visitors.chunks(AT_ONCE).zip(layers.chunks_mut(AT_ONCE * length)) {
             let variances = each(batch.par_iter().zip(layers.par_chunks_mut(length)), |visitor, layer| {

@@ -28,7 +28,8 @@ pub struct Tiling<'a> {
 impl<'a> Tiling<'a> {
     pub fn new(frames: &'a [Placed<'a>], target: Size, combine: Combine, precision: Precision) -> Self {
         let scale = frames.iter().map(|placed| placed.footprint.scale).fold(0.0, f64::max);
-        let margin = if combine == Combine::Clip { margin_for(scale) } else { 0 };
+        let context = frames.iter().map(|placed| placed.frame.context()).max().unwrap_or(0);
+        let margin = if combine == Combine::Clip { margin_for(scale, context) } else { 0 };
         Self { frames, target, combine, layer_bytes: if precision == Precision::F32 { 4 } else { 8 }, margin }
     }
 
@@ -74,7 +75,8 @@ impl<'a> Tiling<'a> {
     }
 }
 
-/// For frames whose pixels are up to `scale` target pixels across. A turned pixel reaches half as far again.
-pub fn margin_for(scale: f64) -> usize {
-    ((1.5 * (REACH + 1) as f64 * scale).ceil() as usize + 1).min(WIDEST_MARGIN)
+/// For frames whose pixels are up to `scale` target pixels across, and have profiles that reach `context` pixels. A
+/// turned pixel reaches half as far again.
+pub fn margin_for(scale: f64, context: usize) -> usize {
+    ((1.5 * (REACH + context + 1) as f64 * scale).ceil() as usize + 1).min(WIDEST_MARGIN)
 }

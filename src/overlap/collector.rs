@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
+use fearless_simd::Level;
+
 use crate::mesh::Sharing;
+use crate::profile::{Averager, Overlap, place_of};
 use crate::simd::MAX_LANES;
 use crate::size::Rect;
 use crate::{Geometry, Progress, Result, Weighting};
@@ -69,6 +72,11 @@ impl Recipe {
         }
     }
 
+    /// What gives the means of a profile over the overlaps that are measured by this recipe.
+    pub fn averager<'a>(&self, geometry: &'a Geometry<'a>, level: Level) -> Averager<'a> {
+        Averager::new(geometry, self.sharing, self.weight == Measure::Share, level)
+    }
+
     #[inline(always)]
     pub fn needs(&self, measure: Measure) -> bool {
         self.weight == measure || self.cover == Some(measure)
@@ -98,6 +106,17 @@ impl Overlaps {
     #[inline(always)]
     pub fn room(len: usize, count: usize) -> Range<usize> {
         len % CAPACITY..len % CAPACITY + count
+    }
+
+    /// One by one, for a profile. They are those of `tile`, from a source of this width.
+    pub fn listed(&self, recipe: Recipe, tile: Rect, source_width: usize) -> impl Iterator<Item = Overlap> {
+        let covers = if recipe.cover.is_some() { &self.covers } else { &self.weights };
+        self.keys[..self.len].iter().zip(&self.weights).zip(covers).map(move |((key, &weight), &cover)| {
+            let (target, source) = Self::split(*key);
+            let [x, y] = place_of(target, tile.width());
+            let target = [tile.left as u32 + x, tile.top as u32 + y];
+            Overlap { source: place_of(source, source_width), target, weight, cover, ..Overlap::default() }
+        })
     }
 
     /// The target and source pixel of a key.

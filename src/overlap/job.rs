@@ -77,6 +77,7 @@ impl Job<'_> {
         let mut report =
             Report::new(geometry.source().size(), geometry.target().size(), options.weighting, survey.counts);
         report.reaches_target = survey.landings.iter().any(|landing| !landing.cells().is_empty());
+        report.profile = geometry.profile;
         report.is_refined = geometry.refinement.is_some();
         report.repeated = visits.map_or(0.0, |visits| visits.repeated_fraction());
         report.misplaced = misplaced_fraction(geometry, level);

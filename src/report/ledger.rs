@@ -44,6 +44,15 @@ impl std::ops::AddAssign for Ledger {
 }
 
 impl Ledger {
+    /// Under a profile, a pixel that the rim cuts loses more or less than its share by area. The difference is what is
+    /// left unexplained. If no pixel is cut, nothing changes, so that an error would still show.
+    pub(crate) fn settle_cut_pixels(&mut self) {
+        let difference = self.unexplained();
+        if let Some(loss) = [&mut self.flux_outside, &mut self.flux_unmapped].into_iter().find(|loss| **loss != 0.0) {
+            *loss += difference;
+        }
+    }
+
     /// What is left of `flux_in` after all the other terms.
     pub(crate) fn unexplained(&self) -> f64 {
         self.flux_in - self.flux_out - self.flux_outside - self.flux_unmapped - self.flux_trimmed - self.flux_rejected

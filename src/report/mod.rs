@@ -9,7 +9,7 @@ pub use self::ledger::Ledger;
 pub(crate) use self::losses::{LazyLosses, Losses, Run};
 #[cfg(feature = "gpu")]
 pub use self::statistics::Statistics;
-use crate::{Backend, Method, Size, Weighting};
+use crate::{Backend, Method, Profile, Size, Weighting};
 
 /// Bowed sides are warned of once they misplace this fraction of the flux.
 const NOTABLY_MISPLACED: f64 = 0.01;
@@ -44,6 +44,7 @@ pub struct Report {
     pub(crate) source: Size,
     pub(crate) target: Size,
     pub(crate) weighting: Weighting,
+    pub(crate) profile: Profile,
     pub(crate) backend: Backend,
     pub(crate) method: Option<Method>,
     pub(crate) counts: PixelCounts,
@@ -66,6 +67,7 @@ impl Report {
             source,
             target,
             weighting,
+            profile: Profile::Flat,
             backend: Backend::Cpu,
             method: None,
             counts,

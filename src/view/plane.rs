@@ -148,6 +148,19 @@ impl<'a> Plane<'a> {
         }
     }
 
+    /// Makes NaN of the `levels` of pixels that are not quite opaque, and of all if this plane is the opacity itself.
+    pub fn blank_unless_opaque(&self, first: usize, levels: &mut [f64]) {
+        match &self.alpha {
+            Some(alpha) => blank_unless(alpha, first, levels, |alpha| alpha == self.encoding.white),
+            None if self.is_alpha => levels.fill(f64::NAN),
+            None => {}
+        }
+    }
+
+    pub fn has_variance(&self) -> bool {
+        self.variance.is_some()
+    }
+
     fn read_through_samples<T: Real>(&self, first: usize, into: &mut [T], pick: fn(&Samples<RUN>) -> &[f64; RUN]) {
         let mut samples = Samples::<RUN>::default();
         for (values, first) in into.chunks_mut(RUN).zip((first..).step_by(RUN)) {
@@ -266,6 +279,12 @@ impl<'a> Plane<'a> {
 
     /// The largest magnitudes of the value, the weight and the variance among the pixels that are not missing.
     pub fn largest(&self) -> [f64; 3] {
+        if let Some(values) = self.as_slice::<f64>() {
+            // The bits of magnitudes are in the same order, and integers can be compared a vector at a time.
+            let bits = |value: &f64| if value.is_finite() { value.abs().to_bits() } else { 0 };
+            let largest = dispatch!(Level::new(), _simd => values.iter().map(bits).fold(0, u64::max));
+            return [f64::from_bits(largest), 1.0, 0.0];
+        }
         let (mut samples, mut largest) = (Samples::<RUN>::default(), [0f64; 3]);
         for run in self.runs() {
             self.read(run.clone(), &mut samples);

@@ -6,7 +6,7 @@ use crate::error::ensure;
 use crate::report::Run;
 use crate::summation::{LANE_RUN, finite_totals, sum, sum_by_runs};
 use crate::view::Plane;
-use crate::{Input, Ledger, Real, Report, Result, View};
+use crate::{Input, Ledger, Profile, Real, Report, Result, View};
 
 /// Most runs of lost pixels are a pixel or two at the rim, which are not worth clearing a long buffer for.
 const SHORT_RUN: usize = 16;
@@ -26,11 +26,12 @@ impl Report {
             planes.len(),
             self.target
         );
-        account(self, &planes, View::planar(warped, self.target, planes.len())?)
+        account(self, &planes, View::planar(warped, self.target, planes.len())?, false)
     }
 }
 
-pub fn account(report: &Report, planes: &[Plane<'_>], warped: View<'_>) -> Result<Ledger> {
+/// With `is_trimmed`, what is left unexplained is what a least coverage took.
+pub fn account(report: &Report, planes: &[Plane<'_>], warped: View<'_>, is_trimmed: bool) -> Result<Ledger> {
     let mut ledger = Ledger::default();
     for (index, plane) in planes.iter().enumerate().filter(|(_, plane)| !plane.is_alpha) {
         let warped = warped.plane(index);
@@ -41,8 +42,12 @@ pub fn account(report: &Report, planes: &[Plane<'_>], warped: View<'_>) -> Resul
         };
         let mut own = departures(report, plane, None)?;
         [own.flux_out, _] = sum_by_runs(0..report.target.pixels(), LANE_RUN, &arrived);
-        if report.losses.is_none() && report.weighting.conserves_flux() {
-            own.flux_outside = own.unexplained();
+        match (report.weighting.conserves_flux(), &report.losses) {
+            (false, _) => {}
+            (true, None) => own.flux_outside = own.unexplained(),
+            (true, _) if is_trimmed => own.flux_trimmed = own.unexplained(),
+            (true, _) if report.profile != Profile::Flat => own.settle_cut_pixels(),
+            (true, _) => {}
         }
         ledger += own;
     }

@@ -2,21 +2,27 @@
 
 use rayon::prelude::*;
 
-use super::Warp;
+use super::{Warp, profiled};
 use crate::matrix::{CoverageFactors, Csr, Stencil, Weights, assemble, with_csr};
 use crate::memory::{Buffer, front};
 use crate::mesh::{Lattice, Sharing};
 use crate::overlap::{Job, Recipe};
+use crate::profile::Filters;
 use crate::summation;
-use crate::{Geometry, Options, Precision, Real, Result, Weighting};
+use crate::{Geometry, Options, Precision, Profile, Real, Result, Weighting};
 
 const PURPOSE: &str = "the coverage";
 
 pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
-    match Stencil::of(geometry, options)? {
-        Some(stencil) => by_stencil(&stencil, geometry, options),
-        None => by_overlaps(geometry, options),
+    let mut warp = match Stencil::of(geometry, options)? {
+        Some(stencil) => by_stencil(&stencil, geometry, options)?,
+        None => by_overlaps(geometry, options)?,
+    };
+    if geometry.profile != Profile::Flat {
+        with_csr!(&mut warp.weights, csr => profiled::average(csr, geometry, options))?;
+        warp.filters = Some(Filters::of(geometry, options.weighting));
     }
+    Ok(warp)
 }
 
 fn by_stencil(stencil: &Stencil, geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {

@@ -41,12 +41,7 @@ pub fn deliver<T, R: Borrow<Report>>(
     sinks.fill = fill.map(|_| f64::NAN);
     let outcome = warp(&planes, sinks.reborrow())?;
     if let Some(total) = ledger {
-        let report = outcome.borrow();
-        let mut ledger = account(report, &planes, sinks.values.as_view())?;
-        if sinks.min_coverage > 0.0 && report.weighting.conserves_flux() {
-            ledger.flux_trimmed = ledger.unexplained();
-        }
-        *total += ledger;
+        *total += account(outcome.borrow(), &planes, sinks.values.as_view(), sinks.min_coverage > 0.0)?;
     }
     if !encoding.is_plain() {
         let Sinks { values, variance, .. } = sinks.reborrow();

@@ -7,7 +7,7 @@ use crate::matrix::product::{Divisor, Product, Reckoning, Results};
 use crate::matrix::{GROUP, Patch, Row, RowScratch, Stencil, Tiling};
 use crate::size::Rect;
 use crate::view::{Converted, Layers, Pixels, Plane, Sinks};
-use crate::{Geometry, Options, Precision, Real, Result, Weighting};
+use crate::{Geometry, Options, Precision, Profile, Real, Result, Weighting};
 
 /// Planes that share one working out of the weights, as an RGBA picture's do. Their patches share the cache.
 const PLANES_PER_PASS: usize = 4;
@@ -53,7 +53,8 @@ impl<'a> Gather<'a> {
         let is_level = |plane: &Plane<'_>| plane.is_alpha && options.weighting.conserves_flux();
         let is_ordinary =
             |plane: &Plane<'_>| !plane.has_extreme_weights && (geometry.source().is_even() || !is_level(plane));
-        let stencil = if planes.iter().all(is_ordinary) { Stencil::of(geometry, options)? } else { None };
+        let suits = geometry.profile == Profile::Flat && planes.iter().all(is_ordinary);
+        let stencil = if suits { Stencil::of(geometry, options)? } else { None };
         Ok(stencil.map(|stencil| Self { stencil, planes, options }))
     }
 

@@ -2,15 +2,15 @@
 
 use rayon::prelude::*;
 
-use super::Warp;
 use super::delivery::allocated;
+use super::{Warp, profiled};
 use crate::error::ensure;
 use crate::matrix::product::{self, Product};
 use crate::matrix::{Weights, with_csr};
 use crate::summation::sum;
 use crate::view::Layers;
 use crate::view::{Plane, Source, Stretch};
-use crate::{Progress, Real, Result, Size, memory};
+use crate::{Output, Profile, Progress, Real, Result, Size, memory};
 
 /// The test of what a warp lost gets at least this many iterations, however few the caller allows.
 const PROBE_ITERATIONS: usize = 200;
@@ -159,6 +159,11 @@ pub fn inverse<T: Real>(warp: &Warp, input: &Source<'_>, options: &InverseOption
 
 fn target_planes<'a>(warp: &Warp, input: &Source<'a>) -> Result<Vec<Plane<'a>>> {
     input.refuse_encoding("going back")?;
+    ensure!(
+        warp.profile() != Profile::Positive,
+        Unsupported,
+        "the profile `positive` is not linear in the image, so it has no adjoint or inverse; use `smooth`"
+    );
     let planes = input.planes(warp.target_size())?;
     ensure!(
         !planes[0].has_statistics(),
@@ -169,10 +174,16 @@ fn target_planes<'a>(warp: &Warp, input: &Source<'a>) -> Result<Vec<Plane<'a>>> 
 }
 
 fn forward_product<T: Real>(warp: &Warp, source: &[T], target: &mut [T]) -> Result<()> {
+    if warp.filters.is_some() {
+        return warp.apply_into(source, Output::new(target).fill(T::zeroed()));
+    }
     times(warp, &warp.weights, [warp.source_size(), warp.target_size()], source, target)
 }
 
 fn adjoint_product<T: Real>(warp: &Warp, target: &[T], source: &mut [T]) -> Result<()> {
+    if let Some(filters) = &warp.filters {
+        return with_csr!(&warp.weights, csr => profiled::adjoint(warp, csr, filters, target, source));
+    }
     let transpose = memory::get_or_try_init(&warp.transposed, || warp.weights.transposed(warp.source_size().pixels()))?;
     times(warp, transpose, [warp.target_size(), warp.source_size()], target, source)
 }

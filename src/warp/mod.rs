@@ -12,6 +12,7 @@ mod multiply;
 #[cfg(feature = "gpu")]
 pub(crate) mod on_device;
 mod one_shot;
+mod profiled;
 #[cfg(feature = "gpu")]
 mod rim;
 mod stored;

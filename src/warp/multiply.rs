@@ -6,9 +6,10 @@ use bytemuck::Zeroable;
 use rayon::prelude::*;
 
 use super::tally::{Full, Tally, Term, WarpTally};
-use super::{Finish, Summed, Warp};
+use super::{Finish, Summed, Warp, profiled};
 use crate::matrix::product::{self, Product, Reckoning, Results};
 use crate::matrix::{Csr, Entries, GROUP, with_csr};
+use crate::profile::Fit;
 use crate::summation::{Accumulator, Compensated, LONG_SUM};
 use crate::view::{Converted, Layers, Pixels, Plane, Sinks};
 use crate::{Precision, Real, Result, Weighting};
@@ -17,6 +18,10 @@ use crate::{Precision, Real, Result, Weighting};
 const CONVERTED_AT_ONCE: usize = 4;
 
 pub fn multiply(warp: &Warp, planes: &[Plane<'_>], mut sinks: Sinks<'_>) -> Result<()> {
+    if let Some(filters) = &warp.filters {
+        Fit::check(&planes[0], warp.profile())?;
+        return with_csr!(&warp.weights, csr => profiled::multiply(warp, csr, filters, planes, sinks));
+    }
     let finish = warp.finish().kept_as(sinks.precision());
     let is_narrow =
         sinks.precision() == Precision::F32 && planes.iter().all(|plane| plane.precision() == Precision::F32);

@@ -5,8 +5,9 @@ use super::tally::{Needs, WarpTally, with_tally};
 use super::{Finish, Gather, Sweep};
 use crate::matrix::Stencil;
 use crate::overlap::{Job, Recipe};
+use crate::profile::Fit;
 use crate::view::{Plane, Sinks};
-use crate::{Backend, Geometry, Input, Options, Output, Real, Report, Result};
+use crate::{Backend, Geometry, Input, Options, Output, Profile, Real, Report, Result};
 
 /// Warps an image once, without storing the matrix. Memory beyond the result is small and does not
 /// grow with the image. For many images through one geometry, [`Warp`](crate::Warp) is faster.
@@ -41,7 +42,9 @@ pub fn warp_into<'a, T: Real>(
 /// Whether [`warp`] of plain planes would use no thread but the caller's. That is so for an affine map that takes the
 /// separable or affine [`Method`](crate::Method), between grids with up to 65,536 pixels together.
 pub fn warps_on_calling_thread(geometry: &Geometry<'_>, options: &Options) -> bool {
-    Stencil::is_small(geometry.sizes()) && matches!(Stencil::of(geometry, options), Ok(Some(_)))
+    geometry.profile == Profile::Flat
+        && Stencil::is_small(geometry.sizes())
+        && matches!(Stencil::of(geometry, options), Ok(Some(_)))
 }
 
 fn warp_planes(
@@ -50,6 +53,7 @@ fn warp_planes(
     geometry: &Geometry<'_>,
     options: &Options,
 ) -> Result<Report> {
+    Fit::check(&planes[0], geometry.profile)?;
     if let Some(gather) = Gather::new(geometry, options, planes)? {
         let finish = Finish::new(options.weighting, Backend::Cpu, false).kept_as(sinks.precision());
         gather.write(&mut sinks, finish)?;

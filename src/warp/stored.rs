@@ -10,8 +10,11 @@ use super::delivery::{allocated, deliver};
 use super::{Finish, Inverse, InverseOptions, build, inverse, multiply};
 use crate::error::ensure;
 use crate::matrix::{CoverageFactors, Entries, Weights, with_csr};
+use crate::profile::Filters;
 use crate::summation::{SERIAL, sum};
-use crate::{Error, Geometry, Input, Options, Output, Precision, Real, Report, Result, Size, Weighting, memory};
+use crate::{
+    Error, Geometry, Input, Options, Output, Precision, Profile, Real, Report, Result, Size, Weighting, memory,
+};
 
 /// A warp as a sparse matrix, with one row per target pixel and one column per source pixel.
 ///
@@ -33,6 +36,8 @@ pub struct Warp {
     pub(crate) coverage: CoverageFactors,
     pub(crate) report: Report,
     pub(crate) level: Level,
+    /// Unless the pixels are flat.
+    pub(crate) filters: Option<Filters>,
     /// Made by the first adjoint product.
     pub(super) transposed: OnceLock<Weights>,
 }
@@ -52,7 +57,7 @@ impl Warp {
 
     /// The parts must be sound, since the kernels rely on that.
     pub(crate) fn from_parts(weights: Weights, coverage: CoverageFactors, report: Report, level: Level) -> Self {
-        Self { weights, coverage, report, level, transposed: OnceLock::new() }
+        Self { weights, coverage, report, level, filters: None, transposed: OnceLock::new() }
     }
 
     /// Warps one or more planes. The result's channels are interleaved if the input's are.
@@ -136,7 +141,8 @@ impl Warp {
 
     /// The product with the transposed matrix, from target planes to source planes. Missing pixels count as 0.
     ///
-    /// The first call builds the transpose and keeps it, which doubles the matrix's memory.
+    /// The first call builds the transpose and keeps it, which doubles the matrix's memory. The profile `positive` is
+    /// not linear, and so has neither this nor an inverse.
     pub fn adjoint<'a, T: Real>(&self, input: impl Into<Input<'a, T>>) -> Result<Vec<T>> {
         inverse::adjoint(self, &input.into().source)
     }
@@ -170,6 +176,11 @@ impl Warp {
         self.report.weighting
     }
 
+    /// How light is taken to lie within the source pixels.
+    pub fn profile(&self) -> Profile {
+        self.report.profile
+    }
+
     /// The width of the stored weights. Images of either width can be warped.
     pub fn precision(&self) -> Precision {
         match self.weights {
@@ -189,7 +200,14 @@ impl Warp {
     }
 
     /// The matrix as a `sprs` CSR view, without a copy. `T` must be of the matrix's [`precision`](Self::precision).
+    /// A warp with a profile other than flat is more than its matrix, and refuses.
     pub fn matrix<T: Real>(&self) -> Result<CsMatViewI<'_, T, u32>> {
+        let profile = self.profile();
+        ensure!(
+            profile == Profile::Flat,
+            Unsupported,
+            "under the profile `{profile}` a warp is not one stored matrix; use `apply` and `adjoint`"
+        );
         let (asked, stored) = (T::PRECISION, self.precision());
         ensure!(asked == stored, InvalidInput, "the weights are stored as {stored}, not {asked}");
         let shape = (self.target_size().pixels(), self.source_size().pixels());

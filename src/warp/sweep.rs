@@ -4,12 +4,14 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::profiled::Profiling;
 use super::{Tally, Term};
 use crate::mesh::BLOCK_WIDTH;
 use crate::overlap::{Job, Measures, Overlaps, READ_AHEAD, Sizing, Tile};
+use crate::profile::Filters;
 use crate::summation::LONG_SUM;
 use crate::view::{Pixels, Plane, Samples, is_trusted};
-use crate::{Options, Real, Result, Size, memory};
+use crate::{Options, Profile, Real, Result, Size, memory};
 
 /// A tile's sums should stay in the second-level cache.
 const LARGEST_TILE: Size = Size::new(8 * BLOCK_WIDTH, 128);
@@ -25,6 +27,8 @@ pub struct Sweep<'a> {
     planes: &'a [Plane<'a>],
     /// Rows of tiles.
     bands: Vec<Vec<Tile>>,
+    /// Unless the pixels are flat.
+    filters: Option<Filters>,
 }
 
 impl<'a> Sweep<'a> {
@@ -32,7 +36,8 @@ impl<'a> Sweep<'a> {
         // The plan decides the order of the additions, so it must not depend on the number of threads.
         let most = (job.survey.overlaps as usize / 16).clamp(TILE_OVERLAPS[0], TILE_OVERLAPS[1]);
         let overlaps = options.chunk_size.map_or([TILE_OVERLAPS[0], most], |size| [size; 2]);
-        Self { job, planes, bands: job.plan(Sizing { overlaps, largest: LARGEST_TILE }) }
+        let filters = (job.geometry.profile != Profile::Flat).then(|| Filters::of(job.geometry, options.weighting));
+        Self { job, planes, filters, bands: job.plan(Sizing { overlaps, largest: LARGEST_TILE }) }
     }
 
     /// Whether the tallies should be careful ones.
@@ -58,28 +63,34 @@ impl<'a> Sweep<'a> {
             band.iter().zip(output.deal_rows(band[0].rect.height(), band.iter().map(|tile| tile.rect.width())))
         });
         // Threads take tiles in order, so neighbours, which share source pixels, run at about the same time.
-        tiles.par_bridge().try_for_each_init(Vec::new, |sums, (tile, mut rows)| {
-            let is_reached = !tile.strips.is_empty();
-            if is_reached {
-                self.sum_tile(tile, &self.planes[planes.clone()], sums)?;
-            }
-            let (width, pixels) = (tile.rect.width(), tile.rect.pixels());
-            for (place, plane) in planes.clone().enumerate() {
-                for (y, row) in rows.iter_mut().enumerate() {
-                    finish(row, plane, is_reached.then(|| &sums[place * pixels + y * width..][..width]));
+        tiles.par_bridge().try_for_each_init(
+            <(Vec<A>, Option<Profiling<'_>>)>::default,
+            |(sums, profiling), (tile, mut rows)| {
+                let is_reached = !tile.strips.is_empty();
+                if is_reached {
+                    let planes = &self.planes[planes.clone()];
+                    clear(sums, planes.len() * tile.rect.pixels())?;
+                    match (&self.filters, profiling) {
+                        (None, _) => self.sum_tile(tile, planes, sums)?,
+                        (_, Some(profiling)) => profiling.sum_tile(tile, sums)?,
+                        (Some(filters), unset) => {
+                            unset.insert(Profiling::new(self.job, filters, planes)?).sum_tile(tile, sums)?
+                        }
+                    }
                 }
-            }
-            self.job.advance(tile, planes.len() as f64 / self.planes.len() as f64)
-        })
+                let (width, pixels) = (tile.rect.width(), tile.rect.pixels());
+                for (place, plane) in planes.clone().enumerate() {
+                    for (y, row) in rows.iter_mut().enumerate() {
+                        finish(row, plane, is_reached.then(|| &sums[place * pixels + y * width..][..width]));
+                    }
+                }
+                self.job.advance(tile, planes.len() as f64 / self.planes.len() as f64)
+            },
+        )
     }
 
-    fn sum_tile<A: Tally>(&self, tile: &Tile, planes: &[Plane<'_>], sums: &mut Vec<A>) -> Result<()> {
+    fn sum_tile<A: Tally>(&self, tile: &Tile, planes: &[Plane<'_>], sums: &mut [A]) -> Result<()> {
         let pixels = tile.rect.pixels();
-        if sums.capacity() < planes.len() * pixels {
-            *sums = memory::zeroed(planes.len() * pixels * 5 / 4, "a tile's sums")?;
-        }
-        sums.clear();
-        sums.resize(planes.len() * pixels, A::zeroed());
         let mut samples = Batch::default();
         let mut sources = [0; Overlaps::CAPACITY];
         self.job.stream(tile, &mut |overlaps| {
@@ -107,6 +118,15 @@ impl<'a> Sweep<'a> {
             }
         })
     }
+}
+
+fn clear<A: Tally>(sums: &mut Vec<A>, len: usize) -> Result<()> {
+    if sums.capacity() < len {
+        *sums = memory::zeroed(len * 5 / 4, "a tile's sums")?;
+    }
+    sums.clear();
+    sums.resize(len, A::zeroed());
+    Ok(())
 }
 
 fn add_in_place<T: Real, A: Tally>(

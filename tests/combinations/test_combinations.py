@@ -33,6 +33,7 @@ FACTORS = {
     "weighting": ["flux", "hemipixel", "value", "mean"],
     "transform": ["upright", "affine", "homography", "function", "formula", "mesh", "pixmap"],
     "outline": ["cells", "drops", "hexagons", "quads", "stars"],
+    "profile": ["flat", "smooth", "positive"],
     "curves": ["straight", "subdivide", "refine"],
     "grids": ["pixels", "extents", "uneven source", "uneven target", "uneven", "descending"],
     "scale": ["same", "shrink", "enlarge"],
@@ -58,6 +59,8 @@ REFUSED = (
     | _refused("route", ["tiles", "tiled_coadd", "mosaic"], "outline", ["hexagons", "quads", "stars"], "tiles")
     | _refused("route", ["image_alone", "stored_image_alone", "tiles"], "variance", [True], "variance")
     | _refused("route", ["tiles"], "weights", [True], "weights")
+    | _refused("profile", ["smooth", "positive"], "outline", FACTORS["outline"][1:], "profile")
+    | _refused("profile", ["positive"], "variance", [True], "variance")
 )
 
 
@@ -67,10 +70,12 @@ def is_allowed(first, second):
 
 SEEDS = range(int(os.environ.get("FLUXWARP_COMBINATION_SEEDS", "2")))
 # The quickest methods need several choices at once, which pairs seldom make. So each has a list of its own.
-ON_CPU = {"backend": ["cpu"], "wrap": ["none"]}
+ON_CPU = {"backend": ["cpu"], "wrap": ["none"], "profile": ["flat"]}
 SEPARABLE = ON_CPU | {"transform": ["upright"], "outline": ["cells", "drops"]}
 AFFINE = ON_CPU | {"transform": ["affine"], "outline": ["cells"], "grids": ["pixels", "extents"]}
-LISTS = [(FACTORS, seed) for seed in SEEDS] + [(FACTORS | SEPARABLE, 0), (FACTORS | AFFINE, 0)]
+# Profiles go with few outlines, and so would come up seldom too.
+PROFILED = {"profile": ["smooth", "positive"], "outline": ["cells"]}
+LISTS = [(FACTORS, seed) for seed in SEEDS] + [(FACTORS | own, 0) for own in (SEPARABLE, AFFINE, PROFILED)]
 CASES = [case for factors, seed in LISTS for case in pairs.covering(factors, is_allowed, seed)]
 
 
@@ -147,7 +152,7 @@ def test_every_pixel_agrees_with_the_model(seed):
 
 
 def expected_method(case):
-    is_straight = case["wrap"] == "none"
+    is_straight = case["wrap"] == "none" and (case["profile"] == "flat" or case["route"] == "stored")
     if case["transform"] == "upright" and case["outline"] in ("cells", "drops") and is_straight:
         return "separable"
     is_even = case["grids"] in ("pixels", "extents")
@@ -159,10 +164,10 @@ def expected_method(case):
 def check_ledger(ledger, frames, case, tolerance):
     fluxes = [frame.weight * frame.trust * frame.values for frame in frames]
     total = sum(flux.sum() for flux in fluxes)
-    arrived = sum((frame.of_source @ flux).sum() for frame, flux in zip(frames, fluxes, strict=True))
+    arrived = sum((f.shaped(f.of_source * f.weight * f.trust) @ f.values).sum() for f in frames)
     assert ledger["flux_in"] == pytest.approx(total, rel=1e-12)
     assert ledger["flux_outside"] >= -tolerance * total
-    if case["direction"] == "forward" or not case["min_coverage"]:
+    if (case["direction"], case["profile"]) == ("forward", "flat") or not case["min_coverage"]:
         assert ledger["flux_out"] + ledger["flux_trimmed"] == pytest.approx(arrived, abs=tolerance * total)
     parts = sum(ledger[f"flux_{name}"] for name in ("out", "outside", "unmapped", "trimmed"))
     assert parts == pytest.approx(total, rel=1e-6 if case["precision"] == "float32" else 1e-12)

@@ -12,6 +12,7 @@ import pytest
 import rasterio
 import tifffile
 from astropy.io import fits
+from dithers import Night
 from PIL import Image
 from skies import BACKENDS, corners, header, noise, swirl
 
@@ -46,6 +47,7 @@ def inputs(run):
     calibration.release()
     for name, turn in (("a", 0), ("b", 20)):
         fits.writeto(f"{name}.fits", image, header(image.shape, CROTA2=turn, EXPTIME=30))
+    Night(side=128, frames=3).write(Path("night"))
     header((50, 50)).totextfile("target.hdr")
     tifffile.imwrite("cells.tif", np.stack([[image] * 2] * 3), imagej=True, metadata={"axes": "TCYX", "unit": "um"})
     for name, step in (("people", 100), ("grid", 300)):

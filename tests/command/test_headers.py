@@ -112,7 +112,12 @@ def test_an_affine_warp_carries_coordinates(run, name):
     x, y = np.random.default_rng(0).uniform(0, 40, (2, 30))
     moved = 0.4 * x - 0.3 * y + 20, 0.5 * x + 0.6 * y + 1
     found = read("out.fits").all_pix2world(*np.subtract(moved, 0.5), 0)
-    assert_allclose(found, read("in.fits").all_pix2world(x - 0.5, y - 0.5, 0), rtol=0, atol=1e-6 * abs(CARRIED[name].get("CDELT2", 1 / 3600)) / (3600 if name == "solar" else 1))
+    assert_allclose(
+        found,
+        read("in.fits").all_pix2world(x - 0.5, y - 0.5, 0),
+        rtol=0,
+        atol=1e-6 * abs(CARRIED[name].get("CDELT2", 1 / 3600)) / (3600 if name == "solar" else 1),
+    )
 
 
 @pytest.mark.parametrize("cards", [plate(), with_tables()], ids=["plate", "tables"])

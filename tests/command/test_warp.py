@@ -148,8 +148,10 @@ def test_a_batch_finishes_despite_one_bad_file(run, image):
 
 def test_demo(run):
     rows = [line.split() for line in run.raw("demo", "pictures").stdout.splitlines() if "%" in line]
-    (total, worst, _), (_, bilinear_worst, _) = ([float(word[:-1]) for word in row[-3:]] for row in rows)
-    assert total == 100 and worst == pytest.approx(100, abs=0.01) and abs(bilinear_worst - 100) > 20
+    *exact, (_, bilinear_worst, _) = ([float(word[:-1]) for word in row[-3:]] for row in rows[:3])
+    assert all(total == 100 and worst == pytest.approx(100, abs=0.01) for total, worst, _ in exact)
+    flat_peak, smooth_peak, _ = (float(row[-1][:-1]) for row in rows[3:])
+    assert abs(bilinear_worst - 100) > 20 and flat_peak < 96 and smooth_peak == pytest.approx(100, abs=0.5)
     assert all(np.array(Image.open(f"pictures/{name}.png")).max() == 255 for name in ("before", "after"))
 
 

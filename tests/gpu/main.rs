@@ -8,6 +8,7 @@ mod faults;
 mod fields;
 mod frames;
 mod host_work;
+mod profiles;
 
 use fluxwarp::gpu::Gpu;
 use fluxwarp::wgpu::{self, BufferUsages, Limits, TextureFormat, TextureUsages};

@@ -67,7 +67,7 @@ class Night:
 
     def _shares(self, distances: Array) -> Array:
         width = self.fwhm / (2 * np.sqrt(np.log(2)))
-        return np.asarray(erf((distances + 0.5) / width) - erf((distances - 0.5) / width)) / 2
+        return np.asarray((erf((distances + 0.5) / width) - erf((distances - 0.5) / width)) / 2)
 
     def _expose(self, sky: float, rng: np.random.Generator) -> Exposure:
         header = tangent_grid(self.side, rng.uniform(-3, 3), rng.uniform(-10, 10, 2))

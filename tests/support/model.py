@@ -66,6 +66,13 @@ class Frame:
     # For drops: their fraction of their pixels' area, and `of_target` for the whole pixels.
     fill_factor: float = 1.0
     of_target_whole: np.ndarray | None = None
+    # For a profile: its terms' means over each overlap, and the matrices that give their coefficients.
+    means: np.ndarray | None = None
+    fitting: np.ndarray | None = None
+
+    def shaped(self, matrix):
+        """From what each source pixel's profile counts for to what its value does."""
+        return matrix if self.means is None else matrix + ((matrix * self.means) @ self.fitting).sum(0)
 
     def matrix(self, weighting):
         return self.of_source if weighting in ("flux", "hemipixel") else self.of_target
@@ -84,7 +91,7 @@ def warp(frame, weighting):
     trusted = matrix * frame.trust
     with np.errstate(invalid="ignore", divide="ignore"):
         final = trusted / trusted.sum(1, keepdims=True) * (1 if weighting == "mean" else (matrix @ valid)[:, None])
-    coverage = np.minimum(frame.of_target @ valid, 1)
+    coverage, final = np.minimum(frame.of_target @ valid, 1), frame.shaped(final)
     return Expected(final @ frame.values, coverage, frame.of_target @ frame.trust, final**2 @ frame.variance)
 
 
@@ -97,7 +104,7 @@ def coadd(frames, weighting):
         whole = [f.of_target if f.of_target_whole is None else f.of_target_whole for f in frames]
         fade = np.minimum(sum(matrix @ (f.trust > 0) for matrix, f in zip(whole, frames, strict=True)), 1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        finals = [f.weight * f.matrix(weighting) * f.trust * (fade / weights)[:, None] for f in frames]
+        finals = [f.shaped(f.weight * f.matrix(weighting) * f.trust * (fade / weights)[:, None]) for f in frames]
     image = sum(final @ f.values for final, f in zip(finals, frames, strict=True))
     variance = sum(final**2 @ f.variance for final, f in zip(finals, frames, strict=True))
     return Expected(image, coverage, weights, variance)

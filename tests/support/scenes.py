@@ -5,6 +5,7 @@ import itertools
 import fluxwarp
 import model
 import numpy as np
+import profiles
 from scipy.interpolate import RegularGridInterpolator, interp1d
 
 NODATA = -999.0
@@ -28,6 +29,7 @@ class Scene:
         self.wrap = case["wrap"].replace("none", "")
         self.options |= {"wrap": self.wrap} if self.wrap else {}
         self.options |= {"subdivide": {"subdivide": 8}, "refine": {"refine": 2e-4}}.get(case["curves"], {})
+        self.options |= {} if case["profile"] == "flat" else {"profile": case["profile"]}
         self._draw_transform()
         self._draw_outlines()
         self._draw_pixels()
@@ -122,6 +124,9 @@ class Scene:
     def _draw_pixels(self):
         case, dtype = self.case, np.dtype(self.case["precision"])
         self.values, self.trust, self.variance = self.rng.uniform(1, 2, (3, *self.shape_in)).astype(dtype)
+        if case["profile"] == "positive":
+            # Values near 0 beside large ones would dip below it.
+            self.values = 2 * (self.values - 1) ** 3
         if case["held"] == "whole numbers":
             self.values = np.round(self.values * 2)
         bad = (self.rng.random(self.shape_in) < 0.2) & (case["missing"] != "none")
@@ -172,7 +177,17 @@ class Scene:
         frame = model.Frame(*self._overlaps(self.rings), *pixels, weight)
         if self.case["outline"] == "drops":
             frame.fill_factor, frame.of_target_whole = np.prod(PIXFRAC), self._overlaps(self.cells)[1]
+        if self.case["profile"] != "flat":
+            self._add_profile(frame)
         return frame
+
+    def _add_profile(self, frame):
+        is_backward, are_counts = self.options["backward"], self.case["weighting"] in ("flux", "hemipixel")
+        parts = [(ring, self._parts(ring, centre)) for ring, centre in zip(self.rings, self.centres, strict=True)]
+        frame.means = profiles.means(parts, self.mapping, self.fixed, self.wrap, is_backward, are_counts != is_backward)
+        frame.fitting = profiles.fitting(self.trust > 0, self.fixed if is_backward else self.mapped, are_counts)
+        if self.case["profile"] == "positive":
+            frame.fitting = profiles.kept_positive(frame.fitting, frame.values)
 
 
 def _from_unit_square(edges):

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use fluxwarp::io::Hdu;
-use fluxwarp::{Backend, Precision, Size, Weighting, Wrap};
+use fluxwarp::{Backend, Precision, Profile, Size, Weighting, Wrap};
 
 use crate::coadd::CoaddArguments;
 use crate::numbers;
@@ -233,6 +233,9 @@ pub struct GeometryArguments {
     /// The outline of each source pixel, shape (H, W, vertices, 2)
     #[arg(long, value_name = "F.npy", groups = ["shapes", "modifiers"])]
     pub polygons: Option<PathBuf>,
+    /// How light lies within a source pixel: smooth is sharper; positive is too, and never dips below 0 [default: flat]
+    #[arg(long, value_parser = named(Profile::ALL, Profile::name), ignore_case = true, group = "modifiers")]
+    pub profile: Option<Profile>,
     /// Follow curved pixel sides with N segments each
     #[arg(long, value_name = "N", group = "modifiers")]
     pub subdivide: Option<usize>,

@@ -1,8 +1,9 @@
-//! `fluxwarp demo`: the same star field through the exact warp and through bilinear resampling.
+//! `fluxwarp demo`: the same star field through the exact warp and through bilinear resampling, and a star under
+//! each profile.
 
 use std::f64::consts::PI;
 
-use fluxwarp::{Geometry, Options, Size, Transform};
+use fluxwarp::{Geometry, Options, Profile, Size, Transform};
 
 use crate::arguments::DemoArguments;
 use crate::console::print;
@@ -28,7 +29,9 @@ fn backward(x: f64, y: f64) -> (f64, f64) {
 
 pub fn run(arguments: &DemoArguments) -> Outcome {
     let field = star_field();
-    let exact = fluxwarp::warp(&field, &Geometry::new(Transform::from_fn(forward), SOURCE, TARGET)?, &Options::new())?;
+    let geometry = Geometry::new(Transform::from_fn(forward), SOURCE, TARGET)?;
+    let exact = fluxwarp::warp(&field, &geometry, &Options::new())?;
+    let smooth = fluxwarp::warp(&field, &geometry.profile(Profile::Smooth)?, &Options::new())?;
     let origins: Vec<_> = (0..TARGET.pixels())
         .map(|i| backward((i % TARGET.width) as f64 + 0.5, (i / TARGET.width) as f64 + 0.5))
         .collect();
@@ -45,14 +48,41 @@ pub fn run(arguments: &DemoArguments) -> Outcome {
     let stars = flux_by_cell(&field, centres);
     print(format_args!("{} stars, warped from {SOURCE} onto {TARGET} pixels\n", stars.len()));
     print(format_args!("{:<30}{:>20}{:>14}{:>14}", "", "total flux kept", "worst star", "best star"));
-    for (name, image) in [("fluxwarp", &exact), ("bilinear, scaled by the area", &bilinear)] {
+    for (name, image) in
+        [("fluxwarp", &exact), ("with --profile smooth", &smooth), ("bilinear, scaled by the area", &bilinear)]
+    {
         let measured = flux_by_cell(image, origins.iter().copied());
         let mut kept: Vec<f64> = measured.iter().zip(&stars).map(|(measured, star)| 100.0 * measured / star).collect();
         kept.sort_by(|a, b| (a - 100.0).abs().total_cmp(&(b - 100.0).abs()));
         let total = 100.0 * image.iter().sum::<f64>() / field.iter().sum::<f64>();
         print(format_args!("{name:<30}{total:>19.10}%{:>13.4}%{:>13.4}%", kept[kept.len() - 1], kept[0]));
     }
-    print(format_args!("\nbefore.png, after.png and bilinear.png are in {}", arguments.folder.display()));
+    show_sharpness(&arguments.folder)?;
+    print(format_args!("\nbefore.png, after.png, bilinear.png and star-*.png are in {}", arguments.folder.display()));
+    Ok(())
+}
+
+/// Turns a round star about its centre, which should change nothing, and enlarges it to be seen.
+fn show_sharpness(folder: &std::path::Path) -> Outcome {
+    const FWHM: f64 = 2.5;
+    let (size, enlarged) = (Size::new(21, 21), Size::new(336, 336));
+    let light_in = |pixel: usize| -> f64 {
+        let samples = (0..64).map(|step| (pixel as f64 + (f64::from(step) + 0.5) / 64.0 - 10.5) / FWHM);
+        samples.map(|distance| (-4.0 * distance * distance).exp2()).sum()
+    };
+    let star: Vec<f64> = (0..size.pixels()).map(|index| light_in(index % 21) * light_in(index / 21)).collect();
+    let peak = size.pixels() / 2;
+    print(format_args!("\n{:<30}{:>20}", format!("a star {FWHM} pixels wide, turned"), "peak kept"));
+    for &profile in Profile::ALL {
+        let warp = |transform, target| {
+            fluxwarp::warp(&star, &Geometry::new(transform, size, target)?.profile(profile)?, &Options::new())
+        };
+        let kept = warp(Transform::rotate(40.0, size, size)?, size)?[peak] / star[peak];
+        print(format_args!("{:<30}{:>19.1}%", format!("--profile {profile}"), 100.0 * kept));
+        let path = folder.join(format!("star-{profile}.png"));
+        fluxwarp::io::preview(path, &warp(Transform::resize(size, enlarged)?, enlarged)?, enlarged, false, 0.0)?
+            .finish()?;
+    }
     Ok(())
 }
 

@@ -257,6 +257,7 @@ impl<'a> Request<'a> {
         }
         geometry = geometry.corner_precision(self.corner_precision);
         geometry = self.with_outlines(geometry)?.subdivide(arguments.subdivide.unwrap_or(1))?;
+        geometry = geometry.profile(arguments.profile.unwrap_or_default())?;
         if let Some(tolerance) = arguments.refine {
             geometry = geometry.refine(tolerance)?;
         }

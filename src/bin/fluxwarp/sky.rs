@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use fluxwarp::io::{Header, ImageReader, Wcs};
-use fluxwarp::{Size, Weighting};
+use fluxwarp::{Profile, Size, Weighting};
 
 use crate::summary::Summary;
 use crate::{Failure, Outcome, files};
@@ -50,6 +50,12 @@ pub fn result_header(input: Option<&Header>, wcs: Option<&Wcs>, history: &str) -
     let mut header = input.unwrap_or(&Header::default()).warped(wcs);
     header.add_history(&format!("fluxwarp {}: {history}", env!("CARGO_PKG_VERSION")));
     header
+}
+
+pub fn note_profile(header: &mut Header, profile: Profile) {
+    if profile != Profile::Flat {
+        header.add_history(&format!("profile {profile}"));
+    }
 }
 
 pub fn file_name(path: &Path) -> impl std::fmt::Display {

@@ -1,7 +1,7 @@
 //! Deciding how frames are warped: in one shot, or through a matrix that is built once.
 
 use fluxwarp::io::ImageReader;
-use fluxwarp::{Backend, Error, Input, Options, Output, Precision, Real, Report, Size, Warp, Weighting};
+use fluxwarp::{Backend, Error, Input, Options, Output, Precision, Profile, Real, Report, Size, Warp, Weighting};
 
 use crate::arguments::WarpArguments;
 use crate::console::Console;
@@ -107,6 +107,10 @@ impl<'a> Warper<'a> {
         self.matrix.as_ref().map_or(self.arguments.engine.weighting.unwrap_or_default(), Warp::weighting)
     }
 
+    pub fn profile(&self) -> Profile {
+        self.matrix.as_ref().map_or(self.arguments.geometry.profile.unwrap_or_default(), Warp::profile)
+    }
+
     pub fn warp<T: Float>(&mut self, input: Input<'_, T>, output: Output<'_, T>) -> Outcome<Report> {
         self.console.check()?;
         self.applied_on = Backend::Cpu;
@@ -117,9 +121,9 @@ impl<'a> Warper<'a> {
             && let Some((input, output)) = T::as_f32(input, output.reborrow())
             && let Some(gpu) = self.arguments.engine.gpu()?
         {
-            let uploaded = self.uploaded.take().map_or_else(|| fluxwarp::gpu::DeviceWarp::new(&gpu, matrix), Ok)?;
-            match self.uploaded.insert(uploaded).apply_into(input, output) {
-                // Pixel weights and flags, and planes past the device's limits, are for the CPU. The report says so.
+            let uploaded = self.uploaded.take().map_or_else(|| fluxwarp::gpu::DeviceWarp::new(&gpu, matrix), Ok);
+            match uploaded.and_then(|uploaded| self.uploaded.insert(uploaded).apply_into(input, output)) {
+                // What the device does not do, or has no room for, is for the CPU. The report says so.
                 Err(Error::Unsupported(_) | Error::LimitExceeded(_)) => {}
                 outcome => {
                     self.applied_on = Backend::Gpu;

@@ -6,7 +6,7 @@ use crate::device::transfer::bytes_of;
 use crate::device::{Gpu, Program, wgsl};
 use crate::error::ensure;
 use crate::warp::on_device::{Corners, check_buffer, check_texture};
-use crate::{Result, Size};
+use crate::{Profile, Result, Size};
 
 /// A mesh or a displacement field in the application's own buffer or texture, for
 /// [`LiveWarp::record_field`](super::LiveWarp::record_field). It is in pixels, and maps the source unless it is
@@ -25,6 +25,7 @@ pub struct Field {
     holder: Holder,
     is_displacement: bool,
     pub(super) is_backward: bool,
+    profile: Profile,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,7 +36,7 @@ enum Holder {
 
 impl Field {
     fn new(holder: Holder, is_displacement: bool, source: Size, target: Size) -> Self {
-        Self { sizes: [source, target], holder, is_displacement, is_backward: false }
+        Self { sizes: [source, target], holder, is_displacement, is_backward: false, profile: Profile::Flat }
     }
 
     /// Where each pixel corner goes, as in [`Transform::mesh`](crate::Transform::mesh): one more each way than there are pixels.
@@ -62,6 +63,11 @@ impl Field {
     /// Marks it as having an entry for each of the target's pixels or corners, which leads to the source.
     pub fn backward(self) -> Self {
         Self { is_backward: true, ..self }
+    }
+
+    /// How light lies within each source pixel. Going forward, a pixel that is not convex stays flat.
+    pub fn profile(self, profile: Profile) -> Self {
+        Self { profile, ..self }
     }
 
     pub(super) fn mapped(&self) -> Size {
@@ -101,7 +107,7 @@ impl Field {
             "a field of {size} is more than this device can dispatch"
         );
         let program = field_program(flags, self.is_displacement, matches!(self.holder, Holder::Texture(_)));
-        Ok(Corners { program, field: Some(resource) })
+        Ok(Corners { program, field: Some(resource), profile: self.profile })
     }
 }
 

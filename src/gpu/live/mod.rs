@@ -8,7 +8,7 @@ use wgpu::{Buffer, CommandEncoder};
 
 pub use self::field::Field;
 use self::ring::Ring;
-use super::{Frames, Gpu};
+use super::{Frames, Gpu, check_profile};
 use crate::device::transfer::{Dispatch, storage};
 use crate::device::{Errand, fault};
 use crate::mesh::{Survey, SurveyRequest};
@@ -16,7 +16,7 @@ use crate::overlap::Recipe;
 use crate::overlap::gpu::{Batch, Header, Plan, geometry_flags};
 use crate::size::Rect;
 use crate::warp::on_device::{Blocks, Corners, Scatter, ScatterBuffers, Step};
-use crate::{Error, Geometry, GpuFault, Progress, Result, Size, Weighting, memory};
+use crate::{Error, Geometry, GpuFault, Profile, Progress, Result, Size, Weighting, memory};
 
 /// The sets of frames whose bind groups are kept. An application may take turns among this many.
 const KEPT_SETUPS: usize = 16;
@@ -69,6 +69,7 @@ struct Setup {
     frames: Frames,
     sizes: [Size; 2],
     program: String,
+    profile: Profile,
     field: Option<Field>,
 }
 
@@ -92,6 +93,7 @@ impl LiveWarp {
     /// After the first frame it creates no buffer or bind group, unless it is given new [`Frames`], a geometry of
     /// another size or kind, or more than four frames that the device has not finished.
     pub fn record(&mut self, encoder: &mut CommandEncoder, geometry: &Geometry<'_>, frames: &Frames) -> Result<()> {
+        check_profile(geometry.profile, geometry.source().is_even())?;
         let gpu = &self.gpu.clone();
         let level = Level::new();
         let progress = Progress::new();
@@ -103,11 +105,13 @@ impl LiveWarp {
             Survey::new(geometry, request, level, &progress)?;
         }
         let blocks = Blocks::new(gpu, &plan, recipe, &progress)?;
-        let corners = Corners::in_blocks(geometry_flags(recipe, geometry.is_backward(), plan.has_drops()));
+        let corners =
+            Corners::in_blocks(geometry_flags(recipe, geometry.is_backward(), plan.has_drops()), geometry.profile);
         let setup = Setup {
             frames: frames.clone(),
             sizes: geometry.sizes(),
             program: corners.program.name.clone(),
+            profile: geometry.profile,
             field: None,
         };
         let bytes = blocks.bytes(Rect::whole(geometry.target().size())).max(plan.usual_bytes()).max(SMALLEST_BATCH);
@@ -125,8 +129,13 @@ impl LiveWarp {
         let flags =
             geometry_flags(Recipe::for_cells(field.is_backward, self.weighting, true), field.is_backward, false);
         let corners = field.corners(&self.gpu, flags)?;
-        let setup =
-            Setup { frames: frames.clone(), sizes, program: corners.program.name.clone(), field: Some(field.clone()) };
+        let setup = Setup {
+            frames: frames.clone(),
+            sizes,
+            program: corners.program.name.clone(),
+            profile: corners.profile,
+            field: Some(field.clone()),
+        };
         let batch_of = |_: &()| {
             let mut batch = Batch::new(Header::new(sizes, field.is_backward), Vec::new(), 1);
             batch.header.end = field.mapped().pixels() as u32;

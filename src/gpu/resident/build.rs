@@ -11,7 +11,7 @@ use crate::device::transfer::{Dispatch, Upload, storage, window_limit};
 use crate::device::{Errand, fault};
 use crate::overlap::gpu::{Batch, Kernel, LONGEST_ROW, Session};
 use crate::size::Rect;
-use crate::{GpuFault, Result};
+use crate::{GpuFault, Profile, Result};
 
 /// These keep a submission to about a second even on a software adapter.
 const BAND_TRIPLETS: usize = 1 << 24;
@@ -27,7 +27,10 @@ enum Outcome {
 
 /// A chunk for each band of the target, or `None` if the host has to help.
 pub fn build(session: &Session<'_>) -> Result<Option<Vec<Chunk>>> {
-    if !session.sorts_everything() || session.kernel != Kernel::WholePixel {
+    if !session.sorts_everything()
+        || session.kernel != Kernel::WholePixel
+        || session.plan.geometry.profile != Profile::Flat
+    {
         return Ok(None);
     }
     let target = session.plan.geometry.target().size();

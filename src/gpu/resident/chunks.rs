@@ -10,7 +10,9 @@ use wgpu::BufferUsages;
 use super::slices::{Entry, SHORT_ROW, SLICE, chunk_bytes, interleave};
 use crate::device::Gpu;
 use crate::device::transfer::{Upload, window_limit};
+use crate::error::ensure;
 use crate::matrix::{Entries, with_csr};
+use crate::profile::TERMS;
 use crate::{Result, Warp};
 
 /// The size of `Tally` in `frames.wgsl`.
@@ -38,7 +40,19 @@ pub fn lay_out(gpu: &Gpu, warp: &Warp) -> Result<(Vec<Chunk>, Vec<usize>)> {
     let mut chunks = Vec::new();
     let mut partial_counts = Vec::new();
     let mut entries = Vec::new();
-    let mut level = Level::new(gpu, 0);
+    let source = warp.source_size();
+    let reach = warp.profile().reach();
+    let context = Context {
+        terms: if reach > 0 { TERMS } else { 0 },
+        margin: reach * (source.width + 1),
+        pixels: source.pixels(),
+    };
+    ensure!(
+        2 * context.margin < window_limit(gpu, 4),
+        LimitExceeded,
+        "the rows of {source} that a profile is fitted to do not fit one storage binding of this device"
+    );
+    let mut level = Level::new(gpu, 0, context);
     with_csr!(&warp.weights, csr => {
         let all = Entries::new(csr, &warp.coverage);
         for row in 0..csr.rows() {
@@ -46,7 +60,8 @@ pub fn lay_out(gpu: &Gpu, warp: &Warp) -> Result<(Vec<Chunk>, Vec<usize>)> {
             entries.clear();
             entries.extend(all.of_row(row).map(|entry| {
                 let (pixel, weight, cover) = all.get(entry);
-                Entry { pixel: pixel as u32, weight: weight as f32, cover: (cover * factor) as f32 }
+                let means = all.means(entry).map(|mean| mean as f32);
+                Entry { pixel: pixel as u32, weight: weight as f32, cover: (cover * factor) as f32, means }
             }));
             level.add(row, &entries, &mut chunks)?;
         }
@@ -58,11 +73,32 @@ pub fn lay_out(gpu: &Gpu, warp: &Warp) -> Result<(Vec<Chunk>, Vec<usize>)> {
             return Ok((chunks, partial_counts));
         }
         partial_counts.push(level.partials);
-        for (row, partials) in std::mem::replace(&mut level, Level::new(gpu, partial_counts.len())).deferred {
-            let entries: Vec<_> =
-                partials.map(|partial| Entry { pixel: partial as u32, weight: 1.0, cover: 1.0 }).collect();
+        for (row, partials) in
+            std::mem::replace(&mut level, Level::new(gpu, partial_counts.len(), Context::OF_PARTIALS)).deferred
+        {
+            let entries: Vec<_> = partials
+                .map(|partial| Entry { pixel: partial as u32, weight: 1.0, cover: 1.0, means: [0.0; TERMS] })
+                .collect();
             level.add(row, &entries, &mut chunks)?;
         }
+    }
+}
+
+/// What a profile adds to a chunk.
+#[derive(Clone, Copy)]
+struct Context {
+    /// The means of each entry.
+    terms: usize,
+    /// How many items before and after an entry's own are read too, and how many there are in all.
+    margin: usize,
+    pixels: usize,
+}
+
+impl Context {
+    const OF_PARTIALS: Self = Self { terms: 0, margin: 0, pixels: usize::MAX };
+
+    fn chunk_bytes(self, rows: usize, places: usize) -> usize {
+        chunk_bytes(rows, places) + 4 * self.terms * places
     }
 }
 
@@ -75,10 +111,10 @@ struct Level<'a> {
 }
 
 impl<'a> Level<'a> {
-    fn new(gpu: &'a Gpu, level: usize) -> Self {
+    fn new(gpu: &'a Gpu, level: usize, context: Context) -> Self {
         Self {
-            whole: Filler::new(gpu, level, false),
-            segments: Filler::new(gpu, level, true),
+            whole: Filler::new(gpu, level, false, context),
+            segments: Filler::new(gpu, level, true, context),
             partials: 0,
             deferred: Vec::new(),
         }
@@ -115,6 +151,7 @@ struct Filler<'a> {
     gpu: &'a Gpu,
     level: usize,
     is_partial: bool,
+    context: Context,
     room: Room,
     /// Each one's target and length.
     rows: Vec<[u32; 2]>,
@@ -128,14 +165,16 @@ struct Filler<'a> {
 }
 
 impl<'a> Filler<'a> {
-    fn new(gpu: &'a Gpu, level: usize, is_partial: bool) -> Self {
+    fn new(gpu: &'a Gpu, level: usize, is_partial: bool, context: Context) -> Self {
         let bytes = MOST_BYTES.min(gpu.binding_limit());
         let span = |of_partials: bool| window_limit(gpu, if of_partials { PARTIAL_BYTES } else { 4 });
-        let row_length = LONGEST_ROW.min((bytes - chunk_bytes(SLICE, 0)) / (chunk_bytes(0, SLICE) - chunk_bytes(0, 0)));
+        let row_length =
+            LONGEST_ROW.min((bytes - chunk_bytes(SLICE, 0)) / (context.chunk_bytes(0, SLICE) - chunk_bytes(0, 0)));
         Self {
             gpu,
             level,
             is_partial,
+            context,
             room: Room {
                 bytes,
                 rows: gpu.dispatch_limit(),
@@ -155,7 +194,8 @@ impl<'a> Filler<'a> {
 
     /// How many of these entries one row can take.
     fn fitting(&self, entries: &[Entry]) -> usize {
-        let is_near = |entry: &Entry| ((entry.pixel - entries[0].pixel) as usize) < self.room.reads;
+        let is_near =
+            |entry: &Entry| ((entry.pixel - entries[0].pixel) as usize) + 2 * self.context.margin < self.room.reads;
         let entries = &entries[..entries.len().min(self.room.row_length)];
         if entries.last().is_none_or(is_near) { entries.len() } else { entries.partition_point(is_near) }
     }
@@ -167,9 +207,13 @@ impl<'a> Filler<'a> {
 
     fn add(&mut self, writes: Range<usize>, entries: &[Entry], chunks: &mut Vec<Chunk>) -> Result<()> {
         let ends = entries.first().zip(entries.last());
-        let reads = ends.map_or(0..0, |(first, last)| first.pixel as usize..last.pixel as usize + 1);
+        let Context { margin, pixels, .. } = self.context;
+        let around =
+            |first: u32, last: u32| (first as usize).saturating_sub(margin)..pixels.min(last as usize + 1 + margin);
+        let reads = ends.map_or(0..0, |(first, last)| around(first.pixel, last.pixel));
         let fits = self.rows.len() < self.room.rows
-            && chunk_bytes(self.rows.len() + 1, self.places + self.growth(entries.len())) <= self.room.bytes
+            && self.context.chunk_bytes(self.rows.len() + 1, self.places + self.growth(entries.len()))
+                <= self.room.bytes
             && hull(&self.reads, &reads).len() <= self.room.reads
             && hull(&self.writes, &writes).len() <= self.room.writes;
         if !fits {
@@ -189,7 +233,7 @@ impl<'a> Filler<'a> {
         if self.rows.is_empty() {
             return Ok(());
         }
-        interleave(&self.rows, &self.entries, self.places, &mut self.words);
+        interleave(&self.rows, &self.entries, self.places, self.context.terms, &mut self.words);
         let records = self.gpu.guarded(|_| {
             let records = Upload::new(self.gpu, &[bytemuck::cast_slice(&self.words)], BufferUsages::STORAGE);
             // Lets wgpu release its staging copy chunk by chunk.

@@ -6,7 +6,7 @@ use crate::error::ensure;
 use crate::view::{Plane, Sinks};
 use crate::warp::on_device::RoundTrip;
 use crate::warp::{allocated, deliver};
-use crate::{Input, Output, Progress, Result};
+use crate::{Input, Output, Profile, Progress, Result};
 
 impl DeviceWarp {
     /// Uploads the planes, warps them on the device and reads them back, checking that every submission ran.
@@ -24,9 +24,10 @@ impl DeviceWarp {
             "pixel weights and flags are not applied on the GPU"
         );
         ensure!(
-            !(self.weighting.conserves_flux() && planes.iter().any(|plane| plane.is_alpha)),
+            !((self.weighting.conserves_flux() || self.report.profile != Profile::Flat)
+                && planes.iter().any(|plane| plane.is_alpha)),
             Unsupported,
-            "on the GPU, `alpha` needs the weighting `mean` or `value`"
+            "on the GPU, `alpha` needs the weighting `mean` or `value`, and flat pixels"
         );
         let trip = RoundTrip::new(&self.gpu, [self.source, self.target], planes.len(), &sinks)?;
         let bound = self.bind(&trip.frames())?;

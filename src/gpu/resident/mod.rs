@@ -12,12 +12,13 @@ use wgpu::BufferUsages;
 
 use self::chunks::{Chunk, PARTIAL_BYTES};
 use self::slices::product_program;
-use super::{Frames, Gpu, Statistics};
+use super::{Frames, Gpu, Statistics, check_profile};
 use crate::device::transfer::{self, Dispatch, Upload, window};
 use crate::overlap::Recipe;
 use crate::overlap::gpu::Session;
+use crate::profile::Filters;
 use crate::warp::on_device::{Reads, Route, Style, Writes};
-use crate::{Backend, Geometry, Options, Precision, Report, Result, Size, Warp, Weighting};
+use crate::{Backend, Geometry, Options, Precision, Profile, Report, Result, Size, Warp, Weighting};
 
 /// A matrix on the device, in f32, for frames that stay there. Clones share it.
 ///
@@ -55,6 +56,7 @@ pub struct BoundWarp {
 impl DeviceWarp {
     /// Uploads the matrix, in as many bindings as the device's limits call for. It does not wait for the device.
     pub fn new(gpu: &Gpu, warp: &Warp) -> Result<Self> {
+        check_profile(warp.profile(), warp.filters.as_ref().is_none_or(Filters::is_even))?;
         let (chunks, partial_counts) = chunks::lay_out(gpu, warp)?;
         Ok(Self::from_parts(gpu, warp.report().clone(), chunks, partial_counts))
     }
@@ -62,8 +64,8 @@ impl DeviceWarp {
     /// Measures and sorts the matrix on the device, which it never leaves, and waits until that is done. The options'
     /// backend, device and precision are ignored.
     ///
-    /// If some blocks of pixels are irregular, a row has over 2048 entries, or the options name another kernel or
-    /// sorter, the matrix is put together on the host and uploaded. For the warnings of a [`Report`], build a [`Warp`].
+    /// If some blocks of pixels are irregular, a row has over 2048 entries, the pixels have a profile, or the options
+    /// name another kernel or sorter, the matrix is put together on the host and uploaded. For the warnings of a [`Report`], build a [`Warp`].
     ///
     /// ```
     /// use fluxwarp::gpu::{DeviceWarp, Gpu};
@@ -114,7 +116,8 @@ impl DeviceWarp {
     pub fn bind(&self, frames: &Frames) -> Result<BoundWarp> {
         let gpu = &self.gpu;
         gpu.guarded(|_| {
-            let (mut dispatches, routes) = Route::all(gpu, frames, [self.source, self.target], self.weighting)?;
+            let (mut dispatches, routes) =
+                Route::all(gpu, frames, [self.source, self.target], self.weighting, self.report.profile)?;
             let partial_buffer = |count: &usize| transfer::buffer(gpu, count * PARTIAL_BYTES, BufferUsages::STORAGE);
             let partials: Vec<_> = self.partial_counts.iter().map(partial_buffer).collect();
             let widest = |span: fn(&Chunk) -> Option<usize>| self.chunks.iter().filter_map(span).max().unwrap_or(1);
@@ -155,8 +158,12 @@ impl DeviceWarp {
             false => (route.writes, route.target(planes, &chunk.writes, &mut parameters)),
             true => (Writes::Partials, of_partials(chunk.level, 3, &chunk.writes, &mut parameters.target_start)),
         };
-        let program =
-            product_program(Style { is_compensated: chunk.has_long_rows, ..route.style(planes) }, reads, writes);
+        let profile = if chunk.level == 0 { self.report.profile } else { Profile::Flat };
+        let program = product_program(
+            Style { is_compensated: chunk.has_long_rows, profile, ..route.style(planes) },
+            reads,
+            writes,
+        );
         let uploads = [(0, &chunk.records), (1, &Upload::uniform(gpu, &parameters))];
         Dispatch::new(gpu, &program, &uploads, source.into_iter().chain(target), chunk.rows)
     }

@@ -1,6 +1,7 @@
 //! The layout that `product.wgsl` reads, in which neighbouring rows' entries lie side by side.
 
 use crate::device::{Program, wgsl};
+use crate::profile::TERMS;
 use crate::warp::on_device::{Reads, Style, Writes};
 
 /// The rows of a slice, which all have room for as many entries as the longest.
@@ -16,6 +17,7 @@ pub struct Entry {
     pub pixel: u32,
     pub weight: f32,
     pub cover: f32,
+    pub means: [f32; TERMS],
 }
 
 /// Of a chunk with this many rows, and places for entries.
@@ -32,7 +34,12 @@ fn constants() -> Program {
 }
 
 pub fn product_program(style: Style, reads: Reads, writes: Writes) -> Program {
-    constants().with(wgsl!("product")).and(style.program()).and(reads.program()).and(writes.program())
+    constants()
+        .with(wgsl!("product"))
+        .and(style.program())
+        .and(style.fetching_program())
+        .and(reads.program())
+        .and(writes.program())
 }
 
 /// The steps that build a chunk on the device: counting, allotting, measuring and finishing. `flags` are the geometry's.
@@ -46,11 +53,12 @@ pub fn building_programs(flags: Program) -> [Program; 4] {
 }
 
 /// Lays a chunk out on the host. Each row has its target pixel and its length, and their entries follow one another.
-pub fn interleave(rows: &[[u32; 2]], mut entries: &[Entry], places: usize, words: &mut Vec<u32>) {
+/// `terms` of each entry's means go with it.
+pub fn interleave(rows: &[[u32; 2]], mut entries: &[Entry], places: usize, terms: usize, words: &mut Vec<u32>) {
     let covers = first_cover_word(rows.len(), places);
     words.clear();
-    words.resize(covers + places, 0);
-    let (records, cover_words) = words.split_at_mut(covers);
+    words.resize(covers + (1 + terms) * places, 0);
+    let (records, lists) = words.split_at_mut(covers);
     let (heads, slots) = records.as_chunks_mut::<2>().0.split_at_mut(1 + rows.len());
     heads[0] = [rows.len() as u32, covers as u32];
     let mut start = 0;
@@ -60,7 +68,9 @@ pub fn interleave(rows: &[[u32; 2]], mut entries: &[Entry], places: usize, words
             let own = entries.split_off(..length as usize).unwrap_or_default();
             for (entry, place) in own.iter().zip((start + lane..).step_by(SLICE)) {
                 slots[place] = [entry.pixel, entry.weight.to_bits()];
-                cover_words[place] = entry.cover.to_bits();
+                for (list, number) in [entry.cover].into_iter().chain(entry.means).take(1 + terms).enumerate() {
+                    lists[list * places + place] = number.to_bits();
+                }
             }
         }
         start += SLICE * slice.iter().map(|[_, length]| *length as usize).max().unwrap_or(0);

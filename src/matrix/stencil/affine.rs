@@ -13,7 +13,7 @@ use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use super::{Patch, Row, RowScratch};
 use crate::matrix::product::Rows;
 use crate::matrix::windows::{GROUP, Group, HALF};
-use crate::mesh::plane::{Bounds, Point, turn};
+use crate::mesh::plane::{Bounds, Point, inverse, turn};
 use crate::simd::{least, positive_part};
 use crate::size::Rect;
 use crate::{Geometry, Size, Weighting};
@@ -345,11 +345,6 @@ fn edges(one: Point, other: Point) -> [Edge; 4] {
         }
     };
     [edge([0.0; 2], upper), edge(upper, lower), edge([0.0; 2], lower), edge(lower, upper)]
-}
-
-fn inverse([[a, b, c], [d, e, f]]: [Linear; 2]) -> [Linear; 2] {
-    let determinant = a * e - b * d;
-    [[e, -b, b * f - c * e], [-d, a, c * d - a * f]].map(|form| form.map(|term| term / determinant))
 }
 
 fn to_grain(value: f64) -> f64 {

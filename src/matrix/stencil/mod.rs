@@ -102,6 +102,7 @@ impl Stencil {
     /// What the general method would have found. No pixel is out of the ordinary.
     pub fn report(&self, geometry: &Geometry<'_>, options: &Options) -> Report {
         let mut report = Report::new(self.source, self.target, options.weighting, PixelCounts::default());
+        report.profile = geometry.profile;
         report.losses = losses_when_asked(geometry, self.level);
         (report.method, report.reaches_target) = match &self.rule {
             Rule::Separable(rule) => (Some(Method::Separable), rule.patch(Rect::whole(self.target)).is_some()),

@@ -10,7 +10,8 @@ use super::prepare::Preparer;
 use super::{Frames, Reads, Style, Writes};
 use crate::device::Gpu;
 use crate::device::transfer::{self, Bindings, Dispatch, window, window_limit};
-use crate::{Error, Result, Size, Weighting};
+use crate::error::ensure;
+use crate::{Error, Profile, Result, Size, Weighting};
 
 /// Planes that one dispatch carries as a vector.
 pub const MOST_PLANES: usize = 4;
@@ -25,7 +26,7 @@ pub struct Parameters {
     pub target_stride: u32,
     pub empty: u32,
     pub zero: u32,
-    unused: [u32; 2],
+    pub source_size: [u32; 2],
 }
 
 /// Where a warp reads floats, and where it writes them: for the values of some frames, or for their variance.
@@ -49,11 +50,17 @@ impl<'a> Route<'a> {
         frames: &Frames,
         sizes: [Size; 2],
         weighting: Weighting,
+        profile: Profile,
     ) -> Result<(Vec<Dispatch>, Vec<Self>)> {
         frames.check(gpu, sizes)?;
+        ensure!(
+            profile == Profile::Flat || frames.variance.is_none(),
+            Unsupported,
+            "on the GPU, a variance needs flat pixels; a `Warp` carries it under the profile `smooth`"
+        );
         let is_mean = weighting == Weighting::Mean;
         let route = |storage, fill, squares| {
-            Self::new(gpu, storage, sizes, fill, Style { is_mean, squares, ..Style::default() })
+            Self::new(gpu, storage, sizes, fill, Style { is_mean, squares, profile, ..Style::default() })
         };
         let (buffers, planes) = match &frames.storage {
             Storage::Buffers(buffers, planes) if frames.needs_preparing() => (buffers, *planes),
@@ -88,7 +95,16 @@ impl<'a> Route<'a> {
         };
         let empty = fill.unwrap_or(if style.is_mean { f32::NAN.to_bits() } else { 0 });
         let style = Style { planes, has_coverage, has_fill: fill.is_some(), ..style };
-        Ok(Self { gpu, storage, sizes, parameters: Parameters { empty, ..Default::default() }, reads, writes, style })
+        let source_size = [sizes[0].width, sizes[0].height].map(|side| side as u32);
+        Ok(Self {
+            gpu,
+            storage,
+            sizes,
+            parameters: Parameters { empty, source_size, ..Default::default() },
+            reads,
+            writes,
+            style,
+        })
     }
 
     /// The groups of planes for dispatches that touch up to `spans` source and target pixels of each plane.

@@ -2,18 +2,20 @@
 
 use std::borrow::Cow;
 
+use fearless_simd::Level;
 use rayon::prelude::*;
 
 use super::Scatter;
 use super::scatter::Step;
 use crate::device::Gpu;
 use crate::mesh::Block;
+use crate::overlap::Recipe;
 use crate::overlap::gpu::{BODY, Batch, Header, Item, OVERLAPS, Plan};
-use crate::overlap::{Overlaps, Recipe};
+use crate::profile::{Overlap, TERMS};
 use crate::size::Rect;
-use crate::{Error, Progress, Result};
+use crate::{Error, Profile, Progress, Result, Size};
 
-/// Target, source, weight and cover; see `scatter_blocks.wgsl`.
+/// Target, source, weight and cover, before any means; see `scatter_blocks.wgsl`.
 const OVERLAP_WORDS: usize = 4;
 
 /// Overlaps that the host measured, in the form of a block.
@@ -46,15 +48,22 @@ pub struct Blocks<'a> {
 impl<'a> Blocks<'a> {
     /// Measures the blocks that the plan leaves to the host. The geometry must have passed a survey if there are any.
     pub fn new(gpu: &Gpu, plan: &'a Plan<'a>, recipe: Recipe, progress: &Progress) -> Result<Self> {
-        let width = plan.geometry.target().size().width;
+        let geometry = plan.geometry;
+        let sizes = geometry.sizes();
+        let terms = if geometry.profile == Profile::Flat { 0 } else { TERMS };
         let longest = (plan.header().block_pixels as usize)
-            .min(((gpu.binding_limit() - Header::BYTES) / 4 - BODY - 1) / OVERLAP_WORDS);
+            .min(((gpu.binding_limit() - Header::BYTES) / 4 - BODY - 1) / (OVERLAP_WORDS + terms));
         let list = |pixels: Rect| {
             let mut lists = Vec::new();
             let mut outcome = Ok(());
-            plan.measure_on_host(pixels, recipe, progress, &mut |overlaps| {
-                for first in (0..overlaps.len).step_by(longest) {
-                    match Listed::new(overlaps, first..overlaps.len.min(first + longest), recipe, width) {
+            let mut averager = (terms > 0).then(|| recipe.averager(geometry, Level::new()));
+            plan.measure_on_host(pixels, recipe, progress, &mut |found| {
+                let mut overlaps: Vec<Overlap> = found.listed(recipe, Rect::whole(sizes[1]), sizes[0].width).collect();
+                if let Some(averager) = &mut averager {
+                    averager.average(&mut overlaps);
+                }
+                for overlaps in overlaps.chunks(longest) {
+                    match Listed::new(overlaps, terms, sizes) {
                         Ok(listed) => lists.push(listed),
                         Err(error) => outcome = Err(error),
                     }
@@ -101,22 +110,22 @@ impl<'a> Blocks<'a> {
 }
 
 impl Listed {
-    fn new(overlaps: &Overlaps, places: std::ops::Range<usize>, recipe: Recipe, width: usize) -> Result<Self> {
+    /// `terms` of each one's means go with it.
+    fn new(overlaps: &[Overlap], terms: usize, [source, target]: [Size; 2]) -> Result<Self> {
         let mut words = Vec::new();
         words
-            .try_reserve_exact(BODY + OVERLAP_WORDS * places.len())
+            .try_reserve_exact(BODY + (OVERLAP_WORDS + terms) * overlaps.len())
             .map_err(|_| Error::OutOfMemory("the overlaps of the irregular pixels; work in tiles".into()))?;
-        words.extend([OVERLAPS, 0, 0, places.len() as u32, 0, 0, 0]);
-        let covers = if recipe.cover.is_some() { &overlaps.covers } else { &overlaps.weights };
-        let mut first = usize::MAX;
-        let mut last = 0;
-        for place in places {
-            let (target, source) = Overlaps::split(overlaps.keys[place]);
-            first = first.min(target);
-            last = last.max(target);
-            let [weight, cover] = [overlaps.weights[place], covers[place]].map(|measure| (measure as f32).to_bits());
-            words.extend([target as u32, source as u32, weight, cover]);
+        words.extend([OVERLAPS, 0, 0, overlaps.len() as u32, 0, 0, 0]);
+        let index = |[x, y]: [u32; 2], size: Size| y * size.width as u32 + x;
+        let mut rows = Rect::default();
+        for overlap in overlaps {
+            let row = overlap.target[1] as usize;
+            rows = rows.union(Rect::new(0..target.width, row..row + 1));
+            words.extend([index(overlap.target, target), index(overlap.source, source)]);
+            let numbers = [overlap.weight, overlap.cover].into_iter().chain(overlap.means.into_iter().take(terms));
+            words.extend(numbers.map(|number| (number as f32).to_bits()));
         }
-        Ok(Self { rows: Rect::new(0..width, first / width..last / width + 1), words })
+        Ok(Self { rows, words })
     }
 }

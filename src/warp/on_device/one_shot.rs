@@ -6,7 +6,7 @@ use crate::mesh::Survey;
 use crate::overlap::gpu::{Kernel, Session, Sorter};
 use crate::overlap::{Job, Recipe};
 use crate::view::{Plane, Sinks};
-use crate::{Precision, Result, Weighting};
+use crate::{Precision, Profile, Result, Weighting};
 
 /// These keep a submission to about a second even on a software adapter.
 const BAND_TRIPLETS: usize = 1 << 23;
@@ -27,7 +27,7 @@ pub fn warp_on_device(job: &Job<'_>, planes: &[Plane<'_>], sinks: Sinks<'_>, wei
     let (buffers, scatter) = gpu.guarded(|_| {
         let largest = bands.iter().map(|band| blocks.bytes(*band)).max().unwrap_or(0);
         let mut buffers = ScatterBuffers::new(gpu, largest.min(32 * BATCH_PIXELS));
-        let corners = Corners::in_blocks(session.flags.clone());
+        let corners = Corners::in_blocks(session.flags.clone(), job.geometry.profile);
         let scatter = Scatter::new(gpu, &trip.frames(), sizes, weighting, &corners, &bands, &mut buffers)?;
         Ok((buffers, scatter))
     })?;
@@ -60,16 +60,18 @@ fn suits_device(
     weighting: Weighting,
 ) -> bool {
     let [source, target] = job.geometry.sizes();
+    let has_profile = job.geometry.profile != Profile::Flat;
     let is_plain = |plane: &Plane<'_>| {
         plane.precision() == Precision::F32
             && !plane.has_statistics()
-            && !(plane.is_alpha && weighting.conserves_flux())
+            && !(plane.is_alpha && (weighting.conserves_flux() || has_profile))
     };
     let listed: f64 = session.plan.host_blocks().map(|pixels| job.survey.overlaps_of(pixels)).sum();
     (session.kernel, session.sorter) == (Kernel::WholePixel, Sorter::Device)
         && planes.iter().all(is_plain)
         && sinks.precision() == Precision::F32
         && sinks.weights.is_none()
+        && (!has_profile || job.geometry.source().is_even())
         && !session.plan.items.is_empty()
         && listed <= MOST_LISTED
         && source.pixels() <= window_limit(&session.gpu, 4)

@@ -1,6 +1,8 @@
 //! The parts of a shader that read frames and write them.
 
+use crate::Profile;
 use crate::device::{Program, wgsl};
+use crate::profile::{Filters, REACH};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Reads {
@@ -28,6 +30,7 @@ pub struct Style {
     /// Weights are squared, as for a variance.
     pub squares: bool,
     pub is_compensated: bool,
+    pub profile: Profile,
 }
 
 impl Style {
@@ -39,7 +42,24 @@ impl Style {
             .flag("HAS_FILL", self.has_fill)
             .flag("SQUARES", self.squares)
             .flag("IS_COMPENSATED", self.is_compensated)
+            .flag("HAS_PROFILE", self.profile != Profile::Flat)
             .with(wgsl!("frames"))
+    }
+
+    /// The part that gives a source pixel's mean over an overlap.
+    pub fn fetching_program(self) -> Program {
+        if self.profile == Profile::Flat {
+            return Program::default().with(wgsl!("flat"));
+        }
+        let pairs = Filters::even_taps().into_iter().flat_map(|[slope, curvature]| {
+            (REACH + 1..=2 * REACH)
+                .map(move |place| format!("vec2<f32>({:?}, {:?})", slope[place] as f32, curvature[place] as f32))
+        });
+        Program::default()
+            .flag("IS_POSITIVE", self.profile == Profile::Positive)
+            .number("REACH", REACH)
+            .declare(format_args!("const TAPS = array({});", pairs.collect::<Vec<_>>().join(", ")))
+            .with(wgsl!("profile"))
     }
 }
 

@@ -11,7 +11,7 @@ use crate::device::{Gpu, Program, wgsl};
 use crate::error::ensure;
 use crate::overlap::gpu::Batch;
 use crate::size::Rect;
-use crate::{Result, Size, Weighting};
+use crate::{Profile, Result, Size, Weighting};
 
 /// One sum of one pixel of one plane. The buffer has one word besides.
 const SUM_BYTES: usize = 12;
@@ -35,12 +35,14 @@ pub struct Corners<'a> {
     /// The geometry's flags, and the files that define `run`.
     pub program: Program,
     pub field: Option<BindingResource<'a>>,
+    /// That of the source pixels.
+    pub profile: Profile,
 }
 
 impl Corners<'_> {
     /// From the blocks of a batch.
-    pub fn in_blocks(flags: Program) -> Self {
-        Self { program: flags.with(wgsl!("corners", "scatter_blocks")), field: None }
+    pub fn in_blocks(flags: Program, profile: Profile) -> Self {
+        Self { program: flags.with(wgsl!("corners", "scatter_blocks")), field: None, profile }
     }
 }
 
@@ -48,12 +50,14 @@ pub fn scattering_program(corners: Program, style: Style, reads: Reads, is_first
     let program = corners.flag("IS_FIRST_PASS", is_first_pass).flag("ONLY_TRIANGLES", false);
     program
         .with(wgsl!("batch", "spread", "whole_pixel", "two_passes", "band", "scatter"))
+        .with(if style.profile == Profile::Flat { wgsl!("scatter_flat") } else { wgsl!("scatter_profile") })
+        .and(style.fetching_program())
         .and(style.program())
         .and(reads.program())
 }
 
 pub fn resolving_program(style: Style, writes: Writes) -> Program {
-    style.program().with(wgsl!("band", "resolve")).and(writes.program())
+    Style { profile: Profile::Flat, ..style }.program().with(wgsl!("band", "resolve")).and(writes.program())
 }
 
 /// Scratch that any number of [`Scatter`]s can share.
@@ -105,7 +109,7 @@ impl Scatter {
         buffers: &mut ScatterBuffers,
     ) -> Result<Self> {
         ensure!(frames.variance.is_none(), Unsupported, "variance needs a stored matrix; use a `DeviceWarp`");
-        let (preparation, routes) = Route::all(gpu, frames, [source, target], weighting)?;
+        let (preparation, routes) = Route::all(gpu, frames, [source, target], weighting, corners.profile)?;
         let route = &routes[0];
         let Style { has_coverage, is_mean, has_fill, .. } = route.style(&(0..1));
         let plane_bytes = SUM_BYTES * if has_coverage || is_mean || has_fill { 2 } else { 1 };

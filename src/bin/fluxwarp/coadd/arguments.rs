@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use fluxwarp::io::Hdu;
-use fluxwarp::{Background, Combine, Mosaic, Size, Wrap};
+use fluxwarp::{Background, Combine, Mosaic, Profile, Size, Wrap};
 
 use crate::arguments::{EngineArguments, ResultArguments, named};
 use crate::numbers;
@@ -90,6 +90,10 @@ pub struct CoaddArguments {
     /// Shrink each source pixel to this fraction of its width and height, as drizzle does
     #[arg(long, value_name = "F[,G]", value_parser = numbers::one_or_two, help_heading = PIXELS)]
     pub pixfrac: Option<[f64; 2]>,
+    /// How light lies within a source pixel: smooth is sharper; positive is too, and never dips below 0
+    #[arg(long, value_parser = named(Profile::ALL, Profile::name), ignore_case = true)]
+    #[arg(default_value = "flat", help_heading = PIXELS)]
+    pub profile: Profile,
 
     /// Leave the sky; level the frames where they overlap; or take a smooth sky off each
     #[arg(long, value_parser = named(Background::ALL, Background::name), ignore_case = true)]

@@ -95,6 +95,7 @@ impl Gathered {
         if (arguments.background, arguments.combine) != (Background::None, Combine::Mean) {
             header.add_history(&format!("background {}, combine {}", arguments.background, arguments.combine));
         }
+        sky::note_profile(&mut header, arguments.profile);
         chips.iter().for_each(|chip| header.add_history(&format!("frame {}", sky::file_name(chip.name.as_ref()))));
         if let Some(date) = &self.earliest_date {
             header.set_text("DATE-OBS", date)?;

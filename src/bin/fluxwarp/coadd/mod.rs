@@ -232,6 +232,7 @@ impl Stacking<'_> {
         if let Some([width, height]) = arguments.pixfrac {
             geometry = geometry.shapes(Shapes::pixfrac(width, height)?)?;
         }
+        let geometry = geometry.profile(arguments.profile)?;
         let mut frame = Frame::read_by(self.inputs.layout.frames(), geometry, |request| files.answer(chip, request))
             .name(&chip.name)
             .weight(described.weight)

@@ -100,6 +100,7 @@ fn warp_frames<T: Float>(
 
     writers.finish(weighting.conserves_flux(), summary)?;
     summary.output(&paths.image, target.size, weighting, T::PRECISION);
+    summary.field("profile", warper.profile().name());
     summary.offset(warper.plan().and_then(|plan| plan.offset));
     if let Some(report) = last_report {
         summary.report(&report);
@@ -170,5 +171,8 @@ fn result_header(
     if wcs.is_none() && header.is_some_and(Header::has_wcs) && Format::of(&paths.image).ok() == Some(Format::Fits) {
         summary.warn("the input's world coordinates do not hold after this warp, and were left out; --to keeps them");
     }
-    sky::result_header(header, wcs.as_ref(), &format!("{} warp of {}", warper.weighting(), sky::file_name(input)))
+    let mut header =
+        sky::result_header(header, wcs.as_ref(), &format!("{} warp of {}", warper.weighting(), sky::file_name(input)));
+    sky::note_profile(&mut header, warper.profile());
+    header
 }

@@ -1,0 +1,225 @@
+//! From a pixel's neighbours to the coefficients of its profile.
+//!
+//! Slope and curvature along an axis come from up to five pixels on either side, and the term in uv from a square of up
+//! to two. Each uses the longest reach within which no pixel is missing, so a profile flattens towards a gap or the rim.
+
+use std::sync::Arc;
+
+use super::Terms;
+use crate::{Geometry, Size, Weighting};
+
+/// The furthest neighbour along a row or a column.
+pub const REACH: usize = 5;
+/// The furthest for the term in uv, which is small.
+pub const CROSS_REACH: usize = 2;
+/// Beyond its nearest, a pixel's neighbours count only while their widths are within this factor of its own.
+const LIKE_WIDTH: f64 = 2.0;
+
+/// The factors of the neighbours at distances from 2 on, for each reach: for the slope, and for the curvature. They
+/// minimise the error for a spectrum that falls as that of a Gaussian with σ of about a pixel. The factors of the
+/// nearest neighbours then follow from being exact for a parabola.
+const OUTER_TAPS: [[&[f64]; 2]; REACH] = [
+    [&[], &[]],
+    [&[-0.0682], &[-0.0131]],
+    [&[-0.136, 0.0261], &[-0.0279, 0.0036]],
+    [&[-0.2031, 0.0804, -0.0189], &[-0.0448, 0.0124, -0.0022]],
+    [&[-0.2333, 0.1149, -0.0488, 0.012], &[-0.0519, 0.0183, -0.0061, 0.0012]],
+];
+
+/// The factors of the pixels from `REACH` before one to `REACH` after it. They add up to 0.
+pub type Line = [f64; 2 * REACH + 1];
+/// For each reach, the lines of the slope and of the curvature. A reach that may not be used has NaN.
+pub type Taps = [[Line; 2]; REACH];
+
+/// The taps of every column and row of a source.
+#[derive(Clone)]
+pub struct Filters {
+    pub size: Size,
+    /// Of its columns and its rows. Empty if they are equal.
+    pub widths: [Arc<[f64]>; 2],
+    /// Whether values are counts, which have to be divided by their pixels' areas before they are compared.
+    are_counts: bool,
+    even: Taps,
+}
+
+impl Filters {
+    pub fn of(geometry: &Geometry<'_>, weighting: Weighting) -> Self {
+        let source = geometry.source();
+        let widths = source.axes.each_ref().map(|axis| {
+            let count = if source.is_even() { 0 } else { axis.count() };
+            let width =
+                |pixel: usize| (axis.position(pixel as f64 + 1.0) - axis.position(pixel as f64)) / axis.mean_spacing();
+            (0..count).map(width).collect()
+        });
+        Self::new(source.size(), widths, weighting)
+    }
+
+    pub fn new(size: Size, widths: [Arc<[f64]>; 2], weighting: Weighting) -> Self {
+        Self { size, widths, are_counts: weighting.conserves_flux(), even: Self::even_taps() }
+    }
+
+    pub fn even_taps() -> Taps {
+        taps_for([1.0; _])
+    }
+
+    pub fn is_even(&self) -> bool {
+        self.widths[0].is_empty()
+    }
+
+    /// Those of one column or row.
+    pub fn taps(&self, axis: usize, index: usize) -> Taps {
+        let widths = &self.widths[axis];
+        let Some(own) = widths.get(index) else { return self.even };
+        // Beyond the rim any width will do, since the pixel is missing.
+        taps_for(std::array::from_fn(|place| {
+            widths.get((index + place).wrapping_sub(REACH)).map_or(1.0, |width| width / own)
+        }))
+    }
+
+    /// This column's or row's factor in what a value is divided by to give a level.
+    #[inline(always)]
+    pub fn scale(&self, axis: usize, index: usize) -> f64 {
+        if self.are_counts { self.widths[axis].get(index).copied().unwrap_or(1.0) } else { 1.0 }
+    }
+}
+
+/// `widths` are those of a pixel's neighbours over its own.
+fn taps_for(widths: Line) -> Taps {
+    // The means of u and of P(u) over each neighbour.
+    let mut means = [[0.0; 2]; 2 * REACH + 1];
+    for side in [-1.0, 1.0] {
+        let mut edge = 1.0;
+        for place in (1..=REACH).map(|distance| if side < 0.0 { REACH - distance } else { REACH + distance }) {
+            let (centre, half) = (edge + widths[place], widths[place]);
+            means[place] = [side * centre, 1.5 * (centre * centre + half * half / 3.0) - 0.5];
+            edge = centre + half;
+        }
+    }
+    let line = |reach: usize, term: usize| {
+        let is_like = |width: &f64| (1.0 / LIKE_WIDTH..=LIKE_WIDTH).contains(width);
+        if reach > 1 && !widths[REACH - reach..=REACH + reach].iter().all(is_like) {
+            return [f64::NAN; _];
+        }
+        let mut line: Line = [0.0; _];
+        for (distance, tap) in (2..).zip(OUTER_TAPS[reach - 1][term]) {
+            (line[REACH - distance], line[REACH + distance]) = (if term == 0 { -tap } else { *tap }, *tap);
+        }
+        let found = |of: usize| line.iter().zip(&means).map(|(tap, means)| tap * means[of]).sum::<f64>();
+        let [slope, curvature] = [0, 1].map(|of| f64::from(u8::from(of == term)) - found(of));
+        let (before, after) = (means[REACH - 1], means[REACH + 1]);
+        let determinant = before[0] * after[1] - after[0] * before[1];
+        line[REACH - 1] = (slope * after[1] - after[0] * curvature) / determinant;
+        line[REACH + 1] = (before[0] * curvature - slope * before[1]) / determinant;
+        line[REACH] = -line.iter().sum::<f64>();
+        line
+    };
+    std::array::from_fn(|index| [0, 1].map(|term| line(index + 1, term)))
+}
+
+/// The coefficients of one pixel. `level` gives that of the pixel at a place in a [`Line`] across and one down, and NaN
+/// if it is missing. A sum with a NaN in it is not finite, so no reach has to be looked for, and nothing branches.
+#[inline(always)]
+pub fn coefficients([across, down]: [&Taps; 2], level: impl Fn(usize, usize) -> f64) -> Terms {
+    let own = level(REACH, REACH);
+    let mut found = [0.0; 5];
+    let mut keep = |term: usize, sum: f64| found[term] = if sum.abs() < f64::INFINITY { sum } else { found[term] };
+    macro_rules! along_axes {
+        ($($reach:literal)+) => {$({
+            let mut sums = [0.0; 4];
+            for place in REACH - $reach..REACH + $reach + 1 {
+                let [in_row, in_column] = [level(place, REACH) - own, level(REACH, place) - own];
+                sums[0] += across[$reach - 1][0][place] * in_row;
+                sums[1] += down[$reach - 1][0][place] * in_column;
+                sums[2] += across[$reach - 1][1][place] * in_row;
+                sums[3] += down[$reach - 1][1][place] * in_column;
+            }
+            keep(0, sums[0]);
+            keep(1, sums[1]);
+            keep(2, sums[2]);
+            keep(4, sums[3]);
+        })+};
+    }
+    macro_rules! crosswise {
+        ($($reach:literal)+) => {$({
+            let mut sum = 0.0;
+            for row in REACH - $reach..REACH + $reach + 1 {
+                let mut slope = 0.0;
+                for column in REACH - $reach..REACH + $reach + 1 {
+                    slope += across[$reach - 1][0][column] * (level(column, row) - own);
+                }
+                sum += down[$reach - 1][0][row] * slope;
+            }
+            keep(3, sum);
+        })+};
+    }
+    // Written out, the loops have constant lengths, and a row of pixels can go through them as vectors.
+    along_axes!(1 2 3 4 5);
+    crosswise!(1 2);
+    found
+}
+
+/// The transpose of [`coefficients`]: gives `take` each place and the weight of its level in Σ `factors` × coefficients.
+#[inline(always)]
+pub fn for_each_weight(
+    [across, down]: [&Taps; 2],
+    is_valid: impl Fn(usize, usize) -> bool,
+    factors: Terms,
+    mut take: impl FnMut(usize, usize, f64),
+) {
+    let places = |reach: usize| REACH - reach..REACH + reach + 1;
+    let may_use = |taps: &Taps, reach: usize| !taps[reach - 1][0][REACH].is_nan();
+    let longest = |most: usize, holds: &dyn Fn(usize) -> bool| (1..=most).take_while(|reach| holds(*reach)).last();
+    if !is_valid(REACH, REACH) {
+        return;
+    }
+    let in_row = |reach| may_use(across, reach) && is_valid(REACH - reach, REACH) && is_valid(REACH + reach, REACH);
+    if let Some(reach) = longest(REACH, &in_row) {
+        let [slope, curvature] = &across[reach - 1];
+        places(reach).for_each(|x| take(x, REACH, factors[0] * slope[x] + factors[2] * curvature[x]));
+    }
+    let in_column = |reach| may_use(down, reach) && is_valid(REACH, REACH - reach) && is_valid(REACH, REACH + reach);
+    if let Some(reach) = longest(REACH, &in_column) {
+        let [slope, curvature] = &down[reach - 1];
+        places(reach).for_each(|y| take(REACH, y, factors[1] * slope[y] + factors[4] * curvature[y]));
+    }
+    let in_square = |reach| {
+        may_use(across, reach) && may_use(down, reach) && places(reach).all(|y| places(reach).all(|x| is_valid(x, y)))
+    };
+    if let Some(reach) = longest(CROSS_REACH, &in_square) {
+        for y in places(reach) {
+            places(reach).for_each(|x| take(x, y, factors[3] * down[reach - 1][0][y] * across[reach - 1][0][x]));
+        }
+    }
+}
+
+/// The factor that keeps a profile from dipping below 0. A pixel that is not above 0 becomes flat.
+#[inline(always)]
+pub fn damping_to_stay_positive(value: f64, [u, v, uu, uv, vv]: Terms) -> f64 {
+    let deepest = |slope: f64, curvature: f64| match slope.abs() < 3.0 * curvature {
+        true => slope * slope / (6.0 * curvature) + 0.5 * curvature,
+        false => slope.abs() - curvature,
+    };
+    let depth = deepest(u, uu) + deepest(v, vv) + uv.abs();
+    if depth > value { (value / depth).max(0.0) } else { 1.0 }
+}
+
+impl Filters {
+    /// The transpose of fitting an image with no missing pixel: adds to `image` what each pixel's `factors` come to.
+    pub fn add_transposed(&self, factors: &[Terms], image: &mut [f64]) {
+        let Size { width, height } = self.size;
+        let columns: Vec<Taps> = (0..if self.is_even() { 1 } else { width }).map(|x| self.taps(0, x)).collect();
+        for y in 0..height {
+            let down = self.taps(1, y);
+            for x in 0..width {
+                let at = |column: usize, row: usize| [(x + column).wrapping_sub(REACH), (y + row).wrapping_sub(REACH)];
+                let is_valid = |column, row| at(column, row)[0] < width && at(column, row)[1] < height;
+                let own = self.scale(0, x) * self.scale(1, y);
+                let taps = [&columns[x.min(columns.len() - 1)], &down];
+                for_each_weight(taps, is_valid, factors[y * width + x], |column, row, weight| {
+                    let [x, y] = at(column, row);
+                    image[y * width + x] += weight * own / (self.scale(0, x) * self.scale(1, y));
+                });
+            }
+        }
+    }
+}

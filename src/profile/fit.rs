@@ -1,0 +1,210 @@
+//! The profiles of one plane's pixels, fitted a square at a time as they are asked for.
+
+use bytemuck::Zeroable;
+use fearless_simd::{Level, dispatch};
+
+use super::filters::{Filters, REACH, Taps, coefficients, damping_to_stay_positive};
+use super::{Overlap, TERMS, Terms};
+use crate::error::ensure;
+use crate::view::Plane;
+use crate::{Profile, Result, memory};
+
+/// The pixels along a square's side, and the same with the neighbours that they are fitted to.
+pub(super) const SIDE: usize = 32;
+pub(super) const WIDER: usize = SIDE + 2 * REACH;
+/// The squares that are kept. That is enough for a tile, or for a row of one that shrinks tenfold.
+const KEPT: usize = 192;
+
+/// One source pixel. It fills one cache line.
+#[derive(Clone, Copy, Zeroable)]
+#[repr(align(64))]
+pub struct Fitted {
+    /// Not finite if it is missing.
+    pub value: f64,
+    pub coefficients: Terms,
+    pub trust: f64,
+    pub flags: f64,
+}
+
+#[derive(Clone, Copy, Zeroable)]
+pub(super) struct Square {
+    pub pixels: [[Fitted; SIDE]; SIDE],
+    /// What profiles are fitted to: NaN where a pixel is not to be used.
+    pub levels: [[f64; WIDER]; WIDER],
+    pub variances: [[f64; WIDER]; WIDER],
+    number: usize,
+}
+
+pub struct Fit<'a> {
+    plane: &'a Plane<'a>,
+    pub(super) filters: &'a Filters,
+    is_positive: bool,
+    level: Level,
+    squares_across: usize,
+    /// For each square of the plane, 0, or 1 more than its place in `squares`.
+    places: Vec<u8>,
+    squares: Vec<Box<Square>>,
+    /// The place that is given away next.
+    oldest: usize,
+    /// For each place, the taps of its columns and then of its rows. Empty for an even grid.
+    pub(super) taps: Vec<Vec<Taps>>,
+    pub(super) even_taps: Taps,
+    pub(super) weights: Vec<[f64; 2]>,
+}
+
+impl<'a> Fit<'a> {
+    pub fn new(plane: &'a Plane<'a>, filters: &'a Filters, profile: Profile, level: Level) -> Result<Self> {
+        let is_positive = profile == Profile::Positive;
+        Self::check(plane, profile)?;
+        let squares_across = filters.size.width.div_ceil(SIDE);
+        Ok(Self {
+            plane,
+            filters,
+            is_positive,
+            level,
+            squares_across,
+            places: memory::zeroed(squares_across * filters.size.height.div_ceil(SIDE), "the profiles")?,
+            squares: Vec::new(),
+            oldest: 0,
+            taps: Vec::new(),
+            even_taps: Filters::even_taps(),
+            weights: Vec::new(),
+        })
+    }
+
+    pub fn check(plane: &Plane<'_>, profile: Profile) -> Result<()> {
+        ensure!(
+            profile != Profile::Positive || !plane.has_variance(),
+            Unsupported,
+            "the profile `positive` is not linear in the image, so it cannot carry a variance; use `smooth`"
+        );
+        Ok(())
+    }
+
+    pub fn plane(&self) -> &'a Plane<'a> {
+        self.plane
+    }
+
+    /// Starts on another part of the plane in the memory that it has, which is still in cache.
+    pub fn rewind(&mut self) {
+        self.squares.iter().for_each(|square| self.places[square.number] = 0);
+        self.oldest = 0;
+    }
+
+    /// An overlap's source pixel, and the mean of its profile over that overlap.
+    #[inline(always)]
+    pub fn over(&mut self, overlap: &Overlap) -> (Fitted, f64) {
+        let [x, y] = overlap.source.map(|coordinate| coordinate as usize);
+        let place = self.place_for(x, y);
+        let pixel = self.squares[place].pixels[y % SIDE][x % SIDE];
+        let [u, v, uu, uv, vv]: Terms = std::array::from_fn(|term| pixel.coefficients[term] * overlap.means[term]);
+        let mean = pixel.value + ((u + v) + (uu + vv) + uv);
+        // Rounding must not take it below the 0 that it only touches.
+        (pixel, if self.is_positive && mean < 0.0 && pixel.value >= 0.0 { 0.0 } else { mean })
+    }
+
+    pub(super) fn square(&self, place: usize) -> &Square {
+        &self.squares[place]
+    }
+
+    /// That of the square that holds this pixel.
+    #[inline(always)]
+    pub(super) fn place_for(&mut self, x: usize, y: usize) -> usize {
+        let number = y / SIDE * self.squares_across + x / SIDE;
+        match self.places[number] {
+            0 => self.admit(number),
+            place => usize::from(place) - 1,
+        }
+    }
+
+    #[inline(never)]
+    fn admit(&mut self, number: usize) -> usize {
+        let place = self.oldest;
+        self.oldest = (place + 1) % KEPT;
+        if place == self.squares.len() {
+            self.squares.push(bytemuck::zeroed_box());
+            self.taps.push(Vec::new());
+        } else if usize::from(self.places[self.squares[place].number]) == place + 1 {
+            self.places[self.squares[place].number] = 0;
+        }
+        self.places[number] = place as u8 + 1;
+        self.squares[place].number = number;
+        let corner = [number % self.squares_across * SIDE, number / self.squares_across * SIDE];
+        self.read(place, corner);
+        self.fit(place, corner);
+        place
+    }
+
+    fn read(&mut self, place: usize, [left, top]: [usize; 2]) {
+        let Self { plane, filters, .. } = *self;
+        let Square { pixels, levels, variances, .. } = &mut *self.squares[place];
+        let columns = left.saturating_sub(REACH)..filters.size.width.min(left + SIDE + REACH);
+        let within = columns.start + REACH - left..columns.end + REACH - left;
+        let own_width = SIDE.min(filters.size.width - left);
+        for (row, (levels, variances)) in levels.iter_mut().zip(variances).enumerate() {
+            levels.fill(f64::NAN);
+            let Some(y) = (top + row).checked_sub(REACH).filter(|y| *y < filters.size.height) else { continue };
+            let first = y * filters.size.width + columns.start;
+            plane.read_values(first, &mut levels[within.clone()]);
+            plane.read_variances(first, &mut variances[within.clone()]);
+            if let Some(pixels) = pixels.get_mut(row.wrapping_sub(REACH)) {
+                let (mut trusts, mut flags) = ([1.0; SIDE], [0.0; SIDE]);
+                plane.read_trusts(y * filters.size.width + left, &mut trusts[..own_width]);
+                plane.read_flags(y * filters.size.width + left, &mut flags[..own_width]);
+                for (x, pixel) in pixels.iter_mut().enumerate() {
+                    (pixel.value, pixel.trust, pixel.flags) = (levels[REACH + x], trusts[x], flags[x]);
+                }
+            }
+            plane.blank_unless_opaque(first, &mut levels[within.clone()]);
+            if !filters.is_even() {
+                let scales = columns.clone().map(|x| filters.scale(0, x) * filters.scale(1, y));
+                levels[within.clone()].iter_mut().zip(scales).for_each(|(level, scale)| *level /= scale);
+            }
+        }
+    }
+
+    fn fit(&mut self, place: usize, [left, top]: [usize; 2]) {
+        let Self { filters, is_positive, level, even_taps: ref even, .. } = *self;
+        let Square { pixels, levels, .. } = &mut *self.squares[place];
+        let taps = &mut self.taps[place];
+        taps.clear();
+        if !filters.is_even() {
+            taps.extend(
+                (left..left + SIDE).map(|x| filters.taps(0, x)).chain((top..top + SIDE).map(|y| filters.taps(1, y))),
+            );
+        }
+        for (y, pixels) in pixels.iter_mut().enumerate() {
+            let around: &[[f64; WIDER]; 2 * REACH + 1] = levels[y..].first_chunk().expect("the levels have a margin");
+            if taps.is_empty() {
+                let found = dispatch!(level, _simd => fit_even_row(even, around));
+                for (x, pixel) in pixels.iter_mut().enumerate() {
+                    pixel.coefficients = std::array::from_fn(|term| found[term][x]);
+                }
+            } else {
+                for (x, pixel) in pixels.iter_mut().enumerate() {
+                    let of_level = coefficients([&taps[x], &taps[SIDE + y]], |column, row| around[row][x + column]);
+                    pixel.coefficients =
+                        of_level.map(|own| own * filters.scale(0, left + x) * filters.scale(1, top + y));
+                }
+            }
+            for pixel in pixels.iter_mut().filter(|_| is_positive) {
+                let damping = damping_to_stay_positive(pixel.value, pixel.coefficients);
+                pixel.coefficients = pixel.coefficients.map(|own| own * damping);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn fit_even_row(taps: &Taps, around: &[[f64; WIDER]; 2 * REACH + 1]) -> [[f64; SIDE]; TERMS] {
+    let mut found = [[0.0; SIDE]; TERMS];
+    for x in 0..SIDE {
+        let own = coefficients(
+            [taps, taps],
+            #[inline(always)]
+            |column, row| around[row][x + column],
+        );
+        found.iter_mut().zip(own).for_each(|(found, own)| found[x] = own);
+    }
+    found
+}
