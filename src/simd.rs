@@ -98,3 +98,15 @@ pub(crate) fn widened<S: fearless_simd::Simd, V: Real>(simd: S, values: &[V]) ->
         Precision::F32 => wide(f32x8::from_slice(simd, bytemuck::cast_slice(values))),
     }
 }
+
+/// Three perfect shuffles turn rows into columns.
+#[inline(always)]
+pub(crate) fn transposed<S: fearless_simd::Simd>(mut rows: [f64x8<S>; 8]) -> [f64x8<S>; 8] {
+    for _ in 0..3 {
+        let before = rows;
+        for pair in 0..4 {
+            (rows[2 * pair], rows[2 * pair + 1]) = before[pair].interleave(before[pair + 4]);
+        }
+    }
+    rows
+}

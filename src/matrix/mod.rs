@@ -13,7 +13,7 @@ mod windows;
 pub(crate) use self::assembly::assemble;
 pub(crate) use self::coverage::{CoverageFactors, Entries};
 pub(crate) use self::csr::{Csr, Weights, with_csr};
-pub(crate) use self::stencil::{Patch, Row, RowScratch, Stencil, Tiling};
+pub(crate) use self::stencil::{Patch, ProfiledRow, Row, RowScratch, Stencil, Tiling};
 #[cfg(feature = "npy")]
 pub(crate) use self::validate::check_untrusted;
 pub(crate) use self::windows::GROUP;

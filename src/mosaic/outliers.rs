@@ -12,7 +12,7 @@ use crate::{Real, Rect, Size};
 /// A pixel is an outlier beyond this many standard deviations, and beside an outlier beyond the second.
 const SIGMAS: f64 = 5.0;
 const SIGMAS_BESIDE: f64 = 2.5;
-/// Times the model's largest step to a neighbouring pixel.
+/// Times the model's largest step to a neighbouring pixel. At a quarter of this, undersampled stars lose their cores.
 const SLOPE_ALLOWANCE: f64 = 2.0;
 /// A frame's standard deviation over the layers' median deviation: 1.48, times 1.5 for the smoothing of a warp.
 const SIGMAS_PER_DEVIATION: f64 = 2.2;
@@ -20,8 +20,6 @@ const SIGMAS_PER_DEVIATION: f64 = 2.2;
 const LOST_LIGHT: f64 = 0.3;
 /// Of the model, for images with no noise, whose only differences are those of rounding.
 const ROUNDING: f64 = 1e-5;
-static TUNE: std::sync::LazyLock<f64> =
-    std::sync::LazyLock::new(|| std::env::var("SLOPE").map_or(SLOPE_ALLOWANCE, |s| s.parse().unwrap()));
 /// How far from a pixel the model is looked at, counting its neighbours' tests.
 pub const REACH: usize = 3;
 
@@ -93,7 +91,7 @@ impl<T: Real> Examination<'_, T> {
         let allowed = sigmas * spread + ROUNDING * model.abs();
         let slope = || self.around(x, y, 1).map(|beside| (self.model(beside) - model).abs()).fold(0.0, f64::max);
         excess.abs() > allowed
-            && excess.abs() > allowed + *TUNE * slope()
+            && excess.abs() > allowed + SLOPE_ALLOWANCE * slope()
             && !(excess > 0.0 && self.is_core_of_star(x, y, noise))
     }
 

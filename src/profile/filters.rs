@@ -5,7 +5,9 @@
 
 use std::sync::Arc;
 
-use super::Terms;
+use fearless_simd::{f64x8, prelude::*};
+
+use super::{TERMS, Terms};
 use crate::{Geometry, Size, Weighting};
 
 /// The furthest neighbour along a row or a column.
@@ -116,43 +118,74 @@ fn taps_for(widths: Line) -> Taps {
     std::array::from_fn(|index| [0, 1].map(|term| line(index + 1, term)))
 }
 
-/// The coefficients of one pixel. `level` gives that of the pixel at a place in a [`Line`] across and one down, and NaN
-/// if it is missing. A sum with a NaN in it is not finite, so no reach has to be looked for, and nothing branches.
+/// The factors of one reach, term and place in a [`Line`], for eight pixels in a row.
+pub trait RowTaps {
+    fn at<S: Simd>(&self, simd: S, reach: usize, term: usize, place: usize) -> f64x8<S>;
+}
+
+impl RowTaps for Taps {
+    #[inline(always)]
+    fn at<S: Simd>(&self, simd: S, reach: usize, term: usize, place: usize) -> f64x8<S> {
+        f64x8::splat(simd, self[reach - 1][term][place])
+    }
+}
+
+/// Each pixel has its own.
+impl RowTaps for [Taps; 8] {
+    #[inline(always)]
+    fn at<S: Simd>(&self, simd: S, reach: usize, term: usize, place: usize) -> f64x8<S> {
+        f64x8::from_fn(simd, |lane| self[lane][reach - 1][term][place])
+    }
+}
+
+/// The coefficients of eight pixels in a row. `level` gives those of the pixels at a place in a [`Line`] across and one
+/// down, and NaN if they are missing. A sum with a NaN in it is not finite, so no reach has to be looked for.
 #[inline(always)]
-pub fn coefficients([across, down]: [&Taps; 2], level: impl Fn(usize, usize) -> f64) -> Terms {
+pub fn coefficients<S: Simd>(
+    simd: S,
+    (across, down): (&impl RowTaps, &Taps),
+    level: impl Fn(usize, usize) -> f64x8<S>,
+) -> [f64x8<S>; TERMS] {
+    let zero = f64x8::splat(simd, 0.0);
     let own = level(REACH, REACH);
-    let mut found = [0.0; 5];
-    let mut keep = |term: usize, sum: f64| found[term] = if sum.abs() < f64::INFINITY { sum } else { found[term] };
+    let mut found = [zero; TERMS];
+    macro_rules! keep {
+        ($term:expr, $sum:expr) => {
+            found[$term] = $sum.abs().simd_lt(f64::INFINITY).select($sum, found[$term])
+        };
+    }
     macro_rules! along_axes {
         ($($reach:literal)+) => {$({
-            let mut sums = [0.0; 4];
-            for place in REACH - $reach..REACH + $reach + 1 {
-                let [in_row, in_column] = [level(place, REACH) - own, level(REACH, place) - own];
-                sums[0] += across[$reach - 1][0][place] * in_row;
-                sums[1] += down[$reach - 1][0][place] * in_column;
-                sums[2] += across[$reach - 1][1][place] * in_row;
-                sums[3] += down[$reach - 1][1][place] * in_column;
+            let mut sums = [zero; 4];
+            for distance in 1..$reach + 1 {
+                for place in [REACH - distance, REACH + distance] {
+                    let [in_row, in_column] = [level(place, REACH) - own, level(REACH, place) - own];
+                    sums[0] = in_row.mul_add(across.at(simd, $reach, 0, place), sums[0]);
+                    sums[1] = in_column.mul_add(down.at(simd, $reach, 0, place), sums[1]);
+                    sums[2] = in_row.mul_add(across.at(simd, $reach, 1, place), sums[2]);
+                    sums[3] = in_column.mul_add(down.at(simd, $reach, 1, place), sums[3]);
+                }
             }
-            keep(0, sums[0]);
-            keep(1, sums[1]);
-            keep(2, sums[2]);
-            keep(4, sums[3]);
+            keep!(0, sums[0]);
+            keep!(1, sums[1]);
+            keep!(2, sums[2]);
+            keep!(4, sums[3]);
         })+};
     }
     macro_rules! crosswise {
         ($($reach:literal)+) => {$({
-            let mut sum = 0.0;
+            let mut sum = zero;
             for row in REACH - $reach..REACH + $reach + 1 {
-                let mut slope = 0.0;
+                let mut slope = zero;
                 for column in REACH - $reach..REACH + $reach + 1 {
-                    slope += across[$reach - 1][0][column] * (level(column, row) - own);
+                    slope = (level(column, row) - own).mul_add(across.at(simd, $reach, 0, column), slope);
                 }
-                sum += down[$reach - 1][0][row] * slope;
+                sum = slope.mul_add(down.at(simd, $reach, 0, row), sum);
             }
-            keep(3, sum);
+            keep!(3, sum);
         })+};
     }
-    // Written out, the loops have constant lengths, and a row of pixels can go through them as vectors.
+    // Written out, the loops have constant lengths.
     along_axes!(1 2 3 4 5);
     crosswise!(1 2);
     found
@@ -194,13 +227,14 @@ pub fn for_each_weight(
 
 /// The factor that keeps a profile from dipping below 0. A pixel that is not above 0 becomes flat.
 #[inline(always)]
-pub fn damping_to_stay_positive(value: f64, [u, v, uu, uv, vv]: Terms) -> f64 {
-    let deepest = |slope: f64, curvature: f64| match slope.abs() < 3.0 * curvature {
-        true => slope * slope / (6.0 * curvature) + 0.5 * curvature,
-        false => slope.abs() - curvature,
-    };
-    let depth = deepest(u, uu) + deepest(v, vv) + uv.abs();
-    if depth > value { (value / depth).max(0.0) } else { 1.0 }
+pub fn damping_to_stay_positive<S: Simd>(value: f64x8<S>, [u, v, uu, uv, vv]: [f64x8<S>; TERMS]) -> f64x8<S> {
+    let mut depth = uv.abs();
+    for (slope, curvature) in [(u, uu), (v, vv)] {
+        let trough = slope * (slope / (curvature * 6.0)) + curvature * 0.5;
+        depth += slope.abs().simd_lt(curvature * 3.0).select(trough, slope.abs() - curvature);
+    }
+    let zero = f64x8::splat(value.simd, 0.0);
+    depth.simd_gt(value).select(value.simd_gt(zero).select(value / depth, zero), zero + 1.0)
 }
 
 impl Filters {

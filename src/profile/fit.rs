@@ -1,9 +1,9 @@
 //! The profiles of one plane's pixels, fitted a square at a time as they are asked for.
 
 use bytemuck::Zeroable;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
-use super::filters::{Filters, REACH, Taps, coefficients, damping_to_stay_positive};
+use super::filters::{Filters, REACH, RowTaps, Taps, coefficients, damping_to_stay_positive};
 use super::{Overlap, TERMS, Terms};
 use crate::error::ensure;
 use crate::view::Plane;
@@ -173,38 +173,39 @@ impl<'a> Fit<'a> {
                 (left..left + SIDE).map(|x| filters.taps(0, x)).chain((top..top + SIDE).map(|y| filters.taps(1, y))),
             );
         }
-        for (y, pixels) in pixels.iter_mut().enumerate() {
-            let around: &[[f64; WIDER]; 2 * REACH + 1] = levels[y..].first_chunk().expect("the levels have a margin");
-            if taps.is_empty() {
-                let found = dispatch!(level, _simd => fit_even_row(even, around));
-                for (x, pixel) in pixels.iter_mut().enumerate() {
-                    pixel.coefficients = std::array::from_fn(|term| found[term][x]);
-                }
-            } else {
-                for (x, pixel) in pixels.iter_mut().enumerate() {
-                    let of_level = coefficients([&taps[x], &taps[SIDE + y]], |column, row| around[row][x + column]);
-                    pixel.coefficients =
-                        of_level.map(|own| own * filters.scale(0, left + x) * filters.scale(1, top + y));
+        let (columns, rows) = taps.split_at(taps.len() / 2);
+        dispatch!(level, simd => {
+            for (y, pixels) in pixels.iter_mut().enumerate() {
+                for (run, pixels) in pixels.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+                    let around = &levels[y..y + 2 * REACH + 1];
+                    let mut found = match columns.as_chunks::<8>().0.get(run) {
+                        None => fit_run(simd, (even, even), around, 8 * run),
+                        Some(across) => fit_run(simd, (across, &rows[y]), around, 8 * run),
+                    };
+                    if !filters.is_even() {
+                        let scales = f64x8::from_fn(simd, |lane| filters.scale(0, left + 8 * run + lane) * filters.scale(1, top + y));
+                        found.iter_mut().for_each(|own| *own *= scales);
+                    }
+                    if is_positive {
+                        let damping = damping_to_stay_positive(f64x8::from_fn(simd, |lane| pixels[lane].value), found);
+                        found.iter_mut().for_each(|own| *own *= damping);
+                    }
+                    for (lane, pixel) in pixels.iter_mut().enumerate() {
+                        pixel.coefficients.iter_mut().zip(&found).for_each(|(own, found)| *own = found.as_slice()[lane]);
+                    }
                 }
             }
-            for pixel in pixels.iter_mut().filter(|_| is_positive) {
-                let damping = damping_to_stay_positive(pixel.value, pixel.coefficients);
-                pixel.coefficients = pixel.coefficients.map(|own| own * damping);
-            }
-        }
+        });
     }
 }
 
+/// Eight pixels of the middle row of `around`, from its own pixel `first` on.
 #[inline(always)]
-fn fit_even_row(taps: &Taps, around: &[[f64; WIDER]; 2 * REACH + 1]) -> [[f64; SIDE]; TERMS] {
-    let mut found = [[0.0; SIDE]; TERMS];
-    for x in 0..SIDE {
-        let own = coefficients(
-            [taps, taps],
-            #[inline(always)]
-            |column, row| around[row][x + column],
-        );
-        found.iter_mut().zip(own).for_each(|(found, own)| found[x] = own);
-    }
-    found
+fn fit_run<S: Simd>(simd: S, taps: (&impl RowTaps, &Taps), around: &[[f64; WIDER]], first: usize) -> [f64x8<S>; TERMS] {
+    coefficients(
+        simd,
+        taps,
+        #[inline(always)]
+        |column, row| f64x8::from_slice(simd, &around[row][first..][column..column + 8]),
+    )
 }

@@ -10,6 +10,7 @@ mod fit;
 mod means;
 mod moments;
 mod outline;
+mod patch;
 mod variance;
 
 pub(crate) use self::filters::{Filters, REACH};
@@ -17,6 +18,7 @@ pub(crate) use self::fit::Fit;
 pub(crate) use self::means::Averager;
 #[cfg(feature = "npy")]
 pub(crate) use self::means::LARGEST_MEAN;
+pub(crate) use self::patch::{FittedPatch, Packed};
 
 /// One number for each of the five terms.
 pub type Terms = [f64; TERMS];

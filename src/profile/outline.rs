@@ -80,7 +80,13 @@ impl Outliner {
                 (false, _) => part.covering(1.0),
             };
             let is_point = part.is_point;
-            self.pieces.push(Piece { corners: [first, second, third, third], bounds: part.bounds, density, is_point, shift });
+            self.pieces.push(Piece {
+                corners: [first, second, third, third],
+                bounds: part.bounds,
+                density,
+                is_point,
+                shift,
+            });
         }
     }
 
@@ -96,7 +102,8 @@ impl Outliner {
             down = [0, 1].map(|axis| down[axis] + (d[axis] - a[axis]) + (c[axis] - b[axis]));
         }
         let spanned = turn([0.0; 2], across, down);
-        if !(spanned.abs() > SLENDER * (across[0].abs() + down[0].abs()) * (across[1].abs() + down[1].abs())) {
+        let least = SLENDER * (across[0].abs() + down[0].abs()) * (across[1].abs() + down[1].abs());
+        if spanned.abs() <= least || !spanned.is_finite() {
             return None;
         }
         let origin = pieces.clone().next()?.corners[0];
@@ -119,7 +126,8 @@ impl Outliner {
             // The slivers that fill a refined pixel's cracks have any density, and next to no light.
             let [width, height] = piece.bounds.sides();
             let is_sliver = turn(piece.corners[0], piece.corners[1], piece.corners[2]) < SLENDER * width * height;
-            densest = densest.max(if is_sliver && block.refined_triangles(slot).is_some() { 0.0 } else { piece.density });
+            densest =
+                densest.max(if is_sliver && block.refined_triangles(slot).is_some() { 0.0 } else { piece.density });
         }
         let [spread, terms @ ..] = sums;
         let in_points: f64 = all.iter().filter(|piece| piece.is_point).map(|piece| piece.density).sum();

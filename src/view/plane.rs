@@ -157,6 +157,11 @@ impl<'a> Plane<'a> {
         }
     }
 
+    /// Whether it is an opacity, or has one.
+    pub fn has_opacity(&self) -> bool {
+        self.is_alpha || self.alpha.is_some()
+    }
+
     pub fn has_variance(&self) -> bool {
         self.variance.is_some()
     }

@@ -64,7 +64,7 @@ pub fn departures_from(report: &Report, rows: &Plane<'_>, first: usize, weight: 
     let count = rows.size().pixels();
     let totals = |pixels: Range<usize>| match pixels.len() {
         0 => [0.0; 2],
-        ..=SHORT_RUN => flux_and_magnitude::<SHORT_RUN>(rows, pixels, weight),
+        1..=SHORT_RUN => flux_and_magnitude::<SHORT_RUN>(rows, pixels, weight),
         _ => sum_by_runs(pixels, LANE_RUN, &|run| flux_and_magnitude::<LANE_RUN>(rows, run, weight)),
     };
     let in_rows = |pixel: usize| pixel.saturating_sub(first).min(count);

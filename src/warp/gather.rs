@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Finish;
+use super::profiled::{Gathering, can_gather};
 use crate::matrix::product::{Divisor, Product, Reckoning, Results};
 use crate::matrix::{GROUP, Patch, Row, RowScratch, Stencil, Tiling};
 use crate::size::Rect;
@@ -16,6 +17,7 @@ pub struct Gather<'a> {
     pub stencil: Stencil,
     planes: &'a [Plane<'a>],
     options: &'a Options,
+    profile: Profile,
 }
 
 struct Scratch<T> {
@@ -53,9 +55,19 @@ impl<'a> Gather<'a> {
         let is_level = |plane: &Plane<'_>| plane.is_alpha && options.weighting.conserves_flux();
         let is_ordinary =
             |plane: &Plane<'_>| !plane.has_extreme_weights && (geometry.source().is_even() || !is_level(plane));
-        let suits = geometry.profile == Profile::Flat && planes.iter().all(is_ordinary);
-        let stencil = if suits { Stencil::of(geometry, options)? } else { None };
-        Ok(stencil.map(|stencil| Self { stencil, planes, options }))
+        let profile = geometry.profile;
+        let stencil = match profile {
+            Profile::Flat if planes.iter().all(is_ordinary) => Stencil::of(geometry, options)?,
+            Profile::Smooth | Profile::Positive if planes.iter().all(can_gather) => {
+                Stencil::for_profiles(geometry, options)?
+            }
+            _ => None,
+        };
+        Ok(stencil.map(|stencil| Self { stencil, planes, options, profile }))
+    }
+
+    fn gathering<'b>(&'b self, tiling: &'b Tiling<'b>, divisor: Divisor) -> Gathering<'b> {
+        Gathering { stencil: &self.stencil, tiling, planes: self.planes, profile: self.profile, divisor }
     }
 
     pub fn write(&self, sinks: &mut Sinks<'_>, finish: Finish) -> Result<()> {
@@ -74,6 +86,15 @@ impl<'a> Gather<'a> {
         let wants_more = sinks.needs_coverage() || self.planes[0].has_statistics();
         let tiling = Tiling::new(&self.stencil, self.options, self.passes().count())?;
         for planes in self.passes() {
+            if self.profile != Profile::Flat {
+                self.gathering(&tiling, finish.divisor()).pass(planes, sinks.reborrow(), |sinks, plane, results| {
+                    match results {
+                        Some(results) => finish.write_results(product.level, sinks, plane, results),
+                        None => finish.write_empty(sinks, plane),
+                    }
+                })?;
+                continue;
+            }
             self.pass::<T, _>(&tiling, planes, wants_more, sinks.reborrow(), |sinks, plane, task| {
                 let is_level = self.planes[plane].is_alpha && finish.weighting.conserves_flux();
                 match task {
@@ -121,6 +142,14 @@ impl<'a> Gather<'a> {
         for planes in self.passes() {
             let first = planes.start;
             let output: Vec<_> = by_plane.by_ref().take(planes.len()).collect();
+            if self.profile != Profile::Flat {
+                self.gathering(&tiling, Divisor::One).pass(planes, output, |row, plane, results| {
+                    if let Some(results) = results {
+                        add(row[plane - first], results);
+                    }
+                })?;
+                continue;
+            }
             self.pass::<T, _>(&tiling, planes, true, output, |row, plane, task| {
                 if let Some(task) = task {
                     self.reckon(task, Divisor::One, false, |pixels, results| {

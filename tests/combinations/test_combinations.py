@@ -75,7 +75,9 @@ SEPARABLE = ON_CPU | {"transform": ["upright"], "outline": ["cells", "drops"]}
 AFFINE = ON_CPU | {"transform": ["affine"], "outline": ["cells"], "grids": ["pixels", "extents"]}
 # Profiles go with few outlines, and so would come up seldom too.
 PROFILED = {"profile": ["smooth", "positive"], "outline": ["cells"]}
-LISTS = [(FACTORS, seed) for seed in SEEDS] + [(FACTORS | own, 0) for own in (SEPARABLE, AFFINE, PROFILED)]
+LISTS = [(FACTORS, seed) for seed in SEEDS] + [
+    (FACTORS | own, 0) for own in (SEPARABLE, AFFINE, PROFILED, AFFINE | PROFILED)
+]
 CASES = [case for factors, seed in LISTS for case in pairs.covering(factors, is_allowed, seed)]
 
 
@@ -111,7 +113,7 @@ def test_every_pixel_agrees_with_the_model(seed):
         warnings.simplefilter("always")
         scenes, found = run(case, seed)
     if "method" in found and case["backend"] == "cpu":
-        assert found["method"] in ([expected_method(case)] if expected_method(case) else ["simd", "scalar"])
+        assert found["method"] in expected_methods(case)
         is_ordinary = case["outline"] in ("cells", "drops", "quads") and case["curves"] == "straight"
         assert found["method"] != "scalar" or not is_ordinary or case["wrap"] != "none"
     frames = [scene.frame(weight) for scene, weight in zip(scenes, routes.FRAME_WEIGHTS, strict=False)]
@@ -151,14 +153,16 @@ def test_every_pixel_agrees_with_the_model(seed):
         check_ledger(found["ledger"], frames, case, tolerance)
 
 
-def expected_method(case):
-    is_straight = case["wrap"] == "none" and (case["profile"] == "flat" or case["route"] == "stored")
-    if case["transform"] == "upright" and case["outline"] in ("cells", "drops") and is_straight:
-        return "separable"
-    is_even = case["grids"] in ("pixels", "extents")
-    return (
-        "affine" if case["transform"] == "affine" and case["outline"] == "cells" and is_even and is_straight else None
-    )
+def expected_methods(case):
+    is_even, is_upright = case["grids"] in ("pixels", "extents"), case["transform"] == "upright"
+    if case["wrap"] != "none" or case["transform"] not in ("upright", "affine"):
+        return ["simd", "scalar"]
+    if case["profile"] != "flat" and case["route"] != "stored":
+        # A map that keeps the axes has this stencil only if its scales are round in binary, and these are not.
+        return ["affine"] if is_even and not is_upright and not case["variance"] else ["simd", "scalar"]
+    if is_upright and case["outline"] in ("cells", "drops"):
+        return ["separable"]
+    return ["affine"] if not is_upright and case["outline"] == "cells" and is_even else ["simd", "scalar"]
 
 
 def check_ledger(ledger, frames, case, tolerance):

@@ -46,7 +46,12 @@ fn every_route_agrees_with_the_host() {
                 results.iter().for_each(|result| encoder.clear_buffer(result, 0, None));
                 record(encoder);
             });
-            assert_agrees(&results.each_ref().map(|result| gpu.read_back(result).unwrap()), &right, weighting, &context(route));
+            assert_agrees(
+                &results.each_ref().map(|result| gpu.read_back(result).unwrap()),
+                &right,
+                weighting,
+                &context(route),
+            );
         };
         let bound = DeviceWarp::build(gpu, &geometry, &options).unwrap().bind(&frames).unwrap();
         check("stored", &mut |encoder| bound.record(encoder).unwrap());
@@ -85,7 +90,10 @@ fn blocks_that_the_host_measures_keep_their_profiles() {
 fn what_the_device_cannot_do_with_a_profile_is_refused_by_name() {
     let Some(gpu) = roomy() else { return };
     let smooth = |source: Grid| {
-        Geometry::new(Transform::rotate(5.0, SOURCE, SOURCE).unwrap(), source, size(2, 1)).unwrap().profile(Profile::Smooth).unwrap()
+        Geometry::new(Transform::rotate(5.0, SOURCE, SOURCE).unwrap(), source, size(2, 1))
+            .unwrap()
+            .profile(Profile::Smooth)
+            .unwrap()
     };
     let uneven = smooth(Grid::from_edges(&[0.0, 1.0, 3.0], &[0.0, 1.0]).unwrap());
     assert_fails(DeviceWarp::new(&gpu, &Warp::new(&uneven, &cpu()).unwrap()), &["smooth", "even edges"]);

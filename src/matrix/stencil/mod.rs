@@ -14,9 +14,10 @@ use std::ops::Range;
 use fearless_simd::Level;
 
 use self::affine::Affine;
+pub use self::affine::ProfiledRow;
 use self::separable::Separable;
 pub use self::tiling::Tiling;
-use super::product::Rows;
+use super::product::{Results, Rows};
 use super::windows::{GROUP, Group, HALF, QUAD};
 use crate::mesh::losses_when_asked;
 use crate::size::Rect;
@@ -97,6 +98,26 @@ impl Stencil {
             return Ok(None);
         };
         Ok(Some(Self { rule, level, source, target, tile }))
+    }
+
+    /// The stencil that can sum pixels with a profile, if there is one and the CPU is to do the work.
+    pub fn for_profiles(geometry: &Geometry<'_>, options: &Options) -> Result<Option<Self>> {
+        let suits = options.means_cpu() && !geometry.lattice.is_periodic();
+        let rule = Affine::new(geometry, options.weighting).filter(|rule| suits && rule.serves_profiles());
+        let (level, [source, target]) = (options.simd.level()?, geometry.sizes());
+        Ok(rule.map(|rule| {
+            // A fitted pixel takes sixteen times the cache of an f32.
+            let tile = Size::new(rule.tile_size().width / 2, rule.tile_size().height.min(48));
+            Self { rule: Rule::Affine(Box::new(rule)), level, source, target, tile }
+        }))
+    }
+
+    /// Fills one of `results` for each of the row's planes. The stencil must be [`for_profiles`](Self::for_profiles).
+    pub fn sum_profiles(&self, row: &ProfiledRow<'_>, results: &mut [Box<Results>]) {
+        match &self.rule {
+            Rule::Affine(rule) => rule.sum_profiles(self.level, row, results),
+            Rule::Separable(_) => unreachable!("no separable stencil is made for profiles"),
+        }
     }
 
     /// What the general method would have found. No pixel is out of the ordinary.

@@ -1,8 +1,10 @@
-//! Warping pixels that have a profile: as their overlaps are found, or through a stored matrix.
+//! Warping pixels that have a profile: under a stencil, as their overlaps are found, or through a stored matrix.
 
+mod gather;
 mod stored;
 mod sweep;
 
+pub(super) use self::gather::{Gathering, can_gather};
 pub(super) use self::stored::{adjoint, average, multiply};
 pub(super) use self::sweep::Profiling;
 use super::{Tally, Term};

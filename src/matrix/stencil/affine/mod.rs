@@ -5,11 +5,14 @@
 //! max(q − y, 0) up to x = p along its two upper edges, less the same along the lower two. A source pixel's overlap is
 //! a second difference of Q.
 
+mod profiled;
+
 use std::ops::Range;
 
 use bytemuck::Zeroable;
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
+pub use self::profiled::ProfiledRow;
 use super::{Patch, Row, RowScratch};
 use crate::matrix::product::Rows;
 use crate::matrix::windows::{GROUP, Group, HALF};
@@ -180,14 +183,7 @@ impl Affine {
         corners.resize(groups.len(), [0; GROUP]);
         weights.resize(groups.len() * group.places(), [0.0; GROUP]);
 
-        let origin = [patch.left as f64, patch.top as f64];
-        let start = |forms: [Linear; 2], axis: usize| at(forms[axis], columns.start as f64, y as f64);
-        let line = Line {
-            coarse: [0, 1].map(|axis| start(self.coarse, axis) - origin[axis]),
-            fine: [0, 1].map(|axis| start(self.fine, axis)),
-            last: (columns.len() - 1) as f64,
-            stride: stride as f64,
-        };
+        let line = self.line(columns, y, patch, stride);
         let own = &mut corners[..count];
         // Constant sizes keep the common windows in registers.
         dispatch!(level, simd => match self.spans {
@@ -201,6 +197,27 @@ impl Affine {
             cover_scale: 1.0 / (self.scale * self.area),
             cover_factors: &[],
         }
+    }
+
+    fn line(&self, columns: Range<usize>, y: usize, patch: Patch, stride: usize) -> Line {
+        let origin = [patch.left as f64, patch.top as f64];
+        let start = |forms: [Linear; 2], axis: usize| at(forms[axis], columns.start as f64, y as f64);
+        Line {
+            coarse: [0, 1].map(|axis| start(self.coarse, axis) - origin[axis]),
+            fine: [0, 1].map(|axis| start(self.fine, axis)),
+            last: (columns.len() - 1) as f64,
+            stride: stride as f64,
+        }
+    }
+
+    /// Along one axis, for the pixels that are these `steps` into a line: the first source pixel of each one's window,
+    /// and where that begins, measured from the low corner of the parallelogram's box.
+    #[inline(always)]
+    fn window<S: Simd>(&self, line: Line, axis: usize, steps: f64x8<S>) -> [f64x8<S>; 2] {
+        let coarse = steps.mul_add(self.coarse[axis][0], line.coarse[axis]);
+        let fine = steps.mul_add(self.fine[axis][0], line.fine[axis]);
+        let first = (coarse + fine).floor();
+        [first, (first - coarse) - fine]
     }
 
     #[inline(always)]
@@ -226,10 +243,8 @@ impl Affine {
                 pixels += HALF as f64;
                 let mut first = [zero; 2];
                 for (axis, span) in [across, down].into_iter().enumerate() {
-                    let coarse = steps.mul_add(self.coarse[axis][0], line.coarse[axis]);
-                    let fine = steps.mul_add(self.fine[axis][0], line.fine[axis]);
-                    first[axis] = (coarse + fine).floor();
-                    let before = (first[axis] - coarse) - fine;
+                    let before;
+                    [first[axis], before] = self.window(line, axis, steps);
                     // Lines are held to the box, so that errors scale with the parallelogram and not with the pixel.
                     for (index, line) in lines[axis][..span - 1].iter_mut().enumerate() {
                         *line = least(before + (index + 1) as f64, f64x8::splat(simd, self.sides[axis]));
