@@ -35,6 +35,18 @@ ensure_adapter() {
     }
 }
 
+# Prints the manifest of SwiftShader, a second software Vulkan driver, which is unpacked from Debian's Chromium. Fails
+# where that cannot be had.
+swiftshader() {
+    local folder=$TARGET/swiftshader
+    local manifest=$folder/usr/lib/chromium/vk_swiftshader_icd.json
+    if [ ! -e "$manifest" ] && command -v apt-get > /dev/null && mkdir -p "$folder"; then
+        as_root apt-get update -qq >&2 || true
+        (cd "$folder" && apt-get download -qq chromium-common && dpkg -x ./*.deb . && rm ./*.deb) > /dev/null 2>&1
+    fi
+    [ -e "$manifest" ] && echo "$manifest"
+}
+
 # Makes and activates the virtual environment in the folder given, and passes the rest to pip.
 use_environment() {
     local folder=$1 python=${PYTHON:-python3}

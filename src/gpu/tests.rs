@@ -64,6 +64,13 @@ fn all_programs() -> Vec<Program> {
                 [false, true].map(|is_first| scattering_program(corners.clone(), style(is_on), reads, is_first)),
             );
         }
+        let forward = Corners::in_blocks(flags(false), Profile::Smooth).program;
+        programs.push(scattering_program(
+            forward,
+            Style { profile: Profile::Smooth, ..style(is_on) },
+            Reads::Buffer,
+            false,
+        ));
         programs.extend(writes.iter().map(|writes| resolving_program(style(is_on), *writes)));
         for (writes, reads) in
             writes.iter().chain([&Writes::Partials]).zip(reads.iter().chain([&Reads::Partials]).cycle())
@@ -86,11 +93,12 @@ fn parse(program: &Program) -> naga::Module {
 
 #[test]
 fn every_shader_translates_to_spirv_msl_and_hlsl() {
-    for program in all_programs() {
+    for (number, program) in all_programs().into_iter().enumerate() {
         let module = parse(&program);
-        let shader = program.name;
+        let shader = &program.name;
         let info = Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module).unwrap();
-        assert_eq!(spv::write_vec(&module, &info, &Default::default(), None).unwrap()[0], 0x0723_0203);
+        let spirv = spv::write_vec(&module, &info, &Default::default(), None).unwrap();
+        assert_eq!(spirv[0], 0x0723_0203);
 
         let options = msl::Options { lang_version: (2, 0), ..Default::default() };
         let (metal, translation) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
@@ -101,6 +109,16 @@ fn every_shader_translates_to_spirv_msl_and_hlsl() {
         let pipeline = hlsl::PipelineOptions::default();
         let reflection = hlsl::Writer::new(&mut direct3d, &options, &pipeline).write(&module, &info, None).unwrap();
         assert!(direct3d.contains("[numthreads(64, 1, 1)]") && reflection.entry_point_names[0].is_ok(), "{shader:?}");
+
+        // `scripts/portability` hands these to other compilers.
+        if let Some(folder) = std::env::var_os("FLUXWARP_SHADER_FOLDER").map(std::path::PathBuf::from) {
+            let wgsl = source(&program);
+            let files =
+                [("wgsl", wgsl.as_bytes()), ("hlsl", direct3d.as_bytes()), ("spv", bytemuck::cast_slice(&spirv))];
+            for (ending, bytes) in files {
+                std::fs::write(folder.join(format!("{number}.{ending}")), bytes).unwrap();
+            }
+        }
     }
 }
 

@@ -158,8 +158,10 @@ def expected_methods(case):
     if case["wrap"] != "none" or case["transform"] not in ("upright", "affine"):
         return ["simd", "scalar"]
     if case["profile"] != "flat" and case["route"] != "stored":
-        # A map that keeps the axes has this stencil only if its scales are round in binary, and these are not.
-        return ["affine"] if is_even and not is_upright and not case["variance"] else ["simd", "scalar"]
+        # The stencil for profiles needs small windows and, if the map keeps the axes, scales that are round in binary.
+        if not is_even or case["variance"]:
+            return ["simd", "scalar"]
+        return ["affine", "simd"] if is_upright or case["scale"] == "shrink" else ["affine"]
     if is_upright and case["outline"] in ("cells", "drops"):
         return ["separable"]
     return ["affine"] if not is_upright and case["outline"] == "cells" and is_even else ["simd", "scalar"]

@@ -13,6 +13,7 @@ mod methods;
 mod options;
 mod paper;
 mod products;
+mod profiles;
 mod statistics;
 mod transforms;
 mod triangles;
