@@ -46,6 +46,7 @@ def main() -> None:
     page.draw(found.headline, ROOT / "docs" / "images" / "speed.png")
     mosaics.draw(arguments.command, ROOT / "docs" / "images" / "mosaic.png")
     sharpness.draw(ROOT / "docs" / "images" / "profiles.png")
+    sharpness.draw_kept_flux(ROOT / "docs" / "images" / "stars.png")
 
 
 if __name__ == "__main__":

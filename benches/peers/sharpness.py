@@ -92,3 +92,22 @@ def draw(path: Path) -> None:
             axes.set_title(name.strip("`") if side == 10 else "", fontsize=10)
             axes.set_axis_off()
     figure.savefig(path, dpi=100)
+
+
+def draw_kept_flux(path: Path) -> None:
+    """Equal stars, turned and shrunk, each marked with how much of its light is left."""
+    rng, scale, rows, columns = np.random.default_rng(1), 0.4, 3, 4
+    field = np.block([[_star(rng.uniform(17, 23, 2), 1.8) / 4 for _ in range(columns)] for _ in range(rows)])
+    matrix = cv2.getRotationMatrix2D((0, 0), 10, scale) + np.array([[0, 0, 0], [0, 0, 11]])
+    places = [matrix @ [_SIDE * (x + 0.5), _SIDE * (y + 0.5), 1] for y in range(rows) for x in range(columns)]
+    figure = Figure(figsize=(8, 3.6), layout="constrained")
+    for axes, (name, key) in zip(
+        figure.subplots(1, 2), [("fluxwarp", "`flat`"), ("bilinear", "OpenCV bilinear")], strict=True
+    ):
+        warped = _RESAMPLERS[key](field, matrix, (58, 72)) / scale**2
+        axes.imshow(np.sqrt(warped.clip(0)), cmap="gray", vmin=0, vmax=0.9)
+        for x, y in np.round(places).astype(int):
+            axes.text(x, y + 6, f"{warped[y - 5 : y + 6, x - 5 : x + 6].sum():.0%}", color="#ffd24d", ha="center")
+        axes.set_title(name)
+        axes.set_axis_off()
+    figure.savefig(path, dpi=100)

@@ -1,15 +1,36 @@
-//! Every image format, `.npy` arrays and text headers, as files.
+//! Every image format, `.npy` arrays, text headers and calibrations, as files.
 #![no_main]
 
-use fluxwarp::io::{Array, Hdu, Header, ImageReader};
+use fluxwarp::io::{Array, Calibration, Hdu, Header, ImageReader, ImageWriter, ReadOptions};
+use fluxwarp::{Rect, Weighting};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let file = tempfile::NamedTempFile::new().unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("input");
     std::fs::write(&file, bytes).unwrap();
-    let _ = (Array::read(&file), Header::read(&file, &Hdu::default()));
-    if let Ok(mut reader) = ImageReader::open(&file)
-        && reader.layout().frame_len() < 1 << 18
-    {
-        let _ = (0..reader.layout().frames().min(3)).try_for_each(|_| reader.read_frame::<f32>().map(drop));
+    let _ = (Array::read(&file), Header::read(&file, &Hdu::default()), Calibration::read(&file));
+    let mut options = ReadOptions::default();
+    options.expand_palette = bytes.len().is_multiple_of(2);
+    let Ok(mut reader) = ImageReader::open_with(&file, &options) else { return };
+    let layout = reader.layout().clone();
+    if layout.frame_len() >= 1 << 18 || layout.frames() >= 1 << 10 {
+        return;
+    }
+    let _ = (0..layout.frames().min(3)).try_for_each(|_| reader.read_frame::<f32>().map(drop));
+    let _ = (reader.image_hdus(), reader.read_part::<f64>(0, Rect::new(1..3, 0..2)));
+
+    // What it says of its pixels must survive a warp, and being written.
+    let header = reader.header().cloned().unwrap_or_default();
+    let wcs = header.wcs().ok();
+    wcs.iter().for_each(|wcs| _ = wcs.to_pixel(wcs.to_sky(3.0, 4.0)));
+    let metadata = reader.metadata().after_warp(Some([0.0, 2.0, 1.0, 1.0, 0.0, 0.0]), Weighting::Flux);
+    let _ = metadata.georeference().map(|own| own.regridding(layout.size, own, layout.size));
+    for name in ["result.tif", "result.fits"] {
+        let _ = ImageWriter::create_with_metadata(
+            folder.path().join(name),
+            &layout,
+            &header.warped(wcs.as_ref()),
+            &metadata,
+        );
     }
 });

@@ -3,12 +3,13 @@
 
 use std::io::{Cursor, Read, Write};
 
-use fluxwarp::Warp;
+use fluxwarp::{Profile, Warp};
 
-const SOUND: &[u8] = include_bytes!("../../tests/fixtures/format-1.npz");
+const SOUND: [&[u8]; 2] =
+    [include_bytes!("../../tests/fixtures/format-1.npz"), include_bytes!("../../tests/fixtures/format-2.npz")];
 
 libfuzzer_sys::fuzz_target!(|edits: Vec<(u8, u16, u8)>| {
-    let mut old = zip::ZipArchive::new(Cursor::new(SOUND)).unwrap();
+    let mut old = zip::ZipArchive::new(Cursor::new(SOUND[edits.len() % 2])).unwrap();
     let (mut new, count) = (zip::ZipWriter::new(Cursor::new(Vec::new())), old.len());
     for index in 0..count {
         let (mut member, mut bytes) = (old.by_index(index).unwrap(), Vec::new());
@@ -24,7 +25,7 @@ libfuzzer_sys::fuzz_target!(|edits: Vec<(u8, u16, u8)>| {
     if warp.source_size().pixels() < 1 << 16 {
         let image = vec![1f32; warp.source_size().pixels()];
         let warped = warp.apply(&image).unwrap();
-        warp.adjoint(&warped).unwrap();
+        assert!(warp.adjoint(&warped).is_ok() || warp.profile() == Profile::Positive);
         warp.coverage::<f32>().unwrap();
         warp.report().ledger(&image, &warped).unwrap();
     }
