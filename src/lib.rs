@@ -64,7 +64,7 @@ pub use choices::{Backend, Method, Precision, Profile, Weighting};
 pub use coadd::Coadd;
 pub use error::{Cause, Error, GpuFault, Result};
 pub use mesh::{Geometry, Grid, MapGrid, Regridding, Shapes, SkyTolerances, Wrap};
-pub use mosaic::{Background, Combine, Frame, FrameReport, Mosaic, MosaicReport, MosaicTile, Request, SkyLevels};
+pub use mosaic::{Background, Combine, Frame, FrameReport, FrameRequest, Mosaic, MosaicReport, MosaicTile, SkyLevels};
 pub use overlap::Options;
 pub use overlap::reference::triangle_intersection_area;
 pub use progress::Progress;

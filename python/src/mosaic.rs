@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use fluxwarp::{Error, Frame, Mosaic, Rect, Request, Size, SkyLevels};
+use fluxwarp::{Error, Frame, FrameRequest, Mosaic, Rect, Size, SkyLevels};
 use pyo3::prelude::*;
 
 use crate::arrays::{Buffers, Planes};
@@ -60,7 +60,7 @@ impl Settings {
 impl Source {
     /// The first exception that reading raises is put into `raised`.
     fn frame<'a>(&'a self, build: Builder<'a>, raised: &'a Mutex<Option<PyErr>>) -> fluxwarp::Result<Frame<'a>> {
-        let read = |request: &mut Request<'_>| {
+        let read = |request: &mut FrameRequest<'_>| {
             Python::attach(|py| self.answer(py, request)).unwrap_or_else(|error| {
                 lock(raised).get_or_insert(error);
                 Err(Error::Cancelled)
@@ -80,7 +80,7 @@ impl Source {
         Ok(if self.inverse_variance { frame.inverse_variance() } else { frame })
     }
 
-    fn answer(&self, py: Python<'_>, request: &mut Request<'_>) -> PyResult<fluxwarp::Result<()>> {
+    fn answer(&self, py: Python<'_>, request: &mut FrameRequest<'_>) -> PyResult<fluxwarp::Result<()>> {
         let Rect { left, top, right, bottom } = request.part();
         let planes = Planes::new(&self.read.bind(py).call1((request.plane(), top, bottom, left, right))?)?;
         let input = planes.input::<f64>()?;

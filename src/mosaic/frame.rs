@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::SkyLevels;
-use super::patch::Request;
+use super::patch::FrameRequest;
 use crate::error::ensure;
 use crate::mesh::Outlines;
 use crate::{Error, Geometry, Input, Real, Rect, Result, Size};
 
-type Reader<'a> = dyn Fn(&mut Request<'_>) -> Result<()> + Send + Sync + 'a;
+type Reader<'a> = dyn Fn(&mut FrameRequest<'_>) -> Result<()> + Send + Sync + 'a;
 
 /// An image, where it lies on a [`Mosaic`](super::Mosaic)'s grid, and how it is to count.
 #[derive(Clone)]
@@ -45,7 +45,7 @@ impl<'a> Frame<'a> {
     pub fn read_by(
         planes: usize,
         geometry: Geometry<'a>,
-        read: impl Fn(&mut Request<'_>) -> Result<()> + Send + Sync + 'a,
+        read: impl Fn(&mut FrameRequest<'_>) -> Result<()> + Send + Sync + 'a,
     ) -> Self {
         let (geometry, tolerance) = geometry.without_fit();
         Self {

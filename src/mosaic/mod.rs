@@ -15,7 +15,7 @@ mod tile;
 mod tiling;
 
 pub use self::frame::Frame;
-pub use self::patch::Request;
+pub use self::patch::FrameRequest;
 use self::preparation::Placed;
 pub use self::report::{FrameReport, MosaicReport};
 pub use self::sky::SkyLevels;

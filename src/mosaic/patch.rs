@@ -22,7 +22,7 @@ pub struct Patch {
 }
 
 /// What a [`Frame::read_by`] function is asked for.
-pub struct Request<'a> {
+pub struct FrameRequest<'a> {
     frame: &'a Frame<'a>,
     patch: &'a mut Patch,
     plane: usize,
@@ -37,7 +37,7 @@ impl Patch {
         let mut patch = Self { part, values, variance: Vec::new(), weights: Vec::new(), flags: Vec::new() };
         for (index, plane) in planes.enumerate() {
             let places = index * part.pixels()..(index + 1) * part.pixels();
-            let mut request = Request { frame, patch: &mut patch, plane, places, is_answered: false };
+            let mut request = FrameRequest { frame, patch: &mut patch, plane, places, is_answered: false };
             (frame.reader)(&mut request)?;
             ensure!(request.is_answered, InvalidInput, "the frame's reader did not answer");
         }
@@ -58,7 +58,7 @@ impl Patch {
     }
 }
 
-impl Request<'_> {
+impl FrameRequest<'_> {
     /// Which plane is wanted.
     pub fn plane(&self) -> usize {
         self.plane
@@ -175,8 +175,8 @@ fn with_any_of(bits: u32, mask: View<'_>) -> Result<Vec<u8>> {
     Ok(is_bad)
 }
 
-impl std::fmt::Debug for Request<'_> {
+impl std::fmt::Debug for FrameRequest<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Request").field("plane", &self.plane).field("part", &self.part()).finish_non_exhaustive()
+        f.debug_struct("FrameRequest").field("plane", &self.plane).field("part", &self.part()).finish_non_exhaustive()
     }
 }

@@ -107,8 +107,9 @@ pub struct CoaddArguments {
     #[arg(default_value = "mean", help_heading = COMBINING)]
     pub combine: Combine,
     /// The memory that a tile of the mosaic may take
-    #[arg(long, value_name = "MiB", default_value_t = Mosaic::USUAL_MEMORY >> 20, help_heading = COMBINING)]
-    pub memory: usize,
+    #[arg(long, value_name = "MiB", default_value_t = (Mosaic::USUAL_MEMORY >> 20) as u32, help_heading = COMBINING)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    pub memory: u32,
 
     #[command(flatten)]
     pub engine: EngineArguments,

@@ -63,7 +63,7 @@ pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
         .background(arguments.background)
         .sky_box(arguments.sky_box)
         .combine(arguments.combine)
-        .memory(arguments.memory.saturating_mul(1 << 20));
+        .memory((arguments.memory as usize).saturating_mul(1 << 20));
     let job = Stacking { arguments, console, paths, inputs, target, mosaic };
     match precision {
         Precision::F32 => job.run::<f32>(&mut summary)?,

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use fluxwarp::io::{Hdu, ImageReader};
-use fluxwarp::{Input, Precision, Rect, Request, Result};
+use fluxwarp::{FrameRequest, Input, Precision, Rect, Result};
 use tempfile::{NamedTempFile, TempPath};
 
 use super::chips::{COMPANIONS, Chip, Place};
@@ -53,7 +53,7 @@ impl Files {
         Ok(files)
     }
 
-    pub fn answer(&self, chip: &Chip, request: &mut Request<'_>) -> Result<()> {
+    pub fn answer(&self, chip: &Chip, request: &mut FrameRequest<'_>) -> Result<()> {
         let (plane, part) = (request.plane(), request.part());
         let [mask, weights, variance, flags] = &chip.companions;
         let read = |place: &Option<Place>| place.as_ref().map(|place| self.read(place, plane, part)).transpose();
