@@ -36,27 +36,61 @@ pub fn bring_back<T: Real>(
         let rows = number * ROWS..frame.height.min((number + 1) * ROWS);
         let stride = frame.width + 1;
         let [xs, ys] = geometry.corners_on_lattice(rows.clone());
-        for (y, x) in (0..rows.len()).flat_map(|y| (0..frame.width).map(move |x| (y, x))) {
-            let [a, b, c, d] =
-                [0, 1, stride + 1, stride].map(|step| [xs[y * stride + x + step], ys[y * stride + x + step]]);
-            let area = 0.5 * ((c[0] - a[0]) * (d[1] - b[1]) - (c[1] - a[1]) * (d[0] - b[0])).abs();
-            let centre = [0, 1].map(|axis| 0.5 * (a[axis] + c[axis]));
-            // A pixel that is torn across a seam is far larger than its fellows.
-            let is_whole = (a[0] - c[0]).abs() + (b[0] - d[0]).abs() + (a[1] - c[1]).abs() + (b[1] - d[1]).abs()
-                < 8.0 * SMALL_PIXELS;
-            let gain = if keeps_flux { area } else { 1.0 };
+        let mut centres = [vec![0.0; frame.width], vec![0.0; frame.width]];
+        let mut gains = vec![0.0; frame.width];
+        for y in 0..rows.len() {
+            let corners = [&xs, &ys].map(|axis| [y, y + 1].map(|row| &axis[row * stride..][..stride]));
+            describe_row(corners, keeps_flux, &mut centres, &mut gains);
             for (plane, model) in planes.iter_mut().zip(model.chunks(grid.pixels())) {
-                plane[y * frame.width + x] =
-                    T::from_f64(if is_whole { gain * sample(model, grid, centre) } else { f64::NAN });
+                let places = centres[0].iter().zip(&centres[1]).zip(&gains);
+                for (pixel, ((&x, &y), gain)) in plane[y * frame.width..].iter_mut().zip(places) {
+                    *pixel = T::from_f64(gain * sample(model, grid, [x, y]));
+                }
             }
         }
     });
     Ok(())
 }
 
-/// Bilinear, or beside a missing pixel the nearest. Within a pixel beyond the rim, that is the rim's.
+/// Finds the centres of a row of pixels, and the factor on what each sees there, which is NaN for a torn pixel.
+/// `corners` has the x and then the y of the corners above and below the row.
+fn describe_row(corners: [[&[f64]; 2]; 2], keeps_flux: bool, centres: &mut [Vec<f64>; 2], gains: &mut [f64]) {
+    let width = gains.len();
+    let [[top_x, bottom_x], [top_y, bottom_y]] = corners.map(|axis| axis.map(|row| &row[..width + 1]));
+    let [centre_x, centre_y] = centres.each_mut().map(|axis| &mut axis[..width]);
+    for x in 0..width {
+        let falling = [bottom_x[x + 1] - top_x[x], bottom_y[x + 1] - top_y[x]];
+        let rising = [top_x[x + 1] - bottom_x[x], top_y[x + 1] - bottom_y[x]];
+        centre_x[x] = top_x[x] + 0.5 * falling[0];
+        centre_y[x] = top_y[x] + 0.5 * falling[1];
+        let area = 0.5 * (falling[0] * rising[1] - falling[1] * rising[0]).abs();
+        let gain = if keeps_flux { area } else { 1.0 };
+        // A pixel that is torn across a seam is far larger than its fellows.
+        let extent = falling[0].abs() + falling[1].abs() + rising[0].abs() + rising[1].abs();
+        gains[x] = if extent < 8.0 * SMALL_PIXELS { gain } else { f64::NAN };
+    }
+}
+
+/// Bilinear, with a short way for the usual place, which has four good pixels around it.
 #[inline(always)]
 fn sample<T: Real>(plane: &[T], size: Size, [x, y]: [f64; 2]) -> f64 {
+    let (column, row) = (x - 0.5, y - 0.5);
+    if column >= 0.0 && row >= 0.0 && column < (size.width - 1) as f64 && row < (size.height - 1) as f64 {
+        let (left, top) = (column as u32, row as u32);
+        let (across, down) = (column - f64::from(left), row - f64::from(top));
+        let block = &plane[top as usize * size.width + left as usize..][..size.width + 2];
+        let along = |first: usize| block[first].into() * (1.0 - across) + block[first + 1].into() * across;
+        let blend: f64 = along(0) * (1.0 - down) + along(size.width) * down;
+        if !blend.is_nan() {
+            return blend;
+        }
+    }
+    sample_beside_a_gap(plane, size, [x, y])
+}
+
+/// Bilinear, or beside a missing pixel the nearest. Within a pixel beyond the rim, that is the rim's.
+#[cold]
+fn sample_beside_a_gap<T: Real>(plane: &[T], size: Size, [x, y]: [f64; 2]) -> f64 {
     if !(x > -1.0 && y > -1.0 && x < size.width as f64 + 1.0 && y < size.height as f64 + 1.0) {
         return f64::NAN;
     }
