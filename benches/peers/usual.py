@@ -57,7 +57,7 @@ def detector(found: Findings) -> None:
     found.exact += [
         Contest("build a matrix from pixel outlines", ms["build"], "pyFAI", ms["their build"], is_headline=True),
         Contest("apply it, 1% masked", ms["mask"], "pyFAI", ms["dummy"], is_headline=True),
-        Contest("apply it, 1% NaN", ms["NaN"], "pyFAI", ms["dummy"]),
+        Contest("apply a matrix from outlines, 1% NaN", ms["NaN"], "pyFAI", ms["dummy"]),
     ]
     work = "`apply_full` with a mask and variance"
     found.options.append(Contest(work, ms["variance"], "the plain apply", ms["plain"]))
@@ -89,7 +89,7 @@ def pictures(found: Findings) -> None:
     colours = np.random.default_rng(3).integers(0, 256, (2048, 2048, 3), np.uint8)
     found.inexact += [
         contest("turn 2048² by 20°", bilinear, *by_matrix(image, turning(2048)), is_headline=True),
-        contest("the same for RGB u8", bilinear, *by_matrix(colours, turning(2048), "mean", channel_axis=-1)),
+        contest("turn 2048² of RGB u8", bilinear, *by_matrix(colours, turning(2048), "mean", channel_axis=-1)),
         contest("turn one 32² stamp", bilinear, *by_matrix(_noise(32, 32), turning(32))),
     ]
 
