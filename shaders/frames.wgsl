@@ -66,6 +66,8 @@ fn corrected(total: Tally, lost: Tally) -> Tally {
     if !IS_COMPENSATED {
         return total;
     }
-    let sum = select(total.sum, total.sum + lost.sum, are_finite(bitcast<vec4<u32>>(lost.sum)));
+    // Even adding 0 would flush a subnormal.
+    let has_loss = are_finite(bitcast<vec4<u32>>(lost.sum)) & (lost.sum != vec4(0.0));
+    let sum = select(total.sum, total.sum + lost.sum, has_loss);
     return Tally(sum, total.weight + lost.weight, total.cover + lost.cover, vec4(0.0));
 }

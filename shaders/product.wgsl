@@ -39,13 +39,14 @@ fn run(id: u32) {
     }
     let row = chunk[1u + id];
     let first = (row.y >> LENGTH_BITS) * SLICE + id % SLICE;
+    let entries = row.y % (1u << LENGTH_BITS);
     var sum = vec4(0.0);
     var weight = vec4(0.0);
     var cover = vec4(0.0);
     var lost_sum = vec4(0.0);
     var lost_weight = vec4(0.0);
     var lost_cover = vec4(0.0);
-    for (var place = first; place < first + (row.y % (1u << LENGTH_BITS)) * SLICE; place += SLICE) {
+    for (var place = first; place < first + entries * SLICE; place += SLICE) {
         let entry = chunk[1u + header.x + place];
         let factor = bitcast<f32>(entry.y);
         var means = Means();
@@ -54,6 +55,8 @@ fn run(id: u32) {
         }
         let pixel = fetch_over(entry.x, means);
         add(&sum, &lost_sum, pixel.sum * select(factor, factor * factor, SQUARES));
+        // A pixel that is only moved is copied, since a device's arithmetic may flush a subnormal.
+        sum = select(sum, pixel.sum, entries == 1u && factor == 1.0);
         if IS_MEAN || HAS_FILL {
             add(&weight, &lost_weight, pixel.weight * factor);
         }

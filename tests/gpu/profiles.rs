@@ -74,15 +74,16 @@ fn every_route_agrees_with_the_host() {
 fn blocks_that_the_host_measures_keep_their_profiles() {
     let Some(gpu) = roomy() else { return };
     let mut nodes = corners(SOURCE, bend);
-    nodes[10 * 71 + 10] = [f64::NAN; 2];
-    nodes[12 * 71 + 20][0] += 0.8;
+    // The device copes with the hole in the second block, but not with the fold in the first.
+    nodes[10 * 71 + 45] = [f64::NAN; 2];
+    nodes.swap(12 * 71 + 20, 13 * 71 + 22);
     let geometry = Geometry::new(Transform::mesh(nodes.into_flattened(), SOURCE).unwrap(), SOURCE, TARGET).unwrap();
     let (geometry, image) = (geometry.profile(Profile::Smooth).unwrap(), rough_planes(1));
     let right = expected(&geometry, Weighting::Flux, &image);
     let [mut values, mut coverage] = right.clone().map(|plane| vec![0f32; plane.len()]);
     let report = fluxwarp::warp_into(&image, Output::new(&mut values).coverage(&mut coverage), &geometry, &on(&gpu));
     let statistics = report.unwrap().gpu_statistics().unwrap();
-    assert!(statistics.host_pixels > 0 && statistics.planes == 1);
+    assert_eq!((statistics.host_pixels, statistics.planes), (32 * 32, 1));
     assert_agrees(&[values, coverage], &right, Weighting::Flux, "listed");
 }
 
