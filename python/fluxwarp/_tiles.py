@@ -143,5 +143,11 @@ def reach(spec: Spec, region: Region, table: Any) -> Region | None:
     coarse = replace(
         spec, source=source, target=target, refine=refine, tolerance=spec.tolerance / step, snap=spec.snap / step
     )
-    found = _native.reach(realised(coarse if table is None else replace(coarse, transform=table)))
-    return None if found is None else (slice(found[2] * step, found[3] * step), slice(found[0] * step, found[1] * step))
+    coarse = realised(coarse if table is None else replace(coarse, transform=table))
+    # A co-add under "value" fades by the whole pixels that its drops stand for.
+    specs = [coarse] if spec.pixfrac is None else [coarse, replace(coarse, pixfrac=None)]
+    boxes = [box for box in map(_native.reach, specs) if box is not None]
+    if not boxes:
+        return None
+    lefts, rights, tops, bottoms = zip(*boxes, strict=True)
+    return slice(min(tops) * step, max(bottoms) * step), slice(min(lefts) * step, max(rights) * step)

@@ -57,6 +57,16 @@ def test_tiles_leave_no_seams(transform, options, weighting):
     assert_allclose(tiled.compute(), fluxwarp.warp(IMAGE, transform, OUT, weighting, **given), rtol=1e-10, atol=1e-12)
 
 
+@pytest.mark.parametrize("exposure", [1.0, 2.0])
+def test_a_drop_fades_by_whole_pixels_whose_own_drops_lie_in_other_chunks(exposure):
+    # The small pixel covers a quarter of target pixel (1, 1). The large one covers it all, but its drop is far away.
+    image, drops = da.full((1, 1), 8 * exposure), {"pixfrac": 0.1}
+    transforms = [[[0.5, 0, 1], [0, 0.5, 1]], [[60, 0, 0], [0, 60, 0]]]
+    frames = [fluxwarp.Frame(image, transform, geometry=drops, exposure=exposure) for transform in transforms]
+    tiled = fluxwarp.dask.mosaic(frames, (60, 60), "value", chunks=10)
+    assert tiled.image[1, 1].compute() == pytest.approx(8)
+
+
 def test_a_chunk_of_a_huge_target_reads_only_what_touches_it():
     reads = []
 

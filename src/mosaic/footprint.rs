@@ -2,10 +2,10 @@
 
 use super::patch::Patch;
 use super::{Frame, SQUARE, robust};
-use crate::mesh::{BLOCK_HEIGHT, BLOCK_WIDTH, Survey};
+use crate::mesh::{BLOCK_HEIGHT, BLOCK_WIDTH, Survey, SurveyRequest};
 use crate::overlap::{Job, Recipe};
 use crate::warp::departures_from;
-use crate::{Backend, Geometry, Ledger, Options, Rect, Report, Result, Size};
+use crate::{Backend, Geometry, Ledger, Options, Rect, Report, Result, Size, Weighting};
 
 /// Cells along each side at most, so that a footprint stays small however large its frame is.
 const MOST_CELLS: usize = 64;
@@ -34,21 +34,32 @@ impl Footprint {
         let geometry = frame.geometry(Rect::whole(frame.size()), Rect::whole(target))?;
         let recipe = Recipe::new(&geometry, options.weighting, true);
         let options = options.clone().backend(Backend::Cpu);
-        let (footprint, report, _) =
-            Job::execute(&geometry, &options, recipe, false, |job| Ok(Self::new(&geometry, job.survey)))?;
+        // Under `value`, drops fade by the whole pixels that they stand for, which reach further.
+        let whole_pixels = if options.weighting == Weighting::Value && geometry.shapes.is_some() {
+            let whole = geometry.clone().with_plain_pixels();
+            let progress = options.progress.clone().unwrap_or_default();
+            Some(Survey::new(&whole, SurveyRequest::default(), options.simd.level()?, &progress)?)
+        } else {
+            None
+        };
+        let (footprint, report, _) = Job::execute(&geometry, &options, recipe, false, |job| {
+            Ok(Self::new(&geometry, std::iter::once(job.survey).chain(&whole_pixels)))
+        })?;
         Ok((footprint, report))
     }
 
-    fn new(geometry: &Geometry<'_>, survey: &Survey) -> Self {
+    fn new<'s>(geometry: &Geometry<'_>, surveys: impl Iterator<Item = &'s Survey>) -> Self {
         let mapped = geometry.mapped().size();
         let is_backward = geometry.is_backward();
         let cell_side = mapped.width.max(mapped.height).div_ceil(MOST_CELLS).next_multiple_of(SQUARE);
         let across = mapped.width.div_ceil(cell_side);
         let mut landings = vec![Rect::default(); across * mapped.height.div_ceil(cell_side)];
-        for (block, landing) in survey.landings.iter().enumerate() {
-            let column = block % survey.blocks_across * BLOCK_WIDTH / cell_side;
-            let row = block / survey.blocks_across * BLOCK_HEIGHT / cell_side;
-            landings[row * across + column] = landings[row * across + column].union(landing.cells());
+        for survey in surveys {
+            for (block, landing) in survey.landings.iter().enumerate() {
+                let column = block % survey.blocks_across * BLOCK_WIDTH / cell_side;
+                let row = block / survey.blocks_across * BLOCK_HEIGHT / cell_side;
+                landings[row * across + column] = landings[row * across + column].union(landing.cells());
+            }
         }
         let landings =
             landings.iter().map(|rect| [rect.left, rect.top, rect.right, rect.bottom].map(|side| side as u32));
