@@ -14,7 +14,7 @@ def test_each_rust_module_uses_only_those_above_it():
     rank = {module: place for place, group in enumerate(groups) for module in group}
     home = {module: module for module in rank}
     for module, names in re.findall(r"^pub use (\w+)::(.*?);", root, re.MULTILINE | re.DOTALL):
-        home |= {name: module for name in re.findall(r"\b[A-Z]\w*", names)}
+        home |= {name: module for name in re.findall(r"\b[A-Z]\w*|\bwarp_\w+", names)}
 
     uses = {module: set() for module in rank}
     for module, place in rank.items():

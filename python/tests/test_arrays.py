@@ -155,7 +155,7 @@ def test_files(warp, tmp_path):
         ("source_shape", lambda a: a + 1, "shape"),
         ("coverage_column", lambda a: a[1:], "coverage_column"),
         ("weighting", lambda a: np.array(b"other"), "unknown weighting"),
-        ("fluxwarp_version", lambda a: a + 1, "format 2"),
+        ("fluxwarp_version", lambda a: a + 2, "format 3"),
     ],
 )
 def test_damaged_weights_are_refused(warp, tmp_path, member, change, saying):

@@ -157,7 +157,9 @@ def expected_methods(case):
     is_even, is_upright = case["grids"] in ("pixels", "extents"), case["transform"] == "upright"
     if case["wrap"] != "none" or case["transform"] not in ("upright", "affine"):
         return ["simd", "scalar"]
-    if case["profile"] != "flat" and case["route"] != "stored":
+    # The command stores the matrix for an image of several planes.
+    is_stored = case["route"] == "stored" or (case["route"], case["held"]) == ("command", "channels last")
+    if case["profile"] != "flat" and not is_stored:
         # The stencil for profiles needs small windows and, if the map keeps the axes, scales that are round in binary.
         if not is_even or case["variance"]:
             return ["simd", "scalar"]

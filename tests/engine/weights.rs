@@ -61,7 +61,7 @@ fn with_ending(member: &str, ending: &[u8]) -> Vec<u8> {
 #[test]
 fn wrong_contents_are_refused_by_name() {
     let cases: [(&str, &[u8], &str); 13] = [
-        ("fluxwarp_version", &2u64.to_le_bytes(), "upgrade"),
+        ("fluxwarp_version", &3u64.to_le_bytes(), "upgrade"),
         ("indices", &6i32.to_le_bytes(), "6 columns"),
         ("indices", &(-1i32).to_le_bytes(), "out of range"),
         ("indices", &0i32.to_le_bytes(), "out of order"),
