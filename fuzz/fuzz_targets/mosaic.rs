@@ -6,6 +6,9 @@ use fluxwarp::{Background, Combine, Frame, Geometry, Mosaic, Options, Profile, R
 const FRAME: Size = Size::new(5, 4);
 const GRID: Size = Size::new(11, 9);
 
+/// A frame's matrix in sixteenths, and the bits that choose its direction, profile and weight.
+type Place = ([i8; 6], u8);
+
 fn frame<'a>(values: &'a [f64], matrix: [i8; 6], choice: u8) -> Result<Frame<'a>> {
     let transform = Transform::affine(matrix.map(|entry| f64::from(entry) / 16.0))?;
     let geometry = Geometry::new(if choice & 1 == 0 { transform } else { transform.backward() }, FRAME, GRID)?;
@@ -13,7 +16,7 @@ fn frame<'a>(values: &'a [f64], matrix: [i8; 6], choice: u8) -> Result<Frame<'a>
     Ok(frame.weight(f64::from(choice >> 6)))
 }
 
-libfuzzer_sys::fuzz_target!(|input: ([u8; 3], [([i8; 6], u8); 4], Vec<(u8, f64)>)| {
+libfuzzer_sys::fuzz_target!(|input: ([u8; 3], [Place; 4], Vec<(u8, f64)>)| {
     let ([weighting, background, combine], places, edits) = input;
     let mut values = [1.0; 4 * FRAME.pixels()];
     edits.into_iter().for_each(|(place, value)| values[usize::from(place) % (4 * FRAME.pixels())] = value);

@@ -13,7 +13,8 @@ const SHORT_RUN: usize = 16;
 
 impl Report {
     /// Accounts for the flux of `input`, given the image that it was warped to. A finite fill value other than 0
-    /// would count as flux, and pixels emptied by a least coverage as lost; [`Output::ledger`] allows for both.
+    /// would count as flux, and pixels emptied by a least coverage as lost; [`Output::ledger`](crate::Output::ledger)
+    /// allows for both.
     pub fn ledger<'a, T: Real>(&self, input: impl Into<Input<'a, T>>, warped: &[T]) -> Result<Ledger> {
         let source = input.into().source;
         source.refuse_encoding("`Report::ledger`, unlike `Output::ledger`,")?;
