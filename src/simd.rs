@@ -1,6 +1,8 @@
 //! Choosing the instruction set at run time.
 
-use fearless_simd::{Level, Simd as _, f32x8, f64x8, i64x8, prelude::*};
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+use fearless_simd::Simd as _;
+use fearless_simd::{Level, f32x8, f64x8, i64x8, prelude::*};
 
 use crate::choices::named_enum;
 use crate::{Error, Precision, Real, Result};
