@@ -44,7 +44,7 @@ class _Chunk:
 
 def gathered(image: Any, mask: Any, nodata: float | None, spec: Spec, target: Chunking, measure: Warping) -> Any:
     """`image` and `mask` are Dask arrays of one shape, with any channels before their rows."""
-    (meetings,), leading, dtype = meetings_of([spec]), image.shape[:-2], holding(image.dtype)
+    (meetings,), leading, dtype = meetings_of([spec], measure.weighting), image.shape[:-2], holding(image.dtype)
     if not meetings:
         warn("nothing reaches the target from the image; check its transform")
     empty = measure.finish(np.zeros((measure.layers, 1))).astype(dtype)

@@ -86,7 +86,7 @@ class Warping(Measure):
 
     @property
     def _is_mean(self) -> bool:
-        return self.weighting.lower() == "mean"
+        return self.weighting.strip().lower() == "mean"
 
     def _measure(self, spec: Spec, planes: Planes, weight: float) -> tuple[Array, _native.Report]:
         part = np.empty((self.layers, len(planes.image), 1, *spec.target.shape))

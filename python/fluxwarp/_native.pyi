@@ -12,6 +12,7 @@ Source: TypeAlias = Any
 Settings: TypeAlias = Any
 
 __version__: str
+CUT_MULTIPLE: int
 
 _MapGrid: TypeAlias = tuple[tuple[int, int], list[float], float | None]
 

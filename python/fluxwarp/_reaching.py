@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 from dask.base import compute
 from dask.delayed import delayed
 
 from . import _native, _tiles
 from ._arrays import Shape
 from ._spec import Spec
-from ._tiles import Chunking, Region
+from ._tiles import Chunking, Index, Region
 
 # The shifted edges of a pixmap that has been cut lie within this many pixels of the cut.
 LEAST_MARGIN = 2
 # The side of the cells of a mapped grid whose landing places are looked up.
 _CELL = 512
-# Frames are cut at multiples of this, so that `clip` measures their noise in the same squares as if they were whole.
-_SQUARE = 64
 
 # A box of a frame, and the box of the target that it meets.
 Meeting = tuple[Region, Region]
@@ -31,19 +30,46 @@ def table_for(spec: Spec, mapped: Region) -> Any:
     return spec.transform[mapped] if spec.kind == "pixmap" else _tiles.table_part(spec, mapped)
 
 
-def meetings_of(specs: Sequence[Spec]) -> list[list[Meeting]]:
-    cells, reaches = [], []
-    for number, spec in enumerate(specs):
-        rows, columns = ([*range(0, side, _CELL), side] for side in _tiles.mapped_side(spec).shape)
-        grid = Chunking((rows, columns))
-        for cell in map(grid.region, grid.indices()):
-            cells.append((number, cell))
-            reach = partial(_tiles.reach, _tiles.without_table(spec), cell)
-            reaches.append(delayed(reach, pure=False)(_tiles.table_part(spec, cell)))
+def _landings(
+    specs: Sequence[Spec], mapped: Sequence[Chunking], weighting: str
+) -> Iterator[tuple[int, Index, Any, Region]]:
+    """For each chunk of each frame's mapped grid that lands: the frame's number, its index, its table, and where."""
+    # A co-add under "value" fades by the whole pixels that its drops stand for.
+    with_whole_pixels = weighting.strip().lower() == "value"
+    chunks, reaches = [], []
+    for number, (spec, chunking) in enumerate(zip(specs, mapped, strict=True)):
+        for index in chunking.indices():
+            table = _tiles.table_part(spec, chunking.region(index))
+            table = None if table is None else delayed(np.asanyarray, pure=False)(table)
+            chunks.append((number, index, table))
+            reach = partial(_tiles.reach, _tiles.without_table(spec), chunking.region(index), with_whole_pixels)
+            reaches.append(delayed(reach, pure=False)(table))
+    return ((*chunk, landing) for chunk, landing in zip(chunks, compute(*reaches), strict=True) if landing is not None)
+
+
+def touching_chunks(
+    specs: Sequence[Spec], sources: Sequence[Chunking], target: Chunking, weighting: str
+) -> list[list[tuple[Index, Index, Any]]]:
+    """For each frame, its pairs of a source and a target chunk that overlap, each with its part of the mesh."""
+    mapped = [target if spec.backward else source for spec, source in zip(specs, sources, strict=True)]
+    pairs: list[list[tuple[Index, Index, Any]]] = [[] for _ in specs]
+    for number, index, table, landing in _landings(specs, mapped, weighting):
+        if specs[number].backward:
+            pairs[number] += [(other, index, table) for other in sources[number].meeting(landing)]
+        else:
+            pairs[number] += [(index, other, table) for other in target.meeting(landing)]
+    return pairs
+
+
+def meetings_of(specs: Sequence[Spec], weighting: str) -> list[list[Meeting]]:
+    shapes = (_tiles.mapped_side(spec).shape for spec in specs)
+    cells = [
+        Chunking(([*range(0, height, _CELL), height], [*range(0, width, _CELL), width])) for height, width in shapes
+    ]
     meetings: list[list[Meeting]] = [[] for _ in specs]
-    for (number, cell), landing in zip(cells, compute(*reaches), strict=True):
-        if landing is not None:
-            meetings[number].append((landing, cell) if specs[number].backward else (cell, landing))
+    for number, index, _, landing in _landings(specs, cells, weighting):
+        cell = cells[number].region(index)
+        meetings[number].append((landing, cell) if specs[number].backward else (cell, landing))
     return meetings
 
 
@@ -76,4 +102,5 @@ def part_for(region: Region, meetings: list[Meeting], spec: Spec) -> Region | No
     rows, columns = (
         slice(min(s.start for s in spans), max(s.stop for s in spans)) for spans in zip(*parts, strict=True)
     )
-    return widened((rows, columns), LEAST_MARGIN + _native.profile_reach(spec.profile), _SQUARE, spec.source.shape)
+    margin = LEAST_MARGIN + _native.profile_reach(spec.profile)
+    return widened((rows, columns), margin, _native.CUT_MULTIPLE, spec.source.shape)

@@ -92,11 +92,11 @@ def stacked(
     """The fields of `dask.Mosaic`. The frames' arrays are Dask arrays with any channels before their rows."""
     empty = _empty_pixel(frames, settings, fill, least)
     readers = [Reader(frame, None) for frame in frames]
-    meetings = meetings_of(specs)
+    meetings = meetings_of(specs, settings.weighting)
     if not all(meetings):
         warn(f"nothing reaches the target from image {meetings.index([])}; check its transform")
     skies: list[SkyLevels | None] = [None] * len(frames)
-    if settings.background.lower() != "none":
+    if settings.background.strip().lower() != "none":
         sources = map(Source.of, frames, itertools.count(), readers, map(realised, specs))
         skies = _native.mosaic_skies(list(sources), settings)
     margin = max(

@@ -124,8 +124,8 @@ def cropped(spec: Spec, table: Any, source: Region, target: Region) -> Spec:
     )
 
 
-def reach(spec: Spec, region: Region, table: Any) -> Region | None:
-    """The pixels of the other grid that these mapped ones may overlap."""
+def reach(spec: Spec, region: Region, with_whole_pixels: bool, table: Any) -> Region | None:
+    """The pixels of the other grid that these mapped ones may overlap: their drops, and if asked their whole outlines."""
     other = spec.source if spec.backward else spec.target
     # A grid too large to index is looked at in cells of several pixels.
     step = 1
@@ -144,8 +144,7 @@ def reach(spec: Spec, region: Region, table: Any) -> Region | None:
         spec, source=source, target=target, refine=refine, tolerance=spec.tolerance / step, snap=spec.snap / step
     )
     coarse = realised(coarse if table is None else replace(coarse, transform=table))
-    # A co-add under "value" fades by the whole pixels that its drops stand for.
-    specs = [coarse] if spec.pixfrac is None else [coarse, replace(coarse, pixfrac=None)]
+    specs = [coarse, replace(coarse, pixfrac=None)] if with_whole_pixels and spec.pixfrac is not None else [coarse]
     boxes = [box for box in map(_native.reach, specs) if box is not None]
     if not boxes:
         return None

@@ -16,8 +16,6 @@ from typing import TYPE_CHECKING, Any
 
 import dask.array as da
 import numpy as np
-from dask.base import compute
-from dask.delayed import delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from . import _native, _tiles
@@ -29,10 +27,10 @@ from ._gathering import gathered
 from ._geometry import GeometryOptions, Profile, Transform, describe
 from ._lazy import like_image, planar, restored
 from ._measures import Coadding, Measure, Warping
+from ._reaching import touching_chunks
 from ._results import warn
-from ._spec import Spec
 from ._stacks import stacked
-from ._tiles import Chunking, Index
+from ._tiles import Chunking
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -165,7 +163,7 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
         _tiles.for_tiling(describe(f.transform, i.shape[-2:], shape_out, f.geometry))
         for f, i in zip(frames, images, strict=True)
     ]
-    pairs = _touching_chunks(specs, [Chunking.of(image.chunks) for image in images], target)
+    pairs = touching_chunks(specs, [Chunking.of(image.chunks) for image in images], target, measure.weighting)
     if not all(pairs):
         warn(f"nothing reaches the target from image {pairs.index([])}; check its transform")
 
@@ -211,29 +209,6 @@ def _as_lazy(images: Sequence[Any]) -> list[Any]:
     return [
         image.rechunk((*lazy[0].chunks[:-2], *(tuple(filter(None, c)) for c in image.chunks[-2:]))) for image in lazy
     ]
-
-
-def _touching_chunks(
-    specs: list[Spec], sources: list[Chunking], target: Chunking
-) -> list[list[tuple[Index, Index, Any]]]:
-    """For each frame, its pairs of a source and a target chunk that overlap, each with its part of the mesh."""
-    mapped, reaches = [], []
-    for number, (spec, source) in enumerate(zip(specs, sources, strict=True)):
-        own = target if spec.backward else source
-        for index in own.indices():
-            table = _tiles.table_part(spec, own.region(index))
-            table = None if table is None else delayed(np.asanyarray, pure=False)(table)
-            mapped.append((number, index, table))
-            reaches.append(
-                delayed(partial(_tiles.reach, _tiles.without_table(spec), own.region(index)), pure=False)(table)
-            )
-    pairs: list[list[tuple[Index, Index, Any]]] = [[] for _ in specs]
-    for (number, index, table), reach in zip(mapped, compute(*reaches), strict=True):
-        if reach is not None and specs[number].backward:
-            pairs[number] += [(other, index, table) for other in sources[number].meeting(reach)]
-        elif reach is not None:
-            pairs[number] += [(index, other, table) for other in target.meeting(reach)]
-    return pairs
 
 
 def _finished(sums: Any, finish: Callable[[Array], Array], dtype: np.dtype[Any]) -> Any:

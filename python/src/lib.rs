@@ -14,6 +14,7 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("CUT_MULTIPLE", fluxwarp::Mosaic::CUT_MULTIPLE)?;
     module.add_class::<warp::Warp>()?;
     module.add_class::<warp::Report>()?;
     module.add_class::<warp::Ledger>()?;

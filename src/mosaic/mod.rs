@@ -100,6 +100,8 @@ impl Mosaic {
     pub const USUAL_MEMORY: usize = 128 << 20;
     /// The side of the boxes of [`sky_box`](Self::sky_box) unless that is called.
     pub const USUAL_SKY_BOX: usize = 128;
+    /// Frames that are cut only at multiples of this many pixels have their noise measured as if they were whole.
+    pub const CUT_MULTIPLE: usize = SQUARE;
 
     /// A plain weighted mean on a grid of this size. The options' precision is that in which `median` and `clip` hold
     /// the warped frames. `auto` means the CPU.
@@ -141,7 +143,8 @@ impl Mosaic {
     }
 
     /// Makes only this part of the grid. For parts made apart to agree with the whole under `clip`, each needs
-    /// [`margin`](Self::margin) pixels of grid around it, and frames that are cut only at multiples of 64 pixels.
+    /// [`margin`](Self::margin) pixels of grid around it, and frames that are cut by
+    /// [`CUT_MULTIPLE`](Self::CUT_MULTIPLE).
     pub fn window(self, window: Rect) -> Self {
         Self { window, ..self }
     }

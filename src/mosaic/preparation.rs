@@ -68,6 +68,8 @@ impl Mosaic {
             Background::Subtract => self
                 .for_each_frame(frames, 0.0, |frame| SkyLevels::measure(frame, self.sky_box, &self.options).map(Some)),
             Background::Match => {
+                // `prepare` surveys them again, since the ledger needs a frame's sky together with its report, and
+                // keeping every report until the skies are known would take memory for each frame.
                 let surveyed = |frame: &Frame<'_>| Ok(Footprint::survey(frame, self.size, &self.options)?.0);
                 let footprints = self.for_each_frame(frames, 0.0, surveyed)?;
                 let placed =

@@ -41,7 +41,7 @@ pub struct Filters {
     pub widths: [Arc<[f64]>; 2],
     /// Whether values are counts, which have to be divided by their pixels' areas before they are compared.
     are_counts: bool,
-    even: Taps,
+    pub(super) even: Taps,
 }
 
 impl Filters {

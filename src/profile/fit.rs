@@ -48,7 +48,6 @@ pub struct Fit<'a> {
     oldest: usize,
     /// For each place, the taps of its columns and then of its rows. Empty for an even grid.
     pub(super) taps: Vec<Vec<Taps>>,
-    pub(super) even_taps: Taps,
     pub(super) weights: Vec<[f64; 2]>,
 }
 
@@ -67,7 +66,6 @@ impl<'a> Fit<'a> {
             squares: Vec::new(),
             oldest: 0,
             taps: Vec::new(),
-            even_taps: Filters::even_taps(),
             weights: Vec::new(),
         })
     }
@@ -164,7 +162,8 @@ impl<'a> Fit<'a> {
     }
 
     fn fit(&mut self, place: usize, [left, top]: [usize; 2]) {
-        let Self { filters, is_positive, level, even_taps: ref even, .. } = *self;
+        let Self { filters, is_positive, level, .. } = *self;
+        let even = &filters.even;
         let Square { pixels, levels, .. } = &mut *self.squares[place];
         let taps = &mut self.taps[place];
         taps.clear();

@@ -64,7 +64,7 @@ impl Fit<'_> {
             }
             squares += weight * weight;
             take(x + REACH, y + REACH, weight, square.variances[top + REACH][left + REACH]);
-            let taps = [left, SIDE + top].map(|index| self.taps[place].get(index).unwrap_or(&self.even_taps));
+            let taps = [left, SIDE + top].map(|index| self.taps[place].get(index).unwrap_or(&filters.even));
             let is_valid = |column: usize, row: usize| square.levels[top + row][left + column].is_finite();
             let scale = weight * filters.scale(0, x) * filters.scale(1, y);
             for_each_weight(taps, is_valid, overlap.means.map(|mean| mean * scale), |column, row, weight| {

@@ -161,6 +161,11 @@ impl Writer {
     }
 }
 
+/// Writers take floats, and f64 holds any 32 flags exactly.
+pub fn as_floats(flags: &[u32]) -> Vec<f64> {
+    flags.iter().copied().map(f64::from).collect()
+}
+
 pub struct Writers {
     pub image: Option<Writer>,
     pub coverage: Option<Writer>,
@@ -229,7 +234,7 @@ impl Writers {
             }
         }
         if let Some(writer) = &mut self.flags {
-            writer.write(&frame.flags.iter().map(|bits| f64::from(*bits)).collect::<Vec<_>>())?;
+            writer.write(&as_floats(&frame.flags))?;
         }
         Ok(())
     }

@@ -139,11 +139,9 @@ impl Wcs {
         let moved = [[a, b], [d, e]];
         let refusal = || Error::Unsupported("lookup tables cannot be carried through a turn or a shear".into());
         let tables = self.tables().map(|tables| tables.after_affine(moved, [c, f]).ok_or_else(refusal)).transpose()?;
-        let determinant = a * e - b * d;
         let [x, y] = self.reference_pixel();
-        let matrix = self
-            .matrix()
-            .map(|[across, down]| [(across * e - down * d) / determinant, (down * a - across * b) / determinant]);
+        let transposed_inverse = polynomial::inverse([[a, d], [b, e]]);
+        let matrix = self.matrix().map(|row| polynomial::times(transposed_inverse, row));
         let mut cards = self.cards_with_linear_part([a * x + b * y + c, d * x + e * y + f], matrix)?;
         sip::carry(&mut cards, moved)?;
         Ok(Self::new(cards, tables, self.observer.clone())?)

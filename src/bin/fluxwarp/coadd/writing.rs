@@ -9,7 +9,7 @@ use super::CoaddArguments;
 use super::spool::Spool;
 use crate::Outcome;
 use crate::console::Console;
-use crate::results::{Paths, Results, Wanted, Writer, Writers};
+use crate::results::{Paths, Results, Wanted, Writer, Writers, as_floats};
 use crate::summary::Summary;
 
 /// The cards that are repeated in the primary HDU, where people look for them.
@@ -137,8 +137,4 @@ impl<'a, T: Real> Spools<'a, T> {
         }
         Ok(writer)
     }
-}
-
-fn as_floats(flags: &[u32]) -> Vec<f64> {
-    flags.iter().copied().map(f64::from).collect()
 }
