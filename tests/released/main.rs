@@ -1,5 +1,5 @@
 //! The released Rust interface. This stops compiling when a change would break a program written against it.
-//! A release adds its new items to `signatures.rs`; nothing there is ever changed or removed.
+//! A release adds its new items to `signatures.rs` with `add_signatures.py`; nothing there is ever changed or removed.
 #![allow(dead_code, clippy::needless_lifetimes, clippy::extra_unused_lifetimes)]
 
 use std::borrow::Cow;
@@ -14,6 +14,7 @@ use std::time::Duration;
 use fluxwarp::gpu::*;
 use fluxwarp::image::{ImageBuffer, Pixel, Primitive};
 use fluxwarp::io::*;
+use fluxwarp::ndarray::{ArrayView, ArrayViewMut, Dimension};
 use fluxwarp::sprs::CsMatViewI;
 use fluxwarp::wgpu::{Adapter, Buffer, CommandEncoder, Device, Queue, TextureView};
 use fluxwarp::*;

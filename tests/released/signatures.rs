@@ -280,3 +280,264 @@ fn warp_non_zeros<'s>(a: &'s Warp) -> usize { Warp::non_zeros(a) }
 fn warp_report<'s>(a: &'s Warp) -> &'s Report { Warp::report(a) }
 fn warp_matrix<'s, T: Real>(a: &'s Warp) -> Result<CsMatViewI<'s, T, u32>> { Warp::matrix(a) }
 implements!(Warp: Debug + RefUnwindSafe + Send + Sync + UnwindSafe);
+
+// Added in 0.2.0.
+fn field_mesh(a: &Buffer, b: Size, c: Size) -> Field { Field::mesh(a, b, c) }
+fn field_mesh_texture(a: &TextureView, b: Size, c: Size) -> Field { Field::mesh_texture(a, b, c) }
+fn field_displacements(a: &Buffer, b: Size, c: Size) -> Field { Field::displacements(a, b, c) }
+fn field_displacement_texture(a: &TextureView, b: Size, c: Size) -> Field { Field::displacement_texture(a, b, c) }
+fn field_backward(a: Field) -> Field { Field::backward(a) }
+fn field_profile(a: Field, b: Profile) -> Field { Field::profile(a, b) }
+implements!(Field: Clone + Debug + Eq + PartialEq + Send + Sync);
+fn livewarp_record_field<'s>(a: &'s mut LiveWarp, b: &mut CommandEncoder, c: &Field, d: &Frames) -> Result<()> { LiveWarp::record_field(a, b, c, d) }
+fn livewarp_wild_pixels<'s>(a: &'s LiveWarp) -> Result<u32> { LiveWarp::wild_pixels(a) }
+fn livewarp_wild_pixel_counter<'s>(a: &'s LiveWarp) -> Option<&'s Buffer> { LiveWarp::wild_pixel_counter(a) }
+fn devicewarp_build(a: &Gpu, b: &Geometry<'_>, c: &Options) -> Result<DeviceWarp> { DeviceWarp::build(a, b, c) }
+fn devicewarp_gpu_statistics<'s>(a: &'s DeviceWarp) -> Option<Statistics> { DeviceWarp::gpu_statistics(a) }
+fn gpu_timed(a: Gpu) -> Gpu { Gpu::timed(a) }
+fn gpu_usage<'s>(a: &'s Gpu) -> Usage { Gpu::usage(a) }
+implements!(Usage: Clone + Copy + Debug + Default + Eq + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(Usage { submissions: u64, bytes_up: u64, bytes_down: u64, resources: u64, device_time: Option<Duration> });
+const _: &[Sorter] = Sorter::ALL;
+fn sorter_name(a: Sorter) -> &'static str { Sorter::name(a) }
+implements!(Sorter: Clone + Copy + Debug + Default + Display + Eq + FromStr + Hash + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+const _: fn(&Sorter) -> bool = |a| matches!(a, Sorter::Device);
+const _: fn(&Sorter) -> bool = |a| matches!(a, Sorter::Host);
+has_fields!(Statistics { host_pixels: u64, planes: u64 });
+fn frames_source_u16(a: Frames) -> Frames { Frames::source_u16(a) }
+fn frames_mask(a: Frames, b: &Buffer) -> Frames { Frames::mask(a, b) }
+fn frames_variance(a: Frames, b: &Buffer, c: &Buffer) -> Frames { Frames::variance(a, b, c) }
+implements!(Frames: Eq + PartialEq);
+has_fields!(Array { sample: SampleType });
+fn calibration_read(a: impl AsRef<Path>) -> Result<Calibration> { Calibration::read(a) }
+fn calibration_parse(a: &str) -> Result<Calibration> { Calibration::parse(a) }
+fn calibration_with_rectification(a: Calibration, b: Calibration) -> Result<Calibration> { Calibration::with_rectification(a, b) }
+fn calibration_names<'s>(a: &'s Calibration) -> Vec<String> { Calibration::names(a) }
+fn calibration_camera<'s>(a: &'s Calibration, b: Option<&str>) -> Result<Camera> { Calibration::camera(a, b) }
+implements!(Calibration: Clone + Debug + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn extensionwriter_create(a: impl AsRef<Path>, b: &Header) -> Result<ExtensionWriter> { ExtensionWriter::create(a, b) }
+fn extensionwriter_compressed(a: ExtensionWriter) -> ExtensionWriter { ExtensionWriter::compressed(a) }
+fn extensionwriter_begin<'s>(a: &'s mut ExtensionWriter, b: &str, c: &Layout, d: &Header) -> Result<()> { ExtensionWriter::begin(a, b, c, d) }
+fn extensionwriter_write_rows<'s, T: Real>(a: &'s mut ExtensionWriter, b: &[T]) -> Result<()> { ExtensionWriter::write_rows(a, b) }
+fn extensionwriter_finish(a: ExtensionWriter) -> Result<Rounding> { ExtensionWriter::finish(a) }
+implements!(ExtensionWriter: Debug + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn header_keep_shared<'s>(a: &'s mut Header, b: &Header) { Header::keep_shared(a, b) }
+fn header_warnings<'s>(a: &'s Header) -> Vec<String> { Header::warnings(a) }
+fn header_set_number<'s>(a: &'s mut Header, b: &str, c: f64) -> Result<()> { Header::set_number(a, b, c) }
+fn header_set_text<'s>(a: &'s mut Header, b: &str, c: &str) -> Result<()> { Header::set_text(a, b, c) }
+fn header_check_same_planes<'s>(a: &'s Header, b: &Header, c: &[usize]) -> Result<()> { Header::check_same_planes(a, b, c) }
+fn format_of_file(a: impl AsRef<Path>) -> Result<Option<Format>> { Format::of_file(a) }
+const _: fn(&Format) -> bool = |a| matches!(a, Format::Jpeg);
+fn layout_stored_shape<'s>(a: &'s Layout) -> Vec<usize> { Layout::stored_shape(a) }
+has_fields!(Layout { channel_axis: Option<usize> });
+fn georeference_pixel_to_map<'s>(a: &'s Georeference) -> Option<[f64; 6]> { Georeference::pixel_to_map(a) }
+fn georeference_regridding<'s>(a: &'s Georeference, b: Size, c: &Georeference, d: Size) -> Result<Regridding> { Georeference::regridding(a, b, c, d) }
+implements!(Georeference: Clone + Debug + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn metadata_nodata<'s>(a: &'s Metadata) -> Option<f64> { Metadata::nodata(a) }
+fn metadata_georeference<'s>(a: &'s Metadata) -> Option<&'s Georeference> { Metadata::georeference(a) }
+fn metadata_white<'s>(a: &'s Metadata, b: SampleType) -> f64 { Metadata::white(a, b) }
+fn metadata_alpha_is_band<'s>(a: &'s Metadata) -> bool { Metadata::alpha_is_band(a) }
+fn metadata_may_be_srgb<'s>(a: &'s Metadata) -> bool { Metadata::may_be_srgb(a) }
+fn metadata_warnings<'s>(a: &'s Metadata) -> &'s [String] { Metadata::warnings(a) }
+fn metadata_after_warp<'s>(a: &'s Metadata, b: Option<[f64; 6]>, c: Weighting) -> Metadata { Metadata::after_warp(a, b, c) }
+fn metadata_on_grid(a: Metadata, b: &Georeference) -> Metadata { Metadata::on_grid(a, b) }
+fn metadata_with_nodata(a: Metadata, b: Option<f64>) -> Metadata { Metadata::with_nodata(a, b) }
+fn metadata_of_pixels_alone<'s>(a: &'s Metadata) -> Metadata { Metadata::of_pixels_alone(a) }
+implements!(Metadata: Clone + Debug + Default + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn preview<T: Real>(a: impl AsRef<Path>, b: &[T], c: Size, d: bool, e: f64) -> Result<ImageWriter> { fluxwarp::io::preview(a, b, c, d, e) }
+fn imagereader_open_with(a: impl AsRef<Path>, b: &ReadOptions) -> Result<ImageReader> { ImageReader::open_with(a, b) }
+fn imagereader_with_channel_axis(a: ImageReader, b: isize) -> Result<ImageReader> { ImageReader::with_channel_axis(a, b) }
+fn imagereader_hdu<'s>(a: &'s ImageReader) -> Option<usize> { ImageReader::hdu(a) }
+fn imagereader_image_hdus<'s>(a: &'s ImageReader) -> Vec<(usize, Header)> { ImageReader::image_hdus(a) }
+fn imagereader_metadata<'s>(a: &'s ImageReader) -> &'s Metadata { ImageReader::metadata(a) }
+fn imagereader_read_part<'s, T: Real>(a: &'s mut ImageReader, b: usize, c: Rect) -> Result<Vec<T>> { ImageReader::read_part(a, b, c) }
+implements!(ReadOptions: Clone + Debug + Default + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(ReadOptions { hdu: Hdu, stored_order: bool, expand_palette: bool, alpha_as_band: bool });
+fn imagewriter_create_with_metadata(a: impl AsRef<Path>, b: &Layout, c: &Header, d: &Metadata) -> Result<ImageWriter> { ImageWriter::create_with_metadata(a, b, c, d) }
+fn imagewriter_with_quality(a: ImageWriter, b: u8) -> ImageWriter { ImageWriter::with_quality(a, b) }
+fn imagewriter_warnings<'s>(a: &'s ImageWriter) -> &'s [String] { ImageWriter::warnings(a) }
+fn imagewriter_write_rows<'s, T: Real>(a: &'s mut ImageWriter, b: &[T]) -> Result<()> { ImageWriter::write_rows(a, b) }
+const _: () = { fn converts(a: Precision) -> SampleType { a.into() } };
+fn camera_warnings<'s>(a: &'s Camera) -> &'s [String] { Camera::warnings(a) }
+fn camera_scaled_to(a: Camera, b: Size) -> Result<Camera> { Camera::scaled_to(a, b) }
+const _: &[Method] = Method::ALL;
+fn method_name(a: Method) -> &'static str { Method::name(a) }
+implements!(Method: Clone + Copy + Debug + Default + Display + Eq + FromStr + Hash + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+const _: fn(&Method) -> bool = |a| matches!(a, Method::Separable);
+const _: fn(&Method) -> bool = |a| matches!(a, Method::Affine);
+const _: fn(&Method) -> bool = |a| matches!(a, Method::Simd);
+const _: fn(&Method) -> bool = |a| matches!(a, Method::Scalar);
+const _: &[Profile] = Profile::ALL;
+fn profile_name(a: Profile) -> &'static str { Profile::name(a) }
+fn profile_reach(a: Profile) -> usize { Profile::reach(a) }
+implements!(Profile: Clone + Copy + Debug + Default + Display + Eq + FromStr + Hash + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+const _: fn(&Profile) -> bool = |a| matches!(a, Profile::Flat);
+const _: fn(&Profile) -> bool = |a| matches!(a, Profile::Smooth);
+const _: fn(&Profile) -> bool = |a| matches!(a, Profile::Positive);
+fn coadd_sums<'s>(a: &'s Coadd) -> Result<Vec<f64>> { Coadd::sums(a) }
+fn coadd_add_sums<'s>(a: &'s mut Coadd, b: &[f64]) -> Result<()> { Coadd::add_sums(a, b) }
+fn coadd_ledger<'s>(a: &'s Coadd) -> Result<Ledger> { Coadd::ledger(a) }
+fn cause_name(a: Cause) -> &'static str { Cause::name(a) }
+implements!(Cause: Clone + Copy + Debug + Eq + Hash + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::BadTransform);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::BadFormula);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::SingularMatrix);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::BadGrid);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::BadOutline);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::BadPixel);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::OutOfRange);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::NoResult);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::InvalidInput);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::ShapeMismatch);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::Unsupported);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::WildMesh);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::MatrixTooLarge);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::LimitExceeded);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::OutOfMemory);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::Cancelled);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::Io);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::BadFile);
+const _: fn(&Cause) -> bool = |a| matches!(a, Cause::Gpu);
+fn error_cause<'s>(a: &'s Error) -> Cause { Error::cause(a) }
+fn geometry_quads<'a, T: Real>(a: Geometry<'a>, b: &'a [T]) -> Result<Geometry<'a>> { Geometry::quads(a, b) }
+fn geometry_profile<'a>(a: Geometry<'a>, b: Profile) -> Result<Geometry<'a>> { Geometry::profile(a, b) }
+fn geometry_polygons<'a, P: AsRef<[[f64; 2]]>>(a: Geometry<'a>, b: impl IntoIterator<Item = P>) -> Result<Geometry<'a>> { Geometry::polygons(a, b) }
+fn geometry_wrap<'a>(a: Geometry<'a>, b: Wrap) -> Geometry<'a> { Geometry::wrap(a, b) }
+fn geometry_periods<'a>(a: Geometry<'a>, b: Option<f64>, c: Option<f64>) -> Result<Geometry<'a>> { Geometry::periods(a, b, c) }
+fn geometry_corner_precision<'a>(a: Geometry<'a>, b: Precision) -> Geometry<'a> { Geometry::corner_precision(a, b) }
+fn geometry_transform<'a, 's>(a: &'s Geometry<'a>) -> &'s Transform<'a> { Geometry::transform(a) }
+const _: () = { fn converts(a: Size) -> Grid { a.into() } };
+fn mapgrid_new(a: Size, b: [f64; 6]) -> Result<MapGrid> { MapGrid::new(a, b) }
+fn mapgrid_repeating(a: MapGrid, b: f64) -> MapGrid { MapGrid::repeating(a, b) }
+fn mapgrid_period<'s>(a: &'s MapGrid) -> Option<f64> { MapGrid::period(a) }
+fn mapgrid_regridding<'s>(a: &'s MapGrid, b: &MapGrid) -> Result<Regridding> { MapGrid::regridding(a, b) }
+implements!(MapGrid: Clone + Copy + Debug + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+implements!(Regridding: Clone + Copy + Debug + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(Regridding { affine: [f64; 6], period: Option<f64> });
+const _: f64 = SkyTolerances::USUAL_POSITION;
+fn skytolerances_new(a: f64, b: f64) -> SkyTolerances { SkyTolerances::new(a, b) }
+implements!(SkyTolerances: Clone + Copy + Debug + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(SkyTolerances { position: f64, bow: f64, rounding: f64 });
+const _: &[Wrap] = Wrap::ALL;
+fn wrap_name(a: Wrap) -> &'static str { Wrap::name(a) }
+implements!(Wrap: Clone + Copy + Debug + Default + Display + Eq + FromStr + Hash + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+const _: fn(&Wrap) -> bool = |a| matches!(a, Wrap::None);
+const _: fn(&Wrap) -> bool = |a| matches!(a, Wrap::X);
+const _: fn(&Wrap) -> bool = |a| matches!(a, Wrap::Y);
+const _: fn(&Wrap) -> bool = |a| matches!(a, Wrap::Xy);
+const _: &[Background] = Background::ALL;
+fn background_name(a: Background) -> &'static str { Background::name(a) }
+implements!(Background: Clone + Copy + Debug + Default + Display + Eq + FromStr + Hash + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+const _: fn(&Background) -> bool = |a| matches!(a, Background::None);
+const _: fn(&Background) -> bool = |a| matches!(a, Background::Match);
+const _: fn(&Background) -> bool = |a| matches!(a, Background::Subtract);
+const _: &[Combine] = Combine::ALL;
+fn combine_name(a: Combine) -> &'static str { Combine::name(a) }
+implements!(Combine: Clone + Copy + Debug + Default + Display + Eq + FromStr + Hash + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+const _: fn(&Combine) -> bool = |a| matches!(a, Combine::Mean);
+const _: fn(&Combine) -> bool = |a| matches!(a, Combine::Median);
+const _: fn(&Combine) -> bool = |a| matches!(a, Combine::Clip);
+fn frame_new<'a, T: Real>(a: impl Into<Input<'a, T>>, b: Geometry<'a>) -> Result<Frame<'a>> { Frame::new(a, b) }
+fn frame_read_by<'a>(a: usize, b: Geometry<'a>, c: impl Fn(&mut FrameRequest<'_>) -> Result<()> + Send + Sync + 'a) -> Frame<'a> { Frame::read_by(a, b, c) }
+fn frame_name<'a>(a: Frame<'a>, b: impl Into<String>) -> Frame<'a> { Frame::name(a, b) }
+fn frame_weight<'a>(a: Frame<'a>, b: f64) -> Frame<'a> { Frame::weight(a, b) }
+fn frame_exposure<'a>(a: Frame<'a>, b: f64) -> Frame<'a> { Frame::exposure(a, b) }
+fn frame_sky<'a>(a: Frame<'a>, b: SkyLevels) -> Frame<'a> { Frame::sky(a, b) }
+fn frame_bad_bits<'a>(a: Frame<'a>, b: u32) -> Frame<'a> { Frame::bad_bits(a, b) }
+fn frame_errors<'a>(a: Frame<'a>) -> Frame<'a> { Frame::errors(a) }
+fn frame_inverse_variance<'a>(a: Frame<'a>) -> Frame<'a> { Frame::inverse_variance(a) }
+implements!(Frame<'static>: Clone + Debug + Send + Sync);
+implements!(FrameReport: Clone + Debug + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(FrameReport { reaches_target: bool, sky: Option<SkyLevels>, rejected: u64 });
+fn framerequest_plane<'s>(a: &'s FrameRequest<'_>) -> usize { FrameRequest::plane(a) }
+fn framerequest_part<'s>(a: &'s FrameRequest<'_>) -> Rect { FrameRequest::part(a) }
+fn framerequest_answer<'a, 's, T: Real>(a: &'s mut FrameRequest<'_>, b: impl Into<Input<'a, T>>) -> Result<()> { FrameRequest::answer(a, b) }
+implements!(FrameRequest<'static>: Debug + Send + Sync);
+const _: usize = Mosaic::USUAL_MEMORY;
+const _: usize = Mosaic::USUAL_SKY_BOX;
+const _: usize = Mosaic::CUT_MULTIPLE;
+fn mosaic_new(a: Size, b: &Options) -> Mosaic { Mosaic::new(a, b) }
+fn mosaic_background(a: Mosaic, b: Background) -> Mosaic { Mosaic::background(a, b) }
+fn mosaic_combine(a: Mosaic, b: Combine) -> Mosaic { Mosaic::combine(a, b) }
+fn mosaic_sky_box(a: Mosaic, b: usize) -> Mosaic { Mosaic::sky_box(a, b) }
+fn mosaic_memory(a: Mosaic, b: usize) -> Mosaic { Mosaic::memory(a, b) }
+fn mosaic_window(a: Mosaic, b: Rect) -> Mosaic { Mosaic::window(a, b) }
+fn mosaic_margin(a: f64, b: Profile) -> usize { Mosaic::margin(a, b) }
+fn mosaic_write_into<'a, 's, T: Real>(a: &'s Mosaic, b: &[Frame<'_>], c: impl Into<Output<'a, T>>) -> Result<MosaicReport> { Mosaic::write_into(a, b, c) }
+fn mosaic_for_each_tile<'s, E: From<Error>>(a: &'s Mosaic, b: &[Frame<'_>], c: bool, d: impl FnMut(&mut MosaicTile) -> Result<(), E>) -> Result<MosaicReport, E> { Mosaic::for_each_tile(a, b, c, d) }
+fn mosaic_skies<'s>(a: &'s Mosaic, b: &[Frame<'_>]) -> Result<Vec<Option<SkyLevels>>> { Mosaic::skies(a, b) }
+implements!(Mosaic: Clone + Debug + Send + Sync);
+implements!(MosaicReport: Clone + Debug + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(MosaicReport { frames: Vec<FrameReport>, ledger: Ledger, backend: Backend, warnings: Vec<String> });
+fn mosaictile_part<'s>(a: &'s MosaicTile) -> Rect { MosaicTile::part(a) }
+fn mosaictile_planes<'s>(a: &'s MosaicTile) -> Range<usize> { MosaicTile::planes(a) }
+fn mosaictile_write_into<'a, 's, T: Real>(a: &'s mut MosaicTile, b: impl Into<Output<'a, T>>) -> Result<()> { MosaicTile::write_into(a, b) }
+implements!(MosaicTile: Debug + Send + Sync);
+fn skylevels_new(a: Vec<f64>, b: Size, c: [f64; 2], d: [f64; 2]) -> Result<SkyLevels> { SkyLevels::new(a, b, c, d) }
+fn skylevels_parts<'s>(a: &'s SkyLevels) -> (&'s [f64], Size, [f64; 2], [f64; 2]) { SkyLevels::parts(a) }
+fn skylevels_planes<'s>(a: &'s SkyLevels) -> usize { SkyLevels::planes(a) }
+fn skylevels_mean<'s>(a: &'s SkyLevels) -> f64 { SkyLevels::mean(a) }
+fn skylevels_at<'s>(a: &'s SkyLevels, b: usize, c: f64, d: f64) -> f64 { SkyLevels::at(a, b, c, d) }
+implements!(SkyLevels: Clone + Debug + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn options_sorter(a: Options, b: Sorter) -> Options { Options::sorter(a, b) }
+has_fields!(Ledger { flux_trimmed: f64, flux_rejected: f64 });
+fn report_method<'s>(a: &'s Report) -> Option<Method> { Report::method(a) }
+fn report_reaches_target<'s>(a: &'s Report) -> bool { Report::reaches_target(a) }
+fn rect_new(a: Range<usize>, b: Range<usize>) -> Rect { Rect::new(a, b) }
+fn rect_whole(a: Size) -> Rect { Rect::whole(a) }
+fn rect_columns(a: Rect) -> Range<usize> { Rect::columns(a) }
+fn rect_rows(a: Rect) -> Range<usize> { Rect::rows(a) }
+fn rect_size(a: Rect) -> Size { Rect::size(a) }
+implements!(Rect: Clone + Copy + Debug + Default + Eq + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(Rect { left: usize, top: usize, right: usize, bottom: usize });
+fn transform_then<'a, 's>(a: &'s Transform<'a>, b: &Transform<'_>) -> Result<Transform<'static>> { Transform::then(a, b) }
+fn transform_inverse<'a, 's>(a: &'s Transform<'a>) -> Result<Transform<'static>> { Transform::inverse(a) }
+fn transform_matrix<'a, 's>(a: &'s Transform<'a>) -> Option<[f64; 9]> { Transform::matrix(a) }
+fn transform_forward_affine<'a, 's>(a: &'s Transform<'a>) -> Option<[f64; 6]> { Transform::forward_affine(a) }
+fn input_mask_view<'a, T: Real>(a: Input<'a, T>, b: View<'a>) -> Input<'a, T> { Input::mask_view(a, b) }
+fn input_weights_view<'a, T: Real>(a: Input<'a, T>, b: View<'a>) -> Input<'a, T> { Input::weights_view(a, b) }
+fn input_variance_view<'a, T: Real>(a: Input<'a, T>, b: View<'a>) -> Input<'a, T> { Input::variance_view(a, b) }
+fn input_flags_view<'a, T: Real>(a: Input<'a, T>, b: View<'a>) -> Input<'a, T> { Input::flags_view(a, b) }
+fn input_nodata<'a, T: Real>(a: Input<'a, T>, b: f64) -> Input<'a, T> { Input::nodata(a, b) }
+fn input_alpha<'a, T: Real>(a: Input<'a, T>) -> Input<'a, T> { Input::alpha(a) }
+fn input_linear<'a, T: Real>(a: Input<'a, T>) -> Input<'a, T> { Input::linear(a) }
+fn input_white<'a, T: Real>(a: Input<'a, T>, b: f64) -> Input<'a, T> { Input::white(a, b) }
+const _: () = { fn converts<'a, T: Real>(a: View<'a>) -> Input<'a, T> { a.into() } };
+const _: () = { fn converts<'a, T: Real, V: AsRef<[T]> + ?Sized>(a: &'a V) -> Input<'a, T> { a.into() } };
+fn output_coverage_view<'a, T: Real>(a: Output<'a, T>, b: ViewMut<'a, T>) -> Output<'a, T> { Output::coverage_view(a, b) }
+fn output_weights_view<'a, T: Real>(a: Output<'a, T>, b: ViewMut<'a, T>) -> Output<'a, T> { Output::weights_view(a, b) }
+fn output_variance_view<'a, T: Real>(a: Output<'a, T>, b: ViewMut<'a, T>) -> Output<'a, T> { Output::variance_view(a, b) }
+fn output_flags_view<'a, T: Real>(a: Output<'a, T>, b: ViewMut<'a, u32>) -> Output<'a, T> { Output::flags_view(a, b) }
+fn output_min_coverage<'a, T: Real>(a: Output<'a, T>, b: f64) -> Output<'a, T> { Output::min_coverage(a, b) }
+fn output_ledger<'a, T: Real>(a: Output<'a, T>, b: &'a mut Ledger) -> Output<'a, T> { Output::ledger(a, b) }
+fn output_opaque<'a, T: Real>(a: Output<'a, T>, b: f64) -> Output<'a, T> { Output::opaque(a, b) }
+const _: () = { fn converts<'a, T: Real>(a: ViewMut<'a, T>) -> Output<'a, T> { a.into() } };
+const _: () = { fn converts<'a, T: Real, V: AsMut<[T]> + ?Sized>(a: &'a mut V) -> Output<'a, T> { a.into() } };
+const fn strides_planar(a: ViewShape) -> Strides { Strides::planar(a) }
+const fn strides_interleaved(a: ViewShape) -> Strides { Strides::interleaved(a) }
+implements!(Strides: Clone + Copy + Debug + Eq + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(Strides { pixel: isize, row: isize, channel: isize, frame: isize });
+fn view_from_ndarray<'a, S: Sample, D: Dimension>(a: ArrayView<'a, S, D>, b: Option<usize>) -> Result<View<'a>> { View::from_ndarray(a, b) }
+fn view_planar<'a, S: Sample>(a: &'a [S], b: Size, c: usize) -> Result<View<'a>> { View::planar(a, b, c) }
+fn view_interleaved<'a, S: Sample>(a: &'a [S], b: Size, c: usize) -> Result<View<'a>> { View::interleaved(a, b, c) }
+fn view_strided<'a, S: Sample>(a: &'a [S], b: ViewShape, c: Strides) -> Result<View<'a>> { View::strided(a, b, c) }
+fn view_crop<'a>(a: View<'a>, b: usize, c: usize, d: Size) -> Result<View<'a>> { View::crop(a, b, c, d) }
+fn view_shape<'a, 's>(a: &'s View<'a>) -> ViewShape { View::shape(a) }
+fn view_sample_type<'a, 's>(a: &'s View<'a>) -> SampleType { View::sample_type(a) }
+implements!(View<'static>: Clone + Copy + Debug + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn viewmut_from_ndarray<'a, S: Sample, D: Dimension>(a: ArrayViewMut<'a, S, D>, b: Option<usize>) -> Result<ViewMut<'a, S>> { ViewMut::from_ndarray(a, b) }
+fn viewmut_planar<'a, S: Sample>(a: &'a mut [S], b: Size, c: usize) -> Result<ViewMut<'a, S>> { ViewMut::planar(a, b, c) }
+fn viewmut_interleaved<'a, S: Sample>(a: &'a mut [S], b: Size, c: usize) -> Result<ViewMut<'a, S>> { ViewMut::interleaved(a, b, c) }
+fn viewmut_strided<'a, S: Sample>(a: &'a mut [S], b: ViewShape, c: Strides) -> Result<ViewMut<'a, S>> { ViewMut::strided(a, b, c) }
+fn viewmut_crop<'a, S: Sample>(a: ViewMut<'a, S>, b: usize, c: usize, d: Size) -> Result<ViewMut<'a, S>> { ViewMut::crop(a, b, c, d) }
+fn viewmut_shape<'a, 's, S: Sample>(a: &'s ViewMut<'a, S>) -> ViewShape { ViewMut::shape(a) }
+implements!(ViewMut<'static, f32>: Debug + RefUnwindSafe + Send + Sync);
+const fn viewshape_new(a: Size, b: usize) -> ViewShape { ViewShape::new(a, b) }
+const fn viewshape_planes(a: ViewShape) -> usize { ViewShape::planes(a) }
+const fn viewshape_samples(a: ViewShape) -> usize { ViewShape::samples(a) }
+const fn viewshape_may_have_channels_last(a: ViewShape) -> bool { ViewShape::may_have_channels_last(a) }
+implements!(ViewShape: Clone + Copy + Debug + Display + Eq + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(ViewShape { size: Size, channels: usize, frames: usize });
+fn warp_applies_on_calling_thread<'s>(a: &'s Warp) -> bool { Warp::applies_on_calling_thread(a) }
+fn warp_profile<'s>(a: &'s Warp) -> Profile { Warp::profile(a) }
+fn warps_on_calling_thread(a: &Geometry<'_>, b: &Options) -> bool { fluxwarp::warps_on_calling_thread(a, b) }

@@ -16,6 +16,7 @@ import fluxwarp
 import fluxwarp.dask
 import numpy as np
 import pytest
+from astropy.io import fits
 
 FOLDER = Path(__file__).parent
 BINARY = os.environ.get("FLUXWARP_BIN", FOLDER.parents[1] / "target" / "debug" / "fluxwarp")
@@ -73,11 +74,14 @@ def command_facts():
                 yield from (f"{command} {flag} may be {choice}" for choice in choices.split(", "))
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder, "in.npy"), np.ones((2, 2)))
+        sky = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CDELT1": -1e-4, "CDELT2": 1e-4}
+        fits.writeto(Path(folder, "in.fits"), np.ones((2, 2)), fits.Header(sky))
         for words in (
             "warp in.npy out.npy --rotate 90",
             "warp in.npy batch/ --rotate 90",
             "weights w.npz --source in.npy --rotate 90",
             "unwarp out.npy back.npy --weights w.npz",
+            "coadd stack.fits in.fits",
         ):
             yield from (f"{words} reports {key}" for key in json.loads(run(*words.split(), "--json", cwd=folder)))
 
