@@ -188,3 +188,18 @@ def test_what_makes_no_sense_is_refused_by_name():
         warp.to_scipy()
     with pytest.raises(fluxwarp.InputError, match="flat, smooth, positive"):
         fluxwarp.Coadd((4, 4), profile="sharp")
+
+
+def test_the_ledger_counts_what_leaves_from_a_cut_pixel_whose_own_value_is_0():
+    image, shift = np.zeros((9, 16)), [[1, 0, 0.5], [0, 1, 0]]
+    image[4, 7] = 100
+    beyond = fluxwarp.warp(image, shift, (9, 17), profile="smooth")[:, 9:].sum()
+    stack = fluxwarp.Coadd((9, 9))
+    stack.add(image, shift, profile="smooth")
+    for result in (
+        fluxwarp.warp_full(image, shift, (9, 9), profile="smooth"),
+        fluxwarp.Warp(shift, image.shape, (9, 9), profile="smooth").apply_full(image),
+        stack.result(),
+        fluxwarp.mosaic([fluxwarp.Frame(image, shift)], (9, 9), profile="smooth"),
+    ):
+        assert abs(beyond) > 1 and result.ledger.flux_outside == pytest.approx(beyond, rel=1e-12)

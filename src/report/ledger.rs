@@ -19,6 +19,8 @@ pub struct Ledger {
     pub flux_rejected: f64,
     /// The sum of the valid source pixels' magnitudes.
     pub(crate) magnitude: f64,
+    /// Whether any pixel is wholly or partly outside, and unmapped. One of value 0 leaves no trace in the fluxes.
+    pub(crate) loses_pixels: [bool; 2],
 }
 
 impl Ledger {
@@ -40,6 +42,7 @@ impl std::ops::AddAssign for Ledger {
         self.flux_trimmed += other.flux_trimmed;
         self.flux_rejected += other.flux_rejected;
         self.magnitude += other.magnitude;
+        self.loses_pixels = [0, 1].map(|kind| self.loses_pixels[kind] || other.loses_pixels[kind]);
     }
 }
 
@@ -48,8 +51,10 @@ impl Ledger {
     /// left unexplained. If no pixel is cut, nothing changes, so that an error would still show.
     pub(crate) fn settle_cut_pixels(&mut self) {
         let difference = self.unexplained();
-        if let Some(loss) = [&mut self.flux_outside, &mut self.flux_unmapped].into_iter().find(|loss| **loss != 0.0) {
-            *loss += difference;
+        match self.loses_pixels {
+            [true, _] => self.flux_outside += difference,
+            [false, true] => self.flux_unmapped += difference,
+            [false, false] => {}
         }
     }
 

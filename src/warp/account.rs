@@ -77,6 +77,7 @@ pub fn departures_from(report: &Report, rows: &Plane<'_>, first: usize, weight: 
         let losses = losses.get()?;
         ledger.flux_outside = lost(&losses.outside);
         ledger.flux_unmapped = lost(&losses.unmapped);
+        ledger.loses_pixels = [&losses.outside, &losses.unmapped].map(|runs| !runs.is_empty());
     }
     Ok(ledger)
 }
