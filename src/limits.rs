@@ -28,6 +28,12 @@ pub const MAX_DECOMPRESSED_BYTES: u64 = 1 << 36;
 /// Bytes in a text header or a calibration file.
 #[cfg(feature = "formats")]
 pub const MAX_TEXT_BYTES: u64 = 1 << 26;
+/// Values and tags in a calibration, each of which takes its parser about 200 bytes.
+#[cfg(feature = "formats")]
+pub const MAX_CALIBRATION_ITEMS: usize = 1 << 22;
+/// Bytes that a PNG's colour profile may inflate to.
+#[cfg(feature = "formats")]
+pub const MAX_PNG_PROFILE_BYTES: usize = 64 << 20;
 /// Nesting of a calibration, or of the XML in a TIFF, which their parsers follow on the stack.
 #[cfg(feature = "formats")]
 pub const MAX_NESTING: usize = 64;

@@ -228,7 +228,7 @@ impl<'a> Geometry<'a> {
         ensure!(
             (1e-6..=1.0).contains(&tolerance),
             InvalidInput,
-            "the refinement tolerance is {tolerance}; it must be from 1e-6 to 1 pixel"
+            "the refinement tolerance is {tolerance:?}; it must be from 1e-6 to 1 pixel"
         );
         let can_bend = self.transform.samples().is_none() && !self.transform.is_affine();
         Ok(Self { refinement: can_bend.then_some(tolerance), ..self })

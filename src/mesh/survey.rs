@@ -366,6 +366,9 @@ impl Surveyor<'_> {
                 if cells.is_empty() { (1.0 - pixel.unmapped).max(0.0) } else { outside.min(1.0) },
             );
         }
-        Ok((cells, overlaps.min(cells.pixels() as f64)))
+        // A pixel that goes round a periodic axis meets each cell once for each turn.
+        let turns =
+            |axis: usize| lattice.periods()[axis].map_or(1.0, |period| (bounds.sides()[axis] / period).max(1.0));
+        Ok((cells, overlaps.min(cells.pixels() as f64 * turns(0) * turns(1))))
     }
 }

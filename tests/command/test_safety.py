@@ -3,7 +3,6 @@
 import os
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -11,26 +10,15 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
+from command import limited, on_linux
 from PIL import Image
 from skies import noise
-
-on_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's resource limits")
 
 
 @pytest.fixture(autouse=True)
 def files(run):
     np.save("in.npy", noise((64, 64)))
     Path("out.npy").write_text("precious")
-
-
-def limited(name, amount):
-    import resource
-
-    def apply():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(getattr(resource, name), (amount, amount))
-
-    return apply
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,28 @@
 
 import json
 import os
+import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 BINARY = os.environ.get("FLUXWARP_BIN", Path(__file__).parents[2] / "target" / "debug" / "fluxwarp")
 SAME = ["--affine", "1,0,0,0,1,0"]
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's resource limits")
+
+
+def limited(name, amount):
+    import resource
+
+    def apply():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(getattr(resource, name), (amount, amount))
+
+    return apply
 
 
 class Command:

@@ -2,8 +2,9 @@
 
 use yaml_rust2::parser::{Event, Parser};
 
+use crate::error::ensure;
 use crate::io::{Coded, Flaw, require, xml};
-use crate::limits::MAX_NESTING;
+use crate::limits::{MAX_CALIBRATION_ITEMS, MAX_NESTING};
 
 pub enum Node {
     Word(String),
@@ -13,6 +14,13 @@ pub enum Node {
 
 impl Node {
     pub fn parse(text: &str) -> Coded<Self> {
+        // The parsers may hold all of a text before they give any of it, so its items are counted first.
+        let words = text.split_whitespace().filter(|word| !word.ends_with(','));
+        ensure!(
+            words.count() + text.matches([',', '<', '[', '{']).count() <= MAX_CALIBRATION_ITEMS,
+            LimitExceeded,
+            "it has more than the limit of {MAX_CALIBRATION_ITEMS} values; save the calibration without its maps"
+        );
         match text.trim_start().chars().next() {
             Some('<') => Ok(Self::of_xml(xml::parse(text.trim())?.root_element())),
             Some('/') if text.trim_start().starts_with("//") => {

@@ -1,5 +1,6 @@
 //! What becomes of an image's cards in a warp.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use fits_well::header::{Record, Value};
@@ -54,12 +55,20 @@ impl Header {
 
     /// Removes the cards that `other` gives another value, as a stack of the two must. Coordinates and BUNIT stay.
     pub fn keep_shared(&mut self, other: &Self) {
+        // Backwards, so that the first of a repeated card stands.
+        let theirs: HashMap<String, &Value> = (other.records.iter().rev())
+            .filter_map(|record| match record {
+                Record::Valued { keyword, value, .. } => Some((keyword.as_str().to_ascii_uppercase(), value)),
+                _ => None,
+            })
+            .collect();
         self.records.retain(|record| {
             let Record::Valued { keyword, value, .. } = record else { return true };
             let keyword = keyword.as_str();
             let stays = role(record) != Role::Other || axis_number(record).is_some() || keyword.starts_with("CUNIT");
             let is_resized = PIXEL_SIZES.iter().any(|(name, ..)| *name == keyword);
-            stays || is_resized || keyword == "BUNIT" || other.value(keyword).is_none_or(|theirs| theirs == value)
+            let agrees = theirs.get(&keyword.to_ascii_uppercase()).is_none_or(|theirs| *theirs == value);
+            stays || is_resized || keyword == "BUNIT" || agrees
         });
     }
 

@@ -27,7 +27,9 @@ pub fn named_by(header: &Header) -> Vec<Wanted> {
         wanted.push(("BEAMS".into(), None));
     }
     for keyword in header.records.iter().map(name) {
-        if let (Some((axis @ 3.., 0)), Some(table)) = (keywords::indices(&keyword, "PS"), header.text(&keyword)) {
+        if let Some((axis @ 3.., 0)) = keywords::indices(&keyword, "PS")
+            && let Some(table) = header.text(&keyword)
+        {
             wanted.push((table.into(), header.number(&format!("PV{axis}_1")).map(|version| version as i64)));
         }
     }

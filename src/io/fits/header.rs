@@ -1,5 +1,6 @@
 //! The cards of an image.
 
+use std::collections::HashSet;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -74,13 +75,14 @@ impl Header {
         let primary = primary.filter(|primary| {
             primary.get_integer("NAXIS").ok() == Some(Some(0)) && own.get_logical("INHERIT").ok() != Some(Some(false))
         });
-        let is_new = |record: &Record| {
-            matches!(record, Record::Commentary { .. })
-                || record.view().name().is_none_or(|name| !own.contains(name).unwrap_or(true))
-        };
         let of_cards = |cards| Self::of_text(cards, path);
         let mut header = Self { size: Some(size), ..of_cards(own) };
         let Some(primary) = primary.map(of_cards) else { return header };
+        let own_names: HashSet<_> = header.records.iter().filter_map(|record| record.view().name()).collect();
+        let is_new = |record: &Record| {
+            matches!(record, Record::Commentary { .. })
+                || record.view().name().is_none_or(|name| !own_names.contains(&name))
+        };
         // Coordinates are not pieced together from both. Nor does J2000 in the primary, as Hubble's files have it, turn
         // an extension's ICRS into FK5.
         let is_frame = |record: &Record| ["RADESYS", "EQUINOX"].contains(&&*keywords::modern(&name(record)));
@@ -176,14 +178,19 @@ impl Header {
     /// Cards that pass verification: one per keyword, with any that cannot be written kept as a comment.
     pub(super) fn for_writing(&self) -> fits_well::header::Header {
         let mut header = fits_well::header::Header::new();
+        // The header's own search goes through every card for a name that it lacks.
+        let mut written = HashSet::new();
         for record in &self.records {
             let is_repeat = !matches!(record, Record::Commentary { .. })
                 && !lookup::repeats(&name(record))
-                && record.view().name().is_some_and(|name| header.contains(name).unwrap_or(false));
+                && record.view().name().is_some_and(|name| written.contains(&name));
             let spelt_out = match record {
                 Record::Malformed { raw, .. } => String::from_utf8_lossy(&raw[..]).trim().to_owned(),
                 Record::Valued { value: Value::Undefined, .. } => format!("{} has no value", name(record)),
-                _ if !is_repeat && header.insert_record(header.len(), record.clone()).is_ok() => continue,
+                _ if !is_repeat && header.insert_record(header.len(), record.clone()).is_ok() => {
+                    written.extend(record.view().name());
+                    continue;
+                }
                 Record::Valued { value, .. } => format!("{} = {value:?}", name(record)),
                 other => format!("{other:?}"),
             };

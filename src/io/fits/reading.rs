@@ -5,9 +5,10 @@ use std::io::{BufReader, Read, Seek};
 use std::path::Path;
 use std::sync::Arc;
 
-use fits_well::FitsReader;
+use fits_well::error::SizeUnit;
 use fits_well::image::{Bitpix, Metadata};
 use fits_well::io::StreamReader;
+use fits_well::{FitsError, FitsReader};
 
 use super::extension::{self, Extension};
 use super::gzip::Gunzipped;
@@ -45,7 +46,17 @@ impl Decoder {
         let layout =
             Layout::of_shape(&metadata.shape.iter().rev().copied().collect::<Vec<_>>(), sample_type(&metadata))?;
         let index = chosen.index;
-        Ok((layout, Self { reader, index }.widened_if_needed()?))
+        Ok((layout, Self { reader, index }.with_all_tiles()?.widened_if_needed()?))
+    }
+
+    /// A compressed image can claim any size, and work on its geometry would begin before a tile was missed.
+    fn with_all_tiles(mut self) -> Coded<Self> {
+        // Any other flaw waits for the pixels to be read, since the header may be all that is wanted.
+        if let Err(FitsError::DataSizeMismatch { unit: SizeUnit::Rows, expected, got }) = self.reader.image(self.index)
+        {
+            return Err(Flaw::content(format!("it has {got} compressed tiles, but its size calls for {expected}")));
+        }
+        Ok(self)
     }
 
     fn widened_if_needed(mut self) -> Coded<Self> {

@@ -9,6 +9,7 @@ use super::{Decoder, exif_of, orientation_in};
 use crate::Size;
 use crate::io::metadata::{PngColors, Resolution, Unit};
 use crate::io::{Coded, Color, Flaw, Layout, Metadata, SampleType};
+use crate::limits::MAX_PNG_PROFILE_BYTES;
 
 impl From<png::DecodingError> for Flaw {
     fn from(error: png::DecodingError) -> Self {
@@ -29,9 +30,12 @@ impl From<png::EncodingError> for Flaw {
 }
 
 pub fn open(stream: BufReader<File>) -> Coded<(Layout, Metadata, Decoder)> {
-    /// For its rows and its profile. The picture itself is checked against our own limit.
-    const WORKING_MEMORY: usize = 1 << 30;
-    let mut decoder = png::Decoder::new_with_limits(stream, png::Limits { bytes: WORKING_MEMORY });
+    /// Those of the widest pixel, RGBA of 16 bits.
+    const PIXEL_BYTES: usize = 8;
+    let mut decoder = png::Decoder::new(stream);
+    // This is for one row and the profile. The picture itself is checked against our own limit.
+    let row_bytes = PIXEL_BYTES.saturating_mul(decoder.read_header_info()?.width as usize);
+    decoder.set_limits(png::Limits { bytes: row_bytes.saturating_add(MAX_PNG_PROFILE_BYTES) });
     decoder.set_transformations(png::Transformations::EXPAND);
     decoder.set_ignore_text_chunk(true);
     let mut reader = decoder.read_info()?;

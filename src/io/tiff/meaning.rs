@@ -1,7 +1,7 @@
 //! From a TIFF's tags to what they say about its pixels.
 
 use super::directory::{Directory, TiffFile};
-use super::page::Form;
+use super::page::{Form, Storage};
 use super::stack::Stack;
 use super::tags::{self, photometric};
 use crate::io::metadata::{Bands, Description, GeoKeys, ImageJ, Orientation, Pages, Palette, Resolution, Unit};
@@ -47,6 +47,10 @@ pub fn read(file: &TiffFile) -> Coded<(Stack, Layout, Metadata)> {
     metadata.described = Some((layout.frames(), layout.color));
 
     let directory = file.directory(stack.pages[0].directory)?;
+    if form.depth > 1 {
+        // One tag can claim billions of slices, and a writer would start on a directory for each.
+        Storage::read(&directory, form)?;
+    }
     type Reader = fn(&Directory<'_>, Form, &mut Metadata) -> Coded<()>;
     let readers: [(&str, Reader); 5] = [
         ("colour description", read_colors),
