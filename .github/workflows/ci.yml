@@ -1,4 +1,4 @@
-# This workflow has not yet been run on GitHub, and the project has not yet been built on macOS or Windows.
+# This workflow has not yet been run on GitHub. docs/architecture.md says what has been tried for macOS and Windows.
 name: CI
 
 on:
