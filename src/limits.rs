@@ -14,6 +14,8 @@ pub const OVERLAP_ALLOWANCE: u64 = 1 << 27;
 pub const MAX_COORDINATE: f64 = 1e100;
 /// Pieces along one side of a subdivided pixel.
 pub const MAX_SUBDIVISION: usize = 64;
+/// Triangles in a run of refined pixels, at most 192×8, which one thread holds at once at 56 bytes each.
+pub const MAX_REFINED_TRIANGLES: usize = 1 << 23;
 /// Periods that one pixel may span along a periodic axis; it is cut once for each.
 pub const MAX_TURNS: usize = 64;
 /// Vertices of one polygonal pixel; checking it for crossings is quadratic.

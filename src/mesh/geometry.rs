@@ -287,7 +287,7 @@ impl<'a> Geometry<'a> {
             is_unbounded: true,
             ..Self::new(forward, self.source.clone(), Size::new(MAX_SIDE, 1))?
         };
-        let Bounds { low, high } = probe.corner_precision(self.corner_precision).extent();
+        let Bounds { low, high } = probe.corner_precision(self.corner_precision).extent()?;
         ensure!(low[0] <= high[0], BadTransform, "no source pixel has an image under this transform");
         let [x, y] = [0, 1].map(|axis| [low[axis].floor(), high[axis].ceil().max(low[axis].floor() + 1.0)]);
         let (width, height) = (x[1] - x[0], y[1] - y[0]);
@@ -439,16 +439,16 @@ impl<'a> Geometry<'a> {
     }
 
     /// The box around every corner that has an image, in lattice coordinates.
-    fn extent(&self) -> Bounds {
+    fn extent(&self) -> Result<Bounds> {
         let size = self.mapped().size();
         let strip_extent = |block: &mut Block, top: usize| {
             let strip = Rect::new(0..size.width, top..size.height.min(top + BLOCK_HEIGHT));
-            Block::runs(self, strip).fold(Bounds::EMPTY, |bounds, run| {
-                block.load(self, run, Level::new());
-                bounds.union(block.extent())
+            Block::runs(self, strip).try_fold(Bounds::EMPTY, |bounds, run| {
+                block.load_checked(self, run, Level::new())?;
+                Ok(bounds.union(block.extent()))
             })
         };
         let tops = (0..size.height).into_par_iter().step_by(BLOCK_HEIGHT);
-        tops.map_init(Block::default, strip_extent).reduce(|| Bounds::EMPTY, Bounds::union)
+        tops.map_init(Block::default, strip_extent).try_reduce(|| Bounds::EMPTY, |one, other| Ok(one.union(other)))
     }
 }

@@ -122,7 +122,7 @@ impl Survey {
                         if !std::mem::replace(&mut is_expected, true) {
                             block.expect(geometry, strip, level)?;
                         }
-                        block.load(geometry, run, level);
+                        block.load_checked(geometry, run, level)?;
                     }
                     let landing = dispatch!(level, simd => surveyor.block(simd, block, pixels))?;
                     landings[left / BLOCK_WIDTH] = landing;

@@ -14,6 +14,8 @@ use super::refine::Refiner;
 use super::wrap::make_continuous;
 use super::{Geometry, Lattice};
 use crate::Result;
+use crate::error::ensure;
+use crate::limits::MAX_REFINED_TRIANGLES;
 use crate::simd::MAX_LANES;
 use crate::size::Rect;
 use crate::transform::periodic::nearest_copy;
@@ -74,8 +76,25 @@ impl Block {
         if geometry.images.is_some() { Ok(()) } else { self.strip.map_strip(geometry, strip, level) }
     }
 
+    /// Maps the pixels of `rect` for the first time in a job, and so refuses a refinement that would fill the memory.
+    pub fn load_checked(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level) -> Result<()> {
+        ensure!(
+            self.load_within(geometry, rect, level, MAX_REFINED_TRIANGLES).is_some(),
+            LimitExceeded,
+            "refining the pixels from (x {}, y {}) on takes more than the limit of {MAX_REFINED_TRIANGLES} triangles; \
+             give a larger tolerance, or subdivide instead",
+            rect.left,
+            rect.top
+        );
+        Ok(())
+    }
+
     /// Maps the pixels of `rect`.
     pub fn load(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level) {
+        self.load_within(geometry, rect, level, usize::MAX);
+    }
+
+    fn load_within(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level, most_triangles: usize) -> Option<()> {
         self.rect = rect;
         self.map(geometry, level);
         let points = self.points();
@@ -83,12 +102,13 @@ impl Block {
         self.redrawn.clear();
         if let Some(tolerance) = geometry.refinement {
             self.tolerance = tolerance;
-            let refined = self.refine(Refiner { geometry, level, tolerance });
+            let refined = self.refine(Refiner { geometry, level, tolerance, most_triangles })?;
             self.redrawn.extend(refined.into_iter().map(|(slot, triangles)| (slot, Redrawn::Refined(triangles))));
         }
         if geometry.lattice.is_periodic() {
             self.wrap(&geometry.lattice, geometry.may_jump(), points);
         }
+        Some(())
     }
 
     /// The corners that it holds.
@@ -136,10 +156,10 @@ impl Block {
         (0..self.rect.height()).flat_map(move |row| row * stride..row * stride + width)
     }
 
-    fn refine(&self, refiner: Refiner<'_>) -> Vec<(usize, Vec<Triangle>)> {
+    fn refine(&self, refiner: Refiner<'_>) -> Option<Vec<(usize, Vec<Triangle>)>> {
         let Refiner { geometry, tolerance, .. } = refiner;
         if geometry.is_straight(self.rect, tolerance) {
-            return Vec::new();
+            return Some(Vec::new());
         }
         let mut pieces = Vec::new();
         let mut outline = Vec::new();

@@ -25,6 +25,8 @@ const SMALLEST_ON_KINK: f64 = 1.0 / 256.0;
 const MAX_ROUNDS: usize = 48;
 /// Triangles that one pixel may have in a round, past which its bends are left as they are.
 const MAX_TRIANGLES: usize = 1 << 14;
+/// Past this many triangles in a round, the pixels go on in smaller groups, which bounds the memory.
+const MOST_OPEN: usize = 1 << 15;
 /// Locating a break takes this many times the work of testing a triangle, and counts as much towards that limit.
 const BREAK_COST: usize = 16;
 /// A refined pixel is shrunk by this fraction, so that a corner lying exactly on a seam falls on its own side.
@@ -43,12 +45,15 @@ pub struct Refiner<'a> {
     pub geometry: &'a Geometry<'a>,
     pub level: Level,
     pub tolerance: f64,
+    /// For all the pixels of one call.
+    pub most_triangles: usize,
 }
 
 impl Refiner<'_> {
     /// Takes pixels as their unmapped pieces, each with its pixel's number, in order. Returns, by that number,
     /// the triangles of those that need more than their pieces' corners. Parts with no image have NaN corners.
-    pub fn refine(&self, pieces: &[(usize, Quad)]) -> Vec<(usize, Vec<Triangle>)> {
+    /// Gives up if they are too many.
+    pub fn refine(&self, pieces: &[(usize, Quad)]) -> Option<Vec<(usize, Vec<Triangle>)>> {
         let mut whole = self.patches(pieces, 0.0);
         self.examine(&mut whole);
         let mut numbers: Vec<usize> =
@@ -57,18 +62,23 @@ impl Refiner<'_> {
 
         // From here on, a pixel goes by its place in `numbers`.
         let chosen = pieces.iter().filter_map(|(number, quad)| Some((numbers.binary_search(number).ok()?, *quad)));
-        let mut open = self.patches(&chosen.collect::<Vec<_>>(), INSET);
+        let open = self.patches(&chosen.collect::<Vec<_>>(), INSET);
         let by_pixel = open.chunk_by(|a, b| a.pixel == b.pixel);
         let sizes: Vec<f64> = by_pixel.map(|pixel| pixel.iter().map(Patch::size).fold(0.0, f64::max)).collect();
         let mut finished = vec![Vec::new(); numbers.len()];
-        for round in 1..=MAX_ROUNDS {
-            open = self.advance(open, &sizes, round == MAX_ROUNDS, &mut finished);
-            if open.is_empty() {
-                break;
+        let mut groups = vec![(1, open)];
+        while let Some((round, mut open)) = groups.pop() {
+            if let Some(later) = split_if_large(&mut open) {
+                groups.extend([(round, later), (round, open)]);
+            } else if !open.is_empty() {
+                groups.push((round + 1, self.advance(open, &sizes, round == MAX_ROUNDS, &mut finished)));
+                if finished.iter().map(Vec::len).sum::<usize>() > self.most_triangles {
+                    return None;
+                }
             }
         }
         finished.iter_mut().for_each(|triangles| normalise(triangles));
-        numbers.into_iter().zip(finished).collect()
+        Some(numbers.into_iter().zip(finished).collect())
     }
 
     /// One round: each patch joins its pixel's `finished` triangles, or is split into patches that are returned.
@@ -211,6 +221,16 @@ impl Refiner<'_> {
         let [across, down] = bounds.intersection(self.geometry.wanted_region()).sides();
         -across.min(down)
     }
+}
+
+/// Takes off the patches of the later half of the pixels. No pixel's triangles depend on another's.
+fn split_if_large(open: &mut Vec<Patch>) -> Option<Vec<Patch>> {
+    let (first, last) = (open.first()?.pixel, open.last()?.pixel);
+    (open.len() > MOST_OPEN && first < last).then(|| {
+        let later = open.split_off(open.partition_point(|patch| patch.pixel <= first.midpoint(last)));
+        open.shrink_to_fit();
+        later
+    })
 }
 
 /// Makes the portions of a pixel's triangles sum to 1.
