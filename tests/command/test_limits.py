@@ -67,7 +67,8 @@ def test_a_colour_profile_past_its_limit_is_left_out(run):
     whole, chunk = Path("a.png").read_bytes(), b"iCCPa\0\0" + zlib.compress(bytes(65 << 20), 1)
     framed = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
     Path("a.png").write_bytes(whole[:33] + framed + whole[33:])
-    assert run.raw("warp", "a.png", "b.png", *SAME, "--threads", 2, preexec_fn=in_little_memory()).returncode == 0
+    done = run.raw("warp", "a.png", "b.png", *SAME, "--threads", 2, preexec_fn=in_little_memory())
+    assert done.returncode == 0 and "colour profile is damaged or past the limit of 64 MiB" in done.stderr
     assert np.array_equal(Image.open("b.png"), PIXELS) and Path("b.png").stat().st_size < 1000
 
 
@@ -77,3 +78,9 @@ def test_a_header_of_very_many_cards_is_carried_whole(run):
     Path("a.fits").write_bytes((header + " " * (-len(header) % 2880)).encode() + PIXELS.tobytes().ljust(2880, b"\0"))
     run("coadd", "out.fits", "a.fits", "a.fits")
     assert Path("out.fits").read_bytes().count(b"K0") == 50_000
+
+
+def test_a_refinement_of_millions_of_triangles(refused):
+    np.save("in.npy", np.ones((8, 192)))
+    curved = ["--expr", "x + sin(y); y + sin(x)", "--size", "194x10", "--refine", 1e-6]
+    refused("warp", "in.npy", "out.npy", *curved, saying="limit of 8388608 triangles")

@@ -1,7 +1,7 @@
 //! PNG, through the `png` crate, which unlike `image` tells a file's depth and pixel size.
 
 use std::fs::File;
-use std::io::{BufReader, Write};
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 
 use png::{BitDepth, ColorType};
 
@@ -29,9 +29,12 @@ impl From<png::EncodingError> for Flaw {
     }
 }
 
-pub fn open(stream: BufReader<File>) -> Coded<(Layout, Metadata, Decoder)> {
+pub fn open(mut stream: BufReader<File>) -> Coded<(Layout, Metadata, Decoder)> {
     /// Those of the widest pixel, RGBA of 16 bits.
     const PIXEL_BYTES: usize = 8;
+    // If the file is cut short, the decoder says so.
+    let has_profile = has_profile_chunk(&mut stream).unwrap_or(false);
+    stream.rewind()?;
     let mut decoder = png::Decoder::new(stream);
     // This is for one row and the profile. The picture itself is checked against our own limit.
     let row_bytes = PIXEL_BYTES.saturating_mul(decoder.read_header_info()?.width as usize);
@@ -45,7 +48,11 @@ pub fn open(stream: BufReader<File>) -> Coded<(Layout, Metadata, Decoder)> {
     let color = Color::with_channels(color.samples()).ok_or_else(|| Flaw::content("its colour type is unknown"))?;
     let layout = Layout { color, ..Layout::new(Size::new(info.width as usize, info.height as usize), sample) };
 
-    let metadata = metadata_of(info);
+    let mut metadata = metadata_of(info);
+    if has_profile && info.icc_profile.is_none() {
+        let mebibytes = MAX_PNG_PROFILE_BYTES >> 20;
+        metadata.warn(format!("its colour profile is damaged or past the limit of {mebibytes} MiB, and is left out"));
+    }
     // The decoder stretches packed grey to 8 bits. Its values are wanted as stored, as a TIFF's are.
     let stretch = (255.0 / metadata.white(SampleType::U8)) as u8;
     let decode = move |bytes: &mut [u8]| {
@@ -58,6 +65,22 @@ pub fn open(stream: BufReader<File>) -> Coded<(Layout, Metadata, Decoder)> {
         Ok(())
     };
     Ok((layout.checked()?, metadata, Decoder(Some(Box::new(decode)))))
+}
+
+/// The decoder drops a profile that it cannot read without a word, so the chunks before the pixels are looked through.
+fn has_profile_chunk(stream: &mut BufReader<File>) -> io::Result<bool> {
+    const SIGNATURE_BYTES: u64 = 8;
+    const CHECKSUM_BYTES: i64 = 4;
+    stream.seek(SeekFrom::Start(SIGNATURE_BYTES))?;
+    loop {
+        let mut head = [[0; 4]; 2];
+        stream.read_exact(head.as_flattened_mut())?;
+        let [length, name] = head;
+        if &name == b"iCCP" || &name == b"IDAT" || !name.iter().all(u8::is_ascii_alphabetic) {
+            return Ok(&name == b"iCCP");
+        }
+        stream.seek_relative(i64::from(u32::from_be_bytes(length)) + CHECKSUM_BYTES)?;
+    }
 }
 
 fn metadata_of(info: &png::Info<'_>) -> Metadata {
