@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::error::ensure;
+use crate::limits::MAX_COORDINATE;
 use crate::{Rect, Result, Size};
 
 /// The pixels of an image and the coordinates of their edges.
@@ -104,6 +105,14 @@ impl Axis {
                 pair[1]
             );
         }
+        let narrowest = edges.windows(2).map(|pair| (pair[1] - pair[0]).abs()).fold(f64::INFINITY, f64::min);
+        let span = (edges[edges.len() - 1] - edges[0]).abs();
+        ensure!(
+            span / narrowest <= MAX_COORDINATE,
+            BadGrid,
+            "the {name} edges span {span:e}, past the limit of {MAX_COORDINATE:e} times their narrowest pixel; bring the \
+             outer ones nearer"
+        );
         Ok(Self::Uneven(edges.into()))
     }
 

@@ -24,6 +24,10 @@ const SNAP_MAGNITUDE_CAP: usize = 1024;
 const F32_SNAP: f64 = 2.0 * f32::EPSILON as f64;
 /// The furthest, in cells, that such a corner is moved.
 const F32_SNAP_CAP: f64 = 0.05;
+/// A cell is narrow below this size.
+const NARROW: f64 = 1.0 / 8.0;
+/// A cell that is this many times wider than the next widest is vast, as overflow bins are.
+const VAST: f64 = 64.0;
 
 #[derive(Clone, Debug)]
 pub struct Lattice {
@@ -39,6 +43,8 @@ pub struct Lines {
     snap_magnitude: f64,
     /// What stands in for it if it is larger, for corners that were computed in f32.
     f32_magnitude: f64,
+    /// Below 1 if some cell is narrow. Corners are then moved that much less, as seen from that cell.
+    fineness: f64,
     period: Option<f64>,
 }
 
@@ -52,12 +58,16 @@ impl Lattice {
                 Axis::Even { start, span, .. } => (*start, count as f64 / span, None),
                 Axis::Uneven(edges) => {
                     // A power of two brings cells near unit size without rounding anything. Its sign makes lines ascend.
-                    let density = count as f64 / (edges[count] - edges[0]);
+                    let density = typical_spacing(edges).recip();
                     let scale = density.abs().log2().round().clamp(-1000.0, 1000.0).exp2().copysign(density);
                     (0.0, scale, Some(Arc::new(Edges::new(edges.iter().map(|edge| edge * scale)))))
                 }
             };
-            Lines { count, origin, scale, uneven, snap_magnitude, f32_magnitude: 0.0, period: None }
+            let lines =
+                Lines { count, origin, scale, uneven, snap_magnitude, f32_magnitude: 0.0, fineness: 1.0, period: None };
+            let listed = if lines.uneven.is_some() { count } else { 0 };
+            let fineness = (0..listed).map(|cell| lines.spacing(cell) / NARROW).fold(1.0, f64::min);
+            Lines { fineness, ..lines }
         };
         Self { axes: grid.axes.each_ref().map(lines) }
     }
@@ -96,7 +106,7 @@ impl Lattice {
             let zero = zero.map(|zero| (zero[axis] - lines.origin) * lines.scale);
             // Corners near the zero are often differences of numbers as large as the grid.
             let largest = zero.map_or(0.0, |zero| (first - zero).abs().max((last - zero).abs()).max(last - first));
-            lines.f32_magnitude = (F32_SNAP * largest).min(F32_SNAP_CAP) / SNAP;
+            lines.f32_magnitude = (F32_SNAP * largest).min(F32_SNAP_CAP * lines.fineness) / SNAP;
         }
     }
 
@@ -196,6 +206,21 @@ impl Lattice {
     }
 }
 
+/// The mean spacing, without vast cells where they would swamp it. Negative if the edges descend.
+fn typical_spacing(edges: &[f64]) -> f64 {
+    let mut widths: Vec<f64> = edges.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
+    let count = widths.len();
+    let mean = (edges[count] - edges[0]) / count as f64;
+    // Jumps among the narrowest quarter only mark off slivers.
+    let quartile = (count - 1) / 4;
+    if mean.abs() <= VAST * *widths.select_nth_unstable_by(quartile, f64::total_cmp).1 {
+        return mean;
+    }
+    widths.sort_unstable_by(f64::total_cmp);
+    let first_vast = (quartile + 1..count).find(|cell| widths[*cell] > VAST * widths[cell - 1]);
+    first_vast.map_or(mean, |ordinary| (widths[..ordinary].iter().sum::<f64>() / ordinary as f64).copysign(mean))
+}
+
 impl Lines {
     /// A grid coordinate becomes a lattice coordinate by subtracting the first, and multiplying by the second.
     pub fn origin_and_scale(&self) -> (f64, f64) {
@@ -290,7 +315,7 @@ impl Lines {
 
     #[inline(always)]
     fn snapped_to(&self, line: f64, position: f64) -> f64 {
-        let least = self.snap_magnitude.max(self.f32_magnitude);
+        let least = (self.snap_magnitude * self.fineness).max(self.f32_magnitude);
         let magnitude = if line.abs() > least { line.abs() } else { least };
         if (position - line).abs() <= SNAP * magnitude { line } else { position }
     }

@@ -37,7 +37,7 @@ pub(crate) use lattice::Lattice;
 pub(crate) use local_map::{LocalMap, Remainder};
 pub(crate) use losses::losses_when_asked;
 pub use map_grid::{MapGrid, Regridding};
-pub(crate) use pixel::{Noise, POINT_AREA, Part, Pixel, Sharing};
+pub(crate) use pixel::{Noise, POINT_AREA, Part, Pixel, Sharing, negligible_area};
 use quads::Corners;
 pub(crate) use shapes::Outlines;
 pub use shapes::Shapes;

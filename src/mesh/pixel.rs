@@ -302,7 +302,9 @@ fn signed_area([a, b, c]: [Point; 3]) -> f64 {
 /// A triangle in this box with no more area than this counts as having none.
 pub fn negligible_area(bounds: Bounds) -> f64 {
     let [width, height] = bounds.sides();
-    CORNER_ROUNDING * bounds.magnitude() * (width + height) + FLAT * width * height
+    // Each axis rounds at its own magnitude, and on an uneven grid the two can be many powers of ten apart.
+    let [x, y] = bounds.magnitudes();
+    CORNER_ROUNDING * (x * height + y * width) + FLAT * width * height
 }
 
 /// One corner that bends the other way makes a dart, two a bow tie.

@@ -92,9 +92,15 @@ impl Bounds {
         [0, 1].map(|axis| 0.5 * self.low[axis] + 0.5 * self.high[axis])
     }
 
+    /// The largest absolute coordinate along each axis.
+    pub fn magnitudes(self) -> Point {
+        [0, 1].map(|axis| self.high[axis].max(-self.low[axis]))
+    }
+
     /// The largest absolute coordinate.
     pub fn magnitude(self) -> f64 {
-        self.high[0].max(self.high[1]).max(-self.low[0]).max(-self.low[1])
+        let [x, y] = self.magnitudes();
+        x.max(y)
     }
 
     #[inline]

@@ -121,7 +121,7 @@ impl<'a> Averager<'a> {
 
     fn queue(&mut self, pixel: [usize; 2], [column, row]: [usize; 2], owner: usize, overlaps: &mut [Overlap]) {
         let cell = self.geometry.lattice.bounds_of(Rect::new(column..column + 1, row..row + 1));
-        let Outline { ref pieces, mut centre, mut gradients, .. } = *self.outline(pixel);
+        let Outline { ref pieces, origin, mut centre, mut gradients, .. } = *self.outline(pixel);
         let pieces = pieces.clone();
         if self.outliner.is_backward {
             let [width, height] = cell.sides();
@@ -140,7 +140,7 @@ impl<'a> Averager<'a> {
             if !(width > 0.0 && height > 0.0) {
                 continue;
             }
-            let [x, y] = minus(low, if self.outliner.is_backward { centre } else { minus(centre, shift) });
+            let [x, y] = minus(if self.outliner.is_backward { low } else { minus(low, minus(origin, shift)) }, centre);
             let [u, v] = gradients.map(|[a, b]| [a, b, a * x + b * y]);
             let [a, b, c, d] = corners.map(|corner| minus(corner, low));
             let numbers = [

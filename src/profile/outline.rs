@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::Terms;
 use crate::mesh::plane::{Bounds, Point, minus, turn};
-use crate::mesh::{Block, Lattice, Pixel, Sharing};
+use crate::mesh::{Block, Lattice, Pixel, Sharing, negligible_area};
 use crate::transform::periodic::nearest_copy;
 
 /// A pixel that fills less of its box than this stays flat, since rounding would show in its flux.
@@ -31,7 +31,9 @@ pub struct Piece {
 pub struct Outline {
     /// Empty if the pixel stays flat.
     pub pieces: Range<usize>,
-    /// Where u and v are 0, and their gradients.
+    /// A corner of it. Measuring from there keeps rounding in proportion to the pixel, however small it is.
+    pub origin: Point,
+    /// Where u and v are 0, as seen from `origin`, and their gradients.
     pub centre: Point,
     pub gradients: [Point; 2],
     /// The terms' means over the whole pixel.
@@ -61,7 +63,8 @@ impl Outliner {
         let corners @ [a, b, c, d] = block.continuous_quad(0, slot);
         let bounds = Bounds::around(&corners);
         let bends = [turn(a, b, c), turn(b, c, d), turn(c, d, a), turn(d, a, b)];
-        let least = SLENDER * bounds.sides()[0] * bounds.sides()[1];
+        // A pixel near collapse must be taken apart just as it was for its weights.
+        let least = (SLENDER * bounds.sides()[0] * bounds.sides()[1]).max(4.0 * negligible_area(bounds));
         let is_convex = bends.iter().all(|bend| *bend > least) || bends.iter().all(|bend| *bend < -least);
         let is_even = self.sharing == Sharing::ByArea || !self.weighs_shares;
         if is_convex && is_even && block.pieces.len() == 1 && block.redrawn_lanes(slot, 1) == 0 {
@@ -134,7 +137,8 @@ impl Outliner {
         let total = spread + in_points / (spanned.abs() * halves[0] * halves[1]);
         let damping = total / (4.0 * densest);
         (damping > SLENDER && damping.is_finite()).then(|| Outline {
-            centre: [0, 1].map(|axis| origin[axis] + across[axis] * middle[0] + down[axis] * middle[1]),
+            origin,
+            centre: [0, 1].map(|axis| across[axis] * middle[0] + down[axis] * middle[1]),
             gradients: [0, 1].map(|which| rough[which].map(|part| part / halves[which])),
             offsets: terms.map(|term| term / total),
             damping: damping.min(1.0),

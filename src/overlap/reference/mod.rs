@@ -8,8 +8,12 @@ use std::collections::BTreeMap;
 pub use self::intersection::triangle_intersection_area;
 use super::{Collector, Measurer};
 use crate::Result;
+use crate::mesh::plane::{Bounds, Point, minus};
 use crate::mesh::{Block, Lattice, POINT_AREA, Part, Pixel};
 use crate::size::Rect;
+
+/// A cell is cut off this many times a triangle's size away from it, since rounding grows with the cell.
+const MARGIN: f64 = 64.0;
 
 #[derive(Default)]
 pub struct Reference {
@@ -45,14 +49,23 @@ fn overlaps(part: &Part, lattice: &Lattice, window: Rect) -> Vec<([usize; 2], f6
     let noise = part.noise(lattice);
     let inside = part.fraction_inside(lattice);
     let triangle = part.corners_from(origin);
+    let sides = part.bounds.sides();
+    let Bounds { low, high } = Bounds::around(&triangle);
+    let margin = sides.map(|side| MARGIN * side);
+    let vicinity = Bounds { low: minus(low, margin), high: [high[0] + margin[0], high[1] + margin[1]] };
     let area_in = |[row, column]: [usize; 2]| {
         if part.is_point {
             return part.area;
         }
         let cell = lattice.bounds_of(Rect::new(column..column + 1, row..row + 1)).relative_to(origin);
-        let ([left, top], [right, bottom]) = (cell.low, cell.high);
-        let area = triangle_intersection_area(triangle, [[left, top], [right, top], [right, bottom]])
-            + triangle_intersection_area(triangle, [[left, top], [right, bottom], [left, bottom]]);
+        let Bounds { low: [left, top], high: [right, bottom] } = cell.intersection(vicinity);
+        // The method's tolerances are the same along both axes, so a power of two makes the overlap's box near square.
+        let [width, height] = [0, 1].map(|axis| cell.sides()[axis].min(sides[axis]));
+        let stretch = (width / height).log2().round().exp2();
+        let stretched = |corners: [Point; 3]| corners.map(|[x, y]| [x, y * stretch]);
+        let common = |half| triangle_intersection_area(stretched(triangle), stretched(half)) / stretch;
+        let area = common([[left, top], [right, top], [right, bottom]])
+            + common([[left, top], [right, bottom], [left, bottom]]);
         if area > noise.in_cell(cell.sides()) { area } else { 0.0 }
     };
     let cells = |rect: Rect| rect.rows().flat_map(move |row| rect.columns().map(move |column| [row, column]));
