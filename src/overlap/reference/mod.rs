@@ -14,6 +14,8 @@ use crate::size::Rect;
 
 /// A cell is cut off this many times a triangle's size away from it, since rounding grows with the cell.
 const MARGIN: f64 = 64.0;
+/// The box that holds an overlap is slender if one side is this many times the other.
+const SLENDER_ASPECT: f64 = 16.0;
 
 #[derive(Default)]
 pub struct Reference {
@@ -59,9 +61,10 @@ fn overlaps(part: &Part, lattice: &Lattice, window: Rect) -> Vec<([usize; 2], f6
         }
         let cell = lattice.bounds_of(Rect::new(column..column + 1, row..row + 1)).relative_to(origin);
         let Bounds { low: [left, top], high: [right, bottom] } = cell.intersection(vicinity);
-        // The method's tolerances are the same along both axes, so a power of two makes the overlap's box near square.
+        // The method's tolerances are the same along both axes, so a power of two makes a slender box near square.
         let [width, height] = [0, 1].map(|axis| cell.sides()[axis].min(sides[axis]));
-        let stretch = (width / height).log2().round().exp2();
+        let is_slender = width.max(height) > SLENDER_ASPECT * width.min(height);
+        let stretch = if is_slender { (width / height).log2().round().exp2() } else { 1.0 };
         let stretched = |corners: [Point; 3]| corners.map(|[x, y]| [x, y * stretch]);
         let common = |half| triangle_intersection_area(stretched(triangle), stretched(half)) / stretch;
         let area = common([[left, top], [right, top], [right, bottom]])
