@@ -15,6 +15,7 @@ import numpy as np
 from . import _native, _tiles
 from ._arrays import Array, Buffers, Planes, holding
 from ._axes import Axes
+from ._choices import is_choice
 from ._results import pass_on
 from ._spec import Spec
 from ._tiles import Region
@@ -86,7 +87,7 @@ class Warping(Measure):
 
     @property
     def _is_mean(self) -> bool:
-        return self.weighting.strip().lower() == "mean"
+        return is_choice(self.weighting, "mean")
 
     def _measure(self, spec: Spec, planes: Planes, weight: float) -> tuple[Array, _native.Report]:
         part = np.empty((self.layers, len(planes.image), 1, *spec.target.shape))

@@ -13,6 +13,7 @@ from dask.delayed import delayed
 
 from . import _native, _tiles
 from ._arrays import Shape
+from ._choices import is_choice
 from ._spec import Spec
 from ._tiles import Chunking, Index, Region
 
@@ -35,7 +36,7 @@ def _landings(
 ) -> Iterator[tuple[int, Index, Any, Region]]:
     """For each chunk of each frame's mapped grid that lands: the frame's number, its index, its table, and where."""
     # A co-add under "value" fades by the whole pixels that its drops stand for.
-    with_whole_pixels = weighting.strip().lower() == "value"
+    with_whole_pixels = is_choice(weighting, "value")
     chunks, reaches = [], []
     for number, (spec, chunking) in enumerate(zip(specs, mapped, strict=True)):
         for index in chunking.indices():

@@ -15,6 +15,7 @@ from dask.delayed import delayed
 from . import _native, _tiles
 from ._arrays import Array, Buffers
 from ._axes import Axes
+from ._choices import is_choice
 from ._frames import ARRAYS, Frame, Reader, Settings, SkyLevels, Source, has_variance, without_arrays
 from ._lazy import joined
 from ._reaching import LEAST_MARGIN, meetings_of, part_for, scale_of, table_for, widened
@@ -96,7 +97,7 @@ def stacked(
     if not all(meetings):
         warn(f"nothing reaches the target from image {meetings.index([])}; check its transform")
     skies: list[SkyLevels | None] = [None] * len(frames)
-    if settings.background.strip().lower() != "none":
+    if not is_choice(settings.background, "none"):
         sources = map(Source.of, frames, itertools.count(), readers, map(realised, specs))
         skies = _native.mosaic_skies(list(sources), settings)
     margin = max(

@@ -1,0 +1,6 @@
+"""Options that are given by name."""
+
+
+def is_choice(given: str, name: str) -> bool:
+    """Whether the engine reads `given` as `name`. It ignores case, and spaces at either end."""
+    return given.strip().lower() == name
