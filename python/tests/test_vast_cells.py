@@ -34,7 +34,7 @@ def test_it_does_not_matter_how_far_overflow_bins_reach(reach, transform, backen
     image, edges = noise(SHAPE), with_overflow_bins(reach)
     expected = clipped_by_geos(image, [with_overflow_bins(20)] * 2)
     found = fluxwarp.warp(image, TRANSFORMS[transform], expected.shape, backend=backend, edges_out=(edges, edges))
-    np.testing.assert_allclose(found, expected, atol=1e-5 if backend == "gpu" else 1e-11)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5 if backend == "gpu" else 1e-11)
 
 
 @pytest.mark.parametrize("transform", TRANSFORMS)
@@ -43,7 +43,7 @@ def test_edges_that_span_many_decades(decades, transform):
     image, edges = noise(SHAPE), np.geomspace(10.0**-decades, 10.0**decades, 4 * decades + 1)
     expected = clipped_by_geos(image, (edges, INNER))
     found = fluxwarp.warp(image, TRANSFORMS[transform], expected.shape, edges_out=(edges, INNER))
-    np.testing.assert_allclose(found, expected, atol=1e-11)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize("backend", ["cpu", "reference"])
@@ -67,7 +67,7 @@ def test_options_are_blind_to_the_reach_of_overflow_bins(options, weighting):
         fluxwarp.warp(noise(SHAPE), turned, (9, 9), weighting, edges_out=[with_overflow_bins(reach)] * 2, **options)
         for reach in (10, 1e30)
     )
-    np.testing.assert_allclose(far, near, atol=1e-11)
+    np.testing.assert_allclose(far, near, rtol=0, atol=1e-11)
 
 
 def test_overflow_bins_do_not_blunt_a_refinement():
