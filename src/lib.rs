@@ -35,47 +35,40 @@ mod summation;
 
 mod view;
 
-mod transform;
-
-mod mesh;
-
-mod profile;
-
-#[cfg(feature = "gpu")]
-mod device;
-
-mod overlap;
+mod geometry;
 
 mod matrix;
 
-mod warp;
+mod reference;
 
-mod coadd;
-
-mod mosaic;
+mod cpu;
 
 #[cfg(feature = "gpu")]
 pub mod gpu;
+
+mod warp;
+
+mod stack;
 
 #[cfg(feature = "npy")]
 pub mod io;
 
 pub use choices::{Backend, Method, Precision, Profile, Weighting};
-pub use coadd::Coadd;
 pub use error::{Cause, Error, GpuFault, Result};
-pub use mesh::{Geometry, Grid, MapGrid, Regridding, Shapes, SkyTolerances, Wrap};
-pub use mosaic::{Background, Combine, Frame, FrameReport, FrameRequest, Mosaic, MosaicReport, MosaicTile, SkyLevels};
-pub use overlap::Options;
-pub use overlap::reference::triangle_intersection_area;
+pub use geometry::transform::Transform;
+pub use geometry::{Geometry, Grid, MapGrid, Regridding, Shapes, SkyTolerances, Wrap};
 pub use progress::Progress;
 pub use real::Real;
+pub use reference::triangle_intersection_area;
 pub use report::{Ledger, PixelCounts, Report};
 pub use sample::{Sample, SampleType};
 pub use simd::Simd;
 pub use size::{Rect, Size};
-pub use transform::Transform;
+pub use stack::{
+    Background, Coadd, Combine, Frame, FrameReport, FrameRequest, Mosaic, MosaicReport, MosaicTile, SkyLevels,
+};
 pub use view::{Input, Output, Strides, View, ViewMut, ViewShape};
-pub use warp::{Inverse, InverseOptions, Warp, warp, warp_into, warps_on_calling_thread};
+pub use warp::{Inverse, InverseOptions, Options, Warp, warp, warp_into, warps_on_calling_thread};
 // Their types appear in this crate's interface.
 #[cfg(feature = "image")]
 pub use image;

@@ -9,15 +9,15 @@ use super::Kernel;
 use super::live::field::field_program;
 use super::resident::chunks::PARTIAL_BYTES;
 use super::resident::slices::{building_programs, product_program};
-use crate::device::Program;
-use crate::overlap::Recipe;
-use crate::overlap::gpu::{
-    self as building, Counters, Header, Triplet, geometry_flags, program_for_device, program_for_host,
-};
-use crate::warp::on_device::{
+use crate::gpu::apply::{
     Band, Corners, Parameters, Part, Reads, STORAGE_FORMATS, Style, Writes, preparing_program, resolving_program,
     scattering_program,
 };
+use crate::gpu::device::Program;
+use crate::gpu::measure::{
+    self as building, Counters, Header, Triplet, geometry_flags, program_for_device, program_for_host,
+};
+use crate::matrix::Recipe;
 use crate::{Profile, Weighting};
 
 /// Constants only switch code on and off, so all on and all off reach every line.

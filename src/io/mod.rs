@@ -58,7 +58,7 @@ pub use self::writer::ImageWriter;
 use crate::Error;
 pub use crate::SampleType;
 #[cfg(feature = "formats")]
-pub use crate::transform::{Camera, Wcs};
+pub use crate::geometry::transform::{Camera, Wcs};
 
 /// A failure inside a codec, which does not know the file's name.
 #[derive(Debug)]

@@ -10,8 +10,8 @@ use zip::write::SimpleFileOptions;
 
 use super::pending::Pending;
 use super::{Coded, Flaw, in_file, npy, require};
+use crate::cpu::profile::{Filters, LARGEST_MEAN, TERMS};
 use crate::matrix::{CoverageFactors, Csr, Weights, check_untrusted, with_csr};
-use crate::profile::{Filters, LARGEST_MEAN, TERMS};
 use crate::report::{LazyLosses, Losses, Run};
 use crate::{Error, PixelCounts, Profile, Real, Report, Result, Size, Warp, memory};
 

@@ -12,8 +12,8 @@ use super::Csr;
 use super::band::{Band, Unsorted};
 use crate::error::ensure;
 use crate::limits::MAX_NON_ZEROS;
+use crate::matrix::{Job, Sizing, Tile};
 use crate::memory::{Buffer, front};
-use crate::overlap::{Job, Sizing, Tile};
 use crate::{Error, Real, Result, Size};
 
 const PURPOSE: &str = "the matrix";
@@ -97,7 +97,7 @@ impl<W: Real> Arrays<W> {
     }
 }
 
-pub(super) fn checked(count: u64) -> Result<usize> {
+pub fn checked(count: u64) -> Result<usize> {
     ensure!(
         count <= MAX_NON_ZEROS,
         MatrixTooLarge,
@@ -227,7 +227,7 @@ impl<'a, 'r, W: Real> Round<'a, 'r, W> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::overlap::Recipe;
+    use crate::matrix::Recipe;
     use crate::{Backend, Geometry, Options, Transform, Weighting};
 
     #[test]

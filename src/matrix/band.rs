@@ -6,12 +6,12 @@
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Level, dispatch, prelude::*, u32x8};
 
+#[cfg(feature = "gpu")]
+use crate::gpu::measure::{ArrivingRows, SortedRows};
+#[cfg(feature = "gpu")]
+use crate::matrix::Recipe;
+use crate::matrix::{Overlaps, READ_AHEAD};
 use crate::memory::{Buffer, prefetch};
-#[cfg(feature = "gpu")]
-use crate::overlap::Recipe;
-#[cfg(feature = "gpu")]
-use crate::overlap::gpu::{ArrivingRows, SortedRows};
-use crate::overlap::{Overlaps, READ_AHEAD};
 use crate::{Real, Result};
 
 const PURPOSE: &str = "unsorted overlaps";

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::Csr;
 use crate::Real;
+use crate::cpu::profile::{TERMS, Terms};
 use crate::memory::Buffer;
-use crate::profile::{TERMS, Terms};
 
 /// Entry k, in row r and column c, covers `row[r] × weight[k] × column[c]` of its target pixel, or
 /// `entry[k]` where the weights are not proportional to areas. An empty array stands for ones.

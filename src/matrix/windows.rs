@@ -8,7 +8,7 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::Csr;
-use super::product::Rows;
+use crate::cpu::product::Rows;
 use crate::memory::{Buffer, front};
 use crate::size::Rect;
 use crate::summation::LONG_SUM;
@@ -48,7 +48,7 @@ pub const CONSECUTIVE: u16 = 2;
 pub const ALTERNATE: u16 = 3;
 
 /// Shifts and binning by two have windows two pixels wide at even steps, which can be loaded with less shuffling.
-pub(super) fn arrangement(corners: &[u32; GROUP], width: usize, has_strips: bool) -> u16 {
+pub fn arrangement(corners: &[u32; GROUP], width: usize, has_strips: bool) -> u16 {
     let step_by =
         |step| corners.chunks(HALF).all(|half| half.windows(2).all(|pair| pair[0].checked_add(step) == Some(pair[1])));
     match width {
@@ -205,7 +205,7 @@ fn shape<'a>(
 }
 
 /// The strips that windows with these bounds begin in, if there are any, and the lines that they then need.
-pub(super) fn as_strips(bounds: &[Option<Rect>; GROUP], side: usize) -> Option<(Strips, usize)> {
+pub fn as_strips(bounds: &[Option<Rect>; GROUP], side: usize) -> Option<(Strips, usize)> {
     let mut strips = Strips::zeroed();
     let mut lines = 0;
     for (half, bounds) in bounds.chunks(HALF).enumerate() {

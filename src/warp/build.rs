@@ -3,11 +3,11 @@
 use rayon::prelude::*;
 
 use super::{Warp, profiled};
+use crate::cpu::profile::Filters;
+use crate::geometry::{Lattice, Sharing};
 use crate::matrix::{CoverageFactors, Csr, Stencil, Weights, assemble, with_csr};
+use crate::matrix::{Job, Recipe};
 use crate::memory::{Buffer, front};
-use crate::mesh::{Lattice, Sharing};
-use crate::overlap::{Job, Recipe};
-use crate::profile::Filters;
 use crate::summation;
 use crate::{Geometry, Options, Precision, Profile, Real, Result, Weighting};
 
@@ -52,7 +52,7 @@ fn by_overlaps(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
                 if let Some(session) =
                     job.session().filter(|_| options.weighting.conserves_flux() && !geometry.is_backward())
                 {
-                    super::rim::settle_rim(&mut csr, &session.plan, &job.survey.losses.outside);
+                    crate::gpu::measure::settle_rim(&mut csr, &session.plan, &job.survey.losses.outside);
                 }
                 (Weights::F64(csr), covers)
             }

@@ -2,7 +2,7 @@
 
 use fearless_simd::{Level, dispatch};
 
-use crate::matrix::product::{Divisor, Results};
+use crate::cpu::product::{Divisor, Results};
 use crate::view::Sinks;
 use crate::{Backend, Precision, Weighting};
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Finish;
 use super::profiled::{Gathering, can_gather};
-use crate::matrix::product::{Divisor, Product, Reckoning, Results};
+use crate::cpu::product::{Divisor, Product, Reckoning, Results};
 use crate::matrix::{GROUP, Patch, Row, RowScratch, Stencil, Tiling};
 use crate::size::Rect;
 use crate::view::{Converted, Layers, Pixels, Plane, Sinks};

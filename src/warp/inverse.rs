@@ -4,8 +4,8 @@ use rayon::prelude::*;
 
 use super::delivery::allocated;
 use super::{Warp, profiled};
+use crate::cpu::product::{self, Product};
 use crate::error::ensure;
-use crate::matrix::product::{self, Product};
 use crate::matrix::{Weights, with_csr};
 use crate::summation::sum;
 use crate::view::Layers;

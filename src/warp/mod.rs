@@ -9,12 +9,9 @@ mod finish;
 mod gather;
 mod inverse;
 mod multiply;
-#[cfg(feature = "gpu")]
-pub(crate) mod on_device;
 mod one_shot;
+mod options;
 mod profiled;
-#[cfg(feature = "gpu")]
-mod rim;
 mod stored;
 mod sweep;
 mod tally;
@@ -26,6 +23,7 @@ pub(crate) use self::finish::{Finish, Summed};
 pub(crate) use self::gather::Gather;
 pub use self::inverse::{Inverse, InverseOptions};
 pub use self::one_shot::{warp, warp_into, warps_on_calling_thread};
+pub use self::options::Options;
 pub use self::stored::Warp;
 pub(crate) use self::sweep::Sweep;
 pub(crate) use self::tally::{Full, Tally, Term};

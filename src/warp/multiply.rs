@@ -7,9 +7,9 @@ use rayon::prelude::*;
 
 use super::tally::{Full, Tally, Term, WarpTally};
 use super::{Finish, Summed, Warp, profiled};
-use crate::matrix::product::{self, Product, Reckoning, Results};
+use crate::cpu::product::{self, Product, Reckoning, Results};
+use crate::cpu::profile::Fit;
 use crate::matrix::{Csr, Entries, GROUP, with_csr};
-use crate::profile::Fit;
 use crate::summation::{Accumulator, Compensated, LONG_SUM};
 use crate::view::{Converted, Layers, Pixels, Plane, Sinks};
 use crate::{Precision, Real, Result, Weighting};

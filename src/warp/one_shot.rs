@@ -3,9 +3,9 @@
 use super::delivery::{allocated, deliver};
 use super::tally::{Needs, WarpTally, with_tally};
 use super::{Finish, Gather, Sweep};
+use crate::cpu::profile::Fit;
 use crate::matrix::Stencil;
-use crate::overlap::{Job, Recipe};
-use crate::profile::Fit;
+use crate::matrix::{Job, Recipe};
 use crate::view::{Plane, Sinks};
 use crate::{Backend, Geometry, Input, Options, Output, Profile, Real, Report, Result};
 
@@ -64,7 +64,7 @@ fn warp_planes(
     let needs = Needs::of(&planes[0], &sinks, options.weighting);
     let ((), report, _) = Job::execute(geometry, options, recipe, false, |job| {
         #[cfg(feature = "gpu")]
-        if super::on_device::warp_on_device(job, planes, sinks.reborrow(), options.weighting)? {
+        if crate::gpu::apply::warp_on_device(job, planes, sinks.reborrow(), options.weighting)? {
             return Ok(());
         }
         let sweep = Sweep::new(job, options, planes);

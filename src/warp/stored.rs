@@ -8,9 +8,9 @@ use sprs::CsMatViewI;
 
 use super::delivery::{allocated, deliver};
 use super::{Finish, Inverse, InverseOptions, build, inverse, multiply};
+use crate::cpu::profile::Filters;
 use crate::error::ensure;
 use crate::matrix::{CoverageFactors, Entries, Weights, with_csr};
-use crate::profile::Filters;
 use crate::summation::{SERIAL, sum};
 use crate::{
     Error, Geometry, Input, Options, Output, Precision, Profile, Real, Report, Result, Size, Weighting, memory,
@@ -52,7 +52,7 @@ impl Warp {
     /// cancel its [`Progress`](crate::Progress).
     #[cfg(feature = "gpu")]
     pub fn new_async(geometry: Geometry<'static>, options: Options) -> impl Future<Output = Result<Self>> + Send {
-        crate::device::background(move || Self::new(&geometry, &options))
+        crate::gpu::device::background(move || Self::new(&geometry, &options))
     }
 
     /// The parts must be sound, since the kernels rely on that.

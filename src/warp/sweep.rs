@@ -6,9 +6,9 @@ use rayon::prelude::*;
 
 use super::profiled::Profiling;
 use super::{Tally, Term};
-use crate::mesh::BLOCK_WIDTH;
-use crate::overlap::{Job, Measures, Overlaps, READ_AHEAD, Sizing, Tile};
-use crate::profile::Filters;
+use crate::cpu::profile::Filters;
+use crate::geometry::BLOCK_WIDTH;
+use crate::matrix::{Job, Measures, Overlaps, READ_AHEAD, Sizing, Tile};
 use crate::summation::LONG_SUM;
 use crate::view::{Pixels, Plane, Samples, is_trusted};
 use crate::{Options, Profile, Real, Result, Size, memory};

@@ -2,10 +2,10 @@
 
 use wgpu::{BindingResource, Buffer, TextureUsages, TextureView};
 
-use crate::device::transfer::bytes_of;
-use crate::device::{Gpu, Program, wgsl};
 use crate::error::ensure;
-use crate::warp::on_device::{Corners, check_buffer, check_texture};
+use crate::gpu::apply::{Corners, check_buffer, check_texture};
+use crate::gpu::device::transfer::bytes_of;
+use crate::gpu::device::{Gpu, Program, wgsl};
 use crate::{Profile, Result, Size};
 
 /// A mesh or a displacement field in the application's own buffer or texture, for

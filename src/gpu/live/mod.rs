@@ -9,13 +9,13 @@ use wgpu::{Buffer, CommandEncoder};
 pub use self::field::Field;
 use self::ring::Ring;
 use super::{Frames, Gpu, check_profile};
-use crate::device::transfer::{Dispatch, storage};
-use crate::device::{Errand, fault};
-use crate::mesh::{Survey, SurveyRequest};
-use crate::overlap::Recipe;
-use crate::overlap::gpu::{Batch, Header, Plan, geometry_flags};
+use crate::geometry::{Survey, SurveyRequest};
+use crate::gpu::apply::{Blocks, Corners, Scatter, ScatterBuffers, Step};
+use crate::gpu::device::transfer::{Dispatch, storage};
+use crate::gpu::device::{Submission, fault};
+use crate::gpu::measure::{Batch, Header, Plan, geometry_flags};
+use crate::matrix::Recipe;
 use crate::size::Rect;
-use crate::warp::on_device::{Blocks, Corners, Scatter, ScatterBuffers, Step};
 use crate::{Error, Geometry, GpuFault, Profile, Progress, Result, Size, Weighting, memory};
 
 /// The sets of frames whose bind groups are kept. An application may take turns among this many.
@@ -148,7 +148,7 @@ impl LiveWarp {
     /// That frame must have been submitted.
     pub fn wild_pixels(&self) -> Result<u32> {
         let counter = self.counter.as_ref().ok_or_else(|| Error::InvalidInput("no field has been recorded".into()))?;
-        let download = self.gpu.guarded(|_| Ok(Errand::new(&self.gpu).submit(&[(counter, 0..8)])))?;
+        let download = self.gpu.guarded(|_| Ok(Submission::new(&self.gpu).submit(&[(counter, 0..8)])))?;
         match download
             .finish(&self.gpu, &Progress::new(), |bytes| Ok(bytemuck::pod_read_unaligned::<[u32; 2]>(bytes)))?
         {

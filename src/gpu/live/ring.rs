@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use wgpu::{Buffer, BufferUsages};
 
-use crate::device::Gpu;
-use crate::device::transfer::{buffer, write};
+use crate::gpu::device::Gpu;
+use crate::gpu::device::transfer::{buffer, write};
 
 /// The frames that can be waiting for the device before another buffer has to be made.
 const FRAMES_IN_FLIGHT: usize = 4;

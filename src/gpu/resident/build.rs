@@ -7,9 +7,9 @@ use wgpu::BufferUsages;
 
 use super::chunks::Chunk;
 use super::slices::{MOST_PLACES, SHORT_ROW, SLICE, building_programs, chunk_bytes};
-use crate::device::transfer::{Dispatch, Upload, storage, window_limit};
-use crate::device::{Errand, fault};
-use crate::overlap::gpu::{Batch, Kernel, LONGEST_ROW, Session};
+use crate::gpu::device::transfer::{Dispatch, Upload, storage, window_limit};
+use crate::gpu::device::{Submission, fault};
+use crate::gpu::measure::{Batch, Kernel, LONGEST_ROW, Session};
 use crate::size::Rect;
 use crate::{GpuFault, Profile, Result};
 
@@ -87,9 +87,9 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<Outcome> {
                 let bindings = (1..).zip([&work].into_iter().chain(chunk).map(wgpu::Buffer::as_entire_binding));
                 Dispatch::new(gpu, program, &[(0, &upload)], bindings, invocations)
             };
-            let mut errand = Errand::new(gpu);
-            errand.run(&steps.into_iter().map(dispatch).collect::<Result<Vec<_>>>()?);
-            Ok(errand.submit(&[(&work, 0..COUNTER_BYTES)]))
+            let mut submission = Submission::new(gpu);
+            submission.run(&steps.into_iter().map(dispatch).collect::<Result<Vec<_>>>()?);
+            Ok(submission.submit(&[(&work, 0..COUNTER_BYTES)]))
         })?;
         session
             .finish(download, |bytes| Ok(bytemuck::pod_read_unaligned::<[u32; 2]>(bytes).map(|count| count as usize)))

@@ -8,11 +8,11 @@ use std::ops::Range;
 use wgpu::BufferUsages;
 
 use super::slices::{Entry, SHORT_ROW, SLICE, chunk_bytes, interleave};
-use crate::device::Gpu;
-use crate::device::transfer::{Upload, window_limit};
+use crate::cpu::profile::TERMS;
 use crate::error::ensure;
+use crate::gpu::device::Gpu;
+use crate::gpu::device::transfer::{Upload, window_limit};
 use crate::matrix::{Entries, with_csr};
-use crate::profile::TERMS;
 use crate::{Result, Warp};
 
 /// The size of `Tally` in `frames.wgsl`.

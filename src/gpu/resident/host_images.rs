@@ -1,10 +1,10 @@
 //! Applying a device's matrix to images in host memory.
 
 use super::DeviceWarp;
-use crate::device::background;
 use crate::error::ensure;
+use crate::gpu::apply::RoundTrip;
+use crate::gpu::device::background;
 use crate::view::{Plane, Sinks};
-use crate::warp::on_device::RoundTrip;
 use crate::warp::{allocated, deliver};
 use crate::{Input, Output, Profile, Progress, Result};
 
@@ -31,9 +31,9 @@ impl DeviceWarp {
         );
         let trip = RoundTrip::new(&self.gpu, [self.source, self.target], planes.len(), &sinks)?;
         let bound = self.bind(&trip.frames())?;
-        trip.run(planes, sinks, self.weighting, &Progress::new(), |convoy, _| {
+        trip.run(planes, sinks, self.weighting, &Progress::new(), |chain, _| {
             // A submission for each dispatch keeps them all short.
-            bound.dispatches.chunks(1).try_for_each(|dispatch| convoy.send(|errand| errand.run(dispatch)))
+            bound.dispatches.chunks(1).try_for_each(|dispatch| chain.send(|submission| submission.run(dispatch)))
         })
     }
 

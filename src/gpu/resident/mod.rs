@@ -13,11 +13,11 @@ use wgpu::BufferUsages;
 use self::chunks::{Chunk, PARTIAL_BYTES};
 use self::slices::product_program;
 use super::{Frames, Gpu, Statistics, check_profile};
-use crate::device::transfer::{self, Dispatch, Upload, window};
-use crate::overlap::Recipe;
-use crate::overlap::gpu::Session;
-use crate::profile::Filters;
-use crate::warp::on_device::{Reads, Route, Style, Writes};
+use crate::cpu::profile::Filters;
+use crate::gpu::apply::{Reads, Route, Style, Writes};
+use crate::gpu::device::transfer::{self, Dispatch, Upload, window};
+use crate::gpu::measure::Session;
+use crate::matrix::Recipe;
 use crate::{Backend, Geometry, Options, Precision, Profile, Report, Result, Size, Warp, Weighting};
 
 /// A matrix on the device, in f32, for frames that stay there. Clones share it.

@@ -1,8 +1,8 @@
 //! The layout that `product.wgsl` reads, in which neighbouring rows' entries lie side by side.
 
-use crate::device::{Program, wgsl};
-use crate::profile::TERMS;
-use crate::warp::on_device::{Reads, Style, Writes};
+use crate::cpu::profile::TERMS;
+use crate::gpu::apply::{Reads, Style, Writes};
+use crate::gpu::device::{Program, wgsl};
 
 /// The rows of a slice, which all have room for as many entries as the longest.
 pub const SLICE: usize = 32;

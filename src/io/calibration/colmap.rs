@@ -3,8 +3,8 @@
 use super::fields::number;
 use super::unsupported;
 use crate::Size;
+use crate::geometry::transform::Camera;
 use crate::io::{Coded, Flaw, require};
-use crate::transform::Camera;
 
 /// Each model's name and number of parameters, in the order of their numbers.
 const MODELS: [(&str, usize); 12] = [

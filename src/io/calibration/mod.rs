@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use self::fields::{Fields, Group, spelling};
 use self::tree::Node;
 use super::{Coded, Flaw, in_file, require, text};
-use crate::transform::Camera;
+use crate::geometry::transform::Camera;
 use crate::{Error, Result};
 
 /// A calibration file, which may hold several cameras.

@@ -3,8 +3,8 @@
 use super::fields::Fields;
 use super::unsupported;
 use crate::Size;
+use crate::geometry::transform::{Camera, times};
 use crate::io::{Coded, Flaw, require};
-use crate::transform::{Camera, times};
 
 const DISTORTION_NAMES: &[&str] =
     &["distortion_coefficients", "distCoeffs", "distortion_coeffs", "dist_coeff", "dist_coefs", "D", "dist"];

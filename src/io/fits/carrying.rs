@@ -7,8 +7,8 @@ use fits_well::header::{Record, Value};
 
 use super::keywords::{self, Role};
 use super::{Header, lookup};
-use crate::transform::Wcs;
-use crate::transform::sky::cards::{Cards, name, records, role};
+use crate::geometry::transform::Wcs;
+use crate::geometry::transform::sky::cards::{Cards, name, records, role};
 
 /// These describe an HDU's place in its file, which a result does not share.
 const PLACE: [&str; 6] = ["EXTNAME", "EXTVER", "EXTLEVEL", "INHERIT", "NEXTEND", "HDUNAME"];

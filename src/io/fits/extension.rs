@@ -7,8 +7,8 @@ use fits_well::io::BLOCK_SIZE;
 use fits_well::table::Schema;
 
 use super::{Header, keywords, lookup};
+use crate::geometry::transform::sky::cards::{Cards, name, remove};
 use crate::io::Coded;
-use crate::transform::sky::cards::{Cards, name, remove};
 
 #[derive(Clone, Debug)]
 pub struct Extension {

@@ -13,10 +13,10 @@ use super::extension::Extension;
 use super::tiled::Tiles;
 use super::writing::{write_header, write_padding, write_samples};
 use crate::error::ensure;
+use crate::geometry::transform::sky::cards::{Cards, records, remove};
 use crate::io::pending::Pending;
 use crate::io::strips::encode_strips;
 use crate::io::{Coded, Color, Layout, Rounding, in_file};
-use crate::transform::sky::cards::{Cards, records, remove};
 use crate::{Real, Result};
 
 /// A FITS file of named image extensions, after an empty primary HDU. Like an [`ImageWriter`](crate::io::ImageWriter)'s,

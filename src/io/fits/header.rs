@@ -10,8 +10,8 @@ use fits_well::header::{CommentaryName, Record, RecordView, Value};
 use super::extension::Extension;
 use super::keywords::{self, Role};
 use super::{Hdu, cards, lookup, plate};
+use crate::geometry::transform::sky::cards::{name, records, role};
 use crate::io::{ImageReader, in_file, text};
-use crate::transform::sky::cards::{name, records, role};
 use crate::{Result, Size};
 
 /// Columns after `HISTORY` or `COMMENT`.

@@ -7,9 +7,9 @@ use fits_well::header::Record;
 use super::Header;
 use super::extension::{Extension, Wanted};
 use crate::Size;
+use crate::geometry::transform::sky::cards::{Cards, Parsed, name, records, unsupported};
+use crate::geometry::transform::sky::lookup::{Pair, Table, Tables};
 use crate::io::{Coded, Flaw, require};
-use crate::transform::sky::cards::{Cards, Parsed, name, records, unsupported};
-use crate::transform::sky::lookup::{Pair, Table, Tables};
 
 /// The names under which one pair of tables is stored.
 struct Names {

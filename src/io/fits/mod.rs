@@ -22,8 +22,8 @@ pub use self::header::Header;
 pub(super) use self::reading::{Decoder, is_fits};
 pub(super) use self::writing::{write_end, write_header, write_samples};
 use super::Flaw;
-use crate::transform::sky::cards::Refusal;
-use crate::transform::sky::keywords;
+use crate::geometry::transform::sky::cards::Refusal;
+use crate::geometry::transform::sky::keywords;
 use crate::{Error, Result};
 
 /// Which part of a FITS file to read. Parses from a number, a name, or a name and version as in `SCI,2`.

@@ -1,9 +1,9 @@
 //! The plate solutions of the Digitized Sky Survey. Each is a polynomial on a tangent plane, so TPV holds it exactly.
 
 use super::Header;
+use crate::geometry::transform::sky::cards::Cards;
+use crate::geometry::transform::sky::polynomial::{self, Polynomial};
 use crate::io::{Coded, Flaw, require};
-use crate::transform::sky::cards::Cards;
-use crate::transform::sky::polynomial::{self, Polynomial};
 
 /// For each of AMDX1 to AMDX13, the powers of x and y that it multiplies, each with a factor. AMDY has y and x.
 const TERMS: [&[([usize; 2], f64)]; 13] = [

@@ -13,9 +13,9 @@ use rayon::prelude::*;
 use super::Header;
 use super::extension_writer::{bitpix, extension_header, put_count};
 use super::writing::{write_padding, write_samples};
+use crate::geometry::transform::sky::cards::Cards;
 use crate::io::strips::rows_per_strip;
 use crate::io::{Coded, Layout};
-use crate::transform::sky::cards::Cards;
 
 /// Tiles that are compressed side by side.
 const TILES_AT_ONCE: usize = 8;

@@ -4,12 +4,12 @@ use fits_well::header::{Record, Value};
 
 use super::{Header, lookup, plate};
 use crate::Result;
+use crate::geometry::transform::Wcs;
+use crate::geometry::transform::sky::cards::{Cards, name, names, remove, role, unsupported};
+use crate::geometry::transform::sky::frames::OBSERVER;
+use crate::geometry::transform::sky::keywords::{self, Role};
+use crate::geometry::transform::sky::polynomial;
 use crate::io::{Coded, Flaw, in_file, require};
-use crate::transform::Wcs;
-use crate::transform::sky::cards::{Cards, name, names, remove, role, unsupported};
-use crate::transform::sky::frames::OBSERVER;
-use crate::transform::sky::keywords::{self, Role};
-use crate::transform::sky::polynomial;
 
 impl Header {
     /// The sky coordinates of the first two axes. Whatever would change them but is not supported is refused by name.

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use crate::matrix::product::{Divisor, Results};
+use crate::cpu::product::{Divisor, Results};
+use crate::cpu::profile::FittedPatch;
 use crate::matrix::{ProfiledRow, Stencil, Tiling};
-use crate::profile::FittedPatch;
 use crate::view::{Pixels, Plane};
 use crate::{Profile, Result};
 

@@ -8,7 +8,7 @@ pub(super) use self::gather::{Gathering, can_gather};
 pub(super) use self::stored::{adjoint, average, multiply};
 pub(super) use self::sweep::Profiling;
 use super::{Tally, Term};
-use crate::profile::{Fit, Overlap};
+use crate::cpu::profile::{Fit, Overlap};
 
 /// Adds one overlap, whose source pixel is taken to have this variance.
 #[inline(always)]

@@ -4,10 +4,10 @@ use bytemuck::Zeroable;
 use rayon::prelude::*;
 
 use super::add_all;
+use crate::cpu::profile::{Filters, Fit, Overlap, TERMS, Terms, place_of};
+use crate::matrix::Recipe;
 use crate::matrix::{Csr, Entries};
 use crate::memory::{Buffer, front};
-use crate::overlap::Recipe;
-use crate::profile::{Filters, Fit, Overlap, TERMS, Terms, place_of};
 use crate::summation::{Accumulator, Compensated, LONG_SUM};
 use crate::view::{Pixels, Plane, Sinks};
 use crate::warp::tally::{Full, WarpTally};

@@ -2,8 +2,8 @@
 
 use super::{add, add_all};
 use crate::Result;
-use crate::overlap::{Job, Tile};
-use crate::profile::{Averager, Filters, Fit, Overlap};
+use crate::cpu::profile::{Averager, Filters, Fit, Overlap};
+use crate::matrix::{Job, Tile};
 use crate::view::Plane;
 use crate::warp::Tally;
 

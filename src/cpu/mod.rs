@@ -1,0 +1,6 @@
+//! The tuned backend.
+
+pub(crate) mod overlaps;
+pub(crate) mod product;
+pub(crate) mod profile;
+pub(crate) mod stencil;

@@ -1,0 +1,96 @@
+//! The images of many corners under a function, found in a few large calls and kept.
+//!
+//! A function may be costly, and one in Python costs something for each call too. Without this, every corner would be
+//! mapped at least twice, a small block at a time.
+
+use fearless_simd::Level;
+use rayon::prelude::*;
+
+use super::Pattern;
+use crate::geometry::Geometry;
+use crate::memory::Buffer;
+use crate::size::Rect;
+use crate::{Progress, Result};
+
+/// The most points that are kept for a whole grid, which take 72 MiB and are enough for 2048² pixels. A larger grid is
+/// mapped twice, a strip at a time.
+const GRID_POINTS: usize = 9 << 19;
+const STRIP_POINTS: usize = 1 << 19;
+/// Enough to hide the cost of a call, and few enough for NumPy's temporary arrays to stay in cache.
+const POINTS_PER_CALL: usize = 1 << 15;
+const PURPOSE: &str = "the transform's results";
+
+/// In the layout of a [`Pattern`].
+#[derive(Default)]
+pub struct Images {
+    pixels: Rect,
+    x: Buffer<f64>,
+    y: Buffer<f64>,
+}
+
+impl Images {
+    /// Of all the mapped grid, if they are worth keeping and few enough.
+    pub fn of_grid(geometry: &Geometry<'_>, level: Level, progress: &Progress) -> Result<Option<Self>> {
+        let pixels = Rect::whole(geometry.mapped().size());
+        let mut images = Self::default();
+        let Some((pattern, points)) = images.make_room(geometry, pixels, GRID_POINTS)? else { return Ok(None) };
+        let width = pattern.size(pixels).width;
+        let rows = (POINTS_PER_CALL / width).max(1);
+        let parts =
+            images.x[..points].par_chunks_mut(rows * width).zip(images.y[..points].par_chunks_mut(rows * width));
+        parts.enumerate().try_for_each(|(part, (xs, ys))| {
+            progress.check()?;
+            pattern.place(geometry.mapped(), pixels, part * rows, xs, ys);
+            geometry.map_points(level, xs, ys);
+            progress.check()
+        })?;
+        Ok(Some(images))
+    }
+
+    /// Replaces them by those of a strip, on the same terms.
+    pub fn map_strip(&mut self, geometry: &Geometry<'_>, strip: Rect, level: Level) -> Result<()> {
+        if let Some((pattern, points)) = self.make_room(geometry, strip, STRIP_POINTS)? {
+            let (xs, ys) = (&mut self.x[..points], &mut self.y[..points]);
+            pattern.place(geometry.mapped(), strip, 0, xs, ys);
+            geometry.map_points(level, xs, ys);
+        }
+        Ok(())
+    }
+
+    fn make_room(&mut self, geometry: &Geometry<'_>, pixels: Rect, most: usize) -> Result<Option<(Pattern, usize)>> {
+        self.pixels = Rect::default();
+        let Some(pattern) = Pattern::of(geometry).filter(|_| geometry.calls_function()) else { return Ok(None) };
+        let points = pattern.planes().saturating_mul(pattern.size(pixels).pixels());
+        if points > most {
+            return Ok(None);
+        }
+        self.x.grow(points, 0, PURPOSE)?;
+        self.y.grow(points, 0, PURPOSE)?;
+        self.pixels = pixels;
+        Ok(Some((pattern, points)))
+    }
+
+    pub fn hold(&self, pixels: Rect) -> bool {
+        self.pixels.intersection(pixels) == pixels
+    }
+
+    /// Copies those of some pixels that they [`hold`](Self::hold).
+    pub fn copy(&self, pattern: Pattern, pixels: Rect, xs: &mut [f64], ys: &mut [f64]) {
+        let all = pattern.size(self.pixels);
+        let part = pattern.size(pixels);
+        let first = (pixels.top - self.pixels.top) * all.width + pixels.left - self.pixels.left;
+        for (from, into) in [(&self.x[first..], xs), (&self.y[first..], ys)] {
+            for (index, row) in into.chunks_exact_mut(part.width).enumerate() {
+                row.copy_from_slice(
+                    &from[index / part.height * all.pixels() + index % part.height * all.width..][..part.width],
+                );
+            }
+        }
+    }
+}
+
+impl std::fmt::Debug for Images {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.pixels.fmt(f)
+    }
+}

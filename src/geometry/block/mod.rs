@@ -1,0 +1,260 @@
+//! A rectangle of mapped pixels, laid out so that neighbours in a row fill SIMD lanes.
+
+mod images;
+mod mapping;
+mod pattern;
+
+use fearless_simd::Level;
+
+pub use self::images::Images;
+use self::pattern::Pattern;
+use super::plane::{Bounds, Point};
+use super::polygon::{self, Quad};
+use super::refine::Refiner;
+use super::wrap::make_continuous;
+use super::{Geometry, Lattice};
+use crate::Result;
+use crate::error::ensure;
+use crate::geometry::transform::periodic::nearest_copy;
+use crate::limits::MAX_REFINED_TRIANGLES;
+use crate::simd::MAX_LANES;
+use crate::size::Rect;
+
+/// The mesh is surveyed, and handed to target tiles, in blocks of this many pixels. The width is a
+/// multiple of every SIMD width, so that a pixel has the same lane mates however the work is cut.
+pub const BLOCK_WIDTH: usize = 32;
+/// See [`BLOCK_WIDTH`].
+pub const BLOCK_HEIGHT: usize = 8;
+/// Blocks of plain pixels loaded at once; their corners take 28 KB, about a first-level cache.
+const BLOCKS_PER_RUN: usize = 6;
+
+/// A mapped triangle and the fraction of its pixel that it was before mapping.
+#[derive(Clone, Copy, Debug)]
+pub struct Triangle {
+    pub corners: [Point; 3],
+    pub portion: f64,
+}
+
+/// What stands for a pixel whose stored corners do not describe it.
+enum Redrawn {
+    Refined(Vec<Triangle>),
+    /// Its pieces, continuous across the seam of a periodic axis.
+    Unwrapped(Vec<Quad>),
+}
+
+/// Every pixel consists of the same number of quadrilateral pieces. Corner k of piece p of the
+/// pixel in slot s is at index `pieces[p][k] + s` of `x` and `y`, in lattice coordinates.
+#[derive(Default)]
+pub struct Block {
+    pub rect: Rect,
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
+    pub pieces: Vec<[usize; 4]>,
+    stride: usize,
+    /// The portions of the pieces' first and second triangles, by piece and then slot. Empty when all are equal.
+    portions: [Vec<f64>; 2],
+    /// By slot, in order.
+    redrawn: Vec<(usize, Redrawn)>,
+    /// To which the refined pixels were followed.
+    pub tolerance: f64,
+    /// Of the strip that the next runs are from.
+    strip: Images,
+    /// Room for the x and y of part of a mesh or pixmap, and for blends of either.
+    table: [Vec<f64>; 3],
+}
+
+impl Block {
+    /// Cuts a strip of pixels into rectangles small enough to load.
+    pub fn runs(geometry: &Geometry<'_>, strip: Rect) -> impl Iterator<Item = Rect> + use<> {
+        let has_drops = matches!(Pattern::of(geometry), Some(Pattern::Drops(_)));
+        let step = BLOCK_WIDTH * (BLOCKS_PER_RUN / if has_drops { 3 } else { geometry.subdivision.pow(2) }).max(1);
+        strip.columns().step_by(step).map(move |left| Rect::new(left..strip.right.min(left + step), strip.rows()))
+    }
+
+    /// Says that the next runs are from this strip, so that a function can be called once for them all.
+    pub fn expect(&mut self, geometry: &Geometry<'_>, strip: Rect, level: Level) -> Result<()> {
+        if geometry.images.is_some() { Ok(()) } else { self.strip.map_strip(geometry, strip, level) }
+    }
+
+    /// Maps the pixels of `rect` for the first time in a job, and so refuses a refinement that would fill the memory.
+    pub fn load_checked(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level) -> Result<()> {
+        ensure!(
+            self.load_within(geometry, rect, level, MAX_REFINED_TRIANGLES).is_some(),
+            LimitExceeded,
+            "refining the pixels from (x {}, y {}) on takes more than the limit of {MAX_REFINED_TRIANGLES} triangles; \
+             give a larger tolerance, or subdivide instead",
+            rect.left,
+            rect.top
+        );
+        Ok(())
+    }
+
+    /// Maps the pixels of `rect`.
+    pub fn load(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level) {
+        self.load_within(geometry, rect, level, usize::MAX);
+    }
+
+    fn load_within(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level, most_triangles: usize) -> Option<()> {
+        self.rect = rect;
+        self.map(geometry, level);
+        let points = self.points();
+        geometry.lattice.adopt(level, &mut self.x[..points], &mut self.y[..points]);
+        self.redrawn.clear();
+        if let Some(tolerance) = geometry.refinement {
+            self.tolerance = tolerance;
+            let refined = self.refine(Refiner { geometry, level, tolerance, most_triangles })?;
+            self.redrawn.extend(refined.into_iter().map(|(slot, triangles)| (slot, Redrawn::Refined(triangles))));
+        }
+        if geometry.lattice.is_periodic() {
+            self.wrap(&geometry.lattice, geometry.may_jump(), points);
+        }
+        Some(())
+    }
+
+    /// The corners that it holds.
+    pub fn points(&self) -> usize {
+        self.x.len() - MAX_LANES
+    }
+
+    /// Moves the corners into the lattice's own period, and redraws the pixels that this would tear apart.
+    fn wrap(&mut self, lattice: &Lattice, may_jump: bool, points: usize) {
+        // The number of periods by which all that lies in a box can be moved as one.
+        let common_turns = |Bounds { low, high }: Bounds| {
+            let along = |axis: usize| {
+                let jumps = may_jump && lattice.periods()[axis].is_some_and(|all| high[axis] - low[axis] > 0.5 * all);
+                let (first, last) = lattice.axes[axis].turns(low[axis], high[axis]).into_inner();
+                (first == last && !jumps).then_some(first)
+            };
+            Some([along(0)?, along(1)?])
+        };
+        let for_all = common_turns(self.extent());
+        if for_all.is_none() {
+            let refined = self.redrawn.len();
+            for slot in self.slots() {
+                let quads = (0..self.pieces.len()).map(|piece| self.quad(piece, slot));
+                let bounds = Bounds::of(quads.clone().flatten());
+                // A corner on the far end of a period is moved to the start of the next, away from its pixel.
+                let is_whole = common_turns(bounds).is_some_and(|turns| turns == lattice.turns_at(bounds.high));
+                if !is_whole && self.redrawn[..refined].binary_search_by_key(&slot, |(own, _)| *own).is_err() {
+                    let quads = if may_jump { unwrapped(quads, lattice) } else { quads.collect() };
+                    self.redrawn.push((slot, Redrawn::Unwrapped(quads)));
+                }
+            }
+            self.redrawn.sort_by_key(|(slot, _)| *slot);
+        }
+        for (axis, coordinates) in [&mut self.x, &mut self.y].into_iter().enumerate() {
+            let lines = &lattice.axes[axis];
+            for coordinate in &mut coordinates[..points] {
+                let turns = for_all.map_or_else(|| *lines.turns(*coordinate, *coordinate).start(), |all| all[axis]);
+                *coordinate = lines.moved(*coordinate, turns);
+            }
+        }
+    }
+
+    fn slots(&self) -> impl Iterator<Item = usize> + use<> {
+        let (stride, width) = (self.stride, self.rect.width());
+        (0..self.rect.height()).flat_map(move |row| row * stride..row * stride + width)
+    }
+
+    fn refine(&self, refiner: Refiner<'_>) -> Option<Vec<(usize, Vec<Triangle>)>> {
+        let Refiner { geometry, tolerance, .. } = refiner;
+        if geometry.is_straight(self.rect, tolerance) {
+            return Some(Vec::new());
+        }
+        let mut pieces = Vec::new();
+        let mut outline = Vec::new();
+        for (x, y) in self.rect.rows().flat_map(|y| self.rect.columns().map(move |x| (x, y))) {
+            if !geometry.is_straight(Rect::new(x..x + 1, y..y + 1), tolerance) {
+                geometry.outline(x, y, &mut outline);
+                pieces.extend(outline.drain(..).map(|quad| (self.slot(x, y), quad)));
+            }
+        }
+        refiner.refine(&pieces)
+    }
+
+    /// Whether neighbouring pixels have corners in common. All blocks of a geometry agree on it.
+    pub fn shares_corners(&self) -> bool {
+        self.stride > self.rect.width()
+    }
+
+    pub fn has_redrawn_pixels(&self) -> bool {
+        !self.redrawn.is_empty()
+    }
+
+    /// A bit for each redrawn pixel among the `count` from `slot` on.
+    #[inline(always)]
+    pub fn redrawn_lanes(&self, slot: usize, count: usize) -> u64 {
+        if self.redrawn.is_empty() {
+            return 0;
+        }
+        let near = self.redrawn[self.redrawn.partition_point(|(own, _)| *own < slot)..].iter();
+        near.take_while(|(own, _)| *own < slot + count).fold(0, |bits, (own, _)| bits | 1 << (own - slot))
+    }
+
+    /// The slot of the mapped grid's pixel (x, y).
+    #[inline(always)]
+    pub fn slot(&self, x: usize, y: usize) -> usize {
+        (y - self.rect.top) * self.stride + (x - self.rect.left)
+    }
+
+    #[inline(always)]
+    pub fn quad(&self, piece: usize, slot: usize) -> Quad {
+        let [a, b, c, d] = self.pieces[piece];
+        let xs = &self.x[slot..];
+        let ys = &self.y[slot..];
+        [[xs[a], ys[a]], [xs[b], ys[b]], [xs[c], ys[c]], [xs[d], ys[d]]]
+    }
+
+    /// The portions that one triangle of a piece has of the pixels from `slot` on, unless all are equal.
+    #[inline(always)]
+    pub fn portions(&self, piece: usize, half: usize, slot: usize) -> Option<&[f64]> {
+        (!self.portions[half].is_empty()).then(|| &self.portions[half][piece * self.rect.pixels() + slot..])
+    }
+
+    fn redrawn(&self, slot: usize) -> Option<&Redrawn> {
+        self.redrawn.binary_search_by_key(&slot, |(own, _)| *own).ok().map(|index| &self.redrawn[index].1)
+    }
+
+    pub fn refined_triangles(&self, slot: usize) -> Option<&[Triangle]> {
+        if let Some(Redrawn::Refined(triangles)) = self.redrawn(slot) { Some(triangles) } else { None }
+    }
+
+    /// Like [`quad`](Self::quad), but in one piece even where it lies across a seam.
+    pub fn continuous_quad(&self, piece: usize, slot: usize) -> Quad {
+        if let Some(Redrawn::Unwrapped(quads)) = self.redrawn(slot) { quads[piece] } else { self.quad(piece, slot) }
+    }
+
+    /// The two triangles of one piece of a pixel.
+    pub fn triangles(&self, piece: usize, slot: usize) -> [Triangle; 2] {
+        let equal = 0.5 / self.pieces.len() as f64;
+        let portions = [0, 1].map(|half| self.portions(piece, half, slot).map_or(equal, |portions| portions[0]));
+        let (corners, uses_other_diagonal) = polygon::halves(self.continuous_quad(piece, slot));
+        let portions = if uses_other_diagonal { [0.5 * (portions[0] + portions[1]); 2] } else { portions };
+        [0, 1].map(|half| Triangle { corners: corners[half], portion: portions[half] })
+    }
+
+    /// The box around the stored corners of some of its pixels.
+    pub fn extent_of(&self, pixels: Rect) -> Bounds {
+        let slots = pixels.rows().flat_map(|y| self.slot(pixels.left, y)..self.slot(pixels.right, y));
+        Bounds::of(slots.flat_map(|slot| (0..self.pieces.len()).flat_map(move |piece| self.quad(piece, slot))))
+    }
+
+    /// The box around the corners that have an image.
+    pub fn extent(&self) -> Bounds {
+        let stored = self.x.iter().zip(&self.y).take(self.points()).map(|(x, y)| [*x, *y]);
+        let refined = self.redrawn.iter().filter_map(|(slot, _)| self.refined_triangles(*slot)).flatten();
+        let corners = stored.chain(refined.flat_map(|triangle| triangle.corners));
+        Bounds::of(corners.filter(|[x, y]| x.is_finite() && y.is_finite()))
+    }
+}
+
+/// A pixel's pieces, each made continuous and laid beside the one before.
+fn unwrapped(quads: impl Iterator<Item = Quad>, lattice: &Lattice) -> Vec<Quad> {
+    let mut beside = [f64::NAN; 2];
+    let unwrap = |mut quad: Quad| {
+        quad[0] = nearest_copy(quad[0], beside, lattice.periods());
+        beside = quad[0];
+        make_continuous(&mut quad, lattice.periods()).unwrap_or(quad)
+    };
+    quads.map(unwrap).collect()
+}

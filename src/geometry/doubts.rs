@@ -1,0 +1,145 @@
+//! Spot checks for the two ways in which a warp is exact for its mesh, yet not what its user meant: sides that
+//! should have been curved, and a backward map that reads the same source twice.
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use fearless_simd::{Level, prelude::*};
+
+use super::plane::{Bounds, Point, between, turn};
+use super::{Block, Geometry, Lanes, Lattice, Pixel, Sharing, polygon, set_bits};
+use crate::Size;
+use crate::geometry::transform::periodic::nearest_copy;
+use crate::size::Rect;
+
+/// The points that a check may have mapped. They cost little beside a large job, and a small job uses fewer.
+const MAX_POINTS: usize = 8192;
+const MAX_SPOTS: usize = 512;
+
+/// Places in a grid, counted in pixels, that are spread evenly however many of the first are taken.
+fn spots(size: Size) -> impl Iterator<Item = Point> {
+    // The reciprocals of the plastic number and its square, whose multiples never line up.
+    const STEPS: Point = [0.754_877_666_246_692_7, 0.569_840_290_998_053_2];
+    let sides = [size.width as f64, size.height as f64];
+    let count = (size.pixels() / 16).clamp(64, MAX_SPOTS);
+    (1..=count).map(move |index| [0, 1].map(|axis| (0.5 + index as f64 * STEPS[axis]).fract() * sides[axis]))
+}
+
+fn on_lattice(geometry: &Geometry<'_>, level: Level, points: &mut [Point]) {
+    let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = points.iter().map(|point| <(f64, f64)>::from(*point)).unzip();
+    geometry.map_points(level, &mut xs, &mut ys);
+    geometry.lattice.adopt(level, &mut xs, &mut ys);
+    points.iter_mut().zip(xs.into_iter().zip(ys)).for_each(|(point, image)| *point = image.into());
+}
+
+/// An estimate of the fraction of a flat image's flux that goes to the wrong pixel because sides are taken as straight.
+pub fn misplaced_fraction(geometry: &Geometry<'_>, level: Level) -> f64 {
+    if !geometry.transform.is_function() || geometry.refinement.is_some() {
+        return 0.0;
+    }
+    // Each outline alternates between the ends and the middles of its straight segments.
+    let mut points = Vec::new();
+    let mut ends = vec![0];
+    let mut pieces = Vec::new();
+    let steps = 2 * geometry.subdivision;
+    for [x, y] in spots(geometry.mapped().size()) {
+        geometry.whole_outline(x as usize, y as usize, &mut pieces);
+        let ring = polygon::boundary(pieces.drain(..)).unwrap_or_default();
+        for (from, to) in ring.iter().zip(ring.iter().cycle().skip(1)) {
+            points.extend((0..steps).map(|step| between(*from, *to, step as f64 / steps as f64)));
+        }
+        ends.push(points.len());
+        if points.len() >= MAX_POINTS {
+            break;
+        }
+    }
+    on_lattice(geometry, level, &mut points);
+
+    let mut misplaced = 0.0;
+    let mut total = 0.0;
+    for pixel in ends.windows(2) {
+        if let Some((area, fraction)) = bowing(&mut points[pixel[0]..pixel[1]], &geometry.lattice) {
+            // A source pixel holds one unit of flux, and a target pixel as much as it covers of the source.
+            let flux = if geometry.is_backward() { area } else { 1.0 };
+            misplaced += flux * fraction;
+            total += flux;
+        }
+    }
+    if total > 0.0 { misplaced / total } else { 0.0 }
+}
+
+/// The area of a mapped outline, and the fraction of it that straight segments misplace. `None` if it misses the lattice.
+fn bowing(ring: &mut [Point], lattice: &Lattice) -> Option<(f64, f64)> {
+    let mut previous = lattice.reduced(*ring.first()?);
+    for point in ring.iter_mut() {
+        *point = nearest_copy(*point, previous, lattice.periods());
+        previous = *point;
+    }
+    let mut area = 0.0;
+    let mut slivers = 0.0;
+    for index in (0..ring.len()).step_by(2) {
+        let [start, middle, end] = [0, 1, 2].map(|step| ring[(index + step) % ring.len()]);
+        // A parabola encloses 4/3 of the triangle under its middle.
+        let sliver = 2.0 / 3.0 * turn(start, middle, end);
+        area += 0.5 * turn(ring[0], start, end) + sliver;
+        slivers += sliver.abs();
+    }
+    let area = area.abs();
+    // Two pixels share each sliver. Those of a pixel smaller than a cell mostly stay within the cell.
+    let fraction = (0.5 * slivers / area * area.sqrt().min(1.0)).min(1.0);
+    (area.is_normal() && !lattice.cells(Bounds::around(ring)).is_empty()).then_some((area, fraction))
+}
+
+/// The images of some points of the target, each with the number of mapped pixels found to lie over it.
+pub struct Visits {
+    /// In order of y.
+    points: Vec<(Point, AtomicU32)>,
+    /// Refined pixels may overlap by their tolerance, so a stray repeat or two means nothing there.
+    allowance: usize,
+}
+
+impl Visits {
+    pub fn new(geometry: &Geometry<'_>, level: Level) -> Self {
+        let lattice = &geometry.lattice;
+        let mut points: Vec<Point> = spots(geometry.mapped().size()).map(|spot| geometry.input_at(spot)).collect();
+        on_lattice(geometry, level, &mut points);
+        points.iter_mut().for_each(|point| *point = lattice.reduced(*point));
+        points.retain(|point| lattice.bounds().contains(Bounds { low: *point, high: *point }));
+        points.sort_by(|a, b| a[1].total_cmp(&b[1]));
+        let allowance = if geometry.refinement.is_some() { 2 } else { 0 };
+        Self { points: points.into_iter().map(|point| (point, AtomicU32::new(0))).collect(), allowance }
+    }
+
+    /// Counts the visits by `pixels`, which land within `reach`.
+    #[inline(always)]
+    pub fn count<S: Simd>(&self, simd: S, block: &Block, pixels: Rect, reach: Bounds, lattice: &Lattice) {
+        let first = self.points.partition_point(|(point, _)| point[1] < reach.low[1]);
+        let in_rows = self.points[first..].iter().take_while(|(point, _)| point[1] <= reach.high[1]);
+        let near: Vec<_> = in_rows.filter(|(point, _)| (reach.low[0]..=reach.high[0]).contains(&point[0])).collect();
+        if near.is_empty() {
+            return;
+        }
+        let mut pixel = Pixel::default();
+        for y in pixels.rows() {
+            for x in pixels.columns().step_by(S::f64s::LEN) {
+                let slot = block.slot(x, y);
+                let lanes = Lanes::new(simd, block, &block.pieces, slot);
+                let mut candidates = block.redrawn_lanes(slot, S::f64s::LEN);
+                for (point, _) in &near {
+                    candidates |= lanes.touch(Bounds { low: *point, high: *point }).to_bitmask();
+                }
+                for lane in set_bits(candidates).take_while(|lane| x + lane < pixels.right) {
+                    pixel.load(block, slot + lane, Sharing::ByArea, lattice);
+                    for (_, visits) in near.iter().filter(|(point, _)| pixel.holds(*point)) {
+                        visits.fetch_add(1, Relaxed);
+                    }
+                }
+            }
+        }
+    }
+
+    /// The fraction of the points that more than one pixel lies over.
+    pub fn repeated_fraction(&self) -> f64 {
+        let repeated = self.points.iter().filter(|(_, visits)| visits.load(Relaxed) > 1).count();
+        if repeated > self.allowance { repeated as f64 / self.points.len() as f64 } else { 0.0 }
+    }
+}

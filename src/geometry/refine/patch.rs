@@ -1,0 +1,172 @@
+//! A triangle within a pixel that is being refined, and how it is split.
+
+use crate::geometry::Lattice;
+use crate::geometry::block::Triangle;
+use crate::geometry::plane::{Bounds, Point, between, distance, midpoint, nearest_on_segment, turn};
+
+/// Marks a vertex that has not been mapped. A transform that gave this would only be asked twice.
+const PENDING: Point = [f64::MAX; 2];
+/// A side whose middle misses its chord by more than this many cells would smear flux if it were drawn.
+pub const WILD: f64 = 0.1;
+
+#[derive(Clone, Copy)]
+pub struct Vertex {
+    /// In the mapped grid's coordinates.
+    pub from: Point,
+    /// Its image on the lattice.
+    pub to: Point,
+    /// Where it is drawn: at its image, unless it splits a side that the neighbour across leaves whole.
+    drawn: Point,
+}
+
+/// How the image of a side runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Course {
+    /// Or it has no image at all.
+    Straight,
+    Bent,
+    /// It jumps, or runs off the part of the plane that has an image.
+    Broken,
+}
+
+/// Side k runs from corner k to the next.
+pub struct Patch {
+    pub pixel: usize,
+    pub corners: [Vertex; 3],
+    pub middles: [Vertex; 3],
+    pub courses: [Course; 3],
+    /// The most by which a side of the patch that it came from missed its chord; infinite for a whole pixel's.
+    pub parent_miss: f64,
+}
+
+impl Vertex {
+    pub fn pending(from: Point) -> Self {
+        Self { from, to: PENDING, drawn: PENDING }
+    }
+
+    pub fn halfway([start, end]: [Self; 2]) -> Self {
+        Self::pending(midpoint(start.from, end.from))
+    }
+
+    pub fn along([start, end]: [Self; 2], fraction: f64) -> Self {
+        Self::pending(between(start.from, end.from, fraction))
+    }
+
+    pub fn is_pending(&self) -> bool {
+        self.to == PENDING
+    }
+
+    pub fn set_image(&mut self, image: Point) {
+        self.to = if image[0].is_finite() && image[1].is_finite() { image } else { [f64::NAN; 2] };
+        self.drawn = self.to;
+    }
+
+    pub fn is_mapped(&self) -> bool {
+        !self.to[0].is_nan()
+    }
+}
+
+/// The ends of a side in an order on which the patches to its left and right agree.
+pub fn ordered([start, end]: [Vertex; 2]) -> [Vertex; 2] {
+    if start.from < end.from { [start, end] } else { [end, start] }
+}
+
+/// Its portion is not yet divided by that of the whole pixel.
+pub fn triangle(corners: [Vertex; 3]) -> Triangle {
+    let [a, b, c] = corners.map(|corner| corner.from);
+    Triangle { corners: corners.map(|corner| corner.drawn), portion: turn(a, b, c).abs() }
+}
+
+impl Patch {
+    /// Its middles are still to be mapped, and its courses to be judged.
+    pub fn new(pixel: usize, corners @ [a, b, c]: [Vertex; 3]) -> Self {
+        let middles = [[a, b], [b, c], [c, a]].map(Vertex::halfway);
+        Self { pixel, corners, middles, courses: [Course::Bent; 3], parent_miss: f64::INFINITY }
+    }
+
+    pub fn ends(&self, side: usize) -> [Vertex; 2] {
+        [self.corners[side], self.corners[(side + 1) % 3]]
+    }
+
+    pub fn samples(&self) -> impl Iterator<Item = &Vertex> {
+        self.corners.iter().chain(&self.middles)
+    }
+
+    pub fn is_broken(&self) -> bool {
+        self.courses.contains(&Course::Broken)
+    }
+
+    /// The diagonal of its box before mapping.
+    pub fn size(&self) -> f64 {
+        let Bounds { low, high } = Bounds::around(&self.corners.map(|corner| corner.from));
+        distance(low, high)
+    }
+
+    /// How far the middle of a side maps from the middle of its chord.
+    fn miss(&self, side: usize) -> f64 {
+        let [start, end] = self.ends(side);
+        distance(self.middles[side].to, midpoint(start.to, end.to))
+    }
+
+    pub fn triangle(&self) -> Triangle {
+        triangle(self.corners)
+    }
+
+    /// What becomes of a patch that cannot be split further. A wild one becomes a point, which smears nothing.
+    pub fn leftover(&self, lattice: &Lattice) -> Triangle {
+        let whole = self.triangle();
+        let is_wild = |side: usize| self.courses[side] != Course::Straight && self.miss(side) > WILD;
+        if !self.corners.iter().all(Vertex::is_mapped) || !(0..3).any(is_wild) {
+            return whole;
+        }
+        // A corner on the pole may lie on the far edge of the lattice, which belongs to no cell.
+        let in_a_cell = whole.corners.into_iter().find(|corner| !lattice.cell_at(lattice.reduced(*corner)).is_empty());
+        Triangle { corners: [in_a_cell.unwrap_or(whole.corners[0]); 3], ..whole }
+    }
+
+    /// Appends two, three or four smaller patches. Some of their corners may be pending.
+    pub fn split(&self, smaller: &mut Vec<Self>) {
+        let parent_miss = (0..3).map(|side| self.miss(side)).fold(0.0, f64::max);
+        let mut add = |corners| smaller.push(Self { parent_miss, ..Self::new(self.pixel, corners) });
+        if self.splits_in_four() {
+            let [a, b, c] = self.corners;
+            let [ab, bc, ca] = [0, 1, 2].map(|side| self.split_point(side));
+            [[a, ab, ca], [ab, b, bc], [ca, bc, c], [ab, bc, ca]].into_iter().for_each(add);
+            return;
+        }
+        // Name the corners so that side ab is bent and side ca is straight.
+        let is_bent = |side: usize| self.courses[side % 3] == Course::Bent;
+        let first = (0..3).find(|side| is_bent(*side) && !is_bent(side + 2)).unwrap_or(0);
+        let [a, b, c] = [0, 1, 2].map(|step| self.corners[(first + step) % 3]);
+        let ab = self.middles[first];
+        if is_bent(first + 1) {
+            let bc = self.middles[(first + 1) % 3];
+            [[ab, b, bc], [a, ab, bc], [a, bc, c]].into_iter().for_each(add);
+        } else {
+            add([a, ab, c]);
+            add([ab, b, c]);
+        }
+    }
+
+    fn splits_in_four(&self) -> bool {
+        let longest = |course: Course| {
+            let ends = (0..3).filter(|side| self.courses[*side] == course).map(|side| self.ends(side));
+            ends.map(|[start, end]| distance(start.from, end.from)).fold(0.0, f64::max)
+        };
+        // Splitting only the short sides of a needle would never shorten it.
+        let is_needle = longest(Course::Straight) > 2.0 * longest(Course::Bent);
+        self.is_broken() || is_needle || !self.courses.contains(&Course::Straight)
+    }
+
+    fn split_point(&self, side: usize) -> Vertex {
+        let [start, end] = self.ends(side);
+        let middle = self.middles[side];
+        match self.courses[side] {
+            Course::Bent => middle,
+            // Drawn anywhere else, it would open a crack.
+            Course::Straight => Vertex { drawn: nearest_on_segment(start.drawn, end.drawn, middle.to), ..middle },
+            // Seams often run through the very middle of a pixel, and a vertex on one belongs to neither side.
+            Course::Broken => Vertex::along(ordered([start, end]), 0.47),
+        }
+    }
+}

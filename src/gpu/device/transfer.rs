@@ -1,0 +1,176 @@
+//! Buffers, uploads and dispatches.
+
+use std::num::NonZeroU64;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use wgpu::{BindingResource, BufferUsages};
+
+use super::{Gpu, Program};
+use crate::Result;
+
+pub fn buffer(gpu: &Gpu, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
+    gpu.count(|usage| usage.resources += 1);
+    gpu.device().create_buffer(&wgpu::BufferDescriptor {
+        label: Some("fluxwarp"),
+        size: bytes as u64,
+        usage,
+        mapped_at_creation: false,
+    })
+}
+
+/// The most consecutive items that [`window`] can bind, wherever they start.
+pub fn window_limit(gpu: &Gpu, item_bytes: usize) -> usize {
+    (gpu.binding_limit() - gpu.limits().min_storage_buffer_offset_alignment as usize - 4) / item_bytes
+}
+
+/// Binds some items of a buffer. Adding the number returned to an item's index, with wrapping, gives its index in the binding.
+pub fn window<'a>(
+    gpu: &Gpu,
+    buffer: &'a wgpu::Buffer,
+    items: Range<usize>,
+    item_bytes: usize,
+) -> (BindingResource<'a>, u32) {
+    let alignment = (gpu.limits().min_storage_buffer_offset_alignment as usize).max(item_bytes);
+    let start = items.start * item_bytes / alignment * alignment;
+    (
+        bytes_of(buffer, start..(items.end * item_bytes).next_multiple_of(4)),
+        ((start / item_bytes) as u32).wrapping_neg(),
+    )
+}
+
+/// A buffer that shaders work in, and that can be copied both ways.
+pub fn storage(gpu: &Gpu, bytes: usize) -> wgpu::Buffer {
+    buffer(gpu, bytes, BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST)
+}
+
+pub fn bytes_of(buffer: &wgpu::Buffer, range: Range<usize>) -> BindingResource<'_> {
+    let size = NonZeroU64::new(range.len() as u64);
+    BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: range.start as u64, size })
+}
+
+/// Queues `parts`, one after another, for a place in a buffer. Returns their length.
+pub fn write(gpu: &Gpu, buffer: &wgpu::Buffer, offset: usize, parts: &[&[u8]]) -> usize {
+    let bytes: usize = parts.iter().map(|part| part.len()).sum();
+    // If this fails, wgpu reports why.
+    let view =
+        NonZeroU64::new(bytes as u64).and_then(|size| gpu.queue().write_buffer_with(buffer, offset as u64, size));
+    if let Some(mut view) = view {
+        let mut start = 0;
+        for part in parts {
+            view.slice(start..start + part.len()).copy_from_slice(part);
+            start += part.len();
+        }
+    }
+    gpu.count(|usage| usage.bytes_up += bytes as u64);
+    bytes
+}
+
+/// Data that has been sent to the start of a buffer, with a number after it that no other upload has.
+///
+/// An upload travels with whichever submission comes next, which may be another thread's, and may be lost with it.
+/// Finding the number on the device later shows that the data arrived.
+#[derive(Clone, Debug)]
+pub struct Upload {
+    pub buffer: wgpu::Buffer,
+    pub bytes: usize,
+    pub(super) token: Option<u32>,
+}
+
+impl Upload {
+    /// What a buffer needs beyond the data.
+    pub const TOKEN_BYTES: usize = 4;
+
+    /// `parts`, one after another, in a new buffer.
+    pub fn new(gpu: &Gpu, parts: &[&[u8]], usage: BufferUsages) -> Self {
+        let bytes = parts.iter().map(|part| part.len()).sum::<usize>() + Self::TOKEN_BYTES;
+        Self::to(gpu, &buffer(gpu, bytes, usage | BufferUsages::COPY_SRC | BufferUsages::COPY_DST), parts)
+    }
+
+    pub fn uniform(gpu: &Gpu, value: &impl bytemuck::Pod) -> Self {
+        Self::new(gpu, &[bytemuck::bytes_of(value)], BufferUsages::UNIFORM)
+    }
+
+    /// `parts` in a buffer that is there already. It must allow copies both ways.
+    pub fn to(gpu: &Gpu, buffer: &wgpu::Buffer, parts: &[&[u8]]) -> Self {
+        static TOKENS: AtomicU32 = AtomicU32::new(0);
+        // Odd multiples of an odd number are never 0, and are unlike the small numbers that buffers tend to hold.
+        let token = (TOKENS.fetch_add(2, Relaxed) | 1).wrapping_mul(0x9e37_79b1);
+        let token_bytes = token.to_ne_bytes();
+        let bytes = write(gpu, buffer, 0, &[parts, &[&token_bytes]].concat()) - Self::TOKEN_BYTES;
+        Self { buffer: buffer.clone(), bytes, token: Some(token) }
+    }
+
+    /// Data that the device made itself, in a submission that is checked.
+    pub fn made_on_device(buffer: wgpu::Buffer) -> Self {
+        Self { bytes: buffer.size() as usize, buffer, token: None }
+    }
+
+    pub fn binding(&self) -> BindingResource<'_> {
+        bytes_of(&self.buffer, 0..self.bytes)
+    }
+}
+
+/// Resources with their binding numbers.
+pub type Bindings<'a> = Vec<(u32, BindingResource<'a>)>;
+
+/// A pipeline with its resources, ready to be recorded any number of times.
+#[derive(Clone, Debug)]
+pub struct Dispatch {
+    pipeline: wgpu::ComputePipeline,
+    bindings: wgpu::BindGroup,
+    workgroups: [u32; 3],
+    pub(super) uploads: Vec<Upload>,
+}
+
+impl Dispatch {
+    /// Uploads and other resources come with their binding numbers.
+    pub fn new<'a>(
+        gpu: &Gpu,
+        program: &Program,
+        uploads: &[(u32, &'a Upload)],
+        resources: impl IntoIterator<Item = (u32, BindingResource<'a>)>,
+        invocations: usize,
+    ) -> Result<Self> {
+        let pipeline = gpu.pipeline(program)?;
+        let all = uploads.iter().map(|(binding, upload)| (*binding, upload.binding())).chain(resources);
+        let entries: Vec<_> = all.map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
+        let layout = &pipeline.get_bind_group_layout(0);
+        let descriptor = wgpu::BindGroupDescriptor { label: Some("fluxwarp"), layout, entries: &entries };
+        let bindings = gpu.device().create_bind_group(&descriptor);
+        gpu.count(|usage| usage.resources += 1);
+        let uploads = uploads.iter().map(|(_, upload)| (*upload).clone()).collect();
+        Ok(Self { pipeline, bindings, workgroups: [0; 3], uploads }.with_invocations(gpu, invocations))
+    }
+
+    /// See `entry.wgsl`.
+    pub fn with_invocations(self, gpu: &Gpu, invocations: usize) -> Self {
+        let (groups, across) = (invocations.div_ceil(gpu.workgroup_size()), gpu.groups_across());
+        let workgroups = [groups.min(across), groups.div_ceil(across).min(across), groups.div_ceil(across * across)];
+        Self { workgroups: workgroups.map(|count| count as u32), ..self }
+    }
+
+    pub fn record(dispatches: &[Self], encoder: &mut wgpu::CommandEncoder) {
+        Self::record_timed(dispatches, encoder, None);
+    }
+
+    pub(super) fn record_timed(
+        dispatches: &[Self],
+        encoder: &mut wgpu::CommandEncoder,
+        clock: Option<&wgpu::QuerySet>,
+    ) {
+        let timestamp_writes = clock.map(|query_set| wgpu::ComputePassTimestampWrites {
+            query_set,
+            beginning_of_pass_write_index: Some(0),
+            end_of_pass_write_index: Some(1),
+        });
+        let mut pass =
+            encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: Some("fluxwarp"), timestamp_writes });
+        for dispatch in dispatches {
+            let [x, y, z] = dispatch.workgroups;
+            pass.set_pipeline(&dispatch.pipeline);
+            pass.set_bind_group(0, &dispatch.bindings, &[]);
+            pass.dispatch_workgroups(x, y, z);
+        }
+    }
+}

@@ -1,0 +1,34 @@
+//! The GPU backend. The host describes each block of pixels, and the device finds their corners, measures their
+//! overlaps and, unless asked not to, sorts them by row.
+
+mod batch;
+mod describe;
+mod device_sort;
+mod kernel;
+mod plan;
+mod rim;
+mod rows;
+mod session;
+mod shape_bounds;
+mod triplets;
+
+pub(crate) use self::batch::{Batch, Header};
+pub(crate) use self::describe::{BODY, OVERLAPS};
+pub(crate) use self::device_sort::Counters;
+pub use self::kernel::{Kernel, Sorter};
+pub(crate) use self::kernel::{LONGEST_ROW, geometry_flags};
+pub(crate) use self::plan::{Item, Plan};
+pub(crate) use self::rim::settle_rim;
+pub(crate) use self::rows::{ArrivingRows, SortedRows};
+pub(crate) use self::session::Session;
+#[cfg(test)]
+pub(crate) use self::{
+    device_sort::Triplet,
+    kernel::{packing_programs, program_for_device, program_for_host, sorting_programs},
+};
+use crate::Options;
+
+/// Whether `auto` should use a GPU: only a hardware one, and only one that the caller has started.
+pub fn pays_off(options: &Options) -> bool {
+    options.gpu.as_ref().is_some_and(|gpu| gpu.is_hardware)
+}

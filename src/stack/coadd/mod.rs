@@ -1,0 +1,256 @@
+//! Stacking and mosaicking frames, one at a time.
+
+mod addition;
+mod results;
+mod total;
+
+use self::addition::{Addition, check_range};
+use self::total::Total;
+use crate::cpu::profile::Fit;
+use crate::error::ensure;
+use crate::geometry::Outlines;
+use crate::summation::sum;
+use crate::view::Plane;
+use crate::warp::departures;
+use crate::{
+    Backend, Geometry, Input, Ledger, Options, Profile, Progress, Real, Report, Result, Size, Weighting, memory,
+};
+
+const PURPOSE: &str = "the co-add";
+/// The values that [`Coadd::sums`] gives for each pixel.
+const SUMS: usize = 6;
+
+/// A weighted mean of frames on one target grid. Its memory does not grow with their number.
+///
+/// Under `mean` each pixel is the weighted mean brightness of whatever covers it, and `value` multiplies
+/// that by the coverage. Under `flux` and `hemipixel` it is the counts that one frame would record there
+/// if it covered the whole pixel: Σ weight × flux / Σ weight × coverage. Either way two identical frames
+/// give that frame back, a mosaic has no seams, and drops stand for their whole pixels, so that `pixfrac`
+/// leaves the level alone. To sum counts across a rim, multiply the image by the weight map, and divide by the
+/// summed weight of the frames that see that place.
+///
+/// ```
+/// use fluxwarp::{Coadd, Geometry, Options, Size, Transform};
+///
+/// let size = Size::new(2, 1);
+/// let in_place = Geometry::new(Transform::resize(size, size)?, size, size)?;
+/// let mut stack = Coadd::new(size, &Options::new())?;
+/// stack.add(&[10.0, 20.0], &in_place, 1.0)?;
+/// stack.add(&[14.0, f64::NAN], &in_place, 3.0)?;
+/// assert_eq!(stack.image::<f64>()?, [13.0, 20.0]);
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
+pub struct Coadd {
+    size: Size,
+    options: Options,
+    /// Empty until the first frame says how many planes there are.
+    totals: Vec<Total>,
+    /// The coverage by whole pixels, by which `value` fades. Empty unless that is the weighting.
+    fades: Vec<f64>,
+    /// The terms of the ledger that follow from the frames alone.
+    departures: Ledger,
+    has_backward_frames: bool,
+    has_refined_frames: bool,
+    has_profiles: bool,
+    frames: usize,
+    frames_with_variance: usize,
+    /// A frame was stopped part of the way through.
+    is_spoilt: bool,
+}
+
+impl Coadd {
+    /// An empty co-add. `auto` means the CPU here, since a frame cannot be taken out again after a GPU fault.
+    pub fn new(size: Size, options: &Options) -> Result<Self> {
+        let backend = if options.backend == Backend::Auto { Backend::Cpu } else { options.backend };
+        let size = size.checked("target")?;
+        let options = options.clone().backend(backend);
+        Ok(Self {
+            size,
+            options,
+            totals: Vec::new(),
+            fades: Vec::new(),
+            departures: Ledger::default(),
+            has_backward_frames: false,
+            has_refined_frames: false,
+            has_profiles: false,
+            frames: 0,
+            frames_with_variance: 0,
+            is_spoilt: false,
+        })
+    }
+
+    /// Adds a frame with a weight, such as its exposure time, that multiplies its pixels' own.
+    ///
+    /// `T` plays no part here, but has to be named for a [`View`](crate::View): `stack.add::<f32>(view, ..)`.
+    ///
+    /// A frame that is refused changes nothing. After one that is cancelled, or fails, midway, every call fails.
+    pub fn add<'a, T: Real>(
+        &mut self,
+        input: impl Into<Input<'a, T>>,
+        geometry: &Geometry<'_>,
+        weight: f64,
+    ) -> Result<Report> {
+        self.check_whole()?;
+        let input = input.into().source;
+        let target = geometry.target().size();
+        input.refuse_encoding("a co-add")?;
+        ensure!(target == self.size, ShapeMismatch, "the frame's target is {target}, but the co-add is {}", self.size);
+        ensure!(
+            (0.0..f64::INFINITY).contains(&weight),
+            InvalidInput,
+            "the frame's weight is {weight}; it must be finite and not negative"
+        );
+        let planes = input.planes(geometry.source().size())?;
+        planes.iter().try_for_each(|plane| check_range(plane, weight))?;
+        Fit::check(&planes[0], geometry.profile)?;
+        self.expect_planes(planes.len())?;
+
+        let report = self.add_planes(&planes, geometry, weight)?;
+        for plane in &planes {
+            self.departures += departures(&report, plane, Some(weight))?;
+        }
+        self.has_backward_frames |= geometry.is_backward();
+        self.has_profiles |= geometry.profile != Profile::Flat;
+        self.has_refined_frames |= report.is_refined;
+        self.frames += 1;
+        self.frames_with_variance += usize::from(input.has_variance());
+        Ok(report)
+    }
+
+    /// One that can be written even if no frame reaches it, for a tile of a mosaic.
+    pub(crate) fn begun(size: Size, options: &Options, planes: usize) -> Result<Self> {
+        let mut stack = Self::new(size, options)?;
+        stack.expect_planes(planes)?;
+        Ok(stack)
+    }
+
+    /// [`add`](Self::add) for part of a frame that has been checked, and whose flux is accounted for elsewhere.
+    pub(crate) fn add_part(&mut self, input: Input<'_, f64>, geometry: &Geometry<'_>, weight: f64) -> Result<()> {
+        let planes = input.source.planes(geometry.source().size())?;
+        planes.iter().try_for_each(|plane| check_range(plane, weight))?;
+        self.has_refined_frames |= self.add_planes(&planes, geometry, weight)?.is_refined;
+        Ok(())
+    }
+
+    /// Gives each pixel another level and variance. Its weight, coverage and flags stay.
+    pub(crate) fn replace_levels(&mut self, level_and_variance: impl Fn(usize) -> [f64; 2]) {
+        for (index, total) in self.totals.iter_mut().enumerate() {
+            let [level, variance] = level_and_variance(index);
+            if level.is_finite() {
+                (total.sum, total.variance) = (level * total.weight, variance);
+            }
+        }
+    }
+
+    fn expect_planes(&mut self, planes: usize) -> Result<()> {
+        if self.frames == 0 {
+            let pixels = planes.saturating_mul(self.size.pixels());
+            self.fades = memory::zeroed(if self.options.weighting == Weighting::Value { pixels } else { 0 }, PURPOSE)?;
+            self.totals = memory::zeroed(pixels, PURPOSE)?;
+        }
+        let own = self.planes();
+        ensure!(planes == own, ShapeMismatch, "the frame has {planes} plane(s), but the co-add {own}");
+        Ok(())
+    }
+
+    fn add_planes(&mut self, planes: &[Plane<'_>], geometry: &Geometry<'_>, weight: f64) -> Result<Report> {
+        let Self { options, totals, fades, is_spoilt, .. } = self;
+        let fill_factor = geometry.shapes.as_ref().and_then(Outlines::fill_factor);
+        let spread = fill_factor.filter(|_| options.weighting.conserves_flux()).map_or(1.0, f64::recip);
+        let frame = Addition { planes, options, weight, spread };
+        let report = frame.add_to(totals, geometry, is_spoilt, Total::add)?;
+        if !fades.is_empty() {
+            frame
+                .add_to(fades, &geometry.clone().with_plain_pixels(), is_spoilt, |fade, total| *fade += total.cover)?;
+        }
+        *is_spoilt = false;
+        Ok(report)
+    }
+
+    /// The running sums, for [`add_sums`](Self::add_sums) of a co-add in another process: six values for each pixel of
+    /// each plane, as six stacks of planes. What they mean may change between releases, so do not store them.
+    pub fn sums(&self) -> Result<Vec<f64>> {
+        self.check_whole()?;
+        let pixels = self.totals.len();
+        let has_variance = self.frames == self.frames_with_variance;
+        let mut sums = memory::zeroed(SUMS * pixels, PURPOSE)?;
+        for (index, &Total { sum, weight, variance, cover, flags }) in self.totals.iter().enumerate() {
+            let variance = if has_variance { variance } else { f64::NAN };
+            let fade = self.fades.get(index).copied().unwrap_or(0.0);
+            for (stack, value) in [sum, weight, variance, cover, fade, f64::from(flags)].into_iter().enumerate() {
+                sums[stack * pixels + index] = value;
+            }
+        }
+        Ok(sums)
+    }
+
+    /// Adds the [`sums`](Self::sums) of a co-add of the same size and weighting. They count as one frame, and bring
+    /// no ledger with them.
+    pub fn add_sums(&mut self, sums: &[f64]) -> Result<()> {
+        self.check_whole()?;
+        let (length, size) = (sums.len(), self.size);
+        ensure!(
+            length > 0 && length.is_multiple_of(SUMS * size.pixels()),
+            ShapeMismatch,
+            "{length} values are not the sums of a co-add of {size}"
+        );
+        let pixels = length / SUMS;
+        self.expect_planes(pixels / size.pixels())?;
+        for (index, total) in self.totals.iter_mut().enumerate() {
+            let [sum, weight, variance, cover, fade, flags] = std::array::from_fn(|stack| sums[stack * pixels + index]);
+            total.add(Total { sum, weight, variance, cover, flags: flags as u32 });
+            if let Some(own) = self.fades.get_mut(index) {
+                *own += fade;
+            }
+        }
+        self.has_refined_frames = true;
+        self.frames += 1;
+        self.frames_with_variance += usize::from(!sums[2 * pixels].is_nan());
+        Ok(())
+    }
+
+    /// Where the frames' flux went, each pixel's counted by its own and its frame's weight. Under `flux` and
+    /// `hemipixel`, `flux_out` is the sum of the image times the weight map.
+    pub fn ledger(&self) -> Result<Ledger> {
+        self.check_whole()?;
+        let mut ledger = self.departures;
+        ledger.flux_out = sum(0..self.totals.len(), &|index| self.totals[index].sum);
+        if self.has_backward_frames && self.options.weighting.conserves_flux() {
+            ledger.flux_outside += ledger.unexplained();
+        } else if self.has_profiles && self.options.weighting.conserves_flux() {
+            ledger.settle_cut_pixels();
+        }
+        Ok(ledger)
+    }
+
+    /// Replaces the handle that later frames report to, as is needed after it was cancelled.
+    pub fn set_progress(&mut self, progress: Progress) {
+        self.options.progress = Some(progress);
+    }
+
+    /// The size of the target.
+    pub fn size(&self) -> Size {
+        self.size
+    }
+
+    /// The number of frames added.
+    pub fn frames(&self) -> usize {
+        self.frames
+    }
+
+    /// The number of planes in each frame, and in the result; 0 before the first frame.
+    pub fn planes(&self) -> usize {
+        self.totals.len() / self.size.pixels()
+    }
+
+    fn check_whole(&self) -> Result<()> {
+        ensure!(!self.is_spoilt, NoResult, "the co-add holds part of a frame that was stopped midway; start a new one");
+        Ok(())
+    }
+}
+
+impl std::fmt::Debug for Coadd {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Coadd").field("size", &self.size).field("frames", &self.frames).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,168 @@
+//! One input of a mosaic.
+
+use std::sync::Arc;
+
+use super::SkyLevels;
+use super::patch::FrameRequest;
+use crate::error::ensure;
+use crate::geometry::Outlines;
+use crate::{Error, Geometry, Input, Real, Rect, Result, Size};
+
+type Reader<'a> = dyn Fn(&mut FrameRequest<'_>) -> Result<()> + Send + Sync + 'a;
+
+/// An image, where it lies on a [`Mosaic`](super::Mosaic)'s grid, and how it is to count.
+#[derive(Clone)]
+#[must_use]
+pub struct Frame<'a> {
+    /// Without its polynomial fit, which grows with the frame. Each part is fitted anew.
+    geometry: Geometry<'a>,
+    tolerance: f64,
+    pub(super) reader: Arc<Reader<'a>>,
+    pub(super) planes: usize,
+    pub(super) name: Option<String>,
+    pub(super) weight: f64,
+    pub(super) exposure: f64,
+    pub(super) sky: Option<SkyLevels>,
+    pub(super) bad_bits: Option<u32>,
+    pub(super) has_errors: bool,
+    pub(super) weighs_by_variance: bool,
+}
+
+impl<'a> Frame<'a> {
+    /// A frame that is in memory.
+    pub fn new<T: Real>(input: impl Into<Input<'a, T>>, geometry: Geometry<'a>) -> Result<Self> {
+        let source = input.into().source;
+        let size = geometry.source().size();
+        let planes = source.shape(size)?.planes();
+        Ok(Self::read_by(planes, geometry, move |request| {
+            let part = source.part(size, request.plane(), request.part())?;
+            request.answer_with(part)
+        }))
+    }
+
+    /// A frame of this many planes that `read` fetches a part at a time, so that it need never be in memory whole.
+    /// It is called from several threads, and more than once for a pixel.
+    pub fn read_by(
+        planes: usize,
+        geometry: Geometry<'a>,
+        read: impl Fn(&mut FrameRequest<'_>) -> Result<()> + Send + Sync + 'a,
+    ) -> Self {
+        let (geometry, tolerance) = geometry.without_fit();
+        Self {
+            geometry,
+            tolerance,
+            reader: Arc::new(read),
+            planes,
+            name: None,
+            weight: 1.0,
+            exposure: 1.0,
+            sky: None,
+            bad_bits: None,
+            has_errors: false,
+            weighs_by_variance: false,
+        }
+    }
+
+    /// What warnings and errors call it, in place of its number.
+    pub fn name(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
+    /// Multiplies its pixels' own weights.
+    pub fn weight(self, weight: f64) -> Self {
+        Self { weight, ..self }
+    }
+
+    /// Divides its values and their errors, so that the mosaic is a rate.
+    pub fn exposure(self, exposure: f64) -> Self {
+        Self { exposure, ..self }
+    }
+
+    /// A sky that is known already. It is taken off after the division by the exposure.
+    pub fn sky(self, sky: SkyLevels) -> Self {
+        Self { sky: Some(sky), ..self }
+    }
+
+    /// Only these bits of its mask make a pixel bad.
+    pub fn bad_bits(self, bits: u32) -> Self {
+        Self { bad_bits: Some(bits), ..self }
+    }
+
+    /// What it gives as its variance is standard deviations.
+    pub fn errors(self) -> Self {
+        Self { has_errors: true, ..self }
+    }
+
+    /// Divides each pixel's weight by its variance. A pixel with a variance of 0 is then missing.
+    pub fn inverse_variance(self) -> Self {
+        Self { weighs_by_variance: true, ..self }
+    }
+
+    pub(super) fn size(&self) -> Size {
+        self.geometry.source().size()
+    }
+
+    /// How many pixels away a pixel's neighbours still shape its profile.
+    pub(super) fn context(&self) -> usize {
+        self.geometry.profile.reach()
+    }
+
+    /// The geometry from some of its pixels to some of the mosaic's.
+    pub(super) fn geometry(&self, source: Rect, target: Rect) -> Result<Geometry<'a>> {
+        self.geometry.part(source, target).approximate(self.tolerance)
+    }
+
+    pub(super) fn check(&self, target: Size, planes: usize) -> Result<()> {
+        let Self { weight, exposure, planes: own_planes, .. } = *self;
+        let own = self.geometry.target().size();
+        ensure!(own == target, ShapeMismatch, "the frame's target is {own}, but the mosaic is {target}");
+        ensure!(
+            own_planes == planes && planes > 0,
+            ShapeMismatch,
+            "the frame has {own_planes} plane(s), but the first {planes}"
+        );
+        ensure!(
+            (0.0..f64::INFINITY).contains(&weight),
+            InvalidInput,
+            "the frame's weight is {weight}; it must be finite and not negative"
+        );
+        ensure!(
+            exposure > 0.0 && exposure.is_normal(),
+            InvalidInput,
+            "the frame's exposure is {exposure}; it must be finite and above 0"
+        );
+        ensure!(
+            self.sky.as_ref().is_none_or(|sky| sky.planes() == planes),
+            ShapeMismatch,
+            "the frame's sky does not have its {planes} plane(s)"
+        );
+        ensure!(
+            self.geometry.shapes.as_ref().is_none_or(|shapes| Outlines::fill_factor(shapes).is_some()),
+            Unsupported,
+            "hexagons and polygons cannot be mosaicked in tiles; `Coadd` takes them"
+        );
+        Ok(())
+    }
+
+    pub(super) fn about(&self, warning: &str) -> String {
+        format!("{}: {warning}", self.name.as_deref().unwrap_or_default())
+    }
+
+    /// Names it at the end of a message, since the beginning tells the cause.
+    pub(super) fn blamed_for(&self, error: Error) -> Error {
+        let named = |message: String| format!("{message} (in {})", self.name.as_deref().unwrap_or_default());
+        match error {
+            Error::InvalidInput(message) => Error::InvalidInput(named(message)),
+            Error::ShapeMismatch(message) => Error::ShapeMismatch(named(message)),
+            Error::Unsupported(message) => Error::Unsupported(named(message)),
+            Error::LimitExceeded(message) => Error::LimitExceeded(named(message)),
+            other => other,
+        }
+    }
+}
+
+impl std::fmt::Debug for Frame<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Frame").field("name", &self.name).field("size", &self.size()).finish_non_exhaustive()
+    }
+}
