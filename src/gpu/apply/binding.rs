@@ -30,7 +30,7 @@ pub struct Parameters {
 }
 
 /// Where a warp reads floats, and where it writes them: for the values of some frames, or for their variance.
-pub struct Route<'a> {
+pub struct Binder<'a> {
     gpu: &'a Gpu,
     /// With a stand-in where no coverage is wanted.
     storage: Storage,
@@ -42,8 +42,8 @@ pub struct Route<'a> {
     style: Style,
 }
 
-impl<'a> Route<'a> {
-    /// Checks the frames. Returns what has to run before any route, and the routes, that of the values first.
+impl<'a> Binder<'a> {
+    /// Checks the frames. Returns the dispatches that prepare them, then a binder for the values and one for any variance.
     /// It makes wgpu calls, so it belongs inside [`Gpu::guarded`].
     pub fn all(
         gpu: &'a Gpu,
@@ -59,23 +59,23 @@ impl<'a> Route<'a> {
             "on the GPU, a variance needs flat pixels; a `Warp` carries it under the profile `smooth`"
         );
         let is_mean = weighting == Weighting::Mean;
-        let route = |storage, fill, squares| {
+        let binder = |storage, fill, squares| {
             Self::new(gpu, storage, sizes, fill, Style { is_mean, squares, profile, ..Style::default() })
         };
         let (buffers, planes) = match &frames.storage {
             Storage::Buffers(buffers, planes) if frames.needs_preparing() => (buffers, *planes),
-            storage => return Ok((Vec::new(), vec![route(storage.clone(), frames.fill, false)?])),
+            storage => return Ok((Vec::new(), vec![binder(storage.clone(), frames.fill, false)?])),
         };
         let mut preparer = Preparer { gpu, size: sizes[0], planes, dispatches: Vec::new() };
         let companion = frames.variance.as_ref().map(|[source, _]| source);
         let values = preparer.prepare(&buffers.source, frames.is_u16, frames.mask.as_ref(), companion)?;
         let trio = Trio::new(&values, &buffers.target, buffers.coverage.as_ref());
-        let mut routes = vec![route(Storage::Buffers(trio, planes), frames.fill, false)?];
+        let mut binders = vec![binder(Storage::Buffers(trio, planes), frames.fill, false)?];
         if let Some([source, target]) = &frames.variance {
             let variance = preparer.prepare(source, false, None, Some(&values))?;
-            routes.push(route(Storage::Buffers(Trio::new(&variance, target, None), planes), None, true)?);
+            binders.push(binder(Storage::Buffers(Trio::new(&variance, target, None), planes), None, true)?);
         }
-        Ok((preparer.dispatches, routes))
+        Ok((preparer.dispatches, binders))
     }
 
     fn new(gpu: &'a Gpu, mut storage: Storage, sizes: [Size; 2], fill: Option<u32>, style: Style) -> Result<Self> {

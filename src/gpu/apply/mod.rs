@@ -9,7 +9,7 @@ mod programs;
 mod round_trip;
 mod scatter;
 
-pub(crate) use self::binding::Route;
+pub(crate) use self::binding::Binder;
 pub use self::frames::Frames;
 pub(crate) use self::frames::{check_buffer, check_texture};
 pub(crate) use self::listed::Blocks;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use wgpu::{BindingResource, Buffer};
 
-use super::{Frames, Reads, Route, Style, Writes};
+use super::{Binder, Frames, Reads, Style, Writes};
 use crate::error::ensure;
 use crate::gpu::device::transfer::{Dispatch, Upload, bytes_of, storage, window_limit};
 use crate::gpu::device::{Gpu, Program, wgsl};
@@ -109,14 +109,14 @@ impl Scatter {
         buffers: &mut ScatterBuffers,
     ) -> Result<Self> {
         ensure!(frames.variance.is_none(), Unsupported, "variance needs a stored matrix; use a `DeviceWarp`");
-        let (preparation, routes) = Route::all(gpu, frames, [source, target], weighting, corners.profile)?;
-        let route = &routes[0];
-        let Style { has_coverage, is_mean, has_fill, .. } = route.style(&(0..1));
+        let (preparation, binders) = Binder::all(gpu, frames, [source, target], weighting, corners.profile)?;
+        let binder = &binders[0];
+        let Style { has_coverage, is_mean, has_fill, .. } = binder.style(&(0..1));
         let plane_bytes = SUM_BYTES * if has_coverage || is_mean || has_fill { 2 } else { 1 };
         let room = |planes: usize| (SCRATCH_BYTES.min(gpu.binding_limit()) - 4) / (planes * plane_bytes);
         let largest = bands.iter().map(|band| band.pixels()).max().unwrap_or(1);
         let longest = room(1).min(gpu.dispatch_limit()).min(window_limit(gpu, 4)).min(largest);
-        let groups = route.plane_groups([source.pixels(), longest])?;
+        let groups = binder.plane_groups([source.pixels(), longest])?;
         let longest = longest.min(room(groups[0].len()));
         let sum_bytes = 4 + longest * groups[0].len() * plane_bytes;
         let sums = buffers.sums.take().filter(|sums| sums.size() >= sum_bytes as u64);
@@ -133,18 +133,18 @@ impl Scatter {
                 rows: [rows.top as i32, rows.bottom as i32],
                 unused: [0; 2],
             };
-            let mut parameters = route.parameters;
-            let mut read = route.source(planes, &(0..source.pixels()), &mut parameters);
-            let mut written = route.target(planes, pixels, &mut parameters);
+            let mut parameters = binder.parameters;
+            let mut read = binder.source(planes, &(0..source.pixels()), &mut parameters);
+            let mut written = binder.target(planes, pixels, &mut parameters);
             read.extend([(0, bytes_of(&buffers.batch, 0..buffers.batch_bytes)), (6, sums.as_entire_binding())]);
             read.extend(corners.field.clone().map(|field| (7, field)));
             written.push((6, sums.as_entire_binding()));
             let uniforms = [(1, &Upload::uniform(gpu, &parameters)), (5, &Upload::uniform(gpu, &band))];
-            let style = route.style(planes);
+            let style = binder.style(planes);
             let pass = |is_first| {
                 Dispatch::new(
                     gpu,
-                    &scattering_program(corners.program.clone(), style, route.reads, is_first),
+                    &scattering_program(corners.program.clone(), style, binder.reads, is_first),
                     &uniforms,
                     read.clone(),
                     0,
@@ -153,7 +153,7 @@ impl Scatter {
             Ok([
                 pass(true)?,
                 pass(false)?,
-                Dispatch::new(gpu, &resolving_program(style, route.writes), &uniforms, written, pixels.len())?,
+                Dispatch::new(gpu, &resolving_program(style, binder.writes), &uniforms, written, pixels.len())?,
             ])
         };
         let for_pixels = |pixels: Range<usize>| {

@@ -14,7 +14,7 @@ use self::chunks::{Chunk, PARTIAL_BYTES};
 use self::slices::product_program;
 use super::{Frames, Gpu, Statistics, check_profile};
 use crate::cpu::profile::Filters;
-use crate::gpu::apply::{Reads, Route, Style, Writes};
+use crate::gpu::apply::{Binder, Reads, Style, Writes};
 use crate::gpu::device::transfer::{self, Dispatch, Upload, window};
 use crate::gpu::measure::Session;
 use crate::matrix::Recipe;
@@ -116,8 +116,8 @@ impl DeviceWarp {
     pub fn bind(&self, frames: &Frames) -> Result<BoundWarp> {
         let gpu = &self.gpu;
         gpu.guarded(|_| {
-            let (mut dispatches, routes) =
-                Route::all(gpu, frames, [self.source, self.target], self.weighting, self.report.profile)?;
+            let (mut dispatches, binders) =
+                Binder::all(gpu, frames, [self.source, self.target], self.weighting, self.report.profile)?;
             let partial_buffer = |count: &usize| transfer::buffer(gpu, count * PARTIAL_BYTES, BufferUsages::STORAGE);
             let partials: Vec<_> = self.partial_counts.iter().map(partial_buffer).collect();
             let widest = |span: fn(&Chunk) -> Option<usize>| self.chunks.iter().filter_map(span).max().unwrap_or(1);
@@ -125,10 +125,10 @@ impl DeviceWarp {
                 widest(|chunk| (chunk.level == 0).then_some(chunk.reads.len())),
                 widest(|chunk| (!chunk.is_partial).then_some(chunk.writes.len())),
             ];
-            for route in &routes {
-                for planes in route.plane_groups(spans)? {
+            for binder in &binders {
+                for planes in binder.plane_groups(spans)? {
                     for chunk in self.chunks.iter() {
-                        dispatches.push(self.product(chunk, route, &planes, &partials)?);
+                        dispatches.push(self.product(chunk, binder, &planes, &partials)?);
                     }
                 }
             }
@@ -139,28 +139,28 @@ impl DeviceWarp {
     fn product(
         &self,
         chunk: &Chunk,
-        route: &Route<'_>,
+        binder: &Binder<'_>,
         planes: &Range<usize>,
         partials: &[wgpu::Buffer],
     ) -> Result<Dispatch> {
         let gpu = &self.gpu;
-        let mut parameters = route.parameters;
+        let mut parameters = binder.parameters;
         let of_partials = |level: usize, binding, items: &Range<usize>, start: &mut u32| {
             let (resource, to_window) = window(gpu, &partials[level], items.clone(), PARTIAL_BYTES);
             *start = to_window;
             vec![(binding, resource)]
         };
         let (reads, source) = match chunk.level {
-            0 => (route.reads, route.source(planes, &chunk.reads, &mut parameters)),
+            0 => (binder.reads, binder.source(planes, &chunk.reads, &mut parameters)),
             level => (Reads::Partials, of_partials(level - 1, 2, &chunk.reads, &mut parameters.source_start)),
         };
         let (writes, target) = match chunk.is_partial {
-            false => (route.writes, route.target(planes, &chunk.writes, &mut parameters)),
+            false => (binder.writes, binder.target(planes, &chunk.writes, &mut parameters)),
             true => (Writes::Partials, of_partials(chunk.level, 3, &chunk.writes, &mut parameters.target_start)),
         };
         let profile = if chunk.level == 0 { self.report.profile } else { Profile::Flat };
         let program = product_program(
-            Style { is_compensated: chunk.has_long_rows, profile, ..route.style(planes) },
+            Style { is_compensated: chunk.has_long_rows, profile, ..binder.style(planes) },
             reads,
             writes,
         );
