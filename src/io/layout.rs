@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::{Coded, SampleType, fits, in_file, npy, require};
+use super::{CodecResult, SampleType, fits, in_file, npy, require};
 use crate::error::ensure;
 use crate::limits::MAX_DECOMPRESSED_BYTES;
 use crate::{Error, Result, Size};
@@ -103,9 +103,11 @@ impl Layout {
     }
 
     /// The layout of an array whose last two axes are rows and columns.
-    pub(super) fn of_shape(shape: &[usize], sample: SampleType) -> Coded<Self> {
+    pub(super) fn of_shape(shape: &[usize], sample: SampleType) -> CodecResult<Self> {
         let [stack @ .., height, width] = shape else {
-            return Err(super::Flaw::content(format!("its shape is {shape:?}; an image needs at least two axes")));
+            return Err(super::CodecError::content(format!(
+                "its shape is {shape:?}; an image needs at least two axes"
+            )));
         };
         Self { stack: stack.to_vec(), ..Self::new(Size::new(*width, *height), sample) }.checked()
     }
@@ -115,7 +117,7 @@ impl Layout {
         (self.frames() as u64).saturating_mul(self.frame_len() as u64).saturating_mul(self.sample.bytes() as u64)
     }
 
-    pub(super) fn checked(self) -> Coded<Self> {
+    pub(super) fn checked(self) -> CodecResult<Self> {
         self.size.checked("image")?;
         require!(self.frames() > 0, "its shape is {:?}, so it holds no image", self.shape());
         check_decoded_size((self.frame_len() as u64).saturating_mul(self.sample.bytes() as u64))?;

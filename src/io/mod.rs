@@ -62,15 +62,15 @@ pub use crate::geometry::transform::{Camera, Wcs};
 
 /// A failure inside a codec, which does not know the file's name.
 #[derive(Debug)]
-enum Flaw {
+enum CodecError {
     System(std::io::Error),
     Content(String),
     Other(Error),
 }
 
-type Coded<T> = Result<T, Flaw>;
+type CodecResult<T> = Result<T, CodecError>;
 
-impl Flaw {
+impl CodecError {
     fn content(reason: impl ToString) -> Self {
         Self::Content(reason.to_string())
     }
@@ -91,30 +91,30 @@ impl Flaw {
     }
 }
 
-impl From<std::io::Error> for Flaw {
+impl From<std::io::Error> for CodecError {
     fn from(error: std::io::Error) -> Self {
         Self::System(error)
     }
 }
 
-impl From<Error> for Flaw {
+impl From<Error> for CodecError {
     fn from(error: Error) -> Self {
         Self::Other(error)
     }
 }
 
 /// Runs a codec, and puts the file's name on its failure. Damaged data has made other people's decoders panic.
-fn in_file<T>(path: &Path, codec: impl FnOnce() -> Coded<T>) -> crate::Result<T> {
+fn in_file<T>(path: &Path, codec: impl FnOnce() -> CodecResult<T>) -> crate::Result<T> {
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(codec));
-    outcome.unwrap_or_else(|_| Err(Flaw::content("its codec broke down on it"))).map_err(|flaw| flaw.at(path))
+    outcome.unwrap_or_else(|_| Err(CodecError::content("its codec broke down on it"))).map_err(|error| error.at(path))
 }
 
-/// Returns early with a [`Flaw::Content`] unless the condition holds.
+/// Returns early with a [`CodecError::Content`] unless the condition holds.
 macro_rules! require {
     ($condition:expr, $($message:tt)+) => {{
         let holds: bool = $condition;
         if !holds {
-            return Err($crate::io::Flaw::Content(format!($($message)+)));
+            return Err($crate::io::CodecError::Content(format!($($message)+)));
         }
     }};
 }

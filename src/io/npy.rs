@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 
 use npyz::{DType, Endianness, WriterBuilder};
 
-use super::{Coded, Flaw, SampleType, require};
+use super::{CodecError, CodecResult, SampleType, require};
 use crate::{Real, memory};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
@@ -24,7 +24,7 @@ pub struct Header {
 
 impl Header {
     /// Reads the header of a stream of `stream_bytes`, and checks that the values it promises are there.
-    pub fn read(stream: &mut impl Read, stream_bytes: u64) -> Coded<Self> {
+    pub fn read(stream: &mut impl Read, stream_bytes: u64) -> CodecResult<Self> {
         let mut bytes = vec![0; 12];
         stream.read_exact(&mut bytes)?;
         require!(bytes.starts_with(MAGIC), "it is not a NumPy array");
@@ -39,8 +39,10 @@ impl Header {
         screen(&String::from_utf8_lossy(&bytes[start..]))?;
 
         let header =
-            npyz::NpyHeader::from_reader(&bytes[..]).map_err(|_| Flaw::content("its NumPy header is damaged"))?;
-        let DType::Plain(item) = header.dtype() else { return Err(Flaw::content("it holds records, not numbers")) };
+            npyz::NpyHeader::from_reader(&bytes[..]).map_err(|_| CodecError::content("its NumPy header is damaged"))?;
+        let DType::Plain(item) = header.dtype() else {
+            return Err(CodecError::content("it holds records, not numbers"));
+        };
         let kind = item.type_char().to_str().chars().next().unwrap_or('?');
         let item_bytes = item.num_bytes().unwrap_or(0);
         let needed = header.len().saturating_mul(item_bytes as u64).saturating_add(bytes.len() as u64);
@@ -58,9 +60,9 @@ impl Header {
         self.shape.iter().product()
     }
 
-    pub fn sample(&self) -> Coded<SampleType> {
+    pub fn sample(&self) -> CodecResult<SampleType> {
         SampleType::of(if self.kind == 'b' { 'u' } else { self.kind }, self.item_bytes).ok_or_else(|| {
-            Flaw::content(format!(
+            CodecError::content(format!(
                 "its dtype is '{}{}'; only real numbers and booleans can be read",
                 self.kind, self.item_bytes
             ))
@@ -68,7 +70,7 @@ impl Header {
     }
 
     /// Reads the next values, in the order stored.
-    pub fn read_values<T: Real>(&self, stream: &mut impl Read, values: &mut [T]) -> Coded<()> {
+    pub fn read_values<T: Real>(&self, stream: &mut impl Read, values: &mut [T]) -> CodecResult<()> {
         let sample = self.sample()?;
         if sample == T::PRECISION.into() && !self.swapped {
             return Ok(stream.read_exact(bytemuck::cast_slice_mut(values))?);
@@ -86,7 +88,7 @@ impl Header {
     }
 
     /// Reads the whole array, in row-major order.
-    pub fn read_all<T: Real>(&self, stream: &mut impl Read) -> Coded<Vec<T>> {
+    pub fn read_all<T: Real>(&self, stream: &mut impl Read) -> CodecResult<Vec<T>> {
         let mut values: Vec<T> = memory::zeroed(self.len(), "an array")?;
         if !self.fortran_order {
             self.read_values(stream, &mut values)?;
@@ -114,7 +116,7 @@ impl Header {
 }
 
 /// Keeps from `npyz` the headers on which it takes exponential time or overflows.
-fn screen(text: &str) -> Coded<()> {
+fn screen(text: &str) -> CodecResult<()> {
     require!(text.matches(['(', '[', '{']).count() <= 2, "it holds records, not numbers, or its header is damaged");
     let shape = text.rsplit_once(['(', '[']).map_or("", |(_, rest)| rest.split([')', ']']).next().unwrap_or(rest));
     let sides = shape.split(',').map(str::trim).filter(|side| !side.is_empty());

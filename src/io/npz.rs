@@ -9,7 +9,7 @@ use zip::result::ZipError;
 use zip::write::SimpleFileOptions;
 
 use super::pending::Pending;
-use super::{Coded, Flaw, in_file, npy, require};
+use super::{CodecError, CodecResult, in_file, npy, require};
 use crate::cpu::profile::{Filters, LARGEST_MEAN, TERMS};
 use crate::matrix::{CoverageFactors, Csr, Weights, check_untrusted, with_csr};
 use crate::report::{LazyLosses, Losses, Run};
@@ -46,7 +46,7 @@ impl Warp {
         in_file(Path::new("weights"), || read_members(io::Cursor::new(bytes)))
     }
 
-    fn write_members(&self, sink: impl Write + Seek) -> Coded<()> {
+    fn write_members(&self, sink: impl Write + Seek) -> CodecResult<()> {
         let mut archive = Writer(zip::ZipWriter::new(sink));
         let (report, coverage) = (&self.report, &self.coverage);
         let PixelCounts { concave, folded, collapsed, unmapped } = report.counts;
@@ -97,7 +97,7 @@ impl Warp {
     }
 }
 
-fn read_members(source: impl Read + Seek) -> Coded<Warp> {
+fn read_members(source: impl Read + Seek) -> CodecResult<Warp> {
     let mut archive = Reader(zip::ZipArchive::new(source)?);
     require!(archive.0.index_for_name("fluxwarp_version.npy").is_some(), "it is not a fluxwarp weights file");
     let [version] = archive.integers("fluxwarp_version")?;
@@ -107,7 +107,7 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
         );
         return Err(Error::Unsupported(message).into());
     }
-    let mut size = |name: &str, role: &str| -> Coded<Size> {
+    let mut size = |name: &str, role: &str| -> CodecResult<Size> {
         let [height, width] = archive.integers(name)?;
         Ok(Size::new(width as usize, height as usize).checked(role)?)
     };
@@ -129,7 +129,7 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
             Some(LazyLosses::Known(Losses { outside: archive.runs("outside")?, unmapped: archive.runs("unmapped")? }))
         }
         "backward" => None,
-        other => return Err(Flaw::content(format!("its direction is '{other}'"))),
+        other => return Err(CodecError::content(format!("its direction is '{other}'"))),
     };
     report.is_refined = archive.fraction_or_zero("refined")? != 0.0;
     report.misplaced = archive.fraction_or_zero("misplaced")?;
@@ -155,8 +155,12 @@ fn read_members(source: impl Read + Seek) -> Coded<Warp> {
     Ok(warp)
 }
 
-fn read_profile(archive: &mut Reader<impl Read + Seek>, weights: &mut Weights, report: &mut Report) -> Coded<Filters> {
-    fn read_means<W: Real>(archive: &mut Reader<impl Read + Seek>, csr: &mut Csr<W>) -> Coded<()> {
+fn read_profile(
+    archive: &mut Reader<impl Read + Seek>,
+    weights: &mut Weights,
+    report: &mut Report,
+) -> CodecResult<Filters> {
+    fn read_means<W: Real>(archive: &mut Reader<impl Read + Seek>, csr: &mut Csr<W>) -> CodecResult<()> {
         let means: Vec<W> = archive.reals("means")?;
         require!(
             means.len() == TERMS * csr.columns.len(),
@@ -182,7 +186,7 @@ fn read_profile(archive: &mut Reader<impl Read + Seek>, weights: &mut Weights, r
     Ok(Filters::new(report.source, widths.map(Into::into), report.weighting))
 }
 
-impl From<ZipError> for Flaw {
+impl From<ZipError> for CodecError {
     fn from(error: ZipError) -> Self {
         match error {
             ZipError::Io(error) => error.into(),
@@ -194,7 +198,7 @@ impl From<ZipError> for Flaw {
 struct Writer<W: Write + Seek>(zip::ZipWriter<W>);
 
 impl<W: Write + Seek> Writer<W> {
-    fn member<N: Pod>(&mut self, name: &str, kind: char, shape: &[usize], values: &[N]) -> Coded<()> {
+    fn member<N: Pod>(&mut self, name: &str, kind: char, shape: &[usize], values: &[N]) -> CodecResult<()> {
         let options = SimpleFileOptions::DEFAULT
             .compression_method(zip::CompressionMethod::Stored)
             .large_file(size_of_val(values) >= 1 << 31);
@@ -208,15 +212,15 @@ impl<W: Write + Seek> Writer<W> {
         Ok(self.0.write_all(bytemuck::cast_slice(values))?)
     }
 
-    fn list<N: Pod>(&mut self, name: &str, kind: char, values: &[N]) -> Coded<()> {
+    fn list<N: Pod>(&mut self, name: &str, kind: char, values: &[N]) -> CodecResult<()> {
         self.member(name, kind, &[values.len()], values)
     }
 
-    fn integers(&mut self, name: &str, values: &[usize; 2]) -> Coded<()> {
+    fn integers(&mut self, name: &str, values: &[usize; 2]) -> CodecResult<()> {
         self.list(name, 'i', &values.map(|value| value as u64))
     }
 
-    fn text(&mut self, name: &str, text: &str) -> Coded<()> {
+    fn text(&mut self, name: &str, text: &str) -> CodecResult<()> {
         self.member(name, 'S', &[], text.as_bytes())
     }
 }
@@ -224,10 +228,14 @@ impl<W: Write + Seek> Writer<W> {
 struct Reader<R>(zip::ZipArchive<R>);
 
 impl<R: Read + Seek> Reader<R> {
-    fn member<T>(&mut self, name: &str, read: impl FnOnce(&npy::Header, &mut &mut dyn Read) -> Coded<T>) -> Coded<T> {
+    fn member<T>(
+        &mut self,
+        name: &str,
+        read: impl FnOnce(&npy::Header, &mut &mut dyn Read) -> CodecResult<T>,
+    ) -> CodecResult<T> {
         let outcome = (|| {
             let mut member = match self.0.by_name(&format!("{name}.npy")) {
-                Err(ZipError::FileNotFound) => return Err(Flaw::content("it is missing")),
+                Err(ZipError::FileNotFound) => return Err(CodecError::content("it is missing")),
                 other => other?,
             };
             let length = member.size();
@@ -236,19 +244,19 @@ impl<R: Read + Seek> Reader<R> {
             require!(member.read(&mut [0])? == 0, "it is longer than its header says");
             Ok(value)
         })();
-        outcome.map_err(|flaw| match flaw.at(Path::new(name)) {
-            Error::BadFile { reason, .. } => Flaw::content(format!("member '{name}': {reason}")),
+        outcome.map_err(|error| match error.at(Path::new(name)) {
+            Error::BadFile { reason, .. } => CodecError::content(format!("member '{name}': {reason}")),
             Error::Io { source, .. } => source.into(),
             other => other.into(),
         })
     }
 
-    fn reals<T: Real>(&mut self, name: &str) -> Coded<Vec<T>> {
+    fn reals<T: Real>(&mut self, name: &str) -> CodecResult<Vec<T>> {
         self.member(name, |header, stream| header.read_all(stream))
     }
 
     /// An optional member.
-    fn fraction_or_zero(&mut self, name: &str) -> Coded<f64> {
+    fn fraction_or_zero(&mut self, name: &str) -> CodecResult<f64> {
         if self.0.index_for_name(&format!("{name}.npy")).is_none() {
             return Ok(0.0);
         }
@@ -261,7 +269,7 @@ impl<R: Read + Seek> Reader<R> {
         })
     }
 
-    fn integers<const N: usize>(&mut self, name: &str) -> Coded<[u64; N]> {
+    fn integers<const N: usize>(&mut self, name: &str) -> CodecResult<[u64; N]> {
         self.member(name, |header, stream| {
             require!(header.len() == N, "it has {} values, not {N}", header.len());
             let mut values = [0.0; N];
@@ -271,7 +279,7 @@ impl<R: Read + Seek> Reader<R> {
         })
     }
 
-    fn indices(&mut self, name: &str) -> Coded<Vec<u32>> {
+    fn indices(&mut self, name: &str) -> CodecResult<Vec<u32>> {
         self.member(name, |header, stream| {
             require!(matches!(header.kind, 'i' | 'u') && header.shape.len() == 1, "it is not a list of integers");
             let mut indices: Vec<u32> = memory::zeroed(header.len(), "the matrix")?;
@@ -287,7 +295,7 @@ impl<R: Read + Seek> Reader<R> {
         })
     }
 
-    fn text(&mut self, name: &str) -> Coded<String> {
+    fn text(&mut self, name: &str) -> CodecResult<String> {
         self.member(name, |header, stream| {
             require!(
                 matches!(header.kind, 'S' | 'U') && header.len() == 1 && header.item_bytes <= 256,
@@ -300,7 +308,7 @@ impl<R: Read + Seek> Reader<R> {
         })
     }
 
-    fn runs(&mut self, name: &str) -> Coded<Vec<Run>> {
+    fn runs(&mut self, name: &str) -> CodecResult<Vec<Run>> {
         let starts = self.indices(&format!("{name}_start"))?;
         let lengths = self.indices(&format!("{name}_length"))?;
         let fractions = self.reals(&format!("{name}_fraction"))?;

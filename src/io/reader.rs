@@ -5,7 +5,9 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
 use super::metadata::Orientation;
-use super::{Coded, Color, Flaw, Format, Hdu, Header, Layout, Metadata, fits, in_file, npy, picture, require, tiff};
+use super::{
+    CodecError, CodecResult, Color, Format, Hdu, Header, Layout, Metadata, fits, in_file, npy, picture, require, tiff,
+};
 use crate::error::ensure;
 use crate::{Error, Real, Rect, Result, Size, memory};
 
@@ -206,7 +208,7 @@ impl ImageReader {
 }
 
 impl Decoder {
-    fn open(path: &Path, options: &ReadOptions) -> Coded<(Layout, Metadata, Self)> {
+    fn open(path: &Path, options: &ReadOptions) -> CodecResult<(Layout, Metadata, Self)> {
         let file = File::open(path)?;
         let length = file.metadata()?.len();
         let mut stream = BufReader::new(file);
@@ -219,7 +221,7 @@ impl Decoder {
                 Ok((layout, Metadata::default(), Self::Fits(Box::new(decoder))))
             }
             _ if options.hdu != Hdu::FirstImage => {
-                Err(Flaw::content("it is not a FITS file, so it has no HDU to choose"))
+                Err(CodecError::content("it is not a FITS file, so it has no HDU to choose"))
             }
             Some(Format::Npy) => {
                 let header = npy::Header::read(&mut stream, length)?;
@@ -238,7 +240,7 @@ impl Decoder {
                 let (layout, metadata, decoder) = tiff::Decoder::open(stream.into_inner(), options)?;
                 Ok((layout, metadata, Self::Tiff(Box::new(decoder))))
             }
-            None => Err(Flaw::content("it is not a FITS, TIFF, PNG, JPEG or .npy file")),
+            None => Err(CodecError::content("it is not a FITS, TIFF, PNG, JPEG or .npy file")),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! From floats to the samples of a file, a strip at a time.
 
-use super::{Coded, Layout};
+use super::{CodecResult, Layout};
 use crate::Real;
 
 /// Values converted at a time.
@@ -31,8 +31,8 @@ pub fn encode_strips<T: Real>(
     gain: f64,
     interleave: bool,
     rounding: &mut Rounding,
-    write: &mut dyn FnMut(&[u8]) -> Coded<()>,
-) -> Coded<()> {
+    write: &mut dyn FnMut(&[u8]) -> CodecResult<()>,
+) -> CodecResult<()> {
     let plane = frame.len() / layout.color.channels();
     let pixels = rows_per_strip(layout) * layout.size.width;
     let channels = layout.color.channels();
@@ -46,9 +46,9 @@ pub fn encode_strips<T: Real>(
                 let places = values[channel - first_channel..].iter_mut().step_by(together);
                 let pairs = places.zip(frame[channel * plane + start..].iter().map(|value| gain * (*value).into()));
                 let is_alpha = layout.color.has_alpha() && channel + 1 == channels;
-                let tally = if is_alpha { &mut Rounding::default() } else { &mut *rounding };
+                let counts = if is_alpha { &mut Rounding::default() } else { &mut *rounding };
                 match layout.sample.range() {
-                    Some(range) => pairs.for_each(|(place, value)| *place = tally.round(value, range)),
+                    Some(range) => pairs.for_each(|(place, value)| *place = counts.round(value, range)),
                     None => pairs.for_each(|(place, value)| *place = value),
                 }
             }

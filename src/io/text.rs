@@ -3,20 +3,23 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::{Coded, Flaw, Format};
+use super::{CodecError, CodecResult, Format};
 use crate::error::ensure;
 use crate::limits::MAX_TEXT_BYTES;
 
-pub fn read(path: &Path) -> Coded<String> {
+pub fn read(path: &Path) -> CodecResult<String> {
     Ok(decode(&read_bytes(path)?))
 }
 
 /// A small file that is read whole, and is no image.
-pub fn read_bytes(path: &Path) -> Coded<Vec<u8>> {
+pub fn read_bytes(path: &Path) -> CodecResult<Vec<u8>> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes)?;
     if let Some(format) = Format::of_contents(&bytes).filter(|format| *format != Format::Fits) {
-        return Err(Flaw::content(format!("it is {}, not a FITS header, a calibration or other text", format.name())));
+        return Err(CodecError::content(format!(
+            "it is {}, not a FITS header, a calibration or other text",
+            format.name()
+        )));
     }
     ensure!(
         bytes.len() as u64 <= MAX_TEXT_BYTES,

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::omissions::omitted;
 use super::pending::Pending;
 use super::strips::{Rounding, encode_strips, rows_per_strip};
-use super::{Coded, Color, Format, Header, Layout, Metadata, SampleType, fits, in_file, npy, picture, tiff};
+use super::{CodecResult, Color, Format, Header, Layout, Metadata, SampleType, fits, in_file, npy, picture, tiff};
 use crate::error::ensure;
 use crate::{Real, Result, memory};
 
@@ -185,8 +185,9 @@ impl ImageWriter {
         let is_stretched = is_picture && layout.sample == SampleType::U8 && metadata.white(SampleType::U8) < 255.0;
         let gain = if is_stretched { 255.0 / metadata.white(SampleType::U8) } else { 1.0 };
         let interleave = is_picture || *format == Format::Tiff;
-        let mut strips =
-            |write: &mut dyn FnMut(&[u8]) -> Coded<()>| encode_strips(frame, layout, gain, interleave, rounding, write);
+        let mut strips = |write: &mut dyn FnMut(&[u8]) -> CodecResult<()>| {
+            encode_strips(frame, layout, gain, interleave, rounding, write)
+        };
         in_file(path, || {
             match format {
                 Format::Npy if layout.sample == T::PRECISION.into() => file.write_all(bytemuck::cast_slice(frame))?,

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::{Coded, Flaw, require};
+use super::{CodecError, CodecResult, require};
 use crate::limits::MAX_NESTING;
 
 /// A part of the text, and what takes its place.
 pub type Edit = (Range<usize>, String);
 
-pub fn parse(text: &str) -> Coded<roxmltree::Document<'_>> {
+pub fn parse(text: &str) -> CodecResult<roxmltree::Document<'_>> {
     // The parser follows nesting on the stack.
     let steps = text.split('<').skip(1).map(|tag| match tag.split('>').next().unwrap_or_default() {
         closing if closing.starts_with('/') => -1,
@@ -16,7 +16,7 @@ pub fn parse(text: &str) -> Coded<roxmltree::Document<'_>> {
     });
     let deepest = steps.scan(0, |depth, step| Some(std::mem::replace(depth, (*depth + step).max(0)))).max();
     require!(deepest.unwrap_or(0) <= MAX_NESTING as isize, "its XML nests deeper than {MAX_NESTING}");
-    roxmltree::Document::parse(text).map_err(|error| Flaw::content(format!("it is not valid XML: {error}")))
+    roxmltree::Document::parse(text).map_err(|error| CodecError::content(format!("it is not valid XML: {error}")))
 }
 
 /// An edit that lies within an earlier one is left out.

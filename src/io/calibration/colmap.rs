@@ -4,7 +4,7 @@ use super::fields::number;
 use super::unsupported;
 use crate::Size;
 use crate::geometry::transform::Camera;
-use crate::io::{Coded, Flaw, require};
+use crate::io::{CodecError, CodecResult, require};
 
 /// Each model's name and number of parameters, in the order of their numbers.
 const MODELS: [(&str, usize); 12] = [
@@ -31,7 +31,7 @@ pub struct Entry {
 }
 
 /// `None` if it is not such a file.
-pub fn from_text(text: &str) -> Option<Coded<Vec<Entry>>> {
+pub fn from_text(text: &str) -> Option<CodecResult<Vec<Entry>>> {
     let lines =
         text.lines().map(|line| line.split('#').next().unwrap_or_default().split_whitespace().collect::<Vec<_>>());
     let mut lines = lines.filter(|words| !words.is_empty()).peekable();
@@ -42,17 +42,18 @@ pub fn from_text(text: &str) -> Option<Coded<Vec<Entry>>> {
     let entry = |words: Vec<&str>| {
         require!(is_entry(&words), "the line '{}' is not one of COLMAP's cameras", words.join(" "));
         let numbers =
-            words[2..].iter().map(|word| number(word, &format!("camera {}", words[0]))).collect::<Coded<_>>()?;
+            words[2..].iter().map(|word| number(word, &format!("camera {}", words[0]))).collect::<CodecResult<_>>()?;
         Ok(Entry { id: words[0].into(), model: words[1].to_uppercase(), numbers })
     };
     is_entry(lines.peek()?).then(|| lines.map(entry).collect())
 }
 
-pub fn from_binary(mut bytes: &[u8]) -> Coded<Vec<Entry>> {
+pub fn from_binary(mut bytes: &[u8]) -> CodecResult<Vec<Entry>> {
     let mut next = |len: usize| {
-        let field =
-            bytes.split_off(..len).ok_or_else(|| Flaw::content("it is cut off, or is not COLMAP's cameras.bin"))?;
-        Ok::<_, Flaw>(field.iter().rev().fold(0u64, |number, byte| number << 8 | u64::from(*byte)))
+        let field = bytes
+            .split_off(..len)
+            .ok_or_else(|| CodecError::content("it is cut off, or is not COLMAP's cameras.bin"))?;
+        Ok::<_, CodecError>(field.iter().rev().fold(0u64, |number, byte| number << 8 | u64::from(*byte)))
     };
     let mut entries = Vec::new();
     for _ in 0..next(8)? {
@@ -70,7 +71,7 @@ pub fn from_binary(mut bytes: &[u8]) -> Coded<Vec<Entry>> {
 }
 
 impl Entry {
-    pub fn camera(&self) -> Coded<Camera> {
+    pub fn camera(&self) -> CodecResult<Camera> {
         let Self { id, model, numbers } = self;
         let is_opencv = |name: &str| name != "FOV" && !name.contains("PRISM");
         let known = MODELS.iter().find(|(name, _)| name == model && is_opencv(name));

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::tree::Node;
-use crate::io::{Coded, Flaw, require};
+use crate::io::{CodecError, CodecResult, require};
 
 pub const MATRIX_NAMES: &[&str] = &["camera_matrix", "K", "mtx", "intrinsic_matrix"];
 /// What stereo files put after a name, or for the words before it, to tell their cameras apart.
@@ -125,7 +125,7 @@ impl<'a> Fields<'a> {
         self.values(name).first().map_or(0, Vec::len)
     }
 
-    fn words(self, names: &[&str]) -> Coded<Option<&'a [String]>> {
+    fn words(self, names: &[&str]) -> CodecResult<Option<&'a [String]>> {
         let mut found = names.iter().flat_map(|name| self.values(name));
         let first = found.next();
         require!(
@@ -137,27 +137,27 @@ impl<'a> Fields<'a> {
     }
 
     /// In lower case.
-    pub fn text(self, names: &[&str]) -> Coded<Option<String>> {
+    pub fn text(self, names: &[&str]) -> CodecResult<Option<String>> {
         Ok(self.words(names)?.map(|words| words.join(" ").trim().to_lowercase()))
     }
 
-    pub fn numbers(self, names: &[&str]) -> Coded<Option<Vec<f64>>> {
+    pub fn numbers(self, names: &[&str]) -> CodecResult<Option<Vec<f64>>> {
         self.words(names)?.map(|words| words.iter().map(|word| number(word, names[0])).collect()).transpose()
     }
 
-    pub fn array<const N: usize>(self, names: &[&str]) -> Coded<Option<[f64; N]>> {
-        let misfit = |all: Vec<f64>| Flaw::content(format!("'{}' has {} numbers, not {N}", names[0], all.len()));
+    pub fn array<const N: usize>(self, names: &[&str]) -> CodecResult<Option<[f64; N]>> {
+        let misfit = |all: Vec<f64>| CodecError::content(format!("'{}' has {} numbers, not {N}", names[0], all.len()));
         self.numbers(names)?.map(|all| all.try_into().map_err(misfit)).transpose()
     }
 
-    pub fn number(self, names: &[&str]) -> Coded<Option<f64>> {
+    pub fn number(self, names: &[&str]) -> CodecResult<Option<f64>> {
         Ok(self.array(names)?.map(|[number]| number))
     }
 }
 
-pub fn number(word: &str, name: &str) -> Coded<f64> {
+pub fn number(word: &str, name: &str) -> CodecResult<f64> {
     let number = word.trim().parse().ok().filter(|number: &f64| number.is_finite());
     number.ok_or_else(|| {
-        Flaw::content(format!("'{name}' holds '{word}', which is not a finite number with a decimal point"))
+        CodecError::content(format!("'{name}' holds '{word}', which is not a finite number with a decimal point"))
     })
 }

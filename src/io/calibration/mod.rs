@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use self::fields::{Fields, Group, spelling};
 use self::tree::Node;
-use super::{Coded, Flaw, in_file, require, text};
+use super::{CodecError, CodecResult, in_file, require, text};
 use crate::geometry::transform::Camera;
 use crate::{Error, Result};
 
@@ -63,7 +63,7 @@ impl Calibration {
                 own[0].absorb(outer);
                 Ok(())
             }
-            _ => Err(Flaw::content("COLMAP's cameras have no rectification")),
+            _ => Err(CodecError::content("COLMAP's cameras have no rectification")),
         })?;
         Ok(self)
     }
@@ -82,7 +82,7 @@ impl Calibration {
             let place = self.place_of(name)?;
             match &self.contents {
                 Contents::Colmap(entries) => {
-                    entries.get(place).ok_or_else(|| Flaw::content("it lists no camera"))?.camera()
+                    entries.get(place).ok_or_else(|| CodecError::content("it lists no camera"))?.camera()
                 }
                 // With no camera at all, reading the outermost fields as one says what they lack.
                 Contents::Groups(groups) => {
@@ -93,7 +93,7 @@ impl Calibration {
         })
     }
 
-    fn place_of(&self, wanted: Option<&str>) -> Coded<usize> {
+    fn place_of(&self, wanted: Option<&str>) -> CodecResult<usize> {
         /// COLMAP may have a camera for each of thousands of images.
         const MOST_LISTED: usize = 12;
         let names = self.names();
@@ -109,24 +109,24 @@ impl Calibration {
         let mut places = (0..names.len()).filter(|place| spelling(&names[*place]) == spelling(wanted));
         match (places.next(), places.next()) {
             (Some(place), None) => Ok(place),
-            (Some(_), Some(_)) => Err(Flaw::content(format!("it holds more than one camera named '{wanted}'"))),
+            (Some(_), Some(_)) => Err(CodecError::content(format!("it holds more than one camera named '{wanted}'"))),
             _ if names == [""] => {
-                Err(Flaw::content(format!("it has no camera '{wanted}', but only one without a name")))
+                Err(CodecError::content(format!("it has no camera '{wanted}', but only one without a name")))
             }
-            _ => Err(Flaw::content(format!("it has no camera '{wanted}', but only {listed}"))),
+            _ => Err(CodecError::content(format!("it has no camera '{wanted}', but only {listed}"))),
         }
     }
 }
 
 impl Contents {
-    fn parse(text: &str) -> Coded<Self> {
+    fn parse(text: &str) -> CodecResult<Self> {
         let plain = text::plain(text);
         if let Some(entries) = colmap::from_text(&plain) {
             return Ok(Self::Colmap(entries?));
         }
         match Node::parse(&plain) {
-            Err(Flaw::Content(reason)) if reason.contains("YAML") && text.contains("\n\t") => {
-                Err(Flaw::content(format!("{reason}; indent it with spaces, not tabs")))
+            Err(CodecError::Content(reason)) if reason.contains("YAML") && text.contains("\n\t") => {
+                Err(CodecError::content(format!("{reason}; indent it with spaces, not tabs")))
             }
             tree => Ok(Self::Groups(fields::groups(tree?))),
         }
@@ -145,6 +145,6 @@ impl Camera {
     }
 }
 
-fn unsupported(what: impl std::fmt::Display) -> Flaw {
+fn unsupported(what: impl std::fmt::Display) -> CodecError {
     Error::Unsupported(format!("{what} is not supported")).into()
 }

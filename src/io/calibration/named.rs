@@ -4,14 +4,14 @@ use super::fields::Fields;
 use super::unsupported;
 use crate::Size;
 use crate::geometry::transform::{Camera, times};
-use crate::io::{Coded, Flaw, require};
+use crate::io::{CodecError, CodecResult, require};
 
 const DISTORTION_NAMES: &[&str] =
     &["distortion_coefficients", "distCoeffs", "distortion_coeffs", "dist_coeff", "dist_coefs", "D", "dist"];
 const NEW_MATRIX_NAMES: &[&str] = &["new_camera_matrix", "newcameramtx", "new_K", "K_new", "optimal_camera_matrix"];
 
 /// `outer` are the fields of the whole file, where cameras may share their size.
-pub fn camera(fields: Fields<'_>, outer: Fields<'_>) -> Coded<Camera> {
+pub fn camera(fields: Fields<'_>, outer: Fields<'_>) -> CodecResult<Camera> {
     let matrix = matrix(fields)?;
     require!(matrix[0] != 0.0 && matrix[4] != 0.0, "its focal length is 0; the camera has not been calibrated");
     require!(
@@ -47,11 +47,11 @@ pub fn camera(fields: Fields<'_>, outer: Fields<'_>) -> Coded<Camera> {
     Ok(Camera { matrix, coefficients, is_fisheye, view, size, warnings })
 }
 
-fn missing(names: &[&str]) -> Flaw {
-    Flaw::content(format!("it has no '{}' or '{}', so it is not a calibration of a camera", names[0], names[1]))
+fn missing(names: &[&str]) -> CodecError {
+    CodecError::content(format!("it has no '{}' or '{}', so it is not a calibration of a camera", names[0], names[1]))
 }
 
-fn matrix(fields: Fields<'_>) -> Coded<[f64; 9]> {
+fn matrix(fields: Fields<'_>) -> CodecResult<[f64; 9]> {
     let mut names = fields.matrix_names();
     names.extend((fields.len("intrinsics") == 9).then_some("intrinsics"));
     if let Some(matrix) = fields.array(&names)? {
@@ -72,13 +72,13 @@ fn matrix(fields: Fields<'_>) -> Coded<[f64; 9]> {
 }
 
 /// The name of the distortion model, or the value of a flag for the fisheye one.
-fn model(fields: Fields<'_>) -> Coded<Option<String>> {
+fn model(fields: Fields<'_>) -> CodecResult<Option<String>> {
     let kind = if fields.len("fx") > 0 { "type" } else { "model" };
     let names = [&["distortion_model"][..], &["model", "camera_model", kind], &["fisheye_model", "fisheye"]];
     names.into_iter().find_map(|names| fields.text(names).transpose()).transpose()
 }
 
-fn coefficients(fields: Fields<'_>, is_fisheye: bool, is_undistorted: bool) -> Coded<Vec<f64>> {
+fn coefficients(fields: Fields<'_>, is_fisheye: bool, is_undistorted: bool) -> CodecResult<Vec<f64>> {
     match fields.numbers(DISTORTION_NAMES)? {
         _ if is_undistorted => Ok(vec![0.0; 5]),
         Some(all) => Ok(all),
@@ -91,7 +91,7 @@ fn coefficients(fields: Fields<'_>, is_fisheye: bool, is_undistorted: bool) -> C
     }
 }
 
-fn size(fields: Fields<'_>) -> Coded<Option<Size>> {
+fn size(fields: Fields<'_>) -> CodecResult<Option<Size>> {
     let pair = ["resolution", "image_size"].into_iter().find(|name| fields.len(name) == 2);
     let sides = match pair {
         Some(name) => fields.array(&[name])?,
@@ -105,7 +105,7 @@ fn size(fields: Fields<'_>) -> Coded<Option<Size>> {
 }
 
 /// The camera matrix of the result, times the rotation that rectifies it.
-fn view(fields: Fields<'_>, matrix: [f64; 9], warnings: &mut Vec<String>) -> Coded<[f64; 9]> {
+fn view(fields: Fields<'_>, matrix: [f64; 9], warnings: &mut Vec<String>) -> CodecResult<[f64; 9]> {
     // ROS fills with zeros what it does not know.
     let is_set = |entries: &Vec<f64>| entries.iter().any(|entry| *entry != 0.0);
     let short = |name: &str, lengths: &[usize]| {
@@ -117,7 +117,7 @@ fn view(fields: Fields<'_>, matrix: [f64; 9], warnings: &mut Vec<String>) -> Cod
         None => None,
         Some(&[a, b, c, _, d, e, f, _, g, h, i, _] | &[a, b, c, d, e, f, g, h, i]) => Some([a, b, c, d, e, f, g, h, i]),
         Some(other) => {
-            return Err(Flaw::content(format!("its projection matrix has {} numbers, not 9 or 12", other.len())));
+            return Err(CodecError::content(format!("its projection matrix has {} numbers, not 9 or 12", other.len())));
         }
     };
     let is_pose = new_matrix.is_some_and(|entries| entries[6..8] != [0.0; 2]) && fields.len("projection_matrix") == 0;

@@ -3,7 +3,7 @@
 use yaml_rust2::parser::{Event, Parser};
 
 use crate::error::ensure;
-use crate::io::{Coded, Flaw, require, xml};
+use crate::io::{CodecError, CodecResult, require, xml};
 use crate::limits::{MAX_CALIBRATION_ITEMS, MAX_NESTING};
 
 pub enum Node {
@@ -13,7 +13,7 @@ pub enum Node {
 }
 
 impl Node {
-    pub fn parse(text: &str) -> Coded<Self> {
+    pub fn parse(text: &str) -> CodecResult<Self> {
         // The parsers may hold all of a text before they give any of it, so its items are counted first.
         let words = text.split_whitespace().filter(|word| !word.ends_with(','));
         ensure!(
@@ -27,11 +27,11 @@ impl Node {
                 let uncommented = text.lines().map(|line| if line.trim_start().starts_with("//") { "" } else { line });
                 Self::parse(&uncommented.collect::<Vec<_>>().join("\n"))
             }
-            None => Err(Flaw::content("the file is empty")),
+            None => Err(CodecError::content("the file is empty")),
             // JSON is nearly YAML, whose parser also takes what OpenCV writes under that name, and shows repeated keys.
             Some('{' | '[') => Self::of_yaml(text).or_else(|_| match serde_json::from_str(text) {
                 Ok(value) => Ok(Self::of_json(value)),
-                Err(error) => Err(Flaw::content(format!("it is not valid JSON: {error}"))),
+                Err(error) => Err(CodecError::content(format!("it is not valid JSON: {error}"))),
             }),
             _ => Self::of_yaml(text),
         }
@@ -65,14 +65,14 @@ impl Node {
     }
 
     /// Works from the parser's events, since its own tree can be made to explode by aliases.
-    fn of_yaml(text: &str) -> Coded<Self> {
+    fn of_yaml(text: &str) -> CodecResult<Self> {
         let text = text.lines().map(as_yaml).collect::<Vec<_>>().join("\n");
         let mut parser = Parser::new_from_str(&text);
         // For each open collection, whether it is a mapping, and its items so far. A mapping's keys and values alternate.
         let mut open: Vec<(bool, Vec<Self>)> = Vec::new();
         loop {
             let (event, _) =
-                parser.next_token().map_err(|error| Flaw::content(format!("it is not valid YAML: {error}")))?;
+                parser.next_token().map_err(|error| CodecError::content(format!("it is not valid YAML: {error}")))?;
             let node = match event {
                 Event::MappingStart(..) | Event::SequenceStart(..) => {
                     require!(open.len() < MAX_NESTING, "its YAML nests deeper than {MAX_NESTING}");

@@ -2,10 +2,10 @@
 
 use fits_well::io::CARD_SIZE;
 
-use crate::io::{Coded, require, text};
+use crate::io::{CodecResult, require, text};
 
 /// Cards on separate lines in any alignment and letter case, or in 80 columns with no line ends.
-pub fn parse(text: &str) -> Coded<fits_well::header::Header> {
+pub fn parse(text: &str) -> CodecResult<fits_well::header::Header> {
     let text = text::plain(text);
     let text = text.trim_matches('\n');
     let characters: Vec<char> = text.chars().collect();
@@ -25,7 +25,7 @@ pub fn parse(text: &str) -> Coded<fits_well::header::Header> {
 }
 
 /// The line in standard form, or `None` if it gives no value.
-fn card(line: &str) -> Coded<Option<String>> {
+fn card(line: &str) -> CodecResult<Option<String>> {
     let first_word = line.split([' ', '=']).next().unwrap_or_default().to_uppercase();
     if line.starts_with('#') || ["COMMENT", "HISTORY", "HIERARCH", "CONTINUE"].contains(&first_word.as_str()) {
         return Ok(None);

@@ -8,7 +8,7 @@ use fits_well::table::Schema;
 
 use super::{Header, keywords, lookup};
 use crate::geometry::transform::sky::cards::{Cards, name, remove};
-use crate::io::Coded;
+use crate::io::CodecResult;
 
 #[derive(Clone, Debug)]
 pub struct Extension {
@@ -70,7 +70,7 @@ impl Extension {
     }
 
     /// Appends it to a file.
-    pub fn write(&self, sink: &mut impl Write) -> Coded<()> {
+    pub fn write(&self, sink: &mut impl Write) -> CodecResult<()> {
         let mut cards = self.cards.clone();
         remove(&mut cards, |name| ["CHECKSUM", "DATASUM"].contains(&name))?;
         let mut writer = FitsWriter::new(Cursor::new(Vec::new()));

@@ -16,7 +16,7 @@ use crate::error::ensure;
 use crate::geometry::transform::sky::cards::{Cards, records, remove};
 use crate::io::pending::Pending;
 use crate::io::strips::encode_strips;
-use crate::io::{Coded, Color, Layout, Rounding, in_file};
+use crate::io::{CodecResult, Color, Layout, Rounding, in_file};
 use crate::{Real, Result};
 
 /// A FITS file of named image extensions, after an empty primary HDU. Like an [`ImageWriter`](crate::io::ImageWriter)'s,
@@ -159,7 +159,7 @@ pub(super) fn extension_header(
     of_kind: &Cards,
     layout: &Layout,
     header: &Header,
-) -> Coded<Vec<u8>> {
+) -> CodecResult<Vec<u8>> {
     cards.set("NAXIS", sides.len() as i64)?;
     for (axis, side) in (1..).zip(sides) {
         cards.set(&*format!("NAXIS{axis}"), if axis == sides.len() { 0 } else { *side as i64 })?;

@@ -6,7 +6,7 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use flate2::bufread::MultiGzDecoder;
 
 use crate::io::layout::check_decoded_size;
-use crate::io::{Coded, require};
+use crate::io::{CodecResult, require};
 use crate::limits::MAX_DECOMPRESSED_BYTES;
 
 /// Seeking forwards skips, and seeking backwards starts again.
@@ -20,7 +20,7 @@ pub struct Gunzipped {
 
 impl Gunzipped {
     /// Unpacks the whole file once, which gives its length and checks its checksum.
-    pub fn new(stream: BufReader<File>) -> Coded<Self> {
+    pub fn new(stream: BufReader<File>) -> CodecResult<Self> {
         let (mut decoder, mut start) = (MultiGzDecoder::new(stream), [0; 6]);
         decoder.read_exact(&mut start)?;
         require!(&start == b"SIMPLE", "it is gzipped, but is not a FITS file");

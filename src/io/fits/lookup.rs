@@ -9,7 +9,7 @@ use super::extension::{Extension, Wanted};
 use crate::Size;
 use crate::geometry::transform::sky::cards::{Cards, Parsed, name, records, unsupported};
 use crate::geometry::transform::sky::lookup::{Pair, Table, Tables};
-use crate::io::{Coded, Flaw, require};
+use crate::io::{CodecError, CodecResult, require};
 
 /// The names under which one pair of tables is stored.
 struct Names {
@@ -39,7 +39,7 @@ pub fn named_by(header: &Header) -> Vec<Wanted> {
     [DETECTOR, RESIDUAL].map(of_pair).into_iter().flatten().flatten().collect()
 }
 
-pub fn read(header: &Header) -> Coded<Option<Tables>> {
+pub fn read(header: &Header) -> CodecResult<Option<Tables>> {
     let tables = Tables { detector: DETECTOR.read(header)?, residual: RESIDUAL.read(header)? };
     Ok((tables != Tables::default()).then_some(tables))
 }
@@ -79,11 +79,11 @@ impl Names {
         Some(self.field(header, axis, "EXTVER").unwrap_or(1.0) as i64)
     }
 
-    fn read(&self, header: &Header) -> Coded<Pair> {
+    fn read(&self, header: &Header) -> CodecResult<Pair> {
         Ok([self.read_axis(header, 1)?, self.read_axis(header, 2)?])
     }
 
-    fn read_axis(&self, header: &Header, axis: usize) -> Coded<Option<Table>> {
+    fn read_axis(&self, header: &Header, axis: usize) -> CodecResult<Option<Table>> {
         let Some(version) = self.version(header, axis) else { return Ok(None) };
         let keyword = format!("{}{axis}", self.kind);
         if let Some(kind) = header.text(&keyword).filter(|kind| !kind.eq_ignore_ascii_case("lookup")) {
@@ -92,7 +92,7 @@ impl Names {
         let title = format!("the lookup-table distortion in {},{version}", self.extension);
         let found = header.extensions.iter().find(|extension| extension.is_named(self.extension, Some(version)));
         let Extension { cards, data } =
-            &**found.ok_or_else(|| Flaw::content(format!("it names {title}, but has no such extension")))?;
+            &**found.ok_or_else(|| CodecError::content(format!("it names {title}, but has no such extension")))?;
 
         let side = |axis: usize| cards.get_integer(&*format!("NAXIS{axis}")).ok().flatten().unwrap_or(1) as usize;
         let shifts: Vec<f32> = match cards.get_integer("BITPIX")? {

@@ -21,7 +21,7 @@ pub use self::extension_writer::ExtensionWriter;
 pub use self::header::Header;
 pub(super) use self::reading::{Decoder, is_fits};
 pub(super) use self::writing::{write_end, write_header, write_samples};
-use super::Flaw;
+use super::CodecError;
 use crate::geometry::transform::sky::cards::Refusal;
 use crate::geometry::transform::sky::keywords;
 use crate::{Error, Result};
@@ -50,7 +50,7 @@ impl FromStr for Hdu {
     }
 }
 
-impl From<fits_well::FitsError> for Flaw {
+impl From<fits_well::FitsError> for CodecError {
     fn from(error: fits_well::FitsError) -> Self {
         match error {
             fits_well::FitsError::Io(error) => error.into(),
@@ -59,7 +59,7 @@ impl From<fits_well::FitsError> for Flaw {
     }
 }
 
-impl From<Refusal> for Flaw {
+impl From<Refusal> for CodecError {
     fn from(Refusal(error): Refusal) -> Self {
         error.into()
     }

@@ -3,7 +3,7 @@
 use super::Header;
 use crate::geometry::transform::sky::cards::Cards;
 use crate::geometry::transform::sky::polynomial::{self, Polynomial};
-use crate::io::{Coded, Flaw, require};
+use crate::io::{CodecError, CodecResult, require};
 
 /// For each of AMDX1 to AMDX13, the powers of x and y that it multiplies, each with a factor. AMDY has y and x.
 const TERMS: [&[([usize; 2], f64)]; 13] = [
@@ -29,12 +29,12 @@ pub fn is_in(header: &Header) -> bool {
 }
 
 /// The solution as standard cards. Any that the header has already are only an approximation, and give just the frame.
-pub fn as_tpv(header: &Header, approximate: &Cards) -> Coded<Cards> {
+pub fn as_tpv(header: &Header, approximate: &Cards) -> CodecResult<Cards> {
     let number = |keyword: &str| {
-        header.number(keyword).ok_or_else(|| Flaw::content(format!("its DSS plate solution has no {keyword}")))
+        header.number(keyword).ok_or_else(|| CodecError::content(format!("its DSS plate solution has no {keyword}")))
     };
     let or_zero = |keyword: &str| header.number(keyword).unwrap_or(0.0);
-    let sexagesimal = |[whole, minutes, seconds]: [&str; 3]| -> Coded<f64> {
+    let sexagesimal = |[whole, minutes, seconds]: [&str; 3]| -> CodecResult<f64> {
         Ok(number(whole)?.abs() + number(minutes)? / 60.0 + number(seconds)? / 3600.0)
     };
     let is_south = header.text("PLTDECSN").is_some_and(|sign| sign.starts_with('-'));

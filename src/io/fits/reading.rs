@@ -14,7 +14,7 @@ use super::extension::{self, Extension};
 use super::gzip::Gunzipped;
 use super::widened::Widened;
 use super::{Hdu, Header};
-use crate::io::{Coded, Flaw, Layout, SampleType, require};
+use crate::io::{CodecError, CodecResult, Layout, SampleType, require};
 use crate::limits::MAX_TABLE_BYTES;
 use crate::{Precision, Real, Rect, Size};
 
@@ -34,7 +34,7 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    pub fn open(stream: BufReader<File>, hdu: &Hdu) -> Coded<(Layout, Self)> {
+    pub fn open(stream: BufReader<File>, hdu: &Hdu) -> CodecResult<(Layout, Self)> {
         let mut source: Box<dyn Source> =
             if stream.buffer().starts_with(b"SIMPLE") { Box::new(stream) } else { Box::new(Gunzipped::new(stream)?) };
         let length = source.seek(std::io::SeekFrom::End(0))?;
@@ -50,16 +50,18 @@ impl Decoder {
     }
 
     /// A compressed image can claim any size, and work on its geometry would begin before a tile was missed.
-    fn with_all_tiles(mut self) -> Coded<Self> {
+    fn with_all_tiles(mut self) -> CodecResult<Self> {
         // Any other flaw waits for the pixels to be read, since the header may be all that is wanted.
         if let Err(FitsError::DataSizeMismatch { unit: SizeUnit::Rows, expected, got }) = self.reader.image(self.index)
         {
-            return Err(Flaw::content(format!("it has {got} compressed tiles, but its size calls for {expected}")));
+            return Err(CodecError::content(format!(
+                "it has {got} compressed tiles, but its size calls for {expected}"
+            )));
         }
         Ok(self)
     }
 
-    fn widened_if_needed(mut self) -> Coded<Self> {
+    fn widened_if_needed(mut self) -> CodecResult<Self> {
         let header = &self.reader.hdus()[self.index].header;
         if header.get_text("ZCMPTYPE").ok().flatten().map(str::trim) != Some("GZIP_1")
             || !matches!(header.get_integer("ZBITPIX"), Ok(Some(8 | 16)))
@@ -79,7 +81,7 @@ impl Decoder {
     }
 
     /// With the tables that it names, as far as the file has them.
-    pub fn header(&mut self, path: &Path) -> Coded<Header> {
+    pub fn header(&mut self, path: &Path) -> CodecResult<Header> {
         let mut header = self.cards_of(self.index, path);
         for (name, version) in extension::named_by(&header) {
             let found = self.reader.hdus().iter().find(|hdu| extension::is_named(&hdu.header, &name, version));
@@ -120,7 +122,13 @@ impl Decoder {
     }
 
     /// Part of the frame with this index.
-    pub fn read<T: Real>(&mut self, layout: &Layout, index: usize, part: Rect, mut frame: Vec<T>) -> Coded<Vec<T>> {
+    pub fn read<T: Real>(
+        &mut self,
+        layout: &Layout,
+        index: usize,
+        part: Rect,
+        mut frame: Vec<T>,
+    ) -> CodecResult<Vec<T>> {
         let mut image = self.reader.image(self.index)?;
         let (width, height) = (part.width(), layout.size.height);
         let mut region = vec![part.columns(), part.rows()];
@@ -154,7 +162,7 @@ fn is_image(hdu: &fits_well::io::Hdu) -> bool {
     hdu.image_metadata().is_ok_and(|image| image.shape.len() >= 2 && !image.shape.contains(&0))
 }
 
-fn choose<'a>(reader: &'a StreamReader<Box<dyn Source>>, wanted: &Hdu) -> Coded<&'a fits_well::io::Hdu> {
+fn choose<'a>(reader: &'a StreamReader<Box<dyn Source>>, wanted: &Hdu) -> CodecResult<&'a fits_well::io::Hdu> {
     let name = |hdu: &'a fits_well::io::Hdu| {
         hdu.extname().ok().flatten().unwrap_or(if hdu.index == 0 { "PRIMARY" } else { "" }).trim()
     };
@@ -181,7 +189,7 @@ fn choose<'a>(reader: &'a StreamReader<Box<dyn Source>>, wanted: &Hdu) -> Coded<
             .collect();
         let others =
             if images.is_empty() { String::new() } else { format!("; its images are in HDU {}", images.join(", ")) };
-        Flaw::content(format!("it has no image of two or more axes{asked}{others}{cut_off}"))
+        CodecError::content(format!("it has no image of two or more axes{asked}{others}{cut_off}"))
     })
 }
 

@@ -15,7 +15,7 @@ use super::extension_writer::{bitpix, extension_header, put_count};
 use super::writing::{write_padding, write_samples};
 use crate::geometry::transform::sky::cards::Cards;
 use crate::io::strips::rows_per_strip;
-use crate::io::{Coded, Layout};
+use crate::io::{CodecResult, Layout};
 
 /// Tiles that are compressed side by side.
 const TILES_AT_ONCE: usize = 8;
@@ -37,7 +37,7 @@ pub struct Tiles {
 }
 
 impl Tiles {
-    pub fn begin(file: &mut BufWriter<File>, layout: &Layout, header: &Header) -> Coded<Self> {
+    pub fn begin(file: &mut BufWriter<File>, layout: &Layout, header: &Header) -> CodecResult<Self> {
         let rows = rows_per_strip(layout);
         let count = layout.frames().saturating_mul(layout.size.height.div_ceil(rows));
         let (form, entry_bytes) = if layout.bytes() <= NARROW_BYTES { ("1PB", 8) } else { ("1QB", 16) };
@@ -74,13 +74,13 @@ impl Tiles {
     }
 
     /// Takes samples in this machine's byte order.
-    pub fn write(&mut self, file: &mut BufWriter<File>, bytes: &[u8]) -> Coded<()> {
+    pub fn write(&mut self, file: &mut BufWriter<File>, bytes: &[u8]) -> CodecResult<()> {
         write_samples(&mut self.waiting, self.layout.sample, bytes)?;
         let is_enough = self.waiting.len() >= TILES_AT_ONCE * rows_per_strip(&self.layout) * self.row_bytes();
         if is_enough { self.compress(file) } else { Ok(()) }
     }
 
-    pub fn end(&mut self, file: &mut BufWriter<File>) -> Coded<()> {
+    pub fn end(&mut self, file: &mut BufWriter<File>) -> CodecResult<()> {
         self.compress(file)?;
         write_padding(file, self.table.len() as u64 + self.heap_bytes)?;
         put_count(&mut self.header, HEAP_CARD, self.heap_bytes);
@@ -95,7 +95,7 @@ impl Tiles {
     }
 
     /// Writes the tiles that are complete. None goes on into the next frame.
-    fn compress(&mut self, file: &mut BufWriter<File>) -> Coded<()> {
+    fn compress(&mut self, file: &mut BufWriter<File>) -> CodecResult<()> {
         let height = self.layout.size.height;
         let mut tiles = Vec::new();
         let mut rest = &self.waiting[..];

@@ -9,7 +9,7 @@ use crate::geometry::transform::sky::cards::{Cards, name, names, remove, role, u
 use crate::geometry::transform::sky::frames::OBSERVER;
 use crate::geometry::transform::sky::keywords::{self, Role};
 use crate::geometry::transform::sky::polynomial;
-use crate::io::{Coded, Flaw, in_file, require};
+use crate::io::{CodecError, CodecResult, in_file, require};
 
 impl Header {
     /// The sky coordinates of the first two axes. Whatever would change them but is not supported is refused by name.
@@ -30,7 +30,7 @@ impl Header {
 }
 
 /// The cards that place the first two axes, in today's spelling.
-fn gather(all: &[Record], warnings: &mut Vec<String>) -> Coded<Cards> {
+fn gather(all: &[Record], warnings: &mut Vec<String>) -> CodecResult<Cards> {
     let mut cards = Cards::new();
     // Where both spellings are present, today's wins.
     let (current, old): (Vec<_>, Vec<_>) =
@@ -55,7 +55,7 @@ fn gather(all: &[Record], warnings: &mut Vec<String>) -> Coded<Cards> {
             }
             (Role::Sky, Record::Malformed { raw, .. }) => {
                 let card = String::from_utf8_lossy(&raw[..]);
-                return Err(Flaw::content(format!(
+                return Err(CodecError::content(format!(
                     "cannot read the card '{}'; text needs quotes, and decimals a point",
                     card.trim()
                 )));
@@ -85,7 +85,7 @@ fn normal_value(name: &str, value: &Value) -> Value {
 }
 
 /// Chooses among PC, CD and CROTA as Astropy does, and says where that was a choice.
-fn settle_matrix(mut cards: Cards, warnings: &mut Vec<String>) -> Coded<Cards> {
+fn settle_matrix(mut cards: Cards, warnings: &mut Vec<String>) -> CodecResult<Cards> {
     let has = |cards: &Cards, root: &str| !names(cards, |name| keywords::indices(name, root).is_some()).is_empty();
     let (has_pc, has_cd) = (has(&cards, "PC"), has(&cards, "CD"));
     if has_pc && has_cd {
@@ -105,7 +105,7 @@ fn settle_matrix(mut cards: Cards, warnings: &mut Vec<String>) -> Coded<Cards> {
     Ok(cards)
 }
 
-fn axis_types(cards: &Cards) -> Coded<[String; 2]> {
+fn axis_types(cards: &Cards) -> CodecResult<[String; 2]> {
     Ok([cards.get_text("CTYPE1")?, cards.get_text("CTYPE2")?].map(|text| text.unwrap_or_default().to_owned()))
 }
 
@@ -115,7 +115,7 @@ fn latitude_axis(types: &[String; 2]) -> usize {
 }
 
 /// Leaves either SIP or TPV, and names it in CTYPE.
-fn settle_distortion(mut cards: Cards, warnings: &mut Vec<String>) -> Coded<Cards> {
+fn settle_distortion(mut cards: Cards, warnings: &mut Vec<String>) -> CodecResult<Cards> {
     let types = axis_types(&cards)?;
     let latitude = latitude_axis(&types);
     let is_tangent = types[0].get(4..8).is_some_and(|code| ["-TAN", "-TPV"].contains(&code));
@@ -168,7 +168,7 @@ fn settle_distortion(mut cards: Cards, warnings: &mut Vec<String>) -> Coded<Card
 }
 
 /// Puts the conventions of AIPS in the standard's terms.
-fn modernise(mut cards: Cards) -> Coded<Cards> {
+fn modernise(mut cards: Cards) -> CodecResult<Cards> {
     let unset = names(&cards, |name| name.ends_with("POLE") && cards.get_real(name).ok() == Some(Some(999.0)));
     remove(&mut cards, |name| unset.iter().any(|keyword| keyword == name))?;
 

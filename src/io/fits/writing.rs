@@ -8,7 +8,7 @@ use fits_well::image::{Bitpix, Metadata, Scaling};
 use fits_well::io::BLOCK_SIZE;
 
 use super::Header;
-use crate::io::{Coded, Flaw, Layout, SampleType};
+use crate::io::{CodecError, CodecResult, Layout, SampleType};
 
 /// FITS has one signedness for each width; the other is stored with its top bit flipped, and an offset.
 fn is_offset(sample: SampleType) -> bool {
@@ -16,9 +16,9 @@ fn is_offset(sample: SampleType) -> bool {
 }
 
 /// BITPIX and BZERO.
-fn storage(sample: SampleType) -> Coded<(Bitpix, f64)> {
+fn storage(sample: SampleType) -> CodecResult<(Bitpix, f64)> {
     let bitpix = match (sample.kind(), sample.bytes()) {
-        ('f', 2) => return Err(Flaw::content("FITS has no 16-bit floats")),
+        ('f', 2) => return Err(CodecError::content("FITS has no 16-bit floats")),
         ('f', 4) => Bitpix::F32,
         ('f', _) => Bitpix::F64,
         (_, 1) => Bitpix::U8,
@@ -32,7 +32,7 @@ fn storage(sample: SampleType) -> Coded<(Bitpix, f64)> {
     Ok((bitpix, bzero))
 }
 
-pub fn write_header(sink: &mut impl Write, layout: &Layout, header: &Header) -> Coded<()> {
+pub fn write_header(sink: &mut impl Write, layout: &Layout, header: &Header) -> CodecResult<()> {
     let (bitpix, bzero) = storage(layout.sample)?;
     let shape: Vec<usize> = layout.shape().into_iter().rev().collect();
     let mut writer = FitsWriter::new(Cursor::new(Vec::new()));
@@ -44,7 +44,7 @@ pub fn write_header(sink: &mut impl Write, layout: &Layout, header: &Header) -> 
 }
 
 /// Takes samples in this machine's byte order.
-pub fn write_samples(sink: &mut impl Write, sample: SampleType, bytes: &[u8]) -> Coded<()> {
+pub fn write_samples(sink: &mut impl Write, sample: SampleType, bytes: &[u8]) -> CodecResult<()> {
     fn to_big_endian<const N: usize>(bytes: &mut [u8], flip: u8) {
         for sample in bytes.as_chunks_mut::<N>().0 {
             if cfg!(target_endian = "little") {
@@ -65,13 +65,13 @@ pub fn write_samples(sink: &mut impl Write, sample: SampleType, bytes: &[u8]) ->
 }
 
 /// Fills the last block of a data unit of this many bytes.
-pub fn write_padding(sink: &mut impl Write, written: u64) -> Coded<()> {
+pub fn write_padding(sink: &mut impl Write, written: u64) -> CodecResult<()> {
     io::copy(&mut io::Read::take(io::repeat(0), written.next_multiple_of(BLOCK_SIZE as u64) - written), sink)?;
     Ok(())
 }
 
 /// What follows the last sample of a file's only image.
-pub fn write_end(sink: &mut impl Write, layout: &Layout, header: &Header) -> Coded<()> {
+pub fn write_end(sink: &mut impl Write, layout: &Layout, header: &Header) -> CodecResult<()> {
     write_padding(sink, layout.bytes())?;
     header.extensions.iter().try_for_each(|extension| extension.write(sink))
 }

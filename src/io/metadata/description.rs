@@ -25,7 +25,7 @@ pub struct Pages {
 }
 
 /// The sides of a stack's axes, slowest first, or why the description does not hold for these pages.
-pub type Fit = Result<Option<Vec<usize>>, String>;
+pub type StackAxes = Result<Option<Vec<usize>>, String>;
 
 impl Description {
     /// The fullest comes first.
@@ -56,18 +56,18 @@ impl Description {
     /// The first that holds for the pages, with the axes that it gives them.
     pub fn choose(candidates: Vec<Self>, pages: &Pages, metadata: &mut Metadata) -> (Option<Self>, Option<Vec<usize>>) {
         for mut candidate in candidates {
-            let fit = match &mut candidate {
-                Self::Ome(ome) => ome.fit(pages),
-                Self::ImageJ(imagej) => imagej.fit(pages),
+            let axes = match &mut candidate {
+                Self::Ome(ome) => ome.stack_axes(pages),
+                Self::ImageJ(imagej) => imagej.stack_axes(pages),
                 // tifffile describes each page that is appended by itself, so a misfit is no news.
-                Self::Shaped(shaped) => match shaped.fit(pages) {
+                Self::Shaped(shaped) => match shaped.stack_axes(pages) {
                     Some(axes) => Ok(Some(axes)),
                     None => continue,
                 },
                 Self::Text(text) if text.starts_with("Aperio") => Err("its Aperio description is not read".into()),
                 Self::Text(_) => Ok(None),
             };
-            match fit {
+            match axes {
                 Ok(axes) => return (Some(candidate), axes),
                 Err(reason) => {
                     metadata.warn(format!("{reason}, so the axes and pixel size that it gives are left out"))

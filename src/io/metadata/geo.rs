@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{Affine, apply, inverse};
 use crate::error::ensure;
 use crate::io::tiff::tags;
-use crate::io::{Coded, require};
+use crate::io::{CodecResult, require};
 use crate::{Error, MapGrid, Regridding, Result, Size};
 
 const MODEL: u16 = 1024;
@@ -52,7 +52,12 @@ enum Key<'a> {
 }
 
 impl Georeference {
-    pub(in crate::io) fn from_tags(scale: &[f64], ties: &[f64], matrix: &[f64], keys: GeoKeys) -> Coded<Option<Self>> {
+    pub(in crate::io) fn from_tags(
+        scale: &[f64],
+        ties: &[f64],
+        matrix: &[f64],
+        keys: GeoKeys,
+    ) -> CodecResult<Option<Self>> {
         require!([scale, ties, matrix].concat().iter().all(|number| number.is_finite()), "a number is not finite");
         let placement = match (scale, ties.as_chunks().0, matrix) {
             (&[width, height, ..], &[[column, row, _, x, y, _], ..], _) if width != 0.0 && height != 0.0 => {

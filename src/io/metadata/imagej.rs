@@ -1,9 +1,9 @@
 //! ImageJ's description, which is lines of `key=value`, and its blocks of labels, colour tables and overlays.
 
-use super::description::Fit;
+use super::description::StackAxes;
 use super::{Affine, Pages, apply, inverse};
 use crate::Weighting;
-use crate::io::{Coded, Flaw, require};
+use crate::io::{CodecError, CodecResult, require};
 
 type Kind = [u8; 4];
 
@@ -48,7 +48,7 @@ impl ImageJ {
         ["frames", "slices", "channels"].map(|key| self.count(key).unwrap_or(1))
     }
 
-    pub fn fit(&self, pages: &Pages) -> Fit {
+    pub fn stack_axes(&self, pages: &Pages) -> StackAxes {
         let [frames, slices, channels] = self.sides();
         let images = self.count("images").unwrap_or(pages.count);
         match frames.saturating_mul(slices) {
@@ -102,11 +102,11 @@ impl ImageJ {
     }
 
     /// The first block is a table of how many blocks there are of each kind, after four letters that mark it.
-    pub fn blocks(lengths: &[f64], mut bytes: &[u8], is_big_endian: bool) -> Coded<Vec<(Kind, Vec<Vec<u8>>)>> {
+    pub fn blocks(lengths: &[f64], mut bytes: &[u8], is_big_endian: bool) -> CodecResult<Vec<(Kind, Vec<Vec<u8>>)>> {
         let mut lengths = lengths.iter();
         let mut next = || {
             let block = lengths.next().and_then(|length| bytes.split_off(..*length as usize));
-            block.map(<[u8]>::to_vec).ok_or_else(|| Flaw::content("a block is missing"))
+            block.map(<[u8]>::to_vec).ok_or_else(|| CodecError::content("a block is missing"))
         };
         let number =
             |bytes: &[u8; 4]| if is_big_endian { u32::from_be_bytes(*bytes) } else { u32::from_le_bytes(*bytes) };
@@ -116,7 +116,7 @@ impl ImageJ {
         let mut all = Vec::new();
         for [kind, count] in words[1..].as_chunks().0 {
             let kind = kind.to_be_bytes();
-            let mut blocks = (0..*count).map(|_| next()).collect::<Coded<Vec<_>>>()?;
+            let mut blocks = (0..*count).map(|_| next()).collect::<CodecResult<Vec<_>>>()?;
             if is_big_endian != cfg!(target_endian = "big") {
                 let unit = match &kind {
                     b"info" | b"labl" | b"prop" => 2,

@@ -3,19 +3,19 @@
 mod description;
 mod geo;
 mod imagej;
+mod interpretation;
 mod ome;
 mod orientation;
 mod resolution;
-mod samples;
 mod shaped;
 
 pub(super) use self::description::{Description, Pages};
 pub(super) use self::geo::GeoKeys;
 pub use self::geo::Georeference;
 pub(super) use self::imagej::ImageJ;
+pub(super) use self::interpretation::{Bands, Interpretation, Palette, PngColors};
 pub(super) use self::orientation::Orientation;
 pub(super) use self::resolution::{Resolution, Unit};
-pub(super) use self::samples::{Bands, Palette, PngColors, Samples};
 use super::{Color, Layout, SampleType, xml};
 use crate::Weighting;
 
@@ -54,7 +54,7 @@ pub struct Metadata {
     pub(super) georeference: Option<Georeference>,
     pub(super) icc_profile: Option<Vec<u8>>,
     pub(super) png_colors: PngColors,
-    pub(super) samples: Samples,
+    pub(super) samples: Interpretation,
     pub(super) description: Option<Description>,
     /// The number of frames, and their colour, for which the bands and the description hold.
     pub(super) described: Option<(usize, Color)>,
@@ -131,7 +131,7 @@ impl Metadata {
         if let Some(Description::ImageJ(imagej)) = &mut description {
             imagej.after_values_change(Weighting::Flux);
         }
-        let samples = Samples { bands: samples.bands, ..Samples::default() };
+        let samples = Interpretation { bands: samples.bands, ..Interpretation::default() };
         Self { orientation, resolution, georeference, description, described, samples, ..Self::default() }
     }
 
@@ -152,7 +152,7 @@ impl Metadata {
     pub(super) fn as_colors(&mut self) {
         self.bits = None;
         self.band_notes = None;
-        self.samples = Samples::default();
+        self.samples = Interpretation::default();
     }
 
     /// The profile, if it is for such channels. A CMYK JPEG's is not, since that is read as RGB.

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use roxmltree::Node;
 
-use super::description::Fit;
+use super::description::StackAxes;
 use super::resolution::moved_sides;
 use super::{Affine, Pages};
 use crate::io::xml::{self, Edit};
@@ -34,7 +34,7 @@ impl Ome {
             .then(|| Self(text.into()))
     }
 
-    pub fn fit(&self, pages: &Pages) -> Fit {
+    pub fn stack_axes(&self, pages: &Pages) -> StackAxes {
         let document = xml::parse(&self.0).map_err(|_| "its OME description is not valid XML")?;
         let files: HashSet<_> = named(document.root(), "UUID").map(|node| node.text()).collect();
         if files.len() > 1 || named(document.root(), "BinaryOnly").next().is_some() {

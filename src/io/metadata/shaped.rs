@@ -26,7 +26,7 @@ impl Shaped {
         (self.fields.get("truncated") == Some(&Value::Bool(true))).then(|| product(&self.shape))
     }
 
-    pub fn fit(&mut self, pages: &Pages) -> Option<Vec<usize>> {
+    pub fn stack_axes(&mut self, pages: &Pages) -> Option<Vec<usize>> {
         let Pages { size, samples, .. } = *pages;
         let of_page = [
             vec![size.height, size.width, samples],

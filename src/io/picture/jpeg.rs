@@ -11,7 +11,7 @@ use zune_jpeg::zune_core::options::DecoderOptions;
 
 use super::{Decoder, exif_of, orientation_in};
 use crate::io::metadata::{Resolution, Unit};
-use crate::io::{Coded, Color, Flaw, Layout, Metadata, SampleType, require};
+use crate::io::{CodecError, CodecResult, Color, Layout, Metadata, SampleType, require};
 use crate::{Size, memory};
 
 /// Each block of 64 pixels takes at least a bit.
@@ -19,7 +19,7 @@ const MOST_PIXELS_PER_BYTE: usize = 512;
 const START_OF_SCAN: u8 = 0xda;
 const END_OF_IMAGE: [u8; 2] = [0xff, 0xd9];
 
-impl From<ImageError> for Flaw {
+impl From<ImageError> for CodecError {
     fn from(error: ImageError) -> Self {
         match error {
             ImageError::IoError(error) => error.into(),
@@ -28,7 +28,7 @@ impl From<ImageError> for Flaw {
     }
 }
 
-pub fn open(mut stream: impl Read) -> Coded<(Layout, Metadata, Decoder)> {
+pub fn open(mut stream: impl Read) -> CodecResult<(Layout, Metadata, Decoder)> {
     let mut bytes = Vec::new();
     stream.read_to_end(&mut bytes)?;
     let scan = segments(&bytes).find(|(marker, _)| *marker == START_OF_SCAN);
@@ -46,7 +46,7 @@ pub fn open(mut stream: impl Read) -> Coded<(Layout, Metadata, Decoder)> {
 
     let (width, height) = decoder.dimensions();
     let color = Color::with_channels(decoder.color_type().channel_count().into());
-    let color = color.ok_or_else(|| Flaw::content("its colour type is unknown"))?;
+    let color = color.ok_or_else(|| CodecError::content("its colour type is unknown"))?;
     let layout = Layout { color, ..Layout::new(Size::new(width as usize, height as usize), SampleType::U8) };
     let layout = layout.checked()?;
     require!(
@@ -123,16 +123,22 @@ pub fn density(resolution: Resolution) -> Option<PixelDensity> {
     })
 }
 
-pub fn write(file: &mut impl Write, layout: &Layout, metadata: &Metadata, quality: u8, bytes: &[u8]) -> Coded<()> {
+pub fn write(
+    file: &mut impl Write,
+    layout: &Layout,
+    metadata: &Metadata,
+    quality: u8,
+    bytes: &[u8],
+) -> CodecResult<()> {
     let mut encoder = JpegEncoder::new_with_quality(file, quality);
     if let Some(density) = metadata.resolution.and_then(density) {
         encoder.set_pixel_density(density);
     }
     if let Some(profile) = metadata.icc_profile_for(layout) {
-        encoder.set_icc_profile(profile.into()).map_err(Flaw::content)?;
+        encoder.set_icc_profile(profile.into()).map_err(CodecError::content)?;
     }
     if let Some(exif) = exif_of(metadata.orientation) {
-        encoder.set_exif_metadata(exif).map_err(Flaw::content)?;
+        encoder.set_exif_metadata(exif).map_err(CodecError::content)?;
     }
     let color = if layout.color == Color::Gray { ExtendedColorType::L8 } else { ExtendedColorType::Rgb8 };
     Ok(encoder.write_image(bytes, layout.size.width as u32, layout.size.height as u32, color)?)

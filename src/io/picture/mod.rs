@@ -5,17 +5,17 @@ pub mod png;
 
 use super::metadata::Orientation;
 use super::tiff::{self, Value, tags};
-use super::{Coded, Flaw, Layout};
+use super::{CodecError, CodecResult, Layout};
 use crate::Real;
 
 /// Fills a buffer with interleaved samples in this machine's byte order.
-type Decode = Box<dyn FnOnce(&mut [u8]) -> Coded<()> + Send>;
+type Decode = Box<dyn FnOnce(&mut [u8]) -> CodecResult<()> + Send>;
 
 pub struct Decoder(Option<Decode>);
 
 impl Decoder {
-    pub fn read<T: Real>(&mut self, layout: &Layout, mut frame: Vec<T>) -> Coded<Vec<T>> {
-        let decode = self.0.take().ok_or_else(|| Flaw::content("it has only one frame"))?;
+    pub fn read<T: Real>(&mut self, layout: &Layout, mut frame: Vec<T>) -> CodecResult<Vec<T>> {
+        let decode = self.0.take().ok_or_else(|| CodecError::content("it has only one frame"))?;
         let mut bytes: Vec<u8> = crate::memory::zeroed(frame.len() * layout.sample.bytes(), "a picture")?;
         decode(&mut bytes)?;
         for (channel, plane) in frame.chunks_mut(layout.size.pixels()).enumerate() {

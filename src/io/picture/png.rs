@@ -8,10 +8,10 @@ use png::{BitDepth, ColorType};
 use super::{Decoder, exif_of, orientation_in};
 use crate::Size;
 use crate::io::metadata::{PngColors, Resolution, Unit};
-use crate::io::{Coded, Color, Flaw, Layout, Metadata, SampleType};
+use crate::io::{CodecError, CodecResult, Color, Layout, Metadata, SampleType};
 use crate::limits::MAX_PNG_PROFILE_BYTES;
 
-impl From<png::DecodingError> for Flaw {
+impl From<png::DecodingError> for CodecError {
     fn from(error: png::DecodingError) -> Self {
         match error {
             png::DecodingError::IoError(error) => error.into(),
@@ -20,7 +20,7 @@ impl From<png::DecodingError> for Flaw {
     }
 }
 
-impl From<png::EncodingError> for Flaw {
+impl From<png::EncodingError> for CodecError {
     fn from(error: png::EncodingError) -> Self {
         match error {
             png::EncodingError::IoError(error) => error.into(),
@@ -29,7 +29,7 @@ impl From<png::EncodingError> for Flaw {
     }
 }
 
-pub fn open(mut stream: BufReader<File>) -> Coded<(Layout, Metadata, Decoder)> {
+pub fn open(mut stream: BufReader<File>) -> CodecResult<(Layout, Metadata, Decoder)> {
     /// Those of the widest pixel, RGBA of 16 bits.
     const PIXEL_BYTES: usize = 8;
     // If the file is cut short, the decoder says so.
@@ -45,7 +45,8 @@ pub fn open(mut stream: BufReader<File>) -> Coded<(Layout, Metadata, Decoder)> {
     let info = reader.info();
     let (color, depth) = reader.output_color_type();
     let sample = if depth == BitDepth::Sixteen { SampleType::U16 } else { SampleType::U8 };
-    let color = Color::with_channels(color.samples()).ok_or_else(|| Flaw::content("its colour type is unknown"))?;
+    let color =
+        Color::with_channels(color.samples()).ok_or_else(|| CodecError::content("its colour type is unknown"))?;
     let layout = Layout { color, ..Layout::new(Size::new(info.width as usize, info.height as usize), sample) };
 
     let mut metadata = metadata_of(info);
@@ -118,7 +119,7 @@ pub fn dimensions(resolution: Resolution) -> Option<png::PixelDimensions> {
 }
 
 /// Writes interleaved samples in this machine's byte order.
-pub fn write(file: &mut impl Write, layout: &Layout, metadata: &Metadata, bytes: &mut [u8]) -> Coded<()> {
+pub fn write(file: &mut impl Write, layout: &Layout, metadata: &Metadata, bytes: &mut [u8]) -> CodecResult<()> {
     let mut info = png::Info::with_size(layout.size.width as u32, layout.size.height as u32);
     info.color_type =
         [ColorType::Grayscale, ColorType::GrayscaleAlpha, ColorType::Rgb, ColorType::Rgba][layout.color.channels() - 1];

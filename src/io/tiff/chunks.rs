@@ -7,7 +7,7 @@ use super::directory::TiffFile;
 use super::page::{Form, Storage};
 use super::{samples, ycbcr};
 use crate::io::layout::check_decoded_size;
-use crate::io::{Coded, require};
+use crate::io::{CodecResult, require};
 use crate::memory;
 use crate::summation::SERIAL;
 
@@ -26,7 +26,7 @@ pub struct Raster<'a> {
 
 impl Raster<'_> {
     /// Its rows, as samples of whole bytes in this machine's order.
-    pub fn read(&self) -> Coded<Vec<u8>> {
+    pub fn read(&self) -> CodecResult<Vec<u8>> {
         let Self { form, storage, .. } = *self;
         let len = (form.size.pixels() as u64).saturating_mul(self.pixel_len() as u64);
         check_decoded_size(len)?;
@@ -45,7 +45,7 @@ impl Raster<'_> {
     }
 
     /// Fills the rows that one row of chunks holds.
-    fn read_band(&self, band: usize, rows: &mut [u8]) -> Coded<()> {
+    fn read_band(&self, band: usize, rows: &mut [u8]) -> CodecResult<()> {
         let Self { file, form, storage, .. } = *self;
         let [_, slabs, bands, columns] = storage.chunks_along(form);
         let first = ((self.plane * slabs + self.slice / storage.chunk_depth) * bands + band) * columns;
@@ -92,7 +92,7 @@ impl Raster<'_> {
     }
 
     /// Fills `rows` with a chunk's first rows.
-    fn read_chunk(&self, index: usize, rows: &mut [u8]) -> Coded<()> {
+    fn read_chunk(&self, index: usize, rows: &mut [u8]) -> CodecResult<()> {
         let Storage { subsampling, chunk, .. } = *self.storage;
         if subsampling == [1, 1] {
             return self.read_decompressed(index, rows);
@@ -104,7 +104,7 @@ impl Raster<'_> {
         Ok(())
     }
 
-    fn read_decompressed(&self, index: usize, bytes: &mut [u8]) -> Coded<()> {
+    fn read_decompressed(&self, index: usize, bytes: &mut [u8]) -> CodecResult<()> {
         let Self { file, form, storage, .. } = *self;
         let offset = (storage.offsets[index] as u64).saturating_add(self.shift);
         let length = storage.lengths.get(index).map(|length| *length as u64).filter(|length| *length > 0);

@@ -11,7 +11,7 @@ use super::directory::Directory;
 use super::fax::Fax;
 use super::page::{Form, Storage, unsupported};
 use super::tags::{self, photometric};
-use crate::io::{Coded, Flaw};
+use crate::io::{CodecError, CodecResult};
 use crate::memory;
 
 /// The memory that an LZMA stream may ask for, in KiB. The highest preset needs 65 MiB.
@@ -33,7 +33,7 @@ pub enum Compression {
 type Decoded = Result<(), Box<dyn std::error::Error>>;
 
 impl Compression {
-    pub fn read(directory: &Directory<'_>, form: Form) -> Coded<Self> {
+    pub fn read(directory: &Directory<'_>, form: Form) -> CodecResult<Self> {
         let refuse = |name: &str| Err(unsupported(format_args!("it is compressed as {name}")));
         let is_two_dimensional = directory.integer(tags::FAX_OPTIONS)?.is_some_and(|options| options & 1 == 1);
         Ok(match directory.integer(tags::COMPRESSION)?.unwrap_or(1) {
@@ -70,7 +70,7 @@ impl Compression {
 }
 
 /// Fills `bytes` with the start of what `packed` holds.
-pub fn decompress(storage: &Storage, form: Form, packed: &[u8], bytes: &mut [u8]) -> Coded<()> {
+pub fn decompress(storage: &Storage, form: Form, packed: &[u8], bytes: &mut [u8]) -> CodecResult<()> {
     let from = |stream: &mut dyn Read, bytes: &mut [u8]| Ok(stream.read_exact(bytes)?);
     let (name, outcome) = match &storage.compression {
         Compression::None => ("plain", from(&mut &*packed, bytes)),
@@ -83,7 +83,7 @@ pub fn decompress(storage: &Storage, form: Form, packed: &[u8], bytes: &mut [u8]
         Compression::Zstd => ("zstd", zstd(packed, bytes)),
         Compression::WebP => ("WebP", webp(storage, packed, bytes)),
     };
-    outcome.map_err(|error| Flaw::content(format!("a strip or tile of its {name} data is damaged: {error}")))
+    outcome.map_err(|error| CodecError::content(format!("a strip or tile of its {name} data is damaged: {error}")))
 }
 
 const TOO_SHORT: &str = "it holds too few pixels";

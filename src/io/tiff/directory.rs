@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{ErrorKind, Read, Seek, SeekFrom};
 use std::sync::{Mutex, PoisonError};
 
-use crate::io::{Coded, require, text};
+use crate::io::{CodecResult, require, text};
 use crate::memory;
 
 pub struct TiffFile {
@@ -32,7 +32,7 @@ struct Entry {
 }
 
 impl TiffFile {
-    pub fn open(file: File) -> Coded<Self> {
+    pub fn open(file: File) -> CodecResult<Self> {
         let len = file.metadata()?.len();
         let mut tiff = Self { file: Mutex::new(file), len, is_big_endian: false, word: 4, first_directory: 0 };
         let start = tiff.read(0, 4)?;
@@ -42,14 +42,14 @@ impl TiffFile {
         Ok(tiff)
     }
 
-    pub fn read(&self, offset: u64, len: u64) -> Coded<Vec<u8>> {
+    pub fn read(&self, offset: u64, len: u64) -> CodecResult<Vec<u8>> {
         self.check_holds(offset, len)?;
         let mut bytes = memory::zeroed(len as usize, "part of a TIFF")?;
         self.read_into(offset, &mut bytes)?;
         Ok(bytes)
     }
 
-    pub fn read_into(&self, offset: u64, bytes: &mut [u8]) -> Coded<()> {
+    pub fn read_into(&self, offset: u64, bytes: &mut [u8]) -> CodecResult<()> {
         self.check_holds(offset, bytes.len() as u64)?;
         let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
         file.seek(SeekFrom::Start(offset))?;
@@ -65,7 +65,7 @@ impl TiffFile {
         if self.is_big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) }
     }
 
-    pub fn directory(&self, offset: u64) -> Coded<Directory<'_>> {
+    pub fn directory(&self, offset: u64) -> CodecResult<Directory<'_>> {
         let word = self.word;
         let count_len = if word == 8 { 8 } else { 2 };
         let count = self.unsigned(&self.read(offset, count_len)?);
@@ -104,7 +104,7 @@ impl Directory<'_> {
     }
 
     /// The bytes of the first `count` values.
-    fn contents(&self, entry: &Entry, count: u64) -> Coded<Vec<u8>> {
+    fn contents(&self, entry: &Entry, count: u64) -> CodecResult<Vec<u8>> {
         let len = count.saturating_mul(entry.value_len() as u64);
         match entry.count.saturating_mul(entry.value_len() as u64) <= self.file.word as u64 {
             true => Ok(entry.field[..len as usize].to_vec()),
@@ -113,12 +113,12 @@ impl Directory<'_> {
     }
 
     /// Empty if the tag is not there.
-    pub fn bytes(&self, tag: u16) -> Coded<Vec<u8>> {
+    pub fn bytes(&self, tag: u16) -> CodecResult<Vec<u8>> {
         self.entry(tag).map_or(Ok(Vec::new()), |entry| self.contents(entry, entry.count))
     }
 
     /// Some programs write a text tag twice, as for a description in each of two conventions.
-    pub fn texts(&self, tag: u16) -> Coded<Vec<String>> {
+    pub fn texts(&self, tag: u16) -> CodecResult<Vec<String>> {
         let read = |entry: &Entry| {
             let bytes = self.contents(entry, entry.count)?;
             Ok(text::from_utf8_or_latin1(bytes.split(|byte| *byte == 0).next().unwrap_or_default()))
@@ -127,11 +127,11 @@ impl Directory<'_> {
     }
 
     /// Of any type. Offsets stay exact, since no file reaches 2⁵³ bytes. Empty if the tag is not there.
-    pub fn numbers(&self, tag: u16) -> Coded<Vec<f64>> {
+    pub fn numbers(&self, tag: u16) -> CodecResult<Vec<f64>> {
         self.first_numbers(tag, u64::MAX)
     }
 
-    pub fn first_numbers(&self, tag: u16, most: u64) -> Coded<Vec<f64>> {
+    pub fn first_numbers(&self, tag: u16, most: u64) -> CodecResult<Vec<f64>> {
         let Some(entry) = self.entry(tag) else { return Ok(Vec::new()) };
         let unsigned = |bytes: &[u8]| self.file.unsigned(bytes);
         let signed = |bytes: &[u8]| {
@@ -152,12 +152,12 @@ impl Directory<'_> {
         Ok(numbers)
     }
 
-    pub fn shorts(&self, tag: u16) -> Coded<Vec<u16>> {
+    pub fn shorts(&self, tag: u16) -> CodecResult<Vec<u16>> {
         Ok(self.numbers(tag)?.into_iter().map(|number| number as u16).collect())
     }
 
     /// The tag's first value.
-    pub fn integer(&self, tag: u16) -> Coded<Option<usize>> {
+    pub fn integer(&self, tag: u16) -> CodecResult<Option<usize>> {
         Ok(self.first_numbers(tag, 1)?.first().map(|number| *number as u32 as usize))
     }
 }

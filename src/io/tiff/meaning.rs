@@ -5,7 +5,7 @@ use super::page::{Form, Storage};
 use super::stack::Stack;
 use super::tags::{self, photometric};
 use crate::io::metadata::{Bands, Description, GeoKeys, ImageJ, Orientation, Pages, Palette, Resolution, Unit};
-use crate::io::{Coded, Color, Flaw, Georeference, Layout, Metadata, SampleType};
+use crate::io::{CodecError, CodecResult, Color, Georeference, Layout, Metadata, SampleType};
 
 /// Tags in which a maker says things about the pixels that we neither act on nor carry.
 const UNREAD: [(u16, &str); 9] = [
@@ -20,7 +20,7 @@ const UNREAD: [(u16, &str); 9] = [
     (50844, "sensor model (RPC)"),
 ];
 
-pub fn read(file: &TiffFile) -> Coded<(Stack, Layout, Metadata)> {
+pub fn read(file: &TiffFile) -> CodecResult<(Stack, Layout, Metadata)> {
     let first = file.directory(file.first_directory)?;
     let mut metadata = Metadata::default();
     let texts = optional(&mut metadata, "description", first.texts(tags::DESCRIPTION)).unwrap_or_default();
@@ -51,7 +51,7 @@ pub fn read(file: &TiffFile) -> Coded<(Stack, Layout, Metadata)> {
         // One tag can claim billions of slices, and a writer would start on a directory for each.
         Storage::read(&directory, form)?;
     }
-    type Reader = fn(&Directory<'_>, Form, &mut Metadata) -> Coded<()>;
+    type Reader = fn(&Directory<'_>, Form, &mut Metadata) -> CodecResult<()>;
     let readers: [(&str, Reader); 5] = [
         ("colour description", read_colors),
         ("pixel size", read_pixel_size),
@@ -73,11 +73,11 @@ pub fn read(file: &TiffFile) -> Coded<(Stack, Layout, Metadata)> {
 }
 
 /// Damage to what only describes the pixels does not stop them from being read.
-fn optional<T>(metadata: &mut Metadata, name: &str, outcome: Coded<T>) -> Option<T> {
+fn optional<T>(metadata: &mut Metadata, name: &str, outcome: CodecResult<T>) -> Option<T> {
     outcome.inspect_err(|_| metadata.warn(format!("its {name} is damaged, and was left out"))).ok()
 }
 
-fn read_colors(directory: &Directory<'_>, form: Form, metadata: &mut Metadata) -> Coded<()> {
+fn read_colors(directory: &Directory<'_>, form: Form, metadata: &mut Metadata) -> CodecResult<()> {
     metadata.bits = (form.sample.kind() == 'u' && form.bits < 8 * form.sample.bytes()).then_some(form.bits as u32);
     metadata.samples.is_min_white = form.photometric == photometric::MIN_IS_WHITE;
     let kept = match form.photometric {
@@ -107,7 +107,7 @@ fn read_colors(directory: &Directory<'_>, form: Form, metadata: &mut Metadata) -
     Ok(())
 }
 
-fn read_pixel_size(directory: &Directory<'_>, _: Form, metadata: &mut Metadata) -> Coded<()> {
+fn read_pixel_size(directory: &Directory<'_>, _: Form, metadata: &mut Metadata) -> CodecResult<()> {
     metadata.orientation = Orientation::from_code(directory.integer(tags::ORIENTATION)?.unwrap_or(1));
     let across = directory.first_numbers(tags::X_RESOLUTION, 1)?.pop();
     let down = directory.first_numbers(tags::Y_RESOLUTION, 1)?.pop();
@@ -123,7 +123,7 @@ fn read_pixel_size(directory: &Directory<'_>, _: Form, metadata: &mut Metadata) 
     Ok(())
 }
 
-fn read_georeference(directory: &Directory<'_>, _: Form, metadata: &mut Metadata) -> Coded<()> {
+fn read_georeference(directory: &Directory<'_>, _: Form, metadata: &mut Metadata) -> CodecResult<()> {
     let keys = GeoKeys {
         directory: directory.shorts(tags::GEO_KEYS)?,
         numbers: directory.numbers(tags::GEO_NUMBERS)?,
@@ -139,9 +139,9 @@ fn read_georeference(directory: &Directory<'_>, _: Form, metadata: &mut Metadata
     Ok(())
 }
 
-fn read_gdal_tags(directory: &Directory<'_>, form: Form, metadata: &mut Metadata) -> Coded<()> {
+fn read_gdal_tags(directory: &Directory<'_>, form: Form, metadata: &mut Metadata) -> CodecResult<()> {
     if let Some(text) = directory.texts(tags::GDAL_NODATA)?.pop().filter(|text| !text.trim().is_empty()) {
-        let value: f64 = text.trim().replace(',', ".").parse().map_err(Flaw::content)?;
+        let value: f64 = text.trim().replace(',', ".").parse().map_err(CodecError::content)?;
         // The largest f32 is often written with too few digits.
         let is_largest = form.sample == SampleType::F32 && (value.abs() / f64::from(f32::MAX) - 1.0).abs() < 1e-5;
         metadata.nodata = Some(match form.sample {
@@ -155,7 +155,7 @@ fn read_gdal_tags(directory: &Directory<'_>, form: Form, metadata: &mut Metadata
     Ok(())
 }
 
-fn read_imagej_blocks(directory: &Directory<'_>, _: Form, metadata: &mut Metadata) -> Coded<()> {
+fn read_imagej_blocks(directory: &Directory<'_>, _: Form, metadata: &mut Metadata) -> CodecResult<()> {
     if let Some(Description::ImageJ(imagej)) = &mut metadata.description
         && directory.has(tags::IMAGEJ_BLOCKS)
     {

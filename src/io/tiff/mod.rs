@@ -23,7 +23,7 @@ use self::stack::Stack;
 pub use self::tagging::{Tagging, Value};
 use self::tags::{extra_sample, photometric};
 pub use self::writing::{encode_directory, write_directories};
-use super::{Coded, Color, Layout, Metadata, ReadOptions, SampleType};
+use super::{CodecResult, Color, Layout, Metadata, ReadOptions, SampleType};
 use crate::{Real, memory};
 
 pub struct Decoder {
@@ -38,7 +38,7 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    pub fn open(file: File, options: &ReadOptions) -> Coded<(Layout, Metadata, Self)> {
+    pub fn open(file: File, options: &ReadOptions) -> CodecResult<(Layout, Metadata, Self)> {
         let file = TiffFile::open(file)?;
         let (stack, mut layout, mut metadata) = meaning::read(&file)?;
         let form = stack.form;
@@ -70,7 +70,7 @@ impl Decoder {
         Ok((layout.checked()?, metadata, Self { file, stack, nodata, colors, divides_by_alpha, decoded: None }))
     }
 
-    pub fn read<T: Real>(&mut self, index: usize, mut frame: Vec<T>) -> Coded<Vec<T>> {
+    pub fn read<T: Real>(&mut self, index: usize, mut frame: Vec<T>) -> CodecResult<Vec<T>> {
         let Self { file, stack, decoded, .. } = self;
         let form = stack.form;
         let first_band = index % form.bands();
@@ -130,7 +130,7 @@ fn divide_by_alpha<T: Real>(form: Form, frame: &mut [T]) {
     }
 }
 
-fn apply_mask<T: Real>(directory: &Directory<'_>, frame: &mut [T]) -> Coded<()> {
+fn apply_mask<T: Real>(directory: &Directory<'_>, frame: &mut [T]) -> CodecResult<()> {
     let form = Form::read(directory)?;
     let storage = &Storage::read(directory, form)?;
     let bytes = Raster { file: directory.file, form, storage, plane: 0, slice: 0, shift: 0, absent: 0.0 }.read()?;

@@ -4,7 +4,7 @@ use super::codecs::Compression;
 use super::directory::Directory;
 use super::tags::{self, extra_sample, photometric};
 use crate::io::layout::check_decoded_size;
-use crate::io::{Coded, Color, Flaw, SampleType, require};
+use crate::io::{CodecError, CodecResult, Color, SampleType, require};
 use crate::{Error, Size};
 
 /// What the pages of one stack have in common.
@@ -37,14 +37,14 @@ pub struct Storage {
     pub lengths: Vec<f64>,
 }
 
-pub fn unsupported(what: impl std::fmt::Display) -> Flaw {
+pub fn unsupported(what: impl std::fmt::Display) -> CodecError {
     Error::Unsupported(format!("{what}. That cannot be read; save it as a plain TIFF")).into()
 }
 
 impl Form {
-    pub fn read(directory: &Directory<'_>) -> Coded<Self> {
+    pub fn read(directory: &Directory<'_>) -> CodecResult<Self> {
         let (Some(width), Some(height)) = (directory.integer(tags::WIDTH)?, directory.integer(tags::HEIGHT)?) else {
-            return Err(Flaw::content("a directory has no width or height, so the file is damaged"));
+            return Err(CodecError::content("a directory has no width or height, so the file is damaged"));
         };
         let samples = directory.integer(tags::SAMPLES)?.unwrap_or(1);
         require!((1..=u16::MAX.into()).contains(&samples), "it has {samples} samples per pixel");
@@ -112,7 +112,7 @@ impl Form {
 }
 
 impl Storage {
-    pub fn read(directory: &Directory<'_>, form: Form) -> Coded<Self> {
+    pub fn read(directory: &Directory<'_>, form: Form) -> CodecResult<Self> {
         let is_planar = directory.integer(tags::PLANAR_CONFIGURATION)? == Some(2);
         let interleaved = if is_planar { 1 } else { form.samples };
         let compression = Compression::read(directory, form)?;
@@ -146,7 +146,7 @@ impl Storage {
         storage.checked(form)
     }
 
-    fn checked(self, form: Form) -> Coded<Self> {
+    fn checked(self, form: Form) -> CodecResult<Self> {
         let needed = self.chunks_along(form).iter().fold(1, |count: usize, side| count.saturating_mul(*side));
         let listed = self.offsets.len();
         require!(listed >= needed, "it lists {listed} strips or tiles, but its size calls for {needed}");
@@ -180,13 +180,13 @@ impl Storage {
     }
 }
 
-fn subsampling(directory: &Directory<'_>, form: Form) -> Coded<[usize; 2]> {
+fn subsampling(directory: &Directory<'_>, form: Form) -> CodecResult<[usize; 2]> {
     if form.photometric != photometric::YCBCR {
         return Ok([1, 1]);
     }
     match directory.shorts(tags::CHROMA_SUBSAMPLING)?[..] {
         [] => Ok([2, 2]),
         [across @ 1..=4, down @ 1..=4] => Ok([across.into(), down.into()]),
-        ref other => Err(Flaw::content(format!("its chroma subsampling is {other:?}"))),
+        ref other => Err(CodecError::content(format!("its chroma subsampling is {other:?}"))),
     }
 }

@@ -6,7 +6,7 @@ use super::codecs::Compression;
 use super::directory::{Directory, TiffFile};
 use super::page::{Form, Storage};
 use super::tags::{self, photometric, subfile};
-use crate::io::{Coded, Flaw, require};
+use crate::io::{CodecError, CodecResult, require};
 
 pub struct Stack {
     pub form: Form,
@@ -28,12 +28,12 @@ pub struct Page {
 struct Listed {
     offset: u64,
     kind: usize,
-    form: Coded<Form>,
+    form: CodecResult<Form>,
 }
 
 impl Stack {
     /// `promised` is the number of images that the first directory's description speaks of.
-    pub fn find(file: &TiffFile, first: &Directory<'_>, promised: Option<usize>) -> Coded<Self> {
+    pub fn find(file: &TiffFile, first: &Directory<'_>, promised: Option<usize>) -> CodecResult<Self> {
         let mut listed = Vec::new();
         let walked = walk(file, &mut listed);
         let promised = promised.unwrap_or(first.count(tags::METAMORPH_PLANES) as usize);
@@ -58,7 +58,7 @@ impl Stack {
     }
 
     /// ImageJ beyond 4 GB, MetaMorph and tifffile can store a stack's images after the first with no directories.
-    fn repeating(file: &TiffFile, first: &Directory<'_>, count: usize) -> Coded<Option<Self>> {
+    fn repeating(file: &TiffFile, first: &Directory<'_>, count: usize) -> CodecResult<Option<Self>> {
         let form = Form::read(first)?;
         form.size.checked("image")?;
         let storage = Storage::read(first, form)?;
@@ -76,10 +76,10 @@ impl Stack {
     }
 
     /// The pages that are like the first that is no thumbnail or mask.
-    fn like_first(mut listed: Vec<Listed>) -> Coded<Self> {
+    fn like_first(mut listed: Vec<Listed>) -> CodecResult<Self> {
         let least_kind = listed.iter().map(|page| page.kind).min().unwrap_or(0);
         let is_image = |page: &Listed| page.kind == least_kind;
-        let first = listed.iter().position(is_image).ok_or_else(|| Flaw::content("it holds no image"))?;
+        let first = listed.iter().position(is_image).ok_or_else(|| CodecError::content("it holds no image"))?;
         let form = match listed[first].form {
             Ok(form) => form,
             Err(_) => listed.swap_remove(first).form?,
@@ -125,7 +125,7 @@ impl Stack {
 }
 
 impl Listed {
-    fn of(directory: &Directory<'_>, offset: u64) -> Coded<Self> {
+    fn of(directory: &Directory<'_>, offset: u64) -> CodecResult<Self> {
         let form = Form::read(directory);
         let is_mask = form.as_ref().is_ok_and(|form| form.photometric == photometric::MASK);
         let kind = directory.integer(tags::SUBFILE_TYPE)?.unwrap_or(0) & (subfile::REDUCED | subfile::MASK);
@@ -134,7 +134,7 @@ impl Listed {
 }
 
 /// Lists the chain of directories, as far as it can be followed. One that leads back into itself has no more to give.
-fn walk(file: &TiffFile, listed: &mut Vec<Listed>) -> Coded<()> {
+fn walk(file: &TiffFile, listed: &mut Vec<Listed>) -> CodecResult<()> {
     let mut seen = HashSet::new();
     let mut tags = 0;
     let mut offset = file.first_directory;

@@ -7,7 +7,7 @@ use bytemuck::cast_slice;
 
 use super::samples::IS_BIG_ENDIAN;
 use super::{Tagging, Value, tags};
-use crate::io::{Coded, Layout};
+use crate::io::{CodecResult, Layout};
 
 /// Writes all that comes before the pixels. It is a BigTIFF when 32-bit offsets would not do.
 pub fn write_directories(
@@ -15,7 +15,7 @@ pub fn write_directories(
     layout: &Layout,
     tagging: &Tagging,
     rows_per_strip: usize,
-) -> Coded<()> {
+) -> CodecResult<()> {
     let row_len = (layout.size.width * layout.color.channels() * layout.sample.bytes()) as u64;
     let strip_rows =
         (0..layout.size.height).step_by(rows_per_strip).map(|top| rows_per_strip.min(layout.size.height - top));

@@ -4,7 +4,7 @@ use super::directory::Directory;
 use super::page::Form;
 use super::tags;
 use crate::Real;
-use crate::io::Coded;
+use crate::io::CodecResult;
 
 /// The bytes that hold these rows when each unit of `across` by `down` lumas has one pair of chromas.
 pub fn subsampled_len(width: usize, rows: usize, [across, down]: [usize; 2]) -> usize {
@@ -23,7 +23,7 @@ pub fn spread_chroma(units: &[u8], width: usize, [across, down]: [usize; 2], byt
 }
 
 /// Converts the first three planes of `frame`, as section 21 of TIFF 6.0 has it.
-pub fn to_rgb<T: Real>(directory: &Directory<'_>, form: Form, frame: &mut [T]) -> Coded<()> {
+pub fn to_rgb<T: Real>(directory: &Directory<'_>, form: Form, frame: &mut [T]) -> CodecResult<()> {
     let white = form.white();
     let middle = (white + 1.0) / 2.0;
     let [of_red, of_green, of_blue] =

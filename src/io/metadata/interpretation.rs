@@ -1,9 +1,9 @@
 //! What the samples of a pixel stand for.
 
-use crate::io::{Coded, require};
+use crate::io::{CodecResult, require};
 
 #[derive(Clone, Debug, Default)]
-pub struct Samples {
+pub struct Interpretation {
     pub is_min_white: bool,
     pub is_premultiplied: bool,
     pub bands: Option<Bands>,
@@ -27,7 +27,7 @@ pub struct Palette {
 
 impl Palette {
     /// Unless the values `are_indices`, the table only says how to show them.
-    pub fn new(mut levels: Vec<u16>, are_indices: bool) -> Coded<Self> {
+    pub fn new(mut levels: Vec<u16>, are_indices: bool) -> CodecResult<Self> {
         require!(levels.len().is_multiple_of(3), "its palette has {} entries", levels.len());
         // Some writers store 8-bit levels as they are.
         if levels.iter().all(|level| *level < 256) {
