@@ -18,7 +18,7 @@ pub use crate::gpu::device::{AdapterChoice, Gpu, Usage, adapters, adapters_async
 pub use crate::gpu::measure::{Kernel, Sorter};
 pub use crate::report::Statistics;
 
-/// The shaders have one set of taps for all pixels.
+/// Refuses a profile on an uneven source, since the shaders have one set of filter taps for all pixels.
 fn check_profile(profile: crate::Profile, is_source_even: bool) -> crate::Result<()> {
     crate::error::ensure!(
         profile == crate::Profile::Flat || is_source_even,

@@ -1,27 +1,30 @@
-//! naga's view of every shader: valid without optional features, translatable, and laid out as the host assumes.
+//! Checks with naga that every shader is valid without optional features, translates to each API's language, declares
+//! what it uses, and lays its structs out as the host assumes.
 
+use std::collections::BTreeSet;
 use std::mem::offset_of;
+use std::path::Path;
 
 use naga::back::{hlsl, msl, spv};
-use naga::valid::{Capabilities, ValidationFlags, Validator};
+use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 
 use super::Kernel;
-use super::live::field::field_program;
+use super::live::field::field_shader;
 use super::resident::chunks::PARTIAL_BYTES;
-use super::resident::slices::{building_programs, product_program};
+use super::resident::slices::{building_shaders, product_shader};
 use crate::gpu::apply::{
-    Band, Corners, Parameters, Part, Reads, STORAGE_FORMATS, Style, Writes, preparing_program, resolving_program,
-    scattering_program,
+    BandUniforms, CornerSource, FrameUniforms, PrepareUniforms, Reads, STORAGE_FORMATS, Specialisation, Writes,
+    preparing_shader, resolving_shader, scattering_shader,
 };
-use crate::gpu::device::Program;
+use crate::gpu::device::{Defines, Shader, directives};
 use crate::gpu::measure::{
-    self as building, Counters, Header, Triplet, geometry_flags, program_for_device, program_for_host,
+    self as building, BatchHeader, Counters, Triplet, geometry_flags, shader_for_device, shader_for_host,
 };
 use crate::matrix::Recipe;
 use crate::{Profile, Weighting};
 
-/// Constants only switch code on and off, so all on and all off reach every line.
-fn flags(is_on: bool) -> Program {
+/// Flags only switch code on and off, so setting all of them and none of them reaches every line.
+fn flags(is_on: bool) -> Defines {
     geometry_flags(
         Recipe::for_cells(false, if is_on { Weighting::Hemipixel } else { Weighting::Mean }, true),
         is_on,
@@ -29,10 +32,10 @@ fn flags(is_on: bool) -> Program {
     )
 }
 
-fn style(is_on: bool) -> Style {
+fn specialisation(is_on: bool) -> Specialisation {
     let planes = if is_on { 4 } else { 1 };
     let profile = if is_on { Profile::Positive } else { Profile::Flat };
-    Style {
+    Specialisation {
         planes,
         has_coverage: is_on,
         is_mean: is_on,
@@ -43,60 +46,57 @@ fn style(is_on: bool) -> Style {
     }
 }
 
-fn all_programs() -> Vec<Program> {
+fn all_shaders() -> Vec<Shader> {
     let reads = [Reads::Buffer, Reads::Texture("f32"), Reads::Texture("u32"), Reads::Texture("i32")];
     let textures = STORAGE_FORMATS.iter().map(|(_, name)| Writes::Texture([name, "r32float"]));
     let writes: Vec<_> = textures.chain([Writes::Buffer]).collect();
-    let mut programs = building::sorting_programs().to_vec();
-    programs.extend(building::packing_programs().map(|(program, _)| program));
+    let mut shaders = building::sorting_shaders().to_vec();
+    shaders.extend(building::packing_shaders().map(|(shader, _)| shader));
     for is_on in [false, true] {
         for &kernel in Kernel::ALL {
-            programs.push(program_for_device(flags(is_on), kernel));
-            programs.push(program_for_host(flags(is_on), kernel, Recipe::for_cells(false, Weighting::Flux, is_on)));
+            shaders.push(shader_for_device(flags(is_on), kernel));
+            shaders.push(shader_for_host(flags(is_on), kernel, Recipe::for_cells(false, Weighting::Flux, is_on)));
         }
-        programs.extend(building_programs(flags(is_on)));
-        programs.push(preparing_program(is_on, is_on, is_on));
-        let fields = [false, true].map(|is_texture| field_program(flags(is_on), is_on, is_texture));
+        shaders.extend(building_shaders(flags(is_on)));
+        shaders.push(preparing_shader(is_on, is_on, is_on));
+        let fields = [false, true].map(|is_texture| field_shader(flags(is_on), is_on, is_texture));
         for (corners, reads) in
-            fields.into_iter().chain([Corners::in_blocks(flags(is_on), Profile::Flat).program]).cycle().zip(reads)
+            fields.into_iter().chain([CornerSource::in_blocks(flags(is_on), Profile::Flat).shader]).cycle().zip(reads)
         {
-            programs.extend(
-                [false, true].map(|is_first| scattering_program(corners.clone(), style(is_on), reads, is_first)),
+            shaders.extend(
+                [false, true]
+                    .map(|is_first| scattering_shader(corners.clone(), specialisation(is_on), reads, is_first)),
             );
         }
-        let forward = Corners::in_blocks(flags(false), Profile::Smooth).program;
-        programs.push(scattering_program(
+        let forward = CornerSource::in_blocks(flags(false), Profile::Smooth).shader;
+        shaders.push(scattering_shader(
             forward,
-            Style { profile: Profile::Smooth, ..style(is_on) },
+            Specialisation { profile: Profile::Smooth, ..specialisation(is_on) },
             Reads::Buffer,
             false,
         ));
-        programs.extend(writes.iter().map(|writes| resolving_program(style(is_on), *writes)));
+        shaders.extend(writes.iter().map(|writes| resolving_shader(specialisation(is_on), *writes)));
         for (writes, reads) in
             writes.iter().chain([&Writes::Partials]).zip(reads.iter().chain([&Reads::Partials]).cycle())
         {
-            programs.push(product_program(style(is_on && !matches!(reads, Reads::Partials)), *reads, *writes));
+            shaders.push(product_shader(specialisation(is_on && !matches!(reads, Reads::Partials)), *reads, *writes));
         }
     }
-    programs
+    shaders.iter().map(|shader| shader.for_workgroups(64, 1024)).collect()
 }
 
-fn source(program: &Program) -> String {
-    program.source(64, 1024)
-}
-
-fn parse(program: &Program) -> naga::Module {
-    let source = source(program);
-    naga::front::wgsl::parse_str(&source)
-        .unwrap_or_else(|error| panic!("{}: {}", program.name, error.emit_to_string(&source)))
+fn compile(shader: &Shader, wgsl: &str) -> (naga::Module, ModuleInfo) {
+    let module =
+        naga::front::wgsl::parse_str(wgsl).unwrap_or_else(|error| panic!("{shader:?}: {}", error.emit_to_string(wgsl)));
+    let info = Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module);
+    (module, info.unwrap_or_else(|error| panic!("{shader:?}: {}", error.emit_to_string(wgsl))))
 }
 
 #[test]
 fn every_shader_translates_to_spirv_msl_and_hlsl() {
-    for (number, program) in all_programs().into_iter().enumerate() {
-        let module = parse(&program);
-        let shader = &program.name;
-        let info = Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module).unwrap();
+    for (number, shader) in all_shaders().into_iter().enumerate() {
+        let wgsl = shader.source();
+        let (module, info) = compile(&shader, &wgsl);
         let spirv = spv::write_vec(&module, &info, &Default::default(), None).unwrap();
         assert_eq!(spirv[0], 0x0723_0203);
 
@@ -112,7 +112,6 @@ fn every_shader_translates_to_spirv_msl_and_hlsl() {
 
         // `scripts/portability` hands these to other compilers.
         if let Some(folder) = std::env::var_os("FLUXWARP_SHADER_FOLDER").map(std::path::PathBuf::from) {
-            let wgsl = source(&program);
             let files =
                 [("wgsl", wgsl.as_bytes()), ("hlsl", direct3d.as_bytes()), ("spv", bytemuck::cast_slice(&spirv))];
             for (ending, bytes) in files {
@@ -122,19 +121,60 @@ fn every_shader_translates_to_spirv_msl_and_hlsl() {
     }
 }
 
+/// The paths of all the files below `folder`, after `prefix`.
+fn files_in(folder: &Path, prefix: &str) -> BTreeSet<String> {
+    let below = |entry: std::fs::DirEntry| {
+        let name = format!("{prefix}{}", entry.file_name().display());
+        if entry.path().is_dir() { files_in(&entry.path(), &format!("{name}/")) } else { BTreeSet::from([name]) }
+    };
+    std::fs::read_dir(folder).unwrap().map(Result::unwrap).flat_map(below).collect()
+}
+
 #[test]
 fn every_file_is_part_of_some_shader() {
-    let sources: Vec<_> = all_programs().iter().map(source).collect();
-    for file in
-        std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders")).unwrap().map(|file| file.unwrap().path())
-    {
-        let text = std::fs::read_to_string(&file).unwrap();
-        assert!(sources.iter().any(|source| source.contains(&text)), "{file:?}");
+    let used: BTreeSet<_> =
+        all_shaders().iter().flat_map(Shader::files).map(|(name, _)| format!("{name}.wgsl")).collect();
+    assert_eq!(used, files_in(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders")), ""));
+}
+
+#[test]
+fn every_file_compiles_from_its_own_directives() {
+    let mut checked = BTreeSet::new();
+    for shader in all_shaders() {
+        for (name, _) in shader.files() {
+            let alone = Shader::new(name, shader.defines.clone());
+            let files = alone.files();
+            let mut wgsl = alone.source();
+            for signature in files.iter().flat_map(|(_, text)| directives(text, "#extern ")) {
+                // An empty function takes the place of one that only an importer defines.
+                let start = &signature[..=signature.find('(').unwrap()];
+                if !wgsl.contains(start) {
+                    let body = signature.split_once(" -> ").map(|(_, result)| format!("return {result}();"));
+                    wgsl += &format!("{signature} {{ {} }}\n", body.unwrap_or_default());
+                }
+            }
+            if checked.insert(files) {
+                compile(&alone, &wgsl);
+            }
+        }
     }
 }
 
-fn layout(program: &Program, name: &str) -> (usize, Vec<(String, usize)>) {
-    let module = parse(program);
+#[test]
+fn every_file_declares_exactly_the_params_that_it_uses() {
+    let params = |text| directives(text, "#param ").flat_map(str::split_whitespace);
+    let files: BTreeSet<_> = all_shaders().iter().flat_map(Shader::files).collect();
+    let all_params: BTreeSet<_> = files.iter().flat_map(|(_, text)| params(text)).collect();
+    for (name, text) in files {
+        let code = text.lines().filter_map(|line| line.split('#').next()?.split("//").next());
+        let words = code.flat_map(|line| line.split(|letter: char| !letter.is_alphanumeric() && letter != '_'));
+        let used: BTreeSet<_> = words.filter(|word| all_params.contains(word)).collect();
+        assert_eq!(used, params(text).collect(), "{name}");
+    }
+}
+
+fn layout(shader: &Shader, name: &str) -> (usize, Vec<(String, usize)>) {
+    let (module, _) = compile(shader, &shader.for_workgroups(64, 1024).source());
     let (_, found) = module.types.iter().find(|(_, found)| found.name.as_deref() == Some(name)).unwrap();
     let naga::TypeInner::Struct { members, span } = &found.inner else { panic!("{name} is not a struct") };
     let used = members.iter().map(|member| (member.name.clone().unwrap(), member.offset as usize));
@@ -159,13 +199,13 @@ macro_rules! assert_start {
 
 #[test]
 fn host_and_shader_structs_have_the_same_layout() {
-    let measure = &program_for_device(flags(true), Kernel::WholePixel);
-    let product = &product_program(style(false), Reads::Partials, Writes::Partials);
+    let measure = &shader_for_device(flags(true), Kernel::WholePixel);
+    let product = &product_shader(specialisation(false), Reads::Partials, Writes::Partials);
     assert_layout!(measure, "Triplet", Triplet: row, column, share, fill);
-    assert_layout!(product, "Frames", Parameters: source_start, source_stride, target_start, target_stride, empty, zero, source_size);
-    assert_layout!(&resolving_program(style(true), Writes::Buffer), "Band", Band: first_pixel, pixels, top_bit, counts_wild, rows);
-    assert_layout!(&preparing_program(true, true, true), "Part", Part: count, source, mask, companion, prepared);
-    assert_start!(measure, "Triplets", Counters: count, troubles, sorted, entries);
-    assert_start!(measure, "Batch", Header: first, end, block_pixels, source_width, tile_start, tile_size, lattice_size, drop);
-    assert_eq!(layout(product, "Tally").0, PARTIAL_BYTES);
+    assert_layout!(product, "Frames", FrameUniforms: source_start, source_stride, target_start, target_stride, empty, zero, source_size);
+    assert_layout!(&resolving_shader(specialisation(true), Writes::Buffer), "Band", BandUniforms: first_pixel, pixels, top_bit, counts_wild, rows);
+    assert_layout!(&preparing_shader(true, true, true), "Part", PrepareUniforms: count, source, mask, companion, prepared);
+    assert_start!(measure, "Triplets", Counters: count, errors, sorted, entries);
+    assert_start!(measure, "Batch", BatchHeader: first, end, block_pixels, source_width, tile_start, tile_size, lattice_size, drop);
+    assert_eq!(layout(product, "Accumulator").0, PARTIAL_BYTES);
 }

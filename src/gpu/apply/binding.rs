@@ -1,25 +1,25 @@
-//! Binding checked frames to a shader, a group of planes and a stretch of pixels at a time.
+//! Binding checked frames to a shader, for one group of planes and one range of pixels at a time.
 
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use wgpu::{BindingResource, BufferUsages, TextureFormat, TextureUsages, TextureView};
 
-use super::frames::{Storage, Trio, storage_format, texel_type};
+use super::frames::{FrameResources, FrameStorage, storage_format, texel_type};
 use super::prepare::Preparer;
-use super::{Frames, Reads, Style, Writes};
+use super::{Frames, Reads, Specialisation, Writes};
 use crate::error::ensure;
 use crate::gpu::device::Gpu;
-use crate::gpu::device::transfer::{self, Bindings, Dispatch, window, window_limit};
+use crate::gpu::device::transfer::{self, Bindings, Dispatch, bind_items, bindable_items};
 use crate::{Error, Profile, Result, Size, Weighting};
 
-/// Planes that one dispatch carries as a vector.
+/// The most planes in one dispatch, which carries them as a vec4.
 pub const MOST_PLANES: usize = 4;
 
-/// `Frames` in `frames.wgsl`.
+/// `Frames` in `shared/frames.wgsl`.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-pub struct Parameters {
+pub struct FrameUniforms {
     pub source_start: u32,
     pub source_stride: u32,
     pub target_start: u32,
@@ -29,22 +29,22 @@ pub struct Parameters {
     pub source_size: [u32; 2],
 }
 
-/// Where a warp reads floats, and where it writes them: for the values of some frames, or for their variance.
+/// Binds the source that a warp reads and the target that it writes: either the frames' values, or their variance.
 pub struct Binder<'a> {
     gpu: &'a Gpu,
-    /// With a stand-in where no coverage is wanted.
-    storage: Storage,
+    /// The frames' resources. If no coverage is wanted, a placeholder fills that binding.
+    storage: FrameStorage,
     sizes: [Size; 2],
-    pub parameters: Parameters,
+    pub uniforms: FrameUniforms,
     pub reads: Reads,
     pub writes: Writes,
-    /// For all the planes together.
-    style: Style,
+    /// The specialisation for all the planes together; each group of planes narrows it.
+    specialisation: Specialisation,
 }
 
 impl<'a> Binder<'a> {
-    /// Checks the frames. Returns the dispatches that prepare them, then a binder for the values and one for any variance.
-    /// It makes wgpu calls, so it belongs inside [`Gpu::guarded`].
+    /// Checks the frames. Returns the dispatches that prepare them, and a binder for the values, then one for any
+    /// variance. Call this inside [`Gpu::guarded`].
     pub fn all(
         gpu: &'a Gpu,
         frames: &Frames,
@@ -60,59 +60,75 @@ impl<'a> Binder<'a> {
         );
         let is_mean = weighting == Weighting::Mean;
         let binder = |storage, fill, squares| {
-            Self::new(gpu, storage, sizes, fill, Style { is_mean, squares, profile, ..Style::default() })
+            Self::new(
+                gpu,
+                storage,
+                sizes,
+                fill,
+                Specialisation { is_mean, squares, profile, ..Specialisation::default() },
+            )
         };
         let (buffers, planes) = match &frames.storage {
-            Storage::Buffers(buffers, planes) if frames.needs_preparing() => (buffers, *planes),
+            FrameStorage::Buffers(buffers, planes) if frames.needs_preparing() => (buffers, *planes),
             storage => return Ok((Vec::new(), vec![binder(storage.clone(), frames.fill, false)?])),
         };
         let mut preparer = Preparer { gpu, size: sizes[0], planes, dispatches: Vec::new() };
         let companion = frames.variance.as_ref().map(|[source, _]| source);
         let values = preparer.prepare(&buffers.source, frames.is_u16, frames.mask.as_ref(), companion)?;
-        let trio = Trio::new(&values, &buffers.target, buffers.coverage.as_ref());
-        let mut binders = vec![binder(Storage::Buffers(trio, planes), frames.fill, false)?];
+        let resources = FrameResources::new(&values, &buffers.target, buffers.coverage.as_ref());
+        let mut binders = vec![binder(FrameStorage::Buffers(resources, planes), frames.fill, false)?];
         if let Some([source, target]) = &frames.variance {
             let variance = preparer.prepare(source, false, None, Some(&values))?;
-            binders.push(binder(Storage::Buffers(Trio::new(&variance, target, None), planes), None, true)?);
+            binders.push(binder(
+                FrameStorage::Buffers(FrameResources::new(&variance, target, None), planes),
+                None,
+                true,
+            )?);
         }
         Ok((preparer.dispatches, binders))
     }
 
-    fn new(gpu: &'a Gpu, mut storage: Storage, sizes: [Size; 2], fill: Option<u32>, style: Style) -> Result<Self> {
+    fn new(
+        gpu: &'a Gpu,
+        mut storage: FrameStorage,
+        sizes: [Size; 2],
+        fill: Option<u32>,
+        specialisation: Specialisation,
+    ) -> Result<Self> {
         let (has_coverage, reads, writes, planes) = match &mut storage {
-            Storage::Buffers(buffers, planes) => {
+            FrameStorage::Buffers(buffers, planes) => {
                 let has_coverage = buffers.coverage.is_some();
                 buffers.coverage.get_or_insert_with(|| transfer::buffer(gpu, 4, BufferUsages::STORAGE));
                 (has_coverage, Reads::Buffer, Writes::Buffer, *planes)
             }
-            Storage::Textures(views) => {
+            FrameStorage::Textures(views) => {
                 let has_coverage = views.coverage.is_some();
-                let coverage = storage_format(views.coverage.get_or_insert_with(|| stand_in_texture(gpu)))?;
+                let coverage = storage_format(views.coverage.get_or_insert_with(|| placeholder_texture(gpu)))?;
                 let writes = Writes::Texture([storage_format(&views.target)?, coverage]);
                 let planes = views.target.texture().format().components().into();
                 (has_coverage, Reads::Texture(texel_type(&views.source)?), writes, planes)
             }
         };
-        let empty = fill.unwrap_or(if style.is_mean { f32::NAN.to_bits() } else { 0 });
-        let style = Style { planes, has_coverage, has_fill: fill.is_some(), ..style };
+        let empty = fill.unwrap_or(if specialisation.is_mean { f32::NAN.to_bits() } else { 0 });
+        let specialisation = Specialisation { planes, has_coverage, has_fill: fill.is_some(), ..specialisation };
         let source_size = [sizes[0].width, sizes[0].height].map(|side| side as u32);
         Ok(Self {
             gpu,
             storage,
             sizes,
-            parameters: Parameters { empty, source_size, ..Default::default() },
+            uniforms: FrameUniforms { empty, source_size, ..Default::default() },
             reads,
             writes,
-            style,
+            specialisation,
         })
     }
 
     /// The groups of planes for dispatches that touch up to `spans` source and target pixels of each plane.
     pub fn plane_groups(&self, spans: [usize; 2]) -> Result<Vec<Range<usize>>> {
         let mut together = MOST_PLANES;
-        if let Storage::Buffers(..) = self.storage {
+        if let FrameStorage::Buffers(..) = self.storage {
             for (size, span) in self.sizes.into_iter().zip(spans) {
-                let room = window_limit(self.gpu, 4).checked_sub(span).ok_or_else(|| {
+                let room = bindable_items(self.gpu, 4).checked_sub(span).ok_or_else(|| {
                     Error::LimitExceeded(format!(
                         "a plane of {size} does not fit one storage binding of this device; use textures or a `DeviceWarp`"
                     ))
@@ -120,30 +136,30 @@ impl<'a> Binder<'a> {
                 together = together.min(1 + room / size.pixels());
             }
         }
-        let planes = self.style.planes;
+        let planes = self.specialisation.planes;
         Ok((0..planes).step_by(together).map(|first| first..planes.min(first + together)).collect())
     }
 
-    pub fn style(&self, planes: &Range<usize>) -> Style {
-        Style { planes: planes.len(), ..self.style }
+    pub fn specialisation(&self, planes: &Range<usize>) -> Specialisation {
+        Specialisation { planes: planes.len(), ..self.specialisation }
     }
 
-    /// Binds these pixels of these source planes, and says in `parameters` where they are.
-    pub fn source(&self, planes: &Range<usize>, pixels: &Range<usize>, parameters: &mut Parameters) -> Bindings<'_> {
-        let place = (&mut parameters.source_start, &mut parameters.source_stride);
+    /// Binds these pixels of these source planes, and notes in `uniforms` where they lie in the binding.
+    pub fn source(&self, planes: &Range<usize>, pixels: &Range<usize>, uniforms: &mut FrameUniforms) -> Bindings<'_> {
+        let place = (&mut uniforms.source_start, &mut uniforms.source_stride);
         vec![(2, self.resource(0, planes, pixels, place))]
     }
 
-    /// Likewise for the target and its coverage.
-    pub fn target(&self, planes: &Range<usize>, pixels: &Range<usize>, parameters: &mut Parameters) -> Bindings<'_> {
-        let Parameters { target_start, target_stride, .. } = parameters;
+    /// Binds these pixels of the target planes and of their coverage, as [`source`](Self::source) does.
+    pub fn target(&self, planes: &Range<usize>, pixels: &Range<usize>, uniforms: &mut FrameUniforms) -> Bindings<'_> {
+        let FrameUniforms { target_start, target_stride, .. } = uniforms;
         vec![
             (3, self.resource(1, planes, pixels, (target_start, target_stride))),
             (4, self.resource(2, planes, pixels, (target_start, target_stride))),
         ]
     }
 
-    /// The source, the target or the coverage, by its position in that list.
+    /// Binds the source (`which` is 0), the target (1) or the coverage (2).
     fn resource(
         &self,
         which: usize,
@@ -151,30 +167,30 @@ impl<'a> Binder<'a> {
         pixels: &Range<usize>,
         (start, stride): (&mut u32, &mut u32),
     ) -> BindingResource<'_> {
-        fn pick<R>(trio: &Trio<R>, which: usize) -> &R {
-            [&trio.source, &trio.target, trio.coverage.as_ref().unwrap_or(&trio.target)][which]
+        fn pick<R>(resources: &FrameResources<R>, which: usize) -> &R {
+            [&resources.source, &resources.target, resources.coverage.as_ref().unwrap_or(&resources.target)][which]
         }
         let size = self.sizes[which.min(1)];
         match &self.storage {
-            Storage::Textures(views) => {
+            FrameStorage::Textures(views) => {
                 *stride = size.width as u32;
                 BindingResource::TextureView(pick(views, which))
             }
-            Storage::Buffers(buffers, _) if which == 2 && !self.style.has_coverage => {
+            FrameStorage::Buffers(buffers, _) if which == 2 && !self.specialisation.has_coverage => {
                 pick(buffers, which).as_entire_binding()
             }
-            Storage::Buffers(buffers, _) => {
+            FrameStorage::Buffers(buffers, _) => {
                 let first = planes.start * size.pixels();
                 let items = first + pixels.start..(planes.end - 1) * size.pixels() + pixels.end;
-                let (resource, to_window) = window(self.gpu, pick(buffers, which), items, 4);
-                (*start, *stride) = (to_window.wrapping_add(first as u32), size.pixels() as u32);
+                let (resource, to_binding) = bind_items(self.gpu, pick(buffers, which), items, 4);
+                (*start, *stride) = (to_binding.wrapping_add(first as u32), size.pixels() as u32);
                 resource
             }
         }
     }
 }
 
-fn stand_in_texture(gpu: &Gpu) -> TextureView {
+fn placeholder_texture(gpu: &Gpu) -> TextureView {
     let descriptor = wgpu::TextureDescriptor {
         label: Some("fluxwarp"),
         size: Default::default(),

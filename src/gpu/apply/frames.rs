@@ -19,43 +19,43 @@ pub const STORAGE_FORMATS: [(TextureFormat, &str); 5] = [
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Frames {
-    pub(super) storage: Storage,
-    /// Its bits.
+    pub(super) storage: FrameStorage,
+    /// The bits of the fill value, which can be compared even if it is NaN.
     pub(super) fill: Option<u32>,
     pub(super) is_u16: bool,
     pub(super) mask: Option<Buffer>,
-    /// Of the source, and of the target.
+    /// The variance buffers of the source and of the target.
     pub(crate) variance: Option<[Buffer; 2]>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Storage {
-    /// With the number of planes.
-    Buffers(Trio<Buffer>, usize),
-    Textures(Trio<TextureView>),
+pub(super) enum FrameStorage {
+    /// Buffers, and the number of planes in each.
+    Buffers(FrameResources<Buffer>, usize),
+    Textures(FrameResources<TextureView>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Trio<R> {
+pub(super) struct FrameResources<R> {
     pub source: R,
     pub target: R,
     pub coverage: Option<R>,
 }
 
-impl<R: Clone> Trio<R> {
+impl<R: Clone> FrameResources<R> {
     pub fn new(source: &R, target: &R, coverage: Option<&R>) -> Self {
         Self { source: source.clone(), target: target.clone(), coverage: coverage.cloned() }
     }
 }
 
 impl Frames {
-    fn new(storage: Storage) -> Self {
+    fn new(storage: FrameStorage) -> Self {
         Self { storage, fill: None, is_u16: false, mask: None, variance: None }
     }
 
     /// `STORAGE` buffers that each begin with `planes` row-major planes of f32, with no padding.
     pub fn buffers(source: &Buffer, target: &Buffer, coverage: Option<&Buffer>, planes: usize) -> Self {
-        Self::new(Storage::Buffers(Trio::new(source, target, coverage), planes))
+        Self::new(FrameStorage::Buffers(FrameResources::new(source, target, coverage), planes))
     }
 
     /// Two-dimensional views of the first mip level of one layer; each channel of the target is a plane.
@@ -64,15 +64,16 @@ impl Frames {
     /// `R32Float`, `Rg32Float`, `Rgba32Float`, `Rgba16Float` or `Rgba8Unorm`. OpenGL can neither write `Rg32Float`
     /// nor view one layer of several, so there those are refused.
     pub fn textures(source: &TextureView, target: &TextureView, coverage: Option<&TextureView>) -> Self {
-        Self::new(Storage::Textures(Trio::new(source, target, coverage)))
+        Self::new(FrameStorage::Textures(FrameResources::new(source, target, coverage)))
     }
 
-    /// The value of pixels that no valid source pixel reaches. Without it, `mean` gives NaN and the others 0.
+    /// Sets the value of pixels that no valid source pixel reaches. By default `mean` gives NaN, and the other
+    /// weightings give 0.
     pub fn fill(self, fill: f32) -> Self {
         Self { fill: Some(fill.to_bits()), ..self }
     }
 
-    /// The source buffer holds u16, as detectors give them, with no padding but at its end.
+    /// Says that the source buffer holds u16, as detectors give them, with no padding but at its end.
     pub fn source_u16(self) -> Self {
         Self { is_u16: true, ..self }
     }
@@ -95,8 +96,8 @@ impl Frames {
 
     pub(super) fn check(&self, gpu: &Gpu, sizes: [Size; 2]) -> Result<()> {
         match &self.storage {
-            Storage::Buffers(buffers, planes) => self.check_buffers(buffers, *planes, sizes),
-            Storage::Textures(views) => {
+            FrameStorage::Buffers(buffers, planes) => self.check_buffers(buffers, *planes, sizes),
+            FrameStorage::Textures(views) => {
                 ensure!(
                     !self.needs_preparing(),
                     Unsupported,
@@ -107,10 +108,15 @@ impl Frames {
         }
     }
 
-    fn check_buffers(&self, buffers: &Trio<Buffer>, planes: usize, [source, target]: [Size; 2]) -> Result<()> {
+    fn check_buffers(
+        &self,
+        buffers: &FrameResources<Buffer>,
+        planes: usize,
+        [source, target]: [Size; 2],
+    ) -> Result<()> {
         ensure!(planes > 0, InvalidInput, "there are no planes to warp");
         let variance = |which: usize| self.variance.as_ref().map(|pair| &pair[which]);
-        // Each with its name, its size, its planes and the bytes of a pixel. The last three are written.
+        // Each buffer with its name, size, planes and bytes per pixel. The warp writes the last three.
         let all = [
             (Some(&buffers.source), "source", source, planes, if self.is_u16 { 2 } else { 4 }),
             (self.mask.as_ref(), "mask", source, 1, 1),
@@ -147,7 +153,7 @@ pub fn check_buffer(buffer: &Buffer, name: &str, size: Size, planes: usize, pixe
     Ok(())
 }
 
-fn check_textures(gpu: &Gpu, views: &Trio<TextureView>, [source, target]: [Size; 2]) -> Result<()> {
+fn check_textures(gpu: &Gpu, views: &FrameResources<TextureView>, [source, target]: [Size; 2]) -> Result<()> {
     let all = [
         (Some(&views.source), "source", source, TextureUsages::TEXTURE_BINDING),
         (Some(&views.target), "target", target, TextureUsages::STORAGE_BINDING),

@@ -1,4 +1,5 @@
-//! The blocks that a geometry is scattered in: those that the device measures, and lists of the overlaps of the rest.
+//! A geometry's blocks for the matrix-free warp. The device measures the regular blocks; the host measures the others,
+//! and uploads lists of their overlaps.
 
 use std::borrow::Cow;
 
@@ -10,39 +11,39 @@ use super::scatter::Step;
 use crate::cpu::profile::{Overlap, TERMS};
 use crate::geometry::Block;
 use crate::gpu::device::Gpu;
-use crate::gpu::measure::{BODY, Batch, Header, Item, OVERLAPS, Plan};
+use crate::gpu::measure::{BODY, Batch, BatchHeader, DeviceBlock, OVERLAPS, Plan};
 use crate::matrix::Recipe;
 use crate::size::Rect;
 use crate::{Error, Profile, Progress, Result, Size};
 
-/// Target, source, weight and cover, before any means; see `scatter_blocks.wgsl`.
+/// The words of an overlap before any means: target, source, weight and cover. See `scatter/blocks.wgsl`.
 const OVERLAP_WORDS: usize = 4;
 
 /// Overlaps that the host measured, in the form of a block.
-struct Listed {
-    /// Those of the target.
+struct HostOverlaps {
+    /// The target rows that the overlaps lie in.
     rows: Rect,
     words: Vec<u32>,
 }
 
 #[derive(Clone, Copy)]
-enum Either<'a> {
-    Described(&'a Item),
-    Listed(&'a Listed),
+enum AnyBlock<'a> {
+    Device(&'a DeviceBlock),
+    Host(&'a HostOverlaps),
 }
 
-impl Either<'_> {
+impl AnyBlock<'_> {
     fn words(&self) -> usize {
         match self {
-            Self::Described(item) => item.words,
-            Self::Listed(listed) => listed.words.len(),
+            Self::Device(item) => item.words,
+            Self::Host(listed) => listed.words.len(),
         }
     }
 }
 
 pub struct Blocks<'a> {
     plan: &'a Plan<'a>,
-    listed: Vec<Listed>,
+    listed: Vec<HostOverlaps>,
 }
 
 impl<'a> Blocks<'a> {
@@ -52,7 +53,7 @@ impl<'a> Blocks<'a> {
         let sizes = geometry.sizes();
         let terms = if geometry.profile == Profile::Flat { 0 } else { TERMS };
         let longest = (plan.header().block_pixels as usize)
-            .min(((gpu.binding_limit() - Header::BYTES) / 4 - BODY - 1) / (OVERLAP_WORDS + terms));
+            .min(((gpu.binding_limit() - BatchHeader::BYTES) / 4 - BODY - 1) / (OVERLAP_WORDS + terms));
         let list = |pixels: Rect| {
             let mut lists = Vec::new();
             let mut outcome = Ok(());
@@ -63,7 +64,7 @@ impl<'a> Blocks<'a> {
                     averager.average(&mut overlaps);
                 }
                 for overlaps in overlaps.chunks(longest) {
-                    match Listed::new(overlaps, terms, sizes) {
+                    match HostOverlaps::new(overlaps, terms, sizes) {
                         Ok(listed) => lists.push(listed),
                         Err(error) => outcome = Err(error),
                     }
@@ -72,36 +73,36 @@ impl<'a> Blocks<'a> {
             outcome.map(|()| lists)
         };
         let host_blocks: Vec<Rect> = plan.host_blocks().collect();
-        let lists: Vec<Vec<Listed>> = host_blocks.into_par_iter().map(list).collect::<Result<_>>()?;
+        let lists: Vec<Vec<HostOverlaps>> = host_blocks.into_par_iter().map(list).collect::<Result<_>>()?;
         Ok(Self { plan, listed: lists.into_iter().flatten().collect() })
     }
 
-    fn in_rows(&self, rows: Rect) -> Vec<Either<'_>> {
+    fn in_rows(&self, rows: Rect) -> Vec<AnyBlock<'_>> {
         let listed = self.listed.iter().filter(|listed| !listed.rows.intersection(rows).is_empty());
-        self.plan.items_in(rows).into_iter().map(Either::Described).chain(listed.map(Either::Listed)).collect()
+        self.plan.items_in(rows).into_iter().map(AnyBlock::Device).chain(listed.map(AnyBlock::Host)).collect()
     }
 
-    /// Of one batch of all that reach these rows.
+    /// The size of a batch that held every block that reaches these target rows.
     pub fn bytes(&self, rows: Rect) -> usize {
-        Header::BYTES + self.in_rows(rows).iter().map(|block| 4 * (block.words() + 1)).sum::<usize>()
+        BatchHeader::BYTES + self.in_rows(rows).iter().map(|block| 4 * (block.words() + 1)).sum::<usize>()
     }
 
-    /// Takes `step` through one frame, in batches of up to this many bytes and pixels.
+    /// Calls `step` for each step of one frame, with batches of up to this many bytes and pixels.
     pub fn run(&self, scatter: &Scatter, most_bytes: usize, most_pixels: usize, step: &mut Step<'_>) -> Result<()> {
         let header = self.plan.header();
         let parts_for = |rows: Rect| {
             let all = self.in_rows(rows);
             let mut rest = &all[..];
             let next = || {
-                Batch::take(&mut rest, Either::words, most_bytes, most_pixels / header.block_pixels as usize).to_vec()
+                Batch::take(&mut rest, AnyBlock::words, most_bytes, most_pixels / header.block_pixels as usize).to_vec()
             };
             std::iter::repeat_with(next).take_while(|part| !part.is_empty()).collect()
         };
         let batch_of = |part: &Vec<_>| {
             let mut scratch = Block::default();
             let words = part.iter().map(|block| match *block {
-                Either::Described(item) => self.plan.description(item, &mut scratch),
-                Either::Listed(listed) => Ok(Cow::Borrowed(&listed.words[..])),
+                AnyBlock::Device(item) => self.plan.description(item, &mut scratch),
+                AnyBlock::Host(listed) => Ok(Cow::Borrowed(&listed.words[..])),
             });
             Ok(Batch::new(header, words.collect::<Result<_>>()?, 1))
         };
@@ -109,8 +110,8 @@ impl<'a> Blocks<'a> {
     }
 }
 
-impl Listed {
-    /// `terms` of each one's means go with it.
+impl HostOverlaps {
+    /// Packs the overlaps, each with the first `terms` of its profile's means.
     fn new(overlaps: &[Overlap], terms: usize, [source, target]: [Size; 2]) -> Result<Self> {
         let mut words = Vec::new();
         words

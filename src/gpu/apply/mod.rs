@@ -1,26 +1,26 @@
-//! Warping images on a device: what the one-shot warp shares with the warps of `gpu/`.
+//! Warping images on a device: the parts that the one-shot warp, `LiveWarp` and `DeviceWarp` share.
 
 mod binding;
 mod frames;
 mod listed;
 mod one_shot;
 mod prepare;
-mod programs;
 mod round_trip;
 mod scatter;
+mod specialisation;
 
 pub(crate) use self::binding::Binder;
 pub use self::frames::Frames;
 pub(crate) use self::frames::{check_buffer, check_texture};
 pub(crate) use self::listed::Blocks;
 pub(crate) use self::one_shot::warp_on_device;
-pub(crate) use self::programs::{Reads, Style, Writes};
 pub(crate) use self::round_trip::RoundTrip;
-pub(crate) use self::scatter::{Corners, Scatter, ScatterBuffers, Step};
+pub(crate) use self::scatter::{CornerSource, Scatter, ScatterBuffers, Step};
+pub(crate) use self::specialisation::{Reads, Specialisation, Writes};
 #[cfg(test)]
 pub(crate) use self::{
-    binding::Parameters,
+    binding::FrameUniforms,
     frames::STORAGE_FORMATS,
-    prepare::{Part, preparing_program},
-    scatter::{Band, resolving_program, scattering_program},
+    prepare::{PrepareUniforms, preparing_shader},
+    scatter::{BandUniforms, resolving_shader, scattering_shader},
 };

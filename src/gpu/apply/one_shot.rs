@@ -1,8 +1,8 @@
 //! The one-shot warp of a host image with nothing but the image going up and the result coming down.
 
-use super::{Blocks, Corners, RoundTrip, Scatter, ScatterBuffers};
+use super::{Blocks, CornerSource, RoundTrip, Scatter, ScatterBuffers};
 use crate::geometry::Survey;
-use crate::gpu::device::transfer::{Upload, window_limit};
+use crate::gpu::device::transfer::{Upload, bindable_items};
 use crate::gpu::measure::{Kernel, Session, Sorter};
 use crate::matrix::{Job, Recipe};
 use crate::view::{Plane, Sinks};
@@ -27,7 +27,7 @@ pub fn warp_on_device(job: &Job<'_>, planes: &[Plane<'_>], sinks: Sinks<'_>, wei
     let (buffers, scatter) = gpu.guarded(|_| {
         let largest = bands.iter().map(|band| blocks.bytes(*band)).max().unwrap_or(0);
         let mut buffers = ScatterBuffers::new(gpu, largest.min(32 * BATCH_PIXELS));
-        let corners = Corners::in_blocks(session.flags.clone(), job.geometry.profile);
+        let corners = CornerSource::in_blocks(session.flags.clone(), job.geometry.profile);
         let scatter = Scatter::new(gpu, &trip.frames(), sizes, weighting, &corners, &bands, &mut buffers)?;
         Ok((buffers, scatter))
     })?;
@@ -74,6 +74,6 @@ fn suits_device(
         && (!has_profile || job.geometry.source().is_even())
         && !session.plan.items.is_empty()
         && listed <= MOST_LISTED
-        && source.pixels() <= window_limit(&session.gpu, 4)
+        && source.pixels() <= bindable_items(&session.gpu, 4)
         && session.gpu.check_buffer_size(4 * source.pixels().max(target.pixels()) + Upload::TOKEN_BYTES).is_ok()
 }

@@ -5,23 +5,23 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use wgpu::{BindingResource, Buffer};
 
-use super::{Binder, Frames, Reads, Style, Writes};
+use super::{Binder, Frames, Reads, Specialisation, Writes};
 use crate::error::ensure;
-use crate::gpu::device::transfer::{Dispatch, Upload, bytes_of, storage, window_limit};
-use crate::gpu::device::{Gpu, Program, wgsl};
-use crate::gpu::measure::Batch;
+use crate::gpu::device::transfer::{Dispatch, Upload, bindable_items, bytes_of, storage};
+use crate::gpu::device::{Defines, Gpu, Shader};
+use crate::gpu::measure::{Batch, pass_defines};
 use crate::size::Rect;
 use crate::{Profile, Result, Size, Weighting};
 
-/// One sum of one pixel of one plane. The buffer has one word besides.
+/// The size of one sum of one pixel of one plane. The buffer of sums has one more word, which counts wild pixels.
 const SUM_BYTES: usize = 12;
-/// The most that the sums take on the device.
+/// The most device memory that the sums may take.
 const SCRATCH_BYTES: usize = 64 << 20;
 
-/// See `band.wgsl`.
+/// `Band` in `scatter/band.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct Band {
+pub struct BandUniforms {
     pub first_pixel: u32,
     pub pixels: u32,
     pub top_bit: u32,
@@ -30,48 +30,46 @@ pub struct Band {
     unused: [u32; 2],
 }
 
-/// Where the mapped pixels' corners come from.
-pub struct Corners<'a> {
-    /// The geometry's flags, and the files that define `run`.
-    pub program: Program,
+/// Where the mapped pixels' corners come from: the blocks of a batch, or a field.
+pub struct CornerSource<'a> {
+    /// The entry file that finds the corners, with the geometry's defines. [`scattering_shader`] adds the rest.
+    pub shader: Shader,
     pub field: Option<BindingResource<'a>>,
-    /// That of the source pixels.
+    /// The profile of the source pixels.
     pub profile: Profile,
 }
 
-impl Corners<'_> {
-    /// From the blocks of a batch.
-    pub fn in_blocks(flags: Program, profile: Profile) -> Self {
-        Self { program: flags.with(wgsl!("corners", "scatter_blocks")), field: None, profile }
+impl CornerSource<'_> {
+    /// Takes the corners from the blocks of a batch. `flags` are the geometry's.
+    pub fn in_blocks(flags: Defines, profile: Profile) -> Self {
+        Self { shader: Shader::new("scatter/blocks", flags), field: None, profile }
     }
 }
 
-pub fn scattering_program(corners: Program, style: Style, reads: Reads, is_first_pass: bool) -> Program {
-    let program = corners.flag("IS_FIRST_PASS", is_first_pass).flag("ONLY_TRIANGLES", false);
-    program
-        .with(wgsl!("batch", "spread", "whole_pixel", "two_passes", "band", "scatter"))
-        .with(if style.profile == Profile::Flat { wgsl!("scatter_flat") } else { wgsl!("scatter_profile") })
-        .and(style.fetching_program())
-        .and(style.program())
-        .and(reads.program())
+pub fn scattering_shader(corners: Shader, specialisation: Specialisation, reads: Reads, is_first_pass: bool) -> Shader {
+    let defines = corners.defines.and(pass_defines(is_first_pass)).and(specialisation.defines()).and(reads.defines());
+    Shader::new(corners.entry, defines)
 }
 
-pub fn resolving_program(style: Style, writes: Writes) -> Program {
-    Style { profile: Profile::Flat, ..style }.program().with(wgsl!("band", "resolve")).and(writes.program())
+pub fn resolving_shader(specialisation: Specialisation, writes: Writes) -> Shader {
+    Shader::new(
+        "scatter/resolve",
+        Specialisation { profile: Profile::Flat, ..specialisation }.defines().and(writes.defines()),
+    )
 }
 
-/// Scratch that any number of [`Scatter`]s can share.
+/// Scratch buffers that any number of [`Scatter`]s can share.
 #[derive(Debug)]
 pub struct ScatterBuffers {
     pub batch: Buffer,
-    /// What it has room for, short of a token.
+    /// The largest batch that `batch` can hold, besides a token.
     pub batch_bytes: usize,
-    /// Zero between bands, but for its count of wild pixels.
+    /// The integer sums. Between bands they are all zero, but for the count of wild pixels.
     pub sums: Option<Buffer>,
 }
 
 impl ScatterBuffers {
-    /// With room for a batch of this many bytes, if the device allows.
+    /// Makes a buffer for a batch of this many bytes, or of as many as the device allows.
     pub fn new(gpu: &Gpu, batch_bytes: usize) -> Self {
         let batch_bytes = batch_bytes.next_multiple_of(8).min(gpu.binding_limit());
         Self { batch: storage(gpu, batch_bytes + Upload::TOKEN_BYTES), batch_bytes, sums: None }
@@ -90,42 +88,42 @@ pub struct Scatter {
 #[derive(Debug)]
 struct BandDispatches {
     rows: Rect,
-    /// For each group of planes: making room, adding up, and resolving.
+    /// For each group of planes: the pass that scales the sums, the pass that adds to them, and the resolve.
     groups: Vec<[Dispatch; 3]>,
 }
 
-/// Is given a batch to put in the batch buffer, if that is to change, and the dispatches to run after that.
+/// A callback that uploads a batch, unless the batch buffer is to stay as it is, and then runs some dispatches.
 pub type Step<'a> = dyn FnMut(Option<&Batch<'_>>, &[Dispatch]) -> Result<()> + 'a;
 
 impl Scatter {
-    /// `bands` are rows of the target, and are cut further if they have to be. It belongs inside [`Gpu::guarded`].
+    /// `bands` are rows of the target, and are cut further if their sums do not fit. Call this inside [`Gpu::guarded`].
     pub fn new(
         gpu: &Gpu,
         frames: &Frames,
         [source, target]: [Size; 2],
         weighting: Weighting,
-        corners: &Corners<'_>,
+        corners: &CornerSource<'_>,
         bands: &[Rect],
         buffers: &mut ScatterBuffers,
     ) -> Result<Self> {
         ensure!(frames.variance.is_none(), Unsupported, "variance needs a stored matrix; use a `DeviceWarp`");
         let (preparation, binders) = Binder::all(gpu, frames, [source, target], weighting, corners.profile)?;
         let binder = &binders[0];
-        let Style { has_coverage, is_mean, has_fill, .. } = binder.style(&(0..1));
+        let Specialisation { has_coverage, is_mean, has_fill, .. } = binder.specialisation(&(0..1));
         let plane_bytes = SUM_BYTES * if has_coverage || is_mean || has_fill { 2 } else { 1 };
         let room = |planes: usize| (SCRATCH_BYTES.min(gpu.binding_limit()) - 4) / (planes * plane_bytes);
         let largest = bands.iter().map(|band| band.pixels()).max().unwrap_or(1);
-        let longest = room(1).min(gpu.dispatch_limit()).min(window_limit(gpu, 4)).min(largest);
+        let longest = room(1).min(gpu.dispatch_limit()).min(bindable_items(gpu, 4)).min(largest);
         let groups = binder.plane_groups([source.pixels(), longest])?;
         let longest = longest.min(room(groups[0].len()));
         let sum_bytes = 4 + longest * groups[0].len() * plane_bytes;
         let sums = buffers.sums.take().filter(|sums| sums.size() >= sum_bytes as u64);
         let sums = buffers.sums.insert(sums.unwrap_or_else(|| storage(gpu, sum_bytes))).clone();
-        // No sum has more terms than this, and each is below twice its largest's leading bit.
+        // A sum has at most two terms per source pixel, each below 2^(top_bit + 1), and must fit a signed 64-bit integer.
         let top_bit = (61 - (2 * source.pixels() as u64 + 1).ilog2()).min(54);
 
         let for_planes = |pixels: &Range<usize>, rows: Rect, planes: &Range<usize>| {
-            let band = Band {
+            let band = BandUniforms {
                 first_pixel: pixels.start as u32,
                 pixels: pixels.len() as u32,
                 top_bit,
@@ -133,18 +131,18 @@ impl Scatter {
                 rows: [rows.top as i32, rows.bottom as i32],
                 unused: [0; 2],
             };
-            let mut parameters = binder.parameters;
-            let mut read = binder.source(planes, &(0..source.pixels()), &mut parameters);
-            let mut written = binder.target(planes, pixels, &mut parameters);
+            let mut frame_uniforms = binder.uniforms;
+            let mut read = binder.source(planes, &(0..source.pixels()), &mut frame_uniforms);
+            let mut written = binder.target(planes, pixels, &mut frame_uniforms);
             read.extend([(0, bytes_of(&buffers.batch, 0..buffers.batch_bytes)), (6, sums.as_entire_binding())]);
             read.extend(corners.field.clone().map(|field| (7, field)));
             written.push((6, sums.as_entire_binding()));
-            let uniforms = [(1, &Upload::uniform(gpu, &parameters)), (5, &Upload::uniform(gpu, &band))];
-            let style = binder.style(planes);
+            let uniforms = [(1, &Upload::uniform(gpu, &frame_uniforms)), (5, &Upload::uniform(gpu, &band))];
+            let specialisation = binder.specialisation(planes);
             let pass = |is_first| {
                 Dispatch::new(
                     gpu,
-                    &scattering_program(corners.program.clone(), style, binder.reads, is_first),
+                    &scattering_shader(corners.shader.clone(), specialisation, binder.reads, is_first),
                     &uniforms,
                     read.clone(),
                     0,
@@ -153,7 +151,7 @@ impl Scatter {
             Ok([
                 pass(true)?,
                 pass(false)?,
-                Dispatch::new(gpu, &resolving_program(style, binder.writes), &uniforms, written, pixels.len())?,
+                Dispatch::new(gpu, &resolving_shader(specialisation, binder.writes), &uniforms, written, pixels.len())?,
             ])
         };
         let for_pixels = |pixels: Range<usize>| {
@@ -161,14 +159,15 @@ impl Scatter {
             let groups = groups.iter().map(|planes| for_planes(&pixels, rows, planes)).collect::<Result<_>>()?;
             Ok(BandDispatches { rows, groups })
         };
-        let stretches = bands.iter().flat_map(|band| {
+        let ranges = bands.iter().flat_map(|band| {
             let end = band.bottom * target.width;
             (band.top * target.width..end).step_by(longest).map(move |first| first..end.min(first + longest))
         });
-        Ok(Self { gpu: gpu.clone(), preparation, bands: stretches.map(for_pixels).collect::<Result<_>>()?, sums })
+        Ok(Self { gpu: gpu.clone(), preparation, bands: ranges.map(for_pixels).collect::<Result<_>>()?, sums })
     }
 
-    /// Takes `step` through one frame. `parts_for` lists what reaches some rows, and `batch_of` makes a batch of one part.
+    /// Calls `step` for each step of one frame. `parts_for` groups the blocks that reach some target rows into parts
+    /// that each fit a batch, and `batch_of` makes the batch of one part.
     pub fn run<'b, P>(
         &self,
         parts_for: impl Fn(Rect) -> Vec<P>,
@@ -186,13 +185,13 @@ impl Scatter {
             // The usual band is one batch, which is sent once.
             if let [part] = &parts[..] {
                 let batch = batch_of(part)?;
-                for (index, [room, sum, resolve]) in groups.iter().enumerate() {
-                    step((index == 0).then_some(&batch), &[sized(room, &batch), sized(sum, &batch), resolve.clone()])?;
+                for (index, [scale, sum, resolve]) in groups.iter().enumerate() {
+                    step((index == 0).then_some(&batch), &[sized(scale, &batch), sized(sum, &batch), resolve.clone()])?;
                 }
                 continue;
             }
-            for [room, sum, resolve] in groups {
-                for (pass, part) in [room, sum].into_iter().flat_map(|pass| parts.iter().map(move |part| (pass, part)))
+            for [scale, sum, resolve] in groups {
+                for (pass, part) in [scale, sum].into_iter().flat_map(|pass| parts.iter().map(move |part| (pass, part)))
                 {
                     let batch = batch_of(part)?;
                     step(Some(&batch), &[sized(pass, &batch)])?;

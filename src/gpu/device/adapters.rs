@@ -14,14 +14,14 @@ const ADVICE: &str = "install a graphics driver, or a software one (`mesa-vulkan
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum AdapterChoice {
-    /// The one that `WGPU_ADAPTER_NAME` names, or else the first of [`adapters`].
+    /// The adapter that `WGPU_ADAPTER_NAME` names, or else the first of [`adapters`].
     #[default]
     Best,
     /// A position in [`adapters`].
     Index(usize),
-    /// The first whose name contains this, in any letter case.
+    /// The first adapter whose name contains this text, in any letter case.
     Name(String),
-    /// The first on this API.
+    /// The first adapter on this API.
     Api(Backend),
 }
 

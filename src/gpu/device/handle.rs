@@ -5,19 +5,19 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::adapters::{self, AdapterChoice};
-use super::{Program, Usage, fault};
+use super::{Shader, Usage, fault};
 use crate::error::ensure;
 use crate::{Error, GpuFault, Result};
 
-/// Generous, since a software adapter compiles a shader during its first submission.
+/// The default is generous, since a software adapter compiles a shader during its first submission.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 /// The most storage buffers that any of our shaders binds; also the least that a compute device has.
 const STORAGE_BUFFERS: u32 = 4;
-/// Room for a slice of a matrix, and for a list of some overlaps.
+/// A binding must hold a slice of a matrix, or a short list of overlaps.
 const SMALLEST_BINDING: u64 = 4096;
-/// One invocation for each pixel of a block.
+/// A dispatch must have an invocation for each pixel of a block.
 const SMALLEST_DISPATCH: usize = 256;
-/// What a buffer that is as full as a binding can be still needs for its tokens.
+/// The bytes that a buffer keeps free, beyond its largest binding, for the tokens that follow its data.
 const TOKEN_ROOM: u64 = 256;
 
 /// A wgpu device and the pipelines built for it. Clones share both.
@@ -39,7 +39,7 @@ pub struct Gpu {
     pub(crate) timeout: Duration,
     pub(crate) is_hardware: bool,
     is_timed: bool,
-    /// The usage by one job.
+    /// A separate count of the usage through this handle; see [`metered`](Self::metered).
     meter: Option<Arc<Mutex<Usage>>>,
 }
 
@@ -47,7 +47,7 @@ struct Shared {
     device: wgpu::Device,
     queue: wgpu::Queue,
     limits: wgpu::Limits,
-    pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
+    pipelines: Mutex<HashMap<Shader, wgpu::ComputePipeline>>,
     idle_staging: Mutex<Vec<wgpu::Buffer>>,
     usage: Mutex<Usage>,
 }
@@ -116,7 +116,7 @@ impl Gpu {
         static SHARED: Mutex<Option<(u32, Gpu)>> = Mutex::new(None);
         let mut shared = SHARED.lock().unwrap_or_else(PoisonError::into_inner);
         match &*shared {
-            // The driver's threads do not survive a fork, and whatever waits for them hangs.
+            // The driver's threads do not survive a fork, so a wait for the device would hang.
             Some((process, _)) if *process != std::process::id() => Err(fault(
                 GpuFault::Unavailable,
                 "this process was forked after its parent opened the GPU; start it by spawning, or use the `cpu` backend",
@@ -139,12 +139,12 @@ impl Gpu {
         Self { is_timed: true, ..self }
     }
 
-    /// What fluxwarp has asked of this device so far, through this handle and its clones.
+    /// The work that fluxwarp has asked of this device so far, through this handle and its clones.
     pub fn usage(&self) -> Usage {
         *self.shared.usage.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// A clone that also keeps a count of its own.
+    /// A clone that also counts its own usage apart from the device's, for the statistics of one call.
     pub(crate) fn metered(&self) -> Self {
         Self { meter: Some(Arc::default()), ..self.clone() }
     }
@@ -159,7 +159,7 @@ impl Gpu {
         }
     }
 
-    pub(super) fn has_clock(&self) -> bool {
+    pub(super) fn has_timestamps(&self) -> bool {
         self.is_timed && self.device().features().contains(wgpu::Features::TIMESTAMP_QUERY)
     }
 
@@ -172,7 +172,7 @@ impl Gpu {
         &self.shared.device
     }
 
-    /// Its queue.
+    /// The device's queue.
     pub fn queue(&self) -> &wgpu::Queue {
         &self.shared.queue
     }
@@ -197,13 +197,13 @@ impl Gpu {
         Ok(())
     }
 
-    /// It is even, since a pixel's two hemipixels work together.
+    /// The invocations in a workgroup. The number is even, since a pixel's two hemipixels work together.
     pub(crate) fn workgroup_size(&self) -> usize {
         let most = self.limits().max_compute_workgroup_size_x.min(self.limits().max_compute_invocations_per_workgroup);
         most.min(64) as usize / 2 * 2
     }
 
-    /// The workgroups along each side of a dispatch, at most; see `entry.wgsl`.
+    /// The most workgroups along each side of a dispatch; see `shared/main.wgsl`.
     pub(crate) fn groups_across(&self) -> usize {
         self.limits().max_compute_workgroups_per_dimension.min(1024) as usize
     }
@@ -227,7 +227,7 @@ impl Gpu {
         let filters = [wgpu::ErrorFilter::Internal, wgpu::ErrorFilter::Validation, wgpu::ErrorFilter::OutOfMemory];
         let scopes = filters.map(|filter| self.device().push_error_scope(filter));
         let outcome = calls(self.device());
-        // A failed allocation makes later calls invalid too, so it is popped, and reported, first.
+        // A failed allocation makes later calls invalid too, so the scope for memory is popped, and reported, first.
         let errors: Vec<_> = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
         match errors.into_iter().next().map(from_wgpu) {
             Some(error @ Error::Gpu { fault: GpuFault::OutOfMemory, .. }) => Err(error),
@@ -235,13 +235,14 @@ impl Gpu {
         }
     }
 
-    pub(crate) fn pipeline(&self, program: &Program) -> Result<wgpu::ComputePipeline> {
+    pub(crate) fn pipeline(&self, shader: &Shader) -> Result<wgpu::ComputePipeline> {
         let mut pipelines = self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(pipeline) = pipelines.get(&program.name) {
+        if let Some(pipeline) = pipelines.get(shader) {
             return Ok(pipeline.clone());
         }
         let pipeline = self.guarded(|device| {
-            let source = wgpu::ShaderSource::Wgsl(program.source(self.workgroup_size(), self.groups_across()).into());
+            let wgsl = shader.for_workgroups(self.workgroup_size(), self.groups_across()).source();
+            let source = wgpu::ShaderSource::Wgsl(wgsl.into());
             let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some("fluxwarp"), source });
             Ok(device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label: Some("fluxwarp"),
@@ -252,7 +253,7 @@ impl Gpu {
                 cache: None,
             }))
         })?;
-        Ok(pipelines.entry(program.name.clone()).or_insert(pipeline).clone())
+        Ok(pipelines.entry(shader.clone()).or_insert(pipeline).clone())
     }
 }
 

@@ -3,7 +3,7 @@
 mod adapters;
 mod background;
 mod handle;
-mod program;
+mod shader;
 mod staging;
 mod submission;
 pub(crate) mod transfer;
@@ -12,7 +12,9 @@ mod usage;
 pub use self::adapters::{AdapterChoice, adapters, adapters_async};
 pub(crate) use self::background::background;
 pub use self::handle::Gpu;
-pub(crate) use self::program::{Program, wgsl};
+#[cfg(test)]
+pub(crate) use self::shader::directives;
+pub(crate) use self::shader::{Defines, Shader};
 pub(crate) use self::submission::{Download, Submission, SubmissionChain};
 pub use self::usage::Usage;
 use crate::{Error, GpuFault};

@@ -1,4 +1,4 @@
-//! The buffers that results are copied into for the host to read. Making one is slow, so they are used again.
+//! Staging buffers, which results are copied into for the host to read. Making one is slow, so they are reused.
 
 use std::sync::PoisonError;
 
@@ -7,7 +7,7 @@ use wgpu::BufferUsages;
 use super::Gpu;
 use super::transfer::buffer;
 
-/// What a device may keep of them while it is idle.
+/// The limits on the idle staging buffers that a device keeps.
 const KEPT_BYTES: u64 = 64 << 20;
 const KEPT_BUFFERS: usize = 16;
 
@@ -21,7 +21,7 @@ impl Gpu {
         }
     }
 
-    /// `staging` must be unmapped.
+    /// Keeps a staging buffer for reuse. The buffer must be unmapped.
     pub(super) fn recycle(&self, staging: wgpu::Buffer) {
         let mut idle = self.idle_staging().lock().unwrap_or_else(PoisonError::into_inner);
         idle.push(staging);

@@ -1,7 +1,8 @@
 //! Submitting work and getting its results back, without a panic, a hang or a failure that goes unnoticed.
 //!
-//! On Metal a submission that failed looks complete. So each one ends by copying back a fresh token of its own, and
-//! those of the uploads that it relied on. A result is accepted only if they all come back right.
+//! On Metal a submission that failed looks complete. So every upload ends with a token, a number that no other upload
+//! has. A submission copies back a fresh token of its own, and the tokens of the uploads that it relied on. Its result
+//! is accepted only if all the tokens come back right.
 
 use std::ops::Range;
 use std::sync::mpsc;
@@ -13,51 +14,52 @@ use super::transfer::{Dispatch, Upload, buffer};
 use super::{Gpu, fault};
 use crate::{GpuFault, Progress, Result, memory};
 
-/// A wait covers whatever was submitted last, possibly by others, and cannot be cancelled; so it is done in turns.
+/// A poll waits for the latest submission, possibly another thread's, and cannot be cancelled; so each poll is short.
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 const NOT_NATIVE: &str = "the device is not one of wgpu's native ones";
-/// Two timestamps.
-const CLOCK_BYTES: usize = 16;
+/// The timestamps at the start and the end of a compute pass.
+const TIMESTAMP_BYTES: usize = 16;
 
-/// One submission in the making. It makes wgpu calls, so it belongs inside [`Gpu::guarded`].
+/// A submission that is being recorded. Its methods make wgpu calls, so call them inside [`Gpu::guarded`].
 pub struct Submission<'a> {
     gpu: &'a Gpu,
     pub encoder: wgpu::CommandEncoder,
     uploads: Vec<Upload>,
-    clock: Option<wgpu::QuerySet>,
+    timestamps: Option<wgpu::QuerySet>,
 }
 
 impl<'a> Submission<'a> {
     pub fn new(gpu: &'a Gpu) -> Self {
         let encoder = gpu.device().create_command_encoder(&Default::default());
-        Self { gpu, encoder, uploads: vec![Upload::new(gpu, &[], BufferUsages::empty())], clock: None }
+        Self { gpu, encoder, uploads: vec![Upload::new(gpu, &[], BufferUsages::empty())], timestamps: None }
     }
 
+    /// Makes the submission fail unless this upload has reached the device.
     pub fn relies_on(&mut self, upload: &Upload) {
         self.uploads.push(upload.clone());
     }
 
-    /// Records its one compute pass.
+    /// Records the submission's one compute pass.
     pub fn run(&mut self, dispatches: &[Dispatch]) {
         let device = self.gpu.device();
         let descriptor = wgpu::QuerySetDescriptor { label: Some("fluxwarp"), ty: wgpu::QueryType::Timestamp, count: 2 };
-        self.clock = self.gpu.has_clock().then(|| device.create_query_set(&descriptor));
-        Dispatch::record_timed(dispatches, &mut self.encoder, self.clock.as_ref());
+        self.timestamps = self.gpu.has_timestamps().then(|| device.create_query_set(&descriptor));
+        Dispatch::record_timed(dispatches, &mut self.encoder, self.timestamps.as_ref());
         self.uploads.extend(dispatches.iter().flat_map(|dispatch| dispatch.uploads.iter().cloned()));
     }
 
-    /// Submits it, and starts copying back these bytes of these buffers, one after another.
+    /// Submits the commands, and starts copying back the `wanted` bytes of some buffers, joined end to end.
     pub fn submit(mut self, wanted: &[(&wgpu::Buffer, Range<usize>)]) -> Download {
-        let times = self.clock.as_ref().map(|clock| {
-            let times = buffer(self.gpu, CLOCK_BYTES, BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC);
-            self.encoder.resolve_query_set(clock, 0..2, &times, 0);
+        let times = self.timestamps.as_ref().map(|timestamps| {
+            let times = buffer(self.gpu, TIMESTAMP_BYTES, BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC);
+            self.encoder.resolve_query_set(timestamps, 0..2, &times, 0);
             times
         });
         self.uploads.retain(|upload| upload.token.is_some());
         let tokens =
             self.uploads.iter().map(|upload| (&upload.buffer, upload.bytes..upload.bytes + Upload::TOKEN_BYTES));
-        let clock = times.iter().map(|times| (times, 0..CLOCK_BYTES));
-        let copies: Vec<_> = wanted.iter().cloned().chain(tokens).chain(clock).collect();
+        let timestamps = times.iter().map(|times| (times, 0..TIMESTAMP_BYTES));
+        let copies: Vec<_> = wanted.iter().cloned().chain(tokens).chain(timestamps).collect();
         let bytes = copies.iter().map(|(_, range)| range.len()).sum();
         let staging = self.gpu.staging(bytes);
         let mut end = 0;
@@ -83,7 +85,7 @@ impl<'a> Submission<'a> {
 pub struct Download {
     staging: wgpu::Buffer,
     bytes: usize,
-    /// The bytes before the tokens.
+    /// The length of the caller's data, which the tokens and any timestamps follow.
     wanted: usize,
     tokens: Vec<u32>,
     mapped: mpsc::Receiver<Result<(), wgpu::BufferAsyncError>>,
@@ -110,7 +112,7 @@ impl Download {
         // SAFETY: the core buffer is only read, so wgpu's record of what is mapped stays true.
         let staging = unsafe { self.staging.as_core() }.ok_or_else(|| lost(&NOT_NATIVE))?;
         // While a `wgpu::BufferView` lives, `Device::destroy` panics, on whichever of the application's threads
-        // calls it. The layer beneath keeps the bytes alive with a lock instead.
+        // calls it. wgpu-core's mapping keeps the bytes alive with a lock instead.
         let mapping = staging.get_mapped_range(0, Some(self.bytes as u64)).map_err(|error| lost(&error))?;
         let (wanted, rest) = mapping.read_slice().split_at(self.wanted);
         let outcome = self.check(gpu, rest).and_then(|()| read(wanted));
@@ -136,7 +138,7 @@ impl Download {
     }
 }
 
-/// Submissions that run one after another, and of which only the success is wanted.
+/// Submissions that run one after another and return no data. Each is recorded while the one before it runs.
 pub struct SubmissionChain<'a> {
     gpu: &'a Gpu,
     progress: &'a Progress,
@@ -186,7 +188,7 @@ impl Gpu {
     }
 }
 
-/// `wgpu::Device::poll` panics when the device is lost; the layer beneath it returns the error.
+/// Polls through wgpu-core, which returns an error for a lost device where `wgpu::Device::poll` panics.
 fn poll(gpu: &Gpu, longest: Duration) -> Result<(), String> {
     let Some(device) = gpu.device().as_core() else { return Err(NOT_NATIVE.into()) };
     match device.poll(wgpu::wgt::PollType::Wait { submission_index: None, timeout: Some(longest) }) {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use wgpu::{BindingResource, BufferUsages};
 
-use super::{Gpu, Program};
+use super::{Gpu, Shader};
 use crate::Result;
 
 pub fn buffer(gpu: &Gpu, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
@@ -19,13 +19,14 @@ pub fn buffer(gpu: &Gpu, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
     })
 }
 
-/// The most consecutive items that [`window`] can bind, wherever they start.
-pub fn window_limit(gpu: &Gpu, item_bytes: usize) -> usize {
+/// The most consecutive items that [`bind_items`] can bind, wherever they start.
+pub fn bindable_items(gpu: &Gpu, item_bytes: usize) -> usize {
     (gpu.binding_limit() - gpu.limits().min_storage_buffer_offset_alignment as usize - 4) / item_bytes
 }
 
-/// Binds some items of a buffer. Adding the number returned to an item's index, with wrapping, gives its index in the binding.
-pub fn window<'a>(
+/// Binds a range of a buffer's items. A binding must start at an aligned offset, so this also returns the number to add
+/// to an item's index in the buffer, with wrapping, to get its index in the binding.
+pub fn bind_items<'a>(
     gpu: &Gpu,
     buffer: &'a wgpu::Buffer,
     items: Range<usize>,
@@ -49,10 +50,10 @@ pub fn bytes_of(buffer: &wgpu::Buffer, range: Range<usize>) -> BindingResource<'
     BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: range.start as u64, size })
 }
 
-/// Queues `parts`, one after another, for a place in a buffer. Returns their length.
+/// Queues a write of `parts`, joined end to end, at an offset in a buffer. Returns their total length.
 pub fn write(gpu: &Gpu, buffer: &wgpu::Buffer, offset: usize, parts: &[&[u8]]) -> usize {
     let bytes: usize = parts.iter().map(|part| part.len()).sum();
-    // If this fails, wgpu reports why.
+    // If there is no view, wgpu has reported the cause to the error scope.
     let view =
         NonZeroU64::new(bytes as u64).and_then(|size| gpu.queue().write_buffer_with(buffer, offset as u64, size));
     if let Some(mut view) = view {
@@ -66,10 +67,10 @@ pub fn write(gpu: &Gpu, buffer: &wgpu::Buffer, offset: usize, parts: &[&[u8]]) -
     bytes
 }
 
-/// Data that has been sent to the start of a buffer, with a number after it that no other upload has.
+/// Data that has been sent to the start of a buffer, followed by a token: a number that no other upload has.
 ///
 /// An upload travels with whichever submission comes next, which may be another thread's, and may be lost with it.
-/// Finding the number on the device later shows that the data arrived.
+/// Finding the token on the device later shows that the data arrived.
 #[derive(Clone, Debug)]
 pub struct Upload {
     pub buffer: wgpu::Buffer,
@@ -78,10 +79,10 @@ pub struct Upload {
 }
 
 impl Upload {
-    /// What a buffer needs beyond the data.
+    /// The bytes that a buffer needs beyond the data.
     pub const TOKEN_BYTES: usize = 4;
 
-    /// `parts`, one after another, in a new buffer.
+    /// Uploads `parts`, joined end to end, to a new buffer.
     pub fn new(gpu: &Gpu, parts: &[&[u8]], usage: BufferUsages) -> Self {
         let bytes = parts.iter().map(|part| part.len()).sum::<usize>() + Self::TOKEN_BYTES;
         Self::to(gpu, &buffer(gpu, bytes, usage | BufferUsages::COPY_SRC | BufferUsages::COPY_DST), parts)
@@ -91,7 +92,7 @@ impl Upload {
         Self::new(gpu, &[bytemuck::bytes_of(value)], BufferUsages::UNIFORM)
     }
 
-    /// `parts` in a buffer that is there already. It must allow copies both ways.
+    /// Uploads `parts` to an existing buffer, which must allow copies both ways.
     pub fn to(gpu: &Gpu, buffer: &wgpu::Buffer, parts: &[&[u8]]) -> Self {
         static TOKENS: AtomicU32 = AtomicU32::new(0);
         // Odd multiples of an odd number are never 0, and are unlike the small numbers that buffers tend to hold.
@@ -101,7 +102,7 @@ impl Upload {
         Self { buffer: buffer.clone(), bytes, token: Some(token) }
     }
 
-    /// Data that the device made itself, in a submission that is checked.
+    /// Wraps data that the device wrote itself. That submission was checked, so the data needs no token.
     pub fn made_on_device(buffer: wgpu::Buffer) -> Self {
         Self { bytes: buffer.size() as usize, buffer, token: None }
     }
@@ -127,12 +128,12 @@ impl Dispatch {
     /// Uploads and other resources come with their binding numbers.
     pub fn new<'a>(
         gpu: &Gpu,
-        program: &Program,
+        shader: &Shader,
         uploads: &[(u32, &'a Upload)],
         resources: impl IntoIterator<Item = (u32, BindingResource<'a>)>,
         invocations: usize,
     ) -> Result<Self> {
-        let pipeline = gpu.pipeline(program)?;
+        let pipeline = gpu.pipeline(shader)?;
         let all = uploads.iter().map(|(binding, upload)| (*binding, upload.binding())).chain(resources);
         let entries: Vec<_> = all.map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
         let layout = &pipeline.get_bind_group_layout(0);
@@ -143,7 +144,7 @@ impl Dispatch {
         Ok(Self { pipeline, bindings, workgroups: [0; 3], uploads }.with_invocations(gpu, invocations))
     }
 
-    /// See `entry.wgsl`.
+    /// Lays this many invocations out in rows and layers of workgroups, as `shared/main.wgsl` expects.
     pub fn with_invocations(self, gpu: &Gpu, invocations: usize) -> Self {
         let (groups, across) = (invocations.div_ceil(gpu.workgroup_size()), gpu.groups_across());
         let workgroups = [groups.min(across), groups.div_ceil(across).min(across), groups.div_ceil(across * across)];
@@ -157,9 +158,9 @@ impl Dispatch {
     pub(super) fn record_timed(
         dispatches: &[Self],
         encoder: &mut wgpu::CommandEncoder,
-        clock: Option<&wgpu::QuerySet>,
+        timestamps: Option<&wgpu::QuerySet>,
     ) {
-        let timestamp_writes = clock.map(|query_set| wgpu::ComputePassTimestampWrites {
+        let timestamp_writes = timestamps.map(|query_set| wgpu::ComputePassTimestampWrites {
             query_set,
             beginning_of_pass_write_index: Some(0),
             end_of_pass_write_index: Some(1),

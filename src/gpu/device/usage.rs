@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-/// What fluxwarp has asked of a device. Work recorded into an application's encoder counts only by its uploads and
-/// resources, since the application submits it.
+/// The work that fluxwarp has asked of a device. Work recorded into an application's encoder counts only by its
+/// uploads and resources, since the application submits it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Usage {

@@ -3,9 +3,9 @@
 use wgpu::{BindingResource, Buffer, TextureUsages, TextureView};
 
 use crate::error::ensure;
-use crate::gpu::apply::{Corners, check_buffer, check_texture};
+use crate::gpu::apply::{CornerSource, check_buffer, check_texture};
 use crate::gpu::device::transfer::bytes_of;
-use crate::gpu::device::{Gpu, Program, wgsl};
+use crate::gpu::device::{Defines, Gpu, Shader};
 use crate::{Profile, Result, Size};
 
 /// A mesh or a displacement field in the application's own buffer or texture, for
@@ -15,9 +15,9 @@ use crate::{Profile, Result, Size};
 /// A buffer has the `STORAGE` usage, and holds (x, y) pairs of f32 row by row. A texture has `TEXTURE_BINDING`, and
 /// holds them in the first two channels of a float format.
 ///
-/// It may hold anything. A pixel is **wild** if it has a value that is NaN or beyond 1e9, or spans more than 14
-/// pixels: then it is left out. It is also wild if it crosses itself, or if displacements turn it over: then it keeps
-/// its flux. [`LiveWarp::wild_pixels`](super::LiveWarp::wild_pixels) counts them.
+/// A field may hold anything. A pixel is **wild**, and is left out, if it has a value that is NaN or beyond 1e9, or
+/// spans more than 14 pixels. A pixel that crosses itself, or that displacements turn over, is wild too, but keeps its
+/// flux. [`LiveWarp::wild_pixels`](super::LiveWarp::wild_pixels) counts both kinds.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Field {
@@ -60,12 +60,12 @@ impl Field {
         Self::new(Holder::Texture(flow.clone()), true, source, target)
     }
 
-    /// Marks it as having an entry for each of the target's pixels or corners, which leads to the source.
+    /// Marks the field as backward: it has an entry for each of the target's pixels or corners, and maps to the source.
     pub fn backward(self) -> Self {
         Self { is_backward: true, ..self }
     }
 
-    /// How light lies within each source pixel. Going forward, a pixel that is not convex stays flat.
+    /// Sets how light lies within each source pixel. Going forward, a pixel that is not convex stays flat.
     pub fn profile(self, profile: Profile) -> Self {
         Self { profile, ..self }
     }
@@ -74,8 +74,8 @@ impl Field {
         self.sizes[usize::from(self.is_backward)]
     }
 
-    /// Checks it. `flags` are the geometry's.
-    pub(super) fn corners(&self, gpu: &Gpu, flags: Program) -> Result<Corners<'_>> {
+    /// Checks the field's buffer or texture, and binds it. `flags` are the geometry's.
+    pub(super) fn corners(&self, gpu: &Gpu, flags: Defines) -> Result<CornerSource<'_>> {
         let mapped = self.mapped();
         let extra = usize::from(!self.is_displacement);
         let size = Size::new(mapped.width + extra, mapped.height + extra);
@@ -106,12 +106,12 @@ impl Field {
             LimitExceeded,
             "a field of {size} is more than this device can dispatch"
         );
-        let program = field_program(flags, self.is_displacement, matches!(self.holder, Holder::Texture(_)));
-        Ok(Corners { program, field: Some(resource), profile: self.profile })
+        let shader = field_shader(flags, self.is_displacement, matches!(self.holder, Holder::Texture(_)));
+        Ok(CornerSource { shader, field: Some(resource), profile: self.profile })
     }
 }
 
-pub fn field_program(flags: Program, is_displacement: bool, is_texture: bool) -> Program {
-    let reader = if is_texture { wgsl!("field_texture") } else { wgsl!("field_buffer") };
-    flags.flag("IS_DISPLACEMENT", is_displacement).with(wgsl!("scatter_field")).with(reader)
+pub fn field_shader(flags: Defines, is_displacement: bool, is_texture: bool) -> Shader {
+    let holder = if is_texture { "texture" } else { "buffer" };
+    Shader::new("scatter/field", flags.flag("IS_DISPLACEMENT", is_displacement).choice("FIELD", holder))
 }

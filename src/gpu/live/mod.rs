@@ -10,24 +10,24 @@ pub use self::field::Field;
 use self::ring::Ring;
 use super::{Frames, Gpu, check_profile};
 use crate::geometry::{Survey, SurveyRequest};
-use crate::gpu::apply::{Blocks, Corners, Scatter, ScatterBuffers, Step};
+use crate::gpu::apply::{Blocks, CornerSource, Scatter, ScatterBuffers, Step};
 use crate::gpu::device::transfer::{Dispatch, storage};
-use crate::gpu::device::{Submission, fault};
-use crate::gpu::measure::{Batch, Header, Plan, geometry_flags};
+use crate::gpu::device::{Shader, Submission, fault};
+use crate::gpu::measure::{Batch, BatchHeader, Plan, geometry_flags};
 use crate::matrix::Recipe;
 use crate::size::Rect;
 use crate::{Error, Geometry, GpuFault, Profile, Progress, Result, Size, Weighting, memory};
 
-/// The sets of frames whose bind groups are kept. An application may take turns among this many.
+/// The number of [`Frames`] whose bind groups are cached. An application may take turns among this many.
 const KEPT_SETUPS: usize = 16;
-/// Room for some irregular blocks, even beside a matrix's few bytes.
+/// The batch buffer always has room for some irregular blocks, even if a matrix transform needs only a few bytes.
 const SMALLEST_BATCH: usize = 1 << 20;
 
 /// Warps frames on the device through a geometry that may change every frame. No matrix is built and
 /// nothing is read back.
 ///
-/// It needs no optional wgpu feature. Sums are taken in integers, so on one device the result is the
-/// same to the bit from run to run. It keeps the bind groups, and so the buffers and textures, of the last 16
+/// No optional wgpu feature is needed. Sums are taken in integers, so on one device the result is the
+/// same to the bit from run to run. The warp keeps the bind groups, and so the buffers and textures, of the last 16
 /// [`Frames`] that it was given.
 ///
 /// ```
@@ -54,21 +54,21 @@ pub struct LiveWarp {
     gpu: Gpu,
     weighting: Weighting,
     buffers: Option<ScatterBuffers>,
-    /// The latest last.
+    /// The cached dispatches, with the most recently used last.
     setups: Vec<(Setup, Scatter)>,
     ring: Ring,
     descriptions: memory::Buffer<u32>,
-    /// The wild pixels of the last field, and the number of its frame.
+    /// Two words: the count of wild pixels in the last field, and the number of that field's frame.
     counter: Option<Buffer>,
     field_frames: u32,
 }
 
-/// All that a [`Scatter`] depends on.
+/// The key of a cached [`Scatter`]: everything that it depends on.
 #[derive(PartialEq)]
 struct Setup {
     frames: Frames,
     sizes: [Size; 2],
-    program: String,
+    shader: Shader,
     profile: Profile,
     field: Option<Field>,
 }
@@ -100,17 +100,17 @@ impl LiveWarp {
         let recipe = Recipe::new(geometry, self.weighting, true);
         let plan = Plan::new(gpu, geometry, recipe, level, &progress, &mut [], std::mem::take(&mut self.descriptions))?;
         if plan.host_blocks().next().is_some() {
-            // It refuses a scrambled mesh, which regular blocks cannot make.
+            // The survey refuses a scrambled mesh. Regular blocks alone cannot make one, so they need no survey.
             let request = SurveyRequest { foresee: Some(&|pixels| plan.foresee(pixels)), ..Default::default() };
             Survey::new(geometry, request, level, &progress)?;
         }
         let blocks = Blocks::new(gpu, &plan, recipe, &progress)?;
         let corners =
-            Corners::in_blocks(geometry_flags(recipe, geometry.is_backward(), plan.has_drops()), geometry.profile);
+            CornerSource::in_blocks(geometry_flags(recipe, geometry.is_backward(), plan.has_drops()), geometry.profile);
         let setup = Setup {
             frames: frames.clone(),
             sizes: geometry.sizes(),
-            program: corners.program.name.clone(),
+            shader: corners.shader.clone(),
             profile: geometry.profile,
             field: None,
         };
@@ -132,12 +132,12 @@ impl LiveWarp {
         let setup = Setup {
             frames: frames.clone(),
             sizes,
-            program: corners.program.name.clone(),
+            shader: corners.shader.clone(),
             profile: corners.profile,
             field: Some(field.clone()),
         };
         let batch_of = |_: &()| {
-            let mut batch = Batch::new(Header::new(sizes, field.is_backward), Vec::new(), 1);
+            let mut batch = Batch::new(BatchHeader::new(sizes, field.is_backward), Vec::new(), 1);
             batch.header.end = field.mapped().pixels() as u32;
             Ok(batch)
         };
@@ -157,14 +157,19 @@ impl LiveWarp {
         }
     }
 
-    /// A `STORAGE` and `COPY_SRC` buffer that begins with that number, as a u32, for an application that must not
-    /// wait. It is there once a field has been recorded.
+    /// A `STORAGE` and `COPY_SRC` buffer that begins with the number of [`wild_pixels`](Self::wild_pixels), as a u32,
+    /// for an application that must not wait. The buffer exists once a field has been recorded.
     pub fn wild_pixel_counter(&self) -> Option<&Buffer> {
         self.counter.as_ref()
     }
 
-    /// Puts the scatter for `setup` last, and makes sure of room for a batch of this many bytes.
-    fn set_up(&mut self, setup: Setup, corners: &Corners<'_>, bytes: usize) -> Result<(&Scatter, &ScatterBuffers)> {
+    /// Finds or makes the scatter for `setup`, with buffers that hold a batch of this many bytes.
+    fn set_up(
+        &mut self,
+        setup: Setup,
+        corners: &CornerSource<'_>,
+        bytes: usize,
+    ) -> Result<(&Scatter, &ScatterBuffers)> {
         let gpu = &self.gpu;
         let roomy = self.buffers.take().filter(|buffers| buffers.batch_bytes >= bytes.min(gpu.binding_limit()));
         if roomy.is_none() {
@@ -184,12 +189,12 @@ impl LiveWarp {
         Ok((&self.setups[self.setups.len() - 1].1, buffers))
     }
 
-    /// Nothing is recorded unless all goes well. `run` is given the bytes that a batch may have.
+    /// Records the steps that `run` yields, or nothing if any step fails. `run` is told the largest size of a batch.
     fn record_steps(
         &mut self,
         encoder: &mut CommandEncoder,
         setup: Setup,
-        corners: &Corners<'_>,
+        corners: &CornerSource<'_>,
         bytes: usize,
         run: impl FnOnce(&Scatter, usize, &mut Step<'_>) -> Result<()>,
     ) -> Result<()> {
@@ -226,7 +231,7 @@ impl LiveWarp {
             encoder.clear_buffer(&sums, 0, Some(4));
         }
         self.field_frames = frame_number.unwrap_or(self.field_frames);
-        // An encoder that is never submitted drops this, which frees the buffers too.
+        // An encoder that is never submitted drops this callback, which frees the ring's buffers too.
         encoder.on_submitted_work_done(move || drop(leased));
         Ok(())
     }

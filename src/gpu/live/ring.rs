@@ -1,7 +1,7 @@
 //! Buffers that hold each frame's uploads until the device has copied them to where its shaders read.
 //!
 //! Writes through the queue all happen before the next submission, so frames that share an encoder would overwrite
-//! each other's if they went there directly.
+//! each other's uploads if those went straight to the shaders' buffer.
 
 use std::sync::Arc;
 
@@ -10,26 +10,26 @@ use wgpu::{Buffer, BufferUsages};
 use crate::gpu::device::Gpu;
 use crate::gpu::device::transfer::{buffer, write};
 
-/// The frames that can be waiting for the device before another buffer has to be made.
+/// The number of frames that can be waiting for the device before another buffer has to be made.
 const FRAMES_IN_FLIGHT: usize = 4;
 
-/// A buffer is in use while anything else holds its `Arc`.
+/// A pool of upload buffers. A buffer is in use while anything else holds its `Arc`.
 #[derive(Debug, Default)]
 pub struct Ring(Vec<Arc<Buffer>>);
 
-/// One frame's part of the ring.
+/// The buffers of the ring that one frame is filling.
 pub struct Lease<'a> {
     gpu: &'a Gpu,
     ring: &'a mut Ring,
     /// The size of a new buffer.
     bytes: usize,
     taken: Vec<Arc<Buffer>>,
-    /// Bytes of the last of them.
+    /// The bytes written so far to the last buffer of `taken`.
     used: usize,
 }
 
 impl Ring {
-    /// For a frame that needs about this many bytes.
+    /// Starts a frame that will upload about this many bytes.
     pub fn lease<'a>(&'a mut self, gpu: &'a Gpu, bytes: usize) -> Lease<'a> {
         let largest = gpu.binding_limit();
         self.0.retain(|kept| kept.size() as usize >= bytes.min(largest));
@@ -67,7 +67,7 @@ impl Lease<'_> {
         (Buffer::clone(&staging), (self.used - bytes) as u64, bytes as u64)
     }
 
-    /// Makes the buffers for the frames to come, and returns what must be kept until this one has run.
+    /// Makes the buffers for the frames to come, and returns this frame's buffers, to be held until it has run.
     pub fn finish(mut self) -> Vec<Arc<Buffer>> {
         while self.ring.0.len() < FRAMES_IN_FLIGHT * self.taken.len().max(1) {
             self.make(self.bytes);

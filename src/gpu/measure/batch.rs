@@ -1,4 +1,4 @@
-//! Some blocks, as one upload.
+//! A batch: the descriptions of some blocks of pixels, packed into one upload.
 
 use std::borrow::Cow;
 
@@ -7,10 +7,10 @@ use bytemuck::{Pod, Zeroable};
 use crate::Size;
 use crate::size::Rect;
 
-/// The start of `Batch` in `batch.wgsl`.
+/// The start of `Batch` in `shared/batch.wgsl`.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
-pub struct Header {
+pub struct BatchHeader {
     pub first: u32,
     pub end: u32,
     pub block_pixels: u32,
@@ -21,11 +21,11 @@ pub struct Header {
     pub drop: [f32; 2],
 }
 
-impl Header {
-    /// The most that a batch needs beyond its blocks' words and one more for each.
+impl BatchHeader {
+    /// The most bytes that a batch needs beyond its blocks and their index: the header, and padding.
     pub const BYTES: usize = size_of::<Self>() + 8;
 
-    /// For the whole target, with no invocations yet.
+    /// A header whose tile is the whole target, with no invocations yet.
     pub fn new([source, target]: [Size; 2], is_backward: bool) -> Self {
         let sides = |size: Size| [size.width as u32, size.height as u32];
         let lattice_size = sides(if is_backward { source } else { target });
@@ -39,15 +39,15 @@ impl Header {
 }
 
 pub struct Batch<'a> {
-    pub header: Header,
-    /// Where each block begins.
+    pub header: BatchHeader,
+    /// The word at which each block begins, then any padding.
     index: Vec<u32>,
     blocks: Vec<Cow<'a, [u32]>>,
 }
 
 impl<'a> Batch<'a> {
-    /// Has this many invocations for each pixel.
-    pub fn new(header: Header, blocks: Vec<Cow<'a, [u32]>>, per_pixel: u32) -> Self {
+    /// A batch that runs `per_pixel` invocations for each pixel of its blocks.
+    pub fn new(header: BatchHeader, blocks: Vec<Cow<'a, [u32]>>, per_pixel: u32) -> Self {
         // WGSL wants a binding to be a multiple of 8 bytes here, and to have room for an item of its array.
         let words = blocks.len() + blocks.iter().map(|block| block.len()).sum::<usize>();
         let index_length = blocks.len() + (words.max(1).next_multiple_of(2) - words);
@@ -57,17 +57,21 @@ impl<'a> Batch<'a> {
             *place = start as u32;
             start += block.len();
         }
-        Self { header: Header { end: per_pixel * header.block_pixels * blocks.len() as u32, ..header }, index, blocks }
+        Self {
+            header: BatchHeader { end: per_pixel * header.block_pixels * blocks.len() as u32, ..header },
+            index,
+            blocks,
+        }
     }
 
-    /// Its bytes, in order.
+    /// The batch's bytes, as slices to be joined end to end.
     pub fn parts(&self) -> Vec<&[u8]> {
         let start = [bytemuck::bytes_of(&self.header), bytemuck::cast_slice(&self.index)];
         start.into_iter().chain(self.blocks.iter().map(|words| bytemuck::cast_slice(words))).collect()
     }
 
     pub fn bytes(&self) -> usize {
-        size_of::<Header>() + 4 * (self.index.len() + self.blocks.iter().map(|words| words.len()).sum::<usize>())
+        size_of::<BatchHeader>() + 4 * (self.index.len() + self.blocks.iter().map(|words| words.len()).sum::<usize>())
     }
 
     /// Takes as many of `blocks` as fit one batch of up to this many bytes and blocks, and at least one.
@@ -77,7 +81,7 @@ impl<'a> Batch<'a> {
         most_bytes: usize,
         most_blocks: usize,
     ) -> &'b [B] {
-        let mut bytes = Header::BYTES;
+        let mut bytes = BatchHeader::BYTES;
         let fitting = blocks.iter().take(most_blocks).take_while(|block| {
             bytes += 4 * (words(block) + 1);
             bytes <= most_bytes

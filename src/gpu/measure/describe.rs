@@ -1,4 +1,4 @@
-//! One block of pixels in the words that `corners.wgsl` reads, if its pixels are regular enough for the device.
+//! Describes a block of pixels in the words that `shared/corners.wgsl` reads, if they are regular enough for the device.
 
 use fearless_simd::{Level, dispatch};
 
@@ -16,33 +16,34 @@ const PROJECTIVE: u32 = 3;
 const POLYNOMIAL: u32 = 4;
 pub const OVERLAPS: u32 = 5;
 pub const BODY: usize = 7;
-/// The most words of a block that brings its own map.
+/// The most words of a block that is described by a map, not by a table.
 pub const MAP_WORDS: usize = BODY + 6 + 50;
 
-/// The device snaps the corners that it works out by about this many cells. To snap further, the host must make them.
+/// Rounding on the device snaps a corner to a line by about this many cells. If a lattice asks for a larger snap, the
+/// host must compute the corners.
 const DEVICE_SNAP: f64 = 1e-6;
 
-/// What is to become of a block.
+/// Whether the host or the device measures a block, and what describing the block has found out.
 #[derive(Clone, Copy, Default)]
-pub struct Verdict {
+pub struct BlockPlan {
     pub is_for_host: bool,
-    /// `None` if it is for the host, or reaches no cell.
-    pub description: Option<Description>,
-    /// What a survey would find, if that is known. Its overlaps are those of one pixel.
+    /// The summary is `None` if the host measures the block, or if the block reaches no cell.
+    pub summary: Option<BlockSummary>,
+    /// The result that a survey of the block would have, if that is known. Its `overlaps` are for one pixel.
     pub uniform: Option<Uniform>,
-    /// Its pixels' areas have been written.
+    /// Whether the areas of the block's pixels have been written.
     pub has_areas: bool,
 }
 
-impl Verdict {
-    pub const FOR_HOST: Self = Self { is_for_host: true, description: None, uniform: None, has_areas: false };
+impl BlockPlan {
+    pub const FOR_HOST: Self = Self { is_for_host: true, summary: None, uniform: None, has_areas: false };
 }
 
 #[derive(Clone, Copy)]
-pub struct Description {
+pub struct BlockSummary {
     pub words: usize,
     pub cells: Rect,
-    /// Estimates: the overlaps of its hemipixels, and the cells in its pixels' boxes.
+    /// Estimates for the whole block: the overlaps of its hemipixels, and the cells in its pixels' boxes.
     pub triplets: f64,
     pub window_cells: f64,
     /// No pixel spans more cells than this.
@@ -53,9 +54,9 @@ pub struct Describer<'a> {
     geometry: &'a Geometry<'a>,
     /// The geometry without its drops, if the device can add them.
     cells: Geometry<'a>,
-    /// The sides of those drops.
+    /// The sides of the geometry's drops, as fractions of a pixel's.
     pub drop: Option<Point>,
-    /// The kind of its tables, if they can describe it.
+    /// The kind of table that can describe the geometry's blocks, if any can.
     table: Option<u32>,
     pub has_maps: bool,
     level: Level,
@@ -99,62 +100,63 @@ impl<'a> Describer<'a> {
         }
     }
 
-    /// Tries the block's own map, which costs no work per pixel. `words` has room for [`MAP_WORDS`]. `areas` is
-    /// empty, or the block's rows of the mapped grid.
-    pub fn by_map(&self, pixels: Rect, words: &mut [u32], areas: &mut [f64]) -> Option<Verdict> {
+    /// Tries to describe the block by its own map, which costs no work per pixel. `words` has room for [`MAP_WORDS`].
+    /// `areas` is empty, or the block's rows of the mapped grid.
+    pub fn by_map(&self, pixels: Rect, words: &mut [u32], areas: &mut [f64]) -> Option<BlockPlan> {
         let map = self.has_maps.then(|| LocalMap::of(&self.cells, pixels))??;
         let shapes = ShapeBounds::of_map(&map, pixels)
             .filter(|shapes| self.cells.lattice.own_period().contains(shapes.reach))?;
         let kind = if matches!(map.remainder, Remainder::Tilt(_)) { PROJECTIVE } else { POLYNOMIAL };
-        let verdict =
-            self.settle(kind, pixels, &shapes, words, |anchor, scale, body| write_map(&map, anchor, scale, body));
+        let block_plan =
+            self.plan_block(kind, pixels, &shapes, words, |anchor, scale, body| write_map(&map, anchor, scale, body));
         let has_areas = self.cells.transform.is_affine();
         if has_areas {
             let [width, height] = self.drop.unwrap_or([1.0; 2]);
             let area = turn([0.0; 2], map.across, map.down).abs() * width * height;
             areas.chunks_mut(self.cells.mapped().size().width).for_each(|row| row[pixels.columns()].fill(area));
         }
-        // These bounds are generous, so a table may yet do.
-        (!verdict.is_for_host).then_some(Verdict { has_areas, ..verdict })
+        // A map's bounds are loose, so a block that fails them may still pass with a table.
+        (!block_plan.is_for_host).then_some(BlockPlan { has_areas, ..block_plan })
     }
 
-    /// Maps the block's corners. `words` has room for [`table_words`](Self::table_words).
-    pub fn by_table(&self, pixels: Rect, block: &mut Block, words: &mut [u32], areas: &mut [f64]) -> Verdict {
-        let Some(kind) = self.table else { return Verdict::FOR_HOST };
+    /// Describes the block by a table of its mapped corners. `words` has room for [`table_words`](Self::table_words).
+    pub fn by_table(&self, pixels: Rect, block: &mut Block, words: &mut [u32], areas: &mut [f64]) -> BlockPlan {
+        let Some(kind) = self.table else { return BlockPlan::FOR_HOST };
         match kind {
             TABLE_OF_CENTRES => block.load_centres(&self.cells, pixels, self.level),
             TABLE_OF_QUADS => block.load(self.geometry, pixels, self.level),
             _ => block.load(&self.cells, pixels, self.level),
         }
         if block.has_redrawn_pixels() || block.pieces.len() > 1 {
-            return Verdict::FOR_HOST;
+            return BlockPlan::FOR_HOST;
         }
         let has_areas = !areas.is_empty() && (self.drop.is_none() || kind == TABLE_OF_QUADS);
         let areas = if has_areas { areas } else { &mut [] };
         let shapes =
             dispatch!(self.level, simd => ShapeBounds::of_table(simd, block, areas, self.cells.mapped().size().width));
         if kind == TABLE_OF_CENTRES && !shapes.is_smooth() {
-            return Verdict::FOR_HOST;
+            return BlockPlan::FOR_HOST;
         }
-        let verdict = self.settle(
+        let block_plan = self.plan_block(
             kind,
             pixels,
             &shapes,
             words,
             |anchor, scale, body| dispatch!(self.level, _simd => write_table(block, anchor, scale, body)),
         );
-        Verdict { has_areas, ..verdict }
+        BlockPlan { has_areas, ..block_plan }
     }
 
-    /// `write_body` is given the anchor and the steps in a cell, and returns the number of its words.
-    fn settle(
+    /// Decides who measures the block, and writes its description if the device does. `write_body` is given the anchor
+    /// and the fixed-point steps in a cell, and returns the number of words that it wrote.
+    fn plan_block(
         &self,
         kind: u32,
         pixels: Rect,
         shapes: &ShapeBounds,
         words: &mut [u32],
         write_body: impl FnOnce(Point, f64, &mut [u32]) -> usize,
-    ) -> Verdict {
+    ) -> BlockPlan {
         let drop = self.drop.filter(|_| kind != TABLE_OF_QUADS).unwrap_or([1.0; 2]);
         let fixed_point = shapes.fixed_point(drop);
         let uniform =
@@ -162,9 +164,9 @@ impl<'a> Describer<'a> {
         let uniform = (fixed_point.is_some() && shapes.is_all_mapped).then_some(uniform);
         let cells = self.cells.lattice.cells(Bounds { high: shapes.reach.high.map(f64::next_up), ..shapes.reach });
         if cells.is_empty() {
-            return Verdict { uniform, ..Verdict::default() };
+            return BlockPlan { uniform, ..BlockPlan::default() };
         }
-        let Some((anchor, bits)) = fixed_point else { return Verdict::FOR_HOST };
+        let Some((anchor, bits)) = fixed_point else { return BlockPlan::FOR_HOST };
         let size = (pixels.width() | pixels.height() << 16) as u32;
         let [x, y] = anchor.map(|cell| cell as i32 as u32);
         let (start, body) = words.split_at_mut(BODY);
@@ -172,16 +174,10 @@ impl<'a> Describer<'a> {
         let words = BODY + write_body(anchor, f64::from(1u32 << bits), body);
         let [triplets, window_cells] =
             [shapes.triplets_per_pixel(drop), shapes.window_cells(drop)].map(|each| each * pixels.pixels() as f64);
-        Verdict {
-            description: Some(Description {
-                words,
-                cells,
-                triplets,
-                window_cells,
-                longest_side: shapes.longest_side(),
-            }),
+        BlockPlan {
+            summary: Some(BlockSummary { words, cells, triplets, window_cells, longest_side: shapes.longest_side() }),
             uniform,
-            ..Verdict::default()
+            ..BlockPlan::default()
         }
     }
 }

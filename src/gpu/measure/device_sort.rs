@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::kernel::{packing_programs, program_for_device, sorting_programs};
+use super::kernel::{packing_shaders, shader_for_device, sorting_shaders};
 use super::session::Scratch;
 use super::{ArrivingRows, Batch, Session, Sorter};
 use crate::gpu::device::transfer::{Dispatch, bytes_of};
@@ -11,11 +11,11 @@ use crate::matrix::{Measure, Recipe};
 use crate::size::Rect;
 use crate::{GpuFault, Result};
 
-/// See `rows.wgsl`.
+/// The sizes of `Row` in `triplets/rows.wgsl`, and of `Entry` in `shared/sort_row.wgsl`.
 const ROW_BYTES: usize = 8;
 const ENTRY_BYTES: usize = 12;
 
-/// See `triplets.wgsl`.
+/// `Triplet` in `triplets/list.wgsl`.
 #[repr(C)]
 pub struct Triplet {
     pub row: u32,
@@ -24,22 +24,22 @@ pub struct Triplet {
     pub fill: f32,
 }
 
-/// The start of `Triplets` in `triplets.wgsl`.
+/// The start of `Triplets` in `triplets/list.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Counters {
     pub count: u32,
-    pub troubles: u32,
+    pub errors: u32,
     pub sorted: u32,
     pub entries: u32,
 }
 
 impl Counters {
-    /// Reads them from the start of `bytes`, and fails if a shader's own check did.
+    /// Reads the counters from the start of `bytes`, and fails if a shader's check of its areas failed.
     pub(super) fn read(bytes: &[u8]) -> Result<Self> {
         const AREA_MISMATCH: u32 = 1;
         let counters: Self = bytemuck::pod_read_unaligned(&bytes[..size_of::<Self>()]);
-        if counters.troubles & AREA_MISMATCH != 0 {
+        if counters.errors & AREA_MISMATCH != 0 {
             return Err(fault(GpuFault::Incomplete, "the overlaps of a hemipixel do not sum to its area"));
         }
         Ok(counters)
@@ -47,7 +47,7 @@ impl Counters {
 }
 
 impl Session<'_> {
-    /// Sorts `tile` into CSR arrays, and starts copying them back. Returns `None` if the host is to sort it.
+    /// Sorts `tile` into CSR arrays, and starts copying them back. Returns `None` if the host must sort the tile.
     pub fn sorted_rows(&self, tile: Rect, recipe: Recipe) -> Result<Option<ArrivingRows>> {
         let items = self.plan.items_in(tile);
         let rows = tile.pixels();
@@ -67,12 +67,12 @@ impl Session<'_> {
                 let download = self.gpu.guarded(|_| self.start_sort(&batch, rows, capacity, scratch))?;
                 let counters = self.finish(download, Counters::read)?;
                 let count = counters.count as usize;
-                if counters.troubles == 0 && count <= capacity {
+                if counters.errors == 0 && count <= capacity {
                     self.count(|statistics| statistics.triplets += count as u64);
                     return self.fetch(counters, rows, capacity, recipe, scratch).map(Some);
                 }
                 self.count(|statistics| statistics.retries += 1);
-                if counters.troubles != 0 || count > self.most_triplets() {
+                if counters.errors != 0 || count > self.most_triplets() {
                     return Ok(None);
                 }
                 capacity = count;
@@ -80,7 +80,7 @@ impl Session<'_> {
         })
     }
 
-    /// Submits all the steps, with room for this many triplets. The counters come back.
+    /// Submits all the steps, with room for `capacity` triplets. The download holds the counters.
     fn start_sort(&self, batch: &Batch<'_>, rows: usize, capacity: usize, scratch: &mut Scratch) -> Result<Download> {
         let gpu = &self.gpu;
         let triplet_bytes = size_of::<Counters>() + capacity * size_of::<Triplet>();
@@ -96,17 +96,17 @@ impl Session<'_> {
             (4, bytes_of(&scratch.totals, 0..rows * 8)),
         ];
         let bindings = |numbers: &'static [u32]| all.iter().filter(|(number, _)| numbers.contains(number)).cloned();
-        let measure = program_for_device(self.flags.clone(), self.kernel);
-        let [allot, place, merge] = sorting_programs();
+        let measure = shader_for_device(self.flags.clone(), self.kernel);
+        let [allocate, place, merge] = sorting_shaders();
         let mut steps = vec![
             Dispatch::new(gpu, &measure, &[(0, &upload)], bindings(&[1, 2]), batch.header.end as usize)?,
-            Dispatch::new(gpu, &allot, &[], bindings(&[1, 2]), rows)?,
+            Dispatch::new(gpu, &allocate, &[], bindings(&[1, 2]), rows)?,
             Dispatch::new(gpu, &place, &[], bindings(&[1, 2, 3]), capacity)?,
             Dispatch::new(gpu, &merge, &[], bindings(&[1, 2, 3]), rows)?,
         ];
-        for (program, rows_each) in packing_programs() {
+        for (shader, rows_each) in packing_shaders() {
             let bindings = bindings(if rows_each == 1 { &[1, 2, 3, 4] } else { &[2, 4] });
-            steps.push(Dispatch::new(gpu, &program, &[], bindings, rows.div_ceil(rows_each))?);
+            steps.push(Dispatch::new(gpu, &shader, &[], bindings, rows.div_ceil(rows_each))?);
         }
         submission.run(&steps);
         Ok(submission.submit(&[(&scratch.triplets, 0..size_of::<Counters>())]))

@@ -2,7 +2,7 @@
 
 use crate::choices::named_enum;
 use crate::geometry::Sharing;
-use crate::gpu::device::{Program, wgsl};
+use crate::gpu::device::{Defines, Shader};
 use crate::matrix::{Measure, Recipe};
 
 /// The most entries that one invocation sorts, which bounds its loops.
@@ -21,53 +21,64 @@ named_enum! {
 }
 
 named_enum! {
-    /// What sorts the GPU's triplets into rows. Both give the same matrix, to the bit.
+    /// The processor that sorts the GPU's triplets into rows. Both give the same matrix, to the bit.
     Sorter, "sorter" {
         /// The device, except where a row is too long for it or its limits are too small.
         #[default]
         Device = "device",
-        /// The host. It then also adds up a one-shot warp.
+        /// The host, which then also adds up a one-shot warp.
         Host = "host",
     }
 }
 
-/// The constants that `batch.wgsl`, `corners.wgsl` and the shaders on top of them ask for.
-pub fn geometry_flags(recipe: Recipe, is_backward: bool, has_drops: bool) -> Program {
-    Program::default()
+/// The constants that describe a geometry and its weighting to every shader that measures overlaps.
+pub fn geometry_flags(recipe: Recipe, is_backward: bool, has_drops: bool) -> Defines {
+    Defines::default()
         .flag("IS_BACKWARD", is_backward)
         .flag("HAS_DROPS", has_drops)
         .flag("BY_HALVES", recipe.sharing == Sharing::ByTriangle)
         .flag("WEIGHS_SHARE", recipe.weight.pick(true, false))
 }
 
-fn measuring_program(flags: Program, kernel: Kernel) -> Program {
-    let kernel = match kernel {
-        Kernel::WholePixel => wgsl!("whole_pixel"),
-        Kernel::HemipixelPairs => wgsl!("hemipixel_pairs"),
+/// The defines for one pass of `shared/two_passes.wgsl`.
+pub fn pass_defines(is_first_pass: bool) -> Defines {
+    Defines::default()
+        .choice("KERNEL", "whole_pixel")
+        .flag("ONLY_TRIANGLES", false)
+        .flag("IS_FIRST_PASS", is_first_pass)
+}
+
+/// The defines for a shader with one invocation per hemipixel.
+fn hemipixel_defines(flags: Defines, kernel: Kernel) -> Defines {
+    let file = match kernel {
+        Kernel::WholePixel => "whole_pixel",
+        Kernel::HemipixelPairs => "hemipixel_pairs",
     };
-    flags.flag("ONLY_TRIANGLES", true).with(wgsl!("batch", "corners", "spread")).with(kernel)
+    flags.choice("KERNEL", file).flag("ONLY_TRIANGLES", true)
 }
 
-pub fn program_for_device(flags: Program, kernel: Kernel) -> Program {
-    measuring_program(flags, kernel).number("LONGEST_ROW", LONGEST_ROW).with(wgsl!("triplets", "measure_for_device"))
+/// The shader that writes triplets for the device to sort.
+pub fn shader_for_device(flags: Defines, kernel: Kernel) -> Shader {
+    Shader::new("triplets/measure_for_device", hemipixel_defines(flags, kernel).number("LONGEST_ROW", LONGEST_ROW))
 }
 
-pub fn program_for_host(flags: Program, kernel: Kernel, recipe: Recipe) -> Program {
+/// The shader that writes triplets for the host to sort or to add up.
+pub fn shader_for_host(flags: Defines, kernel: Kernel, recipe: Recipe) -> Shader {
     let flags = flags.flag("HAS_SHARES", recipe.needs(Measure::Share)).flag("HAS_FILLS", recipe.needs(Measure::Fill));
-    measuring_program(flags, kernel).with(wgsl!("measure_for_host"))
+    Shader::new("triplets/measure_for_host", hemipixel_defines(flags, kernel))
 }
 
-pub fn sorting_programs() -> [Program; 3] {
-    [wgsl!("sort_allot"), wgsl!("sort_place"), wgsl!("sort_merge")]
-        .map(|step| Program::default().with(wgsl!("triplets", "sort_row", "rows")).with(step))
+pub fn sorting_shaders() -> [Shader; 3] {
+    ["triplets/sort_allocate", "triplets/sort_place", "triplets/sort_merge"]
+        .map(|step| Shader::new(step, Defines::default()))
 }
 
-/// The totals that one invocation of `csr_scan.wgsl` runs through.
+/// The number of totals that one invocation of `triplets/csr_scan.wgsl` runs through.
 const RADIX: usize = 128;
 
-/// The shaders that turn sorted rows into CSR arrays, each with the rows that one of its invocations serves.
-pub fn packing_programs() -> [(Program, usize); 4] {
-    let rows = Program::default().number("RADIX", RADIX).with(wgsl!("sort_row", "rows"));
-    let scan = |stride: usize| (rows.clone().number("STRIDE", stride).with(wgsl!("csr_scan")), stride * RADIX);
-    [scan(1), scan(RADIX), scan(RADIX * RADIX), (rows.clone().with(wgsl!("csr_pack")), 1)]
+/// The shaders that turn sorted rows into CSR arrays, each with the number of rows that one invocation serves.
+pub fn packing_shaders() -> [(Shader, usize); 4] {
+    let radix = || Defines::default().number("RADIX", RADIX);
+    let scan = |stride: usize| (Shader::new("triplets/csr_scan", radix().number("STRIDE", stride)), stride * RADIX);
+    [scan(1), scan(RADIX), scan(RADIX * RADIX), (Shader::new("triplets/csr_pack", radix()), 1)]
 }

@@ -12,19 +12,19 @@ mod session;
 mod shape_bounds;
 mod triplets;
 
-pub(crate) use self::batch::{Batch, Header};
+pub(crate) use self::batch::{Batch, BatchHeader};
 pub(crate) use self::describe::{BODY, OVERLAPS};
 pub(crate) use self::device_sort::Counters;
 pub use self::kernel::{Kernel, Sorter};
-pub(crate) use self::kernel::{LONGEST_ROW, geometry_flags};
-pub(crate) use self::plan::{Item, Plan};
+pub(crate) use self::kernel::{LONGEST_ROW, geometry_flags, pass_defines};
+pub(crate) use self::plan::{DeviceBlock, Plan};
 pub(crate) use self::rim::settle_rim;
 pub(crate) use self::rows::{ArrivingRows, SortedRows};
 pub(crate) use self::session::Session;
 #[cfg(test)]
 pub(crate) use self::{
     device_sort::Triplet,
-    kernel::{packing_programs, program_for_device, program_for_host, sorting_programs},
+    kernel::{packing_shaders, shader_for_device, shader_for_host, sorting_shaders},
 };
 use crate::Options;
 

@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use fearless_simd::Level;
 use rayon::prelude::*;
 
-use super::describe::{Describer, Description, MAP_WORDS, Verdict};
-use super::{Batch, Header};
+use super::describe::{BlockPlan, BlockSummary, Describer, MAP_WORDS};
+use super::{Batch, BatchHeader};
 use crate::geometry::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Uniform};
 use crate::gpu::device::Gpu;
 use crate::matrix::{Collector, Measurer, Overlaps, Recipe};
@@ -18,23 +18,23 @@ use crate::{cpu::overlaps as cpu, geometry::tiles};
 /// The height of a block for the device. Neighbouring blocks both hold the corners that they share, so a tall
 /// one sends fewer bytes.
 const TALL: usize = 4 * BLOCK_HEIGHT;
-/// The most words of tables that are kept. Those of a larger mesh are made again when they are wanted.
+/// The most words of tables that are kept. A larger mesh's tables are made again for each batch.
 const KEPT_WORDS: usize = 16 << 20;
 
 /// The triplets of the largest pixel have to fit half a binding.
 const SMALLEST_BINDING: usize = 12 << 10;
 
 /// A block that the device measures.
-pub struct Item {
+pub struct DeviceBlock {
     pub pixels: Rect,
-    /// The target and the source pixels that it may reach.
+    /// The target pixels and the source pixels that the block may reach.
     pub targets: Rect,
     pub sources: Rect,
-    /// See [`Description`].
+    /// The estimates of [`BlockSummary`].
     pub triplets: f64,
     pub window_cells: f64,
     pub words: usize,
-    /// Where its description is kept, if it is.
+    /// The word of [`Plan::kept`] at which the block's description begins, if the description is kept.
     kept_at: Option<usize>,
 }
 
@@ -42,18 +42,18 @@ pub struct Plan<'a> {
     pub geometry: &'a Geometry<'a>,
     describer: Describer<'a>,
     pub(super) level: Level,
-    /// Of a block.
+    /// The height of a block.
     height: usize,
     needs_areas: bool,
-    pub items: Vec<Item>,
-    /// For every block, row by row.
-    verdicts: Vec<Verdict>,
+    pub items: Vec<DeviceBlock>,
+    /// The plan of every block, row by row.
+    block_plans: Vec<BlockPlan>,
     kept: Buffer<u32>,
 }
 
 impl<'a> Plan<'a> {
-    /// Unless `areas` is empty, it is given the areas of those mapped pixels that come at little cost. `kept` is memory
-    /// to use again.
+    /// Describes every block. Unless `areas` is empty, the mapped pixels' areas are written to it where they come at
+    /// little cost. `kept` is memory to reuse for the descriptions.
     pub fn new(
         gpu: &Gpu,
         geometry: &'a Geometry<'a>,
@@ -64,19 +64,19 @@ impl<'a> Plan<'a> {
         kept: Buffer<u32>,
     ) -> Result<Self> {
         let mut describer = Describer::new(geometry, recipe.sharing, level);
-        let fits = |height: usize| Header::BYTES + 4 * (describer.table_words(height) + 1) <= gpu.binding_limit();
+        let fits = |height: usize| BatchHeader::BYTES + 4 * (describer.table_words(height) + 1) <= gpu.binding_limit();
         let height = if fits(TALL) && BLOCK_WIDTH * TALL <= gpu.dispatch_limit() { TALL } else { BLOCK_HEIGHT };
         if !fits(height) || gpu.binding_limit() < SMALLEST_BINDING {
             describer.leave_all_to_host();
         }
         let needs_areas = !areas.is_empty();
         let mut plan =
-            Self { geometry, describer, level, height, needs_areas, items: Vec::new(), verdicts: Vec::new(), kept };
+            Self { geometry, describer, level, height, needs_areas, items: Vec::new(), block_plans: Vec::new(), kept };
         plan.describe_all(progress, areas)?;
         Ok(plan)
     }
 
-    /// Blocks across and down.
+    /// The number of blocks across and down.
     fn counts(&self) -> [usize; 2] {
         let size = self.geometry.mapped().size();
         [size.width.div_ceil(BLOCK_WIDTH), size.height.div_ceil(self.height)]
@@ -103,14 +103,14 @@ impl<'a> Plan<'a> {
             areas.chunks_mut(self.geometry.mapped().size().width * self.height).collect();
         area_rows.resize_with(down, Default::default);
 
-        // Gives each block's verdict, and whether its description is kept.
+        // Returns the plan of each block in a row, and whether its description is kept.
         let describe_row = |(block, spare): &mut (Block, Vec<u32>),
                             (row, (words, areas)): (usize, (&mut [u32], &mut [f64]))| {
             let describe = |(index, words): (usize, &mut [u32])| {
                 progress.check()?;
                 let pixels = self.pixels_of(index);
                 Ok(match describer.by_map(pixels, words, areas) {
-                    Some(verdict) => (verdict, true),
+                    Some(block_plan) => (block_plan, true),
                     None if keeps_tables => (describer.by_table(pixels, block, words, areas), true),
                     None => {
                         spare.resize(table_words, 0);
@@ -126,36 +126,40 @@ impl<'a> Plan<'a> {
         let outcomes: Vec<_> = rows.map_init(Default::default, describe_row).collect::<Result<_>>()?;
         self.kept = kept;
 
-        for (index, (verdict, is_kept)) in outcomes.into_iter().flatten().enumerate() {
-            if let Some(Description { words, cells, triplets, window_cells, .. }) = verdict.description {
+        for (index, (block_plan, is_kept)) in outcomes.into_iter().flatten().enumerate() {
+            if let Some(BlockSummary { words, cells, triplets, window_cells, .. }) = block_plan.summary {
                 let pixels = self.pixels_of(index);
                 let (targets, sources) = if self.geometry.is_backward() { (pixels, cells) } else { (cells, pixels) };
                 let kept_at = is_kept.then_some(index * stride);
-                self.items.push(Item { pixels, targets, sources, triplets, window_cells, words, kept_at });
+                self.items.push(DeviceBlock { pixels, targets, sources, triplets, window_cells, words, kept_at });
             }
-            self.verdicts.push(verdict);
+            self.block_plans.push(block_plan);
         }
         Ok(())
     }
 
-    /// Of the block that holds this mapped pixel.
-    fn verdict_at(&self, x: usize, y: usize) -> &Verdict {
-        &self.verdicts[y / self.height * self.counts()[0] + x / BLOCK_WIDTH]
+    /// The plan of the block that holds this mapped pixel.
+    fn block_plan_at(&self, x: usize, y: usize) -> &BlockPlan {
+        &self.block_plans[y / self.height * self.counts()[0] + x / BLOCK_WIDTH]
     }
 
     pub fn is_for_host(&self, x: usize, y: usize) -> bool {
-        self.verdict_at(x, y).is_for_host
+        self.block_plan_at(x, y).is_for_host
     }
 
     /// The most cells that a pixel which the device measures may span.
     pub fn widest_pixel(&self) -> f64 {
-        self.verdicts.iter().filter_map(|verdict| verdict.description).map(|own| own.longest_side).fold(0.0, f64::max)
+        self.block_plans
+            .iter()
+            .filter_map(|block_plan| block_plan.summary)
+            .map(|own| own.longest_side)
+            .fold(0.0, f64::max)
     }
 
-    /// What a survey would find in one of its own blocks, if that is known.
+    /// The result that a survey would have for one of the survey's blocks, if that is known already.
     pub fn foresee(&self, pixels: Rect) -> Option<Uniform> {
-        let verdict = self.verdict_at(pixels.left, pixels.top);
-        let uniform = verdict.uniform.filter(|_| verdict.has_areas || !self.needs_areas)?;
+        let block_plan = self.block_plan_at(pixels.left, pixels.top);
+        let uniform = block_plan.uniform.filter(|_| block_plan.has_areas || !self.needs_areas)?;
         Some(Uniform { overlaps: uniform.overlaps * pixels.pixels() as f64, ..uniform })
     }
 
@@ -175,10 +179,12 @@ impl<'a> Plan<'a> {
 
     /// The blocks that the host measures.
     pub fn host_blocks(&self) -> impl Iterator<Item = Rect> {
-        (0..self.verdicts.len()).filter(|block| self.verdicts[*block].is_for_host).map(|block| self.pixels_of(block))
+        (0..self.block_plans.len())
+            .filter(|block| self.block_plans[*block].is_for_host)
+            .map(|block| self.pixels_of(block))
     }
 
-    /// Hands `drain` the overlaps of one of them with the whole target.
+    /// Measures one of the [`host_blocks`](Self::host_blocks), and hands `drain` its overlaps with the whole target.
     pub fn measure_on_host(
         &self,
         pixels: Rect,
@@ -204,7 +210,7 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    /// The memory of its descriptions, for the next plan.
+    /// Gives up the memory of the descriptions, for the next plan to reuse.
     pub fn into_descriptions(self) -> Buffer<u32> {
         self.kept
     }
@@ -213,40 +219,40 @@ impl<'a> Plan<'a> {
         self.describer.drop.is_some()
     }
 
-    /// For the whole target, with no invocations yet.
-    pub fn header(&self) -> Header {
-        Header {
+    /// A header whose tile is the whole target, with no invocations yet.
+    pub fn header(&self) -> BatchHeader {
+        BatchHeader {
             block_pixels: (BLOCK_WIDTH * self.height) as u32,
             drop: self.describer.drop.unwrap_or_default().map(|side| 0.5 * side as f32),
-            ..Header::new(self.geometry.sizes(), self.geometry.is_backward())
+            ..BatchHeader::new(self.geometry.sizes(), self.geometry.is_backward())
         }
     }
 
-    /// The bytes of one batch, if every block were in it and described as most are.
+    /// The size of a batch that held every block, each with the geometry's usual kind of description.
     pub fn usual_bytes(&self) -> usize {
         let words = if self.describer.has_maps { MAP_WORDS } else { self.describer.table_words(self.height) };
-        Header::BYTES + 4 * self.verdicts.len() * (words + 1)
+        BatchHeader::BYTES + 4 * self.block_plans.len() * (words + 1)
     }
 
-    pub fn items_in(&self, tile: Rect) -> Vec<&Item> {
+    pub fn items_in(&self, tile: Rect) -> Vec<&DeviceBlock> {
         self.items.iter().filter(|item| !item.targets.intersection(tile).is_empty()).collect()
     }
 
-    /// The words of an item. `block` is scratch.
-    pub fn description(&self, item: &Item, block: &mut Block) -> Result<Cow<'_, [u32]>> {
+    /// The words that describe a block to the device. `block` is scratch.
+    pub fn description(&self, item: &DeviceBlock, block: &mut Block) -> Result<Cow<'_, [u32]>> {
         if let Some(start) = item.kept_at {
             return Ok(Cow::Borrowed(&self.kept[start..start + item.words]));
         }
         let mut words = vec![0; self.describer.table_words(self.height)];
-        match self.describer.by_table(item.pixels, block, &mut words, &mut []).description {
-            Some(description) => words.truncate(description.words),
+        match self.describer.by_table(item.pixels, block, &mut words, &mut []).summary {
+            Some(summary) => words.truncate(summary.words),
             None => return Err(Error::InvalidInput("the transform gave different images for the same points".into())),
         }
         Ok(Cow::Owned(words))
     }
 
-    /// A batch with this many invocations for each pixel of these items.
-    pub fn batch(&self, items: &[&Item], tile: Rect, per_pixel: u32) -> Result<Batch<'_>> {
+    /// A batch that runs `per_pixel` invocations for each pixel of these blocks.
+    pub fn batch(&self, items: &[&DeviceBlock], tile: Rect, per_pixel: u32) -> Result<Batch<'_>> {
         let mut block = Block::default();
         let blocks = items.iter().map(|item| self.description(item, &mut block)).collect::<Result<_>>()?;
         Ok(Batch::new(self.header().for_tile(tile), blocks, per_pixel))

@@ -5,7 +5,7 @@ use crate::gpu::device::{Download, fault};
 use crate::matrix::Measure;
 use crate::{GpuFault, Real, Result};
 
-/// A share of `spread.wgsl` as a fraction.
+/// A share of `shared/spread.wgsl` as a fraction.
 #[inline(always)]
 pub(super) fn share_of(steps: u32) -> f64 {
     f64::from(steps as i32) / f64::from(1 << 30)

@@ -4,9 +4,9 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
 use super::device_sort::Triplet;
-use super::{Batch, Counters, Item, Kernel, Plan, Sorter, geometry_flags};
+use super::{Batch, Counters, DeviceBlock, Kernel, Plan, Sorter, geometry_flags};
 use crate::gpu::device::transfer::{Upload, storage};
-use crate::gpu::device::{Download, Gpu, Program, Submission};
+use crate::gpu::device::{Defines, Download, Gpu, Submission};
 use crate::matrix::{Recipe, Sizing};
 use crate::memory::Pool;
 use crate::report::Statistics;
@@ -34,7 +34,7 @@ pub struct Session<'a> {
     /// Its usage is this job's alone.
     pub gpu: Gpu,
     pub plan: Plan<'a>,
-    pub flags: Program,
+    pub flags: Defines,
     pub kernel: Kernel,
     pub sorter: Sorter,
     pub progress: Progress,
@@ -124,8 +124,8 @@ impl<'a> Session<'a> {
     }
 
     /// The triplets that these blocks should be given room for, given an estimate for each whole block.
-    pub(super) fn room_for(items: &[&Item], tile: Rect, triplets: fn(&Item) -> f64) -> usize {
-        let within = |item: &&Item| {
+    pub(super) fn room_for(items: &[&DeviceBlock], tile: Rect, triplets: fn(&DeviceBlock) -> f64) -> usize {
+        let within = |item: &&DeviceBlock| {
             triplets(item) * item.targets.intersection(tile).pixels() as f64 / item.targets.pixels() as f64
         };
         (MARGIN * items.iter().map(within).sum::<f64>()) as usize + 1

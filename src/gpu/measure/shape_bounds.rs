@@ -1,4 +1,5 @@
-//! Bounds on the shapes of a block's pixels, which say whether the device can measure them, and how finely.
+//! Bounds on the shapes of a block's pixels. They decide whether the device can measure the block, and with how many
+//! bits of fixed point.
 
 use fearless_simd::prelude::*;
 
@@ -6,18 +7,19 @@ use crate::geometry::plane::{Bounds, Point};
 use crate::geometry::{Block, Lanes, LocalMap, lane_numbers};
 use crate::size::Rect;
 
-/// The most cells that a pixel may span, which leaves it within a window of `spread.wgsl`.
+/// The most cells that a pixel may span, so that it fits the `WINDOW` of `shared/shapes.wgsl`.
 const LONGEST_SIDE: f64 = 13.9;
 /// An f32 area is off by 6e-8 of the box it is measured in. Where that box is more than this many times
 /// the doubled area of a hemipixel, the error would show in a weight.
 const MAX_SLENDERNESS: f64 = 32.0;
 /// A pixel must be this many steps of the fixed point thick, for the rounding of its corners not to show.
 const LEAST_STEPS: f64 = 262_144.0;
-/// A map's remainder is worked out in f32, so it must not be more than this many pixels.
+/// A map's non-linear remainder is worked out in f32, so it must not be more than this many pixels.
 const MOST_STRAY: f64 = 4.0;
 
 #[derive(Clone, Copy)]
 pub struct ShapeBounds {
+    /// The box that holds all the pixels.
     pub reach: Bounds,
     /// No pixel spans more than this along either axis.
     sides: Point,
@@ -49,8 +51,8 @@ impl ShapeBounds {
         })
     }
 
-    /// Pixels with a corner that has no image are left out here, and by the device. Unless `areas` is empty, the pixels'
-    /// areas go into its first rows, which have the length `stride`.
+    /// Bounds the pixels of a block of mapped corners. Pixels with a corner that has no image are left out, as on the
+    /// device. Unless `areas` is empty, the pixels' areas go into its first rows, which have the length `stride`.
     #[inline(always)]
     pub fn of_table<S: Simd>(simd: S, block: &Block, areas: &mut [f64], stride: usize) -> Self {
         let zero = S::f64s::splat(simd, 0.0);
@@ -117,7 +119,8 @@ impl ShapeBounds {
         self.largest_turn <= 2.0 * self.least_turn
     }
 
-    /// The anchor and the bits of the fixed point, if the device can measure these pixels. `drop` shrinks them.
+    /// The anchor cell and the fraction bits for the corners' fixed point, or `None` if the device cannot measure these
+    /// pixels accurately. `drop` is the fraction of each side that a pixel keeps.
     pub fn fixed_point(&self, drop: Point) -> Option<(Point, u32)> {
         let longest = self.longest_side();
         let anchor = self.reach.centre().map(f64::round);
@@ -135,12 +138,12 @@ impl ShapeBounds {
         self.largest_turn * drop[0] * drop[1] + (self.sides[0] + self.sides[1]) * drop[0].max(drop[1]) + 1.0
     }
 
-    /// The cells that its box meets.
+    /// An estimate of the cells that one pixel's bounding box meets.
     pub fn window_cells(&self, drop: Point) -> f64 {
         self.sides.iter().map(|side| side * drop[0].max(drop[1]) + 1.0).product()
     }
 
-    /// The overlaps of its two halves.
+    /// An estimate of the overlaps of one pixel's two hemipixels together.
     pub fn triplets_per_pixel(&self, drop: Point) -> f64 {
         2.0 * self.overlaps_per_pixel(drop) - self.largest_turn * drop[0] * drop[1]
     }

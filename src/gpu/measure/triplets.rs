@@ -2,10 +2,10 @@
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
-use super::kernel::program_for_host;
+use super::kernel::shader_for_host;
 use super::rows::share_of;
 use super::session::Scratch;
-use super::{Batch, Counters, Item, Session};
+use super::{Batch, Counters, DeviceBlock, Session};
 use crate::gpu::device::fault;
 use crate::gpu::device::transfer::{Dispatch, bytes_of};
 use crate::matrix::{Measure, Overlaps, Recipe};
@@ -59,10 +59,16 @@ impl Session<'_> {
         Ok(())
     }
 
-    fn measure_batch(&self, tile: Rect, items: &[&Item], scratch: &mut Scratch, reader: &mut Reader<'_>) -> Result<()> {
+    fn measure_batch(
+        &self,
+        tile: Rect,
+        items: &[&DeviceBlock],
+        scratch: &mut Scratch,
+        reader: &mut Reader<'_>,
+    ) -> Result<()> {
         let gpu = &self.gpu;
         let mut batch = self.plan.batch(items, tile, 2)?;
-        let program = program_for_host(self.flags.clone(), self.kernel, reader.recipe);
+        let shader = shader_for_host(self.flags.clone(), self.kernel, reader.recipe);
         let arrays = 2 + usize::from(reader.recipe.cover.is_some());
         let triplet_bytes = arrays * size_of::<Pair>();
         // The triplets and the stretches come back in one buffer.
@@ -87,7 +93,7 @@ impl Session<'_> {
                 self.reserve(&mut scratch.rows, stretch_bytes);
                 let bindings =
                     [(1, bytes_of(&scratch.triplets, 0..bytes)), (2, bytes_of(&scratch.rows, 0..stretch_bytes))];
-                submission.run(&[Dispatch::new(gpu, &program, &[(0, &upload)], bindings, range.len())?]);
+                submission.run(&[Dispatch::new(gpu, &shader, &[(0, &upload)], bindings, range.len())?]);
                 // Fetching the spare room too costs less than asking first how much was used.
                 Ok(submission.submit(&[(&scratch.triplets, 0..bytes), (&scratch.rows, 0..stretch_bytes)]))
             })?;
@@ -117,7 +123,7 @@ impl Session<'_> {
 }
 
 /// Puts the stretches of some whole blocks in an order that runs across neighbours, which leaves fewer rows to sort.
-fn across_blocks(stretches: &[Stretch], items: &[&Item]) -> Vec<Stretch> {
+fn across_blocks(stretches: &[Stretch], items: &[&DeviceBlock]) -> Vec<Stretch> {
     const NEIGHBOURS: usize = 8;
     if !stretches.len().is_multiple_of(items.len()) {
         return stretches.to_vec();
@@ -207,7 +213,7 @@ impl Reader<'_> {
     }
 }
 
-/// As `sort_merge.wgsl` adds them.
+/// As `triplets/sort_merge.wgsl` adds them.
 #[inline(always)]
 fn add_halves(measure: Measure, pairs: &[Pair], sums: &mut [f64]) {
     let sums = sums.iter_mut().zip(pairs);

@@ -1,31 +1,31 @@
 //! Building a matrix that never leaves the device.
 //!
-//! A first submission counts how long each row can get. A second measures each pixel into the room made for it, and
-//! sorts the rows where they lie.
+//! A first submission counts how long each row can get. A second measures each pixel's overlaps into the slots
+//! reserved for them, and sorts the rows in place.
 
 use wgpu::BufferUsages;
 
 use super::chunks::Chunk;
-use super::slices::{MOST_PLACES, SHORT_ROW, SLICE, building_programs, chunk_bytes};
-use crate::gpu::device::transfer::{Dispatch, Upload, storage, window_limit};
+use super::slices::{MOST_SLOTS, SHORT_ROW, SLICE, building_shaders, chunk_bytes};
+use crate::gpu::device::transfer::{Dispatch, Upload, bindable_items, storage};
 use crate::gpu::device::{Submission, fault};
 use crate::gpu::measure::{Batch, Kernel, LONGEST_ROW, Session};
 use crate::size::Rect;
 use crate::{GpuFault, Profile, Result};
 
-/// These keep a submission to about a second even on a software adapter.
+/// These limits on a band keep a submission to about a second, even on a software adapter.
 const BAND_TRIPLETS: usize = 1 << 24;
 const BAND_PIXELS: usize = 1 << 22;
-/// The start of `Work` in `slices.wgsl`.
+/// The size of the two counters at the start of `Work` in `slices/chunk.wgsl`.
 const COUNTER_BYTES: usize = 8;
 
-enum Outcome {
+enum BandOutcome {
     Built(Chunk),
     TooLarge,
     RowTooLong,
 }
 
-/// A chunk for each band of the target, or `None` if the host has to help.
+/// Builds a chunk for each band of the target. Returns `None` if the host has to measure or sort any part.
 pub fn build(session: &Session<'_>) -> Result<Option<Vec<Chunk>>> {
     if !session.sorts_everything()
         || session.kernel != Kernel::WholePixel
@@ -41,21 +41,21 @@ pub fn build(session: &Session<'_>) -> Result<Option<Vec<Chunk>>> {
     bands.reverse();
     while let Some(band) = bands.pop() {
         match build_band(session, band)? {
-            Outcome::Built(chunk) => {
+            BandOutcome::Built(chunk) => {
                 chunks.push(chunk);
                 session.progress.advance(band.height() as f64 / target.height as f64)?;
             }
-            Outcome::TooLarge if band.height() > 1 => {
+            BandOutcome::TooLarge if band.height() > 1 => {
                 let middle = band.top + band.height() / 2;
                 bands.extend([Rect { top: middle, ..band }, Rect { bottom: middle, ..band }]);
             }
-            Outcome::TooLarge | Outcome::RowTooLong => return Ok(None),
+            BandOutcome::TooLarge | BandOutcome::RowTooLong => return Ok(None),
         }
     }
     Ok(Some(chunks))
 }
 
-fn build_band(session: &Session<'_>, band: Rect) -> Result<Outcome> {
+fn build_band(session: &Session<'_>, band: Rect) -> Result<BandOutcome> {
     let Session { gpu, plan, .. } = session;
     let rows = band.pixels();
     let items = plan.items_in(band);
@@ -69,23 +69,23 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<Outcome> {
         Batch::take(&mut &items[..], |item| item.words, gpu.binding_limit(), most_blocks).len() == items.len();
     let work_bytes = COUNTER_BYTES + 4 * (2 * rows + rows.div_ceil(SLICE));
     if !fit_one_batch
-        || reads.len() > window_limit(gpu, 4)
+        || reads.len() > bindable_items(gpu, 4)
         || work_bytes > gpu.binding_limit()
         || rows > gpu.dispatch_limit()
     {
-        return Ok(Outcome::TooLarge);
+        return Ok(BandOutcome::TooLarge);
     }
 
     let batch = plan.batch(&items, band, 1)?;
     let pixels = batch.header.end as usize;
     let (upload, work) =
         gpu.guarded(|_| Ok((Upload::new(gpu, &batch.parts(), BufferUsages::STORAGE), storage(gpu, work_bytes))))?;
-    // Runs two steps, and returns the places and the longest row.
+    // Runs two steps, and returns the number of slots and the length of the longest row.
     let run = |steps: [(&_, Option<&wgpu::Buffer>, usize); 2]| {
         let download = gpu.guarded(|_| {
-            let dispatch = |(program, chunk, invocations): (_, Option<&wgpu::Buffer>, _)| {
+            let dispatch = |(shader, chunk, invocations): (_, Option<&wgpu::Buffer>, _)| {
                 let bindings = (1..).zip([&work].into_iter().chain(chunk).map(wgpu::Buffer::as_entire_binding));
-                Dispatch::new(gpu, program, &[(0, &upload)], bindings, invocations)
+                Dispatch::new(gpu, shader, &[(0, &upload)], bindings, invocations)
             };
             let mut submission = Submission::new(gpu);
             submission.run(&steps.into_iter().map(dispatch).collect::<Result<Vec<_>>>()?);
@@ -94,26 +94,26 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<Outcome> {
         session
             .finish(download, |bytes| Ok(bytemuck::pod_read_unaligned::<[u32; 2]>(bytes).map(|count| count as usize)))
     };
-    let [count, allot, measure, finish] = building_programs(session.flags.clone());
+    let [count, allocate, measure, finish] = building_shaders(session.flags.clone());
     let no_chunk_yet = gpu.guarded(|_| Ok(storage(gpu, 4)))?;
-    let [places, longest] = run([(&count, Some(&no_chunk_yet), pixels), (&allot, None, rows.div_ceil(SLICE))])?;
+    let [slots, longest] = run([(&count, Some(&no_chunk_yet), pixels), (&allocate, None, rows.div_ceil(SLICE))])?;
     if longest > LONGEST_ROW {
-        return Ok(Outcome::RowTooLong);
+        return Ok(BandOutcome::RowTooLong);
     }
-    // With that many, the count of places could have wrapped.
+    // The first test catches a count of slots that may have overflowed its u32.
     if rows.next_multiple_of(SLICE) * longest > u32::MAX as usize
-        || places >= MOST_PLACES
-        || chunk_bytes(rows, places) > gpu.binding_limit()
+        || slots >= MOST_SLOTS
+        || chunk_bytes(rows, slots) > gpu.binding_limit()
     {
-        return Ok(Outcome::TooLarge);
+        return Ok(BandOutcome::TooLarge);
     }
-    let records = gpu.guarded(|_| Ok(storage(gpu, chunk_bytes(rows, places))))?;
-    if run([(&measure, Some(&records), pixels), (&finish, Some(&records), rows)])? != [places, longest] {
+    let records = gpu.guarded(|_| Ok(storage(gpu, chunk_bytes(rows, slots))))?;
+    if run([(&measure, Some(&records), pixels), (&finish, Some(&records), rows)])? != [slots, longest] {
         return Err(fault(GpuFault::Incomplete, "a row got more entries than were counted for it"));
     }
     session.count(|statistics| statistics.invocations += pixels as u64);
     let records = Upload::made_on_device(records);
-    Ok(Outcome::Built(Chunk {
+    Ok(BandOutcome::Built(Chunk {
         records,
         rows,
         has_long_rows: longest > SHORT_ROW,

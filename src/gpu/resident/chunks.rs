@@ -7,29 +7,29 @@ use std::ops::Range;
 
 use wgpu::BufferUsages;
 
-use super::slices::{Entry, SHORT_ROW, SLICE, chunk_bytes, interleave};
+use super::slices::{ChunkEntry, SHORT_ROW, SLICE, chunk_bytes, interleave};
 use crate::cpu::profile::TERMS;
 use crate::error::ensure;
 use crate::gpu::device::Gpu;
-use crate::gpu::device::transfer::{Upload, window_limit};
+use crate::gpu::device::transfer::{Upload, bindable_items};
 use crate::matrix::{Entries, with_csr};
 use crate::{Result, Warp};
 
-/// The size of `Tally` in `frames.wgsl`.
+/// The size of `Accumulator` in `shared/frames.wgsl`.
 pub const PARTIAL_BYTES: usize = 64;
-/// Bounds the loop of one invocation.
+/// The most entries in a row, which bounds the loop of one invocation.
 const LONGEST_ROW: usize = 256;
-/// Keeps one dispatch to a few milliseconds on hardware, and well under a second in software.
+/// The largest chunk, which keeps one dispatch to a few milliseconds on hardware, and well under a second in software.
 const MOST_BYTES: usize = 24 << 20;
 
 pub struct Chunk {
     pub records: Upload,
     pub rows: usize,
-    /// Whether its sums need compensating.
+    /// Whether the chunk's rows are long enough to need compensated sums.
     pub has_long_rows: bool,
     /// Level 0 reads the source, and a later one the partial sums of the level before it.
     pub level: usize,
-    /// Whether it writes its level's partial sums, and not the target.
+    /// Whether the chunk writes its level's partial sums, and not the target.
     pub is_partial: bool,
     pub reads: Range<usize>,
     pub writes: Range<usize>,
@@ -42,17 +42,17 @@ pub fn lay_out(gpu: &Gpu, warp: &Warp) -> Result<(Vec<Chunk>, Vec<usize>)> {
     let mut entries = Vec::new();
     let source = warp.source_size();
     let reach = warp.profile().reach();
-    let context = Context {
+    let needs = ProfileNeeds {
         terms: if reach > 0 { TERMS } else { 0 },
         margin: reach * (source.width + 1),
         pixels: source.pixels(),
     };
     ensure!(
-        2 * context.margin < window_limit(gpu, 4),
+        2 * needs.margin < bindable_items(gpu, 4),
         LimitExceeded,
         "the rows of {source} that a profile is fitted to do not fit one storage binding of this device"
     );
-    let mut level = Level::new(gpu, 0, context);
+    let mut level = SumLevel::new(gpu, 0, needs);
     with_csr!(&warp.weights, csr => {
         let all = Entries::new(csr, &warp.coverage);
         for row in 0..csr.rows() {
@@ -61,7 +61,7 @@ pub fn lay_out(gpu: &Gpu, warp: &Warp) -> Result<(Vec<Chunk>, Vec<usize>)> {
             entries.extend(all.of_row(row).map(|entry| {
                 let (pixel, weight, cover) = all.get(entry);
                 let means = all.means(entry).map(|mean| mean as f32);
-                Entry { pixel: pixel as u32, weight: weight as f32, cover: (cover * factor) as f32, means }
+                ChunkEntry { pixel: pixel as u32, weight: weight as f32, cover: (cover * factor) as f32, means }
             }));
             level.add(row, &entries, &mut chunks)?;
         }
@@ -74,53 +74,55 @@ pub fn lay_out(gpu: &Gpu, warp: &Warp) -> Result<(Vec<Chunk>, Vec<usize>)> {
         }
         partial_counts.push(level.partials);
         for (row, partials) in
-            std::mem::replace(&mut level, Level::new(gpu, partial_counts.len(), Context::OF_PARTIALS)).deferred
+            std::mem::replace(&mut level, SumLevel::new(gpu, partial_counts.len(), ProfileNeeds::NONE)).deferred
         {
             let entries: Vec<_> = partials
-                .map(|partial| Entry { pixel: partial as u32, weight: 1.0, cover: 1.0, means: [0.0; TERMS] })
+                .map(|partial| ChunkEntry { pixel: partial as u32, weight: 1.0, cover: 1.0, means: [0.0; TERMS] })
                 .collect();
             level.add(row, &entries, &mut chunks)?;
         }
     }
 }
 
-/// What a profile adds to a chunk.
+/// The extra data that a profile makes a chunk store and read.
 #[derive(Clone, Copy)]
-struct Context {
-    /// The means of each entry.
+struct ProfileNeeds {
+    /// The number of means that each entry stores.
     terms: usize,
-    /// How many items before and after an entry's own are read too, and how many there are in all.
+    /// The number of source pixels before and after an entry's own that fitting its profile reads.
     margin: usize,
+    /// The number of source pixels in all.
     pixels: usize,
 }
 
-impl Context {
-    const OF_PARTIALS: Self = Self { terms: 0, margin: 0, pixels: usize::MAX };
+impl ProfileNeeds {
+    const NONE: Self = Self { terms: 0, margin: 0, pixels: usize::MAX };
 
-    fn chunk_bytes(self, rows: usize, places: usize) -> usize {
-        chunk_bytes(rows, places) + 4 * self.terms * places
+    fn chunk_bytes(self, rows: usize, slots: usize) -> usize {
+        chunk_bytes(rows, slots) + 4 * self.terms * slots
     }
 }
 
-struct Level<'a> {
-    whole: Filler<'a>,
-    segments: Filler<'a>,
+/// The chunks of one level: those of rows that fit whole, and those of the segments of longer rows.
+struct SumLevel<'a> {
+    whole: ChunkBuilder<'a>,
+    segments: ChunkBuilder<'a>,
     partials: usize,
     /// Rows left to the next level: the target pixel and its partial sums.
     deferred: Vec<(usize, Range<usize>)>,
 }
 
-impl<'a> Level<'a> {
-    fn new(gpu: &'a Gpu, level: usize, context: Context) -> Self {
+impl<'a> SumLevel<'a> {
+    fn new(gpu: &'a Gpu, level: usize, needs: ProfileNeeds) -> Self {
         Self {
-            whole: Filler::new(gpu, level, false, context),
-            segments: Filler::new(gpu, level, true, context),
+            whole: ChunkBuilder::new(gpu, level, false, needs),
+            segments: ChunkBuilder::new(gpu, level, true, needs),
             partials: 0,
             deferred: Vec::new(),
         }
     }
 
-    fn add(&mut self, row: usize, mut entries: &[Entry], chunks: &mut Vec<Chunk>) -> Result<()> {
+    fn add(&mut self, row: usize, mut entries: &[ChunkEntry], chunks: &mut Vec<Chunk>) -> Result<()> {
         if self.whole.fitting(entries) == entries.len() {
             return self.whole.add(row..row + 1, entries, chunks);
         }
@@ -136,46 +138,46 @@ impl<'a> Level<'a> {
     }
 }
 
-/// What one chunk may hold.
-struct Room {
+/// The most that one chunk may hold.
+struct ChunkLimits {
     bytes: usize,
     rows: usize,
     row_length: usize,
-    /// From the first item to the last.
+    /// The longest ranges of items that a chunk may read and write.
     reads: usize,
     writes: usize,
 }
 
 /// A chunk being filled.
-struct Filler<'a> {
+struct ChunkBuilder<'a> {
     gpu: &'a Gpu,
     level: usize,
     is_partial: bool,
-    context: Context,
-    room: Room,
-    /// Each one's target and length.
+    needs: ProfileNeeds,
+    limits: ChunkLimits,
+    /// Each row's target and length.
     rows: Vec<[u32; 2]>,
-    entries: Vec<Entry>,
-    /// The places that its slices take, and the longest row of the last of them.
-    places: usize,
+    entries: Vec<ChunkEntry>,
+    /// The entry slots that the slices take so far, and the longest row of the last slice.
+    slots: usize,
     longest_in_slice: usize,
     reads: Range<usize>,
     writes: Range<usize>,
     words: Vec<u32>,
 }
 
-impl<'a> Filler<'a> {
-    fn new(gpu: &'a Gpu, level: usize, is_partial: bool, context: Context) -> Self {
+impl<'a> ChunkBuilder<'a> {
+    fn new(gpu: &'a Gpu, level: usize, is_partial: bool, needs: ProfileNeeds) -> Self {
         let bytes = MOST_BYTES.min(gpu.binding_limit());
-        let span = |of_partials: bool| window_limit(gpu, if of_partials { PARTIAL_BYTES } else { 4 });
+        let span = |of_partials: bool| bindable_items(gpu, if of_partials { PARTIAL_BYTES } else { 4 });
         let row_length =
-            LONGEST_ROW.min((bytes - chunk_bytes(SLICE, 0)) / (context.chunk_bytes(0, SLICE) - chunk_bytes(0, 0)));
+            LONGEST_ROW.min((bytes - chunk_bytes(SLICE, 0)) / (needs.chunk_bytes(0, SLICE) - chunk_bytes(0, 0)));
         Self {
             gpu,
             level,
             is_partial,
-            context,
-            room: Room {
+            needs,
+            limits: ChunkLimits {
                 bytes,
                 rows: gpu.dispatch_limit(),
                 row_length,
@@ -184,7 +186,7 @@ impl<'a> Filler<'a> {
             },
             rows: Vec::new(),
             entries: Vec::new(),
-            places: 0,
+            slots: 0,
             longest_in_slice: 0,
             reads: 0..0,
             writes: 0..0,
@@ -193,33 +195,34 @@ impl<'a> Filler<'a> {
     }
 
     /// How many of these entries one row can take.
-    fn fitting(&self, entries: &[Entry]) -> usize {
-        let is_near =
-            |entry: &Entry| ((entry.pixel - entries[0].pixel) as usize) + 2 * self.context.margin < self.room.reads;
-        let entries = &entries[..entries.len().min(self.room.row_length)];
+    fn fitting(&self, entries: &[ChunkEntry]) -> usize {
+        let is_near = |entry: &ChunkEntry| {
+            ((entry.pixel - entries[0].pixel) as usize) + 2 * self.needs.margin < self.limits.reads
+        };
+        let entries = &entries[..entries.len().min(self.limits.row_length)];
         if entries.last().is_none_or(is_near) { entries.len() } else { entries.partition_point(is_near) }
     }
 
-    /// The places that one more row of this length would add.
+    /// The entry slots that one more row of this length would add.
     fn growth(&self, length: usize) -> usize {
         SLICE * length.saturating_sub(self.longest_in_slice)
     }
 
-    fn add(&mut self, writes: Range<usize>, entries: &[Entry], chunks: &mut Vec<Chunk>) -> Result<()> {
+    fn add(&mut self, writes: Range<usize>, entries: &[ChunkEntry], chunks: &mut Vec<Chunk>) -> Result<()> {
         let ends = entries.first().zip(entries.last());
-        let Context { margin, pixels, .. } = self.context;
+        let ProfileNeeds { margin, pixels, .. } = self.needs;
         let around =
             |first: u32, last: u32| (first as usize).saturating_sub(margin)..pixels.min(last as usize + 1 + margin);
         let reads = ends.map_or(0..0, |(first, last)| around(first.pixel, last.pixel));
-        let fits = self.rows.len() < self.room.rows
-            && self.context.chunk_bytes(self.rows.len() + 1, self.places + self.growth(entries.len()))
-                <= self.room.bytes
-            && hull(&self.reads, &reads).len() <= self.room.reads
-            && hull(&self.writes, &writes).len() <= self.room.writes;
+        let fits = self.rows.len() < self.limits.rows
+            && self.needs.chunk_bytes(self.rows.len() + 1, self.slots + self.growth(entries.len()))
+                <= self.limits.bytes
+            && hull(&self.reads, &reads).len() <= self.limits.reads
+            && hull(&self.writes, &writes).len() <= self.limits.writes;
         if !fits {
             self.flush(chunks)?;
         }
-        self.places += self.growth(entries.len());
+        self.slots += self.growth(entries.len());
         self.entries.extend_from_slice(entries);
         self.rows.push([writes.start as u32, entries.len() as u32]);
         let ends_slice = self.rows.len().is_multiple_of(SLICE);
@@ -233,10 +236,10 @@ impl<'a> Filler<'a> {
         if self.rows.is_empty() {
             return Ok(());
         }
-        interleave(&self.rows, &self.entries, self.places, self.context.terms, &mut self.words);
+        interleave(&self.rows, &self.entries, self.slots, self.needs.terms, &mut self.words);
         let records = self.gpu.guarded(|_| {
             let records = Upload::new(self.gpu, &[bytemuck::cast_slice(&self.words)], BufferUsages::STORAGE);
-            // Lets wgpu release its staging copy chunk by chunk.
+            // An empty submission lets wgpu release its staging copy chunk by chunk.
             self.gpu.queue().submit([]);
             Ok(records)
         })?;
@@ -255,7 +258,7 @@ impl<'a> Filler<'a> {
         });
         self.rows.clear();
         self.entries.clear();
-        self.places = 0;
+        self.slots = 0;
         self.longest_in_slice = 0;
         Ok(())
     }

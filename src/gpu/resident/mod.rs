@@ -11,18 +11,18 @@ use std::sync::Arc;
 use wgpu::BufferUsages;
 
 use self::chunks::{Chunk, PARTIAL_BYTES};
-use self::slices::product_program;
+use self::slices::product_shader;
 use super::{Frames, Gpu, Statistics, check_profile};
 use crate::cpu::profile::Filters;
-use crate::gpu::apply::{Binder, Reads, Style, Writes};
-use crate::gpu::device::transfer::{self, Dispatch, Upload, window};
+use crate::gpu::apply::{Binder, Reads, Specialisation, Writes};
+use crate::gpu::device::transfer::{self, Dispatch, Upload, bind_items};
 use crate::gpu::measure::Session;
 use crate::matrix::Recipe;
 use crate::{Backend, Geometry, Options, Precision, Profile, Report, Result, Size, Warp, Weighting};
 
 /// A matrix on the device, in f32, for frames that stay there. Clones share it.
 ///
-/// Its products are the same to the bit from run to run on one device. `examples/stream.rs` shows it in use.
+/// Results are the same to the bit from run to run on one device. `examples/stream.rs` shows the type in use.
 ///
 /// ```
 /// use fluxwarp::gpu::{DeviceWarp, Gpu};
@@ -61,11 +61,12 @@ impl DeviceWarp {
         Ok(Self::from_parts(gpu, warp.report().clone(), chunks, partial_counts))
     }
 
-    /// Measures and sorts the matrix on the device, which it never leaves, and waits until that is done. The options'
-    /// backend, device and precision are ignored.
+    /// Measures and sorts the matrix on the device, without reading it back, and waits until that is done. The
+    /// options' backend, device and precision are ignored.
     ///
     /// If some blocks of pixels are irregular, a row has over 2048 entries, the pixels have a profile, or the options
-    /// name another kernel or sorter, the matrix is put together on the host and uploaded. For the warnings of a [`Report`], build a [`Warp`].
+    /// name another kernel or sorter, the matrix is put together on the host and uploaded. For the warnings of a
+    /// [`Report`], build a [`Warp`].
     ///
     /// ```
     /// use fluxwarp::gpu::{DeviceWarp, Gpu};
@@ -144,28 +145,28 @@ impl DeviceWarp {
         partials: &[wgpu::Buffer],
     ) -> Result<Dispatch> {
         let gpu = &self.gpu;
-        let mut parameters = binder.parameters;
+        let mut uniforms = binder.uniforms;
         let of_partials = |level: usize, binding, items: &Range<usize>, start: &mut u32| {
-            let (resource, to_window) = window(gpu, &partials[level], items.clone(), PARTIAL_BYTES);
-            *start = to_window;
+            let (resource, to_binding) = bind_items(gpu, &partials[level], items.clone(), PARTIAL_BYTES);
+            *start = to_binding;
             vec![(binding, resource)]
         };
         let (reads, source) = match chunk.level {
-            0 => (binder.reads, binder.source(planes, &chunk.reads, &mut parameters)),
-            level => (Reads::Partials, of_partials(level - 1, 2, &chunk.reads, &mut parameters.source_start)),
+            0 => (binder.reads, binder.source(planes, &chunk.reads, &mut uniforms)),
+            level => (Reads::Partials, of_partials(level - 1, 2, &chunk.reads, &mut uniforms.source_start)),
         };
         let (writes, target) = match chunk.is_partial {
-            false => (binder.writes, binder.target(planes, &chunk.writes, &mut parameters)),
-            true => (Writes::Partials, of_partials(chunk.level, 3, &chunk.writes, &mut parameters.target_start)),
+            false => (binder.writes, binder.target(planes, &chunk.writes, &mut uniforms)),
+            true => (Writes::Partials, of_partials(chunk.level, 3, &chunk.writes, &mut uniforms.target_start)),
         };
         let profile = if chunk.level == 0 { self.report.profile } else { Profile::Flat };
-        let program = product_program(
-            Style { is_compensated: chunk.has_long_rows, profile, ..binder.style(planes) },
+        let shader = product_shader(
+            Specialisation { is_compensated: chunk.has_long_rows, profile, ..binder.specialisation(planes) },
             reads,
             writes,
         );
-        let uploads = [(0, &chunk.records), (1, &Upload::uniform(gpu, &parameters))];
-        Dispatch::new(gpu, &program, &uploads, source.into_iter().chain(target), chunk.rows)
+        let uploads = [(0, &chunk.records), (1, &Upload::uniform(gpu, &uniforms))];
+        Dispatch::new(gpu, &shader, &uploads, source.into_iter().chain(target), chunk.rows)
     }
 }
 

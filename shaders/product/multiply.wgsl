@@ -1,0 +1,82 @@
+// Multiplies a frame by a stored matrix, with one invocation per row. The host cuts long rows into short ones.
+//
+// The matrix is in sliced ELLPACK form: a slice interleaves the entries of SLICE rows, so neighbouring invocations read
+// neighbouring entries. One chunk of the matrix is a list of 8-byte records:
+// - a header: the number of rows, and the word at which the covers begin;
+// - for each row: its target pixel, and the start of its slice in the bits above its length;
+// - for each entry slot: its source pixel and weight;
+// - the entries' covers, two to a record; and, under a profile, five such lists of means.
+
+#import shared/frames
+#import shared/main
+#import shared/profile/{PROFILE}
+#import shared/write/{TARGET}
+#param HAS_COVERAGE HAS_FILL HAS_PROFILE IS_COMPENSATED IS_MEAN LENGTH_BITS SLICE SQUARES
+
+@group(0) @binding(0) var<storage, read> chunk: array<vec2<u32>>;
+
+// Keeps fast math from seeing that the compensation below is algebraically zero.
+fn opaque(value: vec4<f32>) -> vec4<f32> {
+    return bitcast<vec4<f32>>(bitcast<vec4<u32>>(value) ^ vec4(frames.zero));
+}
+
+// Adds `term` to `sum`, and the rounding error of that addition to `lost` (Knuth's two-sum).
+fn add(sum: ptr<function, vec4<f32>>, lost: ptr<function, vec4<f32>>, term: vec4<f32>) {
+    if !IS_COMPENSATED {
+        *sum += term;
+        return;
+    }
+    let exact = opaque(term);
+    let next = opaque(*sum + exact);
+    let taken = opaque(next - *sum);
+    *lost += opaque(*sum - opaque(next - taken)) + opaque(exact - taken);
+    *sum = next;
+}
+
+// An entry's number from one of the lists that follow the entries: list 0 has covers, and lists 1 to 5 have means.
+fn entry_attribute(list: u32, slot: u32) -> f32 {
+    let slots = chunk[0].y / 2u - 1u - chunk[0].x;
+    let pair = chunk[(chunk[0].y + list * slots + slot) / 2u];
+    return bitcast<f32>(select(pair.x, pair.y, slot % 2u == 1u));
+}
+
+fn run(id: u32) {
+    let header = chunk[0];
+    if id >= header.x {
+        return;
+    }
+    let row = chunk[1u + id];
+    let first = (row.y >> LENGTH_BITS) * SLICE + id % SLICE;
+    let entries = row.y % (1u << LENGTH_BITS);
+    var sum = vec4(0.0);
+    var weight = vec4(0.0);
+    var cover = vec4(0.0);
+    var lost_sum = vec4(0.0);
+    var lost_weight = vec4(0.0);
+    var lost_cover = vec4(0.0);
+    for (var slot = first; slot < first + entries * SLICE; slot += SLICE) {
+        let entry = chunk[1u + header.x + slot];
+        let factor = bitcast<f32>(entry.y);
+        var means = Means();
+        if HAS_PROFILE {
+            means = Means(
+                entry_attribute(1u, slot),
+                entry_attribute(2u, slot),
+                entry_attribute(3u, slot),
+                entry_attribute(4u, slot),
+                entry_attribute(5u, slot)
+            );
+        }
+        let pixel = fetch_over(entry.x, means);
+        add(&sum, &lost_sum, pixel.sum * select(factor, factor * factor, SQUARES));
+        // A pixel that is only moved is copied, since a device's arithmetic may flush a subnormal.
+        sum = select(sum, pixel.sum, entries == 1u && factor == 1.0);
+        if IS_MEAN || HAS_FILL {
+            add(&weight, &lost_weight, pixel.weight * factor);
+        }
+        if HAS_COVERAGE {
+            add(&cover, &lost_cover, pixel.cover * entry_attribute(0u, slot));
+        }
+    }
+    store(row.x, Accumulator(sum, weight, cover, vec4(0.0)), Accumulator(lost_sum, lost_weight, lost_cover, vec4(0.0)));
+}

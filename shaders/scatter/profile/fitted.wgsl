@@ -1,0 +1,121 @@
+// The value that the matrix-free warp adds for an overlap of a source pixel with a profile. The means of the profile's
+// terms over the overlap are found as in `moments.rs` and `outline.rs` of `src/cpu/profile/`.
+
+#import shared/frames
+#import shared/profile/fitted
+#import shared/shapes
+#import shared/two_passes
+#param BY_HALVES IS_BACKWARD IS_FIRST_PASS
+
+// Under a forward transform, a pixel that fills less than this fraction of its box stays flat.
+const SLENDER = 1.0 / 64.0;
+
+// The integrals of 1, x and y, and of x², xy and y².
+struct Moments {
+    low: vec3<f32>,
+    high: vec3<f32>,
+}
+
+// The moments of the region between one side of a shape and the line y = 0, within a box from the origin to `size`.
+fn side_moments(start: vec2<f32>, end: vec2<f32>, size: vec2<f32>) -> Moments {
+    let xs = clamp(vec2(start.x, end.x), vec2(0.0), vec2(size.x));
+    let run = xs.y - xs.x;
+    let ys = start.y + (xs - start.x) / select(end.x - start.x, 1.0, run == 0.0) * (end.y - start.y);
+    let rise = ys.y - ys.x;
+    let gaps = vec2(0.0, size.y) - ys.x;
+    // `crossings` are where the side crosses y = 0 and y = size.y, as fractions of its run.
+    let is_level = abs(rise) < 1.0e-20;
+    let crossings = select(saturate(gaps / select(rise, 1.0, is_level)), step(vec2(0.0), gaps), is_level);
+    let half = 0.5 * abs(crossings.y - crossings.x) * vec2(run, rise);
+    let middle = vec2(xs.x, ys.x) + 0.5 * (crossings.x + crossings.y) * vec2(run, rise);
+    let x = middle.x;
+    let y = clamp(middle.y, 0.0, size.y);
+    let spread = half.xxy * half.xyy / 3.0;
+    let square = y * y + spread.z;
+    let low = half.x * vec3(2.0 * y, 2.0 * (x * y + spread.y), square);
+    let high = half.x * vec3(2.0 * (y * (x * x + spread.x) + 2.0 * x * spread.y), x * square + 2.0 * y * spread.y, y * (y * y + 3.0 * spread.z) / 1.5);
+
+    let crossing = xs.x + crossings.y * run;
+    let beyond = select(vec2(xs.x, crossing), vec2(crossing, xs.y), is_level || rise > 0.0);
+    let area = (beyond.y - beyond.x) * size.y;
+    let mean = vec2(0.5 * (beyond.x + beyond.y), 0.5 * size.y);
+    let squares = vec2(dot(beyond, beyond) + beyond.x * beyond.y, size.y * size.y) / 3.0;
+    return Moments(low + area * vec3(1.0, mean), high + area * vec3(squares.x, mean.x * mean.y, squares.y));
+}
+
+// The means over a region with these moments. The pixel's own coordinates are `u` and `v` dotted with (1, x, y).
+fn means_of(moments: Moments, u: vec3<f32>, v: vec3<f32>) -> Means {
+    let per_area = 1.0 / select(moments.low.x, 1.0, abs(moments.low.x) < POINT_AREA);
+    let low = moments.low * per_area;
+    let high = moments.high * per_area;
+    let products = mat3x3(low, vec3(low.y, high.xy), vec3(low.z, high.yz));
+    let squares = 1.5 * vec2(dot(u, products * u), dot(v, products * v)) - 0.5 * low.x;
+    return Means(dot(u, low), dot(v, low), squares.x, dot(u, products * v), squares.y);
+}
+
+// The means over a triangle, from the midpoints of its sides.
+fn triangle_means(a: vec2<f32>, b: vec2<f32>, c: vec2<f32>) -> Means {
+    let us = 0.5 * vec3(a.x + b.x, b.x + c.x, c.x + a.x);
+    let vs = 0.5 * vec3(a.y + b.y, b.y + c.y, c.y + a.y);
+    let third = vec3(1.0 / 3.0);
+    return Means(dot(us, third), dot(vs, third), 0.5 * dot(us, us) - 0.5, dot(us, vs) / 3.0, 0.5 * dot(vs, vs) - 0.5);
+}
+
+fn blend(first: Means, of_first: f32, second: Means, of_second: f32) -> Means {
+    let most = vec4(first.u, first.v, first.uu, first.vv) * of_first + vec4(second.u, second.v, second.uu, second.vv) * of_second;
+    // A mean lies outside these bounds only through the rounding of a sliver.
+    let clamped = clamp(most, vec4(-2.0), vec4(2.0));
+    return Means(clamped.x, clamped.y, clamped.z, clamp(first.uv * of_first + second.uv * of_second, -2.0, 2.0), clamped.w);
+}
+
+// The means over the part of `current_shape` that lies in a cell.
+fn means_in(cell: vec2<i32>) -> Means {
+    if IS_FIRST_PASS {
+        return Means();
+    }
+    let bounds = window_of(current, current_shape).bounds;
+    let corner = vec2<f32>(cell - current.near) - current.offset;
+    let low = max(corner, bounds.low);
+    let size = max(min(corner + 1.0, bounds.high) - low, vec2(0.0));
+    let first = side_moments(-low, current_shape.b - low, size);
+    let second = side_moments(current_shape.b - low, current_shape.c - low, size);
+    let third = side_moments(current_shape.c - low, current_shape.d - low, size);
+    let fourth = side_moments(current_shape.d - low, -low, size);
+    let moments = Moments(first.low + second.low + third.low + fourth.low, first.high + second.high + third.high + fourth.high);
+    if IS_BACKWARD {
+        let start = 2.0 * (low - corner) - 1.0;
+        return blend(means_of(moments, vec3(start.x, 2.0, 0.0), vec3(start.y, 0.0, 2.0)), 1.0, Means(), 0.0);
+    }
+
+    let across = current.b + (current.c - current.d);
+    let down = current.d + (current.c - current.b);
+    let spanned = cross2(across, down);
+    let sides = abs(across) + abs(down);
+    let bends = vec4(cross2(current.b, current.c), cross2(current.c, current.d), cross2(current.b, current.d), cross2(current.c - current.b, current.d - current.b));
+    if abs(spanned) <= SLENDER * sides.x * sides.y || any(bends * sign(spanned) <= vec4(0.0)) {
+        return Means();
+    }
+    let rough = mat2x2(vec2(down.y, -across.y) / spanned, vec2(-down.x, across.x) / spanned);
+    let b = rough * current.b;
+    let c = rough * current.c;
+    let d = rough * current.d;
+    let least = min(min(b, c), min(d, vec2(0.0)));
+    let scale = 2.0 / (max(max(b, c), max(d, vec2(0.0))) - least);
+    let a = -least * scale - 1.0;
+    let start = a + (rough * low) * scale;
+    let found = means_of(moments, vec3(start.x, rough[0].x * scale.x, rough[1].x * scale.x), vec3(start.y, rough[0].y * scale.y, rough[1].y * scale.y));
+
+    let areas = 0.5 * abs(bends.xy / spanned) * scale.x * scale.y;
+    let shares = select(areas / (areas.x + areas.y), vec2(0.5), BY_HALVES);
+    let offsets = blend(triangle_means(a, a + b * scale, a + c * scale), shares.x, triangle_means(a, a + c * scale, a + d * scale), shares.y);
+    let damping = min(0.25 * min(areas.x / shares.x, areas.y / shares.y), 1.0);
+    return blend(found, damping, offsets, -damping);
+}
+
+// The profile's mean over an overlap or, in the first pass, a bound on that mean.
+fn bits_to_add(pixel: u32, means: Means) -> vec4<u32> {
+    if IS_FIRST_PASS {
+        return bound_bits(pixel);
+    }
+    return bits_over(pixel, means);
+}

@@ -1,0 +1,7 @@
+// Reads a field from the first two channels of a float texture.
+
+@group(0) @binding(7) var field: texture_2d<f32>;
+
+fn field_at(at: vec2<u32>, width: u32) -> vec2<u32> {
+    return bitcast<vec2<u32>>(textureLoad(field, at, 0).xy);
+}

@@ -1,0 +1,8 @@
+// The mean of an evenly lit source pixel over one of its overlaps, which is the pixel's value.
+
+#import shared/frames
+#import shared/read/{SOURCE}
+
+fn fetch_over(pixel: u32, means: Means) -> Accumulator {
+    return fetch(pixel);
+}

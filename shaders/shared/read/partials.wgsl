@@ -1,0 +1,9 @@
+// Reads the partial sums of long rows, which `shared/write/partials` wrote in an earlier dispatch.
+
+#import shared/frames
+
+@group(0) @binding(2) var<storage, read> source: array<Accumulator>;
+
+fn fetch(index: u32) -> Accumulator {
+    return source[frames.source_start + index];
+}

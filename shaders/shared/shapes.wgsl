@@ -1,0 +1,57 @@
+// A mapped pixel, its two triangles (hemipixels), and the window of lattice cells that such a shape may touch.
+
+// The most cells across or down in a window, which bounds every loop.
+const WINDOW = 15.0;
+// A shape that crosses a line by less than this fraction of its size does so only by rounding.
+const SLACK = 1.0e-6;
+// The area credited to a shape that has none, as on the host.
+const POINT_AREA = 1.0e-30;
+
+// A mapped pixel. Corners are relative to its first, so f32 is as accurate far from the origin as near it.
+struct Quad {
+    is_mapped: bool,
+    pixel: vec2<u32>,
+    // The first corner lies `offset` from the lattice point `near`.
+    near: vec2<i32>,
+    offset: vec2<f32>,
+    b: vec2<f32>,
+    c: vec2<f32>,
+    d: vec2<f32>,
+}
+
+fn cross2(a: vec2<f32>, b: vec2<f32>) -> f32 {
+    return a.x * b.y - a.y * b.x;
+}
+
+struct Box {
+    low: vec2<f32>,
+    high: vec2<f32>,
+}
+
+// A quadrilateral whose first corner is the origin. A triangle repeats its last corner.
+struct Shape {
+    b: vec2<f32>,
+    c: vec2<f32>,
+    d: vec2<f32>,
+}
+
+struct Window {
+    bounds: Box,
+    // The window's first cell, counted from the quad's `near`.
+    first: vec2<f32>,
+    span: vec2<u32>,
+}
+
+fn window_of(quad: Quad, shape: Shape) -> Window {
+    let low = min(min(shape.b, shape.c), min(shape.d, vec2(0.0)));
+    let high = max(max(shape.b, shape.c), max(shape.d, vec2(0.0)));
+    let slack = SLACK * (high - low);
+    let first = floor(quad.offset + (low + slack));
+    let span = clamp(ceil(quad.offset + (high - slack)) - first, vec2(1.0), vec2(WINDOW));
+    return Window(Box(low, high), first, vec2<u32>(span));
+}
+
+fn hemipixel(quad: Quad, is_second: bool) -> Shape {
+    let last = select(quad.c, quad.d, is_second);
+    return Shape(select(quad.b, quad.c, is_second), last, last);
+}

@@ -1,0 +1,87 @@
+//! The choices that specialise a shader for the frames that it reads and writes.
+
+use crate::Profile;
+use crate::cpu::profile::{Filters, REACH};
+use crate::gpu::device::Defines;
+
+/// The file of `shaders/shared/read/` that reads the source.
+#[derive(Clone, Copy, Debug)]
+pub enum Reads {
+    Buffer,
+    /// A texture whose texels have components of this WGSL type.
+    Texture(&'static str),
+    Partials,
+}
+
+/// The file of `shaders/shared/write/` that writes the target.
+#[derive(Clone, Copy, Debug)]
+pub enum Writes {
+    Buffer,
+    /// Textures with these WGSL formats, for the values and the coverage.
+    Texture([&'static str; 2]),
+    Partials,
+}
+
+/// The options that are compiled into a shader as constants, so that it does no work that is not wanted.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Specialisation {
+    pub planes: usize,
+    pub has_coverage: bool,
+    pub is_mean: bool,
+    pub has_fill: bool,
+    /// Weights are squared, as for a variance.
+    pub squares: bool,
+    /// Sums keep track of their rounding errors, as long rows need.
+    pub is_compensated: bool,
+    pub profile: Profile,
+}
+
+impl Specialisation {
+    pub fn defines(self) -> Defines {
+        let defines = Defines::default()
+            .number("PLANES", self.planes)
+            .flag("HAS_COVERAGE", self.has_coverage)
+            .flag("IS_MEAN", self.is_mean)
+            .flag("HAS_FILL", self.has_fill)
+            .flag("SQUARES", self.squares)
+            .flag("IS_COMPENSATED", self.is_compensated)
+            .flag("HAS_PROFILE", self.profile != Profile::Flat);
+        if self.profile == Profile::Flat {
+            return defines.choice("PROFILE", "flat");
+        }
+        let taps = Filters::even_taps().into_iter().flat_map(|[slope, curvature]| {
+            (REACH + 1..=2 * REACH)
+                .map(move |place| format!("vec2<f32>({:?}, {:?})", slope[place] as f32, curvature[place] as f32))
+        });
+        defines
+            .choice("PROFILE", "fitted")
+            .flag("IS_POSITIVE", self.profile == Profile::Positive)
+            .number("REACH", REACH)
+            .expression("TAPS", format!("array({})", taps.collect::<Vec<_>>().join(", ")))
+    }
+}
+
+impl Reads {
+    pub fn defines(self) -> Defines {
+        let source = |file| Defines::default().choice("SOURCE", file);
+        match self {
+            Self::Buffer => source("buffer"),
+            Self::Partials => source("partials"),
+            Self::Texture(texel) => source("texture").alias("Texel", texel.into()),
+        }
+    }
+}
+
+impl Writes {
+    pub fn defines(self) -> Defines {
+        let target = |file| Defines::default().choice("TARGET", file);
+        match self {
+            Self::Buffer => target("buffer"),
+            Self::Partials => target("partials"),
+            Self::Texture(formats) => {
+                let [values, coverage] = formats.map(|format| format!("texture_storage_2d<{format}, write>"));
+                target("texture").alias("ValueTexture", values).alias("CoverageTexture", coverage)
+            }
+        }
+    }
+}
