@@ -56,7 +56,7 @@ pub mod io;
 pub use choices::{Backend, Method, Precision, Profile, Weighting};
 pub use error::{Cause, Error, GpuFault, Result};
 pub use geometry::transform::Transform;
-pub use geometry::{Geometry, Grid, MapGrid, Regridding, Shapes, SkyTolerances, Wrap};
+pub use geometry::{Geometry, GeometryOptions, Grid, MapGrid, PixelShape, Regridding, Shapes, SkyTolerances, Wrap};
 pub use progress::Progress;
 pub use real::Real;
 pub use reference::triangle_intersection_area;

@@ -1,4 +1,4 @@
-"""Transforms and grids as users give them, and checking them."""
+"""Transforms and grids as users give them, checked and turned into a `Spec`."""
 
 from __future__ import annotations
 
@@ -28,9 +28,9 @@ class Pixmap:
 class Sky:
     """The transform between two images on the sky, given as headers or as any WCS that Astropy evaluates.
 
-    Either image's pixels can be mapped onto the other. Unless `backward` says which, the source's are, except
-    where only the target is distorted, or both or neither are and it has under a quarter of the pixels. Going
-    backward, the ledger counts all flux that did not arrive as outside.
+    Either image's pixels can be mapped onto the other. Unless `backward` says which, the command's rule chooses: the
+    source's, except where mapping the target's is quicker and loses nothing, as for a cutout. Going backward, the
+    ledger counts all flux that did not arrive as outside.
     """
 
     wcs_in: Any
@@ -75,11 +75,11 @@ class GeometryOptions(TypedDict, total=False):
     extent_in: Sequence[float]
     """The coordinates (x0, x1, y0, y1) that the source spans."""
     extent_out: Sequence[float]
-    """Likewise for the target."""
+    """The coordinates (x0, x1, y0, y1) that the target spans."""
     edges_in: tuple[ArrayLike, ArrayLike]
     """The source's unevenly spaced x and y edges, each ascending or descending."""
     edges_out: tuple[ArrayLike, ArrayLike]
-    """Likewise for the target."""
+    """The target's unevenly spaced x and y edges, each ascending or descending."""
     pixfrac: float | tuple[float, float]
     """The sensitive fraction of a source pixel's sides, or of its width and its height."""
     hexagons: bool
@@ -99,7 +99,7 @@ class GeometryOptions(TypedDict, total=False):
 
 
 def table_shape(transform: Transform) -> Shape | None:
-    """The pixels that a mesh or pixmap describes."""
+    """The shape of the image that a mesh or pixmap describes; None for other transforms."""
     is_pixmap = isinstance(transform, Pixmap)
     table: Any = transform.centers if isinstance(transform, Pixmap) else transform
     shape: tuple[int, ...] = np.shape(table)
@@ -114,7 +114,7 @@ def table_shape(transform: Transform) -> Shape | None:
 def describe(
     transform: Transform, shape_in: Sequence[int] | None, shape_out: Sequence[int], options: GeometryOptions
 ) -> Spec:
-    """Checks everything. A table is left as it came, which may be lazy; `realised` makes it ready."""
+    """Checks the user's arguments. A mesh or pixmap is left as it came, which may be lazy, until `realised` loads it."""
     if unknown := set(options) - set(GeometryOptions.__annotations__):
         raise TypeError(f"unexpected keyword {min(unknown)!r}; see fluxwarp.GeometryOptions")
     if isinstance(transform, Displacement):
@@ -139,11 +139,8 @@ def describe(
     if origin == "center" and (table is not None or isinstance(transform, Sky | Geo) or not in_pixels):
         raise InputError("origin applies to a matrix, function or formula in pixel coordinates")
 
-    if backward and options.get("polygons") is not None:
-        raise NotImplementedError("shaped source pixels need a forward transform")
-
     settings: dict[str, Any] = {"backward": backward, "centred": origin == "center", **_shapes(source.shape, options)}
-    settings |= {name: options[name] for name in ("refine", "tolerance", "profile") if name in options}
+    settings |= {name: value for name in ("refine", "tolerance", "profile") if (value := options.get(name)) is not None}
     settings["subdivide"] = min(max(operator.index(options.get("subdivide", 1)), 0), 2**31)
     settings["periods"] = _periods(options.get("wrap"), source if backward else target)
     corners = transform.centers if isinstance(transform, Pixmap) else None if table is None else transform
@@ -172,6 +169,7 @@ def describe(
 
 
 def _periods(wrap: str | None, fixed: GridSpec) -> tuple[float | None, float | None]:
+    """`wrap` as the periods of the whole grid, which stay true for a chunk of it."""
     if wrap not in (None, "none", "x", "y", "xy"):
         raise InputError(f"wrap is {wrap!r}; it must be 'x', 'y' or 'xy'")
     x0, x1, y0, y1 = fixed.ends

@@ -14,7 +14,8 @@ from ._arrays import Array, Shape, as_shape
 from ._errors import InputError, mismatch
 from ._spec import Checked, GridSpec, Spec
 
-# In pixels. PROJ inverts some projections by iteration, to about a micrometre, so no closer fit could be checked.
+# The default `tolerance` and `refine`, in pixels. PROJ inverts some projections by iteration, to about a micrometre,
+# so no closer fit could be checked.
 _TOLERANCE = 1e-6
 _BOW = 0.003
 # With less of the source on the target than this, the target's pixels are the ones to map.
@@ -26,7 +27,7 @@ class MapGrid:
     shape: Shape
     to_map: list[float]
     crs: Any
-    """As it was given."""
+    """The coordinate system in the form that the user gave, not yet looked up."""
     nodata: float | None
 
     @staticmethod
@@ -88,7 +89,7 @@ def _pyproj() -> Any:
 
 
 class _PixelMap:
-    """From the pixels of one grid to those of another."""
+    """The transform from the pixels of one grid to those of another."""
 
     def __init__(self, start: _Projected, end: _Projected, checks_return: bool) -> None:
         self._start, self._end, self._checks_return = start, end, checks_return
@@ -119,8 +120,9 @@ def describe_maps(grids: tuple[Any, Any], source: GridSpec, target: GridSpec, se
     if (first.crs is None) != (second.crs is None):
         raise InputError("only one of the two map grids has a crs")
     affine, period = _native.regridding(first.native, second.native)
+    across, down = settings["periods"]
     if first.crs is None or first.crs.equals(second.crs, ignore_axis_order=True):
-        settings = settings | {"backward": False, "periods": (period, None) if period else settings["periods"]}
+        settings = settings | {"backward": False, "periods": (across or period, down)}
         return Spec("matrix", [*affine, 0.0, 0.0, 1.0], source, target, **settings)
 
     backward = settings["backward"]
@@ -129,7 +131,7 @@ def describe_maps(grids: tuple[Any, Any], source: GridSpec, target: GridSpec, se
         must_go_forward |= settings.get("hexagons", False) or any(settings["periods"])
         backward = not must_go_forward and _fraction_on_target(first, second) < _LEAST_FORWARD
     start, end = (second, first) if backward else (first, second)
-    periods = settings["periods"] if any(settings["periods"]) else (_native.map_period(end.native), None)
+    periods = across or _native.map_period(end.native), down
     settings = {"tolerance": _TOLERANCE, "refine": _BOW} | settings | {"backward": bool(backward), "periods": periods}
     # Beyond the rim of some world maps, PROJ finds places that are on the map already. Their flux would count twice.
     checks_return = bool(backward) and start.turn is None

@@ -68,7 +68,7 @@ def reproject_exact(
 
 def _read_input(given: Any, hdu: Any) -> tuple[Any, Any, Any]:
     """The image, its mask and its WCS."""
-    from ._sky import WCS, as_wcs  # noqa: I001 - it explains a missing Astropy
+    from ._sky import WCS, as_wcs  # noqa: I001 - first, since `_sky` explains a missing Astropy
     from astropy.io import fits
     from astropy.nddata import NDDataBase
 
@@ -104,7 +104,7 @@ def _is_picture(path: str | os.PathLike[str]) -> bool:
 
 
 def _read_picture(path: str | os.PathLike[str]) -> tuple[Any, None, Any]:
-    """As reproject has it: channels first, and rows from the bottom up."""
+    """Reads a picture in reproject's layout: channels first, and rows from the bottom up."""
     try:
         from PIL import Image
         from pyavm import AVM, NoAVMPresent

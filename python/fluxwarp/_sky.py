@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,12 +19,15 @@ try:
     from astropy.io.fits import Header
     from astropy.time import Time
     from astropy.wcs import WCS
-    from astropy.wcs.utils import proj_plane_pixel_scales, wcs_to_celestial_frame
+    from astropy.wcs.utils import proj_plane_pixel_area, wcs_to_celestial_frame
     from astropy.wcs.wcsapi import BaseHighLevelWCS, BaseLowLevelWCS, HighLevelWCSWrapper
 except ImportError as error:
     raise ImportError("sky transforms need Astropy: pip install astropy") from error
 
 __all__ = ["WCS", "as_wcs", "check_other_axes", "describe_sky"]
+
+# How a WCS finds the pixel of a place on the sky. A costly inverse is slow, or only approximate.
+_Inverse = Literal["exact", "iterated", "costly", "missing"]
 
 
 def as_wcs(given: Any) -> Any:
@@ -60,8 +64,11 @@ class _FitsView:
             raise NotImplementedError("the WCS must be celestial on the image's last two axes, apart from any others")
         # WCSLIB keeps scratch in the object, which the caller may be using from another thread.
         self.wcs = wcs.celestial if wcs.naxis > 2 else copy.deepcopy(wcs)
-        self.is_distorted = bool(self.wcs.has_distortion)
-        self.degrees_per_pixel = float(proj_plane_pixel_scales(self.wcs).min())
+        # No polynomial follows a lookup table, so its inverse has to be iterated for every corner.
+        tables = self.wcs.cpdis1, self.wcs.cpdis2, self.wcs.det2im1, self.wcs.det2im2
+        has_tables = any(table is not None for table in tables)
+        self.inverse: _Inverse = "costly" if has_tables else "iterated" if self.wcs.has_distortion else "exact"
+        self.degrees_per_pixel = math.sqrt(proj_plane_pixel_area(self.wcs))
         self.frame = _frame_of(self.wcs)
 
     @property
@@ -71,7 +78,7 @@ class _FitsView:
         return " ".join(filter(None, [f"{axes.lngtyp}/{axes.lattyp}", axes.radesys, equinox]))
 
     def to_world(self, x: Array, y: Array) -> Any:
-        """A `SkyCoord`, or for a frame that is not known, longitudes and latitudes."""
+        """The places of these pixels: a `SkyCoord`, or in an unknown frame, longitudes and latitudes."""
         values = self.wcs.pixel_to_world_values(x, y)
         angles = values[self.wcs.wcs.lng], values[self.wcs.wcs.lat]
         return angles if self.frame is None else SkyCoord(*angles, unit="deg", frame=self.frame)
@@ -81,17 +88,20 @@ class _FitsView:
             there = world.transform_to(self.frame, merge_attributes=False).spherical
             world = there.lon.deg, there.lat.deg
         values = world if self.wcs.wcs.lng == 0 else world[::-1]
-        if not self.is_distorted:
+        if self.inverse == "exact":
             x, y = self.wcs.world_to_pixel_values(*values)
             return x, y
         # Astropy warns if no point converges, so the reference point goes along.
         padded = (np.append(axis, reference) for axis, reference in zip(values, self.wcs.wcs.crval, strict=True))
-        x, y = self.wcs.all_world2pix(*padded, 0, quiet=True)
-        return x[:-1], y[:-1]
+        places = np.column_stack(list(padded))
+        pixels = self.wcs.all_world2pix(places, 0, tolerance=1e-9, maxiter=100, quiet=True)
+        # An iteration that has not converged stops somewhere all the same.
+        miss = np.abs(self.wcs.pix2foc(pixels, 0) - self.wcs.wcs_world2pix(places, 0)).max(axis=1)
+        return np.where(miss < 1e-4, pixels[:, 0], np.nan)[:-1], pixels[:-1, 1]
 
 
 def _frame_of(wcs: Any) -> Any:
-    """Left to itself, Astropy takes ecliptic and helioecliptic axes for equatorial ones."""
+    """The frame of the axes, if known. Astropy alone would take ecliptic and helioecliptic ones for equatorial."""
     axes = wcs.wcs
     if axes.lngtyp == "ELON" and axes.radesys in ("ICRS", "FK5", ""):
         return BarycentricMeanEcliptic(equinox=Time(2000 if math.isnan(axes.equinox) else axes.equinox, format="jyear"))
@@ -108,8 +118,6 @@ def _frame_of(wcs: Any) -> Any:
 class _OtherView:
     """The sky as any other WCS sees it, such as a gwcs."""
 
-    # Its inverse may be a fit, or found by iteration.
-    is_distorted = True
     degrees_per_pixel = 1 / 3600
 
     def __init__(self, wcs: Any, shape: Shape) -> None:
@@ -118,7 +126,7 @@ class _OtherView:
         bounds = wcs.low_level_wcs.pixel_bounds
         if bounds is not None and hasattr(wcs, "bounding_box"):
             spans = zip(bounds, shape[::-1], strict=True)
-            # The image's own rim does the work of such a box, which would hide the far corners of pixels across it.
+            # A box around the whole image adds nothing, and would hide the outer corners of pixels that cross its rim.
             if all(low <= -0.5 and high >= side - 0.5 for (low, high), side in spans):
                 wcs = copy.deepcopy(wcs)
                 wcs.bounding_box = None
@@ -126,6 +134,11 @@ class _OtherView:
         centre = self.to_world(np.array([shape[1] / 2]), np.array([shape[0] / 2]))
         self.frame = centre.frame.replicate_without_data() if isinstance(centre, SkyCoord) else None
         self.system = "/".join(map(str, wcs.low_level_wcs.world_axis_physical_types))
+        self.inverse: _Inverse = "costly"
+        try:
+            self.to_pixel(centre)
+        except NotImplementedError:
+            self.inverse = "missing"
 
     def to_world(self, x: Array, y: Array) -> Any:
         return self.wcs.pixel_to_world(x, y)
@@ -154,12 +167,13 @@ def _views(systems: tuple[Any, Any], source: Shape, target: Shape) -> tuple[_Vie
 
 
 class _PixelMap:
-    """From the pixels of one WCS to those of another."""
+    """The transform from the pixels of one WCS to those of another."""
 
     def __init__(self, start: _View, end: _View) -> None:
         self._start, self._end = start, end
-        # The far side of the Sun, or an inverse that diverged, lands somewhere all the same.
-        self._check_return = end.is_distorted or any(hasattr(view.frame, "observer") for view in (start, end))
+        # The far side of the Sun, or an unknown inverse that diverged, lands somewhere all the same.
+        may_stray = isinstance(end, _OtherView) or any(hasattr(view.frame, "observer") for view in (start, end))
+        self._check_return = may_stray and start.inverse != "missing"
 
     def __call__(self, x: Array, y: Array) -> tuple[Array, Array]:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -170,21 +184,18 @@ class _PixelMap:
         return to_x + 0.5, to_y + 0.5
 
 
+def _offered(start: _View, end: _View) -> Checked | None:
+    """The map from `start` to `end`, unless it needs an inverse that is missing, or costly and easily avoided."""
+    is_avoided = end.inverse == "costly" and start.inverse == "exact"
+    return None if is_avoided or end.inverse == "missing" else Checked(_PixelMap(start, end))
+
+
 def describe_sky(systems: tuple[Any, Any], source: GridSpec, target: GridSpec, settings: dict[str, Any]) -> Spec:
-    view_in, view_out = _views(systems, source.shape, target.shape)
-    is_shaped = any(settings.get(name) for name in ("pixfrac", "hexagons", "polygons")) or "quads" in settings
-    if settings["backward"] is not None:
-        backward = bool(settings["backward"])
-    elif is_shaped or any(settings["periods"]):
-        backward = False
-    elif view_in.is_distorted != view_out.is_distorted:
-        # A distortion is exact one way, and is inverted by iteration the other.
-        backward = view_out.is_distorted
-    else:
-        # The work goes with the pixels that are mapped.
-        backward = 4 * math.prod(target.shape) < math.prod(source.shape)
-    start, end = (view_out, view_in) if backward else (view_in, view_out)
-    defaults = dict(zip(("tolerance", "refine", "snap"), _native.sky_tolerances(end.degrees_per_pixel), strict=True))
-    settings = defaults | settings
-    settings["backward"] = backward
-    return Spec("function", Checked(_PixelMap(start, end)), source, target, **settings)
+    first, second = _views(systems, source.shape, target.shape)
+    unsettled: dict[str, Any] = {"tolerance": None, **settings}
+    spec = Spec("function", None, source, target, **unsettled)
+    backward, tolerance, refine, snap = _native.settle_sky(
+        spec, [_offered(first, second), _offered(second, first)], [first.degrees_per_pixel, second.degrees_per_pixel]
+    )
+    transform = Checked(_PixelMap(second, first) if backward else _PixelMap(first, second))
+    return replace(spec, transform=transform, backward=backward, tolerance=tolerance, refine=refine, snap=snap)

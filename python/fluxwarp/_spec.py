@@ -24,7 +24,7 @@ class GridSpec:
 
     @property
     def ends(self) -> list[float]:
-        """Its extent, however it was given."""
+        """The grid's extent (x0, x1, y0, y1), whether it was given as an extent, as edges or not at all."""
         if self.edges is not None:
             return [self.edges[0][0], self.edges[0][-1], self.edges[1][0], self.edges[1][-1]]
         return self.extent or [0.0, self.shape[1], 0.0, self.shape[0]]
@@ -71,6 +71,7 @@ class Checked:
 
 
 def realised(spec: Spec) -> Spec:
+    """Loads a mesh or pixmap as the contiguous float64 array that the engine reads."""
     if spec.kind not in ("mesh", "pixmap"):
         return spec
     table = spec.transform

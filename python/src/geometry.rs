@@ -1,6 +1,6 @@
 //! From `_spec.Spec` to a geometry.
 
-use fluxwarp::{Geometry, Grid, Precision, Shapes, Size, SkyTolerances, Transform};
+use fluxwarp::{Geometry, GeometryOptions, Grid, PixelShape, Precision, Size, Transform};
 use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 
@@ -15,13 +15,15 @@ struct GridSpec {
     edges: Option<(Vec<f64>, Vec<f64>)>,
 }
 
+/// `_spec.Spec`.
 #[derive(FromPyObject)]
 pub struct Spec<'py> {
     kind: String,
     transform: Bound<'py, PyAny>,
     source: GridSpec,
     target: GridSpec,
-    backward: bool,
+    /// `None` until [`settle_sky`] has chosen.
+    backward: Option<bool>,
     centred: bool,
     pixfrac: Option<[f64; 2]>,
     hexagons: bool,
@@ -31,7 +33,7 @@ pub struct Spec<'py> {
     quads: Option<Bound<'py, PyAny>>,
     subdivide: usize,
     refine: Option<f64>,
-    tolerance: f64,
+    tolerance: Option<f64>,
     snap: f64,
     periods: [Option<f64>; 2],
     has_f32_corners: bool,
@@ -85,7 +87,7 @@ impl<'py> Spec<'py> {
 impl Borrowed<'_, '_> {
     fn transform(&self, call: &Call) -> PyResult<Transform<'_>> {
         let spec = self.spec;
-        let mapped = if spec.backward { &spec.target } else { &spec.source }.size();
+        let mapped = if spec.backward == Some(true) { &spec.target } else { &spec.source }.size();
         let transform = match (spec.kind.as_str(), &self.table) {
             ("mesh", Some(table)) => Transform::mesh(table.as_slice()?, mapped),
             ("pixmap", Some(table)) => Transform::pixmap(table.as_slice()?, mapped),
@@ -96,45 +98,35 @@ impl Borrowed<'_, '_> {
             }
             _ => Ok(call.transform(spec.transform.clone().unbind())),
         };
-        let transform = transform.map_err(exception)?;
-        let transform = if spec.centred { transform.origin_center() } else { transform };
-        Ok(if spec.backward { transform.backward() } else { transform })
+        transform.map_err(exception)
     }
 
-    /// What makes the geometry. That may call a Python transform, so it must happen within [`Call::run`].
-    pub fn builder<'a>(&'a self, call: &Call) -> PyResult<Builder<'a>> {
-        let Spec {
-            source, target, pixfrac, hexagons, subdivide, refine, tolerance, snap, periods: [across, down], ..
-        } = self.spec;
-        let precision = if self.spec.has_f32_corners { Precision::F32 } else { Precision::F64 };
-        let transform = self.transform(call)?;
-        let profile = self.spec.profile.parse().map_err(exception)?;
-        let polygons = self.spec.polygons.as_ref();
-        let polygons =
-            polygons.map(|(vertices, bounds)| PyResult::Ok((vertices.as_slice()?, bounds.as_slice()?))).transpose()?;
-        let narrow_quads = self.narrow_quads.as_ref().map(|quads| quads.as_slice()).transpose()?;
-        let wide_quads = self.wide_quads.as_ref().map(|quads| quads.as_slice()).transpose()?;
-        Ok(Box::new(move || {
-            let geometry = Geometry::new(transform, source.grid()?, target.grid()?)?;
-            let geometry = geometry.periods(*across, *down)?.corner_precision(precision);
-            let mut geometry = match (pixfrac, polygons) {
-                (Some([width, height]), _) => geometry.shapes(Shapes::pixfrac(*width, *height)?)?,
-                (_, Some((vertices, bounds))) => {
-                    let outline = |ends: &[usize]| vertices.as_chunks().0.get(ends[0]..ends[1]).unwrap_or_default();
-                    geometry.polygons(bounds.windows(2).map(outline))?
-                }
-                _ if *hexagons => geometry.shapes(Shapes::hexagons())?,
-                _ => match (narrow_quads, wide_quads) {
-                    (Some(corners), _) => geometry.quads(corners)?,
-                    (_, Some(corners)) => geometry.quads(corners)?,
-                    _ => geometry,
-                },
-            };
-            if let Some(tolerance) = refine {
-                geometry = geometry.refine(*tolerance)?;
+    fn options(&self) -> PyResult<GeometryOptions<'_>> {
+        let spec = self.spec;
+        let mut options = GeometryOptions::default();
+        options.pixels = match (spec.pixfrac, &spec.polygons, &self.narrow_quads, &self.wide_quads) {
+            (Some(sides), ..) => PixelShape::Drops(sides),
+            (_, Some((vertices, starts)), ..) => {
+                PixelShape::Polygons { vertices: vertices.as_slice()?.into(), starts: starts.as_slice()?.into() }
             }
-            geometry.profile(profile)?.subdivide(*subdivide)?.approximate(*tolerance)?.snap(*snap)
-        }))
+            (.., Some(corners), _) => PixelShape::QuadsF32(corners.as_slice()?.into()),
+            (.., Some(corners)) => PixelShape::Quads(corners.as_slice()?.into()),
+            _ if spec.hexagons => PixelShape::Hexagons,
+            _ => PixelShape::Cells,
+        };
+        options.corner_precision = spec.has_f32_corners.then_some(Precision::F32);
+        options.profile = spec.profile.parse().map_err(exception)?;
+        (options.backward, options.origin_center, options.periods) = (spec.backward, spec.centred, spec.periods);
+        (options.subdivide, options.refine) = (Some(spec.subdivide), spec.refine);
+        (options.tolerance, options.snap) = (spec.tolerance, spec.snap);
+        Ok(options)
+    }
+
+    /// A function that builds the geometry. Building may call a Python transform, so it must be within [`Call::run`].
+    pub fn builder<'a>(&'a self, call: &Call) -> PyResult<Builder<'a>> {
+        let Spec { source, target, .. } = self.spec;
+        let (transform, options) = (self.transform(call)?, self.options()?);
+        Ok(Box::new(move || options.geometry(transform, source.grid()?, target.grid()?)))
     }
 }
 
@@ -146,19 +138,28 @@ pub fn visible_side(spec: Spec<'_>) -> PyResult<Option<[f64; 9]>> {
     spec.run(&Call::default(), |geometry| Ok(geometry.transform().matrix()))
 }
 
-/// The first and last column and row reached, each end exclusive.
+/// The columns and the rows that the mapped pixels reach, as `[left, right, top, bottom]` with exclusive ends.
 #[pyfunction]
 pub fn reach(spec: Spec<'_>) -> PyResult<Option<[usize; 4]>> {
     let reach = spec.run(&Call::default(), |geometry| geometry.reach())?;
     Ok(reach.map(|[columns, rows]| [columns.start, columns.end, rows.start, rows.end]))
 }
 
-/// The values of `tolerance`, `refine` and `snap` for a sky grid with pixels of this size.
+/// The fields `backward`, `tolerance`, `refine` and `snap` for a sky transform. `maps` holds the forward and the
+/// backward function, where each can be had, and `degrees_per_pixel` the source's and the target's scale.
 #[pyfunction]
-pub fn sky_tolerances(degrees_per_pixel: f64) -> [f64; 3] {
-    let SkyTolerances { position, bow, rounding, .. } =
-        SkyTolerances::new(degrees_per_pixel, SkyTolerances::USUAL_POSITION);
-    [position, bow, rounding]
+pub fn settle_sky(
+    spec: Spec<'_>,
+    maps: [Option<Py<PyAny>>; 2],
+    degrees_per_pixel: [f64; 2],
+) -> PyResult<(bool, Option<f64>, Option<f64>, f64)> {
+    let (call, borrowed) = (Call::default(), spec.borrow()?);
+    let (options, source, target) = (borrowed.options()?, spec.source.size(), spec.target.size());
+    let [forward, backward] = maps.map(|function| function.map(|function| call.transform(function)));
+    let choose = || Ok(options.maps_backward(forward.as_ref(), backward.as_ref(), source, target));
+    let is_backward = call.run(spec.transform.py(), choose)?;
+    let options = options.on_sky(degrees_per_pixel[usize::from(!is_backward)]);
+    Ok((is_backward, options.tolerance, options.refine, options.snap))
 }
 
 #[pyfunction]

@@ -27,7 +27,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(geometry::profile_reach, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::reach, module)?)?;
     module.add_function(wrap_pyfunction!(geometry::visible_side, module)?)?;
-    module.add_function(wrap_pyfunction!(geometry::sky_tolerances, module)?)?;
+    module.add_function(wrap_pyfunction!(geometry::settle_sky, module)?)?;
     module.add_function(wrap_pyfunction!(maps::regridding, module)?)?;
     module.add_function(wrap_pyfunction!(maps::map_period, module)?)?;
     module.add_function(wrap_pyfunction!(warp::may_have_channels_last, module)?)?;

@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 
 use crate::errors::exception;
 
-/// A grid's shape, its transform, and after how much its x repeats.
+/// A grid's shape, its transform from pixels to the map, and the length of a whole turn if its x is a longitude.
 type Described = ((usize, usize), [f64; 6], Option<f64>);
 
 fn grid(((height, width), pixel_to_map, turn): Described) -> PyResult<MapGrid> {

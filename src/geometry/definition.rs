@@ -94,9 +94,13 @@ impl<'a> Geometry<'a> {
     /// [`shapes`](Self::shapes) with [`Shapes::quads`], but the corners are read where they lie, in either precision.
     /// Call [`wrap`](Self::wrap) first.
     pub fn quads<T: Real>(self, corners: &'a [T]) -> Result<Self> {
-        let corners = Corners::borrowed(corners);
+        self.with_corners(Corners::borrowed(corners))
+    }
+
+    pub(super) fn with_corners(self, corners: Corners<'a>) -> Result<Self> {
+        ensure!(!self.is_backward(), Unsupported, "{NEEDS_FORWARD}");
         let size = self.source.size();
-        let geometry = if T::PRECISION == Precision::F32 { self.corner_precision(Precision::F32) } else { self };
+        let geometry = if matches!(corners, Corners::F32(_)) { self.corner_precision(Precision::F32) } else { self };
         if geometry.lattice.is_periodic() {
             corners.check_size(size)?;
             return geometry.polygons((0..size.pixels()).map(|pixel| corners.quad(pixel)));
@@ -189,7 +193,7 @@ impl<'a> Geometry<'a> {
         Ok(self)
     }
 
-    fn fixed_extents(&self) -> Point {
+    pub(super) fn fixed_extents(&self) -> Point {
         let [first, _, last, _] = if self.is_backward() { &self.source } else { &self.target }.corners();
         [0, 1].map(|axis| (last[axis] - first[axis]).abs())
     }

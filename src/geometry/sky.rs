@@ -1,10 +1,13 @@
-//! How closely a reprojection follows the sky.
+//! The geometry of a reprojection, and how closely it follows the sky.
 
+use super::GeometryOptions;
 #[cfg(feature = "formats")]
 use crate::{Geometry, Grid, Result, Size, Transform, geometry::transform::Wcs, size::Rect};
 
 /// The rounding that a position gathers on its way through two projections: a few last bits of 360°.
 const ROUNDING_DEGREES: f64 = 5e-13;
+/// A pixel whose sides bow by more than this many pixels is split, unless a user says otherwise.
+pub(super) const BOW: f64 = 0.003;
 
 /// The settings of a [`Geometry`](crate::Geometry) that suit a transform through sky coordinates, in pixels of the
 /// grid that is mapped onto.
@@ -27,14 +30,76 @@ impl SkyTolerances {
     pub fn new(degrees_per_pixel: f64, position: f64) -> Self {
         let rounding = (ROUNDING_DEGREES / degrees_per_pixel).min(1e-3);
         // No fit can be shown to be closer than the rounding of what it is checked against.
-        Self { position: if position > 0.0 { position.max(4.0 * rounding) } else { position }, bow: 0.003, rounding }
+        Self { position: if position > 0.0 { position.max(4.0 * rounding) } else { position }, bow: BOW, rounding }
     }
+}
+
+impl GeometryOptions<'_> {
+    /// Fills in the [`SkyTolerances`] for a transform onto pixels of this size. A `refine` that is set stays, and so
+    /// does a `tolerance` unless it is finer than the rounding of sky coordinates.
+    #[must_use]
+    pub fn on_sky(self, degrees_per_pixel: f64) -> Self {
+        let SkyTolerances { position, bow, rounding } =
+            SkyTolerances::new(degrees_per_pixel, self.tolerance.unwrap_or(SkyTolerances::USUAL_POSITION));
+        Self { tolerance: Some(position), refine: self.refine.or(Some(bow)), snap: self.snap.max(rounding), ..self }
+    }
+}
+
+#[cfg(feature = "formats")]
+impl<'a> GeometryOptions<'a> {
+    /// The geometry of a reprojection between two images, in the direction that
+    /// [`maps_backward`](Self::maps_backward) chooses and with the tolerances of [`on_sky`](Self::on_sky).
+    pub fn sky_geometry(self, source: (&Wcs, Size), target: (&Wcs, Size)) -> Result<Geometry<'a>> {
+        let (forward, backward) = (source.0.transform_to(target.0)?, target.0.transform_to(source.0)?);
+        let is_backward = self.maps_backward(Some(&forward), Some(&backward), source.1, target.1);
+        let (transform, mapped, fixed) =
+            if is_backward { (backward, target, source) } else { (forward, source, target) };
+        let asked_bow = self.refine;
+        let options = Self { backward: Some(is_backward), origin_center: false, ..self }.on_sky(fixed.0.pixel_scale());
+        if source.0.tables().is_none() && target.0.tables().is_none() {
+            return options.geometry(transform, source.1, target.1);
+        }
+        let (transform, is_straight) = fitted_between_tables(mapped, fixed, options.tolerance.unwrap_or(0.0))?;
+        let refine = if is_straight { asked_bow } else { options.refine };
+        Self { tolerance: None, refine, ..options }.geometry(transform, source.1, target.1)
+    }
+}
+
+/// The map from one image's pixels to another's, and whether it bends none of them. No polynomial follows a lookup
+/// table, so only the part between the two systems' tables is fitted.
+#[cfg(feature = "formats")]
+fn fitted_between_tables(
+    (start, size): (&Wcs, Size),
+    (end, end_size): (&Wcs, Size),
+    tolerance: f64,
+) -> Result<(Transform<'static>, bool)> {
+    let (before, smooth_start) = start.split_at_tables().unzip();
+    let (after, smooth_end) = end.split_at_tables().unzip();
+    let [across, down] = [size.width, size.height].map(|side| side as f64);
+    // A point that the distortion moves past this margin is mapped without the fit.
+    let margin = (across.max(down) / 16.0).ceil();
+    let widened = Size::new(size.width + 2 * margin as usize, size.height + 2 * margin as usize);
+    let grid = Grid::from_extent(widened, [-margin, across + margin], [-margin, down + margin])?;
+    let smooth = smooth_start.as_ref().unwrap_or(start).transform_to(smooth_end.as_ref().unwrap_or(end))?;
+    let smooth = Geometry::new(smooth, grid, end_size)?.approximate(tolerance)?;
+    let is_straight = smooth.is_straight(Rect::whole(widened), BOW);
+    let transform = Transform::from_batch_fn(move |xs, ys| {
+        if let Some(distortion) = &before {
+            xs.iter_mut().zip(&mut *ys).for_each(|(x, y)| [*x, *y] = distortion.corrected([*x, *y]));
+        }
+        smooth.map_points(fearless_simd::Level::new(), xs, ys);
+        if let Some(distortion) = &after {
+            xs.iter_mut().zip(ys).for_each(|(x, y)| [*x, *y] = distortion.distorted([*x, *y]));
+        }
+    });
+    Ok((transform, is_straight))
 }
 
 #[cfg(feature = "formats")]
 impl Wcs {
     /// The geometry of a reprojection, which follows the seam and the poles. Positions are within `tolerance`
-    /// target pixels; see [`Geometry::approximate`].
+    /// target pixels; see [`Geometry::approximate`]. It always maps the source's pixels, whereas
+    /// [`GeometryOptions::sky_geometry`] can choose.
     pub fn geometry_to(
         &self,
         target: &Self,
@@ -42,34 +107,7 @@ impl Wcs {
         target_size: Size,
         tolerance: f64,
     ) -> Result<Geometry<'static>> {
-        let SkyTolerances { position, bow, rounding } = SkyTolerances::new(target.pixel_scale(), tolerance);
-        let fitted = |from: &Self, to: &Self, grid: Grid| {
-            Geometry::new(from.transform_to(to)?, grid, target_size)?.approximate(position)
-        };
-        if self.tables().is_none() && target.tables().is_none() {
-            return fitted(self, target, source_size.into())?.refine(bow)?.snap(rounding);
-        }
-
-        // No polynomial follows a lookup table, so only what lies between the two systems' tables is fitted.
-        let (before, from) = self.split_at_tables().unzip();
-        let (after, to) = target.split_at_tables().unzip();
-        let [across, down] = [source_size.width, source_size.height].map(|side| side as f64);
-        // Whatever the distortion takes further out than this is mapped without the fit.
-        let margin = (across.max(down) / 16.0).ceil();
-        let widened = Size::new(source_size.width + 2 * margin as usize, source_size.height + 2 * margin as usize);
-        let grid = Grid::from_extent(widened, [-margin, across + margin], [-margin, down + margin])?;
-        let smooth = fitted(from.as_ref().unwrap_or(self), to.as_ref().unwrap_or(target), grid)?;
-        let is_straight = smooth.is_straight(Rect::whole(widened), bow);
-        let transform = Transform::from_batch_fn(move |xs, ys| {
-            if let Some(distortion) = &before {
-                xs.iter_mut().zip(&mut *ys).for_each(|(x, y)| [*x, *y] = distortion.corrected([*x, *y]));
-            }
-            smooth.map_points(fearless_simd::Level::new(), xs, ys);
-            if let Some(distortion) = &after {
-                xs.iter_mut().zip(ys).for_each(|(x, y)| [*x, *y] = distortion.distorted([*x, *y]));
-            }
-        });
-        let geometry = Geometry::new(transform, source_size, target_size)?.snap(rounding)?;
-        if is_straight { Ok(geometry) } else { geometry.refine(bow) }
+        let options = GeometryOptions { backward: Some(false), tolerance: Some(tolerance), ..Default::default() };
+        options.sky_geometry((self, source_size), (target, target_size))
     }
 }

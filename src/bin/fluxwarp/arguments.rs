@@ -206,9 +206,12 @@ pub struct GeometryArguments {
     /// The size of the target [default: what the transform names, or else the warped image's bounding box]
     #[arg(long, value_name = "WxH")]
     pub size: Option<Size>,
-    /// The matrix, formula, mesh or pixmap goes from target to source
+    /// The matrix, formula, mesh or pixmap goes from target to source; with --to, map the target's pixels
     #[arg(long, group = "modifiers")]
     pub backward: bool,
+    /// With --to, map the source's pixels even where mapping the target's would be quicker
+    #[arg(long, conflicts_with = "backward", group = "modifiers")]
+    pub forward: bool,
     /// Where the matrix or formula has integer coordinates [default: corner]
     #[arg(long, value_enum, group = "modifiers")]
     pub origin: Option<Origin>,
@@ -277,10 +280,10 @@ pub struct EngineArguments {
     /// flux and hemipixel keep the sum; value and mean keep the level [default: flux]
     #[arg(long, value_parser = named(Weighting::ALL, Weighting::name), ignore_case = true)]
     pub weighting: Option<Weighting>,
-    /// What measures the overlaps
+    /// The backend that measures the overlaps
     #[arg(long, value_parser = named(Backend::ALL, Backend::name), ignore_case = true, default_value = "auto")]
     pub backend: Backend,
-    /// [default: f64 for saved weights and for f64 or 32- and 64-bit integer images, else f32]
+    /// The type of the weights and the result [default: f64 for saved weights and for f64 or 32- and 64-bit integer images, else f32]
     #[arg(long, value_parser = named(Precision::ALL, Precision::name), ignore_case = true)]
     pub precision: Option<Precision>,
     /// Threads to use [default: one per core]
@@ -294,7 +297,7 @@ pub struct EngineArguments {
     #[cfg(feature = "gpu")]
     #[arg(long, value_parser = named(fluxwarp::gpu::Kernel::ALL, fluxwarp::gpu::Kernel::name), default_value = "whole-pixel")]
     pub kernel: fluxwarp::gpu::Kernel,
-    /// What sorts the gpu backend's triplets
+    /// Where the gpu backend's triplets are sorted
     #[cfg(feature = "gpu")]
     #[arg(long, value_parser = named(fluxwarp::gpu::Sorter::ALL, fluxwarp::gpu::Sorter::name), default_value = "device")]
     pub sorter: fluxwarp::gpu::Sorter,
@@ -309,7 +312,7 @@ pub struct ValueArguments {
     /// Pixels of this value are missing; nan sets a file's own tag aside [default: that tag]
     #[arg(long, value_name = "V", value_parser = numbers::one, allow_hyphen_values = true)]
     pub nodata: Option<f64>,
-    /// An image of how far each pixel is trusted
+    /// An image of each pixel's weight
     #[arg(long, value_name = "FILE")]
     pub pixel_weights: Option<PathBuf>,
     /// An image of each pixel's variance
@@ -387,7 +390,7 @@ impl Command {
 }
 
 impl EngineArguments {
-    /// The library's options, short of the precision.
+    /// The library's options, without the precision, which may depend on the image.
     pub fn options(&self, progress: &fluxwarp::Progress) -> crate::Outcome<fluxwarp::Options> {
         let options = fluxwarp::Options::new().weighting(self.weighting.unwrap_or_default()).backend(self.backend);
         #[cfg(feature = "gpu")]

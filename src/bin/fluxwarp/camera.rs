@@ -19,7 +19,7 @@ pub fn read(arguments: &GeometryArguments) -> Outcome<Option<Camera>> {
     Ok(Some(if arguments.fisheye { camera.fisheye()? } else { camera }))
 }
 
-/// The transform for frames of this size.
+/// The transform that undistorts frames of this size. `may_scale` fits the calibration to frames of another size.
 pub fn undistortion(
     camera: &Camera,
     frames: Size,

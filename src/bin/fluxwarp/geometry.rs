@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use fluxwarp::io::{Array, Camera, ImageReader, Metadata, SampleType, Wcs};
-use fluxwarp::{Geometry, Grid, Precision, Shapes, Size, SkyTolerances, Transform, Weighting, Wrap};
+use fluxwarp::{Geometry, GeometryOptions, Grid, PixelShape, Precision, Size, Transform, Weighting, Wrap};
 
 use crate::arguments::{GeometryArguments, Origin};
 use crate::world::World;
 use crate::{Failure, Outcome, camera};
 
-/// A bounding box may hold this many pixels, or this many times the source's, before it is taken for a mistake.
+/// A fitted target may hold this many pixels, or this many times the source's, before it is taken for a mistake.
 const LARGEST_FITTED: [usize; 2] = [1 << 28, 64];
 
 /// The arguments, checked, with their files read.
@@ -17,9 +17,9 @@ pub struct Request<'a> {
     arguments: &'a GeometryArguments,
     /// A mesh or pixmap, and the pixels it describes.
     table: Option<(Transform<'static>, Size)>,
-    /// Of shape (height, width, vertices, 2).
+    /// The source pixels' outlines, of shape (height, width, vertices, 2).
     polygons: Option<Array>,
-    /// The narrowest that the mesh, pixmap or polygons were stored in.
+    /// The lowest precision in which the mesh, pixmap or polygons were stored.
     corner_precision: Precision,
     source_edges: Option<Grid>,
     edges: Option<Grid>,
@@ -27,9 +27,10 @@ pub struct Request<'a> {
     to: Option<(World, Size)>,
 }
 
+/// The geometry for one source, with what the result's header and report need to know of it.
 pub struct Plan {
     pub geometry: Geometry<'static>,
-    /// Where a target fitted to the warped image begins.
+    /// The coordinates of the target's first corner, if the target was fitted to the warped image.
     pub offset: Option<(f64, f64)>,
     pub warnings: Vec<String>,
     to: Option<World>,
@@ -81,7 +82,11 @@ impl GeometryArguments {
                 !(is_function || is_table || is_preset || has_grid || has_shapes),
                 "give a transform, such as --rotate 20; see --help",
             ),
-            (self.backward && !(is_function || is_table), "--backward applies to a matrix, formula, mesh or pixmap"),
+            (
+                self.backward && !(is_function || is_table || self.to.is_some()),
+                "--backward applies to a matrix, formula, mesh or pixmap, or to --to",
+            ),
+            (self.forward && self.to.is_none(), "--forward applies to --to; other transforms go forward anyway"),
             (self.origin == Some(Origin::Center) && !is_function, "--origin applies to a matrix or formula"),
             (
                 self.origin == Some(Origin::Center) && has_grid,
@@ -104,7 +109,7 @@ impl GeometryArguments {
         rules.into_iter().find(|(broken, _)| *broken).map_or(Ok(()), |(_, rule)| Err(rule))
     }
 
-    /// The transform that needs no file; the identity if none was typed.
+    /// The transform that is typed on the command line and not read from a file, or else the identity.
     fn typed_transform(&self, source: Size, target: Size) -> fluxwarp::Result<Transform<'static>> {
         if let Some(matrix) = self.homography {
             Transform::homography(matrix)
@@ -126,25 +131,28 @@ impl GeometryArguments {
         for [x0, x1, y0, y1] in self.source_extent.into_iter().chain(self.extent) {
             Grid::from_extent(pixel, [x0, x1], [y0, y1])?;
         }
-        check_settings(self.size, self.pixfrac, self.refine, self.tolerance)?
-            .subdivide(self.subdivide.unwrap_or(1))
-            .map(drop)
+        check_settings(self.size, &self.options())
+    }
+
+    /// The library's settings, but for those that come from files.
+    fn options(&self) -> GeometryOptions<'static> {
+        let mut options = GeometryOptions::default();
+        options.backward = (self.backward || self.forward).then_some(self.backward);
+        options.origin_center = self.origin == Some(Origin::Center);
+        let whole = if self.hexagons { PixelShape::Hexagons } else { PixelShape::Cells };
+        options.pixels = self.pixfrac.map_or(whole, PixelShape::Drops);
+        options.profile = self.profile.unwrap_or_default();
+        options.wrap = self.wrap.unwrap_or_default();
+        (options.subdivide, options.refine, options.tolerance) = (self.subdivide, self.refine, self.tolerance);
+        options
     }
 }
 
-/// Has the library judge the settings that `warp` and `coadd` share, on a source of one pixel.
-pub fn check_settings(
-    size: Option<Size>,
-    pixfrac: Option<[f64; 2]>,
-    refine: Option<f64>,
-    tolerance: Option<f64>,
-) -> fluxwarp::Result<Geometry<'static>> {
+/// Has the library judge a target's size and the other settings, before any file is read.
+pub fn check_settings(size: Option<Size>, options: &GeometryOptions<'_>) -> fluxwarp::Result<()> {
     let pixel = Size::new(1, 1);
-    let [width, height] = pixfrac.unwrap_or([1.0; 2]);
-    Geometry::new(Transform::resize(pixel, pixel)?, pixel, size.unwrap_or(pixel))?
-        .shapes(Shapes::pixfrac(width, height)?)?
-        .refine(refine.unwrap_or(1.0))?
-        .approximate(tolerance.unwrap_or(0.0))
+    Transform::resize(pixel, size.unwrap_or(pixel))?;
+    options.check()
 }
 
 impl<'a> Request<'a> {
@@ -154,7 +162,8 @@ impl<'a> Request<'a> {
         let mesh = read_points(&arguments.mesh, 3, "(H+1, W+1, 2)")?;
         let pixmap = read_points(&arguments.pixmap, 3, "(H, W, 2)")?;
         let polygons = read_points(&arguments.polygons, 4, "(H, W, vertices, 2)")?;
-        let is_f32 = [&mesh, &pixmap, &polygons].into_iter().flatten().any(|array| array.sample == SampleType::F32);
+        let is_narrow = |array: &Array| matches!(array.sample, SampleType::F16 | SampleType::F32);
+        let is_f32 = [&mesh, &pixmap, &polygons].into_iter().flatten().any(is_narrow);
         let table = match (mesh, pixmap) {
             (Some(Array { shape, values, .. }), _) => {
                 let size = Size::new(shape[1].saturating_sub(1), shape[0].saturating_sub(1));
@@ -196,20 +205,20 @@ impl<'a> Request<'a> {
         self.polygons.as_ref().map(|array| Size::new(array.shape[1], array.shape[0]))
     }
 
-    fn with_outlines(&self, geometry: Geometry<'static>) -> Outcome<Geometry<'static>> {
-        let source = geometry.source().size();
+    fn options(&self, source: Size) -> Outcome<GeometryOptions<'static>> {
         if let Some(size) = self.polygon_count().filter(|size| *size != source && !self.arguments.backward) {
             return Err(Failure::mismatch(format!("the outlines describe {size} pixels, but the source has {source}")));
         }
-        Ok(match (self.arguments.pixfrac, &self.polygons) {
-            (Some([width, height]), _) => geometry.shapes(Shapes::pixfrac(width, height)?)?,
-            (_, Some(array)) if array.shape[2] == 4 && self.arguments.wrap.is_none() && !self.arguments.backward => {
-                geometry.shapes(Shapes::quads(&array.values, source)?)?
-            }
-            (_, Some(array)) => geometry.polygons(array.values.as_chunks().0.chunks(array.shape[2].max(1)))?,
-            _ if self.arguments.hexagons => geometry.shapes(Shapes::hexagons())?,
-            _ => geometry,
-        })
+        let mut options = self.arguments.options();
+        options.corner_precision = Some(self.corner_precision);
+        if let Some(Array { shape, values, .. }) = &self.polygons {
+            let vertices = values.clone().into();
+            options.pixels = match shape[2] {
+                4 => PixelShape::Quads(vertices),
+                count => PixelShape::Polygons { vertices, starts: (0..=source.pixels()).map(|i| i * count).collect() },
+            };
+        }
+        Ok(options)
     }
 
     /// The target's size, unless it is to be fitted.
@@ -228,69 +237,50 @@ impl<'a> Request<'a> {
         self.to.as_ref().map(|(world, _)| world.of_source(image)).transpose()
     }
 
-    /// `image` is the source, if there is one to look at.
+    /// The plan for a source of this size. `image` gives its world coordinates, which only `--to` needs.
     pub fn plan(&self, source: Size, image: Option<&ImageReader>) -> Outcome<Plan> {
         let arguments = self.arguments;
         let named = self.target_size(source)?;
         let target = named.unwrap_or(source);
         let mut warnings = Vec::new();
         let to = self.to.as_ref().map(|(world, _)| world.clone());
-        let mut geometry = match (self.source_world(image)?, &to) {
+        let mut options = self.options(source)?;
+        options.fit_target = named.is_none();
+        let geometry = match (self.source_world(image)?, &to) {
             (Some(World::Sky(from)), Some(World::Sky(to))) => {
                 warnings.extend(from.warnings().iter().chain(to.warnings()).cloned());
-                from.geometry_to(to, source, target, arguments.tolerance.unwrap_or(SkyTolerances::USUAL_POSITION))?
+                options.sky_geometry((&from, source), (to, target))?
             }
             (Some(World::Map(from)), Some(World::Map(to))) => {
                 let regridding = from.regridding(source, to, target)?;
-                Geometry::new(Transform::affine(regridding.affine)?, source, target)?
-                    .periods(regridding.period, None)?
+                // A matrix gives the same result in both directions.
+                (options.backward, options.periods) = (None, [regridding.period, None]);
+                options.geometry(Transform::affine(regridding.affine)?, source, target)?
             }
-            _ => Geometry::new(
+            _ => options.geometry(
                 self.transform(source, target, &mut warnings)?,
                 grid("source", source, arguments.source_extent, &self.source_edges)?,
                 grid("target", target, arguments.extent, &self.edges)?,
             )?,
         };
-        let affine = geometry.transform().forward_affine().filter(|_| to.is_some() || !arguments.moves_pixels());
-        if let Some(wrap) = arguments.wrap {
-            geometry = geometry.wrap(wrap);
-        }
-        geometry = geometry.corner_precision(self.corner_precision);
-        geometry = self.with_outlines(geometry)?.subdivide(arguments.subdivide.unwrap_or(1))?;
-        geometry = geometry.profile(arguments.profile.unwrap_or_default())?;
-        if let Some(tolerance) = arguments.refine {
-            geometry = geometry.refine(tolerance)?;
-        }
-        if named.is_none() {
-            geometry = fitted(geometry)?;
-        }
-        if let (Some(tolerance), None) = (arguments.tolerance, &to) {
-            geometry = geometry.approximate(tolerance)?;
-        }
-        let offset = named.is_none().then(|| geometry.target().position(0.0, 0.0));
+        let offset = named.is_none().then(|| fitted_offset(&geometry)).transpose()?;
         let (left, top) = offset.unwrap_or_default();
+        let affine = geometry.transform().forward_affine().filter(|_| to.is_some() || !arguments.moves_pixels());
         let affine = affine.map(|[a, b, c, d, e, f]| [a, b, c - left, d, e, f - top]);
         Ok(Plan { geometry, offset, warnings, to, affine })
     }
 
     fn transform(&self, source: Size, target: Size, warnings: &mut Vec<String>) -> Outcome<Transform<'static>> {
-        let arguments = self.arguments;
-        let mut transform = if let Some((table, _)) = &self.table {
-            table.clone()
-        } else if let Some(camera) = &self.camera {
-            camera::undistortion(camera, source, arguments.scale_camera, warnings)?
-        } else {
-            arguments.typed_transform(source, target)?
-        };
-        if arguments.origin == Some(Origin::Center) {
-            transform = transform.origin_center();
+        match (&self.table, &self.camera) {
+            (Some((table, _)), _) => Ok(table.clone()),
+            (_, Some(camera)) => camera::undistortion(camera, source, self.arguments.scale_camera, warnings),
+            _ => Ok(self.arguments.typed_transform(source, target)?),
         }
-        Ok(if arguments.backward { transform.backward() } else { transform })
     }
 }
 
-fn fitted(geometry: Geometry<'static>) -> Outcome<Geometry<'static>> {
-    let geometry = geometry.fit_target()?;
+/// The coordinates at which a fitted target begins. A target that is absurdly large is refused.
+fn fitted_offset(geometry: &Geometry<'_>) -> Outcome<(f64, f64)> {
     let source = geometry.source().size();
     let target = geometry.target().size();
     if target.pixels() > LARGEST_FITTED[0].max(LARGEST_FITTED[1] * source.pixels()) {
@@ -298,7 +288,7 @@ fn fitted(geometry: Geometry<'static>) -> Outcome<Geometry<'static>> {
             "the warped image spans {target} pixels, from a source of {source}; is part of it near a horizon? Give --size"
         )));
     }
-    Ok(geometry)
+    Ok(geometry.target().position(0.0, 0.0))
 }
 
 /// The smallest target that holds the turned source with their centres together.
@@ -325,7 +315,7 @@ fn wrong_shape(path: &Path, array: &Array, expected: &str) -> Failure {
     Failure::mismatch(format!("{}: its shape is {:?}, but should be {expected}", path.display(), array.shape))
 }
 
-/// An array with this many axes, whose last is (x, y).
+/// Reads an array with this many axes, whose last is (x, y).
 fn read_points(path: &Option<PathBuf>, axes: usize, expected: &str) -> Outcome<Option<Array>> {
     let Some(path) = path else { return Ok(None) };
     match Array::read(path)? {

@@ -40,7 +40,7 @@ pub fn one(text: &str) -> Result<f64, String> {
     list::<1>(text.trim_end_matches('°')).map(|[number]| number)
 }
 
-/// One number stands for two equal ones.
+/// A pair of numbers, for which a single number may stand.
 pub fn one_or_two(text: &str) -> Result<[f64; 2], String> {
     if all(text)?.len() == 1 { one(text).map(|number| [number; 2]) } else { list(text) }
 }

@@ -10,7 +10,7 @@ mod writing;
 use std::path::{Path, PathBuf};
 
 use fluxwarp::io::{Format, Hdu, Header, ImageReader, Layout, Metadata, Wcs};
-use fluxwarp::{Combine, Frame, Mosaic, MosaicReport, Precision, Real, Shapes, Size, SkyTolerances};
+use fluxwarp::{Combine, Frame, GeometryOptions, Mosaic, MosaicReport, PixelShape, Precision, Real, Size};
 use serde_json::json;
 
 pub use self::arguments::CoaddArguments;
@@ -73,6 +73,16 @@ pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
     Ok(())
 }
 
+fn geometry_options(arguments: &CoaddArguments) -> GeometryOptions<'static> {
+    let mut options = GeometryOptions::default();
+    // Only frames that are mapped forward let the ledger tell rejected flux from flux that fell outside.
+    options.backward = (arguments.combine != Combine::Mean).then_some(false);
+    options.pixels = arguments.pixfrac.map_or(PixelShape::Cells, PixelShape::Drops);
+    (options.profile, options.wrap) = (arguments.profile, arguments.wrap.unwrap_or_default());
+    (options.refine, options.tolerance) = (arguments.refine, arguments.tolerance);
+    options
+}
+
 fn check_usage(arguments: &CoaddArguments, frames: usize, paths: &Paths) -> Outcome {
     let CoaddArguments { frame_weights, extensions, results, .. } = arguments;
     let refuse = |message: String| Err(Failure::Usage(message));
@@ -100,8 +110,7 @@ fn check_usage(arguments: &CoaddArguments, frames: usize, paths: &Paths) -> Outc
             "--flags-hdu has no use without --flags-out or --extensions; --mask-hdu leaves pixels out".into(),
         );
     }
-    geometry::check_settings(arguments.size, arguments.pixfrac, arguments.refine, arguments.tolerance)
-        .map_err(Failure::of_argument)?;
+    geometry::check_settings(arguments.size, &geometry_options(arguments)).map_err(Failure::of_argument)?;
     if *extensions || arguments.compress {
         let is_packed =
             arguments.compress && paths.image.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("fz"));
@@ -223,16 +232,7 @@ impl Stacking<'_> {
     fn frame<'a>(&self, chip: &'a Chip, described: &Described, files: &'a Files) -> Outcome<Frame<'a>> {
         let arguments = self.arguments;
         let (wcs, size) = &described.grid;
-        let tolerance = arguments.tolerance.unwrap_or(SkyTolerances::USUAL_POSITION);
-        let mut geometry =
-            wcs.geometry_to(&self.target.0, *size, self.target.1, tolerance)?.wrap(arguments.wrap.unwrap_or_default());
-        if let Some(tolerance) = arguments.refine {
-            geometry = geometry.refine(tolerance)?;
-        }
-        if let Some([width, height]) = arguments.pixfrac {
-            geometry = geometry.shapes(Shapes::pixfrac(width, height)?)?;
-        }
-        let geometry = geometry.profile(arguments.profile)?;
+        let geometry = geometry_options(arguments).sky_geometry((wcs, *size), (&self.target.0, self.target.1))?;
         let mut frame = Frame::read_by(self.inputs.layout.frames(), geometry, |request| files.answer(chip, request))
             .name(&chip.name)
             .weight(described.weight)
