@@ -1,4 +1,4 @@
-//! The GPU's costs in detail, and a plain CSR kernel to set the stored product against.
+//! The GPU's costs in detail, and a plain CSR kernel as a baseline for the stored matrix's product.
 
 #[path = "../../src/bin/fluxwarp/devices/costs.rs"]
 mod costs;
@@ -11,7 +11,7 @@ use self::costs::{Cost, Meter, buffer};
 
 const SIDE: usize = 1024;
 
-/// One invocation per row, with no thought of missing pixels or long sums.
+/// The baseline: one invocation per row, with no handling of missing pixels or of rounding in long sums.
 const PLAIN_KERNEL: &str = "
 @group(0) @binding(0) var<storage, read> starts: array<u32>;
 @group(0) @binding(1) var<storage, read> columns: array<u32>;
@@ -29,7 +29,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     warped[id.x] = sum;
 }";
 
-/// Says which adapter there is, if any.
+/// Prints the adapter's name, and returns whether there is an adapter.
 pub fn introduce() -> bool {
     match Gpu::shared().map(|gpu| gpu.device().adapter_info()) {
         Ok(info) => println!(

@@ -1,6 +1,7 @@
 //! The three backends side by side: `cargo bench`, or `cargo bench -- lens` for some of the workloads.
 //!
-//! The word `costs` selects the GPU's costs in detail. Each figure is the best run, in milliseconds, in f32. It prints Markdown.
+//! The word `costs` selects the GPU's costs in detail. The output is Markdown, and each figure is the best run, in
+//! milliseconds, in f32.
 
 #[cfg(feature = "gpu")]
 mod gpu;
@@ -10,9 +11,9 @@ use std::time::{Duration, Instant};
 
 use fluxwarp::{Backend, Geometry, Options, Precision, Result, Size, Transform, Warp};
 
-/// Runs of one measurement stop after the first time, or after the second while there are fewer than three.
+/// A measurement is repeated for the first duration. If that gives fewer than three runs, it may go on for the second.
 const PATIENCE: [Duration; 2] = [Duration::from_millis(500), Duration::from_secs(3)];
-/// The reference takes minutes on more pixels than this.
+/// The largest workload that the `reference` backend is given. On more pixels it takes minutes.
 const REFERENCE_PIXELS: usize = 1 << 21;
 
 struct Workload {
@@ -101,7 +102,7 @@ fn measure(workload: &Workload, backend: Backend) -> Result<Warp> {
             best(|| uploaded.apply_into(&image, &mut warped))?.0
         }
         _ => {
-            // The first product lays the weights out.
+            // The first product also lays the weights out for speed, so it is not timed.
             warp.apply_into(&image, &mut warped)?;
             best(|| warp.apply_into(&image, &mut warped))?.0
         }

@@ -1,4 +1,4 @@
-"""How each program is called. Whatever a peer needs beyond the mapped corners is prepared outside its time."""
+"""How each program is called. Any input that a peer needs besides the mapped corners is prepared untimed."""
 
 from collections.abc import Callable
 from typing import Any
@@ -26,7 +26,7 @@ def drizzle(workload: Workload, image: Array) -> Callable[[], Any]:
 
 
 def drizzle_flux(result: Any) -> Array:
-    """Drizzle gives a weighted mean; times its weights, that is the flux."""
+    """Drizzle gives a weighted mean, so the flux is its image times its weight map."""
     return np.asarray(np.nan_to_num(result.out_img) * result.out_wht)
 
 
@@ -34,7 +34,7 @@ def pyfai_build(workload: Workload) -> Callable[[], Any]:
     pixels = np.ascontiguousarray(workload.polygons()[..., ::-1])
     spans = np.ceil(pixels.max(axis=2)) - np.floor(pixels.min(axis=2))
     largest = tuple(int(span) + 1 for span in spans.max(axis=(0, 1)))
-    # It allocates this many entries for each target pixel, and fails if they are too few.
+    # pyFAI allocates this many entries for each target pixel, and fails if they are too few.
     room = max(8, int(spans.prod(axis=-1).sum() / workload.side_out**2) + 2)
     return lambda: _distortion.calc_sparse(pixels, workload.shape_out, largest, format="csr", bins_per_pixel=room)
 

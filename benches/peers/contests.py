@@ -30,7 +30,7 @@ def _on_one_thread(run: Callable[[], object]) -> Callable[[], object]:
 
 
 def _rivals(workload: Workload, found: Findings) -> dict[str, Callable[[], Any]]:
-    """One shot, build and apply, ours and the peers', once their results are seen to agree."""
+    """Returns our calls and the peers' for a one-shot warp, a build and an apply, after checking that they agree."""
     image, corners, shape = workload.image(), workload.corners(), workload.shape_out
     build = partial(fluxwarp.Warp.from_mesh, corners, shape, backend="cpu", dtype=np.float32)
     drizzle, pyfai_build = contenders.drizzle(workload, image), contenders.pyfai_build(workload)
@@ -143,7 +143,7 @@ def sky(found: Findings, command: str) -> None:
 
 
 def dask_tile(found: Findings) -> None:
-    """One frame across the corner where four tiles meet, which is how most frames of a mosaic lie."""
+    """Times one frame that lies across the corner where four tiles meet, as most frames of a mosaic do."""
     transform = fluxwarp.Sky(_tangent_plane(2048, 1.0, 0), _tangent_plane(4096, 1.0, 20))
     frame = fluxwarp.dask.Frame(np.ones((2048, 2048), np.float32), transform)
 

@@ -1,4 +1,4 @@
-"""What a run of the benchmarks has found."""
+"""The results that a run of the benchmarks collects."""
 
 from dataclasses import dataclass, field
 
@@ -6,7 +6,8 @@ import numpy as np
 from timing import Rounds
 from workloads import Array
 
-# Most peers are not exact to rounding, so this catches only a different geometry or convention.
+# The largest median relative difference from a peer. Most peers are not exact to rounding, so this limit catches only a
+# different geometry or convention.
 _MEDIAN_ALLOWED = 1e-2
 
 
@@ -26,11 +27,11 @@ class Contest:
 @dataclass
 class Findings:
     exact: list[Contest] = field(default_factory=list)
-    """Against peers that do the same job."""
+    """Contests against peers that do the same job."""
     inexact: list[Contest] = field(default_factory=list)
-    """Against interpolation, which does not keep flux."""
+    """Contests against interpolation, which does not keep flux."""
     options: list[Contest] = field(default_factory=list)
-    """Against our own plainer job."""
+    """The cost of our own options, each timed against the same job without it."""
     others: list[Contest] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)
     sharpness: list[list[str]] = field(default_factory=list)

@@ -23,7 +23,7 @@ _PEAK = (
 
 
 def _swarp_call(night: Night, frames: list[Path], folder: Path) -> list[str]:
-    """Its defaults subtract the sky and resample with Lanczos3. It weighs frames by the noise that it measures."""
+    """SWarp's command line. By default SWarp subtracts the sky, uses Lanczos3, and weighs frames by their noise."""
     night.grid.totextfile(folder / "swarp.head", endcard=True)
     scales = ",".join(str(1 / own.header["EXPTIME"]) for own in night.exposures)
     settings = {"IMAGEOUT_NAME": "swarp.fits", "COMBINE_TYPE": "CLIPPED", "FSCALE_DEFAULT": scales, "WRITE_XML": "N"}
@@ -63,7 +63,7 @@ def clipped(found: Findings, command: str) -> None:
 
 
 def draw(command: str, path: Path) -> None:
-    """The sky page's two commands."""
+    """Draws the mosaics that the two commands in docs/sky.md give, side by side."""
     figure = Figure(figsize=(8, 4.2), layout="constrained")
     with tempfile.TemporaryDirectory() as name:
         frames = Night().write(Path(name))

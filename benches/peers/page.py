@@ -62,7 +62,7 @@ def sections(found: Findings, command: str) -> dict[str, str]:
 
 
 def rewrite(page: Path, parts: dict[str, str]) -> None:
-    """Replaces what stands between `<!-- NAME -->` and the next `<!-- end -->`, for each name that the page has."""
+    """Replaces the text between `<!-- NAME -->` and the next `<!-- end -->`, for each name that the page has."""
     text = page.read_text(encoding="utf-8")
     for name, part in parts.items():
         before, start, rest = text.partition(f"<!-- {name} -->\n")

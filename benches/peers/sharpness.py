@@ -40,7 +40,7 @@ def _star(place: Array, fwhm: float) -> Array:
 
 
 def _errors(resample: Resampler, fwhm: float, degrees: float) -> tuple[float, float]:
-    """Over fifty stars: their relative L2 error, and the worst error in the flux of one."""
+    """Resamples fifty stars, and returns their relative L2 error and the worst error in any one star's flux."""
     matrix = cv2.getRotationMatrix2D((_SIDE / 2, _SIDE / 2), degrees, 1)
     pairs = []
     for place, shift in np.random.default_rng(0).uniform(-0.5, 0.5, (50, 2, 2)):
@@ -95,7 +95,7 @@ def draw(path: Path) -> None:
 
 
 def draw_kept_flux(path: Path) -> None:
-    """Equal stars, turned and shrunk, each marked with how much of its light is left."""
+    """Draws equal stars, turned and shrunk, each marked with how much of its light is left."""
     rng, scale, rows, columns = np.random.default_rng(1), 0.4, 3, 4
     field = np.block([[_star(rng.uniform(17, 23, 2), 1.8) / 4 for _ in range(columns)] for _ in range(rows)])
     matrix = cv2.getRotationMatrix2D((0, 0), 10, scale) + np.array([[0, 0, 0], [0, 0, 11]])

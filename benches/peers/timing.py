@@ -8,9 +8,9 @@ from dataclasses import dataclass
 Run = Callable[[], object]
 
 ROUNDS = 7
-# For contests in which a round takes many seconds.
+# The number of rounds for contests in which a round takes many seconds.
 FEWEST_ROUNDS = 5
-# A turn lasts this long, or until three runs are done if those fit in the second figure.
+# A rival's turn lasts for the first time. If that gives fewer than three runs, it may go on for the second.
 _TURN_SECONDS = (0.12, 1.0)
 # OpenMP's threads spin for a while after their work, which would slow whoever is next.
 _REST_SECONDS = 0.03

@@ -18,7 +18,7 @@ class Workload:
     side_in: int
     side_out: int
     unit_map: Map
-    """From the unit square to the unit square."""
+    """The transform, from the unit square to the unit square."""
 
     @property
     def shape_out(self) -> tuple[int, int]:
@@ -35,7 +35,7 @@ class Workload:
         return self.mapped(np.arange(self.side_in) + 0.5) - 0.5
 
     def polygons(self) -> Array:
-        """In f32, as pyFAI takes them."""
+        """The four mapped corners of each pixel, in f32, as pyFAI takes them."""
         mesh = self.corners().astype(np.float32)
         return np.stack([mesh[:-1, :-1], mesh[1:, :-1], mesh[1:, 1:], mesh[:-1, 1:]], axis=2)
 
@@ -56,7 +56,7 @@ def lens_in_pixels(x: Array, y: Array) -> tuple[Array, Array]:
 
 
 def turning(side: int) -> Array:
-    """By 20° about the middle of a square, with pixel centres at whole numbers."""
+    """The matrix of a turn by 20° about the middle of a square, with pixel centres at whole numbers."""
     return np.asarray(cv2.getRotationMatrix2D(((side - 1) / 2,) * 2, 20, 1))
 
 

@@ -11,7 +11,7 @@ pub struct Picture {
 }
 
 impl Picture {
-    /// From a function of the pixel's centre on the unit square.
+    /// Draws a picture from a function of each pixel's centre, taken on the unit square.
     fn draw(width: usize, height: usize, value: impl Fn(f64, f64) -> f64) -> Self {
         let size = Size::new(width, height);
         Self { size, values: centres(size).map(|(x, y)| value(x, y)).collect() }
@@ -99,9 +99,9 @@ fn perspective(side: usize) -> Result<(Transform<'static>, Grid)> {
 
 pub struct Halves {
     pub source: Picture,
-    /// `hemipixel`, then `flux`.
+    /// The source warped under `hemipixel`, and under `flux`.
     pub warps: [Picture; 2],
-    /// For each, how much brighter one triangle of the nearest source pixel is than the other.
+    /// For each warp, how much brighter one triangle of the nearest source pixel is than the other.
     pub contrasts: [f64; 2],
 }
 
@@ -115,7 +115,7 @@ pub fn halves() -> Result<Halves> {
     Ok(Halves { source, warps, contrasts })
 }
 
-/// The same source by area and by bilinear interpolation, and a measure of the aliasing in each.
+/// One source warped by area and by bilinear interpolation, and a measure of the aliasing in each result.
 pub struct Aliasing {
     pub source: Picture,
     pub pictures: [Picture; 2],
@@ -169,7 +169,7 @@ pub const ESTIMATORS: [&str; 6] = [
 ];
 
 pub struct Photometry {
-    /// The original, then `flux`, `value` and bilinear.
+    /// The original, and then its warps under `flux`, under `value` and by bilinear interpolation.
     pub pictures: [Picture; 4],
     /// The RMS error of each of the [`ESTIMATORS`], on sources of flux 1.
     pub errors: [f64; 6],

@@ -19,7 +19,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let _ = (0..layout.frames().min(3)).try_for_each(|_| reader.read_frame::<f32>().map(drop));
     let _ = (reader.image_hdus(), reader.read_part::<f64>(0, Rect::new(1..3, 0..2)));
 
-    // What it says of its pixels must survive a warp, and being written.
+    // Carry the file's header and metadata through a warp, and write them out, to reach that code too.
     let header = reader.header().cloned().unwrap_or_default();
     let wcs = header.wcs().ok();
     wcs.iter().for_each(|wcs| _ = wcs.to_pixel(wcs.to_sky(3.0, 4.0)));

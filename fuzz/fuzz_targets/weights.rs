@@ -1,4 +1,4 @@
-//! Edits the members of a sound file, since random bytes would never get past its checksums.
+//! Edits the members of a valid weights file, since random bytes would never get past the archive's checksums.
 #![no_main]
 
 use std::io::{Cursor, Read, Write};

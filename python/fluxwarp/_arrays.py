@@ -1,4 +1,4 @@
-"""From whatever arrays users have to the ones that the engine takes, which are nearly always views of them."""
+"""Converting the caller's arrays to the four axes that the engine takes, nearly always without a copy."""
 
 from __future__ import annotations
 
@@ -50,12 +50,12 @@ def float_type(dtype: DTypeLike) -> np.dtype[Any]:
 
 
 def holding(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """The narrower float type that holds values of `dtype`."""
+    """Returns float32 if that holds every value of `dtype`, and otherwise float64."""
     return np.dtype(np.float32 if dtype.itemsize <= (4 if dtype.kind == "f" else 2) else np.float64)
 
 
 def is_lazy(array: object) -> bool:
-    """An xarray has a graph only if a Dask array is behind it."""
+    """Whether an array is computed by Dask. Every xarray has `__dask_graph__`, so the method's result is tested."""
     return getattr(array, "__dask_graph__", lambda: None)() is not None
 
 
@@ -63,13 +63,13 @@ _Arrays = TypeVar("_Arrays", "Planes", "Buffers")
 
 
 def some_frames(arrays: _Arrays, frames: slice) -> _Arrays:
-    """A companion of a single frame serves all, and is not cut."""
+    """Slices the frames of an image and its companions. A companion with one frame serves all, and stays whole."""
     values = (getattr(arrays, field.name) for field in fields(arrays))
     return type(arrays)(*(v[frames] if isinstance(v, np.ndarray) and len(v) > 1 else v for v in values))  # type: ignore[arg-type]
 
 
 def _readable(array: Array) -> Array:
-    """The array itself, unless the engine cannot read its type, byte order or alignment."""
+    """Returns a view that the engine can read, or a copy if it cannot read the type, byte order or alignment."""
     if array.dtype.kind == "b":
         return array.view(np.uint8)
     if array.dtype.kind == "f" and array.itemsize not in (4, 8):
@@ -84,7 +84,7 @@ def _readable(array: Array) -> Array:
 
 @dataclass(frozen=True)
 class Planes:
-    """An image and its companions, each with the axes (frames, channels, rows, columns)."""
+    """An image and its companions (mask, weights and so on), each with the axes (frames, channels, rows, columns)."""
 
     axes: Axes
     image: Array
@@ -162,13 +162,13 @@ def _as_flags(flags: Array | None) -> Array | None:
         return None
     if flags.dtype.kind == "f" or (flags.dtype.itemsize > 4 and not 0 <= flags.min() <= flags.max() < 2**32):
         raise InputError(f"flags must be integers of at most 32 bits, not these of {flags.dtype}")
-    # The sign bit of a narrow type is one flag, not all those above it.
+    # Keep the width: widening a negative number would turn its sign bit, which is one flag, into many.
     return flags.astype(f"u{min(flags.dtype.itemsize, 4)}", copy=False)
 
 
 @dataclass(frozen=True)
 class Buffers:
-    """Where results go, each with the axes (frames, channels, rows, columns)."""
+    """The arrays that the engine writes results to, each with the axes (frames, channels, rows, columns)."""
 
     image: Array
     coverage: Array | None = None

@@ -40,7 +40,7 @@ class Axes:
             warn(f"{message}; give channel_axis=-1 if its last axis holds channels, or else -3")
 
     def shape(self, plane: tuple[int, ...]) -> tuple[int, ...]:
-        """That of an array with these axes, and planes of this shape."""
+        """The shape of an array that has these axes, and planes of the shape `plane`."""
         sides = [*self.stack, *plane]
         if self.channel_axis is not None:
             sides.insert(self.channel_axis, self.channels)
@@ -50,7 +50,7 @@ class Axes:
         return array[..., None, :, :] if self.channel_axis is None else np.moveaxis(array, self.channel_axis, -3)
 
     def ordered(self, array: NDArray[Any]) -> NDArray[Any]:
-        """As (frames, channels, rows, columns). It is copied only if the axes of its stack cannot be viewed as one."""
+        """Reshapes to (frames, channels, rows, columns), with a copy only if the stack's axes cannot be merged."""
         moved = self.channels_before_rows(array)
         return np.reshape(moved, (-1, *moved.shape[-3:]))
 
@@ -61,5 +61,5 @@ class Axes:
         return np.moveaxis(ordered.reshape(*self.stack, *ordered.shape[-3:]), -3, self.channel_axis)
 
     def empty(self, plane: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-        """An ordered array that, once restored, is contiguous unless its channels lie between axes of its stack."""
+        """Allocates an `ordered` array. Once `restored` it is contiguous, unless the channels lie within the stack."""
         return self.ordered(np.empty(self.shape(plane), dtype))

@@ -1,4 +1,4 @@
-"""Exceptions that say why, for a program to act on."""
+"""The package's exceptions. `InputError` carries a cause that a program can act on."""
 
 from __future__ import annotations
 

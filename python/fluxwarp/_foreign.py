@@ -1,4 +1,4 @@
-"""Transforms as other libraries hold them."""
+"""Transforms from other libraries: displacement fields, and scikit-image's transform objects."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class Displacement:
     dy: Any = None
 
     def centers(self) -> Any:
-        """Where the centres land, as for a `Pixmap`. It is lazy if the field is."""
+        """The positions at which the pixel centres land, as for a `Pixmap`. The result is lazy if the field is."""
         dx, dy = (part if part is None or is_lazy(part) else np.asanyarray(part) for part in (self.dx, self.dy))
         if dy is None:
             if dx.ndim != 3 or dx.shape[2] != 2:
@@ -38,7 +38,7 @@ class Displacement:
 
 
 def is_of_scikit_image(transform: object) -> bool:
-    """Whether it is one of its transforms or their `inverse`, which are called with one array of points."""
+    """Whether `transform` is a scikit-image transform or the `inverse` of one. Both take one array of points."""
     owner = getattr(transform, "__self__", transform)
     is_own = any(kind.__module__.startswith("skimage.transform") for kind in type(owner).__mro__)
     return callable(transform) and (is_own or _has_matrix(transform))
@@ -49,16 +49,16 @@ def _has_matrix(transform: object) -> bool:
 
 
 def from_scikit_image(transform: Any) -> Any:
-    return np.asarray(transform.params) if _has_matrix(transform) else _OfPoints(transform)
+    return np.asarray(transform.params) if _has_matrix(transform) else _PointsTransform(transform)
 
 
 @dataclass(frozen=True)
-class _OfPoints:
+class _PointsTransform:
     transform: Any
 
     def __call__(self, x: Array, y: Array) -> tuple[Array, Array]:
         points = np.array(self.transform(np.column_stack([x.ravel(), y.ravel()])), np.float64)
         if hasattr(getattr(self.transform, "__self__", self.transform), "affines"):
-            # That is how a piecewise transform marks a point outside its mesh.
+            # A piecewise affine transform returns (-1, -1) for a point outside its mesh.
             points[(points == -1).all(axis=1)] = np.nan
         return points[:, 0].reshape(x.shape), points[:, 1].reshape(x.shape)

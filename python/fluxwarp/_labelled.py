@@ -1,4 +1,4 @@
-"""An `xarray.DataArray` in, and one out, with its other dimensions and its attributes."""
+"""Warping an `xarray.DataArray` into another, which keeps the attributes and the dimensions that are not warped."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PLANE_NAMES = [("y", "x"), ("lat", "lon"), ("latitude", "longitude"), ("row", "col"), ("row", "column")]
 _COMPANIONS = "mask", "weights", "variance", "flags"
 _NODATA_ATTRIBUTES = "_FillValue", "nodata"
-# These describe the source's grid, and would be untrue of the result's.
+# Attributes that describe the source's grid, and so would be untrue of the result.
 _GRID_ATTRIBUTES = "transform", "res", "grid_mapping"
 
 
@@ -32,7 +32,7 @@ def _is_labelled(array: object) -> bool:
 
 
 def keeps_labels(function: _Function) -> _Function:
-    """For a function that warps its argument `image`."""
+    """Decorates a function that warps its argument `image`, so that a `DataArray` in gives a `DataArray` out."""
     signature = inspect.signature(function)
     place = list(signature.parameters).index("image")
 
@@ -80,7 +80,7 @@ def _warp_labelled(function: Callable[..., Any], given: dict[str, Any]) -> Any:
 
 
 def _dimensions(image: Any, given: dict[str, Any]) -> tuple[list[Hashable], list[Hashable]]:
-    """The order in which the engine is to see the dimensions, and those of them that are warped."""
+    """Returns the names of all dimensions in the order that the engine is to see, and the names of the warped ones."""
     names = list(image.dims)
     if is_spectrum(given.get("shape_out")):
         return names, names[-1:]
@@ -103,7 +103,7 @@ def _unlabelled(array: Any, image: Any, order: list[Hashable]) -> Any:
 
 
 def _centers(sides: list[int], given: dict[str, Any]) -> list[Any]:
-    """The coordinates of the target's rows and columns, or of a spectrum's bins; none if the call names none."""
+    """The coordinates of the target's rows and columns, or of a spectrum's bins, if the call gives any."""
     if isinstance(given.get("transform"), Geo):
         return list(MapGrid.of(given["transform"].grid_out).centers() or ())
     edges, extent = given.get("edges_out"), given.get("extent_out")

@@ -3,7 +3,7 @@ from typing import Any, TypeAlias, final
 
 from numpy.typing import NDArray
 
-# These are read by the names of their fields: `_arrays.Planes`, `_arrays.Buffers`, `_spec.Spec`, `_frames.Source` and
+# Rust reads these by their fields' names: `_arrays.Planes`, `_arrays.Buffers`, `_spec.Spec`, `_frames.Source` and
 # `_frames.Settings`.
 Planes: TypeAlias = Any
 Buffers: TypeAlias = Any

@@ -51,9 +51,9 @@ def warp(
     or "reference".
 
     NaN, infinite and masked pixels are missing, as are those equal to `nodata`: they add nothing and do not spread.
-    `mask` is non-zero where a pixel is bad, and `weights` says how far each is trusted. `fill` goes where nothing
-    valid arrives, or it covers less of the pixel than `min_coverage`. Unless `out` or `dtype` says otherwise, the
-    result is float32 for float32 and narrow integers, and else float64.
+    `mask` is non-zero where a pixel is bad, and `weights` gives each pixel a weight. A target pixel gets `fill` if
+    no valid pixel reaches it, or if valid pixels cover less of it than `min_coverage`. Unless `out` or `dtype` says
+    otherwise, the result is float32 for float32 and narrow integers, and else float64.
 
     `channel_axis` says where a picture's channels lie, such as -1, and the result keeps that layout. With `alpha` the
     last channel is opacity, and hidden colours do not bleed. With `linear` values are sRGB, and are warped as linear
@@ -62,7 +62,7 @@ def warp(
     With a `shape_out` of one number, the last axis alone is rebinned, as for spectra. The transform is then
     `(scale, shift)`, and an extent or edges are those of that axis.
 
-    An `xarray.DataArray` gives one, with its other dimensions and its attributes.
+    An `xarray.DataArray` gives a `DataArray`, which keeps the attributes and the dimensions that are not warped.
     """
     if is_spectrum(shape_out):
         matrix, shape, geometry = as_row_geometry(transform, shape_out, geometry, channel_axis)
@@ -147,7 +147,10 @@ def warp_full(
 def _warp_plain(
     image: object, matrix: object, shape_out: Sequence[int], weighting: str, geometry: GeometryOptions
 ) -> Array | None:
-    """The warp of one plane that needs no converting, through a matrix. Describing it in full can take longer."""
+    """The fast path for one contiguous plane of floats and a 2x3 matrix. Returns `None` for any other call.
+
+    For a small image, the general path's checks and conversions take longer than the warp itself.
+    """
     if type(image) is not np.ndarray or image.ndim != 2 or image.dtype not in _FLOATS or not image.flags.carray:
         return None
     origin = geometry.get("origin", "corner")

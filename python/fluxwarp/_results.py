@@ -1,4 +1,4 @@
-"""What calls return besides an image."""
+"""The results, reports and warnings that calls give besides an image."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ class FluxwarpWarning(UserWarning):
 class Report:
     """The backend that measured a geometry, and how many of its pixels were out of the ordinary.
 
-    `method` is how the "cpu" backend did it: "separable", "affine", "simd" or "scalar". A loaded matrix has none.
+    `method` is the "cpu" backend's method: "separable", "affine", "simd" or "scalar". A loaded matrix has none.
     """
 
     backend: str
@@ -35,7 +35,7 @@ class Report:
 class Ledger:
     """Where the flux went. Under `flux` and `hemipixel`, in = out + outside + unmapped + trimmed + rejected.
 
-    `flux_trimmed` is what `min_coverage` took away, `flux_rejected` what a mosaic's "clip" or "median" did, and
+    `flux_trimmed` is the flux that `min_coverage` removed, `flux_rejected` the flux that "clip" or "median" did, and
     `delta` is (in - out) / in. In a co-add each pixel's flux counts by its own and its frame's weight, and `flux_out`
     is the sum of the image times the weight map.
     """
@@ -51,10 +51,10 @@ class Ledger:
 
 @dataclass(frozen=True, kw_only=True)
 class FrameReport:
-    """What became of one frame of a mosaic.
+    """The report on one frame of a mosaic.
 
-    `sky` is the mean of what was taken off it, after the division by its exposure, and `rejected` counts its pixels
-    that "clip" left out.
+    `sky` is the mean background that was subtracted from the frame, after the division by its exposure. `rejected` is
+    the number of its pixels that "clip" left out.
     """
 
     reaches_target: bool
@@ -66,9 +66,9 @@ class FrameReport:
 class Result:
     """A warped or co-added image with its companions, all of one shape.
 
-    `coverage` is the fraction of each pixel that valid source pixels cover, and `weights` is that with each
-    counted by its weight. `variance` and `flags` are there if the input had them, `report` for one warp, and
-    `frames` for a mosaic.
+    `coverage` is the fraction of each pixel that valid source pixels cover, and `weights` is the same sum with each
+    source pixel counted by its weight. `variance` and `flags` are present if the input had them, `report` for a single
+    warp, and `frames` for a mosaic.
     """
 
     image: NDArray[Any]
@@ -83,7 +83,7 @@ class Result:
 
 @dataclass(frozen=True, kw_only=True)
 class InverseInfo:
-    """How an inverse went.
+    """The convergence and quality of `Warp.inverse`.
 
     `residual` is |Bx - y| / |y|. `lost_fraction` is the part of a random source's power that does not come
     back; if `lost_information`, other sources fit as well, however small the residual.

@@ -23,7 +23,7 @@ from ._spec import realised
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-# A stack goes through in groups of about this many values, which lets Ctrl-C in.
+# A stack is warped in groups of about this many values, so that Ctrl-C is noticed between groups.
 _VALUES_AT_ONCE = 1 << 26
 
 
@@ -40,7 +40,7 @@ class Warp:
     """A warp as a sparse matrix: build it once, and apply it to any number of images.
 
     `transform` and the keywords that go with it are described under `GeometryOptions`, and `weighting` and
-    `backend` under `warp`. `dtype` is that of the weights. A `Warp` can be pickled, and shared between threads.
+    `backend` under `warp`. `dtype` is the weights' type. A `Warp` can be pickled, and shared between threads.
     """
 
     def __init__(
@@ -69,7 +69,7 @@ class Warp:
         shape_in: Sequence[int] | None = None,
         **geometry: Unpack[GeometryOptions],
     ) -> Warp:
-        """From mapped corners of shape (H+1, W+1, 2), last axis (X, Y). A backward mesh needs `shape_in`."""
+        """Builds a warp from mapped corners of shape (H+1, W+1, 2), as (X, Y). A backward mesh needs `shape_in`."""
         if table_shape(corners) is None:
             raise mismatch(f"mapped corners have shape (H+1, W+1, 2), but these have {np.shape(corners)}")
         return cls(corners, shape_in, shape_out, weighting, backend, dtype, **geometry)
@@ -106,7 +106,7 @@ class Warp:
 
     @property
     def weighting(self) -> str:
-        """What the matrix keeps."""
+        """The weighting that the matrix was built with, such as "flux" or "mean"."""
         return self._native.weighting
 
     @property
@@ -126,14 +126,14 @@ class Warp:
 
     @property
     def report(self) -> Report:
-        """What was found while building."""
+        """The backend that built the matrix, and the counts of unusual pixels that it found."""
         return summarise(self._native.report())
 
     def _result_type(self, image_type: np.dtype[Any]) -> np.dtype[Any]:
         return np.promote_types(self.dtype, holding(image_type))
 
     def _is_ready(self, image: object) -> TypeGuard[Array]:
-        """Whether this is one plane that needs no converting. Preparing a small one costs more than warping it."""
+        """Whether `image` is one plane that can skip conversion, which for a small image costs more than the warp."""
         if type(image) is not np.ndarray or image.shape != self.shape_in:
             return False
         has_result_type = image.dtype == self._result_type(image.dtype)
@@ -156,7 +156,7 @@ class Warp:
     ) -> Any:
         """Warps an image of shape (..., H, W) and any real dtype. The keywords are those of `warp`.
 
-        As in NumPy, the result is float32 only if both the weights and the image fit that. A Dask array gives
+        As in NumPy, the result is float32 only if that holds both the weights and the image. A Dask array gives
         a Dask array, and nothing is computed yet.
         """
         is_plain = mask is None and weights is None and nodata is None and fill is None and not min_coverage
@@ -210,7 +210,7 @@ class Warp:
         return buffers.result(planes.axes, self.report)
 
     def coverage(self, *, mask: ArrayLike | None = None) -> Array:
-        """The fraction of each target pixel that the source covers, less what `mask` marks as bad."""
+        """The fraction of each target pixel that the source covers, less the pixels that `mask` marks as bad."""
         return self.apply_full(
             np.zeros(self.shape_in if mask is None else np.shape(mask), self.dtype), mask=mask
         ).coverage
@@ -230,7 +230,8 @@ class Warp:
     def to_linear_operator(self) -> Any:
         """The warp as a `scipy.sparse.linalg.LinearOperator` on flattened images, for SciPy's solvers.
 
-        It shares this warp's matrix. Its product is `apply`, with 0 where nothing arrives, and its transpose `adjoint`.
+        The operator shares this warp's matrix. Its product is `apply`, with 0 where nothing arrives, and its transpose
+        is `adjoint`.
         """
         from scipy.sparse.linalg import LinearOperator
 
@@ -240,7 +241,7 @@ class Warp:
         return LinearOperator(shape, matvec=forward, rmatvec=back, matmat=forward, rmatmat=back, dtype=self.dtype)
 
     def _target_planes(self, image: ArrayLike, mask: ArrayLike | None, channel_axis: int | None) -> Planes:
-        """The engine's result takes its type and its order from the image."""
+        """Prepares a target image. The engine's result takes its type and memory order, so both are set here."""
         planes = Planes.of(image, mask, channel_axis=channel_axis)
         planes.require_shape(self.shape_out, "target")
         return replace(planes, image=contiguous(planes.image, self._result_type(planes.image.dtype)))
@@ -292,8 +293,8 @@ class Warp:
     ) -> Array | tuple[Array, InverseInfo]:
         """Recovers the source of a warped image by minimising |Bx - y|^2 + damping^2 |x|^2.
 
-        It warns if it did not converge or the warp lost information. With `return_info` it returns that, with
-        the residual, beside the image instead.
+        A warning is given if the solver did not converge or the warp lost information. With `return_info` there is no
+        warning, and the result is the image and an `InverseInfo`.
         """
         if max_iterations < 0:
             raise InputError(f"max_iterations is {max_iterations}; it cannot be negative")

@@ -1,6 +1,6 @@
 //! NumPy arrays as the library's inputs and outputs, without a copy.
 //!
-//! All have the axes (frames, channels, rows, columns), in whatever order those lie in memory.
+//! All the arrays have the axes (frames, channels, rows, columns), in whatever order those lie in memory.
 
 use fluxwarp::{Input, Output, Real, Sample, View, ViewMut};
 use numpy::{Element, PyArray4, PyArrayMethods, PyReadonlyArray4, PyReadwriteArray4};
@@ -12,7 +12,7 @@ use crate::warp::Ledger;
 
 const CHANNEL_AXIS: Option<usize> = Some(1);
 
-/// Calls a function that is generic over the float type with the type of the named array.
+/// Calls a generic function with `f32` if the given array holds that type, and otherwise with `f64`.
 macro_rules! by_dtype {
     ($array:expr, $($function:ident).+($($argument:expr),*)) => {
         if $crate::arrays::is_f32(&$array) { $($function).+::<f32>($($argument),*) } else { $($function).+::<f64>($($argument),*) }
@@ -62,7 +62,7 @@ fn required<A>(array: Option<A>) -> PyResult<A> {
     array.ok_or_else(|| PyTypeError::new_err("the image is None"))
 }
 
-/// Borrowed from `_arrays.Planes`.
+/// The input arrays of a call, borrowed from a Python `_arrays.Planes`.
 pub struct Planes<'py> {
     values: AnyArray<'py>,
     mask: Option<AnyArray<'py>>,
@@ -116,7 +116,7 @@ fn place<'a, S: Sample + Element>(array: &'a mut PyReadwriteArray4<'_, S>) -> Py
     ViewMut::from_ndarray(array.as_array_mut(), CHANNEL_AXIS).map_err(exception)
 }
 
-/// Borrowed from `_arrays.Buffers`.
+/// The output arrays of a call, borrowed from a Python `_arrays.Buffers`.
 pub struct Buffers<'py, T: Element> {
     values: PyReadwriteArray4<'py, T>,
     coverage: Option<PyReadwriteArray4<'py, T>>,

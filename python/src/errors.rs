@@ -17,7 +17,7 @@ pub fn exception(error: Error) -> PyErr {
         Error::Unsupported(_) => PyNotImplementedError::new_err(message),
         Error::OutOfMemory(_) => PyMemoryError::new_err(message),
         Error::Io { source, .. } if source.kind() == std::io::ErrorKind::Other => PyOSError::new_err(message),
-        // This picks the subclass, such as FileNotFoundError.
+        // PyO3's conversion picks the subclass of OSError from the kind, such as FileNotFoundError.
         Error::Io { source, .. } => std::io::Error::new(source.kind(), message).into(),
         _ => PyRuntimeError::new_err(message),
     }

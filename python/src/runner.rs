@@ -16,14 +16,14 @@ use crate::errors::exception;
 
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
 
-/// A pool, and the process that made it.
+/// A thread pool, and the ID of the process that made it.
 type OwnedPool = (Arc<ThreadPool>, u32);
 
-/// The pool, and the threads asked for. It is locked only under the GIL, which
+/// The shared pool, and the number of threads asked for. The mutex is locked only under the GIL, which
 /// `fork` holds too, so a child never inherits it locked.
 static POOL: Mutex<(Option<OwnedPool>, usize)> = Mutex::new((None, 0));
 
-/// The Python transforms that are running now. Each has workers waiting for it.
+/// The number of Python transforms that are running now. Each has workers waiting for it.
 static TRANSFORMS_RUNNING: AtomicUsize = AtomicUsize::new(0);
 
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -33,7 +33,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 fn pool(_: Python<'_>, threads: Option<usize>) -> PyResult<Arc<ThreadPool>> {
     let (slot, wanted) = &mut *lock(&POOL);
     match slot.take() {
-        // Its threads were left behind in the parent, and dropping it would wait on their locks.
+        // After a fork the pool's threads exist only in the parent, and dropping the pool would wait on their locks.
         Some((pool, process)) if process != std::process::id() => std::mem::forget(pool),
         Some(kept) if threads.is_none() => return Ok(slot.insert(kept).0.clone()),
         _ => {}
@@ -55,14 +55,14 @@ pub fn set_threads(py: Python<'_>, count: usize) -> PyResult<usize> {
 /// The x and the y coordinates of some points.
 type Points = [Vec<f64>; 2];
 
-/// What the workers tell the thread that Python called from.
+/// A message from a worker to the thread that Python called from.
 enum Message {
     /// Map these points with this function, and send them back.
     Map(Arc<Py<PyAny>>, Points, Sender<Points>),
     Finished,
 }
 
-/// One call from Python: its cancel switch, and the line on which its workers reach the calling thread.
+/// One call from Python: its cancel switch, and the channel on which its workers reach the calling thread.
 pub struct Call {
     pub progress: Progress,
     sender: Sender<Message>,
@@ -82,8 +82,8 @@ impl Call {
         Ok(options.backend(backend.parse().map_err(exception)?).progress(self.progress.clone()))
     }
 
-    /// A Python function as a transform. It is called on the thread that runs the call, never on a worker, so that
-    /// thread-local state such as pyproj's, and the caller's warning filters and error state, hold for it.
+    /// Wraps a Python function as a transform. The function runs on the caller's thread, never on a worker, so that
+    /// it sees thread-local state such as pyproj's, and the caller's warning filters and NumPy error state.
     pub fn transform(&self, function: Py<PyAny>) -> Transform<'static> {
         let function = Arc::new(function);
         let requests = self.sender.clone();
@@ -105,11 +105,11 @@ impl Call {
         })
     }
 
-    /// Runs `work` on the pool, while this thread calls Python for it and watches for signals. An exception from
-    /// either stops the work, and is raised.
+    /// Runs `work` on the pool, while this thread runs its Python transforms and watches for signals. An exception
+    /// from a transform or a signal handler stops the work, and is raised.
     pub fn run<T: Send>(&self, py: Python<'_>, work: impl FnOnce() -> fluxwarp::Result<T> + Send) -> PyResult<T> {
         let mut pool = pool(py, None)?;
-        // This call may come from a transform, for which all the usual workers are waiting.
+        // This call may come from inside a transform that the shared pool is waiting for, and then needs its own pool.
         if TRANSFORMS_RUNNING.load(SeqCst) > 0 {
             pool = new_pool(pool.current_num_threads())?;
         }

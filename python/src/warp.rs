@@ -46,7 +46,7 @@ impl Report {
     }
 }
 
-/// An account that warps add to.
+/// A ledger that several calls can add their flux to.
 #[pyclass(module = "fluxwarp._native")]
 pub struct Ledger(pub fluxwarp::Ledger);
 
@@ -97,7 +97,7 @@ pub fn warp_into(
     by_dtype!(buffers.getattr("image")?, typed(&spec, [weighting, backend], planes, buffers))
 }
 
-/// Warps one plain plane through a 2×3 matrix, and returns the warnings.
+/// Warps one contiguous plane of floats through a 2×3 matrix, and returns the warnings.
 #[pyfunction]
 pub fn warp_plain(
     image: &Array<'_>,
@@ -207,7 +207,7 @@ impl Warp {
         by_dtype!(buffers.getattr("image")?, self.apply_typed(planes, buffers))
     }
 
-    /// One plane with no companions.
+    /// Warps one contiguous plane of floats, with no mask, weights or other options.
     fn apply_plain(&self, image: &Array<'_>, warped: &Array<'_>) -> PyResult<()> {
         by_dtype!(image, self.apply_plain_typed(image, warped))
     }

@@ -11,11 +11,11 @@ use crate::Result;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Array {
-    /// The sides, slowest axis first.
+    /// The length of each axis, slowest first.
     pub shape: Vec<usize>,
     /// The values in row-major order.
     pub values: Vec<f64>,
-    /// How the file stored them.
+    /// The type in which the file stored the values.
     pub sample: SampleType,
 }
 

@@ -39,20 +39,20 @@ impl Color {
     }
 }
 
-/// The shape and number type of an image file. It is a sequence of frames, each one plane per channel.
+/// The shape and number type of an image file. A file is a sequence of frames, each with one plane per channel.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Layout {
     /// The size of a plane.
     pub size: Size,
-    /// The sides of the axes along which frames are stacked, slowest first. Empty for a single frame.
+    /// The lengths of the axes along which frames are stacked, slowest first. A single frame has no such axes.
     pub stack: Vec<usize>,
     /// The channels of a frame.
     pub color: Color,
     /// How values are stored.
     pub sample: SampleType,
-    /// For an array whose channels do not lie just before its rows, the axis that they are stored on. They are read
-    /// and written as planes all the same: the colours of a frame if there are three, else the last axis of the stack.
+    /// The axis on which an array stores its channels, if that is not the axis just before its rows. The channels are
+    /// still read and written as planes: three are the colours of a frame, and any other number the stack's last axis.
     pub channel_axis: Option<usize>,
 }
 
@@ -88,7 +88,7 @@ impl Layout {
         shape
     }
 
-    /// For each value in the order of frames and planes, its place in the stored array.
+    /// The index in the stored array of each value, taking the values frame by frame and plane by plane.
     pub(super) fn stored_places(&self) -> impl Iterator<Item = usize> + use<> {
         let stored = self.stored_shape();
         let axis = self.channel_axis.filter(|axis| *axis < stored.len()).unwrap_or(0);
@@ -112,7 +112,7 @@ impl Layout {
         Self { stack: stack.to_vec(), ..Self::new(Size::new(*width, *height), sample) }.checked()
     }
 
-    /// Of all its samples.
+    /// The size in bytes of all the frames' samples, uncompressed.
     pub(super) fn bytes(&self) -> u64 {
         (self.frames() as u64).saturating_mul(self.frame_len() as u64).saturating_mul(self.sample.bytes() as u64)
     }
@@ -152,7 +152,7 @@ pub enum Format {
 }
 
 impl Format {
-    /// The format of a file that begins so.
+    /// The format of a file whose first bytes are `start`.
     pub(super) fn of_contents(start: &[u8]) -> Option<Self> {
         match start {
             [0x89, b'P', b'N', b'G', ..] => Some(Self::Png),
@@ -163,7 +163,7 @@ impl Format {
         }
     }
 
-    /// The format of a file that exists, whatever its name. `None` if it is no image.
+    /// The format of an existing file, told from its contents and not its name. Returns `None` if it is not an image.
     pub fn of_file(path: impl AsRef<Path>) -> Result<Option<Self>> {
         let mut start = Vec::new();
         in_file(path.as_ref(), || Ok(std::fs::File::open(&path)?.take(80).read_to_end(&mut start)?))?;

@@ -60,10 +60,11 @@ pub use crate::SampleType;
 #[cfg(feature = "formats")]
 pub use crate::geometry::transform::{Camera, Wcs};
 
-/// A failure inside a codec, which does not know the file's name.
+/// A failure inside a codec, which does not know the file's name. [`in_file`] adds the name.
 #[derive(Debug)]
 enum CodecError {
     System(std::io::Error),
+    /// The reason why the file's contents are bad, worded to follow the file's name.
     Content(String),
     Other(Error),
 }
@@ -75,6 +76,7 @@ impl CodecError {
         Self::Content(reason.to_string())
     }
 
+    /// Converts the failure to a public error that names the file.
     fn at(self, path: &Path) -> Error {
         use std::io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
         let named = |message: String| format!("{}: {message}", path.display());
@@ -103,7 +105,8 @@ impl From<Error> for CodecError {
     }
 }
 
-/// Runs a codec, and puts the file's name on its failure. Damaged data has made other people's decoders panic.
+/// Runs a codec, and puts the file's name on its failure. Panics are caught too, because damaged data has made
+/// third-party decoders panic.
 fn in_file<T>(path: &Path, codec: impl FnOnce() -> CodecResult<T>) -> crate::Result<T> {
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(codec));
     outcome.unwrap_or_else(|_| Err(CodecError::content("its codec broke down on it"))).map_err(|error| error.at(path))

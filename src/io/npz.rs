@@ -15,8 +15,9 @@ use crate::matrix::{CoverageFactors, Csr, Weights, check_untrusted, with_csr};
 use crate::report::{LazyLosses, Losses, Run};
 use crate::{Error, PixelCounts, Profile, Real, Report, Result, Size, Warp, memory};
 
-/// The format of a warp of flat pixels, and that of one with a profile.
+/// The format version of a warp of flat pixels.
 const FLAT: u64 = 1;
+/// The format version of a warp with a profile.
 const PROFILED: u64 = 2;
 
 impl Warp {
@@ -47,16 +48,17 @@ impl Warp {
     }
 
     fn write_members(&self, sink: impl Write + Seek) -> CodecResult<()> {
-        let mut archive = Writer(zip::ZipWriter::new(sink));
+        let mut archive = ArchiveWriter(zip::ZipWriter::new(sink));
         let (report, coverage) = (&self.report, &self.coverage);
         let PixelCounts { concave, folded, collapsed, unmapped } = report.counts;
-        // SciPy needs this member. It must not open a matrix that is only part of the warp.
+        // SciPy refuses a file without this member. So it is left out under a profile, where the matrix is only part of
+        // the warp.
         if self.filters.is_none() {
             archive.text("format", "csr")?;
         }
         archive.integers("shape", &[report.target.pixels(), report.source.pixels()])?;
         with_csr!(&self.weights, csr => {
-            // Below 2^31 the same bytes are SciPy's own index type, and it loads them without a copy.
+            // Below 2^31 our u32 indices are also valid int32, which SciPy loads without a copy.
             let kind = if report.source.pixels().max(csr.columns.len()) <= i32::MAX as usize { 'i' } else { 'u' };
             archive.list("indptr", kind, &csr.starts)?;
             archive.list("indices", kind, &csr.columns)?;
@@ -98,7 +100,7 @@ impl Warp {
 }
 
 fn read_members(source: impl Read + Seek) -> CodecResult<Warp> {
-    let mut archive = Reader(zip::ZipArchive::new(source)?);
+    let mut archive = ArchiveReader(zip::ZipArchive::new(source)?);
     require!(archive.0.index_for_name("fluxwarp_version.npy").is_some(), "it is not a fluxwarp weights file");
     let [version] = archive.integers("fluxwarp_version")?;
     if ![FLAT, PROFILED].contains(&version) {
@@ -156,11 +158,11 @@ fn read_members(source: impl Read + Seek) -> CodecResult<Warp> {
 }
 
 fn read_profile(
-    archive: &mut Reader<impl Read + Seek>,
+    archive: &mut ArchiveReader<impl Read + Seek>,
     weights: &mut Weights,
     report: &mut Report,
 ) -> CodecResult<Filters> {
-    fn read_means<W: Real>(archive: &mut Reader<impl Read + Seek>, csr: &mut Csr<W>) -> CodecResult<()> {
+    fn read_means<W: Real>(archive: &mut ArchiveReader<impl Read + Seek>, csr: &mut Csr<W>) -> CodecResult<()> {
         let means: Vec<W> = archive.reals("means")?;
         require!(
             means.len() == TERMS * csr.columns.len(),
@@ -195,9 +197,9 @@ impl From<ZipError> for CodecError {
     }
 }
 
-struct Writer<W: Write + Seek>(zip::ZipWriter<W>);
+struct ArchiveWriter<W: Write + Seek>(zip::ZipWriter<W>);
 
-impl<W: Write + Seek> Writer<W> {
+impl<W: Write + Seek> ArchiveWriter<W> {
     fn member<N: Pod>(&mut self, name: &str, kind: char, shape: &[usize], values: &[N]) -> CodecResult<()> {
         let options = SimpleFileOptions::DEFAULT
             .compression_method(zip::CompressionMethod::Stored)
@@ -225,9 +227,9 @@ impl<W: Write + Seek> Writer<W> {
     }
 }
 
-struct Reader<R>(zip::ZipArchive<R>);
+struct ArchiveReader<R>(zip::ZipArchive<R>);
 
-impl<R: Read + Seek> Reader<R> {
+impl<R: Read + Seek> ArchiveReader<R> {
     fn member<T>(
         &mut self,
         name: &str,
@@ -240,7 +242,7 @@ impl<R: Read + Seek> Reader<R> {
             };
             let length = member.size();
             let value = read(&npy::Header::read(&mut member, length)?, &mut (&mut member as &mut dyn Read))?;
-            // The checksum is compared on reaching the end.
+            // `zip` checks a member's checksum only when a read reaches its end.
             require!(member.read(&mut [0])? == 0, "it is longer than its header says");
             Ok(value)
         })();
@@ -255,7 +257,7 @@ impl<R: Read + Seek> Reader<R> {
         self.member(name, |header, stream| header.read_all(stream))
     }
 
-    /// An optional member.
+    /// Reads an optional member that holds one number from 0 to 1. A missing member gives 0.
     fn fraction_or_zero(&mut self, name: &str) -> CodecResult<f64> {
         if self.0.index_for_name(&format!("{name}.npy")).is_none() {
             return Ok(0.0);

@@ -1,9 +1,9 @@
 //! Naming the metadata that a format has no place for.
 
-use super::metadata::listed;
+use super::metadata::join_names;
 use super::{Format, Layout, Metadata, picture, tiff};
 
-/// "a, b and c", if a file of this format and layout leaves anything out.
+/// Lists the metadata that a file of this format and layout cannot hold, as "a, b and c". Returns `None` if all fits.
 pub fn omitted(metadata: &Metadata, format: Format, layout: &Layout) -> Option<String> {
     let is_tiff = format == Format::Tiff;
     let is_array = matches!(format, Format::Npy | Format::Fits);
@@ -12,25 +12,25 @@ pub fn omitted(metadata: &Metadata, format: Format, layout: &Layout) -> Option<S
         Format::Jpeg => picture::jpeg::density(resolution).is_some(),
         _ => is_tiff,
     };
-    let samples = &metadata.samples;
-    let has_colors = samples.palette.as_ref().is_some_and(|palette| !palette.is_plain_grey());
+    let interpretation = &metadata.interpretation;
+    let hforget_indices = interpretation.palette.as_ref().is_some_and(|palette| !palette.is_plain_grey());
     let omissions = [
         ("georeferencing", metadata.georeference.is_some() && !is_tiff),
-        ("pixel size", metadata.resolution.is_some_and(|own| own.is_meant() && !keeps_resolution(own))),
+        ("pixel size", metadata.resolution.is_some_and(|own| own.is_deliberate() && !keeps_resolution(own))),
         ("orientation", metadata.orientation.code().is_some() && is_array),
         ("ICC profile", metadata.icc_profile.is_some() && (is_array || metadata.icc_profile_for(layout).is_none())),
         (
             "gamma or primaries",
             !metadata.png_colors.is_usual() && metadata.icc_profile.is_none() && format != Format::Png,
         ),
-        ("palette", has_colors && !(is_tiff && tiff::Tagging::new(layout, metadata).keeps_palette)),
-        ("mark that 0 is white", samples.is_min_white && !is_tiff),
-        ("mark that alpha is premultiplied", samples.is_premultiplied && !is_tiff),
-        ("band names, units or scales", metadata.band_notes.is_some() && !is_tiff),
+        ("palette", hforget_indices && !(is_tiff && tiff::Tagging::new(layout, metadata).keeps_palette)),
+        ("mark that 0 is white", interpretation.is_min_white && !is_tiff),
+        ("mark that alpha is premultiplied", interpretation.is_premultiplied && !is_tiff),
+        ("band names, units or scales", metadata.gdal_metadata.is_some() && !is_tiff),
     ];
     let mut names: Vec<_> = omissions.into_iter().filter(|(_, is_omitted)| *is_omitted).map(|(name, _)| name).collect();
     if let Some(description) = metadata.description.as_ref().filter(|_| !(is_tiff && metadata.describes(layout))) {
-        names.extend(description.statements());
+        names.extend(description.names_if_lost());
     }
-    listed(names)
+    join_names(names)
 }

@@ -1,10 +1,10 @@
-//! Samples as files store them.
+//! Conversion between floats and the bytes in which files store samples.
 
 use crate::sample::with_native;
 use crate::{Real, SampleType};
 
 impl SampleType {
-    /// NumPy's letter for the family: unsigned, signed or floating.
+    /// NumPy's letter for the kind of number: `u` for unsigned, `i` for signed and `f` for floating-point.
     pub(super) fn kind(self) -> char {
         match self {
             Self::U8 | Self::U16 | Self::U32 | Self::U64 => 'u',

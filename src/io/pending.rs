@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-/// Dropping it removes what was written.
+/// A temporary file that [`commit`](Self::commit) renames to its destination. Dropping it instead removes the file.
 pub struct Pending {
     file: File,
     temporary: TempPath,
@@ -17,7 +17,7 @@ pub struct Pending {
 impl Pending {
     /// Returns the guard, and a handle to write through.
     pub fn create(path: &Path) -> io::Result<(Self, File)> {
-        // Replacing a link would leave the file that it names stale.
+        // Follow symbolic links: replacing the link itself would leave its target with the old contents.
         let destination = fs::canonicalize(path).unwrap_or_else(|_| path.into());
         let existing = fs::metadata(&destination).ok();
         if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
@@ -30,7 +30,7 @@ impl Pending {
         if !folder.is_dir() {
             return Err(io::Error::new(io::ErrorKind::NotFound, format!("there is no folder {}", folder.display())));
         }
-        // Opening it ourselves gives the permissions of any new file, not those of a private one.
+        // `tempfile` would make the file private. Opening it ourselves gives it the permissions of any new file.
         let open = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
         let (file, temporary) =
             tempfile::Builder::new().prefix(".fluxwarp-").suffix(".part").make_in(folder, open)?.into_parts();
@@ -42,7 +42,7 @@ impl Pending {
     }
 
     pub fn commit(self) -> io::Result<()> {
-        // Some file systems report a full disk only now, and an old file must outlive that, or a crash.
+        // Some file systems report a full disk only on a sync. Neither that nor a crash may cost the user the old file.
         if self.replaces {
             self.file.sync_all()?;
         }

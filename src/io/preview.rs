@@ -1,4 +1,4 @@
-//! A stretch for the eye.
+//! An 8-bit picture for a quick look at a result, with its contrast stretched.
 
 use std::path::Path;
 
@@ -7,7 +7,7 @@ use crate::error::ensure;
 use crate::{Real, Result, Size};
 
 /// Starts an 8-bit picture of one or three planes, stretched so that faint and bright parts both show.
-/// Pixels of the `fill` value do not count towards that.
+/// Pixels of the `fill` value are ignored in choosing the stretch.
 /// With `bottom_up`, row 0 is drawn at the bottom. The file takes its name at [`ImageWriter::finish`].
 pub fn preview<T: Real>(
     path: impl AsRef<Path>,

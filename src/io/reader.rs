@@ -32,28 +32,28 @@ pub struct ImageReader {
     decoder: Decoder,
     header: Option<Header>,
     metadata: Metadata,
-    /// What is done to each frame, and its size before that.
+    /// The turn or flip that is applied to each frame as it is read, and the frame's size as stored.
     turn: (Orientation, Size),
     frames_read: usize,
 }
 
-/// How an [`ImageReader`] takes a file.
+/// Options for opening a file with an [`ImageReader`].
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    /// The part of a FITS file.
+    /// The HDU to read, in a FITS file.
     pub hdu: Hdu,
     /// Leaves rows and columns as they are stored, and keeps any orientation tag for a result.
     pub stored_order: bool,
-    /// Reads a TIFF's palette colours as RGB, in place of their indices. A PNG's always are.
+    /// Reads a TIFF's palette colours as RGB, in place of their indices. A PNG's palette is always expanded.
     pub expand_palette: bool,
-    /// Takes a TIFF's alpha as one more band of data, which it often is. Colours are then never divided by it.
+    /// Takes a TIFF's alpha as one more band of data, which it often is. Colours are then never divided by alpha.
     pub alpha_as_band: bool,
 }
 
 enum Decoder {
     Npy(npy::Header, BufReader<File>),
-    /// An array whose frames are interleaved, as in Fortran order.
+    /// An array that was read whole, because the file interleaves its frames, as Fortran order does.
     Loaded(Vec<f64>),
     Picture(picture::Decoder),
     Tiff(Box<tiff::Decoder>),
@@ -61,7 +61,7 @@ enum Decoder {
 }
 
 impl ImageReader {
-    /// Opens a file and reads its layout. Of a FITS file, it takes the first image.
+    /// Opens a file and reads its layout. In a FITS file, the first image is taken.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Self::open_hdu(path, &Hdu::FirstImage)
     }
@@ -71,7 +71,7 @@ impl ImageReader {
         Self::open_with(path, &ReadOptions { hdu: hdu.clone(), ..ReadOptions::default() })
     }
 
-    /// Opens a file with any choices.
+    /// Opens a file with the given options.
     pub fn open_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
         let (mut layout, mut metadata, mut decoder) = in_file(path, || Decoder::open(path, options))?;
@@ -90,7 +90,7 @@ impl ImageReader {
     }
 
     /// Takes this axis of an array as its channels, counting from the end if it is negative. The whole
-    /// file is read now. A picture says for itself where its channels are, and is left alone.
+    /// file is read now. A colour image already says where its channels are, and is returned unchanged.
     pub fn with_channel_axis(mut self, axis: isize) -> Result<Self> {
         if self.layout.color != Color::Gray || self.layout.channel_axis.is_some() {
             return Ok(self);
@@ -144,23 +144,23 @@ impl ImageReader {
         if let Decoder::Fits(decoder) = &self.decoder { Some(decoder.index()) } else { None }
     }
 
-    /// The number and the cards of each HDU that holds an image, in a FITS file. Tables that they name are not read.
+    /// The number and the cards of each HDU that holds an image, in a FITS file. Lookup tables are not read.
     pub fn image_hdus(&self) -> Vec<(usize, Header)> {
         if let Decoder::Fits(decoder) = &self.decoder { decoder.images(&self.path) } else { Vec::new() }
     }
 
-    /// What a TIFF, PNG or JPEG says about its pixels.
+    /// The metadata of a TIFF, PNG or JPEG.
     pub fn metadata(&self) -> &Metadata {
         &self.metadata
     }
 
-    /// What the file holds.
+    /// The shape and number type of the file's image.
     pub fn layout(&self) -> &Layout {
         &self.layout
     }
 
     /// Reads the next frame, one plane per channel, with values as stored. FITS scaling is applied. FITS
-    /// BLANK becomes NaN, as does what a TIFF's mask hides; for a TIFF's no-data value, see [`Metadata::nodata`].
+    /// BLANK becomes NaN, as do pixels that a TIFF's mask hides; for a TIFF's no-data value, see [`Metadata::nodata`].
     pub fn read_frame<T: Real>(&mut self) -> Result<Vec<T>> {
         let (index, layout) = (self.frames_read, &self.layout);
         ensure!(index < layout.frames(), InvalidInput, "{} has no more than {index} frame(s)", self.path.display());
@@ -190,7 +190,7 @@ impl ImageReader {
         orientation.apply(stored, frame)
     }
 
-    /// Reads part of any frame of a FITS image. A gzipped file is unpacked from its start at each step backwards.
+    /// Reads part of any frame of a FITS image. Reading backwards in a gzipped file unpacks it again from its start.
     pub fn read_part<T: Real>(&mut self, frame: usize, part: Rect) -> Result<Vec<T>> {
         let Self { path, layout, decoder, .. } = self;
         let Decoder::Fits(decoder) = decoder else {

@@ -3,20 +3,20 @@
 use super::{CodecResult, Layout};
 use crate::Real;
 
-/// Values converted at a time.
+/// The number of values converted at a time.
 const STRIP_VALUES: usize = 1 << 16;
 
-/// What storing values as integers did to them. Alpha is not counted.
+/// The changes made to values by storing them as integers. Alpha is not counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Rounding {
     /// Values outside the type's range.
     pub clipped: u64,
-    /// Values inside it that were not whole.
+    /// Values within the type's range that were not whole numbers.
     pub rounded: u64,
     /// NaNs and infinities, stored as 0.
     pub missing: u64,
-    /// The sum of the finite values less the sum of what was stored.
+    /// The sum of the finite values less the sum of the stored ones.
     pub flux_lost: f64,
 }
 
@@ -24,7 +24,8 @@ pub fn rows_per_strip(layout: &Layout) -> usize {
     (STRIP_VALUES / layout.size.width).clamp(1, layout.size.height)
 }
 
-/// Converts a frame or some rows of one, times `gain`, a strip at a time, with channels interleaved or one after another.
+/// Multiplies a frame, or some rows of one, by `gain`, and passes it to `write` as samples, a strip at a time.
+/// With `interleave` each pixel's channels lie together; otherwise one plane follows another.
 pub fn encode_strips<T: Real>(
     frame: &[T],
     layout: &Layout,

@@ -11,7 +11,7 @@ pub fn read(path: &Path) -> CodecResult<String> {
     Ok(decode(&read_bytes(path)?))
 }
 
-/// A small file that is read whole, and is no image.
+/// Reads a small file whole. An image given by mistake is refused, and its format named.
 pub fn read_bytes(path: &Path) -> CodecResult<Vec<u8>> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes)?;
@@ -30,12 +30,12 @@ pub fn read_bytes(path: &Path) -> CodecResult<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Text in a tag is meant to be ASCII, but a micro sign turns up in both of these.
+/// Decodes the text of a TIFF tag. That is meant to be ASCII, but micro signs turn up in both UTF-8 and Latin-1.
 pub fn from_utf8_or_latin1(bytes: &[u8]) -> String {
     str::from_utf8(bytes).map_or_else(|_| bytes.iter().copied().map(char::from).collect(), String::from)
 }
 
-/// Reads UTF-8 or UTF-16. What matters in our formats is ASCII, so the code page of anything else does not.
+/// Decodes UTF-8 or UTF-16. Other code pages need no support, since all the text that we act on is ASCII.
 fn decode(bytes: &[u8]) -> String {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(&bytes.as_chunks().0.iter().map(|pair| unit(*pair)).collect::<Vec<_>>())

@@ -25,13 +25,13 @@ pub struct ImageWriter {
     quality: u8,
     warnings: Vec<String>,
     pending: Pending,
-    /// Values stored so far.
+    /// The number of values stored so far.
     written: usize,
-    /// Rows that wait for the rest of their frame, where that must be written whole.
-    waiting: Vec<f64>,
+    /// The rows given so far of a PNG or JPEG, which can only be encoded whole.
+    partial_frame: Vec<f64>,
     rounding: Rounding,
-    /// For an array with a channel axis: the layout of the frames that come, and their values until all have.
-    held: Option<(Layout, Vec<f64>)>,
+    /// The caller's layout and values, for an array with a channel axis. Values are reordered once all frames are here.
+    unordered: Option<(Layout, Vec<f64>)>,
 }
 
 impl ImageWriter {
@@ -40,14 +40,14 @@ impl ImageWriter {
         Self::create_with_header(path, layout, &Header::default())
     }
 
-    /// Like [`create`](Self::create), with cards that a FITS file is to have. Other formats have no place for them.
+    /// Like [`create`](Self::create), with cards that a FITS file is to have. Other formats ignore the cards.
     pub fn create_with_header(path: impl AsRef<Path>, layout: &Layout, header: &Header) -> Result<Self> {
         Self::create_with_metadata(path, layout, header, &Metadata::default())
     }
 
-    /// Like [`create_with_header`](Self::create_with_header), with what a TIFF, PNG or JPEG is to say of its pixels.
+    /// Like [`create_with_header`](Self::create_with_header), with the metadata for a TIFF, PNG or JPEG.
     ///
-    /// An 8-bit PNG or JPEG is stretched if the metadata is of a file with fewer bits, so that white stays white.
+    /// An 8-bit PNG or JPEG is stretched if the metadata came from a file with fewer bits, so that white stays white.
     pub fn create_with_metadata(
         path: impl AsRef<Path>,
         layout: &Layout,
@@ -56,18 +56,18 @@ impl ImageWriter {
     ) -> Result<Self> {
         let path = path.as_ref();
         let format = Format::of(path)?;
-        check_fits_picture(path, format, layout)?;
+        check_picture_can_hold(path, format, layout)?;
         let omitted = omitted(metadata, format, layout);
         let warnings = omitted.map(|names| format!("{} has no place for the input's {names}", path.display()));
         in_file(path, || {
             let mut layout = layout.clone().checked()?;
-            let mut held = None;
+            let mut unordered = None;
             if matches!(format, Format::Npy | Format::Fits)
                 && layout.channel_axis.is_some()
                 && layout.shape().len() >= 3
             {
                 let stored = Layout::of_shape(&layout.stored_shape(), layout.sample)?;
-                held = Some((std::mem::replace(&mut layout, stored), Vec::new()));
+                unordered = Some((std::mem::replace(&mut layout, stored), Vec::new()));
             }
             let (pending, file) = Pending::create(path)?;
             let mut file = BufWriter::new(file);
@@ -97,14 +97,14 @@ impl ImageWriter {
                 warnings: warnings.into_iter().collect(),
                 pending,
                 written: 0,
-                waiting: Vec::new(),
+                partial_frame: Vec::new(),
                 rounding: Rounding::default(),
-                held,
+                unordered,
             })
         })
     }
 
-    /// The quality of a JPEG, from 1 to 100. It is 95 unless set.
+    /// Sets the quality of a JPEG, from 1 to 100. The default is 95.
     #[must_use]
     pub fn with_quality(self, quality: u8) -> Self {
         Self { quality: quality.clamp(1, 100), ..self }
@@ -117,7 +117,7 @@ impl ImageWriter {
 
     /// Appends a frame, one plane per channel. For an integer type, values are rounded and clipped, never rescaled.
     pub fn write_frame<T: Real>(&mut self, frame: &[T]) -> Result<()> {
-        let Some((layout, values)) = &mut self.held else { return self.store_frame(frame) };
+        let Some((layout, values)) = &mut self.unordered else { return self.store_frame(frame) };
         let total = layout.frames() * layout.frame_len();
         ensure!(
             frame.len() == layout.frame_len() && values.len() < total,
@@ -136,16 +136,16 @@ impl ImageWriter {
         stored.chunks(self.layout.frame_len()).try_for_each(|frame| self.store_frame(frame))
     }
 
-    /// Appends whole rows of a grey image, which need not end with a frame. Unless the file is a PNG or a JPEG, they
-    /// are not held in memory.
+    /// Appends whole rows of a grey image, which need not end with a frame. The rows are held in memory only
+    /// for a PNG or a JPEG.
     pub fn write_rows<T: Real>(&mut self, rows: &[T]) -> Result<()> {
         let layout = &self.layout;
         ensure!(
-            layout.color == Color::Gray && self.held.is_none(),
+            layout.color == Color::Gray && self.unordered.is_none(),
             Unsupported,
             "channels are written a frame at a time"
         );
-        let room = layout.frames() * layout.frame_len() - self.written - self.waiting.len();
+        let room = layout.frames() * layout.frame_len() - self.written - self.partial_frame.len();
         ensure!(
             rows.len().is_multiple_of(layout.size.width) && rows.len() <= room,
             ShapeMismatch,
@@ -156,18 +156,18 @@ impl ImageWriter {
         if !matches!(self.format, Format::Png | Format::Jpeg) {
             return if rows.is_empty() { Ok(()) } else { self.store(rows) };
         }
-        self.waiting.try_reserve(rows.len()).map_err(|error| crate::Error::OutOfMemory(error.to_string()))?;
-        self.waiting.extend(rows.iter().map(|value| (*value).into()));
+        self.partial_frame.try_reserve(rows.len()).map_err(|error| crate::Error::OutOfMemory(error.to_string()))?;
+        self.partial_frame.extend(rows.iter().map(|value| (*value).into()));
         if rows.len() < room || room == 0 {
             return Ok(());
         }
-        let picture = std::mem::take(&mut self.waiting);
+        let picture = std::mem::take(&mut self.partial_frame);
         self.store(&picture)
     }
 
     fn store_frame<T: Real>(&mut self, frame: &[T]) -> Result<()> {
         let layout = &self.layout;
-        let index = (self.written + self.waiting.len()).div_ceil(layout.frame_len());
+        let index = (self.written + self.partial_frame.len()).div_ceil(layout.frame_len());
         ensure!(
             frame.len() == layout.frame_len() && index < layout.frames(),
             ShapeMismatch,
@@ -178,7 +178,7 @@ impl ImageWriter {
         self.store(frame)
     }
 
-    /// Takes a frame, or if it is grey and not a picture, any rows.
+    /// Encodes and writes one frame. For a grey image that is not a PNG or JPEG, any number of rows will do.
     fn store<T: Real>(&mut self, frame: &[T]) -> Result<()> {
         let Self { path, layout, format, file, header, metadata, quality, rounding, written, .. } = self;
         let is_picture = matches!(format, Format::Png | Format::Jpeg);
@@ -208,14 +208,14 @@ impl ImageWriter {
                     }
                 }
             }
-            // So that a full disk shows here, before any file of a set is renamed.
+            // Flush now, so that a full disk shows before the caller has renamed any file of a set.
             Ok(file.flush()?)
         })?;
         *written += frame.len();
         Ok(())
     }
 
-    /// Gives the file its name, replacing any that had it.
+    /// Gives the file its name, replacing any existing file of that name.
     pub fn finish(self) -> Result<Rounding> {
         let written = self.written / self.layout.frame_len();
         let promised = self.layout.frames();
@@ -226,7 +226,7 @@ impl ImageWriter {
     }
 }
 
-fn check_fits_picture(path: &Path, format: Format, layout: &Layout) -> Result<()> {
+fn check_picture_can_hold(path: &Path, format: Format, layout: &Layout) -> Result<()> {
     let (frames, sample, name) = (layout.frames(), layout.sample, path.display());
     ensure!(
         format != Format::Png || (frames == 1 && matches!(sample, SampleType::U8 | SampleType::U16)),

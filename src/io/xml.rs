@@ -5,11 +5,11 @@ use std::ops::Range;
 use super::{CodecError, CodecResult, require};
 use crate::limits::MAX_NESTING;
 
-/// A part of the text, and what takes its place.
+/// A range of the text, and its replacement.
 pub type Edit = (Range<usize>, String);
 
 pub fn parse(text: &str) -> CodecResult<roxmltree::Document<'_>> {
-    // The parser follows nesting on the stack.
+    // `roxmltree` recurses into nested elements, so the depth is checked first to keep the stack from overflowing.
     let steps = text.split('<').skip(1).map(|tag| match tag.split('>').next().unwrap_or_default() {
         closing if closing.starts_with('/') => -1,
         other => isize::from(!(other.starts_with(['?', '!']) || other.ends_with('/'))),
@@ -19,7 +19,7 @@ pub fn parse(text: &str) -> CodecResult<roxmltree::Document<'_>> {
     roxmltree::Document::parse(text).map_err(|error| CodecError::content(format!("it is not valid XML: {error}")))
 }
 
-/// An edit that lies within an earlier one is left out.
+/// Applies the edits to the text. An edit that begins inside another is skipped.
 pub fn edited(text: &str, mut edits: Vec<Edit>) -> String {
     edits.sort_by_key(|(range, _)| range.start);
     let mut result = String::new();

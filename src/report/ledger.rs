@@ -9,17 +9,18 @@ pub struct Ledger {
     pub flux_in: f64,
     /// The sum of the finite target pixels.
     pub flux_out: f64,
-    /// What fell outside the target. For a backward transform this is whatever did not arrive.
+    /// The flux that fell outside the target. For a backward transform this is all the flux that did not arrive.
     pub flux_outside: f64,
-    /// What was in pixels with a corner that has no image.
+    /// The flux of pixels with a corner that has no image.
     pub flux_unmapped: f64,
-    /// What reached pixels that were then emptied for having less than the least coverage.
+    /// The flux that reached target pixels which were then emptied for having less than the minimum coverage.
     pub flux_trimmed: f64,
-    /// What a mosaic's `clip` left out, or its `median` made no use of.
+    /// The flux that a mosaic's `clip` left out, or its `median` made no use of.
     pub flux_rejected: f64,
     /// The sum of the valid source pixels' magnitudes.
     pub(crate) magnitude: f64,
-    /// Whether any pixel is wholly or partly outside, and unmapped. One of value 0 leaves no trace in the fluxes.
+    /// Whether any source pixel is at least partly outside the target, and whether any is unmapped. The fluxes cannot
+    /// tell this, since such a pixel may have the value 0.
     pub(crate) loses_pixels: [bool; 2],
 }
 
@@ -32,7 +33,7 @@ impl Ledger {
     }
 }
 
-/// Ledgers of planes or frames add up to that of the whole.
+/// The ledgers of planes or frames add up to the ledger of the whole.
 impl std::ops::AddAssign for Ledger {
     fn add_assign(&mut self, other: Self) {
         self.flux_in += other.flux_in;
@@ -47,8 +48,9 @@ impl std::ops::AddAssign for Ledger {
 }
 
 impl Ledger {
-    /// Under a profile, a pixel that the rim cuts loses more or less than its share by area. The difference is what is
-    /// left unexplained. If no pixel is cut, nothing changes, so that an error would still show.
+    /// Counts the unexplained flux as lost. Under a profile, a pixel cut by the target's rim loses more or less than
+    /// its share by area, and that difference is all that is unexplained. If no pixel is cut, the ledger is left as it
+    /// is, so that a real error would still show.
     pub(crate) fn settle_cut_pixels(&mut self) {
         let difference = self.unexplained();
         match self.loses_pixels {
@@ -58,7 +60,7 @@ impl Ledger {
         }
     }
 
-    /// What is left of `flux_in` after all the other terms.
+    /// The part of `flux_in` that none of the other terms accounts for.
     pub(crate) fn unexplained(&self) -> f64 {
         self.flux_in - self.flux_out - self.flux_outside - self.flux_unmapped - self.flux_trimmed - self.flux_rejected
     }

@@ -28,7 +28,7 @@ pub struct Losses {
 
 type Find = dyn Fn() -> Result<Losses> + Send + Sync + RefUnwindSafe;
 
-/// Losses that may be found only when they are first asked for.
+/// Losses that are either known already, or worked out when they are first asked for.
 #[derive(Clone)]
 pub enum LazyLosses {
     Known(Losses),
@@ -66,7 +66,7 @@ impl Losses {
         }
     }
 
-    /// Adds the losses of pixels that come after all of these.
+    /// Adds `later`, whose pixels must all come after those in `self`.
     pub fn append(&mut self, later: Self) {
         later.outside.into_iter().for_each(|run| push(&mut self.outside, run));
         later.unmapped.into_iter().for_each(|run| push(&mut self.unmapped, run));

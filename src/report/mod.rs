@@ -1,4 +1,4 @@
-//! What a warp found, and what it warns of.
+//! The report on a warp: counts of unusual pixels, warnings, and the ledger of flux.
 
 mod ledger;
 mod losses;
@@ -11,7 +11,7 @@ pub(crate) use self::losses::{LazyLosses, Losses, Run};
 pub use self::statistics::Statistics;
 use crate::{Backend, Method, Profile, Size, Weighting};
 
-/// Bowed sides are warned of once they misplace this fraction of the flux.
+/// The fraction of the flux that bowed pixel sides must misplace to earn a warning.
 const NOTABLY_MISPLACED: f64 = 0.01;
 
 /// How many mapped pixels were out of the ordinary. A backward transform maps the target's pixels.
@@ -24,11 +24,11 @@ pub struct PixelCounts {
     pub folded: u64,
     /// Pixels with no area, whose flux goes to the pixel they lie in.
     pub collapsed: u64,
-    /// Pixels with a corner that has no image. Their flux is left out; of a refined one, only that of the part with none.
+    /// Pixels with a corner that has no image. Their flux is left out; a refined pixel loses only its unmapped part.
     pub unmapped: u64,
 }
 
-/// What was found while measuring a geometry.
+/// The findings from measuring a geometry's overlaps.
 ///
 /// ```
 /// use fluxwarp::{Geometry, Options, Size, Transform, Warp};
@@ -48,7 +48,7 @@ pub struct Report {
     pub(crate) backend: Backend,
     pub(crate) method: Option<Method>,
     pub(crate) counts: PixelCounts,
-    /// `None` for a backward map, which never learns where a source pixel goes.
+    /// The source pixels that lose flux. A backward map has `None`, since it never learns where a source pixel goes.
     pub(crate) losses: Option<LazyLosses>,
     pub(crate) reaches_target: bool,
     pub(crate) is_refined: bool,
@@ -87,7 +87,7 @@ impl Report {
         self.backend
     }
 
-    /// How the `cpu` backend did it. `None` for the other backends, and for a matrix that was loaded.
+    /// The method that the `cpu` backend used. Returns `None` for the other backends, and for a matrix that was loaded.
     pub fn method(&self) -> Option<Method> {
         self.method
     }
@@ -108,7 +108,7 @@ impl Report {
         self.reaches_target
     }
 
-    /// Sentences for the user on all that may make the result other than what was meant, each with its remedy.
+    /// Sentences for the user on anything that may make the result differ from the one intended, each with its remedy.
     pub fn warnings(&self) -> Vec<String> {
         let PixelCounts { folded, unmapped, .. } = self.counts;
         let mut warnings = Vec::new();

@@ -1,4 +1,4 @@
-//! What the GPU did.
+//! Counts and times of the GPU's work.
 
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ pub struct Statistics {
     pub submissions: u64,
     /// Batches run again because their triplets did not fit, or their rows were too long for the device to sort.
     pub retries: u64,
-    /// Invocations that measure: one for each hemipixel of a block, or for each pixel if the device warps an image.
+    /// Shader invocations that measure overlaps: one per hemipixel, or per pixel if the device warps an image.
     pub invocations: u64,
     /// Triplets written, each through an atomic counter.
     pub triplets: u64,
@@ -18,13 +18,13 @@ pub struct Statistics {
     pub bytes_up: u64,
     /// Bytes copied back.
     pub bytes_down: u64,
-    /// Describing blocks of pixels and sending them.
+    /// Time spent describing blocks of pixels and sending them.
     pub upload_time: Duration,
-    /// Waiting for the device.
+    /// Time spent waiting for the device.
     pub kernel_time: Duration,
-    /// Checking and using what came back, the host's sort included.
+    /// Time spent checking and using the device's results, the host's sort included.
     pub readback_time: Duration,
-    /// Sorting triplets on the host.
+    /// Time spent sorting triplets on the host.
     pub sort_time: Duration,
     /// Mapped pixels that the host measured, because their blocks are irregular.
     pub host_pixels: u64,

@@ -6,7 +6,7 @@ use crate::Size;
 use crate::geometry::transform::Camera;
 use crate::io::{CodecError, CodecResult, require};
 
-/// Each model's name and number of parameters, in the order of their numbers.
+/// Each model's name and number of parameters, in the order of the codes that `cameras.bin` uses.
 const MODELS: [(&str, usize); 12] = [
     ("SIMPLE_PINHOLE", 3),
     ("PINHOLE", 4),
@@ -23,15 +23,15 @@ const MODELS: [(&str, usize); 12] = [
 ];
 
 #[derive(Clone, Debug)]
-pub struct Entry {
+pub struct CameraRecord {
     pub id: String,
     model: String,
     /// The width and height, and then the model's parameters.
     numbers: Vec<f64>,
 }
 
-/// `None` if it is not such a file.
-pub fn from_text(text: &str) -> Option<CodecResult<Vec<Entry>>> {
+/// Parses `cameras.txt`. Returns `None` if the text does not begin like such a file.
+pub fn from_text(text: &str) -> Option<CodecResult<Vec<CameraRecord>>> {
     let lines =
         text.lines().map(|line| line.split('#').next().unwrap_or_default().split_whitespace().collect::<Vec<_>>());
     let mut lines = lines.filter(|words| !words.is_empty()).peekable();
@@ -43,12 +43,12 @@ pub fn from_text(text: &str) -> Option<CodecResult<Vec<Entry>>> {
         require!(is_entry(&words), "the line '{}' is not one of COLMAP's cameras", words.join(" "));
         let numbers =
             words[2..].iter().map(|word| number(word, &format!("camera {}", words[0]))).collect::<CodecResult<_>>()?;
-        Ok(Entry { id: words[0].into(), model: words[1].to_uppercase(), numbers })
+        Ok(CameraRecord { id: words[0].into(), model: words[1].to_uppercase(), numbers })
     };
     is_entry(lines.peek()?).then(|| lines.map(entry).collect())
 }
 
-pub fn from_binary(mut bytes: &[u8]) -> CodecResult<Vec<Entry>> {
+pub fn from_binary(mut bytes: &[u8]) -> CodecResult<Vec<CameraRecord>> {
     let mut next = |len: usize| {
         let field = bytes
             .split_off(..len)
@@ -65,12 +65,12 @@ pub fn from_binary(mut bytes: &[u8]) -> CodecResult<Vec<Entry>> {
         for _ in 0..*count {
             numbers.push(f64::from_bits(next(8)?));
         }
-        entries.push(Entry { id, model: (*model).into(), numbers });
+        entries.push(CameraRecord { id, model: (*model).into(), numbers });
     }
     Ok(entries)
 }
 
-impl Entry {
+impl CameraRecord {
     pub fn camera(&self) -> CodecResult<Camera> {
         let Self { id, model, numbers } = self;
         let is_opencv = |name: &str| name != "FOV" && !name.contains("PRISM");
@@ -89,7 +89,7 @@ impl Entry {
         let is_fisheye = model.ends_with("FISHEYE");
         let mut coefficients = parameters.split_off(4);
         coefficients.resize(coefficients.len().max(4), 0.0);
-        // COLMAP has pixel corners on integers, and OpenCV centres.
+        // COLMAP puts pixel corners on integers, and OpenCV puts pixel centres there.
         let matrix = [parameters[0], 0.0, parameters[2] - 0.5, 0.0, parameters[1], parameters[3] - 0.5, 0.0, 0.0, 1.0];
         let size = Some(Size::new(numbers[0] as usize, numbers[1] as usize));
         Ok(Camera { matrix, coefficients, is_fisheye: Some(is_fisheye), view: matrix, size, warnings: Vec::new() })

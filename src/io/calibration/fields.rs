@@ -6,10 +6,11 @@ use super::tree::Node;
 use crate::io::{CodecError, CodecResult, require};
 
 pub const MATRIX_NAMES: &[&str] = &["camera_matrix", "K", "mtx", "intrinsic_matrix"];
-/// What stereo files put after a name, or for the words before it, to tell their cameras apart.
-const MARKS: [&str; 7] = ["0", "1", "2", "left", "right", "l", "r"];
+/// The prefixes and suffixes with which stereo files tell their cameras' fields apart, as in `K1` or `left_K`.
+const AFFIXES: [&str; 7] = ["0", "1", "2", "left", "right", "l", "r"];
 
-/// The values of one mapping. Each is its words: its own, its list's, or those of its `data`.
+/// The values of one mapping, by key. Each value is flattened to words: a scalar gives one, a list its items, and an
+/// OpenCV matrix the items of its `data`. A repeated key has several values.
 #[derive(Clone, Debug, Default)]
 pub struct Group {
     pub name: String,
@@ -20,11 +21,11 @@ pub struct Group {
 #[derive(Clone, Copy)]
 pub struct Fields<'a> {
     pub group: &'a Group,
-    /// What its names have before and after them.
-    marks: [&'static str; 2],
+    /// The prefix and suffix of this camera's field names.
+    affixes: [&'static str; 2],
 }
 
-pub fn spelling(name: &str) -> String {
+pub fn normalized(name: &str) -> String {
     name.trim().to_lowercase().replace('_', "")
 }
 
@@ -47,7 +48,7 @@ fn add_entries(entries: Vec<(String, Node)>, own: usize, groups: &mut Vec<Group>
             None => (own, key.as_str()),
         };
         let words = words_of(node, name, groups);
-        groups[place].values.entry(spelling(name)).or_default().push(words);
+        groups[place].values.entry(normalized(name)).or_default().push(words);
     }
 }
 
@@ -56,7 +57,7 @@ fn add_group(name: &str, groups: &mut Vec<Group>) -> usize {
     groups.len() - 1
 }
 
-/// A mapping within it becomes a group, named by its key or by its place in a list.
+/// Flattens a node to words. A nested mapping instead becomes a group, named by its key or by its place in a list.
 fn words_of(node: Node, name: &str, groups: &mut Vec<Group>) -> Vec<String> {
     match node {
         Node::Word(word) => vec![word],
@@ -76,7 +77,7 @@ fn words_of(node: Node, name: &str, groups: &mut Vec<Group>) -> Vec<String> {
 }
 
 impl Group {
-    /// Takes over another file's values.
+    /// Adds the values of a group from another file.
     pub fn absorb(&mut self, other: Self) {
         other.values.into_iter().for_each(|(name, values)| self.values.entry(name).or_default().extend(values));
     }
@@ -85,9 +86,9 @@ impl Group {
         ["R", "P", "R1", "P1", "R2", "P2"].iter().any(|name| self.plain().len(name) >= 9)
     }
 
-    /// Its fields under their plain names.
+    /// The group's fields whose names have no prefix or suffix.
     pub fn plain(&self) -> Fields<'_> {
-        Fields { group: self, marks: ["", ""] }
+        Fields { group: self, affixes: ["", ""] }
     }
 
     pub fn cameras(&self) -> impl Iterator<Item = Fields<'_>> {
@@ -95,32 +96,38 @@ impl Group {
         let is_camera = MATRIX_NAMES.iter().any(|name| plain.len(name) == 9)
             || plain.len("intrinsics") >= 4
             || plain.len("fx") == 1;
-        let marked =
-            MARKS.into_iter().flat_map(|mark| [["", mark], [mark, ""]]).map(|marks| Fields { group: self, marks });
+        let affixed = AFFIXES
+            .into_iter()
+            .flat_map(|affix| [["", affix], [affix, ""]])
+            .map(|affixes| Fields { group: self, affixes });
         let has_matrix = |fields: &Fields<'_>| fields.matrix_names().iter().any(|name| fields.len(name) == 9);
-        is_camera.then_some(plain).into_iter().chain(marked.filter(has_matrix))
+        is_camera.then_some(plain).into_iter().chain(affixed.filter(has_matrix))
     }
 }
 
 impl<'a> Fields<'a> {
     pub fn name(self) -> String {
-        [self.marks[0], &self.group.name, self.marks[1]].concat()
+        [self.affixes[0], &self.group.name, self.affixes[1]].concat()
     }
 
-    pub fn is_marked(self) -> bool {
-        self.marks != ["", ""]
+    pub fn has_affix(self) -> bool {
+        self.affixes != ["", ""]
     }
 
-    /// OpenCV's stereo sample writes `M1` and `M2`. A plain `M` could be anything.
+    /// The names that a camera matrix may have. OpenCV's stereo sample writes `M1` and `M2`, but a plain `M` could be
+    /// anything.
     pub fn matrix_names(self) -> Vec<&'static str> {
-        MATRIX_NAMES.iter().copied().chain(self.is_marked().then_some("M")).collect()
+        MATRIX_NAMES.iter().copied().chain(self.has_affix().then_some("M")).collect()
     }
 
     fn values(self, name: &str) -> &'a [Vec<String>] {
-        self.group.values.get(&[self.marks[0], &spelling(name), self.marks[1]].concat()).map_or(&[], Vec::as_slice)
+        self.group
+            .values
+            .get(&[self.affixes[0], &normalized(name), self.affixes[1]].concat())
+            .map_or(&[], Vec::as_slice)
     }
 
-    /// The words under a name; 0 if it is not there.
+    /// The number of words in a field, or 0 if there is no such field.
     pub fn len(self, name: &str) -> usize {
         self.values(name).first().map_or(0, Vec::len)
     }
@@ -136,7 +143,7 @@ impl<'a> Fields<'a> {
         Ok(first.map(Vec::as_slice))
     }
 
-    /// In lower case.
+    /// The text of the field that has one of these names, in lower case.
     pub fn text(self, names: &[&str]) -> CodecResult<Option<String>> {
         Ok(self.words(names)?.map(|words| words.join(" ").trim().to_lowercase()))
     }
@@ -146,8 +153,9 @@ impl<'a> Fields<'a> {
     }
 
     pub fn array<const N: usize>(self, names: &[&str]) -> CodecResult<Option<[f64; N]>> {
-        let misfit = |all: Vec<f64>| CodecError::content(format!("'{}' has {} numbers, not {N}", names[0], all.len()));
-        self.numbers(names)?.map(|all| all.try_into().map_err(misfit)).transpose()
+        let mismatch =
+            |all: Vec<f64>| CodecError::content(format!("'{}' has {} numbers, not {N}", names[0], all.len()));
+        self.numbers(names)?.map(|all| all.try_into().map_err(mismatch)).transpose()
     }
 
     pub fn number(self, names: &[&str]) -> CodecResult<Option<f64>> {

@@ -7,7 +7,7 @@ mod tree;
 
 use std::path::{Path, PathBuf};
 
-use self::fields::{Fields, Group, spelling};
+use self::fields::{Fields, Group, normalized};
 use self::tree::Node;
 use super::{CodecError, CodecResult, in_file, require, text};
 use crate::geometry::transform::Camera;
@@ -31,9 +31,9 @@ pub struct Calibration {
 
 #[derive(Clone, Debug)]
 enum Contents {
-    /// The outermost comes first.
+    /// The mappings of a YAML, XML or JSON file, with the outermost first.
     Groups(Vec<Group>),
-    Colmap(Vec<colmap::Entry>),
+    Colmap(Vec<colmap::CameraRecord>),
 }
 
 impl Calibration {
@@ -68,7 +68,7 @@ impl Calibration {
         Ok(self)
     }
 
-    /// The names of its cameras. That of a file's only camera may be empty.
+    /// The names of the file's cameras. A file's only camera may have an empty name.
     pub fn names(&self) -> Vec<String> {
         match &self.contents {
             Contents::Groups(groups) => groups.iter().flat_map(Group::cameras).map(Fields::name).collect(),
@@ -76,7 +76,7 @@ impl Calibration {
         }
     }
 
-    /// The camera of this name, in any letter case. None is needed if there is only one.
+    /// The camera of this name, in any letter case. No name is needed if there is only one camera.
     pub fn camera(&self, name: Option<&str>) -> Result<Camera> {
         in_file(&self.path, || {
             let place = self.place_of(name)?;
@@ -84,7 +84,7 @@ impl Calibration {
                 Contents::Colmap(entries) => {
                     entries.get(place).ok_or_else(|| CodecError::content("it lists no camera"))?.camera()
                 }
-                // With no camera at all, reading the outermost fields as one says what they lack.
+                // If no camera was found, read the outermost fields as one, so that the error names the missing field.
                 Contents::Groups(groups) => {
                     let fields = groups.iter().flat_map(Group::cameras).nth(place).unwrap_or(groups[0].plain());
                     named::camera(fields, groups[0].plain())
@@ -94,7 +94,7 @@ impl Calibration {
     }
 
     fn place_of(&self, wanted: Option<&str>) -> CodecResult<usize> {
-        /// COLMAP may have a camera for each of thousands of images.
+        /// The most names that an error lists. COLMAP may have a camera for each of thousands of images.
         const MOST_LISTED: usize = 12;
         let names = self.names();
         let listed: Vec<_> = names.iter().take(MOST_LISTED).map(|name| format!("'{name}'")).collect();
@@ -106,7 +106,7 @@ impl Calibration {
             );
             return Ok(0);
         };
-        let mut places = (0..names.len()).filter(|place| spelling(&names[*place]) == spelling(wanted));
+        let mut places = (0..names.len()).filter(|place| normalized(&names[*place]) == normalized(wanted));
         match (places.next(), places.next()) {
             (Some(place), None) => Ok(place),
             (Some(_), Some(_)) => Err(CodecError::content(format!("it holds more than one camera named '{wanted}'"))),

@@ -10,7 +10,7 @@ const DISTORTION_NAMES: &[&str] =
     &["distortion_coefficients", "distCoeffs", "distortion_coeffs", "dist_coeff", "dist_coefs", "D", "dist"];
 const NEW_MATRIX_NAMES: &[&str] = &["new_camera_matrix", "newcameramtx", "new_K", "K_new", "optimal_camera_matrix"];
 
-/// `outer` are the fields of the whole file, where cameras may share their size.
+/// Reads one camera. `outer` are the file's outermost fields, which may give an image size for all its cameras.
 pub fn camera(fields: Fields<'_>, outer: Fields<'_>) -> CodecResult<Camera> {
     let matrix = matrix(fields)?;
     require!(matrix[0] != 0.0 && matrix[4] != 0.0, "its focal length is 0; the camera has not been calibrated");
@@ -106,7 +106,7 @@ fn size(fields: Fields<'_>) -> CodecResult<Option<Size>> {
 
 /// The camera matrix of the result, times the rotation that rectifies it.
 fn view(fields: Fields<'_>, matrix: [f64; 9], warnings: &mut Vec<String>) -> CodecResult<[f64; 9]> {
-    // ROS fills with zeros what it does not know.
+    // ROS writes a matrix of zeros where it has none.
     let is_set = |entries: &Vec<f64>| entries.iter().any(|entry| *entry != 0.0);
     let short = |name: &str, lengths: &[usize]| {
         if lengths.contains(&fields.len(name)) { fields.numbers(&[name]) } else { Ok(None) }
@@ -126,10 +126,10 @@ fn view(fields: Fields<'_>, matrix: [f64; 9], warnings: &mut Vec<String>) -> Cod
     }
     let new_matrix = new_matrix.filter(|_| !is_pose);
 
-    // Beside a translation, a plain R is where the camera points, unless a projection shows that it rectifies.
+    // A plain R beside a translation is the camera's pose, unless a projection matrix shows that R is a rectification.
     let shared = fields.group.plain();
     let has_translation = ["T", "tvec"].iter().any(|name| shared.len(name) == 3);
-    let is_rectifying = fields.is_marked() || (!is_pose && (new_matrix.is_some() || !has_translation));
+    let is_rectifying = fields.has_affix() || (!is_pose && (new_matrix.is_some() || !has_translation));
     let plain = short("R", &[9])?.filter(|_| is_rectifying).map(|all| std::array::from_fn(|index| all[index]));
     let rotation = fields.array(&["rectification_matrix"])?.or(plain).filter(|entries| *entries != [0.0; 9]);
     if rotation.is_none() && new_matrix.is_none() && shared.len("R") > 0 && has_translation {

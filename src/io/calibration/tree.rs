@@ -14,7 +14,7 @@ pub enum Node {
 
 impl Node {
     pub fn parse(text: &str) -> CodecResult<Self> {
-        // The parsers may hold all of a text before they give any of it, so its items are counted first.
+        // The parsers may build a whole tree in memory before we see any of it, so the text's items are counted first.
         let words = text.split_whitespace().filter(|word| !word.ends_with(','));
         ensure!(
             words.count() + text.matches([',', '<', '[', '{']).count() <= MAX_CALIBRATION_ITEMS,
@@ -28,7 +28,7 @@ impl Node {
                 Self::parse(&uncommented.collect::<Vec<_>>().join("\n"))
             }
             None => Err(CodecError::content("the file is empty")),
-            // JSON is nearly YAML, whose parser also takes what OpenCV writes under that name, and shows repeated keys.
+            // Try JSON as YAML first: that parser also accepts OpenCV's inexact JSON, and reports repeated keys.
             Some('{' | '[') => Self::of_yaml(text).or_else(|_| match serde_json::from_str(text) {
                 Ok(value) => Ok(Self::of_json(value)),
                 Err(error) => Err(CodecError::content(format!("it is not valid JSON: {error}"))),
@@ -46,7 +46,7 @@ impl Node {
                 texts.flat_map(str::split_whitespace).map(|word| Self::Word(word.trim_matches('"').into())).collect(),
             );
         }
-        // OpenCV names each item of a list so.
+        // OpenCV gives each item of a list the tag `_`.
         match named.iter().all(|(name, _)| name == "_") {
             true => Self::List(named.into_iter().map(|(_, item)| item).collect()),
             false => Self::Map(named),
@@ -64,7 +64,7 @@ impl Node {
         }
     }
 
-    /// Works from the parser's events, since its own tree can be made to explode by aliases.
+    /// Builds the tree from the parser's events. In the parser's own tree, aliases can expand to an exponential size.
     fn of_yaml(text: &str) -> CodecResult<Self> {
         let text = text.lines().map(as_yaml).collect::<Vec<_>>().join("\n");
         let mut parser = Parser::new_from_str(&text);
@@ -105,14 +105,14 @@ impl Node {
     }
 }
 
-/// Mends what OpenCV takes but YAML does not: its first line, and a key with no space after its colon.
+/// Mends a line that OpenCV accepts but YAML does not: `%YAML:1.0`, or a key with no space after its colon.
 fn as_yaml(line: &str) -> String {
     let is_key = |key: &str| {
         key.starts_with(char::is_alphabetic)
             && key.chars().all(|letter| letter.is_alphanumeric() || "._-".contains(letter))
     };
     match line.trim_end().split_once(':') {
-        // A blank line keeps the numbers of the others.
+        // Leave a blank line, so that errors give the right line numbers.
         _ if line.trim_start().starts_with("%YAML") => String::new(),
         Some((key, value))
             if is_key(key.trim_start())

@@ -4,7 +4,7 @@ use fits_well::io::CARD_SIZE;
 
 use crate::io::{CodecResult, require, text};
 
-/// Cards on separate lines in any alignment and letter case, or in 80 columns with no line ends.
+/// Parses cards that are on separate lines in any alignment and letter case, or in 80 columns with no line ends.
 pub fn parse(text: &str) -> CodecResult<fits_well::header::Header> {
     let text = text::plain(text);
     let text = text.trim_matches('\n');
@@ -33,7 +33,7 @@ fn card(line: &str) -> CodecResult<Option<String>> {
     let value =
         line.split_once('=').filter(|(name, _)| name.trim().eq_ignore_ascii_case(&first_word) && first_word.len() <= 8);
     let Some((_, value)) = value else {
-        // Free text is allowed in a header, but not where it hides a coordinate.
+        // Free text is skipped, unless it begins with a WCS keyword: then it is a mistyped card that would be missed.
         let name = super::keywords::modern(first_word.trim_end_matches(':'));
         require!(
             super::keywords::role(&name) != super::keywords::Role::Sky,

@@ -1,4 +1,4 @@
-//! What becomes of an image's cards in a warp.
+//! Carrying an image's cards through a warp: which are kept, changed or dropped.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use super::{Header, lookup};
 use crate::geometry::transform::Wcs;
 use crate::geometry::transform::sky::cards::{Cards, name, records, role};
 
-/// These describe an HDU's place in its file, which a result does not share.
+/// Keywords that describe an HDU's place in its file, and so are untrue of a result.
 const PLACE: [&str; 6] = ["EXTNAME", "EXTVER", "EXTLEVEL", "INHERIT", "NEXTEND", "HDUNAME"];
 /// Cards that give the size of a pixel: each with its unit of length in degrees, and the power of that unit.
 const PIXEL_SIZES: [(&str, f64, i32); 4] = [
@@ -53,9 +53,10 @@ impl Header {
         header
     }
 
-    /// Removes the cards that `other` gives another value, as a stack of the two must. Coordinates and BUNIT stay.
+    /// Removes the cards to which `other` gives another value, leaving those that are true of a stack of both images.
+    /// Coordinates and BUNIT stay.
     pub fn keep_shared(&mut self, other: &Self) {
-        // Backwards, so that the first of a repeated card stands.
+        // Collect in reverse, so that a repeated keyword ends up with its first value.
         let theirs: HashMap<String, &Value> = (other.records.iter().rev())
             .filter_map(|record| match record {
                 Record::Valued { keyword, value, .. } => Some((keyword.as_str().to_ascii_uppercase(), value)),
@@ -86,7 +87,7 @@ impl Header {
         }
     }
 
-    /// By this many degrees from north through east.
+    /// Turns the position angles of radio beams by `degrees`, measured from north through east.
     fn turn_beams(&mut self, degrees: f64) {
         if degrees == 0.0 {
             return;
@@ -98,7 +99,7 @@ impl Header {
         }
     }
 
-    /// With no finite number to give it, the card is removed.
+    /// Gives a card a new number, or removes the card if there is no finite number to give it.
     fn replace(&mut self, keyword: &str, number: Option<f64>) {
         if number
             .filter(|number| number.is_finite())
@@ -113,7 +114,7 @@ fn is_entry_of(record: &Record, matrix: &str) -> bool {
     keywords::indices(&keywords::modern(&name(record)), matrix).is_some()
 }
 
-/// The highest axis that a card about coordinates speaks of.
+/// The highest axis number in the keyword of a WCS card.
 fn axis_number(record: &Record) -> Option<usize> {
     let name = keywords::modern(&name(record));
     if let Some((row, column)) = keywords::indices(&name, "PC").or(keywords::indices(&name, "CD")) {
@@ -122,7 +123,7 @@ fn axis_number(record: &Record) -> Option<usize> {
     ["CTYPE", "CRPIX", "CRVAL", "CDELT"].iter().find_map(|root| name.strip_prefix(root)?.parse().ok())
 }
 
-/// Takes the later axes' matrix out of `records`, and gives it in terms of PC, since a header cannot mix that with CD.
+/// Takes the later axes' matrix out of `records`, and returns it as PC cards, since a header cannot mix PC with CD.
 fn take_matrix_as_pc(records: &mut Vec<Record>) -> Cards {
     let mut matrix = Cards::new();
     for record in records.iter() {

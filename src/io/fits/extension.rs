@@ -13,15 +13,15 @@ use crate::io::CodecResult;
 #[derive(Clone, Debug)]
 pub struct Extension {
     pub cards: Cards,
-    /// As stored, without padding.
+    /// The data unit's bytes as stored, without padding.
     pub data: Vec<u8>,
 }
 
 /// An `EXTNAME` and, if it matters, an `EXTVER`.
-pub type Wanted = (String, Option<i64>);
+pub type ExtensionId = (String, Option<i64>);
 
 /// The extensions that a header names: lookup tables, a cube's beams, and the coordinates of `-TAB` axes.
-pub fn named_by(header: &Header) -> Vec<Wanted> {
+pub fn named_by(header: &Header) -> Vec<ExtensionId> {
     let mut wanted = lookup::named_by(header);
     if header.value("CASAMBM").is_some() {
         wanted.push(("BEAMS".into(), None));
@@ -47,7 +47,7 @@ impl Extension {
         is_named(&self.cards, wanted, version)
     }
 
-    /// Passes a table's column of angles, if it has one of floats, through a function of degrees.
+    /// Applies `change`, which works in degrees, to a table's column of angles. Only a column of floats is changed.
     pub fn change_angles(&mut self, column: &str, change: impl Fn(f64) -> f64) {
         let Ok(schema) = Schema::parse(&self.cards) else { return };
         let Ok(Some(index)) = schema.column_index(column) else { return };
@@ -69,13 +69,13 @@ impl Extension {
         }
     }
 
-    /// Appends it to a file.
+    /// Appends the extension to a FITS file.
     pub fn write(&self, sink: &mut impl Write) -> CodecResult<()> {
         let mut cards = self.cards.clone();
         remove(&mut cards, |name| ["CHECKSUM", "DATASUM"].contains(&name))?;
         let mut writer = FitsWriter::new(Cursor::new(Vec::new()));
         writer.write_raw_hdu(&cards, &self.data)?;
-        // The writer begins with an empty primary HDU of its own.
+        // Skip the empty primary HDU that `FitsWriter` puts first.
         Ok(sink.write_all(&writer.into_inner().get_ref()[BLOCK_SIZE..])?)
     }
 }

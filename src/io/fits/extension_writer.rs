@@ -10,7 +10,7 @@ use fits_well::io::{BLOCK_SIZE, CARD_SIZE};
 
 use super::Header;
 use super::extension::Extension;
-use super::tiled::Tiles;
+use super::tiled::TileWriter;
 use super::writing::{write_header, write_padding, write_samples};
 use crate::error::ensure;
 use crate::geometry::transform::sky::cards::{Cards, records, remove};
@@ -19,8 +19,8 @@ use crate::io::strips::encode_strips;
 use crate::io::{CodecResult, Color, Layout, Rounding, in_file};
 use crate::{Real, Result};
 
-/// A FITS file of named image extensions, after an empty primary HDU. Like an [`ImageWriter`](crate::io::ImageWriter)'s,
-/// it appears at [`finish`](Self::finish).
+/// A FITS file of named image extensions, after an empty primary HDU. As with an
+/// [`ImageWriter`](crate::io::ImageWriter), the file appears under its name only at [`finish`](Self::finish).
 ///
 /// ```
 /// use fluxwarp::Size;
@@ -44,16 +44,16 @@ pub struct ExtensionWriter {
     file: BufWriter<File>,
     pending: Pending,
     compresses: bool,
-    image: Option<Unfinished>,
-    /// Those that the images' cards name. They follow the images.
+    image: Option<OpenImage>,
+    /// The tables that the images' cards name, which are written after the last image.
     tables: Vec<Arc<Extension>>,
     rounding: Rounding,
 }
 
-struct Unfinished {
+struct OpenImage {
     layout: Layout,
     values_to_come: usize,
-    tiles: Option<Tiles>,
+    tiles: Option<TileWriter>,
 }
 
 impl ExtensionWriter {
@@ -69,13 +69,13 @@ impl ExtensionWriter {
         })
     }
 
-    /// Compresses the images that are begun from now on in tiles, with `GZIP_2`, which loses nothing.
+    /// Turns on lossless tile compression (`GZIP_2`) for every image begun after this call.
     #[must_use]
     pub fn compressed(self) -> Self {
         Self { compresses: true, ..self }
     }
 
-    /// Starts the next image, which is grey. The last must be complete.
+    /// Starts the next image, which must be grey. The previous image must be complete.
     pub fn begin(&mut self, name: &str, layout: &Layout, header: &Header) -> Result<()> {
         self.check_complete()?;
         ensure!(layout.color == Color::Gray, Unsupported, "an extension holds a grey image or a stack of them");
@@ -84,14 +84,14 @@ impl ExtensionWriter {
         let Self { file, compresses, .. } = self;
         self.image = Some(in_file(&self.path, || {
             let layout = layout.clone().checked()?;
-            let tiles = compresses.then(|| Tiles::begin(file, &layout, &header)).transpose()?;
+            let tiles = compresses.then(|| TileWriter::begin(file, &layout, &header)).transpose()?;
             if tiles.is_none() {
                 let sides: Vec<usize> = layout.shape().into_iter().rev().collect();
                 let mut cards = Cards::new();
                 cards.set("XTENSION", "IMAGE")?.set("BITPIX", bitpix(&layout))?;
                 file.write_all(&extension_header(cards, &sides, &Cards::new(), &layout, &header)?)?;
             }
-            Ok(Unfinished { values_to_come: layout.frames().saturating_mul(layout.frame_len()), layout, tiles })
+            Ok(OpenImage { values_to_come: layout.frames().saturating_mul(layout.frame_len()), layout, tiles })
         })?);
         for table in &header.extensions {
             if !self.tables.iter().any(|own| Arc::ptr_eq(own, table)) {
@@ -104,10 +104,10 @@ impl ExtensionWriter {
     /// Appends whole rows to the image that was begun. For an integer type, values are rounded and clipped.
     pub fn write_rows<T: Real>(&mut self, rows: &[T]) -> Result<()> {
         let Self { path, file, image, rounding, .. } = self;
-        let fits = |image: &&mut Unfinished| {
+        let fits = |image: &&mut OpenImage| {
             rows.len().is_multiple_of(image.layout.size.width) && rows.len() <= image.values_to_come
         };
-        let Some(Unfinished { layout, values_to_come, tiles }) = image.as_mut().filter(fits) else {
+        let Some(OpenImage { layout, values_to_come, tiles }) = image.as_mut().filter(fits) else {
             let message = format!("{} values are not whole rows of what is left of an image", rows.len());
             return Err(crate::Error::ShapeMismatch(message));
         };
@@ -127,7 +127,7 @@ impl ExtensionWriter {
         in_file(path, || Ok(file.flush()?))
     }
 
-    /// Gives the file its name, replacing any that had it.
+    /// Gives the file its name, replacing any existing file of that name.
     pub fn finish(mut self) -> Result<Rounding> {
         self.check_complete()?;
         in_file(&self.path, || {
@@ -151,8 +151,9 @@ pub(super) fn bitpix(layout: &Layout) -> i64 {
     if layout.sample.kind() == 'f' { -bits } else { bits }
 }
 
-/// The blocks of an extension's header: `cards`, which go up to BITPIX, the axes, the cards that its kind needs, and
-/// the image's own. `fits-well` renders a header only with all its data, so it is rendered with no rows.
+/// Renders an extension's header. In order it has `cards` (XTENSION and BITPIX), the axes, `of_kind` (the cards that
+/// this kind of extension needs) and the image's own cards. `fits-well` renders a header only together with all its
+/// data, so the last axis is rendered as 0, and its true length is patched in.
 pub(super) fn extension_header(
     mut cards: Cards,
     sides: &[usize],
@@ -165,7 +166,7 @@ pub(super) fn extension_header(
         cards.set(&*format!("NAXIS{axis}"), if axis == sides.len() { 0 } else { *side as i64 })?;
     }
     cards.set("PCOUNT", 0)?.set("GCOUNT", 1)?;
-    // As a primary header has them, the image's cards are free of any that described an earlier file's structure.
+    // Render the image's cards as a primary header first, which drops any that described the source file's structure.
     let mut primary = Vec::new();
     write_header(&mut primary, layout, header)?;
     let mut own = Cards::parse(&primary)?;
@@ -175,7 +176,7 @@ pub(super) fn extension_header(
     }
     let mut writer = FitsWriter::new(Cursor::new(Vec::new()));
     writer.write_raw_hdu(&cards, &[])?;
-    // The writer begins with an empty primary HDU of its own.
+    // Skip the empty primary HDU that `FitsWriter` puts first.
     let mut blocks = writer.into_inner().into_inner().split_off(BLOCK_SIZE);
     put_count(&mut blocks, 2 + sides.len(), sides[sides.len() - 1] as u64);
     Ok(blocks)

@@ -9,11 +9,12 @@ use crate::io::layout::check_decoded_size;
 use crate::io::{CodecResult, require};
 use crate::limits::MAX_DECOMPRESSED_BYTES;
 
-/// Seeking forwards skips, and seeking backwards starts again.
+/// The unpacked contents of a gzipped file. Seeking forwards skips data; seeking backwards starts unpacking again.
 pub struct Gunzipped {
     decoder: MultiGzDecoder<BufReader<File>>,
-    /// Where the decoder is, and where the reader wants to be.
+    /// The number of bytes that the decoder has unpacked.
     reached: u64,
+    /// The position of the next read, to which the decoder is brought only then.
     position: u64,
     length: u64,
 }

@@ -14,7 +14,7 @@ use crate::geometry::transform::sky::cards::{name, records, role};
 use crate::io::{ImageReader, in_file, text};
 use crate::{Result, Size};
 
-/// Columns after `HISTORY` or `COMMENT`.
+/// The number of columns for text after `HISTORY` or `COMMENT`.
 const COMMENTARY_WIDTH: usize = 72;
 
 /// The cards of a FITS header.
@@ -27,10 +27,10 @@ const COMMENTARY_WIDTH: usize = 72;
 #[derive(Clone, Debug, Default)]
 pub struct Header {
     pub(super) records: Vec<Record>,
-    /// For messages.
+    /// The file that the header came from, for use in messages.
     pub(super) path: PathBuf,
     pub(super) size: Option<Size>,
-    /// The tables that its cards name.
+    /// The tables that the header's cards name.
     pub(super) extensions: Vec<Arc<Extension>>,
 }
 
@@ -65,7 +65,7 @@ impl Header {
         header
     }
 
-    /// An extension takes on the cards of an empty primary HDU, unless it says not to.
+    /// The header of one HDU. An extension inherits the cards of an empty primary HDU, unless it has `INHERIT = F`.
     pub(super) fn of_hdu(
         own: &fits_well::header::Header,
         primary: Option<&fits_well::header::Header>,
@@ -83,8 +83,8 @@ impl Header {
             matches!(record, Record::Commentary { .. })
                 || record.view().name().is_none_or(|name| !own_names.contains(&name))
         };
-        // Coordinates are not pieced together from both. Nor does J2000 in the primary, as Hubble's files have it, turn
-        // an extension's ICRS into FK5.
+        // An extension with its own WCS inherits no WCS card but the reference frame. J2000 is not inherited either:
+        // Hubble's files have it in the primary, where it would turn the extension's ICRS into FK5.
         let is_frame = |record: &Record| ["RADESYS", "EQUINOX"].contains(&&*keywords::modern(&name(record)));
         let takes_frame = !header.records.iter().any(is_frame) && !primary.is_j2000();
         let takes_all = !header.has_wcs();
@@ -120,13 +120,13 @@ impl Header {
         self.value(keyword)?.as_real().ok()?
     }
 
-    /// Whether any card places the first two axes, usable or not.
+    /// Whether the header has any world coordinates for the first two axes, usable or not.
     pub fn has_wcs(&self) -> bool {
         ["CTYPE1", "CTYPE2", "CRVAL1", "CRPIX1"].iter().any(|keyword| self.value(keyword).is_some())
             || plate::is_in(self)
     }
 
-    /// Sentences for the user on what the cards say of the pixels that a warp cannot respect.
+    /// Sentences for the user on properties of the pixels that a warp cannot respect, such as a Bayer pattern.
     pub fn warnings(&self) -> Vec<String> {
         let is_raw = self.number("NAXIS3").is_none_or(|planes| planes == 1.0);
         let pattern = self.text("BAYERPAT").filter(|pattern| is_raw && pattern.len() >= 4 && *pattern != "NONE");
@@ -142,7 +142,7 @@ impl Header {
         self.set(keyword, if is_whole { (number as i64).into() } else { number.into() })
     }
 
-    /// Gives a keyword a text, in place of any value that it had. What is not printable ASCII becomes `?`.
+    /// Gives a keyword a text, in place of any value that it had. Characters outside printable ASCII become `?`.
     pub fn set_text(&mut self, keyword: &str, text: &str) -> Result<()> {
         self.set(keyword, cards::ascii(text).into())
     }
@@ -170,15 +170,15 @@ impl Header {
         })
     }
 
-    /// Adds `HISTORY` cards. Any text is safe: it is wrapped, and what is not printable ASCII becomes `?`.
+    /// Adds `HISTORY` cards. Any text is safe: it is wrapped, and characters outside printable ASCII become `?`.
     pub fn add_history(&mut self, text: &str) {
         self.records.extend(commentary("HISTORY", text));
     }
 
-    /// Cards that pass verification: one per keyword, with any that cannot be written kept as a comment.
+    /// The cards in a form that passes FITS verification. Repeated and invalid cards become comments.
     pub(super) fn for_writing(&self) -> fits_well::header::Header {
         let mut header = fits_well::header::Header::new();
-        // The header's own search goes through every card for a name that it lacks.
+        // Keep a set of the keywords, since `fits-well` scans every card when asked for one that it lacks.
         let mut written = HashSet::new();
         for record in &self.records {
             let is_repeat = !matches!(record, Record::Commentary { .. })

@@ -5,24 +5,24 @@ use std::sync::Arc;
 use fits_well::header::Record;
 
 use super::Header;
-use super::extension::{Extension, Wanted};
+use super::extension::{Extension, ExtensionId};
 use crate::Size;
 use crate::geometry::transform::sky::cards::{Cards, Parsed, name, records, unsupported};
 use crate::geometry::transform::sky::lookup::{Pair, Table, Tables};
 use crate::io::{CodecError, CodecResult, require};
 
-/// The names under which one pair of tables is stored.
-struct Names {
-    /// Of the card that says what kind of distortion an axis has.
+/// The keywords and extension name under which one pair of tables is stored.
+struct TableKeywords {
+    /// The keyword, less its axis number, of the card that says what kind of distortion an axis has.
     kind: &'static str,
-    /// Of the cards, all with one keyword, that hold its `FIELD: value` records.
+    /// The keyword, less its axis number, of the repeated cards that hold a table's `FIELD: value` records.
     fields: &'static str,
     extension: &'static str,
 }
 
-const DETECTOR: Names = Names { kind: "D2IMDIS", fields: "D2IM", extension: "D2IMARR" };
-const RESIDUAL: Names = Names { kind: "CPDIS", fields: "DP", extension: "WCSDVARR" };
-/// Older files have one detector table, for the axis that this card gives.
+const DETECTOR: TableKeywords = TableKeywords { kind: "D2IMDIS", fields: "D2IM", extension: "D2IMARR" };
+const RESIDUAL: TableKeywords = TableKeywords { kind: "CPDIS", fields: "DP", extension: "WCSDVARR" };
+/// The keyword with which older files, which have only one detector table, give that table's axis.
 const OLD_AXIS: &str = "AXISCORR";
 
 /// Whether a header may rightly have this keyword more than once.
@@ -34,8 +34,9 @@ pub fn is_table(extension: &Extension) -> bool {
     [DETECTOR, RESIDUAL].iter().any(|names| extension.is_named(names.extension, None))
 }
 
-pub fn named_by(header: &Header) -> Vec<Wanted> {
-    let of_pair = |names: Names| [1, 2].map(|axis| Some((names.extension.into(), Some(names.version(header, axis)?))));
+pub fn named_by(header: &Header) -> Vec<ExtensionId> {
+    let of_pair =
+        |names: TableKeywords| [1, 2].map(|axis| Some((names.extension.into(), Some(names.version(header, axis)?))));
     [DETECTOR, RESIDUAL].map(of_pair).into_iter().flatten().flatten().collect()
 }
 
@@ -57,7 +58,7 @@ pub fn written(tables: &Tables) -> (Vec<Record>, Vec<Arc<Extension>>) {
     (records(&cards), extensions)
 }
 
-impl Names {
+impl TableKeywords {
     fn field(&self, header: &Header, axis: usize, field: &str) -> Option<f64> {
         let keyword = format!("{}{axis}", self.fields);
         header.records.iter().filter(|record| name(record) == keyword).find_map(|record| {

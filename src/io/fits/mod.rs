@@ -30,12 +30,12 @@ use crate::{Error, Result};
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Hdu {
-    /// The first that holds an image.
+    /// The first HDU that holds an image.
     #[default]
     FirstImage,
-    /// By position; the primary HDU is 0.
+    /// The HDU at this position; the primary HDU is 0.
     Index(usize),
-    /// By `EXTNAME`, in any letter case, and if given by `EXTVER`.
+    /// The HDU with this `EXTNAME`, in any letter case, and with this `EXTVER` if one is given.
     Name(String, Option<i64>),
 }
 

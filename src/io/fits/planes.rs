@@ -4,10 +4,10 @@ use super::{Header, extension};
 use crate::Result;
 use crate::error::ensure;
 
-/// Planes may be this fraction of their spacing apart.
+/// Two planes count as the same if they are within this fraction of the spacing of planes.
 const SLACK: f64 = 0.01;
 
-/// One later axis, in units without a prefix.
+/// An axis after the first two, in units without an SI prefix.
 struct PlaneAxis {
     kind: String,
     unit: String,
@@ -16,8 +16,8 @@ struct PlaneAxis {
 }
 
 impl Header {
-    /// Fails if this image and another place their planes differently. An axis that either does not describe, or along
-    /// which this image, whose later axes have the lengths `stack`, has a single plane, is no cause for that.
+    /// Fails if this image and another place their planes differently. `stack` has the lengths of this image's later
+    /// axes. An axis is not compared if it has a single plane, or if either header does not describe it.
     pub fn check_same_planes(&self, other: &Self, stack: &[usize]) -> Result<()> {
         for (number, length) in (3..).zip(stack.iter().rev()).filter(|(_, length)| **length > 1) {
             let (Some(own), Some(theirs)) = (self.plane_axis(number), other.plane_axis(number)) else { continue };

@@ -5,7 +5,7 @@ use crate::geometry::transform::sky::cards::Cards;
 use crate::geometry::transform::sky::polynomial::{self, Polynomial};
 use crate::io::{CodecError, CodecResult, require};
 
-/// For each of AMDX1 to AMDX13, the powers of x and y that it multiplies, each with a factor. AMDY has y and x.
+/// For each of AMDX1 to AMDX13, the powers of x and y that it multiplies, each with a factor. AMDY swaps x and y.
 const TERMS: [&[([usize; 2], f64)]; 13] = [
     &[([1, 0], 1.0)],
     &[([0, 1], 1.0)],
@@ -28,7 +28,8 @@ pub fn is_in(header: &Header) -> bool {
     header.value("AMDX1").is_some()
 }
 
-/// The solution as standard cards. Any that the header has already are only an approximation, and give just the frame.
+/// The plate solution as standard TPV cards. `approximate` are the header's own WCS cards, which only approximate the
+/// solution, so just the reference frame is taken from them.
 pub fn as_tpv(header: &Header, approximate: &Cards) -> CodecResult<Cards> {
     let number = |keyword: &str| {
         header.number(keyword).ok_or_else(|| CodecError::content(format!("its DSS plate solution has no {keyword}")))
@@ -47,7 +48,8 @@ pub fn as_tpv(header: &Header, approximate: &Cards) -> CodecResult<Cards> {
         number("PPO3")? / microns[0] - or_zero("CNPIX1") + 0.5,
         number("PPO6")? / microns[1] - or_zero("CNPIX2") + 0.5,
     ];
-    // From millimetres on the plate to degrees. TPV's matrix takes this part, so that its polynomial is nearly nothing.
+    // The linear part, from millimetres on the plate to degrees, goes into the CD matrix. That leaves the TPV
+    // polynomial close to the identity.
     let linear = [[number("AMDX1")?, or_zero("AMDX2")], [or_zero("AMDY2"), number("AMDY1")?]]
         .map(|row| row.map(|entry| entry / 3600.0));
     let to_plate = polynomial::inverse(linear);

@@ -18,24 +18,24 @@ use crate::io::{CodecError, CodecResult, Layout, SampleType, require};
 use crate::limits::MAX_TABLE_BYTES;
 use crate::{Precision, Real, Rect, Size};
 
-/// Values converted at a time. Whole tiles are taken even if larger, so that none is unpacked twice.
+/// The number of values converted at a time. It is rounded up to whole tiles, so that no tile is unpacked twice.
 const CHUNK: usize = 1 << 18;
 
-trait Source: Read + Seek + Send {}
-impl<S: Read + Seek + Send> Source for S {}
+trait ReadSeek: Read + Seek + Send {}
+impl<S: Read + Seek + Send> ReadSeek for S {}
 
 pub fn is_fits(start: &[u8]) -> bool {
     start.starts_with(b"SIMPLE") || start.starts_with(&[0x1f, 0x8b])
 }
 
 pub struct Decoder {
-    reader: StreamReader<Box<dyn Source>>,
+    reader: StreamReader<Box<dyn ReadSeek>>,
     index: usize,
 }
 
 impl Decoder {
     pub fn open(stream: BufReader<File>, hdu: &Hdu) -> CodecResult<(Layout, Self)> {
-        let mut source: Box<dyn Source> =
+        let mut source: Box<dyn ReadSeek> =
             if stream.buffer().starts_with(b"SIMPLE") { Box::new(stream) } else { Box::new(Gunzipped::new(stream)?) };
         let length = source.seek(std::io::SeekFrom::End(0))?;
         source.rewind()?;
@@ -49,9 +49,10 @@ impl Decoder {
         Ok((layout, Self { reader, index }.with_all_tiles()?.widened_if_needed()?))
     }
 
-    /// A compressed image can claim any size, and work on its geometry would begin before a tile was missed.
+    /// Checks that a compressed image has all its tiles. A small file can claim any size, and work on so large a
+    /// geometry would begin before the first missing tile was read.
     fn with_all_tiles(mut self) -> CodecResult<Self> {
-        // Any other flaw waits for the pixels to be read, since the header may be all that is wanted.
+        // Any other error is left until the pixels are read, since the caller may want only the header.
         if let Err(FitsError::DataSizeMismatch { unit: SizeUnit::Rows, expected, got }) = self.reader.image(self.index)
         {
             return Err(CodecError::content(format!(
@@ -74,13 +75,13 @@ impl Decoder {
         }
         let earlier: Vec<u64> =
             self.reader.hdus()[..self.index].iter().map(fits_well::io::Hdu::padded_data_bytes).collect();
-        let source: Box<dyn Source> = Box::new(Widened::new(self.reader.into_inner(), &earlier)?);
+        let source: Box<dyn ReadSeek> = Box::new(Widened::new(self.reader.into_inner(), &earlier)?);
         let reader = FitsReader::open(source)?;
         require!(reader.hdus().len() > self.index, "its compressed image is damaged");
         Ok(Self { reader, index: self.index })
     }
 
-    /// With the tables that it names, as far as the file has them.
+    /// Reads the image's header, with those of the tables named in it that the file has.
     pub fn header(&mut self, path: &Path) -> CodecResult<Header> {
         let mut header = self.cards_of(self.index, path);
         for (name, version) in extension::named_by(&header) {
@@ -121,7 +122,7 @@ impl Decoder {
         images.map(|hdu| (hdu.index, self.cards_of(hdu.index, path))).collect()
     }
 
-    /// Part of the frame with this index.
+    /// Reads a part of the frame with this index into `frame`.
     pub fn read<T: Real>(
         &mut self,
         layout: &Layout,
@@ -162,7 +163,7 @@ fn is_image(hdu: &fits_well::io::Hdu) -> bool {
     hdu.image_metadata().is_ok_and(|image| image.shape.len() >= 2 && !image.shape.contains(&0))
 }
 
-fn choose<'a>(reader: &'a StreamReader<Box<dyn Source>>, wanted: &Hdu) -> CodecResult<&'a fits_well::io::Hdu> {
+fn choose<'a>(reader: &'a StreamReader<Box<dyn ReadSeek>>, wanted: &Hdu) -> CodecResult<&'a fits_well::io::Hdu> {
     let name = |hdu: &'a fits_well::io::Hdu| {
         hdu.extname().ok().flatten().unwrap_or(if hdu.index == 0 { "PRIMARY" } else { "" }).trim()
     };

@@ -1,4 +1,4 @@
-//! Tile compression as the rows come. `fits-well` compresses only images that are in memory whole.
+//! Tile compression of an image that arrives a few rows at a time. `fits-well` compresses only whole images in memory.
 //!
 //! A compressed image is a table with a row for each tile, which says where in the heap behind it the tile lies. The
 //! table and the heap's length are filled in at the end.
@@ -17,26 +17,26 @@ use crate::geometry::transform::sky::cards::Cards;
 use crate::io::strips::rows_per_strip;
 use crate::io::{CodecResult, Layout};
 
-/// Tiles that are compressed side by side.
+/// The number of tiles that are compressed in parallel.
 const TILES_AT_ONCE: usize = 8;
-/// Up to this size an image's heap can be addressed in 32 bits, as all readers can, even if nothing compresses.
+/// Up to this image size, 32-bit offsets reach the whole heap even if nothing compresses. Not all readers take 64.
 const NARROW_BYTES: u64 = 1 << 30;
-/// The place of PCOUNT among a table's cards.
+/// The index of PCOUNT, the heap's length, among a table's cards.
 const HEAP_CARD: usize = 5;
 
-pub struct Tiles {
+pub struct TileWriter {
     layout: Layout,
     start: u64,
     header: Vec<u8>,
     table: Vec<u8>,
     heap_bytes: u64,
-    /// Rows that are compressed already.
+    /// The number of rows compressed so far.
     rows_done: usize,
-    /// As FITS stores them.
+    /// The samples that are still to be compressed, in FITS's byte order.
     waiting: Vec<u8>,
 }
 
-impl Tiles {
+impl TileWriter {
     pub fn begin(file: &mut BufWriter<File>, layout: &Layout, header: &Header) -> CodecResult<Self> {
         let rows = rows_per_strip(layout);
         let count = layout.frames().saturating_mul(layout.size.height.div_ceil(rows));
@@ -73,7 +73,7 @@ impl Tiles {
         })
     }
 
-    /// Takes samples in this machine's byte order.
+    /// Appends samples, which are given in this machine's byte order.
     pub fn write(&mut self, file: &mut BufWriter<File>, bytes: &[u8]) -> CodecResult<()> {
         write_samples(&mut self.waiting, self.layout.sample, bytes)?;
         let is_enough = self.waiting.len() >= TILES_AT_ONCE * rows_per_strip(&self.layout) * self.row_bytes();
@@ -94,7 +94,7 @@ impl Tiles {
         self.layout.size.width * self.layout.sample.bytes()
     }
 
-    /// Writes the tiles that are complete. None goes on into the next frame.
+    /// Compresses and writes the tiles that are complete. A tile never spans two frames.
     fn compress(&mut self, file: &mut BufWriter<File>) -> CodecResult<()> {
         let height = self.layout.size.height;
         let mut tiles = Vec::new();
@@ -120,7 +120,7 @@ impl Tiles {
     }
 }
 
-/// `GZIP_2` puts all the samples' first bytes first, then their second, and so on.
+/// Compresses a tile as `GZIP_2`, which puts all the samples' first bytes first, then their second, and so on.
 fn packed(tile: &[u8], sample_bytes: usize) -> io::Result<Vec<u8>> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::new(2));
     for byte in 0..sample_bytes {

@@ -12,7 +12,7 @@ use crate::geometry::transform::sky::polynomial;
 use crate::io::{CodecError, CodecResult, in_file, require};
 
 impl Header {
-    /// The sky coordinates of the first two axes. Whatever would change them but is not supported is refused by name.
+    /// The sky coordinates of the first two axes. An unsupported card that would change them is refused by name.
     pub fn wcs(&self) -> Result<Wcs> {
         in_file(&self.path, || {
             require!(self.has_wcs(), "it has no world coordinates (CTYPE1, CRVAL1 and so on)");
@@ -29,10 +29,10 @@ impl Header {
     }
 }
 
-/// The cards that place the first two axes, in today's spelling.
+/// Collects the WCS cards of the first two axes, with old keywords respelt as the current standard has them.
 fn gather(all: &[Record], warnings: &mut Vec<String>) -> CodecResult<Cards> {
     let mut cards = Cards::new();
-    // Where both spellings are present, today's wins.
+    // Where both spellings are present, the current one wins.
     let (current, old): (Vec<_>, Vec<_>) =
         all.iter().partition(|record| keywords::modern(&name(record)) == name(record));
     for record in current.into_iter().chain(old) {
@@ -84,7 +84,7 @@ fn normal_value(name: &str, value: &Value) -> Value {
     }
 }
 
-/// Chooses among PC, CD and CROTA as Astropy does, and says where that was a choice.
+/// Chooses among PC, CD and CROTA as Astropy does, and warns where the header was ambiguous or incomplete.
 fn settle_matrix(mut cards: Cards, warnings: &mut Vec<String>) -> CodecResult<Cards> {
     let has = |cards: &Cards, root: &str| !names(cards, |name| keywords::indices(name, root).is_some()).is_empty();
     let (has_pc, has_cd) = (has(&cards, "PC"), has(&cards, "CD"));
@@ -114,7 +114,7 @@ fn latitude_axis(types: &[String; 2]) -> usize {
     if first.starts_with("DEC") || first.get(1..4) == Some("LAT") || first.get(2..4) == Some("LT") { 1 } else { 2 }
 }
 
-/// Leaves either SIP or TPV, and names it in CTYPE.
+/// Keeps at most one distortion, SIP or TPV, and names it in CTYPE.
 fn settle_distortion(mut cards: Cards, warnings: &mut Vec<String>) -> CodecResult<Cards> {
     let types = axis_types(&cards)?;
     let latitude = latitude_axis(&types);
@@ -137,7 +137,7 @@ fn settle_distortion(mut cards: Cards, warnings: &mut Vec<String>) -> CodecResul
     let mut has_sip = cards.contains("A_ORDER")? || cards.contains("B_ORDER")?;
     let names_sip = types[0].ends_with("-SIP");
     if is_tangent && !has_tpv {
-        // Zeros that another projection left behind.
+        // Remove the PV cards of value 0 that another projection left behind.
         remove(&mut cards, |name| is_term(name) || (is_parameter(name) && in_use.is_empty()))?;
     }
     if has_sip && has_tpv && names_sip {
@@ -167,7 +167,7 @@ fn settle_distortion(mut cards: Cards, warnings: &mut Vec<String>) -> CodecResul
     Ok(cards)
 }
 
-/// Puts the conventions of AIPS in the standard's terms.
+/// Rewrites AIPS conventions (NCP, GLS, and 999 for an unset pole) in the standard's terms.
 fn modernise(mut cards: Cards) -> CodecResult<Cards> {
     let unset = names(&cards, |name| name.ends_with("POLE") && cards.get_real(name).ok() == Some(Some(999.0)));
     remove(&mut cards, |name| unset.iter().any(|keyword| keyword == name))?;

@@ -1,5 +1,5 @@
-//! Old CFITSIO gzipped 8- and 16-bit tiles as 32-bit integers, which `fits-well` takes for damage. It reads
-//! them correctly if it is shown a header that says so.
+//! Old CFITSIO gzipped 8- and 16-bit tiles as 32-bit integers, which `fits-well` takes for damage. Such tiles
+//! are read correctly if `fits-well` is shown a header with `ZBITPIX = 32`.
 
 use std::io::{self, Read, Seek, SeekFrom};
 
@@ -7,7 +7,7 @@ use fits_well::io::{BLOCK_SIZE, CARD_SIZE};
 
 const CARD: &[u8; 30] = b"ZBITPIX =                   32";
 
-/// A file with one card overlaid.
+/// A file that is read with one HDU's ZBITPIX card replaced by [`CARD`].
 pub struct Widened<S> {
     source: S,
     card: u64,

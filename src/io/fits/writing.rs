@@ -1,5 +1,5 @@
-//! Writing a primary image. `fits-well` renders the header; the data follow as they come, since its own
-//! stream borrows its writer and so cannot be kept between frames.
+//! Writing a primary image. `fits-well` renders the header; we write the data ourselves, since
+//! `fits-well`'s image stream borrows its writer and so cannot be kept between frames.
 
 use std::io::{self, Cursor, Write};
 
@@ -10,12 +10,13 @@ use fits_well::io::BLOCK_SIZE;
 use super::Header;
 use crate::io::{CodecError, CodecResult, Layout, SampleType};
 
-/// FITS has one signedness for each width; the other is stored with its top bit flipped, and an offset.
+/// Whether FITS lacks this integer type. It has one signedness for each width, and stores the other with the top bit
+/// flipped and an offset in BZERO.
 fn is_offset(sample: SampleType) -> bool {
     matches!(sample, SampleType::I8 | SampleType::U16 | SampleType::U32 | SampleType::U64)
 }
 
-/// BITPIX and BZERO.
+/// The BITPIX and BZERO with which a sample type is stored.
 fn storage(sample: SampleType) -> CodecResult<(Bitpix, f64)> {
     let bitpix = match (sample.kind(), sample.bytes()) {
         ('f', 2) => return Err(CodecError::content("FITS has no 16-bit floats")),
@@ -43,7 +44,7 @@ pub fn write_header(sink: &mut impl Write, layout: &Layout, header: &Header) -> 
     Ok(sink.write_all(writer.into_inner().get_ref())?)
 }
 
-/// Takes samples in this machine's byte order.
+/// Writes samples, which are given in this machine's byte order, as FITS stores them.
 pub fn write_samples(sink: &mut impl Write, sample: SampleType, bytes: &[u8]) -> CodecResult<()> {
     fn to_big_endian<const N: usize>(bytes: &mut [u8], flip: u8) {
         for sample in bytes.as_chunks_mut::<N>().0 {
@@ -70,7 +71,7 @@ pub fn write_padding(sink: &mut impl Write, written: u64) -> CodecResult<()> {
     Ok(())
 }
 
-/// What follows the last sample of a file's only image.
+/// Ends a file of one image: pads the data, and appends the tables that the header names.
 pub fn write_end(sink: &mut impl Write, layout: &Layout, header: &Header) -> CodecResult<()> {
     write_padding(sink, layout.bytes())?;
     header.extensions.iter().try_for_each(|extension| extension.write(sink))

@@ -15,20 +15,21 @@ pub enum Description {
     Text(String),
 }
 
-/// What a file really holds.
+/// The pages that a file really holds, against which a description is checked.
 pub struct Pages {
     pub size: Size,
     pub count: usize,
     pub samples: usize,
-    /// Whether they are its first directories.
-    pub is_in_place: bool,
+    /// Whether the pages are the file's first directories, with no thumbnail or mask among them.
+    pub keeps_page_numbers: bool,
 }
 
-/// The sides of a stack's axes, slowest first, or why the description does not hold for these pages.
+/// The lengths of a stack's axes, slowest first, if a description gives them. An error says why the description does
+/// not match the pages.
 pub type StackAxes = Result<Option<Vec<usize>>, String>;
 
 impl Description {
-    /// The fullest comes first.
+    /// Parses each of a file's description tags. The most informative kind of description comes first.
     pub fn candidates(texts: Vec<String>) -> Vec<Self> {
         let parse = |text: String| {
             let known = ImageJ::parse(&text).map(Self::ImageJ).or_else(|| Shaped::parse(&text).map(Self::Shaped));
@@ -44,7 +45,7 @@ impl Description {
         all
     }
 
-    /// How many images it says there are, if those after the first may have no directory.
+    /// The number of images that the description claims, if its convention lets later images go without a directory.
     pub fn promised_images(&self, values_per_image: usize) -> Option<usize> {
         match self {
             Self::ImageJ(imagej) => imagej.count("images"),
@@ -53,13 +54,13 @@ impl Description {
         }
     }
 
-    /// The first that holds for the pages, with the axes that it gives them.
+    /// Returns the first candidate that matches the pages, and the lengths of the axes that it gives them.
     pub fn choose(candidates: Vec<Self>, pages: &Pages, metadata: &mut Metadata) -> (Option<Self>, Option<Vec<usize>>) {
         for mut candidate in candidates {
             let axes = match &mut candidate {
                 Self::Ome(ome) => ome.stack_axes(pages),
                 Self::ImageJ(imagej) => imagej.stack_axes(pages),
-                // tifffile describes each page that is appended by itself, so a misfit is no news.
+                // tifffile gives each appended page its own description, so a mismatch needs no warning.
                 Self::Shaped(shaped) => match shaped.stack_axes(pages) {
                     Some(axes) => Ok(Some(axes)),
                     None => continue,
@@ -77,8 +78,8 @@ impl Description {
         (None, None)
     }
 
-    /// What a file loses with it, beyond the shape of its stack.
-    pub fn statements(&self) -> Vec<&'static str> {
+    /// Names the metadata, besides the stack's shape, that a file loses if it is written without this description.
+    pub fn names_if_lost(&self) -> Vec<&'static str> {
         match self {
             Self::Ome(_) => vec!["OME metadata"],
             Self::ImageJ(imagej) if imagej.names_axes() => vec!["axis names"],

@@ -14,11 +14,11 @@ const GEOGRAPHIC_CRS: u16 = 2048;
 const ANGULAR_UNIT: u16 = 2054;
 const PROJECTED_CRS: u16 = 3072;
 const PROJECTION_METHOD: u16 = 3075;
-/// This key and those after it are about heights.
+/// The first of the keys that describe heights.
 const VERTICAL_CRS: u16 = 4096;
 const GEOGRAPHIC_MODEL: u16 = 2;
 const PIXEL_IS_POINT: u16 = 2;
-/// A code below this is one of EPSG's.
+/// The code of a custom CRS. Lower codes are EPSG's.
 const USER_DEFINED: u16 = 32767;
 
 /// Where the pixels of a GeoTIFF lie on its map.
@@ -28,11 +28,11 @@ pub struct Georeference {
     pub(in crate::io) keys: GeoKeys,
 }
 
-/// With pixel corners on integers, whatever the file has there.
+/// The map from pixels to map coordinates. Pixel corners are on integers, even if the file puts centres there.
 #[derive(Clone, Debug, PartialEq)]
 enum Placement {
     Affine(Affine),
-    /// Each is a column, row and level, and then the place on the map.
+    /// Control points: each is a column, row and level in the image, and then x, y and z on the map.
     Points(Vec<[f64; 6]>),
 }
 
@@ -71,7 +71,7 @@ impl Georeference {
         Ok(Self { placement, keys }.moved([1.0, 0.0, shift, 0.0, 1.0, shift]))
     }
 
-    /// The pixel scale, the tie points and the matrix, of which those not needed are empty.
+    /// The values of the tags for the pixel scale, the tie points and the matrix. A tag that is not needed is empty.
     pub(in crate::io) fn to_tags(&self) -> [Vec<f64>; 3] {
         let shift = self.keys.first_corner_shift();
         match self.moved([1.0, 0.0, shift, 0.0, 1.0, shift]).map(|stored| stored.placement) {
@@ -86,7 +86,7 @@ impl Georeference {
         }
     }
 
-    /// `to_source` takes the new pixels to the old ones.
+    /// The georeference of a new pixel grid. `to_source` maps the new pixels to the old ones.
     pub(super) fn moved(&self, to_source: Affine) -> Option<Self> {
         let placement = match &self.placement {
             &Placement::Affine(to_map @ [a, b, _, d, e, _]) => {
@@ -106,15 +106,16 @@ impl Georeference {
         Some(Self { placement, keys: self.keys.clone() })
     }
 
-    /// What the source says of heights is about its values, and so stays with them.
+    /// Takes the placement of `grid`. Keys about heights describe an image's values and not its grid, so the source's
+    /// keys are kept if either file has such keys.
     pub(super) fn on_grid(self, grid: &Self) -> Self {
         let has_heights = |keys: &GeoKeys| keys.all().any(|(key, _)| key >= VERTICAL_CRS);
         let keys = if has_heights(&self.keys) || has_heights(&grid.keys) { self.keys } else { grid.keys.clone() };
         Self { placement: grid.placement.clone(), keys }
     }
 
-    /// From pixels to the map, as for [`Transform::affine`](crate::Transform::affine). Pixel corners are on integers,
-    /// as in GDAL, even if the file is tagged pixel-is-point. `None` if it has only control points.
+    /// The matrix from pixels to the map, as for [`Transform::affine`](crate::Transform::affine). Pixel corners are on
+    /// integers, as in GDAL, even if the file is tagged pixel-is-point. Returns `None` if it has only control points.
     pub fn pixel_to_map(&self) -> Option<[f64; 6]> {
         match self.placement {
             Placement::Affine(affine) => Some(affine),
@@ -122,7 +123,7 @@ impl Georeference {
         }
     }
 
-    /// How an image of `size` goes onto another grid in the same CRS.
+    /// The mapping from an image of `size` with this georeference onto a target grid in the same CRS.
     pub fn regridding(&self, size: Size, target: &Self, target_size: Size) -> Result<Regridding> {
         ensure!(
             self.keys.horizontal() == target.keys.horizontal(),
@@ -182,7 +183,8 @@ impl GeoKeys {
         }
     }
 
-    /// The keys that settle the CRS. Text is mostly a name, but it is all there is of a projection that has no code.
+    /// The keys that determine the horizontal CRS. Text keys are mostly just names and are left out, unless the
+    /// projection has no code, when the text is its only definition.
     fn horizontal(&self) -> BTreeMap<u16, Key<'_>> {
         if let Some(code) = self.epsg() {
             return [(PROJECTED_CRS, Key::Code(code))].into();

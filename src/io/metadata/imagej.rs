@@ -5,18 +5,18 @@ use super::{Affine, Pages, apply, inverse};
 use crate::Weighting;
 use crate::io::{CodecError, CodecResult, require};
 
-type Kind = [u8; 4];
+type BlockKind = [u8; 4];
 
 #[derive(Clone, Debug)]
 pub struct ImageJ {
     lines: Vec<String>,
     /// The blocks of each kind, in this machine's byte order.
-    pub blocks: Vec<(Kind, Vec<Vec<u8>>)>,
+    pub blocks: Vec<(BlockKind, Vec<Vec<u8>>)>,
 }
 
-const RANGES: &Kind = b"rang";
-/// The kinds of block that hold no position.
-const PLACELESS: [&Kind; 5] = [b"info", b"labl", b"prop", b"luts", RANGES];
+const RANGES: &BlockKind = b"rang";
+/// The kinds of block that hold no pixel positions, and so stay true after a warp.
+const WITHOUT_POSITIONS: [&BlockKind; 5] = [b"info", b"labl", b"prop", b"luts", RANGES];
 
 impl ImageJ {
     pub fn parse(text: &str) -> Option<Self> {
@@ -59,7 +59,7 @@ impl ImageJ {
         }
     }
 
-    /// Returns the names of what was lost.
+    /// Updates the origin for a new pixel grid and drops the overlays. Returns the names of the metadata that was lost.
     pub fn move_pixels(&mut self, to_source: Option<Affine>, keeps_size: bool) -> Vec<&'static str> {
         const ORIGIN: [&str; 2] = ["xorigin", "yorigin"];
         let mut lost = Vec::new();
@@ -77,15 +77,15 @@ impl ImageJ {
             self.remove(&["unit", "yunit"]);
         }
         if to_source != Some([1.0, 0.0, 0.0, 0.0, 1.0, 0.0])
-            && self.blocks.iter().any(|(kind, _)| !PLACELESS.contains(&kind))
+            && self.blocks.iter().any(|(kind, _)| !WITHOUT_POSITIONS.contains(&kind))
         {
-            self.blocks.retain(|(kind, _)| PLACELESS.contains(&kind));
+            self.blocks.retain(|(kind, _)| WITHOUT_POSITIONS.contains(&kind));
             lost.push("selections and overlays");
         }
         lost
     }
 
-    /// Returns a warning, if there is one.
+    /// Drops the display range and calibration function where a warp makes them untrue, and warns of the latter.
     pub fn after_values_change(&mut self, weighting: Weighting) -> Option<String> {
         if weighting.conserves_flux() {
             // Without a display range, ImageJ finds one that suits the new values.
@@ -101,8 +101,12 @@ impl ImageJ {
         self.lines.iter().flat_map(|line| [line, "\n"]).collect()
     }
 
-    /// The first block is a table of how many blocks there are of each kind, after four letters that mark it.
-    pub fn blocks(lengths: &[f64], mut bytes: &[u8], is_big_endian: bool) -> CodecResult<Vec<(Kind, Vec<Vec<u8>>)>> {
+    /// Splits ImageJ's metadata tag into blocks. The first block is `IJIJ` and then a count of the blocks of each kind.
+    pub fn blocks(
+        lengths: &[f64],
+        mut bytes: &[u8],
+        is_big_endian: bool,
+    ) -> CodecResult<Vec<(BlockKind, Vec<Vec<u8>>)>> {
         let mut lengths = lengths.iter();
         let mut next = || {
             let block = lengths.next().and_then(|length| bytes.split_off(..*length as usize));
@@ -130,7 +134,7 @@ impl ImageJ {
         Ok(all)
     }
 
-    /// The reverse of [`blocks`](Self::blocks), if there are any.
+    /// The reverse of [`blocks`](Self::blocks): the blocks' lengths and bytes, or `None` if there are no blocks.
     pub fn encoded_blocks(&self) -> Option<(Vec<u32>, Vec<u8>)> {
         let counts = self.blocks.iter().flat_map(|(kind, blocks)| [u32::from_be_bytes(*kind), blocks.len() as u32]);
         let table: Vec<u8> =

@@ -1,4 +1,4 @@
-//! What the samples of a pixel stand for.
+//! How a pixel's samples are to be interpreted: as bands, palette indices or colours.
 
 use crate::io::{CodecResult, require};
 
@@ -10,7 +10,7 @@ pub struct Interpretation {
     pub palette: Option<Palette>,
 }
 
-/// Frames that one TIFF page holds together, with its tags for them.
+/// The bands of a TIFF page, which are read as separate frames, and the tags needed to write them as one page again.
 #[derive(Clone, Debug)]
 pub struct Bands {
     pub count: usize,
@@ -26,10 +26,10 @@ pub struct Palette {
 }
 
 impl Palette {
-    /// Unless the values `are_indices`, the table only says how to show them.
+    /// `are_indices` is false if the image's values are measurements, and the palette is only for displaying them.
     pub fn new(mut levels: Vec<u16>, are_indices: bool) -> CodecResult<Self> {
         require!(levels.len().is_multiple_of(3), "its palette has {} entries", levels.len());
-        // Some writers store 8-bit levels as they are.
+        // Some writers store 8-bit levels without scaling them to 16 bits.
         if levels.iter().all(|level| *level < 256) {
             levels.iter_mut().for_each(|level| *level *= 257);
         }
@@ -44,7 +44,7 @@ impl Palette {
         self.levels.iter().all(|level| level % 257 == 0 || level % 256 == 0)
     }
 
-    /// Each entry's red, green and blue, up to 255 if it is of 8 bits.
+    /// Each entry's red, green and blue. They go up to 255 in an 8-bit palette, and otherwise to 65535.
     pub fn colors(&self) -> Vec<[f64; 3]> {
         let count = self.levels.len() / 3;
         let shift = if self.is_8_bit() { 8 } else { 0 };
@@ -59,7 +59,7 @@ impl Palette {
         !self.are_indices || self.channels().all(is_gradual)
     }
 
-    /// Whether it shows the values as they would be shown without it.
+    /// Whether the palette is a ramp from black to white, and so changes nothing.
     pub fn is_plain_grey(&self) -> bool {
         let last = (self.levels.len() / 3 - 1).max(1) as f64;
         let is_on_ramp =
@@ -67,14 +67,14 @@ impl Palette {
         self.channels().all(|levels| levels.iter().enumerate().all(is_on_ramp))
     }
 
-    /// Its levels, padded with black, unless it has more than 256 colours.
+    /// The levels padded with black to 256 colours, or `None` if the palette has more than that.
     pub fn of_256(&self) -> Option<Vec<u16>> {
         let padded = |levels: &[u16]| (0..256).map(|index| levels.get(index).copied().unwrap_or(0)).collect::<Vec<_>>();
         (self.levels.len() <= 3 * 256).then(|| self.channels().flat_map(padded).collect())
     }
 }
 
-/// What a PNG can say of its colours in place of a profile.
+/// The chunks with which a PNG can describe its colours in place of an ICC profile.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PngColors {
     pub srgb: Option<png::SrgbRenderingIntent>,
@@ -83,7 +83,7 @@ pub struct PngColors {
 }
 
 impl PngColors {
-    /// Whether it says no more than viewers assume.
+    /// Whether the chunks are absent or describe sRGB, which viewers assume anyway.
     pub fn is_usual(self) -> bool {
         let is_near = |own: png::ScaledFloat, usual: f32| (own.into_value() - usual).abs() < 0.01;
         let has_usual_gamma = self.gamma.is_none_or(|gamma| is_near(gamma, 1.0 / 2.2));

@@ -1,4 +1,4 @@
-//! What a file says about its pixels besides their values, and what becomes of that in a warp.
+//! The metadata of TIFF, PNG and JPEG files, and how a warp changes it.
 
 mod description;
 mod geo;
@@ -22,8 +22,8 @@ use crate::Weighting;
 /// X = ax + by + c and Y = dx + ey + f, as `[a, b, c, d, e, f]`, with pixel corners on integers.
 type Affine = [f64; 6];
 
-/// What a TIFF, PNG or JPEG says about its pixels: their size and place on a map, the axes of their stack, their colour
-/// profile, and which are missing. Whatever of that cannot be kept on the way to a result is named in a warning.
+/// The metadata of a TIFF, PNG or JPEG: the pixels' size and place on a map, the axes of the stack, the colour profile,
+/// and the mark of missing pixels. Any metadata that cannot be carried into a result is named in a warning.
 ///
 /// ```
 /// use fluxwarp::io::{Header, ImageReader, ImageWriter, Layout, SampleType};
@@ -45,26 +45,26 @@ type Affine = [f64; 6];
 #[derive(Clone, Debug, Default)]
 pub struct Metadata {
     pub(super) nodata: Option<f64>,
-    /// Of unsigned samples that do not fill their type.
+    /// The bit depth of unsigned samples, if they do not fill their type.
     pub(super) bits: Option<u32>,
     pub(super) alpha_is_band: bool,
-    /// What is still to be done to show the pixels.
+    /// The turn or flip that a viewer must still apply to the pixels.
     pub(super) orientation: Orientation,
     pub(super) resolution: Option<Resolution>,
     pub(super) georeference: Option<Georeference>,
     pub(super) icc_profile: Option<Vec<u8>>,
     pub(super) png_colors: PngColors,
-    pub(super) samples: Interpretation,
+    pub(super) interpretation: Interpretation,
     pub(super) description: Option<Description>,
-    /// The number of frames, and their colour, for which the bands and the description hold.
+    /// The file's number of frames and colour type. A result keeps the bands and description only if it matches.
     pub(super) described: Option<(usize, Color)>,
     /// GDAL's XML of names, units, scales and statistics.
-    pub(super) band_notes: Option<String>,
+    pub(super) gdal_metadata: Option<String>,
     warnings: Vec<String>,
 }
 
 impl Metadata {
-    /// The value that marks a missing pixel. It is NaN for a TIFF that has a mask instead.
+    /// The value that marks a missing pixel. A TIFF that has a mask instead gives NaN.
     pub fn nodata(&self) -> Option<f64> {
         self.nodata
     }
@@ -74,7 +74,7 @@ impl Metadata {
         self.georeference.as_ref()
     }
 
-    /// The value of white for samples of this type, which is less than its largest if they were packed.
+    /// The value of white for samples of this type. That is less than the type's maximum if the file used fewer bits.
     pub fn white(&self, sample: SampleType) -> f64 {
         self.bits.map_or(sample.range().map_or(1.0, |(_, most)| most), |bits| f64::from(bits).exp2() - 1.0)
     }
@@ -93,7 +93,7 @@ impl Metadata {
         self.icc_profile.as_ref().map_or(self.png_colors.is_usual(), names_srgb)
     }
 
-    /// Sentences for the user on what was not acted on when the file was read, or did not survive a warp.
+    /// Sentences for the user on metadata that was ignored when the file was read, or did not survive a warp.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -107,32 +107,34 @@ impl Metadata {
         if let Some(Description::ImageJ(imagej)) = &mut result.description {
             result.warnings.extend(imagej.after_values_change(weighting));
         }
-        result.band_notes = self.band_notes.as_ref().and_then(|notes| result.without_stale_notes(notes, weighting));
+        result.gdal_metadata =
+            self.gdal_metadata.as_ref().and_then(|notes| result.updated_gdal_metadata(notes, weighting));
         result
     }
 
-    /// Puts a result on the grid that [`Georeference::regridding`] led to. It then has that grid's very numbers.
+    /// Gives a result the exact georeference of `grid`, the target that was passed to [`Georeference::regridding`].
     #[must_use]
     pub fn on_grid(mut self, grid: &Georeference) -> Self {
         self.georeference = Some(self.georeference.map_or(grid.clone(), |own| own.on_grid(grid)));
         self
     }
 
-    /// Marks another value as missing, or none.
+    /// Sets or clears the value that marks a missing pixel.
     #[must_use]
     pub fn with_nodata(self, nodata: Option<f64>) -> Self {
         Self { nodata, ..self }
     }
 
-    /// What also holds for other values on the same pixels, such as their coverage or variance.
+    /// The part of the metadata that also holds for other images on the same pixels, such as coverage or variance.
     #[must_use]
     pub fn of_pixels_alone(&self) -> Self {
-        let Self { orientation, resolution, georeference, mut description, described, samples, .. } = self.clone();
+        let Self { orientation, resolution, georeference, mut description, described, interpretation, .. } =
+            self.clone();
         if let Some(Description::ImageJ(imagej)) = &mut description {
             imagej.after_values_change(Weighting::Flux);
         }
-        let samples = Interpretation { bands: samples.bands, ..Interpretation::default() };
-        Self { orientation, resolution, georeference, description, described, samples, ..Self::default() }
+        let interpretation = Interpretation { bands: interpretation.bands, ..Interpretation::default() };
+        Self { orientation, resolution, georeference, description, described, interpretation, ..Self::default() }
     }
 
     pub(super) fn warn(&mut self, warning: impl Into<String>) {
@@ -143,30 +145,31 @@ impl Metadata {
         self.described == Some((layout.frames(), layout.color))
     }
 
-    /// Whether it is from a microscope, where a palette only shows the values and they are not indices.
-    pub(super) fn is_of_lab(&self) -> bool {
+    /// Whether the file is from microscopy software, whose palettes are only for display: the values are not indices.
+    pub(super) fn is_microscopy(&self) -> bool {
         matches!(self.description, Some(Description::ImageJ(_) | Description::Ome(_)))
     }
 
-    /// After a palette's colours have taken the place of its indices.
-    pub(super) fn as_colors(&mut self) {
+    /// Drops the metadata that described a palette's indices, once colours have replaced them.
+    pub(super) fn forget_indices(&mut self) {
         self.bits = None;
-        self.band_notes = None;
-        self.samples = Interpretation::default();
+        self.gdal_metadata = None;
+        self.interpretation = Interpretation::default();
     }
 
-    /// The profile, if it is for such channels. A CMYK JPEG's is not, since that is read as RGB.
+    /// The ICC profile, if it suits the channels of `layout`. A CMYK profile suits only the bands that it came with.
     pub(super) fn icc_profile_for(&self, layout: &Layout) -> Option<&[u8]> {
         let profile = self.icc_profile.as_deref()?;
         let fits = match profile.get(16..20) {
-            Some(b"CMYK") => self.samples.bands.is_some() && self.describes(layout),
+            Some(b"CMYK") => self.interpretation.bands.is_some() && self.describes(layout),
             Some(b"GRAY") => layout.color.channels() < 3,
             _ => true,
         };
         fits.then_some(profile)
     }
 
-    /// `to_source` takes the new pixels to the old ones.
+    /// Updates all positions and sizes for a new pixel grid, and warns of those that are lost. `to_source` maps the new
+    /// pixels to the old ones, and is `None` if that map is not affine.
     pub(super) fn move_pixels(&mut self, to_source: Option<Affine>) {
         let mut lost = Vec::new();
         if let Some(georeference) = self.georeference.take() {
@@ -175,20 +178,20 @@ impl Metadata {
         }
         if let Some(resolution) = self.resolution {
             self.resolution = resolution.moved(to_source);
-            lost.extend((self.resolution.is_none() && resolution.is_meant()).then_some("pixel size"));
+            lost.extend((self.resolution.is_none() && resolution.is_deliberate()).then_some("pixel size"));
         }
         match &mut self.description {
             Some(Description::ImageJ(imagej)) => lost.extend(imagej.move_pixels(to_source, self.resolution.is_some())),
             Some(Description::Ome(ome)) => lost.extend(ome.move_pixels(to_source)),
             _ => {}
         }
-        if let Some(list) = listed(lost) {
+        if let Some(list) = join_names(lost) {
             self.warn(format!("the input's {list} cannot be stated after this warp, and the result has none"));
         }
     }
 
-    /// Drops the statistics, and any offset that a change of pixel area has made untrue.
-    fn without_stale_notes(&mut self, notes: &str, weighting: Weighting) -> Option<String> {
+    /// GDAL's XML without its statistics, and without any offset that a change of pixel area has made untrue.
+    fn updated_gdal_metadata(&mut self, notes: &str, weighting: Weighting) -> Option<String> {
         let Ok(document) = xml::parse(notes) else {
             self.warn("its GDAL metadata is damaged, and was left out");
             return None;
@@ -215,8 +218,8 @@ impl Metadata {
     }
 }
 
-/// "a, b and c", without repeats.
-pub(super) fn listed(mut names: Vec<&str>) -> Option<String> {
+/// Joins names as "a, b and c", sorted and without repeats. Returns `None` if there are no names.
+pub(super) fn join_names(mut names: Vec<&str>) -> Option<String> {
     names.sort_unstable();
     names.dedup();
     let last = names.pop()?;

@@ -21,7 +21,7 @@ fn count(node: Node<'_, '_>, attribute: &str) -> Option<usize> {
     node.attribute(attribute)?.trim().parse().ok()
 }
 
-/// Gives an attribute another value, or with `None` removes it. One that is not there stays so.
+/// The edit that gives an attribute another value, or with `None` removes it. A missing attribute is not added.
 fn set(node: Node<'_, '_>, name: &str, value: Option<String>) -> Option<Edit> {
     Some((node.attribute_node(name)?.range(), value.map(|value| format!("{name}=\"{value}\"")).unwrap_or_default()))
 }
@@ -40,12 +40,12 @@ impl Ome {
         if files.len() > 1 || named(document.root(), "BinaryOnly").next().is_some() {
             return Err("it is one file of an OME set".into());
         }
-        let misfit = || format!("its OME description does not match its {} page(s) of {}", pages.count, pages.size);
+        let mismatch = || format!("its OME description does not match its {} page(s) of {}", pages.count, pages.size);
         let mut images = Vec::new();
         let mut is_in_order = true;
         let mut planes = 0usize;
         for pixels in named(document.root(), "Pixels") {
-            let axes = axes_of(pixels, pages).ok_or_else(misfit)?;
+            let axes = axes_of(pixels, pages).ok_or_else(mismatch)?;
             is_in_order &= named(pixels, "TiffData").all(|data| {
                 let place = axes.iter().fold(0, |place: usize, (letter, side)| {
                     place.saturating_mul(*side).saturating_add(count(data, &format!("First{letter}")).unwrap_or(0))
@@ -55,8 +55,8 @@ impl Ome {
             planes = planes.saturating_add(axes.iter().fold(1, |count: usize, (_, side)| count.saturating_mul(*side)));
             images.push(axes);
         }
-        if planes != pages.count || !pages.is_in_place {
-            return Err(misfit());
+        if planes != pages.count || !pages.keeps_page_numbers {
+            return Err(mismatch());
         }
         let is_regular = is_in_order && images.iter().all(|axes| *axes == images[0]);
         Ok(is_regular.then(|| [images.len()].into_iter().chain(images[0].iter().map(|(_, side)| *side)).collect()))
@@ -66,7 +66,7 @@ impl Ome {
         xml::parse(&self.0).map_or(self.0.clone(), |document| xml::edited(&self.0, edits_of(document.root_element())))
     }
 
-    /// Returns the names of what was lost.
+    /// Updates the pixel size for a new grid and drops regions of interest. Returns the names of the metadata lost.
     pub fn move_pixels(&mut self, to_source: Option<Affine>) -> Vec<&'static str> {
         const SIDES: [&str; 2] = ["PhysicalSizeX", "PhysicalSizeY"];
         let mut lost = Vec::new();
@@ -114,7 +114,7 @@ impl Ome {
             ("Interleaved", Some((layout.color.channels() > 1).to_string())),
         ];
         self.edited(|root| {
-            // With the source's identity, a reader would look for the pages there.
+            // Remove the source's UUID, or a reader would look for the pages in the source file.
             let mut edits: Vec<Edit> = named(root, "UUID").map(|node| (node.range(), String::new())).collect();
             edits.extend(set(root, "UUID", None));
             for pixels in named(root, "Pixels") {
@@ -125,7 +125,8 @@ impl Ome {
     }
 }
 
-/// The letter and side of each axis that runs over pages, slowest first, if the image is of such pages.
+/// The letter and length of each axis that runs over pages, slowest first. Returns `None` if the `Pixels` element is
+/// incomplete, or gives another size than the pages have.
 fn axes_of(pixels: Node<'_, '_>, pages: &Pages) -> Option<Vec<(char, usize)>> {
     let side = |letter: char| count(pixels, &format!("Size{letter}"));
     let order = pixels.attribute("DimensionOrder")?.strip_prefix("XY").filter(|order| order.len() == 3)?;

@@ -7,12 +7,12 @@ use crate::{Real, Result, Size, memory};
 pub struct Orientation {
     /// Whether shown rows are stored columns.
     transposes: bool,
-    /// Whether the stored columns, and rows, are shown from the last.
+    /// Whether the stored columns, and the stored rows, are shown in reverse order.
     reverses: [bool; 2],
 }
 
 impl Orientation {
-    /// A code that is not from 1 to 8 says nothing.
+    /// Decodes an EXIF orientation. A code outside 1 to 8 is taken as upright.
     pub fn from_code(code: usize) -> Self {
         Self {
             transposes: (5..=8).contains(&code),
@@ -20,7 +20,7 @@ impl Orientation {
         }
     }
 
-    /// `None` if there is nothing to do.
+    /// The EXIF code, or `None` if the image is upright already.
     pub fn code(self) -> Option<u16> {
         (2..=8).find(|code| Self::from_code((*code).into()) == self)
     }
@@ -29,7 +29,7 @@ impl Orientation {
         if self.transposes { Size::new(stored.height, stored.width) } else { stored }
     }
 
-    /// From shown positions to stored ones.
+    /// The matrix from shown positions to stored ones.
     pub fn to_stored(self, stored: Size) -> Affine {
         let [[a, b, c], [d, e, f]] = [(0, stored.width), (1, stored.height)].map(|(axis, side)| {
             let mut terms = [0.0, 0.0, if self.reverses[axis] { side as f64 } else { 0.0 }];

@@ -13,26 +13,26 @@ pub struct Resolution {
 pub enum Unit {
     /// Only the pixel's shape is known.
     None,
-    /// ImageJ's description names it.
+    /// The unit is named in ImageJ's description.
     Described,
     Inch,
     Centimetre,
 }
 
 impl Resolution {
-    /// `None` if the figures say nothing.
+    /// Returns `None` if the figures are invalid, or are the default of 1 by 1 with no unit.
     pub fn new(per_unit: [f64; 2], unit: Unit) -> Option<Self> {
         let is_valid = per_unit.iter().all(|count| count.is_normal() && *count > 0.0);
         (is_valid && !(unit == Unit::None && per_unit == [1.0; 2])).then_some(Self { per_unit, unit })
     }
 
-    /// Cameras and editors write 72 or 96 to the inch when they know nothing.
-    pub fn is_meant(self) -> bool {
+    /// Whether the resolution is more than a placeholder. Cameras and editors write 72 or 96 to the inch by default.
+    pub fn is_deliberate(self) -> bool {
         let is_filler = |per_inch: f64| [1.0, 72.0, 96.0].iter().any(|filler| (per_inch - filler).abs() < 0.05);
         !self.per(Unit::Inch).is_some_and(|per_inch| per_inch.into_iter().all(is_filler))
     }
 
-    /// The same in inches or centimetres, if its own unit is one of those.
+    /// The pixels to the inch or to the centimetre. Returns `None` unless both units are one of those two.
     pub fn per(self, unit: Unit) -> Option<[f64; 2]> {
         let centimetres = |unit| match unit {
             Unit::Inch => Some(2.54),
@@ -49,7 +49,7 @@ impl Resolution {
     }
 }
 
-/// The width and height of the new pixels, given those of the old. `None` if they are no longer rectangles.
+/// The width and height of the new pixels, given those of the old. Returns `None` if the new are not rectangles.
 pub fn moved_sides([width, height]: [f64; 2], [a, b, _, d, e, _]: Affine) -> Option<[f64; 2]> {
     /// The cosine of an angle that is right to the digits with which people type a matrix.
     const RIGHT_ANGLE: f64 = 1e-4;

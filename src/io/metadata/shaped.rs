@@ -21,7 +21,7 @@ impl Shaped {
         Some(Self { fields, shape, stack_axes: 0 })
     }
 
-    /// The values of the whole array, if the pages after the first have no directories.
+    /// The number of values in the whole array, if the pages after the first have no directories.
     pub fn truncated_values(&self) -> Option<usize> {
         (self.fields.get("truncated") == Some(&Value::Bool(true))).then(|| product(&self.shape))
     }
@@ -42,7 +42,7 @@ impl Shaped {
         (product(&self.shape) / pages.count == size.pixels().saturating_mul(samples)).then(|| stack.to_vec())
     }
 
-    /// Whether it holds more than the shape.
+    /// Whether the description holds more than the shape.
     pub fn says_more(&self) -> bool {
         self.fields.keys().any(|key| !["shape", "truncated"].contains(&key.as_str()))
     }
@@ -64,7 +64,7 @@ impl Shaped {
             let stack_letters: String = letters[..self.stack_axes].iter().collect();
             fields.insert("axes".into(), format!("{stack_letters}{page_letters}").into());
         }
-        // tifffile knows its own description by this very opening.
+        // tifffile recognises its own description by the exact opening `{"shape": `.
         let shape = fields.remove("shape").unwrap_or_default();
         let rest: String =
             fields.iter().map(|(key, value)| format!(", {}: {value}", Value::from(key.as_str()))).collect();

@@ -14,7 +14,7 @@ use crate::io::metadata::{Resolution, Unit};
 use crate::io::{CodecError, CodecResult, Color, Layout, Metadata, SampleType, require};
 use crate::{Size, memory};
 
-/// Each block of 64 pixels takes at least a bit.
+/// The best that JPEG can compress: each block of 64 pixels takes at least one bit.
 const MOST_PIXELS_PER_BYTE: usize = 512;
 const START_OF_SCAN: u8 = 0xda;
 const END_OF_IMAGE: [u8; 2] = [0xff, 0xd9];
@@ -66,7 +66,7 @@ pub fn open(mut stream: impl Read) -> CodecResult<(Layout, Metadata, Decoder)> {
     Ok((layout, metadata, Decoder(Some(Box::new(copy)))))
 }
 
-/// `image` has the same decoder fill in what is damaged without a word.
+/// Decodes with `zune_jpeg` in strict mode. `image` uses the same decoder, but lets it silently fill in damaged data.
 fn decode_strictly(bytes: &[u8], color: Color, samples: &mut [u8]) -> Result<(), DecodeErrors> {
     let options = DecoderOptions::default().set_max_width(usize::MAX).set_max_height(usize::MAX);
     let mut decoder = zune_jpeg::JpegDecoder::new_with_options(ZCursor::new(bytes), options.set_strict_mode(false));
@@ -77,7 +77,7 @@ fn decode_strictly(bytes: &[u8], color: Color, samples: &mut [u8]) -> Result<(),
     decoder.decode_into(samples)
 }
 
-/// Each segment's marker and contents, up to the first scan, whose contents are the rest of the file.
+/// Yields each segment's marker and contents. The first scan comes last, with the rest of the file as its contents.
 fn segments(bytes: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
     let mut rest = &bytes[2..];
     std::iter::from_fn(move || {
@@ -106,7 +106,7 @@ fn resolution_in(segment: &[u8]) -> Option<Resolution> {
     }
 }
 
-/// The pixels to the inch or centimetre, if whole numbers of 16 bits can say that to 1%.
+/// The resolution as JFIF stores it, or `None` if 16-bit whole numbers cannot give it to within 1%.
 pub fn density(resolution: Resolution) -> Option<PixelDensity> {
     let [across, down] = resolution.per_unit;
     let shape = (resolution.unit == Unit::None).then_some([1e3, 1e3 * down / across]);

@@ -1,4 +1,4 @@
-//! PNG, through the `png` crate, which unlike `image` tells a file's depth and pixel size.
+//! PNG, through the `png` crate, which unlike `image` reports a file's bit depth and pixel size.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
@@ -30,13 +30,13 @@ impl From<png::EncodingError> for CodecError {
 }
 
 pub fn open(mut stream: BufReader<File>) -> CodecResult<(Layout, Metadata, Decoder)> {
-    /// Those of the widest pixel, RGBA of 16 bits.
+    /// The bytes in the widest kind of pixel, 16-bit RGBA.
     const PIXEL_BYTES: usize = 8;
-    // If the file is cut short, the decoder says so.
+    // An error here means that the file is cut short, which the decoder will report.
     let has_profile = has_profile_chunk(&mut stream).unwrap_or(false);
     stream.rewind()?;
     let mut decoder = png::Decoder::new(stream);
-    // This is for one row and the profile. The picture itself is checked against our own limit.
+    // The decoder's limit need only allow one row and the ICC profile. The picture is checked against our own limit.
     let row_bytes = PIXEL_BYTES.saturating_mul(decoder.read_header_info()?.width as usize);
     decoder.set_limits(png::Limits { bytes: row_bytes.saturating_add(MAX_PNG_PROFILE_BYTES) });
     decoder.set_transformations(png::Transformations::EXPAND);
@@ -54,7 +54,7 @@ pub fn open(mut stream: BufReader<File>) -> CodecResult<(Layout, Metadata, Decod
         let mebibytes = MAX_PNG_PROFILE_BYTES >> 20;
         metadata.warn(format!("its colour profile is damaged or past the limit of {mebibytes} MiB, and is left out"));
     }
-    // The decoder stretches packed grey to 8 bits. Its values are wanted as stored, as a TIFF's are.
+    // The decoder stretches grey of 1, 2 or 4 bits to 8. We undo that, to give the values as stored, as for a TIFF.
     let stretch = (255.0 / metadata.white(SampleType::U8)) as u8;
     let decode = move |bytes: &mut [u8]| {
         reader.next_frame(bytes)?;
@@ -68,7 +68,7 @@ pub fn open(mut stream: BufReader<File>) -> CodecResult<(Layout, Metadata, Decod
     Ok((layout.checked()?, metadata, Decoder(Some(Box::new(decode)))))
 }
 
-/// The decoder drops a profile that it cannot read without a word, so the chunks before the pixels are looked through.
+/// Whether an ICC profile comes before the pixels. The decoder silently drops a damaged one, and we want to warn.
 fn has_profile_chunk(stream: &mut BufReader<File>) -> io::Result<bool> {
     const SIGNATURE_BYTES: u64 = 8;
     const CHECKSUM_BYTES: i64 = 4;
@@ -107,7 +107,7 @@ fn metadata_of(info: &png::Info<'_>) -> Metadata {
     metadata
 }
 
-/// The pixels to the metre, if whole numbers can say that closely.
+/// The resolution as PNG stores it, in pixels to the metre, or `None` if whole numbers cannot give it closely.
 pub fn dimensions(resolution: Resolution) -> Option<png::PixelDimensions> {
     let [across, down] = resolution.per_unit;
     let (counts, unit) = match resolution.unit {

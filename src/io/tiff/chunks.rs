@@ -4,28 +4,29 @@ use rayon::prelude::*;
 
 use super::codecs::{Compression, decompress};
 use super::directory::TiffFile;
-use super::page::{Form, Storage};
+use super::page::{PageFormat, Storage};
 use super::{samples, ycbcr};
 use crate::io::layout::check_decoded_size;
 use crate::io::{CodecResult, require};
 use crate::memory;
 use crate::summation::SERIAL;
 
-/// One slice of the samples that lie together: of all a page's bands, or in a planar page of one.
+/// One two-dimensional array of pixels in a page: all the bands of an interleaved page, or one band of a planar page.
+/// In a volume, it is one slice of that.
 pub struct Raster<'a> {
     pub file: &'a TiffFile,
-    pub form: Form,
+    pub form: PageFormat,
     pub storage: &'a Storage,
     pub plane: usize,
     pub slice: usize,
-    /// How far past the page's own chunks these lie, in a stack with one directory.
+    /// The bytes to add to the page's chunk offsets, in a stack whose images all share one directory.
     pub shift: u64,
     /// The value of the samples in a chunk that a sparse file leaves out.
     pub absent: f64,
 }
 
 impl Raster<'_> {
-    /// Its rows, as samples of whole bytes in this machine's order.
+    /// Reads all the rows, as samples of whole bytes in this machine's order.
     pub fn read(&self) -> CodecResult<Vec<u8>> {
         let Self { form, storage, .. } = *self;
         let len = (form.size.pixels() as u64).saturating_mul(self.pixel_len() as u64);
@@ -87,7 +88,7 @@ impl Raster<'_> {
 
     fn is_absent(&self, index: usize) -> bool {
         let Storage { offsets, lengths, .. } = self.storage;
-        // A lone strip with an offset and a length of 0 is from a writer that never went back to fill that in.
+        // A page's only strip is present even if its length is 0: some writers never go back to fill the length in.
         offsets[index] == 0.0 || (lengths.get(index) == Some(&0.0) && offsets.len() > 1)
     }
 
@@ -114,7 +115,7 @@ impl Raster<'_> {
             }
         };
         if matches!(storage.compression, Compression::None) {
-            // As libtiff does, we trust the size of a lone strip over its length.
+            // As libtiff does, we ignore the stated length of a page's only strip, and go by the page's size.
             let is_whole = length.is_none_or(|length| length >= bytes.len() as u64) || storage.offsets.len() == 1;
             require!(is_whole, "strip or tile {index} is shorter than its pixels, so the file is damaged");
             return file.read_into(offset, bytes).map(|()| put_in_order(bytes));

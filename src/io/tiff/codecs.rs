@@ -9,7 +9,7 @@ use zune_jpeg::zune_core::options::DecoderOptions;
 
 use super::directory::Directory;
 use super::fax::Fax;
-use super::page::{Form, Storage, unsupported};
+use super::page::{PageFormat, Storage, unsupported};
 use super::tags::{self, photometric};
 use crate::io::{CodecError, CodecResult};
 use crate::memory;
@@ -21,7 +21,7 @@ pub enum Compression {
     None,
     Fax(Fax),
     Lzw,
-    /// With the tables that its chunks share, if any.
+    /// JPEG, with the coding tables that the page's chunks share, if any.
     Jpeg(Vec<u8>),
     Deflate,
     PackBits,
@@ -30,10 +30,10 @@ pub enum Compression {
     WebP,
 }
 
-type Decoded = Result<(), Box<dyn std::error::Error>>;
+type DecodeResult = Result<(), Box<dyn std::error::Error>>;
 
 impl Compression {
-    pub fn read(directory: &Directory<'_>, form: Form) -> CodecResult<Self> {
+    pub fn read(directory: &Directory<'_>, form: PageFormat) -> CodecResult<Self> {
         let refuse = |name: &str| Err(unsupported(format_args!("it is compressed as {name}")));
         let is_two_dimensional = directory.integer(tags::FAX_OPTIONS)?.is_some_and(|options| options & 1 == 1);
         Ok(match directory.integer(tags::COMPRESSION)?.unwrap_or(1) {
@@ -63,14 +63,14 @@ impl Compression {
         !matches!(self, Self::None | Self::Fax(_)) && !self.is_picture()
     }
 
-    /// Whether a chunk is a picture file, whose decoder sees to bit order and chroma.
+    /// Whether each chunk is a JPEG or WebP file, whose own decoder handles bit order and chroma.
     pub fn is_picture(&self) -> bool {
         matches!(self, Self::Jpeg(_) | Self::WebP)
     }
 }
 
-/// Fills `bytes` with the start of what `packed` holds.
-pub fn decompress(storage: &Storage, form: Form, packed: &[u8], bytes: &mut [u8]) -> CodecResult<()> {
+/// Decompresses `packed` until `bytes` is full. Any further data is ignored.
+pub fn decompress(storage: &Storage, form: PageFormat, packed: &[u8], bytes: &mut [u8]) -> CodecResult<()> {
     let from = |stream: &mut dyn Read, bytes: &mut [u8]| Ok(stream.read_exact(bytes)?);
     let (name, outcome) = match &storage.compression {
         Compression::None => ("plain", from(&mut &*packed, bytes)),
@@ -88,8 +88,8 @@ pub fn decompress(storage: &Storage, form: Form, packed: &[u8], bytes: &mut [u8]
 
 const TOO_SHORT: &str = "it holds too few pixels";
 
-fn lzw(mut packed: &[u8], mut bytes: &mut [u8]) -> Decoded {
-    // Before TIFF 5, codes were packed from the low bit. The clear code that opens a stream shows which it is.
+fn lzw(mut packed: &[u8], mut bytes: &mut [u8]) -> DecodeResult {
+    // Before TIFF 5, codes were packed from the low bit. The clear code that opens a stream shows the bit order.
     let configuration = match packed {
         [0, second, ..] if second & 1 == 1 => weezl::decode::Configuration::new(BitOrder::Lsb, 8),
         _ => weezl::decode::Configuration::with_tiff_size_switch(BitOrder::Msb, 8),
@@ -106,12 +106,12 @@ fn lzw(mut packed: &[u8], mut bytes: &mut [u8]) -> Decoded {
     Ok(())
 }
 
-fn zstd(packed: &[u8], bytes: &mut [u8]) -> Decoded {
+fn zstd(packed: &[u8], bytes: &mut [u8]) -> DecodeResult {
     // libtiff announces a window of 128 MiB at its highest level, whatever the chunk's size.
     Ok(ruzstd::decoding::StreamingDecoder::new_with_max_window_size(packed, 1 << 27)?.read_exact(bytes)?)
 }
 
-fn pack_bits(mut packed: &[u8], mut bytes: &mut [u8]) -> Decoded {
+fn pack_bits(mut packed: &[u8], mut bytes: &mut [u8]) -> DecodeResult {
     while !bytes.is_empty() {
         let [code, rest @ ..] = packed else { return Err(TOO_SHORT.into()) };
         let count = (1 + usize::from((*code as i8).unsigned_abs())).min(bytes.len());
@@ -130,8 +130,8 @@ fn pack_bits(mut packed: &[u8], mut bytes: &mut [u8]) -> Decoded {
     Ok(())
 }
 
-fn jpeg(storage: &Storage, form: Form, tables: &[u8], packed: &[u8], bytes: &mut [u8]) -> Decoded {
-    // The tables are a stream of their own. Its end marker, and the chunk's start marker, are left out.
+fn jpeg(storage: &Storage, form: PageFormat, tables: &[u8], packed: &[u8], bytes: &mut [u8]) -> DecodeResult {
+    // The tables are a JPEG stream of their own. To join the two, drop their end marker and the chunk's start marker.
     let stream = match (tables, packed) {
         ([tables @ .., _, _], [_, _, scan @ ..]) if !tables.is_empty() => [tables, scan].concat(),
         _ => packed.to_vec(),
@@ -145,12 +145,12 @@ fn jpeg(storage: &Storage, form: Form, tables: &[u8], packed: &[u8], bytes: &mut
     // The page's tag says whether the components are luma and chroma, unless the chunk is a whole JFIF file.
     let is_luma = form.photometric == photometric::YCBCR || packed.get(6..10) == Some(b"JFIF");
     let wanted = if is_luma && stored == ColorSpace::YCbCr { ColorSpace::RGB } else { stored };
-    // Unless it is strict, it fills in what is damaged without a word.
+    // Outside strict mode, the decoder silently fills in damaged data.
     decoder.set_options(options.set_strict_mode(true).jpeg_set_out_colorspace(wanted));
     copy_picture(storage, &decoder.decode()?, info.width.into(), wanted.num_components(), bytes)
 }
 
-fn webp(storage: &Storage, packed: &[u8], bytes: &mut [u8]) -> Decoded {
+fn webp(storage: &Storage, packed: &[u8], bytes: &mut [u8]) -> DecodeResult {
     let mut decoder = image_webp::WebPDecoder::new(Cursor::new(packed))?;
     let (width, height) = decoder.dimensions();
     if width as usize > storage.chunk.width || height as usize > storage.chunk.height {
@@ -166,7 +166,7 @@ fn webp(storage: &Storage, packed: &[u8], bytes: &mut [u8]) -> Decoded {
     copy_picture(storage, &picture, width as usize, channels, bytes)
 }
 
-fn copy_picture(storage: &Storage, picture: &[u8], width: usize, channels: usize, bytes: &mut [u8]) -> Decoded {
+fn copy_picture(storage: &Storage, picture: &[u8], width: usize, channels: usize, bytes: &mut [u8]) -> DecodeResult {
     if channels != storage.interleaved {
         return Err(format!("it has {channels} components, not {}", storage.interleaved).into());
     }

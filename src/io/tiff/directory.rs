@@ -18,16 +18,16 @@ pub struct TiffFile {
 
 pub struct Directory<'a> {
     pub file: &'a TiffFile,
-    entries: Vec<Entry>,
-    /// 0 after the last.
+    entries: Vec<TagEntry>,
+    /// The offset of the next directory, or 0 if this is the last.
     pub next: u64,
 }
 
-struct Entry {
+struct TagEntry {
     tag: u16,
     kind: u16,
     count: u64,
-    /// The values if they fit in a word, and else their offset.
+    /// The tag's values if they fit in a word, and otherwise their offset in the file.
     field: [u8; 8],
 }
 
@@ -72,7 +72,7 @@ impl TiffFile {
         require!(count <= u16::MAX.into(), "a directory claims {count} tags, so the file is damaged");
         let entry_len = 4 + 2 * word;
         let bytes = self.read(offset + count_len, count * entry_len as u64)?;
-        let entry = |bytes: &[u8]| Entry {
+        let entry = |bytes: &[u8]| TagEntry {
             tag: self.unsigned(&bytes[..2]) as u16,
             kind: self.unsigned(&bytes[2..4]) as u16,
             count: self.unsigned(&bytes[4..4 + word]),
@@ -90,7 +90,7 @@ impl Directory<'_> {
         self.entries.len()
     }
 
-    fn entry(&self, tag: u16) -> Option<&Entry> {
+    fn entry(&self, tag: u16) -> Option<&TagEntry> {
         self.entries.iter().find(|entry| entry.tag == tag)
     }
 
@@ -104,7 +104,7 @@ impl Directory<'_> {
     }
 
     /// The bytes of the first `count` values.
-    fn contents(&self, entry: &Entry, count: u64) -> CodecResult<Vec<u8>> {
+    fn contents(&self, entry: &TagEntry, count: u64) -> CodecResult<Vec<u8>> {
         let len = count.saturating_mul(entry.value_len() as u64);
         match entry.count.saturating_mul(entry.value_len() as u64) <= self.file.word as u64 {
             true => Ok(entry.field[..len as usize].to_vec()),
@@ -112,21 +112,22 @@ impl Directory<'_> {
         }
     }
 
-    /// Empty if the tag is not there.
+    /// The raw bytes of a tag's values. A missing tag gives none.
     pub fn bytes(&self, tag: u16) -> CodecResult<Vec<u8>> {
         self.entry(tag).map_or(Ok(Vec::new()), |entry| self.contents(entry, entry.count))
     }
 
-    /// Some programs write a text tag twice, as for a description in each of two conventions.
+    /// The texts of up to two entries with this tag. Some programs write a description in each of two conventions.
     pub fn texts(&self, tag: u16) -> CodecResult<Vec<String>> {
-        let read = |entry: &Entry| {
+        let read = |entry: &TagEntry| {
             let bytes = self.contents(entry, entry.count)?;
             Ok(text::from_utf8_or_latin1(bytes.split(|byte| *byte == 0).next().unwrap_or_default()))
         };
         self.entries.iter().filter(|entry| entry.tag == tag).take(2).map(read).collect()
     }
 
-    /// Of any type. Offsets stay exact, since no file reaches 2⁵³ bytes. Empty if the tag is not there.
+    /// A tag's values as f64, whatever their stored type. A missing tag gives none. Offsets stay exact, since no file
+    /// reaches 2⁵³ bytes.
     pub fn numbers(&self, tag: u16) -> CodecResult<Vec<f64>> {
         self.first_numbers(tag, u64::MAX)
     }
@@ -162,7 +163,7 @@ impl Directory<'_> {
     }
 }
 
-impl Entry {
+impl TagEntry {
     fn value_len(&self) -> usize {
         match self.kind {
             3 | 8 => 2,

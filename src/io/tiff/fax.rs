@@ -13,7 +13,7 @@ pub enum Fax {
 }
 
 impl Fax {
-    /// `None` if the codes are not valid.
+    /// Decodes rows of `width` pixels into `bytes`. Returns `None` if the codes are not valid.
     pub fn decode(self, packed: &[u8], width: usize, bytes: &mut [u8]) -> Option<()> {
         let mut rows = bytes.chunks_mut(width.div_ceil(8));
         let width = u16::try_from(width).ok()?;
@@ -45,9 +45,9 @@ impl Fax {
     }
 }
 
-/// The columns at which the next row changes colour. It begins white.
+/// Reads the columns at which the next row changes colour. Every row begins white.
 fn changes(reader: &mut impl BitReader, width: u16) -> Option<Vec<u16>> {
-    /// A longer code leaves its run open.
+    /// The longest run that a terminating code gives. A longer one is a make-up code, and the same colour goes on.
     const LONGEST_CLOSING: u16 = 63;
     let mut changes = Vec::new();
     let mut column = 0u16;

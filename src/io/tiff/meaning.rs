@@ -1,13 +1,13 @@
-//! From a TIFF's tags to what they say about its pixels.
+//! Reading a TIFF's layout and metadata from its tags.
 
 use super::directory::{Directory, TiffFile};
-use super::page::{Form, Storage};
-use super::stack::Stack;
+use super::page::{PageFormat, Storage};
+use super::stack::PageStack;
 use super::tags::{self, photometric};
 use crate::io::metadata::{Bands, Description, GeoKeys, ImageJ, Orientation, Pages, Palette, Resolution, Unit};
 use crate::io::{CodecError, CodecResult, Color, Georeference, Layout, Metadata, SampleType};
 
-/// Tags in which a maker says things about the pixels that we neither act on nor carry.
+/// Vendors' tags that we neither act on nor carry into a result, each with its name for the warning.
 const UNREAD: [(u16, &str); 9] = [
     (33445, "Molecular Dynamics scaling"),
     (33628, "MetaMorph metadata"),
@@ -20,15 +20,15 @@ const UNREAD: [(u16, &str); 9] = [
     (50844, "sensor model (RPC)"),
 ];
 
-pub fn read(file: &TiffFile) -> CodecResult<(Stack, Layout, Metadata)> {
+pub fn read(file: &TiffFile) -> CodecResult<(PageStack, Layout, Metadata)> {
     let first = file.directory(file.first_directory)?;
     let mut metadata = Metadata::default();
     let texts = optional(&mut metadata, "description", first.texts(tags::DESCRIPTION)).unwrap_or_default();
     let candidates = Description::candidates(texts);
-    let values = Form::read(&first)
+    let values = PageFormat::read(&first)
         .map_or(0, |form| form.size.width.saturating_mul(form.size.height).saturating_mul(form.samples));
     let promised = candidates.iter().find_map(|description| description.promised_images(values));
-    let mut stack = Stack::find(file, &first, promised)?;
+    let mut stack = PageStack::find(file, &first, promised)?;
     stack.form.size.checked("image")?;
     let form = stack.form;
     stack.warnings.drain(..).for_each(|warning| metadata.warn(warning));
@@ -37,7 +37,7 @@ pub fn read(file: &TiffFile) -> CodecResult<(Stack, Layout, Metadata)> {
         size: form.size,
         count: stack.images().saturating_mul(form.depth),
         samples: form.samples,
-        is_in_place: stack.is_in_place,
+        keeps_page_numbers: stack.keeps_page_numbers,
     };
     let (description, axes) = Description::choose(candidates, &pages, &mut metadata);
     metadata.description = description;
@@ -48,10 +48,10 @@ pub fn read(file: &TiffFile) -> CodecResult<(Stack, Layout, Metadata)> {
 
     let directory = file.directory(stack.pages[0].directory)?;
     if form.depth > 1 {
-        // One tag can claim billions of slices, and a writer would start on a directory for each.
+        // Check now that the slices exist. One tag can claim billions, and we would write a directory for each.
         Storage::read(&directory, form)?;
     }
-    type Reader = fn(&Directory<'_>, Form, &mut Metadata) -> CodecResult<()>;
+    type Reader = fn(&Directory<'_>, PageFormat, &mut Metadata) -> CodecResult<()>;
     let readers: [(&str, Reader); 5] = [
         ("colour description", read_colors),
         ("pixel size", read_pixel_size),
@@ -72,14 +72,14 @@ pub fn read(file: &TiffFile) -> CodecResult<(Stack, Layout, Metadata)> {
     Ok((stack, layout, metadata))
 }
 
-/// Damage to what only describes the pixels does not stop them from being read.
+/// Turns a failure to read some metadata into a warning, so that the pixels can still be read.
 fn optional<T>(metadata: &mut Metadata, name: &str, outcome: CodecResult<T>) -> Option<T> {
     outcome.inspect_err(|_| metadata.warn(format!("its {name} is damaged, and was left out"))).ok()
 }
 
-fn read_colors(directory: &Directory<'_>, form: Form, metadata: &mut Metadata) -> CodecResult<()> {
+fn read_colors(directory: &Directory<'_>, form: PageFormat, metadata: &mut Metadata) -> CodecResult<()> {
     metadata.bits = (form.sample.kind() == 'u' && form.bits < 8 * form.sample.bytes()).then_some(form.bits as u32);
-    metadata.samples.is_min_white = form.photometric == photometric::MIN_IS_WHITE;
+    metadata.interpretation.is_min_white = form.photometric == photometric::MIN_IS_WHITE;
     let kept = match form.photometric {
         photometric::MIN_IS_WHITE..=photometric::MASK if !form.is_rgb() => photometric::MIN_IS_BLACK,
         photometric::RGB => photometric::RGB,
@@ -97,17 +97,17 @@ fn read_colors(directory: &Directory<'_>, form: Form, metadata: &mut Metadata) -
     };
     if form.bands() > 1 {
         let extra_samples = directory.shorts(tags::EXTRA_SAMPLES)?;
-        metadata.samples.bands = Some(Bands { count: form.bands(), photometric: kept, extra_samples });
+        metadata.interpretation.bands = Some(Bands { count: form.bands(), photometric: kept, extra_samples });
     }
     metadata.icc_profile = Some(directory.bytes(tags::ICC_PROFILE)?).filter(|profile| !profile.is_empty());
     if directory.has(tags::PALETTE) {
         let are_indices = form.photometric == photometric::PALETTE;
-        metadata.samples.palette = Some(Palette::new(directory.shorts(tags::PALETTE)?, are_indices)?);
+        metadata.interpretation.palette = Some(Palette::new(directory.shorts(tags::PALETTE)?, are_indices)?);
     }
     Ok(())
 }
 
-fn read_pixel_size(directory: &Directory<'_>, _: Form, metadata: &mut Metadata) -> CodecResult<()> {
+fn read_pixel_size(directory: &Directory<'_>, _: PageFormat, metadata: &mut Metadata) -> CodecResult<()> {
     metadata.orientation = Orientation::from_code(directory.integer(tags::ORIENTATION)?.unwrap_or(1));
     let across = directory.first_numbers(tags::X_RESOLUTION, 1)?.pop();
     let down = directory.first_numbers(tags::Y_RESOLUTION, 1)?.pop();
@@ -123,7 +123,7 @@ fn read_pixel_size(directory: &Directory<'_>, _: Form, metadata: &mut Metadata) 
     Ok(())
 }
 
-fn read_georeference(directory: &Directory<'_>, _: Form, metadata: &mut Metadata) -> CodecResult<()> {
+fn read_georeference(directory: &Directory<'_>, _: PageFormat, metadata: &mut Metadata) -> CodecResult<()> {
     let keys = GeoKeys {
         directory: directory.shorts(tags::GEO_KEYS)?,
         numbers: directory.numbers(tags::GEO_NUMBERS)?,
@@ -139,7 +139,7 @@ fn read_georeference(directory: &Directory<'_>, _: Form, metadata: &mut Metadata
     Ok(())
 }
 
-fn read_gdal_tags(directory: &Directory<'_>, form: Form, metadata: &mut Metadata) -> CodecResult<()> {
+fn read_gdal_tags(directory: &Directory<'_>, form: PageFormat, metadata: &mut Metadata) -> CodecResult<()> {
     if let Some(text) = directory.texts(tags::GDAL_NODATA)?.pop().filter(|text| !text.trim().is_empty()) {
         let value: f64 = text.trim().replace(',', ".").parse().map_err(CodecError::content)?;
         // The largest f32 is often written with too few digits.
@@ -151,11 +151,11 @@ fn read_gdal_tags(directory: &Directory<'_>, form: Form, metadata: &mut Metadata
             _ => value,
         });
     }
-    metadata.band_notes = directory.texts(tags::GDAL_METADATA)?.pop();
+    metadata.gdal_metadata = directory.texts(tags::GDAL_METADATA)?.pop();
     Ok(())
 }
 
-fn read_imagej_blocks(directory: &Directory<'_>, _: Form, metadata: &mut Metadata) -> CodecResult<()> {
+fn read_imagej_blocks(directory: &Directory<'_>, _: PageFormat, metadata: &mut Metadata) -> CodecResult<()> {
     if let Some(Description::ImageJ(imagej)) = &mut metadata.description
         && directory.has(tags::IMAGEJ_BLOCKS)
     {

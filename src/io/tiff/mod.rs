@@ -18,8 +18,8 @@ use std::fs::File;
 
 use self::chunks::Raster;
 use self::directory::{Directory, TiffFile};
-use self::page::{Form, Storage};
-use self::stack::Stack;
+use self::page::{PageFormat, Storage};
+use self::stack::PageStack;
 pub use self::tagging::{Tagging, Value};
 use self::tags::{extra_sample, photometric};
 pub use self::writing::{encode_directory, write_directories};
@@ -28,12 +28,13 @@ use crate::{Real, memory};
 
 pub struct Decoder {
     file: TiffFile,
-    stack: Stack,
+    stack: PageStack,
     nodata: Option<f64>,
     /// The red, green and blue of each index, if they are to be looked up.
     colors: Option<Vec<[f64; 3]>>,
     divides_by_alpha: bool,
-    /// The image, slice and plane last decoded, and their bytes. Interleaved bands are separate frames.
+    /// The image, slice and plane last decoded, and their bytes. Interleaved bands are read as separate frames, and
+    /// this cache saves decoding the page again for each.
     decoded: Option<([usize; 3], Vec<u8>)>,
 }
 
@@ -45,14 +46,14 @@ impl Decoder {
         let mut colors = None;
         if options.expand_palette
             && form.samples == 1
-            && let Some(palette) = metadata.samples.palette.take()
+            && let Some(palette) = metadata.interpretation.palette.take()
         {
             colors = Some(palette.colors());
             layout.color = Color::Rgb;
             layout.sample = if palette.is_8_bit() { SampleType::U8 } else { SampleType::U16 };
-            metadata.as_colors();
-        } else if metadata.samples.palette.as_ref().is_some_and(|palette| !palette.is_gradual())
-            && !metadata.is_of_lab()
+            metadata.forget_indices();
+        } else if metadata.interpretation.palette.as_ref().is_some_and(|palette| !palette.is_gradual())
+            && !metadata.is_microscopy()
         {
             metadata.warn(
                 "its values are indices into a palette, and are mixed as numbers; --expand-palette mixes the colours",
@@ -61,7 +62,7 @@ impl Decoder {
         metadata.alpha_is_band = options.alpha_as_band && layout.color.has_alpha();
         let is_premultiplied =
             layout.color.has_alpha() && form.first_extra_sample == Some(extra_sample::PREMULTIPLIED_ALPHA);
-        metadata.samples.is_premultiplied = is_premultiplied && options.alpha_as_band;
+        metadata.interpretation.is_premultiplied = is_premultiplied && options.alpha_as_band;
         let nodata = metadata.nodata;
         if colors.is_some() {
             metadata.nodata = nodata.map(|_| f64::NAN);
@@ -110,7 +111,7 @@ impl Decoder {
     }
 }
 
-/// The first of the frame's three planes holds the indices.
+/// Replaces the palette indices in the first of a frame's three planes by red, green and blue in all three.
 fn look_up<T: Real>(colors: &[[f64; 3]], nodata: Option<f64>, frame: &mut [T]) {
     let pixels = frame.len() / 3;
     for pixel in 0..pixels {
@@ -122,7 +123,7 @@ fn look_up<T: Real>(colors: &[[f64; 3]], nodata: Option<f64>, frame: &mut [T]) {
     }
 }
 
-fn divide_by_alpha<T: Real>(form: Form, frame: &mut [T]) {
+fn divide_by_alpha<T: Real>(form: PageFormat, frame: &mut [T]) {
     let opaque = form.white();
     let (colors, alpha) = frame.split_at_mut((form.samples - 1) * form.size.pixels());
     for (value, alpha) in colors.iter_mut().zip(alpha.iter().cycle()).filter(|(_, alpha)| (**alpha).into() > 0.0) {
@@ -131,7 +132,7 @@ fn divide_by_alpha<T: Real>(form: Form, frame: &mut [T]) {
 }
 
 fn apply_mask<T: Real>(directory: &Directory<'_>, frame: &mut [T]) -> CodecResult<()> {
-    let form = Form::read(directory)?;
+    let form = PageFormat::read(directory)?;
     let storage = &Storage::read(directory, form)?;
     let bytes = Raster { file: directory.file, form, storage, plane: 0, slice: 0, shift: 0, absent: 0.0 }.read()?;
     let mut shown: Vec<f32> = memory::zeroed(form.size.pixels(), "a TIFF mask")?;

@@ -1,4 +1,4 @@
-//! What one directory says its samples are, and how they are stored.
+//! The format of one page's samples, and how they are stored, as its directory gives them.
 
 use super::codecs::Compression;
 use super::directory::Directory;
@@ -7,9 +7,9 @@ use crate::io::layout::check_decoded_size;
 use crate::io::{CodecError, CodecResult, Color, SampleType, require};
 use crate::{Error, Size};
 
-/// What the pages of one stack have in common.
+/// The size and sample format of a page. All the pages of one stack have the same.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Form {
+pub struct PageFormat {
     pub size: Size,
     /// The slices of a volume that one directory holds.
     pub depth: usize,
@@ -26,14 +26,15 @@ pub struct Storage {
     pub compression: Compression,
     pub predictor: usize,
     pub has_reversed_bits: bool,
-    /// The samples of one pixel that lie together: all, or in a planar page 1.
+    /// How many of a pixel's samples are stored side by side: all of them, or 1 in a planar page.
     pub interleaved: usize,
     pub chunk: Size,
     pub chunk_depth: usize,
-    /// The pixels across and down that share their chroma, if we have to spread it over them.
+    /// How many pixels across and down share their chroma. This is `[1, 1]` if the codec undoes the subsampling itself.
     pub subsampling: [usize; 2],
+    /// The offset of each chunk in the file.
     pub offsets: Vec<f64>,
-    /// Empty if the writer left them out.
+    /// The stored length of each chunk. The list is empty if the writer left the lengths out.
     pub lengths: Vec<f64>,
 }
 
@@ -41,7 +42,7 @@ pub fn unsupported(what: impl std::fmt::Display) -> CodecError {
     Error::Unsupported(format!("{what}. That cannot be read; save it as a plain TIFF")).into()
 }
 
-impl Form {
+impl PageFormat {
     pub fn read(directory: &Directory<'_>) -> CodecResult<Self> {
         let (Some(width), Some(height)) = (directory.integer(tags::WIDTH)?, directory.integer(tags::HEIGHT)?) else {
             return Err(CodecError::content("a directory has no width or height, so the file is damaged"));
@@ -87,7 +88,7 @@ impl Form {
         matches!(self.photometric, photometric::RGB | photometric::YCBCR)
     }
 
-    /// Samples that make none of the usual colours are grey bands, each a frame of its own.
+    /// The colour type of a frame. Samples that make none of the usual types are grey bands, each a frame of its own.
     pub fn color(self) -> Color {
         let has_alpha = self.first_extra_sample.is_some_and(|kind| kind != extra_sample::UNSPECIFIED);
         match (self.is_rgb(), self.samples) {
@@ -112,7 +113,7 @@ impl Form {
 }
 
 impl Storage {
-    pub fn read(directory: &Directory<'_>, form: Form) -> CodecResult<Self> {
+    pub fn read(directory: &Directory<'_>, form: PageFormat) -> CodecResult<Self> {
         let is_planar = directory.integer(tags::PLANAR_CONFIGURATION)? == Some(2);
         let interleaved = if is_planar { 1 } else { form.samples };
         let compression = Compression::read(directory, form)?;
@@ -146,7 +147,7 @@ impl Storage {
         storage.checked(form)
     }
 
-    fn checked(self, form: Form) -> CodecResult<Self> {
+    fn checked(self, form: PageFormat) -> CodecResult<Self> {
         let needed = self.chunks_along(form).iter().fold(1, |count: usize, side| count.saturating_mul(*side));
         let listed = self.offsets.len();
         require!(listed >= needed, "it lists {listed} strips or tiles, but its size calls for {needed}");
@@ -165,7 +166,7 @@ impl Storage {
     }
 
     /// How many chunks there are along each axis, slowest first: planes, slices, rows and columns.
-    pub fn chunks_along(&self, form: Form) -> [usize; 4] {
+    pub fn chunks_along(&self, form: PageFormat) -> [usize; 4] {
         [
             form.samples / self.interleaved,
             form.depth.div_ceil(self.chunk_depth),
@@ -175,12 +176,12 @@ impl Storage {
     }
 
     /// The bytes of one row of a chunk, once it is decompressed.
-    pub fn row_len(&self, form: Form) -> usize {
+    pub fn row_len(&self, form: PageFormat) -> usize {
         (self.chunk.width * self.interleaved * form.bits).div_ceil(8)
     }
 }
 
-fn subsampling(directory: &Directory<'_>, form: Form) -> CodecResult<[usize; 2]> {
+fn subsampling(directory: &Directory<'_>, form: PageFormat) -> CodecResult<[usize; 2]> {
     if form.photometric != photometric::YCBCR {
         return Ok([1, 1]);
     }

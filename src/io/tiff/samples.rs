@@ -29,7 +29,7 @@ pub fn restore(row: &mut [u8], sample_len: usize, step: usize, predictor: usize,
     }
 }
 
-/// The predictor for floats lists the highest byte of every sample, then the next, and takes differences of bytes.
+/// Undoes predictor 3, which lists the highest byte of every float, then the next, and stores differences of bytes.
 fn restore_floats(row: &mut [u8], sample_len: usize, step: usize) {
     restore(row, 1, step, 2, IS_BIG_ENDIAN);
     let count = row.len() / sample_len;
@@ -39,7 +39,7 @@ fn restore_floats(row: &mut [u8], sample_len: usize, step: usize) {
     }
 }
 
-/// Fills `row` from samples that do not fill their type. They are packed from the highest bit, in either byte order.
+/// Fills `row` from samples that do not fill their type. TIFF packs these highest bit first, in either byte order.
 pub fn unpack(packed: &[u8], bits: usize, sample: SampleType, row: &mut [u8]) {
     let mut bytes = packed.iter();
     let mut pending = 0u64;

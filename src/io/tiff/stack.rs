@@ -4,35 +4,35 @@ use std::collections::HashSet;
 
 use super::codecs::Compression;
 use super::directory::{Directory, TiffFile};
-use super::page::{Form, Storage};
+use super::page::{PageFormat, Storage};
 use super::tags::{self, photometric, subfile};
 use crate::io::{CodecError, CodecResult, require};
 
-pub struct Stack {
-    pub form: Form,
+pub struct PageStack {
+    pub form: PageFormat,
     pub pages: Vec<Page>,
-    /// If one directory stands for many images that lie one after another: how many, and how many bytes apart.
+    /// The number of images and the bytes from one to the next, if one directory stands for many that lie in a row.
     pub repeats: Option<(usize, u64)>,
     /// Whether the pages are the file's first directories, so that they keep their numbers in a result.
-    pub is_in_place: bool,
+    pub keeps_page_numbers: bool,
     pub warnings: Vec<String>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Page {
     pub directory: u64,
-    /// The directory of the image that is 0 where this one is missing.
+    /// The offset of the directory of this page's mask, an image that is 0 where a pixel is missing.
     pub mask: Option<u64>,
 }
 
-struct Listed {
+struct ListedPage {
     offset: u64,
     kind: usize,
-    form: CodecResult<Form>,
+    form: CodecResult<PageFormat>,
 }
 
-impl Stack {
-    /// `promised` is the number of images that the first directory's description speaks of.
+impl PageStack {
+    /// Finds the file's pages. `promised` is the number of images that the first directory's description claims.
     pub fn find(file: &TiffFile, first: &Directory<'_>, promised: Option<usize>) -> CodecResult<Self> {
         let mut listed = Vec::new();
         let walked = walk(file, &mut listed);
@@ -44,9 +44,9 @@ impl Stack {
         }
         walked?;
         if listed.iter().all(|page| page.kind & subfile::REDUCED != 0) {
-            // Cameras put a thumbnail first, and the image under it.
+            // Cameras put a thumbnail in the first directory, and the full image in a subdirectory of that.
             for offset in first.first_numbers(tags::SUBDIRECTORIES, 16)? {
-                listed.push(Listed::of(&file.directory(offset as u64)?, offset as u64)?);
+                listed.push(ListedPage::of(&file.directory(offset as u64)?, offset as u64)?);
             }
         }
         let mut stack = Self::like_first(listed)?;
@@ -57,9 +57,10 @@ impl Stack {
         Ok(stack)
     }
 
-    /// ImageJ beyond 4 GB, MetaMorph and tifffile can store a stack's images after the first with no directories.
+    /// A stack of `count` images of which only the first has a directory, if the file can hold that. MetaMorph,
+    /// tifffile and, beyond 4 GB, ImageJ write such stacks.
     fn repeating(file: &TiffFile, first: &Directory<'_>, count: usize) -> CodecResult<Option<Self>> {
-        let form = Form::read(first)?;
+        let form = PageFormat::read(first)?;
         form.size.checked("image")?;
         let storage = Storage::read(first, form)?;
         let step = (storage.row_len(form) as u64)
@@ -70,27 +71,27 @@ impl Stack {
             form,
             pages: vec![Page { directory: file.first_directory, mask: None }],
             repeats: Some((count, step)),
-            is_in_place: true,
+            keeps_page_numbers: true,
             warnings: Vec::new(),
         }))
     }
 
-    /// The pages that are like the first that is no thumbnail or mask.
-    fn like_first(mut listed: Vec<Listed>) -> CodecResult<Self> {
+    /// A stack of the first page that is not a thumbnail or a mask, and all the pages of the same format.
+    fn like_first(mut listed: Vec<ListedPage>) -> CodecResult<Self> {
         let least_kind = listed.iter().map(|page| page.kind).min().unwrap_or(0);
-        let is_image = |page: &Listed| page.kind == least_kind;
+        let is_image = |page: &ListedPage| page.kind == least_kind;
         let first = listed.iter().position(is_image).ok_or_else(|| CodecError::content("it holds no image"))?;
         let form = match listed[first].form {
             Ok(form) => form,
             Err(_) => listed.swap_remove(first).form?,
         };
 
-        let mut stack = Self { form, pages: Vec::new(), repeats: None, is_in_place: true, warnings: Vec::new() };
+        let mut stack = Self { form, pages: Vec::new(), repeats: None, keeps_page_numbers: true, warnings: Vec::new() };
         let mut others = Vec::new();
         for (place, page) in listed.iter().enumerate() {
             match (&page.form, stack.pages.last_mut()) {
                 (Ok(own), _) if is_image(page) && *own == form => {
-                    stack.is_in_place &= place == stack.pages.len();
+                    stack.keeps_page_numbers &= place == stack.pages.len();
                     stack.pages.push(Page { directory: page.offset, mask: None });
                 }
                 _ if page.kind & subfile::REDUCED != 0 => {}
@@ -115,7 +116,7 @@ impl Stack {
         self.repeats.map_or(self.pages.len(), |(count, _)| count)
     }
 
-    /// The page of an image, and how far past that page's chunks its own lie.
+    /// The page that describes an image, and the bytes to add to that page's chunk offsets to reach the image.
     pub fn locate(&self, image: usize) -> (Page, u64) {
         match self.repeats {
             Some((_, step)) => (self.pages[0], image as u64 * step),
@@ -124,17 +125,17 @@ impl Stack {
     }
 }
 
-impl Listed {
+impl ListedPage {
     fn of(directory: &Directory<'_>, offset: u64) -> CodecResult<Self> {
-        let form = Form::read(directory);
+        let form = PageFormat::read(directory);
         let is_mask = form.as_ref().is_ok_and(|form| form.photometric == photometric::MASK);
         let kind = directory.integer(tags::SUBFILE_TYPE)?.unwrap_or(0) & (subfile::REDUCED | subfile::MASK);
         Ok(Self { offset, kind: kind | if is_mask { subfile::MASK } else { 0 }, form })
     }
 }
 
-/// Lists the chain of directories, as far as it can be followed. One that leads back into itself has no more to give.
-fn walk(file: &TiffFile, listed: &mut Vec<Listed>) -> CodecResult<()> {
+/// Lists the chain of directories, as far as it can be followed. A link back to an earlier directory ends the chain.
+fn walk(file: &TiffFile, listed: &mut Vec<ListedPage>) -> CodecResult<()> {
     let mut seen = HashSet::new();
     let mut tags = 0;
     let mut offset = file.first_directory;
@@ -143,7 +144,7 @@ fn walk(file: &TiffFile, listed: &mut Vec<Listed>) -> CodecResult<()> {
         tags += directory.tag_count() as u64;
         require!(tags <= file.len, "its directories overlap, so the file is damaged");
         if directory.tag_count() > 0 {
-            listed.push(Listed::of(&directory, offset)?);
+            listed.push(ListedPage::of(&directory, offset)?);
         }
         offset = directory.next;
     }

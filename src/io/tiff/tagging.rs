@@ -7,25 +7,25 @@ use crate::io::{Color, Layout, Metadata, SampleType};
 #[derive(Clone)]
 pub enum Value {
     Bytes(Vec<u8>),
-    /// Without its closing zero.
+    /// Text, without its closing zero byte.
     Text(Vec<u8>),
     Shorts(Vec<u16>),
     Longs(Vec<u32>),
     Fraction(f64),
     Opaque(Vec<u8>),
     Doubles(Vec<f64>),
-    /// As wide as the file's offsets.
+    /// Numbers that are stored as wide as the file's offsets: in 32 bits, or 64 in a BigTIFF.
     Offsets(Vec<u64>),
 }
 
 type Tags = Vec<(u16, Value)>;
 
 pub struct Tagging {
-    /// The frames in one page. GIS programs look for bands there, and would miss further pages.
+    /// The number of frames in one page. GIS programs look for bands in the first page only.
     pub bands: usize,
     pub of_every_page: Tags,
     pub of_first_page: Tags,
-    /// Whether the description tells of the pages after the first, so that they need no directories.
+    /// Whether the description is ImageJ's, which counts the pages, so that those after the first need no directories.
     pub is_imagej: bool,
     pub keeps_palette: bool,
 }
@@ -41,20 +41,21 @@ fn text(tag: u16, value: impl Into<String>) -> (u16, Value) {
 impl Tagging {
     pub fn new(layout: &Layout, metadata: &Metadata) -> Self {
         let is_described = metadata.describes(layout);
-        let bands = metadata.samples.bands.as_ref().filter(|_| is_described);
+        let bands = metadata.interpretation.bands.as_ref().filter(|_| is_described);
         let description = metadata.description.as_ref().filter(|_| is_described);
         let is_imagej = matches!(description, Some(Description::ImageJ(_)));
         let band_count = bands.map_or(1, |bands| bands.count);
         let samples = band_count * layout.color.channels();
 
         // Only 8-bit samples can be indices, but ImageJ shows any type through a table of 256 colours.
-        let palette = metadata.samples.palette.as_ref().filter(|_| layout.color == Color::Gray && band_count == 1);
+        let palette =
+            metadata.interpretation.palette.as_ref().filter(|_| layout.color == Color::Gray && band_count == 1);
         let palette =
             palette.filter(|_| layout.sample == SampleType::U8 || is_imagej).and_then(|palette| palette.of_256());
         let photometric = match bands.map_or(photometric::MIN_IS_BLACK, |bands| bands.photometric) {
             _ if layout.color.channels() >= 3 => photometric::RGB,
             _ if palette.is_some() && layout.sample == SampleType::U8 => photometric::PALETTE,
-            _ if metadata.samples.is_min_white => photometric::MIN_IS_WHITE,
+            _ if metadata.interpretation.is_min_white => photometric::MIN_IS_WHITE,
             other => other,
         };
         let extra_count = samples
@@ -65,7 +66,7 @@ impl Tagging {
         let extra_samples = match bands {
             Some(bands) if bands.extra_samples.len() == extra_count => bands.extra_samples.clone(),
             Some(_) => vec![extra_sample::UNSPECIFIED; extra_count],
-            None if metadata.samples.is_premultiplied => vec![extra_sample::PREMULTIPLIED_ALPHA; extra_count],
+            None if metadata.interpretation.is_premultiplied => vec![extra_sample::PREMULTIPLIED_ALPHA; extra_count],
             None => vec![extra_sample::STRAIGHT_ALPHA; extra_count],
         };
 
@@ -89,7 +90,7 @@ impl Tagging {
         let mut of_first_page = Vec::new();
         of_first_page
             .extend(metadata.icc_profile_for(layout).map(|profile| (tags::ICC_PROFILE, Value::Opaque(profile.into()))));
-        of_first_page.extend(metadata.band_notes.as_ref().map(|notes| text(tags::GDAL_METADATA, notes)));
+        of_first_page.extend(metadata.gdal_metadata.as_ref().map(|notes| text(tags::GDAL_METADATA, notes)));
         of_first_page
             .extend(description.map(|description| text(tags::DESCRIPTION, description.text_for(layout, band_count))));
         if let Some(Description::ImageJ(imagej)) = description
@@ -110,7 +111,7 @@ fn nodata_text(value: f64) -> String {
     }
 }
 
-/// The tags that say how large the pixels are, and where they lie.
+/// The tags for the pixels' orientation, size and place on a map.
 fn placement(metadata: &Metadata) -> Tags {
     let mut tagged = Vec::new();
     tagged.extend(metadata.orientation.code().map(|code| short(tags::ORIENTATION, code)));

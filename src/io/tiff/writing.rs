@@ -9,7 +9,7 @@ use super::samples::IS_BIG_ENDIAN;
 use super::{Tagging, Value, tags};
 use crate::io::{CodecResult, Layout};
 
-/// Writes all that comes before the pixels. It is a BigTIFF when 32-bit offsets would not do.
+/// Writes the header and all the directories. The file is a BigTIFF if 32-bit offsets would not reach its end.
 pub fn write_directories(
     file: &mut impl Write,
     layout: &Layout,
@@ -32,13 +32,13 @@ pub fn write_directories(
         tagged.push((tags::STRIP_LENGTHS, Value::Offsets(lengths.clone())));
         encode(tagged, word, place, next)
     };
-    // Where the directory of a page begins, and so for the page after the last, where the pixels do.
+    // Gives the offset of a page's directory. For the page after the last, that is the offset of the pixels.
     let placer = |word: usize| {
         let [first, later] = [0, 1].map(|page| directory(page, word, 0, 0, 0).len() as u64);
         move |page: u64| 2 * word as u64 + if page == 0 { 0 } else { first + (page - 1).saturating_mul(later) }
     };
     let fits = |pages: u64| placer(4)(pages).saturating_add(pages.saturating_mul(page_len)) <= u32::MAX.into();
-    // ImageJ cannot read a BigTIFF. Its own way past 4 GB is to list only the first page.
+    // ImageJ cannot read a BigTIFF. Past 4 GB it writes a directory for the first page only, and so do we.
     let (word, listed) = match fits(pages) {
         true => (4, pages),
         false if tagging.is_imagej && fits(1) => (4, 1),
@@ -54,7 +54,7 @@ pub fn write_directories(
     Ok(())
 }
 
-/// A whole TIFF of one directory and no pixels, which is what EXIF is.
+/// Encodes an EXIF block, which is a whole TIFF with one directory and no pixels.
 pub fn encode_directory(tagged: Vec<(u16, Value)>) -> Vec<u8> {
     [header(4), encode(tagged, 4, 8, 0)].concat()
 }
@@ -69,7 +69,7 @@ fn narrowed(number: u64, len: usize) -> Vec<u8> {
     number.to_ne_bytes()[if IS_BIG_ENDIAN { 8 - len..8 } else { 0..len }].to_vec()
 }
 
-/// A directory that will lie at `place`, followed by the values that do not fit in it.
+/// Encodes a directory that will lie at the offset `place`, followed by the values too long for its entries.
 fn encode(mut tagged: Vec<(u16, Value)>, word: usize, place: u64, next: u64) -> Vec<u8> {
     tagged.sort_by_key(|(tag, _)| *tag);
     let mut entries = narrowed(tagged.len() as u64, if word == 8 { 8 } else { 2 });
@@ -94,7 +94,7 @@ fn encode(mut tagged: Vec<(u16, Value)>, word: usize, place: u64, next: u64) -> 
 }
 
 impl Value {
-    /// The number of its type, its count and its bytes.
+    /// The value's TIFF type code, its number of items, and its bytes.
     fn encoded(self, word: usize) -> (u16, usize, Vec<u8>) {
         match self {
             Self::Bytes(bytes) => (1, bytes.len(), bytes),

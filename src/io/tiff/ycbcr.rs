@@ -1,17 +1,17 @@
 //! Pages of luma and chroma, which are read as RGB.
 
 use super::directory::Directory;
-use super::page::Form;
+use super::page::PageFormat;
 use super::tags;
 use crate::Real;
 use crate::io::CodecResult;
 
-/// The bytes that hold these rows when each unit of `across` by `down` lumas has one pair of chromas.
+/// The number of bytes in `rows` rows, when each unit of `across` by `down` pixels shares one pair of chromas.
 pub fn subsampled_len(width: usize, rows: usize, [across, down]: [usize; 2]) -> usize {
     width.div_ceil(across) * rows.div_ceil(down) * (across * down + 2)
 }
 
-/// Gives each pixel its unit's chromas.
+/// Expands subsampled units into `bytes`, where each pixel has its own luma and a copy of its unit's two chromas.
 pub fn spread_chroma(units: &[u8], width: usize, [across, down]: [usize; 2], bytes: &mut [u8]) {
     let lumas = across * down;
     for (index, pixel) in bytes.as_chunks_mut().0.iter_mut().enumerate() {
@@ -22,8 +22,8 @@ pub fn spread_chroma(units: &[u8], width: usize, [across, down]: [usize; 2], byt
     }
 }
 
-/// Converts the first three planes of `frame`, as section 21 of TIFF 6.0 has it.
-pub fn to_rgb<T: Real>(directory: &Directory<'_>, form: Form, frame: &mut [T]) -> CodecResult<()> {
+/// Converts the first three planes of `frame`, by the formulas in section 21 of TIFF 6.0.
+pub fn to_rgb<T: Real>(directory: &Directory<'_>, form: PageFormat, frame: &mut [T]) -> CodecResult<()> {
     let white = form.white();
     let middle = (white + 1.0) / 2.0;
     let [of_red, of_green, of_blue] =
