@@ -1,4 +1,4 @@
-//! Everything that the weights depend on.
+//! [`Geometry`]: everything that the weights depend on.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -6,12 +6,12 @@ use std::sync::Arc;
 use fearless_simd::Level;
 use rayon::prelude::*;
 
-use super::block::Images;
-use super::coarse::Coarse;
+use super::approximation::Approximation;
+use super::block::MappedCorners;
 use super::grid::Axis;
 use super::plane::{Bounds, Point};
 use super::polygon::{self, Quad};
-use super::quads::{Corners, Quads};
+use super::quads::{QuadCorners, Quads};
 use super::wrap::make_continuous;
 use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Outlines, Shapes, Survey, SurveyRequest, Wrap};
 use crate::error::ensure;
@@ -45,11 +45,11 @@ pub struct Geometry<'a> {
     pub(crate) subdivision: usize,
     /// The tolerance of [`refine`](Self::refine).
     pub(crate) refinement: Option<f64>,
-    pub(super) coarse: Option<Arc<Coarse<'a>>>,
-    /// Set only for the length of a job.
-    pub(super) images: Option<Arc<Images>>,
+    pub(super) approximation: Option<Arc<Approximation<'a>>>,
+    /// The grid's corners, mapped ahead. They are kept only while a job runs.
+    pub(super) mapped_corners: Option<Arc<MappedCorners>>,
     pub(super) corner_precision: Precision,
-    /// The target is still to be fitted, so it matters what happens beyond it.
+    /// Whether pixels that land beyond the target matter too, as they do while a target is being fitted.
     pub(super) is_unbounded: bool,
 }
 
@@ -61,12 +61,12 @@ impl<'a> Geometry<'a> {
         target.size().checked("target")?;
         let (role, mapped, fixed) =
             if transform.is_backward() { ("target", &target, &source) } else { ("source", &source, &target) };
-        if let Some(samples) = transform.samples() {
+        if let Some(table) = transform.table() {
             ensure!(
-                samples.size() == mapped.size(),
+                table.size() == mapped.size(),
                 ShapeMismatch,
                 "the mesh or pixmap describes {} pixels, but the {role} has {}",
-                samples.size(),
+                table.size(),
                 mapped.size()
             );
         }
@@ -79,8 +79,8 @@ impl<'a> Geometry<'a> {
             profile: Profile::Flat,
             subdivision: 1,
             refinement: None,
-            coarse: None,
-            images: None,
+            approximation: None,
+            mapped_corners: None,
             corner_precision: Precision::F64,
             is_unbounded: false,
         })
@@ -94,13 +94,14 @@ impl<'a> Geometry<'a> {
     /// [`shapes`](Self::shapes) with [`Shapes::quads`], but the corners are read where they lie, in either precision.
     /// Call [`wrap`](Self::wrap) first.
     pub fn quads<T: Real>(self, corners: &'a [T]) -> Result<Self> {
-        self.with_corners(Corners::borrowed(corners))
+        self.with_corners(QuadCorners::borrowed(corners))
     }
 
-    pub(super) fn with_corners(self, corners: Corners<'a>) -> Result<Self> {
+    pub(super) fn with_corners(self, corners: QuadCorners<'a>) -> Result<Self> {
         ensure!(!self.is_backward(), Unsupported, "{NEEDS_FORWARD}");
         let size = self.source.size();
-        let geometry = if matches!(corners, Corners::F32(_)) { self.corner_precision(Precision::F32) } else { self };
+        let geometry =
+            if matches!(corners, QuadCorners::F32(_)) { self.corner_precision(Precision::F32) } else { self };
         if geometry.lattice.is_periodic() {
             corners.check_size(size)?;
             return geometry.polygons((0..size.pixels()).map(|pixel| corners.quad(pixel)));
@@ -210,12 +211,13 @@ impl<'a> Geometry<'a> {
     }
 
     /// Follows curved pixel sides with `steps` straight segments each. The error of treating them as
-    /// straight falls as 1/steps², and the work grows as steps². Each piece carries what it was of its pixel before mapping.
+    /// straight falls as 1/steps², and the work grows as steps². Each piece carries the fraction of its pixel
+    /// that it covered before mapping.
     pub fn subdivide(self, steps: usize) -> Result<Self> {
         ensure!(steps >= 1, InvalidInput, "subdivide is 0; it must be at least 1");
         ensure!(steps <= MAX_SUBDIVISION, LimitExceeded, "subdivide is {steps}, past the limit of {MAX_SUBDIVISION}");
         ensure!(
-            steps == 1 || self.transform.samples().is_none(),
+            steps == 1 || self.transform.table().is_none(),
             Unsupported,
             "a mesh or pixmap has no curve to follow between its points; subdivide needs a function or formula"
         );
@@ -234,7 +236,7 @@ impl<'a> Geometry<'a> {
             InvalidInput,
             "the refinement tolerance is {tolerance:?}; it must be from 1e-6 to 1 pixel"
         );
-        let can_bend = self.transform.samples().is_none() && !self.transform.is_affine();
+        let can_bend = self.transform.table().is_none() && !self.transform.is_affine();
         Ok(Self { refinement: can_bend.then_some(tolerance), ..self })
     }
 
@@ -250,8 +252,11 @@ impl<'a> Geometry<'a> {
             InvalidInput,
             "the tolerance is {tolerance}; it must be from 0 to 1 pixel"
         );
-        let pays = tolerance > 0.0 && self.transform.samples().is_none() && !self.transform.is_projective();
-        Ok(Self { coarse: pays.then(|| Coarse::new(&self, tolerance)).transpose()?.map(Arc::new), ..self })
+        let pays = tolerance > 0.0 && self.transform.table().is_none() && !self.transform.is_projective();
+        Ok(Self {
+            approximation: pays.then(|| Approximation::new(&self, tolerance)).transpose()?.map(Arc::new),
+            ..self
+        })
     }
 
     /// Says that the transform's results carry rounding errors of up to `distance` pixels. A corner that
@@ -270,7 +275,7 @@ impl<'a> Geometry<'a> {
     /// Replaces the target by the smallest grid of unit pixels, with edges on integers, that holds
     /// the warped source. `target().position(0.0, 0.0)` then gives its offset.
     ///
-    /// Of backward transforms, only matrices can say where the source ends up. Call this before
+    /// Among backward transforms, only matrices can say where the source ends up. Call this before
     /// [`approximate`](Self::approximate) and [`snap`](Self::snap), which it undoes.
     pub fn fit_target(self) -> Result<Self> {
         let forward = if self.is_backward() { self.transform.reversed() } else { Some(self.transform.clone()) };
@@ -282,7 +287,7 @@ impl<'a> Geometry<'a> {
             Unsupported,
             "a periodic target cannot be fitted to the image, since its extent is the period; give a size"
         );
-        // Its lattice coordinates are the target's own, snapped as on any large grid.
+        // The probe's lattice coordinates are the target's own, snapped as on any large grid.
         let probe = Self {
             transform: forward.clone().facing(self.source.corners(), None),
             shapes: self.shapes.clone(),
@@ -306,7 +311,7 @@ impl<'a> Geometry<'a> {
         lattice.set_periods(self.lattice.periods_in_grid_coordinates());
         // The fits are dropped, since their errors were checked in the old target's pixels.
         let precision = self.corner_precision;
-        Ok(Self { transform, target, lattice, coarse: None, ..self }.corner_precision(precision))
+        Ok(Self { transform, target, lattice, approximation: None, ..self }.corner_precision(precision))
     }
 
     /// The columns and rows that the mapped pixels reach: of the target, or for a backward transform of the
@@ -332,7 +337,7 @@ impl<'a> Geometry<'a> {
         &self.target
     }
 
-    /// Of the source, and of the target.
+    /// The sizes of the source and of the target.
     pub(crate) fn sizes(&self) -> [Size; 2] {
         [self.source.size(), self.target.size()]
     }
@@ -344,20 +349,23 @@ impl<'a> Geometry<'a> {
     /// Whether a matrix or fitted polynomials take pixel indices to lattice coordinates.
     #[cfg(feature = "gpu")]
     pub(crate) fn has_local_maps(&self) -> bool {
-        (self.transform.is_projective() || self.coarse.is_some()) && self.source.is_even() && self.target.is_even()
+        (self.transform.is_projective() || self.approximation.is_some())
+            && self.source.is_even()
+            && self.target.is_even()
     }
 
     /// Whether each corner takes a call of a function.
     pub(super) fn calls_function(&self) -> bool {
-        self.transform.is_function() && self.coarse.is_none()
+        self.transform.is_function() && self.approximation.is_none()
     }
 
     /// The same geometry, with its corners mapped already if that is worth the memory.
     pub(crate) fn with_images(&self, level: Level, progress: &Progress) -> Result<Self> {
-        Ok(Self { images: Images::of_grid(self, level, progress)?.map(Arc::new), ..self.clone() })
+        Ok(Self { mapped_corners: MappedCorners::of_grid(self, level, progress)?.map(Arc::new), ..self.clone() })
     }
 
-    /// An affine map between even grids, from mapped pixels to the lattice: the `[a, b, c]` of a x + b y + c for each axis.
+    /// The map from mapped pixels to the lattice, as the `[a, b, c]` of a x + b y + c for each axis. `None` unless it
+    /// is affine and both grids are even.
     pub(crate) fn affine_in_pixels(&self) -> Option<[[f64; 3]; 2]> {
         let is_affine = self.transform.is_affine() && self.source.is_even() && self.target.is_even();
         let matrix = self.transform.matrix().filter(|_| is_affine)?;
@@ -384,7 +392,7 @@ impl<'a> Geometry<'a> {
         }
     }
 
-    /// The part of the plane, in lattice coordinates, where it matters how pixels run.
+    /// The part of the plane, in lattice coordinates, within which pixels' outlines must be followed accurately.
     pub(crate) fn wanted_region(&self) -> Bounds {
         let mut region = self.lattice.bounds();
         for axis in (0..2).filter(|axis| self.is_unbounded || self.lattice.periods()[*axis].is_some()) {
@@ -395,7 +403,7 @@ impl<'a> Geometry<'a> {
 
     /// A place in the mapped grid, counted in pixels, in the coordinates that the transform takes.
     pub(crate) fn input_at(&self, [x, y]: Point) -> Point {
-        if self.transform.samples().is_some() { [x, y] } else { self.mapped().position(x, y).into() }
+        if self.transform.table().is_some() { [x, y] } else { self.mapped().position(x, y).into() }
     }
 
     /// Appends the pieces of the mapped grid's pixel (x, y), in the coordinates that the transform takes.
@@ -410,10 +418,10 @@ impl<'a> Geometry<'a> {
     /// [`outline`](Self::outline), without subdividing.
     pub(crate) fn whole_outline(&self, x: usize, y: usize, pieces: &mut Vec<Quad>) {
         let shapes = self.shapes.as_ref().unwrap_or(&Outlines::CELLS);
-        let Some(samples) = self.transform.samples() else { return shapes.pieces(self.mapped(), x, y, pieces) };
+        let Some(table) = self.transform.table() else { return shapes.pieces(self.mapped(), x, y, pieces) };
         // A table is indexed by pixel, but listed outlines are in the grid's coordinates.
         let first = pieces.len();
-        shapes.pieces(&samples.size().into(), x, y, pieces);
+        shapes.pieces(&table.size().into(), x, y, pieces);
         if shapes.listed_size().is_some() {
             for corner in pieces[first..].as_flattened_mut() {
                 *corner = [0, 1].map(|axis| self.mapped().axes[axis].pixels_at(corner[axis]));
@@ -423,9 +431,9 @@ impl<'a> Geometry<'a> {
 
     /// Applies the transform, or its fit.
     pub(crate) fn map_points(&self, level: Level, xs: &mut [f64], ys: &mut [f64]) {
-        match (&self.coarse, self.transform.samples()) {
-            (Some(coarse), _) => coarse.map(level, xs, ys),
-            (_, Some(samples)) => samples.interpolate(self.lattice.periods_in_grid_coordinates(), xs, ys),
+        match (&self.approximation, self.transform.table()) {
+            (Some(approximation), _) => approximation.map(level, xs, ys),
+            (_, Some(table)) => table.interpolate(self.lattice.periods_in_grid_coordinates(), xs, ys),
             _ => self.transform.map_points(level, xs, ys),
         }
     }
@@ -434,7 +442,11 @@ impl<'a> Geometry<'a> {
     pub(crate) fn is_straight(&self, pixels: Rect, tolerance: f64) -> bool {
         let are_cells = self.mapped().is_even() && self.shapes.as_ref().is_none_or(Outlines::lie_in_their_cells);
         // Half the tolerance leaves room for the fit's error, so that testing each pixel would say the same.
-        are_cells && self.coarse.as_ref().is_some_and(|coarse| coarse.is_straight(pixels, 0.5 * tolerance))
+        are_cells
+            && self
+                .approximation
+                .as_ref()
+                .is_some_and(|approximation| approximation.is_straight(pixels, 0.5 * tolerance))
     }
 
     /// The grid whose pixels the transform maps.

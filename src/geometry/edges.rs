@@ -1,6 +1,7 @@
 //! The lines of an uneven axis, with a table that finds the cell of a position in about one step.
 
-/// Equal buckets for each cell. With more, fewer buckets hold several lines, but the table fills more of the cache.
+/// The axis is cut into this many equal buckets for each cell. With more, fewer buckets hold several lines, but the
+/// table fills more of the cache.
 const BUCKETS_PER_CELL: usize = 4;
 const MOST_BUCKETS: usize = 1 << 22;
 
@@ -38,7 +39,7 @@ impl Edges {
         self.padded[index.min(self.padded.len() - 1)]
     }
 
-    /// It never falls as the position rises, whatever the rounding.
+    /// The bucket that holds a position. The result never falls as the position rises, whatever the rounding.
     #[inline(always)]
     fn bucket(&self, position: f64) -> usize {
         (((position - self.padded[1]) * self.buckets_per_unit) as u32 as usize).min(self.before.len() - 2)

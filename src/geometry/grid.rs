@@ -60,7 +60,7 @@ impl Grid {
         Self { axes: [axis(x, size.width), axis(y, size.height)] }
     }
 
-    /// Columns and rows.
+    /// The number of columns and rows.
     pub fn size(&self) -> Size {
         Size::new(self.axes[0].count(), self.axes[1].count())
     }
@@ -70,7 +70,7 @@ impl Grid {
         (self.axes[0].position(x), self.axes[1].position(y))
     }
 
-    /// Some of its pixels, in the same coordinates.
+    /// The grid of a rectangle of these pixels, in the same coordinates.
     pub(crate) fn part(&self, part: Rect) -> Self {
         Self { axes: [self.axes[0].part(part.columns()), self.axes[1].part(part.rows())] }
     }

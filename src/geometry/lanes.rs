@@ -1,4 +1,4 @@
-//! Sizing up one SIMD vector of neighbouring pixels.
+//! The bounding boxes, areas and shapes of neighbouring pixels, one in each SIMD lane.
 
 use fearless_simd::prelude::*;
 
@@ -9,20 +9,20 @@ use super::{Block, Sharing};
 /// Pixels larger than this are left to the scalar code, which checks them against the limits.
 const MAX_PLAIN_AREA: f64 = 1e30;
 
-/// The bounding boxes of the pixels in consecutive slots. Those of unmapped pixels are arbitrary.
+/// The bounding boxes of the pixels in consecutive slots. An unmapped pixel's box is arbitrary.
 #[derive(Clone, Copy)]
 pub struct Lanes<S: Simd> {
     pub low: [S::f64s; 2],
     pub high: [S::f64s; 2],
 }
 
-/// What the areas of a vector of pixels say about them.
+/// The areas of a vector of pixels, and which of the pixels the SIMD code can measure.
 pub struct Areas<S: Simd> {
     /// Twice the signed area.
     pub doubled: S::f64s,
-    /// Mapped, of one orientation throughout, and neither thin nor near collapse.
+    /// The pixels that have an image, keep one orientation throughout, and are neither thin nor near collapse.
     pub plain: S::mask64s,
-    /// A pixel of several pieces counts as convex.
+    /// The convex pixels. A pixel of several pieces counts as convex.
     pub convex: S::mask64s,
     /// The least doubled area that counts as plain.
     least_plain: S::f64s,
@@ -30,11 +30,11 @@ pub struct Areas<S: Simd> {
 
 /// One piece or triangle of each pixel in a vector, for the ways of sharing that go by portion.
 pub struct Portion<S: Simd> {
-    /// A triangle repeats its last corner.
+    /// The four corners; a triangle repeats its last one.
     pub corners: [[S::f64s; 2]; 4],
-    /// Twice its signed area.
+    /// Twice the portion's signed area.
     pub doubled: S::f64s,
-    /// The fraction of its pixel that it carries.
+    /// The fraction of its pixel that the portion carries.
     pub fraction: S::f64s,
 }
 
@@ -134,7 +134,7 @@ impl<S: Simd> Lanes<S> {
         }
         let width = self.high[0] - self.low[0];
         let height = self.high[1] - self.low[1];
-        // Rounding grows with the corners' magnitude. That of `low` is used, and the factor of 64 allows for the rest.
+        // Rounding grows with the corners' magnitude. `low` stands for them all, with a factor of 64 to spare.
         let collapse = (self.low[0].abs() + self.low[1].abs()) * (width + height) * (64.0 * CORNER_ROUNDING);
         let smallest = (width * height * (2.0 * THIN)).max(collapse);
         let plain = (least.simd_ge(zero) | most.simd_le(zero))
@@ -167,7 +167,7 @@ pub fn redrawn_mask<S: Simd>(simd: S, block: &Block, slot: usize) -> S::mask64s 
     S::mask64s::from_bitmask(simd, block.redrawn_lanes(slot, S::f64s::LEN))
 }
 
-/// 0, 1, 2 and so on.
+/// Each lane's own number: 0, 1, 2 and so on.
 #[inline(always)]
 pub fn lane_numbers<S: Simd>(simd: S) -> S::f64s {
     S::f64s::from_slice(simd, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0][..S::f64s::LEN])

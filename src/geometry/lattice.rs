@@ -40,10 +40,11 @@ pub struct Lines {
     origin: f64,
     scale: f64,
     uneven: Option<Arc<Edges>>,
+    /// A corner is snapped as though its magnitude were at least this.
     snap_magnitude: f64,
-    /// What stands in for it if it is larger, for corners that were computed in f32.
+    /// The counterpart of `snap_magnitude` for corners that were computed in f32, or 0. The larger of the two applies.
     f32_magnitude: f64,
-    /// Below 1 if some cell is narrow. Corners are then moved that much less, as seen from that cell.
+    /// A factor on the snapping distance. It is below 1 if some cell is narrow, so that snapping cannot swallow the cell.
     fineness: f64,
     period: Option<f64>,
 }
@@ -72,7 +73,7 @@ impl Lattice {
         Self { axes: grid.axes.each_ref().map(lines) }
     }
 
-    /// The lattice of `grid`, which is this part of our own, with the same periods and snapping.
+    /// The lattice of `grid`, which is the rectangle `part` of this lattice's grid, with the same periods and snapping.
     pub fn part(&self, grid: &Grid, part: Rect) -> Self {
         let mut lattice = Self::new(grid);
         lattice.set_periods(self.periods_in_grid_coordinates());
@@ -99,7 +100,7 @@ impl Lattice {
         self.axes.iter().all(|lines| lines.snap_magnitude.max(lines.f32_magnitude) <= SNAP_MAGNITUDE_CAP as f64)
     }
 
-    /// Snaps at the rounding of f32 numbers whose 0 lies at `zero` in the grid's coordinates, or with `None` does not.
+    /// Widens snapping to the rounding of f32 numbers whose 0 lies at `zero` in the grid's coordinates. `None` undoes it.
     pub fn snap_as_f32(&mut self, zero: Option<Point>) {
         for (axis, lines) in self.axes.iter_mut().enumerate() {
             let (first, last) = (lines.line(0), lines.line(lines.count));
@@ -110,7 +111,8 @@ impl Lattice {
         }
     }
 
-    /// `periods` are in the grid's coordinates, and at least its extent. One within rounding of that is taken as equal.
+    /// `periods` are in the grid's coordinates, and at least its extent. A period within rounding of the extent
+    /// is made equal to it.
     pub fn set_periods(&mut self, periods: Periods) {
         for (lines, period) in self.axes.iter_mut().zip(periods) {
             let extent = lines.line(lines.count) - lines.line(0);
@@ -231,7 +233,7 @@ impl Lines {
         self.count
     }
 
-    /// The axis must be uneven.
+    /// The lines of an uneven axis. Panics on an even one.
     #[inline(always)]
     pub fn edges(&self) -> &Edges {
         self.uneven.as_deref().expect("both axes of a grid are even, or neither is")

@@ -9,25 +9,25 @@ const MOST_TILT: f64 = 0.5;
 
 /// Takes a place, counted in pixels from the corner nearest the block's middle, to lattice coordinates.
 pub struct LocalMap {
-    /// Of that corner.
+    /// The image of that middle corner.
     pub image: Point,
-    /// The derivatives there.
+    /// The derivatives at that corner, along a row and down a column.
     pub across: Point,
     pub down: Point,
     pub remainder: Remainder,
 }
 
-/// What a [`LocalMap`] does beyond its linear part.
+/// The nonlinear part of a [`LocalMap`].
 #[expect(clippy::large_enum_variant, reason = "there is one at a time, on the stack")]
 pub enum Remainder {
-    /// The linear part is divided by 1 plus the product of this with the place.
+    /// A homography: the linear part is divided by 1 plus the dot product of this vector with the place.
     Tilt(Point),
     /// Terms by power of y and then of x. The constant and linear ones are 0.
     Polynomial([[Point; 5]; 5]),
 }
 
 impl LocalMap {
-    /// `None` unless a matrix or a single fit maps all these pixels, and none of them needs refining.
+    /// The map of these pixels; `None` unless a matrix or a single fit maps them all, and none needs refining.
     pub fn of(geometry: &Geometry<'_>, pixels: Rect) -> Option<Self> {
         if !geometry.has_local_maps()
             || geometry.refinement.is_some_and(|tolerance| !geometry.is_straight(pixels, tolerance))
@@ -35,11 +35,11 @@ impl LocalMap {
             return None;
         }
         let middle = [pixels.left + pixels.width() / 2, pixels.top + pixels.height() / 2];
-        let mut map = match (geometry.transform.matrix(), geometry.coarse.as_deref()) {
+        let mut map = match (geometry.transform.matrix(), geometry.approximation.as_deref()) {
             (Some(matrix), _) => Self::of_matrix(geometry, matrix, middle)?,
-            (None, coarse) => Self::of_polynomial(coarse?.polynomial_about(pixels, middle)?),
+            (None, approximation) => Self::of_polynomial(approximation?.polynomial_about(pixels, middle)?),
         };
-        // So far it leads to the coordinates of the fixed grid.
+        // The map so far gives the fixed grid's coordinates, which are now turned into the lattice's.
         for (axis, lines) in geometry.lattice.axes.iter().enumerate() {
             let (origin, scale) = lines.origin_and_scale();
             map.image[axis] = (map.image[axis] - origin) * scale;

@@ -8,8 +8,8 @@ use crate::report::LazyLosses;
 use crate::size::Rect;
 use crate::{Progress, Transform};
 
-/// For an affine map of whole pixels or drops. Surveying can take longer than its warp, so that waits until a ledger is
-/// drawn up. `None` for a backward map.
+/// The losses of an affine map of whole pixels or drops; `None` for a backward map. The survey that finds them can take
+/// longer than the warp, so it waits until a ledger is asked for.
 pub fn losses_when_asked(geometry: &Geometry<'_>, level: Level) -> Option<LazyLosses> {
     let matrix = geometry.transform.matrix().filter(|_| !geometry.is_backward())?;
     let drop = geometry.shapes.as_ref().and_then(Outlines::drop_sides);

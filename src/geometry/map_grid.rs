@@ -30,9 +30,9 @@ pub struct MapGrid {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Regridding {
-    /// For [`Transform::affine`].
+    /// The matrix, for [`Transform::affine`].
     pub affine: [f64; 6],
-    /// For the columns, in [`Geometry::periods`](crate::Geometry::periods), if the source lies across the target's seam.
+    /// The x period for [`Geometry::periods`](crate::Geometry::periods), if the source lies across the target's seam.
     pub period: Option<f64>,
 }
 
@@ -51,7 +51,7 @@ impl MapGrid {
         Self { turn: Some(turn.abs()).filter(|turn| turn.is_normal()), ..self }
     }
 
-    /// The columns in which its longitudes repeat, if they run along its rows and it holds none twice.
+    /// The number of columns after which longitudes repeat, if they run along the rows and the grid holds none twice.
     pub fn period(&self) -> Option<f64> {
         let [step, _, _, skew, ..] = self.pixel_to_map;
         let width = self.size.width as f64;
@@ -59,14 +59,14 @@ impl MapGrid {
         Some(if period < width + WHOLE_TURN { width } else { period })
     }
 
-    /// The least and greatest x of its corners.
+    /// The least and greatest map x of the grid's corners.
     fn span(&self) -> [f64; 2] {
         let [a, b, c, ..] = self.pixel_to_map;
         let [across, down] = [a * self.size.width as f64, b * self.size.height as f64];
         [c + across.min(0.0) + down.min(0.0), c + across.max(0.0) + down.max(0.0)]
     }
 
-    /// How its pixels go onto those of `target`.
+    /// The map from this grid's pixels to those of `target`.
     pub fn regridding(&self, target: &Self) -> Result<Regridding> {
         let [a, b, mut c, d, e, f] = self.pixel_to_map;
         let [p, q, r, s, t, u] = target.pixel_to_map;

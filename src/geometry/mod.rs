@@ -1,13 +1,19 @@
-//! From a transform and two grids to mapped pixels, ready to be measured against a lattice.
+//! Transforms, grids and pixel shapes, and the mapped pixels that they give.
 //!
-//! The pixels of one grid are mapped; the other grid is the lattice. A forward transform maps the
-//! source, a backward one the target. Nothing here holds more than a block of the mesh at a time.
+//! A [`Geometry`] joins two grids by a map from `transform/`: a matrix, function, formula, table, lens or pair of sky
+//! systems. The pixels of one grid are mapped, and the other grid is the lattice on which their overlaps are measured.
+//! A forward transform maps the source, and a backward one the target.
+//!
+//! - Describing: `definition` is `Geometry` itself. `options` builds one from a user's settings, `sky` and `map_grid`
+//!   add what world coordinates need, and `direction` chooses which grid to map.
+//! - Mapping: `block/` maps a rectangle of pixels at a time, through an `approximation` if the transform is costly.
+//!   `refine/` splits pixels that bow or tear, and `wrap` cuts those on a seam.
+//! - Looking ahead: `survey` finds where each block lands, and `spot_checks` finds grounds for warnings.
 
+mod approximation;
 mod block;
-mod coarse;
 mod definition;
 mod direction;
-mod doubts;
 mod edges;
 mod grid;
 mod lanes;
@@ -25,6 +31,7 @@ mod quads;
 mod refine;
 mod shapes;
 mod sky;
+mod spot_checks;
 mod survey;
 pub(crate) mod tiles;
 pub(crate) mod transform;
@@ -33,7 +40,6 @@ mod wrap;
 
 pub(crate) use block::{BLOCK_HEIGHT, BLOCK_WIDTH, Block};
 pub use definition::Geometry;
-pub(crate) use doubts::{Visits, misplaced_fraction};
 pub use grid::Grid;
 pub(crate) use lanes::{Lanes, Portion, lane_numbers, redrawn_mask, set_bits};
 pub(crate) use lattice::Lattice;
@@ -43,10 +49,11 @@ pub(crate) use losses::losses_when_asked;
 pub use map_grid::{MapGrid, Regridding};
 pub use options::{GeometryOptions, PixelShape};
 pub(crate) use pixel::{Noise, POINT_AREA, Part, Pixel, Sharing, negligible_area};
-use quads::Corners;
+use quads::QuadCorners;
 pub(crate) use shapes::Outlines;
 pub use shapes::Shapes;
 pub use sky::SkyTolerances;
+pub(crate) use spot_checks::{Visits, misplaced_fraction};
 pub(crate) use survey::{Survey, SurveyRequest};
 pub(crate) use uniform::Uniform;
 pub use wrap::Wrap;

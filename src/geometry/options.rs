@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::quads::Corners;
+use super::quads::QuadCorners;
 use super::{Geometry, Grid, Shapes, Wrap};
 use crate::error::ensure;
 use crate::{Precision, Profile, Result, Size, Transform};
@@ -121,8 +121,8 @@ impl<'a> PixelShape<'a> {
             Self::Cells => Ok(geometry),
             Self::Drops([width, height]) => geometry.shapes(Shapes::pixfrac(width, height)?),
             Self::Hexagons => geometry.shapes(Shapes::hexagons()),
-            Self::Quads(corners) => geometry.with_corners(Corners::F64(corners)),
-            Self::QuadsF32(corners) => geometry.with_corners(Corners::F32(corners)),
+            Self::Quads(corners) => geometry.with_corners(QuadCorners::F64(corners)),
+            Self::QuadsF32(corners) => geometry.with_corners(QuadCorners::F32(corners)),
             Self::Polygons { vertices, starts } => {
                 let vertices = vertices.as_chunks::<2>().0;
                 ensure!(

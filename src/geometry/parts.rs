@@ -8,22 +8,22 @@ use super::{Geometry, Outlines};
 use crate::{Profile, Rect};
 
 impl Geometry<'_> {
-    /// From some of the source's pixels to some of the target's. The source pixels must be cells or drops. Any
-    /// polynomial fit is dropped unless all that it maps is kept.
+    /// The geometry between a rectangle of the source and one of the target. The source pixels must be cells or drops.
+    /// Any polynomial fit is dropped unless the whole mapped grid is kept.
     pub(crate) fn part(&self, source: Rect, target: Rect) -> Self {
         let (mapped, fixed) = if self.is_backward() { (target, source) } else { (source, target) };
         let (source, target) = (self.source.part(source), self.target.part(target));
         Self {
             transform: self.transform.part(mapped),
             lattice: self.lattice.part(if self.is_backward() { &source } else { &target }, fixed),
-            coarse: self.coarse.clone().filter(|_| mapped.size() == self.mapped().size()),
+            approximation: self.approximation.clone().filter(|_| mapped.size() == self.mapped().size()),
             source,
             target,
             ..self.clone()
         }
     }
 
-    /// From the target to the source's whole pixels, by the same overlaps.
+    /// The geometry from the target to the source's whole pixels, by the same overlaps.
     pub(crate) fn flipped(&self) -> Self {
         let (source, target) = (self.target.clone(), self.source.clone());
         Self {
@@ -36,16 +36,16 @@ impl Geometry<'_> {
         }
     }
 
-    /// Without drops or a profile.
+    /// The same geometry without drops or a profile.
     pub(crate) fn with_plain_pixels(mut self) -> Self {
         self.profile = Profile::Flat;
         self.shapes.take_if(|shapes| Outlines::fill_factor(shapes).is_some());
         self
     }
 
-    /// Also gives the tolerance of the fit that is dropped, or 0.
+    /// The same geometry without its polynomial fit, and the tolerance of that fit, or 0 if there was none.
     pub(crate) fn without_fit(mut self) -> (Self, f64) {
-        let tolerance = self.coarse.take().map_or(0.0, |coarse| coarse.tolerance);
+        let tolerance = self.approximation.take().map_or(0.0, |approximation| approximation.tolerance);
         (self, tolerance)
     }
 
@@ -61,8 +61,8 @@ impl Geometry<'_> {
         [xs, ys]
     }
 
-    /// The column and row of the target that lie nearest to the centre of each of these source pixels. A backward
-    /// transform cannot say.
+    /// The column and row of the target that lie nearest to the centre of each of these source pixels. `None` for a
+    /// backward transform.
     pub(crate) fn nearest_cells(&self, pixels: &[usize]) -> Option<Vec<[usize; 2]>> {
         if self.is_backward() {
             return None;

@@ -18,7 +18,7 @@ const FLAT: f64 = 1e-12;
 pub const THIN: f64 = 1.0 / 64.0;
 
 /// A triangle with less of its pixel than this came from vertices in a line, and may lean either way once mapped.
-const TOKEN_PORTION: f64 = 1e-9;
+const TRACE_PORTION: f64 = 1e-9;
 
 /// How a mapped pixel's value is spread over it. A refined pixel always goes by triangle.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,9 +27,9 @@ pub enum Sharing {
     /// Evenly over its mapped area.
     #[default]
     ByArea,
-    /// Each piece carries what it was of the pixel before mapping.
+    /// Each piece carries the fraction of the pixel that it covered before mapping.
     ByPiece,
-    /// Each triangle does.
+    /// Each triangle carries the fraction of the pixel that it covered before mapping.
     ByTriangle,
 }
 
@@ -52,8 +52,8 @@ pub struct Part {
     /// The fraction of the pixel that this part carries.
     pub share: f64,
     pub is_point: bool,
-    /// It is a sliver of a refined pixel that a bend within the tolerance has turned over. Its neighbours then
-    /// overlap each other by its area, which is therefore taken off what the pixel covers.
+    /// Whether this is a sliver of a refined pixel that a bend within the tolerance has turned over. Its neighbours
+    /// then overlap each other by its area, which is therefore taken off what the pixel covers.
     pub is_inverted: bool,
 }
 
@@ -62,9 +62,9 @@ pub struct Pixel {
     pub class: Class,
     pub mirrored: bool,
     pub is_refined: bool,
-    /// The share of it that has no image. Only a refined pixel can have some, but not all.
+    /// The share of the pixel that has no image. It lies strictly between 0 and 1 only for a refined pixel.
     pub unmapped: f64,
-    /// Around all that has an image, before it is moved by whole periods.
+    /// The box around the pixel's image, before that is moved by whole periods.
     pub bounds: Option<Bounds>,
     pub parts: Vec<Part>,
     triangles: Vec<Triangle>,
@@ -84,7 +84,7 @@ impl Pixel {
         self.class = self.make_parts(bounds, sharing != Sharing::ByArea || self.is_refined);
         if self.class != Class::Collapsed {
             if self.is_refined {
-                // Its slivers may lean either way, which is no fold.
+                // A refined pixel's slivers may lie either way up, which is no fold.
                 self.class = Class::Regular;
             } else if block.pieces.len() == 1 {
                 self.class = quad_class(block.continuous_quad(0, slot), negligible_area(bounds));
@@ -149,7 +149,7 @@ impl Pixel {
                 });
                 solid += signed.abs();
                 balance += signed;
-                lies[usize::from(signed > 0.0)] |= !by_portion || portion > TOKEN_PORTION;
+                lies[usize::from(signed > 0.0)] |= !by_portion || portion > TRACE_PORTION;
             } else if by_portion && portion > 0.0 {
                 self.parts.push(Part::point(bounds.centre(), portion));
             } else {
@@ -185,13 +185,13 @@ impl Pixel {
         true
     }
 
-    /// Whether it goes round a periodic axis more often than it may be cut.
+    /// Whether the pixel goes round a periodic axis more than [`MAX_TURNS`] times.
     pub fn is_overwound(&self, lattice: &Lattice) -> bool {
         let sides = self.bounds.map_or([0.0; 2], Bounds::sides);
         (0..2).any(|axis| lattice.periods()[axis].is_some_and(|period| sides[axis] > MAX_TURNS as f64 * period))
     }
 
-    /// Whether `point` lies inside it, and not on the side of a part.
+    /// Whether `point` lies inside the pixel, and not on the side of a part.
     pub fn holds(&self, point: Point) -> bool {
         self.parts.iter().any(|&Part { corners: [a, b, c], area, .. }| {
             turn(a, b, point).min(turn(b, c, point)).min(turn(c, a, point)) > 1e-6 * area
@@ -215,7 +215,7 @@ impl Part {
         }
     }
 
-    /// What an area of this part adds to the area that its pixel covers.
+    /// An area of this part with the sign that it has in coverage: negative if the part is inverted.
     pub fn covering(&self, area: f64) -> f64 {
         if self.is_inverted { -area } else { area }
     }
@@ -262,7 +262,7 @@ impl Part {
 pub struct Noise(Point);
 
 impl Noise {
-    /// An overlap this small with a cell of these sides may be all that is left of a contact of no area.
+    /// The largest overlap with a cell of these sides that could be mere rounding, where the true area is 0.
     #[inline]
     pub fn in_cell(self, sides: Point) -> f64 {
         let [width, height] = self.0;
@@ -284,7 +284,7 @@ fn with_one_density(halves: [Triangle; 2]) -> [Triangle; 2] {
     }
 }
 
-/// Measured from the corner opposite the longest side, where the two products cancel least.
+/// The area, measured from the corner opposite the longest side, where the two products cancel least.
 fn signed_area([a, b, c]: [Point; 3]) -> f64 {
     let length = |from: Point, to: Point| (to[0] - from[0]).abs() + (to[1] - from[1]).abs();
     let opposite_a = length(b, c);
@@ -299,7 +299,7 @@ fn signed_area([a, b, c]: [Point; 3]) -> f64 {
     }
 }
 
-/// A triangle in this box with no more area than this counts as having none.
+/// The area up to which a triangle in this box counts as having none.
 pub fn negligible_area(bounds: Bounds) -> f64 {
     let [width, height] = bounds.sides();
     // Each axis rounds at its own magnitude, and on an uneven grid the two can be many powers of ten apart.
@@ -307,7 +307,7 @@ pub fn negligible_area(bounds: Bounds) -> f64 {
     CORNER_ROUNDING * (x * height + y * width) + FLAT * width * height
 }
 
-/// One corner that bends the other way makes a dart, two a bow tie.
+/// A quadrilateral is concave if one corner bends the other way, and folded if two do.
 fn quad_class(quad: [Point; 4], negligible: f64) -> Class {
     let bends = [0, 1, 2, 3].map(|corner| 0.5 * turn(quad[corner], quad[(corner + 1) % 4], quad[(corner + 3) % 4]));
     let count = |sign: f64| bends.iter().filter(|bend| **bend * sign > negligible).count();

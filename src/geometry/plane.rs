@@ -59,13 +59,13 @@ impl Bounds {
         Self::of(points.iter().copied())
     }
 
-    /// NaN coordinates are ignored.
+    /// The box around some points. NaN coordinates are ignored.
     #[inline]
     pub fn of(points: impl Iterator<Item = Point>) -> Self {
         points.fold(Self::EMPTY, |bounds, point| bounds.union(Self { low: point, high: point }))
     }
 
-    /// A NaN in `other` is ignored.
+    /// The box around both boxes. A NaN in `other` is ignored.
     #[inline]
     pub fn union(self, other: Self) -> Self {
         let least = |own: f64, other: f64| if other < own { other } else { own };
@@ -118,10 +118,10 @@ impl Bounds {
     }
 }
 
-/// What is left of a triangle inside a box.
+/// A triangle clipped to a box.
 #[derive(Clone, Copy)]
 pub struct Clipped {
-    /// Seven suffice in exact arithmetic; rounding can add more to a sliver.
+    /// Seven points suffice in exact arithmetic; rounding can add more to a sliver.
     points: [Point; 16],
     count: usize,
 }
@@ -172,7 +172,7 @@ impl Clipped {
     }
 }
 
-/// Of an affine map, given as the `[a, b, c]` of a x + b y + c for each axis.
+/// The inverse of an affine map, given as the `[a, b, c]` of a x + b y + c for each axis.
 pub fn inverse([[a, b, c], [d, e, f]]: [[f64; 3]; 2]) -> [[f64; 3]; 2] {
     let determinant = a * e - b * d;
     [[e, -b, b * f - c * e], [-d, a, c * d - a * f]].map(|form| form.map(|term| term / determinant))

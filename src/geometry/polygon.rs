@@ -38,7 +38,7 @@ pub fn split(outline: &[Point], pieces: &mut Vec<Quad>) -> Result<(), &'static s
     clip_ears(ring, pieces)
 }
 
-/// Strictly so, and with finite corners.
+/// Whether a quadrilateral is strictly convex, with finite corners.
 #[inline]
 pub fn is_convex(quad: &Quad) -> bool {
     let [a, b, c, d] = *quad;

@@ -10,9 +10,9 @@ use crate::size::Rect;
 use crate::summation::SERIAL;
 use crate::{Cause, Precision, Real, Result, Size};
 
-/// Eight numbers for each pixel.
+/// The x and y of four corners for each pixel.
 #[derive(Debug)]
-pub enum Corners<'a> {
+pub enum QuadCorners<'a> {
     F32(Cow<'a, [f32]>),
     F64(Cow<'a, [f64]>),
 }
@@ -20,12 +20,12 @@ pub enum Corners<'a> {
 #[derive(Debug)]
 pub struct Quads<'a> {
     pub size: Size,
-    corners: Corners<'a>,
+    corners: QuadCorners<'a>,
     /// The pixels that are not plain convex quadrilaterals, in order, with their pieces.
     exceptions: Vec<(usize, Vec<Quad>)>,
 }
 
-impl<'a> Corners<'a> {
+impl<'a> QuadCorners<'a> {
     pub fn borrowed<T: Real>(corners: &'a [T]) -> Self {
         match T::PRECISION {
             Precision::F32 => Self::F32(Cow::Borrowed(bytemuck::cast_slice(corners))),
@@ -57,13 +57,13 @@ impl<'a> Corners<'a> {
 }
 
 impl<'a> Quads<'a> {
-    pub fn new(corners: Corners<'a>, size: Size) -> Result<Self> {
+    pub fn new(corners: QuadCorners<'a>, size: Size) -> Result<Self> {
         corners.check_size(size)?;
         let exceptions_from = |first: usize| {
             let pixels = first..size.pixels().min(first + SERIAL);
             let cut_up = |pixel: usize| {
                 let mut pieces = Vec::new();
-                polygon::split(&corners.quad(pixel), &mut pieces).map_err(|flaw| flawed(size, pixel, flaw))?;
+                polygon::split(&corners.quad(pixel), &mut pieces).map_err(|reason| bad_outline(size, pixel, reason))?;
                 Ok((pixel, pieces))
             };
             pixels.filter(|pixel| !polygon::is_convex(&corners.quad(*pixel))).map(cut_up).collect::<Result<Vec<_>>>()
@@ -77,7 +77,7 @@ impl<'a> Quads<'a> {
     }
 
     /// All the corners, unless one of these pixels is an exception.
-    pub fn if_convex(&self, pixels: Rect) -> Option<&Corners<'a>> {
+    pub fn if_convex(&self, pixels: Rect) -> Option<&QuadCorners<'a>> {
         let is_clear = |y: usize| {
             let row = y * self.size.width;
             let next = self.exceptions.partition_point(|(pixel, _)| *pixel < row + pixels.left);
@@ -94,6 +94,6 @@ impl<'a> Quads<'a> {
     }
 }
 
-pub fn flawed(size: Size, pixel: usize, flaw: &str) -> crate::Error {
-    Cause::BadOutline.error(format!("the polygon of {} {flaw}", size.describe_pixel(pixel)))
+pub fn bad_outline(size: Size, pixel: usize, reason: &str) -> crate::Error {
+    Cause::BadOutline.error(format!("the polygon of {} {reason}", size.describe_pixel(pixel)))
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::grid::Grid;
 use super::plane::Point;
 use super::polygon::{self, Quad};
-use super::quads::{Corners, Quads, flawed};
+use super::quads::{QuadCorners, Quads, bad_outline};
 use crate::error::ensure;
 use crate::limits::MAX_POLYGON_VERTICES;
 use crate::size::Rect;
@@ -34,16 +34,16 @@ pub enum Outlines<'a> {
     Shrunk([f64; 2]),
     Hexagons,
     Quads(Arc<Quads<'a>>),
-    Listed(Arc<Listed>),
+    Listed(Arc<PolygonList>),
 }
 
 /// Pixel i consists of `quads[starts[i]..starts[i + 1]]`.
 #[derive(Debug)]
-pub struct Listed {
+pub struct PolygonList {
     size: Size,
     starts: Vec<usize>,
     quads: Vec<Quad>,
-    /// Outlines that lay across a seam have been made continuous.
+    /// Whether outlines that lay across a seam have been made continuous.
     is_unwrapped: bool,
 }
 
@@ -73,7 +73,7 @@ impl Shapes {
     pub fn quads(corners: &[f64], size: Size) -> Result<Self> {
         let mut copy = crate::memory::zeroed(corners.len(), "the outlines")?;
         copy.copy_from_slice(corners);
-        Ok(Self(Outlines::Quads(Arc::new(Quads::new(Corners::F64(copy.into()), size)?))))
+        Ok(Self(Outlines::Quads(Arc::new(Quads::new(QuadCorners::F64(copy.into()), size)?))))
     }
 
     /// Any simple polygons, one per pixel in row-major order, in the source grid's coordinates.
@@ -83,7 +83,7 @@ impl Shapes {
         Self::listed(outlines, size, None)
     }
 
-    /// `unwrap` gives a continuous outline in place of one that jumps.
+    /// [`polygons`](Self::polygons), where `unwrap` gives a continuous outline in place of one that jumps.
     pub(crate) fn listed<P: AsRef<[[f64; 2]]>>(
         outlines: impl IntoIterator<Item = P>,
         size: Size,
@@ -106,12 +106,12 @@ impl Shapes {
             }
             let continuous = unwrap.and_then(|unwrap| unwrap(outline));
             polygon::split(continuous.as_deref().unwrap_or(outline), &mut quads)
-                .map_err(|flaw| flawed(size, index, flaw))?;
+                .map_err(|reason| bad_outline(size, index, reason))?;
             starts.push(quads.len());
         }
         let count = starts.len() - 1;
         ensure!(count == size.pixels(), ShapeMismatch, "there are {count} polygons for the source's {size} pixels");
-        Ok(Self(Outlines::Listed(Arc::new(Listed { size, starts, quads, is_unwrapped: unwrap.is_some() }))))
+        Ok(Self(Outlines::Listed(Arc::new(PolygonList { size, starts, quads, is_unwrapped: unwrap.is_some() }))))
     }
 }
 
@@ -120,11 +120,11 @@ impl<'a> Outlines<'a> {
     pub const CELLS: Self = Self::Shrunk([1.0; 2]);
 
     /// The corners of every pixel, if each of these is one convex quadrilateral.
-    pub(super) fn convex_quads(&self, pixels: Rect) -> Option<&Corners<'a>> {
+    pub(super) fn convex_quads(&self, pixels: Rect) -> Option<&QuadCorners<'a>> {
         if let Self::Quads(quads) = self { quads.if_convex(pixels) } else { None }
     }
 
-    /// The size that listed outlines were given for. Those are in grid coordinates; the others follow the pixels.
+    /// The size that quads or polygons were given for, in grid coordinates. `None` for shapes that follow the pixels.
     pub fn listed_size(&self) -> Option<Size> {
         match self {
             Self::Quads(quads) => Some(quads.size),

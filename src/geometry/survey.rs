@@ -28,9 +28,9 @@ const UNMAPPED_TRACE: f64 = 1e-6;
 /// Where one block lands.
 #[derive(Clone, Copy, Default, bytemuck::Zeroable)]
 pub struct Landing {
-    /// Left, top, right and bottom, narrow because there is one of these per 256 pixels.
+    /// The left, top, right and bottom of the cells reached, in 32 bits since there is a landing per 256 pixels.
     cells: [u32; 4],
-    /// An estimate.
+    /// An estimate of the block's number of overlaps.
     pub overlaps: f32,
 }
 
@@ -49,10 +49,10 @@ impl Landing {
 }
 
 pub struct Survey {
-    /// One per block, row by row.
+    /// One landing per block, row by row.
     pub landings: Vec<Landing>,
     pub blocks_across: usize,
-    /// An estimate.
+    /// An estimate of the whole mesh's number of overlaps.
     pub overlaps: u64,
     pub counts: PixelCounts,
     pub losses: Losses,
@@ -61,16 +61,16 @@ pub struct Survey {
     pub areas: Buffer<f64>,
 }
 
-/// What a survey is to find besides the landings.
+/// The work that a survey is to do besides finding the landings.
 #[derive(Default)]
 pub struct SurveyRequest<'a> {
-    /// How the losses are to be reckoned.
+    /// How a pixel's value is spread over it, which decides how much of it is lost.
     pub sharing: Sharing,
-    /// Empty, or room for the area of each mapped pixel.
+    /// Room for the area of each mapped pixel, or an empty buffer if areas are not wanted.
     pub areas: Buffer<f64>,
     pub visits: Option<&'a Visits>,
-    /// Says what is known of a block already, which saves mapping it unless visits are counted. Its areas must have been
-    /// written.
+    /// Gives a block's summary where the caller knows it already, which saves mapping the block unless visits are
+    /// counted. The caller must have written that block's `areas`.
     pub foresee: Option<&'a (dyn Fn(Rect) -> Option<Uniform> + Sync)>,
 }
 
@@ -78,7 +78,7 @@ pub struct SurveyRequest<'a> {
 #[derive(Default)]
 struct Findings {
     counts: PixelCounts,
-    /// Regular pixels that are upright, and that are mirrored.
+    /// The numbers of regular pixels that are upright and that are mirrored.
     orientations: [u64; 2],
     losses: Losses,
     has_refined_pixels: bool,
@@ -152,7 +152,7 @@ impl Survey {
         Ok(Self { landings, blocks_across, overlaps: overlaps.into_inner(), counts, losses, has_refined_pixels, areas })
     }
 
-    /// An estimate for a column of whole blocks.
+    /// An estimate of the number of overlaps in a column of whole blocks.
     #[cfg(feature = "gpu")]
     pub fn overlaps_of(&self, pixels: Rect) -> f64 {
         let landing = |top: usize| self.landings[top / BLOCK_HEIGHT * self.blocks_across + pixels.left / BLOCK_WIDTH];
@@ -188,7 +188,7 @@ fn check_work(geometry: &Geometry<'_>, overlaps: u64) -> Result<()> {
 
 /// Whether a pixel of a refined geometry says anything about folds. A slender one can be turned over by
 /// a bend within the tolerance.
-fn is_telling(pixel: &Pixel, bounds: Bounds, lattice: &Lattice) -> bool {
+fn can_show_fold(pixel: &Pixel, bounds: Bounds, lattice: &Lattice) -> bool {
     let [width, height] = bounds.sides();
     !lattice.cells(bounds).is_empty() && !pixel.is_refined && pixel.area() > 0.1 * width.max(height).powi(2)
 }
@@ -213,7 +213,7 @@ impl Surveyor<'_> {
         self.pixels(simd, block, &block.pieces, pixels)
     }
 
-    /// Settles a block of like pixels at once, unless it lies across the rim.
+    /// Surveys a uniform block as a whole; `None` if it lies across the lattice's rim.
     fn whole_block(&mut self, &Uniform { bounds, mirrored, overlaps }: &Uniform, pixels: Rect) -> Option<Landing> {
         let cells = self.geometry.lattice.cells(bounds);
         if cells.is_empty() {
@@ -292,7 +292,7 @@ impl Surveyor<'_> {
         Ok(Landing::new(cells, overlaps.reduce_sum() + odd_overlaps))
     }
 
-    /// Refining leaves alone what lies far outside, so the shapes there say nothing about the transform.
+    /// Whether pixels off the lattice are counted by shape. Refining leaves those alone, so their shapes then mislead.
     #[inline(always)]
     fn counts_outside(&self) -> bool {
         self.geometry.refinement.is_none()
@@ -323,7 +323,7 @@ impl Surveyor<'_> {
             found.counts.unmapped += u64::from(pixel.unmapped > UNMAPPED_TRACE);
         }
         let Some(bounds) = pixel.bounds else { return Ok(Default::default()) };
-        if counts_outside || is_telling(pixel, bounds, lattice) {
+        if counts_outside || can_show_fold(pixel, bounds, lattice) {
             match pixel.class {
                 Class::Regular => found.orientations[usize::from(pixel.mirrored)] += 1,
                 Class::Concave => found.counts.concave += 1,

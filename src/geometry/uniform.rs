@@ -11,12 +11,12 @@ use crate::size::Rect;
 pub struct Uniform {
     pub bounds: Bounds,
     pub mirrored: bool,
-    /// A convex shape dropped at random meets area + width + height + 1 cells, on average.
+    /// An estimate of the overlaps: a convex shape dropped at random meets area + width + height + 1 cells on average.
     pub overlaps: f64,
 }
 
 impl Uniform {
-    /// Writes the pixels' areas to their places in `strip`, unless `areas` is empty.
+    /// The summary of a block, if it is uniform. Unless `areas` is empty, the pixels' areas go to their places in `strip`.
     #[inline(always)]
     pub fn of<S: Simd>(
         simd: S,

@@ -15,14 +15,14 @@ const THINNEST_BAND: f64 = 1e-7;
 named_enum! {
     /// Which axes of a grid are periodic, for [`Geometry::wrap`](crate::Geometry::wrap).
     Wrap, "wrap" {
-        /// Neither.
+        /// Neither axis.
         #[default]
         None = "none",
         /// The last column lies beside the first.
         X = "x",
         /// The last row lies beside the first.
         Y = "y",
-        /// Both.
+        /// Both axes.
         Xy = "xy",
     }
 }
@@ -53,7 +53,7 @@ pub fn make_continuous(ring: &mut [Point], periods: Periods) -> Option<[Point; 4
     ])
 }
 
-/// Appends what `part` becomes when it is cut along the seams and moved into the lattice's own period.
+/// Cuts `part` along the seams, and appends the results, each moved into the lattice's own period.
 pub fn cut_at_seams(part: &Part, lattice: &Lattice, parts: &mut Vec<Part>) {
     if part.is_point {
         return parts.push(Part::point(lattice.reduced(part.bounds.low), part.share));

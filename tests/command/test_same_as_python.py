@@ -121,6 +121,16 @@ def test_a_direction_that_is_asked_for_is_taken(run, name, direction):
     assert np.load("w.npz")["direction"].astype(str) == direction
 
 
+def test_a_field_gets_its_share_of_a_pixel_of_the_whole_sky(run):
+    source, target, *_ = SKIES["all sky onto field"]
+    fits.writeto("in.fits", np.ones((30, 60)), source)
+    target.totextfile("to.hdr")
+    # The half of the sky behind the tangent plane has no image there, but it is no loss.
+    assert not run("warp", "in.fits", "out.npy", "--to", "to.hdr")["warnings"]
+    _, latitudes = WCS(target).pixel_to_world_values(*np.indices((30, 30))[::-1])
+    assert_close(np.load("out.npy"), (1 / 3600 / 6) ** 2 / np.cos(np.radians(latitudes)), rtol=1e-7)
+
+
 def test_drops_keep_a_cutout_forward(run):
     source, target, *_ = SKIES["cutout"]
     fits.writeto("in.fits", image := noise((40, 48)), source)

@@ -6,49 +6,49 @@ use super::{Block, Pattern};
 use crate::Real;
 use crate::geometry::plane::{Point, turn};
 use crate::geometry::polygon::Quad;
-use crate::geometry::transform::Samples;
-use crate::geometry::{Corners, Geometry};
+use crate::geometry::transform::PointTable;
+use crate::geometry::{Geometry, QuadCorners};
 use crate::simd::{MAX_LANES, widened};
 
 impl Block {
-    /// Lays out the pixels of its rectangle, and maps them into the coordinates of the other grid.
+    /// Lays out the corners of the pixels of `self.rect`, and maps them into the coordinates of the other grid.
     pub(super) fn map(&mut self, geometry: &Geometry<'_>, level: Level) {
         self.pieces.clear();
         self.portions.iter_mut().for_each(Vec::clear);
         let rect = self.rect;
         let periods = geometry.lattice.periods_in_grid_coordinates();
-        match (Pattern::of(geometry), geometry.transform.samples()) {
+        match (Pattern::of(geometry), geometry.transform.table()) {
             (Some(pattern), None) => {
                 let points = self.lay_out(pattern);
                 let (xs, ys) = (&mut self.x[..points], &mut self.y[..points]);
-                match geometry.images.as_deref().or(Some(&self.strip).filter(|strip| strip.hold(rect))) {
-                    Some(images) => images.copy(pattern, rect, xs, ys),
+                match geometry.mapped_corners.as_deref().or(Some(&self.strip).filter(|strip| strip.hold(rect))) {
+                    Some(corners) => corners.copy(pattern, rect, xs, ys),
                     None => {
                         pattern.place(geometry.mapped(), rect, 0, xs, ys);
                         geometry.map_points(level, xs, ys);
                     }
                 }
             }
-            (Some(pattern @ Pattern::Cells(_)), Some(samples)) => {
+            (Some(pattern @ Pattern::Cells(_)), Some(table)) => {
                 self.lay_out(pattern);
                 dispatch!(level, _simd => {
                     let rows = self.x.chunks_exact_mut(self.stride).zip(self.y.chunks_exact_mut(self.stride));
                     for (y, (xs, ys)) in (rect.top..rect.bottom + 1).zip(rows) {
-                        samples.corner_row(rect.left, y, periods, xs, ys);
+                        table.corner_row(rect.left, y, periods, xs, ys);
                     }
                 });
             }
-            (Some(pattern @ Pattern::Drops(sides)), Some(samples)) if periods == [None; 2] => {
+            (Some(pattern @ Pattern::Drops(sides)), Some(table)) if periods == [None; 2] => {
                 self.lay_out(pattern);
-                dispatch!(level, _simd => self.blend_drops(samples, sides));
+                dispatch!(level, _simd => self.blend_drops(table, sides));
             }
-            (_, samples) => {
-                let are_unchanged = samples.is_none() && geometry.subdivision == 1;
+            (_, table) => {
+                let are_unchanged = table.is_none() && geometry.subdivision == 1;
                 match geometry.shapes.as_ref().filter(|_| are_unchanged).and_then(|shapes| shapes.convex_quads(rect)) {
-                    Some(Corners::F32(all)) => {
+                    Some(QuadCorners::F32(all)) => {
                         dispatch!(level, simd => self.place_quads(simd, all, geometry.mapped().size().width))
                     }
-                    Some(Corners::F64(all)) => {
+                    Some(QuadCorners::F64(all)) => {
                         dispatch!(level, simd => self.place_quads(simd, all, geometry.mapped().size().width))
                     }
                     None => self.place_outlines(geometry),
@@ -59,7 +59,7 @@ impl Block {
         }
     }
 
-    /// Takes as its corners the centres of these pixels of a pixmap, and of a rim of one pixel around them.
+    /// Fills the block with a pixmap's centres in place of corners: those of `pixels`, and of one more pixel all round.
     #[cfg(feature = "gpu")]
     pub fn load_centres(&mut self, geometry: &Geometry<'_>, pixels: crate::size::Rect, level: Level) {
         self.rect = crate::size::Rect { right: pixels.right + 1, bottom: pixels.bottom + 1, ..pixels };
@@ -67,9 +67,9 @@ impl Block {
         self.portions.iter_mut().for_each(Vec::clear);
         self.redrawn.clear();
         let points = self.lay_out(Pattern::Cells(1));
-        if let Some(samples) = geometry.transform.samples() {
+        if let Some(table) = geometry.transform.table() {
             let rows = self.x[..points].chunks_exact_mut(self.stride).zip(self.y.chunks_exact_mut(self.stride));
-            (pixels.top..).zip(rows).for_each(|(y, (xs, ys))| samples.centre_row(pixels.left, y, xs, ys));
+            (pixels.top..).zip(rows).for_each(|(y, (xs, ys))| table.centre_row(pixels.left, y, xs, ys));
         }
         geometry.lattice.adopt(level, &mut self.x[..points], &mut self.y[..points]);
     }
@@ -80,7 +80,7 @@ impl Block {
         points
     }
 
-    /// Returns the number of points.
+    /// Makes room for the block's corners in this pattern, and returns their number.
     fn lay_out(&mut self, pattern: Pattern) -> usize {
         let size = pattern.size(self.rect);
         self.stride = size.width;
@@ -90,17 +90,17 @@ impl Block {
 
     /// Each corner of a drop is the same blend of four neighbouring entries of a table, whichever its pixel.
     #[inline(always)]
-    fn blend_drops(&mut self, samples: &Samples<'_>, sides: Point) {
+    fn blend_drops(&mut self, table: &PointTable<'_>, sides: Point) {
         let rect = self.rect;
-        let at_centres = samples.are_centres();
+        let at_centres = table.are_centres();
         let stride = rect.width() + 1 + usize::from(at_centres);
-        let [table_x, table_y, blended] = &mut self.table;
+        let [table_x, table_y, blended] = &mut self.scratch;
         table_x.resize(stride * (rect.height() + 1 + usize::from(at_centres)), 0.0);
         table_y.resize(table_x.len(), 0.0);
         for (y, (xs, ys)) in (rect.top..).zip(table_x.chunks_exact_mut(stride).zip(table_y.chunks_exact_mut(stride))) {
             match at_centres {
-                true => samples.centre_row(rect.left, y, xs, ys),
-                false => samples.corner_row(rect.left, y, [None; 2], xs, ys),
+                true => table.centre_row(rect.left, y, xs, ys),
+                false => table.corner_row(rect.left, y, [None; 2], xs, ys),
             }
         }
         // A blend starts from the nearer entry, so that it is exact where a drop reaches that.
@@ -133,7 +133,7 @@ impl Block {
         self.resize(4 * count * slots);
     }
 
-    /// `all` has eight numbers for each pixel of a grid of this width.
+    /// Copies the block's corners out of `all`, which has eight numbers for each pixel of a grid of this width.
     #[inline(always)]
     fn place_quads<S: Simd, T: Real>(&mut self, simd: S, all: &[T], width: usize) {
         self.lay_out_pieces(1);

@@ -1,12 +1,12 @@
 //! A rectangle of mapped pixels, laid out so that neighbours in a row fill SIMD lanes.
 
-mod images;
+mod mapped_corners;
 mod mapping;
 mod pattern;
 
 use fearless_simd::Level;
 
-pub use self::images::Images;
+pub use self::mapped_corners::MappedCorners;
 use self::pattern::Pattern;
 use super::plane::{Bounds, Point};
 use super::polygon::{self, Quad};
@@ -35,10 +35,10 @@ pub struct Triangle {
     pub portion: f64,
 }
 
-/// What stands for a pixel whose stored corners do not describe it.
+/// The outline of a pixel that its stored corners do not describe.
 enum Redrawn {
     Refined(Vec<Triangle>),
-    /// Its pieces, continuous across the seam of a periodic axis.
+    /// The pixel's pieces, continuous across the seam of a periodic axis.
     Unwrapped(Vec<Quad>),
 }
 
@@ -51,16 +51,17 @@ pub struct Block {
     pub y: Vec<f64>,
     pub pieces: Vec<[usize; 4]>,
     stride: usize,
-    /// The portions of the pieces' first and second triangles, by piece and then slot. Empty when all are equal.
+    /// The portions of the pieces' first and second triangles, by piece and then slot. The lists are empty
+    /// when all portions are equal.
     portions: [Vec<f64>; 2],
-    /// By slot, in order.
+    /// The redrawn pixels, sorted by slot.
     redrawn: Vec<(usize, Redrawn)>,
-    /// To which the refined pixels were followed.
+    /// The tolerance to which pixels were refined.
     pub tolerance: f64,
-    /// Of the strip that the next runs are from.
-    strip: Images,
+    /// The mapped corners of the strip that the next runs are from.
+    strip: MappedCorners,
     /// Room for the x and y of part of a mesh or pixmap, and for blends of either.
-    table: [Vec<f64>; 3],
+    scratch: [Vec<f64>; 3],
 }
 
 impl Block {
@@ -73,7 +74,7 @@ impl Block {
 
     /// Says that the next runs are from this strip, so that a function can be called once for them all.
     pub fn expect(&mut self, geometry: &Geometry<'_>, strip: Rect, level: Level) -> Result<()> {
-        if geometry.images.is_some() { Ok(()) } else { self.strip.map_strip(geometry, strip, level) }
+        if geometry.mapped_corners.is_some() { Ok(()) } else { self.strip.map_strip(geometry, strip, level) }
     }
 
     /// Maps the pixels of `rect` for the first time in a job, and so refuses a refinement that would fill the memory.
@@ -111,14 +112,14 @@ impl Block {
         Some(())
     }
 
-    /// The corners that it holds.
+    /// The number of corners in the block.
     pub fn points(&self) -> usize {
         self.x.len() - MAX_LANES
     }
 
     /// Moves the corners into the lattice's own period, and redraws the pixels that this would tear apart.
     fn wrap(&mut self, lattice: &Lattice, may_jump: bool, points: usize) {
-        // The number of periods by which all that lies in a box can be moved as one.
+        // The number of periods by which everything in a box can be moved together; `None` if a seam crosses the box.
         let common_turns = |Bounds { low, high }: Bounds| {
             let along = |axis: usize| {
                 let jumps = may_jump && lattice.periods()[axis].is_some_and(|all| high[axis] - low[axis] > 0.5 * all);
@@ -205,7 +206,7 @@ impl Block {
         [[xs[a], ys[a]], [xs[b], ys[b]], [xs[c], ys[c]], [xs[d], ys[d]]]
     }
 
-    /// The portions that one triangle of a piece has of the pixels from `slot` on, unless all are equal.
+    /// For the pixels from `slot` on, the fraction that one triangle of a piece carries; `None` if all carry the same.
     #[inline(always)]
     pub fn portions(&self, piece: usize, half: usize, slot: usize) -> Option<&[f64]> {
         (!self.portions[half].is_empty()).then(|| &self.portions[half][piece * self.rect.pixels() + slot..])
@@ -233,7 +234,7 @@ impl Block {
         [0, 1].map(|half| Triangle { corners: corners[half], portion: portions[half] })
     }
 
-    /// The box around the stored corners of some of its pixels.
+    /// The box around the stored corners of some of the block's pixels.
     pub fn extent_of(&self, pixels: Rect) -> Bounds {
         let slots = pixels.rows().flat_map(|y| self.slot(pixels.left, y)..self.slot(pixels.right, y));
         Bounds::of(slots.flat_map(|slot| (0..self.pieces.len()).flat_map(move |piece| self.quad(piece, slot))))

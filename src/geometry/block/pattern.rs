@@ -1,6 +1,6 @@
 //! Corners that lie at the same places in every pixel, as those of cells, subdivided cells and drops do.
 //!
-//! They are held as one plane of points for each place, with a point in it for each pixel.
+//! Such corners are held as one plane of points for each place, with a point in it for each pixel.
 
 use super::super::plane::Point;
 use super::super::{Geometry, Grid};
@@ -9,9 +9,10 @@ use crate::size::Rect;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Pattern {
-    /// Cut this many ways. Neighbours share their corners, so each plane has one more row and column than there are pixels.
+    /// Cells with this many steps along each side. Neighbours share their corners, so each plane has one more row and
+    /// column than there are pixels.
     Cells(usize),
-    /// With these fractions of a pixel's sides.
+    /// Drops with these fractions of a pixel's sides.
     Drops(Point),
 }
 
@@ -30,13 +31,13 @@ impl Pattern {
         }
     }
 
-    /// Of each plane, for these pixels.
+    /// The size of each plane of points for these pixels.
     pub fn size(self, pixels: Rect) -> Size {
         let extra = usize::from(matches!(self, Self::Cells(_)));
         Size::new(pixels.width() + extra, pixels.height() + extra)
     }
 
-    /// Where the corners of each piece of the first pixel are.
+    /// Appends, for each piece of the first pixel, the indices of its four corners.
     pub fn pieces(self, pixels: Rect, pieces: &mut Vec<[usize; 4]>) {
         let size = self.size(pixels);
         let Self::Cells(steps) = self else { return pieces.push([0, 1, 2, 3].map(|plane| plane * size.pixels())) };
@@ -62,7 +63,7 @@ impl Pattern {
     pub fn place(self, grid: &Grid, pixels: Rect, first: usize, xs: &mut [f64], ys: &mut [f64]) {
         let [across, down] = &grid.axes;
         let Size { width, height } = self.size(pixels);
-        // Past the last corner of subdivided cells lie points that no pixel uses. They are held back, so as to stay on the grid.
+        // Past the last corner of subdivided cells lie points that no pixel uses. Clamping keeps them on the grid.
         let shifted = |pixel: usize, offset: f64, end: usize| (pixel as f64 + offset).min(end as f64);
         for (index, ys) in ys.chunks_exact_mut(width).enumerate() {
             let row = (first + index) % height;

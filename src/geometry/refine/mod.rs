@@ -1,15 +1,15 @@
-//! Following a transform inside the pixels that it bends or breaks, as a map of the sky does at its seam, limb and poles.
+//! Following a transform inside the pixels that it bends or breaks, as a sky map does at its seam, limb and poles.
 //!
 //! Each such pixel is split into ever smaller triangles until their sides are straight. All triangles of a block
 //! advance together, one round at a time, so the transform is called rarely.
 
 mod breaks;
-mod patch;
+mod facet;
 
 use fearless_simd::Level;
 
-use self::breaks::Parting;
-use self::patch::{Course, Patch, Vertex, ordered};
+use self::breaks::Cut;
+use self::facet::{Facet, SideShape, Vertex, ordered};
 use super::Geometry;
 use super::block::Triangle;
 use super::plane::{Bounds, Point, between, distance, turn};
@@ -19,9 +19,9 @@ use super::polygon::Quad;
 const SMALLEST: f64 = 1.0 / 4096.0;
 /// At the limb of a globe the image moves infinitely fast, so sides never come straight. Splitting stops here instead.
 const SMALLEST_ON_LIMB: f64 = 1.0 / 16.0;
-/// And here where the limb has a corner, which then loses no more than 1e-5 of its pixel.
+/// Where the limb has a corner, splitting stops at this size, which loses no more than 1e-5 of the pixel.
 const SMALLEST_ON_KINK: f64 = 1.0 / 256.0;
-/// Rounds of splitting. It takes two or three to halve a triangle.
+/// The most rounds of splitting. It takes two or three to halve a triangle.
 const MAX_ROUNDS: usize = 48;
 /// Triangles that one pixel may have in a round, past which its bends are left as they are.
 const MAX_TRIANGLES: usize = 1 << 14;
@@ -32,39 +32,39 @@ const BREAK_COST: usize = 16;
 /// A refined pixel is shrunk by this fraction, so that a corner lying exactly on a seam falls on its own side.
 const INSET: f64 = 1.0 / (1 << 26) as f64;
 /// A midpoint that slides along its chord changes no outline, only how flux is spread within it. It may slide by
-/// this fraction of the chord for each pixel of tolerance, up to the second.
+/// the first fraction of the chord for each pixel of tolerance, and by the second fraction at most.
 const SLIDE: [f64; 2] = [16.0, 0.05];
 
 /// A side shaped like an S has its middle on its chord. It strays by about 1/31 of the bend of the side that it is
 /// half of, so it can only pass the tolerance where that bend was many times as large.
 const HIDDEN_BEND: f64 = 16.0;
-/// Neighbouring patches ask for the same points. This many bits of a hash pick where a point is remembered.
+/// Neighbouring facets ask for the same points. This many bits of a hash pick where a point is remembered.
 const MEMORY_BITS: u32 = 12;
 
 pub struct Refiner<'a> {
     pub geometry: &'a Geometry<'a>,
     pub level: Level,
     pub tolerance: f64,
-    /// For all the pixels of one call.
+    /// The most triangles that all the pixels of one call may make.
     pub most_triangles: usize,
 }
 
 impl Refiner<'_> {
     /// Takes pixels as their unmapped pieces, each with its pixel's number, in order. Returns, by that number,
     /// the triangles of those that need more than their pieces' corners. Parts with no image have NaN corners.
-    /// Gives up if they are too many.
+    /// Returns `None` if there would be more than `most_triangles`.
     pub fn refine(&self, pieces: &[(usize, Quad)]) -> Option<Vec<(usize, Vec<Triangle>)>> {
-        let mut whole = self.patches(pieces, 0.0);
+        let mut whole = self.facets(pieces, 0.0);
         self.examine(&mut whole);
         let mut numbers: Vec<usize> =
-            whole.iter().filter(|patch| self.needs_work(patch)).map(|patch| patch.pixel).collect();
+            whole.iter().filter(|facet| self.needs_work(facet)).map(|facet| facet.pixel).collect();
         numbers.dedup();
 
         // From here on, a pixel goes by its place in `numbers`.
         let chosen = pieces.iter().filter_map(|(number, quad)| Some((numbers.binary_search(number).ok()?, *quad)));
-        let open = self.patches(&chosen.collect::<Vec<_>>(), INSET);
+        let open = self.facets(&chosen.collect::<Vec<_>>(), INSET);
         let by_pixel = open.chunk_by(|a, b| a.pixel == b.pixel);
-        let sizes: Vec<f64> = by_pixel.map(|pixel| pixel.iter().map(Patch::size).fold(0.0, f64::max)).collect();
+        let sizes: Vec<f64> = by_pixel.map(|pixel| pixel.iter().map(Facet::size).fold(0.0, f64::max)).collect();
         let mut finished = vec![Vec::new(); numbers.len()];
         let mut groups = vec![(1, open)];
         while let Some((round, mut open)) = groups.pop() {
@@ -81,50 +81,50 @@ impl Refiner<'_> {
         Some(numbers.into_iter().zip(finished).collect())
     }
 
-    /// One round: each patch joins its pixel's `finished` triangles, or is split into patches that are returned.
+    /// One round: each facet joins its pixel's `finished` triangles, or is split into facets that are returned.
     fn advance(
         &self,
-        mut open: Vec<Patch>,
+        mut open: Vec<Facet>,
         sizes: &[f64],
         is_last: bool,
         finished: &mut [Vec<Triangle>],
-    ) -> Vec<Patch> {
+    ) -> Vec<Facet> {
         self.examine(&mut open);
         let mut work = vec![0; sizes.len()];
-        open.retain(|patch| {
-            let needs_work = self.needs_work(patch);
-            work[patch.pixel] += if needs_work && patch.is_broken() { BREAK_COST } else { 1 };
+        open.retain(|facet| {
+            let needs_work = self.needs_work(facet);
+            work[facet.pixel] += if needs_work && facet.is_broken() { BREAK_COST } else { 1 };
             if !needs_work {
-                finished[patch.pixel].push(patch.triangle());
+                finished[facet.pixel].push(facet.triangle());
             }
             needs_work
         });
         let cuts = self.find_cuts(&mut open);
 
         let mut next = Vec::new();
-        for (patch, cut) in open.iter().zip(cuts) {
-            let size = patch.size() / sizes[patch.pixel];
-            let smallest = if patch.samples().all(Vertex::is_mapped) { SMALLEST } else { SMALLEST_ON_KINK };
-            let must_end = is_last || size < smallest || work[patch.pixel] > MAX_TRIANGLES;
-            let is_good_enough = |cut: &Parting| {
+        for (facet, cut) in open.iter().zip(cuts) {
+            let size = facet.size() / sizes[facet.pixel];
+            let smallest = if facet.samples().all(Vertex::is_mapped) { SMALLEST } else { SMALLEST_ON_KINK };
+            let must_end = is_last || size < smallest || work[facet.pixel] > MAX_TRIANGLES;
+            let is_good_enough = |cut: &Cut| {
                 let may_end = must_end || (size <= SMALLEST_ON_LIMB && cut.is_along_smooth_limb());
                 cut.is_straight(self) || (may_end && cut.is_sound())
             };
             match cut.filter(is_good_enough) {
-                Some(cut) => finished[patch.pixel].extend(cut.triangles()),
-                None if must_end => finished[patch.pixel].push(patch.leftover(&self.geometry.lattice)),
-                None => patch.split(&mut next),
+                Some(cut) => finished[facet.pixel].extend(cut.triangles()),
+                None if must_end => finished[facet.pixel].push(facet.leftover(&self.geometry.lattice)),
+                None => facet.split(&mut next),
             }
         }
         next
     }
 
-    fn needs_work(&self, patch: &Patch) -> bool {
-        if patch.courses == [Course::Straight; 3] {
+    fn needs_work(&self, facet: &Facet) -> bool {
+        if facet.shapes == [SideShape::Straight; 3] {
             return false;
         }
-        // What has an image of a patch on the limb cannot reach the lattice from this far, and is left unmapped.
-        let images = || patch.samples().filter(|vertex| vertex.is_mapped()).map(|vertex| vertex.to);
+        // A facet on the limb whose visible part is this far from the lattice cannot reach it, and is left unmapped.
+        let images = || facet.samples().filter(|vertex| vertex.is_mapped()).map(|vertex| vertex.to);
         let bounds = Bounds::of(images());
         let is_far = images().count() >= 2 && self.clearance(bounds) > 16.0 * distance(bounds.low, bounds.high);
         !is_far
@@ -156,7 +156,7 @@ impl Refiner<'_> {
         }
     }
 
-    fn patches(&self, pieces: &[(usize, Quad)], inset: f64) -> Vec<Patch> {
+    fn facets(&self, pieces: &[(usize, Quad)], inset: f64) -> Vec<Facet> {
         let mut quads = Vec::with_capacity(pieces.len());
         for pixel in pieces.chunk_by(|a, b| a.0 == b.0) {
             let Bounds { low, high } = Bounds::of(pixel.iter().flat_map(|(_, quad)| *quad));
@@ -165,54 +165,54 @@ impl Refiner<'_> {
             let inward = |corner: Point| [0, 1].map(|axis| corner[axis] + (focus[axis] - corner[axis]) * inset);
             quads.extend(pixel.iter().map(|(_, quad)| quad.map(inward).map(Vertex::pending)));
         }
-        let mut patches = Vec::with_capacity(2 * pieces.len());
+        let mut facets = Vec::with_capacity(2 * pieces.len());
         for ((pixel, _), [a, b, c, d]) in pieces.iter().zip(quads) {
-            patches.extend([Patch::new(*pixel, [a, b, c]), Patch::new(*pixel, [a, c, d])]);
+            facets.extend([Facet::new(*pixel, [a, b, c]), Facet::new(*pixel, [a, c, d])]);
         }
-        patches
+        facets
     }
 
-    /// Judges the course of each side by its middle, and where that could mislead by a second point too.
-    fn examine(&self, patches: &mut [Patch]) {
-        let samples = patches.iter_mut().flat_map(|patch| patch.corners.iter_mut().chain(&mut patch.middles));
+    /// Judges the shape of each side by its middle, and where that could mislead by a second point too.
+    fn examine(&self, facets: &mut [Facet]) {
+        let samples = facets.iter_mut().flat_map(|facet| facet.corners.iter_mut().chain(&mut facet.middles));
         self.map(samples.filter(|vertex| vertex.is_pending()));
         let mut quarters = Vec::new();
-        for (index, patch) in patches.iter_mut().enumerate() {
-            let clearance = self.clearance(Bounds::of(patch.samples().map(|vertex| vertex.to)));
-            patch.courses = [0, 1, 2].map(|side| self.course(patch.ends(side), patch.middles[side], 0.5, clearance));
-            if patch.parent_miss > HIDDEN_BEND * self.tolerance {
-                for side in (0..3).filter(|side| patch.courses[*side] == Course::Straight) {
-                    quarters.push((Vertex::along(ordered(patch.ends(side)), 0.25), index, side, clearance));
+        for (index, facet) in facets.iter_mut().enumerate() {
+            let clearance = self.clearance(Bounds::of(facet.samples().map(|vertex| vertex.to)));
+            facet.shapes = [0, 1, 2].map(|side| self.side_shape(facet.ends(side), facet.middles[side], 0.5, clearance));
+            if facet.parent_miss > HIDDEN_BEND * self.tolerance {
+                for side in (0..3).filter(|side| facet.shapes[*side] == SideShape::Straight) {
+                    quarters.push((Vertex::along(ordered(facet.ends(side)), 0.25), index, side, clearance));
                 }
             }
         }
         self.map(quarters.iter_mut().map(|(quarter, ..)| quarter));
         for (quarter, index, side, clearance) in quarters {
-            let patch = &mut patches[index];
-            if self.course(ordered(patch.ends(side)), quarter, 0.25, clearance) != Course::Straight {
-                patch.courses[side] = Course::Bent;
+            let facet = &mut facets[index];
+            if self.side_shape(ordered(facet.ends(side)), quarter, 0.25, clearance) != SideShape::Straight {
+                facet.shapes[side] = SideShape::Bent;
             }
         }
     }
 
-    /// What a point that lies `fraction` of the way along a side says of it.
-    fn course(&self, [start, end]: [Vertex; 2], point: Vertex, fraction: f64, clearance: f64) -> Course {
+    /// Judges a side by the image of a point that lies `fraction` of the way along it.
+    fn side_shape(&self, [start, end]: [Vertex; 2], point: Vertex, fraction: f64, clearance: f64) -> SideShape {
         if start.is_mapped() != end.is_mapped() {
-            return Course::Broken;
+            return SideShape::Broken;
         }
         if !start.is_mapped() || !point.is_mapped() {
-            return if start.is_mapped() == point.is_mapped() { Course::Straight } else { Course::Bent };
+            return if start.is_mapped() == point.is_mapped() { SideShape::Straight } else { SideShape::Bent };
         }
         let chord = distance(start.to, end.to);
         let miss = distance(point.to, between(start.to, end.to, fraction));
         let bow = turn(start.to, end.to, point.to).abs() / chord;
         let slide = (SLIDE[0] * self.tolerance).min(SLIDE[1]) * chord;
         if miss <= self.tolerance || bow < 0.25 * clearance || (bow <= self.tolerance && miss <= slide) {
-            Course::Straight
+            SideShape::Straight
         } else if miss >= breaks::TORN * chord {
-            Course::Broken
+            SideShape::Broken
         } else {
-            Course::Bent
+            SideShape::Bent
         }
     }
 
@@ -223,11 +223,11 @@ impl Refiner<'_> {
     }
 }
 
-/// Takes off the patches of the later half of the pixels. No pixel's triangles depend on another's.
-fn split_if_large(open: &mut Vec<Patch>) -> Option<Vec<Patch>> {
+/// Takes off the facets of the later half of the pixels. No pixel's triangles depend on another's.
+fn split_if_large(open: &mut Vec<Facet>) -> Option<Vec<Facet>> {
     let (first, last) = (open.first()?.pixel, open.last()?.pixel);
     (open.len() > MOST_OPEN && first < last).then(|| {
-        let later = open.split_off(open.partition_point(|patch| patch.pixel <= first.midpoint(last)));
+        let later = open.split_off(open.partition_point(|facet| facet.pixel <= first.midpoint(last)));
         open.shrink_to_fit();
         later
     })

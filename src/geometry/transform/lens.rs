@@ -18,7 +18,7 @@ use crate::{Cause, Result, Size, Transform};
 pub struct Camera {
     pub(crate) matrix: [f64; 9],
     pub(crate) coefficients: Vec<f64>,
-    /// `None` if the file does not say.
+    /// Whether the model is the fisheye one; `None` if the file does not say.
     pub(crate) is_fisheye: Option<bool>,
     /// The camera matrix of the undistorted image, times its rectifying rotation.
     pub(crate) view: [f64; 9],
@@ -49,7 +49,7 @@ impl Camera {
         self.size
     }
 
-    /// Sentences for the user on what the file says that is not acted on.
+    /// Warnings for the user about entries of the file that are not acted on.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -116,7 +116,7 @@ impl Camera {
     }
 }
 
-/// From the plane square to the optical axis onto a sensor that is turned about x, and then about y.
+/// The homography from the plane normal to the optical axis onto a sensor that is turned about x, and then about y.
 fn tilted(about_x: f64, about_y: f64) -> [f64; 9] {
     let (sin_x, cos_x) = about_x.sin_cos();
     let (sin_y, cos_y) = about_y.sin_cos();

@@ -5,9 +5,9 @@ mod formula;
 mod lens;
 pub(crate) mod periodic;
 mod projective;
-mod sampled;
 #[cfg(feature = "formats")]
 pub(crate) mod sky;
+mod table;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -18,7 +18,7 @@ use fearless_simd::Level;
 use self::projective::Projective;
 #[cfg(feature = "formats")]
 pub(crate) use self::projective::times;
-pub(crate) use self::sampled::Samples;
+pub(crate) use self::table::PointTable;
 #[cfg(feature = "formats")]
 pub use self::{lens::Camera, sky::Wcs};
 use crate::{Cause, Error, Rect, Result, Size};
@@ -42,20 +42,20 @@ type BatchFunction<'a> = dyn Fn(&mut [f64], &mut [f64]) + Send + Sync + 'a;
 /// ```
 #[derive(Clone)]
 pub struct Transform<'a> {
-    kind: Kind<'a>,
+    mapping: Mapping<'a>,
     backward: bool,
 }
 
 #[derive(Clone)]
-enum Kind<'a> {
+enum Mapping<'a> {
     Projective(Projective),
     Function(Arc<BatchFunction<'a>>),
-    Sampled(Arc<Samples<'a>>),
+    Table(Arc<PointTable<'a>>),
 }
 
 impl<'a> Transform<'a> {
-    fn forward(kind: Kind<'a>) -> Self {
-        Self { kind, backward: false }
+    fn forward(mapping: Mapping<'a>) -> Self {
+        Self { mapping, backward: false }
     }
 
     /// Any function from (x, y) to (X, Y). It is called from several threads, and may be called again for a point.
@@ -69,7 +69,7 @@ impl<'a> Transform<'a> {
 
     /// A function that maps many points in place, given their x and their y coordinates.
     pub fn from_batch_fn(map: impl Fn(&mut [f64], &mut [f64]) + Send + Sync + 'a) -> Self {
-        Self::forward(Kind::Function(Arc::new(map)))
+        Self::forward(Mapping::Function(Arc::new(map)))
     }
 
     /// X = ax + by + c, Y = dx + ey + f, from `[a, b, c, d, e, f]`.
@@ -82,7 +82,7 @@ impl<'a> Transform<'a> {
     /// H and −H are the same map. If its horizon crosses the grid, only one side of it has an image: the side that is
     /// not mirrored, as the scene before a camera is not, unless the other fills over four times as much of the target.
     pub fn homography(matrix: [f64; 9]) -> Result<Self> {
-        Ok(Self::forward(Kind::Projective(Projective::new(matrix)?)))
+        Ok(Self::forward(Mapping::Projective(Projective::new(matrix)?)))
     }
 
     /// Turns the source about its centre, which lands on the target's centre. The turn is
@@ -112,14 +112,14 @@ impl<'a> Transform<'a> {
 
     /// The mapped corners of a grid of `size` pixels: (height + 1) × (width + 1) pairs (X, Y), row by row.
     pub fn mesh(corners: impl Into<Cow<'a, [f64]>>, size: Size) -> Result<Self> {
-        Ok(Self::forward(Kind::Sampled(Arc::new(Samples::corners(corners.into(), size)?))))
+        Ok(Self::forward(Mapping::Table(Arc::new(PointTable::corners(corners.into(), size)?))))
     }
 
     /// The mapped centres of a grid of `size` pixels, in drizzle's convention: height × width pairs
     /// (X, Y) with pixel centres on integers. Corners are interpolated bilinearly, and extrapolated at the rim.
     /// The convention is half a unit away from ours, so it suits only grids whose pixels are one unit wide.
     pub fn pixmap(centres: impl Into<Cow<'a, [f64]>>, size: Size) -> Result<Self> {
-        Ok(Self::forward(Kind::Sampled(Arc::new(Samples::centres(centres.into(), size)?))))
+        Ok(Self::forward(Mapping::Table(Arc::new(PointTable::centres(centres.into(), size)?))))
     }
 
     /// Marks the map as going from target to source, as `cv2.remap` and lens models do. Nothing is
@@ -134,16 +134,16 @@ impl<'a> Transform<'a> {
     /// Meshes and pixmaps, whose convention is fixed, come back unchanged.
     #[must_use]
     pub fn origin_center(self) -> Self {
-        let kind = match self.kind {
-            Kind::Projective(matrix) => Kind::Projective(matrix.with_centres_on_integers()),
-            Kind::Function(map) => Kind::Function(Arc::new(move |xs: &mut [f64], ys: &mut [f64]| {
+        let mapping = match self.mapping {
+            Mapping::Projective(matrix) => Mapping::Projective(matrix.with_centres_on_integers()),
+            Mapping::Function(map) => Mapping::Function(Arc::new(move |xs: &mut [f64], ys: &mut [f64]| {
                 xs.iter_mut().chain(ys.iter_mut()).for_each(|coordinate| *coordinate -= 0.5);
                 map(xs, ys);
                 xs.iter_mut().chain(ys).for_each(|coordinate| *coordinate += 0.5);
             })),
-            sampled @ Kind::Sampled(_) => sampled,
+            table @ Mapping::Table(_) => table,
         };
-        Self { kind, ..self }
+        Self { mapping, ..self }
     }
 
     /// The one matrix that warps as this one and then `next` would, without the blur of warping twice. It is backward
@@ -152,17 +152,17 @@ impl<'a> Transform<'a> {
         let backward = self.backward && next.backward;
         let [first, second] = [self.matrix_going(backward)?, next.matrix_going(backward)?];
         let product = if backward { first.after(second) } else { second.after(first) }?;
-        Ok(Transform { kind: Kind::Projective(product), backward })
+        Ok(Transform { mapping: Mapping::Projective(product), backward })
     }
 
     /// The matrix that undoes this one's warp. It is backward if this one is.
     pub fn inverse(&self) -> Result<Transform<'static>> {
-        Ok(Transform { kind: Kind::Projective(self.matrix_going(!self.backward)?), backward: self.backward })
+        Ok(Transform { mapping: Mapping::Projective(self.matrix_going(!self.backward)?), backward: self.backward })
     }
 
     /// This warp's matrix from source to target, or the other way.
     fn matrix_going(&self, backward: bool) -> Result<Projective> {
-        let Kind::Projective(matrix) = self.kind else {
+        let Mapping::Projective(matrix) = self.mapping else {
             return Err(Error::Unsupported("only affine maps and homographies can be composed or inverted".into()));
         };
         let turned = if backward == self.backward { Some(matrix) } else { matrix.inverse() };
@@ -178,8 +178,8 @@ impl<'a> Transform<'a> {
     pub fn map(&self, x: f64, y: f64) -> (f64, f64) {
         let mut xs = [x];
         let mut ys = [y];
-        match &self.kind {
-            Kind::Projective(matrix) => {
+        match &self.mapping {
+            Mapping::Projective(matrix) => {
                 matrix.facing([[x, y]; 4], None, false).map(Level::baseline(), &mut xs, &mut ys)
             }
             _ => self.map_points(Level::baseline(), &mut xs, &mut ys),
@@ -189,7 +189,7 @@ impl<'a> Transform<'a> {
 
     /// The 3×3 matrix, row by row, of an affine map or a homography.
     pub fn matrix(&self) -> Option<[f64; 9]> {
-        if let Kind::Projective(matrix) = &self.kind { Some(matrix.entries()) } else { None }
+        if let Mapping::Projective(matrix) = &self.mapping { Some(matrix.entries()) } else { None }
     }
 
     /// The six numbers of [`affine`](Self::affine) that warp as this does, from source to target, if there are any.
@@ -201,15 +201,15 @@ impl<'a> Transform<'a> {
     }
 
     pub(crate) fn map_points(&self, level: Level, xs: &mut [f64], ys: &mut [f64]) {
-        match &self.kind {
-            Kind::Projective(matrix) => matrix.map(level, xs, ys),
-            Kind::Function(map) => map(xs, ys),
-            Kind::Sampled(samples) => samples.interpolate([None; 2], xs, ys),
+        match &self.mapping {
+            Mapping::Projective(matrix) => matrix.map(level, xs, ys),
+            Mapping::Function(map) => map(xs, ys),
+            Mapping::Table(table) => table.interpolate([None; 2], xs, ys),
         }
     }
 
     pub(crate) fn is_projective(&self) -> bool {
-        matches!(self.kind, Kind::Projective(_))
+        matches!(self.mapping, Mapping::Projective(_))
     }
 
     pub(crate) fn is_affine(&self) -> bool {
@@ -217,20 +217,20 @@ impl<'a> Transform<'a> {
     }
 
     pub(crate) fn is_function(&self) -> bool {
-        matches!(self.kind, Kind::Function(_))
+        matches!(self.mapping, Mapping::Function(_))
     }
 
     /// The table behind a mesh or pixmap, which is indexed by pixel and not by grid coordinate.
-    pub(crate) fn samples(&self) -> Option<&Samples<'a>> {
-        match &self.kind {
-            Kind::Sampled(samples) => Some(samples),
+    pub(crate) fn table(&self) -> Option<&PointTable<'a>> {
+        match &self.mapping {
+            Mapping::Table(table) => Some(table),
             _ => None,
         }
     }
 
     /// The same map, with a homography's visible side settled for grids with these corners.
     pub(crate) fn facing(mut self, mapped: [[f64; 2]; 4], fixed: Option<[[f64; 2]; 4]>) -> Self {
-        if let Kind::Projective(matrix) = &mut self.kind {
+        if let Mapping::Projective(matrix) = &mut self.mapping {
             *matrix = matrix.facing(mapped, fixed, self.backward);
         }
         self
@@ -238,28 +238,28 @@ impl<'a> Transform<'a> {
 
     /// The same map in the other direction, which only a regular matrix has in closed form.
     pub(crate) fn reversed(&self) -> Option<Self> {
-        Some(Self { kind: Kind::Projective(self.matrix_going(!self.backward).ok()?), backward: !self.backward })
+        Some(Self { mapping: Mapping::Projective(self.matrix_going(!self.backward).ok()?), backward: !self.backward })
     }
 
     /// The same map of points, for grids that have changed places.
     pub(crate) fn flipped(&self) -> Self {
-        Self { kind: self.kind.clone(), backward: !self.backward }
+        Self { mapping: self.mapping.clone(), backward: !self.backward }
     }
 
-    /// For part of the mapped grid. Only a table, which is indexed by pixel, has to change.
+    /// The transform for a rectangle of the mapped grid. Only a table, which is indexed by pixel, has to change.
     pub(crate) fn part(&self, part: Rect) -> Self {
-        let kind = self.samples().map_or(self.kind.clone(), |samples| Kind::Sampled(Arc::new(samples.part(part))));
-        Self { kind, backward: self.backward }
+        let mapping = self.table().map_or(self.mapping.clone(), |table| Mapping::Table(Arc::new(table.part(part))));
+        Self { mapping, backward: self.backward }
     }
 }
 
 impl fmt::Debug for Transform<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let kind: &dyn fmt::Debug = match &self.kind {
-            Kind::Projective(matrix) => matrix,
-            Kind::Function(_) => &"function",
-            Kind::Sampled(samples) => &samples.size(),
+        let mapping: &dyn fmt::Debug = match &self.mapping {
+            Mapping::Projective(matrix) => matrix,
+            Mapping::Function(_) => &"function",
+            Mapping::Table(table) => &table.size(),
         };
-        f.debug_struct("Transform").field("kind", kind).field("backward", &self.backward).finish()
+        f.debug_struct("Transform").field("kind", mapping).field("backward", &self.backward).finish()
     }
 }

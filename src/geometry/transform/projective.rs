@@ -70,7 +70,7 @@ impl Projective {
     pub fn facing(self, mapped: [[f64; 2]; 4], fixed: Option<[[f64; 2]; 4]>, is_backward: bool) -> Self {
         let [a, b, c, d, e, f, g, h, i] = self.0;
         let determinant = a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g);
-        // Each of these changes sign with the matrix, so even a singular one is settled.
+        // Each of these four numbers changes sign with the matrix, so even a singular one is settled.
         let is_upright =
             [determinant, i, h, g].into_iter().find(|value| *value != 0.0).is_some_and(|value| value > 0.0);
         let upright = if is_upright { self } else { self.negated() };

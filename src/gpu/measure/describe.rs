@@ -67,7 +67,7 @@ impl<'a> Describer<'a> {
         let drop = geometry.shapes.as_ref().and_then(Outlines::drop_sides);
         let snaps_alike = geometry.lattice.snap_distance() <= DEVICE_SNAP;
         let is_simple = geometry.lattice.is_even() && geometry.subdivision == 1;
-        let table = match (&geometry.shapes, geometry.transform.samples()) {
+        let table = match (&geometry.shapes, geometry.transform.table()) {
             _ if !is_simple => None,
             (None, _) => Some(TABLE_OF_CORNERS),
             // A drop's corners are blends of a table's entries, but a function has to be asked for them.

@@ -2,7 +2,7 @@
 
 mod program;
 
-use self::program::{Operation, Program};
+use self::program::{Formulas, Operation};
 use crate::error::ensure;
 use crate::limits::{MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH};
 use crate::{Cause, Error, Result, Size};
@@ -44,7 +44,7 @@ fn power(base: f64, exponent: f64) -> f64 {
     if exponent == 2.0 { base * base } else { base.powf(exponent) }
 }
 
-pub fn parse(text: &str, source: Size) -> Result<Program> {
+pub fn parse(text: &str, source: Size) -> Result<Formulas> {
     let characters: Vec<char> = text.chars().map(plain_character).collect();
     ensure!(
         characters.len() <= MAX_FORMULA_LENGTH,
@@ -57,7 +57,7 @@ pub fn parse(text: &str, source: Size) -> Result<Program> {
     parser.sum()?;
     parser.accept(';');
     match parser.peek() {
-        None => Ok(Program::new(&parser.steps)),
+        None => Ok(Formulas::new(&parser.steps)),
         Some(_) => Err(parser.expected("an operator or the end")),
     }
 }

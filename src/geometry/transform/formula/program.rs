@@ -1,7 +1,7 @@
 //! Running parsed formulas on many points at a time.
 //!
-//! Each different part of them is worked out once: a constant part while parsing, a part in x alone once for each
-//! column of a grid of points, and a part in y alone once for each row.
+//! Each distinct subexpression, or node, is worked out once: a constant while parsing, a node in x alone once for
+//! each column of a grid of points, and a node in y alone once for each row.
 
 use std::collections::HashMap;
 
@@ -9,16 +9,16 @@ use fearless_simd::{Level, dispatch};
 
 use super::{BINARY, UNARY};
 
-/// The values of all the parts together should stay in the first-level cache.
+/// The values of all the nodes together should stay in the first-level cache.
 const VALUES: usize = 4096;
-/// Points at a time: enough to hide the interpreter.
+/// The least and the most points that are worked on at a time: enough to hide the interpreter's cost.
 const BATCH: [usize; 2] = [16, 256];
 /// Powers up to this are multiplied out.
 const LARGEST_POWER: f64 = 8.0;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Operation {
-    /// Its bits.
+    /// A number, as its bits, so that operations can be hashed.
     Constant(u64),
     X,
     Y,
@@ -34,32 +34,32 @@ pub enum Operation {
 }
 
 #[derive(Clone, Copy)]
-struct Part {
+struct Node {
     operation: Operation,
-    /// Earlier parts.
+    /// The indices of the operands, which are earlier nodes.
     operands: [usize; 2],
     uses_x: bool,
     uses_y: bool,
 }
 
-pub struct Program {
-    parts: Vec<Part>,
-    /// The parts that are X and Y.
+pub struct Formulas {
+    nodes: Vec<Node>,
+    /// The nodes that are X and Y.
     results: [usize; 2],
 }
 
 struct Compiler {
-    parts: Vec<Part>,
+    nodes: Vec<Node>,
     known: HashMap<(Operation, [usize; 2]), usize>,
 }
 
-/// The first two parts.
+/// The indices of the nodes for x and y, which come first.
 const X: usize = 0;
 const Y: usize = 1;
 
 impl Compiler {
-    fn constant(&self, part: usize) -> Option<f64> {
-        if let Operation::Constant(bits) = self.parts[part].operation { Some(f64::from_bits(bits)) } else { None }
+    fn constant(&self, node: usize) -> Option<f64> {
+        if let Operation::Constant(bits) = self.nodes[node].operation { Some(f64::from_bits(bits)) } else { None }
     }
 
     fn add(&mut self, operation: Operation, operands: [usize; 2]) -> usize {
@@ -77,26 +77,26 @@ impl Compiler {
             }
             _ => {}
         }
-        let uses = |axis: Operation, uses: fn(&Part) -> bool| {
-            operation == axis || (!is_leaf && operands.iter().any(|operand| uses(&self.parts[*operand])))
+        let uses = |axis: Operation, uses: fn(&Node) -> bool| {
+            operation == axis || (!is_leaf && operands.iter().any(|operand| uses(&self.nodes[*operand])))
         };
-        let part = Part {
+        let node = Node {
             operation,
             operands,
-            uses_x: uses(Operation::X, |part| part.uses_x),
-            uses_y: uses(Operation::Y, |part| part.uses_y),
+            uses_x: uses(Operation::X, |node| node.uses_x),
+            uses_y: uses(Operation::Y, |node| node.uses_y),
         };
         *self.known.entry((operation, operands)).or_insert_with(|| {
-            self.parts.push(part);
-            self.parts.len() - 1
+            self.nodes.push(node);
+            self.nodes.len() - 1
         })
     }
 }
 
-impl Program {
-    /// From postfix steps that leave X and then Y on a stack.
+impl Formulas {
+    /// Compiles postfix steps that leave X and then Y on a stack.
     pub fn new(steps: &[Operation]) -> Self {
-        let mut compiler = Compiler { parts: Vec::new(), known: HashMap::new() };
+        let mut compiler = Compiler { nodes: Vec::new(), known: HashMap::new() };
         compiler.add(Operation::X, [0; 2]);
         compiler.add(Operation::Y, [0; 2]);
         let mut stack = Vec::new();
@@ -112,7 +112,7 @@ impl Program {
             };
             stack.push(compiler.add(step, operands));
         }
-        Self { parts: compiler.parts, results: [stack[0], stack[1]] }
+        Self { nodes: compiler.nodes, results: [stack[0], stack[1]] }
     }
 
     pub fn map(&self, xs: &mut [f64], ys: &mut [f64]) {
@@ -125,8 +125,8 @@ impl Program {
         let Some(first_y) = ys.first() else { return };
         // Points often come as the rows of a grid. Going down its columns then meets the same x again and again.
         let row = ys.iter().position(|y| y != first_y).filter(|row| *row >= BATCH[0]).unwrap_or(ys.len());
-        let batch = row.div_ceil(row.div_ceil((VALUES / self.parts.len()).clamp(BATCH[0], BATCH[1])));
-        let mut values = vec![0.0; batch * self.parts.len()];
+        let batch = row.div_ceil(row.div_ceil((VALUES / self.nodes.len()).clamp(BATCH[0], BATCH[1])));
+        let mut values = vec![0.0; batch * self.nodes.len()];
         let are_same = |one: &[f64], other: &[f64]| {
             one.iter().zip(other).fold(0, |bits, (a, b)| bits | (a.to_bits() ^ b.to_bits())) == 0
         };
@@ -139,12 +139,12 @@ impl Program {
                 let has_one_y = are_same(ys, &ys[1..]);
                 values[X * batch..][..count].copy_from_slice(xs);
                 values[Y * batch..][..count].copy_from_slice(ys);
-                for (number, part) in self.parts.iter().enumerate().skip(Y + 1) {
-                    if part.uses_y || (part.uses_x && has_new_x) || is_first {
+                for (number, node) in self.nodes.iter().enumerate().skip(Y + 1) {
+                    if node.uses_y || (node.uses_x && has_new_x) || is_first {
                         let (earlier, own) = values.split_at_mut(number * batch);
-                        let [left, right] = part.operands.map(|operand| &earlier[operand * batch..]);
-                        let is_one_value = !part.uses_x && has_one_y;
-                        part.operation.run(left, right, &mut own[..if is_one_value { 1 } else { count }]);
+                        let [left, right] = node.operands.map(|operand| &earlier[operand * batch..]);
+                        let is_one_value = !node.uses_x && has_one_y;
+                        node.operation.run(left, right, &mut own[..if is_one_value { 1 } else { count }]);
                         if is_one_value {
                             let value = own[0];
                             own[..batch].fill(value);

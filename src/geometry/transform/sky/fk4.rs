@@ -16,7 +16,7 @@ pub fn precession(from: f64, to: f64) -> Rotation {
     product([about(Z, -z), about(Y, theta), about(Z, -zeta)])
 }
 
-/// From B1950 to FK5 J2000, after Murray (1989). FK4 turns slowly against FK5, so the year of observation matters.
+/// The rotation from B1950 to FK5 J2000, after Murray (1989). FK4 turns slowly against FK5, so the year matters.
 pub fn to_fk5(year: f64) -> Rotation {
     const IN_1950: Rotation = [
         [0.999_925_679_495_687_7, -0.011_181_483_220_466_2, -0.004_859_003_815_359_2],
@@ -32,7 +32,7 @@ pub fn to_fk5(year: f64) -> Rotation {
     [0, 1, 2].map(|i| [0, 1, 2].map(|j| IN_1950[i][j] + 1e-6 * centuries * MILLIONTHS_PER_CENTURY[i][j]))
 }
 
-/// From B1950 to Galactic coordinates, which were defined in it.
+/// The rotation from B1950 to Galactic coordinates, which were defined in that frame.
 pub fn to_galactic() -> Rotation {
     product([about(Z, 180.0 - 123.0), about(Y, 90.0 - 27.4), about(Z, 192.25)])
 }

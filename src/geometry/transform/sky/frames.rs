@@ -16,9 +16,9 @@ pub type Observer = [Option<Value>; OBSERVER.len()];
 #[derive(Clone, Debug, PartialEq)]
 pub enum ReferenceFrame {
     Icrs,
-    /// With its equinox as a Julian year.
+    /// FK5, with its equinox as a Julian year.
     Fk5(f64),
-    /// Its equinox is a Besselian year.
+    /// FK4, with its equinox as a Besselian year.
     Fk4 {
         equinox: f64,
         has_elliptic_terms: bool,
@@ -27,9 +27,9 @@ pub enum ReferenceFrame {
     Ecliptic(f64),
     Galactic,
     Supergalactic,
-    /// One that depends on where the Sun is seen from, with its name.
+    /// A frame that depends on where the Sun is seen from, with its name.
     Solar(String, Box<Observer>),
-    /// One that can be related only to itself, with its name.
+    /// A frame that can be related only to itself, with its name.
     Other(String),
 }
 
@@ -83,7 +83,7 @@ impl ReferenceFrame {
         }
     }
 
-    /// `None` if there is nothing to do.
+    /// The conversion to another frame; `None` if the two are the same.
     pub fn conversion_to(&self, other: &Self) -> Result<Option<Conversion>> {
         if self == other {
             return Ok(None);
@@ -169,7 +169,7 @@ fn galactic_to_supergalactic() -> Rotation {
     product([about(Z, 90.0), about(Y, 90.0 - 6.32), about(Z, 47.37)])
 }
 
-/// A header that does not say where its observer is takes the other's.
+/// Refuses two solar frames whose observers differ. A header that names no observer takes the other's.
 fn check_one_observer(name: &str, from: &Observer, to: &Observer) -> Result<()> {
     let differ = |a: &Value, b: &Value| match (a.as_real(), b.as_real()) {
         (Ok(Some(a)), Ok(Some(b))) => (a - b).abs() > 1e-9 * a.abs().max(1.0),

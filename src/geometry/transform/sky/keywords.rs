@@ -1,6 +1,6 @@
 //! Which keywords describe world coordinates, and their older spellings.
 
-/// What a keyword has to do with the position of pixels.
+/// A keyword's bearing on the position of pixels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     /// Part of the primary description of the first two axes.
@@ -66,7 +66,7 @@ pub fn is_sip(name: &str) -> bool {
     })
 }
 
-/// Takes the [`modern`] spelling.
+/// The role of a keyword in its [`modern`] spelling.
 pub fn role(name: &str) -> Role {
     if let Some((_, what)) = UNSUPPORTED.iter().find(|(prefix, _)| name.starts_with(prefix)) {
         return Role::Unsupported(what);

@@ -3,7 +3,7 @@
 use super::polynomial::{Matrix, Polynomial, times};
 use crate::Size;
 
-/// Steps of the inverse. Each gains a digit or more with any real instrument's distortion.
+/// The most steps of the iteration that inverts a distortion. For any real instrument, each gains a digit or more.
 const MAX_STEPS: usize = 200;
 
 /// Shifts along one axis, in pixels, on an even grid of nodes. Between nodes they are bilinear, and beyond them level.
@@ -21,9 +21,9 @@ pub type Pair = [Option<Table>; 2];
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Tables {
-    /// Applied first, for the detector's uneven pixels.
+    /// The tables that are applied first, for the detector's uneven pixels.
     pub detector: Pair,
-    /// Applied together with SIP, for what that leaves of the optics' distortion.
+    /// The tables that are applied together with SIP, for the optical distortion that SIP leaves.
     pub residual: Pair,
 }
 
@@ -83,7 +83,7 @@ impl Tables {
     }
 }
 
-/// All that comes between a pixel and the matrix of a system with tables.
+/// The tables and SIP polynomials that correct a pixel's position before the CD matrix is applied.
 #[derive(Debug, PartialEq)]
 pub struct Distortion {
     pub tables: Tables,

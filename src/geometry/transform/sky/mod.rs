@@ -34,9 +34,9 @@ use crate::{Error, Result, Transform};
 /// ```
 #[derive(Clone)]
 pub struct Wcs {
-    /// In one spelling, with nothing that is overridden.
+    /// The header's cards of world coordinates, in today's spelling and without those that others override.
     cards: Cards,
-    /// It leaves SIP to `distortion`, if there is one.
+    /// The projection. It applies SIP too, unless `distortion` does.
     inner: Arc<fits_well::wcs::Wcs>,
     distortion: Option<Arc<Distortion>>,
     frame: ReferenceFrame,
@@ -117,7 +117,7 @@ impl Wcs {
         self.distortion.as_ref().map_or(position, |distortion| distortion.distorted(position)).into()
     }
 
-    /// Sentences for the user on choices that the header left open.
+    /// Warnings for the user about choices that the header left open.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -185,7 +185,7 @@ impl Wcs {
             * degrees.iter().find(|(name, _)| *name == unit.trim()).map_or(1.0, |(_, degrees)| *degrees)
     }
 
-    /// Its cards with another reference pixel and matrix, the latter written as CDELT and PC.
+    /// This system's cards with another reference pixel and matrix, the latter written as CDELT and PC.
     pub(crate) fn cards_with_linear_part(&self, reference: [f64; 2], matrix: [[f64; 2]; 2]) -> Parsed<Cards> {
         let mut cards = self.cards.clone();
         remove(&mut cards, |name| {

@@ -8,7 +8,7 @@ pub type Matrix = [[f64; 2]; 2];
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Polynomial {
     order: usize,
-    /// By power of x, then of y.
+    /// The coefficients by power of x, then of y.
     coefficients: [[f64; MAX_ORDER + 1]; MAX_ORDER + 1],
 }
 
@@ -17,7 +17,7 @@ impl Polynomial {
         self.order
     }
 
-    /// The powers must add up to no more than [`MAX_ORDER`].
+    /// Adds a term. The powers of x and y must add up to no more than [`MAX_ORDER`].
     pub fn add_term(&mut self, [i, j]: [usize; 2], coefficient: f64) {
         self.order = self.order.max(i + j);
         self.coefficients[i][j] += coefficient;

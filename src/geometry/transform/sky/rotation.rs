@@ -7,7 +7,7 @@ pub const X: usize = 0;
 pub const Y: usize = 1;
 pub const Z: usize = 2;
 
-/// Turns the axes, not the vector.
+/// The rotation that turns the coordinate axes, and not the vector, about one of them.
 pub fn about(axis: usize, degrees: f64) -> Rotation {
     let (sin, cos) = degrees.to_radians().sin_cos();
     let next = (axis + 1) % 3;

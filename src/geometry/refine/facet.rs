@@ -11,31 +11,31 @@ pub const WILD: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 pub struct Vertex {
-    /// In the mapped grid's coordinates.
+    /// The vertex in the mapped grid's coordinates.
     pub from: Point,
-    /// Its image on the lattice.
+    /// The vertex's image on the lattice.
     pub to: Point,
-    /// Where it is drawn: at its image, unless it splits a side that the neighbour across leaves whole.
+    /// Where the vertex is drawn: at its image, unless it splits a side that the neighbour across leaves whole.
     drawn: Point,
 }
 
-/// How the image of a side runs.
+/// The shape of a side's image.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Course {
-    /// Or it has no image at all.
+pub enum SideShape {
+    /// The side is straight within the tolerance, or has no image at all.
     Straight,
     Bent,
-    /// It jumps, or runs off the part of the plane that has an image.
+    /// The side jumps, or runs off the part of the plane that has an image.
     Broken,
 }
 
-/// Side k runs from corner k to the next.
-pub struct Patch {
+/// A triangle of a pixel that is being refined. Side k runs from corner k to the next.
+pub struct Facet {
     pub pixel: usize,
     pub corners: [Vertex; 3],
     pub middles: [Vertex; 3],
-    pub courses: [Course; 3],
-    /// The most by which a side of the patch that it came from missed its chord; infinite for a whole pixel's.
+    pub shapes: [SideShape; 3],
+    /// The most by which a side of the parent facet missed its chord; infinite if there is no parent.
     pub parent_miss: f64,
 }
 
@@ -66,22 +66,22 @@ impl Vertex {
     }
 }
 
-/// The ends of a side in an order on which the patches to its left and right agree.
+/// The ends of a side in an order on which the facets to its left and right agree.
 pub fn ordered([start, end]: [Vertex; 2]) -> [Vertex; 2] {
     if start.from < end.from { [start, end] } else { [end, start] }
 }
 
-/// Its portion is not yet divided by that of the whole pixel.
+/// The finished triangle with these corners. Its portion is not yet divided by that of the whole pixel.
 pub fn triangle(corners: [Vertex; 3]) -> Triangle {
     let [a, b, c] = corners.map(|corner| corner.from);
     Triangle { corners: corners.map(|corner| corner.drawn), portion: turn(a, b, c).abs() }
 }
 
-impl Patch {
-    /// Its middles are still to be mapped, and its courses to be judged.
+impl Facet {
+    /// A facet whose middles are still to be mapped, and whose sides are still to be judged.
     pub fn new(pixel: usize, corners @ [a, b, c]: [Vertex; 3]) -> Self {
         let middles = [[a, b], [b, c], [c, a]].map(Vertex::halfway);
-        Self { pixel, corners, middles, courses: [Course::Bent; 3], parent_miss: f64::INFINITY }
+        Self { pixel, corners, middles, shapes: [SideShape::Bent; 3], parent_miss: f64::INFINITY }
     }
 
     pub fn ends(&self, side: usize) -> [Vertex; 2] {
@@ -93,10 +93,10 @@ impl Patch {
     }
 
     pub fn is_broken(&self) -> bool {
-        self.courses.contains(&Course::Broken)
+        self.shapes.contains(&SideShape::Broken)
     }
 
-    /// The diagonal of its box before mapping.
+    /// The diagonal of the facet's box before mapping.
     pub fn size(&self) -> f64 {
         let Bounds { low, high } = Bounds::around(&self.corners.map(|corner| corner.from));
         distance(low, high)
@@ -112,10 +112,10 @@ impl Patch {
         triangle(self.corners)
     }
 
-    /// What becomes of a patch that cannot be split further. A wild one becomes a point, which smears nothing.
+    /// The triangle for a facet that cannot be split further. A wild facet becomes a point, which smears nothing.
     pub fn leftover(&self, lattice: &Lattice) -> Triangle {
         let whole = self.triangle();
-        let is_wild = |side: usize| self.courses[side] != Course::Straight && self.miss(side) > WILD;
+        let is_wild = |side: usize| self.shapes[side] != SideShape::Straight && self.miss(side) > WILD;
         if !self.corners.iter().all(Vertex::is_mapped) || !(0..3).any(is_wild) {
             return whole;
         }
@@ -124,7 +124,7 @@ impl Patch {
         Triangle { corners: [in_a_cell.unwrap_or(whole.corners[0]); 3], ..whole }
     }
 
-    /// Appends two, three or four smaller patches. Some of their corners may be pending.
+    /// Appends two, three or four smaller facets. Some of their corners may be pending.
     pub fn split(&self, smaller: &mut Vec<Self>) {
         let parent_miss = (0..3).map(|side| self.miss(side)).fold(0.0, f64::max);
         let mut add = |corners| smaller.push(Self { parent_miss, ..Self::new(self.pixel, corners) });
@@ -135,7 +135,7 @@ impl Patch {
             return;
         }
         // Name the corners so that side ab is bent and side ca is straight.
-        let is_bent = |side: usize| self.courses[side % 3] == Course::Bent;
+        let is_bent = |side: usize| self.shapes[side % 3] == SideShape::Bent;
         let first = (0..3).find(|side| is_bent(*side) && !is_bent(side + 2)).unwrap_or(0);
         let [a, b, c] = [0, 1, 2].map(|step| self.corners[(first + step) % 3]);
         let ab = self.middles[first];
@@ -149,24 +149,24 @@ impl Patch {
     }
 
     fn splits_in_four(&self) -> bool {
-        let longest = |course: Course| {
-            let ends = (0..3).filter(|side| self.courses[*side] == course).map(|side| self.ends(side));
+        let longest = |shape: SideShape| {
+            let ends = (0..3).filter(|side| self.shapes[*side] == shape).map(|side| self.ends(side));
             ends.map(|[start, end]| distance(start.from, end.from)).fold(0.0, f64::max)
         };
         // Splitting only the short sides of a needle would never shorten it.
-        let is_needle = longest(Course::Straight) > 2.0 * longest(Course::Bent);
-        self.is_broken() || is_needle || !self.courses.contains(&Course::Straight)
+        let is_needle = longest(SideShape::Straight) > 2.0 * longest(SideShape::Bent);
+        self.is_broken() || is_needle || !self.shapes.contains(&SideShape::Straight)
     }
 
     fn split_point(&self, side: usize) -> Vertex {
         let [start, end] = self.ends(side);
         let middle = self.middles[side];
-        match self.courses[side] {
-            Course::Bent => middle,
-            // Drawn anywhere else, it would open a crack.
-            Course::Straight => Vertex { drawn: nearest_on_segment(start.drawn, end.drawn, middle.to), ..middle },
+        match self.shapes[side] {
+            SideShape::Bent => middle,
+            // The neighbour leaves this side whole, so a vertex drawn off it would open a crack.
+            SideShape::Straight => Vertex { drawn: nearest_on_segment(start.drawn, end.drawn, middle.to), ..middle },
             // Seams often run through the very middle of a pixel, and a vertex on one belongs to neither side.
-            Course::Broken => Vertex::along(ordered([start, end]), 0.47),
+            SideShape::Broken => Vertex::along(ordered([start, end]), 0.47),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The images of many corners under a function, found in a few large calls and kept.
+//! A cache of corners that a function has mapped, filled in a few large calls.
 //!
 //! A function may be costly, and one in Python costs something for each call too. Without this, every corner would be
 //! mapped at least twice, a small block at a time.
@@ -20,34 +20,34 @@ const STRIP_POINTS: usize = 1 << 19;
 const POINTS_PER_CALL: usize = 1 << 15;
 const PURPOSE: &str = "the transform's results";
 
-/// In the layout of a [`Pattern`].
+/// The mapped corners of a rectangle of pixels, in the layout of a [`Pattern`].
 #[derive(Default)]
-pub struct Images {
+pub struct MappedCorners {
     pixels: Rect,
     x: Buffer<f64>,
     y: Buffer<f64>,
 }
 
-impl Images {
-    /// Of all the mapped grid, if they are worth keeping and few enough.
+impl MappedCorners {
+    /// Maps the corners of the whole grid. `None` unless the transform is a function and the corners fit the limit.
     pub fn of_grid(geometry: &Geometry<'_>, level: Level, progress: &Progress) -> Result<Option<Self>> {
         let pixels = Rect::whole(geometry.mapped().size());
-        let mut images = Self::default();
-        let Some((pattern, points)) = images.make_room(geometry, pixels, GRID_POINTS)? else { return Ok(None) };
+        let mut corners = Self::default();
+        let Some((pattern, points)) = corners.make_room(geometry, pixels, GRID_POINTS)? else { return Ok(None) };
         let width = pattern.size(pixels).width;
         let rows = (POINTS_PER_CALL / width).max(1);
         let parts =
-            images.x[..points].par_chunks_mut(rows * width).zip(images.y[..points].par_chunks_mut(rows * width));
+            corners.x[..points].par_chunks_mut(rows * width).zip(corners.y[..points].par_chunks_mut(rows * width));
         parts.enumerate().try_for_each(|(part, (xs, ys))| {
             progress.check()?;
             pattern.place(geometry.mapped(), pixels, part * rows, xs, ys);
             geometry.map_points(level, xs, ys);
             progress.check()
         })?;
-        Ok(Some(images))
+        Ok(Some(corners))
     }
 
-    /// Replaces them by those of a strip, on the same terms.
+    /// Maps the corners of a strip in place of the kept ones, if the transform is a function and they fit the limit.
     pub fn map_strip(&mut self, geometry: &Geometry<'_>, strip: Rect, level: Level) -> Result<()> {
         if let Some((pattern, points)) = self.make_room(geometry, strip, STRIP_POINTS)? {
             let (xs, ys) = (&mut self.x[..points], &mut self.y[..points]);
@@ -74,7 +74,7 @@ impl Images {
         self.pixels.intersection(pixels) == pixels
     }
 
-    /// Copies those of some pixels that they [`hold`](Self::hold).
+    /// Copies out the corners of `pixels`, for which [`hold`](Self::hold) must be true.
     pub fn copy(&self, pattern: Pattern, pixels: Rect, xs: &mut [f64], ys: &mut [f64]) {
         let all = pattern.size(self.pixels);
         let part = pattern.size(pixels);
@@ -89,7 +89,7 @@ impl Images {
     }
 }
 
-impl std::fmt::Debug for Images {
+impl std::fmt::Debug for MappedCorners {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.pixels.fmt(f)
     }

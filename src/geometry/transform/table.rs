@@ -7,25 +7,26 @@ use super::periodic::{Periods, nearest_copy};
 use crate::error::ensure;
 use crate::{Rect, Result, Size};
 
-/// A row of fewer corners than this is read so soon that what lies below it would not arrive in time. What lies
-/// beside it, for the next block, does.
+/// A row of fewer corners than this is read too quickly for a prefetch of the rows below to arrive. The entries to its
+/// right, which the next block needs, are prefetched instead.
 const NARROW: usize = 80;
 
-pub struct Samples<'a> {
+/// The mapped corners of a mesh, or the mapped centres of a pixmap.
+pub struct PointTable<'a> {
     /// (X, Y) pairs, row by row.
     values: Arc<Cow<'a, [f64]>>,
-    /// Pairs across and down.
-    table: Size,
+    /// The number of pairs across and down.
+    entries: Size,
     at_centres: bool,
-    /// The pixels in use, from whose corner callers count.
+    /// The rectangle of pixels in use. Callers' coordinates start at its first corner.
     window: Rect,
 }
 
-impl<'a> Samples<'a> {
+impl<'a> PointTable<'a> {
     pub fn corners(values: Cow<'a, [f64]>, size: Size) -> Result<Self> {
         let size = size.checked("mesh")?;
-        let table = Size::new(size.width + 1, size.height + 1);
-        Self { values: values.into(), table, at_centres: false, window: Rect::whole(size) }.checked("mesh")
+        let entries = Size::new(size.width + 1, size.height + 1);
+        Self { values: values.into(), entries, at_centres: false, window: Rect::whole(size) }.checked("mesh")
     }
 
     pub fn centres(values: Cow<'a, [f64]>, size: Size) -> Result<Self> {
@@ -34,11 +35,11 @@ impl<'a> Samples<'a> {
             BadTransform,
             "a pixmap of {size} centres does not say how large its pixels are; it needs at least 2x2, or use a mesh"
         );
-        Self { values: values.into(), table: size, at_centres: true, window: Rect::whole(size) }.checked("pixmap")
+        Self { values: values.into(), entries: size, at_centres: true, window: Rect::whole(size) }.checked("pixmap")
     }
 
     fn checked(self, noun: &str) -> Result<Self> {
-        let Size { width, height } = self.table;
+        let Size { width, height } = self.entries;
         ensure!(
             self.values.len() == 2 * width * height,
             ShapeMismatch,
@@ -55,7 +56,7 @@ impl<'a> Samples<'a> {
         self.window.size()
     }
 
-    /// The table for some of those pixels. The rest still shape its rim.
+    /// The table for a rectangle of the pixels. A pixmap's centres outside it still shape the corners on its rim.
     pub fn part(&self, part: Rect) -> Self {
         let Rect { left, top, .. } = self.window;
         let window = Rect::new(left + part.left..left + part.right, top + part.top..top + part.bottom);
@@ -64,7 +65,7 @@ impl<'a> Samples<'a> {
 
     #[inline(always)]
     fn row(&self, y: usize) -> &[[f64; 2]] {
-        &self.values.as_chunks().0[y * self.table.width..][..self.table.width]
+        &self.values.as_chunks().0[y * self.entries.width..][..self.entries.width]
     }
 
     /// Writes the images of the pixel corners (left, y), (left + 1, y) and so on.
@@ -79,8 +80,8 @@ impl<'a> Samples<'a> {
             return;
         }
         // Inner corners are the mean of four centres; those on the rim are extrapolated.
-        let inner = if (1..self.table.height).contains(&y) {
-            usize::from(left == 0)..xs.len().min(self.table.width - left)
+        let inner = if (1..self.entries.height).contains(&y) {
+            usize::from(left == 0)..xs.len().min(self.entries.width - left)
         } else {
             0..0
         };
@@ -109,13 +110,13 @@ impl<'a> Samples<'a> {
         self.at_centres
     }
 
-    /// Writes the images of the centres of the pixels (left − 1, y − 1), (left, y − 1) and so on, which may lie past the rim.
+    /// Writes the mapped centres of the pixels (left − 1, y − 1), (left, y − 1) and so on, which may lie past the rim.
     #[inline(always)]
     pub fn centre_row(&self, left: usize, y: usize, xs: &mut [f64], ys: &mut [f64]) {
         let (left, y) = (self.window.left + left, self.window.top + y);
         self.prefetch(left, y, xs.len());
-        let is_inside = (1..=self.table.height).contains(&y);
-        let inner = if is_inside { usize::from(left == 0)..xs.len().min(self.table.width + 1 - left) } else { 0..0 };
+        let is_inside = (1..=self.entries.height).contains(&y);
+        let inner = if is_inside { usize::from(left == 0)..xs.len().min(self.entries.width + 1 - left) } else { 0..0 };
         for index in (0..inner.start).chain(inner.end..xs.len()) {
             [xs[index], ys[index]] = self.at((left + index) as f64 - 0.5, y as f64 - 0.5, [None; 2]);
         }
@@ -131,7 +132,7 @@ impl<'a> Samples<'a> {
     /// prefetch by itself.
     #[inline(always)]
     fn prefetch(&self, left: usize, y: usize, count: usize) {
-        let ahead = if count < NARROW { y * self.table.width + count } else { (y + 2) * self.table.width };
+        let ahead = if count < NARROW { y * self.entries.width + count } else { (y + 2) * self.entries.width };
         let first = 2 * (ahead + left);
         // A cache line holds eight values.
         (first..first + 2 * count).step_by(8).for_each(|index| crate::memory::prefetch(&self.values, index));
@@ -149,8 +150,8 @@ impl<'a> Samples<'a> {
             let index = ((position - shift) as usize).min(count - 2);
             (index, position - shift - index as f64)
         };
-        let (column, across) = locate(x, self.table.width);
-        let (row, down) = locate(y, self.table.height);
+        let (column, across) = locate(x, self.entries.width);
+        let (row, down) = locate(y, self.entries.height);
         let around = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(below, right)| self.row(row + below)[column + right]);
         let [a, b, c, d] = in_one_period(around, periods);
         [0, 1].map(|axis| blend(blend(a[axis], b[axis], across), blend(c[axis], d[axis], across), down) + shift)
@@ -164,7 +165,7 @@ fn in_one_period(entries: [[f64; 2]; 4], periods: Periods) -> [[f64; 2]; 4] {
     entries.map(|entry| nearest_copy(entry, reference, periods))
 }
 
-/// Exact at both ends, where a NaN at the other end must not leak in.
+/// Linear interpolation that is exact at each end, even if the other end is NaN.
 fn blend(from: f64, to: f64, fraction: f64) -> f64 {
     match fraction {
         0.0 => from,

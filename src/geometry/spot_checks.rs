@@ -11,7 +11,7 @@ use crate::Size;
 use crate::geometry::transform::periodic::nearest_copy;
 use crate::size::Rect;
 
-/// The points that a check may have mapped. They cost little beside a large job, and a small job uses fewer.
+/// The most points that a check maps. They cost little beside a large job, and a small job uses fewer.
 const MAX_POINTS: usize = 8192;
 const MAX_SPOTS: usize = 512;
 
@@ -67,7 +67,7 @@ pub fn misplaced_fraction(geometry: &Geometry<'_>, level: Level) -> f64 {
     if total > 0.0 { misplaced / total } else { 0.0 }
 }
 
-/// The area of a mapped outline, and the fraction of it that straight segments misplace. `None` if it misses the lattice.
+/// The area of a mapped outline, and the fraction of it that straight segments misplace; `None` off the lattice.
 fn bowing(ring: &mut [Point], lattice: &Lattice) -> Option<(f64, f64)> {
     let mut previous = lattice.reduced(*ring.first()?);
     for point in ring.iter_mut() {
@@ -84,16 +84,16 @@ fn bowing(ring: &mut [Point], lattice: &Lattice) -> Option<(f64, f64)> {
         slivers += sliver.abs();
     }
     let area = area.abs();
-    // Two pixels share each sliver. Those of a pixel smaller than a cell mostly stay within the cell.
+    // Two pixels share each sliver. The slivers of a pixel smaller than a cell mostly stay within the cell.
     let fraction = (0.5 * slivers / area * area.sqrt().min(1.0)).min(1.0);
     (area.is_normal() && !lattice.cells(Bounds::around(ring)).is_empty()).then_some((area, fraction))
 }
 
 /// The images of some points of the target, each with the number of mapped pixels found to lie over it.
 pub struct Visits {
-    /// In order of y.
+    /// The points and their counts, sorted by y.
     points: Vec<(Point, AtomicU32)>,
-    /// Refined pixels may overlap by their tolerance, so a stray repeat or two means nothing there.
+    /// The number of repeats to ignore. Refined pixels may overlap by their tolerance, so one or two mean nothing there.
     allowance: usize,
 }
 

@@ -14,38 +14,38 @@ use crate::{Result, Transform, memory};
 const FIT_SIDE: usize = 64;
 /// Where a quartic is fitted along each axis, from −1 to 1: the Chebyshev points, which include the ends.
 const NODES: [f64; 5] = [-1.0, -FRAC_1_SQRT_2, 0.0, FRAC_1_SQRT_2, 1.0];
-/// Where it is checked: between the nodes, where its error peaks.
+/// Where a quartic is checked: between the nodes, where its error peaks.
 const CHECKS: [f64; 4] = [-0.9, -0.38, 0.38, 0.9];
 const POINTS_PER_FIT: usize = NODES.len() * NODES.len() + CHECKS.len() * CHECKS.len();
-/// Fits fitted with one call of the transform.
+/// The number of squares whose points are mapped in one call of the transform.
 const FITS_PER_CALL: usize = 64;
 
 #[derive(Clone, Copy, bytemuck::Zeroable)]
-struct Fit {
+struct QuarticFit {
     /// The image of the centre, kept apart so that the coefficients stay small.
     centre: Point,
-    /// By output axis, power of u and power of v.
+    /// The coefficients by output axis, power of u and power of v. Both u and v run from −1 to 1 across the square.
     coefficients: [[[f64; 5]; 5]; 2],
     /// A bound on how far a pixel's sides and diagonal bow, in lattice cells, with the fit's own error included.
     bow: f64,
     is_fitted: bool,
 }
 
-pub struct Coarse<'a> {
+pub struct Approximation<'a> {
     exact: Transform<'a>,
     pub tolerance: f64,
-    /// Fits across and down.
+    /// The number of squares across and down.
     counts: [usize; 2],
-    /// The sides of the last fit, as fractions of the others'.
+    /// The width of the last column of squares and the height of the last row, as fractions of a whole square's side.
     last_sides: Point,
-    /// Grid coordinates to fit coordinates: subtract, then multiply.
+    /// Subtracting `origin` from a grid coordinate and multiplying by `scale` counts it in squares.
     origin: Point,
     scale: Point,
-    fits: Vec<Fit>,
+    fits: Vec<QuarticFit>,
 }
 
-impl<'a> Coarse<'a> {
-    /// `tolerance` is in lattice cells.
+impl<'a> Approximation<'a> {
+    /// Fits every square of the mapped grid. `tolerance` is in lattice cells.
     pub fn new(geometry: &Geometry<'a>, tolerance: f64) -> Result<Self> {
         let mapped = geometry.mapped().size();
         let [origin, _, far, _] = geometry.mapped().corners();
@@ -53,37 +53,37 @@ impl<'a> Coarse<'a> {
         let counts = squares.map(|squares| squares.ceil() as usize);
         let last_sides = [0, 1].map(|axis| squares[axis] - (counts[axis] - 1) as f64);
         let scale = [0, 1].map(|axis| squares[axis] / (far[axis] - origin[axis]));
-        let mut coarse =
+        let mut approximation =
             Self { exact: geometry.transform.clone(), tolerance, counts, last_sides, origin, scale, fits: Vec::new() };
-        let mut fits: Vec<Fit> = memory::zeroed(counts[0] * counts[1], "the transform's table")?;
+        let mut fits: Vec<QuarticFit> = memory::zeroed(counts[0] * counts[1], "the transform's table")?;
         let cells_per_unit = geometry.lattice.axes.each_ref().map(|lines| lines.cells_per_unit());
         fits.par_chunks_mut(FITS_PER_CALL).enumerate().for_each(|(call, fits)| {
             let places = (call * FITS_PER_CALL..).take(fits.len()).map(|fit| [fit % counts[0], fit / counts[0]]);
             let points = places.clone().flat_map(|place| {
-                let sides = coarse.sides(place);
+                let sides = approximation.sides(place);
                 let at = move |axis: usize, local: f64| {
                     origin[axis] + (place[axis] as f64 + (0.5 + 0.5 * local) * sides[axis]) / scale[axis]
                 };
                 square(&NODES).chain(square(&CHECKS)).map(move |[u, v]| (at(0, u), at(1, v)))
             });
             let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = points.unzip();
-            coarse.exact.map_points(Level::new(), &mut xs, &mut ys);
+            approximation.exact.map_points(Level::new(), &mut xs, &mut ys);
             let images = xs.chunks(POINTS_PER_FIT).zip(ys.chunks(POINTS_PER_FIT));
             for ((fit, place), (xs, ys)) in fits.iter_mut().zip(places).zip(images) {
-                *fit = Fit::new([xs, ys], tolerance, cells_per_unit, coarse.pixel_sides(place));
+                *fit = QuarticFit::new([xs, ys], tolerance, cells_per_unit, approximation.pixel_sides(place));
             }
         });
-        coarse.fits = fits;
-        Ok(coarse)
+        approximation.fits = fits;
+        Ok(approximation)
     }
 
-    /// Those of the fit in this column and row, as fractions of a whole square's.
+    /// The sides of the square in this column and row, as fractions of a whole square's.
     #[inline(always)]
     fn sides(&self, place: [usize; 2]) -> Point {
         [0, 1].map(|axis| if place[axis] + 1 == self.counts[axis] { self.last_sides[axis] } else { 1.0 })
     }
 
-    /// A pixel's, in that fit's u and v.
+    /// The sides of a pixel, in the u and v of the square in this column and row.
     fn pixel_sides(&self, place: [usize; 2]) -> Point {
         self.sides(place).map(|side| 2.0 / (FIT_SIDE as f64 * side))
     }
@@ -201,8 +201,8 @@ fn quartic([first, second, middle, fourth, last]: [f64; 5]) -> [f64; 5] {
     ]
 }
 
-impl Fit {
-    /// `pixel` is the size of a pixel in (u, v).
+impl QuarticFit {
+    /// Fits the images of the nodes, and tests the fit at those of the checks. `pixel` is a pixel's size in (u, v).
     fn new(images: [&[f64]; 2], tolerance: f64, cells_per_unit: Point, pixel: Point) -> Self {
         let centre = images.map(|values| values[12]);
         let coefficients = [0, 1].map(|axis| {
@@ -241,8 +241,8 @@ impl Fit {
     }
 }
 
-impl std::fmt::Debug for Coarse<'_> {
+impl std::fmt::Debug for Approximation<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Coarse").field("fits", &self.counts).finish_non_exhaustive()
+        f.debug_struct("Approximation").field("fits", &self.counts).finish_non_exhaustive()
     }
 }
