@@ -6,8 +6,9 @@ import fluxwarp
 import numpy as np
 import pytest
 import scipy.sparse
+from closeness import assert_close
 from fluxwarp import FluxwarpWarning, Warp
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from skies import BACKENDS, corners, noise, swirl
 
 SHAPE, OUT = (12, 16), (16, 20)
@@ -25,9 +26,9 @@ def test_stored_one_shot_and_scipy_agree_and_conserve(backend):
     image, warp = noise((2, 3, *SHAPE)), Warp.from_mesh(MESH, OUT, backend=backend)
     found = warp.apply(image)
     assert found.shape == (2, 3, *OUT) and warp.report.backend == backend
-    assert_allclose(found.sum((2, 3)), image.sum((2, 3)), rtol=1e-13)
-    assert_allclose(found[1, 2].ravel(), warp.to_scipy() @ image[1, 2].ravel(), atol=1e-14)
-    assert_allclose(fluxwarp.warp(image, MESH, OUT, backend=backend), found, atol=1e-14)
+    assert_close(found.sum((2, 3)), image.sum((2, 3)), rtol=1e-13)
+    assert_close(found[1, 2].ravel(), warp.to_scipy() @ image[1, 2].ravel(), atol=1e-14)
+    assert_close(fluxwarp.warp(image, MESH, OUT, backend=backend), found, atol=1e-14)
 
 
 def test_every_kind_of_transform():
@@ -47,15 +48,15 @@ def test_every_kind_of_transform():
         (fluxwarp.Pixmap(corners((11, 15), lambda x, y: (x / 2 - 0.25, y / 2 - 0.25))), {}),
     ]
     for transform, options in ways:
-        assert_allclose(fluxwarp.warp(image, transform, (6, 8), **options), expected, rtol=1e-13)
-        assert_allclose(Warp(transform, SHAPE, (6, 8), **options).apply(image), expected, rtol=1e-13)
+        assert_close(fluxwarp.warp(image, transform, (6, 8), **options), expected, rtol=1e-13)
+        assert_close(Warp(transform, SHAPE, (6, 8), **options).apply(image), expected, rtol=1e-13)
 
 
 def test_shaped_pixels():
     triangle, square = [[0, 0], [2, 0], [0, 1]], [[3, 0], [4, 0], [4, 1], [3, 1]]
-    assert_allclose(fluxwarp.warp([[4, 5]], np.eye(3), (1, 4), polygons=[triangle, square]), [[3, 1, 0, 5]])
-    assert_allclose(fluxwarp.warp([[4]], np.eye(3), (1, 4), polygons=np.array([[square]])), [[0, 0, 0, 4]])
-    assert_allclose(fluxwarp.warp(np.ones((9, 9)), np.eye(3), (9, 9), hexagons=True)[4, 4], 2 / np.sqrt(3))
+    assert_close(fluxwarp.warp([[4, 5]], np.eye(3), (1, 4), polygons=[triangle, square]), [[3, 1, 0, 5]], rtol=1e-12)
+    assert_close(fluxwarp.warp([[4]], np.eye(3), (1, 4), polygons=np.array([[square]])), [[0, 0, 0, 4]], rtol=1e-12)
+    assert_close(fluxwarp.warp(np.ones((9, 9)), np.eye(3), (9, 9), hexagons=True)[4, 4], 2 / np.sqrt(3), rtol=1e-12)
 
 
 @pytest.mark.parametrize("dtype", ["?", "u1", ">i2", "i8", "f2", ">f4", "g"])
@@ -63,7 +64,7 @@ def test_any_dtype_order_or_stride(dtype):
     warp, image = Warp.from_mesh(MESH, OUT, dtype=np.float32), (noise(SHAPE) > 1.5).astype(dtype)
     unaligned = np.frombuffer(b"\0" + image.tobytes(), dtype, offset=1).reshape(SHAPE)
     for view in (image, np.asfortranarray(image), np.repeat(image, 2, 1)[:, ::2], image[::-1].copy()[::-1], unaligned):
-        assert_allclose(warp.apply(view), warp.apply(image.astype("f4")), atol=1e-6)
+        assert_close(warp.apply(view), warp.apply(image.astype("f4")), atol=1e-6)
     assert warp.apply(image).dtype == fluxwarp.warp(image, MESH, OUT).dtype == ("f8" if dtype in ("i8", "g") else "f4")
 
 
@@ -80,7 +81,7 @@ def test_contiguous_arrays_are_not_copied():
 def test_out_may_be_strided_narrow_or_the_input_itself(warp):
     image = noise(SHAPE)
     for out in (np.empty(OUT, order="F"), np.empty(OUT, ">f4")):
-        assert_allclose(warp.apply(image, out=out), warp.apply(image), rtol=1e-7)
+        assert_close(warp.apply(image, out=out), warp.apply(image), rtol=1e-7)
     expected = image[:, ::-1].copy()
     assert_array_equal(Warp([[-1, 0, 16], [0, 1, 0]], SHAPE, SHAPE).apply(image, out=image), expected)
 
@@ -88,9 +89,9 @@ def test_out_may_be_strided_narrow_or_the_input_itself(warp):
 def test_masks_in_every_form(warp):
     image, mask = noise((3, *SHAPE)), noise(SHAPE, 1) > 1.8
     expected = warp.apply(np.where(mask, np.nan, image))
-    assert_allclose(warp.apply(image, mask=mask * 4), expected, atol=1e-15)
-    assert_allclose(warp.apply(np.ma.array(image, mask=np.broadcast_to(mask, image.shape))), expected, atol=1e-15)
-    assert_allclose(warp.coverage(mask=mask), Warp.from_mesh(MESH, OUT, "value").apply(~mask), atol=1e-13)
+    assert_close(warp.apply(image, mask=mask * 4), expected, atol=1e-15)
+    assert_close(warp.apply(np.ma.array(image, mask=np.broadcast_to(mask, image.shape))), expected, atol=1e-15)
+    assert_close(warp.coverage(mask=mask), Warp.from_mesh(MESH, OUT, "value").apply(~mask), atol=1e-13)
 
 
 def test_full_results():
@@ -114,8 +115,8 @@ def test_full_results():
 
 def test_inverse_and_adjoint(warp):
     image, fine = noise(SHAPE), Warp.from_mesh(3 * MESH, (48, 60))
-    assert_allclose(fine.inverse(fine.apply(image)), image, atol=1e-8)
-    assert_allclose(warp.adjoint(noise(OUT)).ravel(), warp.to_scipy().T @ noise(OUT).ravel())
+    assert_close(fine.inverse(fine.apply(image)), image, atol=1e-8)
+    assert_close(warp.adjoint(noise(OUT)).ravel(), warp.to_scipy().T @ noise(OUT).ravel(), rtol=1e-12)
     with pytest.warns(FluxwarpWarning, match="lost information"):
         Warp(HALVE, SHAPE, (6, 8)).inverse(np.ones((6, 8)))
     assert not fine.inverse(fine.apply(image), max_iterations=1, return_info=True)[1].converged
@@ -124,12 +125,14 @@ def test_inverse_and_adjoint(warp):
 def test_coadd():
     stack = fluxwarp.Coadd((1, 3), "mean")
     stack.add([[2, 4]], np.eye(3), variance=[[1, 1]])
-    for _ in range(200):  # The workers race the exception.
+    for _ in range(200):  # The exception races the worker threads, so try many times.
         with pytest.raises(ZeroDivisionError):
             stack.add([[0, 0]], lambda x, y: 1 / 0)
     stack.add([[8, 6]], [[1, 0, 1], [0, 1, 0]], weight=3, variance=[[1, 1]])
     result = stack.result()
-    assert_allclose([result.image, result.weights, result.variance], [[[2, 7, 6]], [[1, 4, 3]], [[1, 10 / 16, 1]]])
+    assert_close(
+        [result.image, result.weights, result.variance], [[[2, 7, 6]], [[1, 4, 3]], [[1, 10 / 16, 1]]], rtol=1e-12
+    )
 
 
 def test_files(warp, tmp_path):
@@ -201,8 +204,8 @@ def test_weights_that_float32_cannot_hold(scale):
     image, weights = np.ones(SHAPE, "f4"), np.full(SHAPE, scale)
     with pytest.raises(ValueError, match=r"weight map .* f32 cannot hold"):
         fluxwarp.warp_full(image, HALVE, (6, 8), weights=weights)
-    assert_allclose(fluxwarp.warp(image, HALVE, (6, 8), weights=weights), 4)
-    assert_allclose(fluxwarp.warp_full(image, HALVE, (6, 8), weights=weights, dtype="f8").weights, scale)
+    assert_close(fluxwarp.warp(image, HALVE, (6, 8), weights=weights), 4, rtol=1e-12)
+    assert_close(fluxwarp.warp_full(image, HALVE, (6, 8), weights=weights, dtype="f8").weights, scale, rtol=1e-12)
 
 
 def test_a_pixmap_is_refused_on_a_grid_that_is_not_in_pixels():

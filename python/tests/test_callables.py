@@ -7,6 +7,7 @@ import fluxwarp
 import numpy as np
 import pyproj
 import pytest
+from closeness import assert_close
 from skies import corners, noise
 
 
@@ -31,7 +32,7 @@ def test_pyproj():
     longitude, latitude = np.radians(np.moveaxis(corners((60, 60), lambda x, y: (10 + x / 60, 51 - y / 60)), -1, 0))
     mercator = 6378137 * np.stack([longitude, np.arcsinh(np.tan(latitude))], axis=-1)
     expected = fluxwarp.warp(image, mercator, (20, 20), **grids)
-    np.testing.assert_allclose(fluxwarp.warp(image, transform, (20, 20), **grids), expected, atol=1e-8)
+    assert_close(fluxwarp.warp(image, transform, (20, 20), **grids), expected, atol=1e-8)
 
 
 def test_an_array_that_only_looks_lazy():

@@ -8,6 +8,7 @@ import fluxwarp
 import fluxwarp.dask
 import numpy as np
 import pytest
+from closeness import assert_close
 from skies import noise, swirl
 
 STACK = (noise((2, 5, 3, 12, 14)) * 100).astype("u1")
@@ -41,7 +42,7 @@ def test_the_result_keeps_the_layout(route, axis):
 
     for mask, given in [(BAD, BAD), (STACK > 180, moved(STACK > 180)), (STACK[:, :, :1] > 180, STACK[:, :, 0] > 180)]:
         found = ROUTES[route](moved(STACK), mask=given, channel_axis=axis)
-        np.testing.assert_allclose(found, moved(ROUTES[route](STACK, mask=mask)), rtol=1e-6)
+        assert_close(found, moved(ROUTES[route](STACK, mask=mask)), rtol=1e-6)
 
 
 def test_a_picture_comes_back_contiguous_and_may_be_written_into_a_crop():
@@ -61,7 +62,8 @@ def test_numpy_makes_no_copy(dtype):
     fluxwarp.warp(picture, [[0.02, 0, 0], [0, 0.02, 0]], (10, 10), channel_axis=-1, mask=bad, out=out)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 50_000 and np.allclose(out, 2500)
+    assert peak < 50_000
+    assert_close(out, 2500, rtol=1e-12)
 
 
 @pytest.mark.parametrize("route", ["warp", "warp_full", "coadd", "tiles"])
@@ -90,7 +92,7 @@ def test_alpha_and_srgb():
         warp.apply_full(picture / 255, **keywords).image * 255,
         warp.apply(da.from_array(picture, 1), **keywords).compute(),
     ):
-        np.testing.assert_allclose(found, [[[grey, 255, 0, 170]]], rtol=1e-6)
+        assert_close(found, [[[grey, 255, 0, 170]]], rtol=1e-6)
 
 
 def test_errors_say_their_cause():

@@ -8,7 +8,8 @@ import fluxwarp.dask
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose, assert_array_equal
+from closeness import assert_close
+from numpy.testing import assert_array_equal
 from scipy.sparse.linalg import lsqr
 from skimage import transform as sk
 
@@ -29,18 +30,20 @@ def test_scikit_images_transforms_do_what_its_own_warp_does():
     piecewise = sk.PiecewiseAffineTransform.from_estimate(points, turn(points))
     polynomial = sk.PolynomialTransform([[11, 0, -1], [0, 1, 0]])
     for forward in (turn, piecewise, polynomial):
-        assert_allclose(fluxwarp.warp(IMAGE, forward, (16, 12)), expected, atol=1e-9)
+        assert_close(fluxwarp.warp(IMAGE, forward, (16, 12)), expected, atol=1e-9)
     for back in (turn.inverse, piecewise.inverse):
-        assert_allclose(fluxwarp.warp(IMAGE, back, (16, 12), backward=True), expected, atol=1e-9)
+        assert_close(fluxwarp.warp(IMAGE, back, (16, 12), backward=True), expected, atol=1e-9)
     assert fluxwarp.warp_full(IMAGE, turn, (16, 12)).report.method == "affine"
-    assert_allclose(fluxwarp.warp(IMAGE, sk.AffineTransform(scale=0.5), (6, 8), origin="corner"), binned(IMAGE))
+    assert_close(
+        fluxwarp.warp(IMAGE, sk.AffineTransform(scale=0.5), (6, 8), origin="corner"), binned(IMAGE), rtol=1e-12
+    )
 
 
 def test_pixels_outside_a_piecewise_mesh_have_no_image():
     points = np.array([[-1, -1], [7.6, -1], [-1, 30], [7.6, 30]])
     with pytest.warns(fluxwarp.FluxwarpWarning):
         found = fluxwarp.warp(IMAGE, sk.PiecewiseAffineTransform.from_estimate(points, points), (12, 16))
-    assert_allclose(found, np.where(np.arange(16) < 8, IMAGE, 0), atol=1e-9)
+    assert_close(found, np.where(np.arange(16) < 8, IMAGE, 0), atol=1e-9)
 
 
 def test_displacement_fields():
@@ -50,9 +53,9 @@ def test_displacement_fields():
         matrix = [[1, 0.1, 1], [0.05, 1, 0]]
         expected = fluxwarp.warp(IMAGE, matrix, (12, 16), origin="center", backward=backward)
         for field in (fluxwarp.Displacement(flow), fluxwarp.Displacement(flow[..., 0], flow[..., 1])):
-            assert_allclose(fluxwarp.warp(IMAGE, field, (12, 16), backward=backward), expected, atol=1e-12)
+            assert_close(fluxwarp.warp(IMAGE, field, (12, 16), backward=backward), expected, atol=1e-12)
         lazy = fluxwarp.Displacement(da.from_array(flow, chunks=(7, 7, 2)))
-        assert_allclose(fluxwarp.dask.warp(IMAGE, lazy, (12, 16), chunks=7, backward=backward), expected, atol=1e-12)
+        assert_close(fluxwarp.dask.warp(IMAGE, lazy, (12, 16), chunks=7, backward=backward), expected, atol=1e-12)
     with pytest.raises(fluxwarp.InputError, match=r"\(H, W, 2\)"):
         fluxwarp.warp(IMAGE, fluxwarp.Displacement(np.moveaxis(flow, -1, 0)), (12, 16))
 
@@ -66,10 +69,10 @@ def test_descending_edges_only_reverse_their_axis(matrix, backward, weighting):
     expected = fluxwarp.warp_full(IMAGE, matrix, (10, 14), edges_in=(x, y), edges_out=(to_x, to_y), **options)
     reversed_ = {"edges_in": (x, y[::-1]), "edges_out": (to_x[::-1], to_y), **options}
     found = fluxwarp.warp_full(IMAGE[::-1], matrix, (10, 14), **reversed_)
-    assert_allclose(found.image[:, ::-1], expected.image, atol=1e-12)
-    assert_allclose(found.coverage[:, ::-1], expected.coverage, atol=1e-12)
-    assert_allclose(found.ledger.flux_outside, expected.ledger.flux_outside)
-    assert_allclose(fluxwarp.dask.warp(IMAGE[::-1], matrix, (10, 14), chunks=6, **reversed_), found.image, atol=1e-12)
+    assert_close(found.image[:, ::-1], expected.image, atol=1e-12)
+    assert_close(found.coverage[:, ::-1], expected.coverage, atol=1e-12)
+    assert_close(found.ledger.flux_outside, expected.ledger.flux_outside, rtol=1e-12)
+    assert_close(fluxwarp.dask.warp(IMAGE[::-1], matrix, (10, 14), chunks=6, **reversed_), found.image, atol=1e-12)
 
 
 def cube():
@@ -90,7 +93,7 @@ def test_a_data_array_keeps_its_other_dimensions_and_attributes(order):
     for found in (fluxwarp.warp(given, HALF, (6, 8), mask=mask), warp.apply_full(given, mask=mask).image, lazy):
         assert (found.dims, found.name, found.attrs) == (order, "light", {"units": "counts", "_FillValue": -1.0})
         assert set(found.coords) == {"time", "site"} and found.time.values.tolist() == [10, 20, 30]
-        assert_allclose(found.transpose("time", "y", "x"), expected)
+        assert_close(found.transpose("time", "y", "x"), expected, rtol=1e-12)
 
 
 def test_a_data_array_gets_the_targets_coordinates():
@@ -117,6 +120,7 @@ def test_the_linear_operator_is_the_matrix(weighting):
     for ours, theirs in [(operator, matrix), (operator.T, matrix.T)]:
         for shape in [(), (1,), (3,)]:
             columns = RNG.random((ours.shape[1], *shape)) * (1 + 2j if shape else 1)
-            assert_allclose(ours @ columns, theirs @ columns, atol=1e-13)
-    assert_allclose(lsqr(operator, matrix @ IMAGE.ravel(), atol=1e-13, btol=1e-13)[0], IMAGE.ravel())
+            assert_close(ours @ columns, theirs @ columns, atol=1e-13)
+    # LSQR stops at a residual of 1e-13 times the norms of the matrix and the image, whose product is some hundreds.
+    assert_close(lsqr(operator, matrix @ IMAGE.ravel(), atol=1e-13, btol=1e-13)[0], IMAGE.ravel(), atol=1e-10)
     assert_array_equal(operator.shape, matrix.shape)

@@ -1,11 +1,12 @@
-"""Between rasters on maps."""
+"""Regridding between map rasters, against PROJ and GEOS."""
 
 import fluxwarp
 import fluxwarp.dask
 import numpy as np
 import pytest
 import shapely
-from numpy.testing import assert_allclose, assert_array_equal
+from closeness import assert_close
+from numpy.testing import assert_array_equal
 from pyproj import Transformer
 from rasterio import Affine
 
@@ -17,7 +18,7 @@ def grid(crs, left, top, step, height, width, **more):
 
 
 def shares(source, target, row, column):
-    """Where one pixel's flux belongs: each of its 40 by 40 parts is taken through PROJ, and clipped by GEOS."""
+    """One source pixel's true share in each target pixel, from 40 by 40 parts mapped by PROJ and clipped by GEOS."""
     steps = np.linspace(0, 1, 41)
     to_target = Transformer.from_crs(source["crs"], target["crs"], always_xy=True)
     east, north = to_target.transform(*(source["transform"] @ np.meshgrid(column + steps, row + steps)))
@@ -52,9 +53,9 @@ def test_flux_lands_where_proj_puts_it(name, backward):
     images[(range(len(places)), *zip(*places, strict=True))] = 1
     found = fluxwarp.regrid(images, source, target, backward=backward)
     # Sides may bow by 0.003 pixels before they are split.
-    assert_allclose(found, [shares(source, target, *place) for place in places], atol=3e-3)
+    assert_close(found, [shares(source, target, *place) for place in places], atol=3e-3)
     people = RNG.uniform(0, 900, (40, 40))
-    assert_allclose(fluxwarp.regrid(people, source, target, backward=backward).sum(), people.sum(), rtol=1e-9)
+    assert_close(fluxwarp.regrid(people, source, target, backward=backward).sum(), people.sum(), rtol=1e-9)
 
 
 WORLD = grid("EPSG:4326", 0, 90, 2, 90, 180)
@@ -65,7 +66,7 @@ WORLD = grid("EPSG:4326", 0, 90, 2, 90, 180)
 )
 def test_the_whole_world_is_cut_at_the_seam(target):
     people = RNG.uniform(1, 900, (90, 180))
-    assert_allclose(fluxwarp.regrid(people, WORLD, target).sum(), people.sum(), rtol=1e-6)
+    assert_close(fluxwarp.regrid(people, WORLD, target).sum(), people.sum(), rtol=1e-6)
     # A pixel that was not cut would leave a streak of far-eastern longitudes across the map.
     longitudes = np.broadcast_to((np.arange(180) * 2 + 181.0) % 360 - 180, (90, 180))
     found = fluxwarp.regrid(longitudes, WORLD, target, "mean")[10:-10]
@@ -75,14 +76,14 @@ def test_the_whole_world_is_cut_at_the_seam(target):
 def test_a_pole_goes_onto_every_longitude():
     ice = grid("EPSG:3413", -1.01e6, 1.02e6, 5e4, 40, 40)
     result = fluxwarp.warp_full(np.ones((40, 40)), fluxwarp.Geo(ice, WORLD), (90, 180))
-    assert_allclose(result.image.sum(), 1600, rtol=1e-6)
-    assert_allclose(result.image[0], result.image[0].mean(), rtol=0.02)
+    assert_close(result.image.sum(), 1600, rtol=1e-6)
+    assert_close(result.image[0], result.image[0].mean(), rtol=0.02)
 
 
 def test_a_small_part_of_a_large_source():
     latitudes = np.broadcast_to(89.0 - 2 * np.arange(90)[:, None], (90, 180))
     found = fluxwarp.regrid(latitudes, WORLD, grid("EPSG:32631", 1e5, 5.2e6, 1e4, 5, 80), "mean")
-    assert_allclose(found[:, 20:60], 47)
+    assert_close(found[:, 20:60], 47, rtol=1e-12)
 
 
 def test_one_system_needs_only_a_matrix_and_takes_the_no_data_value():
@@ -96,8 +97,8 @@ def test_stored_and_tiled_agree_with_one_shot():
     source, target = PAIRS["across the antimeridian"]
     image, between = RNG.random((40, 40)), fluxwarp.Geo(source, target)
     once = fluxwarp.regrid(image, source, target)
-    assert_allclose(fluxwarp.Warp(between, (40, 40), (56, 56)).apply(image), once, atol=1e-12)
-    assert_allclose(fluxwarp.dask.warp(image, between, (56, 56), chunks=30).compute(), once, atol=1e-5)
+    assert_close(fluxwarp.Warp(between, (40, 40), (56, 56)).apply(image), once, atol=1e-12)
+    assert_close(fluxwarp.dask.warp(image, between, (56, 56), chunks=30).compute(), once, atol=1e-5)
 
 
 def test_bad_grids_are_named():

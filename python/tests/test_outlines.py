@@ -6,6 +6,7 @@ import model
 import numpy as np
 import pyFAI
 import pytest
+from closeness import assert_close
 from pyFAI.distortion import Distortion
 from skies import BACKENDS, corners, noise
 
@@ -24,9 +25,9 @@ def test_a_concave_pixel_keeps_its_flux_inside_its_outline(corner, mirrored, bac
     ring = np.roll([[1.2, 0.9], [6.7, 1.4], [3.1, 2.8], [0.8, 7.3]][:: -1 if mirrored else 1], corner, axis=0)
     mesh, expected = ring[[[0, 1], [3, 2]]], shares_by_geos(ring, (8, 8))
     tolerance = 1e-5 if backend == "gpu" else 1e-11
-    np.testing.assert_allclose(fluxwarp.warp([[1.0]], mesh, (8, 8), "flux", backend), expected, atol=tolerance)
+    assert_close(fluxwarp.warp([[1.0]], mesh, (8, 8), "flux", backend), expected, atol=tolerance)
     by_halves = fluxwarp.warp([[1.0]], mesh, (8, 8), "hemipixel", backend)
-    assert by_halves[expected == 0].max() == 0 and by_halves.sum() == pytest.approx(1)
+    assert by_halves[expected == 0].max() == 0 and by_halves.sum() == pytest.approx(1, rel=1e-12, abs=0)
 
 
 def test_a_polygon_with_vertices_in_a_line_is_not_folded_by_a_curve():
@@ -40,7 +41,7 @@ def test_a_polygon_with_vertices_in_a_line_is_not_folded_by_a_curve():
             with pytest.warns(fluxwarp.FluxwarpWarning, match="sides bow"):
                 warp = fluxwarp.Warp(curve, (1, 1), (8, 8), polygons=[np.roll(ring, start, axis=0)])
             expected = shares_by_geos(np.transpose(curve(*ring.T)), (8, 8))
-            np.testing.assert_allclose(warp.apply([[1.0]]), expected, atol=1e-11)
+            assert_close(warp.apply([[1.0]]), expected, atol=1e-11)
             assert warp.report.folded == 0
 
 
@@ -56,7 +57,7 @@ def test_following_curves_converges_to_the_true_shares(follow):
 def test_refining_finds_a_side_shaped_like_an_s():
     # The middle of every side is on its chord. The integral of a sine over half its period is 1 / pi.
     found = fluxwarp.warp([[1.0]], "x + 1 + 0.2*sin(2*pi*y); y", (1, 3), refine=1e-5)[0]
-    np.testing.assert_allclose(found, [0.2 / np.pi, 1 - 0.4 / np.pi, 0.2 / np.pi], atol=1e-4)
+    assert_close(found, [0.2 / np.pi, 1 - 0.4 / np.pi, 0.2 / np.pi], atol=1e-4)
 
 
 @pytest.mark.parametrize("flipped", [False, True])
@@ -97,13 +98,13 @@ def test_a_pixel_on_the_angle_seam_stays_there(kind, start):
     }[kind]
     warp = fluxwarp.Warp(transform, (40, 40), (72, 30), extent_out=(0, 30, start, start + 360), wrap="y", **outlines)
     shares = warp.to_scipy().toarray().reshape(72, 30, 40, 40)
-    np.testing.assert_allclose(shares.sum((0, 1)), 1, atol=1e-12)
+    assert_close(shares.sum((0, 1)), 1, atol=1e-12)
     for row, column in [(20, 5), (20, 17), (20, 33), (30, 33)]:
         radius, angle = quads[row, column].T
         outline = np.transpose([radius, (np.unwrap(angle, period=360) - start) / 5])
-        np.testing.assert_allclose(shares[..., row, column], shares_by_geos(outline, (72, 30), "y"), atol=1e-11)
+        assert_close(shares[..., row, column], shares_by_geos(outline, (72, 30), "y"), atol=1e-11)
     # The pixel that holds the centre has every angle.
-    np.testing.assert_allclose(shares[:, 0, 20, 20], 1 / 72, atol=1e-9)
+    assert_close(shares[:, 0, 20, 20], 1 / 72, atol=1e-9)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -116,7 +117,7 @@ def test_a_wrapped_shift_is_a_roll(backend):
 
 
 def test_a_matrix_may_stretch_a_pixel_round_the_whole_period():
-    np.testing.assert_allclose(fluxwarp.warp([[10.0]], [[10, 0, 1], [0, 1, 0]], (1, 4), wrap="x"), [[2, 3, 3, 2]])
+    assert_close(fluxwarp.warp([[10.0]], [[10, 0, 1], [0, 1, 0]], (1, 4), wrap="x"), [[2, 3, 3, 2]], rtol=1e-12)
     with pytest.raises(ValueError, match="goes round the periodic axis"):
         fluxwarp.warp([[1.0]], [[1e9, 0, 0], [0, 1, 0]], (1, 4), wrap="x")
     with pytest.raises(ValueError, match="wrap is 'z'"):

@@ -49,7 +49,7 @@ def test_a_small_product_starts_no_threads_that_a_fork_would_lose():
 
 @on_posix
 def test_ctrl_c_from_another_python_thread_interrupts_long_work():
-    # The timer can run only if the GIL is released, and uninterrupted this would take hours.
+    # The timer can run only if the GIL is released, and uninterrupted the warp would take hours.
     timer = threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT))
     # A job started in the background inherits the signal as ignored.
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)

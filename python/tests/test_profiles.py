@@ -10,7 +10,8 @@ import numpy as np
 import profiles
 import pytest
 import scipy.sparse
-from numpy.testing import assert_allclose, assert_array_equal
+from closeness import assert_close
+from numpy.testing import assert_array_equal
 from scipy.special import erf
 from skies import BACKENDS, corners, noise, swirl
 
@@ -52,7 +53,7 @@ def test_it_is_the_flat_warp_of_finely_divided_pixels():
     coefficients = (fitting @ np.nan_to_num(image).ravel()).reshape(5, *image.shape)
     fine = np.kron(image, np.ones((steps, steps))) + sum(map(np.kron, coefficients, shapes))
     right = fluxwarp.warp(fine / steps**2, matrix / [steps, steps, 1], (26, 26))
-    assert_allclose(fluxwarp.warp(image, matrix, (26, 26), profile="smooth"), right, rtol=0, atol=2e-4)
+    assert_close(fluxwarp.warp(image, matrix, (26, 26), profile="smooth"), right, atol=2e-4)
 
 
 @SHAPED
@@ -61,7 +62,7 @@ def test_the_identity_and_enlarging_then_binning_return_the_input(profile):
     assert_array_equal(fluxwarp.warp(image, np.eye(3), image.shape, profile=profile), image)
     assert_array_equal(fluxwarp.warp(image, lambda x, y: (y, x), image.T.shape, profile=profile), image.T)
     enlarged = fluxwarp.warp(image, np.diag([3, 5, 1]), (200, 111), profile=profile)
-    assert_allclose(enlarged.reshape(40, 5, 37, 3).sum((1, 3)), image, rtol=1e-12)
+    assert_close(enlarged.reshape(40, 5, 37, 3).sum((1, 3)), image, rtol=1e-12)
     assert np.ptp(enlarged[100:105, 60:63]) > 0.01 and (enlarged.min() >= 0) == (profile == "positive")
 
 
@@ -86,8 +87,8 @@ def test_flux_stays_within_each_outline_and_is_accounted_for(profile, options):
     # How a pixel is refined depends on where the target ends.
     if not {"wrap", "refine"} & set(options):
         cut = fluxwarp.warp_full(image, swirl, (30, 30), profile=profile, **options)
-        assert_allclose(cut.image, result.image[:30, :30], atol=1e-9)
-        assert cut.ledger.flux_outside == pytest.approx(result.image.sum() - result.image[:30, :30].sum(), rel=1e-9)
+        assert_close(cut.image, result.image[:30, :30], atol=1e-9)
+        assert_close(cut.ledger.flux_outside, result.image.sum() - result.image[:30, :30].sum(), rtol=1e-9)
 
 
 @SHAPED
@@ -98,13 +99,13 @@ def test_a_constant_stays_constant_up_to_the_rim_and_beside_missing_pixels(profi
     mask[12, 12] = True
     found = fluxwarp.warp(image, swirl, (36, 36), "mean", backend, mask=mask, profile=profile)
     assert_array_equal(np.isnan(found), np.isnan(fluxwarp.warp(image, swirl, (36, 36), "mean", backend, mask=mask)))
-    assert_allclose(found[np.isfinite(found)], 7, rtol=1e-6)
+    assert_close(found[np.isfinite(found)], 7, rtol=1e-6)
 
 
 def test_a_parabola_is_rebinned_exactly_between_uneven_edges():
     old, new = np.cumsum(noise(30) ** 3), np.linspace(20, 80, 41)
     found = fluxwarp.warp(np.diff(old**3), (1, 0), (40,), edges_in=old, edges_out=new, profile="smooth")
-    assert_allclose(found, np.diff(new**3), rtol=1e-11)
+    assert_close(found, np.diff(new**3), rtol=1e-11)
 
 
 @pytest.mark.parametrize("weighting", ["flux", "mean"])
@@ -114,15 +115,16 @@ def test_the_variance_is_that_of_many_noisy_images(weighting):
     warp = fluxwarp.Warp(swirl, (20, 20), (20, 20), weighting, profile="smooth")
     result = warp.apply_full(np.ones((20, 20)), variance=variance, **arguments)
     scatter = warp.apply(np.random.default_rng(0).normal(0, np.sqrt(variance), (40000, 20, 20)), **arguments).var(0)
-    assert_allclose(result.variance[result.coverage > 0.01], scatter[result.coverage > 0.01], rtol=0.03)
+    assert_close(result.variance[result.coverage > 0.01], scatter[result.coverage > 0.01], rtol=0.03)
 
 
 @pytest.mark.parametrize("options", [{}, {"weighting": "mean"}, {"edges_in": (np.cumsum(noise(21)) / 1.5,) * 2}])
 def test_the_adjoint_and_the_inverse(options):
     warp = fluxwarp.Warp(lambda x, y: np.multiply(swirl(x, y), 2), (20, 20), (50, 50), profile="smooth", **options)
     image, other = noise((20, 20)), noise((50, 50), 1) - 1.5
-    assert np.vdot(warp.apply(image, fill=0), other) == pytest.approx(np.vdot(image, warp.adjoint(other)), rel=1e-11)
-    assert_allclose(warp.inverse(warp.apply(image)), image, rtol=1e-7)
+    transposed = np.vdot(image, warp.adjoint(other))
+    assert np.vdot(warp.apply(image, fill=0), other) == pytest.approx(transposed, rel=1e-11, abs=0)
+    assert_close(warp.inverse(warp.apply(image)), image, rtol=1e-7)
 
 
 @SHAPED
@@ -133,7 +135,7 @@ def test_tiles_have_no_seams(profile, backward):
     mesh = corners((1100, 150), swirl)
     whole = fluxwarp.warp(image, mesh, (1100, 150), **options)
     tiled = fluxwarp.dask.warp(da.from_array(image, (1, 90, 50)), mesh, (1100, 150), chunks=(230, 64), **options)
-    assert_allclose(tiled.compute(), whole, rtol=0, atol=1e-9)
+    assert_close(tiled.compute(), whole, atol=1e-9)
     frames = [fluxwarp.Frame(image, mesh, geometry={"backward": backward})]
     stack = fluxwarp.Coadd((1100, 150), profile=profile)
     stack.add(image, mesh, backward=backward)
@@ -141,7 +143,7 @@ def test_tiles_have_no_seams(profile, backward):
         fluxwarp.mosaic(frames, (1100, 150), profile=profile, memory=2**21),
         fluxwarp.dask.mosaic(frames, (1100, 150), profile=profile, chunks=300),
     ):
-        assert_allclose(np.asarray(mosaic.image), stack.result().image, rtol=1e-7, atol=1e-7)
+        assert_close(np.asarray(mosaic.image), stack.result().image, rtol=1e-7, atol=1e-7)
 
 
 def test_colours_are_sharp_where_opaque_and_hidden_ones_do_not_ring():
@@ -150,7 +152,7 @@ def test_colours_are_sharp_where_opaque_and_hidden_ones_do_not_ring():
     arguments = np.diag([2, 2, 1]), (60, 60), "mean"
     found = fluxwarp.warp(picture, *arguments, channel_axis=-1, alpha=True, profile="smooth")
     right = fluxwarp.warp(picture[:, :20, :3], *arguments, channel_axis=-1, profile="smooth")
-    assert_allclose(found[:, :40, :3], right[:, :40], atol=1e-12)
+    assert_close(found[:, :40, :3], right[:, :40], atol=1e-12)
     assert_array_equal(found[0, :, 3], np.arange(60) < 40)
 
 
@@ -164,7 +166,7 @@ def test_weights_files(tmp_path):
             assert copy.profile == profile
             assert_array_equal(copy.apply(image), warp.apply(image))
     stored = fluxwarp.Warp.load(Path(__file__).parents[2] / "tests/fixtures/format-2.npz")
-    assert_allclose(stored.apply(image), fluxwarp.Warp.load(tmp_path / "smooth.npz").apply(image), atol=1e-13)
+    assert_close(stored.apply(image), fluxwarp.Warp.load(tmp_path / "smooth.npz").apply(image), atol=1e-13)
     with pytest.raises(ValueError, match="sparse"):
         scipy.sparse.load_npz(path)
     members = dict(np.load(path))
@@ -202,4 +204,4 @@ def test_the_ledger_counts_what_leaves_from_a_cut_pixel_whose_own_value_is_0():
         stack.result(),
         fluxwarp.mosaic([fluxwarp.Frame(image, shift)], (9, 9), profile="smooth"),
     ):
-        assert abs(beyond) > 1 and result.ledger.flux_outside == pytest.approx(beyond, rel=1e-12)
+        assert abs(beyond) > 1 and result.ledger.flux_outside == pytest.approx(beyond, rel=1e-12, abs=0)

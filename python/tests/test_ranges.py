@@ -3,6 +3,7 @@
 import fluxwarp
 import numpy as np
 import pytest
+from closeness import assert_close
 from skies import BACKENDS, noise, swirl
 
 IDENTITY, HALVE = np.eye(3), [[0.5, 0, 0], [0, 0.5, 0]]
@@ -27,8 +28,8 @@ def test_only_the_ratios_of_weights_matter(route, scale):
     scales = np.where(np.arange(8) < 4, scale, 1)
     expected = run(weights)
     found = run(weights * scales / 1e12 if scale > 1 else weights * scales)
-    np.testing.assert_allclose([found.image, found.variance], [expected.image, expected.variance], rtol=1e-13)
-    np.testing.assert_allclose(found.weights, expected.weights * scales[::2] / (1e12 if scale > 1 else 1), rtol=1e-13)
+    assert_close([found.image, found.variance], [expected.image, expected.variance], rtol=1e-13)
+    assert_close(found.weights, expected.weights * scales[::2] / (1e12 if scale > 1 else 1), rtol=1e-13)
 
 
 def test_a_coadd_refuses_weights_whose_product_vanishes():
@@ -69,14 +70,14 @@ def test_pixfrac_leaves_a_coadds_level_alone(pixfrac, weighting):
     stack = fluxwarp.Coadd((12, 12), weighting)
     for shift, fraction in [(-3.0, pixfrac), (-3.4, pixfrac), (-3.7, 0.5)]:
         stack.add(np.full((30, 30), 10.0), [[0.8, 0, shift], [0, 0.8, shift]], pixfrac=fraction)
-    np.testing.assert_allclose(stack.result().image, 10 / 0.64 if weighting in ("flux", "hemipixel") else 10)
+    assert_close(stack.result().image, 10 / 0.64 if weighting in ("flux", "hemipixel") else 10, rtol=1e-12)
 
 
 def test_collapsed_pixels_bring_a_coadd_just_their_flux():
     stack = fluxwarp.Coadd((4, 8))
     for weight in (1, 5):
         stack.add(np.ones((4, 8)), "min(x, 4); y", weight=weight)
-    np.testing.assert_allclose(stack.result().image, np.tile([1, 1, 1, 1, 4, 0, 0, 0], (4, 1)))
+    assert_close(stack.result().image, np.tile([1, 1, 1, 1, 4, 0, 0, 0], (4, 1)), rtol=1e-12)
 
 
 def test_counts_across_a_shared_rim():
@@ -84,5 +85,5 @@ def test_counts_across_a_shared_rim():
     for weight, pixfrac in [(1, 1), (2, 0.7), (4, 1)]:
         stack.add(image, [[1, 0, 0.3], [0, 1, 1.4]], weight=weight, pixfrac=pixfrac)
     result = stack.result()
-    assert (result.image * result.weights).sum() / 7 == pytest.approx(image.sum(), rel=1e-13)
-    assert [result.ledger.flux_in, result.ledger.flux_out] == pytest.approx([7 * image.sum()] * 2, rel=1e-13)
+    assert (result.image * result.weights).sum() / 7 == pytest.approx(image.sum(), rel=1e-13, abs=0)
+    assert [result.ledger.flux_in, result.ledger.flux_out] == pytest.approx([7 * image.sum()] * 2, rel=1e-13, abs=0)

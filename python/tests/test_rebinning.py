@@ -3,6 +3,7 @@
 import fluxwarp
 import numpy as np
 import pytest
+from closeness import assert_close
 from skies import corners, noise
 
 
@@ -13,7 +14,7 @@ def rebinned(values, edges_in, edges_out):
 def test_a_spectrum_is_rebinned_between_edges():
     spectrum, before, after = noise(300), np.geomspace(400, 700, 301), np.linspace(420, 790, 78)
     found = fluxwarp.warp(spectrum, (1.1, 0), (77,), edges_in=before, edges_out=after)
-    np.testing.assert_allclose(found, rebinned(spectrum, 1.1 * before, after), atol=1e-11)
+    assert_close(found, rebinned(spectrum, 1.1 * before, after), atol=1e-11)
 
 
 def test_a_stack_of_spectra_with_companions():
@@ -21,11 +22,11 @@ def test_a_stack_of_spectra_with_companions():
     result = fluxwarp.warp_full(spectra, (1, 0), (4,), mask=mask, variance=spectra, extent_out=(0, 12))
     expected = np.where(mask, 0, spectra).reshape(5, 4, 3).sum(-1)
     assert result.report.method == "separable"
-    np.testing.assert_allclose([result.image, result.variance], [expected] * 2, rtol=1e-14)
-    np.testing.assert_allclose(result.coverage, np.tile([1, 2 / 3, 1, 1], (5, 1)), rtol=1e-14)
+    assert_close([result.image, result.variance], [expected] * 2, rtol=1e-14)
+    assert_close(result.coverage, np.tile([1, 2 / 3, 1, 1], (5, 1)), rtol=1e-14)
     out = np.empty((5, 4))
     assert fluxwarp.warp(spectra, (1 / 3, 0), (4,), mask=mask, out=out) is out
-    np.testing.assert_allclose(out, expected, rtol=1e-14)
+    assert_close(out, expected, rtol=1e-14)
 
 
 @pytest.mark.parametrize(("image", "transform", "word"), [(3.0, (1, 0), "axis"), ([1, 2], "x; y", "scale, shift")])
@@ -51,4 +52,4 @@ def test_a_formula_with_shared_and_one_sided_parts(shape):
     names = vars(np) | {"h": shape[0], "w": shape[1]}
     mesh = corners(shape, lambda x, y: eval(text.replace("^", "**").replace(";", ","), names | {"x": x, "y": y}))
     image = noise(shape)
-    np.testing.assert_allclose(fluxwarp.warp(image, text, shape), fluxwarp.warp(image, mesh, shape), atol=1e-11)
+    assert_close(fluxwarp.warp(image, text, shape), fluxwarp.warp(image, mesh, shape), atol=1e-11)

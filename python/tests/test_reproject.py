@@ -1,4 +1,4 @@
-"""fluxwarp.reproject_exact beside reproject's own."""
+"""fluxwarp.reproject_exact, compared with the reproject package's function of that name."""
 
 import fluxwarp
 import numpy as np
@@ -7,7 +7,8 @@ import reproject
 from astropy.io import fits
 from astropy.nddata import NDData
 from astropy.wcs import WCS, DistortionLookupTable
-from numpy.testing import assert_allclose, assert_array_equal
+from closeness import assert_close
+from numpy.testing import assert_array_equal
 from PIL import Image
 from pyavm import AVM
 from skies import SIP, header, noise, stars
@@ -16,10 +17,10 @@ IMAGE, SOURCE, TARGET = stars((60, 70)), header((60, 70)), header((55, 50), scal
 
 
 def assert_same(found, expected):
-    assert_allclose(found[1], expected[1], rtol=0, atol=1e-5)
+    assert_close(found[1], expected[1], atol=1e-5)
     inside = expected[1] > 0.01
     assert inside.sum() > 200 and found[0].shape == expected[0].shape and found[0].dtype == expected[0].dtype
-    assert_allclose(found[0][inside], expected[0][inside], rtol=0, atol=1e-5 * IMAGE.max())
+    assert_close(found[0][inside], expected[0][inside], atol=1e-5 * IMAGE.max())
     assert np.isnan(found[0][found[1] == 0]).all()
 
 
@@ -44,7 +45,7 @@ def test_every_form_of_input_and_output(tmp_path):
 
     out = np.empty((55, 50), "f4")
     assert fluxwarp.reproject_exact(hdus[1], TARGET, output_array=out, return_footprint=False) is out
-    assert_allclose(out, expected[0], rtol=1e-4)
+    assert_close(out, expected[0], rtol=1e-4)
     with pytest.raises(ValueError, match="hdu_in"):
         fluxwarp.reproject_exact(hdus, TARGET)
     with pytest.raises(ValueError, match="shape_out"):
@@ -89,7 +90,7 @@ def test_solar_frames():
         dates = {"DATE-OBS": "2020-01-01T00:00:00", "MJD-OBS": 58849.0}
         return header((60, 70), at=(0.0, 0.0), scale=0.01, axes=("HPLN", "HPLT"), **observer, **dates, **cards)
 
-    # For one observer this is a plain turn about the centre.
+    # With the same observer on both sides, the reprojection is a plain turn about the centre.
     sin, cos = np.sin(np.radians(23)), np.cos(np.radians(23))
     turn = [[cos, -sin, 35 - 35 * cos + 30 * sin], [sin, cos, 30 - 35 * sin - 30 * cos]]
     expected = fluxwarp.warp_full(IMAGE, turn, IMAGE.shape, "mean", "reference")
@@ -114,13 +115,13 @@ def test_the_longitude_wrap():
 
 
 def test_a_sky_transform_goes_the_way_that_is_asked():
-    # The corners of this map are off the sky, which only its own pixels can tell.
+    # The source's corners are off the sky. Only a forward transform, which maps the source's pixels, finds that out.
     sky = fluxwarp.Sky(header((40, 40), "SIN", (0.0, 0.0), 3.0), header((15, 15), "TAN", (0.0, 0.0), 3.0))
     with pytest.warns(fluxwarp.FluxwarpWarning, match="no image"):
         forward = fluxwarp.warp_full(np.ones((40, 40)), sky, (15, 15), "mean", backward=False)
     chosen = fluxwarp.warp_full(np.ones((40, 40)), sky, (15, 15), "mean")
     assert forward.ledger.flux_unmapped > 0 and chosen.ledger.flux_unmapped == 0
-    assert_allclose([forward.image, chosen.image], 1)
+    assert_close([forward.image, chosen.image], 1, rtol=1e-12)
 
 
 @pytest.mark.parametrize("ending", ["png", "jpg"])
@@ -129,8 +130,6 @@ def test_pictures_with_avm_tags(tmp_path, ending):
     Image.fromarray((100 * noise((20, 30, 3))).astype("u1")).save(plain)
     AVM.from_wcs(WCS(header((20, 30), EQUINOX=2000.0)), shape=(20, 30)).embed(plain, tagged)
     target = header((12, 12), CROTA2=20.0)
-    assert_allclose(
-        fluxwarp.reproject_exact(tagged, target)[0], reproject.reproject_exact(tagged, target)[0], rtol=1e-5
-    )
+    assert_close(fluxwarp.reproject_exact(tagged, target)[0], reproject.reproject_exact(tagged, target)[0], rtol=1e-5)
     with pytest.raises(fluxwarp.InputError, match="no AVM tags"):
         fluxwarp.reproject_exact(plain, target)

@@ -12,6 +12,7 @@ import sunpy.coordinates  # noqa: F401
 from astropy.coordinates import ICRS, BarycentricMeanEcliptic, SkyCoord
 from astropy.modeling import models
 from astropy.wcs import WCS
+from closeness import assert_close
 from gwcs import coordinate_frames
 from skies import SIP, header, noise
 
@@ -37,15 +38,15 @@ def test_whole_skies_agree_in_both_directions(first, second):
     source = header(shapes[first], first, (20.0, 0.0), 6.0, axes=("GLON", "GLAT"))
     target = header(shapes[second], second, (0.0, 0.0), 6.0)
     forward, backward = both_ways(noise(shapes[first]), source, target, shapes[second])
-    # At a pole of either map, a pixel is only followed so far.
+    # Refinement stops at a limited depth, so the few pixels at either map's poles are less accurate.
     difference = np.abs(forward.image - backward.image) / np.maximum(forward.image, 1)
     assert np.quantile(difference, 0.98) < 0.01 and difference.max() < 0.1
-    assert backward.image.sum() == pytest.approx(forward.image.sum(), rel=3e-4)
+    assert backward.image.sum() == pytest.approx(forward.image.sum(), rel=3e-4, abs=0)
     # The sky is an ellipse with half-axes of 2 sqrt(2) and sqrt(2) radians in both equal-area maps.
     on_sky = 1800 if first == "CAR" else 4 * np.pi / np.radians(6) ** 2
     ones = fluxwarp.warp_full(np.ones(shapes[first]), fluxwarp.Sky(source, target), shapes[second], backward=False)
-    assert ones.ledger.flux_out == pytest.approx(on_sky, rel=3e-4)
-    assert ones.ledger.flux_out + ones.ledger.flux_unmapped == pytest.approx(np.prod(shapes[first]), rel=1e-9)
+    assert ones.ledger.flux_out == pytest.approx(on_sky, rel=3e-4, abs=0)
+    assert ones.ledger.flux_out + ones.ledger.flux_unmapped == pytest.approx(np.prod(shapes[first]), rel=1e-9, abs=0)
 
 
 def detector(box):
@@ -63,14 +64,14 @@ def test_a_gwcs_keeps_its_rim(side, scale):
     target = header((side, side), scale=scale / 3600, CROTA2=20.0)
     expected = fluxwarp.warp(image, fluxwarp.Sky(header((40, 40)), target), (side, side))
     for found in both_ways(image, source, target, (side, side)):
-        np.testing.assert_allclose(found.image, expected, atol=1e-6)
+        assert_close(found.image, expected, atol=1e-6)
     assert source.bounding_box is not None
 
 
 def test_a_bounding_box_within_the_image_is_kept_to():
     sky = fluxwarp.Sky(detector(((4.5, 30.2), (-0.5, 39.5))), header((60, 60), CROTA2=20.0))
     ledger = fluxwarp.warp_full(np.ones((40, 40)), sky, (60, 60)).ledger
-    assert (ledger.flux_out, ledger.flux_unmapped) == pytest.approx((25.7 * 40, 14.3 * 40), rel=1e-6)
+    assert (ledger.flux_out, ledger.flux_unmapped) == pytest.approx((25.7 * 40, 14.3 * 40), rel=1e-6, abs=0)
 
 
 def solar_view(observer, radius, at, scale):
@@ -87,7 +88,7 @@ def test_solar_views_with_different_radii():
     is_full = footprint > 0.999
     assert is_full.sum() > 2000
     for found in both_ways(ramp, source, target, (50, 50), "mean"):
-        np.testing.assert_allclose(found.image[is_full], expected[is_full], atol=1e-2)
+        assert_close(found.image[is_full], expected[is_full], atol=1e-2)
 
 
 @pytest.mark.parametrize("equinox", [2000.0, 2025.0])
@@ -106,13 +107,13 @@ def test_the_ecliptic_pole_is_where_the_almanac_has_it():
         header((3, 3), at=(0.0, 90.0), axes=("ELON", "ELAT")),
         header((1, 1), at=(270.0, 66.5607), scale=0.01),
     )
-    assert fluxwarp.warp(np.ones((3, 3)), fluxwarp.Sky(source, target), (1, 1))[0, 0] == pytest.approx(9)
+    assert_close(fluxwarp.warp(np.ones((3, 3)), fluxwarp.Sky(source, target), (1, 1)), [[9]], rtol=1e-12)
 
 
 @pytest.mark.parametrize("cards", [{"axes": ("HLON", "HLAT")}, {"axes": ("ELON", "ELAT"), "EQUINOX": 1950.0}])
 def test_other_axes_go_only_onto_themselves(cards):
     source, image = header((8, 8), **cards), noise((8, 8))
-    np.testing.assert_allclose(fluxwarp.warp(image, fluxwarp.Sky(source, source), (8, 8)), image, atol=1e-7)
+    assert_close(fluxwarp.warp(image, fluxwarp.Sky(source, source), (8, 8)), image, atol=1e-7)
     with pytest.raises(NotImplementedError, match=cards["axes"][0]):
         fluxwarp.warp(image, fluxwarp.Sky(source, header((8, 8))), (8, 8))
 
@@ -128,4 +129,4 @@ def test_a_diverging_inverse_neither_warns_nor_touches_the_filters(monkeypatch):
         found = fluxwarp.warp(np.ones((40, 40)), sky, (30, 30), "mean", backward=False)
         monkeypatch.undo()
     assert {warning.category for warning in warned} <= {fluxwarp.FluxwarpWarning}
-    np.testing.assert_allclose(found, 1)
+    assert_close(found, 1, rtol=1e-12)

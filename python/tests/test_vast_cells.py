@@ -4,6 +4,7 @@ import fluxwarp
 import model
 import numpy as np
 import pytest
+from closeness import assert_close
 from skies import BACKENDS, corners, noise
 
 SHAPE = (6, 7)
@@ -34,7 +35,7 @@ def test_it_does_not_matter_how_far_overflow_bins_reach(reach, transform, backen
     image, edges = noise(SHAPE), with_overflow_bins(reach)
     expected = clipped_by_geos(image, [with_overflow_bins(20)] * 2)
     found = fluxwarp.warp(image, TRANSFORMS[transform], expected.shape, backend=backend, edges_out=(edges, edges))
-    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5 if backend == "gpu" else 1e-11)
+    assert_close(found, expected, atol=1e-5 if backend == "gpu" else 1e-11)
 
 
 @pytest.mark.parametrize("transform", TRANSFORMS)
@@ -43,7 +44,7 @@ def test_edges_that_span_many_decades(decades, transform):
     image, edges = noise(SHAPE), np.geomspace(10.0**-decades, 10.0**decades, 4 * decades + 1)
     expected = clipped_by_geos(image, (edges, INNER))
     found = fluxwarp.warp(image, TRANSFORMS[transform], expected.shape, edges_out=(edges, INNER))
-    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-11)
+    assert_close(found, expected, atol=1e-11)
 
 
 @pytest.mark.parametrize("backend", ["cpu", "reference"])
@@ -52,7 +53,7 @@ def test_each_bin_of_a_power_law_keeps_its_own_digits(backend):
     lengths = np.minimum.outer(after[1:], before[1:]) - np.maximum.outer(after[:-1], before[:-1])
     spectrum = noise(90)
     found = fluxwarp.warp(spectrum, (1, 0), (37,), backend=backend, edges_in=before, edges_out=after)
-    np.testing.assert_allclose(found, lengths.clip(0) @ (spectrum / np.diff(before)), rtol=1e-11)
+    assert_close(found, lengths.clip(0) @ (spectrum / np.diff(before)), rtol=1e-11)
 
 
 def test_a_span_past_the_limit_is_refused():
@@ -67,7 +68,7 @@ def test_options_are_blind_to_the_reach_of_overflow_bins(options, weighting):
         fluxwarp.warp(noise(SHAPE), turned, (9, 9), weighting, edges_out=[with_overflow_bins(reach)] * 2, **options)
         for reach in (10, 1e30)
     )
-    np.testing.assert_allclose(far, near, rtol=0, atol=1e-11)
+    assert_close(far, near, atol=1e-11)
 
 
 def test_overflow_bins_do_not_blunt_a_refinement():
@@ -76,7 +77,7 @@ def test_overflow_bins_do_not_blunt_a_refinement():
 
     fine = fluxwarp.warp(noise(SHAPE), bent, (9, 9), edges_out=[with_overflow_bins(10)] * 2, subdivide=64)
     found = fluxwarp.warp(noise(SHAPE), bent, (9, 9), edges_out=[with_overflow_bins(1e30)] * 2, refine=1e-4)
-    np.testing.assert_allclose(found, fine, atol=1e-3)
+    assert_close(found, fine, atol=1e-3)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -86,11 +87,11 @@ def test_pixels_far_narrower_than_their_cell_land_in_it_whole(width, left, profi
     image, mesh = noise(SHAPE), corners(SHAPE, lambda x, y: (left + width * x, y))
     edges = [-2, -1, 0.5, 4], np.arange(7.0)
     found = fluxwarp.warp(image, mesh, (6, 3), backend=backend, edges_out=edges, profile=profile)
-    np.testing.assert_allclose(found, np.outer(image.sum(1), [0, 1, 0]), rtol=1e-6 if backend == "gpu" else 1e-13)
+    assert_close(found, np.outer(image.sum(1), [0, 1, 0]), rtol=1e-6 if backend == "gpu" else 1e-13)
 
 
 def test_a_profile_keeps_the_flux_of_pixels_on_the_brink_of_collapse():
     image = noise(SHAPE)
     for width in np.geomspace(1e-16, 1e-14, 40):
         mesh = TRANSFORMS["mesh"] * [width, 1] + [1.3, 1]
-        assert fluxwarp.warp(image, mesh, (9, 3), profile="smooth").sum() == pytest.approx(image.sum(), rel=1e-13)
+        assert_close(fluxwarp.warp(image, mesh, (9, 3), profile="smooth").sum(), image.sum(), rtol=1e-13)

@@ -27,7 +27,7 @@ def test_nothing_reaches_the_target(warp, backward):
 
 def test_tiles_that_miss_each_other_are_no_cause_for_alarm():
     turn = [[0.7, -0.7, 30], [0.7, 0.7, 0]]
-    assert fluxwarp.dask.warp(IMAGE, turn, (60, 60), chunks=5).sum().compute() == pytest.approx(1600)
+    assert fluxwarp.dask.warp(IMAGE, turn, (60, 60), chunks=5).sum().compute() == pytest.approx(1600, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(("sectors", "repeated"), [(450, 40), (375, 8)])
@@ -39,7 +39,7 @@ def test_a_backward_map_that_visits_twice(sectors, repeated):
 
 
 def test_backward_maps_that_visit_once():
-    assert polar(1, 360).sum() == pytest.approx(np.pi * 400, rel=1e-4)
+    assert polar(1, 360).sum() == pytest.approx(np.pi * 400, rel=1e-4, abs=0)
     polar(30, 12, refine=0.05)
     polar(1, 360, rings=40)
     fluxwarp.warp(IMAGE, swirl, (200, 200), backward=True, extent_out=(0, 40, 0, 40))
@@ -47,9 +47,9 @@ def test_backward_maps_that_visit_once():
 
 def test_bowed_sides_and_their_remedies():
     with pytest.warns(FluxwarpWarning, match="sides bow.*`refine`.*`subdivide`"):
-        assert polar(90, 4).sum() == pytest.approx(800)
+        assert polar(90, 4).sum() == pytest.approx(800, rel=1e-12, abs=0)
     for remedy in ({"refine": 0.01}, {"subdivide": 32}):
-        assert polar(90, 4, **remedy).sum() == pytest.approx(np.pi * 400, rel=2e-3)
+        assert polar(90, 4, **remedy).sum() == pytest.approx(np.pi * 400, rel=2e-3, abs=0)
 
 
 @pytest.mark.parametrize("sectors", [24, 48, 180, 360])

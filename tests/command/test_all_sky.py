@@ -1,4 +1,4 @@
-"""Between oblique maps of the whole sky, where seams, limbs and poles cross pixels in every way."""
+"""Reprojecting between oblique maps of the whole sky, where seams, limbs and poles cross pixels in every way."""
 
 import numpy as np
 import pytest
@@ -32,8 +32,8 @@ def test_every_pixel_gets_its_own_part_of_the_sky(run, seed):
 
     found, right, cover = np.load("out.npy")[:3], directions(target), np.load("cover.npy")[3]
     assert report["folded_pixels"] == 0
-    # Every pixel whose centre is on the sky is reached, and none twice over. The most is at a pole of the source.
+    # Every pixel whose centre is on the sky is reached, and none twice. Coverage peaks at a pole of the source.
     assert (cover[np.isfinite(right[0])] > 0.3).all() and cover.max() < 1.05
-    assert cover.sum() == pytest.approx(4 * np.pi / np.radians(5) ** 2, rel=2e-3)
-    # A pixel of either map is sheared to some 15 degrees at most. A streak brings sky from far further.
+    assert cover.sum() == pytest.approx(4 * np.pi / np.radians(5) ** 2, rel=2e-3, abs=0)
+    # Shear stretches a pixel of either map over 15 degrees at most. An uncut seam would bring sky from much further.
     assert np.nanmax(np.linalg.norm(found - right, axis=0)) < np.radians(15)

@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from closeness import assert_close
 from skies import corners, noise
 
 MATRIX = np.array([[70.0, 0, 31.2], [0, 72.0, 22.7], [0, 0, 1]])
@@ -51,7 +51,7 @@ def assert_undistorts_as_opencv(run, options, coefficients, fisheye=False, view=
     run("warp", "in.npy", "expected.npy", "--mesh", "mesh.npy", "--backward")
     report = run("warp", "in.npy", "out.npy", "--camera", *options)
     # On this noise, a shift of 1e-6 pixel would change values by about 1e-6.
-    assert_allclose(np.load("out.npy"), np.load("expected.npy"), rtol=0, atol=1e-10)
+    assert_close(np.load("out.npy"), np.load("expected.npy"), atol=1e-10)
     return report
 
 
@@ -223,7 +223,7 @@ def test_r_p_and_a_new_camera_matrix_are_used_but_a_pose_is_not(run):
 
 @pytest.mark.parametrize(("size", "factors"), [((128, 96), (2, 2)), ((257, 97), (4, 2)), ((96, 72), (1.5, 1.5))])
 def test_a_calibration_scales_to_binned_frames_when_asked(run, size, factors):
-    # Small pixel i covers large ones from i * factor on, so its centre is at (i + 0.5) * factor - 0.5.
+    # Binned pixel i covers unbinned ones from i * factor on, so its centre is at (i + 0.5) * factor - 0.5.
     to_large = np.array([[factors[0], 0, (factors[0] - 1) / 2], [0, factors[1], (factors[1] - 1) / 2], [0, 0, 1]])
     save("c.yml", K=to_large @ MATRIX, D=COEFFICIENTS[None, :5], image_width=size[0], image_height=size[1])
     assert_undistorts_as_opencv(run, ["c.yml", "--scale-camera"], COEFFICIENTS[:5])

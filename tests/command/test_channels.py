@@ -1,8 +1,11 @@
+"""`--channel-axis`, and the command's checks on its arguments."""
+
 import json
 
 import numpy as np
 import pytest
 from astropy.io import fits
+from closeness import assert_close
 from PIL import Image
 from skies import header, noise
 
@@ -44,7 +47,7 @@ def test_an_array_becomes_a_picture_and_comes_back_through_stored_weights(run):
     run("weights", "w.npz", "--source", "in.npy", "--rotate", 90, "--channel-axis", -1)
     run("warp", "in.npy", "out.npy", "--weights", "w.npz", "--channel-axis", -1)
     run("unwarp", "out.npy", "back.npy", "--weights", "w.npz", "--channel-axis", -1)
-    np.testing.assert_allclose(np.load("back.npy"), picture)
+    assert_close(np.load("back.npy"), picture, rtol=1e-12)
 
 
 def test_channels_last_is_not_scrambled_silently(run):

@@ -1,4 +1,4 @@
-"""The examples and links of the README and the manual. `cargo test` runs those in Rust."""
+"""The examples and links of the README and the manual. `cargo test` runs the Rust examples."""
 
 import glob
 import re

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
-from numpy.testing import assert_allclose, assert_array_equal
+from closeness import assert_close
+from numpy.testing import assert_array_equal
 from skies import SIP, TPV, header, noise
 
 SAME = ["--affine", "1,0,0,0,1,0", "--weighting", "mean"]
@@ -106,7 +107,7 @@ def test_an_affine_warp_carries_the_wcs_along_and_any_other_drops_it(run, cards)
     (left, top) = run("warp", "a.fits", "o.fits", "--affine", "0.5,0.2,-3,-0.1,0.7,4")["offset"]
     moved = (0.5 * 4 + 0.2 * 9 - 3 - left - 0.5, -0.1 * 4 + 0.7 * 9 + 4 - top - 0.5)
     expected = WCS(fits.getheader("a.fits")).pixel_to_world_values(3.5, 8.5)
-    assert_allclose(WCS(fits.getheader("o.fits")).pixel_to_world_values(*moved), expected, rtol=0, atol=1e-12)
+    assert_close(WCS(fits.getheader("o.fits")).pixel_to_world_values(*moved), expected, atol=1e-12)
     assert "left out" in run("warp", "a.fits", "o.fits", "--expr", "x + y^2/50; y")["warnings"][0]
     assert "CRVAL1" not in fits.getheader("o.fits")
 
@@ -124,9 +125,9 @@ def test_cubes_and_degenerate_axes(run):
         fits.writeto("radio.fits", factors * image, radio, overwrite=True)
         run("warp", "radio.fits", "o.fits", "--to", "t.hdr")
         assert fits.getdata("o.fits").shape == (*factors.shape[:2], 9, 9)
-        assert_allclose(fits.getdata("o.fits"), factors * fits.getdata("flat_o.fits"), atol=1e-13)
+        assert_close(fits.getdata("o.fits"), factors * fits.getdata("flat_o.fits"), atol=1e-13)
         expected = [*WCS(target).pixel_to_world_values(1, 7), 1.402e9, 1]
-        assert_allclose(WCS(fits.getheader("o.fits")).pixel_to_world_values(1, 7, 2, 0), expected, rtol=1e-13)
+        assert_close(WCS(fits.getheader("o.fits")).pixel_to_world_values(1, 7, 2, 0), expected, rtol=1e-13)
         verify("o.fits")
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import rasterio
 import tifffile
+from closeness import assert_close
 from command import SAME
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from PIL import Image
 from rasterio import Affine
 from rasterio.control import GroundControlPoint
@@ -49,8 +50,8 @@ def test_light_stays_where_it_was_on_the_map(run, warp, kind):
     y, x = np.indices((36, 72))
     write("a.tif", np.exp(-((x - 20) ** 2 + (y - 15) ** 2) / 18)[None], UTM, kind=kind)
     assert not run("warp", "a.tif", "o.tif", *warp, "--coverage", "c.tif")["warnings"]
-    # A thousandth of a pixel: half a pixel's slip would be 15 metres.
-    assert_allclose(centroid("o.tif"), centroid("a.tif"), atol=0.03, rtol=0)
+    # The tolerance, in metres, is a thousandth of a pixel. A slip of half a pixel would be 15 metres.
+    assert_close(centroid("o.tif"), centroid("a.tif"), atol=0.03)
     with rasterio.open("o.tif") as file, rasterio.open("c.tif") as coverage:
         assert (file.crs, file.tags()["AREA_OR_POINT"], file.transform) == ("EPSG:32633", kind, coverage.transform)
 
@@ -67,7 +68,7 @@ def test_regridding_keeps_every_persons_place(run, crs, source_kind, grid_kind):
     with rasterio.open("o.tif") as file, rasterio.open("a.tif") as source:
         found = file.read(masked=True)
         assert (file.transform, file.crs) == (coarse, source.crs)
-    assert_allclose(found[:, 2:14, 1:25], np.maximum(people, 0).reshape(2, 12, 3, 24, 3).sum((2, 4)), rtol=1e-7)
+    assert_close(found[:, 2:14, 1:25], np.maximum(people, 0).reshape(2, 12, 3, 24, 3).sum((2, 4)), rtol=1e-7)
     assert found.count() == 2 * 12 * 24
 
 
@@ -83,7 +84,7 @@ def test_longitudes_repeat(run, west, width):
     write("a.tif", PEOPLE, Affine(5, 0, 0, 0, -5, 90), "EPSG:4326")
     grid((36, width), Affine(5, 0, west, 0, -5, 90), "EPSG:4326")
     run("warp", "a.tif", "o.npy", "--to", "grid.tif")
-    assert_allclose(np.load("o.npy"), np.roll(PEOPLE, -west // 5, axis=-1)[..., :width], rtol=1e-7)
+    assert_close(np.load("o.npy"), np.roll(PEOPLE, -west // 5, axis=-1)[..., :width], rtol=1e-7)
 
 
 def test_a_batch_follows_each_files_own_place(run):

@@ -9,7 +9,7 @@ import pytest
 from astropy.coordinates import FK4, BarycentricMeanEcliptic, FK4NoETerms, SkyCoord
 from astropy.io import fits
 from astropy.wcs import WCS, DistortionLookupTable
-from numpy.testing import assert_allclose
+from closeness import assert_close
 from skies import SIP, TPV, corners, header, noise
 
 SHAPE = 40, 48
@@ -40,7 +40,7 @@ def with_tables():
 
 
 ECLIPTIC = {"axes": ("ELON", "ELAT"), "EQUINOX": 2000.0}
-# Each with the frame that its angles are in, if Astropy's WCS does not tell.
+# Each header comes with the frame that its angles are in, where Astropy's WCS does not give that.
 READABLE = {
     "plate": (plate(), None),
     "FK4": (header(SHAPE, "SIN", EQUINOX=1950.0), FK4()),
@@ -93,8 +93,8 @@ def test_positions_are_astropys_both_ways(run, name):
         run("warp", source, "out.fits", "--to", target, "--weighting", "mean", "--refine", "1")
         run("warp", source, "expected.npy", "--mesh", "mesh.npy", "--size", "48x40", "--weighting", "mean", *options)
         found, expected = fits.getdata("out.fits")[12:-12, 14:-14], np.load("expected.npy")[12:-12, 14:-14]
-        # Going back, areas are measured in the other plane, and pixels' sides are straight in that.
-        assert_allclose(found, expected, rtol=0, atol=1e-6 if not options else 2e-2 if "table" in name else 1e-3)
+        # The backward mesh measures areas, and takes sides as straight, in the other image's plane, so it agrees less.
+        assert_close(found, expected, atol=1e-6 if not options else 2e-2 if "table" in name else 1e-3)
     corner = np.array([0.0, 47.0]), np.array([0.0, 39.0])
     assert to_sky(read("out.fits"), frame, *corner).separation(to_sky(wcs, frame, *corner)).deg.max() < 1e-6 * scale
 
@@ -112,12 +112,8 @@ def test_an_affine_warp_carries_coordinates(run, name):
     x, y = np.random.default_rng(0).uniform(0, 40, (2, 30))
     moved = 0.4 * x - 0.3 * y + 20, 0.5 * x + 0.6 * y + 1
     found = read("out.fits").all_pix2world(*np.subtract(moved, 0.5), 0)
-    assert_allclose(
-        found,
-        read("in.fits").all_pix2world(x - 0.5, y - 0.5, 0),
-        rtol=0,
-        atol=1e-6 * abs(CARRIED[name].get("CDELT2", 1 / 3600)) / (3600 if name == "solar" else 1),
-    )
+    pixel_degrees = abs(CARRIED[name].get("CDELT2", 1 / 3600)) / (3600 if name == "solar" else 1)
+    assert_close(found, read("in.fits").all_pix2world(x - 0.5, y - 0.5, 0), atol=1e-6 * pixel_degrees)
 
 
 @pytest.mark.parametrize("cards", [plate(), with_tables()], ids=["plate", "tables"])
@@ -132,7 +128,7 @@ def test_solar_frames_go_together_only_for_one_observer(run):
     for name, cards in [("b.fits", {"CRPIX1": 21.5}), ("c.fits", {"HGLN_OBS": 60.0})]:
         save(name, fits.Header(dict(SOLAR) | cards))
     run("warp", "a.fits", "out.fits", "--to", "b.fits")
-    assert_allclose(fits.getdata("out.fits")[:, :-3], noise(SHAPE)[:, 3:], rtol=1e-9)
+    assert_close(fits.getdata("out.fits")[:, :-3], noise(SHAPE)[:, 3:], rtol=1e-9)
     run("coadd", "m.fits", "a.fits", "b.fits")
     run.fails("warp", "a.fits", "o.fits", "--to", "c.fits", saying=["observer"])
 
@@ -142,7 +138,7 @@ def test_an_extension_inherits_its_frame(run):
     fits.HDUList(hdus).writeto("in.fits")
     save("b1950.fits", header(SHAPE, EQUINOX=1950.0))
     run("warp", "in.fits", "out.fits", "--to", "b1950.fits")
-    assert_allclose(fits.getdata("out.fits"), noise(SHAPE), rtol=1e-9)
+    assert_close(fits.getdata("out.fits"), noise(SHAPE), rtol=1e-9)
 
 
 def test_a_cube_keeps_its_tables_and_its_beams_turn(run):
@@ -167,9 +163,9 @@ def test_a_cube_keeps_its_tables_and_its_beams_turn(run):
     for words in (["warp", "in.fits", "out.fits"], ["coadd", "out.fits", "in.fits", "in.fits", "--overwrite"]):
         run(*words, "--to", "to.fits")
         cards = fits.getheader("out.fits")
-        assert read("out.fits").all_pix2world(0, 0, 2, 0)[2] == pytest.approx(8)
-        assert_allclose(np.mod([cards["BPA"], *fits.getdata("out.fits", "BEAMS")["BPA"]], 180), angle % 180, atol=1e-3)
-        assert_allclose([cards["PIXAR_A2"], cards["PIXAR_SR"]], [0.25, (0.25 * u.arcsec**2).to_value("sr")])
+        assert read("out.fits").all_pix2world(0, 0, 2, 0)[2] == pytest.approx(8, rel=1e-12, abs=0)
+        assert_close(np.mod([cards["BPA"], *fits.getdata("out.fits", "BEAMS")["BPA"]], 180), angle % 180, atol=1e-3)
+        assert_close([cards["PIXAR_A2"], cards["PIXAR_SR"]], [0.25, (0.25 * u.arcsec**2).to_value("sr")], rtol=1e-12)
 
 
 def test_pc_beside_cd_keeps_a_cubes_step(run):

@@ -1,4 +1,4 @@
-"""What a file says about its pixels is acted on, carried into the result, or named in a warning."""
+"""A file's metadata is acted on, carried into the result, or named in a warning."""
 
 import json
 from pathlib import Path
@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from closeness import assert_close
 from command import SAME
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 
 STACK = np.random.default_rng(0).integers(0, 4000, (2, 3, 4, 12, 16)).astype("u2")
@@ -36,12 +37,12 @@ def test_orientation_is_applied_or_passed_on(run, ending, orientation):
     shown = ImageOps.exif_transpose(Image.open("stored.png"))
     lossy = 8 if ending == "jpg" else 0
     assert not warnings_of(run, f"a.{ending}", "o.png", *SAME, *MEAN)
-    assert_allclose(np.array(Image.open("o.png"), int), shown, atol=lossy)
+    assert_close(np.array(Image.open("o.png"), int), shown, atol=lossy)
     assert 274 not in Image.open("o.png").getexif()
 
     assert not warnings_of(run, f"a.{ending}", f"o.{ending}", *SAME, *MEAN, "--stored-order", "--depth", 8)
-    assert_allclose(np.moveaxis(run.read(f"o.{ending}", "--stored-order"), 0, -1), picture(), atol=lossy)
-    assert_allclose(np.moveaxis(run.read(f"o.{ending}"), 0, -1), shown, atol=lossy)
+    assert_close(np.moveaxis(run.read(f"o.{ending}", "--stored-order"), 0, -1), picture(), atol=lossy)
+    assert_close(np.moveaxis(run.read(f"o.{ending}"), 0, -1), shown, atol=lossy)
     with tifffile.TiffFile("o.tif") if ending == "tif" else Image.open(f"o.{ending}") as file:
         tag = file.pages[0].tags.valueof(274, 1) if ending == "tif" else file.getexif().get(274, 1)
     assert tag == orientation
@@ -81,7 +82,7 @@ def test_profile_and_pixel_size_go_between_any_pictures(run, source, result):
     assert "input" not in warnings_of(run, source, result, "--affine", "0,1,0,2,0,0", *MEAN, "--depth", 8)
     info = Image.open(result).info
     assert info["icc_profile"] == profile
-    assert_allclose(np.array(info["dpi"], float), (600, 600), rtol=1e-4)
+    assert_close(np.array(info["dpi"], float), (600, 600), rtol=1e-4)
     assert "ICC profile and pixel size" in warnings_of(run, source, "o.npy", *SAME)
     assert "pixel size cannot be stated" in warnings_of(run, source, result, "--affine", "1,0.5,0,0,1,0")
 
@@ -108,7 +109,7 @@ def test_an_imagej_hyperstack(run, order):
         found = file.imagej_metadata
         assert file.series[0].axes == "TZCYX" and file.series[0].dataoffset is not None
         assert_array_equal(file.asarray(), BINNED)
-        assert_allclose(file.pages[0].resolution, (2.5, 5 / 3), rtol=1e-9)
+        assert_close(file.pages[0].resolution, (2.5, 5 / 3), rtol=1e-9)
     for name, value in notes.items():
         assert_array_equal(found[name], value)
     assert (found["xorigin"], found["yorigin"]) == (2, 1) and "Ranges" not in found
@@ -149,7 +150,7 @@ def test_ome(run, axes, images):
         after = tifffile.xml2dict(file.ome_metadata)["OME"]
     old, new = (np.ravel(document["Image"])[-1]["Pixels"] for document in (before, after))
     assert new["Channel"] == old["Channel"] and new["Type"] == "float" and "UUID" not in after
-    assert_allclose([new[name] for name in sizes], [0.4, 0.6, 2.0])
+    assert_close([new[name] for name in sizes], [0.4, 0.6, 2.0], rtol=1e-12)
     assert run.read("a.tif").shape == (images, *STACK.shape)[images == 1 :]
     assert "pixel size cannot be stated" in warnings_of(run, "a.tif", "o.tif", *WAVY)
     assert "PhysicalSizeX=" not in tifffile.tiffcomment("o.tif")

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
+from closeness import assert_close
 from dithers import Night
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from skies import header, noise
 
 RATES = ["--to", "night/grid.hdr", "--exposure-keyword", "EXPTIME", "--weight-keyword", "EXPTIME"]
@@ -39,11 +40,11 @@ def test_clip_takes_out_rays_and_keeps_stars(run, fwhm, background, known):
     assert abs(np.median(errors)) < 1e-3 and np.abs(errors[is_clear & (night.rates > 3000)]).max() < 0.01
     assert night.ray_pixels(mosaic) <= 2 and not report["warnings"]
     skies = np.array([frame["sky"] for frame in report["inputs"]])
-    assert_allclose(skies, night.skies - (night.skies.mean() if background == "match" else 0), atol=0.05)
+    assert_close(skies, night.skies - (night.skies.mean() if background == "match" else 0), atol=0.05)
     hits = sum(np.count_nonzero(own.rays) for own in night.exposures) + (0 if known else 9 * night.side)
     assert 0.85 * hits < report["rejected_pixels"] < 1.1 * hits
     parts = sum(report[f"flux_{name}"] for name in ("out", "outside", "rejected"))
-    assert parts == pytest.approx(report["flux_in"], rel=1e-9) and report["flux_rejected"] > 0
+    assert parts == pytest.approx(report["flux_in"], rel=1e-9, abs=0) and report["flux_rejected"] > 0
 
 
 @pytest.mark.parametrize("fwhm", [0.9, 1.2, 2.0])
@@ -71,7 +72,7 @@ def test_the_result_does_not_depend_on_the_tiles(run, combine):
     whole, tiled = (run("coadd", f"{n}.fits", *frames, *options, "--precision", "f64", "--memory", n) for n in (500, 1))
     assert whole["rejected_pixels"] == tiled["rejected_pixels"]
     for name in ("SCI", "ERR", "WHT"):
-        assert_allclose(fits.getdata("1.fits", name), fits.getdata("500.fits", name), rtol=1e-8, atol=1e-8)
+        assert_close(fits.getdata("1.fits", name), fits.getdata("500.fits", name), rtol=1e-8, atol=1e-8)
 
 
 @pytest.mark.parametrize("combine", ["mean", "median", "clip"])
@@ -100,7 +101,7 @@ def test_memory_does_not_grow_with_the_number_of_frames(run, combine):
 
     def peak_mebibytes(count):
         words = ["coadd", "m.fits", *frames * (count // 10), *RATES, "--combine", combine, "--memory", "32"]
-        # A child's peak counts what its parent held when it was forked, so a small program forks it.
+        # A child's peak counts what its parent held when it was forked, so a small program starts the command.
         done = subprocess.run([sys.executable, "-c", PEAK, run.binary, *words], capture_output=True, check=True)
         return int(done.stdout) / 1024
 
@@ -160,14 +161,14 @@ def test_every_chip_has_its_own_mask_and_errors(run, inputs, bits, compress):
     is_good[[4, 28], 3] = False
     with verified("m.fits") as hdus:
         assert [hdu.name for hdu in hdus] == ["PRIMARY", "SCI", "ERR", "WHT", "DQ"] and not report["warnings"]
-        assert_allclose(hdus["SCI"].data, np.where(is_good, 2 * chip, -1), rtol=1e-7)
-        assert_allclose(hdus["ERR"].data, is_good * chip / 5, rtol=1e-7)
-        assert_allclose(hdus["WHT"].data, is_good * 25 / chip**2, rtol=1e-7)
+        assert_close(hdus["SCI"].data, np.where(is_good, 2 * chip, -1), rtol=1e-7)
+        assert_close(hdus["ERR"].data, is_good * chip / 5, rtol=1e-7)
+        assert_close(hdus["WHT"].data, is_good * 25 / chip**2, rtol=1e-7)
         assert np.argwhere(hdus["DQ"].data).tolist() == [[0, 1], [20, 2]] and hdus["DQ"].data.max() == 64
         cards = hdus["SCI"].header
         assert (cards["BUNIT"], cards["EXPTIME"], cards["NCOMBINE"], "GAIN" in cards) == ("electron/s", 5, 1, False)
         assert all(WCS(hdu.header).has_celestial for hdu in hdus[1:])
-    assert_allclose(run.read("m.fits[WHT]"), is_good * 25 / chip**2, rtol=1e-7)
+    assert_close(run.read("m.fits[WHT]"), is_good * 25 / chip**2, rtol=1e-7)
 
 
 @pytest.mark.parametrize("options", [[], ["--precision", "f64"], ["--depth", "16"]])
@@ -178,7 +179,7 @@ def test_compression_loses_nothing_in_many_tiles_and_planes(run, options):
     for name, more in [("plain.fits", []), ("packed.fits.fz", ["--compress"])]:
         run("coadd", name, "a.fits", "--weighting", "mean", "--memory", "8", *options, *more)
     assert_array_equal(verified("packed.fits.fz")["SCI"].data, fits.getdata("plain.fits"))
-    assert_allclose(np.nan_to_num(fits.getdata("plain.fits")), np.nan_to_num(cube), atol=0.5 * ("--depth" in options))
+    assert_close(np.nan_to_num(fits.getdata("plain.fits")), np.nan_to_num(cube), atol=0.5 * ("--depth" in options))
     assert os.path.getsize("packed.fits.fz") < os.path.getsize("plain.fits")
 
 
@@ -195,7 +196,7 @@ def test_weights_and_masks_beside_gzipped_frames_with_named_chips(run):
     Path("b.fits").unlink()
     options = ["--hdu", "*", "--weight-suffix", ".weight.fits", "--mask-suffix", "_mask.fits"]
     report = run("coadd", "m.fits", *sorted(Path().glob("*.fits*")), *options)
-    assert_allclose(fits.getdata("m.fits")[[0, -1], 0], [4, 2])
+    assert_close(fits.getdata("m.fits")[[0, -1], 0], [4, 2], rtol=1e-12)
     assert report["frames"] == 4 and not list(Path().glob(".fluxwarp*"))
     run.fails("coadd", "a.weight.fits", "a.fits", *options, "--overwrite", saying=["also an input"])
     run.fails("coadd", "n.fits", "a.fits", "--error-suffix", ".rms.fits", "--inverse-variance", saying=["a.rms.fits"])
@@ -241,7 +242,7 @@ def test_cubes_must_agree_on_their_planes(run):
         cards = dict(zip(("CRVAL3", "CRPIX3", "CDELT3", "CUNIT3"), values, strict=True))
         fits.writeto(f"{name}.fits", noise((4, 8, 8)), header((8, 8), CTYPE3="VRAD", **cards))
     run("coadd", "m.fits", "a.fits", "same.fits")
-    assert_allclose(fits.getdata("m.fits"), noise((4, 8, 8)))
+    assert_close(fits.getdata("m.fits"), noise((4, 8, 8)), rtol=1e-12)
     assert WCS(fits.getheader("m.fits")).pixel_to_world_values(0, 0, 2)[2] == 2000
     run.fails("coadd", "n.fits", "a.fits", "moved.fits", saying=["moved.fits", "axis 3", "VRAD"])
 

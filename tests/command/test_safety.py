@@ -111,7 +111,7 @@ def test_too_little_memory(run):
 
 @on_linux
 def test_ctrl_c(run):
-    # Uninterrupted, this would take hours.
+    # Uninterrupted, this warp would take hours.
     np.save("in.npy", noise((500, 500)))
     slow = [run.binary, "warp", "in.npy", "out.npy", "--rotate", "20", "--subdivide", "64", "--backend", "reference"]
     process, deadline = subprocess.Popen(slow, stderr=subprocess.PIPE), time.monotonic() + 60

@@ -5,7 +5,8 @@ import pytest
 from astropy.coordinates import FK5, SkyCoord
 from astropy.io import fits
 from astropy.wcs import WCS
-from numpy.testing import assert_allclose, assert_array_equal
+from closeness import assert_close
+from numpy.testing import assert_array_equal
 from reproject import reproject_exact
 from skies import BACKENDS, SIP, TPV, corners, header, noise, stars
 
@@ -37,8 +38,8 @@ def test_mean_agrees_with_reproject(run, target):
     found, coverage, _ = reproject(run, image, source, target, "--weighting", "mean")
     expected, footprint = reproject_exact((image, source), target)
     assert (coverage == 1).sum() > 1500
-    assert_allclose(coverage, footprint, atol=1e-5)
-    assert_allclose(found[coverage == 1], expected[coverage == 1], rtol=0, atol=1e-5 * image.max())
+    assert_close(coverage, footprint, atol=1e-5)
+    assert_close(found[coverage == 1], expected[coverage == 1], atol=1e-5 * image.max())
 
 
 UNIT_CDELT = {"CDELT1": 1.0, "CDELT2": 1.0, "PC1_1": -1 / 3600, "PC2_2": 1 / 3600}
@@ -65,7 +66,7 @@ def test_positions_are_astropys(run, distorted, onto):
     found, *_ = reproject(run, noise((64, 64)), source, target)
     np.save("mesh.npy", corners((64, 64), through_astropy))
     run("warp", "in.fits", "expected.npy", "--mesh", "mesh.npy", "--size", "64x64")
-    assert_allclose(found, np.load("expected.npy"), rtol=0, atol=1e-6)
+    assert_close(found, np.load("expected.npy"), atol=1e-6)
 
 
 @pytest.mark.parametrize("arcseconds", [1e-2, 1e-3, 1e-4])
@@ -74,7 +75,7 @@ def test_tiny_pixels(run, arcseconds):
     found, *_ = reproject(
         run, image, header((9, 9), scale=arcseconds / 3600), header((3, 3), scale=3 * arcseconds / 3600)
     )
-    assert_allclose(found, np.pad([[7.0]], 1), rtol=0, atol=1e-12)
+    assert_close(found, np.pad([[7.0]], 1), atol=1e-12)
 
 
 def test_a_negated_cdelt_mirrors_and_a_missing_pixel_stays_missing(run):
@@ -88,8 +89,8 @@ def test_a_negated_cdelt_mirrors_and_a_missing_pixel_stays_missing(run):
 def test_the_longitude_wrap(run, backend, side):
     tile = header((side, side), at=(0.0, 0.0), scale=12 / side)
     found, coverage, report = reproject(run, np.ones((side, side)), tile, ALL_SKY, "--backend", backend)
-    assert found.sum() == pytest.approx(side**2, rel=1e-12) and not report["warnings"]
-    assert_allclose(coverage[43:47, [0, 1, -2, -1]], 1, atol=1e-3)
+    assert found.sum() == pytest.approx(side**2, rel=1e-12, abs=0) and not report["warnings"]
+    assert_close(coverage[43:47, [0, 1, -2, -1]], 1, atol=1e-3)
     assert not found[:, 4:-4].any()
 
 
@@ -100,8 +101,8 @@ def test_all_sky_onto_mollweide(run, at):
     )
     y, x = np.indices(found.shape) + 0.5
     radius = np.hypot((x - 85) / 2, y - 43) / (np.degrees(np.sqrt(2)) / 2)
-    assert_allclose(found[radius < 1], 1, atol=1e-12)
-    assert_allclose(coverage[radius < 0.97], 1, atol=0.01)
+    assert_close(found[radius < 1], 1, atol=1e-12)
+    assert_close(coverage[radius < 0.97], 1, atol=0.01)
     assert np.isnan(found[radius > 1.03]).all()
 
 
@@ -109,16 +110,16 @@ def test_all_sky_onto_mollweide(run, at):
 def test_the_pole_both_ways(run, side, at):
     polar = header((side, side), "ZEA", at, 2.0)
     found, coverage, _ = reproject(run, np.ones((side, side)), polar, ALL_SKY)
-    assert found.sum() == pytest.approx(side**2, rel=1e-12)
-    assert_allclose(coverage[-6:], 1, atol=0.01)
+    assert found.sum() == pytest.approx(side**2, rel=1e-12, abs=0)
+    assert_close(coverage[-6:], 1, atol=0.01)
     # ZEA pixels have equal areas, so each CAR pixel gets its own solid angle in them.
     solid_angles = np.diff(np.sin(np.radians(np.arange(78, 91, 2)))) / np.radians(2)
-    assert_allclose(found[-6:], np.repeat(solid_angles[:, None], 180, 1), rtol=0.03)
+    assert_close(found[-6:], np.repeat(solid_angles[:, None], 180, 1), rtol=0.03)
 
     cap = header((6, 180), "CAR", (180.0, 0.0), 2.0, CRPIX2=-38.5)
     found, coverage, _ = reproject(run, np.ones((6, 180)), cap, polar)
-    assert found.sum() == pytest.approx(6 * 180, rel=1e-12)
-    assert_allclose(coverage[8:13, 8:13], 1, atol=0.01)
+    assert found.sum() == pytest.approx(6 * 180, rel=1e-12, abs=0)
+    assert_close(coverage[8:13, 8:13], 1, atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -159,10 +160,10 @@ def test_overlapping_cutouts_make_the_whole_again(run, weighting):
         "w.fits",
     ]
     run("coadd", "o.fits", "right.fits", "left.fits", "--weighting", weighting, *options)
-    assert_allclose(fits.getdata("o.fits"), whole, rtol=1e-13)
-    assert_allclose(fits.getdata("w.fits")[0, [0, 30, 59]], [10, 45, 35])
-    assert_allclose(fits.getdata("v.fits")[0, [0, 30]], [4, 4 * (10**2 + 35**2) / 45**2])
-    assert_allclose(WCS(fits.getheader("o.fits")).calc_footprint(), WCS(header((40, 60))).calc_footprint(), rtol=1e-14)
+    assert_close(fits.getdata("o.fits"), whole, rtol=1e-13)
+    assert_close(fits.getdata("w.fits")[0, [0, 30, 59]], [10, 45, 35], rtol=1e-12)
+    assert_close(fits.getdata("v.fits")[0, [0, 30]], [4, 4 * (10**2 + 35**2) / 45**2], rtol=1e-12)
+    assert_close(WCS(fits.getheader("o.fits")).calc_footprint(), WCS(header((40, 60))).calc_footprint(), rtol=1e-14)
 
 
 def test_the_default_grid_is_north_up_and_holds_every_frame(run):
@@ -170,10 +171,10 @@ def test_the_default_grid_is_north_up_and_holds_every_frame(run):
     fits.writeto("b.fits", np.ones((30, 30)), header((30, 30), at=(0.01, 0.005), scale=2 / 3600, CROTA2=-10.0))
     run("coadd", "o.fits", "a.fits", "b.fits", "--coverage", "c.fits", "--preview", "p.png")
     coverage = fits.getdata("c.fits")
-    assert_allclose(WCS(fits.getheader("o.fits")).pixel_scale_matrix * 3600, [[-1, 0], [0, 1]], atol=1e-12)
-    assert coverage.sum() == pytest.approx(900 + 3600, rel=1e-6)
+    assert_close(WCS(fits.getheader("o.fits")).pixel_scale_matrix * 3600, [[-1, 0], [0, 1]], atol=1e-12)
+    assert coverage.sum() == pytest.approx(900 + 3600, rel=1e-6, abs=0)
     assert all(edge.any() for edge in (coverage[0], coverage[-1], coverage[:, 0], coverage[:, -1]))
-    assert (fits.getdata("o.fits") * coverage).sum() == pytest.approx(1800, rel=1e-12)
+    assert (fits.getdata("o.fits") * coverage).sum() == pytest.approx(1800, rel=1e-12, abs=0)
     np.save("c.npy", np.ones((3, 3)))
     run.fails("coadd", "o.fits", "a.fits", "c.npy", saying=["c.npy", "world coordinates"])
 
@@ -182,8 +183,8 @@ def test_a_forgotten_output_name_does_not_cost_a_frame(run):
     for name, level in [("a.fits", 1.0), ("b.fits", 2.0), ("c.fits", 4.0)]:
         fits.writeto(name, np.full((8, 8), level), header((8, 8)))
     run.fails("coadd", "a.fits", "b.fits", "c.fits", saying=["a.fits", "--overwrite"], status=2)
-    assert_allclose(fits.getdata("a.fits"), 1)
+    assert_close(fits.getdata("a.fits"), 1, rtol=1e-12)
     run("coadd", "a.fits", "b.fits", "c.fits", "--overwrite")
-    assert_allclose(fits.getdata("a.fits"), 3)
+    assert_close(fits.getdata("a.fits"), 3, rtol=1e-12)
     run("coadd", "a.fits", "b.fits")
-    assert_allclose(fits.getdata("a.fits"), 2)
+    assert_close(fits.getdata("a.fits"), 2, rtol=1e-12)

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 import rasterio
 import tifffile
+from closeness import assert_close
 from command import SAME
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from pairs import covering
 from PIL import Image
 
@@ -81,7 +82,7 @@ def test_every_pair_of_tifffiles_options(run, case):
         **LAYOUTS[case["layout"]],
     )
     assert_array_equal(run.read("a.tif"), stack.squeeze())
-    # What we write of it, both tifffile and we read as the same.
+    # Both tifffile and our own reader must find the same stack in the file that we write.
     assert not run("warp", "a.tif", "o.tif", *SAME)["warnings"]
     with tifffile.TiffFile("o.tif") as file:
         written = file.asarray()
@@ -145,7 +146,7 @@ def test_lossy_pages(run, count, options, tiled):
         # GDAL's decoder spreads chroma within each block, and tifffile's and ours across blocks.
         expected = np.moveaxis(tifffile.imread("a.tif"), -1, 0)
     # Decoders may round the cosine transform differently.
-    assert_allclose(run.read("a.tif"), expected, atol=3)
+    assert_close(run.read("a.tif"), expected, atol=3)
 
 
 @pytest.mark.parametrize("compression", ["raw", "tiff_lzw", "tiff_adobe_deflate", "packbits", "jpeg"])
@@ -155,7 +156,7 @@ def test_pillows_modes(run, mode, compression):
     written = Image.fromarray(smooth_picture()).convert(mode) if compression == "raw" else Image.open("a.tif")
     expected = np.atleast_3d(written.convert("RGB") if mode == "YCbCr" else written)
     tolerance = 3 if compression == "jpeg" else 1 if mode == "YCbCr" else 0
-    assert_allclose(run.read("a.tif"), np.moveaxis(expected, -1, 0).squeeze(), atol=tolerance)
+    assert_close(run.read("a.tif"), np.moveaxis(expected, -1, 0).squeeze(), atol=tolerance)
 
 
 @pytest.mark.parametrize("compression", ["raw", "tiff_ccitt", "group3", "group4", "packbits", "tiff_lzw"])
@@ -175,7 +176,7 @@ def test_subsampled_chroma_without_jpeg(run):
         for name, value in {"ImageLength": 36, "RowsPerStrip": 36, "YCbCrSubSampling": (2, 2)}.items():
             file.pages[0].tags[name].overwrite(value)
     with rasterio.open("a.tif") as file:
-        assert_allclose(run.read("a.tif"), file.read(), atol=1)
+        assert_close(run.read("a.tif"), file.read(), atol=1)
 
 
 def test_a_boolean_mask_marks_what_is_true(run):
@@ -232,7 +233,7 @@ def test_stacks_with_one_directory(run, shape, options, is_rgb):
 
 
 def test_an_imagej_stack_beyond_4_gb(run):
-    """The file has a hole where most of its frames are, so it takes no room."""
+    """The file is sparse, with a hole where most of its frames are, so it takes no room on disk."""
     side, count = 2048, 130
     tifffile.imwrite("a.tif", np.zeros((side, side)), metadata=None, description=f"ImageJ=1.54\nimages={count}\n")
     with tifffile.TiffFile("a.tif") as file:
@@ -318,7 +319,7 @@ def test_under_flux_a_band_tagged_as_alpha_keeps_its_sum(run, bands, kind):
     tifffile.imwrite("a.tif", stack, photometric=photometric, planarconfig="separate", extrasamples=extra)
     run("warp", "a.tif", "o.tif", *HALVED, "--coverage", "c.tif")
     with rasterio.open("o.tif") as file, rasterio.open("c.tif") as coverage:
-        assert_allclose(file.read().sum((1, 2), "f8"), stack.sum((1, 2)), rtol=1e-6)
+        assert_close(file.read().sum((1, 2), "f8"), stack.sum((1, 2)), rtol=1e-6)
         assert coverage.count == bands
     with tifffile.TiffFile("o.tif") as result, tifffile.TiffFile("a.tif") as source:
         assert result.pages[0].extrasamples == source.pages[0].extrasamples
@@ -328,7 +329,7 @@ def test_under_mean_alpha_is_opacity(run):
     premultiplied = np.array([[[0, 0, 0, 0], [0, 50, 0, 51]]], "u1")
     tifffile.imwrite("a.tif", premultiplied, photometric="rgb", extrasamples=["assocalpha"])
     run("warp", "a.tif", "o.npy", "--resize", "--size", "1x1", "--weighting", "mean")
-    assert_allclose(np.load("o.npy").ravel(), [0, 250, 0, 25.5])
+    assert_close(np.load("o.npy").ravel(), [0, 250, 0, 25.5], rtol=1e-12)
 
 
 @pytest.mark.parametrize(

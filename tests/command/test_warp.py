@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import scipy.sparse
 import shapely
-from numpy.testing import assert_allclose, assert_array_equal
+from closeness import assert_close
+from numpy.testing import assert_array_equal
 from PIL import Image
 from skies import BACKENDS, corners, noise, swirl
 
@@ -42,7 +43,7 @@ def test_rotate_resize_and_the_fitted_target(run, image):
     run("warp", "in.npy", "out.npy", "--rotate", "-90")
     assert_array_equal(np.load("out.npy"), np.rot90(image, -1))
     run("warp", "in.npy", "out.npy", "--resize", "--size", "4x3")
-    assert_allclose(np.load("out.npy"), image.reshape(3, 2, 4, 2).sum((1, 3)), rtol=1e-15)
+    assert_close(np.load("out.npy"), image.reshape(3, 2, 4, 2).sum((1, 3)), rtol=1e-15)
     report = run("warp", "in.npy", "out.npy", "--affine", "1,0,-20.5,0,1,7")
     assert (report["offset"], report["size"], report["flux_outside"]) == ([-21, 7], [9, 6], 0)
 
@@ -57,22 +58,22 @@ def test_saved_weights_match_geos_and_open_in_scipy(run, image, backend):
     y, x = np.indices((9, 10)).reshape(2, -1, 1)
     expected = shapely.area(shapely.intersection(shapely.box(x, y, x + 1, y + 1), pixels)) / shapely.area(pixels)
     assert matrix.format == "csr" and matrix.has_canonical_format
-    assert_allclose(matrix.toarray(), expected, rtol=0, atol=1e-5 if backend == "gpu" else 1e-11)
+    assert_close(matrix.toarray(), expected, atol=1e-5 if backend == "gpu" else 1e-11)
 
     report = run("warp", "in.npy", "out.npy", "--weights", "w.npz")
-    assert_allclose(np.load("out.npy").ravel(), matrix @ image.ravel(), atol=1e-15)
+    assert_close(np.load("out.npy").ravel(), matrix @ image.ravel(), atol=1e-15)
     assert report["flux_outside"] > 1
-    assert report["flux_out"] + report["flux_outside"] == pytest.approx(image.sum(), rel=1e-13)
+    assert report["flux_out"] + report["flux_outside"] == pytest.approx(image.sum(), rel=1e-13, abs=0)
 
 
-@pytest.mark.skipif("gpu" not in BACKENDS, reason="asked for")
+@pytest.mark.skipif("gpu" not in BACKENDS, reason="FLUXWARP_SKIP_GPU is set")
 def test_the_report_says_what_ran_where(run, image):
     np.save("narrow.npy", image.astype("f4"))
     run("warp", "in.npy", "cpu.npy", "--rotate", 20)
     for name, applied_on in [("narrow.npy", "gpu"), ("in.npy", "cpu")]:
         report = run("warp", name, "out.npy", "--rotate", 20, "--backend", "gpu", "--adapter", 0)
         assert (report["backend"], report["applied_on"]) == ("gpu", applied_on)
-        assert_allclose(np.load("out.npy"), np.load("cpu.npy"), atol=1e-5)
+        assert_close(np.load("out.npy"), np.load("cpu.npy"), atol=1e-5)
     assert run.raw("devices", "--check").stdout.count("PASSED") >= 1
 
 
@@ -112,11 +113,11 @@ def test_plaid_grids_shaped_pixels_and_curves(run):
     ]
     for options, expected in cases:
         run("warp", "in.npy", "out.npy", *options)
-        assert_allclose(np.load("out.npy"), [expected], atol=1e-14)
-    assert run("warp", "in.npy", "out.npy", "--hexagons")["flux_out"] == pytest.approx(12)
+        assert_close(np.load("out.npy"), [expected], atol=1e-14)
+    assert run("warp", "in.npy", "out.npy", "--hexagons")["flux_out"] == pytest.approx(12, rel=1e-12, abs=0)
     half_ring = ["--expr", "(1+y)*cos(pi*x/w); (1+y)*sin(pi*x/w)", "--subdivide", 32, "--coverage", "c.npy"]
     run("warp", "in.npy", "out.npy", *half_ring)
-    assert np.load("c.npy").sum() == pytest.approx(1.5 * np.pi, rel=5e-4)
+    assert np.load("c.npy").sum() == pytest.approx(1.5 * np.pi, rel=5e-4, abs=0)
 
 
 def test_unwarp(run, image):
@@ -124,7 +125,7 @@ def test_unwarp(run, image):
     run("warp", "in.npy", "fine.npy", "--weights", "fine.npz")
     report = run("unwarp", "fine.npy", "back.npy", "--weights", "fine.npz")
     assert report["converged"] and report["residual"] < 1e-9 and not report["warnings"]
-    assert_allclose(np.load("back.npy"), image, atol=1e-8)
+    assert_close(np.load("back.npy"), image, atol=1e-8)
     run("weights", "coarse.npz", "--resize", "--source", "in.npy", "--size", "4x3")
     run("warp", "in.npy", "coarse.npy", "--weights", "coarse.npz")
     assert "lost information" in run("unwarp", "coarse.npy", "back.npy", "--weights", "coarse.npz")["warnings"][0]
