@@ -85,10 +85,10 @@ def test_a_small_cutout():
 def test_solar_frames():
     pytest.importorskip("sunpy.coordinates")
 
-    def seen_from(longitude, **cards):
+    def seen_from(longitude, shape=(60, 70), **cards):
         observer = {"HGLN_OBS": longitude, "HGLT_OBS": 0.0, "DSUN_OBS": 1.5e11, "RSUN_REF": 6.957e8}
         dates = {"DATE-OBS": "2020-01-01T00:00:00", "MJD-OBS": 58849.0}
-        return header((60, 70), at=(0.0, 0.0), scale=0.01, axes=("HPLN", "HPLT"), **observer, **dates, **cards)
+        return header(shape, at=(0.0, 0.0), scale=0.6 / shape[0], axes=("HPLN", "HPLT"), **observer, **dates, **cards)
 
     # With the same observer on both sides, the reprojection is a plain turn about the centre.
     sin, cos = np.sin(np.radians(23)), np.cos(np.radians(23))
@@ -96,9 +96,10 @@ def test_solar_frames():
     expected = fluxwarp.warp_full(IMAGE, turn, IMAGE.shape, "mean", "reference")
     found = fluxwarp.reproject_exact((IMAGE, seen_from(0.0)), seen_from(0.0, CROTA2=23.0))
     assert_same(found, (expected.image, expected.coverage))
-    # From the side, only the half of the disc that both observers see may be filled.
-    _, footprint = fluxwarp.reproject_exact((IMAGE, seen_from(0.0)), seen_from(90.0))
-    assert footprint[30, 45:55].min() > 0.99 and footprint[:, :33].max() == 0
+    # From the side, only the half of the disc that both observers see may be filled. The grid is coarse because every
+    # pixel on the limb is refined through SunPy's slow transforms.
+    _, footprint = fluxwarp.reproject_exact((np.ones((12, 14)), seen_from(0.0, (12, 14))), seen_from(90.0, (12, 14)))
+    assert footprint[6, 8:12].min() > 0.99 and footprint[:, :7].max() == 0
 
 
 def test_a_missing_pixel_lowers_the_footprint():

@@ -37,16 +37,16 @@ def test_whole_skies_agree_in_both_directions(first, second):
     shapes = {"CAR": (30, 60), "AIT": (28, 56), "MOL": (28, 56)}
     source = header(shapes[first], first, (20.0, 0.0), 6.0, axes=("GLON", "GLAT"))
     target = header(shapes[second], second, (0.0, 0.0), 6.0)
-    forward, backward = both_ways(noise(shapes[first]), source, target, shapes[second])
+    planes = np.stack([noise(shapes[first]), np.ones(shapes[first])])
+    forward, backward = both_ways(planes, source, target, shapes[second])
     # Refinement stops at a limited depth, so the few pixels at either map's poles are less accurate.
-    difference = np.abs(forward.image - backward.image) / np.maximum(forward.image, 1)
+    difference = np.abs(forward.image[0] - backward.image[0]) / np.maximum(forward.image[0], 1)
     assert np.quantile(difference, 0.98) < 0.01 and difference.max() < 0.1
-    assert backward.image.sum() == pytest.approx(forward.image.sum(), rel=3e-4, abs=0)
+    assert backward.image[0].sum() == pytest.approx(forward.image[0].sum(), rel=3e-4, abs=0)
     # The sky is an ellipse with half-axes of 2 sqrt(2) and sqrt(2) radians in both equal-area maps.
     on_sky = 1800 if first == "CAR" else 4 * np.pi / np.radians(6) ** 2
-    ones = fluxwarp.warp_full(np.ones(shapes[first]), fluxwarp.Sky(source, target), shapes[second], backward=False)
-    assert ones.ledger.flux_out == pytest.approx(on_sky, rel=3e-4, abs=0)
-    assert ones.ledger.flux_out + ones.ledger.flux_unmapped == pytest.approx(np.prod(shapes[first]), rel=1e-9, abs=0)
+    assert forward.image[1].sum() == pytest.approx(on_sky, rel=3e-4, abs=0)
+    assert forward.ledger.flux_out + forward.ledger.flux_unmapped == pytest.approx(planes.sum(), rel=1e-9, abs=0)
 
 
 def detector(box):
