@@ -5,7 +5,7 @@ use fluxwarp::{Backend, Error, Geometry, Options, Profile, Size, Transform, Warp
 const MAPPED: Size = Size::new(3, 3);
 const LATTICE: Size = Size::new(6, 5);
 
-// Corners start at multiples of 1/16 near the target, so that many fall exactly on its lines. Some then take any value.
+// Corners start at multiples of 1/16 near the target, so many fall exactly on its lines. Some then take any value.
 libfuzzer_sys::fuzz_target!(|input: (u8, u8, [i8; 32], Vec<(u8, f64)>)| {
     let (choice, more, coarse, edits) = input;
     let mut corners = coarse.map(|value| 3.0 + f64::from(value) / 16.0);
