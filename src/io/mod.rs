@@ -14,6 +14,8 @@ mod calibration;
 #[cfg(feature = "formats")]
 mod fits;
 #[cfg(feature = "formats")]
+mod jobs;
+#[cfg(feature = "formats")]
 mod layout;
 #[cfg(feature = "formats")]
 mod metadata;
@@ -43,6 +45,10 @@ pub use self::array::Array;
 pub use self::calibration::Calibration;
 #[cfg(feature = "formats")]
 pub use self::fits::{ExtensionWriter, Hdu, Header};
+#[cfg(feature = "formats")]
+pub use self::jobs::{
+    FitsMosaic, FitsMosaicReport, InputReader, OutputFiles, OutputWriter, WriteReport, check_distinct,
+};
 #[cfg(feature = "formats")]
 pub use self::layout::{Color, Format, Layout};
 #[cfg(feature = "formats")]

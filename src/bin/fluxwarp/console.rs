@@ -2,11 +2,12 @@
 
 use std::fmt::Display;
 use std::io::Write;
+use std::sync::LazyLock;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use fluxwarp::Progress;
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
 use crate::Outcome;
 
@@ -15,13 +16,16 @@ const QUIET_TIME: Duration = Duration::from_millis(400);
 const REFRESH: Duration = Duration::from_millis(100);
 const BAR_STEPS: f64 = 1000.0;
 
-// Unlike `println!`, these do not panic when the reader has gone, as it does after `| head`.
+/// Draws the progress bar, and takes it off the screen while a warning is printed.
+static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+
+// Unlike `println!`, these three functions do not panic when the reader has gone, as it does after `| head`.
 pub fn print(text: impl Display) {
     _ = writeln!(std::io::stdout(), "{text}");
 }
 
 pub fn warn(text: impl Display) {
-    _ = writeln!(std::io::stderr(), "warning: {text}");
+    _ = BARS.suspend(|| writeln!(std::io::stderr(), "warning: {text}"));
 }
 
 pub fn error(text: impl Display) {
@@ -57,7 +61,7 @@ impl Console {
             let waits = |time| ended.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
             if waits(QUIET_TIME) {
                 let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}% {eta}");
-                let bar = ProgressBar::new(BAR_STEPS as u64).with_message(label.to_owned());
+                let bar = BARS.add(ProgressBar::new(BAR_STEPS as u64)).with_message(label.to_owned());
                 bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
                 while waits(REFRESH) {
                     bar.set_position((fraction() * BAR_STEPS) as u64);
@@ -66,7 +70,7 @@ impl Console {
             }
         };
         std::thread::scope(|scope| {
-            // The job can do without a bar.
+            // If the thread cannot be started, the job runs without a bar.
             _ = std::thread::Builder::new().spawn_scoped(scope, draw);
             let _running = running;
             work()

@@ -15,7 +15,8 @@ const TARGET: Size = Size::new(260, 260);
 const CELL: usize = 50;
 const SCALE: f64 = 0.38;
 
-/// A shear each way and a shrink: curved, yet with an exact inverse and a constant Jacobian for bilinear's sake.
+/// Shears each way and shrinks. The map is curved, but has the exact inverse and constant Jacobian that bilinear
+/// resampling needs for a fair comparison.
 fn forward(x: f64, y: f64) -> (f64, f64) {
     let x = x + 30.0 * (2.0 * PI * y / 600.0).sin();
     ((x + 42.0) * SCALE, (y + 30.0 * (2.0 * PI * x / 600.0).sin() + 42.0) * SCALE)
@@ -90,7 +91,7 @@ fn star_field() -> Vec<f64> {
     let mut field = vec![0.0; SOURCE.pixels()];
     let across = SOURCE.width / CELL;
     for star in 0..across * (SOURCE.height / CELL) {
-        // Multiples of irrational numbers scatter evenly, and the same on every machine.
+        // Multiples of irrational numbers scatter evenly, and in the same way on every machine.
         let scatter = |prime: f64| ((star * star + star + 1) as f64 * prime.sqrt()).fract();
         let centre = [2.0, 3.0].map(|prime| 14.0 + 22.0 * scatter(prime));
         let width = 0.6 + 1.6 * scatter(5.0).powi(2);

@@ -1,55 +1,29 @@
-//! Naming and opening files, and keeping outputs off inputs.
+//! From the arguments to the files that are read and written.
 
-use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use fluxwarp::io::{Format, Hdu, ImageReader, ReadOptions, SampleType};
-use fluxwarp::{Real, ViewShape};
+use fluxwarp::ViewShape;
+use fluxwarp::io::{Hdu, ImageReader, InputReader, OutputFiles, ReadOptions, SampleType};
 
-use crate::arguments::{Depth, ReadArguments};
+use crate::arguments::{Depth, ReadArguments, ResultArguments, ValueArguments};
 use crate::summary::Summary;
 use crate::{Failure, Outcome};
 
-/// Splits `image.fits[SCI,2]` into the file and the HDU, unless a file has that very name.
-pub fn split_hdu(path: &Path) -> Outcome<(&Path, Option<Hdu>)> {
-    match path.to_str().filter(|_| !path.exists()).and_then(|text| text.strip_suffix(']')?.rsplit_once('[')) {
-        Some((file, hdu)) => Ok((Path::new(file), Some(hdu.parse()?))),
-        None => Ok((path, None)),
-    }
-}
-
-/// A file's name, without any HDU, `.gz` or `.fz`.
-pub fn unpacked_name(path: &Path) -> &Path {
-    let file = split_hdu(path).map_or(path, |(file, _)| file);
-    let is_packed =
-        file.extension().is_some_and(|own| ["gz", "fz"].iter().any(|ending| own.eq_ignore_ascii_case(ending)));
-    Path::new(if is_packed { file.file_stem() } else { file.file_name() }.unwrap_or_default())
-}
-
-/// An HDU in the path comes before `hdu`.
-pub fn open_image(path: &Path, hdu: Option<&Hdu>) -> Outcome<ImageReader> {
-    let mut options = ReadOptions::default();
-    options.hdu = hdu.cloned().unwrap_or_default();
-    open_with(path, options)
-}
-
-/// An HDU in the path comes before that of `options`.
-pub fn open_with(path: &Path, mut options: ReadOptions) -> Outcome<ImageReader> {
-    let (file, own) = split_hdu(path)?;
+/// An HDU that the path names overrides the one in `options`.
+pub fn open_image(path: &Path, mut options: ReadOptions) -> Outcome<ImageReader> {
+    let (file, own) = Hdu::split_path(path)?;
     options.hdu = own.unwrap_or(options.hdu);
     Ok(ImageReader::open_with(file, &options)?)
 }
 
 impl ReadArguments {
-    /// How a mask or the like is read, so that it lines up with its image.
-    pub fn for_companions(&self) -> ReadOptions {
+    fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
-        options.stored_order = self.stored_order;
-        options.alpha_as_band = true;
+        (options.stored_order, options.expand_palette) = (self.stored_order, self.expand_palette);
         options
     }
 
-    /// Opens the image that is to be warped.
+    /// Opens the image that is to be warped. Applies `--channel-axis`, or warns if that seems to be missing.
     pub fn open(
         &self,
         path: &Path,
@@ -57,52 +31,46 @@ impl ReadArguments {
         alpha_as_band: bool,
         summary: &mut Summary,
     ) -> Outcome<ImageReader> {
-        let mut options = self.for_companions();
-        options.hdu = hdu.cloned().unwrap_or_default();
-        options.expand_palette = self.expand_palette;
-        options.alpha_as_band = alpha_as_band;
-        with_channels(open_with(path, options)?, self.channel_axis, summary)
+        let mut options = self.options();
+        (options.hdu, options.alpha_as_band) = (hdu.cloned().unwrap_or_default(), alpha_as_band);
+        let image = open_image(path, options)?;
+        if let Some(axis) = self.channel_axis {
+            return Ok(image.with_channel_axis(axis)?);
+        }
+        let layout = image.layout();
+        if ViewShape::new(layout.size, layout.frames()).may_have_channels_last() {
+            summary.warn(format!(
+                "an array of shape {:?} is taken as planes of {}; if its last axis holds channels, add --channel-axis -1",
+                layout.shape(),
+                layout.size
+            ));
+        }
+        Ok(image)
     }
 }
 
-/// Applies `--channel-axis`, or warns if it seems to be missing.
-fn with_channels(image: ImageReader, axis: Option<isize>, summary: &mut Summary) -> Outcome<ImageReader> {
-    if let Some(axis) = axis {
-        return Ok(image.with_channel_axis(axis)?);
+impl ValueArguments {
+    pub fn with_companions(&self, image: ImageReader, reading: &ReadArguments) -> fluxwarp::Result<InputReader> {
+        let reader = self.nodata.into_iter().fold(InputReader::new(image, &reading.options()), InputReader::nodata);
+        let reader = self.mask.iter().try_fold(reader, InputReader::mask)?;
+        let reader = self.pixel_weights.iter().try_fold(reader, InputReader::weights)?;
+        let reader = self.variance.iter().try_fold(reader, InputReader::variance)?;
+        self.flags.iter().try_fold(reader, InputReader::flags)
     }
-    let layout = image.layout();
-    if ViewShape::new(layout.size, layout.frames()).may_have_channels_last() {
-        summary.warn(format!(
-            "an array of shape {:?} is taken as planes of {}; if its last axis holds channels, add --channel-axis -1",
-            layout.shape(),
-            layout.size
-        ));
-    }
-    Ok(image)
 }
 
-/// Refuses to write over anything that is read, or twice to one place.
-pub fn check_distinct<'a>(
-    inputs: impl IntoIterator<Item = &'a PathBuf>,
-    outputs: impl IntoIterator<Item = &'a PathBuf>,
-) -> Outcome {
-    let place = |path: &Path| {
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let in_folder = || Some(folder.canonicalize().ok()?.join(path.file_name()?));
-        path.canonicalize().ok().or_else(in_folder).unwrap_or(path.into())
-    };
-    let inputs = inputs.into_iter().map(|path| Ok(place(split_hdu(path)?.0))).collect::<Outcome<HashSet<_>>>()?;
-    let mut places = HashSet::new();
-    for output in outputs {
-        // A hard link to an input is safe: the new file takes the name, and the input keeps the old one.
-        if inputs.contains(&place(output)) {
-            return Err(Failure::Work(format!("{} is also an input; write to another name", output.display())));
-        }
-        if !places.insert(place(output)) {
-            return Err(Failure::Work(format!("two results would be written to {}", output.display())));
-        }
+impl ResultArguments {
+    pub fn files(&self, image: &Path) -> OutputFiles {
+        let mut files = OutputFiles::new(image);
+        [files.coverage, files.weight_map, files.variance_out, files.flags_out, files.preview] =
+            [&self.coverage, &self.weight_map, &self.variance_out, &self.flags_out, &self.preview].map(Clone::clone);
+        (files.fill, files.min_coverage, files.quality) = (self.fill, self.min_coverage.unwrap_or(0.0), self.quality);
+        files.depth = self.depth.map(|depth| match depth {
+            Depth::Eight => SampleType::U8,
+            Depth::Sixteen => SampleType::U16,
+        });
+        files
     }
-    Ok(())
 }
 
 pub fn create_folder(path: &Path) -> Outcome {
@@ -110,12 +78,7 @@ pub fn create_folder(path: &Path) -> Outcome {
         .map_err(|error| Failure::Work(format!("cannot make the folder {}: {error}", path.display())))
 }
 
-/// How to store `T` values that came from `read` samples.
-pub fn stored_type<T: Real>(path: &Path, depth: Option<Depth>, read: SampleType) -> Outcome<SampleType> {
-    Ok(match (depth, Format::of(path)?) {
-        (Some(Depth::Eight), _) | (None, Format::Jpeg) => SampleType::U8,
-        (None, Format::Png) if read == SampleType::U8 => SampleType::U8,
-        (Some(Depth::Sixteen), _) | (None, Format::Png) => SampleType::U16,
-        (None, _) => T::PRECISION.into(),
-    })
+/// A file's name without its folder, for a header's history.
+pub fn name(path: &Path) -> impl std::fmt::Display {
+    path.file_name().unwrap_or_default().display()
 }

@@ -131,7 +131,8 @@ impl GeometryArguments {
         for [x0, x1, y0, y1] in self.source_extent.into_iter().chain(self.extent) {
             Grid::from_extent(pixel, [x0, x1], [y0, y1])?;
         }
-        check_settings(self.size, &self.options())
+        Transform::resize(pixel, self.size.unwrap_or(pixel))?;
+        self.options().check()
     }
 
     /// The library's settings, but for those that come from files.
@@ -146,13 +147,6 @@ impl GeometryArguments {
         (options.subdivide, options.refine, options.tolerance) = (self.subdivide, self.refine, self.tolerance);
         options
     }
-}
-
-/// Has the library judge a target's size and the other settings, before any file is read.
-pub fn check_settings(size: Option<Size>, options: &GeometryOptions<'_>) -> fluxwarp::Result<()> {
-    let pixel = Size::new(1, 1);
-    Transform::resize(pixel, size.unwrap_or(pixel))?;
-    options.check()
 }
 
 impl<'a> Request<'a> {

@@ -3,15 +3,13 @@
 mod arguments;
 mod camera;
 mod coadd;
-mod companions;
 mod console;
 mod demo;
 mod devices;
 mod files;
+mod flags;
 mod geometry;
 mod numbers;
-mod results;
-mod sky;
 mod summary;
 mod unwarp;
 mod warp;
@@ -35,15 +33,16 @@ enum Failure {
     Work(String),
     #[error("{name}: {failure}")]
     InFile { name: String, failure: Box<Self> },
-    #[error(transparent)]
+    #[error("{}", flags::spelt(&.0.to_string()))]
     Library(#[from] fluxwarp::Error),
 }
 
 impl Failure {
-    /// A value that can never be right is wrong usage; one past a limit is not.
+    /// Sorts the library's refusal of an argument: a value that can never be right is wrong usage, and one that is
+    /// only past a limit is not.
     fn of_argument(error: fluxwarp::Error) -> Self {
         match error {
-            fluxwarp::Error::InvalidInput(_) => Self::Usage(error.to_string()),
+            fluxwarp::Error::InvalidInput(_) => Self::Usage(flags::spelt(&error.to_string())),
             other => other.into(),
         }
     }
@@ -52,7 +51,7 @@ impl Failure {
         fluxwarp::Error::ShapeMismatch(message).into()
     }
 
-    /// Puts a file's name before the message, unless it starts with that already.
+    /// Puts a file's name before the message, unless the message starts with that name already.
     fn about(self, path: &std::path::Path) -> Self {
         let name = path.display().to_string();
         let message = self.to_string();

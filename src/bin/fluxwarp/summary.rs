@@ -1,12 +1,11 @@
-//! What a job reports, as text or JSON.
+//! A job's report, as text or JSON.
 
 use std::path::Path;
 
-use fluxwarp::io::{Rounding, SampleType};
 use fluxwarp::{Ledger, Precision, Report, Size, Weighting};
 use serde_json::{Value, json};
 
-use crate::console;
+use crate::{console, flags};
 
 /// Each fact is recorded once for JSON, and, if it is worth a line, once for people.
 #[derive(Default)]
@@ -26,8 +25,9 @@ impl Summary {
         self.lines.push(format!("{label:<14}{text}"));
     }
 
-    pub fn warn(&mut self, warning: impl Into<String>) {
-        let warning = warning.into();
+    /// Prints a warning at once, unless it is a repeat, and keeps it for the JSON.
+    pub fn warn(&mut self, warning: impl AsRef<str>) {
+        let warning = flags::spelt(warning.as_ref());
         if !self.warnings.contains(&warning) {
             console::warn(&warning);
             self.warnings.push(warning);
@@ -92,19 +92,6 @@ impl Summary {
             self.line("delta", format_args!("{:.2e}", ledger.delta()));
         }
         self.ledger = Some(ledger);
-    }
-
-    /// Warns of what an integer file did to the values. Returns the flux lost.
-    pub fn rounding(&mut self, path: &Path, sample: SampleType, rounding: Rounding, advice: &str) -> f64 {
-        let Rounding { clipped, rounded, missing, flux_lost, .. } = rounding;
-        if let Some((least, most)) = sample.range().filter(|_| clipped + rounded + missing > 0) {
-            self.warn(format!(
-                "{} holds only whole numbers from {least} to {most}: {clipped} values were CLIPPED, {rounded} rounded and \
-                 {missing} missing ones set to 0. Flux lost: {flux_lost:.6e}. {advice}",
-                path.display()
-            ));
-        }
-        flux_lost
     }
 
     pub fn to_json(&self) -> Value {

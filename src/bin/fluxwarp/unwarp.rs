@@ -1,17 +1,16 @@
 //! `fluxwarp unwarp`.
 
-use fluxwarp::io::{ImageReader, ImageWriter};
-use fluxwarp::{InverseOptions, Precision, Real, Warp};
+use fluxwarp::io::{ImageReader, OutputFiles, OutputWriter, check_distinct};
+use fluxwarp::{InverseOptions, Precision, Profile, Real, Warp};
 
 use crate::arguments::{UnwarpArguments, ValueArguments};
-use crate::companions::{Companions, Planes};
 use crate::console::Console;
 use crate::summary::Summary;
-use crate::{Failure, Outcome, files, sky};
+use crate::{Failure, Outcome, files};
 
 pub fn run(arguments: &UnwarpArguments, console: &Console) -> Outcome {
     let UnwarpArguments { input, output, weights, mask, .. } = arguments;
-    files::check_distinct([input, weights].into_iter().chain(mask), [output])?;
+    check_distinct([input, weights].into_iter().chain(mask), [output])?;
     let warp = Warp::load(weights)?;
     let mut summary = Summary::default();
     let reader = arguments.reading.open(input, None, true, &mut summary)?;
@@ -27,7 +26,7 @@ pub fn run(arguments: &UnwarpArguments, console: &Console) -> Outcome {
 }
 
 fn recover<T: Real>(
-    mut reader: ImageReader,
+    reader: ImageReader,
     warp: &Warp,
     arguments: &UnwarpArguments,
     console: &Console,
@@ -37,33 +36,32 @@ fn recover<T: Real>(
     let options = InverseOptions::new().damping(*damping).tolerance(*tolerance).max_iterations(*max_iterations);
     let options = options.progress(console.progress.clone());
     let values = ValueArguments { mask: arguments.mask.clone(), ..Default::default() };
-    let mut companions = Companions::open(&values, &reader, &arguments.reading.for_companions())?;
-    let mut layout = reader.layout().clone();
-    (layout.size, layout.sample) = (warp.source_size(), files::stored_type::<T>(output, None, layout.sample)?);
-    let header =
-        sky::result_header(reader.header(), None, &format!("inverse warp of {}", sky::file_name(&arguments.input)));
-    let metadata = reader.metadata().after_warp(None, warp.weighting()).with_nodata(None);
-    let mut writer = ImageWriter::create_with_metadata(output, &layout, &header, &metadata)?;
-    metadata.warnings().iter().chain(writer.warnings()).for_each(|warning| summary.warn(warning));
+    let mut reader = values.with_companions(reader, &arguments.reading)?;
+    let (image, size) = (reader.image(), warp.source_size());
+    let mut header = image.header().cloned().unwrap_or_default().warped(None);
+    header.add_provenance(&format!("inverse warp of {}", files::name(&arguments.input)), Profile::Flat);
+    let metadata = image.metadata().after_warp(None, warp.weighting()).with_nodata(None);
+    let mut writer = OutputWriter::<T>::create(&OutputFiles::new(output), image, size, &header, metadata.clone())?;
+    metadata.warnings().iter().for_each(|warning| summary.warn(warning));
 
     let mut residual = 0f64;
     let mut iterations = 0;
     let mut converged = true;
     let mut lost_fraction = 0f64;
     let mut lost = false;
-    for _ in 0..layout.frames() {
-        let frame = Planes::read(&mut reader, 1)?;
-        let input = companions.next_input::<T>(&frame, 1)?;
-        let inverse = console.watch("solving", || warp.inverse(input, &options))?;
-        writer.write_frame(&inverse.image)?;
+    for _ in 0..reader.image().layout().frames() {
+        let inverse =
+            reader.with_next_frame::<T, _>(|input| console.watch("solving", || warp.inverse(input, &options)))??;
+        writer.image_mut().copy_from_slice(&inverse.image);
+        writer.write_frame()?;
         (residual, iterations) = (residual.max(inverse.residual), iterations.max(inverse.iterations));
         (converged, lost) = (converged && inverse.converged, lost || inverse.lost_information);
         lost_fraction = lost_fraction.max(inverse.lost_fraction);
     }
     console.check()?;
 
-    summary.rounding(output, layout.sample, writer.finish()?, "Write a float .tif or .npy to keep the values");
-    summary.output(output, layout.size, warp.weighting(), T::PRECISION);
+    writer.finish(false)?.warnings.iter().for_each(|warning| summary.warn(warning));
+    summary.output(output, size, warp.weighting(), T::PRECISION);
     summary.field("residual", residual);
     summary.field("iterations", iterations);
     summary.field("converged", converged);

@@ -13,15 +13,15 @@ pub struct Warper<'a> {
     arguments: &'a WarpArguments,
     console: &'a Console,
     options: Options,
-    /// `None` with stored weights.
+    /// The geometry that the arguments ask for, or `None` if stored weights are used.
     request: Option<Request<'a>>,
-    /// What the plan and the matrix were made for.
+    /// The size, precision and world coordinates of the source that the plan and the matrix were made for.
     source: Option<(Size, Precision, Option<World>)>,
     plan: Option<Plan>,
     matrix: Option<Warp>,
     #[cfg(feature = "gpu")]
     uploaded: Option<fluxwarp::gpu::DeviceWarp>,
-    /// Where the last product was taken.
+    /// The backend that applied the weights to the last frame.
     pub applied_on: Backend,
 }
 
@@ -68,7 +68,7 @@ impl<'a> Warper<'a> {
             };
         };
         let world = request.source_world(Some(image))?;
-        // Frames on the sky mostly differ in their pointing, so a matrix waits until one repeats.
+        // Frames on the sky mostly differ in their pointing, so no matrix is built until a pointing repeats.
         let repeats = self.source == Some((size, precision, world.clone()));
         let reused = image.layout().frames() > 1 || repeats || (is_batch && world.is_none());
         if repeats && self.matrix.is_some() {
@@ -123,7 +123,7 @@ impl<'a> Warper<'a> {
         {
             let uploaded = self.uploaded.take().map_or_else(|| fluxwarp::gpu::DeviceWarp::new(&gpu, matrix), Ok);
             match uploaded.and_then(|uploaded| self.uploaded.insert(uploaded).apply_into(input, output)) {
-                // What the device does not do, or has no room for, is for the CPU. The report says so.
+                // The CPU takes over work that the device cannot do or has no room for, and `applied_on` says so.
                 Err(Error::Unsupported(_) | Error::LimitExceeded(_)) => {}
                 outcome => {
                     self.applied_on = Backend::Gpu;

@@ -1,12 +1,13 @@
 //! `fluxwarp weights`.
 
 use fluxwarp::Warp;
+use fluxwarp::io::check_distinct;
 
 use crate::arguments::{ReadArguments, WeightsArguments};
 use crate::console::Console;
 use crate::geometry::Request;
 use crate::summary::Summary;
-use crate::{Failure, Outcome, files};
+use crate::{Failure, Outcome};
 
 pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
     let output = &arguments.output;
@@ -19,7 +20,7 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
             "--to needs --source, a FITS image or GeoTIFF with the world coordinates to start from".into(),
         ));
     }
-    files::check_distinct(arguments.geometry.files().chain(&arguments.source), [output])?;
+    check_distinct(arguments.geometry.files().chain(&arguments.source), [output])?;
     let options =
         arguments.engine.options(&console.progress)?.precision(arguments.engine.precision.unwrap_or_default());
     let request = Request::new(&arguments.geometry)?;

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use fluxwarp::Size;
-use fluxwarp::io::{Format, Georeference, ImageReader, Wcs};
+use fluxwarp::io::{Format, Georeference, Hdu, ImageReader, Wcs};
 
-use crate::{Failure, Outcome, files, sky};
+use crate::{Failure, Outcome, files};
 
 #[derive(Clone, PartialEq)]
 pub enum World {
@@ -16,10 +16,11 @@ pub enum World {
 impl World {
     /// The grid that a file describes. `size` overrides its own.
     pub fn of_target(path: &Path, size: Option<Size>) -> Outcome<(Self, Size)> {
-        if Format::of_file(files::split_hdu(path)?.0)? != Some(Format::Tiff) {
-            return sky::target(path, size).map(|(wcs, size)| (Self::Sky(Box::new(wcs)), size));
+        if Format::of_file(Hdu::split_path(path)?.0)? != Some(Format::Tiff) {
+            let (wcs, size) = Wcs::read_grid(path, size)?;
+            return Ok((Self::Sky(Box::new(wcs)), size));
         }
-        let grid = files::open_image(path, None)?;
+        let grid = files::open_image(path, Default::default())?;
         let refusal =
             || Failure::Work(format!("{}: it is a TIFF with no georeferencing, so it names no grid", path.display()));
         let georeference = grid.metadata().georeference().ok_or_else(refusal)?;
@@ -28,8 +29,9 @@ impl World {
 
     /// The source's coordinates, which must be of the same kind as this target's.
     pub fn of_source(&self, image: Option<&ImageReader>) -> Outcome<Self> {
-        match (self, image.and_then(|image| image.metadata().georeference())) {
-            (Self::Sky(_), _) => Ok(Self::Sky(Box::new(sky::source(image)?))),
+        let image = image.ok_or_else(|| Failure::Usage("--to needs a source image".into()))?;
+        match (self, image.metadata().georeference()) {
+            (Self::Sky(_), _) => Ok(Self::Sky(Box::new(image.wcs()?))),
             (Self::Map(_), Some(georeference)) => Ok(Self::Map(georeference.clone())),
             (Self::Map(_), None) => {
                 Err(Failure::Work("going onto a GeoTIFF's grid needs a georeferenced TIFF as the source".into()))

@@ -102,7 +102,7 @@ impl Calibration {
         let Some(wanted) = wanted.filter(|_| !names.is_empty()) else {
             require!(
                 names.len() <= 1 || names[0].is_empty(),
-                "it holds the cameras {listed}; pick one with --camera-name"
+                "it holds the cameras {listed}; pick one with `camera_name`"
             );
             return Ok(0);
         };

@@ -40,7 +40,7 @@ pub fn camera(fields: Fields<'_>, outer: Fields<'_>) -> CodecResult<Camera> {
     }
     if ["binning_x", "binning_y"].iter().any(|name| shared.number(&[name]).is_ok_and(|factor| factor > Some(1.0))) {
         warnings
-            .push("the calibration speaks of binning, but its figures are for whole pixels; see --scale-camera".into());
+            .push("the calibration speaks of binning, but its figures are for whole pixels; see `scale_camera`".into());
     }
     let view = view(fields, matrix, &mut warnings)?;
     let size = size(fields)?.or(size(shared)?).or(size(outer)?);

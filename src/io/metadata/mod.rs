@@ -205,7 +205,7 @@ impl Metadata {
             if is_untrue {
                 self.warn(format!(
                     "its values are stored less an offset, which does not hold under `{weighting}` and was left out; \
-                     use --weighting mean, or apply the offset first"
+                     use `weighting=mean`, or apply the offset first"
                 ));
             }
             if is_untrue || item.attribute("name").is_some_and(|name| name.starts_with("STATISTICS_")) {

@@ -56,7 +56,7 @@ impl Decoder {
             && !metadata.is_microscopy()
         {
             metadata.warn(
-                "its values are indices into a palette, and are mixed as numbers; --expand-palette mixes the colours",
+                "its values are indices into a palette, and are mixed as numbers; `expand_palette` mixes the colours",
             );
         }
         metadata.alpha_is_band = options.alpha_as_band && layout.color.has_alpha();

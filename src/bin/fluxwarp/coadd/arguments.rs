@@ -57,25 +57,25 @@ pub struct CoaddArguments {
     /// The HDU of each frame that is non-zero where a pixel is bad
     #[arg(long, value_name = "N|NAME", group = "masks", help_heading = PIXELS)]
     pub mask_hdu: Option<Hdu>,
-    /// Or the ending of the file beside each frame that is, such as .mask.fits
+    /// Read that mask from a file beside each frame, with an ending such as .mask.fits
     #[arg(long, value_name = "ENDING", group = "masks", allow_hyphen_values = true, help_heading = PIXELS)]
     pub mask_suffix: Option<String>,
     /// Only these bits of the mask make a pixel bad: 20, 0x14 or 4,16; ~N means all but those
     #[arg(long, value_name = "N", value_parser = numbers::bits, requires = "masks", help_heading = PIXELS)]
     pub bad_bits: Option<u32>,
-    /// The HDU of each frame that says how far each pixel is trusted
-    #[arg(long, value_name = "N|NAME", group = "trusts", help_heading = PIXELS)]
+    /// The HDU of each frame that holds its pixels' weights
+    #[arg(long, value_name = "N|NAME", group = "pixel_weights", help_heading = PIXELS)]
     pub pixel_weights_hdu: Option<Hdu>,
-    /// Or the ending of the file beside each frame that does, such as .weight.fits
-    #[arg(long, value_name = "ENDING", group = "trusts", allow_hyphen_values = true, help_heading = PIXELS)]
+    /// Read those weights from a file beside each frame, with an ending such as .weight.fits
+    #[arg(long, value_name = "ENDING", group = "pixel_weights", allow_hyphen_values = true, help_heading = PIXELS)]
     pub weight_suffix: Option<String>,
     /// The HDU of each frame that holds its variance
     #[arg(long, value_name = "N|NAME", group = "variance", help_heading = PIXELS)]
     pub variance_hdu: Option<Hdu>,
-    /// Or that which holds its standard deviations
+    /// The HDU of each frame that holds its standard deviations
     #[arg(long, value_name = "N|NAME", group = "variance", help_heading = PIXELS)]
     pub error_hdu: Option<Hdu>,
-    /// Or the ending of the file beside each frame that holds those, such as .rms.fits
+    /// Read standard deviations from a file beside each frame, with an ending such as .rms.fits
     #[arg(long, value_name = "ENDING", group = "variance", allow_hyphen_values = true, help_heading = PIXELS)]
     pub error_suffix: Option<String>,
     /// Divide each pixel's weight by its variance
@@ -121,14 +121,4 @@ pub struct CoaddArguments {
     /// Compress OUT in tiles, without loss
     #[arg(long, help_heading = RESULTS)]
     pub compress: bool,
-}
-
-impl CoaddArguments {
-    pub fn has_errors(&self) -> bool {
-        self.error_hdu.is_some() || self.error_suffix.is_some()
-    }
-
-    pub fn has_variance(&self) -> bool {
-        self.has_errors() || self.variance_hdu.is_some()
-    }
 }

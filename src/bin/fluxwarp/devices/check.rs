@@ -87,7 +87,7 @@ fn run(gpu: &Gpu) -> Result<bool> {
     Ok(passed)
 }
 
-/// NaN counts as larger than anything.
+/// The largest magnitude among the errors. NaN counts as larger than anything.
 fn largest(errors: impl Iterator<Item = f64>) -> f64 {
     errors.map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0)
 }

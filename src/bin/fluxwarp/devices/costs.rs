@@ -1,4 +1,4 @@
-//! What each kind of work costs on a GPU, beside the CPU backend. `cargo bench` prints the same.
+//! The cost of each kind of work on a GPU, beside the CPU backend. `cargo bench` prints the same table.
 
 use std::time::{Duration, Instant};
 
@@ -7,17 +7,17 @@ use fluxwarp::gpu::{DeviceWarp, Field, Frames, Gpu, Kernel, LiveWarp, Sorter};
 use fluxwarp::wgpu::{self, BufferUsages, CommandEncoder};
 use fluxwarp::{Backend, Geometry, Options, Precision, Result, Size, Transform, Warp, Weighting};
 
-/// The sides at which the GPU is raced against the CPU.
+/// The sides of the square images on which the GPU is raced against the CPU.
 const RACED_SIDES: [usize; 7] = [64, 128, 256, 512, 1024, 2048, 4096];
 
-/// The least that any run took.
+/// The shortest times over all runs of a piece of work, and the bytes that one run moved.
 #[derive(Clone, Copy)]
 pub struct Cost {
     wall: Duration,
     /// The CPU time of our own threads, which leaves out the driver's and all waiting.
     host: Duration,
     pub device: Option<Duration>,
-    /// Up and down.
+    /// The bytes uploaded to the device, and those read back.
     bytes: [u64; 2],
 }
 
@@ -32,7 +32,7 @@ impl Cost {
     }
 }
 
-/// Runs each piece of work once to warm it up, and then this many times.
+/// Runs each piece of work once to warm it up, and then `runs` times.
 pub struct Meter {
     pub gpu: Gpu,
     pub runs: usize,
@@ -43,7 +43,7 @@ fn host_time() -> Duration {
     rayon::broadcast(|_| own()).into_iter().sum::<Duration>() + own()
 }
 
-/// The workload `lens`.
+/// The benchmarks' workload `lens`: a turn and a shrink with radial distortion, between squares of these sides.
 pub fn lens_map(from: usize, onto: usize) -> Transform<'static> {
     let centre = from as f64 / 2.0;
     let to_centre = onto as f64 / 2.0;
@@ -74,7 +74,7 @@ impl Meter {
         (1..self.runs).try_fold(first, |best, _| Ok(best.least(once()?)))
     }
 
-    /// Of work that an application records, submits and waits for.
+    /// The cost of work that an application records, submits and waits for.
     pub fn recorded_cost(&self, mut record: impl FnMut(&mut CommandEncoder) -> Result<()>) -> Result<Cost> {
         let device = self.gpu.device();
         let descriptor = wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: 2 };
@@ -146,7 +146,7 @@ impl Meter {
             ("`cpu`: one shot", [shot[1]; 2]),
             ("build, read back", read_back),
             ("build, host's sort", beside_build(&mut |meter| build(meter, &by_host))?),
-            // It is by far the slowest, so it is run as few times as can be.
+            // This kernel is by far the slowest, so it is timed only once.
             ("the same, `hemipixel-pairs`", in_turns(1, &mut |meter| build(meter, &pairs), cpu_build)?),
             ("one shot", shot),
             ("`DeviceWarp::build`, mesh", beside_build(&mut |meter| in_place(meter, mesh))?),
@@ -190,7 +190,7 @@ impl Meter {
         Ok((lines, product[0]))
     }
 
-    /// A sentence for each kind of work, on the size from which the GPU is the faster. A software adapter has none.
+    /// A sentence for each kind of work, giving the size from which the GPU is faster. A software adapter is not raced.
     pub fn break_even(&self) -> Result<Vec<String>> {
         if self.gpu.device().adapter_info().device_type == wgpu::DeviceType::Cpu {
             return Ok(Vec::new());
@@ -214,7 +214,7 @@ impl Meter {
     }
 }
 
-/// `wins` has an entry for each of the raced sides.
+/// Says from which side on the GPU always wins. `wins` has an entry for each of [`RACED_SIDES`].
 fn from_which_size(wins: &[bool]) -> String {
     let losses = wins.iter().rposition(|won| !won).map_or(0, |last| last + 1);
     match RACED_SIDES.get(losses) {

@@ -30,7 +30,7 @@ pub fn run(arguments: &DevicesArguments) -> Outcome {
     }
 }
 
-/// Whether each adapter passed.
+/// Prints a line for each adapter, and with `check` tests it. Returns whether each one passed.
 #[cfg(feature = "gpu")]
 fn list_adapters(check: bool) -> Vec<bool> {
     let list = |(index, adapter): (usize, &fluxwarp::wgpu::Adapter)| {

@@ -3,67 +3,54 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use fluxwarp::io::{Format, Header, ImageReader, Metadata, SampleType, preview};
+use fluxwarp::io::{Format, Header, ImageReader, Metadata, OutputFiles, OutputWriter};
 use fluxwarp::{Ledger, Precision};
 
 use crate::arguments::WarpArguments;
-use crate::companions::{Companions, Planes};
 use crate::console::Console;
-use crate::results::{Paths, Results, Writers};
 use crate::summary::Summary;
 use crate::warper::{Float, Warper};
-use crate::{Outcome, files, sky};
+use crate::{Outcome, files};
 
 pub fn warp_file(
     input: &Path,
-    paths: &Paths,
+    outputs: &OutputFiles,
     arguments: &WarpArguments,
     warper: &mut Warper<'_>,
     console: &Console,
 ) -> Outcome<Summary> {
+    outputs.paths().try_for_each(|path| Format::of(path).map(drop))?;
     let mut summary = Summary::default();
-    // Where sums are kept, every band keeps its own. Only for light in a picture is alpha surely opacity.
+    // Under a weighting that keeps sums, a TIFF's alpha is data like any band, unless --linear shows it to be a picture.
     let alpha_as_band = warper.weighting().conserves_flux() && !arguments.values.linear;
     let reader = arguments.reading.open(input, arguments.hdu.as_ref(), alpha_as_band, &mut summary)?;
     summary.field("input", input.to_string_lossy());
     match arguments.engine.precision.unwrap_or(reader.layout().sample.precision()) {
-        Precision::F32 => warp_frames::<f32>(reader, input, paths, arguments, warper, console, &mut summary)?,
-        _ => warp_frames::<f64>(reader, input, paths, arguments, warper, console, &mut summary)?,
+        Precision::F32 => warp_frames::<f32>(reader, input, outputs, arguments, warper, console, &mut summary)?,
+        _ => warp_frames::<f64>(reader, input, outputs, arguments, warper, console, &mut summary)?,
     }
     Ok(summary)
 }
 
 fn warp_frames<T: Float>(
-    mut reader: ImageReader,
+    reader: ImageReader,
     input: &Path,
-    paths: &Paths,
+    outputs: &OutputFiles,
     arguments: &WarpArguments,
     warper: &mut Warper<'_>,
     console: &Console,
     summary: &mut Summary,
 ) -> Outcome {
-    let source = reader.layout().clone();
-    let mut companions = Companions::open(&arguments.values, &reader, &arguments.reading.for_companions())?;
-    warper.prepare(&reader, T::PRECISION, arguments.inputs.len() > 1)?;
-    let weighting = warper.weighting();
-    let has_matrix = warper.has_matrix();
-    let mut target = source.clone();
-    target.size = warper.target_size();
-    target.sample = files::stored_type::<T>(&paths.image, arguments.results.depth, source.sample)?;
-    let header = result_header(&reader, input, paths, warper, summary);
-    let (metadata, fill) = marking_missing(
-        result_metadata(&reader, arguments, warper, summary),
-        paths,
-        target.sample,
-        arguments.results.fill,
-    );
-    let mut writers = Writers::create::<T>(paths, &target, &header, &metadata, arguments.results.quality)?;
-    let white = reader.metadata().white(source.sample);
-    // The writer itself stretches a picture of few bits.
-    let is_packed = white < source.sample.range().map_or(white, |(_, most)| most);
-    let is_stretched = is_packed && target.sample == SampleType::U8 && Format::of(&paths.image)? == Format::Png;
-    let opaque = target.sample.range().filter(|_| !is_stretched).map_or(white, |(_, most)| most);
-    let colour_len = target.frame_len() - if target.color.has_alpha() { target.size.pixels() } else { 0 };
+    let mut reader = arguments.values.with_companions(reader, &arguments.reading)?;
+    let image = reader.image();
+    warper.prepare(image, T::PRECISION, arguments.inputs.len() > 1)?;
+    let (weighting, has_matrix, size) = (warper.weighting(), warper.has_matrix(), warper.target_size());
+    let header = result_header(image, input, outputs, warper, summary);
+    let metadata = result_metadata(image, arguments, warper, summary);
+    let source = image.layout().clone();
+    let white = image.metadata().white(source.sample);
+    let has_opacity = source.color.has_alpha() && !metadata.alpha_is_band();
+    let mut writer = OutputWriter::<T>::create(outputs, image, size, &header, metadata)?;
 
     let mut ledger = Ledger::default();
     let mut last_report = None;
@@ -73,33 +60,22 @@ fn warp_frames<T: Float>(
             / source.frames() as f64
     };
     console.watch_fraction("warping", fraction, || -> Outcome {
-        let mut frame = Results::<T>::new(paths.wanted(), target.frame_len())?;
-        for index in 0..source.frames() {
-            let planes = Planes::read(&mut reader, 1)?;
-            let mut input = companions.next_input::<T>(&planes, 1)?.white(white);
-            if source.color.has_alpha() && !metadata.alpha_is_band() {
-                input = input.alpha();
-            }
-            if arguments.values.linear {
-                input = input.linear();
-            }
-            let report =
-                warper.warp(input, frame.output(&arguments.results, fill).opaque(opaque).ledger(&mut ledger))?;
-            drop(planes);
-            if let Some(path) = paths.preview.as_ref().filter(|_| index == 0) {
-                let fill = fill.unwrap_or(0.0);
-                writers.preview =
-                    Some(preview(path, &frame.image[..colour_len], target.size, reader.header().is_some(), fill)?);
-            }
-            writers.write(&mut frame)?;
-            last_report = Some(report);
+        for _ in 0..source.frames() {
+            last_report = Some(reader.with_next_frame(|input| {
+                let input = if has_opacity { input.alpha() } else { input };
+                let input = if arguments.values.linear { input.linear() } else { input };
+                warper.warp(input.white(white), writer.output().ledger(&mut ledger))
+            })??);
+            writer.write_frame()?;
             done.fetch_add(1, Relaxed);
         }
         console.check()
     })?;
 
-    writers.finish(weighting.conserves_flux(), summary)?;
-    summary.output(&paths.image, target.size, weighting, T::PRECISION);
+    let written = writer.finish(weighting.conserves_flux())?;
+    written.warnings.iter().for_each(|warning| summary.warn(warning));
+    summary.field("flux_lost_in_file", written.flux_lost);
+    summary.output(&outputs.image, size, weighting, T::PRECISION);
     summary.field("profile", warper.profile().name());
     summary.offset(warper.plan().and_then(|plan| plan.offset));
     if let Some(report) = last_report {
@@ -116,7 +92,7 @@ fn warp_frames<T: Float>(
     Ok(())
 }
 
-/// Also gives the warnings about what the input says of its pixels.
+/// The result's metadata. Warns of whatever the input says of its pixels that is not kept or acted on.
 fn result_metadata(
     image: &ImageReader,
     arguments: &WarpArguments,
@@ -134,45 +110,28 @@ fn result_metadata(
     metadata
 }
 
-/// A TIFF that marks missing pixels gives one that does too. Returns its metadata and its fill value.
-///
-/// Floats are marked with NaN, since a sum or a mean could come to the source's own mark.
-fn marking_missing(
-    metadata: Metadata,
-    paths: &Paths,
-    sample: SampleType,
-    fill: Option<f64>,
-) -> (Metadata, Option<f64>) {
-    let Some(own) = metadata.nodata().filter(|_| Format::of(&paths.image).ok() == Some(Format::Tiff)) else {
-        return (metadata, fill);
-    };
-    let mark = fill.unwrap_or(if sample.range().is_some() { own } else { f64::NAN });
-    let is_held = sample.range().is_none_or(|(least, most)| (least..=most).contains(&mark) && mark.fract() == 0.0);
-    // Whoever asks for zeros wants them counted.
-    let mark = Some(mark).filter(|mark| is_held && (*mark != 0.0 || own == 0.0));
-    (metadata.with_nodata(mark), fill.or(mark))
-}
-
-/// Also gives the warnings that concern the header and the geometry.
+/// The result's FITS header. Warns of doubts about the input's header and about the geometry.
 fn result_header(
     image: &ImageReader,
     input: &Path,
-    paths: &Paths,
+    outputs: &OutputFiles,
     warper: &Warper<'_>,
     summary: &mut Summary,
 ) -> Header {
     let header = image.header();
     let wcs = warper.plan().and_then(|plan| plan.target_wcs(image));
     header.iter().flat_map(|header| header.warnings()).for_each(|warning| summary.warn(warning));
-    sky::check_unit(header, warper.weighting(), summary);
+    header
+        .iter()
+        .filter_map(|header| header.unit_warning(warper.weighting()))
+        .for_each(|warning| summary.warn(warning));
     if let Some(plan) = warper.plan() {
         plan.warnings.iter().for_each(|warning| summary.warn(warning));
     }
-    if wcs.is_none() && header.is_some_and(Header::has_wcs) && Format::of(&paths.image).ok() == Some(Format::Fits) {
+    if wcs.is_none() && header.is_some_and(Header::has_wcs) && Format::of(&outputs.image).ok() == Some(Format::Fits) {
         summary.warn("the input's world coordinates do not hold after this warp, and were left out; --to keeps them");
     }
-    let mut header =
-        sky::result_header(header, wcs.as_ref(), &format!("{} warp of {}", warper.weighting(), sky::file_name(input)));
-    sky::note_profile(&mut header, warper.profile());
+    let mut header = header.unwrap_or(&Header::default()).warped(wcs.as_ref());
+    header.add_provenance(&format!("{} warp of {}", warper.weighting(), files::name(input)), warper.profile());
     header
 }

@@ -4,13 +4,13 @@ mod file;
 
 use std::path::PathBuf;
 
+use fluxwarp::io::{Format, OutputFiles, check_distinct};
 use fluxwarp::{Error, Ledger};
 use serde_json::json;
 
 use self::file::warp_file;
 use crate::arguments::WarpArguments;
 use crate::console::{self, Console};
-use crate::results::Paths;
 use crate::summary::Summary;
 use crate::warper::Warper;
 use crate::{Failure, Outcome, files};
@@ -19,35 +19,33 @@ pub fn run(arguments: &WarpArguments, console: &Console) -> Outcome {
     let WarpArguments { inputs, output, values, results, .. } = arguments;
     let names_folder = output.is_dir() || output.to_string_lossy().ends_with(std::path::is_separator);
     let is_batch = inputs.len() > 1 || names_folder;
-    if is_batch && !names_folder && (output.exists() || fluxwarp::io::Format::of(output).is_ok()) {
+    if is_batch && !names_folder && (output.exists() || Format::of(output).is_ok()) {
         return Err(Failure::Usage(format!("several inputs need a folder to be written to, not {}", output.display())));
     }
     if !is_batch && arguments.format.is_some() {
         return Err(Failure::Usage("--format is for writing into a folder; a file's name gives its format".into()));
     }
-    let paths: Vec<Paths> = match is_batch {
-        true => {
-            inputs.iter().map(|input| Paths::in_folder(input, output, arguments.format.as_deref(), results)).collect()
-        }
-        false => vec![Paths::new(output, results)],
+    let named = results.files(output);
+    let outputs: Vec<OutputFiles> = match is_batch {
+        true => inputs.iter().map(|input| named.for_input(input, arguments.format.as_deref())).collect(),
+        false => vec![named],
     };
     let companions = [&arguments.weights, &values.mask, &values.pixel_weights, &values.variance, &values.flags];
     let read = inputs.iter().chain(companions.into_iter().flatten()).chain(arguments.geometry.files());
-    files::check_distinct(read, paths.iter().flat_map(Paths::all))?;
+    check_distinct(read, outputs.iter().flat_map(OutputFiles::paths))?;
 
     let mut warper = Warper::new(arguments, console)?;
     if is_batch {
         files::create_folder(output)?;
-        return run_batch(arguments, inputs.iter().zip(&paths), &mut warper, console);
+        return run_batch(arguments, inputs.iter().zip(&outputs), &mut warper, console);
     }
-    paths[0].check_formats()?;
-    warp_file(&inputs[0], &paths[0], arguments, &mut warper, console)?.print(results.json);
+    warp_file(&inputs[0], &outputs[0], arguments, &mut warper, console)?.print(results.json);
     Ok(())
 }
 
 fn run_batch<'a>(
     arguments: &WarpArguments,
-    jobs: impl Iterator<Item = (&'a PathBuf, &'a Paths)>,
+    jobs: impl Iterator<Item = (&'a PathBuf, &'a OutputFiles)>,
     warper: &mut Warper<'_>,
     console: &Console,
 ) -> Outcome {
@@ -55,11 +53,11 @@ fn run_batch<'a>(
     let mut failures = Vec::new();
     let mut ledger = Ledger::default();
     let mut summary = Summary::default();
-    for (input, paths) in jobs {
-        match paths.check_formats().and_then(|()| warp_file(input, paths, arguments, warper, console)) {
+    for (input, outputs) in jobs {
+        match warp_file(input, outputs, arguments, warper, console) {
             Ok(own) => {
                 if !arguments.results.json {
-                    console::print(format_args!("{} -> {}", input.display(), paths.image.display()));
+                    console::print(format_args!("{} -> {}", input.display(), outputs.image.display()));
                 }
                 ledger += own.ledger.unwrap_or_default();
                 summary.gather_warnings(&own, input);

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use fluxwarp::io::{Hdu, Header, ImageReader};
-
-use super::CoaddArguments;
-use crate::summary::Summary;
-use crate::{Failure, Outcome, files, sky};
+use super::{FitsMosaic, Located, Warnings};
+use crate::io::jobs::about;
+use crate::io::jobs::input::COMPANIONS;
+use crate::io::jobs::names::unpacked_name;
+use crate::io::{Hdu, Header, ImageReader};
+use crate::{Error, Result};
 
 /// One image of a FITS file.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -18,38 +19,40 @@ pub struct Place {
 /// One frame of the mosaic.
 pub struct Chip {
     pub name: String,
-    /// Which of the inputs it is from.
+    /// The index of the chip's file among the [`frame_files`].
     pub input: usize,
     pub image: Place,
-    /// In the order of [`COMPANIONS`].
+    /// The chip's companions, in the order of [`COMPANIONS`].
     pub companions: [Option<Place>; 4],
 }
 
-pub const COMPANIONS: [&str; 4] = ["mask", "weight image", "variance", "flag image"];
-
+/// The number and the header of each HDU of a file that holds an image.
 type Images = [(usize, Header)];
 
 /// The inputs, without the frames' own weight files and the like, which a pattern such as `*.fits` brings along.
-pub fn frame_files(arguments: &CoaddArguments) -> Vec<&PathBuf> {
-    let suffixes = [&arguments.mask_suffix, &arguments.weight_suffix, &arguments.error_suffix];
-    let beside_input = |suffix: &String| arguments.inputs.iter().map(|input| beside(input, suffix)).collect::<Vec<_>>();
-    let companions: std::collections::HashSet<PathBuf> =
-        suffixes.into_iter().flatten().flat_map(beside_input).collect();
-    arguments.inputs.iter().filter(|input| !companions.contains(*input)).collect()
+pub fn frame_files(job: &FitsMosaic) -> Vec<&PathBuf> {
+    let mut companions = std::collections::HashSet::new();
+    for located in job.companions() {
+        if let Some(Located::Beside(suffix)) = located {
+            companions.extend(job.inputs.iter().map(|input| beside(input, suffix)));
+        }
+    }
+    job.inputs.iter().filter(|input| !companions.contains(*input)).collect()
 }
 
-/// `a.fits` and `a.fits.fz` have `a.weight.fits` beside them.
+/// The path of a frame's companion file: `.weight.fits` gives `a.weight.fits` for `a.fits` or `a.fits.fz`.
 fn beside(frame: &Path, suffix: &str) -> PathBuf {
-    let mut name = files::unpacked_name(frame).file_stem().unwrap_or_default().to_owned();
+    let mut name = unpacked_name(frame).file_stem().unwrap_or_default().to_owned();
     name.push(suffix);
     frame.with_file_name(name)
 }
 
-pub fn find(inputs: &[&PathBuf], arguments: &CoaddArguments, summary: &mut Summary) -> Outcome<Vec<Chip>> {
+pub fn find(job: &FitsMosaic, warnings: &mut Warnings<'_>) -> Result<Vec<Chip>> {
     let mut chips = Vec::new();
     let mut others = Vec::new();
-    for (input, path) in inputs.iter().enumerate() {
-        let (own, in_file) = in_input(input, path, arguments).map_err(|failure| failure.about(path))?;
+    for (input, path) in frame_files(job).into_iter().enumerate() {
+        job.options.check_progress()?;
+        let (own, in_file) = in_input(input, path, job).map_err(|error| about(path, error))?;
         others.push((own[0].image.file.clone(), in_file));
         chips.extend(own);
     }
@@ -58,7 +61,7 @@ pub fn find(inputs: &[&PathBuf], arguments: &CoaddArguments, summary: &mut Summa
         let left_out: Vec<String> = hdus.iter().filter(|hdu| !is_taken(hdu)).map(usize::to_string).collect();
         if !left_out.is_empty() {
             let (file, hdus) = (file.display(), left_out.join(", "));
-            summary.warn(format!("{file}: the chips in HDU {hdus} are left out; --hdu '*' takes every chip"));
+            warnings.add(format!("{file}: the chips in HDU {hdus} are left out; `hdu='*'` takes every chip"));
         }
     }
     for pair in
@@ -66,16 +69,16 @@ pub fn find(inputs: &[&PathBuf], arguments: &CoaddArguments, summary: &mut Summa
     {
         let pairs = COMPANIONS.iter().zip(pair[0].companions.iter().zip(&pair[1].companions));
         for (what, _) in pairs.filter(|(_, (first, second))| first.is_some() && first == second) {
-            summary.warn(format!("{}: several chips are given the same {what}", pair[0].image.file.display()));
+            warnings.add(format!("{}: several chips are given the same {what}", pair[0].image.file.display()));
         }
     }
     Ok(chips)
 }
 
-/// Also gives the HDUs of all the file's chips.
-fn in_input(input: usize, path: &Path, arguments: &CoaddArguments) -> Outcome<(Vec<Chip>, Vec<usize>)> {
-    let (file, own) = files::split_hdu(path)?;
-    let wanted = own.or(arguments.hdu.clone()).unwrap_or_default();
+/// The chips that are taken from one input, and the HDU numbers of all the chips in its file.
+fn in_input(input: usize, path: &Path, job: &FitsMosaic) -> Result<(Vec<Chip>, Vec<usize>)> {
+    let (file, own) = Hdu::split_path(path)?;
+    let wanted = own.unwrap_or_else(|| job.hdu.clone());
     let (first, takes_all) = match &wanted {
         Hdu::Name(name, None) if name == "*" => (Hdu::FirstImage, true),
         Hdu::Name(name, None) if name.ends_with('*') && name.contains(',') => {
@@ -84,7 +87,7 @@ fn in_input(input: usize, path: &Path, arguments: &CoaddArguments) -> Outcome<(V
         _ => (wanted, false),
     };
     let reader = ImageReader::open_hdu(file, &first)?;
-    sky::source(Some(&reader))?;
+    reader.wcs()?;
     let images = reader.image_hdus();
     let opened = images.iter().position(|(hdu, _)| Some(*hdu) == reader.hdu()).unwrap_or_default();
     let siblings = siblings(&images, opened);
@@ -93,18 +96,14 @@ fn in_input(input: usize, path: &Path, arguments: &CoaddArguments) -> Outcome<(V
 
     let chip = |at: usize| {
         let origin = Origin { file, images: &images, at, siblings: &siblings };
-        let errors = arguments.variance_hdu.as_ref().or(arguments.error_hdu.as_ref());
-        let companions = [
-            origin.companion(arguments.mask_hdu.as_ref(), arguments.mask_suffix.as_ref())?,
-            origin.companion(arguments.pixel_weights_hdu.as_ref(), arguments.weight_suffix.as_ref())?,
-            origin.companion(errors, arguments.error_suffix.as_ref())?,
-            origin.companion(arguments.flags.as_ref(), None)?,
-        ];
+        let [mask, weights, variance, flags] =
+            job.companions().map(|located| located.map(|located| origin.companion(located)).transpose());
+        let companions = [mask?, weights?, variance?, flags?];
         let hdu = images[at].0;
         let name = if takes_all { format!("{}[{hdu}]", file.display()) } else { path.display().to_string() };
         Ok(Chip { name, input, image: Place { file: file.into(), hdu }, companions })
     };
-    Ok((chosen.into_iter().map(chip).collect::<Outcome<_>>()?, siblings.iter().map(|at| images[*at].0).collect()))
+    Ok((chosen.into_iter().map(chip).collect::<Result<_>>()?, siblings.iter().map(|at| images[*at].0).collect()))
 }
 
 fn name(header: &Header) -> Option<String> {
@@ -115,8 +114,8 @@ fn version(header: &Header) -> i64 {
     header.number("EXTVER").map_or(1, |version| version as i64)
 }
 
-/// Where among `images` the chips are, of which `images[one]` is one: those that share its name or, where each chip
-/// has its own, those that lie elsewhere on the sky. A chip's errors and its mask lie where it does.
+/// The indices in `images` of all the file's chips, given that `images[one]` is a chip. They are the images that share
+/// its name or, if none does, those that lie elsewhere on the sky: errors and masks lie where their chip does.
 fn siblings(images: &Images, one: usize) -> Vec<usize> {
     let own_name = name(&images[one].1);
     let named_alike: Vec<usize> = (0..images.len()).filter(|at| name(&images[*at].1) == own_name).collect();
@@ -143,16 +142,16 @@ struct Origin<'a> {
 }
 
 impl Origin<'_> {
-    fn companion(&self, hdu: Option<&Hdu>, suffix: Option<&String>) -> Outcome<Option<Place>> {
-        match (hdu, suffix) {
-            (Some(hdu), _) => Ok(Some(Place { file: self.file.into(), hdu: self.in_own_file(hdu)? })),
-            (_, Some(suffix)) => self.in_file_beside(beside(self.file, suffix)).map(Some),
-            _ => Ok(None),
+    fn companion(&self, located: &Located) -> Result<Place> {
+        match located {
+            Located::InHdu(hdu) => Ok(Place { file: self.file.into(), hdu: self.in_own_file(hdu)? }),
+            Located::Beside(suffix) => self.in_file_beside(beside(self.file, suffix)),
         }
     }
 
-    /// Of several HDUs with the name, a chip's own has the chip's version or, if none has a version, its rank.
-    fn in_own_file(&self, wanted: &Hdu) -> Outcome<usize> {
+    /// The number of the chip's companion HDU. Among several with the wanted name, that is the one with the chip's
+    /// `EXTVER` or, if none has a version, the one with the chip's rank.
+    fn in_own_file(&self, wanted: &Hdu) -> Result<usize> {
         let mut wanted = wanted.clone();
         if let Hdu::Name(wanted_name, wanted_version @ None) = &mut wanted {
             let is_named = |(_, header): &&(usize, Header)| name(header) == Some(wanted_name.to_uppercase());
@@ -164,28 +163,32 @@ impl Origin<'_> {
                 *wanted_version = Some(version(&self.images[self.at].1));
             }
         }
-        let is_wanted = |(_, header): &&(usize, Header)| matches!(&wanted, Hdu::Name(own, Some(own_version)) if name(header) == Some(own.to_uppercase()) && version(header) == *own_version);
+        let is_wanted = |(_, header): &&(usize, Header)| match &wanted {
+            Hdu::Name(own, Some(number)) => name(header) == Some(own.to_uppercase()) && version(header) == *number,
+            _ => false,
+        };
         match self.images.iter().find(is_wanted) {
             Some((hdu, _)) => Ok(*hdu),
-            // Opening it tells what the file has instead.
+            // The reader finds an HDU that is named in any other way, or says what the file has instead.
             None => Ok(ImageReader::open_hdu(self.file, &wanted)?.hdu().unwrap_or_default()),
         }
     }
 
-    /// Such a file has an image for each chip, or for each image of the frame's file.
-    fn in_file_beside(&self, file: PathBuf) -> Outcome<Place> {
+    /// The chip's image in a companion file, which has one for each chip or for each image of the frame's file.
+    fn in_file_beside(&self, file: PathBuf) -> Result<Place> {
         let theirs = ImageReader::open(&file)?.image_hdus();
         let at = match theirs.len() {
             count if count == self.siblings.len() => self.rank(),
             count if count == self.images.len() => self.at,
             count => {
                 let (file, chips) = (file.display(), self.siblings.len());
-                return Err(Failure::mismatch(format!("{file} has {count} FITS image(s) for {chips} chip(s)")));
+                return Err(Error::ShapeMismatch(format!("{file} has {count} FITS image(s) for {chips} chip(s)")));
             }
         };
         Ok(Place { file, hdu: theirs[at].0 })
     }
 
+    /// The chip's position among the chips of its file.
     fn rank(&self) -> usize {
         self.siblings.iter().position(|at| *at == self.at).unwrap_or_default()
     }

@@ -2,41 +2,39 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::fs::File;
-use std::io::{BufRead, BufReader};
+use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-use fluxwarp::io::{Hdu, ImageReader};
-use fluxwarp::{FrameRequest, Input, Precision, Rect, Result};
 use tempfile::{NamedTempFile, TempPath};
 
-use super::chips::{COMPANIONS, Chip, Place};
-use crate::companions::{Planes, as_flags, check_shape};
-use crate::{Failure, Outcome};
+use super::chips::{Chip, Place};
+use crate::io::jobs::input::{COMPANIONS, Planes, check_shape};
+use crate::io::jobs::names::folder_of;
+use crate::io::{Hdu, ImageReader};
+use crate::{Error, FrameRequest, Precision, Rect, Result};
 
-/// Readers kept open between requests: those of the few frames that are in hand. Each holds on to a buffer.
+/// The readers kept open between requests: enough for the few frames being worked on. Each holds on to a buffer.
 const KEPT_OPEN: usize = 12;
 
-pub struct Files {
+pub struct Readers {
     /// Gzipped files cannot be read out of order, so each is unpacked once.
     unpacked: HashMap<PathBuf, TempPath>,
     idle: Mutex<VecDeque<(Place, ImageReader)>>,
     nodata: Option<f64>,
 }
 
-impl Files {
-    /// Checks that each chip's companions fit it. `folder` takes the temporary files.
-    pub fn new(chips: &[Chip], folder: &Path, nodata: Option<f64>) -> Outcome<Self> {
+impl Readers {
+    /// Checks that each chip's companions fit it. Temporary files go beside `output`.
+    pub fn new(chips: &[Chip], output: &Path, nodata: Option<f64>) -> Result<Self> {
+        let folder = folder_of(output);
         let mut files = Self { unpacked: HashMap::new(), idle: Mutex::default(), nodata };
         for chip in chips {
             for Place { file, .. } in chip.companions.iter().flatten().chain([&chip.image]) {
                 if !files.unpacked.contains_key(file) {
                     let copy = unpack(file, folder).map_err(|error| {
-                        Failure::Work(format!(
-                            "{}: cannot unpack it into {}: {error}",
-                            file.display(),
-                            folder.display()
-                        ))
+                        let reason = format!("cannot unpack it into {}: {error}", folder.display());
+                        Error::Io { path: file.clone(), source: io::Error::new(error.kind(), reason) }
                     })?;
                     files.unpacked.extend(copy.map(|copy| (file.clone(), copy)));
                 }
@@ -61,36 +59,20 @@ impl Files {
             (self.read(&chip.image, plane, part)?, read(mask)?, read(weights)?, read(variance)?);
         let read_flags = |reader: &mut ImageReader| {
             let values = reader.read_part(plane % reader.layout().frames(), part)?;
-            as_flags(values, reader.layout().sample, part)
+            Planes::of_flags(values, reader.layout().sample, part)
         };
         let flags = flags.as_ref().map(|place| self.with_reader(place, read_flags)).transpose()?;
-
-        let mut input = Input::<f64>::from(image.view(part.size())?);
-        if let Some(nodata) = self.nodata {
-            input = input.nodata(nodata);
-        }
-        if let Some(mask) = &mask {
-            input = input.mask_view(mask.view(part.size())?);
-        }
-        if let Some(weights) = &weights {
-            input = input.weights_view(weights.view(part.size())?);
-        }
-        if let Some(variance) = &variance {
-            input = input.variance_view(variance.view(part.size())?);
-        }
-        if let Some(flags) = &flags {
-            input = input.flags_view(flags.view(part.size())?);
-        }
-        request.answer(input)
+        let companions = [&mask, &weights, &variance, &flags].map(Option::as_ref);
+        request.answer(image.input::<f64>(companions, part.size(), self.nodata)?)
     }
 
-    /// A companion of one plane serves all of a cube's.
+    /// Reads part of a plane. A companion that has only one plane serves every plane of a cube.
     fn read(&self, place: &Place, plane: usize, part: Rect) -> Result<Planes> {
         self.with_reader(place, |reader| {
             let plane = plane % reader.layout().frames();
             match reader.layout().sample.precision() {
                 Precision::F32 => reader.read_part(plane, part).map(Planes::Narrow),
-                _ => reader.read_part(plane, part).map(Planes::Wide),
+                Precision::F64 => reader.read_part(plane, part).map(Planes::Wide),
             }
         })
     }
@@ -112,13 +94,14 @@ impl Files {
     }
 }
 
-/// `None` if it is not gzipped. It has been opened before, so its size is within the limit.
-fn unpack(file: &Path, folder: &Path) -> std::io::Result<Option<TempPath>> {
+/// An unpacked copy of a gzipped file, or `None` for any other file. A reader has opened the file before, so its
+/// unpacked size is within the limit.
+fn unpack(file: &Path, folder: &Path) -> io::Result<Option<TempPath>> {
     let mut stream = BufReader::new(File::open(file)?);
     if !stream.fill_buf()?.starts_with(&[0x1f, 0x8b]) {
         return Ok(None);
     }
     let mut copy = NamedTempFile::with_prefix_in(".fluxwarp-", folder)?;
-    std::io::copy(&mut flate2::bufread::MultiGzDecoder::new(stream), &mut copy)?;
+    io::copy(&mut flate2::bufread::MultiGzDecoder::new(stream), &mut copy)?;
     Ok(Some(copy.into_temp_path()))
 }

@@ -5,31 +5,33 @@ use std::marker::PhantomData;
 use std::path::{Path, PathBuf};
 
 use bytemuck::Pod;
-use fluxwarp::{Rect, Size};
 use tempfile::SpooledTempFile;
 
-use crate::{Failure, Outcome};
+use crate::io::Layout;
+use crate::io::jobs::names::folder_of;
+use crate::{Error, Rect, Result, Size};
 
 const IN_MEMORY_BYTES: usize = 4 << 20;
-/// Values that leave at a time.
+/// The number of values that are handed over at a time.
 const STRIP_VALUES: usize = 1 << 18;
 
 pub struct Spool<V> {
     file: SpooledTempFile,
-    folder: PathBuf,
+    /// The mosaic's file, beside which the spool lies.
+    output: PathBuf,
     size: Size,
     planes: usize,
     values: PhantomData<V>,
 }
 
 impl<V: Pod> Spool<V> {
-    pub fn new(folder: &Path, size: Size, planes: usize) -> Self {
-        let file = tempfile::spooled_tempfile_in(IN_MEMORY_BYTES, folder);
-        Self { file, folder: folder.into(), size, planes, values: PhantomData }
+    pub fn new(output: &Path, layout: &Layout) -> Self {
+        let file = tempfile::spooled_tempfile_in(IN_MEMORY_BYTES, folder_of(output));
+        Self { file, output: output.into(), size: layout.size, planes: layout.frames(), values: PhantomData }
     }
 
-    /// `values` are one or more planes of `part`.
-    pub fn put(&mut self, first_plane: usize, part: Rect, values: &[V]) -> Outcome {
+    /// Stores a tile. `values` are planes of `part`, from `first_plane` on.
+    pub fn put(&mut self, first_plane: usize, part: Rect, values: &[V]) -> Result<()> {
         let Size { width, height } = part.size();
         for (index, row) in values.chunks(width).enumerate() {
             let row_number = (first_plane + index / height) * self.size.height + part.top + index % height;
@@ -41,8 +43,12 @@ impl<V: Pod> Spool<V> {
         Ok(())
     }
 
-    /// Hands over all rows of the first `planes`, or of all that there are, in order.
-    pub fn for_each_strip(&mut self, planes: Option<usize>, mut take: impl FnMut(&mut [V]) -> Outcome) -> Outcome {
+    /// Hands over the rows in order, a strip at a time. `planes` limits them to that many planes.
+    pub fn for_each_strip(
+        &mut self,
+        planes: Option<usize>,
+        mut take: impl FnMut(&mut [V]) -> Result<()>,
+    ) -> Result<()> {
         let rows = planes.unwrap_or(self.planes) * self.size.height;
         let at_once = (STRIP_VALUES / self.size.width).max(1);
         let mut strip = Vec::new();
@@ -55,7 +61,8 @@ impl<V: Pod> Spool<V> {
         Ok(())
     }
 
-    fn failure(&self, error: io::Error) -> Failure {
-        Failure::Work(format!("cannot keep the mosaic's tiles in {}: {error}", self.folder.display()))
+    fn failure(&self, error: io::Error) -> Error {
+        let reason = format!("cannot keep the mosaic's tiles in {}: {error}", folder_of(&self.output).display());
+        Error::Io { path: self.output.clone(), source: io::Error::new(error.kind(), reason) }
     }
 }

@@ -1,29 +1,30 @@
-//! What the frames' headers say together, and what the mosaic's says of them.
+//! Comparing the frames' headers, and making the mosaic's header from them.
 
 use std::collections::HashSet;
+use std::path::Path;
 
-use fluxwarp::io::{Header, Wcs};
-use fluxwarp::{Background, Combine};
-
-use super::CoaddArguments;
 use super::chips::Chip;
-use crate::summary::Summary;
-use crate::{Outcome, sky};
+use super::{FitsMosaic, Warnings};
+use crate::io::{Header, Wcs};
+use crate::{Background, Combine, Result};
 
-/// In the history of every result.
+/// The words in a header's history that mark it as a mosaic's.
 const MARK: &str = "co-add of";
 /// Exposures that differ by less than this fraction count as equal.
 const EQUAL_EXPOSURES: f64 = 0.01;
-/// These are in a frame's counts, which a rate is not.
+/// Cards whose values are in a frame's counts, and so are untrue of a rate.
 const IN_COUNTS: [&str; 4] = ["GAIN", "EGAIN", "SATURATE", "SATLEVEL"];
 
-pub fn is_co_add(header: &Header) -> bool {
-    header.history().any(|line| line.starts_with("fluxwarp") && line.contains(MARK))
+impl FitsMosaic {
+    /// Whether a header's history says that its image is one of these mosaics, and not an observed frame.
+    pub fn is_result(header: &Header) -> bool {
+        header.history().any(|line| line.starts_with("fluxwarp") && line.contains(MARK))
+    }
 }
 
 /// The frames' headers, gathered one at a time.
 pub struct Gathered {
-    /// The first frame's, less what another contradicts.
+    /// The first frame's header, less the cards that another frame contradicts.
     shared: Header,
     first: Header,
     /// For each chip, its exposure if it has one, and its weight.
@@ -37,20 +38,20 @@ impl Gathered {
         Self { shared: first.clone(), first, exposures: Vec::new(), earliest_date: None, earliest_day: None }
     }
 
-    /// `stack` is the lengths of its later axes.
+    /// Takes in a chip's header. `stack` holds the lengths of the chip's axes after the first two.
     pub fn add(
         &mut self,
         header: &Header,
         stack: &[usize],
         exposure: Option<f64>,
         weight: f64,
-        summary: &mut Summary,
-    ) -> Outcome {
+        warnings: &mut Warnings<'_>,
+    ) -> Result<()> {
         header.check_same_planes(&self.first, stack)?;
         if let (Some(unit), Some(first_unit)) = (header.text("BUNIT"), self.first.text("BUNIT"))
             && !unit.eq_ignore_ascii_case(first_unit)
         {
-            summary.warn(format!("frames in '{unit}' are averaged with the first, which is in '{first_unit}'"));
+            warnings.add(format!("frames in '{unit}' are averaged with the first, which is in '{first_unit}'"));
         }
         self.shared.keep_shared(header);
         self.exposures.push((exposure.or(header.number("EXPTIME")).or(header.number("EXPOSURE")), weight));
@@ -71,15 +72,15 @@ impl Gathered {
         words.first().is_none_or(is_count) && !words.iter().any(|word| ["s", "sec", "second"].contains(word))
     }
 
-    pub fn warn_of_exposures(&self, arguments: &CoaddArguments, summary: &mut Summary) {
+    pub fn warn_of_exposures(&self, job: &FitsMosaic, warnings: &mut Warnings<'_>) {
         let known = || self.exposures.iter().filter(|(_, weight)| *weight > 0.0).filter_map(|(exposure, _)| *exposure);
         let (shortest, longest) = (known().fold(f64::INFINITY, f64::min), known().fold(0.0, f64::max));
-        match (&arguments.exposure_keyword, self.are_counts()) {
-            (None, true) if longest > shortest * (1.0 + EQUAL_EXPOSURES) => summary.warn(format!(
+        match (&job.exposure_keyword, self.are_counts()) {
+            (None, true) if longest > shortest * (1.0 + EQUAL_EXPOSURES) => warnings.add(format!(
                 "exposures from {shortest} to {longest} are averaged as they are; if the frames hold counts, add \
-                 --exposure-keyword EXPTIME"
+                 `exposure_keyword=EXPTIME`"
             )),
-            (Some(keyword), false) => summary.warn(format!(
+            (Some(keyword), false) => warnings.add(format!(
                 "frames in '{}', which are not counts, are divided by {keyword}",
                 self.first.text("BUNIT").unwrap_or_default()
             )),
@@ -87,30 +88,32 @@ impl Gathered {
         }
     }
 
-    /// `is_used` says which chips reach the grid.
-    pub fn result(&self, chips: &[Chip], is_used: &[bool], wcs: &Wcs, arguments: &CoaddArguments) -> Outcome<Header> {
-        let weighting = arguments.engine.weighting.unwrap_or_default();
-        let mut header =
-            sky::result_header(Some(&self.shared), Some(wcs), &format!("{weighting} {MARK} {} frames", chips.len()));
-        if (arguments.background, arguments.combine) != (Background::None, Combine::Mean) {
-            header.add_history(&format!("background {}, combine {}", arguments.background, arguments.combine));
+    /// The header of the mosaic. `is_used` says which chips reach the grid.
+    pub fn result(&self, chips: &[Chip], is_used: &[bool], wcs: &Wcs, job: &FitsMosaic) -> Result<Header> {
+        let weighting = job.options.weighting;
+        let mut header = self.shared.warped(Some(wcs));
+        header.note_work(&format!("{weighting} {MARK} {} frames", chips.len()));
+        if (job.background, job.combine) != (Background::None, Combine::Mean) {
+            header.add_history(&format!("background {}, combine {}", job.background, job.combine));
         }
-        sky::note_profile(&mut header, arguments.profile);
-        chips.iter().for_each(|chip| header.add_history(&format!("frame {}", sky::file_name(chip.name.as_ref()))));
+        header.note_profile(job.profile);
+        for chip in chips {
+            header.add_history(&format!("frame {}", Path::new(&chip.name).file_name().unwrap_or_default().display()));
+        }
         if let Some(date) = &self.earliest_date {
             header.set_text("DATE-OBS", date)?;
         }
         if let Some(day) = self.earliest_day {
             header.set_number("MJD-OBS", day)?;
         }
-        let is_scaled = arguments.exposure_keyword.is_some();
+        let is_scaled = job.exposure_keyword.is_some();
         if is_scaled {
             IN_COUNTS.iter().for_each(|keyword| header.remove(keyword));
             let unit = self.first.text("BUNIT").filter(|unit| !unit.is_empty()).unwrap_or("count");
             header.set_text("BUNIT", &format!("{unit}/s"))?;
         }
 
-        // The chips of one file were exposed together.
+        // The chips of one file were exposed together, so each file's exposure counts once.
         let used = chips
             .iter()
             .zip(&self.exposures)
@@ -127,7 +130,7 @@ impl Gathered {
             let sum = |term: fn(&(f64, f64)) -> f64| exposures.iter().map(term).sum::<f64>();
             let total = sum(|(exposure, _)| *exposure);
             let mean = sum(|(exposure, weight)| exposure * weight) / sum(|(_, weight)| *weight);
-            // Counts are those of one frame, so they must be divided by one frame's time.
+            // A mean of counts is at the level of one frame, so its EXPTIME is one frame's too.
             header.set_number("EXPTIME", if self.are_counts() && !is_scaled { mean } else { total })?;
             header.set_number("TEXPTIME", total)?;
         }

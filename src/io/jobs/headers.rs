@@ -1,0 +1,62 @@
+//! The uses that a warp and a mosaic both make of FITS headers: grids, units and history.
+
+use std::path::Path;
+
+use crate::io::{Hdu, Header, ImageReader, Wcs};
+use crate::{Error, Profile, Result, Size, Weighting};
+
+impl Wcs {
+    /// The sky grid of a FITS file or a text header. `path` may name an HDU, and `size` overrides the header's own.
+    pub fn read_grid(path: impl AsRef<Path>, size: Option<Size>) -> Result<(Self, Size)> {
+        let path = path.as_ref();
+        let (file, hdu) = Hdu::split_path(path)?;
+        let header = Header::read(file, &hdu.unwrap_or_default())?;
+        let no_size = || Error::InvalidInput(format!("{}: it has no NAXIS1 and NAXIS2; give `size`", path.display()));
+        Ok((header.wcs()?, size.or(header.size()).ok_or_else(no_size)?))
+    }
+}
+
+impl ImageReader {
+    /// The sky coordinates of a FITS image. A file of any other format has none, which is an error.
+    pub fn wcs(&self) -> Result<Wcs> {
+        let not_fits = || Error::InvalidInput("reprojecting needs a FITS source with world coordinates".into());
+        self.header().ok_or_else(not_fits)?.wcs()
+    }
+}
+
+impl Header {
+    /// A sentence for the user if `weighting` keeps sums, but `BUNIT` says that the values are per unit area.
+    pub fn unit_warning(&self, weighting: Weighting) -> Option<String> {
+        let unit = self.text("BUNIT").filter(|unit| weighting.conserves_flux() && is_per_area(unit))?;
+        Some(format!(
+            "BUNIT is '{unit}', a surface brightness, which `{weighting}` rescales with the pixel area; use `weighting=mean`"
+        ))
+    }
+
+    /// Adds `HISTORY` cards that name fluxwarp's version, the `work` that it did, and any profile but the flat one.
+    pub fn add_provenance(&mut self, work: &str, profile: Profile) {
+        self.note_work(work);
+        self.note_profile(profile);
+    }
+
+    pub(super) fn note_work(&mut self, work: &str) {
+        self.add_history(&format!("fluxwarp {}: {work}", env!("CARGO_PKG_VERSION")));
+    }
+
+    pub(super) fn note_profile(&mut self, profile: Profile) {
+        if profile != Profile::Flat {
+            self.add_history(&format!("profile {profile}"));
+        }
+    }
+}
+
+fn is_per_area(unit: &str) -> bool {
+    const AREAS: [&str; 9] = ["sr", "steradian", "beam", "arcsec", "arcmin", "deg", "degree", "mas", "rad"];
+    let lower = unit.to_lowercase();
+    let words: Vec<_> =
+        lower.split(|character: char| !character.is_alphabetic()).filter(|word| !word.is_empty()).collect();
+    let is_divided = lower.contains(['/', '-']) || words.contains(&"per");
+    // Brightness temperatures and rayleighs name no area, but are per unit of it.
+    let is_temperature = matches!(words.first(), Some(&("k" | "mk" | "uk" | "kelvin" | "rayleigh")));
+    is_temperature || (is_divided && words.iter().skip(1).any(|word| AREAS.contains(word)))
+}

@@ -1,0 +1,38 @@
+//! Jobs on files: an image read with its companions, a result written with its own, and the FITS mosaic.
+//!
+//! A message names an option in backticks, as in `depth` or `weighting=mean`. The command turns those into its flags.
+
+mod buffers;
+mod headers;
+mod input;
+mod mosaic;
+mod names;
+mod output;
+mod writers;
+
+use std::path::Path;
+
+pub use self::input::InputReader;
+pub use self::mosaic::{FitsMosaic, FitsMosaicReport};
+pub use self::names::check_distinct;
+pub use self::output::{OutputFiles, OutputWriter};
+pub use self::writers::WriteReport;
+use crate::Error;
+
+/// Puts a file's name before an error's message, unless the message starts with that name already.
+fn about(file: &Path, error: Error) -> Error {
+    let (name, message) = (file.display().to_string(), error.to_string());
+    let named = format!("{name}: {message}");
+    match error {
+        _ if message.starts_with(&name) => error,
+        Error::InvalidInput(_) => Error::InvalidInput(named),
+        Error::ShapeMismatch(_) => Error::ShapeMismatch(named),
+        Error::Unsupported(_) => Error::Unsupported(named),
+        Error::LimitExceeded(_) => Error::LimitExceeded(named),
+        Error::BadFile { .. } => Error::BadFile { path: file.into(), reason: message },
+        Error::Io { source, .. } => {
+            Error::Io { path: file.into(), source: std::io::Error::new(source.kind(), message) }
+        }
+        other => other,
+    }
+}

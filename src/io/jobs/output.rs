@@ -1,0 +1,209 @@
+//! Where results go, and writing a warp's results there frame by frame.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+
+use super::buffers::{Buffers, Wanted, as_floats};
+use super::names::unpacked_name;
+use super::writers::{WriteReport, Writer, Writers};
+use crate::io::{Format, Header, ImageReader, Layout, Metadata, SampleType, preview};
+use crate::{Output, Precision, Real, Result, Size};
+
+/// The files that a job writes, and how values are stored in them. The ending of each name gives its [`Format`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct OutputFiles {
+    /// The warped or co-added image.
+    pub image: PathBuf,
+    /// The fraction of each pixel that valid source pixels cover.
+    pub coverage: Option<PathBuf>,
+    /// The coverage with each source pixel counted by its weight.
+    pub weight_map: Option<PathBuf>,
+    /// The propagated variance.
+    pub variance_out: Option<PathBuf>,
+    /// The OR of the contributing pixels' quality bits.
+    pub flags_out: Option<PathBuf>,
+    /// A stretched picture of the image's first frame.
+    pub preview: Option<PathBuf>,
+    /// The value of pixels that nothing reaches, as for [`Output::fill`].
+    pub fill: Option<f64>,
+    /// Pixels with less coverage than this get the fill value too.
+    pub min_coverage: f64,
+    /// The type of the image's samples. The default is floats, or 8 or 16 bits in a format that has no floats.
+    pub depth: Option<SampleType>,
+    /// The quality of a JPEG, from 1 to 100.
+    pub quality: Option<u8>,
+}
+
+impl OutputFiles {
+    /// An image and no other file.
+    pub fn new(image: impl Into<PathBuf>) -> Self {
+        Self { image: image.into(), ..Self::default() }
+    }
+
+    /// The files for one input of a batch, with [`image`](Self::image) taken as their folder. For `a.tif`, the image is
+    /// `a.tif` unless `ending` gives another format, and a coverage named `cov.tif` becomes `a.cov.tif`.
+    #[must_use]
+    pub fn for_input(&self, input: &Path, ending: Option<&str>) -> Self {
+        let name = unpacked_name(input);
+        let with_ending = |ending: &OsStr| {
+            let mut named = name.file_stem().unwrap_or_default().to_owned();
+            named.extend([".".as_ref(), ending]);
+            self.image.join(named)
+        };
+        let image = match ending {
+            Some(ending) => with_ending(ending.trim_start_matches('.').as_ref()),
+            // Saving a JPEG again would lose more of it.
+            None if Format::of(name).is_ok_and(|format| format != Format::Jpeg) => self.image.join(name),
+            None => with_ending("tif".as_ref()),
+        };
+        let [coverage, weight_map, variance_out, flags_out, preview] =
+            self.companions().map(|path| path.map(|path| with_ending(path.file_name().unwrap_or_default())));
+        Self { image, coverage, weight_map, variance_out, flags_out, preview, ..*self }
+    }
+
+    /// Every file that would be written.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.companions().into_iter().flatten().chain([&*self.image])
+    }
+
+    fn companions(&self) -> [Option<&Path>; 5] {
+        [&self.coverage, &self.weight_map, &self.variance_out, &self.flags_out, &self.preview].map(Option::as_deref)
+    }
+
+    pub(super) fn wanted(&self) -> Wanted {
+        let [coverage, weight_map, variance, flags, _] = self.companions().map(|path| path.is_some());
+        Wanted { coverage, weight_map, variance, flags }
+    }
+
+    /// The layout in this format of an image of `size`, worked out in `precision` from one with the layout `source`.
+    pub(super) fn layout(&self, format: Format, source: &Layout, size: Size, precision: Precision) -> Layout {
+        let sample = self.depth.unwrap_or(match format {
+            Format::Jpeg => SampleType::U8,
+            Format::Png if source.sample == SampleType::U8 => SampleType::U8,
+            Format::Png => SampleType::U16,
+            _ => precision.into(),
+        });
+        Layout { size, sample, ..source.clone() }
+    }
+}
+
+/// Takes the frames of a warp, with their coverage and the like, to their [`OutputFiles`]. The files appear at
+/// [`finish`](Self::finish); dropping the writer before then leaves nothing behind.
+///
+/// ```no_run
+/// use fluxwarp::io::{Header, ImageReader, InputReader, OutputFiles, OutputWriter, ReadOptions};
+/// use fluxwarp::{Geometry, Options, Size, Transform, Warp};
+///
+/// let mut input = InputReader::new(ImageReader::open("stack.tif")?, &ReadOptions::default()).mask("bad.png")?;
+/// let (source, target) = (input.image().layout().size, Size::new(256, 256));
+/// let warp = Warp::new(&Geometry::new(Transform::resize(source, target)?, source, target)?, &Options::new())?;
+/// let metadata = input.image().metadata().after_warp(None, warp.weighting());
+/// let files = OutputFiles::new("small.tif");
+/// let mut writer = OutputWriter::<f32>::create(&files, input.image(), target, &Header::default(), metadata)?;
+/// for _ in 0..input.image().layout().frames() {
+///     input.with_next_frame(|frame| warp.apply_into(frame, writer.output()))??;
+///     writer.write_frame()?;
+/// }
+/// writer.finish(warp.weighting().conserves_flux())?;
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
+pub struct OutputWriter<T> {
+    /// The caller's files, with the fill value settled.
+    files: OutputFiles,
+    layout: Layout,
+    /// The value of full opacity in the image's file.
+    opaque: f64,
+    /// Whether the preview has row 0 at the bottom, as viewers of FITS files do.
+    is_bottom_up: bool,
+    buffers: Buffers<T>,
+    writers: Writers,
+}
+
+impl<T: Real> OutputWriter<T> {
+    /// Starts files for `source`'s frames and channels, warped onto `size`. `header` and `metadata` are the result's.
+    pub fn create(
+        files: &OutputFiles,
+        source: &ImageReader,
+        size: Size,
+        header: &Header,
+        metadata: Metadata,
+    ) -> Result<Self> {
+        let (format, read) = (Format::of(&files.image)?, source.layout().sample);
+        let layout = files.layout(format, source.layout(), size, T::PRECISION);
+        let (metadata, fill) = marking_missing(metadata, format, layout.sample, files.fill);
+        let white = source.metadata().white(read);
+        // `ImageWriter` itself stretches a picture of few bits.
+        let is_packed = white < read.range().map_or(white, |(_, most)| most);
+        let is_stretched = is_packed && layout.sample == SampleType::U8 && format == Format::Png;
+        Ok(Self {
+            writers: Writers::create(files, Some(&files.image), &layout, T::PRECISION, header, &metadata)?,
+            buffers: Buffers::new(files.wanted(), layout.frame_len())?,
+            files: OutputFiles { fill, ..files.clone() },
+            opaque: layout.sample.range().filter(|_| !is_stretched).map_or(white, |(_, most)| most),
+            is_bottom_up: source.header().is_some(),
+            layout,
+        })
+    }
+
+    /// The buffers for a warp to put the next frame in.
+    pub fn output(&mut self) -> Output<'_, T> {
+        self.buffers.output(self.files.min_coverage, self.files.fill).opaque(self.opaque)
+    }
+
+    /// The image's buffer alone, one plane per channel, for a frame that is made in another way.
+    pub fn image_mut(&mut self) -> &mut [T] {
+        &mut self.buffers.image
+    }
+
+    /// Appends the frame that the buffers hold to each file.
+    pub fn write_frame(&mut self) -> Result<()> {
+        let Self { files, layout, buffers, writers, .. } = self;
+        if let (Some(path), None) = (&files.preview, &writers.preview) {
+            let colours = layout.frame_len() - if layout.color.has_alpha() { layout.size.pixels() } else { 0 };
+            let fill = files.fill.unwrap_or(0.0);
+            writers.preview = Some(preview(path, &buffers.image[..colours], layout.size, self.is_bottom_up, fill)?);
+        }
+        if let Some(writer) = &writers.coverage {
+            writer.show_coverage(&mut buffers.coverage);
+        }
+        write_planes(&mut writers.image, &buffers.image)?;
+        write_planes(&mut writers.coverage, &buffers.coverage)?;
+        write_planes(&mut writers.weight_map, &buffers.weight_map)?;
+        write_planes(&mut writers.variance, &buffers.variance)?;
+        write_planes(&mut writers.flags, &as_floats(&buffers.flags))
+    }
+
+    /// Gives the files their names. With `conserves_flux`, a format that changes the image's sum draws a warning.
+    pub fn finish(self, conserves_flux: bool) -> Result<WriteReport> {
+        self.writers.finish(conserves_flux)
+    }
+}
+
+impl<T> std::fmt::Debug for OutputWriter<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("OutputWriter").field("files", &self.files).field("layout", &self.layout).finish_non_exhaustive()
+    }
+}
+
+/// Writes those planes of a frame that the writer's file has: all, or all but alpha.
+fn write_planes<T: Real>(writer: &mut Option<Writer>, frame: &[T]) -> Result<()> {
+    writer.as_mut().map_or(Ok(()), |writer| writer.file.write_frame(&frame[..writer.layout.frame_len()]))
+}
+
+/// A TIFF that marks missing pixels gives one that does too. Returns the result's metadata and fill value.
+///
+/// Floats are marked with NaN, since a sum or a mean could come to the source's own mark.
+fn marking_missing(
+    metadata: Metadata,
+    format: Format,
+    sample: SampleType,
+    fill: Option<f64>,
+) -> (Metadata, Option<f64>) {
+    let Some(own) = metadata.nodata().filter(|_| format == Format::Tiff) else { return (metadata, fill) };
+    let mark = fill.unwrap_or(if sample.range().is_some() { own } else { f64::NAN });
+    let is_held = sample.range().is_none_or(|(least, most)| (least..=most).contains(&mark) && mark.fract() == 0.0);
+    // A fill of 0 is asked for so that those pixels count as zeros, and so it does not become the mark.
+    let mark = Some(mark).filter(|mark| is_held && (*mark != 0.0 || own == 0.0));
+    (metadata.with_nodata(mark), fill.or(mark))
+}

@@ -1,0 +1,126 @@
+//! The open files of one set of results. None takes its name until all are complete.
+
+use std::path::{Path, PathBuf};
+
+use super::OutputFiles;
+use crate::io::{Color, Format, Header, ImageWriter, Layout, Metadata, Rounding, SampleType};
+use crate::{Precision, Real, Result};
+
+/// What the formats of the files did to a result.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct WriteReport {
+    /// The flux that the image lost by being stored as integers.
+    pub flux_lost: f64,
+    /// Sentences for the user on values that were clipped or rounded, and on metadata that was left out.
+    pub warnings: Vec<String>,
+}
+
+impl WriteReport {
+    /// Warns if an integer file changed any values. Returns the flux lost.
+    pub(super) fn note_rounding(&mut self, path: &Path, sample: SampleType, rounding: Rounding, advice: &str) -> f64 {
+        let Rounding { clipped, rounded, missing, flux_lost } = rounding;
+        if let Some((least, most)) = sample.range().filter(|_| clipped + rounded + missing > 0) {
+            self.warnings.push(format!(
+                "{} holds only whole numbers from {least} to {most}: {clipped} values were CLIPPED, {rounded} rounded and \
+                 {missing} missing ones set to 0. Flux lost: {flux_lost:.6e}. {advice}",
+                path.display()
+            ));
+        }
+        flux_lost
+    }
+}
+
+#[derive(Debug)]
+pub struct Writer {
+    path: PathBuf,
+    pub layout: Layout,
+    pub file: ImageWriter,
+}
+
+impl Writer {
+    pub fn create(
+        path: &Path,
+        layout: &Layout,
+        header: &Header,
+        metadata: &Metadata,
+        quality: Option<u8>,
+    ) -> Result<Self> {
+        let file = ImageWriter::create_with_metadata(path, layout, header, metadata)?;
+        let file = if let Some(quality) = quality { file.with_quality(quality) } else { file };
+        Ok(Self { file, path: path.into(), layout: layout.clone() })
+    }
+
+    /// An integer file cannot hold fractions, so it shows full coverage as white.
+    pub fn show_coverage<T: Real>(&self, coverage: &mut [T]) {
+        if let Some((_, white)) = self.layout.sample.range() {
+            coverage.iter_mut().for_each(|coverage| *coverage = T::from_f64(((*coverage).into() * white).round()));
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Writers {
+    pub image: Option<Writer>,
+    pub coverage: Option<Writer>,
+    pub weight_map: Option<Writer>,
+    pub variance: Option<Writer>,
+    pub flags: Option<Writer>,
+    pub preview: Option<ImageWriter>,
+}
+
+impl Writers {
+    /// `layout` is the image's. The companions have its shape without opacity, and are floats where they can be.
+    /// Without `image`, the caller writes the image itself.
+    pub fn create(
+        files: &OutputFiles,
+        image: Option<&Path>,
+        layout: &Layout,
+        precision: Precision,
+        header: &Header,
+        metadata: &Metadata,
+    ) -> Result<Self> {
+        let mut without_unit = header.clone();
+        without_unit.remove("BUNIT");
+        let companion = |path: &Option<PathBuf>, sample: SampleType| {
+            let create = |path: &PathBuf| {
+                let mut layout = layout.clone();
+                layout.sample = if Format::of(path)? == Format::Png { SampleType::U16 } else { sample };
+                if !metadata.alpha_is_band() {
+                    layout.color = if layout.color.channels() >= 3 { Color::Rgb } else { Color::Gray };
+                }
+                Writer::create(path, &layout, &without_unit, &metadata.of_pixels_alone(), files.quality)
+            };
+            path.as_ref().map(create).transpose()
+        };
+        Ok(Self {
+            image: image.map(|path| Writer::create(path, layout, header, metadata, files.quality)).transpose()?,
+            coverage: companion(&files.coverage, precision.into())?,
+            weight_map: companion(&files.weight_map, precision.into())?,
+            variance: companion(&files.variance_out, precision.into())?,
+            flags: companion(&files.flags_out, SampleType::U32)?,
+            preview: None,
+        })
+    }
+
+    /// Gives the files their names, and warns of any that clipped or rounded.
+    pub fn finish(self, conserves_flux: bool) -> Result<WriteReport> {
+        const ADVICE: &str = "Write a float .tif or .npy to keep the values";
+        let mut report = WriteReport::default();
+        for Writer { path, layout, file } in
+            [self.coverage, self.weight_map, self.variance, self.flags].into_iter().flatten()
+        {
+            report.note_rounding(&path, layout.sample, file.finish()?, ADVICE);
+        }
+        self.preview.map(ImageWriter::finish).transpose()?;
+        let Some(Writer { path, layout, file }) = self.image else { return Ok(report) };
+        report.warnings.extend_from_slice(file.warnings());
+        if conserves_flux && Format::of(&path)? == Format::Jpeg {
+            let name = path.display();
+            report.warnings.push(format!("{name} is a JPEG, whose compression changes values and their sum. {ADVICE}"));
+        }
+        let advice = if conserves_flux { &format!("{ADVICE}, or use `weighting=mean` for a picture") } else { ADVICE };
+        report.flux_lost = report.note_rounding(&path, layout.sample, file.finish()?, advice);
+        Ok(report)
+    }
+}
