@@ -3,7 +3,7 @@
 Each source pixel is mapped onto the target grid, and its value is shared out by area of overlap.
 `warp` does that once, `Warp` keeps the shares as a matrix for many images, `Coadd` stacks frames, `mosaic` also
 levels and cleans them, and `reproject_exact` stands in for reproject's. `regrid` goes between map rasters, and
-`fluxwarp.dask` has tiled warps and mosaics.
+`fluxwarp.dask` has tiled warps and mosaics. `read_image` and `read_camera` read files.
 
 Shapes are (height, width). Points are (x, y), and pixel (x, y) covers [x, x+1) by [y, y+1).
 """
@@ -11,6 +11,7 @@ Shapes are (height, width). Points are (x, y), and pixel (x, y) covers [x, x+1) 
 from . import _native
 from ._coadd import Coadd
 from ._errors import GpuError, InputError
+from ._files import Camera, ImageFile, read_camera, read_image
 from ._foreign import Displacement
 from ._frames import Frame
 from ._geometry import Geo, GeometryOptions, Pixmap, Sky
@@ -23,6 +24,7 @@ from ._warp import Warp
 
 __version__: str = _native.__version__
 __all__ = [
+    "Camera",
     "Coadd",
     "Displacement",
     "FluxwarpWarning",
@@ -31,6 +33,7 @@ __all__ = [
     "Geo",
     "GeometryOptions",
     "GpuError",
+    "ImageFile",
     "InputError",
     "InverseInfo",
     "Ledger",
@@ -40,6 +43,8 @@ __all__ = [
     "Sky",
     "Warp",
     "mosaic",
+    "read_camera",
+    "read_image",
     "regrid",
     "reproject_exact",
     "set_threads",

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Shape, as_real, as_shape, contiguous
 from ._errors import InputError, mismatch
+from ._files import Camera, camera_transform
 from ._foreign import Displacement, from_scikit_image, is_of_scikit_image
 from ._maps import describe_maps
 from ._spec import Checked, GridSpec, PointMap, Spec
@@ -51,7 +52,7 @@ class Geo:
 
 
 Profile = Literal["flat", "smooth", "positive"]
-Transform = ArrayLike | PointMap | str | Pixmap | Displacement | Sky | Geo
+Transform = ArrayLike | PointMap | str | Pixmap | Displacement | Sky | Geo | Camera
 
 
 class GeometryOptions(TypedDict, total=False):
@@ -65,7 +66,8 @@ class GeometryOptions(TypedDict, total=False):
     - a function from arrays `x, y` to `X, Y`, which is called many times, on the calling thread;
     - formulas such as `"x + 3*sin(y/10); y"`;
     - a scikit-image transform, for which `origin` is "center" unless you say otherwise;
-    - a `Sky` or a `Geo`.
+    - a `Sky` or a `Geo`;
+    - a `Camera`, which undistorts.
     """
 
     backward: bool
@@ -122,7 +124,7 @@ def describe(
     elif is_of_scikit_image(transform):
         has_grid = any(options.get(name) is not None for name in ("extent_in", "extent_out", "edges_in", "edges_out"))
         transform, options = from_scikit_image(transform), {"origin": "corner" if has_grid else "center", **options}
-    backward, origin = bool(options.get("backward", False)), options.get("origin", "corner")
+    backward, origin = bool(options.get("backward", isinstance(transform, Camera))), options.get("origin", "corner")
     if origin not in ("corner", "center"):
         raise InputError(f"origin is {origin!r}; it must be 'corner' or 'center'")
     table = table_shape(transform)
@@ -134,9 +136,9 @@ def describe(
     if table is not None and table != mapped.shape:
         raise mismatch(f"the mesh or pixmap describes pixels of shape {table}, but the {role} has {mapped.shape}")
     in_pixels = source == GridSpec(source.shape) and target == GridSpec(target.shape)
-    if isinstance(transform, Pixmap | Sky | Geo) and not in_pixels:
+    if isinstance(transform, Pixmap | Sky | Geo | Camera) and not in_pixels:
         raise InputError(f"a {type(transform).__name__} is in pixels, which extents and edges replace")
-    if origin == "center" and (table is not None or isinstance(transform, Sky | Geo) or not in_pixels):
+    if origin == "center" and (table is not None or isinstance(transform, Sky | Geo | Camera) or not in_pixels):
         raise InputError("origin applies to a matrix, function or formula in pixel coordinates")
 
     settings: dict[str, Any] = {"backward": backward, "centred": origin == "center", **_shapes(source.shape, options)}
@@ -156,6 +158,8 @@ def describe(
         )
     if isinstance(transform, Pixmap):
         return Spec("pixmap", transform.centers, source, target, **settings)
+    if isinstance(transform, Camera):
+        return Spec("camera", camera_transform(transform, source.shape, backward), source, target, **settings)
     if isinstance(transform, str):
         return Spec("formula", (transform, source.shape), source, target, **settings)
     if callable(transform):

@@ -32,7 +32,7 @@ class GridSpec:
 
 @dataclass(frozen=True)
 class Spec:
-    kind: Literal["mesh", "pixmap", "matrix", "formula", "function"]
+    kind: Literal["mesh", "pixmap", "matrix", "formula", "camera", "function"]
     transform: Any
     source: GridSpec
     target: GridSpec

@@ -92,6 +92,7 @@ impl Borrowed<'_, '_> {
             ("mesh", Some(table)) => Transform::mesh(table.as_slice()?, mapped),
             ("pixmap", Some(table)) => Transform::pixmap(table.as_slice()?, mapped),
             ("matrix", _) => Transform::homography(spec.transform.extract()?),
+            ("camera", _) => crate::files::undistortion(spec.transform.extract()?),
             ("formula", _) => {
                 let (text, (height, width)): (String, (usize, usize)) = spec.transform.extract()?;
                 Transform::formula(&text, Size::new(width, height))

@@ -3,6 +3,7 @@
 mod arrays;
 mod coadd;
 mod errors;
+mod files;
 mod geometry;
 mod maps;
 mod mosaic;
@@ -19,6 +20,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<warp::Report>()?;
     module.add_class::<warp::Ledger>()?;
     module.add_class::<coadd::Coadd>()?;
+    module.add_class::<files::Reader>()?;
+    module.add_function(wrap_pyfunction!(files::read_camera, module)?)?;
     module.add_function(wrap_pyfunction!(warp::warp_into, module)?)?;
     module.add_function(wrap_pyfunction!(warp::warp_plain, module)?)?;
     module.add_function(wrap_pyfunction!(mosaic::mosaic_into, module)?)?;

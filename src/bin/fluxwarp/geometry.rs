@@ -267,7 +267,10 @@ impl<'a> Request<'a> {
     fn transform(&self, source: Size, target: Size, warnings: &mut Vec<String>) -> Outcome<Transform<'static>> {
         match (&self.table, &self.camera) {
             (Some((table, _)), _) => Ok(table.clone()),
-            (_, Some(camera)) => camera::undistortion(camera, source, self.arguments.scale_camera, warnings),
+            (_, Some(camera)) => {
+                warnings.extend(camera.all_warnings());
+                Ok(camera.for_frames(source, self.arguments.scale_camera)?.undistortion()?)
+            }
             _ => Ok(self.arguments.typed_transform(source, target)?),
         }
     }

@@ -54,6 +54,27 @@ impl Camera {
         &self.warnings
     }
 
+    /// [`warnings`](Self::warnings), and one more if the lens [`might_be_fisheye`](Self::might_be_fisheye).
+    pub fn all_warnings(&self) -> Vec<String> {
+        const AMBIGUOUS: &str = "the calibration's four coefficients are taken as k1, k2, p1, p2; add `fisheye` if they are from cv2.fisheye";
+        self.warnings.iter().cloned().chain(self.might_be_fisheye().then(|| AMBIGUOUS.into())).collect()
+    }
+
+    /// The lens for frames of this size. A size other than the calibration's is refused, unless `scale_camera` allows
+    /// the lens to be [`scaled_to`](Self::scaled_to) it.
+    pub fn for_frames(&self, frames: Size, scale_camera: bool) -> Result<Self> {
+        if scale_camera {
+            return self.clone().scaled_to(frames);
+        }
+        let own = self.size.unwrap_or(frames);
+        ensure!(
+            own == frames,
+            ShapeMismatch,
+            "the image is {frames}, but the camera was calibrated at {own}; if it is binned or resized, add `scale_camera`"
+        );
+        Ok(self.clone())
+    }
+
     /// The same lens for frames of another size, which show the same view: binned by whole numbers, or resized.
     pub fn scaled_to(self, frames: Size) -> Result<Self> {
         let Some(own) = self.size else {

@@ -143,6 +143,14 @@ impl Camera {
     pub fn parse(text: &str) -> Result<Self> {
         Calibration::parse(text)?.camera(None)
     }
+
+    /// Text from which [`parse`](Self::parse) gives the very same lens, for storing it or sending it elsewhere.
+    pub fn to_yaml(&self) -> String {
+        let Self { matrix, coefficients, view, .. } = self;
+        let model = self.is_fisheye.map(|is_fisheye| format!("fisheye_model: {is_fisheye}\n")).unwrap_or_default();
+        let size = self.size.map(|size| format!("resolution: [{}, {}]\n", size.width, size.height)).unwrap_or_default();
+        format!("K: {matrix:?}\nD: {coefficients:?}\nprojection_matrix: {view:?}\n{model}{size}")
+    }
 }
 
 fn unsupported(what: impl std::fmt::Display) -> CodecError {

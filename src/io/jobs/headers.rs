@@ -1,8 +1,8 @@
-//! The uses that a warp and a mosaic both make of FITS headers: grids, units and history.
+//! The uses that jobs make of FITS headers: grids, units and history.
 
 use std::path::Path;
 
-use crate::io::{Hdu, Header, ImageReader, Wcs};
+use crate::io::{Hdu, Header, ImageReader, Wcs, fits, in_file};
 use crate::{Error, Profile, Result, Size, Weighting};
 
 impl Wcs {
@@ -21,6 +21,15 @@ impl ImageReader {
     pub fn wcs(&self) -> Result<Wcs> {
         let not_fits = || Error::InvalidInput("reprojecting needs a FITS source with world coordinates".into());
         self.header().ok_or_else(not_fits)?.wcs()
+    }
+
+    /// A FITS image's header as lines of 80 columns, as it would be in an uncompressed file of that image alone.
+    pub fn header_text(&self) -> Result<Option<String>> {
+        let Some(header) = self.header() else { return Ok(None) };
+        let mut bytes = Vec::new();
+        in_file(Path::new("header"), || fits::write_header(&mut bytes, self.layout(), header))?;
+        let cards = bytes.trim_ascii_end().chunks(80).map(|card| format!("{:<80}", String::from_utf8_lossy(card)));
+        Ok(Some(cards.collect::<Vec<_>>().join("\n")))
     }
 }
 

@@ -1,0 +1,118 @@
+//! Image files and camera calibrations, for `_files`.
+
+use std::path::PathBuf;
+use std::sync::Mutex;
+
+use fluxwarp::io::{Calibration, Camera, Hdu, ImageReader, ReadOptions};
+use fluxwarp::{Precision, Size, Transform};
+use numpy::PyArray1;
+use pyo3::prelude::*;
+
+use crate::runner::{Call, lock};
+
+/// An open image file. The fields are as in `_files.ImageFile`, unless they say otherwise.
+#[pyclass(frozen)]
+pub struct Reader {
+    reader: Mutex<ImageReader>,
+    /// The sides of the axes along which frames are stacked.
+    #[pyo3(get)]
+    stack: Vec<usize>,
+    /// The channels, rows and columns of one frame.
+    #[pyo3(get)]
+    frame_shape: [usize; 3],
+    /// The stored type as Rust's `Debug` names it, such as `U16`.
+    #[pyo3(get)]
+    sample: String,
+    #[pyo3(get)]
+    alpha: bool,
+    #[pyo3(get)]
+    white: f64,
+    #[pyo3(get)]
+    nodata: Option<f64>,
+    #[pyo3(get)]
+    pixel_to_map: Option<[f64; 6]>,
+    #[pyo3(get)]
+    header: Option<String>,
+    #[pyo3(get)]
+    hdu: Option<usize>,
+    #[pyo3(get)]
+    warnings: Vec<String>,
+}
+
+#[pymethods]
+impl Reader {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        path: PathBuf,
+        hdu: Option<&str>,
+        stored_order: bool,
+        expand_palette: bool,
+        alpha_as_band: bool,
+    ) -> PyResult<Self> {
+        Call::default().run(py, || {
+            let (file, own) = Hdu::split_path(&path)?;
+            let mut options = ReadOptions::default();
+            options.hdu = own.or(hdu.map(str::parse).transpose()?).unwrap_or_default();
+            (options.stored_order, options.expand_palette) = (stored_order, expand_palette);
+            options.alpha_as_band = alpha_as_band;
+            let reader = ImageReader::open_with(file, &options)?;
+            let (layout, metadata) = (reader.layout(), reader.metadata());
+            let of_header = reader.header().map(|header| header.warnings()).unwrap_or_default();
+            let warnings = metadata.warnings().iter().chain(&of_header);
+            Ok(Self {
+                stack: layout.stack.clone(),
+                frame_shape: [layout.color.channels(), layout.size.height, layout.size.width],
+                sample: format!("{:?}", layout.sample),
+                alpha: layout.color.has_alpha() && !metadata.alpha_is_band(),
+                white: metadata.white(layout.sample),
+                nodata: metadata.nodata(),
+                pixel_to_map: metadata.georeference().and_then(|place| place.pixel_to_map()),
+                header: reader.header_text()?,
+                hdu: reader.hdu(),
+                warnings: warnings.map(|warning| format!("{}: {warning}", path.display())).collect(),
+                reader: Mutex::new(reader),
+            })
+        })
+    }
+
+    /// The next frame as a flat array, in the narrowest float type that holds its samples.
+    fn read_frame<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let (call, precision) = (Call::default(), lock(&self.reader).layout().sample.precision());
+        Ok(match precision {
+            Precision::F32 => {
+                PyArray1::from_vec(py, call.run(py, || lock(&self.reader).read_frame::<f32>())?).into_any()
+            }
+            _ => PyArray1::from_vec(py, call.run(py, || lock(&self.reader).read_frame::<f64>())?).into_any(),
+        })
+    }
+}
+
+/// A camera as text that can be pickled, the shape that it was calibrated at, and the warnings about its file.
+type Described = (String, Option<(usize, usize)>, Vec<String>);
+
+#[pyfunction]
+pub fn read_camera(
+    py: Python<'_>,
+    path: PathBuf,
+    name: Option<&str>,
+    rectification: Option<PathBuf>,
+    fisheye: bool,
+) -> PyResult<Described> {
+    Call::default().run(py, || {
+        let mut calibration = Calibration::read(path)?;
+        if let Some(path) = rectification {
+            calibration = calibration.with_rectification(Calibration::read(path)?)?;
+        }
+        let camera = calibration.camera(name)?;
+        let camera = if fisheye { camera.fisheye()? } else { camera };
+        Ok((camera.to_yaml(), camera.size().map(|size| (size.height, size.width)), camera.all_warnings()))
+    })
+}
+
+/// The transform of a `Spec` of the kind "camera": the camera's text, the frames' shape, and whether it may be scaled.
+pub fn undistortion(
+    (text, (height, width), may_scale): (String, (usize, usize), bool),
+) -> fluxwarp::Result<Transform<'static>> {
+    Camera::parse(&text)?.for_frames(Size::new(width, height), may_scale)?.undistortion()
+}
