@@ -13,7 +13,7 @@ use super::live::field::field_shader;
 use super::resident::chunks::PARTIAL_BYTES;
 use super::resident::slices::{building_shaders, product_shader};
 use crate::gpu::apply::{
-    BandUniforms, CornerSource, FrameUniforms, PrepareUniforms, Reads, STORAGE_FORMATS, Specialisation, Writes,
+    BandUniforms, CornerSource, FrameUniforms, PrepareUniforms, Reads, STORAGE_FORMATS, Variant, Writes,
     preparing_shader, resolving_shader, scattering_shader,
 };
 use crate::gpu::device::{Defines, Shader, directives};
@@ -32,10 +32,10 @@ fn flags(is_on: bool) -> Defines {
     )
 }
 
-fn specialisation(is_on: bool) -> Specialisation {
+fn variant(is_on: bool) -> Variant {
     let planes = if is_on { 4 } else { 1 };
     let profile = if is_on { Profile::Positive } else { Profile::Flat };
-    Specialisation {
+    Variant {
         planes,
         has_coverage: is_on,
         is_mean: is_on,
@@ -64,22 +64,21 @@ fn all_shaders() -> Vec<Shader> {
             fields.into_iter().chain([CornerSource::in_blocks(flags(is_on), Profile::Flat).shader]).cycle().zip(reads)
         {
             shaders.extend(
-                [false, true]
-                    .map(|is_first| scattering_shader(corners.clone(), specialisation(is_on), reads, is_first)),
+                [false, true].map(|is_first| scattering_shader(corners.clone(), variant(is_on), reads, is_first)),
             );
         }
         let forward = CornerSource::in_blocks(flags(false), Profile::Smooth).shader;
         shaders.push(scattering_shader(
             forward,
-            Specialisation { profile: Profile::Smooth, ..specialisation(is_on) },
+            Variant { profile: Profile::Smooth, ..variant(is_on) },
             Reads::Buffer,
             false,
         ));
-        shaders.extend(writes.iter().map(|writes| resolving_shader(specialisation(is_on), *writes)));
+        shaders.extend(writes.iter().map(|writes| resolving_shader(variant(is_on), *writes)));
         for (writes, reads) in
             writes.iter().chain([&Writes::Partials]).zip(reads.iter().chain([&Reads::Partials]).cycle())
         {
-            shaders.push(product_shader(specialisation(is_on && !matches!(reads, Reads::Partials)), *reads, *writes));
+            shaders.push(product_shader(variant(is_on && !matches!(reads, Reads::Partials)), *reads, *writes));
         }
     }
     shaders.iter().map(|shader| shader.for_workgroups(64, 1024)).collect()
@@ -188,7 +187,7 @@ macro_rules! assert_layout {
     };
 }
 
-/// For a struct that is the host's, followed by an array.
+/// Checks a shader struct that has the fields of a host struct, followed by an array.
 macro_rules! assert_start {
     ($shader:expr, $name:literal, $host:ty: $($field:ident),+) => {
         let mut members = layout($shader, $name).1;
@@ -200,10 +199,10 @@ macro_rules! assert_start {
 #[test]
 fn host_and_shader_structs_have_the_same_layout() {
     let measure = &shader_for_device(flags(true), Kernel::WholePixel);
-    let product = &product_shader(specialisation(false), Reads::Partials, Writes::Partials);
+    let product = &product_shader(variant(false), Reads::Partials, Writes::Partials);
     assert_layout!(measure, "Triplet", Triplet: row, column, share, fill);
     assert_layout!(product, "Frames", FrameUniforms: source_start, source_stride, target_start, target_stride, empty, zero, source_size);
-    assert_layout!(&resolving_shader(specialisation(true), Writes::Buffer), "Band", BandUniforms: first_pixel, pixels, top_bit, counts_wild, rows);
+    assert_layout!(&resolving_shader(variant(true), Writes::Buffer), "Band", BandUniforms: first_pixel, pixels, top_bit, counts_wild, rows);
     assert_layout!(&preparing_shader(true, true, true), "Part", PrepareUniforms: count, source, mask, companion, prepared);
     assert_start!(measure, "Triplets", Counters: count, errors, sorted, entries);
     assert_start!(measure, "Batch", BatchHeader: first, end, block_pixels, source_width, tile_start, tile_size, lattice_size, drop);

@@ -29,12 +29,12 @@ unsafe extern "C" {
     fn dlsym(library: Handle, name: *const c_char) -> Handle;
 }
 
-/// The submissions still to be let through before one is dropped.
+/// The number of submissions still to be let through before one is dropped.
 static COUNTDOWN: AtomicI64 = AtomicI64::new(-1);
 static MESA_DEVICE_LOOKUP: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
 static MESA_SUBMIT: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
 
-/// Sets the countdown, and returns where it stood. It is negative if the submission has been dropped.
+/// Sets the countdown, and returns its previous value, which is negative if the submission has been dropped.
 #[unsafe(no_mangle)]
 extern "C" fn drop_submission_after(count: i64) -> i64 {
     COUNTDOWN.swap(count, SeqCst)
@@ -46,7 +46,7 @@ fn in_mesa(name: &CStr) -> Handle {
     unsafe { dlsym(dlopen(c"libvulkan_lvp.so".as_ptr(), RTLD_NOW), name.as_ptr()) }
 }
 
-/// Calls Mesa's `lookup`. If that finds the function `wanted`, it is kept, and `ours` is returned in its place.
+/// Calls Mesa's `lookup`. If `name` is `wanted`, stores Mesa's function in `kept`, and returns `ours` in its place.
 unsafe fn intercept(
     lookup: Handle,
     owner: Handle,
@@ -86,7 +86,7 @@ unsafe extern "C" fn device_lookup(device: Handle, name: *const c_char) -> Handl
 }
 
 unsafe extern "C" fn submit(queue: Handle, count: u32, infos: *const SubmitInfo, fence: u64) -> i32 {
-    // SAFETY: `infos` points to `count` of them, and Mesa's function has this signature.
+    // SAFETY: `infos` points to `count` structs, and Mesa's function has this signature.
     unsafe {
         let mesa = transmute::<Handle, Submit>(MESA_SUBMIT.load(SeqCst));
         if count == 1 && COUNTDOWN.fetch_sub(1, SeqCst) == 0 {

@@ -1,12 +1,13 @@
 //! Whichever submission a driver silently drops, the result is right or there is an error.
 //!
-//! It is a program of its own, since it chooses the process's driver.
+//! This test is a program of its own, since it chooses the process's driver. That driver needs 64-bit Linux, so the
+//! test is not compiled elsewhere.
 #![cfg(all(target_os = "linux", target_pointer_width = "64"))]
 
 #[path = "../support/mod.rs"]
 mod support;
 
-// It is a module only so that it is formatted and linted.
+// The driver is a module here only so that it is formatted and linted.
 mod driver;
 
 use std::ffi::CString;
@@ -18,13 +19,15 @@ use fluxwarp::wgpu::{self, BufferUsages};
 use fluxwarp::{Backend, Coadd, Error, Geometry, GpuFault, Input, Options, Output, Result, Warp, Weighting};
 use support::*;
 
-/// Makes the dropping driver the only one, and returns its `drop_submission_after`.
-fn install_driver() -> Option<extern "C" fn(i64) -> i64> {
+/// Makes the dropping driver the only one, and returns the driver's `drop_submission_after`.
+fn install_driver() -> extern "C" fn(i64) -> i64 {
     // SAFETY: the name ends in a zero.
-    if unsafe { libc::dlopen(c"libvulkan_lvp.so".as_ptr(), libc::RTLD_NOW) }.is_null() {
-        eprintln!("skipped: the dropping driver needs Mesa's lavapipe");
-        return None;
-    }
+    let lavapipe = unsafe { libc::dlopen(c"libvulkan_lvp.so".as_ptr(), libc::RTLD_NOW) };
+    assert!(
+        !lavapipe.is_null(),
+        "cannot load libvulkan_lvp.so: this test wraps Mesa's lavapipe, even beside a hardware GPU. \
+         Install it (`mesa-vulkan-drivers`), or set FLUXWARP_SKIP_GPU=1."
+    );
     let library = Path::new(env!("CARGO_TARGET_TMPDIR")).join("libdropping_driver.so");
     let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/dropped/driver.rs");
     let mut compile = Command::new(Path::new(env!("CARGO")).with_file_name("rustc"));
@@ -44,6 +47,7 @@ fn install_driver() -> Option<extern "C" fn(i64) -> i64> {
         std::env::set_var("WGPU_BACKEND", "vulkan");
         let function = libc::dlsym(libc::dlopen(library.as_ptr(), libc::RTLD_NOW), c"drop_submission_after".as_ptr());
         std::mem::transmute::<*mut libc::c_void, Option<extern "C" fn(i64) -> i64>>(function)
+            .expect("cannot load the dropping driver")
     }
 }
 
@@ -63,7 +67,7 @@ fn buffer(gpu: &Gpu, values: &[f32]) -> wgpu::Buffer {
     buffer
 }
 
-/// The values, the coverage and the variance.
+/// The warped values, coverage and variance, joined end to end.
 fn applied(warp: &DeviceWarp, image: &[f32]) -> Result<Vec<f32>> {
     let [mut values, mut coverage, mut variance] = [(); 3].map(|()| vec![0.0; image.len()]);
     warp.apply_into(
@@ -75,9 +79,10 @@ fn applied(warp: &DeviceWarp, image: &[f32]) -> Result<Vec<f32>> {
 
 #[test]
 fn no_dropped_submission_goes_unnoticed() {
-    let Some(drop_after) = std::env::var_os("FLUXWARP_SKIP_GPU").is_none().then(install_driver).flatten() else {
+    if std::env::var_os("FLUXWARP_SKIP_GPU").is_some_and(|skip| !skip.is_empty()) {
         return;
-    };
+    }
+    let drop_after = install_driver();
     let gpu = &Gpu::open(&AdapterChoice::Best).unwrap();
     let options = &Options::new().backend(Backend::Gpu).gpu(gpu.clone());
     let side = size(70, 70);
@@ -89,8 +94,8 @@ fn no_dropped_submission_goes_unnoticed() {
     let built =
         |scene: &Scene, options: Options| Warp::new(&scene.geometry, &options.chunk_size(5000))?.apply(&scene.image);
     let mut live = LiveWarp::new(gpu, Weighting::Flux);
-    type Route<'a> = &'a mut dyn FnMut(&Scene) -> Result<Vec<f32>>;
-    let routes: [(&str, Route<'_>); 9] = [
+    type Call<'a> = &'a mut dyn FnMut(&Scene) -> Result<Vec<f32>>;
+    let calls: [(&str, Call<'_>); 9] = [
         ("device sort", &mut |scene| built(scene, options.clone())),
         ("host sort", &mut |scene| built(scene, options.clone().sorter(Sorter::Host))),
         ("one shot", &mut |scene| fluxwarp::warp(&scene.image, &scene.geometry, options)),
@@ -119,13 +124,13 @@ fn no_dropped_submission_goes_unnoticed() {
             Ok(vec![live.wild_pixels()? as f32])
         }),
     ];
-    for (name, route) in routes {
-        let expected = route(&scenes[0]).unwrap();
+    for (name, call) in calls {
+        let expected = call(&scenes[0]).unwrap();
         let mut noticed = 0;
         for submission in 0.. {
-            assert_ne!(route(&scenes[1]).unwrap(), expected, "{name}");
+            assert_ne!(call(&scenes[1]).unwrap(), expected, "{name}");
             drop_after(submission);
-            let outcome = route(&scenes[0]);
+            let outcome = call(&scenes[0]);
             let was_dropped = drop_after(-1) < 0;
             match outcome {
                 Ok(found) => assert!(found == expected, "{name}: dropping submission {submission} went unnoticed"),

@@ -51,7 +51,7 @@ fn an_overflowing_counter_is_retried_with_the_room_needed() {
     let Some(gpu) = roomy() else { return };
     // Every drop lies on a corner, so each hemipixel reaches 3 cells, where on average it would reach little over 1.
     let geometry = shift(0.5, 0.5, size(50, 50), size(51, 51)).shapes(Shapes::pixfrac(0.125, 0.125).unwrap()).unwrap();
-    // For the host, a pixel's halves share their triplets.
+    // When the host sorts, a pixel's two hemipixels share their triplets.
     for (sorter, triplets) in [(Sorter::Device, 3 * 2), (Sorter::Host, 4)] {
         let warp = Warp::new(&geometry, &on(&gpu).sorter(sorter)).unwrap();
         let statistics = warp.report().gpu_statistics().unwrap();
@@ -118,7 +118,7 @@ fn adapters_are_chosen_by_index_name_or_api() {
     assert_fails(Gpu::open(&AdapterChoice::Name("abacus".into())), &["abacus", &info.name]);
     assert_fails(Gpu::open(&AdapterChoice::Index(99)), &["number 99"]);
     if info.device_type == fluxwarp::wgpu::DeviceType::Cpu {
-        let warp = Warp::new(&wavy(size(9, 9), size(9, 9)), &Options::new().gpu(gpu)).unwrap();
+        let warp = Warp::new(&wavy(size(9, 9), size(9, 9)), &Options::new().gpu(gpu.clone())).unwrap();
         assert_eq!(warp.report().backend(), Backend::Cpu, "`auto` never uses a software adapter");
     }
 }

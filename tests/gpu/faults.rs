@@ -9,7 +9,7 @@ use fluxwarp::wgpu::{self, Limits};
 use fluxwarp::{Error, Geometry, GpuFault, Transform, Warp, Weighting};
 
 use crate::support::*;
-use crate::{buffer, on, roomy};
+use crate::{buffer, disposable, on, roomy};
 
 #[track_caller]
 fn assert_fault<T>(outcome: fluxwarp::Result<T>, expected: GpuFault) {
@@ -21,7 +21,7 @@ fn assert_fault<T>(outcome: fluxwarp::Result<T>, expected: GpuFault) {
 
 #[test]
 fn a_destroyed_device() {
-    let Some(gpu) = roomy() else { return };
+    let Some(gpu) = disposable() else { return };
     let geometry = wavy(size(8, 8), size(8, 8));
     let warp = Warp::new(&geometry, &on(&gpu)).unwrap();
     let frames = Frames::buffers(&buffer(&gpu, &[0f32; 64]), &buffer(&gpu, &[0f32; 64]), None, 1);
@@ -42,7 +42,7 @@ fn a_destroyed_device() {
 
 #[test]
 fn a_device_destroyed_in_the_middle_of_a_build() {
-    let Some(gpu) = roomy() else { return };
+    let Some(gpu) = disposable() else { return };
     let device = gpu.device().clone();
     let transform = Transform::from_fn(move |x, y| {
         if (x, y) == (100.0, 203.0) {
@@ -67,7 +67,7 @@ fn a_time_out_leaves_the_device_usable() {
 
 #[test]
 fn what_wgpu_refuses_does_not_reach_the_applications_handler() {
-    let Some(gpu) = roomy() else { return };
+    let Some(gpu) = disposable() else { return };
     let heard = Arc::new(AtomicBool::new(false));
     let flag = heard.clone();
     gpu.device().on_uncaptured_error(Arc::new(move |_| flag.store(true, Relaxed)));

@@ -61,8 +61,10 @@ fn fields_warp_as_meshes_and_pixmaps_on_the_host_do() {
         for (field, transform, weighting) in cases {
             let (field, transform) =
                 if is_backward { (field.backward(), transform.clone().backward()) } else { (field, transform.clone()) };
-            let (found, wild) = warped(gpu, &mut LiveWarp::new(gpu, weighting), &field, &image);
-            let expected = expected(&Geometry::new(transform, SOURCE, TARGET).unwrap(), weighting, &image);
+            // A last group of fewer than four planes needs shaders of its own, so only one weighting has such a group.
+            let image = &image[..SOURCE.pixels() * if weighting == Weighting::Flux { 5 } else { 4 }];
+            let (found, wild) = warped(gpu, &mut LiveWarp::new(gpu, weighting), &field, image);
+            let expected = expected(&Geometry::new(transform, SOURCE, TARGET).unwrap(), weighting, image);
             assert_agrees(&found, &expected, weighting, &format!("{weighting}, backward {is_backward}"));
             assert_eq!(wild, 0);
         }
@@ -74,7 +76,7 @@ fn wild_pixels_are_counted_and_harm_no_others() {
     let (Some(roomy), Some(tiny)) = (roomy(), tiny()) else { return };
     let image = narrow(&noise(5 * SOURCE.pixels(), 2));
     let mut nodes = corners(SOURCE, |x, y| [x + 3.25, y + 2.5]);
-    // A concave pixel is not wild. Two that cross themselves are, but keep their flux.
+    // A concave pixel is not wild. The two pixels that cross themselves are wild, but keep their flux.
     nodes[5 * 42 + 30] = [33.95, 8.2];
     nodes.swap(8 * 42 + 20, 8 * 42 + 21);
     let mut tamed = nodes.clone();

@@ -7,6 +7,7 @@ use fluxwarp::{Geometry, Grid, Input, Options, Output, Shapes, Transform, Warp, 
 use crate::support::*;
 use crate::{assert_agrees, buffer, expected, modest, roomy, rows_of, submit, texture, tiny};
 
+/// How a warp gets onto the device: `DeviceWarp::new`, `DeviceWarp::build` or `LiveWarp`.
 #[derive(Clone, Copy, Debug)]
 enum Way {
     Stored,
@@ -30,7 +31,7 @@ fn record(gpu: &Gpu, way: Way, geometry: &Geometry<'_>, weighting: Weighting, fr
     });
 }
 
-/// The image and its coverage, buffer to buffer.
+/// Warps from buffer to buffer, and returns the image and its coverage.
 fn warped(gpu: &Gpu, way: Way, geometry: &Geometry<'_>, weighting: Weighting, image: &[f32]) -> [Vec<f32>; 2] {
     let planes = image.len() / geometry.source().size().pixels();
     let results = [(); 2].map(|()| buffer(gpu, &vec![-7f32; planes * geometry.target().size().pixels()]));
@@ -68,10 +69,12 @@ fn buffers_of_many_planes_with_missing_pixels() {
     (image[400], image[3000], image[5555]) = (f32::NAN, f32::INFINITY, f32::NAN);
     for (index, geometry) in geometries().iter().enumerate() {
         for &weighting in Weighting::ALL {
-            let expected = expected(geometry, weighting, &image);
+            // A last group of fewer than four planes needs shaders of its own, so only one weighting has such a group.
+            let image = &image[..45 * 21 * if weighting == Weighting::Flux { 6 } else { 4 }];
+            let expected = expected(geometry, weighting, image);
             let others = [(&tiny, Way::Stored), (&modest, Way::BuiltInPlace), (&tiny, Way::Live)];
             for (gpu, way) in WAYS.map(|way| (&roomy, way)).into_iter().chain(others) {
-                let found = warped(gpu, way, geometry, weighting, &image);
+                let found = warped(gpu, way, geometry, weighting, image);
                 assert_agrees(&found, &expected, weighting, &format!("{index} {weighting} {way:?}"));
             }
         }
@@ -176,6 +179,7 @@ fn a_hot_pixel_spoils_no_pixel_that_it_does_not_reach() {
     let faint = |all: &[f32]| {
         all.iter().zip(&exact).filter(|(_, exact)| **exact < 3.0).map(|(own, _)| *own).collect::<Vec<_>>()
     };
+    assert!(faint(&exact).iter().filter(|value| **value > 0.0).count() > 500);
     for way in WAYS {
         assert_close(
             &faint(&warped(&gpu, way, &geometry, Weighting::Value, &image)[0]),
@@ -371,7 +375,7 @@ fn what_opengl_lacks_is_refused_by_name_and_works_elsewhere() {
     if gpu.device().adapter_info().backend == wgpu::Backend::Gl {
         let warp = DeviceWarp::build(&gpu, &identity, &Options::new()).unwrap();
         let single = view(&one(TextureFormat::R32Float));
-        // wgpu itself refuses to create it for storage.
+        // On OpenGL, wgpu itself refuses to create an Rg32Float texture for storage.
         let pairs = texture(&gpu, size(64, 2), TextureFormat::Rg32Float, TextureUsages::TEXTURE_BINDING);
         assert_fails(warp.bind(&Frames::textures(&second, &single, None)), &["OpenGL", "several layers"]);
         assert_fails(warp.bind(&Frames::textures(&single, &view(&pairs), None)), &["OpenGL", "Rg32Float"]);

@@ -1,4 +1,4 @@
-//! The device does the work for each pixel, and gets it right; little crosses the bus.
+//! The host does little: the device does the work for each pixel, and gets it right, and few bytes cross the bus.
 
 use fluxwarp::gpu::{DeviceWarp, Frames, Gpu, LiveWarp, Usage};
 use fluxwarp::{Geometry, Grid, Options, Output, Precision, Shapes, Size, Transform, Warp, Weighting, Wrap};
@@ -23,7 +23,7 @@ fn tilted() -> Transform<'static> {
     Transform::homography([-0.9, 0.2, 70.0, 0.1, 1.1, -6.0, 0.0007, -0.0004, 1.0]).unwrap()
 }
 
-/// What `work` asked of the device.
+/// The result of `work`, and the bytes and resources that it asked of the device.
 fn usage_of<T>(gpu: &Gpu, work: impl FnOnce() -> T) -> (T, Usage) {
     let before = gpu.usage();
     let outcome = work();
@@ -149,6 +149,7 @@ fn a_fit_keeps_its_accuracy_far_from_the_origin() {
     let work = ours.report().gpu_statistics().unwrap();
     assert!(work.bytes_up * 2048 < 300 * work.invocations, "a fit takes 252 bytes a block, and a table 556");
     let difference = &ours.matrix::<f64>().unwrap() - &exact.matrix::<f64>().unwrap();
+    assert!(exact.non_zeros() > 300_000);
     assert!(difference.data().iter().all(|error| error.abs() < 2e-6));
 }
 

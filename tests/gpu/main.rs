@@ -1,4 +1,4 @@
-//! fluxwarp as a guest on an application's device. `WGPU_BACKEND` selects the API.
+//! Tests of fluxwarp on a device that an application owns. `WGPU_BACKEND` selects the API.
 
 #[path = "../support/mod.rs"]
 mod support;
@@ -10,11 +10,13 @@ mod frames;
 mod host_work;
 mod profiles;
 
+use std::sync::Mutex;
+
 use fluxwarp::gpu::Gpu;
 use fluxwarp::wgpu::{self, BufferUsages, Limits, TextureFormat, TextureUsages};
 use fluxwarp::{Backend, Geometry, Options, Output, Size, Weighting};
 
-/// A device as an application would make it, or `None` if GPU tests are to be skipped.
+/// A new device as an application would make it, or `None` if GPU tests are to be skipped.
 fn device(required_limits: Limits) -> Option<Gpu> {
     support::gpu_wanted().then(|| {
         let descriptor = wgpu::DeviceDescriptor { required_limits, ..Default::default() };
@@ -23,28 +25,70 @@ fn device(required_limits: Limits) -> Option<Gpu> {
     })
 }
 
-fn roomy() -> Option<Gpu> {
+/// A device that one test has to itself, and that a later test reuses along with its compiled pipelines. Tests do not
+/// share a device at the same time, because a software driver compiles shaders on the device's one queue thread.
+struct Borrowed {
+    gpu: Gpu,
+    pool: &'static Mutex<Vec<Gpu>>,
+}
+
+impl Borrowed {
+    fn new(pool: &'static Mutex<Vec<Gpu>>, limits: Limits) -> Option<Self> {
+        let idle = pool.lock().unwrap().pop();
+        Some(Self { gpu: idle.or_else(|| device(limits))?, pool })
+    }
+}
+
+impl std::ops::Deref for Borrowed {
+    type Target = Gpu;
+
+    fn deref(&self) -> &Gpu {
+        &self.gpu
+    }
+}
+
+impl Drop for Borrowed {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            self.pool.lock().unwrap().push(self.gpu.clone());
+        }
+    }
+}
+
+/// A device for a test that destroys it or sets its handlers.
+fn disposable() -> Option<Gpu> {
     device(Limits::downlevel_defaults())
 }
 
-/// It can sort a few rows at a time.
-fn modest() -> Option<Gpu> {
-    device(Limits {
+/// A device with ordinary limits.
+fn roomy() -> Option<Borrowed> {
+    static POOL: Mutex<Vec<Gpu>> = Mutex::new(Vec::new());
+    Borrowed::new(&POOL, Limits::downlevel_defaults())
+}
+
+/// A device whose buffers are so small that it sorts only a few rows of the target at a time.
+fn modest() -> Option<Borrowed> {
+    static POOL: Mutex<Vec<Gpu>> = Mutex::new(Vec::new());
+    let limits = Limits {
         max_storage_buffer_binding_size: 256 << 10,
         max_buffer_size: 256 << 10,
         ..Limits::downlevel_defaults()
-    })
+    };
+    Borrowed::new(&POOL, limits)
 }
 
-fn tiny() -> Option<Gpu> {
-    device(Limits {
+/// A device whose bindings, workgroups and dispatches are so small that all work has to be split.
+fn tiny() -> Option<Borrowed> {
+    static POOL: Mutex<Vec<Gpu>> = Mutex::new(Vec::new());
+    let limits = Limits {
         max_storage_buffer_binding_size: 16 << 10,
         max_compute_workgroups_per_dimension: 20,
         max_compute_workgroup_size_x: 16,
         max_compute_invocations_per_workgroup: 16,
         max_bind_groups: 1,
         ..Limits::downlevel_defaults()
-    })
+    };
+    Borrowed::new(&POOL, limits)
 }
 
 fn on(gpu: &Gpu) -> Options {
@@ -82,7 +126,8 @@ fn expected(geometry: &Geometry<'_>, weighting: Weighting, image: &[f32]) -> [Ve
 
 #[track_caller]
 fn assert_agrees(found: &[Vec<f32>; 2], [values, coverage]: &[Vec<f32>; 2], weighting: Weighting, context: &str) {
-    // `mean` divides errors by the coverage, so it is compared multiplied back.
+    assert!(coverage.iter().any(|cover| *cover > 0.0), "{context}: the source misses the target");
+    // `mean` divides errors by the coverage, so its values are multiplied by the coverage before they are compared.
     let comparable = |values: &[f32]| -> Vec<f32> {
         let scaled = values.iter().zip(coverage).map(|(value, cover)| if value.is_nan() { 0.0 } else { value * cover });
         if weighting == Weighting::Mean { scaled.collect() } else { values.to_vec() }

@@ -13,7 +13,7 @@ fn bend(x: f64, y: f64) -> [f64; 2] {
     [2.5 + 1.1 * x + 3.0 * (y / 7.0).sin(), 1.0 + y - 2.0 * (x / 9.0).cos()]
 }
 
-/// Rough enough for `positive` to act, and with a few holes.
+/// Planes that are rough enough for the profile `positive` to act, and have a few holes.
 fn rough_planes(planes: usize) -> Vec<f32> {
     let values = narrow(&noise(planes * SOURCE.pixels(), 1)).into_iter().enumerate();
     values.map(|(index, value)| if index % 97 == 0 { f32::NAN } else { value.powi(6) }).collect()

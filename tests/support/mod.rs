@@ -24,7 +24,7 @@ impl Engine {
 /// Whether to run GPU tests. They are skipped only on request.
 pub fn gpu_wanted() -> bool {
     #[cfg(feature = "gpu")]
-    if std::env::var_os("FLUXWARP_SKIP_GPU").is_none() {
+    if std::env::var_os("FLUXWARP_SKIP_GPU").is_none_or(|skip| skip.is_empty()) {
         if let Err(error) = fluxwarp::gpu::Gpu::shared() {
             panic!("{error}\nRun scripts/test, which installs a software driver, or set FLUXWARP_SKIP_GPU=1.");
         }

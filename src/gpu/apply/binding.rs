@@ -7,7 +7,7 @@ use wgpu::{BindingResource, BufferUsages, TextureFormat, TextureUsages, TextureV
 
 use super::frames::{FrameResources, FrameStorage, storage_format, texel_type};
 use super::prepare::Preparer;
-use super::{Frames, Reads, Specialisation, Writes};
+use super::{Frames, Reads, Variant, Writes};
 use crate::error::ensure;
 use crate::gpu::device::Gpu;
 use crate::gpu::device::transfer::{self, Bindings, Dispatch, bind_items, bindable_items};
@@ -38,8 +38,8 @@ pub struct Binder<'a> {
     pub uniforms: FrameUniforms,
     pub reads: Reads,
     pub writes: Writes,
-    /// The specialisation for all the planes together; each group of planes narrows it.
-    specialisation: Specialisation,
+    /// The shader variant for all the planes together; each group of planes narrows it.
+    variant: Variant,
 }
 
 impl<'a> Binder<'a> {
@@ -60,13 +60,7 @@ impl<'a> Binder<'a> {
         );
         let is_mean = weighting == Weighting::Mean;
         let binder = |storage, fill, squares| {
-            Self::new(
-                gpu,
-                storage,
-                sizes,
-                fill,
-                Specialisation { is_mean, squares, profile, ..Specialisation::default() },
-            )
+            Self::new(gpu, storage, sizes, fill, Variant { is_mean, squares, profile, ..Variant::default() })
         };
         let (buffers, planes) = match &frames.storage {
             FrameStorage::Buffers(buffers, planes) if frames.needs_preparing() => (buffers, *planes),
@@ -79,11 +73,8 @@ impl<'a> Binder<'a> {
         let mut binders = vec![binder(FrameStorage::Buffers(resources, planes), frames.fill, false)?];
         if let Some([source, target]) = &frames.variance {
             let variance = preparer.prepare(source, false, None, Some(&values))?;
-            binders.push(binder(
-                FrameStorage::Buffers(FrameResources::new(&variance, target, None), planes),
-                None,
-                true,
-            )?);
+            let resources = FrameResources::new(&variance, target, None);
+            binders.push(binder(FrameStorage::Buffers(resources, planes), None, true)?);
         }
         Ok((preparer.dispatches, binders))
     }
@@ -93,7 +84,7 @@ impl<'a> Binder<'a> {
         mut storage: FrameStorage,
         sizes: [Size; 2],
         fill: Option<u32>,
-        specialisation: Specialisation,
+        variant: Variant,
     ) -> Result<Self> {
         let (has_coverage, reads, writes, planes) = match &mut storage {
             FrameStorage::Buffers(buffers, planes) => {
@@ -109,8 +100,8 @@ impl<'a> Binder<'a> {
                 (has_coverage, Reads::Texture(texel_type(&views.source)?), writes, planes)
             }
         };
-        let empty = fill.unwrap_or(if specialisation.is_mean { f32::NAN.to_bits() } else { 0 });
-        let specialisation = Specialisation { planes, has_coverage, has_fill: fill.is_some(), ..specialisation };
+        let empty = fill.unwrap_or(if variant.is_mean { f32::NAN.to_bits() } else { 0 });
+        let variant = Variant { planes, has_coverage, has_fill: fill.is_some(), ..variant };
         let source_size = [sizes[0].width, sizes[0].height].map(|side| side as u32);
         Ok(Self {
             gpu,
@@ -119,7 +110,7 @@ impl<'a> Binder<'a> {
             uniforms: FrameUniforms { empty, source_size, ..Default::default() },
             reads,
             writes,
-            specialisation,
+            variant,
         })
     }
 
@@ -136,12 +127,12 @@ impl<'a> Binder<'a> {
                 together = together.min(1 + room / size.pixels());
             }
         }
-        let planes = self.specialisation.planes;
+        let planes = self.variant.planes;
         Ok((0..planes).step_by(together).map(|first| first..planes.min(first + together)).collect())
     }
 
-    pub fn specialisation(&self, planes: &Range<usize>) -> Specialisation {
-        Specialisation { planes: planes.len(), ..self.specialisation }
+    pub fn variant(&self, planes: &Range<usize>) -> Variant {
+        Variant { planes: planes.len(), ..self.variant }
     }
 
     /// Binds these pixels of these source planes, and notes in `uniforms` where they lie in the binding.
@@ -176,7 +167,7 @@ impl<'a> Binder<'a> {
                 *stride = size.width as u32;
                 BindingResource::TextureView(pick(views, which))
             }
-            FrameStorage::Buffers(buffers, _) if which == 2 && !self.specialisation.has_coverage => {
+            FrameStorage::Buffers(buffers, _) if which == 2 && !self.variant.has_coverage => {
                 pick(buffers, which).as_entire_binding()
             }
             FrameStorage::Buffers(buffers, _) => {

@@ -7,7 +7,7 @@ mod one_shot;
 mod prepare;
 mod round_trip;
 mod scatter;
-mod specialisation;
+mod variant;
 
 pub(crate) use self::binding::Binder;
 pub use self::frames::Frames;
@@ -16,7 +16,7 @@ pub(crate) use self::listed::Blocks;
 pub(crate) use self::one_shot::warp_on_device;
 pub(crate) use self::round_trip::RoundTrip;
 pub(crate) use self::scatter::{CornerSource, Scatter, ScatterBuffers, Step};
-pub(crate) use self::specialisation::{Reads, Specialisation, Writes};
+pub(crate) use self::variant::{Reads, Variant, Writes};
 #[cfg(test)]
 pub(crate) use self::{
     binding::FrameUniforms,

@@ -5,7 +5,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use wgpu::{BindingResource, Buffer};
 
-use super::{Binder, Frames, Reads, Specialisation, Writes};
+use super::{Binder, Frames, Reads, Variant, Writes};
 use crate::error::ensure;
 use crate::gpu::device::transfer::{Dispatch, Upload, bindable_items, bytes_of, storage};
 use crate::gpu::device::{Defines, Gpu, Shader};
@@ -46,16 +46,13 @@ impl CornerSource<'_> {
     }
 }
 
-pub fn scattering_shader(corners: Shader, specialisation: Specialisation, reads: Reads, is_first_pass: bool) -> Shader {
-    let defines = corners.defines.and(pass_defines(is_first_pass)).and(specialisation.defines()).and(reads.defines());
+pub fn scattering_shader(corners: Shader, variant: Variant, reads: Reads, is_first_pass: bool) -> Shader {
+    let defines = corners.defines.and(pass_defines(is_first_pass)).and(variant.defines()).and(reads.defines());
     Shader::new(corners.entry, defines)
 }
 
-pub fn resolving_shader(specialisation: Specialisation, writes: Writes) -> Shader {
-    Shader::new(
-        "scatter/resolve",
-        Specialisation { profile: Profile::Flat, ..specialisation }.defines().and(writes.defines()),
-    )
+pub fn resolving_shader(variant: Variant, writes: Writes) -> Shader {
+    Shader::new("scatter/resolve", Variant { profile: Profile::Flat, ..variant }.defines().and(writes.defines()))
 }
 
 /// Scratch buffers that any number of [`Scatter`]s can share.
@@ -109,7 +106,7 @@ impl Scatter {
         ensure!(frames.variance.is_none(), Unsupported, "variance needs a stored matrix; use a `DeviceWarp`");
         let (preparation, binders) = Binder::all(gpu, frames, [source, target], weighting, corners.profile)?;
         let binder = &binders[0];
-        let Specialisation { has_coverage, is_mean, has_fill, .. } = binder.specialisation(&(0..1));
+        let Variant { has_coverage, is_mean, has_fill, .. } = binder.variant(&(0..1));
         let plane_bytes = SUM_BYTES * if has_coverage || is_mean || has_fill { 2 } else { 1 };
         let room = |planes: usize| (SCRATCH_BYTES.min(gpu.binding_limit()) - 4) / (planes * plane_bytes);
         let largest = bands.iter().map(|band| band.pixels()).max().unwrap_or(1);
@@ -119,7 +116,7 @@ impl Scatter {
         let sum_bytes = 4 + longest * groups[0].len() * plane_bytes;
         let sums = buffers.sums.take().filter(|sums| sums.size() >= sum_bytes as u64);
         let sums = buffers.sums.insert(sums.unwrap_or_else(|| storage(gpu, sum_bytes))).clone();
-        // A sum has at most two terms per source pixel, each below 2^(top_bit + 1), and must fit a signed 64-bit integer.
+        // A sum has at most two terms per source pixel, each below 2^(top_bit + 1), and must fit an i64.
         let top_bit = (61 - (2 * source.pixels() as u64 + 1).ilog2()).min(54);
 
         let for_planes = |pixels: &Range<usize>, rows: Rect, planes: &Range<usize>| {
@@ -138,11 +135,11 @@ impl Scatter {
             read.extend(corners.field.clone().map(|field| (7, field)));
             written.push((6, sums.as_entire_binding()));
             let uniforms = [(1, &Upload::uniform(gpu, &frame_uniforms)), (5, &Upload::uniform(gpu, &band))];
-            let specialisation = binder.specialisation(planes);
+            let variant = binder.variant(planes);
             let pass = |is_first| {
                 Dispatch::new(
                     gpu,
-                    &scattering_shader(corners.shader.clone(), specialisation, binder.reads, is_first),
+                    &scattering_shader(corners.shader.clone(), variant, binder.reads, is_first),
                     &uniforms,
                     read.clone(),
                     0,
@@ -151,7 +148,7 @@ impl Scatter {
             Ok([
                 pass(true)?,
                 pass(false)?,
-                Dispatch::new(gpu, &resolving_shader(specialisation, binder.writes), &uniforms, written, pixels.len())?,
+                Dispatch::new(gpu, &resolving_shader(variant, binder.writes), &uniforms, written, pixels.len())?,
             ])
         };
         let for_pixels = |pixels: Range<usize>| {

@@ -26,7 +26,7 @@ const TOKEN_ROOM: u64 = 256;
 /// use fluxwarp::gpu::Gpu;
 /// use fluxwarp::{Backend, Geometry, Options, Size, Transform};
 ///
-/// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some() { return Ok(()); }
+/// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some_and(|skip| !skip.is_empty()) { return Ok(()); }
 /// let options = Options::new().backend(Backend::Gpu).gpu(Gpu::shared()?);
 /// let size = Size::new(2, 1);
 /// let turn = Geometry::new(Transform::rotate(180.0, size, size)?, size, size)?;

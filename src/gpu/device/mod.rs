@@ -27,5 +27,5 @@ pub(crate) fn fault(fault: GpuFault, detail: impl ToString) -> Error {
 #[cfg(test)]
 pub(crate) fn test_gpu() -> Option<Gpu> {
     let open = || Gpu::open(&AdapterChoice::Best).expect("run scripts/test, or set FLUXWARP_SKIP_GPU=1");
-    std::env::var_os("FLUXWARP_SKIP_GPU").is_none().then(open)
+    std::env::var_os("FLUXWARP_SKIP_GPU").is_none_or(|skip| skip.is_empty()).then(open)
 }

@@ -39,7 +39,8 @@ impl Field {
         Self { sizes: [source, target], holder, is_displacement, is_backward: false, profile: Profile::Flat }
     }
 
-    /// Where each pixel corner goes, as in [`Transform::mesh`](crate::Transform::mesh): one more each way than there are pixels.
+    /// Where each pixel corner goes, as in [`Transform::mesh`](crate::Transform::mesh). There is one more corner
+    /// than there are pixels, across and down.
     pub fn mesh(corners: &Buffer, source: Size, target: Size) -> Self {
         Self::new(Holder::Buffer(corners.clone()), false, source, target)
     }

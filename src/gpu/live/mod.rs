@@ -35,7 +35,7 @@ const SMALLEST_BATCH: usize = 1 << 20;
 /// use fluxwarp::wgpu::{BufferDescriptor, BufferUsages};
 /// use fluxwarp::{Geometry, Size, Transform, Weighting};
 ///
-/// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some() { return Ok(()); }
+/// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some_and(|skip| !skip.is_empty()) { return Ok(()); }
 /// let gpu = Gpu::shared()?;
 /// let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
 /// let descriptor = BufferDescriptor { label: None, size: 8, usage, mapped_at_creation: false };

@@ -1,4 +1,4 @@
-//! Describes a block of pixels in the words that `shared/corners.wgsl` reads, if they are regular enough for the device.
+//! Describes a block of pixels in the words that `shared/corners.wgsl` reads, if the device can measure it.
 
 use fearless_simd::{Level, dispatch};
 

@@ -14,7 +14,7 @@ use self::chunks::{Chunk, PARTIAL_BYTES};
 use self::slices::product_shader;
 use super::{Frames, Gpu, Statistics, check_profile};
 use crate::cpu::profile::Filters;
-use crate::gpu::apply::{Binder, Reads, Specialisation, Writes};
+use crate::gpu::apply::{Binder, Reads, Variant, Writes};
 use crate::gpu::device::transfer::{self, Dispatch, Upload, bind_items};
 use crate::gpu::measure::Session;
 use crate::matrix::Recipe;
@@ -28,7 +28,7 @@ use crate::{Backend, Geometry, Options, Precision, Profile, Report, Result, Size
 /// use fluxwarp::gpu::{DeviceWarp, Gpu};
 /// use fluxwarp::{Geometry, Options, Size, Transform, Warp};
 ///
-/// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some() { return Ok(()); }
+/// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some_and(|skip| !skip.is_empty()) { return Ok(()); }
 /// let (source, target) = (Size::new(4, 1), Size::new(2, 1));
 /// let warp = Warp::new(&Geometry::new(Transform::resize(source, target)?, source, target)?, &Options::new())?;
 /// let mut binned = [0.0; 2];
@@ -72,7 +72,7 @@ impl DeviceWarp {
     /// use fluxwarp::gpu::{DeviceWarp, Gpu};
     /// use fluxwarp::{Geometry, Options, Size, Transform};
     ///
-    /// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some() { return Ok(()); }
+    /// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some_and(|skip| !skip.is_empty()) { return Ok(()); }
     /// let size = Size::new(2, 1);
     /// let turn = Geometry::new(Transform::rotate(180.0, size, size)?, size, size)?;
     /// let mut turned = [0.0; 2];
@@ -161,7 +161,7 @@ impl DeviceWarp {
         };
         let profile = if chunk.level == 0 { self.report.profile } else { Profile::Flat };
         let shader = product_shader(
-            Specialisation { is_compensated: chunk.has_long_rows, profile, ..binder.specialisation(planes) },
+            Variant { is_compensated: chunk.has_long_rows, profile, ..binder.variant(planes) },
             reads,
             writes,
         );

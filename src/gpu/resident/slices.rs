@@ -1,7 +1,7 @@
 //! The sliced ELLPACK layout that `product/multiply.wgsl` reads, in which neighbouring rows' entries lie side by side.
 
 use crate::cpu::profile::TERMS;
-use crate::gpu::apply::{Reads, Specialisation, Writes};
+use crate::gpu::apply::{Reads, Variant, Writes};
 use crate::gpu::device::{Defines, Shader};
 use crate::gpu::measure::pass_defines;
 
@@ -34,11 +34,8 @@ fn layout_defines() -> Defines {
     Defines::default().number("SLICE", SLICE).number("LENGTH_BITS", LENGTH_BITS)
 }
 
-pub fn product_shader(specialisation: Specialisation, reads: Reads, writes: Writes) -> Shader {
-    Shader::new(
-        "product/multiply",
-        layout_defines().and(specialisation.defines()).and(reads.defines()).and(writes.defines()),
-    )
+pub fn product_shader(variant: Variant, reads: Reads, writes: Writes) -> Shader {
+    Shader::new("product/multiply", layout_defines().and(variant.defines()).and(reads.defines()).and(writes.defines()))
 }
 
 /// The steps that build a chunk on the device: count, allocate, measure and finish. `flags` are the geometry's.

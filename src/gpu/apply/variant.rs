@@ -22,9 +22,9 @@ pub enum Writes {
     Partials,
 }
 
-/// The options that are compiled into a shader as constants, so that it does no work that is not wanted.
+/// A variant of a shader: the options that are compiled in as constants, so that it does no work that is not wanted.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Specialisation {
+pub struct Variant {
     pub planes: usize,
     pub has_coverage: bool,
     pub is_mean: bool,
@@ -36,7 +36,7 @@ pub struct Specialisation {
     pub profile: Profile,
 }
 
-impl Specialisation {
+impl Variant {
     pub fn defines(self) -> Defines {
         let defines = Defines::default()
             .number("PLANES", self.planes)
