@@ -65,7 +65,8 @@ pub use sample::{Sample, SampleType};
 pub use simd::Simd;
 pub use size::{Rect, Size};
 pub use stack::{
-    Background, Coadd, Combine, Frame, FrameReport, FrameRequest, Mosaic, MosaicReport, MosaicTile, SkyLevels,
+    Background, Coadd, Combine, FootprintCell, Frame, FrameReport, FrameRequest, Mosaic, MosaicReport, MosaicTile,
+    SkyLevels, finish_sums, warp_sums,
 };
 pub use view::{Input, Output, Strides, View, ViewMut, ViewShape};
 pub use warp::{Inverse, InverseOptions, Options, Warp, warp, warp_into, warps_on_calling_thread};

@@ -55,23 +55,26 @@ pub struct Geometry<'a> {
 
 impl<'a> Geometry<'a> {
     /// Joins two grids, or two [`Size`]s, by a transform.
-    pub fn new(transform: Transform<'a>, source: impl Into<Grid>, target: impl Into<Grid>) -> Result<Self> {
+    pub fn new(mut transform: Transform<'a>, source: impl Into<Grid>, target: impl Into<Grid>) -> Result<Self> {
         let (source, target) = (source.into(), target.into());
         source.size().checked("source")?;
         target.size().checked("target")?;
         let (role, mapped, fixed) =
             if transform.is_backward() { ("target", &target, &source) } else { ("source", &source, &target) };
         if let Some(table) = transform.table() {
+            // The centres just beyond a crop shape the corners on its rim.
+            let described = mapped.window().widened(usize::from(table.are_centres()), mapped.whole().size());
             ensure!(
-                table.size() == mapped.size(),
+                table.size() == described.size(),
                 ShapeMismatch,
                 "the mesh or pixmap describes {} pixels, but the {role} has {}",
                 table.size(),
-                mapped.size()
+                described.size()
             );
+            transform = transform.part(mapped.window().counted_from(described));
         }
         Ok(Self {
-            transform: transform.facing(mapped.corners(), Some(fixed.corners())),
+            transform: transform.facing(mapped.whole().corners(), Some(fixed.whole().corners())),
             lattice: Lattice::new(fixed),
             source,
             target,
@@ -195,7 +198,7 @@ impl<'a> Geometry<'a> {
     }
 
     pub(super) fn fixed_extents(&self) -> Point {
-        let [first, _, last, _] = if self.is_backward() { &self.source } else { &self.target }.corners();
+        let [first, _, last, _] = if self.is_backward() { &self.source } else { &self.target }.whole().corners();
         [0, 1].map(|axis| (last[axis] - first[axis]).abs())
     }
 
@@ -392,9 +395,8 @@ impl<'a> Geometry<'a> {
         }
     }
 
-    /// The part of the plane, in lattice coordinates, within which pixels' outlines must be followed accurately.
-    pub(crate) fn wanted_region(&self) -> Bounds {
-        let mut region = self.lattice.bounds();
+    /// The part of the plane, in lattice coordinates, where outlines must be accurate for the cells in `region`.
+    pub(crate) fn wanted_region(&self, mut region: Bounds) -> Bounds {
         for axis in (0..2).filter(|axis| self.is_unbounded || self.lattice.periods()[*axis].is_some()) {
             (region.low[axis], region.high[axis]) = (Bounds::EVERYWHERE.low[axis], Bounds::EVERYWHERE.high[axis]);
         }

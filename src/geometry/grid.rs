@@ -24,6 +24,8 @@ use crate::{Rect, Result, Size};
 #[derive(Clone, Debug)]
 pub struct Grid {
     pub(crate) axes: [Axis; 2],
+    /// For a crop: the grid that it was cut from, and its own pixels within that grid.
+    cut_from: Option<(Arc<Grid>, Rect)>,
 }
 
 #[derive(Clone, Debug)]
@@ -52,12 +54,12 @@ impl Grid {
 
     /// A plaid grid: column i spans `x[i]` to `x[i + 1]`, and likewise rows. Either axis may run downwards.
     pub fn from_edges(x: &[f64], y: &[f64]) -> Result<Self> {
-        Ok(Self { axes: [Axis::uneven("x", x)?, Axis::uneven("y", y)?] })
+        Ok(Self { axes: [Axis::uneven("x", x)?, Axis::uneven("y", y)?], cut_from: None })
     }
 
     fn even(size: Size, x: [f64; 2], y: [f64; 2]) -> Self {
         let axis = |[start, end]: [f64; 2], count| Axis::Even { start, span: end - start, count };
-        Self { axes: [axis(x, size.width), axis(y, size.height)] }
+        Self { axes: [axis(x, size.width), axis(y, size.height)], cut_from: None }
     }
 
     /// The number of columns and rows.
@@ -70,9 +72,42 @@ impl Grid {
         (self.axes[0].position(x), self.axes[1].position(y))
     }
 
-    /// The grid of a rectangle of these pixels, in the same coordinates.
+    /// Some of the pixels, in the same coordinates, for work in tiles. The whole grid may be too large to warp.
+    ///
+    /// A [`Geometry`](crate::Geometry) between crops has the weights that the whole grids have there: the whole grids
+    /// decide a homography's visible side, the period of `wrap`, snapping and refining. A mesh gives just the crop's
+    /// corners. A pixmap gives the crop's centres, and one more row or column on each side where the grid has one.
+    ///
+    /// ```
+    /// use fluxwarp::{Geometry, Grid, Options, Rect, Size, Transform};
+    ///
+    /// let tile = Grid::from(Size::new(1 << 20, 1 << 20)).crop(Rect::new(5000..5003, 7..8))?;
+    /// let geometry = Geometry::new(Transform::affine([1.0, 0.0, 5000.5, 0.0, 1.0, 7.0])?, Size::new(1, 1), tile)?;
+    /// assert_eq!(fluxwarp::warp(&[2.0], &geometry, &Options::new())?, [1.0, 1.0, 0.0]);
+    /// # Ok::<(), fluxwarp::Error>(())
+    /// ```
+    pub fn crop(&self, pixels: Rect) -> Result<Self> {
+        let size = self.size();
+        ensure!(pixels.lies_in(size), ShapeMismatch, "the crop {pixels:?} is empty, or leaves the grid of {size}");
+        Ok(self.part(pixels))
+    }
+
+    /// [`crop`](Self::crop) for pixels that are known to lie in the grid.
     pub(crate) fn part(&self, part: Rect) -> Self {
-        Self { axes: [self.axes[0].part(part.columns()), self.axes[1].part(part.rows())] }
+        let (whole, Rect { left, top, .. }) = (self.whole(), self.window());
+        let window = Rect::new(left + part.left..left + part.right, top + part.top..top + part.bottom);
+        let axes = [whole.axes[0].part(window.columns()), whole.axes[1].part(window.rows())];
+        Self { axes, cut_from: Some((Arc::new(whole.clone()), window)) }
+    }
+
+    /// The grid that this crop was cut from, or this grid itself.
+    pub(crate) fn whole(&self) -> &Self {
+        self.cut_from.as_ref().map_or(self, |(whole, _)| whole)
+    }
+
+    /// This grid's pixels within [`whole`](Self::whole).
+    pub(crate) fn window(&self) -> Rect {
+        self.cut_from.as_ref().map_or(Rect::whole(self.size()), |(_, window)| *window)
     }
 
     pub(crate) fn is_even(&self) -> bool {

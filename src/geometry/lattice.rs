@@ -34,7 +34,7 @@ pub struct Lattice {
     pub axes: [Lines; 2],
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Lines {
     count: usize,
     origin: f64,
@@ -47,11 +47,16 @@ pub struct Lines {
     /// A factor on the snapping distance. It is below 1 if some cell is narrow, so that snapping cannot swallow the cell.
     fineness: f64,
     period: Option<f64>,
+    /// The first and last line of the whole grid, of which this lattice may be a crop.
+    whole: [f64; 2],
+    /// The cells of an even grid that lie before this crop. Corners carry the rounding of the whole grid's coordinates.
+    skipped: f64,
 }
 
 impl Lattice {
     pub fn new(grid: &Grid) -> Self {
-        let size = grid.size();
+        let whole = grid.whole();
+        let size = whole.size();
         let snap_magnitude = size.width.max(size.height).min(SNAP_MAGNITUDE_CAP) as f64;
         let lines = |axis: &Axis| {
             let count = axis.count();
@@ -64,23 +69,40 @@ impl Lattice {
                     (0.0, scale, Some(Arc::new(Edges::new(edges.iter().map(|edge| edge * scale)))))
                 }
             };
-            let lines =
-                Lines { count, origin, scale, uneven, snap_magnitude, f32_magnitude: 0.0, fineness: 1.0, period: None };
+            let lines = Lines { count, origin, scale, uneven, snap_magnitude, ..Lines::default() };
             let listed = if lines.uneven.is_some() { count } else { 0 };
             let fineness = (0..listed).map(|cell| lines.spacing(cell) / NARROW).fold(1.0, f64::min);
-            Lines { fineness, ..lines }
+            Lines { fineness, whole: [lines.line(0), lines.line(count)], ..lines }
         };
-        Self { axes: grid.axes.each_ref().map(lines) }
+        Self { axes: whole.axes.each_ref().map(lines) }.part(grid, grid.window())
     }
 
-    /// The lattice of `grid`, which is the rectangle `part` of this lattice's grid, with the same periods and snapping.
+    /// The lattice of `grid`, which is `part` of this one. It keeps the scale, the periods and the snapping.
     pub fn part(&self, grid: &Grid, part: Rect) -> Self {
+        let crop = |axis: usize, cells: Range<usize>| {
+            let (own, count) = (self.axes[axis].clone(), cells.len());
+            match &own.uneven {
+                _ if count == own.count => own,
+                Some(edges) => {
+                    let kept = Edges::new(edges.lines()[cells.start..=cells.end].iter().copied());
+                    Lines { count, uneven: Some(Arc::new(kept)), ..own }
+                }
+                None => {
+                    let (origin, skipped) = (grid.axes[axis].position(0.0), cells.start as f64);
+                    let whole = own.whole.map(|line| line - skipped);
+                    Lines { count, origin, whole, skipped: own.skipped + skipped, ..own }
+                }
+            }
+        };
+        Self { axes: [crop(0, part.columns()), crop(1, part.rows())] }
+    }
+
+    /// The lattice of another grid in the same coordinates, with these periods and this snapping.
+    pub fn for_grid(&self, grid: &Grid) -> Self {
         let mut lattice = Self::new(grid);
         lattice.set_periods(self.periods_in_grid_coordinates());
-        for ((lines, own), first) in lattice.axes.iter_mut().zip(&self.axes).zip([part.left, part.top]) {
-            // Corners still carry the rounding of the whole grid's coordinates.
-            lines.snap_magnitude = own.snap_magnitude.max(first.min(SNAP_MAGNITUDE_CAP) as f64);
-            lines.f32_magnitude = own.f32_magnitude;
+        for (lines, own) in lattice.axes.iter_mut().zip(&self.axes) {
+            (lines.snap_magnitude, lines.f32_magnitude) = (own.snap_magnitude, own.f32_magnitude);
         }
         lattice
     }
@@ -103,7 +125,7 @@ impl Lattice {
     /// Widens snapping to the rounding of f32 numbers whose 0 lies at `zero` in the grid's coordinates. `None` undoes it.
     pub fn snap_as_f32(&mut self, zero: Option<Point>) {
         for (axis, lines) in self.axes.iter_mut().enumerate() {
-            let (first, last) = (lines.line(0), lines.line(lines.count));
+            let [first, last] = lines.whole;
             let zero = zero.map(|zero| (zero[axis] - lines.origin) * lines.scale);
             // Corners near the zero are often differences of numbers as large as the grid.
             let largest = zero.map_or(0.0, |zero| (first - zero).abs().max((last - zero).abs()).max(last - first));
@@ -115,7 +137,7 @@ impl Lattice {
     /// is made equal to it.
     pub fn set_periods(&mut self, periods: Periods) {
         for (lines, period) in self.axes.iter_mut().zip(periods) {
-            let extent = lines.line(lines.count) - lines.line(0);
+            let extent = lines.whole[1] - lines.whole[0];
             let period = period.map(|period| period * lines.scale.abs());
             lines.period = period.map(|period| if period < extent * (1.0 + 1e-12) { extent } else { period });
         }
@@ -167,6 +189,12 @@ impl Lattice {
 
     pub fn bounds(&self) -> Bounds {
         self.bounds_of(Rect::whole(self.size()))
+    }
+
+    /// The bounds of the whole grid, of which this lattice may be a crop.
+    pub fn whole_bounds(&self) -> Bounds {
+        let [x, y] = self.axes.each_ref().map(|lines| lines.whole);
+        Bounds { low: [x[0], y[0]], high: [x[1], y[1]] }
     }
 
     /// The cells whose interior meets `bounds`.
@@ -318,7 +346,8 @@ impl Lines {
     #[inline(always)]
     fn snapped_to(&self, line: f64, position: f64) -> f64 {
         let least = (self.snap_magnitude * self.fineness).max(self.f32_magnitude);
-        let magnitude = if line.abs() > least { line.abs() } else { least };
+        let own = (line + self.skipped).abs();
+        let magnitude = if own > least { own } else { least };
         if (position - line).abs() <= SNAP * magnitude { line } else { position }
     }
 }

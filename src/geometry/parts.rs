@@ -4,8 +4,15 @@ use std::ops::Range;
 
 use fearless_simd::Level;
 
+use super::grid::Axis;
+use super::plane::Bounds;
+use super::transform::periodic::nearest_copy;
 use super::{Geometry, Outlines};
+use crate::limits::MAX_SIDE;
 use crate::{Profile, Rect};
+
+/// The columns and the rows of a box of cells. Along each axis, the second range is what lies across a periodic seam.
+pub type CellRanges = [[Range<usize>; 2]; 2];
 
 impl Geometry<'_> {
     /// The geometry between a rectangle of the source and one of the target. The source pixels must be cells or drops.
@@ -21,6 +28,49 @@ impl Geometry<'_> {
             target,
             ..self.clone()
         }
+    }
+
+    /// The same mapped pixels onto all of the grid that the lattice is a crop of. The result is only fit to be surveyed,
+    /// since that grid may be too large to index. A side past the limit gets fewer and wider cells.
+    pub(crate) fn onto_whole_grid(&self) -> Self {
+        let mut geometry = self.clone();
+        let fixed = if self.is_backward() { &mut geometry.source } else { &mut geometry.target };
+        *fixed = fixed.whole().clone();
+        for axis in &mut fixed.axes {
+            if let Axis::Even { count, .. } = axis {
+                *count = MAX_SIDE.min(*count);
+            }
+        }
+        geometry.lattice = self.lattice.for_grid(fixed);
+        geometry
+    }
+
+    /// Cuts these mapped pixels into squares of `side`, and gives each square with the cells that its corners span.
+    pub(crate) fn cells_under_squares(&self, pixels: Rect, side: usize) -> Vec<(Rect, CellRanges)> {
+        let lines = |range: Range<usize>| range.clone().step_by(side).chain([range.end]).collect::<Vec<_>>();
+        let (columns, rows) = (lines(pixels.columns()), lines(pixels.rows()));
+        let corners = rows.iter().flat_map(|y| columns.iter().map(|x| self.input_at([*x as f64, *y as f64])));
+        let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = corners.map(<(f64, f64)>::from).unzip();
+        self.map_points(Level::new(), &mut xs, &mut ys);
+        self.lattice.adopt(Level::new(), &mut xs, &mut ys);
+
+        let (across, periods) = (columns.len(), self.lattice.periods());
+        let jumps = if self.transform.is_projective() { [None; 2] } else { periods };
+        let square = |column: usize, row: usize| {
+            let corners =
+                [0, 1, across, across + 1].map(|step| row * across + column + step).map(|at| [xs[at], ys[at]]);
+            let mapped = corners.into_iter().filter(|[x, y]| x.is_finite() && y.is_finite());
+            let first = mapped.clone().next()?;
+            let bounds = Bounds::of(mapped.map(|corner| nearest_copy(corner, first, jumps)));
+            let (low, sides) = (self.lattice.reduced(bounds.low), bounds.sides());
+            let ranges = [0, 1].map(|axis| {
+                let from = |low: f64| self.lattice.axes[axis].cells(low, low + sides[axis]);
+                [from(low[axis]), periods[axis].map_or(0..0, |period| from(low[axis] - period))]
+            });
+            Some((Rect::new(columns[column]..columns[column + 1], rows[row]..rows[row + 1]), ranges))
+        };
+        let places = (0..rows.len() - 1).flat_map(|row| (0..across - 1).map(move |column| (column, row)));
+        places.filter_map(|(column, row)| square(column, row)).collect()
     }
 
     /// The geometry from the target to the source's whole pixels, by the same overlaps.

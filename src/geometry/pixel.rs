@@ -73,6 +73,16 @@ pub struct Pixel {
 impl Pixel {
     /// Takes apart the pixel in `slot`.
     pub fn load(&mut self, block: &Block, slot: usize, sharing: Sharing, lattice: &Lattice) {
+        self.load_uncut(block, slot, sharing);
+        if lattice.is_periodic() && !self.is_overwound(lattice) {
+            for part in std::mem::take(&mut self.parts) {
+                cut_at_seams(&part, lattice, &mut self.parts, |_| {});
+            }
+        }
+    }
+
+    /// [`load`](Self::load), without cutting the parts along the seams of a periodic lattice.
+    pub fn load_uncut(&mut self, block: &Block, slot: usize, sharing: Sharing) {
         self.parts.clear();
         self.gather_triangles(block, slot, sharing);
         if self.triangles.is_empty() {
@@ -98,11 +108,6 @@ impl Pixel {
         for part in self.parts.iter_mut().filter(|part| !part.is_point) {
             let thickness = 2.0 * part.area / distance(part.bounds.low, part.bounds.high);
             part.is_inverted = part.is_inverted != self.mirrored && thickness < thickest_sliver;
-        }
-        if lattice.is_periodic() && !self.is_overwound(lattice) {
-            for part in std::mem::take(&mut self.parts) {
-                cut_at_seams(&part, lattice, &mut self.parts);
-            }
         }
     }
 

@@ -54,7 +54,8 @@ pub fn make_continuous(ring: &mut [Point], periods: Periods) -> Option<[Point; 4
 }
 
 /// Cuts `part` along the seams, and appends the results, each moved into the lattice's own period.
-pub fn cut_at_seams(part: &Part, lattice: &Lattice, parts: &mut Vec<Part>) {
+/// `moved_back` is told, for each new triangle in turn, by how many periods it was moved back.
+pub fn cut_at_seams(part: &Part, lattice: &Lattice, parts: &mut Vec<Part>, mut moved_back: impl FnMut([i64; 2])) {
     if part.is_point {
         return parts.push(Part::point(lattice.reduced(part.bounds.low), part.share));
     }
@@ -69,6 +70,7 @@ pub fn cut_at_seams(part: &Part, lattice: &Lattice, parts: &mut Vec<Part>) {
             let area = 0.5 * turn(a, b, c);
             if area > negligible_area(bounds) {
                 parts.push(Part { corners, bounds, area, ..*part });
+                moved_back(turns);
             }
         }
     }

@@ -2,8 +2,10 @@
 
 mod coadd;
 mod mosaic;
+mod partial;
 
 pub use self::coadd::Coadd;
 pub use self::mosaic::{
-    Background, Combine, Frame, FrameReport, FrameRequest, Mosaic, MosaicReport, MosaicTile, SkyLevels,
+    Background, Combine, FootprintCell, Frame, FrameReport, FrameRequest, Mosaic, MosaicReport, MosaicTile, SkyLevels,
 };
+pub use self::partial::{finish_sums, warp_sums};

@@ -128,7 +128,7 @@ impl<'a> Averager<'a> {
             (centre, gradients) = (cell.centre(), [[2.0 / width, 0.0], [0.0, 2.0 / height]]);
         }
         for index in pieces {
-            let Piece { corners, bounds, density, is_point, shift } = self.outliner.pieces[index];
+            let Piece { corners, bounds, density, is_point, shift, .. } = self.outliner.pieces[index];
             if is_point {
                 let is_here = self.geometry.lattice.cell_at(bounds.low) == Rect::new(column..column + 1, row..row + 1);
                 self.areas[owner] += if is_here { density } else { 0.0 };

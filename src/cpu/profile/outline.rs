@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::Terms;
 use crate::geometry::plane::{Bounds, Point, minus, turn};
 use crate::geometry::transform::periodic::nearest_copy;
-use crate::geometry::{Block, Lattice, Pixel, Sharing, negligible_area};
+use crate::geometry::{Block, Lattice, Pixel, Sharing, cut_at_seams, negligible_area};
 
 /// A pixel that fills less of its box than this stays flat, since rounding would show in its flux.
 pub const SLENDER: f64 = 1.0 / 64.0;
@@ -25,6 +25,9 @@ pub struct Piece {
     pub is_point: bool,
     /// The whole periods that bring it back beside the rest of its pixel.
     pub shift: Point,
+    /// Whether it comes from one of the slivers that fill a refined pixel's cracks, which have any density and next
+    /// to no light.
+    pub fills_crack: bool,
 }
 
 #[derive(Clone, Default)]
@@ -69,27 +72,49 @@ impl Outliner {
         let is_even = self.sharing == Sharing::ByArea || !self.weighs_shares;
         if is_convex && is_even && block.pieces.len() == 1 && block.redrawn_lanes(slot, 1) == 0 {
             let corners = if bends[0] > 0.0 { corners } else { [a, d, c, b] };
-            return self.pieces.push(Piece { corners, bounds, density: 1.0, is_point: false, shift: [0.0; 2] });
+            return self.pieces.push(Piece {
+                corners,
+                bounds,
+                density: 1.0,
+                is_point: false,
+                shift: [0.0; 2],
+                fills_crack: false,
+            });
         }
-        self.pixel.load(block, slot, self.sharing, lattice);
-        for part in self.pixel.parts.iter().filter(|part| !part.is_point || self.weighs_shares) {
-            let [first, second, third] = part.corners;
-            let shift = [0, 1].map(|axis| {
-                lattice.periods()[axis].map_or(0.0, |period| ((a[axis] - first[axis]) / period).round() * period)
-            });
-            let density = match (self.weighs_shares, part.is_point) {
-                (true, true) => part.share,
-                (true, false) => part.share / part.area,
-                (false, _) => part.covering(1.0),
-            };
-            let is_point = part.is_point;
-            self.pieces.push(Piece {
-                corners: [first, second, third, third],
-                bounds: part.bounds,
-                density,
-                is_point,
-                shift,
-            });
+        self.pixel.load_uncut(block, slot, self.sharing);
+        let is_refined = self.pixel.is_refined;
+        let is_cut = lattice.is_periodic() && !self.pixel.is_overwound(lattice);
+        let periods = lattice.periods().map(Option::unwrap_or_default);
+        let (mut cuts, mut turns) = (Vec::new(), Vec::new());
+        // Seams move with the crop of the grid, so whatever shapes the profile is taken from the uncut part.
+        for uncut in self.pixel.parts.iter().filter(|part| !part.is_point || self.weighs_shares) {
+            let [width, height] = uncut.bounds.sides();
+            let fills_crack = is_refined && 2.0 * uncut.area < SLENDER * width * height;
+            // The triangles of a refined pixel lie where the transform puts them, which may be periods apart.
+            let first = uncut.corners[0];
+            let gathering = if is_refined { minus(nearest_copy(first, a, lattice.periods()), first) } else { [0.0; 2] };
+            cuts.clear();
+            turns.clear();
+            if is_cut {
+                cut_at_seams(uncut, lattice, &mut cuts, |moved| turns.push(moved));
+            }
+            for (index, part) in if is_cut { &cuts[..] } else { std::slice::from_ref(uncut) }.iter().enumerate() {
+                let moved = turns.get(index).copied().unwrap_or_default();
+                let density = match (self.weighs_shares, part.is_point) {
+                    (true, true) => part.share,
+                    (true, false) => part.share / part.area,
+                    (false, true) => continue,
+                    (false, false) => part.covering(1.0),
+                };
+                self.pieces.push(Piece {
+                    corners: [0, 1, 2, 2].map(|corner| part.corners[corner]),
+                    bounds: part.bounds,
+                    density,
+                    is_point: part.is_point,
+                    shift: [0, 1].map(|axis| gathering[axis] + moved[axis] as f64 * periods[axis]),
+                    fills_crack,
+                });
+            }
         }
     }
 
@@ -126,11 +151,7 @@ impl Outliner {
                 placed(piece).map(|point| [0, 1].map(|axis| (point[axis] - middle[axis]) / halves[axis]));
             add_triangle([a, b, c], piece.density, &mut sums);
             add_triangle([a, c, d], piece.density, &mut sums);
-            // The slivers that fill a refined pixel's cracks have any density, and next to no light.
-            let [width, height] = piece.bounds.sides();
-            let is_sliver = turn(piece.corners[0], piece.corners[1], piece.corners[2]) < SLENDER * width * height;
-            densest =
-                densest.max(if is_sliver && block.refined_triangles(slot).is_some() { 0.0 } else { piece.density });
+            densest = densest.max(if piece.fills_crack { 0.0 } else { piece.density });
         }
         let [spread, terms @ ..] = sums;
         let in_points: f64 = all.iter().filter(|piece| piece.is_point).map(|piece| piece.density).sum();

@@ -103,7 +103,8 @@ impl Block {
         self.redrawn.clear();
         if let Some(tolerance) = geometry.refinement {
             self.tolerance = tolerance;
-            let refined = self.refine(Refiner { geometry, level, tolerance, most_triangles })?;
+            let region = geometry.wanted_region(geometry.lattice.whole_bounds());
+            let refined = self.refine(Refiner { geometry, level, tolerance, most_triangles, region })?;
             self.redrawn.extend(refined.into_iter().map(|(slot, triangles)| (slot, Redrawn::Refined(triangles))));
         }
         if geometry.lattice.is_periodic() {

@@ -82,7 +82,7 @@ impl Refiner<'_> {
 
     /// Whether these images lie off the lattice and in one narrow direction from it, so that no bend brings them in.
     fn are_remote(&self, images: &[Point]) -> bool {
-        let region = self.geometry.wanted_region();
+        let region = self.region;
         let remoteness = |image: &Point| distance(*image, region.nearest(*image));
         let Some(closest) = images.iter().min_by(|a, b| remoteness(a).total_cmp(&remoteness(b))) else { return true };
         let viewpoint = region.nearest(*closest);

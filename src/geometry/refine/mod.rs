@@ -47,6 +47,8 @@ pub struct Refiner<'a> {
     pub tolerance: f64,
     /// The most triangles that all the pixels of one call may make.
     pub most_triangles: usize,
+    /// Where results are wanted on the whole grid, so that a pixel is split alike for every crop that it reaches.
+    pub region: Bounds,
 }
 
 impl Refiner<'_> {
@@ -55,9 +57,11 @@ impl Refiner<'_> {
     /// Returns `None` if there would be more than `most_triangles`.
     pub fn refine(&self, pieces: &[(usize, Quad)]) -> Option<Vec<(usize, Vec<Triangle>)>> {
         let mut whole = self.facets(pieces, 0.0);
-        self.examine(&mut whole);
+        // A pixel that is far from this crop needs no work.
+        let for_crop = Refiner { region: self.geometry.wanted_region(self.geometry.lattice.bounds()), ..*self };
+        for_crop.examine(&mut whole);
         let mut numbers: Vec<usize> =
-            whole.iter().filter(|facet| self.needs_work(facet)).map(|facet| facet.pixel).collect();
+            whole.iter().filter(|facet| for_crop.needs_work(facet)).map(|facet| facet.pixel).collect();
         numbers.dedup();
 
         // From here on, a pixel goes by its place in `numbers`.
@@ -218,7 +222,7 @@ impl Refiner<'_> {
 
     /// How far a box stays from where results are wanted. Bends smaller than that cannot matter.
     fn clearance(&self, bounds: Bounds) -> f64 {
-        let [across, down] = bounds.intersection(self.geometry.wanted_region()).sides();
+        let [across, down] = bounds.intersection(self.region).sides();
         -across.min(down)
     }
 }

@@ -1,13 +1,15 @@
 //! Where a frame lies on a mosaic, so that each tile reads only the pixels that reach it.
 
-use super::patch::Patch;
-use super::{Frame, SQUARE, robust};
+use super::cell::with_margin;
+use super::outliers::REACH;
+use super::reading::FramePart;
+use super::{Combine, FootprintCell, Frame, SQUARE, margins};
 use crate::geometry::{BLOCK_HEIGHT, BLOCK_WIDTH, Survey, SurveyRequest};
 use crate::matrix::{Job, Recipe};
 use crate::warp::departures_from;
 use crate::{Backend, Geometry, Ledger, Options, Rect, Report, Result, Size, Weighting};
 
-/// Cells along each side at most, so that a footprint stays small however large its frame is.
+/// The most cells along a side, so that a footprint stays small however large its frame is.
 const MOST_CELLS: usize = 64;
 /// Pixels read at a time for the ledger.
 const STRIP_PIXELS: usize = 1 << 18;
@@ -16,42 +18,50 @@ const STRIP_PIXELS: usize = 1 << 18;
 pub struct Footprint {
     mapped: Size,
     cell_side: usize,
-    /// Left, top, right and bottom.
+    /// The left, top, right and bottom of each cell's box.
     landings: Vec<[u32; 4]>,
+    /// The [`FootprintCell::margin`] of each cell that lands, in order. Only `clip` has any.
+    margins: Vec<[u32; 2]>,
+    wraps: [bool; 2],
     is_backward: bool,
     source: Size,
     /// See [`Profile::reach`](crate::Profile::reach).
-    context: usize,
-    /// All that it reaches of the target.
+    profile_reach: usize,
+    /// The box around all that the frame reaches of the target.
     pub bounds: Rect,
-    /// Roughly the target pixels across one of its own.
-    pub scale: f64,
+    /// The same box with the widest margin.
+    wider_bounds: Rect,
 }
 
 impl Footprint {
-    /// Also gives what the geometry has to report.
-    pub fn survey(frame: &Frame<'_>, target: Size, options: &Options) -> Result<(Self, Report)> {
+    /// The frame's footprint, and its geometry's report.
+    pub fn survey(frame: &Frame<'_>, target: Size, options: &Options, combine: Combine) -> Result<(Self, Report)> {
         let geometry = frame.geometry(Rect::whole(frame.size()), Rect::whole(target))?;
         let recipe = Recipe::new(&geometry, options.weighting, true);
         let options = options.clone().backend(Backend::Cpu);
-        // Under `value`, drops fade by the whole pixels that they stand for, which reach further.
-        let whole_pixels = if options.weighting == Weighting::Value && geometry.shapes.is_some() {
-            let whole = geometry.clone().with_plain_pixels();
-            let progress = options.progress.clone().unwrap_or_default();
-            Some(Survey::new(&whole, SurveyRequest::default(), options.simd.level()?, &progress)?)
-        } else {
-            None
-        };
+        let whole_pixels = survey_whole_pixels(&geometry, &options, combine)?;
         let (footprint, report, _) = Job::execute(&geometry, &options, recipe, false, |job| {
-            Ok(Self::new(&geometry, std::iter::once(job.survey).chain(&whole_pixels)))
+            Ok(Self::new(&geometry, std::iter::once(job.survey).chain(&whole_pixels), combine, SQUARE))
         })?;
         Ok((footprint, report))
     }
 
-    fn new<'s>(geometry: &Geometry<'_>, surveys: impl Iterator<Item = &'s Survey>) -> Self {
+    /// The footprint without a report, for which the grid that stays put may be too large.
+    pub fn survey_alone(geometry: &Geometry<'_>, options: &Options, combine: Combine, side: usize) -> Result<Self> {
+        let (own, whole_pixels) = (plain_survey(geometry, options)?, survey_whole_pixels(geometry, options, combine)?);
+        Ok(Self::new(geometry, std::iter::once(&own).chain(&whole_pixels), combine, side))
+    }
+
+    fn new<'s>(
+        geometry: &Geometry<'_>,
+        surveys: impl Iterator<Item = &'s Survey>,
+        combine: Combine,
+        least_side: usize,
+    ) -> Self {
         let mapped = geometry.mapped().size();
         let is_backward = geometry.is_backward();
-        let cell_side = mapped.width.max(mapped.height).div_ceil(MOST_CELLS).next_multiple_of(SQUARE);
+        let longest = mapped.width.max(mapped.height);
+        let cell_side = least_side.clamp(longest.div_ceil(MOST_CELLS), longest).next_multiple_of(SQUARE);
         let across = mapped.width.div_ceil(cell_side);
         let mut landings = vec![Rect::default(); across * mapped.height.div_ceil(cell_side)];
         for survey in surveys {
@@ -63,48 +73,61 @@ impl Footprint {
         }
         let landings =
             landings.iter().map(|rect| [rect.left, rect.top, rect.right, rect.bottom].map(|side| side as u32));
-        let source = geometry.source().size();
         let mut footprint = Self {
             mapped,
             cell_side,
             landings: landings.collect(),
+            margins: Vec::new(),
+            wraps: geometry.lattice.periods().map(|period| period.is_some() && !is_backward),
             is_backward,
-            context: geometry.profile.reach(),
-            source,
+            source: geometry.source().size(),
+            profile_reach: geometry.profile.reach(),
             bounds: Rect::default(),
-            scale: 1.0,
+            wider_bounds: Rect::default(),
         };
-        footprint.bounds = footprint.pairs().fold(Rect::default(), |bounds, (_, target)| bounds.union(target));
-        let longest = |rect: Rect| rect.width().max(rect.height()) as f64;
-        let mut scales: Vec<f64> =
-            footprint.pairs().map(|(source, target)| longest(target) / longest(source)).collect();
-        footprint.scale = robust::median(&mut scales).unwrap_or(1.0);
+        if combine == Combine::Clip {
+            let cells: Vec<_> = footprint.landings().map(|(mapped, landing, _)| (mapped, landing)).collect();
+            let margins = margins::measure(geometry, &cells, REACH + footprint.profile_reach);
+            footprint.margins = margins.iter().map(|margin| margin.map(|side| side.min(1 << 31) as u32)).collect();
+        }
+        let widest = footprint.cells().map(|cell| cell.margin).fold([0; 2], margins::larger);
+        footprint.bounds = footprint.cells().fold(Rect::default(), |bounds, cell| bounds.union(cell.target));
+        footprint.wider_bounds = with_margin(footprint.bounds, widest, geometry.target().size());
         footprint
     }
 
-    /// For each cell that lands anywhere, a box of the source and the box of the target that it meets.
-    fn pairs(&self) -> impl Iterator<Item = (Rect, Rect)> {
+    /// For each cell that lands anywhere: its mapped pixels, the box that they land in, and its margin.
+    pub fn landings(&self) -> impl Iterator<Item = (Rect, Rect, [usize; 2])> {
         let side = self.cell_side;
         let across = self.mapped.width.div_ceil(side);
+        let mut margins = self.margins.iter().map(|margin| margin.map(|side| side as usize));
         self.landings.iter().enumerate().filter_map(move |(index, landing)| {
             let [left, top, right, bottom] = landing.map(|side| side as usize);
             let landing = Some(Rect { left, top, right, bottom }).filter(|landing| !landing.is_empty())?;
             let (left, top) = (index % across * side, index / across * side);
             let cell = Rect::new(left..left + side, top..top + side).intersection(Rect::whole(self.mapped));
-            Some(if self.is_backward { (landing, cell) } else { (cell, landing) })
+            Some((cell, landing, margins.next().unwrap_or_default()))
         })
+    }
+
+    /// One of the [`landings`](Self::landings) as a cell of a frame of size `source`.
+    pub fn cell(&self, mapped: Rect, landing: Rect, margin: [usize; 2], source: Size) -> FootprintCell {
+        let (pixels, target) = if self.is_backward { (landing, mapped) } else { (mapped, landing) };
+        FootprintCell { source: pixels.widened(self.profile_reach, source), target, margin, wraps: self.wraps }
+    }
+
+    fn cells(&self) -> impl Iterator<Item = FootprintCell> {
+        self.landings().map(|(mapped, landing, margin)| self.cell(mapped, landing, margin, self.source))
+    }
+
+    /// The cells, unless none of them can add to the margin of `tile`.
+    pub fn cells_with_margins_near(&self, tile: Rect) -> impl Iterator<Item = FootprintCell> {
+        (!self.margins.is_empty() && self.wider_bounds.meets(tile)).then(|| self.cells()).into_iter().flatten()
     }
 
     /// Whole squares of the frame that hold all its pixels that reach `tile`.
     pub fn source_for(&self, tile: Rect) -> Option<Rect> {
-        if !self.bounds.meets(tile) {
-            return None;
-        }
-        let meeting = self.pairs().filter(|(_, target)| target.meets(tile));
-        let Rect { left, top, right, bottom } =
-            meeting.map(|(source, _)| source).reduce(Rect::union)?.widened(self.context, self.source);
-        let squares = |from: usize, to: usize| from / SQUARE * SQUARE..to.next_multiple_of(SQUARE);
-        Some(Rect::new(squares(left, right), squares(top, bottom)).intersection(Rect::whole(self.source)))
+        self.bounds.meets(tile).then(|| FootprintCell::source_for(self.cells(), tile, self.source))?
     }
 
     pub fn is_backward(&self) -> bool {
@@ -112,7 +135,18 @@ impl Footprint {
     }
 }
 
-/// The terms of the ledger that follow from a frame alone, and whether it has a variance.
+fn plain_survey(geometry: &Geometry<'_>, options: &Options) -> Result<Survey> {
+    let progress = options.progress.clone().unwrap_or_default();
+    Survey::new(geometry, SurveyRequest::default(), options.simd.level()?, &progress)
+}
+
+/// Whole pixels reach further than their drops. They count where `value` fades by them, and in the median of `clip`.
+fn survey_whole_pixels(geometry: &Geometry<'_>, options: &Options, combine: Combine) -> Result<Option<Survey>> {
+    let are_used = geometry.shapes.is_some() && (options.weighting == Weighting::Value || combine == Combine::Clip);
+    are_used.then(|| plain_survey(&geometry.clone().with_plain_pixels(), options)).transpose()
+}
+
+/// The terms of the ledger that follow from a frame alone, and whether the frame has a variance.
 pub fn account(frame: &Frame<'_>, report: &Report, options: &Options) -> Result<(Ledger, bool)> {
     let size = frame.size();
     let rows = (STRIP_PIXELS / size.width).max(1);
@@ -122,10 +156,10 @@ pub fn account(frame: &Frame<'_>, report: &Report, options: &Options) -> Result<
         for top in (0..size.height).step_by(rows) {
             options.check_progress()?;
             let strip = Rect::new(0..size.width, top..size.height.min(top + rows));
-            let patch = Patch::read(frame, plane..plane + 1, strip)?;
-            let planes = patch.input(false)?.source.planes(strip.size())?;
+            let pixels = FramePart::read(frame, plane..plane + 1, strip)?;
+            let planes = pixels.input(false)?.source.planes(strip.size())?;
             ledger += departures_from(report, &planes[0], top * size.width, Some(frame.weight))?;
-            has_variance &= !patch.variance.is_empty();
+            has_variance &= !pixels.variance.is_empty();
         }
     }
     Ok((ledger, has_variance))

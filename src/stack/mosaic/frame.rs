@@ -3,21 +3,22 @@
 use std::sync::Arc;
 
 use super::SkyLevels;
-use super::patch::FrameRequest;
+use super::reading::FrameRequest;
 use crate::error::ensure;
 use crate::geometry::Outlines;
 use crate::{Error, Geometry, Input, Real, Rect, Result, Size};
 
-type Reader<'a> = dyn Fn(&mut FrameRequest<'_>) -> Result<()> + Send + Sync + 'a;
+type ReadPart<'a> = dyn Fn(&mut FrameRequest<'_>) -> Result<()> + Send + Sync + 'a;
 
 /// An image, where it lies on a [`Mosaic`](super::Mosaic)'s grid, and how it is to count.
 #[derive(Clone)]
 #[must_use]
 pub struct Frame<'a> {
-    /// Without its polynomial fit, which grows with the frame. Each part is fitted anew.
+    /// The geometry without its polynomial fit, which grows with the frame. Each part is fitted anew.
     geometry: Geometry<'a>,
+    /// The tolerance of that fit.
     tolerance: f64,
-    pub(super) reader: Arc<Reader<'a>>,
+    pub(super) reader: Arc<ReadPart<'a>>,
     pub(super) planes: usize,
     pub(super) name: Option<String>,
     pub(super) weight: f64,
@@ -40,8 +41,8 @@ impl<'a> Frame<'a> {
         }))
     }
 
-    /// A frame of this many planes that `read` fetches a part at a time, so that it need never be in memory whole.
-    /// It is called from several threads, and more than once for a pixel.
+    /// A frame of this many planes that `read` fetches a part at a time, so that the frame need never be in memory whole.
+    /// `read` is called from several threads, and more than once for a pixel.
     pub fn read_by(
         planes: usize,
         geometry: Geometry<'a>,
@@ -63,32 +64,32 @@ impl<'a> Frame<'a> {
         }
     }
 
-    /// What warnings and errors call it, in place of its number.
+    /// Sets the name that warnings and errors use for the frame, in place of its number.
     pub fn name(self, name: impl Into<String>) -> Self {
         Self { name: Some(name.into()), ..self }
     }
 
-    /// Multiplies its pixels' own weights.
+    /// Sets the frame's weight, which multiplies its pixel weights.
     pub fn weight(self, weight: f64) -> Self {
         Self { weight, ..self }
     }
 
-    /// Divides its values and their errors, so that the mosaic is a rate.
+    /// Sets the exposure, which divides the frame's values and errors, so that the mosaic is a rate.
     pub fn exposure(self, exposure: f64) -> Self {
         Self { exposure, ..self }
     }
 
-    /// A sky that is known already. It is taken off after the division by the exposure.
+    /// Gives a sky that is known already. It is taken off after the division by the exposure.
     pub fn sky(self, sky: SkyLevels) -> Self {
         Self { sky: Some(sky), ..self }
     }
 
-    /// Only these bits of its mask make a pixel bad.
+    /// Lets only these bits of the frame's mask make a pixel bad.
     pub fn bad_bits(self, bits: u32) -> Self {
         Self { bad_bits: Some(bits), ..self }
     }
 
-    /// What it gives as its variance is standard deviations.
+    /// Says that the frame's variance array holds standard deviations.
     pub fn errors(self) -> Self {
         Self { has_errors: true, ..self }
     }
@@ -103,11 +104,11 @@ impl<'a> Frame<'a> {
     }
 
     /// How many pixels away a pixel's neighbours still shape its profile.
-    pub(super) fn context(&self) -> usize {
+    pub(super) fn profile_reach(&self) -> usize {
         self.geometry.profile.reach()
     }
 
-    /// The geometry from some of its pixels to some of the mosaic's.
+    /// The geometry from some of the frame's pixels to some of the mosaic's.
     pub(super) fn geometry(&self, source: Rect, target: Rect) -> Result<Geometry<'a>> {
         self.geometry.part(source, target).approximate(self.tolerance)
     }
@@ -148,8 +149,8 @@ impl<'a> Frame<'a> {
         format!("{}: {warning}", self.name.as_deref().unwrap_or_default())
     }
 
-    /// Names it at the end of a message, since the beginning tells the cause.
-    pub(super) fn blamed_for(&self, error: Error) -> Error {
+    /// Names the frame at the end of the error's message, since the beginning tells the cause.
+    pub(super) fn named_in(&self, error: Error) -> Error {
         let named = |message: String| format!("{message} (in {})", self.name.as_deref().unwrap_or_default());
         match error {
             Error::InvalidInput(message) => Error::InvalidInput(named(message)),

@@ -6,10 +6,10 @@ use rayon::prelude::*;
 use crate::geometry::Outlines;
 use crate::{Geometry, Input, Options, Output, Real, Result, Weighting, memory, warp_into};
 
-/// Pixels whose values are sorted together, a lane each.
+/// The number of pixels whose values are sorted together, one in each SIMD lane.
 const RUN: usize = 64;
 
-/// Warps an image to the level that a co-add of it alone would have, and NaN where it has nothing.
+/// Warps an image to the level that a co-add of it alone would have, and NaN where it does not reach.
 pub fn warp_level<T: Real>(
     input: Input<'_, T>,
     geometry: &Geometry<'_>,
@@ -40,21 +40,21 @@ pub fn warp_level<T: Real>(
     Ok(())
 }
 
-/// What lies in the middle of the finite values at one pixel.
+/// The median of the frames' finite values at one pixel, with their number and spread.
 #[derive(Clone, Copy)]
-pub struct Middle {
+pub struct PixelMedian {
     pub count: usize,
     pub median: f64,
     /// The median distance from `median`.
     pub deviation: f64,
 }
 
-/// Gives `store` the middle of each pixel, and that pixel's places in `first` and `second`.
-pub fn for_each_middle<T: Real>(
+/// Finds each pixel's median through the layers, and puts what `store` makes of it into `first` and `second`.
+pub fn for_each_median<T: Real>(
     layers: &[T],
     [first, second]: [&mut [T]; 2],
     level: Level,
-    store: impl Fn(Middle) -> [f64; 2] + Sync,
+    store: impl Fn(PixelMedian) -> [f64; 2] + Sync,
 ) {
     let pixels = first.len();
     let depth = layers.len() / pixels;
@@ -70,7 +70,7 @@ pub fn for_each_middle<T: Real>(
                         *place = if value.abs() < f64::INFINITY { value } else { f64::INFINITY };
                     }
                 }
-                for ((first, second), middle) in first.iter_mut().zip(second).zip(middles(rows, &network)) {
+                for ((first, second), middle) in first.iter_mut().zip(second).zip(medians_and_spreads(rows, &network)) {
                     [*first, *second] = store(middle).map(T::from_f64);
                 }
             });
@@ -78,9 +78,9 @@ pub fn for_each_middle<T: Real>(
     );
 }
 
-/// Missing values are infinite, so that they sort last.
+/// The medians of a run of pixels, given one row for each frame. Missing values are infinite, so that they sort last.
 #[inline(always)]
-fn middles(rows: &mut [[f64; RUN]], network: &[[usize; 2]]) -> [Middle; RUN] {
+fn medians_and_spreads(rows: &mut [[f64; RUN]], network: &[[usize; 2]]) -> [PixelMedian; RUN] {
     let mut counts = [0usize; RUN];
     for row in rows.iter() {
         counts.iter_mut().zip(row).for_each(|(count, value)| *count += usize::from(*value < f64::INFINITY));
@@ -90,7 +90,7 @@ fn middles(rows: &mut [[f64; RUN]], network: &[[usize; 2]]) -> [Middle; RUN] {
         row.iter_mut().zip(&medians).for_each(|(value, median)| *value = (*value - median).abs());
     }
     let deviations = self::medians(rows, network, &counts);
-    std::array::from_fn(|lane| Middle { count: counts[lane], median: medians[lane], deviation: deviations[lane] })
+    std::array::from_fn(|lane| PixelMedian { count: counts[lane], median: medians[lane], deviation: deviations[lane] })
 }
 
 #[inline(always)]
@@ -130,10 +130,10 @@ fn sorting_network(length: usize) -> Vec<[usize; 2]> {
 /// The variance of the median of `count` normal values, given the sums of their variances and of their 1/σ.
 ///
 /// For many values it is π/2 × count / (Σ 1/σ)². The allowance for few matches the exact figures to 1% for equal σ.
-pub fn variance_of_median(count: f64, [variances, sharpness]: [f64; 2]) -> f64 {
+pub fn variance_of_median(count: f64, [variances, inverse_sigmas]: [f64; 2]) -> f64 {
     if count <= 2.0 {
         return variances / (count * count);
     }
     let allowance = if count % 2.0 == 1.0 { 0.5 } else { 1.3 };
-    std::f64::consts::FRAC_PI_2 * count / (count + allowance) * count / (sharpness * sharpness)
+    std::f64::consts::FRAC_PI_2 * count / (count + allowance) * count / (inverse_sigmas * inverse_sigmas)
 }

@@ -7,8 +7,8 @@
 use rayon::prelude::*;
 
 use super::layers::warp_level;
-use super::patch::Patch;
-use super::{Placed, SQUARE, SkyLevels, robust};
+use super::reading::FramePart;
+use super::{PlacedFrame, SQUARE, SkyLevels, robust};
 use crate::{Input, Options, Rect, Result, Size};
 
 /// The windows are dealt out among this many rounds. Each round joins all the frames that it can.
@@ -18,18 +18,18 @@ const JOINING_PIXELS: usize = 256;
 /// In each window a frame is compared with up to this many others.
 const PARTNERS: usize = 4;
 
-/// The first frame lies this much above the second, as this many pixels have it.
-struct Difference {
+/// The `level` by which the first frame lies above the second, and the number of pixels that it was measured on.
+struct SkyDifference {
     frames: [usize; 2],
     level: f64,
     pixels: f64,
 }
 
-/// Which frames are joined to which, as a forest.
-struct Groups(Vec<usize>);
+/// The sets of frames that are joined, as each frame's parent in a union-find forest.
+struct DisjointSets(Vec<usize>);
 
-impl Groups {
-    fn of(&mut self, mut frame: usize) -> usize {
+impl DisjointSets {
+    fn root(&mut self, mut frame: usize) -> usize {
         while self.0[frame] != frame {
             self.0[frame] = self.0[self.0[frame]];
             frame = self.0[frame];
@@ -38,18 +38,18 @@ impl Groups {
     }
 
     fn join(&mut self, frames: [usize; 2]) {
-        let [first, second] = frames.map(|frame| self.of(frame));
+        let [first, second] = frames.map(|frame| self.root(frame));
         self.0[first] = second;
     }
 }
 
-/// What to take off each frame. Among frames that are joined, these add up to 0. One that meets no other has none.
-pub fn offsets(frames: &[Placed<'_>], target: Size, options: &Options) -> Result<Vec<Option<SkyLevels>>> {
+/// The offset to take off each frame. The offsets of joined frames add up to 0, and a frame that meets no other has none.
+pub fn offsets(frames: &[PlacedFrame<'_>], target: Size, options: &Options) -> Result<Vec<Option<SkyLevels>>> {
     let mut levels = vec![Vec::new(); frames.len()];
     let mut is_compared = vec![false; frames.len()];
     for plane in 0..frames[0].frame.planes {
         let mut comparison =
-            Comparison { frames, plane, options, differences: Vec::new(), gains: vec![None; frames.len()] };
+            SkyComparison { frames, plane, options, differences: Vec::new(), gains: vec![None; frames.len()] };
         comparison.cover(target)?;
         comparison
             .differences
@@ -65,23 +65,23 @@ pub fn offsets(frames: &[Placed<'_>], target: Size, options: &Options) -> Result
     levels.into_iter().zip(is_compared).map(sky).collect()
 }
 
-struct Comparison<'a> {
-    frames: &'a [Placed<'a>],
+struct SkyComparison<'a> {
+    frames: &'a [PlacedFrame<'a>],
     plane: usize,
     options: &'a Options,
-    differences: Vec<Difference>,
-    /// What a level of 1 in each frame becomes on the target: under `flux`, the ratio of their pixels' areas.
+    differences: Vec<SkyDifference>,
+    /// Each frame's gain, which is what a level of 1 becomes on the target: under `flux`, the ratio of pixel areas.
     gains: Vec<Option<f64>>,
 }
 
-impl Comparison<'_> {
+impl SkyComparison<'_> {
     fn cover(&mut self, target: Size) -> Result<()> {
         let across = target.width.div_ceil(SQUARE);
         let mut windows: Vec<usize> = (0..across * target.height.div_ceil(SQUARE)).collect();
-        // Multiplying by the golden ratio scatters them evenly, and the same way every time.
+        // Multiplying by the golden ratio scatters the windows evenly, and the same way every time.
         windows.sort_by_key(|index| (*index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15));
         for round in windows.chunks(windows.len().div_ceil(ROUNDS)) {
-            let mut groups = Groups((0..self.frames.len()).collect());
+            let mut groups = DisjointSets((0..self.frames.len()).collect());
             for index in round {
                 let (left, top) = (index % across * SQUARE, index / across * SQUARE);
                 let window = Rect::new(left..left + SQUARE, top..top + SQUARE).intersection(Rect::whole(target));
@@ -91,9 +91,11 @@ impl Comparison<'_> {
         Ok(())
     }
 
-    fn compare_in(&mut self, window: Rect, groups: &mut Groups) -> Result<()> {
-        let mut are_joined = |frames: &[usize]| frames.windows(2).all(|pair| groups.of(pair[0]) == groups.of(pair[1]));
-        let near = |index: &usize| self.frames[*index].counts() && self.frames[*index].footprint.bounds.meets(window);
+    fn compare_in(&mut self, window: Rect, groups: &mut DisjointSets) -> Result<()> {
+        let mut are_joined =
+            |frames: &[usize]| frames.windows(2).all(|pair| groups.root(pair[0]) == groups.root(pair[1]));
+        let near =
+            |index: &usize| self.frames[*index].has_weight() && self.frames[*index].footprint.bounds.meets(window);
         let near: Vec<usize> = (0..self.frames.len()).filter(near).collect();
         if are_joined(&near) {
             return Ok(());
@@ -108,19 +110,19 @@ impl Comparison<'_> {
 
         let warp = |(index, part): (&usize, Rect)| {
             let frame = &self.frames[*index].frame;
-            self.layer(*index, part, window).map_err(|error| frame.blamed_for(error))
+            self.layer(*index, part, window).map_err(|error| frame.named_in(error))
         };
         let layers: Vec<_> = present.par_iter().zip(parts).map(warp).collect::<Result<_>>()?;
         let mut layers: Vec<_> = present.into_iter().zip(layers).collect();
         layers.iter().for_each(|(index, (_, gain))| self.gains[*index] = self.gains[*index].or(*gain));
-        // Those that fill the window make the best partners.
+        // Frames that fill the window make the best partners.
         layers.sort_by_cached_key(|(_, (levels, _))| levels.iter().filter(|level| !level.is_finite()).count());
         for (rank, (first, (own, _))) in layers.iter().enumerate() {
             for (second, (other, _)) in layers[..rank].iter().take(PARTNERS) {
                 let steps: Vec<f64> =
                     own.iter().zip(other).map(|(own, other)| own - other).filter(|step| step.is_finite()).collect();
                 let Some(level) = robust::level(&steps) else { continue };
-                self.differences.push(Difference { frames: [*first, *second], level, pixels: steps.len() as f64 });
+                self.differences.push(SkyDifference { frames: [*first, *second], level, pixels: steps.len() as f64 });
                 if steps.len() >= JOINING_PIXELS {
                     groups.join([*first, *second]);
                 }
@@ -129,12 +131,12 @@ impl Comparison<'_> {
         Ok(())
     }
 
-    /// A frame's levels in a window, and its gain if that is still wanted.
+    /// A frame's levels in a window, and its gain unless that is known already.
     fn layer(&self, index: usize, part: Rect, window: Rect) -> Result<(Vec<f64>, Option<f64>)> {
         self.options.check_progress()?;
         let frame = &self.frames[index].frame;
         let geometry = frame.geometry(part, window)?.with_plain_pixels();
-        let patch = Patch::read(frame, self.plane..self.plane + 1, part)?;
+        let pixels = FramePart::read(frame, self.plane..self.plane + 1, part)?;
         let mut levels = vec![0f64; window.pixels()];
         let mut gain = None;
         if self.options.weighting.conserves_flux() && self.gains[index].is_none() {
@@ -143,14 +145,14 @@ impl Comparison<'_> {
             gain = robust::median(&mut levels);
             levels.resize(window.pixels(), 0.0);
         }
-        warp_level(patch.unweighted(false)?, &geometry, self.options, &mut levels, None)?;
+        warp_level(pixels.unweighted(false)?, &geometry, self.options, &mut levels, None)?;
         Ok((levels, gain))
     }
 }
 
-/// The least-squares fit, by conjugate gradients. Starting from 0 keeps the sum of each joined group's offsets at 0.
-fn best_offsets(differences: &[Difference], frames: usize) -> Vec<f64> {
-    let gathered = |amount: &dyn Fn(&Difference) -> f64| {
+/// The offsets that fit the differences best, by conjugate gradients. Starting from 0 keeps the sum of each joined group's offsets at 0.
+fn best_offsets(differences: &[SkyDifference], frames: usize) -> Vec<f64> {
+    let gathered = |amount: &dyn Fn(&SkyDifference) -> f64| {
         let mut sums = vec![0.0; frames];
         for difference in differences {
             let part = difference.pixels * amount(difference);
@@ -170,7 +172,7 @@ fn best_offsets(differences: &[Difference], frames: usize) -> Vec<f64> {
         if size <= small_enough {
             break;
         }
-        let change = gathered(&|Difference { frames: [first, second], .. }| direction[*first] - direction[*second]);
+        let change = gathered(&|SkyDifference { frames: [first, second], .. }| direction[*first] - direction[*second]);
         let length = size / dot(&direction, &change);
         offsets.iter_mut().zip(&direction).for_each(|(offset, step)| *offset += length * step);
         residual.iter_mut().zip(&change).for_each(|(residual, change)| *residual -= length * change);

@@ -1,42 +1,45 @@
 //! Mosaics: frames scaled, levelled, cleaned and co-added, a tile at a time.
 
+mod cell;
 mod footprint;
 mod frame;
 mod layers;
+mod margins;
 mod matching;
 mod model;
 mod outliers;
-mod patch;
 mod preparation;
+mod reading;
 mod report;
 mod robust;
 mod sky;
 mod tile;
 mod tiling;
 
+pub use self::cell::FootprintCell;
 pub use self::frame::Frame;
-pub use self::patch::FrameRequest;
-use self::preparation::Placed;
+use self::preparation::PlacedFrame;
+pub use self::reading::FrameRequest;
 pub use self::report::{FrameReport, MosaicReport};
 pub use self::sky::SkyLevels;
-use self::tile::Combining;
 pub use self::tile::MosaicTile;
-use self::tiling::Tiling;
+use self::tile::TileCombiner;
+use self::tiling::{TileBounds, Tiling};
 use crate::choices::named_enum;
 use crate::error::ensure;
 use crate::{Backend, Error, Options, Output, Precision, Profile, Progress, Real, Rect, Result, Size, ViewShape};
 
 /// Frames are read, and their noise is measured, in squares of this side, so that no result depends on the tiles.
 const SQUARE: usize = 64;
-/// Frames in memory at a time. While one is being read by a single thread, the other keeps the rest busy.
-const AT_ONCE: usize = 2;
+/// The number of frames in memory at a time. While one is being read by a single thread, the other keeps the rest busy.
+const FRAMES_AT_ONCE: usize = 2;
 /// The part of the progress that comes before the tiles.
 const PREPARATION: f64 = 0.2;
 
 named_enum! {
     /// What a mosaic does about its frames' skies.
     Background, "background" {
-        /// They are left in.
+        /// The skies are left in.
         #[default]
         None = "none",
         /// Each frame gets the offset that levels it with those that it overlaps. Extended light is kept.
@@ -84,9 +87,9 @@ named_enum! {
 pub struct Mosaic {
     size: Size,
     options: Options,
-    /// That of the warped frames, for `median` and `clip`.
+    /// The precision in which `median` and `clip` hold the warped frames.
     precision: Precision,
-    /// The caller's. That of `options` is for the many small jobs, and only shares its cancelling.
+    /// The caller's handle. The handle in `options` is for the many small warps, and shares only the cancelling.
     progress: Progress,
     background: Background,
     combine: Combine,
@@ -98,13 +101,13 @@ pub struct Mosaic {
 impl Mosaic {
     /// The memory that tiles are cut to unless [`memory`](Self::memory) says otherwise, in bytes.
     pub const USUAL_MEMORY: usize = 128 << 20;
-    /// The side of the boxes of [`sky_box`](Self::sky_box) unless that is called.
+    /// The side of the sky boxes unless [`sky_box`](Self::sky_box) says otherwise, in pixels.
     pub const USUAL_SKY_BOX: usize = 128;
     /// Frames that are cut only at multiples of this many pixels have their noise measured as if they were whole.
     pub const CUT_MULTIPLE: usize = SQUARE;
 
-    /// A plain weighted mean on a grid of this size. The options' precision is that in which `median` and `clip` hold
-    /// the warped frames. `auto` means the CPU.
+    /// A plain weighted mean on a grid of this size. `median` and `clip` hold the warped frames in the options'
+    /// precision. `auto` means the CPU.
     pub fn new(size: Size, options: &Options) -> Self {
         let progress = options.progress.clone().unwrap_or_default();
         let backend = if options.backend == Backend::Auto { Backend::Cpu } else { options.backend };
@@ -121,12 +124,12 @@ impl Mosaic {
         }
     }
 
-    /// What is done about the frames' skies.
+    /// Sets what is done about the frames' skies.
     pub fn background(self, background: Background) -> Self {
         Self { background, ..self }
     }
 
-    /// How the frames' values become one.
+    /// Sets how the frames' values become one.
     pub fn combine(self, combine: Combine) -> Self {
         Self { combine, ..self }
     }
@@ -143,15 +146,16 @@ impl Mosaic {
     }
 
     /// Makes only this part of the grid. For parts made apart to agree with the whole under `clip`, each needs
-    /// [`margin`](Self::margin) pixels of grid around it, and frames that are cut by
-    /// [`CUT_MULTIPLE`](Self::CUT_MULTIPLE).
+    /// a margin of grid around it, and frames that are cut in the right places. [`FootprintCell`] finds both.
     pub fn window(self, window: Rect) -> Self {
         Self { window, ..self }
     }
 
-    /// How far beyond a window `clip` looks, for frames whose pixels are up to `scale` pixels of the grid across.
+    /// Roughly how far beyond a window `clip` looks, for frames whose pixels are up to `scale` pixels of the grid
+    /// across. [`FootprintCell::surroundings`] measures that margin for any geometry.
     pub fn margin(scale: f64, profile: Profile) -> usize {
-        tiling::margin_for(scale, profile.reach())
+        // A turned pixel reaches half as far again.
+        ((1.5 * (outliers::REACH + profile.reach() + 1) as f64 * scale).ceil() as usize).saturating_add(1).min(512)
     }
 
     /// Makes the mosaic in buffers that hold all of it, or all of its window, as
@@ -172,7 +176,7 @@ impl Mosaic {
         Ok(report)
     }
 
-    /// Makes the mosaic, and hands it to `take` a tile at a time. Its variance takes time, so say if it is wanted.
+    /// Makes the mosaic, and hands it to `take` a tile at a time. The variance takes time, so say if it is wanted.
     pub fn for_each_tile<E: From<Error>>(
         &self,
         frames: &[Frame<'_>],
@@ -183,13 +187,12 @@ impl Mosaic {
         let tiling = Tiling::new(&prepared.frames, self.size, self.combine, self.precision);
         let tiles = tiling.tiles(self.window, self.memory);
         let mut rejected = vec![0.0; frames.len()];
-        for (done, (tile, planes)) in tiles.iter().cloned().enumerate() {
+        for (done, (TileBounds { tile, wider }, planes)) in tiles.iter().cloned().enumerate() {
             self.progress.set(PREPARATION + (1.0 - PREPARATION) * done as f64 / tiles.len() as f64);
-            let combining =
-                Combining { options: &self.options, tile, wider: tiling.with_margin(tile), planes, with_variance };
+            let combiner = TileCombiner { options: &self.options, tile, wider, planes, with_variance };
             let mut tile = match self.precision {
-                Precision::F32 => combining.run::<f32>(&prepared.frames, self.combine, &mut rejected)?,
-                Precision::F64 => combining.run::<f64>(&prepared.frames, self.combine, &mut rejected)?,
+                Precision::F32 => combiner.run::<f32>(&prepared.frames, self.combine, &mut rejected)?,
+                Precision::F64 => combiner.run::<f64>(&prepared.frames, self.combine, &mut rejected)?,
             };
             take(&mut tile)?;
             prepared.ledger += tile.arrivals;

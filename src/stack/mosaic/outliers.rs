@@ -12,28 +12,29 @@ use crate::{Real, Rect, Size};
 /// A pixel is an outlier beyond this many standard deviations, and beside an outlier beyond the second.
 const SIGMAS: f64 = 5.0;
 const SIGMAS_BESIDE: f64 = 2.5;
-/// Times the model's largest step to a neighbouring pixel. At a quarter of this, undersampled stars lose their cores.
+/// A pixel may also differ by this many times the model's largest step to a neighbour. At a quarter of this,
+/// undersampled stars lose their cores.
 const SLOPE_ALLOWANCE: f64 = 2.0;
 /// A frame's standard deviation over the layers' median deviation: 1.48, times 1.5 for the smoothing of a warp.
 const SIGMAS_PER_DEVIATION: f64 = 2.2;
 /// The part of a star's light in 3 × 3 pixels that the model may have lost to blur and to the median.
 const LOST_LIGHT: f64 = 0.3;
-/// Of the model, for images with no noise, whose only differences are those of rounding.
+/// A pixel may also differ by this fraction of the model, since images with no noise still differ by rounding.
 const ROUNDING: f64 = 1e-5;
 /// How far from a pixel the model is looked at, counting its neighbours' tests.
 pub const REACH: usize = 3;
 
 /// One plane of part of a frame, with the model at each of its pixels. The part begins on a whole square.
-pub struct Examination<'a, T> {
+pub struct OutlierTest<'a, T> {
     pub size: Size,
     pub values: &'a [f64],
-    /// If it is empty, the noise is measured in each square.
+    /// The pixels' variances. Without any, the noise is measured in each square.
     pub variance: &'a [f64],
     pub medians: &'a [T],
     pub deviations: &'a [T],
 }
 
-impl<T: Real> Examination<'_, T> {
+impl<T: Real> OutlierTest<'_, T> {
     /// The outliers, by index, in order.
     pub fn outliers(&self) -> Vec<usize> {
         let Size { width, height } = self.size;
@@ -71,13 +72,13 @@ impl<T: Real> Examination<'_, T> {
         self.medians[index].into()
     }
 
-    /// NaN where the pixel is missing or there is no model.
+    /// A pixel's value less the model's; NaN if the pixel is missing or has no model.
     fn excess(&self, index: usize) -> f64 {
         let excess = self.values[index] - self.model(index);
         if excess.is_finite() { excess } else { f64::NAN }
     }
 
-    /// The pixels within `reach` of one, itself included.
+    /// The pixels within `reach` of pixel (x, y), itself included.
     fn around(&self, x: usize, y: usize, reach: usize) -> impl Iterator<Item = usize> + use<T> {
         let width = self.size.width;
         let near = Rect::new(x..x + 1, y..y + 1).widened(reach, self.size);
@@ -109,7 +110,8 @@ impl<T: Real> Examination<'_, T> {
         self.excess(y * self.size.width + x) <= star && excess <= LOST_LIGHT * star + 3.0 * noise * inner_count.sqrt()
     }
 
-    /// From the differences of pixels two apart, which a smooth sky does not enter and resampling hardly correlates.
+    /// The standard deviation in one square. It comes from the differences of pixels two apart, which a smooth sky does
+    /// not enter and resampling hardly correlates.
     fn noise_in(&self, column: usize, row: usize) -> f64 {
         let (left, top) = (column * SQUARE, row * SQUARE);
         let square = Rect::new(left..left + SQUARE, top..top + SQUARE).intersection(Rect::whole(self.size));

@@ -1,40 +1,40 @@
-//! All that is found out about a mosaic's frames before its first tile.
+//! Checking, surveying and levelling a mosaic's frames before its first tile.
 
 use rayon::prelude::*;
 
 use super::footprint::{Footprint, account};
-use super::{AT_ONCE, Background, Frame, Mosaic, PREPARATION, SkyLevels, matching};
+use super::{Background, Combine, FRAMES_AT_ONCE, Frame, Mosaic, PREPARATION, SkyLevels, matching};
 use crate::error::ensure;
 use crate::{Ledger, Result};
 
-/// A frame, with any sky that was found for it, and where it lies.
-pub struct Placed<'a> {
+/// A frame, with any sky that was found for it, and its footprint on the target.
+pub struct PlacedFrame<'a> {
     pub frame: Frame<'a>,
     pub footprint: Footprint,
 }
 
-impl Placed<'_> {
-    pub fn counts(&self) -> bool {
+impl PlacedFrame<'_> {
+    pub fn has_weight(&self) -> bool {
         self.frame.weight > 0.0
     }
 }
 
-pub struct Prepared<'a> {
-    pub frames: Vec<Placed<'a>>,
+pub struct Preparation<'a> {
+    pub frames: Vec<PlacedFrame<'a>>,
     pub ledger: Ledger,
-    /// Of the frames' geometries.
+    /// The warnings about the frames' geometries.
     pub warnings: Vec<String>,
 }
 
 impl Mosaic {
-    pub(super) fn prepare<'a>(&self, frames: &[Frame<'a>], needs_variance: bool) -> Result<Prepared<'a>> {
+    pub(super) fn prepare<'a>(&self, frames: &[Frame<'a>], needs_variance: bool) -> Result<Preparation<'a>> {
         let mut frames = self.named(frames)?;
         let skies = self.skies_of(&frames)?;
         frames.iter_mut().zip(skies).for_each(|(frame, sky)| frame.sky = sky);
-        let mut prepared = Prepared { frames: Vec::new(), ledger: Ledger::default(), warnings: Vec::new() };
-        // A report lists the pixels that fall outside, so none is kept longer than its own frame needs it.
+        let mut prepared = Preparation { frames: Vec::new(), ledger: Ledger::default(), warnings: Vec::new() };
+        // A report lists the pixels that fall outside, which takes memory, so each report is dropped at once.
         let findings = self.for_each_frame(&frames, 0.5, |frame| {
-            let (footprint, report) = Footprint::survey(frame, self.size, &self.options)?;
+            let (footprint, report) = Footprint::survey(frame, self.size, &self.options, self.combine)?;
             let warnings = if report.reaches_target() { report.warnings() } else { Vec::new() };
             let (ledger, has_variance) = account(frame, &report, &self.options)?;
             ensure!(
@@ -47,7 +47,7 @@ impl Mosaic {
         for (frame, (footprint, ledger, warnings)) in frames.into_iter().zip(findings) {
             prepared.ledger += ledger;
             prepared.warnings.extend(warnings.iter().map(|warning| frame.about(warning)));
-            prepared.frames.push(Placed { frame, footprint });
+            prepared.frames.push(PlacedFrame { frame, footprint });
         }
         Ok(prepared)
     }
@@ -57,7 +57,7 @@ impl Mosaic {
         self.check(frames)?;
         let named = |(index, frame): (usize, &Frame<'a>)| {
             let frame = frame.clone().name(frame.name.clone().unwrap_or(format!("frame {index}")));
-            frame.check(self.size, frames[0].planes).map_err(|error| frame.blamed_for(error)).map(|()| frame)
+            frame.check(self.size, frames[0].planes).map_err(|error| frame.named_in(error)).map(|()| frame)
         };
         frames.iter().enumerate().map(named).collect()
     }
@@ -68,18 +68,20 @@ impl Mosaic {
             Background::Subtract => self
                 .for_each_frame(frames, 0.0, |frame| SkyLevels::measure(frame, self.sky_box, &self.options).map(Some)),
             Background::Match => {
-                // `prepare` surveys them again, since the ledger needs a frame's sky together with its report, and
+                // `prepare` surveys the frames again, since the ledger needs a frame's sky together with its report, and
                 // keeping every report until the skies are known would take memory for each frame.
-                let surveyed = |frame: &Frame<'_>| Ok(Footprint::survey(frame, self.size, &self.options)?.0);
+                let surveyed =
+                    |frame: &Frame<'_>| Ok(Footprint::survey(frame, self.size, &self.options, Combine::Mean)?.0);
                 let footprints = self.for_each_frame(frames, 0.0, surveyed)?;
                 let placed =
-                    frames.iter().cloned().zip(footprints).map(|(frame, footprint)| Placed { frame, footprint });
+                    frames.iter().cloned().zip(footprints).map(|(frame, footprint)| PlacedFrame { frame, footprint });
                 matching::offsets(&placed.collect::<Vec<_>>(), self.size, &self.options)
             }
         }
     }
 
-    /// Works on a few frames at a time. That is half of the preparation, of which `done` is behind us.
+    /// Runs `work` on a few frames at a time. One such pass is half of the preparation, and `done` is the part that
+    /// came before it.
     fn for_each_frame<R: Send>(
         &self,
         frames: &[Frame<'_>],
@@ -87,9 +89,9 @@ impl Mosaic {
         work: impl Fn(&Frame<'_>) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
         let mut results = Vec::new();
-        for batch in frames.chunks(AT_ONCE) {
+        for batch in frames.chunks(FRAMES_AT_ONCE) {
             self.progress.set(PREPARATION * (done + 0.5 * results.len() as f64 / frames.len() as f64));
-            let outcomes = batch.par_iter().map(|frame| work(frame).map_err(|error| frame.blamed_for(error)));
+            let outcomes = batch.par_iter().map(|frame| work(frame).map_err(|error| frame.named_in(error)));
             results.extend(outcomes.collect::<Result<Vec<R>>>()?);
         }
         Ok(results)

@@ -1,22 +1,22 @@
-//! What a mosaic found.
+//! A mosaic's report: its ledger, its warnings, and what became of each frame.
 
-use super::preparation::Prepared;
+use super::preparation::Preparation;
 use super::tile::LEAST_TO_CLIP;
-use super::{Background, Combine, Mosaic, Placed, SkyLevels};
+use super::{Background, Combine, Mosaic, PlacedFrame, SkyLevels};
 use crate::{Backend, Ledger, Rect};
 
 /// `clip` warns of a frame that loses this fraction of its pixels.
 const NOTABLY_REJECTED: f64 = 0.05;
 
-/// What making a [`Mosaic`](super::Mosaic) found.
+/// The findings from making a [`Mosaic`](super::Mosaic).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct MosaicReport {
-    /// One for each frame, in order.
+    /// One report for each frame, in order.
     pub frames: Vec<FrameReport>,
-    /// As [`Coadd::ledger`](crate::Coadd::ledger) has it, of the frames as rates with their skies off.
+    /// Where the flux went, as in [`Coadd::ledger`](crate::Coadd::ledger). Frames count as rates, with their skies off.
     pub ledger: Ledger,
-    /// What measured the overlaps; never `Auto`.
+    /// The backend that measured the overlaps; never `Auto`.
     pub backend: Backend,
     /// Sentences for the user on all that may make the result other than what was meant.
     pub warnings: Vec<String>,
@@ -26,54 +26,59 @@ pub struct MosaicReport {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct FrameReport {
-    /// Whether any part of it lands on the grid.
+    /// Whether any part of the frame lands on the grid.
     pub reaches_target: bool,
-    /// What was taken off it, after the division by its exposure.
+    /// The sky that was taken off the frame, after the division by its exposure.
     pub sky: Option<SkyLevels>,
-    /// Its pixels that `clip` left out, in all planes.
+    /// The number of the frame's pixels that `clip` left out, in all planes.
     pub rejected: u64,
+    /// `rejected` before rounding, for adding up windows that were made apart. Under a backward transform, a pixel that
+    /// a window's rim cuts counts in part.
+    pub unrounded_rejected: f64,
 }
 
 impl Mosaic {
-    pub(super) fn report(&self, prepared: Prepared<'_>, rejected: &[f64]) -> MosaicReport {
-        let Prepared { frames, mut ledger, mut warnings, .. } = prepared;
+    pub(super) fn report(&self, prepared: Preparation<'_>, rejected: &[f64]) -> MosaicReport {
+        let Preparation { frames, mut ledger, mut warnings, .. } = prepared;
         if self.options.weighting.conserves_flux() {
             // Only forward transforms onto the whole grid tell what falls outside.
             let knows_outside =
                 self.window == Rect::whole(self.size) && !frames.iter().any(|placed| placed.footprint.is_backward());
             match (knows_outside, self.combine) {
                 (false, _) => ledger.flux_outside += ledger.unexplained(),
-                (true, Combine::Mean) if frames.iter().any(|placed| placed.frame.context() > 0) => {
+                (true, Combine::Mean) if frames.iter().any(|placed| placed.frame.profile_reach() > 0) => {
                     ledger.settle_cut_pixels()
                 }
                 (true, Combine::Mean) => {}
                 (true, _) => ledger.flux_rejected = ledger.unexplained(),
             }
         }
-        let arrivals = frames.iter().filter(|placed| placed.counts() && !placed.footprint.bounds.is_empty()).count();
+        let arrivals =
+            frames.iter().filter(|placed| placed.has_weight() && !placed.footprint.bounds.is_empty()).count();
         if self.combine == Combine::Clip && arrivals < LEAST_TO_CLIP {
             warnings
                 .push(format!("`clip` needs {LEAST_TO_CLIP} frames at a place to tell outliers, and rejected none"));
         }
         for (placed, rejected) in frames.iter().zip(rejected) {
-            warnings.extend(self.doubt(placed, *rejected, arrivals).map(|doubt| placed.frame.about(&doubt)));
+            warnings.extend(self.warning_for(placed, *rejected, arrivals).map(|warning| placed.frame.about(&warning)));
         }
-        let of_frame = |(placed, rejected): (Placed<'_>, &f64)| FrameReport {
+        let of_frame = |(placed, rejected): (PlacedFrame<'_>, &f64)| FrameReport {
             reaches_target: !placed.footprint.bounds.is_empty(),
             sky: placed.frame.sky,
             rejected: rejected.round() as u64,
+            unrounded_rejected: *rejected,
         };
         let frames = frames.into_iter().zip(rejected).map(of_frame).collect();
         MosaicReport { frames, ledger, backend: self.options.backend, warnings }
     }
 
-    /// `arrivals` is the number of frames that reach the grid.
-    fn doubt(&self, placed: &Placed<'_>, rejected: f64, arrivals: usize) -> Option<String> {
-        let Placed { frame, footprint } = placed;
+    /// Any warning about one frame. `arrivals` is the number of frames that reach the grid.
+    fn warning_for(&self, placed: &PlacedFrame<'_>, rejected: f64, arrivals: usize) -> Option<String> {
+        let PlacedFrame { frame, footprint } = placed;
         let lost = rejected / (frame.planes * frame.size().pixels()) as f64;
         if footprint.bounds.is_empty() {
             Some("it misses the grid, so nothing reaches the target from it".into())
-        } else if self.background == Background::Match && frame.sky.is_none() && placed.counts() && arrivals > 1 {
+        } else if self.background == Background::Match && frame.sky.is_none() && placed.has_weight() && arrivals > 1 {
             Some("it overlaps no other frame, so its sky was not matched".into())
         } else {
             (lost > NOTABLY_REJECTED).then(|| {

@@ -7,13 +7,13 @@ const KEPT_SIGMAS: f64 = 3.0;
 /// The middle and the spread are found from about this many values, since they only set the limits.
 const SAMPLE: usize = 1024;
 
-/// The value that this fraction of them lies below. They are reordered.
+/// The value that this fraction of `values` lies below. The slice is reordered.
 pub fn quantile(values: &mut [f64], fraction: f64) -> Option<f64> {
     let rank = ((values.len() as f64 * fraction) as usize).min(values.len().checked_sub(1)?);
     Some(*values.select_nth_unstable_by(rank, f64::total_cmp).1)
 }
 
-/// Of an even number, the upper of the middle two.
+/// The median, or for an even number of values the upper of the middle two.
 pub fn median(values: &mut [f64]) -> Option<f64> {
     quantile(values, 0.5)
 }

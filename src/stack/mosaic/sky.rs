@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::patch::Patch;
+use super::reading::FramePart;
 use super::{Frame, robust};
 use crate::error::ensure;
 use crate::{Options, Rect, Result, Size};
 
-/// Boxes read at a time.
+/// The number of boxes that are read at a time.
 const BOXES_PER_READ: usize = 32;
 /// A box has no level of its own unless this fraction of its pixels is valid.
 const LEAST_VALID: f64 = 0.1;
@@ -39,7 +39,7 @@ pub struct SkyOverColumns<'a> {
 }
 
 impl SkyLevels {
-    /// One or more planes of `nodes` levels. The first node lies at the position `first`, in the frame's pixels, and
+    /// A sky of one or more planes of `nodes` levels. The first node lies at the position `first`, in the frame's pixels, and
     /// the others at multiples of `step` from it.
     pub fn new(levels: Vec<f64>, nodes: Size, first: [f64; 2], step: [f64; 2]) -> Result<Self> {
         let count = levels.len();
@@ -53,27 +53,27 @@ impl SkyLevels {
         Ok(Self { levels, nodes, first, step })
     }
 
-    /// One level for each plane.
+    /// A flat sky, with one level for each plane.
     pub(super) fn flat(levels: Vec<f64>) -> Result<Self> {
         Self::new(levels, Size::new(1, 1), [0.0; 2], [1.0; 2])
     }
 
-    /// What [`new`](Self::new) takes.
+    /// The arguments that [`new`](Self::new) takes to make this sky.
     pub fn parts(&self) -> (&[f64], Size, [f64; 2], [f64; 2]) {
         (&self.levels, self.nodes, self.first, self.step)
     }
 
-    /// The number of its planes.
+    /// The number of planes.
     pub fn planes(&self) -> usize {
         self.levels.len() / self.nodes.pixels()
     }
 
-    /// The mean over its nodes and planes.
+    /// The mean level over all nodes and planes.
     pub fn mean(&self) -> f64 {
         self.levels.iter().sum::<f64>() / self.levels.len() as f64
     }
 
-    /// The level at a position in the frame's pixels; NaN for a plane that it does not have.
+    /// The level at a position in the frame's pixels; NaN for a plane that the sky does not have.
     pub fn at(&self, plane: usize, x: f64, y: f64) -> f64 {
         if plane >= self.planes() {
             return f64::NAN;
@@ -116,8 +116,8 @@ impl SkyLevels {
                     options.check_progress()?;
                     let boxes = first..nodes.width.min(first + BOXES_PER_READ);
                     let part = Rect::new(edge(0, boxes.start)..edge(0, boxes.end), edge(1, row)..edge(1, row + 1));
-                    let patch = Patch::read(frame, plane..plane + 1, part)?;
-                    found.par_extend(boxes.into_par_iter().map(|at| level_in(&patch, edge(0, at)..edge(0, at + 1))));
+                    let pixels = FramePart::read(frame, plane..plane + 1, part)?;
+                    found.par_extend(boxes.into_par_iter().map(|at| level_in(&pixels, edge(0, at)..edge(0, at + 1))));
                 }
             }
             levels.extend(filtered(&filled(found, nodes), nodes));
@@ -136,12 +136,12 @@ impl SkyOverColumns<'_> {
     }
 }
 
-/// The level in some columns of a patch, and the fraction of their pixels that is valid.
-fn level_in(patch: &Patch, columns: Range<usize>) -> Option<(f64, f64)> {
-    let all = columns.len() * patch.part.height();
+/// The level in some columns of a frame's part, and the fraction of their pixels that is valid.
+fn level_in(pixels: &FramePart, columns: Range<usize>) -> Option<(f64, f64)> {
+    let all = columns.len() * pixels.part.height();
     let mut valid = Vec::with_capacity(all);
-    for row in patch.values.chunks(patch.part.width()) {
-        valid.extend(row[columns.start - patch.part.left..][..columns.len()].iter().filter(|value| value.is_finite()));
+    for row in pixels.values.chunks(pixels.part.width()) {
+        valid.extend(row[columns.start - pixels.part.left..][..columns.len()].iter().filter(|value| value.is_finite()));
     }
     Some((robust::level(&valid)?, valid.len() as f64 / all as f64))
 }

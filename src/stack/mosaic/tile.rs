@@ -1,14 +1,14 @@
-//! Combining the frames on one tile.
+//! TileCombiner the frames on one tile.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::layers::{Middle, for_each_middle, variance_of_median, warp_level};
-use super::model::bring_back;
-use super::outliers::Examination;
-use super::patch::Patch;
-use super::{AT_ONCE, Combine, Frame, Placed};
+use super::layers::{PixelMedian, for_each_median, variance_of_median, warp_level};
+use super::model::blot;
+use super::outliers::OutlierTest;
+use super::reading::FramePart;
+use super::{Combine, FRAMES_AT_ONCE, Frame, PlacedFrame};
 use crate::error::ensure;
 use crate::memory::Buffer;
 use crate::view::Sinks;
@@ -25,29 +25,29 @@ pub struct MosaicTile {
     planes: Range<usize>,
     stack: Coadd,
     has_variance: bool,
-    /// Its `flux_out` and `flux_trimmed`.
+    /// The tile's `flux_out` and `flux_trimmed`.
     pub(super) arrivals: Ledger,
 }
 
 impl MosaicTile {
-    /// Its pixels of the mosaic's grid.
+    /// The pixels of the mosaic's grid that the tile holds.
     pub fn part(&self) -> Rect {
         self.part
     }
 
-    /// Its planes.
+    /// The planes that the tile holds.
     pub fn planes(&self) -> Range<usize> {
         self.planes.clone()
     }
 
-    /// Writes it, as [`Coadd::write_into`] does, into buffers of its own size. The ledger is in the mosaic's report.
+    /// Writes the tile, as [`Coadd::write_into`] does, into buffers of its own size. The ledger is in the mosaic's report.
     pub fn write_into<'a, T: Real>(&mut self, output: impl Into<Output<'a, T>>) -> Result<()> {
         let mut sinks = output.into().sinks;
         sinks.expect(ViewShape::new(self.part.size(), self.planes.len()))?;
         self.write(sinks, 0)
     }
 
-    /// Writes it into its place in buffers that hold all planes of `window`.
+    /// Writes the tile into its place in buffers that hold all planes of `window`.
     pub(super) fn write_within(&mut self, sinks: &mut Sinks<'_>, window: Rect) -> Result<()> {
         self.write(sinks.crop(self.part.counted_from(window))?, self.planes.start)
     }
@@ -59,7 +59,8 @@ impl MosaicTile {
     }
 }
 
-pub struct Combining<'a> {
+/// The making of one tile.
+pub struct TileCombiner<'a> {
     pub options: &'a Options,
     pub tile: Rect,
     /// The tile and its margin.
@@ -69,40 +70,43 @@ pub struct Combining<'a> {
 }
 
 /// A frame that reaches the tile or its margin.
-struct Visitor<'a> {
+struct Contributor<'a> {
     index: usize,
     frame: &'a Frame<'a>,
     part: Rect,
-    /// From `part` to the tile and its margin.
+    /// The geometry from `part` to the tile and its margin.
     geometry: Geometry<'a>,
-    /// Roughly the tile's pixels across one of its own.
-    scale: f64,
 }
 
-impl Combining<'_> {
-    /// Adds to each frame's count of `rejected` pixels. `T` is the type of the layers.
-    pub fn run<T: Real>(&self, frames: &[Placed<'_>], combine: Combine, rejected: &mut [f64]) -> Result<MosaicTile> {
-        let visitors = self.visitors(frames)?;
-        let model = match combine == Combine::Clip && visitors.len() >= LEAST_TO_CLIP {
-            true => Some(self.model::<T>(&visitors)?),
+impl TileCombiner<'_> {
+    /// Makes the tile, and adds to each frame's count of `rejected` pixels. The warped frames are held as `T`.
+    pub fn run<T: Real>(
+        &self,
+        frames: &[PlacedFrame<'_>],
+        combine: Combine,
+        rejected: &mut [f64],
+    ) -> Result<MosaicTile> {
+        let contributors = self.contributors(frames)?;
+        let model = match combine == Combine::Clip && contributors.len() >= LEAST_TO_CLIP {
+            true => Some(self.model::<T>(&contributors)?),
             false => None,
         };
         let mut stack = Coadd::begun(self.tile.size(), self.options, self.planes.len())?;
-        for batch in visitors.chunks(AT_ONCE) {
-            let patches = each(batch.par_iter().map(|visitor| (visitor, ())), |visitor, ()| {
-                let mut patch = self.read(visitor)?;
-                let count = model.as_ref().map(|model| self.reject(visitor, &mut patch, model)).transpose()?;
-                Ok((patch, count.unwrap_or(0.0)))
+        for batch in contributors.chunks(FRAMES_AT_ONCE) {
+            let parts = side_by_side(batch.par_iter().map(|contributor| (contributor, ())), |contributor, ()| {
+                let mut pixels = self.read(contributor)?;
+                let count = model.as_ref().map(|model| self.reject(contributor, &mut pixels, model)).transpose()?;
+                Ok((pixels, count.unwrap_or(0.0)))
             })?;
-            for (visitor, (patch, count)) in batch.iter().zip(patches) {
-                rejected[visitor.index] += count;
-                let Frame { weight, .. } = *visitor.frame;
-                let add = stack.add_part(patch.input(self.with_variance)?, &self.onto_tile(visitor), weight);
-                add.map_err(|error| visitor.frame.blamed_for(error))?;
+            for (contributor, (pixels, count)) in batch.iter().zip(parts) {
+                rejected[contributor.index] += count;
+                let Frame { weight, .. } = *contributor.frame;
+                let add = stack.add_part(pixels.input(self.with_variance)?, &self.onto_tile(contributor), weight);
+                add.map_err(|error| contributor.frame.named_in(error))?;
             }
         }
-        if combine == Combine::Median && !visitors.is_empty() {
-            self.take_median::<T>(&visitors, &mut stack)?;
+        if combine == Combine::Median && !contributors.is_empty() {
+            self.take_median::<T>(&contributors, &mut stack)?;
         }
         Ok(MosaicTile {
             part: self.tile,
@@ -113,22 +117,22 @@ impl Combining<'_> {
         })
     }
 
-    fn visitors<'a>(&self, frames: &'a [Placed<'a>]) -> Result<Vec<Visitor<'a>>> {
-        let visit = |(index, placed): (usize, &'a Placed<'a>)| {
-            let part = placed.footprint.source_for(self.wider).filter(|_| placed.counts())?;
-            let (frame, scale) = (&placed.frame, placed.footprint.scale);
-            Some(frame.geometry(part, self.wider).map(|geometry| Visitor { index, frame, part, geometry, scale }))
+    fn contributors<'a>(&self, frames: &'a [PlacedFrame<'a>]) -> Result<Vec<Contributor<'a>>> {
+        let visit = |(index, placed): (usize, &'a PlacedFrame<'a>)| {
+            let part = placed.footprint.source_for(self.wider).filter(|_| placed.has_weight())?;
+            let frame = &placed.frame;
+            Some(frame.geometry(part, self.wider).map(|geometry| Contributor { index, frame, part, geometry }))
         };
         frames.iter().enumerate().filter_map(visit).collect()
     }
 
-    fn read(&self, visitor: &Visitor<'_>) -> Result<Patch> {
+    fn read(&self, contributor: &Contributor<'_>) -> Result<FramePart> {
         self.options.check_progress()?;
-        Patch::read(visitor.frame, self.planes.clone(), visitor.part)
+        FramePart::read(contributor.frame, self.planes.clone(), contributor.part)
     }
 
-    fn onto_tile<'a>(&self, visitor: &Visitor<'a>) -> Geometry<'a> {
-        visitor.geometry.part(Rect::whole(visitor.part.size()), self.tile.counted_from(self.wider))
+    fn onto_tile<'a>(&self, contributor: &Contributor<'a>) -> Geometry<'a> {
+        contributor.geometry.part(Rect::whole(contributor.part.size()), self.tile.counted_from(self.wider))
     }
 
     fn layer_len(&self) -> usize {
@@ -136,75 +140,81 @@ impl Combining<'_> {
     }
 
     /// The frames' median in each plane, and then their median deviation in each.
-    fn model<T: Real>(&self, visitors: &[Visitor<'_>]) -> Result<Vec<T>> {
+    fn model<T: Real>(&self, contributors: &[Contributor<'_>]) -> Result<Vec<T>> {
         let length = self.layer_len();
-        let mut layers: Buffer<T> = Buffer::zeroed(visitors.len() * length, PURPOSE)?;
-        for (batch, layers) in visitors.chunks(AT_ONCE).zip(layers.chunks_mut(AT_ONCE * length)) {
-            each(batch.par_iter().zip(layers.par_chunks_mut(length)), |visitor, layer| {
-                let whole_pixels = visitor.geometry.clone().with_plain_pixels();
-                warp_level(self.read(visitor)?.unweighted(false)?, &whole_pixels, self.options, layer, None)
+        let mut layers: Buffer<T> = Buffer::zeroed(contributors.len() * length, PURPOSE)?;
+        for (batch, layers) in contributors.chunks(FRAMES_AT_ONCE).zip(layers.chunks_mut(FRAMES_AT_ONCE * length)) {
+            side_by_side(batch.par_iter().zip(layers.par_chunks_mut(length)), |contributor, layer| {
+                let whole_pixels = contributor.geometry.clone().with_plain_pixels();
+                warp_level(self.read(contributor)?.unweighted(false)?, &whole_pixels, self.options, layer, None)
             })?;
         }
         let mut model = memory::zeroed(2 * length, PURPOSE)?;
-        for_each_middle(&layers, model.split_at_mut(length).into(), self.options.simd.level()?, |middle| {
+        for_each_median(&layers, model.split_at_mut(length).into(), self.options.simd.level()?, |middle| {
             if middle.count >= LEAST_TO_CLIP { [middle.median, middle.deviation] } else { [f64::NAN; 2] }
         });
         Ok(model)
     }
 
-    /// Makes a patch's outliers missing, and counts those that belong to this tile.
-    fn reject<T: Real>(&self, visitor: &Visitor<'_>, patch: &mut Patch, model: &[T]) -> Result<f64> {
-        let (size, planes) = (patch.part.size(), self.planes.len());
-        let mut expected: Vec<T> = memory::zeroed(2 * patch.values.len(), PURPOSE)?;
-        bring_back(model, &visitor.geometry, visitor.scale, self.options, &mut expected)?;
+    /// Turns the outliers of a frame's part into missing pixels, and counts those that belong to this tile.
+    fn reject<T: Real>(&self, contributor: &Contributor<'_>, pixels: &mut FramePart, model: &[T]) -> Result<f64> {
+        let (size, planes) = (pixels.part.size(), self.planes.len());
+        let mut expected: Vec<T> = memory::zeroed(2 * pixels.values.len(), PURPOSE)?;
+        blot(model, &contributor.geometry, self.options, &mut expected)?;
 
         let mut count = 0.0;
         for plane in 0..planes {
             let of_plane = |plane: usize| plane * size.pixels()..(plane + 1) * size.pixels();
-            let examination = Examination {
+            let test = OutlierTest {
                 size,
-                values: &patch.values[of_plane(plane)],
-                variance: patch.variance.get(of_plane(plane)).unwrap_or_default(),
+                values: &pixels.values[of_plane(plane)],
+                variance: pixels.variance.get(of_plane(plane)).unwrap_or_default(),
                 medians: &expected[of_plane(plane)],
                 deviations: &expected[of_plane(planes + plane)],
             };
-            let outliers = examination.outliers();
-            outliers.iter().for_each(|index| patch.values[plane * size.pixels() + index] = f64::NAN);
-            count += self.count_on_tile(visitor, &outliers)?;
+            let outliers = test.outliers();
+            outliers.iter().for_each(|index| pixels.values[plane * size.pixels() + index] = f64::NAN);
+            count += self.count_on_tile(contributor, &outliers)?;
         }
         Ok(count)
     }
 
-    /// So that no pixel counts twice, it belongs to the tile that its centre falls in.
-    fn count_on_tile(&self, visitor: &Visitor<'_>, pixels: &[usize]) -> Result<f64> {
+    /// Counts those of a frame's `pixels` whose centres fall in this tile, so that no pixel counts in two tiles.
+    fn count_on_tile(&self, contributor: &Contributor<'_>, pixels: &[usize]) -> Result<f64> {
         if pixels.is_empty() || self.tile == self.wider {
             return Ok(pixels.len() as f64);
         }
-        if let Some(cells) = visitor.geometry.nearest_cells(pixels) {
+        if let Some(cells) = contributor.geometry.nearest_cells(pixels) {
             let is_on_tile = |[x, y]: &[usize; 2]| {
                 self.tile.columns().contains(&(self.wider.left + x)) && self.tile.rows().contains(&(self.wider.top + y))
             };
             return Ok(cells.iter().filter(|cell| is_on_tile(cell)).count() as f64);
         }
-        // A backward map cannot place a centre, but can say how much of each pixel arrives.
-        let mut marks: Vec<f64> = memory::zeroed(visitor.part.pixels(), PURPOSE)?;
-        pixels.iter().for_each(|pixel| marks[*pixel] = 1.0);
-        let options = self.options.clone().weighting(Weighting::Flux);
-        Ok(crate::warp(&marks, &self.onto_tile(visitor).with_plain_pixels(), &options)?.iter().sum())
+        // A backward map cannot place a centre, so a pixel counts by the fraction of its image that lies on the tile.
+        let mut is_on_tile: Vec<f64> = memory::zeroed(self.wider.pixels(), PURPOSE)?;
+        let tile = self.tile.counted_from(self.wider);
+        is_on_tile
+            .chunks_mut(self.wider.width())
+            .take(tile.bottom)
+            .skip(tile.top)
+            .for_each(|row| row[tile.columns()].fill(1.0));
+        let options = self.options.clone().weighting(Weighting::Mean);
+        let fractions = crate::warp(&is_on_tile, &contributor.geometry.flipped(), &options)?;
+        Ok(pixels.iter().map(|pixel| fractions[*pixel]).filter(|fraction| !fraction.is_nan()).sum())
     }
 
-    /// Puts the median and its variance in the place of the mean's. The weights, coverage and flags stay.
-    fn take_median<T: Real>(&self, visitors: &[Visitor<'_>], stack: &mut Coadd) -> Result<()> {
+    /// Puts the median and its variance in the place of the mean and its variance. The weights, coverage and flags stay.
+    fn take_median<T: Real>(&self, contributors: &[Contributor<'_>], stack: &mut Coadd) -> Result<()> {
         let length = self.layer_len();
         let if_variance = if self.with_variance { length } else { 0 };
-        let mut layers: Buffer<T> = Buffer::zeroed(visitors.len() * length, PURPOSE)?;
+        let mut layers: Buffer<T> = Buffer::zeroed(contributors.len() * length, PURPOSE)?;
         let mut sums: Vec<[f64; 2]> = memory::zeroed(if_variance, PURPOSE)?;
-        for (batch, layers) in visitors.chunks(AT_ONCE).zip(layers.chunks_mut(AT_ONCE * length)) {
-            let variances = each(batch.par_iter().zip(layers.par_chunks_mut(length)), |visitor, layer| {
+        for (batch, layers) in contributors.chunks(FRAMES_AT_ONCE).zip(layers.chunks_mut(FRAMES_AT_ONCE * length)) {
+            let variances = side_by_side(batch.par_iter().zip(layers.par_chunks_mut(length)), |contributor, layer| {
                 let mut variance: Vec<T> = memory::zeroed(if_variance, PURPOSE)?;
                 let wanted = self.with_variance.then_some(&mut variance[..]);
-                let patch = self.read(visitor)?;
-                warp_level(patch.unweighted(self.with_variance)?, &visitor.geometry, self.options, layer, wanted)?;
+                let pixels = self.read(contributor)?;
+                warp_level(pixels.unweighted(self.with_variance)?, &contributor.geometry, self.options, layer, wanted)?;
                 Ok(variance)
             })?;
             for variances in variances {
@@ -217,8 +227,8 @@ impl Combining<'_> {
         }
         let mut middles: Vec<T> = memory::zeroed(2 * length, PURPOSE)?;
         let (medians, counts) = middles.split_at_mut(length);
-        let store = |Middle { median, count, .. }| [median, count as f64];
-        for_each_middle(&layers, [medians, counts], self.options.simd.level()?, store);
+        let store = |PixelMedian { median, count, .. }| [median, count as f64];
+        for_each_median(&layers, [medians, counts], self.options.simd.level()?, store);
         stack.replace_levels(|index| {
             let variance = sums.get(index).map_or(0.0, |sums| variance_of_median(counts[index].into(), *sums));
             [medians[index].into(), variance]
@@ -228,9 +238,10 @@ impl Combining<'_> {
 }
 
 /// Works on a few frames side by side, and names the one that fails.
-fn each<'a, P, R: Send>(
-    work: impl ParallelIterator<Item = (&'a Visitor<'a>, P)>,
-    job: impl Fn(&Visitor<'_>, P) -> Result<R> + Send + Sync,
+fn side_by_side<'a, P, R: Send>(
+    work: impl ParallelIterator<Item = (&'a Contributor<'a>, P)>,
+    job: impl Fn(&Contributor<'_>, P) -> Result<R> + Send + Sync,
 ) -> Result<Vec<R>> {
-    work.map(|(visitor, place)| job(visitor, place).map_err(|error| visitor.frame.blamed_for(error))).collect()
+    work.map(|(contributor, place)| job(contributor, place).map_err(|error| contributor.frame.named_in(error)))
+        .collect()
 }

@@ -2,43 +2,48 @@
 
 use std::ops::Range;
 
-use super::outliers::REACH;
-use super::{AT_ONCE, Combine, Placed, SQUARE};
+use super::{Combine, FRAMES_AT_ONCE, FootprintCell, PlacedFrame, SQUARE};
 use crate::{Precision, Rect, Size};
 
-/// For each pixel of a tile: the co-add's sums, and the caller's results.
+/// Bytes for each pixel of a tile: the co-add's sums, and the caller's results.
 const TILE_BYTES: usize = 72;
-/// For each pixel of a frame's part: it and its companions as read and as converted.
-const PATCH_BYTES: usize = 40;
+/// Bytes for each pixel of a frame's part: its value and companions, as read and as converted.
+const PART_BYTES: usize = 40;
 /// Smaller tiles would only multiply the work, since frames are read in whole squares.
 const LEAST_SIDE: usize = 8;
+/// A tile is not halved if the margin would then be over this many times as long as a half.
+const MOST_MARGIN: usize = 4;
 /// Planes share the measuring of overlaps, so up to this many stay together even if that takes more tiles.
 const PLANES_TOGETHER: usize = 4;
-const WIDEST_MARGIN: usize = 512;
+
+/// A rectangle of the mosaic that is made in one go.
+#[derive(Clone, Copy)]
+pub struct TileBounds {
+    pub tile: Rect,
+    /// The tile and its margin, over which `clip` needs the frames' median.
+    pub wider: Rect,
+}
 
 pub struct Tiling<'a> {
-    frames: &'a [Placed<'a>],
+    frames: &'a [PlacedFrame<'a>],
     target: Size,
     combine: Combine,
     layer_bytes: usize,
-    /// How far beyond a tile the median must be known, for a pixel on its rim to be judged as in the next tile.
-    margin: usize,
 }
 
 impl<'a> Tiling<'a> {
-    pub fn new(frames: &'a [Placed<'a>], target: Size, combine: Combine, precision: Precision) -> Self {
-        let scale = frames.iter().map(|placed| placed.footprint.scale).fold(0.0, f64::max);
-        let context = frames.iter().map(|placed| placed.frame.context()).max().unwrap_or(0);
-        let margin = if combine == Combine::Clip { margin_for(scale, context) } else { 0 };
-        Self { frames, target, combine, layer_bytes: if precision == Precision::F32 { 4 } else { 8 }, margin }
+    pub fn new(frames: &'a [PlacedFrame<'a>], target: Size, combine: Combine, precision: Precision) -> Self {
+        Self { frames, target, combine, layer_bytes: if precision == Precision::F32 { 4 } else { 8 } }
     }
 
-    pub fn with_margin(&self, tile: Rect) -> Rect {
-        tile.widened(self.margin, self.target)
+    fn with_margin(&self, tile: Rect) -> TileBounds {
+        let cells = self.frames.iter().flat_map(|placed| placed.footprint.cells_with_margins_near(tile));
+        TileBounds { tile, wider: FootprintCell::surroundings(cells, tile, self.target) }
     }
 
     /// The tiles of `window`, each with some of the planes.
-    pub fn tiles(&self, window: Rect, memory: usize) -> Vec<(Rect, Range<usize>)> {
+    pub fn tiles(&self, window: Rect, memory: usize) -> Vec<(TileBounds, Range<usize>)> {
+        let window = self.with_margin(window);
         let planes = self.frames[0].frame.planes;
         let together = (memory / self.bytes_per_plane(window)).max(PLANES_TOGETHER).min(planes);
         let mut tiles = Vec::new();
@@ -47,36 +52,43 @@ impl<'a> Tiling<'a> {
         groups.flat_map(|planes| tiles.iter().map(move |tile| (*tile, planes.clone()))).collect()
     }
 
-    fn split(&self, tile: Rect, memory: usize, tiles: &mut Vec<Rect>) {
-        let longest = tile.width().max(tile.height());
-        if longest <= LEAST_SIDE.max(self.margin) || self.bytes_per_plane(tile) <= memory {
-            return tiles.push(tile);
+    fn split(&self, bounds: TileBounds, memory: usize, tiles: &mut Vec<TileBounds>) {
+        if self.bytes_per_plane(bounds) <= memory {
+            return tiles.push(bounds);
         }
-        let half = (longest / 2).next_multiple_of(if longest > 2 * SQUARE { SQUARE } else { 1 });
-        let halves = match tile.width() > tile.height() {
+        let is_wide = bounds.tile.width() > bounds.tile.height();
+        match self.halves(bounds, is_wide).or_else(|| self.halves(bounds, !is_wide)) {
+            Some(halves) => halves.into_iter().for_each(|half| self.split(half, memory, tiles)),
+            None => tiles.push(bounds),
+        }
+    }
+
+    /// The left and right halves of a tile, or the upper and lower, unless their margins leave little to be gained.
+    fn halves(&self, TileBounds { tile, wider }: TileBounds, side_by_side: bool) -> Option<[TileBounds; 2]> {
+        let length = if side_by_side { Rect::width } else { Rect::height };
+        if length(tile) <= LEAST_SIDE {
+            return None;
+        }
+        let half = (length(tile) / 2).next_multiple_of(if length(tile) > 2 * SQUARE { SQUARE } else { 1 });
+        let halves = match side_by_side {
             true => [Rect { right: tile.left + half, ..tile }, Rect { left: tile.left + half, ..tile }],
             false => [Rect { bottom: tile.top + half, ..tile }, Rect { top: tile.top + half, ..tile }],
         };
-        halves.into_iter().for_each(|half| self.split(half, memory, tiles));
+        let halves = halves.map(|half| self.with_margin(half));
+        let shortest = length(halves[0].wider).min(length(halves[1].wider));
+        (shortest < length(wider) && shortest <= (1 + MOST_MARGIN) * half).then_some(halves)
     }
 
-    fn bytes_per_plane(&self, tile: Rect) -> usize {
-        let wider = self.with_margin(tile);
+    fn bytes_per_plane(&self, TileBounds { tile, wider }: TileBounds) -> usize {
         let parts = self.frames.iter().filter_map(|placed| placed.footprint.source_for(wider));
         let (depth, largest) = parts.fold((0, 0), |(depth, largest), part| (depth + 1, part.pixels().max(largest)));
-        // Besides the frames' own there are two layers for the middle, and two for each frame that is being warped.
+        // Besides one layer for each frame, there are two for the median and its spread, and two for each frame that is being warped.
         let (layers, in_source) = match self.combine {
             Combine::Mean => (0, 0),
-            Combine::Median => (depth + 2 + 2 * AT_ONCE + 4, 0),
-            Combine::Clip => (depth + 2 + AT_ONCE, 4),
+            Combine::Median => (depth + 2 + 2 * FRAMES_AT_ONCE + 4, 0),
+            Combine::Clip => (depth + 2 + FRAMES_AT_ONCE, 4),
         };
-        let of_patch = largest * (PATCH_BYTES + in_source * self.layer_bytes);
-        tile.pixels() * TILE_BYTES + wider.pixels().saturating_mul(layers * self.layer_bytes) + AT_ONCE * of_patch
+        let of_part = largest * (PART_BYTES + in_source * self.layer_bytes);
+        tile.pixels() * TILE_BYTES + wider.pixels().saturating_mul(layers * self.layer_bytes) + FRAMES_AT_ONCE * of_part
     }
-}
-
-/// For frames whose pixels are up to `scale` target pixels across, and have profiles that reach `context` pixels. A
-/// turned pixel reaches half as far again.
-pub fn margin_for(scale: f64, context: usize) -> usize {
-    ((1.5 * (REACH + context + 1) as f64 * scale).ceil() as usize + 1).min(WIDEST_MARGIN)
 }

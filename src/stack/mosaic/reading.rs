@@ -13,7 +13,7 @@ const PURPOSE: &str = "part of a frame";
 
 /// Some planes of part of a frame, as rates with the sky off. A missing pixel's value is not finite, and a companion
 /// that the frame lacks is empty.
-pub struct Patch {
+pub struct FramePart {
     pub part: Rect,
     pub values: Vec<f64>,
     pub variance: Vec<f64>,
@@ -21,30 +21,30 @@ pub struct Patch {
     flags: Vec<u32>,
 }
 
-/// What a [`Frame::read_by`] function is asked for.
+/// A request to a [`Frame::read_by`] function, for part of one plane.
 pub struct FrameRequest<'a> {
     frame: &'a Frame<'a>,
-    patch: &'a mut Patch,
+    pixels: &'a mut FramePart,
     plane: usize,
-    /// Where the plane goes in the patch.
+    /// Where the plane goes in the arrays of `pixels`.
     places: Range<usize>,
     is_answered: bool,
 }
 
-impl Patch {
+impl FramePart {
     pub fn read(frame: &Frame<'_>, planes: Range<usize>, part: Rect) -> Result<Self> {
         let values = memory::zeroed(planes.len() * part.pixels(), PURPOSE)?;
-        let mut patch = Self { part, values, variance: Vec::new(), weights: Vec::new(), flags: Vec::new() };
+        let mut pixels = Self { part, values, variance: Vec::new(), weights: Vec::new(), flags: Vec::new() };
         for (index, plane) in planes.enumerate() {
             let places = index * part.pixels()..(index + 1) * part.pixels();
-            let mut request = FrameRequest { frame, patch: &mut patch, plane, places, is_answered: false };
+            let mut request = FrameRequest { frame, pixels: &mut pixels, plane, places, is_answered: false };
             (frame.reader)(&mut request)?;
             ensure!(request.is_answered, InvalidInput, "the frame's reader did not answer");
         }
-        Ok(patch)
+        Ok(pixels)
     }
 
-    /// With its variance if that is asked for, and no other companion.
+    /// The values as an input, with the variance if that is asked for, and no other companion.
     pub fn unweighted<T: Real>(&self, with_variance: bool) -> Result<Input<'_, T>> {
         let view = |values| View::planar(values, self.part.size(), self.values.len() / self.part.pixels());
         let input = Input::from(view(&self.values[..])?);
@@ -59,17 +59,17 @@ impl Patch {
 }
 
 impl FrameRequest<'_> {
-    /// Which plane is wanted.
+    /// The plane that is wanted.
     pub fn plane(&self) -> usize {
         self.plane
     }
 
-    /// Which of its pixels.
+    /// The pixels of that plane that are wanted.
     pub fn part(&self) -> Rect {
-        self.patch.part
+        self.pixels.part
     }
 
-    /// Hands those pixels over, with any mask, weights, variance and flags that the frame has.
+    /// Hands the wanted pixels over, with any mask, weights, variance and flags that the frame has.
     pub fn answer<'a, T: Real>(&mut self, input: impl Into<Input<'a, T>>) -> Result<()> {
         self.answer_with(input.into().source)
     }
@@ -104,7 +104,7 @@ impl FrameRequest<'_> {
 
     fn convert(&mut self, plane: &Plane<'_>, source: &Source<'_>) -> Result<()> {
         let Frame { exposure, has_errors, weighs_by_variance, .. } = *self.frame;
-        let Patch { part, values, variance, weights, flags } = &mut *self.patch;
+        let FramePart { part, values, variance, weights, flags } = &mut *self.pixels;
         let (total, width) = (values.len(), part.width());
         let mut variance = rows(variance, source.has_variance(), total, &self.places, width)?;
         let mut weights = rows(weights, source.has_weights() || weighs_by_variance, total, &self.places, width)?;
@@ -144,7 +144,8 @@ impl FrameRequest<'_> {
     }
 }
 
-/// A companion's rows in these places of its `total`, or as many empty ones if the frame has no such companion.
+/// The rows at `places` of a companion array, such as the variance, which is made `total` long for the first plane.
+/// The rows are empty if the frame has no such companion.
 fn rows<'a, V: bytemuck::Zeroable>(
     companion: &'a mut Vec<V>,
     is_given: bool,
@@ -161,7 +162,7 @@ fn rows<'a, V: bytemuck::Zeroable>(
     Ok(rows)
 }
 
-/// 1 where a mask has one of these bits set, or is not a number.
+/// A mask that is 1 where `mask` has one of these bits set, or is not a number.
 fn with_any_of(bits: u32, mask: View<'_>) -> Result<Vec<u8>> {
     let shape = mask.shape();
     let mut is_bad = memory::zeroed(shape.planes() * shape.size.pixels(), PURPOSE)?;
