@@ -29,7 +29,7 @@ class Coadd:
 
     Under "mean" each pixel is the weighted mean brightness of what covers it. Under "flux" it is the counts that
     one frame would record there if it covered the whole pixel. Either way two identical frames give that frame back,
-    whatever the `pixfrac`. `profile` is that of the frames that name none.
+    whatever the `pixfrac`. `profile` applies to the frames that name none.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class Coadd:
         channel_axis: int | None = None,
         **geometry: Unpack[GeometryOptions],
     ) -> Report:
-        """Adds a frame. Its `weight`, such as its exposure time, multiplies its pixels' `weights`.
+        """Adds a frame. The frame's `weight`, such as its exposure time, multiplies the pixel `weights`.
 
         A frame that is refused changes nothing; one interrupted midway makes the co-add unusable.
         """

@@ -17,7 +17,7 @@ from ._geometry import GeometryOptions, Sky, Transform
 from ._spec import Spec
 
 ARRAYS = "image", "mask", "weights", "variance", "error", "flags"
-# The levels, the shape of their mesh, the position of its first node, and the steps to the next.
+# A sky: its levels, the shape of their mesh, the position of its first node, and the steps to the next.
 SkyLevels = tuple[list[float], tuple[int, int], list[float], list[float]]
 
 
@@ -51,7 +51,7 @@ def has_variance(frame: Frame) -> bool:
 
 
 def check(frames: Sequence[Frame], channel_axis: int | None) -> Axes:
-    """Refuses what can be told without reading a pixel, and gives the frames' axes."""
+    """Refuses the faults that show without reading a pixel, and returns the frames' axes."""
     if not frames:
         raise InputError("a mosaic needs at least one frame")
     axes = Axes.of(np.shape(frames[0].image), channel_axis)
@@ -73,7 +73,7 @@ def check(frames: Sequence[Frame], channel_axis: int | None) -> Axes:
 
 
 def check_same_planes(transforms: Sequence[Transform], axes: Axes) -> None:
-    """Planes are combined by number, so cubes on the sky must agree with each other and the target on what they are."""
+    """Planes are combined by number, so all cubes on the sky, and the target, must place their planes alike."""
     systems = [wcs for given in transforms if isinstance(given, Sky) for wcs in (given.wcs_in, given.wcs_out)]
     if systems and math.prod(axes.stack) > 1:
         from ._sky import check_other_axes
@@ -82,7 +82,7 @@ def check_same_planes(transforms: Sequence[Transform], axes: Axes) -> None:
 
 
 class Reader:
-    """Cuts parts out of a frame's arrays, which reads no more of a lazy one."""
+    """Cuts parts out of a frame's arrays, so that a lazy array is read only where it is needed."""
 
     def __init__(self, frame: Frame, channel_axis: int | None) -> None:
         given = {name: getattr(frame, name) for name in ARRAYS if getattr(frame, name) is not None}
@@ -100,7 +100,7 @@ class Reader:
                 )
 
     def _order(self, array: Any) -> list[int | None]:
-        """Its axes with any channels just before its rows. None stands for channels that only the image has."""
+        """The array's axes, with any channels just before the rows. None stands for channels that the array lacks."""
         order: list[int | None] = list(range(len(array.shape)))
         if self._channel_axis is not None:
             channels = order.pop(self._channel_axis) if len(order) == self._ndim else None
@@ -130,6 +130,8 @@ class Reader:
 
 @dataclass(frozen=True)
 class Source:
+    """A frame as the engine takes it."""
+
     spec: Spec
     read: Reader
     name: str
@@ -140,16 +142,19 @@ class Source:
     has_errors: bool
     inverse_variance: bool
     sky: SkyLevels | None
+    part: tuple[slice, slice] | None
 
     @staticmethod
     def of(frame: Frame, number: int, read: Reader, spec: Spec, sky: SkyLevels | None = None) -> Source:
         bits = None if frame.bad_bits is None else operator.index(frame.bad_bits) % 2**32
         scaling = frame.weight, frame.exposure, bits, frame.error is not None, bool(frame.inverse_variance)
-        return Source(spec, read, f"frame {number}", read.planes, *scaling, sky)
+        return Source(spec, read, f"frame {number}", read.planes, *scaling, sky, spec.source.window)
 
 
 @dataclass(frozen=True)
 class Settings:
+    """A mosaic's settings as the engine takes them."""
+
     shape: Shape
     weighting: str
     backend: str
@@ -157,7 +162,7 @@ class Settings:
     combine: str
     sky_box: int | None = None
     memory: int | None = None
-    window: list[int] | None = None
+    window: tuple[slice, slice] | None = None
 
     def __post_init__(self) -> None:
         for name, value in [("sky_box", self.sky_box), ("memory", self.memory)]:
@@ -166,6 +171,6 @@ class Settings:
 
 
 def without_arrays(frame: Frame) -> Frame:
-    """What a task needs besides its pixels and its geometry."""
+    """The frame's settings alone, which a task can carry without its pixels and its geometry."""
     arrays: dict[str, Any] = dict.fromkeys(ARRAYS)
     return replace(frame, transform="", geometry={}, **arrays)

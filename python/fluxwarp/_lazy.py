@@ -44,7 +44,7 @@ def _apply(image: Any, mask: Any, weights: Any, warp: Any, **keywords: Any) -> A
 
 
 def apply_lazily(warp: Any, image: Any, mask: Any, weights: Any, channel_axis: int | None, keywords: Any) -> Any:
-    """A `Warp` needs whole frames, so only the axes of the stack stay in chunks."""
+    """`Warp.apply` for a Dask array. A `Warp` needs whole frames, so only the axes of the stack stay in chunks."""
     image = da.asarray(image)
     Axes.of(image.shape, channel_axis)
     image, mask, weights = (planar(array, channel_axis, image.ndim) for array in (image, mask, weights))
@@ -64,7 +64,7 @@ def apply_lazily(warp: Any, image: Any, mask: Any, weights: Any, channel_axis: i
 
 
 def joined(chunks: dict[Index, Any], target: Chunking, leading: tuple[int, ...], dtype: DTypeLike) -> Any:
-    """One array of delayed chunks, which come row by row."""
+    """Joins delayed chunks, which come row by row, into one Dask array."""
     arrays = {
         at: da.from_delayed(chunk, (*leading, *shape_of(target.region(at))), dtype) for at, chunk in chunks.items()
     }

@@ -35,7 +35,7 @@ def mosaic(
 
     `background` is "none"; "match", which levels the frames where they overlap; or "subtract", which takes a smooth
     sky off each, measured in boxes of `sky_box` pixels (128 by default). `combine` is "mean", "median", or "clip": the
-    weighted mean without each frame's outliers, which conserves the flux of the rest. `profile` is that of the frames
+    weighted mean without each frame's outliers, which conserves the flux of the rest. `profile` applies to the frames
     whose `geometry` names none.
 
     Frames are read a part at a time. Besides the result, the work takes about `memory` bytes (128 MiB by default).
@@ -54,5 +54,5 @@ def mosaic(
     findings, warnings = _native.mosaic_into(sources, settings, replace(buffers, fill=fill, min_coverage=min_coverage))
     for message in warnings:
         warn(message)
-    reports = (FrameReport(reaches_target=reaches, sky=sky, rejected=rejected) for reaches, sky, rejected in findings)
+    reports = (FrameReport(reaches_target=reaches, sky=sky, rejected=round(count)) for reaches, sky, count in findings)
     return replace(buffers.result(axes), frames=tuple(reports))

@@ -1,9 +1,8 @@
-"""Which part of a frame a chunk of the target needs."""
+"""Running the engine's survey of where frames land, a chunk at a time on Dask's scheduler."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -11,97 +10,76 @@ import numpy as np
 from dask.base import compute
 from dask.delayed import delayed
 
-from . import _native, _tiles
-from ._arrays import Shape
+from . import _native
 from ._choices import is_choice
+from ._results import warn
 from ._spec import Spec
-from ._tiles import Chunking, Index, Region
+from ._tiles import Chunking, Crop, Index, has_table, table_part
 
-# The shifted edges of a pixmap that has been cut lie within this many pixels of the cut.
-LEAST_MARGIN = 2
-# The side of the cells of a mapped grid whose landing places are looked up.
-_CELL = 512
+# Where a task takes all its source at once, that source is made of cells of this side.
+_CELL_SIDE = 512
+# The side of the squares that one task surveys.
+_SURVEY_SIDE = 2048
+# "clip" must know if a backward map visits a source pixel twice, and only sees that within one survey.
+_BACKWARD_CLIP_SURVEY_SIDE = 16384
 
-# A box of a frame, and the box of the target that it meets.
-Meeting = tuple[Region, Region]
+# A chunk of the mapped grid, its part of any mesh or pixmap as a node of the graph, and the engine's cells for it.
+_Landing = tuple[Index, Any, list[Any]]
 
 
-def table_for(spec: Spec, mapped: Region) -> Any:
-    """The part of a mesh or pixmap for just these pixels."""
-    return spec.transform[mapped] if spec.kind == "pixmap" else _tiles.table_part(spec, mapped)
+def _survey_chunk(crop: Crop, weighting: str, combine: str, cell_side: int, table: Any) -> list[Any]:
+    return _native.survey(crop.with_table(table), weighting, combine, cell_side)
 
 
 def _landings(
-    specs: Sequence[Spec], mapped: Sequence[Chunking], weighting: str
-) -> Iterator[tuple[int, Index, Any, Region]]:
-    """For each chunk of each frame's mapped grid that lands: the frame's number, its index, its table, and where."""
-    # A co-add under "value" fades by the whole pixels that its drops stand for.
-    with_whole_pixels = is_choice(weighting, "value")
-    chunks, reaches = [], []
+    specs: Sequence[Spec], mapped: Sequence[Chunking], weighting: str, combine: str, cell_side: int
+) -> list[list[_Landing]]:
+    """For each frame, those chunks of its mapped grid that land."""
+    # A survey looks at the whole of the other grid, however that is cropped.
+    any_pixel = slice(0, 1), slice(0, 1)
+    chunks, surveys = [], []
     for number, (spec, chunking) in enumerate(zip(specs, mapped, strict=True)):
         for index in chunking.indices():
-            table = _tiles.table_part(spec, chunking.region(index))
-            table = None if table is None else delayed(np.asanyarray, pure=False)(table)
+            region = chunking.region(index)
+            crop = Crop.of(spec, any_pixel, region) if spec.backward else Crop.of(spec, region, any_pixel)
+            table = delayed(np.asanyarray, pure=False)(table_part(spec, region)) if has_table(spec) else None
             chunks.append((number, index, table))
-            reach = partial(_tiles.reach, _tiles.without_table(spec), chunking.region(index), with_whole_pixels)
-            reaches.append(delayed(reach, pure=False)(table))
-    return ((*chunk, landing) for chunk, landing in zip(chunks, compute(*reaches), strict=True) if landing is not None)
+            surveys.append(delayed(partial(_survey_chunk, crop, weighting, combine, cell_side), pure=False)(table))
+    landings: list[list[_Landing]] = [[] for _ in specs]
+    for (number, index, table), cells in zip(chunks, compute(*surveys), strict=True):
+        landings[number] += [(index, table, cells)] if cells else []
+    if not all(landings):
+        warn(f"nothing reaches the target from image {landings.index([])}; check its transform")
+    return landings
 
 
 def touching_chunks(
     specs: Sequence[Spec], sources: Sequence[Chunking], target: Chunking, weighting: str
 ) -> list[list[tuple[Index, Index, Any]]]:
-    """For each frame, its pairs of a source and a target chunk that overlap, each with its part of the mesh."""
+    """For each frame, its pairs of a source and a target chunk that may overlap, each with its part of the table."""
     mapped = [target if spec.backward else source for spec, source in zip(specs, sources, strict=True)]
     pairs: list[list[tuple[Index, Index, Any]]] = [[] for _ in specs]
-    for number, index, table, landing in _landings(specs, mapped, weighting):
-        if specs[number].backward:
-            pairs[number] += [(other, index, table) for other in sources[number].meeting(landing)]
-        else:
-            pairs[number] += [(index, other, table) for other in target.meeting(landing)]
+    # Cells this large make each chunk a single one.
+    for number, landings in enumerate(_landings(specs, mapped, weighting, "mean", cell_side=2**31)):
+        for index, table, ((in_source, in_target, *_),) in landings:
+            if specs[number].backward:
+                pairs[number] += [(other, index, table) for other in sources[number].meeting(in_source)]
+            else:
+                pairs[number] += [(index, other, table) for other in target.meeting(in_target)]
     return pairs
 
 
-def meetings_of(specs: Sequence[Spec], weighting: str) -> list[list[Meeting]]:
-    shapes = (_tiles.mapped_side(spec).shape for spec in specs)
-    cells = [
-        Chunking(([*range(0, height, _CELL), height], [*range(0, width, _CELL), width])) for height, width in shapes
+def footprints(specs: Sequence[Spec], weighting: str, combine: str = "mean") -> _native.Footprints:
+    """The engine's index of the frames, which says what any chunk of the target needs."""
+
+    def squares(spec: Spec) -> Chunking:
+        is_wide = spec.backward and is_choice(combine, "clip") and not has_table(spec)
+        mapped = spec.target if spec.backward else spec.source
+        return Chunking.in_squares(mapped.shape, _BACKWARD_CLIP_SURVEY_SIDE if is_wide else _SURVEY_SIDE)
+
+    landings = _landings(specs, list(map(squares, specs)), weighting, combine, _CELL_SIDE)
+    frames = [
+        (spec.source.shape, [cell for _, _, cells in own for cell in cells])
+        for spec, own in zip(specs, landings, strict=True)
     ]
-    meetings: list[list[Meeting]] = [[] for _ in specs]
-    for number, index, _, landing in _landings(specs, cells, weighting):
-        cell = cells[number].region(index)
-        meetings[number].append((landing, cell) if specs[number].backward else (cell, landing))
-    return meetings
-
-
-def scale_of(meetings: list[Meeting]) -> float:
-    """Roughly the target pixels across one of the frame's."""
-    ratios = [max(_tiles.shape_of(target)) / max(_tiles.shape_of(source)) for source, target in meetings]
-    return sorted(ratios)[len(ratios) // 2] if ratios else 0.0
-
-
-def widened(region: Region, margin: int, multiple: int, shape: Shape) -> Region:
-    rows, columns = (
-        slice(
-            max(span.start - margin, 0) // multiple * multiple,
-            min(math.ceil((span.stop + margin) / multiple) * multiple, side),
-        )
-        for span, side in zip(region, shape, strict=True)
-    )
-    return rows, columns
-
-
-def part_for(region: Region, meetings: list[Meeting], spec: Spec) -> Region | None:
-    """Whole squares of a frame that hold all its pixels that reach the region, or shape their profiles."""
-    parts = [
-        source
-        for source, target in meetings
-        if all(one.start < other.stop and other.start < one.stop for one, other in zip(target, region, strict=True))
-    ]
-    if not parts:
-        return None
-    rows, columns = (
-        slice(min(s.start for s in spans), max(s.stop for s in spans)) for spans in zip(*parts, strict=True)
-    )
-    margin = LEAST_MARGIN + _native.profile_reach(spec.profile)
-    return widened((rows, columns), margin, _native.CUT_MULTIPLE, spec.source.shape)
+    return _native.Footprints(frames, specs[0].target.shape)

@@ -21,6 +21,8 @@ class GridSpec:
     shape: Shape
     extent: list[float] | None = None
     edges: tuple[list[float], list[float]] | None = None
+    window: tuple[slice, slice] | None = None
+    """The rows and columns that the engine crops the grid to."""
 
     @property
     def ends(self) -> list[float]:

@@ -12,73 +12,68 @@ import dask.array as da
 import numpy as np
 from dask.delayed import delayed
 
-from . import _native, _tiles
+from . import _native
 from ._arrays import Array, Buffers
 from ._axes import Axes
 from ._choices import is_choice
 from ._frames import ARRAYS, Frame, Reader, Settings, SkyLevels, Source, has_variance, without_arrays
 from ._lazy import joined
-from ._reaching import LEAST_MARGIN, meetings_of, part_for, scale_of, table_for, widened
-from ._results import warn
+from ._reaching import footprints
 from ._spec import GridSpec, Spec, realised
-from ._tiles import Chunking, Region
+from ._tiles import Chunking, Crop, Region, shape_of, table_part
+
+PLANES = "image", "coverage", "weights", "variance", "flags"
 
 
 @dataclass(frozen=True)
-class _Visit:
-    """Part of a frame, for one chunk."""
+class _FramePart:
+    """The part of a frame that one task needs, but for its arrays, which reach the task as inputs."""
 
     number: int
     frame: Frame
-    spec: Spec
-    part: Region
+    crop: Crop
     sky: SkyLevels | None
 
-    def source(self, target: Region, table: Any, arrays: dict[str, Any]) -> Source:
-        frame, sky = replace(self.frame, **arrays), self.sky
-        if sky is not None:
-            sky = sky[0], sky[1], [sky[2][0] - self.part[1].start, sky[2][1] - self.part[0].start], sky[3]
-        return Source.of(
-            frame, self.number, Reader(frame, None), _tiles.cropped(self.spec, table, self.part, target), sky
-        )
+    def source(self, table: Any, arrays: dict[str, Any]) -> Source:
+        frame = replace(self.frame, **arrays)
+        return Source.of(frame, self.number, Reader(frame, None), self.crop.with_table(table), self.sky)
 
 
 @dataclass(frozen=True)
-class _Chunk:
-    """One task. Its results are named as the fields of `dask.Mosaic` are."""
+class _ChunkTask:
+    """Makes the `region` of a mosaic from `parts` that are cropped to `wider`, which is that region with its margin.
+
+    The results are named as the fields of `dask.Mosaic` are. `empty` has their values where no frame reaches.
+    """
 
     settings: Settings
     region: Region
     wider: Region
-    visits: list[_Visit]
-    frames: int
+    parts: list[_FramePart]
+    frame_count: int
     leading: tuple[int, ...]
     empty: Buffers
 
     def __call__(self, *inputs: tuple[Any, dict[str, Any]]) -> dict[str, Array]:
-        axes, shape, like = Axes(self.leading), _tiles.shape_of(self.region), self.empty
-        buffers = Buffers.full(
-            partial(axes.empty, shape), np.float64, like.variance is not None, like.flags is not None
-        )
-        names = [
-            name for name in ("image", "coverage", "weights", "variance", "flags") if getattr(like, name) is not None
-        ]
-        rejected = np.zeros(self.frames, np.int64)
-        if self.visits:
-            sources = [visit.source(self.wider, *given) for visit, given in zip(self.visits, inputs, strict=True)]
-            window = [
-                end - wide.start
+        axes, empty = Axes(self.leading), self.empty
+        optional = empty.variance is not None, empty.flags is not None
+        buffers = Buffers.full(partial(axes.empty, shape_of(self.region)), np.float64, *optional)
+        names = [name for name in PLANES if getattr(empty, name) is not None]
+        rejected = np.zeros(self.frame_count)
+        if self.parts:
+            sources = [part.source(*given) for part, given in zip(self.parts, inputs, strict=True)]
+            rows, columns = (
+                slice(own.start - wide.start, own.stop - wide.start)
                 for own, wide in zip(self.region, self.wider, strict=True)
-                for end in (own.start, own.stop)
-            ]
-            settings = replace(self.settings, shape=_tiles.shape_of(self.wider), window=window, background="none")
-            findings, _ = _native.mosaic_into(
-                sources, settings, replace(buffers, fill=like.fill, min_coverage=like.min_coverage)
             )
-            rejected[[visit.number for visit in self.visits]] = [count for _, _, count in findings]
+            settings = replace(self.settings, shape=shape_of(self.wider), window=(rows, columns), background="none")
+            findings, _ = _native.mosaic_into(
+                sources, settings, replace(buffers, fill=empty.fill, min_coverage=empty.min_coverage)
+            )
+            rejected[[part.number for part in self.parts]] = [count for _, _, count in findings]
         else:
             for name in names:
-                getattr(buffers, name)[...] = getattr(like, name)
+                getattr(buffers, name)[...] = getattr(empty, name)
         return {name: axes.restored(getattr(buffers, name)) for name in names} | {"rejected": rejected}
 
 
@@ -88,53 +83,44 @@ def stacked(
     target: Chunking,
     settings: Settings,
     fill: float | None,
-    least: float,
+    min_coverage: float,
 ) -> dict[str, Any]:
     """The fields of `dask.Mosaic`. The frames' arrays are Dask arrays with any channels before their rows."""
-    empty = _empty_pixel(frames, settings, fill, least)
+    empty = _empty_pixel(frames, settings, fill, min_coverage)
     readers = [Reader(frame, None) for frame in frames]
-    meetings = meetings_of(specs, settings.weighting)
-    if not all(meetings):
-        warn(f"nothing reaches the target from image {meetings.index([])}; check its transform")
-    skies: list[SkyLevels | None] = [None] * len(frames)
+    index_of_frames = footprints(specs, settings.weighting, settings.combine)
+    skies: list[tuple[SkyLevels | None, float | None]] = [(None, None)] * len(frames)
     if not is_choice(settings.background, "none"):
         sources = map(Source.of, frames, itertools.count(), readers, map(realised, specs))
         skies = _native.mosaic_skies(list(sources), settings)
-    margin = max(
-        LEAST_MARGIN,
-        *(_native.mosaic_margin(scale_of(own), spec.profile) for own, spec in zip(meetings, specs, strict=True)),
-    )
 
     leading, tasks = frames[0].image.shape[:-2], {}
     for index in target.indices():
-        region = target.region(index)
-        wider, visits, inputs = widened(region, margin, 1, settings.shape), [], []
-        for number, (frame, spec, sky) in enumerate(zip(frames, specs, skies, strict=True)):
-            if (part := part_for(wider, meetings[number], spec)) is not None:
-                visits.append(_Visit(number, without_arrays(frame), _tiles.without_table(spec), part, sky))
-                arrays = {
-                    name: getattr(frame, name)[(..., *part)] for name in ARRAYS if getattr(frame, name) is not None
-                }
-                inputs.append((table_for(spec, wider if spec.backward else part), arrays))
-        chunk = _Chunk(settings, region, wider, visits, len(frames), leading, empty)
-        tasks[index] = delayed(chunk, name=None, pure=False, traverse=False)(*inputs)
+        region, parts, inputs = target.region(index), [], []
+        wider, needed = index_of_frames.needs(region)
+        for number, part in needed:
+            frame, spec = frames[number], specs[number]
+            parts.append(_FramePart(number, without_arrays(frame), Crop.of(spec, part, wider), skies[number][0]))
+            arrays = {name: array[(..., *part)] for name in ARRAYS if (array := getattr(frame, name)) is not None}
+            inputs.append((table_part(spec, wider if spec.backward else part), arrays))
+        task = _ChunkTask(settings, region, wider, parts, len(frames), leading, empty)
+        tasks[index] = delayed(task, name=None, pure=False, traverse=False)(*inputs)
 
-    def gathered(name: str) -> Any:
+    def whole(name: str) -> Any:
         if (like := getattr(empty, name)) is None:
             return None
         return joined({index: task[name] for index, task in tasks.items()}, target, leading, like.dtype)
 
-    counts = [da.from_delayed(task["rejected"], (len(frames),), np.int64) for task in tasks.values()]
-    results = {name: gathered(name) for name in ("image", "coverage", "weights", "variance", "flags")}
-    means = tuple(None if sky is None else float(np.mean(sky[0])) for sky in skies)
-    return results | {"rejected": da.stack(counts).sum(axis=0), "skies": means}
+    counts = da.stack([da.from_delayed(task["rejected"], (len(frames),), float) for task in tasks.values()])
+    totals = {"rejected": counts.sum(axis=0).round().astype(np.int64), "skies": tuple(mean for _, mean in skies)}
+    return {name: whole(name) for name in PLANES} | totals
 
 
-def _empty_pixel(frames: Sequence[Frame], settings: Settings, fill: float | None, least: float) -> Buffers:
+def _empty_pixel(frames: Sequence[Frame], settings: Settings, fill: float | None, min_coverage: float) -> Buffers:
     """The results where no frame reaches. Making them refuses bad settings now, and not on a worker."""
     optional = all(map(has_variance, frames)), any(frame.flags is not None for frame in frames)
     buffers = Buffers.full(partial(Axes(()).empty, (1, 1)), np.float64, *optional)
-    buffers = replace(buffers, fill=fill, min_coverage=least, ledger=None)
+    buffers = replace(buffers, fill=fill, min_coverage=min_coverage, ledger=None)
     nothing, grid = Frame(np.full((1, 1), np.nan), "", variance=np.ones((1, 1))), GridSpec((1, 1))
     source = Source.of(nothing, 0, Reader(nothing, None), Spec("matrix", list(np.eye(3).flat), grid, grid))
     _native.mosaic_into([source], replace(settings, shape=(1, 1)), buffers)

@@ -1,8 +1,8 @@
 """Warps and mosaics too large for one machine, as Dask arrays.
 
 Each output chunk is a sum over just the input chunks that touch it, so no worker holds a whole image or any
-matrix. Finding which those are evaluates the transform once, on the current scheduler, when the function is
-called. So does measuring a mosaic's skies; otherwise no pixel is read until the result is computed.
+matrix. To pair the chunks, the transform is evaluated on the current scheduler when the function is called. A mosaic's
+skies are measured then too; otherwise no pixel is read until the result is computed.
 """
 
 from __future__ import annotations
@@ -28,8 +28,7 @@ from ._geometry import GeometryOptions, Profile, Transform, describe
 from ._lazy import like_image, planar, restored
 from ._measures import Coadding, Measure, Warping
 from ._reaching import touching_chunks
-from ._results import warn
-from ._stacks import stacked
+from ._stacks import PLANES, stacked
 from ._tiles import Chunking
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Frame", "Mosaic", "mosaic", "warp"]
 
-# Partial sums added in one task.
+# The number of partial sums that one task adds up.
 _FAN_IN = 4
 
 
@@ -107,8 +106,8 @@ def mosaic(
 ) -> Mosaic:
     """`fluxwarp.mosaic`, in tiles of these `chunks`.
 
-    A plain mean is summed frame by frame. With a profile, or anything that `Coadd` lacks, a task holds the parts of all frames that
-    reach its chunk, so a deep stack needs smaller chunks.
+    A plain mean is summed frame by frame. With a profile, or anything that `Coadd` lacks, a task holds the parts of
+    all frames that reach its chunk, so a deep stack needs smaller chunks.
     """
     check(frames, channel_axis)
     frames = [
@@ -123,12 +122,13 @@ def mosaic(
         ]
         target = Chunking.of(da.core.normalize_chunks(chunks, settings.shape, dtype=np.float64))
         results = stacked([_lazy_frame(frame) for frame in frames], specs, target, settings, fill, min_coverage)
-    planes = {name: results.pop(name, None) for name in ("image", "coverage", "weights", "variance", "flags")}
+    planes = {name: results.pop(name, None) for name in PLANES}
     planes = {name: None if array is None else restored(array, channel_axis) for name, array in planes.items()}
     return Mosaic(**planes, **results)
 
 
 def _is_plain(frame: Frame) -> bool:
+    """Whether a `Coadd` takes the frame as it is, so that its chunks can be summed one at a time."""
     extras = frame.error, frame.flags, frame.bad_bits
     is_flat = not _native.profile_reach(frame.geometry["profile"])
     return all(extra is None for extra in extras) and frame.exposure == 1 and not frame.inverse_variance and is_flat
@@ -156,16 +156,15 @@ def _lazy_frame(frame: Frame) -> Frame:
 
 
 def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measure: Measure) -> Any:
-    """The measures of all frames added up, as an array with one more axis in front."""
+    """The parts from all frames added up for each target chunk, as an array whose first axis is their layers."""
     plane_chunks = da.core.normalize_chunks(chunks, as_shape(shape_out, "shape_out"), dtype=np.float64)
     target, images = Chunking.of(plane_chunks), _as_lazy([frame.image for frame in frames])
     specs = [
         _tiles.for_tiling(describe(f.transform, i.shape[-2:], shape_out, f.geometry))
         for f, i in zip(frames, images, strict=True)
     ]
-    pairs = touching_chunks(specs, [Chunking.of(image.chunks) for image in images], target, measure.weighting)
-    if not all(pairs):
-        warn(f"nothing reaches the target from image {pairs.index([])}; check its transform")
+    sources = [Chunking.of(image.chunks) for image in images]
+    pairs = touching_chunks(specs, sources, target, measure.weighting)
 
     name, leading = f"fluxwarp-{uuid.uuid4().hex}", images[0].chunks[:-2]
     blocks = list(np.ndindex(*map(len, leading)))
@@ -177,8 +176,9 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
         arrays = [image, *(like_image(array, image, what) for what, array in given.items())]
         needed += [array for array in arrays if array is not None]
         for source_index, target_index, table in pairs[number]:
-            regions = Chunking.of(image.chunks).region(source_index), target.region(target_index)
-            task = partial(measure.of_chunks, _tiles.without_table(spec), regions, frame.weight, frame.nodata)
+            region = target.region(target_index)
+            crop = _tiles.Crop.of(spec, sources[number].region(source_index), region)
+            task = partial(measure.of_chunks, crop, _tiles.shape_of(region), frame.weight, frame.nodata)
             needed += [] if table is None else [table]
             for block in blocks:
                 key = (f"{name}-part", number, *source_index, *block, *target_index)
@@ -200,7 +200,7 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
 
 
 def _as_lazy(images: Sequence[Any]) -> list[Any]:
-    """Dask arrays whose leading axes are all chunked alike."""
+    """The images as Dask arrays whose leading axes are all chunked alike."""
     lazy = [da.asanyarray(image) for image in images]
     for image in lazy:
         if image.ndim < 2 or image.shape[:-2] != lazy[0].shape[:-2] or image.size == 0:

@@ -1,4 +1,4 @@
-//! The co-add.
+//! The library's co-add, for `_coadd.Coadd` and for Dask's sums.
 
 use std::sync::Mutex;
 

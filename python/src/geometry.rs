@@ -1,11 +1,12 @@
 //! From `_spec.Spec` to a geometry.
 
 use fluxwarp::{Geometry, GeometryOptions, Grid, PixelShape, Precision, Size, Transform};
-use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn};
+use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use crate::errors::exception;
 use crate::runner::Call;
+use crate::tiles::Region;
 
 /// `_spec.GridSpec`.
 #[derive(FromPyObject)]
@@ -13,6 +14,7 @@ struct GridSpec {
     shape: (usize, usize),
     extent: Option<[f64; 4]>,
     edges: Option<(Vec<f64>, Vec<f64>)>,
+    window: Option<Region>,
 }
 
 /// `_spec.Spec`.
@@ -46,11 +48,12 @@ impl GridSpec {
     }
 
     fn grid(&self) -> fluxwarp::Result<Grid> {
-        match (&self.edges, self.extent) {
+        let whole = match (&self.edges, self.extent) {
             (Some((x, y)), _) => Grid::from_edges(x, y),
             (_, Some([x0, x1, y0, y1])) => Grid::from_extent(self.size(), [x0, x1], [y0, y1]),
             _ => Ok(self.size().into()),
-        }
+        }?;
+        if let Some(window) = self.window { whole.crop(window.into()) } else { Ok(whole) }
     }
 }
 
@@ -87,10 +90,11 @@ impl<'py> Spec<'py> {
 impl Borrowed<'_, '_> {
     fn transform(&self, call: &Call) -> PyResult<Transform<'_>> {
         let spec = self.spec;
-        let mapped = if spec.backward == Some(true) { &spec.target } else { &spec.source }.size();
+        // A table may be that of a crop. A mesh has one more corner than pixels along each side.
+        let pixels = |shape: &[usize], extra: usize| Size::new(shape[1] - extra, shape[0] - extra);
         let transform = match (spec.kind.as_str(), &self.table) {
-            ("mesh", Some(table)) => Transform::mesh(table.as_slice()?, mapped),
-            ("pixmap", Some(table)) => Transform::pixmap(table.as_slice()?, mapped),
+            ("mesh", Some(table)) => Transform::mesh(table.as_slice()?, pixels(table.shape(), 1)),
+            ("pixmap", Some(table)) => Transform::pixmap(table.as_slice()?, pixels(table.shape(), 0)),
             ("matrix", _) => Transform::homography(spec.transform.extract()?),
             ("camera", _) => crate::files::undistortion(spec.transform.extract()?),
             ("formula", _) => {
@@ -132,19 +136,6 @@ impl Borrowed<'_, '_> {
 }
 
 pub type Builder<'a> = Box<dyn FnOnce() -> fluxwarp::Result<Geometry<'a>> + Send + 'a>;
-
-/// A homography's matrix, with the sign that the whole of these grids gives it.
-#[pyfunction]
-pub fn visible_side(spec: Spec<'_>) -> PyResult<Option<[f64; 9]>> {
-    spec.run(&Call::default(), |geometry| Ok(geometry.transform().matrix()))
-}
-
-/// The columns and the rows that the mapped pixels reach, as `[left, right, top, bottom]` with exclusive ends.
-#[pyfunction]
-pub fn reach(spec: Spec<'_>) -> PyResult<Option<[usize; 4]>> {
-    let reach = spec.run(&Call::default(), |geometry| geometry.reach())?;
-    Ok(reach.map(|[columns, rows]| [columns.start, columns.end, rows.start, rows.end]))
-}
 
 /// The fields `backward`, `tolerance`, `refine` and `snap` for a sky transform. `maps` holds the forward and the
 /// backward function, where each can be had, and `degrees_per_pixel` the source's and the target's scale.

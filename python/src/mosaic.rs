@@ -9,22 +9,25 @@ use crate::arrays::{Buffers, Planes};
 use crate::errors::exception;
 use crate::geometry::{Builder, Spec};
 use crate::runner::{Call, lock};
+use crate::tiles::Region;
 
-/// What [`SkyLevels::new`] takes, with the nodes' size as a shape.
+/// The arguments of [`SkyLevels::new`], with the nodes' size as a shape.
 type Sky = (Vec<f64>, (usize, usize), [f64; 2], [f64; 2]);
-/// Whether it reaches the target, the mean of its sky, and its rejected pixels.
-type FrameFindings = (bool, Option<f64>, u64);
+/// Whether a frame reaches the target, the mean of its sky, and the number of its rejected pixels, unrounded.
+type FrameFindings = (bool, Option<f64>, f64);
 
 /// `_frames.Source`, without its geometry.
 #[derive(FromPyObject)]
 struct Source {
-    /// Takes a plane's number and the top, bottom, left and right of a part, and gives `_arrays.Planes`.
+    /// A function from a plane's number, and the top, bottom, left and right of a part, to `_arrays.Planes`.
     read: Py<PyAny>,
     name: String,
     planes: usize,
     weight: f64,
     exposure: f64,
+    /// The sky of the whole frame, of which `read` may serve only this `part`.
     sky: Option<Sky>,
+    part: Option<Region>,
     bad_bits: Option<u32>,
     has_errors: bool,
     inverse_variance: bool,
@@ -40,25 +43,23 @@ pub struct Settings {
     combine: String,
     sky_box: Option<usize>,
     memory: Option<usize>,
-    /// Top, bottom, left and right.
-    window: Option<[usize; 4]>,
+    window: Option<Region>,
 }
 
 impl Settings {
     fn mosaic(&self, call: &Call) -> PyResult<Mosaic> {
         let size = Size::new(self.shape.1, self.shape.0);
-        let window = self.window.map(|[top, bottom, left, right]| Rect::new(left..right, top..bottom));
         Ok(Mosaic::new(size, &call.options(&self.weighting, &self.backend)?)
             .background(self.background.parse().map_err(exception)?)
             .combine(self.combine.parse().map_err(exception)?)
             .sky_box(self.sky_box.unwrap_or(Mosaic::USUAL_SKY_BOX))
             .memory(self.memory.unwrap_or(Mosaic::USUAL_MEMORY))
-            .window(window.unwrap_or(Rect::whole(size))))
+            .window(self.window.map_or(Rect::whole(size), Rect::from)))
     }
 }
 
 impl Source {
-    /// The first exception that reading raises is put into `raised`.
+    /// The library's frame. The first exception that reading it raises is put into `raised`.
     fn frame<'a>(&'a self, build: Builder<'a>, raised: &'a Mutex<Option<PyErr>>) -> fluxwarp::Result<Frame<'a>> {
         let read = |request: &mut FrameRequest<'_>| {
             Python::attach(|py| self.answer(py, request)).unwrap_or_else(|error| {
@@ -69,7 +70,9 @@ impl Source {
         let mut frame =
             Frame::read_by(self.planes, build()?, read).name(&self.name).weight(self.weight).exposure(self.exposure);
         if let Some((levels, (rows, columns), first, step)) = &self.sky {
-            frame = frame.sky(SkyLevels::new(levels.clone(), Size::new(*columns, *rows), *first, *step)?);
+            let Rect { left, top, .. } = self.part.map(Rect::from).unwrap_or_default();
+            let first = [first[0] - left as f64, first[1] - top as f64];
+            frame = frame.sky(SkyLevels::new(levels.clone(), Size::new(*columns, *rows), first, *step)?);
         }
         if let Some(bits) = self.bad_bits {
             frame = frame.bad_bits(bits);
@@ -110,7 +113,7 @@ fn with_frames<T: Send>(
     lock(&raised).take().map_or(outcome, Err)
 }
 
-/// Gives what became of each frame, and the warnings.
+/// Makes a mosaic in `buffers`, and returns what became of each frame, and the warnings.
 #[pyfunction]
 pub fn mosaic_into(
     sources: Vec<Bound<'_, PyAny>>,
@@ -124,21 +127,21 @@ pub fn mosaic_into(
     let frames = report
         .frames
         .iter()
-        .map(|frame| (frame.reaches_target, frame.sky.as_ref().map(SkyLevels::mean), frame.rejected));
+        .map(|frame| (frame.reaches_target, frame.sky.as_ref().map(SkyLevels::mean), frame.unrounded_rejected));
     Ok((frames.collect(), report.warnings))
 }
 
+/// Each frame's sky, and that sky's mean.
 #[pyfunction]
-pub fn mosaic_skies(py: Python<'_>, sources: Vec<Bound<'_, PyAny>>, settings: Settings) -> PyResult<Vec<Option<Sky>>> {
-    let described = |sky: SkyLevels| {
+pub fn mosaic_skies(
+    py: Python<'_>,
+    sources: Vec<Bound<'_, PyAny>>,
+    settings: Settings,
+) -> PyResult<Vec<(Option<Sky>, Option<f64>)>> {
+    let described = |sky: &SkyLevels| {
         let (levels, nodes, first, step) = sky.parts();
         (levels.to_vec(), (nodes.height, nodes.width), first, step)
     };
     let skies = with_frames(py, &sources, &settings, Mosaic::skies)?;
-    Ok(skies.into_iter().map(|sky| sky.map(described)).collect())
-}
-
-#[pyfunction]
-pub fn mosaic_margin(scale: f64, profile: &str) -> PyResult<usize> {
-    Ok(Mosaic::margin(scale, profile.parse().map_err(exception)?))
+    Ok(skies.iter().map(Option::as_ref).map(|sky| (sky.map(described), sky.map(SkyLevels::mean))).collect())
 }
