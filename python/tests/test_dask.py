@@ -11,9 +11,9 @@ import fluxwarp
 import fluxwarp.dask
 import numpy as np
 import pytest
+from closeness import assert_close
 from distributed import Client, LocalCluster
 from fluxwarp.dask import Frame
-from numpy.testing import assert_allclose
 from skies import corners, header, noise, swirl
 
 SHAPE, OUT = (60, 50), (55, 48)
@@ -32,7 +32,7 @@ def test_apply_is_lazy_whatever_the_chunks(chunks):
     warp = fluxwarp.Warp(swirl, SHAPE, OUT, "mean")
     lazy = warp.apply(image, mask=mask)
     assert isinstance(lazy, da.Array) and not reads
-    assert_allclose(lazy.compute(), warp.apply(IMAGE, mask=mask), rtol=0, atol=0, strict=True)
+    np.testing.assert_array_equal(lazy.compute(), warp.apply(IMAGE, mask=mask), strict=True)
 
 
 @pytest.mark.filterwarnings("ignore::fluxwarp.FluxwarpWarning")
@@ -54,7 +54,7 @@ def test_apply_is_lazy_whatever_the_chunks(chunks):
 def test_tiles_leave_no_seams(transform, options, weighting):
     given = {"mask": noise(SHAPE, 2) > 1.95, "fill": -1, **options}
     tiled = fluxwarp.dask.warp(lazy_image(), transform, OUT, weighting, chunks=(20, 17), **given)
-    assert_allclose(tiled.compute(), fluxwarp.warp(IMAGE, transform, OUT, weighting, **given), rtol=1e-10, atol=1e-12)
+    assert_close(tiled.compute(), fluxwarp.warp(IMAGE, transform, OUT, weighting, **given), rtol=1e-10, atol=1e-12)
 
 
 @pytest.mark.parametrize("exposure", [1.0, 2.0])
@@ -81,6 +81,29 @@ def test_a_chunk_of_a_huge_target_reads_only_what_touches_it():
     assert not reads
 
 
+@pytest.mark.parametrize("backward", [False, True])
+def test_a_grid_whose_side_is_past_the_limit(backward):
+    place, side = 2**33 + 2**20, 2**34
+    if backward:
+        image = da.ones((1, side), chunks=(1, (place - 100, 200, side - place - 100)))
+        graph = fluxwarp.dask.warp(image, [[1, 0, place], [0, 1, 0]], (1, 4), backward=True)
+        assert_close(graph.compute(), np.ones((1, 4)), atol=0)
+    else:
+        chunks = (1, (place - 100, 200, side - place - 100))
+        graph = fluxwarp.dask.warp([[1.0, 2.0]], [[1, 0, place + 0.5], [0, 1, 0]], (1, side), chunks=chunks)
+        assert_close(graph[0, place - 1 : place + 4].compute(), [0, 0.5, 1.5, 1, 0], atol=0)
+
+
+@pytest.mark.filterwarnings("ignore::fluxwarp.FluxwarpWarning")
+@pytest.mark.parametrize("axis", ["x", "y"])
+def test_a_profile_keeps_its_flux_around_a_pole(axis):
+    polar, extent = ["hypot(x-20.3, y-30.2)", "atan2(y-30.2, x-20.3)*180/pi"], [0, 45, 0, 360]
+    polar, extent = (polar, extent) if axis == "y" else (polar[::-1], [0, 360, 0, 45])
+    options = {"wrap": axis, "extent_out": extent, "profile": "smooth", "chunks": 13}
+    tiled = fluxwarp.dask.warp(noise(SHAPE), "; ".join(polar), (40, 40), **options)
+    assert_close(tiled.sum().compute(), noise(SHAPE).sum(), rtol=1e-13)
+
+
 def mosaics(weighting, image=None):
     variance, whole = noise(SHAPE, 3), fluxwarp.Coadd((100, 90), weighting)
     for weight, shift in enumerate(SHIFTS, 1):
@@ -93,7 +116,7 @@ def mosaics(weighting, image=None):
 def assert_same_mosaic(tiled, whole):
     names = ["image", "coverage", "weights", "variance"]
     for name, found in zip(names, dask.compute(*(getattr(tiled, name) for name in names)), strict=True):
-        assert_allclose(found, getattr(whole, name), rtol=1e-9, atol=1e-12, err_msg=name)
+        assert_close(found, getattr(whole, name), rtol=1e-9, atol=1e-12)
 
 
 @pytest.mark.parametrize("weighting", ["flux", "value", "mean"])
@@ -114,9 +137,9 @@ def test_on_two_worker_processes(client):
     assert len(set(client.run(os.getpid).values()) - {os.getpid()}) == 2
     sky = fluxwarp.Sky(header(SHAPE), header(OUT, CROTA2=25.0))
     tiled = fluxwarp.dask.warp(lazy_image(), sky, OUT, chunks=20)
-    assert_allclose(tiled.compute(), fluxwarp.warp(IMAGE, sky, OUT), rtol=0, atol=1e-7)
+    assert_close(tiled.compute(), fluxwarp.warp(IMAGE, sky, OUT), atol=1e-7)
     warp = fluxwarp.Warp(swirl, SHAPE, OUT)
-    assert_allclose(warp.apply(lazy_image()).compute(), warp.apply(IMAGE), rtol=0, atol=0)
+    assert_close(warp.apply(lazy_image()).compute(), warp.apply(IMAGE), atol=0)
 
 
 def test_a_worker_killed_midway_changes_nothing(client, tmp_path):

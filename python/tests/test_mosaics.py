@@ -7,9 +7,10 @@ import fluxwarp.dask
 import numpy as np
 import pytest
 from astropy.wcs import WCS
+from closeness import assert_close
 from dithers import Night
 from fluxwarp import Frame, Pixmap, Sky
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from skies import corners, header, noise
 
 SAME = np.eye(3)
@@ -54,10 +55,23 @@ def test_rays_go_and_stars_stay_whole_or_in_chunks(kind, options, background, co
     frames = frames_of(night, kind, lambda array: da.from_array(array, 100), **options)
     (tiled,) = dask.compute(vars(fluxwarp.dask.mosaic(frames, chunks=(100, 70), **settings)))
     for name in ("image", "variance", "weights", "coverage"):
-        assert_allclose(tiled[name], getattr(whole, name), rtol=1e-6, atol=1e-6)
+        assert_close(tiled[name], getattr(whole, name), rtol=1e-6, atol=1e-6)
     assert_array_equal(tiled["flags"], whole.flags)
-    assert_allclose(tiled["skies"], [frame.sky for frame in whole.frames])
-    assert_allclose(tiled["rejected"], [frame.rejected for frame in whole.frames], atol=6 * ("backward" in options))
+    assert_close(tiled["skies"], [frame.sky for frame in whole.frames], atol=0)
+    assert tiled["rejected"].tolist() == [frame.rejected for frame in whole.frames]
+
+
+@pytest.mark.parametrize("scale", [1.1, 1.7])
+def test_chunks_reject_the_same_rays_from_frames_that_overhang_the_grid(scale):
+    rng, frames = np.random.default_rng(0), []
+    for angle in rng.uniform(0, np.pi / 2, 3):
+        turn = scale * np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+        image = rng.normal(100, 2, (170, 170)) + 500 * (rng.random((170, 170)) < 0.005)
+        frames.append(Frame(image, np.c_[turn, 100 - turn @ [85, 85]]))
+    whole = fluxwarp.mosaic(frames, (200, 200), "mean", combine="clip")
+    (tiled,) = dask.compute(vars(fluxwarp.dask.mosaic(frames, (200, 200), "mean", combine="clip", chunks=100)))
+    assert_close(tiled["image"], whole.image, rtol=1e-12)
+    assert tiled["rejected"].tolist() == [frame.rejected for frame in whole.frames]
 
 
 def test_clip_is_the_exact_co_add_of_the_pixels_that_are_left():
@@ -74,7 +88,7 @@ def test_clip_is_the_exact_co_add_of_the_pixels_that_are_left():
     for image, hit, move in zip(images, hits, moves, strict=True):
         stack.add(image, move, mask=hit, variance=variance)
     for name in ("image", "variance", "weights"):
-        assert_allclose(getattr(clipped, name), getattr(stack.result(), name), rtol=1e-12)
+        assert_close(getattr(clipped, name), getattr(stack.result(), name), rtol=1e-12)
     assert [frame.rejected for frame in clipped.frames] == hits.sum((1, 2)).tolist()
     assert clipped.ledger.flux_rejected == pytest.approx((images + 500)[hits].sum(), rel=1e-10)
 
@@ -84,7 +98,7 @@ def test_the_median_is_numpys(count):
     images = noise((count, 9, 70, 3))
     images[1:][noise((count - 1, 9, 70, 3), 1) > 1.7] = np.nan
     found = fluxwarp.mosaic([Frame(image, SAME) for image in images], (9, 70), combine="median", channel_axis=-1)
-    assert_allclose(found.image, np.nanmedian(images, axis=0), rtol=1e-14)
+    assert_close(found.image, np.nanmedian(images, axis=0), rtol=1e-14)
 
 
 @pytest.mark.parametrize(("weighting", "gain"), [("mean", 1), ("flux", 4)])
@@ -95,8 +109,8 @@ def test_matching_levels_a_chain_of_frames_and_keeps_a_nebula(weighting, gain):
     coarse = nebula[:, 240:].reshape(40, 2, 80, 2).mean((1, 3)) + 13
     frames.append(Frame(gain * coarse, [[2, 0, 240], [0, 2, 0]]))
     found = fluxwarp.mosaic(frames, nebula.shape, weighting, background="match")
-    assert_allclose([frame.sky for frame in found.frames], [7, -20, 13 * gain], atol=0.05 * gain)
-    assert_allclose(found.image[:, :240], nebula[:, :240], atol=0.05)
+    assert_close([frame.sky for frame in found.frames], [7, -20, 13 * gain], atol=0.05 * gain)
+    assert_close(found.image[:, :240], nebula[:, :240], atol=0.05)
 
 
 def test_subtracting_takes_off_a_sloping_sky_and_leaves_stars():
@@ -122,7 +136,8 @@ def test_a_frame_is_read_only_in_parts_and_its_errors_reach_the_caller():
             return part
 
     Remote.fails = False
-    assert_allclose(fluxwarp.mosaic([Frame(Remote(), SAME)] * 3, Remote.shape, combine="clip", memory=2**24).image, 3)
+    clipped = fluxwarp.mosaic([Frame(Remote(), SAME)] * 3, Remote.shape, combine="clip", memory=2**24)
+    assert_close(clipped.image, 3, rtol=1e-14)
     assert Remote.largest <= 2**18
     Remote.fails = True
     with pytest.raises(ConnectionError):
@@ -161,5 +176,5 @@ def test_cubes_whose_planes_disagree_are_refused():
     ):
         with pytest.raises(NotImplementedError, match="axis 3 is VRAD"):
             refused()
-    assert_allclose(fluxwarp.reproject_exact((cube, first), first)[0], 1)
-    assert_allclose(fluxwarp.reproject_exact((cube[0], first), moved, shape_out=(6, 6))[0], 1)
+    assert_close(fluxwarp.reproject_exact((cube, first), first)[0], 1, rtol=1e-7)
+    assert_close(fluxwarp.reproject_exact((cube[0], first), moved, shape_out=(6, 6))[0], 1, rtol=1e-7)

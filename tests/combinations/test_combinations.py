@@ -12,6 +12,7 @@ import numpy as np
 import pairs
 import pytest
 import routes
+from closeness import assert_close
 from scenes import Scene
 from skies import BACKENDS
 
@@ -27,6 +28,7 @@ FACTORS = {
         "mosaic",
         "command",
     ],
+    "tiling": list(routes.TILINGS),
     "backend": BACKENDS,
     "precision": ["float64", "float32"],
     "direction": ["forward", "backward"],
@@ -48,7 +50,7 @@ FACTORS = {
 
 
 def _refused(first, firsts, second, seconds, word):
-    return {frozenset({(first, a), (second, b)}): word for a in firsts for b in seconds}
+    return dict.fromkeys(pairs.between(first, firsts, second, seconds), word)
 
 
 # The pairs that are refused, with a word that the message must hold.
@@ -99,8 +101,6 @@ def run(case, seed):
 
 def weight_tolerance(scene):
     """The accuracy table's bound, unless the model and the engine follow a curve in different steps."""
-    if scene.has_unknown_triangles:
-        return 0.1  # The density changes by up to a fifth across a pixel.
     if scene.follows_curves:
         return 2e-3  # Sides bow by up to 0.1 cell, which 8 steps cut to 1/64.
     return 1e-5 if scene.case["backend"] == "gpu" or scene.case["precision"] == "float32" else 1e-11
@@ -139,8 +139,8 @@ def test_every_pixel_agrees_with_the_model(seed):
         where = is_kept if is_value else slice(None)
         # A mean divides by the coverage, and so magnifies the errors of a pixel that is barely reached.
         gain = 1 / expected.coverage[where] if is_value and (is_coadd or weighting == "mean") else 1
-        bound = (2 if name == "variance" else 1) * tolerance * max(2, np.abs(right[where]).max()) * gain
-        assert np.all(np.abs(ours[where] - right[where]) <= bound), (name, np.abs(ours - right)[where].max())
+        bound = (2 if name == "variance" else 1) * tolerance * max(2, np.abs(right[where]).max())
+        assert_close(ours[where] / gain, right[where] / gain, atol=bound)
 
     # The scenes are small and strongly curved, and a turned one can lie on itself when wrapped.
     may_bow = case["transform"] in ("function", "formula") and case["curves"] != "refine"
@@ -170,20 +170,22 @@ def expected_methods(case):
 
 
 def check_ledger(ledger, frames, case, tolerance):
-    fluxes = [frame.weight * frame.trust * frame.values for frame in frames]
+    fluxes = [frame.weight * frame.pixel_weights * frame.values for frame in frames]
     total = sum(flux.sum() for flux in fluxes)
-    arrived = sum((f.shaped(f.of_source * f.weight * f.trust) @ f.values).sum() for f in frames)
+    arrived = sum((f.shaped(f.of_source * f.weight * f.pixel_weights) @ f.values).sum() for f in frames)
     assert ledger["flux_in"] == pytest.approx(total, rel=1e-12)
     assert ledger["flux_outside"] >= -tolerance * total
     if (case["direction"], case["profile"]) == ("forward", "flat") or not case["min_coverage"]:
         assert ledger["flux_out"] + ledger["flux_trimmed"] == pytest.approx(arrived, abs=tolerance * total)
     parts = sum(ledger[f"flux_{name}"] for name in ("out", "outside", "unmapped", "trimmed"))
-    assert parts == pytest.approx(total, rel=1e-6 if case["precision"] == "float32" else 1e-12)
+    # Where the rim cuts a pixel, only a stored matrix brings the GPU's f32 shares into line with the ledger's.
+    in_f64 = 1e-8 if case["backend"] == "gpu" and case["route"] != "stored" else 1e-12
+    assert parts == pytest.approx(total, rel=1e-6 if case["precision"] == "float32" else in_f64)
 
 
 @pytest.mark.parametrize("pair", sorted(map(sorted, REFUSED)), ids=str)
 def test_the_other_pairs_are_refused_by_name(pair):
-    case = pairs.completed(dict(pair), FACTORS, is_allowed, random.Random(str(pair)))
+    case = pairs.completed(dict(pair), FACTORS, pairs.partners_of(FACTORS, is_allowed), random.Random(str(pair)))
     with pytest.raises((ValueError, TypeError, NotImplementedError), match=REFUSED[frozenset(pair)]):
         run(case, 0)
 

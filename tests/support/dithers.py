@@ -12,7 +12,7 @@ from scipy.special import erf
 
 Array = NDArray[Any]
 BAD_COLUMN = 4
-# Stars stand this many pixels apart, and are measured in a box with sides of twice the second figure.
+# The pixels between stars, and half the side of the box in which a star is measured.
 _SPACING, _APERTURE = 32, 8
 
 
@@ -55,7 +55,7 @@ class Night:
         self.exposures = [self._expose(sky, rng) for sky in self.skies]
 
     def stars_on(self, header: Any) -> Array:
-        """Their rates, integrated over each pixel."""
+        """The stars' rates on the grid of this header, integrated over each pixel."""
         image, reach = np.zeros((self.side, self.side)), int(3 * self.fwhm) + 1
         places = WCS(header).wcs_world2pix(WCS(self.grid).wcs_pix2world(self.places, 0), 0)
         for place, rate in zip(places, self.rates, strict=True):
@@ -85,7 +85,7 @@ class Night:
         return Exposure(header, counts.astype("f4"), np.sqrt(expected).astype("f4"), quality, rays)
 
     def write(self, folder: Path) -> list[Path]:
-        """The frames, with ERR and DQ extensions, and the grid as `grid.hdr`."""
+        """Writes the frames, with ERR and DQ extensions, and the grid as `grid.hdr`."""
         folder.mkdir(exist_ok=True)
         self.grid.totextfile(folder / "grid.hdr", overwrite=True)
         paths = [folder / f"frame{number:03}.fits" for number in range(self.frames)]
@@ -95,7 +95,7 @@ class Night:
         return paths
 
     def flux_errors(self, mosaic: Array) -> Array:
-        """Each star's measured rate over its true one, less 1. The median around it is taken for the sky."""
+        """Each star's measured rate over its true one, less 1. The median around the star is taken for the sky."""
         measured = []
         for x, y in np.round(self.places).astype(int):
             wide, box = (mosaic[y - reach : y + reach, x - reach : x + reach] for reach in (2 * _APERTURE, _APERTURE))
@@ -105,7 +105,7 @@ class Night:
         return np.asarray(np.array(measured) / self.rates - 1)
 
     def ray_pixels(self, mosaic: Array) -> int:
-        """Pixels of blank sky, seen by all frames, that stand over 6 standard deviations above it."""
+        """Counts the pixels of blank sky, seen by all frames, that are over 6 standard deviations too bright."""
         is_blank = self.stars_on(self.grid) < 1e-3
         for x, y in np.round(self.places).astype(int):
             is_blank[y - _APERTURE : y + _APERTURE, x - _APERTURE : x + _APERTURE] = False

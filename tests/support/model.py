@@ -1,6 +1,5 @@
 """A slow, plain statement of docs/conventions.md. It shares no code with the engine: GEOS does the clipping."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,48 +21,91 @@ def hemipixels(quad, image):
     return quad[[[0, 1, 2], [0, 2, 3]]] if is_inside else quad[[[0, 1, 3], [1, 2, 3]]]
 
 
-def overlaps(parts_of_pixels, mapping, edges, periodic=""):
+def ears(ring):
+    """The triangles of a polygon: going round from its second vertex, each ear that is met is cut off."""
+    left, triangles, at = list(range(len(ring))), [], 1
+    while len(left) > 3:
+        at %= len(left)
+        corners = [left[at - 1], left[at], left[(at + 1) % len(left)]]
+        if shapely.Polygon(ring[left]).covers(shapely.Polygon(ring[corners])):
+            triangles.append(corners)
+            del left[at]
+        else:
+            at += 1
+    return ring[[*triangles, left]]
+
+
+def overlaps(parts_of_pixels, mapping, edges, periodic="", unmapped=lambda parts: parts):
     """The share of each mapped pixel in each cell, and the fraction of that cell which it fills.
 
     Each pixel is an array of polygons, which stay straight-sided under `mapping` and carry what they were of the pixel.
+    `unmapped` takes them to the coordinates in which that is measured.
     """
-    x, y = edges
-    cells = np.array([shapely.box(*x0y0, *x1y1) for x0y0, x1y1 in _cell_corners(x, y)])
-    tree = shapely.STRtree(cells)
-    steps = [
-        np.arange(-2, 3) * (e[-1] - e[0]) if name in periodic else [0] for name, e in zip("xy", edges, strict=True)
-    ]
-    share, fill = np.zeros((2, len(parts_of_pixels), len(cells)))
+    lows, highs = cell_corners(edges)
+    share, fill = np.zeros((2, len(parts_of_pixels), len(lows)))
     for pixel, parts in enumerate(parts_of_pixels):
-        before = shapely.area(shapely.polygons(parts))
         images = np.stack(mapping(parts[..., 0], parts[..., 1]), axis=-1)
-        for shift in itertools.product(*steps):
-            moved = images + shift
-            if any(moved[..., k].max() <= min(edges[k]) or moved[..., k].min() >= max(edges[k]) for k in (0, 1)):
-                continue
-            polygons = shapely.polygons(moved)
-            part, cell = tree.query(polygons)
-            area = shapely.area(shapely.intersection(polygons[part], cells[cell]))
-            np.add.at(share[pixel], cell, area / shapely.area(polygons[part]) * before[part] / before.sum())
-            np.add.at(fill[pixel], cell, area / shapely.area(cells[cell]))
+        before = areas(unmapped(parts))
+        part, cell, moved, _, is_cut = meetings(images, edges, periodic)
+        area = areas(images)[part]
+        cuts = shapely.area(clipped(moved[is_cut], lows[cell[is_cut]], highs[cell[is_cut]]))
+        fraction = np.ones(len(part))
+        fraction[is_cut] = cuts / area[is_cut]
+        np.add.at(share[pixel], cell, fraction * before[part] / before.sum())
+        np.add.at(fill[pixel], cell, fraction * area / np.abs(np.prod(highs - lows, axis=-1))[cell])
     return share, fill
 
 
-def _cell_corners(x, y):
-    return [((x0, y0), (x1, y1)) for y0, y1 in itertools.pairwise(y) for x0, x1 in itertools.pairwise(x)]
+def areas(rings):
+    x, y = np.moveaxis(rings - rings[:, :1], -1, 0)
+    return np.abs(np.sum(x[:, :-1] * y[:, 1:] - x[:, 1:] * y[:, :-1], axis=-1)) / 2
+
+
+def cell_corners(edges):
+    """The first and the last corner of each cell, row by row."""
+    return [np.stack(np.meshgrid(*(axis[part] for axis in edges)), -1).reshape(-1, 2) for part in np.s_[:-1, 1:]]
+
+
+def meetings(rings, edges, periodic):
+    """Each polygon and cell whose boxes meet, once the polygon is moved by whole periods.
+
+    Returns the numbers of both, the moved polygon, its shift, and whether it sticks out of the cell. Only those that do
+    need clipping, which takes most of the model's time.
+    """
+    along = []
+    for name, lines, places in zip("xy", edges, np.moveaxis(rings, -1, 0), strict=True):
+        shifts = np.arange(-2, 3) * (lines[-1] - lines[0]) if name in periodic else np.zeros(1)
+        low, high = (end[:, None, None] + shifts[:, None] for end in (places.min(1), places.max(1)))
+        starts, ends = np.sort([lines[:-1], lines[1:]], axis=0)
+        meets, sticks_out = (high > starts) & (low < ends), (low < starts) | (high > ends)
+        turn, index = np.nonzero(meets.any(0))
+        along.append((meets[:, turn, index], sticks_out[:, turn, index], shifts[turn], index))
+    (meets_x, out_x, shift_x, column), (meets_y, out_y, shift_y, row) = along
+    part, i, j = np.nonzero(meets_x[:, :, None] & meets_y[:, None, :])
+    shift = np.stack([shift_x[i], shift_y[j]], axis=-1)
+    cell = row[j] * (len(edges[0]) - 1) + column[i]
+    return part, cell, rings[part] + shift[:, None], shift, out_x[part, i] | out_y[part, j]
+
+
+def clipped(rings, lows, highs):
+    return shapely.intersection(shapely.polygons(rings), shapely.box(*lows.T, *highs.T))
 
 
 @dataclass
 class Frame:
-    """Matrices with a row for each target pixel, and flat source arrays. A missing pixel has a trust of 0."""
+    """One frame as the model sees it. Source arrays are flat, and a missing pixel has a pixel weight of 0.
+
+    `of_source` and `of_target` have a row for each target pixel, and hold each overlap as a fraction of the source
+    pixel and of the target pixel.
+    """
 
     of_source: np.ndarray
     of_target: np.ndarray
     values: np.ndarray
-    trust: np.ndarray
+    pixel_weights: np.ndarray
     variance: np.ndarray
     weight: float = 1.0
-    # For drops: their fraction of their pixels' area, and `of_target` for the whole pixels.
+    # For drops: the fraction of a pixel's area that its drop has, and `of_target` for the whole pixels.
     fill_factor: float = 1.0
     of_target_whole: np.ndarray | None = None
     # For a profile: its terms' means over each overlap, and the matrices that give their coefficients.
@@ -71,7 +113,7 @@ class Frame:
     fitting: np.ndarray | None = None
 
     def shaped(self, matrix):
-        """From what each source pixel's profile counts for to what its value does."""
+        """Turns a matrix of weights for flat pixels into the one that their profiles make of it."""
         return matrix if self.means is None else matrix + ((matrix * self.means) @ self.fitting).sum(0)
 
     def matrix(self, weighting):
@@ -87,24 +129,26 @@ class Expected:
 
 
 def warp(frame, weighting):
-    valid, matrix = frame.trust > 0, frame.matrix(weighting)
-    trusted = matrix * frame.trust
+    valid, matrix = frame.pixel_weights > 0, frame.matrix(weighting)
+    weighted = matrix * frame.pixel_weights
     with np.errstate(invalid="ignore", divide="ignore"):
-        final = trusted / trusted.sum(1, keepdims=True) * (1 if weighting == "mean" else (matrix @ valid)[:, None])
+        final = weighted / weighted.sum(1, keepdims=True) * (1 if weighting == "mean" else (matrix @ valid)[:, None])
     coverage, final = np.minimum(frame.of_target @ valid, 1), frame.shaped(final)
-    return Expected(final @ frame.values, coverage, frame.of_target @ frame.trust, final**2 @ frame.variance)
+    return Expected(final @ frame.values, coverage, frame.of_target @ frame.pixel_weights, final**2 @ frame.variance)
 
 
 def coadd(frames, weighting):
     drop = [frame.fill_factor if weighting in ("flux", "hemipixel") else 1 for frame in frames]
-    weights = sum(f.weight * (f.of_target @ f.trust) / d for f, d in zip(frames, drop, strict=True))
-    coverage = np.minimum(sum(f.of_target @ (f.trust > 0) for f in frames), 1)
+    weights = sum(f.weight * (f.of_target @ f.pixel_weights) / d for f, d in zip(frames, drop, strict=True))
+    coverage = np.minimum(sum(f.of_target @ (f.pixel_weights > 0) for f in frames), 1)
     fade = np.ones_like(coverage)
     if weighting == "value":
         whole = [f.of_target if f.of_target_whole is None else f.of_target_whole for f in frames]
-        fade = np.minimum(sum(matrix @ (f.trust > 0) for matrix, f in zip(whole, frames, strict=True)), 1)
+        fade = np.minimum(sum(matrix @ (f.pixel_weights > 0) for matrix, f in zip(whole, frames, strict=True)), 1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        finals = [f.shaped(f.weight * f.matrix(weighting) * f.trust * (fade / weights)[:, None]) for f in frames]
+        finals = [
+            f.shaped(f.weight * f.matrix(weighting) * f.pixel_weights * (fade / weights)[:, None]) for f in frames
+        ]
     image = sum(final @ f.values for final, f in zip(finals, frames, strict=True))
     variance = sum(final**2 @ f.variance for final, f in zip(finals, frames, strict=True))
     return Expected(image, coverage, weights, variance)

@@ -2,6 +2,7 @@
 
 import itertools
 
+import model
 import numpy as np
 import shapely
 
@@ -20,7 +21,7 @@ def terms(u, v):
 
 
 def _taps(edges, at, reach):
-    """The slope's and the curvature's, for the pixels within reach, or None if they may not be used."""
+    """The filters for the slope and the curvature, over the pixels within reach; None if those may not be used."""
     if at < reach or at + reach + 1 >= len(edges):
         return None
     near = edges[at - reach : at + reach + 2]
@@ -52,6 +53,7 @@ def fitting(valid, edges, are_counts):
 
 
 def kept_positive(matrices, values):
+    """The matrices of `fitting`, damped for each pixel until its profile stays above 0."""
     u, v, uu, uv, vv = matrices @ values
     steps = np.linspace(-1, 1, 3)[:, None]
 
@@ -65,8 +67,9 @@ def kept_positive(matrices, values):
 
 
 def _integrals(polygons, to_uv):
-    """Of 1 and the terms, over each. `to_uv` takes points, and the number of the polygon that each belongs to.
+    """The integrals of 1 and of the terms over each polygon.
 
+    `to_uv` takes points, and the number of the polygon that each belongs to.
     Each triangle of a fan is sampled at the middles of its sides, which is exact for a quadratic.
     """
     parts, owners = shapely.get_parts(polygons, return_index=True)
@@ -82,37 +85,23 @@ def _integrals(polygons, to_uv):
 
 def means(parts_of_pixels, mapping, edges, periodic, is_backward, by_share):
     """The terms' means over each overlap, by term, target pixel and source pixel. See `model.overlaps`."""
-    lows, highs = (np.stack(np.meshgrid(*(e[part] for e in edges)), -1).reshape(-1, 2) for part in np.s_[:-1, 1:])
-    tree = shapely.STRtree(shapely.box(*lows.T, *highs.T))
-    steps = [
-        np.arange(-2, 3) * (e[-1] - e[0]) if name in periodic else [0] for name, e in zip("xy", edges, strict=True)
-    ]
-    shifts = np.array(list(itertools.product(*steps)))
+    lows, highs = model.cell_corners(edges)
 
     def of_pixel(ring, parts):
         images = np.stack(mapping(parts[..., 0], parts[..., 1]), axis=-1)
         polygons = shapely.polygons(images)
-        densities = shapely.area(shapely.polygons(parts)) / shapely.area(polygons) if by_share else np.ones(len(parts))
+        densities = model.areas(parts) / model.areas(images) if by_share else np.ones(len(parts))
         in_pixel, offsets, damping = _frame(np.stack(mapping(*ring.T), axis=-1), polygons, densities)
-        near = shifts[np.unique(tree.query(shapely.box(*(shapely.total_bounds(polygons) + np.tile(shifts, 2)).T))[0])]
-        moved = shapely.polygons(images + near[:, None, None]).ravel()
-        copy, cell = tree.query(moved)
+        part, cell, moved, shift, is_cut = model.meetings(images, edges, periodic)
+        pieces = shapely.polygons(moved)
+        pieces[is_cut] = model.clipped(moved[is_cut], lows[cell[is_cut]], highs[cell[is_cut]])
 
         def to_uv(points, pair):
             low, high = lows[cell[pair]], highs[cell[pair]]
-            return (
-                (2 * points - low - high) / (high - low)
-                if is_backward
-                else in_pixel(points - near[copy[pair] // len(parts)])
-            )
+            return (2 * points - low - high) / (high - low) if is_backward else in_pixel(points - shift[pair])
 
         sums = np.zeros((len(lows), 6))
-        np.add.at(
-            sums,
-            cell,
-            densities[copy % len(parts), None]
-            * _integrals(shapely.intersection(moved[copy], tree.geometries[cell]), to_uv),
-        )
+        np.add.at(sums, cell, densities[part, None] * _integrals(pieces, to_uv))
         own = sums[:, 1:] / np.maximum(sums[:, :1], 1e-300)
         return own if is_backward else damping * (own - offsets)
 
@@ -120,6 +109,7 @@ def means(parts_of_pixels, mapping, edges, periodic, is_backward, by_share):
 
 
 def _frame(corners, polygons, densities):
+    """A mapped pixel's function from points to (u, v), the means of its terms, and their damping."""
     a, b, c, d = corners
     rough = np.linalg.inv([b - a + c - d, d - a + c - b])
     placed = shapely.get_coordinates(polygons) @ rough

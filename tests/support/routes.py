@@ -1,4 +1,4 @@
-"""The ways to run a scene. Each returns those of the image, coverage, weights, variance and ledger that it has."""
+"""The ways to run a scene. Each returns what it can of the image, coverage, weights, variance and ledger."""
 
 import dataclasses
 import json
@@ -13,6 +13,13 @@ from command import Command
 
 FRAME_WEIGHTS = (1.0, 2.5)
 OF_TWO_FRAMES = "coadd", "tiled_coadd", "mosaic"
+# Dask's chunks of the source and of the target, and a mosaic's memory. With none to spare, tiles are as small as can be.
+TILINGS = {
+    "small": ((4, 3, 1), (3, 4), 0),
+    "strips": ((-1, 2, 2), (1, -1), 14_000),
+    "whole source": ((-1, -1, -1), (4, 3), 7_000),
+    "whole target": ((3, 4, 1), -1, None),
+}
 
 
 def _names(scene):
@@ -59,39 +66,43 @@ def coadd(scenes, finish):
     return _fields(stack.result(**finish), report)
 
 
-def _in_chunks(image):
-    return da.from_array(image, (4, 3, 1)[: image.ndim])
+def _in_chunks(scene):
+    return da.from_array(scene.image, TILINGS[scene.case["tiling"]][0][: scene.image.ndim])
+
+
+def _target_chunks(scene):
+    return TILINGS[scene.case["tiling"]][1]
 
 
 def tiles(scenes, finish):
     scene = scenes[0]
-    arguments = _in_chunks(scene.image), scene.transform, *_names(scene)
-    lazy = fluxwarp.dask.warp(*arguments, chunks=(3, 4), **scene.arrays, **scene.options, **finish)
+    arguments = _in_chunks(scene), scene.transform, *_names(scene)
+    lazy = fluxwarp.dask.warp(*arguments, chunks=_target_chunks(scene), **scene.arrays, **scene.options, **finish)
     return {"image": lazy.compute()}
 
 
 def _frames(scenes, holding):
-    """Also gives the channel axis, which is the mosaic's."""
+    """The scenes as frames whose images `holding` gives, and the channel axis, which belongs to the whole mosaic."""
     frames = []
     for scene, weight in zip(scenes, FRAME_WEIGHTS, strict=True):
         arrays = dict(scene.arrays)
         axis = arrays.pop("channel_axis", None)
-        frames.append(
-            fluxwarp.Frame(holding(scene.image), scene.transform, weight=weight, geometry=scene.options, **arrays)
-        )
+        frames.append(fluxwarp.Frame(holding(scene), scene.transform, weight=weight, geometry=scene.options, **arrays))
     return frames, axis
 
 
 def tiled_coadd(scenes, finish):
     frames, axis = _frames(scenes, _in_chunks)
-    lazy = fluxwarp.dask.mosaic(frames, *_names(scenes[0]), chunks=(3, 4), channel_axis=axis, **finish)
+    lazy = fluxwarp.dask.mosaic(
+        frames, *_names(scenes[0]), chunks=_target_chunks(scenes[0]), channel_axis=axis, **finish
+    )
     return dask.compute(vars(lazy))[0]
 
 
 def mosaic(scenes, finish):
-    """With no memory to spare, it makes the smallest tiles that it can."""
-    frames, axis = _frames(scenes, lambda image: image)
-    result = fluxwarp.mosaic(frames, *_names(scenes[0]), memory=0, channel_axis=axis, **finish)
+    frames, axis = _frames(scenes, lambda scene: scene.image)
+    memory = TILINGS[scenes[0].case["tiling"]][2]
+    result = fluxwarp.mosaic(frames, *_names(scenes[0]), memory=memory, channel_axis=axis, **finish)
     return vars(result) | {"ledger": dataclasses.asdict(result.ledger)}
 
 

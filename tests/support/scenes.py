@@ -123,7 +123,7 @@ class Scene:
 
     def _draw_pixels(self):
         case, dtype = self.case, np.dtype(self.case["precision"])
-        self.values, self.trust, self.variance = self.rng.uniform(1, 2, (3, *self.shape_in)).astype(dtype)
+        self.values, self.pixel_weights, self.variance = self.rng.uniform(1, 2, (3, *self.shape_in)).astype(dtype)
         if case["profile"] == "positive":
             # Values near 0 beside large ones would dip below it.
             self.values = 2 * (self.values - 1) ** 3
@@ -141,9 +141,9 @@ class Scene:
             # The first channel is dark, so that the ledger is the second's.
             self.image = np.stack([np.zeros_like(self.image), self.image], axis=-1)
             self.arrays["channel_axis"] = -1
-        self.arrays |= {"weights": self.trust} if case["weights"] else {}
+        self.arrays |= {"weights": self.pixel_weights} if case["weights"] else {}
         self.arrays |= {"variance": self.variance} if case["variance"] else {}
-        self.trust = np.where(bad, 0, self.trust if case["weights"] else 1)
+        self.pixel_weights = np.where(bad, 0, self.pixel_weights if case["weights"] else 1)
 
     @property
     def follows_curves(self):
@@ -154,26 +154,31 @@ class Scene:
     def by_triangles(self):
         return self.case["weighting"] == "hemipixel" and not self.options["backward"]
 
-    @property
-    def has_unknown_triangles(self):
-        """The docs do not say how a polygon of over four sides is cut up, which matters if the map is not affine."""
-        is_cut = self.by_triangles and self.case["outline"] in ("hexagons", "stars")
-        return is_cut and self.case["transform"] not in ("upright", "affine") and not self.follows_curves
-
     def _parts(self, ring, centre):
+        """The polygons that a pixel is cut into, each of which keeps its share of the pixel when it is mapped."""
         if self.follows_curves:
             return model.fine_triangles(ring, centre, 12)
-        if self.by_triangles and len(ring) == 4:
-            return model.hemipixels(ring, np.stack(self.mapping(*ring.T), axis=-1))
-        return ring[None]
+        if not self.by_triangles:
+            return ring[None]
+        if self.case["outline"] == "stars":
+            return model.ears(ring)
+        quads = ring[[[0, 1, 2, 3], [3, 4, 5, 0]]] if self.case["outline"] == "hexagons" else [ring]
+        return np.concatenate([model.hemipixels(quad, np.stack(self.mapping(*quad.T), axis=-1)) for quad in quads])
+
+    def _unmapped(self, points):
+        """A mesh is indexed by pixel, so the parts of a hexagon that spans uneven pixels are measured in pixels."""
+        if self.case["transform"] != "mesh":
+            return points
+        axes = [interp1d(edges, np.arange(len(edges)), fill_value="extrapolate") for edges in self.mapped]
+        return np.stack([axes[0](points[..., 0]), axes[1](points[..., 1])], axis=-1)
 
     def _overlaps(self, rings):
         parts = list(itertools.starmap(self._parts, zip(rings, self.centres, strict=True)))
-        share, fill = model.overlaps(parts, self.mapping, self.fixed, self.wrap)
+        share, fill = model.overlaps(parts, self.mapping, self.fixed, self.wrap, self._unmapped)
         return (fill, share) if self.options["backward"] else (share.T, fill.T)
 
     def frame(self, weight=1.0):
-        pixels = (array.ravel().astype(float) for array in (self.values, self.trust, self.variance))
+        pixels = (array.ravel().astype(float) for array in (self.values, self.pixel_weights, self.variance))
         frame = model.Frame(*self._overlaps(self.rings), *pixels, weight)
         if self.case["outline"] == "drops":
             frame.fill_factor, frame.of_target_whole = np.prod(PIXFRAC), self._overlaps(self.cells)[1]
@@ -185,7 +190,7 @@ class Scene:
         is_backward, are_counts = self.options["backward"], self.case["weighting"] in ("flux", "hemipixel")
         parts = [(ring, self._parts(ring, centre)) for ring, centre in zip(self.rings, self.centres, strict=True)]
         frame.means = profiles.means(parts, self.mapping, self.fixed, self.wrap, is_backward, are_counts != is_backward)
-        frame.fitting = profiles.fitting(self.trust > 0, self.fixed if is_backward else self.mapped, are_counts)
+        frame.fitting = profiles.fitting(self.pixel_weights > 0, self.fixed if is_backward else self.mapped, are_counts)
         if self.case["profile"] == "positive":
             frame.fitting = profiles.kept_positive(frame.fitting, frame.values)
 
