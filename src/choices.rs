@@ -61,6 +61,12 @@ impl Weighting {
     pub fn conserves_flux(self) -> bool {
         matches!(self, Self::Flux | Self::Hemipixel)
     }
+
+    /// The value of a pixel that nothing reaches, unless the caller gives a fill value.
+    #[inline(always)]
+    pub(crate) fn empty_value(self) -> f64 {
+        if self == Self::Mean { f64::NAN } else { 0.0 }
+    }
 }
 
 named_enum! {

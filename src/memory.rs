@@ -73,6 +73,18 @@ impl<T> Pool<T> {
     }
 }
 
+impl<T: Default> Pool<T> {
+    /// Lends `work` some scratch. Scratch that met a failure may hold half-done work, and is not used again.
+    pub fn with(&self, work: impl FnOnce(&mut T) -> Result<()>) -> Result<()> {
+        let mut scratch = self.take().unwrap_or_default();
+        work(&mut scratch).map(|()| self.put(scratch))
+    }
+
+    pub fn idle(&mut self) -> impl Iterator<Item = &mut T> {
+        self.0.get_mut().unwrap_or_else(PoisonError::into_inner).iter_mut()
+    }
+}
+
 impl<T> Default for Pool<T> {
     fn default() -> Self {
         Self(Mutex::default())

@@ -18,17 +18,17 @@ const LEAF: usize = 64;
 const LANES: usize = 16;
 pub const LANE_RUN: usize = LANES * LEAF;
 
-pub trait Accumulator: Zeroable + Copy + Send {
-    /// Whether it is for the unusual sums, which are worth more time.
-    const IS_CAREFUL: bool;
+/// A sum that grows one term at a time.
+pub trait RunningSum: Zeroable + Copy + Send {
+    const IS_COMPENSATED: bool;
 
     fn add(&mut self, term: f64);
     fn scale(&mut self, factor: f64);
     fn total(self) -> f64;
 }
 
-impl Accumulator for f64 {
-    const IS_CAREFUL: bool = false;
+impl RunningSum for f64 {
+    const IS_COMPENSATED: bool = false;
 
     fn scale(&mut self, factor: f64) {
         *self *= factor;
@@ -52,8 +52,8 @@ pub struct Compensated {
     lost: f64,
 }
 
-impl Accumulator for Compensated {
-    const IS_CAREFUL: bool = true;
+impl RunningSum for Compensated {
+    const IS_COMPENSATED: bool = true;
 
     fn scale(&mut self, factor: f64) {
         self.sum *= factor;

@@ -1,6 +1,13 @@
-//! The tuned backend.
+//! The tuned back end: SIMD on every thread of the current pool. Sums are taken in f64 and rounded once.
+//!
+//! `kernels` turns planes into sums, a tile at a time. The other folders are what those kernels are made of.
 
+mod accumulator;
+pub(crate) mod kernels;
 pub(crate) mod overlaps;
 pub(crate) mod product;
 pub(crate) mod profile;
 pub(crate) mod stencil;
+mod sums;
+
+pub(crate) use self::sums::Sums;

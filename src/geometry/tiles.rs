@@ -12,13 +12,49 @@ const PROFILE_LENGTH: usize = 1 << 16;
 /// A tile as high as this many blocks shares a sixth of them with the next.
 const BLOCKS_HIGH: usize = 6;
 
+#[derive(Clone)]
 pub struct Tile {
     /// Target pixels.
     pub rect: Rect,
     /// Strips of mapped pixels that may reach them, in row-major order.
     pub strips: Vec<Rect>,
-    /// An estimate.
+    /// An estimate of the tile's overlaps, which is the measure of its work.
     pub overlaps: f64,
+}
+
+impl Tile {
+    /// A tile for work that needs no survey, in which each pixel counts as one overlap.
+    pub fn plain(rect: Rect) -> Self {
+        Self { rect, strips: Vec::new(), overlaps: rect.pixels() as f64 }
+    }
+}
+
+/// A target cut into tiles.
+pub enum Tiling {
+    /// Plain tiles of one size, from the target's first pixel on.
+    Even { target: Size, tile: Size },
+    /// Bands of tiles, each of which spans the target's width.
+    Listed(Vec<Vec<Tile>>),
+}
+
+impl Tiling {
+    pub fn bands(&self) -> Box<dyn Iterator<Item = Vec<Tile>> + Send + '_> {
+        match *self {
+            Self::Listed(ref bands) => Box::new(bands.iter().cloned()),
+            Self::Even { target, tile } => Box::new((0..target.height).step_by(tile.height).map(move |top| {
+                let at = |left| Rect::new(left..left + tile.width, top..top + tile.height);
+                let lefts = (0..target.width).step_by(tile.width);
+                lefts.map(|left| Tile::plain(at(left).intersection(Rect::whole(target)))).collect()
+            })),
+        }
+    }
+
+    pub fn overlaps(&self) -> f64 {
+        match self {
+            Self::Listed(bands) => bands.iter().flatten().map(|tile| tile.overlaps).sum(),
+            Self::Even { target, .. } => target.pixels() as f64,
+        }
+    }
 }
 
 /// How large tiles should be.

@@ -5,14 +5,16 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
 
 use rayon::Scope;
 
-use super::Csr;
 use super::band::{Band, Unsorted};
-use crate::error::ensure;
+use super::job::SortedBand;
+use super::{Csr, Job, checked_non_zeros};
+use crate::geometry::Survey;
+use crate::geometry::tiles::{Sizing, Tile};
 use crate::limits::MAX_NON_ZEROS;
-use crate::matrix::{Job, Sizing, Tile};
 use crate::memory::{Buffer, front};
 use crate::{Error, Real, Result, Size};
 
@@ -29,7 +31,7 @@ const SLOT_ALLOWANCE: usize = 24 << 20;
 pub fn assemble<W: Real>(job: &Job<'_>, expected: u64, chunk_size: Option<usize>) -> Result<(Csr<W>, Buffer<f64>)> {
     let target = job.geometry.target().size();
     let with_covers = job.recipe.cover.is_some();
-    let expected = checked(expected)?;
+    let expected = checked_non_zeros(expected)?;
     let threads = rayon::current_num_threads();
     // A spare scratch gives a thread something to do when its band is early.
     let workers = if threads > 1 { threads + 1 } else { 1 };
@@ -43,8 +45,8 @@ pub fn assemble<W: Real>(job: &Job<'_>, expected: u64, chunk_size: Option<usize>
     let mut arrays = Arrays { columns: Buffer::default(), values: Buffer::default(), covers: Buffer::default() };
     // There is more than one round only if the estimate was too low.
     while queue.placed < tiles.len() {
-        let measured = queue.filled as u64 + queue.early.values().map(|(unsorted, _)| unsorted.len as u64).sum::<u64>();
-        let free = arrays.grow(checked(measured)?.max(expected), queue.filled, with_covers)?;
+        let measured = queue.filled as u64 + queue.early.values().map(|band| band.entries() as u64).sum::<u64>();
+        let free = arrays.grow(checked_non_zeros(measured)?.max(expected), queue.filled, with_covers)?;
         Round { job, shared: Mutex::new((&mut queue, free)) }.run(std::mem::take(&mut idle));
         if let Some(failure) = queue.failure.take() {
             return Err(failure);
@@ -58,9 +60,8 @@ pub fn assemble<W: Real>(job: &Job<'_>, expected: u64, chunk_size: Option<usize>
 
 /// A band is a tile that spans the target's width.
 fn plan_bands(job: &Job<'_>, expected: usize, workers: usize, chunk_size: Option<usize>) -> Vec<Tile> {
-    #[cfg(feature = "gpu")]
-    if let Some(session) = job.session().filter(|session| chunk_size.is_none() && session.sorts_everything()) {
-        return job.plan(session.band_sizing()).into_iter().flatten().collect();
+    if let Some(sizing) = job.device.and_then(|device| device.band_sizing()).filter(|_| chunk_size.is_none()) {
+        return job.plan(sizing).into_iter().flatten().collect();
     }
     let target = job.geometry.target().size();
     let wanted = BANDS_PER_WORKER * workers;
@@ -97,17 +98,20 @@ impl<W: Real> Arrays<W> {
     }
 }
 
-pub fn checked(count: u64) -> Result<usize> {
-    ensure!(
-        count <= MAX_NON_ZEROS,
-        MatrixTooLarge,
-        "the matrix would have {count} non-zeros, past the limit of {MAX_NON_ZEROS}; warp in one shot, or in tiles"
-    );
-    Ok(count as usize)
+/// A band that has been measured, and waits for its place.
+struct Measured<'a, W> {
+    unsorted: Unsorted<W>,
+    /// Stands in for `unsorted` if a device has sorted the whole band.
+    sorted: Option<Box<dyn SortedBand + 'a>>,
+    row_lengths: &'a mut [u32],
 }
 
-/// A band's entries, and the lengths of its rows.
-type Measured<'a, W> = (Unsorted<W>, &'a mut [u32]);
+impl<W> Measured<'_, W> {
+    fn entries(&self) -> usize {
+        self.sorted.as_ref().map_or(self.unsorted.len, |sorted| sorted.entries())
+    }
+}
+
 /// What is left of the columns, the values and the covers.
 type Free<'a, W> = (&'a mut [u32], &'a mut [W], &'a mut [f64]);
 
@@ -121,7 +125,7 @@ struct Queue<'a, W> {
 }
 
 struct Round<'a, 'r, W> {
-    job: &'r Job<'r>,
+    job: &'a Job<'a>,
     shared: Mutex<(&'r mut Queue<'a, W>, Free<'r, W>)>,
 }
 
@@ -148,49 +152,46 @@ impl<'a, 'r, W: Real> Round<'a, 'r, W> {
             if queue.failure.is_some() { None } else { queue.unclaimed.next() }
         };
         let mut in_hand = Some(unsorted);
-        while let Some(mut unsorted) = in_hand.take()
-            && let Some((number, (tile, counts))) = claim()
+        while let Some(unsorted) = in_hand.take()
+            && let Some((number, (tile, row_lengths))) = claim()
         {
-            match self.measure(tile, &mut unsorted, counts) {
-                Ok(()) => in_hand = self.place(scope, Some((number, (unsorted, counts)))),
+            match self.measure(tile, unsorted, row_lengths) {
+                Ok(measured) => in_hand = self.place(scope, Some((number, measured))),
                 Err(error) => _ = self.lock().0.failure.get_or_insert(error),
             }
         }
     }
 
-    fn measure(&self, tile: &Tile, unsorted: &mut Unsorted<W>, counts: &mut [u32]) -> Result<()> {
-        #[cfg(feature = "gpu")]
-        if let Some(session) = self.job.session()
-            && self.job.host_strips(tile).next().is_none()
-            && let Some(rows) = session.sorted_rows(tile.rect, self.job.recipe)?
-        {
-            unsorted.len = rows.entries;
-            unsorted.sorted = Some(rows);
-            return self.job.advance(tile, 1.0);
+    fn measure(&self, tile: &Tile, mut unsorted: Unsorted<W>, row_lengths: &'a mut [u32]) -> Result<Measured<'a, W>> {
+        let job = self.job;
+        let device = job.device.filter(|_| job.host_strips(tile).next().is_none());
+        let sorted = device.map_or(Ok(None), |device| device.sort_band(tile.rect, job.recipe))?;
+        if sorted.is_none() {
+            let mut outcome = unsorted.begin(row_lengths.len(), tile.overlaps as usize);
+            job.stream(tile, &mut |overlaps| {
+                if outcome.is_ok() {
+                    outcome = unsorted.extend(overlaps, row_lengths);
+                }
+            })?;
+            outcome?;
         }
-        let mut outcome = unsorted.begin(counts.len(), tile.overlaps as usize);
-        self.job.stream(tile, &mut |overlaps| {
-            if outcome.is_ok() {
-                outcome = unsorted.extend(overlaps, counts);
-            }
-        })?;
-        outcome.and_then(|()| self.job.advance(tile, 1.0))
+        job.progress.advance((1.0 - Survey::PROGRESS) * tile.overlaps / job.survey.overlaps.max(1) as f64)?;
+        Ok(Measured { unsorted, sorted, row_lengths })
     }
 
-    fn fill(&self, band: Band<'_, W>, unsorted: &mut Unsorted<W>) {
-        #[cfg(feature = "gpu")]
-        if let Some((rows, session)) = unsorted.sorted.take().zip(self.job.session()) {
-            if let Err(error) = rows.read(session, |rows| band.copy(rows, self.job.recipe)) {
+    fn fill(&self, band: Band<'_, W>, unsorted: &Unsorted<W>, sorted: Option<Box<dyn SortedBand + 'a>>) {
+        if let Some(sorted) = sorted {
+            let Band { offset, ends, columns, values, covers } = band;
+            let band = Band { offset, ends, columns, values: bytemuck::cast_slice_mut(values), covers };
+            if let Err(error) = sorted.copy_to(band, W::PRECISION) {
                 self.lock().0.failure.get_or_insert(error);
             }
             return;
         }
-        #[cfg(feature = "gpu")]
-        let started = std::time::Instant::now();
+        let started = Instant::now();
         band.fill(unsorted, self.job.level);
-        #[cfg(feature = "gpu")]
-        if let Some(session) = self.job.session().filter(|_| unsorted.len > 0) {
-            session.count(|statistics| statistics.sort_time += started.elapsed());
+        if let Some(device) = self.job.device.filter(|_| unsorted.len > 0) {
+            device.count_host_sort(started.elapsed());
         }
     }
 
@@ -202,47 +203,24 @@ impl<'a, 'r, W: Real> Round<'a, 'r, W> {
             queue.early.extend(measured);
             while let Some(next) = queue.early.first_entry()
                 && *next.key() == queue.placed
-                && next.get().0.len <= free.0.len()
+                && next.get().entries() <= free.0.len()
             {
-                let (unsorted, ends) = next.remove();
-                let (offset, len) = (queue.filled as u32, unsorted.len);
+                let (offset, len) = (queue.filled as u32, next.get().entries());
+                let Measured { unsorted, sorted, row_lengths: ends } = next.remove();
                 let columns = front(&mut free.0, len);
                 let values = front(&mut free.1, len);
                 let covers = front(&mut free.2, len);
-                ready.push((Band { offset, ends, columns, values, covers }, unsorted));
+                ready.push((Band { offset, ends, columns, values, covers }, unsorted, sorted));
                 (queue.placed, queue.filled) = (queue.placed + 1, queue.filled + len);
             }
         }
-        let sort = |(band, mut unsorted): (Band<'_, W>, Unsorted<W>)| {
-            self.fill(band, &mut unsorted);
+        let sort = |(band, unsorted, sorted): (Band<'_, W>, Unsorted<W>, _)| {
+            self.fill(band, &unsorted, sorted);
             unsorted
         };
         let mut ready = ready.into_iter();
         let first = ready.next();
         ready.for_each(|later| scope.spawn(move |scope| self.work(scope, sort(later))));
         first.map(sort)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::matrix::Recipe;
-    use crate::{Backend, Geometry, Options, Transform, Weighting};
-
-    #[test]
-    fn the_matrix_grows_past_a_low_estimate() {
-        let size = Size::new(120, 90);
-        let geometry = Geometry::new(Transform::rotate(25.0, size, size).unwrap(), size, size).unwrap();
-        let recipe = Recipe::new(&geometry, Weighting::Flux, true);
-        let compare = |job: &Job<'_>| {
-            let [roomy, grown] = [1 << 20, 0].map(|expected| {
-                let (csr, covers) = assemble::<f64>(job, expected, Some(500)).unwrap();
-                (csr.starts.to_vec(), csr.columns.to_vec(), csr.values.to_vec(), covers.to_vec())
-            });
-            assert!(roomy.1.len() > 30_000 && roomy == grown);
-            Ok(())
-        };
-        Job::execute(&geometry, &Options::new().backend(Backend::Cpu), recipe, false, compare).unwrap();
     }
 }

@@ -6,10 +6,6 @@
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Level, dispatch, prelude::*, u32x8};
 
-#[cfg(feature = "gpu")]
-use crate::gpu::measure::{ArrivingRows, SortedRows};
-#[cfg(feature = "gpu")]
-use crate::matrix::Recipe;
 use crate::matrix::{Overlaps, READ_AHEAD};
 use crate::memory::{Buffer, prefetch};
 use crate::{Real, Result};
@@ -36,9 +32,6 @@ pub struct Unsorted<W> {
     with_covers: bool,
     spilled: usize,
     pub len: usize,
-    /// What stands in for all the rest, if the GPU measured the whole band.
-    #[cfg(feature = "gpu")]
-    pub sorted: Option<ArrivingRows>,
 }
 
 impl<W: Real> Unsorted<W> {
@@ -55,8 +48,6 @@ impl<W: Real> Unsorted<W> {
             with_covers,
             spilled: 0,
             len: 0,
-            #[cfg(feature = "gpu")]
-            sorted: None,
         })
     }
 
@@ -154,16 +145,6 @@ impl<W: Real> Band<'_, W> {
         let mut entries = Vec::new();
         doubtful.into_iter().for_each(|row| self.sort_row(row as usize, &mut entries));
         self.ends.iter_mut().for_each(|end| *end += self.offset);
-    }
-
-    #[cfg(feature = "gpu")]
-    pub fn copy(self, rows: SortedRows<'_>, recipe: Recipe) {
-        self.ends.iter_mut().zip(rows.ends).for_each(|(end, own)| *end = self.offset + own);
-        self.columns.copy_from_slice(rows.columns);
-        rows.convert(recipe.weight, self.values);
-        if let Some(cover) = recipe.cover {
-            rows.convert(cover, self.covers);
-        }
     }
 
     /// Leaves in `ends` where each row's spill goes. Returns the rows that are not known to be in order.

@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use super::Csr;
+use super::{Csr, TERMS, Terms};
 use crate::Real;
-use crate::cpu::profile::{TERMS, Terms};
 use crate::memory::Buffer;
 
 /// Entry k, in row r and column c, covers `row[r] × weight[k] × column[c]` of its target pixel, or

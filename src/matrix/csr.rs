@@ -4,8 +4,16 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::windows::Windows;
-use crate::memory::{Buffer, get_or_try_init};
+use crate::error::ensure;
+use crate::limits::MAX_NON_ZEROS;
+use crate::memory::{Buffer, front, get_or_try_init};
+use crate::view::Pixels;
 use crate::{Real, Result, Size, memory};
+
+/// The terms of a profile, beside its constant.
+pub const TERMS: usize = 5;
+/// One number for each term of a profile.
+pub type Terms = [f64; TERMS];
 
 /// Row r has its entries at `starts[r]..starts[r + 1]`, with columns increasing.
 pub struct Csr<W> {
@@ -46,7 +54,7 @@ impl<W: Real> Csr<W> {
     }
 
     /// The layout for products with images of these sizes, made by the first of them.
-    pub fn windows(&self, source: Size, target: Size) -> Result<&Windows<W>> {
+    pub fn windows(&self, [source, target]: [Size; 2]) -> Result<&Windows<W>> {
         get_or_try_init(&self.windows, || Windows::new(self, source, target))
     }
 
@@ -89,4 +97,28 @@ impl Weights {
             Self::F64(csr) => Self::F64(csr.transposed(column_count)?),
         })
     }
+}
+
+/// One item for each entry of some consecutive rows, to be dealt out to threads by row.
+pub struct RowsMut<'a, T> {
+    /// Where each row starts in the whole matrix, and where the last one ends.
+    pub starts: &'a [u32],
+    pub entries: &'a mut [T],
+}
+
+impl<T: Send> Pixels for RowsMut<'_, T> {
+    fn split_front(&mut self, rows: usize) -> Self {
+        let starts = &self.starts[..=rows];
+        self.starts = &self.starts[rows..];
+        Self { starts, entries: front(&mut self.entries, (starts[rows] - starts[0]) as usize) }
+    }
+}
+
+pub fn checked_non_zeros(count: u64) -> Result<usize> {
+    ensure!(
+        count <= MAX_NON_ZEROS,
+        MatrixTooLarge,
+        "the matrix would have {count} non-zeros, past the limit of {MAX_NON_ZEROS}; warp in one shot, or in tiles"
+    );
+    Ok(count as usize)
 }

@@ -1,22 +1,24 @@
-//! Sparse matrices: sorting overlaps into CSR, stencils that need no storing, and products with either.
+//! From overlaps to a sparse matrix: the list that every back end fills, its sorting into CSR, and checks of the result.
 
-pub(crate) mod assembly;
+mod assembly;
 mod band;
-mod collector;
 mod coverage;
 mod csr;
 mod job;
+mod overlaps;
+mod recipe;
 #[cfg(feature = "npy")]
 mod validate;
 pub(crate) mod windows;
 
 pub(crate) use self::assembly::assemble;
-pub(crate) use self::collector::{Collector, Measure, Measurer, Measures, Overlaps, READ_AHEAD, Recipe};
+pub(crate) use self::band::Band;
 pub(crate) use self::coverage::{CoverageFactors, Entries};
-pub(crate) use self::csr::{Csr, Weights, with_csr};
-pub(crate) use self::job::Job;
+pub(crate) use self::csr::{Csr, RowsMut, TERMS, Terms, Weights, checked_non_zeros, with_csr};
+#[cfg(feature = "gpu")]
+pub(crate) use self::job::{DeviceMeasurer, SortedBand};
+pub(crate) use self::job::{Job, Measurer};
+pub(crate) use self::overlaps::{Collector, Measures, Overlaps, READ_AHEAD};
+pub(crate) use self::recipe::{Measure, Recipe};
 #[cfg(feature = "npy")]
 pub(crate) use self::validate::check_untrusted;
-pub(crate) use self::windows::GROUP;
-pub(crate) use crate::cpu::stencil::{Patch, ProfiledRow, Row, RowScratch, Stencil, Tiling};
-pub(crate) use crate::geometry::tiles::{Sizing, Tile};

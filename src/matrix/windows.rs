@@ -8,7 +8,6 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::Csr;
-use crate::cpu::product::Rows;
 use crate::memory::{Buffer, front};
 use crate::size::Rect;
 use crate::summation::LONG_SUM;
@@ -22,8 +21,6 @@ pub const HALF: usize = GROUP / 2;
 pub const QUAD: usize = 4;
 /// A group whose windows would hold more than this many places for each entry stays in CSR.
 const MOST_PLACES: usize = 5;
-/// How many lines of the target ahead source values are fetched.
-const LINES_AHEAD: usize = 3;
 const GROUPS_PER_TASK: usize = 1 << 9;
 const PURPOSE: &str = "the matrix's layout for products";
 
@@ -77,7 +74,7 @@ pub struct Windows<W> {
     pub strips: Buffer<Strips>,
     /// For each place of each group's windows, line by line, the weights of the rows.
     pub weights: Buffer<[W; GROUP]>,
-    target_width: usize,
+    pub target_width: usize,
 }
 
 impl Group {
@@ -136,18 +133,6 @@ impl<W: Real> Windows<W> {
             }
         });
         Ok(Self { groups, corners, strips, weights, target_width: target.width })
-    }
-
-    pub fn rows(&self) -> Rows<'_, W> {
-        let Self { groups, corners, strips, weights, target_width } = self;
-        Rows {
-            groups,
-            corners,
-            strips,
-            weights,
-            line_factors: &[],
-            ahead: (LINES_AHEAD * target_width).div_ceil(GROUP),
-        }
     }
 }
 

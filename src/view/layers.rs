@@ -12,7 +12,7 @@ const PURPOSE: &str = "a converted plane";
 #[derive(Clone, Copy)]
 pub struct Layers<'a, T> {
     pub values: &'a [T],
-    pub trusts: &'a [T],
+    pub pixel_weights: &'a [T],
     pub variances: &'a [T],
     pub flags: &'a [f64],
     /// What turns a pixel's weight into the part of the target that it covers, short of a factor for each row.
@@ -23,13 +23,13 @@ pub struct Layers<'a, T> {
 impl<'a, T> Layers<'a, T> {
     #[inline(always)]
     pub fn of_values(values: &'a [T], stride: usize) -> Self {
-        Self { values, trusts: &[], variances: &[], flags: &[], areas: &[], stride }
+        Self { values, pixel_weights: &[], variances: &[], flags: &[], areas: &[], stride }
     }
 
     /// The pixels that every layer has.
     #[inline(always)]
     pub fn len(&self) -> usize {
-        let others = [self.trusts.len(), self.variances.len(), self.flags.len(), self.areas.len()];
+        let others = [self.pixel_weights.len(), self.variances.len(), self.flags.len(), self.areas.len()];
         others.into_iter().fold(self.values.len(), |least, len| if len == 0 { least } else { least.min(len) })
     }
 
@@ -41,7 +41,7 @@ impl<'a, T> Layers<'a, T> {
         }
         Self {
             values: rest(self.values, pixels),
-            trusts: rest(self.trusts, pixels),
+            pixel_weights: rest(self.pixel_weights, pixels),
             variances: rest(self.variances, pixels),
             flags: rest(self.flags, pixels),
             areas: rest(self.areas, pixels),
@@ -51,56 +51,55 @@ impl<'a, T> Layers<'a, T> {
 }
 
 /// Room for layers that cannot be read where they lie.
+#[derive(Default)]
 pub struct Converted<T> {
     pub values: Vec<T>,
-    trusts: Vec<T>,
+    pixel_weights: Vec<T>,
     variances: Vec<T>,
     flags: Vec<f64>,
 }
 
-impl<T> Default for Converted<T> {
-    fn default() -> Self {
-        Self { values: Vec::new(), trusts: Vec::new(), variances: Vec::new(), flags: Vec::new() }
-    }
-}
-
 impl<T: Real> Converted<T> {
-    /// The layers of a whole plane. Only those that need it are converted.
-    pub fn whole<'a>(&'a mut self, plane: &Plane<'a>) -> Result<Layers<'a, T>> {
-        fn layer<'a, V: Real>(
-            in_place: Option<&'a [V]>,
-            room: &'a mut Vec<V>,
+    /// Converts those layers of a whole plane that cannot be read where they lie.
+    pub fn convert(&mut self, plane: &Plane<'_>) -> Result<()> {
+        fn convert_layer<V: Real>(
+            in_place: Option<&[V]>,
+            room: &mut Vec<V>,
             pixels: usize,
             read: impl Fn(usize, &mut [V]) + Sync,
-        ) -> Result<&'a [V]> {
-            if let Some(values) = in_place {
-                return Ok(values);
+        ) -> Result<()> {
+            if in_place.is_none() {
+                make_room(room, pixels)?;
+                in_parts(&mut room[..pixels], read);
             }
-            make_room(room, pixels)?;
-            in_parts(&mut room[..pixels], read);
-            Ok(&room[..pixels])
+            Ok(())
         }
         let pixels = plane.size().pixels();
-        let in_place = |companion: Option<View<'a>>| companion.map_or(Some(&[][..]), |view| view.as_slice::<T>());
-        let variances = in_place(plane.variance).filter(|variances| variances.is_empty() || plane.alpha.is_none());
-        let no_flags = plane.flags.is_none().then_some(&[][..]);
-        Ok(Layers {
-            values: layer(plane.as_slice(), &mut self.values, pixels, |first, part| plane.read_values(first, part))?,
-            trusts: layer(in_place(plane.weights), &mut self.trusts, pixels, |first, part| {
-                plane.read_trusts(first, part)
-            })?,
-            variances: layer(variances, &mut self.variances, pixels, |first, part| plane.read_variances(first, part))?,
-            flags: layer(no_flags, &mut self.flags, pixels, |first, part| plane.read_flags(first, part))?,
+        let ([values, weights, variances], flags) = in_place::<T>(plane);
+        convert_layer(values, &mut self.values, pixels, |first, part| plane.read_values(first, part))?;
+        convert_layer(weights, &mut self.pixel_weights, pixels, |first, part| plane.read_pixel_weights(first, part))?;
+        convert_layer(variances, &mut self.variances, pixels, |first, part| plane.read_variances(first, part))?;
+        convert_layer(flags, &mut self.flags, pixels, |first, part| plane.read_flags(first, part))
+    }
+
+    /// The layers of the plane that was last given to [`convert`](Self::convert).
+    pub fn whole<'a>(&'a self, plane: &Plane<'a>) -> Layers<'a, T> {
+        let ([values, weights, variances], flags) = in_place(plane);
+        Layers {
+            values: values.unwrap_or(&self.values),
+            pixel_weights: weights.unwrap_or(&self.pixel_weights),
+            variances: variances.unwrap_or(&self.variances),
+            flags: flags.unwrap_or(&self.flags),
             areas: &[],
             stride: plane.size().width,
-        })
+        }
     }
 
     /// Makes room for this many pixels of the layers that `plane` has.
     pub fn reserve(&mut self, plane: &Plane<'_>, pixels: usize) -> Result<()> {
         let needed = |companion: Option<View<'_>>| if companion.is_some() { pixels } else { 0 };
         make_room(&mut self.values, pixels)?;
-        make_room(&mut self.trusts, needed(plane.weights))?;
+        make_room(&mut self.pixel_weights, needed(plane.weights))?;
         make_room(&mut self.variances, needed(plane.variance))?;
         make_room(&mut self.flags, needed(plane.flags))
     }
@@ -110,7 +109,7 @@ impl<T: Real> Converted<T> {
         let places = place..place + count;
         plane.read_values(first, &mut self.values[places.clone()]);
         if plane.has_statistics() {
-            plane.read_trusts(first, self.trusts.get_mut(places.clone()).unwrap_or_default());
+            plane.read_pixel_weights(first, self.pixel_weights.get_mut(places.clone()).unwrap_or_default());
             plane.read_variances(first, self.variances.get_mut(places.clone()).unwrap_or_default());
             plane.read_flags(first, self.flags.get_mut(places).unwrap_or_default());
         }
@@ -118,9 +117,19 @@ impl<T: Real> Converted<T> {
 
     /// What has been [`read`](Self::read).
     pub fn layers(&self, stride: usize) -> Layers<'_, T> {
-        let Self { values, trusts, variances, flags } = self;
-        Layers { values, trusts, variances, flags, areas: &[], stride }
+        let Self { values, pixel_weights, variances, flags } = self;
+        Layers { values, pixel_weights, variances, flags, areas: &[], stride }
     }
+}
+
+/// A layer that needs no converting, or `None`. A layer that the plane lacks is empty.
+type InPlace<'a, T> = Option<&'a [T]>;
+
+/// The values, pixel weights and variances of a plane, and its flags, as far as they can be read where they lie.
+fn in_place<'a, T: Real>(plane: &Plane<'a>) -> ([InPlace<'a, T>; 3], InPlace<'a, f64>) {
+    let companion = |view: Option<View<'a>>| view.map_or(Some(&[][..]), |view| view.as_slice::<T>());
+    let variances = companion(plane.variance).filter(|variances| variances.is_empty() || plane.alpha.is_none());
+    ([plane.as_slice(), companion(plane.weights), variances], plane.flags.is_none().then_some(&[]))
 }
 
 fn make_room<V: Real>(room: &mut Vec<V>, len: usize) -> Result<()> {

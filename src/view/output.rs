@@ -1,6 +1,7 @@
 //! Where results go.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use super::{Plane, Source, Stretch, ViewMut, ViewShape, check_fits_f32};
 use crate::error::ensure;
@@ -195,6 +196,15 @@ impl Sinks<'_> {
         })
     }
 
+    /// These of our own pixels, counted from the first.
+    #[inline]
+    pub fn part(&mut self, pixels: Range<usize>) -> Sinks<'_> {
+        let mut rest = self.reborrow();
+        rest.split_front(pixels.start);
+        rest.split_front(pixels.len())
+    }
+
+    #[inline]
     pub fn reborrow(&mut self) -> Sinks<'_> {
         Sinks {
             values: self.values.reborrow(),
@@ -243,10 +253,9 @@ impl<P: Send> Pixels for &mut [P] {
     }
 }
 
-/// A slice for each plane.
-impl<P: Send> Pixels for Vec<&mut [P]> {
+impl<A: Pixels, B: Pixels> Pixels for (A, B) {
     fn split_front(&mut self, count: usize) -> Self {
-        self.iter_mut().map(|plane| crate::memory::front(plane, count)).collect()
+        (self.0.split_front(count), self.1.split_front(count))
     }
 }
 

@@ -40,7 +40,7 @@ pub struct Plane<'a> {
 /// Up to N pixels of a plane. A missing one has a value that is not finite.
 pub struct Samples<const N: usize> {
     pub values: [f64; N],
-    pub trusts: [f64; N],
+    pub pixel_weights: [f64; N],
     pub variances: [f64; N],
     pub flags: [f64; N],
     scratch: [f64; N],
@@ -49,7 +49,7 @@ pub struct Samples<const N: usize> {
 impl<const N: usize> Default for Samples<N> {
     /// What the plane has no companion for keeps these values.
     fn default() -> Self {
-        Self { values: [0.0; N], trusts: [1.0; N], variances: [0.0; N], flags: [0.0; N], scratch: [0.0; N] }
+        Self { values: [0.0; N], pixel_weights: [1.0; N], variances: [0.0; N], flags: [0.0; N], scratch: [0.0; N] }
     }
 }
 
@@ -67,6 +67,10 @@ impl<'a> Plane<'a> {
     /// Whether anything besides the value and the mask bears on the result.
     pub fn has_statistics(&self) -> bool {
         self.weights.is_some() || self.has_variance_or_flags()
+    }
+
+    pub fn has_weights(&self) -> bool {
+        self.weights.is_some()
     }
 
     pub fn has_variance_or_flags(&self) -> bool {
@@ -119,7 +123,7 @@ impl<'a> Plane<'a> {
                 blank_unless(mask, first, values, is_unmasked);
             }
             if let Some(weights) = &self.weights {
-                blank_unless(weights, first, values, is_trusted);
+                blank_unless(weights, first, values, is_usable_weight);
             }
             if let Some(variance) = &self.variance {
                 blank_unless(variance, first, values, f64::is_finite);
@@ -127,10 +131,10 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// Leaves `trusts` as they are if it has no weights, as the next two do.
-    pub fn read_trusts<T: Real>(&self, first: usize, trusts: &mut [T]) {
+    /// Leaves `pixel weights` as they are if it has no weights, as the next two do.
+    pub fn read_pixel_weights<T: Real>(&self, first: usize, pixel_weights: &mut [T]) {
         if let Some(weights) = &self.weights {
-            weights.read(first, trusts);
+            weights.read(first, pixel_weights);
         }
     }
 
@@ -182,10 +186,9 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// Whether it has weights or flags.
     #[cfg(feature = "gpu")]
-    pub fn has_more_than_variance(&self) -> bool {
-        self.weights.is_some() || self.flags.is_some()
+    pub fn has_flags(&self) -> bool {
+        self.flags.is_some()
     }
 
     pub fn read<const N: usize>(&self, pixels: Range<usize>, samples: &mut Samples<N>) {
@@ -218,8 +221,8 @@ impl<'a> Plane<'a> {
             keep_where(values, scratch, is_unmasked);
         }
         if let Some(weights) = &self.weights {
-            read(weights, &mut samples.trusts[..count]);
-            keep_where(values, &samples.trusts, is_trusted);
+            read(weights, &mut samples.pixel_weights[..count]);
+            keep_where(values, &samples.pixel_weights, is_usable_weight);
         }
         if let Some(variance) = &self.variance {
             read(variance, &mut samples.variances[..count]);
@@ -293,7 +296,8 @@ impl<'a> Plane<'a> {
         let (mut samples, mut largest) = (Samples::<RUN>::default(), [0f64; 3]);
         for run in self.runs() {
             self.read(run.clone(), &mut samples);
-            for (largest, all) in largest.iter_mut().zip([&samples.values, &samples.trusts, &samples.variances]) {
+            for (largest, all) in largest.iter_mut().zip([&samples.values, &samples.pixel_weights, &samples.variances])
+            {
                 let valid = all[..run.len()].iter().zip(&samples.values).filter(|(_, value)| value.is_finite());
                 *largest = valid.fold(*largest, |largest, (value, _)| largest.max(value.abs()));
             }
@@ -314,8 +318,8 @@ fn is_unmasked(mask: f64) -> bool {
 }
 
 #[inline(always)]
-pub fn is_trusted(trust: f64) -> bool {
-    (trust > 0.0) & (trust < f64::INFINITY)
+pub fn is_usable_weight(pixel_weight: f64) -> bool {
+    (pixel_weight > 0.0) & (pixel_weight < f64::INFINITY)
 }
 
 #[inline(always)]

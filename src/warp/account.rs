@@ -87,9 +87,9 @@ fn flux_and_magnitude<const N: usize>(plane: &Plane<'_>, pixels: Range<usize>, w
     let fluxes = &mut [0.0; N][..pixels.len()];
     plane.read_values(pixels.start, fluxes);
     if let Some(weight) = weight {
-        let trusts = &mut [1.0; N][..pixels.len()];
-        plane.read_trusts(pixels.start, trusts);
-        fluxes.iter_mut().zip(trusts).for_each(|(flux, trust)| *flux *= weight * *trust);
+        let pixel_weights = &mut [1.0; N][..pixels.len()];
+        plane.read_pixel_weights(pixels.start, pixel_weights);
+        fluxes.iter_mut().zip(pixel_weights).for_each(|(flux, pixel_weight)| *flux *= weight * *pixel_weight);
     }
     finite_totals(fluxes)
 }

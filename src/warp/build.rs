@@ -1,63 +1,111 @@
 //! Building the matrix, and the factors that give its coverage.
 
-use rayon::prelude::*;
-
-use super::{Warp, profiled};
-use crate::cpu::profile::Filters;
+use super::Warp;
+use super::driver::for_each_tile;
+use super::measuring::measure;
+use super::route::{GeometryRoute, Map, Route, route, with_fallback};
+use crate::cpu::kernels::{Goal, Request, stored_profiles};
+use crate::cpu::profile::{Averager, Filters, Overlap, place_of};
+use crate::cpu::stencil::{EntryScratch, Stencil};
+use crate::geometry::tiles::Tiling;
 use crate::geometry::{Lattice, Sharing};
-use crate::matrix::{CoverageFactors, Csr, Stencil, Weights, assemble, with_csr};
-use crate::matrix::{Job, Recipe};
-use crate::memory::{Buffer, front};
+use crate::matrix::{CoverageFactors, Csr, Recipe, RowsMut, TERMS, Weights, assemble, checked_non_zeros, with_csr};
+use crate::memory::{Buffer, Pool};
 use crate::summation;
-use crate::{Geometry, Options, Precision, Profile, Real, Result, Weighting};
+use crate::view::Pixels;
+use crate::{Backend, Geometry, Options, Precision, Profile, Progress, Real, Result, Size, Weighting};
 
 const PURPOSE: &str = "the coverage";
 
 pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
-    let mut warp = match Stencil::of(geometry, options)? {
-        Some(stencil) => by_stencil(&stencil, geometry, options)?,
-        None => by_overlaps(geometry, options)?,
-    };
+    let request = Request::without_planes(options.weighting, Goal::Matrix);
+    let mut warp = with_fallback(options, |options, fallback| {
+        let mut warp = match route(Map::Geometry(geometry, options), &request)? {
+            Route::Geometry(.., GeometryRoute::Stencil(stencil)) => from_stencil(&stencil, geometry, options)?,
+            Route::Geometry(.., GeometryRoute::Overlaps(backend)) => from_overlaps(geometry, options, backend)?,
+            _ => unreachable!("a matrix on the host comes from a stencil or from listed overlaps"),
+        };
+        warp.report.fallback = fallback;
+        Ok(warp)
+    })?;
     if geometry.profile != Profile::Flat {
-        with_csr!(&mut warp.weights, csr => profiled::average(csr, geometry, options))?;
+        with_csr!(&mut warp.weights, csr => add_profile_means(csr, geometry, options))?;
         warp.filters = Some(Filters::of(geometry, options.weighting));
     }
     Ok(warp)
 }
 
-fn by_stencil(stencil: &Stencil, geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
-    let (mut weights, mut coverage) = match options.precision {
-        Precision::F32 => stencil.to_csr(options).map(|(csr, coverage)| (Weights::F32(csr), coverage))?,
-        Precision::F64 => stencil.to_csr(options).map(|(csr, coverage)| (Weights::F64(csr), coverage))?,
+fn from_stencil(stencil: &Stencil, geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
+    let progress = options.progress.clone().unwrap_or_default();
+    progress.set(0.0);
+    progress.check()?;
+    let mut row = Buffer::zeroed(stencil.target.pixels(), PURPOSE)?;
+    let mut weights = match options.precision {
+        Precision::F32 => Weights::F32(write_stencil(stencil, &mut row, &progress)?),
+        Precision::F64 => Weights::F64(write_stencil(stencil, &mut row, &progress)?),
     };
+    progress.set(1.0);
     if options.weighting == Weighting::Mean {
         let sums = with_csr!(&mut weights, csr => normalise_rows(csr))?;
-        coverage.row.iter_mut().zip(sums.iter()).for_each(|(factor, sum)| *factor *= sum);
+        row.iter_mut().zip(sums.iter()).for_each(|(factor, sum)| *factor *= sum);
     }
-    Ok(Warp::from_parts(weights, coverage, stencil.report(geometry, options), stencil.level))
+    let coverage = CoverageFactors { row, column: stencil.source_areas()?, ..Default::default() };
+    Ok(Warp::from_parts(weights, coverage, stencil.report(geometry, options.weighting), stencil.level))
 }
 
-fn by_overlaps(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
+/// Counts each row's entries, and then writes them, with each row's factor of coverage.
+fn write_stencil<W: Real>(stencil: &Stencil, cover_factors: &mut [f64], progress: &Progress) -> Result<Csr<W>> {
+    const PURPOSE: &str = "the matrix";
+    let (tiling, scratch) = (stencil.tiling(), Pool::<EntryScratch>::default());
+    let mut starts: Buffer<u32> = Buffer::zeroed(stencil.target.pixels() + 1, PURPOSE)?;
+    for_each_tile(&tiling, stencil.is_small(), (progress, 0.5), &mut starts[1..], &|tile, rows| {
+        scratch.with(|scratch| {
+            stencil.count_entries(tile.rect, scratch, rows);
+            Ok(())
+        })
+    })?;
+    let mut total = 0;
+    for start in starts.iter_mut() {
+        total += u64::from(*start);
+        *start = total as u32;
+    }
+    let total = checked_non_zeros(total)?;
+
+    let (mut columns, mut values) = (Buffer::zeroed(total, PURPOSE)?, Buffer::<W>::zeroed(total, PURPOSE)?);
+    let entries =
+        (RowsMut { starts: &starts, entries: &mut columns }, RowsMut { starts: &starts, entries: &mut values });
+    for_each_tile(&tiling, stencil.is_small(), (progress, 0.5), (entries, cover_factors), &|tile, rows| {
+        scratch.with(|scratch| {
+            stencil.write_entries(tile.rect, scratch, rows);
+            Ok(())
+        })
+    })?;
+    Ok(Csr::new(starts, columns, values))
+}
+
+fn from_overlaps(geometry: &Geometry<'_>, options: &Options, backend: Backend) -> Result<Warp> {
     let by_portion = Recipe::new(geometry, options.weighting, false).sharing != Sharing::ByArea;
     let recipe = Recipe::new(geometry, options.weighting, by_portion);
     let keep_areas = options.weighting.conserves_flux() && !by_portion;
-    let ((mut weights, entry), report, areas) = Job::execute(geometry, options, recipe, keep_areas, |job| {
-        Ok(match options.precision {
-            Precision::F32 => assemble(job, job.survey.overlaps, options.chunk_size)
-                .map(|(csr, covers)| (Weights::F32(csr), covers))?,
-            Precision::F64 => {
-                #[cfg_attr(not(feature = "gpu"), expect(unused_mut))]
-                let (mut csr, covers) = assemble(job, job.survey.overlaps, options.chunk_size)?;
-                #[cfg(feature = "gpu")]
-                if let Some(session) =
-                    job.session().filter(|_| options.weighting.conserves_flux() && !geometry.is_backward())
-                {
-                    crate::gpu::measure::settle_rim(&mut csr, &session.plan, &job.survey.losses.outside);
+    let ((mut weights, entry), report, areas) =
+        measure(geometry, options, backend, recipe, keep_areas, |measurement| {
+            let job = measurement.job;
+            Ok(match options.precision {
+                Precision::F32 => assemble(job, job.survey.overlaps, options.chunk_size)
+                    .map(|(csr, covers)| (Weights::F32(csr), covers))?,
+                Precision::F64 => {
+                    #[cfg_attr(not(feature = "gpu"), expect(unused_mut))]
+                    let (mut csr, covers) = assemble(job, job.survey.overlaps, options.chunk_size)?;
+                    #[cfg(feature = "gpu")]
+                    if let Some(session) =
+                        measurement.session.filter(|_| options.weighting.conserves_flux() && !geometry.is_backward())
+                    {
+                        crate::gpu::measure::settle_rim(&mut csr, &session.plan, &job.survey.losses.outside);
+                    }
+                    (Weights::F64(csr), covers)
                 }
-                (Weights::F64(csr), covers)
-            }
-        })
-    })?;
+            })
+        })?;
 
     let mut coverage = CoverageFactors { entry, ..Default::default() };
     if keep_areas && coverage.entry.is_empty() {
@@ -82,23 +130,78 @@ fn uneven_cell_areas(lattice: &Lattice) -> Result<Buffer<f64>> {
 
 /// Makes each row sum to 1, and returns the sums that it had.
 fn normalise_rows<W: Real>(csr: &mut Csr<W>) -> Result<Buffer<f64>> {
-    const ROWS_PER_TASK: usize = 1 << 14;
     let mut sums: Buffer<f64> = Buffer::zeroed(csr.rows(), PURPOSE)?;
-    let mut rest = &mut csr.values[..];
-    let mut tasks = Vec::new();
-    for (sums, first) in sums.chunks_mut(ROWS_PER_TASK).zip((0..).step_by(ROWS_PER_TASK)) {
-        let starts = &csr.starts[first..=first + sums.len()];
-        let count = (starts[sums.len()] - starts[0]) as usize;
-        tasks.push((starts, sums, front(&mut rest, count)));
-    }
-    tasks.into_par_iter().for_each(|(starts, sums, values)| {
-        for (bounds, sum) in starts.windows(2).zip(sums) {
-            let row = &mut values[(bounds[0] - starts[0]) as usize..(bounds[1] - starts[0]) as usize];
+    let tiling = Tiling::Even { target: Size::new(csr.rows(), 1), tile: Size::new(1 << 14, 1) };
+    let output = (RowsMut { starts: &csr.starts, entries: &mut csr.values }, &mut sums[..]);
+    for_each_tile(&tiling, false, (&Progress::new(), 0.0), output, &|_, parts| {
+        let (rows, sums) = &mut parts[0];
+        for sum in sums.iter_mut() {
+            let row = rows.split_front(1).entries;
             *sum = summation::sum(0..row.len(), &|entry| row[entry].into());
             if *sum > 0.0 {
                 row.iter_mut().for_each(|value| *value = W::from_f64((*value).into() / *sum));
             }
         }
-    });
+        Ok(())
+    })?;
     Ok(sums)
+}
+
+/// Gives each entry the means of a profile's terms over its overlap.
+fn add_profile_means<W: Real>(csr: &mut Csr<W>, geometry: &Geometry<'_>, options: &Options) -> Result<()> {
+    let level = options.simd.level()?;
+    let progress = options.progress.clone().unwrap_or_default().for_parts();
+    let geometry = &geometry.with_images(level, &progress)?;
+    let [source, target] = geometry.sizes();
+    let recipe = Recipe::new(geometry, options.weighting, false);
+    let mut means: Buffer<W> = Buffer::zeroed(TERMS * csr.columns.len(), "the profile's means")?;
+    let output = RowsMut { starts: &csr.starts, entries: means.as_chunks_mut::<TERMS>().0 };
+    let scratch = Pool::<(Option<Averager<'_>>, Vec<Overlap>)>::default();
+    for_each_tile(
+        &Tiling::Even { target, tile: stored_profiles::TILE },
+        false,
+        (&progress, 1.0),
+        output,
+        &|tile, rows| {
+            scratch.with(|(averager, overlaps)| {
+                overlaps.clear();
+                for (x, y) in tile.rect.rows().flat_map(|y| tile.rect.columns().map(move |x| (x, y))) {
+                    overlaps.extend(csr.columns[csr.entries(y * target.width + x)].iter().map(|column| Overlap {
+                        source: place_of(*column as usize, source.width),
+                        target: [x as u32, y as u32],
+                        ..Overlap::default()
+                    }));
+                }
+                averager.get_or_insert_with(|| Averager::new(geometry, recipe, level)).average(overlaps);
+                let places = rows.iter_mut().flat_map(|row| &mut *row.entries);
+                places.zip(&*overlaps).for_each(|(place, overlap)| *place = overlap.means.map(W::from_f64));
+                Ok(())
+            })
+        },
+    )?;
+    csr.means = means;
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Transform;
+    use crate::warp::measuring::Measurement;
+
+    #[test]
+    fn the_matrix_grows_past_a_low_estimate() {
+        let size = Size::new(120, 90);
+        let geometry = Geometry::new(Transform::rotate(25.0, size, size).unwrap(), size, size).unwrap();
+        let recipe = Recipe::new(&geometry, Weighting::Flux, true);
+        let compare = |Measurement { job, .. }: Measurement<'_>| {
+            let [roomy, grown] = [1 << 20, 0].map(|expected| {
+                let (csr, covers) = assemble::<f64>(job, expected, Some(500)).unwrap();
+                (csr.starts.to_vec(), csr.columns.to_vec(), csr.values.to_vec(), covers.to_vec())
+            });
+            assert!(roomy.1.len() > 30_000 && roomy == grown);
+            Ok(())
+        };
+        measure(&geometry, &Options::new(), Backend::Cpu, recipe, false, compare).unwrap();
+    }
 }

@@ -1,10 +1,13 @@
-//! What every route does before and after its sums: checking shapes, drawing up the ledger, encoding a picture and
+//! The steps before and after the sums of any image: checking shapes, drawing up the ledger, encoding a picture and
 //! filling the empty pixels.
 
-use std::borrow::Borrow;
+use std::borrow::Cow;
 
 use super::account::account;
-use crate::view::{Pixels, Plane, Sinks, Source};
+use super::output::OutputDestination;
+use super::{Map, run};
+use crate::cpu::kernels::Request;
+use crate::view::{Pixels, Sinks, Source};
 use crate::{Output, Real, Report, Result, Size, ViewMut, memory};
 
 /// Makes room for the result, in the input's own order of channels, and has `warp` fill it.
@@ -19,29 +22,28 @@ pub fn allocated<T: Real>(
     Ok(values)
 }
 
-/// Runs `warp` on the checked planes of `source`, and finishes `output` as it asks.
-pub fn deliver<T, R: Borrow<Report>>(
-    source: &Source<'_>,
-    output: Output<'_, T>,
-    [from, to]: [Size; 2],
-    warp: impl FnOnce(&[Plane<'_>], Sinks<'_>) -> Result<R>,
-) -> Result<R> {
+/// Checks `source` and `output`, warps the one into the other, and finishes `output` as it asks.
+pub fn deliver<'a, T>(map: Map<'a>, source: &Source<'_>, output: Output<'_, T>) -> Result<Cow<'a, Report>> {
+    let ([from, to], weighting, _) = map.summary();
     let Output { mut sinks, ledger, opaque, .. } = output;
     let planes = source.planes(from)?;
     let encoding = source.encoding();
     let (shape, _) = source.result_layout(from, to)?;
     sinks.expect(shape)?;
     sinks.check_against(source, &planes)?;
+    let warp = |sinks: Sinks<'_>| {
+        run(map, Request::image(&planes, weighting, &sinks), &mut OutputDestination::new(sinks, &planes))
+    };
     if ledger.is_none() && encoding.is_plain() {
-        return warp(&planes, sinks);
+        return warp(sinks);
     }
 
     // NaN marks the empty pixels until the flux has been summed and the picture encoded.
     let fill = sinks.fill;
     sinks.fill = fill.map(|_| f64::NAN);
-    let outcome = warp(&planes, sinks.reborrow())?;
+    let report = warp(sinks.reborrow())?;
     if let Some(total) = ledger {
-        *total += account(outcome.borrow(), &planes, sinks.values.as_view(), sinks.min_coverage > 0.0)?;
+        *total += account(&report, &planes, sinks.values.as_view(), sinks.min_coverage > 0.0)?;
     }
     if !encoding.is_plain() {
         let Sinks { values, variance, .. } = sinks.reborrow();
@@ -50,7 +52,7 @@ pub fn deliver<T, R: Borrow<Report>>(
     if let Some(fill) = fill.filter(|fill| !fill.is_nan()) {
         replace_nan(sinks, fill);
     }
-    Ok(outcome)
+    Ok(report)
 }
 
 fn replace_nan(mut sinks: Sinks<'_>, fill: f64) {

@@ -3,14 +3,15 @@
 use rayon::prelude::*;
 
 use super::delivery::allocated;
-use super::{Warp, profiled};
-use crate::cpu::product::{self, Product};
+use super::driver::drive;
+use super::output::OutputDestination;
+use super::{Finish, Warp};
+use crate::cpu::kernels::stored::{self, Stored};
+use crate::cpu::kernels::{Request, stored_profiles};
 use crate::error::ensure;
-use crate::matrix::{Weights, with_csr};
 use crate::summation::sum;
-use crate::view::Layers;
-use crate::view::{Plane, Source, Stretch};
-use crate::{Output, Profile, Progress, Real, Result, Size, memory};
+use crate::view::{Plane, Sinks, Source, Stretch};
+use crate::{Backend, Input, Output, Profile, Progress, Real, Result, ViewShape, Weighting, memory};
 
 /// The test of what a warp lost gets at least this many iterations, however few the caller allows.
 const PROBE_ITERATIONS: usize = 200;
@@ -173,36 +174,29 @@ fn target_planes<'a>(warp: &Warp, input: &Source<'a>) -> Result<Vec<Plane<'a>>> 
     Ok(planes)
 }
 
-fn forward_product<T: Real>(warp: &Warp, source: &[T], target: &mut [T]) -> Result<()> {
+fn forward_product(warp: &Warp, source: &[f64], target: &mut [f64]) -> Result<()> {
     if warp.filters.is_some() {
-        return warp.apply_into(source, Output::new(target).fill(T::zeroed()));
+        return warp.apply_into(source, Output::new(target).fill(0.0));
     }
-    times(warp, &warp.weights, [warp.source_size(), warp.target_size()], source, target)
+    multiply(warp.stored(), Input::new(source).source, Output::new(target).sinks)
 }
 
 fn adjoint_product<T: Real>(warp: &Warp, target: &[T], source: &mut [T]) -> Result<()> {
     if let Some(filters) = &warp.filters {
-        return with_csr!(&warp.weights, csr => profiled::adjoint(warp, csr, filters, target, source));
+        return stored_profiles::adjoint(warp.stored(), filters, target, source);
     }
-    let transpose = memory::get_or_try_init(&warp.transposed, || warp.weights.transposed(warp.source_size().pixels()))?;
-    times(warp, transpose, [warp.target_size(), warp.source_size()], target, source)
+    let weights = memory::get_or_try_init(&warp.transposed, || warp.weights.transposed(warp.source_size().pixels()))?;
+    let transpose = Stored { weights, sizes: [warp.target_size(), warp.source_size()], ..warp.stored() };
+    multiply(transpose, Input::new(target).source, Output::new(source).sinks)
 }
 
-fn times<T: Real>(
-    warp: &Warp,
-    weights: &Weights,
-    [from, to]: [Size; 2],
-    image: &[T],
-    mut result: &mut [T],
-) -> Result<()> {
-    with_csr!(weights, csr => {
-        let product = Product { level: warp.level, is_mean: false };
-        let windows = csr.windows(from, to)?.rows();
-        let image = Layers::of_values(image, from.width);
-        let tasks: Vec<_> = product::tasks(csr).map(|rows| (rows.start, memory::front(&mut result, rows.len()))).collect();
-        tasks.into_par_iter().for_each(|(first, result)| product.of_stored(csr, windows, first, &image, result));
-    });
-    Ok(())
+/// The bare product of a matrix with one plane, in which a row with no entries gives 0 under any weighting.
+fn multiply(matrix: Stored<'_>, image: Source<'_>, mut result: Sinks<'_>) -> Result<()> {
+    let planes = image.planes(matrix.sizes[0])?;
+    result.expect(ViewShape::new(matrix.sizes[1], 1))?;
+    let kernel = stored::kernel(matrix, Request::image(&planes, Weighting::Flux, &result))?;
+    let finish = Finish::new(Weighting::Flux, Backend::Cpu, false);
+    drive(kernel, 1, &mut OutputDestination::new(result, &planes), finish, &Progress::new())
 }
 
 struct Solver<'a> {

@@ -1,29 +1,30 @@
 //! Warping images: through a stored matrix, in one shot, and back again.
 //!
-//! On the host, sums are always taken in f64 and rounded once.
+//! Every call takes the same way. `route` chooses a kernel or refuses, `run` sets that kernel up, and `driver` takes it
+//! over the tiles and planes. The results go to `output`, or to a co-add.
 
 mod account;
 mod build;
 mod delivery;
-mod finish;
-mod gather;
+mod driver;
 mod inverse;
-mod multiply;
+mod measuring;
 mod one_shot;
 mod options;
-mod profiled;
+mod output;
+#[cfg(feature = "gpu")]
+mod resident;
+mod route;
+mod run;
 mod stored;
-mod sweep;
-mod tally;
 
 pub(crate) use self::account::{departures, departures_from};
-#[cfg(feature = "gpu")]
-pub(crate) use self::delivery::{allocated, deliver};
-pub(crate) use self::finish::{Finish, Summed};
-pub(crate) use self::gather::Gather;
+pub(crate) use self::driver::{Destination, for_each_tile};
 pub use self::inverse::{Inverse, InverseOptions};
+pub(crate) use self::measuring::survey;
 pub use self::one_shot::{warp, warp_into, warps_on_calling_thread};
 pub use self::options::Options;
+pub(crate) use self::output::{Finish, PixelResult};
+pub(crate) use self::route::Map;
+pub(crate) use self::run::run;
 pub use self::stored::Warp;
-pub(crate) use self::sweep::Sweep;
-pub(crate) use self::tally::{Full, Tally, Term};

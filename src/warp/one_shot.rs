@@ -1,13 +1,9 @@
 //! Warping without a matrix.
 
 use super::delivery::{allocated, deliver};
-use super::tally::{Needs, WarpTally, with_tally};
-use super::{Finish, Gather, Sweep};
-use crate::cpu::profile::Fit;
-use crate::matrix::Stencil;
-use crate::matrix::{Job, Recipe};
-use crate::view::{Plane, Sinks};
-use crate::{Backend, Geometry, Input, Options, Output, Profile, Real, Report, Result};
+use super::route::{GeometryRoute, Map, Route, route};
+use crate::cpu::kernels::{Goal, Request, Wanted};
+use crate::{Geometry, Input, Options, Output, Real, Report, Result};
 
 /// Warps an image once, without storing the matrix. Memory beyond the result is small and does not
 /// grow with the image. For many images through one geometry, [`Warp`](crate::Warp) is faster.
@@ -34,53 +30,13 @@ pub fn warp_into<'a, T: Real>(
     geometry: &Geometry<'_>,
     options: &Options,
 ) -> Result<Report> {
-    deliver(&input.into().source, output.into(), geometry.sizes(), |planes, sinks| {
-        warp_planes(planes, sinks, geometry, options)
-    })
+    Ok(deliver(Map::Geometry(geometry, options), &input.into().source, output.into())?.into_owned())
 }
 
 /// Whether [`warp`] of plain planes would use no thread but the caller's. That is so for an affine map that takes the
 /// separable or affine [`Method`](crate::Method), between grids with up to 65,536 pixels together.
 pub fn warps_on_calling_thread(geometry: &Geometry<'_>, options: &Options) -> bool {
-    geometry.profile == Profile::Flat
-        && Stencil::is_small(geometry.sizes())
-        && matches!(Stencil::of(geometry, options), Ok(Some(_)))
-}
-
-fn warp_planes(
-    planes: &[Plane<'_>],
-    mut sinks: Sinks<'_>,
-    geometry: &Geometry<'_>,
-    options: &Options,
-) -> Result<Report> {
-    Fit::check(&planes[0], geometry.profile)?;
-    if let Some(gather) = Gather::new(geometry, options, planes)? {
-        let finish = Finish::new(options.weighting, Backend::Cpu, false).kept_as(sinks.precision());
-        gather.write(&mut sinks, finish)?;
-        return Ok(gather.stencil.report(geometry, options));
-    }
-    let with_coverage = sinks.needs_coverage() || planes.iter().any(|plane| plane.is_alpha);
-    let recipe = Recipe::new(geometry, options.weighting, with_coverage);
-    let needs = Needs::of(&planes[0], &sinks, options.weighting);
-    let ((), report, _) = Job::execute(geometry, options, recipe, false, |job| {
-        #[cfg(feature = "gpu")]
-        if crate::gpu::apply::warp_on_device(job, planes, sinks.reborrow(), options.weighting)? {
-            return Ok(());
-        }
-        let sweep = Sweep::new(job, options, planes);
-        let finish =
-            Finish::new(options.weighting, job.backend(), geometry.refinement.is_some()).kept_as(sinks.precision());
-        with_tally!(needs, sweep.needs_care(), A => write_sums::<A>(&sweep, finish, &mut sinks))
-    })?;
-    Ok(report)
-}
-
-fn write_sums<A: WarpTally>(sweep: &Sweep<'_>, finish: Finish, sinks: &mut Sinks<'_>) -> Result<()> {
-    for planes in sweep.passes() {
-        sweep.run(planes, sinks.reborrow(), |row: &mut Sinks<'_>, plane, sums: Option<&[A]>| match sums {
-            Some(sums) => finish.write(row, plane, |index| sums[index].summed(finish.weighting)),
-            None => finish.write_empty(row, plane),
-        })?;
-    }
-    Ok(())
+    let request = Request::without_planes(options.weighting, Goal::Image(Wanted::default()));
+    let route = route(Map::Geometry(geometry, options), &request);
+    matches!(route, Ok(Route::Geometry(.., GeometryRoute::Stencil(stencil))) if stencil.is_small())
 }

@@ -36,15 +36,6 @@ impl Options {
         Self::default()
     }
 
-    /// Whether they choose the `cpu` backend, or leave it to be chosen.
-    pub(crate) fn means_cpu(&self) -> bool {
-        #[cfg(feature = "gpu")]
-        if self.backend == Backend::Auto && crate::gpu::measure::pays_off(self) {
-            return false;
-        }
-        matches!(self.backend, Backend::Auto | Backend::Cpu)
-    }
-
     /// Fails if the job has been cancelled.
     pub(crate) fn check_progress(&self) -> crate::Result<()> {
         self.progress.as_ref().map_or(Ok(()), Progress::check)

@@ -7,7 +7,8 @@ use rayon::prelude::*;
 use sprs::CsMatViewI;
 
 use super::delivery::{allocated, deliver};
-use super::{Finish, Inverse, InverseOptions, build, inverse, multiply};
+use super::{Finish, Inverse, InverseOptions, Map, build, inverse};
+use crate::cpu::kernels::stored::Stored;
 use crate::cpu::profile::Filters;
 use crate::error::ensure;
 use crate::matrix::{CoverageFactors, Entries, Weights, with_csr};
@@ -75,11 +76,7 @@ impl Warp {
         input: impl Into<Input<'a, T>>,
         output: impl Into<Output<'a, T>>,
     ) -> Result<()> {
-        let (source, output) = (input.into().source, output.into());
-        deliver(&source, output, self.sizes(), |planes, sinks| {
-            multiply::multiply(self, planes, sinks).map(|()| &self.report)
-        })
-        .map(drop)
+        deliver(Map::Stored(self), &input.into().source, output.into()).map(drop)
     }
 
     /// Whether [`apply`](Self::apply) of plain planes of its result's type would use no thread but the caller's. That
@@ -151,6 +148,18 @@ impl Warp {
     /// Missing target pixels are left out of the fit.
     pub fn inverse<'a, T: Real>(&self, input: impl Into<Input<'a, T>>, options: &InverseOptions) -> Result<Inverse<T>> {
         inverse::inverse(self, &input.into().source, options)
+    }
+
+    pub(super) fn stored(&self) -> Stored<'_> {
+        let Self { weights, coverage, level, filters, .. } = self;
+        Stored {
+            weights,
+            coverage,
+            sizes: self.sizes(),
+            level: *level,
+            profile: self.profile(),
+            filters: filters.as_ref(),
+        }
     }
 
     pub(super) fn finish(&self) -> Finish {

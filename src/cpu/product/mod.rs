@@ -5,54 +5,27 @@ mod rows;
 mod running;
 mod statistics;
 
-use std::ops::Range;
+use fearless_simd::{Level, dispatch as dispatch_product, f64x8, mask64x8, prelude::*};
 
-use fearless_simd::{Level, dispatch, f64x8, mask64x8, prelude::*};
-
+use self::rows::GroupSink;
 pub use self::rows::Rows;
-use self::rows::Sink;
 use self::running::{Mean, RunningValue, Sum};
-pub use self::statistics::{Divisor, Reckoning, Results};
+pub use self::statistics::SumsProduct;
 use crate::matrix::Csr;
 use crate::matrix::windows::{GROUP, Group, HALF};
-use crate::summation::{SERIAL, sum};
+use crate::summation::sum;
 use crate::view::Layers;
-use crate::{Precision, Real};
+use crate::{Precision, Real, Weighting};
 
-/// The least and most rows plus entries in one task. A larger one uses more of each cache line that it fetches.
-const TASK_SIZES: [usize; 2] = [SERIAL, 1 << 19];
-
-/// Cuts the rows into ranges of similar work, between groups. A small matrix makes one, and starts no thread pool.
-pub fn tasks<W: Real>(csr: &Csr<W>) -> impl Iterator<Item = Range<usize>> {
-    let mut first = 0;
-    let rows = csr.rows();
-    let starts = &csr.starts[..];
-    let size = match rows + csr.columns.len() {
-        work if work <= TASK_SIZES[0] => work,
-        work => (work / (8 * rayon::current_num_threads())).clamp(TASK_SIZES[0], TASK_SIZES[1]),
-    };
-    std::iter::from_fn(move || {
-        let work = |row: usize| row + starts[row] as usize;
-        let mut end = first + 1;
-        let mut beyond = rows.min(first + size) + 1;
-        while beyond > end + 1 {
-            let middle = (end + beyond) / 2;
-            *(if work(middle) - work(first) <= size { &mut end } else { &mut beyond }) = middle;
-        }
-        let end = end.next_multiple_of(GROUP).min(rows);
-        (first < rows).then(|| std::mem::replace(&mut first, end)..end)
-    })
-}
-
-/// A product that gives values alone. Missing pixels add nothing.
+/// The product that gives finished values and nothing else. Missing pixels add nothing.
 #[derive(Clone, Copy)]
-pub struct Product {
+pub struct ValuesProduct {
     pub level: Level,
-    /// Each row's weights sum to 1, and are to be scaled back up to that if some of its pixels are missing.
-    pub is_mean: bool,
+    /// Under `mean` each row's weights sum to 1, and are scaled back up to that if some of its pixels are missing.
+    pub weighting: Weighting,
 }
 
-impl Product {
+impl ValuesProduct {
     /// Fills `target`, but for the groups that have entries and no windows. Returns whether there are any such.
     pub fn of_windows<W: Real, T: Real>(self, rows: Rows<'_, W>, source: &Layers<'_, T>, target: &mut [T]) -> bool {
         let (whole, rest) = target.as_chunks_mut();
@@ -68,17 +41,17 @@ impl Product {
     fn of_groups<W: Real, T: Real>(self, rows: Rows<'_, W>, source: &Layers<'_, T>, target: &mut [[T; GROUP]]) -> bool {
         // Looking out for missing pixels takes time, so that begins only once one has been met.
         let (done, has_left) =
-            dispatch!(self.level, simd => self.run::<_, Sum<_, false>, W, T>(simd, rows, source, target));
+            dispatch_product!(self.level, simd => self.run::<_, Sum<_, false>, W, T>(simd, rows, source, target));
         let (rows, rest) = (rows.skip(done), &mut target[done..]);
-        let (_, has_left_more) = match self.is_mean {
+        let (_, has_left_more) = match self.weighting == Weighting::Mean {
             _ if rest.is_empty() => return has_left,
-            true => dispatch!(self.level, simd => self.run::<_, Mean<_>, W, T>(simd, rows, source, rest)),
-            false => dispatch!(self.level, simd => self.run::<_, Sum<_, true>, W, T>(simd, rows, source, rest)),
+            true => dispatch_product!(self.level, simd => self.run::<_, Mean<_>, W, T>(simd, rows, source, rest)),
+            false => dispatch_product!(self.level, simd => self.run::<_, Sum<_, true>, W, T>(simd, rows, source, rest)),
         };
         has_left || has_left_more
     }
 
-    /// Multiplies the rows of one of the [`tasks`] by a plane. `rows` are the windows of the whole matrix.
+    /// Multiplies a plane by the rows from `first_row` on, which starts a group. `rows` are the windows of the whole matrix.
     pub fn of_stored<W: Real, T: Real>(
         self,
         csr: &Csr<W>,
@@ -111,7 +84,7 @@ impl Product {
         let total = sum(0..columns.len(), &|entry| weights[entry].into() * value(entry));
         match total.is_finite() && !columns.is_empty() {
             true => total,
-            false if self.is_mean => over_valid(&value) / over_valid(&|_| 1.0),
+            false if self.weighting == Weighting::Mean => over_valid(&value) / over_valid(&|_| 1.0),
             false => over_valid(&value),
         }
     }
@@ -126,21 +99,21 @@ impl Product {
         target: &mut [[T; GROUP]],
     ) -> (usize, bool) {
         let count = target.len();
-        let empty = if self.is_mean { f64::NAN } else { 0.0 };
-        let mut sink = Values { target: target.as_flattened_mut(), empty, has_left: false };
+        let empty = self.weighting.empty_value();
+        let mut sink = ValuesWriter { target: target.as_flattened_mut(), empty, has_left: false };
         let done = rows.sum::<S, A, T>(simd, count, Layers::of_values(source.values, source.stride), &mut sink);
         (done, sink.has_left)
     }
 }
 
-struct Values<'a, T> {
+struct ValuesWriter<'a, T> {
     target: &'a mut [T],
     /// For a row with no entries.
     empty: f64,
     has_left: bool,
 }
 
-impl<S: Simd, A: RunningValue<S>, T: Real> Sink<S, A> for Values<'_, T> {
+impl<S: Simd, A: RunningValue<S>, T: Real> GroupSink<S, A> for ValuesWriter<'_, T> {
     #[inline(always)]
     fn take(&mut self, first: usize, sums: A, empty_rows: u8) -> bool {
         let mut values = sums.value();
@@ -158,7 +131,7 @@ impl<S: Simd, A: RunningValue<S>, T: Real> Sink<S, A> for Values<'_, T> {
     }
 
     #[inline(always)]
-    fn take_unshaped(&mut self, _: S, first: usize, group: &Group) {
+    fn take_windowless(&mut self, _: S, first: usize, group: &Group) {
         self.has_left |= group.lacks_windows();
         self.target[first..][..GROUP].fill(T::from_f64(self.empty));
     }

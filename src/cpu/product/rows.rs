@@ -5,21 +5,23 @@ use fearless_simd::{prelude::*, u8x16, u32x16};
 use super::loads::{InStrip, Scattered, Starts, Stepped};
 use super::running::{Places, Running};
 use crate::Real;
-use crate::matrix::windows::{ALTERNATE, CONSECUTIVE, GROUP, Group, HALF, IN_STRIPS, QUAD, SCATTERED, Strips};
+use crate::matrix::windows::{ALTERNATE, CONSECUTIVE, GROUP, Group, HALF, IN_STRIPS, QUAD, SCATTERED, Strips, Windows};
 use crate::memory::prefetch;
 use crate::summation::LONG_SUM;
 use crate::view::Layers;
 
 /// How many places ahead a stored matrix's weights are fetched: about the time that memory takes to answer.
 const PLACES_AHEAD: usize = 48;
+/// How many lines of the target ahead a stored matrix's source pixels are fetched.
+const LINES_AHEAD: usize = 3;
 static ONES: [f64; LONG_SUM] = [1.0; LONG_SUM];
 
 /// Takes the sums of each half of each group, in order.
-pub(super) trait Sink<S: Simd, A> {
+pub(super) trait GroupSink<S: Simd, A> {
     /// `first` is the number of the half's first row. Returns false to stop.
     fn take(&mut self, first: usize, sums: A, empty_rows: u8) -> bool;
     /// For a group that has no windows.
-    fn take_unshaped(&mut self, simd: S, first: usize, group: &Group);
+    fn take_windowless(&mut self, simd: S, first: usize, group: &Group);
 }
 
 /// Consecutive groups of rows, from a stored matrix or a stencil.
@@ -36,7 +38,13 @@ pub struct Rows<'a, W> {
     pub ahead: usize,
 }
 
-impl<W: Real> Rows<'_, W> {
+impl<'a, W: Real> Rows<'a, W> {
+    /// All the rows of a stored matrix.
+    pub fn of(Windows { groups, corners, strips, weights, target_width }: &'a Windows<W>) -> Self {
+        let ahead = (LINES_AHEAD * target_width).div_ceil(GROUP);
+        Self { groups, corners, strips, weights, line_factors: &[], ahead }
+    }
+
     /// Leaves out the first groups.
     pub fn skip(self, groups: usize) -> Self {
         let strips = self.strips.get(groups..).unwrap_or_default();
@@ -59,30 +67,30 @@ impl<W: Real> Rows<'_, W> {
         simd: S,
         count: usize,
         layers: Layers<'_, T>,
-        sink: &mut impl Sink<S, A>,
+        sink: &mut impl GroupSink<S, A>,
     ) -> usize {
         let rows = Rows { groups: &self.groups[..count], ..self };
         let mut number = 0;
         while let Some(group) = rows.groups.get(number) {
             if group.height == 0 {
-                sink.take_unshaped(simd, number * GROUP, group);
+                sink.take_windowless(simd, number * GROUP, group);
                 number += 1;
                 continue;
             }
             let (height, _) = rows.lines_of(group);
             let width = usize::from(group.width);
             let picks_quickly = crate::simd::shuffles_bytes(simd.level());
-            let mut like = Like { rows, simd, layers, number: &mut number, sink: &mut *sink };
+            let mut matching = MatchingGroups { rows, simd, layers, number: &mut number, sink: &mut *sink };
             // Constant sizes let the compiler unroll the common windows.
             let goes_on = match (group.arrangement, height, width) {
-                (CONSECUTIVE, 2, 2) if A::IS_UNROLLED => like.sum::<A, CONSECUTIVE>(2, 2),
-                (ALTERNATE, 2, 2) if A::IS_UNROLLED => like.sum::<A, ALTERNATE>(2, 2),
-                (IN_STRIPS, _, 1) if A::IS_UNROLLED && picks_quickly => like.sum::<A, IN_STRIPS>(height, 1),
-                (IN_STRIPS, _, 2) if A::IS_UNROLLED && picks_quickly => like.sum::<A, IN_STRIPS>(height, 2),
-                (IN_STRIPS, ..) if picks_quickly => like.sum::<A, IN_STRIPS>(height, width),
-                (_, 2, 2) if A::IS_UNROLLED => like.sum::<A, SCATTERED>(2, 2),
-                (_, 3, 3) if A::IS_UNROLLED => like.sum::<A, SCATTERED>(3, 3),
-                _ => like.sum::<A, SCATTERED>(height, width),
+                (CONSECUTIVE, 2, 2) if A::IS_UNROLLED => matching.sum::<A, CONSECUTIVE>(2, 2),
+                (ALTERNATE, 2, 2) if A::IS_UNROLLED => matching.sum::<A, ALTERNATE>(2, 2),
+                (IN_STRIPS, _, 1) if A::IS_UNROLLED && picks_quickly => matching.sum::<A, IN_STRIPS>(height, 1),
+                (IN_STRIPS, _, 2) if A::IS_UNROLLED && picks_quickly => matching.sum::<A, IN_STRIPS>(height, 2),
+                (IN_STRIPS, ..) if picks_quickly => matching.sum::<A, IN_STRIPS>(height, width),
+                (_, 2, 2) if A::IS_UNROLLED => matching.sum::<A, SCATTERED>(2, 2),
+                (_, 3, 3) if A::IS_UNROLLED => matching.sum::<A, SCATTERED>(3, 3),
+                _ => matching.sum::<A, SCATTERED>(height, width),
             };
             if !goes_on {
                 break;
@@ -108,8 +116,8 @@ impl<W: Real> Rows<'_, W> {
     }
 }
 
-/// The groups from `number` on that are like it in shape and arrangement.
-struct Like<'a, 'b, S, W, T, K> {
+/// A run of consecutive groups, from `number` on, whose windows have one shape and arrangement.
+struct MatchingGroups<'a, 'b, S, W, T, K> {
     rows: Rows<'a, W>,
     simd: S,
     layers: Layers<'a, T>,
@@ -117,12 +125,12 @@ struct Like<'a, 'b, S, W, T, K> {
     sink: &'b mut K,
 }
 
-impl<S: Simd, W: Real, T: Real, K> Like<'_, '_, S, W, T, K> {
-    /// Moves `number` past them, or to where the sink stopped. Returns false if it did.
+impl<S: Simd, W: Real, T: Real, K> MatchingGroups<'_, '_, S, W, T, K> {
+    /// Sums the run, and moves `number` past it or to where the sink stopped. Returns false if the sink did stop.
     #[inline(always)]
     fn sum<A: Running<S>, const ARRANGEMENT: u16>(&mut self, height: usize, width: usize) -> bool
     where
-        K: Sink<S, A>,
+        K: GroupSink<S, A>,
     {
         let Self { rows, simd, layers, .. } = *self;
         let kind = |group: &Group| (group.width, group.height, group.arrangement);

@@ -154,28 +154,28 @@ impl<S: Simd> RunningValue<S> for Mean<S> {
 }
 
 /// Every sum that a result can need, over the pixels that are not missing. With w the weight, and x, u, σ² and a the
-/// source pixel's value, trust, variance and area:
+/// source pixel's value, pixel weight, variance and area:
 #[derive(Clone, Copy)]
-pub struct Statistics<S: Simd, const HAS_TRUST_OR_FLAGS: bool> {
+pub struct Statistics<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> {
     /// Σ w u x
     pub sum: f64x8<S>,
     /// Σ (w u)² σ²
     pub variance: f64x8<S>,
     /// Σ w, and Σ w a if there are areas
     pub plain: [f64x8<S>; 2],
-    /// Σ w u and Σ w u a, if there is trust.
-    pub trusted: [f64x8<S>; 2],
+    /// Σ w u and Σ w u a, if there is pixel weight.
+    pub weighted: [f64x8<S>; 2],
     /// In the low 32 bits.
     pub flags: u64x8<S>,
 }
 
-impl<S: Simd, const HAS_TRUST_OR_FLAGS: bool> Running<S> for Statistics<S, HAS_TRUST_OR_FLAGS> {
-    const IS_UNROLLED: bool = !HAS_TRUST_OR_FLAGS;
+impl<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> Running<S> for Statistics<S, HAS_WEIGHTS_OR_FLAGS> {
+    const IS_UNROLLED: bool = !HAS_WEIGHTS_OR_FLAGS;
 
     #[inline(always)]
     fn zero(simd: S) -> Self {
         let zero = f64x8::splat(simd, -0.0);
-        Self { sum: zero, variance: zero, plain: [zero; 2], trusted: [zero; 2], flags: u64x8::splat(simd, 0) }
+        Self { sum: zero, variance: zero, plain: [zero; 2], weighted: [zero; 2], flags: u64x8::splat(simd, 0) }
     }
 
     #[inline(always)]
@@ -187,31 +187,31 @@ impl<S: Simd, const HAS_TRUST_OR_FLAGS: bool> Running<S> for Statistics<S, HAS_T
         for place in 0..QUAD {
             if place < places.weights.len() {
                 weights[place] = places.weight(place);
-                // A place that holds no entry may lie on any pixel, with any trust and variance.
+                // A place that holds no entry may lie on any pixel, with any pixel weight and variance.
                 counts[place] = values[place].is_finite() & weights[place].simd_gt(zero);
             }
         }
         let terms = Terms { counts, len: places.weights.len() };
-        let mut trusted = weights;
-        if HAS_TRUST_OR_FLAGS && !layers.trusts.is_empty() {
-            trusted = products(weights, places.load(layers.trusts));
+        let mut weighted = weights;
+        if HAS_WEIGHTS_OR_FLAGS && !layers.pixel_weights.is_empty() {
+            weighted = products(weights, places.load(layers.pixel_weights));
         }
-        terms.add(&mut self.sum, products(trusted, values));
+        terms.add(&mut self.sum, products(weighted, values));
         terms.add(&mut self.plain[0], weights);
-        if HAS_TRUST_OR_FLAGS {
-            terms.add(&mut self.trusted[0], trusted);
+        if HAS_WEIGHTS_OR_FLAGS {
+            terms.add(&mut self.weighted[0], weighted);
         }
         if !layers.variances.is_empty() {
-            terms.add(&mut self.variance, products(products(trusted, trusted), places.load(layers.variances)));
+            terms.add(&mut self.variance, products(products(weighted, weighted), places.load(layers.variances)));
         }
         if !layers.areas.is_empty() {
             let areas = places.load(layers.areas);
             terms.add(&mut self.plain[1], products(weights, areas));
-            if HAS_TRUST_OR_FLAGS {
-                terms.add(&mut self.trusted[1], products(trusted, areas));
+            if HAS_WEIGHTS_OR_FLAGS {
+                terms.add(&mut self.weighted[1], products(weighted, areas));
             }
         }
-        if HAS_TRUST_OR_FLAGS && !layers.flags.is_empty() {
+        if HAS_WEIGHTS_OR_FLAGS && !layers.flags.is_empty() {
             for (flags, counts) in places.load(layers.flags).into_iter().zip(counts) {
                 self.flags |= counts.select(flags + TO_INTEGER, zero).to_bits();
             }
@@ -224,7 +224,7 @@ impl<S: Simd, const HAS_TRUST_OR_FLAGS: bool> Running<S> for Statistics<S, HAS_T
         self.variance = line.variance.mul_add(factor * factor, self.variance);
         for which in 0..2 {
             self.plain[which] = line.plain[which].mul_add(factor, self.plain[which]);
-            self.trusted[which] = line.trusted[which].mul_add(factor, self.trusted[which]);
+            self.weighted[which] = line.weighted[which].mul_add(factor, self.weighted[which]);
         }
         self.flags |= line.flags;
     }

@@ -5,7 +5,7 @@ use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
 use super::filters::{Filters, REACH, RowTaps, Taps, coefficients, damping_to_stay_positive};
 use super::{Overlap, TERMS, Terms};
-use crate::error::ensure;
+use crate::cpu::accumulator::{Accumulate, Term};
 use crate::view::Plane;
 use crate::{Profile, Result, memory};
 
@@ -22,7 +22,7 @@ pub struct Fitted {
     /// Not finite if it is missing.
     pub value: f64,
     pub coefficients: Terms,
-    pub trust: f64,
+    pub pixel_weight: f64,
     pub flags: f64,
 }
 
@@ -37,6 +37,7 @@ pub(super) struct Square {
 
 pub struct Fit<'a> {
     plane: &'a Plane<'a>,
+    weighs_by_cover: bool,
     pub(super) filters: &'a Filters,
     is_positive: bool,
     level: Level,
@@ -52,12 +53,18 @@ pub struct Fit<'a> {
 }
 
 impl<'a> Fit<'a> {
-    pub fn new(plane: &'a Plane<'a>, filters: &'a Filters, profile: Profile, level: Level) -> Result<Self> {
+    pub fn new(
+        plane: &'a Plane<'a>,
+        weighs_by_cover: bool,
+        filters: &'a Filters,
+        profile: Profile,
+        level: Level,
+    ) -> Result<Self> {
         let is_positive = profile == Profile::Positive;
-        Self::check(plane, profile)?;
         let squares_across = filters.size.width.div_ceil(SIDE);
         Ok(Self {
             plane,
+            weighs_by_cover,
             filters,
             is_positive,
             level,
@@ -70,23 +77,28 @@ impl<'a> Fit<'a> {
         })
     }
 
-    pub fn check(plane: &Plane<'_>, profile: Profile) -> Result<()> {
-        ensure!(
-            profile != Profile::Positive || !plane.has_variance(),
-            Unsupported,
-            "the profile `positive` is not linear in the image, so it cannot carry a variance; use `smooth`"
-        );
-        Ok(())
-    }
-
-    pub fn plane(&self) -> &'a Plane<'a> {
-        self.plane
-    }
-
     /// Starts on another part of the plane in the memory that it has, which is still in cache.
     pub fn rewind(&mut self) {
         self.squares.iter().for_each(|square| self.places[square.number] = 0);
         self.oldest = 0;
+    }
+
+    /// Adds one overlap to its target pixel, as if its source pixel had this variance.
+    #[inline(always)]
+    pub fn add(&mut self, overlap: &Overlap, variance: f64, accumulator: &mut impl Accumulate) {
+        let (Fitted { value: own, pixel_weight, flags, .. }, value) = self.over(overlap);
+        if own.is_finite() {
+            let cover = overlap.cover;
+            let weight = if self.weighs_by_cover { cover } else { overlap.weight };
+            accumulator.add(Term { value, pixel_weight, variance, flags: flags as u32, weight, cover });
+        }
+    }
+
+    /// Adds all the overlaps of one target pixel.
+    #[inline(always)]
+    pub fn add_all(&mut self, overlaps: &[Overlap], accumulator: &mut impl Accumulate) {
+        let variance = if self.plane.has_variance() { self.equivalent_variance(overlaps) } else { 0.0 };
+        overlaps.iter().for_each(|overlap| self.add(overlap, variance, accumulator));
     }
 
     /// An overlap's source pixel, and the mean of its profile over that overlap.
@@ -146,11 +158,11 @@ impl<'a> Fit<'a> {
             plane.read_values(first, &mut levels[within.clone()]);
             plane.read_variances(first, &mut variances[within.clone()]);
             if let Some(pixels) = pixels.get_mut(row.wrapping_sub(REACH)) {
-                let (mut trusts, mut flags) = ([1.0; SIDE], [0.0; SIDE]);
-                plane.read_trusts(y * filters.size.width + left, &mut trusts[..own_width]);
+                let (mut pixel_weights, mut flags) = ([1.0; SIDE], [0.0; SIDE]);
+                plane.read_pixel_weights(y * filters.size.width + left, &mut pixel_weights[..own_width]);
                 plane.read_flags(y * filters.size.width + left, &mut flags[..own_width]);
                 for (x, pixel) in pixels.iter_mut().enumerate() {
-                    (pixel.value, pixel.trust, pixel.flags) = (levels[REACH + x], trusts[x], flags[x]);
+                    (pixel.value, pixel.pixel_weight, pixel.flags) = (levels[REACH + x], pixel_weights[x], flags[x]);
                 }
             }
             plane.blank_unless_opaque(first, &mut levels[within.clone()]);

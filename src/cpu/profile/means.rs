@@ -6,7 +6,8 @@ use super::moments::{self, Moments};
 use super::outline::{Outline, Outliner, Piece, SLENDER};
 use super::{Overlap, TERMS};
 use crate::geometry::plane::{Bounds, Point, inverse, minus};
-use crate::geometry::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Pixel, Sharing};
+use crate::geometry::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Pixel};
+use crate::matrix::{Measure, Recipe};
 use crate::simd::MAX_LANES;
 use crate::{Geometry, Rect};
 
@@ -37,8 +38,9 @@ pub struct Averager<'a> {
 }
 
 impl<'a> Averager<'a> {
-    /// `weighs_shares` says that weights are fractions of the mapped pixel.
-    pub fn new(geometry: &'a Geometry<'a>, sharing: Sharing, weighs_shares: bool, level: Level) -> Self {
+    /// For overlaps that were measured by `recipe`.
+    pub fn new(geometry: &'a Geometry<'a>, recipe: Recipe, level: Level) -> Self {
+        let (sharing, weighs_shares) = (recipe.sharing, recipe.weight == Measure::Share);
         let is_backward = geometry.is_backward();
         let to_lattice = geometry.affine_in_pixels().filter(|_| !geometry.lattice.is_periodic());
         let is_fair = |[[a, b, _], [d, e, _]]: &[[f64; 3]; 2]| {

@@ -19,10 +19,9 @@ pub(crate) use self::means::Averager;
 #[cfg(feature = "npy")]
 pub(crate) use self::means::LARGEST_MEAN;
 pub(crate) use self::patch::{FittedPatch, Packed};
-
-/// One number for each of the five terms.
-pub type Terms = [f64; TERMS];
-pub const TERMS: usize = 5;
+use crate::Rect;
+use crate::matrix::{Overlaps, Recipe};
+pub(crate) use crate::matrix::{TERMS, Terms};
 
 /// A source pixel and a target pixel that meet.
 #[derive(Clone, Copy, Default)]
@@ -34,6 +33,19 @@ pub struct Overlap {
     pub cover: f64,
     /// Of the terms, over the part of the source pixel that the target pixel gets.
     pub means: Terms,
+}
+
+impl Overlap {
+    /// Unpacks the overlaps of `tile`, from a source of this width. Their means are left at 0.
+    pub fn listed(found: &Overlaps, recipe: Recipe, tile: Rect, source_width: usize) -> impl Iterator<Item = Self> {
+        let measures = found.weights.iter().zip(found.covers_for(recipe));
+        found.keys[..found.len].iter().zip(measures).map(move |(key, (&weight, &cover))| {
+            let (target, source) = Overlaps::split(*key);
+            let [x, y] = place_of(target, tile.width());
+            let target = [tile.left as u32 + x, tile.top as u32 + y];
+            Self { source: place_of(source, source_width), target, weight, cover, ..Self::default() }
+        })
+    }
 }
 
 /// The column and row of a row-major index.

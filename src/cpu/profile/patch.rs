@@ -14,7 +14,7 @@ use crate::{Result, Size, memory};
 const RUN: usize = 8;
 const PURPOSE: &str = "the profiles";
 
-/// A pixel's value, its five coefficients, its trust, and 1. For a missing pixel all are 0.
+/// A pixel's value, its five coefficients, its pixel weight, and 1. For a missing pixel all are 0.
 #[derive(Clone, Copy, Zeroable)]
 #[repr(align(64))]
 pub struct Packed(pub [f64; 8]);
@@ -24,7 +24,7 @@ pub struct FittedPatch {
     pixels: Vec<Packed>,
     /// The patch's values, with a margin all round. A missing one is NaN.
     values: Vec<f64>,
-    trusts: Vec<f64>,
+    pixel_weights: Vec<f64>,
     taps: Option<Taps>,
 }
 
@@ -63,18 +63,18 @@ impl FittedPatch {
         }
         let taps = &*self.taps.get_or_insert_with(Filters::even_taps);
         for (row, span) in spans.into_iter().enumerate() {
-            self.trusts.clear();
-            self.trusts.resize(span.len(), 1.0);
+            self.pixel_weights.clear();
+            self.pixel_weights.resize(span.len(), 1.0);
             read_row(
                 plane,
                 [left + span.start as isize, top + row as isize],
-                &mut self.trusts,
+                &mut self.pixel_weights,
                 0.0,
-                Plane::read_trusts,
+                Plane::read_pixel_weights,
             );
             let pixels = &mut self.pixels[row * size.width + span.start..][..span.len()];
             let values = &self.values[row * stride + span.start..];
-            dispatch!(level, simd => fit_row(simd, taps, (values, stride), &self.trusts, is_positive, pixels));
+            dispatch!(level, simd => fit_row(simd, taps, (values, stride), &self.pixel_weights, is_positive, pixels));
         }
         Ok(())
     }
@@ -107,13 +107,13 @@ fn fit_row<S: Simd>(
     simd: S,
     taps: &Taps,
     (values, stride): (&[f64], usize),
-    trusts: &[f64],
+    pixel_weights: &[f64],
     is_positive: bool,
     pixels: &mut [Packed],
 ) {
     let zero = f64x8::splat(simd, 0.0);
-    for (run, (pixels, trusts)) in
-        pixels.as_chunks_mut::<RUN>().0.iter_mut().zip(trusts.as_chunks::<RUN>().0).enumerate()
+    for (run, (pixels, pixel_weights)) in
+        pixels.as_chunks_mut::<RUN>().0.iter_mut().zip(pixel_weights.as_chunks::<RUN>().0).enumerate()
     {
         let mut around = [&[0.0; RUN + 2 * REACH]; 2 * REACH + 1];
         for (row, own) in around.iter_mut().enumerate() {
@@ -128,12 +128,12 @@ fn fit_row<S: Simd>(
         let value = f64x8::from_slice(simd, &around[REACH][REACH..REACH + RUN]);
         let damping = if is_positive { damping_to_stay_positive(value, [u, v, uu, uv, vv]) } else { zero + 1.0 };
         let is_valid = value.abs().simd_lt(f64::INFINITY);
-        let [value, trust, one] = [
+        let [value, pixel_weight, one] = [
             is_valid.select(value, zero),
-            is_valid.select(f64x8::from_slice(simd, trusts), zero),
+            is_valid.select(f64x8::from_slice(simd, pixel_weights), zero),
             is_valid.select(zero + 1.0, zero),
         ];
-        let numbers = [value, u * damping, v * damping, uu * damping, uv * damping, vv * damping, trust, one];
+        let numbers = [value, u * damping, v * damping, uu * damping, uv * damping, vv * damping, pixel_weight, one];
         for (pixel, numbers) in pixels.iter_mut().zip(transposed(numbers)) {
             numbers.store_slice(&mut pixel.0);
         }

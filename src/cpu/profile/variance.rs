@@ -15,7 +15,7 @@ const SPARSEST: usize = 4;
 
 impl Fit<'_> {
     /// The variance that each source pixel of one target pixel would need to have for a sum of independent errors,
-    /// Σ (weight × trust)² × variance, to come out right.
+    /// Σ (weight × pixel weight)² × variance, to come out right.
     pub fn equivalent_variance(&mut self, overlaps: &[Overlap]) -> f64 {
         let around = |&Overlap { source: [x, y], .. }: &Overlap| {
             Rect::new(x as usize..x as usize + 2 * REACH + 1, y as usize..y as usize + 2 * REACH + 1)
@@ -46,11 +46,11 @@ impl Fit<'_> {
     /// of the squares of the overlaps' own weights. Both count the heaviest overlap as 1.
     #[inline(always)]
     fn for_each_weight(&mut self, overlaps: &[Overlap], mut take: impl FnMut(usize, usize, f64, f64)) -> f64 {
-        let mut trusted = |overlap: &Overlap| {
+        let mut weighted = |overlap: &Overlap| {
             let (pixel, _) = self.over(overlap);
-            if pixel.value.is_finite() { overlap.weight * pixel.trust } else { 0.0 }
+            if pixel.value.is_finite() { overlap.weight * pixel.pixel_weight } else { 0.0 }
         };
-        let heaviest = overlaps.iter().map(&mut trusted).fold(0.0, f64::max);
+        let heaviest = overlaps.iter().map(&mut weighted).fold(0.0, f64::max);
         let mut squares = 0.0;
         for overlap in overlaps {
             let [x, y] = overlap.source.map(|coordinate| coordinate as usize);
@@ -58,7 +58,7 @@ impl Fit<'_> {
             let (square, filters) = (self.square(place), self.filters);
             let (left, top) = (x % SIDE, y % SIDE);
             let pixel = square.pixels[top][left];
-            let weight = overlap.weight * pixel.trust / heaviest;
+            let weight = overlap.weight * pixel.pixel_weight / heaviest;
             if !(pixel.value.is_finite() && weight > 0.0) {
                 continue;
             }

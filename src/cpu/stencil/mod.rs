@@ -5,9 +5,8 @@
 //! layout of a stored matrix, and go through the same products.
 
 mod affine;
-mod csr;
+mod entries;
 mod separable;
-mod tiling;
 
 use std::ops::Range;
 
@@ -15,21 +14,22 @@ use fearless_simd::Level;
 
 use self::affine::Affine;
 pub use self::affine::ProfiledRow;
+pub use self::entries::EntryScratch;
 use self::separable::Separable;
-pub use self::tiling::Tiling;
-use super::product::{Results, Rows};
+use super::Sums;
+use super::product::Rows;
 use crate::geometry::losses_when_asked;
+use crate::geometry::tiles::Tiling;
 use crate::matrix::windows::{GROUP, Group, HALF, QUAD};
 use crate::size::Rect;
-use crate::summation::LONG_SUM;
-use crate::{Geometry, Method, Options, PixelCounts, Report, Result, Size};
+use crate::summation::{LONG_SUM, SERIAL};
+use crate::{Geometry, Method, PixelCounts, Report, Size, Weighting};
 
 pub struct Stencil {
     rule: Rule,
     pub level: Level,
     pub source: Size,
     pub target: Size,
-    /// The size of the tiles that it is asked about, which cover the target from its first pixel on.
     tile: Size,
 }
 
@@ -51,7 +51,7 @@ pub struct Row<'a> {
     pub windows: Rows<'a, f64>,
     /// The pixel of the patch that its corners are counted from.
     pub first: usize,
-    /// See [`Reckoning`](super::product::Reckoning).
+    /// The scale and factors that turn weights into covers; see [`SumsProduct`](super::product::SumsProduct).
     pub cover_scale: f64,
     pub cover_factors: &'a [f64],
 }
@@ -81,48 +81,46 @@ impl Patch {
 }
 
 impl Stencil {
-    /// The geometry's stencil, if it has one and the CPU is to do the work.
-    pub fn of(geometry: &Geometry<'_>, options: &Options) -> Result<Option<Self>> {
-        if !options.means_cpu() || !geometry.transform.is_affine() || geometry.lattice.is_periodic() {
-            return Ok(None);
-        }
-        let level = options.simd.level()?;
-        let [source, target] = geometry.sizes();
-        let (rule, tile) = if let Some(rule) = Separable::new(geometry, options.weighting, level) {
-            let tile = rule.tile;
-            (Rule::Separable(Box::new(rule)), tile)
-        } else if let Some(rule) = Affine::new(geometry, options.weighting) {
-            let tile = rule.tile_size();
-            (Rule::Affine(Box::new(rule)), tile)
-        } else {
-            return Ok(None);
+    /// The stencil of an affine geometry with no periodic axis, unless its pixels are too large, slender or irregular.
+    pub fn of(geometry: &Geometry<'_>, weighting: Weighting, level: Level) -> Option<Self> {
+        let (tile, rule) = match Separable::new(geometry, weighting, level) {
+            Some(rule) => (rule.tile, Rule::Separable(Box::new(rule))),
+            None => Affine::new(geometry, weighting).map(|rule| (rule.tile_size(), Rule::Affine(Box::new(rule))))?,
         };
-        Ok(Some(Self { rule, level, source, target, tile }))
+        let [source, target] = geometry.sizes();
+        Some(Self { rule, level, source, target, tile })
     }
 
-    /// The stencil that can sum pixels with a profile, if there is one and the CPU is to do the work.
-    pub fn for_profiles(geometry: &Geometry<'_>, options: &Options) -> Result<Option<Self>> {
-        let suits = options.means_cpu() && !geometry.lattice.is_periodic();
-        let rule = Affine::new(geometry, options.weighting).filter(|rule| suits && rule.serves_profiles());
-        let (level, [source, target]) = (options.simd.level()?, geometry.sizes());
-        Ok(rule.map(|rule| {
-            // A fitted pixel takes sixteen times the cache of an f32.
-            let tile = Size::new(rule.tile_size().width / 2, rule.tile_size().height.min(48));
-            Self { rule: Rule::Affine(Box::new(rule)), level, source, target, tile }
-        }))
+    /// [`of`](Self::of) for summing pixels that have a profile.
+    pub fn for_profiles(geometry: &Geometry<'_>, weighting: Weighting, level: Level) -> Option<Self> {
+        let rule = Affine::new(geometry, weighting).filter(Affine::serves_profiles)?;
+        // A fitted pixel takes sixteen times the cache of an f32.
+        let tile = Size::new(rule.tile_size().width / 2, rule.tile_size().height.min(48));
+        let [source, target] = geometry.sizes();
+        Some(Self { rule: Rule::Affine(Box::new(rule)), level, source, target, tile })
     }
 
-    /// Fills one of `results` for each of the row's planes. The stencil must be [`for_profiles`](Self::for_profiles).
-    pub fn sum_profiles(&self, row: &ProfiledRow<'_>, results: &mut [Box<Results>]) {
+    /// The only tiles that the stencil may be asked about.
+    pub fn tiling(&self) -> Tiling {
+        Tiling::Even { target: self.target, tile: self.tile }
+    }
+
+    /// Whether there is so little to do that it is best done on the calling thread.
+    pub fn is_small(&self) -> bool {
+        self.source.pixels() + self.target.pixels() <= SERIAL
+    }
+
+    /// Fills one of `sums` for each of the row's planes. The stencil must be [`for_profiles`](Self::for_profiles).
+    pub fn sum_profiles(&self, row: &ProfiledRow<'_>, sums: &mut [Box<Sums>]) {
         match &self.rule {
-            Rule::Affine(rule) => rule.sum_profiles(self.level, row, results),
+            Rule::Affine(rule) => rule.sum_profiles(self.level, row, sums),
             Rule::Separable(_) => unreachable!("no separable stencil is made for profiles"),
         }
     }
 
     /// What the general method would have found. No pixel is out of the ordinary.
-    pub fn report(&self, geometry: &Geometry<'_>, options: &Options) -> Report {
-        let mut report = Report::new(self.source, self.target, options.weighting, PixelCounts::default());
+    pub fn report(&self, geometry: &Geometry<'_>, weighting: Weighting) -> Report {
+        let mut report = Report::new(self.source, self.target, weighting, PixelCounts::default());
         report.profile = geometry.profile;
         report.losses = losses_when_asked(geometry, self.level);
         (report.method, report.reaches_target) = match &self.rule {

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::Scatter;
 use super::scatter::Step;
-use crate::cpu::profile::{Overlap, TERMS};
+use crate::cpu::profile::{Averager, Overlap, TERMS};
 use crate::geometry::Block;
 use crate::gpu::device::Gpu;
 use crate::gpu::measure::{BODY, Batch, BatchHeader, DeviceBlock, OVERLAPS, Plan};
@@ -57,9 +57,10 @@ impl<'a> Blocks<'a> {
         let list = |pixels: Rect| {
             let mut lists = Vec::new();
             let mut outcome = Ok(());
-            let mut averager = (terms > 0).then(|| recipe.averager(geometry, Level::new()));
+            let mut averager = (terms > 0).then(|| Averager::new(geometry, recipe, Level::new()));
             plan.measure_on_host(pixels, recipe, progress, &mut |found| {
-                let mut overlaps: Vec<Overlap> = found.listed(recipe, Rect::whole(sizes[1]), sizes[0].width).collect();
+                let mut overlaps: Vec<Overlap> =
+                    Overlap::listed(found, recipe, Rect::whole(sizes[1]), sizes[0].width).collect();
                 if let Some(averager) = &mut averager {
                     averager.average(&mut overlaps);
                 }

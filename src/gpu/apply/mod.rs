@@ -13,7 +13,7 @@ pub(crate) use self::binding::Binder;
 pub use self::frames::Frames;
 pub(crate) use self::frames::{check_buffer, check_texture};
 pub(crate) use self::listed::Blocks;
-pub(crate) use self::one_shot::warp_on_device;
+pub(crate) use self::one_shot::scatter_kernel;
 pub(crate) use self::round_trip::RoundTrip;
 pub(crate) use self::scatter::{CornerSource, Scatter, ScatterBuffers, Step};
 pub(crate) use self::variant::{Reads, Variant, Writes};

@@ -1,94 +1,83 @@
-//! Taking a host image to the device, and its result back.
+//! The kernel for host images on a device: each pass uploads and warps some planes, and each tile reads a part back.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use wgpu::Buffer;
 
 use super::Frames;
 use super::binding::MOST_PLANES;
+use crate::cpu::Sums;
+use crate::cpu::kernels::{Request, Schedule, Sink, TileKernel};
+use crate::geometry::tiles::{Tile, Tiling};
 use crate::gpu::device::transfer::{Upload, storage};
 use crate::gpu::device::{Gpu, Submission, SubmissionChain};
-use crate::view::{Pixels, Plane, Sinks};
-use crate::warp::{Finish, Summed};
-use crate::{Backend, Progress, Result, Size, Weighting, memory};
+use crate::view::Plane;
+use crate::{Progress, Result, Size, memory};
 
 /// Pixels of one plane that come back at a time.
 const MOST_PIXELS: usize = 1 << 21;
 /// Planes are sent together only while they have no more pixels than this in all.
 const MOST_PIXELS_TOGETHER: usize = 1 << 24;
 
+/// Submits the work that warps the device's buffers, given how many planes they hold.
+pub type SubmitWarp<'a> = Box<dyn Fn(&mut SubmissionChain<'_>, usize) -> Result<()> + Sync + 'a>;
+
 pub struct RoundTrip<'a> {
     gpu: &'a Gpu,
     sizes: [Size; 2],
-    /// The planes that the buffers hold.
-    together: usize,
+    request: Request<'a>,
+    progress: Progress,
+    submit_warp: SubmitWarp<'a>,
+    planes_per_pass: usize,
     source: Buffer,
     target: Buffer,
     coverage: Option<Buffer>,
+    /// The variance of the source, and of the target.
     variance: Option<[Buffer; 2]>,
+    /// The uploads of the current pass, which each read checks.
+    uploads: Vec<Upload>,
 }
 
 impl<'a> RoundTrip<'a> {
-    /// Makes buffers for these planes, and for what `sinks` asks of them.
-    pub fn new(gpu: &'a Gpu, sizes: [Size; 2], planes: usize, sinks: &Sinks<'_>) -> Result<Self> {
+    /// Makes buffers for the request, and has `bind` set up the warp between them.
+    pub fn kernel(
+        gpu: &'a Gpu,
+        sizes: [Size; 2],
+        request: Request<'a>,
+        progress: Progress,
+        bind: impl FnOnce(&Frames) -> Result<SubmitWarp<'a>>,
+    ) -> Result<Box<dyn TileKernel + 'a>> {
         let largest = sizes[0].pixels().max(sizes[1].pixels());
         gpu.check_buffer_size(4 * largest + Upload::TOKEN_BYTES)?;
         let room = MOST_PIXELS_TOGETHER.min((gpu.limits().max_buffer_size / 4 - 1) as usize);
-        let trips = planes.div_ceil((room / largest).clamp(1, MOST_PLANES));
-        let together = planes.div_ceil(trips);
-        gpu.guarded(|_| {
+        let passes = request.planes.len().div_ceil((room / largest).clamp(1, MOST_PLANES));
+        let planes_per_pass = request.planes.len().div_ceil(passes);
+        let (source, target, coverage, variance) = gpu.guarded(|_| {
             let [source, target] =
-                sizes.map(|size| move || storage(gpu, 4 * together * size.pixels() + Upload::TOKEN_BYTES));
-            let coverage = sinks.needs_coverage().then(target);
-            let variance = sinks.variance.is_some().then(|| [source(), target()]);
-            Ok(Self { gpu, sizes, together, source: source(), target: target(), coverage, variance })
-        })
-    }
-
-    pub fn frames(&self) -> Frames {
-        let frames = Frames::buffers(&self.source, &self.target, self.coverage.as_ref(), self.together);
-        match &self.variance {
+                sizes.map(|size| move || storage(gpu, 4 * planes_per_pass * size.pixels() + Upload::TOKEN_BYTES));
+            let wanted = request.wanted();
+            Ok((source(), target(), wanted.coverage.then(target), wanted.variance.then(|| [source(), target()])))
+        })?;
+        let frames = Frames::buffers(&source, &target, coverage.as_ref(), planes_per_pass);
+        let submit_warp = bind(&match &variance {
             Some([source, target]) => frames.variance(source, target),
             None => frames,
-        }
-    }
-
-    /// Uploads a few planes at a time, has `warp` warp the [`frames`](Self::frames), and reads them back. `warp` is
-    /// told what fraction of the planes it has.
-    pub fn run(
-        &self,
-        planes: &[Plane<'_>],
-        mut sinks: Sinks<'_>,
-        weighting: Weighting,
-        progress: &Progress,
-        mut warp: impl FnMut(&mut SubmissionChain<'_>, f64) -> Result<()>,
-    ) -> Result<()> {
-        let finish = Finish::new(weighting, Backend::Gpu, false);
-        for (group, first) in planes.chunks(self.together).zip((0..).step_by(self.together)) {
-            let mut uploads = vec![self.upload(&self.source, group, |plane| match plane.as_slice() {
-                Some(values) => Ok(values.into()),
-                None => self.converted(|values| plane.convert(values)),
-            })?];
-            if let Some([source, _]) = &self.variance {
-                uploads
-                    .push(self.upload(source, group, |plane| self.converted(|values| plane.convert_variance(values)))?);
-            }
-            let mut chain = SubmissionChain::new(self.gpu, progress);
-            warp(&mut chain, group.len() as f64 / planes.len() as f64)?;
-            chain.wait()?;
-            for place in 0..group.len() {
-                let mut rest = sinks.reborrow();
-                self.read_plane(place, &uploads, progress, |[values, covers, variances]| {
-                    finish.write(&mut rest.split_front(values.len()), first + place, |pixel| Summed {
-                        value: values[pixel].into(),
-                        cover: covers.get(pixel).map_or(1.0, |cover| (*cover).into()),
-                        variance: variances.get(pixel).map_or(0.0, |variance| (*variance).into()),
-                        ..Summed::default()
-                    });
-                })?;
-            }
-        }
-        Ok(())
+        })?;
+        let uploads = Vec::new();
+        Ok(Box::new(Self {
+            gpu,
+            sizes,
+            request,
+            progress,
+            submit_warp,
+            planes_per_pass,
+            source,
+            target,
+            coverage,
+            variance,
+            uploads,
+        }))
     }
 
     fn converted(&self, convert: impl FnOnce(&mut [f32])) -> Result<Cow<'static, [f32]>> {
@@ -107,30 +96,62 @@ impl<'a> RoundTrip<'a> {
         let parts: Vec<&[u8]> = all.iter().map(|values| bytemuck::cast_slice(values)).collect();
         self.gpu.guarded(|_| Ok(Upload::to(self.gpu, to, &parts)))
     }
+}
 
-    /// Gives `take` the values, the coverage and the variance of one stretch after another. What was not asked for is empty.
-    fn read_plane(
-        &self,
-        plane: usize,
-        uploads: &[Upload],
-        progress: &Progress,
-        mut take: impl FnMut([&[f32]; 3]),
-    ) -> Result<()> {
-        let pixels = self.sizes[1].pixels();
-        let longest = MOST_PIXELS.min(self.gpu.binding_limit() / 12);
+impl TileKernel for RoundTrip<'_> {
+    /// The target is taken as one long row.
+    fn schedule(&self) -> Schedule {
+        let tile = Size::new(MOST_PIXELS.min(self.gpu.binding_limit() / 12), 1);
+        let tiling = Tiling::Even { target: Size::new(self.sizes[1].pixels(), 1), tile };
+        Schedule { tiling, planes_per_pass: self.planes_per_pass, is_serial: true }
+    }
+
+    fn begin_pass(&mut self, planes: Range<usize>) -> Result<()> {
+        let planes = &self.request.planes[planes];
+        self.uploads = vec![self.upload(&self.source, planes, |plane| match plane.as_slice() {
+            Some(values) => Ok(values.into()),
+            None => self.converted(|values| plane.convert(values)),
+        })?];
+        if let Some([source, _]) = &self.variance {
+            let upload =
+                self.upload(source, planes, |plane| self.converted(|values| plane.convert_variance(values)))?;
+            self.uploads.push(upload);
+        }
+        let mut chain = SubmissionChain::new(self.gpu, &self.progress);
+        (self.submit_warp)(&mut chain, planes.len())?;
+        chain.wait()
+    }
+
+    fn sum_tile(&self, tile: &Tile, planes: Range<usize>, rows: &mut [&mut dyn Sink]) -> Result<()> {
+        let (sink, count) = (&mut rows[0], tile.rect.width());
         let results = [Some(&self.target), self.coverage.as_ref(), self.variance.as_ref().map(|[_, target]| target)];
-        for first in (0..pixels).step_by(longest) {
-            let count = longest.min(pixels - first);
-            let start = 4 * (plane * pixels + first);
+        for (place, plane) in planes.enumerate() {
+            let start = 4 * (place * self.sizes[1].pixels() + tile.rect.left);
             let wanted: Vec<_> = results.iter().flatten().map(|buffer| (*buffer, start..start + 4 * count)).collect();
             let download = self.gpu.guarded(|_| {
                 let mut submission = Submission::new(self.gpu);
-                uploads.iter().for_each(|upload| submission.relies_on(upload));
+                self.uploads.iter().for_each(|upload| submission.relies_on(upload));
                 Ok(submission.submit(&wanted))
             })?;
-            download.finish(self.gpu, progress, |bytes| {
-                let mut arrays = bytemuck::cast_slice(bytes).chunks(count);
-                take(results.map(|buffer| buffer.and_then(|_| arrays.next()).unwrap_or_default()));
+            download.finish(self.gpu, &self.progress, |bytes| {
+                let mut arrays = bytemuck::cast_slice::<u8, f32>(bytes).chunks(count);
+                let [values, covers, variances] =
+                    results.map(|buffer| buffer.and_then(|_| arrays.next()).unwrap_or_default());
+                if self.request.is_values_only() {
+                    sink.values().write_as(plane, |pixel| values[pixel]);
+                    return Ok(());
+                }
+                // The device has done the dividing, so the sums keep their divisors of 1.
+                let mut sums = Sums::new();
+                sums.covers[0].fill(1.0);
+                for run in Sums::runs(count) {
+                    let Sums { totals, covers: [own_covers, _], variances: own_variances, .. } = &mut *sums;
+                    for (wide, narrow) in [(totals, values), (own_covers, covers), (own_variances, variances)] {
+                        let narrow = narrow.get(run.clone()).unwrap_or_default();
+                        wide.iter_mut().zip(narrow).for_each(|(wide, narrow)| *wide = f64::from(*narrow));
+                    }
+                    sink.take(plane, run, &mut sums);
+                }
                 Ok(())
             })?;
         }

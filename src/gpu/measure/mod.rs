@@ -19,16 +19,10 @@ pub use self::kernel::{Kernel, Sorter};
 pub(crate) use self::kernel::{LONGEST_ROW, geometry_flags, pass_defines};
 pub(crate) use self::plan::{DeviceBlock, Plan};
 pub(crate) use self::rim::settle_rim;
-pub(crate) use self::rows::{ArrivingRows, SortedRows};
+use self::rows::ArrivingRows;
 pub(crate) use self::session::Session;
 #[cfg(test)]
 pub(crate) use self::{
     device_sort::Triplet,
     kernel::{packing_shaders, shader_for_device, shader_for_host, sorting_shaders},
 };
-use crate::Options;
-
-/// Whether `auto` should use a GPU: only a hardware one, and only one that the caller has started.
-pub fn pays_off(options: &Options) -> bool {
-    options.gpu.as_ref().is_some_and(|gpu| gpu.is_hardware)
-}

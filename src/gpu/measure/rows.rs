@@ -2,8 +2,8 @@
 
 use super::Session;
 use crate::gpu::device::{Download, fault};
-use crate::matrix::Measure;
-use crate::{GpuFault, Real, Result};
+use crate::matrix::{Band, Measure, Recipe, SortedBand};
+use crate::{GpuFault, Precision, Real, Result};
 
 /// A share of `shared/spread.wgsl` as a fraction.
 #[inline(always)]
@@ -13,7 +13,7 @@ pub(super) fn share_of(steps: u32) -> f64 {
 
 /// CSR arrays, with a row for each pixel of the tile. A measure that the recipe does not use may be empty.
 #[derive(Clone, Copy)]
-pub struct SortedRows<'a> {
+struct SortedRows<'a> {
     pub ends: &'a [u32],
     pub columns: &'a [u32],
     pub shares: &'a [u32],
@@ -67,15 +67,34 @@ pub struct ArrivingRows {
     pub(super) has_shares: bool,
 }
 
-impl ArrivingRows {
-    pub fn read(self, session: &Session<'_>, read: impl FnOnce(SortedRows<'_>)) -> Result<()> {
-        session.finish(self.download, |bytes| {
-            let (ends, rest) = bytemuck::cast_slice::<u8, u32>(bytes).split_at(self.rows);
-            let (columns, rest) = rest.split_at(self.entries);
-            let (shares, fills) = rest.split_at(if self.has_shares { self.entries } else { 0 });
+pub struct ArrivingBand<'a> {
+    pub session: &'a Session<'a>,
+    pub rows: ArrivingRows,
+    pub recipe: Recipe,
+}
+
+impl SortedBand for ArrivingBand<'_> {
+    fn entries(&self) -> usize {
+        self.rows.entries
+    }
+
+    fn copy_to(self: Box<Self>, band: Band<'_, u8>, precision: Precision) -> Result<()> {
+        let Self { session, rows: ArrivingRows { download, rows, entries, has_shares }, recipe } = *self;
+        session.finish(download, |bytes| {
+            let (ends, rest) = bytemuck::cast_slice::<u8, u32>(bytes).split_at(rows);
+            let (columns, rest) = rest.split_at(entries);
+            let (shares, fills) = rest.split_at(if has_shares { entries } else { 0 });
             let rows = SortedRows { ends, columns, shares, fills: bytemuck::cast_slice(fills) };
             let source_pixels = session.plan.geometry.source().size().pixels();
-            fearless_simd::dispatch!(session.plan.level, _simd => rows.check(source_pixels)).map(|()| read(rows))
+            fearless_simd::dispatch!(session.plan.level, _simd => rows.check(source_pixels))?;
+            band.ends.iter_mut().zip(ends).for_each(|(end, own)| *end = band.offset + own);
+            band.columns.copy_from_slice(columns);
+            match precision {
+                Precision::F32 => rows.convert::<f32>(recipe.weight, bytemuck::cast_slice_mut(band.values)),
+                Precision::F64 => rows.convert::<f64>(recipe.weight, bytemuck::cast_slice_mut(band.values)),
+            }
+            recipe.cover.into_iter().for_each(|cover| rows.convert(cover, band.covers));
+            Ok(())
         })
     }
 }

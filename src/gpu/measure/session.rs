@@ -1,17 +1,21 @@
 //! What the threads of one job on the device share, and the steps that both sorters take.
 
 use std::sync::{Mutex, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
+
+use fearless_simd::Level;
 
 use super::device_sort::Triplet;
+use super::rows::ArrivingBand;
 use super::{Batch, Counters, DeviceBlock, Kernel, Plan, Sorter, geometry_flags};
+use crate::geometry::tiles::Sizing;
 use crate::gpu::device::transfer::{Upload, storage};
 use crate::gpu::device::{Defines, Download, Gpu, Submission};
-use crate::matrix::{Recipe, Sizing};
+use crate::matrix::{DeviceMeasurer, Overlaps, Recipe, SortedBand};
 use crate::memory::Pool;
 use crate::report::Statistics;
 use crate::size::Rect;
-use crate::{Options, Progress, Result, Size};
+use crate::{Progress, Result, Size};
 
 /// These keep a submission to about a second even on a software adapter, inside a desktop's two-second watchdog.
 const MOST_TRIPLETS: usize = 1 << 21;
@@ -48,20 +52,21 @@ impl<'a> Session<'a> {
         gpu: &Gpu,
         geometry: &'a crate::Geometry<'a>,
         recipe: Recipe,
-        options: &Options,
+        (kernel, sorter): (Kernel, Sorter),
+        level: Level,
+        progress: Progress,
         areas: &mut [f64],
     ) -> Result<Self> {
         gpu.check_alive()?;
         let started = Instant::now();
-        let progress = options.progress.clone().unwrap_or_default();
-        let plan = Plan::new(gpu, geometry, recipe, options.simd.level()?, &progress, areas, Default::default())?;
+        let plan = Plan::new(gpu, geometry, recipe, level, &progress, areas, Default::default())?;
         let host_pixels = plan.host_blocks().map(|pixels| pixels.pixels() as u64).sum();
         Ok(Self {
             gpu: gpu.metered(),
             flags: geometry_flags(recipe, geometry.is_backward(), plan.has_drops()),
             plan,
-            kernel: options.kernel,
-            sorter: options.sorter,
+            kernel,
+            sorter,
             progress,
             statistics: Mutex::new(Statistics { host_pixels, upload_time: started.elapsed(), ..Default::default() }),
             scratches: Pool::default(),
@@ -94,14 +99,6 @@ impl<'a> Session<'a> {
     /// Whether the host is meant to have no part in measuring or sorting.
     pub fn sorts_everything(&self) -> bool {
         self.sorter == Sorter::Device && self.plan.host_blocks().next().is_none()
-    }
-
-    /// Of bands that the device can most likely sort. An overlap makes two triplets at most.
-    pub fn band_sizing(&self) -> Sizing {
-        let width = self.plan.geometry.target().size().width;
-        let overlaps = (self.most_triplets() as f64 / (2.0 * MARGIN)) as usize;
-        let tallest = (self.most_rows() / width).max(1);
-        Sizing { overlaps: [overlaps; 2], largest: Size::new(width, tallest) }
     }
 
     /// Scratch that met a failure may be in use by the device, and is not used again.
@@ -157,5 +154,31 @@ impl<'a> Session<'a> {
             });
             outcome
         })
+    }
+}
+
+impl DeviceMeasurer for Session<'_> {
+    fn stream(&self, tile: Rect, recipe: Recipe, room: &mut Overlaps, drain: &mut dyn FnMut(&Overlaps)) -> Result<()> {
+        self.read_triplets(tile, recipe, room, drain)
+    }
+
+    fn host_parts(&self, strip: Rect) -> Vec<Rect> {
+        self.plan.host_parts(strip)
+    }
+
+    fn band_sizing(&self) -> Option<Sizing> {
+        let width = self.plan.geometry.target().size().width;
+        // An overlap makes two triplets at most, one for each hemipixel.
+        let overlaps = (self.most_triplets() as f64 / (2.0 * MARGIN)) as usize;
+        let tallest = (self.most_rows() / width).max(1);
+        self.sorts_everything().then_some(Sizing { overlaps: [overlaps; 2], largest: Size::new(width, tallest) })
+    }
+
+    fn sort_band(&self, band: Rect, recipe: Recipe) -> Result<Option<Box<dyn SortedBand + '_>>> {
+        Ok(self.sorted_rows(band, recipe)?.map(|rows| Box::new(ArrivingBand { session: self, rows, recipe }) as _))
+    }
+
+    fn count_host_sort(&self, time: Duration) {
+        self.count(|statistics| statistics.sort_time += time);
     }
 }

@@ -34,7 +34,7 @@ struct Reader<'a> {
 
 impl Session<'_> {
     /// Hands `drain` the overlaps of the device's blocks with `tile`, in an order that is the same on every run.
-    pub fn stream(
+    pub(super) fn read_triplets(
         &self,
         tile: Rect,
         recipe: Recipe,

@@ -9,9 +9,9 @@ use super::chunks::Chunk;
 use super::slices::{MOST_SLOTS, SHORT_ROW, SLICE, building_shaders, chunk_bytes};
 use crate::gpu::device::transfer::{Dispatch, Upload, bindable_items, storage};
 use crate::gpu::device::{Submission, fault};
-use crate::gpu::measure::{Batch, Kernel, LONGEST_ROW, Session};
+use crate::gpu::measure::{Batch, LONGEST_ROW, Session};
 use crate::size::Rect;
-use crate::{GpuFault, Profile, Result};
+use crate::{GpuFault, Result};
 
 /// These limits on a band keep a submission to about a second, even on a software adapter.
 const BAND_TRIPLETS: usize = 1 << 24;
@@ -27,10 +27,7 @@ enum BandOutcome {
 
 /// Builds a chunk for each band of the target. Returns `None` if the host has to measure or sort any part.
 pub fn build(session: &Session<'_>) -> Result<Option<Vec<Chunk>>> {
-    if !session.sorts_everything()
-        || session.kernel != Kernel::WholePixel
-        || session.plan.geometry.profile != Profile::Flat
-    {
+    if !session.sorts_everything() {
         return Ok(None);
     }
     let target = session.plan.geometry.target().size();

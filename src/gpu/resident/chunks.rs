@@ -8,12 +8,13 @@ use std::ops::Range;
 use wgpu::BufferUsages;
 
 use super::slices::{ChunkEntry, SHORT_ROW, SLICE, chunk_bytes, interleave};
+use crate::Result;
+use crate::cpu::kernels::stored::Stored;
 use crate::cpu::profile::TERMS;
 use crate::error::ensure;
 use crate::gpu::device::Gpu;
 use crate::gpu::device::transfer::{Upload, bindable_items};
 use crate::matrix::{Entries, with_csr};
-use crate::{Result, Warp};
 
 /// The size of `Accumulator` in `shared/frames.wgsl`.
 pub const PARTIAL_BYTES: usize = 64;
@@ -36,12 +37,12 @@ pub struct Chunk {
 }
 
 /// The chunks in the order that they must run, and the number of partial sums on each level that has any.
-pub fn lay_out(gpu: &Gpu, warp: &Warp) -> Result<(Vec<Chunk>, Vec<usize>)> {
+pub fn lay_out(gpu: &Gpu, matrix: Stored<'_>) -> Result<(Vec<Chunk>, Vec<usize>)> {
     let mut chunks = Vec::new();
     let mut partial_counts = Vec::new();
     let mut entries = Vec::new();
-    let source = warp.source_size();
-    let reach = warp.profile().reach();
+    let source = matrix.sizes[0];
+    let reach = matrix.profile.reach();
     let needs = ProfileNeeds {
         terms: if reach > 0 { TERMS } else { 0 },
         margin: reach * (source.width + 1),
@@ -53,8 +54,8 @@ pub fn lay_out(gpu: &Gpu, warp: &Warp) -> Result<(Vec<Chunk>, Vec<usize>)> {
         "the rows of {source} that a profile is fitted to do not fit one storage binding of this device"
     );
     let mut level = SumLevel::new(gpu, 0, needs);
-    with_csr!(&warp.weights, csr => {
-        let all = Entries::new(csr, &warp.coverage);
+    with_csr!(matrix.weights, csr => {
+        let all = Entries::new(csr, matrix.coverage);
         for row in 0..csr.rows() {
             let factor = all.row_factor(row);
             entries.clear();

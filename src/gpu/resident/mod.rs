@@ -1,8 +1,7 @@
-//! A matrix that lives on the device.
+//! A matrix that lives on the device. Its public constructors, and its methods for host images, are in `warp/resident.rs`.
 
 mod build;
 pub(super) mod chunks;
-mod host_images;
 pub(super) mod slices;
 
 use std::ops::Range;
@@ -13,12 +12,13 @@ use wgpu::BufferUsages;
 use self::chunks::{Chunk, PARTIAL_BYTES};
 use self::slices::product_shader;
 use super::{Frames, Gpu, Statistics, check_profile};
+use crate::cpu::kernels::stored::Stored;
+use crate::cpu::kernels::{Request, TileKernel};
 use crate::cpu::profile::Filters;
-use crate::gpu::apply::{Binder, Reads, Variant, Writes};
+use crate::gpu::apply::{Binder, Reads, RoundTrip, Variant, Writes};
 use crate::gpu::device::transfer::{self, Dispatch, Upload, bind_items};
 use crate::gpu::measure::Session;
-use crate::matrix::Recipe;
-use crate::{Backend, Geometry, Options, Precision, Profile, Report, Result, Size, Warp, Weighting};
+use crate::{Backend, Profile, Progress, Report, Result, Size, Weighting};
 
 /// A matrix on the device, in f32, for frames that stay there. Clones share it.
 ///
@@ -54,45 +54,36 @@ pub struct BoundWarp {
 }
 
 impl DeviceWarp {
-    /// Uploads the matrix, in as many bindings as the device's limits call for. It does not wait for the device.
-    pub fn new(gpu: &Gpu, warp: &Warp) -> Result<Self> {
-        check_profile(warp.profile(), warp.filters.as_ref().is_none_or(Filters::is_even))?;
-        let (chunks, partial_counts) = chunks::lay_out(gpu, warp)?;
-        Ok(Self::from_parts(gpu, warp.report().clone(), chunks, partial_counts))
+    pub(crate) fn upload(gpu: &Gpu, matrix: Stored<'_>, report: &Report) -> Result<Self> {
+        check_profile(matrix.profile, matrix.filters.is_none_or(Filters::is_even))?;
+        let (chunks, partial_counts) = chunks::lay_out(gpu, matrix)?;
+        Ok(Self::from_parts(gpu, report.clone(), chunks, partial_counts))
     }
 
-    /// Measures and sorts the matrix on the device, without reading it back, and waits until that is done. The
-    /// options' backend, device and precision are ignored.
-    ///
-    /// If some blocks of pixels are irregular, a row has over 2048 entries, the pixels have a profile, or the options
-    /// name another kernel or sorter, the matrix is put together on the host and uploaded. For the warnings of a
-    /// [`Report`], build a [`Warp`].
-    ///
-    /// ```
-    /// use fluxwarp::gpu::{DeviceWarp, Gpu};
-    /// use fluxwarp::{Geometry, Options, Size, Transform};
-    ///
-    /// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some_and(|skip| !skip.is_empty()) { return Ok(()); }
-    /// let size = Size::new(2, 1);
-    /// let turn = Geometry::new(Transform::rotate(180.0, size, size)?, size, size)?;
-    /// let mut turned = [0.0; 2];
-    /// DeviceWarp::build(&Gpu::shared()?, &turn, &Options::new())?.apply_into(&[1.0, 2.0], &mut turned)?;
-    /// assert_eq!(turned, [2.0, 1.0]);
-    /// # Ok::<(), fluxwarp::Error>(())
-    /// ```
-    pub fn build(gpu: &Gpu, geometry: &Geometry<'_>, options: &Options) -> Result<Self> {
-        let session = Session::new(gpu, geometry, Recipe::new(geometry, options.weighting, true), options, &mut [])?;
+    /// Builds the session's matrix on the device, or returns `None` if the host has to help.
+    pub(crate) fn measure(gpu: &Gpu, session: &Session<'_>, weighting: Weighting) -> Result<Option<Self>> {
         session.progress.set(0.0);
-        let Some(chunks) = build::build(&session)? else {
-            drop(session);
-            let options = options.clone().backend(Backend::Gpu).gpu(gpu.clone()).precision(Precision::F32);
-            return Self::new(gpu, &Warp::new(geometry, &options)?);
-        };
+        let Some(chunks) = build::build(session)? else { return Ok(None) };
         session.progress.set(1.0);
-        let [source, target] = geometry.sizes();
-        let report = Report::new(source, target, options.weighting, Default::default());
+        let [source, target] = session.plan.geometry.sizes();
+        let report = Report::new(source, target, weighting, Default::default());
         let report = Report { backend: Backend::Gpu, gpu: Some(session.statistics()), ..report };
-        Ok(Self::from_parts(gpu, report, chunks, Vec::new()))
+        Ok(Some(Self::from_parts(gpu, report, chunks, Vec::new())))
+    }
+
+    /// The kernel that applies this matrix to images in host memory.
+    pub(crate) fn kernel<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn TileKernel + 'a>> {
+        RoundTrip::kernel(&self.gpu, [self.source, self.target], request, Progress::new(), |frames| {
+            let bound = self.bind(frames)?;
+            // A submission for each dispatch keeps them all short.
+            Ok(Box::new(move |chain, _| {
+                bound.dispatches.chunks(1).try_for_each(|dispatch| chain.send(|submission| submission.run(dispatch)))
+            }))
+        })
+    }
+
+    pub(crate) fn report(&self) -> &Report {
+        &self.report
     }
 
     fn from_parts(gpu: &Gpu, report: Report, chunks: Vec<Chunk>, partial_counts: Vec<usize>) -> Self {

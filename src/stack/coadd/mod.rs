@@ -1,24 +1,24 @@
 //! Stacking and mosaicking frames, one at a time.
 
-mod addition;
 mod results;
+mod sink;
 mod total;
 
-use self::addition::{Addition, check_range};
+use self::sink::{FrameDestination, FrameScale, Stacking};
 use self::total::Total;
-use crate::cpu::profile::Fit;
+use crate::cpu::kernels::Request;
 use crate::error::ensure;
 use crate::geometry::Outlines;
 use crate::summation::sum;
 use crate::view::Plane;
-use crate::warp::departures;
-use crate::{
-    Backend, Geometry, Input, Ledger, Options, Profile, Progress, Real, Report, Result, Size, Weighting, memory,
-};
+use crate::warp::{Map, departures, run};
+use crate::{Geometry, Input, Ledger, Options, Profile, Progress, Real, Report, Result, Size, Weighting, memory};
 
 const PURPOSE: &str = "the co-add";
 /// The values that [`Coadd::sums`] gives for each pixel.
 const SUMS: usize = 6;
+/// The weights that a weight map can add up without leaving f64.
+const WEIGHT_RANGE: std::ops::RangeInclusive<f64> = 1e-290..=1e290;
 
 /// A weighted mean of frames on one target grid. Its memory does not grow with their number.
 ///
@@ -61,12 +61,10 @@ pub struct Coadd {
 impl Coadd {
     /// An empty co-add. `auto` means the CPU here, since a frame cannot be taken out again after a GPU fault.
     pub fn new(size: Size, options: &Options) -> Result<Self> {
-        let backend = if options.backend == Backend::Auto { Backend::Cpu } else { options.backend };
         let size = size.checked("target")?;
-        let options = options.clone().backend(backend);
         Ok(Self {
             size,
-            options,
+            options: options.clone(),
             totals: Vec::new(),
             fades: Vec::new(),
             departures: Ledger::default(),
@@ -102,7 +100,6 @@ impl Coadd {
         );
         let planes = input.planes(geometry.source().size())?;
         planes.iter().try_for_each(|plane| check_range(plane, weight))?;
-        Fit::check(&planes[0], geometry.profile)?;
         self.expect_planes(planes.len())?;
 
         let report = self.add_planes(&planes, geometry, weight)?;
@@ -157,11 +154,13 @@ impl Coadd {
         let Self { options, totals, fades, is_spoilt, .. } = self;
         let fill_factor = geometry.shapes.as_ref().and_then(Outlines::fill_factor);
         let spread = fill_factor.filter(|_| options.weighting.conserves_flux()).map_or(1.0, f64::recip);
-        let frame = Addition { planes, options, weight, spread };
-        let report = frame.add_to(totals, geometry, is_spoilt, Total::add)?;
+        let (frame, plane_pixels) = (FrameScale { weight, spread }, self.size.pixels());
+        let request = Request::coadd(planes, options.weighting);
+        let mut sums = FrameDestination { pixels: totals, plane_pixels, frame, has_begun: is_spoilt };
+        let report = run(Map::Geometry(geometry, options), request, &mut sums)?.into_owned();
         if !fades.is_empty() {
-            frame
-                .add_to(fades, &geometry.clone().with_plain_pixels(), is_spoilt, |fade, total| *fade += total.cover)?;
+            let mut covers = FrameDestination { pixels: fades, plane_pixels, frame, has_begun: is_spoilt };
+            run(Map::Geometry(&geometry.clone().with_plain_pixels(), options), request, &mut covers)?;
         }
         *is_spoilt = false;
         Ok(report)
@@ -247,6 +246,21 @@ impl Coadd {
         ensure!(!self.is_spoilt, NoResult, "the co-add holds part of a frame that was stopped midway; start a new one");
         Ok(())
     }
+}
+
+/// Refuses weights that would overflow or all sink to zero, since that would pass for a frame of missing pixels.
+fn check_range(plane: &Plane<'_>, weight: f64) -> Result<()> {
+    if !plane.has_extreme_weights && (1e-200..=1e200).contains(&weight) {
+        return Ok(());
+    }
+    let [_, heaviest, _] = plane.largest();
+    ensure!(
+        weight == 0.0 || heaviest == 0.0 || WEIGHT_RANGE.contains(&(weight * heaviest)),
+        OutOfRange,
+        "the frame's weight of {weight:e} times its largest pixel weight of {heaviest:e} is more than a weight map \
+         can hold, or less; rescale them"
+    );
+    Ok(())
 }
 
 impl std::fmt::Debug for Coadd {

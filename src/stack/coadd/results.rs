@@ -4,10 +4,11 @@ use rayon::prelude::*;
 
 use super::{Coadd, Total};
 use crate::error::ensure;
+use crate::geometry::tiles::Tiling;
 use crate::summation::{SERIAL, sum};
-use crate::view::{Pixels, Sinks, check_fits_f32};
-use crate::warp::{Finish, Summed};
-use crate::{Ledger, Output, Precision, Real, Result, ViewShape, memory};
+use crate::view::{Sinks, check_fits_f32};
+use crate::warp::{Finish, PixelResult, for_each_tile};
+use crate::{Ledger, Output, Precision, Progress, Real, Result, Size, ViewShape, memory};
 
 impl Coadd {
     /// The image so far.
@@ -37,11 +38,11 @@ impl Coadd {
     }
 
     /// Writes into `sinks`, which are of our size, from their plane `first_plane` on.
-    pub(crate) fn write_planes(&self, mut sinks: Sinks<'_>, first_plane: usize) -> Result<()> {
+    pub(crate) fn write_planes(&self, sinks: Sinks<'_>, first_plane: usize) -> Result<()> {
         let finish = self.finish(&sinks);
         if sinks.precision() == Precision::F32 {
             let magnitudes = |index: usize| {
-                let Summed { value, weight, variance, .. } = self.summed(index, finish);
+                let PixelResult { value, weight, variance, .. } = self.result(index, finish);
                 [value.abs(), weight, variance]
             };
             let larger = |a: [f64; 3], b: [f64; 3]| [0, 1, 2].map(|which| a[which].max(b[which]));
@@ -52,15 +53,14 @@ impl Coadd {
             check_fits_f32("the variance", if sinks.variance.is_some() { variance } else { 0.0 })?;
         }
         let pixels = self.size.pixels();
-        let shares: Vec<_> = (0..pixels).step_by(SERIAL).map(|first| (first, sinks.split_front(SERIAL))).collect();
-        shares.into_par_iter().for_each(|(first, mut share)| {
+        let tiling = Tiling::Even { target: Size::new(pixels, 1), tile: Size::new(SERIAL, 1) };
+        for_each_tile(&tiling, pixels <= SERIAL, (&Progress::new(), 0.0), sinks, &|tile, parts| {
             for plane in 0..self.planes() {
-                finish.write(&mut share, first_plane + plane, |pixel| {
-                    self.summed(plane * pixels + first + pixel, finish)
-                });
+                let first = plane * pixels + tile.rect.left;
+                finish.write(&mut parts[0], first_plane + plane, |pixel| self.result(first + pixel, finish));
             }
-        });
-        Ok(())
+            Ok(())
+        })
     }
 
     /// Moves what the least coverage of `sinks` empties out of a ledger's `flux_out`.
@@ -79,10 +79,10 @@ impl Coadd {
     }
 
     #[inline(always)]
-    fn summed(&self, index: usize, finish: Finish) -> Summed {
+    fn result(&self, index: usize, finish: Finish) -> PixelResult {
         let Total { sum, weight, variance, cover, flags } = self.totals[index];
         let fade = self.fades.get(index).map_or(1.0, |fade| finish.coverage(*fade));
         let cover = if weight > 0.0 { cover } else { 0.0 };
-        Summed { value: fade * sum / weight, variance: fade * fade * variance, cover, weight, flags }
+        PixelResult { value: fade * sum / weight, variance: fade * fade * variance, cover, weight, flags }
     }
 }

@@ -5,9 +5,8 @@ use super::outliers::REACH;
 use super::reading::FramePart;
 use super::{Combine, FootprintCell, Frame, SQUARE, margins};
 use crate::geometry::{BLOCK_HEIGHT, BLOCK_WIDTH, Survey, SurveyRequest};
-use crate::matrix::{Job, Recipe};
-use crate::warp::departures_from;
-use crate::{Backend, Geometry, Ledger, Options, Rect, Report, Result, Size, Weighting};
+use crate::warp::{departures_from, survey};
+use crate::{Geometry, Ledger, Options, Rect, Report, Result, Size, Weighting};
 
 /// The most cells along a side, so that a footprint stays small however large its frame is.
 const MOST_CELLS: usize = 64;
@@ -37,13 +36,8 @@ impl Footprint {
     /// The frame's footprint, and its geometry's report.
     pub fn survey(frame: &Frame<'_>, target: Size, options: &Options, combine: Combine) -> Result<(Self, Report)> {
         let geometry = frame.geometry(Rect::whole(frame.size()), Rect::whole(target))?;
-        let recipe = Recipe::new(&geometry, options.weighting, true);
-        let options = options.clone().backend(Backend::Cpu);
-        let whole_pixels = survey_whole_pixels(&geometry, &options, combine)?;
-        let (footprint, report, _) = Job::execute(&geometry, &options, recipe, false, |job| {
-            Ok(Self::new(&geometry, std::iter::once(job.survey).chain(&whole_pixels), combine, SQUARE))
-        })?;
-        Ok((footprint, report))
+        let whole_pixels = survey_whole_pixels(&geometry, options, combine)?;
+        survey(&geometry, options, |own| Self::new(&geometry, std::iter::once(own).chain(&whole_pixels), combine, SQUARE))
     }
 
     /// The footprint without a report, for which the grid that stays put may be too large.

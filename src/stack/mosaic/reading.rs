@@ -118,7 +118,7 @@ impl FrameRequest<'_> {
             plane.read_values(first, values);
             plane.read_variances(first, variance);
             weights.fill(1.0);
-            plane.read_trusts(first, weights);
+            plane.read_pixel_weights(first, weights);
             if !flags.is_empty() {
                 let mut bits = vec![0.0; width];
                 plane.read_flags(first, &mut bits);

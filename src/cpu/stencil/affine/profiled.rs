@@ -8,7 +8,7 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
 use super::{Affine, Edge, Line, NOISE, TO_INTEGER, edges};
-use crate::cpu::product::{Divisor, Results};
+use crate::cpu::Sums;
 use crate::cpu::profile::{FittedPatch, Packed};
 use crate::cpu::stencil::Patch;
 use crate::matrix::windows::HALF;
@@ -28,7 +28,6 @@ pub struct ProfiledRow<'a> {
     pub y: usize,
     pub patch: Patch,
     pub planes: &'a [FittedPatch],
-    pub divisor: Divisor,
     pub is_positive: bool,
 }
 
@@ -37,14 +36,14 @@ impl Affine {
         self.spans.iter().all(|span| *span <= MAX_SPAN)
     }
 
-    /// Fills one of `results` for each plane.
-    pub fn sum_profiles(&self, level: Level, row: &ProfiledRow<'_>, results: &mut [Box<Results>]) {
+    /// Fills one of `sums` for each plane.
+    pub fn sum_profiles(&self, level: Level, row: &ProfiledRow<'_>, sums: &mut [Box<Sums>]) {
         let line = self.line(row.columns.clone(), row.y, row.patch, row.patch.size.width);
         // Constant sizes keep the common windows in registers.
         dispatch!(level, simd => match self.spans {
-            [2, 2] => self.sum_row::<_, 2>(simd, [2, 2], line, row, results),
-            [3, 3] => self.sum_row::<_, 3>(simd, [3, 3], line, row, results),
-            spans => self.sum_row::<_, MAX_SPAN>(simd, spans, line, row, results),
+            [2, 2] => self.sum_row::<_, 2>(simd, [2, 2], line, row, sums),
+            [3, 3] => self.sum_row::<_, 3>(simd, [3, 3], line, row, sums),
+            spans => self.sum_row::<_, MAX_SPAN>(simd, spans, line, row, sums),
         });
     }
 
@@ -55,7 +54,7 @@ impl Affine {
         spans: [usize; 2],
         line: Line,
         row: &ProfiledRow<'_>,
-        results: &mut [Box<Results>],
+        sums: &mut [Box<Sums>],
     ) {
         let [across, down] = spans.map(|span| span.min(N));
         let [[a, b, _], [d, e, _]] = self.to_source;
@@ -73,30 +72,27 @@ impl Affine {
             self.quadrants(&edges, [before_x, before_y], [across, down], &mut table);
             self.terms([before_x, before_y], [across, down], &mut table);
 
-            for (plane, results) in row.planes.iter().zip(&mut *results) {
-                let [mut sum, mut area, mut trusted] = [zero; 3];
+            for (plane, sums) in row.planes.iter().zip(&mut *sums) {
+                let [mut sum, mut area, mut weighted] = [zero; 3];
                 for (j, table) in table[..down].iter().enumerate() {
                     for (i, [part, u, v, uu, uv, vv]) in table[..across].iter().copied().enumerate() {
                         let pixel = gathered(simd, &plane.pixels()[j * row.patch.size.width + i..], &corners);
-                        let [value, of_u, of_v, of_uu, of_uv, of_vv, trust, valid] = pixel;
+                        let [value, of_u, of_v, of_uu, of_uv, of_vv, pixel_weight, valid] = pixel;
                         let flat = part * value;
                         let light =
                             u.mul_add(of_u, v.mul_add(of_v, flat)) + uu.mul_add(of_uu, uv.mul_add(of_uv, vv * of_vv));
                         // Rounding must not take it below the 0 that it only touches.
                         let light = if row.is_positive { light.max(flat.min(zero)) } else { light };
-                        sum = light.mul_add(trust, sum);
+                        sum = light.mul_add(pixel_weight, sum);
                         area = part.mul_add(valid, area);
-                        trusted = part.mul_add(trust, trusted);
+                        weighted = part.mul_add(pixel_weight, weighted);
                     }
                 }
-                let value = match row.divisor {
-                    Divisor::One => sum * self.scale,
-                    Divisor::Weight => sum / trusted,
-                    Divisor::MeanTrust => sum * self.scale * (area / trusted),
-                };
-                value.store_slice(&mut results.values[first..][..HALF]);
-                (area / self.area).store_slice(&mut results.covers[first..][..HALF]);
-                (trusted / self.area).store_slice(&mut results.weights[first..][..HALF]);
+                (sum * self.scale).store_slice(&mut sums.totals[first..][..HALF]);
+                for (which, area) in [area, weighted].into_iter().enumerate() {
+                    (area / self.area).store_slice(&mut sums.covers[which][first..][..HALF]);
+                    (area * self.scale).store_slice(&mut sums.row_sums[which][first..][..HALF]);
+                }
             }
         }
     }

@@ -1,87 +1,17 @@
-//! Where the backends put what they measure.
+//! The list into which a back end puts the overlaps that it measures.
 
 use std::ops::Range;
 
-use fearless_simd::Level;
-
-use crate::cpu::profile::{Averager, Overlap, place_of};
-use crate::geometry::{Block, Lattice, Sharing};
+use super::Recipe;
 use crate::simd::MAX_LANES;
 use crate::size::Rect;
-use crate::{Geometry, Progress, Result, Weighting};
+use crate::{Geometry, Progress, Result};
 
 /// Overlaps gathered before they are passed on; they and their sums then stay in cache.
 const CAPACITY: usize = 1024;
 /// A loop that scatters entries reads this many keys before it writes for any of them. Under the Spectre mitigation
 /// that many clouds turn on, a read waits until the addresses of all earlier writes are known.
 pub const READ_AHEAD: usize = 8;
-
-/// Every weight is an overlap divided by one of two areas.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Measure {
-    /// The fraction of the mapped pixel that lies in the cell.
-    Share,
-    /// The fraction of the cell that the mapped pixel covers.
-    Fill,
-}
-
-impl Measure {
-    #[inline(always)]
-    pub fn pick<T>(self, share: T, fill: T) -> T {
-        match self {
-            Self::Share => share,
-            Self::Fill => fill,
-        }
-    }
-}
-
-/// Which measures a job needs.
-#[derive(Clone, Copy, Debug)]
-pub struct Recipe {
-    pub weight: Measure,
-    /// The contribution to coverage, where that is wanted and is not the weight itself.
-    pub cover: Option<Measure>,
-    pub sharing: Sharing,
-}
-
-impl Recipe {
-    pub fn new(geometry: &Geometry<'_>, weighting: Weighting, with_coverage: bool) -> Self {
-        let recipe = Self::for_cells(geometry.is_backward(), weighting, with_coverage);
-        // An affine map leaves the pieces in proportion.
-        let has_unequal_pieces = geometry.subdivision > 1 && !geometry.transform.is_affine();
-        if has_unequal_pieces && recipe.sharing == Sharing::ByArea {
-            Self { sharing: Sharing::ByPiece, ..recipe }
-        } else {
-            recipe
-        }
-    }
-
-    /// For pixels that are not subdivided.
-    pub fn for_cells(is_backward: bool, weighting: Weighting, with_coverage: bool) -> Self {
-        let (of_source, of_target) =
-            if is_backward { (Measure::Fill, Measure::Share) } else { (Measure::Share, Measure::Fill) };
-        Self {
-            weight: if weighting.conserves_flux() { of_source } else { of_target },
-            cover: (with_coverage && weighting.conserves_flux()).then_some(of_target),
-            // A backward map leaves the source's triangles equal, so there `hemipixel` is `flux`.
-            sharing: if weighting == Weighting::Hemipixel && !is_backward {
-                Sharing::ByTriangle
-            } else {
-                Sharing::ByArea
-            },
-        }
-    }
-
-    /// What gives the means of a profile over the overlaps that are measured by this recipe.
-    pub fn averager<'a>(&self, geometry: &'a Geometry<'a>, level: Level) -> Averager<'a> {
-        Averager::new(geometry, self.sharing, self.weight == Measure::Share, level)
-    }
-
-    #[inline(always)]
-    pub fn needs(&self, measure: Measure) -> bool {
-        self.weight == measure || self.cover == Some(measure)
-    }
-}
 
 pub type Measures = [f64; CAPACITY + MAX_LANES];
 
@@ -108,15 +38,10 @@ impl Overlaps {
         len % CAPACITY..len % CAPACITY + count
     }
 
-    /// One by one, for a profile. They are those of `tile`, from a source of this width.
-    pub fn listed(&self, recipe: Recipe, tile: Rect, source_width: usize) -> impl Iterator<Item = Overlap> {
-        let covers = if recipe.cover.is_some() { &self.covers } else { &self.weights };
-        self.keys[..self.len].iter().zip(&self.weights).zip(covers).map(move |((key, &weight), &cover)| {
-            let (target, source) = Self::split(*key);
-            let [x, y] = place_of(target, tile.width());
-            let target = [tile.left as u32 + x, tile.top as u32 + y];
-            Overlap { source: place_of(source, source_width), target, weight, cover, ..Overlap::default() }
-        })
+    /// The fraction of its target pixel that each overlap covers. Where the recipe has no cover, the weights stand in.
+    #[inline(always)]
+    pub fn covers_for(&self, recipe: Recipe) -> &Measures {
+        if recipe.cover.is_some() { &self.covers } else { &self.weights }
     }
 
     /// The target and source pixel of a key.
@@ -124,13 +49,6 @@ impl Overlaps {
     pub fn split(key: u64) -> (usize, usize) {
         ((key >> 32) as usize, key as u32 as usize)
     }
-}
-
-/// Finds the overlaps of mapped pixels with lattice cells. Each pair is reported once, with a value
-/// that does not depend on which tile asked for it.
-pub trait Measurer: Send {
-    /// Reports the overlaps of `block` that belong to the collector's tile.
-    fn measure(&mut self, block: &Block, lattice: &Lattice, found: &mut Collector<'_>) -> Result<()>;
 }
 
 /// Collects the overlaps of one target tile.

@@ -1,45 +1,22 @@
-//! Writing a stencil out as a stored matrix. Its entries come in order, so a count and a copy are all it takes.
+//! Writing a stencil's weights out as the entries of a matrix. They come in order, so a count and a copy are enough.
 
 use fearless_simd::dispatch;
 
-use super::{Patch, Row, RowScratch, Stencil, Tiling};
-use crate::matrix::assembly::checked;
+use super::{Patch, Row, RowScratch, Stencil};
+use crate::matrix::RowsMut;
 use crate::matrix::windows::{GROUP, Group};
-use crate::matrix::{CoverageFactors, Csr};
-use crate::memory::{Buffer, front};
+use crate::memory::Buffer;
 use crate::size::Rect;
-use crate::view::Pixels;
-use crate::{Options, Real, Result};
+use crate::{Real, Result};
 
-const PURPOSE: &str = "the matrix";
 /// The number of a pixel beyond the source's rim.
 const OUTSIDE: u32 = u32::MAX;
 
-/// Consecutive rows of the matrix, with room for their entries.
-struct Entries<'a, W> {
-    /// One more than there are rows.
-    starts: &'a [u32],
-    columns: &'a mut [u32],
-    values: &'a mut [W],
-    cover_factors: &'a mut [f64],
-}
-
-impl<W: Real> Pixels for Entries<'_, W> {
-    fn split_front(&mut self, rows: usize) -> Self {
-        let starts = &self.starts[..=rows];
-        let entries = (starts[rows] - starts[0]) as usize;
-        self.starts = &self.starts[rows..];
-        Self {
-            starts,
-            columns: front(&mut self.columns, entries),
-            values: front(&mut self.values, entries),
-            cover_factors: front(&mut self.cover_factors, rows),
-        }
-    }
-}
+/// Some consecutive rows of the matrix: their columns and weights, and each row's factor of coverage.
+pub type MatrixRows<'a, W> = ((RowsMut<'a, u32>, RowsMut<'a, W>), &'a mut [f64]);
 
 #[derive(Default)]
-struct Scratch {
+pub struct EntryScratch {
     row: RowScratch,
     /// The number in the source of each pixel of the patch.
     numbers: Vec<u32>,
@@ -49,45 +26,18 @@ struct Scratch {
 }
 
 impl Stencil {
-    pub fn to_csr<W: Real>(&self, options: &Options) -> Result<(Csr<W>, CoverageFactors)> {
-        let tiling = Tiling::new(self, options, 2)?;
-        let mut starts: Buffer<u32> = Buffer::zeroed(self.target.pixels() + 1, PURPOSE)?;
-        tiling.pass(&mut starts[1..], |scratch: &mut Scratch, tile, rows| {
-            self.count_entries(tile, scratch, rows);
-            Ok(())
-        })?;
-        let mut total = 0;
-        for start in starts.iter_mut() {
-            total += u64::from(*start);
-            *start = total as u32;
-        }
-        let total = checked(total)?;
-
-        let mut columns = Buffer::zeroed(total, PURPOSE)?;
-        let mut values = Buffer::zeroed(total, PURPOSE)?;
-        let mut row = Buffer::zeroed(self.target.pixels(), PURPOSE)?;
-        let entries = Entries { starts: &starts, columns: &mut columns, values: &mut values, cover_factors: &mut row };
-        tiling.pass(entries, |scratch: &mut Scratch, tile, rows| {
-            self.write_entries(tile, scratch, rows);
-            Ok(())
-        })?;
-        tiling.finish();
-        Ok((
-            Csr::new(starts, columns, values),
-            CoverageFactors { row, column: self.source_areas()?, ..Default::default() },
-        ))
-    }
-
-    fn source_areas(&self) -> Result<Buffer<f64>> {
+    /// The area of each source pixel, or nothing if coverage does not depend on that.
+    pub fn source_areas(&self) -> Result<Buffer<f64>> {
         let Some([widths, heights]) = self.source_sides() else { return Ok(Buffer::default()) };
-        let mut areas = Buffer::zeroed(self.source.pixels(), PURPOSE)?;
+        let mut areas = Buffer::zeroed(self.source.pixels(), "the matrix")?;
         for (row, height) in areas.chunks_mut(widths.len()).zip(heights) {
             row.iter_mut().zip(widths).for_each(|(area, width)| *area = width * height);
         }
         Ok(areas)
     }
 
-    fn count_entries(&self, tile: Rect, scratch: &mut Scratch, lengths: &mut [&mut [u32]]) {
+    /// Writes the length of each of the tile's rows of the matrix.
+    pub fn count_entries(&self, tile: Rect, scratch: &mut EntryScratch, lengths: &mut [&mut [u32]]) {
         let Some(patch) = self.patch(tile) else { return };
         let stride = patch.size.width;
         self.number_pixels(patch, &mut scratch.numbers);
@@ -117,12 +67,12 @@ impl Stencil {
         }
     }
 
-    fn write_entries<W: Real>(&self, tile: Rect, scratch: &mut Scratch, rows: &mut [Entries<'_, W>]) {
+    pub fn write_entries<W: Real>(&self, tile: Rect, scratch: &mut EntryScratch, rows: &mut [MatrixRows<'_, W>]) {
         let Some(patch) = self.patch(tile) else { return };
         let stride = patch.size.width;
-        let Scratch { row, numbers, columns, weights } = scratch;
+        let EntryScratch { row, numbers, columns, weights } = scratch;
         self.number_pixels(patch, numbers);
-        for (y, entries) in tile.rows().zip(rows) {
+        for (y, ((own_columns, own_weights), cover_factors)) in tile.rows().zip(rows) {
             let Some(row) = self.row(tile, y, patch, stride, row) else { continue };
             let numbers = &numbers[row.first..];
             let mut len = 0;
@@ -147,10 +97,10 @@ impl Stencil {
                     _ => visit_places(&row, group, corners, sides, numbers, stride, list),
                 }
             }
-            entries.columns.copy_from_slice(&columns[..entries.columns.len()]);
-            entries.values.iter_mut().zip(&*weights).for_each(|(value, weight)| *value = W::from_f64(*weight));
-            entries.cover_factors.fill(row.cover_scale);
-            entries.cover_factors.iter_mut().zip(row.cover_factors).for_each(|(factor, own)| *factor *= own);
+            own_columns.entries.copy_from_slice(&columns[..own_columns.entries.len()]);
+            own_weights.entries.iter_mut().zip(&*weights).for_each(|(value, weight)| *value = W::from_f64(*weight));
+            cover_factors.fill(row.cover_scale);
+            cover_factors.iter_mut().zip(row.cover_factors).for_each(|(factor, own)| *factor *= own);
         }
     }
 

@@ -1,0 +1,154 @@
+//! The kernel for affine maps of flat pixels: each target pixel gathers its window of the source through a stencil.
+
+use std::ops::Range;
+
+use super::{Request, Schedule, Sink, TileKernel, leave_empty};
+use crate::cpu::Sums;
+use crate::cpu::product::{SumsProduct, ValuesProduct};
+use crate::cpu::stencil::{Patch, RowScratch, Stencil};
+use crate::geometry::tiles::Tile;
+use crate::matrix::windows::GROUP;
+use crate::memory::Pool;
+use crate::size::Rect;
+use crate::view::{Converted, Layers, Plane};
+use crate::{Real, Result};
+
+/// As many planes as an RGBA picture has. The patches of more would not fit the cache together.
+pub(super) const PLANES_PER_PASS: usize = 4;
+
+pub fn kernel<'a>(stencil: &'a Stencil, request: Request<'a>) -> Box<dyn TileKernel + 'a> {
+    match request.fits_f32() {
+        true => Box::new(Gather::<f32> { stencil, request, scratch: Pool::default() }),
+        false => Box::new(Gather::<f64> { stencil, request, scratch: Pool::default() }),
+    }
+}
+
+/// Reads the source as `T`.
+struct Gather<'a, T> {
+    stencil: &'a Stencil,
+    request: Request<'a>,
+    scratch: Pool<Scratch<T>>,
+}
+
+#[derive(Default)]
+struct Scratch<T> {
+    row: RowScratch,
+    patches: [Converted<T>; PLANES_PER_PASS],
+    areas: Vec<f64>,
+    values: Vec<T>,
+    sums: Option<Box<Sums>>,
+}
+
+impl<T: Real + Default> TileKernel for Gather<'_, T> {
+    fn schedule(&self) -> Schedule {
+        Schedule { tiling: self.stencil.tiling(), planes_per_pass: PLANES_PER_PASS, is_serial: self.stencil.is_small() }
+    }
+
+    fn sum_tile(&self, tile: &Tile, planes: Range<usize>, rows: &mut [&mut dyn Sink]) -> Result<()> {
+        let Some(patch) = self.stencil.patch(tile.rect) else {
+            leave_empty(planes, rows);
+            return Ok(());
+        };
+        self.scratch.with(|scratch| self.sum_patch(tile.rect, patch, planes, rows, scratch))
+    }
+}
+
+impl<'a, T: Real> Gather<'a, T> {
+    fn sum_patch(
+        &self,
+        tile: Rect,
+        patch: Patch,
+        numbers: Range<usize>,
+        rows: &mut [&mut dyn Sink],
+        Scratch { row, patches, areas, values, sums }: &mut Scratch<T>,
+    ) -> Result<()> {
+        let Self { stencil, request, .. } = *self;
+        let planes = &request.planes[numbers.clone()];
+        let is_values_only = request.is_values_only();
+        let sides = stencil.source_sides().filter(|_| !is_values_only);
+        let sources = match self.in_place(planes, patch).filter(|_| sides.is_none()) {
+            Some(sources) => sources,
+            None => {
+                fill_areas(sides, patch, areas);
+                let mut sources = Vec::with_capacity(planes.len());
+                for (plane, room) in planes.iter().zip(patches) {
+                    self.copy_patch(plane, tile, patch, room)?;
+                    sources.push(Layers { areas, ..room.layers(patch.size.width) });
+                }
+                sources
+            }
+        };
+        for (y, sink) in tile.rows().zip(rows) {
+            let Some(row) = stencil.row(tile, y, patch, sources[0].stride, row) else {
+                numbers.clone().for_each(|plane| sink.take_empty(plane));
+                continue;
+            };
+            for (plane, source) in numbers.clone().zip(&sources) {
+                let source = &source.skip(row.first);
+                let weighs_by_cover = request.weighs_by_cover(&request.planes[plane]);
+                if is_values_only && !weighs_by_cover {
+                    let product = ValuesProduct { level: stencil.level, weighting: request.weighting };
+                    sink.values().write_through(plane, values, |values| {
+                        product.of_windows(row.windows, source, values);
+                    });
+                    continue;
+                }
+                let sums = sums.get_or_insert_with(Sums::new);
+                for run in Sums::runs(tile.width()) {
+                    let product = SumsProduct {
+                        level: stencil.level,
+                        cover_scale: row.cover_scale,
+                        cover_factors: row.cover_factors.get(run.start..).unwrap_or_default(),
+                        weighs_by_cover,
+                    };
+                    product.of_windows(row.windows.skip(run.start / GROUP), run.len(), source, sums);
+                    sink.take(plane, run, sums);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The patch of each plane where it lies in the caller's memory, if none needs converting or padding.
+    fn in_place(&self, planes: &[Plane<'a>], patch: Patch) -> Option<Vec<Layers<'a, T>>> {
+        let source = self.stencil.source;
+        let (first, _) = patch.within(source, patch.top, patch.left..patch.left + 1)?;
+        let end = first + (patch.size.height - 1) * source.width + patch.size.width + Patch::OVERREAD;
+        let layers = |plane: &Plane<'a>| Some(Layers::of_values(&plane.as_slice()?[first..], source.width));
+        (self.stencil.reads_in_place() && end <= source.pixels()).then(|| planes.iter().map(layers).collect())?
+    }
+
+    /// Copies the pixels of `patch` that the tile needs. The others have no weight, so they keep what an earlier patch
+    /// left there.
+    fn copy_patch(&self, plane: &Plane<'_>, tile: Rect, patch: Patch, room: &mut Converted<T>) -> Result<()> {
+        /// A patch's rows are too short for the processor to prefetch by itself.
+        const ROWS_AHEAD: usize = 6;
+        let source = self.stencil.source;
+        room.reserve(plane, patch.size.pixels() + Patch::OVERREAD)?;
+        for (line, y) in (patch.top..).take(patch.size.height).enumerate() {
+            let needed = self.stencil.columns_needed(tile, patch, y);
+            let start = line * patch.size.width;
+            let inside = patch.within(source, y, needed.clone());
+            if inside.as_ref().is_none_or(|(_, places)| places.len() < needed.len()) {
+                room.values[start..][..patch.size.width].fill(T::from_f64(f64::NAN));
+            }
+            if let Some((first, places)) = inside {
+                if !self.stencil.reads_in_place() {
+                    plane.prefetch(first + ROWS_AHEAD * source.width, places.len());
+                }
+                room.read(plane, first, places.len(), start + places.start);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Lists the area of each pixel of `patch`, given the widths and heights of an uneven source.
+fn fill_areas(sides: Option<[&[f64]; 2]>, patch: Patch, areas: &mut Vec<f64>) {
+    areas.clear();
+    let Some([widths, heights]) = sides else { return };
+    for height in &heights[patch.top as usize..][..patch.size.height] {
+        areas.extend(widths[patch.left as usize..][..patch.size.width].iter().map(|width| width * height));
+    }
+    areas.resize(areas.len() + Patch::OVERREAD, 0.0);
+}

@@ -1,0 +1,71 @@
+//! Adding one frame's sums to a co-add as a kernel yields them.
+
+use std::ops::Range;
+
+use super::total::Total;
+use crate::cpu::Sums;
+use crate::cpu::kernels::Sink;
+use crate::view::Pixels;
+use crate::warp::{Destination, Finish};
+
+/// One of a co-add's arrays, as the destination of a frame.
+pub struct FrameDestination<'a, P> {
+    /// The pixels of each plane in turn.
+    pub pixels: &'a mut [P],
+    pub plane_pixels: usize,
+    pub frame: FrameScale,
+    /// Is set once it is too late to stop without having changed the co-add.
+    pub has_begun: &'a mut bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct FrameScale {
+    pub weight: f64,
+    /// The area of a source pixel over that of its drop, if flux is kept; else 1.
+    pub spread: f64,
+}
+
+/// A pixel of one of a co-add's arrays.
+pub trait Stacking: Send {
+    fn add(&mut self, frame: Total);
+}
+
+/// The coverage alone.
+impl Stacking for f64 {
+    #[inline(always)]
+    fn add(&mut self, frame: Total) {
+        *self += frame.cover;
+    }
+}
+
+impl<P: Stacking> Destination for FrameDestination<'_, P> {
+    fn sink(&mut self, planes: Range<usize>, _: Finish) -> impl Sink + Pixels {
+        *self.has_begun = true;
+        let pixels = self.pixels.chunks_mut(self.plane_pixels).skip(planes.start).take(planes.len()).collect();
+        FrameSink { pixels, first_plane: planes.start, frame: self.frame }
+    }
+}
+
+struct FrameSink<'a, P> {
+    /// A slice for each plane of the pass.
+    pixels: Vec<&'a mut [P]>,
+    first_plane: usize,
+    frame: FrameScale,
+}
+
+impl<P: Send> Pixels for FrameSink<'_, P> {
+    fn split_front(&mut self, count: usize) -> Self {
+        Self { pixels: self.pixels.iter_mut().map(|plane| plane.split_front(count)).collect(), ..*self }
+    }
+}
+
+impl<P: Stacking> Sink for FrameSink<'_, P> {
+    fn take(&mut self, plane: usize, pixels: Range<usize>, sums: &mut Sums) {
+        if self.frame.weight > 0.0 {
+            let places = (0..Sums::LEN).zip(&mut self.pixels[plane - self.first_plane][pixels]);
+            places.for_each(|(place, pixel)| pixel.add(Total::of(sums, place, self.frame)));
+        }
+    }
+
+    fn take_empty(&mut self, _: usize) {}
+}
