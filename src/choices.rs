@@ -72,7 +72,7 @@ impl Weighting {
 named_enum! {
     /// What computes the overlaps.
     Backend, "backend" {
-        /// `Cpu`, unless `Options::gpu` names a hardware GPU. After a fault of that, `Cpu` again.
+        /// The CPU, unless `Options::gpu` names a hardware GPU. If that GPU fails, the CPU does the work again.
         #[default]
         Auto = "auto",
         /// SIMD on all threads of the current rayon pool.
@@ -85,7 +85,8 @@ named_enum! {
 }
 
 named_enum! {
-    /// How the `cpu` backend found the weights. It takes the fastest that the geometry allows, and all agree to rounding.
+    /// How the `cpu` backend found the weights. It takes the fastest method that the geometry allows, and all methods
+    /// agree to rounding.
     Method, "method" {
         /// Each axis was rebinned alone: for a resize, shift or flip, on even or uneven grids, with or without drops.
         Separable = "separable",
@@ -94,7 +95,7 @@ named_enum! {
         /// The overlaps of mapped pixels were measured several pixels at a time.
         #[default]
         Simd = "simd",
-        /// Most pixels were too large or irregular for that, and were measured one by one, which is many times slower.
+        /// Most pixels were too large or irregular for SIMD, and were measured one by one, which is many times slower.
         Scalar = "scalar",
     }
 }
@@ -111,7 +112,7 @@ named_enum! {
 }
 
 named_enum! {
-    /// How light lies within a source pixel. Under each, all of a pixel's flux lands within its own outline.
+    /// How light lies within a source pixel. Under every profile, all of a pixel's flux lands within its own outline.
     Profile, "profile" {
         /// Evenly, as in the paper.
         #[default]

@@ -49,7 +49,7 @@ pub enum Error {
     BadFile {
         /// The file.
         path: PathBuf,
-        /// What is wrong with it.
+        /// What is wrong with the file.
         reason: String,
     },
     /// The GPU could not do the work.
@@ -98,7 +98,7 @@ macro_rules! causes {
         }
 
         impl Cause {
-            /// The name that the command's JSON and Python's exceptions give it.
+            /// The name of this cause in the command's JSON and in Python's exceptions.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$cause => $name,)+
@@ -114,7 +114,7 @@ macro_rules! causes {
         }
 
         impl Error {
-            /// The cause of an error that only has a message. The first row that fits is taken.
+            /// The cause of an error that only has a message: the first row of the table whose opening words match.
             fn cause_by_opening(&self) -> Option<Cause> {
                 match self {
                     $($(Self::$variant(message) if message.starts_with($opening) => Some(Cause::$cause),)?)+
@@ -167,7 +167,7 @@ causes! {
 }
 
 impl Error {
-    /// Why it happened, for a program to act on.
+    /// Why the error happened, for a program to act on.
     pub fn cause(&self) -> Cause {
         match self {
             Self::OutOfMemory(_) => Cause::OutOfMemory,

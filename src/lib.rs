@@ -20,7 +20,7 @@
 //!
 //! The method is that of Enrico Segre, "Image warp preserving content intensity".
 
-// Each group may use only those above it; `docs/architecture.md` has the picture.
+// Each group of modules may use only the groups above it; `docs/architecture.md` has the picture.
 mod choices;
 mod error;
 mod limits;
@@ -70,7 +70,7 @@ pub use stack::{
 };
 pub use view::{Input, Output, Strides, View, ViewMut, ViewShape};
 pub use warp::{Inverse, InverseOptions, Options, Warp, warp, warp_into, warps_on_calling_thread};
-// Their types appear in this crate's interface.
+// These crates are re-exported because their types appear in this crate's interface.
 #[cfg(feature = "image")]
 pub use image;
 #[cfg(feature = "ndarray")]

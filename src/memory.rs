@@ -60,7 +60,7 @@ fn prefer_huge_pages<T>(values: &mut [T]) {
 #[cfg(not(target_os = "linux"))]
 fn prefer_huge_pages<T>(_: &mut [T]) {}
 
-/// Scratch that threads take turns with, so that it is allocated only once for each.
+/// Scratch that threads take turns with, so that it is allocated only once for each thread.
 pub struct Pool<T>(Mutex<Vec<T>>);
 
 impl<T> Pool<T> {
@@ -110,7 +110,7 @@ impl<T: Pod> Buffer<T> {
         Ok(Self::Mapped { start: pages.as_ptr().align_offset(HUGE_PAGE), pages, len })
     }
 
-    /// Makes it at least `len` long, keeping its first `kept` values.
+    /// Makes the buffer at least `len` long, keeping its first `kept` values.
     pub fn grow(&mut self, len: usize, kept: usize, purpose: &str) -> Result<()> {
         if len > self.len() {
             let mut longer = Self::zeroed(len, purpose)?;
@@ -166,7 +166,8 @@ impl<T: Pod> DerefMut for Buffer<T> {
     }
 }
 
-/// Racing threads each do the work, since one that waited could be needed by the other's parallel loop.
+/// Fills `cell` on first use. Racing threads each do the work, since a thread that waited could be needed by the
+/// other's parallel loop.
 pub fn get_or_try_init<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
     match cell.get() {
         Some(made) => Ok(made),

@@ -12,7 +12,7 @@ mod sealed {
 pub trait Real:
     sealed::Sealed + Sample + bytemuck::Pod + Into<f64> + PartialOrd + std::fmt::Debug + Send + Sync
 {
-    /// Which of the two this is.
+    /// Which of the two types this is.
     const PRECISION: Precision;
 
     /// The nearest value of this type.

@@ -70,7 +70,7 @@ mod sealed {
 
 /// A type that a [`View`](crate::View) can be made of: any integer of up to 64 bits, `f32`, `f64` or `bool`.
 pub trait Sample: sealed::Sealed + Copy + Send + Sync + 'static {
-    /// Which of them it is. A `bool` is read as `u8`.
+    /// The type as a value. A `bool` is read as `u8`.
     const TYPE: SampleType;
 }
 

@@ -13,7 +13,7 @@ pub(crate) const MAX_LANES: usize = 8;
 named_enum! {
     /// The instruction set of the CPU kernels. Levels agree to rounding, not to the bit.
     Simd, "SIMD level" {
-        /// The widest that this processor has.
+        /// The widest level that this processor has.
         #[default]
         Auto = "auto",
         /// What every processor of the build's target has: SSE2 on x86-64, NEON on AArch64.
@@ -61,8 +61,8 @@ pub(crate) fn shuffles_bytes(level: Level) -> bool {
     true
 }
 
-/// Whether the level has a minimum of 64-bit integers. It orders floats rightly unless both are negative, and leaves
-/// the units that multiply free.
+/// Whether the level has a minimum of 64-bit integers. That instruction orders floats rightly unless both are negative,
+/// and does not compete with multiplications for the processor's units.
 #[inline(always)]
 #[cfg_attr(not(any(target_arch = "x86", target_arch = "x86_64")), expect(unused_variables))]
 fn compares_integers(level: Level) -> bool {
@@ -101,7 +101,7 @@ pub(crate) fn widened<S: fearless_simd::Simd, V: Real>(simd: S, values: &[V]) ->
     }
 }
 
-/// Three perfect shuffles turn rows into columns.
+/// Transposes an 8×8 matrix, by three perfect shuffles.
 #[inline(always)]
 pub(crate) fn transposed<S: fearless_simd::Simd>(mut rows: [f64x8<S>; 8]) -> [f64x8<S>; 8] {
     for _ in 0..3 {

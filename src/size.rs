@@ -34,7 +34,7 @@ impl Size {
         self.width.saturating_mul(self.height)
     }
 
-    /// Refuses an empty grid, and one too large to index. `role` names it in the message.
+    /// Refuses an empty grid, and one too large to index. `role` names the grid in the message.
     pub(crate) fn checked(self, role: &str) -> Result<Self> {
         ensure!(self.pixels() > 0, BadGrid, "the {role} size is {self}; both sides must be at least 1");
         ensure!(
@@ -77,13 +77,13 @@ impl FromStr for Size {
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Rect {
-    /// Its first column.
+    /// The first column.
     pub left: usize,
-    /// Its first row.
+    /// The first row.
     pub top: usize,
-    /// The column after its last.
+    /// The column after the last.
     pub right: usize,
-    /// The row after its last.
+    /// The row after the last.
     pub bottom: usize,
 }
 
@@ -98,17 +98,17 @@ impl Rect {
         Self::new(0..size.width, 0..size.height)
     }
 
-    /// From `left` to `right`.
+    /// The columns from `left` to `right`.
     pub fn columns(self) -> Range<usize> {
         self.left..self.right
     }
 
-    /// From `top` to `bottom`.
+    /// The rows from `top` to `bottom`.
     pub fn rows(self) -> Range<usize> {
         self.top..self.bottom
     }
 
-    /// How many columns and rows it has.
+    /// The numbers of columns and rows.
     pub fn size(self) -> Size {
         Size::new(self.width(), self.height())
     }
@@ -129,7 +129,7 @@ impl Rect {
         self.width() == 0 || self.height() == 0
     }
 
-    /// Whether it has pixels, and all are those of a grid of this size.
+    /// Whether the rectangle is not empty, and lies within a grid of this size.
     pub(crate) fn lies_in(self, size: Size) -> bool {
         !self.is_empty() && self.right <= size.width && self.bottom <= size.height
     }
@@ -143,7 +143,7 @@ impl Rect {
         Self::new(self.left - outer.left..self.right - outer.left, self.top - outer.top..self.bottom - outer.top)
     }
 
-    /// With a margin, as far as a grid of this size has room for one.
+    /// The rectangle with a margin all round, clipped to a grid of this size.
     pub(crate) fn widened(self, margin: usize, size: Size) -> Self {
         let columns = self.left.saturating_sub(margin)..size.width.min(self.right + margin);
         Self::new(columns, self.top.saturating_sub(margin)..size.height.min(self.bottom + margin))

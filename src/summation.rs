@@ -5,7 +5,8 @@ use std::ops::Range;
 use bytemuck::Zeroable;
 use fearless_simd::{Level, dispatch};
 
-/// A running sum of n like terms drifts by up to n × 5e-17 of itself. Past this many, that would show in δ.
+/// A running sum of n similar terms drifts by up to n × 5e-17 of itself. Past this many terms, the drift would show as
+/// an error in the total flux.
 pub const LONG_SUM: usize = 256;
 
 /// Up to this many terms, work stays on one thread. The Python package relies on that after a fork.
@@ -14,7 +15,7 @@ pub const SERIAL: usize = 1 << 16;
 /// The most terms of a pairwise sum that are added one after another.
 const LEAF: usize = 64;
 
-/// Sums that run side by side, and the terms that they can take between them.
+/// The number of sums that run side by side. `LANE_RUN` is the most terms that they can take between them.
 const LANES: usize = 16;
 pub const LANE_RUN: usize = LANES * LEAF;
 
@@ -75,15 +76,17 @@ impl RunningSum for Compensated {
 }
 
 /// A pairwise sum: its error grows with the logarithm of the length, and its order is fixed.
+#[inline]
 pub fn sum(range: Range<usize>, term: &(impl Fn(usize) -> f64 + Sync)) -> f64 {
-    sum_by_runs(range, LEAF, &|run| [run.fold(0.0, |sum, index| sum + term(index))])[0]
+    let of_run = |run: Range<usize>| [run.fold(0.0, |sum, index| sum + term(index))];
+    (if range.len() <= LEAF { of_run(range) } else { sum_by_runs(range, LEAF, &of_run) })[0]
 }
 
-/// Several such sums at once, given those of any run of up to `longest` terms.
+/// N pairwise sums at once. `of_run` gives all N for any run of up to `longest` terms.
 pub fn sum_by_runs<const N: usize>(
     range: Range<usize>,
     longest: usize,
-    of_run: &(impl Fn(Range<usize>) -> [f64; N] + Sync),
+    of_run: &(dyn Fn(Range<usize>) -> [f64; N] + Sync),
 ) -> [f64; N] {
     if range.len() <= longest {
         return of_run(range);
@@ -95,7 +98,8 @@ pub fn sum_by_runs<const N: usize>(
     std::array::from_fn(|index| first[index] + second[index])
 }
 
-/// The sum of the finite terms, and of their magnitudes. Up to [`LANE_RUN`] keep the accuracy of a pairwise sum.
+/// The sum of the finite terms, and the sum of their magnitudes. For up to [`LANE_RUN`] terms, both are as accurate as
+/// a pairwise sum.
 pub fn finite_totals(terms: &[f64]) -> [f64; 2] {
     dispatch!(Level::new(), _simd => {
         let mut sums = [0.0; LANES];

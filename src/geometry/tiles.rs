@@ -7,16 +7,16 @@ use crate::geometry::{BLOCK_HEIGHT, BLOCK_WIDTH, Survey};
 use crate::size::Rect;
 use crate::{Geometry, Size};
 
-/// Work is profiled in at most this many groups of target rows.
+/// Work is estimated for at most this many groups of target rows.
 const PROFILE_LENGTH: usize = 1 << 16;
-/// A tile as high as this many blocks shares a sixth of them with the next.
+/// A tile should be this many blocks high, so that it shares only a sixth of its blocks with the next.
 const BLOCKS_HIGH: usize = 6;
 
 #[derive(Clone)]
 pub struct Tile {
-    /// Target pixels.
+    /// The tile's pixels of the target.
     pub rect: Rect,
-    /// Strips of mapped pixels that may reach them, in row-major order.
+    /// Strips of mapped pixels that may reach the tile, in row-major order.
     pub strips: Vec<Rect>,
     /// An estimate of the tile's overlaps, which is the measure of its work.
     pub overlaps: f64,
@@ -60,14 +60,14 @@ impl Tiling {
 /// How large tiles should be.
 #[derive(Clone, Copy)]
 pub struct Sizing {
-    /// A tile has at least the first number of overlaps. It grows towards the second while it is so low that
-    /// many of its blocks would be mapped twice.
+    /// The least and the most overlaps in a tile. A tile grows past the least while it is so short that many of its
+    /// blocks would be mapped twice.
     pub overlaps: [usize; 2],
-    /// The width is a multiple of the block width, or spans the target.
+    /// The largest tile. Its width is a multiple of the block width, or spans the target.
     pub largest: Size,
 }
 
-/// Rows of tiles.
+/// Cuts the target into bands of tiles, from top to bottom.
 pub fn plan(geometry: &Geometry<'_>, survey: &Survey, Sizing { overlaps, largest }: Sizing) -> Vec<Vec<Tile>> {
     let target = geometry.target().size();
     let across = target.width.div_ceil(largest.width);
@@ -116,7 +116,8 @@ pub fn crowding(geometry: &Geometry<'_>, survey: &Survey) -> f64 {
         blocks(geometry, survey).fold((Rect::default(), 0.0f64), |(reached, densest), (_, reach, overlaps)| {
             (reached.union(reach), densest.max(overlaps / reach.pixels() as f64))
         });
-    // Several blocks may land on one pixel, hence the doubling. The average catches many blocks that all do.
+    // Several blocks may land on one pixel, hence the doubling. The average over all pixels catches the case in which
+    // very many do.
     (2.0 * densest).max(survey.overlaps as f64 / reached.pixels().max(1) as f64)
 }
 

@@ -19,15 +19,16 @@ use crate::memory::{Buffer, front};
 use crate::{Error, Real, Result, Size};
 
 const PURPOSE: &str = "the matrix";
-/// Overlaps in a band; fewer would not repay handing it to a thread.
+/// The fewest overlaps in a band. Fewer would not repay handing the band to a thread.
 const SMALLEST_BAND: usize = 1 << 16;
-/// Bands for each one in hand. Unsorted entries are up to half as large again as sorted ones, so this keeps the
-/// scratch near a quarter of the matrix.
+/// The target is cut into this many bands for each worker. Unsorted entries are up to half as large again as sorted
+/// ones, so this keeps the scratch near a quarter of the matrix.
 const BANDS_PER_WORKER: usize = 6;
 /// Bytes of slots that even a small matrix may use.
 const SLOT_ALLOWANCE: usize = 24 << 20;
 
-/// The matrix, and each entry's coverage if the recipe measures that. It has about `expected` entries.
+/// Builds the matrix, with room for about `expected` entries at first. Also returns each entry's cover, if the recipe
+/// measures that.
 pub fn assemble<W: Real>(job: &Job<'_>, expected: u64, chunk_size: Option<usize>) -> Result<(Csr<W>, Buffer<f64>)> {
     let target = job.geometry.target().size();
     let with_covers = job.recipe.cover.is_some();
@@ -58,7 +59,7 @@ pub fn assemble<W: Real>(job: &Job<'_>, expected: u64, chunk_size: Option<usize>
     Ok((Csr::new(starts, columns.truncated(filled), values.truncated(filled)), covers.truncated(filled)))
 }
 
-/// A band is a tile that spans the target's width.
+/// Cuts the target into bands, which are tiles that span its width.
 fn plan_bands(job: &Job<'_>, expected: usize, workers: usize, chunk_size: Option<usize>) -> Vec<Tile> {
     if let Some(sizing) = job.device.and_then(|device| device.band_sizing()).filter(|_| chunk_size.is_none()) {
         return job.plan(sizing).into_iter().flatten().collect();
@@ -70,7 +71,7 @@ fn plan_bands(job: &Job<'_>, expected: usize, workers: usize, chunk_size: Option
     job.plan(Sizing { overlaps, largest: Size::new(target.width, tallest) }).into_iter().flatten().collect()
 }
 
-/// Room for the unsorted entries of each band in hand.
+/// Room for the unsorted entries of each worker's band.
 fn scratch<W: Real>(bands: &[Tile], expected: usize, workers: usize, with_covers: bool) -> Result<Vec<Unsorted<W>>> {
     // A band so sparse that its slots would rival the matrix in size goes without.
     let slot_bytes = (expected * (size_of::<u32>() + size_of::<W>()) / 2).max(SLOT_ALLOWANCE);
@@ -87,9 +88,9 @@ struct Arrays<W> {
 }
 
 impl<W: Real> Arrays<W> {
-    /// Makes room for `needed` entries in all, and returns what lies past the `filled` ones.
+    /// Makes room for `needed` entries in all, and returns the room that lies past the `filled` ones.
     fn grow(&mut self, needed: usize, filled: usize, with_covers: bool) -> Result<Free<'_, W>> {
-        // What lies past the true count is never touched, so a margin costs address space only.
+        // Memory past the true count is never touched, so a margin costs address space only.
         let capacity = (needed as u64 * 5 / 4 + 1024).min(MAX_NON_ZEROS) as usize;
         self.columns.grow(capacity, filled, PURPOSE)?;
         self.values.grow(capacity, filled, PURPOSE)?;
@@ -112,13 +113,13 @@ impl<W> Measured<'_, W> {
     }
 }
 
-/// What is left of the columns, the values and the covers.
+/// The unused ends of the arrays of columns, values and covers.
 type Free<'a, W> = (&'a mut [u32], &'a mut [W], &'a mut [f64]);
 
 struct Queue<'a, W> {
     unclaimed: std::vec::IntoIter<(usize, (&'a Tile, &'a mut [u32]))>,
     early: BTreeMap<usize, Measured<'a, W>>,
-    /// Bands that have a place, and their entries.
+    /// The number of bands that have been given a place. `filled` counts their entries.
     placed: usize,
     filled: usize,
     failure: Option<Error>,
@@ -145,7 +146,7 @@ impl<'a, 'r, W: Real> Round<'a, 'r, W> {
         });
     }
 
-    /// Takes band after band, until one is early.
+    /// Measures band after band, until one has to wait for an earlier band.
     fn work<'s>(&'s self, scope: &Scope<'s>, unsorted: Unsorted<W>) {
         let claim = || {
             let queue = &mut self.lock().0;
@@ -195,7 +196,8 @@ impl<'a, 'r, W: Real> Round<'a, 'r, W> {
         }
     }
 
-    /// Queues a band, and sorts all whose turn has come: the first on this thread, which gets its scratch.
+    /// Queues a band, and sorts every band whose turn has come. The first is sorted on this thread, and its scratch is
+    /// returned.
     fn place<'s>(&'s self, scope: &Scope<'s>, measured: Option<(usize, Measured<'a, W>)>) -> Option<Unsorted<W>> {
         let mut ready = Vec::new();
         {

@@ -24,7 +24,7 @@ struct Slot<W> {
 /// A band's entries in the order found. The buffers pass from band to band.
 pub struct Unsorted<W> {
     slots: Buffer<[Slot<W>; SLOTS]>,
-    /// [`SLOTS`], or 0 if this band goes without.
+    /// The slots in use for each row: [`SLOTS`], or 0 if this band has too many rows for slots.
     room: usize,
     keys: Buffer<u64>,
     values: Buffer<W>,
@@ -37,7 +37,7 @@ pub struct Unsorted<W> {
 impl<W: Real> Unsorted<W> {
     pub const SLOT_BYTES: usize = size_of::<[Slot<W>; SLOTS]>();
 
-    /// Has slots for bands of up to `rows` rows.
+    /// Makes slots for bands of up to `rows` rows.
     pub fn new(rows: usize, with_covers: bool) -> Result<Self> {
         Ok(Self {
             slots: Buffer::zeroed(if with_covers { 0 } else { rows }, PURPOSE)?,
@@ -94,7 +94,7 @@ impl<W: Real> Unsorted<W> {
     }
 }
 
-/// Entries that find no slot go to `spill`, whose last member counts them.
+/// Puts each entry in the next slot of its row. Entries that find no slot go to `spill`, whose last member counts them.
 #[inline(never)]
 fn fill_slots<W: Real>(
     keys: &[u64],
@@ -129,7 +129,7 @@ fn fill_slots<W: Real>(
 
 /// A band's place in the final arrays.
 pub struct Band<'a, W> {
-    /// Entries before this band.
+    /// The number of entries before this band.
     pub offset: u32,
     /// The length of each row at first, and where it ends afterwards.
     pub ends: &'a mut [u32],
@@ -147,7 +147,8 @@ impl<W: Real> Band<'_, W> {
         self.ends.iter_mut().for_each(|end| *end += self.offset);
     }
 
-    /// Leaves in `ends` where each row's spill goes. Returns the rows that are not known to be in order.
+    /// Copies the slots into place, and leaves in `ends` where each row's spill goes. Returns the rows that are not
+    /// known to be in order.
     #[inline(always)]
     fn copy_slots<S: Simd>(&mut self, simd: S, unsorted: &Unsorted<W>) -> Vec<u32> {
         let slots = &unsorted.slots[..];
@@ -216,7 +217,7 @@ impl<W: Real> Band<'_, W> {
     }
 }
 
-/// The quickest way for a row that is short, and nearly in order.
+/// Sorts a row by column, in the way that is quickest for a short row that is nearly in order.
 fn insertion_sort<W: Copy>(columns: &mut [u32], values: &mut [W]) {
     for next in 1..columns.len() {
         let entry = (columns[next], values[next]);

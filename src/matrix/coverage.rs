@@ -1,4 +1,4 @@
-//! What a stored matrix needs, besides its weights, to give the coverage under any mask.
+//! The factors that a stored matrix needs, besides its weights, to give the coverage under any mask.
 
 use std::ops::Range;
 
@@ -45,7 +45,7 @@ impl<'a, W: Real> Entries<'a, W> {
         self.starts[row] as usize..self.starts[row + 1] as usize
     }
 
-    /// An entry's column, weight, and coverage short of its row's factor.
+    /// An entry's column, its weight, and its cover, which has yet to be multiplied by the row's factor.
     #[inline(always)]
     pub fn get(&self, entry: usize) -> (usize, f64, f64) {
         let column = self.columns[entry] as usize;
@@ -54,7 +54,7 @@ impl<'a, W: Real> Entries<'a, W> {
         (column, weight, cover.unwrap_or_else(|| self.by_column.get(column).map_or(weight, |factor| weight * factor)))
     }
 
-    /// Those of a profile's terms; 0 if there is none.
+    /// The means of a profile's terms over an entry's overlap, or zeros for flat pixels.
     #[inline(always)]
     pub fn means(&self, entry: usize) -> Terms {
         self.means.get(entry).map_or([0.0; TERMS], |means| means.map(Into::into))

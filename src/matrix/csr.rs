@@ -53,7 +53,7 @@ impl<W: Real> Csr<W> {
         }
     }
 
-    /// The layout for products with images of these sizes, made by the first of them.
+    /// The layout for products between images of these sizes. The first product makes it.
     pub fn windows(&self, [source, target]: [Size; 2]) -> Result<&Windows<W>> {
         get_or_try_init(&self.windows, || Windows::new(self, source, target))
     }

@@ -7,7 +7,7 @@ use crate::simd::MAX_LANES;
 use crate::size::Rect;
 use crate::{Geometry, Progress, Result};
 
-/// Overlaps gathered before they are passed on; they and their sums then stay in cache.
+/// The overlaps that are collected before they are passed on: few enough for them and their sums to stay in cache.
 const CAPACITY: usize = 1024;
 /// A loop that scatters entries reads this many keys before it writes for any of them. Under the Spectre mitigation
 /// that many clouds turn on, a read waits until the addresses of all earlier writes are known.
@@ -17,10 +17,10 @@ pub type Measures = [f64; CAPACITY + MAX_LANES];
 
 /// A few matrix entries in no particular order. The arrays have room past the end for a whole SIMD store.
 pub struct Overlaps {
-    /// The target pixel, counted within its tile, above the source pixel: 32 bits each.
+    /// Each overlap's target pixel, counted within its tile, in the high 32 bits, and its source pixel in the low 32.
     pub keys: [u64; CAPACITY + MAX_LANES],
     pub weights: Measures,
-    /// Filled only if the recipe has a cover.
+    /// Each overlap's cover. It is filled in only if the recipe has a cover.
     pub covers: Measures,
     pub len: usize,
 }
@@ -63,7 +63,7 @@ pub struct Collector<'a> {
     pub cell_shift: u32,
     pub overlaps: &'a mut Overlaps,
     pub progress: &'a Progress,
-    /// The overlaps that it has passed on, and those that came one at a time.
+    /// The number of overlaps that have been passed on. `pushed` counts those that were added one at a time.
     pub flushed: u64,
     pub pushed: u64,
     /// Takes the overlaps a few at a time.
@@ -96,7 +96,7 @@ impl<'a> Collector<'a> {
         }
     }
 
-    /// Makes room for `count` more, which must be few.
+    /// Makes room for `count` more overlaps, which must be few beside the capacity.
     #[inline(always)]
     pub fn reserve(&mut self, count: usize) {
         if self.overlaps.len + count > CAPACITY {

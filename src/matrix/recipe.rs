@@ -34,7 +34,7 @@ pub struct Recipe {
 impl Recipe {
     pub fn new(geometry: &Geometry<'_>, weighting: Weighting, with_coverage: bool) -> Self {
         let recipe = Self::for_cells(geometry.is_backward(), weighting, with_coverage);
-        // An affine map leaves the pieces in proportion.
+        // An affine map keeps the pieces of a subdivided pixel in proportion, so only other maps need them told apart.
         let has_unequal_pieces = geometry.subdivision > 1 && !geometry.transform.is_affine();
         if has_unequal_pieces && recipe.sharing == Sharing::ByArea {
             Self { sharing: Sharing::ByPiece, ..recipe }
@@ -43,7 +43,7 @@ impl Recipe {
         }
     }
 
-    /// For pixels that are not subdivided.
+    /// The recipe for pixels that are not subdivided.
     pub fn for_cells(is_backward: bool, weighting: Weighting, with_coverage: bool) -> Self {
         let (of_source, of_target) =
             if is_backward { (Measure::Fill, Measure::Share) } else { (Measure::Share, Measure::Fill) };

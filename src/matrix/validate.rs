@@ -28,7 +28,7 @@ pub fn check_untrusted(weights: &Weights, coverage: &CoverageFactors, report: &R
     Ok(())
 }
 
-/// Returns the number of entries.
+/// Checks the CSR arrays, and returns the number of entries.
 fn check_matrix<W: Real>(csr: &Csr<W>, rows: usize, columns: usize) -> Result<usize> {
     let entries = csr.columns.len();
     ensure!(csr.starts.len() == rows + 1, InvalidInput, "indptr has {} values for {rows} rows", csr.starts.len());

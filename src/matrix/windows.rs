@@ -13,7 +13,7 @@ use crate::size::Rect;
 use crate::summation::LONG_SUM;
 use crate::{Real, Result, Size};
 
-/// Rows that share a shape.
+/// The rows in a group, which share one shape of window.
 pub const GROUP: usize = 16;
 /// Rows in one vector, and source pixels in a [`Strips`] strip.
 pub const HALF: usize = GROUP / 2;
@@ -27,18 +27,19 @@ const PURPOSE: &str = "the matrix's layout for products";
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Group {
-    /// Where its weights begin.
+    /// Where the group's weights begin.
     pub start: u64,
-    /// The sides of each window. Both are 0 if it has no windows.
+    /// The sides of each window. Both are 0 if the group has no windows.
     pub width: u16,
     pub height: u16,
     /// A bit for each row that has no entries.
     pub empty_rows: u16,
-    /// What is known of where its windows begin, besides their corners.
+    /// The pattern in which the group's windows begin: one of the four constants below.
     pub arrangement: u16,
 }
 
-/// Arrangements: nothing more; it has [`Strips`]; or in each half, each begins one or two pixels after the one before.
+/// The arrangements of a group's windows. `SCATTERED` has no pattern, and `IN_STRIPS` has [`Strips`]. Under
+/// `CONSECUTIVE` and `ALTERNATE`, each window in a half begins one pixel, or two, after the one before.
 pub const SCATTERED: u16 = 0;
 pub const IN_STRIPS: u16 = 1;
 pub const CONSECUTIVE: u16 = 2;
@@ -83,7 +84,7 @@ impl Group {
         usize::from(self.width) * usize::from(self.height)
     }
 
-    /// Whether it has entries that only the CSR arrays hold.
+    /// Whether the group has entries that only the CSR arrays hold.
     #[inline]
     pub fn lacks_windows(&self) -> bool {
         self.height == 0 && self.empty_rows != u16::MAX

@@ -59,8 +59,8 @@ fn extent([a, b, c]: [Point; 3]) -> f64 {
     distance(a, b).max(distance(b, c)).max(distance(c, a))
 }
 
-/// Unscaled, and all positive inside. A component within its own rounding error of zero is zero, so that
-/// a point on a side counts as inside.
+/// The barycentric coordinates of `point`, unscaled, and all positive inside the triangle. A component within its own
+/// rounding error of zero becomes zero, so that a point on a side counts as inside.
 fn barycentric(point: Point, [u, v, w]: [Point; 3]) -> [f64; 3] {
     let sign = cross(u, v, w).signum();
     let facing = |a: Point, b: Point| {

@@ -12,7 +12,7 @@ const RUN: usize = 1024;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Encoding {
-    /// The last channel is opacity, and the others have not been multiplied by it.
+    /// Whether the last channel is opacity, by which the other channels have not been multiplied.
     pub has_alpha: bool,
     pub is_srgb: bool,
     /// The value of white, and of opaque.
@@ -24,7 +24,7 @@ impl Encoding {
         !self.has_alpha && !self.is_srgb
     }
 
-    /// From sRGB to linear light, on the same scale.
+    /// Converts sRGB values to linear light, on the same scale.
     pub fn linearise(self, values: &mut [f64]) {
         static TABLES: [OnceLock<Vec<f64>>; 2] = [OnceLock::new(), OnceLock::new()];
         let light = |value: f64| self.white * from_srgb(value / self.white);

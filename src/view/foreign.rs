@@ -16,7 +16,7 @@ mod buffers {
         ViewShape::new(Size::new(width as usize, height as usize), P::CHANNEL_COUNT.into())
     }
 
-    /// It fails only for a buffer with no pixels, or too many.
+    /// The conversion fails only for a buffer with no pixels, or too many.
     impl<'a, P: Pixel<Subpixel: Sample>, C: Deref<Target = [P::Subpixel]>> TryFrom<&'a ImageBuffer<P, C>> for View<'a> {
         type Error = Error;
 

@@ -62,8 +62,8 @@ impl<'a, T: Real> Input<'a, T> {
         self.mask_view(View::flat(mask))
     }
 
-    /// How far each pixel is trusted. Only ratios matter: they shift the balance among the pixels
-    /// that meet in one target pixel. Unequal weights therefore do not conserve flux exactly.
+    /// Each pixel's own weight, such as an inverse variance. Only ratios matter: they shift the balance among the
+    /// pixels that meet in one target pixel. Unequal weights therefore do not conserve flux exactly.
     pub fn weights(self, weights: &'a [T]) -> Self {
         self.weights_view(View::flat(weights))
     }
@@ -162,13 +162,13 @@ impl<'a> Source<'a> {
         Encoding { has_alpha: self.has_alpha, is_srgb: self.is_srgb, white: self.white.unwrap_or(largest) }
     }
 
-    /// For work that has no way to turn its result into a picture again.
+    /// Refuses `alpha` and `linear`, for work that has no way to turn its result into a picture again.
     pub fn refuse_encoding(&self, work: &str) -> Result<()> {
         ensure!(self.encoding().is_plain(), Unsupported, "{work} does not handle `alpha` or `linear`");
         Ok(())
     }
 
-    /// The image, once it is known to have planes of this size.
+    /// The image, checked to have planes of this size.
     fn image(&self, size: Size) -> Result<View<'a>> {
         let found = self.values.describe();
         match self.values.sized(size) {
@@ -241,7 +241,7 @@ impl<'a> Source<'a> {
     }
 }
 
-/// A companion, once it is known to suit an image of this shape.
+/// A companion (mask, weights, variance or flags), checked to suit an image of this shape.
 fn companion<'a>(name: &str, given: Option<View<'a>>, image: ViewShape) -> Result<Option<View<'a>>> {
     let Some(given) = given else { return Ok(None) };
     let suits = |view: &View<'_>| {

@@ -8,14 +8,15 @@ use crate::{Real, Result, memory};
 
 const PURPOSE: &str = "a converted plane";
 
-/// Rows of source pixels. A missing one has a value that is not finite. A layer that does not apply is empty.
+/// Rows of source pixels. A missing pixel has a value that is not finite. A layer that does not apply is empty.
 #[derive(Clone, Copy)]
 pub struct Layers<'a, T> {
     pub values: &'a [T],
     pub pixel_weights: &'a [T],
     pub variances: &'a [T],
     pub flags: &'a [f64],
-    /// What turns a pixel's weight into the part of the target that it covers, short of a factor for each row.
+    /// Each source pixel's area. Times an entry's weight and its row's factor, it gives the fraction of the target
+    /// pixel that the entry covers.
     pub areas: &'a [f64],
     pub stride: usize,
 }
@@ -26,7 +27,7 @@ impl<'a, T> Layers<'a, T> {
         Self { values, pixel_weights: &[], variances: &[], flags: &[], areas: &[], stride }
     }
 
-    /// The pixels that every layer has.
+    /// The length of the shortest layer that is not empty.
     #[inline(always)]
     pub fn len(&self) -> usize {
         let others = [self.pixel_weights.len(), self.variances.len(), self.flags.len(), self.areas.len()];
@@ -115,7 +116,7 @@ impl<T: Real> Converted<T> {
         }
     }
 
-    /// What has been [`read`](Self::read).
+    /// The layers that [`read`](Self::read) has filled.
     pub fn layers(&self, stride: usize) -> Layers<'_, T> {
         let Self { values, pixel_weights, variances, flags } = self;
         Layers { values, pixel_weights, variances, flags, areas: &[], stride }

@@ -106,8 +106,8 @@ impl<'a, T: Real> Output<'a, T> {
         self
     }
 
-    /// Has the account of this warp's flux added to it. Unlike [`Report::ledger`](crate::Report::ledger), this
-    /// knows of the fill value, the least coverage and how a picture is encoded.
+    /// Adds this warp's flux to `ledger`. Unlike [`Report::ledger`](crate::Report::ledger), this knows of the fill
+    /// value, the least coverage and how a picture is encoded.
     pub fn ledger(self, ledger: &'a mut Ledger) -> Self {
         Self { ledger: Some(ledger), ..self }
     }
@@ -196,7 +196,7 @@ impl Sinks<'_> {
         })
     }
 
-    /// These of our own pixels, counted from the first.
+    /// A range of the pixels of these buffers, counted from their first.
     #[inline]
     pub fn part(&mut self, pixels: Range<usize>) -> Sinks<'_> {
         let mut rest = self.reborrow();
@@ -220,10 +220,10 @@ impl Sinks<'_> {
 
 /// Consecutive target pixels, in one or more planes, that can be dealt out to threads.
 pub trait Pixels: Send + Sized {
-    /// Gives up the first `count` pixels.
+    /// Splits off and returns the first `count` pixels.
     fn split_front(&mut self, count: usize) -> Self;
 
-    /// Gives up a band of this many rows, cut into the rows of each of its tiles.
+    /// Splits off a band of this many rows, and returns the rows of each of its tiles.
     fn deal_rows(&mut self, height: usize, widths: impl Iterator<Item = usize> + Clone) -> Vec<Vec<Self>> {
         let mut tiles: Vec<Vec<Self>> = widths.clone().map(|_| Vec::with_capacity(height)).collect();
         for _ in 0..height {

@@ -31,13 +31,14 @@ pub struct Plane<'a> {
     pub(super) alpha: Option<View<'a>>,
     pub(super) nodata: Option<f64>,
     pub(super) encoding: Encoding,
-    /// Its values are opacities, which are levels under any weighting.
+    /// Whether this plane is an alpha channel. Its values are then opacities, which keep their level under any
+    /// weighting.
     pub is_alpha: bool,
-    /// Some weight is so far from 1 that sums have to be rescaled as they grow.
+    /// Whether some pixel weight is so far from 1 that sums have to be rescaled as they grow.
     pub has_extreme_weights: bool,
 }
 
-/// Up to N pixels of a plane. A missing one has a value that is not finite.
+/// Up to N pixels of a plane. A missing pixel has a value that is not finite.
 pub struct Samples<const N: usize> {
     pub values: [f64; N],
     pub pixel_weights: [f64; N],
@@ -47,7 +48,7 @@ pub struct Samples<const N: usize> {
 }
 
 impl<const N: usize> Default for Samples<N> {
-    /// What the plane has no companion for keeps these values.
+    /// An array keeps these neutral values if the plane has no such companion.
     fn default() -> Self {
         Self { values: [0.0; N], pixel_weights: [1.0; N], variances: [0.0; N], flags: [0.0; N], scratch: [0.0; N] }
     }
@@ -58,13 +59,13 @@ impl<'a> Plane<'a> {
         self.values.shape().size
     }
 
-    /// The narrowest precision that holds its values, weights and variance.
+    /// The narrowest precision that holds the plane's values, weights and variance.
     pub fn precision(&self) -> Precision {
         let mut views = [Some(self.values), self.weights, self.variance].into_iter().flatten();
         if views.all(|view| view.sample_type().precision() == Precision::F32) { Precision::F32 } else { Precision::F64 }
     }
 
-    /// Whether anything besides the value and the mask bears on the result.
+    /// Whether the plane has pixel weights, variance or flags.
     pub fn has_statistics(&self) -> bool {
         self.weights.is_some() || self.has_variance_or_flags()
     }
@@ -77,7 +78,7 @@ impl<'a> Plane<'a> {
         self.variance.is_some() || self.flags.is_some()
     }
 
-    /// Whether a pixel with a finite value can be missing for a reason other than its statistics.
+    /// Whether the plane has a mask or a no-data value.
     pub fn has_mask(&self) -> bool {
         self.mask.is_some() || self.nodata.is_some()
     }
@@ -86,12 +87,13 @@ impl<'a> Plane<'a> {
         !self.has_mask() && !self.has_statistics() && self.encoding.is_plain()
     }
 
-    /// Its values, if they need no converting at all.
+    /// The plane's values, if they need no converting at all.
     pub fn as_slice<T: Real>(&self) -> Option<&'a [T]> {
         self.values.as_slice().filter(|_| self.is_as_stored())
     }
 
-    /// Its values, mask and weights, if those are all that it has and none needs converting. What it lacks is empty.
+    /// The plane's values, mask and weights, if it has no other companion and none needs converting. An absent mask or
+    /// absent weights give an empty slice.
     pub fn as_slices<T: Real>(&self) -> Option<(&'a [T], &'a [u8], &'a [T])> {
         fn slice<'a, S: Sample>(view: Option<View<'a>>) -> Option<&'a [S]> {
             view.map_or(Some(&[]), |view| view.part_as_slice(0..view.shape().size.pixels()))
@@ -131,7 +133,8 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// Leaves `pixel weights` as they are if it has no weights, as the next two do.
+    /// Reads pixel weights from `first` on. Like the two readers below, it leaves its slice as it is if the plane has
+    /// no such companion.
     pub fn read_pixel_weights<T: Real>(&self, first: usize, pixel_weights: &mut [T]) {
         if let Some(weights) = &self.weights {
             weights.read(first, pixel_weights);
@@ -152,7 +155,8 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// Makes NaN of the `levels` of pixels that are not quite opaque, and of all if this plane is the opacity itself.
+    /// Sets `levels` to NaN where a pixel is not fully opaque, and everywhere if this plane is the alpha channel
+    /// itself.
     pub fn blank_unless_opaque(&self, first: usize, levels: &mut [f64]) {
         match &self.alpha {
             Some(alpha) => blank_unless(alpha, first, levels, |alpha| alpha == self.encoding.white),
@@ -161,7 +165,7 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// Whether it is an opacity, or has one.
+    /// Whether the plane is an alpha channel, or a colour that has one.
     pub fn has_opacity(&self) -> bool {
         self.is_alpha || self.alpha.is_some()
     }
@@ -178,7 +182,7 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// Converts its variance, whether or not a pixel is missing.
+    /// Converts the plane's variance, even that of missing pixels.
     #[cfg(feature = "gpu")]
     pub fn convert_variance(&self, variances: &mut [f32]) {
         if let Some(variance) = &self.variance {
@@ -204,7 +208,7 @@ impl<'a> Plane<'a> {
         self.values.prefetch(first, count);
     }
 
-    /// The next row of the source is the likeliest to be wanted soon.
+    /// Starts fetching the source row below these pixels, which is the likeliest to be wanted soon.
     pub fn prefetch_below(&self, pixels: &[u32]) {
         pixels.iter().step_by(8).for_each(|pixel| self.values.prefetch_below(*pixel));
     }
@@ -266,7 +270,7 @@ impl<'a> Plane<'a> {
         Ok(Self { has_extreme_weights: extreme_weights.is_some(), ..self })
     }
 
-    /// Masked and missing pixels may hold anything.
+    /// Fails at the first negative value of `companion`. Masked and missing pixels may hold anything.
     fn refuse_negatives(&self, name: &str, companion: &View<'_>) -> Result<()> {
         let bare = Self { weights: None, variance: None, ..*self };
         let (mut samples, mut values) = (Samples::<RUN>::default(), [0.0; RUN]);

@@ -12,7 +12,7 @@ pub struct ViewShape {
     pub size: Size,
     /// Planes in a frame.
     pub channels: usize,
-    /// Frames.
+    /// The number of frames.
     pub frames: usize,
 }
 
@@ -30,7 +30,7 @@ pub struct Strides {
 }
 
 impl ViewShape {
-    /// One frame.
+    /// The shape of a single frame.
     pub const fn new(size: Size, channels: usize) -> Self {
         Self { size, channels, frames: 1 }
     }
@@ -40,7 +40,7 @@ impl ViewShape {
         self.channels.saturating_mul(self.frames)
     }
 
-    /// The samples that it has, saturating.
+    /// The number of samples, saturating.
     pub const fn samples(self) -> usize {
         self.planes().saturating_mul(self.size.pixels())
     }
@@ -50,7 +50,7 @@ impl ViewShape {
         matches!(self.size.width, 3 | 4) && self.size.height > 4 && self.planes() > 4
     }
 
-    /// Each side with its stride.
+    /// The length and the stride of each axis.
     pub(super) fn axes(self, strides: Strides) -> [(usize, isize); 4] {
         let Strides { pixel, row, channel, frame } = strides;
         [(self.size.width, pixel), (self.size.height, row), (self.channels, channel), (self.frames, frame)]
@@ -85,14 +85,14 @@ impl Strides {
         Self { pixel, row: pixel.wrapping_mul(shape.size.width as isize), channel: 1, ..Self::planar(shape) }
     }
 
-    /// Whether each row of a plane this wide begins where the one before would go on.
+    /// Whether the rows of a plane of this size are unpadded, so that one stride leads from any pixel to the next.
     #[inline(always)]
     pub(super) fn rows_follow_on(self, size: Size) -> bool {
         size.height == 1 || self.row == self.pixel.wrapping_mul(size.width as isize)
     }
 
-    /// Cuts a range of a plane's pixels wherever a row does not follow on. Gives where in the plane each part's first
-    /// sample lies, and the part's place within the range.
+    /// Cuts a range of a plane's pixels into segments of constant stride. Gives the offset of each segment's first
+    /// sample in the plane, and the segment's place within the range.
     #[inline(always)]
     pub(super) fn segments(self, size: Size, pixels: Range<usize>) -> impl Iterator<Item = (isize, Range<usize>)> {
         let width = if self.rows_follow_on(size) { size.pixels() } else { size.width };

@@ -38,14 +38,14 @@ impl Stretch<'_> {
         Stretch { raw: self.raw, pixels: self.pixels.clone(), borrowed: PhantomData }
     }
 
-    /// Gives up the first `count` pixels.
+    /// Splits off and returns the first `count` pixels.
     pub fn split_front(&mut self, count: usize) -> Self {
         let front = self.pixels.start..self.pixels.end.min(self.pixels.start + count);
         self.pixels.start = front.end;
         Self { raw: self.raw, pixels: front, borrowed: PhantomData }
     }
 
-    /// It must not have been split.
+    /// A rectangle of a stretch that has not been split.
     pub fn crop(&mut self, part: Rect) -> Result<Stretch<'_>> {
         assert!(self.is_whole(), "other threads may be writing the rest");
         let raw = self.raw.crop(part.left, part.top, part.size())?;
@@ -56,21 +56,21 @@ impl Stretch<'_> {
         self.len() == self.raw.shape.size.pixels()
     }
 
-    /// Gives a whole, bare slice its size, if it is a whole number of such planes.
+    /// Gives a bare slice this size, if it has not been split and holds a whole number of such planes.
     pub fn set_size(&mut self, size: Size) {
         if let Some(raw) = self.raw.sized(size).filter(|_| self.is_whole()) {
             (self.raw, self.pixels) = (raw, 0..raw.shape.size.pixels());
         }
     }
 
-    /// For reading what has been written. It must not have been split.
+    /// A view for reading what has been written. The stretch must not have been split.
     pub fn as_view(&self) -> View<'_> {
         assert!(self.is_whole(), "other threads may be writing the rest");
         // SAFETY: all the samples are ours, and this borrow stops us writing them.
         unsafe { View::from_raw(self.raw) }
     }
 
-    /// Converts our first pixels in one plane.
+    /// Reads the stretch's first pixels in one plane.
     pub fn read(&self, plane: usize, values: &mut [f64]) {
         assert!(values.len() <= self.len(), "the pixels are not ours");
         // SAFETY: the view lives only for this call, which reads none but our own pixels.
@@ -84,7 +84,8 @@ impl Stretch<'_> {
         raw.is_slice_of::<T>().then(|| unsafe { std::slice::from_raw_parts_mut(first, self.len()) })
     }
 
-    /// Has `fill` set our pixels in one plane: where they lie if they are a plain slice of `T`, and else in `scratch`.
+    /// Has `fill` set the stretch's pixels in one plane: where they lie if they are a plain slice of `T`, and else by
+    /// way of `scratch`.
     pub fn write_through<T: Real>(&mut self, plane: usize, scratch: &mut Vec<T>, fill: impl FnOnce(&mut [T])) {
         if let Some(values) = self.as_slice(plane) {
             return fill(values);
@@ -94,7 +95,7 @@ impl Stretch<'_> {
         self.write(plane, |index| scratch[index].into());
     }
 
-    /// Sets each of our pixels in one plane, given its place among them.
+    /// Sets each of the stretch's pixels in one plane. `value` is given the pixel's index within the stretch.
     #[inline(always)]
     pub fn write(&mut self, plane: usize, value: impl Fn(usize) -> f64) {
         match self.raw.sample {

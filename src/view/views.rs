@@ -20,11 +20,11 @@ pub(super) struct Raw {
     pub sample: SampleType,
     pub shape: ViewShape,
     pub strides: Strides,
-    /// It came as a bare slice, and is one long row until it is told its size.
+    /// Whether the view came as a bare slice. Such a flat view is one long row until it is told its size.
     pub is_flat: bool,
 }
 
-// SAFETY: it stands for a reference to plain numbers, whose rules the types that hold it enforce.
+// SAFETY: a `Raw` stands for a reference to plain numbers, and the types that hold one enforce the rules of borrowing.
 unsafe impl Send for Raw {}
 // SAFETY: as above.
 unsafe impl Sync for Raw {}
@@ -77,14 +77,15 @@ impl Raw {
         Self { first: samples.cast(), sample: S::TYPE, shape, strides: Strides::planar(shape), is_flat: true }
     }
 
-    /// A flat one, with all its samples in this shape.
+    /// Gives a flat view this shape, which must use all of its samples.
     fn filled(self, shape: ViewShape, strides: Strides) -> Result<Self> {
         let (found, needed) = (self.shape.samples(), shape.samples());
         ensure!(found == needed, ShapeMismatch, "an image of {shape} has {needed} samples, but {found} were given");
         self.strided(shape, strides)
     }
 
-    /// A flat one, with some of its samples in this shape. Of those, the lowest in memory is the first of the slice.
+    /// Gives a flat view this shape, which may leave gaps. The sample that lies lowest in memory is the first of the
+    /// slice.
     fn strided(self, shape: ViewShape, strides: Strides) -> Result<Self> {
         check_sides(shape)?;
         let steps = shape.axes(strides).map(|(side, stride)| (side as i128 - 1).saturating_mul(stride as i128));
@@ -111,7 +112,7 @@ impl Raw {
         Ok(Self { shape, ..self.moved(x as isize * self.strides.pixel + y as isize * self.strides.row) })
     }
 
-    /// Planes are counted channel by channel, then frame by frame.
+    /// One plane of the view. Planes are counted channel by channel, then frame by frame.
     #[inline]
     pub fn plane(self, index: usize) -> Self {
         let ViewShape { size, channels, .. } = self.shape;
@@ -121,7 +122,8 @@ impl Raw {
         Self { shape: ViewShape::new(size, 1), ..self.moved(offset) }
     }
 
-    /// A flat one as planes of this size, if it is a whole number of them. Any other is left as it is.
+    /// A flat view as planes of this size, or `None` if it is not a whole number of them. Any other view is returned as
+    /// it is.
     pub fn sized(self, size: Size) -> Option<Self> {
         if !self.is_flat {
             return Some(self);
@@ -135,14 +137,14 @@ impl Raw {
         })
     }
 
-    /// Whether its one plane is a plain slice of `S`.
+    /// Whether the view's one plane is a plain slice of `S`.
     #[inline]
     pub fn is_slice_of<S: Sample>(&self) -> bool {
         let is_dense = self.strides.pixel == 1 && self.strides.rows_follow_on(self.shape.size);
         self.sample == S::TYPE && self.shape.planes() == 1 && is_dense
     }
 
-    /// No two places may share a sample, since threads write to them at once.
+    /// Refuses strides by which two pixels could share a sample, since threads write to them at once.
     pub fn without_overlap(self) -> Result<Self> {
         let mut axes = self.shape.axes(self.strides).map(|(side, stride)| (stride.unsigned_abs(), side));
         axes.sort_unstable();
@@ -203,12 +205,12 @@ impl<'a> View<'a> {
         Ok(Self { raw: self.raw.crop(x, y, size)?, ..self })
     }
 
-    /// Its sides.
+    /// The view's size, channels and frames.
     pub fn shape(&self) -> ViewShape {
         self.raw.shape
     }
 
-    /// The type of its samples.
+    /// The type of the view's samples.
     pub fn sample_type(&self) -> SampleType {
         self.raw.sample
     }
@@ -226,7 +228,7 @@ impl<'a> View<'a> {
         Some(Self { raw: self.raw.sized(size)?, ..self })
     }
 
-    /// Its shape for a message, or its length if it has no shape yet.
+    /// The view's shape for a message, or its length if it has no shape yet.
     pub(super) fn describe(&self) -> String {
         if self.raw.is_flat { format!("{} values", self.shape().samples()) } else { self.shape().to_string() }
     }
@@ -269,7 +271,7 @@ impl<'a> View<'a> {
         }
     }
 
-    /// Converts these pixels of the first plane. An index past its end stands for its last pixel.
+    /// Converts these pixels of the first plane. An index past the plane's end stands for its last pixel.
     #[inline]
     pub(crate) fn gather(&self, pixels: &[u32], values: &mut [f64]) {
         let Raw { shape: ViewShape { size, .. }, strides, .. } = self.raw;
@@ -289,7 +291,7 @@ impl<'a> View<'a> {
         }, F16 => unreachable!("no `Sample` is f16"));
     }
 
-    /// Starts fetching pixels of the first plane, unless rows are padded. They need not exist.
+    /// Starts fetching pixels of the first plane, unless rows are padded. The pixels may be out of range.
     #[inline]
     pub(crate) fn prefetch(&self, first: usize, count: usize) {
         const CACHE_LINE: usize = 64;
@@ -345,7 +347,7 @@ impl<'a, S: Sample> ViewMut<'a, S> {
         Ok(Self { raw: self.raw.crop(x, y, size)?, ..self })
     }
 
-    /// Its sides.
+    /// The view's size, channels and frames.
     pub fn shape(&self) -> ViewShape {
         self.raw.shape
     }

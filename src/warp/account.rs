@@ -31,7 +31,8 @@ impl Report {
     }
 }
 
-/// With `is_trimmed`, what is left unexplained is what a least coverage took.
+/// The ledger of `planes` and their warped image. With `is_trimmed`, flux that is otherwise unexplained is put down to
+/// the least coverage.
 pub fn account(report: &Report, planes: &[Plane<'_>], warped: View<'_>, is_trimmed: bool) -> Result<Ledger> {
     let mut ledger = Ledger::default();
     for (index, plane) in planes.iter().enumerate().filter(|(_, plane)| !plane.is_alpha) {
@@ -55,7 +56,8 @@ pub fn account(report: &Report, planes: &[Plane<'_>], warped: View<'_>, is_trimm
     Ok(ledger)
 }
 
-/// The terms of a ledger that follow from the source alone. With a `weight`, each pixel counts by that and its own.
+/// The terms of a ledger that follow from the source alone. With a frame's `weight`, each pixel's flux is multiplied by
+/// that and by its pixel weight.
 pub fn departures(report: &Report, plane: &Plane<'_>, weight: Option<f64>) -> Result<Ledger> {
     departures_from(report, plane, 0, weight)
 }
@@ -82,7 +84,7 @@ pub fn departures_from(report: &Report, rows: &Plane<'_>, first: usize, weight: 
     Ok(ledger)
 }
 
-/// Of up to `N` pixels.
+/// The sum of up to `N` pixels, and the sum of their magnitudes.
 fn flux_and_magnitude<const N: usize>(plane: &Plane<'_>, pixels: Range<usize>, weight: Option<f64>) -> [f64; 2] {
     let fluxes = &mut [0.0; N][..pixels.len()];
     plane.read_values(pixels.start, fluxes);

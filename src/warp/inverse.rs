@@ -75,7 +75,7 @@ impl InverseOptions {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Inverse<T> {
-    /// Of all sources that fit equally well, the one with the least sum of squares.
+    /// The recovered source. Where several sources fit equally well, this is the one with the least sum of squares.
     pub image: Vec<T>,
     /// ‖Bx − y‖ / ‖y‖ over the valid target pixels.
     pub residual: f64,
@@ -86,7 +86,8 @@ pub struct Inverse<T> {
     /// The fraction of a random source's power that does not come back through this warp and mask.
     /// Shrinking 2×2 gives about 0.75.
     pub lost_fraction: f64,
-    /// Whether that amounts to anything. If so, other sources fit as well as `image`, however small the residual.
+    /// Whether the warp loses anything beyond rounding. If so, other sources fit as well as `image`, however small the
+    /// residual.
     pub lost_information: bool,
 }
 
@@ -276,7 +277,8 @@ impl Solver<'_> {
     /// average that is the number of degrees of freedom lost.
     fn lost_power(&self, max_iterations: usize) -> Result<f64> {
         let mut noise: Vec<f64> = memory::zeroed(self.warp.source_size().pixels(), "the solver")?;
-        // No value is near 0, so that losing one pixel always shows. They all differ, so that merging two shows too.
+        // No value is near 0, so that losing one pixel always shows. All values differ, so that merging two pixels
+        // shows too.
         let mut state = 0x2545_f491_4f6c_dd1d_u64;
         for value in &mut noise {
             state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);

@@ -1,4 +1,4 @@
-//! The stored matrix. All that it can do is here, but for its files.
+//! The stored matrix and its public methods. Those for files are in `io/npz.rs`.
 
 use std::sync::OnceLock;
 
@@ -37,9 +37,9 @@ pub struct Warp {
     pub(crate) coverage: CoverageFactors,
     pub(crate) report: Report,
     pub(crate) level: Level,
-    /// Unless the pixels are flat.
+    /// The filters that fit profiles, or `None` for flat pixels.
     pub(crate) filters: Option<Filters>,
-    /// Made by the first adjoint product.
+    /// The transposed matrix, which the first adjoint product makes.
     pub(super) transposed: OnceLock<Weights>,
 }
 
@@ -56,7 +56,7 @@ impl Warp {
         crate::gpu::device::background(move || Self::new(&geometry, &options))
     }
 
-    /// The parts must be sound, since the kernels rely on that.
+    /// The parts must have been built or checked by this crate, since the kernels rely on their being sound.
     pub(crate) fn from_parts(weights: Weights, coverage: CoverageFactors, report: Report, level: Level) -> Self {
         Self { weights, coverage, report, level, filters: None, transposed: OnceLock::new() }
     }
@@ -180,7 +180,7 @@ impl Warp {
         self.report.target
     }
 
-    /// What the matrix keeps.
+    /// Whether the matrix keeps an image's sum or its level.
     pub fn weighting(&self) -> Weighting {
         self.report.weighting
     }
@@ -203,7 +203,7 @@ impl Warp {
         with_csr!(&self.weights, csr => csr.columns.len())
     }
 
-    /// What was found while building, and the way to the flux ledger.
+    /// The findings of the build, which also give the flux ledger.
     pub fn report(&self) -> &Report {
         &self.report
     }

@@ -12,11 +12,11 @@ const NARROW: f64 = 64.0;
 
 /// A window of cells for each lane.
 pub trait Cells<S: Simd>: Copy {
-    /// The column and row at which it begins, which may be off the lattice.
+    /// The column and row at which each lane's window begins, which may be off the lattice.
     fn first(&self) -> [S::f64s; 2];
-    /// The line after its column or row number `index`.
+    /// The lattice line after column or row number `index` of the window.
     fn far_line(&self, axis: usize, index: usize) -> S::f64s;
-    /// An area in its cell (i, j), as a fraction of that cell.
+    /// An area in cell (i, j) of the window, as a fraction of that cell.
     fn fraction(&self, area: S::f64s, i: usize, j: usize) -> S::f64s;
 }
 
@@ -40,7 +40,7 @@ impl<S: Simd> Cells<S> for Even<S> {
     }
 }
 
-/// All that lies beyond either end of the lattice counts as one more cell.
+/// Windows on a lattice with uneven lines. All that lies beyond either end of the lattice counts as one more cell.
 pub struct Uneven<S: Simd> {
     first: [S::f64s; 2],
     lines: [[S::f64s; MAX_SPAN + 1]; 2],

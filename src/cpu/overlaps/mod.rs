@@ -1,4 +1,4 @@
-//! The tuned backend: SIMD for ordinary pixels, a scanline for the rest. Geometry is always in f64.
+//! Measuring overlaps on the CPU: SIMD for ordinary pixels, a scanline for the rest. Geometry is always in f64.
 
 mod cells;
 mod quadrants;

@@ -10,10 +10,11 @@ use fearless_simd::prelude::*;
 use super::cells::Cells;
 use crate::geometry::Lanes;
 
-/// Stands in for a run or rise of zero. It vanishes beside any other, and being a power of two it rounds nothing.
+/// Stands in for a side's run or rise of zero. It vanishes beside any real length, and being a power of two it rounds
+/// nothing.
 const NUDGE: f64 = f64::from_bits((1023 - 300) << 52);
 
-/// Where one side stands towards one lattice line.
+/// The part of one side of a pixel that lies before one lattice line.
 #[derive(Clone, Copy)]
 struct Cut<S: Simd> {
     /// The side is before the line from this fraction of its length...
@@ -60,7 +61,7 @@ impl<S: Simd> Side<S> {
 /// Twice Q at the far corner of each cell of a window of up to N × N.
 pub struct Quadrants<S: Simd, const N: usize> {
     table: [[S::f64s; N]; N],
-    /// The same with each piece counted by its density, for pixels that do not share by area.
+    /// The same table with each piece counted by its density, for pixels that do not share by area.
     shares: [[S::f64s; N]; N],
     row_cuts: [[Cut<S>; 4]; N],
 }
@@ -76,8 +77,8 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
         }
     }
 
-    /// Adds one piece of the pixels to a window of `across` by `down` cells.
-    /// Its `density` is the share of its pixel in each unit of its doubled area.
+    /// Adds one piece of the pixels to a window of `across` by `down` cells. `density` is the share of the pixel in
+    /// each unit of the piece's doubled area.
     #[inline(always)]
     pub fn add(
         &mut self,
@@ -160,7 +161,7 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
         }
     }
 
-    /// Twice the signed area in cell (i, j), once closed.
+    /// Twice the signed area in cell (i, j). It is valid after [`close`](Self::close).
     #[inline(always)]
     pub fn cell(&self, i: usize, j: usize) -> S::f64s {
         self.table[j][i]

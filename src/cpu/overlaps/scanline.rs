@@ -26,9 +26,9 @@ struct Scanned {
     correction: f64,
 }
 
-/// The stretch of one side that lies within a row.
+/// The segment of one side that lies within a row.
 #[derive(Clone, Copy, Default)]
-struct Stretch {
+struct Segment {
     left: f64,
     right: f64,
     rise: f64,
@@ -103,8 +103,8 @@ impl Scanned {
         let bottom = down.line(y + 1) - self.origin[1];
         let mut leftmost = f64::INFINITY;
         let mut rightmost = f64::NEG_INFINITY;
-        let mut stretches = [Stretch::default(); 3];
-        for (index, stretch) in stretches.iter_mut().enumerate() {
+        let mut segments = [Segment::default(); 3];
+        for (index, segment) in segments.iter_mut().enumerate() {
             let from = self.corners[index];
             let to = self.corners[(index + 1) % 3];
             let from_y = from[1].max(top).min(bottom);
@@ -112,8 +112,8 @@ impl Scanned {
             if from_y != to_y {
                 let from_x = if from_y == from[1] { from[0] } else { crossing(from, to, 1, from_y) };
                 let to_x = if to_y == to[1] { to[0] } else { crossing(from, to, 1, to_y) };
-                *stretch = Stretch { left: from_x.min(to_x), right: from_x.max(to_x), rise: to_y - from_y };
-                (leftmost, rightmost) = (leftmost.min(stretch.left), rightmost.max(stretch.right));
+                *segment = Segment { left: from_x.min(to_x), right: from_x.max(to_x), rise: to_y - from_y };
+                (leftmost, rightmost) = (leftmost.min(segment.left), rightmost.max(segment.right));
             }
         }
         // Returning to lattice coordinates rounds, so the range is widened to be sure of it.
@@ -121,7 +121,7 @@ impl Scanned {
         for x in columns.start.max(reached.start)..columns.end.min(reached.end) {
             let left = (across.line(x) - self.origin[0]).max(leftmost);
             let right = (across.line(x + 1) - self.origin[0]).min(rightmost);
-            let area: f64 = stretches.iter().map(|stretch| stretch.rise * stretch.mean_depth(left, right)).sum();
+            let area: f64 = segments.iter().map(|segment| segment.rise * segment.mean_depth(left, right)).sum();
             if left < right && area > self.noise.in_cell([across.spacing(x), bottom - top]) {
                 report(x, area);
             }
@@ -129,8 +129,8 @@ impl Scanned {
     }
 }
 
-impl Stretch {
-    /// The mean distance from `left`, with x held between `left` and `right`.
+impl Segment {
+    /// The segment's mean distance from `left`, with x held between `left` and `right`.
     #[inline]
     fn mean_depth(&self, left: f64, right: f64) -> f64 {
         let near = self.left - left;

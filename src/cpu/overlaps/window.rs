@@ -89,10 +89,10 @@ struct Vector<S: Simd> {
     pixel: usize,
     lanes: Lanes<S>,
     doubled: S::f64s,
-    /// Those that may reach the tile.
+    /// The lanes whose pixels may reach the tile.
     near: S::mask64s,
-    /// Those that a window can measure, if they are small enough. The window's size affects rounding, so lanes outside
-    /// the tile count towards it, and results do not depend on tiling.
+    /// The lanes whose pixels a window can measure, if they are small enough. The window's size affects rounding, so
+    /// lanes outside the tile count towards that size, which keeps results independent of tiling.
     plain: S::mask64s,
 }
 
@@ -106,7 +106,7 @@ impl<'a> Row<'a> {
         wanted.rows().map(move |y| Row { block, y, wanted: [wanted.left, wanted.right], tile, descending })
     }
 
-    /// The pixels from `x` on, unless none is near the tile.
+    /// The vector of pixels from `x` on, or `None` if none of them is near the tile.
     #[inline(always)]
     fn vector<S: Simd>(
         self,
@@ -198,7 +198,7 @@ impl<S: Simd, C: Cells<S>> Window<'_, S, C> {
         }
     }
 
-    /// Without `portions`, shares go by area.
+    /// Lists the overlaps of the active lanes. Without `portions`, shares go by area.
     #[inline(always)]
     fn measure<const N: usize>(
         &self,
@@ -215,7 +215,7 @@ impl<S: Simd, C: Cells<S>> Window<'_, S, C> {
         let to_share = one / self.vector.doubled;
         let to_fill = S::f64s::splat(simd, 0.5).copysign(self.vector.doubled);
         let to_weight = found.recipe.weight.pick(to_share, to_fill);
-        // What one unit of rounding in each piece's area adds up to in a weight.
+        // The error in a weight that follows from one unit of rounding in each piece's area.
         let mut gain = to_weight.abs() * self.pieces.len() as f64;
         if let Some(sharing) = portions {
             let mut densities = zero;

@@ -27,7 +27,7 @@ pub struct Scattered<'a, S> {
 impl<S: Simd> Starts<S> for Scattered<'_, S> {
     #[inline(always)]
     unsafe fn quad<V: Real>(&self, layer: &[V], step: usize) -> [f64x8<S>; QUAD] {
-        // SAFETY: the caller has promised it.
+        // SAFETY: the caller has promised that the loads lie within the source.
         unsafe { transposed(self.simd, layer, self.corners, step) }
     }
 }
@@ -45,7 +45,7 @@ impl<S: Simd, const STEP: usize> Starts<S> for Stepped<S, STEP> {
         let simd = self.simd;
         let all = self.first + step..self.first + step + STEP * (HALF - 1) + QUAD;
         debug_assert!(all.end <= layer.len());
-        // SAFETY: the caller has promised it.
+        // SAFETY: the caller has promised that the loads lie within the source.
         let all = unsafe { layer.get_unchecked(all) };
         if STEP == 1 {
             return [
@@ -65,7 +65,8 @@ impl<S: Simd, const STEP: usize> Starts<S> for Stepped<S, STEP> {
 #[derive(Clone, Copy)]
 pub struct InStrip<S: Simd> {
     pub origin: usize,
-    /// Of the whole group, and the first of them that is ours.
+    /// How far along the strip each window of the whole group begins. `first` is the first of them that belongs to this
+    /// half.
     pub offsets: u8x16<S>,
     pub first: usize,
 }
@@ -75,7 +76,7 @@ impl<S: Simd> Starts<S> for InStrip<S> {
     unsafe fn quad<V: Real>(&self, layer: &[V], step: usize) -> [f64x8<S>; QUAD] {
         let first = self.origin + step;
         debug_assert!(first + HALF + QUAD - 1 <= layer.len());
-        // SAFETY: the caller has promised it.
+        // SAFETY: the caller has promised that the loads lie within the source.
         let strip = unsafe { layer.get_unchecked(first..first + HALF + QUAD - 1) };
         let picks = byte_picks::<S, V>(self.offsets, self.first);
         [
@@ -119,11 +120,11 @@ macro_rules! transpose {
 /// The value `step` past each corner, then the one after that, and so on.
 ///
 /// # Safety
-/// They must lie within `values`.
+/// All of those values must lie within `values`.
 #[inline(always)]
 unsafe fn transposed<S: Simd, V: Real>(simd: S, values: &[V], corners: &[u32; HALF], step: usize) -> [f64x8<S>; QUAD] {
     debug_assert!(corners.iter().all(|corner| *corner as usize + step + QUAD <= values.len()));
-    // SAFETY: the caller has promised it.
+    // SAFETY: the caller has promised that the loads lie within the source.
     let quad = |row: usize| unsafe {
         values.get_unchecked(step..).get_unchecked(corners[row] as usize..corners[row] as usize + QUAD)
     };

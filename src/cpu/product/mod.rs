@@ -1,4 +1,4 @@
-//! The product of rows of windows with a plane. For a stored matrix, its bits are the same at every SIMD level.
+//! The product of rows of windows with a plane. For a stored matrix, the result has the same bits at every SIMD level.
 
 mod loads;
 mod rows;
@@ -26,7 +26,7 @@ pub struct ValuesProduct {
 }
 
 impl ValuesProduct {
-    /// Fills `target`, but for the groups that have entries and no windows. Returns whether there are any such.
+    /// Fills `target`, except for groups that have entries but no windows. Returns whether there are any such groups.
     pub fn of_windows<W: Real, T: Real>(self, rows: Rows<'_, W>, source: &Layers<'_, T>, target: &mut [T]) -> bool {
         let (whole, rest) = target.as_chunks_mut();
         let mut has_left = self.of_groups(rows, source, whole);
@@ -39,7 +39,7 @@ impl ValuesProduct {
     }
 
     fn of_groups<W: Real, T: Real>(self, rows: Rows<'_, W>, source: &Layers<'_, T>, target: &mut [[T; GROUP]]) -> bool {
-        // Looking out for missing pixels takes time, so that begins only once one has been met.
+        // Checking for missing pixels takes time, so the checks begin only once a sum has come out not finite.
         let (done, has_left) =
             dispatch_product!(self.level, simd => self.run::<_, Sum<_, false>, W, T>(simd, rows, source, target));
         let (rows, rest) = (rows.skip(done), &mut target[done..]);
@@ -108,7 +108,7 @@ impl ValuesProduct {
 
 struct ValuesWriter<'a, T> {
     target: &'a mut [T],
-    /// For a row with no entries.
+    /// The value of a row with no entries.
     empty: f64,
     has_left: bool,
 }

@@ -18,9 +18,9 @@ static ONES: [f64; LONG_SUM] = [1.0; LONG_SUM];
 
 /// Takes the sums of each half of each group, in order.
 pub(super) trait GroupSink<S: Simd, A> {
-    /// `first` is the number of the half's first row. Returns false to stop.
+    /// Takes the sums of the eight rows from number `first` on. Returns false to stop the product.
     fn take(&mut self, first: usize, sums: A, empty_rows: u8) -> bool;
-    /// For a group that has no windows.
+    /// Takes note of a group that has no windows.
     fn take_windowless(&mut self, simd: S, first: usize, group: &Group);
 }
 
@@ -29,12 +29,13 @@ pub(super) trait GroupSink<S: Simd, A> {
 pub struct Rows<'a, W> {
     pub groups: &'a [Group],
     pub corners: &'a [[u32; GROUP]],
-    /// Only a group that is in strips needs an entry here.
+    /// Each group's strips. Only a group that is arranged in strips needs an entry here.
     pub strips: &'a [Strips],
     pub weights: &'a [[W; GROUP]],
-    /// If this is not empty, each window has as many lines. They share one line of weights, times these factors.
+    /// For a separable stencil, a factor for each line of the windows, which then all share one line of weights.
+    /// Otherwise empty.
     pub line_factors: &'a [f64],
-    /// For a stored matrix, the source pixels of the group this far ahead are fetched early. Else 0.
+    /// How many groups ahead source pixels are prefetched, or 0 for no prefetching.
     pub ahead: usize,
 }
 
@@ -99,7 +100,8 @@ impl<'a, W: Real> Rows<'a, W> {
         number
     }
 
-    /// A row of the target may cross the source at a slant, which the processor does not prefetch by itself.
+    /// Prefetches the source pixels of a later group. A row of the target may cross the source at a slant, which the
+    /// processor does not foresee by itself.
     #[inline(always)]
     fn prefetch_source<T>(&self, number: usize, layers: &Layers<'_, T>) {
         let Some(later) = self.corners.get(number + self.ahead) else { return };
@@ -194,14 +196,14 @@ struct Window<'a, W> {
     weights: &'a [[W; GROUP]],
     line_step: usize,
     width: usize,
-    /// One for each line.
+    /// The factor of each line's weights.
     factors: &'a [f64],
     half: usize,
 }
 
 impl<W: Real> Window<'_, W> {
-    /// Every kind of start adds the same terms in the same order. Each line is summed apart, which keeps every running
-    /// sum short.
+    /// Sums the eight windows. Every kind of start adds the same terms in the same order. Each line is summed apart,
+    /// which keeps every running sum short.
     ///
     /// # Safety
     /// Each window, its width rounded up to whole [`QUAD`]s, must lie within the layers.
@@ -217,7 +219,7 @@ impl<W: Real> Window<'_, W> {
             let weights = &self.weights[line * self.line_step..][..self.width];
             let mut sum = A::zero(simd);
             for left in (0..self.width.div_ceil(QUAD)).map(|quad| quad * QUAD) {
-                // SAFETY: the caller has promised it.
+                // SAFETY: the caller has promised that each window lies within the layers.
                 sum.add(
                     unsafe { Places::new(simd, starts, line * layers.stride + left, &weights[left..], self.half) },
                     layers,

@@ -22,7 +22,7 @@ pub struct Places<'a, S, L, W> {
 
 impl<'a, S: Simd, L: Starts<S>, W: Real> Places<'a, S, L, W> {
     /// # Safety
-    /// It must be safe to load a quad at `step` from the layers that it will be added from.
+    /// Loading a quad at `step` must be safe in every layer that these places are later added from.
     #[inline(always)]
     pub unsafe fn new(simd: S, starts: L, step: usize, weights: &'a [[W; GROUP]], half: usize) -> Self {
         Self { simd, starts, step, weights, half }
@@ -30,7 +30,7 @@ impl<'a, S: Simd, L: Starts<S>, W: Real> Places<'a, S, L, W> {
 
     #[inline(always)]
     fn load<V: Real>(&self, layer: &[V]) -> [f64x8<S>; QUAD] {
-        // SAFETY: it was promised to `new`.
+        // SAFETY: the caller of `new` has promised that the load is within the layer.
         unsafe { self.starts.quad(layer, self.step) }
     }
 
@@ -50,7 +50,7 @@ pub trait Running<S: Simd>: Copy {
     fn add_line(&mut self, line: Self, factor: f64);
 }
 
-/// Running sums that come to nothing but a value.
+/// Running sums that give a value and nothing else.
 pub trait RunningValue<S: Simd>: Running<S> {
     const SKIPS_MISSING: bool;
 
@@ -65,7 +65,7 @@ fn plus_product<S: Simd, W: Real, T: Real>(sum: f64x8<S>, weight: f64x8<S>, valu
     if is_exact { weight.mul_add(value, sum) } else { weight * value + sum }
 }
 
-/// Σ w x. Unless it skips missing pixels, one anywhere in a window makes it not finite.
+/// Σ w x. Unless `SKIPS_MISSING`, a missing pixel anywhere in a window makes the sum not finite.
 #[derive(Clone, Copy)]
 pub struct Sum<S: Simd, const SKIPS_MISSING: bool>(f64x8<S>);
 
@@ -163,9 +163,9 @@ pub struct Statistics<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> {
     pub variance: f64x8<S>,
     /// Σ w, and Σ w a if there are areas
     pub plain: [f64x8<S>; 2],
-    /// Σ w u and Σ w u a, if there is pixel weight.
+    /// Σ w u, and Σ w u a if there are areas. They are kept only if there are pixel weights or flags.
     pub weighted: [f64x8<S>; 2],
-    /// In the low 32 bits.
+    /// The ORed flags, in the low 32 bits.
     pub flags: u64x8<S>,
 }
 
@@ -230,7 +230,7 @@ impl<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> Running<S> for Statistics<S, HAS
     }
 }
 
-/// Which of some places count, in each lane.
+/// For each of a quad's first `len` places, the lanes in which that place holds a term.
 struct Terms<S: Simd> {
     counts: [mask64x8<S>; QUAD],
     len: usize,

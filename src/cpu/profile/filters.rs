@@ -12,9 +12,9 @@ use crate::{Geometry, Size, Weighting};
 
 /// The furthest neighbour along a row or a column.
 pub const REACH: usize = 5;
-/// The furthest for the term in uv, which is small.
+/// The furthest neighbour for the term in uv, which is small.
 pub const CROSS_REACH: usize = 2;
-/// Beyond its nearest, a pixel's neighbours count only while their widths are within this factor of its own.
+/// Neighbours past the nearest count only while their widths are within this factor of the pixel's own.
 const LIKE_WIDTH: f64 = 2.0;
 
 /// The factors of the neighbours at distances from 2 on, for each reach: for the slope, and for the curvature. They
@@ -28,7 +28,8 @@ const OUTER_TAPS: [[&[f64]; 2]; REACH] = [
     [&[-0.2333, 0.1149, -0.0488, 0.012], &[-0.0519, 0.0183, -0.0061, 0.0012]],
 ];
 
-/// The factors of the pixels from `REACH` before one to `REACH` after it. They add up to 0.
+/// The factors of a pixel's neighbours along one axis, from `REACH` before the pixel to `REACH` after it. They add up
+/// to 0.
 pub type Line = [f64; 2 * REACH + 1];
 /// For each reach, the lines of the slope and of the curvature. A reach that may not be used has NaN.
 pub type Taps = [[Line; 2]; REACH];
@@ -37,7 +38,7 @@ pub type Taps = [[Line; 2]; REACH];
 #[derive(Clone)]
 pub struct Filters {
     pub size: Size,
-    /// Of its columns and its rows. Empty if they are equal.
+    /// The widths of the source's columns and of its rows. Both are empty if the source is even.
     pub widths: [Arc<[f64]>; 2],
     /// Whether values are counts, which have to be divided by their pixels' areas before they are compared.
     are_counts: bool,
@@ -68,7 +69,7 @@ impl Filters {
         self.widths[0].is_empty()
     }
 
-    /// Those of one column or row.
+    /// The taps of one column or row.
     pub fn taps(&self, axis: usize, index: usize) -> Taps {
         let widths = &self.widths[axis];
         let Some(own) = widths.get(index) else { return self.even };
@@ -78,14 +79,14 @@ impl Filters {
         }))
     }
 
-    /// This column's or row's factor in what a value is divided by to give a level.
+    /// One column's or row's part of the area by which a count is divided to give a level.
     #[inline(always)]
     pub fn scale(&self, axis: usize, index: usize) -> f64 {
         if self.are_counts { self.widths[axis].get(index).copied().unwrap_or(1.0) } else { 1.0 }
     }
 }
 
-/// `widths` are those of a pixel's neighbours over its own.
+/// The taps for a pixel whose neighbours have these widths, relative to its own.
 fn taps_for(widths: Line) -> Taps {
     // The means of u and of P(u) over each neighbour.
     let mut means = [[0.0; 2]; 2 * REACH + 1];
@@ -130,7 +131,7 @@ impl RowTaps for Taps {
     }
 }
 
-/// Each pixel has its own.
+/// On an uneven source each of the eight pixels has its own taps.
 impl RowTaps for [Taps; 8] {
     #[inline(always)]
     fn at<S: Simd>(&self, simd: S, reach: usize, term: usize, place: usize) -> f64x8<S> {
@@ -138,8 +139,9 @@ impl RowTaps for [Taps; 8] {
     }
 }
 
-/// The coefficients of eight pixels in a row. `level` gives those of the pixels at a place in a [`Line`] across and one
-/// down, and NaN if they are missing. A sum with a NaN in it is not finite, so no reach has to be looked for.
+/// The coefficients of eight pixels in a row. `level` gives the levels of their neighbours at one place across and one
+/// down in a [`Line`], with NaN for a missing one. A sum with a NaN in it is not finite, which shows that its reach is
+/// too long.
 #[inline(always)]
 pub fn coefficients<S: Simd>(
     simd: S,
@@ -238,7 +240,8 @@ pub fn damping_to_stay_positive<S: Simd>(value: f64x8<S>, [u, v, uu, uv, vv]: [f
 }
 
 impl Filters {
-    /// The transpose of fitting an image with no missing pixel: adds to `image` what each pixel's `factors` come to.
+    /// The transpose of fitting an image with no missing pixel. Adds to `image` each pixel's weight in the sum, over
+    /// all pixels, of `factors` × coefficients.
     pub fn add_transposed(&self, factors: &[Terms], image: &mut [f64]) {
         let Size { width, height } = self.size;
         let columns: Vec<Taps> = (0..if self.is_even() { 1 } else { width }).map(|x| self.taps(0, x)).collect();

@@ -9,17 +9,17 @@ use crate::cpu::accumulator::{Accumulate, Term};
 use crate::view::Plane;
 use crate::{Profile, Result, memory};
 
-/// The pixels along a square's side, and the same with the neighbours that they are fitted to.
+/// The pixels along a square's side. `WIDER` includes the neighbours that they are fitted to.
 pub(super) const SIDE: usize = 32;
 pub(super) const WIDER: usize = SIDE + 2 * REACH;
-/// The squares that are kept. That is enough for a tile, or for a row of one that shrinks tenfold.
+/// The most squares that are kept: enough for a tile, or for one row of a tile whose source is shrunk tenfold.
 const KEPT: usize = 192;
 
-/// One source pixel. It fills one cache line.
+/// One source pixel with its profile, in one cache line.
 #[derive(Clone, Copy, Zeroable)]
 #[repr(align(64))]
 pub struct Fitted {
-    /// Not finite if it is missing.
+    /// The pixel's value, which is not finite if the pixel is missing.
     pub value: f64,
     pub coefficients: Terms,
     pub pixel_weight: f64,
@@ -29,7 +29,7 @@ pub struct Fitted {
 #[derive(Clone, Copy, Zeroable)]
 pub(super) struct Square {
     pub pixels: [[Fitted; SIDE]; SIDE],
-    /// What profiles are fitted to: NaN where a pixel is not to be used.
+    /// The levels that profiles are fitted to, with NaN where a pixel is not to be used.
     pub levels: [[f64; WIDER]; WIDER],
     pub variances: [[f64; WIDER]; WIDER],
     number: usize,
@@ -42,12 +42,13 @@ pub struct Fit<'a> {
     is_positive: bool,
     level: Level,
     squares_across: usize,
-    /// For each square of the plane, 0, or 1 more than its place in `squares`.
+    /// For each square of the plane, 1 more than its place in `squares`, or 0 if it is not there.
     places: Vec<u8>,
     squares: Vec<Box<Square>>,
-    /// The place that is given away next.
+    /// The place in `squares` that the next square takes over.
     oldest: usize,
-    /// For each place, the taps of its columns and then of its rows. Empty for an even grid.
+    /// For each place in `squares`, the taps of that square's columns and then of its rows. They are empty for an even
+    /// grid.
     pub(super) taps: Vec<Vec<Taps>>,
     pub(super) weights: Vec<[f64; 2]>,
 }
@@ -77,7 +78,7 @@ impl<'a> Fit<'a> {
         })
     }
 
-    /// Starts on another part of the plane in the memory that it has, which is still in cache.
+    /// Forgets the fitted squares, so that the next tile reuses their memory while it is still in cache.
     pub fn rewind(&mut self) {
         self.squares.iter().for_each(|square| self.places[square.number] = 0);
         self.oldest = 0;
@@ -109,7 +110,7 @@ impl<'a> Fit<'a> {
         let pixel = self.squares[place].pixels[y % SIDE][x % SIDE];
         let [u, v, uu, uv, vv]: Terms = std::array::from_fn(|term| pixel.coefficients[term] * overlap.means[term]);
         let mean = pixel.value + ((u + v) + (uu + vv) + uv);
-        // Rounding must not take it below the 0 that it only touches.
+        // A positive profile may touch 0, and rounding must not take its mean below that.
         (pixel, if self.is_positive && mean < 0.0 && pixel.value >= 0.0 { 0.0 } else { mean })
     }
 
@@ -117,7 +118,7 @@ impl<'a> Fit<'a> {
         &self.squares[place]
     }
 
-    /// That of the square that holds this pixel.
+    /// The place in `squares` of the square that holds this pixel, which is fitted first if need be.
     #[inline(always)]
     pub(super) fn place_for(&mut self, x: usize, y: usize) -> usize {
         let number = y / SIDE * self.squares_across + x / SIDE;
@@ -210,7 +211,7 @@ impl<'a> Fit<'a> {
     }
 }
 
-/// Eight pixels of the middle row of `around`, from its own pixel `first` on.
+/// The coefficients of eight pixels of the middle row of `around`, from the square's column `first` on.
 #[inline(always)]
 fn fit_run<S: Simd>(simd: S, taps: (&impl RowTaps, &Taps), around: &[[f64; WIDER]], first: usize) -> [f64x8<S>; TERMS] {
     coefficients(

@@ -11,9 +11,9 @@ use crate::matrix::{Measure, Recipe};
 use crate::simd::MAX_LANES;
 use crate::{Geometry, Rect};
 
-/// A mean this small is the rounding of 0. Without it, a pixel that lands whole would not keep its very value.
+/// A mean this small is a rounded 0, and is set to 0 so that a pixel that lands whole keeps its exact value.
 const ROUNDING: f64 = 1e-14;
-/// No term gets larger, even with its offset off, so a larger mean is the rounding of a sliver.
+/// No term exceeds this, even after its offset is subtracted, so a larger mean is only the rounding error of a sliver.
 pub const LARGEST_MEAN: f64 = 2.0;
 /// The numbers that describe a piece in a box: four corners, the box's sides, the forms of u and v, and a density.
 const NUMBERS: usize = 17;
@@ -23,22 +23,22 @@ const WAITING: usize = 8 * MAX_LANES;
 pub struct Averager<'a> {
     geometry: &'a Geometry<'a>,
     level: Level,
-    /// From the target's pixels to the source's, if the map is affine and well shaped.
+    /// The map from the target's pixels to the source's, if it is affine and well shaped.
     to_source: Option<[[f64; 3]; 2]>,
     block: Block,
     outliner: Outliner,
-    /// Of the block's pixels, as far as they have been wanted.
+    /// The outlines of the block's pixels, each worked out when it is first wanted.
     outlines: Vec<Option<Outline>>,
     numbers: Box<[[f64; WAITING]; NUMBERS]>,
-    /// The overlap of each piece that waits.
+    /// The overlap that each waiting piece belongs to.
     owners: Vec<usize>,
-    /// Each overlap's block and its own place, in the order that they are taken.
+    /// Each overlap's block and index, sorted by block so that each block is mapped once.
     order: Vec<(u32, u32)>,
     areas: Vec<f64>,
 }
 
 impl<'a> Averager<'a> {
-    /// For overlaps that were measured by `recipe`.
+    /// An averager for overlaps that were measured by `recipe`.
     pub fn new(geometry: &'a Geometry<'a>, recipe: Recipe, level: Level) -> Self {
         let (sharing, weighs_shares) = (recipe.sharing, recipe.weight == Measure::Share);
         let is_backward = geometry.is_backward();
@@ -61,7 +61,7 @@ impl<'a> Averager<'a> {
         }
     }
 
-    /// Fills in their `means`.
+    /// Fills in the `means` of each overlap.
     pub fn average(&mut self, overlaps: &mut [Overlap]) {
         if let Some(to_source) = self.to_source {
             return dispatch!(self.level, simd => average_affine(simd, to_source, overlaps));
@@ -101,7 +101,7 @@ impl<'a> Averager<'a> {
         self.order = order;
     }
 
-    /// The block that holds this pixel.
+    /// Maps the block that holds this pixel, unless it is mapped already.
     fn load(&mut self, [x, y]: [usize; 2]) {
         let (left, top) = (x / BLOCK_WIDTH * BLOCK_WIDTH, y / BLOCK_HEIGHT * BLOCK_HEIGHT);
         let rect = Rect::new(left..left + BLOCK_WIDTH, top..top + BLOCK_HEIGHT)
@@ -136,7 +136,8 @@ impl<'a> Averager<'a> {
                 self.areas[owner] += if is_here { density } else { 0.0 };
                 continue;
             }
-            // Measuring from the corner of what both have in common keeps rounding in proportion to it.
+            // Measuring from the corner of the box that the piece and the cell share keeps rounding in proportion to
+            // that box.
             let Bounds { low, high } = bounds.intersection(cell);
             let [width, height] = minus(high, low);
             if !(width > 0.0 && height > 0.0) {
@@ -158,7 +159,7 @@ impl<'a> Averager<'a> {
         }
     }
 
-    /// Adds the integrals over the pieces that wait to their overlaps.
+    /// Integrates over the waiting pieces, and adds the integrals to their overlaps.
     fn measure(&mut self, overlaps: &mut [Overlap]) {
         let mut integrals = [[0.0; WAITING]; 6];
         dispatch!(self.level, simd => integrate(simd, &self.numbers, self.owners.len(), &mut integrals));

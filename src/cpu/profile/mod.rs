@@ -26,12 +26,12 @@ pub(crate) use crate::matrix::{TERMS, Terms};
 /// A source pixel and a target pixel that meet.
 #[derive(Clone, Copy, Default)]
 pub struct Overlap {
-    /// Column and row.
+    /// The source pixel's column and row. `target` is the same for the target pixel.
     pub source: [u32; 2],
     pub target: [u32; 2],
     pub weight: f64,
     pub cover: f64,
-    /// Of the terms, over the part of the source pixel that the target pixel gets.
+    /// The means of the profile's terms over the part of the source pixel that the target pixel gets.
     pub means: Terms,
 }
 

@@ -5,14 +5,14 @@
 
 use fearless_simd::prelude::*;
 
-/// Stands in for a run or rise of zero. It vanishes beside any other.
+/// Stands in for a side's run or rise of zero. It vanishes beside any real length.
 const NUDGE: f64 = f64::from_bits((1023 - 300) << 52);
 
 pub type Points<S> = [<S as Simd>::f64s; 2];
-/// In the order above, and negated if the corners wind positively.
+/// The integrals of 1, x, y, x², xy and y², negated if the corners wind positively.
 pub type Moments<S> = [<S as Simd>::f64s; 6];
 
-/// The box has its low corner at the origin.
+/// The moments of the part of each quadrilateral that lies in a box whose low corner is the origin.
 #[inline(always)]
 pub fn in_box<S: Simd>(simd: S, corners: [Points<S>; 4], [width, height]: Points<S>) -> Moments<S> {
     let zero = S::f64s::splat(simd, 0.0);

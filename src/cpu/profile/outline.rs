@@ -17,13 +17,13 @@ pub const SLENDER: f64 = 1.0 / 64.0;
 /// A convex part of a pixel, of even density, or a point.
 #[derive(Clone, Copy)]
 pub struct Piece {
-    /// A triangle repeats its last.
+    /// The piece's corners. A triangle repeats its last corner.
     pub corners: [Point; 4],
     pub bounds: Bounds,
-    /// For a point, all its light, in which the terms count as 0.
+    /// The light in each unit of area. For a point it is all of the point's light, in which the terms count as 0.
     pub density: f64,
     pub is_point: bool,
-    /// The whole periods that bring it back beside the rest of its pixel.
+    /// The whole periods that bring the piece back beside the rest of its pixel.
     pub shift: Point,
     /// Whether it comes from one of the slivers that fill a refined pixel's cracks, which have any density and next
     /// to no light.
@@ -32,16 +32,17 @@ pub struct Piece {
 
 #[derive(Clone, Default)]
 pub struct Outline {
-    /// Empty if the pixel stays flat.
+    /// The pixel's pieces in the outliner's list. There are none if the pixel stays flat.
     pub pieces: Range<usize>,
-    /// A corner of it. Measuring from there keeps rounding in proportion to the pixel, however small it is.
+    /// A corner of the pixel. Measuring from there keeps rounding in proportion to the pixel, however small it is.
     pub origin: Point,
-    /// Where u and v are 0, as seen from `origin`, and their gradients.
+    /// The point where u and v are 0, as seen from `origin`. `gradients` are the gradients of u and v.
     pub centre: Point,
     pub gradients: [Point; 2],
     /// The terms' means over the whole pixel.
     pub offsets: Terms,
-    /// The factor of all five that keeps a profile from dipping below 0 here unless it did so in the source.
+    /// A factor on all five terms, which keeps a profile from dipping below 0 on this outline unless it did so in the
+    /// source.
     pub damping: f64,
 }
 

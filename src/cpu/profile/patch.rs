@@ -22,7 +22,7 @@ pub struct Packed(pub [f64; 8]);
 #[derive(Default)]
 pub struct FittedPatch {
     pixels: Vec<Packed>,
-    /// The patch's values, with a margin all round. A missing one is NaN.
+    /// The patch's values, with a margin all round. A missing pixel is NaN.
     values: Vec<f64>,
     pixel_weights: Vec<f64>,
     taps: Option<Taps>,
@@ -80,7 +80,7 @@ impl FittedPatch {
     }
 }
 
-/// Part of a row, from the pixel `first` on, with `beyond` for what lies past the rim.
+/// Reads part of a row, from the pixel (x, y) on, with `beyond` for what lies past the rim.
 fn read_row<'a>(
     plane: &Plane<'a>,
     [x, y]: [isize; 2],

@@ -10,7 +10,8 @@ use super::fit::SIDE;
 use super::{Fit, Overlap};
 use crate::Rect;
 
-/// A box around the source pixels may be this many times as large as all their neighbourhoods before a map is used.
+/// Weights are added up in a dense box around the source pixels, unless that box is this many times as large as all
+/// their neighbourhoods together. Then a map is used.
 const SPARSEST: usize = 4;
 
 impl Fit<'_> {
@@ -42,8 +43,9 @@ impl Fit<'_> {
         if squares > 0.0 { sum / squares } else { 0.0 }
     }
 
-    /// Gives `take` a pixel's column and row, each plus `REACH`, a part of its weight, and its variance. Returns the sum
-    /// of the squares of the overlaps' own weights. Both count the heaviest overlap as 1.
+    /// Gives `take` each contribution to a source pixel's whole weight: the pixel's column and row (each plus `REACH`),
+    /// the contribution, and the pixel's variance. Returns the sum of the squares of the overlaps' own weights. All
+    /// weights are relative to the heaviest overlap's.
     #[inline(always)]
     fn for_each_weight(&mut self, overlaps: &[Overlap], mut take: impl FnMut(usize, usize, f64, f64)) -> f64 {
         let mut weighted = |overlap: &Overlap| {

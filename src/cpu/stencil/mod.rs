@@ -49,7 +49,7 @@ pub struct Patch {
 /// One row of a tile.
 pub struct Row<'a> {
     pub windows: Rows<'a, f64>,
-    /// The pixel of the patch that its corners are counted from.
+    /// The pixel of the patch from which the windows' corners are counted.
     pub first: usize,
     /// The scale and factors that turn weights into covers; see [`SumsProduct`](super::product::SumsProduct).
     pub cover_scale: f64,
@@ -68,8 +68,8 @@ impl Patch {
     /// Windows are padded with weights of 0, and are loaded as whole vectors. So they may read this far past the end.
     pub const OVERREAD: usize = LONG_SUM + HALF + QUAD;
 
-    /// Of these columns of row `y`, those that lie in the source: the number of the first, and their places in a row of
-    /// the patch.
+    /// Clips these columns of row `y` to the source. Gives the source's index of the first pixel left, and the pixels'
+    /// places in a row of the patch.
     pub fn within(&self, source: Size, y: isize, columns: Range<isize>) -> Option<(usize, Range<usize>)> {
         let first = columns.start.max(0);
         let end = columns.end.min(source.width as isize);
@@ -118,7 +118,7 @@ impl Stencil {
         }
     }
 
-    /// What the general method would have found. No pixel is out of the ordinary.
+    /// The report that a survey would have given. A geometry that has a stencil has no irregular pixel.
     pub fn report(&self, geometry: &Geometry<'_>, weighting: Weighting) -> Report {
         let mut report = Report::new(self.source, self.target, weighting, PixelCounts::default());
         report.profile = geometry.profile;
@@ -130,7 +130,7 @@ impl Stencil {
         report
     }
 
-    /// `None` if nothing reaches the tile.
+    /// The source that a tile reads, or `None` if nothing reaches the tile.
     pub fn patch(&self, tile: Rect) -> Option<Patch> {
         match &self.rule {
             Rule::Separable(rule) => rule.patch(tile),
@@ -138,7 +138,8 @@ impl Stencil {
         }
     }
 
-    /// Whether its patches lie within the source, and are read along their rows, so that copying them gains nothing.
+    /// Whether the stencil's patches lie within the source and are read along their rows, so that copying them gains
+    /// nothing.
     pub fn reads_in_place(&self) -> bool {
         matches!(self.rule, Rule::Separable(_))
     }

@@ -30,9 +30,9 @@ struct Rebinning {
     firsts: Vec<usize>,
     starts: Vec<usize>,
     weights: Vec<f64>,
-    /// A target pixel is covered by Σ weight × source side, times its factor.
+    /// Each target pixel's factor of coverage: the pixel is covered by Σ weight × source side, times this.
     cover_factors: Vec<f64>,
-    /// Empty if they are all 1.
+    /// The length of each source pixel along this axis, or nothing if coverage does not depend on that.
     source_sides: Vec<f64>,
 }
 
@@ -132,7 +132,7 @@ impl Separable {
 }
 
 impl Rebinning {
-    /// `None` if a pixel is near collapse, or a sum would be too long to be accurate.
+    /// Rebins one axis. Gives `None` if a pixel is near collapse, or a sum would be too long to be accurate.
     fn new(geometry: &Geometry<'_>, axis: usize, drop: f64, weighting: Weighting, level: Level) -> Option<Self> {
         let lines = &geometry.lattice.axes[axis];
         let mapped = mapped_intervals(geometry, axis, drop, level)?;

@@ -9,7 +9,8 @@ use crate::gpu::measure::Plan;
 use crate::matrix::Csr;
 use crate::report::Run;
 
-/// `outside` is the survey's, for a forward transform.
+/// Rescales the weights of the pixels across the rim. `outside` is the survey's list of losses under a forward
+/// transform.
 pub fn settle_rim(csr: &mut Csr<f64>, plan: &Plan<'_>, outside: &[Run]) {
     let [source, target] = plan.geometry.sizes();
     let margin = plan.widest_pixel().ceil() as usize + 1;
@@ -18,7 +19,7 @@ pub fn settle_rim(csr: &mut Csr<f64>, plan: &Plan<'_>, outside: &[Run]) {
         let gap = if is_inner_row { margin..target.width - margin } else { 0..0 };
         (0..gap.start).chain(gap.end..target.width).map(move |x| y * target.width + x)
     });
-    // Each entry of such a pixel, with the fraction of that pixel that is inside.
+    // The entries of pixels across the rim, each with the fraction of its pixel that is inside.
     let mut entries = Vec::new();
     let mut sums: HashMap<u32, f64> = HashMap::new();
     for entry in near_rim.flat_map(|row| csr.entries(row)) {

@@ -5,7 +5,7 @@ use crate::gpu::device::{Download, fault};
 use crate::matrix::{Band, Measure, Recipe, SortedBand};
 use crate::{GpuFault, Precision, Real, Result};
 
-/// A share of `shared/spread.wgsl` as a fraction.
+/// Converts a share from the shaders' fixed point to a fraction.
 #[inline(always)]
 pub(super) fn share_of(steps: u32) -> f64 {
     f64::from(steps as i32) / f64::from(1 << 30)
@@ -30,7 +30,7 @@ impl SortedRows<'_> {
         }
     }
 
-    /// The products rely on the order and range of what the device wrote.
+    /// Checks the order and range of what the device wrote, since the products rely on both.
     #[inline(always)]
     fn check(&self, source_pixels: usize) -> Result<()> {
         // Loops that never stop early can be vectorised.
@@ -60,7 +60,7 @@ impl SortedRows<'_> {
 
 /// Sorted rows on their way to the host.
 pub struct ArrivingRows {
-    /// The ends, the columns, and of the shares and the fills those that are wanted.
+    /// The rows' ends, the columns, and then the shares and the fills as far as they are wanted.
     pub(super) download: Download,
     pub(super) rows: usize,
     pub entries: usize,

@@ -1,4 +1,4 @@
-//! What the threads of one job on the device share, and the steps that both sorters take.
+//! The state that the threads of one job on the device share, and the steps that both sorters take.
 
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -17,7 +17,7 @@ use crate::report::Statistics;
 use crate::size::Rect;
 use crate::{Progress, Result, Size};
 
-/// These keep a submission to about a second even on a software adapter, inside a desktop's two-second watchdog.
+/// These limits keep a submission to about a second even on a software adapter, inside a desktop's two-second watchdog.
 const MOST_TRIPLETS: usize = 1 << 21;
 const MOST_INVOCATIONS: usize = 1 << 21;
 /// A triplet has 20 bits for its row.
@@ -35,7 +35,7 @@ pub(super) struct Scratch {
 }
 
 pub struct Session<'a> {
-    /// Its usage is this job's alone.
+    /// A handle to the device that counts this job's usage alone.
     pub gpu: Gpu,
     pub plan: Plan<'a>,
     pub flags: Defines,
@@ -47,7 +47,7 @@ pub struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    /// For `areas`, see [`Plan::new`].
+    /// Plans the job. [`Plan::new`] explains `areas`.
     pub fn new(
         gpu: &Gpu,
         geometry: &'a crate::Geometry<'a>,
@@ -101,7 +101,7 @@ impl<'a> Session<'a> {
         self.sorter == Sorter::Device && self.plan.host_blocks().next().is_none()
     }
 
-    /// Scratch that met a failure may be in use by the device, and is not used again.
+    /// Lends `work` some buffers. Buffers that met a failure may still be in use by the device, and are not used again.
     pub(super) fn with_scratch<T>(&self, work: impl FnOnce(&mut Scratch) -> Result<T>) -> Result<T> {
         let new = |_: &wgpu::Device| {
             let [batch, triplets, rows, entries, totals] = [(); 5].map(|()| storage(&self.gpu, 64));

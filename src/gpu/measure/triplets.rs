@@ -16,8 +16,8 @@ use crate::{GpuFault, Result};
 
 const COUNTER_BYTES: usize = size_of::<Counters>();
 
-/// The first triplet of a workgroup, and how many it has.
-type Stretch = [u32; 2];
+/// The index of a workgroup's first triplet, and the number of its triplets.
+type Span = [u32; 2];
 
 /// A column and a row, or one measure of two hemipixels.
 type Pair = [u32; 2];
@@ -26,7 +26,7 @@ type Pair = [u32; 2];
 struct Reader<'a> {
     recipe: Recipe,
     level: Level,
-    /// The rows and the columns that there are.
+    /// The numbers of rows and of columns, which every triplet is checked against.
     bounds: [usize; 2],
     overlaps: &'a mut Overlaps,
     drain: &'a mut dyn FnMut(&Overlaps),
@@ -71,15 +71,15 @@ impl Session<'_> {
         let shader = shader_for_host(self.flags.clone(), self.kernel, reader.recipe);
         let arrays = 2 + usize::from(reader.recipe.cover.is_some());
         let triplet_bytes = arrays * size_of::<Pair>();
-        // The triplets and the stretches come back in one buffer.
+        // The triplets and the spans come back in one buffer.
         let most_bytes = gpu.binding_limit().min(gpu.limits().max_buffer_size as usize / 2 - 128);
         let most = self.most_triplets().min((most_bytes - COUNTER_BYTES) / triplet_bytes);
         let whole = 0..batch.header.end;
         // Ranges of invocations, last first, each with the triplets that it is thought to have.
         let mut pending = vec![(whole.clone(), Self::room_for(items, tile, |item| item.window_cells))];
         while let Some((range, room)) = pending.pop() {
-            let stretch_bytes = range.len().div_ceil(gpu.workgroup_size()) * size_of::<Stretch>();
-            if (room > most || range.len() > gpu.dispatch_limit() || stretch_bytes > most_bytes) && range.len() > 2 {
+            let span_bytes = range.len().div_ceil(gpu.workgroup_size()) * size_of::<Span>();
+            if (room > most || range.len() > gpu.dispatch_limit() || span_bytes > most_bytes) && range.len() > 2 {
                 let middle = range.start + range.len() as u32 / 4 * 2;
                 pending.extend([middle..range.end, range.start..middle].map(|half| (half, room.div_ceil(2))));
                 continue;
@@ -90,22 +90,22 @@ impl Session<'_> {
             batch.header.end = range.end;
             let download = gpu.guarded(|_| {
                 let (mut submission, upload) = self.begin(&batch, bytes, scratch);
-                self.reserve(&mut scratch.rows, stretch_bytes);
+                self.reserve(&mut scratch.rows, span_bytes);
                 let bindings =
-                    [(1, bytes_of(&scratch.triplets, 0..bytes)), (2, bytes_of(&scratch.rows, 0..stretch_bytes))];
+                    [(1, bytes_of(&scratch.triplets, 0..bytes)), (2, bytes_of(&scratch.rows, 0..span_bytes))];
                 submission.run(&[Dispatch::new(gpu, &shader, &[(0, &upload)], bindings, range.len())?]);
                 // Fetching the spare room too costs less than asking first how much was used.
-                Ok(submission.submit(&[(&scratch.triplets, 0..bytes), (&scratch.rows, 0..stretch_bytes)]))
+                Ok(submission.submit(&[(&scratch.triplets, 0..bytes), (&scratch.rows, 0..span_bytes)]))
             })?;
             let count = self.finish(download, |all| {
                 let count = Counters::read(all)?.count as usize;
                 if count <= capacity {
                     let pairs = bytemuck::cast_slice(&all[COUNTER_BYTES..bytes]);
-                    let mut stretches = bytemuck::cast_slice::<u8, Stretch>(&all[bytes..]).to_vec();
+                    let mut spans = bytemuck::cast_slice::<u8, Span>(&all[bytes..]).to_vec();
                     if range == whole {
-                        stretches = across_blocks(&stretches, items);
+                        spans = across_blocks(&spans, items);
                     }
-                    dispatch!(reader.level, simd => reader.read(simd, pairs, capacity, &stretches))?;
+                    dispatch!(reader.level, simd => reader.read(simd, pairs, capacity, &spans))?;
                 }
                 Ok(count)
             })?;
@@ -122,25 +122,26 @@ impl Session<'_> {
     }
 }
 
-/// Puts the stretches of some whole blocks in an order that runs across neighbours, which leaves fewer rows to sort.
-fn across_blocks(stretches: &[Stretch], items: &[&DeviceBlock]) -> Vec<Stretch> {
+/// Puts the spans of some whole blocks in an order that runs across neighbours, which leaves fewer rows to sort.
+fn across_blocks(spans: &[Span], items: &[&DeviceBlock]) -> Vec<Span> {
     const NEIGHBOURS: usize = 8;
-    if !stretches.len().is_multiple_of(items.len()) {
-        return stretches.to_vec();
+    if !spans.len().is_multiple_of(items.len()) {
+        return spans.to_vec();
     }
-    let each = stretches.len() / items.len();
-    let mut ordered = Vec::with_capacity(stretches.len());
+    let each = spans.len() / items.len();
+    let mut ordered = Vec::with_capacity(spans.len());
     for run in items.chunk_by(|a, b| a.pixels.top == b.pixels.top).flat_map(|row| row.chunks(NEIGHBOURS)) {
-        let own = &stretches[ordered.len()..][..run.len() * each];
+        let own = &spans[ordered.len()..][..run.len() * each];
         (0..each).for_each(|step| ordered.extend(own.iter().skip(step).step_by(each)));
     }
     ordered
 }
 
 impl Reader<'_> {
-    /// `pairs` are arrays of `capacity`: the places, and of the shares and the fills those that are wanted.
+    /// Reads the triplets of each span. `pairs` holds arrays of length `capacity`: the places, and then the shares
+    /// and the fills as far as they are wanted.
     #[inline(always)]
-    fn read<S: Simd>(&mut self, simd: S, pairs: &[Pair], capacity: usize, stretches: &[Stretch]) -> Result<()> {
+    fn read<S: Simd>(&mut self, simd: S, pairs: &[Pair], capacity: usize, spans: &[Span]) -> Result<()> {
         const AT_A_TIME: usize = 128;
         let unsound = || fault(GpuFault::Incomplete, "it wrote a triplet out of range");
         let Recipe { weight, cover, .. } = self.recipe;
@@ -148,10 +149,9 @@ impl Reader<'_> {
         let mut keys = [0; AT_A_TIME];
         let mut weights = [0.0; AT_A_TIME + MAX_LANES];
         let mut covers = [0.0; AT_A_TIME];
-        for (index, &[start, length]) in stretches.iter().enumerate() {
-            // The stretches lie in any order, so the processor cannot tell what will be read next.
-            let [ahead, ahead_length] =
-                stretches.get(index + 2).map_or([0; 2], |stretch| stretch.map(|number| number as usize));
+        for (index, &[start, length]) in spans.iter().enumerate() {
+            // The spans lie in any order, so the processor cannot tell what will be read next.
+            let [ahead, ahead_length] = spans.get(index + 2).map_or([0; 2], |span| span.map(|number| number as usize));
             for line in (ahead..ahead + ahead_length.min(2 * AT_A_TIME)).step_by(8) {
                 prefetch(pairs, line);
                 prefetch(array(weight), line);
@@ -183,7 +183,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Keeps the triplets of the cells that were met.
+    /// Keeps the triplets whose weight is not 0.
     #[inline(always)]
     fn keep<S: Simd>(&mut self, simd: S, length: usize, keys: &[u64], weights: &[f64], covers: Option<&[f64]>) {
         let lanes = S::f64s::LEN;
@@ -213,7 +213,7 @@ impl Reader<'_> {
     }
 }
 
-/// As `triplets/sort_merge.wgsl` adds them.
+/// Adds the measures of each pixel's two hemipixels, exactly as the device's own sort does.
 #[inline(always)]
 fn add_halves(measure: Measure, pairs: &[Pair], sums: &mut [f64]) {
     let sums = sums.iter_mut().zip(pairs);

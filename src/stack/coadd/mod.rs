@@ -43,9 +43,10 @@ const WEIGHT_RANGE: std::ops::RangeInclusive<f64> = 1e-290..=1e290;
 pub struct Coadd {
     size: Size,
     options: Options,
-    /// Empty until the first frame says how many planes there are.
+    /// The sums of every pixel. There are none until the first frame says how many planes there are.
     totals: Vec<Total>,
-    /// The coverage by whole pixels, by which `value` fades. Empty unless that is the weighting.
+    /// Under `value`, each pixel's coverage by whole source pixels (not drops), by which the result fades. Empty under
+    /// other weightings.
     fades: Vec<f64>,
     /// The terms of the ledger that follow from the frames alone.
     departures: Ledger,
@@ -54,7 +55,7 @@ pub struct Coadd {
     has_profiles: bool,
     frames: usize,
     frames_with_variance: usize,
-    /// A frame was stopped part of the way through.
+    /// Whether a frame was stopped part of the way through.
     is_spoilt: bool,
 }
 
@@ -114,7 +115,7 @@ impl Coadd {
         Ok(report)
     }
 
-    /// One that can be written even if no frame reaches it, for a tile of a mosaic.
+    /// An empty co-add that can be written even if no frame reaches it, for a tile of a mosaic.
     pub(crate) fn begun(size: Size, options: &Options, planes: usize) -> Result<Self> {
         let mut stack = Self::new(size, options)?;
         stack.expect_planes(planes)?;
@@ -129,7 +130,7 @@ impl Coadd {
         Ok(())
     }
 
-    /// Gives each pixel another level and variance. Its weight, coverage and flags stay.
+    /// Gives each pixel another level and variance, and leaves its weight, coverage and flags.
     pub(crate) fn replace_levels(&mut self, level_and_variance: impl Fn(usize) -> [f64; 2]) {
         for (index, total) in self.totals.iter_mut().enumerate() {
             let [level, variance] = level_and_variance(index);
@@ -183,7 +184,7 @@ impl Coadd {
         Ok(sums)
     }
 
-    /// Adds the [`sums`](Self::sums) of a co-add of the same size and weighting. They count as one frame, and bring
+    /// Adds the [`sums`](Self::sums) of a co-add of the same size and weighting. The sums count as one frame, and bring
     /// no ledger with them.
     pub fn add_sums(&mut self, sums: &[f64]) -> Result<()> {
         self.check_whole()?;
@@ -208,8 +209,8 @@ impl Coadd {
         Ok(())
     }
 
-    /// Where the frames' flux went, each pixel's counted by its own and its frame's weight. Under `flux` and
-    /// `hemipixel`, `flux_out` is the sum of the image times the weight map.
+    /// Where the frames' flux went. Each pixel's flux is multiplied by the pixel's weight and its frame's. Under `flux`
+    /// and `hemipixel`, `flux_out` is the sum of the image times the weight map.
     pub fn ledger(&self) -> Result<Ledger> {
         self.check_whole()?;
         let mut ledger = self.departures;

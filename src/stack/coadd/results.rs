@@ -1,4 +1,4 @@
-//! From a co-add's sums to its image and the rest.
+//! From a co-add's sums to its image, weight map, variance, flags and coverage.
 
 use rayon::prelude::*;
 
@@ -37,7 +37,7 @@ impl Coadd {
         Ok(())
     }
 
-    /// Writes into `sinks`, which are of our size, from their plane `first_plane` on.
+    /// Writes the co-add into `sinks`, which are of its size, from their plane `first_plane` on.
     pub(crate) fn write_planes(&self, sinks: Sinks<'_>, first_plane: usize) -> Result<()> {
         let finish = self.finish(&sinks);
         if sinks.precision() == Precision::F32 {
@@ -63,7 +63,7 @@ impl Coadd {
         })
     }
 
-    /// Moves what the least coverage of `sinks` empties out of a ledger's `flux_out`.
+    /// Moves the flux of the pixels that fall below the least coverage from `flux_out` to `flux_trimmed`.
     pub(crate) fn trimmed(&self, mut ledger: Ledger, sinks: &Sinks<'_>) -> Ledger {
         let finish = self.finish(sinks);
         let least = sinks.min_coverage;

@@ -1,4 +1,4 @@
-//! The stencil of any other affine map between even grids: a turn, with any scale and shear.
+//! The stencil of an affine map between even grids that does not keep the axes: a turn, with any scale and shear.
 //!
 //! Taken back to the source, every target pixel is the same parallelogram. Only its place within a source pixel varies,
 //! so its slopes are constants. Let Q(p, q) be its area left of x = p and above y = q. That is the integral of
@@ -21,9 +21,11 @@ use crate::simd::{least, positive_part};
 use crate::size::Rect;
 use crate::{Geometry, Size, Weighting};
 
-/// The most source pixels along a side of a window. Rounding grows with its area, and would soon show in δ.
+/// The most source pixels along a side of a window. Rounding grows with the window's area, and would soon show in the
+/// total flux.
 const MAX_SPAN: usize = 12;
-/// The least of its box that the parallelogram must fill, and the least side of that box, for the same reason.
+/// The least fraction of its box that the parallelogram must fill, and the least side of that box, likewise to bound
+/// rounding.
 const LEAST_FILL: f64 = 1.0 / 16.0;
 const LEAST_SIDE: f64 = 1.0 / 256.0;
 /// Rounding in an overlap, relative to the box.
@@ -49,27 +51,27 @@ struct Edge {
     start: Point,
     run: f64,
     slope: f64,
-    /// Of its start, from the bottom of the box.
+    /// The height of the edge's start above the bottom of the box.
     height: f64,
     /// 1 / slope, but finite.
     run_per_rise: f64,
 }
 
 pub struct Affine {
-    /// From the target's pixels to the source's, and back.
+    /// The map from the target's pixels to the source's. `to_target` is its inverse.
     to_source: [Linear; 2],
     to_target: [Linear; 2],
     /// Where the low corner of a target pixel's box lies, as an exact coarse part and a small remainder. Rounded as one
     /// number, it would leave gaps between the parallelograms that grow with the image.
     coarse: [Linear; 2],
     fine: [Linear; 2],
-    /// The upper two, and then the lower two, with y stretched by the scale.
+    /// The parallelogram's two upper edges, and then its two lower ones, with y stretched by `scale`.
     edges: [Edge; 4],
     sides: Point,
     area: f64,
     /// The source pixels that a window has across and down.
     spans: [usize; 2],
-    /// From an area to a weight.
+    /// The factor that turns an area into a weight.
     scale: f64,
     source: Size,
 }
@@ -125,7 +127,8 @@ impl Affine {
         tile
     }
 
-    /// Whether these target pixels overlap the source. If they did not, a side of one or the other would part them.
+    /// Whether these target pixels overlap the source. Two parallelograms are apart only if a side of one of them
+    /// separates them.
     pub fn meets(&self, pixels: Rect) -> bool {
         let overlaps = |forms, mapped: Rect, fixed: Rect| {
             let Bounds { low, high } = box_of(forms, mapped);
@@ -150,12 +153,13 @@ impl Affine {
         })
     }
 
-    /// Those of `all` the columns that may meet the tile in source row `y`.
+    /// Narrows `all` to the columns of source row `y` that may meet the tile.
     pub fn columns_needed(&self, tile: Rect, y: isize, all: Range<isize>) -> Range<isize> {
         let mut first = all.start as f64;
         let mut end = all.end as f64;
         for ([a, b, c], ends) in self.to_target.into_iter().zip([[tile.left, tile.right], [tile.top, tile.bottom]]) {
-            // The tile lies between two parallel lines. If they run nearly along the row, they say little.
+            // The tile lies between two parallel lines. Lines that run nearly along the row hardly narrow the range,
+            // and are skipped.
             if a.abs() > 1e-3 * b.abs() {
                 let middle = (0.5 * (ends[0] + ends[1]) as f64 - b * (y as f64 + 0.5) - c) / a;
                 let reach = 0.5 * ((ends[1] - ends[0]) as f64 + b.abs()) / a.abs() + 3.0;
@@ -276,7 +280,8 @@ impl Affine {
     }
 }
 
-/// Where a row of boxes begins in its patch, the place in the row of its last, and the patch's stride.
+/// One row of target pixels: where its first box begins in the patch, the index of its last pixel, and the patch's
+/// stride.
 #[derive(Clone, Copy)]
 struct Line {
     coarse: Point,
@@ -295,7 +300,7 @@ impl Edge {
         areas: &mut [[f64x8<S>; N]; N],
     ) {
         let half_slope = -0.5 * self.slope;
-        // How much of its run lies left of each line. Every other edge starts at the left of the box.
+        // How much of the edge's run lies left of each line. The even-numbered edges start at the left of the box.
         let mut lengths = *xs;
         let simd = xs[0].simd;
         for (length, area) in lengths[..across - 1].iter_mut().zip(&mut areas[down - 1]) {
@@ -305,7 +310,7 @@ impl Edge {
         }
         lengths[across - 1] = f64x8::splat(simd, self.run);
         if self.slope >= 0.0 {
-            // It lies above a line from its start until it crosses it.
+            // A rising edge lies above a line from its start until it crosses that line.
             for (y, areas) in ys[..down - 1].iter().zip(areas) {
                 let depth = *y - self.start[1];
                 let crossing = positive_part(depth * self.run_per_rise);
@@ -314,7 +319,7 @@ impl Edge {
                 }
             }
         } else {
-            // It lies above a line from where it crosses it until its end.
+            // A falling edge lies above a line from where it crosses that line until its end.
             for (y, areas) in ys[..down - 1].iter().zip(areas) {
                 let depth = *y - self.start[1];
                 let crossing = positive_part(depth * self.run_per_rise);

@@ -14,12 +14,13 @@ use crate::cpu::stencil::Patch;
 use crate::matrix::windows::HALF;
 use crate::simd::{least, positive_part, transposed};
 
-/// The most source pixels along a side of a window. Rounding grows with its fourth power.
+/// The most source pixels along a side of a window. Rounding grows with the fourth power of that side.
 const MAX_SPAN: usize = 5;
-/// An overlap this near to a whole pixel is one, and its terms are 0. Else the pixel would not keep its very value.
+/// An overlap of more than this counts as a whole pixel, whose terms are 0. Otherwise a pixel that lands whole would
+/// not keep its exact value.
 const WHOLE: f64 = 1.0 - 1e-14;
 
-/// Of 1, x, y, x², xy and y².
+/// The integrals of 1, x, y, x², xy and y² over an area.
 type Moments<S> = [f64x8<S>; 6];
 
 /// One row of a tile, to be summed in a few planes.
@@ -81,7 +82,7 @@ impl Affine {
                         let flat = part * value;
                         let light =
                             u.mul_add(of_u, v.mul_add(of_v, flat)) + uu.mul_add(of_uu, uv.mul_add(of_uv, vv * of_vv));
-                        // Rounding must not take it below the 0 that it only touches.
+                        // A positive profile may touch 0, and rounding must not take its integral below that.
                         let light = if row.is_positive { light.max(flat.min(zero)) } else { light };
                         sum = light.mul_add(pixel_weight, sum);
                         area = part.mul_add(valid, area);
@@ -122,7 +123,8 @@ impl Affine {
                 edges[1].add_moments::<S, true>([x, y], &mut sums);
                 edges[2].add_moments::<S, false>([x, y], &mut sums);
                 edges[3].add_moments::<S, false>([x, y], &mut sums);
-                // Those are measured back from the line at y, and lack the factors of their integrals across it.
+                // Those sums are measured back from the line at y, and lack the constant factors that integrating
+                // across that line gives.
                 let [area, of_x, depth, of_xx, x_depth, depth_squared] = sums;
                 let of_y = y.mul_add(area, depth * -0.5);
                 let of_yy = y.mul_add(of_y - depth * 0.5, depth_squared * (1.0 / 3.0));
@@ -183,8 +185,8 @@ impl Affine {
 }
 
 impl Edge {
-    /// Adds, or takes off, the integrals of d, x d, d², x² d, x d² and d³ along the stretch of it that lies left of `x`
-    /// and above `y`, where d is how far above.
+    /// Adds, or takes off, the integrals of d, x d, d², x² d, x d² and d³ along the stretch of the edge that lies left
+    /// of `x` and above `y`, where d is the height above `y`.
     #[inline(always)]
     fn add_moments<S: Simd, const ADDS: bool>(&self, [x, y]: [f64x8<S>; 2], sums: &mut Moments<S>) {
         let run = f64x8::splat(x.simd, self.run);
@@ -218,7 +220,7 @@ impl Edge {
     }
 }
 
-/// Each of the eight numbers of the pixels at these places, as a vector.
+/// Loads the packed pixels at these places, and transposes them so that each of their eight numbers fills a vector.
 #[inline(always)]
 fn gathered<S: Simd>(simd: S, pixels: &[Packed], places: &[u32; HALF]) -> [f64x8<S>; 8] {
     let mut vectors = [f64x8::splat(simd, 0.0); 8];
