@@ -18,7 +18,7 @@ named_enum! {
         Auto = "auto",
         /// What every processor of the build's target has: SSE2 on x86-64, NEON on AArch64.
         Baseline = "baseline",
-        /// SSE 4.2.
+        /// SSE 4.2. Products with a matrix or a stencil run the baseline's code at this level.
         Sse4 = "sse4",
         /// AVX2 with FMA.
         Avx2 = "avx2",
@@ -51,14 +51,9 @@ impl Simd {
     }
 }
 
-/// Whether the level can shuffle bytes by indices known only at run time. SSE2 cannot.
-#[inline(always)]
-#[cfg_attr(not(any(target_arch = "x86", target_arch = "x86_64")), expect(unused_variables))]
-pub(crate) fn shuffles_bytes(level: Level) -> bool {
-    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-    return level.as_sse4_2().is_some();
-    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
-    true
+/// Whether `S` has the sixteen narrow registers of SSE. As a constant, it keeps unwanted loops from being compiled.
+pub(crate) const fn is_sse2<S: fearless_simd::Simd>() -> bool {
+    cfg!(any(target_arch = "x86", target_arch = "x86_64")) && S::f64s::LEN == 2
 }
 
 /// Whether the level has a minimum of 64-bit integers. That instruction orders floats rightly unless both are negative,

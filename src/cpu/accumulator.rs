@@ -29,16 +29,16 @@ pub struct Term {
 
 /// The fields are those of [`Sums`]. Each constant is the length of one of them, and 0 leaves that sum out.
 #[derive(Clone, Copy, Zeroable)]
-pub struct Accumulator<S, const COVERS: usize, const ROW_SUMS: usize, const COLLAPSED: usize, const STATISTICS: usize> {
+pub struct Accumulator<S, const COVERS: usize, const ROW_SUMS: usize, const COLLAPSED: usize, const EXTRAS: usize> {
     total: S,
     covers: [S; COVERS],
     row_sums: [S; ROW_SUMS],
     collapsed: [S; COLLAPSED],
-    statistics: [Statistics; STATISTICS],
+    extras: [Extras; EXTRAS],
 }
 
 #[derive(Clone, Copy, Zeroable)]
-struct Statistics {
+struct Extras {
     variance: f64,
     unit: f64,
     flags: u32,
@@ -50,8 +50,8 @@ pub type Plain = Accumulator<f64, 0, 0, 0, 0>;
 pub type Covered<S> = Accumulator<S, 1, 0, 0, 0>;
 /// For an image with pixel weights, variance or flags.
 pub type Full = Accumulator<f64, 2, 2, 0, 1>;
-/// For a co-add's frame; `STATISTICS` is 1 if it has variance or flags.
-pub type Stacked<const STATISTICS: usize> = Accumulator<f64, 2, 0, 2, STATISTICS>;
+/// For a co-add's frame; `EXTRAS` is 1 if it has variance or flags.
+pub type Stacked<const EXTRAS: usize> = Accumulator<f64, 2, 0, 2, EXTRAS>;
 /// For any call, even one with long sums or extreme pixel weights.
 pub type Careful = Accumulator<Compensated, 2, 2, 2, 1>;
 
@@ -63,26 +63,26 @@ pub trait Accumulate: Zeroable + Copy + Send {
     fn store(&self, sums: &mut Sums, place: usize);
 }
 
-impl<S: RunningSum, const COVERS: usize, const ROW_SUMS: usize, const COLLAPSED: usize, const STATISTICS: usize>
-    Accumulate for Accumulator<S, COVERS, ROW_SUMS, COLLAPSED, STATISTICS>
+impl<S: RunningSum, const COVERS: usize, const ROW_SUMS: usize, const COLLAPSED: usize, const EXTRAS: usize> Accumulate
+    for Accumulator<S, COVERS, ROW_SUMS, COLLAPSED, EXTRAS>
 {
     #[inline(always)]
     fn add(&mut self, Term { value, mut pixel_weight, variance, flags, weight, cover }: Term) {
         if COVERS < 2 {
             pixel_weight = 1.0;
-        } else if let [statistics] = &mut self.statistics[..]
+        } else if let [extras] = &mut self.extras[..]
             && S::IS_COMPENSATED
         {
             // Pixel weights are kept near 1, so that their squares neither overflow nor vanish.
-            if pixel_weight / RESCALE >= statistics.unit {
-                let factor = std::mem::replace(&mut statistics.unit, pixel_weight) / pixel_weight;
-                statistics.variance *= factor * factor;
+            if pixel_weight / RESCALE >= extras.unit {
+                let factor = std::mem::replace(&mut extras.unit, pixel_weight) / pixel_weight;
+                extras.variance *= factor * factor;
                 self.total.scale(factor);
                 for pair in [&mut self.covers[..], &mut self.row_sums, &mut self.collapsed] {
                     pair.iter_mut().skip(1).for_each(|weighted| weighted.scale(factor));
                 }
             }
-            pixel_weight /= statistics.unit;
+            pixel_weight /= extras.unit;
         }
         let weighted = weight * pixel_weight;
         self.total.add(weighted * value);
@@ -91,9 +91,9 @@ impl<S: RunningSum, const COVERS: usize, const ROW_SUMS: usize, const COLLAPSED:
         if cover < COLLAPSED_COVER {
             add_pair(&mut self.collapsed, [weight, weighted]);
         }
-        if let [statistics] = &mut self.statistics[..] {
-            statistics.variance += weighted * weighted * variance;
-            statistics.flags |= flags;
+        if let [extras] = &mut self.extras[..] {
+            extras.variance += weighted * weighted * variance;
+            extras.flags |= flags;
         }
     }
 
@@ -116,10 +116,10 @@ impl<S: RunningSum, const COVERS: usize, const ROW_SUMS: usize, const COLLAPSED:
                 sums.row_sums[which][place] = self.row_sums.get(which).unwrap_or(cover).total();
             }
         }
-        if let [statistics] = &self.statistics[..] {
-            sums.variances[place] = statistics.variance;
-            sums.flags[place] = statistics.flags;
-            sums.units[place] = if S::IS_COMPENSATED { statistics.unit } else { 1.0 };
+        if let [extras] = &self.extras[..] {
+            sums.variances[place] = extras.variance;
+            sums.flags[place] = extras.flags;
+            sums.units[place] = if S::IS_COMPENSATED { extras.unit } else { 1.0 };
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The area common to two triangles, by the "brute force" method of the paper's appendix.
 
-type Point = [f64; 2];
+use crate::geometry::plane::Point;
 
 /// Lengths below this, relative to the smaller triangle's coordinates, are rounding.
 const TOLERANCE: f64 = 2.0 * f64::EPSILON;

@@ -1,7 +1,7 @@
 //! A warp in parts of its source, for a scheduler that adds the parts up.
 
 use crate::error::ensure;
-use crate::warp::{Finish, Summed};
+use crate::warp::{Finish, PixelResult};
 use crate::{Geometry, Input, Options, Output, Report, Result, Size, ViewShape, Weighting, memory, warp_into};
 
 /// Warps an image without finishing the result: two values for each target pixel, as two stacks of planes.
@@ -52,21 +52,21 @@ pub fn finish_sums<'a>(sums: &[f64], size: Size, options: &Options, output: impl
         ShapeMismatch,
         "{length} values are not the sums of a warp onto {size}"
     );
-    let Output { mut sinks, ledger, .. } = output.into();
+    let Output { mut outputs, ledger, .. } = output.into();
     ensure!(
-        sinks.variance.is_none() && sinks.flags.is_none() && ledger.is_none(),
+        outputs.variance.is_none() && outputs.flags.is_none() && ledger.is_none(),
         Unsupported,
         "the sums of a warp carry no variance, flags or ledger"
     );
-    sinks.expect(ViewShape::new(size, length / (2 * pixels)))?;
+    outputs.expect(ViewShape::new(size, length / (2 * pixels)))?;
     // Any of the parts may have been refined.
     let finish = Finish::new(options.weighting, options.backend, true);
     let (values, covers) = sums.split_at(length / 2);
     for (plane, (values, covers)) in values.chunks(pixels).zip(covers.chunks(pixels)).enumerate() {
-        finish.write(&mut sinks, plane, |pixel| {
+        finish.write(&mut outputs, plane, |pixel| {
             let (sum, cover) = (values[pixel], covers[pixel]);
             let value = if options.weighting == Weighting::Mean { sum / cover } else { sum };
-            Summed { value, cover, weight: cover, ..Default::default() }
+            PixelResult { value, cover, weight: cover, ..Default::default() }
         });
     }
     Ok(())

@@ -16,7 +16,7 @@ pub use self::input::Input;
 pub(crate) use self::input::Source;
 pub(crate) use self::layers::{Converted, Layers};
 pub use self::output::Output;
-pub(crate) use self::output::{Pixels, Sinks};
+pub(crate) use self::output::{Outputs, Pixels};
 pub(crate) use self::plane::{Plane, Samples, check_fits_f32, is_usable_weight};
 pub use self::shape::{Strides, ViewShape};
 pub(crate) use self::stretch::Stretch;

@@ -26,7 +26,7 @@ use crate::{Ledger, Precision, Real, Rect, Result};
 #[derive(Debug)]
 #[must_use]
 pub struct Output<'a, T> {
-    pub(crate) sinks: Sinks<'a>,
+    pub(crate) outputs: Outputs<'a>,
     pub(crate) ledger: Option<&'a mut Ledger>,
     pub(crate) opaque: Option<f64>,
     results: PhantomData<&'a mut [T]>,
@@ -34,7 +34,7 @@ pub struct Output<'a, T> {
 
 /// The buffers of an [`Output`], whatever their type, or the same stretch of each.
 #[derive(Debug)]
-pub struct Sinks<'a> {
+pub struct Outputs<'a> {
     pub values: Stretch<'a>,
     pub coverage: Option<Stretch<'a>>,
     pub weights: Option<Stretch<'a>>,
@@ -72,37 +72,37 @@ impl<'a, T: Real> Output<'a, T> {
 
     /// [`coverage`](Self::coverage) in any layout.
     pub fn coverage_view(mut self, coverage: ViewMut<'a, T>) -> Self {
-        self.sinks.coverage = Some(coverage.into());
+        self.outputs.coverage = Some(coverage.into());
         self
     }
 
     /// [`weights`](Self::weights) in any layout.
     pub fn weights_view(mut self, weights: ViewMut<'a, T>) -> Self {
-        self.sinks.weights = Some(weights.into());
+        self.outputs.weights = Some(weights.into());
         self
     }
 
     /// [`variance`](Self::variance) in any layout.
     pub fn variance_view(mut self, variance: ViewMut<'a, T>) -> Self {
-        self.sinks.variance = Some(variance.into());
+        self.outputs.variance = Some(variance.into());
         self
     }
 
     /// [`flags`](Self::flags) in any layout.
     pub fn flags_view(mut self, flags: ViewMut<'a, u32>) -> Self {
-        self.sinks.flags = Some(flags.into());
+        self.outputs.flags = Some(flags.into());
         self
     }
 
     /// The value of pixels that no valid source pixel reaches. Without it, `mean` gives NaN and the others 0.
     pub fn fill(mut self, fill: T) -> Self {
-        self.sinks.fill = Some(fill.into());
+        self.outputs.fill = Some(fill.into());
         self
     }
 
     /// Pixels whose coverage is less than this, from 0 to 1, are treated as not reached, and get the fill value.
     pub fn min_coverage(mut self, fraction: f64) -> Self {
-        self.sinks.min_coverage = fraction;
+        self.outputs.min_coverage = fraction;
         self
     }
 
@@ -120,7 +120,7 @@ impl<'a, T: Real> Output<'a, T> {
     /// The same buffers for a shorter time, so that they can be used again.
     pub fn reborrow(&mut self) -> Output<'_, T> {
         Output {
-            sinks: self.sinks.reborrow(),
+            outputs: self.outputs.reborrow(),
             ledger: self.ledger.as_deref_mut(),
             opaque: self.opaque,
             results: PhantomData,
@@ -128,7 +128,7 @@ impl<'a, T: Real> Output<'a, T> {
     }
 }
 
-impl Sinks<'_> {
+impl Outputs<'_> {
     pub fn precision(&self) -> Precision {
         self.values.sample_type().precision()
     }
@@ -184,8 +184,8 @@ impl Sinks<'_> {
         self.coverage.is_some() || self.weights.is_some() || self.fill.is_some() || self.min_coverage > 0.0
     }
 
-    pub fn crop(&mut self, part: Rect) -> Result<Sinks<'_>> {
-        Ok(Sinks {
+    pub fn crop(&mut self, part: Rect) -> Result<Outputs<'_>> {
+        Ok(Outputs {
             values: self.values.crop(part)?,
             coverage: self.coverage.as_mut().map(|stretch| stretch.crop(part)).transpose()?,
             weights: self.weights.as_mut().map(|stretch| stretch.crop(part)).transpose()?,
@@ -198,15 +198,15 @@ impl Sinks<'_> {
 
     /// A range of the pixels of these buffers, counted from their first.
     #[inline]
-    pub fn part(&mut self, pixels: Range<usize>) -> Sinks<'_> {
+    pub fn part(&mut self, pixels: Range<usize>) -> Outputs<'_> {
         let mut rest = self.reborrow();
         rest.split_front(pixels.start);
         rest.split_front(pixels.len())
     }
 
     #[inline]
-    pub fn reborrow(&mut self) -> Sinks<'_> {
-        Sinks {
+    pub fn reborrow(&mut self) -> Outputs<'_> {
+        Outputs {
             values: self.values.reborrow(),
             coverage: self.coverage.as_mut().map(Stretch::reborrow),
             weights: self.weights.as_mut().map(Stretch::reborrow),
@@ -233,7 +233,7 @@ pub trait Pixels: Send + Sized {
     }
 }
 
-impl Pixels for Sinks<'_> {
+impl Pixels for Outputs<'_> {
     fn split_front(&mut self, count: usize) -> Self {
         Self {
             values: self.values.split_front(count),
@@ -261,7 +261,7 @@ impl<A: Pixels, B: Pixels> Pixels for (A, B) {
 
 impl<'a, T: Real> From<ViewMut<'a, T>> for Output<'a, T> {
     fn from(values: ViewMut<'a, T>) -> Self {
-        let sinks = Sinks {
+        let outputs = Outputs {
             values: values.into(),
             coverage: None,
             weights: None,
@@ -270,7 +270,7 @@ impl<'a, T: Real> From<ViewMut<'a, T>> for Output<'a, T> {
             fill: None,
             min_coverage: 0.0,
         };
-        Self { sinks, ledger: None, opaque: None, results: PhantomData }
+        Self { outputs, ledger: None, opaque: None, results: PhantomData }
     }
 }
 

@@ -10,7 +10,7 @@ use crate::cpu::kernels::stored::{self, Stored};
 use crate::cpu::kernels::{Request, stored_profiles};
 use crate::error::ensure;
 use crate::summation::sum;
-use crate::view::{Plane, Sinks, Source, Stretch};
+use crate::view::{Outputs, Plane, Source, Stretch};
 use crate::{Backend, Input, Output, Profile, Progress, Real, Result, ViewShape, Weighting, memory};
 
 /// The test of what a warp lost gets at least this many iterations, however few the caller allows.
@@ -179,7 +179,7 @@ fn forward_product(warp: &Warp, source: &[f64], target: &mut [f64]) -> Result<()
     if warp.filters.is_some() {
         return warp.apply_into(source, Output::new(target).fill(0.0));
     }
-    multiply(warp.stored(), Input::new(source).source, Output::new(target).sinks)
+    multiply(warp.stored(), Input::new(source).source, Output::new(target).outputs)
 }
 
 fn adjoint_product<T: Real>(warp: &Warp, target: &[T], source: &mut [T]) -> Result<()> {
@@ -188,11 +188,11 @@ fn adjoint_product<T: Real>(warp: &Warp, target: &[T], source: &mut [T]) -> Resu
     }
     let weights = memory::get_or_try_init(&warp.transposed, || warp.weights.transposed(warp.source_size().pixels()))?;
     let transpose = Stored { weights, sizes: [warp.target_size(), warp.source_size()], ..warp.stored() };
-    multiply(transpose, Input::new(target).source, Output::new(source).sinks)
+    multiply(transpose, Input::new(target).source, Output::new(source).outputs)
 }
 
 /// The bare product of a matrix with one plane, in which a row with no entries gives 0 under any weighting.
-fn multiply(matrix: Stored<'_>, image: Source<'_>, mut result: Sinks<'_>) -> Result<()> {
+fn multiply(matrix: Stored<'_>, image: Source<'_>, mut result: Outputs<'_>) -> Result<()> {
     let planes = image.planes(matrix.sizes[0])?;
     result.expect(ViewShape::new(matrix.sizes[1], 1))?;
     let kernel = stored::kernel(matrix, Request::image(&planes, Weighting::Flux, &result))?;

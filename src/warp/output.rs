@@ -7,7 +7,7 @@ use fearless_simd::{Level, dispatch};
 use super::Destination;
 use crate::cpu::Sums;
 use crate::cpu::kernels::Sink;
-use crate::view::{Pixels, Plane, Sinks, Stretch};
+use crate::view::{Outputs, Pixels, Plane, Stretch};
 use crate::{Backend, Precision, Weighting};
 
 /// The accuracy of a weight: in f64, from the GPU's f32 areas, and in a refined pixel, which is shrunk a little.
@@ -63,26 +63,26 @@ impl Finish {
         (cover > 0.0) & (cover + self.rounding >= min_coverage)
     }
 
-    /// Writes every pixel of `sinks` in one plane.
+    /// Writes every pixel of `outputs` in one plane.
     #[inline(always)]
-    pub fn write(self, sinks: &mut Sinks<'_>, plane: usize, result: impl Fn(usize) -> PixelResult) {
-        let (least, empty) = (sinks.min_coverage, self.weighting.empty_value());
-        let fill = sinks.fill.unwrap_or(empty);
+    pub fn write(self, outputs: &mut Outputs<'_>, plane: usize, result: impl Fn(usize) -> PixelResult) {
+        let (least, empty) = (outputs.min_coverage, self.weighting.empty_value());
+        let fill = outputs.fill.unwrap_or(empty);
         let if_kept = |index: usize, part: fn(PixelResult) -> f64, otherwise: f64| {
             let result = result(index);
             if self.keeps(result.cover, least) { part(result) } else { otherwise }
         };
-        sinks.values.write(plane, |index| if_kept(index, |result| result.value, fill));
-        if let Some(variance) = &mut sinks.variance {
+        outputs.values.write(plane, |index| if_kept(index, |result| result.value, fill));
+        if let Some(variance) = &mut outputs.variance {
             variance.write(plane, |index| if_kept(index, |result| result.variance, empty));
         }
-        if let Some(coverage) = &mut sinks.coverage {
+        if let Some(coverage) = &mut outputs.coverage {
             coverage.write(plane, |index| self.coverage(result(index).cover));
         }
-        if let Some(weights) = &mut sinks.weights {
+        if let Some(weights) = &mut outputs.weights {
             weights.write(plane, |index| result(index).weight);
         }
-        if let Some(flags) = &mut sinks.flags {
+        if let Some(flags) = &mut outputs.flags {
             flags.write_as(plane, |index| result(index).flags);
         }
     }
@@ -90,43 +90,43 @@ impl Finish {
 
 /// The caller's buffers, as the destination of a warp.
 pub struct OutputDestination<'a> {
-    sinks: Sinks<'a>,
+    outputs: Outputs<'a>,
     has_pixel_weights: bool,
 }
 
 impl<'a> OutputDestination<'a> {
-    pub fn new(sinks: Sinks<'a>, planes: &[Plane<'_>]) -> Self {
-        Self { sinks, has_pixel_weights: planes.iter().any(Plane::has_weights) }
+    pub fn new(outputs: Outputs<'a>, planes: &[Plane<'_>]) -> Self {
+        Self { outputs, has_pixel_weights: planes.iter().any(Plane::has_weights) }
     }
 }
 
 impl Destination for OutputDestination<'_> {
     fn sink(&mut self, _: Range<usize>, finish: Finish) -> impl Sink + Pixels {
-        let finish = finish.kept_as(self.sinks.precision());
-        OutputSink { sinks: self.sinks.reborrow(), finish, has_pixel_weights: self.has_pixel_weights }
+        let finish = finish.kept_as(self.outputs.precision());
+        OutputSink { outputs: self.outputs.reborrow(), finish, has_pixel_weights: self.has_pixel_weights }
     }
 }
 
 struct OutputSink<'a> {
-    sinks: Sinks<'a>,
+    outputs: Outputs<'a>,
     finish: Finish,
     has_pixel_weights: bool,
 }
 
 impl Pixels for OutputSink<'_> {
     fn split_front(&mut self, count: usize) -> Self {
-        Self { sinks: self.sinks.split_front(count), ..*self }
+        Self { outputs: self.outputs.split_front(count), ..*self }
     }
 }
 
 impl Sink for OutputSink<'_> {
     fn take(&mut self, plane: usize, pixels: Range<usize>, sums: &mut Sums) {
         let Self { finish, has_pixel_weights, .. } = *self;
-        let mut sinks = self.sinks.part(pixels.clone());
+        let mut outputs = self.outputs.part(pixels.clone());
         // No result depends on the SIMD level here, so the widest is always right.
         dispatch!(Level::new(), _simd => {
-            divide(sums, pixels.len(), finish.weighting, has_pixel_weights, sinks.variance.is_some());
-            finish.write(&mut sinks, plane, |place| PixelResult {
+            divide(sums, pixels.len(), finish.weighting, has_pixel_weights, outputs.variance.is_some());
+            finish.write(&mut outputs, plane, |place| PixelResult {
                 value: sums.totals[place],
                 variance: sums.variances[place],
                 cover: sums.covers[0][place],
@@ -137,11 +137,11 @@ impl Sink for OutputSink<'_> {
     }
 
     fn take_empty(&mut self, plane: usize) {
-        self.finish.write(&mut self.sinks, plane, |_| PixelResult::default());
+        self.finish.write(&mut self.outputs, plane, |_| PixelResult::default());
     }
 
     fn values(&mut self) -> Stretch<'_> {
-        self.sinks.values.reborrow()
+        self.outputs.values.reborrow()
     }
 }
 

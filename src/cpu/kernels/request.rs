@@ -1,6 +1,6 @@
 //! What a call asks of a kernel.
 
-use crate::view::{Plane, Sinks};
+use crate::view::{Outputs, Plane};
 use crate::{Precision, Weighting};
 
 #[derive(Clone, Copy)]
@@ -33,12 +33,12 @@ pub struct Wanted {
 }
 
 impl<'a> Request<'a> {
-    pub fn image(planes: &'a [Plane<'a>], weighting: Weighting, sinks: &Sinks<'_>) -> Self {
+    pub fn image(planes: &'a [Plane<'a>], weighting: Weighting, outputs: &Outputs<'_>) -> Self {
         let wanted = Wanted {
-            precision: sinks.precision(),
-            coverage: sinks.needs_coverage(),
-            weight_map: sinks.weights.is_some(),
-            variance: sinks.variance.is_some(),
+            precision: outputs.precision(),
+            coverage: outputs.needs_coverage(),
+            weight_map: outputs.weights.is_some(),
+            variance: outputs.variance.is_some(),
         };
         Self { planes, weighting, goal: Goal::Image(wanted) }
     }

@@ -33,7 +33,7 @@ pub fn kernel<'a>(
     let is_coadd = request.goal == Goal::Coadd;
     let needs_care = job.has_rows_longer_than(LONG_SUM) || request.planes.iter().any(|plane| plane.has_extreme_weights);
     let writes_values = request.is_values_only() && request.weighting != Weighting::Mean;
-    let setup = Setup { job, filters, request, chunk_size, writes_values };
+    let setup = ScatterSetup { job, filters, request, chunk_size, writes_values };
     match needs_care {
         true if is_coadd || first.has_statistics() => setup.with::<Careful>(),
         true => setup.with::<Covered<Compensated>>(),
@@ -47,7 +47,7 @@ pub fn kernel<'a>(
 
 /// The part of the kernel that does not depend on its accumulator.
 #[derive(Clone, Copy)]
-struct Setup<'a> {
+struct ScatterSetup<'a> {
     job: &'a Job<'a>,
     filters: Option<&'a Filters>,
     request: Request<'a>,
@@ -56,8 +56,8 @@ struct Setup<'a> {
     writes_values: bool,
 }
 
-struct Scatter<'a, A> {
-    setup: Setup<'a>,
+struct ScatterKernel<'a, A> {
+    setup: ScatterSetup<'a>,
     scratch: Pool<Scratch<'a, A>>,
 }
 
@@ -82,9 +82,9 @@ impl<A> Default for Scratch<'_, A> {
     }
 }
 
-impl<A: Accumulate> TileKernel for Scatter<'_, A> {
+impl<A: Accumulate> TileKernel for ScatterKernel<'_, A> {
     fn schedule(&self) -> Schedule {
-        let Setup { job, chunk_size, .. } = self.setup;
+        let ScatterSetup { job, chunk_size, .. } = self.setup;
         // The tiles decide the order of the additions, so they must not depend on the number of threads.
         let most = (job.survey.overlaps as usize / 16).clamp(TILE_OVERLAPS[0], TILE_OVERLAPS[1]);
         let overlaps = chunk_size.map_or([TILE_OVERLAPS[0], most], |size| [size; 2]);
@@ -133,9 +133,9 @@ impl<A: Accumulate> TileKernel for Scatter<'_, A> {
     }
 }
 
-impl<'a> Setup<'a> {
+impl<'a> ScatterSetup<'a> {
     fn with<A: Accumulate + 'a>(self) -> Box<dyn TileKernel + 'a> {
-        Box::new(Scatter::<A> { setup: self, scratch: Pool::default() })
+        Box::new(ScatterKernel::<A> { setup: self, scratch: Pool::default() })
     }
 
     fn add_flat<A: Accumulate>(&self, tile: &Tile, planes: &[Plane<'_>], accumulators: &mut [A]) -> Result<()> {

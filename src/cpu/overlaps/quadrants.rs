@@ -16,7 +16,7 @@ const NUDGE: f64 = f64::from_bits((1023 - 300) << 52);
 
 /// The part of one side of a pixel that lies before one lattice line.
 #[derive(Clone, Copy)]
-struct Cut<S: Simd> {
+struct Crossing<S: Simd> {
     /// The side is before the line from this fraction of its length...
     from: S::f64s,
     /// ...up to this one.
@@ -47,10 +47,10 @@ impl<S: Simd> Side<S> {
     }
 
     #[inline(always)]
-    fn cut(&self, axis: usize, line: S::f64s) -> Cut<S> {
+    fn cut(&self, axis: usize, line: S::f64s) -> Crossing<S> {
         let distance = line - self.start[axis];
         let at = (distance * self.reciprocal[axis]).max(0.0).min(1.0);
-        Cut {
+        Crossing {
             from: at.min(self.backwards[axis]),
             to: at.max(self.backwards[axis]),
             moment: distance * self.step[1 - axis],
@@ -63,7 +63,7 @@ pub struct Quadrants<S: Simd, const N: usize> {
     table: [[S::f64s; N]; N],
     /// The same table with each piece counted by its density, for pixels that do not share by area.
     shares: [[S::f64s; N]; N],
-    row_cuts: [[Cut<S>; 4]; N],
+    row_cuts: [[Crossing<S>; 4]; N],
 }
 
 impl<S: Simd, const N: usize> Quadrants<S, N> {
@@ -73,7 +73,7 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
         Self {
             table: [[zero; N]; N],
             shares: [[zero; N]; N],
-            row_cuts: [[Cut { from: zero, to: zero, moment: zero }; 4]; N],
+            row_cuts: [[Crossing { from: zero, to: zero, moment: zero }; 4]; N],
         }
     }
 

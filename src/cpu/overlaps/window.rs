@@ -27,7 +27,7 @@ pub fn measure<S: Simd>(
     scan: &mut Scan<'_>,
 ) -> Result<()> {
     let mut large = None;
-    for row in Row::all(block, lattice, found) {
+    for row in PixelRow::all(block, lattice, found) {
         // The usual case gets its own copy of the loop, free of the loop over pieces.
         match block.pieces[..] {
             [piece] if found.recipe.sharing == Sharing::ByArea => {
@@ -51,11 +51,11 @@ pub fn measure_uneven<S: Simd>(
     let mut large = None;
     let mut cells = Uneven::new(simd);
     let sharing = found.recipe.sharing;
-    for row in Row::all(block, lattice, found) {
+    for row in PixelRow::all(block, lattice, found) {
         for x in (row.wanted[0]..row.wanted[1]).step_by(S::f64s::LEN) {
             let Some(vector) = row.vector(simd, x, &block.pieces, sharing, found) else { continue };
             let (size, small) = cells.find(&vector.lanes, vector.plain, 2, lattice);
-            let window = Window { row, pieces: &block.pieces, vector, cells: &cells, active: small & vector.near };
+            let window = CellWindows { row, pieces: &block.pieces, vector, cells: &cells, active: small & vector.near };
             if window.active.any_true() {
                 match size {
                     [2, 2] if sharing == Sharing::ByArea => {
@@ -71,7 +71,7 @@ pub fn measure_uneven<S: Simd>(
 }
 
 #[derive(Clone, Copy)]
-struct Row<'a> {
+struct PixelRow<'a> {
     block: &'a Block,
     y: usize,
     wanted: [usize; 2],
@@ -83,7 +83,7 @@ struct Row<'a> {
 
 /// The pixels in consecutive slots of a row.
 #[derive(Clone, Copy)]
-struct Vector<S: Simd> {
+struct PixelVector<S: Simd> {
     slot: usize,
     /// The index of the first lane's pixel.
     pixel: usize,
@@ -96,14 +96,14 @@ struct Vector<S: Simd> {
     plain: S::mask64s,
 }
 
-impl<'a> Row<'a> {
+impl<'a> PixelRow<'a> {
     #[inline(always)]
     fn all(block: &'a Block, lattice: &Lattice, found: &Collector<'_>) -> impl Iterator<Item = Self> + use<'a> {
         let [start, next, ..] = block.quad(0, 0);
         let tile = lattice.bounds_of(found.cells);
         let descending = [next[0] > start[0], next[1] > start[1]];
         let wanted = block.rect.intersection(found.pixels);
-        wanted.rows().map(move |y| Row { block, y, wanted: [wanted.left, wanted.right], tile, descending })
+        wanted.rows().map(move |y| PixelRow { block, y, wanted: [wanted.left, wanted.right], tile, descending })
     }
 
     /// The vector of pixels from `x` on, or `None` if none of them is near the tile.
@@ -115,7 +115,7 @@ impl<'a> Row<'a> {
         pieces: &[[usize; 4]],
         sharing: Sharing,
         found: &Collector<'_>,
-    ) -> Option<Vector<S>> {
+    ) -> Option<PixelVector<S>> {
         let Self { block, y, wanted: [_, right], tile, .. } = self;
         let slot = block.slot(x, y);
         let present = lane_numbers(simd).simd_lt((right - x) as i32 as f64);
@@ -127,7 +127,7 @@ impl<'a> Row<'a> {
         }
         let areas = lanes.areas(simd, block, pieces, slot);
         let plain = present & !redrawn & areas.plain_when_shared(simd, block, slot, sharing);
-        Some(Vector { slot, pixel: found.pixels.index(x, y), lanes, doubled: areas.doubled, near, plain })
+        Some(PixelVector { slot, pixel: found.pixels.index(x, y), lanes, doubled: areas.doubled, near, plain })
     }
 
     #[inline(always)]
@@ -148,7 +148,7 @@ impl<'a> Row<'a> {
             let spans = [high[0] - first[0], high[1] - first[1]];
             let span = spans[0].max(spans[1]);
             let small = vector.plain & span.simd_le(MAX_SPAN as f64);
-            let window = Window { row: self, pieces, vector, cells: Even(first), active: small & vector.near };
+            let window = CellWindows { row: self, pieces, vector, cells: Even(first), active: small & vector.near };
             if window.active.any_true() {
                 // Constant sizes keep the common windows in registers.
                 if IS_USUAL && !(small & span.simd_gt(2.0)).any_true() {
@@ -174,15 +174,15 @@ impl<'a> Row<'a> {
 }
 
 /// One vector of pixels, each over its own window of cells.
-struct Window<'a, S: Simd, C> {
-    row: Row<'a>,
+struct CellWindows<'a, S: Simd, C> {
+    row: PixelRow<'a>,
     pieces: &'a [[usize; 4]],
-    vector: Vector<S>,
+    vector: PixelVector<S>,
     cells: C,
     active: S::mask64s,
 }
 
-impl<S: Simd, C: Cells<S>> Window<'_, S, C> {
+impl<S: Simd, C: Cells<S>> CellWindows<'_, S, C> {
     #[inline(always)]
     fn measure_large(
         &self,
@@ -208,7 +208,7 @@ impl<S: Simd, C: Cells<S>> Window<'_, S, C> {
         found: &mut Collector<'_>,
     ) {
         let [across, down] = size;
-        let Row { block, tile, descending, .. } = self.row;
+        let PixelRow { block, tile, descending, .. } = self.row;
         let simd = self.vector.doubled.token();
         let zero = S::f64s::splat(simd, 0.0);
         let one = S::f64s::splat(simd, 1.0);

@@ -5,7 +5,7 @@ mod rows;
 mod running;
 mod statistics;
 
-use fearless_simd::{Level, dispatch as dispatch_product, f64x8, mask64x8, prelude::*};
+use fearless_simd::{Level, f64x8, mask64x8, prelude::*};
 
 use self::rows::GroupSink;
 pub use self::rows::Rows;
@@ -16,6 +16,24 @@ use crate::matrix::windows::{GROUP, Group, HALF};
 use crate::summation::sum;
 use crate::view::Layers;
 use crate::{Precision, Real, Weighting};
+
+/// `dispatch!` without SSE4.2, whose processors run the SSE2 code. The products are a quarter of the crate's compile
+/// time, and SSE4.2 would be the largest copy of them.
+macro_rules! dispatch_product {
+    ($level:expr, $simd:ident => $work:expr) => {{
+        #[cfg(target_arch = "x86_64")]
+        let outcome = match ($level.as_avx512(), $level.as_avx2(), $level.as_sse2()) {
+            (Some($simd), ..) => $simd.vectorize(#[inline(always)] || $work),
+            (_, Some($simd), _) => $simd.vectorize(#[inline(always)] || $work),
+            (.., Some($simd)) => $simd.vectorize(#[inline(always)] || $work),
+            _ => unreachable!("every x86-64 processor has SSE2"),
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let outcome = fearless_simd::dispatch!($level, $simd => $work);
+        outcome
+    }};
+}
+use dispatch_product;
 
 /// The product that gives finished values and nothing else. Missing pixels add nothing.
 #[derive(Clone, Copy)]

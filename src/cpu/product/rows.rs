@@ -7,6 +7,7 @@ use super::running::{Places, Running};
 use crate::Real;
 use crate::matrix::windows::{ALTERNATE, CONSECUTIVE, GROUP, Group, HALF, IN_STRIPS, QUAD, SCATTERED, Strips, Windows};
 use crate::memory::prefetch;
+use crate::simd::is_sse2;
 use crate::summation::LONG_SUM;
 use crate::view::Layers;
 
@@ -80,15 +81,18 @@ impl<'a, W: Real> Rows<'a, W> {
             }
             let (height, _) = rows.lines_of(group);
             let width = usize::from(group.width);
-            let picks_quickly = crate::simd::shuffles_bytes(simd.level());
             let mut matching = MatchingGroups { rows, simd, layers, number: &mut number, sink: &mut *sink };
-            // Constant sizes let the compiler unroll the common windows.
+            // Constant sizes let the compiler unroll the common windows. Strips need a shuffle that SSE2 lacks.
             let goes_on = match (group.arrangement, height, width) {
                 (CONSECUTIVE, 2, 2) if A::IS_UNROLLED => matching.sum::<A, CONSECUTIVE>(2, 2),
                 (ALTERNATE, 2, 2) if A::IS_UNROLLED => matching.sum::<A, ALTERNATE>(2, 2),
-                (IN_STRIPS, _, 1) if A::IS_UNROLLED && picks_quickly => matching.sum::<A, IN_STRIPS>(height, 1),
-                (IN_STRIPS, _, 2) if A::IS_UNROLLED && picks_quickly => matching.sum::<A, IN_STRIPS>(height, 2),
-                (IN_STRIPS, ..) if picks_quickly => matching.sum::<A, IN_STRIPS>(height, width),
+                (IN_STRIPS, _, 1) if const { A::IS_UNROLLED && !is_sse2::<S>() } => {
+                    matching.sum::<A, IN_STRIPS>(height, 1)
+                }
+                (IN_STRIPS, _, 2) if const { A::IS_UNROLLED && !is_sse2::<S>() } => {
+                    matching.sum::<A, IN_STRIPS>(height, 2)
+                }
+                (IN_STRIPS, ..) if const { !is_sse2::<S>() } => matching.sum::<A, IN_STRIPS>(height, width),
                 (_, 2, 2) if A::IS_UNROLLED => matching.sum::<A, SCATTERED>(2, 2),
                 (_, 3, 3) if A::IS_UNROLLED => matching.sum::<A, SCATTERED>(3, 3),
                 _ => matching.sum::<A, SCATTERED>(height, width),
@@ -160,7 +164,7 @@ impl<S: Simd, W: Real, T: Real, K> MatchingGroups<'_, '_, S, W, T, K> {
                 "a window leaves the source"
             );
             for (half, corners) in corners.as_chunks::<HALF>().0.iter().enumerate() {
-                let window = Window { weights, line_step, width, factors, half };
+                let window = WindowWeights { weights, line_step, width, factors, half };
                 let start =
                     if ARRANGEMENT == IN_STRIPS { rows.strips[number].origins[half] } else { corners[0] } as usize;
                 let step = if ARRANGEMENT == ALTERNATE { 2 } else { 1 };
@@ -192,7 +196,7 @@ impl<S: Simd, W: Real, T: Real, K> MatchingGroups<'_, '_, S, W, T, K> {
 }
 
 /// The weights of half a group.
-struct Window<'a, W> {
+struct WindowWeights<'a, W> {
     weights: &'a [[W; GROUP]],
     line_step: usize,
     width: usize,
@@ -201,7 +205,7 @@ struct Window<'a, W> {
     half: usize,
 }
 
-impl<W: Real> Window<'_, W> {
+impl<W: Real> WindowWeights<'_, W> {
     /// Sums the eight windows. Every kind of start adds the same terms in the same order. Each line is summed apart,
     /// which keeps every running sum short.
     ///

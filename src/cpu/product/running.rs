@@ -4,7 +4,7 @@ use fearless_simd::{f64x8, mask64x8, prelude::*, u64x8};
 
 use super::loads::Starts;
 use crate::matrix::windows::{GROUP, HALF, QUAD};
-use crate::simd::widened;
+use crate::simd::{is_sse2, widened};
 use crate::view::Layers;
 use crate::{Precision, Real};
 
@@ -156,7 +156,7 @@ impl<S: Simd> RunningValue<S> for Mean<S> {
 /// Every sum that a result can need, over the pixels that are not missing. With w the weight, and x, u, σ² and a the
 /// source pixel's value, pixel weight, variance and area:
 #[derive(Clone, Copy)]
-pub struct Statistics<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> {
+pub struct AllSums<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> {
     /// Σ w u x
     pub sum: f64x8<S>,
     /// Σ (w u)² σ²
@@ -169,8 +169,9 @@ pub struct Statistics<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> {
     pub flags: u64x8<S>,
 }
 
-impl<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> Running<S> for Statistics<S, HAS_WEIGHTS_OR_FLAGS> {
-    const IS_UNROLLED: bool = !HAS_WEIGHTS_OR_FLAGS;
+impl<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> Running<S> for AllSums<S, HAS_WEIGHTS_OR_FLAGS> {
+    // These sums do not fit SSE2's registers, so there unrolling would only lengthen the build.
+    const IS_UNROLLED: bool = !HAS_WEIGHTS_OR_FLAGS && !is_sse2::<S>();
 
     #[inline(always)]
     fn zero(simd: S) -> Self {
@@ -191,7 +192,7 @@ impl<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> Running<S> for Statistics<S, HAS
                 counts[place] = values[place].is_finite() & weights[place].simd_gt(zero);
             }
         }
-        let terms = Terms { counts, len: places.weights.len() };
+        let terms = CountedPlaces { counts, len: places.weights.len() };
         let mut weighted = weights;
         if HAS_WEIGHTS_OR_FLAGS && !layers.pixel_weights.is_empty() {
             weighted = products(weights, places.load(layers.pixel_weights));
@@ -231,12 +232,12 @@ impl<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> Running<S> for Statistics<S, HAS
 }
 
 /// For each of a quad's first `len` places, the lanes in which that place holds a term.
-struct Terms<S: Simd> {
+struct CountedPlaces<S: Simd> {
     counts: [mask64x8<S>; QUAD],
     len: usize,
 }
 
-impl<S: Simd> Terms<S> {
+impl<S: Simd> CountedPlaces<S> {
     #[inline(always)]
     fn add(&self, sum: &mut f64x8<S>, terms: [f64x8<S>; QUAD]) {
         for (place, term) in terms.into_iter().enumerate() {

@@ -3,7 +3,7 @@
 use fearless_simd::{Level, f64x8, prelude::*};
 
 use super::rows::GroupSink;
-use super::running::Statistics;
+use super::running::AllSums;
 use super::{Rows, dispatch_product};
 use crate::Real;
 use crate::cpu::Sums;
@@ -36,10 +36,10 @@ impl SumsProduct<'_> {
         let mut sink = SumsWriter { product: *self, has_areas: !source.areas.is_empty(), sums };
         match source.pixel_weights.is_empty() && source.flags.is_empty() {
             true => {
-                dispatch_product!(self.level, simd => rows.sum::<_, Statistics<_, false>, T>(simd, groups, *source, &mut sink))
+                dispatch_product!(self.level, simd => rows.sum::<_, AllSums<_, false>, T>(simd, groups, *source, &mut sink))
             }
             false => {
-                dispatch_product!(self.level, simd => rows.sum::<_, Statistics<_, true>, T>(simd, groups, *source, &mut sink))
+                dispatch_product!(self.level, simd => rows.sum::<_, AllSums<_, true>, T>(simd, groups, *source, &mut sink))
             }
         };
     }
@@ -61,9 +61,9 @@ struct SumsWriter<'a> {
     sums: &'a mut Sums,
 }
 
-impl<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> GroupSink<S, Statistics<S, HAS_WEIGHTS_OR_FLAGS>> for SumsWriter<'_> {
+impl<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> GroupSink<S, AllSums<S, HAS_WEIGHTS_OR_FLAGS>> for SumsWriter<'_> {
     #[inline(always)]
-    fn take(&mut self, first: usize, found: Statistics<S, HAS_WEIGHTS_OR_FLAGS>, _: u8) -> bool {
+    fn take(&mut self, first: usize, found: AllSums<S, HAS_WEIGHTS_OR_FLAGS>, _: u8) -> bool {
         let Self { product, has_areas, sums } = self;
         let factor = product.factors(found.sum.simd, first) * product.cover_scale;
         let (total, variance) = match product.weighs_by_cover {

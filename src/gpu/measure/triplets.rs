@@ -20,10 +20,10 @@ const COUNTER_BYTES: usize = size_of::<Counters>();
 type Span = [u32; 2];
 
 /// A column and a row, or one measure of two hemipixels.
-type Pair = [u32; 2];
+type WordPair = [u32; 2];
 
 /// Turns triplets into overlaps.
-struct Reader<'a> {
+struct TripletReader<'a> {
     recipe: Recipe,
     level: Level,
     /// The numbers of rows and of columns, which every triplet is checked against.
@@ -44,7 +44,7 @@ impl Session<'_> {
         let items = self.plan.items_in(tile);
         let mut rest = &items[..];
         overlaps.len = 0;
-        let mut reader = Reader {
+        let mut reader = TripletReader {
             recipe,
             level: self.plan.level,
             bounds: [tile.pixels(), self.plan.geometry.source().size().pixels()],
@@ -64,13 +64,13 @@ impl Session<'_> {
         tile: Rect,
         items: &[&DeviceBlock],
         scratch: &mut Scratch,
-        reader: &mut Reader<'_>,
+        reader: &mut TripletReader<'_>,
     ) -> Result<()> {
         let gpu = &self.gpu;
         let mut batch = self.plan.batch(items, tile, 2)?;
         let shader = shader_for_host(self.flags.clone(), self.kernel, reader.recipe);
         let arrays = 2 + usize::from(reader.recipe.cover.is_some());
-        let triplet_bytes = arrays * size_of::<Pair>();
+        let triplet_bytes = arrays * size_of::<WordPair>();
         // The triplets and the spans come back in one buffer.
         let most_bytes = gpu.binding_limit().min(gpu.limits().max_buffer_size as usize / 2 - 128);
         let most = self.most_triplets().min((most_bytes - COUNTER_BYTES) / triplet_bytes);
@@ -137,11 +137,11 @@ fn across_blocks(spans: &[Span], items: &[&DeviceBlock]) -> Vec<Span> {
     ordered
 }
 
-impl Reader<'_> {
+impl TripletReader<'_> {
     /// Reads the triplets of each span. `pairs` holds arrays of length `capacity`: the places, and then the shares
     /// and the fills as far as they are wanted.
     #[inline(always)]
-    fn read<S: Simd>(&mut self, simd: S, pairs: &[Pair], capacity: usize, spans: &[Span]) -> Result<()> {
+    fn read<S: Simd>(&mut self, simd: S, pairs: &[WordPair], capacity: usize, spans: &[Span]) -> Result<()> {
         const AT_A_TIME: usize = 128;
         let unsound = || fault(GpuFault::Incomplete, "it wrote a triplet out of range");
         let Recipe { weight, cover, .. } = self.recipe;
@@ -215,7 +215,7 @@ impl Reader<'_> {
 
 /// Adds the measures of each pixel's two hemipixels, exactly as the device's own sort does.
 #[inline(always)]
-fn add_halves(measure: Measure, pairs: &[Pair], sums: &mut [f64]) {
+fn add_halves(measure: Measure, pairs: &[WordPair], sums: &mut [f64]) {
     let sums = sums.iter_mut().zip(pairs);
     match measure {
         Measure::Share => sums.for_each(|(sum, [first, second])| *sum = share_of(first.wrapping_add(*second))),

@@ -1,10 +1,10 @@
-//! Stacking and mosaicking frames, one at a time.
+//! AddFrame and mosaicking frames, one at a time.
 
 mod results;
 mod sink;
 mod total;
 
-use self::sink::{FrameDestination, FrameScale, Stacking};
+use self::sink::{AddFrame, FrameDestination, FrameScale};
 use self::total::Total;
 use crate::cpu::kernels::Request;
 use crate::error::ensure;

@@ -6,7 +6,7 @@ use super::{Coadd, Total};
 use crate::error::ensure;
 use crate::geometry::tiles::Tiling;
 use crate::summation::{SERIAL, sum};
-use crate::view::{Sinks, check_fits_f32};
+use crate::view::{Outputs, check_fits_f32};
 use crate::warp::{Finish, PixelResult, for_each_tile};
 use crate::{Ledger, Output, Precision, Progress, Real, Result, Size, ViewShape, memory};
 
@@ -21,26 +21,26 @@ impl Coadd {
     /// and coverage (the frames' coverages summed, up to 1). More frames can be added afterwards.
     pub fn write_into<'a, T: Real>(&self, output: impl Into<Output<'a, T>>) -> Result<()> {
         self.check_whole()?;
-        let Output { mut sinks, ledger, .. } = output.into();
+        let Output { mut outputs, ledger, .. } = output.into();
         ensure!(self.frames > 0, NoResult, "no frame has been added to the co-add");
-        sinks.expect(ViewShape::new(self.size, self.planes()))?;
+        outputs.expect(ViewShape::new(self.size, self.planes()))?;
         let without = self.frames - self.frames_with_variance;
         ensure!(
-            sinks.variance.is_none() || without == 0,
+            outputs.variance.is_none() || without == 0,
             InvalidInput,
             "there is no variance: {without} frame(s) came without one"
         );
-        self.write_planes(sinks.reborrow(), 0)?;
+        self.write_planes(outputs.reborrow(), 0)?;
         if let Some(total) = ledger {
-            *total += self.trimmed(self.ledger()?, &sinks);
+            *total += self.trimmed(self.ledger()?, &outputs);
         }
         Ok(())
     }
 
-    /// Writes the co-add into `sinks`, which are of its size, from their plane `first_plane` on.
-    pub(crate) fn write_planes(&self, sinks: Sinks<'_>, first_plane: usize) -> Result<()> {
-        let finish = self.finish(&sinks);
-        if sinks.precision() == Precision::F32 {
+    /// Writes the co-add into `outputs`, which are of its size, from their plane `first_plane` on.
+    pub(crate) fn write_planes(&self, outputs: Outputs<'_>, first_plane: usize) -> Result<()> {
+        let finish = self.finish(&outputs);
+        if outputs.precision() == Precision::F32 {
             let magnitudes = |index: usize| {
                 let PixelResult { value, weight, variance, .. } = self.result(index, finish);
                 [value.abs(), weight, variance]
@@ -49,12 +49,12 @@ impl Coadd {
             let indices = (0..self.totals.len()).into_par_iter().with_min_len(SERIAL);
             let [image, weights, variance] = indices.map(magnitudes).reduce(|| [0.0; 3], larger);
             check_fits_f32("the image", image)?;
-            check_fits_f32("the weight map", if sinks.weights.is_some() { weights } else { 0.0 })?;
-            check_fits_f32("the variance", if sinks.variance.is_some() { variance } else { 0.0 })?;
+            check_fits_f32("the weight map", if outputs.weights.is_some() { weights } else { 0.0 })?;
+            check_fits_f32("the variance", if outputs.variance.is_some() { variance } else { 0.0 })?;
         }
         let pixels = self.size.pixels();
         let tiling = Tiling::Even { target: Size::new(pixels, 1), tile: Size::new(SERIAL, 1) };
-        for_each_tile(&tiling, pixels <= SERIAL, (&Progress::new(), 0.0), sinks, &|tile, parts| {
+        for_each_tile(&tiling, pixels <= SERIAL, (&Progress::new(), 0.0), outputs, &|tile, parts| {
             for plane in 0..self.planes() {
                 let first = plane * pixels + tile.rect.left;
                 finish.write(&mut parts[0], first_plane + plane, |pixel| self.result(first + pixel, finish));
@@ -64,9 +64,9 @@ impl Coadd {
     }
 
     /// Moves the flux of the pixels that fall below the least coverage from `flux_out` to `flux_trimmed`.
-    pub(crate) fn trimmed(&self, mut ledger: Ledger, sinks: &Sinks<'_>) -> Ledger {
-        let finish = self.finish(sinks);
-        let least = sinks.min_coverage;
+    pub(crate) fn trimmed(&self, mut ledger: Ledger, outputs: &Outputs<'_>) -> Ledger {
+        let finish = self.finish(outputs);
+        let least = outputs.min_coverage;
         let is_trimmed = |total: &&Total| !finish.keeps(total.cover, least);
         let trimmed = |index: usize| Some(&self.totals[index]).filter(is_trimmed).map_or(0.0, |total| total.sum);
         ledger.flux_trimmed = sum(0..self.totals.len(), &trimmed);
@@ -74,8 +74,8 @@ impl Coadd {
         ledger
     }
 
-    fn finish(&self, sinks: &Sinks<'_>) -> Finish {
-        Finish::new(self.options.weighting, self.options.backend, self.has_refined_frames).kept_as(sinks.precision())
+    fn finish(&self, outputs: &Outputs<'_>) -> Finish {
+        Finish::new(self.options.weighting, self.options.backend, self.has_refined_frames).kept_as(outputs.precision())
     }
 
     #[inline(always)]

@@ -26,19 +26,19 @@ pub struct FrameScale {
 }
 
 /// A pixel of one of a co-add's arrays.
-pub trait Stacking: Send {
+pub trait AddFrame: Send {
     fn add(&mut self, frame: Total);
 }
 
 /// The coverage alone.
-impl Stacking for f64 {
+impl AddFrame for f64 {
     #[inline(always)]
     fn add(&mut self, frame: Total) {
         *self += frame.cover;
     }
 }
 
-impl<P: Stacking> Destination for FrameDestination<'_, P> {
+impl<P: AddFrame> Destination for FrameDestination<'_, P> {
     fn sink(&mut self, planes: Range<usize>, _: Finish) -> impl Sink + Pixels {
         *self.has_begun = true;
         let pixels = self.pixels.chunks_mut(self.plane_pixels).skip(planes.start).take(planes.len()).collect();
@@ -59,7 +59,7 @@ impl<P: Send> Pixels for FrameSink<'_, P> {
     }
 }
 
-impl<P: Stacking> Sink for FrameSink<'_, P> {
+impl<P: AddFrame> Sink for FrameSink<'_, P> {
     fn take(&mut self, plane: usize, pixels: Range<usize>, sums: &mut Sums) {
         if self.frame.weight > 0.0 {
             let places = (0..Sums::LEN).zip(&mut self.pixels[plane - self.first_plane][pixels]);

@@ -2,7 +2,7 @@
 
 use bytemuck::Zeroable;
 
-use super::sink::{FrameScale, Stacking};
+use super::sink::{AddFrame, FrameScale};
 use crate::cpu::Sums;
 
 #[derive(Clone, Copy, Zeroable)]
@@ -38,7 +38,7 @@ impl Total {
     }
 }
 
-impl Stacking for Total {
+impl AddFrame for Total {
     #[inline(always)]
     fn add(&mut self, other: Self) {
         let weight = self.weight + other.weight;

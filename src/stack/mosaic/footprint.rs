@@ -37,7 +37,9 @@ impl Footprint {
     pub fn survey(frame: &Frame<'_>, target: Size, options: &Options, combine: Combine) -> Result<(Self, Report)> {
         let geometry = frame.geometry(Rect::whole(frame.size()), Rect::whole(target))?;
         let whole_pixels = survey_whole_pixels(&geometry, options, combine)?;
-        survey(&geometry, options, |own| Self::new(&geometry, std::iter::once(own).chain(&whole_pixels), combine, SQUARE))
+        survey(&geometry, options, |own| {
+            Self::new(&geometry, std::iter::once(own).chain(&whole_pixels), combine, SQUARE)
+        })
     }
 
     /// The footprint without a report, for which the grid that stays put may be too large.

@@ -24,7 +24,7 @@ pub use self::report::{FrameReport, MosaicReport};
 pub use self::sky::SkyLevels;
 pub use self::tile::MosaicTile;
 use self::tile::TileCombiner;
-use self::tiling::{TileBounds, Tiling};
+use self::tiling::{TileBounds, TilePlanner};
 use crate::choices::named_enum;
 use crate::error::ensure;
 use crate::{Backend, Error, Options, Output, Precision, Profile, Progress, Real, Rect, Result, Size, ViewShape};
@@ -166,10 +166,10 @@ impl Mosaic {
         output: impl Into<Output<'a, T>>,
     ) -> Result<MosaicReport> {
         self.check(frames)?;
-        let Output { mut sinks, ledger, .. } = output.into();
-        sinks.expect(ViewShape::new(self.window.size(), frames[0].planes))?;
-        let with_variance = sinks.variance.is_some();
-        let report = self.for_each_tile(frames, with_variance, |tile| tile.write_within(&mut sinks, self.window))?;
+        let Output { mut outputs, ledger, .. } = output.into();
+        outputs.expect(ViewShape::new(self.window.size(), frames[0].planes))?;
+        let with_variance = outputs.variance.is_some();
+        let report = self.for_each_tile(frames, with_variance, |tile| tile.write_within(&mut outputs, self.window))?;
         if let Some(total) = ledger {
             *total += report.ledger;
         }
@@ -184,7 +184,7 @@ impl Mosaic {
         mut take: impl FnMut(&mut MosaicTile) -> Result<(), E>,
     ) -> Result<MosaicReport, E> {
         let mut prepared = self.prepare(frames, with_variance)?;
-        let tiling = Tiling::new(&prepared.frames, self.size, self.combine, self.precision);
+        let tiling = TilePlanner::new(&prepared.frames, self.size, self.combine, self.precision);
         let tiles = tiling.tiles(self.window, self.memory);
         let mut rejected = vec![0.0; frames.len()];
         for (done, (TileBounds { tile, wider }, planes)) in tiles.iter().cloned().enumerate() {

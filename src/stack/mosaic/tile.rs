@@ -11,7 +11,7 @@ use super::reading::FramePart;
 use super::{Combine, FRAMES_AT_ONCE, Frame, PlacedFrame};
 use crate::error::ensure;
 use crate::memory::Buffer;
-use crate::view::Sinks;
+use crate::view::Outputs;
 use crate::{Coadd, Geometry, Ledger, Options, Output, Real, Rect, Result, ViewShape, Weighting, memory};
 
 /// With fewer frames at a pixel, there is no telling which of them is wrong.
@@ -42,20 +42,20 @@ impl MosaicTile {
 
     /// Writes the tile, as [`Coadd::write_into`] does, into buffers of its own size. The ledger is in the mosaic's report.
     pub fn write_into<'a, T: Real>(&mut self, output: impl Into<Output<'a, T>>) -> Result<()> {
-        let mut sinks = output.into().sinks;
-        sinks.expect(ViewShape::new(self.part.size(), self.planes.len()))?;
-        self.write(sinks, 0)
+        let mut outputs = output.into().outputs;
+        outputs.expect(ViewShape::new(self.part.size(), self.planes.len()))?;
+        self.write(outputs, 0)
     }
 
     /// Writes the tile into its place in buffers that hold all planes of `window`.
-    pub(super) fn write_within(&mut self, sinks: &mut Sinks<'_>, window: Rect) -> Result<()> {
-        self.write(sinks.crop(self.part.counted_from(window))?, self.planes.start)
+    pub(super) fn write_within(&mut self, outputs: &mut Outputs<'_>, window: Rect) -> Result<()> {
+        self.write(outputs.crop(self.part.counted_from(window))?, self.planes.start)
     }
 
-    fn write(&mut self, sinks: Sinks<'_>, first_plane: usize) -> Result<()> {
-        ensure!(self.has_variance || sinks.variance.is_none(), InvalidInput, "the variance was not asked for");
-        self.arrivals = self.stack.trimmed(self.stack.ledger()?, &sinks);
-        self.stack.write_planes(sinks, first_plane)
+    fn write(&mut self, outputs: Outputs<'_>, first_plane: usize) -> Result<()> {
+        ensure!(self.has_variance || outputs.variance.is_none(), InvalidInput, "the variance was not asked for");
+        self.arrivals = self.stack.trimmed(self.stack.ledger()?, &outputs);
+        self.stack.write_planes(outputs, first_plane)
     }
 }
 

@@ -24,14 +24,14 @@ pub struct TileBounds {
     pub wider: Rect,
 }
 
-pub struct Tiling<'a> {
+pub struct TilePlanner<'a> {
     frames: &'a [PlacedFrame<'a>],
     target: Size,
     combine: Combine,
     layer_bytes: usize,
 }
 
-impl<'a> Tiling<'a> {
+impl<'a> TilePlanner<'a> {
     pub fn new(frames: &'a [PlacedFrame<'a>], target: Size, combine: Combine, precision: Precision) -> Self {
         Self { frames, target, combine, layer_bytes: if precision == Precision::F32 { 4 } else { 8 } }
     }

@@ -203,10 +203,10 @@ impl Affine {
         }
     }
 
-    fn line(&self, columns: Range<usize>, y: usize, patch: Patch, stride: usize) -> Line {
+    fn line(&self, columns: Range<usize>, y: usize, patch: Patch, stride: usize) -> BoxRow {
         let origin = [patch.left as f64, patch.top as f64];
         let start = |forms: [Linear; 2], axis: usize| at(forms[axis], columns.start as f64, y as f64);
-        Line {
+        BoxRow {
             coarse: [0, 1].map(|axis| start(self.coarse, axis) - origin[axis]),
             fine: [0, 1].map(|axis| start(self.fine, axis)),
             last: (columns.len() - 1) as f64,
@@ -217,7 +217,7 @@ impl Affine {
     /// Along one axis, for the pixels that are these `steps` into a line: the first source pixel of each one's window,
     /// and where that begins, measured from the low corner of the parallelogram's box.
     #[inline(always)]
-    fn window<S: Simd>(&self, line: Line, axis: usize, steps: f64x8<S>) -> [f64x8<S>; 2] {
+    fn window<S: Simd>(&self, line: BoxRow, axis: usize, steps: f64x8<S>) -> [f64x8<S>; 2] {
         let coarse = steps.mul_add(self.coarse[axis][0], line.coarse[axis]);
         let fine = steps.mul_add(self.fine[axis][0], line.fine[axis]);
         let first = (coarse + fine).floor();
@@ -229,7 +229,7 @@ impl Affine {
         &self,
         simd: S,
         spans: [usize; 2],
-        line: Line,
+        line: BoxRow,
         corners: &mut [[u32; GROUP]],
         weights: &mut [[f64; GROUP]],
     ) {
@@ -283,7 +283,7 @@ impl Affine {
 /// One row of target pixels: where its first box begins in the patch, the index of its last pixel, and the patch's
 /// stride.
 #[derive(Clone, Copy)]
-struct Line {
+struct BoxRow {
     coarse: Point,
     fine: Point,
     last: f64,

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
-use super::{Affine, Edge, Line, NOISE, TO_INTEGER, edges};
+use super::{Affine, BoxRow, Edge, NOISE, TO_INTEGER, edges};
 use crate::cpu::Sums;
 use crate::cpu::profile::{FittedPatch, Packed};
 use crate::cpu::stencil::Patch;
@@ -21,7 +21,7 @@ const MAX_SPAN: usize = 5;
 const WHOLE: f64 = 1.0 - 1e-14;
 
 /// The integrals of 1, x, y, x², xy and y² over an area.
-type Moments<S> = [f64x8<S>; 6];
+type WideMoments<S> = [f64x8<S>; 6];
 
 /// One row of a tile, to be summed in a few planes.
 pub struct ProfiledRow<'a> {
@@ -53,7 +53,7 @@ impl Affine {
         &self,
         simd: S,
         spans: [usize; 2],
-        line: Line,
+        line: BoxRow,
         row: &ProfiledRow<'_>,
         sums: &mut [Box<Sums>],
     ) {
@@ -105,7 +105,7 @@ impl Affine {
         edges: &[Edge; 4],
         before: [f64x8<S>; 2],
         [across, down]: [usize; 2],
-        table: &mut [[Moments<S>; N]; N],
+        table: &mut [[WideMoments<S>; N]; N],
     ) {
         let simd = before[0].simd;
         let zero = f64x8::splat(simd, 0.0);
@@ -149,7 +149,7 @@ impl Affine {
         &self,
         before: [f64x8<S>; 2],
         [across, down]: [usize; 2],
-        table: &mut [[Moments<S>; N]; N],
+        table: &mut [[WideMoments<S>; N]; N],
     ) {
         let zero = f64x8::splat(before[0].simd, 0.0);
         let noise = NOISE * self.sides[0] * self.sides[1];
@@ -188,7 +188,7 @@ impl Edge {
     /// Adds, or takes off, the integrals of d, x d, d², x² d, x d² and d³ along the stretch of the edge that lies left
     /// of `x` and above `y`, where d is the height above `y`.
     #[inline(always)]
-    fn add_moments<S: Simd, const ADDS: bool>(&self, [x, y]: [f64x8<S>; 2], sums: &mut Moments<S>) {
+    fn add_moments<S: Simd, const ADDS: bool>(&self, [x, y]: [f64x8<S>; 2], sums: &mut WideMoments<S>) {
         let run = f64x8::splat(x.simd, self.run);
         let to_line = least(positive_part(x - self.start[0]), run);
         let depth = y - self.start[1];
