@@ -191,6 +191,14 @@ impl Lattice {
         self.bounds_of(Rect::whole(self.size()))
     }
 
+    /// Whether `point`, or a copy of it some periods away, lies in a cell of the whole grid.
+    pub fn is_on_whole_grid(&self, point: Point) -> bool {
+        self.axes.iter().zip(point).all(|(&Lines { whole: [first, last], period, .. }, position)| {
+            let offset = period.map_or(position - first, |period| (position - first).rem_euclid(period));
+            (0.0..last - first).contains(&offset)
+        })
+    }
+
     /// The bounds of the whole grid, of which this lattice may be a crop.
     pub fn whole_bounds(&self) -> Bounds {
         let [x, y] = self.axes.each_ref().map(|lines| lines.whole);

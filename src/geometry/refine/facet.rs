@@ -120,7 +120,7 @@ impl Facet {
             return whole;
         }
         // A corner on the pole may lie on the far edge of the lattice, which belongs to no cell.
-        let in_a_cell = whole.corners.into_iter().find(|corner| !lattice.cell_at(lattice.reduced(*corner)).is_empty());
+        let in_a_cell = whole.corners.into_iter().find(|corner| lattice.is_on_whole_grid(*corner));
         Triangle { corners: [in_a_cell.unwrap_or(whole.corners[0]); 3], ..whole }
     }
 

@@ -173,11 +173,14 @@ impl Coadd {
         self.check_whole()?;
         let pixels = self.totals.len();
         let has_variance = self.frames == self.frames_with_variance;
+        // A half on top of the flags marks refined frames, whose coverage is rounded more coarsely.
+        let mark = if self.has_refined_frames { 0.5 } else { 0.0 };
         let mut sums = memory::zeroed(SUMS * pixels, PURPOSE)?;
         for (index, &Total { sum, weight, variance, cover, flags }) in self.totals.iter().enumerate() {
             let variance = if has_variance { variance } else { f64::NAN };
             let fade = self.fades.get(index).copied().unwrap_or(0.0);
-            for (stack, value) in [sum, weight, variance, cover, fade, f64::from(flags)].into_iter().enumerate() {
+            for (stack, value) in [sum, weight, variance, cover, fade, f64::from(flags) + mark].into_iter().enumerate()
+            {
                 sums[stack * pixels + index] = value;
             }
         }
@@ -203,7 +206,7 @@ impl Coadd {
                 *own += fade;
             }
         }
-        self.has_refined_frames = true;
+        self.has_refined_frames |= sums[length - 1].fract() != 0.0;
         self.frames += 1;
         self.frames_with_variance += usize::from(!sums[2 * pixels].is_nan());
         Ok(())
