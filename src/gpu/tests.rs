@@ -12,14 +12,12 @@ use super::Kernel;
 use super::live::field::field_shader;
 use super::resident::chunks::PARTIAL_BYTES;
 use super::resident::slices::{building_shaders, product_shader};
-use crate::gpu::apply::{
-    BandUniforms, CornerSource, FrameUniforms, PrepareUniforms, Reads, STORAGE_FORMATS, Variant, Writes,
-    preparing_shader, resolving_shader, scattering_shader,
-};
-use crate::gpu::device::{Defines, Shader, directives};
-use crate::gpu::measure::{
-    self as building, BatchHeader, Counters, Triplet, geometry_flags, shader_for_device, shader_for_host,
-};
+use crate::gpu::apply::prepare::{PrepareUniforms, preparing_shader};
+use crate::gpu::apply::scatter::{BandUniforms, resolving_shader, scattering_shader};
+use crate::gpu::apply::{CornerSource, Reads, Variant, Writes, binding::FrameUniforms, frames::STORAGE_FORMATS};
+use crate::gpu::device::{Defines, Shader, shader::directives};
+use crate::gpu::measure::kernel::{packing_shaders, shader_for_device, shader_for_host, sorting_shaders};
+use crate::gpu::measure::{BatchHeader, Counters, device_sort::Triplet, geometry_flags};
 use crate::matrix::Recipe;
 use crate::{Profile, Weighting};
 
@@ -50,8 +48,8 @@ fn all_shaders() -> Vec<Shader> {
     let reads = [Reads::Buffer, Reads::Texture("f32"), Reads::Texture("u32"), Reads::Texture("i32")];
     let textures = STORAGE_FORMATS.iter().map(|(_, name)| Writes::Texture([name, "r32float"]));
     let writes: Vec<_> = textures.chain([Writes::Buffer]).collect();
-    let mut shaders = building::sorting_shaders().to_vec();
-    shaders.extend(building::packing_shaders().map(|(shader, _)| shader));
+    let mut shaders = sorting_shaders().to_vec();
+    shaders.extend(packing_shaders().map(|(shader, _)| shader));
     for is_on in [false, true] {
         for &kernel in Kernel::ALL {
             shaders.push(shader_for_device(flags(is_on), kernel));

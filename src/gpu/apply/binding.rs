@@ -103,15 +103,8 @@ impl<'a> Binder<'a> {
         let empty = fill.unwrap_or(if variant.is_mean { f32::NAN.to_bits() } else { 0 });
         let variant = Variant { planes, has_coverage, has_fill: fill.is_some(), ..variant };
         let source_size = [sizes[0].width, sizes[0].height].map(|side| side as u32);
-        Ok(Self {
-            gpu,
-            storage,
-            sizes,
-            uniforms: FrameUniforms { empty, source_size, ..Default::default() },
-            reads,
-            writes,
-            variant,
-        })
+        let uniforms = FrameUniforms { empty, source_size, ..Default::default() };
+        Ok(Self { gpu, storage, sizes, uniforms, reads, writes, variant })
     }
 
     /// The groups of planes for dispatches that touch up to `spans` source and target pixels of each plane.

@@ -35,7 +35,7 @@ enum AnyBlock<'a> {
 impl AnyBlock<'_> {
     fn words(&self) -> usize {
         match self {
-            Self::Device(item) => item.words,
+            Self::Device(item) => item.summary.words,
             Self::Host(listed) => listed.words.len(),
         }
     }
@@ -56,7 +56,6 @@ impl<'a> Blocks<'a> {
             .min(((gpu.binding_limit() - BatchHeader::BYTES) / 4 - BODY - 1) / (OVERLAP_WORDS + terms));
         let list = |pixels: Rect| {
             let mut lists = Vec::new();
-            let mut outcome = Ok(());
             let mut averager = (terms > 0).then(|| Averager::new(geometry, recipe, Level::new()));
             plan.measure_on_host(pixels, recipe, progress, &mut |found| {
                 let mut overlaps: Vec<Overlap> =
@@ -64,14 +63,9 @@ impl<'a> Blocks<'a> {
                 if let Some(averager) = &mut averager {
                     averager.average(&mut overlaps);
                 }
-                for overlaps in overlaps.chunks(longest) {
-                    match HostOverlaps::new(overlaps, terms, sizes) {
-                        Ok(listed) => lists.push(listed),
-                        Err(error) => outcome = Err(error),
-                    }
-                }
+                lists.extend(overlaps.chunks(longest).map(|overlaps| HostOverlaps::new(overlaps, terms, sizes)));
             })?;
-            outcome.map(|()| lists)
+            lists.into_iter().collect::<Result<Vec<_>>>()
         };
         let host_blocks: Vec<Rect> = plan.host_blocks().collect();
         let lists: Vec<Vec<HostOverlaps>> = host_blocks.into_par_iter().map(list).collect::<Result<_>>()?;

@@ -1,12 +1,12 @@
 //! Warping images on a device: the parts that the one-shot warp, `LiveWarp` and `DeviceWarp` share.
 
-mod binding;
-mod frames;
+pub(super) mod binding;
+pub(super) mod frames;
 mod listed;
 mod one_shot;
-mod prepare;
+pub(super) mod prepare;
 mod round_trip;
-mod scatter;
+pub(super) mod scatter;
 mod variant;
 
 pub(crate) use self::binding::Binder;
@@ -17,10 +17,3 @@ pub(crate) use self::one_shot::scatter_kernel;
 pub(crate) use self::round_trip::RoundTrip;
 pub(crate) use self::scatter::{CornerSource, Scatter, ScatterBuffers, Step};
 pub(crate) use self::variant::{Reads, Variant, Writes};
-#[cfg(test)]
-pub(crate) use self::{
-    binding::FrameUniforms,
-    frames::STORAGE_FORMATS,
-    prepare::{PrepareUniforms, preparing_shader},
-    scatter::{BandUniforms, resolving_shader, scattering_shader},
-};

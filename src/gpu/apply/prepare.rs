@@ -70,13 +70,8 @@ impl Preparer<'_> {
                     unused: [0; 3],
                 };
                 let bindings = (1..).zip([values.0, mask.0, companion.0, result.0]);
-                self.dispatches.push(Dispatch::new(
-                    gpu,
-                    &shader,
-                    &[(0, &Upload::uniform(gpu, &part))],
-                    bindings,
-                    count,
-                )?);
+                let uploads = [(0, &Upload::uniform(gpu, &part))];
+                self.dispatches.push(Dispatch::new(gpu, &shader, &uploads, bindings, count)?);
             }
         }
         Ok(prepared)

@@ -7,6 +7,7 @@ use wgpu::Buffer;
 
 use super::Frames;
 use super::binding::MOST_PLANES;
+use super::frames::FrameResources;
 use crate::cpu::Sums;
 use crate::cpu::kernels::{Request, Schedule, Sink, TileKernel};
 use crate::geometry::tiles::{Tile, Tiling};
@@ -30,9 +31,7 @@ pub struct RoundTrip<'a> {
     progress: Progress,
     submit_warp: SubmitWarp<'a>,
     planes_per_pass: usize,
-    source: Buffer,
-    target: Buffer,
-    coverage: Option<Buffer>,
+    buffers: FrameResources<Buffer>,
     /// The variance of the source, and of the target.
     variance: Option<[Buffer; 2]>,
     /// The uploads of the current pass, which each read checks.
@@ -53,31 +52,20 @@ impl<'a> RoundTrip<'a> {
         let room = MOST_PIXELS_TOGETHER.min((gpu.limits().max_buffer_size / 4 - 1) as usize);
         let passes = request.planes.len().div_ceil((room / largest).clamp(1, MOST_PLANES));
         let planes_per_pass = request.planes.len().div_ceil(passes);
-        let (source, target, coverage, variance) = gpu.guarded(|_| {
+        let (buffers, variance) = gpu.guarded(|_| {
             let [source, target] =
                 sizes.map(|size| move || storage(gpu, 4 * planes_per_pass * size.pixels() + Upload::TOKEN_BYTES));
             let wanted = request.wanted();
-            Ok((source(), target(), wanted.coverage.then(target), wanted.variance.then(|| [source(), target()])))
+            let buffers = FrameResources { source: source(), target: target(), coverage: wanted.coverage.then(target) };
+            Ok((buffers, wanted.variance.then(|| [source(), target()])))
         })?;
-        let frames = Frames::buffers(&source, &target, coverage.as_ref(), planes_per_pass);
+        let frames = Frames::buffers(&buffers.source, &buffers.target, buffers.coverage.as_ref(), planes_per_pass);
         let submit_warp = bind(&match &variance {
             Some([source, target]) => frames.variance(source, target),
             None => frames,
         })?;
         let uploads = Vec::new();
-        Ok(Box::new(Self {
-            gpu,
-            sizes,
-            request,
-            progress,
-            submit_warp,
-            planes_per_pass,
-            source,
-            target,
-            coverage,
-            variance,
-            uploads,
-        }))
+        Ok(Box::new(Self { gpu, sizes, request, progress, submit_warp, planes_per_pass, buffers, variance, uploads }))
     }
 
     fn converted(&self, convert: impl FnOnce(&mut [f32])) -> Result<Cow<'static, [f32]>> {
@@ -108,7 +96,7 @@ impl TileKernel for RoundTrip<'_> {
 
     fn begin_pass(&mut self, planes: Range<usize>) -> Result<()> {
         let planes = &self.request.planes[planes];
-        self.uploads = vec![self.upload(&self.source, planes, |plane| match plane.as_slice() {
+        self.uploads = vec![self.upload(&self.buffers.source, planes, |plane| match plane.as_slice() {
             Some(values) => Ok(values.into()),
             None => self.converted(|values| plane.convert(values)),
         })?];
@@ -124,7 +112,8 @@ impl TileKernel for RoundTrip<'_> {
 
     fn sum_tile(&self, tile: &Tile, planes: Range<usize>, rows: &mut [&mut dyn Sink]) -> Result<()> {
         let (sink, count) = (&mut rows[0], tile.rect.width());
-        let results = [Some(&self.target), self.coverage.as_ref(), self.variance.as_ref().map(|[_, target]| target)];
+        let FrameResources { target, coverage, .. } = &self.buffers;
+        let results = [Some(target), coverage.as_ref(), self.variance.as_ref().map(|[_, target]| target)];
         for (place, plane) in planes.enumerate() {
             let start = 4 * (place * self.sizes[1].pixels() + tile.rect.left);
             let wanted: Vec<_> = results.iter().flatten().map(|buffer| (*buffer, start..start + 4 * count)).collect();

@@ -137,19 +137,11 @@ impl Scatter {
             let uniforms = [(1, &Upload::uniform(gpu, &frame_uniforms)), (5, &Upload::uniform(gpu, &band))];
             let variant = binder.variant(planes);
             let pass = |is_first| {
-                Dispatch::new(
-                    gpu,
-                    &scattering_shader(corners.shader.clone(), variant, binder.reads, is_first),
-                    &uniforms,
-                    read.clone(),
-                    0,
-                )
+                let shader = scattering_shader(corners.shader.clone(), variant, binder.reads, is_first);
+                Dispatch::new(gpu, &shader, &uniforms, read.clone(), 0)
             };
-            Ok([
-                pass(true)?,
-                pass(false)?,
-                Dispatch::new(gpu, &resolving_shader(variant, binder.writes), &uniforms, written, pixels.len())?,
-            ])
+            let resolve = resolving_shader(variant, binder.writes);
+            Ok([pass(true)?, pass(false)?, Dispatch::new(gpu, &resolve, &uniforms, written, pixels.len())?])
         };
         let for_pixels = |pixels: Range<usize>| {
             let rows = Rect::new(0..target.width, pixels.start / target.width..pixels.end.div_ceil(target.width));

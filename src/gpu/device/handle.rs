@@ -1,7 +1,7 @@
 //! A device and queue, with every wgpu failure turned into an error.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::adapters::{self, AdapterChoice};
@@ -57,39 +57,20 @@ impl Gpu {
     pub fn from_device(device: wgpu::Device, queue: wgpu::Queue) -> Result<Self> {
         let limits = device.limits();
         let is_hardware = device.adapter_info().device_type != wgpu::DeviceType::Cpu;
-        let gpu = Self {
-            shared: Arc::new(Shared {
-                device,
-                queue,
-                limits,
-                pipelines: Mutex::default(),
-                idle_staging: Mutex::default(),
-                usage: Mutex::default(),
-            }),
-            timeout: DEFAULT_TIMEOUT,
-            is_hardware,
-            is_timed: false,
-            meter: None,
-        };
+        let (pipelines, idle_staging, usage) = Default::default();
+        let shared = Arc::new(Shared { device, queue, limits, pipelines, idle_staging, usage });
+        let gpu = Self { shared, timeout: DEFAULT_TIMEOUT, is_hardware, is_timed: false, meter: None };
         let limits = gpu.limits();
-        let shortfalls = [
-            (
-                gpu.dispatch_limit() < SMALLEST_DISPATCH,
-                format!("compute dispatches of {SMALLEST_DISPATCH} invocations"),
-            ),
-            (
-                limits.max_storage_buffers_per_shader_stage < STORAGE_BUFFERS,
-                format!("{STORAGE_BUFFERS} storage buffers"),
-            ),
-            (
-                limits.max_storage_buffer_binding_size.min(limits.max_buffer_size) < SMALLEST_BINDING,
-                format!("storage bindings of {SMALLEST_BINDING} bytes"),
-            ),
-        ];
-        match shortfalls.into_iter().find(|(lacking, _)| *lacking) {
-            Some((_, need)) => Err(fault(GpuFault::Unavailable, format!("the device's limits do not allow {need}"))),
-            None => Ok(gpu),
-        }
+        let need = if gpu.dispatch_limit() < SMALLEST_DISPATCH {
+            format!("compute dispatches of {SMALLEST_DISPATCH} invocations")
+        } else if limits.max_storage_buffers_per_shader_stage < STORAGE_BUFFERS {
+            format!("{STORAGE_BUFFERS} storage buffers")
+        } else if limits.max_storage_buffer_binding_size.min(limits.max_buffer_size) < SMALLEST_BINDING {
+            format!("storage bindings of {SMALLEST_BINDING} bytes")
+        } else {
+            return Ok(gpu);
+        };
+        Err(fault(GpuFault::Unavailable, format!("the device's limits do not allow {need}")))
     }
 
     /// Opens a device of its own on the chosen adapter.
@@ -163,8 +144,8 @@ impl Gpu {
         self.is_timed && self.device().features().contains(wgpu::Features::TIMESTAMP_QUERY)
     }
 
-    pub(super) fn idle_staging(&self) -> &Mutex<Vec<wgpu::Buffer>> {
-        &self.shared.idle_staging
+    pub(super) fn idle_staging(&self) -> MutexGuard<'_, Vec<wgpu::Buffer>> {
+        self.shared.idle_staging.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The wgpu device.

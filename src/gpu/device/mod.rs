@@ -3,7 +3,7 @@
 mod adapters;
 mod background;
 mod handle;
-mod shader;
+pub(super) mod shader;
 mod staging;
 mod submission;
 pub(crate) mod transfer;
@@ -12,8 +12,6 @@ mod usage;
 pub use self::adapters::{AdapterChoice, adapters, adapters_async};
 pub(crate) use self::background::background;
 pub use self::handle::Gpu;
-#[cfg(test)]
-pub(crate) use self::shader::directives;
 pub(crate) use self::shader::{Defines, Shader};
 pub(crate) use self::submission::{Download, Submission, SubmissionChain};
 pub use self::usage::Usage;

@@ -44,7 +44,7 @@ impl<'a> Submission<'a> {
         let device = self.gpu.device();
         let descriptor = wgpu::QuerySetDescriptor { label: Some("fluxwarp"), ty: wgpu::QueryType::Timestamp, count: 2 };
         self.timestamps = self.gpu.has_timestamps().then(|| device.create_query_set(&descriptor));
-        Dispatch::record_timed(dispatches, &mut self.encoder, self.timestamps.as_ref());
+        Dispatch::record(dispatches, &mut self.encoder, self.timestamps.as_ref());
         self.uploads.extend(dispatches.iter().flat_map(|dispatch| dispatch.uploads.iter().cloned()));
     }
 
@@ -174,17 +174,18 @@ impl Gpu {
         // A download has to leave room for its token, even in a buffer of the largest size.
         let step = self.binding_limit() / 4;
         for (part, values) in values.chunks_mut(step).enumerate() {
-            let bytes = 4 * part * step..4 * (part * step + values.len());
-            self.guarded(|_| Ok(Submission::new(self).submit(&[(from, bytes)])))?.finish(
-                self,
-                &Progress::new(),
-                |bytes| {
-                    bytemuck::cast_slice_mut(values).copy_from_slice(bytes);
-                    Ok(())
-                },
-            )?;
+            self.read_into(from, 4 * part * step, bytemuck::cast_slice_mut(values))?;
         }
         Ok(values)
+    }
+
+    /// Waits for the work submitted so far, and fills `into` from a buffer, starting at the byte `start`.
+    pub(crate) fn read_into(&self, from: &wgpu::Buffer, start: usize, into: &mut [u8]) -> Result<()> {
+        let download = self.guarded(|_| Ok(Submission::new(self).submit(&[(from, start..start + into.len())])))?;
+        download.finish(self, &Progress::new(), |bytes| {
+            into.copy_from_slice(bytes);
+            Ok(())
+        })
     }
 }
 

@@ -151,15 +151,8 @@ impl Dispatch {
         Self { workgroups: workgroups.map(|count| count as u32), ..self }
     }
 
-    pub fn record(dispatches: &[Self], encoder: &mut wgpu::CommandEncoder) {
-        Self::record_timed(dispatches, encoder, None);
-    }
-
-    pub(super) fn record_timed(
-        dispatches: &[Self],
-        encoder: &mut wgpu::CommandEncoder,
-        timestamps: Option<&wgpu::QuerySet>,
-    ) {
+    /// Records one compute pass, which writes its start and end to any `timestamps`.
+    pub fn record(dispatches: &[Self], encoder: &mut wgpu::CommandEncoder, timestamps: Option<&wgpu::QuerySet>) {
         let timestamp_writes = timestamps.map(|query_set| wgpu::ComputePassTimestampWrites {
             query_set,
             beginning_of_pass_write_index: Some(0),

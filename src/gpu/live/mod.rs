@@ -12,7 +12,7 @@ use super::{Frames, Gpu, check_profile};
 use crate::geometry::{Survey, SurveyRequest};
 use crate::gpu::apply::{Blocks, CornerSource, Scatter, ScatterBuffers, Step};
 use crate::gpu::device::transfer::{Dispatch, storage};
-use crate::gpu::device::{Shader, Submission, fault};
+use crate::gpu::device::{Shader, fault};
 use crate::gpu::measure::{Batch, BatchHeader, Plan, geometry_flags};
 use crate::matrix::Recipe;
 use crate::size::Rect;
@@ -73,6 +73,12 @@ struct Setup {
     field: Option<Field>,
 }
 
+impl Setup {
+    fn new(frames: &Frames, sizes: [Size; 2], corners: &CornerSource<'_>, field: Option<Field>) -> Self {
+        Self { frames: frames.clone(), sizes, shader: corners.shader.clone(), profile: corners.profile, field }
+    }
+}
+
 impl LiveWarp {
     /// A warp on this device. It allocates its scratch when first recorded.
     pub fn new(gpu: &Gpu, weighting: Weighting) -> Self {
@@ -105,15 +111,8 @@ impl LiveWarp {
             Survey::new(geometry, request, level, &progress)?;
         }
         let blocks = Blocks::new(gpu, &plan, recipe, &progress)?;
-        let corners =
-            CornerSource::in_blocks(geometry_flags(recipe, geometry.is_backward(), plan.has_drops()), geometry.profile);
-        let setup = Setup {
-            frames: frames.clone(),
-            sizes: geometry.sizes(),
-            shader: corners.shader.clone(),
-            profile: geometry.profile,
-            field: None,
-        };
+        let corners = CornerSource::in_blocks(plan.flags(recipe), geometry.profile);
+        let setup = Setup::new(frames, geometry.sizes(), &corners, None);
         let bytes = blocks.bytes(Rect::whole(geometry.target().size())).max(plan.usual_bytes()).max(SMALLEST_BATCH);
         self.record_steps(encoder, setup, &corners, bytes, |scatter, batch_bytes, step| {
             blocks.run(scatter, batch_bytes, gpu.dispatch_limit(), step)
@@ -129,13 +128,7 @@ impl LiveWarp {
         let flags =
             geometry_flags(Recipe::for_cells(field.is_backward, self.weighting, true), field.is_backward, false);
         let corners = field.corners(&self.gpu, flags)?;
-        let setup = Setup {
-            frames: frames.clone(),
-            sizes,
-            shader: corners.shader.clone(),
-            profile: corners.profile,
-            field: Some(field.clone()),
-        };
+        let setup = Setup::new(frames, sizes, &corners, Some(field.clone()));
         let batch_of = |_: &()| {
             let mut batch = Batch::new(BatchHeader::new(sizes, field.is_backward), Vec::new(), 1);
             batch.header.end = field.mapped().pixels() as u32;
@@ -148,10 +141,9 @@ impl LiveWarp {
     /// That frame must have been submitted.
     pub fn wild_pixels(&self) -> Result<u32> {
         let counter = self.counter.as_ref().ok_or_else(|| Error::InvalidInput("no field has been recorded".into()))?;
-        let download = self.gpu.guarded(|_| Ok(Submission::new(&self.gpu).submit(&[(counter, 0..8)])))?;
-        match download
-            .finish(&self.gpu, &Progress::new(), |bytes| Ok(bytemuck::pod_read_unaligned::<[u32; 2]>(bytes)))?
-        {
+        let mut words = [0u32; 2];
+        self.gpu.read_into(counter, 0, bytemuck::cast_slice_mut(&mut words))?;
+        match words {
             [count, frame] if frame == self.field_frames => Ok(count),
             _ => Err(fault(GpuFault::Incomplete, "the last field was not submitted, or its submission did not run")),
         }
@@ -223,7 +215,7 @@ impl LiveWarp {
             if let Some((staging, offset, bytes)) = staged {
                 encoder.copy_buffer_to_buffer(staging, *offset, &batch, 0, *bytes);
             }
-            Dispatch::record(dispatches, encoder);
+            Dispatch::record(dispatches, encoder, None);
         }
         if let (Some((staging, offset, bytes)), Some(counter)) = (&number, &self.counter) {
             encoder.copy_buffer_to_buffer(&sums, 0, counter, 0, 4);

@@ -3,8 +3,9 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::kernel::{packing_shaders, shader_for_device, sorting_shaders};
+use super::rows::ArrivingBand;
 use super::session::Scratch;
-use super::{ArrivingRows, Batch, Session, Sorter};
+use super::{Batch, Session, Sorter};
 use crate::gpu::device::transfer::{Dispatch, bytes_of};
 use crate::gpu::device::{Download, Submission, fault};
 use crate::matrix::{Measure, Recipe};
@@ -48,12 +49,12 @@ impl Counters {
 
 impl Session<'_> {
     /// Sorts `tile` into CSR arrays, and starts copying them back. Returns `None` if the host must sort the tile.
-    pub fn sorted_rows(&self, tile: Rect, recipe: Recipe) -> Result<Option<ArrivingRows>> {
+    pub fn sorted_rows(&self, tile: Rect, recipe: Recipe) -> Result<Option<ArrivingBand<'_>>> {
         let items = self.plan.items_in(tile);
         let rows = tile.pixels();
-        let room = Self::room_for(&items, tile, |item| item.triplets);
+        let room = Self::room_for(&items, tile, |item| item.summary.triplets);
         let batch_length =
-            Batch::take(&mut &items[..], |item| item.words, self.gpu.binding_limit(), self.most_blocks()).len();
+            Batch::take(&mut &items[..], |item| item.summary.words, self.gpu.binding_limit(), self.most_blocks()).len();
         let fits = (1..=batch_length.min(self.most_blocks())).contains(&items.len())
             && rows <= self.most_rows()
             && room <= 2 * self.most_triplets();
@@ -119,7 +120,7 @@ impl Session<'_> {
         capacity: usize,
         recipe: Recipe,
         scratch: &Scratch,
-    ) -> Result<ArrivingRows> {
+    ) -> Result<ArrivingBand<'_>> {
         if counters.entries > counters.count {
             return Err(fault(GpuFault::Incomplete, "it has more entries than it had triplets"));
         }
@@ -128,14 +129,9 @@ impl Session<'_> {
             let start = size_of::<Counters>() + 4 * number * capacity;
             (&scratch.triplets, start..start + if is_wanted { 4 * entries } else { 0 })
         };
-        let has_shares = recipe.needs(Measure::Share);
-        let wanted = [
-            (&scratch.totals, 4 * rows..8 * rows),
-            array(0, true),
-            array(1, has_shares),
-            array(2, recipe.needs(Measure::Fill)),
-        ];
+        let [has_shares, has_fills] = [Measure::Share, Measure::Fill].map(|measure| recipe.needs(measure));
+        let wanted = [(&scratch.totals, 4 * rows..8 * rows), array(0, true), array(1, has_shares), array(2, has_fills)];
         let download = self.gpu.guarded(|_| Ok(Submission::new(&self.gpu).submit(&wanted)))?;
-        Ok(ArrivingRows { download, rows, entries, has_shares })
+        Ok(ArrivingBand { session: self, download, rows, entries, recipe })
     }
 }

@@ -3,8 +3,8 @@
 
 mod batch;
 mod describe;
-mod device_sort;
-mod kernel;
+pub(super) mod device_sort;
+pub(super) mod kernel;
 mod plan;
 mod rim;
 mod rows;
@@ -19,10 +19,4 @@ pub use self::kernel::{Kernel, Sorter};
 pub(crate) use self::kernel::{LONGEST_ROW, geometry_flags, pass_defines};
 pub(crate) use self::plan::{DeviceBlock, Plan};
 pub(crate) use self::rim::settle_rim;
-use self::rows::ArrivingRows;
 pub(crate) use self::session::Session;
-#[cfg(test)]
-pub(crate) use self::{
-    device_sort::Triplet,
-    kernel::{packing_shaders, shader_for_device, shader_for_host, sorting_shaders},
-};

@@ -6,9 +6,9 @@ use fearless_simd::Level;
 use rayon::prelude::*;
 
 use super::describe::{BlockPlan, BlockSummary, Describer, MAP_WORDS};
-use super::{Batch, BatchHeader};
+use super::{Batch, BatchHeader, geometry_flags};
 use crate::geometry::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Uniform};
-use crate::gpu::device::Gpu;
+use crate::gpu::device::{Defines, Gpu};
 use crate::matrix::{Collector, Measurer, Overlaps, Recipe};
 use crate::memory::Buffer;
 use crate::size::Rect;
@@ -30,10 +30,7 @@ pub struct DeviceBlock {
     /// The target pixels and the source pixels that the block may reach.
     pub targets: Rect,
     pub sources: Rect,
-    /// The estimates of [`BlockSummary`].
-    pub triplets: f64,
-    pub window_cells: f64,
-    pub words: usize,
+    pub summary: BlockSummary,
     /// The word of [`Plan::kept`] at which the block's description begins, if the description is kept.
     kept_at: Option<usize>,
 }
@@ -127,11 +124,11 @@ impl<'a> Plan<'a> {
         self.kept = kept;
 
         for (index, (block_plan, is_kept)) in outcomes.into_iter().flatten().enumerate() {
-            if let Some(BlockSummary { words, cells, triplets, window_cells, .. }) = block_plan.summary {
+            if let Some(summary @ BlockSummary { cells, .. }) = block_plan.summary {
                 let pixels = self.pixels_of(index);
                 let (targets, sources) = if self.geometry.is_backward() { (pixels, cells) } else { (cells, pixels) };
                 let kept_at = is_kept.then_some(index * stride);
-                self.items.push(DeviceBlock { pixels, targets, sources, triplets, window_cells, words, kept_at });
+                self.items.push(DeviceBlock { pixels, targets, sources, summary, kept_at });
             }
             self.block_plans.push(block_plan);
         }
@@ -149,11 +146,7 @@ impl<'a> Plan<'a> {
 
     /// The most cells that a pixel which the device measures may span.
     pub fn widest_pixel(&self) -> f64 {
-        self.block_plans
-            .iter()
-            .filter_map(|block_plan| block_plan.summary)
-            .map(|own| own.longest_side)
-            .fold(0.0, f64::max)
+        self.items.iter().map(|item| item.summary.longest_side).fold(0.0, f64::max)
     }
 
     /// The result that a survey would have for one of the survey's blocks, if that is known already.
@@ -199,11 +192,8 @@ impl<'a> Plan<'a> {
         let mut measurer = cpu::Cpu::new(self.level);
         for top in pixels.rows().step_by(BLOCK_HEIGHT) {
             progress.check()?;
-            block.load(
-                self.geometry,
-                Rect { top, bottom: pixels.bottom.min(top + BLOCK_HEIGHT), ..pixels },
-                self.level,
-            );
+            let rows = top..pixels.bottom.min(top + BLOCK_HEIGHT);
+            block.load(self.geometry, Rect::new(pixels.columns(), rows), self.level);
             measurer.measure(&block, &self.geometry.lattice, &mut found)?;
         }
         found.flush();
@@ -215,8 +205,9 @@ impl<'a> Plan<'a> {
         self.kept
     }
 
-    pub fn has_drops(&self) -> bool {
-        self.describer.drop.is_some()
+    /// The constants that describe the geometry and its weighting to the shaders.
+    pub fn flags(&self, recipe: Recipe) -> Defines {
+        geometry_flags(recipe, self.geometry.is_backward(), self.describer.drop.is_some())
     }
 
     /// A header whose tile is the whole target, with no invocations yet.
@@ -241,7 +232,7 @@ impl<'a> Plan<'a> {
     /// The words that describe a block to the device. `block` is scratch.
     pub fn description(&self, item: &DeviceBlock, block: &mut Block) -> Result<Cow<'_, [u32]>> {
         if let Some(start) = item.kept_at {
-            return Ok(Cow::Borrowed(&self.kept[start..start + item.words]));
+            return Ok(Cow::Borrowed(&self.kept[start..start + item.summary.words]));
         }
         let mut words = vec![0; self.describer.table_words(self.height)];
         match self.describer.by_table(item.pixels, block, &mut words, &mut []).summary {
@@ -261,7 +252,7 @@ impl<'a> Plan<'a> {
     /// Cuts the target into bands of whole rows, each with about this many triplets at most, and up to this height.
     pub fn bands(&self, most_triplets: usize, tallest: usize) -> Vec<Rect> {
         let target = self.geometry.target().size();
-        let reaches = self.items.iter().map(|item| (item.targets, item.triplets));
+        let reaches = self.items.iter().map(|item| (item.targets, item.summary.triplets));
         let edges = tiles::row_edges(target.height, reaches, [most_triplets as f64; 2], tallest);
         edges.windows(2).map(|rows| Rect::new(0..target.width, rows[0]..rows[1])).collect()
     }

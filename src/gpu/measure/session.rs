@@ -6,8 +6,7 @@ use std::time::{Duration, Instant};
 use fearless_simd::Level;
 
 use super::device_sort::Triplet;
-use super::rows::ArrivingBand;
-use super::{Batch, Counters, DeviceBlock, Kernel, Plan, Sorter, geometry_flags};
+use super::{Batch, Counters, DeviceBlock, Kernel, Plan, Sorter};
 use crate::geometry::tiles::Sizing;
 use crate::gpu::device::transfer::{Upload, storage};
 use crate::gpu::device::{Defines, Download, Gpu, Submission};
@@ -63,7 +62,7 @@ impl<'a> Session<'a> {
         let host_pixels = plan.host_blocks().map(|pixels| pixels.pixels() as u64).sum();
         Ok(Self {
             gpu: gpu.metered(),
-            flags: geometry_flags(recipe, geometry.is_backward(), plan.has_drops()),
+            flags: plan.flags(recipe),
             plan,
             kernel,
             sorter,
@@ -175,7 +174,7 @@ impl DeviceMeasurer for Session<'_> {
     }
 
     fn sort_band(&self, band: Rect, recipe: Recipe) -> Result<Option<Box<dyn SortedBand + '_>>> {
-        Ok(self.sorted_rows(band, recipe)?.map(|rows| Box::new(ArrivingBand { session: self, rows, recipe }) as _))
+        Ok(self.sorted_rows(band, recipe)?.map(|band| Box::new(band) as _))
     }
 
     fn count_host_sort(&self, time: Duration) {

@@ -44,15 +44,10 @@ impl Session<'_> {
         let items = self.plan.items_in(tile);
         let mut rest = &items[..];
         overlaps.len = 0;
-        let mut reader = TripletReader {
-            recipe,
-            level: self.plan.level,
-            bounds: [tile.pixels(), self.plan.geometry.source().size().pixels()],
-            overlaps,
-            drain,
-        };
+        let bounds = [tile.pixels(), self.plan.geometry.source().size().pixels()];
+        let mut reader = TripletReader { recipe, level: self.plan.level, bounds, overlaps, drain };
         while !rest.is_empty() {
-            let batch = Batch::take(&mut rest, |item| item.words, self.gpu.binding_limit(), self.most_blocks());
+            let batch = Batch::take(&mut rest, |item| item.summary.words, self.gpu.binding_limit(), self.most_blocks());
             self.with_scratch(|scratch| self.measure_batch(tile, batch, scratch, &mut reader))?;
         }
         reader.flush();
@@ -76,7 +71,7 @@ impl Session<'_> {
         let most = self.most_triplets().min((most_bytes - COUNTER_BYTES) / triplet_bytes);
         let whole = 0..batch.header.end;
         // Ranges of invocations, last first, each with the triplets that it is thought to have.
-        let mut pending = vec![(whole.clone(), Self::room_for(items, tile, |item| item.window_cells))];
+        let mut pending = vec![(whole.clone(), Self::room_for(items, tile, |item| item.summary.window_cells))];
         while let Some((range, room)) = pending.pop() {
             let span_bytes = range.len().div_ceil(gpu.workgroup_size()) * size_of::<Span>();
             if (room > most || range.len() > gpu.dispatch_limit() || span_bytes > most_bytes) && range.len() > 2 {

@@ -63,7 +63,7 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<BandOutcome> {
     let writes = band.top * band.width()..band.bottom * band.width();
     let most_blocks = (2 * BAND_PIXELS).min(gpu.dispatch_limit()) / plan.header().block_pixels as usize;
     let fit_one_batch =
-        Batch::take(&mut &items[..], |item| item.words, gpu.binding_limit(), most_blocks).len() == items.len();
+        Batch::take(&mut &items[..], |item| item.summary.words, gpu.binding_limit(), most_blocks).len() == items.len();
     let work_bytes = COUNTER_BYTES + 4 * (2 * rows + rows.div_ceil(SLICE));
     if !fit_one_batch
         || reads.len() > bindable_items(gpu, 4)
@@ -110,13 +110,6 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<BandOutcome> {
     }
     session.count(|statistics| statistics.invocations += pixels as u64);
     let records = Upload::made_on_device(records);
-    Ok(BandOutcome::Built(Chunk {
-        records,
-        rows,
-        has_long_rows: longest > SHORT_ROW,
-        level: 0,
-        is_partial: false,
-        reads,
-        writes,
-    }))
+    let has_long_rows = longest > SHORT_ROW;
+    Ok(BandOutcome::Built(Chunk { records, rows, has_long_rows, level: 0, is_partial: false, reads, writes }))
 }

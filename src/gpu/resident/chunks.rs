@@ -64,12 +64,12 @@ pub fn lay_out(gpu: &Gpu, matrix: Stored<'_>) -> Result<(Vec<Chunk>, Vec<usize>)
                 let means = all.means(entry).map(|mean| mean as f32);
                 ChunkEntry { pixel: pixel as u32, weight: weight as f32, cover: (cover * factor) as f32, means }
             }));
-            level.add(row, &entries, &mut chunks)?;
+            level.add(gpu, row, &entries, &mut chunks)?;
         }
     });
     loop {
-        level.whole.flush(&mut chunks)?;
-        level.segments.flush(&mut chunks)?;
+        level.whole.flush(gpu, &mut chunks)?;
+        level.segments.flush(gpu, &mut chunks)?;
         if level.deferred.is_empty() {
             return Ok((chunks, partial_counts));
         }
@@ -80,13 +80,13 @@ pub fn lay_out(gpu: &Gpu, matrix: Stored<'_>) -> Result<(Vec<Chunk>, Vec<usize>)
             let entries: Vec<_> = partials
                 .map(|partial| ChunkEntry { pixel: partial as u32, weight: 1.0, cover: 1.0, means: [0.0; TERMS] })
                 .collect();
-            level.add(row, &entries, &mut chunks)?;
+            level.add(gpu, row, &entries, &mut chunks)?;
         }
     }
 }
 
 /// The extra data that a profile makes a chunk store and read.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct ProfileNeeds {
     /// The number of means that each entry stores.
     terms: usize,
@@ -105,32 +105,28 @@ impl ProfileNeeds {
 }
 
 /// The chunks of one level: those of rows that fit whole, and those of the segments of longer rows.
-struct SumLevel<'a> {
-    whole: ChunkBuilder<'a>,
-    segments: ChunkBuilder<'a>,
+struct SumLevel {
+    whole: ChunkBuilder,
+    segments: ChunkBuilder,
     partials: usize,
     /// Rows left to the next level: the target pixel and its partial sums.
     deferred: Vec<(usize, Range<usize>)>,
 }
 
-impl<'a> SumLevel<'a> {
-    fn new(gpu: &'a Gpu, level: usize, needs: ProfileNeeds) -> Self {
-        Self {
-            whole: ChunkBuilder::new(gpu, level, false, needs),
-            segments: ChunkBuilder::new(gpu, level, true, needs),
-            partials: 0,
-            deferred: Vec::new(),
-        }
+impl SumLevel {
+    fn new(gpu: &Gpu, level: usize, needs: ProfileNeeds) -> Self {
+        let [whole, segments] = [false, true].map(|is_partial| ChunkBuilder::new(gpu, level, is_partial, needs));
+        Self { whole, segments, partials: 0, deferred: Vec::new() }
     }
 
-    fn add(&mut self, row: usize, mut entries: &[ChunkEntry], chunks: &mut Vec<Chunk>) -> Result<()> {
+    fn add(&mut self, gpu: &Gpu, row: usize, mut entries: &[ChunkEntry], chunks: &mut Vec<Chunk>) -> Result<()> {
         if self.whole.fitting(entries) == entries.len() {
-            return self.whole.add(row..row + 1, entries, chunks);
+            return self.whole.add(gpu, row..row + 1, entries, chunks);
         }
         let first = self.partials;
         while !entries.is_empty() {
             let (segment, rest) = entries.split_at(self.segments.fitting(entries));
-            self.segments.add(self.partials..self.partials + 2, segment, chunks)?;
+            self.segments.add(gpu, self.partials..self.partials + 2, segment, chunks)?;
             self.partials += 2;
             entries = rest;
         }
@@ -140,6 +136,7 @@ impl<'a> SumLevel<'a> {
 }
 
 /// The most that one chunk may hold.
+#[derive(Default)]
 struct ChunkLimits {
     bytes: usize,
     rows: usize,
@@ -150,8 +147,8 @@ struct ChunkLimits {
 }
 
 /// A chunk being filled.
-struct ChunkBuilder<'a> {
-    gpu: &'a Gpu,
+#[derive(Default)]
+struct ChunkBuilder {
     level: usize,
     is_partial: bool,
     needs: ProfileNeeds,
@@ -167,32 +164,15 @@ struct ChunkBuilder<'a> {
     words: Vec<u32>,
 }
 
-impl<'a> ChunkBuilder<'a> {
-    fn new(gpu: &'a Gpu, level: usize, is_partial: bool, needs: ProfileNeeds) -> Self {
+impl ChunkBuilder {
+    fn new(gpu: &Gpu, level: usize, is_partial: bool, needs: ProfileNeeds) -> Self {
         let bytes = MOST_BYTES.min(gpu.binding_limit());
         let span = |of_partials: bool| bindable_items(gpu, if of_partials { PARTIAL_BYTES } else { 4 });
         let row_length =
             LONGEST_ROW.min((bytes - chunk_bytes(SLICE, 0)) / (needs.chunk_bytes(0, SLICE) - chunk_bytes(0, 0)));
-        Self {
-            gpu,
-            level,
-            is_partial,
-            needs,
-            limits: ChunkLimits {
-                bytes,
-                rows: gpu.dispatch_limit(),
-                row_length,
-                reads: span(level > 0),
-                writes: span(is_partial),
-            },
-            rows: Vec::new(),
-            entries: Vec::new(),
-            slots: 0,
-            longest_in_slice: 0,
-            reads: 0..0,
-            writes: 0..0,
-            words: Vec::new(),
-        }
+        let [reads, writes] = [level > 0, is_partial].map(span);
+        let limits = ChunkLimits { bytes, rows: gpu.dispatch_limit(), row_length, reads, writes };
+        Self { level, is_partial, needs, limits, ..Self::default() }
     }
 
     /// How many of these entries one row can take.
@@ -209,7 +189,7 @@ impl<'a> ChunkBuilder<'a> {
         SLICE * length.saturating_sub(self.longest_in_slice)
     }
 
-    fn add(&mut self, writes: Range<usize>, entries: &[ChunkEntry], chunks: &mut Vec<Chunk>) -> Result<()> {
+    fn add(&mut self, gpu: &Gpu, writes: Range<usize>, entries: &[ChunkEntry], chunks: &mut Vec<Chunk>) -> Result<()> {
         let ends = entries.first().zip(entries.last());
         let ProfileNeeds { margin, pixels, .. } = self.needs;
         let around =
@@ -221,7 +201,7 @@ impl<'a> ChunkBuilder<'a> {
             && hull(&self.reads, &reads).len() <= self.limits.reads
             && hull(&self.writes, &writes).len() <= self.limits.writes;
         if !fits {
-            self.flush(chunks)?;
+            self.flush(gpu, chunks)?;
         }
         self.slots += self.growth(entries.len());
         self.entries.extend_from_slice(entries);
@@ -233,15 +213,15 @@ impl<'a> ChunkBuilder<'a> {
         Ok(())
     }
 
-    fn flush(&mut self, chunks: &mut Vec<Chunk>) -> Result<()> {
+    fn flush(&mut self, gpu: &Gpu, chunks: &mut Vec<Chunk>) -> Result<()> {
         if self.rows.is_empty() {
             return Ok(());
         }
         interleave(&self.rows, &self.entries, self.slots, self.needs.terms, &mut self.words);
-        let records = self.gpu.guarded(|_| {
-            let records = Upload::new(self.gpu, &[bytemuck::cast_slice(&self.words)], BufferUsages::STORAGE);
+        let records = gpu.guarded(|_| {
+            let records = Upload::new(gpu, &[bytemuck::cast_slice(&self.words)], BufferUsages::STORAGE);
             // An empty submission lets wgpu release its staging copy chunk by chunk.
-            self.gpu.queue().submit([]);
+            gpu.queue().submit([]);
             Ok(records)
         })?;
         let reads = std::mem::take(&mut self.reads);

@@ -18,7 +18,7 @@ use crate::cpu::profile::Filters;
 use crate::gpu::apply::{Binder, Reads, RoundTrip, Variant, Writes};
 use crate::gpu::device::transfer::{self, Dispatch, Upload, bind_items};
 use crate::gpu::measure::Session;
-use crate::{Backend, Profile, Progress, Report, Result, Size, Weighting};
+use crate::{Backend, Profile, Progress, Report, Result, Weighting};
 
 /// A matrix on the device, in f32, for frames that stay there. Clones share it.
 ///
@@ -39,9 +39,6 @@ use crate::{Backend, Profile, Progress, Report, Result, Size, Weighting};
 #[derive(Clone)]
 pub struct DeviceWarp {
     gpu: Gpu,
-    source: Size,
-    target: Size,
-    weighting: Weighting,
     report: Arc<Report>,
     chunks: Arc<[Chunk]>,
     partial_counts: Vec<usize>,
@@ -57,7 +54,7 @@ impl DeviceWarp {
     pub(crate) fn upload(gpu: &Gpu, matrix: Stored<'_>, report: &Report) -> Result<Self> {
         check_profile(matrix.profile, matrix.filters.is_none_or(Filters::is_even))?;
         let (chunks, partial_counts) = chunks::lay_out(gpu, matrix)?;
-        Ok(Self::from_parts(gpu, report.clone(), chunks, partial_counts))
+        Ok(Self { gpu: gpu.clone(), report: Arc::new(report.clone()), chunks: chunks.into(), partial_counts })
     }
 
     /// Builds the session's matrix on the device, or returns `None` if the host has to help.
@@ -68,12 +65,12 @@ impl DeviceWarp {
         let [source, target] = session.plan.geometry.sizes();
         let report = Report::new(source, target, weighting, Default::default());
         let report = Report { backend: Backend::Gpu, gpu: Some(session.statistics()), ..report };
-        Ok(Some(Self::from_parts(gpu, report, chunks, Vec::new())))
+        Ok(Some(Self { gpu: gpu.clone(), report: Arc::new(report), chunks: chunks.into(), partial_counts: Vec::new() }))
     }
 
     /// The kernel that applies this matrix to images in host memory.
     pub(crate) fn kernel<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn TileKernel + 'a>> {
-        RoundTrip::kernel(&self.gpu, [self.source, self.target], request, Progress::new(), |frames| {
+        RoundTrip::kernel(&self.gpu, [self.report.source, self.report.target], request, Progress::new(), |frames| {
             let bound = self.bind(frames)?;
             // A submission for each dispatch keeps them all short.
             Ok(Box::new(move |chain, _| {
@@ -86,19 +83,6 @@ impl DeviceWarp {
         &self.report
     }
 
-    fn from_parts(gpu: &Gpu, report: Report, chunks: Vec<Chunk>, partial_counts: Vec<usize>) -> Self {
-        let Report { source, target, weighting, .. } = report;
-        Self {
-            gpu: gpu.clone(),
-            source,
-            target,
-            weighting,
-            report: Arc::new(report),
-            chunks: chunks.into(),
-            partial_counts,
-        }
-    }
-
     /// The work that the GPU did to build the matrix, if it did any.
     pub fn gpu_statistics(&self) -> Option<Statistics> {
         self.report.gpu
@@ -108,8 +92,8 @@ impl DeviceWarp {
     pub fn bind(&self, frames: &Frames) -> Result<BoundWarp> {
         let gpu = &self.gpu;
         gpu.guarded(|_| {
-            let (mut dispatches, binders) =
-                Binder::all(gpu, frames, [self.source, self.target], self.weighting, self.report.profile)?;
+            let Report { source, target, weighting, profile, .. } = *self.report;
+            let (mut dispatches, binders) = Binder::all(gpu, frames, [source, target], weighting, profile)?;
             let partial_buffer = |count: &usize| transfer::buffer(gpu, count * PARTIAL_BYTES, BufferUsages::STORAGE);
             let partials: Vec<_> = self.partial_counts.iter().map(partial_buffer).collect();
             let widest = |span: fn(&Chunk) -> Option<usize>| self.chunks.iter().filter_map(span).max().unwrap_or(1);
@@ -151,11 +135,8 @@ impl DeviceWarp {
             true => (Writes::Partials, of_partials(chunk.level, 3, &chunk.writes, &mut uniforms.target_start)),
         };
         let profile = if chunk.level == 0 { self.report.profile } else { Profile::Flat };
-        let shader = product_shader(
-            Variant { is_compensated: chunk.has_long_rows, profile, ..binder.variant(planes) },
-            reads,
-            writes,
-        );
+        let variant = Variant { is_compensated: chunk.has_long_rows, profile, ..binder.variant(planes) };
+        let shader = product_shader(variant, reads, writes);
         let uploads = [(0, &chunk.records), (1, &Upload::uniform(gpu, &uniforms))];
         Dispatch::new(gpu, &shader, &uploads, source.into_iter().chain(target), chunk.rows)
     }
@@ -165,14 +146,15 @@ impl BoundWarp {
     /// Records the warp as one compute pass. It creates no resource, submits nothing and does not wait.
     pub fn record(&self, encoder: &mut wgpu::CommandEncoder) -> Result<()> {
         self.gpu.check_alive()?;
-        Dispatch::record(&self.dispatches, encoder);
+        Dispatch::record(&self.dispatches, encoder, None);
         Ok(())
     }
 }
 
 impl std::fmt::Debug for DeviceWarp {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("DeviceWarp").field("source", &self.source).field("target", &self.target).finish_non_exhaustive()
+        let Report { source, target, .. } = &*self.report;
+        f.debug_struct("DeviceWarp").field("source", source).field("target", target).finish_non_exhaustive()
     }
 }
 

@@ -42,12 +42,8 @@ pub fn product_shader(variant: Variant, reads: Reads, writes: Writes) -> Shader 
 pub fn building_shaders(flags: Defines) -> [Shader; 4] {
     let common = layout_defines().and(flags);
     let pass = |is_first| Shader::new("slices/measure", common.clone().and(pass_defines(is_first)));
-    [
-        pass(true),
-        Shader::new("slices/allocate", common.clone()),
-        pass(false),
-        Shader::new("slices/finish", common.clone()),
-    ]
+    let step = |entry| Shader::new(entry, common.clone());
+    [pass(true), step("slices/allocate"), pass(false), step("slices/finish")]
 }
 
 /// Lays a chunk out on the host. `rows` holds each row's target pixel and length, and `entries` the rows' entries in
