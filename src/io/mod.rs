@@ -42,25 +42,17 @@ use std::path::Path;
 
 pub use self::array::Array;
 #[cfg(feature = "formats")]
-pub use self::calibration::Calibration;
-#[cfg(feature = "formats")]
-pub use self::fits::{ExtensionWriter, Hdu, Header};
-#[cfg(feature = "formats")]
-pub use self::jobs::{
-    FitsMosaic, FitsMosaicReport, InputReader, OutputFiles, OutputWriter, WriteReport, check_distinct,
+pub use self::{
+    calibration::Calibration,
+    fits::{ExtensionWriter, Hdu, Header},
+    jobs::{FitsMosaic, FitsMosaicReport, InputReader, OutputFiles, OutputWriter, WriteReport, check_distinct},
+    layout::{Color, Format, Layout},
+    metadata::{Georeference, Metadata},
+    preview::preview,
+    reader::{ImageReader, ReadOptions},
+    strips::Rounding,
+    writer::ImageWriter,
 };
-#[cfg(feature = "formats")]
-pub use self::layout::{Color, Format, Layout};
-#[cfg(feature = "formats")]
-pub use self::metadata::{Georeference, Metadata};
-#[cfg(feature = "formats")]
-pub use self::preview::preview;
-#[cfg(feature = "formats")]
-pub use self::reader::{ImageReader, ReadOptions};
-#[cfg(feature = "formats")]
-pub use self::strips::Rounding;
-#[cfg(feature = "formats")]
-pub use self::writer::ImageWriter;
 use crate::Error;
 pub use crate::SampleType;
 #[cfg(feature = "formats")]
@@ -110,6 +102,20 @@ impl From<Error> for CodecError {
         Self::Other(error)
     }
 }
+
+/// Converts each library's error: its variant for the system's errors stays that, and any other is bad content.
+macro_rules! from_codecs {
+    ($($error:ty: $system:ident),+) => {$(
+        #[cfg(feature = "formats")]
+        impl From<$error> for CodecError {
+            fn from(error: $error) -> Self {
+                type Foreign = $error;
+                if let Foreign::$system(error) = error { error.into() } else { Self::content(error) }
+            }
+        }
+    )+};
+}
+from_codecs!(fits_well::FitsError: Io, image::ImageError: IoError, png::DecodingError: IoError, png::EncodingError: IoError);
 
 /// Runs a codec, and puts the file's name on its failure. Panics are caught too, because damaged data has made
 /// third-party decoders panic.

@@ -13,7 +13,7 @@ pub fn omitted(metadata: &Metadata, format: Format, layout: &Layout) -> Option<S
         _ => is_tiff,
     };
     let interpretation = &metadata.interpretation;
-    let hforget_indices = interpretation.palette.as_ref().is_some_and(|palette| !palette.is_plain_grey());
+    let has_palette = interpretation.palette.as_ref().is_some_and(|palette| !palette.is_plain_grey());
     let omissions = [
         ("georeferencing", metadata.georeference.is_some() && !is_tiff),
         ("pixel size", metadata.resolution.is_some_and(|own| own.is_deliberate() && !keeps_resolution(own))),
@@ -23,7 +23,7 @@ pub fn omitted(metadata: &Metadata, format: Format, layout: &Layout) -> Option<S
             "gamma or primaries",
             !metadata.png_colors.is_usual() && metadata.icc_profile.is_none() && format != Format::Png,
         ),
-        ("palette", hforget_indices && !(is_tiff && tiff::Tagging::new(layout, metadata).keeps_palette)),
+        ("palette", has_palette && !(is_tiff && tiff::Tagging::new(layout, metadata).keeps_palette)),
         ("mark that 0 is white", interpretation.is_min_white && !is_tiff),
         ("mark that alpha is premultiplied", interpretation.is_premultiplied && !is_tiff),
         ("band names, units or scales", metadata.gdal_metadata.is_some() && !is_tiff),

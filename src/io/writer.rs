@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::omissions::omitted;
 use super::pending::Pending;
-use super::strips::{Rounding, encode_strips, rows_per_strip};
+use super::strips::{Rounding, encode_strips};
 use super::{CodecResult, Color, Format, Header, Layout, Metadata, SampleType, fits, in_file, npy, picture, tiff};
 use crate::error::ensure;
 use crate::{Real, Result, memory};
@@ -16,7 +16,7 @@ const USUAL_QUALITY: u8 = 95;
 /// A file being written. It appears under its name at [`finish`](Self::finish); dropping the writer before
 /// then leaves nothing behind. [`ImageReader`](super::ImageReader) has an example.
 pub struct ImageWriter {
-    path: PathBuf,
+    pub(super) path: PathBuf,
     layout: Layout,
     format: Format,
     file: BufWriter<File>,
@@ -73,14 +73,7 @@ impl ImageWriter {
             let mut file = BufWriter::new(file);
             match format {
                 Format::Png | Format::Jpeg => {}
-                Format::Tiff => {
-                    tiff::write_directories(
-                        &mut file,
-                        &layout,
-                        &tiff::Tagging::new(&layout, metadata),
-                        rows_per_strip(&layout),
-                    )?;
-                }
+                Format::Tiff => tiff::write_directories(&mut file, &layout, metadata)?,
                 Format::Fits => fits::write_header(&mut file, &layout, header)?,
                 Format::Npy => {
                     npy::write_header(&mut file, layout.sample.kind(), layout.sample.bytes(), &layout.shape())?
@@ -113,6 +106,11 @@ impl ImageWriter {
     /// Sentences for the user on the metadata that the file has no place for.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// The layout that the writer was created with, before any reordering of its axes.
+    pub(super) fn given_layout(&self) -> &Layout {
+        self.unordered.as_ref().map_or(&self.layout, |(layout, _)| layout)
     }
 
     /// Appends a frame, one plane per channel. For an integer type, values are rounded and clipped, never rescaled.

@@ -22,8 +22,8 @@ fn frame(folder: &Folder, name: &str, left: i32, cards: &str, row: &[f64]) -> Pa
     folder.put(name, hdu_of_doubles(true, &[row.len(), 1], &sky(left, cards), row))
 }
 
-fn named(name: &str) -> Hdu {
-    name.parse().unwrap()
+fn named(name: &str) -> Option<Hdu> {
+    Some(name.parse().unwrap())
 }
 
 #[test]
@@ -33,7 +33,8 @@ fn frames_become_rates_and_are_weighted_by_their_cards() {
     let long = frame(&folder, "b.fits", 2, "EXPTIME=30;BUNIT='adu';GAIN=2;OBJECT='M 1';AIRMASS=1.4", &[150.0; 3]);
     let mut files = OutputFiles::new(folder.path("m.fits"));
     files.weight_map = Some(folder.path("w.npy"));
-    let job = FitsMosaic::new([&short, &long]).exposure_keyword("EXPTIME").weight_keyword("EXPTIME");
+    let mut job = FitsMosaic::new([&short, &long]);
+    (job.exposure_keyword, job.weight_keyword) = (Some("EXPTIME".into()), Some("EXPTIME".into()));
     let report = job.write(&files).unwrap();
 
     assert_close(&folder.read("m.fits"), &[1.0, 1.0, (10.0 + 150.0) / 40.0, 5.0, 5.0], TOLERANCE);
@@ -66,12 +67,15 @@ fn each_chip_has_the_errors_mask_and_flags_of_its_own_version() {
         image("DQ", 1, [0.0, 64.0]),
     ];
     let folder = Folder::new();
-    let job = FitsMosaic::new([folder.put("f.fits", hdus.concat())]).hdu(named("SCI,*")).error_hdu(named("ERR"));
-    let job = job.mask_hdu(named("DQ")).bad_bits(16).flags_hdu(named("DQ")).inverse_variance(true).extensions(true);
+    let mut job = FitsMosaic::new([folder.put("f.fits", hdus.concat())]);
+    job.hdu = "SCI,*".parse().unwrap();
+    (job.error_hdu, job.mask_hdu, job.flags_hdu) = (named("ERR"), named("DQ"), named("DQ"));
+    (job.bad_bits, job.inverse_variance, job.extensions) = (Some(16), true, true);
     let mut files = OutputFiles::new(folder.path("m.fits"));
     files.fill = Some(-1.0);
     for compress in [false, true] {
-        let report = job.clone().compress(compress).write(&files).unwrap();
+        job.compress = compress;
+        let report = job.write(&files).unwrap();
         assert!(matches!(&report.frames[..], [_, (name, _)] if name.ends_with("f.fits[2]")), "{report:?}");
         assert_close(&folder.read("m.fits[SCI]"), &[1.0, 2.0, -1.0, 4.0], TOLERANCE);
         assert_close(&folder.read("m.fits[ERR]"), &[0.5, 0.5, 0.0, 4.0], TOLERANCE);
@@ -89,7 +93,8 @@ fn weight_files_lie_beside_gzipped_frames_and_are_not_taken_for_frames() {
         frame(&folder, "b.fits", 0, "", &[5.0, 5.0]),
         frame(&folder, "b.weight.fits", 0, "", &[3.0, 1.0]),
     ];
-    let job = FitsMosaic::new(&inputs).weight_suffix(".weight.fits").frame_weights([3.0, 1.0]);
+    let mut job = FitsMosaic::new(&inputs);
+    (job.weight_suffix, job.frame_weights) = (Some(".weight.fits".into()), Some(vec![3.0, 1.0]));
     job.write(&OutputFiles::new(folder.path("m.npy"))).unwrap();
     assert_close(&folder.read("m.npy"), &[(3.0 + 15.0) / 6.0, (9.0 + 5.0) / 10.0], TOLERANCE);
     assert_eq!(folder.names().len(), inputs.len() + 1);
@@ -103,8 +108,9 @@ fn skies_are_matched_and_an_outlier_is_clipped_on_a_given_grid() {
         values[100] += if level == 20.0 { 5000.0 } else { 0.0 };
         folder.put(&format!("{level}.fits"), hdu_of_doubles(true, &[16, 16], &sky(0, ""), &values))
     });
-    let job = FitsMosaic::new(&inputs).to(&inputs[0]).size(Size::new(16, 12)).precision(Precision::F32);
-    let job = job.background(Background::Match).combine(Combine::Clip);
+    let mut job = FitsMosaic::new(&inputs);
+    (job.to, job.size, job.precision) = (Some(inputs[0].clone()), Some(Size::new(16, 12)), Some(Precision::F32));
+    (job.background, job.combine) = (Background::Match, Combine::Clip);
     let report = job.write(&OutputFiles::new(folder.path("m.fits"))).unwrap();
     assert_close(&folder.read("m.fits"), &[30.0; 16 * 12], TOLERANCE);
     let skies: Vec<f64> = report.frames.iter().map(|(_, frame)| frame.sky.as_ref().unwrap().mean()).collect();
@@ -118,13 +124,14 @@ fn warnings_come_before_the_work_and_cancelling_leaves_the_old_file() {
     let inputs = [("a.fits", "EXPTIME=10"), ("b.fits", "EXPTIME=30")]
         .map(|(name, cards)| frame(&folder, name, 0, cards, &[1.0; 2]));
     let (files, progress) = (OutputFiles::new(folder.put("m.fits", "old")), Progress::new());
-    let job = FitsMosaic::new(inputs).options(Options::new().progress(progress.clone()));
+    let mut job = FitsMosaic::new(inputs);
+    job.options = Options::new().progress(progress.clone());
     let outcome = job.write_with_warnings(&files, |_| progress.cancel());
     assert!(matches!(outcome, Err(Error::Cancelled)), "{outcome:?}");
     assert_eq!((std::fs::read(&files.image).unwrap(), folder.names().len()), (b"old".to_vec(), 3));
 
     let (mut heard, progress) = (Vec::new(), Progress::new());
-    let job = job.options(Options::new().progress(progress.clone()));
+    job.options = Options::new().progress(progress.clone());
     let report = job.write_with_warnings(&files, |warning| heard.push(warning.to_owned())).unwrap();
     assert!(matches!(&heard[..], [only] if only.contains("from 10 to 30") && !only.contains("--")), "{heard:?}");
     assert_eq!((report.warnings, progress.fraction()), (heard, 1.0));
@@ -137,19 +144,29 @@ fn bad_options_and_bad_frames_are_refused_by_name_and_nothing_is_written() {
     let array = folder.put("b.npy", npy("|u1", false, "(1, 2)", &[1, 1]));
     frame(&folder, "a.wide.fits", 0, "", &[0.0; 3]);
     let (job, before) = (|| FitsMosaic::new([&good]), folder.names());
+    let with = |change: fn(&mut FitsMosaic)| {
+        let mut job = job();
+        change(&mut job);
+        job
+    };
     for (job, cause, saying) in [
+        (with(|job| (job.variance_hdu, job.error_hdu) = (named("VAR"), named("ERR"))), Cause::InvalidInput, "only one"),
         (FitsMosaic::default(), Cause::InvalidInput, "at least one frame"),
-        (job().frame_weights([1.0, 2.0]), Cause::InvalidInput, "2 frame weights for 1 frames"),
-        (job().frame_weights([f64::NAN]), Cause::InvalidInput, "must be finite"),
-        (job().error_hdu(named("ERR")), Cause::InvalidInput, "no use"),
-        (job().inverse_variance(true), Cause::InvalidInput, "`error_hdu`"),
-        (job().bad_bits(4), Cause::InvalidInput, "`mask_hdu`"),
-        (job().size(Size::new(2, 2)), Cause::InvalidInput, "need `to`"),
-        (job().tolerance(5.0), Cause::InvalidInput, "must be"),
-        (job().exposure_keyword("EXPTIME"), Cause::InvalidInput, "a.fits: it has no number under EXPTIME"),
-        (job().mask_hdu(named("DQ")), Cause::BadFile, "named 'DQ'"),
-        (job().mask_suffix(".missing.fits"), Cause::Io, "a.missing.fits"),
-        (job().mask_suffix(".wide.fits"), Cause::ShapeMismatch, "the mask"),
+        (with(|job| job.frame_weights = Some(vec![1.0, 2.0])), Cause::InvalidInput, "2 frame weights for 1 frames"),
+        (with(|job| job.frame_weights = Some(vec![f64::NAN])), Cause::InvalidInput, "must be finite"),
+        (with(|job| job.error_hdu = named("ERR")), Cause::InvalidInput, "no use"),
+        (with(|job| job.inverse_variance = true), Cause::InvalidInput, "`error_hdu`"),
+        (with(|job| job.bad_bits = Some(4)), Cause::InvalidInput, "`mask_hdu`"),
+        (with(|job| job.size = Some(Size::new(2, 2))), Cause::InvalidInput, "need `to`"),
+        (with(|job| job.tolerance = Some(5.0)), Cause::InvalidInput, "must be"),
+        (
+            with(|job| job.exposure_keyword = Some("EXPTIME".into())),
+            Cause::InvalidInput,
+            "a.fits: it has no number under EXPTIME",
+        ),
+        (with(|job| job.mask_hdu = named("DQ")), Cause::BadFile, "named 'DQ'"),
+        (with(|job| job.mask_suffix = Some(".missing.fits".into())), Cause::Io, "a.missing.fits"),
+        (with(|job| job.mask_suffix = Some(".wide.fits".into())), Cause::ShapeMismatch, "the mask"),
         (FitsMosaic::new([&good, &array]), Cause::InvalidInput, "b.npy: reprojecting needs a FITS source"),
     ] {
         assert_refused(job.write(&OutputFiles::new(folder.path("m.fits"))), cause, saying);
@@ -158,6 +175,6 @@ fn bad_options_and_bad_frames_are_refused_by_name_and_nothing_is_written() {
     assert_refused(job().write(&OutputFiles::new(folder.path("m.gif"))), Cause::Unsupported, "cannot write");
     assert_refused(job().write(&OutputFiles::new(folder.path("no/m.fits"))), Cause::Io, "no folder");
     let tiff = OutputFiles::new(folder.path("m.tif"));
-    assert_refused(job().extensions(true).write(&tiff), Cause::InvalidInput, "a .fits file");
+    assert_refused(with(|job| job.extensions = true).write(&tiff), Cause::InvalidInput, "a .fits file");
     assert_eq!(folder.names(), before);
 }

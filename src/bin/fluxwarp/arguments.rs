@@ -6,7 +6,7 @@ use std::str::FromStr;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use fluxwarp::io::Hdu;
-use fluxwarp::{Backend, Precision, Profile, Size, Weighting, Wrap};
+use fluxwarp::{Backend, Options, Precision, Profile, Size, Weighting, Wrap};
 
 use crate::coadd::CoaddArguments;
 use crate::numbers;
@@ -43,9 +43,17 @@ pub enum Command {
       --inverse-variance --background subtract --combine clip --extensions")]
     Coadd(Box<CoaddArguments>),
     /// List the processor's SIMD levels and the GPU adapters
-    Devices(DevicesArguments),
+    Devices {
+        /// Check each adapter's accuracy and speed against the reference backend
+        #[arg(long)]
+        check: bool,
+    },
     /// Warp a made-up star field, and compare the flux kept with bilinear resampling
-    Demo(DemoArguments),
+    Demo {
+        /// Where to write the pictures
+        #[arg(value_name = "DIR", default_value = "fluxwarp-demo")]
+        folder: PathBuf,
+    },
 }
 
 #[derive(Args)]
@@ -152,20 +160,6 @@ pub struct UnwarpArguments {
     pub json: bool,
 }
 
-#[derive(Args)]
-pub struct DevicesArguments {
-    /// Check each adapter's accuracy and speed against the reference backend
-    #[arg(long)]
-    pub check: bool,
-}
-
-#[derive(Args)]
-pub struct DemoArguments {
-    /// Where to write the pictures
-    #[arg(value_name = "DIR", default_value = "fluxwarp-demo")]
-    pub folder: PathBuf,
-}
-
 const TRANSFORM: &str = "Transform (give one)";
 
 #[derive(Args)]
@@ -214,7 +208,7 @@ pub struct GeometryArguments {
     pub forward: bool,
     /// Where the matrix or formula has integer coordinates [default: corner]
     #[arg(long, value_enum, group = "modifiers")]
-    pub origin: Option<Origin>,
+    pub origin: Option<PixelOrigin>,
     /// The coordinates that the source spans [default: its size in pixels]
     #[arg(long, value_name = "x0,x1,y0,y1", value_parser = numbers::list::<4>, allow_hyphen_values = true, group = "modifiers")]
     pub source_extent: Option<[f64; 4]>,
@@ -266,7 +260,7 @@ pub struct GeometryArguments {
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Origin {
+pub enum PixelOrigin {
     /// On pixel corners
     Corner,
     /// On pixel centres, as in OpenCV and scikit-image
@@ -303,7 +297,7 @@ pub struct EngineArguments {
     pub sorter: fluxwarp::gpu::Sorter,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
 #[command(next_help_heading = "Input pixels")]
 pub struct ValueArguments {
     /// An image that is non-zero where a pixel is bad
@@ -351,22 +345,14 @@ pub struct ResultArguments {
     #[arg(long, value_name = "F", value_parser = numbers::fraction, allow_hyphen_values = true)]
     pub min_coverage: Option<f64>,
     /// Store integers of this many bits [default: floats; for PNG, 8 from 8-bit input, else 16]
-    #[arg(long, value_enum)]
-    pub depth: Option<Depth>,
+    #[arg(long, value_parser = PossibleValuesParser::new(["8", "16"]))]
+    pub depth: Option<String>,
     /// The quality of a JPEG, from 1 to 100 [default: 95]
     #[arg(long, value_name = "Q", value_parser = clap::value_parser!(u8).range(1..=100))]
     pub quality: Option<u8>,
     /// Print the report as one JSON object
     #[arg(long)]
     pub json: bool,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Depth {
-    #[value(name = "8")]
-    Eight,
-    #[value(name = "16")]
-    Sixteen,
 }
 
 /// Parses one of the library's named enums, and lists its names in the help.
@@ -384,20 +370,17 @@ impl Command {
             Self::Weights(arguments) => arguments.engine.threads,
             Self::Coadd(arguments) => arguments.engine.threads,
             Self::Unwarp(arguments) => arguments.threads,
-            Self::Devices(_) | Self::Demo(_) => None,
+            Self::Devices { .. } | Self::Demo { .. } => None,
         }
     }
 }
 
 impl EngineArguments {
     /// The library's options, without the precision, which may depend on the image.
-    pub fn options(&self, progress: &fluxwarp::Progress) -> crate::Outcome<fluxwarp::Options> {
-        let options = fluxwarp::Options::new().weighting(self.weighting.unwrap_or_default()).backend(self.backend);
+    pub fn options(&self, progress: &fluxwarp::Progress) -> crate::Outcome<Options> {
+        let options = Options::new().weighting(self.weighting.unwrap_or_default()).backend(self.backend);
         #[cfg(feature = "gpu")]
-        let options = match self.gpu()? {
-            Some(gpu) => options.kernel(self.kernel).sorter(self.sorter).gpu(gpu),
-            None => options.kernel(self.kernel).sorter(self.sorter),
-        };
+        let options = self.gpu()?.into_iter().fold(options.kernel(self.kernel).sorter(self.sorter), Options::gpu);
         Ok(options.progress(progress.clone()))
     }
 

@@ -2,10 +2,10 @@
 //! each profile.
 
 use std::f64::consts::PI;
+use std::path::Path;
 
 use fluxwarp::{Geometry, Options, Profile, Size, Transform};
 
-use crate::arguments::DemoArguments;
 use crate::console::print;
 use crate::{Outcome, files};
 
@@ -28,7 +28,7 @@ fn backward(x: f64, y: f64) -> (f64, f64) {
     (x - 30.0 * (2.0 * PI * y / 600.0).sin(), y)
 }
 
-pub fn run(arguments: &DemoArguments) -> Outcome {
+pub fn run(folder: &Path) -> Outcome {
     let field = star_field();
     let geometry = Geometry::new(Transform::from_fn(forward), SOURCE, TARGET)?;
     let exact = fluxwarp::warp(&field, &geometry, &Options::new())?;
@@ -39,11 +39,11 @@ pub fn run(arguments: &DemoArguments) -> Outcome {
     let bilinear: Vec<_> =
         origins.iter().map(|(x, y)| interpolate(&field, x - 0.5, y - 0.5) / (SCALE * SCALE)).collect();
 
-    files::create_folder(&arguments.folder)?;
+    files::create_folder(folder)?;
     for (name, image, size) in
         [("before.png", &field, SOURCE), ("after.png", &exact, TARGET), ("bilinear.png", &bilinear, TARGET)]
     {
-        fluxwarp::io::preview(arguments.folder.join(name), image, size, false, 0.0)?.finish()?;
+        fluxwarp::io::preview(folder.join(name), image, size, false, 0.0)?.finish()?;
     }
     let centres = (0..SOURCE.pixels()).map(|i| ((i % SOURCE.width) as f64 + 0.5, (i / SOURCE.width) as f64 + 0.5));
     let stars = flux_by_cell(&field, centres);
@@ -58,13 +58,13 @@ pub fn run(arguments: &DemoArguments) -> Outcome {
         let total = 100.0 * image.iter().sum::<f64>() / field.iter().sum::<f64>();
         print(format_args!("{name:<30}{total:>19.10}%{:>13.4}%{:>13.4}%", kept[kept.len() - 1], kept[0]));
     }
-    show_sharpness(&arguments.folder)?;
-    print(format_args!("\nbefore.png, after.png, bilinear.png and star-*.png are in {}", arguments.folder.display()));
+    show_sharpness(folder)?;
+    print(format_args!("\nbefore.png, after.png, bilinear.png and star-*.png are in {}", folder.display()));
     Ok(())
 }
 
 /// Turns a round star about its centre, which should change nothing, and enlarges it to be seen.
-fn show_sharpness(folder: &std::path::Path) -> Outcome {
+fn show_sharpness(folder: &Path) -> Outcome {
     const FWHM: f64 = 2.5;
     let (size, enlarged) = (Size::new(21, 21), Size::new(336, 336));
     let light_in = |pixel: usize| -> f64 {

@@ -5,7 +5,7 @@ use std::path::Path;
 use fluxwarp::ViewShape;
 use fluxwarp::io::{Hdu, ImageReader, InputReader, OutputFiles, ReadOptions, SampleType};
 
-use crate::arguments::{Depth, ReadArguments, ResultArguments, ValueArguments};
+use crate::arguments::{ReadArguments, ResultArguments, ValueArguments};
 use crate::summary::Summary;
 use crate::{Failure, Outcome};
 
@@ -17,7 +17,7 @@ pub fn open_image(path: &Path, mut options: ReadOptions) -> Outcome<ImageReader>
 }
 
 impl ReadArguments {
-    fn options(&self) -> ReadOptions {
+    pub fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         (options.stored_order, options.expand_palette) = (self.stored_order, self.expand_palette);
         options
@@ -65,10 +65,7 @@ impl ResultArguments {
         [files.coverage, files.weight_map, files.variance_out, files.flags_out, files.preview] =
             [&self.coverage, &self.weight_map, &self.variance_out, &self.flags_out, &self.preview].map(Clone::clone);
         (files.fill, files.min_coverage, files.quality) = (self.fill, self.min_coverage.unwrap_or(0.0), self.quality);
-        files.depth = self.depth.map(|depth| match depth {
-            Depth::Eight => SampleType::U8,
-            Depth::Sixteen => SampleType::U16,
-        });
+        files.depth = self.depth.as_ref().map(|bits| if bits == "8" { SampleType::U8 } else { SampleType::U16 });
         files
     }
 }

@@ -2,18 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
-use fluxwarp::io::{Array, Camera, ImageReader, Metadata, SampleType, Wcs};
+use fluxwarp::io::{Array, Calibration, Camera, ImageReader, Metadata, SampleType, Wcs};
 use fluxwarp::{Geometry, GeometryOptions, Grid, PixelShape, Precision, Size, Transform, Weighting, Wrap};
 
-use crate::arguments::{GeometryArguments, Origin};
+use crate::arguments::{GeometryArguments, PixelOrigin};
 use crate::world::World;
-use crate::{Failure, Outcome, camera};
+use crate::{Failure, Outcome};
 
 /// A fitted target may hold this many pixels, or this many times the source's, before it is taken for a mistake.
 const LARGEST_FITTED: [usize; 2] = [1 << 28, 64];
 
 /// The arguments, checked, with their files read.
-pub struct Request<'a> {
+pub struct GeometryRequest<'a> {
     arguments: &'a GeometryArguments,
     /// A mesh or pixmap, and the pixels it describes.
     table: Option<(Transform<'static>, Size)>,
@@ -28,7 +28,7 @@ pub struct Request<'a> {
 }
 
 /// The geometry for one source, with what the result's header and report need to know of it.
-pub struct Plan {
+pub struct PlannedGeometry {
     pub geometry: Geometry<'static>,
     /// The coordinates of the target's first corner, if the target was fitted to the warped image.
     pub offset: Option<(f64, f64)>,
@@ -38,7 +38,7 @@ pub struct Plan {
     affine: Option<[f64; 6]>,
 }
 
-impl Plan {
+impl PlannedGeometry {
     /// The world coordinates of the target, where they are known.
     pub fn target_wcs(&self, source: &ImageReader) -> Option<Wcs> {
         match &self.to {
@@ -87,9 +87,9 @@ impl GeometryArguments {
                 "--backward applies to a matrix, formula, mesh or pixmap, or to --to",
             ),
             (self.forward && self.to.is_none(), "--forward applies to --to; other transforms go forward anyway"),
-            (self.origin == Some(Origin::Center) && !is_function, "--origin applies to a matrix or formula"),
+            (self.origin == Some(PixelOrigin::Center) && !is_function, "--origin applies to a matrix or formula"),
             (
-                self.origin == Some(Origin::Center) && has_grid,
+                self.origin == Some(PixelOrigin::Center) && has_grid,
                 "--origin is about pixel coordinates, which extents and edges replace",
             ),
             (
@@ -139,7 +139,7 @@ impl GeometryArguments {
     fn options(&self) -> GeometryOptions<'static> {
         let mut options = GeometryOptions::default();
         options.backward = (self.backward || self.forward).then_some(self.backward);
-        options.origin_center = self.origin == Some(Origin::Center);
+        options.origin_center = self.origin == Some(PixelOrigin::Center);
         let whole = if self.hexagons { PixelShape::Hexagons } else { PixelShape::Cells };
         options.pixels = self.pixfrac.map_or(whole, PixelShape::Drops);
         options.profile = self.profile.unwrap_or_default();
@@ -149,7 +149,7 @@ impl GeometryArguments {
     }
 }
 
-impl<'a> Request<'a> {
+impl<'a> GeometryRequest<'a> {
     pub fn new(arguments: &'a GeometryArguments) -> Outcome<Self> {
         arguments.check().map_err(|rule| Failure::Usage(rule.into()))?;
         arguments.check_values().map_err(Failure::of_argument)?;
@@ -169,7 +169,7 @@ impl<'a> Request<'a> {
             }
             _ => None,
         };
-        let camera = camera::read(arguments)?;
+        let camera = read_camera(arguments)?;
         let to = arguments.to.as_ref().map(|path| World::of_target(path, arguments.size)).transpose()?;
         let [source_edges, edges] =
             [&arguments.source_edges, &arguments.edges].map(|paths| paths.as_deref().map(read_edges));
@@ -232,7 +232,7 @@ impl<'a> Request<'a> {
     }
 
     /// The plan for a source of this size. `image` gives its world coordinates, which only `--to` needs.
-    pub fn plan(&self, source: Size, image: Option<&ImageReader>) -> Outcome<Plan> {
+    pub fn plan(&self, source: Size, image: Option<&ImageReader>) -> Outcome<PlannedGeometry> {
         let arguments = self.arguments;
         let named = self.target_size(source)?;
         let target = named.unwrap_or(source);
@@ -261,7 +261,7 @@ impl<'a> Request<'a> {
         let (left, top) = offset.unwrap_or_default();
         let affine = geometry.transform().forward_affine().filter(|_| to.is_some() || !arguments.moves_pixels());
         let affine = affine.map(|[a, b, c, d, e, f]| [a, b, c - left, d, e, f - top]);
-        Ok(Plan { geometry, offset, warnings, to, affine })
+        Ok(PlannedGeometry { geometry, offset, warnings, to, affine })
     }
 
     fn transform(&self, source: Size, target: Size, warnings: &mut Vec<String>) -> Outcome<Transform<'static>> {
@@ -319,6 +319,16 @@ fn read_points(path: &Option<PathBuf>, axes: usize, expected: &str) -> Outcome<O
         array if array.shape.len() == axes && array.shape[axes - 1] == 2 => Ok(Some(array)),
         array => Err(wrong_shape(path, &array, expected)),
     }
+}
+
+fn read_camera(arguments: &GeometryArguments) -> Outcome<Option<Camera>> {
+    let Some(path) = &arguments.camera else { return Ok(None) };
+    let mut calibration = Calibration::read(path)?;
+    if let Some(path) = &arguments.rectification {
+        calibration = calibration.with_rectification(Calibration::read(path)?)?;
+    }
+    let camera = calibration.camera(arguments.camera_name.as_deref())?;
+    Ok(Some(if arguments.fisheye { camera.fisheye()? } else { camera }))
 }
 
 fn read_edges(paths: &[PathBuf]) -> Outcome<Grid> {

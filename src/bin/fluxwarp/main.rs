@@ -1,7 +1,6 @@
 //! The `fluxwarp` command.
 
 mod arguments;
-mod camera;
 mod coadd;
 mod console;
 mod demo;
@@ -83,8 +82,8 @@ fn run(command: &Command) -> Outcome {
         Command::Weights(arguments) => weights::run(arguments, &console),
         Command::Unwarp(arguments) => unwarp::run(arguments, &console),
         Command::Coadd(arguments) => coadd::run(arguments, &console),
-        Command::Devices(arguments) => devices::run(arguments),
-        Command::Demo(arguments) => demo::run(arguments),
+        Command::Devices { check } => devices::run(*check),
+        Command::Demo { folder } => demo::run(folder),
     }
 }
 

@@ -34,6 +34,10 @@ impl Summary {
         }
     }
 
+    pub fn warn_of_all(&mut self, warnings: impl IntoIterator<Item: AsRef<str>>) {
+        warnings.into_iter().for_each(|warning| self.warn(warning));
+    }
+
     /// Takes over the warnings that another job has printed.
     pub fn gather_warnings(&mut self, other: &Self, input: &Path) {
         self.warnings.extend(other.warnings.iter().map(|warning| format!("{}: {warning}", input.display())));
@@ -69,7 +73,7 @@ impl Summary {
                 self.line(name, format_args!("{count} pixels"));
             }
         }
-        report.warnings().into_iter().for_each(|warning| self.warn(warning));
+        self.warn_of_all(report.warnings());
     }
 
     pub fn ledger(&mut self, ledger: Ledger, weighting: Weighting) {

@@ -1,9 +1,9 @@
 //! `fluxwarp unwarp`.
 
-use fluxwarp::io::{ImageReader, OutputFiles, OutputWriter, check_distinct};
+use fluxwarp::io::{ImageReader, InputReader, OutputFiles, OutputWriter, check_distinct};
 use fluxwarp::{InverseOptions, Precision, Profile, Real, Warp};
 
-use crate::arguments::{UnwarpArguments, ValueArguments};
+use crate::arguments::UnwarpArguments;
 use crate::console::Console;
 use crate::summary::Summary;
 use crate::{Failure, Outcome, files};
@@ -35,14 +35,14 @@ fn recover<T: Real>(
     let UnwarpArguments { output, damping, tolerance, max_iterations, .. } = arguments;
     let options = InverseOptions::new().damping(*damping).tolerance(*tolerance).max_iterations(*max_iterations);
     let options = options.progress(console.progress.clone());
-    let values = ValueArguments { mask: arguments.mask.clone(), ..Default::default() };
-    let mut reader = values.with_companions(reader, &arguments.reading)?;
+    let reader = InputReader::new(reader, &arguments.reading.options());
+    let mut reader = arguments.mask.iter().try_fold(reader, InputReader::mask)?;
     let (image, size) = (reader.image(), warp.source_size());
     let mut header = image.header().cloned().unwrap_or_default().warped(None);
     header.add_provenance(&format!("inverse warp of {}", files::name(&arguments.input)), Profile::Flat);
     let metadata = image.metadata().after_warp(None, warp.weighting()).with_nodata(None);
     let mut writer = OutputWriter::<T>::create(&OutputFiles::new(output), image, size, &header, metadata.clone())?;
-    metadata.warnings().iter().for_each(|warning| summary.warn(warning));
+    summary.warn_of_all(metadata.warnings());
 
     let mut residual = 0f64;
     let mut iterations = 0;
@@ -60,7 +60,7 @@ fn recover<T: Real>(
     }
     console.check()?;
 
-    writer.finish(false)?.warnings.iter().for_each(|warning| summary.warn(warning));
+    summary.warn_of_all(writer.finish(false)?.warnings);
     summary.output(output, size, warp.weighting(), T::PRECISION);
     summary.field("residual", residual);
     summary.field("iterations", iterations);

@@ -5,20 +5,20 @@ use fluxwarp::{Backend, Error, Input, Options, Output, Precision, Profile, Real,
 
 use crate::arguments::WarpArguments;
 use crate::console::Console;
-use crate::geometry::{Plan, Request};
+use crate::geometry::{GeometryRequest, PlannedGeometry};
 use crate::world::World;
 use crate::{Failure, Outcome};
 
 pub struct Warper<'a> {
-    arguments: &'a WarpArguments,
-    console: &'a Console,
+    pub arguments: &'a WarpArguments,
+    pub console: &'a Console,
     options: Options,
     /// The geometry that the arguments ask for, or `None` if stored weights are used.
-    request: Option<Request<'a>>,
+    request: Option<GeometryRequest<'a>>,
     /// The size, precision and world coordinates of the source that the plan and the matrix were made for.
     source: Option<(Size, Precision, Option<World>)>,
-    plan: Option<Plan>,
-    matrix: Option<Warp>,
+    pub plan: Option<PlannedGeometry>,
+    pub matrix: Option<Warp>,
     #[cfg(feature = "gpu")]
     uploaded: Option<fluxwarp::gpu::DeviceWarp>,
     /// The backend that applied the weights to the last frame.
@@ -27,7 +27,7 @@ pub struct Warper<'a> {
 
 impl<'a> Warper<'a> {
     pub fn new(arguments: &'a WarpArguments, console: &'a Console) -> Outcome<Self> {
-        let request = arguments.weights.is_none().then(|| Request::new(&arguments.geometry)).transpose()?;
+        let request = arguments.weights.is_none().then(|| GeometryRequest::new(&arguments.geometry)).transpose()?;
         let options = arguments.engine.options(&console.progress)?;
         let matrix = arguments.weights.as_ref().map(Warp::load).transpose()?;
         if let Some(matrix) = &matrix {
@@ -56,7 +56,7 @@ impl<'a> Warper<'a> {
     }
 
     /// Gets ready for the frames of this image.
-    pub fn prepare(&mut self, image: &ImageReader, precision: Precision, is_batch: bool) -> Outcome {
+    pub fn prepare(&mut self, image: &ImageReader, precision: Precision) -> Outcome {
         let size = image.layout().size;
         let Some(request) = &self.request else {
             let expected = self.matrix.as_ref().map_or(size, Warp::source_size);
@@ -70,7 +70,7 @@ impl<'a> Warper<'a> {
         let world = request.source_world(Some(image))?;
         // Frames on the sky mostly differ in their pointing, so no matrix is built until a pointing repeats.
         let repeats = self.source == Some((size, precision, world.clone()));
-        let reused = image.layout().frames() > 1 || repeats || (is_batch && world.is_none());
+        let reused = image.layout().frames() > 1 || repeats || (self.arguments.inputs.len() > 1 && world.is_none());
         if repeats && self.matrix.is_some() {
             return Ok(());
         }
@@ -88,14 +88,6 @@ impl<'a> Warper<'a> {
         }
         self.source = Some((size, precision, world));
         Ok(())
-    }
-
-    pub fn plan(&self) -> Option<&Plan> {
-        self.plan.as_ref()
-    }
-
-    pub fn has_matrix(&self) -> bool {
-        self.matrix.is_some()
     }
 
     pub fn target_size(&self) -> Size {

@@ -5,7 +5,7 @@ use fluxwarp::io::check_distinct;
 
 use crate::arguments::{ReadArguments, WeightsArguments};
 use crate::console::Console;
-use crate::geometry::Request;
+use crate::geometry::GeometryRequest;
 use crate::summary::Summary;
 use crate::{Failure, Outcome};
 
@@ -23,7 +23,7 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
     check_distinct(arguments.geometry.files().chain(&arguments.source), [output])?;
     let options =
         arguments.engine.options(&console.progress)?.precision(arguments.engine.precision.unwrap_or_default());
-    let request = Request::new(&arguments.geometry)?;
+    let request = GeometryRequest::new(&arguments.geometry)?;
     let mut summary = Summary::default();
     let WeightsArguments { channel_axis, stored_order, .. } = *arguments;
     let reading = ReadArguments { channel_axis, stored_order, expand_palette: false };
@@ -37,7 +37,7 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
     warp.save(output)?;
 
     summary.output(output, warp.target_size(), warp.weighting(), warp.precision());
-    plan.warnings.iter().for_each(|warning| summary.warn(warning));
+    summary.warn_of_all(&plan.warnings);
     summary.offset(plan.offset);
     summary.report(warp.report());
     summary.field("source_size", [size.width, size.height]);

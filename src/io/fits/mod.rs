@@ -50,15 +50,6 @@ impl FromStr for Hdu {
     }
 }
 
-impl From<fits_well::FitsError> for CodecError {
-    fn from(error: fits_well::FitsError) -> Self {
-        match error {
-            fits_well::FitsError::Io(error) => error.into(),
-            other => Self::content(other),
-        }
-    }
-}
-
 impl From<Refusal> for CodecError {
     fn from(Refusal(error): Refusal) -> Self {
         error.into()

@@ -4,7 +4,7 @@ use crate::{Output, Real, Result, memory};
 
 /// Which results are made besides the image.
 #[derive(Clone, Copy)]
-pub struct Wanted {
+pub struct ExtraResults {
     pub coverage: bool,
     pub weight_map: bool,
     pub variance: bool,
@@ -21,7 +21,7 @@ pub struct Buffers<T> {
 }
 
 impl<T: Real> Buffers<T> {
-    pub fn new(wanted: Wanted, len: usize) -> Result<Self> {
+    pub fn new(wanted: ExtraResults, len: usize) -> Result<Self> {
         let floats = |is_wanted: bool| memory::zeroed(if is_wanted { len } else { 0 }, "a result");
         Ok(Self {
             image: floats(true)?,
@@ -37,19 +37,13 @@ impl<T: Real> Buffers<T> {
         if let Some(fill) = fill {
             output = output.fill(T::from_f64(fill));
         }
-        if !self.coverage.is_empty() {
-            output = output.coverage(&mut self.coverage);
+        let setters = [Output::coverage, Output::weights, Output::variance];
+        for (buffer, set) in [&mut self.coverage, &mut self.weight_map, &mut self.variance].into_iter().zip(setters) {
+            if !buffer.is_empty() {
+                output = set(output, buffer);
+            }
         }
-        if !self.weight_map.is_empty() {
-            output = output.weights(&mut self.weight_map);
-        }
-        if !self.variance.is_empty() {
-            output = output.variance(&mut self.variance);
-        }
-        if !self.flags.is_empty() {
-            output = output.flags(&mut self.flags);
-        }
-        output
+        if self.flags.is_empty() { output } else { output.flags(&mut self.flags) }
     }
 }
 

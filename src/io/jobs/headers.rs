@@ -44,12 +44,8 @@ impl Header {
 
     /// Adds `HISTORY` cards that name fluxwarp's version, the `work` that it did, and any profile but the flat one.
     pub fn add_provenance(&mut self, work: &str, profile: Profile) {
-        self.note_work(work);
-        self.note_profile(profile);
-    }
-
-    pub(super) fn note_work(&mut self, work: &str) {
         self.add_history(&format!("fluxwarp {}: {work}", env!("CARGO_PKG_VERSION")));
+        self.note_profile(profile);
     }
 
     pub(super) fn note_profile(&mut self, profile: Profile) {

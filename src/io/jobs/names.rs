@@ -6,6 +6,7 @@ use std::path::Path;
 use crate::Result;
 use crate::error::ensure;
 use crate::io::Hdu;
+use crate::io::pending::folder_of;
 
 impl Hdu {
     /// Splits `image.fits[SCI,2]` into the file and the HDU, unless a file has that very name.
@@ -23,10 +24,6 @@ pub fn unpacked_name(path: &Path) -> &Path {
     let is_packed =
         file.extension().is_some_and(|own| ["gz", "fz"].iter().any(|ending| own.eq_ignore_ascii_case(ending)));
     Path::new(if is_packed { file.file_stem() } else { file.file_name() }.unwrap_or_default())
-}
-
-pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// Fails if an output is also an input or another output, however their paths are spelt. An input may name an HDU.

@@ -3,10 +3,10 @@
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
-use super::buffers::{Buffers, Wanted, as_floats};
+use super::buffers::{Buffers, ExtraResults, as_floats};
 use super::names::unpacked_name;
-use super::writers::{WriteReport, Writer, Writers};
-use crate::io::{Format, Header, ImageReader, Layout, Metadata, SampleType, preview};
+use super::writers::{WriteReport, Writers, show_coverage};
+use crate::io::{Format, Header, ImageReader, ImageWriter, Layout, Metadata, SampleType, preview};
 use crate::{Output, Precision, Real, Result, Size};
 
 /// The files that a job writes, and how values are stored in them. The ending of each name gives its [`Format`].
@@ -71,9 +71,9 @@ impl OutputFiles {
         [&self.coverage, &self.weight_map, &self.variance_out, &self.flags_out, &self.preview].map(Option::as_deref)
     }
 
-    pub(super) fn wanted(&self) -> Wanted {
+    pub(super) fn wanted(&self) -> ExtraResults {
         let [coverage, weight_map, variance, flags, _] = self.companions().map(|path| path.is_some());
-        Wanted { coverage, weight_map, variance, flags }
+        ExtraResults { coverage, weight_map, variance, flags }
     }
 
     /// The layout in this format of an image of `size`, worked out in `precision` from one with the layout `source`.
@@ -165,7 +165,7 @@ impl<T: Real> OutputWriter<T> {
             writers.preview = Some(preview(path, &buffers.image[..colours], layout.size, self.is_bottom_up, fill)?);
         }
         if let Some(writer) = &writers.coverage {
-            writer.show_coverage(&mut buffers.coverage);
+            show_coverage(writer, &mut buffers.coverage);
         }
         write_planes(&mut writers.image, &buffers.image)?;
         write_planes(&mut writers.coverage, &buffers.coverage)?;
@@ -187,8 +187,8 @@ impl<T> std::fmt::Debug for OutputWriter<T> {
 }
 
 /// Writes those planes of a frame that the writer's file has: all, or all but alpha.
-fn write_planes<T: Real>(writer: &mut Option<Writer>, frame: &[T]) -> Result<()> {
-    writer.as_mut().map_or(Ok(()), |writer| writer.file.write_frame(&frame[..writer.layout.frame_len()]))
+fn write_planes<T: Real>(writer: &mut Option<ImageWriter>, frame: &[T]) -> Result<()> {
+    writer.as_mut().map_or(Ok(()), |writer| writer.write_frame(&frame[..writer.given_layout().frame_len()]))
 }
 
 /// A TIFF that marks missing pixels gives one that does too. Returns the result's metadata and fill value.

@@ -31,41 +31,20 @@ impl WriteReport {
     }
 }
 
-#[derive(Debug)]
-pub struct Writer {
-    path: PathBuf,
-    pub layout: Layout,
-    pub file: ImageWriter,
-}
-
-impl Writer {
-    pub fn create(
-        path: &Path,
-        layout: &Layout,
-        header: &Header,
-        metadata: &Metadata,
-        quality: Option<u8>,
-    ) -> Result<Self> {
-        let file = ImageWriter::create_with_metadata(path, layout, header, metadata)?;
-        let file = if let Some(quality) = quality { file.with_quality(quality) } else { file };
-        Ok(Self { file, path: path.into(), layout: layout.clone() })
-    }
-
-    /// An integer file cannot hold fractions, so it shows full coverage as white.
-    pub fn show_coverage<T: Real>(&self, coverage: &mut [T]) {
-        if let Some((_, white)) = self.layout.sample.range() {
-            coverage.iter_mut().for_each(|coverage| *coverage = T::from_f64(((*coverage).into() * white).round()));
-        }
+/// An integer file cannot hold fractions, so it shows full coverage as white.
+pub fn show_coverage<T: Real>(writer: &ImageWriter, coverage: &mut [T]) {
+    if let Some((_, white)) = writer.given_layout().sample.range() {
+        coverage.iter_mut().for_each(|coverage| *coverage = T::from_f64(((*coverage).into() * white).round()));
     }
 }
 
 #[derive(Debug)]
 pub struct Writers {
-    pub image: Option<Writer>,
-    pub coverage: Option<Writer>,
-    pub weight_map: Option<Writer>,
-    pub variance: Option<Writer>,
-    pub flags: Option<Writer>,
+    pub image: Option<ImageWriter>,
+    pub coverage: Option<ImageWriter>,
+    pub weight_map: Option<ImageWriter>,
+    pub variance: Option<ImageWriter>,
+    pub flags: Option<ImageWriter>,
     pub preview: Option<ImageWriter>,
 }
 
@@ -80,6 +59,10 @@ impl Writers {
         header: &Header,
         metadata: &Metadata,
     ) -> Result<Self> {
+        let start = |path: &Path, layout: &Layout, header: &Header, metadata: &Metadata| {
+            let writer = ImageWriter::create_with_metadata(path, layout, header, metadata);
+            writer.map(|writer| files.quality.into_iter().fold(writer, ImageWriter::with_quality))
+        };
         let mut without_unit = header.clone();
         without_unit.remove("BUNIT");
         let companion = |path: &Option<PathBuf>, sample: SampleType| {
@@ -89,12 +72,12 @@ impl Writers {
                 if !metadata.alpha_is_band() {
                     layout.color = if layout.color.channels() >= 3 { Color::Rgb } else { Color::Gray };
                 }
-                Writer::create(path, &layout, &without_unit, &metadata.of_pixels_alone(), files.quality)
+                start(path, &layout, &without_unit, &metadata.of_pixels_alone())
             };
             path.as_ref().map(create).transpose()
         };
         Ok(Self {
-            image: image.map(|path| Writer::create(path, layout, header, metadata, files.quality)).transpose()?,
+            image: image.map(|path| start(path, layout, header, metadata)).transpose()?,
             coverage: companion(&files.coverage, precision.into())?,
             weight_map: companion(&files.weight_map, precision.into())?,
             variance: companion(&files.variance_out, precision.into())?,
@@ -107,20 +90,20 @@ impl Writers {
     pub fn finish(self, conserves_flux: bool) -> Result<WriteReport> {
         const ADVICE: &str = "Write a float .tif or .npy to keep the values";
         let mut report = WriteReport::default();
-        for Writer { path, layout, file } in
-            [self.coverage, self.weight_map, self.variance, self.flags].into_iter().flatten()
-        {
-            report.note_rounding(&path, layout.sample, file.finish()?, ADVICE);
+        for file in [self.coverage, self.weight_map, self.variance, self.flags].into_iter().flatten() {
+            let (path, sample) = (file.path.clone(), file.given_layout().sample);
+            report.note_rounding(&path, sample, file.finish()?, ADVICE);
         }
         self.preview.map(ImageWriter::finish).transpose()?;
-        let Some(Writer { path, layout, file }) = self.image else { return Ok(report) };
+        let Some(file) = self.image else { return Ok(report) };
+        let (path, sample) = (file.path.clone(), file.given_layout().sample);
         report.warnings.extend_from_slice(file.warnings());
         if conserves_flux && Format::of(&path)? == Format::Jpeg {
             let name = path.display();
             report.warnings.push(format!("{name} is a JPEG, whose compression changes values and their sum. {ADVICE}"));
         }
         let advice = if conserves_flux { &format!("{ADVICE}, or use `weighting=mean` for a picture") } else { ADVICE };
-        report.flux_lost = report.note_rounding(&path, layout.sample, file.finish()?, advice);
+        report.flux_lost = report.note_rounding(&path, sample, file.finish()?, advice);
         Ok(report)
     }
 }

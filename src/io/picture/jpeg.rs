@@ -3,7 +3,7 @@
 use std::io::{Cursor, Read, Write};
 
 use image::codecs::jpeg::{JpegDecoder, JpegEncoder, PixelDensity, PixelDensityUnit};
-use image::{ExtendedColorType, ImageDecoder, ImageEncoder, ImageError};
+use image::{ExtendedColorType, ImageDecoder, ImageEncoder};
 use zune_jpeg::errors::DecodeErrors;
 use zune_jpeg::zune_core::bytestream::ZCursor;
 use zune_jpeg::zune_core::colorspace::ColorSpace;
@@ -18,15 +18,6 @@ use crate::{Size, memory};
 const MOST_PIXELS_PER_BYTE: usize = 512;
 const START_OF_SCAN: u8 = 0xda;
 const END_OF_IMAGE: [u8; 2] = [0xff, 0xd9];
-
-impl From<ImageError> for CodecError {
-    fn from(error: ImageError) -> Self {
-        match error {
-            ImageError::IoError(error) => error.into(),
-            other => Self::content(other),
-        }
-    }
-}
 
 pub fn open(mut stream: impl Read) -> CodecResult<(Layout, Metadata, Decoder)> {
     let mut bytes = Vec::new();

@@ -11,24 +11,6 @@ use crate::io::metadata::{PngColors, Resolution, Unit};
 use crate::io::{CodecError, CodecResult, Color, Layout, Metadata, SampleType};
 use crate::limits::MAX_PNG_PROFILE_BYTES;
 
-impl From<png::DecodingError> for CodecError {
-    fn from(error: png::DecodingError) -> Self {
-        match error {
-            png::DecodingError::IoError(error) => error.into(),
-            other => Self::content(other),
-        }
-    }
-}
-
-impl From<png::EncodingError> for CodecError {
-    fn from(error: png::EncodingError) -> Self {
-        match error {
-            png::EncodingError::IoError(error) => error.into(),
-            other => Self::content(other),
-        }
-    }
-}
-
 pub fn open(mut stream: BufReader<File>) -> CodecResult<(Layout, Metadata, Decoder)> {
     /// The bytes in the widest kind of pixel, 16-bit RGBA.
     const PIXEL_BYTES: usize = 8;

@@ -7,15 +7,11 @@ use bytemuck::cast_slice;
 
 use super::samples::IS_BIG_ENDIAN;
 use super::{Tagging, Value, tags};
-use crate::io::{CodecResult, Layout};
+use crate::io::{CodecResult, Layout, Metadata, strips};
 
 /// Writes the header and all the directories. The file is a BigTIFF if 32-bit offsets would not reach its end.
-pub fn write_directories(
-    file: &mut impl Write,
-    layout: &Layout,
-    tagging: &Tagging,
-    rows_per_strip: usize,
-) -> CodecResult<()> {
+pub fn write_directories(file: &mut impl Write, layout: &Layout, metadata: &Metadata) -> CodecResult<()> {
+    let (tagging, rows_per_strip) = (Tagging::new(layout, metadata), strips::rows_per_strip(layout));
     let row_len = (layout.size.width * layout.color.channels() * layout.sample.bytes()) as u64;
     let strip_rows =
         (0..layout.size.height).step_by(rows_per_strip).map(|top| rows_per_strip.min(layout.size.height - top));

@@ -13,7 +13,7 @@ use crate::{Failure, Outcome};
 
 pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
     let CoaddArguments { output, engine, results, .. } = arguments;
-    let (job, files) = (job(arguments), results.files(output));
+    let (mut job, files) = (job(arguments), results.files(output));
     job.check(&files).map_err(Failure::of_argument)?;
     // An output that is among the inputs is refused first, since --overwrite would not help.
     check_distinct(arguments.inputs.iter().chain(&arguments.to), files.paths())?;
@@ -27,7 +27,7 @@ pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
         )));
     }
 
-    let job = job.options(engine.options(&console.progress)?);
+    job.options = engine.options(&console.progress)?;
     let mut summary = Summary::default();
     let report = console.watch("co-adding", || job.write_with_warnings(&files, |warning| summary.warn(warning)))?;
     let weighting = engine.weighting.unwrap_or_default();
@@ -40,27 +40,19 @@ pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
 }
 
 fn job(arguments: &CoaddArguments) -> FitsMosaic {
-    let mut job = FitsMosaic::new(&arguments.inputs)
-        .inverse_variance(arguments.inverse_variance)
-        .profile(arguments.profile)
-        .background(arguments.background)
-        .sky_box(arguments.sky_box)
-        .combine(arguments.combine)
-        .memory((arguments.memory as usize).saturating_mul(1 << 20))
-        .extensions(arguments.extensions)
-        .compress(arguments.compress);
-    // Each of these arguments that was given goes to the method of the same name.
+    let mut job = FitsMosaic::default();
+    // Each of these arguments goes to the field of the same name.
     macro_rules! pass_on {
-        ($($option:ident),+) => {$(
-            job = arguments.$option.clone().into_iter().fold(job, FitsMosaic::$option);
-        )+};
+        ($($option:ident),+) => { $(job.$option.clone_from(&arguments.$option);)+ };
     }
-    pass_on!(to, size, wrap, refine, tolerance, hdu, weight_keyword, exposure_keyword, nodata, bad_bits);
+    pass_on!(inputs, to, size, refine, tolerance, weight_keyword, exposure_keyword, nodata, bad_bits, pixfrac, profile);
     pass_on!(mask_hdu, mask_suffix, pixel_weights_hdu, weight_suffix, variance_hdu, error_hdu, error_suffix);
-    job = arguments.flags.clone().into_iter().fold(job, FitsMosaic::flags_hdu);
-    job = arguments.engine.precision.into_iter().fold(job, FitsMosaic::precision);
-    job = arguments.pixfrac.into_iter().fold(job, |job, [width, height]| job.pixfrac(width, height));
-    arguments.frame_weights.iter().fold(job, |job, weights| job.frame_weights(weights.0.clone()))
+    pass_on!(inverse_variance, background, combine, extensions, compress);
+    (job.hdu, job.flags_hdu) = (arguments.hdu.clone().unwrap_or_default(), arguments.flags.clone());
+    (job.wrap, job.precision) = (arguments.wrap.unwrap_or_default(), arguments.engine.precision);
+    (job.sky_box, job.memory) = (Some(arguments.sky_box), Some((arguments.memory as usize).saturating_mul(1 << 20)));
+    job.frame_weights = arguments.frame_weights.clone().map(|weights| weights.0);
+    job
 }
 
 fn summarise_frames(report: &FitsMosaicReport, combine: Combine, summary: &mut Summary) {

@@ -7,11 +7,10 @@ mod costs;
 
 use fluxwarp::Simd;
 
-use crate::arguments::DevicesArguments;
 use crate::console::print;
 use crate::{Failure, Outcome};
 
-pub fn run(arguments: &DevicesArguments) -> Outcome {
+pub fn run(check: bool) -> Outcome {
     let levels: Vec<_> = Simd::available().into_iter().map(Simd::name).collect();
     print(format_args!(
         "fluxwarp {} on {} {}",
@@ -20,7 +19,7 @@ pub fn run(arguments: &DevicesArguments) -> Outcome {
         std::env::consts::ARCH
     ));
     print(format_args!("cpu: {} threads; SIMD {}", rayon::current_num_threads(), levels.join(", ")));
-    let passed = list_adapters(arguments.check);
+    let passed = list_adapters(check);
     if passed.is_empty() {
         print("gpu: none found. The cpu backend needs none; for a software one, install Mesa's Vulkan drivers");
     }

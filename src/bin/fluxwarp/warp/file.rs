@@ -6,19 +6,12 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use fluxwarp::io::{Format, Header, ImageReader, Metadata, OutputFiles, OutputWriter};
 use fluxwarp::{Ledger, Precision};
 
-use crate::arguments::WarpArguments;
-use crate::console::Console;
 use crate::summary::Summary;
 use crate::warper::{Float, Warper};
 use crate::{Outcome, files};
 
-pub fn warp_file(
-    input: &Path,
-    outputs: &OutputFiles,
-    arguments: &WarpArguments,
-    warper: &mut Warper<'_>,
-    console: &Console,
-) -> Outcome<Summary> {
+pub fn warp_file(input: &Path, outputs: &OutputFiles, warper: &mut Warper<'_>) -> Outcome<Summary> {
+    let arguments = warper.arguments;
     outputs.paths().try_for_each(|path| Format::of(path).map(drop))?;
     let mut summary = Summary::default();
     // Under a weighting that keeps sums, a TIFF's alpha is data like any band, unless --linear shows it to be a picture.
@@ -26,8 +19,8 @@ pub fn warp_file(
     let reader = arguments.reading.open(input, arguments.hdu.as_ref(), alpha_as_band, &mut summary)?;
     summary.field("input", input.to_string_lossy());
     match arguments.engine.precision.unwrap_or(reader.layout().sample.precision()) {
-        Precision::F32 => warp_frames::<f32>(reader, input, outputs, arguments, warper, console, &mut summary)?,
-        _ => warp_frames::<f64>(reader, input, outputs, arguments, warper, console, &mut summary)?,
+        Precision::F32 => warp_frames::<f32>(reader, input, outputs, warper, &mut summary)?,
+        _ => warp_frames::<f64>(reader, input, outputs, warper, &mut summary)?,
     }
     Ok(summary)
 }
@@ -36,17 +29,16 @@ fn warp_frames<T: Float>(
     reader: ImageReader,
     input: &Path,
     outputs: &OutputFiles,
-    arguments: &WarpArguments,
     warper: &mut Warper<'_>,
-    console: &Console,
     summary: &mut Summary,
 ) -> Outcome {
+    let Warper { arguments, console, .. } = *warper;
     let mut reader = arguments.values.with_companions(reader, &arguments.reading)?;
     let image = reader.image();
-    warper.prepare(image, T::PRECISION, arguments.inputs.len() > 1)?;
-    let (weighting, has_matrix, size) = (warper.weighting(), warper.has_matrix(), warper.target_size());
+    warper.prepare(image, T::PRECISION)?;
+    let (weighting, has_matrix, size) = (warper.weighting(), warper.matrix.is_some(), warper.target_size());
     let header = result_header(image, input, outputs, warper, summary);
-    let metadata = result_metadata(image, arguments, warper, summary);
+    let metadata = result_metadata(image, warper, summary);
     let source = image.layout().clone();
     let white = image.metadata().white(source.sample);
     let has_opacity = source.color.has_alpha() && !metadata.alpha_is_band();
@@ -73,11 +65,11 @@ fn warp_frames<T: Float>(
     })?;
 
     let written = writer.finish(weighting.conserves_flux())?;
-    written.warnings.iter().for_each(|warning| summary.warn(warning));
+    summary.warn_of_all(written.warnings);
     summary.field("flux_lost_in_file", written.flux_lost);
     summary.output(&outputs.image, size, weighting, T::PRECISION);
     summary.field("profile", warper.profile().name());
-    summary.offset(warper.plan().and_then(|plan| plan.offset));
+    summary.offset(warper.plan.as_ref().and_then(|plan| plan.offset));
     if let Some(report) = last_report {
         summary.report(&report);
         let measured = if arguments.weights.is_some() {
@@ -93,18 +85,13 @@ fn warp_frames<T: Float>(
 }
 
 /// The result's metadata. Warns of whatever the input says of its pixels that is not kept or acted on.
-fn result_metadata(
-    image: &ImageReader,
-    arguments: &WarpArguments,
-    warper: &Warper<'_>,
-    summary: &mut Summary,
-) -> Metadata {
-    let metadata = match warper.plan() {
+fn result_metadata(image: &ImageReader, warper: &Warper<'_>, summary: &mut Summary) -> Metadata {
+    let metadata = match warper.plan.as_ref() {
         Some(plan) => plan.target_metadata(image.metadata(), warper.weighting()),
         None => image.metadata().after_warp(None, warper.weighting()),
     };
-    metadata.warnings().iter().for_each(|warning| summary.warn(warning));
-    if arguments.values.linear && !metadata.may_be_srgb() {
+    summary.warn_of_all(metadata.warnings());
+    if warper.arguments.values.linear && !metadata.may_be_srgb() {
         summary.warn("--linear takes the values as sRGB, but the file's profile or gamma says otherwise");
     }
     metadata
@@ -119,15 +106,10 @@ fn result_header(
     summary: &mut Summary,
 ) -> Header {
     let header = image.header();
-    let wcs = warper.plan().and_then(|plan| plan.target_wcs(image));
-    header.iter().flat_map(|header| header.warnings()).for_each(|warning| summary.warn(warning));
-    header
-        .iter()
-        .filter_map(|header| header.unit_warning(warper.weighting()))
-        .for_each(|warning| summary.warn(warning));
-    if let Some(plan) = warper.plan() {
-        plan.warnings.iter().for_each(|warning| summary.warn(warning));
-    }
+    let wcs = warper.plan.as_ref().and_then(|plan| plan.target_wcs(image));
+    summary.warn_of_all(header.iter().flat_map(|header| header.warnings()));
+    summary.warn_of_all(header.and_then(|header| header.unit_warning(warper.weighting())));
+    summary.warn_of_all(warper.plan.iter().flat_map(|plan| &plan.warnings));
     if wcs.is_none() && header.is_some_and(Header::has_wcs) && Format::of(&outputs.image).ok() == Some(Format::Fits) {
         summary.warn("the input's world coordinates do not hold after this warp, and were left out; --to keeps them");
     }

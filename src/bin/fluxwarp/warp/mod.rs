@@ -2,8 +2,6 @@
 
 mod file;
 
-use std::path::PathBuf;
-
 use fluxwarp::io::{Format, OutputFiles, check_distinct};
 use fluxwarp::{Error, Ledger};
 use serde_json::json;
@@ -37,24 +35,21 @@ pub fn run(arguments: &WarpArguments, console: &Console) -> Outcome {
     let mut warper = Warper::new(arguments, console)?;
     if is_batch {
         files::create_folder(output)?;
-        return run_batch(arguments, inputs.iter().zip(&outputs), &mut warper, console);
+        return run_batch(&outputs, &mut warper);
     }
-    warp_file(&inputs[0], &outputs[0], arguments, &mut warper, console)?.print(results.json);
+    warp_file(&inputs[0], &outputs[0], &mut warper)?.print(results.json);
     Ok(())
 }
 
-fn run_batch<'a>(
-    arguments: &WarpArguments,
-    jobs: impl Iterator<Item = (&'a PathBuf, &'a OutputFiles)>,
-    warper: &mut Warper<'_>,
-    console: &Console,
-) -> Outcome {
+/// Warps each input to its own entry of `outputs`, and goes on after a failure.
+fn run_batch(outputs: &[OutputFiles], warper: &mut Warper<'_>) -> Outcome {
+    let arguments = warper.arguments;
     let mut reports = Vec::new();
     let mut failures = Vec::new();
     let mut ledger = Ledger::default();
     let mut summary = Summary::default();
-    for (input, outputs) in jobs {
-        match warp_file(input, outputs, arguments, warper, console) {
+    for (input, outputs) in arguments.inputs.iter().zip(outputs) {
+        match warp_file(input, outputs, warper) {
             Ok(own) => {
                 if !arguments.results.json {
                     console::print(format_args!("{} -> {}", input.display(), outputs.image.display()));

@@ -4,9 +4,9 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use super::chips::Chip;
-use super::{FitsMosaic, Warnings};
+use super::{FitsMosaic, Warn};
 use crate::io::{Header, Wcs};
-use crate::{Background, Combine, Result};
+use crate::{Background, Combine, Profile, Result};
 
 /// The words in a header's history that mark it as a mosaic's.
 const MARK: &str = "co-add of";
@@ -45,13 +45,13 @@ impl Gathered {
         stack: &[usize],
         exposure: Option<f64>,
         weight: f64,
-        warnings: &mut Warnings<'_>,
+        warn: &mut Warn<'_>,
     ) -> Result<()> {
         header.check_same_planes(&self.first, stack)?;
         if let (Some(unit), Some(first_unit)) = (header.text("BUNIT"), self.first.text("BUNIT"))
             && !unit.eq_ignore_ascii_case(first_unit)
         {
-            warnings.add(format!("frames in '{unit}' are averaged with the first, which is in '{first_unit}'"));
+            warn(format!("frames in '{unit}' are averaged with the first, which is in '{first_unit}'"));
         }
         self.shared.keep_shared(header);
         self.exposures.push((exposure.or(header.number("EXPTIME")).or(header.number("EXPOSURE")), weight));
@@ -72,15 +72,15 @@ impl Gathered {
         words.first().is_none_or(is_count) && !words.iter().any(|word| ["s", "sec", "second"].contains(word))
     }
 
-    pub fn warn_of_exposures(&self, job: &FitsMosaic, warnings: &mut Warnings<'_>) {
+    pub fn warn_of_exposures(&self, job: &FitsMosaic, warn: &mut Warn<'_>) {
         let known = || self.exposures.iter().filter(|(_, weight)| *weight > 0.0).filter_map(|(exposure, _)| *exposure);
         let (shortest, longest) = (known().fold(f64::INFINITY, f64::min), known().fold(0.0, f64::max));
         match (&job.exposure_keyword, self.are_counts()) {
-            (None, true) if longest > shortest * (1.0 + EQUAL_EXPOSURES) => warnings.add(format!(
+            (None, true) if longest > shortest * (1.0 + EQUAL_EXPOSURES) => warn(format!(
                 "exposures from {shortest} to {longest} are averaged as they are; if the frames hold counts, add \
                  `exposure_keyword=EXPTIME`"
             )),
-            (Some(keyword), false) => warnings.add(format!(
+            (Some(keyword), false) => warn(format!(
                 "frames in '{}', which are not counts, are divided by {keyword}",
                 self.first.text("BUNIT").unwrap_or_default()
             )),
@@ -92,7 +92,7 @@ impl Gathered {
     pub fn result(&self, chips: &[Chip], is_used: &[bool], wcs: &Wcs, job: &FitsMosaic) -> Result<Header> {
         let weighting = job.options.weighting;
         let mut header = self.shared.warped(Some(wcs));
-        header.note_work(&format!("{weighting} {MARK} {} frames", chips.len()));
+        header.add_provenance(&format!("{weighting} {MARK} {} frames", chips.len()), Profile::Flat);
         if (job.background, job.combine) != (Background::None, Combine::Mean) {
             header.add_history(&format!("background {}, combine {}", job.background, job.combine));
         }

@@ -20,6 +20,23 @@ impl FitsMosaic {
                 ensure!(is_valid, InvalidInput, "a frame's weight is {weight}; it must be finite and not negative");
             }
         }
+        for (names, given) in [
+            (
+                "`frame_weights` and `weight_keyword`",
+                &[self.frame_weights.is_some(), self.weight_keyword.is_some()][..],
+            ),
+            ("`mask_hdu` and `mask_suffix`", &[self.mask_hdu.is_some(), self.mask_suffix.is_some()]),
+            (
+                "`pixel_weights_hdu` and `weight_suffix`",
+                &[self.pixel_weights_hdu.is_some(), self.weight_suffix.is_some()],
+            ),
+            (
+                "`variance_hdu`, `error_hdu` and `error_suffix`",
+                &[self.variance_hdu.is_some(), self.error_hdu.is_some(), self.error_suffix.is_some()],
+            ),
+        ] {
+            ensure!(given.iter().filter(|is_given| **is_given).count() <= 1, InvalidInput, "give only one of {names}");
+        }
         self.check_combinations(files)?;
         let pixel = Size::new(1, 1);
         Transform::resize(pixel, self.size.unwrap_or(pixel))?;
@@ -37,21 +54,22 @@ impl FitsMosaic {
     fn check_combinations(&self, files: &OutputFiles) -> Result<()> {
         let needs_variance = files.variance_out.is_some() || self.inverse_variance;
         let uses_variance = needs_variance || self.extensions || self.combine == Combine::Clip;
+        let has_mask = self.mask_hdu.is_some() || self.mask_suffix.is_some();
         let rules = [
             (
-                self.variance.is_some() && !uses_variance,
+                self.has_variance() && !uses_variance,
                 "the frames' errors have no use without `variance_out`, `extensions`, `inverse_variance` or `combine=clip`",
             ),
             (
-                self.flags.is_some() && files.flags_out.is_none() && !self.extensions,
+                self.flags_hdu.is_some() && files.flags_out.is_none() && !self.extensions,
                 "`flags_hdu` has no use without `flags_out` or `extensions`; `mask_hdu` leaves pixels out",
             ),
             (
-                needs_variance && self.variance.is_none(),
+                needs_variance && !self.has_variance(),
                 "`variance_out` and `inverse_variance` need `variance_hdu`, `error_hdu` or `error_suffix`",
             ),
-            (files.flags_out.is_some() && self.flags.is_none(), "`flags_out` needs `flags_hdu`"),
-            (self.bad_bits.is_some() && self.mask.is_none(), "`bad_bits` needs `mask_hdu` or `mask_suffix`"),
+            (files.flags_out.is_some() && self.flags_hdu.is_none(), "`flags_out` needs `flags_hdu`"),
+            (self.bad_bits.is_some() && !has_mask, "`bad_bits` needs `mask_hdu` or `mask_suffix`"),
             ((self.size.is_some() || self.wrap != Wrap::None) && self.to.is_none(), "`size` and `wrap` need `to`"),
         ];
         for (is_broken, rule) in rules {

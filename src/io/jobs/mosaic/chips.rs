@@ -1,8 +1,9 @@
 //! Finding the images in each file, and the mask, weights, errors and flags of each.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::{FitsMosaic, Located, Warnings};
+use super::{FitsMosaic, Warn};
 use crate::io::jobs::about;
 use crate::io::jobs::input::COMPANIONS;
 use crate::io::jobs::names::unpacked_name;
@@ -31,12 +32,9 @@ type Images = [(usize, Header)];
 
 /// The inputs, without the frames' own weight files and the like, which a pattern such as `*.fits` brings along.
 pub fn frame_files(job: &FitsMosaic) -> Vec<&PathBuf> {
-    let mut companions = std::collections::HashSet::new();
-    for located in job.companions() {
-        if let Some(Located::Beside(suffix)) = located {
-            companions.extend(job.inputs.iter().map(|input| beside(input, suffix)));
-        }
-    }
+    let suffixes = [&job.mask_suffix, &job.weight_suffix, &job.error_suffix].into_iter().flatten();
+    let companions: HashSet<_> =
+        suffixes.flat_map(|suffix| job.inputs.iter().map(move |input| beside(input, suffix))).collect();
     job.inputs.iter().filter(|input| !companions.contains(*input)).collect()
 }
 
@@ -47,7 +45,7 @@ fn beside(frame: &Path, suffix: &str) -> PathBuf {
     frame.with_file_name(name)
 }
 
-pub fn find(job: &FitsMosaic, warnings: &mut Warnings<'_>) -> Result<Vec<Chip>> {
+pub fn find(job: &FitsMosaic, warn: &mut Warn<'_>) -> Result<Vec<Chip>> {
     let mut chips = Vec::new();
     let mut others = Vec::new();
     for (input, path) in frame_files(job).into_iter().enumerate() {
@@ -61,7 +59,7 @@ pub fn find(job: &FitsMosaic, warnings: &mut Warnings<'_>) -> Result<Vec<Chip>> 
         let left_out: Vec<String> = hdus.iter().filter(|hdu| !is_taken(hdu)).map(usize::to_string).collect();
         if !left_out.is_empty() {
             let (file, hdus) = (file.display(), left_out.join(", "));
-            warnings.add(format!("{file}: the chips in HDU {hdus} are left out; `hdu='*'` takes every chip"));
+            warn(format!("{file}: the chips in HDU {hdus} are left out; `hdu='*'` takes every chip"));
         }
     }
     for pair in
@@ -69,7 +67,7 @@ pub fn find(job: &FitsMosaic, warnings: &mut Warnings<'_>) -> Result<Vec<Chip>> 
     {
         let pairs = COMPANIONS.iter().zip(pair[0].companions.iter().zip(&pair[1].companions));
         for (what, _) in pairs.filter(|(_, (first, second))| first.is_some() && first == second) {
-            warnings.add(format!("{}: several chips are given the same {what}", pair[0].image.file.display()));
+            warn(format!("{}: several chips are given the same {what}", pair[0].image.file.display()));
         }
     }
     Ok(chips)
@@ -95,10 +93,13 @@ fn in_input(input: usize, path: &Path, job: &FitsMosaic) -> Result<(Vec<Chip>, V
     let chosen = if takes_all { siblings.iter().copied().filter(named_alike).collect() } else { vec![opened] };
 
     let chip = |at: usize| {
-        let origin = Origin { file, images: &images, at, siblings: &siblings };
-        let [mask, weights, variance, flags] =
-            job.companions().map(|located| located.map(|located| origin.companion(located)).transpose());
-        let companions = [mask?, weights?, variance?, flags?];
+        let own = ChipInFile { file, images: &images, at, siblings: &siblings };
+        let companions = [
+            own.companion(job.mask_hdu.as_ref(), job.mask_suffix.as_deref())?,
+            own.companion(job.pixel_weights_hdu.as_ref(), job.weight_suffix.as_deref())?,
+            own.companion(job.variance_hdu.as_ref().or(job.error_hdu.as_ref()), job.error_suffix.as_deref())?,
+            own.companion(job.flags_hdu.as_ref(), None)?,
+        ];
         let hdu = images[at].0;
         let name = if takes_all { format!("{}[{hdu}]", file.display()) } else { path.display().to_string() };
         Ok(Chip { name, input, image: Place { file: file.into(), hdu }, companions })
@@ -134,18 +135,19 @@ fn siblings(images: &Images, one: usize) -> Vec<usize> {
 }
 
 /// A chip within its file.
-struct Origin<'a> {
+struct ChipInFile<'a> {
     file: &'a Path,
     images: &'a Images,
     at: usize,
     siblings: &'a [usize],
 }
 
-impl Origin<'_> {
-    fn companion(&self, located: &Located) -> Result<Place> {
-        match located {
-            Located::InHdu(hdu) => Ok(Place { file: self.file.into(), hdu: self.in_own_file(hdu)? }),
-            Located::Beside(suffix) => self.in_file_beside(beside(self.file, suffix)),
+impl ChipInFile<'_> {
+    /// The chip's companion, in an HDU of its own file or in the file that has `suffix` in place of that file's ending.
+    fn companion(&self, hdu: Option<&Hdu>, suffix: Option<&str>) -> Result<Option<Place>> {
+        match hdu {
+            Some(hdu) => Ok(Some(Place { file: self.file.into(), hdu: self.in_own_file(hdu)? })),
+            None => suffix.map(|suffix| self.in_file_beside(beside(self.file, suffix))).transpose(),
         }
     }
 

@@ -10,7 +10,7 @@ use tempfile::{NamedTempFile, TempPath};
 
 use super::chips::{Chip, Place};
 use crate::io::jobs::input::{COMPANIONS, Planes, check_shape};
-use crate::io::jobs::names::folder_of;
+use crate::io::pending::folder_of;
 use crate::io::{Hdu, ImageReader};
 use crate::{Error, FrameRequest, Precision, Rect, Result};
 

@@ -8,7 +8,7 @@ use bytemuck::Pod;
 use tempfile::SpooledTempFile;
 
 use crate::io::Layout;
-use crate::io::jobs::names::folder_of;
+use crate::io::pending::folder_of;
 use crate::{Error, Rect, Result, Size};
 
 const IN_MEMORY_BYTES: usize = 4 << 20;

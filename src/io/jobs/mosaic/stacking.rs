@@ -4,12 +4,12 @@ use super::cards::Gathered;
 use super::chips::{self, Chip};
 use super::reading::Readers;
 use super::writing::Spools;
-use super::{FitsMosaic, FitsMosaicReport, Warnings};
+use super::{FitsMosaic, FitsMosaicReport, Warn};
 use crate::error::ensure;
 use crate::io::jobs::writers::Writers;
 use crate::io::jobs::{OutputFiles, about, check_distinct};
 use crate::io::{Format, Hdu, Header, ImageReader, Layout, Metadata, Wcs};
-use crate::{Error, Frame, Precision, Real, Result, Size};
+use crate::{Error, Frame, Mosaic, Precision, Real, Result, Size};
 
 /// The facts that the mosaic takes from a chip's header.
 struct Described {
@@ -29,10 +29,11 @@ struct Inputs {
     precision: Precision,
 }
 
-pub fn run(job: &FitsMosaic, files: &OutputFiles, warnings: &mut Warnings<'_>) -> Result<FitsMosaicReport> {
+/// Runs the job. The report's warnings are left for the caller to fill in, from those given to `warn`.
+pub fn run(job: &FitsMosaic, files: &OutputFiles, warn: &mut Warn<'_>) -> Result<FitsMosaicReport> {
     job.check(files)?;
     check_distinct(job.inputs.iter().chain(&job.to), files.paths())?;
-    let inputs = Inputs::find(job, warnings)?;
+    let inputs = Inputs::find(job, warn)?;
     let companions = inputs.chips.iter().flat_map(|chip| chip.companions.iter().flatten()).map(|place| &place.file);
     check_distinct(companions, files.paths())?;
     let grids = inputs.described.iter().map(|described| &described.grid);
@@ -40,19 +41,16 @@ pub fn run(job: &FitsMosaic, files: &OutputFiles, warnings: &mut Warnings<'_>) -
         Some(path) => Wcs::read_grid(path, job.size)?,
         None => Wcs::enclosing(&grids.clone().cloned().collect::<Vec<_>>())?,
     };
-    grids.chain([&target]).flat_map(|(wcs, _)| wcs.warnings()).for_each(|warning| warnings.add(warning));
-
-    let precision = job.precision.unwrap_or(inputs.precision);
-    let stacking = Stacking { job, files, inputs, target };
-    match precision {
-        Precision::F32 => stacking.run::<f32>(warnings),
-        Precision::F64 => stacking.run::<f64>(warnings),
+    grids.chain([&target]).flat_map(|(wcs, _)| wcs.warnings()).cloned().for_each(&mut *warn);
+    match job.precision.unwrap_or(inputs.precision) {
+        Precision::F32 => inputs.stack::<f32>(job, files, (&target.0, target.1), warn),
+        Precision::F64 => inputs.stack::<f64>(job, files, (&target.0, target.1), warn),
     }
 }
 
 impl Inputs {
-    fn find(job: &FitsMosaic, warnings: &mut Warnings<'_>) -> Result<Self> {
-        let chips = chips::find(job, warnings)?;
+    fn find(job: &FitsMosaic, warn: &mut Warn<'_>) -> Result<Self> {
+        let chips = chips::find(job, warn)?;
         let open = |chip: &Chip| ImageReader::open_hdu(&chip.image.file, &Hdu::Index(chip.image.hdu));
         let first = open(&chips[0])?;
         let mut inputs = Self {
@@ -64,20 +62,14 @@ impl Inputs {
         };
         for chip in chips {
             job.options.check_progress()?;
-            inputs.describe(&chip, &open(&chip)?, job, warnings).map_err(|error| about(chip.name.as_ref(), error))?;
+            inputs.describe(&chip, &open(&chip)?, job, warn).map_err(|error| about(chip.name.as_ref(), error))?;
             inputs.chips.push(chip);
         }
-        inputs.gathered.warn_of_exposures(job, warnings);
+        inputs.gathered.warn_of_exposures(job, warn);
         Ok(inputs)
     }
 
-    fn describe(
-        &mut self,
-        chip: &Chip,
-        image: &ImageReader,
-        job: &FitsMosaic,
-        warnings: &mut Warnings<'_>,
-    ) -> Result<()> {
+    fn describe(&mut self, chip: &Chip, image: &ImageReader, job: &FitsMosaic, warn: &mut Warn<'_>) -> Result<()> {
         let (layout, header) = (image.layout(), image.header().cloned().unwrap_or_default());
         let (planes, first) = (layout.frames(), self.layout.frames());
         ensure!(planes == first, ShapeMismatch, "the frame has {planes} plane(s), but the co-add {first}");
@@ -88,73 +80,63 @@ impl Inputs {
         let listed = job.frame_weights.as_ref().map_or(1.0, |weights| weights[chip.input]);
         let weight = number(&job.weight_keyword)?.unwrap_or(listed);
         let exposure = number(&job.exposure_keyword)?;
-        self.gathered.add(&header, &layout.stack, exposure, weight, warnings)?;
-        header.warnings().iter().for_each(|warning| warnings.add(format!("{}: {warning}", chip.name)));
-        header.unit_warning(job.options.weighting).into_iter().for_each(|warning| warnings.add(warning));
+        self.gathered.add(&header, &layout.stack, exposure, weight, warn)?;
+        header.warnings().iter().for_each(|warning| warn(format!("{}: {warning}", chip.name)));
+        header.unit_warning(job.options.weighting).into_iter().for_each(warn);
         if layout.sample.precision() == Precision::F64 {
             self.precision = Precision::F64;
         }
         self.described.push(Described { grid: (header.wcs()?, layout.size), weight, exposure });
         Ok(())
     }
-}
 
-struct Stacking<'a> {
-    job: &'a FitsMosaic,
-    files: &'a OutputFiles,
-    inputs: Inputs,
-    target: (Wcs, Size),
-}
-
-impl Stacking<'_> {
-    fn run<T: Real>(&self, warnings: &mut Warnings<'_>) -> Result<FitsMosaicReport> {
-        let Self { job, files, inputs, target: (wcs, size) } = self;
+    fn stack<T: Real>(
+        &self,
+        job: &FitsMosaic,
+        files: &OutputFiles,
+        target: (&Wcs, Size),
+        warn: &mut Warn<'_>,
+    ) -> Result<FitsMosaicReport> {
+        let (wcs, size) = target;
         let named = if job.writes_extensions() { files.image.with_extension("fits") } else { files.image.clone() };
-        let layout = files.layout(Format::of(&named)?, &inputs.layout, *size, T::PRECISION);
+        let layout = files.layout(Format::of(&named)?, &self.layout, size, T::PRECISION);
         // The real files wait for the header, which waits for the work. This trial finds an unwritable one at once.
         drop(Writers::create(files, Some(&named), &layout, T::PRECISION, &Header::default(), &Metadata::default())?);
 
-        let readers = Readers::new(&inputs.chips, &files.image, job.nodata)?;
-        let frames = inputs.chips.iter().zip(&inputs.described).map(|(chip, described)| {
+        let readers = &Readers::new(&self.chips, &files.image, job.nodata)?;
+        let mut frames = Vec::new();
+        for (chip, Described { grid, weight, exposure }) in self.chips.iter().zip(&self.described) {
             job.options.check_progress()?;
-            self.frame(chip, described, &readers).map_err(|error| about(chip.name.as_ref(), error))
-        });
-        let frames = frames.collect::<Result<Vec<_>>>()?;
+            let geometry = job.geometry_options().sky_geometry((&grid.0, grid.1), target);
+            let geometry = geometry.map_err(|error| about(chip.name.as_ref(), error))?;
+            let frame = Frame::read_by(layout.frames(), geometry, move |request| readers.answer(chip, request));
+            let frame = frame.name(&chip.name).weight(*weight).exposure(exposure.unwrap_or(1.0));
+            let frame = job.bad_bits.into_iter().fold(frame, Frame::bad_bits);
+            let frame = if job.error_hdu.is_some() || job.error_suffix.is_some() { frame.errors() } else { frame };
+            frames.push(if job.inverse_variance { frame.inverse_variance() } else { frame });
+        }
         let mut spools = Spools::<T>::new(job, files, &layout);
-        let mosaic = job.tiled_mosaic(*size, T::PRECISION);
-        let report = mosaic.for_each_tile(&frames, spools.wanted.variance, |tile| spools.put(tile))?;
-        report.warnings.iter().for_each(|warning| warnings.add(warning));
+        let report = Mosaic::new(size, &job.options.clone().precision(T::PRECISION))
+            .background(job.background)
+            .sky_box(job.sky_box.unwrap_or(Mosaic::USUAL_SKY_BOX))
+            .combine(job.combine)
+            .memory(job.memory.unwrap_or(Mosaic::USUAL_MEMORY))
+            .for_each_tile(&frames, spools.wanted.variance, |tile| spools.put(tile))?;
+        report.warnings.into_iter().for_each(&mut *warn);
 
         let is_used: Vec<bool> = report.frames.iter().map(|frame| frame.reaches_target).collect();
-        let header = inputs.gathered.result(&inputs.chips, &is_used, wcs, job)?;
+        let header = self.gathered.result(&self.chips, &is_used, wcs, job)?;
         let written = spools.write(&header)?;
-        written.warnings.iter().for_each(|warning| warnings.add(warning));
+        written.warnings.into_iter().for_each(warn);
         Ok(FitsMosaicReport {
             header,
-            size: *size,
+            size,
             precision: T::PRECISION,
-            frames: inputs.chips.iter().map(|chip| chip.name.clone()).zip(report.frames).collect(),
+            frames: self.chips.iter().map(|chip| chip.name.clone()).zip(report.frames).collect(),
             ledger: report.ledger,
             flux_lost_in_file: written.flux_lost,
             backend: report.backend,
-            warnings: std::mem::take(&mut warnings.given),
+            warnings: Vec::new(),
         })
-    }
-
-    fn frame<'a>(&self, chip: &'a Chip, described: &Described, readers: &'a Readers) -> Result<Frame<'a>> {
-        let job = self.job;
-        let (wcs, size) = &described.grid;
-        let geometry = job.geometry_options().sky_geometry((wcs, *size), (&self.target.0, self.target.1))?;
-        let mut frame = Frame::read_by(self.inputs.layout.frames(), geometry, |request| readers.answer(chip, request))
-            .name(&chip.name)
-            .weight(described.weight)
-            .exposure(described.exposure.unwrap_or(1.0));
-        if let Some(bits) = job.bad_bits {
-            frame = frame.bad_bits(bits);
-        }
-        if job.has_errors {
-            frame = frame.errors();
-        }
-        Ok(if job.inverse_variance { frame.inverse_variance() } else { frame })
     }
 }

@@ -2,8 +2,8 @@
 
 use super::FitsMosaic;
 use super::spool::Spool;
-use crate::io::jobs::buffers::{Buffers, Wanted, as_floats};
-use crate::io::jobs::writers::Writers;
+use crate::io::jobs::buffers::{Buffers, ExtraResults, as_floats};
+use crate::io::jobs::writers::{Writers, show_coverage};
 use crate::io::{ExtensionWriter, Header, Layout, Metadata, OutputFiles, SampleType, WriteReport, preview};
 use crate::{Error, MosaicTile, Real, Result};
 
@@ -15,7 +15,7 @@ pub struct Spools<'a, T> {
     job: &'a FitsMosaic,
     files: &'a OutputFiles,
     layout: &'a Layout,
-    pub wanted: Wanted,
+    pub wanted: ExtraResults,
     image: Spool<T>,
     coverage: Spool<T>,
     weight_map: Spool<T>,
@@ -27,21 +27,11 @@ impl<'a, T: Real> Spools<'a, T> {
     pub fn new(job: &'a FitsMosaic, files: &'a OutputFiles, layout: &'a Layout) -> Self {
         let mut wanted = files.wanted();
         if job.extensions {
-            wanted =
-                Wanted { weight_map: true, variance: job.variance.is_some(), flags: job.flags.is_some(), ..wanted };
+            (wanted.weight_map, wanted.variance, wanted.flags) = (true, job.has_variance(), job.flags_hdu.is_some());
         }
         let [image, coverage, weight_map, variance] = [(); 4].map(|()| Spool::new(&files.image, layout));
-        Self {
-            job,
-            files,
-            layout,
-            wanted,
-            image,
-            coverage,
-            weight_map,
-            variance,
-            flags: Spool::new(&files.image, layout),
-        }
+        let flags = Spool::new(&files.image, layout);
+        Self { job, files, layout, wanted, image, coverage, weight_map, variance, flags }
     }
 
     pub fn put(&mut self, tile: &mut MosaicTile) -> Result<()> {
@@ -62,8 +52,8 @@ impl<'a, T: Real> Spools<'a, T> {
         let in_extensions = job.writes_extensions().then(|| self.write_extensions(header)).transpose()?;
         if let Some(writer) = &mut writers.coverage {
             self.coverage.for_each_strip(None, |rows| {
-                writer.show_coverage(rows);
-                writer.file.write_rows(rows)
+                show_coverage(writer, rows);
+                writer.write_rows(rows)
             })?;
         }
         for (writer, spool) in [
@@ -72,13 +62,12 @@ impl<'a, T: Real> Spools<'a, T> {
             (&mut writers.variance, &mut self.variance),
         ] {
             if let Some(writer) = writer {
-                spool.for_each_strip(None, |rows| {
-                    job.options.check_progress().and_then(|()| writer.file.write_rows(rows))
-                })?;
+                spool
+                    .for_each_strip(None, |rows| job.options.check_progress().and_then(|()| writer.write_rows(rows)))?;
             }
         }
         if let Some(writer) = &mut writers.flags {
-            self.flags.for_each_strip(None, |rows| writer.file.write_rows(&as_floats(rows)))?;
+            self.flags.for_each_strip(None, |rows| writer.write_rows(&as_floats(rows)))?;
         }
         if let Some(path) = &files.preview {
             let mut plane = Vec::new();
