@@ -35,17 +35,7 @@ ensure_adapter() {
     }
 }
 
-# Prints the manifest of SwiftShader, a second software Vulkan driver, which is unpacked from Debian's Chromium. Fails
-# where that cannot be had.
-swiftshader() {
-    local folder=$TARGET/swiftshader
-    local manifest=$folder/usr/lib/chromium/vk_swiftshader_icd.json
-    if [ ! -e "$manifest" ] && command -v apt-get > /dev/null && mkdir -p "$folder"; then
-        as_root apt-get update -qq >&2 || true
-        (cd "$folder" && apt-get download -qq chromium-common && dpkg -x ./*.deb . && rm ./*.deb) > /dev/null 2>&1
-    fi
-    [ -e "$manifest" ] && echo "$manifest"
-}
+activate() { if [ -e "$1/bin/activate" ]; then . "$1/bin/activate"; else . "$1/Scripts/activate"; fi; }
 
 # Makes and activates the virtual environment in the folder given, and passes the rest to pip.
 use_environment() {
@@ -55,7 +45,7 @@ use_environment() {
         "$python" -c "import ensurepip" 2> /dev/null || apt_install python3-venv
         "$python" -m venv "$folder"
     fi
-    if [ -e "$folder/bin/activate" ]; then . "$folder/bin/activate"; else . "$folder/Scripts/activate"; fi
+    activate "$folder"
     python -m pip install --quiet --disable-pip-version-check --no-compile "$@"
 }
 

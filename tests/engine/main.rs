@@ -14,6 +14,7 @@ mod options;
 mod paper;
 mod products;
 mod profiles;
+mod routes;
 mod statistics;
 mod transforms;
 mod triangles;

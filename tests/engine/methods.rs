@@ -50,14 +50,14 @@ fn cases() -> Vec<(&'static str, Method, Geometry<'static>)> {
 
 /// Everything that a warp gives, from an image with every companion.
 fn in_full(warp: impl FnOnce(Input<'_, f64>, Output<'_, f64>), [source, target]: [usize; 2]) -> [Vec<f64>; 6] {
-    let [mut image, trust, variance] = [1, 2, 3].map(|seed| noise(source, seed));
-    let mask: Vec<_> = trust.iter().map(|trust| *trust > 1.97).collect();
+    let [mut image, pixel_weights, variance] = [1, 2, 3].map(|seed| noise(source, seed));
+    let mask: Vec<_> = pixel_weights.iter().map(|weight| *weight > 1.97).collect();
     let flags: Vec<u32> = (0..source).map(|pixel| 1 << (pixel % 32)).collect();
     image[source / 2] = f64::NAN;
     let [mut values, mut coverage, mut weights, mut variances] = [(); 4].map(|()| vec![0.0; target]);
     let (mut bits, mut ledger) = (vec![0; target], Ledger::default());
     let output = Output::new(&mut values).coverage(&mut coverage).weights(&mut weights).variance(&mut variances);
-    let input = Input::new(&image).mask(&mask).weights(&trust).variance(&variance).flags(&flags);
+    let input = Input::new(&image).mask(&mask).weights(&pixel_weights).variance(&variance).flags(&flags);
     warp(input, output.flags(&mut bits).min_coverage(0.013).ledger(&mut ledger));
     let terms = [ledger.flux_out, ledger.flux_outside].map(|flux| flux / ledger.flux_in).to_vec();
     [values, coverage, weights, variances, bits.into_iter().map(f64::from).collect(), terms]
