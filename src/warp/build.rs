@@ -58,7 +58,7 @@ fn write_stencil<W: Real>(stencil: &Stencil, cover_factors: &mut [f64], progress
     const PURPOSE: &str = "the matrix";
     let (tiling, scratch) = (stencil.tiling(), Pool::<EntryScratch>::default());
     let mut starts: Buffer<u32> = Buffer::zeroed(stencil.target.pixels() + 1, PURPOSE)?;
-    for_each_tile(&tiling, stencil.is_small(), (progress, 0.5), &mut starts[1..], &|tile, rows| {
+    for_each_tile(&tiling, stencil.is_serial(), (progress, 0.5), &mut starts[1..], &|tile, rows| {
         scratch.with(|scratch| {
             stencil.count_entries(tile.rect, scratch, rows);
             Ok(())
@@ -74,7 +74,7 @@ fn write_stencil<W: Real>(stencil: &Stencil, cover_factors: &mut [f64], progress
     let (mut columns, mut values) = (Buffer::zeroed(total, PURPOSE)?, Buffer::<W>::zeroed(total, PURPOSE)?);
     let entries =
         (RowsMut { starts: &starts, entries: &mut columns }, RowsMut { starts: &starts, entries: &mut values });
-    for_each_tile(&tiling, stencil.is_small(), (progress, 0.5), (entries, cover_factors), &|tile, rows| {
+    for_each_tile(&tiling, stencil.is_serial(), (progress, 0.5), (entries, cover_factors), &|tile, rows| {
         scratch.with(|scratch| {
             stencil.write_entries(tile.rect, scratch, rows);
             Ok(())

@@ -46,6 +46,7 @@ pub fn drive(
 type TileWork<'a, P> = dyn Fn(&Tile, &mut [P]) -> Result<()> + Sync + 'a;
 
 /// Deals `output` out among the tiles, and does `work` on each. All of them together advance `progress` by `fraction`.
+/// A lone tile stays on the calling thread, since handing it to another would only delay it.
 pub fn for_each_tile<P: Pixels>(
     tiling: &Tiling,
     is_serial: bool,
@@ -63,5 +64,5 @@ pub fn for_each_tile<P: Pixels>(
         progress.advance(progress_per_overlap * tile.overlaps)
     };
     // Threads take tiles in order, so neighbours, which share source pixels, run at about the same time.
-    if is_serial { tiles.try_for_each(run) } else { tiles.par_bridge().try_for_each(run) }
+    if is_serial || tiling.is_one_tile() { tiles.try_for_each(run) } else { tiles.par_bridge().try_for_each(run) }
 }

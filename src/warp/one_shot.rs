@@ -3,6 +3,7 @@
 use super::delivery::{allocated, deliver};
 use super::route::{GeometryRoute, Map, Route, route};
 use crate::cpu::kernels::{Goal, Request, Wanted};
+use crate::cpu::stencil::Stencil;
 use crate::{Geometry, Input, Options, Output, Real, Report, Result};
 
 /// Warps an image once, without storing the matrix. Memory beyond the result is small and does not
@@ -37,6 +38,10 @@ pub fn warp_into<'a, T: Real>(
 /// separable or affine [`Method`](crate::Method), between grids with up to 65,536 pixels together.
 pub fn warps_on_calling_thread(geometry: &Geometry<'_>, options: &Options) -> bool {
     let request = Request::without_planes(options.weighting, Goal::Image(Wanted::default()));
-    let route = route(Map::Geometry(geometry, options), &request);
-    matches!(route, Ok(Route::Geometry(.., GeometryRoute::Stencil(stencil))) if stencil.is_small())
+    // The size is asked first, since a route takes the time to make its stencil.
+    Stencil::is_small(geometry.sizes())
+        && matches!(
+            route(Map::Geometry(geometry, options), &request),
+            Ok(Route::Geometry(.., GeometryRoute::Stencil(_)))
+        )
 }

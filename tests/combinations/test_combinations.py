@@ -178,8 +178,9 @@ def check_ledger(ledger, frames, case, tolerance):
     if (case["direction"], case["profile"]) == ("forward", "flat") or not case["min_coverage"]:
         assert ledger["flux_out"] + ledger["flux_trimmed"] == pytest.approx(arrived, abs=tolerance * total)
     parts = sum(ledger[f"flux_{name}"] for name in ("out", "outside", "unmapped", "trimmed"))
-    # Where the rim cuts a pixel, only a stored matrix brings the GPU's f32 shares into line with the ledger's.
-    in_f64 = 1e-8 if case["backend"] == "gpu" and case["route"] != "stored" else 1e-12
+    # Where the rim cuts a pixel, the GPU's share of it is an f32, and only a stored matrix is corrected in f64.
+    is_cut_in_f32 = case["backend"] == "gpu" and case["route"] != "stored" and ledger["flux_outside"] != 0
+    in_f64 = 1e-8 if is_cut_in_f32 and case["direction"] == "forward" else 1e-12
     assert parts == pytest.approx(total, rel=1e-6 if case["precision"] == "float32" else in_f64)
 
 

@@ -29,9 +29,11 @@ fn each_call_takes_its_route() {
     let plain = Input::new(&image);
     let two_channels = noise(2 * SOURCE.pixels(), 2);
     let with_alpha = Input::from(View::interleaved(&two_channels, SOURCE, 2).unwrap()).alpha();
-    let edges = |count: usize| (0..=count).map(|edge| (edge * edge) as f64 / count as f64 + edge as f64).collect::<Vec<_>>();
+    let edges =
+        |count: usize| (0..=count).map(|edge| (edge * edge) as f64 / count as f64 + edge as f64).collect::<Vec<_>>();
     let uneven = Grid::from_edges(&edges(SOURCE.width), &edges(SOURCE.height)).unwrap();
-    let from_uneven = Geometry::new(Transform::affine([1.0, 0.0, 0.0, 0.0, 0.3, 0.0]).unwrap(), uneven, TARGET).unwrap();
+    let from_uneven =
+        Geometry::new(Transform::affine([1.0, 0.0, 0.0, 0.0, 0.3, 0.0]).unwrap(), uneven, TARGET).unwrap();
 
     assert_eq!(method(&resize(SOURCE, TARGET), plain, 1), Method::Separable);
     assert_eq!(method(&from_uneven, plain, 1), Method::Separable);
@@ -60,7 +62,10 @@ fn planes_come_out_as_they_would_alone() {
     let pixels = SOURCE.pixels();
     let [images, mut weights, chances] = [1, 2, 3].map(|seed| noise(PLANES * pixels, seed));
     let masks: Vec<bool> = chances.iter().map(|chance| *chance > 1.9).collect();
-    weights.chunks_mut(pixels).zip(1..).for_each(|(plane, scale)| plane.iter_mut().for_each(|own| *own *= f64::from(scale)));
+    weights
+        .chunks_mut(pixels)
+        .zip(1..)
+        .for_each(|(plane, scale)| plane.iter_mut().for_each(|own| *own *= f64::from(scale)));
     let check = |name: &str, call: &dyn Fn(Input<'_, f64>, Output<'_, f64>)| {
         let results = |first: usize, planes: usize| -> Results {
             let own = first * pixels..(first + planes) * pixels;
@@ -77,7 +82,8 @@ fn planes_come_out_as_they_would_alone() {
             }
         }
     };
-    for geometry in [resize(SOURCE, TARGET), turn(), smooth(turn()), wavy(SOURCE, TARGET), smooth(wavy(SOURCE, TARGET))] {
+    for geometry in [resize(SOURCE, TARGET), turn(), smooth(turn()), wavy(SOURCE, TARGET), smooth(wavy(SOURCE, TARGET))]
+    {
         for weighting in [Weighting::Flux, Weighting::Mean] {
             let options = cpu().weighting(weighting);
             let warp = Warp::new(&geometry, &options).unwrap();
@@ -105,4 +111,13 @@ fn a_frame_that_is_cancelled_before_it_begins_leaves_the_co_add_whole() {
         assert_fails(stack.add(&image, &geometry, 1.0), &["cancelled"]);
         assert_close(&stack.image::<f64>().unwrap(), &before, 0.0, "after cancelling");
     }
+}
+
+#[test]
+fn a_first_frame_that_the_route_refuses_leaves_the_co_add_empty() {
+    let image = noise(SOURCE.pixels(), 1);
+    let mut stack = Coadd::new(TARGET, &cpu()).unwrap();
+    let refused = stack.add(Input::new(&image).variance(&image), &turn().profile(Profile::Positive).unwrap(), 1.0);
+    assert_fails(refused, &["positive", "variance"]);
+    assert_eq!((stack.planes(), stack.frames()), (0, 0));
 }

@@ -41,7 +41,11 @@ struct Scratch<T> {
 
 impl<T: Real + Default> TileKernel for Gather<'_, T> {
     fn schedule(&self) -> Schedule {
-        Schedule { tiling: self.stencil.tiling(), planes_per_pass: PLANES_PER_PASS, is_serial: self.stencil.is_small() }
+        Schedule {
+            tiling: self.stencil.tiling(),
+            planes_per_pass: PLANES_PER_PASS,
+            is_serial: self.stencil.is_serial(),
+        }
     }
 
     fn sum_tile(&self, tile: &Tile, planes: Range<usize>, rows: &mut [&mut dyn Sink]) -> Result<()> {

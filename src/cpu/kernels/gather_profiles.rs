@@ -28,7 +28,11 @@ type Scratch = (Vec<FittedPatch>, Vec<Box<Sums>>);
 
 impl TileKernel for GatherProfiles<'_> {
     fn schedule(&self) -> Schedule {
-        Schedule { tiling: self.stencil.tiling(), planes_per_pass: PLANES_PER_PASS, is_serial: self.stencil.is_small() }
+        Schedule {
+            tiling: self.stencil.tiling(),
+            planes_per_pass: PLANES_PER_PASS,
+            is_serial: self.stencil.is_serial(),
+        }
     }
 
     fn sum_tile(

@@ -14,9 +14,9 @@ use crate::summation::{Compensated, LONG_SUM};
 use crate::view::{Plane, Samples, is_usable_weight};
 use crate::{Real, Result, Size, Weighting, memory};
 
-/// A tile's accumulators should stay in the second-level cache. Each row of a tile is one run of sums.
-const LARGEST_TILE: Size = Size::new(8 * BLOCK_WIDTH, 128);
-const _: () = assert!(LARGEST_TILE.width <= Sums::LEN);
+/// The largest tiles for accumulators of up to two sums, and for the others, which would otherwise overflow the cache.
+/// A block that lies across a tile's border is mapped and measured for both sides, so tiles should be no smaller.
+const LARGEST_TILES: [Size; 2] = [Size::new(16 * BLOCK_WIDTH, 256), Size::new(8 * BLOCK_WIDTH, 128)];
 /// Overlaps in a tile: few enough to share out a small job, enough to make its borders a small part of it.
 const TILE_OVERLAPS: [usize; 2] = [1 << 15, 1 << 20];
 /// Each plane of a pass multiplies the memory of a tile's accumulators.
@@ -88,7 +88,8 @@ impl<A: Accumulate> TileKernel for ScatterKernel<'_, A> {
         // The tiles decide the order of the additions, so they must not depend on the number of threads.
         let most = (job.survey.overlaps as usize / 16).clamp(TILE_OVERLAPS[0], TILE_OVERLAPS[1]);
         let overlaps = chunk_size.map_or([TILE_OVERLAPS[0], most], |size| [size; 2]);
-        let tiling = Tiling::Listed(job.plan(Sizing { overlaps, largest: LARGEST_TILE }));
+        let largest = LARGEST_TILES[usize::from(size_of::<A>() > size_of::<Covered<f64>>())];
+        let tiling = Tiling::Listed(job.plan(Sizing { overlaps, largest }));
         Schedule { tiling, planes_per_pass: PLANES_PER_PASS, is_serial: false }
     }
 
@@ -123,8 +124,10 @@ impl<A: Accumulate> TileKernel for ScatterKernel<'_, A> {
                     if setup.writes_values {
                         sink.values().write(plane, |place| row[place].total());
                     } else {
-                        (0..Sums::LEN).zip(row).for_each(|(place, accumulator)| accumulator.store(sums, place));
-                        sink.take(plane, 0..row.len(), sums);
+                        for run in Sums::runs(row.len()) {
+                            (0..Sums::LEN).zip(&row[run.clone()]).for_each(|(place, own)| own.store(sums, place));
+                            sink.take(plane, run, sums);
+                        }
                     }
                 }
             }
@@ -139,8 +142,8 @@ impl<'a> ScatterSetup<'a> {
     }
 
     fn add_flat<A: Accumulate>(&self, tile: &Tile, planes: &[Plane<'_>], accumulators: &mut [A]) -> Result<()> {
-        let mut samples = Samples::<{ Overlaps::CAPACITY }>::default();
-        let mut sources = [0; Overlaps::CAPACITY];
+        // Clearing this room takes long enough to be worth sparing the planes that are read in place.
+        let mut room = None::<Box<(Samples<{ Overlaps::CAPACITY }>, [u32; Overlaps::CAPACITY])>>;
         self.job.stream(tile, &mut |overlaps| {
             let covers = overlaps.covers_for(self.job.recipe);
             let mut sources_are_listed = false;
@@ -151,12 +154,13 @@ impl<'a> ScatterSetup<'a> {
                 } else if let Some(slices) = plane.as_slices::<f64>() {
                     add_in_place(slices, plane.size().width, overlaps, covers, accumulators);
                 } else {
+                    let (samples, sources) = &mut **room.get_or_insert_with(|| Box::new((Samples::default(), [0; _])));
                     let sources = &mut sources[..overlaps.len];
                     if !std::mem::replace(&mut sources_are_listed, true) {
                         let keys = sources.iter_mut().zip(&overlaps.keys);
                         keys.for_each(|(source, key)| *source = Overlaps::split(*key).1 as u32);
                     }
-                    plane.gather(sources, &mut samples);
+                    plane.gather(sources, samples);
                     plane.prefetch_below(sources);
                     let weights = if self.request.weighs_by_cover(plane) { covers } else { &overlaps.weights };
                     for_each_overlap(overlaps, |index, target, _| {

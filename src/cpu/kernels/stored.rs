@@ -79,7 +79,7 @@ impl<W: Real, T: Real + Default> TileKernel for Product<'_, W, T> {
         let planes = self.request.planes;
         let are_plain = planes.iter().all(|plane| plane.as_slice::<T>().is_some());
         let planes_per_pass = if are_plain { planes.len() } else { CONVERTED_AT_ONCE };
-        Schedule { is_serial: tiles.len() == 1, tiling: Tiling::Listed(vec![tiles]), planes_per_pass }
+        Schedule { tiling: Tiling::Listed(vec![tiles]), planes_per_pass, is_serial: false }
     }
 
     fn begin_pass(&mut self, planes: Range<usize>) -> Result<()> {

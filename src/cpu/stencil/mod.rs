@@ -105,9 +105,13 @@ impl Stencil {
         Tiling::Even { target: self.target, tile: self.tile }
     }
 
-    /// Whether there is so little to do that it is best done on the calling thread.
-    pub fn is_small(&self) -> bool {
-        self.source.pixels() + self.target.pixels() <= SERIAL
+    /// Whether grids of these sizes make so little work that it is best done on the calling thread.
+    pub fn is_small([source, target]: [Size; 2]) -> bool {
+        source.pixels() + target.pixels() <= SERIAL
+    }
+
+    pub fn is_serial(&self) -> bool {
+        Self::is_small([self.source, self.target])
     }
 
     /// Fills one of `sums` for each of the row's planes. The stencil must be [`for_profiles`](Self::for_profiles).

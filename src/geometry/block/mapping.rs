@@ -75,8 +75,10 @@ impl Block {
     }
 
     fn resize(&mut self, points: usize) -> usize {
-        self.x.resize(points + MAX_LANES, 0.0);
-        self.y.resize(points + MAX_LANES, 0.0);
+        let len = self.x.len().max(points + MAX_LANES);
+        self.x.resize(len, 0.0);
+        self.y.resize(len, 0.0);
+        self.points = points;
         points
     }
 

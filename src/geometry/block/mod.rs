@@ -17,7 +17,6 @@ use crate::Result;
 use crate::error::ensure;
 use crate::geometry::transform::periodic::nearest_copy;
 use crate::limits::MAX_REFINED_TRIANGLES;
-use crate::simd::MAX_LANES;
 use crate::size::Rect;
 
 /// The mesh is surveyed, and handed to target tiles, in blocks of this many pixels. The width is a
@@ -51,6 +50,8 @@ pub struct Block {
     pub y: Vec<f64>,
     pub pieces: Vec<[usize; 4]>,
     stride: usize,
+    /// The number of corners in `x` and `y`. Those arrays never shrink, since growing again would have to clear them.
+    points: usize,
     /// The portions of the pieces' first and second triangles, by piece and then slot. The lists are empty
     /// when all portions are equal.
     portions: [Vec<f64>; 2],
@@ -115,7 +116,7 @@ impl Block {
 
     /// The number of corners in the block.
     pub fn points(&self) -> usize {
-        self.x.len() - MAX_LANES
+        self.points
     }
 
     /// Moves the corners into the lattice's own period, and redraws the pixels that this would tear apart.

@@ -103,7 +103,12 @@ impl Coadd {
         planes.iter().try_for_each(|plane| check_range(plane, weight))?;
         self.expect_planes(planes.len())?;
 
-        let report = self.add_planes(&planes, geometry, weight)?;
+        let report = self.add_planes(&planes, geometry, weight).inspect_err(|_| {
+            // A first frame that is refused must not settle the number of planes.
+            if self.frames == 0 {
+                (self.totals, self.fades) = Default::default();
+            }
+        })?;
         for plane in &planes {
             self.departures += departures(&report, plane, Some(weight))?;
         }

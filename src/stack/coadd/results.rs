@@ -54,7 +54,7 @@ impl Coadd {
         }
         let pixels = self.size.pixels();
         let tiling = Tiling::Even { target: Size::new(pixels, 1), tile: Size::new(SERIAL, 1) };
-        for_each_tile(&tiling, pixels <= SERIAL, (&Progress::new(), 0.0), outputs, &|tile, parts| {
+        for_each_tile(&tiling, false, (&Progress::new(), 0.0), outputs, &|tile, parts| {
             for plane in 0..self.planes() {
                 let first = plane * pixels + tile.rect.left;
                 finish.write(&mut parts[0], first_plane + plane, |pixel| self.result(first + pixel, finish));
