@@ -27,7 +27,12 @@ def test_each_rust_module_uses_only_those_above_it():
         uses[module].discard(module)
         assert all(rank[used] <= place for used in uses[module]), (module, uses[module])
     assert len(list(graphlib.TopologicalSorter(uses).static_order())) > 15
-    assert not uses["io"] & {"gpu", "device"}
+    assert "gpu" not in uses["io"]
+
+
+def test_only_the_gpu_folder_names_wgpu():
+    paths = [path for path in (ROOT / "src").rglob("*.rs") if "wgpu::" in re.sub(r"//.*", "", path.read_text())]
+    assert {path.relative_to(ROOT / "src").parts[0] for path in paths} - {"bin"} == {"gpu"}
 
 
 def test_the_python_modules_form_no_circle():

@@ -165,8 +165,8 @@ impl FitsMosaic {
 
     fn geometry_options(&self) -> GeometryOptions<'static> {
         GeometryOptions {
-            // Only frames that are mapped forward let the ledger tell rejected flux from flux that fell outside.
-            backward: (self.combine != Combine::Mean).then_some(false),
+            // Only frames that are mapped forward let the ledger tell flux that was rejected, unmapped or outside apart.
+            backward: Some(false),
             pixels: self.pixfrac.map_or(PixelShape::Cells, PixelShape::Drops),
             profile: self.profile,
             wrap: self.wrap,
