@@ -22,7 +22,7 @@ from ._reproject import reproject_exact
 from ._results import FluxwarpWarning, FrameReport, InverseInfo, Ledger, Report, Result
 from ._warp import Warp
 
-__version__: str = _native.__version__
+__version__: str = _native.VERSION
 __all__ = [
     "Camera",
     "Coadd",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
@@ -180,9 +180,14 @@ class Buffers:
     ledger: _native.Ledger | None = None
 
     @staticmethod
-    def full(empty: Callable[[DTypeLike], Array], dtype: DTypeLike, variance: bool, flags: bool) -> Buffers:
-        optional = empty(dtype) if variance else None, empty(np.uint32) if flags else None
-        return Buffers(empty(dtype), empty(dtype), empty(dtype), *optional, ledger=_native.Ledger())
+    def full(
+        axes: Axes, plane: Shape, dtype: DTypeLike, wanted: tuple[bool, bool], fill: float | None, min_coverage: float
+    ) -> Buffers:
+        """New arrays for a `Result`. `wanted` says whether it has a variance, and whether it has flags."""
+        image, coverage, weights = (axes.empty(plane, dtype) for _ in range(3))
+        variance = axes.empty(plane, dtype) if wanted[0] else None
+        flags = axes.empty(plane, np.uint32) if wanted[1] else None
+        return Buffers(image, coverage, weights, variance, flags, fill, min_coverage, _native.Ledger())
 
     def result(self, axes: Axes, report: Report | None = None) -> Result:
         assert self.coverage is not None and self.weights is not None and self.ledger is not None

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +15,7 @@ from ._axes import Axes
 from ._errors import mismatch
 from ._frames import check_same_planes
 from ._geometry import GeometryOptions, Profile, Sky, Transform, describe
-from ._results import Report, Result, pass_on, summarise
+from ._results import Report, Result, summarise, warn
 from ._spec import realised
 
 if TYPE_CHECKING:
@@ -77,13 +75,14 @@ class Coadd:
             self._axes = planes.axes
             self._has_variance &= variance is not None
             self._has_flags |= flags is not None
-        pass_on(report)
+        warn(*report.warnings)
         return summarise(report)
 
     def result(self, *, fill: float | None = None, min_coverage: float = 0.0) -> Result:
         """The image so far, in float64, with its weight map, its ledger and, if every frame had one, its variance."""
         with self._lock:
             axes = self._axes or Axes(())
-            buffers = Buffers.full(partial(axes.empty, self._shape), np.float64, self._has_variance, self._has_flags)
-            self._native.write_into(replace(buffers, fill=fill, min_coverage=min_coverage))
+            wanted = self._has_variance, self._has_flags
+            buffers = Buffers.full(axes, self._shape, np.float64, wanted, fill, min_coverage)
+            self._native.write_into(buffers)
         return buffers.result(axes)

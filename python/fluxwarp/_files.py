@@ -65,30 +65,23 @@ def read_image(
     acted on draws a `FluxwarpWarning`.
     """
     wanted = None if hdu is None else ",".join(map(str, hdu)) if isinstance(hdu, tuple) else str(hdu)
-    reader = _native.Reader(path, wanted, stored_order, expand_palette, alpha_as_band)
-    for message in reader.warnings:
-        warn(message)
-    frames = _read_frames(reader)
-    has_channels = frames.shape[-1] > 1
-    return ImageFile(
-        image=frames.reshape(*reader.stack, *frames.shape[1 : 4 if has_channels else 3]),
-        channel_axis=-1 if has_channels else None,
-        alpha=reader.alpha,
-        white=reader.white,
-        nodata=reader.nodata,
-        pixel_to_map=None if reader.pixel_to_map is None else tuple(reader.pixel_to_map),
-        header=reader.header,
-        hdu=reader.hdu,
+    reader, (stack, frame_shape, sample), tags, warnings = _native.open_image(
+        path, wanted, stored_order, expand_palette, alpha_as_band
     )
+    warn(*warnings)
+    frames = _read_frames(reader, math.prod(stack), frame_shape, sample)
+    has_channels = frames.shape[-1] > 1
+    image = frames.reshape(*stack, *frames.shape[1 : 4 if has_channels else 3])
+    return ImageFile(image=image, channel_axis=-1 if has_channels else None, **tags)
 
 
-def _read_frames(reader: _native.Reader) -> NDArray[Any]:
+def _read_frames(reader: _native.Reader, count: int, frame_shape: list[int], sample: str) -> NDArray[Any]:
     """All frames, as (frames, rows, columns, channels). Only one at a time is held as the engine's floats."""
     # The engine reads through float64, so a 64-bit integer type would claim digits that may be lost.
-    kind, size = reader.sample[0].lower(), int(reader.sample[1:]) // 8
+    kind, size = sample[0].lower(), int(sample[1:]) // 8
     dtype = np.dtype(np.float64 if size == 8 else f"{kind}{size}")
-    channels, height, width = reader.frame_shape
-    frames = np.empty((math.prod(reader.stack), height, width, channels), dtype)
+    channels, height, width = frame_shape
+    frames = np.empty((count, height, width, channels), dtype)
     for index in range(len(frames)):
         frame = np.moveaxis(reader.read_frame().reshape(channels, height, width), 0, -1)
         if len(frames) == 1 and frame.dtype == dtype:
@@ -132,8 +125,7 @@ def read_camera(
     """
     name = None if camera_name is None else str(camera_name)
     text, shape, warnings = _native.read_camera(path, name, rectification, fisheye)
-    for message in warnings:
-        warn(message)
+    warn(*warnings)
     return Camera(shape, text, scale_camera)
 
 

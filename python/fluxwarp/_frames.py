@@ -50,6 +50,11 @@ def has_variance(frame: Frame) -> bool:
     return frame.variance is not None or frame.error is not None
 
 
+def optional_results(frames: Sequence[Frame]) -> tuple[bool, bool]:
+    """Whether a mosaic of these frames has a variance, and whether it has flags."""
+    return all(map(has_variance, frames)), any(frame.flags is not None for frame in frames)
+
+
 def check(frames: Sequence[Frame], channel_axis: int | None) -> Axes:
     """Refuses the faults that show without reading a pixel, and returns the frames' axes."""
     if not frames:

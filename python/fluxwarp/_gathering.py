@@ -13,20 +13,20 @@ from ._arrays import Array, Buffers, Planes, Shape, holding
 from ._lazy import joined
 from ._measures import Warping
 from ._reaching import footprints
-from ._results import pass_on
-from ._spec import Spec
-from ._tiles import Chunking, Crop, shape_of, table_part
+from ._results import warn
+from ._spec import Spec, realised
+from ._tiles import Chunking, cropped, shape_of, table_part
 
 
 def _warp_chunk(
-    warping: Warping, crop: Crop, shape: Shape, nodata: float | None, table: Any, image: Array, mask: Array | None
+    warping: Warping, crop: Spec, shape: Shape, nodata: float | None, table: Any, image: Array, mask: Array | None
 ) -> Array:
     planes = Planes.of(image, mask, nodata=nodata)
     result = planes.axes.empty(shape, holding(image.dtype))
     buffers = Buffers(result, fill=warping.fill, min_coverage=warping.min_coverage)
-    report = _native.warp_into(crop.with_table(table), warping.weighting, warping.backend, planes, buffers)
+    report = _native.warp_into(realised(crop, table), warping.weighting, warping.backend, planes, buffers)
     if report.reaches_target:
-        pass_on(report)
+        warn(*report.warnings)
     return planes.axes.restored(result)
 
 
@@ -39,7 +39,7 @@ def gathered(image: Any, mask: Any, nodata: float | None, spec: Spec, target: Ch
         region = target.region(index)
         chunks[index] = delayed(partial(np.broadcast_to, empty, (*leading, *shape_of(region))), pure=False)()
         for _, part in index_of_source.needs(region)[1]:
-            task = partial(_warp_chunk, warping, Crop.of(spec, part, region), shape_of(region), nodata)
+            task = partial(_warp_chunk, warping, cropped(spec, part, region), shape_of(region), nodata)
             arrays = (None if array is None else array[(..., *part)] for array in (image, mask))
             table = table_part(spec, region if spec.backward else part)
             chunks[index] = delayed(task, pure=False, traverse=False)(table, *arrays)

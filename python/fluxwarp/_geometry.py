@@ -144,18 +144,19 @@ def describe(
     settings: dict[str, Any] = {"backward": backward, "centred": origin == "center", **_shapes(source.shape, options)}
     settings |= {name: value for name in ("refine", "tolerance", "profile") if (value := options.get(name)) is not None}
     settings["subdivide"] = min(max(operator.index(options.get("subdivide", 1)), 0), 2**31)
-    settings["periods"] = _periods(options.get("wrap"), source if backward else target)
+    if (wrap := options.get("wrap")) not in (None, "none", "x", "y", "xy"):
+        raise InputError(f"wrap is {wrap!r}; it must be 'x', 'y' or 'xy'")
+    settings["wrap"] = wrap or "none"
     corners = transform.centers if isinstance(transform, Pixmap) else None if table is None else transform
     settings["has_f32_corners"] = _is_f32(corners) or _is_f32(options.get("polygons"))
+    if isinstance(transform, Geo | Sky) and options.get("backward") is None:
+        settings["backward"] = None
     if isinstance(transform, Geo):
-        grids = transform.grid_in, transform.grid_out
-        return describe_maps(grids, source, target, settings | {"backward": options.get("backward")})
+        return describe_maps((transform.grid_in, transform.grid_out), source, target, settings)
     if isinstance(transform, Sky):
         from ._sky import describe_sky
 
-        return describe_sky(
-            (transform.wcs_in, transform.wcs_out), source, target, settings | {"backward": options.get("backward")}
-        )
+        return describe_sky((transform.wcs_in, transform.wcs_out), source, target, settings)
     if isinstance(transform, Pixmap):
         return Spec("pixmap", transform.centers, source, target, **settings)
     if isinstance(transform, Camera):
@@ -170,14 +171,6 @@ def describe(
     if matrix.shape not in ((2, 3), (3, 3)):
         raise mismatch(f"the transform has shape {matrix.shape}; give (H+1, W+1, 2) corners, or a 2x3 or 3x3 matrix")
     return Spec("matrix", [*map(float, matrix.flat), 0.0, 0.0, 1.0][:9], source, target, **settings)
-
-
-def _periods(wrap: str | None, fixed: GridSpec) -> tuple[float | None, float | None]:
-    """`wrap` as the periods of the whole grid, which stay true for a chunk of it."""
-    if wrap not in (None, "none", "x", "y", "xy"):
-        raise InputError(f"wrap is {wrap!r}; it must be 'x', 'y' or 'xy'")
-    x0, x1, y0, y1 = fixed.ends
-    return abs(x1 - x0) if wrap in ("x", "xy") else None, abs(y1 - y0) if wrap in ("y", "xy") else None
 
 
 def _is_f32(corners: Any) -> bool:

@@ -120,18 +120,17 @@ def describe_maps(grids: tuple[Any, Any], source: GridSpec, target: GridSpec, se
     if (first.crs is None) != (second.crs is None):
         raise InputError("only one of the two map grids has a crs")
     affine, period = _native.regridding(first.native, second.native)
-    across, down = settings["periods"]
     if first.crs is None or first.crs.equals(second.crs, ignore_axis_order=True):
-        settings = settings | {"backward": False, "periods": (across or period, down)}
+        settings = settings | {"backward": False, "periods": (period, None)}
         return Spec("matrix", [*affine, 0.0, 0.0, 1.0], source, target, **settings)
 
     backward = settings["backward"]
     if backward is None:
         must_go_forward = any(settings.get(name) is not None for name in ("pixfrac", "polygons", "quads"))
-        must_go_forward |= settings.get("hexagons", False) or any(settings["periods"])
+        must_go_forward |= settings.get("hexagons", False) or settings["wrap"] != "none"
         backward = not must_go_forward and _fraction_on_target(first, second) < _LEAST_FORWARD
     start, end = (second, first) if backward else (first, second)
-    periods = across or _native.map_period(end.native), down
+    periods = _native.map_period(end.native), None
     settings = {"tolerance": _TOLERANCE, "refine": _BOW} | settings | {"backward": bool(backward), "periods": periods}
     # Beyond the rim of some world maps, PROJ finds places that are on the map already. Their flux would count twice.
     checks_return = bool(backward) and start.turn is None

@@ -14,9 +14,8 @@ import numpy as np
 from . import _native
 from ._arrays import Array, Buffers, Planes, Shape
 from ._axes import Axes
-from ._results import pass_on
-from ._spec import Spec
-from ._tiles import Crop
+from ._results import warn
+from ._spec import Spec, realised
 
 
 @dataclass(frozen=True)
@@ -32,14 +31,14 @@ class Measure(ABC):
         self.finish(np.zeros((self.layers, 1, 1)))
 
     def of_chunks(
-        self, crop: Crop, shape: Shape, weight: float, nodata: float | None, table: Any, *arrays: Any
+        self, crop: Spec, shape: Shape, weight: float, nodata: float | None, table: Any, *arrays: Any
     ) -> Array:
         """The part for a target chunk of this shape. `arrays` are the source's image, mask, weights and variance."""
         planes = Planes.of(*arrays, nodata=nodata)
-        sums, report = self._sums(crop.with_table(table), shape, planes, weight)
+        sums, report = self._sums(realised(crop, table), shape, planes, weight)
         # Chunks are paired by their boxes, so a pair that does not meet is no cause for alarm.
         if report.reaches_target:
-            pass_on(report)
+            warn(*report.warnings)
         return sums.reshape(self.layers, *planes.axes.stack, *shape)
 
     def finish(self, total: Array, which: str = "image") -> Array:

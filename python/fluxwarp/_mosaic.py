@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from . import _native
 from ._arrays import Buffers, as_shape
-from ._frames import Frame, Reader, Settings, Source, check, has_variance
+from ._frames import Frame, Reader, Settings, Source, check, optional_results
 from ._geometry import Profile, describe
 from ._results import FrameReport, Result, warn
 from ._spec import realised
@@ -49,10 +48,8 @@ def mosaic(
         spec = realised(describe(frame.transform, read.shape, settings.shape, {"profile": profile, **frame.geometry}))
         sources.append(Source.of(frame, number, read, spec))
     axes.warn_of_channels(sources[0].read.shape)
-    optional = all(map(has_variance, frames)), any(frame.flags is not None for frame in frames)
-    buffers = Buffers.full(partial(axes.empty, settings.shape), np.float64, *optional)
-    findings, warnings = _native.mosaic_into(sources, settings, replace(buffers, fill=fill, min_coverage=min_coverage))
-    for message in warnings:
-        warn(message)
+    buffers = Buffers.full(axes, settings.shape, np.float64, optional_results(frames), fill, min_coverage)
+    findings, warnings = _native.mosaic_into(sources, settings, buffers)
+    warn(*warnings)
     reports = (FrameReport(reaches_target=reaches, sky=sky, rejected=round(count)) for reaches, sky, count in findings)
     return replace(buffers.result(axes), frames=tuple(reports))

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -14,9 +12,9 @@ from . import _native
 from ._arrays import Array, Buffers, Destination, Planes, as_shape, float_type, holding
 from ._geometry import GeometryOptions, Transform, describe
 from ._labelled import keeps_labels
-from ._results import Result, pass_on, summarise, warn
+from ._results import Result, summarise, warn
 from ._spec import realised
-from ._spectra import as_row_geometry, as_rows, is_spectrum, without_rows
+from ._spectra import is_spectrum, rebinned
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -65,13 +63,7 @@ def warp(
     An `xarray.DataArray` gives a `DataArray`, which keeps the attributes and the dimensions that are not warped.
     """
     if is_spectrum(shape_out):
-        matrix, shape, geometry = as_row_geometry(transform, shape_out, geometry, channel_axis)
-        rows = {name: as_rows(array) for name, array in [("out", out), ("mask", mask), ("weights", weights)]}
-        rest: dict[str, Any] = {"nodata": nodata, "fill": fill, "min_coverage": min_coverage, "dtype": dtype}
-        row = warp(
-            as_rows(image), matrix, shape, weighting, backend, alpha=alpha, linear=linear, **rows, **rest, **geometry
-        )
-        return row[..., 0, :] if out is None else out
+        return cast(Array, rebinned(warp, locals()))
     is_plain = mask is weights is nodata is fill is None and not (min_coverage or alpha or linear)
     if is_plain and out is None and channel_axis is None and dtype is None and backend in ("auto", "cpu"):
         warped = _warp_plain(image, transform, shape_out, weighting, geometry)
@@ -84,7 +76,7 @@ def warp(
     dtype = np.promote_types(dtype, holding(out.dtype)) if isinstance(out, np.ndarray) else dtype
     destination = Destination(out, planes.axes, spec.target.shape, dtype, [*planes.arrays, spec.transform])
     buffers = Buffers(destination.planes, fill=fill, min_coverage=min_coverage)
-    pass_on(_native.warp_into(spec, weighting, backend, planes, buffers))
+    warn(*_native.warp_into(spec, weighting, backend, planes, buffers).warnings)
     return destination.finish()
 
 
@@ -111,36 +103,17 @@ def warp_full(
 ) -> Result:
     """`warp`, with the coverage, the ledger, and the propagated `variance` and ORed `flags`, in a `Result`."""
     if is_spectrum(shape_out):
-        matrix, shape, geometry = as_row_geometry(transform, shape_out, geometry, channel_axis)
-        arrays = {"mask": mask, "weights": weights, "variance": variance, "flags": flags}
-        rows = {name: as_rows(array) for name, array in arrays.items()}
-        rest: dict[str, Any] = {"nodata": nodata, "fill": fill, "min_coverage": min_coverage, "dtype": dtype}
-        return without_rows(
-            warp_full(
-                as_rows(image),
-                matrix,
-                shape,
-                weighting,
-                backend,
-                alpha=alpha,
-                linear=linear,
-                **rows,
-                **rest,
-                **geometry,
-            )
-        )
+        return cast(Result, rebinned(warp_full, locals()))
     planes = Planes.of(
         image, mask, weights, variance, flags, nodata=nodata, channel_axis=channel_axis, alpha=alpha, linear=linear
     )
     planes.axes.warn_of_channels(planes.shape)
     spec = realised(describe(transform, planes.shape, shape_out, geometry))
     dtype = holding(planes.image.dtype) if dtype is None else float_type(dtype)
-    buffers = Buffers.full(
-        partial(planes.axes.empty, spec.target.shape), dtype, variance is not None, flags is not None
-    )
-    buffers = replace(buffers, fill=fill, min_coverage=min_coverage)
+    wanted = variance is not None, flags is not None
+    buffers = Buffers.full(planes.axes, spec.target.shape, dtype, wanted, fill, min_coverage)
     report = _native.warp_into(spec, weighting, backend, planes, buffers)
-    pass_on(report)
+    warn(*report.warnings)
     return buffers.result(planes.axes, summarise(report))
 
 

@@ -13,8 +13,8 @@ from dask.delayed import delayed
 from . import _native
 from ._choices import is_choice
 from ._results import warn
-from ._spec import Spec
-from ._tiles import Chunking, Crop, Index, has_table, table_part
+from ._spec import Spec, has_table, realised
+from ._tiles import Chunking, Index, cropped, table_part
 
 # Where a task takes all its source at once, that source is made of cells of this side.
 _CELL_SIDE = 512
@@ -27,8 +27,8 @@ _BACKWARD_CLIP_SURVEY_SIDE = 16384
 _Landing = tuple[Index, Any, list[Any]]
 
 
-def _survey_chunk(crop: Crop, weighting: str, combine: str, cell_side: int, table: Any) -> list[Any]:
-    return _native.survey(crop.with_table(table), weighting, combine, cell_side)
+def _survey_chunk(crop: Spec, weighting: str, combine: str, cell_side: int, table: Any) -> list[Any]:
+    return _native.survey(realised(crop, table), weighting, combine, cell_side)
 
 
 def _landings(
@@ -41,7 +41,7 @@ def _landings(
     for number, (spec, chunking) in enumerate(zip(specs, mapped, strict=True)):
         for index in chunking.indices():
             region = chunking.region(index)
-            crop = Crop.of(spec, any_pixel, region) if spec.backward else Crop.of(spec, region, any_pixel)
+            crop = cropped(spec, any_pixel, region) if spec.backward else cropped(spec, region, any_pixel)
             table = delayed(np.asanyarray, pure=False)(table_part(spec, region)) if has_table(spec) else None
             chunks.append((number, index, table))
             surveys.append(delayed(partial(_survey_chunk, crop, weighting, combine, cell_side), pure=False)(table))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from numpy.typing import NDArray
@@ -96,17 +96,13 @@ class InverseInfo:
     lost_information: bool
 
 
-def warn(message: str) -> None:
-    """Warns at the line that called fluxwarp."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__package__") == __package__:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, FluxwarpWarning, stacklevel=level)
-
-
-def pass_on(report: _native.Report) -> None:
-    for message in report.warnings:
-        warn(message)
+def warn(*messages: str) -> None:
+    """Gives each warning at the line that called fluxwarp."""
+    for message in messages:
+        frame, level = inspect.currentframe(), 1
+        while frame is not None and frame.f_globals.get("__package__") == __package__:
+            frame, level = frame.f_back, level + 1
+        warnings.warn(message, FluxwarpWarning, stacklevel=level)
 
 
 def read_ledger(ledger: _native.Ledger) -> Ledger:
@@ -115,6 +111,4 @@ def read_ledger(ledger: _native.Ledger) -> Ledger:
 
 
 def summarise(report: _native.Report) -> Report:
-    concave, folded, collapsed, unmapped = report.counts
-    counts = {"concave": concave, "folded": folded, "collapsed": collapsed, "unmapped": unmapped}
-    return Report(backend=report.backend, method=report.method, **counts)
+    return Report(**{own.name: getattr(report, own.name) for own in fields(Report)})

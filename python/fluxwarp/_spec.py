@@ -24,13 +24,6 @@ class GridSpec:
     window: tuple[slice, slice] | None = None
     """The rows and columns that the engine crops the grid to."""
 
-    @property
-    def ends(self) -> list[float]:
-        """The grid's extent (x0, x1, y0, y1), whether it was given as an extent, as edges or not at all."""
-        if self.edges is not None:
-            return [self.edges[0][0], self.edges[0][-1], self.edges[1][0], self.edges[1][-1]]
-        return self.extent or [0.0, self.shape[1], 0.0, self.shape[0]]
-
 
 @dataclass(frozen=True)
 class Spec:
@@ -48,6 +41,7 @@ class Spec:
     refine: float | None = None
     tolerance: float = 0.0
     snap: float = 0.0
+    wrap: str = "none"
     periods: tuple[float | None, float | None] = (None, None)
     has_f32_corners: bool = False
     profile: str = "flat"
@@ -72,10 +66,14 @@ class Checked:
         return [contiguous(first, np.float64), contiguous(second, np.float64)]
 
 
-def realised(spec: Spec) -> Spec:
-    """Loads a mesh or pixmap as the contiguous float64 array that the engine reads."""
-    if spec.kind not in ("mesh", "pixmap"):
+def has_table(spec: Spec) -> bool:
+    return spec.kind in ("mesh", "pixmap")
+
+
+def realised(spec: Spec, part: Any = None) -> Spec:
+    """Loads a mesh or pixmap, or a crop's `part` of it, as the contiguous float64 array that the engine reads."""
+    if not has_table(spec):
         return spec
-    table = spec.transform
+    table = spec.transform if part is None else part
     table = np.ma.filled(table.astype(float), np.nan) if isinstance(table, np.ma.MaskedArray) else table
     return replace(spec, transform=contiguous(as_real(table, f"the {spec.kind}"), np.float64))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,21 +18,25 @@ def is_spectrum(shape_out: object) -> bool:
     return isinstance(shape_out, tuple | list) and len(shape_out) == 1
 
 
-def as_rows(array: Any) -> Any:
-    """A view with an axis of one row before the last."""
-    if array is None:
-        return None
-    if np.ndim(array) == 0:
-        raise mismatch("a spectrum needs at least one axis")
-    return np.asanyarray(array)[..., None, :]
-
-
-def without_rows(result: Result) -> Result:
+def rebinned(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+    """Calls `warp` or `warp_full` on spectra. `arguments` are that function's own, by name."""
+    given = dict(arguments)
+    given["transform"], given["shape_out"], geometry = _as_row_geometry(
+        given["transform"], given["shape_out"], given.pop("geometry"), given["channel_axis"]
+    )
+    for name in ("image", "out", "mask", "weights", "variance", "flags"):
+        if given.get(name) is not None:
+            if np.ndim(given[name]) == 0:
+                raise mismatch("a spectrum needs at least one axis")
+            given[name] = np.asanyarray(given[name])[..., None, :]
+    result = function(**given, **geometry)
+    if not isinstance(result, Result):
+        return result[..., 0, :] if arguments["out"] is None else arguments["out"]
     arrays = {name: array[..., 0, :] for name, array in vars(result).items() if isinstance(array, np.ndarray)}
     return replace(result, **arrays)  # type: ignore[arg-type]
 
 
-def as_row_geometry(
+def _as_row_geometry(
     transform: Transform, shape_out: Sequence[int], options: GeometryOptions, channel_axis: int | None
 ) -> tuple[Array, Shape, GeometryOptions]:
     if channel_axis is not None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -16,11 +15,11 @@ from . import _native
 from ._arrays import Array, Buffers
 from ._axes import Axes
 from ._choices import is_choice
-from ._frames import ARRAYS, Frame, Reader, Settings, SkyLevels, Source, has_variance, without_arrays
+from ._frames import ARRAYS, Frame, Reader, Settings, SkyLevels, Source, optional_results, without_arrays
 from ._lazy import joined
 from ._reaching import footprints
 from ._spec import GridSpec, Spec, realised
-from ._tiles import Chunking, Crop, Region, shape_of, table_part
+from ._tiles import Chunking, Region, cropped, shape_of, table_part
 
 PLANES = "image", "coverage", "weights", "variance", "flags"
 
@@ -31,12 +30,12 @@ class _FramePart:
 
     number: int
     frame: Frame
-    crop: Crop
+    crop: Spec
     sky: SkyLevels | None
 
     def source(self, table: Any, arrays: dict[str, Any]) -> Source:
         frame = replace(self.frame, **arrays)
-        return Source.of(frame, self.number, Reader(frame, None), self.crop.with_table(table), self.sky)
+        return Source.of(frame, self.number, Reader(frame, None), realised(self.crop, table), self.sky)
 
 
 @dataclass(frozen=True)
@@ -56,8 +55,8 @@ class _ChunkTask:
 
     def __call__(self, *inputs: tuple[Any, dict[str, Any]]) -> dict[str, Array]:
         axes, empty = Axes(self.leading), self.empty
-        optional = empty.variance is not None, empty.flags is not None
-        buffers = Buffers.full(partial(axes.empty, shape_of(self.region)), np.float64, *optional)
+        wanted = empty.variance is not None, empty.flags is not None
+        buffers = Buffers.full(axes, shape_of(self.region), np.float64, wanted, empty.fill, empty.min_coverage)
         names = [name for name in PLANES if getattr(empty, name) is not None]
         rejected = np.zeros(self.frame_count)
         if self.parts:
@@ -67,9 +66,7 @@ class _ChunkTask:
                 for own, wide in zip(self.region, self.wider, strict=True)
             )
             settings = replace(self.settings, shape=shape_of(self.wider), window=(rows, columns), background="none")
-            findings, _ = _native.mosaic_into(
-                sources, settings, replace(buffers, fill=empty.fill, min_coverage=empty.min_coverage)
-            )
+            findings, _ = _native.mosaic_into(sources, settings, buffers)
             rejected[[part.number for part in self.parts]] = [count for _, _, count in findings]
         else:
             for name in names:
@@ -100,7 +97,7 @@ def stacked(
         wider, needed = index_of_frames.needs(region)
         for number, part in needed:
             frame, spec = frames[number], specs[number]
-            parts.append(_FramePart(number, without_arrays(frame), Crop.of(spec, part, wider), skies[number][0]))
+            parts.append(_FramePart(number, without_arrays(frame), cropped(spec, part, wider), skies[number][0]))
             arrays = {name: array[(..., *part)] for name in ARRAYS if (array := getattr(frame, name)) is not None}
             inputs.append((table_part(spec, wider if spec.backward else part), arrays))
         task = _ChunkTask(settings, region, wider, parts, len(frames), leading, empty)
@@ -118,10 +115,8 @@ def stacked(
 
 def _empty_pixel(frames: Sequence[Frame], settings: Settings, fill: float | None, min_coverage: float) -> Buffers:
     """The results where no frame reaches. Making them refuses bad settings now, and not on a worker."""
-    optional = all(map(has_variance, frames)), any(frame.flags is not None for frame in frames)
-    buffers = Buffers.full(partial(Axes(()).empty, (1, 1)), np.float64, *optional)
-    buffers = replace(buffers, fill=fill, min_coverage=min_coverage, ledger=None)
+    buffers = Buffers.full(Axes(()), (1, 1), np.float64, optional_results(frames), fill, min_coverage)
     nothing, grid = Frame(np.full((1, 1), np.nan), "", variance=np.ones((1, 1))), GridSpec((1, 1))
     source = Source.of(nothing, 0, Reader(nothing, None), Spec("matrix", list(np.eye(3).flat), grid, grid))
     _native.mosaic_into([source], replace(settings, shape=(1, 1)), buffers)
-    return buffers
+    return replace(buffers, ledger=None)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ._arrays import Shape
-from ._spec import Spec, realised
+from ._spec import Spec, has_table
 
 # Both types give the rows first: a box of pixels, and the place of a chunk among the others.
 Region = tuple[slice, slice]
@@ -52,16 +52,6 @@ def shape_of(region: Region) -> tuple[int, int]:
     return region[0].stop - region[0].start, region[1].stop - region[1].start
 
 
-def for_tiling(spec: Spec) -> Spec:
-    if spec.hexagons or spec.polygons is not None or spec.quads is not None:
-        raise NotImplementedError("hexagons and polygons cannot be warped in tiles; pixfrac can")
-    return spec
-
-
-def has_table(spec: Spec) -> bool:
-    return spec.kind in ("mesh", "pixmap")
-
-
 def table_part(spec: Spec, mapped: Region) -> Any:
     """The part of a mesh or pixmap that the engine needs for these mapped pixels. It is lazy if the whole is."""
     if not has_table(spec):
@@ -71,17 +61,7 @@ def table_part(spec: Spec, mapped: Region) -> Any:
     return spec.transform[tuple(slice(max(span.start - before, 0), span.stop + 1) for span in mapped)]
 
 
-@dataclass(frozen=True)
-class Crop:
-    """The geometry between two regions, as a task carries it. A mesh or pixmap reaches the task as an input."""
-
-    spec: Spec
-
-    @staticmethod
-    def of(spec: Spec, source: Region, target: Region) -> Crop:
-        spec = replace(spec, source=replace(spec.source, window=source), target=replace(spec.target, window=target))
-        return Crop(replace(spec, transform=None) if has_table(spec) else spec)
-
-    def with_table(self, table: Any) -> Spec:
-        """The geometry for the engine, given the `table_part` of the mapped region."""
-        return self.spec if table is None else realised(replace(self.spec, transform=table))
+def cropped(spec: Spec, source: Region, target: Region) -> Spec:
+    """The geometry between two regions, as a task carries it. Its `table_part` reaches the task as an input."""
+    spec = replace(spec, source=replace(spec.source, window=source), target=replace(spec.target, window=target))
+    return replace(spec, transform=None) if has_table(spec) else spec

@@ -17,7 +17,7 @@ from ._arrays import Array, Buffers, Destination, Planes, Shape, contiguous, flo
 from ._errors import InputError, mismatch
 from ._geometry import GeometryOptions, Transform, describe, table_shape
 from ._labelled import keeps_labels
-from ._results import InverseInfo, Report, Result, pass_on, summarise, warn
+from ._results import InverseInfo, Report, Result, summarise, warn
 from ._spec import realised
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Warp:
     ) -> None:
         spec = realised(describe(transform, shape_in, shape_out, geometry))
         self._native = _native.Warp(spec, weighting, backend, f"f{8 * float_type(dtype).itemsize}")
-        pass_on(self._native.report())
+        warn(*self._native.report().warnings)
 
     @classmethod
     def from_mesh(
@@ -202,9 +202,8 @@ class Warp:
             image, mask, weights, variance, flags, nodata=nodata, channel_axis=channel_axis, alpha=alpha, linear=linear
         )
         planes.require_shape(self.shape_in, "source")
-        empty, dtype = partial(planes.axes.empty, self.shape_out), self._result_type(planes.image.dtype)
-        buffers = Buffers.full(empty, dtype, variance is not None, flags is not None)
-        buffers = replace(buffers, fill=fill, min_coverage=min_coverage)
+        dtype, wanted = self._result_type(planes.image.dtype), (variance is not None, flags is not None)
+        buffers = Buffers.full(planes.axes, self.shape_out, dtype, wanted, fill, min_coverage)
         for group in planes.groups(_VALUES_AT_ONCE):
             self._native.apply_into(some_frames(planes, group), some_frames(buffers, group))
         return buffers.result(planes.axes, self.report)
@@ -299,12 +298,8 @@ class Warp:
         if max_iterations < 0:
             raise InputError(f"max_iterations is {max_iterations}; it cannot be negative")
         planes = self._target_planes(image, mask, channel_axis)
-        found = self._native.inverse(planes, damping, tolerance, max_iterations)
-        source, residual, iterations, converged, lost, matters = found
-        source = self._as_sources(source, planes)
-        info = InverseInfo(
-            residual=residual, iterations=iterations, converged=converged, lost_fraction=lost, lost_information=matters
-        )
+        values, findings = self._native.inverse(planes, damping, tolerance, max_iterations)
+        source, info = self._as_sources(values, planes), InverseInfo(**findings)
         if return_info:
             return source, info
         if not info.converged:

@@ -18,7 +18,7 @@ import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
-from . import _native, _tiles
+from . import _native
 from ._arrays import Array, as_shape, holding
 from ._axes import Axes
 from ._errors import mismatch
@@ -28,8 +28,9 @@ from ._geometry import GeometryOptions, Profile, Transform, describe
 from ._lazy import like_image, planar, restored
 from ._measures import Coadding, Measure, Warping
 from ._reaching import touching_chunks
+from ._spec import Spec
 from ._stacks import PLANES, stacked
-from ._tiles import Chunking
+from ._tiles import Chunking, cropped, shape_of
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -80,11 +81,10 @@ def warp(
     measure = Warping(weighting, backend, fill, min_coverage)
     if _native.profile_reach(geometry.get("profile", "flat")):
         (lazy,) = _as_lazy([frame.image])
-        spec = _tiles.for_tiling(describe(transform, lazy.shape[-2:], shape_out, geometry))
+        spec = _describe(frame, shape_out)
         target = Chunking.of(da.core.normalize_chunks(chunks, spec.target.shape, dtype=np.float64))
-        return restored(
-            gathered(lazy, like_image(frame.mask, lazy, "mask"), nodata, spec, target, measure), channel_axis
-        )
+        result = gathered(lazy, like_image(frame.mask, lazy, "mask"), nodata, spec, target, measure)
+        return restored(result, channel_axis)
     sums = _sums([frame], shape_out, chunks, measure)
     return restored(_finished(sums, measure.finish, holding(da.asarray(image).dtype)), channel_axis)
 
@@ -117,14 +117,19 @@ def mosaic(
         results = _summed(frames, shape_out, chunks, Coadding(weighting, backend, fill, min_coverage))
     else:
         settings = Settings(as_shape(shape_out, "shape_out"), weighting, backend, background, combine, sky_box)
-        specs = [
-            _tiles.for_tiling(describe(f.transform, np.shape(f.image)[-2:], shape_out, f.geometry)) for f in frames
-        ]
+        specs = [_describe(frame, shape_out) for frame in frames]
         target = Chunking.of(da.core.normalize_chunks(chunks, settings.shape, dtype=np.float64))
         results = stacked([_lazy_frame(frame) for frame in frames], specs, target, settings, fill, min_coverage)
     planes = {name: results.pop(name, None) for name in PLANES}
     planes = {name: None if array is None else restored(array, channel_axis) for name, array in planes.items()}
     return Mosaic(**planes, **results)
+
+
+def _describe(frame: Frame, shape_out: Sequence[int]) -> Spec:
+    spec = describe(frame.transform, np.shape(frame.image)[-2:], shape_out, frame.geometry)
+    if spec.hexagons or spec.polygons is not None or spec.quads is not None:
+        raise NotImplementedError("hexagons and polygons cannot be warped in tiles; pixfrac can")
+    return spec
 
 
 def _is_plain(frame: Frame) -> bool:
@@ -159,10 +164,7 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
     """The parts from all frames added up for each target chunk, as an array whose first axis is their layers."""
     plane_chunks = da.core.normalize_chunks(chunks, as_shape(shape_out, "shape_out"), dtype=np.float64)
     target, images = Chunking.of(plane_chunks), _as_lazy([frame.image for frame in frames])
-    specs = [
-        _tiles.for_tiling(describe(f.transform, i.shape[-2:], shape_out, f.geometry))
-        for f, i in zip(frames, images, strict=True)
-    ]
+    specs = [_describe(frame, shape_out) for frame in frames]
     sources = [Chunking.of(image.chunks) for image in images]
     pairs = touching_chunks(specs, sources, target, measure.weighting)
 
@@ -177,8 +179,8 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
         needed += [array for array in arrays if array is not None]
         for source_index, target_index, table in pairs[number]:
             region = target.region(target_index)
-            crop = _tiles.Crop.of(spec, sources[number].region(source_index), region)
-            task = partial(measure.of_chunks, crop, _tiles.shape_of(region), frame.weight, frame.nodata)
+            crop = cropped(spec, sources[number].region(source_index), region)
+            task = partial(measure.of_chunks, crop, shape_of(region), frame.weight, frame.nodata)
             needed += [] if table is None else [table]
             for block in blocks:
                 key = (f"{name}-part", number, *source_index, *block, *target_index)
@@ -193,7 +195,7 @@ def _sums(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measur
             while len(keys) > _FAN_IN:
                 graph[key := (f"{name}-sum", len(graph))] = (measure.add, *keys[:_FAN_IN])
                 keys = [*keys[_FAN_IN:], key]
-            empty = partial(np.broadcast_to, 0.0, (measure.layers, *sides, *_tiles.shape_of(target.region(index))))
+            empty = partial(np.broadcast_to, 0.0, (measure.layers, *sides, *shape_of(target.region(index))))
             graph[(name, 0, *block, *index)] = (measure.add, *keys) if keys else (empty,)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=needed)
     return da.Array(layers, name, ((measure.layers,), *leading, *plane_chunks), dtype=np.float64)

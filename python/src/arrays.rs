@@ -12,17 +12,19 @@ use crate::warp::Ledger;
 
 const CHANNEL_AXIS: Option<usize> = Some(1);
 
-/// Calls a generic function with `f32` if the given array holds that type, and otherwise with `f64`.
+/// Evaluates `$body` with `$type` as `f32` if the given array holds that type, and otherwise as `f64`.
 macro_rules! by_dtype {
-    ($array:expr, $($function:ident).+($($argument:expr),*)) => {
-        if $crate::arrays::is_f32(&$array) { $($function).+::<f32>($($argument),*) } else { $($function).+::<f64>($($argument),*) }
+    ($array:expr, |$type:ident| $body:expr) => {
+        if $array.cast::<numpy::PyArrayDyn<f32>>().is_ok() {
+            type $type = f32;
+            $body
+        } else {
+            type $type = f64;
+            $body
+        }
     };
 }
 pub(crate) use by_dtype;
-
-pub fn is_f32(array: &Bound<'_, PyAny>) -> bool {
-    array.cast::<numpy::PyArrayDyn<f32>>().is_ok()
-}
 
 /// A borrowed array of any sample type.
 trait Readable {

@@ -32,7 +32,7 @@ impl Coadd {
             stack.set_progress(call.progress.clone());
             stack.add(input, geometry, weight)
         };
-        spec.run(&call, add).map(Report)
+        Ok(Report::new(&spec.run(&call, add)?))
     }
 
     fn sums<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {

@@ -10,80 +10,67 @@ use pyo3::prelude::*;
 
 use crate::runner::{Call, lock};
 
-/// An open image file. The fields are as in `_files.ImageFile`, unless they say otherwise.
-#[pyclass(frozen)]
-pub struct Reader {
-    reader: Mutex<ImageReader>,
-    /// The sides of the axes along which frames are stacked.
-    #[pyo3(get)]
-    stack: Vec<usize>,
-    /// The channels, rows and columns of one frame.
-    #[pyo3(get)]
-    frame_shape: [usize; 3],
-    /// The stored type as Rust's `Debug` names it, such as `U16`.
-    #[pyo3(get)]
-    sample: String,
-    #[pyo3(get)]
+/// The sides of the axes along which frames are stacked; the channels, rows and columns of one frame; and the stored
+/// type as Rust's `Debug` names it, such as `U16`.
+type Layout = (Vec<usize>, [usize; 3], String);
+
+/// The fields of `_files.ImageFile` that come from the file's tags.
+#[derive(IntoPyObject)]
+pub struct Tags {
     alpha: bool,
-    #[pyo3(get)]
     white: f64,
-    #[pyo3(get)]
     nodata: Option<f64>,
-    #[pyo3(get)]
-    pixel_to_map: Option<[f64; 6]>,
-    #[pyo3(get)]
+    pixel_to_map: Option<(f64, f64, f64, f64, f64, f64)>,
     header: Option<String>,
-    #[pyo3(get)]
     hdu: Option<usize>,
-    #[pyo3(get)]
-    warnings: Vec<String>,
 }
+
+/// Opens an image file. The last result is the warnings about it.
+#[pyfunction]
+pub fn open_image(
+    py: Python<'_>,
+    path: PathBuf,
+    hdu: Option<&str>,
+    stored_order: bool,
+    expand_palette: bool,
+    alpha_as_band: bool,
+) -> PyResult<(Reader, Layout, Tags, Vec<String>)> {
+    Call::default().run(py, || {
+        let (file, own) = Hdu::split_path(&path)?;
+        let mut options = ReadOptions::default();
+        options.hdu = own.or(hdu.map(str::parse).transpose()?).unwrap_or_default();
+        (options.stored_order, options.expand_palette) = (stored_order, expand_palette);
+        options.alpha_as_band = alpha_as_band;
+        let reader = ImageReader::open_with(file, &options)?;
+        let (layout, metadata) = (reader.layout(), reader.metadata());
+        let of_header = reader.header().map(|header| header.warnings()).unwrap_or_default();
+        let warnings = metadata.warnings().iter().chain(&of_header);
+        let warnings = warnings.map(|warning| format!("{}: {warning}", path.display())).collect();
+        let tags = Tags {
+            alpha: layout.color.has_alpha() && !metadata.alpha_is_band(),
+            white: metadata.white(layout.sample),
+            nodata: metadata.nodata(),
+            pixel_to_map: metadata.georeference().and_then(|place| place.pixel_to_map()).map(Into::into),
+            header: reader.header_text()?,
+            hdu: reader.hdu(),
+        };
+        let frame_shape = [layout.color.channels(), layout.size.height, layout.size.width];
+        let layout = (layout.stack.clone(), frame_shape, format!("{:?}", layout.sample));
+        Ok((Reader(Mutex::new(reader)), layout, tags, warnings))
+    })
+}
+
+#[pyclass(frozen, module = "fluxwarp._native")]
+pub struct Reader(Mutex<ImageReader>);
 
 #[pymethods]
 impl Reader {
-    #[new]
-    fn new(
-        py: Python<'_>,
-        path: PathBuf,
-        hdu: Option<&str>,
-        stored_order: bool,
-        expand_palette: bool,
-        alpha_as_band: bool,
-    ) -> PyResult<Self> {
-        Call::default().run(py, || {
-            let (file, own) = Hdu::split_path(&path)?;
-            let mut options = ReadOptions::default();
-            options.hdu = own.or(hdu.map(str::parse).transpose()?).unwrap_or_default();
-            (options.stored_order, options.expand_palette) = (stored_order, expand_palette);
-            options.alpha_as_band = alpha_as_band;
-            let reader = ImageReader::open_with(file, &options)?;
-            let (layout, metadata) = (reader.layout(), reader.metadata());
-            let of_header = reader.header().map(|header| header.warnings()).unwrap_or_default();
-            let warnings = metadata.warnings().iter().chain(&of_header);
-            Ok(Self {
-                stack: layout.stack.clone(),
-                frame_shape: [layout.color.channels(), layout.size.height, layout.size.width],
-                sample: format!("{:?}", layout.sample),
-                alpha: layout.color.has_alpha() && !metadata.alpha_is_band(),
-                white: metadata.white(layout.sample),
-                nodata: metadata.nodata(),
-                pixel_to_map: metadata.georeference().and_then(|place| place.pixel_to_map()),
-                header: reader.header_text()?,
-                hdu: reader.hdu(),
-                warnings: warnings.map(|warning| format!("{}: {warning}", path.display())).collect(),
-                reader: Mutex::new(reader),
-            })
-        })
-    }
-
     /// The next frame as a flat array, in the narrowest float type that holds its samples.
     fn read_frame<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        let (call, precision) = (Call::default(), lock(&self.reader).layout().sample.precision());
+        let (call, precision) = (Call::default(), lock(&self.0).layout().sample.precision());
         Ok(match precision {
-            Precision::F32 => {
-                PyArray1::from_vec(py, call.run(py, || lock(&self.reader).read_frame::<f32>())?).into_any()
-            }
-            _ => PyArray1::from_vec(py, call.run(py, || lock(&self.reader).read_frame::<f64>())?).into_any(),
+            Precision::F32 => PyArray1::from_vec(py, call.run(py, || lock(&self.0).read_frame::<f32>())?).into_any(),
+            _ => PyArray1::from_vec(py, call.run(py, || lock(&self.0).read_frame::<f64>())?).into_any(),
         })
     }
 }

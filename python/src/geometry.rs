@@ -1,7 +1,7 @@
 //! From `_spec.Spec` to a geometry.
 
 use fluxwarp::{Geometry, GeometryOptions, Grid, PixelShape, Precision, Size, Transform};
-use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use crate::errors::exception;
@@ -22,6 +22,9 @@ struct GridSpec {
 pub struct Spec<'py> {
     kind: String,
     transform: Bound<'py, PyAny>,
+    /// The transform again, borrowed, if it is a mesh or a pixmap.
+    #[pyo3(attribute("transform"), from_py_with = if_table)]
+    table: Option<PyReadonlyArrayDyn<'py, f64>>,
     source: GridSpec,
     target: GridSpec,
     /// `None` until [`settle_sky`] has chosen.
@@ -31,15 +34,26 @@ pub struct Spec<'py> {
     hexagons: bool,
     /// The vertices of all polygons, and where each polygon's begin and end.
     polygons: Option<(PyReadonlyArrayDyn<'py, f64>, PyReadonlyArray1<'py, usize>)>,
-    /// Four corners for each pixel, in either precision.
-    quads: Option<Bound<'py, PyAny>>,
+    quads: Option<Quads<'py>>,
     subdivide: usize,
     refine: Option<f64>,
     tolerance: Option<f64>,
     snap: f64,
+    wrap: String,
     periods: [Option<f64>; 2],
     has_f32_corners: bool,
     profile: String,
+}
+
+/// Four corners for each pixel, in either precision.
+#[derive(FromPyObject)]
+enum Quads<'py> {
+    F32(PyReadonlyArrayDyn<'py, f32>),
+    F64(PyReadonlyArrayDyn<'py, f64>),
+}
+
+fn if_table<'py>(transform: &Bound<'py, PyAny>) -> PyResult<Option<PyReadonlyArrayDyn<'py, f64>>> {
+    transform.is_instance_of::<PyUntypedArray>().then(|| transform.extract()).transpose()
 }
 
 impl GridSpec {
@@ -57,79 +71,58 @@ impl GridSpec {
     }
 }
 
-/// The arrays of a [`Spec`] that a geometry reads in place.
-pub struct Borrowed<'a, 'py> {
-    spec: &'a Spec<'py>,
-    table: Option<PyReadonlyArrayDyn<'py, f64>>,
-    narrow_quads: Option<PyReadonlyArrayDyn<'py, f32>>,
-    wide_quads: Option<PyReadonlyArrayDyn<'py, f64>>,
-}
-
-impl<'py> Spec<'py> {
+impl Spec<'_> {
     /// Runs `work` on the geometry as [`Call::run`] does.
     pub fn run<T: Send>(
         &self,
         call: &Call,
         work: impl FnOnce(&Geometry<'_>) -> fluxwarp::Result<T> + Send,
     ) -> PyResult<T> {
-        let borrowed = self.borrow()?;
-        let build = borrowed.builder(call)?;
+        let build = self.builder(call)?;
         call.run(self.transform.py(), || work(&build()?))
     }
 
-    pub fn borrow(&self) -> PyResult<Borrowed<'_, 'py>> {
-        let table = ["mesh", "pixmap"].contains(&&*self.kind).then(|| self.transform.extract()).transpose()?;
-        let narrow_quads: Option<PyReadonlyArrayDyn<'_, f32>> =
-            self.quads.as_ref().and_then(|quads| quads.extract().ok());
-        let wide_quads =
-            self.quads.as_ref().filter(|_| narrow_quads.is_none()).map(|quads| quads.extract()).transpose()?;
-        Ok(Borrowed { spec: self, table, narrow_quads, wide_quads })
-    }
-}
-
-impl Borrowed<'_, '_> {
     fn transform(&self, call: &Call) -> PyResult<Transform<'_>> {
-        let spec = self.spec;
         // A table may be that of a crop. A mesh has one more corner than pixels along each side.
         let pixels = |shape: &[usize], extra: usize| Size::new(shape[1] - extra, shape[0] - extra);
-        let transform = match (spec.kind.as_str(), &self.table) {
+        let transform = match (self.kind.as_str(), &self.table) {
             ("mesh", Some(table)) => Transform::mesh(table.as_slice()?, pixels(table.shape(), 1)),
             ("pixmap", Some(table)) => Transform::pixmap(table.as_slice()?, pixels(table.shape(), 0)),
-            ("matrix", _) => Transform::homography(spec.transform.extract()?),
-            ("camera", _) => crate::files::undistortion(spec.transform.extract()?),
+            ("matrix", _) => Transform::homography(self.transform.extract()?),
+            ("camera", _) => crate::files::undistortion(self.transform.extract()?),
             ("formula", _) => {
-                let (text, (height, width)): (String, (usize, usize)) = spec.transform.extract()?;
+                let (text, (height, width)): (String, (usize, usize)) = self.transform.extract()?;
                 Transform::formula(&text, Size::new(width, height))
             }
-            _ => Ok(call.transform(spec.transform.clone().unbind())),
+            _ => Ok(call.transform(self.transform.clone().unbind())),
         };
         transform.map_err(exception)
     }
 
     fn options(&self) -> PyResult<GeometryOptions<'_>> {
-        let spec = self.spec;
         let mut options = GeometryOptions::default();
-        options.pixels = match (spec.pixfrac, &spec.polygons, &self.narrow_quads, &self.wide_quads) {
+        options.pixels = match (self.pixfrac, &self.polygons, &self.quads) {
             (Some(sides), ..) => PixelShape::Drops(sides),
             (_, Some((vertices, starts)), ..) => {
                 PixelShape::Polygons { vertices: vertices.as_slice()?.into(), starts: starts.as_slice()?.into() }
             }
-            (.., Some(corners), _) => PixelShape::QuadsF32(corners.as_slice()?.into()),
-            (.., Some(corners)) => PixelShape::Quads(corners.as_slice()?.into()),
-            _ if spec.hexagons => PixelShape::Hexagons,
+            (.., Some(Quads::F32(corners))) => PixelShape::QuadsF32(corners.as_slice()?.into()),
+            (.., Some(Quads::F64(corners))) => PixelShape::Quads(corners.as_slice()?.into()),
+            _ if self.hexagons => PixelShape::Hexagons,
             _ => PixelShape::Cells,
         };
-        options.corner_precision = spec.has_f32_corners.then_some(Precision::F32);
-        options.profile = spec.profile.parse().map_err(exception)?;
-        (options.backward, options.origin_center, options.periods) = (spec.backward, spec.centred, spec.periods);
-        (options.subdivide, options.refine) = (Some(spec.subdivide), spec.refine);
-        (options.tolerance, options.snap) = (spec.tolerance, spec.snap);
+        options.corner_precision = self.has_f32_corners.then_some(Precision::F32);
+        options.profile = self.profile.parse().map_err(exception)?;
+        options.wrap = self.wrap.parse().map_err(exception)?;
+        (options.backward, options.origin_center, options.periods) = (self.backward, self.centred, self.periods);
+        (options.subdivide, options.refine) = (Some(self.subdivide), self.refine);
+        (options.tolerance, options.snap) = (self.tolerance, self.snap);
         Ok(options)
     }
 
     /// A function that builds the geometry. Building may call a Python transform, so it must be within [`Call::run`].
     pub fn builder<'a>(&'a self, call: &Call) -> PyResult<Builder<'a>> {
-        let Spec { source, target, .. } = self.spec;
+        let Self { source, target, .. } = self;
         let (transform, options) = (self.transform(call)?, self.options()?);
         Ok(Box::new(move || options.geometry(transform, source.grid()?, target.grid()?)))
     }
@@ -145,8 +138,8 @@ pub fn settle_sky(
     maps: [Option<Py<PyAny>>; 2],
     degrees_per_pixel: [f64; 2],
 ) -> PyResult<(bool, Option<f64>, Option<f64>, f64)> {
-    let (call, borrowed) = (Call::default(), spec.borrow()?);
-    let (options, source, target) = (borrowed.options()?, spec.source.size(), spec.target.size());
+    let call = Call::default();
+    let (options, source, target) = (spec.options()?, spec.source.size(), spec.target.size());
     let [forward, backward] = maps.map(|function| function.map(|function| call.transform(function)));
     let choose = || Ok(options.maps_backward(forward.as_ref(), backward.as_ref(), source, target));
     let is_backward = call.run(spec.transform.py(), choose)?;

@@ -11,29 +11,20 @@ mod runner;
 mod tiles;
 mod warp;
 
-use pyo3::prelude::*;
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{
+        coadd::Coadd,
+        files::{Reader, open_image, read_camera},
+        geometry::{profile_reach, settle_sky},
+        maps::{map_period, regridding},
+        mosaic::{mosaic_into, mosaic_skies},
+        runner::set_threads,
+        tiles::{Footprints, finish_sums, survey, warp_sums},
+        warp::{Ledger, Report, Warp, may_have_channels_last, warp_into, warp_plain},
+    };
 
-#[pymodule]
-fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add_class::<warp::Warp>()?;
-    module.add_class::<warp::Report>()?;
-    module.add_class::<warp::Ledger>()?;
-    module.add_class::<coadd::Coadd>()?;
-    module.add_class::<files::Reader>()?;
-    module.add_function(wrap_pyfunction!(files::read_camera, module)?)?;
-    module.add_class::<tiles::Footprints>()?;
-    module.add_function(wrap_pyfunction!(warp::warp_into, module)?)?;
-    module.add_function(wrap_pyfunction!(warp::warp_plain, module)?)?;
-    module.add_function(wrap_pyfunction!(mosaic::mosaic_into, module)?)?;
-    module.add_function(wrap_pyfunction!(mosaic::mosaic_skies, module)?)?;
-    module.add_function(wrap_pyfunction!(tiles::survey, module)?)?;
-    module.add_function(wrap_pyfunction!(geometry::profile_reach, module)?)?;
-    module.add_function(wrap_pyfunction!(tiles::warp_sums, module)?)?;
-    module.add_function(wrap_pyfunction!(tiles::finish_sums, module)?)?;
-    module.add_function(wrap_pyfunction!(geometry::settle_sky, module)?)?;
-    module.add_function(wrap_pyfunction!(maps::regridding, module)?)?;
-    module.add_function(wrap_pyfunction!(maps::map_period, module)?)?;
-    module.add_function(wrap_pyfunction!(warp::may_have_channels_last, module)?)?;
-    module.add_function(wrap_pyfunction!(runner::set_threads, module)?)
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

@@ -103,9 +103,8 @@ fn with_frames<T: Send>(
     let specs: Vec<Spec<'_>> =
         sources.iter().map(|source| source.getattr("spec")?.extract()).collect::<PyResult<_>>()?;
     let sources: Vec<Source> = sources.iter().map(|source| source.extract()).collect::<PyResult<_>>()?;
-    let borrowed = specs.iter().map(Spec::borrow).collect::<PyResult<Vec<_>>>()?;
     let raised = Mutex::new(None);
-    let builders = borrowed.iter().map(|borrowed| borrowed.builder(&call)).collect::<PyResult<Vec<_>>>()?;
+    let builders = specs.iter().map(|spec| spec.builder(&call)).collect::<PyResult<Vec<_>>>()?;
     let outcome = call.run(py, || {
         let frames = sources.iter().zip(builders).map(|(source, build)| source.frame(build, &raised));
         work(&mosaic, &frames.collect::<fluxwarp::Result<Vec<_>>>()?)

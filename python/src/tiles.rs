@@ -3,7 +3,7 @@
 use fluxwarp::{FootprintCell, Rect, Size};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
-use pyo3::types::{PySlice, PyTuple};
+use pyo3::types::PySlice;
 
 use crate::arrays::{Buffers, Planes};
 use crate::errors::exception;
@@ -27,11 +27,11 @@ impl From<Region> for Rect {
     }
 }
 
-type Slices<'py> = Bound<'py, PyTuple>;
+type Slices<'py> = (Bound<'py, PySlice>, Bound<'py, PySlice>);
 
-fn slices(py: Python<'_>, rect: Rect) -> PyResult<Slices<'_>> {
+fn slices(py: Python<'_>, rect: Rect) -> Slices<'_> {
     let slice = |span: std::ops::Range<usize>| PySlice::new(py, span.start as isize, span.end as isize, 1);
-    PyTuple::new(py, [rect.rows(), rect.columns()].map(slice))
+    (slice(rect.rows()), slice(rect.columns()))
 }
 
 /// The fields of a [`FootprintCell`], in a form that can be pickled.
@@ -49,7 +49,7 @@ pub fn survey<'py>(
     let call = Call::default();
     let (options, combine) = (call.options(weighting, "cpu")?, combine.parse().map_err(exception)?);
     let cells = spec.run(&call, |geometry| FootprintCell::survey(geometry, &options, combine, side))?;
-    cells.iter().map(|cell| Ok((slices(py, cell.source)?, slices(py, cell.target)?, cell.margin, cell.wraps))).collect()
+    Ok(cells.iter().map(|cell| (slices(py, cell.source), slices(py, cell.target), cell.margin, cell.wraps)).collect())
 }
 
 /// Where all the frames of a warp or a mosaic land.
@@ -76,14 +76,13 @@ impl Footprints {
     }
 
     /// A chunk of the target with its margin, and the number and the part of each frame that reaches those pixels.
-    fn needs<'py>(&self, py: Python<'py>, chunk: Region) -> PyResult<(Slices<'py>, Vec<(usize, Slices<'py>)>)> {
+    fn needs<'py>(&self, py: Python<'py>, chunk: Region) -> (Slices<'py>, Vec<(usize, Slices<'py>)>) {
         let all_cells = self.frames.iter().flat_map(|(_, cells)| cells).copied();
         let wider = FootprintCell::surroundings(all_cells, chunk.into(), self.target);
         let parts = self.frames.iter().enumerate().filter_map(|(number, (size, cells))| {
-            let part = FootprintCell::source_for(cells.iter().copied(), wider, *size)?;
-            Some(slices(py, part).map(|part| (number, part)))
+            Some((number, slices(py, FootprintCell::source_for(cells.iter().copied(), wider, *size)?)))
         });
-        Ok((slices(py, wider)?, parts.collect::<PyResult<_>>()?))
+        (slices(py, wider), parts.collect())
     }
 }
 
@@ -97,7 +96,7 @@ pub fn warp_sums<'py>(
     let (py, call, planes) = (planes.py(), Call::default(), Planes::new(planes)?);
     let (input, options) = (planes.input()?, call.options(weighting, backend)?);
     let (sums, report) = spec.run(&call, |geometry| fluxwarp::warp_sums(input, geometry, &options))?;
-    Ok((sums.into_pyarray(py), Report(report)))
+    Ok((sums.into_pyarray(py), Report::new(&report)))
 }
 
 #[pyfunction]

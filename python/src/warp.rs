@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use fluxwarp::{Geometry, InverseOptions, Options, Precision, Real, Size, Transform, ViewShape};
-use numpy::{Element, IntoPyArray, PyArray1, PyArray2, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
+use fluxwarp::{Geometry, Inverse, InverseOptions, Options, Precision, Real, Size, Transform, ViewShape};
+use numpy::{Element, IntoPyArray, PyArray2, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -14,35 +14,25 @@ use crate::runner::Call;
 
 type Array<'py> = Bound<'py, PyAny>;
 
-#[pyclass(frozen, module = "fluxwarp._native")]
-pub struct Report(pub fluxwarp::Report);
+/// The fields of `_results.Report`, and what decides the warnings.
+#[pyclass(frozen, get_all, module = "fluxwarp._native")]
+pub struct Report {
+    backend: &'static str,
+    method: Option<&'static str>,
+    concave: u64,
+    folded: u64,
+    collapsed: u64,
+    unmapped: u64,
+    warnings: Vec<String>,
+    reaches_target: bool,
+}
 
-#[pymethods]
 impl Report {
-    #[getter]
-    fn backend(&self) -> &'static str {
-        self.0.backend().name()
-    }
-
-    #[getter]
-    fn method(&self) -> Option<&'static str> {
-        self.0.method().map(fluxwarp::Method::name)
-    }
-
-    #[getter]
-    fn counts(&self) -> [u64; 4] {
-        let counts = self.0.counts();
-        [counts.concave, counts.folded, counts.collapsed, counts.unmapped]
-    }
-
-    #[getter]
-    fn warnings(&self) -> Vec<String> {
-        self.0.warnings()
-    }
-
-    #[getter]
-    fn reaches_target(&self) -> bool {
-        self.0.reaches_target()
+    pub fn new(report: &fluxwarp::Report) -> Self {
+        let fluxwarp::PixelCounts { concave, folded, collapsed, unmapped, .. } = report.counts();
+        let (backend, method) = (report.backend().name(), report.method().map(fluxwarp::Method::name));
+        let (warnings, reaches_target) = (report.warnings(), report.reaches_target());
+        Self { backend, method, concave, folded, collapsed, unmapped, warnings, reaches_target }
     }
 }
 
@@ -59,16 +49,9 @@ impl Ledger {
 
     #[getter]
     fn terms(&self) -> [f64; 7] {
-        let ledger = &self.0;
-        [
-            ledger.flux_in,
-            ledger.flux_out,
-            ledger.flux_outside,
-            ledger.flux_unmapped,
-            ledger.flux_trimmed,
-            ledger.flux_rejected,
-            ledger.delta(),
-        ]
+        let fluxwarp::Ledger { flux_in, flux_out, flux_outside, flux_unmapped, flux_trimmed, flux_rejected, .. } =
+            self.0;
+        [flux_in, flux_out, flux_outside, flux_unmapped, flux_trimmed, flux_rejected, self.0.delta()]
     }
 }
 
@@ -80,21 +63,12 @@ pub fn warp_into(
     planes: &Bound<'_, PyAny>,
     buffers: &Bound<'_, PyAny>,
 ) -> PyResult<Report> {
-    fn typed<T: Real + Element>(
-        spec: &Spec<'_>,
-        names: [&str; 2],
-        planes: &Bound<'_, PyAny>,
-        buffers: &Bound<'_, PyAny>,
-    ) -> PyResult<Report> {
-        let call = Call::default();
-        let planes = Planes::new(planes)?;
+    let (call, planes) = (Call::default(), Planes::new(planes)?);
+    by_dtype!(buffers.getattr("image")?, |T| {
         let mut buffers = Buffers::<T>::new(buffers)?;
-        let input = planes.input::<T>()?;
-        let output = buffers.output()?;
-        let options = call.options(names[0], names[1])?;
-        spec.run(&call, |geometry| fluxwarp::warp_into(input, output, geometry, &options)).map(Report)
-    }
-    by_dtype!(buffers.getattr("image")?, typed(&spec, [weighting, backend], planes, buffers))
+        let (input, output, options) = (planes.input::<T>()?, buffers.output()?, call.options(weighting, backend)?);
+        Ok(Report::new(&spec.run(&call, |geometry| fluxwarp::warp_into(input, output, geometry, &options))?))
+    })
 }
 
 /// Warps one contiguous plane of floats through a 2×3 matrix, and returns the warnings.
@@ -107,12 +81,12 @@ pub fn warp_plain(
     backward: bool,
     centred: bool,
 ) -> PyResult<Vec<String>> {
-    fn typed<T: Real + Element>(
-        image: &Array<'_>,
-        transform: Transform<'_>,
-        warped: &Array<'_>,
-        options: Options,
-    ) -> PyResult<Vec<String>> {
+    let [[a, b, c], [d, e, f]] = matrix;
+    let transform = Transform::affine([a, b, c, d, e, f]).map_err(exception)?;
+    let transform = if centred { transform.origin_center() } else { transform };
+    let transform = if backward { transform.backward() } else { transform };
+    let options = Options::new().weighting(weighting.parse().map_err(exception)?);
+    by_dtype!(image, |T| {
         let image = image.cast::<PyArray2<T>>()?.try_readonly()?;
         let mut warped = warped.cast::<PyArray2<T>>()?.try_readwrite()?;
         let [source, target] = [image.shape(), warped.shape()].map(|shape| Size::new(shape[1], shape[0]));
@@ -127,13 +101,7 @@ pub fn warp_plain(
             call.run(py, || fluxwarp::warp_into(image, warped, &geometry, &options))
         };
         Ok(report?.warnings())
-    }
-    let [[a, b, c], [d, e, f]] = matrix;
-    let transform = Transform::affine([a, b, c, d, e, f]).map_err(exception)?;
-    let transform = if centred { transform.origin_center() } else { transform };
-    let transform = if backward { transform.backward() } else { transform };
-    let options = Options::new().weighting(weighting.parse().map_err(exception)?);
-    by_dtype!(image, typed(image, transform, warped, options))
+    })
 }
 
 #[pyfunction]
@@ -144,8 +112,14 @@ pub fn may_have_channels_last(planes: usize, height: usize, width: usize) -> boo
 #[pyclass(frozen, module = "fluxwarp._native")]
 pub struct Warp(fluxwarp::Warp);
 
-/// The image, the residual, the iterations, whether it converged, the fraction lost and whether that matters.
-type Inverse<'py> = (Array<'py>, f64, usize, bool, f64, bool);
+#[derive(IntoPyObject)]
+struct InverseInfo {
+    residual: f64,
+    iterations: usize,
+    converged: bool,
+    lost_fraction: f64,
+    lost_information: bool,
+}
 
 #[pymethods]
 impl Warp {
@@ -200,94 +174,66 @@ impl Warp {
     }
 
     fn report(&self) -> Report {
-        Report(self.0.report().clone())
+        Report::new(self.0.report())
     }
 
     fn apply_into(&self, planes: &Bound<'_, PyAny>, buffers: &Bound<'_, PyAny>) -> PyResult<()> {
-        by_dtype!(buffers.getattr("image")?, self.apply_typed(planes, buffers))
+        let (py, planes) = (planes.py(), Planes::new(planes)?);
+        by_dtype!(buffers.getattr("image")?, |T| {
+            let mut buffers = Buffers::<T>::new(buffers)?;
+            let (input, output) = (planes.input::<T>()?, buffers.output()?);
+            Call::default().run(py, || self.0.apply_into(input, output))
+        })
     }
 
     /// Warps one contiguous plane of floats, with no mask, weights or other options.
-    fn apply_plain(&self, image: &Array<'_>, warped: &Array<'_>) -> PyResult<()> {
-        by_dtype!(image, self.apply_plain_typed(image, warped))
+    fn apply_plain(&self, py: Python<'_>, image: &Array<'_>, warped: &Array<'_>) -> PyResult<()> {
+        by_dtype!(image, |T| {
+            let image = image.cast::<PyArrayDyn<T>>()?.try_readonly()?;
+            let mut warped = warped.cast::<PyArrayDyn<T>>()?.try_readwrite()?;
+            let (image, warped) = (image.as_slice()?, warped.as_slice_mut()?);
+            // Waking a worker would take longer than the product.
+            if self.0.applies_on_calling_thread() {
+                return py.detach(|| self.0.apply_into(image, warped)).map_err(exception);
+            }
+            Call::default().run(py, || self.0.apply_into(image, warped))
+        })
     }
 
     fn adjoint<'py>(&self, planes: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
-        by_dtype!(planes.getattr("image")?, self.adjoint_typed(planes))
+        let (py, image, planes) = (planes.py(), planes.getattr("image")?, Planes::new(planes)?);
+        by_dtype!(image, |T| {
+            let input = planes.input::<T>()?;
+            Ok(Call::default().run(py, || self.0.adjoint(input))?.into_pyarray(py).into_any())
+        })
     }
 
+    /// The source, and the fields of `_results.InverseInfo`.
     fn inverse<'py>(
         &self,
         planes: &Bound<'py, PyAny>,
         damping: f64,
         tolerance: f64,
         max_iterations: usize,
-    ) -> PyResult<Inverse<'py>> {
+    ) -> PyResult<(Array<'py>, InverseInfo)> {
+        let (py, call, image, planes) = (planes.py(), Call::default(), planes.getattr("image")?, Planes::new(planes)?);
         let options = InverseOptions::new().damping(damping).tolerance(tolerance).max_iterations(max_iterations);
-        by_dtype!(planes.getattr("image")?, self.inverse_typed(planes, options))
+        let options = options.progress(call.progress.clone());
+        by_dtype!(image, |T| {
+            let input = planes.input::<T>()?;
+            let Inverse { image, residual, iterations, converged, lost_fraction, lost_information, .. } =
+                call.run(py, || self.0.inverse(input, &options))?;
+            let info = InverseInfo { residual, iterations, converged, lost_fraction, lost_information };
+            Ok((image.into_pyarray(py).into_any(), info))
+        })
     }
 
     /// Copies of the weights, the column indices and the row starts.
     fn csr<'py>(&self, py: Python<'py>) -> PyResult<[Array<'py>; 3]> {
-        if self.0.precision() == Precision::F32 { self.csr_typed::<f32>(py) } else { self.csr_typed::<f64>(py) }
-    }
-}
-
-impl Warp {
-    fn apply_typed<T: Real + Element>(&self, planes: &Bound<'_, PyAny>, buffers: &Bound<'_, PyAny>) -> PyResult<()> {
-        let py = planes.py();
-        let planes = Planes::new(planes)?;
-        let mut buffers = Buffers::<T>::new(buffers)?;
-        let (input, output) = (planes.input::<T>()?, buffers.output()?);
-        Call::default().run(py, || self.0.apply_into(input, output))
-    }
-
-    fn apply_plain_typed<T: Real + Element>(&self, image: &Array<'_>, warped: &Array<'_>) -> PyResult<()> {
-        let py = image.py();
-        let image = image.cast::<PyArrayDyn<T>>()?.try_readonly()?;
-        let mut warped = warped.cast::<PyArrayDyn<T>>()?.try_readwrite()?;
-        let image = image.as_slice()?;
-        let warped = warped.as_slice_mut()?;
-        // Waking a worker would take longer than the product.
-        if self.0.applies_on_calling_thread() {
-            return py.detach(|| self.0.apply_into(image, warped)).map_err(exception);
+        fn copies<'py, T: Real + Element>(py: Python<'py>, warp: &fluxwarp::Warp) -> PyResult<[Array<'py>; 3]> {
+            let (starts, columns, weights) = warp.matrix::<T>().map_err(exception)?.into_raw_storage();
+            Ok([weights.to_pyarray(py).into_any(), columns.to_pyarray(py).into_any(), starts.to_pyarray(py).into_any()])
         }
-        Call::default().run(py, || self.0.apply_into(image, warped))
-    }
-
-    fn adjoint_typed<'py, T: Real + Element>(&self, planes: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
-        let (py, planes) = (planes.py(), Planes::new(planes)?);
-        let input = planes.input::<T>()?;
-        Ok(Call::default().run(py, || self.0.adjoint(input))?.into_pyarray(py).into_any())
-    }
-
-    fn inverse_typed<'py, T: Real + Element>(
-        &self,
-        planes: &Bound<'py, PyAny>,
-        options: InverseOptions,
-    ) -> PyResult<Inverse<'py>> {
-        let py = planes.py();
-        let planes = Planes::new(planes)?;
-        let call = Call::default();
-        let input = planes.input::<T>()?;
-        let options = options.progress(call.progress.clone());
-        let found = call.run(py, || self.0.inverse(input, &options))?;
-        Ok((
-            found.image.into_pyarray(py).into_any(),
-            found.residual,
-            found.iterations,
-            found.converged,
-            found.lost_fraction,
-            found.lost_information,
-        ))
-    }
-
-    fn csr_typed<'py, T: Real + Element>(&self, py: Python<'py>) -> PyResult<[Array<'py>; 3]> {
-        let (starts, columns, weights) = self.0.matrix::<T>().map_err(exception)?.into_raw_storage();
-        Ok([
-            PyArray1::from_slice(py, weights).into_any(),
-            PyArray1::from_slice(py, columns).into_any(),
-            PyArray1::from_slice(py, starts).into_any(),
-        ])
+        if self.0.precision() == Precision::F32 { copies::<f32>(py, &self.0) } else { copies::<f64>(py, &self.0) }
     }
 }

@@ -130,3 +130,8 @@ def test_a_diverging_inverse_neither_warns_nor_touches_the_filters(monkeypatch):
         monkeypatch.undo()
     assert {warning.category for warning in warned} <= {fluxwarp.FluxwarpWarning}
     assert_close(found, 1, rtol=1e-12)
+
+
+def test_any_truth_value_chooses_the_direction():
+    sky, image = fluxwarp.Sky(header((8, 8)), header((8, 8))), noise((8, 8))
+    assert np.array_equal(*(fluxwarp.warp(image, sky, (8, 8), backward=backward) for backward in (1, True)))

@@ -59,8 +59,7 @@ impl<'a> Geometry<'a> {
         let (source, target) = (source.into(), target.into());
         source.size().checked("source")?;
         target.size().checked("target")?;
-        let (role, mapped, fixed) =
-            if transform.is_backward() { ("target", &target, &source) } else { ("source", &source, &target) };
+        let (role, mapped) = if transform.is_backward() { ("target", &target) } else { ("source", &source) };
         if let Some(table) = transform.table() {
             // The centres just beyond a crop shape the corners on its rim.
             let described = mapped.window().widened(usize::from(table.are_centres()), mapped.whole().size());
@@ -73,7 +72,13 @@ impl<'a> Geometry<'a> {
             );
             transform = transform.part(mapped.window().counted_from(described));
         }
-        Ok(Self {
+        Ok(Self::joining(transform, source, target))
+    }
+
+    /// [`new`](Self::new) for grids that are checked, and a table that is already cut to its grid.
+    fn joining(transform: Transform<'a>, source: Grid, target: Grid) -> Self {
+        let (mapped, fixed) = if transform.is_backward() { (&target, &source) } else { (&source, &target) };
+        Self {
             transform: transform.facing(mapped.whole().corners(), Some(fixed.whole().corners())),
             lattice: Lattice::new(fixed),
             source,
@@ -86,7 +91,7 @@ impl<'a> Geometry<'a> {
             mapped_corners: None,
             corner_precision: Precision::F64,
             is_unbounded: false,
-        })
+        }
     }
 
     /// Gives the source pixels other outlines than their grid cells. Needs a forward transform.
@@ -117,6 +122,9 @@ impl<'a> Geometry<'a> {
         let source = self.source.size();
         let size = shapes.listed_size().unwrap_or(source);
         ensure!(size == source, ShapeMismatch, "the outlines describe {size} pixels, but the source has {source}");
+        // Hexagons are laid out from a grid's first row, and so would move with a crop's.
+        let is_moved = matches!(shapes, Outlines::Hexagons) && self.source.window().top > 0;
+        ensure!(!is_moved, Unsupported, "a crop of a source of hexagons must begin at its first row");
         let precision = self.corner_precision;
         let shapes = Some(shapes).filter(|shapes| shapes.drop_sides() != Some([1.0; 2]));
         let profile = self.profile;
@@ -297,7 +305,7 @@ impl<'a> Geometry<'a> {
             subdivision: self.subdivision,
             refinement: self.refinement,
             is_unbounded: true,
-            ..Self::new(forward, self.source.clone(), Size::new(MAX_SIDE, 1))?
+            ..Self::joining(forward, self.source.clone(), Size::new(MAX_SIDE, 1).into())
         };
         let Bounds { low, high } = probe.corner_precision(self.corner_precision).extent()?;
         ensure!(low[0] <= high[0], BadTransform, "no source pixel has an image under this transform");
@@ -310,7 +318,7 @@ impl<'a> Geometry<'a> {
             ))
         })?;
         let Self { transform, target, mut lattice, .. } =
-            Self::new(self.transform, self.source.clone(), Grid::from_extent(size, x, y)?)?;
+            Self::joining(self.transform, self.source.clone(), Grid::from_extent(size, x, y)?);
         lattice.set_periods(self.lattice.periods_in_grid_coordinates());
         // The fits are dropped, since their errors were checked in the old target's pixels.
         let precision = self.corner_precision;
@@ -440,9 +448,18 @@ impl<'a> Geometry<'a> {
         }
     }
 
+    /// Takes points from the coordinates that the transform takes to lattice coordinates.
+    pub(super) fn on_lattice(&self, level: Level, points: impl Iterator<Item = Point>) -> Vec<Point> {
+        let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = points.map(<(f64, f64)>::from).unzip();
+        self.map_points(level, &mut xs, &mut ys);
+        self.lattice.adopt(level, &mut xs, &mut ys);
+        xs.into_iter().zip(ys).map(Point::from).collect()
+    }
+
     /// Whether these mapped pixels are already known to need no refining.
     pub(crate) fn is_straight(&self, pixels: Rect, tolerance: f64) -> bool {
-        let are_cells = self.mapped().is_even() && self.shapes.as_ref().is_none_or(Outlines::lie_in_their_cells);
+        let are_cells =
+            self.mapped().is_even() && self.shapes.as_ref().is_none_or(|shapes| shapes.drop_sides().is_some());
         // Half the tolerance leaves room for the fit's error, so that testing each pixel would say the same.
         are_cells
             && self

@@ -50,15 +50,12 @@ impl Geometry<'_> {
         let lines = |range: Range<usize>| range.clone().step_by(side).chain([range.end]).collect::<Vec<_>>();
         let (columns, rows) = (lines(pixels.columns()), lines(pixels.rows()));
         let corners = rows.iter().flat_map(|y| columns.iter().map(|x| self.input_at([*x as f64, *y as f64])));
-        let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = corners.map(<(f64, f64)>::from).unzip();
-        self.map_points(Level::new(), &mut xs, &mut ys);
-        self.lattice.adopt(Level::new(), &mut xs, &mut ys);
+        let images = self.on_lattice(Level::new(), corners);
 
         let (across, periods) = (columns.len(), self.lattice.periods());
         let jumps = if self.transform.is_projective() { [None; 2] } else { periods };
         let square = |column: usize, row: usize| {
-            let corners =
-                [0, 1, across, across + 1].map(|step| row * across + column + step).map(|at| [xs[at], ys[at]]);
+            let corners = [0, 1, across, across + 1].map(|step| images[row * across + column + step]);
             let mapped = corners.into_iter().filter(|[x, y]| x.is_finite() && y.is_finite());
             let first = mapped.clone().next()?;
             let bounds = Bounds::of(mapped.map(|corner| nearest_copy(corner, first, jumps)));
@@ -119,14 +116,11 @@ impl Geometry<'_> {
         }
         let width = self.source.size().width;
         let centre = |pixel: &usize| self.input_at([pixel % width, pixel / width].map(|index| index as f64 + 0.5));
-        let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = pixels.iter().map(|pixel| centre(pixel).into()).unzip();
-        self.map_points(Level::new(), &mut xs, &mut ys);
-        self.lattice.adopt(Level::new(), &mut xs, &mut ys);
         let size = self.target.size();
-        let nearest = |point: (f64, f64)| {
-            let cell = self.lattice.cell_at(self.lattice.reduced(point.into()));
+        let nearest = |point| {
+            let cell = self.lattice.cell_at(self.lattice.reduced(point));
             [cell.left.min(size.width - 1), cell.top.min(size.height - 1)]
         };
-        Some(xs.into_iter().zip(ys).map(nearest).collect())
+        Some(self.on_lattice(Level::new(), pixels.iter().map(centre)).into_iter().map(nearest).collect())
     }
 }

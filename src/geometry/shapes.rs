@@ -148,10 +148,6 @@ impl<'a> Outlines<'a> {
         if let Self::Shrunk(sides) = *self { Some(sides) } else { None }
     }
 
-    pub fn lie_in_their_cells(&self) -> bool {
-        matches!(self, Self::Shrunk(_))
-    }
-
     /// Appends the convex pieces of pixel (x, y), all wound the same way.
     pub fn pieces(&self, grid: &Grid, x: usize, y: usize, pieces: &mut Vec<Quad>) {
         let on_grid = |[x, y]: Point| grid.position(x, y).into();

@@ -24,13 +24,6 @@ fn spots(size: Size) -> impl Iterator<Item = Point> {
     (1..=count).map(move |index| [0, 1].map(|axis| (0.5 + index as f64 * STEPS[axis]).fract() * sides[axis]))
 }
 
-fn on_lattice(geometry: &Geometry<'_>, level: Level, points: &mut [Point]) {
-    let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = points.iter().map(|point| <(f64, f64)>::from(*point)).unzip();
-    geometry.map_points(level, &mut xs, &mut ys);
-    geometry.lattice.adopt(level, &mut xs, &mut ys);
-    points.iter_mut().zip(xs.into_iter().zip(ys)).for_each(|(point, image)| *point = image.into());
-}
-
 /// An estimate of the fraction of a flat image's flux that goes to the wrong pixel because sides are taken as straight.
 pub fn misplaced_fraction(geometry: &Geometry<'_>, level: Level) -> f64 {
     if !geometry.transform.is_function() || geometry.refinement.is_some() {
@@ -52,7 +45,7 @@ pub fn misplaced_fraction(geometry: &Geometry<'_>, level: Level) -> f64 {
             break;
         }
     }
-    on_lattice(geometry, level, &mut points);
+    let mut points = geometry.on_lattice(level, points.into_iter());
 
     let mut misplaced = 0.0;
     let mut total = 0.0;
@@ -100,8 +93,8 @@ pub struct Visits {
 impl Visits {
     pub fn new(geometry: &Geometry<'_>, level: Level) -> Self {
         let lattice = &geometry.lattice;
-        let mut points: Vec<Point> = spots(geometry.mapped().size()).map(|spot| geometry.input_at(spot)).collect();
-        on_lattice(geometry, level, &mut points);
+        let mut points =
+            geometry.on_lattice(level, spots(geometry.mapped().size()).map(|spot| geometry.input_at(spot)));
         points.iter_mut().for_each(|point| *point = lattice.reduced(*point));
         points.retain(|point| lattice.bounds().contains(Bounds { low: *point, high: *point }));
         points.sort_by(|a, b| a[1].total_cmp(&b[1]));

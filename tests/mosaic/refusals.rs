@@ -67,6 +67,8 @@ fn bad_crops_and_sums() {
     let grid = Grid::from(size(4, 4));
     assert_fails(grid.crop(Rect::new(2..5, 0..1)), &["leaves the grid of 4x4"]);
     assert_fails(grid.crop(Rect::new(2..2, 0..1)), &["empty"]);
+    let lower_rows = Geometry::new(in_place().transform().clone(), grid.crop(Rect::new(0..4, 1..4)).unwrap(), GRID);
+    assert_fails(lower_rows.unwrap().shapes(Shapes::hexagons()), &["hexagons must begin at its first row"]);
     let without_rim = Transform::pixmap(vec![0.0; 8], GRID).unwrap();
     assert_fails(Geometry::new(without_rim, grid.crop(Rect::new(0..2, 1..3)).unwrap(), GRID), &["2x2", "3x4"]);
     assert_fails(warp_sums(Input::new(IMAGE).weights(IMAGE), &in_place(), &cpu()), &["pixel weights"]);

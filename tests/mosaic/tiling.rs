@@ -6,7 +6,7 @@ use fluxwarp::{
 };
 
 use crate::Made;
-use crate::support::{assert_close, cpu, noise};
+use crate::support::{assert_close, cpu, noise, size};
 
 const SOURCE: Size = Size::new(90, 70);
 const TARGET: Size = Size::new(80, 60);
@@ -142,4 +142,14 @@ fn the_sums_of_a_warp_in_parts_finish_as_the_whole_warp() {
         let whole = warp(&image, &stretched(1.0, SOURCE.into(), TARGET.into()), &options).unwrap();
         assert_close(&finished, &whole, 1e-10, &weighting.to_string());
     }
+}
+
+#[test]
+fn a_target_is_fitted_to_a_crop_of_a_pixmap() {
+    // The middle 2 × 2 of 4 × 4 pixels, moved 10 to the right. The crop's pixmap has a rim, and so all 16 centres.
+    let centres: Vec<f64> = (0..16).flat_map(|index| [f64::from(index % 4 + 10), f64::from(index / 4)]).collect();
+    let crop = Grid::from(size(4, 4)).crop(Rect::new(1..3, 1..3)).unwrap();
+    let geometry = Geometry::new(Transform::pixmap(centres, size(4, 4)).unwrap(), crop, size(1, 1)).unwrap();
+    let fitted = geometry.fit_target().unwrap();
+    assert_eq!((fitted.target().size(), fitted.target().position(0.0, 0.0)), (size(2, 2), (11.0, 1.0)));
 }

@@ -1,4 +1,4 @@
-//! TileCombiner the frames on one tile.
+//! Combining the frames on one tile.
 
 use std::ops::Range;
 
