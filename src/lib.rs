@@ -25,6 +25,7 @@ mod choices;
 mod error;
 mod limits;
 mod memory;
+mod parallel;
 mod progress;
 mod real;
 mod report;

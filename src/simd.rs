@@ -18,7 +18,7 @@ named_enum! {
         Auto = "auto",
         /// What every processor of the build's target has: SSE2 on x86-64, NEON on AArch64.
         Baseline = "baseline",
-        /// SSE 4.2. Products with a matrix or a stencil run the baseline's code at this level.
+        /// SSE 4.2. Products and profiles run the baseline's code at this level.
         Sse4 = "sse4",
         /// AVX2 with FMA.
         Avx2 = "avx2",
@@ -50,6 +50,24 @@ impl Simd {
         level.ok_or_else(|| Error::Unsupported(format!("this processor has no {self}")))
     }
 }
+
+/// `dispatch!` for the largest kernels, under which SSE4.2 runs the SSE2 code. These kernels gain little from SSE4.2,
+/// and their copy for it would be the slowest of all to compile.
+macro_rules! dispatch_without_sse4 {
+    ($level:expr, $simd:ident => $work:expr) => {{
+        #[cfg(target_arch = "x86_64")]
+        let outcome = match ($level.as_avx512(), $level.as_avx2(), $level.as_sse2()) {
+            (Some($simd), ..) => $simd.vectorize(#[inline(always)] || $work),
+            (_, Some($simd), _) => $simd.vectorize(#[inline(always)] || $work),
+            (.., Some($simd)) => $simd.vectorize(#[inline(always)] || $work),
+            _ => unreachable!("every x86-64 processor has SSE2"),
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let outcome = fearless_simd::dispatch!($level, $simd => $work);
+        outcome
+    }};
+}
+pub(crate) use dispatch_without_sse4;
 
 /// Whether `S` has the sixteen narrow registers of SSE. As a constant, it keeps unwanted loops from being compiled.
 pub(crate) const fn is_sse2<S: fearless_simd::Simd>() -> bool {

@@ -3,10 +3,10 @@
 use std::f64::consts::FRAC_1_SQRT_2;
 
 use fearless_simd::{Level, dispatch};
-use rayon::prelude::*;
 
 use super::Geometry;
 use super::plane::Point;
+use crate::parallel;
 use crate::size::Rect;
 use crate::{Result, Transform, memory};
 
@@ -57,8 +57,8 @@ impl<'a> Approximation<'a> {
             Self { exact: geometry.transform.clone(), tolerance, counts, last_sides, origin, scale, fits: Vec::new() };
         let mut fits: Vec<QuarticFit> = memory::zeroed(counts[0] * counts[1], "the transform's table")?;
         let cells_per_unit = geometry.lattice.axes.each_ref().map(|lines| lines.cells_per_unit());
-        fits.par_chunks_mut(FITS_PER_CALL).enumerate().for_each(|(call, fits)| {
-            let places = (call * FITS_PER_CALL..).take(fits.len()).map(|fit| [fit % counts[0], fit / counts[0]]);
+        parallel::for_each_part(&mut fits, FITS_PER_CALL, |first, fits| {
+            let places = (first..).take(fits.len()).map(|fit| [fit % counts[0], fit / counts[0]]);
             let points = places.clone().flat_map(|place| {
                 let sides = approximation.sides(place);
                 let at = move |axis: usize, local: f64| {

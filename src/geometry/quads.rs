@@ -2,10 +2,9 @@
 
 use std::borrow::Cow;
 
-use rayon::prelude::*;
-
 use super::polygon::{self, Quad};
 use crate::error::ensure;
+use crate::parallel;
 use crate::size::Rect;
 use crate::summation::SERIAL;
 use crate::{Cause, Precision, Real, Result, Size};
@@ -68,11 +67,8 @@ impl<'a> Quads<'a> {
             };
             pixels.filter(|pixel| !polygon::is_convex(&corners.quad(*pixel))).map(cut_up).collect::<Result<Vec<_>>>()
         };
-        let parts: Vec<_> = match size.pixels() {
-            ..=SERIAL => vec![exceptions_from(0)],
-            pixels => (0..pixels).into_par_iter().step_by(SERIAL).map(exceptions_from).collect(),
-        };
-        let exceptions = parts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        let exceptions =
+            parallel::try_map((0..size.pixels()).step_by(SERIAL), exceptions_from)?.into_iter().flatten().collect();
         Ok(Self { size, corners, exceptions })
     }
 

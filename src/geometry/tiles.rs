@@ -49,13 +49,6 @@ impl Tiling {
         }
     }
 
-    pub fn is_one_tile(&self) -> bool {
-        match self {
-            Self::Listed(bands) => matches!(&bands[..], [band] if band.len() == 1),
-            Self::Even { target, tile } => target.width <= tile.width && target.height <= tile.height,
-        }
-    }
-
     pub fn overlaps(&self) -> f64 {
         match self {
             Self::Listed(bands) => bands.iter().flatten().map(|tile| tile.overlaps).sum(),

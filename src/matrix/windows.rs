@@ -5,13 +5,12 @@
 //! with one window shape, and each row is a lane of the group's vectors.
 
 use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
 
 use super::Csr;
 use crate::memory::{Buffer, front};
 use crate::size::Rect;
 use crate::summation::LONG_SUM;
-use crate::{Real, Result, Size};
+use crate::{Real, Result, Size, parallel};
 
 /// The rows in a group, which share one shape of window.
 pub const GROUP: usize = 16;
@@ -103,13 +102,17 @@ impl<W: Real> Windows<W> {
         let mut groups = Buffer::<Group>::zeroed(count, PURPOSE)?;
         let mut corners = Buffer::zeroed(count, PURPOSE)?;
         let mut strips = Buffer::zeroed(count, PURPOSE)?;
-        (&mut groups[..], &mut corners[..], &mut strips[..])
-            .into_par_iter()
-            .enumerate()
-            .with_min_len(GROUPS_PER_TASK)
-            .for_each(|(index, (group, corners, strips))| {
-                *group = shape(rows_of(index).map(|entries| &columns[entries]), source, corners, strips);
-            });
+        let parts = groups.chunks_mut(GROUPS_PER_TASK).zip(corners.chunks_mut(GROUPS_PER_TASK));
+        parallel::for_each(
+            parts.zip(strips.chunks_mut(GROUPS_PER_TASK)).enumerate(),
+            |(task, ((groups, corners), strips))| {
+                for (index, ((group, corners), strips)) in
+                    (task * GROUPS_PER_TASK..).zip(groups.iter_mut().zip(corners).zip(strips))
+                {
+                    *group = shape(rows_of(index).map(|entries| &columns[entries]), source, corners, strips);
+                }
+            },
+        );
         let total = groups.iter_mut().fold(0, |start, group| {
             group.start = start as u64;
             start + group.places()
@@ -117,11 +120,10 @@ impl<W: Real> Windows<W> {
 
         let mut weights = Buffer::<[W; GROUP]>::zeroed(total, PURPOSE)?;
         let mut rest = &mut weights[..];
-        let tasks: Vec<_> = groups
+        let tasks = groups
             .chunks(GROUPS_PER_TASK)
-            .map(|groups| (groups, front(&mut rest, groups.iter().map(Group::places).sum())))
-            .collect();
-        tasks.into_par_iter().enumerate().for_each(|(task, (groups, mut free))| {
+            .map(|groups| (groups, front(&mut rest, groups.iter().map(Group::places).sum())));
+        parallel::for_each(tasks.enumerate(), |(task, (groups, mut free))| {
             for (index, group) in (task * GROUPS_PER_TASK..).zip(groups).filter(|(_, group)| group.height > 0) {
                 let places = front(&mut free, group.places());
                 for (row, (entries, corner)) in rows_of(index).zip(corners[index]).enumerate() {

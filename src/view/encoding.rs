@@ -2,9 +2,8 @@
 
 use std::sync::OnceLock;
 
-use rayon::prelude::*;
-
 use super::Stretch;
+use crate::parallel;
 use crate::summation::SERIAL;
 
 /// Pixels encoded at a time.
@@ -50,7 +49,7 @@ impl Encoding {
                 self.encode_frame(&mut values, variance.as_mut(), first..first + channels, opaque);
             }
         };
-        if is_small { runs.into_iter().for_each(encode) } else { runs.into_par_iter().for_each(encode) }
+        if is_small { runs.into_iter().for_each(encode) } else { parallel::for_each(runs.into_iter(), encode) }
     }
 
     fn encode_frame(

@@ -1,10 +1,8 @@
 //! A plane and its companions as plain arrays of one type, which is how SIMD code reads them.
 
-use rayon::prelude::*;
-
 use super::{Plane, View};
 use crate::summation::SERIAL;
-use crate::{Real, Result, memory};
+use crate::{Real, Result, memory, parallel};
 
 const PURPOSE: &str = "a converted plane";
 
@@ -71,7 +69,7 @@ impl<T: Real> Converted<T> {
         ) -> Result<()> {
             if in_place.is_none() {
                 make_room(room, pixels)?;
-                in_parts(&mut room[..pixels], read);
+                parallel::for_each_part(&mut room[..pixels], SERIAL, read);
             }
             Ok(())
         }
@@ -138,12 +136,4 @@ fn make_room<V: Real>(room: &mut Vec<V>, len: usize) -> Result<()> {
         *room = memory::zeroed(len, PURPOSE)?;
     }
     Ok(())
-}
-
-/// Has `read` fill a plane's worth of values, given the first pixel of each part.
-pub(super) fn in_parts<V: Send>(values: &mut [V], read: impl Fn(usize, &mut [V]) + Sync) {
-    if values.len() <= SERIAL {
-        return read(0, values);
-    }
-    values.par_chunks_mut(SERIAL).enumerate().for_each(|(part, values)| read(part * SERIAL, values));
 }

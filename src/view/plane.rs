@@ -5,13 +5,11 @@
 use std::ops::Range;
 
 use fearless_simd::{Level, dispatch};
-use rayon::prelude::*;
 
-use super::layers::in_parts;
 use super::{Encoding, View};
 use crate::error::ensure;
 use crate::summation::SERIAL;
-use crate::{Precision, Real, Result, Sample, Size};
+use crate::{Precision, Real, Result, Sample, Size, parallel};
 
 /// Weights within this factor of 1 can be squared, and multiplied by any ordinary value, without leaving f64.
 const ORDINARY_WEIGHT: f64 = 1e50;
@@ -104,7 +102,7 @@ impl<'a> Plane<'a> {
 
     /// Converts the whole plane, with a value that is not finite for each missing pixel.
     pub fn convert<T: Real>(&self, values: &mut [T]) {
-        in_parts(values, |first, values| self.read_values(first, values));
+        parallel::for_each_part(values, SERIAL, |first, values| self.read_values(first, values));
     }
 
     /// [`convert`](Self::convert) for the pixels from `first` on.
@@ -364,7 +362,7 @@ fn any(plane: &View<'_>, holds: impl Fn(f64) -> bool + Sync) -> bool {
             dispatch!(Level::new(), _simd => values.iter().fold(0u64, |found, value| found | u64::from(holds(*value))) != 0)
         })
     };
-    if pixels <= SERIAL { in_part(0) } else { (0..pixels).into_par_iter().step_by(SERIAL).any(in_part) }
+    parallel::map((0..pixels).step_by(SERIAL), in_part).contains(&true)
 }
 
 /// Refuses to round to f32 what would overflow, or all sink to zero.

@@ -4,13 +4,11 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::Finish;
 use crate::cpu::kernels::{Schedule, Sink, TileKernel};
 use crate::geometry::tiles::{Tile, Tiling};
 use crate::view::Pixels;
-use crate::{Progress, Result};
+use crate::{Progress, Result, parallel};
 
 /// Where a kernel's results go: the caller's output, or a co-add.
 pub trait Destination {
@@ -46,7 +44,6 @@ pub fn drive(
 type TileWork<'a, P> = dyn Fn(&Tile, &mut [P]) -> Result<()> + Sync + 'a;
 
 /// Deals `output` out among the tiles, and does `work` on each. All of them together advance `progress` by `fraction`.
-/// A lone tile stays on the calling thread, since handing it to another would only delay it.
 pub fn for_each_tile<P: Pixels>(
     tiling: &Tiling,
     is_serial: bool,
@@ -63,6 +60,9 @@ pub fn for_each_tile<P: Pixels>(
         work(&tile, &mut rows)?;
         progress.advance(progress_per_overlap * tile.overlaps)
     };
+    if is_serial {
+        return tiles.try_for_each(run);
+    }
     // Threads take tiles in order, so neighbours, which share source pixels, run at about the same time.
-    if is_serial || tiling.is_one_tile() { tiles.try_for_each(run) } else { tiles.par_bridge().try_for_each(run) }
+    parallel::try_for_each(tiles, run)
 }

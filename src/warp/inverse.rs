@@ -1,7 +1,5 @@
 //! Going back: the adjoint product, and recovering a source by least squares.
 
-use rayon::prelude::*;
-
 use super::delivery::allocated;
 use super::driver::drive;
 use super::output::OutputDestination;
@@ -9,9 +7,9 @@ use super::{Finish, Warp};
 use crate::cpu::kernels::stored::{self, Stored};
 use crate::cpu::kernels::{Request, stored_profiles};
 use crate::error::ensure;
-use crate::summation::sum;
+use crate::summation::{SERIAL, sum};
 use crate::view::{Outputs, Plane, Source, Stretch};
-use crate::{Backend, Input, Output, Profile, Progress, Real, Result, ViewShape, Weighting, memory};
+use crate::{Backend, Input, Output, Profile, Progress, Real, Result, ViewShape, Weighting, memory, parallel};
 
 /// The test of what a warp lost gets at least this many iterations, however few the caller allows.
 const PROBE_ITERATIONS: usize = 200;
@@ -221,7 +219,9 @@ fn power(values: &[f64]) -> f64 {
 }
 
 fn update(values: &mut [f64], others: &[f64], combine: impl Fn(f64, f64) -> f64 + Sync) {
-    values.par_iter_mut().zip(others).with_min_len(1 << 15).for_each(|(value, other)| *value = combine(*value, *other));
+    parallel::for_each_part(values, SERIAL, |first, part| {
+        part.iter_mut().zip(&others[first..]).for_each(|(value, other)| *value = combine(*value, *other));
+    });
 }
 
 impl Solver<'_> {

@@ -3,7 +3,6 @@
 use std::sync::OnceLock;
 
 use fearless_simd::Level;
-use rayon::prelude::*;
 use sprs::CsMatViewI;
 
 use super::delivery::{allocated, deliver};
@@ -15,6 +14,7 @@ use crate::matrix::{CoverageFactors, Entries, Weights, with_csr};
 use crate::summation::{SERIAL, sum};
 use crate::{
     Error, Geometry, Input, Options, Output, Precision, Profile, Real, Report, Result, Size, Weighting, memory,
+    parallel,
 };
 
 /// A warp as a sparse matrix, with one row per target pixel and one column per source pixel.
@@ -128,9 +128,11 @@ impl Warp {
         let finish = self.finish().kept_as(T::PRECISION);
         with_csr!(&self.weights, csr => {
             let entries = Entries::new(csr, &self.coverage);
-            coverage.par_iter_mut().enumerate().for_each(|(row, coverage)| {
-                let cover = sum(entries.of_row(row), &|entry| entries.get(entry).2) * entries.row_factor(row);
-                *coverage = T::from_f64(finish.coverage(cover));
+            parallel::for_each_part(&mut coverage, SERIAL / 16, |first, part| {
+                for (row, coverage) in (first..).zip(part) {
+                    let cover = sum(entries.of_row(row), &|entry| entries.get(entry).2) * entries.row_factor(row);
+                    *coverage = T::from_f64(finish.coverage(cover));
+                }
             });
         });
         Ok(coverage)

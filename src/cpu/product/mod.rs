@@ -13,27 +13,10 @@ use self::running::{Mean, RunningValue, Sum};
 pub use self::statistics::SumsProduct;
 use crate::matrix::Csr;
 use crate::matrix::windows::{GROUP, Group, HALF};
+use crate::simd::dispatch_without_sse4;
 use crate::summation::sum;
 use crate::view::Layers;
 use crate::{Precision, Real, Weighting};
-
-/// `dispatch!` without SSE4.2, whose processors run the SSE2 code. The products are a quarter of the crate's compile
-/// time, and SSE4.2 would be the largest copy of them.
-macro_rules! dispatch_product {
-    ($level:expr, $simd:ident => $work:expr) => {{
-        #[cfg(target_arch = "x86_64")]
-        let outcome = match ($level.as_avx512(), $level.as_avx2(), $level.as_sse2()) {
-            (Some($simd), ..) => $simd.vectorize(#[inline(always)] || $work),
-            (_, Some($simd), _) => $simd.vectorize(#[inline(always)] || $work),
-            (.., Some($simd)) => $simd.vectorize(#[inline(always)] || $work),
-            _ => unreachable!("every x86-64 processor has SSE2"),
-        };
-        #[cfg(not(target_arch = "x86_64"))]
-        let outcome = fearless_simd::dispatch!($level, $simd => $work);
-        outcome
-    }};
-}
-use dispatch_product;
 
 /// The product that gives finished values and nothing else. Missing pixels add nothing.
 #[derive(Clone, Copy)]
@@ -59,12 +42,14 @@ impl ValuesProduct {
     fn of_groups<W: Real, T: Real>(self, rows: Rows<'_, W>, source: &Layers<'_, T>, target: &mut [[T; GROUP]]) -> bool {
         // Checking for missing pixels takes time, so the checks begin only once a sum has come out not finite.
         let (done, has_left) =
-            dispatch_product!(self.level, simd => self.run::<_, Sum<_, false>, W, T>(simd, rows, source, target));
+            dispatch_without_sse4!(self.level, simd => self.run::<_, Sum<_, false>, W, T>(simd, rows, source, target));
         let (rows, rest) = (rows.skip(done), &mut target[done..]);
         let (_, has_left_more) = match self.weighting == Weighting::Mean {
             _ if rest.is_empty() => return has_left,
-            true => dispatch_product!(self.level, simd => self.run::<_, Mean<_>, W, T>(simd, rows, source, rest)),
-            false => dispatch_product!(self.level, simd => self.run::<_, Sum<_, true>, W, T>(simd, rows, source, rest)),
+            true => dispatch_without_sse4!(self.level, simd => self.run::<_, Mean<_>, W, T>(simd, rows, source, rest)),
+            false => {
+                dispatch_without_sse4!(self.level, simd => self.run::<_, Sum<_, true>, W, T>(simd, rows, source, rest))
+            }
         };
         has_left || has_left_more
     }

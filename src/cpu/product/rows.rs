@@ -84,17 +84,13 @@ impl<'a, W: Real> Rows<'a, W> {
             let mut matching = MatchingGroups { rows, simd, layers, number: &mut number, sink: &mut *sink };
             // Constant sizes let the compiler unroll the common windows. Strips need a shuffle that SSE2 lacks.
             let goes_on = match (group.arrangement, height, width) {
-                (CONSECUTIVE, 2, 2) if A::IS_UNROLLED => matching.sum::<A, CONSECUTIVE>(2, 2),
-                (ALTERNATE, 2, 2) if A::IS_UNROLLED => matching.sum::<A, ALTERNATE>(2, 2),
-                (IN_STRIPS, _, 1) if const { A::IS_UNROLLED && !is_sse2::<S>() } => {
-                    matching.sum::<A, IN_STRIPS>(height, 1)
-                }
-                (IN_STRIPS, _, 2) if const { A::IS_UNROLLED && !is_sse2::<S>() } => {
-                    matching.sum::<A, IN_STRIPS>(height, 2)
-                }
+                (CONSECUTIVE, 2, 2) if const { unrolls::<S, A>() } => matching.sum::<A, CONSECUTIVE>(2, 2),
+                (ALTERNATE, 2, 2) if const { unrolls::<S, A>() } => matching.sum::<A, ALTERNATE>(2, 2),
+                (IN_STRIPS, _, 1) if const { unrolls::<S, A>() } => matching.sum::<A, IN_STRIPS>(height, 1),
+                (IN_STRIPS, _, 2) if const { unrolls::<S, A>() } => matching.sum::<A, IN_STRIPS>(height, 2),
                 (IN_STRIPS, ..) if const { !is_sse2::<S>() } => matching.sum::<A, IN_STRIPS>(height, width),
-                (_, 2, 2) if A::IS_UNROLLED => matching.sum::<A, SCATTERED>(2, 2),
-                (_, 3, 3) if A::IS_UNROLLED => matching.sum::<A, SCATTERED>(3, 3),
+                (_, 2, 2) if const { unrolls::<S, A>() } => matching.sum::<A, SCATTERED>(2, 2),
+                (_, 3, 3) if const { unrolls::<S, A>() } => matching.sum::<A, SCATTERED>(3, 3),
                 _ => matching.sum::<A, SCATTERED>(height, width),
             };
             if !goes_on {
@@ -120,6 +116,11 @@ impl<'a, W: Real> Rows<'a, W> {
             }
         }
     }
+}
+
+/// Whether common shapes of window get loops of their own. SSE2's registers are too few to gain much from that.
+const fn unrolls<S: Simd, A: Running<S>>() -> bool {
+    A::IS_UNROLLED && !is_sse2::<S>()
 }
 
 /// A run of consecutive groups, from `number` on, whose windows have one shape and arrangement.

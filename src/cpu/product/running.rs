@@ -4,7 +4,7 @@ use fearless_simd::{f64x8, mask64x8, prelude::*, u64x8};
 
 use super::loads::Starts;
 use crate::matrix::windows::{GROUP, HALF, QUAD};
-use crate::simd::{is_sse2, widened};
+use crate::simd::widened;
 use crate::view::Layers;
 use crate::{Precision, Real};
 
@@ -170,8 +170,7 @@ pub struct AllSums<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> {
 }
 
 impl<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> Running<S> for AllSums<S, HAS_WEIGHTS_OR_FLAGS> {
-    // These sums do not fit SSE2's registers, so there unrolling would only lengthen the build.
-    const IS_UNROLLED: bool = !HAS_WEIGHTS_OR_FLAGS && !is_sse2::<S>();
+    const IS_UNROLLED: bool = !HAS_WEIGHTS_OR_FLAGS;
 
     #[inline(always)]
     fn zero(simd: S) -> Self {

@@ -2,12 +2,13 @@
 
 use fearless_simd::{Level, f64x8, prelude::*};
 
+use super::Rows;
 use super::rows::GroupSink;
 use super::running::AllSums;
-use super::{Rows, dispatch_product};
 use crate::Real;
 use crate::cpu::Sums;
 use crate::matrix::windows::{GROUP, Group, HALF};
+use crate::simd::dispatch_without_sse4;
 use crate::view::Layers;
 
 #[derive(Clone, Copy)]
@@ -36,10 +37,10 @@ impl SumsProduct<'_> {
         let mut sink = SumsWriter { product: *self, has_areas: !source.areas.is_empty(), sums };
         match source.pixel_weights.is_empty() && source.flags.is_empty() {
             true => {
-                dispatch_product!(self.level, simd => rows.sum::<_, AllSums<_, false>, T>(simd, groups, *source, &mut sink))
+                dispatch_without_sse4!(self.level, simd => rows.sum::<_, AllSums<_, false>, T>(simd, groups, *source, &mut sink))
             }
             false => {
-                dispatch_product!(self.level, simd => rows.sum::<_, AllSums<_, true>, T>(simd, groups, *source, &mut sink))
+                dispatch_without_sse4!(self.level, simd => rows.sum::<_, AllSums<_, true>, T>(simd, groups, *source, &mut sink))
             }
         };
     }

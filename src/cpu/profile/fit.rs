@@ -1,11 +1,12 @@
 //! The profiles of one plane's pixels, fitted a square at a time as they are asked for.
 
 use bytemuck::Zeroable;
-use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use fearless_simd::{Level, f64x8, prelude::*};
 
 use super::filters::{Filters, REACH, RowTaps, Taps, coefficients, damping_to_stay_positive};
 use super::{Overlap, TERMS, Terms};
 use crate::cpu::accumulator::{Accumulate, Term};
+use crate::simd::dispatch_without_sse4;
 use crate::view::Plane;
 use crate::{Profile, Result, memory};
 
@@ -186,7 +187,7 @@ impl<'a> Fit<'a> {
             );
         }
         let (columns, rows) = taps.split_at(taps.len() / 2);
-        dispatch!(level, simd => {
+        dispatch_without_sse4!(level, simd => {
             for (y, pixels) in pixels.iter_mut().enumerate() {
                 for (run, pixels) in pixels.as_chunks_mut::<8>().0.iter_mut().enumerate() {
                     let around = &levels[y..y + 2 * REACH + 1];

@@ -1,6 +1,6 @@
 //! The means of a profile's terms over overlaps that have been found already, by any backend.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::moments::{self, Moments};
 use super::outline::{Outline, Outliner, Piece, SLENDER};
@@ -8,7 +8,7 @@ use super::{Overlap, TERMS};
 use crate::geometry::plane::{Bounds, Point, inverse, minus};
 use crate::geometry::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Pixel};
 use crate::matrix::{Measure, Recipe};
-use crate::simd::MAX_LANES;
+use crate::simd::{MAX_LANES, dispatch_without_sse4};
 use crate::{Geometry, Rect};
 
 /// A mean this small is a rounded 0, and is set to 0 so that a pixel that lands whole keeps its exact value.
@@ -64,7 +64,7 @@ impl<'a> Averager<'a> {
     /// Fills in the `means` of each overlap.
     pub fn average(&mut self, overlaps: &mut [Overlap]) {
         if let Some(to_source) = self.to_source {
-            return dispatch!(self.level, simd => average_affine(simd, to_source, overlaps));
+            return dispatch_without_sse4!(self.level, simd => average_affine(simd, to_source, overlaps));
         }
         let is_backward = self.geometry.is_backward();
         let pixel_and_cell = |overlap: &Overlap| {
@@ -162,7 +162,7 @@ impl<'a> Averager<'a> {
     /// Integrates over the waiting pieces, and adds the integrals to their overlaps.
     fn measure(&mut self, overlaps: &mut [Overlap]) {
         let mut integrals = [[0.0; WAITING]; 6];
-        dispatch!(self.level, simd => integrate(simd, &self.numbers, self.owners.len(), &mut integrals));
+        dispatch_without_sse4!(self.level, simd => integrate(simd, &self.numbers, self.owners.len(), &mut integrals));
         for (lane, owner) in self.owners.drain(..).enumerate() {
             self.areas[owner] += integrals[0][lane];
             overlaps[owner].means.iter_mut().zip(&integrals[1..]).for_each(|(sum, lanes)| *sum += lanes[lane]);

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use bytemuck::Zeroable;
-use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use fearless_simd::{Level, f64x8, prelude::*};
 
 use super::filters::{Filters, REACH, Taps, coefficients, damping_to_stay_positive};
-use crate::simd::transposed;
+use crate::simd::{dispatch_without_sse4, transposed};
 use crate::view::Plane;
 use crate::{Result, Size, memory};
 
@@ -74,7 +74,7 @@ impl FittedPatch {
             );
             let pixels = &mut self.pixels[row * size.width + span.start..][..span.len()];
             let values = &self.values[row * stride + span.start..];
-            dispatch!(level, simd => fit_row(simd, taps, (values, stride), &self.pixel_weights, is_positive, pixels));
+            dispatch_without_sse4!(level, simd => fit_row(simd, taps, (values, stride), &self.pixel_weights, is_positive, pixels));
         }
         Ok(())
     }

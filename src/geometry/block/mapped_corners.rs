@@ -4,11 +4,11 @@
 //! mapped at least twice, a small block at a time.
 
 use fearless_simd::Level;
-use rayon::prelude::*;
 
 use super::Pattern;
 use crate::geometry::Geometry;
 use crate::memory::Buffer;
+use crate::parallel;
 use crate::size::Rect;
 use crate::{Progress, Result};
 
@@ -36,9 +36,8 @@ impl MappedCorners {
         let Some((pattern, points)) = corners.make_room(geometry, pixels, GRID_POINTS)? else { return Ok(None) };
         let width = pattern.size(pixels).width;
         let rows = (POINTS_PER_CALL / width).max(1);
-        let parts =
-            corners.x[..points].par_chunks_mut(rows * width).zip(corners.y[..points].par_chunks_mut(rows * width));
-        parts.enumerate().try_for_each(|(part, (xs, ys))| {
+        let parts = corners.x[..points].chunks_mut(rows * width).zip(corners.y[..points].chunks_mut(rows * width));
+        parallel::try_for_each(parts.enumerate(), |(part, (xs, ys))| {
             progress.check()?;
             pattern.place(geometry.mapped(), pixels, part * rows, xs, ys);
             geometry.map_points(level, xs, ys);

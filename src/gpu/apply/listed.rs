@@ -4,7 +4,6 @@
 use std::borrow::Cow;
 
 use fearless_simd::Level;
-use rayon::prelude::*;
 
 use super::Scatter;
 use super::scatter::Step;
@@ -13,6 +12,7 @@ use crate::geometry::Block;
 use crate::gpu::device::Gpu;
 use crate::gpu::measure::{BODY, Batch, BatchHeader, DeviceBlock, OVERLAPS, Plan};
 use crate::matrix::Recipe;
+use crate::parallel;
 use crate::size::Rect;
 use crate::{Error, Profile, Progress, Result, Size};
 
@@ -68,7 +68,7 @@ impl<'a> Blocks<'a> {
             lists.into_iter().collect::<Result<Vec<_>>>()
         };
         let host_blocks: Vec<Rect> = plan.host_blocks().collect();
-        let lists: Vec<Vec<HostOverlaps>> = host_blocks.into_par_iter().map(list).collect::<Result<_>>()?;
+        let lists: Vec<Vec<HostOverlaps>> = parallel::try_map(host_blocks, list)?;
         Ok(Self { plan, listed: lists.into_iter().flatten().collect() })
     }
 

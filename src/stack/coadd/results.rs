@@ -1,10 +1,9 @@
 //! From a co-add's sums to its image, weight map, variance, flags and coverage.
 
-use rayon::prelude::*;
-
 use super::{Coadd, Total};
 use crate::error::ensure;
 use crate::geometry::tiles::Tiling;
+use crate::parallel;
 use crate::summation::{SERIAL, sum};
 use crate::view::{Outputs, check_fits_f32};
 use crate::warp::{Finish, PixelResult, for_each_tile};
@@ -46,8 +45,10 @@ impl Coadd {
                 [value.abs(), weight, variance]
             };
             let larger = |a: [f64; 3], b: [f64; 3]| [0, 1, 2].map(|which| a[which].max(b[which]));
-            let indices = (0..self.totals.len()).into_par_iter().with_min_len(SERIAL);
-            let [image, weights, variance] = indices.map(magnitudes).reduce(|| [0.0; 3], larger);
+            let len = self.totals.len();
+            let in_part = |first: usize| (first..len.min(first + SERIAL)).map(magnitudes).fold([0.0; 3], larger);
+            let [image, weights, variance] =
+                parallel::map((0..len).step_by(SERIAL), in_part).into_iter().fold([0.0; 3], larger);
             check_fits_f32("the image", image)?;
             check_fits_f32("the weight map", if outputs.weights.is_some() { weights } else { 0.0 })?;
             check_fits_f32("the variance", if outputs.variance.is_some() { variance } else { 0.0 })?;

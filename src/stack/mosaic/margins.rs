@@ -4,9 +4,8 @@
 //! images too. Pixels may vary in size and shape, and a map may tear neighbours apart or visit them twice, so the margin
 //! is measured for each cell of a footprint, on small squares of mapped pixels.
 
-use rayon::prelude::*;
-
 use crate::geometry::CellRanges;
+use crate::parallel;
 use crate::{Geometry, Rect};
 
 /// The side of the squares, in mapped pixels.
@@ -29,7 +28,7 @@ pub fn measure(geometry: &Geometry<'_>, cells: &[(Rect, Rect)], reach: usize) ->
         // Interpolating the median takes one more pixel.
         margins.fold([0; 2], larger).map(|margin| margin + 1)
     };
-    cells.par_iter().map(of_cell).collect()
+    parallel::map(cells, of_cell)
 }
 
 pub fn larger(first: [usize; 2], second: [usize; 2]) -> [usize; 2] {

@@ -4,11 +4,10 @@
 //! outliers. The offsets are those that fit all the differences best. Windows are taken only while they join frames
 //! not yet joined, in each of several rounds, so a deep stack needs few of them.
 
-use rayon::prelude::*;
-
 use super::layers::warp_level;
 use super::reading::FramePart;
 use super::{PlacedFrame, SQUARE, SkyLevels, robust};
+use crate::parallel;
 use crate::{Input, Options, Rect, Result, Size};
 
 /// The windows are dealt out among this many rounds. Each round joins all the frames that it can.
@@ -112,7 +111,7 @@ impl SkyComparison<'_> {
             let frame = &self.frames[*index].frame;
             self.layer(*index, part, window).map_err(|error| frame.named_in(error))
         };
-        let layers: Vec<_> = present.par_iter().zip(parts).map(warp).collect::<Result<_>>()?;
+        let layers: Vec<_> = parallel::try_map(present.iter().zip(parts), warp)?;
         let mut layers: Vec<_> = present.into_iter().zip(layers).collect();
         layers.iter().for_each(|(index, (_, gain))| self.gains[*index] = self.gains[*index].or(*gain));
         // Frames that fill the window make the best partners.

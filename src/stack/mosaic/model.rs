@@ -1,8 +1,7 @@
 //! Blotting: bringing the frames' median back onto one frame, to be compared with it.
 
-use rayon::prelude::*;
-
 use super::layers::warp_level;
+use crate::parallel;
 use crate::{Geometry, Options, Real, Result, Size, View, Weighting, memory};
 
 /// A frame's pixel that is up to this many of the mosaic's across sees what lies at its centre. The number is not round,
@@ -56,8 +55,8 @@ fn interpolate<T: Real>(
     for plane in expected.chunks_mut(frame.pixels()) {
         strips.iter_mut().zip(plane.chunks_mut(ROWS * frame.width)).for_each(|(strip, rows)| strip.push(rows));
     }
-    let strips = strips.into_par_iter().zip(is_large.par_chunks_mut(ROWS * frame.width)).enumerate();
-    let found = strips.map(|(number, (mut planes, is_large))| {
+    let strips = strips.into_iter().zip(is_large.chunks_mut(ROWS * frame.width)).enumerate();
+    let found = parallel::map(strips, |(number, (mut planes, is_large))| {
         let stride = frame.width + 1;
         let [xs, ys] = geometry.corners_on_lattice(number * ROWS..frame.height.min((number + 1) * ROWS));
         let mut centres = [vec![0.0; frame.width], vec![0.0; frame.width]];
@@ -76,7 +75,7 @@ fn interpolate<T: Real>(
         }
         has_small_pixels
     });
-    found.reduce(|| false, |one, other| one | other)
+    found.contains(&true)
 }
 
 /// Finds the centres of a row of pixels, and the factor on the level that each sees there. That gain is NaN for a large

@@ -4,9 +4,8 @@
 //! much as a cosmic ray does. A pixel is therefore allowed more where the model is steep and where the frames
 //! disagree anyway, and is spared if it only gathers light that the model has in the pixels around it.
 
-use rayon::prelude::*;
-
 use super::{SQUARE, robust};
+use crate::parallel;
 use crate::{Real, Rect, Size};
 
 /// A pixel is an outlier beyond this many standard deviations, and beside an outlier beyond the second.
@@ -40,8 +39,7 @@ impl<T: Real> OutlierTest<'_, T> {
         let Size { width, height } = self.size;
         let across = width.div_ceil(SQUARE);
         let squares = if self.variance.is_empty() { across * height.div_ceil(SQUARE) } else { 0 };
-        let measured: Vec<f64> =
-            (0..squares).into_par_iter().map(|at| self.noise_in(at % across, at / across).powi(2)).collect();
+        let measured: Vec<f64> = parallel::map(0..squares, |at| self.noise_in(at % across, at / across).powi(2));
         let variance = |x: usize, y: usize| match self.variance.get(y * width + x) {
             Some(variance) => *variance,
             None => measured[y / SQUARE * across + x / SQUARE],
@@ -52,7 +50,7 @@ impl<T: Real> OutlierTest<'_, T> {
             let is_outlier = move |x: &usize| self.is_outlier(*x, y, variance(*x, y).sqrt(), SIGMAS);
             (0..width).filter(is_far).filter(is_outlier).map(move |x| y * width + x)
         };
-        let mut found: Vec<usize> = (0..height).into_par_iter().with_min_len(16).flat_map_iter(in_row).collect();
+        let mut found = parallel::map(0..height, |y| in_row(y).collect::<Vec<_>>()).concat();
 
         let faint_edges = |index: &usize| {
             let is_above = self.excess(*index) > 0.0;
@@ -61,7 +59,8 @@ impl<T: Real> OutlierTest<'_, T> {
                 (self.excess(*beside) > 0.0) == is_above && self.is_outlier(x, y, variance(x, y).sqrt(), SIGMAS_BESIDE)
             })
         };
-        let edges: Vec<usize> = found.par_iter().with_min_len(256).flat_map_iter(faint_edges).collect();
+        let edges =
+            parallel::map(found.chunks(256), |part| part.iter().flat_map(faint_edges).collect::<Vec<_>>()).concat();
         found.extend(edges);
         found.sort_unstable();
         found.dedup();

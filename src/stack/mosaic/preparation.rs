@@ -1,10 +1,9 @@
 //! Checking, surveying and levelling a mosaic's frames before its first tile.
 
-use rayon::prelude::*;
-
 use super::footprint::{Footprint, account};
 use super::{Background, Combine, FRAMES_AT_ONCE, Frame, Mosaic, PREPARATION, SkyLevels, matching};
 use crate::error::ensure;
+use crate::parallel;
 use crate::{Ledger, Result};
 
 /// A frame, with any sky that was found for it, and its footprint on the target.
@@ -91,8 +90,8 @@ impl Mosaic {
         let mut results = Vec::new();
         for batch in frames.chunks(FRAMES_AT_ONCE) {
             self.progress.set(PREPARATION * (done + 0.5 * results.len() as f64 / frames.len() as f64));
-            let outcomes = batch.par_iter().map(|frame| work(frame).map_err(|error| frame.named_in(error)));
-            results.extend(outcomes.collect::<Result<Vec<R>>>()?);
+            let outcomes = parallel::try_map(batch, |frame| work(frame).map_err(|error| frame.named_in(error)));
+            results.extend(outcomes?);
         }
         Ok(results)
     }

@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::reading::FramePart;
 use super::{Frame, robust};
 use crate::error::ensure;
+use crate::parallel;
 use crate::{Options, Rect, Result, Size};
 
 /// The number of boxes that are read at a time.
@@ -117,7 +116,7 @@ impl SkyLevels {
                     let boxes = first..nodes.width.min(first + BOXES_PER_READ);
                     let part = Rect::new(edge(0, boxes.start)..edge(0, boxes.end), edge(1, row)..edge(1, row + 1));
                     let pixels = FramePart::read(frame, plane..plane + 1, part)?;
-                    found.par_extend(boxes.into_par_iter().map(|at| level_in(&pixels, edge(0, at)..edge(0, at + 1))));
+                    found.extend(parallel::map(boxes, |at| level_in(&pixels, edge(0, at)..edge(0, at + 1))));
                 }
             }
             levels.extend(filtered(&filled(found, nodes), nodes));

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::layers::{PixelMedian, for_each_median, variance_of_median, warp_level};
 use super::model::blot;
 use super::outliers::OutlierTest;
@@ -11,6 +9,7 @@ use super::reading::FramePart;
 use super::{Combine, FRAMES_AT_ONCE, Frame, PlacedFrame};
 use crate::error::ensure;
 use crate::memory::Buffer;
+use crate::parallel;
 use crate::view::Outputs;
 use crate::{Coadd, Geometry, Ledger, Options, Output, Real, Rect, Result, ViewShape, Weighting, memory};
 
@@ -93,7 +92,7 @@ impl TileCombiner<'_> {
         };
         let mut stack = Coadd::begun(self.tile.size(), self.options, self.planes.len())?;
         for batch in contributors.chunks(FRAMES_AT_ONCE) {
-            let parts = side_by_side(batch.par_iter().map(|contributor| (contributor, ())), |contributor, ()| {
+            let parts = side_by_side(batch.iter().map(|contributor| (contributor, ())), |contributor, ()| {
                 let mut pixels = self.read(contributor)?;
                 let count = model.as_ref().map(|model| self.reject(contributor, &mut pixels, model)).transpose()?;
                 Ok((pixels, count.unwrap_or(0.0)))
@@ -144,7 +143,7 @@ impl TileCombiner<'_> {
         let length = self.layer_len();
         let mut layers: Buffer<T> = Buffer::zeroed(contributors.len() * length, PURPOSE)?;
         for (batch, layers) in contributors.chunks(FRAMES_AT_ONCE).zip(layers.chunks_mut(FRAMES_AT_ONCE * length)) {
-            side_by_side(batch.par_iter().zip(layers.par_chunks_mut(length)), |contributor, layer| {
+            side_by_side(batch.iter().zip(layers.chunks_mut(length)), |contributor, layer| {
                 let whole_pixels = contributor.geometry.clone().with_plain_pixels();
                 warp_level(self.read(contributor)?.unweighted(false)?, &whole_pixels, self.options, layer, None)
             })?;
@@ -210,7 +209,7 @@ impl TileCombiner<'_> {
         let mut layers: Buffer<T> = Buffer::zeroed(contributors.len() * length, PURPOSE)?;
         let mut sums: Vec<[f64; 2]> = memory::zeroed(if_variance, PURPOSE)?;
         for (batch, layers) in contributors.chunks(FRAMES_AT_ONCE).zip(layers.chunks_mut(FRAMES_AT_ONCE * length)) {
-            let variances = side_by_side(batch.par_iter().zip(layers.par_chunks_mut(length)), |contributor, layer| {
+            let variances = side_by_side(batch.iter().zip(layers.chunks_mut(length)), |contributor, layer| {
                 let mut variance: Vec<T> = memory::zeroed(if_variance, PURPOSE)?;
                 let wanted = self.with_variance.then_some(&mut variance[..]);
                 let pixels = self.read(contributor)?;
@@ -238,10 +237,11 @@ impl TileCombiner<'_> {
 }
 
 /// Works on a few frames side by side, and names the one that fails.
-fn side_by_side<'a, P, R: Send>(
-    work: impl ParallelIterator<Item = (&'a Contributor<'a>, P)>,
+fn side_by_side<'a, P: Send, R: Send>(
+    work: impl Iterator<Item = (&'a Contributor<'a>, P)>,
     job: impl Fn(&Contributor<'_>, P) -> Result<R> + Send + Sync,
 ) -> Result<Vec<R>> {
-    work.map(|(contributor, place)| job(contributor, place).map_err(|error| contributor.frame.named_in(error)))
-        .collect()
+    parallel::try_map(work, |(contributor, place)| {
+        job(contributor, place).map_err(|error| contributor.frame.named_in(error))
+    })
 }

@@ -5,14 +5,14 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use fearless_simd::{Level, f64x8, prelude::*};
 
 use super::{Affine, BoxRow, Edge, NOISE, TO_INTEGER, edges};
 use crate::cpu::Sums;
 use crate::cpu::profile::{FittedPatch, Packed};
 use crate::cpu::stencil::Patch;
 use crate::matrix::windows::HALF;
-use crate::simd::{least, positive_part, transposed};
+use crate::simd::{dispatch_without_sse4, least, positive_part, transposed};
 
 /// The most source pixels along a side of a window. Rounding grows with the fourth power of that side.
 const MAX_SPAN: usize = 5;
@@ -41,7 +41,7 @@ impl Affine {
     pub fn sum_profiles(&self, level: Level, row: &ProfiledRow<'_>, sums: &mut [Box<Sums>]) {
         let line = self.line(row.columns.clone(), row.y, row.patch, row.patch.size.width);
         // Constant sizes keep the common windows in registers.
-        dispatch!(level, simd => match self.spans {
+        dispatch_without_sse4!(level, simd => match self.spans {
             [2, 2] => self.sum_row::<_, 2>(simd, [2, 2], line, row, sums),
             [3, 3] => self.sum_row::<_, 3>(simd, [3, 3], line, row, sums),
             spans => self.sum_row::<_, MAX_SPAN>(simd, spans, line, row, sums),
