@@ -119,7 +119,7 @@ impl<S: RunningSum, const COVERS: usize, const ROW_SUMS: usize, const COLLAPSED:
         if let [extras] = &self.extras[..] {
             sums.variances[place] = extras.variance;
             sums.flags[place] = extras.flags;
-            sums.units[place] = if S::IS_COMPENSATED { extras.unit } else { 1.0 };
+            sums.units[place] = if S::IS_COMPENSATED && extras.unit > 0.0 { extras.unit } else { 1.0 };
         }
     }
 }

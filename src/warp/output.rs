@@ -126,12 +126,13 @@ impl Sink for OutputSink<'_> {
         // No result depends on the SIMD level here, so the widest is always right.
         dispatch!(Level::new(), _simd => {
             divide(sums, pixels.len(), finish.weighting, has_pixel_weights, outputs.variance.is_some());
-            finish.write(&mut outputs, plane, |place| PixelResult {
-                value: sums.totals[place],
-                variance: sums.variances[place],
-                cover: sums.covers[0][place],
-                weight: sums.covers[1][place] * sums.units[place],
-                flags: sums.flags[place],
+            let Sums { totals, variances, covers: [covers, weighted_covers], units, flags, .. } = &*sums;
+            finish.write(&mut outputs, plane, #[inline(always)] move |place| PixelResult {
+                value: totals[place],
+                variance: variances[place],
+                cover: covers[place],
+                weight: weighted_covers[place] * units[place],
+                flags: flags[place],
             });
         });
     }
@@ -160,6 +161,9 @@ fn divide(sums: &mut Sums, count: usize, weighting: Weighting, has_pixel_weights
     }
     totals.iter_mut().zip(&*divisors).for_each(|(total, divisor)| *total /= divisor);
     if with_variance {
-        variances.iter_mut().zip(&*divisors).for_each(|(variance, divisor)| *variance = *variance / divisor / divisor);
+        variances
+            .iter_mut()
+            .zip(&*divisors)
+            .for_each(|(variance, divisor)| *variance /= (divisor * divisor).max(f64::MIN_POSITIVE));
     }
 }

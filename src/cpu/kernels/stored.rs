@@ -127,6 +127,10 @@ impl<'a, W: Real, T: Real + Default> Product<'a, W, T> {
         let windows_serve =
             coverage.entry.is_empty() && !plane.has_extreme_weights && (!weighs_by_cover || coverage.column.is_empty());
         if windows_serve {
+            // Long rows of an earlier run may have been summed in other units.
+            if plane.has_weights() {
+                sums.units.fill(1.0);
+            }
             let cover_factors = coverage.row.get(rows.start..).unwrap_or_default();
             let product = SumsProduct { level, cover_scale: 1.0, cover_factors, weighs_by_cover };
             product.of_windows(windows, rows.len(), source, sums);

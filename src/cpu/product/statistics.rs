@@ -23,7 +23,7 @@ pub struct SumsProduct<'a> {
 }
 
 impl SumsProduct<'_> {
-    /// Writes the sums of the first `count` rows. A group that has no windows is taken as empty.
+    /// Writes the sums of the first `count` rows, and leaves their units. A group that has no windows is taken as empty.
     pub fn of_windows<W: Real, T: Real>(
         &self,
         rows: Rows<'_, W>,
@@ -32,8 +32,6 @@ impl SumsProduct<'_> {
         sums: &mut Sums,
     ) {
         let groups = count.min(Sums::LEN).div_ceil(GROUP);
-        // Rows that were summed entry by entry may have left other units here.
-        sums.units.fill(1.0);
         let mut sink = SumsWriter { product: *self, has_areas: !source.areas.is_empty(), sums };
         match source.pixel_weights.is_empty() && source.flags.is_empty() {
             true => {
@@ -78,7 +76,10 @@ impl<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> GroupSink<S, AllSums<S, HAS_WEIG
             let [row_sum, by_area] = if which == 1 && HAS_WEIGHTS_OR_FLAGS { found.weighted } else { found.plain };
             let cover = if *has_areas { by_area } else { row_sum };
             (cover * factor + 0.0).store_slice(&mut sums.covers[which][first..][..HALF]);
-            row_sum.store_slice(&mut sums.row_sums[which][first..][..HALF]);
+            // Only pixel weights make a divisor of the plain row sum.
+            if which == 1 || HAS_WEIGHTS_OR_FLAGS {
+                row_sum.store_slice(&mut sums.row_sums[which][first..][..HALF]);
+            }
         }
         found.flags.narrow(found.flags).split().0.store_slice(&mut sums.flags[first..][..HALF]);
         true
