@@ -200,7 +200,8 @@ def _shapes(shape: Shape, options: GeometryOptions) -> dict[str, Any]:
     if polygons is None:
         return {"hexagons": hexagons, "pixfrac": None if pixfrac is None else np.broadcast_to(pixfrac, 2).tolist()}
     if isinstance(polygons, np.ndarray) and polygons.ndim == 4:
-        if polygons.shape[:2] != shape or polygons.shape[3] != 2:
+        # The engine refuses any outlines under a backward transform, which is the cause to name.
+        if (polygons.shape[:2] != shape and not options.get("backward")) or polygons.shape[3] != 2:
             raise mismatch(f"polygons has shape {polygons.shape}, but should have {(*shape, 'vertices', 2)}")
         if polygons.shape[2] == 4:
             quads = as_real(polygons, "polygons")

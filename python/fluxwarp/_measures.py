@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from . import _native
-from ._arrays import Array, Buffers, Planes, Shape
+from ._arrays import Array, Buffers, Planes, Shape, contiguous
 from ._axes import Axes
 from ._results import warn
 from ._spec import Spec, realised
@@ -46,7 +46,7 @@ class Measure(ABC):
         arrays: dict[str, Any] = {
             name: Axes(total.shape[1:-2]).empty(total.shape[-2:], float) for name in {"image", which}
         }
-        self._write(np.ascontiguousarray(total), Buffers(**arrays, fill=self.fill, min_coverage=self.min_coverage))
+        self._write(contiguous(total, np.float64), Buffers(**arrays, fill=self.fill, min_coverage=self.min_coverage))
         return np.reshape(arrays[which], total.shape[1:])
 
     @abstractmethod
@@ -93,5 +93,5 @@ class Coadding(Measure):
     def _stack(self, *parts: Array) -> _native.Coadd:
         stack = _native.Coadd((parts[0].shape[-2], parts[0].shape[-1]), self.weighting, self.backend)
         for part in parts:
-            stack.add_sums(np.ascontiguousarray(part))
+            stack.add_sums(contiguous(part, np.float64))
         return stack

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from closeness import assert_close
 from distributed import Client, LocalCluster
+from fluxwarp._measures import Coadding, Warping
 from fluxwarp.dask import Frame
 from skies import corners, header, noise, swirl
 
@@ -128,8 +129,12 @@ def test_a_tiled_mosaic_is_the_co_add(weighting):
 def client():
     for module in ("skies", __name__):
         cloudpickle.register_pickle_by_value(sys.modules[module])
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with cluster, Client(cluster) as client:
+    # A worker that is killed would otherwise be waited for half a minute.
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "8s"}),
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
@@ -155,3 +160,13 @@ def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
     assert marker.exists()
     # The cluster should not be closed while it restarts the worker.
     client.wait_for_workers(2, timeout=120)
+
+
+def test_parts_may_arrive_misaligned():
+    """`distributed` unpacks arrays wherever they lie in its messages."""
+    for kind in (Coadding, Warping):
+        part = np.zeros(8 * kind.layers * 6 + 1, "u1")[1:].view("f8").reshape(kind.layers, 1, 2, 3)
+        part[:] = 1
+        assert not part.flags.aligned
+        measure = kind("mean", "cpu", None, 0.0)
+        assert_close(measure.finish(measure.add(part, part)), measure.finish(part), atol=0)

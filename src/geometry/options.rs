@@ -125,8 +125,10 @@ impl<'a> PixelShape<'a> {
             Self::QuadsF32(corners) => geometry.with_corners(QuadCorners::F32(corners)),
             Self::Polygons { vertices, starts } => {
                 let vertices = vertices.as_chunks::<2>().0;
+                // Under a backward transform, `polygons` refuses before it reads any, and names the better cause.
                 ensure!(
-                    starts.is_sorted() && starts.last().is_none_or(|end| *end <= vertices.len()),
+                    geometry.is_backward()
+                        || (starts.is_sorted() && starts.last().is_none_or(|end| *end <= vertices.len())),
                     BadOutline,
                     "the polygons' starts must ascend, and stay within the {} vertices given",
                     vertices.len()
