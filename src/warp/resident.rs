@@ -12,7 +12,7 @@ use crate::{Backend, Geometry, Input, Options, Output, Precision, Result, Warp};
 impl DeviceWarp {
     /// Uploads the matrix, in as many bindings as the device's limits call for. It does not wait for the device.
     pub fn new(gpu: &Gpu, warp: &Warp) -> Result<Self> {
-        Self::upload(gpu, warp.stored(), warp.report())
+        Self::upload(gpu, warp.stored(), warp.filters.as_ref(), warp.report())
     }
 
     /// Measures and sorts the matrix on the device, without reading it back, and waits until that is done. The

@@ -153,15 +153,8 @@ impl Warp {
     }
 
     pub(super) fn stored(&self) -> Stored<'_> {
-        let Self { weights, coverage, level, filters, .. } = self;
-        Stored {
-            weights,
-            coverage,
-            sizes: self.sizes(),
-            level: *level,
-            profile: self.profile(),
-            filters: filters.as_ref(),
-        }
+        let Self { weights, coverage, level, .. } = self;
+        Stored { weights, coverage, sizes: self.sizes(), level: *level, profile: self.profile() }
     }
 
     pub(super) fn finish(&self) -> Finish {

@@ -98,7 +98,9 @@ def draw_frame(case, rng):
     is_backward = case["direction"] == "backward"
     options = {"backward": is_backward, "wrap": case["wrap"]}
     options |= {"pixfrac": 0.4} if case["pixels"] == "drops" else {"profile": case["pixels"]}
-    options |= {"subdivide": {"subdivide": 2}, "refine": {"refine": 0.02}}.get(case["curves"], {})
+    # Around a pole, a finer tolerance only multiplies the triangles.
+    bow = 0.1 if case["transform"] == "polar" else 0.02
+    options |= {"subdivide": {"subdivide": 2}, "refine": {"refine": bow}}.get(case["curves"], {})
     if case["grid"] == "uneven":
         # Pixels grow threefold from one end to the other.
         options["edges_out"] = tuple(side * (3 ** np.linspace(0, 1, side + 1) - 1) / 2 for side in SHAPE[::-1])

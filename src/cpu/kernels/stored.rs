@@ -8,7 +8,6 @@ use super::{Request, Schedule, Sink, TileKernel};
 use crate::cpu::Sums;
 use crate::cpu::accumulator::{Accumulate, Careful, Full, Term};
 use crate::cpu::product::{Rows, SumsProduct, ValuesProduct};
-use crate::cpu::profile::Filters;
 use crate::geometry::tiles::{Tile, Tiling};
 use crate::matrix::windows::GROUP;
 use crate::matrix::{CoverageFactors, Csr, Entries, Weights, with_csr};
@@ -31,8 +30,6 @@ pub struct Stored<'a> {
     pub sizes: [Size; 2],
     pub level: Level,
     pub profile: Profile,
-    /// Flat pixels have no filters.
-    pub filters: Option<&'a Filters>,
 }
 
 pub fn kernel<'a>(stored: Stored<'a>, request: Request<'a>) -> Result<Box<dyn TileKernel + 'a>> {

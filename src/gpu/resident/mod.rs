@@ -51,8 +51,8 @@ pub struct BoundWarp {
 }
 
 impl DeviceWarp {
-    pub(crate) fn upload(gpu: &Gpu, matrix: Stored<'_>, report: &Report) -> Result<Self> {
-        check_profile(matrix.profile, matrix.filters.is_none_or(Filters::is_even))?;
+    pub(crate) fn upload(gpu: &Gpu, matrix: Stored<'_>, filters: Option<&Filters>, report: &Report) -> Result<Self> {
+        check_profile(matrix.profile, filters.is_none_or(Filters::is_even))?;
         let (chunks, partial_counts) = chunks::lay_out(gpu, matrix)?;
         Ok(Self { gpu: gpu.clone(), report: Arc::new(report.clone()), chunks: chunks.into(), partial_counts })
     }
