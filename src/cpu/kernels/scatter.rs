@@ -143,7 +143,7 @@ impl<'a> ScatterSetup<'a> {
 
     fn add_flat<A: Accumulate>(&self, tile: &Tile, planes: &[Plane<'_>], accumulators: &mut [A]) -> Result<()> {
         // Clearing this room takes long enough to be worth sparing the planes that are read in place.
-        let mut room = None::<Box<(Samples<{ Overlaps::CAPACITY }>, [u32; Overlaps::CAPACITY])>>;
+        let mut room = None;
         self.job.stream(tile, &mut |overlaps| {
             let covers = overlaps.covers_for(self.job.recipe);
             let mut sources_are_listed = false;
@@ -154,7 +154,7 @@ impl<'a> ScatterSetup<'a> {
                 } else if let Some(slices) = plane.as_slices::<f64>() {
                     add_in_place(slices, plane.size().width, overlaps, covers, accumulators);
                 } else {
-                    let (samples, sources) = &mut **room.get_or_insert_with(|| Box::new((Samples::default(), [0; _])));
+                    let (samples, sources) = &mut **room.get_or_insert_with(room_to_gather);
                     let sources = &mut sources[..overlaps.len];
                     if !std::mem::replace(&mut sources_are_listed, true) {
                         let keys = sources.iter_mut().zip(&overlaps.keys);
@@ -163,15 +163,15 @@ impl<'a> ScatterSetup<'a> {
                     plane.gather(sources, samples);
                     plane.prefetch_below(sources);
                     let weights = if self.request.weighs_by_cover(plane) { covers } else { &overlaps.weights };
-                    for_each_overlap(overlaps, |index, target, _| {
+                    for_each_overlap(overlaps, [weights, covers], |index, (target, _), weight, cover| {
                         if samples.values[index].is_finite() {
                             accumulators[target].add(Term {
                                 value: samples.values[index],
                                 pixel_weight: samples.pixel_weights[index],
                                 variance: samples.variances[index],
                                 flags: samples.flags[index] as u32,
-                                weight: weights[index],
-                                cover: covers[index],
+                                weight,
+                                cover,
                             });
                         }
                     });
@@ -220,6 +220,15 @@ impl<'a> ScatterSetup<'a> {
     }
 }
 
+/// Room for the source pixels of a batch of overlaps, and for their indices. Inlined, it would give its caller a stack
+/// frame that has to be probed on every call.
+#[inline(never)]
+fn room_to_gather() -> Box<(Samples<{ Overlaps::CAPACITY }>, [u32; Overlaps::CAPACITY])> {
+    Box::new((Samples::default(), [0; _]))
+}
+
+/// The loops need every register, so they are kept out of their caller.
+#[inline(never)]
 fn add_in_place<T: Real, A: Accumulate>(
     (values, mask, pixel_weights): (&[T], &[u8], &[T]),
     width: usize,
@@ -244,8 +253,9 @@ fn add_pixels<T: Real, A: Accumulate>(
 ) {
     for_each_overlap(
         overlaps,
+        [&overlaps.weights, covers],
         #[inline(always)]
-        |index, target, source| {
+        |index, (target, source), weight, cover| {
             if index % READ_AHEAD == 0 {
                 // The next row of the source is the likeliest to be wanted soon.
                 memory::prefetch(values, source + width);
@@ -255,26 +265,31 @@ fn add_pixels<T: Real, A: Accumulate>(
             }
             let value: f64 = values[source].into();
             let pixel_weight = pixel_weights.get(source).map_or(1.0, |weight| (*weight).into());
-            if value.is_finite() && is_usable_weight(pixel_weight) && mask.get(source).is_none_or(|bad| *bad == 0) {
-                let (weight, cover) = (overlaps.weights[index], covers[index]);
+            // `is_finite` would take two integer registers for its constants.
+            let is_finite = value * 0.0 == 0.0;
+            if is_finite && is_usable_weight(pixel_weight) && mask.get(source).is_none_or(|bad| *bad == 0) {
                 accumulators[target].add(Term { value, pixel_weight, variance: 0.0, flags: 0, weight, cover });
             }
         },
     );
 }
 
-/// Gives `add` each overlap's index in `overlaps`, its target pixel and its source pixel.
+/// Gives `add` each overlap's index, its target and source pixel, its weight and its cover.
 #[inline(always)]
-fn for_each_overlap(overlaps: &Overlaps, mut add: impl FnMut(usize, usize, usize)) {
+fn for_each_overlap(
+    overlaps: &Overlaps,
+    [weights, covers]: [&Measures; 2],
+    mut add: impl FnMut(usize, (usize, usize), f64, f64),
+) {
     let (groups, rest) = overlaps.keys[..overlaps.len].as_chunks::<READ_AHEAD>();
-    for (group, &keys) in groups.iter().enumerate() {
-        for (place, key) in keys.into_iter().enumerate() {
-            let (target, source) = Overlaps::split(key);
-            add((group * READ_AHEAD + place) % Overlaps::CAPACITY, target, source);
+    let measures = weights.as_chunks::<READ_AHEAD>().0.iter().zip(covers.as_chunks::<READ_AHEAD>().0);
+    for (group, (&keys, (weights, covers))) in groups.iter().zip(measures).enumerate() {
+        for place in 0..READ_AHEAD {
+            let index = (group * READ_AHEAD + place) % Overlaps::CAPACITY;
+            add(index, Overlaps::split(keys[place]), weights[place], covers[place]);
         }
     }
     for (key, index) in rest.iter().zip(groups.len() * READ_AHEAD..) {
-        let (target, source) = Overlaps::split(*key);
-        add(index % Overlaps::CAPACITY, target, source);
+        add(index % Overlaps::CAPACITY, Overlaps::split(*key), weights[index], covers[index]);
     }
 }
