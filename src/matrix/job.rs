@@ -1,4 +1,4 @@
-//! One measurement of a geometry's overlaps, a tile at a time, by whichever back end it is given.
+//! One measurement of a geometry's overlaps, a tile at a time, by whichever backend it is given.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -12,13 +12,13 @@ use crate::memory::Pool;
 use crate::size::Rect;
 use crate::{Geometry, Method, Precision, Progress, Result};
 
-/// A back end on the host. It reports each overlap once, with a value that does not depend on which tile asked for it.
+/// A backend on the host. It reports each overlap once, with a value that does not depend on which tile asked for it.
 pub trait Measurer: Send {
     /// Reports the overlaps of `block` that belong to the collector's tile.
     fn measure(&mut self, block: &Block, lattice: &Lattice, found: &mut Collector<'_>) -> Result<()>;
 }
 
-/// A back end that measures most blocks on a device, and leaves the others to a [`Measurer`].
+/// A backend that measures most blocks on a device, and leaves the others to a [`Measurer`].
 pub trait DeviceMeasurer: Sync {
     /// Hands `drain` the overlaps of the device's blocks with `tile`, in an order that is the same on every run.
     fn stream(&self, tile: Rect, recipe: Recipe, room: &mut Overlaps, drain: &mut dyn FnMut(&Overlaps)) -> Result<()>;

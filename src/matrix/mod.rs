@@ -1,4 +1,4 @@
-//! From overlaps to a sparse matrix: the list that every back end fills, its sorting into CSR, and checks of the result.
+//! From overlaps to a sparse matrix: the list that every backend fills, its sorting into CSR, and checks of the result.
 
 mod assembly;
 mod band;

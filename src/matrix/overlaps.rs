@@ -1,4 +1,4 @@
-//! The list into which a back end puts the overlaps that it measures.
+//! The list into which a backend puts the overlaps that it measures.
 
 use std::ops::Range;
 

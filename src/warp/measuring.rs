@@ -1,4 +1,4 @@
-//! Setting up a job that measures overlaps: the survey, the back end, and the report of what both found.
+//! Setting up a job that measures overlaps: the survey, the backend, and the report of what both found.
 
 use fearless_simd::Level;
 

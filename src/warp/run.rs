@@ -45,7 +45,7 @@ fn run_once<'a>(map: Map<'a>, request: Request<'_>, destination: &mut impl Desti
     Ok(Cow::Borrowed(report))
 }
 
-/// Drives a kernel. It is told what rounds the kernel's weights: the back end, and whether pixels were refined.
+/// Drives a kernel. It is told what rounds the kernel's weights: the backend, and whether pixels were refined.
 type Drive<'a> = dyn FnMut(Box<dyn TileKernel + '_>, Backend, bool) -> Result<()> + 'a;
 
 fn from_geometry(
