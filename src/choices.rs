@@ -62,6 +62,11 @@ impl Weighting {
         matches!(self, Self::Flux | Self::Hemipixel)
     }
 
+    /// The weighting of sums that are to be added up before a mean divides them by their coverage.
+    pub(crate) fn undivided(self) -> Self {
+        if self == Self::Mean { Self::Value } else { self }
+    }
+
     /// The value of a pixel that nothing reaches, unless the caller gives a fill value.
     #[inline(always)]
     pub(crate) fn empty_value(self) -> f64 {

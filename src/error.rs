@@ -114,10 +114,13 @@ macro_rules! causes {
         }
 
         impl Error {
-            /// The cause of an error that only has a message: the first row of the table whose opening words match.
-            fn cause_by_opening(&self) -> Option<Cause> {
+            /// The cause of an error that only has a message, and the rest of that message. The cause is the first row
+            /// of the table whose opening words match.
+            fn split_opening(&self) -> Option<(Cause, &str)> {
                 match self {
-                    $($(Self::$variant(message) if message.starts_with($opening) => Some(Cause::$cause),)?)+
+                    $($(Self::$variant(message) if message.starts_with($opening) => {
+                        Some((Cause::$cause, &message[$opening.len()..]))
+                    })?)+
                     _ => None,
                 }
             }
@@ -175,8 +178,13 @@ impl Error {
             Self::Io { .. } => Cause::Io,
             Self::BadFile { .. } => Cause::BadFile,
             Self::Gpu { .. } => Cause::Gpu,
-            _ => self.cause_by_opening().unwrap_or(Cause::InvalidInput),
+            _ => self.split_opening().map_or(Cause::InvalidInput, |(cause, _)| cause),
         }
+    }
+
+    /// Rewrites an error that only has a message. The opening words stay in front, since they tell the cause.
+    pub(crate) fn reworded(self, reword: impl FnOnce(&str) -> String) -> Self {
+        self.split_opening().map(|(cause, message)| cause.error(reword(message))).unwrap_or(self)
     }
 }
 

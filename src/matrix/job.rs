@@ -7,7 +7,7 @@ use fearless_simd::Level;
 
 use super::{Band, Collector, Overlaps, Recipe};
 use crate::geometry::tiles::{self, Sizing, Tile};
-use crate::geometry::{Block, Lattice, Survey};
+use crate::geometry::{Block, Lattice, Survey, Uniform};
 use crate::memory::Pool;
 use crate::size::Rect;
 use crate::{Geometry, Method, Precision, Progress, Result};
@@ -20,6 +20,8 @@ pub trait Measurer: Send {
 
 /// A backend that measures most blocks on a device, and leaves the others to a [`Measurer`].
 pub trait DeviceMeasurer: Sync {
+    /// A block's summary, if the device's plan has bounded the block already. That spares the survey from mapping it.
+    fn foresee(&self, pixels: Rect) -> Option<Uniform>;
     /// Hands `drain` the overlaps of the device's blocks with `tile`, in an order that is the same on every run.
     fn stream(&self, tile: Rect, recipe: Recipe, room: &mut Overlaps, drain: &mut dyn FnMut(&Overlaps)) -> Result<()>;
     /// The parts of a strip of mapped pixels that are left to the host.
@@ -68,14 +70,10 @@ impl<'a> Job<'a> {
         level: Level,
         progress: &'a Progress,
         new_measurer: fn(Level) -> Box<dyn Measurer>,
+        device: Option<&'a dyn DeviceMeasurer>,
     ) -> Self {
         let (workers, found, found_singly) = Default::default();
-        Self { geometry, survey, recipe, level, progress, device: None, new_measurer, workers, found, found_singly }
-    }
-
-    #[cfg(feature = "gpu")]
-    pub fn with_device(self, device: Option<&'a dyn DeviceMeasurer>) -> Self {
-        Self { device, ..self }
+        Self { geometry, survey, recipe, level, progress, device, new_measurer, workers, found, found_singly }
     }
 
     /// How the host has found most overlaps so far.

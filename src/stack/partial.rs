@@ -36,10 +36,9 @@ pub fn warp_sums<'a>(
     let length = planes.saturating_mul(geometry.target().size().pixels());
     let mut sums = memory::zeroed(length.saturating_mul(2), "the sums of a warp")?;
     let (values, covers) = sums.split_at_mut(length);
-    // A mean is `value` divided by the coverage. Unlike the coverage, the weight map does not stop at 1.
-    let weighting = if options.weighting == Weighting::Mean { Weighting::Value } else { options.weighting };
-    let report =
-        warp_into(input, Output::new(values).weights(covers), geometry, &options.clone().weighting(weighting))?;
+    // Unlike the coverage, the weight map does not stop at 1.
+    let options = options.clone().weighting(options.weighting.undivided());
+    let report = warp_into(input, Output::new(values).weights(covers), geometry, &options)?;
     Ok((sums, report))
 }
 

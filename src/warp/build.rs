@@ -36,15 +36,13 @@ pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
 }
 
 fn from_stencil(stencil: &Stencil, geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
-    let progress = options.progress.clone().unwrap_or_default();
-    progress.set(0.0);
+    let progress = options.progress_handle();
     progress.check()?;
     let mut row = Buffer::zeroed(stencil.target.pixels(), PURPOSE)?;
     let mut weights = match options.precision {
         Precision::F32 => Weights::F32(write_stencil(stencil, &mut row, &progress)?),
         Precision::F64 => Weights::F64(write_stencil(stencil, &mut row, &progress)?),
     };
-    progress.set(1.0);
     if options.weighting == Weighting::Mean {
         let sums = with_csr!(&mut weights, csr => normalise_rows(csr))?;
         row.iter_mut().zip(sums.iter()).for_each(|(factor, sum)| *factor *= sum);
@@ -150,7 +148,7 @@ fn normalise_rows<W: Real>(csr: &mut Csr<W>) -> Result<Buffer<f64>> {
 /// Gives each entry the means of a profile's terms over its overlap.
 fn add_profile_means<W: Real>(csr: &mut Csr<W>, geometry: &Geometry<'_>, options: &Options) -> Result<()> {
     let level = options.simd.level()?;
-    let progress = options.progress.clone().unwrap_or_default().for_parts();
+    let progress = options.progress_handle().for_parts();
     let geometry = &geometry.with_images(level, &progress)?;
     let [source, target] = geometry.sizes();
     let recipe = Recipe::new(geometry, options.weighting, false);

@@ -36,6 +36,11 @@ impl Options {
         Self::default()
     }
 
+    /// The caller's handle, or else one that nobody watches.
+    pub(crate) fn progress_handle(&self) -> Progress {
+        self.progress.clone().unwrap_or_default()
+    }
+
     /// Fails if the job has been cancelled.
     pub(crate) fn check_progress(&self) -> crate::Result<()> {
         self.progress.as_ref().map_or(Ok(()), Progress::check)

@@ -38,8 +38,7 @@ impl DeviceWarp {
         let options = &options.clone().backend(Backend::Gpu).gpu(gpu.clone()).precision(Precision::F32);
         let request = Request::without_planes(options.weighting, Goal::DeviceMatrix);
         if let Route::Geometry(.., GeometryRoute::OnDevice) = route(Map::Geometry(geometry, options), &request)? {
-            let session =
-                open_session(gpu, geometry, Recipe::new(geometry, options.weighting, true), options, &mut [])?;
+            let session = open_session(geometry, Recipe::new(geometry, options.weighting, true), options, &mut [])?;
             if let Some(warp) = Self::measure(gpu, &session, options.weighting)? {
                 return Ok(warp);
             }

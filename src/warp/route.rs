@@ -159,12 +159,17 @@ fn backend(options: &Options, goal: Goal) -> Backend {
     options.backend
 }
 
-/// Makes an attempt with `options`. Under `auto`, a fault of the GPU leads to a second attempt on the CPU, which is
-/// given a description of that fault for its report.
+/// Makes an attempt with `options`, which takes their progress from 0 to 1. Under `auto`, a fault of the GPU leads to a
+/// second attempt on the CPU, which is given a description of that fault for its report.
 pub fn with_fallback<T>(
     options: &Options,
     mut attempt: impl FnMut(&Options, Option<String>) -> Result<T>,
 ) -> Result<T> {
+    let progress = options.progress_handle();
+    let mut attempt = |options: &Options, fault| {
+        progress.set(0.0);
+        attempt(options, fault).inspect(|_| progress.set(1.0))
+    };
     match attempt(options, None) {
         Err(fault @ crate::Error::Gpu { .. }) if options.backend == Backend::Auto => {
             attempt(&options.clone().backend(Backend::Cpu), Some(fault.to_string()))

@@ -24,12 +24,10 @@ fn run_once<'a>(map: Map<'a>, request: Request<'_>, destination: &mut impl Desti
     let planes = request.planes.len();
     let (kernel, finish, report) = match route(map, &request)? {
         Route::Geometry(geometry, options, route) => {
-            let progress = options.progress.clone().unwrap_or_default();
-            progress.set(0.0);
+            let progress = options.progress_handle();
             let report = from_geometry(geometry, options, route, request, &mut |kernel, backend, is_refined| {
                 drive(kernel, planes, destination, Finish::new(request.weighting, backend, is_refined), &progress)
             })?;
-            progress.set(1.0);
             return Ok(Cow::Owned(report));
         }
         Route::Product(warp) => (stored::kernel(warp.stored(), request)?, warp.finish(), warp.report()),

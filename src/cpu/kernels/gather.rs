@@ -68,8 +68,7 @@ impl<'a, T: Real> Gather<'a, T> {
     ) -> Result<()> {
         let Self { stencil, request, .. } = *self;
         let planes = &request.planes[numbers.clone()];
-        let is_values_only = request.is_values_only();
-        let sides = stencil.source_sides().filter(|_| !is_values_only);
+        let sides = stencil.source_sides().filter(|_| !request.is_values_only);
         let sources = match self.in_place(planes, patch).filter(|_| sides.is_none()) {
             Some(sources) => sources,
             None => {
@@ -90,7 +89,7 @@ impl<'a, T: Real> Gather<'a, T> {
             for (plane, source) in numbers.clone().zip(&sources) {
                 let source = &source.skip(row.first);
                 let weighs_by_cover = request.weighs_by_cover(&request.planes[plane]);
-                if is_values_only && !weighs_by_cover {
+                if request.is_values_only && !weighs_by_cover {
                     let product = ValuesProduct { level: stencil.level, weighting: request.weighting };
                     sink.values().write_through(plane, values, |values| {
                         product.of_windows(row.windows, source, values);

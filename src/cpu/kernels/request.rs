@@ -9,6 +9,8 @@ pub struct Request<'a> {
     pub planes: &'a [Plane<'a>],
     pub weighting: Weighting,
     pub goal: Goal,
+    /// Whether nothing but values comes in or goes out, so that a kernel may write them straight to the output.
+    pub is_values_only: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -40,17 +42,16 @@ impl<'a> Request<'a> {
             weight_map: outputs.weights.is_some(),
             variance: outputs.variance.is_some(),
         };
-        Self { planes, weighting, goal: Goal::Image(wanted) }
+        let is_values_only = !wanted.coverage && !planes.iter().any(Plane::has_statistics);
+        Self { planes, weighting, goal: Goal::Image(wanted), is_values_only }
     }
 
-    /// A frame's part of a mean must not be divided by its own coverage, so it is summed as under `value`.
     pub fn coadd(planes: &'a [Plane<'a>], weighting: Weighting) -> Self {
-        let weighting = if weighting == Weighting::Mean { Weighting::Value } else { weighting };
-        Self { planes, weighting, goal: Goal::Coadd }
+        Self { planes, ..Self::without_planes(weighting.undivided(), Goal::Coadd) }
     }
 
     pub fn without_planes(weighting: Weighting, goal: Goal) -> Self {
-        Self { planes: &[], weighting, goal }
+        Self { planes: &[], weighting, goal, is_values_only: false }
     }
 
     /// The alpha rule. Opacity is a level, not a count, so where other planes keep their flux, an alpha plane is summed
@@ -65,11 +66,6 @@ impl<'a> Request<'a> {
             Goal::Image(wanted) => wanted,
             _ => Wanted { precision: Precision::F32, coverage: true, weight_map: false, variance: false },
         }
-    }
-
-    /// Whether nothing but values comes in or goes out, so that a kernel may write them straight to the output.
-    pub fn is_values_only(&self) -> bool {
-        !self.wanted().coverage && !self.planes.iter().any(Plane::has_statistics)
     }
 
     /// Whether a kernel can read the planes as f32 with no loss to the result.

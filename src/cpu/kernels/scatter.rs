@@ -32,7 +32,7 @@ pub fn kernel<'a>(
     let first = &request.planes[0];
     let is_coadd = request.goal == Goal::Coadd;
     let needs_care = job.has_rows_longer_than(LONG_SUM) || request.planes.iter().any(|plane| plane.has_extreme_weights);
-    let writes_values = request.is_values_only() && request.weighting != Weighting::Mean;
+    let writes_values = request.is_values_only && request.weighting != Weighting::Mean;
     let setup = ScatterSetup { job, filters, request, chunk_size, writes_values };
     match needs_care {
         true if is_coadd || first.has_statistics() => setup.with::<Careful>(),

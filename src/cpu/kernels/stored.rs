@@ -87,11 +87,10 @@ impl<W: Real, T: Real + Default> TileKernel for Product<'_, W, T> {
     fn sum_tile(&self, tile: &Tile, planes: Range<usize>, sinks: &mut [&mut dyn Sink]) -> Result<()> {
         let Self { request, stored: Stored { level, coverage, .. }, .. } = *self;
         let (sink, first_row) = (&mut sinks[0], tile.rect.left);
-        let is_values_only = request.is_values_only();
         self.scratch.with(|(values, sums)| {
             for (plane, converted) in planes.zip(&self.converted) {
                 let source = converted.whole(&request.planes[plane]);
-                if is_values_only && !request.weighs_by_cover(&request.planes[plane]) {
+                if request.is_values_only && !request.weighs_by_cover(&request.planes[plane]) {
                     let product = ValuesProduct { level, weighting: request.weighting };
                     sink.values().write_through(plane, values, |values| {
                         product.of_stored(self.csr, self.windows, first_row, &source, values);

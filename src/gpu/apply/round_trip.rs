@@ -126,7 +126,7 @@ impl TileKernel for RoundTrip<'_> {
                 let mut arrays = bytemuck::cast_slice::<u8, f32>(bytes).chunks(count);
                 let [values, covers, variances] =
                     results.map(|buffer| buffer.and_then(|_| arrays.next()).unwrap_or_default());
-                if self.request.is_values_only() {
+                if self.request.is_values_only {
                     sink.values().write_as(plane, |pixel| values[pixel]);
                     return Ok(());
                 }

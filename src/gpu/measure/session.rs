@@ -7,6 +7,7 @@ use fearless_simd::Level;
 
 use super::device_sort::Triplet;
 use super::{Batch, Counters, DeviceBlock, Kernel, Plan, Sorter};
+use crate::geometry::Uniform;
 use crate::geometry::tiles::Sizing;
 use crate::gpu::device::transfer::{Upload, storage};
 use crate::gpu::device::{Defines, Download, Gpu, Submission};
@@ -157,6 +158,10 @@ impl<'a> Session<'a> {
 }
 
 impl DeviceMeasurer for Session<'_> {
+    fn foresee(&self, pixels: Rect) -> Option<Uniform> {
+        self.plan.foresee(pixels)
+    }
+
     fn stream(&self, tile: Rect, recipe: Recipe, room: &mut Overlaps, drain: &mut dyn FnMut(&Overlaps)) -> Result<()> {
         self.read_triplets(tile, recipe, room, drain)
     }

@@ -19,20 +19,15 @@ pub use self::output::{OutputFiles, OutputWriter};
 pub use self::writers::WriteReport;
 use crate::Error;
 
-/// Puts a file's name before an error's message, unless the message starts with that name already.
+/// Puts a file's name into an error's message, unless the message starts with that name already.
 fn about(file: &Path, error: Error) -> Error {
     let (name, message) = (file.display().to_string(), error.to_string());
-    let named = format!("{name}: {message}");
     match error {
         _ if message.starts_with(&name) => error,
-        Error::InvalidInput(_) => Error::InvalidInput(named),
-        Error::ShapeMismatch(_) => Error::ShapeMismatch(named),
-        Error::Unsupported(_) => Error::Unsupported(named),
-        Error::LimitExceeded(_) => Error::LimitExceeded(named),
         Error::BadFile { .. } => Error::BadFile { path: file.into(), reason: message },
         Error::Io { source, .. } => {
             Error::Io { path: file.into(), source: std::io::Error::new(source.kind(), message) }
         }
-        other => other,
+        other => other.reworded(|message| format!("{name}: {message}")),
     }
 }

@@ -132,7 +132,7 @@ impl Footprint {
 }
 
 fn plain_survey(geometry: &Geometry<'_>, options: &Options) -> Result<Survey> {
-    let progress = options.progress.clone().unwrap_or_default();
+    let progress = options.progress_handle();
     Survey::new(geometry, SurveyRequest::default(), options.simd.level()?, &progress)
 }
 

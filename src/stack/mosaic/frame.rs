@@ -149,16 +149,8 @@ impl<'a> Frame<'a> {
         format!("{}: {warning}", self.name.as_deref().unwrap_or_default())
     }
 
-    /// Names the frame at the end of the error's message, since the beginning tells the cause.
     pub(super) fn named_in(&self, error: Error) -> Error {
-        let named = |message: String| format!("{message} (in {})", self.name.as_deref().unwrap_or_default());
-        match error {
-            Error::InvalidInput(message) => Error::InvalidInput(named(message)),
-            Error::ShapeMismatch(message) => Error::ShapeMismatch(named(message)),
-            Error::Unsupported(message) => Error::Unsupported(named(message)),
-            Error::LimitExceeded(message) => Error::LimitExceeded(named(message)),
-            other => other,
-        }
+        error.reworded(|message| format!("{message} (in {})", self.name.as_deref().unwrap_or_default()))
     }
 }
 

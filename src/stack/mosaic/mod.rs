@@ -109,7 +109,7 @@ impl Mosaic {
     /// A plain weighted mean on a grid of this size. `median` and `clip` hold the warped frames in the options'
     /// precision. `auto` means the CPU.
     pub fn new(size: Size, options: &Options) -> Self {
-        let progress = options.progress.clone().unwrap_or_default();
+        let progress = options.progress_handle();
         let backend = if options.backend == Backend::Auto { Backend::Cpu } else { options.backend };
         Self {
             size,
