@@ -51,19 +51,39 @@ impl Simd {
     }
 }
 
+/// Aligns the stack frame of the function that this is inlined into. The compiler otherwise spills vectors to places
+/// that are aligned to 16 bytes only, where they straddle cache lines, and by bad luck a page.
+#[inline(always)]
+pub(crate) fn align_stack() {
+    #[repr(align(64))]
+    struct CacheLine;
+    std::hint::black_box(&mut std::mem::MaybeUninit::<(CacheLine, u8)>::uninit());
+}
+
+/// Runs `$work` in a function that is compiled for the instruction set `$level`, whose token is `$simd`.
+macro_rules! dispatch {
+    ($level:expr, $simd:ident => $work:expr) => {
+        fearless_simd::dispatch!($level, $simd => {
+            $crate::simd::align_stack();
+            $work
+        })
+    };
+}
+pub(crate) use dispatch;
+
 /// `dispatch!` for the largest kernels, under which SSE4.2 runs the SSE2 code. These kernels gain little from SSE4.2,
 /// and their copy for it would be the slowest of all to compile.
 macro_rules! dispatch_without_sse4 {
     ($level:expr, $simd:ident => $work:expr) => {{
         #[cfg(target_arch = "x86_64")]
         let outcome = match ($level.as_avx512(), $level.as_avx2(), $level.as_sse2()) {
-            (Some($simd), ..) => $simd.vectorize(#[inline(always)] || $work),
-            (_, Some($simd), _) => $simd.vectorize(#[inline(always)] || $work),
+            (Some($simd), ..) => $simd.vectorize(#[inline(always)] || { $crate::simd::align_stack(); $work }),
+            (_, Some($simd), _) => $simd.vectorize(#[inline(always)] || { $crate::simd::align_stack(); $work }),
             (.., Some($simd)) => $simd.vectorize(#[inline(always)] || $work),
             _ => unreachable!("every x86-64 processor has SSE2"),
         };
         #[cfg(not(target_arch = "x86_64"))]
-        let outcome = fearless_simd::dispatch!($level, $simd => $work);
+        let outcome = $crate::simd::dispatch!($level, $simd => $work);
         outcome
     }};
 }

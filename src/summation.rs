@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use bytemuck::Zeroable;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
+
+use crate::simd::dispatch;
 
 /// A running sum of n similar terms drifts by up to n × 5e-17 of itself. Past this many terms, the drift would show as
 /// an error in the total flux.

@@ -86,6 +86,15 @@ def test_a_small_part_of_a_large_source():
     assert_close(found[:, 20:60], 47, rtol=1e-12)
 
 
+def test_a_backward_map_wraps_round_a_projected_world():
+    degree = 6378137 * np.pi / 180
+    world = grid("EPSG:4087", -180 * degree, 90 * degree, 2 * degree, 90, 180)
+    image, target = RNG.random((90, 180)), grid("EPSG:4326", 175, -14, 2, 3, 5)
+    found = fluxwarp.regrid(image, world, target, "mean", backward=True, wrap="x")
+    columns = np.roll(image[52:55], 3, 1)[:, :6]
+    assert_close(found, (columns[:, :-1] + columns[:, 1:]) / 2, atol=1e-6)
+
+
 def test_one_system_needs_only_a_matrix_and_takes_the_no_data_value():
     people = RNG.integers(-1, 9, (90, 180))
     source, target = {**WORLD, "nodata": -1}, grid("OGC:CRS84", -180, 90, 4, 45, 90)

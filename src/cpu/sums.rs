@@ -7,6 +7,7 @@ const RUN: usize = 256;
 ///
 /// Below, w is an overlap's weight in the matrix, and c the fraction of the target pixel that it covers. Its source
 /// pixel has the value x, the pixel weight u and the variance σ². A kernel may leave alone what nobody asked for.
+#[repr(align(64))]
 pub struct Sums {
     /// Σ w u x
     pub totals: [f64; RUN],

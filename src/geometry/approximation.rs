@@ -2,11 +2,12 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 
 use super::Geometry;
 use super::plane::Point;
 use crate::parallel;
+use crate::simd::dispatch;
 use crate::size::Rect;
 use crate::{Result, Transform, memory};
 

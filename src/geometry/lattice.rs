@@ -6,12 +6,13 @@
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 
 use super::edges::Edges;
 use super::grid::{Axis, Grid};
 use super::plane::{Bounds, Point};
 use crate::geometry::transform::periodic::Periods;
+use crate::simd::dispatch;
 use crate::size::{Rect, Size};
 
 /// A corner this close to a line, relative to its own magnitude, missed the line only by rounding.

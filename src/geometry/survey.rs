@@ -5,7 +5,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 use rayon::prelude::*;
 
 use super::pixel::Class;
@@ -19,6 +19,7 @@ use crate::error::ensure;
 use crate::limits::{MAX_COORDINATE, MAX_OVERLAPS_PER_PIXEL, MAX_TURNS, OVERLAP_ALLOWANCE};
 use crate::memory::Buffer;
 use crate::report::Losses;
+use crate::simd::dispatch;
 use crate::size::Rect;
 use crate::{PixelCounts, Progress, Result, memory};
 

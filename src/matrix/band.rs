@@ -4,10 +4,11 @@
 //! copied as one vector. Only what spills over needs a counting sort.
 
 use bytemuck::{Pod, Zeroable};
-use fearless_simd::{Level, dispatch, prelude::*, u32x8};
+use fearless_simd::{Level, prelude::*, u32x8};
 
 use crate::matrix::{Overlaps, READ_AHEAD};
 use crate::memory::{Buffer, prefetch};
+use crate::simd::dispatch;
 use crate::{Real, Result};
 
 const PURPOSE: &str = "unsorted overlaps";
@@ -116,8 +117,7 @@ fn fill_slots<W: Real>(
         if slot < SLOTS {
             slots[row][slot] = Slot { column: column as u32, value: W::from_f64(weight) };
         } else {
-            (spill.0[spill.2], spill.1[spill.2]) = (key, W::from_f64(weight));
-            spill.2 += 1;
+            spill_entry(spill, key, weight);
         }
     };
     let (groups, rest) = keys.as_chunks::<READ_AHEAD>();
@@ -125,6 +125,14 @@ fn fill_slots<W: Real>(
         (0..READ_AHEAD).for_each(|index| put(keys[index], weights[index]));
     }
     rest.iter().zip(&weights[groups.len() * READ_AHEAD..]).for_each(|(key, weight)| put(*key, *weight));
+}
+
+/// Out of line, this leaves the registers to the usual case.
+#[cold]
+#[inline(never)]
+fn spill_entry<W: Real>((keys, values, count): &mut (&mut [u64], &mut [W], usize), key: u64, weight: f64) {
+    (keys[*count], values[*count]) = (key, W::from_f64(weight));
+    *count += 1;
 }
 
 /// A band's place in the final arrays.

@@ -199,22 +199,19 @@ impl Outputs<'_> {
     /// A range of the pixels of these buffers, counted from their first.
     #[inline]
     pub fn part(&mut self, pixels: Range<usize>) -> Outputs<'_> {
-        let mut rest = self.reborrow();
-        rest.split_front(pixels.start);
-        rest.split_front(pixels.len())
-    }
-
-    #[inline]
-    pub fn reborrow(&mut self) -> Outputs<'_> {
         Outputs {
-            values: self.values.reborrow(),
-            coverage: self.coverage.as_mut().map(Stretch::reborrow),
-            weights: self.weights.as_mut().map(Stretch::reborrow),
-            variance: self.variance.as_mut().map(Stretch::reborrow),
-            flags: self.flags.as_mut().map(Stretch::reborrow),
+            values: self.values.part(&pixels),
+            coverage: self.coverage.as_mut().map(|stretch| stretch.part(&pixels)),
+            weights: self.weights.as_mut().map(|stretch| stretch.part(&pixels)),
+            variance: self.variance.as_mut().map(|stretch| stretch.part(&pixels)),
+            flags: self.flags.as_mut().map(|stretch| stretch.part(&pixels)),
             fill: self.fill,
             min_coverage: self.min_coverage,
         }
+    }
+
+    pub fn reborrow(&mut self) -> Outputs<'_> {
+        self.part(0..usize::MAX)
     }
 }
 

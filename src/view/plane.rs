@@ -4,10 +4,11 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 
 use super::{Encoding, View};
 use crate::error::ensure;
+use crate::simd::dispatch;
 use crate::summation::SERIAL;
 use crate::{Precision, Real, Result, Sample, Size, parallel};
 

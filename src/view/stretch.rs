@@ -38,6 +38,13 @@ impl Stretch<'_> {
         Stretch { raw: self.raw, pixels: self.pixels.clone(), borrowed: PhantomData }
     }
 
+    /// As many of these pixels, counted from its first, as the stretch has.
+    #[inline]
+    pub fn part(&mut self, pixels: &Range<usize>) -> Stretch<'_> {
+        let place = |pixel: usize| self.pixels.start + pixel.min(self.len());
+        Stretch { raw: self.raw, pixels: place(pixels.start)..place(pixels.end), borrowed: PhantomData }
+    }
+
     /// Splits off and returns the first `count` pixels.
     pub fn split_front(&mut self, count: usize) -> Self {
         let front = self.pixels.start..self.pixels.end.min(self.pixels.start + count);

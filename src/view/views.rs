@@ -5,11 +5,12 @@
 
 use std::marker::PhantomData;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 
 use super::{Sample, SampleType, Strides, ViewShape};
 use crate::error::ensure;
 use crate::sample::with_native;
+use crate::simd::dispatch;
 use crate::{Real, Result, Size};
 
 /// Where the samples of a view lie.

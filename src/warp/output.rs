@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 
 use super::Destination;
 use crate::cpu::Sums;
 use crate::cpu::kernels::Sink;
+use crate::simd::dispatch;
 use crate::view::{Outputs, Pixels, Plane, Stretch};
 use crate::{Backend, Precision, Weighting};
 

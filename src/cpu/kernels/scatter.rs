@@ -62,7 +62,7 @@ struct ScatterKernel<'a, A> {
 }
 
 struct Scratch<'a, A> {
-    /// The tile's accumulators, one plane after another.
+    /// The tile's accumulators, one plane after another. Between tiles they are all zero.
     accumulators: Vec<A>,
     sums: Box<Sums>,
     profiles: Option<Profiles<'a>>,
@@ -107,11 +107,10 @@ impl<A: Accumulate> TileKernel for ScatterKernel<'_, A> {
         let planes = &setup.request.planes[numbers.clone()];
         self.scratch.with(|Scratch { accumulators, sums, profiles }| {
             let len = planes.len() * tile.rect.pixels();
-            if accumulators.capacity() < len {
+            if accumulators.len() < len {
                 *accumulators = memory::zeroed(len * 5 / 4, "a tile's sums")?;
             }
-            accumulators.clear();
-            accumulators.resize(len, A::zeroed());
+            let accumulators = &mut accumulators[..len];
             if let Some(filters) = setup.filters.filter(|_| profiles.is_none()) {
                 *profiles = Some(setup.profiles(filters, planes)?);
             }
@@ -119,8 +118,8 @@ impl<A: Accumulate> TileKernel for ScatterKernel<'_, A> {
                 None => setup.add_flat(tile, planes, accumulators)?,
                 Some(profiles) => setup.add_profiles(tile, profiles, accumulators)?,
             }
-            for (plane, accumulators) in numbers.zip(accumulators.chunks(tile.rect.pixels())) {
-                for (sink, row) in rows.iter_mut().zip(accumulators.chunks(tile.rect.width())) {
+            for (plane, accumulators) in numbers.zip(accumulators.chunks_mut(tile.rect.pixels())) {
+                for (sink, row) in rows.iter_mut().zip(accumulators.chunks_mut(tile.rect.width())) {
                     if setup.writes_values {
                         sink.values().write(plane, |place| row[place].total());
                     } else {
@@ -129,6 +128,8 @@ impl<A: Accumulate> TileKernel for ScatterKernel<'_, A> {
                             sink.take(plane, run, sums);
                         }
                     }
+                    // The row is still in the first-level cache.
+                    bytemuck::fill_zeroes(row);
                 }
             }
             Ok(())

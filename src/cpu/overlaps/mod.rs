@@ -5,12 +5,13 @@ mod quadrants;
 mod scanline;
 mod window;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 
 pub use self::scanline::Scanline;
 use crate::Result;
 use crate::geometry::{Block, Lattice, Pixel};
 use crate::matrix::{Collector, Measurer};
+use crate::simd::dispatch;
 
 pub struct Cpu {
     level: Level,

@@ -81,7 +81,9 @@ impl<S: Simd, const HAS_WEIGHTS_OR_FLAGS: bool> GroupSink<S, AllSums<S, HAS_WEIG
                 row_sum.store_slice(&mut sums.row_sums[which][first..][..HALF]);
             }
         }
-        found.flags.narrow(found.flags).split().0.store_slice(&mut sums.flags[first..][..HALF]);
+        if HAS_WEIGHTS_OR_FLAGS {
+            found.flags.narrow(found.flags).split().0.store_slice(&mut sums.flags[first..][..HALF]);
+        }
         true
     }
 

@@ -1,11 +1,10 @@
 //! Writing a stencil's weights out as the entries of a matrix. They come in order, so a count and a copy are enough.
 
-use fearless_simd::dispatch;
-
 use super::{Patch, Row, RowScratch, Stencil};
 use crate::matrix::RowsMut;
 use crate::matrix::windows::{GROUP, Group};
 use crate::memory::Buffer;
+use crate::simd::dispatch;
 use crate::size::Rect;
 use crate::{Real, Result};
 

@@ -1,6 +1,6 @@
 //! Filling a block with the images of its pixels' corners, in the quickest way that their shapes and transform allow.
 
-use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use fearless_simd::{Level, f64x8, prelude::*};
 
 use super::{Block, Pattern};
 use crate::Real;
@@ -8,7 +8,7 @@ use crate::geometry::plane::{Point, turn};
 use crate::geometry::polygon::Quad;
 use crate::geometry::transform::PointTable;
 use crate::geometry::{Geometry, QuadCorners};
-use crate::simd::{MAX_LANES, widened};
+use crate::simd::{MAX_LANES, dispatch, widened};
 
 impl Block {
     /// Lays out the corners of the pixels of `self.rect`, and maps them into the coordinates of the other grid.

@@ -1,8 +1,9 @@
 //! Affine maps and homographies.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 
 use crate::error::ensure;
+use crate::simd::dispatch;
 use crate::{Result, Size};
 
 /// The mirrored side of a horizon is the visible one if it fills this many times as much of the target.

@@ -1,11 +1,12 @@
 //! Describes a block of pixels in the words that `shared/corners.wgsl` reads, if the device can measure it.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 
 use super::shape_bounds::ShapeBounds;
 use crate::Geometry;
 use crate::geometry::plane::{Bounds, Point, turn};
 use crate::geometry::{BLOCK_WIDTH, Block, LocalMap, Outlines, Remainder, Sharing, Uniform};
+use crate::simd::dispatch;
 use crate::size::Rect;
 
 /// The kinds of block, and the words before a block's body.

@@ -65,7 +65,7 @@ impl SortedBand for ArrivingBand<'_> {
             let (shares, fills) = rest.split_at(if recipe.needs(Measure::Share) { entries } else { 0 });
             let measures = (shares, bytemuck::cast_slice::<u32, f32>(fills));
             let source_pixels = session.plan.geometry.source().size().pixels();
-            fearless_simd::dispatch!(session.plan.level, _simd => check(ends, columns, source_pixels))?;
+            crate::simd::dispatch!(session.plan.level, _simd => check(ends, columns, source_pixels))?;
             band.ends.iter_mut().zip(ends).for_each(|(end, own)| *end = band.offset + own);
             band.columns.copy_from_slice(columns);
             match precision {

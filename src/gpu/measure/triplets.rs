@@ -1,6 +1,6 @@
 //! Reading a tile's triplets back as they are, for the host to sort or to add up.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::kernel::shader_for_host;
 use super::rows::share_of;
@@ -10,7 +10,7 @@ use crate::gpu::device::fault;
 use crate::gpu::device::transfer::{Dispatch, bytes_of};
 use crate::matrix::{Measure, Overlaps, Recipe};
 use crate::memory::prefetch;
-use crate::simd::MAX_LANES;
+use crate::simd::{MAX_LANES, dispatch};
 use crate::size::Rect;
 use crate::{GpuFault, Result};
 

@@ -1,9 +1,10 @@
 //! Frames warped each on its own onto a tile, and the median through them.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 use rayon::prelude::*;
 
 use crate::geometry::Outlines;
+use crate::simd::dispatch;
 use crate::{Geometry, Input, Options, Output, Real, Result, Weighting, memory, warp_into};
 
 /// The number of pixels whose values are sorted together, one in each SIMD lane.

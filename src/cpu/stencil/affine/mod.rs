@@ -10,14 +10,14 @@ mod profiled;
 use std::ops::Range;
 
 use bytemuck::Zeroable;
-use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use fearless_simd::{Level, f64x8, prelude::*};
 
 pub use self::profiled::ProfiledRow;
 use super::{Patch, Row, RowScratch};
 use crate::cpu::product::Rows;
 use crate::geometry::plane::{Bounds, Point, inverse, turn};
 use crate::matrix::windows::{GROUP, Group, HALF};
-use crate::simd::{least, positive_part};
+use crate::simd::{dispatch, least, positive_part};
 use crate::size::Rect;
 use crate::{Geometry, Size, Weighting};
 

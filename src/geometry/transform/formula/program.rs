@@ -5,7 +5,9 @@
 
 use std::collections::HashMap;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
+
+use crate::simd::dispatch;
 
 use super::{BINARY, UNARY};
 
