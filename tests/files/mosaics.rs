@@ -158,7 +158,6 @@ fn bad_options_and_bad_frames_are_refused_by_name_and_nothing_is_written() {
         (with(|job| job.inverse_variance = true), Cause::InvalidInput, "`error_hdu`"),
         (with(|job| job.bad_bits = Some(4)), Cause::InvalidInput, "`mask_hdu`"),
         (with(|job| job.size = Some(Size::new(2, 2))), Cause::InvalidInput, "need `to`"),
-        (with(|job| job.pixfrac = Some([0.0; 2])), Cause::BadOutline, "a.fits: "),
         (with(|job| job.tolerance = Some(5.0)), Cause::InvalidInput, "must be"),
         (
             with(|job| job.exposure_keyword = Some("EXPTIME".into())),

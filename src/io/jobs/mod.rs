@@ -31,3 +31,9 @@ fn about(file: &Path, error: Error) -> Error {
         other => other.reworded(|message| format!("{name}: {message}")),
     }
 }
+
+#[test]
+fn naming_a_file_keeps_the_cause() {
+    let error = about(Path::new("a.fits"), crate::Cause::BadPixel.error("a weight is -1".into()));
+    assert_eq!((error.cause(), &*error.to_string()), (crate::Cause::BadPixel, "bad pixel: a.fits: a weight is -1"));
+}
