@@ -25,6 +25,14 @@ struct Crossing<S: Simd> {
     moment: S::f64s,
 }
 
+impl<S: Simd> Crossing<S> {
+    #[inline(always)]
+    fn none(simd: S) -> Self {
+        let zero = S::f64s::splat(simd, 0.0);
+        Self { from: zero, to: zero, moment: zero }
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Side<S: Simd> {
     start: [S::f64s; 2],
@@ -59,22 +67,21 @@ impl<S: Simd> Side<S> {
 }
 
 /// Twice Q at the far corner of each cell of a window of up to N × N.
-pub struct Quadrants<S: Simd, const N: usize> {
+///
+/// `EXTRA` is N for large windows, which are reused, and 0 for those up to 3 × 3. A small one is made anew for each vector of
+/// pixels, so any field beside its table would be cleared each time, by a call that spills every register.
+pub struct Quadrants<S: Simd, const N: usize, const EXTRA: usize = 0> {
     table: [[S::f64s; N]; N],
     /// The same table with each piece counted by its density, for pixels that do not share by area.
-    shares: [[S::f64s; N]; N],
-    row_cuts: [[Crossing<S>; 4]; N],
+    shares: [[S::f64s; N]; EXTRA],
+    row_cuts: [[Crossing<S>; 4]; EXTRA],
 }
 
-impl<S: Simd, const N: usize> Quadrants<S, N> {
+impl<S: Simd, const N: usize, const EXTRA: usize> Quadrants<S, N, EXTRA> {
     #[inline(always)]
     pub fn new(simd: S) -> Self {
         let zero = S::f64s::splat(simd, 0.0);
-        Self {
-            table: [[zero; N]; N],
-            shares: [[zero; N]; N],
-            row_cuts: [[Crossing { from: zero, to: zero, moment: zero }; 4]; N],
-        }
+        Self { table: [[zero; N]; N], shares: [[zero; N]; _], row_cuts: [[Crossing::none(simd); 4]; _] }
     }
 
     /// Adds one piece of the pixels to a window of `across` by `down` cells. `density` is the share of the pixel in
@@ -92,10 +99,12 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
         let simd = a[0].token();
         let zero = S::f64s::splat(simd, 0.0);
         let sides = [Side::<S>::new(simd, a, b), Side::new(simd, b, c), Side::new(simd, c, d), Side::new(simd, d, a)];
+        let mut small_cuts = [[Crossing::none(simd); 4]; 2];
         // Lines are held to the pixel's box, so that errors scale with the pixel and not with the cell.
         for j in 0..(down - 1).max(1) {
             let line = cells.far_line(1, j).min(lanes.high[1]);
-            for (cut, side) in self.row_cuts[j].iter_mut().zip(&sides) {
+            let cuts = if EXTRA == 0 { &mut small_cuts[j] } else { &mut self.row_cuts[j] };
+            for (cut, side) in cuts.iter_mut().zip(&sides) {
                 *cut = side.cut(1, line);
             }
         }
@@ -107,7 +116,7 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
                 let mut corner = zero;
                 let mut left = zero;
                 let mut above = zero;
-                for (column, row) in cuts.iter().zip(&self.row_cuts[j]) {
+                for (column, row) in cuts.iter().zip(if EXTRA == 0 { &small_cuts[j] } else { &self.row_cuts[j] }) {
                     let cross = row.moment - column.moment;
                     corner = (column.to.min(row.to) - column.from.max(row.from)).max(zero).mul_add(cross, corner);
                     if j == 0 {
@@ -148,7 +157,7 @@ impl<S: Simd, const N: usize> Quadrants<S, N> {
     }
 
     #[inline(always)]
-    fn difference(table: &mut [[S::f64s; N]; N], [across, down]: [usize; 2], whole: S::f64s) {
+    fn difference(table: &mut [[S::f64s; N]], [across, down]: [usize; 2], whole: S::f64s) {
         table[down - 1][across - 1] = whole;
         for j in (1..down).rev() {
             let (above, below) = table.split_at_mut(j);

@@ -15,6 +15,7 @@ const NOISE: f64 = 32.0 * f64::EPSILON;
 /// Adding this leaves a whole number, of either sign, in the low bits of an f64.
 const TO_INTEGER: f64 = 1.5 * (1u64 << 52) as f64;
 
+type LargeQuadrants<S> = Quadrants<S, MAX_SPAN, MAX_SPAN>;
 type Scan<'a> = dyn FnMut(usize, usize, &mut Collector<'_>) -> Result<()> + 'a;
 
 /// Measures the plain, small pixels of `block`, and passes the others to `scan`.
@@ -135,7 +136,7 @@ impl<'a> PixelRow<'a> {
         self,
         simd: S,
         pieces: &[[usize; 4]],
-        large: &mut Option<Box<Quadrants<S, MAX_SPAN>>>,
+        large: &mut Option<Box<LargeQuadrants<S>>>,
         found: &mut Collector<'_>,
         scan: &mut Scan<'_>,
     ) -> Result<()> {
@@ -187,7 +188,7 @@ impl<S: Simd, C: Cells<S>> CellWindows<'_, S, C> {
     fn measure_large(
         &self,
         size: [usize; 2],
-        room: &mut Option<Box<Quadrants<S, MAX_SPAN>>>,
+        room: &mut Option<Box<LargeQuadrants<S>>>,
         sharing: Sharing,
         found: &mut Collector<'_>,
     ) {
@@ -200,10 +201,10 @@ impl<S: Simd, C: Cells<S>> CellWindows<'_, S, C> {
 
     /// Lists the overlaps of the active lanes. Without `portions`, shares go by area.
     #[inline(always)]
-    fn measure<const N: usize>(
+    fn measure<const N: usize, const EXTRA: usize>(
         &self,
         size: [usize; 2],
-        quadrants: &mut Quadrants<S, N>,
+        quadrants: &mut Quadrants<S, N, EXTRA>,
         portions: Option<Sharing>,
         found: &mut Collector<'_>,
     ) {
