@@ -68,8 +68,8 @@ impl<S: Simd> Side<S> {
 
 /// Twice Q at the far corner of each cell of a window of up to N × N.
 ///
-/// `EXTRA` is N for large windows, which are reused, and 0 for those up to 3 × 3. A small one is made anew for each vector of
-/// pixels, so any field beside its table would be cleared each time, by a call that spills every register.
+/// `EXTRA` is N for large windows, which are reused, and 0 for those up to 3 × 3. A small one is made anew for each
+/// vector of pixels, so any field beside its table would be cleared each time, by a call that spills every register.
 pub struct Quadrants<S: Simd, const N: usize, const EXTRA: usize = 0> {
     table: [[S::f64s; N]; N],
     /// The same table with each piece counted by its density, for pixels that do not share by area.
@@ -87,6 +87,7 @@ impl<S: Simd, const N: usize, const EXTRA: usize> Quadrants<S, N, EXTRA> {
     /// Adds one piece of the pixels to a window of `across` by `down` cells. `density` is the share of the pixel in
     /// each unit of the piece's doubled area.
     #[inline(always)]
+    #[expect(clippy::needless_range_loop, reason = "the row's cuts are in either of two arrays")]
     pub fn add(
         &mut self,
         [a, b, c, d]: [[S::f64s; 2]; 4],
