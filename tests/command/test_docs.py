@@ -14,7 +14,7 @@ import tifffile
 from astropy.io import fits
 from dithers import Night
 from PIL import Image
-from skies import BACKENDS, corners, header, noise, swirl
+from skies import corners, header, noise, swirl
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -59,7 +59,7 @@ def inputs(run):
 @each([page for page in PAGES if commands(page)])
 def test_commands(run, inputs, page):
     for line in commands(page):
-        if "--check" in line and "gpu" not in BACKENDS:
+        if line == "fluxwarp devices --check":  # It is slow, and test_warp.py runs this very line.
             continue
         words = shlex.split(line, comments=True)[1:]
         done = run.raw(*(match for word in words for match in (glob.glob(word) if "*." in word else [word])))

@@ -74,7 +74,8 @@ def test_the_report_says_what_ran_where(run, image):
         report = run("warp", name, "out.npy", "--rotate", 20, "--backend", "gpu", "--adapter", 0)
         assert (report["backend"], report["applied_on"]) == ("gpu", applied_on)
         assert_close(np.load("out.npy"), np.load("cpu.npy"), atol=1e-5)
-    assert run.raw("devices", "--check").stdout.count("PASSED") >= 1
+    check = run.raw("devices", "--check")
+    assert check.returncode == 0 and "PASSED" in check.stdout, check.stdout + check.stderr
 
 
 def test_asking_for_a_gpu_that_is_not_there_is_an_error(run, image, monkeypatch):
