@@ -16,8 +16,8 @@ pub(crate) use self::band::Band;
 pub(crate) use self::coverage::{CoverageFactors, Entries};
 pub(crate) use self::csr::{Csr, RowsMut, TERMS, Terms, Weights, checked_non_zeros, with_csr};
 #[cfg(feature = "gpu")]
-pub(crate) use self::job::{DeviceMeasurer, SortedBand};
-pub(crate) use self::job::{Job, Measurer};
+pub(crate) use self::job::SortedBand;
+pub(crate) use self::job::{DeviceMeasurer, Job, Measurer};
 pub(crate) use self::overlaps::{Collector, Measures, Overlaps, READ_AHEAD};
 pub(crate) use self::recipe::{Measure, Recipe};
 #[cfg(feature = "npy")]
