@@ -25,7 +25,9 @@ def blocks(page, language):
 
 
 def commands(page):
-    return [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("fluxwarp ")]
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    # The check of the devices is slow, and test_warp.py runs that very line.
+    return [line for line in lines if line.startswith("fluxwarp ") and line != "fluxwarp devices --check"]
 
 
 def each(pages):
@@ -59,8 +61,6 @@ def inputs(run):
 @each([page for page in PAGES if commands(page)])
 def test_commands(run, inputs, page):
     for line in commands(page):
-        if line == "fluxwarp devices --check":  # It is slow, and test_warp.py runs this very line.
-            continue
         words = shlex.split(line, comments=True)[1:]
         done = run.raw(*(match for word in words for match in (glob.glob(word) if "*." in word else [word])))
         assert done.returncode == 0, f"{line}\n{done.stderr}"
