@@ -149,6 +149,13 @@ impl Rect {
         Self::new(columns, self.top.saturating_sub(margin)..size.height.min(self.bottom + margin))
     }
 
+    /// The rectangle in parts of up to this size, row by row.
+    #[cfg(feature = "gpu")]
+    pub(crate) fn cut(self, size: Size) -> impl Iterator<Item = Self> {
+        let part = move |left: usize, top: usize| Self::new(left..left + size.width, top..top + size.height).intersection(self);
+        self.rows().step_by(size.height).flat_map(move |top| self.columns().step_by(size.width).map(move |left| part(left, top)))
+    }
+
     pub(crate) fn intersection(self, other: Self) -> Self {
         let columns = self.left.max(other.left)..self.right.min(other.right);
         Self::new(columns, self.top.max(other.top)..self.bottom.min(other.bottom))

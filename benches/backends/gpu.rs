@@ -2,12 +2,15 @@
 
 #[path = "../../src/bin/fluxwarp/devices/costs.rs"]
 mod costs;
+#[path = "../../src/bin/fluxwarp/devices/race.rs"]
+mod race;
 
 use fluxwarp::gpu::Gpu;
 use fluxwarp::wgpu::{self, BufferUsages};
 use fluxwarp::{Backend, Options, Precision, Result, Warp};
 
 use self::costs::{Cost, Meter, buffer};
+use self::race::Course;
 
 const SIDE: usize = 1024;
 
@@ -39,6 +42,14 @@ pub fn introduce() -> bool {
         Err(ref error) => println!("`gpu` was left out: {error}\n"),
     }
     Gpu::shared().is_ok()
+}
+
+pub fn print_races() -> Result<()> {
+    let gpu = Gpu::shared()?;
+    for (name, course) in [("lens", Course::lens(SIDE)), ("ripples", Course::ripples(SIDE))] {
+        println!("\nExact beside interpolated, on `{name}` {SIDE}².\n\n{}", race::table(&gpu, &course, 9)?.join("\n"));
+    }
+    Ok(())
 }
 
 pub fn print_costs() -> Result<()> {

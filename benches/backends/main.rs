@@ -1,6 +1,7 @@
 //! The three backends side by side: `cargo bench`, or `cargo bench -- lens` for some of the workloads.
 //!
-//! The word `costs` selects the GPU's costs in detail. The output is Markdown, and each figure is the best run, in
+//! The word `race` selects the GPU's race against interpolation, and `costs` its costs in detail.
+//! The output is Markdown, and each figure is the best run, in
 //! milliseconds, in f32.
 
 #[cfg(feature = "gpu")]
@@ -136,17 +137,24 @@ fn main() -> Result<()> {
             }
         }
     }
-    if with_gpu && (filters.is_empty() || filters.iter().any(|filter| *filter == "costs")) {
-        gpu::print_costs()
-    } else {
-        Ok(())
+    let selects = |word: &str| with_gpu && (filters.is_empty() || filters.iter().any(|filter| *filter == word));
+    if selects("race") {
+        gpu::print_races()?;
     }
+    if selects("costs") {
+        gpu::print_costs()?;
+    }
+    Ok(())
 }
 
 #[cfg(not(feature = "gpu"))]
 mod gpu {
     pub fn introduce() -> bool {
         false
+    }
+
+    pub fn print_races() -> fluxwarp::Result<()> {
+        Ok(())
     }
 
     pub fn print_costs() -> fluxwarp::Result<()> {

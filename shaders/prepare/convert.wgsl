@@ -1,10 +1,12 @@
 // Converts part of a plane to f32, with NaN for each pixel that is masked or whose companion is not finite. The
 // companion of a value is its variance, and the other way round. Converting once for each pixel is cheaper than once
 // for each of its overlaps.
+//
+// With HAS_WEIGHTS the companion is a pixel weight, which must be positive too, and is written after each value.
 
 #import shared/finite
 #import shared/main
-#param HAS_COMPANION HAS_MASK IS_U16
+#param HAS_COMPANION HAS_MASK HAS_WEIGHTS IS_U16
 
 struct Part {
     count: u32,
@@ -35,6 +37,14 @@ fn run(id: u32) {
     }
     let byte = part.mask + id;
     let is_masked = HAS_MASK && ((mask[byte / 4u] >> (byte % 4u * 8u)) & 0xffu) != 0u;
-    let is_missing = is_masked || (HAS_COMPANION && !is_finite(companion[part.companion + id]));
-    prepared[part.prepared + id] = select(bits, 0x7fc00000u, is_missing);
+    var other = 0u;
+    if HAS_COMPANION {
+        other = companion[part.companion + id];
+    }
+    let is_missing = is_masked || !is_finite(other) || (HAS_WEIGHTS && bitcast<i32>(other) <= 0);
+    let word = (part.prepared + id) * select(1u, 2u, HAS_WEIGHTS);
+    prepared[word] = select(bits, 0x7fc00000u, is_missing);
+    if HAS_WEIGHTS {
+        prepared[word + 1u] = select(other, 0u, is_missing);
+    }
 }

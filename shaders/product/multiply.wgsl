@@ -7,37 +7,26 @@
 // - for each entry slot: its source pixel and weight;
 // - the entries' covers, two to a record; and, under a profile, five such lists of means.
 
+#import shared/finite
 #import shared/frames
 #import shared/main
 #import shared/profile/{PROFILE}
 #import shared/write/{TARGET}
-#param HAS_COVERAGE HAS_FILL HAS_PROFILE IS_COMPENSATED IS_MEAN LENGTH_BITS SLICE SQUARES
+#param HAS_COVERAGE HAS_FILL HAS_PROFILE IS_MEAN IS_PARTIAL LENGTH_BITS SLICE SQUARES
 
 @group(0) @binding(0) var<storage, read> chunk: array<vec2<u32>>;
-
-// Keeps fast math from seeing that the compensation below is algebraically zero.
-fn opaque(value: vec4<f32>) -> vec4<f32> {
-    return bitcast<vec4<f32>>(bitcast<vec4<u32>>(value) ^ vec4(frames.zero));
-}
-
-// Adds `term` to `sum`, and the rounding error of that addition to `lost` (Knuth's two-sum).
-fn add(sum: ptr<function, vec4<f32>>, lost: ptr<function, vec4<f32>>, term: vec4<f32>) {
-    if !IS_COMPENSATED {
-        *sum += term;
-        return;
-    }
-    let exact = opaque(term);
-    let next = opaque(*sum + exact);
-    let taken = opaque(next - *sum);
-    *lost += opaque(*sum - opaque(next - taken)) + opaque(exact - taken);
-    *sum = next;
-}
 
 // An entry's number from one of the lists that follow the entries: list 0 has covers, and lists 1 to 5 have means.
 fn entry_attribute(list: u32, slot: u32) -> f32 {
     let slots = chunk[0].y / 2u - 1u - chunk[0].x;
     let pair = chunk[(chunk[0].y + list * slots + slot) / 2u];
     return bitcast<f32>(select(pair.x, pair.y, slot % 2u == 1u));
+}
+
+// The part of a long sum that `rounded` leaves out.
+fn residue(long_sum: LongSum) -> vec4<f32> {
+    let left = plus(LongSum(long_sum.sum, vec4(0.0)), long_sum.lost).lost;
+    return select(vec4(0.0), left, are_finite(bitcast<vec4<u32>>(left)));
 }
 
 fn run(id: u32) {
@@ -48,12 +37,9 @@ fn run(id: u32) {
     let row = chunk[1u + id];
     let first = (row.y >> LENGTH_BITS) * SLICE + id % SLICE;
     let entries = row.y % (1u << LENGTH_BITS);
-    var sum = vec4(0.0);
-    var weight = vec4(0.0);
-    var cover = vec4(0.0);
-    var lost_sum = vec4(0.0);
-    var lost_weight = vec4(0.0);
-    var lost_cover = vec4(0.0);
+    var sum = LongSum();
+    var weight = LongSum();
+    var cover = LongSum();
     for (var slot = first; slot < first + entries * SLICE; slot += SLICE) {
         let entry = chunk[1u + header.x + slot];
         let factor = bitcast<f32>(entry.y);
@@ -67,16 +53,22 @@ fn run(id: u32) {
                 entry_attribute(5u, slot)
             );
         }
-        let pixel = fetch_over(entry.x, means);
-        add(&sum, &lost_sum, pixel.sum * select(factor, factor * factor, SQUARES));
+        let pixel = fetch_over(place_of(entry.x, frames.source_size), means);
+        sum = plus_as_needed(sum, pixel.sum * select(factor, factor * factor, SQUARES));
         // A pixel that is only moved is copied, since a device's arithmetic may flush a subnormal.
-        sum = select(sum, pixel.sum, entries == 1u && factor == 1.0);
+        sum.sum = select(sum.sum, pixel.sum, entries == 1u && factor == 1.0);
         if IS_MEAN || HAS_FILL {
-            add(&weight, &lost_weight, pixel.weight * factor);
+            weight = plus_as_needed(weight, pixel.weight * factor);
         }
         if HAS_COVERAGE {
-            add(&cover, &lost_cover, pixel.cover * entry_attribute(0u, slot));
+            cover = plus_as_needed(cover, pixel.cover * entry_attribute(0u, slot));
         }
     }
-    store(row.x, Accumulator(sum, weight, cover, vec4(0.0)), Accumulator(lost_sum, lost_weight, lost_cover, vec4(0.0)));
+    let place = place_of(row.x, frames.target_size);
+    store(place, Accumulator(rounded(sum), rounded(weight), rounded(cover), vec4(0.0)));
+    if IS_PARTIAL {
+        // A partial sum is followed by what rounding has left out of it.
+        let lost = Accumulator(residue(sum), residue(weight), residue(cover), vec4(0.0));
+        store(Place(place.index + 1u, place.at), lost);
+    }
 }

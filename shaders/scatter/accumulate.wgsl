@@ -1,14 +1,20 @@
-// The core of the matrix-free warp: adds each overlap of a mapped pixel straight into the band's sums.
+// Adds the overlaps of a source pixel to the band's sums.
 
 #import scatter/band
-#import scatter/profile/{PROFILE}
-#import shared/batch
+#import scatter/profile/{OWN_PROFILE}
 #import shared/finite
 #import shared/frames
-#import shared/spread
-#param IS_BACKWARD IS_FIRST_PASS PLANES WEIGHS_SHARE
+#import shared/read/{SOURCE}
+#param HAS_WEIGHTS PLANES
 
 @group(0) @binding(6) var<storage, read_write> sums: array<atomic<u32>>;
+
+// A bit for each digit that this invocation has added to.
+var<private> used_digits: u32;
+// For each plane, a bit for each digit that is owed 1, and for each that is owed -1.
+var<private> carries_up: vec4<u32>;
+var<private> carries_down: vec4<u32>;
+var<private> own_weights: vec4<f32>;
 
 // A non-zero number's magnitude, as a mantissa from 1 to 2 and an exponent. Devices flush subnormals, so bits are used.
 struct Split {
@@ -22,68 +28,88 @@ fn split(bits: u32) -> Split {
     return Split(bitcast<f32>(((bits << shift) & 0x7fffffu) | 0x3f800000u), i32(max(field, 1u)) - 127 - i32(shift));
 }
 
-// Adds the product of a value and a factor to a sum. The first pass only raises the sum's exponent to the product's.
-fn accumulate(word: u32, value_bits: u32, factor: f32) {
-    if (value_bits & 0x7fffffffu) == 0u || factor == 0.0 {
-        return;
+// Returns the carry into the next digit.
+fn add_to_digit(pixel_in_band: u32, plane: u32, digit: u32, amount: i32) -> i32 {
+    if amount == 0 {
+        return 0;
     }
+    used_digits |= 1u << digit;
+    let before = bitcast<i32>(atomicAdd(&sums[word_of(pixel_in_band, plane, digit)], bitcast<u32>(amount)));
+    let after = before + amount;
+    return select(0, sign(amount), ((before ^ after) & (amount ^ after)) < 0);
+}
+
+// A carry out of a sum's last digit has nowhere to go. It takes 2²⁹ of the largest terms to make one.
+fn note_carry(plane: u32, digit: u32, carry: i32) {
+    let bit = select(vec4(0u), vec4((1u << digit) & ~STARTS_OF_SUMS), vec4(plane) == vec4(0u, 1u, 2u, 3u));
+    carries_up |= select(vec4(0u), bit, carry > 0);
+    carries_down |= select(vec4(0u), bit, carry < 0);
+}
+
+// Adds the product of a value and a factor that is not negative.
+fn accumulate(pixel_in_band: u32, plane: u32, sum: Sum, value_bits: u32, factor: f32) {
     let value = split(value_bits);
     let weight = split(bitcast<u32>(factor));
     let product = bitcast<u32>(value.mantissa * weight.mantissa);
-    let exponent = u32(value.exponent + weight.exponent + i32(product >> 23u) - 127 + BIAS);
-    let largest = atomicLoad(&sums[word]);
-    if IS_FIRST_PASS {
-        if exponent > largest {
-            atomicMax(&sums[word], exponent);
-        }
-        return;
-    }
-    let mantissa = (product & 0x7fffffu) | 0x800000u;
-    let shift = i32(band.top_bit) - 23 - (i32(largest) - i32(exponent));
-    var fixed = vec2(0u);
-    if shift >= 32 {
-        fixed.y = mantissa << u32(shift - 32);
-    } else if shift > 0 {
-        fixed = vec2(mantissa << u32(shift), mantissa >> u32(32 - shift));
-    } else if shift >= -24 {
-        fixed.x = (((mantissa << 1u) >> u32(-shift)) + 1u) >> 1u;
-    }
-    if (value_bits >> 31u == 1u) != (factor < 0.0) {
-        fixed = vec2(0u - fixed.x, ~fixed.y + u32(fixed.x == 0u));
-    }
-    let before = atomicAdd(&sums[word + 1u], fixed.x);
-    let high = fixed.y + u32(before + fixed.x < before);
-    if high != 0u {
-        atomicAdd(&sums[word + 2u], high);
+    // The position of the product's last bit in the sum. A product that is too large for an f32 is cut down, but stays so.
+    let position = min(value.exponent + weight.exponent + i32(product >> 23u) - 150 - sum.unit, 32 * i32(sum.digits) - 54);
+    let mantissa = (((((product & 0x7fffffu) | 0x800000u) << 1u) >> u32(clamp(-position, 0, 31))) + 1u) >> 1u;
+    let shift = u32(max(position, 0)) % 32u;
+    var signed = select(i32(mantissa), -i32(mantissa), value_bits >> 31u == 1u);
+    signed = select(signed, 0, (value_bits & 0x7fffffffu) == 0u || factor == 0.0);
+    let digit = sum.first_digit + u32(max(position, 0)) / 32u;
+    let low = signed << shift;
+    // A negative low digit borrows from the high one.
+    let high = ((signed >> 1u) >> (31u - shift)) + i32(low < 0);
+    note_carry(plane, digit + 2u, add_to_digit(pixel_in_band, plane, digit + 1u, high + add_to_digit(pixel_in_band, plane, digit, low)));
+}
+
+// Carries out of a term's high digit are rare, so one loop serves them all.
+fn pass_carries_on(pixel_in_band: u32) {
+    while any((carries_up | carries_down) != vec4(0u)) {
+        let waiting = carries_up | carries_down;
+        let plane = select(select(select(3u, 2u, waiting.z != 0u), 1u, waiting.y != 0u), 0u, waiting.x != 0u);
+        let digit = firstTrailingBit(waiting[plane]);
+        let bit = select(vec4(0u), vec4(1u << digit), vec4(plane) == vec4(0u, 1u, 2u, 3u));
+        let carry = select(-1, 1, any((carries_up & bit) != vec4(0u)));
+        carries_up &= ~bit;
+        carries_down &= ~bit;
+        note_carry(plane, digit + 1u, add_to_digit(pixel_in_band, plane, digit, carry));
     }
 }
 
-fn add_overlap(source_pixel: u32, target_pixel: u32, weight: f32, cover: f32, means: Means) {
+fn begin_source_pixel(place: Place) {
+    load_source_pixel(place);
+    own_weights = pixel_weights(place);
+}
+
+// Adds an overlap of the source pixel that was last begun.
+fn add_overlap(target_pixel: u32, weight: f32, cover: f32, means: Means) {
     let in_band = target_pixel - band.first_pixel;
     if in_band >= band.pixels {
         return;
     }
-    var bits = bits_to_add(source_pixel, means);
+    var bits = bits_to_add(means);
+    var weights = own_weights;
     for (var plane = 0u; plane < PLANES; plane++) {
         if is_finite(bits.x) {
-            accumulate(first_word(in_band, plane), bits.x, weight);
+            accumulate(in_band, plane, VALUE_SUM, bits.x, weight * weights.x);
             if NEEDS_COVER {
-                accumulate(first_word(in_band, plane) + 3u, 0x3f800000u, cover);
+                accumulate(in_band, plane, COVER_SUM, 0x3f800000u, cover);
+            }
+            if HAS_WEIGHTS {
+                accumulate(in_band, plane, WEIGHTED_COVER_SUM, bitcast<u32>(weights.x), cover);
             }
         }
         bits = bits.yzwx;
+        weights = weights.yzwx;
     }
+    pass_carries_on(in_band);
 }
 
-fn emit(pixel: vec2<u32>, cell: vec2<i32>, share: u32, fill: f32) {
-    let pair = pair_of(pixel, cell);
-    if pair.is_wanted {
-        let fraction = f32(share) / f32(WHOLE);
-        let weight = select(fill, fraction, WEIGHS_SHARE);
-        add_overlap(pair.source, pair.row, weight, select(fill, fraction, IS_BACKWARD), means_in(cell));
+// Every invocation that has added anything ends with this.
+fn publish_digits() {
+    if used_digits != 0u && (used_digits & ~atomicLoad(&sums[0])) != 0u {
+        atomicOr(&sums[0], used_digits);
     }
-}
-
-fn wanted_rows() -> vec2<i32> {
-    return band.rows;
 }

@@ -4,18 +4,32 @@
 #import shared/frames
 #import shared/main
 #import shared/write/{TARGET}
-#param PLANES
+#param HAS_WEIGHTS PLANES
 
 @group(0) @binding(6) var<storage, read_write> sums: array<u32>;
 
-// Clears a sum, and returns the f32 nearest to it. The f32 is put together from bits, so that it is rounded once, is
+// Clears a sum, and returns the f32 nearest to it. The f32 is put together from bits, so that it is
 // the same on every device, and may be subnormal.
-fn take_sum(word: u32) -> f32 {
-    let scale = i32(sums[word]) - BIAS - i32(band.top_bit);
-    var fixed = vec2(sums[word + 1u], sums[word + 2u]);
-    sums[word] = 0u;
-    sums[word + 1u] = 0u;
-    sums[word + 2u] = 0u;
+fn take_sum(pixel_in_band: u32, plane: u32, sum: Sum) -> f32 {
+    // The highest digit that is not 0 and the one below it hold at least 31 bits of the sum.
+    var pair = vec2(0);
+    var top = 0;
+    var below = 0;
+    var last = -2;
+    for (var left = (sums[0] >> sum.first_digit) & ((1u << sum.digits) - 1u); left != 0u; left &= left - 1u) {
+        let digit = i32(firstTrailingBit(left));
+        let word = word_of(pixel_in_band, plane, sum.first_digit + u32(digit));
+        let value = i32(sums[word]);
+        if value != 0 {
+            sums[word] = 0u;
+            pair = vec2(select(0, below, last + 1 == digit), value);
+            top = digit;
+        }
+        below = value;
+        last = digit;
+    }
+    let scale = sum.unit + 32 * (top - 1);
+    var fixed = vec2<u32>(vec2(pair.x, pair.y - i32(pair.x < 0)));
     let sign_bit = fixed.y & 0x80000000u;
     if sign_bit != 0u {
         fixed = vec2(0u - fixed.x, ~fixed.y + u32(fixed.x == 0u));
@@ -44,12 +58,18 @@ fn run(id: u32) {
     var accumulator = Accumulator();
     for (var plane = 0u; plane < PLANES; plane++) {
         let here = vec4(plane) == vec4(0u, 1u, 2u, 3u);
-        accumulator.sum = select(accumulator.sum, vec4(take_sum(first_word(id, plane))), here);
+        accumulator.sum = select(accumulator.sum, vec4(take_sum(id, plane, VALUE_SUM)), here);
         if NEEDS_COVER {
-            accumulator.cover = select(accumulator.cover, vec4(take_sum(first_word(id, plane) + 3u)), here);
+            accumulator.cover = select(accumulator.cover, vec4(take_sum(id, plane, COVER_SUM)), here);
+        }
+        if HAS_WEIGHTS {
+            accumulator.weighted_cover = select(accumulator.weighted_cover, vec4(take_sum(id, plane, WEIGHTED_COVER_SUM)), here);
         }
     }
     // Under `mean` a weight is its cover, and otherwise it only tells whether the pixel was reached.
     accumulator.weight = accumulator.cover;
-    store(band.first_pixel + id, accumulator, Accumulator());
+    if !HAS_WEIGHTS {
+        accumulator.weighted_cover = accumulator.cover;
+    }
+    store(place_of(band.first_pixel + id, frames.target_size), accumulator);
 }

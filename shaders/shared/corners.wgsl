@@ -5,7 +5,7 @@
 
 #import shared/batch
 #import shared/shapes
-#param HAS_DROPS
+#param HAS_DROPS HAS_MAPS HAS_QUADS
 
 // A block's words: its kind, first pixel (2), sides, anchor cell (2) and `bits`, then from BODY on a table or a map.
 const TABLE_OF_CORNERS = 0u;
@@ -13,6 +13,11 @@ const TABLE_OF_CENTRES = 1u;
 const TABLE_OF_QUADS = 2u;
 const PROJECTIVE = 3u;
 const POLYNOMIAL = 4u;
+// Overlaps that the host measured; a block that reaches no cell; and a table of corners that has a further word for
+// each, with 16 more bits of x and of y.
+const OVERLAPS = 5u;
+const OUTSIDE = 6u;
+const TABLE_OF_FINE_CORNERS = 7u;
 const BODY = 7u;
 // Stands for a corner with no image.
 const UNMAPPED = i32(-2147483648);
@@ -80,21 +85,25 @@ fn from_map(block: u32, size: vec2<u32>, pixel: vec2<u32>, within: vec2<f32>) ->
 // One corner of a pixel, or of its drop. `side` picks the corner, with 0 or 1 along each axis.
 fn corner(block: u32, size: vec2<u32>, pixel: vec2<u32>, side: vec2<f32>) -> vec2<i32> {
     let within = select(side, 0.5 + (2.0 * side - 1.0) * batch.drop, HAS_DROPS);
-    if batch.words[block] == TABLE_OF_QUADS {
+    if HAS_QUADS && batch.words[block] == TABLE_OF_QUADS {
         // The table holds the first corners of all the block's pixels, then the second corners, and so on.
         let number = u32(select(side.x, 3.0 - side.x, side.y == 1.0));
         return node(block, vec2(size.x, 4u * size.y), vec2(pixel.x, number * size.y + pixel.y));
     }
-    if batch.words[block] <= TABLE_OF_CENTRES {
-        return from_table(block, size, pixel, within);
+    if HAS_MAPS && (batch.words[block] == PROJECTIVE || batch.words[block] == POLYNOMIAL) {
+        return from_map(block, size, pixel, within);
     }
-    return from_map(block, size, pixel, within);
+    return from_table(block, size, pixel, within);
+}
+
+fn block_size(block: u32) -> vec2<u32> {
+    return vec2(batch.words[block + 3u] & 0xffffu, batch.words[block + 3u] >> 16u);
 }
 
 // The mapped pixel with this number in the batch.
 fn quad_at(index: u32) -> Quad {
     let block = batch.words[index / batch.block_pixels];
-    let size = vec2(batch.words[block + 3u] & 0xffffu, batch.words[block + 3u] >> 16u);
+    let size = block_size(block);
     let pixel = vec2(index % 32u, index % batch.block_pixels / 32u);
     if any(pixel >= size) {
         return Quad();

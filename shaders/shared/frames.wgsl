@@ -2,29 +2,47 @@
 // or channels; their number is a constant, so that the compiler drops the work of the unused ones.
 
 #import shared/finite
-#param HAS_FILL IS_COMPENSATED IS_MEAN SQUARES
+#param HAS_FILL IS_COMPENSATED IS_COVERAGE_ONLY IS_MEAN SQUARES
 
 struct Frames {
-    // In a buffer, pixel p of plane k is at start + k * stride + p. In a texture, the stride is the width.
+    // In a buffer, pixel p of plane k is at start + k * stride + p.
     source_start: u32,
     source_stride: u32,
     target_start: u32,
     target_stride: u32,
     // The bits to write for a target pixel that no valid source pixel reaches.
     empty: u32,
-    // Always 0. The compiler cannot know that, which `opaque` in `product/multiply` relies on.
+    // Always 0. The compiler cannot know that, which `opaque` relies on.
     zero: u32,
     source_size: vec2<u32>,
+    target_size: vec2<u32>,
+    unused: vec2<u32>,
 }
 
 @group(0) @binding(1) var<uniform> frames: Frames;
+
+// A pixel by its row-major index, as buffers want it, and by its column and row, as textures do. The compiler drops
+// the work of the one that is not used.
+struct Place {
+    index: u32,
+    at: vec2<u32>,
+}
+
+fn place_at(at: vec2<u32>, size: vec2<u32>) -> Place {
+    return Place(at.y * size.x + at.x, at);
+}
+
+fn place_of(index: u32, size: vec2<u32>) -> Place {
+    return Place(index, vec2(index % size.x, index / size.x));
+}
 
 // A target pixel's sums over its valid source pixels: of their weighted values, their weights and the area they cover.
 struct Accumulator {
     sum: vec4<f32>,
     weight: vec4<f32>,
     cover: vec4<f32>,
-    unused: vec4<f32>,
+    // The cover, with each source pixel's part multiplied by its pixel weight. Only a co-add wants it.
+    weighted_cover: vec4<f32>,
 }
 
 // The means of the five terms of a source pixel's profile, over one of the pixel's overlaps.
@@ -41,7 +59,43 @@ fn accumulator_of(bits: vec4<u32>) -> Accumulator {
     return Accumulator(bitcast<vec4<f32>>(select(vec4(0u), bits, are_finite(bits))), valid, valid, vec4(0.0));
 }
 
+// Keeps fast math from rearranging a sum, as by seeing that a compensation is algebraically zero.
+fn opaque(value: vec4<f32>) -> vec4<f32> {
+    return bitcast<vec4<f32>>(bitcast<vec4<u32>>(value) ^ vec4(frames.zero));
+}
+
+// A sum, and the rounding errors that it has left out.
+struct LongSum {
+    sum: vec4<f32>,
+    lost: vec4<f32>,
+}
+
+// Knuth's two-sum.
+fn plus(so_far: LongSum, term: vec4<f32>) -> LongSum {
+    let exact = opaque(term);
+    let next = opaque(so_far.sum + exact);
+    let taken = opaque(next - so_far.sum);
+    return LongSum(next, so_far.lost + (opaque(so_far.sum - opaque(next - taken)) + opaque(exact - taken)));
+}
+
+// `plus`, but without IS_COMPENSATED nothing is kept of the errors.
+fn plus_as_needed(so_far: LongSum, term: vec4<f32>) -> LongSum {
+    if IS_COMPENSATED {
+        return plus(so_far, term);
+    }
+    return LongSum(so_far.sum + term, so_far.lost);
+}
+
+// A sum that overflowed stays infinite, although its `lost` is NaN. Even adding 0 would flush a subnormal.
+fn rounded(long_sum: LongSum) -> vec4<f32> {
+    let has_loss = are_finite(bitcast<vec4<u32>>(long_sum.lost)) & (long_sum.lost != vec4(0.0));
+    return select(long_sum.sum, long_sum.sum + long_sum.lost, has_loss);
+}
+
 fn value_bits(accumulator: Accumulator) -> vec4<u32> {
+    if IS_COVERAGE_ONLY {
+        return bitcast<vec4<u32>>(as_coverage(accumulator.cover));
+    }
     var value = accumulator.sum;
     if !IS_MEAN && !HAS_FILL {
         return bitcast<vec4<u32>>(value);
@@ -58,15 +112,4 @@ fn value_bits(accumulator: Accumulator) -> vec4<u32> {
 // A coverage that is 1 to the accuracy of f32 areas becomes exactly 1, as on the host.
 fn as_coverage(cover: vec4<f32>) -> vec4<f32> {
     return select(cover, vec4(1.0), cover >= vec4(1.0 - 1.0e-5));
-}
-
-// `total` plus its rounding error `lost`. A sum that overflowed stays infinite, although its `lost` is NaN.
-fn corrected(total: Accumulator, lost: Accumulator) -> Accumulator {
-    if !IS_COMPENSATED {
-        return total;
-    }
-    // Even adding 0 would flush a subnormal.
-    let has_loss = are_finite(bitcast<vec4<u32>>(lost.sum)) & (lost.sum != vec4(0.0));
-    let sum = select(total.sum, total.sum + lost.sum, has_loss);
-    return Accumulator(sum, total.weight + lost.weight, total.cover + lost.cover, vec4(0.0));
 }

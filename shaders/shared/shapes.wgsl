@@ -19,8 +19,10 @@ struct Quad {
     d: vec2<f32>,
 }
 
+// Equal products give exactly 0. Their bare difference need not, once a compiler has fused it with one of them.
 fn cross2(a: vec2<f32>, b: vec2<f32>) -> f32 {
-    return a.x * b.y - a.y * b.x;
+    let products = a * b.yx;
+    return select(products.x - products.y, 0.0, products.x == products.y);
 }
 
 struct Box {
@@ -35,6 +37,16 @@ struct Shape {
     d: vec2<f32>,
 }
 
+fn box_of(shape: Shape) -> Box {
+    let origin = vec2(0.0);
+    return Box(min(min(shape.b, shape.c), min(shape.d, origin)), max(max(shape.b, shape.c), max(shape.d, origin)));
+}
+
+// The area of a shape that does not cross itself. It is negative if the shape is mirrored.
+fn signed_area(shape: Shape) -> f32 {
+    return 0.5 * cross2(shape.c, shape.d - shape.b);
+}
+
 struct Window {
     bounds: Box,
     // The window's first cell, counted from the quad's `near`.
@@ -43,12 +55,11 @@ struct Window {
 }
 
 fn window_of(quad: Quad, shape: Shape) -> Window {
-    let low = min(min(shape.b, shape.c), min(shape.d, vec2(0.0)));
-    let high = max(max(shape.b, shape.c), max(shape.d, vec2(0.0)));
-    let slack = SLACK * (high - low);
-    let first = floor(quad.offset + (low + slack));
-    let span = clamp(ceil(quad.offset + (high - slack)) - first, vec2(1.0), vec2(WINDOW));
-    return Window(Box(low, high), first, vec2<u32>(span));
+    let bounds = box_of(shape);
+    let slack = SLACK * (bounds.high - bounds.low);
+    let first = floor(quad.offset + (bounds.low + slack));
+    let span = clamp(ceil(quad.offset + (bounds.high - slack)) - first, vec2(1.0), vec2(WINDOW));
+    return Window(bounds, first, vec2<u32>(span));
 }
 
 fn hemipixel(quad: Quad, is_second: bool) -> Shape {

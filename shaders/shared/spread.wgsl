@@ -23,7 +23,7 @@ fn first_share(quad: Quad, is_half: bool) -> u32 {
 // Returns whether the overlaps added up to the shape's area.
 fn spread(quad: Quad, shape: Shape, share: u32) -> bool {
     let window = window_of(quad, shape);
-    let signed = 0.5 * cross2(shape.c, shape.d - shape.b);
+    let signed = signed_area(shape);
     let whole = max(abs(signed), POINT_AREA);
     let per_area = f32(share) / whole;
     let first_cell = quad.near + vec2<i32>(window.first);

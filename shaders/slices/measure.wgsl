@@ -5,8 +5,8 @@
 #import shared/corners
 #import shared/main
 #import shared/sort_row
-#import shared/two_passes
 #import slices/chunk
+#import slices/two_passes
 #param BY_HALVES IS_FIRST_PASS
 
 fn wanted_rows() -> vec2<i32> {

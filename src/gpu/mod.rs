@@ -1,9 +1,10 @@
 //! Devices, and warps that stay on them.
 //!
-//! Wrap an application's device with [`Gpu::from_device`]. Then a [`DeviceWarp`] applies a stored matrix,
-//! and a [`LiveWarp`] a transform that changes every frame; both record into the application's encoder.
+//! Wrap an application's device with [`Gpu::from_device`]. Then a [`DeviceWarp`] applies a fixed geometry,
+//! a [`LiveWarp`] one that changes every frame, and a [`DeviceCoadd`] stacks frames; all record into the application's encoder.
 
 pub(crate) mod apply;
+pub(crate) mod coadd;
 pub(crate) mod device;
 mod live;
 pub(crate) mod measure;
@@ -11,9 +12,10 @@ mod resident;
 #[cfg(test)]
 mod tests;
 
-pub use self::live::{Field, LiveWarp};
+pub use self::coadd::DeviceCoadd;
+pub use self::live::{FieldCounts, LiveWarp};
 pub use self::resident::{BoundWarp, DeviceWarp};
-pub use crate::gpu::apply::Frames;
+pub use crate::gpu::apply::{DeviceFrame, Field, Frames};
 pub use crate::gpu::device::{AdapterChoice, Gpu, Usage, adapters, adapters_async};
 pub use crate::gpu::measure::{Kernel, Sorter};
 pub use crate::report::Statistics;

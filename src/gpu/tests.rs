@@ -9,70 +9,96 @@ use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 
 use super::Kernel;
-use super::live::field::field_shader;
 use super::resident::chunks::PARTIAL_BYTES;
 use super::resident::slices::{building_shaders, product_shader};
+use crate::gpu::apply::binding::{FrameUniforms, fitting_shader};
+use crate::gpu::apply::field::field_defines;
+use crate::gpu::apply::frames::STORAGE_FORMATS;
+use crate::gpu::apply::gather::{Corners, PartUniforms, gathering_defines};
+use crate::gpu::apply::matrix::{Form, MatrixUniforms};
 use crate::gpu::apply::prepare::{PrepareUniforms, preparing_shader};
-use crate::gpu::apply::scatter::{BandUniforms, resolving_shader, scattering_shader};
-use crate::gpu::apply::{CornerSource, Reads, Variant, Writes, binding::FrameUniforms, frames::STORAGE_FORMATS};
+use crate::gpu::apply::scatter::{BandUniforms, scattering_defines};
+use crate::gpu::apply::tally::TallyHeader;
+use crate::gpu::apply::variant::TOTAL_BYTES;
+use crate::gpu::apply::{Reads, Variant, Writes};
+use crate::gpu::coadd::resolving_shader;
 use crate::gpu::device::{Defines, Shader, shader::directives};
 use crate::gpu::measure::kernel::{packing_shaders, shader_for_device, shader_for_host, sorting_shaders};
 use crate::gpu::measure::{BatchHeader, Counters, device_sort::Triplet, geometry_flags};
 use crate::matrix::Recipe;
 use crate::{Profile, Weighting};
 
+fn weighting(is_on: bool) -> Weighting {
+    if is_on { Weighting::Hemipixel } else { Weighting::Mean }
+}
+
 /// Flags only switch code on and off, so setting all of them and none of them reaches every line.
 fn flags(is_on: bool) -> Defines {
-    geometry_flags(
-        Recipe::for_cells(false, if is_on { Weighting::Hemipixel } else { Weighting::Mean }, true),
-        is_on,
-        is_on,
-    )
+    geometry_flags(Recipe::for_cells(false, weighting(is_on), true), is_on, is_on)
 }
 
 fn variant(is_on: bool) -> Variant {
-    let planes = if is_on { 4 } else { 1 };
-    let profile = if is_on { Profile::Positive } else { Profile::Flat };
     Variant {
-        planes,
+        planes: if is_on { 4 } else { 1 },
         has_coverage: is_on,
+        is_coverage_only: false,
         is_mean: is_on,
         has_fill: is_on,
+        has_weights: is_on,
         squares: is_on,
         is_compensated: is_on,
-        profile,
+        profile: if is_on { Profile::Positive } else { Profile::Flat },
+        is_prefitted: is_on,
     }
 }
 
+/// The entry files that warp frames without a matrix, each with the defines of a geometry.
+fn matrix_free_entries(is_on: bool) -> Vec<(&'static str, Defines)> {
+    let field = |is_backward, is_texture| field_defines(weighting(is_on), is_backward, is_on, is_texture);
+    let gather = |corners| gathering_defines(corners, weighting(is_on));
+    let matrix = |is_upright| gather(Corners::Matrix { is_upright, has_perspective: is_on, has_tilt: is_on });
+    let forward = Defines::default().flag("IS_BACKWARD", false).and(flags(is_on));
+    vec![
+        ("gather/pixels", matrix(true)),
+        ("gather/pixels", matrix(false)),
+        ("gather/pixels", gather(Corners::Blocks(flags(is_on), is_on))),
+        ("gather/pixels", gather(Corners::Field(field(true, false)))),
+        ("gather/giants", gather(Corners::Field(field(true, true)))),
+        ("scatter/blocks", scattering_defines(forward.clone())),
+        ("scatter/field", scattering_defines(field(false, false))),
+        ("scatter/giants", scattering_defines(field(false, true))),
+        ("scatter/reaches", scattering_defines(field(false, false))),
+        ("scatter/resolve", forward),
+    ]
+}
+
+fn matrix_free_shader(entry: &str) -> Shader {
+    let (entry, defines) = matrix_free_entries(true).into_iter().find(|(own, _)| *own == entry).unwrap();
+    Shader::new(entry, defines.and(variant(true).defines(Reads::Buffer, Writes::Totals)))
+}
+
 fn all_shaders() -> Vec<Shader> {
-    let reads = [Reads::Buffer, Reads::Texture("f32"), Reads::Texture("u32"), Reads::Texture("i32")];
+    let reads = [Reads::Buffer, Reads::Texture("f32", false), Reads::Texture("u32", true), Reads::Texture("i32", true)];
     let textures = STORAGE_FORMATS.iter().map(|(_, name)| Writes::Texture([name, "r32float"]));
-    let writes: Vec<_> = textures.chain([Writes::Buffer]).collect();
+    let writes: Vec<_> = textures.chain([Writes::Buffer, Writes::Totals]).collect();
     let mut shaders = sorting_shaders().to_vec();
     shaders.extend(packing_shaders().map(|(shader, _)| shader));
+    shaders.push(Shader::new("shared/seal", Defines::default()));
+    let on_demand = Variant { is_prefitted: false, ..variant(true) };
+    shaders.push(product_shader(on_demand, Reads::Buffer, Writes::Buffer));
     for is_on in [false, true] {
         for &kernel in Kernel::ALL {
             shaders.push(shader_for_device(flags(is_on), kernel));
             shaders.push(shader_for_host(flags(is_on), kernel, Recipe::for_cells(false, Weighting::Flux, is_on)));
         }
         shaders.extend(building_shaders(flags(is_on)));
-        shaders.push(preparing_shader(is_on, is_on, is_on));
-        let fields = [false, true].map(|is_texture| field_shader(flags(is_on), is_on, is_texture));
-        for (corners, reads) in
-            fields.into_iter().chain([CornerSource::in_blocks(flags(is_on), Profile::Flat).shader]).cycle().zip(reads)
-        {
-            shaders.extend(
-                [false, true].map(|is_first| scattering_shader(corners.clone(), variant(is_on), reads, is_first)),
-            );
+        shaders.push(preparing_shader(is_on, is_on, is_on, is_on));
+        shaders.push(fitting_shader(variant(true).defines(Reads::Buffer, Writes::Buffer), variant(is_on).planes));
+        shaders.push(resolving_shader(variant(is_on).defines(Reads::Buffer, Writes::Buffer), Weighting::Value, is_on));
+        let frames = reads.iter().cycle().zip(writes.iter().cycle());
+        for ((entry, defines), (reads, writes)) in matrix_free_entries(is_on).into_iter().zip(frames) {
+            shaders.push(Shader::new(entry, defines.and(variant(is_on).defines(*reads, *writes))));
         }
-        let forward = CornerSource::in_blocks(flags(false), Profile::Smooth).shader;
-        shaders.push(scattering_shader(
-            forward,
-            Variant { profile: Profile::Smooth, ..variant(is_on) },
-            Reads::Buffer,
-            false,
-        ));
-        shaders.extend(writes.iter().map(|writes| resolving_shader(variant(is_on), *writes)));
         for (writes, reads) in
             writes.iter().chain([&Writes::Partials]).zip(reads.iter().chain([&Reads::Partials]).cycle())
         {
@@ -199,9 +225,18 @@ fn host_and_shader_structs_have_the_same_layout() {
     let measure = &shader_for_device(flags(true), Kernel::WholePixel);
     let product = &product_shader(variant(false), Reads::Partials, Writes::Partials);
     assert_layout!(measure, "Triplet", Triplet: row, column, share, fill);
-    assert_layout!(product, "Frames", FrameUniforms: source_start, source_stride, target_start, target_stride, empty, zero, source_size);
-    assert_layout!(&resolving_shader(variant(true), Writes::Buffer), "Band", BandUniforms: first_pixel, pixels, top_bit, counts_wild, rows);
-    assert_layout!(&preparing_shader(true, true, true), "Part", PrepareUniforms: count, source, mask, companion, prepared);
+    assert_layout!(product, "Frames", FrameUniforms: source_start, source_stride, target_start, target_stride, empty, zero, source_size, target_size);
+    let [gather, scatter] = &["gather/pixels", "scatter/field"].map(matrix_free_shader);
+    assert_layout!(scatter, "Band", BandUniforms: first_pixel, pixels, rows, slot, registers, reaches, stage);
+    assert_layout!(gather, "Part", PartUniforms: start, end, strip_length, registers, joins);
+    assert_layout!(gather, "Form", Form: rough, whole, rest);
+    assert_layout!(gather, "Matrix", MatrixUniforms: x, y, depth, gradient, determinant);
+    assert_layout!(&preparing_shader(true, true, true, true), "Part", PrepareUniforms: count, source, mask, companion, prepared);
+    let (_, tally) = layout(scatter, "Tally");
+    let offsets = [offset_of!(TallyHeader, frame), offset_of!(TallyHeader, most_work), offset_of!(TallyHeader, most_tasks)];
+    assert_eq!(tally[1..4], ["frame", "most_work", "most_tasks"].map(String::from).into_iter().zip(offsets).collect::<Vec<_>>());
+    assert_eq!(tally.last().unwrap().1, size_of::<TallyHeader>());
+    assert_eq!(layout(gather, "Total").0, TOTAL_BYTES);
     assert_start!(measure, "Triplets", Counters: count, errors, sorted, entries);
     assert_start!(measure, "Batch", BatchHeader: first, end, block_pixels, source_width, tile_start, tile_size, lattice_size, drop);
     assert_eq!(layout(product, "Accumulator").0, PARTIAL_BYTES);

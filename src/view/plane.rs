@@ -64,6 +64,12 @@ impl<'a> Plane<'a> {
         if views.all(|view| view.sample_type().precision() == Precision::F32) { Precision::F32 } else { Precision::F64 }
     }
 
+    /// The narrowest precision that holds the plane's values.
+    #[cfg(feature = "gpu")]
+    pub fn value_precision(&self) -> Precision {
+        self.values.sample_type().precision()
+    }
+
     /// Whether the plane has pixel weights, variance or flags.
     pub fn has_statistics(&self) -> bool {
         self.weights.is_some() || self.has_variance_or_flags()

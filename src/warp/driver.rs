@@ -8,12 +8,20 @@ use super::Finish;
 use crate::cpu::kernels::{Schedule, Sink, TileKernel};
 use crate::geometry::tiles::{Tile, Tiling};
 use crate::view::Pixels;
+#[cfg(feature = "gpu")]
+use crate::{cpu::kernels::Request, geometry::Survey, gpu::measure::Session};
 use crate::{Progress, Result, parallel};
 
 /// Where a kernel's results go: the caller's output, or a co-add.
 pub trait Destination {
     /// The sink for the whole target in these planes, which the driver cuts into one sink for each row of each tile.
     fn sink(&mut self, planes: Range<usize>, finish: Finish) -> impl Sink + Pixels;
+
+    /// Has the GPU add a frame to sums that it keeps. Returns false if it cannot, and a kernel is needed after all.
+    #[cfg(feature = "gpu")]
+    fn add_on_device(&mut self, _: &Session<'_>, _: &Survey, _: Request<'_>) -> Result<bool> {
+        Ok(false)
+    }
 }
 
 /// Runs `kernel` over this many planes, and counts that as all the work that `progress` has left.

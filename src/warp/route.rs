@@ -108,8 +108,12 @@ pub fn route<'a>(map: Map<'a>, request: &Request<'_>) -> Result<Route<'a>> {
                         && !(wanted.weight_map || alpha_needs_host || any(&|plane| plane.has_statistics()))
                         && (is_flat || has_even_source)
                 }
-                Goal::DeviceMatrix => is_flat,
-                Goal::Coadd | Goal::Matrix => false,
+                Goal::DeviceMatrix => is_flat || has_even_source,
+                Goal::Coadd => {
+                    let has_wide_values = any(&|plane| plane.value_precision() == crate::Precision::F64);
+                    !(has_wide_values || any(&|plane| plane.has_variance_or_flags())) && (is_flat || has_even_source)
+                }
+                Goal::Matrix => false,
             };
             let has_usual_pipeline = (options.kernel, options.sorter) == (gpu::Kernel::WholePixel, gpu::Sorter::Device);
             if device_can_finish && has_usual_pipeline {

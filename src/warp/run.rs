@@ -24,11 +24,7 @@ fn run_once<'a>(map: Map<'a>, request: Request<'_>, destination: &mut impl Desti
     let planes = request.planes.len();
     let (kernel, finish, report) = match route(map, &request)? {
         Route::Geometry(geometry, options, route) => {
-            let progress = options.progress_handle();
-            let report = from_geometry(geometry, options, route, request, &mut |kernel, backend, is_refined| {
-                drive(kernel, planes, destination, Finish::new(request.weighting, backend, is_refined), &progress)
-            })?;
-            return Ok(Cow::Owned(report));
+            return from_geometry(geometry, options, route, request, destination).map(Cow::Owned);
         }
         Route::Product(warp) => (stored::kernel(warp.stored(), request)?, warp.finish(), warp.report()),
         Route::ProfileProduct(warp, filters) => {
@@ -43,23 +39,25 @@ fn run_once<'a>(map: Map<'a>, request: Request<'_>, destination: &mut impl Desti
     Ok(Cow::Borrowed(report))
 }
 
-/// Drives a kernel. It is told what rounds the kernel's weights: the backend, and whether pixels were refined.
-type Drive<'a> = dyn FnMut(Box<dyn TileKernel + '_>, Backend, bool) -> Result<()> + 'a;
-
 fn from_geometry(
     geometry: &Geometry<'_>,
     options: &Options,
     route: GeometryRoute,
     request: Request<'_>,
-    drive: &mut Drive<'_>,
+    destination: &mut impl Destination,
 ) -> Result<Report> {
+    // The backend, and whether pixels were refined, say what has rounded the kernel's weights.
+    let drive = |kernel: Box<dyn TileKernel + '_>, destination: &mut _, backend, is_refined| {
+        let finish = Finish::new(request.weighting, backend, is_refined);
+        drive(kernel, request.planes.len(), destination, finish, &options.progress_handle())
+    };
     let backend = match &route {
         GeometryRoute::Stencil(stencil) => {
-            drive(gather::kernel(stencil, request), Backend::Cpu, false)?;
+            drive(gather::kernel(stencil, request), destination, Backend::Cpu, false)?;
             return Ok(stencil.report(geometry, options.weighting));
         }
         GeometryRoute::ProfileStencil(stencil) => {
-            drive(gather_profiles::kernel(stencil, geometry.profile, request), Backend::Cpu, false)?;
+            drive(gather_profiles::kernel(stencil, geometry.profile, request), destination, Backend::Cpu, false)?;
             return Ok(stencil.report(geometry, options.weighting));
         }
         GeometryRoute::Overlaps(backend) => *backend,
@@ -72,12 +70,18 @@ fn from_geometry(
     let filters = (geometry.profile != Profile::Flat).then(|| Filters::of(geometry, request.weighting));
     let ((), report, _) = measure(geometry, options, backend, recipe, false, |measurement| {
         #[cfg(feature = "gpu")]
-        if let (GeometryRoute::OnDevice, Some(session)) = (&route, measurement.session)
-            && let Some(kernel) = crate::gpu::apply::scatter_kernel(session, measurement.job.survey, request)?
-        {
-            return drive(kernel, backend, is_refined);
+        if let (GeometryRoute::OnDevice, Some(session)) = (&route, measurement.session) {
+            let survey = measurement.job.survey;
+            if request.goal == crate::cpu::kernels::Goal::Coadd {
+                if destination.add_on_device(session, survey, request)? {
+                    return Ok(());
+                }
+            } else if let Some(kernel) = crate::gpu::apply::one_shot_kernel(session, survey, request)? {
+                return drive(kernel, destination, backend, is_refined);
+            }
         }
-        drive(scatter::kernel(measurement.job, filters.as_ref(), request, options.chunk_size), backend, is_refined)
+        let kernel = scatter::kernel(measurement.job, filters.as_ref(), request, options.chunk_size);
+        drive(kernel, destination, backend, is_refined)
     })?;
     Ok(report)
 }

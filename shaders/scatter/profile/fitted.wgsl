@@ -1,13 +1,16 @@
-// The value that the matrix-free warp adds for an overlap of a source pixel with a profile. The means of the profile's
+// The value that the scatter adds for an overlap of a source pixel with a profile. The means of the profile's
 // terms over the overlap are found as in `moments.rs` and `outline.rs` of `src/cpu/profile/`.
 
 #import shared/frames
-#import shared/profile/fitted
+#import shared/profile/fit
+#import shared/profile/terms
 #import shared/shapes
-#import shared/two_passes
-#param BY_HALVES IS_BACKWARD IS_FIRST_PASS
+#param BY_HALVES
 
-// Under a forward transform, a pixel that fills less than this fraction of its box stays flat.
+// One invocation has all the overlaps of a source pixel, so it fits the profile once.
+var<private> source_profile: Profile;
+
+// A pixel that fills less than this fraction of its box stays flat.
 const SLENDER = 1.0 / 64.0;
 
 // The integrals of 1, x and y, and of x², xy and y².
@@ -68,37 +71,30 @@ fn blend(first: Means, of_first: f32, second: Means, of_second: f32) -> Means {
     return Means(clamped.x, clamped.y, clamped.z, clamp(first.uv * of_first + second.uv * of_second, -2.0, 2.0), clamped.w);
 }
 
-// The means over the part of `current_shape` that lies in a cell.
-fn means_in(cell: vec2<i32>) -> Means {
-    if IS_FIRST_PASS {
-        return Means();
-    }
-    let bounds = window_of(current, current_shape).bounds;
-    let corner = vec2<f32>(cell - current.near) - current.offset;
+// The means over the part of `shape` that lies in a cell. The shape is the whole pixel, or one of its hemipixels.
+fn means_in(quad: Quad, shape: Shape, cell: vec2<i32>) -> Means {
+    let bounds = box_of(shape);
+    let corner = vec2<f32>(cell - quad.near) - quad.offset;
     let low = max(corner, bounds.low);
     let size = max(min(corner + 1.0, bounds.high) - low, vec2(0.0));
-    let first = side_moments(-low, current_shape.b - low, size);
-    let second = side_moments(current_shape.b - low, current_shape.c - low, size);
-    let third = side_moments(current_shape.c - low, current_shape.d - low, size);
-    let fourth = side_moments(current_shape.d - low, -low, size);
+    let first = side_moments(-low, shape.b - low, size);
+    let second = side_moments(shape.b - low, shape.c - low, size);
+    let third = side_moments(shape.c - low, shape.d - low, size);
+    let fourth = side_moments(shape.d - low, -low, size);
     let moments = Moments(first.low + second.low + third.low + fourth.low, first.high + second.high + third.high + fourth.high);
-    if IS_BACKWARD {
-        let start = 2.0 * (low - corner) - 1.0;
-        return blend(means_of(moments, vec3(start.x, 2.0, 0.0), vec3(start.y, 0.0, 2.0)), 1.0, Means(), 0.0);
-    }
 
-    let across = current.b + (current.c - current.d);
-    let down = current.d + (current.c - current.b);
+    let across = quad.b + (quad.c - quad.d);
+    let down = quad.d + (quad.c - quad.b);
     let spanned = cross2(across, down);
     let sides = abs(across) + abs(down);
-    let bends = vec4(cross2(current.b, current.c), cross2(current.c, current.d), cross2(current.b, current.d), cross2(current.c - current.b, current.d - current.b));
+    let bends = vec4(cross2(quad.b, quad.c), cross2(quad.c, quad.d), cross2(quad.b, quad.d), cross2(quad.c - quad.b, quad.d - quad.b));
     if abs(spanned) <= SLENDER * sides.x * sides.y || any(bends * sign(spanned) <= vec4(0.0)) {
         return Means();
     }
     let rough = mat2x2(vec2(down.y, -across.y) / spanned, vec2(-down.x, across.x) / spanned);
-    let b = rough * current.b;
-    let c = rough * current.c;
-    let d = rough * current.d;
+    let b = rough * quad.b;
+    let c = rough * quad.c;
+    let d = rough * quad.d;
     let least = min(min(b, c), min(d, vec2(0.0)));
     let scale = 2.0 / (max(max(b, c), max(d, vec2(0.0))) - least);
     let a = -least * scale - 1.0;
@@ -112,10 +108,10 @@ fn means_in(cell: vec2<i32>) -> Means {
     return blend(found, damping, offsets, -damping);
 }
 
-// The profile's mean over an overlap or, in the first pass, a bound on that mean.
-fn bits_to_add(pixel: u32, means: Means) -> vec4<u32> {
-    if IS_FIRST_PASS {
-        return bound_bits(pixel);
-    }
-    return bits_over(pixel, means);
+fn load_source_pixel(place: Place) {
+    source_profile = fit_profile(place);
+}
+
+fn bits_to_add(means: Means) -> vec4<u32> {
+    return mean_bits(source_profile, means);
 }

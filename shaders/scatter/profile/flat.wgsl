@@ -1,12 +1,19 @@
-// The value that the matrix-free warp adds for an overlap of an evenly lit source pixel.
+// The value that the scatter adds for an overlap of an evenly lit source pixel.
 
 #import shared/frames
 #import shared/read/{SOURCE}
+#import shared/shapes
 
-fn means_in(cell: vec2<i32>) -> Means {
+var<private> source_bits: vec4<u32>;
+
+fn means_in(quad: Quad, shape: Shape, cell: vec2<i32>) -> Means {
     return Means();
 }
 
-fn bits_to_add(pixel: u32, means: Means) -> vec4<u32> {
-    return fetch_bits(pixel);
+fn load_source_pixel(place: Place) {
+    source_bits = fetch_bits(place);
+}
+
+fn bits_to_add(means: Means) -> vec4<u32> {
+    return source_bits;
 }

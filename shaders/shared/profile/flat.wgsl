@@ -3,6 +3,6 @@
 #import shared/frames
 #import shared/read/{SOURCE}
 
-fn fetch_over(pixel: u32, means: Means) -> Accumulator {
-    return fetch(pixel);
+fn fetch_over(place: Place, means: Means) -> Accumulator {
+    return fetch(place);
 }

@@ -4,6 +4,6 @@
 
 @group(0) @binding(2) var<storage, read> source: array<Accumulator>;
 
-fn fetch(index: u32) -> Accumulator {
-    return source[frames.source_start + index];
+fn fetch(place: Place) -> Accumulator {
+    return source[frames.source_start + place.index];
 }

@@ -1,15 +1,21 @@
 // Reads source channels from a texture, whose texels have components of the type `Texel`.
 
 #import shared/frames
-#param Texel
+#param IS_ALWAYS_FINITE Texel
 
 @group(0) @binding(2) var source: texture_2d<Texel>;
 
-fn fetch_bits(pixel: u32) -> vec4<u32> {
-    let texel = textureLoad(source, vec2(pixel % frames.source_stride, pixel / frames.source_stride), 0);
-    return bitcast<vec4<u32>>(vec4<f32>(texel));
+fn fetch_bits(place: Place) -> vec4<u32> {
+    return bitcast<vec4<u32>>(vec4<f32>(textureLoad(source, place.at, 0)));
 }
 
-fn fetch(pixel: u32) -> Accumulator {
-    return accumulator_of(fetch_bits(pixel));
+fn fetch(place: Place) -> Accumulator {
+    if IS_ALWAYS_FINITE {
+        return Accumulator(bitcast<vec4<f32>>(fetch_bits(place)), vec4(1.0), vec4(1.0), vec4(0.0));
+    }
+    return accumulator_of(fetch_bits(place));
+}
+
+fn pixel_weights(place: Place) -> vec4<f32> {
+    return vec4(1.0);
 }

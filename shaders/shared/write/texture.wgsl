@@ -1,17 +1,13 @@
-// Writes target channels, and their coverage, to storage textures.
+// Writes target channels to a storage texture.
 
 #import shared/frames
-#param HAS_COVERAGE PLANES CoverageTexture ValueTexture
+#import shared/write/coverage/{COVERAGE}
+#param PLANES ValueTexture
 
 @group(0) @binding(3) var values: ValueTexture;
-@group(0) @binding(4) var coverage: CoverageTexture;
 
-fn store(pixel: u32, total: Accumulator, lost: Accumulator) {
-    let accumulator = corrected(total, lost);
-    let position = vec2(pixel % frames.target_stride, pixel / frames.target_stride);
+fn store(place: Place, accumulator: Accumulator) {
     let is_plane = vec4(0u, 1u, 2u, 3u) < vec4(PLANES);
-    textureStore(values, position, bitcast<vec4<f32>>(select(vec4(0u), value_bits(accumulator), is_plane)));
-    if HAS_COVERAGE {
-        textureStore(coverage, position, select(vec4(0.0), as_coverage(accumulator.cover), is_plane));
-    }
+    textureStore(values, place.at, bitcast<vec4<f32>>(select(vec4(0u), value_bits(accumulator), is_plane)));
+    store_coverage(place, select(vec4(0.0), as_coverage(accumulator.cover), is_plane));
 }

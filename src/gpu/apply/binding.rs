@@ -3,18 +3,22 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use wgpu::{BindingResource, BufferUsages, TextureFormat, TextureUsages, TextureView};
+use wgpu::{BindingResource, Buffer, TextureView};
 
-use super::frames::{FrameResources, FrameStorage, storage_format, texel_type};
-use super::prepare::Preparer;
-use super::{Frames, Reads, Variant, Writes};
+use super::frames::{Holder, Target, is_always_finite, storage_format, texel_type};
+use super::prepare::{Companion, Preparer};
+use super::scratch::term_format;
+use super::variant::TOTAL_BYTES;
+use super::{Frames, Reads, Scratch, Variant, Writes};
 use crate::error::ensure;
-use crate::gpu::device::Gpu;
-use crate::gpu::device::transfer::{self, Bindings, Dispatch, bind_items, bindable_items};
+use crate::gpu::device::transfer::{Bindings, Dispatch, Upload, bind_items, bindable_items, bytes_of};
+use crate::gpu::device::{Defines, Gpu, Shader};
 use crate::{Error, Profile, Result, Size, Weighting};
 
 /// The most planes in one dispatch, which carries them as a vec4.
 pub const MOST_PLANES: usize = 4;
+/// The most profiles that one dispatch fits, which keeps it well under a second even on a software adapter.
+const MOST_FITS: usize = 1 << 20;
 
 /// `Frames` in `shared/frames.wgsl`.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
@@ -27,14 +31,21 @@ pub struct FrameUniforms {
     pub empty: u32,
     pub zero: u32,
     pub source_size: [u32; 2],
+    pub target_size: [u32; 2],
+    unused: [u32; 2],
 }
 
-/// Binds the source that a warp reads and the target that it writes: either the frames' values, or their variance.
+/// Binds one source that a warp reads to one target that it writes, such as the frames' values, or their variance.
+#[derive(Clone)]
 pub struct Binder<'a> {
-    gpu: &'a Gpu,
-    /// The frames' resources. If no coverage is wanted, a placeholder fills that binding.
-    storage: FrameStorage,
-    sizes: [Size; 2],
+    pub gpu: &'a Gpu,
+    source: Holder,
+    target: Target,
+    pub sizes: [Size; 2],
+    /// The bytes of one pixel of one plane, in a source buffer and in a target buffer.
+    pixel_bytes: [usize; 2],
+    /// The texture that holds the profiles of a group of planes, once [`fit`](Self::fit) has filled it.
+    terms: Option<TextureView>,
     pub uniforms: FrameUniforms,
     pub reads: Reads,
     pub writes: Writes,
@@ -51,6 +62,7 @@ impl<'a> Binder<'a> {
         sizes: [Size; 2],
         weighting: Weighting,
         profile: Profile,
+        scratch: &mut Scratch,
     ) -> Result<(Vec<Dispatch>, Vec<Self>)> {
         frames.check(gpu, sizes)?;
         ensure!(
@@ -58,69 +70,123 @@ impl<'a> Binder<'a> {
             Unsupported,
             "on the GPU, a variance needs flat pixels; a `Warp` carries it under the profile `smooth`"
         );
-        let is_mean = weighting == Weighting::Mean;
-        let binder = |storage, fill, squares| {
-            Self::new(gpu, storage, sizes, fill, Variant { is_mean, squares, profile, ..Variant::default() })
-        };
-        let (buffers, planes) = match &frames.storage {
-            FrameStorage::Buffers(buffers, planes) if frames.needs_preparing() => (buffers, *planes),
-            storage => return Ok((Vec::new(), vec![binder(storage.clone(), frames.fill, false)?])),
+        let frame = &frames.source;
+        let (planes, is_mean, has_weights) = (frames.planes, weighting == Weighting::Mean, frame.weights.is_some());
+        let variant = Variant { planes, is_mean, has_weights, profile, ..Variant::default() };
+        let of_values = |source| Self::new(gpu, source, frames.target.clone(), sizes, frames.fill, variant);
+        let source = match &frame.values {
+            Holder::Buffer(source) if frames.needs_preparing() => source,
+            source => return Ok((Vec::new(), vec![of_values(source.clone())?])),
         };
         let mut preparer = Preparer { gpu, size: sizes[0], planes, dispatches: Vec::new() };
-        let companion = frames.variance.as_ref().map(|[source, _]| source);
-        let values = preparer.prepare(&buffers.source, frames.is_u16, frames.mask.as_ref(), companion)?;
-        let resources = FrameResources::new(&values, &buffers.target, buffers.coverage.as_ref());
-        let mut binders = vec![binder(FrameStorage::Buffers(resources, planes), frames.fill, false)?];
+        let weights = frame.weights.as_ref().map(|weights| Companion::Weights(weights, frame.has_weight_planes));
+        let companion = weights.or(frames.variance.as_ref().map(|[source, _]| Companion::Other(source)));
+        let [for_values, for_variance] = &mut scratch.prepared;
+        let values = preparer.prepare(source, frame.is_u16, frame.mask.as_ref(), companion, for_values)?;
+        let mut binders = vec![of_values(Holder::Buffer(values.clone()))?];
         if let Some([source, target]) = &frames.variance {
-            let variance = preparer.prepare(source, false, None, Some(&values))?;
-            let resources = FrameResources::new(&variance, target, None);
-            binders.push(binder(FrameStorage::Buffers(resources, planes), None, true)?);
+            let variance = preparer.prepare(source, false, None, Some(Companion::Other(&values)), for_variance)?;
+            let target = Target::Image { values: Holder::Buffer(target.clone()), coverage: None };
+            binders.push(Self::new(gpu, Holder::Buffer(variance), target, sizes, None, Variant { squares: true, ..variant })?);
         }
         Ok((preparer.dispatches, binders))
     }
 
-    fn new(
-        gpu: &'a Gpu,
-        mut storage: FrameStorage,
-        sizes: [Size; 2],
-        fill: Option<u32>,
-        variant: Variant,
-    ) -> Result<Self> {
-        let (has_coverage, reads, writes, planes) = match &mut storage {
-            FrameStorage::Buffers(buffers, planes) => {
-                let has_coverage = buffers.coverage.is_some();
-                buffers.coverage.get_or_insert_with(|| transfer::buffer(gpu, 4, BufferUsages::STORAGE));
-                (has_coverage, Reads::Buffer, Writes::Buffer, *planes)
-            }
-            FrameStorage::Textures(views) => {
-                let has_coverage = views.coverage.is_some();
-                let coverage = storage_format(views.coverage.get_or_insert_with(|| placeholder_texture(gpu)))?;
-                let writes = Writes::Texture([storage_format(&views.target)?, coverage]);
-                let planes = views.target.texture().format().components().into();
-                (has_coverage, Reads::Texture(texel_type(&views.source)?), writes, planes)
+    /// A binder that reads the totals of a co-add, and writes an image of the same size.
+    pub fn of_totals(gpu: &'a Gpu, totals: &Buffer, image: Target, size: Size, planes: usize, empty: f32) -> Result<Self> {
+        let variant = Variant { planes, ..Variant::default() };
+        let binder = Self::new(gpu, Holder::Buffer(totals.clone()), image, [size; 2], Some(empty.to_bits()), variant)?;
+        Ok(Self { pixel_bytes: [TOTAL_BYTES, 4], ..binder })
+    }
+
+    fn new(gpu: &'a Gpu, source: Holder, target: Target, sizes: [Size; 2], fill: Option<u32>, variant: Variant) -> Result<Self> {
+        let reads = match &source {
+            Holder::Buffer(_) => Reads::Buffer,
+            Holder::Texture(view) => Reads::Texture(texel_type(view)?, is_always_finite(view)),
+        };
+        let (writes, has_coverage) = match &target {
+            Target::Totals { .. } => (Writes::Totals, true),
+            Target::Image { values: Holder::Buffer(_), coverage } => (Writes::Buffer, coverage.is_some()),
+            Target::Image { values: Holder::Texture(values), coverage } => {
+                let of_coverage = if let Some(Holder::Texture(coverage)) = coverage { coverage } else { values };
+                (Writes::Texture([storage_format(values)?, storage_format(of_coverage)?]), coverage.is_some())
             }
         };
+        let pixel_bytes = [if variant.has_weights { 8 } else { 4 }, if let Writes::Totals = writes { TOTAL_BYTES } else { 4 }];
         let empty = fill.unwrap_or(if variant.is_mean { f32::NAN.to_bits() } else { 0 });
-        let variant = Variant { planes, has_coverage, has_fill: fill.is_some(), ..variant };
-        let source_size = [sizes[0].width, sizes[0].height].map(|side| side as u32);
-        let uniforms = FrameUniforms { empty, source_size, ..Default::default() };
-        Ok(Self { gpu, storage, sizes, uniforms, reads, writes, variant })
+        let variant = Variant { has_coverage, has_fill: fill.is_some(), ..variant };
+        let [source_size, target_size] = sizes.map(|size| [size.width as u32, size.height as u32]);
+        let uniforms = FrameUniforms { empty, source_size, target_size, ..Default::default() };
+        Ok(Self { gpu, source, target, sizes, pixel_bytes, terms: None, uniforms, reads, writes, variant })
+    }
+
+    /// This binder, or one for the values and one for the coverage if the device cannot bind both beside this many
+    /// other storage buffers.
+    pub fn within_limit(self, other_buffers: usize) -> Vec<Self> {
+        let Target::Image { values, coverage: Some(coverage @ Holder::Buffer(_)) } = &self.target else { return vec![self] };
+        if other_buffers + 3 <= self.gpu.limits().max_storage_buffers_per_shader_stage as usize {
+            return vec![self];
+        }
+        let only = |values: &Holder, is_coverage_only| Self {
+            target: Target::Image { values: values.clone(), coverage: None },
+            variant: Variant { has_coverage: is_coverage_only, is_coverage_only, ..self.variant },
+            ..self.clone()
+        };
+        vec![only(values, false), only(coverage, true)]
+    }
+
+    /// Has the profiles, if there are any, fitted in a pass of their own. That needs room for their terms, and a
+    /// source that can be bound whole.
+    pub fn prefitting(mut self, scratch: &mut Scratch) -> Self {
+        if self.variant.profile != Profile::Flat && self.sizes[0].pixels() <= self.longest(0) {
+            self.terms = scratch.terms(self.gpu, self.sizes[0], self.variant.planes);
+            self.variant.is_prefitted = self.terms.is_some();
+        }
+        self
+    }
+
+    /// The dispatches that must run before any that read the profiles of these planes.
+    pub fn fit(&self, planes: &Range<usize>) -> Result<Vec<Dispatch>> {
+        if self.terms.is_none() {
+            return Ok(Vec::new());
+        }
+        let (gpu, pixels) = (self.gpu, self.sizes[0].pixels());
+        let shader = fitting_shader(self.defines(planes), self.variant.planes);
+        let mut uniforms = self.uniforms;
+        let bindings = self.source(planes, &(0..pixels), &mut uniforms);
+        let frames = Upload::uniform(gpu, &uniforms);
+        let longest = (MOST_FITS / planes.len()).min(gpu.dispatch_limit());
+        let fit = |first: usize| {
+            let count = longest.min(pixels - first);
+            let range = Upload::uniform(gpu, &[first as u32, count as u32, 0, 0]);
+            Dispatch::new(gpu, &shader, &[(0, &range), (1, &frames)], bindings.clone(), count)
+        };
+        (0..pixels).step_by(longest).map(fit).collect()
+    }
+
+    /// The most consecutive pixels of one plane that can be bound, of the source (`side` is 0) or of the target (1).
+    pub fn longest(&self, side: usize) -> usize {
+        let is_texture = [matches!(self.reads, Reads::Texture(..)), matches!(self.writes, Writes::Texture(_))][side];
+        if is_texture { usize::MAX } else { bindable_items(self.gpu, self.pixel_bytes[side]) }
     }
 
     /// The groups of planes for dispatches that touch up to `spans` source and target pixels of each plane.
-    pub fn plane_groups(&self, spans: [usize; 2]) -> Result<Vec<Range<usize>>> {
+    pub fn plane_groups(&self, mut spans: [usize; 2]) -> Result<Vec<Range<usize>>> {
+        if self.terms.is_some() {
+            spans[0] = self.sizes[0].pixels();
+        }
         let mut together = MOST_PLANES;
-        if let FrameStorage::Buffers(..) = self.storage {
-            for (size, span) in self.sizes.into_iter().zip(spans) {
-                let room = bindable_items(self.gpu, 4).checked_sub(span).ok_or_else(|| {
-                    Error::LimitExceeded(format!(
-                        "a plane of {size} does not fit one storage binding of this device; use textures or a `DeviceWarp`"
-                    ))
-                })?;
-                together = together.min(1 + room / size.pixels());
-            }
+        for (side, size) in self.sizes.into_iter().enumerate() {
+            let room = self.longest(side).checked_sub(spans[side]).ok_or_else(|| {
+                Error::LimitExceeded(format!(
+                    "a plane of {size} does not fit one storage binding of this device; use textures or a `DeviceWarp`"
+                ))
+            })?;
+            together = together.min((room / size.pixels()).saturating_add(1));
         }
         let planes = self.variant.planes;
+        let splits_texture = together < planes && (matches!(self.reads, Reads::Texture(..)) || matches!(self.writes, Writes::Texture(_)));
+        ensure!(!splits_texture, LimitExceeded, "{planes} planes of {} do not fit one storage binding of this device, as a texture's channels must; use buffers", self.sizes[1]);
         Ok((0..planes).step_by(together).map(|first| first..planes.min(first + together)).collect())
     }
 
@@ -128,63 +194,66 @@ impl<'a> Binder<'a> {
         Variant { planes: planes.len(), ..self.variant }
     }
 
-    /// Binds these pixels of these source planes, and notes in `uniforms` where they lie in the binding.
+    pub fn defines(&self, planes: &Range<usize>) -> Defines {
+        self.variant(planes).defines(self.reads, self.writes)
+    }
+
+    /// Binds these pixels of these source planes, with any fitted profiles, and notes in `uniforms` where they lie in the
+    /// binding.
     pub fn source(&self, planes: &Range<usize>, pixels: &Range<usize>, uniforms: &mut FrameUniforms) -> Bindings<'_> {
         let place = (&mut uniforms.source_start, &mut uniforms.source_stride);
-        vec![(2, self.resource(0, planes, pixels, place))]
+        let terms = self.terms.as_ref().map(|terms| (8, BindingResource::TextureView(terms)));
+        [(2, self.bind(&self.source, 0, planes, pixels, place))].into_iter().chain(terms).collect()
     }
 
-    /// Binds these pixels of the target planes and of their coverage, as [`source`](Self::source) does.
+    /// Binds these pixels of the target planes and of any coverage, as [`source`](Self::source) does.
     pub fn target(&self, planes: &Range<usize>, pixels: &Range<usize>, uniforms: &mut FrameUniforms) -> Bindings<'_> {
         let FrameUniforms { target_start, target_stride, .. } = uniforms;
-        vec![
-            (3, self.resource(1, planes, pixels, (target_start, target_stride))),
-            (4, self.resource(2, planes, pixels, (target_start, target_stride))),
-        ]
+        match &self.target {
+            Target::Image { values, coverage } => (3..)
+                .zip([values].into_iter().chain(coverage))
+                .map(|(number, image)| (number, self.bind(image, 1, planes, pixels, (target_start, target_stride))))
+                .collect(),
+            Target::Totals { totals, factors } => vec![
+                (3, self.bind_buffer(totals, 1, planes, pixels, (target_start, target_stride))),
+                (4, bytes_of(factors, 0..16)),
+            ],
+        }
     }
 
-    /// Binds the source (`which` is 0), the target (1) or the coverage (2).
-    fn resource(
+    fn bind<'h>(
         &self,
-        which: usize,
+        image: &'h Holder,
+        side: usize,
+        planes: &Range<usize>,
+        pixels: &Range<usize>,
+        place: (&mut u32, &mut u32),
+    ) -> BindingResource<'h> {
+        match image {
+            Holder::Texture(view) => BindingResource::TextureView(view),
+            Holder::Buffer(buffer) => self.bind_buffer(buffer, side, planes, pixels, place),
+        }
+    }
+
+    fn bind_buffer<'b>(
+        &self,
+        buffer: &'b Buffer,
+        side: usize,
         planes: &Range<usize>,
         pixels: &Range<usize>,
         (start, stride): (&mut u32, &mut u32),
-    ) -> BindingResource<'_> {
-        fn pick<R>(resources: &FrameResources<R>, which: usize) -> &R {
-            [&resources.source, &resources.target, resources.coverage.as_ref().unwrap_or(&resources.target)][which]
-        }
-        let size = self.sizes[which.min(1)];
-        match &self.storage {
-            FrameStorage::Textures(views) => {
-                *stride = size.width as u32;
-                BindingResource::TextureView(pick(views, which))
-            }
-            FrameStorage::Buffers(buffers, _) if which == 2 && !self.variant.has_coverage => {
-                pick(buffers, which).as_entire_binding()
-            }
-            FrameStorage::Buffers(buffers, _) => {
-                let first = planes.start * size.pixels();
-                let items = first + pixels.start..(planes.end - 1) * size.pixels() + pixels.end;
-                let (resource, to_binding) = bind_items(self.gpu, pick(buffers, which), items, 4);
-                (*start, *stride) = (to_binding.wrapping_add(first as u32), size.pixels() as u32);
-                resource
-            }
-        }
+    ) -> BindingResource<'b> {
+        let plane_pixels = self.sizes[side].pixels();
+        let first = planes.start * plane_pixels;
+        let items = first + pixels.start..(planes.end - 1) * plane_pixels + pixels.end;
+        let (resource, to_binding) = bind_items(self.gpu, buffer, items, self.pixel_bytes[side]);
+        (*start, *stride) = (to_binding.wrapping_add(first as u32), plane_pixels as u32);
+        resource
     }
 }
 
-fn placeholder_texture(gpu: &Gpu) -> TextureView {
-    let descriptor = wgpu::TextureDescriptor {
-        label: Some("fluxwarp"),
-        size: Default::default(),
-        mip_level_count: 1,
-        sample_count: 1,
-        dimension: wgpu::TextureDimension::D2,
-        format: TextureFormat::R32Float,
-        usage: TextureUsages::STORAGE_BINDING,
-        view_formats: &[],
-        texture_binding_view_dimension: None,
-    };
-    gpu.device().create_texture(&descriptor).create_view(&Default::default())
+/// The shader that fits profiles into a texture for this many planes in all. `defines` are those of some of the planes.
+pub fn fitting_shader(defines: Defines, planes: usize) -> Shader {
+    let (_, format) = term_format(planes);
+    Shader::new("prepare/profiles", defines.alias("TermTexture", format!("texture_storage_2d_array<{format}, write>")))
 }

@@ -1,19 +1,32 @@
-//! Warping images on a device: the parts that the one-shot warp, `LiveWarp` and `DeviceWarp` share.
+//! Warping images on a device: the parts that the one-shot warp, `LiveWarp`, `DeviceWarp` and the co-adds share.
+//!
+//! A [`Mapping`] is one frame's geometry in a form that the device reads. A [`Program`] is the dispatches that warp some
+//! [`Frames`] through any mapping of one kind, by gathering or by scattering. A [`Recorder`] takes its commands.
 
 pub(super) mod binding;
+pub(super) mod blocks;
+pub(super) mod field;
 pub(super) mod frames;
-mod listed;
+pub(super) mod gather;
+pub(super) mod mapping;
+pub(super) mod matrix;
 mod one_shot;
 pub(super) mod prepare;
+mod program;
+mod recorder;
 mod round_trip;
 pub(super) mod scatter;
-mod variant;
+mod scratch;
+pub(super) mod tally;
+pub(super) mod variant;
 
 pub(crate) use self::binding::Binder;
-pub use self::frames::Frames;
-pub(crate) use self::frames::{check_buffer, check_texture};
-pub(crate) use self::listed::Blocks;
-pub(crate) use self::one_shot::scatter_kernel;
+pub use self::field::Field;
+pub use self::frames::{DeviceFrame, Frames};
+pub(crate) use self::mapping::Mapping;
+pub(crate) use self::one_shot::one_shot_kernel;
+pub(crate) use self::program::{Program, Programs};
+pub(crate) use self::recorder::{Checked, Recorder};
 pub(crate) use self::round_trip::RoundTrip;
-pub(crate) use self::scatter::{CornerSource, Scatter, ScatterBuffers, Step};
+pub(crate) use self::scratch::{Room, Scratch};
 pub(crate) use self::variant::{Reads, Variant, Writes};

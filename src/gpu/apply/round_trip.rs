@@ -5,14 +5,13 @@ use std::ops::Range;
 
 use wgpu::Buffer;
 
-use super::Frames;
+use super::{Checked, Frames};
 use super::binding::MOST_PLANES;
-use super::frames::FrameResources;
 use crate::cpu::Sums;
 use crate::cpu::kernels::{Request, Schedule, Sink, TileKernel};
 use crate::geometry::tiles::{Tile, Tiling};
 use crate::gpu::device::transfer::{Upload, storage};
-use crate::gpu::device::{Gpu, Submission, SubmissionChain};
+use crate::gpu::device::{Gpu, Submission};
 use crate::view::Plane;
 use crate::{Progress, Result, Size, memory};
 
@@ -22,7 +21,7 @@ const MOST_PIXELS: usize = 1 << 21;
 const MOST_PIXELS_TOGETHER: usize = 1 << 24;
 
 /// Submits the work that warps the device's buffers, given how many planes they hold.
-pub type SubmitWarp<'a> = Box<dyn Fn(&mut SubmissionChain<'_>, usize) -> Result<()> + Sync + 'a>;
+pub type SubmitWarp<'a> = Box<dyn Fn(&mut Checked<'_>, usize) -> Result<()> + Sync + 'a>;
 
 pub struct RoundTrip<'a> {
     gpu: &'a Gpu,
@@ -31,7 +30,9 @@ pub struct RoundTrip<'a> {
     progress: Progress,
     submit_warp: SubmitWarp<'a>,
     planes_per_pass: usize,
-    buffers: FrameResources<Buffer>,
+    source: Buffer,
+    target: Buffer,
+    coverage: Option<Buffer>,
     /// The variance of the source, and of the target.
     variance: Option<[Buffer; 2]>,
     /// The uploads of the current pass, which each read checks.
@@ -52,20 +53,19 @@ impl<'a> RoundTrip<'a> {
         let room = MOST_PIXELS_TOGETHER.min((gpu.limits().max_buffer_size / 4 - 1) as usize);
         let passes = request.planes.len().div_ceil((room / largest).clamp(1, MOST_PLANES));
         let planes_per_pass = request.planes.len().div_ceil(passes);
-        let (buffers, variance) = gpu.guarded(|_| {
+        let (source, target, coverage, variance) = gpu.guarded(|_| {
             let [source, target] =
                 sizes.map(|size| move || storage(gpu, 4 * planes_per_pass * size.pixels() + Upload::TOKEN_BYTES));
             let wanted = request.wanted();
-            let buffers = FrameResources { source: source(), target: target(), coverage: wanted.coverage.then(target) };
-            Ok((buffers, wanted.variance.then(|| [source(), target()])))
+            Ok((source(), target(), wanted.coverage.then(target), wanted.variance.then(|| [source(), target()])))
         })?;
-        let frames = Frames::buffers(&buffers.source, &buffers.target, buffers.coverage.as_ref(), planes_per_pass);
+        let frames = Frames::buffers(&source, &target, coverage.as_ref(), planes_per_pass);
         let submit_warp = bind(&match &variance {
             Some([source, target]) => frames.variance(source, target),
             None => frames,
         })?;
         let uploads = Vec::new();
-        Ok(Box::new(Self { gpu, sizes, request, progress, submit_warp, planes_per_pass, buffers, variance, uploads }))
+        Ok(Box::new(Self { gpu, sizes, request, progress, submit_warp, planes_per_pass, source, target, coverage, variance, uploads }))
     }
 
     fn converted(&self, convert: impl FnOnce(&mut [f32])) -> Result<Cow<'static, [f32]>> {
@@ -96,7 +96,7 @@ impl TileKernel for RoundTrip<'_> {
 
     fn begin_pass(&mut self, planes: Range<usize>) -> Result<()> {
         let planes = &self.request.planes[planes];
-        self.uploads = vec![self.upload(&self.buffers.source, planes, |plane| match plane.as_slice() {
+        self.uploads = vec![self.upload(&self.source, planes, |plane| match plane.as_slice() {
             Some(values) => Ok(values.into()),
             None => self.converted(|values| plane.convert(values)),
         })?];
@@ -105,14 +105,14 @@ impl TileKernel for RoundTrip<'_> {
                 self.upload(source, planes, |plane| self.converted(|values| plane.convert_variance(values)))?;
             self.uploads.push(upload);
         }
-        let mut chain = SubmissionChain::new(self.gpu, &self.progress);
-        (self.submit_warp)(&mut chain, planes.len())?;
-        chain.wait()
+        let mut recorder = Checked::new(self.gpu, &self.progress);
+        (self.submit_warp)(&mut recorder, planes.len())?;
+        recorder.wait()
     }
 
     fn sum_tile(&self, tile: &Tile, planes: Range<usize>, rows: &mut [&mut dyn Sink]) -> Result<()> {
         let (sink, count) = (&mut rows[0], tile.rect.width());
-        let FrameResources { target, coverage, .. } = &self.buffers;
+        let Self { target, coverage, .. } = self;
         let results = [Some(target), coverage.as_ref(), self.variance.as_ref().map(|[_, target]| target)];
         for (place, plane) in planes.enumerate() {
             let start = 4 * (place * self.sizes[1].pixels() + tile.rect.left);

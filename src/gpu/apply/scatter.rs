@@ -1,193 +1,161 @@
-//! The matrix-free warp on the device: each pixel adds its overlaps straight into the target's sums.
+//! The dispatches of the scatter, in which each source pixel adds its overlaps into the sums of a band of the target.
 
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use wgpu::{BindingResource, Buffer};
+use wgpu::Buffer;
 
-use super::{Binder, Frames, Reads, Variant, Writes};
+use super::binding::FrameUniforms;
+use super::gather::{STRIP_LENGTH, strip_invocations};
+use super::tally::Tally;
+use super::{Binder, Scratch, Variant};
 use crate::error::ensure;
-use crate::gpu::device::transfer::{Dispatch, Upload, bindable_items, bytes_of, storage};
-use crate::gpu::device::{Defines, Gpu, Shader};
-use crate::gpu::measure::{Batch, pass_defines};
-use crate::size::Rect;
-use crate::{Profile, Result, Size, Weighting};
+use crate::gpu::device::transfer::{Bindings, Dispatch, Upload, bytes_of};
+use crate::gpu::device::{Defines, Shader};
+use crate::gpu::measure::whole_pixel_defines;
+use crate::{Profile, Result};
 
-/// The size of one sum of one pixel of one plane. The buffer of sums has one more word, which counts wild pixels.
-const SUM_BYTES: usize = 12;
 /// The most device memory that the sums may take.
 const SCRATCH_BYTES: usize = 64 << 20;
+/// The size of the word before the sums, which says which digits are in use.
+pub const DIGIT_MASK_BYTES: usize = 4;
+/// The words of a batch that say where the blocks of each band begin. If there are more bands, neighbours share one.
+pub const SLOTS: usize = 64;
+/// The overlaps that a dispatch may add to one sum, if it is to stay well under a second even on a software adapter.
+const MOST_OVERLAPS: f64 = (1 << 24) as f64;
 
 /// `Band` in `scatter/band.wgsl`.
-#[derive(Clone, Copy, Pod, Zeroable)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct BandUniforms {
     pub first_pixel: u32,
     pub pixels: u32,
-    pub top_bit: u32,
-    pub counts_wild: u32,
     pub rows: [i32; 2],
-    unused: [u32; 2],
+    pub slot: u32,
+    pub registers: u32,
+    pub reaches: u32,
+    pub stage: u32,
 }
 
-/// Where the mapped pixels' corners come from: the blocks of a batch, or a field.
-pub struct CornerSource<'a> {
-    /// The entry file that finds the corners, with the geometry's defines. [`scattering_shader`] adds the rest.
-    pub shader: Shader,
-    pub field: Option<BindingResource<'a>>,
-    /// The profile of the source pixels.
-    pub profile: Profile,
+/// Adds what every shader of the scatter needs to the defines of a geometry or a field.
+pub fn scattering_defines(own: Defines) -> Defines {
+    own.and(whole_pixel_defines()).number("STRIP_LENGTH", STRIP_LENGTH)
 }
 
-impl CornerSource<'_> {
-    /// Takes the corners from the blocks of a batch. `flags` are the geometry's.
-    pub fn in_blocks(flags: Defines, profile: Profile) -> Self {
-        Self { shader: Shader::new("scatter/blocks", flags), field: None, profile }
-    }
+/// The digits of each of a pixel's sums in one plane; see `scatter/band.wgsl`.
+fn sum_digits(variant: Variant) -> &'static [usize] {
+    let needs_cover = variant.has_coverage || variant.is_mean || variant.has_fill;
+    &[10, 5, 10][..1 + usize::from(needs_cover) + usize::from(variant.has_weights)]
 }
 
-pub fn scattering_shader(corners: Shader, variant: Variant, reads: Reads, is_first_pass: bool) -> Shader {
-    let defines = corners.defines.and(pass_defines(is_first_pass)).and(variant.defines()).and(reads.defines());
-    Shader::new(corners.entry, defines)
-}
-
-pub fn resolving_shader(variant: Variant, writes: Writes) -> Shader {
-    Shader::new("scatter/resolve", Variant { profile: Profile::Flat, ..variant }.defines().and(writes.defines()))
-}
-
-/// Scratch buffers that any number of [`Scatter`]s can share.
-#[derive(Debug)]
-pub struct ScatterBuffers {
-    pub batch: Buffer,
-    /// The largest batch that `batch` can hold, besides a token.
-    pub batch_bytes: usize,
-    /// The integer sums. Between bands they are all zero, but for the count of wild pixels.
-    pub sums: Option<Buffer>,
-}
-
-impl ScatterBuffers {
-    /// Makes a buffer for a batch of this many bytes, or of as many as the device allows.
-    pub fn new(gpu: &Gpu, batch_bytes: usize) -> Self {
-        let batch_bytes = batch_bytes.next_multiple_of(8).min(gpu.binding_limit());
-        Self { batch: storage(gpu, batch_bytes + Upload::TOKEN_BYTES), batch_bytes, sums: None }
-    }
-}
-
-/// The dispatches for some frames, which serve any geometry of one kind and size.
-#[derive(Debug)]
-pub struct Scatter {
-    gpu: Gpu,
-    preparation: Vec<Dispatch>,
-    bands: Vec<BandDispatches>,
+/// The scatter of all the planes of a binder.
+pub struct Scatter<'a> {
+    binder: &'a Binder<'a>,
+    /// From [`scattering_defines`].
+    defines: &'a Defines,
+    pub groups: Vec<Range<usize>>,
+    pub bands: Vec<BandUniforms>,
     pub sums: Buffer,
+    pub sum_bytes: usize,
 }
 
-#[derive(Debug)]
-struct BandDispatches {
-    rows: Rect,
-    /// For each group of planes: the pass that scales the sums, the pass that adds to them, and the resolve.
-    groups: Vec<[Dispatch; 3]>,
-}
-
-/// A callback that uploads a batch, unless the batch buffer is to stay as it is, and then runs some dispatches.
-pub type Step<'a> = dyn FnMut(Option<&Batch<'_>>, &[Dispatch]) -> Result<()> + 'a;
-
-impl Scatter {
-    /// `bands` are rows of the target, and are cut further if their sums do not fit. Call this inside [`Gpu::guarded`].
-    pub fn new(
-        gpu: &Gpu,
-        frames: &Frames,
-        [source, target]: [Size; 2],
-        weighting: Weighting,
-        corners: &CornerSource<'_>,
-        bands: &[Rect],
-        buffers: &mut ScatterBuffers,
-    ) -> Result<Self> {
-        ensure!(frames.variance.is_none(), Unsupported, "variance needs a stored matrix; use a `DeviceWarp`");
-        let (preparation, binders) = Binder::all(gpu, frames, [source, target], weighting, corners.profile)?;
-        let binder = &binders[0];
-        let Variant { has_coverage, is_mean, has_fill, .. } = binder.variant(&(0..1));
-        let plane_bytes = SUM_BYTES * if has_coverage || is_mean || has_fill { 2 } else { 1 };
-        let room = |planes: usize| (SCRATCH_BYTES.min(gpu.binding_limit()) - 4) / (planes * plane_bytes);
-        let largest = bands.iter().map(|band| band.pixels()).max().unwrap_or(1);
-        let longest = room(1).min(gpu.dispatch_limit()).min(bindable_items(gpu, 4)).min(largest);
+impl<'a> Scatter<'a> {
+    pub fn new(binder: &'a Binder<'a>, defines: &'a Defines, scratch: &mut Scratch) -> Result<Self> {
+        let Binder { gpu, sizes: [source, target], .. } = *binder;
+        let plane_bytes = 4 * sum_digits(binder.variant(&(0..1))).iter().sum::<usize>();
+        let room = |planes: usize| (SCRATCH_BYTES.min(gpu.binding_limit()) - DIGIT_MASK_BYTES) / (planes * plane_bytes);
+        let longest = room(1).min(gpu.dispatch_limit()).min(binder.longest(1)).min(target.pixels());
         let groups = binder.plane_groups([source.pixels(), longest])?;
-        let longest = longest.min(room(groups[0].len()));
-        let sum_bytes = 4 + longest * groups[0].len() * plane_bytes;
-        let sums = buffers.sums.take().filter(|sums| sums.size() >= sum_bytes as u64);
-        let sums = buffers.sums.insert(sums.unwrap_or_else(|| storage(gpu, sum_bytes))).clone();
-        // A sum has at most two terms per source pixel, each below 2^(top_bit + 1), and must fit an i64.
-        let top_bit = (61 - (2 * source.pixels() as u64 + 1).ilog2()).min(54);
-
-        let for_planes = |pixels: &Range<usize>, rows: Rect, planes: &Range<usize>| {
-            let band = BandUniforms {
-                first_pixel: pixels.start as u32,
-                pixels: pixels.len() as u32,
-                top_bit,
-                counts_wild: (pixels.start == 0 && planes.start == 0).into(),
-                rows: [rows.top as i32, rows.bottom as i32],
-                unused: [0; 2],
-            };
-            let mut frame_uniforms = binder.uniforms;
-            let mut read = binder.source(planes, &(0..source.pixels()), &mut frame_uniforms);
-            let mut written = binder.target(planes, pixels, &mut frame_uniforms);
-            read.extend([(0, bytes_of(&buffers.batch, 0..buffers.batch_bytes)), (6, sums.as_entire_binding())]);
-            read.extend(corners.field.clone().map(|field| (7, field)));
-            written.push((6, sums.as_entire_binding()));
-            let uniforms = [(1, &Upload::uniform(gpu, &frame_uniforms)), (5, &Upload::uniform(gpu, &band))];
-            let variant = binder.variant(planes);
-            let pass = |is_first| {
-                let shader = scattering_shader(corners.shader.clone(), variant, binder.reads, is_first);
-                Dispatch::new(gpu, &shader, &uniforms, read.clone(), 0)
-            };
-            let resolve = resolving_shader(variant, binder.writes);
-            Ok([pass(true)?, pass(false)?, Dispatch::new(gpu, &resolve, &uniforms, written, pixels.len())?])
+        let count = target.pixels().div_ceil(longest.min(room(groups[0].len())));
+        let longest = target.pixels().div_ceil(count);
+        let band = |(number, first): (usize, usize)| {
+            let end = target.pixels().min(first + longest);
+            BandUniforms {
+                first_pixel: first as u32,
+                pixels: (end - first) as u32,
+                rows: [first / target.width, end.div_ceil(target.width)].map(|row| row as i32),
+                slot: (number * SLOTS / count) as u32,
+                ..Default::default()
+            }
         };
-        let for_pixels = |pixels: Range<usize>| {
-            let rows = Rect::new(0..target.width, pixels.start / target.width..pixels.end.div_ceil(target.width));
-            let groups = groups.iter().map(|planes| for_planes(&pixels, rows, planes)).collect::<Result<_>>()?;
-            Ok(BandDispatches { rows, groups })
-        };
-        let ranges = bands.iter().flat_map(|band| {
-            let end = band.bottom * target.width;
-            (band.top * target.width..end).step_by(longest).map(move |first| first..end.min(first + longest))
-        });
-        Ok(Self { gpu: gpu.clone(), preparation, bands: ranges.map(for_pixels).collect::<Result<_>>()?, sums })
+        let bands = (0..target.pixels()).step_by(longest).enumerate().map(band).collect();
+        let sum_bytes = DIGIT_MASK_BYTES + longest * groups[0].len() * plane_bytes;
+        Ok(Self { binder, defines, groups, bands, sums: scratch.sums.with(gpu, sum_bytes), sum_bytes })
     }
 
-    /// Calls `step` for each step of one frame. `parts_for` groups the blocks that reach some target rows into parts
-    /// that each fit a batch, and `batch_of` makes the batch of one part.
-    pub fn run<'b, P>(
+    /// The most overlaps that one dispatch should add, if it is to be short.
+    pub fn most_overlaps(&self) -> f64 {
+        let variant = self.binder.variant(&self.groups[0]);
+        let profile_cost = if variant.profile == Profile::Flat { 1.0 } else { 4.0 };
+        MOST_OVERLAPS / (variant.planes * sum_digits(variant).len()) as f64 / profile_cost
+    }
+
+    /// Adds the blocks of a batch to a band. The caller sets the number of invocations.
+    pub fn blocks(&self, planes: &Range<usize>, band: BandUniforms, batch: &Upload) -> Result<Dispatch> {
+        self.add("scatter/blocks", planes, band, vec![(0, batch.binding())], 0)
+    }
+
+    /// The patches of a field that bands can pass over, if there is more than one band to do so.
+    pub fn patches(&self) -> usize {
+        if self.bands.len() > 1 { strip_invocations(self.binder.sizes[0], STRIP_LENGTH) / 64 } else { 0 }
+    }
+
+    /// All the dispatches that scatter the planes through a field.
+    pub fn through_field(&self, field: &Bindings<'_>, tally: &Tally) -> Result<Vec<Dispatch>> {
+        let Binder { gpu, sizes: [source, _], .. } = *self.binder;
+        let strips = strip_invocations(source, STRIP_LENGTH);
+        ensure!(strips <= gpu.dispatch_limit(), LimitExceeded, "a field of {source} is more than this device can dispatch");
+        let bindings: Bindings<'_> = field.iter().cloned().chain([tally.binding()]).collect();
+        let reaches = tally.first_extra.unwrap_or(0) as u32;
+        let mut dispatches = Vec::new();
+        if reaches > 0 {
+            let band = BandUniforms { reaches, ..Default::default() };
+            dispatches.push(self.dispatch("scatter/reaches", &(0..1), self.binder.uniforms, band, bindings.clone(), self.patches())?);
+        }
+        for planes in &self.groups {
+            for band in &self.bands {
+                let is_first = planes.start == 0 && band.first_pixel == 0;
+                let own = BandUniforms { registers: is_first.into(), reaches, ..*band };
+                dispatches.push(self.add("scatter/field", planes, own, bindings.clone(), strips)?);
+                // The giants are measured once, in the first two stages, and scattered in the third.
+                for stage in if is_first { 0..3 } else { 2..3 } {
+                    let own = BandUniforms { stage, ..*band };
+                    dispatches.push(self.add("scatter/giants", planes, own, bindings.clone(), tally.most_tasks())?);
+                }
+                dispatches.push(self.resolve(planes, *band)?);
+            }
+        }
+        Ok(dispatches)
+    }
+
+    /// Writes a band's pixels, and clears its sums.
+    pub fn resolve(&self, planes: &Range<usize>, band: BandUniforms) -> Result<Dispatch> {
+        let mut frames = self.binder.uniforms;
+        let pixels = band.first_pixel as usize..(band.first_pixel + band.pixels) as usize;
+        let mut bindings = self.binder.target(planes, &pixels, &mut frames);
+        bindings.push((6, bytes_of(&self.sums, 0..self.sum_bytes)));
+        self.dispatch("scatter/resolve", planes, frames, band, bindings, pixels.len())
+    }
+
+    fn add(&self, entry: &'static str, planes: &Range<usize>, band: BandUniforms, corners: Bindings<'_>, invocations: usize) -> Result<Dispatch> {
+        let mut frames = self.binder.uniforms;
+        let mut bindings = self.binder.source(planes, &(0..self.binder.sizes[0].pixels()), &mut frames);
+        bindings.extend(corners.into_iter().chain([(6, bytes_of(&self.sums, 0..self.sum_bytes))]));
+        self.dispatch(entry, planes, frames, band, bindings, invocations)
+    }
+
+    fn dispatch(
         &self,
-        parts_for: impl Fn(Rect) -> Vec<P>,
-        batch_of: impl Fn(&P) -> Result<Batch<'b>>,
-        step: &mut Step<'_>,
-    ) -> Result<()> {
-        if !self.preparation.is_empty() {
-            step(None, &self.preparation)?;
-        }
-        for BandDispatches { rows, groups } in &self.bands {
-            let parts = parts_for(*rows);
-            let sized = |dispatch: &Dispatch, batch: &Batch<'_>| {
-                dispatch.clone().with_invocations(&self.gpu, batch.header.end as usize)
-            };
-            // The usual band is one batch, which is sent once.
-            if let [part] = &parts[..] {
-                let batch = batch_of(part)?;
-                for (index, [scale, sum, resolve]) in groups.iter().enumerate() {
-                    step((index == 0).then_some(&batch), &[sized(scale, &batch), sized(sum, &batch), resolve.clone()])?;
-                }
-                continue;
-            }
-            for [scale, sum, resolve] in groups {
-                for (pass, part) in [scale, sum].into_iter().flat_map(|pass| parts.iter().map(move |part| (pass, part)))
-                {
-                    let batch = batch_of(part)?;
-                    step(Some(&batch), &[sized(pass, &batch)])?;
-                }
-                step(None, std::slice::from_ref(resolve))?;
-            }
-        }
-        Ok(())
+        entry: &'static str,
+        planes: &Range<usize>,
+        frames: FrameUniforms,
+        band: BandUniforms,
+        bindings: Bindings<'_>,
+        invocations: usize,
+    ) -> Result<Dispatch> {
+        let gpu = self.binder.gpu;
+        let shader = Shader::new(entry, self.defines.clone().and(self.binder.defines(planes)));
+        let uniforms = [(1, &Upload::uniform(gpu, &frames)), (5, &Upload::uniform(gpu, &band))];
+        Dispatch::new(gpu, &shader, &uniforms, bindings, invocations)
     }
 }

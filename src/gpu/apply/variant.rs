@@ -4,12 +4,15 @@ use crate::Profile;
 use crate::cpu::profile::{Filters, REACH};
 use crate::gpu::device::Defines;
 
+/// The size of `Total` in `coadd/total.wgsl`.
+pub const TOTAL_BYTES: usize = 32;
+
 /// The file of `shaders/shared/read/` that reads the source.
 #[derive(Clone, Copy, Debug)]
 pub enum Reads {
     Buffer,
-    /// A texture whose texels have components of this WGSL type.
-    Texture(&'static str),
+    /// A texture whose texels have components of this WGSL type, and whether they are always finite.
+    Texture(&'static str, bool),
     Partials,
 }
 
@@ -17,9 +20,10 @@ pub enum Reads {
 #[derive(Clone, Copy, Debug)]
 pub enum Writes {
     Buffer,
-    /// Textures with these WGSL formats, for the values and the coverage.
+    /// Textures with these WGSL formats, for the values and any coverage.
     Texture([&'static str; 2]),
     Partials,
+    Totals,
 }
 
 /// A variant of a shader: the options that are compiled in as constants, so that it does no work that is not wanted.
@@ -27,34 +31,46 @@ pub enum Writes {
 pub struct Variant {
     pub planes: usize,
     pub has_coverage: bool,
+    /// The coverage is written in place of the values.
+    pub is_coverage_only: bool,
     pub is_mean: bool,
     pub has_fill: bool,
+    /// Each source value is followed by its pixel weight.
+    pub has_weights: bool,
     /// Weights are squared, as for a variance.
     pub squares: bool,
     /// Sums keep track of their rounding errors, as long rows need.
     pub is_compensated: bool,
     pub profile: Profile,
+    /// The profiles' terms are in a texture, and need no fitting.
+    pub is_prefitted: bool,
 }
 
 impl Variant {
-    pub fn defines(self) -> Defines {
-        let defines = Defines::default()
+    /// The defines for a shader that reads and writes in these ways.
+    pub fn defines(self, reads: Reads, writes: Writes) -> Defines {
+        let defines = reads
+            .defines()
+            .and(writes.defines(self.has_coverage && !self.is_coverage_only))
             .number("PLANES", self.planes)
             .flag("HAS_COVERAGE", self.has_coverage)
+            .flag("IS_COVERAGE_ONLY", self.is_coverage_only)
+            .flag("HAS_WEIGHTS", self.has_weights)
             .flag("IS_MEAN", self.is_mean)
             .flag("HAS_FILL", self.has_fill)
             .flag("SQUARES", self.squares)
             .flag("IS_COMPENSATED", self.is_compensated)
             .flag("HAS_PROFILE", self.profile != Profile::Flat);
         if self.profile == Profile::Flat {
-            return defines.choice("PROFILE", "flat");
+            return defines.choice("PROFILE", "flat").choice("OWN_PROFILE", "flat");
         }
         let taps = Filters::even_taps().into_iter().flat_map(|[slope, curvature]| {
             (REACH + 1..=2 * REACH)
                 .map(move |place| format!("vec2<f32>({:?}, {:?})", slope[place] as f32, curvature[place] as f32))
         });
         defines
-            .choice("PROFILE", "fitted")
+            .choice("PROFILE", if self.is_prefitted { "prefitted" } else { "on_demand" })
+.choice("OWN_PROFILE", "fitted")
             .flag("IS_POSITIVE", self.profile == Profile::Positive)
             .number("REACH", REACH)
             .expression("TAPS", format!("array({})", taps.collect::<Vec<_>>().join(", ")))
@@ -62,22 +78,24 @@ impl Variant {
 }
 
 impl Reads {
-    pub fn defines(self) -> Defines {
+    fn defines(self) -> Defines {
         let source = |file| Defines::default().choice("SOURCE", file);
         match self {
             Self::Buffer => source("buffer"),
             Self::Partials => source("partials"),
-            Self::Texture(texel) => source("texture").alias("Texel", texel.into()),
+            Self::Texture(texel, is_finite) => source("texture").alias("Texel", texel.into()).flag("IS_ALWAYS_FINITE", is_finite),
         }
     }
 }
 
 impl Writes {
-    pub fn defines(self) -> Defines {
-        let target = |file| Defines::default().choice("TARGET", file);
+    fn defines(self, with_coverage: bool) -> Defines {
+        let target =
+            |file| Defines::default().choice("TARGET", file).choice("COVERAGE", if with_coverage { file } else { "none" });
         match self {
             Self::Buffer => target("buffer"),
             Self::Partials => target("partials"),
+            Self::Totals => target("totals"),
             Self::Texture(formats) => {
                 let [values, coverage] = formats.map(|format| format!("texture_storage_2d<{format}, write>"));
                 target("texture").alias("ValueTexture", values).alias("CoverageTexture", coverage)

@@ -1,6 +1,7 @@
 //! A device and queue, with every wgpu failure turned into an error.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -47,9 +48,16 @@ struct Shared {
     device: wgpu::Device,
     queue: wgpu::Queue,
     limits: wgpu::Limits,
-    pipelines: Mutex<HashMap<Shader, wgpu::ComputePipeline>>,
+    pipelines: Mutex<Pipelines>,
     idle_staging: Mutex<Vec<wgpu::Buffer>>,
     usage: Mutex<Usage>,
+}
+
+#[derive(Default)]
+struct Pipelines {
+    by_shader: HashMap<Shader, wgpu::ComputePipeline>,
+    /// Shaders that differ only in defines which they do not use have the same text, and share a pipeline.
+    by_text: HashMap<String, wgpu::ComputePipeline>,
 }
 
 impl Gpu {
@@ -218,24 +226,39 @@ impl Gpu {
 
     pub(crate) fn pipeline(&self, shader: &Shader) -> Result<wgpu::ComputePipeline> {
         let mut pipelines = self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(pipeline) = pipelines.get(shader) {
+        if let Some(pipeline) = pipelines.by_shader.get(shader) {
             return Ok(pipeline.clone());
         }
-        let pipeline = self.guarded(|device| {
-            let wgsl = shader.for_workgroups(self.workgroup_size(), self.groups_across()).source();
-            let source = wgpu::ShaderSource::Wgsl(wgsl.into());
-            let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some("fluxwarp"), source });
-            Ok(device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                label: Some("fluxwarp"),
-                layout: None,
-                module: &module,
-                entry_point: Some("main"),
-                compilation_options: Default::default(),
-                cache: None,
-            }))
-        })?;
-        Ok(pipelines.entry(shader.clone()).or_insert(pipeline).clone())
+        let wgsl = shader.for_workgroups(self.workgroup_size(), self.groups_across()).source();
+        let pipeline = match pipelines.by_text.entry(wgsl) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(place) => {
+                let pipeline = self.guarded(|device| Ok(compile(device, place.key())))?;
+                place.insert(pipeline).clone()
+            }
+        };
+        pipelines.by_shader.insert(shader.clone(), pipeline.clone());
+        Ok(pipeline)
     }
+}
+
+fn compile(device: &wgpu::Device, wgsl: &str) -> wgpu::ComputePipeline {
+    let source = wgpu::ShaderSource::Wgsl(wgsl.into());
+    // A counter in every loop would keep compilers from unrolling any.
+    let checks = wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
+    // SAFETY: the text is one of our own shaders, and each of their loops ends on any image or field. It steps an
+    // integer towards a fixed end, or clears a bit of a word.
+    let module = unsafe {
+        device.create_shader_module_trusted(wgpu::ShaderModuleDescriptor { label: Some("fluxwarp"), source }, checks)
+    };
+    device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+        label: Some("fluxwarp"),
+        layout: None,
+        module: &module,
+        entry_point: Some("main"),
+        compilation_options: Default::default(),
+        cache: None,
+    })
 }
 
 fn from_wgpu(error: wgpu::Error) -> Error {

@@ -13,7 +13,7 @@ pub use self::adapters::{AdapterChoice, adapters, adapters_async};
 pub(crate) use self::background::background;
 pub use self::handle::Gpu;
 pub(crate) use self::shader::{Defines, Shader};
-pub(crate) use self::submission::{Download, Submission, SubmissionChain};
+pub(crate) use self::submission::{Download, Submission};
 pub use self::usage::Usage;
 use crate::{Error, GpuFault};
 

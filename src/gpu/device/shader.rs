@@ -24,40 +24,76 @@ macro_rules! embed {
 pub type ShaderFile = (&'static str, &'static str);
 
 const FILES: &[ShaderFile] = embed![
+    "coadd/resolve",
+    "coadd/total",
+    "gather/any_pixel",
+    "gather/corners/blocks",
+    "gather/corners/field",
+    "gather/corners/matrix",
+    "gather/giants",
+    "gather/part",
+    "gather/pixels",
+    "gather/shape/any",
+    "gather/shape/quad",
+    "gather/shape/upright",
+    "gather/sums",
+    "gather/tilt",
     "prepare/convert",
+    "prepare/profiles",
     "product/multiply",
     "scatter/accumulate",
     "scatter/band",
     "scatter/blocks",
     "scatter/field",
+    "scatter/giants",
+    "scatter/large_pixel",
+    "scatter/pixel",
     "scatter/profile/fitted",
     "scatter/profile/flat",
-    "scatter/read_field/buffer",
-    "scatter/read_field/texture",
+    "scatter/reaches",
     "scatter/resolve",
     "shared/batch",
+    "shared/cells/overlap",
+    "shared/cells/scan",
+    "shared/cells/window",
     "shared/corners",
+    "shared/field/edges/displacements",
+    "shared/field/edges/mesh",
+    "shared/field/read/buffer",
+    "shared/field/read/texture",
+    "shared/field/tally",
+    "shared/field/values",
     "shared/finite",
     "shared/frames",
     "shared/main",
+    "shared/outline",
     "shared/overlap/hemipixel_pairs",
     "shared/overlap/whole_pixel",
-    "shared/profile/fitted",
+    "shared/profile/fit",
     "shared/profile/flat",
+    "shared/profile/on_demand",
+    "shared/profile/prefitted",
+    "shared/profile/terms",
     "shared/read/buffer",
     "shared/read/partials",
     "shared/read/texture",
+    "shared/seal",
     "shared/shapes",
     "shared/sort_row",
     "shared/spread",
-    "shared/two_passes",
+    "shared/strips",
     "shared/write/buffer",
+    "shared/write/coverage/buffer",
+    "shared/write/coverage/none",
+    "shared/write/coverage/texture",
     "shared/write/partials",
     "shared/write/texture",
+    "shared/write/totals",
     "slices/allocate",
     "slices/chunk",
     "slices/finish",
     "slices/measure",
+    "slices/two_passes",
     "triplets/csr_pack",
     "triplets/csr_scan",
     "triplets/list",
@@ -69,7 +105,8 @@ const FILES: &[ShaderFile] = embed![
     "triplets/sort_place",
 ];
 
-/// The values for a shader's `#param` names and for the slots in its imports. Those that it does not name are ignored.
+/// The values for a shader's `#param` names and for the slots in its imports. Those that it does not name are ignored,
+/// and of two with one name the first counts.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 #[must_use]
 pub struct Defines(Vec<(&'static str, Define)>);
@@ -160,6 +197,7 @@ impl Shader {
         if files.iter().all(|(name, _)| *name != path) {
             let file = FILES.iter().find(|(name, _)| *name == path);
             let &(name, text) = file.unwrap_or_else(|| panic!("shaders/{path}.wgsl is not listed in `FILES`"));
+            let text = std::env::var("SHADERS_TMP").map_or(text, |dir| &*std::fs::read_to_string(format!("{dir}/{path}.wgsl")).unwrap().leak()); // TEMPORARY
             directives(text, "#import ").for_each(|import| self.include(import, files));
             files.push((name, text));
         }

@@ -3,6 +3,9 @@
 //! On Metal a submission that failed looks complete. So every upload ends with a token, a number that no other upload
 //! has. A submission copies back a fresh token of its own, and the tokens of the uploads that it relied on. Its result
 //! is accepted only if all the tokens come back right.
+//!
+//! Metal commits each compute pass as a command buffer of its own, as it does the copies before and after, and any one
+//! of them can fail. So the submission's own token is handed on through all three.
 
 use std::ops::Range;
 use std::sync::mpsc;
@@ -10,7 +13,7 @@ use std::time::{Duration, Instant};
 
 use wgpu::BufferUsages;
 
-use super::transfer::{Dispatch, Upload, buffer};
+use super::transfer::{Dispatch, SEAL_BYTES, Upload, buffer, storage};
 use super::{Gpu, fault};
 use crate::{GpuFault, Progress, Result, memory};
 
@@ -24,6 +27,7 @@ const TIMESTAMP_BYTES: usize = 16;
 pub struct Submission<'a> {
     gpu: &'a Gpu,
     pub encoder: wgpu::CommandEncoder,
+    /// The uploads whose tokens must come back. The first is the submission's own token.
     uploads: Vec<Upload>,
     timestamps: Option<wgpu::QuerySet>,
 }
@@ -31,7 +35,7 @@ pub struct Submission<'a> {
 impl<'a> Submission<'a> {
     pub fn new(gpu: &'a Gpu) -> Self {
         let encoder = gpu.device().create_command_encoder(&Default::default());
-        Self { gpu, encoder, uploads: vec![Upload::new(gpu, &[], BufferUsages::empty())], timestamps: None }
+        Self { gpu, encoder, uploads: vec![Upload::new(gpu, &[&[0; SEAL_BYTES - Upload::TOKEN_BYTES]], BufferUsages::empty())], timestamps: None }
     }
 
     /// Makes the submission fail unless this upload has reached the device.
@@ -39,13 +43,18 @@ impl<'a> Submission<'a> {
         self.uploads.push(upload.clone());
     }
 
-    /// Records the submission's one compute pass.
-    pub fn run(&mut self, dispatches: &[Dispatch]) {
+    /// Records the submission's one compute pass. Any other commands must have been recorded before it.
+    pub fn run(&mut self, dispatches: &[Dispatch]) -> Result<()> {
         let device = self.gpu.device();
+        let [before, after] = [(); 2].map(|()| storage(self.gpu, SEAL_BYTES));
+        self.encoder.copy_buffer_to_buffer(&self.uploads[0].buffer, 0, &before, 0, SEAL_BYTES as u64);
+        let seal = Dispatch::seal(self.gpu, &before, &after)?;
+        self.uploads[0].buffer = after;
         let descriptor = wgpu::QuerySetDescriptor { label: Some("fluxwarp"), ty: wgpu::QueryType::Timestamp, count: 2 };
         self.timestamps = self.gpu.has_timestamps().then(|| device.create_query_set(&descriptor));
-        Dispatch::record(dispatches, &mut self.encoder, self.timestamps.as_ref());
+        Dispatch::record(dispatches.iter().chain([&seal]), &mut self.encoder, self.timestamps.as_ref());
         self.uploads.extend(dispatches.iter().flat_map(|dispatch| dispatch.uploads.iter().cloned()));
+        Ok(())
     }
 
     /// Submits the commands, and starts copying back the `wanted` bytes of some buffers, joined end to end.
@@ -135,35 +144,6 @@ impl Download {
             gpu.count(|usage| *usage.device_time.get_or_insert_default() += Duration::from_nanos(nanoseconds as u64));
         }
         Ok(())
-    }
-}
-
-/// Submissions that run one after another and return no data. Each is recorded while the one before it runs.
-pub struct SubmissionChain<'a> {
-    gpu: &'a Gpu,
-    progress: &'a Progress,
-    running: Option<Download>,
-}
-
-impl<'a> SubmissionChain<'a> {
-    pub fn new(gpu: &'a Gpu, progress: &'a Progress) -> Self {
-        Self { gpu, progress, running: None }
-    }
-
-    /// Submits what `record` records, once the submission before it is done.
-    pub fn send(&mut self, record: impl FnOnce(&mut Submission<'_>)) -> Result<()> {
-        let submission = self.gpu.guarded(|_| {
-            let mut submission = Submission::new(self.gpu);
-            record(&mut submission);
-            Ok(submission)
-        })?;
-        self.wait()?;
-        self.running = Some(self.gpu.guarded(|_| Ok(submission.submit(&[])))?);
-        Ok(())
-    }
-
-    pub fn wait(&mut self) -> Result<()> {
-        self.running.take().map_or(Ok(()), |download| download.finish(self.gpu, self.progress, |_| Ok(())))
     }
 }
 

@@ -6,8 +6,11 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use wgpu::{BindingResource, BufferUsages};
 
-use super::{Gpu, Shader};
+use super::{Defines, Gpu, Shader};
 use crate::Result;
+
+/// The bytes that [`Dispatch::seal`] copies.
+pub const SEAL_BYTES: usize = 16;
 
 pub fn buffer(gpu: &Gpu, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
     gpu.count(|usage| usage.resources += 1);
@@ -102,9 +105,9 @@ impl Upload {
         Self { buffer: buffer.clone(), bytes, token: Some(token) }
     }
 
-    /// Wraps data that the device wrote itself. That submission was checked, so the data needs no token.
-    pub fn made_on_device(buffer: wgpu::Buffer) -> Self {
-        Self { bytes: buffer.size() as usize, buffer, token: None }
+    /// Wraps the start of a buffer that is checked in another way, or that is written anew for each frame.
+    pub fn without_token(buffer: wgpu::Buffer, bytes: usize) -> Self {
+        Self { buffer, bytes, token: None }
     }
 
     pub fn binding(&self) -> BindingResource<'_> {
@@ -144,6 +147,12 @@ impl Dispatch {
         Ok(Self { pipeline, bindings, workgroups: [0; 3], uploads }.with_invocations(gpu, invocations))
     }
 
+    /// Copies the start of one storage buffer to another. As the last dispatch of a pass, it shows that the pass ran.
+    pub fn seal(gpu: &Gpu, from: &wgpu::Buffer, to: &wgpu::Buffer) -> Result<Self> {
+        let bindings = (0..).zip([from, to].map(|buffer| bytes_of(buffer, 0..SEAL_BYTES)));
+        Self::new(gpu, &Shader::new("shared/seal", Defines::default()), &[], bindings, 1)
+    }
+
     /// Lays this many invocations out in rows and layers of workgroups, as `shared/main.wgsl` expects.
     pub fn with_invocations(self, gpu: &Gpu, invocations: usize) -> Self {
         let (groups, across) = (invocations.div_ceil(gpu.workgroup_size()), gpu.groups_across());
@@ -152,7 +161,7 @@ impl Dispatch {
     }
 
     /// Records one compute pass, which writes its start and end to any `timestamps`.
-    pub fn record(dispatches: &[Self], encoder: &mut wgpu::CommandEncoder, timestamps: Option<&wgpu::QuerySet>) {
+    pub fn record<'a>(dispatches: impl IntoIterator<Item = &'a Self>, encoder: &mut wgpu::CommandEncoder, timestamps: Option<&wgpu::QuerySet>) {
         let timestamp_writes = timestamps.map(|query_set| wgpu::ComputePassTimestampWrites {
             query_set,
             beginning_of_pass_write_index: Some(0),

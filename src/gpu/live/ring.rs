@@ -12,6 +12,8 @@ use crate::gpu::device::transfer::{buffer, write};
 
 /// The number of frames that can be waiting for the device before another buffer has to be made.
 const FRAMES_IN_FLIGHT: usize = 4;
+/// Room for the small uploads of a frame: a matrix, the start of a tally, and a co-add's factors.
+const SMALLEST_BUFFER: usize = 1024;
 
 /// A pool of upload buffers. A buffer is in use while anything else holds its `Arc`.
 #[derive(Debug, Default)]
@@ -29,21 +31,20 @@ pub struct Lease<'a> {
 }
 
 impl Ring {
-    /// Starts a frame that will upload about this many bytes.
-    pub fn lease<'a>(&'a mut self, gpu: &'a Gpu, bytes: usize) -> Lease<'a> {
-        let largest = gpu.binding_limit();
-        self.0.retain(|kept| kept.size() as usize >= bytes.min(largest));
-        Lease {
-            gpu,
-            ring: self,
-            bytes: (bytes + bytes / 4).next_multiple_of(4).min(largest),
-            taken: Vec::new(),
-            used: 0,
-        }
+    /// Starts a frame.
+    pub fn lease<'a>(&'a mut self, gpu: &'a Gpu) -> Lease<'a> {
+        Lease { gpu, ring: self, bytes: SMALLEST_BUFFER, taken: Vec::new(), used: 0 }
     }
 }
 
 impl Lease<'_> {
+    /// Says that the frame will upload about this many bytes.
+    pub fn expect(&mut self, bytes: usize) {
+        let largest = self.gpu.binding_limit();
+        self.ring.0.retain(|kept| kept.size() as usize >= bytes.min(largest));
+        self.bytes = self.bytes.max((bytes + bytes / 4).next_multiple_of(4).min(largest));
+    }
+
     fn make(&mut self, bytes: usize) -> Arc<Buffer> {
         let made = Arc::new(buffer(self.gpu, bytes, BufferUsages::COPY_SRC | BufferUsages::COPY_DST));
         self.ring.0.push(made.clone());

@@ -40,7 +40,7 @@ impl BatchHeader {
 
 pub struct Batch<'a> {
     pub header: BatchHeader,
-    /// The word at which each block begins, then any padding.
+    /// The word at which each block begins, then any further words for the shader, then any padding.
     index: Vec<u32>,
     blocks: Vec<Cow<'a, [u32]>>,
 }
@@ -48,10 +48,16 @@ pub struct Batch<'a> {
 impl<'a> Batch<'a> {
     /// A batch that runs `per_pixel` invocations for each pixel of its blocks.
     pub fn new(header: BatchHeader, blocks: Vec<Cow<'a, [u32]>>, per_pixel: u32) -> Self {
+        Self::with_words(header, blocks, per_pixel, &[])
+    }
+
+    /// [`new`](Self::new) with some more words, which follow those that say where the blocks begin.
+    pub fn with_words(header: BatchHeader, blocks: Vec<Cow<'a, [u32]>>, per_pixel: u32, more: &[u32]) -> Self {
         // WGSL wants a binding to be a multiple of 8 bytes here, and to have room for an item of its array.
-        let words = blocks.len() + blocks.iter().map(|block| block.len()).sum::<usize>();
-        let index_length = blocks.len() + (words.max(1).next_multiple_of(2) - words);
+        let words = blocks.len() + more.len() + blocks.iter().map(|block| block.len()).sum::<usize>();
+        let index_length = blocks.len() + more.len() + (words.max(1).next_multiple_of(2) - words);
         let mut index = vec![0; index_length];
+        index[blocks.len()..][..more.len()].copy_from_slice(more);
         let mut start = index_length;
         for (place, block) in index.iter_mut().zip(&blocks) {
             *place = start as u32;

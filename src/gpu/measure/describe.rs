@@ -2,7 +2,7 @@
 
 use fearless_simd::Level;
 
-use super::shape_bounds::ShapeBounds;
+use super::shape_bounds::{STEP_BITS, ShapeBounds};
 use crate::Geometry;
 use crate::geometry::plane::{Bounds, Point, turn};
 use crate::geometry::{BLOCK_WIDTH, Block, LocalMap, Outlines, Remainder, Sharing, Uniform};
@@ -16,13 +16,15 @@ const TABLE_OF_QUADS: u32 = 2;
 const PROJECTIVE: u32 = 3;
 const POLYNOMIAL: u32 = 4;
 pub const OVERLAPS: u32 = 5;
+pub const OUTSIDE: u32 = 6;
+const TABLE_OF_FINE_CORNERS: u32 = 7;
 pub const BODY: usize = 7;
 /// The most words of a block that is described by a map, not by a table.
 pub const MAP_WORDS: usize = BODY + 6 + 50;
 
 /// Rounding on the device snaps a corner to a line by about this many cells. If a lattice asks for a larger snap, the
 /// host must compute the corners.
-const DEVICE_SNAP: f64 = 1e-6;
+pub const DEVICE_SNAP: f64 = 1e-6;
 
 /// Whether the host or the device measures a block, and what describing the block has found out.
 #[derive(Clone, Copy, Default)]
@@ -91,6 +93,10 @@ impl<'a> Describer<'a> {
         self.has_maps = false;
     }
 
+    pub fn has_quads(&self) -> bool {
+        self.table == Some(TABLE_OF_QUADS)
+    }
+
     /// The most words of a table for a block of this height.
     pub fn table_words(&self, height: usize) -> usize {
         match self.table {
@@ -148,6 +154,32 @@ impl<'a> Describer<'a> {
         BlockPlan { has_areas, ..block_plan }
     }
 
+    /// Describes a block whose pixels are regular, but too large for any pipeline except the gather. Its table has a
+    /// third word for each corner, so that a large block is placed as finely as its neighbours. Also returns the most
+    /// cells in a pixel's box.
+    pub fn by_fine_table(&self, pixels: Rect, block: &mut Block) -> Option<(Vec<u32>, f64)> {
+        self.table.filter(|kind| *kind == TABLE_OF_CORNERS)?;
+        block.load(&self.cells, pixels, self.level);
+        if block.has_redrawn_pixels() || block.pieces.len() > 1 {
+            return None;
+        }
+        let shapes = dispatch!(self.level, simd => ShapeBounds::of_table(simd, block, &mut [], 0));
+        let (anchor, bits) = shapes.fine_fixed_point()?;
+        let count = block.points();
+        let mut words = block_start(TABLE_OF_FINE_CORNERS, pixels, anchor, bits).to_vec();
+        words.resize(BODY + 3 * count, 0);
+        let spare_bits = STEP_BITS - bits;
+        for (index, (x, y)) in block.x.iter().zip(&block.y).take(count).enumerate() {
+            let steps = [x - anchor[0], y - anchor[1]].map(|cells| (cells * f64::from(1u32 << STEP_BITS)).round() as i64);
+            let [coarse_x, coarse_y] = steps.map(|steps| (steps >> spare_bits) as u32);
+            let [fine_x, fine_y] = steps.map(|steps| steps as u32 & ((1 << spare_bits) - 1));
+            words[BODY + index] = if (x + y).is_finite() { coarse_x } else { i32::MIN as u32 };
+            words[BODY + count + index] = coarse_y;
+            words[BODY + 2 * count + index] = fine_x | fine_y << 16;
+        }
+        Some((words, shapes.window_cells([1.0; 2])))
+    }
+
     /// Decides who measures the block, and writes its description if the device does. `write_body` is given the anchor
     /// and the fixed-point steps in a cell, and returns the number of words that it wrote.
     fn plan_block(
@@ -168,10 +200,8 @@ impl<'a> Describer<'a> {
             return BlockPlan { uniform, ..BlockPlan::default() };
         }
         let Some((anchor, bits)) = fixed_point else { return BlockPlan::FOR_HOST };
-        let size = (pixels.width() | pixels.height() << 16) as u32;
-        let [x, y] = anchor.map(|cell| cell as i32 as u32);
         let (start, body) = words.split_at_mut(BODY);
-        start.copy_from_slice(&[kind, pixels.left as u32, pixels.top as u32, size, x, y, bits]);
+        start.copy_from_slice(&block_start(kind, pixels, anchor, bits));
         let words = BODY + write_body(anchor, f64::from(1u32 << bits), body);
         let [triplets, window_cells] =
             [shapes.triplets_per_pixel(drop), shapes.window_cells(drop)].map(|each| each * pixels.pixels() as f64);
@@ -181,6 +211,11 @@ impl<'a> Describer<'a> {
             ..BlockPlan::default()
         }
     }
+}
+
+fn block_start(kind: u32, pixels: Rect, anchor: Point, bits: u32) -> [u32; BODY] {
+    let [x, y] = anchor.map(|cell| cell as i32 as u32);
+    [kind, pixels.left as u32, pixels.top as u32, (pixels.width() | pixels.height() << 16) as u32, x, y, bits]
 }
 
 fn write_map(map: &LocalMap, anchor: Point, scale: f64, body: &mut [u32]) -> usize {

@@ -109,7 +109,7 @@ impl Session<'_> {
             let bindings = bindings(if rows_each == 1 { &[1, 2, 3, 4] } else { &[2, 4] });
             steps.push(Dispatch::new(gpu, &shader, &[], bindings, rows.div_ceil(rows_each))?);
         }
-        submission.run(&steps);
+        submission.run(&steps)?;
         Ok(submission.submit(&[(&scratch.triplets, 0..size_of::<Counters>())]))
     }
 

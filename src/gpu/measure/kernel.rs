@@ -36,16 +36,15 @@ pub fn geometry_flags(recipe: Recipe, is_backward: bool, has_drops: bool) -> Def
     Defines::default()
         .flag("IS_BACKWARD", is_backward)
         .flag("HAS_DROPS", has_drops)
+        .flag("HAS_MAPS", true)
+        .flag("HAS_QUADS", true)
         .flag("BY_HALVES", recipe.sharing == Sharing::ByTriangle)
         .flag("WEIGHS_SHARE", recipe.weight.pick(true, false))
 }
 
-/// The defines for one pass of `shared/two_passes.wgsl`.
-pub fn pass_defines(is_first_pass: bool) -> Defines {
-    Defines::default()
-        .choice("KERNEL", "whole_pixel")
-        .flag("ONLY_TRIANGLES", false)
-        .flag("IS_FIRST_PASS", is_first_pass)
+/// The defines for a shader that has `shared/spread.wgsl` measure a whole pixel in each invocation.
+pub fn whole_pixel_defines() -> Defines {
+    Defines::default().choice("KERNEL", "whole_pixel").flag("ONLY_TRIANGLES", false)
 }
 
 /// The defines for a shader with one invocation per hemipixel.

@@ -13,10 +13,11 @@ mod shape_bounds;
 mod triplets;
 
 pub(crate) use self::batch::{Batch, BatchHeader};
-pub(crate) use self::describe::{BODY, OVERLAPS};
+pub(crate) use self::describe::{BODY, DEVICE_SNAP, OUTSIDE, OVERLAPS};
 pub(crate) use self::device_sort::Counters;
 pub use self::kernel::{Kernel, Sorter};
-pub(crate) use self::kernel::{LONGEST_ROW, geometry_flags, pass_defines};
+pub(crate) use self::kernel::{LONGEST_ROW, geometry_flags, whole_pixel_defines};
 pub(crate) use self::plan::{DeviceBlock, Plan};
 pub(crate) use self::rim::settle_rim;
 pub(crate) use self::session::Session;
+pub(crate) use self::shape_bounds::{LEAST_STEPS, MAX_SLENDERNESS, MOST_GATHERED_CELLS, MOST_GATHERED_SIDE, STEP_BITS};

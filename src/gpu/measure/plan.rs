@@ -12,7 +12,7 @@ use crate::gpu::device::{Defines, Gpu};
 use crate::matrix::{Collector, Measurer, Overlaps, Recipe};
 use crate::memory::Buffer;
 use crate::size::Rect;
-use crate::{Error, Geometry, Progress, Result};
+use crate::{Error, Geometry, Progress, Result, Size};
 use crate::{cpu::overlaps as cpu, geometry::tiles};
 
 /// The height of a block for the device. Neighbouring blocks both hold the corners that they share, so a tall
@@ -21,6 +21,8 @@ const TALL: usize = 4 * BLOCK_HEIGHT;
 /// The most words of tables that are kept. A larger mesh's tables are made again for each batch.
 const KEPT_WORDS: usize = 16 << 20;
 
+/// A binding must hold one block, and this much beside it for the batch's header and index.
+const SPARE_BYTES: usize = 512;
 /// The triplets of the largest pixel have to fit half a binding.
 const SMALLEST_BINDING: usize = 12 << 10;
 
@@ -61,7 +63,7 @@ impl<'a> Plan<'a> {
         kept: Buffer<u32>,
     ) -> Result<Self> {
         let mut describer = Describer::new(geometry, recipe.sharing, level);
-        let fits = |height: usize| BatchHeader::BYTES + 4 * (describer.table_words(height) + 1) <= gpu.binding_limit();
+        let fits = |height: usize| SPARE_BYTES + 4 * (describer.table_words(height) + 1) <= gpu.binding_limit();
         let height = if fits(TALL) && BLOCK_WIDTH * TALL <= gpu.dispatch_limit() { TALL } else { BLOCK_HEIGHT };
         if !fits(height) || gpu.binding_limit() < SMALLEST_BINDING {
             describer.leave_all_to_host();
@@ -208,6 +210,31 @@ impl<'a> Plan<'a> {
     /// The constants that describe the geometry and its weighting to the shaders.
     pub fn flags(&self, recipe: Recipe) -> Defines {
         geometry_flags(recipe, self.geometry.is_backward(), self.describer.drop.is_some())
+    }
+
+    /// [`flags`](Self::flags) for a shader that leaves out the kinds of block which this geometry cannot have.
+    pub fn narrow_flags(&self, recipe: Recipe) -> Defines {
+        let kinds = Defines::default().flag("HAS_MAPS", self.has_maps()).flag("HAS_QUADS", self.describer.has_quads());
+        kinds.and(self.flags(recipe))
+    }
+
+    /// Whether blocks may be described by maps of their own.
+    pub fn has_maps(&self) -> bool {
+        self.describer.has_maps
+    }
+
+    /// One of the [`host_blocks`](Self::host_blocks) as [`Describer::by_fine_table`] describes it, if it can.
+    pub fn fine_table(&self, pixels: Rect, block: &mut Block) -> Option<(Vec<u32>, f64)> {
+        self.describer.by_fine_table(pixels, block)
+    }
+
+    pub fn block_count(&self) -> usize {
+        self.block_plans.len()
+    }
+
+    /// The width and the height of a whole block.
+    pub fn block_size(&self) -> Size {
+        Size::new(BLOCK_WIDTH, self.height)
     }
 
     /// A header whose tile is the whole target, with no invocations yet.

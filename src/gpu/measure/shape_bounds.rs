@@ -11,11 +11,19 @@ use crate::size::Rect;
 const LONGEST_SIDE: f64 = 13.9;
 /// An f32 area is off by 6e-8 of the box it is measured in. Where that box is more than this many times
 /// the doubled area of a hemipixel, the error would show in a weight.
-const MAX_SLENDERNESS: f64 = 32.0;
+pub const MAX_SLENDERNESS: f64 = 32.0;
 /// A pixel must be this many steps of the fixed point thick, for the rounding of its corners not to show.
-const LEAST_STEPS: f64 = 262_144.0;
+pub const LEAST_STEPS: f64 = 262_144.0;
 /// A map's non-linear remainder is worked out in f32, so it must not be more than this many pixels.
 const MOST_STRAY: f64 = 4.0;
+
+/// The fraction bits of a corner in `shared/outline.wgsl`.
+pub const STEP_BITS: u32 = 29;
+/// The most cells that a gathered pixel's box may hold. One invocation visits them all, for each pixel of its strip, and
+/// Mesa's software driver cuts an invocation short after 65,535 turns of its loops.
+pub const MOST_GATHERED_CELLS: f64 = 12_000.0;
+/// The most cells that a slanting side of a gathered pixel may span, since its rounding grows with its length.
+pub const MOST_GATHERED_SIDE: f64 = 128.0;
 
 #[derive(Clone, Copy)]
 pub struct ShapeBounds {
@@ -122,15 +130,28 @@ impl ShapeBounds {
     /// The anchor cell and the fraction bits for the corners' fixed point, or `None` if the device cannot measure these
     /// pixels accurately. `drop` is the fraction of each side that a pixel keeps.
     pub fn fixed_point(&self, drop: Point) -> Option<(Point, u32)> {
-        let longest = self.longest_side();
+        self.anchor_and_bits().filter(|(_, bits)| self.longest_side() <= LONGEST_SIDE && self.is_resolved(drop, *bits))
+    }
+
+    /// [`fixed_point`](Self::fixed_point) for pixels that are gathered, from corners that have all of [`STEP_BITS`].
+    pub fn fine_fixed_point(&self) -> Option<(Point, u32)> {
+        let fits = self.longest_side() <= MOST_GATHERED_SIDE && self.window_cells([1.0; 2]) <= MOST_GATHERED_CELLS;
+        self.anchor_and_bits().filter(|_| fits && self.is_resolved([1.0; 2], STEP_BITS))
+    }
+
+    fn anchor_and_bits(&self) -> Option<(Point, u32)> {
         let anchor = self.reach.centre().map(f64::round);
         let extent = self.reach.relative_to(anchor).magnitude() + 1.0;
-        let bits = 30 - (extent as u32).checked_ilog2()?.checked_add(1).filter(|whole| *whole < 16)?;
+        Some((anchor, 30 - (extent as u32).checked_ilog2()?.checked_add(1).filter(|whole| *whole < 16)?))
+    }
+
+    /// Whether the pixels are thick enough for f32 areas, and for corners with this many fraction bits.
+    fn is_resolved(&self, drop: Point, bits: u32) -> bool {
+        let longest = self.longest_side();
         let narrow = drop[0].min(drop[1]);
         let wide = drop[0].max(drop[1]);
-        let is_resolvable = longest * (longest * wide).min(1.0) <= MAX_SLENDERNESS * self.least_turn * narrow;
-        let is_thick = self.least_turn * narrow / longest * f64::from(1u32 << bits) >= LEAST_STEPS;
-        (longest <= LONGEST_SIDE && is_resolvable && is_thick).then_some((anchor, bits))
+        longest * (longest * wide).min(1.0) <= MAX_SLENDERNESS * self.least_turn * narrow
+            && self.least_turn * narrow / longest * f64::from(1u32 << bits) >= LEAST_STEPS
     }
 
     /// A convex shape dropped at random meets area + width + height + 1 cells, on average.

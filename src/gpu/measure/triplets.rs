@@ -88,7 +88,7 @@ impl Session<'_> {
                 self.reserve(&mut scratch.rows, span_bytes);
                 let bindings =
                     [(1, bytes_of(&scratch.triplets, 0..bytes)), (2, bytes_of(&scratch.rows, 0..span_bytes))];
-                submission.run(&[Dispatch::new(gpu, &shader, &[(0, &upload)], bindings, range.len())?]);
+                submission.run(&[Dispatch::new(gpu, &shader, &[(0, &upload)], bindings, range.len())?])?;
                 // Fetching the spare room too costs less than asking first how much was used.
                 Ok(submission.submit(&[(&scratch.triplets, 0..bytes), (&scratch.rows, 0..span_bytes)]))
             })?;

@@ -78,14 +78,16 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<BandOutcome> {
     let (upload, work) =
         gpu.guarded(|_| Ok((Upload::new(gpu, &batch.parts(), BufferUsages::STORAGE), storage(gpu, work_bytes))))?;
     // Runs two steps, and returns the number of slots and the length of the longest row.
-    let run = |steps: [(&_, Option<&wgpu::Buffer>, usize); 2]| {
+    let run = |fresh: &wgpu::Buffer, steps: [(&_, Option<&wgpu::Buffer>, usize); 2]| {
         let download = gpu.guarded(|_| {
             let dispatch = |(shader, chunk, invocations): (_, Option<&wgpu::Buffer>, _)| {
                 let bindings = (1..).zip([&work].into_iter().chain(chunk).map(wgpu::Buffer::as_entire_binding));
                 Dispatch::new(gpu, shader, &[(0, &upload)], bindings, invocations)
             };
             let mut submission = Submission::new(gpu);
-            submission.run(&steps.into_iter().map(dispatch).collect::<Result<Vec<_>>>()?);
+            // wgpu would clear a new buffer by itself, but among commands that no token vouches for.
+            submission.encoder.clear_buffer(fresh, 0, None);
+            submission.run(&steps.into_iter().map(dispatch).collect::<Result<Vec<_>>>()?)?;
             Ok(submission.submit(&[(&work, 0..COUNTER_BYTES)]))
         })?;
         session
@@ -93,7 +95,7 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<BandOutcome> {
     };
     let [count, allocate, measure, finish] = building_shaders(session.flags.clone());
     let no_chunk_yet = gpu.guarded(|_| Ok(storage(gpu, 4)))?;
-    let [slots, longest] = run([(&count, Some(&no_chunk_yet), pixels), (&allocate, None, rows.div_ceil(SLICE))])?;
+    let [slots, longest] = run(&work, [(&count, Some(&no_chunk_yet), pixels), (&allocate, None, rows.div_ceil(SLICE))])?;
     if longest > LONGEST_ROW {
         return Ok(BandOutcome::RowTooLong);
     }
@@ -105,11 +107,11 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<BandOutcome> {
         return Ok(BandOutcome::TooLarge);
     }
     let records = gpu.guarded(|_| Ok(storage(gpu, chunk_bytes(rows, slots))))?;
-    if run([(&measure, Some(&records), pixels), (&finish, Some(&records), rows)])? != [slots, longest] {
+    if run(&records, [(&measure, Some(&records), pixels), (&finish, Some(&records), rows)])? != [slots, longest] {
         return Err(fault(GpuFault::Incomplete, "a row got more entries than were counted for it"));
     }
     session.count(|statistics| statistics.invocations += pixels as u64);
-    let records = Upload::made_on_device(records);
+    let records = Upload::without_token(records, chunk_bytes(rows, slots));
     let has_long_rows = longest > SHORT_ROW;
     Ok(BandOutcome::Built(Chunk { records, rows, has_long_rows, level: 0, is_partial: false, reads, writes }))
 }

@@ -1,7 +1,8 @@
-//! A matrix that lives on the device. Its public constructors, and its methods for host images, are in `warp/resident.rs`.
+//! A fixed geometry that lives on the device. Its public constructors, and its methods for host images, are in `warp/resident.rs`.
 
 mod build;
 pub(super) mod chunks;
+mod described;
 pub(super) mod slices;
 
 use std::ops::Range;
@@ -10,17 +11,18 @@ use std::sync::Arc;
 use wgpu::BufferUsages;
 
 use self::chunks::{Chunk, PARTIAL_BYTES};
+use self::described::Described;
 use self::slices::product_shader;
 use super::{Frames, Gpu, Statistics, check_profile};
 use crate::cpu::kernels::stored::Stored;
 use crate::cpu::kernels::{Request, TileKernel};
 use crate::cpu::profile::Filters;
-use crate::gpu::apply::{Binder, Reads, RoundTrip, Variant, Writes};
+use crate::gpu::apply::{Binder, Reads, Recorder, RoundTrip, Scratch, Variant, Writes};
 use crate::gpu::device::transfer::{self, Dispatch, Upload, bind_items};
 use crate::gpu::measure::Session;
 use crate::{Backend, Profile, Progress, Report, Result, Weighting};
 
-/// A matrix on the device, in f32, for frames that stay there. Clones share it.
+/// A fixed warp on the device, in f32, for frames that stay there. Clones share it.
 ///
 /// Results are the same to the bit from run to run on one device. `examples/stream.rs` shows the type in use.
 ///
@@ -40,8 +42,14 @@ use crate::{Backend, Profile, Progress, Report, Result, Weighting};
 pub struct DeviceWarp {
     gpu: Gpu,
     report: Arc<Report>,
-    chunks: Arc<[Chunk]>,
-    partial_counts: Vec<usize>,
+    weights: Arc<Weights>,
+}
+
+enum Weights {
+    /// The chunks of a matrix, and the number of partial sums on each level that has any.
+    Stored(Vec<Chunk>, Vec<usize>),
+    /// No matrix is held, since the gather is as quick as its product.
+    Gathered(Described),
 }
 
 /// A [`DeviceWarp`] bound to its buffers or textures.
@@ -54,28 +62,32 @@ impl DeviceWarp {
     pub(crate) fn upload(gpu: &Gpu, matrix: Stored<'_>, filters: Option<&Filters>, report: &Report) -> Result<Self> {
         check_profile(matrix.profile, filters.is_none_or(Filters::is_even))?;
         let (chunks, partial_counts) = chunks::lay_out(gpu, matrix)?;
-        Ok(Self { gpu: gpu.clone(), report: Arc::new(report.clone()), chunks: chunks.into(), partial_counts })
+        Ok(Self { gpu: gpu.clone(), report: Arc::new(report.clone()), weights: Arc::new(Weights::Stored(chunks, partial_counts)) })
     }
 
-    /// Builds the session's matrix on the device, or returns `None` if the host has to help.
+    /// Readies the session's geometry for the gather, or else builds its matrix on the device. Returns `None` if the
+    /// host has to help.
     pub(crate) fn measure(gpu: &Gpu, session: &Session<'_>, weighting: Weighting) -> Result<Option<Self>> {
+        let geometry = session.plan.geometry;
         session.progress.set(0.0);
-        let Some(chunks) = build::build(session)? else { return Ok(None) };
+        let weights = match Described::upload(session, weighting)? {
+            Some(described) => Some(Weights::Gathered(described)),
+            None if geometry.profile == Profile::Flat => build::build(session)?.map(|chunks| Weights::Stored(chunks, Vec::new())),
+            None => None,
+        };
+        let Some(weights) = weights else { return Ok(None) };
         session.progress.set(1.0);
-        let [source, target] = session.plan.geometry.sizes();
+        let [source, target] = geometry.sizes();
         let report = Report::new(source, target, weighting, Default::default());
-        let report = Report { backend: Backend::Gpu, gpu: Some(session.statistics()), ..report };
-        Ok(Some(Self { gpu: gpu.clone(), report: Arc::new(report), chunks: chunks.into(), partial_counts: Vec::new() }))
+        let report = Report { backend: Backend::Gpu, profile: geometry.profile, gpu: Some(session.statistics()), ..report };
+        Ok(Some(Self { gpu: gpu.clone(), report: Arc::new(report), weights: Arc::new(weights) }))
     }
 
     /// The kernel that applies this matrix to images in host memory.
     pub(crate) fn kernel<'a>(&'a self, request: Request<'a>) -> Result<Box<dyn TileKernel + 'a>> {
         RoundTrip::kernel(&self.gpu, [self.report.source, self.report.target], request, Progress::new(), |frames| {
             let bound = self.bind(frames)?;
-            // A submission for each dispatch keeps them all short.
-            Ok(Box::new(move |chain, _| {
-                bound.dispatches.chunks(1).try_for_each(|dispatch| chain.send(|submission| submission.run(dispatch)))
-            }))
+            Ok(Box::new(move |recorder, _| bound.dispatches.iter().try_for_each(|dispatch| recorder.run(dispatch))))
         })
     }
 
@@ -93,23 +105,34 @@ impl DeviceWarp {
         let gpu = &self.gpu;
         gpu.guarded(|_| {
             let Report { source, target, weighting, profile, .. } = *self.report;
-            let (mut dispatches, binders) = Binder::all(gpu, frames, [source, target], weighting, profile)?;
-            let partial_buffer = |count: &usize| transfer::buffer(gpu, count * PARTIAL_BYTES, BufferUsages::STORAGE);
-            let partials: Vec<_> = self.partial_counts.iter().map(partial_buffer).collect();
-            let widest = |span: fn(&Chunk) -> Option<usize>| self.chunks.iter().filter_map(span).max().unwrap_or(1);
-            let spans = [
-                widest(|chunk| (chunk.level == 0).then_some(chunk.reads.len())),
-                widest(|chunk| (!chunk.is_partial).then_some(chunk.writes.len())),
-            ];
-            for binder in &binders {
-                for planes in binder.plane_groups(spans)? {
-                    for chunk in self.chunks.iter() {
-                        dispatches.push(self.product(chunk, binder, &planes, &partials)?);
-                    }
-                }
+            let scratch = &mut Scratch::default();
+            let (mut dispatches, binders) = Binder::all(gpu, frames, [source, target], weighting, profile, scratch)?;
+            let binders: Vec<_> = binders.into_iter().map(|binder| binder.prefitting(scratch)).collect();
+            match &*self.weights {
+                Weights::Stored(chunks, partial_counts) => self.products(chunks, partial_counts, &binders, &mut dispatches)?,
+                Weights::Gathered(described) => described.gathers(&binders, &mut dispatches)?,
             }
             Ok(BoundWarp { gpu: gpu.clone(), dispatches })
         })
+    }
+
+    fn products(&self, chunks: &[Chunk], partial_counts: &[usize], binders: &[Binder<'_>], dispatches: &mut Vec<Dispatch>) -> Result<()> {
+        let partial_buffer = |count: &usize| transfer::buffer(&self.gpu, count * PARTIAL_BYTES, BufferUsages::STORAGE);
+        let partials: Vec<_> = partial_counts.iter().map(partial_buffer).collect();
+        let widest = |span: fn(&Chunk) -> Option<usize>| chunks.iter().filter_map(span).max().unwrap_or(1);
+        let spans = [
+            widest(|chunk| (chunk.level == 0).then_some(chunk.reads.len())),
+            widest(|chunk| (!chunk.is_partial).then_some(chunk.writes.len())),
+        ];
+        for binder in binders {
+            for planes in binder.plane_groups(spans)? {
+                dispatches.extend(binder.fit(&planes)?);
+                for chunk in chunks {
+                    dispatches.push(self.product(chunk, binder, &planes, &partials)?);
+                }
+            }
+        }
+        Ok(())
     }
 
     fn product(

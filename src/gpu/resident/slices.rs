@@ -3,7 +3,7 @@
 use crate::cpu::profile::TERMS;
 use crate::gpu::apply::{Reads, Variant, Writes};
 use crate::gpu::device::{Defines, Shader};
-use crate::gpu::measure::pass_defines;
+use crate::gpu::measure::whole_pixel_defines;
 
 /// The number of rows in a slice. Each has as many entry slots as the longest needs.
 pub const SLICE: usize = 32;
@@ -35,13 +35,13 @@ fn layout_defines() -> Defines {
 }
 
 pub fn product_shader(variant: Variant, reads: Reads, writes: Writes) -> Shader {
-    Shader::new("product/multiply", layout_defines().and(variant.defines()).and(reads.defines()).and(writes.defines()))
+    Shader::new("product/multiply", layout_defines().flag("IS_PARTIAL", matches!(writes, Writes::Partials)).and(variant.defines(reads, writes)))
 }
 
 /// The steps that build a chunk on the device: count, allocate, measure and finish. `flags` are the geometry's.
 pub fn building_shaders(flags: Defines) -> [Shader; 4] {
     let common = layout_defines().and(flags);
-    let pass = |is_first| Shader::new("slices/measure", common.clone().and(pass_defines(is_first)));
+    let pass = |is_first| Shader::new("slices/measure", common.clone().and(whole_pixel_defines()).flag("IS_FIRST_PASS", is_first));
     let step = |entry| Shader::new(entry, common.clone());
     [pass(true), step("slices/allocate"), pass(false), step("slices/finish")]
 }

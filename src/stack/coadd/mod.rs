@@ -1,5 +1,7 @@
-//! AddFrame and mosaicking frames, one at a time.
+//! Co-adding and mosaicking frames, one at a time.
 
+#[cfg(feature = "gpu")]
+mod on_device;
 mod results;
 mod sink;
 mod total;
@@ -57,6 +59,9 @@ pub struct Coadd {
     frames_with_variance: usize,
     /// Whether a frame was stopped part of the way through.
     is_spoilt: bool,
+    /// The sums of the frames that the GPU has added, which `totals` and `fades` leave out.
+    #[cfg(feature = "gpu")]
+    device: on_device::DevicePart,
 }
 
 impl Coadd {
@@ -75,6 +80,8 @@ impl Coadd {
             frames: 0,
             frames_with_variance: 0,
             is_spoilt: false,
+            #[cfg(feature = "gpu")]
+            device: Default::default(),
         })
     }
 
@@ -145,7 +152,10 @@ impl Coadd {
         }
     }
 
+    /// Readies the co-add for a frame of this many planes.
     fn expect_planes(&mut self, planes: usize) -> Result<()> {
+        #[cfg(feature = "gpu")]
+        self.device.unsettle();
         if self.frames == 0 {
             let pixels = planes.saturating_mul(self.size.pixels());
             self.fades = memory::zeroed(if self.options.weighting == Weighting::Value { pixels } else { 0 }, PURPOSE)?;
@@ -162,28 +172,53 @@ impl Coadd {
         let spread = fill_factor.filter(|_| options.weighting.conserves_flux()).map_or(1.0, f64::recip);
         let (frame, plane_pixels) = (FrameScale { weight, spread }, self.size.pixels());
         let request = Request::coadd(planes, options.weighting);
-        let mut sums = FrameDestination { pixels: totals, plane_pixels, frame, has_begun: is_spoilt };
+        #[cfg(feature = "gpu")]
+        let contribution = crate::gpu::coadd::Contribution { weight, is_fade: false };
+        let mut sums = FrameDestination {
+            pixels: totals,
+            plane_pixels,
+            frame,
+            has_begun: is_spoilt,
+            #[cfg(feature = "gpu")]
+            device: (&mut self.device, contribution),
+        };
         let report = run(Map::Geometry(geometry, options), request, &mut sums)?.into_owned();
         if !fades.is_empty() {
-            let mut covers = FrameDestination { pixels: fades, plane_pixels, frame, has_begun: is_spoilt };
+            let mut covers = FrameDestination {
+                pixels: fades,
+                plane_pixels,
+                frame,
+                has_begun: is_spoilt,
+                #[cfg(feature = "gpu")]
+                device: (&mut self.device, crate::gpu::coadd::Contribution { is_fade: true, ..contribution }),
+            };
             run(Map::Geometry(&geometry.clone().with_plain_pixels(), options), request, &mut covers)?;
         }
         *is_spoilt = false;
         Ok(report)
     }
 
+    /// The co-add with all its sums on the host, unless a frame has spoilt it.
+    fn settled(&self) -> Result<&Self> {
+        self.check_whole()?;
+        #[cfg(feature = "gpu")]
+        return self.with_device_sums();
+        #[cfg(not(feature = "gpu"))]
+        Ok(self)
+    }
+
     /// The running sums, for [`add_sums`](Self::add_sums) of a co-add in another process: six values for each pixel of
     /// each plane, as six stacks of planes. What they mean may change between releases, so do not store them.
     pub fn sums(&self) -> Result<Vec<f64>> {
-        self.check_whole()?;
-        let pixels = self.totals.len();
+        let Self { totals, fades, .. } = self.settled()?;
+        let pixels = totals.len();
         let has_variance = self.frames == self.frames_with_variance;
         // A half on top of the flags marks refined frames, whose coverage is rounded more coarsely.
         let mark = if self.has_refined_frames { 0.5 } else { 0.0 };
         let mut sums = memory::zeroed(SUMS * pixels, PURPOSE)?;
-        for (index, &Total { sum, weight, variance, cover, flags }) in self.totals.iter().enumerate() {
+        for (index, &Total { sum, weight, variance, cover, flags }) in totals.iter().enumerate() {
             let variance = if has_variance { variance } else { f64::NAN };
-            let fade = self.fades.get(index).copied().unwrap_or(0.0);
+            let fade = fades.get(index).copied().unwrap_or(0.0);
             for (stack, value) in [sum, weight, variance, cover, fade, f64::from(flags) + mark].into_iter().enumerate()
             {
                 sums[stack * pixels + index] = value;
@@ -220,9 +255,9 @@ impl Coadd {
     /// Where the frames' flux went. Each pixel's flux is multiplied by the pixel's weight and its frame's. Under `flux`
     /// and `hemipixel`, `flux_out` is the sum of the image times the weight map.
     pub fn ledger(&self) -> Result<Ledger> {
-        self.check_whole()?;
+        let totals = &self.settled()?.totals;
         let mut ledger = self.departures;
-        ledger.flux_out = sum(0..self.totals.len(), &|index| self.totals[index].sum);
+        ledger.flux_out = sum(0..totals.len(), &|index| totals[index].sum);
         if self.has_backward_frames && self.options.weighting.conserves_flux() {
             ledger.flux_outside += ledger.unexplained();
         } else if self.has_profiles && self.options.weighting.conserves_flux() {

@@ -19,7 +19,7 @@ impl Coadd {
     /// Writes the image so far and, as asked, its weight map (Σ weight × coverage), variance, flags
     /// and coverage (the frames' coverages summed, up to 1). More frames can be added afterwards.
     pub fn write_into<'a, T: Real>(&self, output: impl Into<Output<'a, T>>) -> Result<()> {
-        self.check_whole()?;
+        let settled = self.settled()?;
         let Output { mut outputs, ledger, .. } = output.into();
         ensure!(self.frames > 0, NoResult, "no frame has been added to the co-add");
         outputs.expect(ViewShape::new(self.size, self.planes()))?;
@@ -29,9 +29,9 @@ impl Coadd {
             InvalidInput,
             "there is no variance: {without} frame(s) came without one"
         );
-        self.write_planes(outputs.reborrow(), 0)?;
+        settled.write_planes(outputs.reborrow(), 0)?;
         if let Some(total) = ledger {
-            *total += self.trimmed(self.ledger()?, &outputs);
+            *total += settled.trimmed(self.ledger()?, &outputs);
         }
         Ok(())
     }

@@ -7,6 +7,8 @@ use crate::cpu::Sums;
 use crate::cpu::kernels::Sink;
 use crate::view::Pixels;
 use crate::warp::{Destination, Finish};
+#[cfg(feature = "gpu")]
+use {super::on_device::DevicePart, crate::cpu::kernels::Request, crate::geometry::Survey, crate::gpu::coadd::Contribution, crate::gpu::measure::Session};
 
 /// One of a co-add's arrays, as the destination of a frame.
 pub struct FrameDestination<'a, P> {
@@ -16,6 +18,9 @@ pub struct FrameDestination<'a, P> {
     pub frame: FrameScale,
     /// Is set once it is too late to stop without having changed the co-add.
     pub has_begun: &'a mut bool,
+    /// The co-add's sums on the GPU, and how the frame counts in those.
+    #[cfg(feature = "gpu")]
+    pub device: (&'a mut DevicePart, Contribution),
 }
 
 #[derive(Clone, Copy)]
@@ -43,6 +48,12 @@ impl<P: AddFrame> Destination for FrameDestination<'_, P> {
         *self.has_begun = true;
         let pixels = self.pixels.chunks_mut(self.plane_pixels).skip(planes.start).take(planes.len()).collect();
         FrameSink { pixels, first_plane: planes.start, frame: self.frame }
+    }
+
+    #[cfg(feature = "gpu")]
+    fn add_on_device(&mut self, session: &Session<'_>, survey: &Survey, request: Request<'_>) -> crate::Result<bool> {
+        let (part, contribution) = &mut self.device;
+        part.add(session, survey, request, *contribution, self.has_begun)
     }
 }
 

@@ -4,6 +4,8 @@
 mod check;
 #[cfg(feature = "gpu")]
 mod costs;
+#[cfg(feature = "gpu")]
+mod race;
 
 use fluxwarp::Simd;
 

@@ -1,25 +1,12 @@
-// The profile of a source pixel, fitted to its neighbours as in `src/cpu/profile/filters.rs`, and the profile's mean
-// over an overlap. Fitting on demand needs no buffer beside the frame's own.
+// Fits a source pixel's profile to its neighbours, as `src/cpu/profile/filters.rs` does.
 //
 // TAPS holds the filters' factors for the slope (x) and the curvature (y), by reach and then by distance.
 
 #import shared/finite
 #import shared/frames
+#import shared/profile/terms
 #import shared/read/{SOURCE}
 #param IS_POSITIVE REACH TAPS
-
-struct Profile {
-    bits: vec4<u32>,
-    u: vec4<f32>,
-    v: vec4<f32>,
-    uu: vec4<f32>,
-    uv: vec4<f32>,
-    vv: vec4<f32>,
-}
-
-// A pixel's overlaps mostly come one after another, so the last profile is cached.
-var<private> fitted: Profile;
-var<private> fitted_pixel: u32 = 0xffffffffu;
 
 // A neighbour's value minus the pixel's own; `valid` is 1 where the neighbour is present, and 0 where it is missing.
 struct Step {
@@ -29,7 +16,7 @@ struct Step {
 
 fn step_to(at: vec2<i32>, own: vec4<f32>) -> Step {
     let clamped = clamp(at, vec2(0), vec2<i32>(frames.source_size) - 1);
-    let neighbour = fetch(u32(clamped.y) * frames.source_size.x + u32(clamped.x));
+    let neighbour = fetch(place_at(vec2<u32>(clamped), frames.source_size));
     return Step(neighbour.sum - own, neighbour.weight * select(0.0, 1.0, all(clamped == at)));
 }
 
@@ -86,45 +73,18 @@ fn undershoot(slope: vec4<f32>, curvature: vec4<f32>) -> vec4<f32> {
     return select(abs(slope) - curvature, trough, has_trough);
 }
 
-fn profile_of(pixel: u32) -> Profile {
-    if pixel != fitted_pixel {
-        let at = vec2<i32>(vec2(pixel % frames.source_size.x, pixel / frames.source_size.x));
-        let bits = fetch_bits(pixel);
-        let own = accumulator_of(bits);
-        let across = fit_axis(at, vec2(1, 0), own);
-        let down = fit_axis(at, vec2(0, 1), own);
-        let uv = fit_cross_term(at, own);
-        var damping = vec4(1.0);
-        if IS_POSITIVE {
-            let depth = undershoot(across[0], across[1]) + undershoot(down[0], down[1]) + abs(uv);
-            let dips = (depth > own.sum) & (depth > vec4(0.0));
-            damping = select(damping, max(own.sum, vec4(0.0)) / select(damping, depth, dips), dips);
-        }
-        fitted = Profile(bits, damping * across[0], damping * down[0], damping * across[1], damping * uv, damping * down[1]);
-        fitted_pixel = pixel;
-    }
-    return fitted;
-}
-
-// The profile's mean over an overlap. A missing pixel stays missing.
-fn bits_over(pixel: u32, means: Means) -> vec4<u32> {
-    let profile = profile_of(pixel);
-    let value = accumulator_of(profile.bits).sum;
-    var mean = value + (profile.u * means.u + profile.v * means.v + profile.uu * means.uu + profile.uv * means.uv + profile.vv * means.vv);
+fn fit_profile(place: Place) -> Profile {
+    let at = vec2<i32>(place.at);
+    let bits = fetch_bits(place);
+    let own = accumulator_of(bits);
+    let across = fit_axis(at, vec2(1, 0), own);
+    let down = fit_axis(at, vec2(0, 1), own);
+    let uv = fit_cross_term(at, own);
+    var damping = vec4(1.0);
     if IS_POSITIVE {
-        mean = max(mean, min(value, vec4(0.0)));
+        let depth = undershoot(across[0], across[1]) + undershoot(down[0], down[1]) + abs(uv);
+        let dips = (depth > own.sum) & (depth > vec4(0.0));
+        damping = select(damping, max(own.sum, vec4(0.0)) / select(damping, depth, dips), dips);
     }
-    return select(profile.bits, bitcast<vec4<u32>>(mean), are_finite(profile.bits));
-}
-
-fn fetch_over(pixel: u32, means: Means) -> Accumulator {
-    return accumulator_of(bits_over(pixel, means));
-}
-
-// An upper bound on the magnitude of the profile's mean over any overlap.
-fn bound_bits(pixel: u32) -> vec4<u32> {
-    let profile = profile_of(pixel);
-    let terms = abs(profile.u) + abs(profile.v) + abs(profile.uu) + abs(profile.uv) + abs(profile.vv);
-    let bound = bitcast<vec4<u32>>(abs(accumulator_of(profile.bits).sum) + 2.5 * terms);
-    return select(profile.bits, min(bound, vec4(0x7f7fffffu)), are_finite(profile.bits));
+    return Profile(bits, damping * across[0], damping * down[0], damping * across[1], damping * uv, damping * down[1]);
 }

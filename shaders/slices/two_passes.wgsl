@@ -9,10 +9,6 @@
 #extern fn emit(pixel: vec2<u32>, cell: vec2<i32>, share: u32, fill: f32)
 #extern fn wanted_rows() -> vec2<i32>
 
-// The mapped pixel that is being measured, and its part that is being spread: the whole, or one hemipixel.
-var<private> current: Quad;
-var<private> current_shape: Shape;
-
 // Whether the triangle of the origin, b and c may touch the cell with this centre: none of the triangle's sides has the
 // whole cell beyond it. The test errs towards yes.
 fn may_touch(b: vec2<f32>, c: vec2<f32>, centre: vec2<f32>, size: f32) -> bool {
@@ -61,8 +57,6 @@ fn measure_pixel(quad: Quad, in_halves: bool) {
         if IS_FIRST_PASS {
             emit_bounds(quad, shape);
         } else if share > 0u {
-            current = quad;
-            current_shape = shape;
             _ = spread(quad, shape, share);
         }
     }

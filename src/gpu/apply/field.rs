@@ -2,22 +2,28 @@
 
 use wgpu::{BindingResource, Buffer, TextureUsages, TextureView};
 
+use super::frames::Holder;
 use crate::error::ensure;
-use crate::gpu::apply::{CornerSource, check_buffer, check_texture};
 use crate::gpu::device::transfer::bytes_of;
-use crate::gpu::device::{Defines, Gpu, Shader};
-use crate::{Profile, Result, Size};
+use crate::gpu::device::{Defines, Gpu};
+use crate::gpu::measure::geometry_flags;
+use crate::matrix::Recipe;
+use crate::{Profile, Result, Size, Weighting};
 
 /// A mesh or a displacement field in the application's own buffer or texture, for
-/// [`LiveWarp::record_field`](super::LiveWarp::record_field). It is in pixels, and maps the source unless it is
+/// [`LiveWarp::record_field`](crate::gpu::LiveWarp::record_field). It is in pixels, and maps the source unless it is
 /// marked [`backward`](Self::backward).
 ///
 /// A buffer has the `STORAGE` usage, and holds (x, y) pairs of f32 row by row. A texture has `TEXTURE_BINDING`, and
 /// holds them in the first two channels of a float format.
 ///
-/// A field may hold anything. A pixel is **wild**, and is left out, if it has a value that is NaN or beyond 1e9, or
-/// spans more than 14 pixels. A pixel that crosses itself, or that displacements turn over, is wild too, but keeps its
-/// flux. [`LiveWarp::wild_pixels`](super::LiveWarp::wild_pixels) counts both kinds.
+/// A field may hold anything, and its pixels may have any size. Two kinds of pixel are **wild**:
+///
+/// - A **dropped** pixel is left out. It has a value that is NaN or beyond 1e9. Or it is one of the giants, of over a
+///   thousand cells each, in a field so scrambled that those would cover the image several times over.
+/// - A **folded** pixel crosses itself, or is turned over by displacements. It keeps its flux.
+///
+/// [`LiveWarp::field_counts`](crate::gpu::LiveWarp::field_counts) counts each kind.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Field {
@@ -25,13 +31,7 @@ pub struct Field {
     holder: Holder,
     is_displacement: bool,
     pub(super) is_backward: bool,
-    profile: Profile,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-enum Holder {
-    Buffer(Buffer),
-    Texture(TextureView),
+    pub(super) profile: Profile,
 }
 
 impl Field {
@@ -71,27 +71,34 @@ impl Field {
         Self { profile, ..self }
     }
 
-    pub(super) fn mapped(&self) -> Size {
-        self.sizes[usize::from(self.is_backward)]
+    pub(in crate::gpu) fn target(&self) -> Size {
+        self.sizes[1]
     }
 
-    /// Checks the field's buffer or texture, and binds it. `flags` are the geometry's.
-    pub(super) fn corners(&self, gpu: &Gpu, flags: Defines) -> Result<CornerSource<'_>> {
-        let mapped = self.mapped();
+    pub(super) fn is_in_buffer(&self) -> bool {
+        matches!(self.holder, Holder::Buffer(_))
+    }
+
+    pub(super) fn defines(&self, weighting: Weighting) -> Defines {
+        field_defines(weighting, self.is_backward, self.is_displacement, !self.is_in_buffer())
+    }
+
+    /// Checks the field's buffer or texture, and binds it.
+    pub(super) fn binding(&self, gpu: &Gpu) -> Result<BindingResource<'_>> {
+        let mapped = self.sizes[usize::from(self.is_backward)];
         let extra = usize::from(!self.is_displacement);
         let size = Size::new(mapped.width + extra, mapped.height + extra);
-        let resource = match &self.holder {
+        self.holder.check(gpu, "field", size, (1, 8), TextureUsages::TEXTURE_BINDING)?;
+        match &self.holder {
             Holder::Buffer(buffer) => {
-                check_buffer(buffer, "field", size, 1, 8)?;
                 ensure!(
                     8 * size.pixels() <= gpu.binding_limit(),
                     LimitExceeded,
                     "a field of {size} does not fit one storage binding of this device; use a texture"
                 );
-                bytes_of(buffer, 0..8 * size.pixels())
+                Ok(bytes_of(buffer, 0..8 * size.pixels()))
             }
             Holder::Texture(view) => {
-                check_texture(gpu, view, "field", size, TextureUsages::TEXTURE_BINDING)?;
                 let format = view.texture().format();
                 let is_float = matches!(format.sample_type(None, None), Some(wgpu::TextureSampleType::Float { .. }));
                 ensure!(
@@ -99,20 +106,14 @@ impl Field {
                     Unsupported,
                     "a field needs two channels of floats, which {format:?} lacks"
                 );
-                BindingResource::TextureView(view)
+                Ok(BindingResource::TextureView(view))
             }
-        };
-        ensure!(
-            mapped.pixels() <= gpu.dispatch_limit(),
-            LimitExceeded,
-            "a field of {size} is more than this device can dispatch"
-        );
-        let shader = field_shader(flags, self.is_displacement, matches!(self.holder, Holder::Texture(_)));
-        Ok(CornerSource { shader, field: Some(resource), profile: self.profile })
+        }
     }
 }
 
-pub fn field_shader(flags: Defines, is_displacement: bool, is_texture: bool) -> Shader {
-    let holder = if is_texture { "texture" } else { "buffer" };
-    Shader::new("scatter/field", flags.flag("IS_DISPLACEMENT", is_displacement).choice("FIELD", holder))
+pub fn field_defines(weighting: Weighting, is_backward: bool, is_displacement: bool, is_texture: bool) -> Defines {
+    geometry_flags(Recipe::for_cells(is_backward, weighting, true), is_backward, false)
+        .choice("EDGES", if is_displacement { "displacements" } else { "mesh" })
+        .choice("FIELD", if is_texture { "texture" } else { "buffer" })
 }

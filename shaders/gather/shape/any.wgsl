@@ -1,0 +1,36 @@
+// Gathers a pixel of a field, of which nothing is known. A giant is left empty, for `gather/giants` to write.
+
+#import gather/any_pixel
+#import gather/part
+#import gather/sums
+#import shared/cells/overlap
+#import shared/cells/scan
+#import shared/cells/window
+#import shared/field/tally
+#import shared/frames
+#import shared/outline
+#import shared/shapes
+
+fn take_from_window(cell: vec2<i32>, overlap: Overlap) {
+    add_overlap(cell, overlap, all(vec2<u32>(cell) < frames.source_size), false);
+}
+
+fn gather_pixel(pixel: vec2<u32>, outline: Outline, is_mapped: bool) {
+    let shape = shape_of(outline);
+    let lie = lie_of(shape);
+    if is_mapped && fits_window(shape) && !lie.is_folded && !is_collapsed(shape, lie) {
+        begin_sums(outline, lie.area);
+        measure_window(outline);
+    } else if is_mapped {
+        let scanned = begin_any_pixel(outline, shape, lie);
+        let lanes = lanes_for(scanned, lie, source_cells());
+        if part.registers != 0u {
+            register_pixel(pixel, lie, lanes);
+        }
+        if all(lanes == vec2(1)) {
+            scan_any_pixel(scanned, lie, ALONE);
+        }
+    } else if part.registers != 0u {
+        count_dropped();
+    }
+}

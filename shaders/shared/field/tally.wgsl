@@ -1,0 +1,141 @@
+// What a frame finds out about its field: how many pixels are dropped or folded, and which are giants.
+//
+// A giant touches more cells than one invocation may visit. It is cut into tasks, which later dispatches run. The list
+// of tasks holds several times the lattice's area, which pixels that do not lie on one another cannot fill. If it
+// overflows, every giant is dropped. So work stays bounded, and the result does not depend on the order of the list.
+
+#import shared/field/edges/{EDGES}
+#import shared/outline
+#import shared/shapes
+
+struct Tally {
+    // The wild, the dropped and the folded pixels, and the frame's number, once the frame is done.
+    summary: vec4<u32>,
+    frame: u32,
+    // The most cells that one invocation visits, and the room in the list.
+    most_work: u32,
+    most_tasks: u32,
+    dropped: atomic<u32>,
+    folded: atomic<u32>,
+    giants: atomic<u32>,
+    folded_giants: atomic<u32>,
+    tasks: atomic<u32>,
+    has_overflowed: atomic<u32>,
+    unused_a: u32,
+    unused_b: u32,
+    unused_c: u32,
+    // Each task has TASK_RECORDS of these: its pixel and lane, and then room for its results.
+    records: array<vec4<u32>>,
+}
+
+const TASK_RECORDS = 6u;
+
+@group(0) @binding(9) var<storage, read_write> tally: Tally;
+
+// How a pixel of a field lies.
+struct Lie {
+    // The doubled areas of the triangles at its second and fourth corners, which are its hemipixels, and at the others.
+    turns: vec4<f32>,
+    // Neither diagonal cuts the pixel into halves that are the same way up.
+    crosses_itself: bool,
+    is_folded: bool,
+    // The area, with both halves of a pixel that crosses itself counted.
+    area: f32,
+}
+
+fn lie_of(shape: Shape) -> Lie {
+    let turns = vec4(cross2(shape.b, shape.c), cross2(shape.c, shape.d), cross2(shape.b, shape.d), cross2(shape.c - shape.b, shape.d - shape.b));
+    let crosses_itself = all(turns.xz * turns.yw < vec2(0.0));
+    let signed = signed_area(shape);
+    let area = select(abs(signed), 0.5 * (abs(turns.x) + abs(turns.y)), crosses_itself);
+    return Lie(turns, crosses_itself, crosses_itself || (KEEPS_ORIENTATION && signed < 0.0), area);
+}
+
+// Whether a pixel is thinner than `scan` can resolve.
+fn is_collapsed(shape: Shape, lie: Lie) -> bool {
+    let bounds = box_of(shape);
+    let sides = bounds.high - bounds.low;
+    return lie.area <= 2.4e-7 * max(sides.x, sides.y);
+}
+
+// The one cell that a collapsed pixel is taken to lie in.
+fn cell_of_collapsed(outline: Outline, shape: Shape) -> Outline {
+    let bounds = box_of(shape);
+    let first = vec2<f32>(vec2(outline.x.steps.x, outline.y.steps.x)) * STEP;
+    let cell = vec2(outline.x.cells.x, outline.y.cells.x) + vec2<i32>(floor(first + 0.5 * (bounds.low + bounds.high)));
+    return Outline(Coordinates(cell.x + vec4(0, 1, 1, 0), vec4(0)), Coordinates(cell.y + vec4(0, 0, 1, 1), vec4(0)));
+}
+
+// The lanes into which a pixel must be cut. It touches no more cells than its hull's area and outline account for.
+fn lanes_for(outline: Outline, lie: Lie, lattice: Cells) -> vec2<i32> {
+    let reach = shared_cells(cells_of(outline), lattice);
+    let sides = vec2<f32>(select(vec2(0), reach.end - reach.first, reach.end > reach.first));
+    let hull = 0.25 * dot(abs(lie.turns), vec4(1.0));
+    let cells = min(sides.x * sides.y, hull + 2.0 * (sides.x + sides.y)) + sides.y;
+    let tasks = max(ceil(cells * select(1.0, 2.0, lie.crosses_itself) / f32(tally.most_work)), 1.0);
+    let down = clamp(sides.y, 1.0, tasks);
+    return vec2<i32>(min(vec2(ceil(tasks / down), down), vec2(1.0e6)));
+}
+
+fn count_dropped() {
+    atomicAdd(&tally.dropped, 1u);
+}
+
+// Counts a pixel if it is folded, and lists its tasks if it has more than one lane.
+fn register_pixel(pixel: vec2<u32>, lie: Lie, lanes: vec2<i32>) {
+    if lie.is_folded {
+        atomicAdd(&tally.folded, 1u);
+    }
+    if all(lanes == vec2(1)) {
+        return;
+    }
+    atomicAdd(&tally.giants, 1u);
+    atomicAdd(&tally.folded_giants, u32(lie.is_folded));
+    let count = u32(min(f32(lanes.x) * f32(lanes.y), f32(tally.most_tasks + 1u)));
+    let first = atomicAdd(&tally.tasks, count);
+    if first > tally.most_tasks || first + count > tally.most_tasks {
+        atomicStore(&tally.has_overflowed, 1u);
+        return;
+    }
+    for (var number = 0u; number < count; number++) {
+        tally.records[(first + number) * TASK_RECORDS] = vec4(pixel, number, u32(lanes.x) | (u32(lanes.y) << 16u));
+    }
+}
+
+struct Task {
+    pixel: vec2<u32>,
+    // The task's number among its pixel's tasks, which follow one another in the list, and how many those are.
+    number: u32,
+    count: u32,
+    lane: Lane,
+    outline: Outline,
+}
+
+fn task_count() -> u32 {
+    return select(atomicLoad(&tally.tasks), 0u, atomicLoad(&tally.has_overflowed) != 0u);
+}
+
+fn task_at(index: u32) -> Task {
+    let record = tally.records[index * TASK_RECORDS];
+    let lanes = vec2(record.w & 0xffffu, record.w >> 16u);
+    let lane = Lane(vec2<i32>(vec2(record.z % lanes.x, record.z / lanes.x)), vec2<i32>(lanes));
+    let top = first_edge(record.xy);
+    return Task(record.xy, record.z, lanes.x * lanes.y, lane, outline_between(top, next_edge(record.xy + vec2(0u, 1u))));
+}
+
+// One of the results that a task keeps for a later dispatch, numbered from 1.
+fn result_of(task: u32, number: u32) -> vec4<f32> {
+    return bitcast<vec4<f32>>(tally.records[task * TASK_RECORDS + number]);
+}
+
+fn keep_result(task: u32, number: u32, result: vec4<f32>) {
+    tally.records[task * TASK_RECORDS + number] = bitcast<vec4<u32>>(result);
+}
+
+// Call this once every pixel has been registered.
+fn summarise() {
+    let overflowed = atomicLoad(&tally.has_overflowed);
+    let dropped = atomicLoad(&tally.dropped) + overflowed * atomicLoad(&tally.giants);
+    let folded = atomicLoad(&tally.folded) - overflowed * atomicLoad(&tally.folded_giants);
+    tally.summary = vec4(dropped + folded, dropped, folded, tally.frame);
+}

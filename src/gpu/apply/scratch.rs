@@ -1,0 +1,69 @@
+//! Device memory that is needed only while a frame is warped, so that all the programs of one warp can share it.
+
+use wgpu::{Buffer, BufferUsages, TextureFormat, TextureUsages, TextureView};
+
+use crate::Size;
+use crate::cpu::profile::TERMS;
+use crate::gpu::device::Gpu;
+use crate::gpu::device::transfer::buffer;
+
+/// The most device memory that fitted profiles may take.
+const MOST_TERM_BYTES: usize = 1 << 30;
+
+#[derive(Debug, Default)]
+pub struct Scratch {
+    /// A matrix, or a batch of blocks.
+    pub description: Room,
+    /// The scatter's sums, which are all zero between bands.
+    pub sums: Room,
+    pub tally: Room,
+    /// The converted source, and its variance.
+    pub prepared: [Room; 2],
+    terms: Option<TextureView>,
+}
+
+/// A buffer that is replaced when a larger one is wanted. Programs that use the old one keep it.
+#[derive(Debug, Default)]
+pub struct Room(Option<Buffer>);
+
+impl Room {
+    pub fn with(&mut self, gpu: &Gpu, bytes: usize) -> Buffer {
+        let usage = BufferUsages::STORAGE | BufferUsages::UNIFORM | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+        self.0.take_if(|kept| kept.size() < bytes as u64);
+        self.0.get_or_insert_with(|| buffer(gpu, bytes, usage)).clone()
+    }
+}
+
+/// The format of a texture for the profiles of this many planes, and its WGSL name.
+pub fn term_format(planes: usize) -> (TextureFormat, &'static str) {
+    if planes == 1 { (TextureFormat::R32Float, "r32float") } else { (TextureFormat::Rgba32Float, "rgba32float") }
+}
+
+impl Scratch {
+    /// A texture for the profiles of up to four planes, with a layer for each term; `None` if it would be too large.
+    pub fn terms(&mut self, gpu: &Gpu, size: Size, planes: usize) -> Option<TextureView> {
+        let (format, _) = term_format(planes);
+        let limits = gpu.limits();
+        let fits = size.width.max(size.height) <= limits.max_texture_dimension_2d as usize
+            && TERMS * 4 * usize::from(format.components()) * size.pixels() <= MOST_TERM_BYTES
+            && limits.max_texture_array_layers as usize >= TERMS
+            && limits.max_storage_textures_per_shader_stage > 0;
+        if !fits {
+            return None;
+        }
+        let size = wgpu::Extent3d { width: size.width as u32, height: size.height as u32, depth_or_array_layers: TERMS as u32 };
+        self.terms.take_if(|kept| (kept.texture().size(), kept.texture().format()) != (size, format));
+        let descriptor = wgpu::TextureDescriptor {
+            label: Some("fluxwarp"),
+            size,
+            mip_level_count: 1,
+            sample_count: 1,
+            dimension: wgpu::TextureDimension::D2,
+            format,
+            usage: TextureUsages::STORAGE_BINDING | TextureUsages::TEXTURE_BINDING,
+            view_formats: &[],
+            texture_binding_view_dimension: None,
+        };
+        Some(self.terms.get_or_insert_with(|| gpu.device().create_texture(&descriptor).create_view(&Default::default())).clone())
+    }
+}

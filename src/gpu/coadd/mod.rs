@@ -1,0 +1,206 @@
+//! A co-add that stays on the device.
+
+mod of_host;
+mod totals;
+
+use wgpu::{Buffer, CommandEncoder, TextureView};
+
+pub(crate) use self::of_host::{Contribution, HostFrames};
+use self::totals::{Factors, Totals, has_own_fade};
+use super::{DeviceFrame, Field, FieldCounts, Gpu, LiveWarp};
+use crate::error::ensure;
+use crate::gpu::apply::frames::{Holder, Target, check_written};
+use crate::gpu::apply::{Binder, Mapping};
+use crate::gpu::device::transfer::{Dispatch, Upload};
+use crate::gpu::device::{Defines, Shader};
+use crate::{Geometry, Result, Size, Weighting};
+
+/// The weights that a frame may have beside 0, which leave f32 room for its values and its pixels' own weights.
+const WEIGHT_RANGE: std::ops::RangeInclusive<f64> = 1e-12..=1e12;
+
+/// A weighted mean of frames that are on the device, recorded into an application's encoder. Nothing is read back.
+///
+/// It gives what a [`Coadd`](crate::Coadd) does, for frames with weights, masks, drops and profiles. Each frame is warped
+/// as by a [`LiveWarp`]. The sums are pairs of f32, so their accuracy does not fall with the number of frames, but a
+/// value times its weights must stay within the range of f32. They take 32 bytes for each pixel of each plane.
+///
+/// ```
+/// use fluxwarp::gpu::{DeviceCoadd, DeviceFrame, Gpu};
+/// use fluxwarp::wgpu::{BufferDescriptor, BufferUsages};
+/// use fluxwarp::{Geometry, Size, Transform, Weighting};
+///
+/// # if std::env::var_os("FLUXWARP_SKIP_GPU").is_some_and(|skip| !skip.is_empty()) { return Ok(()); }
+/// let gpu = Gpu::shared()?;
+/// let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+/// let [first, second, image] = [[10.0, 20.0], [14.0, f32::NAN], [0.0; 2]].map(|values| {
+///     let buffer = gpu.device().create_buffer(&BufferDescriptor { label: None, size: 8, usage, mapped_at_creation: false });
+///     gpu.queue().write_buffer(&buffer, 0, values.map(f32::to_ne_bytes).as_flattened());
+///     buffer
+/// });
+///
+/// let size = Size::new(2, 1);
+/// let in_place = Geometry::new(Transform::resize(size, size)?, size, size)?;
+/// let mut stack = DeviceCoadd::new(&gpu, size, 1, Weighting::Flux)?;
+/// let mut encoder = gpu.device().create_command_encoder(&Default::default());
+/// stack.add(&mut encoder, &DeviceFrame::buffer(&first), &in_place, 1.0)?;
+/// stack.add(&mut encoder, &DeviceFrame::buffer(&second), &in_place, 3.0)?;
+/// stack.resolve(&mut encoder, &image, None, None)?;
+/// gpu.queue().submit([encoder.finish()]);
+/// assert_eq!(gpu.read_back(&image)?, [13.0, 20.0]);
+/// # Ok::<(), fluxwarp::Error>(())
+/// ```
+pub struct DeviceCoadd {
+    gpu: Gpu,
+    weighting: Weighting,
+    warp: LiveWarp,
+    totals: Totals,
+    /// The images that were resolved into last, and the dispatches that do so.
+    resolver: Option<([Option<Holder>; 3], Vec<Dispatch>)>,
+}
+
+impl DeviceCoadd {
+    /// An empty co-add of this many planes.
+    pub fn new(gpu: &Gpu, size: Size, planes: usize, weighting: Weighting) -> Result<Self> {
+        ensure!(planes > 0, InvalidInput, "there are no planes to co-add");
+        let totals = Totals::new(gpu, size.checked("target")?, planes)?;
+        Ok(Self { gpu: gpu.clone(), weighting, warp: LiveWarp::new(gpu, weighting.undivided()), totals, resolver: None })
+    }
+
+    /// Records the adding of a frame, with a weight that multiplies its pixels' own: 0, or from 1e-12 to 1e12.
+    ///
+    /// A frame that is refused records nothing. Under `flux` and `hemipixel`, that is one with collapsed pixels.
+    pub fn add(&mut self, encoder: &mut CommandEncoder, frame: &DeviceFrame, geometry: &Geometry<'_>, weight: f64) -> Result<()> {
+        if !self.counts(geometry.target().size(), weight)? {
+            return Ok(());
+        }
+        let (totals, weighting, frames) = (&self.totals, self.weighting, self.totals.frames(frame));
+        let check = |mapping: &Mapping<'_>| {
+            let collapsed = mapping.counts.collapsed;
+            ensure!(
+                collapsed == 0 || !weighting.conserves_flux(),
+                Unsupported,
+                "{collapsed} pixel(s) have no area, and so no counts per pixel that the device could add; use a `Coadd`"
+            );
+            Ok(())
+        };
+        self.warp.record_with(encoder, |warp, recording| {
+            let (factors, has_own_fade) = (Factors::of([weight; 2], Some(geometry), weighting), has_own_fade(geometry, weighting));
+            totals.set_factors(recording, if has_own_fade { factors } else { factors.and_fade() })?;
+            warp.add_geometry(recording, geometry, &frames, check)?;
+            if has_own_fade {
+                totals.set_factors(recording, Factors::FADE)?;
+                warp.add_geometry(recording, &geometry.clone().with_plain_pixels(), &frames, check)?;
+            }
+            Ok(())
+        })
+    }
+
+    /// [`add`](Self::add) with a transform that is on the device already.
+    pub fn add_field(&mut self, encoder: &mut CommandEncoder, frame: &DeviceFrame, field: &Field, weight: f64) -> Result<()> {
+        if !self.counts(field.target(), weight)? {
+            return Ok(());
+        }
+        let (totals, weighting) = (&self.totals, self.weighting);
+        self.warp.record_with(encoder, |warp, recording| {
+            totals.set_factors(recording, Factors::of([weight; 2], None, weighting).and_fade())?;
+            warp.add_field(recording, field, &totals.frames(frame))
+        })
+    }
+
+    /// As [`LiveWarp::field_counts`], for the last field that was added.
+    pub fn field_counts(&self) -> Result<FieldCounts> {
+        self.warp.field_counts()
+    }
+
+    /// Records the writing of the image so far, and if wanted of its weight map and its coverage. Each buffer has the
+    /// `STORAGE` usage, and takes the planes as f32. More frames can be added afterwards.
+    pub fn resolve(
+        &mut self,
+        encoder: &mut CommandEncoder,
+        image: &Buffer,
+        weights: Option<&Buffer>,
+        coverage: Option<&Buffer>,
+    ) -> Result<()> {
+        self.resolve_into(encoder, [Some(image), weights, coverage].map(|buffer| buffer.cloned().map(Holder::Buffer)))
+    }
+
+    /// [`resolve`](Self::resolve) into textures such as [`Frames::textures`](super::Frames::textures) writes, with a channel for each plane.
+    pub fn resolve_textures(
+        &mut self,
+        encoder: &mut CommandEncoder,
+        image: &TextureView,
+        weights: Option<&TextureView>,
+        coverage: Option<&TextureView>,
+    ) -> Result<()> {
+        let views = [Some(image), weights, coverage];
+        for channels in views.iter().flatten().map(|view| usize::from(view.texture().format().components())) {
+            let planes = self.totals.planes;
+            ensure!(channels >= planes, ShapeMismatch, "a texture has {channels} channel(s), but the co-add has {planes} planes");
+        }
+        self.resolve_into(encoder, views.map(|view| view.cloned().map(Holder::Texture)))
+    }
+
+    /// Records the emptying of the co-add.
+    pub fn clear(&self, encoder: &mut CommandEncoder) {
+        encoder.clear_buffer(&self.totals.buffer, 0, None);
+    }
+
+    /// Checks a frame's target and weight, and returns whether the frame adds anything.
+    fn counts(&self, target: Size, weight: f64) -> Result<bool> {
+        let size = self.totals.size;
+        ensure!(target == size, ShapeMismatch, "the frame's target is {target}, but the co-add is {size}");
+        ensure!(
+            weight == 0.0 || WEIGHT_RANGE.contains(&weight),
+            OutOfRange,
+            "the frame's weight is {weight:e}; on the device it must be 0, or from 1e-12 to 1e12"
+        );
+        Ok(weight > 0.0)
+    }
+
+    /// `images` are the image, the weight map and the coverage.
+    fn resolve_into(&mut self, encoder: &mut CommandEncoder, images: [Option<Holder>; 3]) -> Result<()> {
+        self.gpu.check_alive()?;
+        let dispatches = match self.resolver.take().filter(|(known, _)| *known == images) {
+            Some((_, dispatches)) => dispatches,
+            None => self.gpu.guarded(|_| self.resolving(&images))?,
+        };
+        Dispatch::record(&dispatches, encoder, None);
+        self.resolver = Some((images, dispatches));
+        Ok(())
+    }
+
+    fn resolving(&self, [image, weights, coverage]: &[Option<Holder>; 3]) -> Result<Vec<Dispatch>> {
+        let (gpu, Totals { buffer, size, planes, .. }) = (&self.gpu, &self.totals);
+        check_written(gpu, [(image.clone(), "image"), (weights.clone(), "weight map"), (coverage.clone(), "coverage")], *size, *planes, Vec::new())?;
+        let mut dispatches = Vec::new();
+        for (values, coverage, is_weight_map) in [(image, coverage.clone(), false), (weights, None, true)] {
+            let Some(values) = values.clone() else { continue };
+            let empty = if is_weight_map { 0.0 } else { self.weighting.empty_value() as f32 };
+            let binder = Binder::of_totals(gpu, buffer, Target::Image { values, coverage }, *size, *planes, empty)?;
+            let longest = (binder.longest(0) / 2).min(size.pixels()).min(gpu.dispatch_limit());
+            for planes in binder.plane_groups([longest; 2])? {
+                let shader = resolving_shader(binder.defines(&planes), self.weighting, is_weight_map);
+                for first in (0..size.pixels()).step_by(longest) {
+                    let pixels = first..size.pixels().min(first + longest);
+                    let mut frames = binder.uniforms;
+                    let bindings = [binder.source(&planes, &pixels, &mut frames), binder.target(&planes, &pixels, &mut frames)];
+                    let range = Upload::uniform(gpu, &[first as u32, pixels.len() as u32, 0, 0]);
+                    let uniforms = [(0, &range), (1, &Upload::uniform(gpu, &frames))];
+                    dispatches.push(Dispatch::new(gpu, &shader, &uniforms, bindings.concat(), pixels.len())?);
+                }
+            }
+        }
+        Ok(dispatches)
+    }
+}
+
+pub(super) fn resolving_shader(defines: Defines, weighting: Weighting, is_weight_map: bool) -> Shader {
+    Shader::new("coadd/resolve", defines.flag("FADES", weighting == Weighting::Value).flag("IS_WEIGHT_MAP", is_weight_map))
+}
+
+impl std::fmt::Debug for DeviceCoadd {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Totals { size, planes, .. } = &self.totals;
+        f.debug_struct("DeviceCoadd").field("size", size).field("planes", planes).finish_non_exhaustive()
+    }
+}
