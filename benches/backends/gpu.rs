@@ -47,7 +47,7 @@ pub fn introduce() -> bool {
 pub fn print_races() -> Result<()> {
     let gpu = Gpu::shared()?;
     for (name, course) in [("lens", Course::lens(SIDE)), ("ripples", Course::ripples(SIDE))] {
-        println!("\nExact beside interpolated, on `{name}` {SIDE}².\n\n{}", race::table(&gpu, &course, 9)?.join("\n"));
+        println!("\nExact beside interpolated, on `{name}` {SIDE}².\n\n{}", race::table(&gpu, &course, std::env::var("RUNS").map_or(9, |n| n.parse().unwrap()))?.join("\n"));
     }
     Ok(())
 }

@@ -11,7 +11,7 @@
 var<private> density: f32;
 
 fn take_from_scan(cell: vec2<i32>, overlap: Overlap) {
-    add_overlap(cell, Overlap(overlap.area * density, overlap.centre, overlap.spread), true, true);
+    add_overlap(cell, Overlap(overlap.area * density, overlap.centre, overlap.spread), false, true, false);
 }
 
 // Readies the sums, and returns the outline to scan.

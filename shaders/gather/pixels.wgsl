@@ -17,14 +17,26 @@ fn run(id: u32) {
     if any(first >= part.end) || !begin_strip(first) {
         return;
     }
+    // The usual pixels go first, in a loop that is the same for all invocations. This has a bit for each of the others.
+    var left_over = 0u;
     var top = first_edge(first);
-    for (var y = first.y; y < min(first.y + part.strip_length, part.end.y); y++) {
-        let pixel = vec2(first.x, y);
+    for (var number = 0u; number < min(part.strip_length, part.end.y - first.y); number++) {
+        let pixel = first + vec2(0u, number);
         let bottom = next_edge(pixel + vec2(0u, 1u));
-        sums = Sums();
-        sums.tilt = tilt_at(pixel);
-        gather_pixel(pixel, outline_between(top, bottom), top.is_mapped && bottom.is_mapped);
-        store(place_at(pixel, frames.target_size), finished_sums());
+        clear_sums(tilt_at(pixel));
+        if gather_quickly(outline_between(top, bottom), top.is_mapped && bottom.is_mapped) {
+            store(place_at(pixel, frames.target_size), finished_sums());
+        } else {
+            left_over |= 1u << number;
+        }
         top = bottom;
+    }
+    for (; left_over != 0u; left_over &= left_over - 1u) {
+        let pixel = first + vec2(0u, firstTrailingBit(left_over));
+        top = first_edge(pixel);
+        let bottom = next_edge(pixel + vec2(0u, 1u));
+        clear_sums(tilt_at(pixel));
+        gather_slowly(pixel, outline_between(top, bottom), top.is_mapped && bottom.is_mapped);
+        store(place_at(pixel, frames.target_size), finished_sums());
     }
 }

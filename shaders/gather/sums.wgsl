@@ -38,6 +38,11 @@ fn source_cells() -> Cells {
     return Cells(vec2(0), vec2<i32>(frames.source_size));
 }
 
+fn clear_sums(tilt: Tilt) {
+    sums = Sums();
+    sums.tilt = tilt;
+}
+
 fn begin_sums(outline: Outline, area: f32) {
     sums.area = area;
     // The shares then total between a half and 1, so that no mean can overflow.
@@ -58,8 +63,9 @@ fn means_over(overlap: Overlap) -> Means {
     return Means(middle.x, middle.y, 1.5 * squares.x - 0.5, squares.y, 1.5 * squares.z - 0.5);
 }
 
-// A cell that is not `is_inside` the source counts only towards the whole. `is_long` sums keep their rounding errors.
-fn add_overlap(cell: vec2<i32>, overlap: Overlap, is_inside: bool, is_long: bool) {
+// A cell beyond the source counts only towards the whole. `is_long` sums keep their rounding errors, and a cell that
+// `may_be_all` is checked for being the very same square as the pixel.
+fn add_overlap(cell: vec2<i32>, overlap: Overlap, may_be_beyond: bool, is_long: bool, may_be_all: bool) {
     var area = overlap.area;
     var share = area * sums.scale;
     if HAS_TILT {
@@ -68,7 +74,9 @@ fn add_overlap(cell: vec2<i32>, overlap: Overlap, is_inside: bool, is_long: bool
         share = area * sums.scale * (nearness * nearness * nearness);
     }
     sums.whole += share;
-    let place = place_at(select(vec2(0u), vec2<u32>(cell), is_inside), frames.source_size);
+    let nearest = select(vec2<u32>(cell), min(vec2<u32>(cell), frames.source_size - 1u), may_be_beyond);
+    let is_inside = all(nearest == vec2<u32>(cell));
+    let place = place_at(nearest, frames.source_size);
     var means = Means();
     if HAS_PROFILE {
         means = means_over(overlap);
@@ -85,7 +93,7 @@ fn add_overlap(cell: vec2<i32>, overlap: Overlap, is_inside: bool, is_long: bool
     }
     sums.cover += pixel.cover * cover;
     sums.weighted_cover += pixel.cover * (own_weights * cover);
-    let is_copy = weight == 1.0 && sums.area == 1.0 && all(own_weights == vec4(1.0));
+    let is_copy = may_be_all && weight == 1.0 && sums.area == 1.0 && all(own_weights == vec4(1.0));
     sums.copy = select(sums.copy, pixel.sum, is_copy);
     sums.is_copy = sums.is_copy || is_copy;
 }

@@ -27,7 +27,11 @@ fn scatter_pixel(pixel: vec2<u32>, given: Outline) {
     if band.registers != 0u {
         register_pixel(pixel, lie, lanes);
     }
-    let quad = quad_of(pixel, outline);
+    var quad = quad_of(pixel, outline);
+    if is_small && lie.area == 0.0 {
+        // A pixel with no area is a point at the middle of its box, as on the host.
+        quad = Quad(true, pixel, quad.near, quad.offset + 0.5 * (bounds.low + bounds.high), vec2(0.0), vec2(0.0), vec2(0.0));
+    }
     if any(lanes != vec2(1)) || !reaches_band(quad) {
         return;
     }

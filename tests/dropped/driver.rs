@@ -1,10 +1,10 @@
-//! A Vulkan driver that passes everything to Mesa's software one, but can be told to leave the work of one submission
-//! out and still signal its end. That is how a failure looks on Metal. The test compiles this as a library of its own.
+//! A Vulkan driver that passes everything to Mesa's software one, but can be told to leave out one submission, or one
+//! command buffer of a submission, and still signal the end. That is how a failure looks on Metal. The test compiles this as a library of its own.
 
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::mem::transmute;
 use std::ptr::null_mut;
-use std::sync::atomic::{AtomicI64, AtomicPtr, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicPtr, Ordering::SeqCst};
 
 type Handle = *mut c_void;
 type Lookup = unsafe extern "C" fn(Handle, *const c_char) -> Handle;
@@ -19,7 +19,7 @@ struct SubmitInfo {
     waits: u32,
     wait_arrays: [Handle; 2],
     command_buffers: u32,
-    command_buffer_array: Handle,
+    command_buffer_array: *const Handle,
     signals: u32,
     signal_array: Handle,
 }
@@ -29,14 +29,16 @@ unsafe extern "C" {
     fn dlsym(library: Handle, name: *const c_char) -> Handle;
 }
 
-/// The number of submissions still to be let through before one is dropped.
+/// The number of submissions or command buffers still to be let through before one is dropped.
 static COUNTDOWN: AtomicI64 = AtomicI64::new(-1);
+static COUNTS_COMMAND_BUFFERS: AtomicBool = AtomicBool::new(false);
 static MESA_DEVICE_LOOKUP: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
 static MESA_SUBMIT: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
 
-/// Sets the countdown, and returns its previous value, which is negative if the submission has been dropped.
+/// Sets the countdown and what it counts, and returns its previous value, which is negative if something was dropped.
 #[unsafe(no_mangle)]
-extern "C" fn drop_submission_after(count: i64) -> i64 {
+extern "C" fn drop_after(count: i64, counts_command_buffers: bool) -> i64 {
+    COUNTS_COMMAND_BUFFERS.store(counts_command_buffers, SeqCst);
     COUNTDOWN.swap(count, SeqCst)
 }
 
@@ -89,9 +91,15 @@ unsafe extern "C" fn submit(queue: Handle, count: u32, infos: *const SubmitInfo,
     // SAFETY: `infos` points to `count` structs, and Mesa's function has this signature.
     unsafe {
         let mesa = transmute::<Handle, Submit>(MESA_SUBMIT.load(SeqCst));
-        if count == 1 && COUNTDOWN.fetch_sub(1, SeqCst) == 0 {
-            return mesa(queue, 1, &SubmitInfo { command_buffers: 0, ..*infos }, fence);
+        if count != 1 || (*infos).command_buffers == 0 {
+            return mesa(queue, count, infos, fence);
         }
-        mesa(queue, count, infos, fence)
+        let mut kept = std::slice::from_raw_parts((*infos).command_buffer_array, (*infos).command_buffers as usize).to_vec();
+        if COUNTS_COMMAND_BUFFERS.load(SeqCst) {
+            kept.retain(|_| COUNTDOWN.fetch_sub(1, SeqCst) != 0);
+        } else if COUNTDOWN.fetch_sub(1, SeqCst) == 0 {
+            kept.clear();
+        }
+        mesa(queue, 1, &SubmitInfo { command_buffers: kept.len() as u32, command_buffer_array: kept.as_ptr(), ..*infos }, fence)
     }
 }

@@ -1,4 +1,4 @@
-//! Whichever submission a driver silently drops, the result is right or there is an error.
+//! Whichever submission or command buffer a driver silently drops, the result is right or there is an error.
 //!
 //! This test is a program of its own, since it chooses the process's driver. That driver needs 64-bit Linux, so the
 //! test is not compiled elsewhere.
@@ -19,8 +19,10 @@ use fluxwarp::wgpu::{self, BufferUsages};
 use fluxwarp::{Backend, Coadd, Error, Geometry, GpuFault, Input, Options, Output, Result, Warp, Weighting};
 use support::*;
 
-/// Makes the dropping driver the only one, and returns the driver's `drop_submission_after`.
-fn install_driver() -> extern "C" fn(i64) -> i64 {
+type DropAfter = extern "C" fn(i64, bool) -> i64;
+
+/// Makes the dropping driver the only one, and returns the driver's `drop_after`.
+fn install_driver() -> DropAfter {
     // SAFETY: the name ends in a zero.
     let lavapipe = unsafe { libc::dlopen(c"libvulkan_lvp.so".as_ptr(), libc::RTLD_NOW) };
     assert!(
@@ -45,14 +47,16 @@ fn install_driver() -> extern "C" fn(i64) -> i64 {
         std::env::set_var("VK_ICD_FILENAMES", &manifest);
         std::env::set_var("VK_DRIVER_FILES", &manifest);
         std::env::set_var("WGPU_BACKEND", "vulkan");
-        let function = libc::dlsym(libc::dlopen(library.as_ptr(), libc::RTLD_NOW), c"drop_submission_after".as_ptr());
-        std::mem::transmute::<*mut libc::c_void, Option<extern "C" fn(i64) -> i64>>(function)
+        let function = libc::dlsym(libc::dlopen(library.as_ptr(), libc::RTLD_NOW), c"drop_after".as_ptr());
+        std::mem::transmute::<*mut libc::c_void, Option<DropAfter>>(function)
             .expect("cannot load the dropping driver")
     }
 }
 
 /// Two scenes take turns, so that what the last run left in a buffer is never right by chance.
 struct Scene {
+    /// A geometry that the device gathers, and one that it scatters.
+    turn: Geometry<'static>,
     geometry: Geometry<'static>,
     image: Vec<f32>,
     wild_corners: usize,
@@ -87,7 +91,8 @@ fn no_dropped_submission_goes_unnoticed() {
     let options = &Options::new().backend(Backend::Gpu).gpu(gpu.clone());
     let side = size(70, 70);
     let scenes = [1, 2].map(|number| Scene {
-        geometry: rotate(20.0 * number as f64, side, side),
+        turn: rotate(20.0 * number as f64, side, side),
+        geometry: mesh(&corners(side, |x, y| [0.9 * x + 0.2 * y, y - 0.1 * x * number as f64]), side, side),
         image: narrow(&noise(5 * 4900, number as u64)),
         wild_corners: number,
     });
@@ -95,16 +100,18 @@ fn no_dropped_submission_goes_unnoticed() {
         |scene: &Scene, options: Options| Warp::new(&scene.geometry, &options.chunk_size(5000))?.apply(&scene.image);
     let mut live = LiveWarp::new(gpu, Weighting::Flux);
     type Call<'a> = &'a mut dyn FnMut(&Scene) -> Result<Vec<f32>>;
-    let calls: [(&str, Call<'_>); 9] = [
+    let calls: [(&str, Call<'_>); 11] = [
         ("device sort", &mut |scene| built(scene, options.clone())),
         ("host sort", &mut |scene| built(scene, options.clone().sorter(Sorter::Host))),
-        ("one shot", &mut |scene| fluxwarp::warp(&scene.image, &scene.geometry, options)),
+        ("one shot, gathered", &mut |scene| fluxwarp::warp(&scene.image, &scene.turn, options)),
+        ("one shot, scattered", &mut |scene| fluxwarp::warp(&scene.image, &scene.geometry, options)),
         ("one shot, added up by the host", &mut |scene| {
             fluxwarp::warp(&scene.image, &scene.geometry, &options.clone().sorter(Sorter::Host))
         }),
         ("co-add", &mut |scene| {
             let mut coadd = Coadd::new(side, options)?;
-            coadd.add(&scene.image, &scene.geometry, 1.0)?;
+            coadd.add(&scene.image[..4900], &scene.geometry, 1.0)?;
+            coadd.add(&scene.image[4900..9800], &scene.turn, 2.0)?;
             coadd.image()
         }),
         ("uploaded matrix", &mut |scene| {
@@ -113,6 +120,7 @@ fn no_dropped_submission_goes_unnoticed() {
         ("matrix built in place", &mut |scene| {
             applied(&DeviceWarp::build(gpu, &scene.geometry, options)?, &scene.image)
         }),
+        ("no matrix", &mut |scene| applied(&DeviceWarp::build(gpu, &scene.turn, options)?, &scene.image[..4900])),
         ("read back", &mut |scene| gpu.read_back(&buffer(gpu, &scene.image))),
         ("wild pixels", &mut |scene| {
             let mut flow = vec![0.0; 2 * 4900];
@@ -126,21 +134,48 @@ fn no_dropped_submission_goes_unnoticed() {
     ];
     for (name, call) in calls {
         let expected = call(&scenes[0]).unwrap();
-        let mut noticed = 0;
-        for submission in 0.. {
-            assert_ne!(call(&scenes[1]).unwrap(), expected, "{name}");
-            drop_after(submission);
-            let outcome = call(&scenes[0]);
-            let was_dropped = drop_after(-1) < 0;
-            match outcome {
-                Ok(found) => assert!(found == expected, "{name}: dropping submission {submission} went unnoticed"),
-                Err(Error::Gpu { fault: GpuFault::Incomplete, .. }) if was_dropped => noticed += 1,
-                Err(other) => panic!("{name}, submission {submission}: {other}"),
+        for (unit, counts_command_buffers) in [("submission", false), ("command buffer", true)] {
+            let mut noticed = 0;
+            for number in 0.. {
+                assert_ne!(call(&scenes[1]).unwrap(), expected, "{name}");
+                drop_after(number, counts_command_buffers);
+                let outcome = call(&scenes[0]);
+                let was_dropped = drop_after(-1, false) < 0;
+                match outcome {
+                    Ok(found) => assert!(found == expected, "{name}: dropping {unit} {number} went unnoticed"),
+                    Err(Error::Gpu { fault: GpuFault::Incomplete, .. }) if was_dropped => noticed += 1,
+                    Err(other) => panic!("{name}, {unit} {number}: {other}"),
+                }
+                if !was_dropped {
+                    break;
+                }
             }
-            if !was_dropped {
-                break;
+            assert!(noticed > 0, "{name}: no {unit} was dropped");
+        }
+    }
+    a_frame_takes_few_command_buffers(gpu, drop_after);
+}
+
+/// Metal loses the device once 4096 command buffers wait, so their number must not grow with a frame's size.
+fn a_frame_takes_few_command_buffers(gpu: &Gpu, drop_after: DropAfter) {
+    const FRAMES: i64 = 4;
+    // The scatter's sums for this target fill three bands.
+    let (source, target) = (size(10, 10), size(1000, 1000));
+    let frames = Frames::buffers(&buffer(gpu, &[1.0; 400]), &buffer(gpu, &vec![0.0; 4_000_000]), None, 4);
+    let nodes = corners(source, |x, y| [x, 12.0 * y + 200.0 + x]);
+    let field = Field::mesh(&buffer(gpu, &narrow(nodes.as_flattened())), source, target);
+    let mut live = LiveWarp::new(gpu, Weighting::Flux);
+    for geometry in [Some(mesh(&nodes, source, target)), None] {
+        let mut encoder = gpu.device().create_command_encoder(&Default::default());
+        for _ in 0..FRAMES {
+            match &geometry {
+                Some(geometry) => live.record(&mut encoder, geometry, &frames).unwrap(),
+                None => live.record_field(&mut encoder, &field, &frames).unwrap(),
             }
         }
-        assert!(noticed > 0, "{name}: nothing was dropped");
+        drop_after(i64::MAX, true);
+        gpu.queue().submit([encoder.finish()]);
+        let count = i64::MAX - drop_after(-1, false);
+        assert!((FRAMES..=3 * FRAMES + 4).contains(&count), "{count} command buffers");
     }
 }

@@ -1,12 +1,12 @@
 //! Meshes and displacements that the host never sees.
 
-use fluxwarp::gpu::{Field, Frames, Gpu, LiveWarp};
+use fluxwarp::gpu::{Field, FieldCounts, Frames, Gpu, LiveWarp};
 use fluxwarp::wgpu::{TextureFormat, TextureUsages, TextureView};
 use fluxwarp::{Geometry, Size, Transform, Weighting};
 use rand::RngExt;
 
 use crate::support::*;
-use crate::{assert_agrees, buffer, expected, roomy, rows_of, submit, texture, tiny};
+use crate::{assert_agrees, buffer, expected, modest, roomy, rows_of, submit, texture, tiny};
 
 const SOURCE: Size = Size::new(41, 30);
 const TARGET: Size = Size::new(50, 37);
@@ -80,7 +80,7 @@ fn wild_pixels_are_counted_and_harm_no_others() {
     nodes[5 * 42 + 30] = [33.95, 8.2];
     nodes.swap(8 * 42 + 20, 8 * 42 + 21);
     let mut tamed = nodes.clone();
-    for (index, wild) in [f64::NAN, f64::NEG_INFINITY, 3e38, 2e9, 400.0].into_iter().enumerate() {
+    for (index, wild) in [f64::NAN, f64::NEG_INFINITY, 3e38, 2e9, -1.1e9].into_iter().enumerate() {
         nodes[20 * 42 + 5 + 3 * index][index % 2] = wild;
         tamed[20 * 42 + 5 + 3 * index] = [f64::NAN; 2];
     }
@@ -92,8 +92,84 @@ fn wild_pixels_are_counted_and_harm_no_others() {
         for _ in 0..2 {
             let (found, wild) = warped(gpu, &mut live, &field, &image);
             assert_agrees(&found, &expected, weighting, "wild");
-            assert_eq!(wild, 5 * 4 + 2);
+            let counts = live.field_counts().unwrap();
+            assert_eq!((wild, counts.dropped, counts.folded), (5 * 4 + 2, 5 * 4, 2));
+            let counter: Vec<u32> = gpu.read_back(live.wild_pixel_counter().unwrap()).unwrap().iter().map(|word| word.to_bits()).collect();
+            assert_eq!(counter[..3], [5 * 4 + 2, 5 * 4, 2]);
         }
+    }
+}
+
+/// Checks a mesh `Field` against the host's warp of the same corners, and returns its counts.
+fn check_mesh(gpu: &Gpu, nodes: &[[f64; 2]], [source, target]: [Size; 2], is_backward: bool, weighting: Weighting) -> FieldCounts {
+    let nodes = narrow(nodes.as_flattened());
+    let mesh = Transform::mesh(wide(&nodes), if is_backward { target } else { source }).unwrap();
+    let field = Field::mesh(&buffer(gpu, &nodes), source, target);
+    let (field, mesh) = if is_backward { (field.backward(), mesh.backward()) } else { (field, mesh) };
+    let image = narrow(&noise(4 * source.pixels(), 4));
+    let results = [(); 2].map(|()| buffer(gpu, &vec![-7f32; 4 * target.pixels()]));
+    let frames = Frames::buffers(&buffer(gpu, &image), &results[0], Some(&results[1]), 4);
+    let mut live = LiveWarp::new(gpu, weighting);
+    let [found, again] = [(); 2].map(|()| {
+        submit(gpu, |encoder| live.record_field(encoder, &field, &frames).unwrap());
+        results.each_ref().map(|result| gpu.read_back(result).unwrap())
+    });
+    let context = format!("{source} to {target}, {weighting}, backward {is_backward}");
+    assert_agrees(&found, &expected(&Geometry::new(mesh, source, target).unwrap(), weighting, &image), weighting, &context);
+    assert_eq!(bytemuck::cast_slice::<f32, u32>(&found[0]), bytemuck::cast_slice::<f32, u32>(&again[0]), "{context}");
+    live.field_counts().unwrap()
+}
+
+#[test]
+fn a_pixel_may_have_any_size() {
+    let Some(gpu) = roomy() else { return };
+    let (small, large) = (size(9, 7), size(180, 150));
+    // One invocation takes a pixel of 20² cells. Those of 47² and 300² are giants, and the rim cuts many.
+    for (zoom, is_backward) in [20.0, 47.0, 300.0].into_iter().flat_map(|zoom| [(zoom, false), (zoom, true)]) {
+        let nodes = corners(small, |x, y| [90.0 + zoom * (x - 4.6 + 0.2 * (y - 3.0)), 70.0 + zoom * (y - 3.3 - 0.02 * x * x)]);
+        let sizes = if is_backward { [large, small] } else { [small, large] };
+        for weighting in [Weighting::Flux, if is_backward { Weighting::Value } else { Weighting::Hemipixel }] {
+            assert_eq!(check_mesh(&gpu, &nodes, sizes, is_backward, weighting), FieldCounts::default());
+        }
+    }
+}
+
+#[test]
+fn a_step_or_a_fold_keeps_its_flux() {
+    let (Some(roomy), Some(modest)) = (roomy(), modest()) else { return };
+    let (mapped, tall, low) = (size(24, 12), size(1500, 40), size(1500, 10));
+    // The modest device scatters in many bands.
+    for (gpu, lattice, is_backward) in [(&roomy, tall, false), (&roomy, tall, true), (&modest, low, false)] {
+        // Steps of 60 and of 1300 cells, one back over the pixels before it, and a pixel that has collapsed.
+        let jump = |x: f64| [(5.0, 60.3), (10.0, 1300.7), (18.0, -30.2)].into_iter().filter(|(at, _)| x > *at).map(|(_, by)| by).sum::<f64>();
+        let mut nodes = corners(mapped, |x, y| [x + 2.25 + jump(x), y + 3.5 + 0.01 * jump(x)]);
+        (nodes[1], nodes[26]) = (nodes[0], nodes[25]);
+        nodes.swap(4 * 25 + 14, 4 * 25 + 15);
+        let sizes = if is_backward { [lattice, mapped] } else { [mapped, lattice] };
+        for weighting in [Weighting::Flux, Weighting::Mean] {
+            let counts = check_mesh(gpu, &nodes, sizes, is_backward, weighting);
+            assert_eq!((counts.dropped, counts.folded), (0, 2));
+        }
+    }
+}
+
+#[test]
+fn giants_that_would_cover_the_image_many_times_over_are_dropped() {
+    let Some(gpu) = roomy() else { return };
+    let side = size(200, 200);
+    // The left half stays in place. In the right half, each pixel is drawn out across most of the image.
+    let scrambled = |x: f64, y: f64| if x > 100.0 { [190.0 * (x % 2.0), 190.0 * (y % 2.0)] } else { [x, y] };
+    let field = Field::mesh(&buffer(&gpu, &narrow(corners(side, scrambled).as_flattened())), side, side);
+    let image = narrow(&noise(4 * side.pixels(), 5));
+    let results = [(); 2].map(|()| buffer(&gpu, &image));
+    let frames = Frames::buffers(&buffer(&gpu, &image), &results[0], Some(&results[1]), 4);
+    let mut live = LiveWarp::new(&gpu, Weighting::Flux);
+    for field in [field.clone().backward(), field] {
+        submit(&gpu, |encoder| live.record_field(encoder, &field, &frames).unwrap());
+        let counts = live.field_counts().unwrap();
+        assert!((99 * 200..=100 * 200).contains(&counts.dropped) && counts.folded <= 200, "{counts:?}");
+        let found = gpu.read_back(&results[0]).unwrap();
+        assert_eq!((found[150 * 200 + 50], found[150 * 200 + 195]), (image[150 * 200 + 50], 0.0));
     }
 }
 

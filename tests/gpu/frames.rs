@@ -5,7 +5,7 @@ use fluxwarp::wgpu::{self, TextureFormat, TextureUsages};
 use fluxwarp::{Geometry, Grid, Input, Options, Output, Shapes, Transform, Warp, Weighting};
 
 use crate::support::*;
-use crate::{assert_agrees, buffer, expected, modest, roomy, rows_of, submit, texture, tiny};
+use crate::{assert_agrees, buffer, expected, modest, planes_of, roomy, rows_of, submit, texture, tiny};
 
 /// How a warp gets onto the device: `DeviceWarp::new`, `DeviceWarp::build` or `LiveWarp`.
 #[derive(Clone, Copy, Debug)]
@@ -287,16 +287,6 @@ fn host_images_make_the_round_trip_with_a_mask() {
     uploaded.apply_into(input.variance(&[4.0; 3]), Output::new(&mut values).variance(&mut variance)).unwrap();
     assert_close(&variance[5..], &[4.0, 2.0, 4.0, f32::NAN, f32::NAN], 0.0, "variance");
     assert_fails(uploaded.apply_into(input.weights(&[1.0; 3]), &mut values), &["not applied on the GPU"]);
-}
-
-/// The channels of a float texture, one after another.
-fn planes_of(gpu: &Gpu, texture: &wgpu::Texture) -> Vec<f32> {
-    let channels = usize::from(texture.format().components());
-    let copy = buffer(gpu, &vec![0f32; (texture.width() * texture.height()) as usize * channels]);
-    let into = wgpu::TexelCopyBufferInfo { buffer: &copy, layout: rows_of(texture) };
-    submit(gpu, |encoder| encoder.copy_texture_to_buffer(texture.as_image_copy(), into, texture.size()));
-    let texels = gpu.read_back(&copy).unwrap();
-    (0..channels).flat_map(|channel| texels.iter().copied().skip(channel).step_by(channels)).collect()
 }
 
 #[test]

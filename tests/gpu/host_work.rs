@@ -183,7 +183,7 @@ fn a_matrix_built_in_place_is_the_same_on_any_run_and_under_any_limits() {
 }
 
 #[test]
-fn a_live_warp_creates_nothing_after_its_first_frame() {
+fn a_live_warp_creates_nothing_after_its_first_frame_of_each_kind() {
     let Some(gpu) = roomy() else { return };
     let side = size(128, 128);
     let image = narrow(&noise(side.pixels(), 5));
@@ -198,7 +198,7 @@ fn a_live_warp_creates_nothing_after_its_first_frame() {
         let geometry = Geometry::new(transform, side, side).unwrap();
         let ((), usage) = usage_of(&gpu, || submit(&gpu, |encoder| live.record(encoder, &geometry, &frames).unwrap()));
         assert!(
-            usage.bytes_up < bytes_per_pixel * side.pixels() as u64 && (usage.resources == 0) == (frame > 0),
+            usage.bytes_up < bytes_per_pixel * side.pixels() as u64 && (usage.resources == 0) == (frame > 1),
             "{frame}: {usage:?}"
         );
         assert_close(

@@ -4,6 +4,8 @@
 mod support;
 
 mod building;
+mod coadd;
+mod exactness;
 mod faults;
 mod fields;
 mod frames;
@@ -156,4 +158,14 @@ fn texture(gpu: &Gpu, size: Size, format: TextureFormat, usage: TextureUsages) -
 fn rows_of(texture: &wgpu::Texture) -> wgpu::TexelCopyBufferLayout {
     let bytes_per_row = texture.format().block_copy_size(None).map(|bytes| bytes * texture.width());
     wgpu::TexelCopyBufferLayout { bytes_per_row, ..Default::default() }
+}
+
+/// The channels of a float texture, one after another.
+fn planes_of(gpu: &Gpu, texture: &wgpu::Texture) -> Vec<f32> {
+    let channels = usize::from(texture.format().components());
+    let copy = buffer(gpu, &vec![0f32; (texture.width() * texture.height()) as usize * channels]);
+    let into = wgpu::TexelCopyBufferInfo { buffer: &copy, layout: rows_of(texture) };
+    submit(gpu, |encoder| encoder.copy_texture_to_buffer(texture.as_image_copy(), into, texture.size()));
+    let texels = gpu.read_back(&copy).unwrap();
+    (0..channels).flat_map(|channel| texels.iter().copied().skip(channel).step_by(channels)).collect()
 }

@@ -7,30 +7,39 @@
 #import shared/cells/scan
 #import shared/cells/window
 #import shared/field/tally
-#import shared/frames
 #import shared/outline
 #import shared/shapes
 
-fn take_from_window(cell: vec2<i32>, overlap: Overlap) {
-    add_overlap(cell, overlap, all(vec2<u32>(cell) < frames.source_size), false);
+fn take_from_window(cell: vec2<i32>, overlap: Overlap, is_first: bool) {
+    add_overlap(cell, overlap, true, false, is_first);
 }
 
-fn gather_pixel(pixel: vec2<u32>, outline: Outline, is_mapped: bool) {
+fn gather_quickly(outline: Outline, is_mapped: bool) -> bool {
     let shape = shape_of(outline);
     let lie = lie_of(shape);
-    if is_mapped && fits_window(shape) && !lie.is_folded && !is_collapsed(shape, lie) {
+    let is_plain = is_mapped && fits_window(shape) && !lie.is_folded && !is_collapsed(shape, lie);
+    if is_plain {
         begin_sums(outline, lie.area);
         measure_window(outline);
-    } else if is_mapped {
-        let scanned = begin_any_pixel(outline, shape, lie);
-        let lanes = lanes_for(scanned, lie, source_cells());
+    }
+    return is_plain;
+}
+
+fn gather_slowly(pixel: vec2<u32>, outline: Outline, is_mapped: bool) {
+    if !is_mapped {
         if part.registers != 0u {
-            register_pixel(pixel, lie, lanes);
+            count_dropped();
         }
-        if all(lanes == vec2(1)) {
-            scan_any_pixel(scanned, lie, ALONE);
-        }
-    } else if part.registers != 0u {
-        count_dropped();
+        return;
+    }
+    let shape = shape_of(outline);
+    let lie = lie_of(shape);
+    let scanned = begin_any_pixel(outline, shape, lie);
+    let lanes = lanes_for(scanned, lie, source_cells());
+    if part.registers != 0u {
+        register_pixel(pixel, lie, lanes);
+    }
+    if all(lanes == vec2(1)) {
+        scan_any_pixel(scanned, lie, ALONE);
     }
 }

@@ -4,28 +4,28 @@
 #import shared/cells/overlap
 #import shared/cells/scan
 #import shared/cells/window
-#import shared/frames
 #import shared/outline
 #import shared/shapes
 
-fn take_from_window(cell: vec2<i32>, overlap: Overlap) {
-    add_overlap(cell, overlap, all(vec2<u32>(cell) < frames.source_size), false);
+fn take_from_window(cell: vec2<i32>, overlap: Overlap, is_first: bool) {
+    add_overlap(cell, overlap, true, false, is_first);
 }
 
 fn take_from_scan(cell: vec2<i32>, overlap: Overlap) {
-    add_overlap(cell, overlap, true, true);
+    add_overlap(cell, overlap, false, true, false);
 }
 
-fn gather_pixel(pixel: vec2<u32>, outline: Outline, is_mapped: bool) {
-    if !is_mapped {
-        return;
-    }
+fn gather_quickly(outline: Outline, is_mapped: bool) -> bool {
     let shape = shape_of(outline);
-    begin_sums(outline, abs(signed_area(shape)));
-    if fits_window(shape) {
+    if is_mapped && fits_window(shape) {
+        begin_sums(outline, abs(signed_area(shape)));
         measure_window(outline);
-    } else {
-        allow_for_rim(outline);
-        scan(outline, source_cells(), ALONE);
     }
+    return !is_mapped || fits_window(shape);
+}
+
+fn gather_slowly(pixel: vec2<u32>, outline: Outline, is_mapped: bool) {
+    begin_sums(outline, abs(signed_area(shape_of(outline))));
+    allow_for_rim(outline);
+    scan(outline, source_cells(), ALONE);
 }

@@ -18,7 +18,7 @@ fn part_in(cell: i32, first: i32, end: i32, ends: vec2<i32>) -> vec2<f32> {
     return vec2(0.5 * f32(steps.x + steps.y), f32(steps.y - steps.x)) * STEP;
 }
 
-fn gather_pixel(pixel: vec2<u32>, outline: Outline, is_mapped: bool) {
+fn gather_quickly(outline: Outline, is_mapped: bool) -> bool {
     begin_sums(outline, abs(signed_area(shape_of(outline))));
     allow_for_rim(outline);
     let own = cells_of(outline);
@@ -30,7 +30,11 @@ fn gather_pixel(pixel: vec2<u32>, outline: Outline, is_mapped: bool) {
         for (var x = reach.first.x; x < reach.end.x; x++) {
             let across = part_in(x, own.first.x, own.end.x, x_ends);
             let spread = vec3(across.y * across.y, 0.0, down.y * down.y) * (1.0 / 12.0);
-            add_overlap(vec2(x, y), Overlap(across.y * down.y, vec2(across.x, down.x), spread), true, true);
+            add_overlap(vec2(x, y), Overlap(across.y * down.y, vec2(across.x, down.x), spread), false, true, true);
         }
     }
+    return true;
 }
+
+// No pixel is left over.
+fn gather_slowly(pixel: vec2<u32>, outline: Outline, is_mapped: bool) {}

@@ -1,79 +1,91 @@
 // The overlaps of a pixel that is at most two cells across, with the 3×3 cells of its window. There is no loop or
-// branch. Lines are held to the pixel's box, so that errors scale with the pixel and not with the cell.
+// branch.
+//
+// Places are measured from the window's first inner lines, or from the far sides of the pixel's box if it ends short of
+// those. So errors scale with the pixel and not with the cell, and clipping to a cell is a `saturate`.
 
 #import shared/cells/overlap
 #import shared/outline
 #import shared/shapes
-#extern fn take_from_window(cell: vec2<i32>, overlap: Overlap)
+#extern fn take_from_window(cell: vec2<i32>, overlap: Overlap, is_first: bool)
 
 fn fits_window(shape: Shape) -> bool {
     let bounds = box_of(shape);
     return all(bounds.high - bounds.low <= vec2(2.0));
 }
 
-// The pixel and its window along one axis, measured from the start of the pixel's box.
+// The pixel and its window along one axis.
 struct Axis {
     first_cell: i32,
-    // Where the box starts within the first cell.
-    offset: f32,
+    // The place within the first cell from which the corners are measured.
+    origin: f32,
     corners: vec4<f32>,
-    // The far lines of the three cells.
-    lines: vec3<f32>,
 }
 
 fn axis_of(along: Coordinates) -> Axis {
-    let first_cell = least(along.cells);
-    let fine = ((along.cells - first_cell) << vec4(STEP_BITS)) + along.steps;
+    let near = least(along.cells);
+    let fine = ((along.cells - near) << vec4(STEP_BITS)) + along.steps;
+    let ends = vec2(least(fine), greatest(fine));
     // Corners are rounded to 23 bits of the pixel's size, or of a cell if that is less, which makes their sums exact.
-    let coarseness = min(u32(firstLeadingBit((greatest(fine) - least(fine)) | 0x400000)) - 22u, STEP_BITS - 23u);
-    let steps = (fine + ((1 << coarseness) >> 1u)) & vec4(-1 << coarseness);
-    let low = least(steps);
-    let lines = min(vec3(STEPS, 2 * STEPS, 0x7fffffff), vec3(greatest(steps))) - low;
-    return Axis(first_cell, f32(low) * STEP, vec4<f32>(steps - low) * STEP, vec3<f32>(lines) * STEP);
+    let size_bits = bitcast<i32>(f32(ends.y - ends.x)) >> 23u;
+    let grain = 1 << u32(clamp(size_bits - 127 - 22, 0, i32(STEP_BITS) - 23));
+    let rounded_ends = (ends + (grain >> 1u)) & vec2(-grain);
+    let first = rounded_ends.x >> STEP_BITS;
+    let origin = min((first + 1) << STEP_BITS, rounded_ends.y);
+    let corners = ((fine + (grain >> 1u)) & vec4(-grain)) - origin;
+    return Axis(near + first, f32(origin - (first << STEP_BITS)) * STEP, vec4<f32>(corners) * STEP);
 }
 
-// The sides from left to right, with the heights at which they begin, pass the two inner lines, and end.
+// A coordinate held to the first, the second or the third cell, and measured from that cell's origin.
+fn held(values: vec4<f32>, number: i32) -> vec4<f32> {
+    if number == 0 {
+        return -saturate(-values);
+    }
+    return saturate(select(values, values - 1.0, number == 2));
+}
+
+// The sides' directions, and the heights at which they begin, pass the two inner lines, and end.
 struct Sides {
     way: vec4<f32>,
-    heights: array<vec4<f32>, 4>,
+    start: vec4<f32>,
+    first: vec4<f32>,
+    second: vec4<f32>,
+    end: vec4<f32>,
 }
 
 // `above` and `below` are where the sides meet the row's top and bottom, or end short of those.
-fn window_row(x: Axis, y: Axis, sides: Sides, number: i32, lines: vec2<f32>, above: vec4<f32>, below: vec4<f32>) {
-    let height = vec4(lines.y - lines.x);
-    let first = clamp(sides.heights[0] - lines.x, vec4(0.0), height);
-    let second = clamp(sides.heights[1] - lines.x, vec4(0.0), height);
-    let third = clamp(sides.heights[2] - lines.x, vec4(0.0), height);
-    let last = clamp(sides.heights[3] - lines.x, vec4(0.0), height);
-    let row = Row(sides.way, min(above, below), max(above, below), last);
-    let cell = vec2(x.first_cell, y.first_cell + number);
-    let top = select(0.0, y.offset, number == 0);
-    let widths = x.lines - vec3(0.0, x.lines.xy);
-    take_from_window(cell, overlap_in(row, 0.0, widths.x, first, second, vec2(x.offset, top)));
-    take_from_window(cell + vec2(1, 0), overlap_in(row, x.lines.x, widths.y, second, third, vec2(0.0, top)));
-    take_from_window(cell + vec2(2, 0), overlap_in(row, x.lines.y, widths.z, third, last, vec2(0.0, top)));
+fn window_row(x: Axis, y: Axis, sides: Sides, row: i32, above: vec4<f32>, below: vec4<f32>) {
+    let start = held(sides.start, row);
+    let first = held(sides.first, row);
+    let second = held(sides.second, row);
+    let end = held(sides.end, row);
+    let cell = vec2(x.first_cell, y.first_cell + row);
+    let top = select(0.0, y.origin, row == 0);
+    let left = overlap_in(Pieces(sides.way, held(above, 0), held(below, 0), start, first), false, end, vec2(x.origin, top));
+    take_from_window(cell, left, row == 0);
+    let middle = overlap_in(Pieces(sides.way, held(above, 1), held(below, 1), first, second), true, end, vec2(0.0, top));
+    take_from_window(cell + vec2(1, 0), middle, false);
+    let right = overlap_in(Pieces(sides.way, held(above, 2), held(below, 2), second, end), false, end, vec2(0.0, top));
+    take_from_window(cell + vec2(2, 0), right, false);
 }
 
 fn measure_window(outline: Outline) {
     let x = axis_of(outline.x);
     let y = axis_of(outline.y);
     let is_back = x.corners.yzwx < x.corners;
-    let left = min(x.corners, x.corners.yzwx);
-    let right = max(x.corners, x.corners.yzwx);
+    let left = select(x.corners, x.corners.yzwx, is_back);
     let start = select(y.corners, y.corners.yzwx, is_back);
     let end = select(y.corners.yzwx, y.corners, is_back);
-    let run = right - left;
+    let run = abs(x.corners.yzwx - x.corners);
     let rise = end - start;
-    let per_run = 1.0 / max(run, vec4(1.0e-20));
-    let per_rise = 1.0 / select(rise, vec4(1.0e-20), rise == vec4(0.0));
-    let sides = Sides(
-        select(vec4(1.0), vec4(-1.0), is_back),
-        array(start, start + saturate((x.lines.x - left) * per_run) * rise, start + saturate((x.lines.y - left) * per_run) * rise, end),
-    );
-    let upper = left + saturate((y.lines.x - start) * per_rise) * run;
-    let lower = left + saturate((y.lines.y - start) * per_rise) * run;
+    let per_run = reciprocal(run);
+    let per_rise = reciprocal(rise);
+    let way = select(vec4(1.0), vec4(-1.0), is_back);
+    let sides = Sides(way, start, start + saturate(-left * per_run) * rise, start + saturate((1.0 - left) * per_run) * rise, end);
+    let upper = left + saturate(-start * per_rise) * run;
+    let lower = left + saturate((1.0 - start) * per_rise) * run;
     let climbs = rise < vec4(0.0);
-    window_row(x, y, sides, 0, vec2(0.0, y.lines.x), select(left, right, climbs), upper);
-    window_row(x, y, sides, 1, y.lines.xy, upper, lower);
-    window_row(x, y, sides, 2, y.lines.yz, lower, select(right, left, climbs));
+    window_row(x, y, sides, 0, select(left, left + run, climbs), upper);
+    window_row(x, y, sides, 1, upper, lower);
+    window_row(x, y, sides, 2, lower, select(left + run, left, climbs));
 }

@@ -1,69 +1,97 @@
 // Fits a source pixel's profile to its neighbours, as `src/cpu/profile/filters.rs` does.
 //
-// TAPS holds the filters' factors for the slope (x) and the curvature (y), by reach and then by distance.
+// TAPS holds the filters' factors for the slope (x) and the curvature (y), by reach and then by distance. Loops over
+// them are written out, since a compiler that did not unroll those would keep the neighbours in memory.
 
 #import shared/finite
 #import shared/frames
 #import shared/profile/terms
 #import shared/read/{SOURCE}
-#param IS_POSITIVE REACH TAPS
+#param IS_POSITIVE TAPS
 
-// A neighbour's value minus the pixel's own; `valid` is 1 where the neighbour is present, and 0 where it is missing.
+// A neighbour's value minus the pixel's own, and whether the neighbour is present.
 struct Step {
     rise: vec4<f32>,
-    valid: vec4<f32>,
+    is_valid: vec4<bool>,
 }
 
 fn step_to(at: vec2<i32>, own: vec4<f32>) -> Step {
-    let clamped = clamp(at, vec2(0), vec2<i32>(frames.source_size) - 1);
-    let neighbour = fetch(place_at(vec2<u32>(clamped), frames.source_size));
-    return Step(neighbour.sum - own, neighbour.weight * select(0.0, 1.0, all(clamped == at)));
+    let nearest = min(vec2<u32>(at), frames.source_size - 1u);
+    let bits = fetch_bits(place_at(nearest, frames.source_size));
+    return Step(accumulator_of(bits).sum - own, are_finite(bits) & vec4(all(nearest == vec2<u32>(at))));
 }
 
-fn if_valid(so_far: vec4<f32>, found: vec4<f32>, valid: vec4<f32>) -> vec4<f32> {
-    return select(so_far, found, (valid > vec4(0.0)) & are_finite(bitcast<vec4<u32>>(found)));
+// The difference and the sum of the steps to two opposite neighbours, and whether those and all nearer ones are present.
+struct Opposites {
+    difference: vec4<f32>,
+    sum: vec4<f32>,
+    are_valid: vec4<bool>,
 }
 
-// The slope and the curvature along one axis, from the longest reach within which no pixel is missing.
-fn fit_axis(at: vec2<i32>, direction: vec2<i32>, own: Accumulator) -> array<vec4<f32>, 2> {
-    var found = array<vec4<f32>, 2>();
-    var differences = array<vec4<f32>, REACH>();
-    var sums = array<vec4<f32>, REACH>();
-    var valid = own.weight;
-    for (var last = 0u; last < REACH; last++) {
-        let before = step_to(at - direction * i32(last + 1u), own.sum);
-        let after = step_to(at + direction * i32(last + 1u), own.sum);
-        differences[last] = after.rise - before.rise;
-        sums[last] = after.rise + before.rise;
-        valid *= before.valid * after.valid;
-        var slope = vec4(0.0);
-        var curvature = vec4(0.0);
-        for (var index = 0u; index <= last; index++) {
-            slope += TAPS[last * REACH + index].x * differences[index];
-            curvature += TAPS[last * REACH + index].y * sums[index];
-        }
-        found[0] = if_valid(found[0], slope, valid);
-        found[1] = if_valid(found[1], curvature, valid);
+fn opposites(at: vec2<i32>, offset: vec2<i32>, own: vec4<f32>, are_nearer_valid: vec4<bool>) -> Opposites {
+    let before = step_to(at - offset, own);
+    let after = step_to(at + offset, own);
+    return Opposites(after.rise - before.rise, after.rise + before.rise, are_nearer_valid & before.is_valid & after.is_valid);
+}
+
+fn if_valid(so_far: vec4<f32>, found: vec4<f32>, is_valid: vec4<bool>) -> vec4<f32> {
+    return select(so_far, found, is_valid & are_finite(bitcast<vec4<u32>>(found)));
+}
+
+// The terms along one axis.
+struct AxisFit {
+    slope: vec4<f32>,
+    curvature: vec4<f32>,
+}
+
+fn with_tap(so_far: AxisFit, tap: vec2<f32>, pair: Opposites) -> AxisFit {
+    if all(tap == vec2(0.0)) {
+        return so_far;
     }
-    return found;
+    return AxisFit(so_far.slope + tap.x * pair.difference, so_far.curvature + tap.y * pair.sum);
 }
 
-fn slope_tap(reach: u32, place: i32) -> f32 {
-    return f32(sign(place)) * TAPS[(reach - 1u) * REACH + u32(max(abs(place), 1)) - 1u].x;
+// The fit with these taps if it `is_valid`, and else the `shorter` one.
+fn longer_fit(shorter: AxisFit, taps: array<vec2<f32>, 5>, pairs: array<Opposites, 5>, is_valid: vec4<bool>) -> AxisFit {
+    let near = with_tap(with_tap(with_tap(AxisFit(), taps[0], pairs[0]), taps[1], pairs[1]), taps[2], pairs[2]);
+    let found = with_tap(with_tap(near, taps[3], pairs[3]), taps[4], pairs[4]);
+    return AxisFit(if_valid(shorter.slope, found.slope, is_valid), if_valid(shorter.curvature, found.curvature, is_valid));
 }
 
-fn fit_cross_term(at: vec2<i32>, own: Accumulator) -> vec4<f32> {
-    var near = Step(vec4(0.0), own.weight);
-    var far = near;
-    for (var index = 0; index < 25; index++) {
-        let place = vec2(index % 5, index / 5) - 2;
-        let step = step_to(at + place, own.sum);
-        far = Step(far.rise + slope_tap(2u, place.x) * slope_tap(2u, place.y) * step.rise, far.valid * step.valid);
-        if all(abs(place) <= vec2(1)) {
-            near = Step(near.rise + slope_tap(1u, place.x) * slope_tap(1u, place.y) * step.rise, near.valid * step.valid);
-        }
-    }
-    return if_valid(if_valid(vec4(0.0), near.rise, near.valid), far.rise, far.valid);
+fn pairs_along(at: vec2<i32>, direction: vec2<i32>, own: vec4<f32>, is_valid: vec4<bool>) -> array<Opposites, 5> {
+    let first = opposites(at, direction, own, is_valid);
+    let second = opposites(at, 2 * direction, own, first.are_valid);
+    let third = opposites(at, 3 * direction, own, second.are_valid);
+    let fourth = opposites(at, 4 * direction, own, third.are_valid);
+    return array(first, second, third, fourth, opposites(at, 5 * direction, own, fourth.are_valid));
+}
+
+// The fit with the longest reach within which no pixel is missing.
+fn fit_axis(pairs: array<Opposites, 5>) -> AxisFit {
+    var fit = longer_fit(AxisFit(), TAPS[0], pairs, pairs[0].are_valid);
+    fit = longer_fit(fit, TAPS[1], pairs, pairs[1].are_valid);
+    fit = longer_fit(fit, TAPS[2], pairs, pairs[2].are_valid);
+    fit = longer_fit(fit, TAPS[3], pairs, pairs[3].are_valid);
+    return longer_fit(fit, TAPS[4], pairs, pairs[4].are_valid);
+}
+
+// The twist of the four neighbours that are `offset` away along each axis.
+fn twist(at: vec2<i32>, offset: vec2<i32>, own: vec4<f32>, are_nearer_valid: vec4<bool>) -> Step {
+    let falling = opposites(at, offset, own, are_nearer_valid);
+    let rising = opposites(at, offset * vec2(1, -1), own, falling.are_valid);
+    return Step(falling.sum - rising.sum, rising.are_valid);
+}
+
+// The term in uv has the slope's factors both ways, on a square that reaches one or two pixels.
+fn fit_cross_term(at: vec2<i32>, own: vec4<f32>, are_axes_valid: array<vec4<bool>, 2>) -> vec4<f32> {
+    let inner = twist(at, vec2(1, 1), own, are_axes_valid[0]);
+    let wide = twist(at, vec2(2, 1), own, inner.is_valid & are_axes_valid[1]);
+    let tall = twist(at, vec2(1, 2), own, wide.is_valid);
+    let outer = twist(at, vec2(2, 2), own, tall.is_valid);
+    let near = if_valid(vec4(0.0), TAPS[0][0].x * TAPS[0][0].x * inner.rise, inner.is_valid);
+    let taps = vec2(TAPS[1][0].x, TAPS[1][1].x);
+    let far = taps.x * taps.x * inner.rise + taps.x * taps.y * (wide.rise + tall.rise) + taps.y * taps.y * outer.rise;
+    return if_valid(near, far, outer.is_valid);
 }
 
 // How far the slope and curvature terms of one axis dip below 0 within the pixel.
@@ -76,15 +104,17 @@ fn undershoot(slope: vec4<f32>, curvature: vec4<f32>) -> vec4<f32> {
 fn fit_profile(place: Place) -> Profile {
     let at = vec2<i32>(place.at);
     let bits = fetch_bits(place);
-    let own = accumulator_of(bits);
-    let across = fit_axis(at, vec2(1, 0), own);
-    let down = fit_axis(at, vec2(0, 1), own);
-    let uv = fit_cross_term(at, own);
+    let own = accumulator_of(bits).sum;
+    let in_row = pairs_along(at, vec2(1, 0), own, are_finite(bits));
+    let in_column = pairs_along(at, vec2(0, 1), own, are_finite(bits));
+    let across = fit_axis(in_row);
+    let down = fit_axis(in_column);
+    let uv = fit_cross_term(at, own, array(in_row[0].are_valid & in_column[0].are_valid, in_row[1].are_valid & in_column[1].are_valid));
     var damping = vec4(1.0);
     if IS_POSITIVE {
-        let depth = undershoot(across[0], across[1]) + undershoot(down[0], down[1]) + abs(uv);
-        let dips = (depth > own.sum) & (depth > vec4(0.0));
-        damping = select(damping, max(own.sum, vec4(0.0)) / select(damping, depth, dips), dips);
+        let depth = undershoot(across.slope, across.curvature) + undershoot(down.slope, down.curvature) + abs(uv);
+        let dips = (depth > own) & (depth > vec4(0.0));
+        damping = select(damping, max(own, vec4(0.0)) / select(damping, depth, dips), dips);
     }
-    return Profile(bits, damping * across[0], damping * down[0], damping * across[1], damping * uv, damping * down[1]);
+    return Profile(bits, damping * across.slope, damping * down.slope, damping * across.curvature, damping * uv, damping * down.curvature);
 }

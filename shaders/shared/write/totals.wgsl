@@ -6,8 +6,9 @@
 #param PLANES
 
 @group(0) @binding(3) var<storage, read_write> totals: array<Total>;
-// The frame's factors for a total's sum, weight map, cover and fade.
-@group(0) @binding(4) var<uniform> factors: vec4<f32>;
+// The frame's factors for a total's sum, weight map, cover and fade. They may be a shader's fourth uniform buffer,
+// and Mesa 22's software driver crashes if a branch depends on that one; so they have the last binding.
+@group(0) @binding(10) var<uniform> factors: vec4<f32>;
 
 fn add_to_total(index: u32, value: f32, weighted_cover: f32, cover: f32) {
     if cover > 0.0 {

@@ -216,7 +216,7 @@ impl<'a> Binder<'a> {
                 .collect(),
             Target::Totals { totals, factors } => vec![
                 (3, self.bind_buffer(totals, 1, planes, pixels, (target_start, target_stride))),
-                (4, bytes_of(factors, 0..16)),
+                (10, bytes_of(factors, 0..16)),
             ],
         }
     }

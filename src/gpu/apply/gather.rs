@@ -13,8 +13,8 @@ use crate::{Profile, Result, Size, Weighting};
 
 /// The strips across and down that 64 invocations take; see `shared/strips.wgsl`.
 const PATCH_STRIPS: Size = Size::new(16, 4);
-/// The pixels in a strip, unless they are so large that their shared corners hardly matter.
-pub const STRIP_LENGTH: usize = 4;
+/// The pixels in a strip, unless they are so large that their shared corners hardly matter. No block is lower.
+pub const STRIP_LENGTH: usize = 8;
 /// The cells of flat pixels that a dispatch may visit in one plane, if it is to stay well under a second even on a
 /// software adapter.
 const MOST_VISITS: f64 = (1 << 26) as f64;

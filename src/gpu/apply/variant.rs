@@ -64,16 +64,17 @@ impl Variant {
         if self.profile == Profile::Flat {
             return defines.choice("PROFILE", "flat").choice("OWN_PROFILE", "flat");
         }
-        let taps = Filters::even_taps().into_iter().flat_map(|[slope, curvature]| {
-            (REACH + 1..=2 * REACH)
-                .map(move |place| format!("vec2<f32>({:?}, {:?})", slope[place] as f32, curvature[place] as f32))
+        // `shared/profile/fit.wgsl` is written out for this reach.
+        const _: () = assert!(REACH == 5);
+        let taps = Filters::even_taps().map(|[slope, curvature]| {
+            let tap = |place: usize| format!("vec2<f32>({:?}, {:?})", slope[place] as f32, curvature[place] as f32);
+            format!("array({})", (REACH + 1..=2 * REACH).map(tap).collect::<Vec<_>>().join(", "))
         });
         defines
             .choice("PROFILE", if self.is_prefitted { "prefitted" } else { "on_demand" })
 .choice("OWN_PROFILE", "fitted")
             .flag("IS_POSITIVE", self.profile == Profile::Positive)
-            .number("REACH", REACH)
-            .expression("TAPS", format!("array({})", taps.collect::<Vec<_>>().join(", ")))
+            .expression("TAPS", format!("array({})", taps.join(", ")))
     }
 }
 

@@ -1,6 +1,6 @@
 //! Exact warps raced against the interpolating shaders that they replace. `cargo bench` prints the same table.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use fluxwarp::gpu::{DeviceWarp, Field, Frames, Gpu, LiveWarp};
 use fluxwarp::wgpu::{self, BindingResource, BufferUsages, CommandEncoder, TextureUsages, TextureView};
@@ -45,8 +45,8 @@ pub fn table(gpu: &Gpu, course: &Course, runs: usize) -> Result<Vec<String>> {
     let line = |[work, over, ours, theirs, ratio]: [&str; 5]| format!("| {work:<36} | {over:<16} | {ours:>9} | {theirs:>9} | {ratio:>6} |");
     let mut lines = vec![line(["work", "set against", "exact, ms", "that, ms", "ratio"]), line(["---", "---", "---:", "---:", "---:"])];
     let mut race = |name: &str, ours: Work<'_>, (yardstick, theirs): (&str, Work<'_>)| {
-        if std::env::var("RACE_TMP").is_ok_and(|only| !only.split('|').any(|only| name.contains(only))) { return Ok(()); } // TEMPORARY
-        let [ours, theirs] = in_turns(gpu, [ours, theirs], runs)?.map(|time| 1e3 * time.as_secs_f64());
+        if std::env::var("RACE_TMP").is_ok_and(|only| !only.split('|').any(|only| name.starts_with(only))) { return Ok(()); } // TEMPORARY
+        let [ours, theirs] = in_turns(gpu, [ours, theirs], runs)?;
         lines.push(line([name, yardstick, &format!("{ours:.3}"), &format!("{theirs:.3}"), &format!("{:.2}", ours / theirs)]));
         Ok(())
     };
@@ -102,11 +102,13 @@ fn planes(gpu: &Gpu, course: &Course, race: &mut Race<'_>) -> Result<()> {
     race("a backward mesh from the host", live(&mesh, true, Profile::Flat)?, by_field())?;
     race("a forward `Field` of corners", through(Field::mesh(&nodes, size, size)), by_field())?;
     race("a forward mesh from the host", live(&mesh, false, Profile::Flat)?, by_field())?;
+    if std::env::var("RACE_TMP").ok().is_none_or(|only| only.contains("stored")) { // TEMPORARY
     race("a stored matrix", stored(Profile::Flat)?, by_field())?;
+    race("`smooth`, a stored matrix", stored(Profile::Smooth)?, by_field())?; } // TEMPORARY
     race("`smooth`, a turn", live(&turn, false, Profile::Smooth)?, by_matrix(&turn))?;
     race("`smooth`, a backward mesh", live(&mesh, true, Profile::Smooth)?, by_field())?;
     race("`smooth`, a forward mesh", live(&mesh, false, Profile::Smooth)?, by_field())?;
-    race("`smooth`, a stored matrix", stored(Profile::Smooth)?, by_field())
+    Ok(()) // TEMPORARY
 }
 
 /// The races on RGBA8 textures. Their sizes are those of 1080p and 8K if the course's side is 1024.
@@ -120,6 +122,7 @@ fn videos(gpu: &Gpu, course: &Course, race: &mut Race<'_>) -> Result<()> {
         (format!("{large} RGBA8 to {small}"), Transform::resize(large, small)?, large, small, ("a box filter", "box_filter")),
     ];
     for (name, transform, from, onto, (yardstick_name, entry)) in cases {
+        if std::env::var("RACE_TMP").is_ok_and(|only| !only.contains("RGBA")) { continue; } // TEMPORARY
         if from.width > gpu.device().limits().max_texture_dimension_2d as usize {
             continue;
         }
@@ -183,12 +186,12 @@ fn picture(gpu: &Gpu, size: Size) -> TextureView {
     texture.create_view(&Default::default())
 }
 
-/// The shortest time for one frame of each piece of work, from its recording until the device has finished it.
-fn in_turns(gpu: &Gpu, mut works: [Work<'_>; 2], runs: usize) -> Result<[Duration; 2]> {
+/// The fewest milliseconds for one frame of each piece of work, from its recording until the device has finished it.
+fn in_turns(gpu: &Gpu, mut works: [Work<'_>; 2], runs: usize) -> Result<[f64; 2]> {
     // On hardware, one frame takes less time than the wait for it does.
     let frames = if gpu.device().adapter_info().device_type == wgpu::DeviceType::Cpu { 1 } else { 16 };
     let awaited = buffer(gpu, &[0; 4], BufferUsages::empty());
-    let mut best = [Duration::MAX; 2];
+    let mut best = [f64::INFINITY; 2];
     // The first run compiles the shaders, and so is never the best.
     for _ in 0..=runs {
         for (work, best) in works.iter_mut().zip(&mut best) {
@@ -197,7 +200,7 @@ fn in_turns(gpu: &Gpu, mut works: [Work<'_>; 2], runs: usize) -> Result<[Duratio
             (0..frames).try_for_each(|_| work(&mut encoder))?;
             gpu.queue().submit([encoder.finish()]);
             gpu.read_back(&awaited)?;
-            *best = (started.elapsed() / frames).min(*best);
+            *best = best.min(1e3 * started.elapsed().as_secs_f64() / f64::from(frames));
         }
     }
     Ok(best)
