@@ -5,6 +5,8 @@ use fluxwarp::wgpu::BufferUsages;
 use fluxwarp::{Backend, Geometry, Options, Result, Size, Transform, Warp, Weighting};
 
 use super::costs::{Meter, buffer};
+use super::features::{self, image_error, largest};
+use super::race::{self, Course};
 use crate::console::print;
 
 /// The accuracy promised for a weight, and for anything in f32.
@@ -41,55 +43,56 @@ fn run(gpu: &Gpu) -> Result<bool> {
     ));
     print(format_args!("  largest error against `reference`, allowed {TOLERANCE:e}:"));
     print(format_args!(
-        "  {:<18}{:>13}{:>17}{:>10}{:>13}",
+        "  {:<18}{:>13}{:>17}{:>10}{:>13}{:>10}",
         "",
         Kernel::WholePixel,
         Kernel::HemipixelPairs,
         "product",
-        "matrix-free"
+        "matrix-free",
+"built"
     ));
     let mut passed = true;
+    let mut verdict = |errors: &[f64]| {
+        let is_good = errors.iter().all(|error| *error <= TOLERANCE);
+        passed &= is_good;
+        if is_good { "ok" } else { "FAILED" }
+    };
     for (name, geometry) in cases()? {
         let reference = Warp::new(&geometry, &Options::new().backend(Backend::Reference))?;
         let image: Vec<f32> =
             (0..reference.source_size().pixels()).map(|index| 1.0 + (index * 7 % 11) as f32 / 11.0).collect();
         let expected = reference.apply(&image)?;
-        let peak = expected.iter().copied().fold(0.0, f32::max);
-        let image_error = |found: &[f32]| {
-            largest(found.iter().zip(&expected).map(|(found, expected)| f64::from((found - expected) / peak)))
-        };
         let weight_error = |kernel| -> Result<f64> {
             let built = Warp::new(&geometry, &on_gpu.clone().kernel(kernel))?;
             Ok(largest((&built.matrix::<f64>()? - &reference.matrix::<f64>()?).data().iter().copied()))
         };
-        let mut product = vec![0.0; expected.len()];
-        DeviceWarp::new(gpu, &reference)?.apply_into(&image, &mut product)?;
-        let errors @ [whole, pairs, product, live] = [
+        let applied = |warp: DeviceWarp| {
+            let mut found = vec![0.0; expected.len()];
+            warp.apply_into(&image, &mut found).map(|()| image_error(&found, &expected))
+        };
+        let errors @ [whole, pairs, product, live, built] = [
             weight_error(Kernel::WholePixel)?,
             weight_error(Kernel::HemipixelPairs)?,
-            image_error(&product),
-            image_error(&matrix_free(gpu, &geometry, &image)?),
+            applied(DeviceWarp::new(gpu, &reference)?)?,
+            image_error(&matrix_free(gpu, &geometry, &image)?, &expected),
+            applied(DeviceWarp::build(gpu, &geometry, &on_gpu)?)?,
         ];
-        let good = errors.iter().all(|error| *error <= TOLERANCE);
-        print(format_args!(
-            "  {name:<18}{whole:>13.1e}{pairs:>17.1e}{product:>10.1e}{live:>13.1e}  {}",
-            if good { "ok" } else { "FAILED" }
-        ));
-        passed &= good;
+        let verdict = verdict(&errors);
+        print(format_args!("  {name:<18}{whole:>13.1e}{pairs:>17.1e}{product:>10.1e}{live:>13.1e}{built:>10.1e}  {verdict}"));
+    }
+    for (name, error) in features::errors(gpu)? {
+        print(format_args!("  {name:<28}{error:>10.1e}  {}", verdict(&[error])));
     }
 
     // A software adapter would take minutes over the full size, and its times say little.
     let side = if gpu.device().adapter_info().device_type == fluxwarp::wgpu::DeviceType::Cpu { 128 } else { 1024 };
     let meter = Meter { gpu: gpu.clone().timed(), runs: 3 };
+    print("  exact warps beside the shaders that they replace:");
+    race::table(gpu, &Course::lens(side), meter.runs)?.iter().for_each(|line| print(format_args!("  {line}")));
     print(format_args!("  costs of a lens's warp of {side}x{side} pixels, with bytes per pixel:"));
     meter.table(side)?.0.iter().chain(&meter.break_even()?).for_each(|line| print(format_args!("  {line}")));
     print(if passed { "  PASSED" } else { "  FAILED" });
     Ok(passed)
-}
-
-/// The largest magnitude among the errors. NaN counts as larger than anything.
-fn largest(errors: impl Iterator<Item = f64>) -> f64 {
-    errors.map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0)
 }
 
 fn matrix_free(gpu: &Gpu, geometry: &Geometry<'_>, image: &[f32]) -> Result<Vec<f32>> {

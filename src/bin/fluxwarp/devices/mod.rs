@@ -5,6 +5,8 @@ mod check;
 #[cfg(feature = "gpu")]
 mod costs;
 #[cfg(feature = "gpu")]
+mod features;
+#[cfg(feature = "gpu")]
 mod race;
 
 use fluxwarp::Simd;

@@ -6,7 +6,7 @@ use fluxwarp::gpu::{DeviceWarp, Field, Frames, Gpu, LiveWarp};
 use fluxwarp::wgpu::{self, BindingResource, BufferUsages, CommandEncoder, TextureUsages, TextureView};
 use fluxwarp::{Backend, Geometry, Options, Precision, Profile, Result, Size, Transform, Warp, Weighting};
 
-use super::costs::{buffer, lens_map, mapped_corners};
+use super::costs::{buffer, lens_map, mapped_corners, texture};
 
 /// Records one frame.
 type Work<'a> = Box<dyn FnMut(&mut CommandEncoder) -> Result<()> + 'a>;
@@ -168,22 +168,9 @@ fn yardstick(gpu: &Gpu, entry: &str, transform: &Transform<'_>, size: Size, bind
 
 /// An RGBA8 texture that holds a pattern.
 fn picture(gpu: &Gpu, size: Size) -> TextureView {
-    let extent = wgpu::Extent3d { width: size.width as u32, height: size.height as u32, depth_or_array_layers: 1 };
-    let texture = gpu.device().create_texture(&wgpu::TextureDescriptor {
-        label: None,
-        size: extent,
-        mip_level_count: 1,
-        sample_count: 1,
-        dimension: wgpu::TextureDimension::D2,
-        format: wgpu::TextureFormat::Rgba8Unorm,
-        usage: TextureUsages::TEXTURE_BINDING | TextureUsages::STORAGE_BINDING | TextureUsages::COPY_DST,
-        view_formats: &[],
-        texture_binding_view_dimension: None,
-    });
     let texels: Vec<u32> = (0..size.pixels() as u32).map(|index| index.wrapping_mul(0x9e37_79b1)).collect();
-    let layout = wgpu::TexelCopyBufferLayout { bytes_per_row: Some(4 * extent.width), ..Default::default() };
-    gpu.queue().write_texture(texture.as_image_copy(), bytemuck::cast_slice(&texels), layout, extent);
-    texture.create_view(&Default::default())
+    let usage = TextureUsages::TEXTURE_BINDING | TextureUsages::STORAGE_BINDING;
+    texture(gpu, size, wgpu::TextureFormat::Rgba8Unorm, usage, bytemuck::cast_slice(&texels))
 }
 
 /// The fewest milliseconds for one frame of each piece of work, from its recording until the device has finished it.
