@@ -3,7 +3,7 @@
 #import gather/sums
 #import shared/cells/overlap
 #import shared/cells/scan
-#import shared/field/tally
+#import shared/irregular
 #import shared/outline
 #import shared/shapes
 
@@ -19,7 +19,7 @@ fn begin_any_pixel(outline: Outline, shape: Shape, lie: Lie) -> Outline {
     var scanned = outline;
     density = 1.0;
     if is_collapsed(shape, lie) {
-        scanned = cell_of_collapsed(outline, shape);
+        scanned = outline_of_cell(cell_of_collapsed(outline));
         density = POINT_AREA;
     }
     begin_sums(scanned, select(lie.area, POINT_AREA, density != 1.0));

@@ -4,8 +4,10 @@
 #import gather/any_pixel
 #import gather/part
 #import gather/sums
+#import shared/field/edges/{EDGES}
 #import shared/field/tally
 #import shared/frames
+#import shared/irregular
 #import shared/main
 #import shared/outline
 #import shared/write/{TARGET}
@@ -22,7 +24,7 @@ fn run(id: u32) {
         return;
     }
     let shape = shape_of(task.outline);
-    let lie = lie_of(shape);
+    let lie = lie_of(shape, KEEPS_ORIENTATION);
     let scanned = begin_any_pixel(task.outline, shape, lie);
     if part.joins == 0u {
         scan_any_pixel(scanned, lie, task.lane);

@@ -1,14 +1,16 @@
-// Scatters the blocks of a batch, with one invocation per source pixel. A block that the host measured is a list of
-// overlaps instead, each with its target pixel, source pixel, weight, cover and, under a profile, five means.
+// Scatters the blocks of a batch, with one invocation for each strip of source pixels. A block that the host measured is
+// a list of overlaps instead, each with its target pixel, source pixel, weight, cover and, under a profile, five means.
 
 #import scatter/accumulate
 #import scatter/band
 #import scatter/pixel
 #import shared/batch
+#import shared/cells/window
 #import shared/corners
 #import shared/frames
 #import shared/main
-#param BY_HALVES HAS_PROFILE IS_BACKWARD
+#import shared/outline
+#param BY_HALVES HAS_PROFILE IS_BACKWARD STRIP_LENGTH
 
 fn add_listed(at: u32) {
     var means = Means();
@@ -21,23 +23,58 @@ fn add_listed(at: u32) {
     }
 }
 
+// The edge along the top (`side` is 0) or the bottom (1) of a pixel or its drop.
+fn edge_of(block: Block, pixel: vec2<u32>, side: f32) -> Edge {
+    return edge_in(block, vec4(corner(block.word, block.size, pixel, vec2(0.0, side)), corner(block.word, block.size, pixel, vec2(1.0, side))));
+}
+
+fn scatter_strip(block: Block, first: vec2<u32>) {
+    // The usual pixels go first, in a loop that is the same for all invocations. This has a bit for each of the others.
+    var left_over = 0u;
+    var bottom = edge_of(block, first, 0.0);
+    for (var number = 0u; number < min(STRIP_LENGTH, block.size.y - first.y); number++) {
+        let pixel = first + vec2(0u, number);
+        var top = bottom;
+        if !SHARES_CORNERS {
+            top = edge_of(block, pixel, 0.0);
+        }
+        bottom = edge_of(block, pixel, 1.0);
+        let outline = outline_between(top, bottom);
+        if top.is_mapped && bottom.is_mapped && reaches_band(outline) {
+            if fits_window(shape_of(outline)) {
+                begin_pixel(block.first_pixel + pixel, outline);
+                scatter_small(BY_HALVES);
+            } else {
+                left_over |= 1u << number;
+            }
+        }
+    }
+    for (; left_over != 0u; left_over &= left_over - 1u) {
+        let pixel = first + vec2(0u, firstTrailingBit(left_over));
+        begin_pixel(block.first_pixel + pixel, outline_between(edge_of(block, pixel, 0.0), edge_of(block, pixel, 1.0)));
+        scatter_large(BY_HALVES);
+    }
+}
+
 fn run(id: u32) {
-    // The blocks are in the order of their top rows. After their starts comes each band's first invocation.
-    let index = id + batch.words[batch.end / batch.block_pixels + band.slot];
-    if index >= batch.end {
+    // The blocks are in the order of their top rows. After their starts comes the first block for each slot.
+    let strips = batch.block_pixels / STRIP_LENGTH;
+    let blocks = batch.end / batch.block_pixels;
+    let number = id / strips + batch.words[blocks + band.slot];
+    if number >= blocks {
         return;
     }
-    let block = batch.words[index / batch.block_pixels];
-    if batch.words[block] == OVERLAPS {
-        let entry = index % batch.block_pixels;
-        if entry < batch.words[block + 3u] {
-            add_listed(block + BODY + select(4u, 9u, HAS_PROFILE) * entry);
+    let word = batch.words[number];
+    let strip = id % strips;
+    if batch.words[word] == OVERLAPS {
+        for (var entry = strip; entry < batch.words[word + 3u]; entry += strips) {
+            add_listed(word + BODY + select(4u, 9u, HAS_PROFILE) * entry);
         }
     } else if !IS_BACKWARD {
-        let quad = quad_at(index);
-        if quad.is_mapped && reaches_band(quad) {
-            begin_quad(quad);
-            spread_current(BY_HALVES);
+        let block = block_at(word);
+        let first = vec2(strip % 32u, strip / 32u * STRIP_LENGTH);
+        if all(first < block.size) {
+            scatter_strip(block, first);
         }
     }
     publish_digits();

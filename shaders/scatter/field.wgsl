@@ -2,47 +2,38 @@
 
 #import scatter/accumulate
 #import scatter/band
-#import scatter/large_pixel
 #import scatter/pixel
-#import shared/cells/scan
+#import shared/cells/window
 #import shared/field/edges/{EDGES}
 #import shared/field/tally
 #import shared/frames
+#import shared/irregular
 #import shared/main
 #import shared/outline
-#import shared/shapes
 #import shared/strips
 #param BY_HALVES STRIP_LENGTH
 
-fn scatter_pixel(pixel: vec2<u32>, given: Outline) {
-    let shape = shape_of(given);
-    let lie = lie_of(shape);
-    let outline = cut_inside(given, lie);
-    let bounds = box_of(shape);
-    let is_small = all(bounds.high - bounds.low <= vec2(WINDOW - 1.0));
-    var lanes = vec2(1);
-    if !is_small {
-        lanes = lanes_for(outline, lie, target_cells());
+// Returns false for a pixel that is large or folded.
+fn scatter_quickly(pixel: vec2<u32>, outline: Outline) -> bool {
+    let shape = shape_of(outline);
+    let lie = lie_of(shape, KEEPS_ORIENTATION);
+    let is_plain = fits_window(shape) && !lie.is_folded;
+    if is_plain && reaches_band(outline) {
+        begin_pixel(pixel, cut_inside(outline, lie));
+        scatter_small(BY_HALVES);
     }
+    return is_plain;
+}
+
+fn scatter_slowly(pixel: vec2<u32>, outline: Outline) {
+    let lie = lie_of(shape_of(outline), KEEPS_ORIENTATION);
+    let lanes = lanes_for(outline, lie, target_cells());
     if band.registers != 0u {
         register_pixel(pixel, lie, lanes);
     }
-    var quad = quad_of(pixel, outline);
-    if is_small && lie.area == 0.0 {
-        // A pixel with no area is a point at the middle of its box, as on the host.
-        quad = Quad(true, pixel, quad.near, quad.offset + 0.5 * (bounds.low + bounds.high), vec2(0.0), vec2(0.0), vec2(0.0));
-    }
-    if any(lanes != vec2(1)) || !reaches_band(quad) {
-        return;
-    }
-    begin_quad(quad);
-    if is_small {
-        spread_current(BY_HALVES || lie.crosses_itself);
-        return;
-    }
-    var areas = vec2(0.0);
-    for (var adds = 0u; adds < 2u; adds++) {
-        areas = scan_current(outline, lie, ALONE, adds == 1u, areas);
+    if all(lanes == vec2(1)) && reaches_band(outline) {
+        begin_pixel(pixel, cut_inside(outline, lie));
+        scatter_large(BY_HALVES || lie.crosses_itself);
     }
 }
 
@@ -57,15 +48,26 @@ fn run(id: u32) {
             return;
         }
     }
+    // The usual pixels go first, in a loop that is the same for all invocations. This has a bit for each of the others.
+    var left_over = 0u;
     var top = first_edge(first);
-    for (var y = first.y; y < min(first.y + STRIP_LENGTH, frames.source_size.y); y++) {
-        let bottom = next_edge(vec2(first.x, y + 1u));
+    for (var number = 0u; number < min(STRIP_LENGTH, frames.source_size.y - first.y); number++) {
+        let pixel = first + vec2(0u, number);
+        let bottom = next_edge(pixel + vec2(0u, 1u));
+        if !(top.is_mapped && bottom.is_mapped && scatter_quickly(pixel, outline_between(top, bottom))) {
+            left_over |= 1u << number;
+        }
+        top = bottom;
+    }
+    for (; left_over != 0u; left_over &= left_over - 1u) {
+        let pixel = first + vec2(0u, firstTrailingBit(left_over));
+        top = first_edge(pixel);
+        let bottom = next_edge(pixel + vec2(0u, 1u));
         if top.is_mapped && bottom.is_mapped {
-            scatter_pixel(vec2(first.x, y), outline_between(top, bottom));
+            scatter_slowly(pixel, outline_between(top, bottom));
         } else if band.registers != 0u {
             count_dropped();
         }
-        top = bottom;
     }
     publish_digits();
 }

@@ -3,12 +3,14 @@
 
 #import scatter/accumulate
 #import scatter/band
-#import scatter/large_pixel
 #import scatter/pixel
+#import shared/field/edges/{EDGES}
 #import shared/field/tally
 #import shared/frames
+#import shared/irregular
 #import shared/main
 #import shared/outline
+#param BY_HALVES
 
 const MEASURE = 0u;
 const JOIN = 1u;
@@ -30,10 +32,9 @@ fn run(id: u32) {
         keep_result(id, 2u, rounded(areas));
         return;
     }
-    let lie = lie_of(shape_of(task.outline));
-    let outline = cut_inside(task.outline, lie);
-    begin_quad(quad_of(task.pixel, outline));
-    let areas = scan_current(outline, lie, task.lane, band.stage == SCATTER, result_of(id - task.number, 2u).xy);
+    let lie = lie_of(shape_of(task.outline), KEEPS_ORIENTATION);
+    begin_pixel(task.pixel, cut_inside(task.outline, lie));
+    let areas = scan_pixel(BY_HALVES || lie.crosses_itself, task.lane, band.stage == SCATTER, result_of(id - task.number, 2u).xy);
     if band.stage == MEASURE {
         keep_result(id, 1u, areas.xyxy);
     }

@@ -4,6 +4,7 @@
 // exact, and neighbouring pixels share the very same corner.
 
 #import shared/batch
+#import shared/outline
 #import shared/shapes
 #param HAS_DROPS HAS_MAPS HAS_QUADS
 
@@ -21,6 +22,8 @@ const TABLE_OF_FINE_CORNERS = 7u;
 const BODY = 7u;
 // Stands for a corner with no image.
 const UNMAPPED = i32(-2147483648);
+// Whether the bottom corners of one pixel are the top corners of the next.
+const SHARES_CORNERS = !HAS_DROPS && !HAS_QUADS;
 
 fn ints(at: u32) -> vec2<i32> {
     return bitcast<vec2<i32>>(vec2(batch.words[at], batch.words[at + 1u]));
@@ -96,14 +99,30 @@ fn corner(block: u32, size: vec2<u32>, pixel: vec2<u32>, side: vec2<f32>) -> vec
     return from_table(block, size, pixel, within);
 }
 
-fn block_size(block: u32) -> vec2<u32> {
-    return vec2(batch.words[block + 3u] & 0xffffu, batch.words[block + 3u] >> 16u);
+// The words of a block that come before its body, and the word at which they begin.
+struct Block {
+    word: u32,
+    first_pixel: vec2<u32>,
+    size: vec2<u32>,
+    anchor: vec2<i32>,
+    bits: u32,
+}
+
+fn block_at(word: u32) -> Block {
+    let sides = batch.words[word + 3u];
+    return Block(word, vec2<u32>(ints(word + 1u)), vec2(sides & 0xffffu, sides >> 16u), ints(word + 4u), batch.words[word + 6u]);
+}
+
+// The edge between two corners of a block.
+fn edge_in(block: Block, corners: vec4<i32>) -> Edge {
+    let steps = (corners & vec4((1 << block.bits) - 1)) << vec4(STEP_BITS - block.bits);
+    return Edge(Coordinates(block.anchor.xyxy + (corners >> vec4(block.bits)), steps), min(corners.x, corners.z) != UNMAPPED);
 }
 
 // The mapped pixel with this number in the batch.
 fn quad_at(index: u32) -> Quad {
     let block = batch.words[index / batch.block_pixels];
-    let size = block_size(block);
+    let size = block_at(block).size;
     let pixel = vec2(index % 32u, index % batch.block_pixels / 32u);
     if any(pixel >= size) {
         return Quad();

@@ -6,6 +6,8 @@ const WINDOW = 15.0;
 const SLACK = 1.0e-6;
 // The area credited to a shape that has none, as on the host.
 const POINT_AREA = 1.0e-30;
+// Shares of a pixel are integers, so that they can sum exactly. This is the share of a whole one.
+const WHOLE = 1073741824u;
 
 // A mapped pixel. Corners are relative to its first, so f32 is as accurate far from the origin as near it.
 struct Quad {
@@ -65,4 +67,11 @@ fn window_of(quad: Quad, shape: Shape) -> Window {
 fn hemipixel(quad: Quad, is_second: bool) -> Shape {
     let last = select(quad.c, quad.d, is_second);
     return Shape(select(quad.b, quad.c, is_second), last, last);
+}
+
+// The share of a pixel's first hemipixel.
+fn first_share(shape: Shape, is_half: bool) -> u32 {
+    let first = abs(cross2(shape.b, shape.c));
+    let both = first + abs(cross2(shape.c, shape.d));
+    return select(u32(round(f32(WHOLE) * min(first / max(both, POINT_AREA), 1.0))), WHOLE / 2u, is_half);
 }

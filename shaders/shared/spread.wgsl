@@ -8,17 +8,8 @@
 #param BY_HALVES
 #extern fn emit(pixel: vec2<u32>, cell: vec2<i32>, share: u32, fill: f32)
 
-// The share of a whole pixel.
-const WHOLE = 1073741824u;
 // The relative rounding error of an area: a sum of a few terms of the size of its box, each rounded to 2^-24.
 const NOISE = 2.4e-7;
-
-// The share of a pixel's first hemipixel.
-fn first_share(quad: Quad, is_half: bool) -> u32 {
-    let first = abs(cross2(quad.b, quad.c));
-    let both = first + abs(cross2(quad.c, quad.d));
-    return select(u32(round(f32(WHOLE) * min(first / max(both, POINT_AREA), 1.0))), WHOLE / 2u, is_half);
-}
 
 // Returns whether the overlaps added up to the shape's area.
 fn spread(quad: Quad, shape: Shape, share: u32) -> bool {
@@ -60,6 +51,6 @@ fn spread(quad: Quad, shape: Shape, share: u32) -> bool {
 }
 
 fn spread_hemipixel(quad: Quad, is_second: bool) -> bool {
-    let first = first_share(quad, BY_HALVES);
+    let first = first_share(Shape(quad.b, quad.c, quad.d), BY_HALVES);
     return spread(quad, hemipixel(quad, is_second), select(first, WHOLE - first, is_second));
 }

@@ -47,7 +47,7 @@ fn measure_pixel(quad: Quad, in_halves: bool) {
     if bottom <= wanted_rows().x || top >= wanted_rows().y {
         return;
     }
-    let first = select(WHOLE, first_share(quad, BY_HALVES), in_halves);
+    let first = select(WHOLE, first_share(whole, BY_HALVES), in_halves);
     for (var half = 0u; half < select(1u, 2u, in_halves); half++) {
         var shape = whole;
         if in_halves {

@@ -7,8 +7,8 @@
 #import shared/outline
 #import shared/shapes
 
-fn take_from_window(cell: vec2<i32>, overlap: Overlap, is_first: bool) {
-    add_overlap(cell, overlap, true, false, is_first);
+fn take_from_window(cell: vec2<i32>, overlap: Overlap, number: i32) {
+    add_overlap(cell, overlap, true, false, number == 0);
 }
 
 fn take_from_scan(cell: vec2<i32>, overlap: Overlap) {

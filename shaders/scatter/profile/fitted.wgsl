@@ -71,10 +71,10 @@ fn blend(first: Means, of_first: f32, second: Means, of_second: f32) -> Means {
     return Means(clamped.x, clamped.y, clamped.z, clamp(first.uv * of_first + second.uv * of_second, -2.0, 2.0), clamped.w);
 }
 
-// The means over the part of `shape` that lies in a cell. The shape is the whole pixel, or one of its hemipixels.
-fn means_in(quad: Quad, shape: Shape, cell: vec2<i32>) -> Means {
+// The means over the part of `shape` that lies in a cell. The shape is all of `quad`, or one of its hemipixels. Both
+// begin at the origin, from which the cell's `corner` is measured.
+fn means_in(quad: Shape, shape: Shape, corner: vec2<f32>) -> Means {
     let bounds = box_of(shape);
-    let corner = vec2<f32>(cell - quad.near) - quad.offset;
     let low = max(corner, bounds.low);
     let size = max(min(corner + 1.0, bounds.high) - low, vec2(0.0));
     let first = side_moments(-low, shape.b - low, size);

@@ -6,7 +6,7 @@
 
 var<private> source_bits: vec4<u32>;
 
-fn means_in(quad: Quad, shape: Shape, cell: vec2<i32>) -> Means {
+fn means_in(quad: Shape, shape: Shape, corner: vec2<f32>) -> Means {
     return Means();
 }
 

@@ -1,5 +1,5 @@
 // The overlaps of a pixel that is at most two cells across, with the 3×3 cells of its window. There is no loop or
-// branch.
+// branch. Each overlap is handed on with its cell's number in the window, counted row by row.
 //
 // Places are measured from the window's first inner lines, or from the far sides of the pixel's box if it ends short of
 // those. So errors scale with the pixel and not with the cell, and clipping to a cell is a `saturate`.
@@ -7,7 +7,7 @@
 #import shared/cells/overlap
 #import shared/outline
 #import shared/shapes
-#extern fn take_from_window(cell: vec2<i32>, overlap: Overlap, is_first: bool)
+#extern fn take_from_window(cell: vec2<i32>, overlap: Overlap, number: i32)
 
 fn fits_window(shape: Shape) -> bool {
     let bounds = box_of(shape);
@@ -62,11 +62,11 @@ fn window_row(x: Axis, y: Axis, sides: Sides, row: i32, above: vec4<f32>, below:
     let cell = vec2(x.first_cell, y.first_cell + row);
     let top = select(0.0, y.origin, row == 0);
     let left = overlap_in(Pieces(sides.way, held(above, 0), held(below, 0), start, first), false, end, vec2(x.origin, top));
-    take_from_window(cell, left, row == 0);
+    take_from_window(cell, left, 3 * row);
     let middle = overlap_in(Pieces(sides.way, held(above, 1), held(below, 1), first, second), true, end, vec2(0.0, top));
-    take_from_window(cell + vec2(1, 0), middle, false);
+    take_from_window(cell + vec2(1, 0), middle, 3 * row + 1);
     let right = overlap_in(Pieces(sides.way, held(above, 2), held(below, 2), second, end), false, end, vec2(0.0, top));
-    take_from_window(cell + vec2(2, 0), right, false);
+    take_from_window(cell + vec2(2, 0), right, 3 * row + 2);
 }
 
 fn measure_window(outline: Outline) {

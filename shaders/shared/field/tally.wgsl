@@ -5,8 +5,8 @@
 // overflows, every giant is dropped. So work stays bounded, and the result does not depend on the order of the list.
 
 #import shared/field/edges/{EDGES}
+#import shared/irregular
 #import shared/outline
-#import shared/shapes
 
 struct Tally {
     // The wild, the dropped and the folded pixels, and the frame's number, once the frame is done.
@@ -31,40 +31,6 @@ struct Tally {
 const TASK_RECORDS = 6u;
 
 @group(0) @binding(9) var<storage, read_write> tally: Tally;
-
-// How a pixel of a field lies.
-struct Lie {
-    // The doubled areas of the triangles at its second and fourth corners, which are its hemipixels, and at the others.
-    turns: vec4<f32>,
-    // Neither diagonal cuts the pixel into halves that are the same way up.
-    crosses_itself: bool,
-    is_folded: bool,
-    // The area, with both halves of a pixel that crosses itself counted.
-    area: f32,
-}
-
-fn lie_of(shape: Shape) -> Lie {
-    let turns = vec4(cross2(shape.b, shape.c), cross2(shape.c, shape.d), cross2(shape.b, shape.d), cross2(shape.c - shape.b, shape.d - shape.b));
-    let crosses_itself = all(turns.xz * turns.yw < vec2(0.0));
-    let signed = signed_area(shape);
-    let area = select(abs(signed), 0.5 * (abs(turns.x) + abs(turns.y)), crosses_itself);
-    return Lie(turns, crosses_itself, crosses_itself || (KEEPS_ORIENTATION && signed < 0.0), area);
-}
-
-// Whether a pixel is thinner than `scan` can resolve.
-fn is_collapsed(shape: Shape, lie: Lie) -> bool {
-    let bounds = box_of(shape);
-    let sides = bounds.high - bounds.low;
-    return lie.area <= 2.4e-7 * max(sides.x, sides.y);
-}
-
-// The one cell that a collapsed pixel is taken to lie in.
-fn cell_of_collapsed(outline: Outline, shape: Shape) -> Outline {
-    let bounds = box_of(shape);
-    let first = vec2<f32>(vec2(outline.x.steps.x, outline.y.steps.x)) * STEP;
-    let cell = vec2(outline.x.cells.x, outline.y.cells.x) + vec2<i32>(floor(first + 0.5 * (bounds.low + bounds.high)));
-    return Outline(Coordinates(cell.x + vec4(0, 1, 1, 0), vec4(0)), Coordinates(cell.y + vec4(0, 0, 1, 1), vec4(0)));
-}
 
 // The lanes into which a pixel must be cut. It touches no more cells than its hull's area and outline account for.
 fn lanes_for(outline: Outline, lie: Lie, lattice: Cells) -> vec2<i32> {

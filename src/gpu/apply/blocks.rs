@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use fearless_simd::Level;
 
+use super::gather::STRIP_LENGTH;
 use super::scatter::SLOTS;
 use crate::cpu::profile::{Averager, Overlap, TERMS};
 use crate::geometry::Block;
@@ -185,16 +186,18 @@ impl<'a> Blocks<'a> {
         groups
     }
 
-    /// The invocations, within the batch of one of the [`scattered`](Self::scattered) groups, that hold all the
-    /// pixels which reach these target rows.
-    pub fn reaching(&self, group: &[ScatteredBlock<'_>], rows: Range<usize>) -> Range<usize> {
-        let end = group.partition_point(|block| block.rows().start < rows.end);
+    /// The range of one of the [`scattered`](Self::scattered) groups that holds all the blocks which reach these target rows.
+    pub fn reaching(group: &[ScatteredBlock<'_>], rows: Range<usize>) -> Range<usize> {
         let first = group.iter().position(|block| block.rows().end > rows.start).unwrap_or(group.len());
-        let block_pixels = self.plan.header().block_pixels as usize;
-        first * block_pixels..end * block_pixels
+        first..group.partition_point(|block| block.rows().start < rows.end)
     }
 
-    /// The batch of one of the [`scattered`](Self::scattered) groups, with the first invocation for each slot.
+    /// The invocations that scatter one block.
+    pub fn strips(&self) -> usize {
+        self.plan.block_size().pixels() / STRIP_LENGTH
+    }
+
+    /// The batch of one of the [`scattered`](Self::scattered) groups, with the first block for each slot.
     pub fn scattered_batch<'b>(&'b self, group: &[ScatteredBlock<'b>], firsts: &[u32; SLOTS]) -> Result<Batch<'b>> {
         let mut scratch = Block::default();
         let words = group.iter().map(|block| match *block {

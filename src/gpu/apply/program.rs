@@ -152,7 +152,7 @@ impl Program {
         let groups = blocks.filter(|_| self.sums.is_some());
         let groups = groups.map_or(Vec::new(), |blocks| {
             let groups = blocks.scattered(&self.gpu, self.description.bytes, self.most_overlaps);
-            groups.into_iter().map(|group| (self.first_invocations(blocks, &group), group)).collect()
+            groups.into_iter().map(|group| (self.first_blocks(&group), group)).collect()
         });
         for step in &self.steps {
             match (step, blocks) {
@@ -164,14 +164,14 @@ impl Program {
                 (Step::Band(band), Some(blocks)) => {
                     let mut is_needed = mapping.kind.gather.is_none();
                     for (number, (firsts, group)) in groups.iter().enumerate() {
-                        let reaching = blocks.reaching(group, band.rows.clone());
+                        let reaching = Blocks::reaching(group, band.rows.clone());
                         if reaching.is_empty() {
                             continue;
                         }
                         if described.replace(Described::Group(number)) != Some(Described::Group(number)) {
                             recorder.upload(&self.description.buffer, &blocks.scattered_batch(group, firsts)?.parts())?;
                         }
-                        recorder.run(&band.add.clone().with_invocations(&self.gpu, reaching.end - firsts[band.slot] as usize))?;
+                        recorder.run(&band.add.clone().with_invocations(&self.gpu, (reaching.end - firsts[band.slot] as usize) * blocks.strips()))?;
                         is_needed = true;
                     }
                     if is_needed {
@@ -185,12 +185,12 @@ impl Program {
         Ok(())
     }
 
-    /// For each slot, the first invocation of a group's batch that any band with that slot needs.
-    fn first_invocations(&self, blocks: &Blocks<'_>, group: &[ScatteredBlock<'_>]) -> [u32; SLOTS] {
+    /// For each slot, the first block of a group that any band with that slot needs.
+    fn first_blocks(&self, group: &[ScatteredBlock<'_>]) -> [u32; SLOTS] {
         let mut firsts = [None; SLOTS];
         for step in &self.steps {
             if let Step::Band(band) = step {
-                firsts[band.slot].get_or_insert_with(|| blocks.reaching(group, band.rows.clone()).start as u32);
+                firsts[band.slot].get_or_insert_with(|| Blocks::reaching(group, band.rows.clone()).start as u32);
             }
         }
         firsts.map(Option::unwrap_or_default)

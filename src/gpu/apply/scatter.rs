@@ -12,7 +12,6 @@ use super::{Binder, Scratch, Variant};
 use crate::error::ensure;
 use crate::gpu::device::transfer::{Bindings, Dispatch, Upload, bytes_of};
 use crate::gpu::device::{Defines, Shader};
-use crate::gpu::measure::whole_pixel_defines;
 use crate::{Profile, Result};
 
 /// The most device memory that the sums may take.
@@ -39,7 +38,7 @@ pub struct BandUniforms {
 
 /// Adds what every shader of the scatter needs to the defines of a geometry or a field.
 pub fn scattering_defines(own: Defines) -> Defines {
-    own.and(whole_pixel_defines()).number("STRIP_LENGTH", STRIP_LENGTH)
+    own.number("STRIP_LENGTH", STRIP_LENGTH)
 }
 
 /// The digits of each of a pixel's sums in one plane; see `scatter/band.wgsl`.

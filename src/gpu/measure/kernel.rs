@@ -42,11 +42,6 @@ pub fn geometry_flags(recipe: Recipe, is_backward: bool, has_drops: bool) -> Def
         .flag("WEIGHS_SHARE", recipe.weight.pick(true, false))
 }
 
-/// The defines for a shader that has `shared/spread.wgsl` measure a whole pixel in each invocation.
-pub fn whole_pixel_defines() -> Defines {
-    Defines::default().choice("KERNEL", "whole_pixel").flag("ONLY_TRIANGLES", false)
-}
-
 /// The defines for a shader with one invocation per hemipixel.
 fn hemipixel_defines(flags: Defines, kernel: Kernel) -> Defines {
     let file = match kernel {

@@ -16,7 +16,7 @@ pub(crate) use self::batch::{Batch, BatchHeader};
 pub(crate) use self::describe::{BODY, DEVICE_SNAP, OUTSIDE, OVERLAPS};
 pub(crate) use self::device_sort::Counters;
 pub use self::kernel::{Kernel, Sorter};
-pub(crate) use self::kernel::{LONGEST_ROW, geometry_flags, whole_pixel_defines};
+pub(crate) use self::kernel::{LONGEST_ROW, geometry_flags};
 pub(crate) use self::plan::{DeviceBlock, Plan};
 pub(crate) use self::rim::settle_rim;
 pub(crate) use self::session::Session;

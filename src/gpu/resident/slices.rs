@@ -3,7 +3,6 @@
 use crate::cpu::profile::TERMS;
 use crate::gpu::apply::{Reads, Variant, Writes};
 use crate::gpu::device::{Defines, Shader};
-use crate::gpu::measure::whole_pixel_defines;
 
 /// The number of rows in a slice. Each has as many entry slots as the longest needs.
 pub const SLICE: usize = 32;
@@ -41,7 +40,8 @@ pub fn product_shader(variant: Variant, reads: Reads, writes: Writes) -> Shader 
 /// The steps that build a chunk on the device: count, allocate, measure and finish. `flags` are the geometry's.
 pub fn building_shaders(flags: Defines) -> [Shader; 4] {
     let common = layout_defines().and(flags);
-    let pass = |is_first| Shader::new("slices/measure", common.clone().and(whole_pixel_defines()).flag("IS_FIRST_PASS", is_first));
+    let measuring = common.clone().choice("KERNEL", "whole_pixel").flag("ONLY_TRIANGLES", false);
+    let pass = |is_first| Shader::new("slices/measure", measuring.clone().flag("IS_FIRST_PASS", is_first));
     let step = |entry| Shader::new(entry, common.clone());
     [pass(true), step("slices/allocate"), pass(false), step("slices/finish")]
 }
