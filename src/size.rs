@@ -152,8 +152,12 @@ impl Rect {
     /// The rectangle in parts of up to this size, row by row.
     #[cfg(feature = "gpu")]
     pub(crate) fn cut(self, size: Size) -> impl Iterator<Item = Self> {
-        let part = move |left: usize, top: usize| Self::new(left..left + size.width, top..top + size.height).intersection(self);
-        self.rows().step_by(size.height).flat_map(move |top| self.columns().step_by(size.width).map(move |left| part(left, top)))
+        let part = move |left: usize, top: usize| {
+            Self::new(left..left + size.width, top..top + size.height).intersection(self)
+        };
+        self.rows()
+            .step_by(size.height)
+            .flat_map(move |top| self.columns().step_by(size.width).map(move |left| part(left, top)))
     }
 
     pub(crate) fn intersection(self, other: Self) -> Self {

@@ -47,8 +47,7 @@ pub fn introduce() -> bool {
 pub fn print_races() -> Result<()> {
     let gpu = Gpu::shared()?;
     for (name, course) in [("lens", Course::lens(SIDE)), ("ripples", Course::ripples(SIDE))] {
-        if std::env::var("MAP").is_ok_and(|map| map != name) { continue; } // TEMPORARY
-        println!("\nExact beside interpolated, on `{name}` {SIDE}².\n\n{}", race::table(&gpu, &course, std::env::var("RUNS").map_or(9, |n| n.parse().unwrap()))?.join("\n"));
+        println!("\nExact beside interpolated, on `{name}` {SIDE}².\n\n{}", race::table(&gpu, &course, 15)?.join("\n"));
     }
     Ok(())
 }

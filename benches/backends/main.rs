@@ -123,7 +123,6 @@ fn main() -> Result<()> {
     }
     let words: Vec<_> = arguments.iter().filter(|argument| !argument.starts_with('-')).collect();
     let (backends, filters): (Vec<_>, Vec<_>) = words.into_iter().partition(|word| word.parse::<Backend>().is_ok());
-    if std::env::var("RACE_TMP").is_ok() { return gpu::print_races(); } // TEMPORARY
     let mut workloads = workloads()?;
     workloads.retain(|workload| filters.is_empty() || filters.iter().any(|filter| workload.name.contains(*filter)));
     let wanted = |backend: Backend| backends.is_empty() || backends.iter().any(|name| *name == backend.name());

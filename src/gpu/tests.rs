@@ -233,8 +233,12 @@ fn host_and_shader_structs_have_the_same_layout() {
     assert_layout!(gather, "Matrix", MatrixUniforms: x, y, depth, gradient, determinant);
     assert_layout!(&preparing_shader(true, true, true, true), "Part", PrepareUniforms: count, source, mask, companion, prepared);
     let (_, tally) = layout(scatter, "Tally");
-    let offsets = [offset_of!(TallyHeader, frame), offset_of!(TallyHeader, most_work), offset_of!(TallyHeader, most_tasks)];
-    assert_eq!(tally[1..4], ["frame", "most_work", "most_tasks"].map(String::from).into_iter().zip(offsets).collect::<Vec<_>>());
+    let offsets =
+        [offset_of!(TallyHeader, frame), offset_of!(TallyHeader, most_work), offset_of!(TallyHeader, most_tasks)];
+    assert_eq!(
+        tally[1..4],
+        ["frame", "most_work", "most_tasks"].map(String::from).into_iter().zip(offsets).collect::<Vec<_>>()
+    );
     assert_eq!(tally.last().unwrap().1, size_of::<TallyHeader>());
     assert_eq!(layout(gather, "Total").0, TOTAL_BYTES);
     assert_start!(measure, "Triplets", Counters: count, errors, sorted, entries);

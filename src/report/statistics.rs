@@ -10,7 +10,7 @@ pub struct Statistics {
     pub submissions: u64,
     /// Batches run again because their triplets did not fit, or their rows were too long for the device to sort.
     pub retries: u64,
-    /// Shader invocations that measure overlaps: one per hemipixel, or per pixel if the device warps an image.
+    /// Shader invocations that measure overlaps, one per hemipixel; or the pixels that the device warped an image by.
     pub invocations: u64,
     /// Triplets written, each through an atomic counter.
     pub triplets: u64,
@@ -28,7 +28,7 @@ pub struct Statistics {
     pub sort_time: Duration,
     /// Mapped pixels that the host measured, because their blocks are irregular.
     pub host_pixels: u64,
-    /// Planes of a one-shot warp that the device added up itself.
+    /// Planes of a one-shot warp, or of a co-add's frame, that the device added up itself.
     pub planes: u64,
 }
 

@@ -8,9 +8,9 @@ use super::Finish;
 use crate::cpu::kernels::{Schedule, Sink, TileKernel};
 use crate::geometry::tiles::{Tile, Tiling};
 use crate::view::Pixels;
+use crate::{Progress, Result, parallel};
 #[cfg(feature = "gpu")]
 use crate::{cpu::kernels::Request, geometry::Survey, gpu::measure::Session};
-use crate::{Progress, Result, parallel};
 
 /// Where a kernel's results go: the caller's output, or a co-add.
 pub trait Destination {

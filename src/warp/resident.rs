@@ -15,12 +15,13 @@ impl DeviceWarp {
         Self::upload(gpu, warp.stored(), warp.filters.as_ref(), warp.report())
     }
 
-    /// Measures and sorts the matrix on the device, without reading it back, and waits until that is done. The
-    /// options' backend, device and precision are ignored.
+    /// Puts a geometry on the device, without reading it back. The options' backend, device and precision are ignored.
     ///
-    /// If some blocks of pixels are irregular, a row has over 2048 entries, the pixels have a profile, or the options
-    /// name another kernel or sorter, the matrix is put together on the host and uploaded. For the warnings of a
-    /// [`Report`](crate::Report), build a [`Warp`].
+    /// A matrix transform or a backward mesh is kept as it is, to be gathered for each frame. For any other, the device
+    /// measures and sorts the matrix of weights, and this waits until that is done. If some blocks of pixels are
+    /// irregular, a row has over 2048 entries, the pixels have a profile, or the options name another kernel or sorter,
+    /// that matrix is put together on the host and uploaded. For the warnings of a [`Report`](crate::Report), build a
+    /// [`Warp`].
     ///
     /// ```
     /// use fluxwarp::gpu::{DeviceWarp, Gpu};

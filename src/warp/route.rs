@@ -52,7 +52,7 @@ pub enum GeometryRoute {
     ProfileStencil(Stencil),
     /// This backend, never `auto`, lists the overlaps. The CPU adds them up or sorts them into a matrix.
     Overlaps(Backend),
-    /// The GPU measures the overlaps and keeps them, to add them up or sort them itself. If its plan then shows that
+    /// The GPU measures the overlaps, and gathers, scatters or sorts them itself. If its plan then shows that
     /// the work is too irregular or too large for the device, the call goes on as `Overlaps`.
     #[cfg(feature = "gpu")]
     OnDevice,

@@ -34,6 +34,7 @@ FACTORS = {
     "direction": ["forward", "backward"],
     "weighting": ["flux", "hemipixel", "value", "mean"],
     "transform": ["upright", "affine", "homography", "function", "formula", "mesh", "pixmap"],
+    "perspective": ["strong", "slight"],
     "outline": ["cells", "drops", "hexagons", "quads", "stars"],
     "profile": ["flat", "smooth", "positive"],
     "curves": ["straight", "subdivide", "refine"],
@@ -77,9 +78,28 @@ SEPARABLE = ON_CPU | {"transform": ["upright"], "outline": ["cells", "drops"]}
 AFFINE = ON_CPU | {"transform": ["affine"], "outline": ["cells"], "grids": ["pixels", "extents"]}
 # Profiles go with few outlines, and so would come up seldom too.
 PROFILED = {"profile": ["smooth", "positive"], "outline": ["cells"]}
-LISTS = [(FACTORS, seed) for seed in SEEDS] + [
-    (FACTORS | own, 0) for own in (SEPARABLE, AFFINE, PROFILED, AFFINE | PROFILED)
-]
+# The GPU gathers or scatters a whole image only under all of these, and a forward homography only if it is slight.
+ON_DEVICE = {
+    "route": ["one_shot", "coadd"],
+    "backend": ["gpu"],
+    "precision": ["float32"],
+    "transform": ["upright", "affine", "homography", "mesh"],
+    "outline": ["cells", "drops"],
+    "curves": ["straight"],
+    "grids": ["pixels", "extents"],
+    "wrap": ["none"],
+    "variance": [False],
+}
+TILTED = ON_DEVICE | {
+    "transform": ["homography"],
+    "perspective": ["slight"],
+    "direction": ["forward"],
+    "weighting": ["flux", "value", "mean"],
+    "outline": ["cells"],
+    "profile": ["flat"],
+}
+OWN_LISTS = [SEPARABLE, AFFINE, PROFILED, AFFINE | PROFILED] + [ON_DEVICE, TILTED] * ("gpu" in BACKENDS)
+LISTS = [(FACTORS, seed) for seed in SEEDS] + [(FACTORS | own, 0) for own in OWN_LISTS]
 CASES = [case for factors, seed in LISTS for case in pairs.covering(factors, is_allowed, seed)]
 
 

@@ -94,12 +94,18 @@ unsafe extern "C" fn submit(queue: Handle, count: u32, infos: *const SubmitInfo,
         if count != 1 || (*infos).command_buffers == 0 {
             return mesa(queue, count, infos, fence);
         }
-        let mut kept = std::slice::from_raw_parts((*infos).command_buffer_array, (*infos).command_buffers as usize).to_vec();
+        let mut kept =
+            std::slice::from_raw_parts((*infos).command_buffer_array, (*infos).command_buffers as usize).to_vec();
         if COUNTS_COMMAND_BUFFERS.load(SeqCst) {
             kept.retain(|_| COUNTDOWN.fetch_sub(1, SeqCst) != 0);
         } else if COUNTDOWN.fetch_sub(1, SeqCst) == 0 {
             kept.clear();
         }
-        mesa(queue, 1, &SubmitInfo { command_buffers: kept.len() as u32, command_buffer_array: kept.as_ptr(), ..*infos }, fence)
+        mesa(
+            queue,
+            1,
+            &SubmitInfo { command_buffers: kept.len() as u32, command_buffer_array: kept.as_ptr(), ..*infos },
+            fence,
+        )
     }
 }

@@ -48,8 +48,7 @@ fn install_driver() -> DropAfter {
         std::env::set_var("VK_DRIVER_FILES", &manifest);
         std::env::set_var("WGPU_BACKEND", "vulkan");
         let function = libc::dlsym(libc::dlopen(library.as_ptr(), libc::RTLD_NOW), c"drop_after".as_ptr());
-        std::mem::transmute::<*mut libc::c_void, Option<DropAfter>>(function)
-            .expect("cannot load the dropping driver")
+        std::mem::transmute::<*mut libc::c_void, Option<DropAfter>>(function).expect("cannot load the dropping driver")
     }
 }
 

@@ -25,20 +25,33 @@ impl Frame {
 
     fn on_device(&self, gpu: &Gpu) -> DeviceFrame {
         let mask: Vec<u8> = self.mask.iter().map(|is_bad| u8::from(*is_bad)).collect();
-        DeviceFrame::buffer(&buffer(gpu, &self.values)).mask(&buffer(gpu, &mask)).weights(&buffer(gpu, &self.pixel_weights))
+        DeviceFrame::buffer(&buffer(gpu, &self.values))
+            .mask(&buffer(gpu, &mask))
+            .weights(&buffer(gpu, &self.pixel_weights))
     }
 }
 
 /// Frames of two planes: one that is gathered, one of drops, one with a profile, and one with no weight.
 fn frames() -> Vec<Frame> {
     let drops = rotate(-8.0, SOURCE, TARGET).shapes(Shapes::pixfrac(0.6, 0.8).unwrap()).unwrap();
-    let geometries = [(rotate(20.0, SOURCE, TARGET), 2.0), (drops, 0.5), (shift(0.4, 9.3, SOURCE, TARGET), 30.0), (wavy(SOURCE, TARGET), 0.0)];
+    let geometries = [
+        (rotate(20.0, SOURCE, TARGET), 2.0),
+        (drops, 0.5),
+        (shift(0.4, 9.3, SOURCE, TARGET), 30.0),
+        (wavy(SOURCE, TARGET), 0.0),
+    ];
     let frame = |(seed, (geometry, weight)): (u64, (Geometry<'static>, f64))| {
         let (mut values, mut pixel_weights) = (narrow(&noise(2 * 1200, seed)), narrow(&noise(1200, seed + 10)));
         values[1700] = f32::NAN;
         pixel_weights[600..602].copy_from_slice(&[0.0, f32::NAN]);
         let geometry = if seed == 2 { geometry.profile(Profile::Smooth).unwrap() } else { geometry };
-        Frame { geometry, weight, values, mask: noise(1200, seed + 20).iter().map(|value| *value < 1.05).collect(), pixel_weights }
+        Frame {
+            geometry,
+            weight,
+            values,
+            mask: noise(1200, seed + 20).iter().map(|value| *value < 1.05).collect(),
+            pixel_weights,
+        }
     };
     (0..).zip(geometries).map(frame).collect()
 }
@@ -61,14 +74,21 @@ fn assert_stacks_agree([image, weights, coverage]: [Vec<f32>; 3], exact: &[Vec<f
     assert_close(&weights, &exact[1], 1e-5 * f64::from(exact[1].iter().copied().fold(0.0, f32::max)), "weights");
     // Every weighting divides by the weight map, so the errors of a pixel that is barely reached are magnified.
     let scaled = |image: &[f32]| image.iter().zip(&exact[2]).map(|(value, cover)| value * cover).collect::<Vec<_>>();
-    assert_agrees(&[scaled(&image), coverage], &[scaled(&exact[0]), exact[2].clone()], weighting, &weighting.to_string());
+    assert_agrees(
+        &[scaled(&image), coverage],
+        &[scaled(&exact[0]), exact[2].clone()],
+        weighting,
+        &weighting.to_string(),
+    );
 }
 
 #[test]
 fn frames_with_weights_masks_drops_and_profiles() {
     let (Some(roomy), Some(modest)) = (roomy(), modest()) else { return };
     let frames = frames();
-    for (gpu, weighting) in [(&roomy, Weighting::Flux), (&roomy, Weighting::Value), (&roomy, Weighting::Mean), (&modest, Weighting::Flux)] {
+    for (gpu, weighting) in
+        [(&roomy, Weighting::Flux), (&roomy, Weighting::Value), (&roomy, Weighting::Mean), (&modest, Weighting::Flux)]
+    {
         let exact = |count: usize| results(&stacked(&frames[..count], &reference().weighting(weighting)));
         let mut stack = DeviceCoadd::new(gpu, TARGET, 2, weighting).unwrap();
         let [early, late] = [(); 2].map(|()| [(); 3].map(|()| buffer(gpu, &vec![-7f32; 2 * TARGET.pixels()])));
@@ -91,7 +111,8 @@ fn frames_with_weights_masks_drops_and_profiles() {
         assert_stacks_agree(results(&of_host), &exact(2), weighting);
         // A frame of f64 is added up on the host, and joins the others there.
         let Frame { geometry, weight, values, mask, pixel_weights } = &frames[2];
-        let [values, pixel_weights] = [values, pixel_weights].map(|all| all.iter().map(|one| f64::from(*one)).collect::<Vec<_>>());
+        let [values, pixel_weights] =
+            [values, pixel_weights].map(|all| all.iter().map(|one| f64::from(*one)).collect::<Vec<_>>());
         of_host.add(Input::new(&values).mask(mask).weights(&pixel_weights), geometry, *weight).unwrap();
         assert_stacks_agree(results(&of_host), &exact(3), weighting);
     }
@@ -111,7 +132,10 @@ fn a_coadd_of_host_frames_takes_weights_and_values_of_any_size() {
         let mut stack = Coadd::new(TARGET, &on(&gpu)).unwrap();
         for ((frame, weight), planes) in frames.iter_mut().zip(weights).zip(on_device) {
             frame.weight = weight;
-            assert_eq!(stack.add(frame.input(), &frame.geometry, weight).unwrap().gpu_statistics().unwrap().planes, planes);
+            assert_eq!(
+                stack.add(frame.input(), &frame.geometry, weight).unwrap().gpu_statistics().unwrap().planes,
+                planes
+            );
         }
         let exact = stacked(&frames, &cpu());
         let [found, right] = [&stack, &exact].map(|stack| stack.ledger().unwrap().flux_out);
@@ -143,14 +167,18 @@ fn textures_go_in_through_a_field_and_come_out() {
     let source = texture(&gpu, SOURCE, TextureFormat::R32Float, TextureUsages::TEXTURE_BINDING);
     gpu.queue().write_texture(source.as_image_copy(), bytemuck::cast_slice(&values), rows_of(&source), source.size());
     let frame = DeviceFrame::texture(&source.create_view(&Default::default()));
-    let (mut stack, mut exact) = (DeviceCoadd::new(&gpu, TARGET, 1, Weighting::Mean).unwrap(), Coadd::new(TARGET, &reference().weighting(Weighting::Mean)).unwrap());
+    let (mut stack, mut exact) = (
+        DeviceCoadd::new(&gpu, TARGET, 1, Weighting::Mean).unwrap(),
+        Coadd::new(TARGET, &reference().weighting(Weighting::Mean)).unwrap(),
+    );
     let targets = [(); 3].map(|()| texture(&gpu, TARGET, TextureFormat::R32Float, TextureUsages::STORAGE_BINDING));
     let [image, weights, coverage] = targets.each_ref().map(|target| target.create_view(&Default::default()));
     submit(&gpu, |encoder| {
         for (is_backward, weight) in [(false, 1.0), (true, 3.0)] {
             let mapped = if is_backward { TARGET } else { SOURCE };
             let nodes = corners(mapped, |x, y| [x + 0.125 * y - 1.5, 0.75 * y + 2.25]).into_flattened();
-            let (field, mesh) = (Field::mesh(&buffer(&gpu, &narrow(&nodes)), SOURCE, TARGET), Transform::mesh(nodes, mapped).unwrap());
+            let (field, mesh) =
+                (Field::mesh(&buffer(&gpu, &narrow(&nodes)), SOURCE, TARGET), Transform::mesh(nodes, mapped).unwrap());
             let (field, mesh) = if is_backward { (field.backward(), mesh.backward()) } else { (field, mesh) };
             stack.add_field(encoder, &frame, &field, weight).unwrap();
             exact.add(&values, &Geometry::new(mesh, SOURCE, TARGET).unwrap(), weight).unwrap();
@@ -168,13 +196,20 @@ fn what_does_not_suit_the_coadd_is_refused_by_name() {
     assert_fails(DeviceCoadd::new(&gpu, size(9000, 9000), 1, Weighting::Flux), &["limit"]);
     let mut stack = DeviceCoadd::new(&gpu, TARGET, 1, Weighting::Flux).unwrap();
     let values = buffer(&gpu, &[1f32; 1200]);
-    let (frame, geometry, image) = (DeviceFrame::buffer(&values), rotate(5.0, SOURCE, TARGET), buffer(&gpu, &[1f32; 64 * 44]));
+    let (frame, geometry, image) =
+        (DeviceFrame::buffer(&values), rotate(5.0, SOURCE, TARGET), buffer(&gpu, &[1f32; 64 * 44]));
     submit(&gpu, |encoder| {
         assert_fails(stack.add(encoder, &frame, &rotate(5.0, SOURCE, SOURCE), 1.0), &["40x30", "64x44"]);
         assert_fails(stack.add(encoder, &frame, &geometry, f64::NAN), &["weight is NaN"]);
         assert_fails(stack.add(encoder, &frame, &geometry, 1e20), &["1e12"]);
-        assert_fails(stack.add(encoder, &frame.clone().weights(&buffer(&gpu, &[1f32; 9])), &geometry, 1.0), &["weights buffer"]);
-        assert_fails(stack.add(encoder, &frame, &mesh(&corners(SOURCE, |_, _| [3.5; 2]), SOURCE, TARGET), 1.0), &["no area"]);
+        assert_fails(
+            stack.add(encoder, &frame.clone().weights(&buffer(&gpu, &[1f32; 9])), &geometry, 1.0),
+            &["weights buffer"],
+        );
+        assert_fails(
+            stack.add(encoder, &frame, &mesh(&corners(SOURCE, |_, _| [3.5; 2]), SOURCE, TARGET), 1.0),
+            &["no area"],
+        );
         assert_fails(stack.resolve(encoder, &values, None, None), &["image buffer", "64x44"]);
         assert_fails(stack.resolve(encoder, &image, Some(&image), None), &["weight map", "twice"]);
         stack.resolve(encoder, &image, None, None).unwrap();

@@ -20,7 +20,10 @@ fn bend(scale: f64, from: Size, onto: Size) -> impl Fn(f64, f64) -> [f64; 2] + C
     move |x, y| {
         let [u, v] = [x - 0.5 * from.width as f64, y - 0.5 * from.height as f64];
         let [u, v] = [u + 0.6 * (v / 9.0).sin(), v + 0.4 * (u / 11.0).cos()];
-        [0.5 * onto.width as f64 + scale * (0.906 * u - 0.423 * v), 0.5 * onto.height as f64 + scale * (0.423 * u + 0.906 * v)]
+        [
+            0.5 * onto.width as f64 + scale * (0.906 * u - 0.423 * v),
+            0.5 * onto.height as f64 + scale * (0.423 * u + 0.906 * v),
+        ]
     }
 }
 
@@ -33,7 +36,8 @@ fn cases(gpu: &Gpu, scale: f64) -> Vec<Case> {
     let [sin, cos] = [0.44f64.sin(), 0.44f64.cos()].map(|term| scale * term);
     let turn = Transform::affine([cos, -sin, 0.33 * across, sin, cos, 0.04 * down]).unwrap();
     let tilt = 0.0004f64.min(0.05 / source.width as f64);
-    let homography = Transform::homography([1.0, 0.0, 0.0, 0.0, 1.0, 0.0, tilt, -0.5 * tilt, 1.0]).unwrap().then(&turn).unwrap();
+    let homography =
+        Transform::homography([1.0, 0.0, 0.0, 0.0, 1.0, 0.0, tilt, -0.5 * tilt, 1.0]).unwrap().then(&turn).unwrap();
     let matrices = [
         ("upright", Transform::affine([scale * 1.013, 0.0, 0.37, 0.0, scale * 0.987, 1.21]).unwrap()),
         ("turn", turn),
@@ -46,16 +50,23 @@ fn cases(gpu: &Gpu, scale: f64) -> Vec<Case> {
         field,
     };
     let mut all: Vec<Case> = matrices.into_iter().map(|(name, transform)| case(name, transform, None)).collect();
-    for (direction, mapped, map) in [("forward", source, bend(scale, source, target)), ("backward", target, bend(1.0 / scale, target, source))] {
+    for (direction, mapped, map) in
+        [("forward", source, bend(scale, source, target)), ("backward", target, bend(1.0 / scale, target, source))]
+    {
         let is_backward = direction == "backward";
         let directed = |transform: Transform<'static>| if is_backward { transform.backward() } else { transform };
         let mesh = |nodes: Vec<f64>| directed(Transform::mesh(nodes, mapped).unwrap());
         let nodes = corners(mapped, map).into_flattened();
         let field = Field::mesh(&buffer(gpu, &narrow(&nodes)), source, target);
         let rounded = nodes.iter().map(|node| f64::from(*node as f32)).collect();
-        all.push(case(&format!("{direction} field"), mesh(rounded), Some(if is_backward { field.backward() } else { field })));
+        all.push(case(
+            &format!("{direction} field"),
+            mesh(rounded),
+            Some(if is_backward { field.backward() } else { field }),
+        ));
         all.push(case(&format!("{direction} mesh"), mesh(nodes), None));
-        let mut fit = case(&format!("{direction} fit"), directed(Transform::from_fn(move |x, y| map(x, y).into())), None);
+        let mut fit =
+            case(&format!("{direction} fit"), directed(Transform::from_fn(move |x, y| map(x, y).into())), None);
         fit.geometry = fit.geometry.approximate(1e-8).unwrap();
         all.push(fit);
     }
@@ -91,9 +102,11 @@ fn each_star_keeps_its_flux_and_lights_only_the_pixels_that_it_touches() {
                 stars.push(column);
             }
         }
-        let found: Vec<f64> = warped(&gpu, &mut live, &case, &image).iter().map(|value| f64::from(*value) / f64::from(STAR)).collect();
+        let found: Vec<f64> =
+            warped(&gpu, &mut live, &case, &image).iter().map(|value| f64::from(*value) / f64::from(STAR)).collect();
         assert_close(&found, &exact, 1e-5, &case.name);
-        let stray = found.iter().zip(&exact).position(|(found, exact)| *found < 0.0 || (*exact == 0.0 && *found != 0.0));
+        let stray =
+            found.iter().zip(&exact).position(|(found, exact)| *found < 0.0 || (*exact == 0.0 && *found != 0.0));
         assert_eq!(stray, None, "{}", case.name);
         let whole_stars = stars.iter().filter(|star| (star.data().iter().sum::<f64>() - 1.0).abs() < 1e-10);
         let fluxes: Vec<f64> = whole_stars.map(|star| star.iter().map(|(row, _)| found[row]).sum()).collect();
@@ -106,13 +119,15 @@ fn each_star_keeps_its_flux_and_lights_only_the_pixels_that_it_touches() {
 fn a_star_gives_nothing_that_counts_to_a_pixel_that_only_meets_its_corner() {
     let Some(gpu) = roomy() else { return };
     let mut live = LiveWarp::new(&gpu, Weighting::Flux);
-    let image: Vec<f32> = (0..60 * 60).map(|index| if index % 7 == 0 && index / 60 % 7 == 0 { STAR } else { 0.0 }).collect();
+    let image: Vec<f32> =
+        (0..60 * 60).map(|index| if index % 7 == 0 && index / 60 % 7 == 0 { STAR } else { 0.0 }).collect();
     // The sides of these maps' pixels pass through corners of the lattice, though their slopes are not round in binary.
     for [cos, sin] in [[0.6, 0.8], [1.0, 1.0], [3.0, 1.0], [0.4, 0.2], [0.15, 0.2]] {
         let geometry = affine([cos, -sin, 60.0 * sin, sin, cos, 0.0], size(60, 60), size(240, 240));
         let exact = fluxwarp::warp(&image, &geometry, &reference()).unwrap();
         let found = warped(&gpu, &mut live, &Case { name: String::new(), geometry, field: None }, &image);
-        let leak = found.iter().zip(exact).filter(|(_, exact)| *exact == 0.0).fold(0.0, |most, (found, _)| found.max(most));
+        let leak =
+            found.iter().zip(exact).filter(|(_, exact)| *exact == 0.0).fold(0.0, |most, (found, _)| found.max(most));
         assert!(leak <= 1e-12 * STAR, "{cos} {sin}: {leak}");
     }
 }
@@ -147,7 +162,9 @@ fn a_flat_image_keeps_its_sum_and_its_level() {
     let [mut flux, mut value] = [Weighting::Flux, Weighting::Value].map(|weighting| LiveWarp::new(&gpu, weighting));
     for case in [0.04, 0.6, 17.0].into_iter().flat_map(|scale| cases(&gpu, scale)) {
         let image = vec![0.1; case.geometry.source().size().pixels()];
-        let flat = |weighting| fluxwarp::warp(&vec![f64::from(0.1f32); image.len()], &case.geometry, &cpu().weighting(weighting)).unwrap();
+        let flat = |weighting| {
+            fluxwarp::warp(&vec![f64::from(0.1f32); image.len()], &case.geometry, &cpu().weighting(weighting)).unwrap()
+        };
         let sum = total(&flat(Weighting::Flux));
         assert_close(&[total(&warped(&gpu, &mut flux, &case, &image))], &[sum], 1e-7 * sum, &case.name);
         if case.field.is_none() {

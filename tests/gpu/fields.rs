@@ -94,14 +94,21 @@ fn wild_pixels_are_counted_and_harm_no_others() {
             assert_agrees(&found, &expected, weighting, "wild");
             let counts = live.field_counts().unwrap();
             assert_eq!((wild, counts.dropped, counts.folded), (5 * 4 + 2, 5 * 4, 2));
-            let counter: Vec<u32> = gpu.read_back(live.wild_pixel_counter().unwrap()).unwrap().iter().map(|word| word.to_bits()).collect();
+            let counter: Vec<u32> =
+                gpu.read_back(live.wild_pixel_counter().unwrap()).unwrap().iter().map(|word| word.to_bits()).collect();
             assert_eq!(counter[..3], [5 * 4 + 2, 5 * 4, 2]);
         }
     }
 }
 
 /// Checks a mesh `Field` against the host's warp of the same corners, and returns its counts.
-fn check_mesh(gpu: &Gpu, nodes: &[[f64; 2]], [source, target]: [Size; 2], is_backward: bool, weighting: Weighting) -> FieldCounts {
+fn check_mesh(
+    gpu: &Gpu,
+    nodes: &[[f64; 2]],
+    [source, target]: [Size; 2],
+    is_backward: bool,
+    weighting: Weighting,
+) -> FieldCounts {
     let nodes = narrow(nodes.as_flattened());
     let mesh = Transform::mesh(wide(&nodes), if is_backward { target } else { source }).unwrap();
     let field = Field::mesh(&buffer(gpu, &nodes), source, target);
@@ -115,7 +122,12 @@ fn check_mesh(gpu: &Gpu, nodes: &[[f64; 2]], [source, target]: [Size; 2], is_bac
         results.each_ref().map(|result| gpu.read_back(result).unwrap())
     });
     let context = format!("{source} to {target}, {weighting}, backward {is_backward}");
-    assert_agrees(&found, &expected(&Geometry::new(mesh, source, target).unwrap(), weighting, &image), weighting, &context);
+    assert_agrees(
+        &found,
+        &expected(&Geometry::new(mesh, source, target).unwrap(), weighting, &image),
+        weighting,
+        &context,
+    );
     assert_eq!(bytemuck::cast_slice::<f32, u32>(&found[0]), bytemuck::cast_slice::<f32, u32>(&again[0]), "{context}");
     live.field_counts().unwrap()
 }
@@ -126,7 +138,8 @@ fn a_pixel_may_have_any_size() {
     let (small, large) = (size(9, 7), size(180, 150));
     // One invocation takes a pixel of 20² cells. Those of 47² and 300² are giants, and the rim cuts many.
     for (zoom, is_backward) in [20.0, 47.0, 300.0].into_iter().flat_map(|zoom| [(zoom, false), (zoom, true)]) {
-        let nodes = corners(small, |x, y| [90.0 + zoom * (x - 4.6 + 0.2 * (y - 3.0)), 70.0 + zoom * (y - 3.3 - 0.02 * x * x)]);
+        let nodes =
+            corners(small, |x, y| [90.0 + zoom * (x - 4.6 + 0.2 * (y - 3.0)), 70.0 + zoom * (y - 3.3 - 0.02 * x * x)]);
         let sizes = if is_backward { [large, small] } else { [small, large] };
         for weighting in [Weighting::Flux, if is_backward { Weighting::Value } else { Weighting::Hemipixel }] {
             assert_eq!(check_mesh(&gpu, &nodes, sizes, is_backward, weighting), FieldCounts::default());
@@ -141,7 +154,13 @@ fn a_step_or_a_fold_keeps_its_flux() {
     // The modest device scatters in many bands.
     for (gpu, lattice, is_backward) in [(&roomy, tall, false), (&roomy, tall, true), (&modest, low, false)] {
         // Steps of 60 and of 1300 cells, one back over the pixels before it, and a pixel that has collapsed.
-        let jump = |x: f64| [(5.0, 60.3), (10.0, 1300.7), (18.0, -30.2)].into_iter().filter(|(at, _)| x > *at).map(|(_, by)| by).sum::<f64>();
+        let jump = |x: f64| {
+            [(5.0, 60.3), (10.0, 1300.7), (18.0, -30.2)]
+                .into_iter()
+                .filter(|(at, _)| x > *at)
+                .map(|(_, by)| by)
+                .sum::<f64>()
+        };
         let mut nodes = corners(mapped, |x, y| [x + 2.25 + jump(x), y + 3.5 + 0.01 * jump(x)]);
         (nodes[1], nodes[26]) = (nodes[0], nodes[25]);
         nodes.swap(4 * 25 + 14, 4 * 25 + 15);

@@ -87,19 +87,40 @@ impl<'a> Binder<'a> {
         if let Some([source, target]) = &frames.variance {
             let variance = preparer.prepare(source, false, None, Some(Companion::Other(&values)), for_variance)?;
             let target = Target::Image { values: Holder::Buffer(target.clone()), coverage: None };
-            binders.push(Self::new(gpu, Holder::Buffer(variance), target, sizes, None, Variant { squares: true, ..variant })?);
+            binders.push(Self::new(
+                gpu,
+                Holder::Buffer(variance),
+                target,
+                sizes,
+                None,
+                Variant { squares: true, ..variant },
+            )?);
         }
         Ok((preparer.dispatches, binders))
     }
 
     /// A binder that reads the totals of a co-add, and writes an image of the same size.
-    pub fn of_totals(gpu: &'a Gpu, totals: &Buffer, image: Target, size: Size, planes: usize, empty: f32) -> Result<Self> {
+    pub fn of_totals(
+        gpu: &'a Gpu,
+        totals: &Buffer,
+        image: Target,
+        size: Size,
+        planes: usize,
+        empty: f32,
+    ) -> Result<Self> {
         let variant = Variant { planes, ..Variant::default() };
         let binder = Self::new(gpu, Holder::Buffer(totals.clone()), image, [size; 2], Some(empty.to_bits()), variant)?;
         Ok(Self { pixel_bytes: [TOTAL_BYTES, 4], ..binder })
     }
 
-    fn new(gpu: &'a Gpu, source: Holder, target: Target, sizes: [Size; 2], fill: Option<u32>, variant: Variant) -> Result<Self> {
+    fn new(
+        gpu: &'a Gpu,
+        source: Holder,
+        target: Target,
+        sizes: [Size; 2],
+        fill: Option<u32>,
+        variant: Variant,
+    ) -> Result<Self> {
         let reads = match &source {
             Holder::Buffer(_) => Reads::Buffer,
             Holder::Texture(view) => Reads::Texture(texel_type(view)?, is_always_finite(view)),
@@ -112,7 +133,8 @@ impl<'a> Binder<'a> {
                 (Writes::Texture([storage_format(values)?, storage_format(of_coverage)?]), coverage.is_some())
             }
         };
-        let pixel_bytes = [if variant.has_weights { 8 } else { 4 }, if let Writes::Totals = writes { TOTAL_BYTES } else { 4 }];
+        let pixel_bytes =
+            [if variant.has_weights { 8 } else { 4 }, if let Writes::Totals = writes { TOTAL_BYTES } else { 4 }];
         let empty = fill.unwrap_or(if variant.is_mean { f32::NAN.to_bits() } else { 0 });
         let variant = Variant { has_coverage, has_fill: fill.is_some(), ..variant };
         let [source_size, target_size] = sizes.map(|size| [size.width as u32, size.height as u32]);
@@ -123,7 +145,9 @@ impl<'a> Binder<'a> {
     /// This binder, or one for the values and one for the coverage if the device cannot bind both beside this many
     /// other storage buffers.
     pub fn within_limit(self, other_buffers: usize) -> Vec<Self> {
-        let Target::Image { values, coverage: Some(coverage @ Holder::Buffer(_)) } = &self.target else { return vec![self] };
+        let Target::Image { values, coverage: Some(coverage @ Holder::Buffer(_)) } = &self.target else {
+            return vec![self];
+        };
         if other_buffers + 3 <= self.gpu.limits().max_storage_buffers_per_shader_stage as usize {
             return vec![self];
         }
@@ -185,8 +209,14 @@ impl<'a> Binder<'a> {
             together = together.min((room / size.pixels()).saturating_add(1));
         }
         let planes = self.variant.planes;
-        let splits_texture = together < planes && (matches!(self.reads, Reads::Texture(..)) || matches!(self.writes, Writes::Texture(_)));
-        ensure!(!splits_texture, LimitExceeded, "{planes} planes of {} do not fit one storage binding of this device, as a texture's channels must; use buffers", self.sizes[1]);
+        let splits_texture = together < planes
+            && (matches!(self.reads, Reads::Texture(..)) || matches!(self.writes, Writes::Texture(_)));
+        ensure!(
+            !splits_texture,
+            LimitExceeded,
+            "{planes} planes of {} do not fit one storage binding of this device, as a texture's channels must; use buffers",
+            self.sizes[1]
+        );
         Ok((0..planes).step_by(together).map(|first| first..planes.min(first + together)).collect())
     }
 

@@ -158,7 +158,9 @@ impl<'a> Blocks<'a> {
         let describe = |pixels: Rect| match items.next_if(|item| item.pixels == pixels) {
             Some(item) => self.plan.description(item, &mut scratch),
             None if !self.plan.is_for_host(pixels.left, pixels.top) => Ok(Cow::Borrowed(&EMPTY[..])),
-            None => Ok(Cow::Borrowed(self.fine_tables.get(&[pixels.left, pixels.top]).map_or(&LISTED[..], |(words, _)| words))),
+            None => Ok(Cow::Borrowed(
+                self.fine_tables.get(&[pixels.left, pixels.top]).map_or(&LISTED[..], |(words, _)| words),
+            )),
         };
         let blocks = area.cut(self.plan.block_size()).map(describe).collect::<Result<_>>()?;
         Ok(Batch::new(self.plan.header().for_tile(area), blocks, 0))
@@ -167,7 +169,8 @@ impl<'a> Blocks<'a> {
     /// The blocks to scatter, in the order of their top rows, and in groups that each fit a batch.
     pub fn scattered(&self, gpu: &Gpu, most_bytes: usize, most_overlaps: f64) -> Vec<Vec<ScatteredBlock<'_>>> {
         let items = if self.plan.geometry.is_backward() { &[] } else { &self.plan.items[..] };
-        let mut all: Vec<_> = items.iter().map(ScatteredBlock::Device).chain(self.listed.iter().map(ScatteredBlock::Host)).collect();
+        let mut all: Vec<_> =
+            items.iter().map(ScatteredBlock::Device).chain(self.listed.iter().map(ScatteredBlock::Host)).collect();
         all.sort_by_key(|block| block.rows().start);
         let most_blocks = gpu.dispatch_limit() / self.plan.header().block_pixels as usize;
         let mut groups: Vec<Vec<_>> = Vec::new();
@@ -176,7 +179,11 @@ impl<'a> Blocks<'a> {
             let own_bytes = 4 * (block.words() + 1);
             (bytes, overlaps) = (bytes + own_bytes, overlaps + block.overlaps());
             match groups.last_mut() {
-                Some(group) if group.len() < most_blocks && SPARE_BYTES + bytes <= most_bytes && overlaps <= most_overlaps => group.push(block),
+                Some(group)
+                    if group.len() < most_blocks && SPARE_BYTES + bytes <= most_bytes && overlaps <= most_overlaps =>
+                {
+                    group.push(block)
+                }
                 _ => {
                     groups.push(vec![block]);
                     (bytes, overlaps) = (own_bytes, block.overlaps());

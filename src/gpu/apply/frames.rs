@@ -86,9 +86,15 @@ pub struct Frames {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Target {
-    Image { values: Holder, coverage: Option<Holder> },
+    Image {
+        values: Holder,
+        coverage: Option<Holder>,
+    },
     /// A co-add's totals, and the factors by which the frame adds to them; see `shared/write/totals.wgsl`.
-    Totals { totals: Buffer, factors: Buffer },
+    Totals {
+        totals: Buffer,
+        factors: Buffer,
+    },
 }
 
 impl Frames {
@@ -99,7 +105,11 @@ impl Frames {
     /// `STORAGE` buffers that each begin with `planes` row-major planes of f32, with no padding.
     pub fn buffers(source: &Buffer, target: &Buffer, coverage: Option<&Buffer>, planes: usize) -> Self {
         let coverage = coverage.cloned().map(Holder::Buffer);
-        Self::new(DeviceFrame::buffer(source), Target::Image { values: Holder::Buffer(target.clone()), coverage }, planes)
+        Self::new(
+            DeviceFrame::buffer(source),
+            Target::Image { values: Holder::Buffer(target.clone()), coverage },
+            planes,
+        )
     }
 
     /// Two-dimensional views of the first mip level of one layer; each channel of the target is a plane.
@@ -178,7 +188,13 @@ impl Frames {
 }
 
 /// Checks the named images that are to be written. None may be given twice, or be among those `seen` already.
-pub fn check_written(gpu: &Gpu, images: [(Option<Holder>, &str); 3], size: Size, planes: usize, mut seen: Vec<Holder>) -> Result<()> {
+pub fn check_written(
+    gpu: &Gpu,
+    images: [(Option<Holder>, &str); 3],
+    size: Size,
+    planes: usize,
+    mut seen: Vec<Holder>,
+) -> Result<()> {
     for (holder, name) in images {
         let Some(holder) = holder else { continue };
         holder.check(gpu, name, size, (planes, 4), TextureUsages::STORAGE_BINDING)?;
@@ -204,7 +220,8 @@ impl Holder {
         let shares_texture = |one: &TextureView, other: &TextureView| {
             one.texture() == other.texture() && one.texture().depth_or_array_layers() == 1
         };
-        self == other || matches!((self, other), (Self::Texture(one), Self::Texture(other)) if shares_texture(one, other))
+        self == other
+            || matches!((self, other), (Self::Texture(one), Self::Texture(other)) if shares_texture(one, other))
     }
 }
 
@@ -256,7 +273,10 @@ pub(super) fn texel_type(view: &TextureView) -> Result<&'static str> {
 pub(super) fn is_always_finite(view: &TextureView) -> bool {
     use TextureFormat::*;
     let format = view.texture().format().remove_srgb_suffix();
-    let is_normalised = matches!(format, R8Unorm | Rg8Unorm | Rgba8Unorm | Bgra8Unorm | Rgb10a2Unorm | R16Unorm | Rg16Unorm | Rgba16Unorm);
+    let is_normalised = matches!(
+        format,
+        R8Unorm | Rg8Unorm | Rgba8Unorm | Bgra8Unorm | Rgb10a2Unorm | R16Unorm | Rg16Unorm | Rgba16Unorm
+    );
     is_normalised || !matches!(texel_type(view), Ok("f32"))
 }
 

@@ -33,7 +33,11 @@ pub struct PartUniforms {
 
 /// Where the target pixels' corners come from.
 pub enum Corners {
-    Matrix { is_upright: bool, has_perspective: bool, has_tilt: bool },
+    Matrix {
+        is_upright: bool,
+        has_perspective: bool,
+        has_tilt: bool,
+    },
     /// Blocks with these flags, and whether any has a fine table.
     Blocks(Defines, bool),
     /// A field with these defines.
@@ -47,16 +51,21 @@ pub fn gathering_defines(corners: Corners, weighting: Weighting) -> Defines {
     };
     match corners {
         Corners::Matrix { is_upright, has_perspective, has_tilt } => {
-            defines("matrix", if is_upright { "upright" } else { "quad" }, has_tilt).flag("HAS_PERSPECTIVE", has_perspective)
+            defines("matrix", if is_upright { "upright" } else { "quad" }, has_tilt)
+                .flag("HAS_PERSPECTIVE", has_perspective)
         }
-        Corners::Blocks(flags, has_fine_tables) => defines("blocks", "quad", false).flag("HAS_FINE_TABLES", has_fine_tables).and(flags),
+        Corners::Blocks(flags, has_fine_tables) => {
+            defines("blocks", "quad", false).flag("HAS_FINE_TABLES", has_fine_tables).and(flags)
+        }
         Corners::Field(own) => defines("field", "any", false).and(own),
     }
 }
 
 /// The invocations for a rectangle of pixels that is dealt out in strips of this length.
 pub fn strip_invocations(size: Size, strip_length: usize) -> usize {
-    size.width.div_ceil(PATCH_STRIPS.width) * size.height.div_ceil(PATCH_STRIPS.height * strip_length) * PATCH_STRIPS.pixels()
+    size.width.div_ceil(PATCH_STRIPS.width)
+        * size.height.div_ceil(PATCH_STRIPS.height * strip_length)
+        * PATCH_STRIPS.pixels()
 }
 
 /// The gather of one group of planes.
@@ -80,7 +89,9 @@ impl<'a> Gather<'a> {
 
     /// Gathers `area`, whose corners `description` gives.
     pub fn described(&self, area: Rect, description: &Upload) -> Result<Vec<Dispatch>> {
-        let gather = |part: Rect| self.dispatch("gather/pixels", self.uniforms(part), part, &[(0, description)], Vec::new(), None);
+        let gather = |part: Rect| {
+            self.dispatch("gather/pixels", self.uniforms(part), part, &[(0, description)], Vec::new(), None)
+        };
         self.parts(area).into_iter().map(gather).collect()
     }
 
@@ -89,9 +100,11 @@ impl<'a> Gather<'a> {
         let bindings: Bindings<'_> = field.iter().cloned().chain([tally.binding()]).collect();
         let parts = self.parts(Rect::whole(self.binder.sizes[1]));
         let mut dispatches = Vec::new();
-        for (entry, joins, invocations) in
-            [("gather/pixels", 0, None), ("gather/giants", 0, Some(tally.most_tasks())), ("gather/giants", 1, Some(tally.most_tasks()))]
-        {
+        for (entry, joins, invocations) in [
+            ("gather/pixels", 0, None),
+            ("gather/giants", 0, Some(tally.most_tasks())),
+            ("gather/giants", 1, Some(tally.most_tasks())),
+        ] {
             for part in &parts {
                 let uniforms = PartUniforms { registers: registers.into(), joins, ..self.uniforms(*part) };
                 dispatches.push(self.dispatch(entry, uniforms, *part, &[], bindings.clone(), invocations)?);
@@ -116,7 +129,8 @@ impl<'a> Gather<'a> {
         };
         let visits = self.most_cells.map_or(0.0, |cells| cells.max(9.0) * profile_cost * self.planes.len() as f64);
         let suits = |size: Size| {
-            (size.height - 1) * target.width + size.width <= self.binder.longest(1) - (self.planes.len() - 1) * target.pixels()
+            (size.height - 1) * target.width + size.width
+                <= self.binder.longest(1) - (self.planes.len() - 1) * target.pixels()
                 && strip_invocations(size, self.strip_length()) <= gpu.dispatch_limit()
                 && size.pixels() as f64 * visits <= MOST_VISITS
         };
@@ -124,7 +138,8 @@ impl<'a> Gather<'a> {
         let half = |side: usize| side.next_power_of_two() / 2;
         let mut size = area.size();
         while !suits(size) && size.pixels() > 1 {
-            size = if size.height > 1 { Size::new(size.width, half(size.height)) } else { Size::new(half(size.width), 1) };
+            size =
+                if size.height > 1 { Size::new(size.width, half(size.height)) } else { Size::new(half(size.width), 1) };
         }
         area.cut(size).collect()
     }

@@ -71,7 +71,8 @@ impl<'a> Mapping<'a> {
     /// A matrix in either direction is gathered, if it is one that [`MatrixMap`] takes.
     pub fn of_matrix(geometry: &Geometry<'_>, weighting: Weighting) -> Option<Self> {
         let matrix = Box::new(MatrixMap::of(geometry, weighting)?);
-        let kind = Kind { gather: Some(matrix.defines.clone()), ..Kind::new(geometry.sizes(), weighting, geometry.profile) };
+        let kind =
+            Kind { gather: Some(matrix.defines.clone()), ..Kind::new(geometry.sizes(), weighting, geometry.profile) };
         Some(Self { kind, description: Description::Matrix(matrix), counts: PixelCounts::default() })
     }
 

@@ -5,7 +5,9 @@ use bytemuck::{Pod, Zeroable};
 use super::gather::{Corners, gathering_defines};
 use crate::geometry::plane::Point;
 use crate::gpu::device::Defines;
-use crate::gpu::measure::{DEVICE_SNAP, LEAST_STEPS, MAX_SLENDERNESS, MOST_GATHERED_CELLS, MOST_GATHERED_SIDE, STEP_BITS};
+use crate::gpu::measure::{
+    DEVICE_SNAP, LEAST_STEPS, MAX_SLENDERNESS, MOST_GATHERED_CELLS, MOST_GATHERED_SIDE, STEP_BITS,
+};
 use crate::{Geometry, Profile, Size, Transform, Weighting};
 
 const STEPS: f64 = (1u32 << STEP_BITS) as f64;
@@ -69,19 +71,24 @@ impl MatrixMap {
             return None;
         }
 
-        let to_source = if geometry.is_backward() { given } else { Transform::homography(given).ok()?.inverse().ok()?.matrix()? };
+        let to_source =
+            if geometry.is_backward() { given } else { Transform::homography(given).ok()?.inverse().ok()?.matrix()? };
         let [least_depth, most_depth] = range_over(rows_of(to_source)[2], corners_of(target));
         let rows @ [x, y, depth] = rows_of(to_source).map(|row| row.map(|term| term / most_depth));
         let far_corner = corners_of(target)[2];
         let furthest = [x, y].map(|row| at(row.map(f64::abs), far_corner) * most_depth / least_depth);
         let furthest = furthest[0].max(furthest[1]);
         // The parts of the factors that are less than a step are multiplied out in f32, and must stay within the integers' range.
-        let rests_fit = (far_corner[0] + far_corner[1] + 1.0) * if has_perspective { furthest + 1.0 } else { 128.0 } <= 2.0 * STEPS;
+        let rests_fit =
+            (far_corner[0] + far_corner[1] + 1.0) * if has_perspective { furthest + 1.0 } else { 128.0 } <= 2.0 * STEPS;
         if !(least_depth > 0.0 && furthest <= MOST_CELLS && rests_fit) {
             return None;
         }
 
-        let determinant = (0..3).map(|k| depth[k] * (x[(k + 1) % 3] * y[(k + 2) % 3] - x[(k + 2) % 3] * y[(k + 1) % 3])).sum::<f64>().abs();
+        let determinant = (0..3)
+            .map(|k| depth[k] * (x[(k + 1) % 3] * y[(k + 2) % 3] - x[(k + 2) % 3] * y[(k + 1) % 3]))
+            .sum::<f64>()
+            .abs();
         let is_upright = !has_perspective && ([x[1], y[0]] == [0.0; 2] || [x[0], y[1]] == [0.0; 2]);
         let parts = if has_perspective { PARTS } else { 1 };
         let mut most_cells = 0f64;
@@ -99,9 +106,12 @@ impl MatrixMap {
 
         let forward_depth = rows_of(given)[2].map(|term| term * most_depth);
         let gradient = if has_tilt { [forward_depth[0], forward_depth[1]] } else { [0.0; 2] };
-        let is_gentle = !has_tilt || gradient[0].hypot(gradient[1]) < MOST_TILT * range_over(forward_depth, corners_of(source))[0];
+        let is_gentle =
+            !has_tilt || gradient[0].hypot(gradient[1]) < MOST_TILT * range_over(forward_depth, corners_of(source))[0];
         let forward_box = (x[0].abs() + y[0].abs()) * (x[1].abs() + y[1].abs());
-        let keeps_profile = geometry.is_backward() || geometry.profile == Profile::Flat || determinant >= LEAST_PROFILED_FILL * forward_box;
+        let keeps_profile = geometry.is_backward()
+            || geometry.profile == Profile::Flat
+            || determinant >= LEAST_PROFILED_FILL * forward_box;
         (most_cells <= MOST_GATHERED_CELLS && is_gentle && keeps_profile).then(|| Self {
             uniforms: MatrixUniforms {
                 x: Form::of(x),
@@ -152,7 +162,8 @@ fn range_over(row: Row, corners: [Point; 4]) -> [f64; 2] {
 fn longest_sides([x, y, depth]: [Row; 3], corners: [Point; 4]) -> Point {
     // A derivative is a linear function over the square of the depth.
     let derivative = |row: Row, along: usize| {
-        let [least, most] = range_over([0, 1, 2].map(|term| row[along] * depth[term] - depth[along] * row[term]), corners);
+        let [least, most] =
+            range_over([0, 1, 2].map(|term| row[along] * depth[term] - depth[along] * row[term]), corners);
         most.max(-least) / range_over(depth, corners)[0].powi(2)
     };
     [x, y].map(|row| derivative(row, 0) + derivative(row, 1))

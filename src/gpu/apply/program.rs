@@ -56,7 +56,13 @@ enum Described {
 
 impl Program {
     /// Call this inside [`Gpu::guarded`].
-    pub fn new(gpu: &Gpu, mapping: &Mapping<'_>, frames: &Frames, is_paced: bool, scratch: &mut Scratch) -> Result<Self> {
+    pub fn new(
+        gpu: &Gpu,
+        mapping: &Mapping<'_>,
+        frames: &Frames,
+        is_paced: bool,
+        scratch: &mut Scratch,
+    ) -> Result<Self> {
         ensure!(frames.variance.is_none(), Unsupported, "variance needs a fixed geometry; use a `DeviceWarp`");
         let kind = &mapping.kind;
         let (preparation, binders) = Binder::all(gpu, frames, kind.sizes, kind.weighting, kind.profile, scratch)?;
@@ -88,7 +94,9 @@ impl Program {
         self.sums = Some((scatter.sums.clone(), scatter.sum_bytes));
         if let Some(field) = &kind.field {
             let tally = self.tally.insert(Tally::new(&self.gpu, kind.sizes[1], scatter.patches(), scratch));
-            self.steps.extend(scatter.through_field(&vec![(7, field.binding(&self.gpu)?)], tally)?.into_iter().map(Step::Run));
+            self.steps.extend(
+                scatter.through_field(&vec![(7, field.binding(&self.gpu)?)], tally)?.into_iter().map(Step::Run),
+            );
             return Ok(());
         }
         if self.is_paced {
@@ -109,7 +117,8 @@ impl Program {
 
     fn add_gather(&mut self, binder: Binder<'_>, mapping: &Mapping<'_>, scratch: &mut Scratch) -> Result<()> {
         let Kind { gather: Some(defines), areas, field, sizes, .. } = &mapping.kind else { return Ok(()) };
-        let field_binding = field.as_ref().map(|field| field.binding(&self.gpu)).transpose()?.map(|field| vec![(7, field)]);
+        let field_binding =
+            field.as_ref().map(|field| field.binding(&self.gpu)).transpose()?.map(|field| vec![(7, field)]);
         self.tally = field.as_ref().map(|_| Tally::new(&self.gpu, sizes[0], 0, scratch));
         let mut registers = true;
         // Blocks take one storage buffer, as does a field's tally; and a field may be in another.
@@ -117,7 +126,9 @@ impl Program {
             for gather in Gather::all(&binder, defines, self.is_paced.then(|| pace_of(mapping)))? {
                 self.steps.extend(binder.fit(&gather.planes)?.into_iter().map(Step::Run));
                 if let Some((field, tally)) = field_binding.as_ref().zip(self.tally.as_ref()) {
-                    self.steps.extend(gather.through_field(field, tally, std::mem::take(&mut registers))?.into_iter().map(Step::Run));
+                    self.steps.extend(
+                        gather.through_field(field, tally, std::mem::take(&mut registers))?.into_iter().map(Step::Run),
+                    );
                     continue;
                 }
                 for area in areas {
@@ -130,7 +141,12 @@ impl Program {
     }
 
     /// Gives `recorder` the commands of one frame, and tells `advance` each fraction of them that it has given.
-    pub fn run(&self, mapping: &Mapping<'_>, recorder: &mut dyn Recorder, advance: &dyn Fn(f64) -> Result<()>) -> Result<()> {
+    pub fn run(
+        &self,
+        mapping: &Mapping<'_>,
+        recorder: &mut dyn Recorder,
+        advance: &dyn Fn(f64) -> Result<()>,
+    ) -> Result<()> {
         if let Some((sums, bytes)) = &self.sums {
             // wgpu clears a new buffer by itself, but among commands that no token vouches for.
             recorder.clear(sums, if self.is_paced { *bytes } else { DIGIT_MASK_BYTES });
@@ -169,9 +185,13 @@ impl Program {
                             continue;
                         }
                         if described.replace(Described::Group(number)) != Some(Described::Group(number)) {
-                            recorder.upload(&self.description.buffer, &blocks.scattered_batch(group, firsts)?.parts())?;
+                            recorder
+                                .upload(&self.description.buffer, &blocks.scattered_batch(group, firsts)?.parts())?;
                         }
-                        recorder.run(&band.add.clone().with_invocations(&self.gpu, (reaching.end - firsts[band.slot] as usize) * blocks.strips()))?;
+                        recorder.run(&band.add.clone().with_invocations(
+                            &self.gpu,
+                            (reaching.end - firsts[band.slot] as usize) * blocks.strips(),
+                        ))?;
                         is_needed = true;
                     }
                     if is_needed {

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use wgpu::Buffer;
 
-use super::{Checked, Frames};
 use super::binding::MOST_PLANES;
+use super::{Checked, Frames};
 use crate::cpu::Sums;
 use crate::cpu::kernels::{Request, Schedule, Sink, TileKernel};
 use crate::geometry::tiles::{Tile, Tiling};
@@ -65,7 +65,19 @@ impl<'a> RoundTrip<'a> {
             None => frames,
         })?;
         let uploads = Vec::new();
-        Ok(Box::new(Self { gpu, sizes, request, progress, submit_warp, planes_per_pass, source, target, coverage, variance, uploads }))
+        Ok(Box::new(Self {
+            gpu,
+            sizes,
+            request,
+            progress,
+            submit_warp,
+            planes_per_pass,
+            source,
+            target,
+            coverage,
+            variance,
+            uploads,
+        }))
     }
 
     fn converted(&self, convert: impl FnOnce(&mut [f32])) -> Result<Cow<'static, [f32]>> {

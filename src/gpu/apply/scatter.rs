@@ -103,13 +103,24 @@ impl<'a> Scatter<'a> {
     pub fn through_field(&self, field: &Bindings<'_>, tally: &Tally) -> Result<Vec<Dispatch>> {
         let Binder { gpu, sizes: [source, _], .. } = *self.binder;
         let strips = strip_invocations(source, STRIP_LENGTH);
-        ensure!(strips <= gpu.dispatch_limit(), LimitExceeded, "a field of {source} is more than this device can dispatch");
+        ensure!(
+            strips <= gpu.dispatch_limit(),
+            LimitExceeded,
+            "a field of {source} is more than this device can dispatch"
+        );
         let bindings: Bindings<'_> = field.iter().cloned().chain([tally.binding()]).collect();
         let reaches = tally.first_extra.unwrap_or(0) as u32;
         let mut dispatches = Vec::new();
         if reaches > 0 {
             let band = BandUniforms { reaches, ..Default::default() };
-            dispatches.push(self.dispatch("scatter/reaches", &(0..1), self.binder.uniforms, band, bindings.clone(), self.patches())?);
+            dispatches.push(self.dispatch(
+                "scatter/reaches",
+                &(0..1),
+                self.binder.uniforms,
+                band,
+                bindings.clone(),
+                self.patches(),
+            )?);
         }
         for planes in &self.groups {
             for band in &self.bands {
@@ -136,7 +147,14 @@ impl<'a> Scatter<'a> {
         self.dispatch("scatter/resolve", planes, frames, band, bindings, pixels.len())
     }
 
-    fn add(&self, entry: &'static str, planes: &Range<usize>, band: BandUniforms, corners: Bindings<'_>, invocations: usize) -> Result<Dispatch> {
+    fn add(
+        &self,
+        entry: &'static str,
+        planes: &Range<usize>,
+        band: BandUniforms,
+        corners: Bindings<'_>,
+        invocations: usize,
+    ) -> Result<Dispatch> {
         let mut frames = self.binder.uniforms;
         let mut bindings = self.binder.source(planes, &(0..self.binder.sizes[0].pixels()), &mut frames);
         bindings.extend(corners.into_iter().chain([(6, bytes_of(&self.sums, 0..self.sum_bytes))]));

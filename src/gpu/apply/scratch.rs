@@ -51,7 +51,11 @@ impl Scratch {
         if !fits {
             return None;
         }
-        let size = wgpu::Extent3d { width: size.width as u32, height: size.height as u32, depth_or_array_layers: TERMS as u32 };
+        let size = wgpu::Extent3d {
+            width: size.width as u32,
+            height: size.height as u32,
+            depth_or_array_layers: TERMS as u32,
+        };
         self.terms.take_if(|kept| (kept.texture().size(), kept.texture().format()) != (size, format));
         let descriptor = wgpu::TextureDescriptor {
             label: Some("fluxwarp"),
@@ -64,6 +68,10 @@ impl Scratch {
             view_formats: &[],
             texture_binding_view_dimension: None,
         };
-        Some(self.terms.get_or_insert_with(|| gpu.device().create_texture(&descriptor).create_view(&Default::default())).clone())
+        Some(
+            self.terms
+                .get_or_insert_with(|| gpu.device().create_texture(&descriptor).create_view(&Default::default()))
+                .clone(),
+        )
     }
 }

@@ -72,7 +72,7 @@ impl Variant {
         });
         defines
             .choice("PROFILE", if self.is_prefitted { "prefitted" } else { "on_demand" })
-.choice("OWN_PROFILE", "fitted")
+            .choice("OWN_PROFILE", "fitted")
             .flag("IS_POSITIVE", self.profile == Profile::Positive)
             .expression("TAPS", format!("array({})", taps.join(", ")))
     }
@@ -84,15 +84,18 @@ impl Reads {
         match self {
             Self::Buffer => source("buffer"),
             Self::Partials => source("partials"),
-            Self::Texture(texel, is_finite) => source("texture").alias("Texel", texel.into()).flag("IS_ALWAYS_FINITE", is_finite),
+            Self::Texture(texel, is_finite) => {
+                source("texture").alias("Texel", texel.into()).flag("IS_ALWAYS_FINITE", is_finite)
+            }
         }
     }
 }
 
 impl Writes {
     fn defines(self, with_coverage: bool) -> Defines {
-        let target =
-            |file| Defines::default().choice("TARGET", file).choice("COVERAGE", if with_coverage { file } else { "none" });
+        let target = |file| {
+            Defines::default().choice("TARGET", file).choice("COVERAGE", if with_coverage { file } else { "none" })
+        };
         match self {
             Self::Buffer => target("buffer"),
             Self::Partials => target("partials"),

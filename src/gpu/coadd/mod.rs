@@ -63,13 +63,25 @@ impl DeviceCoadd {
     pub fn new(gpu: &Gpu, size: Size, planes: usize, weighting: Weighting) -> Result<Self> {
         ensure!(planes > 0, InvalidInput, "there are no planes to co-add");
         let totals = Totals::new(gpu, size.checked("target")?, planes)?;
-        Ok(Self { gpu: gpu.clone(), weighting, warp: LiveWarp::new(gpu, weighting.undivided()), totals, resolver: None })
+        Ok(Self {
+            gpu: gpu.clone(),
+            weighting,
+            warp: LiveWarp::new(gpu, weighting.undivided()),
+            totals,
+            resolver: None,
+        })
     }
 
     /// Records the adding of a frame, with a weight that multiplies its pixels' own: 0, or from 1e-12 to 1e12.
     ///
     /// A frame that is refused records nothing. Under `flux` and `hemipixel`, that is one with collapsed pixels.
-    pub fn add(&mut self, encoder: &mut CommandEncoder, frame: &DeviceFrame, geometry: &Geometry<'_>, weight: f64) -> Result<()> {
+    pub fn add(
+        &mut self,
+        encoder: &mut CommandEncoder,
+        frame: &DeviceFrame,
+        geometry: &Geometry<'_>,
+        weight: f64,
+    ) -> Result<()> {
         if !self.counts(geometry.target().size(), weight)? {
             return Ok(());
         }
@@ -84,7 +96,8 @@ impl DeviceCoadd {
             Ok(())
         };
         self.warp.record_with(encoder, |warp, recording| {
-            let (factors, has_own_fade) = (Factors::of([weight; 2], Some(geometry), weighting), has_own_fade(geometry, weighting));
+            let (factors, has_own_fade) =
+                (Factors::of([weight; 2], Some(geometry), weighting), has_own_fade(geometry, weighting));
             totals.set_factors(recording, if has_own_fade { factors } else { factors.and_fade() })?;
             warp.add_geometry(recording, geometry, &frames, check)?;
             if has_own_fade {
@@ -96,7 +109,13 @@ impl DeviceCoadd {
     }
 
     /// [`add`](Self::add) with a transform that is on the device already.
-    pub fn add_field(&mut self, encoder: &mut CommandEncoder, frame: &DeviceFrame, field: &Field, weight: f64) -> Result<()> {
+    pub fn add_field(
+        &mut self,
+        encoder: &mut CommandEncoder,
+        frame: &DeviceFrame,
+        field: &Field,
+        weight: f64,
+    ) -> Result<()> {
         if !self.counts(field.target(), weight)? {
             return Ok(());
         }
@@ -135,7 +154,11 @@ impl DeviceCoadd {
         let views = [Some(image), weights, coverage];
         for channels in views.iter().flatten().map(|view| usize::from(view.texture().format().components())) {
             let planes = self.totals.planes;
-            ensure!(channels >= planes, ShapeMismatch, "a texture has {channels} channel(s), but the co-add has {planes} planes");
+            ensure!(
+                channels >= planes,
+                ShapeMismatch,
+                "a texture has {channels} channel(s), but the co-add has {planes} planes"
+            );
         }
         self.resolve_into(encoder, views.map(|view| view.cloned().map(Holder::Texture)))
     }
@@ -171,7 +194,13 @@ impl DeviceCoadd {
 
     fn resolving(&self, [image, weights, coverage]: &[Option<Holder>; 3]) -> Result<Vec<Dispatch>> {
         let (gpu, Totals { buffer, size, planes, .. }) = (&self.gpu, &self.totals);
-        check_written(gpu, [(image.clone(), "image"), (weights.clone(), "weight map"), (coverage.clone(), "coverage")], *size, *planes, Vec::new())?;
+        check_written(
+            gpu,
+            [(image.clone(), "image"), (weights.clone(), "weight map"), (coverage.clone(), "coverage")],
+            *size,
+            *planes,
+            Vec::new(),
+        )?;
         let mut dispatches = Vec::new();
         for (values, coverage, is_weight_map) in [(image, coverage.clone(), false), (weights, None, true)] {
             let Some(values) = values.clone() else { continue };
@@ -183,7 +212,8 @@ impl DeviceCoadd {
                 for first in (0..size.pixels()).step_by(longest) {
                     let pixels = first..size.pixels().min(first + longest);
                     let mut frames = binder.uniforms;
-                    let bindings = [binder.source(&planes, &pixels, &mut frames), binder.target(&planes, &pixels, &mut frames)];
+                    let bindings =
+                        [binder.source(&planes, &pixels, &mut frames), binder.target(&planes, &pixels, &mut frames)];
                     let range = Upload::uniform(gpu, &[first as u32, pixels.len() as u32, 0, 0]);
                     let uniforms = [(0, &range), (1, &Upload::uniform(gpu, &frames))];
                     dispatches.push(Dispatch::new(gpu, &shader, &uniforms, bindings.concat(), pixels.len())?);
@@ -195,7 +225,10 @@ impl DeviceCoadd {
 }
 
 pub(super) fn resolving_shader(defines: Defines, weighting: Weighting, is_weight_map: bool) -> Shader {
-    Shader::new("coadd/resolve", defines.flag("FADES", weighting == Weighting::Value).flag("IS_WEIGHT_MAP", is_weight_map))
+    Shader::new(
+        "coadd/resolve",
+        defines.flag("FADES", weighting == Weighting::Value).flag("IS_WEIGHT_MAP", is_weight_map),
+    )
 }
 
 impl std::fmt::Debug for DeviceCoadd {

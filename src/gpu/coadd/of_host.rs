@@ -58,7 +58,8 @@ impl HostFrames {
         let [source, target] = plan.geometry.sizes();
         let planes = request.planes;
         let pixel_bytes = if planes.iter().any(Plane::has_weights) { 8 } else { 4 };
-        let largest_buffer = Totals::bytes(target, planes.len()).max(pixel_bytes * planes.len() * source.pixels() + Upload::TOKEN_BYTES);
+        let largest_buffer =
+            Totals::bytes(target, planes.len()).max(pixel_bytes * planes.len() * source.pixels() + Upload::TOKEN_BYTES);
         let fits = source.pixels() <= bindable_items(gpu, pixel_bytes) && gpu.check_buffer_size(largest_buffer).is_ok();
         // A pixel with no area is weighted by what the rest of its frame leaves uncovered, which only the host knows.
         if !fits || (survey.counts.collapsed > 0 && request.weighting.conserves_flux()) {
@@ -80,7 +81,13 @@ impl HostFrames {
             None => {
                 let totals = Totals::new(gpu, target, planes.len())?;
                 recorder.clear(&totals.buffer, Totals::bytes(target, planes.len()));
-                begun.insert(Self { gpu: gpu.clone(), totals, units, programs: Programs::paced(), rooms: Default::default() })
+                begun.insert(Self {
+                    gpu: gpu.clone(),
+                    totals,
+                    units,
+                    programs: Programs::paced(),
+                    rooms: Default::default(),
+                })
             }
         };
         let factors = match contribution.is_fade {
@@ -147,7 +154,8 @@ impl<'a> Converted<'a> {
         let mut wide: Vec<f64> = memory::zeroed(weighted_planes * pixels, PURPOSE)?;
         planes.iter().zip(wide.chunks_mut(pixels)).for_each(|(plane, weights)| plane.read_pixel_weights(0, weights));
         let usable = wide.iter().copied().filter(|weight| is_usable_weight(*weight));
-        let extremes = usable.map(|weight| [weight; 2]).reduce(|one, other| [one[0].min(other[0]), one[1].max(other[1])]);
+        let extremes =
+            usable.map(|weight| [weight; 2]).reduce(|one, other| [one[0].min(other[0]), one[1].max(other[1])]);
         let [lightest, weight_unit] = extremes.unwrap_or([1.0; 2]);
         let mut weights: Vec<f32> = memory::zeroed(wide.len(), PURPOSE)?;
         weights.iter_mut().zip(wide).for_each(|(narrow, wide)| *narrow = (wide / weight_unit) as f32);
@@ -155,7 +163,12 @@ impl<'a> Converted<'a> {
         Ok(fits.then_some(Self { values, weights, weight_unit, largest_value }))
     }
 
-    fn upload(&self, gpu: &Gpu, [for_values, for_weights]: &mut [Room; 2], recorder: &mut Checked<'_>) -> Result<DeviceFrame> {
+    fn upload(
+        &self,
+        gpu: &Gpu,
+        [for_values, for_weights]: &mut [Room; 2],
+        recorder: &mut Checked<'_>,
+    ) -> Result<DeviceFrame> {
         let mut send = |room: &mut Room, parts: &[&[u8]]| {
             let bytes = parts.iter().map(|part| part.len()).sum::<usize>() + Upload::TOKEN_BYTES;
             let buffer = gpu.guarded(|_| Ok(room.with(gpu, bytes))).inspect_err(|_| *room = Room::default())?;

@@ -64,7 +64,11 @@ impl Totals {
 
     /// The frames of a warp that adds `frame` to the totals.
     pub fn frames(&self, frame: &DeviceFrame) -> Frames {
-        Frames::new(frame.clone(), Target::Totals { totals: self.buffer.clone(), factors: self.factors.clone() }, self.planes)
+        Frames::new(
+            frame.clone(),
+            Target::Totals { totals: self.buffer.clone(), factors: self.factors.clone() },
+            self.planes,
+        )
     }
 
     /// Sets the factors for the warps that follow.

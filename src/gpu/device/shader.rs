@@ -197,7 +197,6 @@ impl Shader {
         if files.iter().all(|(name, _)| *name != path) {
             let file = FILES.iter().find(|(name, _)| *name == path);
             let &(name, text) = file.unwrap_or_else(|| panic!("shaders/{path}.wgsl is not listed in `FILES`"));
-            let text = std::env::var("SHADERS_TMP").map_or(text, |dir| &*std::fs::read_to_string(format!("{dir}/{path}.wgsl")).unwrap().leak()); // TEMPORARY
             directives(text, "#import ").for_each(|import| self.include(import, files));
             files.push((name, text));
         }

@@ -35,7 +35,12 @@ pub struct Submission<'a> {
 impl<'a> Submission<'a> {
     pub fn new(gpu: &'a Gpu) -> Self {
         let encoder = gpu.device().create_command_encoder(&Default::default());
-        Self { gpu, encoder, uploads: vec![Upload::new(gpu, &[&[0; SEAL_BYTES - Upload::TOKEN_BYTES]], BufferUsages::empty())], timestamps: None }
+        Self {
+            gpu,
+            encoder,
+            uploads: vec![Upload::new(gpu, &[&[0; SEAL_BYTES - Upload::TOKEN_BYTES]], BufferUsages::empty())],
+            timestamps: None,
+        }
     }
 
     /// Makes the submission fail unless this upload has reached the device.

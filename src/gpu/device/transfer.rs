@@ -161,7 +161,11 @@ impl Dispatch {
     }
 
     /// Records one compute pass, which writes its start and end to any `timestamps`.
-    pub fn record<'a>(dispatches: impl IntoIterator<Item = &'a Self>, encoder: &mut wgpu::CommandEncoder, timestamps: Option<&wgpu::QuerySet>) {
+    pub fn record<'a>(
+        dispatches: impl IntoIterator<Item = &'a Self>,
+        encoder: &mut wgpu::CommandEncoder,
+        timestamps: Option<&wgpu::QuerySet>,
+    ) {
         let timestamp_writes = timestamps.map(|query_set| wgpu::ComputePassTimestampWrites {
             query_set,
             beginning_of_pass_write_index: Some(0),

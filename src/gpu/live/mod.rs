@@ -163,7 +163,9 @@ impl LiveWarp {
             };
             let (_, publish) = match self.publisher.take().filter(|(from, _)| *from == tally.buffer) {
                 Some(known) => self.publisher.insert(known),
-                None => self.publisher.insert((tally.buffer.clone(), gpu.guarded(|_| Dispatch::seal(gpu, &tally.buffer, counter))?)),
+                None => self
+                    .publisher
+                    .insert((tally.buffer.clone(), gpu.guarded(|_| Dispatch::seal(gpu, &tally.buffer, counter))?)),
             };
             recording.run(publish)?;
         }

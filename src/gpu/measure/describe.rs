@@ -170,7 +170,8 @@ impl<'a> Describer<'a> {
         words.resize(BODY + 3 * count, 0);
         let spare_bits = STEP_BITS - bits;
         for (index, (x, y)) in block.x.iter().zip(&block.y).take(count).enumerate() {
-            let steps = [x - anchor[0], y - anchor[1]].map(|cells| (cells * f64::from(1u32 << STEP_BITS)).round() as i64);
+            let steps =
+                [x - anchor[0], y - anchor[1]].map(|cells| (cells * f64::from(1u32 << STEP_BITS)).round() as i64);
             let [coarse_x, coarse_y] = steps.map(|steps| (steps >> spare_bits) as u32);
             let [fine_x, fine_y] = steps.map(|steps| steps as u32 & ((1 << spare_bits) - 1));
             words[BODY + index] = if (x + y).is_finite() { coarse_x } else { i32::MIN as u32 };

@@ -95,7 +95,8 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<BandOutcome> {
     };
     let [count, allocate, measure, finish] = building_shaders(session.flags.clone());
     let no_chunk_yet = gpu.guarded(|_| Ok(storage(gpu, 4)))?;
-    let [slots, longest] = run(&work, [(&count, Some(&no_chunk_yet), pixels), (&allocate, None, rows.div_ceil(SLICE))])?;
+    let [slots, longest] =
+        run(&work, [(&count, Some(&no_chunk_yet), pixels), (&allocate, None, rows.div_ceil(SLICE))])?;
     if longest > LONGEST_ROW {
         return Ok(BandOutcome::RowTooLong);
     }

@@ -29,13 +29,16 @@ impl Described {
             blocks.irregular.is_empty().then(|| Mapping::of_blocks(gpu, blocks, weighting))
         };
         let fits = plan.geometry.source().size().pixels() <= bindable_items(gpu, 4);
-        let Some(mapping) = fits.then(|| Mapping::of_matrix(plan.geometry, weighting).or_else(of_tables)).flatten() else {
+        let Some(mapping) = fits.then(|| Mapping::of_matrix(plan.geometry, weighting).or_else(of_tables)).flatten()
+        else {
             return Ok(None);
         };
         let upload = |area: &Rect| {
             let upload = gpu.guarded(|_| match &mapping.description {
                 Description::Matrix(matrix) => Ok(Upload::uniform(gpu, &matrix.uniforms)),
-                Description::Blocks(blocks) => Ok(Upload::new(gpu, &blocks.gathered_batch(*area)?.parts(), BufferUsages::STORAGE)),
+                Description::Blocks(blocks) => {
+                    Ok(Upload::new(gpu, &blocks.gathered_batch(*area)?.parts(), BufferUsages::STORAGE))
+                }
                 Description::Field(_) => unreachable!("a geometry is never a field"),
             })?;
             Ok((*area, upload))

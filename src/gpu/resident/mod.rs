@@ -62,7 +62,11 @@ impl DeviceWarp {
     pub(crate) fn upload(gpu: &Gpu, matrix: Stored<'_>, filters: Option<&Filters>, report: &Report) -> Result<Self> {
         check_profile(matrix.profile, filters.is_none_or(Filters::is_even))?;
         let (chunks, partial_counts) = chunks::lay_out(gpu, matrix)?;
-        Ok(Self { gpu: gpu.clone(), report: Arc::new(report.clone()), weights: Arc::new(Weights::Stored(chunks, partial_counts)) })
+        Ok(Self {
+            gpu: gpu.clone(),
+            report: Arc::new(report.clone()),
+            weights: Arc::new(Weights::Stored(chunks, partial_counts)),
+        })
     }
 
     /// Readies the session's geometry for the gather, or else builds its matrix on the device. Returns `None` if the
@@ -72,14 +76,17 @@ impl DeviceWarp {
         session.progress.set(0.0);
         let weights = match Described::upload(session, weighting)? {
             Some(described) => Some(Weights::Gathered(described)),
-            None if geometry.profile == Profile::Flat => build::build(session)?.map(|chunks| Weights::Stored(chunks, Vec::new())),
+            None if geometry.profile == Profile::Flat => {
+                build::build(session)?.map(|chunks| Weights::Stored(chunks, Vec::new()))
+            }
             None => None,
         };
         let Some(weights) = weights else { return Ok(None) };
         session.progress.set(1.0);
         let [source, target] = geometry.sizes();
         let report = Report::new(source, target, weighting, Default::default());
-        let report = Report { backend: Backend::Gpu, profile: geometry.profile, gpu: Some(session.statistics()), ..report };
+        let report =
+            Report { backend: Backend::Gpu, profile: geometry.profile, gpu: Some(session.statistics()), ..report };
         Ok(Some(Self { gpu: gpu.clone(), report: Arc::new(report), weights: Arc::new(weights) }))
     }
 
@@ -95,7 +102,7 @@ impl DeviceWarp {
         &self.report
     }
 
-    /// The work that the GPU did to build the matrix, if it did any.
+    /// The work that the GPU did to build the warp, if it did any.
     pub fn gpu_statistics(&self) -> Option<Statistics> {
         self.report.gpu
     }
@@ -109,14 +116,22 @@ impl DeviceWarp {
             let (mut dispatches, binders) = Binder::all(gpu, frames, [source, target], weighting, profile, scratch)?;
             let binders: Vec<_> = binders.into_iter().map(|binder| binder.prefitting(scratch)).collect();
             match &*self.weights {
-                Weights::Stored(chunks, partial_counts) => self.products(chunks, partial_counts, &binders, &mut dispatches)?,
+                Weights::Stored(chunks, partial_counts) => {
+                    self.products(chunks, partial_counts, &binders, &mut dispatches)?
+                }
                 Weights::Gathered(described) => described.gathers(&binders, &mut dispatches)?,
             }
             Ok(BoundWarp { gpu: gpu.clone(), dispatches })
         })
     }
 
-    fn products(&self, chunks: &[Chunk], partial_counts: &[usize], binders: &[Binder<'_>], dispatches: &mut Vec<Dispatch>) -> Result<()> {
+    fn products(
+        &self,
+        chunks: &[Chunk],
+        partial_counts: &[usize],
+        binders: &[Binder<'_>],
+        dispatches: &mut Vec<Dispatch>,
+    ) -> Result<()> {
         let partial_buffer = |count: &usize| transfer::buffer(&self.gpu, count * PARTIAL_BYTES, BufferUsages::STORAGE);
         let partials: Vec<_> = partial_counts.iter().map(partial_buffer).collect();
         let widest = |span: fn(&Chunk) -> Option<usize>| chunks.iter().filter_map(span).max().unwrap_or(1);

@@ -34,7 +34,10 @@ fn layout_defines() -> Defines {
 }
 
 pub fn product_shader(variant: Variant, reads: Reads, writes: Writes) -> Shader {
-    Shader::new("product/multiply", layout_defines().flag("IS_PARTIAL", matches!(writes, Writes::Partials)).and(variant.defines(reads, writes)))
+    Shader::new(
+        "product/multiply",
+        layout_defines().flag("IS_PARTIAL", matches!(writes, Writes::Partials)).and(variant.defines(reads, writes)),
+    )
 }
 
 /// The steps that build a chunk on the device: count, allocate, measure and finish. `flags` are the geometry's.

@@ -27,7 +27,8 @@ impl DevicePart {
         contribution: Contribution,
         has_begun: &mut bool,
     ) -> Result<bool> {
-        Ok(contribution.weight == 0.0 || HostFrames::add(&mut self.frames, session, survey, request, contribution, has_begun)?)
+        Ok(contribution.weight == 0.0
+            || HostFrames::add(&mut self.frames, session, survey, request, contribution, has_begun)?)
     }
 
     pub fn unsettle(&mut self) {
@@ -42,7 +43,8 @@ impl Coadd {
         if let Some(settled) = self.device.settled.get() {
             return Ok(settled);
         }
-        let (mut totals, mut fades) = (memory::zeroed(self.totals.len(), PURPOSE)?, memory::zeroed(self.fades.len(), PURPOSE)?);
+        let (mut totals, mut fades) =
+            (memory::zeroed(self.totals.len(), PURPOSE)?, memory::zeroed(self.fades.len(), PURPOSE)?);
         totals.copy_from_slice(&self.totals);
         fades.copy_from_slice(&self.fades);
         frames.read(|index, [sum, weight, cover, fade]| {

@@ -8,7 +8,10 @@ use crate::cpu::kernels::Sink;
 use crate::view::Pixels;
 use crate::warp::{Destination, Finish};
 #[cfg(feature = "gpu")]
-use {super::on_device::DevicePart, crate::cpu::kernels::Request, crate::geometry::Survey, crate::gpu::coadd::Contribution, crate::gpu::measure::Session};
+use {
+    super::on_device::DevicePart, crate::cpu::kernels::Request, crate::geometry::Survey,
+    crate::gpu::coadd::Contribution, crate::gpu::measure::Session,
+};
 
 /// One of a co-add's arrays, as the destination of a frame.
 pub struct FrameDestination<'a, P> {

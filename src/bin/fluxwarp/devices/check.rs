@@ -49,7 +49,7 @@ fn run(gpu: &Gpu) -> Result<bool> {
         Kernel::HemipixelPairs,
         "product",
         "matrix-free",
-"built"
+        "built"
     ));
     let mut passed = true;
     let mut verdict = |errors: &[f64]| {
@@ -78,7 +78,9 @@ fn run(gpu: &Gpu) -> Result<bool> {
             applied(DeviceWarp::build(gpu, &geometry, &on_gpu)?)?,
         ];
         let verdict = verdict(&errors);
-        print(format_args!("  {name:<18}{whole:>13.1e}{pairs:>17.1e}{product:>10.1e}{live:>13.1e}{built:>10.1e}  {verdict}"));
+        print(format_args!(
+            "  {name:<18}{whole:>13.1e}{pairs:>17.1e}{product:>10.1e}{live:>13.1e}{built:>10.1e}  {verdict}"
+        ));
     }
     for (name, error) in features::errors(gpu)? {
         print(format_args!("  {name:<28}{error:>10.1e}  {}", verdict(&[error])));

@@ -265,7 +265,13 @@ pub fn buffer(gpu: &Gpu, bytes: &[u8], usage: BufferUsages) -> wgpu::Buffer {
 }
 
 /// A view of a texture that holds `bytes`.
-pub fn texture(gpu: &Gpu, size: Size, format: wgpu::TextureFormat, usage: wgpu::TextureUsages, bytes: &[u8]) -> wgpu::TextureView {
+pub fn texture(
+    gpu: &Gpu,
+    size: Size,
+    format: wgpu::TextureFormat,
+    usage: wgpu::TextureUsages,
+    bytes: &[u8],
+) -> wgpu::TextureView {
     let extent = wgpu::Extent3d { width: size.width as u32, height: size.height as u32, depth_or_array_layers: 1 };
     let texture = gpu.device().create_texture(&wgpu::TextureDescriptor {
         label: None,
@@ -278,7 +284,8 @@ pub fn texture(gpu: &Gpu, size: Size, format: wgpu::TextureFormat, usage: wgpu::
         view_formats: &[],
         texture_binding_view_dimension: None,
     });
-    let layout = wgpu::TexelCopyBufferLayout { bytes_per_row: Some((bytes.len() / size.height) as u32), ..Default::default() };
+    let layout =
+        wgpu::TexelCopyBufferLayout { bytes_per_row: Some((bytes.len() / size.height) as u32), ..Default::default() };
     gpu.queue().write_texture(texture.as_image_copy(), bytes, layout, extent);
     texture.create_view(&Default::default())
 }

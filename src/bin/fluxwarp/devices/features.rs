@@ -12,8 +12,9 @@ const SIZE: Size = Size::new(64, 64);
 /// The name of each check, and its largest error over the peak of its image.
 pub fn errors(gpu: &Gpu) -> Result<Vec<(String, f64)>> {
     // Every check has missing pixels.
-    let image: Vec<f32> =
-        (0..SIZE.pixels()).map(|index| if index % 97 == 0 { f32::NAN } else { 1.0 + (index * 7 % 11) as f32 / 11.0 }).collect();
+    let image: Vec<f32> = (0..SIZE.pixels())
+        .map(|index| if index % 97 == 0 { f32::NAN } else { 1.0 + (index * 7 % 11) as f32 / 11.0 })
+        .collect();
     let upload = |values: &[f32]| buffer(gpu, bytemuck::cast_slice(values), BufferUsages::STORAGE);
     let [source, target] = [(); 2].map(|()| upload(&image));
     let frames = &Frames::buffers(&source, &target, None, 1);
@@ -30,20 +31,29 @@ pub fn errors(gpu: &Gpu) -> Result<Vec<(String, f64)>> {
     };
 
     // Corners are rounded to f32, as a field holds them. The first is so far out that its pixel needs a scan.
-    let mut corners: Vec<f32> = mapped_corners(&lens_map(SIZE.width, SIZE.width), SIZE.width).iter().map(|at| *at as f32).collect();
+    let mut corners: Vec<f32> =
+        mapped_corners(&lens_map(SIZE.width, SIZE.width), SIZE.width).iter().map(|at| *at as f32).collect();
     corners[..2].copy_from_slice(&[-20.0, -9.0]);
     let mesh = Transform::mesh(corners.iter().map(|at| f64::from(*at)).collect::<Vec<_>>(), SIZE)?;
     let field = Field::mesh(&upload(&corners), SIZE, SIZE);
-    for (name, field, mesh) in [("a forward `Field`", field.clone(), mesh.clone()), ("a backward `Field`", field.backward(), mesh.backward())] {
+    for (name, field, mesh) in
+        [("a forward `Field`", field.clone(), mesh.clone()), ("a backward `Field`", field.backward(), mesh.backward())]
+    {
         let expected = fluxwarp::warp(&image, &join(mesh)?, &reference(Weighting::Flux))?;
-        check(name, &expected, &mut |encoder| LiveWarp::new(gpu, Weighting::Flux).record_field(encoder, &field, frames))?;
+        check(name, &expected, &mut |encoder| {
+            LiveWarp::new(gpu, Weighting::Flux).record_field(encoder, &field, frames)
+        })?;
     }
 
     for (route, geometry) in [("gathered", turn.clone()), ("scattered", join(lens_map(SIZE.width, SIZE.width))?)] {
-        for (name, weighting, profile) in [("NaN and `mean`", Weighting::Mean, Profile::Flat), ("`smooth`", Weighting::Flux, Profile::Smooth)] {
+        for (name, weighting, profile) in
+            [("NaN and `mean`", Weighting::Mean, Profile::Flat), ("`smooth`", Weighting::Flux, Profile::Smooth)]
+        {
             let geometry = geometry.clone().profile(profile)?;
             let expected = fluxwarp::warp(&image, &geometry, &reference(weighting))?;
-            check(&format!("{name}, {route}"), &expected, &mut |encoder| LiveWarp::new(gpu, weighting).record(encoder, &geometry, frames))?;
+            check(&format!("{name}, {route}"), &expected, &mut |encoder| {
+                LiveWarp::new(gpu, weighting).record(encoder, &geometry, frames)
+            })?;
             if route == "scattered" {
                 let bound = DeviceWarp::build(gpu, &geometry, &Options::new().weighting(weighting))?.bind(frames)?;
                 check(&format!("{name}, stored"), &expected, &mut |encoder| bound.record(encoder))?;
@@ -52,7 +62,8 @@ pub fn errors(gpu: &Gpu) -> Result<Vec<(String, f64)>> {
     }
 
     let usage = TextureUsages::TEXTURE_BINDING | TextureUsages::STORAGE_BINDING | TextureUsages::COPY_SRC;
-    let [from, onto] = [(); 2].map(|()| texture(gpu, SIZE, TextureFormat::R32Float, usage, bytemuck::cast_slice(&image)));
+    let [from, onto] =
+        [(); 2].map(|()| texture(gpu, SIZE, TextureFormat::R32Float, usage, bytemuck::cast_slice(&image)));
     check("textures", &fluxwarp::warp(&image, &turn, &reference(Weighting::Flux))?, &mut |encoder| {
         LiveWarp::new(gpu, Weighting::Flux).record(encoder, &turn, &Frames::textures(&from, &onto, None))?;
         let layout = wgpu::TexelCopyBufferLayout { bytes_per_row: Some(4 * SIZE.width as u32), ..Default::default() };
@@ -79,7 +90,9 @@ pub fn errors(gpu: &Gpu) -> Result<Vec<(String, f64)>> {
 /// The largest error over the peak of the expected image. A pixel that should be NaN must be so, and no other.
 pub fn image_error(found: &[f32], expected: &[f32]) -> f64 {
     let peak = expected.iter().copied().fold(0.0, f32::max);
-    let error = |(found, expected): (&f32, &f32)| if found.is_nan() && expected.is_nan() { 0.0 } else { (found - expected) / peak };
+    let error = |(found, expected): (&f32, &f32)| {
+        if found.is_nan() && expected.is_nan() { 0.0 } else { (found - expected) / peak }
+    };
     largest(found.iter().zip(expected).map(error).map(f64::from))
 }
 

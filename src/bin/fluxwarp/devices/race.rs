@@ -40,14 +40,24 @@ impl Course {
     }
 }
 
-/// The lines of a Markdown table, with the best of this many runs of each piece of work.
+/// The lines of a Markdown table, from this many runs of each piece of work.
 pub fn table(gpu: &Gpu, course: &Course, runs: usize) -> Result<Vec<String>> {
-    let line = |[work, over, ours, theirs, ratio]: [&str; 5]| format!("| {work:<36} | {over:<16} | {ours:>9} | {theirs:>9} | {ratio:>6} |");
-    let mut lines = vec![line(["work", "set against", "exact, ms", "that, ms", "ratio"]), line(["---", "---", "---:", "---:", "---:"])];
+    let line = |[work, over, ours, theirs, ratio]: [&str; 5]| {
+        format!("| {work:<36} | {over:<13} | {ours:>12} | {theirs:>9} | {ratio:>6} |")
+    };
+    let mut lines = vec![
+        line(["work", "set against", "its time, ms", "that, ms", "ratio"]),
+        line(["---", "---", "---:", "---:", "---:"]),
+    ];
     let mut race = |name: &str, ours: Work<'_>, (yardstick, theirs): (&str, Work<'_>)| {
-        if std::env::var("RACE_TMP").is_ok_and(|only| !only.split('|').any(|only| name.starts_with(only))) { return Ok(()); } // TEMPORARY
         let [ours, theirs] = in_turns(gpu, [ours, theirs], runs)?;
-        lines.push(line([name, yardstick, &format!("{ours:.3}"), &format!("{theirs:.3}"), &format!("{:.2}", ours / theirs)]));
+        lines.push(line([
+            name,
+            yardstick,
+            &format!("{ours:.3}"),
+            &format!("{theirs:.3}"),
+            &format!("{:.2}", ours / theirs),
+        ]));
         Ok(())
     };
     planes(gpu, course, &mut race)?;
@@ -74,13 +84,15 @@ fn planes(gpu: &Gpu, course: &Course, race: &mut Race<'_>) -> Result<()> {
     });
     let flow = upload(&moves.collect::<Vec<_>>());
 
-    let (turn, homography, mesh) = (Transform::rotate(course.degrees, size, size)?, course.homography(size)?, Transform::mesh(corners, size)?);
+    let (turn, homography, mesh) =
+        (Transform::rotate(course.degrees, size, size)?, course.homography(size)?, Transform::mesh(corners, size)?);
     let buffers = [(1, source.as_entire_binding()), (2, target.as_entire_binding())];
-    let by_matrix = |transform| ("bilinear, matrix", yardstick(gpu, "through_matrix", transform, size, &buffers));
     let with_field = [&buffers[..], &[(0, nodes.as_entire_binding())]].concat();
-    let by_field = || ("bilinear, field", yardstick(gpu, "through_field", &turn, size, &with_field));
+    let mut race =
+        |name: &str, work| race(name, work, ("bilinear", yardstick(gpu, "through_field", &turn, size, &with_field)));
     let join = |transform: &Transform<'static>, is_backward: bool, profile| {
-        Geometry::new(if is_backward { transform.clone().backward() } else { transform.clone() }, size, size)?.profile(profile)
+        Geometry::new(if is_backward { transform.clone().backward() } else { transform.clone() }, size, size)?
+            .profile(profile)
     };
     let through = |field: Field| -> Work<'_> {
         let mut live = LiveWarp::new(gpu, Weighting::Flux);
@@ -92,23 +104,25 @@ fn planes(gpu: &Gpu, course: &Course, race: &mut Race<'_>) -> Result<()> {
     };
     let on_cpu = Options::new().backend(Backend::Cpu).precision(Precision::F32);
     let stored = |profile| bound(DeviceWarp::new(gpu, &Warp::new(&join(&mesh, false, profile)?, &on_cpu)?)?);
-    let live = |transform, is_backward, profile| join(transform, is_backward, profile).map(|geometry| live(gpu, geometry, Weighting::Flux, frames));
+    let live = |transform, is_backward, profile| {
+        join(transform, is_backward, profile).map(|geometry| live(gpu, geometry, Weighting::Flux, frames))
+    };
 
-    race("a turn", live(&turn, false, Profile::Flat)?, by_matrix(&turn))?;
-    race("a forward homography", live(&homography, false, Profile::Flat)?, by_matrix(&homography))?;
-    race("a backward homography", live(&homography, true, Profile::Flat)?, by_matrix(&homography))?;
-    race("a backward `Field` of corners", through(Field::mesh(&nodes, size, size).backward()), by_field())?;
-    race("a backward `Field` of displacements", through(Field::displacements(&flow, size, size).backward()), by_field())?;
-    race("a backward mesh from the host", live(&mesh, true, Profile::Flat)?, by_field())?;
-    race("a forward `Field` of corners", through(Field::mesh(&nodes, size, size)), by_field())?;
-    race("a forward mesh from the host", live(&mesh, false, Profile::Flat)?, by_field())?;
-    if std::env::var("RACE_TMP").ok().is_none_or(|only| only.contains("stored")) { // TEMPORARY
-    race("a stored matrix", stored(Profile::Flat)?, by_field())?;
-    race("`smooth`, a stored matrix", stored(Profile::Smooth)?, by_field())?; } // TEMPORARY
-    race("`smooth`, a turn", live(&turn, false, Profile::Smooth)?, by_matrix(&turn))?;
-    race("`smooth`, a backward mesh", live(&mesh, true, Profile::Smooth)?, by_field())?;
-    race("`smooth`, a forward mesh", live(&mesh, false, Profile::Smooth)?, by_field())?;
-    Ok(()) // TEMPORARY
+    race("bilinear from a matrix, not a field", yardstick(gpu, "through_matrix", &homography, size, &buffers))?;
+    race("a turn", live(&turn, false, Profile::Flat)?)?;
+    race("a forward homography", live(&homography, false, Profile::Flat)?)?;
+    race("a backward homography", live(&homography, true, Profile::Flat)?)?;
+    race("a backward `Field` of corners", through(Field::mesh(&nodes, size, size).backward()))?;
+    race("a backward `Field` of displacements", through(Field::displacements(&flow, size, size).backward()))?;
+    race("a backward mesh from the host", live(&mesh, true, Profile::Flat)?)?;
+    race("a forward `Field` of corners", through(Field::mesh(&nodes, size, size)))?;
+    race("a forward `Field` of displacements", through(Field::displacements(&flow, size, size)))?;
+    race("a forward mesh from the host", live(&mesh, false, Profile::Flat)?)?;
+    race("a stored matrix", stored(Profile::Flat)?)?;
+    race("`smooth`, a turn", live(&turn, false, Profile::Smooth)?)?;
+    race("`smooth`, a backward mesh", live(&mesh, true, Profile::Smooth)?)?;
+    race("`smooth`, a forward mesh", live(&mesh, false, Profile::Smooth)?)?;
+    race("`smooth`, a stored matrix", stored(Profile::Smooth)?)
 }
 
 /// The races on RGBA8 textures. Their sizes are those of 1080p and 8K if the course's side is 1024.
@@ -116,21 +130,36 @@ fn videos(gpu: &Gpu, course: &Course, race: &mut Race<'_>) -> Result<()> {
     let scaled = |width: usize, height: usize| Size::new(width * course.side / 1024, height * course.side / 1024);
     let (frame, large, small) = (scaled(1920, 1080), scaled(7680, 4320), scaled(256, 144));
     let linear = wgpu::FilterMode::Linear;
-    let sampler = gpu.device().create_sampler(&wgpu::SamplerDescriptor { mag_filter: linear, min_filter: linear, ..Default::default() });
+    let sampler = gpu.device().create_sampler(&wgpu::SamplerDescriptor {
+        mag_filter: linear,
+        min_filter: linear,
+        ..Default::default()
+    });
     let cases = [
         (format!("{frame} RGBA8, a homography"), course.homography(frame)?, frame, frame, ("a sampler", "sampled")),
-        (format!("{large} RGBA8 to {small}"), Transform::resize(large, small)?, large, small, ("a box filter", "box_filter")),
+        (
+            format!("{large} RGBA8 to {small}"),
+            Transform::resize(large, small)?,
+            large,
+            small,
+            ("a box filter", "box_filter"),
+        ),
     ];
     for (name, transform, from, onto, (yardstick_name, entry)) in cases {
-        if std::env::var("RACE_TMP").is_ok_and(|only| !only.contains("RGBA")) { continue; } // TEMPORARY
         if from.width > gpu.device().limits().max_texture_dimension_2d as usize {
             continue;
         }
         let [source, target] = [from, onto].map(|size| picture(gpu, size));
         let views = [(3, &source), (5, &target)].map(|(binding, view)| (binding, BindingResource::TextureView(view)));
-        let bindings: Vec<_> = views.into_iter().chain((entry == "sampled").then_some((4, BindingResource::Sampler(&sampler)))).collect();
-        let (frames, theirs) = (Frames::textures(&source, &target, None), yardstick(gpu, entry, &transform, onto, &bindings));
-        race(&name, live(gpu, Geometry::new(transform, from, onto)?, Weighting::Mean, &frames), (yardstick_name, theirs))?;
+        let bindings: Vec<_> =
+            views.into_iter().chain((entry == "sampled").then_some((4, BindingResource::Sampler(&sampler)))).collect();
+        let (frames, theirs) =
+            (Frames::textures(&source, &target, None), yardstick(gpu, entry, &transform, onto, &bindings));
+        race(
+            &name,
+            live(gpu, Geometry::new(transform, from, onto)?, Weighting::Mean, &frames),
+            (yardstick_name, theirs),
+        )?;
     }
     Ok(())
 }
@@ -141,11 +170,24 @@ fn live<'a>(gpu: &Gpu, geometry: Geometry<'static>, weighting: Weighting, frames
 }
 
 /// One entry point of `yardsticks.wgsl`, over a target of this size.
-fn yardstick(gpu: &Gpu, entry: &str, transform: &Transform<'_>, size: Size, bindings: &[(u32, BindingResource<'_>)]) -> Work<'static> {
+fn yardstick(
+    gpu: &Gpu,
+    entry: &str,
+    transform: &Transform<'_>,
+    size: Size,
+    bindings: &[(u32, BindingResource<'_>)],
+) -> Work<'static> {
     let device = gpu.device();
     let terms = transform.matrix().unwrap_or_default().map(|term| format!("{:?}", term as f32)).join(", ");
-    let wgsl = format!("const SIDE = {}u; const MATRIX = mat3x3<f32>({terms});\n{}", size.width, include_str!("yardsticks.wgsl"));
-    let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(wgsl.into()) });
+    let wgsl = format!(
+        "const SIDE = {}u; const MATRIX = mat3x3<f32>({terms});\n{}",
+        size.width,
+        include_str!("yardsticks.wgsl")
+    );
+    let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
+        label: None,
+        source: wgpu::ShaderSource::Wgsl(wgsl.into()),
+    });
     let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
         label: None,
         layout: None,
@@ -154,7 +196,8 @@ fn yardstick(gpu: &Gpu, entry: &str, transform: &Transform<'_>, size: Size, bind
         compilation_options: Default::default(),
         cache: None,
     });
-    let entries: Vec<_> = bindings.iter().cloned().map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
+    let entries: Vec<_> =
+        bindings.iter().cloned().map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
     let layout = &pipeline.get_bind_group_layout(0);
     let group = device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries: &entries });
     Box::new(move |encoder| {
@@ -173,22 +216,24 @@ fn picture(gpu: &Gpu, size: Size) -> TextureView {
     texture(gpu, size, wgpu::TextureFormat::Rgba8Unorm, usage, bytemuck::cast_slice(&texels))
 }
 
-/// The fewest milliseconds for one frame of each piece of work, from its recording until the device has finished it.
+/// The milliseconds for one frame of each piece of work, from its recording until the device has finished it.
+///
+/// These are medians. The best runs would favour the shorter work, which more often fits between disturbances.
 fn in_turns(gpu: &Gpu, mut works: [Work<'_>; 2], runs: usize) -> Result<[f64; 2]> {
     // On hardware, one frame takes less time than the wait for it does.
     let frames = if gpu.device().adapter_info().device_type == wgpu::DeviceType::Cpu { 1 } else { 16 };
     let awaited = buffer(gpu, &[0; 4], BufferUsages::empty());
-    let mut best = [f64::INFINITY; 2];
-    // The first run compiles the shaders, and so is never the best.
+    let mut times = [Vec::new(), Vec::new()];
     for _ in 0..=runs {
-        for (work, best) in works.iter_mut().zip(&mut best) {
+        for (work, times) in works.iter_mut().zip(&mut times) {
             let started = Instant::now();
             let mut encoder = gpu.device().create_command_encoder(&Default::default());
             (0..frames).try_for_each(|_| work(&mut encoder))?;
             gpu.queue().submit([encoder.finish()]);
             gpu.read_back(&awaited)?;
-            *best = best.min(1e3 * started.elapsed().as_secs_f64() / f64::from(frames));
+            times.push(1e3 * started.elapsed().as_secs_f64() / f64::from(frames));
         }
     }
-    Ok(best)
+    // The first run compiles the shaders.
+    Ok(times.map(|mut times| *times[1..].select_nth_unstable_by(runs / 2, f64::total_cmp).1))
 }
