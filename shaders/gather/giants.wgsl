@@ -33,6 +33,7 @@ fn run(id: u32) {
         keep_result(id, 3u, sums.cover);
         keep_result(id, 4u, sums.weighted_cover);
         keep_result(id, 5u, vec4(sums.whole));
+        check_loops();
     } else if task.number == 0u {
         var cover = LongSum();
         var weighted_cover = LongSum();

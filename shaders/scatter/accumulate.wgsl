@@ -83,27 +83,29 @@ fn begin_source_pixel(place: Place) {
     own_weights = pixel_weights(place);
 }
 
+fn add_to_plane(in_band: u32, plane: u32, bits: u32, pixel_weight: f32, weight: f32, cover: f32) {
+    if plane < PLANES && is_finite(bits) {
+        accumulate(in_band, plane, VALUE_SUM, bits, weight * pixel_weight);
+        if NEEDS_COVER {
+            accumulate(in_band, plane, COVER_SUM, 0x3f800000u, cover);
+        }
+        if HAS_WEIGHTS {
+            accumulate(in_band, plane, WEIGHTED_COVER_SUM, bitcast<u32>(pixel_weight), cover);
+        }
+    }
+}
+
 // Adds an overlap of the source pixel that was last begun.
 fn add_overlap(target_pixel: u32, weight: f32, cover: f32, means: Means) {
     let in_band = target_pixel - band.first_pixel;
     if in_band >= band.pixels {
         return;
     }
-    var bits = bits_to_add(means);
-    var weights = own_weights;
-    for (var plane = 0u; plane < PLANES; plane++) {
-        if is_finite(bits.x) {
-            accumulate(in_band, plane, VALUE_SUM, bits.x, weight * weights.x);
-            if NEEDS_COVER {
-                accumulate(in_band, plane, COVER_SUM, 0x3f800000u, cover);
-            }
-            if HAS_WEIGHTS {
-                accumulate(in_band, plane, WEIGHTED_COVER_SUM, bitcast<u32>(weights.x), cover);
-            }
-        }
-        bits = bits.yzwx;
-        weights = weights.yzwx;
-    }
+    let bits = bits_to_add(means);
+    add_to_plane(in_band, 0u, bits.x, own_weights.x, weight, cover);
+    add_to_plane(in_band, 1u, bits.y, own_weights.y, weight, cover);
+    add_to_plane(in_band, 2u, bits.z, own_weights.z, weight, cover);
+    add_to_plane(in_band, 3u, bits.w, own_weights.w, weight, cover);
     pass_carries_on(in_band);
 }
 

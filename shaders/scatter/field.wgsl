@@ -70,4 +70,5 @@ fn run(id: u32) {
         }
     }
     publish_digits();
+    check_loops();
 }

@@ -39,4 +39,5 @@ fn run(id: u32) {
         keep_result(id, 1u, areas.xyxy);
     }
     publish_digits();
+    check_loops();
 }

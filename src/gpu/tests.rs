@@ -64,10 +64,10 @@ fn matrix_free_entries(is_on: bool) -> Vec<(&'static str, Defines)> {
         ("gather/pixels", gather(Corners::Blocks(flags(is_on), is_on))),
         ("gather/pixels", gather(Corners::Field(field(true, false)))),
         ("gather/giants", gather(Corners::Field(field(true, true)))),
-        ("scatter/blocks", scattering_defines(forward.clone())),
-        ("scatter/field", scattering_defines(field(false, false))),
-        ("scatter/giants", scattering_defines(field(false, true))),
-        ("scatter/reaches", scattering_defines(field(false, false))),
+        ("scatter/blocks", scattering_defines(forward.clone(), 8)),
+        ("scatter/field", scattering_defines(field(false, false), 8)),
+        ("scatter/giants", scattering_defines(field(false, true), 8)),
+        ("scatter/reaches", scattering_defines(field(false, false), 8)),
         ("scatter/resolve", forward),
     ]
 }

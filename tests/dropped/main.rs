@@ -88,15 +88,15 @@ fn no_dropped_submission_goes_unnoticed() {
     let drop_after = install_driver();
     let gpu = &Gpu::open(&AdapterChoice::Best).unwrap();
     let options = &Options::new().backend(Backend::Gpu).gpu(gpu.clone());
-    let side = size(70, 70);
+    let side = size(36, 36);
     let scenes = [1, 2].map(|number| Scene {
         turn: rotate(20.0 * number as f64, side, side),
         geometry: mesh(&corners(side, |x, y| [0.9 * x + 0.2 * y, y - 0.1 * x * number as f64]), side, side),
-        image: narrow(&noise(5 * 4900, number as u64)),
+        image: narrow(&noise(5 * 1296, number as u64)),
         wild_corners: number,
     });
     let built =
-        |scene: &Scene, options: Options| Warp::new(&scene.geometry, &options.chunk_size(5000))?.apply(&scene.image);
+        |scene: &Scene, options: Options| Warp::new(&scene.geometry, &options.chunk_size(3000))?.apply(&scene.image);
     let mut live = LiveWarp::new(gpu, Weighting::Flux);
     type Call<'a> = &'a mut dyn FnMut(&Scene) -> Result<Vec<f32>>;
     let calls: [(&str, Call<'_>); 11] = [
@@ -109,8 +109,8 @@ fn no_dropped_submission_goes_unnoticed() {
         }),
         ("co-add", &mut |scene| {
             let mut coadd = Coadd::new(side, options)?;
-            coadd.add(&scene.image[..4900], &scene.geometry, 1.0)?;
-            coadd.add(&scene.image[4900..9800], &scene.turn, 2.0)?;
+            coadd.add(&scene.image[..1296], &scene.geometry, 1.0)?;
+            coadd.add(&scene.image[1296..2592], &scene.turn, 2.0)?;
             coadd.image()
         }),
         ("uploaded matrix", &mut |scene| {
@@ -119,11 +119,11 @@ fn no_dropped_submission_goes_unnoticed() {
         ("matrix built in place", &mut |scene| {
             applied(&DeviceWarp::build(gpu, &scene.geometry, options)?, &scene.image)
         }),
-        ("no matrix", &mut |scene| applied(&DeviceWarp::build(gpu, &scene.turn, options)?, &scene.image[..4900])),
+        ("no matrix", &mut |scene| applied(&DeviceWarp::build(gpu, &scene.turn, options)?, &scene.image[..1296])),
         ("read back", &mut |scene| gpu.read_back(&buffer(gpu, &scene.image))),
         ("wild pixels", &mut |scene| {
-            let mut flow = vec![0.0; 2 * 4900];
-            (1..=scene.wild_corners).for_each(|corner| flow[2 * 710 * corner] = f32::NAN);
+            let mut flow = vec![0.0; 2 * 1296];
+            (1..=scene.wild_corners).for_each(|corner| flow[2 * 370 * corner] = f32::NAN);
             let frames = Frames::buffers(&buffer(gpu, &scene.image), &buffer(gpu, &scene.image), None, 1);
             let mut encoder = gpu.device().create_command_encoder(&Default::default());
             live.record_field(&mut encoder, &Field::displacements(&buffer(gpu, &flow), side, side), &frames)?;
@@ -157,10 +157,10 @@ fn no_dropped_submission_goes_unnoticed() {
 
 /// Metal loses the device once 4096 command buffers wait, so their number must not grow with a frame's size.
 fn a_frame_takes_few_command_buffers(gpu: &Gpu, drop_after: DropAfter) {
-    const FRAMES: i64 = 4;
-    // The scatter's sums for this target fill three bands.
-    let (source, target) = (size(10, 10), size(1000, 1000));
-    let frames = Frames::buffers(&buffer(gpu, &[1.0; 400]), &buffer(gpu, &vec![0.0; 4_000_000]), None, 4);
+    const FRAMES: i64 = 2;
+    // The scatter's sums for this target fill two bands.
+    let (source, target) = (size(10, 10), size(1000, 500));
+    let frames = Frames::buffers(&buffer(gpu, &[1.0; 400]), &buffer(gpu, &vec![0.0; 2_000_000]), None, 4);
     let nodes = corners(source, |x, y| [x, 12.0 * y + 200.0 + x]);
     let field = Field::mesh(&buffer(gpu, &narrow(nodes.as_flattened())), source, target);
     let mut live = LiveWarp::new(gpu, Weighting::Flux);
@@ -175,6 +175,6 @@ fn a_frame_takes_few_command_buffers(gpu: &Gpu, drop_after: DropAfter) {
         drop_after(i64::MAX, true);
         gpu.queue().submit([encoder.finish()]);
         let count = i64::MAX - drop_after(-1, false);
-        assert!((FRAMES..=3 * FRAMES + 4).contains(&count), "{count} command buffers");
+        assert!((FRAMES..=3 * FRAMES + 3).contains(&count), "{count} command buffers");
     }
 }

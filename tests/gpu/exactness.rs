@@ -157,6 +157,17 @@ fn nothing_but_the_image_and_a_matrix_crosses_the_bus_for_a_map_that_is_gathered
 }
 
 #[test]
+fn a_target_that_is_large_enough_for_the_longest_strips() {
+    let Some(gpu) = roomy() else { return };
+    let (source, target) = (size(300, 300), size(2100, 1001));
+    let geometry = affine([6.0, -1.0, 300.0, 0.5, 3.0, -20.0], source, target);
+    let image = narrow(&noise(source.pixels(), 2));
+    let exact = fluxwarp::warp(&image, &geometry, &cpu()).unwrap();
+    let case = Case { name: String::new(), geometry, field: None };
+    assert_close(&warped(&gpu, &mut LiveWarp::new(&gpu, Weighting::Flux), &case, &image), &exact, 1e-6, "image");
+}
+
+#[test]
 fn a_flat_image_keeps_its_sum_and_its_level() {
     let Some(gpu) = roomy() else { return };
     let [mut flux, mut value] = [Weighting::Flux, Weighting::Value].map(|weighting| LiveWarp::new(&gpu, weighting));

@@ -148,6 +148,16 @@ fn a_pixel_may_have_any_size() {
 }
 
 #[test]
+fn whole_strips_of_the_largest_pixels_that_are_not_giants() {
+    let Some(gpu) = roomy() else { return };
+    let (small, large) = (size(2, 17), size(70, 520));
+    let nodes = corners(small, |x, y| [1.3 + 29.0 * x + 0.5 * y, 2.7 + 29.5 * y]);
+    for (sizes, is_backward) in [([small, large], false), ([large, small], true)] {
+        assert_eq!(check_mesh(&gpu, &nodes, sizes, is_backward, Weighting::Mean), FieldCounts::default());
+    }
+}
+
+#[test]
 fn a_step_or_a_fold_keeps_its_flux() {
     let (Some(roomy), Some(modest)) = (roomy(), modest()) else { return };
     let (mapped, tall, low) = (size(24, 12), size(1500, 40), size(1500, 10));

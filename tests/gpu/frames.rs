@@ -73,6 +73,8 @@ fn buffers_of_many_planes_with_missing_pixels() {
             let image = &image[..45 * 21 * if weighting == Weighting::Flux { 6 } else { 4 }];
             let expected = expected(geometry, weighting, image);
             let others = [(&tiny, Way::Stored), (&modest, Way::BuiltInPlace), (&tiny, Way::Live)];
+            // Small limits split the work alike under any weighting, and each device compiles shaders of its own.
+            let others = others.into_iter().filter(|_| matches!(weighting, Weighting::Flux | Weighting::Mean));
             for (gpu, way) in WAYS.map(|way| (&roomy, way)).into_iter().chain(others) {
                 let found = warped(gpu, way, geometry, weighting, image);
                 assert_agrees(&found, &expected, weighting, &format!("{index} {weighting} {way:?}"));

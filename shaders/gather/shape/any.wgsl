@@ -43,5 +43,6 @@ fn gather_slowly(pixel: vec2<u32>, outline: Outline, is_mapped: bool) {
     }
     if all(lanes == vec2(1)) {
         scan_any_pixel(scanned, lie, ALONE);
+        check_loops();
     }
 }

@@ -1,4 +1,5 @@
-// The overlaps of a pixel of any size, row by row. Only the cells between the pixel's sides are visited.
+// The overlaps of a pixel of any size, row by row. Only the cells between the pixel's sides are visited. The four
+// sides ride in the four components of a vector.
 //
 // Each side is worked out from its own left end. So the two pixels that share a side make the same rounding errors
 // along it, and those cancel, however long the side is.
@@ -48,8 +49,9 @@ fn scan(outline: Outline, wanted: Cells, lane: Lane) {
             let line = vec4<f32>(x - left_column);
             let enter = first + saturate((line - lefts) * per_run) * (last - first);
             let leave = first + saturate((line + 1.0 - lefts) * per_run) * (last - first);
-            let pieces = Pieces(way, saturate(lefts - line), saturate(rights - line), enter, leave);
-            take_from_scan(vec2(x, y), overlap_in(pieces, true, last, vec2(0.0)));
+            let beyond = plus_pieces(Integrals(), Pieces(way, vec4(1.0), vec4(1.0), leave, last));
+            let parts = plus_pieces(beyond, Pieces(way, saturate(lefts - line), saturate(rights - line), enter, leave));
+            take_from_scan(vec2(x, y), overlap_of(parts, vec4(true), vec2(0.0)));
         }
     }
 }

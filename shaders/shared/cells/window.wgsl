@@ -2,7 +2,7 @@
 // branch. Each overlap is handed on with its cell's number in the window, counted row by row.
 //
 // Places are measured from the window's first inner lines, or from the far sides of the pixel's box if it ends short of
-// those. So errors scale with the pixel and not with the cell, and clipping to a cell is a `saturate`.
+// those. So errors scale with the pixel and not with the cell.
 
 #import shared/cells/overlap
 #import shared/outline
@@ -36,56 +36,58 @@ fn axis_of(along: Coordinates) -> Axis {
     return Axis(near + first, f32(origin - (first << STEP_BITS)) * STEP, vec4<f32>(corners) * STEP);
 }
 
-// A coordinate held to the first, the second or the third cell, and measured from that cell's origin.
-fn held(values: vec4<f32>, number: i32) -> vec4<f32> {
-    if number == 0 {
-        return -saturate(-values);
-    }
-    return saturate(select(values, values - 1.0, number == 2));
+// The integrals of the three rows. Their components are the three columns, and the parts beyond the middle one.
+struct Rows {
+    upper: Integrals,
+    middle: Integrals,
+    lower: Integrals,
 }
 
-// The sides' directions, and the heights at which they begin, pass the two inner lines, and end.
-struct Sides {
-    way: vec4<f32>,
-    start: vec4<f32>,
-    first: vec4<f32>,
-    second: vec4<f32>,
-    end: vec4<f32>,
+// A place held to each of the three cells along an axis, and measured from that cell's origin.
+fn held(place: f32) -> vec3<f32> {
+    return vec3(select(0.0, place, place < 0.0), saturate(place), select(0.0, place - 1.0, place > 1.0));
 }
 
-// `above` and `below` are where the sides meet the row's top and bottom, or end short of those.
-fn window_row(x: Axis, y: Axis, sides: Sides, row: i32, above: vec4<f32>, below: vec4<f32>) {
-    let start = held(sides.start, row);
-    let first = held(sides.first, row);
-    let second = held(sides.second, row);
-    let end = held(sides.end, row);
-    let cell = vec2(x.first_cell, y.first_cell + row);
-    let top = select(0.0, y.origin, row == 0);
-    let left = overlap_in(Pieces(sides.way, held(above, 0), held(below, 0), start, first), false, end, vec2(x.origin, top));
-    take_from_window(cell, left, 3 * row);
-    let middle = overlap_in(Pieces(sides.way, held(above, 1), held(below, 1), first, second), true, end, vec2(0.0, top));
-    take_from_window(cell + vec2(1, 0), middle, 3 * row + 1);
-    let right = overlap_in(Pieces(sides.way, held(above, 2), held(below, 2), second, end), false, end, vec2(0.0, top));
-    take_from_window(cell + vec2(2, 0), right, 3 * row + 2);
+// `heights` are where the side begins, passes the two inner lines, and ends. `above` and `below` are where it meets the
+// row's top and bottom, or ends short of those.
+fn plus_row(so_far: Integrals, way: f32, heights: vec4<f32>, above: vec3<f32>, below: vec3<f32>) -> Integrals {
+    return plus_pieces(so_far, Pieces(vec4(way), vec4(above, 1.0), vec4(below, 1.0), heights.xyzz, heights.yzww));
+}
+
+fn plus_side(rows: Rows, one_end: vec2<f32>, other_end: vec2<f32>) -> Rows {
+    let is_back = other_end.x < one_end.x;
+    let way = select(1.0, -1.0, is_back);
+    let left = select(one_end, other_end, is_back);
+    let right = select(other_end, one_end, is_back);
+    let step = right - left;
+    // The heights at which the side passes the inner columns' lines, and the places at which it passes the rows'.
+    let passes = left.yyxx + saturate((vec4(0.0, 1.0, 0.0, 1.0) - left.xxyy) * reciprocal(step.xxyy)) * step.yyxx;
+    let heights = transpose(mat4x3(held(left.y), held(passes.x), held(passes.y), held(right.y)));
+    let climbs = step.y < 0.0;
+    return Rows(
+        plus_row(rows.upper, way, heights[0], held(select(left.x, right.x, climbs)), held(passes.z)),
+        plus_row(rows.middle, way, heights[1], held(passes.z), held(passes.w)),
+        plus_row(rows.lower, way, heights[2], held(passes.w), held(select(right.x, left.x, climbs))),
+    );
+}
+
+fn take_row(parts: Integrals, first: vec2<i32>, row: i32, origin: vec2<f32>) {
+    take_from_window(first + vec2(0, row), overlap_of(parts, vec4(true, false, false, false), origin), 3 * row);
+    take_from_window(first + vec2(1, row), overlap_of(parts, vec4(false, true, false, true), vec2(0.0, origin.y)), 3 * row + 1);
+    take_from_window(first + vec2(2, row), overlap_of(parts, vec4(false, false, true, false), vec2(0.0, origin.y)), 3 * row + 2);
 }
 
 fn measure_window(outline: Outline) {
     let x = axis_of(outline.x);
     let y = axis_of(outline.y);
-    let is_back = x.corners.yzwx < x.corners;
-    let left = select(x.corners, x.corners.yzwx, is_back);
-    let start = select(y.corners, y.corners.yzwx, is_back);
-    let end = select(y.corners.yzwx, y.corners, is_back);
-    let run = abs(x.corners.yzwx - x.corners);
-    let rise = end - start;
-    let per_run = reciprocal(run);
-    let per_rise = reciprocal(rise);
-    let way = select(vec4(1.0), vec4(-1.0), is_back);
-    let sides = Sides(way, start, start + saturate(-left * per_run) * rise, start + saturate((1.0 - left) * per_run) * rise, end);
-    let upper = left + saturate(-start * per_rise) * run;
-    let lower = left + saturate((1.0 - start) * per_rise) * run;
-    let climbs = rise < vec4(0.0);
-    window_row(x, y, sides, 0, select(left, left + run, climbs), upper);
-    window_row(x, y, sides, 1, upper, lower);
-    window_row(x, y, sides, 2, lower, select(left + run, left, climbs));
+    let corners = transpose(mat2x4(x.corners, y.corners));
+    var rows = plus_side(Rows(), corners[0], corners[1]);
+    rows = plus_side(rows, corners[1], corners[2]);
+    rows = plus_side(rows, corners[2], corners[3]);
+    rows = plus_side(rows, corners[3], corners[0]);
+    let first = vec2(x.first_cell, y.first_cell);
+    // As a strip goes down, the lower row is the one that is not yet in the cache, so its reads have longest to wait.
+    take_row(rows.lower, first, 2, vec2(x.origin, 0.0));
+    take_row(rows.middle, first, 1, vec2(x.origin, 0.0));
+    take_row(rows.upper, first, 0, vec2(x.origin, y.origin));
 }

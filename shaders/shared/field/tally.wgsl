@@ -5,6 +5,7 @@
 // overflows, every giant is dropped. So work stays bounded, and the result does not depend on the order of the list.
 
 #import shared/field/edges/{EDGES}
+#import shared/frames
 #import shared/irregular
 #import shared/outline
 
@@ -45,6 +46,16 @@ fn lanes_for(outline: Outline, lie: Lie, lattice: Cells) -> vec2<i32> {
 
 fn count_dropped() {
     atomicAdd(&tally.dropped, 1u);
+}
+
+// Mesa's software driver ends every loop early once an invocation has made 65,535 turns. The limits on work keep well
+// clear of that, but a field that reached it must not lose flux unnoticed. Call this after scanning.
+fn check_loops() {
+    var turns = 0u;
+    for (; turns < 2u + frames.zero; turns++) {}
+    if turns < 2u {
+        count_dropped();
+    }
 }
 
 // Counts a pixel if it is folded, and lists its tasks if it has more than one lane.

@@ -8,8 +8,7 @@ use std::ops::Range;
 
 use fearless_simd::Level;
 
-use super::gather::STRIP_LENGTH;
-use super::scatter::SLOTS;
+use super::scatter::{SLOTS, STRIP_LENGTH};
 use crate::cpu::profile::{Averager, Overlap, TERMS};
 use crate::geometry::Block;
 use crate::gpu::device::Gpu;

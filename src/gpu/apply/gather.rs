@@ -13,8 +13,13 @@ use crate::{Profile, Result, Size, Weighting};
 
 /// The strips across and down that 64 invocations take; see `shared/strips.wgsl`.
 const PATCH_STRIPS: Size = Size::new(16, 4);
-/// The pixels in a strip, unless they are so large that their shared corners hardly matter. No block is lower.
-pub const STRIP_LENGTH: usize = 8;
+/// Strips are as long as they can be with this many invocations left, which fill a large GPU. Each strip has some work
+/// of its own, and shares its pixels' corners.
+const FEWEST_STRIPS: usize = 1 << 16;
+/// Even in a small image, a strip visits this many cells if its pixels are small.
+const FEWEST_STRIP_CELLS: f64 = 64.0;
+/// The most cells that one strip may visit. Mesa's software driver cuts an invocation short after 65,535 turns of its loops.
+const MOST_STRIP_CELLS: f64 = 50_000.0;
 /// The cells of flat pixels that a dispatch may visit in one plane, if it is to stay well under a second even on a
 /// software adapter.
 const MOST_VISITS: f64 = (1 << 26) as f64;
@@ -29,6 +34,14 @@ pub struct PartUniforms {
     pub registers: u32,
     pub joins: u32,
     unused: u32,
+}
+
+/// The shader and the dispatches of a gather, as far as they depend on the geometry.
+#[derive(Clone, PartialEq)]
+pub struct Gathering {
+    /// From [`gathering_defines`].
+    pub defines: Defines,
+    pub strip_length: usize,
 }
 
 /// Where the target pixels' corners come from.
@@ -68,23 +81,28 @@ pub fn strip_invocations(size: Size, strip_length: usize) -> usize {
         * PATCH_STRIPS.pixels()
 }
 
+/// The length of the gather's strips, as a power of two up to `longest`, for pixels with up to this many cells.
+pub fn strip_length(target: Size, most_cells: f64, longest: usize) -> usize {
+    let wanted = (target.pixels() / FEWEST_STRIPS).max((FEWEST_STRIP_CELLS / most_cells) as usize);
+    1 << wanted.min((MOST_STRIP_CELLS / most_cells) as usize).clamp(1, longest).ilog2()
+}
+
 /// The gather of one group of planes.
 pub struct Gather<'a> {
     pub binder: &'a Binder<'a>,
     pub planes: Range<usize>,
-    /// From [`gathering_defines`].
-    pub defines: &'a Defines,
+    pub pipeline: &'a Gathering,
     /// The most cells in a pixel's box, if dispatches are to be kept short.
     pub most_cells: Option<f64>,
 }
 
 impl<'a> Gather<'a> {
     /// A gather for each group of the binder's planes.
-    pub fn all(binder: &'a Binder<'a>, defines: &'a Defines, most_cells: Option<f64>) -> Result<Vec<Self>> {
+    pub fn all(binder: &'a Binder<'a>, pipeline: &'a Gathering, most_cells: Option<f64>) -> Result<Vec<Self>> {
         let [source, target] = binder.sizes;
         // A texture's channels cannot be taken apart, so room is left for all of them.
         let groups = binder.plane_groups([source.pixels(), target.pixels().min(binder.longest(1) / 2)])?;
-        Ok(groups.into_iter().map(|planes| Self { binder, planes, defines, most_cells }).collect())
+        Ok(groups.into_iter().map(|planes| Self { binder, planes, pipeline, most_cells }).collect())
     }
 
     /// Gathers `area`, whose corners `description` gives.
@@ -113,11 +131,6 @@ impl<'a> Gather<'a> {
         Ok(dispatches)
     }
 
-    fn strip_length(&self) -> usize {
-        let [source, target] = self.binder.sizes;
-        if source.pixels() / 16 >= target.pixels() { 1 } else { STRIP_LENGTH }
-    }
-
     /// Cuts `area` into rectangles that each suit one dispatch. They begin a whole number of strips from its top.
     fn parts(&self, area: Rect) -> Vec<Rect> {
         let Binder { gpu, sizes: [_, target], .. } = *self.binder;
@@ -131,7 +144,7 @@ impl<'a> Gather<'a> {
         let suits = |size: Size| {
             (size.height - 1) * target.width + size.width
                 <= self.binder.longest(1) - (self.planes.len() - 1) * target.pixels()
-                && strip_invocations(size, self.strip_length()) <= gpu.dispatch_limit()
+                && strip_invocations(size, self.pipeline.strip_length) <= gpu.dispatch_limit()
                 && size.pixels() as f64 * visits <= MOST_VISITS
         };
         // Halves that are powers of two keep each strip within one block.
@@ -146,7 +159,7 @@ impl<'a> Gather<'a> {
 
     fn uniforms(&self, part: Rect) -> PartUniforms {
         let (start, end) = ([part.left as u32, part.top as u32], [part.right as u32, part.bottom as u32]);
-        PartUniforms { start, end, strip_length: self.strip_length() as u32, ..Default::default() }
+        PartUniforms { start, end, strip_length: self.pipeline.strip_length as u32, ..Default::default() }
     }
 
     /// Unless `invocations` says otherwise, there is one for each strip of `part`.
@@ -167,9 +180,9 @@ impl<'a> Gather<'a> {
         let bindings = read.into_iter().chain(binder.target(planes, &written, &mut frames)).chain(others);
         // The rounding of a long sum cannot show in a narrow format.
         let is_narrow = matches!(binder.writes, Writes::Texture(["rgba8unorm" | "rgba16float", _]));
-        let defines = self.defines.clone().flag("IS_COMPENSATED", !is_narrow).and(binder.defines(planes));
+        let defines = self.pipeline.defines.clone().flag("IS_COMPENSATED", !is_narrow).and(binder.defines(planes));
         let own = [(1, &Upload::uniform(gpu, &frames)), (5, &Upload::uniform(gpu, &uniforms))];
-        let invocations = invocations.unwrap_or_else(|| strip_invocations(part.size(), self.strip_length()));
+        let invocations = invocations.unwrap_or_else(|| strip_invocations(part.size(), self.pipeline.strip_length));
         Dispatch::new(gpu, &Shader::new(entry, defines), &[&own, uploads].concat(), bindings, invocations)
     }
 }

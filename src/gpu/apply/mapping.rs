@@ -4,9 +4,10 @@ use fearless_simd::Level;
 
 use super::Field;
 use super::blocks::Blocks;
-use super::gather::{Corners, gathering_defines};
+use super::gather::{Corners, Gathering, gathering_defines, strip_length};
 use super::matrix::{MatrixMap, MatrixUniforms};
-use super::scatter::scattering_defines;
+use super::scatter::{STRIP_LENGTH, scattering_defines};
+use super::tally::longest_strip;
 use crate::geometry::{Survey, SurveyRequest};
 use crate::gpu::check_profile;
 use crate::gpu::device::{Defines, Gpu};
@@ -20,6 +21,9 @@ use crate::{Geometry, PixelCounts, Profile, Progress, Result, Size, Weighting, m
 const MOST_LISTED: f64 = (1 << 22) as f64;
 /// There is always room for some irregular blocks, even if a geometry's usual blocks need only a few bytes.
 const SMALLEST_BATCH: usize = 1 << 20;
+/// The gather has a bit for each pixel of a strip. Any pixel of a field may turn out to be as large as a task.
+const LONGEST_STRIP: usize = 32;
+const LONGEST_FIELD_STRIP: usize = 16;
 
 pub struct Mapping<'a> {
     pub kind: Kind,
@@ -41,8 +45,8 @@ pub struct Kind {
     pub sizes: [Size; 2],
     pub weighting: Weighting,
     pub profile: Profile,
-    /// The defines of the gather and of the scatter. If both run, the scatter adds only overlaps that the host listed.
-    pub gather: Option<Defines>,
+    /// The gather, and the defines of the scatter. If both run, the scatter adds only overlaps that the host listed.
+    pub gather: Option<Gathering>,
     pub scatter: Option<Defines>,
     /// The rectangles of the target that are described to the gather one at a time.
     pub areas: Vec<Rect>,
@@ -61,9 +65,14 @@ impl<'a> Mapping<'a> {
         let sizes = [field.sizes[0].checked("source")?, field.sizes[1].checked("target")?];
         let mut kind = Kind { field: Some(field.clone()), ..Kind::new(sizes, weighting, field.profile) };
         if field.is_backward {
-            kind.gather = Some(gathering_defines(Corners::Field(field.defines(weighting)), weighting));
+            // The sizes say how large the pixels are likely to be.
+            let cells = 9f64.max(sizes[0].pixels() as f64 / sizes[1].pixels() as f64);
+            kind.gather = Some(Gathering {
+                defines: gathering_defines(Corners::Field(field.defines(weighting)), weighting),
+                strip_length: strip_length(sizes[1], cells, longest_strip(LONGEST_FIELD_STRIP, sizes[0])),
+            });
         } else {
-            kind.scatter = Some(scattering_defines(field.defines(weighting)));
+            kind.scatter = Some(scattering_defines(field.defines(weighting), longest_strip(STRIP_LENGTH, sizes[1])));
         }
         Ok(Self { kind, description: Description::Field(frame), counts: PixelCounts::default() })
     }
@@ -71,8 +80,11 @@ impl<'a> Mapping<'a> {
     /// A matrix in either direction is gathered, if it is one that [`MatrixMap`] takes.
     pub fn of_matrix(geometry: &Geometry<'_>, weighting: Weighting) -> Option<Self> {
         let matrix = Box::new(MatrixMap::of(geometry, weighting)?);
-        let kind =
-            Kind { gather: Some(matrix.defines.clone()), ..Kind::new(geometry.sizes(), weighting, geometry.profile) };
+        let strip_length = strip_length(geometry.target().size(), matrix.most_cells, LONGEST_STRIP);
+        let kind = Kind {
+            gather: Some(Gathering { defines: matrix.defines.clone(), strip_length }),
+            ..Kind::new(geometry.sizes(), weighting, geometry.profile)
+        };
         Some(Self { kind, description: Description::Matrix(matrix), counts: PixelCounts::default() })
     }
 
@@ -82,11 +94,14 @@ impl<'a> Mapping<'a> {
         let flags = blocks.plan.narrow_flags(Recipe::new(geometry, weighting, true));
         let mut kind = Kind::new(geometry.sizes(), weighting, geometry.profile);
         if geometry.is_backward() {
-            kind.gather = Some(gathering_defines(Corners::Blocks(flags.clone(), blocks.has_fine_tables()), weighting));
+            kind.gather = Some(Gathering {
+                defines: gathering_defines(Corners::Blocks(flags.clone(), blocks.has_fine_tables()), weighting),
+                strip_length: strip_length(kind.sizes[1], blocks.most_cells(), blocks.plan.block_size().height),
+            });
             kind.areas = blocks.areas(gpu);
         }
         if !geometry.is_backward() || !blocks.irregular.is_empty() {
-            kind.scatter = Some(scattering_defines(flags));
+            kind.scatter = Some(scattering_defines(flags, STRIP_LENGTH));
         }
         Self { kind, description: Description::Blocks(blocks), counts: PixelCounts::default() }
     }

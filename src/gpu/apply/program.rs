@@ -116,14 +116,14 @@ impl Program {
     }
 
     fn add_gather(&mut self, binder: Binder<'_>, mapping: &Mapping<'_>, scratch: &mut Scratch) -> Result<()> {
-        let Kind { gather: Some(defines), areas, field, sizes, .. } = &mapping.kind else { return Ok(()) };
+        let Kind { gather: Some(pipeline), areas, field, sizes, .. } = &mapping.kind else { return Ok(()) };
         let field_binding =
             field.as_ref().map(|field| field.binding(&self.gpu)).transpose()?.map(|field| vec![(7, field)]);
         self.tally = field.as_ref().map(|_| Tally::new(&self.gpu, sizes[0], 0, scratch));
         let mut registers = true;
         // Blocks take one storage buffer, as does a field's tally; and a field may be in another.
         for binder in binder.within_limit(1 + usize::from(field.as_ref().is_some_and(|field| field.is_in_buffer()))) {
-            for gather in Gather::all(&binder, defines, self.is_paced.then(|| pace_of(mapping)))? {
+            for gather in Gather::all(&binder, pipeline, self.is_paced.then(|| pace_of(mapping)))? {
                 self.steps.extend(binder.fit(&gather.planes)?.into_iter().map(Step::Run));
                 if let Some((field, tally)) = field_binding.as_ref().zip(self.tally.as_ref()) {
                     self.steps.extend(

@@ -6,14 +6,16 @@ use bytemuck::{Pod, Zeroable};
 use wgpu::Buffer;
 
 use super::binding::FrameUniforms;
-use super::gather::{STRIP_LENGTH, strip_invocations};
-use super::tally::Tally;
+use super::gather::strip_invocations;
+use super::tally::{Tally, longest_strip};
 use super::{Binder, Scratch, Variant};
 use crate::error::ensure;
 use crate::gpu::device::transfer::{Bindings, Dispatch, Upload, bytes_of};
 use crate::gpu::device::{Defines, Shader};
 use crate::{Profile, Result};
 
+/// The source pixels that one invocation scatters. No block is lower.
+pub const STRIP_LENGTH: usize = 8;
 /// The most device memory that the sums may take.
 const SCRATCH_BYTES: usize = 64 << 20;
 /// The size of the word before the sums, which says which digits are in use.
@@ -37,8 +39,8 @@ pub struct BandUniforms {
 }
 
 /// Adds what every shader of the scatter needs to the defines of a geometry or a field.
-pub fn scattering_defines(own: Defines) -> Defines {
-    own.number("STRIP_LENGTH", STRIP_LENGTH)
+pub fn scattering_defines(own: Defines, strip_length: usize) -> Defines {
+    own.number("STRIP_LENGTH", strip_length)
 }
 
 /// The digits of each of a pixel's sums in one plane; see `scatter/band.wgsl`.
@@ -94,15 +96,20 @@ impl<'a> Scatter<'a> {
         self.add("scatter/blocks", planes, band, vec![(0, batch.binding())], 0)
     }
 
+    fn field_strips(&self) -> usize {
+        let [source, target] = self.binder.sizes;
+        strip_invocations(source, longest_strip(STRIP_LENGTH, target))
+    }
+
     /// The patches of a field that bands can pass over, if there is more than one band to do so.
     pub fn patches(&self) -> usize {
-        if self.bands.len() > 1 { strip_invocations(self.binder.sizes[0], STRIP_LENGTH) / 64 } else { 0 }
+        if self.bands.len() > 1 { self.field_strips() / 64 } else { 0 }
     }
 
     /// All the dispatches that scatter the planes through a field.
     pub fn through_field(&self, field: &Bindings<'_>, tally: &Tally) -> Result<Vec<Dispatch>> {
         let Binder { gpu, sizes: [source, _], .. } = *self.binder;
-        let strips = strip_invocations(source, STRIP_LENGTH);
+        let strips = self.field_strips();
         ensure!(
             strips <= gpu.dispatch_limit(),
             LimitExceeded,

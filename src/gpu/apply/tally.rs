@@ -29,6 +29,15 @@ pub struct TallyHeader {
     counts: [u32; 9],
 }
 
+fn most_work(lattice: Size) -> usize {
+    USUAL_WORK.max(4 * lattice.pixels() / MOST_TASKS)
+}
+
+/// A field's strips have the `usual` length, unless each of their pixels may be more work than usual.
+pub fn longest_strip(usual: usize, lattice: Size) -> usize {
+    (usual / most_work(lattice).div_ceil(USUAL_WORK).next_power_of_two()).max(1)
+}
+
 impl TallyHeader {
     pub fn for_frame(self, frame: u32) -> Self {
         Self { frame, ..self }
@@ -49,8 +58,8 @@ impl Tally {
     /// A tally for pixels that are mapped onto `lattice`, with `extra` more records if the device allows.
     pub fn new(gpu: &Gpu, lattice: Size, extra: usize, scratch: &mut Scratch) -> Self {
         let room = (gpu.binding_limit() - size_of::<TallyHeader>()) / RECORD_BYTES;
-        let most_work = USUAL_WORK.max(4 * lattice.pixels() / MOST_TASKS);
-        let wanted = (16 * lattice.pixels() / most_work).clamp(FEWEST_TASKS, MOST_TASKS);
+        let most_work = most_work(lattice);
+        let wanted = (8 * lattice.pixels() / most_work).clamp(FEWEST_TASKS, MOST_TASKS);
         let most_tasks = wanted.min(room / TASK_RECORDS).min(gpu.dispatch_limit());
         let task_records = most_tasks * TASK_RECORDS;
         let first_extra = (extra > 0 && task_records + extra <= room).then_some(task_records);

@@ -85,7 +85,9 @@ impl<'a> Session<'a> {
 
     pub(super) fn most_triplets(&self) -> usize {
         let fitting = (self.gpu.binding_limit() - size_of::<Counters>()) / size_of::<Triplet>();
-        MOST_TRIPLETS.min(fitting).min(self.gpu.dispatch_limit())
+        // The paper's kernel takes several times as long over each.
+        let timely = if self.kernel == Kernel::HemipixelPairs { MOST_TRIPLETS / 4 } else { MOST_TRIPLETS };
+        timely.min(fitting).min(self.gpu.dispatch_limit())
     }
 
     pub(super) fn most_rows(&self) -> usize {

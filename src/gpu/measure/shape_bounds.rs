@@ -19,9 +19,8 @@ const MOST_STRAY: f64 = 4.0;
 
 /// The fraction bits of a corner in `shared/outline.wgsl`.
 pub const STEP_BITS: u32 = 29;
-/// The most cells that a gathered pixel's box may hold. One invocation visits them all, for each pixel of its strip, and
-/// Mesa's software driver cuts an invocation short after 65,535 turns of its loops.
-pub const MOST_GATHERED_CELLS: f64 = 7000.0;
+/// The most cells that a gathered pixel's box may hold, since one invocation visits them all.
+pub const MOST_GATHERED_CELLS: f64 = 17_000.0;
 /// The most cells that a slanting side of a gathered pixel may span, since its rounding grows with its length.
 pub const MOST_GATHERED_SIDE: f64 = 128.0;
 

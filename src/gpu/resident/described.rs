@@ -3,17 +3,16 @@
 use wgpu::BufferUsages;
 
 use crate::gpu::apply::blocks::Blocks;
-use crate::gpu::apply::gather::Gather;
+use crate::gpu::apply::gather::{Gather, Gathering};
 use crate::gpu::apply::mapping::Description;
 use crate::gpu::apply::{Binder, Mapping};
-use crate::gpu::device::Defines;
 use crate::gpu::device::transfer::{Dispatch, Upload, bindable_items};
 use crate::gpu::measure::Session;
 use crate::size::Rect;
 use crate::{Result, Weighting};
 
 pub struct Described {
-    defines: Defines,
+    pipeline: Gathering,
     /// Rectangles of the target, each with the description of its pixels.
     areas: Vec<(Rect, Upload)>,
     most_cells: f64,
@@ -45,13 +44,13 @@ impl Described {
         };
         let areas = mapping.kind.areas.iter().map(upload).collect::<Result<_>>()?;
         session.count(|statistics| statistics.host_pixels = 0);
-        Ok(mapping.kind.gather.clone().map(|defines| Self { defines, areas, most_cells: mapping.most_cells() }))
+        Ok(mapping.kind.gather.clone().map(|pipeline| Self { pipeline, areas, most_cells: mapping.most_cells() }))
     }
 
     /// Appends the dispatches that gather the planes of each binder.
     pub fn gathers(&self, binders: &[Binder<'_>], dispatches: &mut Vec<Dispatch>) -> Result<()> {
         for binder in binders {
-            for gather in Gather::all(binder, &self.defines, Some(self.most_cells))? {
+            for gather in Gather::all(binder, &self.pipeline, Some(self.most_cells))? {
                 dispatches.extend(binder.fit(&gather.planes)?);
                 for (area, description) in &self.areas {
                     dispatches.extend(gather.described(*area, description)?);
