@@ -22,7 +22,7 @@ fn run(id: u32) {
     let place = place_of(pixels.first + id, frames.target_size);
     var result = Accumulator();
     for (var plane = 0u; plane < PLANES; plane++) {
-        let total = totals[frames.source_start + place.index + plane * frames.source_stride];
+        let total = totals[frames.source_start + place.index * frames.source_stride + plane];
         let sums = total.sums.xy + total.sums.zw;
         let is_reached = sums.y > 0.0;
         let fade = select(1.0, as_coverage(vec4(total.fade)).x, FADES);

@@ -1,4 +1,5 @@
-// The running sums of one pixel of one plane of a co-add.
+// The running sums of one pixel of one plane of a co-add. All the planes of a pixel lie together, so that one binding
+// holds them, and the stride of `Frames` is the number of planes.
 
 struct Total {
     // The sum of the weighted values, and the weight map; then the rounding errors that those two have left out.

@@ -5,7 +5,7 @@ use fluxwarp::wgpu::{TextureFormat, TextureUsages};
 use fluxwarp::{Coadd, Geometry, Input, Options, Output, Profile, Shapes, Size, Transform, Weighting};
 
 use crate::support::*;
-use crate::{assert_agrees, buffer, modest, on, planes_of, roomy, rows_of, submit, texture};
+use crate::{assert_agrees, buffer, modest, on, planes_of, roomy, rows_of, submit, texture, tiny};
 
 const SOURCE: Size = Size::new(40, 30);
 const TARGET: Size = Size::new(64, 44);
@@ -187,6 +187,26 @@ fn textures_go_in_through_a_field_and_come_out() {
     });
     assert_stacks_agree(targets.each_ref().map(|target| planes_of(&gpu, target)), &results(&exact), Weighting::Mean);
     assert_eq!(stack.field_counts().unwrap().dropped, 0);
+}
+
+#[test]
+fn the_channels_of_a_texture_stay_together_where_one_plane_fills_a_binding() {
+    let Some(gpu) = tiny() else { return };
+    let texels = narrow(&noise(4 * SOURCE.pixels(), 1));
+    let source = texture(&gpu, SOURCE, TextureFormat::Rgba32Float, TextureUsages::TEXTURE_BINDING);
+    gpu.queue().write_texture(source.as_image_copy(), bytemuck::cast_slice(&texels), rows_of(&source), source.size());
+    let planes: Vec<f32> = (0..4).flat_map(|channel| texels.iter().copied().skip(channel).step_by(4)).collect();
+    let geometry = rotate(20.0, SOURCE, TARGET);
+    let mut exact = Coadd::new(TARGET, &reference()).unwrap();
+    exact.add(&planes, &geometry, 2.0).unwrap();
+    let mut stack = DeviceCoadd::new(&gpu, TARGET, 4, Weighting::Flux).unwrap();
+    let targets = [(); 3].map(|()| texture(&gpu, TARGET, TextureFormat::Rgba32Float, TextureUsages::STORAGE_BINDING));
+    let [image, weights, coverage] = targets.each_ref().map(|target| target.create_view(&Default::default()));
+    submit(&gpu, |encoder| {
+        stack.add(encoder, &DeviceFrame::texture(&source.create_view(&Default::default())), &geometry, 2.0).unwrap();
+        stack.resolve_textures(encoder, &image, Some(&weights), Some(&coverage)).unwrap();
+    });
+    assert_stacks_agree(targets.each_ref().map(|target| planes_of(&gpu, target)), &results(&exact), Weighting::Flux);
 }
 
 #[test]

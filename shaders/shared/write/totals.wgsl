@@ -23,7 +23,7 @@ fn add_to_total(index: u32, value: f32, weighted_cover: f32, cover: f32) {
 
 fn store(place: Place, frame: Accumulator) {
     for (var plane = 0u; plane < PLANES; plane++) {
-        let index = frames.target_start + place.index + plane * frames.target_stride;
+        let index = frames.target_start + place.index * frames.target_stride + plane;
         add_to_total(index, frame.sum[plane], frame.weighted_cover[plane], frame.cover[plane]);
     }
 }

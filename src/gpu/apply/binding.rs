@@ -191,7 +191,21 @@ impl<'a> Binder<'a> {
     /// The most consecutive pixels of one plane that can be bound, of the source (`side` is 0) or of the target (1).
     pub fn longest(&self, side: usize) -> usize {
         let is_texture = [matches!(self.reads, Reads::Texture(..)), matches!(self.writes, Writes::Texture(_))][side];
-        if is_texture { usize::MAX } else { bindable_items(self.gpu, self.pixel_bytes[side]) }
+        if is_texture {
+            return usize::MAX;
+        }
+        bindable_items(self.gpu, self.pixel_bytes[side])
+            / if self.is_interleaved(side) { self.variant.planes } else { 1 }
+    }
+
+    /// A co-add's totals have all the planes of a pixel together.
+    fn is_interleaved(&self, side: usize) -> bool {
+        self.pixel_bytes[side] == TOTAL_BYTES
+    }
+
+    /// The pixels that each further plane adds to the span of a binding.
+    pub fn plane_span(&self, side: usize) -> usize {
+        if self.is_interleaved(side) { 0 } else { self.sizes[side].pixels() }
     }
 
     /// The groups of planes for dispatches that touch up to `spans` source and target pixels of each plane.
@@ -206,17 +220,9 @@ impl<'a> Binder<'a> {
                     "a plane of {size} does not fit one storage binding of this device; use textures or a `DeviceWarp`"
                 ))
             })?;
-            together = together.min((room / size.pixels()).saturating_add(1));
+            together = together.min(room.checked_div(self.plane_span(side)).unwrap_or(MOST_PLANES).saturating_add(1));
         }
         let planes = self.variant.planes;
-        let splits_texture = together < planes
-            && (matches!(self.reads, Reads::Texture(..)) || matches!(self.writes, Writes::Texture(_)));
-        ensure!(
-            !splits_texture,
-            LimitExceeded,
-            "{planes} planes of {} do not fit one storage binding of this device, as a texture's channels must; use buffers",
-            self.sizes[1]
-        );
         Ok((0..planes).step_by(together).map(|first| first..planes.min(first + together)).collect())
     }
 
@@ -273,11 +279,12 @@ impl<'a> Binder<'a> {
         pixels: &Range<usize>,
         (start, stride): (&mut u32, &mut u32),
     ) -> BindingResource<'b> {
-        let plane_pixels = self.sizes[side].pixels();
-        let first = planes.start * plane_pixels;
-        let items = first + pixels.start..(planes.end - 1) * plane_pixels + pixels.end;
+        // The steps from one pixel to the next, and from one plane to the next.
+        let steps = if self.is_interleaved(side) { [self.variant.planes, 1] } else { [1, self.sizes[side].pixels()] };
+        let item = |pixel: usize, plane: usize| pixel * steps[0] + plane * steps[1];
+        let items = item(pixels.start, planes.start)..item(pixels.end - 1, planes.end - 1) + 1;
         let (resource, to_binding) = bind_items(self.gpu, buffer, items, self.pixel_bytes[side]);
-        (*start, *stride) = (to_binding.wrapping_add(first as u32), plane_pixels as u32);
+        (*start, *stride) = (to_binding.wrapping_add(item(0, planes.start) as u32), steps[0].max(steps[1]) as u32);
         resource
     }
 }

@@ -100,7 +100,7 @@ impl<'a> Gather<'a> {
     /// A gather for each group of the binder's planes.
     pub fn all(binder: &'a Binder<'a>, pipeline: &'a Gathering, most_cells: Option<f64>) -> Result<Vec<Self>> {
         let [source, target] = binder.sizes;
-        // A texture's channels cannot be taken apart, so room is left for all of them.
+        // Planes share a dispatch only while that leaves half a binding for the pixels of each.
         let groups = binder.plane_groups([source.pixels(), target.pixels().min(binder.longest(1) / 2)])?;
         Ok(groups.into_iter().map(|planes| Self { binder, planes, pipeline, most_cells }).collect())
     }
@@ -143,7 +143,7 @@ impl<'a> Gather<'a> {
         let visits = self.most_cells.map_or(0.0, |cells| cells.max(9.0) * profile_cost * self.planes.len() as f64);
         let suits = |size: Size| {
             (size.height - 1) * target.width + size.width
-                <= self.binder.longest(1) - (self.planes.len() - 1) * target.pixels()
+                <= self.binder.longest(1) - (self.planes.len() - 1) * self.binder.plane_span(1)
                 && strip_invocations(size, self.pipeline.strip_length) <= gpu.dispatch_limit()
                 && size.pixels() as f64 * visits <= MOST_VISITS
         };

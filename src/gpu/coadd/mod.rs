@@ -10,8 +10,9 @@ use self::totals::{Factors, Totals, has_own_fade};
 use super::{DeviceFrame, Field, FieldCounts, Gpu, LiveWarp};
 use crate::error::ensure;
 use crate::gpu::apply::frames::{Holder, Target, check_written};
+use crate::gpu::apply::variant::TOTAL_BYTES;
 use crate::gpu::apply::{Binder, Mapping};
-use crate::gpu::device::transfer::{Dispatch, Upload};
+use crate::gpu::device::transfer::{Dispatch, Upload, bindable_items};
 use crate::gpu::device::{Defines, Shader};
 use crate::{Geometry, Result, Size, Weighting};
 
@@ -62,6 +63,12 @@ impl DeviceCoadd {
     /// An empty co-add of this many planes.
     pub fn new(gpu: &Gpu, size: Size, planes: usize, weighting: Weighting) -> Result<Self> {
         ensure!(planes > 0, InvalidInput, "there are no planes to co-add");
+        let most_planes = bindable_items(gpu, TOTAL_BYTES) / 2;
+        ensure!(
+            planes <= most_planes,
+            LimitExceeded,
+            "{planes} planes are past this device's limit of {most_planes} in a co-add"
+        );
         let totals = Totals::new(gpu, size.checked("target")?, planes)?;
         Ok(Self {
             gpu: gpu.clone(),

@@ -60,7 +60,9 @@ impl HostFrames {
         let pixel_bytes = if planes.iter().any(Plane::has_weights) { 8 } else { 4 };
         let largest_buffer =
             Totals::bytes(target, planes.len()).max(pixel_bytes * planes.len() * source.pixels() + Upload::TOKEN_BYTES);
-        let fits = source.pixels() <= bindable_items(gpu, pixel_bytes) && gpu.check_buffer_size(largest_buffer).is_ok();
+        let fits = source.pixels() <= bindable_items(gpu, pixel_bytes)
+            && 2 * planes.len() <= bindable_items(gpu, TOTAL_BYTES)
+            && gpu.check_buffer_size(largest_buffer).is_ok();
         // A pixel with no area is weighted by what the rest of its frame leaves uncovered, which only the host knows.
         if !fits || (survey.counts.collapsed > 0 && request.weighting.conserves_flux()) {
             return Ok(false);
@@ -107,7 +109,8 @@ impl HostFrames {
 
     /// Reads the sums back, and gives `take` each pixel's, with its index among the pixels of all the planes.
     pub fn read(&self, mut take: impl FnMut(usize, DeviceSums)) -> Result<()> {
-        let pixels = self.totals.size.pixels() * self.totals.planes;
+        let Totals { size, planes, .. } = self.totals;
+        let pixels = size.pixels() * planes;
         let longest = MOST_READ.min(self.gpu.binding_limit() / TOTAL_BYTES).min(pixels);
         let mut totals: Vec<[f32; TOTAL_BYTES / 4]> = memory::zeroed(longest, "the co-add's sums")?;
         for first in (0..pixels).step_by(longest) {
@@ -115,7 +118,10 @@ impl HostFrames {
             self.gpu.read_into(&self.totals.buffer, first * TOTAL_BYTES, bytemuck::cast_slice_mut(totals))?;
             for (index, total) in (first..).zip(totals) {
                 let [sum, weight, lost_sum, lost_weight, cover, fade, ..] = total.map(f64::from);
-                take(index, [(sum + lost_sum) * self.units[0], (weight + lost_weight) * self.units[1], cover, fade]);
+                take(
+                    index % planes * size.pixels() + index / planes,
+                    [(sum + lost_sum) * self.units[0], (weight + lost_weight) * self.units[1], cover, fade],
+                );
             }
         }
         Ok(())

@@ -130,6 +130,10 @@ impl Coadd {
     /// An empty co-add that can be written even if no frame reaches it, for a tile of a mosaic.
     pub(crate) fn begun(size: Size, options: &Options, planes: usize) -> Result<Self> {
         let mut stack = Self::new(size, options)?;
+        #[cfg(feature = "gpu")]
+        {
+            stack.device.is_closed = true;
+        }
         stack.expect_planes(planes)?;
         Ok(stack)
     }

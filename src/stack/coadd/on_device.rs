@@ -12,6 +12,8 @@ use crate::{Result, memory};
 
 #[derive(Default)]
 pub struct DevicePart {
+    /// Whether every frame is left to the host, as in a mosaic's tile, whose totals are used directly.
+    pub is_closed: bool,
     frames: Option<HostFrames>,
     /// A copy of the co-add with both parts joined, which serves every result until the next frame comes.
     settled: OnceLock<Box<Coadd>>,
@@ -27,8 +29,10 @@ impl DevicePart {
         contribution: Contribution,
         has_begun: &mut bool,
     ) -> Result<bool> {
-        Ok(contribution.weight == 0.0
-            || HostFrames::add(&mut self.frames, session, survey, request, contribution, has_begun)?)
+        if self.is_closed || contribution.weight == 0.0 {
+            return Ok(!self.is_closed);
+        }
+        HostFrames::add(&mut self.frames, session, survey, request, contribution, has_begun)
     }
 
     pub fn unsettle(&mut self) {
