@@ -52,7 +52,8 @@ class Scene:
         """Sets `transform`, which jumps at the seam where it can, and `mapping`, the same map without a jump."""
         kind, rng = self.case["transform"], self.rng
         turn = rng.uniform(0.15, 0.3) * rng.choice([-1, 1]) * (kind != "upright")
-        tilt = rng.uniform(0.1, 0.2, 2) * (kind == "homography") * (0.03 if self.case.get("perspective") == "slight" else 1)
+        tilt = rng.uniform(0.1, 0.2, 2) * (kind == "homography")
+        tilt *= 0.03 if self.case.get("perspective") == "slight" else 1
         shift = rng.uniform(-0.1, 0.1, 2) + [0.4 * (axis in self.wrap) for axis in "xy"]
         inner = np.array([[0.9, -turn, shift[0]], [turn, 0.9, shift[1]], [*tilt, 1]])
         inner[:2] *= rng.choice([-1, 1], (2, 1)) if kind == "upright" else 1
