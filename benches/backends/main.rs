@@ -138,11 +138,12 @@ fn main() -> Result<()> {
         }
     }
     let selects = |word: &str| with_gpu && (filters.is_empty() || filters.iter().any(|filter| *filter == word));
-    if selects("race") {
-        gpu::print_races()?;
-    }
+    // Mesa's software driver gives wrong timestamps once it has used a texture, so the costs go first.
     if selects("costs") {
         gpu::print_costs()?;
+    }
+    if selects("race") {
+        gpu::print_races()?;
     }
     Ok(())
 }

@@ -82,17 +82,19 @@ fn run(gpu: &Gpu) -> Result<bool> {
             "  {name:<18}{whole:>13.1e}{pairs:>17.1e}{product:>10.1e}{live:>13.1e}{built:>10.1e}  {verdict}"
         ));
     }
+    // A software adapter would take minutes over the full size, and its times say little.
+    let side = if gpu.device().adapter_info().device_type == fluxwarp::wgpu::DeviceType::Cpu { 128 } else { 1024 };
+    let meter = Meter { gpu: gpu.clone().timed(), runs: 3 };
+    // Mesa's software driver gives wrong timestamps once it has used a texture, as the checks below do.
+    let costs = [meter.table(side)?, meter.break_even()?].concat();
     for (name, error) in features::errors(gpu)? {
         print(format_args!("  {name:<28}{error:>10.1e}  {}", verdict(&[error])));
     }
 
-    // A software adapter would take minutes over the full size, and its times say little.
-    let side = if gpu.device().adapter_info().device_type == fluxwarp::wgpu::DeviceType::Cpu { 128 } else { 1024 };
-    let meter = Meter { gpu: gpu.clone().timed(), runs: 3 };
     print("  exact warps beside the shaders that they replace:");
     race::table(gpu, &Course::lens(side), meter.runs)?.iter().for_each(|line| print(format_args!("  {line}")));
     print(format_args!("  costs of a lens's warp of {side}x{side} pixels, with bytes per pixel:"));
-    meter.table(side)?.0.iter().chain(&meter.break_even()?).for_each(|line| print(format_args!("  {line}")));
+    costs.iter().for_each(|line| print(format_args!("  {line}")));
     print(if passed { "  PASSED" } else { "  FAILED" });
     Ok(passed)
 }

@@ -12,11 +12,11 @@ const RACED_SIDES: [usize; 7] = [64, 128, 256, 512, 1024, 2048, 4096];
 
 /// The shortest times over all runs of a piece of work, and the bytes that one run moved.
 #[derive(Clone, Copy)]
-pub struct Cost {
+struct Cost {
     wall: Duration,
     /// The CPU time of our own threads, which leaves out the driver's and all waiting.
     host: Duration,
-    pub device: Option<Duration>,
+    device: Option<Duration>,
     /// The bytes uploaded to the device, and those read back.
     bytes: [u64; 2],
 }
@@ -56,7 +56,7 @@ pub fn lens_map(from: usize, onto: usize) -> Transform<'static> {
 }
 
 impl Meter {
-    pub fn cost<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<Cost> {
+    fn cost<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<Cost> {
         let mut once = || -> Result<Cost> {
             let before = self.gpu.usage();
             let host = host_time();
@@ -75,7 +75,7 @@ impl Meter {
     }
 
     /// The cost of work that an application records, submits and waits for.
-    pub fn recorded_cost(&self, mut record: impl FnMut(&mut CommandEncoder) -> Result<()>) -> Result<Cost> {
+    fn recorded_cost(&self, mut record: impl FnMut(&mut CommandEncoder) -> Result<()>) -> Result<Cost> {
         let device = self.gpu.device();
         let descriptor = wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: 2 };
         let clock =
@@ -106,8 +106,8 @@ impl Meter {
         Ok(Cost { device: (shortest > 0).then(|| Duration::from_nanos(nanoseconds as u64)), ..cost })
     }
 
-    /// The lines of a Markdown table for `lens` on this many pixels each way, and the cost of the stored product.
-    pub fn table(&self, side: usize) -> Result<(Vec<String>, Cost)> {
+    /// The lines of a Markdown table for `lens` on this many pixels each way.
+    pub fn table(&self, side: usize) -> Result<Vec<String>> {
         let scene = Scene::new(&self.gpu, side)?;
         let Scene { size, mesh, on_cpu, on_gpu, .. } = &scene;
         let gpu = &self.gpu;
@@ -187,7 +187,7 @@ impl Meter {
             let ratio = format!("{:.3}", cost.host.div_duration_f64(peer.host));
             line([name.into(), milliseconds(cost.wall), milliseconds(cost.host), ratio, device, up, down])
         }));
-        Ok((lines, product[0]))
+        Ok(lines)
     }
 
     /// A sentence for each kind of work, giving the size from which the GPU is faster. A software adapter is not raced.
