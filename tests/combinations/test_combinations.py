@@ -81,6 +81,8 @@ PROFILED = {"profile": ["smooth", "positive"], "outline": ["cells"]}
 # The GPU gathers or scatters a whole image only under all of these, and a forward homography only if it is slight.
 ON_DEVICE = {
     "route": ["one_shot", "coadd"],
+    "tiling": ["small"],
+    "held": ["planar", "channels last"],
     "backend": ["gpu"],
     "precision": ["float32"],
     "transform": ["upright", "affine", "homography", "mesh"],
@@ -93,6 +95,7 @@ ON_DEVICE = {
 TILTED = ON_DEVICE | {
     "transform": ["homography"],
     "perspective": ["slight"],
+    "missing": ["none", "nan"],
     "direction": ["forward"],
     "weighting": ["flux", "value", "mean"],
     "outline": ["cells"],

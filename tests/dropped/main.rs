@@ -96,16 +96,16 @@ fn no_dropped_submission_goes_unnoticed() {
         wild_corners: number,
     });
     let built =
-        |scene: &Scene, options: Options| Warp::new(&scene.geometry, &options.chunk_size(3000))?.apply(&scene.image);
+        |scene: &Scene, options: Options| Warp::new(&scene.geometry, &options.chunk_size(4000))?.apply(&scene.image);
     let mut live = LiveWarp::new(gpu, Weighting::Flux);
     type Call<'a> = &'a mut dyn FnMut(&Scene) -> Result<Vec<f32>>;
     let calls: [(&str, Call<'_>); 11] = [
         ("device sort", &mut |scene| built(scene, options.clone())),
         ("host sort", &mut |scene| built(scene, options.clone().sorter(Sorter::Host))),
         ("one shot, gathered", &mut |scene| fluxwarp::warp(&scene.image, &scene.turn, options)),
-        ("one shot, scattered", &mut |scene| fluxwarp::warp(&scene.image, &scene.geometry, options)),
+        ("one shot, scattered", &mut |scene| fluxwarp::warp(&scene.image[..1296], &scene.geometry, options)),
         ("one shot, added up by the host", &mut |scene| {
-            fluxwarp::warp(&scene.image, &scene.geometry, &options.clone().sorter(Sorter::Host))
+            fluxwarp::warp(&scene.image[..1296], &scene.geometry, &options.clone().sorter(Sorter::Host))
         }),
         ("co-add", &mut |scene| {
             let mut coadd = Coadd::new(side, options)?;
@@ -114,10 +114,10 @@ fn no_dropped_submission_goes_unnoticed() {
             coadd.image()
         }),
         ("uploaded matrix", &mut |scene| {
-            applied(&DeviceWarp::new(gpu, &Warp::new(&scene.geometry, &cpu())?)?, &scene.image)
+            applied(&DeviceWarp::new(gpu, &Warp::new(&scene.geometry, &cpu())?)?, &scene.image[..1296])
         }),
         ("matrix built in place", &mut |scene| {
-            applied(&DeviceWarp::build(gpu, &scene.geometry, options)?, &scene.image)
+            applied(&DeviceWarp::build(gpu, &scene.geometry, options)?, &scene.image[..1296])
         }),
         ("no matrix", &mut |scene| applied(&DeviceWarp::build(gpu, &scene.turn, options)?, &scene.image[..1296])),
         ("read back", &mut |scene| gpu.read_back(&buffer(gpu, &scene.image))),

@@ -137,7 +137,14 @@ fn one_shot_gives_what_the_matrix_gives() {
                 let expected = Warp::new(&geometry, &options).unwrap().apply(&image).unwrap();
                 let context = format!("{} {weighting}", engine.name);
                 assert_close(&fluxwarp::warp(&image, &geometry, &options).unwrap(), &expected, 1e-14, &context);
-                assert_close(&fluxwarp::warp(&narrow(&image), &geometry, &options).unwrap(), &expected, 5e-7, &context);
+                // In f32 the GPU gathers or scatters, and so rounds its weights in another way than for a matrix.
+                let tolerance = if engine.is_gpu() { 2e-6 } else { 5e-7 };
+                assert_close(
+                    &fluxwarp::warp(&narrow(&image), &geometry, &options).unwrap(),
+                    &expected,
+                    tolerance,
+                    &context,
+                );
             }
         }
     }

@@ -178,7 +178,7 @@ fn a_flat_image_keeps_its_sum_and_its_level() {
         };
         let sum = total(&flat(Weighting::Flux));
         assert_close(&[total(&warped(&gpu, &mut flux, &case, &image))], &[sum], 1e-7 * sum, &case.name);
-        if case.field.is_none() {
+        if case.geometry.transform().matrix().is_some() || case.name.starts_with("backward mesh") {
             assert_close(&warped(&gpu, &mut value, &case, &image), &flat(Weighting::Value), 1e-6, &case.name);
         }
     }
