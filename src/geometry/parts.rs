@@ -90,6 +90,12 @@ impl Geometry<'_> {
         self
     }
 
+    /// The area of a source pixel over that of its drop, if the weighting keeps flux; else 1.
+    pub(crate) fn drop_spread(&self, weighting: crate::Weighting) -> f64 {
+        let fill_factor = self.shapes.as_ref().and_then(Outlines::fill_factor);
+        fill_factor.filter(|_| weighting.conserves_flux()).map_or(1.0, f64::recip)
+    }
+
     /// The same geometry without its polynomial fit, and the tolerance of that fit, or 0 if there was none.
     pub(crate) fn without_fit(mut self) -> (Self, f64) {
         let tolerance = self.approximation.take().map_or(0.0, |approximation| approximation.tolerance);

@@ -112,6 +112,17 @@ impl<'a> Plane<'a> {
         parallel::for_each_part(values, SERIAL, |first, values| self.read_values(first, values));
     }
 
+    /// The plane as [`convert`](Self::convert) gives it in f32, borrowed if it needs no converting.
+    #[cfg(feature = "gpu")]
+    pub fn to_f32(self) -> Result<std::borrow::Cow<'a, [f32]>> {
+        if let Some(values) = self.as_slice() {
+            return Ok(values.into());
+        }
+        let mut values = crate::memory::zeroed(self.size().pixels(), "a converted plane")?;
+        self.convert(&mut values);
+        Ok(values.into())
+    }
+
     /// [`convert`](Self::convert) for the pixels from `first` on.
     pub fn read_values<T: Real>(&self, first: usize, values: &mut [T]) {
         if self.is_as_stored() {

@@ -108,10 +108,7 @@ impl TileKernel for RoundTrip<'_> {
 
     fn begin_pass(&mut self, planes: Range<usize>) -> Result<()> {
         let planes = &self.request.planes[planes];
-        self.uploads = vec![self.upload(&self.source, planes, |plane| match plane.as_slice() {
-            Some(values) => Ok(values.into()),
-            None => self.converted(|values| plane.convert(values)),
-        })?];
+        self.uploads = vec![self.upload(&self.source, planes, |plane| plane.to_f32())?];
         if let Some([source, _]) = &self.variance {
             let upload =
                 self.upload(source, planes, |plane| self.converted(|values| plane.convert_variance(values)))?;

@@ -142,15 +142,7 @@ impl<'a> Converted<'a> {
     /// Returns `None` if f32 cannot hold the frame's sums.
     fn of(planes: &[Plane<'a>]) -> Result<Option<Self>> {
         let pixels = planes[0].size().pixels();
-        let convert = |plane: &Plane<'a>| -> Result<Cow<'a, [f32]>> {
-            if let Some(values) = plane.as_slice() {
-                return Ok(Cow::Borrowed(values));
-            }
-            let mut values = memory::zeroed(pixels, PURPOSE)?;
-            plane.convert(&mut values);
-            Ok(Cow::Owned(values))
-        };
-        let values = planes.iter().map(convert).collect::<Result<Vec<_>>>()?;
+        let values = planes.iter().map(|plane| plane.to_f32()).collect::<Result<Vec<_>>>()?;
         // The bits of magnitudes are in the same order, and integers can be compared a vector at a time.
         let bits = |value: &f32| if value.is_finite() { value.abs().to_bits() } else { 0 };
         let largest = values.iter().map(|values| values.iter().map(bits).fold(0, u32::max)).fold(0, u32::max);

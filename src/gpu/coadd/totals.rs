@@ -29,7 +29,7 @@ impl Factors {
     /// The factors of a frame with these weights in the sum and in the weight map, which adds nothing to the fade. A field
     /// comes with no geometry.
     pub fn of([in_sum, in_map]: [f64; 2], geometry: Option<&Geometry<'_>>, weighting: Weighting) -> Self {
-        let spread = geometry.and_then(fill_factor).filter(|_| weighting.conserves_flux()).map_or(1.0, f64::recip);
+        let spread = geometry.map_or(1.0, |geometry| geometry.drop_spread(weighting));
         Self([in_sum as f32, (in_map * spread) as f32, 1.0, 0.0])
     }
 
@@ -39,13 +39,9 @@ impl Factors {
     }
 }
 
-fn fill_factor(geometry: &Geometry<'_>) -> Option<f64> {
-    geometry.shapes.as_ref().and_then(Outlines::fill_factor)
-}
-
 /// Whether the result fades by a cover that is not the frame's own: under `value`, a drop stands for its whole pixel.
 pub fn has_own_fade(geometry: &Geometry<'_>, weighting: Weighting) -> bool {
-    weighting == Weighting::Value && fill_factor(geometry).is_some()
+    weighting == Weighting::Value && geometry.shapes.as_ref().and_then(Outlines::fill_factor).is_some()
 }
 
 impl Totals {

@@ -10,7 +10,6 @@ use self::sink::{AddFrame, FrameDestination, FrameScale};
 use self::total::Total;
 use crate::cpu::kernels::Request;
 use crate::error::ensure;
-use crate::geometry::Outlines;
 use crate::summation::sum;
 use crate::view::Plane;
 use crate::warp::{Map, departures, run};
@@ -172,8 +171,7 @@ impl Coadd {
 
     fn add_planes(&mut self, planes: &[Plane<'_>], geometry: &Geometry<'_>, weight: f64) -> Result<Report> {
         let Self { options, totals, fades, is_spoilt, .. } = self;
-        let fill_factor = geometry.shapes.as_ref().and_then(Outlines::fill_factor);
-        let spread = fill_factor.filter(|_| options.weighting.conserves_flux()).map_or(1.0, f64::recip);
+        let spread = geometry.drop_spread(options.weighting);
         let (frame, plane_pixels) = (FrameScale { weight, spread }, self.size.pixels());
         let request = Request::coadd(planes, options.weighting);
         #[cfg(feature = "gpu")]
