@@ -16,6 +16,7 @@ struct Pixels {
 @group(0) @binding(2) var<storage, read> totals: array<Total>;
 
 fn run(id: u32) {
+    read_frames();
     if id >= pixels.count {
         return;
     }

@@ -13,6 +13,7 @@
 #import shared/write/{TARGET}
 
 fn run(id: u32) {
+    read_frames();
     if id == 0u {
         summarise();
     }

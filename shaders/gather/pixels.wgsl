@@ -13,6 +13,7 @@
 #import shared/write/{TARGET}
 
 fn run(id: u32) {
+    read_frames();
     let first = part.start + strip_start(id, part.end.x - part.start.x, part.strip_length);
     if any(first >= part.end) || !begin_strip(first) {
         return;

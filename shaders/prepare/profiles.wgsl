@@ -15,6 +15,7 @@ struct Pixels {
 @group(0) @binding(8) var terms: TermTexture;
 
 fn run(id: u32) {
+    read_frames();
     if id < pixels.count {
         let place = place_of(pixels.first + id, frames.source_size);
         let profile = fit_profile(place);

@@ -30,6 +30,7 @@ fn residue(long_sum: LongSum) -> vec4<f32> {
 }
 
 fn run(id: u32) {
+    read_frames();
     let header = chunk[0];
     if id >= header.x {
         return;

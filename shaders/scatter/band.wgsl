@@ -36,7 +36,6 @@ const NEEDS_COVER = HAS_COVERAGE || IS_MEAN || HAS_FILL;
 const VALUE_SUM = Sum(0u, 10u, -160);
 const COVER_SUM = Sum(10u, 5u, -128);
 const WEIGHTED_COVER_SUM = Sum(15u, 10u, -160);
-const STARTS_OF_SUMS = (1u << 10u) | (1u << 15u) | (1u << 25u);
 
 // The word that holds a digit. Word 0 of the buffer has a bit for each digit that any sum has used.
 fn word_of(pixel_in_band: u32, plane: u32, digit: u32) -> u32 {

@@ -3,7 +3,10 @@
 
 #import scatter/accumulate
 #import scatter/band
+#import scatter/large
+#import scatter/light
 #import scatter/pixel
+#import scatter/small
 #import shared/batch
 #import shared/cells/window
 #import shared/corners
@@ -19,7 +22,7 @@ fn add_listed(at: u32) {
     }
     if batch.words[at] - band.first_pixel < band.pixels {
         begin_source_pixel(place_of(batch.words[at + 1u], frames.source_size));
-        add_overlap(batch.words[at], floats(at + 2u).x, floats(at + 2u).y, means);
+        add_light(batch.words[at], part_of(light_over(means), floats(at + 2u).x, floats(at + 2u).y));
     }
 }
 
@@ -49,6 +52,7 @@ fn scatter_strip(block: Block, first: vec2<u32>) {
             }
         }
     }
+    finish_small();
     for (; left_over != 0u; left_over &= left_over - 1u) {
         let pixel = first + vec2(0u, firstTrailingBit(left_over));
         begin_pixel(block.first_pixel + pixel, outline_between(edge_of(block, pixel, 0.0), edge_of(block, pixel, 1.0)));
@@ -57,6 +61,7 @@ fn scatter_strip(block: Block, first: vec2<u32>) {
 }
 
 fn run(id: u32) {
+    read_frames();
     // The blocks are in the order of their top rows. After their starts comes the first block for each slot.
     let strips = batch.block_pixels / STRIP_LENGTH;
     let blocks = batch.end / batch.block_pixels;

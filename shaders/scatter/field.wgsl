@@ -2,7 +2,9 @@
 
 #import scatter/accumulate
 #import scatter/band
+#import scatter/large
 #import scatter/pixel
+#import scatter/small
 #import shared/cells/window
 #import shared/field/edges/{EDGES}
 #import shared/field/tally
@@ -38,6 +40,7 @@ fn scatter_slowly(pixel: vec2<u32>, outline: Outline) {
 }
 
 fn run(id: u32) {
+    read_frames();
     let first = strip_start(id, frames.source_size.x, STRIP_LENGTH);
     if any(first >= frames.source_size) {
         return;
@@ -59,6 +62,7 @@ fn run(id: u32) {
         }
         top = bottom;
     }
+    finish_small();
     for (; left_over != 0u; left_over &= left_over - 1u) {
         let pixel = first + vec2(0u, firstTrailingBit(left_over));
         top = first_edge(pixel);

@@ -3,6 +3,7 @@
 
 #import scatter/accumulate
 #import scatter/band
+#import scatter/large
 #import scatter/pixel
 #import shared/field/edges/{EDGES}
 #import shared/field/tally
@@ -17,6 +18,7 @@ const JOIN = 1u;
 const SCATTER = 2u;
 
 fn run(id: u32) {
+    read_frames();
     if id == 0u {
         summarise();
     }

@@ -9,6 +9,7 @@
 #param STRIP_LENGTH
 
 fn run(id: u32) {
+    read_frames();
     let first = strip_start(64u * id, frames.source_size.x, STRIP_LENGTH);
     if any(first >= frames.source_size) {
         return;

@@ -52,6 +52,7 @@ fn take_sum(pixel_in_band: u32, plane: u32, sum: Sum) -> f32 {
 }
 
 fn run(id: u32) {
+    read_frames();
     if id >= band.pixels {
         return;
     }

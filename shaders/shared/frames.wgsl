@@ -19,7 +19,13 @@ struct Frames {
     unused: vec2<u32>,
 }
 
-@group(0) @binding(1) var<uniform> frames: Frames;
+@group(0) @binding(1) var<uniform> bound_frames: Frames;
+var<private> frames: Frames;
+
+// A shader that uses `frames` begins with this. Within a branch, Mesa's software driver reads a uniform lane by lane.
+fn read_frames() {
+    frames = bound_frames;
+}
 
 // A pixel by its row-major index, as buffers want it, and by its column and row, as textures do. The compiler drops
 // the work of the one that is not used.

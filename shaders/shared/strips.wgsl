@@ -8,5 +8,7 @@ fn strip_start(id: u32, width: u32, strip_length: u32) -> vec2<u32> {
     let patches_across = (width + PATCH_STRIPS.x - 1u) / PATCH_STRIPS.x;
     let number = id / 64u;
     let patch_at = vec2(number % patches_across, number / patches_across);
-    return (patch_at * PATCH_STRIPS + vec2(id % PATCH_STRIPS.x, id % 64u / PATCH_STRIPS.x)) * vec2(1u, strip_length);
+    // Eight invocations in a row take four strips across and two down, so that two rows' cache misses overlap.
+    let in_patch = vec2(id % 4u + id / 8u % 4u * 4u, id / 4u % 2u + id / 32u % 2u * 2u);
+    return (patch_at * PATCH_STRIPS + in_patch) * vec2(1u, strip_length);
 }

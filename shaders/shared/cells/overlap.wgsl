@@ -54,18 +54,16 @@ fn plus_pieces(so_far: Integrals, pieces: Pieces) -> Integrals {
     );
 }
 
-fn sum_of(parts: vec4<f32>, counts: vec4<bool>) -> f32 {
-    let counted = select(vec4(0.0), parts, counts);
-    return (counted.x + counted.y) + (counted.z + counted.w);
+fn sum_of(parts: vec4<f32>) -> f32 {
+    return (parts.x + parts.y) + (parts.z + parts.w);
 }
 
-// The overlap whose integrals are the sums of the components that `counts`. `origin` is the place within the cell from
-// which x and the heights were measured.
-fn overlap_of(parts: Integrals, counts: vec4<bool>, origin: vec2<f32>) -> Overlap {
-    let doubled = sum_of(parts.one, counts);
+// `origin` is the place within the cell from which x and the heights were measured.
+fn overlap_of(parts: Integrals, origin: vec2<f32>) -> Overlap {
+    let doubled = sum_of(parts.one);
     let per_area = 1.0 / select(doubled, 1.0, abs(doubled) < 1.0e-30);
-    let firsts = vec2(0.25 * sum_of(parts.x, counts), 0.5 * sum_of(parts.y, counts));
-    let seconds = vec3(sum_of(parts.xx, counts) * (1.0 / 12.0), 0.125 * sum_of(parts.xy, counts), 0.25 * sum_of(parts.yy, counts));
+    let firsts = vec2(0.25 * sum_of(parts.x), 0.5 * sum_of(parts.y));
+    let seconds = vec3(sum_of(parts.xx) * (1.0 / 12.0), 0.125 * sum_of(parts.xy), 0.25 * sum_of(parts.yy));
     // Only the rounding of a sliver can put these out of range.
     let centre = saturate(origin + firsts * per_area);
     let offset = centre - origin;

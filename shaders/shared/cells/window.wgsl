@@ -1,5 +1,6 @@
 // The overlaps of a pixel that is at most two cells across, with the 3×3 cells of its window. There is no loop or
-// branch. Each overlap is handed on with its cell's number in the window, counted row by row.
+// branch. Each overlap is handed on with its cell's number in the window, counted row by row. The four sides ride in
+// the four components of a vector.
 //
 // Places are measured from the window's first inner lines, or from the far sides of the pixel's box if it ends short of
 // those. So errors scale with the pixel and not with the cell.
@@ -36,58 +37,64 @@ fn axis_of(along: Coordinates) -> Axis {
     return Axis(near + first, f32(origin - (first << STEP_BITS)) * STEP, vec4<f32>(corners) * STEP);
 }
 
-// The integrals of the three rows. Their components are the three columns, and the parts beyond the middle one.
-struct Rows {
-    upper: Integrals,
-    middle: Integrals,
-    lower: Integrals,
+// Places held to one of the three cells along an axis, and measured from that cell's origin.
+fn held(places: vec4<f32>, cell: i32) -> vec4<f32> {
+    if cell == 0 {
+        return select(vec4(0.0), places, places < vec4(0.0));
+    }
+    if cell == 1 {
+        return saturate(places);
+    }
+    return select(vec4(0.0), places - 1.0, places > vec4(1.0));
 }
 
-// A place held to each of the three cells along an axis, and measured from that cell's origin.
-fn held(place: f32) -> vec3<f32> {
-    return vec3(select(0.0, place, place < 0.0), saturate(place), select(0.0, place - 1.0, place > 1.0));
+// The pixel's sides, each taken from left to right.
+struct Sides {
+    // The window's first cell, and the place within that cell from which the sides are measured.
+    first_cell: vec2<i32>,
+    origin: vec2<f32>,
+    // As in `Pieces`.
+    way: vec4<f32>,
+    // The heights at which the sides begin, pass the two inner lines, and end.
+    heights: mat4x4<f32>,
 }
 
-// `heights` are where the side begins, passes the two inner lines, and ends. `above` and `below` are where it meets the
-// row's top and bottom, or ends short of those.
-fn plus_row(so_far: Integrals, way: f32, heights: vec4<f32>, above: vec3<f32>, below: vec3<f32>) -> Integrals {
-    return plus_pieces(so_far, Pieces(vec4(way), vec4(above, 1.0), vec4(below, 1.0), heights.xyzz, heights.yzww));
+// `above` and `below` are where the sides meet the row's top and bottom, or end short of those.
+fn measure_row(sides: Sides, row: i32, above: vec4<f32>, below: vec4<f32>) {
+    let ys = mat4x4(held(sides.heights[0], row), held(sides.heights[1], row), held(sides.heights[2], row), held(sides.heights[3], row));
+    let beyond = plus_pieces(Integrals(), Pieces(sides.way, vec4(1.0), vec4(1.0), ys[2], ys[3]));
+    let top = select(0.0, sides.origin.y, row == 0);
+    let first = sides.first_cell + vec2(0, row);
+    let left = plus_pieces(Integrals(), Pieces(sides.way, held(above, 0), held(below, 0), ys[0], ys[1]));
+    take_from_window(first, overlap_of(left, vec2(sides.origin.x, top)), 3 * row);
+    let middle = plus_pieces(beyond, Pieces(sides.way, held(above, 1), held(below, 1), ys[1], ys[2]));
+    take_from_window(first + vec2(1, 0), overlap_of(middle, vec2(0.0, top)), 3 * row + 1);
+    let right = plus_pieces(Integrals(), Pieces(sides.way, held(above, 2), held(below, 2), ys[2], ys[3]));
+    take_from_window(first + vec2(2, 0), overlap_of(right, vec2(0.0, top)), 3 * row + 2);
 }
 
-fn plus_side(rows: Rows, one_end: vec2<f32>, other_end: vec2<f32>) -> Rows {
-    let is_back = other_end.x < one_end.x;
-    let way = select(1.0, -1.0, is_back);
-    let left = select(one_end, other_end, is_back);
-    let right = select(other_end, one_end, is_back);
-    let step = right - left;
-    // The heights at which the side passes the inner columns' lines, and the places at which it passes the rows'.
-    let passes = left.yyxx + saturate((vec4(0.0, 1.0, 0.0, 1.0) - left.xxyy) * reciprocal(step.xxyy)) * step.yyxx;
-    let heights = transpose(mat4x3(held(left.y), held(passes.x), held(passes.y), held(right.y)));
-    let climbs = step.y < 0.0;
-    return Rows(
-        plus_row(rows.upper, way, heights[0], held(select(left.x, right.x, climbs)), held(passes.z)),
-        plus_row(rows.middle, way, heights[1], held(passes.z), held(passes.w)),
-        plus_row(rows.lower, way, heights[2], held(passes.w), held(select(right.x, left.x, climbs))),
-    );
-}
-
-fn take_row(parts: Integrals, first: vec2<i32>, row: i32, origin: vec2<f32>) {
-    take_from_window(first + vec2(0, row), overlap_of(parts, vec4(true, false, false, false), origin), 3 * row);
-    take_from_window(first + vec2(1, row), overlap_of(parts, vec4(false, true, false, true), vec2(0.0, origin.y)), 3 * row + 1);
-    take_from_window(first + vec2(2, row), overlap_of(parts, vec4(false, false, true, false), vec2(0.0, origin.y)), 3 * row + 2);
+// The v at which sides from (u, v) to (u + du, v + dv) pass the line where u is `line`, or end short of it.
+fn passing(line: f32, u: vec4<f32>, du: vec4<f32>, v: vec4<f32>, dv: vec4<f32>) -> vec4<f32> {
+    return v + saturate((line - u) * reciprocal(du)) * dv;
 }
 
 fn measure_window(outline: Outline) {
     let x = axis_of(outline.x);
     let y = axis_of(outline.y);
-    let corners = transpose(mat2x4(x.corners, y.corners));
-    var rows = plus_side(Rows(), corners[0], corners[1]);
-    rows = plus_side(rows, corners[1], corners[2]);
-    rows = plus_side(rows, corners[2], corners[3]);
-    rows = plus_side(rows, corners[3], corners[0]);
-    let first = vec2(x.first_cell, y.first_cell);
+    let is_back = x.corners.yzwx < x.corners;
+    let left = select(x.corners, x.corners.yzwx, is_back);
+    let right = select(x.corners.yzwx, x.corners, is_back);
+    let start = select(y.corners, y.corners.yzwx, is_back);
+    let end = select(y.corners.yzwx, y.corners, is_back);
+    let run = right - left;
+    let rise = end - start;
+    let heights = mat4x4(start, passing(0.0, left, run, start, rise), passing(1.0, left, run, start, rise), end);
+    let sides = Sides(vec2(x.first_cell, y.first_cell), vec2(x.origin, y.origin), select(vec4(1.0), vec4(-1.0), is_back), heights);
+    let upper = passing(0.0, start, rise, left, run);
+    let lower = passing(1.0, start, rise, left, run);
+    let climbs = rise < vec4(0.0);
     // As a strip goes down, the lower row is the one that is not yet in the cache, so its reads have longest to wait.
-    take_row(rows.lower, first, 2, vec2(x.origin, 0.0));
-    take_row(rows.middle, first, 1, vec2(x.origin, 0.0));
-    take_row(rows.upper, first, 0, vec2(x.origin, y.origin));
+    measure_row(sides, 2, lower, select(right, left, climbs));
+    measure_row(sides, 1, upper, lower);
+    measure_row(sides, 0, select(left, right, climbs), upper);
 }
