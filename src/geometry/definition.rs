@@ -12,6 +12,7 @@ use super::grid::Axis;
 use super::plane::{Bounds, Point};
 use super::polygon::{self, Quad};
 use super::quads::{QuadCorners, Quads};
+use super::transform::times;
 use super::wrap::make_continuous;
 use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Outlines, Shapes, Survey, SurveyRequest, Wrap};
 use crate::error::ensure;
@@ -375,18 +376,25 @@ impl<'a> Geometry<'a> {
         Ok(Self { mapped_corners: MappedCorners::of_grid(self, level, progress)?.map(Arc::new), ..self.clone() })
     }
 
-    /// The map from mapped pixels to the lattice, as the `[a, b, c]` of a x + b y + c for each axis. `None` unless it
-    /// is affine and both grids are even.
-    pub(crate) fn affine_in_pixels(&self) -> Option<[[f64; 3]; 2]> {
-        let is_affine = self.transform.is_affine() && self.source.is_even() && self.target.is_even();
-        let matrix = self.transform.matrix().filter(|_| is_affine)?;
+    /// The matrix from the mapped grid's pixels to the lattice's cells, if the transform is one and both grids are even.
+    /// An affine one ends in 1.
+    pub(crate) fn matrix_in_pixels(&self) -> Option<[f64; 9]> {
+        let matrix = self.transform.matrix().filter(|_| self.source.is_even() && self.target.is_even())?;
+        let divisor = if self.transform.is_affine() { matrix[8] } else { 1.0 };
         let (left, top) = self.mapped().position(0.0, 0.0);
         let [across, down] = self.mapped().axes.each_ref().map(Axis::mean_spacing);
-        Some([0, 1].map(|axis| {
-            let [a, b, c] = [0, 1, 2].map(|term| matrix[3 * axis + term] / matrix[8]);
-            let (origin, scale) = self.lattice.axes[axis].origin_and_scale();
-            [a * across, b * down, a * left + b * top + c - origin].map(|term| term * scale)
-        }))
+        let mut matrix = times(matrix.map(|term| term / divisor), [across, 0.0, left, 0.0, down, top, 0.0, 0.0, 1.0]);
+        for index in 0..6 {
+            let (origin, scale) = self.lattice.axes[index / 3].origin_and_scale();
+            matrix[index] = (matrix[index] - origin * matrix[6 + index % 3]) * scale;
+        }
+        Some(matrix)
+    }
+
+    /// The same as the `[a, b, c]` of a x + b y + c for each axis, if it is affine.
+    pub(crate) fn affine_in_pixels(&self) -> Option<[[f64; 3]; 2]> {
+        let [a, b, c, d, e, f, ..] = self.matrix_in_pixels().filter(|_| self.transform.is_affine())?;
+        Some([[a, b, c], [d, e, f]])
     }
 
     /// Whether it is known, without looking, that no two mapped pixels lie on each other.

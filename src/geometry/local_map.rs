@@ -1,9 +1,7 @@
 //! The map of one block of pixels in a few numbers, from which a device can work out every corner.
 
 use super::Geometry;
-use super::grid::Axis;
 use super::plane::Point;
-use super::transform::times;
 use crate::size::Rect;
 
 /// A block whose depth varies by more than this fraction is too near the horizon.
@@ -17,21 +15,6 @@ pub struct LocalMap {
     pub across: Point,
     pub down: Point,
     pub remainder: Remainder,
-}
-
-impl Geometry<'_> {
-    /// The matrix from the mapped grid's pixels to the lattice's cells, if the transform is one and both grids are even.
-    pub(crate) fn matrix_in_pixels(&self) -> Option<[f64; 9]> {
-        let matrix = self.transform.matrix().filter(|_| self.source.is_even() && self.target.is_even())?;
-        let (left, top) = self.mapped().position(0.0, 0.0);
-        let [across, down] = self.mapped().axes.each_ref().map(Axis::mean_spacing);
-        let mut matrix = times(matrix, [across, 0.0, left, 0.0, down, top, 0.0, 0.0, 1.0]);
-        for index in 0..6 {
-            let (origin, scale) = self.lattice.axes[index / 3].origin_and_scale();
-            matrix[index] = (matrix[index] - origin * matrix[6 + index % 3]) * scale;
-        }
-        Some(matrix)
-    }
 }
 
 /// The nonlinear part of a [`LocalMap`].

@@ -86,6 +86,8 @@ fn all_shaders() -> Vec<Shader> {
     shaders.push(Shader::new("shared/seal", Defines::default()));
     let on_demand = Variant { is_prefitted: false, ..variant(true) };
     shaders.push(product_shader(on_demand, Reads::Buffer, Writes::Buffer));
+    let listed = scattering_defines(Defines::default().flag("IS_BACKWARD", true).and(flags(true)), 8);
+    shaders.push(Shader::new("scatter/blocks", listed.and(on_demand.defines(Reads::Buffer, Writes::Buffer))));
     for is_on in [false, true] {
         for &kernel in Kernel::ALL {
             shaders.push(shader_for_device(flags(is_on), kernel));
@@ -128,7 +130,7 @@ fn every_shader_translates_to_spirv_msl_and_hlsl() {
         assert!(metal.contains("kernel void") && translation.entry_point_names[0].is_ok(), "{shader:?}");
 
         let mut direct3d = String::new();
-        let options = hlsl::Options::default();
+        let options = hlsl::Options { force_loop_bounding: false, ..Default::default() };
         let pipeline = hlsl::PipelineOptions::default();
         let reflection = hlsl::Writer::new(&mut direct3d, &options, &pipeline).write(&module, &info, None).unwrap();
         assert!(direct3d.contains("[numthreads(64, 1, 1)]") && reflection.entry_point_names[0].is_ok(), "{shader:?}");

@@ -119,6 +119,17 @@ fn frames_with_weights_masks_drops_and_profiles() {
 }
 
 #[test]
+fn a_frame_without_drops_goes_up_once_under_every_weighting() {
+    let Some(gpu) = roomy() else { return };
+    let [value, mean] = [Weighting::Value, Weighting::Mean].map(|weighting| {
+        let before = gpu.usage().bytes_up;
+        stacked(&frames()[..1], &on(&gpu).weighting(weighting));
+        gpu.usage().bytes_up - before
+    });
+    assert_eq!(value, mean);
+}
+
+#[test]
 fn a_coadd_of_host_frames_takes_weights_and_values_of_any_size() {
     let Some(gpu) = roomy() else { return };
     let mut frames = frames();

@@ -202,3 +202,33 @@ fn a_scattered_sum_is_exact_over_the_whole_range_of_f32() {
     let found = warped(&gpu, &mut LiveWarp::new(&gpu, Weighting::Flux), &case, &image);
     assert_eq!(found, [1e-45, 1e-30 + 3e-31, 600.0 * rows[2][0], 600.0 * rows[3][0], 1.0]);
 }
+
+#[test]
+fn scattered_neighbours_may_differ_by_the_whole_range_of_f32() {
+    let Some(gpu) = roomy() else { return };
+    // Every pair of these values comes one above the other.
+    let values = [0.0, 1.6e-44, -3e-39, 1e-20, 1.0, -1e9, 3e38, -3e38, f32::NAN];
+    let column = |x: usize| values.into_iter().flat_map(move |other| [values[x], other]);
+    let (source, target) = (size(3 * values.len(), 2 * values.len()), size(28, 29));
+    let mut image = vec![0.0; source.pixels()];
+    for x in 0..values.len() {
+        column(x).enumerate().for_each(|(y, value)| image[y * source.width + 3 * x] = value);
+    }
+    // Each source pixel has one row of the target to itself, and shares another with one of its neighbours.
+    for top in [0.0, 0.5] {
+        let nodes = corners(source, |x, y| [x + 0.25, 1.5 * y + top]).into_flattened();
+        let geometry = Geometry::new(Transform::mesh(nodes.clone(), source).unwrap(), source, target).unwrap();
+        let warp = |image: Vec<f64>| fluxwarp::warp(&image, &geometry, &reference()).unwrap();
+        let [exact, sizes] =
+            [f32::clone, |value: &f32| value.abs()].map(|of| warp(image.iter().map(of).map(f64::from).collect()));
+        for field in [None, Some(Field::mesh(&buffer(&gpu, &narrow(&nodes)), source, target))] {
+            let case = Case { name: String::new(), geometry: geometry.clone(), field };
+            let found = warped(&gpu, &mut LiveWarp::new(&gpu, Weighting::Flux), &case, &image);
+            for (pixel, found) in found.into_iter().enumerate() {
+                // The least subnormal is 1.4e-45.
+                let error = (f64::from(found) - exact[pixel]).abs();
+                assert!(error <= 3e-7 * sizes[pixel] + 1e-45, "pixel {pixel}: {found} for {}", exact[pixel]);
+            }
+        }
+    }
+}

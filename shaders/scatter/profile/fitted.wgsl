@@ -2,12 +2,12 @@
 // terms over the overlap are found as in `moments.rs` and `outline.rs` of `src/cpu/profile/`.
 
 #import shared/frames
-#import shared/profile/fit
+#import shared/profile/{PROFILE}
 #import shared/profile/terms
 #import shared/shapes
 #param BY_HALVES
 
-// One invocation has all the overlaps of a source pixel, so it fits the profile once.
+// One invocation has all the overlaps of a source pixel, so it reads the profile once.
 var<private> source_profile: Profile;
 
 // A pixel that fills less than this fraction of its box stays flat.
@@ -109,7 +109,7 @@ fn means_in(quad: Shape, shape: Shape, corner: vec2<f32>) -> Means {
 }
 
 fn load_source_pixel(place: Place) {
-    source_profile = fit_profile(place);
+    source_profile = profile_at(place);
 }
 
 fn bits_to_add(means: Means) -> vec4<u32> {

@@ -4,6 +4,10 @@
 #import shared/profile/fit
 #import shared/profile/terms
 
+fn profile_at(place: Place) -> Profile {
+    return fit_profile(place);
+}
+
 fn fetch_over(place: Place, means: Means) -> Accumulator {
-    return accumulator_of(mean_bits(fit_profile(place), means));
+    return accumulator_of(mean_bits(profile_at(place), means));
 }

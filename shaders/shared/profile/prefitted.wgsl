@@ -7,8 +7,8 @@
 
 @group(0) @binding(8) var terms: texture_2d_array<f32>;
 
-fn fetch_over(place: Place, means: Means) -> Accumulator {
-    let profile = Profile(
+fn profile_at(place: Place) -> Profile {
+    return Profile(
         fetch_bits(place),
         textureLoad(terms, place.at, 0, 0),
         textureLoad(terms, place.at, 1, 0),
@@ -16,5 +16,8 @@ fn fetch_over(place: Place, means: Means) -> Accumulator {
         textureLoad(terms, place.at, 3, 0),
         textureLoad(terms, place.at, 4, 0),
     );
-    return accumulator_of(mean_bits(profile, means));
+}
+
+fn fetch_over(place: Place, means: Means) -> Accumulator {
+    return accumulator_of(mean_bits(profile_at(place), means));
 }

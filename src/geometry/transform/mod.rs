@@ -16,7 +16,6 @@ use std::sync::Arc;
 use fearless_simd::Level;
 
 use self::projective::Projective;
-#[cfg(feature = "formats")]
 pub(crate) use self::projective::times;
 pub(crate) use self::table::PointTable;
 #[cfg(feature = "formats")]

@@ -81,11 +81,14 @@ impl Program {
             is_paced,
         };
         // The scatter writes whole bands, so it goes first, and the gather then writes its own pixels over those.
+        let prefitting = binder.clone().prefitting(scratch);
         if let Some(defines) = &kind.scatter {
-            program.add_scatter(&Scatter::new(binder, defines, scratch)?, kind, scratch)?;
+            // Beside a gather, the scatter has only a few listed overlaps, which are not worth a pass of fitting.
+            let own = if kind.gather.is_some() { binder } else { &prefitting };
+            program.add_scatter(&Scatter::new(own, defines, scratch)?, kind, scratch)?;
         }
         if kind.gather.is_some() {
-            program.add_gather(binder.clone().prefitting(scratch), mapping, scratch)?;
+            program.add_gather(prefitting, mapping, scratch)?;
         }
         Ok(program)
     }
@@ -103,6 +106,7 @@ impl Program {
             self.most_overlaps = scatter.most_overlaps();
         }
         for planes in &scatter.groups {
+            self.steps.extend(scatter.binder.fit(planes)?.into_iter().map(Step::Run));
             for band in &scatter.bands {
                 self.steps.push(Step::Band(Box::new(Band {
                     rows: band.rows[0] as usize..band.rows[1] as usize,

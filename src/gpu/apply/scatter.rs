@@ -51,7 +51,7 @@ fn sum_digits(variant: Variant) -> &'static [usize] {
 
 /// The scatter of all the planes of a binder.
 pub struct Scatter<'a> {
-    binder: &'a Binder<'a>,
+    pub binder: &'a Binder<'a>,
     /// From [`scattering_defines`].
     defines: &'a Defines,
     pub groups: Vec<Range<usize>>,
@@ -130,6 +130,7 @@ impl<'a> Scatter<'a> {
             )?);
         }
         for planes in &self.groups {
+            dispatches.extend(self.binder.fit(planes)?);
             for band in &self.bands {
                 let is_first = planes.start == 0 && band.first_pixel == 0;
                 let own = BandUniforms { registers: is_first.into(), reaches, ..*band };

@@ -5,7 +5,7 @@ mod totals;
 
 use wgpu::{Buffer, CommandEncoder, TextureView};
 
-pub(crate) use self::of_host::{Contribution, HostFrames};
+pub(crate) use self::of_host::{Adds, Contribution, HostFrames};
 use self::totals::{Factors, Totals, has_own_fade};
 use super::{DeviceFrame, Field, FieldCounts, Gpu, LiveWarp};
 use crate::error::ensure;

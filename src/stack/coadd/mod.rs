@@ -10,6 +10,8 @@ use self::sink::{AddFrame, FrameDestination, FrameScale};
 use self::total::Total;
 use crate::cpu::kernels::Request;
 use crate::error::ensure;
+#[cfg(feature = "gpu")]
+use crate::gpu::coadd::{Adds, Contribution};
 use crate::summation::sum;
 use crate::view::Plane;
 use crate::warp::{Map, departures, run};
@@ -175,24 +177,26 @@ impl Coadd {
         let (frame, plane_pixels) = (FrameScale { weight, spread }, self.size.pixels());
         let request = Request::coadd(planes, options.weighting);
         #[cfg(feature = "gpu")]
-        let contribution = crate::gpu::coadd::Contribution { weight, is_fade: false };
+        let contribution = Contribution::of(weight, geometry, options.weighting);
         let mut sums = FrameDestination {
             pixels: totals,
             plane_pixels,
             frame,
             has_begun: is_spoilt,
+            has_faded: false,
             #[cfg(feature = "gpu")]
             device: (&mut self.device, contribution),
         };
         let report = run(Map::Geometry(geometry, options), request, &mut sums)?.into_owned();
-        if !fades.is_empty() {
+        if !fades.is_empty() && !sums.has_faded {
             let mut covers = FrameDestination {
                 pixels: fades,
                 plane_pixels,
                 frame,
                 has_begun: is_spoilt,
+                has_faded: false,
                 #[cfg(feature = "gpu")]
-                device: (&mut self.device, crate::gpu::coadd::Contribution { is_fade: true, ..contribution }),
+                device: (&mut self.device, Contribution { weight, adds: Adds::Fade }),
             };
             run(Map::Geometry(&geometry.clone().with_plain_pixels(), options), request, &mut covers)?;
         }

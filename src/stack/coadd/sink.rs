@@ -9,8 +9,11 @@ use crate::view::Pixels;
 use crate::warp::{Destination, Finish};
 #[cfg(feature = "gpu")]
 use {
-    super::on_device::DevicePart, crate::cpu::kernels::Request, crate::geometry::Survey,
-    crate::gpu::coadd::Contribution, crate::gpu::measure::Session,
+    super::on_device::DevicePart,
+    crate::cpu::kernels::Request,
+    crate::geometry::Survey,
+    crate::gpu::coadd::{Adds, Contribution},
+    crate::gpu::measure::Session,
 };
 
 /// One of a co-add's arrays, as the destination of a frame.
@@ -21,6 +24,8 @@ pub struct FrameDestination<'a, P> {
     pub frame: FrameScale,
     /// Is set once it is too late to stop without having changed the co-add.
     pub has_begun: &'a mut bool,
+    /// Is set if the GPU adds the frame's fade together with its sums.
+    pub has_faded: bool,
     /// The co-add's sums on the GPU, and how the frame counts in those.
     #[cfg(feature = "gpu")]
     pub device: (&'a mut DevicePart, Contribution),
@@ -56,7 +61,9 @@ impl<P: AddFrame> Destination for FrameDestination<'_, P> {
     #[cfg(feature = "gpu")]
     fn add_on_device(&mut self, session: &Session<'_>, survey: &Survey, request: Request<'_>) -> crate::Result<bool> {
         let (part, contribution) = &mut self.device;
-        part.add(session, survey, request, *contribution, self.has_begun)
+        let is_added = part.add(session, survey, request, *contribution, self.has_begun)?;
+        self.has_faded = is_added && contribution.adds == Adds::Both;
+        Ok(is_added)
     }
 }
 

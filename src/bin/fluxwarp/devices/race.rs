@@ -50,14 +50,8 @@ pub fn table(gpu: &Gpu, course: &Course, runs: usize) -> Result<Vec<String>> {
         line(["---", "---", "---:", "---:", "---:"]),
     ];
     let mut race = |name: &str, ours: Work<'_>, (yardstick, theirs): (&str, Work<'_>)| {
-        let [ours, theirs] = in_turns(gpu, [ours, theirs], runs)?;
-        lines.push(line([
-            name,
-            yardstick,
-            &format!("{ours:.3}"),
-            &format!("{theirs:.3}"),
-            &format!("{:.2}", ours / theirs),
-        ]));
+        let [ours, theirs, ratio] = in_turns(gpu, [ours, theirs], runs)?;
+        lines.push(line([name, yardstick, &format!("{ours:.3}"), &format!("{theirs:.3}"), &format!("{ratio:.2}")]));
         Ok(())
     };
     planes(gpu, course, &mut race)?;
@@ -216,10 +210,12 @@ fn picture(gpu: &Gpu, size: Size) -> TextureView {
     texture(gpu, size, wgpu::TextureFormat::Rgba8Unorm, usage, bytemuck::cast_slice(&texels))
 }
 
-/// The milliseconds for one frame of each piece of work, from its recording until the device has finished it.
+/// The milliseconds for one frame of each piece of work, from its recording until the device has finished it; and
+/// the first's time over the second's.
 ///
-/// These are medians. The best runs would favour the shorter work, which more often fits between disturbances.
-fn in_turns(gpu: &Gpu, mut works: [Work<'_>; 2], runs: usize) -> Result<[f64; 2]> {
+/// These are medians. The best runs would favour the shorter work, which more often fits between disturbances. The ratio
+/// is taken within each turn, since a machine's speed can change between turns.
+fn in_turns(gpu: &Gpu, mut works: [Work<'_>; 2], runs: usize) -> Result<[f64; 3]> {
     // On hardware, one frame takes less time than the wait for it does.
     let frames = if gpu.device().adapter_info().device_type == wgpu::DeviceType::Cpu { 1 } else { 16 };
     let awaited = buffer(gpu, &[0; 4], BufferUsages::empty());
@@ -234,6 +230,8 @@ fn in_turns(gpu: &Gpu, mut works: [Work<'_>; 2], runs: usize) -> Result<[f64; 2]
             times.push(1e3 * started.elapsed().as_secs_f64() / f64::from(frames));
         }
     }
+    let [ours, theirs] = times;
+    let ratios = ours.iter().zip(&theirs).map(|(ours, theirs)| ours / theirs).collect();
     // The first run compiles the shaders.
-    Ok(times.map(|mut times| *times[1..].select_nth_unstable_by(runs / 2, f64::total_cmp).1))
+    Ok([ours, theirs, ratios].map(|mut times| *times[1..].select_nth_unstable_by(runs / 2, f64::total_cmp).1))
 }
