@@ -43,13 +43,12 @@ fn scatter_strip(block: Block, first: vec2<u32>) {
         }
         bottom = edge_of(block, pixel, 1.0);
         let outline = outline_between(top, bottom);
-        if top.is_mapped && bottom.is_mapped && reaches_band(outline) {
-            if fits_window(shape_of(outline)) {
-                begin_pixel(block.first_pixel + pixel, outline);
-                scatter_small(BY_HALVES);
-            } else {
-                left_over |= 1u << number;
-            }
+        let is_wanted = top.is_mapped && bottom.is_mapped && reaches_band(outline);
+        let is_small = fits_window(shape_of(outline));
+        left_over |= u32(is_wanted && !is_small) << number;
+        if is_wanted && is_small {
+            begin_pixel(block.first_pixel + pixel, outline);
+            scatter_small(BY_HALVES);
         }
     }
     finish_small();

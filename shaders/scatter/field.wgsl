@@ -15,11 +15,11 @@
 #import shared/strips
 #param BY_HALVES STRIP_LENGTH
 
-// Returns false for a pixel that is large or folded.
-fn scatter_quickly(pixel: vec2<u32>, outline: Outline) -> bool {
+// Returns false for a pixel that is large, folded or not mapped.
+fn scatter_quickly(pixel: vec2<u32>, outline: Outline, is_mapped: bool) -> bool {
     let shape = shape_of(outline);
     let lie = lie_of(shape, KEEPS_ORIENTATION);
-    let is_plain = fits_window(shape) && !lie.is_folded;
+    let is_plain = is_mapped && fits_window(shape) && !lie.is_folded;
     if is_plain && reaches_band(outline) {
         begin_pixel(pixel, cut_inside(outline, lie));
         scatter_small(BY_HALVES);
@@ -57,7 +57,7 @@ fn run(id: u32) {
     for (var number = 0u; number < min(STRIP_LENGTH, frames.source_size.y - first.y); number++) {
         let pixel = first + vec2(0u, number);
         let bottom = next_edge(pixel + vec2(0u, 1u));
-        if !(top.is_mapped && bottom.is_mapped && scatter_quickly(pixel, outline_between(top, bottom))) {
+        if !scatter_quickly(pixel, outline_between(top, bottom), top.is_mapped && bottom.is_mapped) {
             left_over |= 1u << number;
         }
         top = bottom;

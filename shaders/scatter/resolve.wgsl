@@ -10,13 +10,13 @@
 
 // Clears a sum, and returns the f32 nearest to it. The f32 is put together from bits, so that it is
 // the same on every device, and may be subnormal.
-fn take_sum(pixel_in_band: u32, plane: u32, sum: Sum) -> f32 {
+fn take_sum(pixel_in_band: u32, plane: u32, sum: Sum, used_digits: u32) -> f32 {
     // The highest digit that is not 0 and the one below it hold at least 31 bits of the sum.
     var pair = vec2(0);
     var top = 0;
     var below = 0;
     var last = -2;
-    for (var left = (sums[0] >> sum.first_digit) & ((1u << sum.digits) - 1u); left != 0u; left &= left - 1u) {
+    for (var left = (used_digits >> sum.first_digit) & ((1u << sum.digits) - 1u); left != 0u; left &= left - 1u) {
         let digit = i32(firstTrailingBit(left));
         let word = word_of(pixel_in_band, plane, sum.first_digit + u32(digit));
         let value = i32(sums[word]);
@@ -53,18 +53,19 @@ fn take_sum(pixel_in_band: u32, plane: u32, sum: Sum) -> f32 {
 
 fn run(id: u32) {
     read_frames();
+    let used_digits = sums[0];
     if id >= band.pixels {
         return;
     }
     var accumulator = Accumulator();
     for (var plane = 0u; plane < PLANES; plane++) {
         let here = vec4(plane) == vec4(0u, 1u, 2u, 3u);
-        accumulator.sum = select(accumulator.sum, vec4(take_sum(id, plane, VALUE_SUM)), here);
+        accumulator.sum = select(accumulator.sum, vec4(take_sum(id, plane, VALUE_SUM, used_digits)), here);
         if NEEDS_COVER {
-            accumulator.cover = select(accumulator.cover, vec4(take_sum(id, plane, COVER_SUM)), here);
+            accumulator.cover = select(accumulator.cover, vec4(take_sum(id, plane, COVER_SUM, used_digits)), here);
         }
         if HAS_WEIGHTS {
-            accumulator.weighted_cover = select(accumulator.weighted_cover, vec4(take_sum(id, plane, WEIGHTED_COVER_SUM)), here);
+            accumulator.weighted_cover = select(accumulator.weighted_cover, vec4(take_sum(id, plane, WEIGHTED_COVER_SUM, used_digits)), here);
         }
     }
     // Under `mean` a weight is its cover, and otherwise it only tells whether the pixel was reached.

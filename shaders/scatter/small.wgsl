@@ -39,6 +39,7 @@ fn window_bits(upper: vec3<bool>, middle: vec3<bool>, lower: vec3<bool>) -> u32 
 
 // Measures the present piece, which has this share of its pixel.
 fn measure_piece(share: u32) {
+    measured = Measured();
     measure_window(piece);
     var areas = measured.areas;
     var total = dot(areas[0] + areas[1] + areas[2], vec3(1.0));
@@ -50,7 +51,7 @@ fn measure_piece(share: u32) {
     }
     measured.areas = areas;
     measured.shares = shares_of(areas * (f32(share) * (1.0 / max(total, 1.0e-20))), areas, i32(share));
-    measured.waiting = window_bits(areas[0] > vec3(0.0), areas[1] > vec3(0.0), areas[2] > vec3(0.0));
+    measured.waiting = select(0u, window_bits(areas[0] > vec3(0.0), areas[1] > vec3(0.0), areas[2] > vec3(0.0)), share > 0u);
     measured.light = light_in(measured.start);
 }
 
@@ -107,17 +108,14 @@ fn add_held_piece(with_measured: bool) {
 // Scatters the pixel that has been begun, which must fit a window. A strip must end with `finish_small`.
 fn scatter_small(in_halves: bool) {
     for (var half = 0u; half <= u32(in_halves); half++) {
-        let share = begin_piece(in_halves, half);
-        if share > 0u {
-            measure_piece(share);
-            if !HAS_PROFILE {
-                add_held_piece(true);
-            }
-            held_piece = measured;
-            // Holding a pixel's profile too would take too many registers.
-            if HAS_PROFILE {
-                add_held_piece(false);
-            }
+        measure_piece(begin_piece(in_halves, half));
+        if !HAS_PROFILE {
+            add_held_piece(true);
+        }
+        held_piece = measured;
+        // Holding a pixel's profile too would take too many registers.
+        if HAS_PROFILE {
+            add_held_piece(false);
         }
     }
 }
