@@ -1,6 +1,6 @@
 // The overlaps of a pixel that is at most two cells across, with the 3×3 cells of its window. Each overlap is handed on
-// with its cell's number in the window, counted row by row. The third row and column are left out if the pixel ends
-// short of them. The four sides ride in the four components of a vector.
+// with its cell's number in the window, counted row by row. The third row is left out if the pixel ends short of it.
+// The four sides ride in the four components of a vector.
 //
 // Places are measured from the window's first inner lines, or from the far sides of the pixel's box if it ends short of
 // those. So errors scale with the pixel and not with the cell.
@@ -57,7 +57,6 @@ struct Sides {
     way: vec4<f32>,
     // The heights at which the sides begin, pass the two inner lines, and end.
     heights: mat4x4<f32>,
-    reach_third_column: bool,
 }
 
 // `above` and `below` are where the sides meet the row's top and bottom, or end short of those.
@@ -70,10 +69,8 @@ fn measure_row(sides: Sides, row: i32, above: vec4<f32>, below: vec4<f32>) {
     take_from_window(first, overlap_of(left, vec2(sides.origin.x, top)), 3 * row);
     let middle = plus_pieces(beyond, Pieces(sides.way, held(above, 1), held(below, 1), ys[1], ys[2]));
     take_from_window(first + vec2(1, 0), overlap_of(middle, vec2(0.0, top)), 3 * row + 1);
-    if sides.reach_third_column {
-        let right = plus_pieces(Integrals(), Pieces(sides.way, held(above, 2), held(below, 2), ys[2], ys[3]));
-        take_from_window(first + vec2(2, 0), overlap_of(right, vec2(0.0, top)), 3 * row + 2);
-    }
+    let right = plus_pieces(Integrals(), Pieces(sides.way, held(above, 2), held(below, 2), ys[2], ys[3]));
+    take_from_window(first + vec2(2, 0), overlap_of(right, vec2(0.0, top)), 3 * row + 2);
 }
 
 // The v at which sides from (u, v) to (u + du, v + dv) pass the line where u is `line`, or end short of it.
@@ -93,7 +90,7 @@ fn measure_window(outline: Outline) {
     let rise = end - start;
     let heights = mat4x4(start, passing(0.0, left, run, start, rise), passing(1.0, left, run, start, rise), end);
     let way = select(vec4(1.0), vec4(-1.0), is_back);
-    let sides = Sides(vec2(x.first_cell, y.first_cell), vec2(x.origin, y.origin), way, heights, any(right > vec4(1.0)));
+    let sides = Sides(vec2(x.first_cell, y.first_cell), vec2(x.origin, y.origin), way, heights);
     let upper = passing(0.0, start, rise, left, run);
     let lower = passing(1.0, start, rise, left, run);
     let climbs = rise < vec4(0.0);
