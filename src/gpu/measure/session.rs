@@ -17,7 +17,7 @@ use crate::report::Statistics;
 use crate::size::Rect;
 use crate::{Progress, Result, Size};
 
-/// These limits keep a submission to about a second even on a software adapter, inside a desktop's two-second watchdog.
+/// These limits keep a submission under a second even on a software adapter, inside a desktop's two-second watchdog.
 const MOST_TRIPLETS: usize = 1 << 21;
 const MOST_INVOCATIONS: usize = 1 << 21;
 /// A triplet has 20 bits for its row.
