@@ -1,7 +1,7 @@
 //! Building a matrix that never leaves the device.
 //!
 //! A first submission counts how long each row can get. A second measures each pixel's overlaps into the slots
-//! reserved for them, and sorts the rows in place.
+//! reserved for them, and a third sorts the rows in place.
 
 use wgpu::BufferUsages;
 
@@ -14,8 +14,8 @@ use crate::size::Rect;
 use crate::{GpuFault, Result};
 
 /// These limits on a band keep a submission under a second, even on a software adapter.
-const BAND_TRIPLETS: usize = 1 << 22;
-const BAND_PIXELS: usize = 1 << 21;
+const BAND_TRIPLETS: usize = 1 << 23;
+const BAND_PIXELS: usize = 1 << 22;
 /// The size of the two counters at the start of `Work` in `slices/chunk.wgsl`.
 const COUNTER_BYTES: usize = 8;
 
@@ -77,8 +77,8 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<BandOutcome> {
     let pixels = batch.header.end as usize;
     let (upload, work) =
         gpu.guarded(|_| Ok((Upload::new(gpu, &batch.parts(), BufferUsages::STORAGE), storage(gpu, work_bytes))))?;
-    // Runs two steps, and returns the number of slots and the length of the longest row.
-    let run = |fresh: &wgpu::Buffer, steps: [(&_, Option<&wgpu::Buffer>, usize); 2]| {
+    // Submits some steps, and returns the number of slots and the length of the longest row.
+    let run = |fresh: Option<&wgpu::Buffer>, steps: &[(&_, Option<&wgpu::Buffer>, usize)]| {
         let download = gpu.guarded(|_| {
             let dispatch = |(shader, chunk, invocations): (_, Option<&wgpu::Buffer>, _)| {
                 let bindings = (1..).zip([&work].into_iter().chain(chunk).map(wgpu::Buffer::as_entire_binding));
@@ -86,8 +86,8 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<BandOutcome> {
             };
             let mut submission = Submission::new(gpu);
             // wgpu would clear a new buffer by itself, but among commands that no token vouches for.
-            submission.encoder.clear_buffer(fresh, 0, None);
-            submission.run(&steps.into_iter().map(dispatch).collect::<Result<Vec<_>>>()?)?;
+            fresh.inspect(|fresh| submission.encoder.clear_buffer(fresh, 0, None));
+            submission.run(&steps.iter().copied().map(dispatch).collect::<Result<Vec<_>>>()?)?;
             Ok(submission.submit(&[(&work, 0..COUNTER_BYTES)]))
         })?;
         session
@@ -96,7 +96,7 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<BandOutcome> {
     let [count, allocate, measure, finish] = building_shaders(session.flags.clone());
     let no_chunk_yet = gpu.guarded(|_| Ok(storage(gpu, 4)))?;
     let [slots, longest] =
-        run(&work, [(&count, Some(&no_chunk_yet), pixels), (&allocate, None, rows.div_ceil(SLICE))])?;
+        run(Some(&work), &[(&count, Some(&no_chunk_yet), pixels), (&allocate, None, rows.div_ceil(SLICE))])?;
     if longest > LONGEST_ROW {
         return Ok(BandOutcome::RowTooLong);
     }
@@ -108,7 +108,8 @@ fn build_band(session: &Session<'_>, band: Rect) -> Result<BandOutcome> {
         return Ok(BandOutcome::TooLarge);
     }
     let records = gpu.guarded(|_| Ok(storage(gpu, chunk_bytes(rows, slots))))?;
-    if run(&records, [(&measure, Some(&records), pixels), (&finish, Some(&records), rows)])? != [slots, longest] {
+    run(Some(&records), &[(&measure, Some(&records), pixels)])?;
+    if run(None, &[(&finish, Some(&records), rows)])? != [slots, longest] {
         return Err(fault(GpuFault::Incomplete, "a row got more entries than were counted for it"));
     }
     session.count(|statistics| statistics.invocations += pixels as u64);
