@@ -2,22 +2,22 @@
 
 #import scatter/band
 #import scatter/light
+#import shared/planes
 #param HAS_WEIGHTS PLANES
 
 @group(0) @binding(6) var<storage, read_write> sums: array<atomic<u32>>;
 
-const IS_PLANE = vec4(0u, 1u, 2u, 3u) < vec4(PLANES);
-
 // A bit for each digit that this invocation has added to.
 var<private> used_digits: u32;
 
-// Returns the carry into the next digit.
+// Returns the carry into the next digit. An early return here would cost SwiftShader's compiler a time that doubles with
+// each call.
 fn add_to_digit(pixel_in_band: u32, plane: u32, digit: u32, amount: i32) -> i32 {
-    if amount == 0 {
-        return 0;
+    used_digits |= u32(amount != 0) << digit;
+    var before = 0;
+    if amount != 0 {
+        before = bitcast<i32>(atomicAdd(&sums[word_of(pixel_in_band, plane, digit)], bitcast<u32>(amount)));
     }
-    used_digits |= 1u << digit;
-    let before = bitcast<i32>(atomicAdd(&sums[word_of(pixel_in_band, plane, digit)], bitcast<u32>(amount)));
     let after = before + amount;
     return select(0, sign(amount), ((before ^ after) & (amount ^ after)) < 0);
 }
@@ -75,7 +75,7 @@ fn add_light(target_pixel: u32, light: Light) {
     var cover = Digits();
     var weighted_cover = Digits();
     if NEEDS_COVER {
-        cover = digits_of(light.cover, COVER_SUM);
+        cover = digits_of(Terms(light.cover, vec4(0)), COVER_SUM);
     }
     if HAS_WEIGHTS {
         weighted_cover = digits_of(light.weighted_cover, WEIGHTED_COVER_SUM);

@@ -34,10 +34,10 @@ fn added(one: Terms, other: Terms) -> Terms {
     return Terms(factors_at(one, powers) + factors_at(other, powers), powers);
 }
 
-// The terms for each of the sums in `scatter/band`.
+// The terms for each of the sums in `scatter/band`. A cover is small enough to need no power of its own.
 struct Light {
     value: Terms,
-    cover: Terms,
+    cover: vec4<f32>,
     weighted_cover: Terms,
 }
 
@@ -49,15 +49,14 @@ fn light_of(bits: vec4<u32>, pixel_weights: vec4<f32>) -> Light {
     if HAS_WEIGHTS {
         value = Terms(value.factors * weights.factors, value.powers + weights.powers);
     }
-    return Light(value, Terms(select(vec4(0.0), vec4(1.0), is_valid), vec4(0)), weights);
+    return Light(value, select(vec4(0.0), vec4(1.0), is_valid), weights);
 }
 
 // The part of a pixel's light that goes with one overlap.
 fn part_of(light: Light, weight: f32, cover: f32) -> Light {
-    return Light(scaled(light.value, weight), scaled(light.cover, cover), scaled(light.weighted_cover, cover));
+    return Light(scaled(light.value, weight), light.cover * cover, scaled(light.weighted_cover, cover));
 }
 
 fn together(one: Light, other: Light) -> Light {
-    let cover = Terms(one.cover.factors + other.cover.factors, vec4(0));
-    return Light(added(one.value, other.value), cover, added(one.weighted_cover, other.weighted_cover));
+    return Light(added(one.value, other.value), one.cover + other.cover, added(one.weighted_cover, other.weighted_cover));
 }

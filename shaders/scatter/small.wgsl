@@ -20,6 +20,7 @@ struct Measured {
     shares: mat3x3<f32>,
     // A bit for each cell, row by row, that the piece touches and has not yet been added to.
     waiting: u32,
+    // Under a profile, each cell has a light of its own.
     light: Light,
 }
 
@@ -52,7 +53,9 @@ fn measure_piece(share: u32) {
     measured.areas = areas;
     measured.shares = shares_of(areas * (f32(share) * (1.0 / max(total, 1.0e-20))), areas, i32(share));
     measured.waiting = select(0u, window_bits(areas[0] > vec3(0.0), areas[1] > vec3(0.0), areas[2] > vec3(0.0)), share > 0u);
-    measured.light = light_in(measured.start);
+    if !HAS_PROFILE {
+        measured.light = light_in(measured.start);
+    }
 }
 
 // Rounds `parts` to whole numbers that add up to `total`, and returns those as fractions of a whole pixel.
@@ -109,13 +112,13 @@ fn add_held_piece(with_measured: bool) {
 fn scatter_small(in_halves: bool) {
     for (var half = 0u; half <= u32(in_halves); half++) {
         measure_piece(begin_piece(in_halves, half));
-        if !HAS_PROFILE {
-            add_held_piece(true);
-        }
-        held_piece = measured;
-        // Holding a pixel's profile too would take too many registers.
+        // Holding a pixel's profile too would take too many registers, so such a piece is added at once.
         if HAS_PROFILE {
+            held_piece = measured;
             add_held_piece(false);
+        } else {
+            add_held_piece(true);
+            held_piece = measured;
         }
     }
 }

@@ -17,7 +17,7 @@ use crate::gpu::apply::frames::STORAGE_FORMATS;
 use crate::gpu::apply::gather::{Corners, PartUniforms, gathering_defines};
 use crate::gpu::apply::matrix::{Form, MatrixUniforms};
 use crate::gpu::apply::prepare::{PrepareUniforms, preparing_shader};
-use crate::gpu::apply::scatter::{BandUniforms, scattering_defines};
+use crate::gpu::apply::scatter::{BandUniforms, STRIP_LENGTH, scattering_defines};
 use crate::gpu::apply::tally::TallyHeader;
 use crate::gpu::apply::variant::TOTAL_BYTES;
 use crate::gpu::apply::{Reads, Variant, Writes};
@@ -56,7 +56,9 @@ fn variant(is_on: bool) -> Variant {
 fn matrix_free_entries(is_on: bool) -> Vec<(&'static str, Defines)> {
     let field = |is_backward, is_texture| field_defines(weighting(is_on), is_backward, is_on, is_texture);
     let gather = |corners| gathering_defines(corners, weighting(is_on));
-    let matrix = |is_upright| gather(Corners::Matrix { is_upright, has_perspective: is_on, has_tilt: is_on });
+    let matrix = |is_upright| {
+        gather(Corners::Matrix { is_upright, has_perspective: is_on, has_tilt: is_on, fits_window: !is_on })
+    };
     let forward = Defines::default().flag("IS_BACKWARD", false).and(flags(is_on));
     vec![
         ("gather/pixels", matrix(true)),
@@ -64,10 +66,10 @@ fn matrix_free_entries(is_on: bool) -> Vec<(&'static str, Defines)> {
         ("gather/pixels", gather(Corners::Blocks(flags(is_on), is_on))),
         ("gather/pixels", gather(Corners::Field(field(true, false)))),
         ("gather/giants", gather(Corners::Field(field(true, true)))),
-        ("scatter/blocks", scattering_defines(forward.clone(), 8)),
-        ("scatter/field", scattering_defines(field(false, false), 8)),
-        ("scatter/giants", scattering_defines(field(false, true), 8)),
-        ("scatter/reaches", scattering_defines(field(false, false), 8)),
+        ("scatter/blocks", scattering_defines(forward.clone(), STRIP_LENGTH)),
+        ("scatter/field", scattering_defines(field(false, false), STRIP_LENGTH)),
+        ("scatter/giants", scattering_defines(field(false, true), STRIP_LENGTH)),
+        ("scatter/reaches", scattering_defines(field(false, false), STRIP_LENGTH)),
         ("scatter/resolve", forward),
     ]
 }
@@ -86,7 +88,7 @@ fn all_shaders() -> Vec<Shader> {
     shaders.push(Shader::new("shared/seal", Defines::default()));
     let on_demand = Variant { is_prefitted: false, ..variant(true) };
     shaders.push(product_shader(on_demand, Reads::Buffer, Writes::Buffer));
-    let listed = scattering_defines(Defines::default().flag("IS_BACKWARD", true).and(flags(true)), 8);
+    let listed = scattering_defines(Defines::default().flag("IS_BACKWARD", true).and(flags(true)), STRIP_LENGTH);
     shaders.push(Shader::new("scatter/blocks", listed.and(on_demand.defines(Reads::Buffer, Writes::Buffer))));
     for is_on in [false, true] {
         for &kernel in Kernel::ALL {
@@ -235,12 +237,14 @@ fn host_and_shader_structs_have_the_same_layout() {
     assert_layout!(gather, "Matrix", MatrixUniforms: x, y, depth, gradient, determinant);
     assert_layout!(&preparing_shader(true, true, true, true), "Part", PrepareUniforms: count, source, mask, companion, prepared);
     let (_, tally) = layout(scatter, "Tally");
-    let offsets =
-        [offset_of!(TallyHeader, frame), offset_of!(TallyHeader, most_work), offset_of!(TallyHeader, most_tasks)];
-    assert_eq!(
-        tally[1..4],
-        ["frame", "most_work", "most_tasks"].map(String::from).into_iter().zip(offsets).collect::<Vec<_>>()
-    );
+    let offsets = [
+        offset_of!(TallyHeader, frame),
+        offset_of!(TallyHeader, most_work),
+        offset_of!(TallyHeader, most_tasks),
+        offset_of!(TallyHeader, task_invocations),
+    ];
+    let names = ["frame", "most_work", "most_tasks", "task_invocations"];
+    assert_eq!(tally[1..5], names.map(String::from).into_iter().zip(offsets).collect::<Vec<_>>());
     assert_eq!(tally.last().unwrap().1, size_of::<TallyHeader>());
     assert_eq!(layout(gather, "Total").0, TOTAL_BYTES);
     assert_start!(measure, "Triplets", Counters: count, errors, sorted, entries);

@@ -87,7 +87,8 @@ fn warped(gpu: &Gpu, live: &mut LiveWarp, case: &Case, image: &[f32]) -> Vec<f32
 fn each_star_keeps_its_flux_and_lights_only_the_pixels_that_it_touches() {
     let Some(gpu) = roomy() else { return };
     let mut live = LiveWarp::new(&gpu, Weighting::Flux);
-    for case in [0.04, 0.3, 0.6, 1.0, 5.0, 17.0].into_iter().flat_map(|scale| cases(&gpu, scale)) {
+    // At 0.67, the turned pixels only just fit the gather's window.
+    for case in [0.04, 0.3, 0.6, 0.67, 1.0, 5.0, 17.0].into_iter().flat_map(|scale| cases(&gpu, scale)) {
         let matrix = Warp::new(&case.geometry, &cpu()).unwrap();
         let weights = matrix.matrix::<f64>().unwrap().to_csc();
         // Stars are as many as will fit with no two in one target pixel. Those that straddle most pixels go first.
@@ -178,9 +179,7 @@ fn a_flat_image_keeps_its_sum_and_its_level() {
         };
         let sum = total(&flat(Weighting::Flux));
         assert_close(&[total(&warped(&gpu, &mut flux, &case, &image))], &[sum], 1e-7 * sum, &case.name);
-        if case.geometry.transform().matrix().is_some() || case.name.starts_with("backward mesh") {
-            assert_close(&warped(&gpu, &mut value, &case, &image), &flat(Weighting::Value), 1e-6, &case.name);
-        }
+        assert_close(&warped(&gpu, &mut value, &case, &image), &flat(Weighting::Value), 1e-6, &case.name);
     }
 }
 

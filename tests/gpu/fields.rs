@@ -136,8 +136,8 @@ fn check_mesh(
 fn a_pixel_may_have_any_size() {
     let Some(gpu) = roomy() else { return };
     let (small, large) = (size(9, 7), size(180, 150));
-    // One invocation takes a pixel of 20² cells. Those of 47² and 300² are giants, and the rim cuts many.
-    for (zoom, is_backward) in [20.0, 47.0, 300.0].into_iter().flat_map(|zoom| [(zoom, false), (zoom, true)]) {
+    // One invocation takes a pixel of 17² cells. Those of 47² and 300² are giants, and the rim cuts many.
+    for (zoom, is_backward) in [17.0, 47.0, 300.0].into_iter().flat_map(|zoom| [(zoom, false), (zoom, true)]) {
         let nodes =
             corners(small, |x, y| [90.0 + zoom * (x - 4.6 + 0.2 * (y - 3.0)), 70.0 + zoom * (y - 3.3 - 0.02 * x * x)]);
         let sizes = if is_backward { [large, small] } else { [small, large] };
@@ -150,10 +150,21 @@ fn a_pixel_may_have_any_size() {
 #[test]
 fn whole_strips_of_the_largest_pixels_that_are_not_giants() {
     let Some(gpu) = roomy() else { return };
-    let (small, large) = (size(2, 17), size(70, 520));
-    let nodes = corners(small, |x, y| [1.3 + 29.0 * x + 0.5 * y, 2.7 + 29.5 * y]);
+    let (small, large) = (size(2, 33), size(45, 660));
+    let nodes = corners(small, |x, y| [1.3 + 19.0 * x + 0.1 * y, 2.7 + 19.5 * y]);
     for (sizes, is_backward) in [([small, large], false), ([large, small], true)] {
         assert_eq!(check_mesh(&gpu, &nodes, sizes, is_backward, Weighting::Mean), FieldCounts::default());
+    }
+}
+
+#[test]
+fn giants_that_are_thinner_than_a_cell_are_all_kept() {
+    let Some(gpu) = roomy() else { return };
+    // These pixels cover the lattice once, but visit each of its cells twenty times. An invocation has several tasks.
+    let (mapped, lattice) = (size(1100, 2), size(54, 1204));
+    let nodes = corners(mapped, |x, y| [1.0 + x * 3.0 / 64.0, 1.5 + 600.0 * y]);
+    for (sizes, is_backward) in [([mapped, lattice], false), ([lattice, mapped], true)] {
+        assert_eq!(check_mesh(&gpu, &nodes, sizes, is_backward, Weighting::Flux), FieldCounts::default());
     }
 }
 

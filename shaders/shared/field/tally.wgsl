@@ -1,8 +1,8 @@
 // What a frame finds out about its field: how many pixels are dropped or folded, and which are giants.
 //
-// A giant touches more cells than one invocation may visit. It is cut into tasks, which later dispatches run. The list
-// of tasks holds several times the lattice's area, which pixels that do not lie on one another cannot fill. If it
-// overflows, every giant is dropped. So work stays bounded, and the result does not depend on the order of the list.
+// A giant touches more cells than a strip can spare for one pixel. It is cut into tasks, which later dispatches run. The
+// list of tasks has room for the lattice several times over. If it overflows, every giant is dropped. So work stays
+// bounded, and the result does not depend on the order of the list.
 
 #import shared/field/edges/{EDGES}
 #import shared/frames
@@ -13,9 +13,10 @@ struct Tally {
     // The wild, the dropped and the folded pixels, and the frame's number, once the frame is done.
     summary: vec4<u32>,
     frame: u32,
-    // The most cells that one invocation visits, and the room in the list.
+    // The most cells that one task visits, the room in the list, and the invocations that share the list.
     most_work: u32,
     most_tasks: u32,
+    task_invocations: u32,
     dropped: atomic<u32>,
     folded: atomic<u32>,
     giants: atomic<u32>,
@@ -24,7 +25,6 @@ struct Tally {
     has_overflowed: atomic<u32>,
     unused_a: u32,
     unused_b: u32,
-    unused_c: u32,
     // Each task has TASK_RECORDS of these: its pixel and lane, and then room for its results.
     records: array<vec4<u32>>,
 }
@@ -88,8 +88,9 @@ struct Task {
     outline: Outline,
 }
 
-fn task_count() -> u32 {
-    return select(atomicLoad(&tally.tasks), 0u, atomicLoad(&tally.has_overflowed) != 0u);
+// The number of the task at which an invocation stops. It begins at its own number, and goes on by `task_invocations`.
+fn end_of_tasks(id: u32) -> u32 {
+    return select(atomicLoad(&tally.tasks), 0u, atomicLoad(&tally.has_overflowed) != 0u || id >= tally.task_invocations);
 }
 
 fn task_at(index: u32) -> Task {

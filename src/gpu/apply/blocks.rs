@@ -198,9 +198,14 @@ impl<'a> Blocks<'a> {
         first..group.partition_point(|block| block.rows().start < rows.end)
     }
 
+    /// The pixels that one invocation scatters.
+    pub fn strip_length(&self) -> usize {
+        STRIP_LENGTH.min(self.plan.block_size().height)
+    }
+
     /// The invocations that scatter one block.
     pub fn strips(&self) -> usize {
-        self.plan.block_size().pixels() / STRIP_LENGTH
+        self.plan.block_size().pixels() / self.strip_length()
     }
 
     /// The batch of one of the [`scattered`](Self::scattered) groups, with the first block for each slot.

@@ -19,8 +19,8 @@ use crate::{Profile, Result, Size, Weighting};
 ///
 /// A field may hold anything, and its pixels may have any size. Two kinds of pixel are **wild**:
 ///
-/// - A **dropped** pixel is left out. It has a value that is NaN or beyond 1e9. Or it is one of the giants, of over a
-///   thousand cells each, in a field so scrambled that those would cover the image several times over.
+/// - A **dropped** pixel is left out. It has a value that is NaN or beyond 1e9. Or it is one of the giants, of over
+///   500 cells each, in a field so scrambled that those would cover the image several times over.
 /// - A **folded** pixel crosses itself, or is turned over by displacements. It keeps its flux.
 ///
 /// [`LiveWarp::field_counts`](crate::gpu::LiveWarp::field_counts) counts each kind.

@@ -50,6 +50,8 @@ pub enum Corners {
         is_upright: bool,
         has_perspective: bool,
         has_tilt: bool,
+        /// No pixel is more than two cells across.
+        fits_window: bool,
     },
     /// Blocks with these flags, and whether any has a fine table.
     Blocks(Defines, bool),
@@ -63,13 +65,15 @@ pub fn gathering_defines(corners: Corners, weighting: Weighting) -> Defines {
         own.flag("WEIGHS_SHARE", !weighting.conserves_flux())
     };
     match corners {
-        Corners::Matrix { is_upright, has_perspective, has_tilt } => {
+        Corners::Matrix { is_upright, has_perspective, has_tilt, fits_window } => {
             defines("matrix", if is_upright { "upright" } else { "quad" }, has_tilt)
                 .flag("HAS_PERSPECTIVE", has_perspective)
+                .flag("FITS_WINDOW", fits_window)
         }
-        Corners::Blocks(flags, has_fine_tables) => {
-            defines("blocks", "quad", false).flag("HAS_FINE_TABLES", has_fine_tables).and(flags)
-        }
+        Corners::Blocks(flags, has_fine_tables) => defines("blocks", "quad", false)
+            .flag("HAS_FINE_TABLES", has_fine_tables)
+            .flag("FITS_WINDOW", false)
+            .and(flags),
         Corners::Field(own) => defines("field", "any", false).and(own),
     }
 }
@@ -120,8 +124,8 @@ impl<'a> Gather<'a> {
         let mut dispatches = Vec::new();
         for (entry, joins, invocations) in [
             ("gather/pixels", 0, None),
-            ("gather/giants", 0, Some(tally.most_tasks())),
-            ("gather/giants", 1, Some(tally.most_tasks())),
+            ("gather/giants", 0, Some(tally.task_invocations())),
+            ("gather/giants", 1, Some(tally.task_invocations())),
         ] {
             for part in &parts {
                 let uniforms = PartUniforms { registers: registers.into(), joins, ..self.uniforms(*part) };

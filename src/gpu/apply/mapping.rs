@@ -7,7 +7,7 @@ use super::blocks::Blocks;
 use super::gather::{Corners, Gathering, gathering_defines, strip_length};
 use super::matrix::{MatrixMap, MatrixUniforms};
 use super::scatter::{STRIP_LENGTH, scattering_defines};
-use super::tally::longest_strip;
+use super::tally::most_per_invocation;
 use crate::geometry::{Survey, SurveyRequest};
 use crate::gpu::check_profile;
 use crate::gpu::device::{Defines, Gpu};
@@ -21,9 +21,8 @@ use crate::{Geometry, PixelCounts, Profile, Progress, Result, Size, Weighting, m
 const MOST_LISTED: f64 = (1 << 22) as f64;
 /// There is always room for some irregular blocks, even if a geometry's usual blocks need only a few bytes.
 const SMALLEST_BATCH: usize = 1 << 20;
-/// The gather has a bit for each pixel of a strip. Any pixel of a field may turn out to be as large as a task.
+/// The gather has a bit for each pixel of a strip.
 const LONGEST_STRIP: usize = 32;
-const LONGEST_FIELD_STRIP: usize = 16;
 
 pub struct Mapping<'a> {
     pub kind: Kind,
@@ -69,10 +68,11 @@ impl<'a> Mapping<'a> {
             let cells = 9f64.max(sizes[0].pixels() as f64 / sizes[1].pixels() as f64);
             kind.gather = Some(Gathering {
                 defines: gathering_defines(Corners::Field(field.defines(weighting)), weighting),
-                strip_length: strip_length(sizes[1], cells, longest_strip(LONGEST_FIELD_STRIP, sizes[0])),
+                strip_length: strip_length(sizes[1], cells, most_per_invocation(LONGEST_STRIP, sizes[0])),
             });
         } else {
-            kind.scatter = Some(scattering_defines(field.defines(weighting), longest_strip(STRIP_LENGTH, sizes[1])));
+            kind.scatter =
+                Some(scattering_defines(field.defines(weighting), most_per_invocation(STRIP_LENGTH, sizes[1])));
         }
         Ok(Self { kind, description: Description::Field(frame), counts: PixelCounts::default() })
     }
@@ -101,7 +101,7 @@ impl<'a> Mapping<'a> {
             kind.areas = blocks.areas(gpu);
         }
         if !geometry.is_backward() || !blocks.irregular.is_empty() {
-            kind.scatter = Some(scattering_defines(flags, STRIP_LENGTH));
+            kind.scatter = Some(scattering_defines(flags, blocks.strip_length()));
         }
         Self { kind, description: Description::Blocks(blocks), counts: PixelCounts::default() }
     }

@@ -20,6 +20,8 @@ const LEAST_PERSPECTIVE_THICKNESS: f64 = LEAST_STEPS / (1 << 23) as f64;
 const MOST_TILT: f64 = 2e-3;
 /// Under a forward transform, a pixel that fills much less of its box than this has no profile.
 const LEAST_PROFILED_FILL: f64 = 1.0 / 32.0;
+/// The widest pixel that `shared/cells/window.wgsl` measures, less a margin for the rounding of its corners.
+const WINDOW_SIDE: f64 = 2.0 - 1e-4;
 /// A homography's pixels are bounded in this many parts of the target each way, since bounds on the whole are loose.
 const PARTS: usize = 6;
 
@@ -91,7 +93,7 @@ impl MatrixMap {
             .abs();
         let is_upright = !has_perspective && ([x[1], y[0]] == [0.0; 2] || [x[0], y[1]] == [0.0; 2]);
         let parts = if has_perspective { PARTS } else { 1 };
-        let mut most_cells = 0f64;
+        let (mut most_cells, mut fits_window) = (0f64, true);
         for part in 0..parts * parts {
             let first = [part % parts, part / parts];
             let corners = [[0, 0], [1, 0], [1, 1], [0, 1]]
@@ -102,6 +104,7 @@ impl MatrixMap {
                 return None;
             }
             most_cells = most_cells.max((sides[0] + 2.0) * (sides[1] + 2.0));
+            fits_window &= sides[0].max(sides[1]) <= WINDOW_SIDE;
         }
 
         let forward_depth = rows_of(given)[2].map(|term| term * most_depth);
@@ -121,7 +124,10 @@ impl MatrixMap {
                 determinant: determinant as f32,
                 unused: 0.0,
             },
-            defines: gathering_defines(Corners::Matrix { is_upright, has_perspective, has_tilt }, weighting),
+            defines: gathering_defines(
+                Corners::Matrix { is_upright, has_perspective, has_tilt, fits_window },
+                weighting,
+            ),
             most_cells,
         })
     }

@@ -96,7 +96,8 @@ impl Program {
     fn add_scatter(&mut self, scatter: &Scatter<'_>, kind: &Kind, scratch: &mut Scratch) -> Result<()> {
         self.sums = Some((scatter.sums.clone(), scatter.sum_bytes));
         if let Some(field) = &kind.field {
-            let tally = self.tally.insert(Tally::new(&self.gpu, kind.sizes[1], scatter.patches(), scratch));
+            let tally =
+                self.tally.insert(Tally::new(&self.gpu, kind.sizes[0], kind.sizes[1], scatter.patches(), scratch));
             self.steps.extend(
                 scatter.through_field(&vec![(7, field.binding(&self.gpu)?)], tally)?.into_iter().map(Step::Run),
             );
@@ -123,7 +124,7 @@ impl Program {
         let Kind { gather: Some(pipeline), areas, field, sizes, .. } = &mapping.kind else { return Ok(()) };
         let field_binding =
             field.as_ref().map(|field| field.binding(&self.gpu)).transpose()?.map(|field| vec![(7, field)]);
-        self.tally = field.as_ref().map(|_| Tally::new(&self.gpu, sizes[0], 0, scratch));
+        self.tally = field.as_ref().map(|_| Tally::new(&self.gpu, sizes[1], sizes[0], 0, scratch));
         let mut registers = true;
         // Blocks take one storage buffer, as does a field's tally; and a field may be in another.
         for binder in binder.within_limit(1 + usize::from(field.as_ref().is_some_and(|field| field.is_in_buffer()))) {

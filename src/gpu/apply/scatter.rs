@@ -7,15 +7,15 @@ use wgpu::Buffer;
 
 use super::binding::FrameUniforms;
 use super::gather::strip_invocations;
-use super::tally::{Tally, longest_strip};
+use super::tally::{Tally, most_per_invocation};
 use super::{Binder, Scratch, Variant};
 use crate::error::ensure;
 use crate::gpu::device::transfer::{Bindings, Dispatch, Upload, bytes_of};
 use crate::gpu::device::{Defines, Shader};
 use crate::{Profile, Result};
 
-/// The source pixels that one invocation scatters. No block is lower.
-pub const STRIP_LENGTH: usize = 8;
+/// The source pixels that one invocation scatters, unless a block is lower or a field's pixels may be very large.
+pub const STRIP_LENGTH: usize = 16;
 /// The most device memory that the sums may take.
 const SCRATCH_BYTES: usize = 64 << 20;
 /// The size of the word before the sums, which says which digits are in use.
@@ -98,7 +98,7 @@ impl<'a> Scatter<'a> {
 
     fn field_strips(&self) -> usize {
         let [source, target] = self.binder.sizes;
-        strip_invocations(source, longest_strip(STRIP_LENGTH, target))
+        strip_invocations(source, most_per_invocation(STRIP_LENGTH, target))
     }
 
     /// The patches of a field that bands can pass over, if there is more than one band to do so.
@@ -138,7 +138,13 @@ impl<'a> Scatter<'a> {
                 // The giants are measured once, in the first two stages, and scattered in the third.
                 for stage in if is_first { 0..3 } else { 2..3 } {
                     let own = BandUniforms { stage, ..*band };
-                    dispatches.push(self.add("scatter/giants", planes, own, bindings.clone(), tally.most_tasks())?);
+                    dispatches.push(self.add(
+                        "scatter/giants",
+                        planes,
+                        own,
+                        bindings.clone(),
+                        tally.task_invocations(),
+                    )?);
                 }
                 dispatches.push(self.resolve(planes, *band)?);
             }

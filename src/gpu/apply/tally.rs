@@ -14,8 +14,11 @@ const TASK_RECORDS: usize = 6;
 /// A task has 16 bits for its pixel's lanes along each axis.
 const MOST_TASKS: usize = 65_535;
 const FEWEST_TASKS: usize = 4096;
-/// The cells that one invocation may visit, unless the lattice is so large that the tasks could not cover it.
-const USUAL_WORK: usize = 1024;
+/// The cells that one task may visit, unless the lattice is so large that the tasks could not cover it.
+const USUAL_WORK: usize = 512;
+/// The list has room for this many times the tasks that would cover the lattice once. It is seldom that full, and so
+/// each invocation has up to this many of its places.
+const LAYERS: usize = 8;
 
 /// The start of `Tally` in `shared/field/tally.wgsl`.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -25,16 +28,19 @@ pub struct TallyHeader {
     pub frame: u32,
     pub most_work: u32,
     pub most_tasks: u32,
+    pub task_invocations: u32,
     /// The counts, which begin at 0.
-    counts: [u32; 9],
+    counts: [u32; 8],
 }
 
+/// Larger tasks shorten the strips, so a very large lattice makes do with half the layers.
 fn most_work(lattice: Size) -> usize {
-    USUAL_WORK.max(4 * lattice.pixels() / MOST_TASKS)
+    let for_all_layers = LAYERS * lattice.pixels() / MOST_TASKS;
+    for_all_layers.clamp(USUAL_WORK, 2 * USUAL_WORK).max(for_all_layers / 2)
 }
 
-/// A field's strips have the `usual` length, unless each of their pixels may be more work than usual.
-pub fn longest_strip(usual: usize, lattice: Size) -> usize {
+/// How many of a field's pixels or tasks one invocation may take: the `usual` number, unless each may be more work than usual.
+pub fn most_per_invocation(usual: usize, lattice: Size) -> usize {
     (usual / most_work(lattice).div_ceil(USUAL_WORK).next_power_of_two()).max(1)
 }
 
@@ -55,16 +61,24 @@ pub struct Tally {
 }
 
 impl Tally {
-    /// A tally for pixels that are mapped onto `lattice`, with `extra` more records if the device allows.
-    pub fn new(gpu: &Gpu, lattice: Size, extra: usize, scratch: &mut Scratch) -> Self {
+    /// A tally for `mapped` pixels that land on `lattice`, with `extra` more records if the device allows.
+    pub fn new(gpu: &Gpu, mapped: Size, lattice: Size, extra: usize, scratch: &mut Scratch) -> Self {
         let room = (gpu.binding_limit() - size_of::<TallyHeader>()) / RECORD_BYTES;
         let most_work = most_work(lattice);
-        let wanted = (8 * lattice.pixels() / most_work).clamp(FEWEST_TASKS, MOST_TASKS);
+        // Pixels that are thinner than a cell do not lie on one another, and yet each visits all the cells along it.
+        let [lines, length] = [mapped, lattice].map(|size| size.width.max(size.height));
+        let cells = lattice.pixels().max(lines.saturating_mul(length));
+        let wanted = (cells / most_work).saturating_mul(LAYERS).clamp(FEWEST_TASKS, MOST_TASKS);
         let most_tasks = wanted.min(room / TASK_RECORDS).min(gpu.dispatch_limit());
         let task_records = most_tasks * TASK_RECORDS;
         let first_extra = (extra > 0 && task_records + extra <= room).then_some(task_records);
         let bytes = size_of::<TallyHeader>() + RECORD_BYTES * (task_records + first_extra.map_or(0, |_| extra));
-        let header = TallyHeader { most_work: most_work as u32, most_tasks: most_tasks as u32, ..Default::default() };
+        let header = TallyHeader {
+            most_work: most_work as u32,
+            most_tasks: most_tasks as u32,
+            task_invocations: most_tasks.div_ceil(most_per_invocation(LAYERS, lattice)) as u32,
+            ..Default::default()
+        };
         Self { buffer: scratch.tally.with(gpu, bytes + Upload::TOKEN_BYTES), header, first_extra, bytes }
     }
 
@@ -72,7 +86,7 @@ impl Tally {
         (9, bytes_of(&self.buffer, 0..self.bytes))
     }
 
-    pub fn most_tasks(&self) -> usize {
-        self.header.most_tasks as usize
+    pub fn task_invocations(&self) -> usize {
+        self.header.task_invocations as usize
     }
 }

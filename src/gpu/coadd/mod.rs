@@ -5,8 +5,9 @@ mod totals;
 
 use wgpu::{Buffer, CommandEncoder, TextureView};
 
-pub(crate) use self::of_host::{Adds, Contribution, HostFrames};
-use self::totals::{Factors, Totals, has_own_fade};
+pub(crate) use self::of_host::{Contribution, HostFrames};
+pub(crate) use self::totals::Adds;
+use self::totals::{Factors, Totals};
 use super::{DeviceFrame, Field, FieldCounts, Gpu, LiveWarp};
 use crate::error::ensure;
 use crate::gpu::apply::frames::{Holder, Target, check_written};
@@ -103,12 +104,12 @@ impl DeviceCoadd {
             Ok(())
         };
         self.warp.record_with(encoder, |warp, recording| {
-            let (factors, has_own_fade) =
-                (Factors::of([weight; 2], Some(geometry), weighting), has_own_fade(geometry, weighting));
-            totals.set_factors(recording, if has_own_fade { factors } else { factors.and_fade() })?;
+            let factors = |adds| Factors::of([weight; 2], adds, Some(geometry), weighting);
+            let adds = Adds::first(Some(geometry), weighting);
+            totals.set_factors(recording, factors(adds))?;
             warp.add_geometry(recording, geometry, &frames, check)?;
-            if has_own_fade {
-                totals.set_factors(recording, Factors::FADE)?;
+            if weighting == Weighting::Value && adds == Adds::Sums {
+                totals.set_factors(recording, factors(Adds::Fade))?;
                 warp.add_geometry(recording, &geometry.clone().with_plain_pixels(), &frames, check)?;
             }
             Ok(())
@@ -128,7 +129,7 @@ impl DeviceCoadd {
         }
         let (totals, weighting) = (&self.totals, self.weighting);
         self.warp.record_with(encoder, |warp, recording| {
-            totals.set_factors(recording, Factors::of([weight; 2], None, weighting).and_fade())?;
+            totals.set_factors(recording, Factors::of([weight; 2], Adds::first(None, weighting), None, weighting))?;
             warp.add_field(recording, field, &totals.frames(frame))
         })
     }

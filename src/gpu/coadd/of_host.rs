@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
-use super::totals::{Factors, Totals, has_own_fade};
+use super::totals::{Adds, Factors, Totals};
 use crate::cpu::kernels::Request;
 use crate::geometry::Survey;
 use crate::gpu::apply::variant::TOTAL_BYTES;
@@ -12,7 +12,7 @@ use crate::gpu::device::Gpu;
 use crate::gpu::device::transfer::{Upload, bindable_items};
 use crate::gpu::measure::Session;
 use crate::view::{Plane, is_usable_weight};
-use crate::{Geometry, Result, Weighting, memory};
+use crate::{Result, memory};
 
 const PURPOSE: &str = "a converted frame";
 /// The sums are f32. So a frame is left to the host unless its largest value is in the first range, its pixel weights
@@ -40,23 +40,6 @@ pub struct HostFrames {
 pub struct Contribution {
     pub weight: f64,
     pub adds: Adds,
-}
-
-/// What one warp of a frame adds to.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Adds {
-    Sums,
-    Fade,
-    /// The frame's own cover is its fade.
-    Both,
-}
-
-impl Contribution {
-    /// The contribution of a frame's first warp.
-    pub fn of(weight: f64, geometry: &Geometry<'_>, weighting: Weighting) -> Self {
-        let is_own_cover = weighting == Weighting::Value && !has_own_fade(geometry, weighting);
-        Self { weight, adds: if is_own_cover { Adds::Both } else { Adds::Sums } }
-    }
 }
 
 impl HostFrames {
@@ -108,12 +91,8 @@ impl HostFrames {
                 })
             }
         };
-        let factors = Factors::of(units.map(|unit| weight / unit), Some(plan.geometry), request.weighting);
-        let factors = match contribution.adds {
-            Adds::Sums => factors,
-            Adds::Fade => Factors::FADE,
-            Adds::Both => factors.and_fade(),
-        };
+        let factors =
+            Factors::of(units.map(|unit| weight / unit), contribution.adds, Some(plan.geometry), request.weighting);
         let frames = own.totals.frames(&frame.upload(gpu, &mut own.rooms, &mut recorder)?);
         let program = own.programs.get(gpu, &mapping, &frames)?;
         own.totals.set_factors(&mut recorder, factors)?;

@@ -18,30 +18,39 @@ pub struct Totals {
     pub planes: usize,
 }
 
+/// What one warp of a frame adds to.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Adds {
+    Sums,
+    Fade,
+    /// The frame's own cover is its fade.
+    Both,
+}
+
+impl Adds {
+    /// What a frame's first warp adds to. A field comes with no geometry.
+    ///
+    /// Only `value` fades. There a drop stands for its whole pixel, so the fade takes a second warp, of plain pixels.
+    pub fn first(geometry: Option<&Geometry<'_>>, weighting: Weighting) -> Self {
+        let has_drops =
+            geometry.and_then(|geometry| geometry.shapes.as_ref()).and_then(Outlines::fill_factor).is_some();
+        if weighting == Weighting::Value && !has_drops { Self::Both } else { Self::Sums }
+    }
+}
+
 /// What a warp of a frame is multiplied by, as it is added to the sum, the weight map, the cover and the fade.
 #[derive(Clone, Copy)]
 pub struct Factors([f32; 4]);
 
 impl Factors {
-    /// For a warp of plain pixels that adds only to the fade.
-    pub const FADE: Self = Self([0.0, 0.0, 0.0, 1.0]);
-
-    /// The factors of a frame with these weights in the sum and in the weight map, which adds nothing to the fade. A field
-    /// comes with no geometry.
-    pub fn of([in_sum, in_map]: [f64; 2], geometry: Option<&Geometry<'_>>, weighting: Weighting) -> Self {
+    /// The factors of a frame with these weights in the sum and in the weight map.
+    pub fn of([in_sum, in_map]: [f64; 2], adds: Adds, geometry: Option<&Geometry<'_>>, weighting: Weighting) -> Self {
         let spread = geometry.map_or(1.0, |geometry| geometry.drop_spread(weighting));
-        Self([in_sum as f32, (in_map * spread) as f32, 1.0, 0.0])
+        Self(match adds {
+            Adds::Fade => [0.0, 0.0, 0.0, 1.0],
+            _ => [in_sum as f32, (in_map * spread) as f32, 1.0, f32::from(adds == Adds::Both)],
+        })
     }
-
-    /// These factors for a frame whose own cover is also its fade.
-    pub fn and_fade(self) -> Self {
-        Self([self.0[0], self.0[1], self.0[2], 1.0])
-    }
-}
-
-/// Whether the result fades by a cover that is not the frame's own: under `value`, a drop stands for its whole pixel.
-pub fn has_own_fade(geometry: &Geometry<'_>, weighting: Weighting) -> bool {
-    weighting == Weighting::Value && geometry.shapes.as_ref().and_then(Outlines::fill_factor).is_some()
 }
 
 impl Totals {

@@ -72,6 +72,7 @@ const FILES: &[ShaderFile] = embed![
     "shared/outline",
     "shared/overlap/hemipixel_pairs",
     "shared/overlap/whole_pixel",
+    "shared/planes",
     "shared/profile/fit",
     "shared/profile/flat",
     "shared/profile/on_demand",

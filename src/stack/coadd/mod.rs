@@ -177,7 +177,7 @@ impl Coadd {
         let (frame, plane_pixels) = (FrameScale { weight, spread }, self.size.pixels());
         let request = Request::coadd(planes, options.weighting);
         #[cfg(feature = "gpu")]
-        let contribution = Contribution::of(weight, geometry, options.weighting);
+        let contribution = Contribution { weight, adds: Adds::first(Some(geometry), options.weighting) };
         let mut sums = FrameDestination {
             pixels: totals,
             plane_pixels,
