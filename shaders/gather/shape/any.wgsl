@@ -12,6 +12,8 @@
 #import shared/outline
 #import shared/shapes
 
+const MAY_LEAVE_OVER = true;
+
 fn take_from_window(cell: vec2<i32>, overlap: Overlap, number: i32) {
     add_overlap(cell, overlap, true, false, number == 0);
 }

@@ -9,6 +9,8 @@
 #import shared/shapes
 #param FITS_WINDOW
 
+const MAY_LEAVE_OVER = !FITS_WINDOW;
+
 fn take_from_window(cell: vec2<i32>, overlap: Overlap, number: i32) {
     add_overlap(cell, overlap, true, false, number == 0);
 }

@@ -4,6 +4,8 @@
 #import shared/cells/overlap
 #import shared/outline
 
+const MAY_LEAVE_OVER = false;
+
 // Where a pixel begins within its first cell along one axis, and where it ends within its last, in steps.
 fn ends_along(along: Coordinates, first: i32, end: i32) -> vec2<i32> {
     return vec2(
@@ -36,5 +38,4 @@ fn gather_quickly(outline: Outline, is_mapped: bool) -> bool {
     return true;
 }
 
-// No pixel is left over.
 fn gather_slowly(pixel: vec2<u32>, outline: Outline, is_mapped: bool) {}

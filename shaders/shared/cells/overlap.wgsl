@@ -54,16 +54,18 @@ fn plus_pieces(so_far: Integrals, pieces: Pieces) -> Integrals {
     );
 }
 
-fn sum_of(parts: vec4<f32>) -> f32 {
-    return (parts.x + parts.y) + (parts.z + parts.w);
+fn sum_of(parts: vec4<f32>, counted: vec4<bool>) -> f32 {
+    let own = select(vec4(0.0), parts, counted);
+    return (own.x + own.y) + (own.z + own.w);
 }
 
-// `origin` is the place within the cell from which x and the heights were measured.
-fn overlap_of(parts: Integrals, origin: vec2<f32>) -> Overlap {
-    let doubled = sum_of(parts.one);
+// The overlap that the `counted` parts make up. `origin` is the place within the cell from which x and the heights
+// were measured.
+fn overlap_of(parts: Integrals, counted: vec4<bool>, origin: vec2<f32>) -> Overlap {
+    let doubled = sum_of(parts.one, counted);
     let per_area = 1.0 / select(doubled, 1.0, abs(doubled) < 1.0e-30);
-    let firsts = vec2(0.25 * sum_of(parts.x), 0.5 * sum_of(parts.y));
-    let seconds = vec3(sum_of(parts.xx) * (1.0 / 12.0), 0.125 * sum_of(parts.xy), 0.25 * sum_of(parts.yy));
+    let firsts = vec2(0.25 * sum_of(parts.x, counted), 0.5 * sum_of(parts.y, counted));
+    let seconds = vec3(sum_of(parts.xx, counted) * (1.0 / 12.0), 0.125 * sum_of(parts.xy, counted), 0.25 * sum_of(parts.yy, counted));
     // Only the rounding of a sliver can put these out of range.
     let centre = saturate(origin + firsts * per_area);
     let offset = centre - origin;

@@ -51,7 +51,7 @@ fn scan(outline: Outline, wanted: Cells, lane: Lane) {
             let leave = first + saturate((line + 1.0 - lefts) * per_run) * (last - first);
             let beyond = plus_pieces(Integrals(), Pieces(way, vec4(1.0), vec4(1.0), leave, last));
             let parts = plus_pieces(beyond, Pieces(way, saturate(lefts - line), saturate(rights - line), enter, leave));
-            take_from_scan(vec2(x, y), overlap_of(parts, vec2(0.0)));
+            take_from_scan(vec2(x, y), overlap_of(parts, vec4(true), vec2(0.0)));
         }
     }
 }

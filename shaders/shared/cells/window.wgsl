@@ -1,6 +1,5 @@
 // The overlaps of a pixel that is at most two cells across, with the 3×3 cells of its window. Each overlap is handed on
 // with its cell's number in the window, counted row by row. The third row is left out if the pixel ends short of it.
-// The four sides ride in the four components of a vector.
 //
 // Places are measured from the window's first inner lines, or from the far sides of the pixel's box if it ends short of
 // those. So errors scale with the pixel and not with the cell.
@@ -38,14 +37,10 @@ fn axis_of(along: Coordinates) -> Axis {
 }
 
 // Places held to one of the three cells along an axis, and measured from that cell's origin.
-fn held(places: vec4<f32>, cell: i32) -> vec4<f32> {
-    if cell == 0 {
-        return select(vec4(0.0), places, places < vec4(0.0));
-    }
-    if cell == 1 {
-        return saturate(places);
-    }
-    return select(vec4(0.0), places - 1.0, places > vec4(1.0));
+fn held(places: vec4<f32>, cells: vec4<i32>) -> vec4<f32> {
+    let in_first = select(vec4(0.0), places, places < vec4(0.0));
+    let in_last = select(vec4(0.0), places - 1.0, places > vec4(1.0));
+    return select(select(in_first, saturate(places), cells == vec4(1)), in_last, cells == vec4(2));
 }
 
 // The pixel's sides, each taken from left to right.
@@ -55,22 +50,33 @@ struct Sides {
     origin: vec2<f32>,
     // As in `Pieces`.
     way: vec4<f32>,
-    // The heights at which the sides begin, pass the two inner lines, and end.
+    // For each side, the heights at which it begins, passes the two inner lines, and ends.
     heights: mat4x4<f32>,
 }
 
-// `above` and `below` are where the sides meet the row's top and bottom, or end short of those.
+// The column that each of a side's pieces in a row counts for. The last is the side's part beyond the middle cell.
+const PIECE_COLUMNS = vec4(0, 1, 2, 1);
+
+// Adds the pieces that a side has in a row. `above` and `below` are where the sides meet the row's top and bottom, or
+// end short of those.
+fn plus_side(so_far: Integrals, sides: Sides, side: i32, row: i32, above: vec4<f32>, below: vec4<f32>) -> Integrals {
+    let one_x = vec4(held(vec4(above[side]), PIECE_COLUMNS).xyz, 1.0);
+    let other_x = vec4(held(vec4(below[side]), PIECE_COLUMNS).xyz, 1.0);
+    let ys = held(sides.heights[side], vec4(row));
+    return plus_pieces(so_far, Pieces(vec4(sides.way[side]), one_x, other_x, ys.xyzz, ys.yzww));
+}
+
+// Going side by side takes fewer registers than going cell by cell.
 fn measure_row(sides: Sides, row: i32, above: vec4<f32>, below: vec4<f32>) {
-    let ys = mat4x4(held(sides.heights[0], row), held(sides.heights[1], row), held(sides.heights[2], row), held(sides.heights[3], row));
-    let beyond = plus_pieces(Integrals(), Pieces(sides.way, vec4(1.0), vec4(1.0), ys[2], ys[3]));
+    var parts = plus_side(Integrals(), sides, 0, row, above, below);
+    parts = plus_side(parts, sides, 1, row, above, below);
+    parts = plus_side(parts, sides, 2, row, above, below);
+    parts = plus_side(parts, sides, 3, row, above, below);
     let top = select(0.0, sides.origin.y, row == 0);
     let first = sides.first_cell + vec2(0, row);
-    let left = plus_pieces(Integrals(), Pieces(sides.way, held(above, 0), held(below, 0), ys[0], ys[1]));
-    take_from_window(first, overlap_of(left, vec2(sides.origin.x, top)), 3 * row);
-    let middle = plus_pieces(beyond, Pieces(sides.way, held(above, 1), held(below, 1), ys[1], ys[2]));
-    take_from_window(first + vec2(1, 0), overlap_of(middle, vec2(0.0, top)), 3 * row + 1);
-    let right = plus_pieces(Integrals(), Pieces(sides.way, held(above, 2), held(below, 2), ys[2], ys[3]));
-    take_from_window(first + vec2(2, 0), overlap_of(right, vec2(0.0, top)), 3 * row + 2);
+    take_from_window(first, overlap_of(parts, PIECE_COLUMNS == vec4(0), vec2(sides.origin.x, top)), 3 * row);
+    take_from_window(first + vec2(1, 0), overlap_of(parts, PIECE_COLUMNS == vec4(1), vec2(0.0, top)), 3 * row + 1);
+    take_from_window(first + vec2(2, 0), overlap_of(parts, PIECE_COLUMNS == vec4(2), vec2(0.0, top)), 3 * row + 2);
 }
 
 // The v at which sides from (u, v) to (u + du, v + dv) pass the line where u is `line`, or end short of it.
@@ -90,7 +96,7 @@ fn measure_window(outline: Outline) {
     let rise = end - start;
     let heights = mat4x4(start, passing(0.0, left, run, start, rise), passing(1.0, left, run, start, rise), end);
     let way = select(vec4(1.0), vec4(-1.0), is_back);
-    let sides = Sides(vec2(x.first_cell, y.first_cell), vec2(x.origin, y.origin), way, heights);
+    let sides = Sides(vec2(x.first_cell, y.first_cell), vec2(x.origin, y.origin), way, transpose(heights));
     let upper = passing(0.0, start, rise, left, run);
     let lower = passing(1.0, start, rise, left, run);
     let climbs = rise < vec4(0.0);
