@@ -134,6 +134,36 @@ fn a_star_gives_nothing_that_counts_to_a_pixel_that_only_meets_its_corner() {
 }
 
 #[test]
+fn a_long_thin_pixel_keeps_its_flux() {
+    let Some(gpu) = roomy() else { return };
+    let mut live = LiveWarp::new(&gpu, Weighting::Flux);
+    let (source, target) = (size(260, 260), size(2, 100));
+    let image = vec![1.0; source.pixels()];
+    for (length, thickness) in [(120.0, 0.07), (120.0, 1.0), (60.0, 0.04), (20.0, 0.07), (20.0, 0.17)] {
+        for angle in [0.01f64, 0.4, 0.8, 1.2, 1.55] {
+            let (sin, cos) = angle.sin_cos();
+            let terms = [cos * length, -sin * thickness, 35.137 - 20.0 * cos, sin * length, cos * thickness, 3.291];
+            let matrix = Transform::affine(terms).unwrap();
+            let nodes = corners(target, |x, y| matrix.map(x, y).into());
+            let rounded = narrow(nodes.as_flattened());
+            let field = Field::mesh(&buffer(&gpu, &rounded), source, target).backward();
+            let mesh = |nodes: Vec<f64>| Transform::mesh(nodes, target).unwrap();
+            // The host cannot take over a field's pixels, so those have a bound of their own.
+            for (name, transform, field, bound) in [
+                ("matrix", matrix, None, 1e-5),
+                ("mesh", mesh(nodes.into_flattened()), None, 1e-5),
+                ("field", mesh(rounded.into_iter().map(f64::from).collect()), Some(field), 1e-7 * length / thickness),
+            ] {
+                let geometry = Geometry::new(transform.backward(), source, target).unwrap();
+                let exact = fluxwarp::warp(&image, &geometry, &cpu()).unwrap();
+                let case = Case { name: format!("{name} of {length} by {thickness} at {angle}"), geometry, field };
+                assert_close(&warped(&gpu, &mut live, &case, &image), &exact, bound * length * thickness, &case.name);
+            }
+        }
+    }
+}
+
+#[test]
 fn nothing_but_the_image_and_a_matrix_crosses_the_bus_for_a_map_that_is_gathered() {
     let Some(gpu) = roomy() else { return };
     for case in [0.04, 1.0, 17.0].into_iter().flat_map(|scale| cases(&gpu, scale)) {

@@ -5,9 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use super::gather::{Corners, gathering_defines};
 use crate::geometry::plane::Point;
 use crate::gpu::device::Defines;
-use crate::gpu::measure::{
-    DEVICE_SNAP, LEAST_STEPS, MAX_SLENDERNESS, MOST_GATHERED_CELLS, MOST_GATHERED_SIDE, STEP_BITS,
-};
+use crate::gpu::measure::{DEVICE_SNAP, LEAST_STEPS, MAX_SLENDERNESS, MOST_GATHERED_CELLS, STEP_BITS, is_short_enough};
 use crate::{Geometry, Profile, Size, Transform, Weighting};
 
 const STEPS: f64 = (1u32 << STEP_BITS) as f64;
@@ -180,6 +178,6 @@ fn is_measurable(sides: Point, area: f64, is_upright: bool, has_perspective: boo
     let longest = sides[0].max(sides[1]);
     let thickness = area / longest;
     let least_thickness = if has_perspective { LEAST_PERSPECTIVE_THICKNESS } else { LEAST_STEPS / STEPS };
-    let is_stout = longest <= MOST_GATHERED_SIDE && longest.min(2.0) <= MAX_SLENDERNESS * thickness;
+    let is_stout = is_short_enough(longest, thickness) && longest.min(2.0) <= MAX_SLENDERNESS * thickness;
     thickness >= least_thickness && (is_upright || is_stout)
 }

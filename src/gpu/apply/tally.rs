@@ -39,7 +39,7 @@ fn most_work(lattice: Size) -> usize {
     for_all_layers.clamp(USUAL_WORK, 2 * USUAL_WORK).max(for_all_layers / 2)
 }
 
-/// How many of a field's pixels or tasks one invocation may take: the `usual` number, unless each may be more work than usual.
+/// How many of a field's pixels or tasks one invocation may take: the `usual` number, or fewer where tasks are larger.
 pub fn most_per_invocation(usual: usize, lattice: Size) -> usize {
     (usual / most_work(lattice).div_ceil(USUAL_WORK).next_power_of_two()).max(1)
 }

@@ -20,4 +20,4 @@ pub(crate) use self::kernel::{LONGEST_ROW, geometry_flags};
 pub(crate) use self::plan::{DeviceBlock, Plan};
 pub(crate) use self::rim::settle_rim;
 pub(crate) use self::session::Session;
-pub(crate) use self::shape_bounds::{LEAST_STEPS, MAX_SLENDERNESS, MOST_GATHERED_CELLS, MOST_GATHERED_SIDE, STEP_BITS};
+pub(crate) use self::shape_bounds::{LEAST_STEPS, MAX_SLENDERNESS, MOST_GATHERED_CELLS, STEP_BITS, is_short_enough};

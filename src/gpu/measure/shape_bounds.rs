@@ -22,7 +22,13 @@ pub const STEP_BITS: u32 = 29;
 /// The most cells that a gathered pixel's box may hold, since one invocation visits them all.
 pub const MOST_GATHERED_CELLS: f64 = 17_000.0;
 /// The most cells that a slanting side of a gathered pixel may span, since its rounding grows with its length.
-pub const MOST_GATHERED_SIDE: f64 = 128.0;
+const MOST_GATHERED_SIDE: f64 = 128.0;
+
+/// Whether a slanting pixel may be gathered. The rounding of its sides must be small beside a cell, and beside its own
+/// thickness.
+pub fn is_short_enough(longest_side: f64, thickness: f64) -> bool {
+    longest_side <= MOST_GATHERED_SIDE * thickness.min(1.0)
+}
 
 #[derive(Clone, Copy)]
 pub struct ShapeBounds {
@@ -134,7 +140,9 @@ impl ShapeBounds {
 
     /// [`fixed_point`](Self::fixed_point) for pixels that are gathered, from corners that have all of [`STEP_BITS`].
     pub fn fine_fixed_point(&self) -> Option<(Point, u32)> {
-        let fits = self.longest_side() <= MOST_GATHERED_SIDE && self.window_cells([1.0; 2]) <= MOST_GATHERED_CELLS;
+        let longest = self.longest_side();
+        let fits =
+            is_short_enough(longest, self.least_turn / longest) && self.window_cells([1.0; 2]) <= MOST_GATHERED_CELLS;
         self.anchor_and_bits().filter(|_| fits && self.is_resolved([1.0; 2], STEP_BITS))
     }
 
