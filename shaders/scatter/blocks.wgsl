@@ -8,6 +8,8 @@
 #import scatter/pixel
 #import scatter/small
 #import shared/batch
+#import shared/block/map
+#import shared/block/words
 #import shared/cells/window
 #import shared/corners
 #import shared/frames
@@ -26,22 +28,18 @@ fn add_listed(at: u32) {
     }
 }
 
-// The edge along the top (`side` is 0) or the bottom (1) of a pixel or its drop.
-fn edge_of(block: Block, pixel: vec2<u32>, side: f32) -> Edge {
-    return edge_in(block, vec4(corner(block.word, block.size, pixel, vec2(0.0, side)), corner(block.word, block.size, pixel, vec2(1.0, side))));
-}
-
 fn scatter_strip(block: Block, first: vec2<u32>) {
+    let column = column_of(block, first.x);
     // The usual pixels go first, in a loop that is the same for all invocations. This has a bit for each of the others.
     var left_over = 0u;
-    var bottom = edge_of(block, first, 0.0);
+    var bottom = edge_of(block, column, first, 0.0);
     for (var number = 0u; number < min(STRIP_LENGTH, block.size.y - first.y); number++) {
         let pixel = first + vec2(0u, number);
         var top = bottom;
         if !SHARES_CORNERS {
-            top = edge_of(block, pixel, 0.0);
+            top = edge_of(block, column, pixel, 0.0);
         }
-        bottom = edge_of(block, pixel, 1.0);
+        bottom = edge_of(block, column, pixel, 1.0);
         let outline = outline_between(top, bottom);
         let is_wanted = top.is_mapped && bottom.is_mapped && reaches_band(outline);
         let is_small = fits_window(shape_of(outline));
@@ -54,7 +52,8 @@ fn scatter_strip(block: Block, first: vec2<u32>) {
     finish_small();
     for (; left_over != 0u; left_over &= left_over - 1u) {
         let pixel = first + vec2(0u, firstTrailingBit(left_over));
-        begin_pixel(block.first_pixel + pixel, outline_between(edge_of(block, pixel, 0.0), edge_of(block, pixel, 1.0)));
+        let outline = outline_between(edge_of(block, column, pixel, 0.0), edge_of(block, column, pixel, 1.0));
+        begin_pixel(block.first_pixel + pixel, outline);
         scatter_large(BY_HALVES);
     }
 }

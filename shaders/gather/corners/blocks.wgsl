@@ -2,19 +2,23 @@
 
 #import gather/tilt
 #import shared/batch
+#import shared/block/map
+#import shared/block/words
 #import shared/corners
 #import shared/outline
 #param HAS_FINE_TABLES
 
-// The block that the strip lies in, and its kind.
+// The block that the strip lies in, its kind, and the strip's column of it.
 var<private> block: Block;
 var<private> kind: u32;
+var<private> strip_column: Column;
 
 // Returns false for a block whose overlaps the host has listed.
 fn begin_strip(first: vec2<u32>) -> bool {
     let at = (first - batch.tile_start) / vec2(32u, batch.block_pixels / 32u);
     block = block_at(batch.words[at.y * ((batch.tile_size.x + 31u) / 32u) + at.x]);
     kind = batch.words[block.word];
+    strip_column = column_of(block, first.x - block.first_pixel.x);
     return kind != OVERLAPS;
 }
 
@@ -24,7 +28,7 @@ fn first_edge(start: vec2<u32>) -> Edge {
         return Edge();
     }
     let at = start - block.first_pixel;
-    var edge = edge_in(block, vec4(corner(block.word, block.size, at, vec2(0.0)), corner(block.word, block.size, at, vec2(1.0, 0.0))));
+    var edge = edge_of(block, strip_column, at, 0.0);
     if HAS_FINE_TABLES && kind == TABLE_OF_FINE_CORNERS {
         let sides = block.size + 1u;
         let word = block.word + BODY + (2u * sides.y + at.y) * sides.x + at.x;

@@ -1,4 +1,4 @@
-//! Describes a block of pixels in the words that `shared/corners.wgsl` reads, if the device can measure it.
+//! Describes a block of pixels in the words that the shaders in `shared/block/` read, if the device can measure it.
 
 use fearless_simd::Level;
 

@@ -14,7 +14,7 @@ use crate::size::Rect;
 use crate::{GpuFault, Result};
 
 /// These limits on a band keep a submission under a second, even on a software adapter.
-const BAND_TRIPLETS: usize = 1 << 23;
+const BAND_TRIPLETS: usize = 1 << 22;
 const BAND_PIXELS: usize = 1 << 22;
 /// The size of the two counters at the start of `Work` in `slices/chunk.wgsl`.
 const COUNTER_BYTES: usize = 8;

@@ -98,6 +98,9 @@ fn planes(gpu: &Gpu, course: &Course, race: &mut Race<'_>) -> Result<()> {
     };
     let on_cpu = Options::new().backend(Backend::Cpu).precision(Precision::F32);
     let stored = |profile| bound(DeviceWarp::new(gpu, &Warp::new(&join(&mesh, false, profile)?, &on_cpu)?)?);
+    let fitted = |is_backward| -> Result<Work<'_>> {
+        Ok(live(gpu, join(&course.curved, is_backward, Profile::Flat)?.approximate(1e-6)?, Weighting::Flux, frames))
+    };
     let live = |transform, is_backward, profile| {
         join(transform, is_backward, profile).map(|geometry| live(gpu, geometry, Weighting::Flux, frames))
     };
@@ -109,9 +112,11 @@ fn planes(gpu: &Gpu, course: &Course, race: &mut Race<'_>) -> Result<()> {
     race("a backward `Field` of corners", through(Field::mesh(&nodes, size, size).backward()))?;
     race("a backward `Field` of displacements", through(Field::displacements(&flow, size, size).backward()))?;
     race("a backward mesh from the host", live(&mesh, true, Profile::Flat)?)?;
+    race("a backward function, fitted", fitted(true)?)?;
     race("a forward `Field` of corners", through(Field::mesh(&nodes, size, size)))?;
     race("a forward `Field` of displacements", through(Field::displacements(&flow, size, size)))?;
     race("a forward mesh from the host", live(&mesh, false, Profile::Flat)?)?;
+    race("a forward function, fitted", fitted(false)?)?;
     race("a stored matrix", stored(Profile::Flat)?)?;
     race("`smooth`, a turn", live(&turn, false, Profile::Smooth)?)?;
     race("`smooth`, a backward mesh", live(&mesh, true, Profile::Smooth)?)?;
