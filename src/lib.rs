@@ -44,6 +44,8 @@ mod reference;
 
 mod cpu;
 
+mod wgsl;
+
 #[cfg(feature = "gpu")]
 pub mod gpu;
 
@@ -71,6 +73,7 @@ pub use stack::{
 };
 pub use view::{Input, Output, Strides, View, ViewMut, ViewShape};
 pub use warp::{Inverse, InverseOptions, Options, Warp, warp, warp_into, warps_on_calling_thread};
+pub use wgsl::{GatherInput, gather_wgsl};
 // These crates are re-exported because their types appear in this crate's interface.
 #[cfg(feature = "image")]
 pub use image;

@@ -3,7 +3,8 @@
 Each source pixel is mapped onto the target grid, and its value is shared out by area of overlap.
 `warp` does that once, `Warp` keeps the shares as a matrix for many images, `Coadd` stacks frames, `mosaic` also
 levels and cleans them, and `reproject_exact` stands in for reproject's. `regrid` goes between map rasters, and
-`fluxwarp.dask` has tiled warps and mosaics. `read_image` and `read_camera` read files.
+`fluxwarp.dask` has tiled warps and mosaics. `read_image` and `read_camera` read files, and `gather_wgsl` gives
+the kernel for a shader of your own.
 
 Shapes are (height, width). Points are (x, y), and pixel (x, y) covers [x, x+1) by [y, y+1).
 """
@@ -20,6 +21,7 @@ from ._one_shot import warp, warp_full
 from ._regrid import regrid
 from ._reproject import reproject_exact
 from ._results import FluxwarpWarning, FrameReport, InverseInfo, Ledger, Report, Result
+from ._shader import gather_wgsl
 from ._warp import Warp
 
 __version__: str = _native.VERSION
@@ -42,6 +44,7 @@ __all__ = [
     "Result",
     "Sky",
     "Warp",
+    "gather_wgsl",
     "mosaic",
     "read_camera",
     "read_image",

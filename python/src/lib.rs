@@ -8,6 +8,7 @@ mod geometry;
 mod maps;
 mod mosaic;
 mod runner;
+mod shader;
 mod tiles;
 mod warp;
 
@@ -21,6 +22,7 @@ mod _native {
         maps::{map_period, regridding},
         mosaic::{mosaic_into, mosaic_skies},
         runner::set_threads,
+        shader::gather_wgsl,
         tiles::{Footprints, finish_sums, survey, warp_sums},
         warp::{Ledger, Report, Warp, may_have_channels_last, warp_into, warp_plain},
     };

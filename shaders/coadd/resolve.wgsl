@@ -1,6 +1,7 @@
 // Turns a co-add's totals into its image and coverage, or into its weight map. The totals stay as they are.
 
 #import coadd/total
+#import shared/coverage
 #import shared/frames
 #import shared/main
 #import shared/write/{TARGET}

@@ -5,6 +5,7 @@
 
 #import gather/tilt
 #import shared/cells/overlap
+#import shared/colour
 #import shared/frames
 #import shared/outline
 #import shared/profile/{PROFILE}
@@ -85,7 +86,8 @@ fn add_overlap(cell: vec2<i32>, overlap: Overlap, may_be_beyond: bool, is_long: 
     let cover = select(0.0, share, is_inside);
     let weight = select(select(0.0, area, is_inside), cover, WEIGHS_SHARE);
     let own_weights = pixel_weights(place);
-    let term = pixel.sum * (own_weights * select(weight, weight * weight, SQUARES));
+    // Opacity keeps its level under any weighting.
+    let term = pixel.sum * (own_weights * select(vec4(select(weight, weight * weight, SQUARES)), vec4(cover), IS_OPACITY));
     if is_long {
         sums.values = plus_as_needed(sums.values, term);
     } else {
@@ -103,6 +105,8 @@ fn finished_sums() -> Accumulator {
     var values = rounded(sums.values);
     if WEIGHS_SHARE && !IS_MEAN {
         values = values / select(whole, whole * whole, SQUARES);
+    } else if !IS_MEAN {
+        values = select(values, values / whole, IS_OPACITY);
     }
     return Accumulator(select(values, sums.copy, sums.is_copy), sums.cover, sums.cover / whole, sums.weighted_cover / whole);
 }

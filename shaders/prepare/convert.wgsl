@@ -43,7 +43,7 @@ fn run(id: u32) {
     }
     let is_missing = is_masked || !is_finite(other) || (HAS_WEIGHTS && bitcast<i32>(other) <= 0);
     let word = (part.prepared + id) * select(1u, 2u, HAS_WEIGHTS);
-    prepared[word] = select(bits, 0x7fc00000u, is_missing);
+    prepared[word] = select(bits, NAN_BITS, is_missing);
     if HAS_WEIGHTS {
         prepared[word + 1u] = select(other, 0u, is_missing);
     }

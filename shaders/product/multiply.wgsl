@@ -7,12 +7,13 @@
 // - for each entry slot: its source pixel and weight;
 // - the entries' covers, two to a record; and, under a profile, five such lists of means.
 
+#import shared/colour
 #import shared/finite
 #import shared/frames
 #import shared/main
 #import shared/profile/{PROFILE}
 #import shared/write/{TARGET}
-#param HAS_COVERAGE HAS_FILL HAS_PROFILE IS_MEAN IS_PARTIAL LENGTH_BITS SLICE SQUARES
+#param HAS_COVERAGE HAS_FILL HAS_PROFILE IS_MEAN IS_PARTIAL LENGTH_BITS OPACITY_BY_COVER SLICE SQUARES
 
 @group(0) @binding(0) var<storage, read> chunk: array<vec2<u32>>;
 
@@ -55,9 +56,14 @@ fn run(id: u32) {
             );
         }
         let pixel = fetch_over(place_of(entry.x, frames.source_size), means);
-        sum = plus_as_needed(sum, pixel.sum * select(factor, factor * factor, SQUARES));
+        var factors = vec4(select(factor, factor * factor, SQUARES));
+        // Opacity keeps its level under any weighting.
+        if OPACITY_BY_COVER {
+            factors = select(factors, vec4(entry_attribute(0u, slot)), IS_OPACITY);
+        }
+        sum = plus_as_needed(sum, pixel.sum * factors);
         // A pixel that is only moved is copied, since a device's arithmetic may flush a subnormal.
-        sum.sum = select(sum.sum, pixel.sum, entries == 1u && factor == 1.0);
+        sum.sum = select(sum.sum, pixel.sum, vec4(entries == 1u) & (factors == vec4(1.0)));
         if IS_MEAN || HAS_FILL {
             weight = plus_as_needed(weight, pixel.weight * factor);
         }

@@ -1,8 +1,9 @@
 // What a source pixel adds to a target pixel's sums. Exponents are kept in integers, so that nothing overflows, and no
 // device flushes a subnormal.
 
+#import shared/colour
 #import shared/finite
-#param HAS_WEIGHTS
+#param HAS_WEIGHTS OPACITY_BY_COVER
 
 // A number for each plane, as a factor times a power of two.
 struct Terms {
@@ -20,8 +21,8 @@ fn terms_of(bits: vec4<u32>) -> Terms {
     return Terms(vec4<f32>(signed), select(vec4<i32>(max(field, vec4(1u))) - 150, vec4(NOTHING), whole == vec4(0)));
 }
 
-fn scaled(terms: Terms, factor: f32) -> Terms {
-    return Terms(terms.factors * factor, select(terms.powers, vec4(NOTHING), factor == 0.0));
+fn scaled(terms: Terms, factors: vec4<f32>) -> Terms {
+    return Terms(terms.factors * factors, select(terms.powers, vec4(NOTHING), factors == vec4(0.0)));
 }
 
 // The factors that some terms have if they are given these powers, which are not less than their own.
@@ -54,7 +55,9 @@ fn light_of(bits: vec4<u32>, pixel_weights: vec4<f32>) -> Light {
 
 // The part of a pixel's light that goes with one overlap.
 fn part_of(light: Light, weight: f32, cover: f32) -> Light {
-    return Light(scaled(light.value, weight), light.cover * cover, scaled(light.weighted_cover, cover));
+    // Opacity keeps its level under any weighting.
+    let weights = select(vec4(weight), vec4(cover), IS_OPACITY & vec4(OPACITY_BY_COVER));
+    return Light(scaled(light.value, weights), light.cover * cover, scaled(light.weighted_cover, vec4(cover)));
 }
 
 fn together(one: Light, other: Light) -> Light {

@@ -1,8 +1,22 @@
 // The layout of the source and target frames, and the sums that make a target pixel. A vec4 carries up to four planes
 // or channels; their number is a constant, so that the compiler drops the work of the unused ones.
 
+#import shared/colour
+#import shared/coverage
 #import shared/finite
-#param HAS_FILL IS_COMPENSATED IS_COVERAGE_ONLY IS_MEAN SQUARES
+#param ENCODES_SRGB HAS_FILL IS_COMPENSATED IS_COVERAGE_ONLY IS_MEAN SQUARES
+
+// How a field that is coarse, scaled or a matrix is laid over the mapped image.
+struct FieldLayout {
+    // The pixels from one entry to the next, as leading bits in xy and the rest in zw.
+    spacing: vec4<f32>,
+    scale: vec2<f32>,
+    entries: vec2<u32>,
+    // The word of its binding at which a matrix begins.
+    start: u32,
+    unused_a: u32,
+    unused_b: vec2<u32>,
+}
 
 struct Frames {
     // In a buffer, pixel p of plane k is at start + k * stride + p.
@@ -11,12 +25,17 @@ struct Frames {
     target_start: u32,
     target_stride: u32,
     // The bits to write for a target pixel that no valid source pixel reaches.
-    empty: u32,
-    // Always 0. The compiler cannot know that, which `opaque` relies on.
-    zero: u32,
+    empty: vec4<u32>,
     source_size: vec2<u32>,
     target_size: vec2<u32>,
-    unused: vec2<u32>,
+    // Where each image begins in its texture.
+    source_origin: vec2<u32>,
+    target_origin: vec2<u32>,
+    coverage_origin: vec2<u32>,
+    // Always 0. The compiler cannot know that, which `opaque` relies on.
+    zero: u32,
+    unused: u32,
+    field: FieldLayout,
 }
 
 @group(0) @binding(1) var<uniform> bound_frames: Frames;
@@ -103,19 +122,18 @@ fn value_bits(accumulator: Accumulator) -> vec4<u32> {
         return bitcast<vec4<u32>>(as_coverage(accumulator.cover));
     }
     var value = accumulator.sum;
-    if !IS_MEAN && !HAS_FILL {
-        return bitcast<vec4<u32>>(value);
-    }
     let is_reached = accumulator.weight > vec4(0.0);
     if IS_MEAN {
         let divisor = select(vec4(1.0), accumulator.weight, is_reached);
         // Dividing by 1 would flush a subnormal.
         value = select(select(value / divisor, value / divisor / divisor, SQUARES), value, divisor == vec4(1.0));
     }
-    return select(vec4(frames.empty), bitcast<vec4<u32>>(value), is_reached);
-}
-
-// A coverage that is 1 to the accuracy of f32 areas becomes exactly 1, as on the host.
-fn as_coverage(cover: vec4<f32>) -> vec4<f32> {
-    return select(cover, vec4(1.0), cover >= vec4(1.0 - 1.0e-5));
+    value = unpremultiplied(value);
+    if ENCODES_SRGB {
+        value = to_srgb(value);
+    }
+    if !IS_MEAN && !HAS_FILL {
+        return bitcast<vec4<u32>>(value);
+    }
+    return select(frames.empty, bitcast<vec4<u32>>(value), is_reached);
 }

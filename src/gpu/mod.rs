@@ -15,7 +15,7 @@ mod tests;
 pub use self::coadd::DeviceCoadd;
 pub use self::live::{FieldCounts, LiveWarp};
 pub use self::resident::{BoundWarp, DeviceWarp};
-pub use crate::gpu::apply::{DeviceFrame, Field, Frames};
+pub use crate::gpu::apply::{DeviceFrame, DeviceImage, Field, Frames};
 pub use crate::gpu::device::{AdapterChoice, Gpu, Usage, adapters, adapters_async};
 pub use crate::gpu::measure::{Kernel, Sorter};
 pub use crate::report::Statistics;

@@ -7,13 +7,15 @@ use std::path::Path;
 
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
+use wgpu::TextureFormat;
 
 use super::Kernel;
 use super::resident::chunks::PARTIAL_BYTES;
 use super::resident::slices::{building_shaders, product_shader};
 use crate::gpu::apply::binding::{FrameUniforms, fitting_shader};
-use crate::gpu::apply::field::field_defines;
-use crate::gpu::apply::frames::STORAGE_FORMATS;
+use crate::gpu::apply::convert::{RowsUniforms, drawing_shader, packing_shader, unpacking_shader};
+use crate::gpu::apply::field::{FieldUniforms, field_defines};
+use crate::gpu::apply::format::{Packing, STORAGE_FORMATS};
 use crate::gpu::apply::gather::{Corners, PartUniforms, gathering_defines};
 use crate::gpu::apply::matrix::{Form, MatrixUniforms};
 use crate::gpu::apply::prepare::{PrepareUniforms, preparing_shader};
@@ -21,12 +23,14 @@ use crate::gpu::apply::scatter::{BandUniforms, STRIP_LENGTH, scattering_defines}
 use crate::gpu::apply::tally::TallyHeader;
 use crate::gpu::apply::variant::TOTAL_BYTES;
 use crate::gpu::apply::{Reads, Variant, Writes};
-use crate::gpu::coadd::resolving_shader;
-use crate::gpu::device::{Defines, Shader, shader::directives};
+use crate::gpu::coadd::resolve::resolving_shader;
+use crate::gpu::device::{Defines, Shader};
 use crate::gpu::measure::kernel::{packing_shaders, shader_for_device, shader_for_host, sorting_shaders};
 use crate::gpu::measure::{BatchHeader, Counters, device_sort::Triplet, geometry_flags};
 use crate::matrix::Recipe;
-use crate::{Profile, Weighting};
+use crate::wgsl::imports::directives;
+use crate::wgsl::library::library_shader;
+use crate::{GatherInput, Profile, Weighting};
 
 fn weighting(is_on: bool) -> Weighting {
     if is_on { Weighting::Hemipixel } else { Weighting::Mean }
@@ -49,12 +53,19 @@ fn variant(is_on: bool) -> Variant {
         is_compensated: is_on,
         profile: if is_on { Profile::Positive } else { Profile::Flat },
         is_prefitted: is_on,
+        has_alpha: is_on,
+        conserves_flux: is_on,
+        encodes_srgb: is_on,
+        lacks_nan: is_on,
     }
 }
 
 /// The entry files that warp frames without a matrix, each with the defines of a geometry.
 fn matrix_free_entries(is_on: bool) -> Vec<(&'static str, Defines)> {
-    let field = |is_backward, is_texture| field_defines(weighting(is_on), is_backward, is_on, is_texture);
+    let field_of = |edges, is_backward, texel| field_defines(weighting(is_on), is_backward, is_on, edges, texel);
+    let field = |is_backward, is_texture: bool| {
+        field_of(if is_on { "displacements" } else { "mesh" }, is_backward, is_texture.then_some("f32"))
+    };
     let gather = |corners| gathering_defines(corners, weighting(is_on));
     let matrix = |is_upright| {
         gather(Corners::Matrix { is_upright, has_perspective: is_on, has_tilt: is_on, fits_window: !is_on })
@@ -71,6 +82,8 @@ fn matrix_free_entries(is_on: bool) -> Vec<(&'static str, Defines)> {
         ("scatter/giants", scattering_defines(field(false, true), STRIP_LENGTH)),
         ("scatter/reaches", scattering_defines(field(false, false), STRIP_LENGTH)),
         ("scatter/resolve", forward),
+        ("gather/pixels", gather(Corners::Field(field_of("coarse", true, is_on.then_some("i32"))))),
+        ("gather/giants", gather(Corners::Field(field_of("matrix", true, None)))),
     ]
 }
 
@@ -80,12 +93,29 @@ fn matrix_free_shader(entry: &str) -> Shader {
 }
 
 fn all_shaders() -> Vec<Shader> {
-    let reads = [Reads::Buffer, Reads::Texture("f32", false), Reads::Texture("u32", true), Reads::Texture("i32", true)];
+    let texture = |texel, is_on| Reads::Texture { texel, is_finite: is_on, has_origin: is_on };
+    let reads = [Reads::Buffer, texture("f32", false), texture("u32", true), texture("i32", true)];
     let textures = STORAGE_FORMATS.iter().map(|(_, name)| Writes::Texture([name, "r32float"]));
     let writes: Vec<_> = textures.chain([Writes::Buffer, Writes::Totals]).collect();
     let mut shaders = sorting_shaders().to_vec();
     shaders.extend(packing_shaders().map(|(shader, _)| shader));
     shaders.push(Shader::new("shared/seal", Defines::default()));
+    for format in
+        [TextureFormat::R8Unorm, TextureFormat::Rgb10a2Unorm, TextureFormat::R16Uint, TextureFormat::Rgba16Float]
+    {
+        let packing = Packing::of(format).unwrap();
+        shaders.push(packing_shader(packing));
+        shaders.push(unpacking_shader(
+            packing.defines(1).choice("TEXELS", "buffer"),
+            "r32float",
+            false,
+            false,
+            false,
+            1,
+        ));
+    }
+    let texels = Defines::default().choice("TEXELS", "texture").alias("Texel", "f32".into());
+    shaders.push(unpacking_shader(texels, "rgba32float", true, true, true, 4));
     let on_demand = Variant { is_prefitted: false, ..variant(true) };
     shaders.push(product_shader(on_demand, Reads::Buffer, Writes::Buffer));
     let listed = scattering_defines(Defines::default().flag("IS_BACKWARD", true).and(flags(true)), STRIP_LENGTH);
@@ -112,6 +142,18 @@ fn all_shaders() -> Vec<Shader> {
     shaders.iter().map(|shader| shader.for_workgroups(64, 1024)).collect()
 }
 
+const GATHER_INPUTS: [GatherInput; 3] =
+    [GatherInput::Texture, GatherInput::UintTexture, GatherInput::Buffer { group: 1, binding: 2 }];
+
+fn drawing_shaders() -> [Shader; 2] {
+    [TextureFormat::Bgra8UnormSrgb, TextureFormat::R16Uint].map(|format| drawing_shader(format).unwrap())
+}
+
+/// The compute shaders, and those that draw or are published.
+fn all_texts() -> Vec<Shader> {
+    all_shaders().into_iter().chain(drawing_shaders()).chain(GATHER_INPUTS.map(library_shader)).collect()
+}
+
 fn compile(shader: &Shader, wgsl: &str) -> (naga::Module, ModuleInfo) {
     let module =
         naga::front::wgsl::parse_str(wgsl).unwrap_or_else(|error| panic!("{shader:?}: {}", error.emit_to_string(wgsl)));
@@ -121,7 +163,8 @@ fn compile(shader: &Shader, wgsl: &str) -> (naga::Module, ModuleInfo) {
 
 #[test]
 fn every_shader_translates_to_spirv_msl_and_hlsl() {
-    for (number, shader) in all_shaders().into_iter().enumerate() {
+    for (number, shader) in all_shaders().into_iter().chain(drawing_shaders()).enumerate() {
+        let is_compute = shader.entry != "convert/draw";
         let wgsl = shader.source();
         let (module, info) = compile(&shader, &wgsl);
         let spirv = spv::write_vec(&module, &info, &Default::default(), None).unwrap();
@@ -129,16 +172,20 @@ fn every_shader_translates_to_spirv_msl_and_hlsl() {
 
         let options = msl::Options { lang_version: (2, 0), ..Default::default() };
         let (metal, translation) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
-        assert!(metal.contains("kernel void") && translation.entry_point_names[0].is_ok(), "{shader:?}");
+        assert!(metal.contains("kernel void") == is_compute, "{shader:?}");
+        assert!(translation.entry_point_names.iter().all(Result::is_ok), "{shader:?}");
 
         let mut direct3d = String::new();
         let options = hlsl::Options { force_loop_bounding: false, ..Default::default() };
         let pipeline = hlsl::PipelineOptions::default();
         let reflection = hlsl::Writer::new(&mut direct3d, &options, &pipeline).write(&module, &info, None).unwrap();
-        assert!(direct3d.contains("[numthreads(64, 1, 1)]") && reflection.entry_point_names[0].is_ok(), "{shader:?}");
+        assert!(direct3d.contains("[numthreads(64, 1, 1)]") == is_compute, "{shader:?}");
+        assert!(reflection.entry_point_names.iter().all(Result::is_ok), "{shader:?}");
 
-        // `scripts/portability` hands these to other compilers.
-        if let Some(folder) = std::env::var_os("FLUXWARP_SHADER_FOLDER").map(std::path::PathBuf::from) {
+        // `scripts/portability` hands the compute shaders to other compilers.
+        if let Some(folder) =
+            std::env::var_os("FLUXWARP_SHADER_FOLDER").filter(|_| is_compute).map(std::path::PathBuf::from)
+        {
             let files =
                 [("wgsl", wgsl.as_bytes()), ("hlsl", direct3d.as_bytes()), ("spv", bytemuck::cast_slice(&spirv))];
             for (ending, bytes) in files {
@@ -160,14 +207,14 @@ fn files_in(folder: &Path, prefix: &str) -> BTreeSet<String> {
 #[test]
 fn every_file_is_part_of_some_shader() {
     let used: BTreeSet<_> =
-        all_shaders().iter().flat_map(Shader::files).map(|(name, _)| format!("{name}.wgsl")).collect();
+        all_texts().iter().flat_map(Shader::files).map(|(name, _)| format!("{name}.wgsl")).collect();
     assert_eq!(used, files_in(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders")), ""));
 }
 
 #[test]
 fn every_file_compiles_from_its_own_directives() {
     let mut checked = BTreeSet::new();
-    for shader in all_shaders() {
+    for shader in all_texts() {
         for (name, _) in shader.files() {
             let alone = Shader::new(name, shader.defines.clone());
             let files = alone.files();
@@ -190,13 +237,33 @@ fn every_file_compiles_from_its_own_directives() {
 #[test]
 fn every_file_declares_exactly_the_params_that_it_uses() {
     let params = |text| directives(text, "#param ").flat_map(str::split_whitespace);
-    let files: BTreeSet<_> = all_shaders().iter().flat_map(Shader::files).collect();
+    let files: BTreeSet<_> = all_texts().iter().flat_map(Shader::files).collect();
     let all_params: BTreeSet<_> = files.iter().flat_map(|(_, text)| params(text)).collect();
     for (name, text) in files {
         let code = text.lines().filter_map(|line| line.split('#').next()?.split("//").next());
         let words = code.flat_map(|line| line.split(|letter: char| !letter.is_alphanumeric() && letter != '_'));
         let used: BTreeSet<_> = words.filter(|word| all_params.contains(word)).collect();
         assert_eq!(used, params(text).collect(), "{name}");
+    }
+}
+
+#[test]
+fn the_published_gather_stands_alone_and_measures_with_the_engines_own_text() {
+    let field = field_defines(Weighting::Flux, true, false, "mesh", None);
+    let defines = gathering_defines(Corners::Field(field), Weighting::Flux);
+    let engine =
+        Shader::new("gather/pixels", defines.and(variant(false).defines(Reads::Buffer, Writes::Buffer))).files();
+    for input in GATHER_INPUTS {
+        let shader = library_shader(input);
+        let (module, _) = compile(&shader, &crate::gather_wgsl(input));
+        let functions = module.functions.iter().map(|(_, function)| &function.name);
+        let names = functions
+            .chain(module.types.iter().map(|(_, found)| &found.name))
+            .chain(module.constants.iter().map(|(_, constant)| &constant.name))
+            .chain(module.global_variables.iter().map(|(_, variable)| &variable.name));
+        assert!(names.flatten().all(|name| name.to_lowercase().starts_with("fluxwarp")));
+        assert_eq!(module.global_variables.len(), usize::from(matches!(input, GatherInput::Buffer { .. })));
+        assert!(shader.files().iter().all(|file| file.0.starts_with("library/") || engine.contains(file)));
     }
 }
 
@@ -229,7 +296,10 @@ fn host_and_shader_structs_have_the_same_layout() {
     let measure = &shader_for_device(flags(true), Kernel::WholePixel);
     let product = &product_shader(variant(false), Reads::Partials, Writes::Partials);
     assert_layout!(measure, "Triplet", Triplet: row, column, share, fill);
-    assert_layout!(product, "Frames", FrameUniforms: source_start, source_stride, target_start, target_stride, empty, zero, source_size, target_size);
+    assert_layout!(product, "Frames", FrameUniforms: source_start, source_stride, target_start, target_stride, empty, source_size, target_size, source_origin, target_origin, coverage_origin, zero, field);
+    assert_layout!(product, "FieldLayout", FieldUniforms: spacing, scale, entries, start);
+    let packing = &packing_shader(Packing::of(TextureFormat::R8Unorm).unwrap());
+    assert_layout!(packing, "Rows", RowsUniforms: size, origin, top, start, row_pitch, plane_pitch, mask, channel);
     let [gather, scatter] = &["gather/pixels", "scatter/field"].map(matrix_free_shader);
     assert_layout!(scatter, "Band", BandUniforms: first_pixel, pixels, rows, slot, registers, reaches, stage);
     assert_layout!(gather, "Part", PartUniforms: start, end, strip_length, registers, joins);

@@ -101,6 +101,19 @@ impl Raw {
         Ok(Self { shape, strides, is_flat: false, ..self.moved(-behind as isize) })
     }
 
+    /// Checks that no step between the samples that a caller's pointer leads to can overflow.
+    fn from_parts<S: Sample>(first: *mut S, shape: ViewShape, strides: Strides) -> Result<Self> {
+        check_sides(shape)?;
+        let steps = shape.axes(strides).map(|(side, stride)| (side - 1).saturating_mul(stride.unsigned_abs()));
+        let bytes = steps.into_iter().fold(1, usize::saturating_add).saturating_mul(size_of::<S>());
+        ensure!(
+            bytes <= isize::MAX as usize,
+            InvalidInput,
+            "an image of {shape} with {strides:?} cannot fit in memory"
+        );
+        Ok(Self { first: first.cast(), sample: S::TYPE, shape, strides, is_flat: false })
+    }
+
     fn moved(self, samples: isize) -> Self {
         Self { first: self.first.wrapping_offset(samples * self.sample.bytes() as isize), ..self }
     }
@@ -199,6 +212,15 @@ impl<'a> View<'a> {
     pub fn strided<S: Sample>(samples: &'a [S], shape: ViewShape, strides: Strides) -> Result<Self> {
         let flat = Self::flat(samples);
         Ok(Self { raw: flat.raw.strided(shape, strides)?, ..flat })
+    }
+
+    /// [`strided`](Self::strided) from a pointer to the first channel of the first pixel, for memory whose gaps belong
+    /// to someone else.
+    ///
+    /// # Safety
+    /// Every sample that the shape and the strides name must be an aligned `S` that is not written for `'a`.
+    pub unsafe fn from_raw_parts<S: Sample>(first: *const S, shape: ViewShape, strides: Strides) -> Result<Self> {
+        Ok(Self { raw: Raw::from_parts(first.cast_mut(), shape, strides)?, borrowed: PhantomData })
     }
 
     /// The part of this size whose first pixel is (x, y).
@@ -341,6 +363,14 @@ impl<'a, S: Sample> ViewMut<'a, S> {
     pub fn strided(samples: &'a mut [S], shape: ViewShape, strides: Strides) -> Result<Self> {
         let flat = Self::flat(samples);
         Ok(Self { raw: flat.raw.strided(shape, strides)?.without_overlap()?, ..flat })
+    }
+
+    /// As [`View::from_raw_parts`]. Strides by which two pixels could share a sample are refused.
+    ///
+    /// # Safety
+    /// Every sample that the shape and the strides name must be an aligned `S` that nothing else uses for `'a`.
+    pub unsafe fn from_raw_parts(first: *mut S, shape: ViewShape, strides: Strides) -> Result<Self> {
+        Ok(Self { raw: Raw::from_parts(first, shape, strides)?.without_overlap()?, borrowed: PhantomData })
     }
 
     /// As [`View::crop`]. Nothing outside the crop is written.

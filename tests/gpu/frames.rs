@@ -5,31 +5,9 @@ use fluxwarp::wgpu::{self, TextureFormat, TextureUsages};
 use fluxwarp::{Geometry, Grid, Input, Options, Output, Shapes, Transform, Warp, Weighting};
 
 use crate::support::*;
-use crate::{assert_agrees, buffer, expected, modest, planes_of, roomy, rows_of, submit, texture, tiny};
-
-/// How a warp gets onto the device: `DeviceWarp::new`, `DeviceWarp::build` or `LiveWarp`.
-#[derive(Clone, Copy, Debug)]
-enum Way {
-    Stored,
-    BuiltInPlace,
-    Live,
-}
-
-const WAYS: [Way; 3] = [Way::Stored, Way::BuiltInPlace, Way::Live];
-
-fn record(gpu: &Gpu, way: Way, geometry: &Geometry<'_>, weighting: Weighting, frames: &Frames) {
-    submit(gpu, |encoder| match way {
-        Way::Live => LiveWarp::new(gpu, weighting).record(encoder, geometry, frames).unwrap(),
-        Way::BuiltInPlace => {
-            let warp = DeviceWarp::build(gpu, geometry, &Options::new().weighting(weighting)).unwrap();
-            warp.bind(frames).unwrap().record(encoder).unwrap();
-        }
-        Way::Stored => {
-            let warp = Warp::new(geometry, &cpu().weighting(weighting)).unwrap();
-            DeviceWarp::new(gpu, &warp).unwrap().bind(frames).unwrap().record(encoder).unwrap();
-        }
-    });
-}
+use crate::{
+    WAYS, Way, assert_agrees, buffer, expected, modest, planes_of, record, roomy, rows_of, submit, texture, tiny,
+};
 
 /// Warps from buffer to buffer, and returns the image and its coverage.
 fn warped(gpu: &Gpu, way: Way, geometry: &Geometry<'_>, weighting: Weighting, image: &[f32]) -> [Vec<f32>; 2] {

@@ -5,18 +5,24 @@ mod support;
 
 mod building;
 mod coadd;
+mod coarse_fields;
+mod colour;
 mod exactness;
 mod faults;
 mod fields;
 mod frames;
 mod host_work;
+mod layouts;
+mod lifetime;
+mod own_shader;
 mod profiles;
+mod texels;
 
 use std::sync::Mutex;
 
-use fluxwarp::gpu::Gpu;
+use fluxwarp::gpu::{DeviceWarp, Frames, Gpu, LiveWarp};
 use fluxwarp::wgpu::{self, BufferUsages, Limits, TextureFormat, TextureUsages};
-use fluxwarp::{Backend, Geometry, Options, Output, Size, Weighting};
+use fluxwarp::{Backend, Geometry, Options, Output, Size, Warp, Weighting};
 
 /// A new device as an application would make it, or `None` if GPU tests are to be skipped.
 fn device(required_limits: Limits) -> Option<Gpu> {
@@ -110,6 +116,30 @@ fn submit(gpu: &Gpu, record: impl FnOnce(&mut wgpu::CommandEncoder)) {
     let mut encoder = gpu.device().create_command_encoder(&Default::default());
     record(&mut encoder);
     gpu.queue().submit([encoder.finish()]);
+}
+
+/// How a warp gets onto the device: `DeviceWarp::new`, `DeviceWarp::build` or `LiveWarp`.
+#[derive(Clone, Copy, Debug)]
+enum Way {
+    Stored,
+    BuiltInPlace,
+    Live,
+}
+
+const WAYS: [Way; 3] = [Way::Stored, Way::BuiltInPlace, Way::Live];
+
+fn record(gpu: &Gpu, way: Way, geometry: &Geometry<'_>, weighting: Weighting, frames: &Frames) {
+    submit(gpu, |encoder| match way {
+        Way::Live => LiveWarp::new(gpu, weighting).record(encoder, geometry, frames).unwrap(),
+        Way::BuiltInPlace => {
+            let warp = DeviceWarp::build(gpu, geometry, &Options::new().weighting(weighting)).unwrap();
+            warp.bind(frames).unwrap().record(encoder).unwrap();
+        }
+        Way::Stored => {
+            let warp = Warp::new(geometry, &support::cpu().weighting(weighting)).unwrap();
+            DeviceWarp::new(gpu, &warp).unwrap().bind(frames).unwrap().record(encoder).unwrap();
+        }
+    });
 }
 
 /// The image and its coverage, by the reference backend.

@@ -52,31 +52,40 @@ struct Sides {
     way: vec4<f32>,
     // For each side, the heights at which it begins, passes the two inner lines, and ends.
     heights: mat4x4<f32>,
+    // For the window's top, its two inner lines and its bottom, the x at which each side meets it or ends short of it.
+    crossings: mat4x4<f32>,
+    has_third_row: bool,
 }
 
 // The column that each of a side's pieces in a row counts for. The last is the side's part beyond the middle cell.
 const PIECE_COLUMNS = vec4(0, 1, 2, 1);
 
-// Adds the pieces that a side has in a row. `above` and `below` are where the sides meet the row's top and bottom, or
-// end short of those.
-fn plus_side(so_far: Integrals, sides: Sides, side: i32, row: i32, above: vec4<f32>, below: vec4<f32>) -> Integrals {
-    let one_x = vec4(held(vec4(above[side]), PIECE_COLUMNS).xyz, 1.0);
-    let other_x = vec4(held(vec4(below[side]), PIECE_COLUMNS).xyz, 1.0);
+// Adds the pieces that a side has in a row.
+fn plus_side(so_far: Integrals, sides: Sides, side: i32, row: i32) -> Integrals {
+    let one_x = vec4(held(vec4(sides.crossings[row][side]), PIECE_COLUMNS).xyz, 1.0);
+    let other_x = vec4(held(vec4(sides.crossings[row + 1][side]), PIECE_COLUMNS).xyz, 1.0);
     let ys = held(sides.heights[side], vec4(row));
     return plus_pieces(so_far, Pieces(vec4(sides.way[side]), one_x, other_x, ys.xyzz, ys.yzww));
 }
 
+struct RowOverlaps {
+    left: Overlap,
+    middle: Overlap,
+    right: Overlap,
+}
+
 // Going side by side takes fewer registers than going cell by cell.
-fn measure_row(sides: Sides, row: i32, above: vec4<f32>, below: vec4<f32>) {
-    var parts = plus_side(Integrals(), sides, 0, row, above, below);
-    parts = plus_side(parts, sides, 1, row, above, below);
-    parts = plus_side(parts, sides, 2, row, above, below);
-    parts = plus_side(parts, sides, 3, row, above, below);
+fn overlaps_in_row(sides: Sides, row: i32) -> RowOverlaps {
+    var parts = plus_side(Integrals(), sides, 0, row);
+    parts = plus_side(parts, sides, 1, row);
+    parts = plus_side(parts, sides, 2, row);
+    parts = plus_side(parts, sides, 3, row);
     let top = select(0.0, sides.origin.y, row == 0);
-    let first = sides.first_cell + vec2(0, row);
-    take_from_window(first, overlap_of(parts, PIECE_COLUMNS == vec4(0), vec2(sides.origin.x, top)), 3 * row);
-    take_from_window(first + vec2(1, 0), overlap_of(parts, PIECE_COLUMNS == vec4(1), vec2(0.0, top)), 3 * row + 1);
-    take_from_window(first + vec2(2, 0), overlap_of(parts, PIECE_COLUMNS == vec4(2), vec2(0.0, top)), 3 * row + 2);
+    return RowOverlaps(
+        overlap_of(parts, PIECE_COLUMNS == vec4(0), vec2(sides.origin.x, top)),
+        overlap_of(parts, PIECE_COLUMNS == vec4(1), vec2(0.0, top)),
+        overlap_of(parts, PIECE_COLUMNS == vec4(2), vec2(0.0, top)),
+    );
 }
 
 // The v at which sides from (u, v) to (u + du, v + dv) pass the line where u is `line`, or end short of it.
@@ -84,7 +93,7 @@ fn passing(line: f32, u: vec4<f32>, du: vec4<f32>, v: vec4<f32>, dv: vec4<f32>) 
     return v + saturate((line - u) * reciprocal(du)) * dv;
 }
 
-fn measure_window(outline: Outline) {
+fn sides_of(outline: Outline) -> Sides {
     let x = axis_of(outline.x);
     let y = axis_of(outline.y);
     let is_back = x.corners.yzwx < x.corners;
@@ -96,14 +105,28 @@ fn measure_window(outline: Outline) {
     let rise = end - start;
     let heights = mat4x4(start, passing(0.0, left, run, start, rise), passing(1.0, left, run, start, rise), end);
     let way = select(vec4(1.0), vec4(-1.0), is_back);
-    let sides = Sides(vec2(x.first_cell, y.first_cell), vec2(x.origin, y.origin), way, transpose(heights));
     let upper = passing(0.0, start, rise, left, run);
     let lower = passing(1.0, start, rise, left, run);
     let climbs = rise < vec4(0.0);
+    let crossings = mat4x4(select(left, right, climbs), upper, lower, select(right, left, climbs));
+    let has_third_row = any(y.corners > vec4(1.0));
+    return Sides(vec2(x.first_cell, y.first_cell), vec2(x.origin, y.origin), way, transpose(heights), crossings, has_third_row);
+}
+
+fn measure_row(sides: Sides, row: i32) {
+    let overlaps = overlaps_in_row(sides, row);
+    let first = sides.first_cell + vec2(0, row);
+    take_from_window(first, overlaps.left, 3 * row);
+    take_from_window(first + vec2(1, 0), overlaps.middle, 3 * row + 1);
+    take_from_window(first + vec2(2, 0), overlaps.right, 3 * row + 2);
+}
+
+fn measure_window(outline: Outline) {
+    let sides = sides_of(outline);
     // As a strip goes down, the lower row is the one that is not yet in the cache, so its reads have longest to wait.
-    if any(y.corners > vec4(1.0)) {
-        measure_row(sides, 2, lower, select(right, left, climbs));
+    if sides.has_third_row {
+        measure_row(sides, 2);
     }
-    measure_row(sides, 1, upper, lower);
-    measure_row(sides, 0, select(left, right, climbs), upper);
+    measure_row(sides, 1);
+    measure_row(sides, 0);
 }

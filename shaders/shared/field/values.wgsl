@@ -1,15 +1,9 @@
-// The values of an application's own field, which may hold any bits at all.
+// Edges from an application's own numbers, which may hold any bits at all.
 
-#import shared/frames
 #import shared/outline
-#param IS_BACKWARD
 
 // The bits of 1e9. Beyond that, the number of a cell could overflow.
 const FURTHEST_BITS = 0x4e6e6b28u;
-
-fn mapped_size() -> vec2<u32> {
-    return select(frames.source_size, frames.target_size, IS_BACKWARD);
-}
 
 fn are_usable(bits: vec4<u32>) -> bool {
     return all((bits & vec4(0x7fffffffu)) <= vec4(FURTHEST_BITS));

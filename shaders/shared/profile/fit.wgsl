@@ -3,6 +3,7 @@
 // TAPS holds the filters' factors for the slope (x) and the curvature (y), by reach and then by distance. Loops over
 // them are written out, since a compiler that did not unroll those would keep the neighbours in memory.
 
+#import shared/colour
 #import shared/finite
 #import shared/frames
 #import shared/profile/terms
@@ -17,7 +18,7 @@ struct Step {
 
 fn step_to(at: vec2<i32>, own: vec4<f32>) -> Step {
     let nearest = min(vec2<u32>(at), frames.source_size - 1u);
-    let bits = fetch_bits(place_at(nearest, frames.source_size));
+    let bits = levels_of(fetch_bits(place_at(nearest, frames.source_size)));
     return Step(accumulator_of(bits).sum - own, are_finite(bits) & vec4(all(nearest == vec2<u32>(at))));
 }
 
@@ -104,9 +105,10 @@ fn undershoot(slope: vec4<f32>, curvature: vec4<f32>) -> vec4<f32> {
 fn fit_profile(place: Place) -> Profile {
     let at = vec2<i32>(place.at);
     let bits = fetch_bits(place);
-    let own = accumulator_of(bits).sum;
-    let in_row = pairs_along(at, vec2(1, 0), own, are_finite(bits));
-    let in_column = pairs_along(at, vec2(0, 1), own, are_finite(bits));
+    let levels = levels_of(bits);
+    let own = accumulator_of(levels).sum;
+    let in_row = pairs_along(at, vec2(1, 0), own, are_finite(levels));
+    let in_column = pairs_along(at, vec2(0, 1), own, are_finite(levels));
     let across = fit_axis(in_row);
     let down = fit_axis(in_column);
     let uv = fit_cross_term(at, own, array(in_row[0].are_valid & in_column[0].are_valid, in_row[1].are_valid & in_column[1].are_valid));

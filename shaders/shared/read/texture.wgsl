@@ -1,12 +1,14 @@
 // Reads source channels from a texture, whose texels have components of the type `Texel`.
 
+#import shared/colour
 #import shared/frames
-#param IS_ALWAYS_FINITE Texel
+#param HAS_ORIGIN IS_ALWAYS_FINITE Texel
 
 @group(0) @binding(2) var source: texture_2d<Texel>;
 
 fn fetch_bits(place: Place) -> vec4<u32> {
-    return bitcast<vec4<u32>>(vec4<f32>(textureLoad(source, place.at, 0)));
+    let at = place.at + select(vec2(0u), frames.source_origin, HAS_ORIGIN);
+    return bitcast<vec4<u32>>(premultiplied(vec4<f32>(textureLoad(source, at, 0))));
 }
 
 fn fetch(place: Place) -> Accumulator {

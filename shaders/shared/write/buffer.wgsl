@@ -1,5 +1,6 @@
 // Writes target planes to a buffer of f32.
 
+#import shared/coverage
 #import shared/frames
 #import shared/write/coverage/{COVERAGE}
 #param PLANES

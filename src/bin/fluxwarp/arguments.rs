@@ -10,6 +10,7 @@ use fluxwarp::{Backend, Options, Precision, Profile, Size, Weighting, Wrap};
 
 use crate::coadd::CoaddArguments;
 use crate::numbers;
+use crate::shader::ShaderArguments;
 
 /// Exact, flux-conserving image warping.
 ///
@@ -42,6 +43,11 @@ pub enum Command {
   fluxwarp coadd m.fits *_flt.fits --hdu 'SCI,*' --error-hdu ERR --mask-hdu DQ --exposure-keyword EXPTIME \\
       --inverse-variance --background subtract --combine clip --extensions")]
     Coadd(Box<CoaddArguments>),
+    /// Print the exact gather as a function for your own shader
+    #[command(after_help = "Examples:
+  fluxwarp shader > gather.wgsl
+  fluxwarp shader --language glsl --input buffer --binding 2")]
+    Shader(ShaderArguments),
     /// List the processor's SIMD levels and the GPU adapters
     Devices {
         /// Check each adapter's accuracy and speed against the reference backend
@@ -370,7 +376,7 @@ impl Command {
             Self::Weights(arguments) => arguments.engine.threads,
             Self::Coadd(arguments) => arguments.engine.threads,
             Self::Unwarp(arguments) => arguments.threads,
-            Self::Devices { .. } | Self::Demo { .. } => None,
+            Self::Shader(_) | Self::Devices { .. } | Self::Demo { .. } => None,
         }
     }
 }

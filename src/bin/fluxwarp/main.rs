@@ -9,6 +9,7 @@ mod files;
 mod flags;
 mod geometry;
 mod numbers;
+mod shader;
 mod summary;
 mod unwarp;
 mod warp;
@@ -82,6 +83,7 @@ fn run(command: &Command) -> Outcome {
         Command::Weights(arguments) => weights::run(arguments, &console),
         Command::Unwarp(arguments) => unwarp::run(arguments, &console),
         Command::Coadd(arguments) => coadd::run(arguments, &console),
+        Command::Shader(arguments) => shader::run(arguments),
         Command::Devices { check } => devices::run(*check),
         Command::Demo { folder } => demo::run(folder),
     }

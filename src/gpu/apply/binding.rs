@@ -5,15 +5,17 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use wgpu::{BindingResource, Buffer, TextureView};
 
-use super::frames::{Holder, Target, is_always_finite, storage_format, texel_type};
-use super::prepare::{Companion, Preparer};
-use super::scratch::term_format;
+use super::field::FieldUniforms;
+use super::format::{component_type, storage_name};
+use super::frames::Target;
+use super::image::Window;
+use super::scratch::float_format;
 use super::variant::TOTAL_BYTES;
-use super::{Frames, Reads, Scratch, Variant, Writes};
+use super::{Reads, Scratch, Variant, Writes};
 use crate::error::ensure;
 use crate::gpu::device::transfer::{Bindings, Dispatch, Upload, bind_items, bindable_items, bytes_of};
 use crate::gpu::device::{Defines, Gpu, Shader};
-use crate::{Error, Profile, Result, Size, Weighting};
+use crate::{Error, Profile, Result, Size};
 
 /// The most planes in one dispatch, which carries them as a vec4.
 pub const MOST_PLANES: usize = 4;
@@ -28,11 +30,55 @@ pub struct FrameUniforms {
     pub source_stride: u32,
     pub target_start: u32,
     pub target_stride: u32,
-    pub empty: u32,
-    pub zero: u32,
+    pub empty: [u32; 4],
     pub source_size: [u32; 2],
     pub target_size: [u32; 2],
-    unused: [u32; 2],
+    pub source_origin: [u32; 2],
+    pub target_origin: [u32; 2],
+    pub coverage_origin: [u32; 2],
+    pub zero: u32,
+    unused: u32,
+    pub field: FieldUniforms,
+}
+
+/// An image in a form that a warp's own shaders read or write.
+#[derive(Clone, Debug)]
+pub enum Holder {
+    /// Planes of f32 that begin the buffer, and have no padding.
+    Buffer(Buffer),
+    Texture(Window),
+}
+
+impl Holder {
+    /// Refuses to write an image that is among those `used` already, and adds it to them.
+    pub fn check_unused(&self, name: &str, used: &mut Vec<Self>) -> Result<()> {
+        let is_repeated = used.iter().any(|other| match (self, other) {
+            (Self::Buffer(one), Self::Buffer(other)) => one == other,
+            (Self::Texture(one), Self::Texture(other)) => one.shares_image_with(other),
+            _ => false,
+        });
+        let kind = if let Self::Buffer(_) = self { "buffer" } else { "texture" };
+        ensure!(!is_repeated, InvalidInput, "the {name} {kind} is given twice; a warp cannot work in place");
+        used.push(self.clone());
+        Ok(())
+    }
+
+    fn origin(&self) -> [u32; 2] {
+        if let Self::Texture(window) = self { window.origin } else { [0; 2] }
+    }
+}
+
+/// The image that a warp reads.
+pub struct Reading {
+    pub holder: Holder,
+    /// Whether it is known to have no missing pixel.
+    pub is_finite: bool,
+}
+
+impl Reading {
+    pub fn of_planes(planes: &Buffer) -> Self {
+        Self { holder: Holder::Buffer(planes.clone()), is_finite: false }
+    }
 }
 
 /// Binds one source that a warp reads to one target that it writes, such as the frames' values, or their variance.
@@ -40,8 +86,10 @@ pub struct FrameUniforms {
 pub struct Binder<'a> {
     pub gpu: &'a Gpu,
     source: Holder,
-    target: Target,
+    target: Target<Holder>,
     pub sizes: [Size; 2],
+    /// The bits that each plane gets where no valid source pixel reaches.
+    empty: Vec<u32>,
     /// The bytes of one pixel of one plane, in a source buffer and in a target buffer.
     pixel_bytes: [usize; 2],
     /// The texture that holds the profiles of a group of planes, once [`fit`](Self::fit) has filled it.
@@ -54,92 +102,56 @@ pub struct Binder<'a> {
 }
 
 impl<'a> Binder<'a> {
-    /// Checks the frames. Returns the dispatches that prepare them, and a binder for the values, then one for any
-    /// variance. Call this inside [`Gpu::guarded`].
-    pub fn all(
-        gpu: &'a Gpu,
-        frames: &Frames,
-        sizes: [Size; 2],
-        weighting: Weighting,
-        profile: Profile,
-        scratch: &mut Scratch,
-    ) -> Result<(Vec<Dispatch>, Vec<Self>)> {
-        frames.check(gpu, sizes)?;
-        ensure!(
-            profile == Profile::Flat || frames.variance.is_none(),
-            Unsupported,
-            "on the GPU, a variance needs flat pixels; a `Warp` carries it under the profile `smooth`"
-        );
-        let frame = &frames.source;
-        let (planes, is_mean, has_weights) = (frames.planes, weighting == Weighting::Mean, frame.weights.is_some());
-        let variant = Variant { planes, is_mean, has_weights, profile, ..Variant::default() };
-        let of_values = |source| Self::new(gpu, source, frames.target.clone(), sizes, frames.fill, variant);
-        let source = match &frame.values {
-            Holder::Buffer(source) if frames.needs_preparing() => source,
-            source => return Ok((Vec::new(), vec![of_values(source.clone())?])),
-        };
-        let mut preparer = Preparer { gpu, size: sizes[0], planes, dispatches: Vec::new() };
-        let weights = frame.weights.as_ref().map(|weights| Companion::Weights(weights, frame.has_weight_planes));
-        let companion = weights.or(frames.variance.as_ref().map(|[source, _]| Companion::Other(source)));
-        let [for_values, for_variance] = &mut scratch.prepared;
-        let values = preparer.prepare(source, frame.is_u16, frame.mask.as_ref(), companion, for_values)?;
-        let mut binders = vec![of_values(Holder::Buffer(values.clone()))?];
-        if let Some([source, target]) = &frames.variance {
-            let variance = preparer.prepare(source, false, None, Some(Companion::Other(&values)), for_variance)?;
-            let target = Target::Image { values: Holder::Buffer(target.clone()), coverage: None };
-            binders.push(Self::new(
-                gpu,
-                Holder::Buffer(variance),
-                target,
-                sizes,
-                None,
-                Variant { squares: true, ..variant },
-            )?);
-        }
-        Ok((preparer.dispatches, binders))
-    }
-
     /// A binder that reads the totals of a co-add, and writes an image of the same size.
     pub fn of_totals(
         gpu: &'a Gpu,
         totals: &Buffer,
-        image: Target,
+        image: Target<Holder>,
         size: Size,
-        planes: usize,
         empty: f32,
+        variant: Variant,
     ) -> Result<Self> {
-        let variant = Variant { planes, ..Variant::default() };
-        let binder = Self::new(gpu, Holder::Buffer(totals.clone()), image, [size; 2], Some(empty.to_bits()), variant)?;
+        let (empty, variant) = (vec![empty.to_bits(); variant.planes], Variant { has_fill: true, ..variant });
+        let binder = Self::new(gpu, Reading::of_planes(totals), image, [size; 2], empty, variant)?;
         Ok(Self { pixel_bytes: [TOTAL_BYTES, 4], ..binder })
     }
 
-    fn new(
+    /// The target's values and coverage are both in buffers, or both in textures that a shader can write.
+    pub fn new(
         gpu: &'a Gpu,
-        source: Holder,
-        target: Target,
+        Reading { holder: source, is_finite }: Reading,
+        target: Target<Holder>,
         sizes: [Size; 2],
-        fill: Option<u32>,
+        empty: Vec<u32>,
         variant: Variant,
     ) -> Result<Self> {
+        let [source_size, target_size] = sizes.map(|size| [size.width as u32, size.height as u32]);
+        let source_origin = source.origin();
+        let mut uniforms = FrameUniforms { source_size, target_size, source_origin, ..Default::default() };
         let reads = match &source {
             Holder::Buffer(_) => Reads::Buffer,
-            Holder::Texture(view) => Reads::Texture(texel_type(view)?, is_always_finite(view)),
+            Holder::Texture(window) => {
+                Reads::Texture { texel: component_type(window.format)?, is_finite, has_origin: source_origin != [0; 2] }
+            }
         };
         let (writes, has_coverage) = match &target {
             Target::Totals { .. } => (Writes::Totals, true),
-            Target::Image { values: Holder::Buffer(_), coverage } => (Writes::Buffer, coverage.is_some()),
-            Target::Image { values: Holder::Texture(values), coverage } => {
-                let of_coverage = if let Some(Holder::Texture(coverage)) = coverage { coverage } else { values };
-                (Writes::Texture([storage_format(values)?, storage_format(of_coverage)?]), coverage.is_some())
+            Target::Image { values, coverage } => {
+                let images = [values, coverage.as_ref().unwrap_or(values)];
+                [uniforms.target_origin, uniforms.coverage_origin] = images.map(Holder::origin);
+                let formats = images.map(|image| match image {
+                    Holder::Texture(window) => storage_name(window.format),
+                    Holder::Buffer(_) => None,
+                });
+                let writes =
+                    formats[0].zip(formats[1]).map_or(Writes::Buffer, |formats| Writes::Texture(formats.into()));
+                (writes, coverage.is_some())
             }
         };
         let pixel_bytes =
             [if variant.has_weights { 8 } else { 4 }, if let Writes::Totals = writes { TOTAL_BYTES } else { 4 }];
-        let empty = fill.unwrap_or(if variant.is_mean { f32::NAN.to_bits() } else { 0 });
-        let variant = Variant { has_coverage, has_fill: fill.is_some(), ..variant };
-        let [source_size, target_size] = sizes.map(|size| [size.width as u32, size.height as u32]);
-        let uniforms = FrameUniforms { empty, source_size, target_size, ..Default::default() };
-        Ok(Self { gpu, source, target, sizes, pixel_bytes, terms: None, uniforms, reads, writes, variant })
+        let variant = Variant { has_coverage, ..variant };
+        Ok(Self { gpu, source, target, sizes, empty, pixel_bytes, terms: None, uniforms, reads, writes, variant })
     }
 
     /// This binder, or one for the values and one for the coverage if the device cannot bind both beside this many
@@ -190,7 +202,7 @@ impl<'a> Binder<'a> {
 
     /// The most consecutive pixels of one plane that can be bound, of the source (`side` is 0) or of the target (1).
     pub fn longest(&self, side: usize) -> usize {
-        let is_texture = [matches!(self.reads, Reads::Texture(..)), matches!(self.writes, Writes::Texture(_))][side];
+        let is_texture = [matches!(self.reads, Reads::Texture { .. }), matches!(self.writes, Writes::Texture(_))][side];
         if is_texture {
             return usize::MAX;
         }
@@ -223,6 +235,13 @@ impl<'a> Binder<'a> {
             together = together.min(room.checked_div(self.plane_span(side)).unwrap_or(MOST_PLANES).saturating_add(1));
         }
         let planes = self.variant.planes;
+        ensure!(
+            together >= planes || !matches!(self.writes, Writes::Texture(_)),
+            LimitExceeded,
+            "{planes} planes of {} do not fit one storage binding of this device, as they must to become the channels \
+             of a texture; interleave them",
+            self.sizes[0]
+        );
         Ok((0..planes).step_by(together).map(|first| first..planes.min(first + together)).collect())
     }
 
@@ -244,7 +263,8 @@ impl<'a> Binder<'a> {
 
     /// Binds these pixels of the target planes and of any coverage, as [`source`](Self::source) does.
     pub fn target(&self, planes: &Range<usize>, pixels: &Range<usize>, uniforms: &mut FrameUniforms) -> Bindings<'_> {
-        let FrameUniforms { target_start, target_stride, .. } = uniforms;
+        let FrameUniforms { target_start, target_stride, empty, .. } = uniforms;
+        empty[..planes.len()].copy_from_slice(&self.empty[planes.clone()]);
         match &self.target {
             Target::Image { values, coverage } => (3..)
                 .zip([values].into_iter().chain(coverage))
@@ -266,7 +286,7 @@ impl<'a> Binder<'a> {
         place: (&mut u32, &mut u32),
     ) -> BindingResource<'h> {
         match image {
-            Holder::Texture(view) => BindingResource::TextureView(view),
+            Holder::Texture(window) => BindingResource::TextureView(&window.view),
             Holder::Buffer(buffer) => self.bind_buffer(buffer, side, planes, pixels, place),
         }
     }
@@ -291,6 +311,6 @@ impl<'a> Binder<'a> {
 
 /// The shader that fits profiles into a texture for this many planes in all. `defines` are those of some of the planes.
 pub fn fitting_shader(defines: Defines, planes: usize) -> Shader {
-    let (_, format) = term_format(planes);
+    let (_, format) = float_format(planes);
     Shader::new("prepare/profiles", defines.alias("TermTexture", format!("texture_storage_2d_array<{format}, write>")))
 }

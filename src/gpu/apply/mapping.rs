@@ -67,12 +67,12 @@ impl<'a> Mapping<'a> {
             // The sizes say how large the pixels are likely to be.
             let cells = 9f64.max(sizes[0].pixels() as f64 / sizes[1].pixels() as f64);
             kind.gather = Some(Gathering {
-                defines: gathering_defines(Corners::Field(field.defines(weighting)), weighting),
+                defines: gathering_defines(Corners::Field(field.defines(weighting)?), weighting),
                 strip_length: strip_length(sizes[1], cells, most_per_invocation(LONGEST_STRIP, sizes[0])),
             });
         } else {
             kind.scatter =
-                Some(scattering_defines(field.defines(weighting), most_per_invocation(STRIP_LENGTH, sizes[1])));
+                Some(scattering_defines(field.defines(weighting)?, most_per_invocation(STRIP_LENGTH, sizes[1])));
         }
         Ok(Self { kind, description: Description::Field(frame), counts: PixelCounts::default() })
     }
@@ -86,6 +86,20 @@ impl<'a> Mapping<'a> {
             ..Kind::new(geometry.sizes(), weighting, geometry.profile)
         };
         Some(Self { kind, description: Description::Matrix(matrix), counts: PixelCounts::default() })
+    }
+
+    /// For a matrix, mappings with each shader that another matrix in the same direction may need. They serve only to
+    /// have those compiled.
+    pub fn of_like_matrices(&self, is_backward: bool) -> Vec<Mapping<'static>> {
+        let (Description::Matrix(matrix), Some(own)) = (&self.description, &self.kind.gather) else {
+            return Vec::new();
+        };
+        let with = |defines| Mapping {
+            kind: Kind { gather: Some(Gathering { defines, ..own.clone() }), ..self.kind.clone() },
+            description: Description::Matrix(matrix.clone()),
+            counts: self.counts,
+        };
+        MatrixMap::all_defines(is_backward, self.kind.weighting, self.kind.profile).map(with).collect()
     }
 
     /// The blocks' irregular ones must have been listed.

@@ -26,7 +26,7 @@ const PARTS: usize = 6;
 /// A row of a matrix: the factors of x, y and 1.
 type Row = [f64; 3];
 
-/// `Form` in `gather/corners/matrix.wgsl`.
+/// `Form` in `shared/forms.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Form {
@@ -47,6 +47,7 @@ pub struct MatrixUniforms {
     unused: f32,
 }
 
+#[derive(Clone)]
 pub struct MatrixMap {
     pub uniforms: MatrixUniforms,
     pub defines: Defines,
@@ -65,9 +66,7 @@ impl MatrixMap {
             && !geometry.lattice.is_periodic()
             && geometry.lattice.snap_distance() <= DEVICE_SNAP
             && (!has_perspective || (geometry.subdivision == 1 && geometry.refinement.is_none()));
-        // These two follow the shape of each source pixel in the target, which the gather does not see.
-        let needs_mapped_pixels = has_tilt && (weighting == Weighting::Hemipixel || geometry.profile != Profile::Flat);
-        if !is_plain || needs_mapped_pixels {
+        if !is_plain || (has_tilt && needs_mapped_pixels(weighting, geometry.profile)) {
             return None;
         }
 
@@ -129,6 +128,22 @@ impl MatrixMap {
             most_cells,
         })
     }
+
+    /// The defines of every gather of a matrix in this direction.
+    pub fn all_defines(is_backward: bool, weighting: Weighting, profile: Profile) -> impl Iterator<Item = Defines> {
+        // Whether the matrix is upright, has perspective, and fits the window.
+        let kinds = [[true, false, true], [false, false, true], [false; 3], [false, true, true], [false, true, false]];
+        kinds.into_iter().filter_map(move |[is_upright, has_perspective, fits_window]| {
+            let has_tilt = has_perspective && !is_backward;
+            let corners = Corners::Matrix { is_upright, has_perspective, has_tilt, fits_window };
+            (!(has_tilt && needs_mapped_pixels(weighting, profile))).then(|| gathering_defines(corners, weighting))
+        })
+    }
+}
+
+/// Whether results follow the shape that each source pixel has in the target, which the gather does not see.
+fn needs_mapped_pixels(weighting: Weighting, profile: Profile) -> bool {
+    weighting == Weighting::Hemipixel || profile != Profile::Flat
 }
 
 impl Form {

@@ -5,11 +5,12 @@ use std::ops::Range;
 use wgpu::Buffer;
 
 use super::blocks::{Blocks, ScatteredBlock};
+use super::convert::Delivery;
 use super::gather::Gather;
 use super::mapping::{Description, Kind};
 use super::scatter::{DIGIT_MASK_BYTES, SLOTS, Scatter};
 use super::tally::Tally;
-use super::{Binder, Frames, Mapping, Recorder, Scratch};
+use super::{Arrangement, Binder, Frames, Mapping, Recorder, Scratch};
 use crate::Result;
 use crate::error::ensure;
 use crate::gpu::device::Gpu;
@@ -37,6 +38,7 @@ struct Band {
 pub struct Program {
     gpu: Gpu,
     steps: Vec<Step>,
+    pub delivery: Delivery,
     description: Upload,
     /// The scatter's sums, and their size.
     sums: Option<(Buffer, usize)>,
@@ -55,7 +57,7 @@ enum Described {
 }
 
 impl Program {
-    /// Call this inside [`Gpu::guarded`].
+    /// The frames' canvases must have been split off. Call this inside [`Gpu::guarded`].
     pub fn new(
         gpu: &Gpu,
         mapping: &Mapping<'_>,
@@ -65,8 +67,12 @@ impl Program {
     ) -> Result<Self> {
         ensure!(frames.variance.is_none(), Unsupported, "variance needs a fixed geometry; use a `DeviceWarp`");
         let kind = &mapping.kind;
-        let (preparation, binders) = Binder::all(gpu, frames, kind.sizes, kind.weighting, kind.profile, scratch)?;
-        let binder = &binders[0];
+        let Arrangement { preparation, mut binders, delivery } =
+            Arrangement::new(gpu, frames, kind.sizes, kind.weighting, kind.profile, scratch)?;
+        let binder = &mut binders[0];
+        if let Some(field) = &kind.field {
+            binder.uniforms.field = field.uniforms(gpu)?;
+        }
         let bytes = match &mapping.description {
             Description::Blocks(_) => (mapping.bytes() / 4 * 5).next_multiple_of(8).min(gpu.binding_limit()),
             _ => mapping.bytes(),
@@ -74,6 +80,7 @@ impl Program {
         let mut program = Self {
             gpu: gpu.clone(),
             steps: preparation.into_iter().map(Step::Run).collect(),
+            delivery,
             description: Upload::without_token(scratch.description.with(gpu, bytes + Upload::TOKEN_BYTES), bytes),
             sums: None,
             most_overlaps: f64::INFINITY,
@@ -84,7 +91,7 @@ impl Program {
         let prefitting = binder.clone().prefitting(scratch);
         if let Some(defines) = &kind.scatter {
             // Beside a gather, the scatter has only a few listed overlaps, which are not worth a pass of fitting.
-            let own = if kind.gather.is_some() { binder } else { &prefitting };
+            let own = if kind.gather.is_some() { &*binder } else { &prefitting };
             program.add_scatter(&Scatter::new(own, defines, scratch)?, kind, scratch)?;
         }
         if kind.gather.is_some() {
@@ -207,7 +214,17 @@ impl Program {
             }
             advance(1.0 / self.steps.len() as f64)?;
         }
-        Ok(())
+        self.delivery.dispatches.iter().try_for_each(|dispatch| recorder.run(dispatch))
+    }
+
+    /// Every dispatch that a frame may run.
+    pub fn dispatches(&self) -> impl Iterator<Item = &Dispatch> {
+        let own = self.steps.iter().flat_map(|step| match step {
+            Step::Run(dispatch) => vec![dispatch],
+            Step::Band(band) => vec![&band.add, &band.resolve],
+            Step::Describe(_) => Vec::new(),
+        });
+        own.chain(&self.delivery.dispatches)
     }
 
     /// For each slot, the first block of a group that any band with that slot needs.
@@ -240,6 +257,11 @@ impl Programs {
     /// Programs for submissions that are ours to check.
     pub fn paced() -> Self {
         Self { is_paced: true, ..Self::default() }
+    }
+
+    /// Whether there is a program for these very frames.
+    pub fn has(&self, frames: &Frames) -> bool {
+        self.kept.iter().any(|((_, known, _), _)| known == frames)
     }
 
     /// Finds or makes the program for a frame. After a fault, any new scratch may be invalid, so none is kept.

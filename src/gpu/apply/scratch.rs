@@ -2,10 +2,11 @@
 
 use wgpu::{Buffer, BufferUsages, TextureFormat, TextureUsages, TextureView};
 
-use crate::Size;
 use crate::cpu::profile::TERMS;
+use crate::error::ensure;
 use crate::gpu::device::Gpu;
 use crate::gpu::device::transfer::buffer;
+use crate::{Result, Size};
 
 /// The most device memory that fitted profiles may take.
 const MOST_TERM_BYTES: usize = 1 << 30;
@@ -19,7 +20,11 @@ pub struct Scratch {
     pub tally: Room,
     /// The converted source, and its variance.
     pub prepared: [Room; 2],
-    terms: Option<TextureView>,
+    /// The source as a texture of f32.
+    pub unpacked: TextureRoom,
+    /// The values and the coverage, on their way to images that a warp cannot write in place.
+    pub warped: [TextureRoom; 2],
+    terms: TextureRoom,
 }
 
 /// A buffer that is replaced when a larger one is wanted. Programs that use the old one keep it.
@@ -34,29 +39,24 @@ impl Room {
     }
 }
 
-/// The format of a texture for the profiles of this many planes, and its WGSL name.
-pub fn term_format(planes: usize) -> (TextureFormat, &'static str) {
-    if planes == 1 { (TextureFormat::R32Float, "r32float") } else { (TextureFormat::Rgba32Float, "rgba32float") }
-}
+/// A texture that is replaced when another size or format is wanted. Programs that use the old one keep it.
+#[derive(Debug, Default)]
+pub struct TextureRoom(Option<TextureView>);
 
-impl Scratch {
-    /// A texture for the profiles of up to four planes, with a layer for each term; `None` if it would be too large.
-    pub fn terms(&mut self, gpu: &Gpu, size: Size, planes: usize) -> Option<TextureView> {
-        let (format, _) = term_format(planes);
-        let limits = gpu.limits();
-        let fits = size.width.max(size.height) <= limits.max_texture_dimension_2d as usize
-            && TERMS * 4 * usize::from(format.components()) * size.pixels() <= MOST_TERM_BYTES
-            && limits.max_texture_array_layers as usize >= TERMS
-            && limits.max_storage_textures_per_shader_stage > 0;
-        if !fits {
-            return None;
-        }
+impl TextureRoom {
+    pub fn with(&mut self, gpu: &Gpu, size: Size, layers: usize, format: TextureFormat) -> Result<TextureView> {
+        let longest = gpu.limits().max_texture_dimension_2d;
+        ensure!(
+            size.width.max(size.height) <= longest as usize,
+            LimitExceeded,
+            "an image of {size} in this layout passes through a texture, whose sides this device limits to {longest}"
+        );
         let size = wgpu::Extent3d {
             width: size.width as u32,
             height: size.height as u32,
-            depth_or_array_layers: TERMS as u32,
+            depth_or_array_layers: layers as u32,
         };
-        self.terms.take_if(|kept| (kept.texture().size(), kept.texture().format()) != (size, format));
+        self.0.take_if(|kept| (kept.texture().size(), kept.texture().format()) != (size, format));
         let descriptor = wgpu::TextureDescriptor {
             label: Some("fluxwarp"),
             size,
@@ -68,10 +68,26 @@ impl Scratch {
             view_formats: &[],
             texture_binding_view_dimension: None,
         };
-        Some(
-            self.terms
-                .get_or_insert_with(|| gpu.device().create_texture(&descriptor).create_view(&Default::default()))
-                .clone(),
-        )
+        Ok(self
+            .0
+            .get_or_insert_with(|| gpu.device().create_texture(&descriptor).create_view(&Default::default()))
+            .clone())
+    }
+}
+
+/// The format of a texture that has an f32 for each of up to four planes, and its WGSL name.
+pub fn float_format(planes: usize) -> (TextureFormat, &'static str) {
+    if planes == 1 { (TextureFormat::R32Float, "r32float") } else { (TextureFormat::Rgba32Float, "rgba32float") }
+}
+
+impl Scratch {
+    /// A texture for the profiles of up to four planes, with a layer for each term; `None` if it would be too large.
+    pub fn terms(&mut self, gpu: &Gpu, size: Size, planes: usize) -> Option<TextureView> {
+        let (format, _) = float_format(planes);
+        let limits = gpu.limits();
+        let fits = TERMS * 4 * usize::from(format.components()) * size.pixels() <= MOST_TERM_BYTES
+            && limits.max_texture_array_layers as usize >= TERMS
+            && limits.max_storage_textures_per_shader_stage > 0;
+        fits.then(|| self.terms.with(gpu, size, TERMS, format).ok())?
     }
 }

@@ -11,8 +11,13 @@ pub const TOTAL_BYTES: usize = 32;
 #[derive(Clone, Copy, Debug)]
 pub enum Reads {
     Buffer,
-    /// A texture whose texels have components of this WGSL type, and whether they are always finite.
-    Texture(&'static str, bool),
+    Texture {
+        /// The WGSL type of a texel's components.
+        texel: &'static str,
+        is_finite: bool,
+        /// The image does not begin at the texture's corner.
+        has_origin: bool,
+    },
     Partials,
 }
 
@@ -44,6 +49,12 @@ pub struct Variant {
     pub profile: Profile,
     /// The profiles' terms are in a texture, and need no fitting.
     pub is_prefitted: bool,
+    /// The last plane is opacity, which keeps its level even under a weighting that `conserves_flux`.
+    pub has_alpha: bool,
+    pub conserves_flux: bool,
+    pub encodes_srgb: bool,
+    /// The values go to a format that cannot hold NaN.
+    pub lacks_nan: bool,
 }
 
 impl Variant {
@@ -60,6 +71,10 @@ impl Variant {
             .flag("HAS_FILL", self.has_fill)
             .flag("SQUARES", self.squares)
             .flag("IS_COMPENSATED", self.is_compensated)
+            .flag("HAS_ALPHA", self.has_alpha)
+            .flag("OPACITY_BY_COVER", self.has_alpha && self.conserves_flux)
+            .flag("ENCODES_SRGB", self.encodes_srgb)
+            .flag("HOLDS_NAN", !self.lacks_nan)
             .flag("HAS_PROFILE", self.profile != Profile::Flat);
         if self.profile == Profile::Flat {
             return defines.choice("PROFILE", "flat").choice("OWN_PROFILE", "flat");
@@ -84,9 +99,10 @@ impl Reads {
         match self {
             Self::Buffer => source("buffer"),
             Self::Partials => source("partials"),
-            Self::Texture(texel, is_finite) => {
-                source("texture").alias("Texel", texel.into()).flag("IS_ALWAYS_FINITE", is_finite)
-            }
+            Self::Texture { texel, is_finite, has_origin } => source("texture")
+                .alias("Texel", texel.into())
+                .flag("IS_ALWAYS_FINITE", is_finite)
+                .flag("HAS_ORIGIN", has_origin),
         }
     }
 }

@@ -1,20 +1,20 @@
 //! A co-add that stays on the device.
 
 mod of_host;
+pub(super) mod resolve;
 mod totals;
 
 use wgpu::{Buffer, CommandEncoder, TextureView};
 
 pub(crate) use self::of_host::{Contribution, HostFrames};
+use self::resolve::{Images, Resolver};
 pub(crate) use self::totals::Adds;
 use self::totals::{Factors, Totals};
-use super::{DeviceFrame, Field, FieldCounts, Gpu, LiveWarp};
+use super::{DeviceFrame, DeviceImage, Field, FieldCounts, Gpu, LiveWarp};
 use crate::error::ensure;
-use crate::gpu::apply::frames::{Holder, Target, check_written};
+use crate::gpu::apply::Mapping;
 use crate::gpu::apply::variant::TOTAL_BYTES;
-use crate::gpu::apply::{Binder, Mapping};
-use crate::gpu::device::transfer::{Dispatch, Upload, bindable_items};
-use crate::gpu::device::{Defines, Shader};
+use crate::gpu::device::transfer::bindable_items;
 use crate::{Geometry, Result, Size, Weighting};
 
 /// The weights that a frame may have beside 0, which leave f32 room for its values and its pixels' own weights.
@@ -56,8 +56,10 @@ pub struct DeviceCoadd {
     weighting: Weighting,
     warp: LiveWarp,
     totals: Totals,
-    /// The images that were resolved into last, and the dispatches that do so.
-    resolver: Option<([Option<Holder>; 3], Vec<Dispatch>)>,
+    /// Whether the last frame was sRGB, if it said.
+    is_srgb: Option<bool>,
+    /// The images that were resolved into last, and the commands that do so.
+    resolver: Option<(Images, Resolver)>,
 }
 
 impl DeviceCoadd {
@@ -76,6 +78,7 @@ impl DeviceCoadd {
             weighting,
             warp: LiveWarp::new(gpu, weighting.undivided()),
             totals,
+            is_srgb: None,
             resolver: None,
         })
     }
@@ -113,7 +116,9 @@ impl DeviceCoadd {
                 warp.add_geometry(recording, &geometry.clone().with_plain_pixels(), &frames, check)?;
             }
             Ok(())
-        })
+        })?;
+        self.is_srgb = frame.values.says_srgb(&self.gpu);
+        Ok(())
     }
 
     /// [`add`](Self::add) with a transform that is on the device already.
@@ -131,7 +136,9 @@ impl DeviceCoadd {
         self.warp.record_with(encoder, |warp, recording| {
             totals.set_factors(recording, Factors::of([weight; 2], Adds::first(None, weighting), None, weighting))?;
             warp.add_field(recording, field, &totals.frames(frame))
-        })
+        })?;
+        self.is_srgb = frame.values.says_srgb(&self.gpu);
+        Ok(())
     }
 
     /// As [`LiveWarp::field_counts`], for the last field that was added.
@@ -148,10 +155,12 @@ impl DeviceCoadd {
         weights: Option<&Buffer>,
         coverage: Option<&Buffer>,
     ) -> Result<()> {
-        self.resolve_into(encoder, [Some(image), weights, coverage].map(|buffer| buffer.cloned().map(Holder::Buffer)))
+        let planes = |buffer| DeviceImage::plain(buffer, wgpu::TextureFormat::R32Float).planes(self.totals.planes);
+        self.resolve_into(encoder, [Some(image), weights, coverage].map(|buffer| buffer.map(planes)))
     }
 
     /// [`resolve`](Self::resolve) into textures such as [`Frames::textures`](super::Frames::textures) writes, with a channel for each plane.
+    /// Frames in sRGB are added as linear light, which a `Unorm` image gets as sRGB again.
     pub fn resolve_textures(
         &mut self,
         encoder: &mut CommandEncoder,
@@ -168,12 +177,18 @@ impl DeviceCoadd {
                 "a texture has {channels} channel(s), but the co-add has {planes} planes"
             );
         }
-        self.resolve_into(encoder, views.map(|view| view.cloned().map(Holder::Texture)))
+        self.resolve_into(encoder, views.map(|view| view.map(DeviceImage::view)))
     }
 
     /// Records the emptying of the co-add.
     pub fn clear(&self, encoder: &mut CommandEncoder) {
         encoder.clear_buffer(&self.totals.buffer, 0, None);
+    }
+
+    /// As [`LiveWarp::release`]. The sums are kept.
+    pub fn release(&mut self) {
+        self.warp.release();
+        self.resolver = None;
     }
 
     /// Checks a frame's target and weight, and returns whether the frame adds anything.
@@ -188,55 +203,18 @@ impl DeviceCoadd {
         Ok(weight > 0.0)
     }
 
-    /// `images` are the image, the weight map and the coverage.
-    fn resolve_into(&mut self, encoder: &mut CommandEncoder, images: [Option<Holder>; 3]) -> Result<()> {
+    /// `all` are the image, the weight map and the coverage.
+    fn resolve_into(&mut self, encoder: &mut CommandEncoder, all: [Option<DeviceImage>; 3]) -> Result<()> {
         self.gpu.check_alive()?;
-        let dispatches = match self.resolver.take().filter(|(known, _)| *known == images) {
-            Some((_, dispatches)) => dispatches,
-            None => self.gpu.guarded(|_| self.resolving(&images))?,
+        let images = Images { all, were_frames_srgb: self.is_srgb };
+        let resolver = match self.resolver.take().filter(|(known, _)| *known == images) {
+            Some((_, resolver)) => resolver,
+            None => self.gpu.guarded(|_| Resolver::new(&self.gpu, &self.totals, self.weighting, &images))?,
         };
-        Dispatch::record(&dispatches, encoder, None);
-        self.resolver = Some((images, dispatches));
+        resolver.record(encoder);
+        self.resolver = Some((images, resolver));
         Ok(())
     }
-
-    fn resolving(&self, [image, weights, coverage]: &[Option<Holder>; 3]) -> Result<Vec<Dispatch>> {
-        let (gpu, Totals { buffer, size, planes, .. }) = (&self.gpu, &self.totals);
-        check_written(
-            gpu,
-            [(image.clone(), "image"), (weights.clone(), "weight map"), (coverage.clone(), "coverage")],
-            *size,
-            *planes,
-            Vec::new(),
-        )?;
-        let mut dispatches = Vec::new();
-        for (values, coverage, is_weight_map) in [(image, coverage.clone(), false), (weights, None, true)] {
-            let Some(values) = values.clone() else { continue };
-            let empty = if is_weight_map { 0.0 } else { self.weighting.empty_value() as f32 };
-            let binder = Binder::of_totals(gpu, buffer, Target::Image { values, coverage }, *size, *planes, empty)?;
-            let longest = (binder.longest(0) / 2).min(size.pixels()).min(gpu.dispatch_limit());
-            for planes in binder.plane_groups([longest; 2])? {
-                let shader = resolving_shader(binder.defines(&planes), self.weighting, is_weight_map);
-                for first in (0..size.pixels()).step_by(longest) {
-                    let pixels = first..size.pixels().min(first + longest);
-                    let mut frames = binder.uniforms;
-                    let bindings =
-                        [binder.source(&planes, &pixels, &mut frames), binder.target(&planes, &pixels, &mut frames)];
-                    let range = Upload::uniform(gpu, &[first as u32, pixels.len() as u32, 0, 0]);
-                    let uniforms = [(0, &range), (1, &Upload::uniform(gpu, &frames))];
-                    dispatches.push(Dispatch::new(gpu, &shader, &uniforms, bindings.concat(), pixels.len())?);
-                }
-            }
-        }
-        Ok(dispatches)
-    }
-}
-
-pub(super) fn resolving_shader(defines: Defines, weighting: Weighting, is_weight_map: bool) -> Shader {
-    Shader::new(
-        "coadd/resolve",
-        defines.flag("FADES", weighting == Weighting::Value).flag("IS_WEIGHT_MAP", is_weight_map),
-    )
 }
 
 impl std::fmt::Debug for DeviceCoadd {

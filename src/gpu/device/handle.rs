@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::adapters::{self, AdapterChoice};
-use super::{Shader, Usage, fault};
+use super::{Shader, Usage, drawing, fault};
 use crate::error::ensure;
 use crate::{Error, GpuFault, Result};
 
@@ -58,6 +58,7 @@ struct Pipelines {
     by_shader: HashMap<Shader, wgpu::ComputePipeline>,
     /// Shaders that differ only in defines which they do not use have the same text, and share a pipeline.
     by_text: HashMap<String, wgpu::ComputePipeline>,
+    drawing: HashMap<(Shader, wgpu::TextureFormat), wgpu::RenderPipeline>,
 }
 
 impl Gpu {
@@ -234,11 +235,24 @@ impl Gpu {
             Entry::Occupied(known) => known.get().clone(),
             Entry::Vacant(place) => {
                 let pipeline = self.guarded(|device| Ok(compile(device, place.key())))?;
+                self.count(|usage| usage.pipelines += 1);
                 place.insert(pipeline).clone()
             }
         };
         pipelines.by_shader.insert(shader.clone(), pipeline.clone());
         Ok(pipeline)
+    }
+
+    pub(super) fn render_pipeline(&self, shader: &Shader, format: wgpu::TextureFormat) -> Result<wgpu::RenderPipeline> {
+        let mut pipelines = self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+        Ok(match pipelines.drawing.entry((shader.clone(), format)) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(place) => {
+                let pipeline = self.guarded(|device| Ok(drawing::compile(device, &shader.source(), format)))?;
+                self.count(|usage| usage.pipelines += 1);
+                place.insert(pipeline).clone()
+            }
+        })
     }
 }
 

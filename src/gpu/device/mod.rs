@@ -2,19 +2,22 @@
 
 mod adapters;
 mod background;
+mod drawing;
 mod handle;
-pub(super) mod shader;
 mod staging;
 mod submission;
 pub(crate) mod transfer;
 mod usage;
+mod views;
 
 pub use self::adapters::{AdapterChoice, adapters, adapters_async};
 pub(crate) use self::background::background;
+pub(crate) use self::drawing::{Canvas, Drawing};
 pub use self::handle::Gpu;
-pub(crate) use self::shader::{Defines, Shader};
 pub(crate) use self::submission::{Download, Submission};
 pub use self::usage::Usage;
+pub(crate) use self::views::view_format;
+pub(crate) use crate::wgsl::{Defines, Shader};
 use crate::{Error, GpuFault};
 
 pub(crate) fn fault(fault: GpuFault, detail: impl ToString) -> Error {

@@ -153,6 +153,10 @@ impl Dispatch {
         Self::new(gpu, &Shader::new("shared/seal", Defines::default()), &[], bindings, 1)
     }
 
+    pub fn has_pipeline_of(&self, other: &Self) -> bool {
+        self.pipeline == other.pipeline
+    }
+
     /// Lays this many invocations out in rows and layers of workgroups, as `shared/main.wgsl` expects.
     pub fn with_invocations(self, gpu: &Gpu, invocations: usize) -> Self {
         let (groups, across) = (invocations.div_ceil(gpu.workgroup_size()), gpu.groups_across());

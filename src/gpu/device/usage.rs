@@ -15,6 +15,8 @@ pub struct Usage {
     pub bytes_down: u64,
     /// Buffers and bind groups created.
     pub resources: u64,
+    /// Pipelines compiled.
+    pub pipelines: u64,
     /// The time that shaders ran, by the device's own clock. See [`Gpu::timed`](super::Gpu::timed).
     pub device_time: Option<Duration>,
 }

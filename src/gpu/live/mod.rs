@@ -8,10 +8,10 @@ use wgpu::{Buffer, CommandEncoder};
 pub(super) use self::recording::Recording;
 use self::ring::Ring;
 use super::{Field, Frames, Gpu};
-use crate::gpu::apply::{Mapping, Programs, Recorder};
+use crate::gpu::apply::{Checked, Mapping, Program, Programs, Recorder};
 use crate::gpu::device::fault;
 use crate::gpu::device::transfer::{Dispatch, SEAL_BYTES, storage};
-use crate::{Error, Geometry, GpuFault, Result, Weighting, memory};
+use crate::{Error, Geometry, GpuFault, Progress, Result, Weighting, memory};
 
 /// The [wild](Field) pixels of a field, by kind.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,8 +27,9 @@ pub struct FieldCounts {
 /// nothing is read back.
 ///
 /// Matrices and backward maps are gathered, in one pass. Other forward maps are scattered. No optional wgpu feature is
-/// needed, and on one device the result is the same to the bit from run to run. The warp keeps the bind groups, and so the buffers and textures, of the last 16
-/// [`Frames`] that it was given.
+/// needed, and on one device the result is the same to the bit from run to run. Until it is [released](Self::release),
+/// the warp keeps the bind groups, and so the buffers and textures, of the last 16 [`Frames`] that it was given. It does
+/// not keep a texture that it draws on.
 ///
 /// ```
 /// use fluxwarp::gpu::{Frames, Gpu, LiveWarp};
@@ -92,6 +93,29 @@ impl LiveWarp {
         self.record_with(encoder, |warp, recording| warp.add_field(recording, field, frames))
     }
 
+    /// Compiles the pipelines that such frames will need, and waits until the driver has them ready. No image is changed.
+    ///
+    /// One matrix stands for all in its direction that are gathered. Any other geometry stands for those
+    /// of its own kind. For a window's texture, give a [`DeviceImage::surface`](super::DeviceImage::surface).
+    pub fn prepare(&mut self, geometry: &Geometry<'_>, frames: &Frames) -> Result<()> {
+        let Self { gpu, programs, descriptions, .. } = self;
+        Mapping::with(gpu, geometry, self.weighting, descriptions, |mapping| {
+            let others = mapping.of_like_matrices(geometry.is_backward());
+            others.iter().try_for_each(|other| rehearse(gpu, programs, other, frames))?;
+            rehearse(gpu, programs, mapping, frames)
+        })
+    }
+
+    /// [`prepare`](Self::prepare) for a field.
+    pub fn prepare_field(&mut self, field: &Field, frames: &Frames) -> Result<()> {
+        rehearse(&self.gpu, &mut self.programs, &Mapping::of_field(field, self.weighting, 0)?, frames)
+    }
+
+    /// Lets go of every buffer and texture that the warp was given, and of its scratch. Its pipelines stay compiled.
+    pub fn release(&mut self) {
+        (self.programs, self.publisher) = Default::default();
+    }
+
     /// Waits for the device, and returns the [wild](Field) pixels of the last field that was recorded, by kind. That
     /// frame must have been submitted.
     pub fn field_counts(&self) -> Result<FieldCounts> {
@@ -146,7 +170,7 @@ impl LiveWarp {
         Mapping::with(gpu, geometry, self.weighting, descriptions, |mapping| {
             check(mapping)?;
             recording.expect(mapping.bytes());
-            programs.get(gpu, mapping, frames)?.run(mapping, recording, &|_| Ok(()))
+            add_frame(gpu, programs, mapping, frames, recording).map(drop)
         })
     }
 
@@ -154,8 +178,7 @@ impl LiveWarp {
         let gpu = &self.gpu;
         let frame = self.field_frames.wrapping_add(1);
         let mapping = Mapping::of_field(field, self.weighting, frame)?;
-        let program = self.programs.get(gpu, &mapping, frames)?;
-        program.run(&mapping, recording, &|_| Ok(()))?;
+        let program = add_frame(gpu, &mut self.programs, &mapping, frames, recording)?;
         if let Some(tally) = &program.tally {
             let counter = match &self.counter {
                 Some(counter) => counter,
@@ -172,6 +195,37 @@ impl LiveWarp {
         self.field_frames = frame;
         Ok(())
     }
+}
+
+/// Gives `recording` the commands of one frame, and returns their program.
+fn add_frame<'a>(
+    gpu: &Gpu,
+    programs: &'a mut Programs,
+    mapping: &Mapping<'_>,
+    frames: &Frames,
+    recording: &mut Recording<'_>,
+) -> Result<&'a Program> {
+    // Frames that a program has been made for have no canvases.
+    let split = (!programs.has(frames)).then(|| frames.split_canvases(gpu, mapping.kind.sizes[1])).transpose()?;
+    let (frames, canvases) = split.as_ref().map_or((frames, &[][..]), |(frames, canvases)| (frames, canvases));
+    let program = programs.get(gpu, mapping, frames)?;
+    program.run(mapping, recording, &|_| Ok(()))?;
+    recording.draws.extend(program.delivery.onto(canvases)?);
+    Ok(program)
+}
+
+/// Makes a frame's program, and runs each of its pipelines with no invocations, since some drivers compile only then.
+fn rehearse(gpu: &Gpu, programs: &mut Programs, mapping: &Mapping<'_>, frames: &Frames) -> Result<()> {
+    let (frames, _) = frames.split_canvases(gpu, mapping.kind.sizes[1])?;
+    let progress = Progress::new();
+    let (mut recorder, mut done) = (Checked::new(gpu, &progress), Vec::<&Dispatch>::new());
+    for dispatch in programs.get(gpu, mapping, &frames)?.dispatches() {
+        if !done.iter().any(|earlier| earlier.has_pipeline_of(dispatch)) {
+            recorder.run(&dispatch.clone().with_invocations(gpu, 0))?;
+            done.push(dispatch);
+        }
+    }
+    recorder.wait()
 }
 
 impl std::fmt::Debug for LiveWarp {

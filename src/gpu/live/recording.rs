@@ -7,8 +7,8 @@ use wgpu::{Buffer, CommandEncoder};
 use super::ring::{Lease, Ring};
 use crate::Result;
 use crate::gpu::apply::Recorder;
-use crate::gpu::device::Gpu;
 use crate::gpu::device::transfer::Dispatch;
+use crate::gpu::device::{Canvas, Drawing, Gpu};
 
 /// Some copies and clearing, and the compute pass that follows them.
 ///
@@ -27,16 +27,25 @@ pub struct Recording<'a> {
     done: Vec<Stage>,
     stage: Stage,
     written: Vec<Buffer>,
+    /// The render passes, which end the frame.
+    pub(super) draws: Vec<(Drawing, Canvas)>,
 }
 
 pub struct Commands {
     stages: Vec<Stage>,
+    draws: Vec<(Drawing, Canvas)>,
     leased: Vec<Arc<Buffer>>,
 }
 
 impl<'a> Recording<'a> {
     pub(super) fn new(gpu: &'a Gpu, ring: &'a mut Ring) -> Self {
-        Self { lease: ring.lease(gpu), done: Vec::new(), stage: Stage::default(), written: Vec::new() }
+        Self {
+            lease: ring.lease(gpu),
+            done: Vec::new(),
+            stage: Stage::default(),
+            written: Vec::new(),
+            draws: Vec::new(),
+        }
     }
 
     /// Says that the frame will upload about this many bytes.
@@ -57,7 +66,7 @@ impl<'a> Recording<'a> {
 
     pub(super) fn finish(mut self) -> Commands {
         self.done.push(self.stage);
-        Commands { stages: self.done, leased: self.lease.finish() }
+        Commands { stages: self.done, draws: self.draws, leased: self.lease.finish() }
     }
 }
 
@@ -89,6 +98,7 @@ impl Commands {
             }
             Dispatch::record(dispatches, encoder, None);
         }
+        self.draws.iter().for_each(|(drawing, canvas)| drawing.record(encoder, canvas));
         // An encoder that is never submitted drops this callback, which frees the ring's buffers too.
         encoder.on_submitted_work_done(move || drop(self.leased));
     }

@@ -13,18 +13,21 @@ use wgpu::BufferUsages;
 use self::chunks::{Chunk, PARTIAL_BYTES};
 use self::described::Described;
 use self::slices::product_shader;
-use super::{Frames, Gpu, Statistics, check_profile};
+use super::{DeviceImage, Frames, Gpu, Statistics, check_profile};
 use crate::cpu::kernels::stored::Stored;
 use crate::cpu::kernels::{Request, TileKernel};
 use crate::cpu::profile::Filters;
-use crate::gpu::apply::{Binder, Reads, Recorder, RoundTrip, Scratch, Variant, Writes};
+use crate::error::ensure;
+use crate::gpu::apply::convert::{Delivery, take_canvas};
+use crate::gpu::apply::{Arrangement, Binder, Reads, Recorder, RoundTrip, Scratch, Variant, Writes};
+use crate::gpu::device::Canvas;
 use crate::gpu::device::transfer::{self, Dispatch, Upload, bind_items};
 use crate::gpu::measure::Session;
-use crate::{Backend, Profile, Progress, Report, Result, Weighting};
+use crate::{Backend, Profile, Progress, Report, Result, Size, Weighting};
 
 /// A fixed warp on the device, in f32, for frames that stay there. Clones share it.
 ///
-/// Results are the same to the bit from run to run on one device. `examples/stream.rs` shows the type in use.
+/// Results are the same to the bit from run to run on one device. `examples/batch.rs` shows the type in use.
 ///
 /// ```
 /// use fluxwarp::gpu::{DeviceWarp, Gpu};
@@ -52,10 +55,14 @@ enum Weights {
     Gathered(Described),
 }
 
-/// A [`DeviceWarp`] bound to its buffers or textures.
+/// A [`DeviceWarp`] bound to its buffers or textures, which it keeps until it is dropped.
 pub struct BoundWarp {
     gpu: Gpu,
+    target: Size,
     dispatches: Vec<Dispatch>,
+    delivery: Delivery,
+    /// The canvases of the target and of the coverage, if those are drawn.
+    canvases: Vec<Option<Canvas>>,
 }
 
 impl DeviceWarp {
@@ -113,7 +120,9 @@ impl DeviceWarp {
         gpu.guarded(|_| {
             let Report { source, target, weighting, profile, .. } = *self.report;
             let scratch = &mut Scratch::default();
-            let (mut dispatches, binders) = Binder::all(gpu, frames, [source, target], weighting, profile, scratch)?;
+            let (frames, canvases) = frames.split_canvases(gpu, target)?;
+            let Arrangement { preparation: mut dispatches, binders, mut delivery } =
+                Arrangement::new(gpu, &frames, [source, target], weighting, profile, scratch)?;
             let binders: Vec<_> = binders.into_iter().map(|binder| binder.prefitting(scratch)).collect();
             match &*self.weights {
                 Weights::Stored(chunks, partial_counts) => {
@@ -121,7 +130,8 @@ impl DeviceWarp {
                 }
                 Weights::Gathered(described) => described.gathers(&binders, &mut dispatches)?,
             }
-            Ok(BoundWarp { gpu: gpu.clone(), dispatches })
+            dispatches.append(&mut delivery.dispatches);
+            Ok(BoundWarp { gpu: gpu.clone(), target, dispatches, delivery, canvases })
         })
     }
 
@@ -181,10 +191,35 @@ impl DeviceWarp {
 }
 
 impl BoundWarp {
-    /// Records the warp as one compute pass. It creates no resource, submits nothing and does not wait.
+    /// Records the warp as one compute pass, and a render pass if the target is drawn. It creates no resource, submits
+    /// nothing and does not wait.
     pub fn record(&self, encoder: &mut wgpu::CommandEncoder) -> Result<()> {
+        self.record_with(encoder, &self.canvases)
+    }
+
+    /// [`record`](Self::record) for a target that was bound as a [`DeviceImage::surface`]. `target` is this frame's
+    /// texture, which has that format and `RENDER_ATTACHMENT`.
+    pub fn record_onto(&self, encoder: &mut wgpu::CommandEncoder, target: &DeviceImage) -> Result<()> {
+        let mut target = target.clone();
+        let canvas = take_canvas(&self.gpu, &mut target, "target", self.target, true)?;
+        ensure!(canvas.is_some(), InvalidInput, "`record_onto` needs a texture with the usage RENDER_ATTACHMENT");
+        let (found, bound) =
+            (target.format_of_storage(), self.delivery.drawings[0].as_ref().map(|drawing| drawing.format));
+        ensure!(
+            bound == Some(found),
+            InvalidInput,
+            "the target is {found:?}, but the warp is not bound to a surface of that format"
+        );
+        let mut canvases = self.canvases.clone();
+        canvases[0] = canvas;
+        self.record_with(encoder, &canvases)
+    }
+
+    fn record_with(&self, encoder: &mut wgpu::CommandEncoder, canvases: &[Option<Canvas>]) -> Result<()> {
         self.gpu.check_alive()?;
+        let draws = self.delivery.onto(canvases)?;
         Dispatch::record(&self.dispatches, encoder, None);
+        draws.iter().for_each(|(drawing, canvas)| drawing.record(encoder, canvas));
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
 // The edges of pixels, from a field that holds how far each pixel's centre moves. A corner moves by the mean of the
 // four centres around it. Beyond the rim, centres are extrapolated in a straight line.
 
+#import shared/field/mapped
 #import shared/field/read/{FIELD}
 #import shared/field/values
 #import shared/frames

@@ -1,5 +1,6 @@
 // The edges of pixels, from a field that holds every corner's position.
 
+#import shared/field/mapped
 #import shared/field/read/{FIELD}
 #import shared/field/values
 #import shared/outline

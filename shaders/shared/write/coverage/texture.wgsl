@@ -6,5 +6,5 @@
 @group(0) @binding(4) var coverage: CoverageTexture;
 
 fn store_coverage(place: Place, covered: vec4<f32>) {
-    textureStore(coverage, place.at, covered);
+    textureStore(coverage, frames.coverage_origin + place.at, covered);
 }

@@ -1,0 +1,13 @@
+// An application's texture, whose texels have components of the type `Texel`.
+
+#param Texel
+
+alias Image = texture_2d<Texel>;
+
+fn size_of(image: Image) -> vec2<i32> {
+    return vec2<i32>(textureDimensions(image));
+}
+
+fn texel_at(image: Image, at: vec2<i32>) -> vec4<f32> {
+    return vec4<f32>(textureLoad(image, at, 0));
+}

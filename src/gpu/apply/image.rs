@@ -1,0 +1,396 @@
+//! An image as an application holds it on the device, and the checks that it suits a warp.
+
+use wgpu::{Backend, Buffer, BufferUsages, Texture, TextureAspect, TextureFormat, TextureUsages, TextureView};
+
+use super::format::{Packing, component_type, is_normalised};
+use crate::error::ensure;
+use crate::gpu::device::{Gpu, view_format};
+use crate::{Error, Result, Size};
+
+/// A texture or a buffer, or a part of one, as the source or the target of [`Frames::between`](super::Frames::between).
+///
+/// The part must have the size that the geometry gives that side. Nothing outside it is read or written. A `Unorm`
+/// format holds values from 0 to 1, and a `Uint` format whole numbers; a result is rounded and clamped to fit.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct DeviceImage {
+    storage: Storage,
+    layout: BufferLayout,
+    part: TexturePart,
+    crop: Option<([usize; 2], Size)>,
+    pub(in crate::gpu) is_srgb: Option<bool>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Storage {
+    /// Without a size, the image has the warp's.
+    Buffer(Buffer, TextureFormat, Option<Size>),
+    Texture(Texture),
+    View(TextureView),
+    Surface(TextureFormat),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+struct BufferLayout {
+    offset: usize,
+    row_pitch: Option<usize>,
+    planes: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+struct TexturePart {
+    level: u32,
+    layer: u32,
+    plane: Option<u32>,
+}
+
+/// A checked image.
+#[derive(Clone, Debug)]
+pub struct Located {
+    pub format: TextureFormat,
+    pub channels: usize,
+    pub site: Site,
+}
+
+#[derive(Clone, Debug)]
+pub enum Site {
+    Rows(Rows),
+    Window(Window),
+    /// A texture that is named only when a frame is recorded.
+    Surface,
+}
+
+/// Texels in a buffer. All distances are in bytes.
+#[derive(Clone, Debug)]
+pub struct Rows {
+    pub buffer: Buffer,
+    pub packing: Packing,
+    pub start: usize,
+    pub row_pitch: usize,
+    pub plane_pitch: usize,
+    pub planes: usize,
+}
+
+/// A rectangle of a texture.
+#[derive(Clone, Debug)]
+pub struct Window {
+    pub view: TextureView,
+    pub format: TextureFormat,
+    pub origin: [u32; 2],
+    pub is_cropped: bool,
+    /// The mip level, and the layer unless the application made the view.
+    place: (u32, Option<u32>),
+}
+
+impl DeviceImage {
+    fn new(storage: Storage) -> Self {
+        Self { storage, layout: Default::default(), part: Default::default(), crop: None, is_srgb: None }
+    }
+
+    /// A two-dimensional texture. A source has `TEXTURE_BINDING`, and any colour format.
+    ///
+    /// A target with `STORAGE_BINDING` is written in place if it is `R32Float`, `Rg32Float`, `Rgba32Float`,
+    /// `Rgba16Float` or `Rgba8Unorm`. Any other needs `RENDER_ATTACHMENT` and one of the formats that a
+    /// [`buffer`](Self::buffer) can have. It is drawn by a render pass, and may be a new texture in every frame.
+    pub fn texture(texture: &Texture) -> Self {
+        Self::new(Storage::Texture(texture.clone()))
+    }
+
+    /// A [`texture`](Self::texture) through a view of the first mip level of one layer, in the view's own format.
+    pub fn view(view: &TextureView) -> Self {
+        Self::new(Storage::View(view.clone()))
+    }
+
+    /// A `STORAGE` buffer that holds texels row by row, as a copy from a texture would leave them.
+    ///
+    /// The format has one, two or four channels of `Unorm` or `Uint` with 8 or 16 bits, or of `Float` with 16 or 32. Or it
+    /// is `Bgra8Unorm`, `Rgb10a2Unorm`, `Rgba8UnormSrgb` or `Bgra8UnormSrgb`. The device needs no feature for any.
+    pub fn buffer(buffer: &Buffer, format: TextureFormat, size: Size) -> Self {
+        Self::new(Storage::Buffer(buffer.clone(), format, Some(size)))
+    }
+
+    /// A target of this format that does not exist yet, as a window's next texture does not. It serves for
+    /// [`LiveWarp::prepare`](crate::gpu::LiveWarp::prepare) and [`BoundWarp::record_onto`](crate::gpu::BoundWarp::record_onto).
+    pub fn surface(format: TextureFormat) -> Self {
+        Self::new(Storage::Surface(format))
+    }
+
+    /// Planes without padding, of whatever size the warp has.
+    pub(in crate::gpu) fn plain(buffer: &Buffer, format: TextureFormat) -> Self {
+        Self::new(Storage::Buffer(buffer.clone(), format, None))
+    }
+
+    /// The part of this size whose first pixel is (x, y). A geometry's coordinates begin at that pixel.
+    pub fn crop(self, x: usize, y: usize, size: Size) -> Self {
+        Self { crop: Some(([x, y], size)), ..self }
+    }
+
+    /// Chooses a texture's mip level.
+    pub fn mip_level(self, level: u32) -> Self {
+        Self { part: TexturePart { level, ..self.part }, ..self }
+    }
+
+    /// Chooses a layer of an array of textures.
+    pub fn layer(self, layer: u32) -> Self {
+        Self { part: TexturePart { layer, ..self.part }, ..self }
+    }
+
+    /// Chooses a plane of a texture such as `NV12`, whose luma is plane 0, and whose chroma is plane 1.
+    pub fn plane(self, plane: u32) -> Self {
+        Self { part: TexturePart { plane: Some(plane), ..self.part }, ..self }
+    }
+
+    /// Sets the byte of a buffer at which the image begins. It is a multiple of a texel's size, or of 4.
+    pub fn offset(self, bytes: usize) -> Self {
+        Self { layout: BufferLayout { offset: bytes, ..self.layout }, ..self }
+    }
+
+    /// Sets the bytes from one row of a buffer to the next. That is a multiple of a texel's size, or of 4.
+    pub fn row_pitch(self, bytes: usize) -> Self {
+        Self { layout: BufferLayout { row_pitch: Some(bytes), ..self.layout }, ..self }
+    }
+
+    /// Says that a buffer holds this many images of a one-channel format, one after another. Each is a channel.
+    pub fn planes(self, planes: usize) -> Self {
+        Self { layout: BufferLayout { planes: Some(planes), ..self.layout }, ..self }
+    }
+
+    /// Says whether the values are sRGB, for a format that does not say. Such a source is decoded to linear light, and
+    /// such a target is encoded. A fourth channel never is.
+    ///
+    /// Without this, a `Unorm` image is taken as sRGB if the other side of the warp is.
+    pub fn srgb(self, is_srgb: bool) -> Self {
+        Self { is_srgb: Some(is_srgb), ..self }
+    }
+
+    /// Gives planes that have no stated format or number the ones that the warp says they have.
+    pub(in crate::gpu) fn completed(&self, is_u16: bool, planes: usize) -> Result<Self> {
+        let Storage::Buffer(buffer, _, None) = &self.storage else {
+            ensure!(
+                !is_u16,
+                Unsupported,
+                "`source_u16` is for `Frames::buffers`; give any other image the format `R16Uint`"
+            );
+            return Ok(self.clone());
+        };
+        Ok(Self::plain(buffer, if is_u16 { TextureFormat::R16Uint } else { TextureFormat::R32Float }).planes(planes))
+    }
+
+    pub(in crate::gpu) fn channels(&self) -> usize {
+        self.layout.planes.unwrap_or(1).saturating_mul(self.format_of_storage().components().into())
+    }
+
+    /// Whether this is sRGB; `None` for a `Unorm` image that does not say, and so follows the other side of a warp.
+    pub(in crate::gpu) fn says_srgb(&self, gpu: &Gpu) -> Option<bool> {
+        let format = self.format(gpu);
+        self.is_srgb.or((format.has_srgb_suffix() || !is_normalised(format)).then_some(format.has_srgb_suffix()))
+    }
+
+    pub(super) fn is_renderable(&self) -> bool {
+        self.own_texture().is_some_and(|texture| texture.usage().contains(TextureUsages::RENDER_ATTACHMENT))
+    }
+
+    fn own_texture(&self) -> Option<&Texture> {
+        match &self.storage {
+            Storage::Texture(texture) => Some(texture),
+            Storage::View(view) => Some(view.texture()),
+            _ => None,
+        }
+    }
+
+    fn aspect(&self) -> TextureAspect {
+        self.part.plane.and_then(TextureAspect::from_plane).unwrap_or_default()
+    }
+
+    /// The format, but for the sRGB that a view may add or take away.
+    pub(in crate::gpu) fn format_of_storage(&self) -> TextureFormat {
+        let whole = match &self.storage {
+            Storage::Buffer(_, format, _) | Storage::Surface(format) => *format,
+            Storage::Texture(texture) => texture.format(),
+            Storage::View(view) => view.texture().format(),
+        };
+        whole.aspect_specific_format(self.aspect()).unwrap_or(whole)
+    }
+
+    fn format(&self, gpu: &Gpu) -> TextureFormat {
+        match &self.storage {
+            Storage::View(view) => view_format(gpu, view),
+            _ => self.format_of_storage(),
+        }
+    }
+
+    /// Checks that this is an image of `size`, and finds it. Call this inside [`Gpu::guarded`].
+    pub(in crate::gpu) fn locate(&self, gpu: &Gpu, name: &str, size: Size) -> Result<Located> {
+        ensure!(
+            matches!(self.storage, Storage::Buffer(..)) || self.layout == BufferLayout::default(),
+            InvalidInput,
+            "the {name} is a texture, but `offset`, `row_pitch` and `planes` describe a buffer"
+        );
+        ensure!(
+            matches!(self.storage, Storage::Texture(_)) || self.part == TexturePart::default(),
+            InvalidInput,
+            "`mip_level`, `layer` and `plane` need a `DeviceImage::texture`, which the {name} is not"
+        );
+        let format = self.format(gpu);
+        ensure!(
+            !format.has_srgb_suffix() || self.is_srgb != Some(false),
+            InvalidInput,
+            "the {name} is said not to be sRGB, but its format is {format:?}; give a view in another format"
+        );
+        let site = match (&self.storage, self.own_texture()) {
+            (Storage::Buffer(buffer, _, whole), _) => {
+                Site::Rows(self.rows(buffer, name, whole.unwrap_or(size), size)?)
+            }
+            (_, Some(texture)) => Site::Window(self.window(gpu, texture, format, name, size)?),
+            _ => Site::Surface,
+        };
+        Ok(Located { format, channels: self.channels(), site })
+    }
+
+    /// Checks the crop of an image of the size `whole`, and returns its first pixel.
+    fn origin(&self, name: &str, whole: Size, wanted: Size) -> Result<[usize; 2]> {
+        let Some(([x, y], size)) = self.crop else {
+            ensure!(
+                whole == wanted,
+                ShapeMismatch,
+                "the {name} is {whole}, but the warp needs {wanted}; `crop` takes a part"
+            );
+            return Ok([0; 2]);
+        };
+        ensure!(
+            x.saturating_add(size.width) <= whole.width && y.saturating_add(size.height) <= whole.height,
+            ShapeMismatch,
+            "a crop of {size} from (x {x}, y {y}) does not lie within the {name}, which is {whole}"
+        );
+        ensure!(size == wanted, ShapeMismatch, "the crop of the {name} is {size}, but the warp needs {wanted}");
+        Ok([x, y])
+    }
+
+    fn rows(&self, buffer: &Buffer, name: &str, whole: Size, size: Size) -> Result<Rows> {
+        let (format, BufferLayout { offset, row_pitch, planes }) = (self.format_of_storage(), self.layout);
+        let packing = Packing::of(format)?;
+        let [x, y] = self.origin(&format!("{name} buffer"), whole, size)?;
+        let (planes, row_bytes) = (planes.unwrap_or(1), whole.width.saturating_mul(packing.bytes()));
+        let (row_pitch, unit) = (row_pitch.unwrap_or(row_bytes), packing.bytes().min(4));
+        ensure!(planes > 0, InvalidInput, "the {name} has no planes to warp");
+        ensure!(
+            planes == 1 || format.components() == 1,
+            InvalidInput,
+            "the {name} has {planes} planes, so its format must have one channel, which {format:?} has not"
+        );
+        ensure!(
+            row_pitch >= row_bytes,
+            ShapeMismatch,
+            "the {name}'s row pitch is {row_pitch} bytes, but a row of {} texels of {format:?} has {row_bytes}",
+            whole.width
+        );
+        ensure!(
+            offset % unit == 0 && row_pitch % unit == 0,
+            InvalidInput,
+            "the {name}'s offset of {offset} and row pitch of {row_pitch} must be multiples of {unit} for {format:?}"
+        );
+        let earlier_rows = whole.height.saturating_mul(planes) - 1;
+        let end = earlier_rows.saturating_mul(row_pitch).saturating_add(row_bytes).saturating_add(offset);
+        check_buffer(buffer, name, end, || format!("{planes} plane(s) of {whole}"))?;
+        let start = offset + y * row_pitch + x * packing.bytes();
+        let plane_pitch = row_pitch.saturating_mul(whole.height);
+        Ok(Rows { buffer: buffer.clone(), packing, start, row_pitch, plane_pitch, planes })
+    }
+
+    fn window(&self, gpu: &Gpu, texture: &Texture, format: TextureFormat, name: &str, size: Size) -> Result<Window> {
+        let TexturePart { level, layer, plane } = self.part;
+        let (levels, layers) = (texture.mip_level_count(), texture.depth_or_array_layers());
+        ensure!(
+            texture.dimension() == wgpu::TextureDimension::D2 && texture.sample_count() == 1,
+            Unsupported,
+            "the {name} texture must be two-dimensional, and not multisampled"
+        );
+        ensure!(level < levels, InvalidInput, "the {name} texture has {levels} mip level(s), and so no level {level}");
+        ensure!(layer < layers, InvalidInput, "the {name} texture has {layers} layer(s), and so no layer {layer}");
+        if let Some(plane) = plane.filter(|plane| *plane >= texture.format().planes().unwrap_or(0)) {
+            return Err(Error::InvalidInput(format!(
+                "the {name} texture's {:?} has no plane {plane}",
+                texture.format()
+            )));
+        }
+        component_type(format)?;
+        let extent = texture.size().mip_level_size(level, texture.dimension());
+        let (across, down) = texture.format().subsampling_factors(plane);
+        let whole = Size::new((extent.width / across) as usize, (extent.height / down) as usize);
+        let origin = self.origin(&format!("{name} texture"), whole, size)?.map(|along| along as u32);
+        ensure!(
+            layers == 1 || gpu.device().adapter_info().backend != Backend::Gl,
+            Unsupported,
+            "the {name} texture has several layers, and OpenGL cannot view just one; give each a texture of its own"
+        );
+        let (view, layer) = match &self.storage {
+            Storage::View(view) => (view.clone(), None),
+            _ => {
+                let descriptor = wgpu::TextureViewDescriptor {
+                    format: Some(format),
+                    dimension: Some(wgpu::TextureViewDimension::D2),
+                    aspect: self.aspect(),
+                    base_mip_level: level,
+                    mip_level_count: Some(1),
+                    base_array_layer: layer,
+                    array_layer_count: Some(1),
+                    ..Default::default()
+                };
+                (texture.create_view(&descriptor), Some(layer))
+            }
+        };
+        Ok(Window { view, format, origin, is_cropped: whole != size, place: (level, layer) })
+    }
+}
+
+impl Located {
+    /// The buffer, if it begins with planes of f32 or u16 that have no padding, and whether those are u16.
+    pub fn plain_planes(&self, size: Size) -> Option<(&Buffer, bool)> {
+        let Site::Rows(rows) = &self.site else { return None };
+        let is_tight = rows.row_pitch == size.width * rows.packing.bytes()
+            && (rows.planes == 1 || rows.plane_pitch == size.height * rows.row_pitch);
+        let is_u16 = self.format == TextureFormat::R16Uint;
+        (rows.start == 0 && is_tight && (is_u16 || self.format == TextureFormat::R32Float))
+            .then_some((&rows.buffer, is_u16))
+    }
+}
+
+impl Window {
+    /// The whole of a texture that has one layer.
+    pub fn whole(view: TextureView) -> Self {
+        Self { format: view.texture().format(), view, origin: [0; 2], is_cropped: false, place: (0, Some(0)) }
+    }
+
+    pub fn has_usage(&self, usage: TextureUsages) -> bool {
+        self.view.texture().usage().contains(usage)
+    }
+
+    pub fn check_readable(&self, name: &str) -> Result<()> {
+        let usage = TextureUsages::TEXTURE_BINDING;
+        ensure!(self.has_usage(usage), InvalidInput, "the {name} texture lacks the usage TEXTURE_BINDING");
+        Ok(())
+    }
+
+    /// Whether two windows are known to lie in one level of one layer, which a shader cannot both read and write.
+    pub fn shares_image_with(&self, other: &Self) -> bool {
+        let texture = self.view.texture();
+        let is_same_layer =
+            texture.depth_or_array_layers() == 1 || (self.place.1.is_some() && self.place.1 == other.place.1);
+        self.view == other.view || (texture == other.view.texture() && self.place.0 == other.place.0 && is_same_layer)
+    }
+}
+
+/// Checks a storage buffer that must hold this many bytes, which are its `contents`.
+pub fn check_buffer(buffer: &Buffer, name: &str, bytes: usize, contents: impl Fn() -> String) -> Result<()> {
+    // Shaders read whole words.
+    let needed = (bytes as u64).saturating_add(3) / 4 * 4;
+    ensure!(buffer.usage().contains(BufferUsages::STORAGE), InvalidInput, "the {name} buffer lacks the STORAGE usage");
+    ensure!(
+        buffer.size() >= needed,
+        ShapeMismatch,
+        "the {name} buffer has {} bytes, but {} need {needed}",
+        buffer.size(),
+        contents()
+    );
+    Ok(())
+}
