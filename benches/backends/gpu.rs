@@ -2,6 +2,8 @@
 
 #[path = "../../src/bin/fluxwarp/devices/costs.rs"]
 mod costs;
+#[path = "frames.rs"]
+mod frames;
 #[path = "../../src/bin/fluxwarp/devices/race.rs"]
 mod race;
 
@@ -31,6 +33,10 @@ pub fn print_races() -> Result<()> {
         println!("\nExact beside interpolated, on `{name}` {SIDE}².\n\n{}", race::table(&gpu, &course, 15)?.join("\n"));
     }
     Ok(())
+}
+
+pub fn print_frames() -> Result<()> {
+    frames::print(&Gpu::shared()?)
 }
 
 pub fn print_costs() -> Result<()> {

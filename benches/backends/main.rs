@@ -1,6 +1,7 @@
 //! The three backends side by side: `cargo bench`, or `cargo bench -- lens` for some of the workloads.
 //!
-//! The word `race` selects the GPU's race against interpolation, and `costs` its costs in detail.
+//! The word `race` selects the GPU's race against interpolation, `costs` its costs in detail, and `frames` those of an
+//! application's own formats.
 //! The output is Markdown, and each figure is the best run, in
 //! milliseconds, in f32.
 
@@ -145,6 +146,9 @@ fn main() -> Result<()> {
     if selects("race") {
         gpu::print_races()?;
     }
+    if selects("frames") {
+        gpu::print_frames()?;
+    }
     Ok(())
 }
 
@@ -155,6 +159,10 @@ mod gpu {
     }
 
     pub fn print_races() -> fluxwarp::Result<()> {
+        Ok(())
+    }
+
+    pub fn print_frames() -> fluxwarp::Result<()> {
         Ok(())
     }
 

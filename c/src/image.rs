@@ -27,7 +27,7 @@ pub enum FluxwarpType {
 /// An image that is read or written where it lies. Strides are in bytes, and may be negative.
 #[repr(C)]
 pub struct FluxwarpImage {
-    /// The first channel of pixel (0, 0). Null means that there is no such image.
+    /// The first channel of pixel (0, 0). Null means that there is no such image. A source or a mask is only read.
     pub data: *mut c_void,
     /// A `FluxwarpType`.
     pub sample_type: u32,
@@ -102,7 +102,7 @@ impl FluxwarpImage {
         // A stride that saturates makes the image too large, which its view then refuses.
         let times = |stride: isize, count: usize| stride.saturating_mul(count.try_into().unwrap_or(isize::MAX));
         let channel = channel.unwrap_or(1);
-        let pixel = pixel.unwrap_or(if channel.abs() == 1 { times(1, shape.channels) } else { 1 });
+        let pixel = pixel.unwrap_or(if channel.unsigned_abs() == 1 { times(1, shape.channels) } else { 1 });
         let row = row.unwrap_or(times(pixel.saturating_abs(), shape.size.width));
         Ok(Layout { name, data: self.data, sample, shape, strides: Strides { pixel, row, channel, frame: 0 } })
     }

@@ -93,7 +93,8 @@ class Warper {
       throw new Error("This browser has no WebGPU adapter, which this page needs. WebGPU may be turned off, or not support this GPU.");
     }
     const requiredFeatures = ["timestamp-query"].filter((feature) => adapter.features.has(feature));
-    return new Warper(await adapter.requestDevice({ requiredFeatures }), canvases);
+    const warper = new Warper(await adapter.requestDevice({ requiredFeatures }), canvases);
+    return Object.assign(warper, { isSoftware: Boolean(adapter.info?.isFallbackAdapter) });
   }
 
   constructor(device, canvases) {

@@ -163,6 +163,7 @@ async function start() {
   warper.device.onuncapturederror = ({ error }) => notify(`WebGPU refused the work: ${error.message}`);
   warper.device.lost.then(({ message }) => notify(`The GPU was lost; reload the page. ${message}`));
   document.getElementById("clock").textContent = warper.timestamps ? "the GPU's own clock" : "the wall clock, which includes the browser's delay";
+  document.getElementById("software").hidden = !warper.isSoftware;
   for (const pane of panes) {
     const canvas = pane.querySelector("canvas");
     makeDraggable(canvas, canvas, [0, 1, 2, 3]);

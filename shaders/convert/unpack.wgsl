@@ -1,4 +1,4 @@
-// Turns a source into a texture of linear f32, with NaN for each pixel that is masked. Converting once for each pixel
+// Turns a source into a texture of linear light, with NaN for each pixel that is masked. Converting once for each pixel
 // is cheaper than once for each of its overlaps.
 
 #import convert/mask/{MASK}

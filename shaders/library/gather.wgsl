@@ -63,11 +63,12 @@ fn plus_scanned(so_far: Tallied, image: Image, outline: Outline) -> Tallied {
 fn gather(image: Image, a: vec2<f32>, b: vec2<f32>, c: vec2<f32>, d: vec2<f32>) -> Gathered {
     let top = edge_from(bitcast<vec4<u32>>(vec4(a, b)), vec4(0), true);
     let bottom = edge_from(bitcast<vec4<u32>>(vec4(d, c)), vec4(0), true);
-    var tallied = Tallied(vec4(0.0), vec4(0.0));
-    if !(top.is_mapped && bottom.is_mapped) {
+    let outline = outline_between(top, bottom);
+    let reach = shared_cells(cells_of(outline), Cells(vec2(0), size_of(image)));
+    if !(top.is_mapped && bottom.is_mapped) || any(reach.end <= reach.first) {
         return Gathered(vec4(0.0), vec4(0.0), vec4(0.0));
     }
-    let outline = outline_between(top, bottom);
+    var tallied = Tallied(vec4(0.0), vec4(0.0));
     let shape = shape_of(outline);
     let lie = lie_of(shape, false);
     let is_point = is_collapsed(shape, lie);

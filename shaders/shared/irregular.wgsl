@@ -18,9 +18,9 @@ struct Lie {
 fn lie_of(shape: Shape, keeps_orientation: bool) -> Lie {
     let turns = vec4(cross2(shape.b, shape.c), cross2(shape.c, shape.d), cross2(shape.b, shape.d), cross2(shape.c - shape.b, shape.d - shape.b));
     let crosses_itself = all(turns.xz * turns.yw < vec2(0.0));
-    let signed = signed_area(shape);
-    let area = select(abs(signed), 0.5 * (abs(turns.x) + abs(turns.y)), crosses_itself);
-    return Lie(turns, crosses_itself, crosses_itself || (keeps_orientation && signed < 0.0), area);
+    let oriented = signed_area(shape);
+    let area = select(abs(oriented), 0.5 * (abs(turns.x) + abs(turns.y)), crosses_itself);
+    return Lie(turns, crosses_itself, crosses_itself || (keeps_orientation && oriented < 0.0), area);
 }
 
 // Whether a pixel is thinner than `scan` can resolve.

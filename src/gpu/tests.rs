@@ -83,7 +83,7 @@ fn matrix_free_entries(is_on: bool) -> Vec<(&'static str, Defines)> {
         ("scatter/reaches", scattering_defines(field(false, false), STRIP_LENGTH)),
         ("scatter/resolve", forward),
         ("gather/pixels", gather(Corners::Field(field_of("coarse", true, is_on.then_some("i32"))))),
-        ("gather/giants", gather(Corners::Field(field_of("matrix", true, None)))),
+        ("gather/giants", gather(Corners::Field(field_of("matrix", true, None).flag("IS_INVERTED", is_on)))),
     ]
 }
 

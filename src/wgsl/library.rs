@@ -22,7 +22,7 @@ pub enum GatherInput {
     /// A `texture_2d<u32>`.
     UintTexture,
     /// A storage buffer of f32, which the text declares. The first argument is then a
-    /// `FluxwarpImage(size, channels, offset, row_pitch)`, counted in f32.
+    /// `FluxwarpImage(width, height, channels, offset, row_pitch)`, counted in f32.
     Buffer {
         /// The buffer's bind group.
         group: u32,
@@ -73,8 +73,8 @@ pub fn gather_wgsl(input: GatherInput) -> String {
 pub(crate) fn library_shader(input: GatherInput) -> Shader {
     let defines = Defines::default();
     let defines = match input {
-        GatherInput::Texture => defines.choice("IMAGE", "texture").alias("Texel", "f32".into()),
-        GatherInput::UintTexture => defines.choice("IMAGE", "texture").alias("Texel", "u32".into()),
+        GatherInput::Texture => defines.choice("IMAGE", "texture").alias("Image", "texture_2d<f32>".into()),
+        GatherInput::UintTexture => defines.choice("IMAGE", "texture").alias("Image", "texture_2d<u32>".into()),
         GatherInput::Buffer { group, binding } => {
             defines.choice("IMAGE", "buffer").number("GROUP", group as usize).number("BINDING", binding as usize)
         }

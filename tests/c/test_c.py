@@ -22,7 +22,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the flags are t
 
 
 def compiled(folder, source, libraries):
-    compiler = ["cc", "-std=c99"] if source.suffix == ".c" else ["c++", "-std=c++11"]
+    compiler = ["cc", "-std=c99"] if source.suffix == ".c" else ["c++", "-std=c++14"]
     strictly = ["-Wall", "-Wextra", "-Wpedantic", "-Werror", f"-I{ROOT / 'c/include'}"]
     subprocess.run([*compiler, *strictly, source, *libraries, "-o", folder / "program"], check=True)
     return lambda *words, **variables: subprocess.run(

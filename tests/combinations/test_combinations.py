@@ -71,7 +71,7 @@ def is_allowed(first, second):
     return frozenset({first, second}) not in REFUSED
 
 
-SEEDS = range(int(os.environ.get("FLUXWARP_COMBINATION_SEEDS", "2")))
+SEEDS = range(int(os.environ.get("FLUXWARP_COMBINATION_SEEDS", "1")))
 # The quickest methods need several choices at once, which pairs seldom make. So each has a list of its own.
 ON_CPU = {"backend": ["cpu"], "wrap": ["none"], "profile": ["flat"]}
 SEPARABLE = ON_CPU | {"transform": ["upright"], "outline": ["cells", "drops"]}

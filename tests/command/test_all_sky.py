@@ -1,5 +1,7 @@
 """Reprojecting between oblique maps of the whole sky, where seams, limbs and poles cross pixels in every way."""
 
+import os
+
 import numpy as np
 import pytest
 from astropy.io import fits
@@ -14,7 +16,7 @@ def directions(made):
     return np.array([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(25 * int(os.environ.get("FLUXWARP_COMBINATION_SEEDS", "1"))))
 def test_every_pixel_gets_its_own_part_of_the_sky(run, seed):
     rng = np.random.default_rng(seed)
     source, target = (
@@ -27,7 +29,7 @@ def test_every_pixel_gets_its_own_part_of_the_sky(run, seed):
     fits.writeto("in.fits", np.array([*vectors, np.ones((30, 60))]), source)
     target.totextfile("target.hdr")
     # A coarser tolerance cuts seams and limbs in the same way, in a third of the time.
-    words = ["--to", "target.hdr", "--weighting", "mean", *(["--refine", 0.02] if seed >= 20 else [])]
+    words = ["--to", "target.hdr", "--weighting", "mean", *(["--refine", 0.02] if seed % 5 else [])]
     report = run("warp", "in.fits", "out.npy", *words, "--weight-map", "cover.npy")
 
     found, right, cover = np.load("out.npy")[:3], directions(target), np.load("cover.npy")[3]

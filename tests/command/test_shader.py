@@ -16,11 +16,11 @@ CORNERS = "a, a + right, a + right + down, a + down"
 # An application's fragment shader: what goes before the gather, how it declares each kind of image, and the rest.
 APPLICATIONS = {
     "glsl": (
-        ["#version 430\n", "#version 310 es\nprecision highp float;\nprecision highp int;\n"],
+        ["#version 430\n", "#version 310 es\n"],
         {
             "texture": "layout(binding = 0) uniform highp sampler2D image;",
             "uint-texture": "layout(binding = 0) uniform highp usampler2D image;",
-            "buffer": "const FluxwarpImage image = FluxwarpImage(uvec2(8u), 1u, 0u, 8u);",
+            "buffer": "const FluxwarpImage image = FluxwarpImage(8u, 8u, 1u, 0u, 8u);",
         },
         f"""out vec4 colour;
         void main() {{
@@ -33,7 +33,7 @@ APPLICATIONS = {
         {
             "texture": "Texture2D<float4> image : register(t0);",
             "uint-texture": "Texture2D<uint4> image : register(t0);",
-            "buffer": "static const FluxwarpImage image = { uint2(8, 8), 1, 0, 8 };",
+            "buffer": "static const FluxwarpImage image = { 8, 8, 1, 0, 8 };",
         },
         f"""float4 main(float4 centre : SV_Position) : SV_Target {{
             float2 a = floor(centre.xy), right = float2(1.0, 0.2), down = float2(-0.2, 1.0);

@@ -12,8 +12,7 @@ use crate::{assert_agrees, buffer, expected, roomy, submit};
 const WIDE: Size = Size::new(1900, 11);
 
 /// Checks a field against the transform that it stands for, and returns the pixels that it dropped.
-fn assert_warps_as(gpu: &Gpu, field: Field, transform: Transform<'_>, is_backward: bool, sizes: [Size; 2]) -> u32 {
-    let (field, transform) = if is_backward { (field.backward(), transform.backward()) } else { (field, transform) };
+fn assert_warps_as(gpu: &Gpu, field: Field, transform: Transform<'_>, sizes: [Size; 2]) -> u32 {
     let image = narrow(&noise(sizes[0].pixels(), 1));
     let results = [(); 2].map(|()| buffer(gpu, &vec![-7f32; sizes[1].pixels()]));
     let frames = Frames::buffers(&buffer(gpu, &image), &results[0], Some(&results[1]), 1);
@@ -58,7 +57,9 @@ fn a_coarse_mesh_is_interpolated_between_its_entries() {
             let [x, y] = bilinear(&values, entries, [x / spacing[0], y / spacing[1]]);
             (2048.0 * x, 16.0 * y)
         });
-        assert_eq!(assert_warps_as(&gpu, field, transform, is_backward, [WIDE; 2]), 0);
+        let (field, transform) =
+            if is_backward { (field.backward(), transform.backward()) } else { (field, transform) };
+        assert_eq!(assert_warps_as(&gpu, field, transform, [WIDE; 2]), 0);
     }
 }
 
@@ -80,12 +81,12 @@ fn coarse_flow_belongs_to_the_centres_of_its_blocks() {
     };
     let field = field.coarse(entries).scale(1.0 / 32.0, 1.0 / 32.0);
     let stretched = moved(values.clone(), entries, [1900.0 / 238.0, 5.5]);
-    assert_warps_as(&gpu, field.clone(), stretched, true, [WIDE; 2]);
-    assert_warps_as(&gpu, field.spacing(8.0, 8.0), moved(values, entries, [8.0; 2]), true, [WIDE; 2]);
+    assert_warps_as(&gpu, field.clone().backward(), stretched.backward(), [WIDE; 2]);
+    assert_warps_as(&gpu, field.spacing(8.0, 8.0).backward(), moved(values, entries, [8.0; 2]).backward(), [WIDE; 2]);
 
     // One entry is a shift.
     let one = Field::displacements(&buffer(&gpu, &[0.3f32, -1.25]), WIDE, WIDE).coarse(size(1, 1));
-    assert_warps_as(&gpu, one, moved(vec![[0.3, -1.25]], size(1, 1), [1900.0, 11.0]), true, [WIDE; 2]);
+    assert_warps_as(&gpu, one.backward(), moved(vec![[0.3, -1.25]], size(1, 1), [1900.0, 11.0]).backward(), [WIDE; 2]);
 }
 
 #[test]
@@ -99,7 +100,7 @@ fn a_missing_entry_drops_only_the_pixels_that_depend_on_it() {
     values[12][1] = f32::NAN;
     let field = Field::mesh(&buffer(&gpu, &values), side, side).coarse(size(5, 5));
     let transform = Transform::from_fn(|x, y| bilinear(&values, size(5, 5), [x / 4.0, y / 4.0]).into());
-    assert_eq!(assert_warps_as(&gpu, field, transform, true, [side; 2]), 64);
+    assert_eq!(assert_warps_as(&gpu, field.backward(), transform.backward(), [side; 2]), 64);
 }
 
 #[test]
@@ -108,22 +109,24 @@ fn a_matrix_on_the_device_is_as_exact_as_one_on_the_host() {
     let tilted = [1.01f32, 0.3, -4.2, 0.002, 0.93, -1.1, 1.3e-5, -2e-3, 1.0];
     let horizon = [1.0f32, 0.0, 0.0, 0.0, 1.0, 0.0, -0.0263, 0.0, 1.0];
     let small = size(45, 21);
-    for is_backward in [true, false] {
-        for (matrix, side) in [(tilted, WIDE), (tilted.map(|term| -3e7 * term), WIDE), (horizon, small)] {
-            // The matrix is the eighth of a list, and so is not aligned as a binding must be.
-            let list = buffer(&gpu, &[vec![f32::NAN; 9 * 7], matrix.to_vec()].concat());
-            let transform = Transform::homography(matrix.map(f64::from)).unwrap();
-            let dropped =
-                assert_warps_as(&gpu, Field::matrix(&list, 36 * 7, side, side), transform, is_backward, [side; 2]);
-            assert_eq!(dropped, if side == small { 7 * 21 } else { 0 });
-        }
+    let mirrored = [-0.9f32, 0.1, 40.0, 0.2, 1.2, -3.0, 0.0, -0.0613, 1.0];
+    for (matrix, side) in [(tilted, WIDE), (tilted.map(|term| -3e27 * term), WIDE), (horizon, small), (mirrored, small)]
+    {
+        // The matrix is the eighth of a list, and so is not aligned as a binding must be.
+        let field =
+            Field::matrix(&buffer(&gpu, &[vec![f32::NAN; 9 * 7], matrix.to_vec()].concat()), 36 * 7, side, side);
+        let transform = Transform::homography(matrix.map(f64::from)).unwrap();
+        let inverse = Transform::homography(transform.inverse().unwrap().matrix().unwrap()).unwrap();
+        assert_warps_as(&gpu, field.clone(), inverse.backward(), [side; 2]);
+        let dropped = assert_warps_as(&gpu, field.backward(), transform.backward(), [side; 2]);
+        assert_eq!(dropped, if matrix == horizon { 7 * 21 } else { 5 * 45 * u32::from(matrix == mirrored) });
     }
     // The same matrix serves a plane of half the size.
     let [a, b, c, d, e, f, g, h, i] = tilted.map(f64::from);
     let halved = Transform::homography([a, b, c / 2.0, d, e, f / 2.0, 2.0 * g, 2.0 * h, i]).unwrap();
     let chroma = size(950, 6);
     let field = Field::matrix(&buffer(&gpu, &tilted), 0, chroma, chroma).spacing(0.5, 0.5).scale(0.5, 0.5);
-    assert_warps_as(&gpu, field, halved, true, [chroma; 2]);
+    assert_warps_as(&gpu, field.backward(), halved.backward(), [chroma; 2]);
 }
 
 #[test]
@@ -135,8 +138,11 @@ fn a_matrix_that_is_no_map_drops_every_pixel() {
     let mut live = LiveWarp::new(&gpu, Weighting::Flux);
     let with =
         |place: usize, term: f32| std::array::from_fn(|own| if own == place { term } else { f32::from(own % 4 == 0) });
-    for matrix in [[0f32; 9], with(2, f32::NAN), with(6, f32::INFINITY), with(5, 3e38), with(8, 1e-30)] {
-        let field = Field::matrix(&buffer(&gpu, &matrix), 0, side, side).backward();
+    let backward = [[0f32; 9], with(2, f32::NAN), with(6, f32::INFINITY), with(5, 3e38), with(8, 1e-30)];
+    let forward = [[0f32; 9], with(2, f32::NAN), with(4, 0.0), [1.0, 2.0, 3.0, 2.0, 4.0, 6.0, 0.0, 0.0, 1.0]];
+    for (number, matrix) in backward.iter().chain(&forward).enumerate() {
+        let field = Field::matrix(&buffer(&gpu, matrix), 0, side, side);
+        let field = if number < backward.len() { field.backward() } else { field };
         submit(&gpu, |encoder| live.record_field(encoder, &field, &frames).unwrap());
         assert_eq!(
             (live.field_counts().unwrap().dropped, gpu.read_back(&results[0]).unwrap()),

@@ -149,7 +149,7 @@ fn a_fragment_shader_gathers_a_padded_buffer() {
     let sample = |index: usize| samples[5 + index / 61 % 47 * 200 + index % 61 * 3 + index / SOURCE.pixels()];
     let planes: Vec<f32> = (0..3 * SOURCE.pixels()).map(sample).collect();
     let (input, source) = (GatherInput::Buffer { group: 0, binding: 0 }, buffer(&gpu, &samples));
-    let image = "const image = FluxwarpImage(vec2(61u, 47u), 3u, 5u, 200u);";
+    let image = "const image = FluxwarpImage(61u, 47u, 3u, 5u, 200u);";
     let application = Application::new(&gpu, input, image, source.as_entire_binding());
     application.assert_is_exact(&planes);
 

@@ -65,10 +65,11 @@ def drag(page, element, right, down):
 def test_dragging_changes_the_warp_and_only_the_exact_one_keeps_the_flux(open_page):
     page = open_page(WEBGPU)
     seen = [flux_errors(page)]
+    expect(page.locator("#software")).to_be_visible()
+    page.screenshot(path=os.environ.get("FLUXWARP_SCREENSHOT"))
     drag(page, page.locator("#exact .handle").nth(1), -130, 90)
     seen.append(flux_errors(page))
     assert page.evaluate("corners[1]") == [346, 210]
-    page.screenshot(path=os.environ.get("FLUXWARP_SCREENSHOT"))
     # The picture stops at the rim, and a corner stops before the outline would fold.
     drag(page, page.locator("#bilinear canvas"), -200, 0)
     assert page.evaluate("corners[3]") == [0, 480]

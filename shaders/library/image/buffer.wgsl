@@ -6,14 +6,15 @@
 
 // Where an image lies in the buffer, counted in f32. Each pixel has from 1 to 4 channels, which lie together.
 struct Image {
-    size: vec2<u32>,
+    width: u32,
+    height: u32,
     channels: u32,
     offset: u32,
     row_pitch: u32,
 }
 
 fn size_of(image: Image) -> vec2<i32> {
-    return vec2<i32>(image.size);
+    return vec2(i32(image.width), i32(image.height));
 }
 
 fn texel_at(image: Image, at: vec2<i32>) -> vec4<f32> {

@@ -1,8 +1,6 @@
-// An application's texture, whose texels have components of the type `Texel`.
+// An application's texture, of the type `Image`.
 
-#param Texel
-
-alias Image = texture_2d<Texel>;
+#param Image
 
 fn size_of(image: Image) -> vec2<i32> {
     return vec2<i32>(textureDimensions(image));

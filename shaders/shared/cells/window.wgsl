@@ -28,7 +28,7 @@ fn axis_of(along: Coordinates) -> Axis {
     let ends = vec2(least(fine), greatest(fine));
     // Corners are rounded to 23 bits of the pixel's size, or of a cell if that is less, which makes their sums exact.
     let size_bits = bitcast<i32>(f32(ends.y - ends.x)) >> 23u;
-    let grain = 1 << u32(clamp(size_bits - 127 - 22, 0, i32(STEP_BITS) - 23));
+    let grain = 1i << u32(clamp(size_bits - 127 - 22, 0, i32(STEP_BITS) - 23));
     let rounded_ends = (ends + (grain >> 1u)) & vec2(-grain);
     let first = rounded_ends.x >> STEP_BITS;
     let origin = min((first + 1) << STEP_BITS, rounded_ends.y);
@@ -60,12 +60,12 @@ struct Sides {
 // The column that each of a side's pieces in a row counts for. The last is the side's part beyond the middle cell.
 const PIECE_COLUMNS = vec4(0, 1, 2, 1);
 
-// Adds the pieces that a side has in a row.
-fn plus_side(so_far: Integrals, sides: Sides, side: i32, row: i32) -> Integrals {
-    let one_x = vec4(held(vec4(sides.crossings[row][side]), PIECE_COLUMNS).xyz, 1.0);
-    let other_x = vec4(held(vec4(sides.crossings[row + 1][side]), PIECE_COLUMNS).xyz, 1.0);
-    let ys = held(sides.heights[side], vec4(row));
-    return plus_pieces(so_far, Pieces(vec4(sides.way[side]), one_x, other_x, ys.xyzz, ys.yzww));
+// Adds the pieces that a side has in a row. `above` and `below` are its crossings of the row's top and bottom.
+fn plus_side(so_far: Integrals, way: f32, heights: vec4<f32>, row: i32, above: f32, below: f32) -> Integrals {
+    let one_x = vec4(held(vec4(above), PIECE_COLUMNS).xyz, 1.0);
+    let other_x = vec4(held(vec4(below), PIECE_COLUMNS).xyz, 1.0);
+    let ys = held(heights, vec4(row));
+    return plus_pieces(so_far, Pieces(vec4(way), one_x, other_x, ys.xyzz, ys.yzww));
 }
 
 struct RowOverlaps {
@@ -76,10 +76,13 @@ struct RowOverlaps {
 
 // Going side by side takes fewer registers than going cell by cell.
 fn overlaps_in_row(sides: Sides, row: i32) -> RowOverlaps {
-    var parts = plus_side(Integrals(), sides, 0, row);
-    parts = plus_side(parts, sides, 1, row);
-    parts = plus_side(parts, sides, 2, row);
-    parts = plus_side(parts, sides, 3, row);
+    // In older versions of wgpu, a matrix that is not a variable can be indexed only by a constant.
+    let above = select(select(sides.crossings[0], sides.crossings[1], row == 1), sides.crossings[2], row == 2);
+    let below = select(select(sides.crossings[1], sides.crossings[2], row == 1), sides.crossings[3], row == 2);
+    var parts = plus_side(Integrals(), sides.way.x, sides.heights[0], row, above.x, below.x);
+    parts = plus_side(parts, sides.way.y, sides.heights[1], row, above.y, below.y);
+    parts = plus_side(parts, sides.way.z, sides.heights[2], row, above.z, below.z);
+    parts = plus_side(parts, sides.way.w, sides.heights[3], row, above.w, below.w);
     let top = select(0.0, sides.origin.y, row == 0);
     return RowOverlaps(
         overlap_of(parts, PIECE_COLUMNS == vec4(0), vec2(sides.origin.x, top)),

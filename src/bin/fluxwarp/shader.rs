@@ -95,7 +95,9 @@ fn to_glsl(wgsl: &str, input: Reads, buffer: naga::ResourceBinding) -> Translati
     let openings = ["#", "layout(local_size", "const FluxwarpImage image"];
     let is_own = |line: &&str| !line.contains(&placeholder) && !openings.iter().any(|start| line.starts_with(start));
     let lines = text.lines().take_while(|line| !line.starts_with("void main(")).filter(is_own);
-    Ok(lines.collect::<Vec<_>>().join("\n"))
+    // In GLSL ES the defaults are too coarse, and elsewhere these do nothing.
+    let precisions = ["float", "int", "sampler2D", "usampler2D"].map(|kind| format!("precision highp {kind};\n"));
+    Ok(precisions.concat() + &lines.collect::<Vec<_>>().join("\n"))
 }
 
 fn to_hlsl(wgsl: &str) -> Translation {

@@ -1,4 +1,4 @@
-//! The passes for images that a warp cannot use where they lie. Such a source is unpacked into a texture of f32. Such a
+//! The passes for images that a warp cannot use where they lie. Such a source is unpacked into a texture. Such a
 //! target is warped into a texture, and then packed into its buffer or drawn.
 
 use std::ops::Range;
@@ -7,7 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use wgpu::{BindingResource, Buffer, TextureFormat, TextureUsages};
 
 use super::binding::{Holder, MOST_PLANES};
-use super::format::{Number, Packing, component_type, storage_name};
+use super::format::{Packing, component_type, storage_name};
 use super::image::{DeviceImage, Located, Rows, Site, Window};
 use super::scratch::{TextureRoom, float_format};
 use crate::error::ensure;
@@ -17,6 +17,7 @@ use crate::{Error, Result, Size};
 
 /// The most pixels in a dispatch, which keeps it well under a second even on a software adapter.
 const MOST_PIXELS: usize = 1 << 22;
+const RGBA8: (TextureFormat, &str) = (TextureFormat::Rgba8Unorm, "rgba8unorm");
 
 /// `Rows` in `convert/rows.wgsl`.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
@@ -97,7 +98,7 @@ impl RowsUniforms {
     }
 }
 
-/// The pass that turns a source into linear f32, with NaN where it is masked.
+/// The pass that turns a source into a texture of linear light, with NaN where it is masked.
 pub struct Unpacking<'a> {
     pub source: &'a Located,
     pub size: Size,
@@ -113,7 +114,9 @@ impl Unpacking<'_> {
     pub fn into_texture(self, gpu: &Gpu, room: &mut TextureRoom) -> Result<(Vec<Dispatch>, Window)> {
         let Self { source, size, planes, mask, .. } = self;
         check_channels("source", source.channels.max(planes))?;
-        let (format, name) = float_format(planes);
+        let stays_bytes =
+            matches!(&source.site, Site::Rows(rows) if rows.packing.fits_rgba8()) && !self.decodes && mask.is_none();
+        let (format, name) = if stays_bytes { RGBA8 } else { float_format(planes) };
         let unpacked = Window::whole(room.with(gpu, size, 1, format)?);
         let (texels, rows) = match &source.site {
             Site::Rows(rows) => (rows.packing.defines(rows.planes).choice("TEXELS", "buffer"), Some(rows)),
@@ -185,10 +188,7 @@ impl Delivery {
             Site::Window(window) => return Err(refusal_to_write(gpu, window, name)),
             _ => check_channels(name, image.channels)?,
         }
-        let packing = Packing::of(image.format)?;
-        // Bytes are rounded once, by the warp, and take a quarter of the memory of f32.
-        let holds_bytes = packing.number == Number::Fraction && packing.bits[0] == 8;
-        let format = if holds_bytes { TextureFormat::Rgba8Unorm } else { float_format(image.channels).0 };
+        let format = if Packing::of(image.format)?.fits_rgba8() { RGBA8.0 } else { float_format(image.channels).0 };
         let warped = Window::whole(room.with(gpu, size, 1, format)?);
         match &image.site {
             Site::Rows(rows) => self.pack(gpu, &warped, rows, size)?,
@@ -275,7 +275,8 @@ pub fn take_canvas(
 /// Refuses an image that is to be written twice.
 pub fn check_distinct<const N: usize>(images: [(Option<&DeviceImage>, &str); N]) -> Result<()> {
     for (place, (image, name)) in images.iter().enumerate() {
-        let is_repeated = image.is_some() && images[..place].iter().any(|(earlier, _)| earlier == image);
+        let is_repeated = image.is_some_and(|image| !image.is_surface())
+            && images[..place].iter().any(|(earlier, _)| earlier == image);
         ensure!(!is_repeated, InvalidInput, "the {name} is given twice; each result needs an image of its own");
     }
     Ok(())

@@ -40,7 +40,7 @@ pub struct Field {
     /// These two are kept as bits, so that fields can be compared.
     spacing: Option<[u64; 2]>,
     scale: Option<[u64; 2]>,
-    pub(super) is_backward: bool,
+    is_backward: bool,
     pub(super) profile: Profile,
 }
 
@@ -92,7 +92,9 @@ impl Field {
     }
 
     /// A homography as nine f32, row by row, that begin at this byte of a `STORAGE` buffer. The offset is a multiple of
-    /// 4. If the horizon crosses the mapped image, the side that holds the image's middle is kept.
+    /// 4. If the horizon crosses the image that the matrix maps, the side that holds that image's middle is kept.
+    ///
+    /// A forward matrix is inverted on the device, and acts as that inverse does [`backward`](Self::backward).
     pub fn matrix(buffer: &Buffer, offset: usize, source: Size, target: Size) -> Self {
         Self::new(Storage::Matrix(buffer.clone(), offset), false, source, target)
     }
@@ -132,6 +134,11 @@ impl Field {
         !matches!(self.storage, Storage::Texture(_))
     }
 
+    /// Whether the device takes the target's pixels back to the source.
+    pub(super) fn is_gathered(&self) -> bool {
+        self.is_backward || matches!(self.storage, Storage::Matrix(..))
+    }
+
     fn mapped_size(&self) -> Size {
         self.sizes[usize::from(self.is_backward)]
     }
@@ -153,7 +160,8 @@ impl Field {
             Storage::Texture(view) => Some(component_type(view.texture().format())?),
             _ => None,
         };
-        Ok(field_defines(weighting, self.is_backward, self.is_displacement, edges, texel))
+        let defines = field_defines(weighting, self.is_gathered(), self.is_displacement, edges, texel);
+        Ok(defines.flag("IS_INVERTED", !self.is_backward))
     }
 
     /// Checks how the field is laid over the image. Call this before [`binding`](Self::binding).

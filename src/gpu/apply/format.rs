@@ -38,7 +38,8 @@ pub fn holds_integers(format: TextureFormat) -> bool {
 
 /// Whether a format holds fractions from 0 to 1 as integers.
 pub fn is_normalised(format: TextureFormat) -> bool {
-    format.has_srgb_suffix() || Packing::of(format).is_ok_and(|packing| packing.number == Number::Fraction)
+    format.add_srgb_suffix().has_srgb_suffix()
+        || Packing::of(format).is_ok_and(|packing| packing.number == Number::Fraction)
 }
 
 pub fn is_always_finite(format: TextureFormat) -> bool {
@@ -91,6 +92,11 @@ impl Packing {
         self.bits.iter().sum::<u32>() as usize / 8
     }
 
+    /// Whether `Rgba8Unorm` holds all that this does, in a quarter of the memory of f32.
+    pub fn fits_rgba8(self) -> bool {
+        self.number == Number::Fraction && self.bits[0] == 8
+    }
+
     /// The defines of `convert/packing.wgsl`. Each of several planes is a channel, and holds one-channel texels.
     pub fn defines(self, planes: usize) -> Defines {
         let bits =
@@ -100,6 +106,7 @@ impl Packing {
             .number("TEXEL_BYTES", self.bytes())
             .expression("SHIFTS", vector(self.shifts))
             .expression("MASKS", vector(bits.map(|bits| ((1u64 << bits) - 1) as u32)))
+            .flag("IS_PLANAR", planes > 1)
             .flag("IS_FRACTION", self.number == Number::Fraction)
             .flag("IS_FLOAT", self.number == Number::Float)
     }

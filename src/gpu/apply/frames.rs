@@ -102,7 +102,8 @@ impl Frames {
 
     /// Any texture or buffer into any other. Each channel of the target is a plane.
     ///
-    /// A source with fewer channels reads as a texture does: its other colours are 0, and its alpha is 1.
+    /// A source with fewer channels reads as a texture does: its other colours are 0, and its alpha is 1. Channels
+    /// that the target lacks are left out.
     pub fn between(source: DeviceImage, target: DeviceImage) -> Self {
         let planes = target.channels();
         Self::new(source.into(), Target::Image { values: target, coverage: None }, planes)

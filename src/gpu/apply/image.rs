@@ -186,6 +186,10 @@ impl DeviceImage {
         self.is_srgb.or((format.has_srgb_suffix() || !is_normalised(format)).then_some(format.has_srgb_suffix()))
     }
 
+    pub(super) fn is_surface(&self) -> bool {
+        matches!(self.storage, Storage::Surface(_))
+    }
+
     pub(super) fn is_renderable(&self) -> bool {
         self.own_texture().is_some_and(|texture| texture.usage().contains(TextureUsages::RENDER_ATTACHMENT))
     }

@@ -59,11 +59,11 @@ impl Kind {
 }
 
 impl<'a> Mapping<'a> {
-    /// A backward field is gathered, and a forward one scattered.
+    /// A matrix or a backward field is gathered, and any other field scattered.
     pub fn of_field(field: &Field, weighting: Weighting, frame: u32) -> Result<Self> {
         let sizes = [field.sizes[0].checked("source")?, field.sizes[1].checked("target")?];
         let mut kind = Kind { field: Some(field.clone()), ..Kind::new(sizes, weighting, field.profile) };
-        if field.is_backward {
+        if field.is_gathered() {
             // The sizes say how large the pixels are likely to be.
             let cells = 9f64.max(sizes[0].pixels() as f64 / sizes[1].pixels() as f64);
             kind.gather = Some(Gathering {

@@ -20,7 +20,7 @@ pub struct Scratch {
     pub tally: Room,
     /// The converted source, and its variance.
     pub prepared: [Room; 2],
-    /// The source as a texture of f32.
+    /// The source, if it has to be unpacked.
     pub unpacked: TextureRoom,
     /// The values and the coverage, on their way to images that a warp cannot write in place.
     pub warped: [TextureRoom; 2],
@@ -39,9 +39,10 @@ impl Room {
     }
 }
 
-/// A texture that is replaced when another size or format is wanted. Programs that use the old one keep it.
+/// The last two textures of unlike size or format that were wanted, since luma and chroma take turns. Programs that use
+/// an older one keep it.
 #[derive(Debug, Default)]
-pub struct TextureRoom(Option<TextureView>);
+pub struct TextureRoom(Vec<TextureView>);
 
 impl TextureRoom {
     pub fn with(&mut self, gpu: &Gpu, size: Size, layers: usize, format: TextureFormat) -> Result<TextureView> {
@@ -56,7 +57,11 @@ impl TextureRoom {
             height: size.height as u32,
             depth_or_array_layers: layers as u32,
         };
-        self.0.take_if(|kept| (kept.texture().size(), kept.texture().format()) != (size, format));
+        if let Some(kept) =
+            self.0.iter().find(|kept| (kept.texture().size(), kept.texture().format()) == (size, format))
+        {
+            return Ok(kept.clone());
+        }
         let descriptor = wgpu::TextureDescriptor {
             label: Some("fluxwarp"),
             size,
@@ -68,10 +73,10 @@ impl TextureRoom {
             view_formats: &[],
             texture_binding_view_dimension: None,
         };
-        Ok(self
-            .0
-            .get_or_insert_with(|| gpu.device().create_texture(&descriptor).create_view(&Default::default()))
-            .clone())
+        let made = gpu.device().create_texture(&descriptor).create_view(&Default::default());
+        self.0.truncate(1);
+        self.0.insert(0, made.clone());
+        Ok(made)
     }
 }
 

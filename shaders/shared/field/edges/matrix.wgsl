@@ -1,11 +1,12 @@
-// The edges of pixels, from a homography in the application's own buffer: nine f32, row by row.
+// The edges of pixels, from a homography in the application's own buffer: nine f32, row by row. With
+// IS_INVERTED it maps the source, and its inverse is worked out in pairs of f32.
 
-#import shared/field/mapped
 #import shared/field/values
 #import shared/finite
 #import shared/forms
 #import shared/frames
 #import shared/outline
+#param IS_INVERTED
 
 // A matrix may mirror the image, and cannot fold it.
 const KEEPS_ORIENTATION = false;
@@ -29,27 +30,73 @@ fn row_bits(row: u32) -> vec4<u32> {
     return vec4(field[first], field[first + 1u], field[first + 2u], 0u);
 }
 
-fn form_of(terms: vec4<f32>) -> Form {
+// The power of two that brings a size to between a quarter and a half. It changes no number's digits.
+fn power_for(size: f32) -> f32 {
+    return bitcast<f32>(0x7e000000u - min(bitcast<u32>(size) & 0x7f800000u, 0x7d800000u));
+}
+
+// Each number is split into two halves of 12 bits, whose products are exact.
+fn plus_product(so_far: LongSum, one: vec4<f32>, other: vec4<f32>) -> LongSum {
+    let one_high = bitcast<vec4<f32>>(bitcast<vec4<u32>>(one) & vec4(0xfffff000u));
+    let other_high = bitcast<vec4<f32>>(bitcast<vec4<u32>>(other) & vec4(0xfffff000u));
+    let one_low = opaque(one - one_high);
+    let other_low = opaque(other - other_high);
+    let most = plus(plus(so_far, one_high * other_high), one_high * other_low);
+    return plus(plus(most, one_low * other_high), one_low * other_low);
+}
+
+fn long_cross(one: vec4<f32>, other: vec4<f32>) -> LongSum {
+    let found = plus_product(plus_product(LongSum(), one.yzxw, other.zxyw), -one.zxyw, other.yzxw);
+    return plus(LongSum(found.sum, vec4(0.0)), found.lost);
+}
+
+fn form_of(row: LongSum, factor: f32) -> Form {
+    let terms = opaque(row.sum * factor);
     let cells = round(terms);
     let steps = opaque(terms - cells) * f32(STEPS);
     let whole = round(steps);
-    return Form(terms, (vec4<i32>(cells) << vec4(STEP_BITS)) + vec4<i32>(whole), steps - whole);
+    let rest = opaque(steps - whole) + row.lost * factor * f32(STEPS);
+    let more = round(rest);
+    let in_steps = (vec4<i32>(cells) << vec4(STEP_BITS)) + vec4<i32>(whole) + vec4<i32>(more);
+    return Form(terms, in_steps, rest - more);
+}
+
+// The matrix as the application gave it, but in pixels, and scaled so that no product of terms overflows.
+fn given_rows() -> mat3x4<f32> {
+    let per_pixel = vec4(1.0 / (frames.field.spacing.xy + frames.field.spacing.zw), 1.0, 0.0);
+    let rows = mat3x4(bitcast<vec4<f32>>(row_bits(0u)), bitcast<vec4<f32>>(row_bits(1u)), bitcast<vec4<f32>>(row_bits(2u)));
+    let sizes = max(max(abs(rows[0]), abs(rows[1])), abs(rows[2]));
+    let power = power_for(max(max(sizes.x, sizes.y), sizes.z));
+    return mat3x4(
+        opaque(opaque(rows[0] * power) * per_pixel * frames.field.scale.x),
+        opaque(opaque(rows[1] * power) * per_pixel * frames.field.scale.y),
+        opaque(opaque(rows[2] * power) * per_pixel),
+    );
 }
 
 fn read_homography() -> Homography {
+    let rows = given_rows();
+    var x = LongSum(rows[0], vec4(0.0));
+    var y = LongSum(rows[1], vec4(0.0));
+    var depth = LongSum(rows[2], vec4(0.0));
+    // The side of the horizon that is kept holds the middle of the image that the given matrix maps.
+    let middle = vec4(0.5 * vec2<f32>(select(frames.target_size, frames.source_size, IS_INVERTED)), 1.0, 0.0);
+    var side = select(1.0, -1.0, dot(rows[2], middle) < 0.0);
+    if IS_INVERTED {
+        let columns = transpose(rows);
+        x = long_cross(vec4(columns[1], 0.0), vec4(columns[2], 0.0));
+        y = long_cross(vec4(columns[2], 0.0), vec4(columns[0], 0.0));
+        depth = long_cross(vec4(columns[0], 0.0), vec4(columns[1], 0.0));
+        // Those rows are the inverse's times the determinant. If that is 0, no depth is positive.
+        side *= sign(dot(depth.sum.xyz, columns[2]));
+    }
+    let far_corner = vec4(vec2<f32>(frames.target_size), 1.0, 0.0);
+    let factor = 2.0 * side * power_for(dot(abs(depth.sum), far_corner));
+    let sizes = max(abs(x.sum), abs(y.sum)) * abs(factor);
     let is_finite = all(are_finite(row_bits(0u)) & are_finite(row_bits(1u)) & are_finite(row_bits(2u)));
-    let per_pixel = vec4(1.0 / (frames.field.spacing.xy + frames.field.spacing.zw), 1.0, 0.0);
-    let far_corner = vec4(vec2<f32>(mapped_size()), 1.0, 0.0);
-    let depth = bitcast<vec4<f32>>(row_bits(2u)) * per_pixel;
-    // A power of two brings every depth within 1, and changes no term's digits. The image's middle gets a positive one.
-    let power = bitcast<f32>(0x7e800000u - min(bitcast<u32>(dot(abs(depth), far_corner)) & 0x7f800000u, 0x7e000000u));
-    let factor = select(power, -power, dot(depth, far_corner * vec4(0.5, 0.5, 1.0, 0.0)) < 0.0);
-    let x = opaque(bitcast<vec4<f32>>(row_bits(0u)) * per_pixel * frames.field.scale.x * factor);
-    let y = opaque(bitcast<vec4<f32>>(row_bits(1u)) * per_pixel * frames.field.scale.y * factor);
-    let is_usable = is_finite && are_usable(bitcast<vec4<u32>>(x)) && are_usable(bitcast<vec4<u32>>(y));
-    let is_near = dot(max(abs(x), abs(y)), far_corner) < 0x1p22f;
-    let finest_reach = select(-1.0, 0x1p30f / (far_corner.x + far_corner.y + 1.0), is_near);
-    return Homography(form_of(x), form_of(y), form_of(opaque(depth * factor)), is_usable, finest_reach);
+    let finest_reach = select(-1.0, 0x1p30f / (far_corner.x + far_corner.y + 1.0), dot(sizes, far_corner) < 0x1p22f);
+    let is_usable = is_finite && are_usable(bitcast<vec4<u32>>(sizes));
+    return Homography(form_of(x, factor), form_of(y, factor), form_of(depth, factor), is_usable, finest_reach);
 }
 
 // The edge that runs to the right from this corner.

@@ -61,16 +61,25 @@ pub fn errors(gpu: &Gpu) -> Result<Vec<(String, f64)>> {
         }
     }
 
-    let usage = TextureUsages::TEXTURE_BINDING | TextureUsages::STORAGE_BINDING | TextureUsages::COPY_SRC;
-    let [from, onto] =
-        [(); 2].map(|()| texture(gpu, SIZE, TextureFormat::R32Float, usage, bytemuck::cast_slice(&image)));
-    check("textures", &fluxwarp::warp(&image, &turn, &reference(Weighting::Flux))?, &mut |encoder| {
-        LiveWarp::new(gpu, Weighting::Flux).record(encoder, &turn, &Frames::textures(&from, &onto, None))?;
-        let layout = wgpu::TexelCopyBufferLayout { bytes_per_row: Some(4 * SIZE.width as u32), ..Default::default() };
-        let into = wgpu::TexelCopyBufferInfo { buffer: &target, layout };
-        encoder.copy_texture_to_buffer(onto.texture().as_image_copy(), into, onto.texture().size());
-        Ok(())
-    })?;
+    let in_texture = |usage| texture(gpu, SIZE, TextureFormat::R32Float, usage, bytemuck::cast_slice(&image));
+    let from = in_texture(TextureUsages::TEXTURE_BINDING);
+    for (name, usage, is_srgb) in
+        [("textures", TextureUsages::STORAGE_BINDING, false), ("sRGB, drawn", TextureUsages::RENDER_ATTACHMENT, true)]
+    {
+        let onto = in_texture(usage | TextureUsages::COPY_SRC);
+        let (input, frames) = (Input::new(&image), Frames::textures(&from, &onto, None));
+        let (input, frames) = if is_srgb { (input.linear(), frames.linear()) } else { (input, frames) };
+        // Encoding makes the rounding of a faint sliver 13 times as large, and a mean has no faint pixels.
+        let weighting = if is_srgb { Weighting::Mean } else { Weighting::Flux };
+        check(name, &fluxwarp::warp(input, &turn, &reference(weighting))?, &mut |encoder| {
+            LiveWarp::new(gpu, weighting).record(encoder, &turn, &frames)?;
+            let layout =
+                wgpu::TexelCopyBufferLayout { bytes_per_row: Some(4 * SIZE.width as u32), ..Default::default() };
+            let into = wgpu::TexelCopyBufferInfo { buffer: &target, layout };
+            encoder.copy_texture_to_buffer(onto.texture().as_image_copy(), into, onto.texture().size());
+            Ok(())
+        })?;
+    }
 
     let weights: Vec<f32> = (0..SIZE.pixels()).map(|index| 1.0 + (index % 5) as f32).collect();
     let stack = [(join(Transform::resize(SIZE, SIZE)?)?, 1.0), (turn, 3.0)];

@@ -9,7 +9,7 @@ use fluxwarp::{Backend, Geometry, Options, Precision, Profile, Result, Size, Tra
 use super::costs::{buffer, lens_map, mapped_corners, texture};
 
 /// Records one frame.
-type Work<'a> = Box<dyn FnMut(&mut CommandEncoder) -> Result<()> + 'a>;
+pub type Work<'a> = Box<dyn FnMut(&mut CommandEncoder) -> Result<()> + 'a>;
 
 /// The maps of one race, for frames of `side`² pixels. Each is used forward and backward.
 pub struct Course {
@@ -220,7 +220,7 @@ fn picture(gpu: &Gpu, size: Size) -> TextureView {
 ///
 /// These are medians. The best runs would favour the shorter work, which more often fits between disturbances. The ratio
 /// is taken within each turn, since a machine's speed can change between turns.
-fn in_turns(gpu: &Gpu, mut works: [Work<'_>; 2], runs: usize) -> Result<[f64; 3]> {
+pub fn in_turns(gpu: &Gpu, mut works: [Work<'_>; 2], runs: usize) -> Result<[f64; 3]> {
     // On hardware, one frame takes less time than the wait for it does.
     let frames = if gpu.device().adapter_info().device_type == wgpu::DeviceType::Cpu { 1 } else { 16 };
     let awaited = buffer(gpu, &[0; 4], BufferUsages::empty());
