@@ -137,7 +137,7 @@ typedef struct FluxwarpOptions {
 
 // An image that is read or written where it lies. Strides are in bytes, and may be negative.
 typedef struct FluxwarpImage {
-  // The first channel of pixel (0, 0). Null means that there is no such image.
+  // The first channel of pixel (0, 0). Null means that there is no such image. A source or a mask is only read.
   void *data;
   // A `FluxwarpType`.
   uint32_t sample_type;

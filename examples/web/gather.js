@@ -2,9 +2,7 @@
 const FLUXWARP_GATHER = `
 // The exact gather of fluxwarp 0.2.0, under the MIT or Apache-2.0 licence. Call fluxwarp_gather, at the end.
 
-alias FluxwarpTexel = f32;
-
-alias FluxwarpImage = texture_2d<FluxwarpTexel>;
+alias FluxwarpImage = texture_2d<f32>;
 
 fn fluxwarp_size_of(image: FluxwarpImage) -> vec2<i32> {
     return vec2<i32>(textureDimensions(image));
@@ -294,7 +292,7 @@ fn fluxwarp_axis_of(along: FluxwarpCoordinates) -> FluxwarpAxis {
     let ends = vec2(fluxwarp_least(fine), fluxwarp_greatest(fine));
     // Corners are rounded to 23 bits of the pixel's size, or of a cell if that is less, which makes their sums exact.
     let size_bits = bitcast<i32>(f32(ends.y - ends.x)) >> 23u;
-    let grain = 1 << u32(clamp(size_bits - 127 - 22, 0, i32(FLUXWARP_STEP_BITS) - 23));
+    let grain = 1i << u32(clamp(size_bits - 127 - 22, 0, i32(FLUXWARP_STEP_BITS) - 23));
     let rounded_ends = (ends + (grain >> 1u)) & vec2(-grain);
     let first = rounded_ends.x >> FLUXWARP_STEP_BITS;
     let origin = min((first + 1) << FLUXWARP_STEP_BITS, rounded_ends.y);
@@ -326,12 +324,12 @@ struct FluxwarpSides {
 // The column that each of a side's pieces in a row counts for. The last is the side's part beyond the middle cell.
 const FLUXWARP_PIECE_COLUMNS = vec4(0, 1, 2, 1);
 
-// Adds the pieces that a side has in a row.
-fn fluxwarp_plus_side(so_far: FluxwarpIntegrals, sides: FluxwarpSides, side: i32, row: i32) -> FluxwarpIntegrals {
-    let one_x = vec4(fluxwarp_held(vec4(sides.crossings[row][side]), FLUXWARP_PIECE_COLUMNS).xyz, 1.0);
-    let other_x = vec4(fluxwarp_held(vec4(sides.crossings[row + 1][side]), FLUXWARP_PIECE_COLUMNS).xyz, 1.0);
-    let ys = fluxwarp_held(sides.heights[side], vec4(row));
-    return fluxwarp_plus_pieces(so_far, FluxwarpPieces(vec4(sides.way[side]), one_x, other_x, ys.xyzz, ys.yzww));
+// Adds the pieces that a side has in a row. above and below are its crossings of the row's top and bottom.
+fn fluxwarp_plus_side(so_far: FluxwarpIntegrals, way: f32, heights: vec4<f32>, row: i32, above: f32, below: f32) -> FluxwarpIntegrals {
+    let one_x = vec4(fluxwarp_held(vec4(above), FLUXWARP_PIECE_COLUMNS).xyz, 1.0);
+    let other_x = vec4(fluxwarp_held(vec4(below), FLUXWARP_PIECE_COLUMNS).xyz, 1.0);
+    let ys = fluxwarp_held(heights, vec4(row));
+    return fluxwarp_plus_pieces(so_far, FluxwarpPieces(vec4(way), one_x, other_x, ys.xyzz, ys.yzww));
 }
 
 struct FluxwarpRowOverlaps {
@@ -342,10 +340,13 @@ struct FluxwarpRowOverlaps {
 
 // Going side by side takes fewer registers than going cell by cell.
 fn fluxwarp_overlaps_in_row(sides: FluxwarpSides, row: i32) -> FluxwarpRowOverlaps {
-    var parts = fluxwarp_plus_side(FluxwarpIntegrals(), sides, 0, row);
-    parts = fluxwarp_plus_side(parts, sides, 1, row);
-    parts = fluxwarp_plus_side(parts, sides, 2, row);
-    parts = fluxwarp_plus_side(parts, sides, 3, row);
+    // In older versions of wgpu, a matrix that is not a variable can be indexed only by a constant.
+    let above = select(select(sides.crossings[0], sides.crossings[1], row == 1), sides.crossings[2], row == 2);
+    let below = select(select(sides.crossings[1], sides.crossings[2], row == 1), sides.crossings[3], row == 2);
+    var parts = fluxwarp_plus_side(FluxwarpIntegrals(), sides.way.x, sides.heights[0], row, above.x, below.x);
+    parts = fluxwarp_plus_side(parts, sides.way.y, sides.heights[1], row, above.y, below.y);
+    parts = fluxwarp_plus_side(parts, sides.way.z, sides.heights[2], row, above.z, below.z);
+    parts = fluxwarp_plus_side(parts, sides.way.w, sides.heights[3], row, above.w, below.w);
     let top = select(0.0, sides.origin.y, row == 0);
     return FluxwarpRowOverlaps(
         fluxwarp_overlap_of(parts, FLUXWARP_PIECE_COLUMNS == vec4(0), vec2(sides.origin.x, top)),
@@ -419,9 +420,9 @@ struct FluxwarpLie {
 fn fluxwarp_lie_of(shape: FluxwarpShape, keeps_orientation: bool) -> FluxwarpLie {
     let turns = vec4(fluxwarp_cross2(shape.b, shape.c), fluxwarp_cross2(shape.c, shape.d), fluxwarp_cross2(shape.b, shape.d), fluxwarp_cross2(shape.c - shape.b, shape.d - shape.b));
     let crosses_itself = all(turns.xz * turns.yw < vec2(0.0));
-    let signed = fluxwarp_signed_area(shape);
-    let area = select(abs(signed), 0.5 * (abs(turns.x) + abs(turns.y)), crosses_itself);
-    return FluxwarpLie(turns, crosses_itself, crosses_itself || (keeps_orientation && signed < 0.0), area);
+    let oriented = fluxwarp_signed_area(shape);
+    let area = select(abs(oriented), 0.5 * (abs(turns.x) + abs(turns.y)), crosses_itself);
+    return FluxwarpLie(turns, crosses_itself, crosses_itself || (keeps_orientation && oriented < 0.0), area);
 }
 
 // Whether a pixel is thinner than scan can resolve.
@@ -490,11 +491,12 @@ fn fluxwarp_plus_scanned(so_far: FluxwarpTallied, image: FluxwarpImage, outline:
 fn fluxwarp_gather(image: FluxwarpImage, a: vec2<f32>, b: vec2<f32>, c: vec2<f32>, d: vec2<f32>) -> FluxwarpGathered {
     let top = fluxwarp_edge_from(bitcast<vec4<u32>>(vec4(a, b)), vec4(0), true);
     let bottom = fluxwarp_edge_from(bitcast<vec4<u32>>(vec4(d, c)), vec4(0), true);
-    var tallied = FluxwarpTallied(vec4(0.0), vec4(0.0));
-    if !(top.is_mapped && bottom.is_mapped) {
+    let outline = fluxwarp_outline_between(top, bottom);
+    let reach = fluxwarp_shared_cells(fluxwarp_cells_of(outline), FluxwarpCells(vec2(0), fluxwarp_size_of(image)));
+    if !(top.is_mapped && bottom.is_mapped) || any(reach.end <= reach.first) {
         return FluxwarpGathered(vec4(0.0), vec4(0.0), vec4(0.0));
     }
-    let outline = fluxwarp_outline_between(top, bottom);
+    var tallied = FluxwarpTallied(vec4(0.0), vec4(0.0));
     let shape = fluxwarp_shape_of(outline);
     let lie = fluxwarp_lie_of(shape, false);
     let is_point = fluxwarp_is_collapsed(shape, lie);

@@ -13,7 +13,9 @@ use super::Kernel;
 use super::resident::chunks::PARTIAL_BYTES;
 use super::resident::slices::{building_shaders, product_shader};
 use crate::gpu::apply::binding::{FrameUniforms, fitting_shader};
-use crate::gpu::apply::convert::{RowsUniforms, drawing_shader, packing_shader, unpacking_shader};
+use crate::gpu::apply::convert::RowsUniforms;
+use crate::gpu::apply::convert::deliver::{drawing_shader, packing_shader};
+use crate::gpu::apply::convert::unpack::unpacking_shader;
 use crate::gpu::apply::field::{FieldUniforms, field_defines};
 use crate::gpu::apply::format::{Packing, STORAGE_FORMATS};
 use crate::gpu::apply::gather::{Corners, PartUniforms, gathering_defines};
@@ -93,7 +95,7 @@ fn matrix_free_shader(entry: &str) -> Shader {
 }
 
 fn all_shaders() -> Vec<Shader> {
-    let texture = |texel, is_on| Reads::Texture { texel, is_finite: is_on, has_origin: is_on };
+    let texture = |texel, is_on| Reads::Texture { texel, is_finite: is_on, is_cropped: is_on };
     let reads = [Reads::Buffer, texture("f32", false), texture("u32", true), texture("i32", true)];
     let textures = STORAGE_FORMATS.iter().map(|(_, name)| Writes::Texture([name, "r32float"]));
     let writes: Vec<_> = textures.chain([Writes::Buffer, Writes::Totals]).collect();
@@ -265,6 +267,13 @@ fn the_published_gather_stands_alone_and_measures_with_the_engines_own_text() {
         assert_eq!(module.global_variables.len(), usize::from(matches!(input, GatherInput::Buffer { .. })));
         assert!(shader.files().iter().all(|file| file.0.starts_with("library/") || engine.contains(file)));
     }
+}
+
+#[test]
+fn the_manuals_fragment_shader_compiles() {
+    let (_, rest) = include_str!("../../docs/shader.md").split_once("```wgsl").unwrap();
+    let wgsl = crate::gather_wgsl(GatherInput::Texture) + rest.split_once("```").unwrap().0;
+    assert_eq!(compile(&library_shader(GatherInput::Texture), &wgsl).0.entry_points.len(), 1);
 }
 
 fn layout(shader: &Shader, name: &str) -> (usize, Vec<(String, usize)>) {

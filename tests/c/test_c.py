@@ -6,12 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import fluxwarp
 import numpy as np
 import pytest
 from closeness import assert_close
 from skies import BACKENDS
-
-import fluxwarp
 
 ROOT = Path(__file__).parents[2]
 LIBRARIES = Path(os.environ.get("FLUXWARP_BIN", ROOT / "target/debug/fluxwarp")).parent
@@ -26,7 +25,12 @@ def compiled(folder, source, libraries):
     strictly = ["-Wall", "-Wextra", "-Wpedantic", "-Werror", f"-I{ROOT / 'c/include'}"]
     subprocess.run([*compiler, *strictly, source, *libraries, "-o", folder / "program"], check=True)
     return lambda *words, **variables: subprocess.run(
-        [folder / "program", *words], cwd=folder, env=os.environ | variables, capture_output=True, text=True
+        [folder / "program", *words],
+        check=False,
+        cwd=folder,
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
     )
 
 

@@ -5,9 +5,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import pytest
-
 import fluxwarp
+import pytest
 
 PAGES_COPY = Path(__file__).parents[2] / "examples/web/gather.js"
 INPUTS = {"texture": [], "uint-texture": [], "buffer": ["--group", 1, "--binding", 3]}
@@ -72,7 +71,7 @@ def test_a_translation_compiles_inside_an_applications_shader(run, language, rea
     for opening in openings:
         Path("own.frag").write_text("\n".join([opening + text, images[reads], rest]), encoding="utf-8")
         flags = ["-D", "-V", "-e", "main"] if language == "hlsl" else []
-        done = subprocess.run(["glslangValidator", *flags, "own.frag"], capture_output=True, text=True)
+        done = subprocess.run(["glslangValidator", *flags, "own.frag"], check=False, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout
 
 

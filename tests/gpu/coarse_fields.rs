@@ -101,6 +101,14 @@ fn a_missing_entry_drops_only_the_pixels_that_depend_on_it() {
     let field = Field::mesh(&buffer(&gpu, &values), side, side).coarse(size(5, 5));
     let transform = Transform::from_fn(|x, y| bilinear(&values, size(5, 5), [x / 4.0, y / 4.0]).into());
     assert_eq!(assert_warps_as(&gpu, field.backward(), transform.backward(), [side; 2]), 64);
+
+    // In f32, 41 times its reciprocal is not 1.
+    let (long, entries) = (size(164, 1), size(5, 2));
+    let mut values: Vec<[f32; 2]> = (0..10).map(|index| [41.0 * (index % 5) as f32, (index / 5) as f32]).collect();
+    (values[0][0], values[3][0]) = (f32::NAN, f32::NAN);
+    let field = Field::mesh(&buffer(&gpu, &values), long, long).coarse(entries);
+    let transform = Transform::from_fn(|x, y| bilinear(&values, entries, [x / 41.0, y]).into());
+    assert_eq!(assert_warps_as(&gpu, field.backward(), transform.backward(), [long; 2]), 3 * 41);
 }
 
 #[test]
@@ -121,6 +129,10 @@ fn a_matrix_on_the_device_is_as_exact_as_one_on_the_host() {
         let dropped = assert_warps_as(&gpu, field.backward(), transform.backward(), [side; 2]);
         assert_eq!(dropped, if matrix == horizon { 7 * 21 } else { 5 * 45 * u32::from(matrix == mirrored) });
     }
+    let (strip, nudge) = (size(40_000, 1), [1.0f32, 0.0, 0.25, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]);
+    let field = Field::matrix(&buffer(&gpu, &nudge), 0, strip, strip);
+    assert_eq!(assert_warps_as(&gpu, field, Transform::homography(nudge.map(f64::from)).unwrap(), [strip; 2]), 0);
+
     // The same matrix serves a plane of half the size.
     let [a, b, c, d, e, f, g, h, i] = tilted.map(f64::from);
     let halved = Transform::homography([a, b, c / 2.0, d, e, f / 2.0, 2.0 * g, 2.0 * h, i]).unwrap();

@@ -219,3 +219,26 @@ fn a_coadd_of_pictures_keeps_the_meaning_of_their_bytes() {
         assert_eq!(bytes_of(&gpu, &image), [all_greys(), vec![0; 4]].concat(), "{from:?} into {into:?}");
     }
 }
+
+#[test]
+fn a_coadd_is_srgb_if_any_frame_since_it_was_cleared_was() {
+    let Some(gpu) = roomy() else { return };
+    let (pixel, identity) = (size(1, 1), resize(size(1, 1), size(1, 1)));
+    let grey = DeviceImage::buffer(&buffer(&gpu, &[128u8; 4]), Rgba8UnormSrgb, pixel).into();
+    let light = DeviceFrame::buffer(&buffer(&gpu, &[from_srgb(128.0 / 255.0)]));
+    let [image, counts] =
+        [(Rgba8Unorm, STORED), (R8Uint, DRAWN)].map(|(format, usage)| texture(&gpu, pixel, format, usage));
+    let mut stack = DeviceCoadd::new(&gpu, pixel, 1, Weighting::Mean).unwrap();
+    for (frames, byte) in [(vec![&grey, &light], 128), (vec![&light], 55), (vec![&light, &grey], 128)] {
+        submit(&gpu, |encoder| {
+            stack.clear(encoder);
+            frames.iter().for_each(|frame| stack.add(encoder, frame, &identity, 1.0).unwrap());
+            stack.resolve_textures(encoder, &image.create_view(&Default::default()), None, None).unwrap();
+        });
+        assert_eq!(bytes_of(&gpu, &image)[0], byte);
+    }
+    let counts = counts.create_view(&Default::default());
+    submit(&gpu, |encoder| {
+        assert_fails(stack.resolve_textures(encoder, &counts, None, None), &["fractions", "R8Uint"])
+    });
+}

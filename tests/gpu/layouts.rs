@@ -111,6 +111,7 @@ fn every_format_goes_between_buffers_and_textures() {
     let stored = [Rgba8Unorm, Rgba16Float, R32Float].map(|format| (format, Some(READ), Some(STORED)));
     let geometry = turn();
     for (format, from, into) in textures_too.chain(buffers_only).chain(stored) {
+        let into = into.filter(|usage| *usage != DRAWN || can_draw(&gpu, format));
         let source = Embedded::new(&gpu, format, geometry.source().size(), from, 1);
         let target = Embedded::new(&gpu, format, geometry.target().size(), into, 2);
         let frames = Frames::between(source.image.clone(), target.image.clone());
@@ -124,11 +125,11 @@ fn each_way_of_warping_takes_crops_a_mask_and_a_coverage() {
     let (Some(roomy), Some(tiny)) = (roomy(), tiny()) else { return };
     let (from, to) = (size(77, 63), size(72, 60));
     let mask: Vec<u8> = noise(from.pixels() + 1, 3).iter().map(|value| u8::from(*value < 1.2)).collect();
-    let forward = wavy(from, to);
+    let (forward, drawn) = (wavy(from, to), can_draw(&roomy, Rgba32Float).then_some(DRAWN));
     let cases = [
         (&roomy, Way::Live, rotate(20.0, from, to), Some(READ), Some(STORED), None),
-        (&roomy, Way::Live, forward.clone(), None, Some(DRAWN), Some(STORED)),
-        (&roomy, Way::BuiltInPlace, rotate(20.0, from, to), Some(READ), None, Some(DRAWN)),
+        (&roomy, Way::Live, forward.clone(), None, drawn, Some(STORED)),
+        (&roomy, Way::BuiltInPlace, rotate(20.0, from, to), Some(READ), None, drawn),
         // No image fits one of this device's bindings.
         (&tiny, Way::Stored, forward, None, None, None),
     ];
@@ -214,26 +215,40 @@ fn every_half_is_read_exactly_and_written_as_the_nearest() {
 fn one_mip_level_is_warped_into_the_next_and_one_layer_into_another() {
     let Some(gpu) = roomy() else { return };
     let layers = if is_opengl(&gpu) { 1 } else { 2 };
-    for usage in [STORED, DRAWN] {
+    for usage in [STORED, DRAWN, STORED | DRAWN] {
         let mut wanted =
-            wgpu::TextureDescriptor { mip_level_count: 3, ..descriptor(size(45, 30), R32Float, READ | usage) };
+            wgpu::TextureDescriptor { mip_level_count: 3, ..descriptor(size(45, 30), Rgba8Unorm, READ | usage) };
         wanted.size.depth_or_array_layers = layers;
         let chain = gpu.device().create_texture(&wanted);
-        let image = narrow(&noise(45 * 30, 7));
+        let mut bytes = random_texels(Rgba8Unorm, 45 * 30, 7);
         let first = wgpu::Extent3d { depth_or_array_layers: 1, ..chain.size() };
-        gpu.queue().write_texture(chain.as_image_copy(), bytemuck::cast_slice(&image), crate::rows_of(&chain), first);
-        let (mut right, mut from) = (image, (size(45, 30), DeviceImage::texture(&chain)));
+        gpu.queue().write_texture(chain.as_image_copy(), &bytes, crate::rows_of(&chain), first);
+        let mut from = (size(45, 30), DeviceImage::texture(&chain));
         for (level, layer, to) in [(1, 0, size(22, 15)), (2, layers - 1, size(11, 7))] {
             let (geometry, target) = (resize(from.0, to), DeviceImage::texture(&chain).mip_level(level).layer(layer));
-            record(&gpu, Way::Live, &geometry, Weighting::Flux, &Frames::between(from.1, target.clone()));
-            [right, _] = expected(&geometry, Weighting::Flux, &right);
+            let frames = Frames::between(from.1, target.clone());
+            if usage == STORED && is_opengl(&gpu) {
+                assert_fails(
+                    LiveWarp::new(&gpu, Weighting::Mean).prepare(&geometry, &frames),
+                    &["OpenGL", "mip levels"],
+                );
+                break;
+            }
+            record(&gpu, Way::Live, &geometry, Weighting::Mean, &frames);
+            let [right, _] = expected(&geometry, Weighting::Mean, &planes_in(Rgba8Unorm, &bytes));
             let origin = wgpu::Origin3d { z: layer, ..Default::default() };
-            let found =
-                bytes_at(&gpu, wgpu::TexelCopyTextureInfo { mip_level: level, origin, ..chain.as_image_copy() });
-            assert_close(&planes_in(R32Float, &found), &right, 5e-5, &format!("level {level}"));
+            bytes = bytes_at(&gpu, wgpu::TexelCopyTextureInfo { mip_level: level, origin, ..chain.as_image_copy() });
+            assert_close(&planes_in(Rgba8Unorm, &bytes), &right, 0.501 / 255.0, &format!("level {level}"));
             from = (to, target);
         }
     }
+    // A view may span the level that is written.
+    let wanted = wgpu::TextureDescriptor { mip_level_count: 2, ..descriptor(size(8, 8), Rgba8Unorm, READ | STORED) };
+    let chain = gpu.device().create_texture(&wanted);
+    let all_levels = DeviceImage::view(&chain.create_view(&Default::default()));
+    let frames = Frames::between(all_levels, DeviceImage::texture(&chain).mip_level(1));
+    let outcome = LiveWarp::new(&gpu, Weighting::Mean).prepare(&resize(size(8, 8), size(4, 4)), &frames);
+    assert_fails(outcome, &[if is_opengl(&gpu) { "OpenGL" } else { "in place" }]);
 }
 
 /// A decoder's NV12: 1080 rows of luma in a surface of 1088, and then half as many of chroma, all 2048 bytes apart.
@@ -395,6 +410,7 @@ fn a_fixed_warp_draws_on_each_new_texture_of_a_window() {
     submit(&gpu, |encoder| {
         assert_fails(bound.record(encoder), &["record_onto"]);
         assert_fails(bound.record_onto(encoder, &source), &["RENDER_ATTACHMENT"]);
+        assert_fails(bound.record_onto(encoder, &source.clone().srgb(true)), &["`srgb`"]);
         let other = texture(&gpu, size(1, 2), Bgra8Unorm, DRAWN);
         assert_fails(bound.record_onto(encoder, &DeviceImage::texture(&other)), &["Bgra8Unorm", "not bound"]);
     });

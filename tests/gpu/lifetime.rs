@@ -58,7 +58,7 @@ fn preparing_changes_no_image() {
 
 /// A texture, and a way to tell whether anything still holds it.
 fn watched(gpu: &Gpu, usage: wgpu::TextureUsages) -> (DeviceImage, Weak<wgpu::wgc::resource::Texture>) {
-    let made = texture(gpu, SIZE, TextureFormat::R32Float, usage);
+    let made = texture(gpu, SIZE, TextureFormat::Rgba8Unorm, usage);
     (DeviceImage::texture(&made), Arc::downgrade(&made.as_core().unwrap()))
 }
 

@@ -172,17 +172,7 @@ fn assert_agrees(found: &[Vec<f32>; 2], [values, coverage]: &[Vec<f32>; 2], weig
 }
 
 fn texture(gpu: &Gpu, size: Size, format: TextureFormat, usage: TextureUsages) -> wgpu::Texture {
-    gpu.device().create_texture(&wgpu::TextureDescriptor {
-        label: None,
-        size: wgpu::Extent3d { width: size.width as u32, height: size.height as u32, depth_or_array_layers: 1 },
-        mip_level_count: 1,
-        sample_count: 1,
-        dimension: wgpu::TextureDimension::D2,
-        format,
-        usage: usage | TextureUsages::COPY_SRC | TextureUsages::COPY_DST,
-        view_formats: &[],
-        texture_binding_view_dimension: None,
-    })
+    gpu.device().create_texture(&texels::descriptor(size, format, usage))
 }
 
 fn rows_of(texture: &wgpu::Texture) -> wgpu::TexelCopyBufferLayout {
@@ -192,10 +182,5 @@ fn rows_of(texture: &wgpu::Texture) -> wgpu::TexelCopyBufferLayout {
 
 /// The channels of a float texture, one after another.
 fn planes_of(gpu: &Gpu, texture: &wgpu::Texture) -> Vec<f32> {
-    let channels = usize::from(texture.format().components());
-    let copy = buffer(gpu, &vec![0f32; (texture.width() * texture.height()) as usize * channels]);
-    let into = wgpu::TexelCopyBufferInfo { buffer: &copy, layout: rows_of(texture) };
-    submit(gpu, |encoder| encoder.copy_texture_to_buffer(texture.as_image_copy(), into, texture.size()));
-    let texels = gpu.read_back(&copy).unwrap();
-    (0..channels).flat_map(|channel| texels.iter().copied().skip(channel).step_by(channels)).collect()
+    texels::planes_in(texture.format(), &texels::bytes_of(gpu, texture))
 }

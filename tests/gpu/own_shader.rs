@@ -12,7 +12,7 @@ const SOURCE: Size = Size::new(61, 47);
 const TARGET: Size = Size::new(30, 25);
 
 /// Its own names are those that the engine's files use too. Three bands of the output have the sum, the mean and the
-/// coverage.
+/// coverage, as bits, since OpenGL draws no f32.
 const APPLICATION: &str = "
     @group(0) @binding(1) var<storage> corners: array<vec2<f32>>;
     const STEP = 31u;
@@ -25,10 +25,10 @@ const APPLICATION: &str = "
     }
 
     @fragment
-    fn fragment(@builtin(position) centre: vec4<f32>) -> @location(0) vec4<f32> {
+    fn fragment(@builtin(position) centre: vec4<f32>) -> @location(0) vec4<u32> {
         let at = vec2<u32>(centre.xy) % vec2(30u, 25u);
         let found = fluxwarp_gather(image, gather(at), gather(at + vec2(1u, 0u)), gather(at + 1u), gather(at + vec2(0u, 1u)));
-        return select(select(found.sum, found.mean, centre.y > 25.0), found.coverage, centre.y > 50.0);
+        return bitcast<vec4<u32>>(select(select(found.sum, found.mean, centre.y > 25.0), found.coverage, centre.y > 50.0));
     }";
 
 /// The application's pipeline, which reads `source` at binding 0.
@@ -58,7 +58,7 @@ impl<'a> Application<'a> {
                 module,
                 entry_point: None,
                 compilation_options: Default::default(),
-                targets: &[Some(TextureFormat::Rgba32Float.into())],
+                targets: &[Some(TextureFormat::Rgba32Uint.into())],
             }),
             multiview_mask: None,
             cache: None,
@@ -73,7 +73,7 @@ impl<'a> Application<'a> {
             .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource });
         let layout = &self.pipeline.get_bind_group_layout(0);
         let bindings = gpu.device().create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries });
-        let output = texture(gpu, size(TARGET.width, 3 * TARGET.height), TextureFormat::Rgba32Float, DRAWN);
+        let output = texture(gpu, size(TARGET.width, 3 * TARGET.height), TextureFormat::Rgba32Uint, DRAWN);
         let view = &output.create_view(&Default::default());
         submit(gpu, |encoder| {
             let attachment = wgpu::RenderPassColorAttachment {

@@ -91,7 +91,7 @@ pub fn texture_of(gpu: &Gpu, size: Size, format: TextureFormat, usage: TextureUs
     made
 }
 
-/// A descriptor like that of `texture`, to be varied.
+/// A texture of one level and one layer, which can be copied both ways.
 pub fn descriptor(size: Size, format: TextureFormat, usage: TextureUsages) -> wgpu::TextureDescriptor<'static> {
     wgpu::TextureDescriptor {
         label: None,
@@ -129,4 +129,9 @@ pub fn bytes_of(gpu: &Gpu, texture: &wgpu::Texture) -> Vec<u8> {
 
 pub fn is_opengl(gpu: &Gpu) -> bool {
     gpu.device().adapter_info().backend == wgpu::Backend::Gl
+}
+
+/// Under OpenGL, wgpu lets no texture of f32 be drawn on.
+pub fn can_draw(gpu: &Gpu, format: TextureFormat) -> bool {
+    !(is_opengl(gpu) && format!("{format:?}").ends_with("32Float"))
 }

@@ -49,7 +49,7 @@ def flux_errors(page):
 
 
 def drop(page, name, data):
-    make = "([name, bytes]) => { const own = new DataTransfer(); own.items.add(new File([new Uint8Array(bytes)], name)); return own }"  # noqa: E501
+    make = "([name, bytes]) => { const own = new DataTransfer(); own.items.add(new File([new Uint8Array(bytes)], name)); return own }"
     page.dispatch_event("body", "drop", {"dataTransfer": page.evaluate_handle(make, [name, list(data)])})
 
 

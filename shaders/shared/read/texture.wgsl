@@ -2,12 +2,12 @@
 
 #import shared/colour
 #import shared/frames
-#param HAS_ORIGIN IS_ALWAYS_FINITE Texel
+#param IS_ALWAYS_FINITE IS_CROPPED Texel
 
 @group(0) @binding(2) var source: texture_2d<Texel>;
 
 fn fetch_bits(place: Place) -> vec4<u32> {
-    let at = place.at + select(vec2(0u), frames.source_origin, HAS_ORIGIN);
+    let at = place.at + select(vec2(0u), frames.source_origin, IS_CROPPED);
     return bitcast<vec4<u32>>(premultiplied(vec4<f32>(textureLoad(source, at, 0))));
 }
 

@@ -8,7 +8,7 @@ use wgpu::{BindingResource, Buffer, TextureView};
 use super::field::FieldUniforms;
 use super::format::{component_type, storage_name};
 use super::frames::Target;
-use super::image::Window;
+use super::located::Window;
 use super::scratch::float_format;
 use super::variant::TOTAL_BYTES;
 use super::{Reads, Scratch, Variant, Writes};
@@ -131,7 +131,7 @@ impl<'a> Binder<'a> {
         let reads = match &source {
             Holder::Buffer(_) => Reads::Buffer,
             Holder::Texture(window) => {
-                Reads::Texture { texel: component_type(window.format)?, is_finite, has_origin: source_origin != [0; 2] }
+                Reads::Texture { texel: component_type(window.format)?, is_finite, is_cropped: window.is_cropped }
             }
         };
         let (writes, has_coverage) = match &target {

@@ -2,7 +2,7 @@
 
 use super::binding::MOST_PLANES;
 use super::format::{holds_integers, is_normalised};
-use super::image::Located;
+use super::located::Located;
 use crate::Result;
 use crate::error::ensure;
 

@@ -4,7 +4,8 @@ use bytemuck::{Pod, Zeroable};
 use wgpu::{BindingResource, Buffer, TextureFormat, TextureView};
 
 use super::format::component_type;
-use super::image::{DeviceImage, Site, check_buffer};
+use super::image::DeviceImage;
+use super::located::{Site, check_buffer};
 use crate::error::ensure;
 use crate::gpu::device::transfer::{bind_items, bytes_of};
 use crate::gpu::device::{Defines, Gpu};

@@ -3,7 +3,7 @@
 use wgpu::{Buffer, TextureFormat, TextureView};
 
 use super::colour::Stated;
-use super::convert::{check_distinct, take_canvas};
+use super::convert::deliver::{check_distinct, take_canvas};
 use super::image::DeviceImage;
 use crate::gpu::device::{Canvas, Gpu};
 use crate::{Result, Size};
@@ -136,7 +136,8 @@ impl Frames {
     }
 
     /// As [`Input::linear`](crate::Input::linear): the values are sRGB. They are warped as linear light, and encoded
-    /// again. [`DeviceImage::srgb`] says that of one side alone, and an sRGB format says it by itself.
+    /// again. [`DeviceImage::srgb`] says that of one side alone, and an sRGB format says it by itself. As in such a
+    /// format, a fourth channel is never sRGB.
     pub fn linear(self) -> Self {
         Self { colour: Stated { are_srgb: true, ..self.colour }, ..self }
     }

@@ -1,8 +1,9 @@
 //! An image as an application holds it on the device, and the checks that it suits a warp.
 
-use wgpu::{Backend, Buffer, BufferUsages, Texture, TextureAspect, TextureFormat, TextureUsages, TextureView};
+use wgpu::{Buffer, Texture, TextureAspect, TextureFormat, TextureUsages, TextureView};
 
-use super::format::{Packing, component_type, is_normalised};
+use super::format::{Packing, component_type, is_normalised, storage_name};
+use super::located::{Located, Rows, Site, Window, check_buffer};
 use crate::error::ensure;
 use crate::gpu::device::{Gpu, view_format};
 use crate::{Error, Result, Size};
@@ -42,44 +43,6 @@ struct TexturePart {
     level: u32,
     layer: u32,
     plane: Option<u32>,
-}
-
-/// A checked image.
-#[derive(Clone, Debug)]
-pub struct Located {
-    pub format: TextureFormat,
-    pub channels: usize,
-    pub site: Site,
-}
-
-#[derive(Clone, Debug)]
-pub enum Site {
-    Rows(Rows),
-    Window(Window),
-    /// A texture that is named only when a frame is recorded.
-    Surface,
-}
-
-/// Texels in a buffer. All distances are in bytes.
-#[derive(Clone, Debug)]
-pub struct Rows {
-    pub buffer: Buffer,
-    pub packing: Packing,
-    pub start: usize,
-    pub row_pitch: usize,
-    pub plane_pitch: usize,
-    pub planes: usize,
-}
-
-/// A rectangle of a texture.
-#[derive(Clone, Debug)]
-pub struct Window {
-    pub view: TextureView,
-    pub format: TextureFormat,
-    pub origin: [u32; 2],
-    pub is_cropped: bool,
-    /// The mip level, and the layer unless the application made the view.
-    place: (u32, Option<u32>),
 }
 
 impl DeviceImage {
@@ -323,11 +286,11 @@ impl DeviceImage {
         let whole = Size::new((extent.width / across) as usize, (extent.height / down) as usize);
         let origin = self.origin(&format!("{name} texture"), whole, size)?.map(|along| along as u32);
         ensure!(
-            layers == 1 || gpu.device().adapter_info().backend != Backend::Gl,
+            layers == 1 || !gpu.is_opengl(),
             Unsupported,
             "the {name} texture has several layers, and OpenGL cannot view just one; give each a texture of its own"
         );
-        let (view, layer) = match &self.storage {
+        let (view, place) = match &self.storage {
             Storage::View(view) => (view.clone(), None),
             _ => {
                 let descriptor = wgpu::TextureViewDescriptor {
@@ -340,61 +303,13 @@ impl DeviceImage {
                     array_layer_count: Some(1),
                     ..Default::default()
                 };
-                (texture.create_view(&descriptor), Some(layer))
+                (texture.create_view(&descriptor), Some([level, layer]))
             }
         };
-        Ok(Window { view, format, origin, is_cropped: whole != size, place: (level, layer) })
+        // Once OpenGL has read one mip level, it discards a shader's writes to the others.
+        let is_storable = texture.usage().contains(TextureUsages::STORAGE_BINDING)
+            && storage_name(format).is_some()
+            && !(gpu.is_opengl() && levels > 1 && place.is_some());
+        Ok(Window { view, format, origin, is_cropped: whole != size, is_storable, place })
     }
-}
-
-impl Located {
-    /// The buffer, if it begins with planes of f32 or u16 that have no padding, and whether those are u16.
-    pub fn plain_planes(&self, size: Size) -> Option<(&Buffer, bool)> {
-        let Site::Rows(rows) = &self.site else { return None };
-        let is_tight = rows.row_pitch == size.width * rows.packing.bytes()
-            && (rows.planes == 1 || rows.plane_pitch == size.height * rows.row_pitch);
-        let is_u16 = self.format == TextureFormat::R16Uint;
-        (rows.start == 0 && is_tight && (is_u16 || self.format == TextureFormat::R32Float))
-            .then_some((&rows.buffer, is_u16))
-    }
-}
-
-impl Window {
-    /// The whole of a texture that has one layer.
-    pub fn whole(view: TextureView) -> Self {
-        Self { format: view.texture().format(), view, origin: [0; 2], is_cropped: false, place: (0, Some(0)) }
-    }
-
-    pub fn has_usage(&self, usage: TextureUsages) -> bool {
-        self.view.texture().usage().contains(usage)
-    }
-
-    pub fn check_readable(&self, name: &str) -> Result<()> {
-        let usage = TextureUsages::TEXTURE_BINDING;
-        ensure!(self.has_usage(usage), InvalidInput, "the {name} texture lacks the usage TEXTURE_BINDING");
-        Ok(())
-    }
-
-    /// Whether two windows are known to lie in one level of one layer, which a shader cannot both read and write.
-    pub fn shares_image_with(&self, other: &Self) -> bool {
-        let texture = self.view.texture();
-        let is_same_layer =
-            texture.depth_or_array_layers() == 1 || (self.place.1.is_some() && self.place.1 == other.place.1);
-        self.view == other.view || (texture == other.view.texture() && self.place.0 == other.place.0 && is_same_layer)
-    }
-}
-
-/// Checks a storage buffer that must hold this many bytes, which are its `contents`.
-pub fn check_buffer(buffer: &Buffer, name: &str, bytes: usize, contents: impl Fn() -> String) -> Result<()> {
-    // Shaders read whole words.
-    let needed = (bytes as u64).saturating_add(3) / 4 * 4;
-    ensure!(buffer.usage().contains(BufferUsages::STORAGE), InvalidInput, "the {name} buffer lacks the STORAGE usage");
-    ensure!(
-        buffer.size() >= needed,
-        ShapeMismatch,
-        "the {name} buffer has {} bytes, but {} need {needed}",
-        buffer.size(),
-        contents()
-    );
-    Ok(())
 }

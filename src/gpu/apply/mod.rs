@@ -1,7 +1,8 @@
 //! Warping images on a device: the parts that the one-shot warp, `LiveWarp`, `DeviceWarp` and the co-adds share.
 //!
 //! A [`Mapping`] is one frame's geometry in a form that the device reads. A [`Program`] is the dispatches that warp some
-//! [`Frames`] through any mapping of one kind, by gathering or by scattering. A [`Recorder`] takes its commands.
+//! [`Frames`] through any mapping of one kind, by gathering or by scattering. A [`Recorder`] takes its commands. An
+//! [`Arrangement`] adds the passes that the application's images need before and after.
 
 pub(super) mod arrangement;
 pub(super) mod binding;
@@ -12,7 +13,8 @@ pub(super) mod field;
 pub(super) mod format;
 pub(super) mod frames;
 pub(super) mod gather;
-pub(super) mod image;
+mod image;
+pub(super) mod located;
 pub(super) mod mapping;
 pub(super) mod matrix;
 mod one_shot;
@@ -22,6 +24,7 @@ mod recorder;
 mod round_trip;
 pub(super) mod scatter;
 pub(super) mod scratch;
+mod source;
 pub(super) mod tally;
 pub(super) mod variant;
 

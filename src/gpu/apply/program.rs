@@ -5,7 +5,7 @@ use std::ops::Range;
 use wgpu::Buffer;
 
 use super::blocks::{Blocks, ScatteredBlock};
-use super::convert::Delivery;
+use super::convert::deliver::Delivery;
 use super::gather::Gather;
 use super::mapping::{Description, Kind};
 use super::scatter::{DIGIT_MASK_BYTES, SLOTS, Scatter};

@@ -5,7 +5,7 @@ use wgpu::{Buffer, BufferUsages, TextureFormat, TextureUsages, TextureView};
 use crate::cpu::profile::TERMS;
 use crate::error::ensure;
 use crate::gpu::device::Gpu;
-use crate::gpu::device::transfer::buffer;
+use crate::gpu::device::transfer::{buffer, texture};
 use crate::{Result, Size};
 
 /// The most device memory that fitted profiles may take.
@@ -62,18 +62,8 @@ impl TextureRoom {
         {
             return Ok(kept.clone());
         }
-        let descriptor = wgpu::TextureDescriptor {
-            label: Some("fluxwarp"),
-            size,
-            mip_level_count: 1,
-            sample_count: 1,
-            dimension: wgpu::TextureDimension::D2,
-            format,
-            usage: TextureUsages::STORAGE_BINDING | TextureUsages::TEXTURE_BINDING,
-            view_formats: &[],
-            texture_binding_view_dimension: None,
-        };
-        let made = gpu.device().create_texture(&descriptor).create_view(&Default::default());
+        let usage = TextureUsages::STORAGE_BINDING | TextureUsages::TEXTURE_BINDING;
+        let made = texture(gpu, size, format, usage).create_view(&Default::default());
         self.0.truncate(1);
         self.0.insert(0, made.clone());
         Ok(made)

@@ -15,8 +15,7 @@ pub enum Reads {
         /// The WGSL type of a texel's components.
         texel: &'static str,
         is_finite: bool,
-        /// The image does not begin at the texture's corner.
-        has_origin: bool,
+        is_cropped: bool,
     },
     Partials,
 }
@@ -99,10 +98,10 @@ impl Reads {
         match self {
             Self::Buffer => source("buffer"),
             Self::Partials => source("partials"),
-            Self::Texture { texel, is_finite, has_origin } => source("texture")
+            Self::Texture { texel, is_finite, is_cropped } => source("texture")
                 .alias("Texel", texel.into())
                 .flag("IS_ALWAYS_FINITE", is_finite)
-                .flag("HAS_ORIGIN", has_origin),
+                .flag("IS_CROPPED", is_cropped),
         }
     }
 }

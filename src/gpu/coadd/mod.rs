@@ -4,10 +4,12 @@ mod of_host;
 pub(super) mod resolve;
 mod totals;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 use wgpu::{Buffer, CommandEncoder, TextureView};
 
 pub(crate) use self::of_host::{Contribution, HostFrames};
-use self::resolve::{Images, Resolver};
+use self::resolve::{Encoding, Images, Resolver};
 pub(crate) use self::totals::Adds;
 use self::totals::{Factors, Totals};
 use super::{DeviceFrame, DeviceImage, Field, FieldCounts, Gpu, LiveWarp};
@@ -56,8 +58,8 @@ pub struct DeviceCoadd {
     weighting: Weighting,
     warp: LiveWarp,
     totals: Totals,
-    /// Whether the last frame was sRGB, if it said.
-    is_srgb: Option<bool>,
+    /// The greatest `Encoding` among the frames. `clear` has no `&mut self` to reset it with.
+    encoding: Mutex<Encoding>,
     /// The images that were resolved into last, and the commands that do so.
     resolver: Option<(Images, Resolver)>,
 }
@@ -78,7 +80,7 @@ impl DeviceCoadd {
             weighting,
             warp: LiveWarp::new(gpu, weighting.undivided()),
             totals,
-            is_srgb: None,
+            encoding: Mutex::default(),
             resolver: None,
         })
     }
@@ -117,7 +119,7 @@ impl DeviceCoadd {
             }
             Ok(())
         })?;
-        self.is_srgb = frame.values.says_srgb(&self.gpu);
+        self.note_encoding(frame);
         Ok(())
     }
 
@@ -137,7 +139,7 @@ impl DeviceCoadd {
             totals.set_factors(recording, Factors::of([weight; 2], Adds::first(None, weighting), None, weighting))?;
             warp.add_field(recording, field, &totals.frames(frame))
         })?;
-        self.is_srgb = frame.values.says_srgb(&self.gpu);
+        self.note_encoding(frame);
         Ok(())
     }
 
@@ -160,7 +162,7 @@ impl DeviceCoadd {
     }
 
     /// [`resolve`](Self::resolve) into textures such as [`Frames::textures`](super::Frames::textures) writes, with a channel for each plane.
-    /// Frames in sRGB are added as linear light, which a `Unorm` image gets as sRGB again.
+    /// Frames that say they are sRGB are added as linear light. If there was any, a `Unorm` image gets sRGB again.
     pub fn resolve_textures(
         &mut self,
         encoder: &mut CommandEncoder,
@@ -183,12 +185,27 @@ impl DeviceCoadd {
     /// Records the emptying of the co-add.
     pub fn clear(&self, encoder: &mut CommandEncoder) {
         encoder.clear_buffer(&self.totals.buffer, 0, None);
+        *self.encoding() = Encoding::default();
     }
 
     /// As [`LiveWarp::release`]. The sums are kept.
     pub fn release(&mut self) {
         self.warp.release();
         self.resolver = None;
+    }
+
+    fn encoding(&self) -> MutexGuard<'_, Encoding> {
+        self.encoding.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn note_encoding(&self, frame: &DeviceFrame) {
+        let own = match frame.values.says_srgb(&self.gpu) {
+            Some(true) => Encoding::Srgb,
+            Some(false) => Encoding::Linear,
+            None => Encoding::Unsaid,
+        };
+        let mut encoding = self.encoding();
+        *encoding = own.max(*encoding);
     }
 
     /// Checks a frame's target and weight, and returns whether the frame adds anything.
@@ -206,7 +223,7 @@ impl DeviceCoadd {
     /// `all` are the image, the weight map and the coverage.
     fn resolve_into(&mut self, encoder: &mut CommandEncoder, all: [Option<DeviceImage>; 3]) -> Result<()> {
         self.gpu.check_alive()?;
-        let images = Images { all, were_frames_srgb: self.is_srgb };
+        let images = Images { all, encoding: *self.encoding() };
         let resolver = match self.resolver.take().filter(|(known, _)| *known == images) {
             Some((_, resolver)) => resolver,
             None => self.gpu.guarded(|_| Resolver::new(&self.gpu, &self.totals, self.weighting, &images))?,

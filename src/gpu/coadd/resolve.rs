@@ -1,11 +1,12 @@
 //! The commands that turn a co-add's totals into images.
 
 use super::totals::Totals;
+use crate::error::ensure;
 use crate::gpu::apply::arrangement::check_fractions;
-use crate::gpu::apply::convert::{Delivery, check_distinct, take_canvas};
-use crate::gpu::apply::format::{is_always_finite, is_normalised};
+use crate::gpu::apply::convert::deliver::{Delivery, check_distinct, take_canvas};
+use crate::gpu::apply::format::{holds_integers, is_always_finite, is_normalised};
 use crate::gpu::apply::frames::Target;
-use crate::gpu::apply::image::Site;
+use crate::gpu::apply::located::Site;
 use crate::gpu::apply::scratch::TextureRoom;
 use crate::gpu::apply::{Binder, DeviceImage, Variant};
 use crate::gpu::device::transfer::{Dispatch, Upload};
@@ -14,12 +15,21 @@ use crate::{Result, Weighting};
 
 const NAMES: [&str; 3] = ["image", "weight map", "coverage"];
 
+/// How frames were stored. A co-add of several kinds counts as the last of them in this list.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Encoding {
+    #[default]
+    Linear,
+    /// `Unorm`, with no word of sRGB. The values go to any format as they were stored.
+    Unsaid,
+    Srgb,
+}
+
 #[derive(PartialEq)]
 pub struct Images {
     /// In the order of `NAMES`. They are all plain planes, or all textures.
     pub all: [Option<DeviceImage>; 3],
-    /// `None` if the frames did not say. Their values then go to any format as they were stored.
-    pub were_frames_srgb: Option<bool>,
+    pub encoding: Encoding,
 }
 
 pub struct Resolver {
@@ -51,15 +61,18 @@ impl Resolver {
         let [image, weights, coverage] = written;
         for (values, coverage, is_weight_map) in [(image, coverage, false), (weights, None, true)] {
             let Some((values, format)) = values else { continue };
-            let variant = Variant {
-                planes: *planes,
-                encodes_srgb: !is_weight_map
-                    && images
-                        .were_frames_srgb
-                        .is_some_and(|were| format.has_srgb_suffix() || (were && is_normalised(format))),
-                lacks_nan: is_always_finite(format),
-                ..Variant::default()
+            ensure!(
+                images.encoding == Encoding::Linear || !holds_integers(format),
+                Unsupported,
+                "the frames held fractions from 0 to 1, which {format:?} would round away"
+            );
+            let is_srgb = match images.encoding {
+                Encoding::Linear => format.has_srgb_suffix(),
+                Encoding::Unsaid => false,
+                Encoding::Srgb => is_normalised(format),
             };
+            let (encodes_srgb, lacks_nan) = (is_srgb && !is_weight_map, is_always_finite(format));
+            let variant = Variant { planes: *planes, encodes_srgb, lacks_nan, ..Variant::default() };
             let empty = if is_weight_map { 0.0 } else { weighting.empty_value() as f32 };
             let target = Target::Image { values, coverage: coverage.map(|(holder, _)| holder) };
             let binder = Binder::of_totals(gpu, buffer, target, *size, empty, variant)?;

@@ -1,9 +1,10 @@
 //! Copying a texture onto another by a render pass, which can write formats that a compute shader cannot.
 
-use wgpu::{TextureFormat, TextureView};
+use wgpu::{TextureFormat, TextureUsages, TextureView};
 
-use super::{Gpu, Shader};
-use crate::{Error, GpuFault, Result, Size};
+use super::transfer::texture;
+use super::{Gpu, Shader, Submission};
+use crate::{Error, GpuFault, Progress, Result, Size};
 
 /// A pipeline with the texture that it copies, ready to be recorded onto any canvas of its format.
 #[derive(Clone, Debug)]
@@ -72,6 +73,18 @@ impl Drawing {
             gpu.device().create_bind_group(&wgpu::BindGroupDescriptor { label: Some("fluxwarp"), layout, entries });
         gpu.count(|usage| usage.resources += 1);
         Ok(Self { pipeline, bindings, size: picture.texture().size(), format })
+    }
+
+    /// Draws one pixel of a texture of its own, and waits, since some drivers compile a pipeline only when it is used.
+    pub fn rehearse(&self, gpu: &Gpu) -> Result<()> {
+        let download = gpu.guarded(|_| {
+            let pixel = texture(gpu, Default::default(), self.format, TextureUsages::RENDER_ATTACHMENT);
+            let canvas = Canvas { view: pixel.create_view(&Default::default()), origin: [0; 2], is_cropped: false };
+            let mut submission = Submission::new(gpu);
+            Self { size: pixel.size(), ..self.clone() }.record(&mut submission.encoder, &canvas);
+            Ok(submission.submit(&[]))
+        })?;
+        download.finish(gpu, &Progress::new(), |_| Ok(()))
     }
 
     pub fn record(&self, encoder: &mut wgpu::CommandEncoder, canvas: &Canvas) {

@@ -203,6 +203,10 @@ impl Gpu {
         self.groups_across().pow(3).saturating_mul(self.workgroup_size()).min(1 << 31)
     }
 
+    pub(crate) fn is_opengl(&self) -> bool {
+        self.device().adapter_info().backend == wgpu::Backend::Gl
+    }
+
     fn is_lost(&self) -> bool {
         self.device().as_core().is_some_and(|device| !device.is_valid())
     }

@@ -22,6 +22,25 @@ pub fn buffer(gpu: &Gpu, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
     })
 }
 
+pub fn texture(
+    gpu: &Gpu,
+    size: wgpu::Extent3d,
+    format: wgpu::TextureFormat,
+    usage: wgpu::TextureUsages,
+) -> wgpu::Texture {
+    gpu.device().create_texture(&wgpu::TextureDescriptor {
+        label: Some("fluxwarp"),
+        size,
+        mip_level_count: 1,
+        sample_count: 1,
+        dimension: wgpu::TextureDimension::D2,
+        format,
+        usage,
+        view_formats: &[],
+        texture_binding_view_dimension: None,
+    })
+}
+
 /// The most consecutive items that [`bind_items`] can bind, wherever they start.
 pub fn bindable_items(gpu: &Gpu, item_bytes: usize) -> usize {
     (gpu.binding_limit() - gpu.limits().min_storage_buffer_offset_alignment as usize - 4) / item_bytes

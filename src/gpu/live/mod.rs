@@ -219,13 +219,15 @@ fn rehearse(gpu: &Gpu, programs: &mut Programs, mapping: &Mapping<'_>, frames: &
     let (frames, _) = frames.split_canvases(gpu, mapping.kind.sizes[1])?;
     let progress = Progress::new();
     let (mut recorder, mut done) = (Checked::new(gpu, &progress), Vec::<&Dispatch>::new());
-    for dispatch in programs.get(gpu, mapping, &frames)?.dispatches() {
+    let program = programs.get(gpu, mapping, &frames)?;
+    for dispatch in program.dispatches() {
         if !done.iter().any(|earlier| earlier.has_pipeline_of(dispatch)) {
             recorder.run(&dispatch.clone().with_invocations(gpu, 0))?;
             done.push(dispatch);
         }
     }
-    recorder.wait()
+    recorder.wait()?;
+    program.delivery.drawings.iter().flatten().try_for_each(|drawing| drawing.rehearse(gpu))
 }
 
 impl std::fmt::Debug for LiveWarp {

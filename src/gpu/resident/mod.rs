@@ -18,7 +18,7 @@ use crate::cpu::kernels::stored::Stored;
 use crate::cpu::kernels::{Request, TileKernel};
 use crate::cpu::profile::Filters;
 use crate::error::ensure;
-use crate::gpu::apply::convert::{Delivery, take_canvas};
+use crate::gpu::apply::convert::deliver::{Delivery, take_canvas};
 use crate::gpu::apply::{Arrangement, Binder, Reads, Recorder, RoundTrip, Scratch, Variant, Writes};
 use crate::gpu::device::Canvas;
 use crate::gpu::device::transfer::{self, Dispatch, Upload, bind_items};
@@ -200,6 +200,11 @@ impl BoundWarp {
     /// [`record`](Self::record) for a target that was bound as a [`DeviceImage::surface`]. `target` is this frame's
     /// texture, which has that format and `RENDER_ATTACHMENT`.
     pub fn record_onto(&self, encoder: &mut wgpu::CommandEncoder, target: &DeviceImage) -> Result<()> {
+        ensure!(
+            target.is_srgb.is_none(),
+            InvalidInput,
+            "`srgb` must be said of the surface that is bound, not of its texture"
+        );
         let mut target = target.clone();
         let canvas = take_canvas(&self.gpu, &mut target, "target", self.target, true)?;
         ensure!(canvas.is_some(), InvalidInput, "`record_onto` needs a texture with the usage RENDER_ATTACHMENT");

@@ -24,7 +24,9 @@ fn between_entries(corner: vec2<u32>) -> Between {
     let before = clamp(floor(at * per_pixel - inset), vec2(0.0), vec2<f32>(max(frames.field.entries, vec2(2u)) - 2u));
     // The product with the spacing's leading bits is exact, so this is as fine far from the origin as near it.
     let rough = opaque((at - (before + inset) * spacing.xy).xyxy).xy;
-    return Between(vec2<u32>(before), (rough - (before + inset) * spacing.zw) * per_pixel);
+    let beyond = rough - (before + inset) * spacing.zw;
+    // A number times its reciprocal need not be exactly 1.
+    return Between(vec2<u32>(before), select(beyond * per_pixel, vec2(1.0), beyond == spacing.xy + spacing.zw));
 }
 
 // A row of entries, interpolated at the two ends of an edge. Only the distance from a whole cell is left to f32.

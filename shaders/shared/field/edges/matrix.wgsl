@@ -94,9 +94,12 @@ fn read_homography() -> Homography {
     let factor = 2.0 * side * power_for(dot(abs(depth.sum), far_corner));
     let sizes = max(abs(x.sum), abs(y.sum)) * abs(factor);
     let is_finite = all(are_finite(row_bits(0u)) & are_finite(row_bits(1u)) & are_finite(row_bits(2u)));
-    let finest_reach = select(-1.0, 0x1p30f / (far_corner.x + far_corner.y + 1.0), dot(sizes, far_corner) < 0x1p22f);
-    let is_usable = is_finite && are_usable(bitcast<vec4<u32>>(sizes));
-    return Homography(form_of(x, factor), form_of(y, factor), form_of(depth, factor), is_usable, finest_reach);
+    let depths = form_of(depth, factor);
+    let finest_reach = 0x1p30f / max(dot(abs(depths.rest), far_corner), 1.0);
+    // f32 must find each corner to within a cell or so, and all the corners near the source must get their steps.
+    let is_exact = dot(sizes, far_corner) < 0x1p22f && all(2.0 * vec2<f32>(frames.source_size) <= vec2(finest_reach));
+    let is_usable = is_finite && are_usable(bitcast<vec4<u32>>(sizes)) && is_exact;
+    return Homography(form_of(x, factor), form_of(y, factor), depths, is_usable, finest_reach);
 }
 
 // The edge that runs to the right from this corner.

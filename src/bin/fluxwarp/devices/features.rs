@@ -1,12 +1,11 @@
 //! Checks of what an application asks of a device beyond a plain warp, each against the reference backend.
 
-use fluxwarp::gpu::{DeviceCoadd, DeviceFrame, DeviceWarp, Field, Frames, Gpu, LiveWarp};
-use fluxwarp::wgpu::{self, BufferUsages, CommandEncoder, TextureFormat, TextureUsages};
+use fluxwarp::gpu::{DeviceCoadd, DeviceFrame, DeviceImage, DeviceWarp, Field, Frames, Gpu, LiveWarp};
+use fluxwarp::wgpu::{BufferUsages, CommandEncoder, TextureFormat, TextureUsages};
 use fluxwarp::{Backend, Coadd, Geometry, Input, Options, Profile, Result, Size, Transform, Weighting};
 
 use super::costs::{buffer, lens_map, mapped_corners, texture};
 
-/// A row of this many f32 is as long as a copy from a texture needs it to be.
 const SIZE: Size = Size::new(64, 64);
 
 /// The name of each check, and its largest error over the peak of its image.
@@ -61,25 +60,28 @@ pub fn errors(gpu: &Gpu) -> Result<Vec<(String, f64)>> {
         }
     }
 
-    let in_texture = |usage| texture(gpu, SIZE, TextureFormat::R32Float, usage, bytemuck::cast_slice(&image));
-    let from = in_texture(TextureUsages::TEXTURE_BINDING);
-    for (name, usage, is_srgb) in
-        [("textures", TextureUsages::STORAGE_BINDING, false), ("sRGB, drawn", TextureUsages::RENDER_ATTACHMENT, true)]
-    {
-        let onto = in_texture(usage | TextureUsages::COPY_SRC);
-        let (input, frames) = (Input::new(&image), Frames::textures(&from, &onto, None));
-        let (input, frames) = if is_srgb { (input.linear(), frames.linear()) } else { (input, frames) };
-        // Encoding makes the rounding of a faint sliver 13 times as large, and a mean has no faint pixels.
-        let weighting = if is_srgb { Weighting::Mean } else { Weighting::Flux };
-        check(name, &fluxwarp::warp(input, &turn, &reference(weighting))?, &mut |encoder| {
-            LiveWarp::new(gpu, weighting).record(encoder, &turn, &frames)?;
-            let layout =
-                wgpu::TexelCopyBufferLayout { bytes_per_row: Some(4 * SIZE.width as u32), ..Default::default() };
-            let into = wgpu::TexelCopyBufferInfo { buffer: &target, layout };
-            encoder.copy_texture_to_buffer(onto.texture().as_image_copy(), into, onto.texture().size());
-            Ok(())
-        })?;
-    }
+    let usage = TextureUsages::TEXTURE_BINDING | TextureUsages::STORAGE_BINDING;
+    let from = texture(gpu, SIZE, TextureFormat::R32Float, usage, bytemuck::cast_slice(&image));
+    let [from, plane] = [DeviceImage::view(&from), DeviceImage::buffer(&target, TextureFormat::R32Float, SIZE)];
+    let between = |source: &DeviceImage, target: &DeviceImage| Frames::between(source.clone(), target.clone());
+    check("a texture", &fluxwarp::warp(&image, &turn, &reference(Weighting::Flux))?, &mut |encoder| {
+        LiveWarp::new(gpu, Weighting::Flux).record(encoder, &turn, &between(&from, &plane))
+    })?;
+    // This is unpacked, warped into a texture, and packed.
+    check("sRGB", &fluxwarp::warp(Input::new(&image).linear(), &turn, &reference(Weighting::Mean))?, &mut |encoder| {
+        LiveWarp::new(gpu, Weighting::Mean).record(encoder, &turn, &between(&from, &plane).linear())
+    })?;
+    // A quarter turn moves each pixel whole, and the texture rounds it.
+    let usage = TextureUsages::TEXTURE_BINDING | TextureUsages::RENDER_ATTACHMENT;
+    let drawn = DeviceImage::view(&texture(gpu, SIZE, TextureFormat::R8Uint, usage, &[0; SIZE.pixels()]));
+    let [quarter, identity] = [90.0, 0.0].map(|degrees| Transform::rotate(degrees, SIZE, SIZE).and_then(join));
+    let (quarter, identity) = (quarter?, identity?);
+    let turned: Vec<f32> = fluxwarp::warp(&image, &quarter, &reference(Weighting::Flux))?;
+    check("drawing", &turned.into_iter().map(f32::round).collect::<Vec<_>>(), &mut |encoder| {
+        let mut live = LiveWarp::new(gpu, Weighting::Flux);
+        live.record(encoder, &quarter, &between(&from, &drawn))?;
+        live.record(encoder, &identity, &between(&drawn, &plane))
+    })?;
 
     let weights: Vec<f32> = (0..SIZE.pixels()).map(|index| 1.0 + (index % 5) as f32).collect();
     let stack = [(join(Transform::resize(SIZE, SIZE)?)?, 1.0), (turn, 3.0)];
