@@ -58,9 +58,10 @@ def gathered(device, reads, image):
     text = subprocess.check_output([sys.argv[1], "shader", "--input", reads], encoding="utf-8")
     stage = {"module": device.create_shader_module(code=text + declared + APPLICATION), "entry_point": "main"}
     whole_layout = device.create_pipeline_layout(bind_group_layouts=[layout])
+    pipeline = device.create_compute_pipeline(layout=whole_layout, compute=stage)
     encoder = device.create_command_encoder()
     commands = encoder.begin_compute_pass()
-    commands.set_pipeline(device.create_compute_pipeline(layout=whole_layout, compute=stage))
+    commands.set_pipeline(pipeline)
     commands.set_bind_group(0, group, *([[], 0, 0] if wgpu.version_info < (0, 19) else []))
     commands.dispatch_workgroups(1, 1, 2)
     commands.end()
