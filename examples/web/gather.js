@@ -2,7 +2,9 @@
 const FLUXWARP_GATHER = `
 // The exact gather of fluxwarp 0.2.0, under the MIT or Apache-2.0 licence. Call fluxwarp_gather, at the end.
 
-alias FluxwarpImage = texture_2d<f32>;
+alias FluxwarpTexture = texture_2d<f32>;
+
+alias FluxwarpImage = FluxwarpTexture;
 
 fn fluxwarp_size_of(image: FluxwarpImage) -> vec2<i32> {
     return vec2<i32>(textureDimensions(image));

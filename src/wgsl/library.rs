@@ -73,8 +73,8 @@ pub fn gather_wgsl(input: GatherInput) -> String {
 pub(crate) fn library_shader(input: GatherInput) -> Shader {
     let defines = Defines::default();
     let defines = match input {
-        GatherInput::Texture => defines.choice("IMAGE", "texture").alias("Image", "texture_2d<f32>".into()),
-        GatherInput::UintTexture => defines.choice("IMAGE", "texture").alias("Image", "texture_2d<u32>".into()),
+        GatherInput::Texture => defines.choice("IMAGE", "texture").alias("Texture", "texture_2d<f32>".into()),
+        GatherInput::UintTexture => defines.choice("IMAGE", "texture").alias("Texture", "texture_2d<u32>".into()),
         GatherInput::Buffer { group, binding } => {
             defines.choice("IMAGE", "buffer").number("GROUP", group as usize).number("BINDING", binding as usize)
         }

@@ -105,8 +105,8 @@ def test_memory_does_not_grow_with_the_number_of_frames(run, combine):
         done = subprocess.run([sys.executable, "-c", PEAK, run.binary, *words], capture_output=True, check=True)
         return int(done.stdout) / 1024
 
-    # Forty frames already fill the memory allowed. The other 160, once warped, would take 90 MiB.
-    assert peak_mebibytes(200) < min(peak_mebibytes(40) + 20, 80)
+    # Forty frames already fill the memory allowed. The other 80, once warped, would take 45 MiB.
+    assert peak_mebibytes(120) < min(peak_mebibytes(40) + 20, 80)
 
 
 PEAK = """

@@ -1,6 +1,8 @@
-// An application's texture, of the type `Image`.
+// An application's texture, of the type `Texture`.
 
-#param Image
+#param Texture
+
+alias Image = Texture;
 
 fn size_of(image: Image) -> vec2<i32> {
     return vec2<i32>(textureDimensions(image));
