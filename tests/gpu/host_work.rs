@@ -69,8 +69,10 @@ fn regular_geometries() -> Vec<(String, Geometry<'static>, bool)> {
 fn the_device_measures_every_regular_pixel() {
     let Some(gpu) = roomy() else { return };
     let image = narrow(&noise(75 * 66, 1));
-    for (name, geometry, is_evaluated) in regular_geometries() {
-        for &weighting in Weighting::ALL {
+    for (number, (name, geometry, is_evaluated)) in regular_geometries().into_iter().enumerate() {
+        // Each weighting has shaders of its own, so the geometries take turns with two each.
+        let turns = [[Weighting::Flux, Weighting::Value], [Weighting::Hemipixel, Weighting::Mean]];
+        for &weighting in if is_thorough() { Weighting::ALL } else { &turns[number % 2] } {
             let context = format!("{name}, {weighting}");
             let options = on(&gpu).weighting(weighting);
             let [built, exact] =

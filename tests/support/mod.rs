@@ -33,6 +33,11 @@ pub fn gpu_wanted() -> bool {
     false
 }
 
+/// Whether to run the repeats that are too slow on a software GPU for every change. `scripts/portability thorough` does.
+pub fn is_thorough() -> bool {
+    std::env::var_os("FLUXWARP_THOROUGH").is_some()
+}
+
 pub fn cpu() -> Options {
     Options::new().backend(Backend::Cpu)
 }
