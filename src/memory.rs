@@ -79,10 +79,6 @@ impl<T: Default> Pool<T> {
         let mut scratch = self.take().unwrap_or_default();
         work(&mut scratch).map(|()| self.put(scratch))
     }
-
-    pub fn idle(&mut self) -> impl Iterator<Item = &mut T> {
-        self.0.get_mut().unwrap_or_else(PoisonError::into_inner).iter_mut()
-    }
 }
 
 impl<T> Default for Pool<T> {

@@ -65,16 +65,22 @@ impl RunningSum for Compensated {
 
     #[inline(always)]
     fn add(&mut self, term: f64) {
-        let sum = self.sum + term;
-        let taken = sum - self.sum;
-        self.lost += (self.sum - (sum - taken)) + (term - taken);
-        self.sum = sum;
+        add_compensated(&mut self.sum, &mut self.lost, term);
     }
 
     #[inline(always)]
     fn total(self) -> f64 {
         self.sum + self.lost
     }
+}
+
+/// Adds `term` to `sum`, and what rounding takes from that to `lost`.
+#[inline(always)]
+pub fn add_compensated(sum: &mut f64, lost: &mut f64, term: f64) {
+    let next = *sum + term;
+    let taken = next - *sum;
+    *lost += (*sum - (next - taken)) + (term - taken);
+    *sum = next;
 }
 
 /// A pairwise sum: its error grows with the logarithm of the length, and its order is fixed.

@@ -3,6 +3,7 @@
 //! `kernels` turns planes into sums, a tile at a time. The other folders are what those kernels are made of.
 
 mod accumulator;
+pub(crate) mod fused;
 pub(crate) mod kernels;
 pub(crate) mod overlaps;
 pub(crate) mod product;

@@ -33,6 +33,8 @@ pub struct Landing {
     cells: [u32; 4],
     /// An estimate of the block's number of overlaps.
     pub overlaps: f32,
+    /// Whether the block is [`Uniform`], and [compact](Uniform::is_compact).
+    pub is_compact: bool,
 }
 
 impl Landing {
@@ -40,6 +42,7 @@ impl Landing {
         Self {
             cells: [cells.left, cells.top, cells.right, cells.bottom].map(|side| side as u32),
             overlaps: overlaps.ceil() as f32,
+            is_compact: false,
         }
     }
 
@@ -153,11 +156,15 @@ impl Survey {
         Ok(Self { landings, blocks_across, overlaps: overlaps.into_inner(), counts, losses, has_refined_pixels, areas })
     }
 
+    /// The landing of the block that holds the mapped pixel (x, y).
+    pub fn landing(&self, x: usize, y: usize) -> Landing {
+        self.landings[y / BLOCK_HEIGHT * self.blocks_across + x / BLOCK_WIDTH]
+    }
+
     /// An estimate of the number of overlaps in a column of whole blocks.
     #[cfg(feature = "gpu")]
     pub fn overlaps_of(&self, pixels: Rect) -> f64 {
-        let landing = |top: usize| self.landings[top / BLOCK_HEIGHT * self.blocks_across + pixels.left / BLOCK_WIDTH];
-        pixels.rows().step_by(BLOCK_HEIGHT).map(|top| f64::from(landing(top).overlaps)).sum()
+        pixels.rows().step_by(BLOCK_HEIGHT).map(|top| f64::from(self.landing(pixels.left, top).overlaps)).sum()
     }
 }
 
@@ -206,12 +213,12 @@ struct Surveyor<'a> {
 impl Surveyor<'_> {
     #[inline(always)]
     fn block<S: Simd>(&mut self, simd: S, block: &Block, pixels: Rect) -> Result<Landing> {
-        if let Some(uniform) = Uniform::of(simd, block, &self.geometry.lattice, pixels, self.strip, self.areas)
-            && let Some(landing) = self.whole_block(&uniform, pixels)
-        {
-            return Ok(landing);
-        }
-        self.pixels(simd, block, &block.pieces, pixels)
+        let uniform = Uniform::of(simd, block, &self.geometry.lattice, pixels, self.strip, self.areas);
+        let landing = match uniform.and_then(|uniform| self.whole_block(&uniform, pixels)) {
+            Some(landing) => landing,
+            None => self.pixels(simd, block, &block.pieces, pixels)?,
+        };
+        Ok(Landing { is_compact: uniform.is_some_and(|uniform| uniform.is_compact()), ..landing })
     }
 
     /// Surveys a uniform block as a whole; `None` if it lies across the lattice's rim.

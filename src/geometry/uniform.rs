@@ -16,6 +16,11 @@ pub struct Uniform {
 }
 
 impl Uniform {
+    /// Whether the block's corners can be held in 32 bits of fixed point, as `cpu/overlaps/narrow.rs` holds them.
+    pub fn is_compact(&self) -> bool {
+        self.bounds.sides().iter().all(|side| *side < 250.0) && self.bounds.magnitude() < f64::from(1 << 27)
+    }
+
     /// The summary of a block, if it is uniform. Unless `areas` is empty, the pixels' areas go to their places in `strip`.
     #[inline(always)]
     pub fn of<S: Simd>(
@@ -26,7 +31,7 @@ impl Uniform {
         strip: Rect,
         areas: &mut [f64],
     ) -> Option<Self> {
-        if pixels.width() != BLOCK_WIDTH || block.pieces.len() > 1 || block.has_redrawn_pixels() {
+        if pixels.width() != BLOCK_WIDTH || block.pieces.len() > 1 || block.has_redrawn_pixels_in(pixels) {
             return None;
         }
         let piece = block.pieces[0];

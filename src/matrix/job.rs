@@ -104,18 +104,29 @@ impl<'a> Job<'a> {
             }
             let mut found = Collector::new(self.geometry, self.recipe, tile.rect, self.progress, overlaps, drain);
             for strip in self.host_strips(tile) {
-                block.expect(self.geometry, strip, self.level)?;
-                for run in Block::runs(self.geometry, strip) {
-                    self.progress.check()?;
-                    block.load(self.geometry, run, self.level);
-                    measurer.measure(block, &self.geometry.lattice, &mut found)?;
-                }
+                self.for_each_run(strip, block, &mut |block| measurer.measure(block, &self.geometry.lattice, &mut found))?;
             }
-            found.flush();
-            self.found.fetch_add(found.flushed, Relaxed);
-            self.found_singly.fetch_add(found.pushed, Relaxed);
+            self.finish(&mut found);
             Ok(())
         })
+    }
+
+    /// Maps a strip of pixels into `block`, a run at a time, and does `work` on each run.
+    pub fn for_each_run(&self, strip: Rect, block: &mut Block, work: &mut dyn FnMut(&Block) -> Result<()>) -> Result<()> {
+        block.expect(self.geometry, strip, self.level)?;
+        for run in Block::runs(self.geometry, strip) {
+            self.progress.check()?;
+            block.load(self.geometry, run, self.level);
+            work(block)?;
+        }
+        Ok(())
+    }
+
+    /// Passes on the last overlaps of a tile, and counts how they were all found.
+    pub fn finish(&self, found: &mut Collector<'_>) {
+        found.flush();
+        self.found.fetch_add(found.flushed + found.in_windows, Relaxed);
+        self.found_singly.fetch_add(found.pushed, Relaxed);
     }
 
     /// The mapped pixels that the host measures for `tile`.

@@ -18,7 +18,7 @@ pub(crate) use self::csr::{Csr, RowsMut, TERMS, Terms, Weights, checked_non_zero
 #[cfg(feature = "gpu")]
 pub(crate) use self::job::SortedBand;
 pub(crate) use self::job::{DeviceMeasurer, Job, Measurer};
-pub(crate) use self::overlaps::{Collector, Measures, Overlaps, READ_AHEAD};
+pub(crate) use self::overlaps::{Collector, Overlaps, READ_AHEAD};
 pub(crate) use self::recipe::{Measure, Recipe};
 #[cfg(feature = "npy")]
 pub(crate) use self::validate::check_untrusted;

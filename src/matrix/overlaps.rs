@@ -66,6 +66,8 @@ pub struct Collector<'a> {
     /// The number of overlaps that have been passed on. `pushed` counts those that were added one at a time.
     pub flushed: u64,
     pub pushed: u64,
+    /// An estimate of the overlaps that a kernel took as windows, and that were never listed.
+    pub in_windows: u64,
     /// Takes the overlaps a few at a time.
     drain: &'a mut dyn FnMut(&Overlaps),
 }
@@ -92,6 +94,7 @@ impl<'a> Collector<'a> {
             progress,
             flushed: 0,
             pushed: 0,
+            in_windows: 0,
             drain,
         }
     }

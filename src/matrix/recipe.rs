@@ -59,7 +59,7 @@ impl Recipe {
         }
     }
 
-    #[inline(always)]
+    #[cfg(feature = "gpu")]
     pub fn needs(&self, measure: Measure) -> bool {
         self.weight == measure || self.cover == Some(measure)
     }

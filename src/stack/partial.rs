@@ -59,7 +59,7 @@ pub fn finish_sums<'a>(sums: &[f64], size: Size, options: &Options, output: impl
     );
     outputs.expect(ViewShape::new(size, length / (2 * pixels)))?;
     // Any of the parts may have been refined.
-    let finish = Finish::new(options.weighting, options.backend, true);
+    let finish = Finish::new(options.weighting, options.backend == crate::Backend::Gpu, true);
     let (values, covers) = sums.split_at(length / 2);
     for (plane, (values, covers)) in values.chunks(pixels).zip(covers.chunks(pixels)).enumerate() {
         finish.write(&mut outputs, plane, |pixel| {

@@ -17,7 +17,9 @@ pub(crate) use self::input::Source;
 pub(crate) use self::layers::{Converted, Layers};
 pub use self::output::Output;
 pub(crate) use self::output::{Outputs, Pixels};
-pub(crate) use self::plane::{Plane, Samples, check_fits_f32, is_usable_weight};
+#[cfg(feature = "gpu")]
+pub(crate) use self::plane::is_usable_weight;
+pub(crate) use self::plane::{Plane, Samples, check_fits_f32};
 pub use self::shape::{Strides, ViewShape};
 pub(crate) use self::stretch::Stretch;
 pub use self::views::{View, ViewMut};

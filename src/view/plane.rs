@@ -10,7 +10,7 @@ use super::{Encoding, View};
 use crate::error::ensure;
 use crate::simd::dispatch;
 use crate::summation::SERIAL;
-use crate::{Precision, Real, Result, Sample, Size, parallel};
+use crate::{Precision, Real, Result, Size, parallel};
 
 /// Weights within this factor of 1 can be squared, and multiplied by any ordinary value, without leaving f64.
 const ORDINARY_WEIGHT: f64 = 1e50;
@@ -97,16 +97,6 @@ impl<'a> Plane<'a> {
         self.values.as_slice().filter(|_| self.is_as_stored())
     }
 
-    /// The plane's values, mask and weights, if it has no other companion and none needs converting. An absent mask or
-    /// absent weights give an empty slice.
-    pub fn as_slices<T: Real>(&self) -> Option<(&'a [T], &'a [u8], &'a [T])> {
-        fn slice<'a, S: Sample>(view: Option<View<'a>>) -> Option<&'a [S]> {
-            view.map_or(Some(&[]), |view| view.part_as_slice(0..view.shape().size.pixels()))
-        }
-        let has_more = self.nodata.is_some() || self.has_variance_or_flags() || !self.encoding.is_plain();
-        (!has_more).then_some((self.values.as_slice()?, slice(self.mask)?, slice(self.weights)?))
-    }
-
     /// Converts the whole plane, with a value that is not finite for each missing pixel.
     pub fn convert<T: Real>(&self, values: &mut [T]) {
         parallel::for_each_part(values, SERIAL, |first, values| self.read_values(first, values));
@@ -182,6 +172,7 @@ impl<'a> Plane<'a> {
     }
 
     /// Whether the plane is an alpha channel, or a colour that has one.
+    #[cfg(feature = "gpu")]
     pub fn has_opacity(&self) -> bool {
         self.is_alpha || self.alpha.is_some()
     }
@@ -206,7 +197,6 @@ impl<'a> Plane<'a> {
         }
     }
 
-    #[cfg(feature = "gpu")]
     pub fn has_flags(&self) -> bool {
         self.flags.is_some()
     }

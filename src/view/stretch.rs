@@ -3,8 +3,11 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
+use fearless_simd::Level;
+
 use super::views::Raw;
 use super::{Sample, SampleType, View, ViewMut, ViewShape};
+use crate::simd::dispatch;
 use crate::{Real, Rect, Result, Size};
 
 /// Consecutive pixels, counted row by row, in every plane of a [`ViewMut`]. No other stretch has any of them.
@@ -100,6 +103,16 @@ impl Stretch<'_> {
         scratch.resize(self.len(), T::zeroed());
         fill(scratch);
         self.write(plane, |index| scratch[index].into());
+    }
+
+    /// Sets the stretch's pixels in one plane to `values`.
+    pub fn copy_from(&mut self, plane: usize, values: &[f64]) {
+        match self.as_slice::<f32>(plane) {
+            Some(places) => {
+                dispatch!(Level::new(), _simd => places.iter_mut().zip(values).for_each(|(place, own)| *place = *own as f32))
+            }
+            None => self.write(plane, |index| values[index]),
+        }
     }
 
     /// Sets each of the stretch's pixels in one plane. `value` is given the pixel's index within the stretch.

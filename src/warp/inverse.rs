@@ -9,7 +9,7 @@ use crate::cpu::kernels::{Request, stored_profiles};
 use crate::error::ensure;
 use crate::summation::{SERIAL, sum};
 use crate::view::{Outputs, Plane, Source, Stretch};
-use crate::{Backend, Input, Output, Profile, Progress, Real, Result, ViewShape, Weighting, memory, parallel};
+use crate::{Input, Output, Profile, Progress, Real, Result, ViewShape, Weighting, memory, parallel};
 
 /// The test of what a warp lost gets at least this many iterations, however few the caller allows.
 const PROBE_ITERATIONS: usize = 200;
@@ -194,7 +194,7 @@ fn multiply(matrix: Stored<'_>, image: Source<'_>, mut result: Outputs<'_>) -> R
     let planes = image.planes(matrix.sizes[0])?;
     result.expect(ViewShape::new(matrix.sizes[1], 1))?;
     let kernel = stored::kernel(matrix, Request::image(&planes, Weighting::Flux, &result))?;
-    let finish = Finish::new(Weighting::Flux, Backend::Cpu, false);
+    let finish = Finish::new(Weighting::Flux, false, false);
     drive(kernel, 1, &mut OutputDestination::new(result, &planes), finish, &Progress::new())
 }
 

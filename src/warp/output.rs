@@ -9,11 +9,11 @@ use crate::cpu::Sums;
 use crate::cpu::kernels::Sink;
 use crate::simd::dispatch;
 use crate::view::{Outputs, Pixels, Plane, Stretch};
-use crate::{Backend, Precision, Weighting};
+use crate::{Precision, Weighting};
 
-/// The accuracy of a weight: in f64, from the GPU's f32 areas, and in a refined pixel, which is shrunk a little.
+/// The accuracy of a weight: in f64, from areas in f32, and in a refined pixel, which is shrunk a little.
 const F64_ROUNDING: f64 = 1e-11;
-const GPU_ROUNDING: f64 = 1e-5;
+const F32_ROUNDING: f64 = 1e-5;
 const REFINED_ROUNDING: f64 = 1e-6;
 
 /// One target pixel, after its sums have been divided.
@@ -36,11 +36,12 @@ pub struct Finish {
 }
 
 impl Finish {
-    pub fn new(weighting: Weighting, backend: Backend, is_refined: bool) -> Self {
-        let rounding = match backend {
-            Backend::Gpu => GPU_ROUNDING,
-            _ if is_refined => REFINED_ROUNDING,
-            _ => F64_ROUNDING,
+    /// `is_narrow` says whether overlaps were measured in f32, and `is_refined` whether pixels were refined.
+    pub fn new(weighting: Weighting, is_narrow: bool, is_refined: bool) -> Self {
+        let rounding = match is_narrow {
+            true => F32_ROUNDING,
+            false if is_refined => REFINED_ROUNDING,
+            false => F64_ROUNDING,
         };
         Self { weighting, rounding }
     }

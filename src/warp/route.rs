@@ -46,11 +46,9 @@ pub enum Route<'a> {
 }
 
 pub enum GeometryRoute {
-    /// Each target pixel gathers a window of flat source pixels.
+    /// Each target pixel gathers a window of the source.
     Stencil(Stencil),
-    /// Each target pixel gathers a window of fitted profiles.
-    ProfileStencil(Stencil),
-    /// This backend, never `auto`, lists the overlaps. The CPU adds them up or sorts them into a matrix.
+    /// This backend, never `auto`, measures the overlaps. The CPU adds them up or sorts them into a matrix.
     Overlaps(Backend),
     /// The GPU measures the overlaps, and gathers, scatters or sorts them itself. If its plan then shows that
     /// the work is too irregular or too large for the device, the call goes on as `Overlaps`.
@@ -138,10 +136,8 @@ pub fn route<'a>(map: Map<'a>, request: &Request<'_>) -> Result<Route<'a>> {
                 None
             } else if is_flat || request.goal == Goal::Matrix {
                 Stencil::of(geometry, request.weighting, level).map(GeometryRoute::Stencil)
-            } else if !any(&|plane| plane.has_variance_or_flags() || plane.has_opacity()) {
-                Stencil::for_profiles(geometry, request.weighting, level).map(GeometryRoute::ProfileStencil)
             } else {
-                None
+                Stencil::for_profiles(geometry, request.weighting, level).map(GeometryRoute::Stencil)
             };
             stencil.unwrap_or(GeometryRoute::Overlaps(Backend::Cpu))
         }

@@ -6,7 +6,9 @@ use super::driver::{Destination, drive};
 use super::measuring::measure;
 use super::route::{GeometryRoute, Map, Route, route, with_fallback};
 use super::{Finish, Options};
-use crate::cpu::kernels::{Request, TileKernel, gather, gather_profiles, scatter, stored, stored_profiles};
+use crate::cpu::fused::Addends;
+use crate::cpu::kernels::fused::{self, Measuring};
+use crate::cpu::kernels::{Request, TileKernel, separable, stored, stored_profiles};
 use crate::cpu::profile::Filters;
 use crate::matrix::Recipe;
 use crate::{Backend, Geometry, Profile, Progress, Report, Result};
@@ -32,7 +34,7 @@ fn run_once<'a>(map: Map<'a>, request: Request<'_>, destination: &mut impl Desti
         }
         #[cfg(feature = "gpu")]
         Route::DeviceProduct(warp) => {
-            (warp.kernel(request)?, Finish::new(request.weighting, Backend::Gpu, false), warp.report())
+            (warp.kernel(request)?, Finish::new(request.weighting, true, false), warp.report())
         }
     };
     drive(kernel, planes, destination, finish, &Progress::new())?;
@@ -46,28 +48,32 @@ fn from_geometry(
     request: Request<'_>,
     destination: &mut impl Destination,
 ) -> Result<Report> {
-    // The backend, and whether pixels were refined, say what has rounded the kernel's weights.
-    let drive = |kernel: Box<dyn TileKernel + '_>, destination: &mut _, backend, is_refined| {
-        let finish = Finish::new(request.weighting, backend, is_refined);
+    let is_refined = geometry.refinement.is_some();
+    let drive = |kernel: Box<dyn TileKernel + '_>, destination: &mut _, is_narrow| {
+        let finish = Finish::new(request.weighting, is_narrow, is_refined);
         drive(kernel, request.planes.len(), destination, finish, &options.progress_handle())
     };
+    let with_covers = request.wanted().coverage || request.planes.iter().any(|plane| request.weighs_by_cover(plane));
+    let filters = (geometry.profile != Profile::Flat).then(|| Filters::of(geometry, request.weighting));
+    let is_narrow = fused::may_be_narrow(&request, geometry.profile);
     let backend = match &route {
         GeometryRoute::Stencil(stencil) => {
-            drive(gather::kernel(stencil, request), destination, Backend::Cpu, false)?;
-            return Ok(stencil.report(geometry, options.weighting));
-        }
-        GeometryRoute::ProfileStencil(stencil) => {
-            drive(gather_profiles::kernel(stencil, geometry.profile, request), destination, Backend::Cpu, false)?;
+            if let Some(affine) = stencil.affine() {
+                let recipe = Recipe::for_cells(true, request.weighting, with_covers);
+                let addends = &Addends::new(&request, recipe, geometry.profile);
+                let measuring = Measuring::Affine(geometry, stencil, affine);
+                drive(fused::kernel(measuring, (addends, filters.as_ref()), request, None), destination, is_narrow)?;
+            } else {
+                drive(separable::kernel(stencil, request), destination, false)?;
+            }
             return Ok(stencil.report(geometry, options.weighting));
         }
         GeometryRoute::Overlaps(backend) => *backend,
         #[cfg(feature = "gpu")]
         GeometryRoute::OnDevice => Backend::Gpu,
     };
-    let with_covers = request.wanted().coverage || request.planes.iter().any(|plane| request.weighs_by_cover(plane));
     let recipe = Recipe::new(geometry, request.weighting, with_covers);
-    let is_refined = geometry.refinement.is_some();
-    let filters = (geometry.profile != Profile::Flat).then(|| Filters::of(geometry, request.weighting));
+    let addends = &Addends::new(&request, recipe, geometry.profile);
     let ((), report, _) = measure(geometry, options, backend, recipe, false, |measurement| {
         #[cfg(feature = "gpu")]
         if let (GeometryRoute::OnDevice, Some(session)) = (&route, measurement.session) {
@@ -77,11 +83,13 @@ fn from_geometry(
                     return Ok(());
                 }
             } else if let Some(kernel) = crate::gpu::apply::one_shot_kernel(session, survey, request)? {
-                return drive(kernel, destination, backend, is_refined);
+                return drive(kernel, destination, true);
             }
         }
-        let kernel = scatter::kernel(measurement.job, filters.as_ref(), request, options.chunk_size);
-        drive(kernel, destination, backend, is_refined)
+        let has_windows = backend == Backend::Cpu && !request.planes.iter().any(|plane| plane.has_extreme_weights);
+        let measuring = if has_windows { Measuring::Blocks(measurement.job) } else { Measuring::Lists(measurement.job) };
+        let kernel = fused::kernel(measuring, (addends, filters.as_ref()), request, options.chunk_size);
+        drive(kernel, destination, backend == Backend::Gpu || (has_windows && is_narrow))
     })?;
     Ok(report)
 }

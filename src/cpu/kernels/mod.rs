@@ -3,10 +3,9 @@
 //! A kernel sums one tile of the target at a time and hands the results to a [`Sink`]. It knows nothing of threads,
 //! progress, divisors or fill values.
 
-pub(crate) mod gather;
-pub(crate) mod gather_profiles;
+pub(crate) mod fused;
 mod request;
-pub(crate) mod scatter;
+pub(crate) mod separable;
 pub(crate) mod stored;
 pub(crate) mod stored_profiles;
 

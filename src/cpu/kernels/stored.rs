@@ -6,7 +6,7 @@ use fearless_simd::Level;
 
 use super::{Request, Schedule, Sink, TileKernel};
 use crate::cpu::Sums;
-use crate::cpu::accumulator::{Accumulate, Careful, Full, Term};
+use crate::cpu::accumulator::{Term, sum_row};
 use crate::cpu::product::{Rows, SumsProduct, ValuesProduct};
 use crate::geometry::tiles::{Tile, Tiling};
 use crate::matrix::windows::GROUP;
@@ -135,38 +135,31 @@ impl<'a, W: Real, T: Real + Default> Product<'a, W, T> {
         let groups = windows.groups.iter().zip(rows.clone().step_by(GROUP));
         for (_, first) in groups.filter(|(group, _)| !windows_serve || group.lacks_windows()) {
             for row in first..rows.end.min(first + GROUP) {
-                match plane.has_extreme_weights || entries.of_row(row).len() > LONG_SUM {
-                    true => {
-                        sum_row::<Careful, W, T>(entries, row, source, weighs_by_cover).store(sums, row - rows.start)
-                    }
-                    false => sum_row::<Full, W, T>(entries, row, source, weighs_by_cover).store(sums, row - rows.start),
-                }
+                let needs_care = plane.has_extreme_weights || entries.of_row(row).len() > LONG_SUM;
+                sum_row(terms(entries, row, source, weighs_by_cover), needs_care, sums, row - rows.start);
             }
         }
     }
 }
 
 #[inline(always)]
-fn sum_row<A: Accumulate, W: Real, T: Real>(
+fn terms<W: Real, T: Real>(
     entries: Entries<'_, W>,
     row: usize,
     source: &Layers<'_, T>,
     weighs_by_cover: bool,
-) -> A {
+) -> impl Iterator<Item = Term> {
     let row_factor = entries.row_factor(row);
-    let mut accumulator = A::zeroed();
-    for (column, weight, cover) in entries.of_row(row).map(|entry| entries.get(entry)) {
+    entries.of_row(row).filter_map(move |entry| {
+        let (column, weight, cover) = entries.get(entry);
         let (value, cover): (f64, _) = (source.values[column].into(), cover * row_factor);
-        if value.is_finite() {
-            accumulator.add(Term {
-                value,
-                pixel_weight: source.pixel_weights.get(column).map_or(1.0, |weight| (*weight).into()),
-                variance: source.variances.get(column).map_or(0.0, |variance| (*variance).into()),
-                flags: source.flags.get(column).map_or(0, |flags| *flags as u32),
-                weight: if weighs_by_cover { cover } else { weight },
-                cover,
-            });
-        }
-    }
-    accumulator
+        value.is_finite().then(|| Term {
+            value,
+            pixel_weight: source.pixel_weights.get(column).map_or(1.0, |weight| (*weight).into()),
+            variance: source.variances.get(column).map_or(0.0, |variance| (*variance).into()),
+            flags: source.flags.get(column).map_or(0, |flags| *flags as u32),
+            weight: if weighs_by_cover { cover } else { weight },
+            cover,
+        })
+    })
 }

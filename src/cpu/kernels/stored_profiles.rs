@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::stored::Stored;
 use super::{Request, Schedule, Sink, TileKernel};
 use crate::cpu::Sums;
-use crate::cpu::accumulator::{Accumulate, Careful, Full};
+use crate::cpu::accumulator::{Term, sum_row};
 use crate::cpu::profile::{Filters, Fit, Overlap, place_of};
 use crate::geometry::tiles::{Tile, Tiling};
 use crate::matrix::{Entries, Terms, with_csr};
@@ -56,7 +56,7 @@ impl<W: Real> TileKernel for ProfileProduct<'_, W> {
             let Scratch { fit, overlaps, sums } = match scratch {
                 Some(scratch) => scratch,
                 None => {
-                    let fit = Fit::new(plane, request.weighs_by_cover(plane), self.filters, profile, level)?;
+                    let fit = Fit::new(plane, self.filters, profile, level)?;
                     scratch.insert(Scratch { fit, overlaps: Vec::new(), sums: Sums::new() })
                 }
             };
@@ -70,23 +70,20 @@ impl<W: Real> TileKernel for ProfileProduct<'_, W> {
                         let (source, means) = (place_of(column, source.width), entries.means(entry));
                         Overlap { source, weight, cover: cover * factor, means, target: [0; 2] }
                     }));
-                    match plane.has_extreme_weights || overlaps.len() > LONG_SUM {
-                        true => sum_row::<Careful>(fit, overlaps).store(sums, place),
-                        false => sum_row::<Full>(fit, overlaps).store(sums, place),
-                    }
+                    let variance = if plane.has_variance() { fit.equivalent_variance(overlaps) } else { 0.0 };
+                    let terms = overlaps.iter().filter_map(|overlap| {
+                        let ((pixel, value), cover) = (fit.over(overlap), overlap.cover);
+                        let weight = if request.weighs_by_cover(plane) { cover } else { overlap.weight };
+                        let (pixel_weight, flags) = (pixel.pixel_weight, pixel.flags as u32);
+                        pixel.value.is_finite().then_some(Term { value, pixel_weight, variance, flags, weight, cover })
+                    });
+                    sum_row(terms, plane.has_extreme_weights || overlaps.len() > LONG_SUM, sums, place);
                 }
                 sink.take(planes.start, 0..tile.rect.width(), sums);
             }
             Ok(())
         })
     }
-}
-
-#[inline(always)]
-fn sum_row<A: Accumulate>(fit: &mut Fit<'_>, overlaps: &[Overlap]) -> A {
-    let mut accumulator = A::zeroed();
-    fit.add_all(overlaps, &mut accumulator);
-    accumulator
 }
 
 /// The product with the transpose of the whole warp: first of its matrix, and then of the fit.

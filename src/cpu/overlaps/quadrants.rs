@@ -1,185 +1,200 @@
-//! The area of a pixel in every cell of a small window, without clipping, sorting or branching.
+//! The area of a pixel in every cell of a window, without clipping, sorting or branching.
 //!
-//! Let Q(c) be the pixel's area above and to the left of the lattice point c. Take c as the origin of the
-//! shoelace formula: the sides that the two lattice lines add pass through c and contribute nothing, so
-//! 2 Q(c) = Σ cross(start − c, side) × (the fraction of that side inside the quadrant). A cell's area is
-//! a second difference of Q. Contacts need no special case, since a side along a line has no cross product.
+//! The lattice lines through a point c cut the plane into four quadrants. Take c as the origin of the shoelace formula:
+//! the sides that those lines add pass through c and contribute nothing. So twice the pixel's area in a quadrant is
+//! Σ cross(start − c, side) × (the fraction of that side inside the quadrant), and is exactly 0 if no side enters it.
+//! A window's first cell is a quadrant, and so is its last. The cells between are differences of quadrants.
 
 use fearless_simd::prelude::*;
 
-use super::cells::Cells;
-use crate::geometry::Lanes;
+use crate::{Precision, Real};
 
-/// Stands in for a side's run or rise of zero. It vanishes beside any real length, and being a power of two it rounds
-/// nothing.
-const NUDGE: f64 = f64::from_bits((1023 - 300) << 52);
+/// Stands in for a side's run or rise of zero, in f32 and in f64. It vanishes beside any real length, and being a power
+/// of two it rounds nothing.
+const NUDGES: [f64; 2] = [f64::from_bits((1023 - 60) << 52), f64::from_bits((1023 - 300) << 52)];
 
-/// The part of one side of a pixel that lies before one lattice line.
+/// One side of each pixel in a vector, walked from its right end to its left.
 #[derive(Clone, Copy)]
-struct Crossing<S: Simd> {
-    /// The side is before the line from this fraction of its length...
-    from: S::f64s,
-    /// ...up to this one.
-    to: S::f64s,
-    /// This line's term of the cross product.
-    moment: S::f64s,
+pub struct Side<S: Simd, V: SimdFloat<S>> {
+    right_end: [V; 2],
+    /// The side in the direction of its outline.
+    step: [V; 2],
+    /// The right end less the left end.
+    pub extent: [V; 2],
+    reciprocal: [V; 2],
+    /// The lanes in which the right end lies above the left.
+    falls: V::Mask,
 }
 
-impl<S: Simd> Crossing<S> {
+/// Where a side crosses one lattice line.
+#[derive(Clone, Copy)]
+pub struct Crossing<V> {
+    /// The fraction of the side that is walked before the line is met.
+    at: V,
+    /// How far the side's right end lies beyond the line.
+    pub distance: V,
+}
+
+/// The parts of a side in the quadrants of a point, indexed by whether they lie below it and then right of it.
+pub struct Parts<V> {
+    /// Twice the signed area of the triangle that the whole side makes with the point.
+    pub cross: V,
+    /// The parts' lengths and middles, as fractions of the side.
+    pub lengths: [[V; 2]; 2],
+    pub middles: [[V; 2]; 2],
+}
+
+impl<S: Simd, V: SimdFloat<S, Element: Real>> Side<S, V> {
     #[inline(always)]
-    fn none(simd: S) -> Self {
-        let zero = S::f64s::splat(simd, 0.0);
-        Self { from: zero, to: zero, moment: zero }
+    pub fn around([a, b, c, d]: [[V; 2]; 4]) -> [Self; 4] {
+        [Self::new(a, b), Self::new(b, c), Self::new(c, d), Self::new(d, a)]
     }
-}
 
-#[derive(Clone, Copy)]
-struct Side<S: Simd> {
-    start: [S::f64s; 2],
-    step: [S::f64s; 2],
-    reciprocal: [S::f64s; 2],
-    /// 1 where the side runs backwards along an axis, else 0.
-    backwards: [S::f64s; 2],
-}
-
-impl<S: Simd> Side<S> {
     #[inline(always)]
-    fn new(simd: S, start: [S::f64s; 2], end: [S::f64s; 2]) -> Self {
-        let zero = S::f64s::splat(simd, 0.0);
-        let one = S::f64s::splat(simd, 1.0);
+    fn new(start: [V; 2], end: [V; 2]) -> Self {
+        let nudge = constant(start[0], NUDGES[usize::from(V::Element::PRECISION == Precision::F64)]);
+        let zero = constant(start[0], 0.0);
         let step = [end[0] - start[0], end[1] - start[1]];
-        let (run, rise) = (step[0] + NUDGE, step[1] + NUDGE);
-        let both = one / (run * rise);
-        let backwards = [step[0].simd_lt(zero).select(one, zero), step[1].simd_lt(zero).select(one, zero)];
-        Self { start, step, reciprocal: [both * rise, both * run], backwards }
+        let goes_left = step[0].simd_lt(zero);
+        let extent = [step[0].abs() + nudge, goes_left.select(-step[1], step[1]) + nudge];
+        let both = constant(start[0], 1.0) / (extent[0] * extent[1]);
+        Self {
+            right_end: [start[0].max(end[0]), goes_left.select(start[1], end[1])],
+            step,
+            extent,
+            reciprocal: [both * extent[1], both * extent[0]],
+            falls: extent[1].simd_lt(zero),
+        }
     }
 
     #[inline(always)]
-    fn cut(&self, axis: usize, line: S::f64s) -> Crossing<S> {
-        let distance = line - self.start[axis];
-        let at = (distance * self.reciprocal[axis]).max(0.0).min(1.0);
-        Crossing {
-            from: at.min(self.backwards[axis]),
-            to: at.max(self.backwards[axis]),
-            moment: distance * self.step[1 - axis],
+    fn crossing(&self, axis: usize, line: V) -> Crossing<V> {
+        let distance = self.right_end[axis] - line;
+        // In f32, a side that ends on the line must come to exactly 1, which only a division ensures.
+        let at = match V::Element::PRECISION {
+            Precision::F32 => distance / self.extent[axis],
+            Precision::F64 => distance * self.reciprocal[axis],
+        };
+        Crossing { at: at.max(constant(at, 0.0)).min(constant(at, 1.0)), distance }
+    }
+
+    /// The side's parts about the point where two lines meet. The compiler drops the work for those that are not used.
+    #[inline(always)]
+    pub fn parts(&self, column: Crossing<V>, row: Crossing<V>) -> Parts<V> {
+        let (one, half) = (constant(row.at, 1.0), constant(row.at, 0.5));
+        let (first, second) = (column.at.min(row.at), column.at.max(row.at));
+        Parts {
+            cross: (-row.distance).mul_add(self.step[0], column.distance * self.step[1]),
+            lengths: self.by_quadrant([first, column.at - first, row.at - first, one - second]),
+            middles: self.by_quadrant([
+                first * half,
+                (first + column.at) * half,
+                (first + row.at) * half,
+                (second + one) * half,
+            ]),
         }
+    }
+
+    /// Places the parts that come before both lines, past the row's line only, past the column's only, and past both.
+    #[inline(always)]
+    fn by_quadrant(&self, [before, past_row, past_column, past_both]: [V; 4]) -> [[V; 2]; 2] {
+        let falls = self.falls;
+        [
+            [falls.select(past_column, past_both), falls.select(before, past_row)],
+            [falls.select(past_both, past_column), falls.select(past_row, before)],
+        ]
     }
 }
 
-/// Twice Q at the far corner of each cell of a window of up to N × N.
+impl<V: Copy> Crossing<V> {
+    /// Room for the crossings of a window's rows.
+    #[inline(always)]
+    pub fn room<const N: usize>(zero: V) -> [[Self; 4]; N] {
+        [[Self { at: zero, distance: zero }; 4]; N]
+    }
+}
+
+#[inline(always)]
+pub fn constant<S: Simd, V: SimdFloat<S, Element: Real>>(like: V, value: f64) -> V {
+    V::splat(like.token(), V::Element::from_f64(value))
+}
+
+/// The four sides of a vector of pixels, about one point of the lattice.
+pub struct About<'a, S: Simd, V: SimdFloat<S>> {
+    pub sides: &'a [Side<S, V>; 4],
+    pub columns: &'a [Crossing<V>; 4],
+    pub rows: &'a [Crossing<V>; 4],
+    pub point: [V; 2],
+}
+
+impl<S: Simd, V: SimdFloat<S, Element: Real>> About<'_, S, V> {
+    /// Twice the pixels' signed area in the quadrant that is or is not right of the point, and below it.
+    #[inline(always)]
+    pub fn area(&self, [right, below]: [usize; 2]) -> V {
+        let mut area = constant(self.point[0], -0.0);
+        for side in 0..4 {
+            let Parts { cross, lengths, .. } = self.sides[side].parts(self.columns[side], self.rows[side]);
+            area = lengths[below][right].mul_add(cross, area);
+        }
+        area
+    }
+}
+
+/// Gives `take` each cell (i, j) of a window, with the point and the quadrant that stand for it: one that holds the cell
+/// and all that lies beyond it, though not beyond the first row or column. [`for_each_difference`] makes cells of those.
 ///
-/// `EXTRA` is N for large windows, which are reused, and 0 for those up to 3 × 3. A small one is made anew for each
-/// vector of pixels, so any field beside its table would be cleared each time, by a call that spills every register.
-pub struct Quadrants<S: Simd, const N: usize, const EXTRA: usize = 0> {
-    table: [[S::f64s; N]; N],
-    /// The same table with each piece counted by its density, for pixels that do not share by area.
-    shares: [[S::f64s; N]; EXTRA],
-    row_cuts: [[Crossing<S>; 4]; EXTRA],
+/// `lines` are those between the cells, at least one each way. They should be held to the pixels' boxes, so that errors
+/// scale with the pixel and not with the cell.
+#[inline(always)]
+pub fn for_each_quadrant<S: Simd, V: SimdFloat<S, Element: Real>>(
+    sides: &[Side<S, V>; 4],
+    [xs, ys]: [&[V]; 2],
+    room: &mut [[Crossing<V>; 4]],
+    mut take: impl FnMut([usize; 2], &About<'_, S, V>, [usize; 2]),
+) {
+    let rows = &mut room[..ys.len()];
+    for j in 0..ys.len() {
+        rows[j] = crossings(sides, 1, ys[j]);
+    }
+    for (i, &x) in xs.iter().enumerate() {
+        let columns = &crossings(sides, 0, x);
+        for j in 0..ys.len() {
+            let about = &About { sides, columns, rows: &rows[j], point: [x, ys[j]] };
+            take([i + 1, j + 1], about, [1, 1]);
+            if j == 0 {
+                take([i + 1, 0], about, [1, 0]);
+            }
+            if i == 0 {
+                take([0, j + 1], about, [0, 1]);
+                if j == 0 {
+                    take([0, 0], about, [0, 0]);
+                }
+            }
+        }
+    }
 }
 
-impl<S: Simd, const N: usize, const EXTRA: usize> Quadrants<S, N, EXTRA> {
-    #[inline(always)]
-    pub fn new(simd: S) -> Self {
-        let zero = S::f64s::splat(simd, 0.0);
-        Self { table: [[zero; N]; N], shares: [[zero; N]; _], row_cuts: [[Crossing::none(simd); 4]; _] }
-    }
+#[inline(always)]
+fn crossings<S: Simd, V: SimdFloat<S, Element: Real>>(
+    [a, b, c, d]: &[Side<S, V>; 4],
+    axis: usize,
+    line: V,
+) -> [Crossing<V>; 4] {
+    [a.crossing(axis, line), b.crossing(axis, line), c.crossing(axis, line), d.crossing(axis, line)]
+}
 
-    /// Adds one piece of the pixels to a window of `across` by `down` cells. `density` is the share of the pixel in
-    /// each unit of the piece's doubled area.
-    #[inline(always)]
-    #[expect(clippy::needless_range_loop, reason = "the row's cuts are in either of two arrays")]
-    pub fn add(
-        &mut self,
-        [a, b, c, d]: [[S::f64s; 2]; 4],
-        lanes: &Lanes<S>,
-        cells: impl Cells<S>,
-        [across, down]: [usize; 2],
-        is_first_piece: bool,
-        density: Option<S::f64s>,
-    ) {
-        let simd = a[0].token();
-        let zero = S::f64s::splat(simd, 0.0);
-        let sides = [Side::<S>::new(simd, a, b), Side::new(simd, b, c), Side::new(simd, c, d), Side::new(simd, d, a)];
-        let mut small_cuts = [[Crossing::none(simd); 4]; 2];
-        // Lines are held to the pixel's box, so that errors scale with the pixel and not with the cell.
-        for j in 0..(down - 1).max(1) {
-            let line = cells.far_line(1, j).min(lanes.high[1]);
-            let cuts = if EXTRA == 0 { &mut small_cuts[j] } else { &mut self.row_cuts[j] };
-            for (cut, side) in cuts.iter_mut().zip(&sides) {
-                *cut = side.cut(1, line);
-            }
-        }
-        for i in 0..(across - 1).max(1) {
-            let line = cells.far_line(0, i).min(lanes.high[0]);
-            let cuts = [sides[0].cut(0, line), sides[1].cut(0, line), sides[2].cut(0, line), sides[3].cut(0, line)];
-            for j in 0..(down - 1).max(1) {
-                // The last row and column of the table are half-planes, for which any point on the line will do.
-                let mut corner = zero;
-                let mut left = zero;
-                let mut above = zero;
-                for (column, row) in cuts.iter().zip(if EXTRA == 0 { &small_cuts[j] } else { &self.row_cuts[j] }) {
-                    let cross = row.moment - column.moment;
-                    corner = (column.to.min(row.to) - column.from.max(row.from)).max(zero).mul_add(cross, corner);
-                    if j == 0 {
-                        left = (column.to - column.from).mul_add(cross, left);
-                    }
-                    if i == 0 {
-                        above = (row.to - row.from).mul_add(cross, above);
-                    }
-                }
-                if i + 1 < across && j + 1 < down {
-                    self.store(i, j, corner, is_first_piece, density);
-                }
-                if j == 0 && i + 1 < across {
-                    self.store(i, down - 1, left, is_first_piece, density);
-                }
-                if i == 0 && j + 1 < down {
-                    self.store(across - 1, j, above, is_first_piece, density);
-                }
-            }
+/// Has `subtract` take the second place's number from the first's, in an order that turns quadrants into cells. Places
+/// are counted row by row.
+#[inline(always)]
+pub fn for_each_difference([across, down]: [usize; 2], mut subtract: impl FnMut(usize, usize)) {
+    for j in 1..down - 1 {
+        for place in j * across..(j + 1) * across {
+            subtract(place, place + across);
         }
     }
-
-    #[inline(always)]
-    fn store(&mut self, i: usize, j: usize, value: S::f64s, replace: bool, density: Option<S::f64s>) {
-        self.table[j][i] = if replace { value } else { self.table[j][i] + value };
-        if let Some(density) = density {
-            self.shares[j][i] = if replace { value * density } else { value.mul_add(density, self.shares[j][i]) };
+    for j in 0..down {
+        for place in j * across + 1..(j + 1) * across - 1 {
+            subtract(place, place + 1);
         }
-    }
-
-    /// Enters the last point of the window, before which the whole pixel lies, and turns the tables into cells.
-    #[inline(always)]
-    pub fn close(&mut self, size: [usize; 2], doubled_area: S::f64s, has_shares: bool) {
-        Self::difference(&mut self.table, size, doubled_area);
-        if has_shares {
-            Self::difference(&mut self.shares, size, S::f64s::splat(doubled_area.token(), 1.0));
-        }
-    }
-
-    #[inline(always)]
-    fn difference(table: &mut [[S::f64s; N]], [across, down]: [usize; 2], whole: S::f64s) {
-        table[down - 1][across - 1] = whole;
-        for j in (1..down).rev() {
-            let (above, below) = table.split_at_mut(j);
-            below[0][..across].iter_mut().zip(&above[j - 1]).for_each(|(own, above)| *own -= *above);
-        }
-        for row in &mut table[..down] {
-            for i in (1..across).rev() {
-                row[i] -= row[i - 1];
-            }
-        }
-    }
-
-    /// Twice the signed area in cell (i, j). It is valid after [`close`](Self::close).
-    #[inline(always)]
-    pub fn cell(&self, i: usize, j: usize) -> S::f64s {
-        self.table[j][i]
-    }
-
-    /// The pixel's share in cell (i, j), if its pieces came with densities.
-    #[inline(always)]
-    pub fn share(&self, i: usize, j: usize) -> S::f64s {
-        self.shares[j][i]
     }
 }

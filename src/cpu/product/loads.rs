@@ -28,7 +28,7 @@ impl<S: Simd> Starts<S> for Scattered<'_, S> {
     #[inline(always)]
     unsafe fn quad<V: Real>(&self, layer: &[V], step: usize) -> [f64x8<S>; QUAD] {
         // SAFETY: the caller has promised that the loads lie within the source.
-        unsafe { transposed(self.simd, layer, self.corners, step) }
+        unsafe { quads(self.simd, layer, self.corners, step) }
     }
 }
 
@@ -122,33 +122,51 @@ macro_rules! transpose {
 /// # Safety
 /// All of those values must lie within `values`.
 #[inline(always)]
-unsafe fn transposed<S: Simd, V: Real>(simd: S, values: &[V], corners: &[u32; HALF], step: usize) -> [f64x8<S>; QUAD] {
-    debug_assert!(corners.iter().all(|corner| *corner as usize + step + QUAD <= values.len()));
-    // SAFETY: the caller has promised that the loads lie within the source.
-    let quad = |row: usize| unsafe {
-        values.get_unchecked(step..).get_unchecked(corners[row] as usize..corners[row] as usize + QUAD)
-    };
-    match V::PRECISION {
-        Precision::F64 => {
-            let load = |row: usize| f64x4::from_slice(simd, cast_slice(quad(row)));
-            let [a, b, c, d] = transpose!([load(0), load(1), load(2), load(3)], f64x4::interleave);
-            let [e, f, g, h] = transpose!([load(4), load(5), load(6), load(7)], f64x4::interleave);
-            [a.combine(e), b.combine(f), c.combine(g), d.combine(h)]
-        }
-        Precision::F32 => {
-            let load = |row: usize| f32x4::from_slice(simd, cast_slice(quad(row)));
-            let pair = |row: usize| load(row).combine(load(row + QUAD));
-            let [a, b, c, d] = transpose!([pair(0), pair(1), pair(2), pair(3)], interleave_halves);
-            [wide(a), wide(b), wide(c), wide(d)]
-        }
+pub unsafe fn quads<S: Simd, V: Real>(simd: S, values: &[V], corners: &[u32; HALF], step: usize) -> [f64x8<S>; QUAD] {
+    if V::PRECISION == Precision::F32 {
+        // SAFETY: the caller has promised that the loads lie within the source.
+        let [a, b, c, d] = unsafe { narrow_quads(simd, cast_slice(values), corners, step) };
+        return [wide(a), wide(b), wide(c), wide(d)];
     }
+    let mut rows = [f64x4::splat(simd, 0.0); HALF];
+    for (row, corner) in rows.iter_mut().zip(corners) {
+        // SAFETY: as above.
+        *row = f64x4::from_slice(simd, cast_slice(unsafe { quad_at(values, *corner, step) }));
+    }
+    let [a, b, c, d] = transpose!([rows[0], rows[1], rows[2], rows[3]], f64x4::interleave);
+    let [e, f, g, h] = transpose!([rows[4], rows[5], rows[6], rows[7]], f64x4::interleave);
+    [a.combine(e), b.combine(f), c.combine(g), d.combine(h)]
+}
+
+/// [`quads`] that stay in f32.
+///
+/// # Safety
+/// As for `quads`.
+#[inline(always)]
+pub unsafe fn narrow_quads<S: Simd>(simd: S, values: &[f32], corners: &[u32; HALF], step: usize) -> [f32x8<S>; QUAD] {
+    let mut pairs = [f32x8::splat(simd, 0.0); QUAD];
+    for (row, pair) in pairs.iter_mut().enumerate() {
+        // SAFETY: the caller has promised that the loads lie within the source.
+        let [low, high] = unsafe { [quad_at(values, corners[row], step), quad_at(values, corners[row + QUAD], step)] };
+        *pair = f32x4::from_slice(simd, low).combine(f32x4::from_slice(simd, high));
+    }
+    transpose!(pairs, interleave_halves)
+}
+
+/// # Safety
+/// The [`QUAD`] values from `step` past `corner` must lie within `values`.
+#[inline(always)]
+unsafe fn quad_at<V>(values: &[V], corner: u32, step: usize) -> &[V] {
+    debug_assert!(corner as usize + step + QUAD <= values.len());
+    // SAFETY: the caller has promised that.
+    unsafe { values.get_unchecked(step..).get_unchecked(corner as usize..corner as usize + QUAD) }
 }
 
 /// Interleaves the low halves, and apart from them the high halves. Each result compiles to one instruction.
 #[inline(always)]
 fn interleave_halves<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> (f32x8<S>, f32x8<S>) {
     let even = mask32x8::from_bitmask(a.simd, 0x55);
-    let low = u8x32::from_fn(a.simd, |byte| (byte % 16 / 8 * 4 + byte % 4) as u8);
+    let low = u8x32::from_fn(a.simd, #[inline(always)] |byte| (byte % 16 / 8 * 4 + byte % 4) as u8);
     (
         even.select(a.swizzle_dyn_within_blocks(low), b.swizzle_dyn_within_blocks(low)),
         even.select(a.swizzle_dyn_within_blocks(low + 8), b.swizzle_dyn_within_blocks(low + 8)),

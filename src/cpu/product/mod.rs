@@ -1,6 +1,6 @@
 //! The product of rows of windows with a plane. For a stored matrix, the result has the same bits at every SIMD level.
 
-mod loads;
+pub(super) mod loads;
 mod rows;
 mod running;
 mod statistics;

@@ -145,86 +145,116 @@ impl RowTaps for [Taps; 8] {
 #[inline(always)]
 pub fn coefficients<S: Simd>(
     simd: S,
-    (across, down): (&impl RowTaps, &Taps),
+    taps: (&impl RowTaps, &Taps),
     level: impl Fn(usize, usize) -> f64x8<S>,
 ) -> [f64x8<S>; TERMS] {
-    let zero = f64x8::splat(simd, 0.0);
-    let own = level(REACH, REACH);
-    let mut found = [zero; TERMS];
-    macro_rules! keep {
-        ($term:expr, $sum:expr) => {
-            found[$term] = $sum.abs().simd_lt(f64::INFINITY).select($sum, found[$term])
-        };
+    let longest = sums_within(simd, taps, &level, REACH);
+    // The sum of all five is finite only if each is.
+    if ((longest[0] + longest[1]) + (longest[2] + longest[3]) + longest[4]).is_finite().all_true() {
+        return longest;
     }
-    macro_rules! along_axes {
-        ($($reach:literal)+) => {$({
-            let mut sums = [zero; 4];
-            for distance in 1..$reach + 1 {
-                for place in [REACH - distance, REACH + distance] {
-                    let [in_row, in_column] = [level(place, REACH) - own, level(REACH, place) - own];
-                    sums[0] = in_row.mul_add(across.at(simd, $reach, 0, place), sums[0]);
-                    sums[1] = in_column.mul_add(down.at(simd, $reach, 0, place), sums[1]);
-                    sums[2] = in_row.mul_add(across.at(simd, $reach, 1, place), sums[2]);
-                    sums[3] = in_column.mul_add(down.at(simd, $reach, 1, place), sums[3]);
-                }
-            }
-            keep!(0, sums[0]);
-            keep!(1, sums[1]);
-            keep!(2, sums[2]);
-            keep!(4, sums[3]);
-        })+};
+    let mut found = [f64x8::splat(simd, 0.0); TERMS];
+    for reach in 1..=REACH {
+        let sums = if reach == REACH { longest } else { sums_within(simd, taps, &level, reach) };
+        for (found, sum) in found.iter_mut().zip(sums) {
+            *found = sum.is_finite().select(sum, *found);
+        }
     }
-    macro_rules! crosswise {
-        ($($reach:literal)+) => {$({
-            let mut sum = zero;
-            for row in REACH - $reach..REACH + $reach + 1 {
-                let mut slope = zero;
-                for column in REACH - $reach..REACH + $reach + 1 {
-                    slope = (level(column, row) - own).mul_add(across.at(simd, $reach, 0, column), slope);
-                }
-                sum = slope.mul_add(down.at(simd, $reach, 0, row), sum);
-            }
-            keep!(3, sum);
-        })+};
-    }
-    // Written out, the loops have constant lengths.
-    along_axes!(1 2 3 4 5);
-    crosswise!(1 2);
     found
 }
 
-/// The transpose of [`coefficients`]: gives `take` each place and the weight of its level in Σ `factors` × coefficients.
 #[inline(always)]
-pub fn for_each_weight(
-    [across, down]: [&Taps; 2],
-    is_valid: impl Fn(usize, usize) -> bool,
-    factors: Terms,
-    mut take: impl FnMut(usize, usize, f64),
-) {
-    let places = |reach: usize| REACH - reach..REACH + reach + 1;
-    let may_use = |taps: &Taps, reach: usize| !taps[reach - 1][0][REACH].is_nan();
-    let longest = |most: usize, holds: &dyn Fn(usize) -> bool| (1..=most).take_while(|reach| holds(*reach)).last();
-    if !is_valid(REACH, REACH) {
-        return;
-    }
-    let in_row = |reach| may_use(across, reach) && is_valid(REACH - reach, REACH) && is_valid(REACH + reach, REACH);
-    if let Some(reach) = longest(REACH, &in_row) {
-        let [slope, curvature] = &across[reach - 1];
-        places(reach).for_each(|x| take(x, REACH, factors[0] * slope[x] + factors[2] * curvature[x]));
-    }
-    let in_column = |reach| may_use(down, reach) && is_valid(REACH, REACH - reach) && is_valid(REACH, REACH + reach);
-    if let Some(reach) = longest(REACH, &in_column) {
-        let [slope, curvature] = &down[reach - 1];
-        places(reach).for_each(|y| take(REACH, y, factors[1] * slope[y] + factors[4] * curvature[y]));
-    }
-    let in_square = |reach| {
-        may_use(across, reach) && may_use(down, reach) && places(reach).all(|y| places(reach).all(|x| is_valid(x, y)))
-    };
-    if let Some(reach) = longest(CROSS_REACH, &in_square) {
-        for y in places(reach) {
-            places(reach).for_each(|x| take(x, y, factors[3] * down[reach - 1][0][y] * across[reach - 1][0][x]));
+fn sums_within<S: Simd>(
+    simd: S,
+    (across, down): (&impl RowTaps, &Taps),
+    level: &impl Fn(usize, usize) -> f64x8<S>,
+    reach: usize,
+) -> [f64x8<S>; TERMS] {
+    let zero = f64x8::splat(simd, 0.0);
+    let own = level(REACH, REACH);
+    let [mut u, mut v, mut uu, mut uv, mut vv] = [zero; TERMS];
+    for distance in 1..reach + 1 {
+        for place in [REACH - distance, REACH + distance] {
+            let [in_row, in_column] = [level(place, REACH) - own, level(REACH, place) - own];
+            u = in_row.mul_add(across.at(simd, reach, 0, place), u);
+            v = in_column.mul_add(down.at(simd, reach, 0, place), v);
+            uu = in_row.mul_add(across.at(simd, reach, 1, place), uu);
+            vv = in_column.mul_add(down.at(simd, reach, 1, place), vv);
         }
     }
+    let reach = reach.min(CROSS_REACH);
+    for row in REACH - reach..REACH + reach + 1 {
+        let mut slope = zero;
+        for column in REACH - reach..REACH + reach + 1 {
+            slope = (level(column, row) - own).mul_add(across.at(simd, reach, 0, column), slope);
+        }
+        uv = slope.mul_add(down.at(simd, reach, 0, row), uv);
+    }
+    [u, v, uu, uv, vv]
+}
+
+/// The reaches that one pixel's profile is fitted with: along its row, along its column, and for the term in uv.
+#[derive(Clone, Copy, bytemuck::Zeroable, PartialEq)]
+pub struct Reaches([u8; 3]);
+
+impl Reaches {
+    pub const FULL: Self = Self([REACH as u8, REACH as u8, CROSS_REACH as u8]);
+
+    /// `is_valid` says whether the neighbour at one place across and one down in a [`Line`] has a level.
+    #[inline(always)]
+    pub fn of([across, down]: [&Taps; 2], is_valid: impl Fn(usize, usize) -> bool) -> Self {
+        if !is_valid(REACH, REACH) {
+            return Self([0; 3]);
+        }
+        let may_use = |taps: &Taps, reach: usize| !taps[reach - 1][0][REACH].is_nan();
+        let in_row = |reach: &usize| may_use(across, *reach) && is_valid(REACH - reach, REACH) && is_valid(REACH + reach, REACH);
+        let in_column = |reach: &usize| may_use(down, *reach) && is_valid(REACH, REACH - reach) && is_valid(REACH, REACH + reach);
+        let in_square = |&reach: &usize| {
+            may_use(across, reach) && may_use(down, reach) && places(reach).all(|y| places(reach).all(|x| is_valid(x, y)))
+        };
+        let counts = [
+            (1..=REACH).take_while(in_row).count(),
+            (1..=REACH).take_while(in_column).count(),
+            (1..=CROSS_REACH).take_while(in_square).count(),
+        ];
+        Self(counts.map(|reach| reach as u8))
+    }
+
+    /// The transpose of [`coefficients`]: gives `take` each place and the weight of its level in Σ `factors` × coefficients.
+    #[inline(always)]
+    pub fn for_each_weight(self, taps: [&Taps; 2], factors: Terms, take: impl FnMut(usize, usize, f64)) {
+        // Constant reaches let the compiler unroll the usual case.
+        if self == Self::FULL { Self::FULL.visit(taps, factors, take) } else { self.visit(taps, factors, take) }
+    }
+
+    #[inline(always)]
+    fn visit(self, [across, down]: [&Taps; 2], factors: Terms, mut take: impl FnMut(usize, usize, f64)) {
+        let [in_row, in_column, in_square] = self.0.map(usize::from);
+        if let Some([slope, curvature]) = across.get(in_row.wrapping_sub(1)) {
+            for x in places(in_row) {
+                take(x, REACH, factors[0] * slope[x] + factors[2] * curvature[x]);
+            }
+        }
+        if let Some([slope, curvature]) = down.get(in_column.wrapping_sub(1)) {
+            for y in places(in_column) {
+                take(REACH, y, factors[1] * slope[y] + factors[4] * curvature[y]);
+            }
+        }
+        if in_square > 0 {
+            for y in places(in_square) {
+                let factor = factors[3] * down[in_square - 1][0][y];
+                for x in places(in_square) {
+                    take(x, y, factor * across[in_square - 1][0][x]);
+                }
+            }
+        }
+    }
+}
+
+/// The places in a [`Line`] within one reach.
+#[inline(always)]
+fn places(reach: usize) -> std::ops::Range<usize> {
+    REACH - reach..REACH + reach + 1
 }
 
 /// The factor that keeps a profile from dipping below 0. A pixel that is not above 0 becomes flat.
@@ -252,7 +282,7 @@ impl Filters {
                 let is_valid = |column, row| at(column, row)[0] < width && at(column, row)[1] < height;
                 let own = self.scale(0, x) * self.scale(1, y);
                 let taps = [&columns[x.min(columns.len() - 1)], &down];
-                for_each_weight(taps, is_valid, factors[y * width + x], |column, row, weight| {
+                Reaches::of(taps, is_valid).for_each_weight(taps, factors[y * width + x], |column, row, weight| {
                     let [x, y] = at(column, row);
                     image[y * width + x] += weight * own / (self.scale(0, x) * self.scale(1, y));
                 });

@@ -10,15 +10,19 @@ mod fit;
 mod means;
 mod moments;
 mod outline;
-mod patch;
 mod variance;
+
+use std::ops::Range;
+
+use fearless_simd::{f64x8, prelude::*};
 
 pub(crate) use self::filters::{Filters, REACH};
 pub(crate) use self::fit::Fit;
 pub(crate) use self::means::Averager;
-#[cfg(feature = "npy")]
 pub(crate) use self::means::LARGEST_MEAN;
-pub(crate) use self::patch::{FittedPatch, Packed};
+pub(super) use self::moments::{Moments, of_terms};
+pub(super) use self::outline::SLENDER;
+use super::overlaps::{OCTET, RowWindows, flat_tables};
 use crate::Rect;
 use crate::matrix::{Overlaps, Recipe};
 pub(crate) use crate::matrix::{TERMS, Terms};
@@ -46,6 +50,36 @@ impl Overlap {
             Self { source: place_of(source, source_width), target, weight, cover, ..Self::default() }
         })
     }
+
+    /// Appends the overlaps of the windows that have a profile's terms, for the mapped pixels in these columns.
+    pub fn list_windows(windows: &RowWindows, recipe: Recipe, is_backward: bool, columns: Range<usize>, list: &mut Vec<Self>) {
+        let [left, top] = windows.extent().origin;
+        for octet in windows.wide.octets().iter().filter(|octet| octet.has_terms) {
+            let ([across, down], first, tables) = (octet.size(), octet.first(), windows.wide.tables(octet, 0));
+            for lane in (0..OCTET).filter(|lane| columns.contains(&(octet.x + lane))) {
+                for (i, j) in (0..down).flat_map(|j| (0..across).map(move |i| (i, j))) {
+                    let of = |table: usize| tables[(table * down + j) * across + i].0[lane];
+                    let weight = of(0);
+                    if weight > 0.0 {
+                        let pixel = [(octet.x + lane) as u32, windows.y as u32];
+                        let cell = [left + (first[0][lane] + i as i32) as isize, top + (first[1][lane] + j as i32) as isize];
+                        let cell = cell.map(|index| index as u32);
+                        let (source, target) = if is_backward { (cell, pixel) } else { (pixel, cell) };
+                        let mean = |term| (of(flat_tables(recipe) + term) / weight).clamp(-LARGEST_MEAN, LARGEST_MEAN);
+                        let cover = of(flat_tables(recipe) - 1);
+                        list.push(Self { source, target, weight, cover, means: std::array::from_fn(mean) });
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The `light` that a positive profile gives an overlap, where a flat one gives `flat`. Such a profile may touch 0, and
+/// rounding must not take its light below that.
+#[inline(always)]
+pub(super) fn held_positive<S: Simd>(light: f64x8<S>, flat: f64x8<S>) -> f64x8<S> {
+    light.max(flat.min(0.0))
 }
 
 /// The column and row of a row-major index.

@@ -70,7 +70,10 @@ pub fn in_box<S: Simd>(simd: S, corners: [Points<S>; 4], [width, height]: Points
 /// The integrals of 1 and of the five terms, where u and v are each a x + b y + c.
 #[inline(always)]
 pub fn of_terms<S: Simd>([area, x, y, xx, xy, yy]: Moments<S>, [u, v]: [[S::f64s; 3]; 2]) -> Moments<S> {
-    let times = |[a, b, c]: [S::f64s; 3], [x, y, one]: [S::f64s; 3]| a.mul_add(x, b.mul_add(y, c * one));
+    #[inline(always)]
+    fn times<S: Simd, V: SimdFloat<S>>([a, b, c]: [V; 3], [x, y, one]: [V; 3]) -> V {
+        a.mul_add(x, b.mul_add(y, c * one))
+    }
     let with_u = [times(u, [xx, xy, x]), times(u, [xy, yy, y]), times(u, [x, y, area])];
     let with_v = [times(v, [xx, xy, x]), times(v, [xy, yy, y]), times(v, [x, y, area])];
     let half = area * -0.5;

@@ -10,20 +10,21 @@ mod separable;
 
 use std::ops::Range;
 
+use bytemuck::Zeroable;
 use fearless_simd::Level;
 
-use self::affine::Affine;
-pub use self::affine::ProfiledRow;
+pub use self::affine::Affine;
 pub use self::entries::EntryScratch;
 use self::separable::Separable;
-use super::Sums;
+use super::overlaps::{Extent, OCTET, RowWindows};
 use super::product::Rows;
 use crate::geometry::losses_when_asked;
 use crate::geometry::tiles::Tiling;
+use crate::matrix::Recipe;
 use crate::matrix::windows::{GROUP, Group, HALF, QUAD};
 use crate::size::Rect;
 use crate::summation::{LONG_SUM, SERIAL};
-use crate::{Geometry, Method, PixelCounts, Report, Size, Weighting};
+use crate::{Geometry, Method, PixelCounts, Precision, Report, Size, Weighting};
 
 pub struct Stencil {
     rule: Rule,
@@ -31,6 +32,7 @@ pub struct Stencil {
     pub source: Size,
     pub target: Size,
     tile: Size,
+    weighting: Weighting,
 }
 
 enum Rule {
@@ -59,6 +61,7 @@ pub struct Row<'a> {
 /// Room for the windows of one row, for a stencil that works them out afresh.
 #[derive(Default)]
 pub struct RowScratch {
+    windows: RowWindows,
     groups: Vec<Group>,
     corners: Vec<[u32; GROUP]>,
     weights: Vec<[f64; GROUP]>,
@@ -85,19 +88,19 @@ impl Stencil {
     pub fn of(geometry: &Geometry<'_>, weighting: Weighting, level: Level) -> Option<Self> {
         let (tile, rule) = match Separable::new(geometry, weighting, level) {
             Some(rule) => (rule.tile, Rule::Separable(Box::new(rule))),
-            None => Affine::new(geometry, weighting).map(|rule| (rule.tile_size(), Rule::Affine(Box::new(rule))))?,
+            None => Affine::new(geometry).map(|rule| (rule.tile_size(), Rule::Affine(Box::new(rule))))?,
         };
         let [source, target] = geometry.sizes();
-        Some(Self { rule, level, source, target, tile })
+        Some(Self { rule, level, source, target, tile, weighting })
     }
 
     /// [`of`](Self::of) for summing pixels that have a profile.
     pub fn for_profiles(geometry: &Geometry<'_>, weighting: Weighting, level: Level) -> Option<Self> {
-        let rule = Affine::new(geometry, weighting).filter(Affine::serves_profiles)?;
-        // A fitted pixel takes sixteen times the cache of an f32.
+        let rule = Affine::new(geometry).filter(|rule| rule.pixel.serves_profiles())?;
+        // A fitted pixel takes twelve times the cache of an f32.
         let tile = Size::new(rule.tile_size().width / 2, rule.tile_size().height.min(48));
         let [source, target] = geometry.sizes();
-        Some(Self { rule: Rule::Affine(Box::new(rule)), level, source, target, tile })
+        Some(Self { rule: Rule::Affine(Box::new(rule)), level, source, target, tile, weighting })
     }
 
     /// The only tiles that the stencil may be asked about.
@@ -114,12 +117,8 @@ impl Stencil {
         Self::is_small([self.source, self.target])
     }
 
-    /// Fills one of `sums` for each of the row's planes. The stencil must be [`for_profiles`](Self::for_profiles).
-    pub fn sum_profiles(&self, row: &ProfiledRow<'_>, sums: &mut [Box<Sums>]) {
-        match &self.rule {
-            Rule::Affine(rule) => rule.sum_profiles(self.level, row, sums),
-            Rule::Separable(_) => unreachable!("no separable stencil is made for profiles"),
-        }
+    pub fn affine(&self) -> Option<&Affine> {
+        if let Rule::Affine(rule) = &self.rule { Some(rule) } else { None }
     }
 
     /// The report that a survey would have given. A geometry that has a stencil has no irregular pixel.
@@ -138,22 +137,10 @@ impl Stencil {
     pub fn patch(&self, tile: Rect) -> Option<Patch> {
         match &self.rule {
             Rule::Separable(rule) => rule.patch(tile),
-            Rule::Affine(rule) => rule.patch(tile),
-        }
-    }
-
-    /// Whether the stencil's patches lie within the source and are read along their rows, so that copying them gains
-    /// nothing.
-    pub fn reads_in_place(&self) -> bool {
-        matches!(self.rule, Rule::Separable(_))
-    }
-
-    /// The source columns that may have a weight in the tile, in one row of its patch.
-    pub fn columns_needed(&self, tile: Rect, patch: Patch, y: isize) -> Range<isize> {
-        let all = patch.left..patch.left + patch.size.width as isize;
-        match &self.rule {
-            Rule::Separable(_) => all,
-            Rule::Affine(rule) => rule.columns_needed(tile, y, all),
+            Rule::Affine(rule) => {
+                let Extent { origin: [left, top], size } = rule.extent(tile);
+                rule.meets(tile).then_some(Patch { left, top, size })
+            }
         }
     }
 
@@ -176,7 +163,38 @@ impl Stencil {
     ) -> Option<Row<'a>> {
         match &self.rule {
             Rule::Separable(rule) => rule.row(tile, y, patch, stride),
-            Rule::Affine(rule) => Some(rule.row(self.level, tile.columns(), y, patch, stride, scratch)),
+            Rule::Affine(rule) => Some(self.affine_row(rule, tile, y, stride, scratch)),
+        }
+    }
+
+    /// Lays an affine stencil's windows out as those of a matrix.
+    fn affine_row<'a>(&self, rule: &Affine, tile: Rect, y: usize, stride: usize, scratch: &'a mut RowScratch) -> Row<'a> {
+        let RowScratch { windows, groups, corners, weights } = scratch;
+        let recipe = Recipe::for_cells(true, self.weighting, false);
+        windows.begin(y, rule.extent(tile));
+        rule.measure(self.level, tile.columns(), (recipe, Precision::F64, false), windows);
+        let [width, height] = windows.wide.octets()[0].size();
+        let group = Group { width: width as u16, height: height as u16, ..Group::zeroed() };
+        let count = tile.width().div_ceil(GROUP);
+        groups.extend((groups.len()..count).map(|number| Group { start: (number * group.places()) as u64, ..group }));
+        corners.resize(groups.len(), [0; GROUP]);
+        weights.resize(groups.len() * group.places(), [0.0; GROUP]);
+        // The last group may have only one octet.
+        corners[count - 1].fill(0);
+        for (number, octet) in windows.wide.octets().iter().enumerate() {
+            let (group, lanes, [columns, rows]) = (groups[number / 2], number % 2 * OCTET..(number % 2 + 1) * OCTET, octet.first());
+            for (lane, corner) in corners[number / 2][lanes.clone()].iter_mut().enumerate() {
+                *corner = (rows[lane] as usize * stride + columns[lane] as usize) as u32;
+            }
+            for (into, place) in weights[group.start as usize..][..group.places()].iter_mut().zip(windows.wide.tables(octet, 0)) {
+                into[lanes.clone()].copy_from_slice(&place.0);
+            }
+        }
+        Row {
+            windows: Rows { groups, corners, strips: &[], weights, line_factors: &[], ahead: 0 },
+            first: 0,
+            cover_scale: recipe.weight.pick(1.0, 1.0 / rule.pixel.area),
+            cover_factors: &[],
         }
     }
 }

@@ -73,6 +73,16 @@ impl Block {
         strip.columns().step_by(step).map(move |left| Rect::new(left..strip.right.min(left + step), strip.rows()))
     }
 
+    /// Cuts a rectangle of whole blocks in two across its longer side, unless it is one block.
+    pub fn halves(blocks: Rect) -> Option<[Rect; 2]> {
+        let [across, down] = [blocks.width().div_ceil(BLOCK_WIDTH), blocks.height().div_ceil(BLOCK_HEIGHT)];
+        let [x, y] = [blocks.left + across / 2 * BLOCK_WIDTH, blocks.top + down / 2 * BLOCK_HEIGHT];
+        if across > 1 && (down == 1 || blocks.width() > blocks.height()) {
+            return Some([Rect { left: x, ..blocks }, Rect { right: x, ..blocks }]);
+        }
+        (down > 1).then_some([Rect { top: y, ..blocks }, Rect { bottom: y, ..blocks }])
+    }
+
     /// Says that the next runs are from this strip, so that a function can be called once for them all.
     pub fn expect(&mut self, geometry: &Geometry<'_>, strip: Rect, level: Level) -> Result<()> {
         if geometry.mapped_corners.is_some() { Ok(()) } else { self.strip.map_strip(geometry, strip, level) }
@@ -180,8 +190,14 @@ impl Block {
         self.stride > self.rect.width()
     }
 
+    #[cfg(feature = "gpu")]
     pub fn has_redrawn_pixels(&self) -> bool {
         !self.redrawn.is_empty()
+    }
+
+    #[inline]
+    pub fn has_redrawn_pixels_in(&self, pixels: Rect) -> bool {
+        !self.redrawn.is_empty() && pixels.rows().any(|y| self.redrawn_lanes(self.slot(pixels.left, y), pixels.width()) != 0)
     }
 
     /// A bit for each redrawn pixel among the `count` from `slot` on.

@@ -1,4 +1,4 @@
-//! The kernel for affine maps of flat pixels: each target pixel gathers its window of the source through a stencil.
+//! The kernel for maps of flat pixels that keep the axes: each target pixel gathers its window of the source through a stencil.
 
 use std::ops::Range;
 
@@ -14,7 +14,7 @@ use crate::view::{Converted, Layers, Plane};
 use crate::{Real, Result};
 
 /// As many planes as an RGBA picture has. The patches of more would not fit the cache together.
-pub(super) const PLANES_PER_PASS: usize = 4;
+const PLANES_PER_PASS: usize = 4;
 
 pub fn kernel<'a>(stencil: &'a Stencil, request: Request<'a>) -> Box<dyn TileKernel + 'a> {
     match request.fits_f32() {
@@ -75,7 +75,7 @@ impl<'a, T: Real> Gather<'a, T> {
                 fill_areas(sides, patch, areas);
                 let mut sources = Vec::with_capacity(planes.len());
                 for (plane, room) in planes.iter().zip(patches) {
-                    self.copy_patch(plane, tile, patch, room)?;
+                    self.copy_patch(plane, patch, room)?;
                     sources.push(Layers { areas, ..room.layers(patch.size.width) });
                 }
                 sources
@@ -118,29 +118,15 @@ impl<'a, T: Real> Gather<'a, T> {
         let (first, _) = patch.within(source, patch.top, patch.left..patch.left + 1)?;
         let end = first + (patch.size.height - 1) * source.width + patch.size.width + Patch::OVERREAD;
         let layers = |plane: &Plane<'a>| Some(Layers::of_values(&plane.as_slice()?[first..], source.width));
-        (self.stencil.reads_in_place() && end <= source.pixels()).then(|| planes.iter().map(layers).collect())?
+        (end <= source.pixels()).then(|| planes.iter().map(layers).collect())?
     }
 
-    /// Copies the pixels of `patch` that the tile needs. The others have no weight, so they keep what an earlier patch
-    /// left there.
-    fn copy_patch(&self, plane: &Plane<'_>, tile: Rect, patch: Patch, room: &mut Converted<T>) -> Result<()> {
-        /// A patch's rows are too short for the processor to prefetch by itself.
-        const ROWS_AHEAD: usize = 6;
-        let source = self.stencil.source;
-        room.reserve(plane, patch.size.pixels() + Patch::OVERREAD)?;
-        for (line, y) in (patch.top..).take(patch.size.height).enumerate() {
-            let needed = self.stencil.columns_needed(tile, patch, y);
-            let start = line * patch.size.width;
-            let inside = patch.within(source, y, needed.clone());
-            if inside.as_ref().is_none_or(|(_, places)| places.len() < needed.len()) {
-                room.values[start..][..patch.size.width].fill(T::from_f64(f64::NAN));
-            }
-            if let Some((first, places)) = inside {
-                if !self.stencil.reads_in_place() {
-                    plane.prefetch(first + ROWS_AHEAD * source.width, places.len());
-                }
-                room.read(plane, first, places.len(), start + places.start);
-            }
+    fn copy_patch(&self, plane: &Plane<'_>, patch: Patch, room: &mut Converted<T>) -> Result<()> {
+        let Patch { left, top, size } = patch;
+        room.reserve(plane, size.pixels() + Patch::OVERREAD)?;
+        for line in 0..size.height {
+            let first = (top as usize + line) * self.stencil.source.width + left as usize;
+            room.read(plane, first, size.width, line * size.width);
         }
         Ok(())
     }

@@ -1,0 +1,212 @@
+//! Summing the source over each target pixel's window, under a backward transform or an affine map.
+
+use bytemuck::cast_slice;
+use fearless_simd::{Level, f32x8, f64x8, i32x8, prelude::*};
+
+use super::addends::{Addends, Layer};
+use super::patch::Patch;
+use super::tile_sums::TileSums;
+use crate::cpu::overlaps::{Batch, Extent, OCTET, Octet, Place, RowWindows, Table, flat_tables};
+use crate::cpu::product::loads::{narrow_quads, quads};
+use crate::cpu::profile::{TERMS, held_positive};
+use crate::matrix::windows::QUAD;
+use crate::simd::{dispatch_without_sse4, wide, widened};
+use crate::view::Plane;
+use crate::{Precision, Profile, Real};
+
+impl TileSums {
+    /// Sums one row of the target, in a plane that is counted within its pass. The windows' extent must be the patch's.
+    pub fn gather<P: Real>(
+        &mut self,
+        level: Level,
+        windows: &RowWindows,
+        addends: &Addends,
+        (index, plane, patch): (usize, &Plane<'_>, &Patch<P>),
+    ) {
+        let (rect, extent) = (self.rect(), patch.extent());
+        assert!(windows.extent() == extent);
+        let first = rect.index(rect.left, windows.y);
+        let wide = windows.wide.octets().iter().filter(|octet| octet.has_terms || addends.profile == Profile::Flat);
+        for (place, sum) in addends.of_windows() {
+            let row = &mut TargetRow { sums: &mut self.image(index, place).sums[first..][..rect.width()], left: rect.left };
+            let measure = addends.measure(sum, plane);
+            let source = Source { extent, layer: patch.layer(sum.layer()), is_squared: sum.layer() == Layer::Variance };
+            // Only a patch in f64 has a profile's terms.
+            if P::PRECISION == Precision::F64 && addends.is_profiled(sum, plane) {
+                let (first_term, is_positive) = (flat_tables(addends.recipe), addends.profile == Profile::Positive);
+                dispatch_without_sse4!(level, simd => for octet in wide.clone() {
+                    row.add(octet.x, sum_profiles(simd, (&windows.wide, octet), patch, (first_term, is_positive)));
+                });
+                continue;
+            }
+            let table = windows.narrow.table_of(addends.recipe, measure);
+            source.sum(level, (&windows.narrow, false), table, row);
+            let table = windows.wide.table_of(addends.recipe, measure);
+            source.sum(level, (&windows.wide, addends.profile != Profile::Flat), table, row);
+        }
+        if addends.has_flags {
+            let (flags, into) = (patch.flags(), &mut self.flags(index)[first..][..rect.width()]);
+            let mut add = |x: usize, cell: isize| {
+                if let Some(own) = into.get_mut(x - rect.left) {
+                    *own |= flags[extent.padding() + cell as usize] as u32;
+                }
+            };
+            windows.narrow.for_each_overlap(windows.narrow.octets().iter(), extent.size.width, &mut add);
+            windows.wide.for_each_overlap(wide, extent.size.width, &mut add);
+        }
+    }
+}
+
+/// One sum of a row of the tile, which begins at column `left`.
+struct TargetRow<'a> {
+    sums: &'a mut [f64],
+    left: usize,
+}
+
+impl TargetRow<'_> {
+    #[inline(always)]
+    fn add<S: Simd>(&mut self, x: usize, terms: f64x8<S>) {
+        let sums = &mut self.sums[x - self.left..];
+        match sums.first_chunk_mut::<OCTET>() {
+            Some(sums) => (f64x8::from_slice(terms.simd, sums) + terms).store_slice(sums),
+            None => sums.iter_mut().zip(terms.to_array()).for_each(|(sum, term)| *sum += term),
+        }
+    }
+}
+
+/// One layer of a patch. It holds every window in its extent, even one that is cut, and [`QUAD`] pixels beyond.
+#[derive(Clone, Copy)]
+struct Source<'a, P> {
+    extent: Extent,
+    layer: &'a [P],
+    /// Whether the weights are to be squared.
+    is_squared: bool,
+}
+
+impl<P: Real> Source<'_, P> {
+    /// Sums the layer by one table. With `needs_terms`, octets that lack a profile's terms are left out.
+    fn sum<W: Real>(self, level: Level, (batch, needs_terms): (&Batch<W>, bool), table: Table, row: &mut TargetRow<'_>) {
+        if batch.octets().is_empty() {
+            return;
+        }
+        dispatch_without_sse4!(level, simd => for octet in batch.octets() {
+            if needs_terms && !octet.has_terms {
+                continue;
+            }
+            let weights = batch.tables(octet, table.index);
+            // Constant sizes let the compiler unroll the common windows.
+            let sum = match (W::PRECISION, P::PRECISION, octet.size()) {
+                (Precision::F32, Precision::F32, [2, 2]) => self.narrow_sum::<_, W, 2, 2>(simd, octet, weights, table),
+                (Precision::F32, Precision::F32, [2, _]) => self.narrow_sum::<_, W, 2, 3>(simd, octet, weights, table),
+                (Precision::F32, Precision::F32, [_, 2]) => self.narrow_sum::<_, W, 3, 2>(simd, octet, weights, table),
+                (Precision::F32, Precision::F32, _) => self.narrow_sum::<_, W, 3, 3>(simd, octet, weights, table),
+                (_, Precision::F64, [2, 2]) => self.wide_sum(simd, octet, [2, 2], weights, table),
+                (_, Precision::F64, [3, 3]) => self.wide_sum(simd, octet, [3, 3], weights, table),
+                (.., size) => self.wide_sum(simd, octet, size, weights, table),
+            };
+            row.add(octet.x, sum);
+        });
+    }
+
+    #[inline(always)]
+    fn narrow_sum<S: Simd, W: Real, const ACROSS: usize, const DOWN: usize>(
+        self,
+        simd: S,
+        octet: &Octet<W>,
+        fills: &[Place<W>],
+        table: Table,
+    ) -> f64x8<S> {
+        let (fills, stride) = (&fills[..ACROSS * DOWN], self.extent.size.width);
+        let corners = octet.corners(simd, stride, self.extent.padding());
+        let zero = f32x8::splat(simd, -0.0);
+        let (mut sum, mut first, mut differences) = (zero, zero, i32x8::splat(simd, 0));
+        for j in 0..DOWN {
+            // SAFETY: the layer holds every window, and a quad beyond.
+            let values = unsafe { narrow_quads(simd, cast_slice(self.layer), &corners, j * stride) };
+            first = if j == 0 { values[0] } else { first };
+            let mut line = zero;
+            for i in 0..ACROSS {
+                let fill = f32x8::from_slice(simd, cast_slice(&fills[j * ACROSS + i].0));
+                line = if self.is_squared { fill * fill } else { fill }.mul_add(values[i], line);
+                differences |= values[i].bitcast::<i32x8<S>>() ^ first.bitcast::<i32x8<S>>();
+            }
+            sum += line;
+        }
+        let areas = f32x8::from_slice(simd, cast_slice(&octet.areas));
+        if self.is_squared {
+            return wide(if table.is_per_area { sum / (areas * areas) } else { sum });
+        }
+        // Where the source is level, no rounding of the fills may show: it would be the same all over an even map.
+        let is_level = differences.simd_eq(0) & octet.whole_lanes(simd);
+        wide(if table.is_per_area { is_level.select(first, sum / areas) } else { is_level.select(first * areas, sum) })
+    }
+
+    #[inline(always)]
+    fn wide_sum<S: Simd, W: Real>(
+        self,
+        simd: S,
+        octet: &Octet<W>,
+        [across, down]: [usize; 2],
+        weights: &[Place<W>],
+        table: Table,
+    ) -> f64x8<S> {
+        let (weights, stride) = (&weights[..across * down], self.extent.size.width);
+        let corners = octet.corners(simd, stride, self.extent.padding());
+        let mut sum = f64x8::splat(simd, -0.0);
+        // Each line is summed apart, which keeps every running sum short.
+        for j in 0..down {
+            let mut line = f64x8::splat(simd, -0.0);
+            for left in (0..across.div_ceil(QUAD)).map(|quad| quad * QUAD) {
+                // SAFETY: the layer holds every window, and a quad beyond.
+                let values = unsafe { quads(simd, self.layer, &corners, j * stride + left) };
+                for (i, value) in (left..).zip(values) {
+                    if i < across {
+                        let weight = widened(simd, &weights[j * across + i].0);
+                        line = if self.is_squared { weight * weight } else { weight }.mul_add(value, line);
+                    }
+                }
+            }
+            sum += line;
+        }
+        if !table.is_per_area {
+            return sum;
+        }
+        let areas = widened(simd, &octet.areas);
+        sum / if self.is_squared { areas * areas } else { areas }
+    }
+}
+
+#[inline(always)]
+fn sum_profiles<S: Simd, P: Real>(
+    simd: S,
+    (batch, octet): (&Batch<f64>, &Octet<f64>),
+    patch: &Patch<P>,
+    (first_term, is_positive): (usize, bool),
+) -> f64x8<S> {
+    let (extent, [across, down], tables) = (patch.extent(), octet.size(), batch.tables(octet, 0));
+    let corners = octet.corners(simd, extent.size.width, extent.padding());
+    let zero = f64x8::splat(simd, 0.0);
+    let mut sum = zero;
+    for j in 0..down {
+        for left in (0..across.div_ceil(QUAD)).map(|quad| quad * QUAD) {
+            let (mut flats, mut lights) = ([zero; QUAD], [zero; QUAD]);
+            for term in 0..=TERMS {
+                let (layer, table) =
+                    if term == 0 { (patch.layer(Layer::Light), 0) } else { (patch.term(term - 1), first_term + term - 1) };
+                // SAFETY: the layer holds every window, and a quad beyond.
+                let values = unsafe { quads(simd, layer, &corners, j * extent.size.width + left) };
+                let weights = &tables[(table * down + j) * across..][left..across];
+                for i in 0..QUAD {
+                    if let Some(weights) = weights.get(i) {
+                        lights[i] = f64x8::from_slice(simd, &weights.0).mul_add(values[i], lights[i]);
+                    }
+                }
+                flats = if term == 0 { lights } else { flats };
+            }
+            for (light, flat) in lights.into_iter().zip(flats) {
+                sum += if is_positive { held_positive(light, flat) } else { light };
+            }
+        }
+    }
+    sum
+}

@@ -1,0 +1,150 @@
+//! The source pixels that some windows draw on, as layers.
+
+use std::ops::Range;
+
+use fearless_simd::Level;
+
+use super::addends::{Addends, Layer};
+use crate::cpu::overlaps::Extent;
+use crate::cpu::profile::{Fit, TERMS};
+use crate::simd::dispatch;
+use crate::view::Plane;
+use crate::{Profile, Real, Result, memory};
+
+const PURPOSE: &str = "a patch of the source";
+
+/// The layers of a rectangle of one plane, row by row, with its [padding](Extent::padding) before and after. Pixels that
+/// have not been read hold finite numbers.
+#[derive(Default)]
+pub struct Patch<P> {
+    extent: Extent,
+    layers: [Vec<P>; Layer::COUNT],
+    /// The coefficients of a profile's terms, times the pixel weight.
+    terms: [Vec<P>; TERMS],
+    /// Each pixel's flags, or 0 if it is missing.
+    flags: Vec<f64>,
+}
+
+impl<P: Real> Patch<P> {
+    pub fn extent(&self) -> Extent {
+        self.extent
+    }
+
+    /// A layer, which is long enough for any window in the extent.
+    #[inline(always)]
+    pub fn layer(&self, layer: Layer) -> &[P] {
+        &self.layers[layer as usize][..self.len()]
+    }
+
+    #[inline(always)]
+    pub fn term(&self, term: usize) -> &[P] {
+        &self.terms[term][..self.len()]
+    }
+
+    pub fn flags(&self) -> &[f64] {
+        &self.flags[..self.len()]
+    }
+
+    #[inline(always)]
+    fn len(&self) -> usize {
+        self.extent.size.pixels() + 2 * self.extent.padding()
+    }
+
+    /// The index in a layer of the source's pixel (x, y).
+    #[inline(always)]
+    pub fn index(&self, x: isize, y: isize) -> usize {
+        let Extent { origin: [left, top], size } = self.extent;
+        self.extent.padding() + (y - top) as usize * size.width + (x - left) as usize
+    }
+
+    /// Reads the `columns` of each row of `extent`. Pixels beyond the plane's rim are missing.
+    pub fn read(
+        &mut self,
+        (plane, mut fit): (&Plane<'_>, Option<&mut Fit<'_>>),
+        addends: &Addends,
+        extent: Extent,
+        columns: &dyn Fn(isize) -> Range<isize>,
+    ) -> Result<()> {
+        /// A patch's rows are too short for the processor to prefetch by itself.
+        const ROWS_AHEAD: usize = 4;
+        self.extent = extent;
+        self.make_room(addends)?;
+        let (size, in_place) = (plane.size(), plane.as_slice::<P>());
+        for y in (extent.origin[1]..).take(extent.size.height) {
+            let all = columns(y);
+            let end = if (0..size.height as isize).contains(&y) { size.width as isize } else { 0 };
+            let inside = all.start.clamp(0, end)..all.end.clamp(0, end);
+            if inside.len() < all.len() {
+                self.clear(self.index(all.start, y)..self.index(all.end, y));
+            }
+            if inside.is_empty() {
+                continue;
+            }
+            let first = y as usize * size.width + inside.start as usize;
+            let places = self.index(inside.start, y)..self.index(inside.end, y);
+            plane.prefetch(first + ROWS_AHEAD * size.width, places.len());
+            let [light, valid, pixel_weights, variances] =
+                self.layers.each_mut().map(|layer| layer.get_mut(places.clone()).unwrap_or_default());
+            if let Some(values) = in_place.filter(|_| valid.is_empty()) {
+                let pairs = light.iter_mut().zip(&values[first..]);
+                dispatch!(Level::new(), _simd => pairs.for_each(|(light, value)| *light = if_valid(*value, *value)));
+            } else {
+                plane.read_values(first, light);
+                plane.read_pixel_weights(first, pixel_weights);
+                plane.read_variances(first, variances);
+                if let Some(flags) = self.flags.get_mut(places.clone()) {
+                    plane.read_flags(first, flags);
+                    flags.iter_mut().zip(&*light).for_each(|(flags, value)| *flags = if_valid((*value).into(), *flags));
+                }
+                weigh([light, valid, pixel_weights, variances]);
+            }
+            if let Some(fit) = &mut fit {
+                let mut terms = self.terms.each_mut().map(|term| &mut term[places.clone()]);
+                fit.read_terms([inside.start as usize, y as usize], &mut terms);
+            }
+        }
+        Ok(())
+    }
+
+    fn make_room(&mut self, addends: &Addends) -> Result<()> {
+        let len = self.len();
+        if self.layers[0].len() >= len {
+            return Ok(());
+        }
+        let room = |is_used: bool| if is_used { len * 5 / 4 } else { 0 };
+        for layer in [Layer::Light, Layer::Valid, Layer::PixelWeight, Layer::Variance] {
+            self.layers[layer as usize] = memory::zeroed(room(addends.uses(layer)), PURPOSE)?;
+        }
+        for term in &mut self.terms {
+            *term = memory::zeroed(room(addends.profile != Profile::Flat), PURPOSE)?;
+        }
+        self.flags = memory::zeroed(room(addends.has_flags), PURPOSE)?;
+        Ok(())
+    }
+
+    fn clear(&mut self, places: Range<usize>) {
+        for layer in self.layers.iter_mut().chain(&mut self.terms) {
+            bytemuck::fill_zeroes(layer.get_mut(places.clone()).unwrap_or_default());
+        }
+        self.flags.get_mut(places).unwrap_or_default().fill(0.0);
+    }
+}
+
+/// Makes the [`Layer`]s, in their order, out of values, room, pixel weights and variances. Any but the first may be empty.
+pub fn weigh<P: Real>([light, valid, pixel_weights, variances]: [&mut [P]; Layer::COUNT]) {
+    let times = |one: P, other: P| P::from_f64(one.into() * other.into());
+    dispatch!(Level::new(), _simd => {
+        valid.iter_mut().zip(&*light).for_each(|(valid, value)| *valid = if_valid(*value, P::from_f64(1.0)));
+        pixel_weights.iter_mut().zip(&*light).for_each(|(own, value)| *own = if_valid(*value, *own));
+        variances.iter_mut().zip(&*light).for_each(|(own, value)| *own = if_valid(*value, *own));
+        light.iter_mut().for_each(|value| *value = if_valid(*value, *value));
+        light.iter_mut().zip(&*pixel_weights).for_each(|(own, weight)| *own = times(*own, *weight));
+        variances.iter_mut().zip(&*pixel_weights).for_each(|(own, weight)| *own = times(*own, times(*weight, *weight)));
+    });
+}
+
+/// `number` if the pixel with this value is not missing, and else 0.
+#[inline(always)]
+fn if_valid<P: Real>(value: P, number: P) -> P {
+    if (value > P::from_f64(f64::NEG_INFINITY)) & (value < P::from_f64(f64::INFINITY)) { number } else { P::zeroed() }
+}

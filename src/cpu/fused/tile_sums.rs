@@ -1,0 +1,150 @@
+//! The running sums of one tile of the target, and their handing over to the sinks.
+
+use std::ops::Range;
+
+use super::addends::{Addends, Sum};
+use crate::cpu::Sums;
+use crate::cpu::kernels::Sink;
+use crate::summation::add_compensated;
+use crate::{Rect, Result, memory};
+
+const PURPOSE: &str = "a tile's sums";
+
+/// One image of the tile for each sum of each plane of a pass. Between tiles they are all zero.
+pub struct TileSums {
+    rect: Rect,
+    sums_per_plane: usize,
+    sums: Vec<f64>,
+    /// What rounding has taken from each sum. It is empty unless the sums are long.
+    lost: Vec<f64>,
+    flags: Vec<u32>,
+    /// The unit in which each pixel's pixel weights are counted. It is empty unless they are extreme.
+    units: Vec<f64>,
+    /// Whether anything has been added to the sums of collapsed pixels.
+    pub has_collapsed: bool,
+    run: Box<Sums>,
+}
+
+impl Default for TileSums {
+    fn default() -> Self {
+        let (rect, sums_per_plane, sums, lost, flags, units, has_collapsed) = Default::default();
+        Self { rect, sums_per_plane, sums, lost, flags, units, has_collapsed, run: Sums::new() }
+    }
+}
+
+/// One sum of one plane, for each pixel of the tile.
+pub struct SumImage<'a> {
+    pub sums: &'a mut [f64],
+    /// Empty unless the sums are long.
+    pub lost: &'a mut [f64],
+}
+
+impl SumImage<'_> {
+    #[inline(always)]
+    pub fn add(&mut self, pixel: usize, term: f64) {
+        match self.lost.get_mut(pixel) {
+            Some(lost) => add_compensated(&mut self.sums[pixel], lost, term),
+            None => self.sums[pixel] += term,
+        }
+    }
+}
+
+impl TileSums {
+    /// Starts on a tile. `are_long` and `has_units` must be the same for all tiles.
+    pub fn begin(&mut self, rect: Rect, planes: usize, addends: &Addends, [are_long, has_units]: [bool; 2]) -> Result<()> {
+        fn make_room<T: bytemuck::Zeroable>(room: &mut Vec<T>, is_used: bool, len: usize) -> Result<()> {
+            if is_used && room.len() < len {
+                *room = memory::zeroed(len * 5 / 4, PURPOSE)?;
+            }
+            Ok(())
+        }
+        (self.rect, self.sums_per_plane, self.has_collapsed) = (rect, addends.sums.len(), false);
+        let pixels = planes * rect.pixels();
+        make_room(&mut self.sums, true, pixels * self.sums_per_plane)?;
+        make_room(&mut self.lost, are_long, pixels * self.sums_per_plane)?;
+        make_room(&mut self.flags, addends.has_flags, pixels)?;
+        make_room(&mut self.units, has_units, pixels)
+    }
+
+    pub fn rect(&self) -> Rect {
+        self.rect
+    }
+
+    /// The pixels of image number `image`.
+    fn places(&self, image: usize) -> Range<usize> {
+        image * self.rect.pixels()..(image + 1) * self.rect.pixels()
+    }
+
+    /// The sum that has this place among the addends, in a plane that is counted within its pass.
+    #[inline(always)]
+    pub fn image(&mut self, plane: usize, place: usize) -> SumImage<'_> {
+        let places = self.places(plane * self.sums_per_plane + place);
+        SumImage { lost: self.lost.get_mut(places.clone()).unwrap_or_default(), sums: &mut self.sums[places] }
+    }
+
+    pub fn flags(&mut self, plane: usize) -> &mut [u32] {
+        let places = self.places(plane);
+        self.flags.get_mut(places).unwrap_or_default()
+    }
+
+    pub fn units(&mut self, plane: usize) -> &mut [f64] {
+        let places = self.places(plane);
+        self.units.get_mut(places).unwrap_or_default()
+    }
+
+    /// Gives the sums of these planes to the sink of each row, and clears them.
+    pub fn finish(&mut self, addends: &Addends, planes: Range<usize>, rows: &mut [&mut dyn Sink]) {
+        let (width, pixels) = (self.rect.width(), self.rect.pixels());
+        if !self.lost.is_empty() {
+            let pairs = self.sums.iter_mut().zip(&mut self.lost[..planes.len() * self.sums_per_plane * pixels]);
+            pairs.for_each(|(sum, lost)| *sum += std::mem::take(lost));
+        }
+        for (index, plane) in planes.enumerate() {
+            for (sink, first) in rows.iter_mut().zip((0..pixels).step_by(width)) {
+                if addends.writes_values {
+                    let row = &mut self.sums[index * pixels + first..][..width];
+                    sink.values().copy_from(plane, row);
+                    row.fill(0.0);
+                    continue;
+                }
+                for run in Sums::runs(width) {
+                    self.move_run(addends, index, first + run.start..first + run.end);
+                    sink.take(plane, run, &mut self.run);
+                }
+            }
+        }
+    }
+
+    fn move_run(&mut self, addends: &Addends, plane: usize, run: Range<usize>) {
+        let pixels = self.rect.pixels();
+        let of = |image: usize| image * pixels + run.start..image * pixels + run.end;
+        let Sums { totals, variances, covers, row_sums, collapsed, units, flags } = &mut *self.run;
+        let ([cover, weighted_cover], [row_sum, weighted_row_sum]) = (covers, row_sums);
+        let [collapsed, weighted_collapsed] = collapsed;
+        for (sum, into) in [
+            (Sum::Total, totals),
+            (Sum::Variance, variances),
+            (Sum::Cover(false), cover),
+            (Sum::Cover(true), weighted_cover),
+            (Sum::RowSum(false), row_sum),
+            (Sum::RowSum(true), weighted_row_sum),
+            (Sum::Collapsed(false), collapsed),
+            (Sum::Collapsed(true), weighted_collapsed),
+        ] {
+            match addends.place_of(sum) {
+                Some(_) if matches!(sum, Sum::Collapsed(_)) && !self.has_collapsed => into.fill(0.0),
+                Some(place) => into[..run.len()].copy_from_slice(&self.sums[of(plane * self.sums_per_plane + place)]),
+                None => {}
+            }
+        }
+        for place in 0..if self.has_collapsed { self.sums_per_plane } else { addends.of_windows().count() } {
+            self.sums[of(plane * self.sums_per_plane + place)].fill(0.0);
+        }
+        for (into, own) in flags.iter_mut().zip(self.flags.get_mut(of(plane)).unwrap_or_default()) {
+            *into = std::mem::take(own);
+        }
+        for (into, own) in units.iter_mut().zip(self.units.get_mut(of(plane)).unwrap_or_default()) {
+            *into = Some(std::mem::take(own)).filter(|unit| *unit > 0.0).unwrap_or(1.0);
+        }
+    }
+}

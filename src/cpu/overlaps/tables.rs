@@ -1,0 +1,154 @@
+//! Filling an octet's tables in f64, one vector of lanes at a time.
+
+use fearless_simd::prelude::*;
+
+use super::quadrants::{Crossing, Side, for_each_difference, for_each_quadrant};
+use super::windows::{MAX_SPAN, Place};
+use crate::simd::apart;
+
+pub type WideSides<S> = [Side<S, <S as Simd>::f64s>; 4];
+
+/// The lanes of an octet's tables that one vector fills.
+pub struct Tables<'a, S> {
+    pub simd: S,
+    pub places: &'a mut [Place<f64>],
+    pub first_lane: usize,
+    /// The windows' cells across and down.
+    pub size: [usize; 2],
+}
+
+/// What windows of any size need, and small ones keep in registers.
+pub struct Room<S: Simd> {
+    /// The lines between the windows' columns, and between their rows, held to the pixels' boxes.
+    pub lines: [[S::f64s; MAX_SPAN]; 2],
+    pub crossings: [[Crossing<S::f64s>; 4]; MAX_SPAN],
+}
+
+impl<S: Simd> Room<S> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        let zero = S::f64s::splat(simd, 0.0);
+        Self { lines: [[zero; _]; 2], crossings: Crossing::room(zero) }
+    }
+}
+
+impl<S: Simd> Tables<'_, S> {
+    /// The places in one table.
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.size[0] * self.size[1]
+    }
+
+    /// The vector at a place, counted through all the tables.
+    #[inline(always)]
+    pub fn get(&self, place: usize) -> S::f64s {
+        S::f64s::from_slice(self.simd, &self.places[place].0[self.lanes()])
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, place: usize, numbers: S::f64s) {
+        let lanes = self.lanes();
+        numbers.store_slice(&mut self.places[place].0[lanes]);
+    }
+
+    /// The lanes, in a form that the compiler can see to be within a place.
+    #[inline(always)]
+    fn lanes(&self) -> std::ops::Range<usize> {
+        let first = self.first_lane & (8 - S::f64s::LEN);
+        first..first + S::f64s::LEN
+    }
+
+    /// Enters the quadrants of one piece of the pixels into the first tables, each with its own factor on doubled areas.
+    #[inline(always)]
+    pub fn enter(&mut self, sides: &WideSides<S>, factors: &[S::f64s], is_first_piece: bool, room: &mut Room<S>) {
+        let ([across, down], len) = (self.size, self.len());
+        let Room { lines: [xs, ys], crossings } = room;
+        apart(
+            self.simd,
+            #[inline(always)]
+            || {
+                for_each_quadrant(
+                    sides,
+                    [&xs[..across - 1], &ys[..down - 1]],
+                    crossings,
+                    #[inline(always)]
+                    |[i, j], about, quadrant| {
+                        let (area, place) = (about.area(quadrant), j * across + i);
+                        for (table, factor) in factors.iter().enumerate() {
+                            let place = table * len + place;
+                            let own = if is_first_piece { area * *factor } else { area.mul_add(*factor, self.get(place)) };
+                            self.set(place, own);
+                        }
+                    },
+                );
+            },
+        );
+    }
+
+    /// Turns the quadrants in one table into cells.
+    #[inline(always)]
+    pub fn take_differences(&mut self, table: usize) {
+        let start = table * self.len();
+        for_each_difference(
+            self.size,
+            #[inline(always)]
+            |own, beyond| self.set(start + own, self.get(start + own) - self.get(start + beyond)),
+        );
+    }
+
+    /// Sets an overlap to 0, in this many tables, wherever its weight is no more than `noise`.
+    #[inline(always)]
+    pub fn drop_noise(&mut self, tables: usize, noise: S::f64s) {
+        let len = self.len();
+        for place in 0..len {
+            let counts = self.get(place).simd_gt(noise);
+            self.set(place, kept::<S>(counts, self.get(place)));
+            if tables > 1 {
+                self.set(len + place, kept::<S>(counts, self.get(len + place).max(0.0)));
+            }
+        }
+    }
+
+    /// All of the above for pixels of one piece in windows of N × N, which stay in registers.
+    #[inline(always)]
+    pub fn fill_small<const N: usize>(
+        &mut self,
+        sides: &WideSides<S>,
+        [xs, ys]: [[S::f64s; 2]; 2],
+        factors: &[S::f64s],
+        noise: S::f64s,
+    ) {
+        let zero = S::f64s::splat(self.simd, 0.0);
+        let mut areas = [zero; 9];
+        for_each_quadrant(
+            sides,
+            [&xs[..N - 1], &ys[..N - 1]],
+            &mut Crossing::room::<2>(zero),
+            #[inline(always)]
+            |[i, j], about, quadrant| areas[j * N + i] = about.area(quadrant),
+        );
+        for_each_difference(
+            [N, N],
+            #[inline(always)]
+            |own, beyond| areas[own] -= areas[beyond],
+        );
+        assert!(self.places.len() >= N * N);
+        for (place, area) in areas[..N * N].iter_mut().enumerate() {
+            let weight = *area * factors[0];
+            let counts = weight.simd_gt(noise);
+            self.set(place, kept::<S>(counts, weight));
+            *area = kept::<S>(counts, *area);
+        }
+        if let Some(factor) = factors.get(1) {
+            for (place, area) in areas[..N * N].iter().enumerate() {
+                self.set(N * N + place, (*area * *factor).max_precise(0.0));
+            }
+        }
+    }
+}
+
+/// `numbers` in the lanes that count, and 0 in the others.
+#[inline(always)]
+pub fn kept<S: Simd>(counts: S::mask64s, numbers: S::f64s) -> S::f64s {
+    (counts.to_vector() & numbers.bitcast::<S::i64s>()).bitcast()
+}

@@ -1,0 +1,244 @@
+//! The overlaps of one row of mapped pixels, as a small dense window of cells for each pixel.
+//!
+//! Eight neighbouring pixels form an octet, whose windows have one size. Each pixel is a lane of the octet's vectors.
+
+use bytemuck::Zeroable;
+use fearless_simd::{i32x8, mask32x8, prelude::*, u32x8};
+
+use crate::matrix::{Measure, Recipe, TERMS};
+use crate::{Precision, Real, Rect, Size};
+
+pub const OCTET: usize = 8;
+/// The most cells across, and down, that a window may have.
+pub const MAX_SPAN: usize = 32;
+
+/// The numbers of eight windows at one place.
+#[derive(Clone, Copy, Zeroable)]
+#[repr(align(32))]
+pub struct Place<W>(pub [W; OCTET]);
+
+/// The rectangle of cells that windows are counted in. Weights outside it are 0. It may reach past the lattice's rim.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Extent {
+    pub origin: [isize; 2],
+    pub size: Size,
+}
+
+impl Extent {
+    /// How far before and after the rectangle's own cells a window's places may lie, when cells are counted row by row
+    /// and a window's rows are loaded four places at a time.
+    pub fn padding(self) -> usize {
+        (MAX_SPAN + 1) * (self.size.width + 2)
+    }
+}
+
+impl Default for Extent {
+    fn default() -> Self {
+        Rect::default().into()
+    }
+}
+
+impl From<Rect> for Extent {
+    fn from(cells: Rect) -> Self {
+        Self { origin: [cells.left as isize, cells.top as isize], size: cells.size() }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Octet<W> {
+    /// The column and the row at which each window begins. No window lies further out than just beside the extent.
+    first: [[i32; OCTET]; 2],
+    /// In f32, the area of each pixel.
+    pub areas: [W; OCTET],
+    /// The column of the first pixel.
+    pub x: usize,
+    size: [u8; 2],
+    start: u32,
+    /// Whether some window reaches past the extent.
+    pub is_cut: bool,
+    /// Whether the tables of a profile's terms are there.
+    pub has_terms: bool,
+}
+
+impl<W> Octet<W> {
+    /// The cells across and down.
+    #[inline(always)]
+    pub fn size(&self) -> [usize; 2] {
+        [self.size[0].into(), self.size[1].into()]
+    }
+
+    #[inline(always)]
+    pub fn first(&self) -> &[[i32; OCTET]; 2] {
+        &self.first
+    }
+
+    /// The index of each window's first cell, where the extent's own first cell has the index `start`. It wraps round if
+    /// it would be negative.
+    #[inline(always)]
+    pub fn corners<S: Simd>(&self, simd: S, stride: usize, start: usize) -> [u32; OCTET] {
+        let [columns, rows] = [i32x8::from_slice(simd, &self.first[0]), i32x8::from_slice(simd, &self.first[1])];
+        (rows * stride as i32 + columns + start as i32).bitcast::<u32x8<S>>().to_array()
+    }
+
+    /// The lanes whose windows are known not to be cut.
+    #[inline(always)]
+    pub fn whole_lanes<S: Simd>(&self, simd: S) -> mask32x8<S> {
+        mask32x8::splat(simd, !self.is_cut)
+    }
+}
+
+/// Octets in one precision, with their tables. A table has a number for each place of the windows, row by row.
+///
+/// In f32 there is one table, of fills; a share is a fill over its pixel's area. In f64 there is one of weights, one of
+/// covers if the recipe has a cover, and perhaps one for each term of a profile, which holds weights times the term's mean.
+pub struct Batch<W> {
+    octets: Vec<Octet<W>>,
+    places: Vec<Place<W>>,
+    used: usize,
+}
+
+impl<W> Default for Batch<W> {
+    fn default() -> Self {
+        Self { octets: Vec::new(), places: Vec::new(), used: 0 }
+    }
+}
+
+/// Where a measure is to be found among an octet's tables.
+#[derive(Clone, Copy)]
+pub struct Table {
+    pub index: usize,
+    /// Whether the table has to be divided by the pixels' areas.
+    pub is_per_area: bool,
+}
+
+impl<W: Real> Batch<W> {
+    #[inline(always)]
+    pub fn octets(&self) -> &[Octet<W>] {
+        &self.octets
+    }
+
+    #[inline(always)]
+    pub fn table_of(&self, recipe: Recipe, measure: Measure) -> Table {
+        match W::PRECISION {
+            Precision::F32 => Table { index: 0, is_per_area: measure == Measure::Share },
+            Precision::F64 => Table { index: usize::from(measure != recipe.weight), is_per_area: false },
+        }
+    }
+
+    /// An octet's tables from number `index` on.
+    #[inline(always)]
+    pub fn tables(&self, octet: &Octet<W>, index: usize) -> &[Place<W>] {
+        let [across, down] = octet.size();
+        &self.places[octet.start as usize + index * across * down..]
+    }
+
+    /// Gives `take` the column of the pixel and the index of the cell, in rows of this `stride`, of each overlap of `octets`.
+    pub fn for_each_overlap<'a>(
+        &self,
+        octets: impl Iterator<Item = &'a Octet<W>>,
+        stride: usize,
+        take: &mut impl FnMut(usize, isize),
+    ) {
+        for octet in octets {
+            let ([across, down], [columns, rows]) = (octet.size(), &octet.first);
+            for (j, places) in self.tables(octet, 0).chunks(across).take(down).enumerate() {
+                for (i, place) in places.iter().enumerate() {
+                    for lane in (0..OCTET).filter(|lane| place.0[*lane] > W::zeroed()) {
+                        let [column, row] = [columns[lane] as isize + i as isize, rows[lane] as isize + j as isize];
+                        take(octet.x + lane, row * stride as isize + column);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Room for the next octet's tables, which holds any numbers.
+    #[inline(always)]
+    pub fn room(&mut self, places: usize) -> &mut [Place<W>] {
+        if self.used + places > self.places.len() {
+            self.grow(self.used + places);
+        }
+        &mut self.places[self.used..][..places]
+    }
+
+    #[cold]
+    fn grow(&mut self, places: usize) {
+        self.places.resize(places, Place::zeroed());
+    }
+
+    /// Keeps the tables that were last written to the [room](Self::room), without what lies outside `extent`.
+    #[inline(always)]
+    pub fn push<S: Simd>(&mut self, shape: Shape<S>, areas: [W; OCTET], extent: Size) {
+        let Shape { x, mut first, size: [across, down], tables, has_terms } = shape;
+        assert!(across.max(down) <= MAX_SPAN);
+        let [width, height] = [extent.width as i32, extent.height as i32];
+        let (columns, rows) = (first[0], first[1]);
+        let spare = (columns | rows) | ((-columns + (width - across as i32)) | (-rows + (height - down as i32)));
+        let is_cut = spare.simd_lt(0).any_true();
+        if is_cut {
+            first = [columns.max(-(across as i32)).min(width), rows.max(-(down as i32)).min(height)];
+            let places = &mut self.places[self.used..][..tables * across * down];
+            for (line, places) in places.chunks_exact_mut(across).enumerate() {
+                let rows = first[1] + (line % down) as i32;
+                for (i, place) in places.iter_mut().enumerate() {
+                    let columns = first[0] + i as i32;
+                    let spare = ((columns | rows) | ((-columns + (width - 1)) | (-rows + (height - 1)))).to_array();
+                    for (number, spare) in place.0.iter_mut().zip(spare) {
+                        *number = if spare < 0 { W::zeroed() } else { *number };
+                    }
+                }
+            }
+        }
+        let (first, size) = ([first[0].to_array(), first[1].to_array()], [across as u8, down as u8]);
+        self.octets.push(Octet { first, areas, x, size, start: self.used as u32, is_cut, has_terms });
+        self.used += tables * across * down;
+    }
+}
+
+/// An octet that has been measured: the column of its first pixel, where its windows begin, and their size.
+#[derive(Clone, Copy)]
+pub struct Shape<S: Simd> {
+    pub x: usize,
+    pub first: [i32x8<S>; 2],
+    pub size: [usize; 2],
+    pub tables: usize,
+    pub has_terms: bool,
+}
+
+/// The tables that an octet has in f64 before those of a profile's terms.
+#[inline(always)]
+pub fn flat_tables(recipe: Recipe) -> usize {
+    1 + usize::from(recipe.cover.is_some())
+}
+
+#[inline(always)]
+pub fn all_tables(recipe: Recipe, has_terms: bool) -> usize {
+    flat_tables(recipe) + if has_terms { TERMS } else { 0 }
+}
+
+/// The windows of some pixels in row `y` of the mapped grid. No pixel is in both batches.
+#[derive(Default)]
+pub struct RowWindows {
+    pub y: usize,
+    extent: Extent,
+    pub narrow: Batch<f32>,
+    pub wide: Batch<f64>,
+}
+
+impl RowWindows {
+    pub fn begin(&mut self, y: usize, extent: Extent) {
+        (self.y, self.extent, self.narrow.used, self.wide.used) = (y, extent, 0, 0);
+        self.narrow.octets.clear();
+        self.wide.octets.clear();
+    }
+
+    #[inline(always)]
+    pub fn extent(&self) -> Extent {
+        self.extent
+    }
+
+    /// An estimate of the number of overlaps, given that about half of a window's places hold one.
+    pub fn overlaps(&self) -> u64 {
+        ((self.narrow.used + self.wide.used) * OCTET / 2) as u64
+    }
+}
