@@ -41,6 +41,17 @@ pub fn prefetch_address(address: *const u8) {
     }
 }
 
+/// [`prefetch_address`] for what is needed only after much else, and so is fetched no further than the second-level cache.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+pub fn prefetch_far(address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: as above.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+}
+
 fn refusal<T>(len: usize, purpose: &str) -> Error {
     let mebibytes = len as f64 * size_of::<T>() as f64 / f64::from(1 << 20);
     Error::OutOfMemory(format!("{mebibytes:.0} MiB for {purpose}; use a smaller size, f32, or tiles"))

@@ -6,12 +6,13 @@
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
-use fearless_simd::Level;
+use fearless_simd::{Level, prelude::*};
 
 use super::edges::Edges;
 use super::grid::{Axis, Grid};
 use super::plane::{Bounds, Point};
 use crate::geometry::transform::periodic::Periods;
+use crate::limits::MAX_SIDE;
 use crate::simd::dispatch;
 use crate::size::{Rect, Size};
 
@@ -238,10 +239,9 @@ impl Lattice {
     /// Turns grid coordinates into lattice coordinates, and moves corners that missed a line by
     /// rounding onto it. Neighbours share the moved corner, so no area is lost, only slivers.
     pub fn adopt(&self, level: Level, xs: &mut [f64], ys: &mut [f64]) {
-        dispatch!(level, _simd => {
-            self.axes[0].adopt(xs);
-            self.axes[1].adopt(ys);
-        });
+        for (lines, coordinates) in self.axes.iter().zip([xs, ys]) {
+            dispatch!(level, simd => lines.adopt(simd, coordinates));
+        }
     }
 }
 
@@ -330,17 +330,35 @@ impl Lines {
     }
 
     #[inline(always)]
-    fn adopt(&self, coordinates: &mut [f64]) {
-        // An even axis gets a loop of its own, which the compiler can vectorise.
-        if self.uneven.is_none() {
-            for coordinate in coordinates {
-                let position = (*coordinate - self.origin) * self.scale;
-                *coordinate = self.snapped_to(position.round_ties_even(), position);
+    fn adopt<S: Simd>(&self, simd: S, coordinates: &mut [f64]) {
+        if self.uneven.is_some() {
+            return coordinates.iter_mut().for_each(|coordinate| *coordinate = self.snapped(*coordinate * self.scale));
+        }
+        let Self { origin, scale, .. } = *self;
+        // Few corners are near enough to a line to be worth a closer look. No grid has a line past twice the longest side.
+        let near = SNAP * (self.snap_magnitude.max(self.f32_magnitude).max(2.0 * MAX_SIDE as f64) + self.skipped);
+        let (groups, rest) = coordinates.as_chunks_mut::<16>();
+        for group in groups {
+            let mut is_near = S::mask64s::splat(simd, false);
+            for vector in 0..16 / S::f64s::LEN {
+                let own = &mut group[vector * S::f64s::LEN..][..S::f64s::LEN];
+                let positions = (S::f64s::from_slice(simd, own) - origin) * scale;
+                positions.store_slice(own);
+                is_near |= (positions - positions.round_ties_even()).abs().simd_le(near);
             }
-        } else {
-            for coordinate in coordinates {
-                *coordinate = self.snapped(*coordinate * self.scale);
+            if is_near.any_true() {
+                self.snap(group);
             }
+        }
+        rest.iter_mut().for_each(|coordinate| *coordinate = (*coordinate - origin) * scale);
+        self.snap(rest);
+    }
+
+    /// Snaps positions on an even axis.
+    #[inline(always)]
+    fn snap(&self, positions: &mut [f64]) {
+        for position in positions {
+            *position = self.snapped_to(position.round_ties_even(), *position);
         }
     }
 

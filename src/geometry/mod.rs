@@ -50,7 +50,7 @@ pub(crate) use losses::losses_when_asked;
 pub use map_grid::{MapGrid, Regridding};
 pub use options::{GeometryOptions, PixelShape};
 pub(crate) use parts::CellRanges;
-pub(crate) use pixel::{Noise, POINT_AREA, Part, Pixel, Sharing, negligible_area};
+pub(crate) use pixel::{Noise, POINT_AREA, Part, Pixel, Sharing, THIN, negligible_area};
 use quads::QuadCorners;
 pub(crate) use reach::Reach;
 pub(crate) use shapes::Outlines;

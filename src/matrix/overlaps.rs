@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Recipe;
+use crate::geometry::Survey;
 use crate::simd::MAX_LANES;
 use crate::size::Rect;
 use crate::{Geometry, Progress, Result};
@@ -63,6 +64,8 @@ pub struct Collector<'a> {
     pub cell_shift: u32,
     pub overlaps: &'a mut Overlaps,
     pub progress: &'a Progress,
+    /// The job's survey, if there is one. It spares a backend from checking what that has found.
+    pub survey: Option<&'a Survey>,
     /// The number of overlaps that have been passed on. `pushed` counts those that were added one at a time.
     pub flushed: u64,
     pub pushed: u64,
@@ -92,6 +95,7 @@ impl<'a> Collector<'a> {
             cell_shift: 32 - pixel_shift,
             overlaps,
             progress,
+            survey: None,
             flushed: 0,
             pushed: 0,
             in_windows: 0,

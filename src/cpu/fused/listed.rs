@@ -5,7 +5,7 @@ use fearless_simd::Level;
 use super::addends::{Addends, Layer, Sum};
 use super::patch::weigh;
 use super::tile_sums::TileSums;
-use crate::Geometry;
+use crate::{Geometry, Profile, Rect};
 use crate::cpu::overlaps::RowWindows;
 use crate::cpu::profile::{Averager, Fit, Overlap};
 use crate::geometry::POINT_AREA;
@@ -51,7 +51,7 @@ impl<'a> Listed<'a> {
 
     /// Whether all overlaps have to go through [`keep`](Self::keep) or [`add`](Self::add).
     pub fn waits(addends: &Addends) -> bool {
-        addends.profile != crate::Profile::Flat && addends.uses(Layer::Variance)
+        addends.profile != Profile::Flat && addends.uses(Layer::Variance)
     }
 
     /// Raises each target pixel's unit to its heaviest pixel weight, so that squares neither overflow nor vanish.
@@ -98,9 +98,9 @@ impl<'a> Listed<'a> {
     }
 
     /// Keeps the overlaps of the windows that have a profile's terms, for [`finish`](Self::finish).
-    pub fn keep(&mut self, windows: &RowWindows, is_backward: bool, tile: crate::Rect) {
-        let columns = if is_backward { tile.columns() } else { 0..usize::MAX };
-        Overlap::list_windows(windows, self.addends.recipe, is_backward, columns, &mut self.waiting);
+    pub fn keep(&mut self, windows: &RowWindows, is_backward: bool, tile: Rect) {
+        let pixels = [Rect::whole(self.geometry.source().size()), tile];
+        Overlap::list_windows(windows, self.addends.recipe, is_backward, pixels, &mut self.waiting);
     }
 
     /// Adds the overlaps that have waited for the rest of their tile.
@@ -130,7 +130,7 @@ impl<'a> Listed<'a> {
     }
 
     /// A counting sort.
-    fn sort(&mut self, tile: crate::Rect) {
+    fn sort(&mut self, tile: Rect) {
         let pixel = |overlap: &Overlap| tile.index(overlap.target[0] as usize, overlap.target[1] as usize);
         self.ends.clear();
         self.ends.resize(tile.pixels() + 2, 0);

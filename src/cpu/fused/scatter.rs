@@ -7,6 +7,7 @@ use super::patch::Patch;
 use super::tile_sums::{SumImage, TileSums};
 use crate::cpu::overlaps::{Batch, OCTET, Octet, RowWindows, Table, flat_tables};
 use crate::cpu::profile::{TERMS, held_positive};
+use crate::memory::prefetch_address;
 use crate::simd::{dispatch_without_sse4, widened};
 use crate::view::Plane;
 use crate::{Profile, Real};
@@ -76,6 +77,7 @@ impl SourceRow {
         if batch.octets().is_empty() {
             return;
         }
+        let is_short = image.lost.is_empty();
         dispatch_without_sse4!(level, simd => for octet in batch.octets() {
             if needs_terms && !octet.has_terms {
                 continue;
@@ -87,9 +89,9 @@ impl SourceRow {
             }
             let weights = batch.tables(octet, table.index);
             macro_rules! add {
-                ($size:expr) => {{
+                ($size:expr, $is_plain:expr) => {{
                     let weights = &weights[..$size[0] * $size[1]];
-                    self.add_places(simd, octet, $size, image, #[inline(always)] |place| {
+                    self.add_places(simd, octet, ($size, $is_plain), image, #[inline(always)] |place| {
                         let weights = widened(simd, &weights[place].0);
                         if is_squared { weights * weights * numbers } else { weights * numbers }
                     })
@@ -97,9 +99,9 @@ impl SourceRow {
             }
             // Constant sizes let the compiler unroll the common windows.
             match octet.size() {
-                [2, 2] => add!([2, 2]),
-                [3, 3] => add!([3, 3]),
-                size => add!(size),
+                [2, 2] if octet.cut == 0 && is_short => add!([2, 2], true),
+                [3, 3] if octet.cut == 0 && is_short => add!([3, 3], true),
+                size => add!(size, octet.cut == 0 && is_short),
             }
         });
     }
@@ -122,7 +124,7 @@ impl SourceRow {
         self.add_places(
             simd,
             octet,
-            size,
+            (size, octet.cut == 0 && image.lost.is_empty()),
             image,
             #[inline(always)]
             |place| {
@@ -136,21 +138,28 @@ impl SourceRow {
         );
     }
 
-    /// Adds the `terms` of each place of an octet's windows to their cells.
+    /// Adds the `terms` of each place of an octet's windows to their cells. They are plain if they are not cut, and their
+    /// sums are not long.
     #[inline(always)]
     fn add_places<S: Simd, W>(
         self,
         simd: S,
         octet: &Octet<W>,
-        [across, down]: [usize; 2],
+        ([across, down], is_plain): ([usize; 2], bool),
         image: &mut SumImage<'_>,
         terms: impl Fn(usize) -> f64x8<S>,
     ) {
         let corners = octet.corners(simd, self.width, 0);
-        let is_plain = !octet.is_cut && image.lost.is_empty();
+        let (width, sums) = (self.width, image.sums.as_mut_ptr());
+        if is_plain {
+            // The next row of the source is likely to reach a little further down.
+            for corner in [corners[0], corners[OCTET - 1]] {
+                prefetch_address(sums.wrapping_add(corner as usize + (down + 1) * width).cast());
+            }
+        }
         for j in 0..down {
             for i in 0..across {
-                let (terms, step) = (terms(j * across + i).to_array(), j * self.width + i);
+                let (terms, step) = (terms(j * across + i).to_array(), j * width + i);
                 if !is_plain {
                     add_with_care(image, corners, step, terms);
                     continue;
@@ -158,7 +167,7 @@ impl SourceRow {
                 for (corner, term) in corners.into_iter().zip(terms) {
                     debug_assert!(corner as usize + step < image.sums.len());
                     // SAFETY: windows that are not cut lie within their extent, which `scatter` has checked is the tile.
-                    *unsafe { image.sums.get_unchecked_mut(corner as usize + step) } += term;
+                    unsafe { *sums.add(step).add(corner as usize) += term };
                 }
             }
         }

@@ -7,12 +7,12 @@ use fearless_simd::Level;
 
 use super::{Goal, Request, Schedule, Sink, TileKernel, leave_empty};
 use crate::cpu::fused::{Addends, Listed, Patch, TileSums};
-use crate::cpu::overlaps::{Cpu, Extent, RowWindows, Wanted};
+use crate::cpu::overlaps::{Cpu, Extent, RowWindows, Scratch, Wanted};
 use crate::cpu::profile::{Filters, Fit};
 use crate::cpu::stencil::{Affine, Stencil};
 use crate::geometry::tiles::{Sizing, Tile, Tiling};
 use crate::geometry::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Reach};
-use crate::matrix::{Collector, Job, Overlaps};
+use crate::matrix::{Job, Measurer, Overlaps};
 use crate::memory::Pool;
 use crate::summation::LONG_SUM;
 use crate::view::Plane;
@@ -118,7 +118,6 @@ struct Measurers {
     cpu: Cpu,
     overlaps: Option<Box<Overlaps>>,
     reach: Reach,
-    windows: RowWindows,
 }
 
 impl<P: Real + Default> TileKernel for FusedKernel<'_, P> {
@@ -154,7 +153,7 @@ impl<P: Real + Default> TileKernel for FusedKernel<'_, P> {
             let (adder, measurers) = scratch.get_or_insert_with(|| (Adder::new(fused), Measurers::new(fused.level)));
             adder.begin(&fused.request.planes[numbers.clone()])?;
             let (Measuring::Blocks(job) | Measuring::Lists(job)) = fused.measuring else {
-                return adder.sum_affine(tile.rect, &mut measurers.windows, numbers, rows);
+                return adder.sum_affine(tile.rect, &mut measurers.cpu.scratch, numbers, rows);
             };
             adder.sums.begin(tile.rect, numbers.len(), fused.addends, fused.care)?;
             match fused.measuring {
@@ -169,8 +168,8 @@ impl<P: Real + Default> TileKernel for FusedKernel<'_, P> {
 
 impl Measurers {
     fn new(level: Level) -> Self {
-        let (block, overlaps, reach, windows) = Default::default();
-        Self { block, cpu: Cpu::new(level), overlaps, reach, windows }
+        let (block, overlaps, reach) = Default::default();
+        Self { block, cpu: Cpu::new(level), overlaps, reach }
     }
 }
 
@@ -231,7 +230,7 @@ impl<'a, P: Real + Default> Adder<'a, P> {
     fn sum_affine(
         &mut self,
         tile: Rect,
-        windows: &mut RowWindows,
+        scratch: &mut Scratch,
         numbers: Range<usize>,
         rows: &mut [&mut dyn Sink],
     ) -> Result<()> {
@@ -243,10 +242,10 @@ impl<'a, P: Real + Default> Adder<'a, P> {
         let precision = if is_narrow { Precision::F32 } else { Precision::F64 };
         for (y, sink) in tile.rows().zip(rows.chunks_mut(1)) {
             self.sums.begin(Rect::new(tile.columns(), y..y + 1), numbers.len(), addends, care)?;
-            windows.begin(y, extent);
+            scratch.windows.begin(y, extent);
             let columns = affine.columns_reached(tile, y);
-            affine.measure(level, columns, (addends.recipe, precision, addends.profile != Profile::Flat), windows);
-            self.add_windows(windows);
+            affine.measure(level, columns, (addends.recipe, precision, addends.profile != Profile::Flat), scratch);
+            self.add_windows(&scratch.windows);
             self.finish(numbers.clone(), sink);
         }
         Ok(())
@@ -254,20 +253,19 @@ impl<'a, P: Real + Default> Adder<'a, P> {
 
     fn sum_blocks(&mut self, job: &Job<'_>, tile: &Tile, measurers: &mut Measurers) -> Result<()> {
         let Fused { geometry, addends, is_backward, is_narrow, .. } = self.fused;
-        let Measurers { block, cpu, overlaps, reach, .. } = measurers;
+        let Measurers { block, cpu, overlaps, reach } = measurers;
         let layers = self.planes.len() * addends.layers();
         let adder = RefCell::new(self);
         let drain = &mut |overlaps: &Overlaps| adder.borrow_mut().add_list(overlaps);
         let overlaps = overlaps.get_or_insert_with(Overlaps::new);
-        let found = &mut Collector::new(geometry, job.recipe, tile.rect, job.progress, overlaps, drain);
-        let narrow_blocks = is_narrow.then_some(job.survey);
+        let found = &mut job.collector(tile, overlaps, drain);
         let mut measure = |strip: Rect, cells: Option<Rect>| {
             job.for_each_run(strip, block, &mut |block| {
-                let Some(cells) = cells else { return crate::matrix::Measurer::measure(cpu, block, &geometry.lattice, found) };
+                let Some(cells) = cells else { return cpu.measure(block, &geometry.lattice, found) };
                 if !is_backward {
                     adder.borrow_mut().read(block.rect.into(), &|_| block.rect.left as isize..block.rect.right as isize)?;
                 }
-                let wanted = Wanted { cells, is_backward, profile: addends.profile, narrow_blocks };
+                let wanted = Wanted { cells, is_backward, profile: addends.profile, may_be_narrow: is_narrow };
                 let take = &mut |windows: &RowWindows| adder.borrow_mut().add_windows(windows);
                 cpu.measure_rows(block, &geometry.lattice, &wanted, found, Some(take))
             })

@@ -1,11 +1,13 @@
 //! Measuring overlaps on the CPU: windows in SIMD for ordinary pixels, and a scanline for the rest.
 
 mod cells;
+mod compact;
 mod listing;
 mod narrow;
 mod parallelogram;
 mod quadrants;
 mod scanline;
+mod small;
 mod tables;
 mod terms;
 mod wide;
@@ -13,44 +15,56 @@ mod windows;
 
 use fearless_simd::{Level, prelude::*};
 
-use self::narrow::FixedCorners;
+use self::narrow::{FixedCorners, Locations, Stretch};
 pub use self::parallelogram::{BoxRow, Parallelogram};
 pub use self::scanline::Scanline;
 use self::wide::Wide;
 pub use self::windows::{Batch, Extent, OCTET, Octet, Place, RowWindows, Table, flat_tables};
-use crate::geometry::{BLOCK_WIDTH, Block, Lattice, Pixel, Sharing, Survey, set_bits};
-use crate::matrix::{Collector, Measurer};
-use crate::simd::{apart, dispatch, dispatch_without_sse4};
+use crate::geometry::{BLOCK_WIDTH, Block, Lattice, Pixel, Sharing, set_bits};
+use crate::matrix::{Collector, Measurer, Recipe};
+use crate::simd::{dispatch, dispatch_without_sse4};
 use crate::{Profile, Rect, Result};
 
 /// The windows that a kernel wants.
-pub struct Wanted<'a> {
+pub struct Wanted {
     /// The cells in which overlaps are wanted.
     pub cells: Rect,
     pub is_backward: bool,
     /// Unless this is flat, windows get the tables of its terms where they can. The overlaps of the others are listed.
     pub profile: Profile,
-    /// If f32 will do, the survey that says in which blocks.
-    pub narrow_blocks: Option<&'a Survey>,
+    /// Whether f32 may be used where it is accurate enough.
+    pub may_be_narrow: bool,
 }
 
 /// Takes the windows of one row.
 pub type TakeRow<'a> = dyn FnMut(&RowWindows) + 'a;
 
+/// The windows of a row, and the room that finding them takes.
+pub struct Scratch {
+    pub windows: RowWindows,
+    fixed: FixedCorners,
+    located: Box<Locations>,
+}
+
+impl Default for Scratch {
+    fn default() -> Self {
+        Self { windows: RowWindows::default(), fixed: FixedCorners::default(), located: bytemuck::zeroed_box() }
+    }
+}
+
 pub struct Cpu {
     level: Level,
     pixel: Pixel,
     scanline: Scanline,
-    fixed: FixedCorners,
-    /// For each block of a run that f32 may serve, a cell near it.
+    /// For each compact block of a run, a cell near it.
     near_cells: Vec<Option<[i32; 2]>>,
-    windows: RowWindows,
+    pub scratch: Scratch,
 }
 
 impl Cpu {
     pub fn new(level: Level) -> Self {
-        let (pixel, scanline, fixed, near_cells, windows) = Default::default();
-        Self { level, pixel, scanline, fixed, near_cells, windows }
+        let (pixel, scanline, near_cells, scratch) = Default::default();
+        Self { level, pixel, scanline, near_cells, scratch }
     }
 
     /// Measures the pixels of `block` that the collector wants. Their windows go to `take`, a row at a time, and other
@@ -59,13 +73,13 @@ impl Cpu {
         &mut self,
         block: &Block,
         lattice: &Lattice,
-        wanted: &Wanted<'_>,
+        wanted: &Wanted,
         found: &mut Collector<'_>,
         take: Option<&mut TakeRow<'_>>,
     ) -> Result<()> {
         let are_whole = block.pieces.len() == 1 && found.recipe.sharing == Sharing::ByArea && lattice.is_even();
         let near_cell = |x: usize| {
-            let survey = wanted.narrow_blocks.filter(|_| are_whole)?;
+            let survey = found.survey.filter(|_| are_whole && wanted.profile == Profile::Flat)?;
             let [corner, ..] = block.quad(0, block.slot(x, block.rect.top));
             let pixels = Rect::new(x..x + BLOCK_WIDTH, block.rect.rows());
             let is_compact = survey.landing(x, block.rect.top).is_compact && !block.has_redrawn_pixels_in(pixels);
@@ -82,65 +96,61 @@ impl Cpu {
         simd: S,
         block: &Block,
         lattice: &Lattice,
-        wanted: &Wanted<'_>,
+        wanted: &Wanted,
         found: &mut Collector<'_>,
         mut take: Option<&mut TakeRow<'_>>,
     ) -> Result<()> {
-        if self.near_cells.iter().any(Option::is_some) {
-            self.fixed.load(simd, block);
+        if wanted.may_be_narrow && self.near_cells.iter().any(Option::is_some) {
+            self.scratch.fixed.load(self.level, block);
         }
         let mut wide = Wide::new(simd, block, lattice, found.recipe, wanted);
         let pixels = block.rect.intersection(found.pixels);
         for y in pixels.rows() {
-            self.windows.begin(y, wanted.cells.into());
-            let mut x = pixels.left;
-            loop {
-                x = self.narrow_stretch(simd, block, x..pixels.right, !wanted.is_backward);
-                if x >= pixels.right {
-                    break;
+            self.scratch.windows.begin(y, wanted.cells.into());
+            for left in pixels.columns().step_by(BLOCK_WIDTH) {
+                let columns = left..pixels.right.min(left + BLOCK_WIDTH);
+                block.prefetch_below(columns.clone(), y);
+                let octets = match self.near_cells[(left - block.rect.left) / BLOCK_WIDTH] {
+                    Some(near) => {
+                        let (piece, slot, is_forward) = (block.pieces[0], block.slot(left, y), !wanted.is_backward);
+                        let origin = [wanted.cells.left as i32, wanted.cells.top as i32];
+                        let stretch = Stretch { piece, slot, columns, near, origin, is_forward };
+                        self.measure_compact(block, &stretch, found.recipe, wanted.may_be_narrow)
+                    }
+                    None => (1 << columns.len().div_ceil(OCTET)) - 1,
+                };
+                for x in set_bits(octets).map(|octet| left + octet * OCTET) {
+                    for lane in set_bits(wide.measure(x, OCTET.min(pixels.right - x), &mut self.scratch.windows)) {
+                        self.scan([x + lane, y], block, lattice, found)?;
+                    }
                 }
-                let left_over = wide.measure(x, OCTET.min(pixels.right - x), &mut self.windows);
-                set_bits(left_over).try_for_each(|lane| self.scan([x + lane, y], block, lattice, found))?;
-                x += OCTET;
             }
             if take.is_none() || wanted.profile != Profile::Flat {
                 self.list(block, found);
             }
             if let Some(take) = &mut take {
-                found.in_windows += self.windows.overlaps();
-                take(&self.windows);
+                found.in_windows += self.scratch.windows.overlaps();
+                take(&self.scratch.windows);
             }
         }
         Ok(())
     }
 
-    /// Measures octets in f32 for as long as that serves, and returns the column at which it stopped.
+    /// Measures what it can of a compact block's row in small windows. Returns a bit for each octet that it leaves.
     #[inline(always)]
-    fn narrow_stretch<S: Simd>(&mut self, simd: S, block: &Block, columns: std::ops::Range<usize>, is_forward: bool) -> usize {
-        let Self { fixed, near_cells, windows, .. } = self;
-        let near_cell = |x: usize| *near_cells.get((x - block.rect.left) / BLOCK_WIDTH).filter(|_| x < columns.end)?;
-        if near_cell(columns.start).is_none() {
-            return columns.start;
+    fn measure_compact(&mut self, block: &Block, stretch: &Stretch, recipe: Recipe, may_be_narrow: bool) -> u64 {
+        let Scratch { windows, fixed, located } = &mut self.scratch;
+        let all = (1 << (BLOCK_WIDTH / OCTET)) - 1;
+        match if may_be_narrow { fixed.measure(self.level, stretch, &mut located.narrow, windows) } else { all } {
+            0 => 0,
+            octets => compact::measure(self.level, (block, stretch), recipe, octets, (&mut located.wide, windows)),
         }
-        apart(
-            simd,
-            #[inline(always)]
-            || {
-                let (mut x, piece) = (columns.start, block.pieces[0]);
-                while let Some(near) = near_cell(x)
-                    && fixed.measure(simd, (piece, block.slot(x, windows.y)), (x, near), is_forward, windows)
-                {
-                    x += OCTET;
-                }
-                x
-            },
-        )
     }
 
     #[inline(never)]
     fn list(&self, block: &Block, found: &mut Collector<'_>) {
         let [start, next, ..] = block.quad(0, 0);
-        dispatch!(self.level, simd => listing::list(simd, &self.windows, [next[0] > start[0], next[1] > start[1]], found));
+        dispatch!(self.level, simd => listing::list(simd, &self.scratch.windows, [next[0] > start[0], next[1] > start[1]], found));
     }
 
     #[inline(never)]
@@ -154,7 +164,7 @@ impl Cpu {
 
 impl Measurer for Cpu {
     fn measure(&mut self, block: &Block, lattice: &Lattice, found: &mut Collector<'_>) -> Result<()> {
-        let wanted = Wanted { cells: found.cells, is_backward: false, profile: Profile::Flat, narrow_blocks: None };
+        let wanted = Wanted { cells: found.cells, is_backward: false, profile: Profile::Flat, may_be_narrow: false };
         self.measure_rows(block, lattice, &wanted, found, None)
     }
 }

@@ -51,15 +51,18 @@ impl<S: Simd, V: SimdFloat<S, Element: Real>> Side<S, V> {
     }
 
     #[inline(always)]
-    fn new(start: [V; 2], end: [V; 2]) -> Self {
+    pub fn new(start: [V; 2], end: [V; 2]) -> Self {
         let nudge = constant(start[0], NUDGES[usize::from(V::Element::PRECISION == Precision::F64)]);
         let zero = constant(start[0], 0.0);
         let step = [end[0] - start[0], end[1] - start[1]];
         let goes_left = step[0].simd_lt(zero);
-        let extent = [step[0].abs() + nudge, goes_left.select(-step[1], step[1]) + nudge];
+        let run = step[0].abs();
+        // Where the side goes left, the sign of its rise is turned too.
+        let rise = V::from_bits(step[1].to_bits() ^ (step[0].to_bits() ^ run.to_bits()));
+        let extent = [run + nudge, rise + nudge];
         let both = constant(start[0], 1.0) / (extent[0] * extent[1]);
         Self {
-            right_end: [start[0].max(end[0]), goes_left.select(start[1], end[1])],
+            right_end: [goes_left.select(start[0], end[0]), goes_left.select(start[1], end[1])],
             step,
             extent,
             reciprocal: [both * extent[1], both * extent[0]],
@@ -109,8 +112,8 @@ impl<S: Simd, V: SimdFloat<S, Element: Real>> Side<S, V> {
 impl<V: Copy> Crossing<V> {
     /// Room for the crossings of a window's rows.
     #[inline(always)]
-    pub fn room<const N: usize>(zero: V) -> [[Self; 4]; N] {
-        [[Self { at: zero, distance: zero }; 4]; N]
+    pub fn room<const SIDES: usize, const ROWS: usize>(zero: V) -> [[Self; SIDES]; ROWS] {
+        [[Self { at: zero, distance: zero }; SIDES]; ROWS]
     }
 }
 
@@ -119,20 +122,31 @@ pub fn constant<S: Simd, V: SimdFloat<S, Element: Real>>(like: V, value: f64) ->
     V::splat(like.token(), V::Element::from_f64(value))
 }
 
-/// The four sides of a vector of pixels, about one point of the lattice.
-pub struct About<'a, S: Simd, V: SimdFloat<S>> {
-    pub sides: &'a [Side<S, V>; 4],
-    pub columns: &'a [Crossing<V>; 4],
-    pub rows: &'a [Crossing<V>; 4],
+/// A vector of f32 or f64, whose masks have the same bytes.
+pub trait Floats<S: Simd>: SimdFloat<S, Element: Real, Mask: SimdMask<S, Ints: Bytes<Bytes = Self::ByteVector>>> {}
+
+impl<S: Simd, V: SimdFloat<S, Element: Real, Mask: SimdMask<S, Ints: Bytes<Bytes = V::ByteVector>>>> Floats<S> for V {}
+
+/// `numbers` in the lanes that count, and 0 in the others. Unlike `select`, this is one instruction on every level.
+#[inline(always)]
+pub fn kept<S: Simd, V: Floats<S>>(counts: V::Mask, numbers: V) -> V {
+    V::from_bits(counts.to_vector().bitcast::<V::Bits>() & numbers.to_bits())
+}
+
+/// Some sides of a vector of pixels, about one point of the lattice.
+pub struct About<'a, S: Simd, V: SimdFloat<S>, const SIDES: usize> {
+    pub sides: &'a [Side<S, V>; SIDES],
+    pub columns: &'a [Crossing<V>; SIDES],
+    pub rows: &'a [Crossing<V>; SIDES],
     pub point: [V; 2],
 }
 
-impl<S: Simd, V: SimdFloat<S, Element: Real>> About<'_, S, V> {
-    /// Twice the pixels' signed area in the quadrant that is or is not right of the point, and below it.
+impl<S: Simd, V: SimdFloat<S, Element: Real>, const SIDES: usize> About<'_, S, V, SIDES> {
+    /// Adds to `area` the sides' part of twice the signed area in the quadrant that is or is not right of the point, and
+    /// below it.
     #[inline(always)]
-    pub fn area(&self, [right, below]: [usize; 2]) -> V {
-        let mut area = constant(self.point[0], -0.0);
-        for side in 0..4 {
+    pub fn area(&self, [right, below]: [usize; 2], mut area: V) -> V {
+        for side in 0..SIDES {
             let Parts { cross, lengths, .. } = self.sides[side].parts(self.columns[side], self.rows[side]);
             area = lengths[below][right].mul_add(cross, area);
         }
@@ -146,11 +160,11 @@ impl<S: Simd, V: SimdFloat<S, Element: Real>> About<'_, S, V> {
 /// `lines` are those between the cells, at least one each way. They should be held to the pixels' boxes, so that errors
 /// scale with the pixel and not with the cell.
 #[inline(always)]
-pub fn for_each_quadrant<S: Simd, V: SimdFloat<S, Element: Real>>(
-    sides: &[Side<S, V>; 4],
+pub fn for_each_quadrant<S: Simd, V: SimdFloat<S, Element: Real>, const SIDES: usize>(
+    sides: &[Side<S, V>; SIDES],
     [xs, ys]: [&[V]; 2],
-    room: &mut [[Crossing<V>; 4]],
-    mut take: impl FnMut([usize; 2], &About<'_, S, V>, [usize; 2]),
+    room: &mut [[Crossing<V>; SIDES]],
+    mut take: impl FnMut([usize; 2], &About<'_, S, V, SIDES>, [usize; 2]),
 ) {
     let rows = &mut room[..ys.len()];
     for j in 0..ys.len() {
@@ -175,12 +189,16 @@ pub fn for_each_quadrant<S: Simd, V: SimdFloat<S, Element: Real>>(
 }
 
 #[inline(always)]
-fn crossings<S: Simd, V: SimdFloat<S, Element: Real>>(
-    [a, b, c, d]: &[Side<S, V>; 4],
+fn crossings<S: Simd, V: SimdFloat<S, Element: Real>, const SIDES: usize>(
+    sides: &[Side<S, V>; SIDES],
     axis: usize,
     line: V,
-) -> [Crossing<V>; 4] {
-    [a.crossing(axis, line), b.crossing(axis, line), c.crossing(axis, line), d.crossing(axis, line)]
+) -> [Crossing<V>; SIDES] {
+    let mut crossings = [sides[0].crossing(axis, line); SIDES];
+    for side in 1..SIDES {
+        crossings[side] = sides[side].crossing(axis, line);
+    }
+    crossings
 }
 
 /// Has `subtract` take the second place's number from the first's, in an order that turns quadrants into cells. Places

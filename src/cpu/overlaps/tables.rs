@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::quadrants::{Crossing, Side, for_each_difference, for_each_quadrant};
+use super::quadrants::{Crossing, Side, for_each_difference, for_each_quadrant, kept};
 use super::windows::{MAX_SPAN, Place};
 use crate::simd::apart;
 
@@ -25,10 +25,13 @@ pub struct Room<S: Simd> {
 }
 
 impl<S: Simd> Room<S> {
+    /// The room in `place`, which is made when it is first needed.
     #[inline(always)]
-    pub fn new(simd: S) -> Self {
-        let zero = S::f64s::splat(simd, 0.0);
-        Self { lines: [[zero; _]; 2], crossings: Crossing::room(zero) }
+    pub fn get(simd: S, place: &mut Option<Box<Self>>) -> &mut Self {
+        place.get_or_insert_with(|| {
+            let zero = S::f64s::splat(simd, 0.0);
+            Box::new(Self { lines: [[zero; _]; 2], crossings: Crossing::room(zero) })
+        })
     }
 }
 
@@ -73,7 +76,7 @@ impl<S: Simd> Tables<'_, S> {
                     crossings,
                     #[inline(always)]
                     |[i, j], about, quadrant| {
-                        let (area, place) = (about.area(quadrant), j * across + i);
+                        let (area, place) = (about.area(quadrant, S::f64s::splat(self.simd, -0.0)), j * across + i);
                         for (table, factor) in factors.iter().enumerate() {
                             let place = table * len + place;
                             let own = if is_first_piece { area * *factor } else { area.mul_add(*factor, self.get(place)) };
@@ -96,59 +99,19 @@ impl<S: Simd> Tables<'_, S> {
         );
     }
 
-    /// Sets an overlap to 0, in this many tables, wherever its weight is no more than `noise`.
+    /// Turns the quadrants in this many tables into cells. An overlap whose weight is no more than `noise` becomes 0.
     #[inline(always)]
-    pub fn drop_noise(&mut self, tables: usize, noise: S::f64s) {
+    pub fn finish(&mut self, tables: usize, noise: S::f64s) {
+        for table in 0..tables {
+            self.take_differences(table);
+        }
         let len = self.len();
         for place in 0..len {
             let counts = self.get(place).simd_gt(noise);
-            self.set(place, kept::<S>(counts, self.get(place)));
+            self.set(place, kept(counts, self.get(place)));
             if tables > 1 {
-                self.set(len + place, kept::<S>(counts, self.get(len + place).max(0.0)));
+                self.set(len + place, kept(counts, self.get(len + place).max(0.0)));
             }
         }
     }
-
-    /// All of the above for pixels of one piece in windows of N × N, which stay in registers.
-    #[inline(always)]
-    pub fn fill_small<const N: usize>(
-        &mut self,
-        sides: &WideSides<S>,
-        [xs, ys]: [[S::f64s; 2]; 2],
-        factors: &[S::f64s],
-        noise: S::f64s,
-    ) {
-        let zero = S::f64s::splat(self.simd, 0.0);
-        let mut areas = [zero; 9];
-        for_each_quadrant(
-            sides,
-            [&xs[..N - 1], &ys[..N - 1]],
-            &mut Crossing::room::<2>(zero),
-            #[inline(always)]
-            |[i, j], about, quadrant| areas[j * N + i] = about.area(quadrant),
-        );
-        for_each_difference(
-            [N, N],
-            #[inline(always)]
-            |own, beyond| areas[own] -= areas[beyond],
-        );
-        assert!(self.places.len() >= N * N);
-        for (place, area) in areas[..N * N].iter_mut().enumerate() {
-            let weight = *area * factors[0];
-            let counts = weight.simd_gt(noise);
-            self.set(place, kept::<S>(counts, weight));
-            *area = kept::<S>(counts, *area);
-        }
-        if let Some(factor) = factors.get(1) {
-            for (place, area) in areas[..N * N].iter().enumerate() {
-                self.set(N * N + place, (*area * *factor).max_precise(0.0));
-            }
-        }
-    }
-}
-
-/// `numbers` in the lanes that count, and 0 in the others.
-#[inline(always)]
-pub fn kept<S: Simd>(counts: S::mask64s, numbers: S::f64s) -> S::f64s {
-    (counts.to_vector() & numbers.bitcast::<S::i64s>()).bitcast()
 }

@@ -5,8 +5,8 @@
 
 use fearless_simd::prelude::*;
 
-use super::quadrants::{About, Parts, for_each_quadrant};
-use super::tables::{Room, Tables, WideSides, kept};
+use super::quadrants::{About, Parts, for_each_quadrant, kept};
+use super::tables::{Room, Tables, WideSides};
 use crate::cpu::profile::{Moments, of_terms};
 use crate::matrix::TERMS;
 use crate::simd::apart;
@@ -45,13 +45,13 @@ impl<S: Simd> Tables<'_, S> {
             || {
                 let origin = [room.lines[0][0], room.lines[1][0]];
                 // The moments take the places of the weights and the terms.
-                let starts = [0, 1, 2, 3, 4, 5].map(
-                    #[inline(always)]
-                    |moment| if moment == 0 { 0 } else { (factors.len() + moment - 1) * self.len() },
-                );
+                let mut starts = [0; 6];
+                for term in 0..TERMS {
+                    starts[1 + term] = (factors.len() + term) * self.len();
+                }
                 self.enter_moments(sides, origin, starts, room);
-                for start in starts {
-                    self.take_differences(start / self.len());
+                for table in (0..1).chain(factors.len()..factors.len() + TERMS) {
+                    self.take_differences(table);
                 }
                 match profiled {
                     Profiled::Cells(first) => self.cell_terms([origin[0] - first[0], origin[1] - first[1]], starts),
@@ -81,10 +81,11 @@ impl<S: Simd> Tables<'_, S> {
 
     #[inline(always)]
     fn moments_at(&self, starts: [usize; 6], place: usize) -> Moments<S> {
-        starts.map(
-            #[inline(always)]
-            |start| self.get(start + place),
-        )
+        let mut moments = [self.get(place); 6];
+        for moment in 1..6 {
+            moments[moment] = self.get(starts[moment] + place);
+        }
+        moments
     }
 
     /// Turns moments into the integrals of the cells' own terms. The moments' origin lies at `offset` in the window.
@@ -107,7 +108,7 @@ impl<S: Simd> Tables<'_, S> {
                 ];
                 let is_part = area.abs().simd_lt(2.0 * WHOLE);
                 for (start, term) in starts[1..].iter().zip(terms) {
-                    self.set(start + j * across + i, kept::<S>(is_part, term));
+                    self.set(start + j * across + i, kept(is_part, term));
                 }
             }
         }
@@ -157,11 +158,11 @@ impl<S: Simd> Tables<'_, S> {
             let area = self.get(place);
             let counts = (area * factors[0]).simd_gt(noise);
             for (table, factor) in factors.iter().enumerate() {
-                self.set(table * self.len() + place, kept::<S>(counts, area * *factor));
+                self.set(table * self.len() + place, kept(counts, area * *factor));
             }
             for start in &starts[1..] {
                 let term = self.get(start + place) * factors[0];
-                self.set(start + place, kept::<S>(counts & term.abs().simd_gt(noise), term));
+                self.set(start + place, kept(counts & term.abs().simd_gt(noise), term));
             }
         }
     }
@@ -169,7 +170,7 @@ impl<S: Simd> Tables<'_, S> {
 
 /// Twice the signed integrals of 1, x, y, x², xy and y² over one quadrant of the pixels, measured from `origin`.
 #[inline(always)]
-fn moments<S: Simd>(about: &About<'_, S, S::f64s>, [right, below]: [usize; 2], origin: [S::f64s; 2]) -> Moments<S> {
+fn moments<S: Simd>(about: &About<'_, S, S::f64s, 4>, [right, below]: [usize; 2], origin: [S::f64s; 2]) -> Moments<S> {
     let mut sums = [S::f64s::splat(origin[0].token(), -0.0); 6];
     for (side, (column, row)) in about.sides.iter().zip(about.columns.iter().zip(about.rows)) {
         let Parts { cross, lengths, middles } = side.parts(*column, *row);

@@ -3,8 +3,10 @@
 use fearless_simd::{f64x8, i32x8, prelude::*};
 
 use super::cells::Uneven;
-use super::quadrants::Side;
-use super::tables::{Room, Tables, kept};
+use super::compact;
+use super::quadrants::{Side, kept};
+use super::small::{self, Located};
+use super::tables::{Room, Tables};
 use super::terms::{MAX_BACKWARD_SPAN, MAX_FORWARD_SPAN, Profiled};
 use super::windows::{MAX_SPAN, OCTET, RowWindows, Shape, all_tables, flat_tables};
 use crate::Profile;
@@ -30,7 +32,8 @@ pub struct Wide<'a, S: Simd> {
     bounds: Bounds,
     /// Whether the tables of a profile's terms are wanted and, if so, whether the cells are the pixels that have it.
     cells_have_profile: Option<bool>,
-    room: Room<S>,
+    room: Option<Box<Room<S>>>,
+    located: Located<f64>,
     /// The windows of each vector, on an uneven lattice.
     uneven: Vec<Uneven<S>>,
 }
@@ -54,7 +57,7 @@ struct PixelVector<S: Simd> {
 
 impl<'a, S: Simd> Wide<'a, S> {
     #[inline(always)]
-    pub fn new(simd: S, block: &'a Block, lattice: &'a Lattice, recipe: Recipe, wanted: &super::Wanted<'_>) -> Self {
+    pub fn new(simd: S, block: &'a Block, lattice: &'a Lattice, recipe: Recipe, wanted: &super::Wanted) -> Self {
         let are_whole = block.pieces.len() == 1 && recipe.sharing == Sharing::ByArea && lattice.is_even();
         let uneven = if lattice.is_even() { Vec::new() } else { vec![Uneven::new(simd); OCTET / S::f64s::LEN] };
         Self {
@@ -64,7 +67,8 @@ impl<'a, S: Simd> Wide<'a, S> {
             recipe,
             bounds: lattice.bounds_of(wanted.cells),
             cells_have_profile: (wanted.profile != Profile::Flat && are_whole).then_some(wanted.is_backward),
-            room: Room::new(simd),
+            room: None,
+            located: bytemuck::Zeroable::zeroed(),
             uneven,
         }
     }
@@ -101,8 +105,8 @@ impl<'a, S: Simd> Wide<'a, S> {
         let has_terms = self
             .cells_have_profile
             .is_some_and(|backward| are_fair && longest <= if backward { MAX_BACKWARD_SPAN } else { MAX_FORWARD_SPAN });
-        let is_small = is_usual && longest <= 3 && !has_terms;
-        size = if is_small { [longest; 2] } else { [size[0].max(2), size[1].max(2)] };
+        let is_small = is_usual && longest <= small::MAX_SPAN && !has_terms;
+        size = if is_small && longest == 1 { size } else { [size[0].max(2), size[1].max(2)] };
 
         let (tables, extent) = (all_tables(recipe, has_terms), windows.extent());
         let places = windows.wide.room(tables * size[0] * size[1]);
@@ -111,9 +115,15 @@ impl<'a, S: Simd> Wide<'a, S> {
             let first_lane = number * S::f64s::LEN;
             self.fill(number, vector, is_small, has_terms, &mut Tables { simd, places, first_lane, size });
             for (axis, first) in first.iter_mut().enumerate() {
-                let own = kept::<S>(vector.near & vector.plain, vector.first[axis] - extent.origin[axis] as f64);
+                let own = kept(vector.near & vector.plain, vector.first[axis] - extent.origin[axis] as f64);
                 own.store_slice(&mut first[first_lane..][..S::f64s::LEN]);
             }
+        }
+        if is_small && longest > 1 {
+            compact::fill(simd, &self.located, size, places);
+        }
+        for (number, cells) in self.uneven.iter().enumerate() {
+            fill_uneven(cells, recipe, &mut Tables { simd, places, first_lane: number * S::f64s::LEN, size });
         }
         let first = [whole_numbers(f64x8::from_slice(simd, &first[0])), whole_numbers(f64x8::from_slice(simd, &first[1]))];
         windows.wide.push(Shape { x, first, size, tables, has_terms }, [1.0; OCTET], extent.size);
@@ -162,7 +172,7 @@ impl<'a, S: Simd> Wide<'a, S> {
             vector.first = [low[0].floor(), low[1].floor()];
             let own = [high[0] - vector.first[0], high[1] - vector.first[1]];
             vector.plain &= own[0].max(own[1]).simd_le(MAX_SPAN as f64);
-            spans = [spans[0].max(kept::<S>(vector.plain, own[0])), spans[1].max(kept::<S>(vector.plain, own[1]))];
+            spans = [spans[0].max(kept(vector.plain, own[0])), spans[1].max(kept(vector.plain, own[1]))];
         }
         for (size, span) in size.iter_mut().zip(spans) {
             *size = (span.ceil().reduce_max() as i32 as usize).clamp(*size, MAX_SPAN);
@@ -195,47 +205,53 @@ impl<'a, S: Simd> Wide<'a, S> {
             };
         }
         if is_small {
-            let sides = &Side::around(Lanes::corners(simd, block, &block.pieces[0], slot));
-            let lines = [[line!(0, 0), line!(0, 1)], [line!(1, 0), line!(1, 1)]];
-            match tables.size[0] {
+            let lanes = tables.first_lane..tables.first_lane + S::f64s::LEN;
+            let (corners, located) = (Lanes::corners(simd, block, &block.pieces[0], slot), &mut self.located);
+            for axis in 0..2 {
+                for corner in 0..4 {
+                    corners[corner][axis].store_slice(&mut located.corners[corner][axis].0[lanes.clone()]);
+                }
+                for index in 0..small::MAX_SPAN - 1 {
+                    line!(axis, index).store_slice(&mut located.lines[axis][index].0[lanes.clone()]);
+                }
+            }
+            noise.store_slice(&mut located.noise.0[lanes.clone()]);
+            for (table, measure) in measures[..count].iter().enumerate() {
+                kept(active, factors[table]).store_slice(&mut located.factors[table].0[lanes.clone()]);
                 // A pixel that lies within one cell gives it a share of exactly 1.
-                1 => (0..count).for_each(
-                    #[inline(always)]
-                    |table| tables.set(table, kept::<S>(active, measures[table].pick(zero + 1.0, doubled * to_fill))),
-                ),
-                2 => tables.fill_small::<2>(sides, lines, &factors[..count], noise),
-                _ => tables.fill_small::<3>(sides, lines, &factors[..count], noise),
+                if tables.len() == 1 {
+                    tables.set(table, kept(active, measure.pick(zero + 1.0, doubled * to_fill)));
+                }
             }
         } else {
+            let room = Room::get(simd, &mut self.room);
             for axis in 0..2 {
                 for index in 0..tables.size[axis] - 1 {
-                    self.room.lines[axis][index] = line!(axis, index);
+                    room.lines[axis][index] = line!(axis, index);
                 }
             }
             if has_terms {
                 let corners = Lanes::corners(simd, block, &block.pieces[0], slot);
                 let is_backward = self.cells_have_profile == Some(true);
                 let profiled = if is_backward { Profiled::Cells(first) } else { Profiled::Pixels(corners) };
-                tables.fill_with_terms(&Side::around(corners), &profiled, (&factors[..count], noise), &mut self.room);
+                tables.fill_with_terms(&Side::around(corners), &profiled, (&factors[..count], noise), room);
             } else {
-                let gain = enter_pieces(block, slot, recipe, factors, tables, &mut self.room);
-                (0..count).for_each(
-                    #[inline(always)]
-                    |table| tables.take_differences(table),
-                );
-                tables.drop_noise(count, rounding * gain);
+                let gain = enter_pieces(block, slot, recipe, factors, tables, room);
+                tables.finish(count, rounding * gain);
             }
         }
-        if let Some(cells) = uneven
-            && let Some(table) = measures[..count].iter().position(|measure| *measure == Measure::Fill)
-        {
-            let [across, down] = tables.size;
-            for j in 0..down {
-                for i in 0..across {
-                    let place = (table * down + j) * across + i;
-                    tables.set(place, kept::<S>(tables.get(place).simd_gt(zero), tables.get(place) / cells.area(i, j)));
-                }
-            }
+    }
+}
+
+/// Turns areas into fractions of their cells, in the table of fills if there is one.
+#[inline(always)]
+fn fill_uneven<S: Simd>(cells: &Uneven<S>, recipe: Recipe, tables: &mut Tables<'_, S>) {
+    let Some(table) = [Some(recipe.weight), recipe.cover].iter().position(|own| *own == Some(Measure::Fill)) else { return };
+    let [across, down] = tables.size;
+    for j in 0..down {
+        for i in 0..across {
+            let place = (table * down + j) * across + i;
+            tables.set(place, kept(tables.get(place).simd_gt(0.0), tables.get(place) / cells.area(i, j)));
         }
     }
 }
@@ -259,7 +275,7 @@ fn enter_pieces<S: Simd>(
     for index in 0..Portion::<S>::count(block, sharing) {
         let Portion { corners, doubled, fraction } = Portion::load(tables.simd, block, slot, sharing, index);
         if let Some(table) = by_portion {
-            factors[table] = kept::<S>(fraction.simd_gt(0.0), fraction / doubled);
+            factors[table] = kept(fraction.simd_gt(0.0), fraction / doubled);
         }
         tables.enter(&Side::around(corners), &factors[..flat_tables(recipe)], index == 0, room);
         gain += factors[0].abs();

@@ -6,6 +6,7 @@ use bytemuck::Zeroable;
 use fearless_simd::{i32x8, mask32x8, prelude::*, u32x8};
 
 use crate::matrix::{Measure, Recipe, TERMS};
+use crate::simd::apart;
 use crate::{Precision, Real, Rect, Size};
 
 pub const OCTET: usize = 8;
@@ -54,8 +55,8 @@ pub struct Octet<W> {
     pub x: usize,
     size: [u8; 2],
     start: u32,
-    /// Whether some window reaches past the extent.
-    pub is_cut: bool,
+    /// A bit for each window that reaches past the extent.
+    pub cut: u8,
     /// Whether the tables of a profile's terms are there.
     pub has_terms: bool,
 }
@@ -80,10 +81,10 @@ impl<W> Octet<W> {
         (rows * stride as i32 + columns + start as i32).bitcast::<u32x8<S>>().to_array()
     }
 
-    /// The lanes whose windows are known not to be cut.
+    /// The lanes whose windows are not cut.
     #[inline(always)]
     pub fn whole_lanes<S: Simd>(&self, simd: S) -> mask32x8<S> {
-        mask32x8::splat(simd, !self.is_cut)
+        mask32x8::from_bitmask(simd, u64::from(!self.cut))
     }
 }
 
@@ -174,24 +175,32 @@ impl<W: Real> Batch<W> {
         let [width, height] = [extent.width as i32, extent.height as i32];
         let (columns, rows) = (first[0], first[1]);
         let spare = (columns | rows) | ((-columns + (width - across as i32)) | (-rows + (height - down as i32)));
-        let is_cut = spare.simd_lt(0).any_true();
-        if is_cut {
+        let cut = spare.simd_lt(0).to_bitmask() as u8;
+        if cut != 0 {
             first = [columns.max(-(across as i32)).min(width), rows.max(-(down as i32)).min(height)];
             let places = &mut self.places[self.used..][..tables * across * down];
-            for (line, places) in places.chunks_exact_mut(across).enumerate() {
-                let rows = first[1] + (line % down) as i32;
-                for (i, place) in places.iter_mut().enumerate() {
-                    let columns = first[0] + i as i32;
-                    let spare = ((columns | rows) | ((-columns + (width - 1)) | (-rows + (height - 1)))).to_array();
-                    for (number, spare) in place.0.iter_mut().zip(spare) {
-                        *number = if spare < 0 { W::zeroed() } else { *number };
-                    }
+            apart(columns.simd, #[inline(always)] || clear_outside(places, first, [across, down], [width, height]));
+        }
+        let (first, size) = ([first[0].to_array(), first[1].to_array()], [across as u8, down as u8]);
+        self.octets.push(Octet { first, areas, x, size, start: self.used as u32, cut, has_terms });
+        self.used += tables * across * down;
+    }
+}
+
+#[inline(always)]
+fn clear_outside<S: Simd, W: Real>(tables: &mut [Place<W>], first: [i32x8<S>; 2], [across, down]: [usize; 2], [width, height]: [i32; 2]) {
+    let mut places = tables.iter_mut();
+    while places.len() > 0 {
+        for j in 0..down {
+            let rows = first[1] + j as i32;
+            for (i, place) in (0..across).zip(&mut places) {
+                let columns = first[0] + i as i32;
+                let spare = ((columns | rows) | ((-columns + (width - 1)) | (-rows + (height - 1)))).to_array();
+                for (number, spare) in place.0.iter_mut().zip(spare) {
+                    *number = if spare < 0 { W::zeroed() } else { *number };
                 }
             }
         }
-        let (first, size) = ([first[0].to_array(), first[1].to_array()], [across as u8, down as u8]);
-        self.octets.push(Octet { first, areas, x, size, start: self.used as u32, is_cut, has_terms });
-        self.used += tables * across * down;
     }
 }
 
@@ -203,6 +212,16 @@ pub struct Shape<S: Simd> {
     pub size: [usize; 2],
     pub tables: usize,
     pub has_terms: bool,
+}
+
+impl<S: Simd> Shape<S> {
+    /// Whether some window meets an extent of this size.
+    #[inline(always)]
+    pub fn is_near(&self, extent: Size) -> bool {
+        let ([columns, rows], [across, down]) = (self.first, self.size);
+        let is_within = columns.simd_lt(extent.width as i32) & rows.simd_lt(extent.height as i32);
+        (columns.simd_gt(-(across as i32)) & rows.simd_gt(-(down as i32)) & is_within).any_true()
+    }
 }
 
 /// The tables that an octet has in f64 before those of a profile's terms.

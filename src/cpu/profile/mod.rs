@@ -12,8 +12,6 @@ mod moments;
 mod outline;
 mod variance;
 
-use std::ops::Range;
-
 use fearless_simd::{f64x8, prelude::*};
 
 pub(crate) use self::filters::{Filters, REACH};
@@ -51,12 +49,12 @@ impl Overlap {
         })
     }
 
-    /// Appends the overlaps of the windows that have a profile's terms, for the mapped pixels in these columns.
-    pub fn list_windows(windows: &RowWindows, recipe: Recipe, is_backward: bool, columns: Range<usize>, list: &mut Vec<Self>) {
+    /// Appends the overlaps of the windows that have a profile's terms, between these pixels of the source and the target.
+    pub fn list_windows(windows: &RowWindows, recipe: Recipe, is_backward: bool, [sources, targets]: [Rect; 2], list: &mut Vec<Self>) {
         let [left, top] = windows.extent().origin;
         for octet in windows.wide.octets().iter().filter(|octet| octet.has_terms) {
             let ([across, down], first, tables) = (octet.size(), octet.first(), windows.wide.tables(octet, 0));
-            for lane in (0..OCTET).filter(|lane| columns.contains(&(octet.x + lane))) {
+            for lane in 0..OCTET {
                 for (i, j) in (0..down).flat_map(|j| (0..across).map(move |i| (i, j))) {
                     let of = |table: usize| tables[(table * down + j) * across + i].0[lane];
                     let weight = of(0);
@@ -65,6 +63,10 @@ impl Overlap {
                         let cell = [left + (first[0][lane] + i as i32) as isize, top + (first[1][lane] + j as i32) as isize];
                         let cell = cell.map(|index| index as u32);
                         let (source, target) = if is_backward { (cell, pixel) } else { (pixel, cell) };
+                        let holds = |rect: Rect, [x, y]: [u32; 2]| rect.columns().contains(&(x as usize)) && rect.rows().contains(&(y as usize));
+                        if !(holds(sources, source) && holds(targets, target)) {
+                            continue;
+                        }
                         let mean = |term| (of(flat_tables(recipe) + term) / weight).clamp(-LARGEST_MEAN, LARGEST_MEAN);
                         let cover = of(flat_tables(recipe) - 1);
                         list.push(Self { source, target, weight, cover, means: std::array::from_fn(mean) });

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use fearless_simd::Level;
 
-use crate::cpu::overlaps::{BoxRow, Extent, OCTET, Parallelogram, RowWindows};
+use crate::cpu::overlaps::{BoxRow, Extent, OCTET, Parallelogram, Scratch};
 use crate::geometry::plane::{Bounds, inverse};
 use crate::matrix::Recipe;
 use crate::matrix::windows::GROUP;
@@ -129,12 +129,13 @@ impl Affine {
     }
 
     /// Adds the windows of these columns to those of a row. See [`Parallelogram::measure`].
-    pub fn measure(&self, level: Level, columns: Range<usize>, wanted: (Recipe, Precision, bool), windows: &mut RowWindows) {
+    pub fn measure(&self, level: Level, columns: Range<usize>, wanted: (Recipe, Precision, bool), scratch: &mut Scratch) {
+        let windows = &scratch.windows;
         let along = |forms: [Linear; 2], origin: [isize; 2]| {
             [0, 1].map(|axis| [at(forms[axis], columns.start as f64, windows.y as f64) - origin[axis] as f64, forms[axis][0]])
         };
-        let row = BoxRow { coarse: along(self.coarse, windows.extent().origin), fine: along(self.fine, [0; 2]) };
-        self.pixel.measure(level, (row, columns), wanted, windows);
+        let (coarse, fine) = (along(self.coarse, windows.extent().origin), along(self.fine, [0; 2]));
+        self.pixel.measure(level, &BoxRow { columns, coarse, fine }, wanted, scratch);
     }
 }
 

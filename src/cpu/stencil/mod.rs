@@ -16,7 +16,7 @@ use fearless_simd::Level;
 pub use self::affine::Affine;
 pub use self::entries::EntryScratch;
 use self::separable::Separable;
-use super::overlaps::{Extent, OCTET, RowWindows};
+use super::overlaps::{Extent, OCTET, Scratch};
 use super::product::Rows;
 use crate::geometry::losses_when_asked;
 use crate::geometry::tiles::Tiling;
@@ -61,7 +61,7 @@ pub struct Row<'a> {
 /// Room for the windows of one row, for a stencil that works them out afresh.
 #[derive(Default)]
 pub struct RowScratch {
-    windows: RowWindows,
+    measuring: Scratch,
     groups: Vec<Group>,
     corners: Vec<[u32; GROUP]>,
     weights: Vec<[f64; GROUP]>,
@@ -169,27 +169,28 @@ impl Stencil {
 
     /// Lays an affine stencil's windows out as those of a matrix.
     fn affine_row<'a>(&self, rule: &Affine, tile: Rect, y: usize, stride: usize, scratch: &'a mut RowScratch) -> Row<'a> {
-        let RowScratch { windows, groups, corners, weights } = scratch;
+        let RowScratch { measuring, groups, corners, weights } = scratch;
         let recipe = Recipe::for_cells(true, self.weighting, false);
-        windows.begin(y, rule.extent(tile));
-        rule.measure(self.level, tile.columns(), (recipe, Precision::F64, false), windows);
+        measuring.windows.begin(y, rule.extent(tile));
+        rule.measure(self.level, tile.columns(), (recipe, Precision::F64, false), measuring);
+        let windows = &measuring.windows;
         let [width, height] = windows.wide.octets()[0].size();
         let group = Group { width: width as u16, height: height as u16, ..Group::zeroed() };
         let count = tile.width().div_ceil(GROUP);
         groups.extend((groups.len()..count).map(|number| Group { start: (number * group.places()) as u64, ..group }));
         corners.resize(groups.len(), [0; GROUP]);
         weights.resize(groups.len() * group.places(), [0.0; GROUP]);
-        // The last group may have only one octet.
-        corners[count - 1].fill(0);
         for (number, octet) in windows.wide.octets().iter().enumerate() {
             let (group, lanes, [columns, rows]) = (groups[number / 2], number % 2 * OCTET..(number % 2 + 1) * OCTET, octet.first());
             for (lane, corner) in corners[number / 2][lanes.clone()].iter_mut().enumerate() {
-                *corner = (rows[lane] as usize * stride + columns[lane] as usize) as u32;
+                *corner = (rows[lane] * stride as i32 + columns[lane]) as u32;
             }
             for (into, place) in weights[group.start as usize..][..group.places()].iter_mut().zip(windows.wide.tables(octet, 0)) {
                 into[lanes.clone()].copy_from_slice(&place.0);
             }
         }
+        // Lanes past the end of the row must still lie within the patch.
+        corners.as_flattened_mut()[tile.width()..].fill(0);
         Row {
             windows: Rows { groups, corners, strips: &[], weights, line_factors: &[], ahead: 0 },
             first: 0,

@@ -2,7 +2,7 @@
 
 use fearless_simd::{Level, f64x8, prelude::*};
 
-use super::{Block, Pattern};
+use super::{Block, Pattern, Stream};
 use crate::Real;
 use crate::geometry::plane::{Point, turn};
 use crate::geometry::polygon::Quad;
@@ -17,6 +17,10 @@ impl Block {
         self.portions.iter_mut().for_each(Vec::clear);
         let rect = self.rect;
         let periods = geometry.lattice.periods_in_grid_coordinates();
+        self.below = geometry.transform.table().map_or_else(Stream::default, |table| {
+            let (numbers, stride) = table.numbers_from(rect.left, rect.bottom + 1);
+            Stream::of(numbers, 2, stride)
+        });
         match (Pattern::of(geometry), geometry.transform.table()) {
             (Some(pattern), None) => {
                 let points = self.lay_out(pattern);
@@ -141,11 +145,9 @@ impl Block {
         self.lay_out_pieces(1);
         let rect = self.rect;
         let slots = rect.pixels();
+        self.below = Stream::of(all.get(8 * (rect.bottom * width + rect.left)..).unwrap_or_default(), 8, 8 * width);
         for (row, y) in rect.rows().enumerate() {
             let quads = &all.as_chunks::<8>().0[y * width..][rect.columns()];
-            for pixel in rect.columns().step_by(64 / size_of::<[T; 8]>()) {
-                crate::memory::prefetch(all, 8 * ((y + 1) * width + pixel));
-            }
             let (eights, rest) = quads.as_chunks::<8>();
             for (eight, slot) in eights.iter().zip((row * rect.width()..).step_by(8)) {
                 for (number, values) in transposed(simd, eight).into_iter().enumerate() {

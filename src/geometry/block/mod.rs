@@ -61,11 +61,40 @@ pub struct Block {
     pub tolerance: f64,
     /// The mapped corners of the strip that the next runs are from.
     strip: MappedCorners,
+    /// Where the corners of the strip below are read from.
+    below: Stream,
     /// Room for the x and y of part of a mesh or pixmap, and for blends of either.
     scratch: [Vec<f64>; 3],
 }
 
+/// The address of a rectangle of an array, and the bytes from one of its pixels and rows to the next. It is never read.
+#[derive(Clone, Copy, Default)]
+struct Stream {
+    address: usize,
+    pixel: usize,
+    row: usize,
+}
+
+impl Stream {
+    /// The stream from the start of `numbers`, of which a pixel and a row have these many.
+    fn of<T>(numbers: &[T], pixel: usize, row: usize) -> Self {
+        let bytes = if numbers.is_empty() { 0 } else { size_of::<T>() };
+        Self { address: numbers.as_ptr().addr(), pixel: pixel * bytes, row: row * bytes }
+    }
+}
+
 impl Block {
+    /// Starts fetching the corners of the pixels that lie a block below these. The rows of a run are too short for the
+    /// processor to do that by itself, and fetching them in among the work hides the wait.
+    #[inline(always)]
+    pub fn prefetch_below(&self, columns: std::ops::Range<usize>, y: usize) {
+        let Stream { address, pixel, row } = self.below;
+        let first = address.wrapping_add((y - self.rect.top) * row + (columns.start - self.rect.left) * pixel);
+        for offset in (0..columns.len() * pixel).step_by(64) {
+            crate::memory::prefetch_far(std::ptr::without_provenance(first.wrapping_add(offset)));
+        }
+    }
+
     /// Cuts a strip of pixels into rectangles small enough to load.
     pub fn runs(geometry: &Geometry<'_>, strip: Rect) -> impl Iterator<Item = Rect> + use<> {
         let has_drops = matches!(Pattern::of(geometry), Some(Pattern::Drops(_)));
@@ -222,6 +251,19 @@ impl Block {
         let xs = &self.x[slot..];
         let ys = &self.y[slot..];
         [[xs[a], ys[a]], [xs[b], ys[b]], [xs[c], ys[c]], [xs[d], ys[d]]]
+    }
+
+    /// The x and y of each corner of the first piece, for a block's width of pixels from `slot` on.
+    #[inline(always)]
+    pub fn corners_from(&self, slot: usize) -> [[&[f64; BLOCK_WIDTH]; 2]; 4] {
+        let [a, b, c, d] = self.pieces[0];
+        [self.row_at(slot + a), self.row_at(slot + b), self.row_at(slot + c), self.row_at(slot + d)]
+    }
+
+    #[inline(always)]
+    fn row_at(&self, first: usize) -> [&[f64; BLOCK_WIDTH]; 2] {
+        let [x, y] = [self.x[first..].first_chunk(), self.y[first..].first_chunk()];
+        [x.expect("the block is whole"), y.expect("the block is whole")]
     }
 
     /// For the pixels from `slot` on, the fraction that one triangle of a piece carries; `None` if all carry the same.

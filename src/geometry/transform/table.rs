@@ -7,10 +7,6 @@ use super::periodic::{Periods, nearest_copy};
 use crate::error::ensure;
 use crate::{Rect, Result, Size};
 
-/// A row of fewer corners than this is read too quickly for a prefetch of the rows below to arrive. The entries to its
-/// right, which the next block needs, are prefetched instead.
-const NARROW: usize = 80;
-
 /// The mapped corners of a mesh, or the mapped centres of a pixmap.
 pub struct PointTable<'a> {
     /// (X, Y) pairs, row by row.
@@ -72,7 +68,6 @@ impl<'a> PointTable<'a> {
     #[inline(always)]
     pub fn corner_row(&self, left: usize, y: usize, periods: Periods, xs: &mut [f64], ys: &mut [f64]) {
         let (left, y) = (self.window.left + left, self.window.top + y);
-        self.prefetch(left, y, xs.len());
         if !self.at_centres {
             for ((x, y), corner) in xs.iter_mut().zip(ys).zip(&self.row(y)[left..]) {
                 [*x, *y] = *corner;
@@ -114,7 +109,6 @@ impl<'a> PointTable<'a> {
     #[inline(always)]
     pub fn centre_row(&self, left: usize, y: usize, xs: &mut [f64], ys: &mut [f64]) {
         let (left, y) = (self.window.left + left, self.window.top + y);
-        self.prefetch(left, y, xs.len());
         let is_inside = (1..=self.entries.height).contains(&y);
         let inner = if is_inside { usize::from(left == 0)..xs.len().min(self.entries.width + 1 - left) } else { 0..0 };
         for index in (0..inner.start).chain(inner.end..xs.len()) {
@@ -128,14 +122,10 @@ impl<'a> PointTable<'a> {
         }
     }
 
-    /// Fetches what is likely to be read after these entries of row `y`. A block's rows are too short for the processor to
-    /// prefetch by itself.
-    #[inline(always)]
-    fn prefetch(&self, left: usize, y: usize, count: usize) {
-        let ahead = if count < NARROW { y * self.entries.width + count } else { (y + 2) * self.entries.width };
-        let first = 2 * (ahead + left);
-        // A cache line holds eight values.
-        (first..first + 2 * count).step_by(8).for_each(|index| crate::memory::prefetch(&self.values, index));
+    /// The entries from that of pixel (x, y) on, and the numbers from one row to the next.
+    pub fn numbers_from(&self, x: usize, y: usize) -> (&[f64], usize) {
+        let first = 2 * ((self.window.top + y) * self.entries.width + self.window.left + x);
+        (self.values.get(first..).unwrap_or_default(), 2 * self.entries.width)
     }
 
     pub fn interpolate(&self, periods: Periods, xs: &mut [f64], ys: &mut [f64]) {
