@@ -75,7 +75,7 @@ def _readable(array: Array) -> Array:
     if array.dtype.kind == "f" and array.itemsize not in (4, 8):
         with np.errstate(over="ignore"):
             converted = array.astype(holding(array.dtype))
-        if np.any(np.isinf(converted) & np.isfinite(array)):
+        if array.itemsize > 8 and np.any(np.isinf(converted) & np.isfinite(array)):
             raise InputError(f"values of {array.dtype} reach past the range of float64", "out-of-range")
         return converted
     is_on_grid = array.flags.aligned and not any(stride % array.itemsize for stride in array.strides)

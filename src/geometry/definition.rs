@@ -12,8 +12,9 @@ use super::grid::Axis;
 use super::plane::{Bounds, Point};
 use super::polygon::{self, Quad};
 use super::quads::{QuadCorners, Quads};
+use super::refine::Refining;
 use super::transform::times;
-use super::wrap::make_continuous;
+use super::wrap::Unwrapping;
 use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Outlines, Shapes, Survey, SurveyRequest, Wrap};
 use crate::error::ensure;
 use crate::limits::{MAX_SIDE, MAX_SUBDIVISION};
@@ -49,6 +50,8 @@ pub struct Geometry<'a> {
     pub(super) approximation: Option<Arc<Approximation<'a>>>,
     /// The grid's corners, mapped ahead. They are kept only while a job runs.
     pub(super) mapped_corners: Option<Arc<MappedCorners>>,
+    /// What a job has learnt about refining. It is kept only while that job runs.
+    pub(super) refining: Option<Arc<Refining>>,
     pub(super) corner_precision: Precision,
     /// Whether pixels that land beyond the target matter too, as they do while a target is being fitted.
     pub(super) is_unbounded: bool,
@@ -90,6 +93,7 @@ impl<'a> Geometry<'a> {
             refinement: None,
             approximation: None,
             mapped_corners: None,
+            refining: None,
             corner_precision: Precision::F64,
             is_unbounded: false,
         }
@@ -111,11 +115,14 @@ impl<'a> Geometry<'a> {
         let size = self.source.size();
         let geometry =
             if matches!(corners, QuadCorners::F32(_)) { self.corner_precision(Precision::F32) } else { self };
-        if geometry.lattice.is_periodic() {
-            corners.check_size(size)?;
-            return geometry.polygons((0..size.pixels()).map(|pixel| corners.quad(pixel)));
-        }
-        geometry.outlines(Outlines::Quads(Arc::new(Quads::new(corners, size)?)))
+        let quads = Quads::new(corners, size, geometry.unwrapping().as_ref())?;
+        geometry.outlines(Outlines::Quads(Arc::new(quads)))
+    }
+
+    /// What makes listed outlines continuous. Only a matrix says what a period of the target is in the source's coordinates.
+    fn unwrapping(&self) -> Option<Unwrapping> {
+        let back = self.transform.reversed().filter(|_| self.lattice.is_periodic())?;
+        Some(Unwrapping::new([self.transform.matrix()?, back.matrix()?], self.lattice.periods_in_grid_coordinates()))
     }
 
     fn outlines(self, shapes: Outlines<'a>) -> Result<Self> {
@@ -157,24 +164,7 @@ impl<'a> Geometry<'a> {
     /// of a periodic axis, as angles do. Call [`wrap`](Self::wrap) first.
     pub fn polygons<P: AsRef<[[f64; 2]]>>(self, outlines: impl IntoIterator<Item = P>) -> Result<Self> {
         ensure!(!self.is_backward(), Unsupported, "{NEEDS_FORWARD}");
-        let periods = self.lattice.periods_in_grid_coordinates();
-        // Only a matrix says what a period of the target is in the source's coordinates.
-        let Some(back) = self.transform.reversed().filter(|_| self.lattice.is_periodic()) else {
-            let shapes = Shapes::polygons(outlines, self.source.size())?;
-            return self.shapes(shapes);
-        };
-        let through = |transform: &Transform<'_>, ring: &[Point]| -> Vec<Point> {
-            ring.iter().map(|[x, y]| transform.map(*x, *y).into()).collect()
-        };
-        let unwrap = |outline: &[Point]| {
-            let image = through(&self.transform, outline);
-            let mut continuous = image.clone();
-            match make_continuous(&mut continuous, periods) {
-                Some(band) => Some(through(&back, &band)),
-                None => (continuous != image).then(|| through(&back, &continuous)),
-            }
-        };
-        let shapes = Shapes::listed(outlines, self.source.size(), Some(&unwrap))?;
+        let shapes = Shapes::listed(outlines, self.source.size(), self.unwrapping().as_ref())?;
         self.shapes(shapes)
     }
 
@@ -239,7 +229,7 @@ impl<'a> Geometry<'a> {
     /// Splits just those pixels whose sides bow by more than `tolerance` pixels, until they do not, and cuts
     /// those that the transform tears or maps only in part, as a map of the sky does along its seam and its limb.
     ///
-    /// Every pixel is tested, with about eight more calls of the transform, unless
+    /// Every pixel is tested, with about three more calls of the transform, unless
     /// [`approximate`](Self::approximate) has shown it to be straight. The parts of a split pixel carry
     /// what they covered of it before mapping. An affine map, mesh or pixmap is left as it is.
     pub fn refine(self, tolerance: f64) -> Result<Self> {
@@ -371,9 +361,16 @@ impl<'a> Geometry<'a> {
         self.transform.is_function() && self.approximation.is_none()
     }
 
-    /// The same geometry, with its corners mapped already if that is worth the memory.
+    /// Whether the mapped pixels are the cells of their grid, each in one piece.
+    pub(super) fn has_plain_cells(&self) -> bool {
+        self.shapes.is_none() && self.subdivision == 1
+    }
+
+    /// The same geometry for one job, with its corners mapped already if that is worth the memory.
     pub(crate) fn with_images(&self, level: Level, progress: &Progress) -> Result<Self> {
-        Ok(Self { mapped_corners: MappedCorners::of_grid(self, level, progress)?.map(Arc::new), ..self.clone() })
+        let mapped_corners = MappedCorners::of_grid(self, level, progress)?.map(Arc::new);
+        let refining = self.refinement.map(|_| Refining::new(self.mapped().size(), progress).map(Arc::new)).transpose()?;
+        Ok(Self { mapped_corners, refining, ..self.clone() })
     }
 
     /// The matrix from the mapped grid's pixels to the lattice's cells, if the transform is one and both grids are even.
@@ -469,11 +466,9 @@ impl<'a> Geometry<'a> {
         let are_cells =
             self.mapped().is_even() && self.shapes.as_ref().is_none_or(|shapes| shapes.drop_sides().is_some());
         // Half the tolerance leaves room for the fit's error, so that testing each pixel would say the same.
-        are_cells
-            && self
-                .approximation
-                .as_ref()
-                .is_some_and(|approximation| approximation.is_straight(pixels, 0.5 * tolerance))
+        let fits = self.approximation.as_ref().filter(|_| are_cells);
+        fits.is_some_and(|approximation| approximation.is_straight(pixels, 0.5 * tolerance))
+            || self.refining.as_ref().is_some_and(|refining| refining.is_straight(pixels))
     }
 
     /// The grid whose pixels the transform maps.
@@ -488,7 +483,7 @@ impl<'a> Geometry<'a> {
             let strip = Rect::new(0..size.width, top..size.height.min(top + BLOCK_HEIGHT));
             Block::runs(self, strip).try_fold(Bounds::EMPTY, |bounds, run| {
                 block.load_checked(self, run, Level::new())?;
-                Ok(bounds.union(block.extent()))
+                Ok(bounds.union(block.extent(Level::new())))
             })
         };
         let tops = (0..size.height).into_par_iter().step_by(BLOCK_HEIGHT);

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::polygon::{self, Quad};
+use super::wrap::Unwrapping;
 use crate::error::ensure;
 use crate::parallel;
 use crate::size::Rect;
@@ -22,6 +23,8 @@ pub struct Quads<'a> {
     corners: QuadCorners<'a>,
     /// The pixels that are not plain convex quadrilaterals, in order, with their pieces.
     exceptions: Vec<(usize, Vec<Quad>)>,
+    /// Whether outlines that lay across a seam have been made continuous. They are then exceptions too.
+    pub is_unwrapped: bool,
 }
 
 impl<'a> QuadCorners<'a> {
@@ -40,7 +43,7 @@ impl<'a> QuadCorners<'a> {
         })
     }
 
-    pub fn check_size(&self, size: Size) -> Result<()> {
+    fn check_size(&self, size: Size) -> Result<()> {
         let Size { width, height } = size.checked("source")?;
         let found = match self {
             Self::F32(all) => all.len(),
@@ -56,30 +59,38 @@ impl<'a> QuadCorners<'a> {
 }
 
 impl<'a> Quads<'a> {
-    pub fn new(corners: QuadCorners<'a>, size: Size) -> Result<Self> {
+    pub fn new(corners: QuadCorners<'a>, size: Size, unwrap: Option<&Unwrapping>) -> Result<Self> {
         corners.check_size(size)?;
         let exceptions_from = |first: usize| {
             let pixels = first..size.pixels().min(first + SERIAL);
             let cut_up = |pixel: usize| {
                 let mut pieces = Vec::new();
-                polygon::split(&corners.quad(pixel), &mut pieces).map_err(|reason| bad_outline(size, pixel, reason))?;
+                let quad = corners.quad(pixel);
+                let continuous = unwrap.and_then(|unwrap| unwrap.apply(&quad));
+                polygon::split(continuous.as_deref().unwrap_or(&quad), &mut pieces).map_err(|reason| bad_outline(size, pixel, reason))?;
                 Ok((pixel, pieces))
             };
-            pixels.filter(|pixel| !polygon::is_convex(&corners.quad(*pixel))).map(cut_up).collect::<Result<Vec<_>>>()
+            let is_exception = |quad: Quad| !polygon::is_convex(&quad) || unwrap.is_some_and(|unwrap| unwrap.may_jump(&quad));
+            pixels.filter(|pixel| is_exception(corners.quad(*pixel))).map(cut_up).collect::<Result<Vec<_>>>()
         };
         let exceptions =
             parallel::try_map((0..size.pixels()).step_by(SERIAL), exceptions_from)?.into_iter().flatten().collect();
-        Ok(Self { size, corners, exceptions })
+        Ok(Self { size, corners, exceptions, is_unwrapped: unwrap.is_some() })
     }
 
-    /// All the corners, unless one of these pixels is an exception.
-    pub fn if_convex(&self, pixels: Rect) -> Option<&QuadCorners<'a>> {
-        let is_clear = |y: usize| {
+    /// All the corners, unless one of these pixels has several pieces. The exceptions among them replace their own.
+    pub fn if_whole(&self, pixels: Rect) -> Option<&QuadCorners<'a>> {
+        self.exceptions_in(pixels).all(|(_, pieces)| pieces.len() == 1).then_some(&self.corners)
+    }
+
+    /// The exceptions among these pixels, each with its column and row.
+    pub fn exceptions_in(&self, pixels: Rect) -> impl Iterator<Item = ([usize; 2], &[Quad])> {
+        pixels.rows().flat_map(move |y| {
             let row = y * self.size.width;
-            let next = self.exceptions.partition_point(|(pixel, _)| *pixel < row + pixels.left);
-            self.exceptions.get(next).is_none_or(|(pixel, _)| *pixel >= row + pixels.right)
-        };
-        pixels.rows().all(is_clear).then_some(&self.corners)
+            let next = &self.exceptions[self.exceptions.partition_point(|(pixel, _)| *pixel < row + pixels.left)..];
+            let within = next.iter().take_while(move |(pixel, _)| *pixel < row + pixels.right);
+            within.map(move |(pixel, pieces)| ([pixel - row, y], &pieces[..]))
+        })
     }
 
     pub fn pieces(&self, pixel: usize, pieces: &mut Vec<Quad>) {

@@ -6,12 +6,10 @@ use super::grid::Grid;
 use super::plane::Point;
 use super::polygon::{self, Quad};
 use super::quads::{QuadCorners, Quads, bad_outline};
+use super::wrap::Unwrapping;
 use crate::error::ensure;
 use crate::limits::MAX_POLYGON_VERTICES;
-use crate::size::Rect;
 use crate::{Error, Result, Size};
-
-type Unwrap<'a> = dyn Fn(&[Point]) -> Option<Vec<Point>> + 'a;
 
 /// The outlines of the source pixels, for [`Geometry::shapes`](crate::Geometry::shapes).
 ///
@@ -73,7 +71,7 @@ impl Shapes {
     pub fn quads(corners: &[f64], size: Size) -> Result<Self> {
         let mut copy = crate::memory::zeroed(corners.len(), "the outlines")?;
         copy.copy_from_slice(corners);
-        Ok(Self(Outlines::Quads(Arc::new(Quads::new(QuadCorners::F64(copy.into()), size)?))))
+        Ok(Self(Outlines::Quads(Arc::new(Quads::new(QuadCorners::F64(copy.into()), size, None)?))))
     }
 
     /// Any simple polygons, one per pixel in row-major order, in the source grid's coordinates.
@@ -83,11 +81,11 @@ impl Shapes {
         Self::listed(outlines, size, None)
     }
 
-    /// [`polygons`](Self::polygons), where `unwrap` gives a continuous outline in place of one that jumps.
+    /// [`polygons`](Self::polygons), made continuous where they would jump at a seam.
     pub(crate) fn listed<P: AsRef<[[f64; 2]]>>(
         outlines: impl IntoIterator<Item = P>,
         size: Size,
-        unwrap: Option<&Unwrap<'_>>,
+        unwrap: Option<&Unwrapping>,
     ) -> Result<Self> {
         let size = size.checked("source")?;
         let mut starts = vec![0];
@@ -104,7 +102,7 @@ impl Shapes {
             if quads.try_reserve(outline.len()).is_err() || starts.try_reserve(1).is_err() {
                 return Err(Error::OutOfMemory(format!("the outlines of {size} pixels; work in tiles")));
             }
-            let continuous = unwrap.and_then(|unwrap| unwrap(outline));
+            let continuous = unwrap.and_then(|unwrap| unwrap.apply(outline));
             polygon::split(continuous.as_deref().unwrap_or(outline), &mut quads)
                 .map_err(|reason| bad_outline(size, index, reason))?;
             starts.push(quads.len());
@@ -119,9 +117,8 @@ impl<'a> Outlines<'a> {
     /// Pixels that fill their cells.
     pub const CELLS: Self = Self::Shrunk([1.0; 2]);
 
-    /// The corners of every pixel, if each of these is one convex quadrilateral.
-    pub(super) fn convex_quads(&self, pixels: Rect) -> Option<&QuadCorners<'a>> {
-        if let Self::Quads(quads) = self { quads.if_convex(pixels) } else { None }
+    pub(super) fn quads(&self) -> Option<&Quads<'a>> {
+        if let Self::Quads(quads) = self { Some(quads) } else { None }
     }
 
     /// The size that quads or polygons were given for, in grid coordinates. `None` for shapes that follow the pixels.
@@ -135,7 +132,7 @@ impl<'a> Outlines<'a> {
 
     /// Whether an outline may jump by a period even before it is mapped.
     pub fn may_jump(&self) -> bool {
-        matches!(self, Self::Quads(_)) || matches!(self, Self::Listed(listed) if !listed.is_unwrapped)
+        matches!(self, Self::Quads(quads) if !quads.is_unwrapped) || matches!(self, Self::Listed(listed) if !listed.is_unwrapped)
     }
 
     /// The fraction of its pixel's area that a drop has; `None` for outlines that are whole pixels.

@@ -53,6 +53,50 @@ pub fn make_continuous(ring: &mut [Point], periods: Periods) -> Option<[Point; 4
     ])
 }
 
+/// Makes outlines continuous that are given in the source's coordinates, and would jump at a seam once they are mapped.
+pub struct Unwrapping {
+    /// The matrices to the lattice's grid and back.
+    matrices: [[f64; 9]; 2],
+    periods: Periods,
+}
+
+impl Unwrapping {
+    pub fn new(matrices: [[f64; 9]; 2], periods: Periods) -> Self {
+        Self { matrices, periods }
+    }
+
+    /// Whether a side of `outline` may go the longer way round.
+    #[inline(always)]
+    pub fn may_jump(&self, outline: &[Point]) -> bool {
+        let sides = Bounds::of(outline.iter().map(|point| projected(&self.matrices[0], *point))).sides();
+        (0..2).any(|axis| self.periods[axis].is_some_and(|period| sides[axis] >= 0.5 * period))
+    }
+
+    /// A continuous outline in place of one that jumps.
+    pub fn apply(&self, outline: &[Point]) -> Option<Vec<Point>> {
+        if !self.may_jump(outline) {
+            return None;
+        }
+        let through = |matrix, ring: &[Point]| ring.iter().map(|point| projected(matrix, *point)).collect::<Vec<_>>();
+        let image = through(&self.matrices[0], outline);
+        let mut continuous = image.clone();
+        match make_continuous(&mut continuous, self.periods) {
+            Some(band) => Some(through(&self.matrices[1], &band)),
+            None => (continuous != image).then(|| through(&self.matrices[1], &continuous)),
+        }
+    }
+}
+
+/// The image of a point under a homography, or NaN beyond its horizon.
+#[inline(always)]
+fn projected(&[a, b, c, d, e, f, g, h, i]: &[f64; 9], [x, y]: Point) -> Point {
+    let image = [a * x + b * y + c, d * x + e * y + f];
+    match g * x + h * y + i {
+        1.0 => image,
+        depth => image.map(|own| if depth > 0.0 { own / depth } else { f64::NAN }),
+    }
+}
+
 /// Cuts `part` along the seams, and appends the results, each moved into the lattice's own period.
 /// `moved_back` is told, for each new triangle in turn, by how many periods it was moved back.
 pub fn cut_at_seams(part: &Part, lattice: &Lattice, parts: &mut Vec<Part>, mut moved_back: impl FnMut([i64; 2])) {

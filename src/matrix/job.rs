@@ -121,8 +121,8 @@ impl<'a> Job<'a> {
     pub fn for_each_run(&self, strip: Rect, block: &mut Block, work: &mut dyn FnMut(&Block) -> Result<()>) -> Result<()> {
         block.expect(self.geometry, strip, self.level)?;
         for run in Block::runs(self.geometry, strip) {
-            self.progress.check()?;
             block.load(self.geometry, run, self.level);
+            self.progress.check()?;
             work(block)?;
         }
         Ok(())

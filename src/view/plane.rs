@@ -172,7 +172,6 @@ impl<'a> Plane<'a> {
     }
 
     /// Whether the plane is an alpha channel, or a colour that has one.
-    #[cfg(feature = "gpu")]
     pub fn has_opacity(&self) -> bool {
         self.is_alpha || self.alpha.is_some()
     }

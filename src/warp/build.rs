@@ -4,7 +4,7 @@ use super::Warp;
 use super::driver::for_each_tile;
 use super::measuring::measure;
 use super::route::{GeometryRoute, Map, Route, route, with_fallback};
-use crate::cpu::kernels::{Goal, Request, stored_profiles};
+use crate::cpu::kernels::{Goal, Request};
 use crate::cpu::profile::{Averager, Filters, Overlap, place_of};
 use crate::cpu::stencil::{EntryScratch, Stencil};
 use crate::geometry::tiles::Tiling;
@@ -156,7 +156,7 @@ fn add_profile_means<W: Real>(csr: &mut Csr<W>, geometry: &Geometry<'_>, options
     let output = RowsMut { starts: &csr.starts, entries: means.as_chunks_mut::<TERMS>().0 };
     let scratch = Pool::<(Option<Averager<'_>>, Vec<Overlap>)>::default();
     for_each_tile(
-        &Tiling::Even { target, tile: stored_profiles::TILE },
+        &Tiling::Even { target, tile: Size::new(256, 64) },
         false,
         (&progress, 1.0),
         output,

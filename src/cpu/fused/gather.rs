@@ -30,19 +30,25 @@ impl TileSums {
         for (place, sum) in addends.of_windows() {
             let row = &mut TargetRow { sums: &mut self.image(index, place).sums[first..][..rect.width()], left: rect.left };
             let measure = addends.measure(sum, plane);
-            let source = Source { extent, layer: patch.layer(sum.layer()), is_squared: sum.layer() == Layer::Variance };
-            // Only a patch in f64 has a profile's terms.
-            if P::PRECISION == Precision::F64 && addends.is_profiled(sum, plane) {
-                let (first_term, is_positive) = (flat_tables(addends.recipe), addends.profile == Profile::Positive);
+            let is_profiled = addends.is_profiled(sum, plane);
+            // Only a patch in f64 serves a positive profile.
+            if P::PRECISION == Precision::F64 && is_profiled && addends.profile == Profile::Positive {
                 dispatch_without_sse4!(level, simd => for octet in wide.clone() {
-                    row.add(octet.x, sum_profiles(simd, (&windows.wide, octet), patch, (first_term, is_positive)));
+                    row.add(octet.x, sum_positive(simd, (&windows.wide, octet), patch, flat_tables(addends.recipe)));
                 });
                 continue;
             }
-            let table = windows.narrow.table_of(addends.recipe, measure);
-            source.sum(level, (&windows.narrow, false), table, row);
-            let table = windows.wide.table_of(addends.recipe, measure);
-            source.sum(level, (&windows.wide, addends.profile != Profile::Flat), table, row);
+            let (RowWindows { narrow, wide, .. }, recipe) = (windows, addends.recipe);
+            let mut add = |layer, kind, tables: [Table; 2]| {
+                let source = Source { extent, layer, kind };
+                source.sum(level, (narrow, false), tables[0], row);
+                source.sum(level, (wide, addends.profile != Profile::Flat), tables[1], row);
+            };
+            let kind = if sum.layer() == Layer::Variance { Kind::Squared } else { Kind::Plain };
+            add(patch.layer(sum.layer()), kind, [narrow.table_of(recipe, measure), wide.table_of(recipe, measure)]);
+            for term in (0..TERMS).filter(|_| is_profiled) {
+                add(patch.term(term), Kind::Term, [narrow.table_of_term(recipe, term), wide.table_of_term(recipe, term)]);
+            }
         }
         if addends.has_flags {
             let (flags, into) = (patch.flags(), &mut self.flags(index)[first..][..rect.width()]);
@@ -79,8 +85,17 @@ impl TargetRow<'_> {
 struct Source<'a, P> {
     extent: Extent,
     layer: &'a [P],
-    /// Whether the weights are to be squared.
-    is_squared: bool,
+    kind: Kind,
+}
+
+/// How a table weighs a layer.
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Plain,
+    /// By the squares of its numbers.
+    Squared,
+    /// It is a term's, and so does not add up to the pixels' areas.
+    Term,
 }
 
 impl<P: Real> Source<'_, P> {
@@ -127,14 +142,17 @@ impl<P: Real> Source<'_, P> {
             let mut line = zero;
             for i in 0..ACROSS {
                 let fill = f32x8::from_slice(simd, cast_slice(&fills[j * ACROSS + i].0));
-                line = if self.is_squared { fill * fill } else { fill }.mul_add(values[i], line);
+                line = if self.kind == Kind::Squared { fill * fill } else { fill }.mul_add(values[i], line);
                 differences |= values[i].bitcast::<i32x8<S>>() ^ first.bitcast::<i32x8<S>>();
             }
             sum += line;
         }
         let areas = f32x8::from_slice(simd, cast_slice(&octet.areas));
-        if self.is_squared {
-            return wide(if table.is_per_area { sum / (areas * areas) } else { sum });
+        match self.kind {
+            Kind::Plain => {}
+            _ if !table.is_per_area => return wide(sum),
+            Kind::Squared => return wide(sum / (areas * areas)),
+            Kind::Term => return wide(sum / areas),
         }
         // Where the source is level, no rounding of the fills may show: it would be the same all over an even map.
         let is_level = differences.simd_eq(0) & octet.whole_lanes(simd);
@@ -162,7 +180,7 @@ impl<P: Real> Source<'_, P> {
                 for (i, value) in (left..).zip(values) {
                     if i < across {
                         let weight = widened(simd, &weights[j * across + i].0);
-                        line = if self.is_squared { weight * weight } else { weight }.mul_add(value, line);
+                        line = if self.kind == Kind::Squared { weight * weight } else { weight }.mul_add(value, line);
                     }
                 }
             }
@@ -172,16 +190,17 @@ impl<P: Real> Source<'_, P> {
             return sum;
         }
         let areas = widened(simd, &octet.areas);
-        sum / if self.is_squared { areas * areas } else { areas }
+        sum / if self.kind == Kind::Squared { areas * areas } else { areas }
     }
 }
 
+/// Sums positive profiles, whose light is held to its sign in each overlap.
 #[inline(always)]
-fn sum_profiles<S: Simd, P: Real>(
+fn sum_positive<S: Simd, P: Real>(
     simd: S,
     (batch, octet): (&Batch<f64>, &Octet<f64>),
     patch: &Patch<P>,
-    (first_term, is_positive): (usize, bool),
+    first_term: usize,
 ) -> f64x8<S> {
     let (extent, [across, down], tables) = (patch.extent(), octet.size(), batch.tables(octet, 0));
     let corners = octet.corners(simd, extent.size.width, extent.padding());
@@ -204,7 +223,7 @@ fn sum_profiles<S: Simd, P: Real>(
                 flats = if term == 0 { lights } else { flats };
             }
             for (light, flat) in lights.into_iter().zip(flats) {
-                sum += if is_positive { held_positive(light, flat) } else { light };
+                sum += held_positive(light, flat);
             }
         }
     }

@@ -5,8 +5,8 @@ use std::ops::Range;
 use fearless_simd::Level;
 
 use super::addends::{Addends, Layer};
-use crate::cpu::overlaps::Extent;
-use crate::cpu::profile::{Fit, TERMS};
+use crate::cpu::overlaps::{Extent, OCTET};
+use crate::cpu::profile::{Fit, Levels, TERMS};
 use crate::simd::dispatch;
 use crate::view::Plane;
 use crate::{Profile, Real, Result, memory};
@@ -21,6 +21,7 @@ pub struct Patch<P> {
     layers: [Vec<P>; Layer::COUNT],
     /// The coefficients of a profile's terms, times the pixel weight.
     terms: [Vec<P>; TERMS],
+    levels: Levels<P>,
     /// Each pixel's flags, or 0 if it is missing.
     flags: Vec<f64>,
 }
@@ -70,6 +71,10 @@ impl<P: Real> Patch<P> {
         self.extent = extent;
         self.make_room(addends)?;
         let (size, in_place) = (plane.size(), plane.as_slice::<P>());
+        let fits_itself = fit.as_ref().is_some_and(|fit| fit.filters.is_even()) && !plane.has_opacity();
+        if fits_itself {
+            self.levels.read(plane, extent, columns)?;
+        }
         for y in (extent.origin[1]..).take(extent.size.height) {
             let all = columns(y);
             let end = if (0..size.height as isize).contains(&y) { size.width as isize } else { 0 };
@@ -98,9 +103,19 @@ impl<P: Real> Patch<P> {
                 }
                 weigh([light, valid, pixel_weights, variances]);
             }
-            if let Some(fit) = &mut fit {
-                let mut terms = self.terms.each_mut().map(|term| &mut term[places.clone()]);
-                fit.read_terms([inside.start as usize, y as usize], &mut terms);
+            let Some(fit) = &mut fit else { continue };
+            if fits_itself {
+                // Whole octets are fitted, and what lies past the row's end is then cleared.
+                let end = places.start + places.len().next_multiple_of(OCTET);
+                let mut terms = self.terms.each_mut().map(|term| &mut term[places.start..end]);
+                self.levels.fit(fit.level, (fit.filters, fit.is_positive), [inside.start, y], &mut terms);
+                terms.iter_mut().for_each(|term| bytemuck::fill_zeroes(&mut term[places.len()..]));
+            } else {
+                fit.read_terms([inside.start as usize, y as usize], &mut self.terms.each_mut().map(|term| &mut term[places.clone()]));
+            }
+            let pixel_weights = self.layers[Layer::PixelWeight as usize].get(places.clone()).unwrap_or_default();
+            for term in &mut self.terms {
+                term[places.clone()].iter_mut().zip(pixel_weights).for_each(|(own, weight)| *own = times(*own, *weight));
             }
         }
         Ok(())
@@ -132,7 +147,6 @@ impl<P: Real> Patch<P> {
 
 /// Makes the [`Layer`]s, in their order, out of values, room, pixel weights and variances. Any but the first may be empty.
 pub fn weigh<P: Real>([light, valid, pixel_weights, variances]: [&mut [P]; Layer::COUNT]) {
-    let times = |one: P, other: P| P::from_f64(one.into() * other.into());
     dispatch!(Level::new(), _simd => {
         valid.iter_mut().zip(&*light).for_each(|(valid, value)| *valid = if_valid(*value, P::from_f64(1.0)));
         pixel_weights.iter_mut().zip(&*light).for_each(|(own, value)| *own = if_valid(*value, *own));
@@ -141,6 +155,11 @@ pub fn weigh<P: Real>([light, valid, pixel_weights, variances]: [&mut [P]; Layer
         light.iter_mut().zip(&*pixel_weights).for_each(|(own, weight)| *own = times(*own, *weight));
         variances.iter_mut().zip(&*pixel_weights).for_each(|(own, weight)| *own = times(*own, times(*weight, *weight)));
     });
+}
+
+#[inline(always)]
+fn times<P: Real>(one: P, other: P) -> P {
+    P::from_f64(one.into() * other.into())
 }
 
 /// `number` if the pixel with this value is not missing, and else 0.

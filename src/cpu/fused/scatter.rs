@@ -5,21 +5,21 @@ use fearless_simd::{Level, f64x8, prelude::*};
 use super::addends::{Addends, Layer};
 use super::patch::Patch;
 use super::tile_sums::{SumImage, TileSums};
-use crate::cpu::overlaps::{Batch, OCTET, Octet, RowWindows, Table, flat_tables};
+use crate::cpu::overlaps::{Batch, OCTET, Octet, RowWindows, Table};
 use crate::cpu::profile::{TERMS, held_positive};
 use crate::memory::prefetch_address;
 use crate::simd::{dispatch_without_sse4, widened};
 use crate::view::Plane;
-use crate::{Profile, Real};
+use crate::{Precision, Profile, Real};
 
 impl TileSums {
     /// Adds one row of `patch`, in a plane that is counted within its pass. The windows' extent must be the tile.
-    pub fn scatter(
+    pub fn scatter<P: Real>(
         &mut self,
         level: Level,
         windows: &RowWindows,
         addends: &Addends,
-        (index, plane, patch): (usize, &Plane<'_>, &Patch<f64>),
+        (index, plane, patch): (usize, &Plane<'_>, &Patch<P>),
     ) {
         assert!(windows.extent() == self.rect().into());
         let width = self.rect().width();
@@ -28,12 +28,11 @@ impl TileSums {
         let wide = windows.wide.octets().iter().filter(|octet| octet.has_terms || addends.profile == Profile::Flat);
         for (place, sum) in addends.of_windows() {
             let (image, measure) = (&mut self.image(index, place), addends.measure(sum, plane));
-            let (layer, is_squared) = (patch.layer(sum.layer()), sum.layer() == Layer::Variance);
+            let (layer, is_squared) = (Numbers::of(patch.layer(sum.layer())), sum.layer() == Layer::Variance);
             if addends.is_profiled(sum, plane) {
-                let (first_term, is_positive) = (flat_tables(addends.recipe), addends.profile == Profile::Positive);
-                dispatch_without_sse4!(level, simd => for octet in wide.clone() {
-                    row.add_profiles(simd, (&windows.wide, octet), patch, (first_term, is_positive), image);
-                });
+                let layers = std::array::from_fn(|number| number.checked_sub(1).map_or(layer, |term| Numbers::of(patch.term(term))));
+                row.add_profiles(level, &windows.narrow, addends, &layers, image);
+                row.add_profiles(level, &windows.wide, addends, &layers, image);
                 continue;
             }
             let table = windows.narrow.table_of(addends.recipe, measure);
@@ -50,6 +49,22 @@ impl TileSums {
     }
 }
 
+/// A layer of either type, so that the loops are compiled for only one.
+#[derive(Clone, Copy)]
+enum Numbers<'a> {
+    F32(&'a [f32]),
+    F64(&'a [f64]),
+}
+
+impl<'a> Numbers<'a> {
+    fn of<P: Real>(layer: &'a [P]) -> Self {
+        match P::PRECISION {
+            Precision::F32 => Self::F32(bytemuck::cast_slice(layer)),
+            Precision::F64 => Self::F64(bytemuck::cast_slice(layer)),
+        }
+    }
+}
+
 /// A row of the source in its patch, and the width of the tile that it is added to.
 #[derive(Clone, Copy)]
 struct SourceRow {
@@ -61,8 +76,12 @@ struct SourceRow {
 
 impl SourceRow {
     #[inline(always)]
-    fn load<S: Simd>(self, simd: S, layer: &[f64], x: usize) -> f64x8<S> {
-        f64x8::from_slice(simd, &layer[self.start + x - self.left..][..OCTET])
+    fn load<S: Simd>(self, simd: S, layer: Numbers<'_>, x: usize) -> f64x8<S> {
+        let first = self.start + x - self.left;
+        match layer {
+            Numbers::F32(all) => widened(simd, &all[first..][..OCTET]),
+            Numbers::F64(all) => widened(simd, &all[first..][..OCTET]),
+        }
     }
 
     /// Adds a layer by one table. With `needs_terms`, octets that lack a profile's terms are left out.
@@ -71,7 +90,7 @@ impl SourceRow {
         level: Level,
         (batch, needs_terms): (&Batch<W>, bool),
         (table, is_squared): (Table, bool),
-        layer: &[f64],
+        layer: Numbers<'_>,
         image: &mut SumImage<'_>,
     ) {
         if batch.octets().is_empty() {
@@ -106,36 +125,27 @@ impl SourceRow {
         });
     }
 
-    #[inline(always)]
-    fn add_profiles<S: Simd>(
-        self,
-        simd: S,
-        (batch, octet): (&Batch<f64>, &Octet<f64>),
-        patch: &Patch<f64>,
-        (first_term, is_positive): (usize, bool),
-        image: &mut SumImage<'_>,
-    ) {
-        let light = self.load(simd, patch.layer(Layer::Light), octet.x);
-        let mut coefficients = [light; TERMS];
-        for (term, own) in coefficients.iter_mut().enumerate() {
-            *own = self.load(simd, patch.term(term), octet.x);
-        }
-        let (size, tables) = (octet.size(), batch.tables(octet, 0));
-        self.add_places(
-            simd,
-            octet,
-            (size, octet.cut == 0 && image.lost.is_empty()),
-            image,
-            #[inline(always)]
-            |place| {
-                let flat = f64x8::from_slice(simd, &tables[place].0) * light;
-                let mut sum = flat;
-                for (table, coefficient) in (first_term..).zip(coefficients) {
-                    sum = f64x8::from_slice(simd, &tables[table * size[0] * size[1] + place].0).mul_add(coefficient, sum);
+    /// Adds the light of the octets that have a profile's terms.
+    fn add_profiles<W: Real>(self, level: Level, batch: &Batch<W>, addends: &Addends, layers: &[Numbers<'_>; 1 + TERMS], image: &mut SumImage<'_>) {
+        let (first_term, is_positive) = (batch.table_of_term(addends.recipe, 0), addends.profile == Profile::Positive);
+        dispatch_without_sse4!(level, simd => for octet in batch.octets().iter().filter(|octet| octet.has_terms) {
+            let one = f64x8::splat(simd, 1.0);
+            let scale = if first_term.is_per_area { one / widened(simd, &octet.areas) } else { one };
+            let mut numbers = [one; 1 + TERMS];
+            for (own, layer) in numbers.iter_mut().zip(layers) {
+                *own = self.load(simd, *layer, octet.x) * scale;
+            }
+            let (size, weights, terms) = (octet.size(), batch.tables(octet, 0), batch.tables(octet, first_term.index));
+            let is_plain = octet.cut == 0 && image.lost.is_empty();
+            self.add_places(simd, octet, (size, is_plain), image, #[inline(always)] |place| {
+                let flat = widened(simd, &weights[place].0) * numbers[0];
+                let mut light = flat;
+                for term in 0..TERMS {
+                    light = widened(simd, &terms[term * size[0] * size[1] + place].0).mul_add(numbers[1 + term], light);
                 }
-                if is_positive { held_positive(sum, flat) } else { sum }
-            },
-        );
+                if is_positive { held_positive(light, flat) } else { light }
+            });
+        });
     }
 
     /// Adds the `terms` of each place of an octet's windows to their cells. They are plain if they are not cut, and their

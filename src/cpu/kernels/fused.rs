@@ -41,8 +41,10 @@ pub enum Measuring<'a> {
 }
 
 /// Whether a call's overlaps may be measured in f32. A co-add is kept in f64, whatever its frames are.
+/// Rounding must not take a positive profile below 0, and the variance of a profile is summed from lists.
 pub fn may_be_narrow(request: &Request<'_>, profile: Profile) -> bool {
-    request.goal != Goal::Coadd && request.fits_f32() && profile == Profile::Flat
+    let profile_suits = profile == Profile::Flat || (profile == Profile::Smooth && !request.planes[0].has_variance());
+    request.goal != Goal::Coadd && request.fits_f32() && profile_suits
 }
 
 /// Flat pixels have no `filters`.
@@ -73,7 +75,7 @@ pub fn kernel<'a>(
         care: [has_long_sums, has_units],
     };
     // Times a pixel weight, a value could leave f32.
-    match is_narrow && is_backward && !request.planes[0].has_weights() {
+    match is_narrow && !request.planes[0].has_weights() {
         true => Box::new(FusedKernel::<f32> { fused, scratch: Pool::default() }),
         false => Box::new(FusedKernel::<f64> { fused, scratch: Pool::default() }),
     }
@@ -208,9 +210,9 @@ impl<'a, P: Real + Default> Adder<'a, P> {
             return self.listed.keep(windows, is_backward, self.sums.rect());
         }
         for (index, (plane, patch)) in self.planes.iter().zip(&self.patches).enumerate() {
-            match (patch as &dyn std::any::Any).downcast_ref::<Patch<f64>>() {
-                Some(patch) if !is_backward => self.sums.scatter(level, windows, addends, (index, plane, patch)),
-                _ => self.sums.gather(level, windows, addends, (index, plane, patch)),
+            match is_backward {
+                true => self.sums.gather(level, windows, addends, (index, plane, patch)),
+                false => self.sums.scatter(level, windows, addends, (index, plane, patch)),
             }
         }
     }

@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+use bytemuck::{cast_slice, cast_slice_mut};
+use fearless_simd::Level;
+
 use super::{Request, Schedule, Sink, TileKernel, leave_empty};
 use crate::cpu::Sums;
 use crate::cpu::product::{SumsProduct, ValuesProduct};
@@ -11,7 +14,8 @@ use crate::matrix::windows::GROUP;
 use crate::memory::Pool;
 use crate::size::Rect;
 use crate::view::{Converted, Layers, Plane};
-use crate::{Real, Result};
+use crate::simd::dispatch;
+use crate::{Precision, Real, Result};
 
 /// As many planes as an RGBA picture has. The patches of more would not fit the cache together.
 const PLANES_PER_PASS: usize = 4;
@@ -92,7 +96,10 @@ impl<'a, T: Real> Gather<'a, T> {
                 if request.is_values_only && !weighs_by_cover {
                     let product = ValuesProduct { level: stencil.level, weighting: request.weighting };
                     sink.values().write_through(plane, values, |values| {
-                        product.of_windows(row.windows, source, values);
+                        let halving = stencil.halving().filter(|_| T::PRECISION == Precision::F32);
+                        if !halving.is_some_and(|weight| halve(stencil.level, source, weight, values)) {
+                            product.of_windows(row.windows, source, values);
+                        }
                     });
                     continue;
                 }
@@ -130,6 +137,21 @@ impl<'a, T: Real> Gather<'a, T> {
         }
         Ok(())
     }
+}
+
+/// Bins two rows of f32 by two, at the speed of memory. The sums round with no bias, and not at all where the source is
+/// level. Returns false if one is not finite.
+fn halve<T: Real>(level: Level, source: &Layers<'_, T>, weight: f32, values: &mut [T]) -> bool {
+    let (rows, values): (&[f32], &mut [f32]) = (cast_slice(source.values), cast_slice_mut(values));
+    let [upper, lower] = [0, source.stride].map(|first| rows[first..][..2 * values.len()].as_chunks::<2>().0);
+    dispatch!(level, _simd => {
+        let mut largest = 0;
+        for (value, (upper, lower)) in values.iter_mut().zip(upper.iter().zip(lower)) {
+            *value = ((upper[0] + lower[0]) + (upper[1] + lower[1])) * weight + 0.0;
+            largest = largest.max(value.abs().to_bits());
+        }
+        largest < f32::INFINITY.to_bits()
+    })
 }
 
 /// Lists the area of each pixel of `patch`, given the widths and heights of an uneven source.

@@ -14,7 +14,7 @@ use crate::matrix::{CoverageFactors, Csr, Entries, Weights, with_csr};
 use crate::memory::Pool;
 use crate::summation::{LONG_SUM, SERIAL};
 use crate::view::{Converted, Layers};
-use crate::{Profile, Real, Rect, Result, Size};
+use crate::{Profile, Real, Rect, Result, Size, Weighting};
 
 /// Planes that are converted before the product runs over them together: as many as an RGBA picture has.
 const CONVERTED_AT_ONCE: usize = 4;
@@ -81,7 +81,9 @@ impl<W: Real, T: Real + Default> TileKernel for Product<'_, W, T> {
 
     fn begin_pass(&mut self, planes: Range<usize>) -> Result<()> {
         self.converted.resize_with(planes.len(), Converted::default);
-        self.converted.iter_mut().zip(&self.request.planes[planes]).try_for_each(|(room, plane)| room.convert(plane))
+        let request = self.request;
+        let only_adds = |plane| request.is_values_only && request.weighting != Weighting::Mean && !request.weighs_by_cover(plane);
+        self.converted.iter_mut().zip(&request.planes[planes]).try_for_each(|(room, plane)| room.convert(plane, only_adds(plane)))
     }
 
     fn sum_tile(&self, tile: &Tile, planes: Range<usize>, sinks: &mut [&mut dyn Sink]) -> Result<()> {

@@ -2,6 +2,7 @@
 
 mod cells;
 mod compact;
+mod edges;
 mod listing;
 mod narrow;
 mod parallelogram;
@@ -79,7 +80,7 @@ impl Cpu {
     ) -> Result<()> {
         let are_whole = block.pieces.len() == 1 && found.recipe.sharing == Sharing::ByArea && lattice.is_even();
         let near_cell = |x: usize| {
-            let survey = found.survey.filter(|_| are_whole && wanted.profile == Profile::Flat)?;
+            let survey = found.survey.filter(|_| are_whole)?;
             let [corner, ..] = block.quad(0, block.slot(x, block.rect.top));
             let pixels = Rect::new(x..x + BLOCK_WIDTH, block.rect.rows());
             let is_compact = survey.landing(x, block.rect.top).is_compact && !block.has_redrawn_pixels_in(pixels);
@@ -114,7 +115,7 @@ impl Cpu {
                     Some(near) => {
                         let (piece, slot, is_forward) = (block.pieces[0], block.slot(left, y), !wanted.is_backward);
                         let origin = [wanted.cells.left as i32, wanted.cells.top as i32];
-                        let stretch = Stretch { piece, slot, columns, near, origin, is_forward };
+                        let stretch = Stretch { piece, slot, columns, near, origin, is_forward, has_terms: wanted.profile != Profile::Flat };
                         self.measure_compact(block, &stretch, found.recipe, wanted.may_be_narrow)
                     }
                     None => (1 << columns.len().div_ceil(OCTET)) - 1,
@@ -142,7 +143,7 @@ impl Cpu {
         let Scratch { windows, fixed, located } = &mut self.scratch;
         let all = (1 << (BLOCK_WIDTH / OCTET)) - 1;
         match if may_be_narrow { fixed.measure(self.level, stretch, &mut located.narrow, windows) } else { all } {
-            0 => 0,
+            octets if octets == 0 || stretch.has_terms => octets,
             octets => compact::measure(self.level, (block, stretch), recipe, octets, (&mut located.wide, windows)),
         }
     }

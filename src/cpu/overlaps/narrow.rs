@@ -8,9 +8,11 @@ use std::ops::Range;
 use fearless_simd::{Level, f32x8, f64x8, i32x8, prelude::*};
 
 use super::small::{Located, MAX_SPAN};
+use super::terms::{Integrals, Profiled};
 use super::windows::{OCTET, Place, RowWindows, Shape};
 use crate::geometry::plane::Point;
 use crate::geometry::{BLOCK_WIDTH, Block};
+use crate::matrix::TERMS;
 use crate::simd::dispatch_without_sse4;
 
 /// The bits of a corner after the point. Counted from the far side of a window's first cell, each is then exact in f32.
@@ -58,6 +60,8 @@ pub struct Stretch {
     pub origin: [i32; 2],
     /// Whether the pixels are the source's.
     pub is_forward: bool,
+    /// Whether the tables of a profile's terms are wanted.
+    pub has_terms: bool,
 }
 
 #[inline(always)]
@@ -110,15 +114,20 @@ impl FixedCorners {
             for octet in 0..STRETCH / OCTET {
                 shapes[octet] = stretch.locate(simd, &corners, octet, &mut located[octet]);
             }
-            let extent = windows.extent().size;
+            let (extent, mut integrals) = (windows.extent().size, Vec::new());
             for (octet, (shape, located)) in shapes.iter().zip(located).enumerate().take(stretch.columns.len().div_ceil(OCTET)) {
                 let Some(shape) = shape else {
                     left_over |= 1 << octet;
                     continue;
                 };
                 if shape.is_near(extent) {
-                    let fills = windows.narrow.room(shape.size[0] * shape.size[1]);
-                    if located.fill::<_, f32x8<_>>(simd, shape.size, fills) {
+                    let places = shape.size[0] * shape.size[1];
+                    let tables = windows.narrow.room(shape.tables * places);
+                    if stretch.has_terms {
+                        fill_with_terms(simd, located, (shape.size, stretch.is_forward), tables, &mut integrals);
+                    }
+                    let fills = &mut tables[..places];
+                    if stretch.has_terms || located.fill::<_, f32x8<_>>(simd, shape.size, fills) {
                         let areas = located.factors[1].0;
                         let areas = if stretch.is_forward { exact_sums(f32x8::from_slice(simd, &areas), fills) } else { areas };
                         windows.narrow.push(*shape, areas, extent);
@@ -130,6 +139,30 @@ impl FixedCorners {
             left_over
         })
     }
+}
+
+#[inline(always)]
+fn fill_with_terms<S: Simd>(
+    simd: S,
+    located: &Located<f32>,
+    ([across, down], is_forward): ([usize; 2], bool),
+    tables: &mut [Place<f32>],
+    room: &mut Integrals<f32x8<S>>,
+) {
+    let (unit, zero) = (ONE as f32, f32x8::splat(simd, 0.0));
+    let (mut corners, mut lines) = ([[zero; 2]; 4], [[zero; MAX_SPAN - 1]; 2]);
+    let places = located.corners.as_flattened().iter().chain(located.lines.as_flattened());
+    for (own, place) in corners.as_flattened_mut().iter_mut().chain(lines.as_flattened_mut()).zip(places) {
+        *own = f32x8::from_slice(simd, &place.0) * (1.0 / unit);
+    }
+    let profiled = Profiled {
+        corners,
+        lines: [&lines[0][..across - 1], &lines[1][..down - 1]],
+        cells: (!is_forward).then_some([zero - 1.0; 2]),
+        factors: &[f32x8::from_slice(simd, &located.factors[0].0) * (unit * unit)],
+        noise: f32x8::from_slice(simd, &located.noise.0),
+    };
+    profiled.fill((tables, 0), room);
 }
 
 /// Rounds `fills` to multiples of one power of two, so that they add up with no further rounding, and returns their sums.
@@ -155,7 +188,7 @@ impl Stretch {
         octet: usize,
         located: &mut Located<f32>,
     ) -> Option<Shape<S>> {
-        let Self { near, origin, is_forward, .. } = *self;
+        let Self { near, origin, is_forward, has_terms, .. } = *self;
         let (unit, zero) = (ONE as f32, f32x8::splat(simd, 0.0));
         let (mut first, mut size) = ([i32x8::splat(simd, 0); 2], [2; 2]);
         let (mut high, mut sides, mut diagonals) = ([zero; 2], [zero; 2], [[zero; 2]; 2]);
@@ -188,6 +221,6 @@ impl Stretch {
         let least = (sides[0] + sides[1]).mul_add(LEAST_AREA[0] / unit, pixel_box * (LEAST_AREA[1] / (unit * unit)));
         let most = if is_forward { f32::INFINITY } else { LARGEST_GATHERING };
         let suits = areas.simd_ge(least) & areas.simd_le(most) & high[0].max(high[1]).simd_le(2.0 * unit);
-        suits.all_true().then_some(Shape { x: self.columns.start + octet * OCTET, first, size, tables: 1, has_terms: false })
+        suits.all_true().then_some(Shape { x: self.columns.start + octet * OCTET, first, size, tables: if has_terms { 1 + TERMS } else { 1 }, has_terms })
     }
 }

@@ -71,7 +71,7 @@ impl<S: Simd, V: SimdFloat<S, Element: Real>> Side<S, V> {
     }
 
     #[inline(always)]
-    fn crossing(&self, axis: usize, line: V) -> Crossing<V> {
+    pub fn crossing(&self, axis: usize, line: V) -> Crossing<V> {
         let distance = self.right_end[axis] - line;
         // In f32, a side that ends on the line must come to exactly 1, which only a division ensures.
         let at = match V::Element::PRECISION {
@@ -138,7 +138,6 @@ pub struct About<'a, S: Simd, V: SimdFloat<S>, const SIDES: usize> {
     pub sides: &'a [Side<S, V>; SIDES],
     pub columns: &'a [Crossing<V>; SIDES],
     pub rows: &'a [Crossing<V>; SIDES],
-    pub point: [V; 2],
 }
 
 impl<S: Simd, V: SimdFloat<S, Element: Real>, const SIDES: usize> About<'_, S, V, SIDES> {
@@ -173,7 +172,7 @@ pub fn for_each_quadrant<S: Simd, V: SimdFloat<S, Element: Real>, const SIDES: u
     for (i, &x) in xs.iter().enumerate() {
         let columns = &crossings(sides, 0, x);
         for j in 0..ys.len() {
-            let about = &About { sides, columns, rows: &rows[j], point: [x, ys[j]] };
+            let about = &About { sides, columns, rows: &rows[j] };
             take([i + 1, j + 1], about, [1, 1]);
             if j == 0 {
                 take([i + 1, 0], about, [1, 0]);

@@ -3,6 +3,7 @@
 use fearless_simd::prelude::*;
 
 use super::quadrants::{Crossing, Side, for_each_difference, for_each_quadrant, kept};
+use super::terms::{Integrals, Profiled};
 use super::windows::{MAX_SPAN, Place};
 use crate::simd::apart;
 
@@ -22,6 +23,7 @@ pub struct Room<S: Simd> {
     /// The lines between the windows' columns, and between their rows, held to the pixels' boxes.
     pub lines: [[S::f64s; MAX_SPAN]; 2],
     pub crossings: [[Crossing<S::f64s>; 4]; MAX_SPAN],
+    pub integrals: Integrals<S::f64s>,
 }
 
 impl<S: Simd> Room<S> {
@@ -30,7 +32,7 @@ impl<S: Simd> Room<S> {
     pub fn get(simd: S, place: &mut Option<Box<Self>>) -> &mut Self {
         place.get_or_insert_with(|| {
             let zero = S::f64s::splat(simd, 0.0);
-            Box::new(Self { lines: [[zero; _]; 2], crossings: Crossing::room(zero) })
+            Box::new(Self { lines: [[zero; _]; 2], crossings: Crossing::room(zero), integrals: Vec::new() })
         })
     }
 }
@@ -65,7 +67,7 @@ impl<S: Simd> Tables<'_, S> {
     #[inline(always)]
     pub fn enter(&mut self, sides: &WideSides<S>, factors: &[S::f64s], is_first_piece: bool, room: &mut Room<S>) {
         let ([across, down], len) = (self.size, self.len());
-        let Room { lines: [xs, ys], crossings } = room;
+        let Room { lines: [xs, ys], crossings, .. } = room;
         apart(
             self.simd,
             #[inline(always)]
@@ -88,9 +90,21 @@ impl<S: Simd> Tables<'_, S> {
         );
     }
 
+    /// Fills the tables of convex pixels of one piece, with those of a profile's terms. See [`Profiled`].
+    #[inline(always)]
+    pub fn fill_with_terms(
+        &mut self,
+        (corners, cells): ([[S::f64s; 2]; 4], Option<[S::f64s; 2]>),
+        (factors, noise): (&[S::f64s], S::f64s),
+        Room { lines: [xs, ys], integrals, .. }: &mut Room<S>,
+    ) {
+        let lines = [&xs[..self.size[0] - 1], &ys[..self.size[1] - 1]];
+        Profiled { corners, lines, cells, factors, noise }.fill((self.places, self.first_lane), integrals);
+    }
+
     /// Turns the quadrants in one table into cells.
     #[inline(always)]
-    pub fn take_differences(&mut self, table: usize) {
+    fn take_differences(&mut self, table: usize) {
         let start = table * self.len();
         for_each_difference(
             self.size,

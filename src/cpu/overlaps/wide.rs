@@ -7,7 +7,7 @@ use super::compact;
 use super::quadrants::{Side, kept};
 use super::small::{self, Located};
 use super::tables::{Room, Tables};
-use super::terms::{MAX_BACKWARD_SPAN, MAX_FORWARD_SPAN, Profiled};
+use super::terms::{MAX_BACKWARD_SPAN, MAX_FORWARD_SPAN};
 use super::windows::{MAX_SPAN, OCTET, RowWindows, Shape, all_tables, flat_tables};
 use crate::Profile;
 use crate::cpu::profile::SLENDER;
@@ -232,9 +232,8 @@ impl<'a, S: Simd> Wide<'a, S> {
             }
             if has_terms {
                 let corners = Lanes::corners(simd, block, &block.pieces[0], slot);
-                let is_backward = self.cells_have_profile == Some(true);
-                let profiled = if is_backward { Profiled::Cells(first) } else { Profiled::Pixels(corners) };
-                tables.fill_with_terms(&Side::around(corners), &profiled, (&factors[..count], noise), room);
+                let cells = (self.cells_have_profile == Some(true)).then_some(first);
+                tables.fill_with_terms((corners, cells), (&factors[..count], noise), room);
             } else {
                 let gain = enter_pieces(block, slot, recipe, factors, tables, room);
                 tables.finish(count, rounding * gain);

@@ -90,8 +90,8 @@ impl<W> Octet<W> {
 
 /// Octets in one precision, with their tables. A table has a number for each place of the windows, row by row.
 ///
-/// In f32 there is one table, of fills; a share is a fill over its pixel's area. In f64 there is one of weights, one of
-/// covers if the recipe has a cover, and perhaps one for each term of a profile, which holds weights times the term's mean.
+/// In f32 the first table is of fills; a share is a fill over its pixel's area. In f64 it is of weights, and one of covers
+/// follows if the recipe has a cover. Last may come a table for each term of a profile: the first times the term's mean.
 pub struct Batch<W> {
     octets: Vec<Octet<W>>,
     places: Vec<Place<W>>,
@@ -124,6 +124,13 @@ impl<W: Real> Batch<W> {
             Precision::F32 => Table { index: 0, is_per_area: measure == Measure::Share },
             Precision::F64 => Table { index: usize::from(measure != recipe.weight), is_per_area: false },
         }
+    }
+
+    /// Where the weights times the means of one term are.
+    #[inline(always)]
+    pub fn table_of_term(&self, recipe: Recipe, term: usize) -> Table {
+        let first = if W::PRECISION == Precision::F32 { 1 } else { flat_tables(recipe) };
+        Table { index: first + term, ..self.table_of(recipe, recipe.weight) }
     }
 
     /// An octet's tables from number `index` on.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use fearless_simd::{f64x8, prelude::*};
 
 use super::{TERMS, Terms};
-use crate::{Geometry, Size, Weighting};
+use crate::{Geometry, Real, Size, Weighting};
 
 /// The furthest neighbour along a row or a column.
 pub const REACH: usize = 5;
@@ -32,7 +32,7 @@ const OUTER_TAPS: [[&[f64]; 2]; REACH] = [
 /// to 0.
 pub type Line = [f64; 2 * REACH + 1];
 /// For each reach, the lines of the slope and of the curvature. A reach that may not be used has NaN.
-pub type Taps = [[Line; 2]; REACH];
+pub type Taps<T = f64> = [[[T; 2 * REACH + 1]; 2]; REACH];
 
 /// The taps of every column and row of a source.
 #[derive(Clone)]
@@ -42,7 +42,9 @@ pub struct Filters {
     pub widths: [Arc<[f64]>; 2],
     /// Whether values are counts, which have to be divided by their pixels' areas before they are compared.
     are_counts: bool,
+    /// The taps of an even source, in f64 and in f32.
     pub(super) even: Taps,
+    pub(super) narrow: Taps<f32>,
 }
 
 impl Filters {
@@ -58,7 +60,9 @@ impl Filters {
     }
 
     pub fn new(size: Size, widths: [Arc<[f64]>; 2], weighting: Weighting) -> Self {
-        Self { size, widths, are_counts: weighting.conserves_flux(), even: Self::even_taps() }
+        let even = Self::even_taps();
+        let narrow = even.map(|lines| lines.map(|line| line.map(|tap| tap as f32)));
+        Self { size, widths, are_counts: weighting.conserves_flux(), even, narrow }
     }
 
     pub fn even_taps() -> Taps {
@@ -120,22 +124,24 @@ fn taps_for(widths: Line) -> Taps {
 }
 
 /// The factors of one reach, term and place in a [`Line`], for eight pixels in a row.
-pub trait RowTaps {
-    fn at<S: Simd>(&self, simd: S, reach: usize, term: usize, place: usize) -> f64x8<S>;
+pub trait RowTaps<S: Simd, V> {
+    fn at(&self, simd: S, reach: usize, term: usize, place: usize) -> V;
 }
 
-impl RowTaps for Taps {
+impl<S: Simd, V: SimdFloat<S>> RowTaps<S, V> for Taps<V::Element> {
     #[inline(always)]
-    fn at<S: Simd>(&self, simd: S, reach: usize, term: usize, place: usize) -> f64x8<S> {
-        f64x8::splat(simd, self[reach - 1][term][place])
+    fn at(&self, simd: S, reach: usize, term: usize, place: usize) -> V {
+        V::splat(simd, self[reach - 1][term][place])
     }
 }
 
 /// On an uneven source each of the eight pixels has its own taps.
-impl RowTaps for [Taps; 8] {
+pub struct OwnTaps<'a>(pub &'a [Taps; 8]);
+
+impl<S: Simd> RowTaps<S, f64x8<S>> for OwnTaps<'_> {
     #[inline(always)]
-    fn at<S: Simd>(&self, simd: S, reach: usize, term: usize, place: usize) -> f64x8<S> {
-        f64x8::from_fn(simd, |lane| self[lane][reach - 1][term][place])
+    fn at(&self, simd: S, reach: usize, term: usize, place: usize) -> f64x8<S> {
+        f64x8::from_fn(simd, |lane| self.0[lane][reach - 1][term][place])
     }
 }
 
@@ -143,17 +149,17 @@ impl RowTaps for [Taps; 8] {
 /// down in a [`Line`], with NaN for a missing one. A sum with a NaN in it is not finite, which shows that its reach is
 /// too long.
 #[inline(always)]
-pub fn coefficients<S: Simd>(
+pub fn coefficients<S: Simd, V: SimdFloat<S>>(
     simd: S,
-    taps: (&impl RowTaps, &Taps),
-    level: impl Fn(usize, usize) -> f64x8<S>,
-) -> [f64x8<S>; TERMS] {
+    taps: (&impl RowTaps<S, V>, &impl RowTaps<S, V>),
+    level: impl Fn(usize, usize) -> V,
+) -> [V; TERMS] {
     let longest = sums_within(simd, taps, &level, REACH);
     // The sum of all five is finite only if each is.
     if ((longest[0] + longest[1]) + (longest[2] + longest[3]) + longest[4]).is_finite().all_true() {
         return longest;
     }
-    let mut found = [f64x8::splat(simd, 0.0); TERMS];
+    let mut found = [V::splat(simd, Default::default()); TERMS];
     for reach in 1..=REACH {
         let sums = if reach == REACH { longest } else { sums_within(simd, taps, &level, reach) };
         for (found, sum) in found.iter_mut().zip(sums) {
@@ -164,13 +170,13 @@ pub fn coefficients<S: Simd>(
 }
 
 #[inline(always)]
-fn sums_within<S: Simd>(
+fn sums_within<S: Simd, V: SimdFloat<S>>(
     simd: S,
-    (across, down): (&impl RowTaps, &Taps),
-    level: &impl Fn(usize, usize) -> f64x8<S>,
+    (across, down): (&impl RowTaps<S, V>, &impl RowTaps<S, V>),
+    level: &impl Fn(usize, usize) -> V,
     reach: usize,
-) -> [f64x8<S>; TERMS] {
-    let zero = f64x8::splat(simd, 0.0);
+) -> [V; TERMS] {
+    let zero = V::splat(simd, Default::default());
     let own = level(REACH, REACH);
     let [mut u, mut v, mut uu, mut uv, mut vv] = [zero; TERMS];
     for distance in 1..reach + 1 {
@@ -259,14 +265,15 @@ fn places(reach: usize) -> std::ops::Range<usize> {
 
 /// The factor that keeps a profile from dipping below 0. A pixel that is not above 0 becomes flat.
 #[inline(always)]
-pub fn damping_to_stay_positive<S: Simd>(value: f64x8<S>, [u, v, uu, uv, vv]: [f64x8<S>; TERMS]) -> f64x8<S> {
+pub fn damping_to_stay_positive<S: Simd, V: SimdFloat<S, Element: Real>>(value: V, [u, v, uu, uv, vv]: [V; TERMS]) -> V {
+    let [half, three, six] = [0.5, 3.0, 6.0].map(V::Element::from_f64);
     let mut depth = uv.abs();
     for (slope, curvature) in [(u, uu), (v, vv)] {
-        let trough = slope * (slope / (curvature * 6.0)) + curvature * 0.5;
-        depth += slope.abs().simd_lt(curvature * 3.0).select(trough, slope.abs() - curvature);
+        let trough = slope * (slope / (curvature * six)) + curvature * half;
+        depth += slope.abs().simd_lt(curvature * three).select(trough, slope.abs() - curvature);
     }
-    let zero = f64x8::splat(value.simd, 0.0);
-    depth.simd_gt(value).select(value.simd_gt(zero).select(value / depth, zero), zero + 1.0)
+    let zero = V::splat(value.token(), Default::default());
+    depth.simd_gt(value).select(value.simd_gt(zero).select(value / depth, zero), zero + V::Element::from_f64(1.0))
 }
 
 impl Filters {

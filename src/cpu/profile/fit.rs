@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Level, f64x8, prelude::*};
 
-use super::filters::{Filters, REACH, Reaches, RowTaps, Taps, coefficients, damping_to_stay_positive};
+use super::filters::{Filters, OwnTaps, REACH, Reaches, RowTaps, Taps, coefficients, damping_to_stay_positive};
 use super::{Overlap, TERMS, Terms};
 use crate::simd::{dispatch_without_sse4, transposed};
 use crate::view::Plane;
@@ -19,11 +19,10 @@ const KEPT: [usize; 2] = [16, 192];
 /// Stands for the place of a square that had to make room during this tile.
 const DROPPED: u8 = u8::MAX;
 
-/// One source pixel with its profile, in one cache line.
+/// One source pixel with its profile, in one cache line. If the pixel is missing, all but its flags are 0.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 pub struct Fitted {
-    /// The pixel's value, which is not finite if the pixel is missing.
     pub value: f64,
     pub coefficients: Terms,
     pub pixel_weight: f64,
@@ -56,9 +55,9 @@ struct Unfitted {
 
 pub struct Fit<'a> {
     plane: &'a Plane<'a>,
-    pub(super) filters: &'a Filters,
-    is_positive: bool,
-    level: Level,
+    pub filters: &'a Filters,
+    pub is_positive: bool,
+    pub level: Level,
     squares_across: usize,
     /// For each square of the plane, 1 more than its place in `squares`, or 0 or [`DROPPED`] if it is not there.
     places: Vec<u8>,
@@ -102,14 +101,19 @@ impl<'a> Fit<'a> {
     #[inline(always)]
     pub fn over(&mut self, overlap: &Overlap) -> (Fitted, f64) {
         let [x, y] = overlap.source.map(|coordinate| coordinate as usize);
-        let pixel = self.square_at(x, y).pixels[y % SIDE][x % SIDE];
+        let pixel = *self.pixel(x, y);
         let [u, v, uu, uv, vv]: Terms = std::array::from_fn(|term| pixel.coefficients[term] * overlap.means[term]);
-        let mean = pixel.value + ((u + uu) + (v + uv) + vv);
+        let mean = if pixel.pixel_weight > 0.0 { pixel.value } else { f64::NAN } + ((u + uu) + (v + uv) + vv);
         // A positive profile may touch 0, and rounding must not take its mean below that.
         (pixel, if self.is_positive && mean < 0.0 && pixel.value >= 0.0 { 0.0 } else { mean })
     }
 
-    /// Writes the coefficients of the pixels from (x, y) on, each times its pixel weight, into one slice for each term.
+    #[inline(always)]
+    pub fn pixel(&mut self, x: usize, y: usize) -> &Fitted {
+        &self.square_at(x, y).pixels[y % SIDE][x % SIDE]
+    }
+
+    /// Writes the coefficients of the pixels from (x, y) on into one slice for each term.
     pub fn read_terms<P: Real>(&mut self, [x, y]: [usize; 2], terms: &mut [&mut [P]; TERMS]) {
         let (mut done, len) = (0, terms[0].len());
         while done < len {
@@ -118,7 +122,7 @@ impl<'a> Fit<'a> {
             let mut terms = terms.each_mut().map(|term| &mut term[done..][..count]);
             for (place, pixel) in pixels[..count].iter().enumerate() {
                 for (term, coefficient) in terms.iter_mut().zip(pixel.coefficients) {
-                    term[place] = P::from_f64(coefficient * pixel.pixel_weight);
+                    term[place] = P::from_f64(coefficient);
                 }
             }
             done += count;
@@ -203,7 +207,7 @@ impl<'a> Fit<'a> {
                     let around = &levels[y..y + 2 * REACH + 1];
                     let mut found = match columns.as_chunks::<8>().0.get(run) {
                         None => fit_run(simd, (even, even), around, 8 * run),
-                        Some(across) => fit_run(simd, (across, &rows[y]), around, 8 * run),
+                        Some(across) => fit_run(simd, (&OwnTaps(across), &rows[y]), around, 8 * run),
                     };
                     if !filters.is_even() {
                         let scales = f64x8::from_fn(simd, |lane| filters.scale(0, left + 8 * run + lane) * filters.scale(1, top + y));
@@ -215,7 +219,8 @@ impl<'a> Fit<'a> {
                         let damping = damping_to_stay_positive(value, found);
                         found.iter_mut().for_each(|own| *own *= damping);
                     }
-                    let pixel_weight = value.is_finite().select(f64x8::from_slice(simd, load(1)), f64x8::splat(simd, 0.0));
+                    let (is_valid, zero) = (value.is_finite(), f64x8::splat(simd, 0.0));
+                    let (value, pixel_weight) = (is_valid.select(value, zero), is_valid.select(f64x8::from_slice(simd, load(1)), zero));
                     let [u, v, uu, uv, vv] = found;
                     let packed = transposed([value, u, v, uu, uv, vv, pixel_weight, f64x8::from_slice(simd, load(2))]);
                     for (pixel, numbers) in pixels.iter_mut().zip(packed) {
@@ -238,7 +243,7 @@ impl<'a> Fit<'a> {
 
 /// The coefficients of eight pixels of the middle row of `around`, from the square's column `first` on.
 #[inline(always)]
-fn fit_run<S: Simd>(simd: S, taps: (&impl RowTaps, &Taps), around: &[[f64; WIDER]], first: usize) -> [f64x8<S>; TERMS] {
+fn fit_run<S: Simd>(simd: S, taps: (&impl RowTaps<S, f64x8<S>>, &Taps), around: &[[f64; WIDER]], first: usize) -> [f64x8<S>; TERMS] {
     coefficients(
         simd,
         taps,

@@ -10,6 +10,7 @@ mod fit;
 mod means;
 mod moments;
 mod outline;
+mod patch;
 mod variance;
 
 use fearless_simd::{f64x8, prelude::*};
@@ -18,8 +19,9 @@ pub(crate) use self::filters::{Filters, REACH};
 pub(crate) use self::fit::Fit;
 pub(crate) use self::means::Averager;
 pub(crate) use self::means::LARGEST_MEAN;
-pub(super) use self::moments::{Moments, of_terms};
+pub(super) use self::moments::of_terms;
 pub(super) use self::outline::SLENDER;
+pub(super) use self::patch::Levels;
 use super::overlaps::{OCTET, RowWindows, flat_tables};
 use crate::Rect;
 use crate::matrix::{Overlaps, Recipe};

@@ -13,11 +13,7 @@ use crate::matrix::windows::GROUP;
 use crate::size::Rect;
 use crate::{Geometry, Precision, Size};
 
-/// The most source pixels along a side of a window. Rounding grows with the window's area, and would soon show in the
-/// total flux.
-const MAX_SPAN: usize = 12;
-/// The least fraction of its box that the parallelogram must fill, and the least side of that box, likewise to bound
-/// rounding.
+/// The least fraction of its box that the parallelogram must fill, and the least side of that box, to bound rounding.
 const LEAST_FILL: f64 = 1.0 / 16.0;
 const LEAST_SIDE: f64 = 1.0 / 256.0;
 /// Multiples of 1 / `GRAIN` that stay under `FARTHEST` are added without rounding.
@@ -57,7 +53,7 @@ impl Affine {
         let pixel @ Parallelogram { sides, area, .. } = Parallelogram::new([a, d], [b, e]);
         let is_near =
             to_source.iter().all(|form| at(form.map(f64::abs), target.width as f64, target.height as f64) < FARTHEST);
-        let has_fair_sides = sides.iter().all(|side| (LEAST_SIDE..=(MAX_SPAN - 1) as f64).contains(side));
+        let has_fair_sides = sides.iter().all(|side| (LEAST_SIDE..=Parallelogram::LONGEST).contains(side));
         if !(is_near
             && has_fair_sides
             && area >= LEAST_FILL * sides[0] * sides[1]

@@ -117,6 +117,11 @@ impl Stencil {
         Self::is_small([self.source, self.target])
     }
 
+    /// If each target pixel is 2 × 2 whole source pixels, the weight of each.
+    pub fn halving(&self) -> Option<f32> {
+        if let Rule::Separable(rule) = &self.rule { rule.halving } else { None }
+    }
+
     pub fn affine(&self) -> Option<&Affine> {
         if let Rule::Affine(rule) = &self.rule { Some(rule) } else { None }
     }

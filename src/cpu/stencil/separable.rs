@@ -40,6 +40,8 @@ pub struct Separable {
     across: Rebinning,
     down: Rebinning,
     pub tile: Size,
+    /// If each target pixel is 2 × 2 whole source pixels, the weight of each.
+    pub halving: Option<f32>,
     /// The windows of one line. Their corners are counted from the first source column that their tile needs.
     groups: Vec<Group>,
     corners: Vec<[u32; GROUP]>,
@@ -64,6 +66,7 @@ impl Separable {
         let width = width.max(1).next_multiple_of(GROUP);
         let height = ((TILE_PIXELS / (1.0 + wide * high) / width as f64) as usize).max(1);
         let mut stencil = Self {
+            halving: across.halving().zip(down.halving()).map(|(across, down)| across * down),
             across,
             down,
             tile: Size::new(width, height.max(if wide * high < 16.0 { 16 } else { 1 })),
@@ -178,6 +181,13 @@ impl Rebinning {
             rebinning.starts.push(rebinning.weights.len());
         }
         Some(rebinning)
+    }
+
+    /// The weight of each source pixel, if the target's pixels take them in pairs, in order, by sum or by mean.
+    fn halving(&self) -> Option<f32> {
+        let weight = *self.weights.first().filter(|weight| [0.5, 1.0].contains(*weight))?;
+        let is_pair = |target: usize| self.firsts[target] == self.firsts[0] + 2 * target && self.of(target) == [weight; 2];
+        (0..self.firsts.len()).all(is_pair).then_some(weight as f32)
     }
 
     fn of(&self, target: usize) -> &[f64] {

@@ -25,13 +25,7 @@ impl Block {
             (Some(pattern), None) => {
                 let points = self.lay_out(pattern);
                 let (xs, ys) = (&mut self.x[..points], &mut self.y[..points]);
-                match geometry.mapped_corners.as_deref().or(Some(&self.strip).filter(|strip| strip.hold(rect))) {
-                    Some(corners) => corners.copy(pattern, rect, xs, ys),
-                    None => {
-                        pattern.place(geometry.mapped(), rect, 0, xs, ys);
-                        geometry.map_points(level, xs, ys);
-                    }
-                }
+                geometry.mapped_corners.as_deref().unwrap_or(&self.strip).copy_or_map(geometry, pattern, rect, level, [xs, ys]);
             }
             (Some(pattern @ Pattern::Cells(_)), Some(table)) => {
                 self.lay_out(pattern);
@@ -48,7 +42,9 @@ impl Block {
             }
             (_, table) => {
                 let are_unchanged = table.is_none() && geometry.subdivision == 1;
-                match geometry.shapes.as_ref().filter(|_| are_unchanged).and_then(|shapes| shapes.convex_quads(rect)) {
+                let quads = geometry.shapes.as_ref().filter(|_| are_unchanged).and_then(|shapes| shapes.quads());
+                let corners = quads.and_then(|quads| quads.if_whole(rect));
+                match corners {
                     Some(QuadCorners::F32(all)) => {
                         dispatch!(level, simd => self.place_quads(simd, all, geometry.mapped().size().width))
                     }
@@ -56,6 +52,9 @@ impl Block {
                         dispatch!(level, simd => self.place_quads(simd, all, geometry.mapped().size().width))
                     }
                     None => self.place_outlines(geometry),
+                }
+                for ([x, y], pieces) in quads.iter().filter(|_| corners.is_some()).flat_map(|own| own.exceptions_in(rect)) {
+                    self.place_outline(self.slot(x, y), pieces);
                 }
                 let points = self.points();
                 geometry.map_points(level, &mut self.x[..points], &mut self.y[..points]);

@@ -3,21 +3,21 @@
 mod mapped_corners;
 mod mapping;
 mod pattern;
+mod refining;
+mod wrapping;
 
-use fearless_simd::Level;
+use fearless_simd::{Level, prelude::*};
 
 pub use self::mapped_corners::MappedCorners;
 use self::pattern::Pattern;
 use super::plane::{Bounds, Point};
 use super::polygon::{self, Quad};
-use super::refine::Refiner;
-use super::wrap::make_continuous;
-use super::{Geometry, Lattice};
-use crate::Result;
-use crate::error::ensure;
-use crate::geometry::transform::periodic::nearest_copy;
+use super::refine::{Refiner, Unrefined};
+use super::{Geometry, Lanes};
 use crate::limits::MAX_REFINED_TRIANGLES;
+use crate::simd::dispatch;
 use crate::size::Rect;
+use crate::{Error, Result};
 
 /// The mesh is surveyed, and handed to target tiles, in blocks of this many pixels. The width is a
 /// multiple of every SIMD width, so that a pixel has the same lane mates however the work is cut.
@@ -61,6 +61,8 @@ pub struct Block {
     pub tolerance: f64,
     /// The mapped corners of the strip that the next runs are from.
     strip: MappedCorners,
+    /// The same for the middles of its pixels' sides, if they have yet to be tested for bends.
+    strip_middles: MappedCorners,
     /// Where the corners of the strip below are read from.
     below: Stream,
     /// Room for the x and y of part of a mesh or pixmap, and for blends of either.
@@ -114,28 +116,39 @@ impl Block {
 
     /// Says that the next runs are from this strip, so that a function can be called once for them all.
     pub fn expect(&mut self, geometry: &Geometry<'_>, strip: Rect, level: Level) -> Result<()> {
-        if geometry.mapped_corners.is_some() { Ok(()) } else { self.strip.map_strip(geometry, strip, level) }
+        if geometry.has_plain_cells() && geometry.refinement.is_some_and(|tolerance| !geometry.is_straight(strip, tolerance)) {
+            self.strip_middles.map_strip(geometry, Some(Pattern::Middles), strip, level)?;
+        }
+        match geometry.mapped_corners {
+            Some(_) => Ok(()),
+            None => self.strip.map_strip(geometry, Pattern::of(geometry), strip, level),
+        }
     }
 
-    /// Maps the pixels of `rect` for the first time in a job, and so refuses a refinement that would fill the memory.
+    /// Maps the pixels of `rect` for the first time in a job, and so refuses a refinement that would not end.
     pub fn load_checked(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level) -> Result<()> {
-        ensure!(
-            self.load_within(geometry, rect, level, MAX_REFINED_TRIANGLES).is_some(),
-            LimitExceeded,
-            "refining the pixels from (x {}, y {}) on takes more than the limit of {MAX_REFINED_TRIANGLES} triangles; \
-             give a larger tolerance, or subdivide instead",
-            rect.left,
-            rect.top
-        );
-        Ok(())
+        let place = || format!("the pixels from (x {}, y {}) on", rect.left, rect.top);
+        self.load_within(geometry, rect, level, true).map_err(|reason| match reason {
+            Unrefined::Cancelled => Error::Cancelled,
+            Unrefined::TooLarge => Error::LimitExceeded(format!(
+                "refining {} takes more than the limit of {MAX_REFINED_TRIANGLES} triangles; give a larger tolerance, or \
+                 subdivide instead",
+                place()
+            )),
+            Unrefined::Noisy => Error::LimitExceeded(format!(
+                "the transform is noisy within {}: their sides get no straighter as they are split. Give `refine` a \
+                 tolerance above the noise, or leave it out",
+                place()
+            )),
+        })
     }
 
-    /// Maps the pixels of `rect`.
+    /// Maps the pixels of `rect`. If the job is cancelled meanwhile, they may be left unrefined.
     pub fn load(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level) {
-        self.load_within(geometry, rect, level, usize::MAX);
+        _ = self.load_within(geometry, rect, level, false);
     }
 
-    fn load_within(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level, most_triangles: usize) -> Option<()> {
+    fn load_within(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level, has_limits: bool) -> Result<(), Unrefined> {
         self.rect = rect;
         self.map(geometry, level);
         let points = self.points();
@@ -144,74 +157,18 @@ impl Block {
         if let Some(tolerance) = geometry.refinement {
             self.tolerance = tolerance;
             let region = geometry.wanted_region(geometry.lattice.whole_bounds());
-            let refined = self.refine(Refiner { geometry, level, tolerance, most_triangles, region })?;
+            let refined = self.refine(&Refiner { geometry, level, tolerance, has_limits, region })?;
             self.redrawn.extend(refined.into_iter().map(|(slot, triangles)| (slot, Redrawn::Refined(triangles))));
         }
         if geometry.lattice.is_periodic() {
-            self.wrap(&geometry.lattice, geometry.may_jump(), points);
+            self.wrap(&geometry.lattice, geometry.may_jump(), level);
         }
-        Some(())
+        Ok(())
     }
 
     /// The number of corners in the block.
     pub fn points(&self) -> usize {
         self.points
-    }
-
-    /// Moves the corners into the lattice's own period, and redraws the pixels that this would tear apart.
-    fn wrap(&mut self, lattice: &Lattice, may_jump: bool, points: usize) {
-        // The number of periods by which everything in a box can be moved together; `None` if a seam crosses the box.
-        let common_turns = |Bounds { low, high }: Bounds| {
-            let along = |axis: usize| {
-                let jumps = may_jump && lattice.periods()[axis].is_some_and(|all| high[axis] - low[axis] > 0.5 * all);
-                let (first, last) = lattice.axes[axis].turns(low[axis], high[axis]).into_inner();
-                (first == last && !jumps).then_some(first)
-            };
-            Some([along(0)?, along(1)?])
-        };
-        let for_all = common_turns(self.extent());
-        if for_all.is_none() {
-            let refined = self.redrawn.len();
-            for slot in self.slots() {
-                let quads = (0..self.pieces.len()).map(|piece| self.quad(piece, slot));
-                let bounds = Bounds::of(quads.clone().flatten());
-                // A corner on the far end of a period is moved to the start of the next, away from its pixel.
-                let is_whole = common_turns(bounds).is_some_and(|turns| turns == lattice.turns_at(bounds.high));
-                if !is_whole && self.redrawn[..refined].binary_search_by_key(&slot, |(own, _)| *own).is_err() {
-                    let quads = if may_jump { unwrapped(quads, lattice) } else { quads.collect() };
-                    self.redrawn.push((slot, Redrawn::Unwrapped(quads)));
-                }
-            }
-            self.redrawn.sort_by_key(|(slot, _)| *slot);
-        }
-        for (axis, coordinates) in [&mut self.x, &mut self.y].into_iter().enumerate() {
-            let lines = &lattice.axes[axis];
-            for coordinate in &mut coordinates[..points] {
-                let turns = for_all.map_or_else(|| *lines.turns(*coordinate, *coordinate).start(), |all| all[axis]);
-                *coordinate = lines.moved(*coordinate, turns);
-            }
-        }
-    }
-
-    fn slots(&self) -> impl Iterator<Item = usize> + use<> {
-        let (stride, width) = (self.stride, self.rect.width());
-        (0..self.rect.height()).flat_map(move |row| row * stride..row * stride + width)
-    }
-
-    fn refine(&self, refiner: Refiner<'_>) -> Option<Vec<(usize, Vec<Triangle>)>> {
-        let Refiner { geometry, tolerance, .. } = refiner;
-        if geometry.is_straight(self.rect, tolerance) {
-            return Some(Vec::new());
-        }
-        let mut pieces = Vec::new();
-        let mut outline = Vec::new();
-        for (x, y) in self.rect.rows().flat_map(|y| self.rect.columns().map(move |x| (x, y))) {
-            if !geometry.is_straight(Rect::new(x..x + 1, y..y + 1), tolerance) {
-                geometry.outline(x, y, &mut outline);
-                pieces.extend(outline.drain(..).map(|quad| (self.slot(x, y), quad)));
-            }
-        }
-        refiner.refine(&pieces)
     }
 
     /// Whether neighbouring pixels have corners in common. All blocks of a geometry agree on it.
@@ -301,21 +258,28 @@ impl Block {
     }
 
     /// The box around the corners that have an image.
-    pub fn extent(&self) -> Bounds {
-        let stored = self.x.iter().zip(&self.y).take(self.points()).map(|(x, y)| [*x, *y]);
+    pub fn extent(&self, level: Level) -> Bounds {
+        let [xs, ys] = [&self.x[..self.points], &self.y[..self.points]];
+        let (stored, done) = dispatch!(level, simd => finite_bounds(simd, xs, ys));
+        let rest = xs[done..].iter().zip(&ys[done..]).map(|(x, y)| [*x, *y]);
         let refined = self.redrawn.iter().filter_map(|(slot, _)| self.refined_triangles(*slot)).flatten();
-        let corners = stored.chain(refined.flat_map(|triangle| triangle.corners));
-        Bounds::of(corners.filter(|[x, y]| x.is_finite() && y.is_finite()))
+        let corners = rest.chain(refined.flat_map(|triangle| triangle.corners));
+        stored.union(Bounds::of(corners.filter(|[x, y]| x.is_finite() && y.is_finite())))
     }
 }
 
-/// A pixel's pieces, each made continuous and laid beside the one before.
-fn unwrapped(quads: impl Iterator<Item = Quad>, lattice: &Lattice) -> Vec<Quad> {
-    let mut beside = [f64::NAN; 2];
-    let unwrap = |mut quad: Quad| {
-        quad[0] = nearest_copy(quad[0], beside, lattice.periods());
-        beside = quad[0];
-        make_continuous(&mut quad, lattice.periods()).unwrap_or(quad)
-    };
-    quads.map(unwrap).collect()
+/// The box around the finite points among as many as fill whole vectors, and the number of those.
+#[inline(always)]
+fn finite_bounds<S: Simd>(simd: S, xs: &[f64], ys: &[f64]) -> (Bounds, usize) {
+    let Lanes { mut low, mut high } = Lanes::empty(simd);
+    for (x, y) in xs.chunks_exact(S::f64s::LEN).zip(ys.chunks_exact(S::f64s::LEN)) {
+        let point = [S::f64s::from_slice(simd, x), S::f64s::from_slice(simd, y)];
+        let is_finite = point[0].is_finite() & point[1].is_finite();
+        for axis in 0..2 {
+            low[axis] = is_finite.select(low[axis].min(point[axis]), low[axis]);
+            high[axis] = is_finite.select(high[axis].max(point[axis]), high[axis]);
+        }
+    }
+    let bounds = Bounds { low: [low[0].reduce_min(), low[1].reduce_min()], high: [high[0].reduce_max(), high[1].reduce_max()] };
+    (bounds, xs.len() / S::f64s::LEN * S::f64s::LEN)
 }

@@ -14,6 +14,8 @@ pub enum Pattern {
     Cells(usize),
     /// Drops with these fractions of a pixel's sides.
     Drops(Point),
+    /// Not corners, but the middle of each cell's top, of its left side and of the cell itself. Refining tests those.
+    Middles,
 }
 
 impl Pattern {
@@ -28,12 +30,13 @@ impl Pattern {
         match self {
             Self::Cells(steps) => steps * steps,
             Self::Drops(_) => 4,
+            Self::Middles => 3,
         }
     }
 
     /// The size of each plane of points for these pixels.
     pub fn size(self, pixels: Rect) -> Size {
-        let extra = usize::from(matches!(self, Self::Cells(_)));
+        let extra = usize::from(!matches!(self, Self::Drops(_)));
         Size::new(pixels.width() + extra, pixels.height() + extra)
     }
 
@@ -52,6 +55,7 @@ impl Pattern {
     pub fn offset(self, plane: usize) -> Point {
         match self {
             Self::Cells(steps) => [plane % steps, plane / steps].map(|step| step as f64 / steps as f64),
+            Self::Middles => [[0.5, 0.0], [0.0, 0.5], [0.5, 0.5]][plane],
             Self::Drops([width, height]) => {
                 let [right, down] = [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]][plane];
                 [0.5 + right * width, 0.5 + down * height]

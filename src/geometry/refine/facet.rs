@@ -108,6 +108,12 @@ impl Facet {
         distance(self.middles[side].to, midpoint(start.to, end.to))
     }
 
+    /// The largest miss of a side that is not straight. It is infinite on a limb.
+    pub fn worst_miss(&self) -> f64 {
+        let misses = (0..3).filter(|side| self.shapes[*side] != SideShape::Straight).map(|side| self.miss(side));
+        misses.map(|miss| if miss.is_nan() { f64::INFINITY } else { miss }).fold(0.0, f64::max)
+    }
+
     pub fn triangle(&self) -> Triangle {
         triangle(self.corners)
     }

@@ -5,15 +5,18 @@
 
 mod breaks;
 mod facet;
+mod screen;
 
 use fearless_simd::Level;
 
 use self::breaks::Cut;
-use self::facet::{Facet, SideShape, Vertex, ordered};
+use self::facet::{Facet, SideShape, Vertex, WILD, ordered};
+pub use self::screen::{Refining, mark_bends};
 use super::Geometry;
 use super::block::Triangle;
 use super::plane::{Bounds, Point, between, distance, turn};
 use super::polygon::Quad;
+use crate::limits::MAX_REFINED_TRIANGLES;
 
 /// Splitting stops at triangles this small, relative to their pixel. One that is still broken holds a pole.
 const SMALLEST: f64 = 1.0 / 4096.0;
@@ -23,8 +26,14 @@ const SMALLEST_ON_LIMB: f64 = 1.0 / 16.0;
 const SMALLEST_ON_KINK: f64 = 1.0 / 256.0;
 /// The most rounds of splitting. It takes two or three to halve a triangle.
 const MAX_ROUNDS: usize = 48;
-/// Triangles that one pixel may have in a round, past which its bends are left as they are.
+/// Triangles that one pixel may have in a round. Past that, only the quarter that bend most are split further.
 const MAX_TRIANGLES: usize = 1 << 14;
+/// A pixel is noisy if it runs out of triangles all over, while they miss their chords by this fraction of what they did
+/// when there were only `FEW`. Under a smooth transform, they miss by a thirtieth of that or less.
+const UNIMPROVED: f64 = 0.3;
+const FEW: usize = 24;
+/// The noisy pixels of one call from which it is refused. A singular point makes one or two.
+const MOST_NOISY: usize = 16;
 /// Past this many triangles in a round, the pixels go on in smaller groups, which bounds the memory.
 const MOST_OPEN: usize = 1 << 15;
 /// Locating a break takes this many times the work of testing a triangle, and counts as much towards that limit.
@@ -45,17 +54,56 @@ pub struct Refiner<'a> {
     pub geometry: &'a Geometry<'a>,
     pub level: Level,
     pub tolerance: f64,
-    /// The most triangles that all the pixels of one call may make.
-    pub most_triangles: usize,
+    /// Whether too many triangles, or too many noisy pixels, are refused.
+    pub has_limits: bool,
     /// Where results are wanted on the whole grid, so that a pixel is split alike for every crop that it reaches.
     pub region: Bounds,
+}
+
+/// Why refining stopped.
+pub enum Unrefined {
+    Cancelled,
+    TooLarge,
+    Noisy,
+}
+
+/// One pixel that is being refined.
+#[derive(Default)]
+struct Splitting {
+    /// The size of its largest facet before any was split.
+    size: f64,
+    finished: Vec<Triangle>,
+    /// Facets that miss their chords by no more than this are left as they are, since the pixel ran out of triangles.
+    settles_for: f64,
+    /// The mean miss of its open facets when it first had [`FEW`].
+    early_miss: Option<f64>,
+    is_noisy: bool,
+}
+
+impl Splitting {
+    /// Looks at the pixel's facets that need work, in a round that has this many in all.
+    fn review(&mut self, open: &[Facet], work: usize) {
+        let is_exhausted = work > MAX_TRIANGLES;
+        if !is_exhausted && (self.early_miss.is_some() || open.len() < FEW) {
+            return;
+        }
+        let mut misses: Vec<f64> = open.iter().map(Facet::worst_miss).collect();
+        let mean = misses.iter().map(|miss| miss.min(1.0)).sum::<f64>() / misses.len() as f64;
+        let early = *self.early_miss.get_or_insert(mean);
+        if is_exhausted {
+            let area: f64 = open.iter().map(|facet| facet.triangle().portion).sum();
+            let settled: f64 = self.finished.iter().map(|triangle| triangle.portion).sum();
+            self.is_noisy |= open.len() >= 32 * FEW && 3.0 * area > settled && mean > UNIMPROVED * early;
+            let quartile = *misses.select_nth_unstable_by(open.len() * 3 / 4, f64::total_cmp).1;
+            self.settles_for = if self.is_noisy || quartile > WILD { f64::INFINITY } else { quartile.max(self.settles_for) };
+        }
+    }
 }
 
 impl Refiner<'_> {
     /// Takes pixels as their unmapped pieces, each with its pixel's number, in order. Returns, by that number,
     /// the triangles of those that need more than their pieces' corners. Parts with no image have NaN corners.
-    /// Returns `None` if there would be more than `most_triangles`.
-    pub fn refine(&self, pieces: &[(usize, Quad)]) -> Option<Vec<(usize, Vec<Triangle>)>> {
+    pub fn refine(&self, pieces: &[(usize, Quad)]) -> Result<Vec<(usize, Vec<Triangle>)>, Unrefined> {
         let mut whole = self.facets(pieces, 0.0);
         // A pixel that is far from this crop needs no work.
         let for_crop = Refiner { region: self.geometry.wanted_region(self.geometry.lattice.bounds()), ..*self };
@@ -68,55 +116,64 @@ impl Refiner<'_> {
         let chosen = pieces.iter().filter_map(|(number, quad)| Some((numbers.binary_search(number).ok()?, *quad)));
         let open = self.facets(&chosen.collect::<Vec<_>>(), INSET);
         let by_pixel = open.chunk_by(|a, b| a.pixel == b.pixel);
-        let sizes: Vec<f64> = by_pixel.map(|pixel| pixel.iter().map(Facet::size).fold(0.0, f64::max)).collect();
-        let mut finished = vec![Vec::new(); numbers.len()];
+        let sizes = by_pixel.map(|pixel| pixel.iter().map(Facet::size).fold(0.0, f64::max));
+        let mut pixels: Vec<_> = sizes.map(|size| Splitting { size, ..Splitting::default() }).collect();
         let mut groups = vec![(1, open)];
         while let Some((round, mut open)) = groups.pop() {
             if let Some(later) = split_if_large(&mut open) {
                 groups.extend([(round, later), (round, open)]);
             } else if !open.is_empty() {
-                groups.push((round + 1, self.advance(open, &sizes, round == MAX_ROUNDS, &mut finished)));
-                if finished.iter().map(Vec::len).sum::<usize>() > self.most_triangles {
-                    return None;
-                }
+                groups.push((round + 1, self.advance(open, round == MAX_ROUNDS, &mut pixels)));
+                self.check(&pixels)?;
             }
         }
-        finished.iter_mut().for_each(|triangles| normalise(triangles));
-        Some(numbers.into_iter().zip(finished).collect())
+        pixels.iter_mut().for_each(|pixel| normalise(&mut pixel.finished));
+        Ok(numbers.into_iter().zip(pixels.into_iter().map(|pixel| pixel.finished)).collect())
     }
 
-    /// One round: each facet joins its pixel's `finished` triangles, or is split into facets that are returned.
-    fn advance(
-        &self,
-        mut open: Vec<Facet>,
-        sizes: &[f64],
-        is_last: bool,
-        finished: &mut [Vec<Triangle>],
-    ) -> Vec<Facet> {
+    fn check(&self, pixels: &[Splitting]) -> Result<(), Unrefined> {
+        if self.geometry.refining.as_ref().is_some_and(|refining| refining.progress.is_cancelled()) {
+            Err(Unrefined::Cancelled)
+        } else if self.has_limits && pixels.iter().filter(|pixel| pixel.is_noisy).count() >= MOST_NOISY {
+            Err(Unrefined::Noisy)
+        } else if self.has_limits && pixels.iter().map(|pixel| pixel.finished.len()).sum::<usize>() > MAX_REFINED_TRIANGLES {
+            Err(Unrefined::TooLarge)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// One round: each facet joins its pixel's finished triangles, or is split into facets that are returned.
+    fn advance(&self, mut open: Vec<Facet>, is_last: bool, pixels: &mut [Splitting]) -> Vec<Facet> {
         self.examine(&mut open);
-        let mut work = vec![0; sizes.len()];
+        let mut work = vec![0; pixels.len()];
         open.retain(|facet| {
             let needs_work = self.needs_work(facet);
             work[facet.pixel] += if needs_work && facet.is_broken() { BREAK_COST } else { 1 };
             if !needs_work {
-                finished[facet.pixel].push(facet.triangle());
+                pixels[facet.pixel].finished.push(facet.triangle());
             }
             needs_work
         });
+        for own in open.chunk_by(|a, b| a.pixel == b.pixel) {
+            pixels[own[0].pixel].review(own, work[own[0].pixel]);
+        }
         let cuts = self.find_cuts(&mut open);
 
         let mut next = Vec::new();
         for (facet, cut) in open.iter().zip(cuts) {
-            let size = facet.size() / sizes[facet.pixel];
+            let pixel = &mut pixels[facet.pixel];
+            let size = facet.size() / pixel.size;
             let smallest = if facet.samples().all(Vertex::is_mapped) { SMALLEST } else { SMALLEST_ON_KINK };
-            let must_end = is_last || size < smallest || work[facet.pixel] > MAX_TRIANGLES;
+            let has_settled = pixel.settles_for > 0.0 && facet.worst_miss() <= pixel.settles_for;
+            let must_end = is_last || size < smallest || has_settled;
             let is_good_enough = |cut: &Cut| {
                 let may_end = must_end || (size <= SMALLEST_ON_LIMB && cut.is_along_smooth_limb());
                 cut.is_straight(self) || (may_end && cut.is_sound())
             };
             match cut.filter(is_good_enough) {
-                Some(cut) => finished[facet.pixel].extend(cut.triangles()),
-                None if must_end => finished[facet.pixel].push(facet.leftover(&self.geometry.lattice)),
+                Some(cut) => pixel.finished.extend(cut.triangles()),
+                None if must_end => pixel.finished.push(facet.leftover(&self.geometry.lattice)),
                 None => facet.split(&mut next),
             }
         }
