@@ -149,7 +149,7 @@ pub(crate) fn widened<S: fearless_simd::Simd, V: Real>(simd: S, values: &[V]) ->
 
 /// Transposes an 8×8 matrix, by three perfect shuffles.
 #[inline(always)]
-pub(crate) fn transposed<S: fearless_simd::Simd>(mut rows: [f64x8<S>; 8]) -> [f64x8<S>; 8] {
+pub(crate) fn transposed<S: fearless_simd::Simd, V: SimdFloat<S>>(mut rows: [V; 8]) -> [V; 8] {
     for _ in 0..3 {
         let before = rows;
         for pair in 0..4 {

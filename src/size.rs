@@ -150,7 +150,6 @@ impl Rect {
     }
 
     /// The rectangle in parts of up to this size, row by row.
-    #[cfg(feature = "gpu")]
     pub(crate) fn cut(self, size: Size) -> impl Iterator<Item = Self> {
         let part = move |left: usize, top: usize| {
             Self::new(left..left + size.width, top..top + size.height).intersection(self)

@@ -50,7 +50,9 @@ impl<S: RunningSum> Accumulator<S> {
             if pixel_weight / RESCALE >= self.unit {
                 let factor = std::mem::replace(&mut self.unit, pixel_weight) / pixel_weight;
                 self.variance *= factor * factor;
-                [&mut self.total, &mut self.covers[1], &mut self.row_sums[1]].into_iter().for_each(|sum| sum.scale(factor));
+                [&mut self.total, &mut self.covers[1], &mut self.row_sums[1]]
+                    .into_iter()
+                    .for_each(|sum| sum.scale(factor));
             }
             pixel_weight /= self.unit;
         }

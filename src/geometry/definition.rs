@@ -51,7 +51,7 @@ pub struct Geometry<'a> {
     /// The grid's corners, mapped ahead. They are kept only while a job runs.
     pub(super) mapped_corners: Option<Arc<MappedCorners>>,
     /// What a job has learnt about refining. It is kept only while that job runs.
-    pub(super) refining: Option<Arc<Refining>>,
+    pub(crate) refining: Option<Arc<Refining>>,
     pub(super) corner_precision: Precision,
     /// Whether pixels that land beyond the target matter too, as they do while a target is being fitted.
     pub(super) is_unbounded: bool,
@@ -369,7 +369,8 @@ impl<'a> Geometry<'a> {
     /// The same geometry for one job, with its corners mapped already if that is worth the memory.
     pub(crate) fn with_images(&self, level: Level, progress: &Progress) -> Result<Self> {
         let mapped_corners = MappedCorners::of_grid(self, level, progress)?.map(Arc::new);
-        let refining = self.refinement.map(|_| Refining::new(self.mapped().size(), progress).map(Arc::new)).transpose()?;
+        let refining =
+            self.refinement.map(|_| Refining::new(self.mapped().size(), progress).map(Arc::new)).transpose()?;
         Ok(Self { mapped_corners, refining, ..self.clone() })
     }
 

@@ -67,10 +67,12 @@ impl<'a> Quads<'a> {
                 let mut pieces = Vec::new();
                 let quad = corners.quad(pixel);
                 let continuous = unwrap.and_then(|unwrap| unwrap.apply(&quad));
-                polygon::split(continuous.as_deref().unwrap_or(&quad), &mut pieces).map_err(|reason| bad_outline(size, pixel, reason))?;
+                polygon::split(continuous.as_deref().unwrap_or(&quad), &mut pieces)
+                    .map_err(|reason| bad_outline(size, pixel, reason))?;
                 Ok((pixel, pieces))
             };
-            let is_exception = |quad: Quad| !polygon::is_convex(&quad) || unwrap.is_some_and(|unwrap| unwrap.may_jump(&quad));
+            let is_exception =
+                |quad: Quad| !polygon::is_convex(&quad) || unwrap.is_some_and(|unwrap| unwrap.may_jump(&quad));
             pixels.filter(|pixel| is_exception(corners.quad(*pixel))).map(cut_up).collect::<Result<Vec<_>>>()
         };
         let exceptions =

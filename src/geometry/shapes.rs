@@ -132,7 +132,8 @@ impl<'a> Outlines<'a> {
 
     /// Whether an outline may jump by a period even before it is mapped.
     pub fn may_jump(&self) -> bool {
-        matches!(self, Self::Quads(quads) if !quads.is_unwrapped) || matches!(self, Self::Listed(listed) if !listed.is_unwrapped)
+        matches!(self, Self::Quads(quads) if !quads.is_unwrapped)
+            || matches!(self, Self::Listed(listed) if !listed.is_unwrapped)
     }
 
     /// The fraction of its pixel's area that a drop has; `None` for outlines that are whole pixels.

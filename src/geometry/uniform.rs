@@ -41,10 +41,12 @@ impl Uniform {
         for y in pixels.rows() {
             block.prefetch_below(pixels.columns(), y);
             let rows = block.corners_from(block.slot(pixels.left, y));
-            let mut kept = areas.get_mut(strip.index(pixels.left, y)..).and_then(|areas| areas.first_chunk_mut::<BLOCK_WIDTH>());
+            let mut kept =
+                areas.get_mut(strip.index(pixels.left, y)..).and_then(|areas| areas.first_chunk_mut::<BLOCK_WIDTH>());
             for step in 0..BLOCK_WIDTH / S::f64s::LEN {
                 let [a, b, c, d] = corners(simd, &rows, step);
-                let [bx, by, cx, cy, dx, dy] = [b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1], d[0] - a[0], d[1] - a[1]];
+                let [bx, by, cx, cy, dx, dy] =
+                    [b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1], d[0] - a[0], d[1] - a[1]];
                 let at_b = bx * cy - by * cx;
                 let at_d = cx * dy - cy * dx;
                 let at_a = bx.mul_sub(dy, by * dx);

@@ -105,26 +105,34 @@ fn fill_slots<W: Real>(
     spill: &mut (&mut [u64], &mut [W], usize),
 ) {
     let slots = &mut slots[..counts.len()];
-    // Fetches each row's slots before they are written. Several keys share a row, so every third is enough.
-    for row in keys.iter().step_by(3).map(|key| Overlaps::split(*key).0) {
+    // Counting is a pass of its own. A write whose place hangs on a count would hold up every later read, under the
+    // mitigation that `READ_AHEAD` is for.
+    let mut numbers = [0; Overlaps::CAPACITY];
+    let (groups, rest) = keys.as_chunks::<READ_AHEAD>();
+    let mut count = |key: u64| {
+        let row = Overlaps::split(key).0;
         prefetch(slots, row);
-        prefetch(counts, row);
-    }
-    let mut put = |key: u64, weight: f64| {
-        let (row, column) = Overlaps::split(key);
-        let slot = counts[row] as usize;
         counts[row] += 1;
-        if slot < SLOTS {
-            slots[row][slot] = Slot { column: column as u32, value: W::from_f64(weight) };
-        } else {
-            spill_entry(spill, key, weight);
+        counts[row] - 1
+    };
+    for (&keys, numbers) in groups.iter().zip(numbers.as_chunks_mut::<READ_AHEAD>().0) {
+        (0..READ_AHEAD).for_each(|index| numbers[index] = count(keys[index]));
+    }
+    let done = groups.len() * READ_AHEAD;
+    rest.iter().zip(&mut numbers[done..]).for_each(|(key, number)| *number = count(*key));
+
+    let mut put = |key: u64, number: u32, weight: f64| {
+        let (row, column) = Overlaps::split(key);
+        match slots[row].get_mut(number as usize) {
+            Some(slot) => *slot = Slot { column: column as u32, value: W::from_f64(weight) },
+            None => spill_entry(spill, key, weight),
         }
     };
-    let (groups, rest) = keys.as_chunks::<READ_AHEAD>();
-    for (&keys, weights) in groups.iter().zip(weights.as_chunks::<READ_AHEAD>().0) {
-        (0..READ_AHEAD).for_each(|index| put(keys[index], weights[index]));
+    let entries = numbers.as_chunks::<READ_AHEAD>().0.iter().zip(weights.as_chunks::<READ_AHEAD>().0);
+    for (&keys, (&numbers, weights)) in groups.iter().zip(entries) {
+        (0..READ_AHEAD).for_each(|index| put(keys[index], numbers[index], weights[index]));
     }
-    rest.iter().zip(&weights[groups.len() * READ_AHEAD..]).for_each(|(key, weight)| put(*key, *weight));
+    (done..keys.len()).for_each(|index| put(keys[index], numbers[index], weights[index]));
 }
 
 /// Out of line, this leaves the registers to the usual case.

@@ -54,13 +54,6 @@ impl<'a, W: Real> Entries<'a, W> {
         (column, weight, cover.unwrap_or_else(|| self.by_column.get(column).map_or(weight, |factor| weight * factor)))
     }
 
-    /// The columns, the weights and the means of a profile's terms of one row's entries.
-    #[inline(always)]
-    pub fn with_means(&self, row: usize) -> (&'a [u32], &'a [W], &'a [[W; TERMS]]) {
-        let entries = self.of_row(row);
-        (&self.columns[entries.clone()], &self.weights[entries.clone()], &self.means[entries])
-    }
-
     /// The means of a profile's terms over an entry's overlap, or zeros for flat pixels.
     #[inline(always)]
     pub fn means(&self, entry: usize) -> Terms {

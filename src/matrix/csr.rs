@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use super::Footing;
 use super::windows::Windows;
 use crate::error::ensure;
 use crate::limits::MAX_NON_ZEROS;
@@ -23,6 +24,7 @@ pub struct Csr<W> {
     /// Under a profile, the means of its five terms for each entry; else empty.
     pub means: Buffer<W>,
     windows: OnceLock<Windows<W>>,
+    footings: OnceLock<Vec<Option<Footing>>>,
 }
 
 /// A matrix of either precision.
@@ -50,12 +52,18 @@ impl<W: Real> Csr<W> {
             values: values.into(),
             means: Buffer::default(),
             windows: OnceLock::new(),
+            footings: OnceLock::new(),
         }
     }
 
     /// The layout for products between images of these sizes. The first product makes it.
     pub fn windows(&self, [source, target]: [Size; 2]) -> Result<&Windows<W>> {
         get_or_try_init(&self.windows, || Windows::new(self, source, target))
+    }
+
+    /// What each tile draws on, between images of these sizes. The first product with profiles finds it.
+    pub fn footings(&self, sizes: [Size; 2]) -> Result<&[Option<Footing>]> {
+        Ok(get_or_try_init(&self.footings, || Ok(Footing::of_tiles(self, sizes)))?)
     }
 
     pub fn has_windows(&self) -> bool {

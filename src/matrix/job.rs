@@ -104,21 +104,33 @@ impl<'a> Job<'a> {
             }
             let mut found = self.collector(tile, overlaps, drain);
             for strip in self.host_strips(tile) {
-                self.for_each_run(strip, block, &mut |block| measurer.measure(block, &self.geometry.lattice, &mut found))?;
+                self.for_each_run(strip, block, &mut |block| {
+                    measurer.measure(block, &self.geometry.lattice, &mut found)
+                })?;
             }
             self.finish(&mut found);
             Ok(())
         })
     }
 
-    pub fn collector<'c>(&'c self, tile: &Tile, room: &'c mut Overlaps, drain: &'c mut dyn FnMut(&Overlaps)) -> Collector<'c> {
+    pub fn collector<'c>(
+        &'c self,
+        tile: &Tile,
+        room: &'c mut Overlaps,
+        drain: &'c mut dyn FnMut(&Overlaps),
+    ) -> Collector<'c> {
         let mut found = Collector::new(self.geometry, self.recipe, tile.rect, self.progress, room, drain);
         found.survey = Some(self.survey);
         found
     }
 
     /// Maps a strip of pixels into `block`, a run at a time, and does `work` on each run.
-    pub fn for_each_run(&self, strip: Rect, block: &mut Block, work: &mut dyn FnMut(&Block) -> Result<()>) -> Result<()> {
+    pub fn for_each_run(
+        &self,
+        strip: Rect,
+        block: &mut Block,
+        work: &mut dyn FnMut(&Block) -> Result<()>,
+    ) -> Result<()> {
         block.expect(self.geometry, strip, self.level)?;
         for run in Block::runs(self.geometry, strip) {
             block.load(self.geometry, run, self.level);

@@ -4,6 +4,7 @@ mod assembly;
 mod band;
 mod coverage;
 mod csr;
+mod footing;
 mod job;
 mod overlaps;
 mod recipe;
@@ -15,6 +16,7 @@ pub(crate) use self::assembly::assemble;
 pub(crate) use self::band::Band;
 pub(crate) use self::coverage::{CoverageFactors, Entries};
 pub(crate) use self::csr::{Csr, RowsMut, TERMS, Terms, Weights, checked_non_zeros, with_csr};
+pub(crate) use self::footing::{FOOTING_TILE, Footing};
 #[cfg(feature = "gpu")]
 pub(crate) use self::job::SortedBand;
 pub(crate) use self::job::{DeviceMeasurer, Job, Measurer};

@@ -1,9 +1,6 @@
 //! A plane and its companions as plain arrays of one type, which is how SIMD code reads them.
 
-use fearless_simd::Level;
-
 use super::{Plane, View};
-use crate::simd::dispatch;
 use crate::summation::SERIAL;
 use crate::{Real, Result, memory, parallel};
 
@@ -62,9 +59,8 @@ pub struct Converted<T> {
 }
 
 impl<T: Real> Converted<T> {
-    /// Converts those layers of a whole plane that cannot be read where they lie. With `zeroes_missing`, missing pixels
-    /// among those become 0, which is quicker to add than to skip.
-    pub fn convert(&mut self, plane: &Plane<'_>, zeroes_missing: bool) -> Result<()> {
+    /// Converts those layers of a whole plane that cannot be read where they lie. See [`Plane::read_values_or`] for `blank`.
+    pub fn convert(&mut self, plane: &Plane<'_>, blank: T) -> Result<()> {
         fn convert_layer<V: Real>(
             in_place: Option<&[V]>,
             room: &mut Vec<V>,
@@ -79,13 +75,7 @@ impl<T: Real> Converted<T> {
         }
         let pixels = plane.size().pixels();
         let ([values, weights, variances], flags) = in_place::<T>(plane);
-        convert_layer(values, &mut self.values, pixels, |first, part| {
-            plane.read_values(first, part);
-            let finite = |own: T| if own.into().abs() < f64::INFINITY { own } else { T::zeroed() };
-            if zeroes_missing {
-                dispatch!(Level::new(), _simd => part.iter_mut().for_each(|own| *own = finite(*own)));
-            }
-        })?;
+        convert_layer(values, &mut self.values, pixels, |first, part| plane.read_values_or(first, part, blank))?;
         convert_layer(weights, &mut self.pixel_weights, pixels, |first, part| plane.read_pixel_weights(first, part))?;
         convert_layer(variances, &mut self.variances, pixels, |first, part| plane.read_variances(first, part))?;
         convert_layer(flags, &mut self.flags, pixels, |first, part| plane.read_flags(first, part))

@@ -115,6 +115,11 @@ impl<'a> Plane<'a> {
 
     /// [`convert`](Self::convert) for the pixels from `first` on.
     pub fn read_values<T: Real>(&self, first: usize, values: &mut [T]) {
+        self.read_values_or(first, values, T::from_f64(f64::NAN));
+    }
+
+    /// [`read_values`](Self::read_values), but a pixel that its mask or a companion marks as missing may become `blank`.
+    pub fn read_values_or<T: Real>(&self, first: usize, values: &mut [T], blank: T) {
         if self.is_as_stored() {
             return self.values.read(first, values);
         }
@@ -125,16 +130,16 @@ impl<'a> Plane<'a> {
         for (values, first) in values.chunks_mut(CONVERTED_RUN).zip((first..).step_by(CONVERTED_RUN)) {
             self.values.read(first, values);
             if let Some(nodata) = self.nodata {
-                values.iter_mut().for_each(|value| *value = kept_if((*value).into() != nodata, *value));
+                values.iter_mut().for_each(|value| *value = kept_if((*value).into() != nodata, *value, blank));
             }
             if let Some(mask) = &self.mask {
-                blank_unless(mask, first, values, is_unmasked);
+                blank_unless(mask, first, (values, blank), is_unmasked);
             }
             if let Some(weights) = &self.weights {
-                blank_unless(weights, first, values, is_usable_weight);
+                blank_unless(weights, first, (values, blank), is_usable_weight);
             }
             if let Some(variance) = &self.variance {
-                blank_unless(variance, first, values, f64::is_finite);
+                blank_unless(variance, first, (values, blank), f64::is_finite);
             }
         }
     }
@@ -165,7 +170,7 @@ impl<'a> Plane<'a> {
     /// itself.
     pub fn blank_unless_opaque(&self, first: usize, levels: &mut [f64]) {
         match &self.alpha {
-            Some(alpha) => blank_unless(alpha, first, levels, |alpha| alpha == self.encoding.white),
+            Some(alpha) => blank_unless(alpha, first, (levels, f64::NAN), |alpha| alpha == self.encoding.white),
             None if self.is_alpha => levels.fill(f64::NAN),
             None => {}
         }
@@ -227,15 +232,15 @@ impl<'a> Plane<'a> {
         }
         if let Some(mask) = &self.mask {
             read(mask, scratch);
-            keep_where(values, scratch, is_unmasked);
+            keep_where((values, f64::NAN), scratch, is_unmasked);
         }
         if let Some(weights) = &self.weights {
             read(weights, &mut samples.pixel_weights[..count]);
-            keep_where(values, &samples.pixel_weights, is_usable_weight);
+            keep_where((values, f64::NAN), &samples.pixel_weights, is_usable_weight);
         }
         if let Some(variance) = &self.variance {
             read(variance, &mut samples.variances[..count]);
-            keep_where(values, &samples.variances, f64::is_finite);
+            keep_where((values, f64::NAN), &samples.variances, f64::is_finite);
         }
         if let Some(flags) = &self.flags {
             read(flags, &mut samples.flags[..count]);
@@ -332,27 +337,39 @@ pub fn is_usable_weight(pixel_weight: f64) -> bool {
 }
 
 #[inline(always)]
-fn kept_if<T: Real>(is_good: bool, value: T) -> T {
-    if is_good { value } else { T::from_f64(f64::NAN) }
+fn kept_if<T: Real>(is_good: bool, value: T, blank: T) -> T {
+    if is_good { value } else { blank }
 }
 
 #[inline(always)]
-fn keep_where<T: Real, C: Copy + Into<f64>>(values: &mut [T], companion: &[C], is_good: impl Fn(f64) -> bool) {
-    values.iter_mut().zip(companion).for_each(|(value, other)| *value = kept_if(is_good((*other).into()), *value));
+fn keep_where<T: Real, C: Copy + Into<f64>>(
+    (values, blank): (&mut [T], T),
+    companion: &[C],
+    is_good: impl Fn(f64) -> bool,
+) {
+    values
+        .iter_mut()
+        .zip(companion)
+        .for_each(|(value, other)| *value = kept_if(is_good((*other).into()), *value, blank));
 }
 
-/// Makes NaN of the values whose pixel of `companion`, from `first` on, is not good.
-fn blank_unless<T: Real>(companion: &View<'_>, first: usize, values: &mut [T], is_good: impl Fn(f64) -> bool) {
+/// Makes `blank` of the values whose pixel of `companion`, from `first` on, is not good.
+fn blank_unless<T: Real>(
+    companion: &View<'_>,
+    first: usize,
+    (values, blank): (&mut [T], T),
+    is_good: impl Fn(f64) -> bool,
+) {
     let pixels = first..first + values.len();
     if let Some(bytes) = companion.part_as_slice::<u8>(pixels.clone()) {
-        dispatch!(Level::new(), _simd => keep_where(values, bytes, is_good));
+        dispatch!(Level::new(), _simd => keep_where((values, blank), bytes, is_good));
     } else if let Some(floats) = companion.part_as_slice::<f32>(pixels) {
-        dispatch!(Level::new(), _simd => keep_where(values, floats, is_good));
+        dispatch!(Level::new(), _simd => keep_where((values, blank), floats, is_good));
     } else {
         let mut converted = [0f64; RUN];
         for (values, first) in values.chunks_mut(RUN).zip((first..).step_by(RUN)) {
             companion.read(first, &mut converted[..values.len()]);
-            keep_where(values, &converted, &is_good);
+            keep_where((values, blank), &converted, &is_good);
         }
     }
 }
@@ -364,8 +381,11 @@ fn any(plane: &View<'_>, holds: impl Fn(f64) -> bool + Sync) -> bool {
         let mut values = [0f64; CONVERTED_RUN];
         (start..pixels.min(start + SERIAL)).step_by(CONVERTED_RUN).any(|first| {
             let values = &mut values[..CONVERTED_RUN.min(pixels - first)];
-            plane.read(first, values);
             // Never stopping early lets the compiler vectorise the search.
+            if let Some(floats) = plane.part_as_slice::<f32>(first..first + values.len()) {
+                return dispatch!(Level::new(), _simd => floats.iter().fold(0u32, |found, own| found | u32::from(holds((*own).into()))) != 0);
+            }
+            plane.read(first, values);
             dispatch!(Level::new(), _simd => values.iter().fold(0u64, |found, value| found | u64::from(holds(*value))) != 0)
         })
     };

@@ -30,7 +30,7 @@ fn run_once<'a>(map: Map<'a>, request: Request<'_>, destination: &mut impl Desti
         }
         Route::Product(warp) => (stored::kernel(warp.stored(), request)?, warp.finish(), warp.report()),
         Route::ProfileProduct(warp, filters) => {
-            (stored_profiles::kernel(warp.stored(), filters, request), warp.finish(), warp.report())
+            (stored_profiles::kernel(warp.stored(), filters, request)?, warp.finish(), warp.report())
         }
         #[cfg(feature = "gpu")]
         Route::DeviceProduct(warp) => {
@@ -87,7 +87,8 @@ fn from_geometry(
             }
         }
         let has_windows = backend == Backend::Cpu && !request.planes.iter().any(|plane| plane.has_extreme_weights);
-        let measuring = if has_windows { Measuring::Blocks(measurement.job) } else { Measuring::Lists(measurement.job) };
+        let measuring =
+            if has_windows { Measuring::Blocks(measurement.job) } else { Measuring::Lists(measurement.job) };
         let kernel = fused::kernel(measuring, (addends, filters.as_ref()), request, options.chunk_size);
         drive(kernel, destination, backend == Backend::Gpu || (has_windows && is_narrow))
     })?;

@@ -158,7 +158,8 @@ impl Warp {
     }
 
     pub(super) fn finish(&self) -> Finish {
-        Finish::new(self.weighting(), self.report.backend == crate::Backend::Gpu, self.report.is_refined).kept_as(self.precision())
+        Finish::new(self.weighting(), self.report.backend == crate::Backend::Gpu, self.report.is_refined)
+            .kept_as(self.precision())
     }
 
     fn sizes(&self) -> [Size; 2] {

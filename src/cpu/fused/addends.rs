@@ -105,7 +105,9 @@ impl Addends {
 
     /// How many layers a patch has.
     pub fn layers(&self) -> usize {
-        self.sums.len().min(Layer::COUNT) + usize::from(self.has_flags) + if self.profile == Profile::Flat { 0 } else { TERMS }
+        self.sums.len().min(Layer::COUNT)
+            + usize::from(self.has_flags)
+            + if self.profile == Profile::Flat { 0 } else { TERMS }
     }
 
     /// The measure by which a sum counts the overlaps of a plane; see [`Request::weighs_by_cover`].

@@ -28,7 +28,8 @@ impl TileSums {
         let first = rect.index(rect.left, windows.y);
         let wide = windows.wide.octets().iter().filter(|octet| octet.has_terms || addends.profile == Profile::Flat);
         for (place, sum) in addends.of_windows() {
-            let row = &mut TargetRow { sums: &mut self.image(index, place).sums[first..][..rect.width()], left: rect.left };
+            let row =
+                &mut TargetRow { sums: &mut self.image(index, place).sums[first..][..rect.width()], left: rect.left };
             let measure = addends.measure(sum, plane);
             let is_profiled = addends.is_profiled(sum, plane);
             // Only a patch in f64 serves a positive profile.
@@ -47,7 +48,11 @@ impl TileSums {
             let kind = if sum.layer() == Layer::Variance { Kind::Squared } else { Kind::Plain };
             add(patch.layer(sum.layer()), kind, [narrow.table_of(recipe, measure), wide.table_of(recipe, measure)]);
             for term in (0..TERMS).filter(|_| is_profiled) {
-                add(patch.term(term), Kind::Term, [narrow.table_of_term(recipe, term), wide.table_of_term(recipe, term)]);
+                add(
+                    patch.term(term),
+                    Kind::Term,
+                    [narrow.table_of_term(recipe, term), wide.table_of_term(recipe, term)],
+                );
             }
         }
         if addends.has_flags {
@@ -100,7 +105,13 @@ enum Kind {
 
 impl<P: Real> Source<'_, P> {
     /// Sums the layer by one table. With `needs_terms`, octets that lack a profile's terms are left out.
-    fn sum<W: Real>(self, level: Level, (batch, needs_terms): (&Batch<W>, bool), table: Table, row: &mut TargetRow<'_>) {
+    fn sum<W: Real>(
+        self,
+        level: Level,
+        (batch, needs_terms): (&Batch<W>, bool),
+        table: Table,
+        row: &mut TargetRow<'_>,
+    ) {
         if batch.octets().is_empty() {
             return;
         }
@@ -210,8 +221,11 @@ fn sum_positive<S: Simd, P: Real>(
         for left in (0..across.div_ceil(QUAD)).map(|quad| quad * QUAD) {
             let (mut flats, mut lights) = ([zero; QUAD], [zero; QUAD]);
             for term in 0..=TERMS {
-                let (layer, table) =
-                    if term == 0 { (patch.layer(Layer::Light), 0) } else { (patch.term(term - 1), first_term + term - 1) };
+                let (layer, table) = if term == 0 {
+                    (patch.layer(Layer::Light), 0)
+                } else {
+                    (patch.term(term - 1), first_term + term - 1)
+                };
                 // SAFETY: the layer holds every window, and a quad beyond.
                 let values = unsafe { quads(simd, layer, &corners, j * extent.size.width + left) };
                 let weights = &tables[(table * down + j) * across..][left..across];

@@ -5,12 +5,12 @@ use fearless_simd::Level;
 use super::addends::{Addends, Layer, Sum};
 use super::patch::weigh;
 use super::tile_sums::TileSums;
-use crate::{Geometry, Profile, Rect};
 use crate::cpu::overlaps::RowWindows;
 use crate::cpu::profile::{Averager, Fit, Overlap};
 use crate::geometry::POINT_AREA;
 use crate::matrix::Overlaps;
 use crate::view::{Plane, Samples};
+use crate::{Geometry, Profile, Rect};
 
 const CAPACITY: usize = Overlaps::CAPACITY;
 /// An overlap that covers less than this comes from a collapsed pixel. The margin allows for a pixel made of many
@@ -114,7 +114,9 @@ impl<'a> Listed<'a> {
             terms.len = 0;
             for ends in self.ends.windows(2).filter(|ends| ends[0] < ends[1]) {
                 own.clear();
-                own.extend(self.order[ends[0] as usize..ends[1] as usize].iter().map(|place| self.waiting[*place as usize]));
+                own.extend(
+                    self.order[ends[0] as usize..ends[1] as usize].iter().map(|place| self.waiting[*place as usize]),
+                );
                 let variance = fit.equivalent_variance(&own);
                 for overlap in &own {
                     if terms.len == CAPACITY {
@@ -156,7 +158,8 @@ impl Terms {
     fn of<'r>(room: &'r mut Option<Box<Self>>, overlaps: &Overlaps, addends: &Addends) -> &'r mut Self {
         let (terms, len) = (room.get_or_insert_with(Self::new), overlaps.len);
         terms.len = len;
-        for (key, (target, source)) in overlaps.keys[..len].iter().zip(terms.targets.iter_mut().zip(&mut terms.sources)) {
+        for (key, (target, source)) in overlaps.keys[..len].iter().zip(terms.targets.iter_mut().zip(&mut terms.sources))
+        {
             (*target, *source) = (Overlaps::split(*key).0 as u32, Overlaps::split(*key).1 as u32);
         }
         terms.weights[..len].copy_from_slice(&overlaps.weights[..len]);
@@ -196,14 +199,18 @@ impl Terms {
         ];
         weigh(layers.each_mut().map(|layer| &mut **layer));
         for (place, &sum) in addends.sums.iter().enumerate() {
-            let measures = if addends.measure(sum, plane) == addends.recipe.weight { &self.weights } else { &self.covers };
+            let measures =
+                if addends.measure(sum, plane) == addends.recipe.weight { &self.weights } else { &self.covers };
             let terms = targets.iter().zip(measures).zip(&*layers[sum.layer() as usize]);
             let terms = terms.map(|((target, measure), number)| (*target as usize, *measure, *number));
             let (mut image, mut has_collapsed) = (sums.image(index, place), false);
             match sum {
-                Sum::Variance => terms.for_each(|(target, measure, number)| image.add(target, measure * measure * number)),
+                Sum::Variance => {
+                    terms.for_each(|(target, measure, number)| image.add(target, measure * measure * number))
+                }
                 Sum::Collapsed(_) => {
-                    for ((target, measure, number), _) in terms.zip(&self.covers).filter(|own| *own.1 < COLLAPSED_COVER) {
+                    for ((target, measure, number), _) in terms.zip(&self.covers).filter(|own| *own.1 < COLLAPSED_COVER)
+                    {
                         image.add(target, measure * number);
                         has_collapsed = true;
                     }

@@ -111,11 +111,17 @@ impl<P: Real> Patch<P> {
                 self.levels.fit(fit.level, (fit.filters, fit.is_positive), [inside.start, y], &mut terms);
                 terms.iter_mut().for_each(|term| bytemuck::fill_zeroes(&mut term[places.len()..]));
             } else {
-                fit.read_terms([inside.start as usize, y as usize], &mut self.terms.each_mut().map(|term| &mut term[places.clone()]));
+                fit.read_terms(
+                    [inside.start as usize, y as usize],
+                    &mut self.terms.each_mut().map(|term| &mut term[places.clone()]),
+                );
             }
             let pixel_weights = self.layers[Layer::PixelWeight as usize].get(places.clone()).unwrap_or_default();
             for term in &mut self.terms {
-                term[places.clone()].iter_mut().zip(pixel_weights).for_each(|(own, weight)| *own = times(*own, *weight));
+                term[places.clone()]
+                    .iter_mut()
+                    .zip(pixel_weights)
+                    .for_each(|(own, weight)| *own = times(*own, *weight));
             }
         }
         Ok(())

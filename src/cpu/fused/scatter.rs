@@ -1,6 +1,6 @@
 //! Adding source pixels to the cells of their windows, under a forward transform.
 
-use fearless_simd::{Level, f64x8, prelude::*};
+use fearless_simd::{Level, f32x8, f64x8, prelude::*};
 
 use super::addends::{Addends, Layer};
 use super::patch::Patch;
@@ -8,7 +8,7 @@ use super::tile_sums::{SumImage, TileSums};
 use crate::cpu::overlaps::{Batch, OCTET, Octet, RowWindows, Table};
 use crate::cpu::profile::{TERMS, held_positive};
 use crate::memory::prefetch_address;
-use crate::simd::{dispatch_without_sse4, widened};
+use crate::simd::{dispatch_without_sse4, wide, widened};
 use crate::view::Plane;
 use crate::{Precision, Profile, Real};
 
@@ -30,7 +30,9 @@ impl TileSums {
             let (image, measure) = (&mut self.image(index, place), addends.measure(sum, plane));
             let (layer, is_squared) = (Numbers::of(patch.layer(sum.layer())), sum.layer() == Layer::Variance);
             if addends.is_profiled(sum, plane) {
-                let layers = std::array::from_fn(|number| number.checked_sub(1).map_or(layer, |term| Numbers::of(patch.term(term))));
+                let layers = std::array::from_fn(|number| {
+                    number.checked_sub(1).map_or(layer, |term| Numbers::of(patch.term(term)))
+                });
                 row.add_profiles(level, &windows.narrow, addends, &layers, image);
                 row.add_profiles(level, &windows.wide, addends, &layers, image);
                 continue;
@@ -126,24 +128,44 @@ impl SourceRow {
     }
 
     /// Adds the light of the octets that have a profile's terms.
-    fn add_profiles<W: Real>(self, level: Level, batch: &Batch<W>, addends: &Addends, layers: &[Numbers<'_>; 1 + TERMS], image: &mut SumImage<'_>) {
+    fn add_profiles<W: Real>(
+        self,
+        level: Level,
+        batch: &Batch<W>,
+        addends: &Addends,
+        layers: &[Numbers<'_>; 1 + TERMS],
+        image: &mut SumImage<'_>,
+    ) {
         let (first_term, is_positive) = (batch.table_of_term(addends.recipe, 0), addends.profile == Profile::Positive);
         dispatch_without_sse4!(level, simd => for octet in batch.octets().iter().filter(|octet| octet.has_terms) {
             let one = f64x8::splat(simd, 1.0);
             let scale = if first_term.is_per_area { one / widened(simd, &octet.areas) } else { one };
-            let mut numbers = [one; 1 + TERMS];
-            for (own, layer) in numbers.iter_mut().zip(layers) {
-                *own = self.load(simd, *layer, octet.x) * scale;
-            }
+            let light = self.load(simd, layers[0], octet.x) * scale;
             let (size, weights, terms) = (octet.size(), batch.tables(octet, 0), batch.tables(octet, first_term.index));
-            let is_plain = octet.cut == 0 && image.lost.is_empty();
-            self.add_places(simd, octet, (size, is_plain), image, #[inline(always)] |place| {
-                let flat = widened(simd, &weights[place].0) * numbers[0];
-                let mut light = flat;
-                for term in 0..TERMS {
-                    light = widened(simd, &terms[term * size[0] * size[1] + place].0).mul_add(numbers[1 + term], light);
+            let (len, is_plain) = (size[0] * size[1], octet.cut == 0 && image.lost.is_empty());
+            // The terms are small beside the flat light, so f32 does for them where both their factors are f32.
+            let is_narrow = W::PRECISION == Precision::F32 && matches!(layers[0], Numbers::F32(_));
+            let (mut coefficients, mut narrow) = ([one; TERMS], [f32x8::splat(simd, 0.0); TERMS]);
+            for term in 0..TERMS {
+                match layers[1 + term] {
+                    Numbers::F32(all) if is_narrow => narrow[term] = f32x8::from_slice(simd, &all[self.start + octet.x - self.left..][..OCTET]),
+                    layer => coefficients[term] = self.load(simd, layer, octet.x) * scale,
                 }
-                if is_positive { held_positive(light, flat) } else { light }
+            }
+            self.add_places(simd, octet, (size, is_plain), image, #[inline(always)] |place| {
+                let flat = widened(simd, &weights[place].0) * light;
+                if is_narrow {
+                    let mut sum = f32x8::splat(simd, -0.0);
+                    for term in 0..TERMS {
+                        sum = f32x8::from_slice(simd, bytemuck::cast_slice(&terms[term * len + place].0)).mul_add(narrow[term], sum);
+                    }
+                    return wide(sum).mul_add(scale, flat);
+                }
+                let mut sum = flat;
+                for term in 0..TERMS {
+                    sum = widened(simd, &terms[term * len + place].0).mul_add(coefficients[term], sum);
+                }
+                if is_positive { held_positive(sum, flat) } else { sum }
             });
         });
     }

@@ -51,7 +51,13 @@ impl SumImage<'_> {
 
 impl TileSums {
     /// Starts on a tile. `are_long` and `has_units` must be the same for all tiles.
-    pub fn begin(&mut self, rect: Rect, planes: usize, addends: &Addends, [are_long, has_units]: [bool; 2]) -> Result<()> {
+    pub fn begin(
+        &mut self,
+        rect: Rect,
+        planes: usize,
+        addends: &Addends,
+        [are_long, has_units]: [bool; 2],
+    ) -> Result<()> {
         fn make_room<T: bytemuck::Zeroable>(room: &mut Vec<T>, is_used: bool, len: usize) -> Result<()> {
             if is_used && room.len() < len {
                 *room = memory::zeroed(len * 5 / 4, PURPOSE)?;

@@ -21,8 +21,9 @@ use crate::{Geometry, Precision, Profile, Real, Rect, Result, Size};
 /// The largest tiles under a forward transform, for up to two sums and for more, which would otherwise overflow the cache.
 /// A block that lies across a tile's border is mapped for both sides, so tiles should be no smaller.
 const FORWARD_TILES: [Size; 2] = [Size::new(16 * BLOCK_WIDTH, 256), Size::new(8 * BLOCK_WIDTH, 128)];
-/// The largest tile under a backward transform, which has to stay in the cache together with its patch.
-const BACKWARD_TILE: Size = Size::new(12 * BLOCK_WIDTH, 8 * BLOCK_HEIGHT);
+/// The same under a backward transform, for up to two layers and for more. A tile stays in the cache with its patch.
+const BACKWARD_TILES: [Size; 2] =
+    [Size::new(12 * BLOCK_WIDTH, 8 * BLOCK_HEIGHT), Size::new(6 * BLOCK_WIDTH, 6 * BLOCK_HEIGHT)];
 /// Overlaps in a tile: few enough to share out a small job, enough to make its borders a small part of it.
 const TILE_OVERLAPS: [usize; 2] = [1 << 15, 1 << 20];
 /// The most numbers in the patches of a pass, over all their layers. A block that reaches further has its overlaps listed.
@@ -132,7 +133,7 @@ impl<P: Real + Default> TileKernel for FusedKernel<'_, P> {
                 let most = (job.survey.overlaps as usize / 16).clamp(TILE_OVERLAPS[0], TILE_OVERLAPS[1]);
                 let overlaps = chunk_size.map_or([TILE_OVERLAPS[0], most], |size| [size; 2]);
                 let largest = match measuring {
-                    Measuring::Blocks(_) if is_backward => BACKWARD_TILE,
+                    Measuring::Blocks(_) if is_backward => BACKWARD_TILES[usize::from(addends.layers() > 2)],
                     _ => FORWARD_TILES[usize::from(addends.sums.len() > 2)],
                 };
                 (Tiling::Listed(job.plan(Sizing { overlaps, largest })), false)
@@ -265,7 +266,9 @@ impl<'a, P: Real + Default> Adder<'a, P> {
             job.for_each_run(strip, block, &mut |block| {
                 let Some(cells) = cells else { return cpu.measure(block, &geometry.lattice, found) };
                 if !is_backward {
-                    adder.borrow_mut().read(block.rect.into(), &|_| block.rect.left as isize..block.rect.right as isize)?;
+                    adder
+                        .borrow_mut()
+                        .read(block.rect.into(), &|_| block.rect.left as isize..block.rect.right as isize)?;
                 }
                 let wanted = Wanted { cells, is_backward, profile: addends.profile, may_be_narrow: is_narrow };
                 let take = &mut |windows: &RowWindows| adder.borrow_mut().add_windows(windows);
@@ -276,7 +279,8 @@ impl<'a, P: Real + Default> Adder<'a, P> {
             tile.strips.iter().try_for_each(|strip| measure(*strip, Some(tile.rect)))?;
         }
         // Under a backward transform, the tile is halved until the source that each part reaches fits the patches.
-        let mut parts = Vec::from_iter(is_backward.then(|| tile.strips.iter().fold(Rect::default(), |all, own| all.union(*own))));
+        let mut parts =
+            Vec::from_iter(is_backward.then(|| tile.strips.iter().fold(Rect::default(), |all, own| all.union(*own))));
         while let Some(part) = parts.pop() {
             let cells = job.survey.cells_reached(part, geometry.lattice.size());
             let fits = cells.pixels() + 2 * Extent::from(cells).padding() <= PATCH_NUMBERS / layers;

@@ -12,9 +12,9 @@ use crate::cpu::stencil::{Patch, RowScratch, Stencil};
 use crate::geometry::tiles::Tile;
 use crate::matrix::windows::GROUP;
 use crate::memory::Pool;
+use crate::simd::dispatch;
 use crate::size::Rect;
 use crate::view::{Converted, Layers, Plane};
-use crate::simd::dispatch;
 use crate::{Precision, Real, Result};
 
 /// As many planes as an RGBA picture has. The patches of more would not fit the cache together.

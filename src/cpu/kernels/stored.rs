@@ -82,8 +82,14 @@ impl<W: Real, T: Real + Default> TileKernel for Product<'_, W, T> {
     fn begin_pass(&mut self, planes: Range<usize>) -> Result<()> {
         self.converted.resize_with(planes.len(), Converted::default);
         let request = self.request;
-        let only_adds = |plane| request.is_values_only && request.weighting != Weighting::Mean && !request.weighs_by_cover(plane);
-        self.converted.iter_mut().zip(&request.planes[planes]).try_for_each(|(room, plane)| room.convert(plane, only_adds(plane)))
+        let only_adds =
+            |plane| request.is_values_only && request.weighting != Weighting::Mean && !request.weighs_by_cover(plane);
+        // A 0 is quicker to add than a NaN is to skip.
+        let blank = |plane| T::from_f64(if only_adds(plane) { 0.0 } else { f64::NAN });
+        self.converted
+            .iter_mut()
+            .zip(&request.planes[planes])
+            .try_for_each(|(room, plane)| room.convert(plane, blank(plane)))
     }
 
     fn sum_tile(&self, tile: &Tile, planes: Range<usize>, sinks: &mut [&mut dyn Sink]) -> Result<()> {

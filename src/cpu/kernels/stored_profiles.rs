@@ -3,37 +3,39 @@
 
 use std::ops::Range;
 
-use fearless_simd::{f64x4, prelude::*};
-
 use super::stored::Stored;
 use super::{Request, Schedule, Sink, TileKernel};
 use crate::cpu::Sums;
 use crate::cpu::accumulator::{Term, sum_row};
+use crate::cpu::product::PackedPatch;
 use crate::cpu::profile::{Filters, Fit, Overlap, place_of};
 use crate::geometry::tiles::{Tile, Tiling};
-use crate::matrix::{Entries, Terms, with_csr};
+use crate::matrix::{Csr, Entries, FOOTING_TILE, Footing, Terms, Weights, with_csr};
 use crate::memory::Pool;
-use crate::simd::dispatch_without_sse4;
 use crate::summation::LONG_SUM;
 use crate::view::Plane;
-use crate::{Profile, Real, Result, Size, Weighting, memory};
+use crate::{Profile, Real, Result, Weighting, memory};
 
-/// Profiles are fitted in squares, and a large tile shares few of those with others. Each of its rows is one run of sums.
-const TILE: Size = Size::new(Sums::LEN, 256);
-
-pub fn kernel<'a>(stored: Stored<'a>, filters: &'a Filters, request: Request<'a>) -> Box<dyn TileKernel + 'a> {
+pub fn kernel<'a>(stored: Stored<'a>, filters: &'a Filters, request: Request<'a>) -> Result<Box<dyn TileKernel + 'a>> {
     with_csr!(stored.weights, csr => {
         let entries = Entries::new(csr, stored.coverage);
-        Box::new(ProfileProduct { stored, filters, entries, request, scratch: Pool::default() })
+        // Weights in f32 serve a result in f64 too, but then the profiles have to be fitted in f64.
+        let keeps_precision = request.fits_f32() || matches!(stored.weights, Weights::F64(_));
+        let is_plain = request.is_values_only && stored.profile == Profile::Smooth && filters.is_even();
+        let footings = if is_plain && keeps_precision { csr.footings(stored.sizes)? } else { &[] };
+        Ok(Box::new(ProfileProduct { stored, filters, csr, entries, footings, request, scratch: Pool::default() }))
     })
 }
 
 struct ProfileProduct<'a, W> {
     stored: Stored<'a>,
     filters: &'a Filters,
+    csr: &'a Csr<W>,
     entries: Entries<'a, W>,
+    /// Empty unless tiles may take the quick product.
+    footings: &'a [Option<Footing>],
     request: Request<'a>,
-    scratch: Pool<Option<Scratch<'a>>>,
+    scratch: Pool<(Option<Scratch<'a>>, PackedPatch<W>)>,
 }
 
 struct Scratch<'a> {
@@ -42,9 +44,9 @@ struct Scratch<'a> {
     sums: Box<Sums>,
 }
 
-impl<W: Real> TileKernel for ProfileProduct<'_, W> {
+impl<W: Real + Default> TileKernel for ProfileProduct<'_, W> {
     fn schedule(&self) -> Schedule {
-        let tiling = Tiling::Even { target: self.stored.sizes[1], tile: TILE };
+        let tiling = Tiling::Even { target: self.stored.sizes[1], tile: FOOTING_TILE };
         Schedule { tiling, planes_per_pass: 1, is_serial: false }
     }
 
@@ -56,8 +58,10 @@ impl<W: Real> TileKernel for ProfileProduct<'_, W> {
     fn sum_tile(&self, tile: &Tile, planes: Range<usize>, rows: &mut [&mut dyn Sink]) -> Result<()> {
         let Self { request, stored: Stored { sizes: [_, target], profile, level, .. }, .. } = *self;
         let plane = &request.planes[planes.start];
-        let is_linear = request.is_values_only && profile == Profile::Smooth && !request.weighs_by_cover(plane);
-        self.scratch.with(|scratch| {
+        let number = tile.rect.top / FOOTING_TILE.height * target.width.div_ceil(FOOTING_TILE.width)
+            + tile.rect.left / FOOTING_TILE.width;
+        let footing = self.footings.get(number).and_then(Option::as_ref).filter(|_| !plane.has_opacity());
+        self.scratch.with(|(scratch, packed)| {
             let scratch = match scratch {
                 Some(scratch) => scratch,
                 None => {
@@ -66,14 +70,20 @@ impl<W: Real> TileKernel for ProfileProduct<'_, W> {
                 }
             };
             scratch.fit.rewind();
+            footing.map_or(Ok(()), |footing| packed.fit(level, plane, self.filters, footing))?;
             for (y, sink) in tile.rect.rows().zip(rows) {
                 let rows = y * target.width + tile.rect.left..y * target.width + tile.rect.right;
-                if is_linear && dispatch_without_sse4!(level, simd => self.sum_values(simd, rows.clone(), scratch)) {
-                    sink.values().copy_from(planes.start, &scratch.sums.totals);
+                if footing.is_none() {
+                    rows.enumerate().for_each(|(place, row)| self.sum_row(row, plane, scratch, place));
+                    sink.take(planes.start, 0..tile.rect.width(), &mut scratch.sums);
                     continue;
                 }
-                rows.enumerate().for_each(|(place, row)| self.sum_row(row, plane, scratch, place));
-                sink.take(planes.start, 0..tile.rect.width(), &mut scratch.sums);
+                let Sums { totals, row_sums: [_, kept], .. } = &mut *scratch.sums;
+                packed.sum(level, self.csr, rows.clone(), totals, kept);
+                if request.weighting == Weighting::Mean {
+                    totals.iter_mut().zip(&kept[..rows.len()]).for_each(|(total, kept)| *total /= kept);
+                }
+                sink.values().copy_from(planes.start, totals);
             }
             Ok(())
         })
@@ -81,33 +91,6 @@ impl<W: Real> TileKernel for ProfileProduct<'_, W> {
 }
 
 impl<W: Real> ProfileProduct<'_, W> {
-    /// Puts the finished values of some rows in the totals, unless a row is long. Missing pixels add nothing.
-    #[inline(always)]
-    fn sum_values<S: Simd>(&self, simd: S, rows: Range<usize>, Scratch { fit, sums, .. }: &mut Scratch<'_>) -> bool {
-        let (weighting, width) = (self.request.weighting, self.stored.sizes[0].width);
-        // Multiplying by this divides any 32-bit number by the width.
-        let per_width = u128::from(u64::MAX / width as u64) + 1;
-        for (row, total) in rows.zip(&mut sums.totals) {
-            let (columns, weights, means) = self.entries.with_means(row);
-            if columns.len() > LONG_SUM {
-                return false;
-            }
-            let (mut terms, mut light, mut kept) = (f64x4::splat(simd, 0.0), 0.0, 0.0);
-            for ((&column, &weight), means) in columns.iter().zip(weights).zip(means) {
-                let y = ((u128::from(column) * per_width) >> 64) as usize;
-                let pixel = fit.pixel(column as usize - y * width, y);
-                let weight = weight.into() * pixel.pixel_weight;
-                let four = f64x4::from_slice(simd, &[means[0].into(), means[1].into(), means[2].into(), means[3].into()]);
-                terms = (four * f64x4::from_slice(simd, &pixel.coefficients[..4])).mul_add(weight, terms);
-                light += weight * (pixel.value + pixel.coefficients[4] * means[4].into());
-                kept += weight;
-            }
-            let light = light + terms.reduce_sum();
-            *total = if weighting == Weighting::Mean { light / kept } else { light };
-        }
-        true
-    }
-
     fn sum_row(&self, row: usize, plane: &Plane<'_>, Scratch { fit, overlaps, sums }: &mut Scratch<'_>, place: usize) {
         let (entries, width) = (self.entries, self.stored.sizes[0].width);
         let factor = entries.row_factor(row);

@@ -83,13 +83,15 @@ fn locate<S: Simd>(
     let pixel_box = sides[0] * sides[1];
     let (is_within_cell, to_fill) = (size == [1, 1], (zero + 0.5).copysign(doubled));
     // A pixel that lies within one cell gives it a share of exactly 1.
-    let [to_share, to_fill] = if is_within_cell { [zero + 1.0, doubled * to_fill] } else { [(zero + 1.0) / doubled, to_fill] };
+    let [to_share, to_fill] =
+        if is_within_cell { [zero + 1.0, doubled * to_fill] } else { [(zero + 1.0) / doubled, to_fill] };
     let factor = recipe.weight.pick(to_share, to_fill);
     factor.store_slice(&mut located.factors[0].0);
     recipe.weight.pick(to_fill, to_share).store_slice(&mut located.factors[1].0);
     (pixel_box * NOISE * factor.abs()).store_slice(&mut located.noise.0);
     let is_fair = doubled.abs().simd_gt(pixel_box * (2.0 * THIN)).all_true();
     let size = if is_within_cell { size } else { [size[0].max(2), size[1].max(2)] };
-    let shape = Shape { x: stretch.columns.start + octet * OCTET, first, size, tables: flat_tables(recipe), has_terms: false };
+    let shape =
+        Shape { x: stretch.columns.start + octet * OCTET, first, size, tables: flat_tables(recipe), has_terms: false };
     (is_small && is_fair).then_some(shape)
 }

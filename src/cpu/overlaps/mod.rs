@@ -115,7 +115,15 @@ impl Cpu {
                     Some(near) => {
                         let (piece, slot, is_forward) = (block.pieces[0], block.slot(left, y), !wanted.is_backward);
                         let origin = [wanted.cells.left as i32, wanted.cells.top as i32];
-                        let stretch = Stretch { piece, slot, columns, near, origin, is_forward, has_terms: wanted.profile != Profile::Flat };
+                        let stretch = Stretch {
+                            piece,
+                            slot,
+                            columns,
+                            near,
+                            origin,
+                            is_forward,
+                            has_terms: wanted.profile != Profile::Flat,
+                        };
                         self.measure_compact(block, &stretch, found.recipe, wanted.may_be_narrow)
                     }
                     None => (1 << columns.len().div_ceil(OCTET)) - 1,

@@ -7,8 +7,9 @@ use std::ops::Range;
 
 use fearless_simd::{Level, f32x8, f64x8, i32x8, prelude::*};
 
+use super::quadrants::Crossing;
 use super::small::{Located, MAX_SPAN};
-use super::terms::{Integrals, Profiled};
+use super::terms::Profiled;
 use super::windows::{OCTET, Place, RowWindows, Shape};
 use crate::geometry::plane::Point;
 use crate::geometry::{BLOCK_WIDTH, Block};
@@ -104,7 +105,13 @@ impl FixedCorners {
 
     /// Adds the windows of a stretch. Returns a bit for each octet that needs f64 instead.
     #[inline(never)]
-    pub fn measure(&self, level: Level, stretch: &Stretch, located: &mut [Located<f32>; STRETCH / OCTET], windows: &mut RowWindows) -> u64 {
+    pub fn measure(
+        &self,
+        level: Level,
+        stretch: &Stretch,
+        located: &mut [Located<f32>; STRETCH / OCTET],
+        windows: &mut RowWindows,
+    ) -> u64 {
         let row = |axis: usize, corner: usize| {
             self.0[axis][stretch.slot + stretch.piece[corner]..].first_chunk().expect("the corners are loaded")
         };
@@ -114,7 +121,7 @@ impl FixedCorners {
             for octet in 0..STRETCH / OCTET {
                 shapes[octet] = stretch.locate(simd, &corners, octet, &mut located[octet]);
             }
-            let (extent, mut integrals) = (windows.extent().size, Vec::new());
+            let (extent, mut room) = (windows.extent().size, None);
             for (octet, (shape, located)) in shapes.iter().zip(located).enumerate().take(stretch.columns.len().div_ceil(OCTET)) {
                 let Some(shape) = shape else {
                     left_over |= 1 << octet;
@@ -124,7 +131,7 @@ impl FixedCorners {
                     let places = shape.size[0] * shape.size[1];
                     let tables = windows.narrow.room(shape.tables * places);
                     if stretch.has_terms {
-                        fill_with_terms(simd, located, (shape.size, stretch.is_forward), tables, &mut integrals);
+                        fill_with_terms(simd, located, (shape.size, stretch.is_forward), tables, &mut room);
                     }
                     let fills = &mut tables[..places];
                     if stretch.has_terms || located.fill::<_, f32x8<_>>(simd, shape.size, fills) {
@@ -141,19 +148,26 @@ impl FixedCorners {
     }
 }
 
+/// See [`Profiled::fill`].
+type TermsRoom<S> = ([[f32x8<S>; 6]; MAX_SPAN * MAX_SPAN], [[Crossing<f32x8<S>>; 4]; MAX_SPAN - 1]);
+
 #[inline(always)]
 fn fill_with_terms<S: Simd>(
     simd: S,
     located: &Located<f32>,
     ([across, down], is_forward): ([usize; 2], bool),
     tables: &mut [Place<f32>],
-    room: &mut Integrals<f32x8<S>>,
+    room: &mut Option<TermsRoom<S>>,
 ) {
     let (unit, zero) = (ONE as f32, f32x8::splat(simd, 0.0));
     let (mut corners, mut lines) = ([[zero; 2]; 4], [[zero; MAX_SPAN - 1]; 2]);
-    let places = located.corners.as_flattened().iter().chain(located.lines.as_flattened());
-    for (own, place) in corners.as_flattened_mut().iter_mut().chain(lines.as_flattened_mut()).zip(places) {
-        *own = f32x8::from_slice(simd, &place.0) * (1.0 / unit);
+    for (own, places) in [
+        (corners.as_flattened_mut(), located.corners.as_flattened()),
+        (lines.as_flattened_mut(), located.lines.as_flattened()),
+    ] {
+        for (own, place) in own.iter_mut().zip(places) {
+            *own = f32x8::from_slice(simd, &place.0) * (1.0 / unit);
+        }
     }
     let profiled = Profiled {
         corners,
@@ -162,7 +176,11 @@ fn fill_with_terms<S: Simd>(
         factors: &[f32x8::from_slice(simd, &located.factors[0].0) * (unit * unit)],
         noise: f32x8::from_slice(simd, &located.noise.0),
     };
-    profiled.fill((tables, 0), room);
+    let (integrals, crossings) = room.get_or_insert_with(
+        #[inline(always)]
+        || ([[zero; 6]; _], Crossing::room(zero)),
+    );
+    profiled.fill((tables, 0), (integrals, crossings));
 }
 
 /// Rounds `fills` to multiples of one power of two, so that they add up with no further rounding, and returns their sums.
@@ -221,6 +239,12 @@ impl Stretch {
         let least = (sides[0] + sides[1]).mul_add(LEAST_AREA[0] / unit, pixel_box * (LEAST_AREA[1] / (unit * unit)));
         let most = if is_forward { f32::INFINITY } else { LARGEST_GATHERING };
         let suits = areas.simd_ge(least) & areas.simd_le(most) & high[0].max(high[1]).simd_le(2.0 * unit);
-        suits.all_true().then_some(Shape { x: self.columns.start + octet * OCTET, first, size, tables: if has_terms { 1 + TERMS } else { 1 }, has_terms })
+        suits.all_true().then_some(Shape {
+            x: self.columns.start + octet * OCTET,
+            first,
+            size,
+            tables: if has_terms { 1 + TERMS } else { 1 },
+            has_terms,
+        })
     }
 }

@@ -65,16 +65,28 @@ impl Parallelogram {
     }
 
     /// Adds the windows of a row, in f32 if `precision` allows that and the pixels suit it.
-    pub fn measure(&self, level: Level, row: &BoxRow, (recipe, precision, has_terms): (Recipe, Precision, bool), scratch: &mut Scratch) {
+    pub fn measure(
+        &self,
+        level: Level,
+        row: &BoxRow,
+        (recipe, precision, has_terms): (Recipe, Precision, bool),
+        scratch: &mut Scratch,
+    ) {
         if has_terms {
             return self.measure_with_terms(level, row, (recipe, precision), scratch);
         }
         let windows = &mut scratch.windows;
         // Constant sizes keep the common windows in registers.
         match (self.spans, precision) {
-            ([2, 2], _) => dispatch_without_sse4!(level, simd => self.measure_flat::<_, 2>(simd, row, [2, 2], (recipe, precision), windows)),
-            ([2 | 3, 2 | 3], _) => dispatch_without_sse4!(level, simd => self.measure_flat::<_, 3>(simd, row, [3, 3], (recipe, precision), windows)),
-            (size, _) => dispatch_without_sse4!(level, simd => self.measure_flat::<_, MAX_SPAN>(simd, row, size, (recipe, Precision::F64), windows)),
+            ([2, 2], _) => {
+                dispatch_without_sse4!(level, simd => self.measure_flat::<_, 2>(simd, row, [2, 2], (recipe, precision), windows))
+            }
+            ([2 | 3, 2 | 3], _) => {
+                dispatch_without_sse4!(level, simd => self.measure_flat::<_, 3>(simd, row, [3, 3], (recipe, precision), windows))
+            }
+            (size, _) => {
+                dispatch_without_sse4!(level, simd => self.measure_flat::<_, MAX_SPAN>(simd, row, size, (recipe, Precision::F64), windows))
+            }
         }
     }
 
@@ -90,37 +102,55 @@ impl Parallelogram {
         windows: &mut RowWindows,
     ) {
         let zero = f64x8::splat(simd, 0.0);
-        let (edges, extent, len, mut room) = (self.edges, windows.extent().size, size[0] * size[1], ([[zero; N]; 2], [[zero; N]; N]));
-        let [to_weight, to_cover] = [recipe.weight.pick(1.0 / self.area, 1.0), recipe.weight.pick(1.0, 1.0 / self.area)];
+        let (edges, extent, len, mut room) =
+            (self.edges, windows.extent().size, size[0] * size[1], ([[zero; N]; 2], [[zero; N]; N]));
+        let [to_weight, to_cover] =
+            [recipe.weight.pick(1.0 / self.area, 1.0), recipe.weight.pick(1.0, 1.0 / self.area)];
         for x in row.columns.clone().step_by(OCTET) {
             let (first, before) = locate(simd, row, x);
             let shape = Shape { x, first, size, tables: 1, has_terms: false };
             if N <= small::MAX_SPAN && precision == Precision::F32 {
                 let fills = windows.narrow.room(len);
-                edges.for_each_area(before, size, &mut room, #[inline(always)] |place, areas| {
-                    let (low, high) = areas.split();
-                    low.narrow(high).store_slice(&mut fills[place].0);
-                });
+                edges.for_each_area(
+                    before,
+                    size,
+                    &mut room,
+                    #[inline(always)]
+                    |place, areas| {
+                        let (low, high) = areas.split();
+                        low.narrow(high).store_slice(&mut fills[place].0);
+                    },
+                );
                 windows.narrow.push(shape, [self.area as f32; OCTET], extent);
                 continue;
             }
             let tables = flat_tables(recipe);
             let (weights, covers) = windows.wide.room(tables * len).split_at_mut(len);
-            edges.for_each_area(before, size, &mut room, #[inline(always)] |place, areas| {
-                (areas * to_weight).store_slice(&mut weights[place].0);
-                if let Some(cover) = covers.get_mut(place) {
-                    (areas * to_cover).store_slice(&mut cover.0);
-                }
-            });
+            edges.for_each_area(
+                before,
+                size,
+                &mut room,
+                #[inline(always)]
+                |place, areas| {
+                    (areas * to_weight).store_slice(&mut weights[place].0);
+                    if let Some(cover) = covers.get_mut(place) {
+                        (areas * to_cover).store_slice(&mut cover.0);
+                    }
+                },
+            );
             windows.wide.push(Shape { tables, ..shape }, [1.0; OCTET], extent);
         }
     }
 
-    fn measure_with_terms(&self, level: Level, row: &BoxRow, (recipe, precision): (Recipe, Precision), scratch: &mut Scratch) {
+    fn measure_with_terms(
+        &self,
+        level: Level,
+        row: &BoxRow,
+        (recipe, precision): (Recipe, Precision),
+        scratch: &mut Scratch,
+    ) {
         let (Range { start, end }, Scratch { windows, fixed, located }) = (row.columns.clone(), scratch);
-        let wide = |columns, windows: &mut RowWindows| {
-            dispatch_without_sse4!(level, simd => self.measure_wide_terms(simd, row, columns, recipe, windows))
-        };
+        let wide = |columns, windows: &mut RowWindows| dispatch_without_sse4!(level, simd => self.measure_wide_terms(simd, row, columns, recipe, windows));
         if precision == Precision::F64 || !narrow::suits(self.sides, self.area) {
             return wide(start..end, windows);
         }
@@ -134,7 +164,9 @@ impl Parallelogram {
             let near = line(0).map(|[place, step]| (place + step * (first - start) as f64) as i32);
             let (slot, columns) = (first - start, first..end.min(first + STRETCH));
             let stretch = Stretch { piece, slot, columns, near, origin: [0; 2], is_forward: false, has_terms: true };
-            for x in set_bits(fixed.measure(level, &stretch, &mut located.narrow, windows)).map(|octet| first + octet * OCTET) {
+            for x in set_bits(fixed.measure(level, &stretch, &mut located.narrow, windows))
+                .map(|octet| first + octet * OCTET)
+            {
                 wide(x..x + 1, windows);
             }
         }
@@ -142,7 +174,14 @@ impl Parallelogram {
 
     /// Measures the octets that begin in `columns`.
     #[inline(always)]
-    fn measure_wide_terms<S: Simd>(&self, simd: S, row: &BoxRow, columns: Range<usize>, recipe: Recipe, windows: &mut RowWindows) {
+    fn measure_wide_terms<S: Simd>(
+        &self,
+        simd: S,
+        row: &BoxRow,
+        columns: Range<usize>,
+        recipe: Recipe,
+        windows: &mut RowWindows,
+    ) {
         let zero = S::f64s::splat(simd, 0.0);
         let mut corners = [[zero; 2]; 4];
         for (own, corner) in corners.iter_mut().zip(self.corners) {
@@ -150,7 +189,8 @@ impl Parallelogram {
         }
         let high = [0, 1].map(|axis| self.corners.iter().fold(0.0, |high, corner| corner[axis].max(high)));
         let to_fill = 0.5f64.copysign(turn(self.corners[0], self.corners[1], self.corners[3]));
-        let [to_weight, to_cover] = [recipe.weight.pick(to_fill / self.area, to_fill), recipe.weight.pick(to_fill, to_fill / self.area)];
+        let [to_weight, to_cover] =
+            [recipe.weight.pick(to_fill / self.area, to_fill), recipe.weight.pick(to_fill, to_fill / self.area)];
         let noise = zero + to_weight.abs() * NOISE * self.sides[0] * self.sides[1];
         let factors = &[zero + to_weight, zero + to_cover][..flat_tables(recipe)];
         let (size, tables, extent, mut room) = (self.spans, all_tables(recipe, true), windows.extent().size, None);
@@ -166,7 +206,11 @@ impl Parallelogram {
                         room.lines[axis][index - 1] = (cells[axis] + index as i32 as f64).min(high[axis]);
                     }
                 }
-                Tables { simd, places, first_lane, size }.fill_with_terms((corners, Some(cells)), (factors, noise), room);
+                Tables { simd, places, first_lane, size }.fill_with_terms(
+                    (corners, Some(cells)),
+                    (factors, noise),
+                    room,
+                );
             }
             windows.wide.push(Shape { x, first, size, tables, has_terms: true }, [1.0; OCTET], extent);
         }

@@ -16,7 +16,7 @@ const NUDGES: [f64; 2] = [f64::from_bits((1023 - 60) << 52), f64::from_bits((102
 /// One side of each pixel in a vector, walked from its right end to its left.
 #[derive(Clone, Copy)]
 pub struct Side<S: Simd, V: SimdFloat<S>> {
-    right_end: [V; 2],
+    pub right_end: [V; 2],
     /// The side in the direction of its outline.
     step: [V; 2],
     /// The right end less the left end.
@@ -32,7 +32,7 @@ pub struct Crossing<V> {
     /// The fraction of the side that is walked before the line is met.
     at: V,
     /// How far the side's right end lies beyond the line.
-    pub distance: V,
+    distance: V,
 }
 
 /// The parts of a side in the quadrants of a point, indexed by whether they lie below it and then right of it.
@@ -71,7 +71,7 @@ impl<S: Simd, V: SimdFloat<S, Element: Real>> Side<S, V> {
     }
 
     #[inline(always)]
-    pub fn crossing(&self, axis: usize, line: V) -> Crossing<V> {
+    fn crossing(&self, axis: usize, line: V) -> Crossing<V> {
         let distance = self.right_end[axis] - line;
         // In f32, a side that ends on the line must come to exactly 1, which only a division ensures.
         let at = match V::Element::PRECISION {
@@ -123,7 +123,10 @@ pub fn constant<S: Simd, V: SimdFloat<S, Element: Real>>(like: V, value: f64) ->
 }
 
 /// A vector of f32 or f64, whose masks have the same bytes.
-pub trait Floats<S: Simd>: SimdFloat<S, Element: Real, Mask: SimdMask<S, Ints: Bytes<Bytes = Self::ByteVector>>> {}
+pub trait Floats<S: Simd>:
+    SimdFloat<S, Element: Real, Mask: SimdMask<S, Ints: Bytes<Bytes = Self::ByteVector>>>
+{
+}
 
 impl<S: Simd, V: SimdFloat<S, Element: Real, Mask: SimdMask<S, Ints: Bytes<Bytes = V::ByteVector>>>> Floats<S> for V {}
 
@@ -138,6 +141,7 @@ pub struct About<'a, S: Simd, V: SimdFloat<S>, const SIDES: usize> {
     pub sides: &'a [Side<S, V>; SIDES],
     pub columns: &'a [Crossing<V>; SIDES],
     pub rows: &'a [Crossing<V>; SIDES],
+    pub point: [V; 2],
 }
 
 impl<S: Simd, V: SimdFloat<S, Element: Real>, const SIDES: usize> About<'_, S, V, SIDES> {
@@ -172,7 +176,7 @@ pub fn for_each_quadrant<S: Simd, V: SimdFloat<S, Element: Real>, const SIDES: u
     for (i, &x) in xs.iter().enumerate() {
         let columns = &crossings(sides, 0, x);
         for j in 0..ys.len() {
-            let about = &About { sides, columns, rows: &rows[j] };
+            let about = &About { sides, columns, rows: &rows[j], point: [x, ys[j]] };
             take([i + 1, j + 1], about, [1, 1]);
             if j == 0 {
                 take([i + 1, 0], about, [1, 0]);

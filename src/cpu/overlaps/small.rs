@@ -35,7 +35,11 @@ impl<W: Real + fearless_simd::SimdFloatElement> Located<W> {
     pub fn fill<S: Simd, V: Floats<S, Element = W>>(&self, simd: S, size: [usize; 2], tables: &mut [Place<W>]) -> bool {
         macro_rules! fill {
             ($across:literal, $down:literal) => {
-                apart(simd, #[inline(always)] || self.fill_sized::<S, V, $across, $down>(simd, tables))
+                apart(
+                    simd,
+                    #[inline(always)]
+                    || self.fill_sized::<S, V, $across, $down>(simd, tables),
+                )
             };
         }
         match size {

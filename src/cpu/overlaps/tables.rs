@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 
 use super::quadrants::{Crossing, Side, for_each_difference, for_each_quadrant, kept};
-use super::terms::{Integrals, Profiled};
+use super::terms::Profiled;
 use super::windows::{MAX_SPAN, Place};
 use crate::simd::apart;
 
@@ -23,7 +23,7 @@ pub struct Room<S: Simd> {
     /// The lines between the windows' columns, and between their rows, held to the pixels' boxes.
     pub lines: [[S::f64s; MAX_SPAN]; 2],
     pub crossings: [[Crossing<S::f64s>; 4]; MAX_SPAN],
-    pub integrals: Integrals<S::f64s>,
+    integrals: Vec<[S::f64s; 6]>,
 }
 
 impl<S: Simd> Room<S> {
@@ -81,7 +81,8 @@ impl<S: Simd> Tables<'_, S> {
                         let (area, place) = (about.area(quadrant, S::f64s::splat(self.simd, -0.0)), j * across + i);
                         for (table, factor) in factors.iter().enumerate() {
                             let place = table * len + place;
-                            let own = if is_first_piece { area * *factor } else { area.mul_add(*factor, self.get(place)) };
+                            let own =
+                                if is_first_piece { area * *factor } else { area.mul_add(*factor, self.get(place)) };
                             self.set(place, own);
                         }
                     },
@@ -96,10 +97,11 @@ impl<S: Simd> Tables<'_, S> {
         &mut self,
         (corners, cells): ([[S::f64s; 2]; 4], Option<[S::f64s; 2]>),
         (factors, noise): (&[S::f64s], S::f64s),
-        Room { lines: [xs, ys], integrals, .. }: &mut Room<S>,
+        Room { lines: [xs, ys], crossings, integrals }: &mut Room<S>,
     ) {
+        integrals.resize(integrals.len().max(self.len()), [noise; 6]);
         let lines = [&xs[..self.size[0] - 1], &ys[..self.size[1] - 1]];
-        Profiled { corners, lines, cells, factors, noise }.fill((self.places, self.first_lane), integrals);
+        Profiled { corners, lines, cells, factors, noise }.fill((self.places, self.first_lane), (integrals, crossings));
     }
 
     /// Turns the quadrants in one table into cells.

@@ -5,9 +5,8 @@
 
 use fearless_simd::prelude::*;
 
-use super::quadrants::{Floats, Side, constant, for_each_difference, kept};
+use super::quadrants::{About, Crossing, Floats, Parts, Side, constant, for_each_difference, for_each_quadrant, kept};
 use super::windows::Place;
-use crate::cpu::profile::of_terms;
 use crate::matrix::TERMS;
 use crate::simd::apart;
 use crate::{Precision, Real};
@@ -19,9 +18,6 @@ pub const MAX_FORWARD_SPAN: usize = 12;
 /// A cell that is filled by more than this, in f32 and in f64, counts as whole and its terms as 0. Otherwise a source pixel
 /// that lands whole would not keep its exact value.
 const WHOLE: [f64; 2] = [1.0 - 1e-7, 1.0 - 1e-14];
-
-/// Twice the signed integrals of 1, x, y, x², xy and y², or of 1 and the five terms, for each place of a window.
-pub type Integrals<V> = Vec<[V; 6]>;
 
 /// A vector of convex pixels, each over its own window of unit cells.
 pub struct Profiled<'a, V> {
@@ -37,10 +33,14 @@ pub struct Profiled<'a, V> {
 }
 
 impl<V> Profiled<'_, V> {
-    /// Fills these lanes of the table of weights, of covers if there is a second factor, and of each term.
+    /// Fills these lanes of the table of weights, of covers if there is a second factor, and of each term. The room
+    /// is for twice the signed integrals of 1, u, v, u², uv and v² in each cell, and for the crossings of each row.
     #[inline(always)]
-    pub fn fill<S: Simd>(&self, (tables, first_lane): (&mut [Place<V::Element>], usize), room: &mut Integrals<V>)
-    where
+    pub fn fill<S: Simd>(
+        &self,
+        (tables, first_lane): (&mut [Place<V::Element>], usize),
+        (room, crossings): (&mut [[V; 6]], &mut [[Crossing<V>; 4]]),
+    ) where
         V: Floats<S>,
     {
         apart(
@@ -48,12 +48,12 @@ impl<V> Profiled<'_, V> {
             #[inline(always)]
             || {
                 let size = [self.lines[0].len() + 1, self.lines[1].len() + 1];
-                let origin = [self.lines[0][0], self.lines[1][0]];
-                if room.len() < size[0] * size[1] {
-                    room.resize(size[0] * size[1], [self.noise; 6]);
-                }
+                let forms = match self.cells {
+                    Some(first) => cell_forms(first),
+                    None => pixel_forms(&self.corners),
+                };
                 let cells = &mut room[..size[0] * size[1]];
-                self.enter_moments(origin, cells);
+                self.enter_moments(&forms, cells, crossings);
                 for_each_difference(
                     size,
                     #[inline(always)]
@@ -65,44 +65,35 @@ impl<V> Profiled<'_, V> {
                     },
                 );
                 match self.cells {
-                    Some(first) => cell_terms([origin[0] - first[0], origin[1] - first[1]], size[0], cells),
-                    None => pixel_terms(&self.corners, origin, cells),
+                    Some(_) => cell_terms(size[0], cells),
+                    None => pixel_terms(&forms, cells),
                 }
                 self.weigh(cells, tables, first_lane);
             },
         );
     }
 
-    /// Enters the moments of each cell's quadrant; see [`for_each_quadrant`](super::quadrants::for_each_quadrant).
+    /// Enters the moments of each cell's quadrant.
     #[inline(always)]
-    fn enter_moments<S: Simd>(&self, origin: [V; 2], cells: &mut [[V; 6]])
+    fn enter_moments<S: Simd>(&self, forms: &Forms<V>, cells: &mut [[V; 6]], crossings: &mut [[Crossing<V>; 4]])
     where
         V: Floats<S>,
     {
         let (sides, across) = (Side::around(self.corners), self.lines[0].len() + 1);
-        let zero = constant(self.noise, -0.0);
-        for (j, &y) in self.lines[1].iter().enumerate() {
-            for (i, &x) in self.lines[0].iter().enumerate() {
-                let mut parts = [[[[zero; 3]; 4]; 2]; 2];
-                let mut crosses = [zero; 4];
-                for (number, side) in sides.iter().enumerate() {
-                    let (column, row) = (side.crossing(0, x), side.crossing(1, y));
-                    let own = side.parts(column, row);
-                    crosses[number] = own.cross;
-                    for (below, right) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-                        let back = -own.middles[below][right];
-                        let middle = [back.mul_add(side.extent[0], column.distance), back.mul_add(side.extent[1], row.distance)];
-                        parts[below][right][number] = [own.lengths[below][right], middle[0], middle[1]];
-                    }
-                }
-                for below in usize::from(j > 0)..2 {
-                    for right in usize::from(i > 0)..2 {
-                        let moments = fan_moments(&sides, &crosses, &parts[below][right]);
-                        cells[below * (j + 1) * across + right * (i + 1)] = moved(moments, [x - origin[0], y - origin[1]]);
-                    }
-                }
-            }
+        let mut in_uv = [[forms.origin; 2]; 4];
+        for (own, side) in in_uv.iter_mut().zip(&sides) {
+            *own = [forms.of_point(side.right_end), forms.of_step(side.extent)];
         }
+        for_each_quadrant(
+            &sides,
+            self.lines,
+            crossings,
+            #[inline(always)]
+            |[i, j], about, quadrant| {
+                let apex = forms.of_point(about.point);
+                cells[j * across + i] = moved(fan_moments(about, quadrant, &in_uv, apex), apex);
+            },
+        );
     }
 
     /// Scales doubled integrals to weights, and drops what is only rounding.
@@ -122,21 +113,29 @@ impl<V> Profiled<'_, V> {
             }
             for term in 0..TERMS {
                 let own = integrals[1 + term] * factor;
-                kept(counts & own.abs().simd_gt(noise), own).store_slice(&mut terms[term * len + place].0[first..][..V::LEN]);
+                kept(counts & own.abs().simd_gt(noise), own)
+                    .store_slice(&mut terms[term * len + place].0[first..][..V::LEN]);
             }
         }
     }
 }
 
-/// The moments of the triangles between a point and one part of each side, about that point. A part is given as its
-/// fraction of the side, and the x and y of its middle.
+/// The moments of the triangles between a point and the sides' parts in one of its quadrants, about that point. The point,
+/// and each side's right end and extent, are given in u and v too.
 #[inline(always)]
-fn fan_moments<S: Simd, V: Floats<S>>(sides: &[Side<S, V>; 4], crosses: &[V; 4], parts: &[[V; 3]; 4]) -> [V; 6] {
-    let like = crosses[0];
+fn fan_moments<S: Simd, V: Floats<S>>(
+    about: &About<'_, S, V, 4>,
+    [right, below]: [usize; 2],
+    in_uv: &[[[V; 2]; 2]; 4],
+    apex: [V; 2],
+) -> [V; 6] {
+    let like = apex[0];
     let mut sums = [constant(like, -0.0); 6];
-    for number in 0..4 {
-        let ([length, x, y], [run, rise]) = (parts[number], sides[number].extent);
-        let area = length * crosses[number];
+    for (number, &[end, [run, rise]]) in in_uv.iter().enumerate() {
+        let Parts { cross, lengths, middles } = about.sides[number].parts(about.columns[number], about.rows[number]);
+        let (length, back) = (lengths[below][right], -middles[below][right]);
+        let [x, y] = [back.mul_add(run, end[0] - apex[0]), back.mul_add(rise, end[1] - apex[1])];
+        let area = length * cross;
         let [of_x, of_y] = [area * x, area * y];
         let spread = area * (length * length * constant(like, 1.0 / 12.0));
         let [spread_x, spread_y] = [spread * run, spread * rise];
@@ -162,58 +161,104 @@ fn moved<S: Simd, V: Floats<S>>([area, of_x, of_y, of_xx, of_xy, of_yy]: [V; 6],
     [area, moved_x, moved_y, xx, x.mul_add(of_y, y.mul_add(moved_x, of_xy)), yy]
 }
 
-/// Turns moments into the integrals of the cells' own terms. The moments' origin lies at `offset` in the window.
+/// The linear map from the lattice to the u and v of a profile.
+struct Forms<V> {
+    origin: [V; 2],
+    /// The u and v of the origin.
+    offsets: [V; 2],
+    gradients: [[V; 2]; 2],
+}
+
+impl<V> Forms<V> {
+    #[inline(always)]
+    fn of_step<S: Simd>(&self, [x, y]: [V; 2]) -> [V; 2]
+    where
+        V: Floats<S>,
+    {
+        let [u, v] = self.gradients;
+        [u[0].mul_add(x, u[1] * y), v[0].mul_add(x, v[1] * y)]
+    }
+
+    #[inline(always)]
+    fn of_point<S: Simd>(&self, [x, y]: [V; 2]) -> [V; 2]
+    where
+        V: Floats<S>,
+    {
+        let [u, v] = self.of_step([x - self.origin[0], y - self.origin[1]]);
+        [u + self.offsets[0], v + self.offsets[1]]
+    }
+}
+
+/// The u and v of cell (1, 1) of the windows that begin at `first`, which is near their middle.
 #[inline(always)]
-fn cell_terms<S: Simd, V: Floats<S>>(offset: [V; 2], across: usize, cells: &mut [[V; 6]]) {
-    let like = offset[0];
-    let [half, one, four, six] = [constant(like, 0.5), constant(like, 1.0), constant(like, 4.0), constant(like, 6.0)];
-    let whole = constant(like, 2.0 * WHOLE[usize::from(V::Element::PRECISION == Precision::F64)]);
-    let (mut from_centre, mut column) = ([offset[0] - half, offset[1] - half], 0);
+fn cell_forms<S: Simd, V: Floats<S>>(first: [V; 2]) -> Forms<V> {
+    let [zero, two, offset] = [constant(first[0], 0.0), constant(first[0], 2.0), constant(first[0], -3.0)];
+    Forms { origin: first, offsets: [offset; 2], gradients: [[two, zero], [zero, two]] }
+}
+
+/// The u and v of the mapped pixels, which `profile/outline.rs` defines.
+#[inline(always)]
+fn pixel_forms<S: Simd, V: Floats<S>>(&[a, b, c, d]: &[[V; 2]; 4]) -> Forms<V> {
+    let (zero, one) = (constant(a[0], 0.0), constant(a[0], 1.0));
+    let across = [(b[0] - a[0]) + (c[0] - d[0]), (b[1] - a[1]) + (c[1] - d[1])];
+    let down = [(d[0] - a[0]) + (c[0] - b[0]), (d[1] - a[1]) + (c[1] - b[1])];
+    let sign = one.copysign(across[0] * down[1] - across[1] * down[0]);
+    let gradients = [[down[1] * sign, -down[0] * sign], [-across[1] * sign, across[0] * sign]];
+    let mut forms = Forms { origin: a, offsets: [zero; 2], gradients };
+    let [b, c, d] = [forms.of_point(b), forms.of_point(c), forms.of_point(d)];
+    for which in 0..2 {
+        let low = zero.min(b[which]).min(c[which].min(d[which]));
+        let high = zero.max(b[which]).max(c[which].max(d[which]));
+        let scale = one / (high - low);
+        forms.offsets[which] = -(low + high) * scale;
+        forms.gradients[which] = [gradients[which][0] * (scale + scale), gradients[which][1] * (scale + scale)];
+    }
+    forms
+}
+
+/// The integrals of 1 and of the five terms, given the moments of u and v.
+#[inline(always)]
+fn of_terms<S: Simd, V: Floats<S>>([area, u, v, uu, uv, vv]: [V; 6]) -> [V; 6] {
+    let (half, square) = (area * constant(area, 0.5), constant(area, 1.5));
+    [area, u, v, uu.mul_sub(square, half), uv, vv.mul_sub(square, half)]
+}
+
+/// Turns moments into the integrals of the cells' own terms.
+#[inline(always)]
+fn cell_terms<S: Simd, V: Floats<S>>(across: usize, cells: &mut [[V; 6]]) {
+    let two = constant(cells[0][0], 2.0);
+    let whole = constant(two, 2.0 * WHOLE[usize::from(V::Element::PRECISION == Precision::F64)]);
+    let (mut from_centre, mut column) = ([two; 2], 0);
     for cell in cells {
-        let [area, x, y, xx, xy, yy] = moved(*cell, from_centre);
+        let [area, terms @ ..] = of_terms(moved(*cell, from_centre));
         let is_part = area.abs().simd_lt(whole);
-        let terms = [x + x, y + y, xx.mul_sub(six, area * half), xy * four, yy.mul_sub(six, area * half)];
         for (own, term) in cell[1..].iter_mut().zip(terms) {
             *own = kept(is_part, term);
         }
         (from_centre, column) = match column + 1 < across {
-            true => ([from_centre[0] - one, from_centre[1]], column + 1),
-            false => ([offset[0] - half, from_centre[1] - one], 0),
+            true => ([from_centre[0] - two, from_centre[1]], column + 1),
+            false => ([two, from_centre[1] - two], 0),
         };
     }
 }
 
-/// Turns moments into the integrals of the mapped pixels' terms, which `profile/outline.rs` defines.
+/// Turns moments into the integrals of the mapped pixels' terms, shifted to a mean of 0 and damped.
 #[inline(always)]
-fn pixel_terms<S: Simd, V: Floats<S>>(corners: &[[V; 2]; 4], origin: [V; 2], cells: &mut [[V; 6]]) {
-    let like = origin[0];
-    let (zero, one) = (constant(like, 0.0), constant(like, 1.0));
-    let [a, b, c, d] = *corners;
-    let across = [(b[0] - a[0]) + (c[0] - d[0]), (b[1] - a[1]) + (c[1] - d[1])];
-    let down = [(d[0] - a[0]) + (c[0] - b[0]), (d[1] - a[1]) + (c[1] - b[1])];
-    let sign = one.copysign(across[0] * down[1] - across[1] * down[0]);
-    let mut forms = [[down[1] * sign, -down[0] * sign, zero], [-across[1] * sign, across[0] * sign, zero]];
-    for form in &mut forms {
-        let (mut low, mut high) = (constant(like, f64::INFINITY), constant(like, f64::NEG_INFINITY));
-        for corner in corners {
-            let along = form[0].mul_add(corner[0] - origin[0], form[1] * (corner[1] - origin[1]));
-            (low, high) = (low.min(along), high.max(along));
-        }
-        let scale = one / (high - low);
-        *form = [form[0] * (scale + scale), form[1] * (scale + scale), -(low + high) * scale];
-    }
-    let mut totals = [zero; 6];
-    for cell in &mut *cells {
-        *cell = of_terms(*cell, forms);
+fn pixel_terms<S: Simd, V: Floats<S>>(&Forms { gradients: [u, v], .. }: &Forms<V>, cells: &mut [[V; 6]]) {
+    let one = constant(u[0], 1.0);
+    let mut totals = [constant(one, 0.0); 6];
+    for cell in &*cells {
         for (total, own) in totals.iter_mut().zip(*cell) {
             *total += own;
         }
     }
-    let filled = totals[0] * (forms[0][0] * forms[1][1] - forms[0][1] * forms[1][0]);
-    let (damping, per_area) = ((filled.abs() * constant(like, 0.125)).min(one), one / totals[0]);
-    for [area, terms @ ..] in cells {
-        let share = *area * per_area;
-        for (term, total) in terms.iter_mut().zip(&totals[1..]) {
+    let totals = of_terms(totals);
+    let filled = totals[0] * (u[0] * v[1] - u[1] * v[0]);
+    let (damping, per_area) = ((filled.abs() * constant(one, 0.125)).min(one), one / totals[0]);
+    for cell in cells {
+        *cell = of_terms(*cell);
+        let share = cell[0] * per_area;
+        for (term, total) in cell[1..].iter_mut().zip(&totals[1..]) {
             *term = (-share).mul_add(*total, *term) * damping;
         }
     }

@@ -79,7 +79,8 @@ impl<'a, S: Simd> Wide<'a, S> {
         let Self { simd, block, recipe, .. } = *self;
         let (zero, none) = (S::f64s::splat(simd, 0.0), S::mask64s::splat(simd, false));
         let lanes = Lanes::empty(simd);
-        let blank = PixelVector { slot: 0, lanes, doubled: zero, first: [zero; 2], near: none, plain: none, fair: none };
+        let blank =
+            PixelVector { slot: 0, lanes, doubled: zero, first: [zero; 2], near: none, plain: none, fair: none };
         let mut vectors = [blank; VECTORS];
         let vectors = &mut vectors[..OCTET / S::f64s::LEN];
         let slot = block.slot(x, windows.y);
@@ -125,7 +126,8 @@ impl<'a, S: Simd> Wide<'a, S> {
         for (number, cells) in self.uneven.iter().enumerate() {
             fill_uneven(cells, recipe, &mut Tables { simd, places, first_lane: number * S::f64s::LEN, size });
         }
-        let first = [whole_numbers(f64x8::from_slice(simd, &first[0])), whole_numbers(f64x8::from_slice(simd, &first[1]))];
+        let first =
+            [whole_numbers(f64x8::from_slice(simd, &first[0])), whole_numbers(f64x8::from_slice(simd, &first[1]))];
         windows.wide.push(Shape { x, first, size, tables, has_terms }, [1.0; OCTET], extent.size);
         left_over
     }
@@ -181,7 +183,14 @@ impl<'a, S: Simd> Wide<'a, S> {
     }
 
     #[inline(always)]
-    fn fill(&mut self, number: usize, vector: &PixelVector<S>, is_small: bool, has_terms: bool, tables: &mut Tables<'_, S>) {
+    fn fill(
+        &mut self,
+        number: usize,
+        vector: &PixelVector<S>,
+        is_small: bool,
+        has_terms: bool,
+        tables: &mut Tables<'_, S>,
+    ) {
         let Self { simd, block, recipe, .. } = *self;
         let &PixelVector { slot, lanes: Lanes { low, high }, doubled, first, .. } = vector;
         let zero = S::f64s::splat(simd, 0.0);
@@ -245,7 +254,9 @@ impl<'a, S: Simd> Wide<'a, S> {
 /// Turns areas into fractions of their cells, in the table of fills if there is one.
 #[inline(always)]
 fn fill_uneven<S: Simd>(cells: &Uneven<S>, recipe: Recipe, tables: &mut Tables<'_, S>) {
-    let Some(table) = [Some(recipe.weight), recipe.cover].iter().position(|own| *own == Some(Measure::Fill)) else { return };
+    let Some(table) = [Some(recipe.weight), recipe.cover].iter().position(|own| *own == Some(Measure::Fill)) else {
+        return;
+    };
     let [across, down] = tables.size;
     for j in 0..down {
         for i in 0..across {

@@ -186,7 +186,11 @@ impl<W: Real> Batch<W> {
         if cut != 0 {
             first = [columns.max(-(across as i32)).min(width), rows.max(-(down as i32)).min(height)];
             let places = &mut self.places[self.used..][..tables * across * down];
-            apart(columns.simd, #[inline(always)] || clear_outside(places, first, [across, down], [width, height]));
+            apart(
+                columns.simd,
+                #[inline(always)]
+                || clear_outside(places, first, [across, down], [width, height]),
+            );
         }
         let (first, size) = ([first[0].to_array(), first[1].to_array()], [across as u8, down as u8]);
         self.octets.push(Octet { first, areas, x, size, start: self.used as u32, cut, has_terms });
@@ -195,7 +199,12 @@ impl<W: Real> Batch<W> {
 }
 
 #[inline(always)]
-fn clear_outside<S: Simd, W: Real>(tables: &mut [Place<W>], first: [i32x8<S>; 2], [across, down]: [usize; 2], [width, height]: [i32; 2]) {
+fn clear_outside<S: Simd, W: Real>(
+    tables: &mut [Place<W>],
+    first: [i32x8<S>; 2],
+    [across, down]: [usize; 2],
+    [width, height]: [i32; 2],
+) {
     let mut places = tables.iter_mut();
     while places.len() > 0 {
         for j in 0..down {

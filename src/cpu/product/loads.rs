@@ -166,7 +166,11 @@ unsafe fn quad_at<V>(values: &[V], corner: u32, step: usize) -> &[V] {
 #[inline(always)]
 fn interleave_halves<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> (f32x8<S>, f32x8<S>) {
     let even = mask32x8::from_bitmask(a.simd, 0x55);
-    let low = u8x32::from_fn(a.simd, #[inline(always)] |byte| (byte % 16 / 8 * 4 + byte % 4) as u8);
+    let low = u8x32::from_fn(
+        a.simd,
+        #[inline(always)]
+        |byte| (byte % 16 / 8 * 4 + byte % 4) as u8,
+    );
     (
         even.select(a.swizzle_dyn_within_blocks(low), b.swizzle_dyn_within_blocks(low)),
         even.select(a.swizzle_dyn_within_blocks(low + 8), b.swizzle_dyn_within_blocks(low + 8)),

@@ -1,12 +1,14 @@
 //! The product of rows of windows with a plane. For a stored matrix, the result has the same bits at every SIMD level.
 
 pub(super) mod loads;
+mod profiled;
 mod rows;
 mod running;
 mod statistics;
 
 use fearless_simd::{Level, f64x8, mask64x8, prelude::*};
 
+pub use self::profiled::PackedPatch;
 use self::rows::GroupSink;
 pub use self::rows::Rows;
 use self::running::{Mean, RunningValue, Sum};

@@ -213,10 +213,14 @@ impl Reaches {
             return Self([0; 3]);
         }
         let may_use = |taps: &Taps, reach: usize| !taps[reach - 1][0][REACH].is_nan();
-        let in_row = |reach: &usize| may_use(across, *reach) && is_valid(REACH - reach, REACH) && is_valid(REACH + reach, REACH);
-        let in_column = |reach: &usize| may_use(down, *reach) && is_valid(REACH, REACH - reach) && is_valid(REACH, REACH + reach);
+        let in_row =
+            |reach: &usize| may_use(across, *reach) && is_valid(REACH - reach, REACH) && is_valid(REACH + reach, REACH);
+        let in_column =
+            |reach: &usize| may_use(down, *reach) && is_valid(REACH, REACH - reach) && is_valid(REACH, REACH + reach);
         let in_square = |&reach: &usize| {
-            may_use(across, reach) && may_use(down, reach) && places(reach).all(|y| places(reach).all(|x| is_valid(x, y)))
+            may_use(across, reach)
+                && may_use(down, reach)
+                && places(reach).all(|y| places(reach).all(|x| is_valid(x, y)))
         };
         let counts = [
             (1..=REACH).take_while(in_row).count(),
@@ -265,7 +269,10 @@ fn places(reach: usize) -> std::ops::Range<usize> {
 
 /// The factor that keeps a profile from dipping below 0. A pixel that is not above 0 becomes flat.
 #[inline(always)]
-pub fn damping_to_stay_positive<S: Simd, V: SimdFloat<S, Element: Real>>(value: V, [u, v, uu, uv, vv]: [V; TERMS]) -> V {
+pub fn damping_to_stay_positive<S: Simd, V: SimdFloat<S, Element: Real>>(
+    value: V,
+    [u, v, uu, uv, vv]: [V; TERMS],
+) -> V {
     let [half, three, six] = [0.5, 3.0, 6.0].map(V::Element::from_f64);
     let mut depth = uv.abs();
     for (slope, curvature) in [(u, uu), (v, vv)] {

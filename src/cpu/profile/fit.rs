@@ -101,16 +101,11 @@ impl<'a> Fit<'a> {
     #[inline(always)]
     pub fn over(&mut self, overlap: &Overlap) -> (Fitted, f64) {
         let [x, y] = overlap.source.map(|coordinate| coordinate as usize);
-        let pixel = *self.pixel(x, y);
+        let pixel = self.square_at(x, y).pixels[y % SIDE][x % SIDE];
         let [u, v, uu, uv, vv]: Terms = std::array::from_fn(|term| pixel.coefficients[term] * overlap.means[term]);
         let mean = if pixel.pixel_weight > 0.0 { pixel.value } else { f64::NAN } + ((u + uu) + (v + uv) + vv);
         // A positive profile may touch 0, and rounding must not take its mean below that.
         (pixel, if self.is_positive && mean < 0.0 && pixel.value >= 0.0 { 0.0 } else { mean })
-    }
-
-    #[inline(always)]
-    pub fn pixel(&mut self, x: usize, y: usize) -> &Fitted {
-        &self.square_at(x, y).pixels[y % SIDE][x % SIDE]
     }
 
     /// Writes the coefficients of the pixels from (x, y) on into one slice for each term.
@@ -243,7 +238,12 @@ impl<'a> Fit<'a> {
 
 /// The coefficients of eight pixels of the middle row of `around`, from the square's column `first` on.
 #[inline(always)]
-fn fit_run<S: Simd>(simd: S, taps: (&impl RowTaps<S, f64x8<S>>, &Taps), around: &[[f64; WIDER]], first: usize) -> [f64x8<S>; TERMS] {
+fn fit_run<S: Simd>(
+    simd: S,
+    taps: (&impl RowTaps<S, f64x8<S>>, &Taps),
+    around: &[[f64; WIDER]],
+    first: usize,
+) -> [f64x8<S>; TERMS] {
     coefficients(
         simd,
         taps,

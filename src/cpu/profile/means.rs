@@ -177,7 +177,7 @@ fn integrate<S: Simd>(simd: S, numbers: &[[f64; WAITING]; NUMBERS], count: usize
         let at = |number: usize| S::f64s::from_slice(simd, &numbers[number][first..first + lanes]);
         let corners = [[at(0), at(1)], [at(2), at(3)], [at(4), at(5)], [at(6), at(7)]];
         let forms = [[at(10), at(11), at(12)], [at(13), at(14), at(15)]];
-        let found: Moments<S> = moments::of_terms(moments::in_box(simd, corners, [at(8), at(9)]), forms);
+        let found: Moments<S> = moments::of_terms::<S>(moments::in_box(simd, corners, [at(8), at(9)]), forms);
         for (integrals, found) in integrals.iter_mut().zip(found) {
             (-found * at(16)).store_slice(&mut integrals[first..first + lanes]);
         }
@@ -210,7 +210,7 @@ fn average_affine<S: Simd>(simd: S, to_source: [[f64; 3]; 2], overlaps: &mut [Ov
                 corners.iter_mut().zip(steps).for_each(|(own, step)| own[axis] = (corner - low) + step[axis]);
             }
             let forms = [[two, zero, starts[0]], [zero, two, starts[1]]];
-            let [area, terms @ ..] = moments::of_terms(moments::in_box(simd, corners, sides), forms);
+            let [area, terms @ ..] = moments::of_terms::<S>(moments::in_box(simd, corners, sides), forms);
             let per_area = one / area;
             for (means, term) in means.iter_mut().zip(terms) {
                 let mean = term * per_area;

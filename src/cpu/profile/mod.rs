@@ -19,7 +19,6 @@ pub(crate) use self::filters::{Filters, REACH};
 pub(crate) use self::fit::Fit;
 pub(crate) use self::means::Averager;
 pub(crate) use self::means::LARGEST_MEAN;
-pub(super) use self::moments::of_terms;
 pub(super) use self::outline::SLENDER;
 pub(super) use self::patch::Levels;
 use super::overlaps::{OCTET, RowWindows, flat_tables};
@@ -52,7 +51,13 @@ impl Overlap {
     }
 
     /// Appends the overlaps of the windows that have a profile's terms, between these pixels of the source and the target.
-    pub fn list_windows(windows: &RowWindows, recipe: Recipe, is_backward: bool, [sources, targets]: [Rect; 2], list: &mut Vec<Self>) {
+    pub fn list_windows(
+        windows: &RowWindows,
+        recipe: Recipe,
+        is_backward: bool,
+        [sources, targets]: [Rect; 2],
+        list: &mut Vec<Self>,
+    ) {
         let [left, top] = windows.extent().origin;
         for octet in windows.wide.octets().iter().filter(|octet| octet.has_terms) {
             let ([across, down], first, tables) = (octet.size(), octet.first(), windows.wide.tables(octet, 0));
@@ -62,10 +67,13 @@ impl Overlap {
                     let weight = of(0);
                     if weight > 0.0 {
                         let pixel = [(octet.x + lane) as u32, windows.y as u32];
-                        let cell = [left + (first[0][lane] + i as i32) as isize, top + (first[1][lane] + j as i32) as isize];
+                        let cell =
+                            [left + (first[0][lane] + i as i32) as isize, top + (first[1][lane] + j as i32) as isize];
                         let cell = cell.map(|index| index as u32);
                         let (source, target) = if is_backward { (cell, pixel) } else { (pixel, cell) };
-                        let holds = |rect: Rect, [x, y]: [u32; 2]| rect.columns().contains(&(x as usize)) && rect.rows().contains(&(y as usize));
+                        let holds = |rect: Rect, [x, y]: [u32; 2]| {
+                            rect.columns().contains(&(x as usize)) && rect.rows().contains(&(y as usize))
+                        };
                         if !(holds(sources, source) && holds(targets, target)) {
                             continue;
                         }

@@ -5,8 +5,6 @@
 
 use fearless_simd::prelude::*;
 
-use crate::Real;
-
 /// Stands in for a side's run or rise of zero. It vanishes beside any real length.
 const NUDGE: f64 = f64::from_bits((1023 - 300) << 52);
 
@@ -71,20 +69,17 @@ pub fn in_box<S: Simd>(simd: S, corners: [Points<S>; 4], [width, height]: Points
 
 /// The integrals of 1 and of the five terms, where u and v are each a x + b y + c.
 #[inline(always)]
-pub fn of_terms<S: Simd, V: SimdFloat<S, Element: Real>>([area, x, y, xx, xy, yy]: [V; 6], [u, v]: [[V; 3]; 2]) -> [V; 6] {
-    #[inline(always)]
-    fn times<S: Simd, V: SimdFloat<S>>([a, b, c]: [V; 3], [x, y, one]: [V; 3]) -> V {
-        a.mul_add(x, b.mul_add(y, c * one))
-    }
+pub fn of_terms<S: Simd>([area, x, y, xx, xy, yy]: Moments<S>, [u, v]: [[S::f64s; 3]; 2]) -> Moments<S> {
+    let times = |[a, b, c]: [S::f64s; 3], [x, y, one]: [S::f64s; 3]| a.mul_add(x, b.mul_add(y, c * one));
     let with_u = [times(u, [xx, xy, x]), times(u, [xy, yy, y]), times(u, [x, y, area])];
     let with_v = [times(v, [xx, xy, x]), times(v, [xy, yy, y]), times(v, [x, y, area])];
-    let (half, square) = (area * V::Element::from_f64(-0.5), V::Element::from_f64(1.5));
+    let half = area * -0.5;
     [
         area,
         with_u[2],
         with_v[2],
-        times(u, with_u).mul_add(square, half),
+        times(u, with_u).mul_add(1.5, half),
         times(v, with_u),
-        times(v, with_v).mul_add(square, half),
+        times(v, with_v).mul_add(1.5, half),
     ]
 }

@@ -30,14 +30,16 @@ impl<P: Real> Levels<P> {
     /// Reads all that the `columns` of each row of `extent` are fitted to.
     pub fn read(&mut self, plane: &Plane<'_>, extent: Extent, columns: &dyn Fn(isize) -> Range<isize>) -> Result<()> {
         self.extent = extent;
-        let (Extent { origin: [left, top], size }, stride, whole, reach) = (extent, self.stride(), plane.size(), REACH as isize);
+        let (Extent { origin: [left, top], size }, stride, whole, reach) =
+            (extent, self.stride(), plane.size(), REACH as isize);
         let len = stride * (size.height + 2 * REACH);
         if self.values.len() < len {
             self.values = memory::zeroed(len * 5 / 4, "the profiles")?;
         }
         let spans: Vec<_> = (top..).take(size.height).map(columns).collect();
         for (row, values) in self.values[..len].chunks_exact_mut(stride).enumerate() {
-            let users = spans[row.saturating_sub(2 * REACH)..size.height.min(row + 1)].iter().filter(|span| !span.is_empty());
+            let users =
+                spans[row.saturating_sub(2 * REACH)..size.height.min(row + 1)].iter().filter(|span| !span.is_empty());
             let Some(span) = users.cloned().reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)) else { continue };
             let (y, all) = (top + row as isize - reach, span.start - reach..span.end + reach);
             let end = if (0..whole.height as isize).contains(&y) { whole.width as isize } else { 0 };
@@ -53,10 +55,23 @@ impl<P: Real> Levels<P> {
         Ok(())
     }
 
+    /// The values from that of pixel (x, y) on.
+    pub fn row_from(&self, [x, y]: [isize; 2]) -> &[P] {
+        let [column, row] = [x - self.extent.origin[0], y - self.extent.origin[1]].map(|own| own as usize + REACH);
+        &self.values[row * self.stride() + column..]
+    }
+
     /// Writes the coefficients of the pixels from (x, y) on. Each slice has room for a whole number of runs.
-    pub fn fit(&self, level: Level, (filters, is_positive): (&Filters, bool), [x, y]: [isize; 2], terms: &mut [&mut [P]; TERMS]) {
+    pub fn fit(
+        &self,
+        level: Level,
+        (filters, is_positive): (&Filters, bool),
+        [x, y]: [isize; 2],
+        terms: &mut [&mut [P]; TERMS],
+    ) {
         let stride = self.stride();
-        let values = &self.values[(y - self.extent.origin[1]) as usize * stride + (x - self.extent.origin[0]) as usize..];
+        let values =
+            &self.values[(y - self.extent.origin[1]) as usize * stride + (x - self.extent.origin[0]) as usize..];
         match P::PRECISION {
             Precision::F32 => {
                 let (values, terms) = (cast_slice(values), terms.each_mut().map(|term| cast_slice_mut(term)));
@@ -80,7 +95,8 @@ fn fit_row<S: Simd, V: SimdFloat<S, Element: Real>>(
 ) {
     let len = terms[0].len();
     for first in (0..len).step_by(RUN) {
-        let mut around = [values[first..].first_chunk::<{ RUN + 2 * REACH }>().expect("the values have a margin"); 2 * REACH + 1];
+        let mut around =
+            [values[first..].first_chunk::<{ RUN + 2 * REACH }>().expect("the values have a margin"); 2 * REACH + 1];
         for (row, own) in around.iter_mut().enumerate() {
             *own = values[row * stride + first..].first_chunk().expect("the values have a margin");
         }

@@ -22,7 +22,8 @@ impl Fit<'_> {
             Rect::new(x as usize..x as usize + 2 * REACH + 1, y as usize..y as usize + 2 * REACH + 1)
         };
         let bounds = overlaps.iter().map(around).fold(Rect::default(), Rect::union);
-        let heaviest = overlaps.iter().map(|overlap| overlap.weight * self.over(overlap).0.pixel_weight).fold(0.0, f64::max);
+        let heaviest =
+            overlaps.iter().map(|overlap| overlap.weight * self.over(overlap).0.pixel_weight).fold(0.0, f64::max);
         let mut sum = 0.0;
         // The second visit takes each whole weight out, so a pixel that several profiles draw on counts once.
         let squares = if bounds.pixels() > SPARSEST * overlaps.len() * (2 * REACH + 1).pow(2) {
@@ -51,7 +52,12 @@ impl Fit<'_> {
     /// the contribution, and the pixel's variance. Returns the sum of the squares of the overlaps' own weights. All
     /// weights are relative to the `heaviest` overlap's.
     #[inline(always)]
-    fn for_each_weight(&mut self, overlaps: &[Overlap], heaviest: f64, mut take: impl FnMut(usize, usize, f64, f64)) -> f64 {
+    fn for_each_weight(
+        &mut self,
+        overlaps: &[Overlap],
+        heaviest: f64,
+        mut take: impl FnMut(usize, usize, f64, f64),
+    ) -> f64 {
         let (filters, mut squares) = (self.filters, 0.0);
         for overlap in overlaps {
             let [x, y] = overlap.source.map(|coordinate| coordinate as usize);
@@ -65,9 +71,14 @@ impl Fit<'_> {
             let scale = weight * filters.scale(0, x) * filters.scale(1, y);
             let (reaches, factors) = (errors.reaches[top][left], overlap.means.map(|mean| mean * scale));
             if filters.is_even() {
-                reaches.for_each_weight(taps, factors, #[inline(always)] |column, row, weight| {
-                    take(x + column, y + row, weight, errors.variances[top + row][left + column]);
-                });
+                reaches.for_each_weight(
+                    taps,
+                    factors,
+                    #[inline(always)]
+                    |column, row, weight| {
+                        take(x + column, y + row, weight, errors.variances[top + row][left + column]);
+                    },
+                );
                 continue;
             }
             reaches.for_each_weight(taps, factors, |column, row, weight| {

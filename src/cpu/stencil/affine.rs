@@ -125,10 +125,18 @@ impl Affine {
     }
 
     /// Adds the windows of these columns to those of a row. See [`Parallelogram::measure`].
-    pub fn measure(&self, level: Level, columns: Range<usize>, wanted: (Recipe, Precision, bool), scratch: &mut Scratch) {
+    pub fn measure(
+        &self,
+        level: Level,
+        columns: Range<usize>,
+        wanted: (Recipe, Precision, bool),
+        scratch: &mut Scratch,
+    ) {
         let windows = &scratch.windows;
         let along = |forms: [Linear; 2], origin: [isize; 2]| {
-            [0, 1].map(|axis| [at(forms[axis], columns.start as f64, windows.y as f64) - origin[axis] as f64, forms[axis][0]])
+            [0, 1].map(|axis| {
+                [at(forms[axis], columns.start as f64, windows.y as f64) - origin[axis] as f64, forms[axis][0]]
+            })
         };
         let (coarse, fine) = (along(self.coarse, windows.extent().origin), along(self.fine, [0; 2]));
         self.pixel.measure(level, &BoxRow { columns, coarse, fine }, wanted, scratch);

@@ -173,7 +173,14 @@ impl Stencil {
     }
 
     /// Lays an affine stencil's windows out as those of a matrix.
-    fn affine_row<'a>(&self, rule: &Affine, tile: Rect, y: usize, stride: usize, scratch: &'a mut RowScratch) -> Row<'a> {
+    fn affine_row<'a>(
+        &self,
+        rule: &Affine,
+        tile: Rect,
+        y: usize,
+        stride: usize,
+        scratch: &'a mut RowScratch,
+    ) -> Row<'a> {
         let RowScratch { measuring, groups, corners, weights } = scratch;
         let recipe = Recipe::for_cells(true, self.weighting, false);
         measuring.windows.begin(y, rule.extent(tile));
@@ -186,11 +193,14 @@ impl Stencil {
         corners.resize(groups.len(), [0; GROUP]);
         weights.resize(groups.len() * group.places(), [0.0; GROUP]);
         for (number, octet) in windows.wide.octets().iter().enumerate() {
-            let (group, lanes, [columns, rows]) = (groups[number / 2], number % 2 * OCTET..(number % 2 + 1) * OCTET, octet.first());
+            let (group, lanes, [columns, rows]) =
+                (groups[number / 2], number % 2 * OCTET..(number % 2 + 1) * OCTET, octet.first());
             for (lane, corner) in corners[number / 2][lanes.clone()].iter_mut().enumerate() {
                 *corner = (rows[lane] * stride as i32 + columns[lane]) as u32;
             }
-            for (into, place) in weights[group.start as usize..][..group.places()].iter_mut().zip(windows.wide.tables(octet, 0)) {
+            for (into, place) in
+                weights[group.start as usize..][..group.places()].iter_mut().zip(windows.wide.tables(octet, 0))
+            {
                 into[lanes.clone()].copy_from_slice(&place.0);
             }
         }

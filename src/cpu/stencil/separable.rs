@@ -186,7 +186,8 @@ impl Rebinning {
     /// The weight of each source pixel, if the target's pixels take them in pairs, in order, by sum or by mean.
     fn halving(&self) -> Option<f32> {
         let weight = *self.weights.first().filter(|weight| [0.5, 1.0].contains(*weight))?;
-        let is_pair = |target: usize| self.firsts[target] == self.firsts[0] + 2 * target && self.of(target) == [weight; 2];
+        let is_pair =
+            |target: usize| self.firsts[target] == self.firsts[0] + 2 * target && self.of(target) == [weight; 2];
         (0..self.firsts.len()).all(is_pair).then_some(weight as f32)
     }
 

@@ -33,7 +33,9 @@ impl MappedCorners {
     pub fn of_grid(geometry: &Geometry<'_>, level: Level, progress: &Progress) -> Result<Option<Self>> {
         let pixels = Rect::whole(geometry.mapped().size());
         let mut corners = Self::default();
-        let Some((pattern, points)) = corners.make_room(geometry, Pattern::of(geometry), pixels, GRID_POINTS)? else { return Ok(None) };
+        let Some((pattern, points)) = corners.make_room(geometry, Pattern::of(geometry), pixels, GRID_POINTS)? else {
+            return Ok(None);
+        };
         let width = pattern.size(pixels).width;
         let rows = (POINTS_PER_CALL / width).max(1);
         let parts = corners.x[..points].chunks_mut(rows * width).zip(corners.y[..points].chunks_mut(rows * width));
@@ -47,7 +49,13 @@ impl MappedCorners {
     }
 
     /// Maps the points of a strip in place of the kept ones, if the transform is a function and they fit the limit.
-    pub fn map_strip(&mut self, geometry: &Geometry<'_>, pattern: Option<Pattern>, strip: Rect, level: Level) -> Result<()> {
+    pub fn map_strip(
+        &mut self,
+        geometry: &Geometry<'_>,
+        pattern: Option<Pattern>,
+        strip: Rect,
+        level: Level,
+    ) -> Result<()> {
         if let Some((pattern, points)) = self.make_room(geometry, pattern, strip, STRIP_POINTS)? {
             let (xs, ys) = (&mut self.x[..points], &mut self.y[..points]);
             pattern.place(geometry.mapped(), strip, 0, xs, ys);
@@ -56,7 +64,13 @@ impl MappedCorners {
         Ok(())
     }
 
-    fn make_room(&mut self, geometry: &Geometry<'_>, pattern: Option<Pattern>, pixels: Rect, most: usize) -> Result<Option<(Pattern, usize)>> {
+    fn make_room(
+        &mut self,
+        geometry: &Geometry<'_>,
+        pattern: Option<Pattern>,
+        pixels: Rect,
+        most: usize,
+    ) -> Result<Option<(Pattern, usize)>> {
         self.pixels = Rect::default();
         let Some(pattern) = pattern.filter(|_| geometry.calls_function()) else { return Ok(None) };
         let points = pattern.planes().saturating_mul(pattern.size(pixels).pixels());
@@ -70,7 +84,14 @@ impl MappedCorners {
     }
 
     /// Gives the images of a pattern's points for `pixels`: copied if they are among those kept, and else mapped.
-    pub fn copy_or_map(&self, geometry: &Geometry<'_>, pattern: Pattern, pixels: Rect, level: Level, [xs, ys]: [&mut [f64]; 2]) {
+    pub fn copy_or_map(
+        &self,
+        geometry: &Geometry<'_>,
+        pattern: Pattern,
+        pixels: Rect,
+        level: Level,
+        [xs, ys]: [&mut [f64]; 2],
+    ) {
         if self.pixels.intersection(pixels) != pixels {
             pattern.place(geometry.mapped(), pixels, 0, xs, ys);
             return geometry.map_points(level, xs, ys);

@@ -25,7 +25,13 @@ impl Block {
             (Some(pattern), None) => {
                 let points = self.lay_out(pattern);
                 let (xs, ys) = (&mut self.x[..points], &mut self.y[..points]);
-                geometry.mapped_corners.as_deref().unwrap_or(&self.strip).copy_or_map(geometry, pattern, rect, level, [xs, ys]);
+                geometry.mapped_corners.as_deref().unwrap_or(&self.strip).copy_or_map(
+                    geometry,
+                    pattern,
+                    rect,
+                    level,
+                    [xs, ys],
+                );
             }
             (Some(pattern @ Pattern::Cells(_)), Some(table)) => {
                 self.lay_out(pattern);
@@ -53,7 +59,9 @@ impl Block {
                     }
                     None => self.place_outlines(geometry),
                 }
-                for ([x, y], pieces) in quads.iter().filter(|_| corners.is_some()).flat_map(|own| own.exceptions_in(rect)) {
+                for ([x, y], pieces) in
+                    quads.iter().filter(|_| corners.is_some()).flat_map(|own| own.exceptions_in(rect))
+                {
                     self.place_outline(self.slot(x, y), pieces);
                 }
                 let points = self.points();

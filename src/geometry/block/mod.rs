@@ -116,7 +116,9 @@ impl Block {
 
     /// Says that the next runs are from this strip, so that a function can be called once for them all.
     pub fn expect(&mut self, geometry: &Geometry<'_>, strip: Rect, level: Level) -> Result<()> {
-        if geometry.has_plain_cells() && geometry.refinement.is_some_and(|tolerance| !geometry.is_straight(strip, tolerance)) {
+        if geometry.has_plain_cells()
+            && geometry.refinement.is_some_and(|tolerance| !geometry.is_straight(strip, tolerance))
+        {
             self.strip_middles.map_strip(geometry, Some(Pattern::Middles), strip, level)?;
         }
         match geometry.mapped_corners {
@@ -148,7 +150,13 @@ impl Block {
         _ = self.load_within(geometry, rect, level, false);
     }
 
-    fn load_within(&mut self, geometry: &Geometry<'_>, rect: Rect, level: Level, has_limits: bool) -> Result<(), Unrefined> {
+    fn load_within(
+        &mut self,
+        geometry: &Geometry<'_>,
+        rect: Rect,
+        level: Level,
+        has_limits: bool,
+    ) -> Result<(), Unrefined> {
         self.rect = rect;
         self.map(geometry, level);
         let points = self.points();
@@ -183,7 +191,8 @@ impl Block {
 
     #[inline]
     pub fn has_redrawn_pixels_in(&self, pixels: Rect) -> bool {
-        !self.redrawn.is_empty() && pixels.rows().any(|y| self.redrawn_lanes(self.slot(pixels.left, y), pixels.width()) != 0)
+        !self.redrawn.is_empty()
+            && pixels.rows().any(|y| self.redrawn_lanes(self.slot(pixels.left, y), pixels.width()) != 0)
     }
 
     /// A bit for each redrawn pixel among the `count` from `slot` on.
@@ -280,6 +289,7 @@ fn finite_bounds<S: Simd>(simd: S, xs: &[f64], ys: &[f64]) -> (Bounds, usize) {
             high[axis] = is_finite.select(high[axis].max(point[axis]), high[axis]);
         }
     }
-    let bounds = Bounds { low: [low[0].reduce_min(), low[1].reduce_min()], high: [high[0].reduce_max(), high[1].reduce_max()] };
+    let bounds =
+        Bounds { low: [low[0].reduce_min(), low[1].reduce_min()], high: [high[0].reduce_max(), high[1].reduce_max()] };
     (bounds, xs.len() / S::f64s::LEN * S::f64s::LEN)
 }

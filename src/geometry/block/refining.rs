@@ -32,7 +32,11 @@ impl Block {
                 }
             }
         }
-        for (refining, left) in geometry.refining.iter().flat_map(|own| std::iter::repeat(own).zip(self.rect.columns().step_by(BLOCK_WIDTH))) {
+        for (refining, left) in geometry
+            .refining
+            .iter()
+            .flat_map(|own| std::iter::repeat(own).zip(self.rect.columns().step_by(BLOCK_WIDTH)))
+        {
             let block = Rect::new(left..self.rect.right.min(left + BLOCK_WIDTH), self.rect.rows());
             if block.rows().all(|y| bends[self.slot(left, y)..][..block.width()].iter().all(|bend| *bend == 0)) {
                 refining.note_straight(block, geometry.mapped().size());
@@ -76,12 +80,19 @@ impl Block {
             quads.clear();
             geometry.outline(x, y, &mut quads);
             // Where pixels share their corners, each row has a slot to spare. It gets a point that the transform may take.
-            let slots = self.slot(x, y)..xs.len().min(self.slot(x, y) + 1 + usize::from(self.shares_corners() && x + 1 == self.rect.right && y + 1 < self.rect.bottom));
+            let slots = self.slot(x, y)
+                ..xs.len().min(
+                    self.slot(x, y)
+                        + 1
+                        + usize::from(self.shares_corners() && x + 1 == self.rect.right && y + 1 < self.rect.bottom),
+                );
             for (piece, middles) in middles.iter().enumerate() {
                 // A pixel with fewer pieces than its neighbours has been padded with points.
                 let quad = quads.get(piece).copied().unwrap_or([quads[0][0]; 4]);
                 for ([start, end], first) in SIDES.into_iter().zip(middles) {
-                    slots.clone().for_each(|slot| [xs[first + slot], ys[first + slot]] = midpoint(quad[start], quad[end]));
+                    slots
+                        .clone()
+                        .for_each(|slot| [xs[first + slot], ys[first + slot]] = midpoint(quad[start], quad[end]));
                 }
             }
         }

@@ -95,7 +95,8 @@ impl Splitting {
             let settled: f64 = self.finished.iter().map(|triangle| triangle.portion).sum();
             self.is_noisy |= open.len() >= 32 * FEW && 3.0 * area > settled && mean > UNIMPROVED * early;
             let quartile = *misses.select_nth_unstable_by(open.len() * 3 / 4, f64::total_cmp).1;
-            self.settles_for = if self.is_noisy || quartile > WILD { f64::INFINITY } else { quartile.max(self.settles_for) };
+            self.settles_for =
+                if self.is_noisy || quartile > WILD { f64::INFINITY } else { quartile.max(self.settles_for) };
         }
     }
 }
@@ -136,7 +137,9 @@ impl Refiner<'_> {
             Err(Unrefined::Cancelled)
         } else if self.has_limits && pixels.iter().filter(|pixel| pixel.is_noisy).count() >= MOST_NOISY {
             Err(Unrefined::Noisy)
-        } else if self.has_limits && pixels.iter().map(|pixel| pixel.finished.len()).sum::<usize>() > MAX_REFINED_TRIANGLES {
+        } else if self.has_limits
+            && pixels.iter().map(|pixel| pixel.finished.len()).sum::<usize>() > MAX_REFINED_TRIANGLES
+        {
             Err(Unrefined::TooLarge)
         } else {
             Ok(())

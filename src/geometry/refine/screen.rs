@@ -21,7 +21,11 @@ impl Refining {
         let blocks_across = mapped.width.div_ceil(BLOCK_WIDTH);
         let blocks = blocks_across * mapped.height.div_ceil(BLOCK_HEIGHT);
         let flags = crate::memory::zeroed::<bool>(blocks, "the index of the mesh")?;
-        Ok(Self { progress: progress.clone(), blocks_across, are_straight: flags.into_iter().map(AtomicBool::new).collect() })
+        Ok(Self {
+            progress: progress.clone(),
+            blocks_across,
+            are_straight: flags.into_iter().map(AtomicBool::new).collect(),
+        })
     }
 
     fn flag(&self, x: usize, y: usize) -> &AtomicBool {

@@ -84,7 +84,7 @@ impl<'a> Describer<'a> {
         let has_maps =
             is_simple && snaps_alike && geometry.has_local_maps() && geometry.shapes.is_some() == drop.is_some();
         let mut cells = geometry.clone();
-        cells.shapes = None;
+        (cells.shapes, cells.refining) = (None, None);
         Self { geometry, cells, drop, table, has_maps, level }
     }
 
