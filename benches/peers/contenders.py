@@ -48,7 +48,12 @@ def pyfai_stack(workload: Workload, matrix: Any, stack: Array, out: Array) -> No
         place[...] = pyfai_apply(workload, matrix, plane)
 
 
-def bilinear_remap(workload: Workload, image: Array) -> Callable[[], Array]:
+def remap(positions: Array, image: Array, interpolation: int = cv2.INTER_LINEAR) -> Callable[[], Array]:
+    across, down = (np.ascontiguousarray(positions[..., axis], np.float32) for axis in (0, 1))
+    return lambda: cv2.remap(image, across, down, interpolation)
+
+
+def inverse_centres(workload: Workload) -> Array:
     """OpenCV needs the inverse map, which is found here by iteration."""
     side = workload.side_out
     wanted = np.stack(np.meshgrid(*[(np.arange(side) + 0.5) / side] * 2), axis=-1)
@@ -56,5 +61,4 @@ def bilinear_remap(workload: Workload, image: Array) -> Callable[[], Array]:
     found = np.full_like(wanted, 0.5)
     for _ in range(12):
         found += (wanted - np.stack(workload.unit_map(found[..., 0], found[..., 1]), axis=-1)) @ step
-    across, down = (np.ascontiguousarray(found[..., k] * workload.side_in - 0.5, np.float32) for k in (0, 1))
-    return lambda: cv2.remap(image, across, down, cv2.INTER_LINEAR)
+    return found * workload.side_in - 0.5

@@ -71,7 +71,7 @@ def lens(found: Findings) -> None:
     copied = stack.copy()
     rivals |= {
         "one thread": _on_one_thread(rivals["once"]),
-        "remap": contenders.bilinear_remap(LENS, image),
+        "remap": contenders.remap(contenders.inverse_centres(LENS), image),
         "stack": partial(warp.apply, stack, out=copied),
         "pyFAI stack": partial(contenders.pyfai_stack, LENS, matrix, stack, copied),
         "first": lambda: rivals["build"]().apply(image),
@@ -127,17 +127,26 @@ def sky(found: Findings, command: str) -> None:
         fits.writeto(before, image, source)
         target.totextfile(header)
         arguments = [command, "warp", before, after, "--to", header, "--weighting", "mean"]
+        montage = str(Path(folder, "montage.fits"))
+        # Montage wants these cards first in a template.
+        template = Path(folder, "template.hdr")
+        template.write_text(f"SIMPLE  = T\nBITPIX  = -64\n{Path(header).read_text()}\nEND\n")
         results: list[Any] = []
         rivals: dict[str, Callable[[], object]] = {
             "command": partial(subprocess.run, arguments, check=True, capture_output=True),
             "python": partial(fluxwarp.reproject_exact, before, target),
             "reproject": lambda: results.append(reproject_exact(before, target)),
+            "Montage": partial(
+                subprocess.run, ["mProjectPP", "-f", before, montage, template], check=True, capture_output=True
+            ),
         }
         ms = race(rivals, FEWEST_ROUNDS)
         coverage = fluxwarp.reproject_exact(before, target)[1]
         found.compare("TAN to TAN", "reproject", results[0][0], fits.getdata(after, memmap=False), coverage)
+        found.compare("TAN to TAN", "Montage", fits.getdata(montage, memmap=False), results[0][0], coverage)
     found.exact += [
         Contest("reproject a FITS file with the command", ms["command"], "reproject", ms["reproject"], True),
+        Contest("the same file", ms["command"], "Montage `mProjectPP`", ms["Montage"], True),
         Contest("reproject a FITS file in Python", ms["python"], "reproject", ms["reproject"]),
     ]
 

@@ -10,7 +10,7 @@ import page
 import sharpness
 import usual
 from findings import Findings
-from workloads import OTHERS
+from workloads import LENS, OTHERS, RIPPLES
 
 ROOT = Path(__file__).parents[2]
 PAGES = ["README.md", "docs/performance.md", "docs/benchmarks.md", "docs/profiles.md"]
@@ -25,9 +25,12 @@ def main() -> None:
     found = Findings()
     usual.drizzling(found)
     usual.detector(found)
+    usual.cake(found)
     contests.sky(found, arguments.command)
     mosaics.clipped(found, arguments.command)
     usual.pictures(found)
+    for workload in LENS, RIPPLES:
+        usual.meshes(workload, found)
     usual.transforms(found)
     sharpness.stars(found)
     contests.lens(found)

@@ -72,10 +72,13 @@ def stars(found: Findings) -> None:
         stored = fluxwarp.Warp.from_mesh(corners, LENS.shape_out, dtype=np.float32, profile=profile)
         runs[f"one shot, {profile}"] = partial(fluxwarp.warp, image, corners, LENS.shape_out, profile=profile)
         runs[f"apply, {profile}"] = partial(stored.apply, image)
+        runs[f"one shot with variance, {profile}"] = partial(
+            fluxwarp.warp_full, image, corners, LENS.shape_out, variance=image, profile=profile
+        )
     ms = race(runs)
     found.options += [
         Contest(f"{job}, `smooth`", ms[f"{job}, smooth"], "flat pixels", ms[f"{job}, flat"])
-        for job in ("one shot", "apply")
+        for job in ("one shot", "one shot with variance", "apply")
     ]
 
 

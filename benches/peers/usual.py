@@ -8,8 +8,10 @@ import cv2
 import fluxwarp
 import numpy as np
 from findings import Contest, Findings
-from timing import race
-from workloads import LENS, LENS_FORMULA, Array, lens_in_pixels, turning
+from pyFAI.ext.splitPixelFullCSR import FullSplitCSR_2d
+from pyFAI.integrator.azimuthal import AzimuthalIntegrator
+from timing import FEWEST_ROUNDS, race
+from workloads import LENS, LENS_FORMULA, Array, Workload, lens_in_pixels, turning
 
 _PIXFRAC = 0.8
 _DUMMY = -1.0
@@ -63,6 +65,37 @@ def detector(found: Findings) -> None:
     found.options.append(Contest(work, ms["variance"], "the plain apply", ms["plain"]))
 
 
+def cake(found: Findings) -> None:
+    """pyFAI's own job: a tilted detector's pixels, split over bins of scattering angle and azimuth."""
+    setup = AzimuthalIntegrator(dist=0.2, poni1=0.09, poni2=0.08, rot1=0.05, rot2=0.03, detector="Pilatus1M")
+    corners = setup.corner_array(unit="2th_deg", scale=False)
+    image, extent = _noise(*corners.shape[:2]), (0, float(corners[..., 0].max()) * (1 + 1e-6), -np.pi, np.pi)
+
+    def ours() -> Array:
+        options: dict[str, Any] = {"dtype": np.float32, "polygons": corners, "extent_out": extent, "wrap": "y"}
+        return fluxwarp.Warp(np.eye(2, 3), image.shape, (360, 1000), **options).apply(image)
+
+    def theirs() -> Any:
+        return FullSplitCSR_2d(corners, bins=(1000, 360), unit="2th_deg", chiDiscAtPi=True).integrate_ng(image)
+
+    work = "cake a Pilatus 1M from its corners: build and apply"
+    found.compare("cake", "pyFAI", theirs().signal, ours(), (ours() > 0).astype(int))
+    ms = race({"ours": ours, "theirs": theirs}, FEWEST_ROUNDS)
+    found.exact.append(Contest(work, ms["ours"], "pyFAI", ms["theirs"]))
+
+
+def meshes(workload: Workload, found: Findings) -> None:
+    """The same corners serve as a forward map, and as a backward one from the other grid."""
+    image, corners = workload.image(), workload.corners()
+    warp = partial(fluxwarp.warp, image, corners, workload.shape_out)
+    for direction, positions in ("forward", contenders.inverse_centres(workload)), ("backward", workload.centres()):
+        for profile, peer, rule in ("flat", "bilinear", cv2.INTER_LINEAR), ("smooth", "Lanczos4", cv2.INTER_LANCZOS4):
+            options: dict[str, Any] = {"backward": direction == "backward", "profile": profile}
+            ms = race({"ours": partial(warp, **options), "theirs": contenders.remap(positions, image, rule)})
+            work = f"{workload.name}, {direction} mesh, `{profile}`"
+            found.inexact.append(Contest(work, ms["ours"], f"OpenCV {peer} `remap`", ms["theirs"]))
+
+
 def pictures(found: Findings) -> None:
     image = _noise(2048, 2048)
 
@@ -104,11 +137,19 @@ def transforms(found: Findings) -> None:
             "NumPy": partial(lens_in_pixels, *np.meshgrid(sides, sides)),
             "callable": partial(warp, lens_in_pixels),
             "formula": partial(warp, LENS_FORMULA),
+            "refine": partial(warp, LENS_FORMULA, refine=0.01),
+            "subdivide": partial(warp, LENS_FORMULA, subdivide=2),
+            "hexagons": partial(warp, corners, hexagons=True),
+            "hemipixel": partial(warp, corners, weighting="hemipixel"),
             "edges": partial(warp, corners, edges_out=(edges, edges)),
         }
     )
     found.options += [
         Contest("a NumPy callable", ms["callable"], "one call of it, and the mesh's warp", ms["NumPy"] + ms["mesh"]),
         Contest("a formula", ms["formula"], "the mesh's warp", ms["mesh"]),
+        Contest("`refine`, where nothing bows", ms["refine"], "the formula's warp", ms["formula"]),
+        Contest("`subdivide` by 2", ms["subdivide"], "the formula's warp", ms["formula"]),
+        Contest("hexagons", ms["hexagons"], "the mesh's warp", ms["mesh"]),
+        Contest("`hemipixel`", ms["hemipixel"], "the mesh's warp", ms["mesh"]),
         Contest("uneven target edges", ms["edges"], "an even grid", ms["mesh"]),
     ]

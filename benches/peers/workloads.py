@@ -60,6 +60,10 @@ def turning(side: int) -> Array:
     return np.asarray(cv2.getRotationMatrix2D(((side - 1) / 2,) * 2, 20, 1))
 
 
+def ripples(x: Array, y: Array) -> tuple[Array, Array]:
+    return x + 0.006 * np.sin(9 * y) + 0.002 * np.sin(7 * x), y + 0.006 * np.sin(8 * x + 1)
+
+
 def cosine(x: Array, y: Array) -> tuple[Array, Array]:
     return (1 - np.cos(np.pi * x)) / 2, (1 - np.cos(np.pi * y)) / 2
 
@@ -70,6 +74,7 @@ _SCALE = f"0.34*(1 + 0.05*({_U}^2 + {_V}^2))"
 LENS_FORMULA = (
     f"w*(0.5 + {_SCALE}*(cos(pi/9)*{_U} - sin(pi/9)*{_V})); h*(0.5 + {_SCALE}*(sin(pi/9)*{_U} + cos(pi/9)*{_V}))"
 )
+RIPPLES = Workload("ripples 1500", 1500, 1500, ripples)
 LARGE_LENS = Workload("lens 4096", 4096, 4096, lens)
 OTHERS = [
     *(Workload(f"paper {n} to {m}", n, m, cosine) for n, m in [(64, 100), (64, 1000), (512, 100), (512, 1000)]),

@@ -1,4 +1,4 @@
-//! The tuned backend: SIMD on every thread of the current pool. Sums are taken in f64 and rounded once.
+//! The tuned backend: SIMD on every thread of the current pool.
 //!
 //! `kernels` turns planes into sums, a tile at a time. The other folders are what those kernels are made of.
 

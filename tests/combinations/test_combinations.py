@@ -184,7 +184,7 @@ def expected_methods(case):
     is_stored = case["route"] == "stored" or (case["route"], case["held"]) == ("command", "channels last")
     if case["profile"] != "flat" and not is_stored:
         # The stencil for profiles needs small windows and, if the map keeps the axes, scales that are round in binary.
-        if not is_even or case["variance"]:
+        if not is_even:
             return ["simd", "scalar"]
         return ["affine", "simd"] if is_upright or case["scale"] == "shrink" else ["affine"]
     if is_upright and case["outline"] in ("cells", "drops"):

@@ -137,8 +137,8 @@ fn one_shot_gives_what_the_matrix_gives() {
                 let expected = Warp::new(&geometry, &options).unwrap().apply(&image).unwrap();
                 let context = format!("{} {weighting}", engine.name);
                 assert_close(&fluxwarp::warp(&image, &geometry, &options).unwrap(), &expected, 1e-14, &context);
-                // In f32 the GPU gathers or scatters, and so rounds its weights in another way than for a matrix.
-                let tolerance = if engine.is_gpu() { 2e-6 } else { 5e-7 };
+                // For an f32 image, all but the reference measure overlaps in f32.
+                let tolerance = if engine.name == "reference" { 5e-7 } else { 2e-6 };
                 assert_close(
                     &fluxwarp::warp(&narrow(&image), &geometry, &options).unwrap(),
                     &expected,

@@ -114,3 +114,29 @@ fn a_needle_to_a_far_corner_takes_its_flux_with_it() {
         }
     }
 }
+
+/// Rectangles whose corners are given within the period, so that a few jump across the seam and most do not.
+#[test]
+fn free_corners_across_a_seam_land_on_both_sides() {
+    let (source, target) = (size(70, 20), size(70, 24));
+    let top = |x: usize, y: usize| y as f64 + 0.25 + (x / 9) as f64;
+    let outline = |pixel: usize| {
+        let (x, y) = (pixel % source.width, pixel / source.width);
+        let [left, right, above, below] = [x as f64, x as f64 + 1.0, top(x, y) % 24.0, (top(x, y) + 1.0) % 24.0];
+        [left, above, right, above, right, below, left, below]
+    };
+    let outlines: Vec<f64> = (0..source.pixels()).flat_map(outline).collect();
+    let (image, mut expected) = (noise(source.pixels(), 1), vec![0.0; target.pixels()]);
+    for (pixel, value) in image.iter().enumerate() {
+        let (x, row) = (pixel % source.width, top(pixel % source.width, pixel / source.width) as usize);
+        expected[row % 24 * target.width + x] += 0.75 * value;
+        expected[(row + 1) % 24 * target.width + x] += 0.25 * value;
+    }
+    let geometry = shift(0.0, 0.0, source, target).wrap(fluxwarp::Wrap::Y).quads(&outlines).unwrap();
+    for engine in backends() {
+        let stored = Warp::new(&geometry, &engine.options).unwrap().apply(&image).unwrap();
+        assert_close(&stored, &expected, engine.tolerance, &engine.name);
+        let once = fluxwarp::warp(&narrow(&image), &geometry, &engine.options).unwrap();
+        assert_close(&once, &expected, 1e-6, &engine.name);
+    }
+}

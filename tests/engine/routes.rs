@@ -39,14 +39,13 @@ fn each_call_takes_its_route() {
     assert_eq!(method(&from_uneven, plain, 1), Method::Separable);
     assert_eq!(method(&turn(), plain.weights(&image).variance(&image), 1), Method::Affine);
     assert_eq!(method(&turn(), with_alpha, 2), Method::Affine);
-    assert_eq!(method(&smooth(turn()), plain.weights(&image), 1), Method::Affine);
+    assert_eq!(method(&smooth(turn()), plain.weights(&image).variance(&image), 1), Method::Affine);
+    assert_eq!(method(&smooth(turn()), with_alpha, 2), Method::Affine);
 
     assert_eq!(method(&wavy(SOURCE, TARGET), plain, 1), Method::Simd);
     assert_eq!(method(&turn().wrap(Wrap::X), plain, 1), Method::Simd);
     assert_eq!(method(&turn(), plain.weights(&extreme), 1), Method::Simd);
     assert_eq!(method(&from_uneven, with_alpha, 2), Method::Simd);
-    assert_eq!(method(&smooth(turn()), plain.variance(&image), 1), Method::Simd);
-    assert_eq!(method(&smooth(turn()), with_alpha, 2), Method::Simd);
 
     assert_eq!(Warp::new(&smooth(resize(SOURCE, TARGET)), &cpu()).unwrap().report().method(), Some(Method::Separable));
 }

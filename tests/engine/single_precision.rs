@@ -1,0 +1,141 @@
+//! What the CPU promises for f32 images, whose overlaps it measures in f32 where it can.
+
+use fluxwarp::{Geometry, Input, Options, Precision, Profile, Shapes, Simd, Size, Transform, Warp, Weighting};
+
+use crate::support::*;
+
+const MAPPED: Size = Size::new(70, 21);
+
+/// A rippled turn at several scales, in both directions, with drops, and as a matrix. The lattice holds all of it.
+fn geometries() -> Vec<(String, Geometry<'static>)> {
+    let mut all = Vec::new();
+    for (scale, angle) in [(0.3, 0.4), (0.68, 0.003), (1.0, 0.78), (1.07, 0.2), (1.9, 2.0)] {
+        let (sin, cos): (f64, f64) = (scale * f64::sin(angle), scale * f64::cos(angle));
+        let (middle, lattice) = (40.0 * scale + 8.0, size((80.0 * scale) as usize + 16, (80.0 * scale) as usize + 16));
+        let matrix = [cos, -sin, middle - 35.0 * cos + 10.0 * sin, sin, cos, middle - 35.0 * sin - 10.0 * cos];
+        let rippled = || {
+            Transform::from_fn(move |x, y| {
+                let (x, y) = (x + 0.6 * (y / 9.0).sin(), y + 0.4 * (x / 11.0).cos());
+                (matrix[0] * x + matrix[1] * y + matrix[2], matrix[3] * x + matrix[4] * y + matrix[5])
+            })
+        };
+        let forward = Geometry::new(rippled(), MAPPED, lattice).unwrap();
+        let kinds = [
+            ("drops", forward.clone().shapes(Shapes::pixfrac(0.8, 0.8).unwrap()).unwrap()),
+            ("forward", forward),
+            ("backward", Geometry::new(rippled().backward(), lattice, MAPPED).unwrap()),
+            ("matrix", affine(matrix, MAPPED, lattice)),
+        ];
+        all.extend(kinds.map(|(kind, geometry)| (format!("{kind} at {scale}"), geometry)));
+    }
+    all
+}
+
+fn levels() -> impl Iterator<Item = Options> {
+    Simd::available().into_iter().map(|simd| cpu().simd(simd))
+}
+
+#[test]
+fn a_bright_star_keeps_its_flux_and_lights_only_what_it_touches() {
+    const STAR: f32 = 1e9;
+    for (name, geometry) in geometries() {
+        let source = geometry.source().size();
+        // No target pixel reaches two of these.
+        let is_star = |pixel: usize| pixel % source.width % 7 == 3 && pixel / source.width % 7 == 3;
+        let image: Vec<f32> = (0..source.pixels()).map(|pixel| if is_star(pixel) { STAR } else { 0.0 }).collect();
+        let mut weights = entries(&Warp::new(&geometry, &reference()).unwrap());
+        weights.retain(|(_, pixel), _| is_star(*pixel));
+        assert!(weights.len() > 6, "{name}");
+        for options in levels() {
+            let mut found = fluxwarp::warp(&image, &geometry, &options).unwrap();
+            let mut errors = vec![0.0; source.pixels()];
+            for (&(target, star), weight) in &weights {
+                let error = f64::from(found[target]) / f64::from(STAR) - weight;
+                assert!(found[target] >= 0.0 && error.abs() < 1e-6, "{name}: a weight is off by {error:e}");
+                errors[star] += error;
+                found[target] = 0.0;
+            }
+            assert_close(&errors, &vec![0.0; errors.len()], 3e-7, &name);
+            assert_close(&found, &vec![0.0; found.len()], 0.0, &name);
+        }
+    }
+}
+
+#[test]
+fn the_sum_is_kept_and_a_level_image_stays_level() {
+    for (name, geometry) in geometries() {
+        let image = narrow(&noise(geometry.source().size().pixels(), 1));
+        let wide: Vec<f64> = image.iter().copied().map(f64::from).collect();
+        let expected = total(&fluxwarp::warp(&wide, &geometry, &reference()).unwrap());
+        for options in levels() {
+            let change = total(&fluxwarp::warp(&image, &geometry, &options).unwrap()) / expected - 1.0;
+            assert!(change.abs() < 1e-7, "{name}: δ is {change:e}");
+            let level = vec![0.7f32; image.len()];
+            let mut means = fluxwarp::warp(&level, &geometry, &options.weighting(Weighting::Mean)).unwrap();
+            means.retain(|mean| !mean.is_nan());
+            assert!(means.len() > 100, "{name}");
+            assert_close(&means, &vec![0.7f32; means.len()], f32::EPSILON.into(), &name);
+        }
+    }
+}
+
+#[test]
+fn profiles_masks_and_stored_weights_agree_with_the_reference() {
+    for (name, geometry) in geometries().into_iter().filter(|(name, _)| !name.starts_with("drops")) {
+        let pixels = geometry.source().size().pixels();
+        let image = narrow(&noise(pixels, 1));
+        let wide: Vec<f64> = image.iter().copied().map(f64::from).collect();
+        let mask: Vec<bool> = noise(pixels, 2).iter().map(|chance| *chance > 1.98).collect();
+        let (input, geometry) = (Input::new(&image).mask(&mask), geometry.profile(Profile::Smooth).unwrap());
+        let expected = fluxwarp::warp(Input::new(&wide).mask(&mask), &geometry, &reference()).unwrap();
+        let tolerance = 2e-6 * expected.iter().copied().fold(0.0, f64::max);
+        for options in levels() {
+            assert_close(&fluxwarp::warp(input, &geometry, &options).unwrap(), &expected, tolerance, &name);
+            for precision in [Precision::F32, Precision::F64] {
+                let warp = Warp::new(&geometry, &options.clone().precision(precision)).unwrap();
+                assert_close(&warp.apply(input).unwrap(), &expected, tolerance, &name);
+            }
+        }
+    }
+}
+
+#[test]
+fn results_are_the_same_to_the_bit_for_any_thread_count() {
+    let (source, target) = (size(700, 150), size(600, 170));
+    let image = narrow(&noise(source.pixels(), 1));
+    let backward = Transform::from_fn(|x, y| (x + (y / 7.0).sin(), 0.9 * y - x / 200.0)).backward();
+    for flat in [wavy(source, target), Geometry::new(backward, source, target).unwrap(), rotate(9.0, source, target)] {
+        for geometry in [flat.clone(), flat.profile(Profile::Smooth).unwrap()] {
+            let on = |threads: usize| {
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+                pool.install(|| fluxwarp::warp(&image, &geometry, &cpu()).unwrap())
+            };
+            assert_close(&on(1), &on(5), 0.0, "1 thread against 5");
+        }
+    }
+}
+
+#[test]
+fn binning_by_two_adds_four_pixels_and_skips_those_that_are_missing() {
+    let (source, target) = (size(86, 12), size(43, 6));
+    for missing in [None, Some(3 * source.width + 17)] {
+        let mut image = narrow(&noise(source.pixels(), 1));
+        missing.into_iter().for_each(|pixel| image[pixel] = f32::NAN);
+        let bins = (0..target.pixels()).map(|bin| {
+            let first = bin / target.width * 2 * source.width + bin % target.width * 2;
+            let values = [0, 1, source.width, source.width + 1].map(|step| f64::from(image[first + step]));
+            values
+                .into_iter()
+                .filter(|value| !value.is_nan())
+                .fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0))
+        });
+        // Two sums below 4 and one below 8 are each rounded by up to half a step of f32.
+        let (sums, means): (Vec<f64>, Vec<f64>) = bins.map(|(sum, count)| (sum, sum / count)).unzip();
+        for options in levels() {
+            let binned =
+                |weighting| fluxwarp::warp(&image, &resize(source, target), &options.clone().weighting(weighting));
+            assert_close(&binned(Weighting::Flux).unwrap(), &sums, 5e-7, "sums");
+            assert_close(&binned(Weighting::Mean).unwrap(), &means, 2e-7, "means");
+        }
+    }
+}
