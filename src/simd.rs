@@ -147,7 +147,8 @@ pub(crate) fn widened<S: fearless_simd::Simd, V: Real>(simd: S, values: &[V]) ->
     }
 }
 
-/// Transposes an 8×8 matrix, by three perfect shuffles.
+/// Transposes an 8×8 matrix, by three perfect shuffles. Go through the result by reference: by value, each vector is copied in
+/// pieces, and loading it then stalls.
 #[inline(always)]
 pub(crate) fn transposed<S: fearless_simd::Simd, V: SimdFloat<S>>(mut rows: [V; 8]) -> [V; 8] {
     for _ in 0..3 {

@@ -7,7 +7,7 @@ use crate::summation::LONG_SUM;
 use crate::{Real, Rect, Size, parallel};
 
 /// A tile's footing stays in the second-level cache with its profiles. Each of the tile's rows is one run of sums.
-pub const FOOTING_TILE: Size = Size::new(128, 64);
+pub const FOOTING_TILE: Size = Size::new(128, 32);
 /// The most pixels in the box around a footing.
 const LARGEST: usize = 1 << 19;
 

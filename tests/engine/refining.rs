@@ -24,7 +24,7 @@ fn counted(
 fn where_nothing_bows_a_pixel_takes_a_few_points_and_is_left_as_it_is() {
     let (sizes, map) = ([size(200, 100); 2], |x: f64, y: f64| (x + (y / 900.0).sin(), y + 0.3));
     let (refined, points) = counted(|x, y, _| map(x, y), sizes, 0.01, &cpu());
-    assert!(points < 6 * sizes[0].pixels(), "{points} points");
+    assert!(points < 10 * sizes[0].pixels(), "{points} points");
     let plain = Geometry::new(Transform::from_fn(map), sizes[0], sizes[1]).unwrap();
     let plain = fluxwarp::warp(&vec![1.0; sizes[0].pixels()], &plain, &cpu()).unwrap();
     assert_close(&refined.unwrap(), &plain, 1e-13, "refined against plain");

@@ -142,7 +142,7 @@ fn pack<S: Simd, V: SimdFloat<S, Element: Real>, W: Real>(
         }
         rows[VALUE] = value.is_finite().select(value, zero);
         rows[VALID] = value.is_finite().select(zero + V::Element::from_f64(1.0), zero);
-        for (pixel, numbers) in pixels.iter_mut().zip(transposed(rows)) {
+        for (pixel, numbers) in pixels.iter_mut().zip(&transposed(rows)) {
             numbers.store_slice(cast_slice_mut(&mut pixel.0));
         }
     }

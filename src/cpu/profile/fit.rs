@@ -218,7 +218,7 @@ impl<'a> Fit<'a> {
                     let (value, pixel_weight) = (is_valid.select(value, zero), is_valid.select(f64x8::from_slice(simd, load(1)), zero));
                     let [u, v, uu, uv, vv] = found;
                     let packed = transposed([value, u, v, uu, uv, vv, pixel_weight, f64x8::from_slice(simd, load(2))]);
-                    for (pixel, numbers) in pixels.iter_mut().zip(packed) {
+                    for (pixel, numbers) in pixels.iter_mut().zip(&packed) {
                         numbers.store_slice(bytemuck::cast_mut::<_, [f64; 8]>(pixel));
                     }
                 }

@@ -1,14 +1,14 @@
 //! Filling a block with the images of its pixels' corners, in the quickest way that their shapes and transform allow.
 
-use fearless_simd::{Level, f64x8, prelude::*};
+use fearless_simd::{Level, f32x8, f64x8, prelude::*};
 
 use super::{Block, Pattern, Stream};
-use crate::Real;
 use crate::geometry::plane::{Point, turn};
 use crate::geometry::polygon::Quad;
 use crate::geometry::transform::PointTable;
 use crate::geometry::{Geometry, QuadCorners};
-use crate::simd::{MAX_LANES, dispatch, widened};
+use crate::simd::{MAX_LANES, dispatch, transposed, wide, widened};
+use crate::{Precision, Real};
 
 impl Block {
     /// Lays out the corners of the pixels of `self.rect`, and maps them into the coordinates of the other grid.
@@ -157,7 +157,7 @@ impl Block {
             let quads = &all.as_chunks::<8>().0[y * width..][rect.columns()];
             let (eights, rest) = quads.as_chunks::<8>();
             for (eight, slot) in eights.iter().zip((row * rect.width()..).step_by(8)) {
-                for (number, values) in transposed(simd, eight).into_iter().enumerate() {
+                for (number, values) in columns_of(simd, eight).iter().enumerate() {
                     let coordinates = if number % 2 == 0 { &mut self.x } else { &mut self.y };
                     values.store_slice(&mut coordinates[number / 2 * slots + slot..][..8]);
                 }
@@ -211,16 +211,19 @@ impl Block {
 
 /// The first number of each of eight rows, then the second, and so on.
 #[inline(always)]
-fn transposed<S: Simd, T: Real>(simd: S, rows: &[[T; 8]; 8]) -> [f64x8<S>; 8] {
-    let mut vectors = [f64x8::splat(simd, 0.0); 8];
-    for (vector, row) in vectors.iter_mut().zip(rows) {
-        *vector = widened(simd, row);
-    }
-    for _ in 0..3 {
-        let before = vectors;
-        for pair in 0..4 {
-            (vectors[pair], vectors[pair + 4]) = before[2 * pair].deinterleave(before[2 * pair + 1]);
+fn columns_of<S: Simd, T: Real>(simd: S, rows: &[[T; 8]; 8]) -> [f64x8<S>; 8] {
+    let (mut narrow, mut vectors) = ([f32x8::splat(simd, 0.0); 8], [f64x8::splat(simd, 0.0); 8]);
+    if T::PRECISION == Precision::F64 {
+        for (vector, row) in vectors.iter_mut().zip(rows) {
+            *vector = widened(simd, row);
         }
+        return transposed(vectors);
+    }
+    for (vector, row) in narrow.iter_mut().zip(rows) {
+        *vector = f32x8::from_slice(simd, bytemuck::cast_slice(row));
+    }
+    for (vector, column) in vectors.iter_mut().zip(&transposed(narrow)) {
+        *vector = wide(*column);
     }
     vectors
 }

@@ -61,8 +61,8 @@ pub struct Block {
     pub tolerance: f64,
     /// The mapped corners of the strip that the next runs are from.
     strip: MappedCorners,
-    /// The same for the middles of its pixels' sides, if they have yet to be tested for bends.
-    strip_middles: MappedCorners,
+    /// The same for the probes on its pixels' sides, if they have yet to be tested for bends.
+    strip_probes: MappedCorners,
     /// Where the corners of the strip below are read from.
     below: Stream,
     /// Room for the x and y of part of a mesh or pixmap, and for blends of either.
@@ -119,7 +119,7 @@ impl Block {
         if geometry.has_plain_cells()
             && geometry.refinement.is_some_and(|tolerance| !geometry.is_straight(strip, tolerance))
         {
-            self.strip_middles.map_strip(geometry, Some(Pattern::Middles), strip, level)?;
+            self.strip_probes.map_strip(geometry, Some(Pattern::Probes), strip, level)?;
         }
         match geometry.mapped_corners {
             Some(_) => Ok(()),

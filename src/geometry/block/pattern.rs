@@ -3,6 +3,7 @@
 //! Such corners are held as one plane of points for each place, with a point in it for each pixel.
 
 use super::super::plane::Point;
+use super::super::refine::PROBES;
 use super::super::{Geometry, Grid};
 use crate::Size;
 use crate::size::Rect;
@@ -14,8 +15,8 @@ pub enum Pattern {
     Cells(usize),
     /// Drops with these fractions of a pixel's sides.
     Drops(Point),
-    /// Not corners, but the middle of each cell's top, of its left side and of the cell itself. Refining tests those.
-    Middles,
+    /// Not corners, but the points that refining tests: at each of [`PROBES`], along a cell's top, left side and diagonal.
+    Probes,
 }
 
 impl Pattern {
@@ -30,7 +31,7 @@ impl Pattern {
         match self {
             Self::Cells(steps) => steps * steps,
             Self::Drops(_) => 4,
-            Self::Middles => 3,
+            Self::Probes => 3 * PROBES.len(),
         }
     }
 
@@ -55,7 +56,7 @@ impl Pattern {
     pub fn offset(self, plane: usize) -> Point {
         match self {
             Self::Cells(steps) => [plane % steps, plane / steps].map(|step| step as f64 / steps as f64),
-            Self::Middles => [[0.5, 0.0], [0.0, 0.5], [0.5, 0.5]][plane],
+            Self::Probes => [[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]][plane % 3].map(|step| step * PROBES[plane / 3]),
             Self::Drops([width, height]) => {
                 let [right, down] = [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]][plane];
                 [0.5 + right * width, 0.5 + down * height]

@@ -11,7 +11,7 @@ use fearless_simd::Level;
 
 use self::breaks::Cut;
 use self::facet::{Facet, SideShape, Vertex, WILD, ordered};
-pub use self::screen::{Refining, mark_bends};
+pub use self::screen::{PROBES, Refining, mark_bends};
 use super::Geometry;
 use super::block::Triangle;
 use super::plane::{Bounds, Point, between, distance, turn};

@@ -1,4 +1,4 @@
-//! A quick test that spares most pixels from being refined: whether the middles of their sides map near their chords.
+//! A quick test that spares most pixels from being refined: whether points on their sides map near their chords.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -6,6 +6,9 @@ use super::SLIDE;
 use crate::geometry::{BLOCK_HEIGHT, BLOCK_WIDTH};
 use crate::size::Rect;
 use crate::{Progress, Result, Size};
+
+/// How far along a side it is tested. The middle alone would pass a side that is shaped like an S.
+pub const PROBES: [f64; 2] = [0.5, 0.25];
 
 /// What the threads of one job share about refining.
 #[derive(Debug)]
@@ -48,21 +51,21 @@ impl Refining {
 }
 
 /// Sets `bends` for each side that [`Refiner`](super::Refiner) might not find straight. The sides are given as the x and y
-/// of the images of their starts, their ends and their middles.
+/// of the images of their starts, their ends and the points that lie `fraction` of the way along.
 #[inline(always)]
-pub fn mark_bends([starts, ends, middles]: [[&[f64]; 2]; 3], tolerance: f64, bends: &mut [u64]) {
+pub fn mark_bends([starts, ends, probes]: [[&[f64]; 2]; 3], fraction: f64, tolerance: f64, bends: &mut [u64]) {
     // The margin allows for points that the refiner places with other rounding.
     let tolerance = 0.99 * tolerance;
     let [near, slide] = [tolerance, (SLIDE[0] * tolerance).min(SLIDE[1])].map(|length| length * length);
     let len = bends.len();
     let [ax, ay, bx, by] = [&starts[0][..len], &starts[1][..len], &ends[0][..len], &ends[1][..len]];
-    let [mx, my] = [&middles[0][..len], &middles[1][..len]];
+    let [px, py] = [&probes[0][..len], &probes[1][..len]];
     for place in 0..len {
         let [run, rise] = [bx[place] - ax[place], by[place] - ay[place]];
-        let [x, y] = [mx[place] - 0.5 * (ax[place] + bx[place]), my[place] - 0.5 * (ay[place] + by[place])];
+        let [x, y] = [px[place] - ax[place] - fraction * run, py[place] - ay[place] - fraction * rise];
         let (chord, miss, bow) = (run * run + rise * rise, x * x + y * y, run * y - rise * x);
         let slides = (bow * bow <= near * chord) & (miss <= slide * chord) & (chord < f64::INFINITY);
-        let is_unmapped = ax[place].is_nan() & bx[place].is_nan() & mx[place].is_nan();
+        let is_unmapped = ax[place].is_nan() & bx[place].is_nan() & px[place].is_nan();
         bends[place] |= u64::from(!((miss <= near) | slides | is_unmapped));
     }
 }
