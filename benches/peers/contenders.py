@@ -61,4 +61,4 @@ def inverse_centres(workload: Workload) -> Array:
     found = np.full_like(wanted, 0.5)
     for _ in range(12):
         found += (wanted - np.stack(workload.unit_map(found[..., 0], found[..., 1]), axis=-1)) @ step
-    return found * workload.side_in - 0.5
+    return np.asarray(found * workload.side_in - 0.5)

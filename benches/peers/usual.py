@@ -73,7 +73,7 @@ def cake(found: Findings) -> None:
 
     def ours() -> Array:
         options: dict[str, Any] = {"dtype": np.float32, "polygons": corners, "extent_out": extent, "wrap": "y"}
-        return fluxwarp.Warp(np.eye(2, 3), image.shape, (360, 1000), **options).apply(image)
+        return np.asarray(fluxwarp.Warp(np.eye(2, 3), image.shape, (360, 1000), **options).apply(image))
 
     def theirs() -> Any:
         return FullSplitCSR_2d(corners, bins=(1000, 360), unit="2th_deg", chiDiscAtPi=True).integrate_ng(image)

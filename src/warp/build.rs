@@ -15,6 +15,9 @@ use crate::summation;
 use crate::view::Pixels;
 use crate::{Backend, Geometry, Options, Precision, Profile, Progress, Real, Result, Size, Weighting};
 
+/// The target pixels whose profile means one thread works out at a time.
+const PROFILE_TILE: Size = Size::new(256, 64);
+
 const PURPOSE: &str = "the coverage";
 
 pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
@@ -155,28 +158,22 @@ fn add_profile_means<W: Real>(csr: &mut Csr<W>, geometry: &Geometry<'_>, options
     let mut means: Buffer<W> = Buffer::zeroed(TERMS * csr.columns.len(), "the profile's means")?;
     let output = RowsMut { starts: &csr.starts, entries: means.as_chunks_mut::<TERMS>().0 };
     let scratch = Pool::<(Option<Averager<'_>>, Vec<Overlap>)>::default();
-    for_each_tile(
-        &Tiling::Even { target, tile: Size::new(256, 64) },
-        false,
-        (&progress, 1.0),
-        output,
-        &|tile, rows| {
-            scratch.with(|(averager, overlaps)| {
-                overlaps.clear();
-                for (x, y) in tile.rect.rows().flat_map(|y| tile.rect.columns().map(move |x| (x, y))) {
-                    overlaps.extend(csr.columns[csr.entries(y * target.width + x)].iter().map(|column| Overlap {
-                        source: place_of(*column as usize, source.width),
-                        target: [x as u32, y as u32],
-                        ..Overlap::default()
-                    }));
-                }
-                averager.get_or_insert_with(|| Averager::new(geometry, recipe, level)).average(overlaps);
-                let places = rows.iter_mut().flat_map(|row| &mut *row.entries);
-                places.zip(&*overlaps).for_each(|(place, overlap)| *place = overlap.means.map(W::from_f64));
-                Ok(())
-            })
-        },
-    )?;
+    for_each_tile(&Tiling::Even { target, tile: PROFILE_TILE }, false, (&progress, 1.0), output, &|tile, rows| {
+        scratch.with(|(averager, overlaps)| {
+            overlaps.clear();
+            for (x, y) in tile.rect.rows().flat_map(|y| tile.rect.columns().map(move |x| (x, y))) {
+                overlaps.extend(csr.columns[csr.entries(y * target.width + x)].iter().map(|column| Overlap {
+                    source: place_of(*column as usize, source.width),
+                    target: [x as u32, y as u32],
+                    ..Overlap::default()
+                }));
+            }
+            averager.get_or_insert_with(|| Averager::new(geometry, recipe, level)).average(overlaps);
+            let places = rows.iter_mut().flat_map(|row| &mut *row.entries);
+            places.zip(&*overlaps).for_each(|(place, overlap)| *place = overlap.means.map(W::from_f64));
+            Ok(())
+        })
+    })?;
     csr.means = means;
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! What the CPU promises for f32 images, whose overlaps it measures in f32 where it can.
 
-use fluxwarp::{Geometry, Input, Options, Precision, Profile, Shapes, Simd, Size, Transform, Warp, Weighting};
+use fluxwarp::{Geometry, Input, Options, Output, Precision, Profile, Shapes, Simd, Size, Transform, Warp, Weighting};
 
 use crate::support::*;
 
@@ -96,6 +96,21 @@ fn profiles_masks_and_stored_weights_agree_with_the_reference() {
                 assert_close(&warp.apply(input).unwrap(), &expected, tolerance, &name);
             }
         }
+    }
+}
+
+#[test]
+fn a_sliver_keeps_its_flags_under_a_profile() {
+    // Each pixel reaches 5e-7 into the next column. The ripple down the rows only keeps the map from being affine.
+    let map = Transform::from_fn(|x, y| (x + 5e-7, y + 0.1 * y.sin()));
+    let geometry = Geometry::new(map, MAPPED, MAPPED).unwrap().profile(Profile::Smooth).unwrap();
+    let image = narrow(&noise(MAPPED.pixels(), 1));
+    let flags: Vec<u32> = (0..MAPPED.pixels()).map(|pixel| 1 << (pixel % 2)).collect();
+    for options in levels() {
+        let (mut values, mut found) = (image.clone(), vec![0; flags.len()]);
+        let output = Output::new(&mut values).flags(&mut found);
+        fluxwarp::warp_into(Input::new(&image).flags(&flags), output, &geometry, &options).unwrap();
+        assert!(found.chunks(MAPPED.width).all(|row| row[0] == 1 && row[1..].iter().all(|own| *own == 3)));
     }
 }
 

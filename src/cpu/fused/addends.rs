@@ -23,7 +23,7 @@ impl Layer {
     pub const COUNT: usize = 4;
 }
 
-/// The arrays of [`Sums`](crate::cpu::Sums). The pairs are a plain sum and one with pixel weights.
+/// The arrays of [`Sums`](crate::cpu::Sums). With `true`, a sum counts each overlap times its pixel weight.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Sum {
     Total,
@@ -103,7 +103,7 @@ impl Addends {
         self.sums.iter().any(|sum| sum.layer() == layer)
     }
 
-    /// How many layers a patch has.
+    /// The most layers that a patch can have.
     pub fn layers(&self) -> usize {
         self.sums.len().min(Layer::COUNT)
             + usize::from(self.has_flags)

@@ -26,7 +26,9 @@ impl TileSums {
         let (rect, extent) = (self.rect(), patch.extent());
         assert!(windows.extent() == extent);
         let first = rect.index(rect.left, windows.y);
-        let wide = windows.wide.octets().iter().filter(|octet| octet.has_terms || addends.profile == Profile::Flat);
+        // Under a profile, the overlaps of octets without its terms have gone to `listed`.
+        let wide_octets =
+            windows.wide.octets().iter().filter(|octet| octet.has_terms || addends.profile == Profile::Flat);
         for (place, sum) in addends.of_windows() {
             let row =
                 &mut TargetRow { sums: &mut self.image(index, place).sums[first..][..rect.width()], left: rect.left };
@@ -34,24 +36,24 @@ impl TileSums {
             let is_profiled = addends.is_profiled(sum, plane);
             // Only a patch in f64 serves a positive profile.
             if P::PRECISION == Precision::F64 && is_profiled && addends.profile == Profile::Positive {
-                dispatch_without_sse4!(level, simd => for octet in wide.clone() {
+                dispatch_without_sse4!(level, simd => for octet in wide_octets.clone() {
                     row.add(octet.x, sum_positive(simd, (&windows.wide, octet), patch, flat_tables(addends.recipe)));
                 });
                 continue;
             }
-            let (RowWindows { narrow, wide, .. }, recipe) = (windows, addends.recipe);
+            let (RowWindows { narrow: in_f32, wide: in_f64, .. }, recipe) = (windows, addends.recipe);
             let mut add = |layer, kind, tables: [Table; 2]| {
                 let source = Source { extent, layer, kind };
-                source.sum(level, (narrow, false), tables[0], row);
-                source.sum(level, (wide, addends.profile != Profile::Flat), tables[1], row);
+                source.sum(level, (in_f32, false), tables[0], row);
+                source.sum(level, (in_f64, addends.profile != Profile::Flat), tables[1], row);
             };
             let kind = if sum.layer() == Layer::Variance { Kind::Squared } else { Kind::Plain };
-            add(patch.layer(sum.layer()), kind, [narrow.table_of(recipe, measure), wide.table_of(recipe, measure)]);
+            add(patch.layer(sum.layer()), kind, [in_f32.table_of(recipe, measure), in_f64.table_of(recipe, measure)]);
             for term in (0..TERMS).filter(|_| is_profiled) {
                 add(
                     patch.term(term),
                     Kind::Term,
-                    [narrow.table_of_term(recipe, term), wide.table_of_term(recipe, term)],
+                    [in_f32.table_of_term(recipe, term), in_f64.table_of_term(recipe, term)],
                 );
             }
         }
@@ -63,7 +65,7 @@ impl TileSums {
                 }
             };
             windows.narrow.for_each_overlap(windows.narrow.octets().iter(), extent.size.width, &mut add);
-            windows.wide.for_each_overlap(wide, extent.size.width, &mut add);
+            windows.wide.for_each_overlap(wide_octets, extent.size.width, &mut add);
         }
     }
 }

@@ -15,4 +15,4 @@ mod tile_sums;
 pub use self::addends::Addends;
 pub use self::listed::Listed;
 pub use self::patch::Patch;
-pub use self::tile_sums::TileSums;
+pub use self::tile_sums::{Care, TileSums};

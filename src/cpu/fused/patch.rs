@@ -151,7 +151,7 @@ impl<P: Real> Patch<P> {
     }
 }
 
-/// Makes the [`Layer`]s, in their order, out of values, room, pixel weights and variances. Any but the first may be empty.
+/// Makes the [`Layer`]s, in place. They come in as values, anything, pixel weights and variances. Any but the first may be empty.
 pub fn weigh<P: Real>([light, valid, pixel_weights, variances]: [&mut [P]; Layer::COUNT]) {
     dispatch!(Level::new(), _simd => {
         valid.iter_mut().zip(&*light).for_each(|(valid, value)| *valid = if_valid(*value, P::from_f64(1.0)));

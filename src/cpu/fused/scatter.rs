@@ -25,7 +25,9 @@ impl TileSums {
         let width = self.rect().width();
         let left = patch.extent().origin[0];
         let row = SourceRow { start: patch.index(left, windows.y as isize), left: left as usize, width };
-        let wide = windows.wide.octets().iter().filter(|octet| octet.has_terms || addends.profile == Profile::Flat);
+        // Under a profile, the overlaps of octets without its terms have gone to `listed`.
+        let wide_octets =
+            windows.wide.octets().iter().filter(|octet| octet.has_terms || addends.profile == Profile::Flat);
         for (place, sum) in addends.of_windows() {
             let (image, measure) = (&mut self.image(index, place), addends.measure(sum, plane));
             let (layer, is_squared) = (Numbers::of(patch.layer(sum.layer())), sum.layer() == Layer::Variance);
@@ -46,7 +48,7 @@ impl TileSums {
             let (flags, into) = (patch.flags(), self.flags(index));
             let mut add = |x: usize, cell: isize| into[cell as usize] |= flags[row.start + x - row.left] as u32;
             windows.narrow.for_each_overlap(windows.narrow.octets().iter(), width, &mut add);
-            windows.wide.for_each_overlap(wide, width, &mut add);
+            windows.wide.for_each_overlap(wide_octets, width, &mut add);
         }
     }
 }

@@ -10,6 +10,15 @@ use crate::{Rect, Result, memory};
 
 const PURPOSE: &str = "a tile's sums";
 
+/// What unusual calls need beside plain sums.
+#[derive(Clone, Copy)]
+pub struct Care {
+    /// Some pixel has so many overlaps that its sums must be compensated.
+    pub has_long_sums: bool,
+    /// Pixel weights are so extreme that each target pixel counts them in a unit of its own.
+    pub has_units: bool,
+}
+
 /// One image of the tile for each sum of each plane of a pass. Between tiles they are all zero.
 pub struct TileSums {
     rect: Rect,
@@ -50,13 +59,13 @@ impl SumImage<'_> {
 }
 
 impl TileSums {
-    /// Starts on a tile. `are_long` and `has_units` must be the same for all tiles.
+    /// Starts on a tile. The care must be the same for all tiles.
     pub fn begin(
         &mut self,
         rect: Rect,
         planes: usize,
         addends: &Addends,
-        [are_long, has_units]: [bool; 2],
+        Care { has_long_sums, has_units }: Care,
     ) -> Result<()> {
         fn make_room<T: bytemuck::Zeroable>(room: &mut Vec<T>, is_used: bool, len: usize) -> Result<()> {
             if is_used && room.len() < len {
@@ -67,7 +76,7 @@ impl TileSums {
         (self.rect, self.sums_per_plane, self.has_collapsed) = (rect, addends.sums.len(), false);
         let pixels = planes * rect.pixels();
         make_room(&mut self.sums, true, pixels * self.sums_per_plane)?;
-        make_room(&mut self.lost, are_long, pixels * self.sums_per_plane)?;
+        make_room(&mut self.lost, has_long_sums, pixels * self.sums_per_plane)?;
         make_room(&mut self.flags, addends.has_flags, pixels)?;
         make_room(&mut self.units, has_units, pixels)
     }

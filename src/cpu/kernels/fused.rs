@@ -6,7 +6,7 @@ use std::ops::Range;
 use fearless_simd::Level;
 
 use super::{Goal, Request, Schedule, Sink, TileKernel, leave_empty};
-use crate::cpu::fused::{Addends, Listed, Patch, TileSums};
+use crate::cpu::fused::{Addends, Care, Listed, Patch, TileSums};
 use crate::cpu::overlaps::{Cpu, Extent, RowWindows, Scratch, Wanted};
 use crate::cpu::profile::{Filters, Fit};
 use crate::cpu::stencil::{Affine, Stencil};
@@ -73,7 +73,7 @@ pub fn kernel<'a>(
         chunk_size,
         is_backward,
         is_narrow,
-        care: [has_long_sums, has_units],
+        care: Care { has_long_sums, has_units },
     };
     // Times a pixel weight, a value could leave f32.
     match is_narrow && !request.planes[0].has_weights() {
@@ -95,8 +95,7 @@ struct Fused<'a> {
     /// Whether the windows are those of target pixels.
     is_backward: bool,
     is_narrow: bool,
-    /// Whether sums are long, and whether pixel weights are extreme.
-    care: [bool; 2],
+    care: Care,
 }
 
 struct FusedKernel<'a, P> {
@@ -223,7 +222,7 @@ impl<'a, P: Real + Default> Adder<'a, P> {
     }
 
     fn sum_lists(&mut self, job: &Job<'_>, tile: &Tile) -> Result<()> {
-        if self.fused.care[1] {
+        if self.fused.care.has_units {
             job.stream(tile, &mut |overlaps| self.listed.find_units(overlaps, self.planes, &mut self.sums))?;
         }
         job.stream(tile, &mut |overlaps| self.add_list(overlaps))
@@ -277,10 +276,11 @@ impl<'a, P: Real + Default> Adder<'a, P> {
         };
         if !is_backward {
             tile.strips.iter().try_for_each(|strip| measure(*strip, Some(tile.rect)))?;
+            job.finish(found);
+            return Ok(());
         }
         // Under a backward transform, the tile is halved until the source that each part reaches fits the patches.
-        let mut parts =
-            Vec::from_iter(is_backward.then(|| tile.strips.iter().fold(Rect::default(), |all, own| all.union(*own))));
+        let mut parts = vec![tile.strips.iter().fold(Rect::default(), |all, own| all.union(*own))];
         while let Some(part) = parts.pop() {
             let cells = job.survey.cells_reached(part, geometry.lattice.size());
             let fits = cells.pixels() + 2 * Extent::from(cells).padding() <= PATCH_NUMBERS / layers;

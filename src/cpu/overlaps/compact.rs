@@ -3,7 +3,7 @@
 use fearless_simd::{Level, f64x8, i32x8, prelude::*};
 
 use super::narrow::{STRETCH, Stretch};
-use super::small::{Located, MAX_SPAN};
+use super::small::{Located, SMALL_SPAN};
 use super::wide::{NOISE, whole_numbers};
 use super::windows::{OCTET, Place, RowWindows, Shape, flat_tables};
 use crate::geometry::{Block, THIN};
@@ -75,7 +75,7 @@ fn locate<S: Simd>(
         let (left, right) = (high - cell).split();
         let span = left.max(right);
         size[axis] += usize::from(span.simd_gt(1.0).any_true()) + usize::from(span.simd_gt(2.0).any_true());
-        is_small &= span.simd_le(MAX_SPAN as f64).all_true();
+        is_small &= span.simd_le(SMALL_SPAN as f64).all_true();
         first[axis] = whole_numbers(cell) - stretch.origin[axis];
         (sides[axis], diagonals[axis]) = (high - low, [own[2] - own[0], own[3] - own[1]]);
     }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use fearless_simd::{Level, f32x8, f64x8, i32x8, prelude::*};
 
 use super::quadrants::Crossing;
-use super::small::{Located, MAX_SPAN};
+use super::small::{Located, SMALL_SPAN};
 use super::terms::Profiled;
 use super::windows::{OCTET, Place, RowWindows, Shape};
 use crate::geometry::plane::Point;
@@ -36,7 +36,7 @@ const NOISE: f32 = 8.0 * f32::EPSILON;
 /// Whether pixels that gather, with a box of these sides and this area, can be measured in f32.
 pub fn suits([width, height]: Point, area: f64) -> bool {
     let least = (width + height) * f64::from(LEAST_AREA[0]) + width * height * f64::from(LEAST_AREA[1]);
-    (least..=LARGEST_GATHERING.into()).contains(&area) && width.max(height) <= (MAX_SPAN - 1) as f64
+    (least..=LARGEST_GATHERING.into()).contains(&area) && width.max(height) <= (SMALL_SPAN - 1) as f64
 }
 
 /// Corners in fixed point. Whole cells wrap round.
@@ -130,12 +130,12 @@ impl FixedCorners {
                 if shape.is_near(extent) {
                     let places = shape.size[0] * shape.size[1];
                     let tables = windows.narrow.room(shape.tables * places);
-                    if stretch.has_terms {
-                        fill_with_terms(simd, located, (shape.size, stretch.is_forward), tables, &mut room);
-                    }
-                    let fills = &mut tables[..places];
-                    if stretch.has_terms || located.fill::<_, f32x8<_>>(simd, shape.size, fills) {
-                        let areas = located.factors[1].0;
+                    let is_sure = match stretch.has_terms {
+                        true => fill_with_terms(simd, located, (shape.size, stretch.is_forward), tables, &mut room),
+                        false => located.fill::<_, f32x8<_>>(simd, shape.size, &mut tables[..places]),
+                    };
+                    if is_sure {
+                        let (areas, fills) = (located.factors[1].0, &mut tables[..places]);
                         let areas = if stretch.is_forward { exact_sums(f32x8::from_slice(simd, &areas), fills) } else { areas };
                         windows.narrow.push(*shape, areas, extent);
                     } else {
@@ -149,7 +149,7 @@ impl FixedCorners {
 }
 
 /// See [`Profiled::fill`].
-type TermsRoom<S> = ([[f32x8<S>; 6]; MAX_SPAN * MAX_SPAN], [[Crossing<f32x8<S>>; 4]; MAX_SPAN - 1]);
+type TermsRoom<S> = ([[f32x8<S>; 6]; SMALL_SPAN * SMALL_SPAN], [[Crossing<f32x8<S>>; 4]; SMALL_SPAN - 1]);
 
 #[inline(always)]
 fn fill_with_terms<S: Simd>(
@@ -158,9 +158,9 @@ fn fill_with_terms<S: Simd>(
     ([across, down], is_forward): ([usize; 2], bool),
     tables: &mut [Place<f32>],
     room: &mut Option<TermsRoom<S>>,
-) {
+) -> bool {
     let (unit, zero) = (ONE as f32, f32x8::splat(simd, 0.0));
-    let (mut corners, mut lines) = ([[zero; 2]; 4], [[zero; MAX_SPAN - 1]; 2]);
+    let (mut corners, mut lines) = ([[zero; 2]; 4], [[zero; SMALL_SPAN - 1]; 2]);
     for (own, places) in [
         (corners.as_flattened_mut(), located.corners.as_flattened()),
         (lines.as_flattened_mut(), located.lines.as_flattened()),
@@ -180,7 +180,7 @@ fn fill_with_terms<S: Simd>(
         #[inline(always)]
         || ([[zero; 6]; _], Crossing::room(zero)),
     );
-    profiled.fill((tables, 0), (integrals, crossings));
+    profiled.fill((tables, 0), (integrals, crossings))
 }
 
 /// Rounds `fills` to multiples of one power of two, so that they add up with no further rounding, and returns their sums.

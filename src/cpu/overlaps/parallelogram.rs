@@ -7,7 +7,7 @@ use fearless_simd::{Level, f64x8, i32x8, prelude::*};
 use super::Scratch;
 use super::edges::Edges;
 use super::narrow::{self, STRETCH, Stretch};
-use super::small;
+use super::small::SMALL_SPAN;
 use super::tables::{Room, Tables};
 use super::terms::MAX_BACKWARD_SPAN;
 use super::wide::{NOISE, whole_numbers};
@@ -19,7 +19,7 @@ use crate::matrix::Recipe;
 use crate::simd::dispatch_without_sse4;
 
 /// The most cells along a side of a window. Rounding grows with the window's area, and would soon show in the total flux.
-const MAX_SPAN: usize = 12;
+const LONGEST_SPAN: usize = 12;
 
 pub struct Parallelogram {
     /// The corners, as seen from the low corner of their box.
@@ -44,7 +44,7 @@ pub struct BoxRow {
 
 impl Parallelogram {
     /// The longest side that the pixel's box may have.
-    pub const LONGEST: f64 = (MAX_SPAN - 1) as f64;
+    pub const LONGEST: f64 = (LONGEST_SPAN - 1) as f64;
 
     /// The pixel with these sides: along its row, and to the next row.
     pub fn new(along: Point, down: Point) -> Self {
@@ -85,7 +85,7 @@ impl Parallelogram {
                 dispatch_without_sse4!(level, simd => self.measure_flat::<_, 3>(simd, row, [3, 3], (recipe, precision), windows))
             }
             (size, _) => {
-                dispatch_without_sse4!(level, simd => self.measure_flat::<_, MAX_SPAN>(simd, row, size, (recipe, Precision::F64), windows))
+                dispatch_without_sse4!(level, simd => self.measure_flat::<_, LONGEST_SPAN>(simd, row, size, (recipe, Precision::F64), windows))
             }
         }
     }
@@ -109,7 +109,7 @@ impl Parallelogram {
         for x in row.columns.clone().step_by(OCTET) {
             let (first, before) = locate(simd, row, x);
             let shape = Shape { x, first, size, tables: 1, has_terms: false };
-            if N <= small::MAX_SPAN && precision == Precision::F32 {
+            if N <= SMALL_SPAN && precision == Precision::F32 {
                 let fills = windows.narrow.room(len);
                 edges.for_each_area(
                     before,

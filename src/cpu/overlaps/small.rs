@@ -11,9 +11,9 @@ use crate::simd::apart;
 use crate::{Precision, Real};
 
 /// The most cells across, and down.
-pub const MAX_SPAN: usize = 3;
+pub const SMALL_SPAN: usize = 3;
 /// In f32, a cell that is a difference of quadrants is given 0 up to this fill, which is too little to show in a star's flux.
-const NEGLIGIBLE: f64 = 6e-8;
+pub const NEGLIGIBLE: f64 = 6e-8;
 /// In f32, a fill of up to this is what rounding gives a cell whose corner a side passes through.
 const TRACE: f64 = 1e-12;
 
@@ -22,7 +22,7 @@ const TRACE: f64 = 1e-12;
 pub struct Located<W> {
     pub corners: [[Place<W>; 2]; 4],
     /// The lines between the windows' columns, and between their rows, held to the pixels' boxes.
-    pub lines: [[Place<W>; MAX_SPAN - 1]; 2],
+    pub lines: [[Place<W>; SMALL_SPAN - 1]; 2],
     /// The factors that turn a doubled, signed area into the numbers of each table.
     pub factors: [Place<W>; 2],
     /// The most that rounding can make of a number of the first table. In f64, one that is no larger becomes 0.
@@ -66,7 +66,7 @@ impl<W: Real + fearless_simd::SimdFloatElement> Located<W> {
                 };
             }
             let zero = constant(load!(self.noise), -0.0);
-            let mut areas = [zero; MAX_SPAN * MAX_SPAN];
+            let mut areas = [zero; SMALL_SPAN * SMALL_SPAN];
             for corner in 0..4 {
                 let [start, end] = [&self.corners[corner], &self.corners[(corner + 1) % 4]];
                 let side = Side::new([load!(start[0]), load!(start[1])], [load!(end[0]), load!(end[1])]);
@@ -87,15 +87,8 @@ impl<W: Real + fearless_simd::SimdFloatElement> Located<W> {
             let (factor, noise) = (load!(self.factors[0]), load!(self.noise));
             let mut is_doubtful = zero.simd_gt(zero);
             for (place, area) in areas[..ACROSS * DOWN].iter_mut().enumerate() {
-                let is_difference = (ACROSS > 2 && place % ACROSS == 1) || (DOWN > 2 && place / ACROSS == 1);
                 let weight = *area * factor;
-                let counts = weight.simd_gt(match W::PRECISION {
-                    Precision::F64 => noise,
-                    Precision::F32 => constant(zero, if is_difference { NEGLIGIBLE } else { TRACE }),
-                });
-                if W::PRECISION == Precision::F32 && is_difference {
-                    is_doubtful |= counts & weight.simd_le(noise);
-                }
+                let counts = is_overlap(weight, noise, (place, [ACROSS, DOWN]), &mut is_doubtful);
                 kept(counts, weight).store_slice(&mut weights[place].0[lanes.clone()]);
                 *area = kept(counts, *area);
             }
@@ -108,4 +101,24 @@ impl<W: Real + fearless_simd::SimdFloatElement> Located<W> {
         }
         is_sure
     }
+}
+
+/// Whether the weight at a place of a window is more than rounding. Where f32 cannot tell, `is_doubtful` is set too.
+#[inline(always)]
+pub fn is_overlap<S: Simd, V: Floats<S>>(
+    weight: V,
+    noise: V,
+    (place, [across, down]): (usize, [usize; 2]),
+    is_doubtful: &mut V::Mask,
+) -> V::Mask {
+    if V::Element::PRECISION == Precision::F64 {
+        return weight.simd_gt(noise);
+    }
+    // Only the middle column and the middle row of three are differences of quadrants.
+    if !((across == 3 && place % 3 == 1) || (down == 3 && (across..2 * across).contains(&place))) {
+        return weight.simd_gt(constant(noise, TRACE));
+    }
+    let counts = weight.simd_gt(constant(noise, NEGLIGIBLE));
+    *is_doubtful |= counts & weight.simd_le(noise);
+    counts
 }

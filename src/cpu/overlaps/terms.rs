@@ -6,6 +6,7 @@
 use fearless_simd::prelude::*;
 
 use super::quadrants::{About, Crossing, Floats, Parts, Side, constant, for_each_difference, for_each_quadrant, kept};
+use super::small::{NEGLIGIBLE, is_overlap};
 use super::windows::Place;
 use crate::matrix::TERMS;
 use crate::simd::apart;
@@ -28,19 +29,21 @@ pub struct Profiled<'a, V> {
     pub cells: Option<[V; 2]>,
     /// The factors that turn doubled areas into weights, and perhaps into covers.
     pub factors: &'a [V],
-    /// A weight that is no larger than this becomes 0.
+    /// The most that rounding can make of a weight.
     pub noise: V,
 }
 
 impl<V> Profiled<'_, V> {
     /// Fills these lanes of the table of weights, of covers if there is a second factor, and of each term. The room
     /// is for twice the signed integrals of 1, u, v, u², uv and v² in each cell, and for the crossings of each row.
+    /// Returns false if only f64 can tell whether some cell is touched.
     #[inline(always)]
     pub fn fill<S: Simd>(
         &self,
         (tables, first_lane): (&mut [Place<V::Element>], usize),
         (room, crossings): (&mut [[V; 6]], &mut [[Crossing<V>; 4]]),
-    ) where
+    ) -> bool
+    where
         V: Floats<S>,
     {
         apart(
@@ -68,9 +71,9 @@ impl<V> Profiled<'_, V> {
                     Some(_) => cell_terms(size[0], cells),
                     None => pixel_terms(&forms, cells),
                 }
-                self.weigh(cells, tables, first_lane);
+                self.weigh(cells, size, tables, first_lane)
             },
-        );
+        )
     }
 
     /// Enters the moments of each cell's quadrant.
@@ -98,7 +101,13 @@ impl<V> Profiled<'_, V> {
 
     /// Scales doubled integrals to weights, and drops what is only rounding.
     #[inline(always)]
-    fn weigh<S: Simd>(&self, cells: &[[V; 6]], tables: &mut [Place<V::Element>], first_lane: usize)
+    fn weigh<S: Simd>(
+        &self,
+        cells: &[[V; 6]],
+        size: [usize; 2],
+        tables: &mut [Place<V::Element>],
+        first_lane: usize,
+    ) -> bool
     where
         V: Floats<S>,
     {
@@ -106,17 +115,22 @@ impl<V> Profiled<'_, V> {
         let (len, noise, factor) = (cells.len(), self.noise, self.factors[0]);
         let (flat, terms) = tables.split_at_mut(self.factors.len() * len);
         let terms = &mut terms[..TERMS * len];
+        let least_term = if V::Element::PRECISION == Precision::F32 { constant(noise, NEGLIGIBLE) } else { noise };
+        let mut is_doubtful = noise.simd_gt(noise);
         for (place, integrals) in cells.iter().enumerate() {
-            let counts = (integrals[0] * factor).simd_gt(noise);
+            let counts = is_overlap(integrals[0] * factor, noise, (place, size), &mut is_doubtful);
+            // A sliver is taken as flat, since its terms would be all rounding.
+            let has_terms = (integrals[0] * factor).simd_gt(noise);
             for (table, factor) in self.factors.iter().enumerate() {
                 kept(counts, integrals[0] * *factor).store_slice(&mut flat[table * len + place].0[first..][..V::LEN]);
             }
             for term in 0..TERMS {
                 let own = integrals[1 + term] * factor;
-                kept(counts & own.abs().simd_gt(noise), own)
+                kept(has_terms & own.abs().simd_gt(least_term), own)
                     .store_slice(&mut terms[term * len + place].0[first..][..V::LEN]);
             }
         }
+        !is_doubtful.any_true()
     }
 }
 

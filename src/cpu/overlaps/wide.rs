@@ -5,7 +5,7 @@ use fearless_simd::{f64x8, i32x8, prelude::*};
 use super::cells::Uneven;
 use super::compact;
 use super::quadrants::{Side, kept};
-use super::small::{self, Located};
+use super::small::{Located, SMALL_SPAN};
 use super::tables::{Room, Tables};
 use super::terms::{MAX_BACKWARD_SPAN, MAX_FORWARD_SPAN};
 use super::windows::{MAX_SPAN, OCTET, RowWindows, Shape, all_tables, flat_tables};
@@ -106,7 +106,7 @@ impl<'a, S: Simd> Wide<'a, S> {
         let has_terms = self
             .cells_have_profile
             .is_some_and(|backward| are_fair && longest <= if backward { MAX_BACKWARD_SPAN } else { MAX_FORWARD_SPAN });
-        let is_small = is_usual && longest <= small::MAX_SPAN && !has_terms;
+        let is_small = is_usual && longest <= SMALL_SPAN && !has_terms;
         size = if is_small && longest == 1 { size } else { [size[0].max(2), size[1].max(2)] };
 
         let (tables, extent) = (all_tables(recipe, has_terms), windows.extent());
@@ -220,7 +220,7 @@ impl<'a, S: Simd> Wide<'a, S> {
                 for corner in 0..4 {
                     corners[corner][axis].store_slice(&mut located.corners[corner][axis].0[lanes.clone()]);
                 }
-                for index in 0..small::MAX_SPAN - 1 {
+                for index in 0..SMALL_SPAN - 1 {
                     line!(axis, index).store_slice(&mut located.lines[axis][index].0[lanes.clone()]);
                 }
             }

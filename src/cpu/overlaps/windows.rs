@@ -49,7 +49,7 @@ impl From<Rect> for Extent {
 pub struct Octet<W> {
     /// The column and the row at which each window begins. No window lies further out than just beside the extent.
     first: [[i32; OCTET]; 2],
-    /// In f32, the area of each pixel.
+    /// The area of each pixel, for a table that is still to be divided by it. In f64 no table is, and these are 1.
     pub areas: [W; OCTET],
     /// The column of the first pixel.
     pub x: usize,

@@ -29,7 +29,7 @@ pub struct PackedPatch<W> {
     /// For each row, what has to be added to a pixel's index in the source to give its index in `pixels`.
     shifts: Vec<usize>,
     top: usize,
-    /// Multiplying by this and dropping 64 bits divides any index by the source's width, if that is above 1.
+    /// Multiplying by this and keeping the high 64 bits divides any index by the source's width, if that is above 1.
     per_width: u64,
 }
 
