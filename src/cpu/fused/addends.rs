@@ -29,7 +29,7 @@ pub enum Sum {
     Total,
     Variance,
     Cover(bool),
-    RowSum(bool),
+    Weight(bool),
     Collapsed(bool),
 }
 
@@ -38,7 +38,7 @@ impl Sum {
         match self {
             Self::Total => Layer::Light,
             Self::Variance => Layer::Variance,
-            Self::Cover(true) | Self::RowSum(true) | Self::Collapsed(true) => Layer::PixelWeight,
+            Self::Cover(true) | Self::Weight(true) | Self::Collapsed(true) => Layer::PixelWeight,
             _ => Layer::Valid,
         }
     }
@@ -68,8 +68,8 @@ impl Addends {
             (Sum::Variance, plane.has_variance()),
             (Sum::Cover(false), !writes_values),
             (Sum::Cover(true), has_weights && (!has_row_sums || request.wanted().weight_map)),
-            (Sum::RowSum(false), has_row_sums),
-            (Sum::RowSum(true), has_row_sums),
+            (Sum::Weight(false), has_row_sums),
+            (Sum::Weight(true), has_row_sums),
             (Sum::Collapsed(false), is_coadd),
             (Sum::Collapsed(true), is_coadd && has_weights),
         ];
@@ -87,7 +87,7 @@ impl Addends {
     /// The place in `sums` of a sum, or of the one that equals it.
     pub fn place_of(&self, sum: Sum) -> Option<usize> {
         self.sums.iter().position(|own| *own == sum).or_else(|| match sum {
-            Sum::RowSum(is_weighted) => self.place_of(Sum::Cover(is_weighted)),
+            Sum::Weight(is_weighted) => self.place_of(Sum::Cover(is_weighted)),
             Sum::Cover(true) => self.place_of(Sum::Cover(false)),
             Sum::Collapsed(true) => self.place_of(Sum::Collapsed(false)),
             _ => None,

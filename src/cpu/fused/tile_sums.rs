@@ -141,8 +141,8 @@ impl TileSums {
             (Sum::Variance, variances),
             (Sum::Cover(false), cover),
             (Sum::Cover(true), weighted_cover),
-            (Sum::RowSum(false), row_sum),
-            (Sum::RowSum(true), weighted_row_sum),
+            (Sum::Weight(false), row_sum),
+            (Sum::Weight(true), weighted_row_sum),
             (Sum::Collapsed(false), collapsed),
             (Sum::Collapsed(true), weighted_collapsed),
         ] {

@@ -12,6 +12,9 @@ use crate::simd::{least, positive_part};
 /// Rounding in an overlap, relative to the box.
 const NOISE: f64 = 16.0 * f64::EPSILON;
 
+/// The lines across and down eight windows, and Q at each of their crossings.
+type Room<S, const N: usize> = ([[f64x8<S>; N]; 2], [[f64x8<S>; N]; N]);
+
 /// One edge, from left to right, measured from the low corner of the parallelogram's box.
 #[derive(Clone, Copy)]
 struct Edge {
@@ -56,7 +59,7 @@ impl Edges {
         &self,
         before: [f64x8<S>; 2],
         [across, down]: [usize; 2],
-        (lines, areas): &mut ([[f64x8<S>; N]; 2], [[f64x8<S>; N]; N]),
+        (lines, areas): &mut Room<S, N>,
         mut take: impl FnMut(usize, f64x8<S>),
     ) {
         let (simd, [across, down]) = (before[0].simd, [across.min(N), down.min(N)]);
@@ -74,8 +77,8 @@ impl Edges {
         let noise = NOISE * self.sides[0] * self.sides[1];
         for j in 0..down {
             let mut before = f64x8::splat(simd, 0.0);
-            for i in 0..across {
-                let so_far = if j == 0 { areas[j][i] } else { areas[j][i] - areas[j - 1][i] };
+            for (i, area) in areas[j][..across].iter().enumerate() {
+                let so_far = if j == 0 { *area } else { *area - areas[j - 1][i] };
                 let overlap = so_far - std::mem::replace(&mut before, so_far);
                 take(j * across + i, kept(overlap.simd_gt(noise), overlap));
             }

@@ -219,8 +219,8 @@ impl Stretch {
             let low = own[0].min(own[1]).min(own[2].min(own[3]));
             let highest = own[0].max(own[1]).max(own[2].max(own[3]));
             let line = (low & !(ONE - 1)) + ONE;
-            for corner in 0..4 {
-                (own[corner] - line).to_float::<f32x8<S>>().store_slice(&mut located.corners[corner][axis].0);
+            for (corner, places) in own.iter().zip(&mut located.corners) {
+                (*corner - line).to_float::<f32x8<S>>().store_slice(&mut places[axis].0);
             }
             (high[axis], sides[axis]) = ((highest - line).to_float(), (highest - low).to_float());
             high[axis].min(0.0).store_slice(&mut located.lines[axis][0].0);

@@ -7,6 +7,7 @@ use super::terms::Profiled;
 use super::windows::{MAX_SPAN, Place};
 use crate::simd::apart;
 
+type Points<S> = [<S as Simd>::f64s; 2];
 pub type WideSides<S> = [Side<S, <S as Simd>::f64s>; 4];
 
 /// The lanes of an octet's tables that one vector fills.
@@ -95,7 +96,7 @@ impl<S: Simd> Tables<'_, S> {
     #[inline(always)]
     pub fn fill_with_terms(
         &mut self,
-        (corners, cells): ([[S::f64s; 2]; 4], Option<[S::f64s; 2]>),
+        (corners, cells): ([Points<S>; 4], Option<Points<S>>),
         (factors, noise): (&[S::f64s], S::f64s),
         Room { lines: [xs, ys], crossings, integrals }: &mut Room<S>,
     ) {

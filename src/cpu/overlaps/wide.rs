@@ -217,8 +217,8 @@ impl<'a, S: Simd> Wide<'a, S> {
             let lanes = tables.first_lane..tables.first_lane + S::f64s::LEN;
             let (corners, located) = (Lanes::corners(simd, block, &block.pieces[0], slot), &mut self.located);
             for axis in 0..2 {
-                for corner in 0..4 {
-                    corners[corner][axis].store_slice(&mut located.corners[corner][axis].0[lanes.clone()]);
+                for (corner, places) in corners.iter().zip(&mut located.corners) {
+                    corner[axis].store_slice(&mut places[axis].0[lanes.clone()]);
                 }
                 for index in 0..SMALL_SPAN - 1 {
                     line!(axis, index).store_slice(&mut located.lines[axis][index].0[lanes.clone()]);

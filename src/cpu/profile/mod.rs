@@ -21,7 +21,7 @@ pub(crate) use self::means::Averager;
 pub(crate) use self::means::LARGEST_MEAN;
 pub(super) use self::outline::SLENDER;
 pub(super) use self::patch::Levels;
-use super::overlaps::{OCTET, RowWindows, flat_tables};
+use super::overlaps::{RowWindows, flat_tables};
 use crate::Rect;
 use crate::matrix::{Overlaps, Recipe};
 pub(crate) use crate::matrix::{TERMS, Terms};
@@ -61,14 +61,13 @@ impl Overlap {
         let [left, top] = windows.extent().origin;
         for octet in windows.wide.octets().iter().filter(|octet| octet.has_terms) {
             let ([across, down], first, tables) = (octet.size(), octet.first(), windows.wide.tables(octet, 0));
-            for lane in 0..OCTET {
+            for (lane, (column, row)) in first[0].iter().zip(&first[1]).enumerate() {
                 for (i, j) in (0..down).flat_map(|j| (0..across).map(move |i| (i, j))) {
                     let of = |table: usize| tables[(table * down + j) * across + i].0[lane];
                     let weight = of(0);
                     if weight > 0.0 {
                         let pixel = [(octet.x + lane) as u32, windows.y as u32];
-                        let cell =
-                            [left + (first[0][lane] + i as i32) as isize, top + (first[1][lane] + j as i32) as isize];
+                        let cell = [left + (column + i as i32) as isize, top + (row + j as i32) as isize];
                         let cell = cell.map(|index| index as u32);
                         let (source, target) = if is_backward { (cell, pixel) } else { (pixel, cell) };
                         let holds = |rect: Rect, [x, y]: [u32; 2]| {
