@@ -229,7 +229,7 @@ impl<'a> Geometry<'a> {
     /// Splits just those pixels whose sides bow by more than `tolerance` pixels, until they do not, and cuts
     /// those that the transform tears or maps only in part, as a map of the sky does along its seam and its limb.
     ///
-    /// Every pixel is tested, with about three more calls of the transform, unless
+    /// Every pixel is tested, at six more points, or ten for each piece if it is shaped or subdivided, unless
     /// [`approximate`](Self::approximate) has shown it to be straight. The parts of a split pixel carry
     /// what they covered of it before mapping. An affine map, mesh or pixmap is left as it is.
     pub fn refine(self, tolerance: f64) -> Result<Self> {

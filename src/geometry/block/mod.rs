@@ -138,8 +138,8 @@ impl Block {
                 place()
             )),
             Unrefined::Noisy => Error::LimitExceeded(format!(
-                "the transform is noisy within {}: their sides get no straighter as they are split. Give `refine` a \
-                 tolerance above the noise, or leave it out",
+                "the transform is noisy, or has detail too fine to follow, in {}: their sides get no straighter as they \
+                 are split. Give `refine` a tolerance above the noise, or leave it out",
                 place()
             )),
         })

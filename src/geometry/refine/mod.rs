@@ -26,13 +26,14 @@ const SMALLEST_ON_LIMB: f64 = 1.0 / 16.0;
 const SMALLEST_ON_KINK: f64 = 1.0 / 256.0;
 /// The most rounds of splitting. It takes two or three to halve a triangle.
 const MAX_ROUNDS: usize = 48;
-/// Triangles that one pixel may have in a round. Past that, only the quarter that bend most are split further.
+/// Triangles that one pixel may have in a round. Past that, only the quarter that bend most are split further,
+/// or none if splitting does not help.
 const MAX_TRIANGLES: usize = 1 << 14;
 /// A pixel is noisy if it runs out of triangles all over, while they miss their chords by this fraction of what they did
-/// when there were only `FEW`. Under a smooth transform, they miss by a thirtieth of that or less.
+/// when there were only `FEW`. Unless the transform has detail far finer than a pixel, they miss by much less.
 const UNIMPROVED: f64 = 0.3;
 const FEW: usize = 24;
-/// The noisy pixels of one call from which it is refused. A singular point makes one or two.
+/// This many noisy pixels in one call are refused. A singular point makes one or two.
 const MOST_NOISY: usize = 16;
 /// Past this many triangles in a round, the pixels go on in smaller groups, which bounds the memory.
 const MOST_OPEN: usize = 1 << 15;
