@@ -76,7 +76,8 @@ def cake(found: Findings) -> None:
         return np.asarray(fluxwarp.Warp(np.eye(2, 3), image.shape, (360, 1000), **options).apply(image))
 
     def theirs() -> Any:
-        return FullSplitCSR_2d(corners, bins=(1000, 360), unit="2th_deg", chiDiscAtPi=True).integrate_ng(image)
+        ranges = {"pos0_range": extent[:2], "pos1_range": extent[2:]}
+        return FullSplitCSR_2d(corners, (1000, 360), unit="2th_deg", chiDiscAtPi=True, **ranges).integrate_ng(image)
 
     work = "cake a Pilatus 1M from its corners: build and apply"
     found.compare("cake", "pyFAI", theirs().signal, ours(), (ours() > 0).astype(int))
