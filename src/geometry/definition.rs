@@ -229,7 +229,7 @@ impl<'a> Geometry<'a> {
     /// Splits just those pixels whose sides bow by more than `tolerance` pixels, until they do not, and cuts
     /// those that the transform tears or maps only in part, as a map of the sky does along its seam and its limb.
     ///
-    /// Every pixel is tested, at six more points, or ten for each piece if it is shaped or subdivided, unless
+    /// Every pixel is tested, at three more points, or five for each piece if it is shaped or subdivided, unless
     /// [`approximate`](Self::approximate) has shown it to be straight. The parts of a split pixel carry
     /// what they covered of it before mapping. An affine map, mesh or pixmap is left as it is.
     pub fn refine(self, tolerance: f64) -> Result<Self> {
@@ -369,8 +369,7 @@ impl<'a> Geometry<'a> {
     /// The same geometry for one job, with its corners mapped already if that is worth the memory.
     pub(crate) fn with_images(&self, level: Level, progress: &Progress) -> Result<Self> {
         let mapped_corners = MappedCorners::of_grid(self, level, progress)?.map(Arc::new);
-        let refining =
-            self.refinement.map(|_| Refining::new(self.mapped().size(), progress).map(Arc::new)).transpose()?;
+        let refining = self.refinement.map(|_| Arc::new(Refining::new(self.mapped().size(), progress)));
         Ok(Self { mapped_corners, refining, ..self.clone() })
     }
 
@@ -469,7 +468,6 @@ impl<'a> Geometry<'a> {
         // Half the tolerance leaves room for the fit's error, so that testing each pixel would say the same.
         let fits = self.approximation.as_ref().filter(|_| are_cells);
         fits.is_some_and(|approximation| approximation.is_straight(pixels, 0.5 * tolerance))
-            || self.refining.as_ref().is_some_and(|refining| refining.is_straight(pixels))
     }
 
     /// The grid whose pixels the transform maps.

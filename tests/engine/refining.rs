@@ -24,10 +24,22 @@ fn counted(
 fn where_nothing_bows_a_pixel_takes_a_few_points_and_is_left_as_it_is() {
     let (sizes, map) = ([size(200, 100); 2], |x: f64, y: f64| (x + (y / 900.0).sin(), y + 0.3));
     let (refined, points) = counted(|x, y, _| map(x, y), sizes, 0.01, &cpu());
-    assert!(points < 10 * sizes[0].pixels(), "{points} points");
+    assert!(points < 6 * sizes[0].pixels(), "{points} points");
     let plain = Geometry::new(Transform::from_fn(map), sizes[0], sizes[1]).unwrap();
     let plain = fluxwarp::warp(&vec![1.0; sizes[0].pixels()], &plain, &cpu()).unwrap();
     assert_close(&refined.unwrap(), &plain, 1e-13, "refined against plain");
+}
+
+#[test]
+fn pixels_that_bow_are_refined_only_once() {
+    let asked = AtomicUsize::new(0);
+    let arch = |x: f64, y: f64, _| {
+        // Only the refiner asks for the middle of a side.
+        asked.fetch_add(usize::from((x, y) == (0.5, 1.0)), Relaxed);
+        (x, y + 0.2 * x * (2.0 - x))
+    };
+    assert!(counted(arch, [size(2, 1), size(2, 2)], 1e-3, &cpu()).0.is_ok());
+    assert_eq!(asked.load(Relaxed), 1);
 }
 
 #[test]

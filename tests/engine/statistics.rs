@@ -174,8 +174,8 @@ fn a_refused_frame_leaves_the_co_add_as_it_was_and_a_stopped_one_spoils_it() {
     assert_fails(stack.write_into(Output::new(&mut [0.0; 2]).variance(&mut [0.0; 2])), &["1 frame(s) came without"]);
     assert_eq!(stack.image::<f64>().unwrap(), [1.0, 2.0]);
 
-    // Stopped at each call of its transform in turn, it is either as it was or known to be spoilt. Curved
-    // pixels are refined as they are measured, so the last calls come while flux is being added.
+    // Stopped at each call of its transform in turn, it is either as it was or known to be spoilt. Hexagons
+    // are mapped again as they are measured, so the last calls come while flux is being added.
     let is_spoilt_by_stopping_at = |last_call: usize| {
         let progress = Progress::new();
         let mut stack = Coadd::new(size(2, 1), &cpu().progress(progress.clone())).unwrap();
@@ -187,7 +187,8 @@ fn a_refused_frame_leaves_the_co_add_as_it_was_and_a_stopped_one_spoils_it() {
                 progress.cancel();
             }
         });
-        let geometry = Geometry::new(stopping, size(2, 1), size(2, 1)).unwrap().refine(1e-3).unwrap();
+        let geometry =
+            Geometry::new(stopping, size(2, 1), size(2, 1)).unwrap().shapes(fluxwarp::Shapes::hexagons()).unwrap();
         let error = stack.add(&[5.0; 2], &geometry, 1.0).err()?;
         assert!(error.to_string().contains("cancelled"));
         let image = stack.image::<f64>();

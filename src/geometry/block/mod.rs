@@ -118,6 +118,7 @@ impl Block {
     pub fn expect(&mut self, geometry: &Geometry<'_>, strip: Rect, level: Level) -> Result<()> {
         if geometry.has_plain_cells()
             && geometry.refinement.is_some_and(|tolerance| !geometry.is_straight(strip, tolerance))
+            && !geometry.refining.as_ref().is_some_and(|refining| refining.knows(strip))
         {
             self.strip_probes.map_strip(geometry, Some(Pattern::Probes), strip, level)?;
         }

@@ -15,7 +15,7 @@ pub enum Pattern {
     Cells(usize),
     /// Drops with these fractions of a pixel's sides.
     Drops(Point),
-    /// Not corners, but the points that refining tests: at each of [`PROBES`], along a cell's top, left side and diagonal.
+    /// Not corners, but the points that refining tests: at [`PROBES`] along a cell's top, left side and diagonal.
     Probes,
 }
 
@@ -31,7 +31,7 @@ impl Pattern {
         match self {
             Self::Cells(steps) => steps * steps,
             Self::Drops(_) => 4,
-            Self::Probes => 3 * PROBES.len(),
+            Self::Probes => PROBES.len(),
         }
     }
 
@@ -56,7 +56,7 @@ impl Pattern {
     pub fn offset(self, plane: usize) -> Point {
         match self {
             Self::Cells(steps) => [plane % steps, plane / steps].map(|step| step as f64 / steps as f64),
-            Self::Probes => [[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]][plane % 3].map(|step| step * PROBES[plane / 3]),
+            Self::Probes => [[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]][plane].map(|step| step * PROBES[plane]),
             Self::Drops([width, height]) => {
                 let [right, down] = [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]][plane];
                 [0.5 + right * width, 0.5 + down * height]

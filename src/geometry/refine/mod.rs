@@ -5,13 +5,15 @@
 
 mod breaks;
 mod facet;
+mod record;
 mod screen;
 
 use fearless_simd::Level;
 
 use self::breaks::Cut;
 use self::facet::{Facet, SideShape, Vertex, WILD, ordered};
-pub use self::screen::{PROBES, Refining, mark_bends};
+pub use self::record::Refining;
+pub use self::screen::{PROBES, mark_bends};
 use super::Geometry;
 use super::block::Triangle;
 use super::plane::{Bounds, Point, between, distance, turn};
