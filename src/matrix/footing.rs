@@ -8,8 +8,9 @@ use crate::{Real, Rect, Size, parallel};
 
 /// A tile's footing stays in the second-level cache with its profiles. Each of the tile's rows is one run of sums.
 pub const FOOTING_TILE: Size = Size::new(128, 32);
-/// The most pixels in the box around a footing.
-const LARGEST: usize = 1 << 19;
+/// The most pixels in a footing, and in the box around it. Fitted in f64, they take up to 16 MB.
+const MOST_PIXELS: usize = 1 << 17;
+const LARGEST_BOX: usize = 1 << 19;
 
 pub struct Footing {
     /// The box around the source pixels.
@@ -33,13 +34,14 @@ impl Footing {
             (columns.len() <= LONG_SUM).then_some(())?;
         }
         let lines = if first <= last { (first / width) as usize..(last / width) as usize + 1 } else { 0..0 };
-        let mut spans = (lines.len() <= LARGEST && width > 1).then(|| vec![width..0; lines.len()])?;
+        let mut spans = (lines.len() <= LARGEST_BOX && width > 1).then(|| vec![width..0; lines.len()])?;
         for column in rows().flatten() {
             let (span, x) = (&mut spans[(column / width) as usize - lines.start], column % width);
             *span = span.start.min(x)..span.end.max(x + 1);
         }
         let columns = spans.iter().fold(width..0, |all, span| all.start.min(span.start)..all.end.max(span.end));
         let cells = Rect::new(columns.start.min(columns.end) as usize..columns.end as usize, lines);
-        (cells.pixels() <= LARGEST).then_some(Self { cells, spans })
+        let pixels: usize = spans.iter().map(Range::len).sum();
+        (pixels <= MOST_PIXELS && cells.pixels() <= LARGEST_BOX).then_some(Self { cells, spans })
     }
 }

@@ -35,7 +35,7 @@ fn pixels_that_bow_are_refined_only_once() {
     let asked = AtomicUsize::new(0);
     let arch = |x: f64, y: f64, _| {
         // Only the refiner asks for the middle of a side.
-        asked.fetch_add(usize::from((x, y) == (0.5, 1.0)), Relaxed);
+        asked.fetch_add(usize::from((x, y) == (0.5, 0.0)), Relaxed);
         (x, y + 0.2 * x * (2.0 - x))
     };
     assert!(counted(arch, [size(2, 1), size(2, 2)], 1e-3, &cpu()).0.is_ok());

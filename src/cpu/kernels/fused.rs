@@ -27,7 +27,7 @@ const BACKWARD_TILES: [Size; 2] =
 /// Overlaps in a tile: few enough to share out a small job, enough to make its borders a small part of it.
 const TILE_OVERLAPS: [usize; 2] = [1 << 15, 1 << 20];
 /// The most numbers in the patches of a pass, over all their layers. A block that reaches further has its overlaps listed.
-const PATCH_NUMBERS: usize = 1 << 21;
+const PATCH_NUMBERS: usize = 1 << 20;
 /// Each plane of a pass multiplies the memory of a tile's sums and patches.
 const PLANES_PER_PASS: usize = 8;
 
