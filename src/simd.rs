@@ -2,7 +2,7 @@
 
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 use fearless_simd::Simd as _;
-use fearless_simd::{Level, f32x8, f64x8, i64x8, prelude::*};
+use fearless_simd::{Level, f32x8, f64x8, prelude::*};
 
 use crate::choices::named_enum;
 use crate::{Error, Precision, Real, Result};
@@ -107,31 +107,35 @@ pub(crate) const fn is_sse2<S: fearless_simd::Simd>() -> bool {
     cfg!(any(target_arch = "x86", target_arch = "x86_64")) && S::f64s::LEN == 2
 }
 
-/// Whether the level has a minimum of 64-bit integers. That instruction orders floats rightly unless both are negative,
-/// and does not compete with multiplications for the processor's units.
+/// Whether the level has a minimum of integers of the size of `T`. That instruction orders floats rightly unless both are
+/// negative, and does not compete with multiplications for the processor's units.
 #[inline(always)]
 #[cfg_attr(not(any(target_arch = "x86", target_arch = "x86_64")), expect(unused_variables))]
-fn compares_integers(level: Level) -> bool {
+fn compares_integers<T>(level: Level) -> bool {
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-    return level.as_avx512().is_some();
+    return level.as_avx512().is_some() || (size_of::<T>() == 4 && level.as_avx2().is_some());
     #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
     false
 }
 
+type Signed<S, V> = <<V as SimdFloat<S>>::Bits as SimdInt<S>>::Signed;
+
 /// The lesser of two numbers, of which neither is NaN and one at least is not negative.
 #[inline(always)]
-pub(crate) fn least<S: fearless_simd::Simd>(a: f64x8<S>, b: f64x8<S>) -> f64x8<S> {
-    if compares_integers(a.simd.level()) {
-        a.bitcast::<i64x8<S>>().min(b.bitcast::<i64x8<S>>()).bitcast()
-    } else {
-        a.min(b)
+pub(crate) fn lesser<S: fearless_simd::Simd, V: SimdFloat<S>>(a: V, b: V) -> V {
+    match compares_integers::<V::Element>(a.token().level()) {
+        true => a.bitcast::<Signed<S, V>>().min(b.bitcast::<Signed<S, V>>()).bitcast(),
+        false => a.min(b),
     }
 }
 
-/// The greater of 0 and a number that is not NaN.
+/// The greater of two such numbers.
 #[inline(always)]
-pub(crate) fn positive_part<S: fearless_simd::Simd>(a: f64x8<S>) -> f64x8<S> {
-    if compares_integers(a.simd.level()) { a.bitcast::<i64x8<S>>().max(0).bitcast() } else { a.max(0.0) }
+pub(crate) fn greater<S: fearless_simd::Simd, V: SimdFloat<S>>(a: V, b: V) -> V {
+    match compares_integers::<V::Element>(a.token().level()) {
+        true => a.bitcast::<Signed<S, V>>().max(b.bitcast::<Signed<S, V>>()).bitcast(),
+        false => a.max(b),
+    }
 }
 
 #[inline(always)]

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use fearless_simd::Level;
 use rayon::prelude::*;
 
+use super::transform::PointTable;
 use super::approximation::Approximation;
 use super::block::MappedCorners;
 use super::grid::Axis;
@@ -364,6 +365,13 @@ impl<'a> Geometry<'a> {
     /// Whether the mapped pixels are the cells of their grid, each in one piece.
     pub(super) fn has_plain_cells(&self) -> bool {
         self.shapes.is_none() && self.subdivision == 1
+    }
+
+    /// The mesh or pixmap, if each corner is just an entry of it or a blend of those nearby, and the lattice is even.
+    pub(crate) fn plain_table(&self) -> Option<&PointTable<'a>> {
+        let are_blends = self.shapes.as_ref().is_none_or(|shapes| shapes.drop_sides().is_some()) && self.subdivision == 1;
+        let is_plain = self.refinement.is_none() && self.lattice.is_even() && !self.lattice.is_periodic();
+        self.transform.table().filter(|_| are_blends && is_plain)
     }
 
     /// The same geometry for one job, with its corners mapped already if that is worth the memory.

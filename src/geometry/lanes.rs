@@ -143,6 +143,13 @@ impl<S: Simd> Lanes<S> {
         Areas { doubled, plain, convex, least_plain: smallest }
     }
 
+    /// The box around all the lanes' boxes.
+    #[inline(always)]
+    pub fn bounds(&self) -> Bounds {
+        let Self { low, high } = self;
+        Bounds { low: [low[0].reduce_min(), low[1].reduce_min()], high: [high[0].reduce_max(), high[1].reduce_max()] }
+    }
+
     /// Lanes whose box meets `bounds`, even if only along its border.
     #[inline(always)]
     pub fn touch(&self, bounds: Bounds) -> S::mask64s {

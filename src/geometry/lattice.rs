@@ -113,10 +113,10 @@ impl Lattice {
         self.axes.iter_mut().for_each(|lines| lines.snap_magnitude = lines.snap_magnitude.max(distance / SNAP));
     }
 
-    /// The furthest, in cells, that a corner near the origin is moved to put it on a line.
-    #[cfg(feature = "gpu")]
-    pub fn snap_distance(&self) -> f64 {
-        self.axes.iter().map(|lines| SNAP * lines.snap_magnitude.max(lines.f32_magnitude)).fold(0.0, f64::max)
+    /// The furthest, in cells, that a corner of this magnitude is moved to put it on a line.
+    pub fn snap_distance(&self, magnitude: f64) -> f64 {
+        let own = |lines: &Lines| lines.snap_magnitude.max(lines.f32_magnitude).max(magnitude + lines.skipped + 1.0);
+        SNAP * own(&self.axes[0]).max(own(&self.axes[1]))
     }
 
     /// Whether corners are moved by no more than the rounding of f64.
@@ -242,6 +242,13 @@ impl Lattice {
         for (lines, coordinates) in self.axes.iter().zip([xs, ys]) {
             dispatch!(level, simd => lines.adopt(simd, coordinates));
         }
+    }
+
+    /// [`adopt`](Self::adopt) for one point.
+    #[inline(always)]
+    pub fn adopted(&self, [x, y]: Point) -> Point {
+        let [across, down] = &self.axes;
+        [across.snapped((x - across.origin) * across.scale), down.snapped((y - down.origin) * down.scale)]
     }
 }
 

@@ -27,7 +27,8 @@ pub fn losses_when_asked(geometry: &Geometry<'_>, level: Level) -> Option<LazyLo
             let [mut xs, mut ys] = [0, 1].map(|axis| corners.map(|corner| corner[axis]));
             geometry.map_points(level, &mut xs, &mut ys);
             geometry.lattice.adopt(level, &mut xs, &mut ys);
-            Some(Uniform { bounds: Bounds::of(xs.into_iter().zip(ys).map(Into::into)), mirrored: false, overlaps: 0.0 })
+            let bounds = Bounds::of(xs.into_iter().zip(ys).map(Into::into));
+            Some(Uniform { bounds, mirrored: false, overlaps: 0.0, steps: None })
         };
         let request = SurveyRequest { foresee: Some(&foresee), ..Default::default() };
         Ok(Survey::new(&geometry, request, level, &Progress::new())?.losses)

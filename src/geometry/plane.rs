@@ -88,6 +88,12 @@ impl Bounds {
         minus(self.high, self.low)
     }
 
+    /// The least and the greatest coordinate along an axis.
+    #[inline]
+    pub fn ends(self, axis: usize) -> [f64; 2] {
+        [self.low[axis], self.high[axis]]
+    }
+
     pub fn centre(self) -> Point {
         [0, 1].map(|axis| 0.5 * self.low[axis] + 0.5 * self.high[axis])
     }

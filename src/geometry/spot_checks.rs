@@ -82,10 +82,34 @@ fn bowing(ring: &mut [Point], lattice: &Lattice) -> Option<(f64, f64)> {
     (area.is_normal() && !lattice.cells(Bounds::around(ring)).is_empty()).then_some((area, fraction))
 }
 
-/// The images of some points of the target, each with the number of mapped pixels found to lie over it.
+/// A point on the lattice, and the number of mapped pixels found to lie over it.
+pub struct Spot {
+    pub point: Point,
+    visits: AtomicU32,
+}
+
+impl Spot {
+    /// Counts the visits by some pixels of a block. `pixel` is room for one of them.
+    #[inline(always)]
+    pub fn count<S: Simd>(&self, simd: S, (block, pixels): (&Block, Rect), lattice: &Lattice, pixel: &mut Pixel) {
+        for y in pixels.rows() {
+            for x in pixels.columns().step_by(S::f64s::LEN) {
+                let slot = block.slot(x, y);
+                let is_near = Lanes::new(simd, block, &block.pieces, slot).touch(Bounds { low: self.point, high: self.point });
+                let candidates = block.redrawn_lanes(slot, S::f64s::LEN) | is_near.to_bitmask();
+                for lane in set_bits(candidates).take_while(|lane| x + lane < pixels.right) {
+                    pixel.load(block, slot + lane, Sharing::ByArea, lattice);
+                    self.visits.fetch_add(pixel.holds(self.point).into(), Relaxed);
+                }
+            }
+        }
+    }
+}
+
+/// The images of some points of the target.
 pub struct Visits {
-    /// The points and their counts, sorted by y.
-    points: Vec<(Point, AtomicU32)>,
+    /// Sorted by y.
+    spots: Vec<Spot>,
     /// The number of repeats to ignore. Refined pixels may overlap by their tolerance, so one or two mean nothing there.
     allowance: usize,
 }
@@ -99,40 +123,18 @@ impl Visits {
         points.retain(|point| lattice.bounds().contains(Bounds { low: *point, high: *point }));
         points.sort_by(|a, b| a[1].total_cmp(&b[1]));
         let allowance = if geometry.refinement.is_some() { 2 } else { 0 };
-        Self { points: points.into_iter().map(|point| (point, AtomicU32::new(0))).collect(), allowance }
+        Self { spots: points.into_iter().map(|point| Spot { point, visits: AtomicU32::new(0) }).collect(), allowance }
     }
 
-    /// Counts the visits by `pixels`, which land within `reach`.
-    #[inline(always)]
-    pub fn count<S: Simd>(&self, simd: S, block: &Block, pixels: Rect, reach: Bounds, lattice: &Lattice) {
-        let first = self.points.partition_point(|(point, _)| point[1] < reach.low[1]);
-        let in_rows = self.points[first..].iter().take_while(|(point, _)| point[1] <= reach.high[1]);
-        let near: Vec<_> = in_rows.filter(|(point, _)| (reach.low[0]..=reach.high[0]).contains(&point[0])).collect();
-        if near.is_empty() {
-            return;
-        }
-        let mut pixel = Pixel::default();
-        for y in pixels.rows() {
-            for x in pixels.columns().step_by(S::f64s::LEN) {
-                let slot = block.slot(x, y);
-                let lanes = Lanes::new(simd, block, &block.pieces, slot);
-                let mut candidates = block.redrawn_lanes(slot, S::f64s::LEN);
-                for (point, _) in &near {
-                    candidates |= lanes.touch(Bounds { low: *point, high: *point }).to_bitmask();
-                }
-                for lane in set_bits(candidates).take_while(|lane| x + lane < pixels.right) {
-                    pixel.load(block, slot + lane, Sharing::ByArea, lattice);
-                    for (_, visits) in near.iter().filter(|(point, _)| pixel.holds(*point)) {
-                        visits.fetch_add(1, Relaxed);
-                    }
-                }
-            }
-        }
+    pub fn within(&self, reach: Bounds) -> impl Iterator<Item = &Spot> {
+        let first = self.spots.partition_point(|spot| spot.point[1] < reach.low[1]);
+        let in_rows = self.spots[first..].iter().take_while(move |spot| spot.point[1] <= reach.high[1]);
+        in_rows.filter(move |spot| (reach.low[0]..=reach.high[0]).contains(&spot.point[0]))
     }
 
     /// The fraction of the points that more than one pixel lies over.
     pub fn repeated_fraction(&self) -> f64 {
-        let repeated = self.points.iter().filter(|(_, visits)| visits.load(Relaxed) > 1).count();
-        if repeated > self.allowance { repeated as f64 / self.points.len() as f64 } else { 0.0 }
+        let repeated = self.spots.iter().filter(|spot| spot.visits.load(Relaxed) > 1).count();
+        if repeated > self.allowance { repeated as f64 / self.spots.len() as f64 } else { 0.0 }
     }
 }

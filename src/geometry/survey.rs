@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use super::pixel::Class;
 use super::plane::Bounds;
+use super::steps::Form;
 use super::uniform::Uniform;
 use super::{
     BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lanes, Lattice, Pixel, Sharing, Visits, lane_numbers, redrawn_mask,
@@ -33,8 +34,7 @@ pub struct Landing {
     cells: [u32; 4],
     /// An estimate of the block's number of overlaps.
     pub overlaps: f32,
-    /// Whether the block is [`Uniform`], and [compact](Uniform::is_compact).
-    pub is_compact: bool,
+    pub form: Form,
 }
 
 impl Landing {
@@ -42,7 +42,7 @@ impl Landing {
         Self {
             cells: [cells.left, cells.top, cells.right, cells.bottom].map(|side| side as u32),
             overlaps: overlaps.ceil() as f32,
-            is_compact: false,
+            form: Form::default(),
         }
     }
 
@@ -109,31 +109,18 @@ impl Survey {
 
         let survey_strip = |block: &mut Block, (index, (landings, areas)): (usize, (&mut [Landing], &mut [f64]))| {
             let strip = Rect::new(0..size.width, index * BLOCK_HEIGHT..size.height.min((index + 1) * BLOCK_HEIGHT));
-            let mut surveyor =
-                Surveyor { geometry, sharing, strip, areas, pixel: Pixel::default(), found: Findings::default() };
-            let mut is_expected = false;
+            let (pixel, found) = Default::default();
+            let mut surveyor = Surveyor { geometry, level, sharing, strip, areas, pixel, found };
+            let mut loader = Loader { block, geometry, level, strip, loaded: Rect::default() };
             for run in Block::runs(geometry, strip) {
                 progress.check()?;
-                let mut is_loaded = false;
                 for left in run.columns().step_by(BLOCK_WIDTH) {
                     let pixels = Rect::new(left..run.right.min(left + BLOCK_WIDTH), run.rows());
                     let foreseen = foresee.and_then(|foresee| foresee(pixels));
-                    if let Some(landing) = foreseen.and_then(|uniform| surveyor.whole_block(&uniform, pixels)) {
-                        landings[left / BLOCK_WIDTH] = landing;
-                        continue;
-                    }
-                    if !std::mem::replace(&mut is_loaded, true) {
-                        if !std::mem::replace(&mut is_expected, true) {
-                            block.expect(geometry, strip, level)?;
-                        }
-                        block.load_checked(geometry, run, level)?;
-                    }
-                    let landing = dispatch!(level, simd => surveyor.block(simd, block, pixels))?;
-                    landings[left / BLOCK_WIDTH] = landing;
-                    if let Some(visits) = visits {
-                        let reach = geometry.lattice.bounds_of(landing.cells());
-                        dispatch!(level, simd => visits.count(simd, block, pixels, reach, &geometry.lattice));
-                    }
+                    landings[left / BLOCK_WIDTH] = match foreseen.and_then(|uniform| surveyor.whole_block(&uniform, pixels)) {
+                        Some(landing) => landing,
+                        None => surveyor.block(&mut loader, [pixels, run], visits)?,
+                    };
                 }
             }
             let strip_overlaps = landings.iter().fold(0u64, |sum, landing| sum.saturating_add(landing.overlaps as u64));
@@ -201,8 +188,32 @@ fn can_show_fold(pixel: &Pixel, bounds: Bounds, lattice: &Lattice) -> bool {
     !lattice.cells(bounds).is_empty() && !pixel.is_refined && pixel.area() > 0.1 * width.max(height).powi(2)
 }
 
+/// Loads the pixels of a strip only if they are needed.
+struct Loader<'a> {
+    block: &'a mut Block,
+    geometry: &'a Geometry<'a>,
+    level: Level,
+    strip: Rect,
+    loaded: Rect,
+}
+
+impl Loader<'_> {
+    /// A block that holds `pixels`. If it has to be loaded, it gets all of `wanted`.
+    fn holding(&mut self, pixels: Rect, wanted: Rect) -> Result<&Block> {
+        if self.loaded.is_empty() {
+            self.block.expect(self.geometry, self.strip, self.level)?;
+        }
+        if self.loaded.intersection(pixels) != pixels {
+            self.block.load_checked(self.geometry, wanted, self.level)?;
+            self.loaded = wanted;
+        }
+        Ok(self.block)
+    }
+}
+
 struct Surveyor<'a> {
     geometry: &'a Geometry<'a>,
+    level: Level,
     sharing: Sharing,
     strip: Rect,
     areas: &'a mut [f64],
@@ -211,18 +222,52 @@ struct Surveyor<'a> {
 }
 
 impl Surveyor<'_> {
-    #[inline(always)]
-    fn block<S: Simd>(&mut self, simd: S, block: &Block, pixels: Rect) -> Result<Landing> {
-        let uniform = Uniform::of(simd, block, &self.geometry.lattice, pixels, self.strip, self.areas);
+    /// Surveys one block of a run.
+    fn block(&mut self, loader: &mut Loader<'_>, [pixels, run]: [Rect; 2], visits: Option<&Visits>) -> Result<Landing> {
+        let Self { geometry: geometry @ Geometry { lattice, .. }, level, .. } = *self;
+        let mut uniform = if self.areas.is_empty() { Uniform::of_table(geometry, pixels, level) } else { None };
+        if uniform.is_none() {
+            uniform = Uniform::of(loader.holding(pixels, Rect { left: pixels.left, ..run })?, lattice, pixels, level);
+        }
         let landing = match uniform.and_then(|uniform| self.whole_block(&uniform, pixels)) {
-            Some(landing) => landing,
-            None => self.pixels(simd, block, &block.pieces, pixels)?,
+            Some(landing) if self.areas.is_empty() => landing,
+            Some(landing) => {
+                let block = loader.holding(pixels, pixels)?;
+                dispatch!(level, _simd => self.keep_areas(block, pixels));
+                landing
+            }
+            None => {
+                let block = loader.holding(pixels, pixels)?;
+                dispatch!(level, simd => self.pixels(simd, block, pixels))?
+            }
         };
-        Ok(Landing { is_compact: uniform.is_some_and(|uniform| uniform.is_compact()), ..landing })
+        for spot in visits.iter().flat_map(|visits| visits.within(lattice.bounds_of(landing.cells()))) {
+            let near = match uniform.filter(|_| geometry.has_plain_cells()) {
+                Some(Uniform { bounds, steps: Some(steps), .. }) => steps.pixels_at(spot.point, pixels, bounds),
+                _ => pixels,
+            };
+            if !near.is_empty() {
+                let block = loader.holding(near, near)?;
+                dispatch!(level, simd => spot.count(simd, (block, near), lattice, &mut self.pixel));
+            }
+        }
+        Ok(Landing { form: uniform.map_or_else(Form::default, |uniform| uniform.form()), ..landing })
+    }
+
+    /// Keeps the areas of a uniform block's pixels.
+    #[inline(always)]
+    fn keep_areas(&mut self, block: &Block, pixels: Rect) {
+        for y in pixels.rows() {
+            let areas = &mut self.areas[self.strip.index(pixels.left, y)..];
+            let [a, b, c, d] = block.corners_from(block.slot(pixels.left, y));
+            for (x, area) in areas[..BLOCK_WIDTH].iter_mut().enumerate() {
+                *area = 0.5 * ((c[0][x] - a[0][x]) * (d[1][x] - b[1][x]) - (c[1][x] - a[1][x]) * (d[0][x] - b[0][x])).abs();
+            }
+        }
     }
 
     /// Surveys a uniform block as a whole; `None` if it lies across the lattice's rim.
-    fn whole_block(&mut self, &Uniform { bounds, mirrored, overlaps }: &Uniform, pixels: Rect) -> Option<Landing> {
+    fn whole_block(&mut self, &Uniform { bounds, mirrored, overlaps, .. }: &Uniform, pixels: Rect) -> Option<Landing> {
         let cells = self.geometry.lattice.cells(bounds);
         if cells.is_empty() {
             pixels
@@ -238,8 +283,8 @@ impl Surveyor<'_> {
     }
 
     #[inline(always)]
-    fn pixels<S: Simd>(&mut self, simd: S, block: &Block, pieces: &[[usize; 4]], pixels: Rect) -> Result<Landing> {
-        let lattice = &self.geometry.lattice;
+    fn pixels<S: Simd>(&mut self, simd: S, block: &Block, pixels: Rect) -> Result<Landing> {
+        let (lattice, pieces) = (&self.geometry.lattice, &block.pieces);
         let lattice_bounds = lattice.bounds();
         let zero = S::f64s::splat(simd, 0.0);
         let mut reach = Lanes::empty(simd);
@@ -294,9 +339,7 @@ impl Surveyor<'_> {
                 }
             }
         }
-        let low = [reach.low[0].reduce_min(), reach.low[1].reduce_min()];
-        let high = [reach.high[0].reduce_max(), reach.high[1].reduce_max()];
-        let cells = lattice.cells(Bounds { low, high }).union(odd_cells);
+        let cells = lattice.cells(reach.bounds()).union(odd_cells);
         Ok(Landing::new(cells, overlaps.reduce_sum() + odd_overlaps))
     }
 

@@ -1,109 +1,162 @@
 //! A quick look at a whole block, which is enough when its pixels are all convex and face the same way.
 
-use fearless_simd::prelude::*;
+use fearless_simd::{Level, f64x8, prelude::*};
 
 use super::pixel::negligible_area;
 use super::plane::Bounds;
-use super::{BLOCK_WIDTH, Block, Lanes, Lattice};
-use crate::size::Rect;
+use super::steps::{Form, Steps};
+use super::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lattice, Outlines};
+use crate::memory::prefetch_all_far;
+use crate::simd::dispatch_without_sse4;
+use crate::size::{Rect, Size};
 
 #[derive(Clone, Copy)]
 pub struct Uniform {
+    /// A box around the block, which need not be tight.
     pub bounds: Bounds,
     pub mirrored: bool,
     /// An estimate of the overlaps: a convex shape dropped at random meets area + width + height + 1 cells on average.
     pub overlaps: f64,
+    pub steps: Option<Steps>,
 }
 
 impl Uniform {
-    /// Whether the block's corners can be held in 32 bits of fixed point, as `cpu/overlaps/narrow.rs` holds them.
-    pub fn is_compact(&self) -> bool {
-        self.bounds.sides().iter().all(|side| *side < 250.0) && self.bounds.magnitude() < f64::from(1 << 27)
+    pub fn form(&self) -> Form {
+        let is_compact = self.bounds.sides().iter().all(|side| *side < 250.0) && self.bounds.magnitude() < Form::FARTHEST;
+        self.steps.filter(|_| is_compact).map_or_else(Form::default, |steps| steps.form())
     }
 
-    /// The summary of a block, if it is uniform. Unless `areas` is empty, the pixels' areas go to their places in `strip`.
-    #[inline(always)]
-    pub fn of<S: Simd>(
-        simd: S,
-        block: &Block,
-        lattice: &Lattice,
-        pixels: Rect,
-        strip: Rect,
-        areas: &mut [f64],
-    ) -> Option<Self> {
+    /// The summary of some pixels of a block that has been loaded, if they are uniform.
+    pub fn of(block: &Block, lattice: &Lattice, pixels: Rect, level: Level) -> Option<Self> {
         if pixels.width() != BLOCK_WIDTH || block.pieces.len() > 1 || block.has_redrawn_pixels_in(pixels) {
             return None;
         }
-        let zero = S::f64s::splat(simd, 0.0);
-        let mut least = zero + f64::INFINITY;
-        let mut most = zero - f64::INFINITY;
-        let mut doubled_areas = zero;
-        for y in pixels.rows() {
-            block.prefetch_below(pixels.columns(), y);
-            let rows = block.corners_from(block.slot(pixels.left, y));
-            let mut kept =
-                areas.get_mut(strip.index(pixels.left, y)..).and_then(|areas| areas.first_chunk_mut::<BLOCK_WIDTH>());
-            for step in 0..BLOCK_WIDTH / S::f64s::LEN {
-                let [a, b, c, d] = corners(simd, &rows, step);
-                let [bx, by, cx, cy, dx, dy] =
-                    [b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1], d[0] - a[0], d[1] - a[1]];
-                let at_b = bx * cy - by * cx;
-                let at_d = cx * dy - cy * dx;
-                let at_a = bx.mul_sub(dy, by * dx);
-                let doubled = at_b + at_d;
-                let at_c = doubled - at_a;
-                least = least.min(at_a.min(at_b).min(at_c.min(at_d)));
-                most = most.max(at_a.max(at_b).max(at_c.max(at_d)));
-                doubled_areas += doubled;
-                if let Some(kept) = &mut kept {
-                    (doubled.abs() * 0.5).store_slice(&mut kept[step * S::f64s::LEN..][..S::f64s::LEN]);
-                }
-            }
+        pixels.rows().for_each(|y| block.prefetch_below(pixels.columns(), y));
+        let first = block.slot(pixels.left, pixels.top);
+        let stride = block.slot(pixels.left, pixels.top + 1) - first;
+        let points = Points::<1> { axes: [&block.x[first..], &block.y[first..]], stride, size: pixels.size() };
+        let (bounds, steps) = match block.shares_corners() {
+            true => dispatch_without_sse4!(level, simd => points.of_mesh(simd))?,
+            false => dispatch_without_sse4!(level, simd => points.of_quads(simd, block.pieces[0]))?,
+        };
+        Self::new(bounds, steps, lattice, pixels)
+    }
+
+    /// The same from a [plain table](Geometry::plain_table), with no need to load the block. The sides of a pixmap's pixels,
+    /// and of drops, are blends of the steps between the entries around them.
+    pub fn of_table(geometry: &Geometry<'_>, pixels: Rect, level: Level) -> Option<Self> {
+        let table = geometry.plain_table().filter(|_| pixels.width() == BLOCK_WIDTH)?;
+        let (numbers, stride) = table.entries_around(pixels)?;
+        let ring = usize::from(table.are_centres());
+        for first in (BLOCK_HEIGHT + 1..=2 * BLOCK_HEIGHT).map(|row| row * stride) {
+            prefetch_all_far(numbers.get(first..first + 2 * BLOCK_WIDTH).unwrap_or_default());
         }
-        let (bounds, sides) = outline(simd, block, pixels);
-        // A corner with no image makes the area NaN, whatever it did to the extremes.
-        let area = 0.5 * doubled_areas.reduce_sum();
+        let size = Size::new(pixels.width() + ring, pixels.height() + ring);
+        let points = Points::<2> { axes: [numbers, &numbers[1..]], stride, size };
+        let (entries, steps) = dispatch_without_sse4!(level, simd => points.of_mesh(simd))?;
+
+        let lattice = &geometry.lattice;
+        let shift = if table.are_centres() { 0.5 } else { 0.0 };
+        let bounds = Bounds::of([entries.low, entries.high].into_iter().map(|[x, y]| lattice.adopted([x + shift, y + shift])));
+        let margin = 2.0 * lattice.snap_distance(bounds.magnitude());
+        let on_lattice = |steps: Bounds, drop: f64| {
+            let scaled = |step: [f64; 2]| [0, 1].map(|axis| step[axis] * drop * lattice.axes[axis].origin_and_scale().1);
+            let Bounds { low, high } = Bounds::around(&[scaled(steps.low), scaled(steps.high)]);
+            Bounds { low: low.map(|low| low - margin), high: high.map(|high| high + margin) }
+        };
+        let [width, height] = geometry.shapes.as_ref().and_then(Outlines::drop_sides).unwrap_or([1.0; 2]);
+        let steps = Steps { across: on_lattice(steps.across, width), down: on_lattice(steps.down, height) };
+        Self::new(bounds, steps, lattice, pixels)
+    }
+
+    fn new(bounds: Bounds, steps: Steps, lattice: &Lattice, pixels: Rect) -> Option<Self> {
+        let ([least, most], [width, height], [across, down]) = (steps.areas(), steps.sides(), lattice.density(bounds));
         let clear = 4.0 * negligible_area(bounds);
-        let is_uniform = area.is_finite() && (least.reduce_min() > clear || most.reduce_max() < -clear);
-        let [across, down] = lattice.density(bounds);
-        let along_sides = (sides[0] * across + sides[1] * down).reduce_sum() * pixels.height() as f64;
-        let overlaps = area.abs() * across * down + along_sides + pixels.pixels() as f64;
-        is_uniform.then_some(Self { bounds, mirrored: area < 0.0, overlaps })
+        let area = 0.5 * (least + most).abs();
+        if !(area.is_finite() && (least > clear || most < -clear)) {
+            return None;
+        }
+        Some(Self {
+            bounds,
+            mirrored: most < 0.0,
+            overlaps: (area * across * down + width * across + height * down + 1.0) * pixels.pixels() as f64,
+            steps: Some(steps),
+        })
     }
 }
 
-/// The box around a block in which no pixel is folded, and the widths and heights of the pixels of its first row.
-#[inline(always)]
-fn outline<S: Simd>(simd: S, block: &Block, pixels: Rect) -> (Bounds, [S::f64s; 2]) {
-    let (mut reach, mut sides) = (Lanes::empty(simd), [S::f64s::splat(simd, 0.0); 2]);
-    let steps = BLOCK_WIDTH / S::f64s::LEN;
-    for y in pixels.rows() {
-        let rows = block.corners_from(block.slot(pixels.left, y));
-        // The outermost pixels of a mesh give its bounds.
-        let is_whole = !block.shares_corners() || y == pixels.top || y + 1 == pixels.bottom;
-        let mut step = 0;
-        while step < steps {
-            let [a, b, c, d] = corners(simd, &rows, step);
-            for axis in 0..2 {
-                reach.low[axis] = reach.low[axis].min(a[axis].min(b[axis]).min(c[axis].min(d[axis])));
-                reach.high[axis] = reach.high[axis].max(a[axis].max(b[axis]).max(c[axis].max(d[axis])));
-                if y == pixels.top {
-                    sides[axis] += (b[axis] - a[axis]).abs() + (d[axis] - a[axis]).abs();
+/// The corners of a block's width of pixels, or of one more. With a `STEP` of 2 from each to the next, their x and y lie
+/// side by side.
+#[derive(Clone, Copy)]
+struct Points<'a, const STEP: usize> {
+    axes: [&'a [f64]; 2],
+    stride: usize,
+    /// The pixels across and down.
+    size: Size,
+}
+
+impl<const STEP: usize> Points<'_, STEP> {
+    /// The box around a mesh, if no pixel is folded, and its steps. `None` if some corner has no image.
+    #[inline(always)]
+    fn of_mesh<S: Simd>(self, simd: S) -> Option<(Bounds, Steps)> {
+        let Self { axes: [xs, ys], stride, size: Size { width, height } } = self;
+        let across = self.bounds(simd, [width, height + 1], STEP, Some(0))?;
+        let down = self.bounds(simd, [width + 1, height], stride, Some(0))?;
+        // The outermost corners give the box.
+        let mut bounds = Self { stride: height * stride, ..self }.bounds(simd, [width + 1, 2], 0, None)?;
+        for first in (1..height).map(|row| row * stride) {
+            let last = first + width * STEP;
+            bounds = bounds.union(Bounds::around(&[[xs[first], ys[first]], [xs[last], ys[last]]]));
+        }
+        Some((bounds, Steps { across, down }))
+    }
+
+    /// The same for pixels that each have their own corners, at these offsets.
+    #[inline(always)]
+    fn of_quads<S: Simd>(self, simd: S, [a, b, c, d]: [usize; 4]) -> Option<(Bounds, Steps)> {
+        let (size, mut bounds, mut steps) = ([BLOCK_WIDTH, self.size.height], Bounds::EMPTY, [Bounds::EMPTY; 2]);
+        for (corner, (end, start, direction)) in [a, b, c, d].into_iter().zip([(b, a, 0), (c, d, 0), (d, a, 1), (c, b, 1)]) {
+            steps[direction] = steps[direction].union(self.bounds(simd, size, end, Some(start))?);
+            bounds = bounds.union(self.bounds(simd, size, corner, None)?);
+        }
+        Some((bounds, Steps { across: steps[0], down: steps[1] }))
+    }
+
+    /// The box around so many points across and down from offset `end` on, less those from offset `start` on. `None` if
+    /// one is not finite.
+    #[inline(always)]
+    fn bounds<S: Simd>(self, simd: S, [across, down]: [usize; 2], end: usize, start: Option<usize>) -> Option<Bounds> {
+        let (len, mut bounds, mut sums) = (across * STEP, Bounds::EMPTY, f64x8::splat(simd, 0.0));
+        for (axis, numbers) in self.axes[..2 / STEP].iter().enumerate() {
+            let (mut low, mut high) = (f64x8::splat(simd, f64::INFINITY), f64x8::splat(simd, f64::NEG_INFINITY));
+            for first in (0..down).map(|row| row * self.stride) {
+                let (ends, starts) = (&numbers[first + end..][..len], &numbers[first + start.unwrap_or(end)..][..len]);
+                assert!(len >= BLOCK_WIDTH * STEP);
+                macro_rules! take {
+                    ($place:expr) => {
+                        let mut own = f64x8::from_slice(simd, &ends[$place..][..8]);
+                        if start.is_some() {
+                            own -= f64x8::from_slice(simd, &starts[$place..][..8]);
+                        }
+                        (low, high, sums) = (low.min(own), high.max(own), sums + own);
+                    };
+                }
+                for vector in 0..BLOCK_WIDTH * STEP / 8 {
+                    take!(8 * vector);
+                }
+                if across > BLOCK_WIDTH {
+                    take!(len - 8);
                 }
             }
-            step += if is_whole { 1 } else { steps - 1 };
+            let (low, high) = (low.split(), high.split());
+            let (low, high) = (low.0.min(low.1).split(), high.0.max(high.1).split());
+            let (low, high) = (low.0.min(low.1), high.0.max(high.1));
+            match STEP {
+                1 => (bounds.low[axis], bounds.high[axis]) = (low.reduce_min(), high.reduce_max()),
+                _ => bounds = Bounds { low: low.to_array(), high: high.to_array() },
+            }
         }
+        // A NaN may have slipped through the extremes, but not through the sums.
+        sums.is_finite().all_true().then_some(bounds)
     }
-    let low = [reach.low[0].reduce_min(), reach.low[1].reduce_min()];
-    (Bounds { low, high: [reach.high[0].reduce_max(), reach.high[1].reduce_max()] }, sides)
-}
-
-/// The corners of the pixels of vector number `step` in a block's row.
-#[inline(always)]
-fn corners<S: Simd>(simd: S, rows: &[[&[f64; BLOCK_WIDTH]; 2]; 4], step: usize) -> [[S::f64s; 2]; 4] {
-    let mut corners = [[S::f64s::splat(simd, 0.0); 2]; 4];
-    for (corner, row) in corners.as_flattened_mut().iter_mut().zip(rows.as_flattened()) {
-        *corner = S::f64s::from_slice(simd, &row[step * S::f64s::LEN..][..S::f64s::LEN]);
-    }
-    corners
 }

@@ -104,9 +104,7 @@ impl<'a> Job<'a> {
             }
             let mut found = self.collector(tile, overlaps, drain);
             for strip in self.host_strips(tile) {
-                self.for_each_run(strip, block, &mut |block| {
-                    measurer.measure(block, &self.geometry.lattice, &mut found)
-                })?;
+                self.measure_strip(strip, block, &mut **measurer, &mut found)?;
             }
             self.finish(&mut found);
             Ok(())
@@ -124,18 +122,19 @@ impl<'a> Job<'a> {
         found
     }
 
-    /// Maps a strip of pixels into `block`, a run at a time, and does `work` on each run.
-    pub fn for_each_run(
+    /// Maps a strip of pixels into `block`, a run at a time, and has `measurer` list their overlaps.
+    pub fn measure_strip(
         &self,
         strip: Rect,
         block: &mut Block,
-        work: &mut dyn FnMut(&Block) -> Result<()>,
+        measurer: &mut dyn Measurer,
+        found: &mut Collector<'_>,
     ) -> Result<()> {
         block.expect(self.geometry, strip, self.level)?;
         for run in Block::runs(self.geometry, strip) {
             block.load(self.geometry, run, self.level);
             self.progress.check()?;
-            work(block)?;
+            measurer.measure(block, &self.geometry.lattice, found)?;
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use fearless_simd::{Level, f32x8, f64x8, i32x8, prelude::*};
 use super::addends::{Addends, Layer};
 use super::patch::Patch;
 use super::tile_sums::TileSums;
-use crate::cpu::overlaps::{Batch, Extent, OCTET, Octet, Place, RowWindows, Table, flat_tables};
+use crate::cpu::overlaps::{Extent, OCTET, Octet, Place, Table, Windows, flat_tables};
 use crate::cpu::product::loads::{narrow_quads, quads};
 use crate::cpu::profile::{TERMS, held_positive};
 use crate::matrix::windows::QUAD;
@@ -16,56 +16,43 @@ use crate::{Precision, Profile, Real};
 
 impl TileSums {
     /// Sums one row of the target, in a plane that is counted within its pass. The windows' extent must be the patch's.
-    pub fn gather<P: Real>(
+    pub fn gather<W: Real, P: Real>(
         &mut self,
         level: Level,
-        windows: &RowWindows,
+        windows: &Windows<W>,
         addends: &Addends,
         (index, plane, patch): (usize, &Plane<'_>, &Patch<P>),
     ) {
         let (rect, extent) = (self.rect(), patch.extent());
         assert!(windows.extent() == extent);
         let first = rect.index(rect.left, windows.y);
-        // Under a profile, the overlaps of octets without its terms have gone to `listed`.
-        let wide_octets =
-            windows.wide.octets().iter().filter(|octet| octet.has_terms || addends.profile == Profile::Flat);
+        let (recipe, needs_terms) = (addends.recipe, addends.profile != Profile::Flat);
         for (place, sum) in addends.of_windows() {
             let row =
                 &mut TargetRow { sums: &mut self.image(index, place).sums[first..][..rect.width()], left: rect.left };
-            let measure = addends.measure(sum, plane);
             let is_profiled = addends.is_profiled(sum, plane);
-            // Only a patch in f64 serves a positive profile.
-            if P::PRECISION == Precision::F64 && is_profiled && addends.profile == Profile::Positive {
-                dispatch_without_sse4!(level, simd => for octet in wide_octets.clone() {
-                    row.add(octet.x, sum_positive(simd, (&windows.wide, octet), patch, flat_tables(addends.recipe)));
+            // Only f64 serves a positive profile.
+            let is_wide = const { size_of::<W>() == 8 && size_of::<P>() == 8 };
+            if is_wide && is_profiled && addends.profile == Profile::Positive {
+                dispatch_without_sse4!(level, simd => for octet in windows.to_add(true) {
+                    row.add(octet.x, sum_positive(simd, (windows, octet), patch, flat_tables(recipe)));
                 });
                 continue;
             }
-            let (RowWindows { narrow: in_f32, wide: in_f64, .. }, recipe) = (windows, addends.recipe);
-            let mut add = |layer, kind, tables: [Table; 2]| {
-                let source = Source { extent, layer, kind };
-                source.sum(level, (in_f32, false), tables[0], row);
-                source.sum(level, (in_f64, addends.profile != Profile::Flat), tables[1], row);
-            };
+            let mut add = |layer, kind, table| Source { extent, layer, kind }.sum(level, (windows, needs_terms), table, row);
             let kind = if sum.layer() == Layer::Variance { Kind::Squared } else { Kind::Plain };
-            add(patch.layer(sum.layer()), kind, [in_f32.table_of(recipe, measure), in_f64.table_of(recipe, measure)]);
+            add(patch.layer(sum.layer()), kind, windows.table_of(recipe, addends.measure(sum, plane)));
             for term in (0..TERMS).filter(|_| is_profiled) {
-                add(
-                    patch.term(term),
-                    Kind::Term,
-                    [in_f32.table_of_term(recipe, term), in_f64.table_of_term(recipe, term)],
-                );
+                add(patch.term(term), Kind::Term, windows.table_of_term(recipe, term));
             }
         }
         if addends.has_flags {
-            let (flags, into) = (patch.flags(), &mut self.flags(index)[first..][..rect.width()]);
-            let mut add = |x: usize, cell: isize| {
+            let (flags, into) = (&patch.flags()[extent.padding()..], &mut self.flags(index)[first..][..rect.width()]);
+            windows.for_each_overlap(needs_terms, |x, cell| {
                 if let Some(own) = into.get_mut(x - rect.left) {
-                    *own |= flags[extent.padding() + cell as usize] as u32;
+                    *own |= flags[cell] as u32;
                 }
-            };
-            windows.narrow.for_each_overlap(windows.narrow.octets().iter(), extent.size.width, &mut add);
-            windows.wide.for_each_overlap(wide_octets, extent.size.width, &mut add);
+            });
         }
     }
 }
@@ -106,22 +93,16 @@ enum Kind {
 }
 
 impl<P: Real> Source<'_, P> {
-    /// Sums the layer by one table. With `needs_terms`, octets that lack a profile's terms are left out.
+    /// Sums the layer by one table.
     fn sum<W: Real>(
         self,
         level: Level,
-        (batch, needs_terms): (&Batch<W>, bool),
+        (windows, needs_terms): (&Windows<W>, bool),
         table: Table,
         row: &mut TargetRow<'_>,
     ) {
-        if batch.octets().is_empty() {
-            return;
-        }
-        dispatch_without_sse4!(level, simd => for octet in batch.octets() {
-            if needs_terms && !octet.has_terms {
-                continue;
-            }
-            let weights = batch.tables(octet, table.index);
+        dispatch_without_sse4!(level, simd => for octet in windows.to_add(needs_terms) {
+            let weights = windows.tables(octet, table.index);
             // Constant sizes let the compiler unroll the common windows.
             let sum = match (W::PRECISION, P::PRECISION, octet.size()) {
                 (Precision::F32, Precision::F32, [2, 2]) => self.narrow_sum::<_, W, 2, 2>(simd, octet, weights, table),
@@ -145,12 +126,11 @@ impl<P: Real> Source<'_, P> {
         table: Table,
     ) -> f64x8<S> {
         let (fills, stride) = (&fills[..ACROSS * DOWN], self.extent.size.width);
-        let corners = octet.corners(simd, stride, self.extent.padding());
         let zero = f32x8::splat(simd, -0.0);
         let (mut sum, mut first, mut differences) = (zero, zero, i32x8::splat(simd, 0));
         for j in 0..DOWN {
             // SAFETY: the layer holds every window, and a quad beyond.
-            let values = unsafe { narrow_quads(simd, cast_slice(self.layer), &corners, j * stride) };
+            let values = unsafe { narrow_quads(simd, cast_slice(self.layer), &octet.corners, j * stride) };
             first = if j == 0 { values[0] } else { first };
             let mut line = zero;
             for i in 0..ACROSS {
@@ -182,14 +162,13 @@ impl<P: Real> Source<'_, P> {
         table: Table,
     ) -> f64x8<S> {
         let (weights, stride) = (&weights[..across * down], self.extent.size.width);
-        let corners = octet.corners(simd, stride, self.extent.padding());
         let mut sum = f64x8::splat(simd, -0.0);
         // Each line is summed apart, which keeps every running sum short.
         for j in 0..down {
             let mut line = f64x8::splat(simd, -0.0);
             for left in (0..across.div_ceil(QUAD)).map(|quad| quad * QUAD) {
                 // SAFETY: the layer holds every window, and a quad beyond.
-                let values = unsafe { quads(simd, self.layer, &corners, j * stride + left) };
+                let values = unsafe { quads(simd, self.layer, &octet.corners, j * stride + left) };
                 for (i, value) in (left..).zip(values) {
                     if i < across {
                         let weight = widened(simd, &weights[j * across + i].0);
@@ -209,14 +188,13 @@ impl<P: Real> Source<'_, P> {
 
 /// Sums positive profiles, whose light is held to its sign in each overlap.
 #[inline(always)]
-fn sum_positive<S: Simd, P: Real>(
+fn sum_positive<S: Simd, W: Real, P: Real>(
     simd: S,
-    (batch, octet): (&Batch<f64>, &Octet<f64>),
+    (windows, octet): (&Windows<W>, &Octet<W>),
     patch: &Patch<P>,
     first_term: usize,
 ) -> f64x8<S> {
-    let (extent, [across, down], tables) = (patch.extent(), octet.size(), batch.tables(octet, 0));
-    let corners = octet.corners(simd, extent.size.width, extent.padding());
+    let (extent, [across, down], tables) = (patch.extent(), octet.size(), windows.tables(octet, 0));
     let zero = f64x8::splat(simd, 0.0);
     let mut sum = zero;
     for j in 0..down {
@@ -229,11 +207,11 @@ fn sum_positive<S: Simd, P: Real>(
                     (patch.term(term - 1), first_term + term - 1)
                 };
                 // SAFETY: the layer holds every window, and a quad beyond.
-                let values = unsafe { quads(simd, layer, &corners, j * extent.size.width + left) };
+                let values = unsafe { quads(simd, layer, &octet.corners, j * extent.size.width + left) };
                 let weights = &tables[(table * down + j) * across..][left..across];
                 for i in 0..QUAD {
                     if let Some(weights) = weights.get(i) {
-                        lights[i] = f64x8::from_slice(simd, &weights.0).mul_add(values[i], lights[i]);
+                        lights[i] = widened(simd, &weights.0).mul_add(values[i], lights[i]);
                     }
                 }
                 flats = if term == 0 { lights } else { flats };

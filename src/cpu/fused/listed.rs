@@ -5,7 +5,7 @@ use fearless_simd::Level;
 use super::addends::{Addends, Layer, Sum};
 use super::patch::weigh;
 use super::tile_sums::TileSums;
-use crate::cpu::overlaps::RowWindows;
+use crate::cpu::overlaps::Windows;
 use crate::cpu::profile::{Averager, Fit, Overlap};
 use crate::geometry::POINT_AREA;
 use crate::matrix::Overlaps;
@@ -98,7 +98,7 @@ impl<'a> Listed<'a> {
     }
 
     /// Keeps the overlaps of the windows that have a profile's terms, for [`finish`](Self::finish).
-    pub fn keep(&mut self, windows: &RowWindows, is_backward: bool, tile: Rect) {
+    pub fn keep(&mut self, windows: &Windows<f64>, is_backward: bool, tile: Rect) {
         let pixels = [Rect::whole(self.geometry.source().size()), tile];
         Overlap::list_windows(windows, self.addends.recipe, is_backward, pixels, &mut self.waiting);
     }

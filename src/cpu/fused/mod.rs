@@ -9,6 +9,7 @@ mod addends;
 mod gather;
 mod listed;
 mod patch;
+mod queue;
 mod scatter;
 mod tile_sums;
 

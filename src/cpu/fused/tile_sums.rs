@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::addends::{Addends, Sum};
+use super::queue::{Pairs, Queue};
 use crate::cpu::Sums;
 use crate::cpu::kernels::Sink;
 use crate::summation::add_compensated;
@@ -32,12 +33,13 @@ pub struct TileSums {
     /// Whether anything has been added to the sums of collapsed pixels.
     pub has_collapsed: bool,
     run: Box<Sums>,
+    pairs: Vec<Pairs>,
 }
 
 impl Default for TileSums {
     fn default() -> Self {
-        let (rect, sums_per_plane, sums, lost, flags, units, has_collapsed) = Default::default();
-        Self { rect, sums_per_plane, sums, lost, flags, units, has_collapsed, run: Sums::new() }
+        let (rect, sums_per_plane, sums, lost, flags, units, has_collapsed, pairs) = Default::default();
+        Self { rect, sums_per_plane, sums, lost, flags, units, has_collapsed, run: Sums::new(), pairs }
     }
 }
 
@@ -75,8 +77,9 @@ impl TileSums {
         }
         (self.rect, self.sums_per_plane, self.has_collapsed) = (rect, addends.sums.len(), false);
         let pixels = planes * rect.pixels();
-        make_room(&mut self.sums, true, pixels * self.sums_per_plane)?;
-        make_room(&mut self.lost, has_long_sums, pixels * self.sums_per_plane)?;
+        let len = pixels * self.sums_per_plane + Queue::OVERRUN;
+        make_room(&mut self.sums, true, len)?;
+        make_room(&mut self.lost, has_long_sums, len)?;
         make_room(&mut self.flags, addends.has_flags, pixels)?;
         make_room(&mut self.units, has_units, pixels)
     }
@@ -95,6 +98,14 @@ impl TileSums {
     pub fn image(&mut self, plane: usize, place: usize) -> SumImage<'_> {
         let places = self.places(plane * self.sums_per_plane + place);
         SumImage { lost: self.lost.get_mut(places.clone()).unwrap_or_default(), sums: &mut self.sums[places] }
+    }
+
+    /// A queue in front of [`image`](Self::image).
+    pub fn queue(&mut self, plane: usize, place: usize) -> Queue<'_> {
+        let Range { start, end } = self.places(plane * self.sums_per_plane + place);
+        let places = start..end + Queue::OVERRUN;
+        let image = SumImage { lost: self.lost.get_mut(places.clone()).unwrap_or_default(), sums: &mut self.sums[places] };
+        Queue::new(image, self.rect, &mut self.pairs)
     }
 
     pub fn flags(&mut self, plane: usize) -> &mut [u32] {

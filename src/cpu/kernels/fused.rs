@@ -7,20 +7,21 @@ use fearless_simd::Level;
 
 use super::{Goal, Request, Schedule, Sink, TileKernel, leave_empty};
 use crate::cpu::fused::{Addends, Care, Listed, Patch, TileSums};
-use crate::cpu::overlaps::{Cpu, Extent, RowWindows, Scratch, Wanted};
+use crate::cpu::overlaps::{Cpu, Extent, Scratch, TakeWindows, Wanted, Windows};
 use crate::cpu::profile::{Filters, Fit};
 use crate::cpu::stencil::{Affine, Stencil};
 use crate::geometry::tiles::{Sizing, Tile, Tiling};
 use crate::geometry::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Reach};
-use crate::matrix::{Job, Measurer, Overlaps};
+use crate::matrix::{Job, Overlaps};
 use crate::memory::Pool;
 use crate::summation::LONG_SUM;
 use crate::view::Plane;
-use crate::{Geometry, Precision, Profile, Real, Rect, Result, Size};
+use crate::{Geometry, Profile, Real, Rect, Result, Size};
 
 /// The largest tiles under a forward transform, for up to two sums and for more, which would otherwise overflow the cache.
-/// A block that lies across a tile's border is mapped for both sides, so tiles should be no smaller.
-const FORWARD_TILES: [Size; 2] = [Size::new(16 * BLOCK_WIDTH, 256), Size::new(8 * BLOCK_WIDTH, 128)];
+/// A block that lies across a tile's border is mapped for both sides, so tiles should be no smaller. If their
+/// widths were powers of two, their rows would compete for the same few places in the cache.
+const FORWARD_TILES: [Size; 2] = [Size::new(17 * BLOCK_WIDTH, 256), Size::new(9 * BLOCK_WIDTH, 128)];
 /// The same under a backward transform, for up to two layers and for more. A tile stays in the cache with its patch.
 const BACKWARD_TILES: [Size; 2] =
     [Size::new(12 * BLOCK_WIDTH, 8 * BLOCK_HEIGHT), Size::new(6 * BLOCK_WIDTH, 6 * BLOCK_HEIGHT)];
@@ -204,11 +205,8 @@ impl<'a, P: Real + Default> Adder<'a, P> {
         planes.try_for_each(|(plane, patch)| patch.read((plane, fits.next()), addends, extent, columns))
     }
 
-    fn add_windows(&mut self, windows: &RowWindows) {
+    fn add_windows<W: Real>(&mut self, windows: &Windows<W>) {
         let Fused { addends, level, is_backward, .. } = self.fused;
-        if Listed::waits(addends) {
-            return self.listed.keep(windows, is_backward, self.sums.rect());
-        }
         for (index, (plane, patch)) in self.planes.iter().zip(&self.patches).enumerate() {
             match is_backward {
                 true => self.sums.gather(level, windows, addends, (index, plane, patch)),
@@ -241,13 +239,10 @@ impl<'a, P: Real + Default> Adder<'a, P> {
         };
         let extent = affine.extent(tile);
         self.read(extent, &|y| affine.columns_needed(tile, y, extent))?;
-        let precision = if is_narrow { Precision::F32 } else { Precision::F64 };
         for (y, sink) in tile.rows().zip(rows.chunks_mut(1)) {
             self.sums.begin(Rect::new(tile.columns(), y..y + 1), numbers.len(), addends, care)?;
-            scratch.windows.begin(y, extent);
-            let columns = affine.columns_reached(tile, y);
-            affine.measure(level, columns, (addends.recipe, precision, addends.profile != Profile::Flat), scratch);
-            self.add_windows(&scratch.windows);
+            let taker = &mut &RefCell::new(&mut *self);
+            affine.measure_row(level, (tile, y, extent), (addends.recipe, addends.profile, is_narrow), scratch, taker);
             self.finish(numbers.clone(), sink);
         }
         Ok(())
@@ -262,17 +257,9 @@ impl<'a, P: Real + Default> Adder<'a, P> {
         let overlaps = overlaps.get_or_insert_with(Overlaps::new);
         let found = &mut job.collector(tile, overlaps, drain);
         let mut measure = |strip: Rect, cells: Option<Rect>| {
-            job.for_each_run(strip, block, &mut |block| {
-                let Some(cells) = cells else { return cpu.measure(block, &geometry.lattice, found) };
-                if !is_backward {
-                    adder
-                        .borrow_mut()
-                        .read(block.rect.into(), &|_| block.rect.left as isize..block.rect.right as isize)?;
-                }
-                let wanted = Wanted { cells, is_backward, profile: addends.profile, may_be_narrow: is_narrow };
-                let take = &mut |windows: &RowWindows| adder.borrow_mut().add_windows(windows);
-                cpu.measure_rows(block, &geometry.lattice, &wanted, found, Some(take))
-            })
+            let Some(cells) = cells else { return job.measure_strip(strip, block, cpu, found) };
+            let wanted = Wanted { cells, is_backward, profile: addends.profile, may_be_narrow: is_narrow };
+            cpu.measure_strip((job, strip), block, &wanted, found, &mut &adder)
         };
         if !is_backward {
             tile.strips.iter().try_for_each(|strip| measure(*strip, Some(tile.rect)))?;
@@ -297,5 +284,25 @@ impl<'a, P: Real + Default> Adder<'a, P> {
         }
         job.finish(found);
         Ok(())
+    }
+}
+
+/// An adder is shared, since lists reach it in between windows.
+impl<P: Real + Default> TakeWindows for &RefCell<&mut Adder<'_, P>> {
+    fn begin_run(&mut self, pixels: Rect) -> Result<()> {
+        let mut adder = self.borrow_mut();
+        if adder.fused.is_backward { Ok(()) } else { adder.read(pixels.into(), &|_| pixels.left as isize..pixels.right as isize) }
+    }
+
+    fn take_narrow(&mut self, windows: &Windows<f32>) {
+        self.borrow_mut().add_windows(windows);
+    }
+
+    fn take_wide(&mut self, windows: &Windows<f64>) {
+        let adder = &mut **self.borrow_mut();
+        match Listed::waits(adder.fused.addends) {
+            true => adder.listed.keep(windows, adder.fused.is_backward, adder.sums.rect()),
+            false => adder.add_windows(windows),
+        }
     }
 }

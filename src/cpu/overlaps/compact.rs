@@ -2,58 +2,96 @@
 
 use fearless_simd::{Level, f64x8, i32x8, prelude::*};
 
-use super::narrow::{STRETCH, Stretch};
-use super::small::{Located, SMALL_SPAN};
+use super::quadrants::kept;
+use super::small::{Located, SMALL_SPAN, doubled_areas, for_size};
 use super::wide::{NOISE, whole_numbers};
-use super::windows::{OCTET, Place, RowWindows, Shape, flat_tables};
-use crate::geometry::{Block, THIN};
+use super::windows::{OCTET, Place, Shape, Windows, flat_tables};
+use crate::geometry::{BLOCK_WIDTH, Block, Form, THIN};
 use crate::matrix::Recipe;
 use crate::simd::dispatch_without_sse4;
 
-/// Adds the windows of the octets of a stretch that have a bit in `octets`. Returns the bits of those that it leaves.
+/// The octets in a row of a block.
+pub const OCTETS: usize = BLOCK_WIDTH / OCTET;
+
+/// Adds the windows of the row of a block that begins at column `left`. Returns a bit for each octet that it leaves.
 #[inline(never)]
 pub fn measure(
     level: Level,
-    (block, stretch): (&Block, &Stretch),
+    (block, left, form): (&Block, usize, Form),
     recipe: Recipe,
-    octets: u64,
-    (located, windows): (&mut [Located<f64>; STRETCH / OCTET], &mut RowWindows),
+    (located, windows): (&mut [Located<f64>; OCTETS], &mut Windows<f64>),
 ) -> u64 {
-    let corners = block.corners_from(stretch.slot);
+    let corners = form.in_order(block.corners_from(block.slot(left, windows.y)));
+    let (origin, extent) = (windows.extent().origin.map(|cell| cell as i32), windows.extent().size);
     dispatch_without_sse4!(level, simd => {
-        let (mut left_over, mut shapes) = (0, [None; STRETCH / OCTET]);
-        for octet in (0..STRETCH / OCTET).filter(|octet| octets >> octet & 1 == 1) {
-            shapes[octet] = locate(simd, &corners, (stretch, octet), recipe, &mut located[octet]);
+        let (mut left_over, mut shapes) = (0, [None; OCTETS]);
+        for octet in 0..OCTETS {
+            shapes[octet] = locate(simd, &corners, (left, octet, origin), recipe, &mut located[octet]);
             left_over |= u64::from(shapes[octet].is_none()) << octet;
         }
-        let extent = windows.extent().size;
         for (shape, located) in shapes.iter().zip(located) {
             if let Some(shape) = shape && shape.is_near(extent) {
-                let tables = windows.wide.room(shape.tables * shape.size[0] * shape.size[1]);
+                let tables = windows.room(shape.tables * shape.size[0] * shape.size[1]);
                 if shape.size == [1, 1] {
                     tables.copy_from_slice(&located.factors[..shape.tables]);
                 } else {
-                    fill(simd, located, shape.size, tables);
+                    located.fill(simd, shape.size, form.is_diamond, tables);
                 }
-                windows.wide.push(*shape, [1.0; OCTET], extent);
+                windows.push(*shape, [1.0; OCTET]);
             }
         }
         left_over
     })
 }
 
-/// [`Located::fill`] in f64, which is compiled only here.
-#[inline(always)]
-pub fn fill<S: Simd>(simd: S, located: &Located<f64>, size: [usize; 2], tables: &mut [Place<f64>]) {
-    located.fill::<S, S::f64s>(simd, size, tables);
+impl Located<f64> {
+    /// Fills one table or two.
+    #[inline(always)]
+    pub fn fill<S: Simd>(&self, simd: S, size: [usize; 2], is_diamond: bool, tables: &mut [Place<f64>]) {
+        for_size!(simd, (size, is_diamond) => <ACROSS, DOWN, IS_DIAMOND> self.fill_sized::<S, ACROSS, DOWN, IS_DIAMOND>(simd, tables));
+    }
+
+    #[inline(always)]
+    fn fill_sized<S: Simd, const ACROSS: usize, const DOWN: usize, const IS_DIAMOND: bool>(
+        &self,
+        simd: S,
+        tables: &mut [Place<f64>],
+    ) {
+        let (weights, covers) = tables.split_at_mut(ACROSS * DOWN);
+        for vector in 0..OCTET / S::f64s::LEN {
+            let lanes = vector * S::f64s::LEN..(vector + 1) * S::f64s::LEN;
+            macro_rules! load {
+                ($place:expr) => {
+                    S::f64s::from_slice(simd, &$place.0[lanes.clone()])
+                };
+            }
+            let [xs, ys] = &self.lines;
+            let mut areas = doubled_areas::<S, _, ACROSS, DOWN, IS_DIAMOND>(
+                #[inline(always)]
+                |corner| [load!(self.corners[corner][0]), load!(self.corners[corner][1])],
+                [[load!(xs[0]), load!(xs[1])], [load!(ys[0]), load!(ys[1])]],
+            );
+            let (factor, noise) = (load!(self.factors[0]), load!(self.noise));
+            for (weights, area) in weights.iter_mut().zip(&mut areas) {
+                let weight = *area * factor;
+                kept(weight.simd_gt(noise), weight).store_slice(&mut weights.0[lanes.clone()]);
+                *area = kept(weight.simd_gt(noise), *area);
+            }
+            if covers.len() == ACROSS * DOWN {
+                for (cover, area) in covers.iter_mut().zip(&areas) {
+                    (*area * load!(self.factors[1])).store_slice(&mut cover.0[lanes.clone()]);
+                }
+            }
+        }
+    }
 }
 
 /// For windows of one cell, the factors are the weights and covers themselves.
 #[inline(always)]
 fn locate<S: Simd>(
     simd: S,
-    corners: &[[&[f64; STRETCH]; 2]; 4],
-    (stretch, octet): (&Stretch, usize),
+    corners: &[[&[f64; BLOCK_WIDTH]; 2]; 4],
+    (left, octet, origin): (usize, usize, [i32; 2]),
     recipe: Recipe,
     located: &mut Located<f64>,
 ) -> Option<Shape<S>> {
@@ -72,11 +110,11 @@ fn locate<S: Simd>(
         for (index, line) in located.lines[axis].iter_mut().enumerate() {
             (cell + (index + 1) as f64).min(high).store_slice(&mut line.0);
         }
-        let (left, right) = (high - cell).split();
-        let span = left.max(right);
+        let halves = (high - cell).split();
+        let span = halves.0.max(halves.1);
         size[axis] += usize::from(span.simd_gt(1.0).any_true()) + usize::from(span.simd_gt(2.0).any_true());
         is_small &= span.simd_le(SMALL_SPAN as f64).all_true();
-        first[axis] = whole_numbers(cell) - stretch.origin[axis];
+        first[axis] = whole_numbers(cell) - origin[axis];
         (sides[axis], diagonals[axis]) = (high - low, [own[2] - own[0], own[3] - own[1]]);
     }
     let doubled = diagonals[0][0] * diagonals[1][1] - diagonals[1][0] * diagonals[0][1];
@@ -92,6 +130,6 @@ fn locate<S: Simd>(
     let is_fair = doubled.abs().simd_gt(pixel_box * (2.0 * THIN)).all_true();
     let size = if is_within_cell { size } else { [size[0].max(2), size[1].max(2)] };
     let shape =
-        Shape { x: stretch.columns.start + octet * OCTET, first, size, tables: flat_tables(recipe), has_terms: false };
+        Shape { x: left + octet * OCTET, first, size, tables: flat_tables(recipe), has_terms: false };
     (is_small && is_fair).then_some(shape)
 }

@@ -7,7 +7,7 @@ use fearless_simd::{f64x8, prelude::*};
 
 use super::quadrants::kept;
 use crate::geometry::plane::{Point, turn};
-use crate::simd::{least, positive_part};
+use crate::simd::{greater, lesser};
 
 /// Rounding in an overlap, relative to the box.
 const NOISE: f64 = 16.0 * f64::EPSILON;
@@ -66,7 +66,7 @@ impl Edges {
         for (axis, span) in [across, down].into_iter().enumerate() {
             // Lines are held to the box, so that errors scale with the parallelogram and not with the cell.
             for (index, line) in lines[axis][..span - 1].iter_mut().enumerate() {
-                *line = least(before[axis] + (index + 1) as f64, f64x8::splat(simd, self.sides[axis]));
+                *line = lesser(before[axis] + (index + 1) as f64, f64x8::splat(simd, self.sides[axis]));
             }
         }
         self.edges[0].integrate::<S, N, 0>(lines, [across, down], areas);
@@ -101,7 +101,7 @@ impl Edge {
         let simd = xs[0].simd;
         for (length, area) in lengths[..across - 1].iter_mut().zip(&mut areas[down - 1]) {
             let within = if NUMBER.is_multiple_of(2) { *length } else { positive_part(*length - self.start[0]) };
-            *length = least(within, f64x8::splat(simd, self.run));
+            *length = lesser(within, f64x8::splat(simd, self.run));
             *area = entered::<S, NUMBER>(*area, *length, f64x8::splat(simd, self.height), half_slope);
         }
         lengths[across - 1] = f64x8::splat(simd, self.run);
@@ -111,7 +111,7 @@ impl Edge {
                 let depth = *y - self.start[1];
                 let crossing = positive_part(depth * self.run_per_rise);
                 for i in 0..across {
-                    areas[i] = entered::<S, NUMBER>(areas[i], least(lengths[i], crossing), depth, half_slope);
+                    areas[i] = entered::<S, NUMBER>(areas[i], lesser(lengths[i], crossing), depth, half_slope);
                 }
             }
         } else {
@@ -142,4 +142,9 @@ fn entered<S: Simd, const NUMBER: usize>(
         1 => length.mul_add(mean_depth, area),
         _ => (-length).mul_add(mean_depth, area),
     }
+}
+
+#[inline(always)]
+fn positive_part<S: Simd>(numbers: f64x8<S>) -> f64x8<S> {
+    greater(numbers, f64x8::splat(numbers.simd, 0.0))
 }

@@ -2,20 +2,20 @@
 
 use fearless_simd::prelude::*;
 
-use super::windows::{OCTET, RowWindows};
+use super::windows::{OCTET, Windows};
 use crate::matrix::{Collector, Overlaps};
 
-/// Adds the overlaps of the octets in f64 to `found`, except those that have a profile's terms.
+/// Adds the overlaps of the octets to `found`, except those that have a profile's terms.
 ///
 /// Cells are visited in `descending` order along the axes given. Going against the direction in which the row of pixels
 /// advances lists each cell's pixels in increasing order, which saves sorting the matrix's rows.
 #[inline(always)]
-pub fn list<S: Simd>(simd: S, windows: &RowWindows, descending: [bool; 2], found: &mut Collector<'_>) {
+pub fn list<S: Simd>(simd: S, windows: &Windows<f64>, descending: [bool; 2], found: &mut Collector<'_>) {
     let lanes = S::f64s::LEN;
     let (stride, cell_shift, has_covers) = (found.cells.width(), found.cell_shift, found.recipe.cover.is_some());
     let [left, top] = windows.extent().origin;
     let origin = (top - found.cells.top as isize) * stride as isize + left - found.cells.left as isize;
-    for octet in windows.wide.octets().iter().filter(|octet| !octet.has_terms) {
+    for octet in windows.octets().iter().filter(|octet| !octet.has_terms) {
         let ([across, down], [columns, rows]) = (octet.size(), octet.first());
         let pixel = found.pixels.index(octet.x, windows.y);
         let mut keys = [0; OCTET];
@@ -23,7 +23,7 @@ pub fn list<S: Simd>(simd: S, windows: &RowWindows, descending: [bool; 2], found
             let cell = origin + rows[lane] as isize * stride as isize + columns[lane] as isize;
             *key = ((cell as u64) << cell_shift).wrapping_add(((pixel + lane) as u64) << found.pixel_shift);
         }
-        let tables = windows.wide.tables(octet, 0);
+        let tables = windows.tables(octet, 0);
         for step_down in 0..down {
             found.reserve(across * OCTET);
             let j = if descending[1] { down - 1 - step_down } else { step_down };

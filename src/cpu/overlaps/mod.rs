@@ -3,6 +3,7 @@
 mod cells;
 mod compact;
 mod edges;
+mod fixed;
 mod listing;
 mod narrow;
 mod parallelogram;
@@ -16,13 +17,13 @@ mod windows;
 
 use fearless_simd::{Level, prelude::*};
 
-use self::narrow::{FixedCorners, Locations, Stretch};
+use self::narrow::Narrow;
 pub use self::parallelogram::{BoxRow, Parallelogram};
 pub use self::scanline::Scanline;
 use self::wide::Wide;
-pub use self::windows::{Batch, Extent, OCTET, Octet, Place, RowWindows, Table, flat_tables};
-use crate::geometry::{BLOCK_WIDTH, Block, Lattice, Pixel, Sharing, set_bits};
-use crate::matrix::{Collector, Measurer, Recipe};
+pub use self::windows::{Extent, OCTET, Octet, Place, Table, Windows, flat_tables};
+use crate::geometry::{BLOCK_WIDTH, Block, Form, Grade, Lattice, Pixel, Sharing, set_bits};
+use crate::matrix::{Collector, Job, Measurer};
 use crate::simd::{dispatch, dispatch_without_sse4};
 use crate::{Profile, Rect, Result};
 
@@ -37,58 +38,95 @@ pub struct Wanted {
     pub may_be_narrow: bool,
 }
 
-/// Takes the windows of one row.
-pub type TakeRow<'a> = dyn FnMut(&RowWindows) + 'a;
-
-/// The windows of a row, and the room that finding them takes.
-pub struct Scratch {
-    pub windows: RowWindows,
-    fixed: FixedCorners,
-    located: Box<Locations>,
+/// What takes windows, a row at a time.
+pub trait TakeWindows {
+    /// Prepares for the rows of these mapped pixels.
+    fn begin_run(&mut self, pixels: Rect) -> Result<()>;
+    fn take_narrow(&mut self, windows: &Windows<f32>);
+    fn take_wide(&mut self, windows: &Windows<f64>);
 }
 
-impl Default for Scratch {
-    fn default() -> Self {
-        Self { windows: RowWindows::default(), fixed: FixedCorners::default(), located: bytemuck::zeroed_box() }
-    }
+/// The windows of a row in each precision, and the room that finding them takes.
+#[derive(Default)]
+pub struct Scratch {
+    pub wide: Windows<f64>,
+    pub narrow: Narrow,
 }
 
 pub struct Cpu {
     level: Level,
     pixel: Pixel,
     scanline: Scanline,
-    /// For each compact block of a run, a cell near it.
-    near_cells: Vec<Option<[i32; 2]>>,
+    /// The form of each block of a run.
+    forms: Vec<Form>,
+    located: Box<[small::Located<f64>; compact::OCTETS]>,
     pub scratch: Scratch,
 }
 
 impl Cpu {
     pub fn new(level: Level) -> Self {
-        let (pixel, scanline, near_cells, scratch) = Default::default();
-        Self { level, pixel, scanline, near_cells, scratch }
+        let (pixel, scanline, forms, scratch) = Default::default();
+        Self { level, pixel, scanline, forms, located: bytemuck::zeroed_box(), scratch }
     }
 
-    /// Measures the pixels of `block` that the collector wants. Their windows go to `take`, a row at a time, and other
-    /// overlaps to the collector. Without `take`, it gets them all.
-    pub fn measure_rows(
+    /// Measures the pixels of `strip` that the collector wants. Their windows go to `taker`, and other overlaps to the
+    /// collector.
+    pub fn measure_strip(
+        &mut self,
+        (job, strip): (&Job<'_>, Rect),
+        block: &mut Block,
+        wanted: &Wanted,
+        found: &mut Collector<'_>,
+        taker: &mut dyn TakeWindows,
+    ) -> Result<()> {
+        let (geometry, level) = (job.geometry, self.level);
+        let least = if wanted.is_backward { Grade::GathersInF32 } else { Grade::ScattersInF32 };
+        let may_be_narrow = wanted.may_be_narrow && may_use_forms(&geometry.lattice, found);
+        let narrow_form =
+            |x| Some(job.survey.landing(x, strip.top).form).filter(|form| may_be_narrow && form.grade >= least);
+        block.expect(geometry, strip, level)?;
+        let mut rest = strip;
+        while !rest.is_empty() {
+            let form = narrow_form(rest.left);
+            let end = rest.columns().step_by(BLOCK_WIDTH).find(|x| narrow_form(*x) != form).unwrap_or(rest.right);
+            for run in Block::runs(geometry, Rect { right: end, ..rest }) {
+                let mesh = form.and_then(|_| fixed::Mesh::of(geometry, run));
+                if mesh.is_none() {
+                    block.load(geometry, run, level);
+                }
+                job.progress.check()?;
+                taker.begin_run(run)?;
+                match form.filter(|_| mesh.is_some() || !block.has_redrawn_pixels()) {
+                    Some(form) => {
+                        let pixels = run.intersection(found.pixels);
+                        found.in_windows +=
+                            self.scratch.narrow.measure_run(level, (mesh, block), (pixels, form), wanted, taker);
+                    }
+                    None => self.measure_run(block, &geometry.lattice, wanted, found, Some(taker))?,
+                }
+            }
+            rest.left = end;
+        }
+        Ok(())
+    }
+
+    /// The same in f64, for a run that has been loaded. Without a `taker`, the collector gets all the overlaps.
+    fn measure_run(
         &mut self,
         block: &Block,
         lattice: &Lattice,
         wanted: &Wanted,
         found: &mut Collector<'_>,
-        take: Option<&mut TakeRow<'_>>,
+        taker: Option<&mut dyn TakeWindows>,
     ) -> Result<()> {
-        let are_whole = block.pieces.len() == 1 && found.recipe.sharing == Sharing::ByArea && lattice.is_even();
-        let near_cell = |x: usize| {
-            let survey = found.survey.filter(|_| are_whole)?;
-            let [corner, ..] = block.quad(0, block.slot(x, block.rect.top));
-            let pixels = Rect::new(x..x + BLOCK_WIDTH, block.rect.rows());
-            let is_compact = survey.landing(x, block.rect.top).is_compact && !block.has_redrawn_pixels_in(pixels);
-            is_compact.then(|| corner.map(|coordinate| coordinate as i32))
+        let survey = found.survey.filter(|_| may_use_forms(lattice, found) && wanted.profile == Profile::Flat);
+        let form = |x: usize| {
+            let is_redrawn = block.has_redrawn_pixels_in(Rect::new(x..x + BLOCK_WIDTH, block.rect.rows()));
+            survey.filter(|_| !is_redrawn).map_or_else(Form::default, |survey| survey.landing(x, block.rect.top).form)
         };
-        self.near_cells.clear();
-        self.near_cells.extend(block.rect.columns().step_by(BLOCK_WIDTH).map(near_cell));
-        dispatch_without_sse4!(self.level, simd => self.rows(simd, block, lattice, wanted, found, take))
+        self.forms.clear();
+        self.forms.extend(block.rect.columns().step_by(BLOCK_WIDTH).map(form));
+        dispatch_without_sse4!(self.level, simd => self.rows(simd, block, lattice, wanted, found, taker))
     }
 
     #[inline(always)]
@@ -99,67 +137,42 @@ impl Cpu {
         lattice: &Lattice,
         wanted: &Wanted,
         found: &mut Collector<'_>,
-        mut take: Option<&mut TakeRow<'_>>,
+        mut taker: Option<&mut dyn TakeWindows>,
     ) -> Result<()> {
-        if wanted.may_be_narrow && self.near_cells.iter().any(Option::is_some) {
-            self.scratch.fixed.load(self.level, block);
-        }
         let mut wide = Wide::new(simd, block, lattice, found.recipe, wanted);
         let pixels = block.rect.intersection(found.pixels);
         for y in pixels.rows() {
-            self.scratch.windows.begin(y, wanted.cells.into());
+            self.scratch.wide.begin(y, wanted.cells.into());
             for left in pixels.columns().step_by(BLOCK_WIDTH) {
                 let columns = left..pixels.right.min(left + BLOCK_WIDTH);
                 block.prefetch_below(columns.clone(), y);
-                let octets = match self.near_cells[(left - block.rect.left) / BLOCK_WIDTH] {
-                    Some(near) => {
-                        let (piece, slot, is_forward) = (block.pieces[0], block.slot(left, y), !wanted.is_backward);
-                        let origin = [wanted.cells.left as i32, wanted.cells.top as i32];
-                        let stretch = Stretch {
-                            piece,
-                            slot,
-                            columns,
-                            near,
-                            origin,
-                            is_forward,
-                            has_terms: wanted.profile != Profile::Flat,
-                        };
-                        self.measure_compact(block, &stretch, found.recipe, wanted.may_be_narrow)
-                    }
-                    None => (1 << columns.len().div_ceil(OCTET)) - 1,
+                let form = self.forms[(left - block.rect.left) / BLOCK_WIDTH];
+                let room = (&mut *self.located, &mut self.scratch.wide);
+                let octets = match form.grade {
+                    Grade::Unknown => (1 << columns.len().div_ceil(OCTET)) - 1,
+                    _ => compact::measure(self.level, (block, left, form), found.recipe, room),
                 };
                 for x in set_bits(octets).map(|octet| left + octet * OCTET) {
-                    for lane in set_bits(wide.measure(x, OCTET.min(pixels.right - x), &mut self.scratch.windows)) {
+                    for lane in set_bits(wide.measure(x, OCTET.min(pixels.right - x), &mut self.scratch.wide)) {
                         self.scan([x + lane, y], block, lattice, found)?;
                     }
                 }
             }
-            if take.is_none() || wanted.profile != Profile::Flat {
+            if taker.is_none() || wanted.profile != Profile::Flat {
                 self.list(block, found);
             }
-            if let Some(take) = &mut take {
-                found.in_windows += self.scratch.windows.overlaps();
-                take(&self.scratch.windows);
+            if let Some(taker) = &mut taker {
+                found.in_windows += self.scratch.wide.overlaps();
+                taker.take_wide(&self.scratch.wide);
             }
         }
         Ok(())
     }
 
-    /// Measures what it can of a compact block's row in small windows. Returns a bit for each octet that it leaves.
-    #[inline(always)]
-    fn measure_compact(&mut self, block: &Block, stretch: &Stretch, recipe: Recipe, may_be_narrow: bool) -> u64 {
-        let Scratch { windows, fixed, located } = &mut self.scratch;
-        let all = (1 << (BLOCK_WIDTH / OCTET)) - 1;
-        match if may_be_narrow { fixed.measure(self.level, stretch, &mut located.narrow, windows) } else { all } {
-            octets if octets == 0 || stretch.has_terms => octets,
-            octets => compact::measure(self.level, (block, stretch), recipe, octets, (&mut located.wide, windows)),
-        }
-    }
-
     #[inline(never)]
     fn list(&self, block: &Block, found: &mut Collector<'_>) {
         let [start, next, ..] = block.quad(0, 0);
-        dispatch!(self.level, simd => listing::list(simd, &self.scratch.windows, [next[0] > start[0], next[1] > start[1]], found));
+        dispatch!(self.level, simd => listing::list(simd, &self.scratch.wide, [next[0] > start[0], next[1] > start[1]], found));
     }
 
     #[inline(never)]
@@ -171,9 +184,14 @@ impl Cpu {
     }
 }
 
+/// Whether the code for pixels of a known form can serve a job.
+fn may_use_forms(lattice: &Lattice, found: &Collector<'_>) -> bool {
+    found.recipe.sharing == Sharing::ByArea && lattice.is_even()
+}
+
 impl Measurer for Cpu {
     fn measure(&mut self, block: &Block, lattice: &Lattice, found: &mut Collector<'_>) -> Result<()> {
         let wanted = Wanted { cells: found.cells, is_backward: false, profile: Profile::Flat, may_be_narrow: false };
-        self.measure_rows(block, lattice, &wanted, found, None)
+        self.measure_run(block, lattice, &wanted, found, None)
     }
 }

@@ -1,250 +1,372 @@
-//! Locating an octet in f32, which takes half the work, where that is accurate enough.
-//!
-//! f32 cannot resolve a fraction of a cell far from the origin, so corners are first rounded to fixed point. Their
-//! differences are exact, and neighbours share the very same corner.
+//! Measuring rows of pixels in f32, which takes half the work, where their form makes that accurate enough.
 
 use std::ops::Range;
 
-use fearless_simd::{Level, f32x8, f64x8, i32x8, prelude::*};
+use fearless_simd::{Level, f32x8, i32x8, prelude::*};
 
-use super::quadrants::Crossing;
-use super::small::{Located, SMALL_SPAN};
+use super::compact::OCTETS;
+use super::fixed::{BITS, FixedCorners, Mesh, ONE, to_fixed};
+use super::quadrants::{Crossing, kept};
+use super::small::{Located, SMALL_SPAN, TRACE, doubled_areas, for_size, is_overlap};
 use super::terms::Profiled;
-use super::windows::{OCTET, Place, RowWindows, Shape};
-use crate::geometry::plane::Point;
-use crate::geometry::{BLOCK_WIDTH, Block};
+use super::windows::{Extent, OCTET, Octet, Place, Shape, Windows};
+use super::{TakeWindows, Wanted};
+use crate::geometry::{BLOCK_WIDTH, Block, Form, set_bits};
 use crate::matrix::TERMS;
-use crate::simd::dispatch_without_sse4;
+use crate::simd::{apart, dispatch_without_sse4};
+use crate::{Profile, Rect};
 
-/// The bits of a corner after the point. Counted from the far side of a window's first cell, each is then exact in f32.
-const BITS: u32 = 23;
-const ONE: i32 = 1 << BITS;
-/// Adding this leaves a coordinate's fixed point in the low bits of an f64.
-const TO_FIXED: f64 = 1.5 * (1u64 << (52 - BITS)) as f64;
-/// The most pixels that are measured from one cell near them.
-pub const STRETCH: usize = BLOCK_WIDTH;
-
-/// A pixel needs an area of at least these factors times the sum and the product of its box's sides. Otherwise the rounding
-/// of its corners or of its areas would show in its shares.
-const LEAST_AREA: [f32; 2] = [1.0 / 32.0, 1.0 / 6.0];
-/// A pixel that gathers may cover this many cells. In a larger one, rounding would show in the flux of a lone cell.
-const LARGEST_GATHERING: f32 = 1.2;
-
+/// The most blocks, and so octets, in a row.
+const BLOCKS: usize = 8;
+pub const ROW: usize = BLOCKS * OCTETS;
+const UNIT: f32 = ONE as f32;
 /// The most that rounding can make of a difference of quadrants, relative to the pixel's box.
 const NOISE: f32 = 8.0 * f32::EPSILON;
 
-/// Whether pixels that gather, with a box of these sides and this area, can be measured in f32.
-pub fn suits([width, height]: Point, area: f64) -> bool {
-    let least = (width + height) * f64::from(LEAST_AREA[0]) + width * height * f64::from(LEAST_AREA[1]);
-    (least..=LARGEST_GATHERING.into()).contains(&area) && width.max(height) <= (SMALL_SPAN - 1) as f64
+pub struct Narrow {
+    pub windows: Windows<f32>,
+    corners: FixedCorners,
+    located: Box<[Located<f32>; ROW]>,
+    /// The affine map's steps along a tile's rows, from this column on.
+    along: (Option<usize>, FixedCorners),
 }
 
-/// Corners in fixed point. Whole cells wrap round.
-#[derive(Default)]
-pub struct FixedCorners([Vec<i32>; 2]);
-
-/// Room for the octets of one stretch.
-#[derive(Clone, Copy, bytemuck::Zeroable)]
-pub struct Locations {
-    pub narrow: [Located<f32>; STRETCH / OCTET],
-    pub wide: [Located<f64>; STRETCH / OCTET],
+impl Default for Narrow {
+    fn default() -> Self {
+        let (windows, corners, along) = Default::default();
+        Self { windows, corners, located: bytemuck::zeroed_box(), along }
+    }
 }
 
-/// Up to [`STRETCH`] convex pixels in one row.
-pub struct Stretch {
-    /// As in a [`Block`]: the corners of the first pixel are at `slot` plus each of `piece`.
-    pub piece: [usize; 4],
-    pub slot: usize,
-    pub columns: Range<usize>,
-    /// A cell within 255 of all the corners, and the first cell of the windows' extent.
-    pub near: [i32; 2],
-    pub origin: [i32; 2],
+/// Whole octets of one row, all of one form.
+struct Row {
+    columns: Range<usize>,
+    /// The indices of the first pixel's corners.
+    piece: [usize; 4],
+    /// For each block's width of pixels, a cell within 255 of all their corners.
+    near: [[i32; 2]; BLOCKS],
+    form: Form,
     /// Whether the pixels are the source's.
-    pub is_forward: bool,
+    is_forward: bool,
     /// Whether the tables of a profile's terms are wanted.
-    pub has_terms: bool,
+    has_terms: bool,
+    /// The pixels' area, if it is known better than their rounded corners tell it.
+    area: Option<f32>,
 }
 
-#[inline(always)]
-fn to_fixed<S: Simd>(coordinates: f64x8<S>, fixed: &mut [i32; OCTET]) {
-    let (low, high) = (coordinates + TO_FIXED).to_bits().split();
-    low.narrow(high).bitcast::<i32x8<S>>().store_slice(fixed);
-}
-
-impl FixedCorners {
-    /// Takes a block's corners, each at its own index.
-    pub fn load(&mut self, level: Level, block: &Block) {
-        let octets = block.points().div_ceil(OCTET);
-        for (fixed, coordinates) in self.0.iter_mut().zip([&block.x, &block.y]) {
-            fixed.resize(fixed.len().max(octets * OCTET), 0);
-            let pairs = fixed.as_chunks_mut::<OCTET>().0.iter_mut().zip(&coordinates.as_chunks::<OCTET>().0[..octets]);
-            dispatch_without_sse4!(level, simd => for (fixed, coordinates) in pairs {
-                to_fixed(f64x8::from_slice(simd, coordinates), fixed);
-            });
-        }
-    }
-
-    /// Takes the upper and the lower corners of a row of pixels, which lie on two lines. Each is given as the first place
-    /// and the step along each axis. Returns the first pixel's piece.
-    pub fn load_lines(&mut self, level: Level, lines: [[[f64; 2]; 2]; 2], pixels: usize) -> [usize; 4] {
-        let octets = pixels.next_multiple_of(STRETCH) / OCTET + 1;
-        for (axis, fixed) in self.0.iter_mut().enumerate() {
-            fixed.resize(fixed.len().max(2 * octets * OCTET), 0);
-            for (line, fixed) in lines.iter().zip(fixed.as_chunks_mut::<OCTET>().0.chunks_exact_mut(octets)) {
-                dispatch_without_sse4!(level, simd => {
-                    let mut steps = f64x8::from_slice(simd, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]);
-                    for fixed in fixed {
-                        to_fixed(steps.mul_add(line[axis][1], line[axis][0]), fixed);
-                        steps += OCTET as f64;
-                    }
-                });
-            }
-        }
-        [0, 1, octets * OCTET + 1, octets * OCTET]
-    }
-
-    /// Adds the windows of a stretch. Returns a bit for each octet that needs f64 instead.
-    #[inline(never)]
-    pub fn measure(
-        &self,
+impl Narrow {
+    /// Hands the rows of some whole blocks to `taker`, and returns an estimate of their overlaps. Their corners are in
+    /// `mesh`, or else in `block`.
+    pub fn measure_run(
+        &mut self,
         level: Level,
-        stretch: &Stretch,
-        located: &mut [Located<f32>; STRETCH / OCTET],
-        windows: &mut RowWindows,
+        (mesh, block): (Option<Mesh<'_>>, &Block),
+        (pixels, form): (Rect, Form),
+        wanted: &Wanted,
+        taker: &mut dyn TakeWindows,
     ) -> u64 {
-        let row = |axis: usize, corner: usize| {
-            self.0[axis][stretch.slot + stretch.piece[corner]..].first_chunk().expect("the corners are loaded")
-        };
-        let corners = [[row(0, 0), row(0, 1), row(0, 2), row(0, 3)], [row(1, 0), row(1, 1), row(1, 2), row(1, 3)]];
-        dispatch_without_sse4!(level, simd => {
-            let (mut left_over, mut shapes) = (0, [None; STRETCH / OCTET]);
-            for octet in 0..STRETCH / OCTET {
-                shapes[octet] = stretch.locate(simd, &corners, octet, &mut located[octet]);
+        let (is_forward, has_terms) = (!wanted.is_backward, wanted.profile != Profile::Flat);
+        let mut row = Row { columns: pixels.columns(), piece: [0; 4], near: [[0; 2]; _], form, is_forward, has_terms, area: None };
+        for (near, x) in row.near.iter_mut().zip(pixels.columns().step_by(BLOCK_WIDTH)) {
+            let corner = mesh.map_or_else(|| block.quad(0, block.slot(x, block.rect.top))[0], |mesh| mesh.corner(x));
+            *near = corner.map(|coordinate| coordinate as i32);
+        }
+        // Of a mesh, only two rows are held at a time.
+        let start = |y: usize| y % 2 * (ROW + 1) * OCTET;
+        match &mesh {
+            Some(mesh) => self.corners.load_row(level, mesh, pixels.top, start(pixels.top)),
+            None => self.corners.load(level, block),
+        }
+        let mut overlaps = 0;
+        for y in pixels.rows() {
+            row.piece = if let Some(mesh) = &mesh {
+                self.corners.load_row(level, mesh, y + 1, start(y + 1));
+                [start(y), start(y) + 1, start(y + 1) + 1, start(y + 1)].map(|corner| corner + pixels.left - mesh.run.left)
+            } else {
+                block.prefetch_below(pixels.columns(), y);
+                block.pieces[0].map(|corner| corner + block.slot(pixels.left, y))
+            };
+            self.windows.begin(y, wanted.cells.into());
+            self.measure_row(level, &row);
+            overlaps += self.windows.overlaps();
+            taker.take_narrow(&self.windows);
+        }
+        overlaps
+    }
+
+    /// Adds the windows of these columns of a tile, under an affine map from the target to the source.
+    ///
+    /// A corner is the sum of a part for its column and a part for its row. Each is rounded by itself, so the pixels are
+    /// still parallelograms that leave no gaps, and no two are rounded alike.
+    pub fn measure_parallelograms(
+        &mut self,
+        level: Level,
+        (to_source, area): ([[f64; 3]; 2], f64),
+        (tile, columns): (Rect, Range<usize>),
+        (form, has_terms): (Form, bool),
+    ) {
+        if columns.is_empty() {
+            return;
+        }
+        let (y, len, lower) = (self.windows.y, columns.len().next_multiple_of(OCTET) + 1, (ROW + 1) * OCTET);
+        let (first_column, along) = &mut self.along;
+        if first_column.replace(tile.left) != Some(tile.left) {
+            for (along, [step, ..]) in along.0.iter_mut().zip(to_source) {
+                along.clear();
+                along.extend((tile.left..=tile.right + OCTET).map(|x| to_fixed(step * x as f64)));
             }
-            let (extent, mut room) = (windows.extent().size, None);
-            for (octet, (shape, located)) in shapes.iter().zip(located).enumerate().take(stretch.columns.len().div_ceil(OCTET)) {
-                let Some(shape) = shape else {
-                    left_over |= 1 << octet;
-                    continue;
-                };
-                if shape.is_near(extent) {
-                    let places = shape.size[0] * shape.size[1];
-                    let tables = windows.narrow.room(shape.tables * places);
-                    let is_sure = match stretch.has_terms {
-                        true => fill_with_terms(simd, located, (shape.size, stretch.is_forward), tables, &mut room),
-                        false => located.fill::<_, f32x8<_>>(simd, shape.size, &mut tables[..places]),
-                    };
-                    if is_sure {
-                        let (areas, fills) = (located.factors[1].0, &mut tables[..places]);
-                        let areas = if stretch.is_forward { exact_sums(f32x8::from_slice(simd, &areas), fills) } else { areas };
-                        windows.narrow.push(*shape, areas, extent);
-                    } else {
-                        left_over |= 1 << octet;
-                    }
+        }
+        self.corners.make_room(2 * lower);
+        for ((corners, along), [_, step, offset]) in self.corners.0.iter_mut().zip(&along.0).zip(to_source) {
+            for (below, corners) in corners.chunks_exact_mut(lower).take(2).enumerate() {
+                let down = to_fixed(step * (y + below) as f64 + offset);
+                let pairs = corners[..len].iter_mut().zip(&along[columns.start - tile.left..]);
+                dispatch_without_sse4!(level, _simd => pairs.for_each(|(corner, along)| *corner = along.wrapping_add(down)));
+            }
+        }
+        let near = std::array::from_fn(|block| {
+            to_source.map(|[a, b, c]| (a * (columns.start + block * BLOCK_WIDTH) as f64 + b * y as f64 + c) as i32)
+        });
+        let (piece, area) = ([0, 1, lower + 1, lower], Some(area as f32));
+        self.measure_row(level, &Row { columns, piece, near, form, is_forward: false, has_terms, area });
+    }
+
+    /// Fills the windows, which must be empty.
+    fn measure_row(&mut self, level: Level, row: &Row) {
+        let Self { windows, corners, located, .. } = self;
+        let (extent, tables) = (windows.extent(), if row.has_terms { 1 + TERMS } else { 1 });
+        let (octets, places) = windows.room_for(ROW, ROW * tables * SMALL_SPAN * SMALL_SPAN);
+        let octets: &mut [_; ROW] = octets.try_into().expect("there is room for a row");
+        // A profile's terms need the corners in their own order.
+        let is_diamond = row.form.is_diamond && !row.has_terms;
+        let to_fill = if row.form.is_mirrored && !is_diamond { -0.5 } else { 0.5 } / (UNIT * UNIT);
+        let found = dispatch_without_sse4!(level, simd => {
+            let found = match is_diamond {
+                true => apart(simd, #[inline(always)] || row.locate::<_, true>(simd, (corners, to_fill), extent, located, octets)),
+                false => apart(simd, #[inline(always)] || row.locate::<_, false>(simd, (corners, to_fill), extent, located, octets)),
+            };
+            let filler = Filler { simd, located, to_fill, is_forward: row.is_forward };
+            for (size, own) in found.by_size() {
+                if own != 0 && row.has_terms {
+                    apart(simd, #[inline(always)] || filler.fill_with_terms((own, size), octets, places));
+                } else if own != 0 {
+                    for_size!(simd, (size, is_diamond) => <ACROSS, DOWN, IS_DIAMOND> filler.fill::<ACROSS, DOWN, IS_DIAMOND>(own, octets, places));
                 }
             }
-            left_over
-        })
-    }
-}
-
-/// See [`Profiled::fill`].
-type TermsRoom<S> = ([[f32x8<S>; 6]; SMALL_SPAN * SMALL_SPAN], [[Crossing<f32x8<S>>; 4]; SMALL_SPAN - 1]);
-
-#[inline(always)]
-fn fill_with_terms<S: Simd>(
-    simd: S,
-    located: &Located<f32>,
-    ([across, down], is_forward): ([usize; 2], bool),
-    tables: &mut [Place<f32>],
-    room: &mut Option<TermsRoom<S>>,
-) -> bool {
-    let (unit, zero) = (ONE as f32, f32x8::splat(simd, 0.0));
-    let (mut corners, mut lines) = ([[zero; 2]; 4], [[zero; SMALL_SPAN - 1]; 2]);
-    for (own, places) in [
-        (corners.as_flattened_mut(), located.corners.as_flattened()),
-        (lines.as_flattened_mut(), located.lines.as_flattened()),
-    ] {
-        for (own, place) in own.iter_mut().zip(places) {
-            *own = f32x8::from_slice(simd, &place.0) * (1.0 / unit);
+            for octet in set_bits(found.is_cut).map(|number| &octets[number]) {
+                let [across, down] = octet.size();
+                octet.clear_outside(simd, &mut places[octet.start()..][..tables * across * down], extent);
+            }
+            found
+        });
+        if let Some(area) = row.area {
+            octets[..found.octets].iter_mut().for_each(|octet| octet.areas = [area; OCTET]);
         }
+        windows.keep(found.octets, found.places);
     }
-    let profiled = Profiled {
-        corners,
-        lines: [&lines[0][..across - 1], &lines[1][..down - 1]],
-        cells: (!is_forward).then_some([zero - 1.0; 2]),
-        factors: &[f32x8::from_slice(simd, &located.factors[0].0) * (unit * unit)],
-        noise: f32x8::from_slice(simd, &located.noise.0),
-    };
-    let (integrals, crossings) = room.get_or_insert_with(
-        #[inline(always)]
-        || ([[zero; 6]; _], Crossing::room(zero)),
-    );
-    profiled.fill((tables, 0), (integrals, crossings))
 }
 
-/// Rounds `fills` to multiples of one power of two, so that they add up with no further rounding, and returns their sums.
-/// Taken for the pixels' areas, those make the shares add up to 1.
-#[inline(always)]
-fn exact_sums<S: Simd>(areas: f32x8<S>, fills: &mut [Place<f32>]) -> [f32; OCTET] {
-    let mut sums = f32x8::splat(areas.simd, 0.0);
-    for place in fills {
-        let fill = (f32x8::from_slice(areas.simd, &place.0) + areas) - areas;
-        fill.store_slice(&mut place.0);
-        sums += fill;
-    }
-    sums.to_array()
+/// The octets of a row that meet the extent. The masks have a bit for each.
+#[derive(Clone, Copy, Default)]
+struct Found {
+    octets: usize,
+    places: usize,
+    /// Whether the windows are three cells wide, and whether three high.
+    is_long: [u64; 2],
+    is_cut: u64,
 }
 
-impl Stretch {
-    /// Returns `None` if the octet needs f64. There is only one table, so the second factors hold the pixels' areas.
+impl Found {
     #[inline(always)]
-    fn locate<S: Simd>(
+    fn by_size(self) -> [([usize; 2], u64); 4] {
+        let (all, [wide, tall]) = ((1 << self.octets) - 1, self.is_long);
+        [([2, 2], all & !wide & !tall), ([3, 2], wide & !tall), ([2, 3], tall & !wide), ([3, 3], wide & tall)]
+    }
+}
+
+impl Row {
+    /// Finds the windows, and the pixels' areas. Corners and lines are counted from the first line of their window, in
+    /// units of fixed point. The factors hold how far before that line the window begins.
+    #[inline(always)]
+    fn locate<S: Simd, const IS_DIAMOND: bool>(
         &self,
         simd: S,
-        fixed: &[[&[i32; STRETCH]; 4]; 2],
-        octet: usize,
-        located: &mut Located<f32>,
-    ) -> Option<Shape<S>> {
-        let Self { near, origin, is_forward, has_terms, .. } = *self;
-        let (unit, zero) = (ONE as f32, f32x8::splat(simd, 0.0));
-        let (mut first, mut size) = ([i32x8::splat(simd, 0); 2], [2; 2]);
-        let (mut high, mut sides, mut diagonals) = ([zero; 2], [zero; 2], [[zero; 2]; 2]);
-        for axis in 0..2 {
-            let mut own = [first[0]; 4];
-            for corner in 0..4 {
-                own[corner] = i32x8::from_slice(simd, &fixed[axis][corner][octet * OCTET..][..OCTET])
-                    - near[axis].wrapping_shl(BITS);
+        (FixedCorners(fixed), to_fill): (&FixedCorners, f32),
+        extent: Extent,
+        located: &mut [Located<f32>; ROW],
+        octets: &mut [Octet<f32>; ROW],
+    ) -> Found {
+        let (piece, has_terms) = (if IS_DIAMOND { self.form.in_order(self.piece) } else { self.piece }, !IS_DIAMOND && self.has_terms);
+        let mut rows = [[&[[0; OCTET]; ROW]; 4]; 2];
+        for (rows, fixed) in rows.iter_mut().zip(fixed) {
+            for (row, first) in rows.iter_mut().zip(&piece) {
+                *row = fixed[*first..].as_chunks().0.first_chunk().expect("the corners are padded to a whole row");
             }
-            let low = own[0].min(own[1]).min(own[2].min(own[3]));
-            let highest = own[0].max(own[1]).max(own[2].max(own[3]));
-            let line = (low & !(ONE - 1)) + ONE;
-            for (corner, places) in own.iter().zip(&mut located.corners) {
-                (*corner - line).to_float::<f32x8<S>>().store_slice(&mut places[axis].0);
-            }
-            (high[axis], sides[axis]) = ((highest - line).to_float(), (highest - low).to_float());
-            high[axis].min(0.0).store_slice(&mut located.lines[axis][0].0);
-            high[axis].min(unit).store_slice(&mut located.lines[axis][1].0);
-            diagonals[axis] = [(own[2] - own[0]).to_float(), (own[3] - own[1]).to_float()];
-            first[axis] = (low >> BITS) + (near[axis] - origin[axis]);
-            size[axis] += usize::from((highest - line).simd_gt(ONE).any_true());
         }
-        let doubled = diagonals[0][0].mul_sub(diagonals[1][1], diagonals[1][0] * diagonals[0][1]);
-        let (pixel_box, to_fill) = (sides[0] * sides[1], (zero + 0.5 / (unit * unit)).copysign(doubled));
-        let areas = doubled * to_fill;
-        to_fill.store_slice(&mut located.factors[0].0);
-        areas.store_slice(&mut located.factors[1].0);
-        (pixel_box * (NOISE / (unit * unit))).store_slice(&mut located.noise.0);
+        let (mut found, zero) = (Found::default(), i32x8::splat(simd, 0));
+        for number in 0..self.columns.len().div_ceil(OCTET).min(ROW) {
+            let (located, octet) = (&mut located[found.octets % ROW], &mut octets[found.octets % ROW]);
+            let (mut first, mut is_long, mut diagonals) = ([zero; 2], [false; 2], [[f32x8::splat(simd, 0.0); 2]; 2]);
+            for axis in 0..2 {
+                let (near, mut own) = (self.near[number / OCTETS][axis], [zero; 4]);
+                for corner in 0..4 {
+                    own[corner] = i32x8::from_slice(simd, &rows[axis][corner][number]);
+                }
+                // Counted from a cell nearby, corners do not wrap round.
+                let base = i32x8::splat(simd, near) << BITS;
+                let (low, high) = if IS_DIAMOND {
+                    (own[axis] - base, own[axis + 2] - base)
+                } else {
+                    let [a, b, c, d] = [own[0] - base, own[1] - base, own[2] - base, own[3] - base];
+                    (a.min(b).min(c.min(d)), a.max(b).max(c.max(d)))
+                };
+                let line = ((low & !(ONE - 1)) + ONE).min(high);
+                let mut corners = [diagonals[0][0]; 4];
+                for corner in 0..4 {
+                    corners[corner] = (own[corner] - (line + base)).to_float();
+                    corners[corner].store_slice(&mut located.corners[corner][axis].0);
+                }
+                (high - line).min(ONE).to_float::<f32x8<S>>().store_slice(&mut located.lines[axis][1].0);
+                if has_terms {
+                    ((low & !(ONE - 1)) - line).to_float::<f32x8<S>>().store_slice(&mut located.factors[axis].0);
+                }
+                first[axis] = (low >> BITS) + near - extent.origin[axis] as i32;
+                is_long[axis] = (high - line).simd_gt(ONE).any_true();
+                diagonals[axis] = [corners[2] - corners[0], corners[3] - corners[1]];
+            }
+            let [[a, b], [c, d]] = diagonals;
+            (a.mul_sub(d, c * b) * to_fill).store_slice(&mut octet.areas);
+            // The box of a parallelogram is that of its diagonals, and these pixels are close to parallelograms.
+            let pixel_box = if IS_DIAMOND { a * d } else { a.abs().max(b.abs()) * c.abs().max(d.abs()) };
+            (pixel_box * (NOISE / (UNIT * UNIT))).store_slice(&mut located.noise.0);
 
-        let least = (sides[0] + sides[1]).mul_add(LEAST_AREA[0] / unit, pixel_box * (LEAST_AREA[1] / (unit * unit)));
-        let most = if is_forward { f32::INFINITY } else { LARGEST_GATHERING };
-        let suits = areas.simd_ge(least) & areas.simd_le(most) & high[0].max(high[1]).simd_le(2.0 * unit);
-        suits.all_true().then_some(Shape {
-            x: self.columns.start + octet * OCTET,
-            first,
-            size,
-            tables: if has_terms { 1 + TERMS } else { 1 },
-            has_terms,
-        })
+            let size = [2 + usize::from(is_long[0]), 2 + usize::from(is_long[1])];
+            let tables = if has_terms { 1 + TERMS } else { 1 };
+            let shape = Shape { x: self.columns.start + number * OCTET, first, size, tables, has_terms };
+            octet.place(&shape, extent, found.places);
+            if octet.cut != 0 {
+                if !shape.is_near(extent.size) {
+                    continue;
+                }
+                found.is_cut |= 1 << found.octets;
+            }
+            found.is_long[0] |= u64::from(is_long[0]) << found.octets;
+            found.is_long[1] |= u64::from(is_long[1]) << found.octets;
+            (found.octets, found.places) = (found.octets + 1, found.places + tables * size[0] * size[1]);
+        }
+        found
+    }
+}
+
+/// Fills the tables of a row that has been located.
+#[derive(Clone, Copy)]
+struct Filler<'a, S> {
+    simd: S,
+    located: &'a [Located<f32>; ROW],
+    /// The factor that turns a doubled, signed area into a fill.
+    to_fill: f32,
+    is_forward: bool,
+}
+
+impl<S: Simd> Filler<'_, S> {
+    /// Fills the tables of the octets that have a bit in `numbers`.
+    #[inline(always)]
+    fn fill<const ACROSS: usize, const DOWN: usize, const IS_DIAMOND: bool>(
+        self,
+        numbers: u64,
+        octets: &mut [Octet<f32>; ROW],
+        places: &mut [Place<f32>],
+    ) {
+        let zero = f32x8::splat(self.simd, 0.0);
+        for number in set_bits(numbers) {
+            let (located, octet) = (&self.located[number % ROW], &mut octets[number % ROW]);
+            let tables = &mut places[octet.start()..][..ACROSS * DOWN];
+            let areas = doubled_areas::<S, _, ACROSS, DOWN, IS_DIAMOND>(
+                #[inline(always)]
+                |corner| [self.load(&located.corners[corner][0]), self.load(&located.corners[corner][1])],
+                [[zero, self.load(&located.lines[0][1])], [zero, self.load(&located.lines[1][1])]],
+            );
+            let (noise, mut is_doubtful) = (self.load(&located.noise), zero.simd_gt(zero));
+            for (place, (area, table)) in areas.iter().zip(&mut *tables).enumerate() {
+                let fill = *area * self.to_fill;
+                kept(is_overlap(fill, noise, (place, [ACROSS, DOWN]), &mut is_doubtful), fill).store_slice(&mut table.0);
+            }
+            if ACROSS * DOWN > 4 && is_doubtful.any_true() {
+                self.fill_in_f64(located, [ACROSS, DOWN], tables);
+            }
+            self.make_sums_exact(&mut octet.areas, tables);
+        }
+    }
+
+    #[inline(always)]
+    fn fill_with_terms(
+        self,
+        (numbers, size @ [across, down]): (u64, [usize; 2]),
+        octets: &mut [Octet<f32>; ROW],
+        places: &mut [Place<f32>],
+    ) {
+        let zero = f32x8::splat(self.simd, 0.0);
+        let (mut integrals, mut crossings) = ([[zero; 6]; SMALL_SPAN * SMALL_SPAN], Crossing::room::<4, { SMALL_SPAN - 1 }>(zero));
+        for number in set_bits(numbers) {
+            let (located, octet) = (&self.located[number % ROW], &mut octets[number % ROW]);
+            let (mut corners, mut lines, mut first) = ([[zero; 2]; 4], [[zero; SMALL_SPAN - 1]; 2], [zero; 2]);
+            for axis in 0..2 {
+                for corner in 0..4 {
+                    corners[corner][axis] = self.load(&located.corners[corner][axis]) * (1.0 / UNIT);
+                }
+                lines[axis][1] = self.load(&located.lines[axis][1]) * (1.0 / UNIT);
+                first[axis] = self.load(&located.factors[axis]) * (1.0 / UNIT);
+            }
+            let profiled = Profiled {
+                corners,
+                lines: [&lines[0][..across - 1], &lines[1][..down - 1]],
+                cells: (!self.is_forward).then_some(first),
+                factors: &[zero + self.to_fill * (UNIT * UNIT)],
+                noise: self.load(&located.noise),
+            };
+            let tables = &mut places[octet.start()..][..(1 + TERMS) * across * down];
+            let is_sure = profiled.fill((tables, 0), (&mut integrals, &mut crossings));
+            let fills = &mut tables[..across * down];
+            if !is_sure {
+                self.fill_in_f64(located, size, fills);
+            }
+            self.make_sums_exact(&mut octet.areas, fills);
+        }
+    }
+
+    /// Settles whether a cell is touched, where f32 cannot tell.
+    #[cold]
+    #[inline(never)]
+    fn fill_in_f64(self, located: &Located<f32>, size: [usize; 2], fills: &mut [Place<f32>]) {
+        let widened = |places: [Place<f32>; 2]| places.map(|place| Place(place.0.map(f64::from)));
+        let wide = Located {
+            corners: located.corners.map(widened),
+            lines: located.lines.map(widened),
+            factors: [Place([self.to_fill.into(); OCTET]); 2],
+            noise: Place([TRACE; OCTET]),
+        };
+        let tables = &mut [Place([0.0; OCTET]); SMALL_SPAN * SMALL_SPAN][..fills.len()];
+        wide.fill(self.simd, size, false, tables);
+        fills.iter_mut().zip(tables).for_each(|(fills, table)| fills.0 = table.0.map(|fill| fill as f32));
+    }
+
+    #[inline(always)]
+    fn load(self, place: &Place<f32>) -> f32x8<S> {
+        f32x8::from_slice(self.simd, &place.0)
+    }
+
+    /// For pixels that scatter, rounds the `fills` to multiples of one power of two, so that they add up with no further
+    /// rounding. Their sums replace the `areas`, and so the shares add up to 1.
+    #[inline(always)]
+    fn make_sums_exact(self, areas: &mut [f32; OCTET], fills: &mut [Place<f32>]) {
+        if self.is_forward {
+            let (rough, mut sums) = (f32x8::from_slice(self.simd, areas), f32x8::splat(self.simd, -0.0));
+            for place in fills {
+                let fill = (self.load(place) + rough) - rough;
+                fill.store_slice(&mut place.0);
+                sums += fill;
+            }
+            sums.store_slice(areas);
+        }
     }
 }

@@ -2,21 +2,19 @@
 
 use std::ops::Range;
 
+use bytemuck::cast_slice_mut;
 use fearless_simd::{Level, f64x8, i32x8, prelude::*};
 
-use super::Scratch;
 use super::edges::Edges;
-use super::narrow::{self, STRETCH, Stretch};
 use super::small::SMALL_SPAN;
 use super::tables::{Room, Tables};
 use super::terms::MAX_BACKWARD_SPAN;
 use super::wide::{NOISE, whole_numbers};
-use super::windows::{OCTET, RowWindows, Shape, all_tables, flat_tables};
-use crate::Precision;
+use super::windows::{OCTET, Shape, Windows, all_tables, flat_tables};
 use crate::geometry::plane::{Point, turn};
-use crate::geometry::set_bits;
 use crate::matrix::Recipe;
 use crate::simd::dispatch_without_sse4;
+use crate::{Precision, Real};
 
 /// The most cells along a side of a window. Rounding grows with the window's area, and would soon show in the total flux.
 const LONGEST_SPAN: usize = 12;
@@ -64,123 +62,74 @@ impl Parallelogram {
         self.spans.iter().all(|span| *span <= MAX_BACKWARD_SPAN)
     }
 
-    /// Adds the windows of a row, in f32 if `precision` allows that and the pixels suit it.
-    pub fn measure(
-        &self,
-        level: Level,
-        row: &BoxRow,
-        (recipe, precision, has_terms): (Recipe, Precision, bool),
-        scratch: &mut Scratch,
-    ) {
-        if has_terms {
-            return self.measure_with_terms(level, row, (recipe, precision), scratch);
-        }
-        let windows = &mut scratch.windows;
+    /// Whether the windows are small enough to be kept in f32.
+    pub fn has_small_windows(&self) -> bool {
+        self.spans.iter().all(|span| *span <= SMALL_SPAN)
+    }
+
+    /// Adds the windows of a row of flat pixels. In f32 they must be [small](Self::has_small_windows).
+    pub fn measure<W: Real>(&self, level: Level, row: &BoxRow, recipe: Recipe, windows: &mut Windows<W>) {
         // Constant sizes keep the common windows in registers.
-        match (self.spans, precision) {
-            ([2, 2], _) => {
-                dispatch_without_sse4!(level, simd => self.measure_flat::<_, 2>(simd, row, [2, 2], (recipe, precision), windows))
-            }
-            ([2 | 3, 2 | 3], _) => {
-                dispatch_without_sse4!(level, simd => self.measure_flat::<_, 3>(simd, row, [3, 3], (recipe, precision), windows))
-            }
-            (size, _) => {
-                dispatch_without_sse4!(level, simd => self.measure_flat::<_, LONGEST_SPAN>(simd, row, size, (recipe, Precision::F64), windows))
-            }
+        if self.spans == [2, 2] {
+            dispatch_without_sse4!(level, simd => self.measure_flat::<_, W, 2>(simd, row, [2, 2], recipe, windows));
+        } else if W::PRECISION == Precision::F32 || self.has_small_windows() {
+            dispatch_without_sse4!(level, simd => self.measure_flat::<_, W, 3>(simd, row, [3, 3], recipe, windows));
+        } else {
+            dispatch_without_sse4!(level, simd => self.measure_flat::<_, W, LONGEST_SPAN>(simd, row, self.spans, recipe, windows));
         }
     }
 
     /// The areas are worked out in f64 in any case. In f32, constant slopes would round alike in every pixel, and that
     /// would show in the total flux.
     #[inline(always)]
-    fn measure_flat<S: Simd, const N: usize>(
+    fn measure_flat<S: Simd, W: Real, const N: usize>(
         &self,
         simd: S,
         row: &BoxRow,
         size: [usize; 2],
-        (recipe, precision): (Recipe, Precision),
-        windows: &mut RowWindows,
+        recipe: Recipe,
+        windows: &mut Windows<W>,
     ) {
         let zero = f64x8::splat(simd, 0.0);
-        let (edges, extent, len, mut room) =
-            (self.edges, windows.extent().size, size[0] * size[1], ([[zero; N]; 2], [[zero; N]; N]));
+        let (edges, len, mut room) = (self.edges, size[0] * size[1], ([[zero; N]; 2], [[zero; N]; N]));
         let [to_weight, to_cover] =
             [recipe.weight.pick(1.0 / self.area, 1.0), recipe.weight.pick(1.0, 1.0 / self.area)];
+        let (tables, area) = if W::PRECISION == Precision::F32 { (1, self.area) } else { (flat_tables(recipe), 1.0) };
         for x in row.columns.clone().step_by(OCTET) {
             let (first, before) = locate(simd, row, x);
-            let shape = Shape { x, first, size, tables: 1, has_terms: false };
-            if N <= SMALL_SPAN && precision == Precision::F32 {
-                let fills = windows.narrow.room(len);
-                edges.for_each_area(
-                    before,
-                    size,
-                    &mut room,
-                    #[inline(always)]
-                    |place, areas| {
-                        let (low, high) = areas.split();
-                        low.narrow(high).store_slice(&mut fills[place].0);
-                    },
-                );
-                windows.narrow.push(shape, [self.area as f32; OCTET], extent);
-                continue;
-            }
-            let tables = flat_tables(recipe);
-            let (weights, covers) = windows.wide.room(tables * len).split_at_mut(len);
+            let (weights, covers) = windows.room(tables * len).split_at_mut(len);
             edges.for_each_area(
                 before,
                 size,
                 &mut room,
                 #[inline(always)]
                 |place, areas| {
-                    (areas * to_weight).store_slice(&mut weights[place].0);
+                    if W::PRECISION == Precision::F32 {
+                        let (low, high) = areas.split();
+                        return low.narrow(high).store_slice(cast_slice_mut(&mut weights[place].0));
+                    }
+                    (areas * to_weight).store_slice(cast_slice_mut(&mut weights[place].0));
                     if let Some(cover) = covers.get_mut(place) {
-                        (areas * to_cover).store_slice(&mut cover.0);
+                        (areas * to_cover).store_slice(cast_slice_mut(&mut cover.0));
                     }
                 },
             );
-            windows.wide.push(Shape { tables, ..shape }, [1.0; OCTET], extent);
+            windows.push(Shape { x, first, size, tables, has_terms: false }, [W::from_f64(area); OCTET]);
         }
     }
 
-    fn measure_with_terms(
-        &self,
-        level: Level,
-        row: &BoxRow,
-        (recipe, precision): (Recipe, Precision),
-        scratch: &mut Scratch,
-    ) {
-        let (Range { start, end }, Scratch { windows, fixed, located }) = (row.columns.clone(), scratch);
-        let wide = |columns, windows: &mut RowWindows| dispatch_without_sse4!(level, simd => self.measure_wide_terms(simd, row, columns, recipe, windows));
-        if precision == Precision::F64 || !narrow::suits(self.sides, self.area) {
-            return wide(start..end, windows);
-        }
-        // In f32 the corners are rounded as those of a mesh are, so that neighbours share them.
-        let line = |corner: usize| {
-            let first = |axis: usize| row.coarse[axis][0] + (row.fine[axis][0] + self.corners[corner][axis]);
-            [0, 1].map(|axis| [first(axis), row.coarse[axis][1] + row.fine[axis][1]])
-        };
-        let piece = fixed.load_lines(level, [line(0), line(3)], end - start);
-        for first in (start..end).step_by(STRETCH) {
-            let near = line(0).map(|[place, step]| (place + step * (first - start) as f64) as i32);
-            let (slot, columns) = (first - start, first..end.min(first + STRETCH));
-            let stretch = Stretch { piece, slot, columns, near, origin: [0; 2], is_forward: false, has_terms: true };
-            for x in set_bits(fixed.measure(level, &stretch, &mut located.narrow, windows))
-                .map(|octet| first + octet * OCTET)
-            {
-                wide(x..x + 1, windows);
-            }
-        }
+    /// Adds the windows of a row, with the tables of a profile's terms.
+    pub fn measure_with_terms(&self, level: Level, row: &BoxRow, recipe: Recipe, windows: &mut Windows<f64>) {
+        dispatch_without_sse4!(level, simd => self.measure_terms(simd, row, recipe, windows));
     }
 
-    /// Measures the octets that begin in `columns`.
     #[inline(always)]
-    fn measure_wide_terms<S: Simd>(
+    fn measure_terms<S: Simd>(
         &self,
         simd: S,
         row: &BoxRow,
-        columns: Range<usize>,
         recipe: Recipe,
-        windows: &mut RowWindows,
+        windows: &mut Windows<f64>,
     ) {
         let zero = S::f64s::splat(simd, 0.0);
         let mut corners = [[zero; 2]; 4];
@@ -193,11 +142,11 @@ impl Parallelogram {
             [recipe.weight.pick(to_fill / self.area, to_fill), recipe.weight.pick(to_fill, to_fill / self.area)];
         let noise = zero + to_weight.abs() * NOISE * self.sides[0] * self.sides[1];
         let factors = &[zero + to_weight, zero + to_cover][..flat_tables(recipe)];
-        let (size, tables, extent, mut room) = (self.spans, all_tables(recipe, true), windows.extent().size, None);
+        let (size, tables, mut room) = (self.spans, all_tables(recipe, true), None);
         let room = Room::get(simd, &mut room);
-        for x in columns.step_by(OCTET) {
+        for x in row.columns.clone().step_by(OCTET) {
             let (first, before) = locate(simd, row, x);
-            let places = windows.wide.room(tables * size[0] * size[1]);
+            let places = windows.room(tables * size[0] * size[1]);
             for first_lane in (0..OCTET).step_by(S::f64s::LEN) {
                 let mut cells = [zero; 2];
                 for axis in 0..2 {
@@ -212,7 +161,7 @@ impl Parallelogram {
                     room,
                 );
             }
-            windows.wide.push(Shape { x, first, size, tables, has_terms: true }, [1.0; OCTET], extent);
+            windows.push(Shape { x, first, size, tables, has_terms: true }, [1.0; OCTET]);
         }
     }
 }

@@ -7,6 +7,7 @@
 
 use fearless_simd::prelude::*;
 
+use crate::simd::{greater, lesser};
 use crate::{Precision, Real};
 
 /// Stands in for a side's run or rise of zero, in f32 and in f64. It vanishes beside any real length, and being a power
@@ -24,6 +25,8 @@ pub struct Side<S: Simd, V: SimdFloat<S>> {
     reciprocal: [V; 2],
     /// The lanes in which the right end lies above the left.
     falls: V::Mask,
+    /// For each axis, whether a line can lie beyond the right end, and beyond the left end.
+    may_miss: [[bool; 2]; 2],
 }
 
 /// Where a side crosses one lattice line.
@@ -60,13 +63,30 @@ impl<S: Simd, V: SimdFloat<S, Element: Real>> Side<S, V> {
         // Where the side goes left, the sign of its rise is turned too.
         let rise = V::from_bits(step[1].to_bits() ^ (step[0].to_bits() ^ run.to_bits()));
         let extent = [run + nudge, rise + nudge];
-        let both = constant(start[0], 1.0) / (extent[0] * extent[1]);
         Self {
             right_end: [goes_left.select(start[0], end[0]), goes_left.select(start[1], end[1])],
             step,
             extent,
-            reciprocal: [both * extent[1], both * extent[0]],
+            reciprocal: reciprocals(extent),
             falls: extent[1].simd_lt(zero),
+            may_miss: [[true; 2]; 2],
+        }
+    }
+
+    /// Side `number` of [diamonds](crate::geometry::Form::is_diamond), counted from their left corners. That it is known
+    /// which way the side heads, and that all lines are within the pixels' boxes, saves nearly half the work.
+    #[inline(always)]
+    pub fn of_diamond(number: usize, start: [V; 2], end: [V; 2]) -> Self {
+        let step = [end[0] - start[0], end[1] - start[1]];
+        let (right_end, extent) = if number < 2 { (end, step) } else { (start, [-step[0], -step[1]]) };
+        let is_on_left = number == 0 || number == 3;
+        Self {
+            right_end,
+            step,
+            extent,
+            reciprocal: reciprocals(extent),
+            falls: V::Mask::splat(start[0].token(), number.is_multiple_of(2)),
+            may_miss: [[is_on_left, !is_on_left], [!is_on_left, is_on_left]],
         }
     }
 
@@ -78,14 +98,15 @@ impl<S: Simd, V: SimdFloat<S, Element: Real>> Side<S, V> {
             Precision::F32 => distance / self.extent[axis],
             Precision::F64 => distance * self.reciprocal[axis],
         };
-        Crossing { at: at.max(constant(at, 0.0)).min(constant(at, 1.0)), distance }
+        let at = if self.may_miss[axis][0] { greater(at, constant(at, 0.0)) } else { at };
+        Crossing { at: if self.may_miss[axis][1] { lesser(at, constant(at, 1.0)) } else { at }, distance }
     }
 
     /// The side's parts about the point where two lines meet. The compiler drops the work for those that are not used.
     #[inline(always)]
     pub fn parts(&self, column: Crossing<V>, row: Crossing<V>) -> Parts<V> {
         let (one, half) = (constant(row.at, 1.0), constant(row.at, 0.5));
-        let (first, second) = (column.at.min(row.at), column.at.max(row.at));
+        let (first, second) = (lesser(column.at, row.at), greater(column.at, row.at));
         Parts {
             cross: (-row.distance).mul_add(self.step[0], column.distance * self.step[1]),
             lengths: self.by_quadrant([first, column.at - first, row.at - first, one - second]),
@@ -107,6 +128,12 @@ impl<S: Simd, V: SimdFloat<S, Element: Real>> Side<S, V> {
             [falls.select(past_both, past_column), falls.select(past_row, before)],
         ]
     }
+}
+
+#[inline(always)]
+fn reciprocals<S: Simd, V: SimdFloat<S, Element: Real>>([x, y]: [V; 2]) -> [V; 2] {
+    let both = constant(x, 1.0) / (x * y);
+    [both * y, both * x]
 }
 
 impl<V: Copy> Crossing<V> {

@@ -5,9 +5,8 @@
 
 use fearless_simd::prelude::*;
 
-use super::quadrants::{Crossing, Floats, Side, constant, for_each_difference, for_each_quadrant, kept};
-use super::windows::{OCTET, Place};
-use crate::simd::apart;
+use super::quadrants::{Crossing, Floats, Side, constant, for_each_difference, for_each_quadrant};
+use super::windows::Place;
 use crate::{Precision, Real};
 
 /// The most cells across, and down.
@@ -15,93 +14,88 @@ pub const SMALL_SPAN: usize = 3;
 /// In f32, a cell that is a difference of quadrants is given 0 up to this fill, which is too little to show in a star's flux.
 pub const NEGLIGIBLE: f64 = 6e-8;
 /// In f32, a fill of up to this is what rounding gives a cell whose corner a side passes through.
-const TRACE: f64 = 1e-12;
+pub const TRACE: f64 = 1e-12;
+
+/// The lines between the columns of a vector of windows, and between their rows, held to the pixels' boxes.
+pub type Lines<V> = [[V; SMALL_SPAN - 1]; 2];
 
 /// An octet of pixels of one piece, each over its own window.
 #[derive(Clone, Copy, bytemuck::Zeroable)]
 pub struct Located<W> {
     pub corners: [[Place<W>; 2]; 4],
-    /// The lines between the windows' columns, and between their rows, held to the pixels' boxes.
-    pub lines: [[Place<W>; SMALL_SPAN - 1]; 2],
+    pub lines: Lines<Place<W>>,
     /// The factors that turn a doubled, signed area into the numbers of each table.
     pub factors: [Place<W>; 2],
     /// The most that rounding can make of a number of the first table. In f64, one that is no larger becomes 0.
     pub noise: Place<W>,
 }
 
-impl<W: Real + fearless_simd::SimdFloatElement> Located<W> {
-    /// Fills one table or two, with vectors of type `V`. Returns false if only f64 can tell whether some cell is touched.
-    #[inline(always)]
-    pub fn fill<S: Simd, V: Floats<S, Element = W>>(&self, simd: S, size: [usize; 2], tables: &mut [Place<W>]) -> bool {
-        macro_rules! fill {
-            ($across:literal, $down:literal) => {
-                apart(
-                    simd,
-                    #[inline(always)]
-                    || self.fill_sized::<S, V, $across, $down>(simd, tables),
-                )
-            };
-        }
-        match size {
-            [2, 2] => fill!(2, 2),
-            [2, _] => fill!(2, 3),
-            [_, 2] => fill!(3, 2),
-            _ => fill!(3, 3),
-        }
-    }
-
-    #[inline(always)]
-    fn fill_sized<S: Simd, V: Floats<S, Element = W>, const ACROSS: usize, const DOWN: usize>(
-        &self,
-        simd: S,
-        tables: &mut [Place<W>],
-    ) -> bool {
-        let (weights, covers) = tables.split_at_mut(ACROSS * DOWN);
-        let mut is_sure = true;
-        for vector in 0..OCTET / V::LEN {
-            let lanes = vector * V::LEN..(vector + 1) * V::LEN;
-            macro_rules! load {
-                ($place:expr) => {
-                    V::from_slice(simd, &$place.0[lanes.clone()])
-                };
-            }
-            let zero = constant(load!(self.noise), -0.0);
-            let mut areas = [zero; SMALL_SPAN * SMALL_SPAN];
-            for corner in 0..4 {
-                let [start, end] = [&self.corners[corner], &self.corners[(corner + 1) % 4]];
-                let side = Side::new([load!(start[0]), load!(start[1])], [load!(end[0]), load!(end[1])]);
-                let [xs, ys] = &self.lines;
-                for_each_quadrant(
-                    &[side],
-                    [&[load!(xs[0]), load!(xs[1])][..ACROSS - 1], &[load!(ys[0]), load!(ys[1])][..DOWN - 1]],
-                    &mut Crossing::room::<1, 2>(zero),
-                    #[inline(always)]
-                    |[i, j], about, quadrant| areas[j * ACROSS + i] = about.area(quadrant, areas[j * ACROSS + i]),
-                );
-            }
-            for_each_difference(
-                [ACROSS, DOWN],
+/// Twice the signed area of each pixel in each cell of its window, row by row. `corner` gives the pixels' corners.
+#[inline(always)]
+pub fn doubled_areas<S: Simd, V: Floats<S>, const ACROSS: usize, const DOWN: usize, const IS_DIAMOND: bool>(
+    corner: impl Fn(usize) -> [V; 2],
+    [xs, ys]: Lines<V>,
+) -> [V; SMALL_SPAN * SMALL_SPAN] {
+    let zero = constant(xs[0], -0.0);
+    let mut areas = [zero; SMALL_SPAN * SMALL_SPAN];
+    macro_rules! enter {
+        ($side:expr) => {
+            for_each_quadrant(
+                &[$side],
+                [&xs[..ACROSS - 1], &ys[..DOWN - 1]],
+                &mut Crossing::room::<1, 2>(zero),
                 #[inline(always)]
-                |own, beyond| areas[own] -= areas[beyond],
-            );
-            let (factor, noise) = (load!(self.factors[0]), load!(self.noise));
-            let mut is_doubtful = zero.simd_gt(zero);
-            for (place, area) in areas[..ACROSS * DOWN].iter_mut().enumerate() {
-                let weight = *area * factor;
-                let counts = is_overlap(weight, noise, (place, [ACROSS, DOWN]), &mut is_doubtful);
-                kept(counts, weight).store_slice(&mut weights[place].0[lanes.clone()]);
-                *area = kept(counts, *area);
-            }
-            is_sure &= !is_doubtful.any_true();
-            if W::PRECISION == Precision::F64 && covers.len() == ACROSS * DOWN {
-                for (cover, area) in covers.iter_mut().zip(areas) {
-                    (area * load!(self.factors[1])).store_slice(&mut cover.0[lanes.clone()]);
-                }
-            }
-        }
-        is_sure
+                |[i, j], about, quadrant| areas[j * ACROSS + i] = about.area(quadrant, areas[j * ACROSS + i]),
+            )
+        };
     }
+    let mut start = corner(0);
+    if IS_DIAMOND {
+        let [top, right] = [corner(1), corner(2)];
+        enter!(Side::of_diamond(0, start, top));
+        enter!(Side::of_diamond(1, top, right));
+        let bottom = corner(3);
+        enter!(Side::of_diamond(2, right, bottom));
+        enter!(Side::of_diamond(3, bottom, start));
+    } else {
+        for next in 1..=4 {
+            let end = corner(next % 4);
+            enter!(Side::new(start, end));
+            start = end;
+        }
+    }
+    for_each_difference(
+        [ACROSS, DOWN],
+        #[inline(always)]
+        |own, beyond| areas[own] -= areas[beyond],
+    );
+    areas
 }
+
+/// Runs `$work` in a function of its own, with constants of these names for the windows' size and the pixels' form.
+macro_rules! for_size {
+    ($simd:expr, ($size:expr, $is_diamond:expr) => <$across:ident, $down:ident, $diamond:ident> $work:expr) => {{
+        macro_rules! with {
+            ($a:literal, $b:literal, $c:literal) => {{
+                const $across: usize = $a;
+                const $down: usize = $b;
+                const $diamond: bool = $c;
+                $crate::simd::apart($simd, #[inline(always)] || $work)
+            }};
+        }
+        match ($size, $is_diamond) {
+            ([2, 2], true) => with!(2, 2, true),
+            ([2, _], true) => with!(2, 3, true),
+            ([_, 2], true) => with!(3, 2, true),
+            (_, true) => with!(3, 3, true),
+            ([2, 2], false) => with!(2, 2, false),
+            ([2, _], false) => with!(2, 3, false),
+            ([_, 2], false) => with!(3, 2, false),
+            (_, false) => with!(3, 3, false),
+        }
+    }};
+}
+pub(super) use for_size;
 
 /// Whether the weight at a place of a window is more than rounding. Where f32 cannot tell, `is_doubtful` is set too.
 #[inline(always)]

@@ -3,12 +3,11 @@
 use fearless_simd::{f64x8, i32x8, prelude::*};
 
 use super::cells::Uneven;
-use super::compact;
 use super::quadrants::{Side, kept};
 use super::small::{Located, SMALL_SPAN};
 use super::tables::{Room, Tables};
 use super::terms::{MAX_BACKWARD_SPAN, MAX_FORWARD_SPAN};
-use super::windows::{MAX_SPAN, OCTET, RowWindows, Shape, all_tables, flat_tables};
+use super::windows::{MAX_SPAN, OCTET, Shape, Windows, all_tables, flat_tables};
 use crate::Profile;
 use crate::cpu::profile::SLENDER;
 use crate::geometry::plane::Bounds;
@@ -75,7 +74,7 @@ impl<'a, S: Simd> Wide<'a, S> {
 
     /// Measures the `count` pixels from column `x` on. Returns a bit for each one that needs the scanline.
     #[inline(always)]
-    pub fn measure(&mut self, x: usize, count: usize, windows: &mut RowWindows) -> u64 {
+    pub fn measure(&mut self, x: usize, count: usize, windows: &mut Windows<f64>) -> u64 {
         let Self { simd, block, recipe, .. } = *self;
         let (zero, none) = (S::f64s::splat(simd, 0.0), S::mask64s::splat(simd, false));
         let lanes = Lanes::empty(simd);
@@ -110,7 +109,7 @@ impl<'a, S: Simd> Wide<'a, S> {
         size = if is_small && longest == 1 { size } else { [size[0].max(2), size[1].max(2)] };
 
         let (tables, extent) = (all_tables(recipe, has_terms), windows.extent());
-        let places = windows.wide.room(tables * size[0] * size[1]);
+        let places = windows.room(tables * size[0] * size[1]);
         let mut first = [[0.0; OCTET]; 2];
         for (number, vector) in vectors.iter().enumerate() {
             let first_lane = number * S::f64s::LEN;
@@ -121,14 +120,14 @@ impl<'a, S: Simd> Wide<'a, S> {
             }
         }
         if is_small && longest > 1 {
-            compact::fill(simd, &self.located, size, places);
+            self.located.fill(simd, size, false, places);
         }
         for (number, cells) in self.uneven.iter().enumerate() {
             fill_uneven(cells, recipe, &mut Tables { simd, places, first_lane: number * S::f64s::LEN, size });
         }
         let first =
             [whole_numbers(f64x8::from_slice(simd, &first[0])), whole_numbers(f64x8::from_slice(simd, &first[1]))];
-        windows.wide.push(Shape { x, first, size, tables, has_terms }, [1.0; OCTET], extent.size);
+        windows.push(Shape { x, first, size, tables, has_terms }, [1.0; OCTET]);
         left_over
     }
 

@@ -45,10 +45,13 @@ impl From<Rect> for Extent {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Zeroable)]
+#[repr(C, align(32))]
 pub struct Octet<W> {
     /// The column and the row at which each window begins. No window lies further out than just beside the extent.
     first: [[i32; OCTET]; 2],
+    /// The index of that cell among those of the extent, row by row, after its [padding](Extent::padding).
+    pub corners: [u32; OCTET],
     /// The area of each pixel, for a table that is still to be divided by it. In f64 no table is, and these are 1.
     pub areas: [W; OCTET],
     /// The column of the first pixel.
@@ -73,14 +76,6 @@ impl<W> Octet<W> {
         &self.first
     }
 
-    /// The index of each window's first cell, where the extent's own first cell has the index `start`. It wraps round if
-    /// it would be negative.
-    #[inline(always)]
-    pub fn corners<S: Simd>(&self, simd: S, stride: usize, start: usize) -> [u32; OCTET] {
-        let [columns, rows] = [i32x8::from_slice(simd, &self.first[0]), i32x8::from_slice(simd, &self.first[1])];
-        (rows * stride as i32 + columns + start as i32).bitcast::<u32x8<S>>().to_array()
-    }
-
     /// The lanes whose windows are not cut.
     #[inline(always)]
     pub fn whole_lanes<S: Simd>(&self, simd: S) -> mask32x8<S> {
@@ -88,19 +83,23 @@ impl<W> Octet<W> {
     }
 }
 
-/// Octets in one precision, with their tables. A table has a number for each place of the windows, row by row.
+/// The windows of some octets in row `y` of the mapped grid, with their tables. A table has a number for each place of the windows, row by row.
 ///
 /// In f32 the first table is of fills; a share is a fill over its pixel's area. In f64 it is of weights, and one of covers
 /// follows if the recipe has a cover. Last may come a table for each term of a profile: the first times the term's mean.
-pub struct Batch<W> {
+pub struct Windows<W> {
+    pub y: usize,
+    extent: Extent,
+    /// Neither list shrinks, so that they can be written in place. `len` and `used` say how much of each is in use.
     octets: Vec<Octet<W>>,
     places: Vec<Place<W>>,
+    len: usize,
     used: usize,
 }
 
-impl<W> Default for Batch<W> {
+impl<W> Default for Windows<W> {
     fn default() -> Self {
-        Self { octets: Vec::new(), places: Vec::new(), used: 0 }
+        Self { y: 0, extent: Extent::default(), octets: Vec::new(), places: Vec::new(), len: 0, used: 0 }
     }
 }
 
@@ -112,10 +111,30 @@ pub struct Table {
     pub is_per_area: bool,
 }
 
-impl<W: Real> Batch<W> {
+impl<W: Real> Windows<W> {
+    pub fn begin(&mut self, y: usize, extent: Extent) {
+        (self.y, self.extent, self.len, self.used) = (y, extent, 0, 0);
+    }
+
+    #[inline(always)]
+    pub fn extent(&self) -> Extent {
+        self.extent
+    }
+
+    /// An estimate of the number of overlaps, given that about half of a window's places hold one.
+    pub fn overlaps(&self) -> u64 {
+        (self.used * OCTET / 2) as u64
+    }
+
     #[inline(always)]
     pub fn octets(&self) -> &[Octet<W>] {
-        &self.octets
+        &self.octets[..self.len]
+    }
+
+    /// The octets for a kernel to add up. Under a profile, the overlaps of those without its terms have been listed.
+    #[inline(always)]
+    pub fn to_add(&self, needs_terms: bool) -> impl Iterator<Item = &Octet<W>> {
+        self.octets().iter().filter(move |octet| octet.has_terms || !needs_terms)
     }
 
     #[inline(always)]
@@ -140,61 +159,93 @@ impl<W: Real> Batch<W> {
         &self.places[octet.start as usize + index * across * down..]
     }
 
-    /// Gives `take` the column of the pixel and the index of the cell, in rows of this `stride`, of each overlap of `octets`.
-    pub fn for_each_overlap<'a>(
-        &self,
-        octets: impl Iterator<Item = &'a Octet<W>>,
-        stride: usize,
-        take: &mut impl FnMut(usize, isize),
-    ) {
-        for octet in octets {
-            let ([across, down], [columns, rows]) = (octet.size(), &octet.first);
+    /// Gives `take` the column of the pixel and the index in the extent of the cell, for each overlap [to add](Self::to_add).
+    pub fn for_each_overlap(&self, needs_terms: bool, mut take: impl FnMut(usize, usize)) {
+        let (stride, padding) = (self.extent.size.width, self.extent.padding());
+        for octet in self.to_add(needs_terms) {
+            let [across, down] = octet.size();
             for (j, places) in self.tables(octet, 0).chunks(across).take(down).enumerate() {
                 for (i, place) in places.iter().enumerate() {
                     for lane in (0..OCTET).filter(|lane| place.0[*lane] > W::zeroed()) {
-                        let [column, row] = [columns[lane] as isize + i as isize, rows[lane] as isize + j as isize];
-                        take(octet.x + lane, row * stride as isize + column);
+                        take(octet.x + lane, octet.corners[lane] as usize + j * stride + i - padding);
                     }
                 }
             }
         }
     }
 
-    /// Room for the next octet's tables, which holds any numbers.
+    /// Room for the next octets and for their tables, which holds any numbers.
+    #[inline(always)]
+    pub fn room_for(&mut self, octets: usize, places: usize) -> (&mut [Octet<W>], &mut [Place<W>]) {
+        if self.len + octets > self.octets.len() || self.used + places > self.places.len() {
+            self.grow(self.len + octets, self.used + places);
+        }
+        (&mut self.octets[self.len..][..octets], &mut self.places[self.used..][..places])
+    }
+
+    /// Room for the next octet's tables.
     #[inline(always)]
     pub fn room(&mut self, places: usize) -> &mut [Place<W>] {
-        if self.used + places > self.places.len() {
-            self.grow(self.used + places);
-        }
-        &mut self.places[self.used..][..places]
+        self.room_for(1, places).1
     }
 
     #[cold]
-    fn grow(&mut self, places: usize) {
-        self.places.resize(places, Place::zeroed());
+    fn grow(&mut self, octets: usize, places: usize) {
+        self.octets.resize(octets.max(self.octets.len()), Octet::zeroed());
+        self.places.resize(places.max(self.places.len()), Place::zeroed());
     }
 
-    /// Keeps the tables that were last written to the [room](Self::room), without what lies outside `extent`.
+    /// Keeps the first of the octets and places that were written to the [room](Self::room_for).
+    pub fn keep(&mut self, octets: usize, places: usize) {
+        (self.len, self.used) = (self.len + octets, self.used + places);
+    }
+
+    /// Keeps the tables that were last written to the [room](Self::room), without what lies outside the extent.
     #[inline(always)]
-    pub fn push<S: Simd>(&mut self, shape: Shape<S>, areas: [W; OCTET], extent: Size) {
-        let Shape { x, mut first, size: [across, down], tables, has_terms } = shape;
+    pub fn push<S: Simd>(&mut self, shape: Shape<S>, areas: [W; OCTET]) {
+        let (octet, places) = (&mut self.octets[self.len], shape.tables * shape.size[0] * shape.size[1]);
+        octet.place(&shape, self.extent, self.used);
+        octet.areas = areas;
+        if octet.cut != 0 {
+            octet.clear_outside(shape.first[0].simd, &mut self.places[self.used..][..places], self.extent);
+        }
+        self.keep(1, places);
+    }
+}
+
+impl<W: Real> Octet<W> {
+    /// Sets all but the areas, for tables that begin at place `start`.
+    #[inline(always)]
+    pub fn place<S: Simd>(&mut self, shape: &Shape<S>, extent: Extent, start: usize) {
+        let &Shape { x, first: [mut columns, mut rows], size: [across, down], has_terms, .. } = shape;
         assert!(across.max(down) <= MAX_SPAN);
-        let [width, height] = [extent.width as i32, extent.height as i32];
-        let (columns, rows) = (first[0], first[1]);
-        let spare = (columns | rows) | ((-columns + (width - across as i32)) | (-rows + (height - down as i32)));
+        let [width, height] = [extent.size.width as i32, extent.size.height as i32];
+        let spare = (columns | rows) | (((-columns + width) - across as i32) | ((-rows + height) - down as i32));
         let cut = spare.simd_lt(0).to_bitmask() as u8;
         if cut != 0 {
-            first = [columns.max(-(across as i32)).min(width), rows.max(-(down as i32)).min(height)];
-            let places = &mut self.places[self.used..][..tables * across * down];
-            apart(
-                columns.simd,
-                #[inline(always)]
-                || clear_outside(places, first, [across, down], [width, height]),
-            );
+            (columns, rows) = (columns.max(-(across as i32)).min(width), rows.max(-(down as i32)).min(height));
         }
-        let (first, size) = ([first[0].to_array(), first[1].to_array()], [across as u8, down as u8]);
-        self.octets.push(Octet { first, areas, x, size, start: self.used as u32, cut, has_terms });
-        self.used += tables * across * down;
+        columns.store_slice(&mut self.first[0]);
+        rows.store_slice(&mut self.first[1]);
+        (rows * width + columns + extent.padding() as i32).bitcast::<u32x8<S>>().store_slice(&mut self.corners);
+        (self.x, self.size, self.start) = (x, [across as u8, down as u8], start as u32);
+        (self.cut, self.has_terms) = (cut, has_terms);
+    }
+
+    /// The place at which the tables begin.
+    #[inline(always)]
+    pub fn start(&self) -> usize {
+        self.start as usize
+    }
+
+    /// Makes 0 of the numbers in the octet's `tables` that lie outside `extent`.
+    #[inline(always)]
+    pub fn clear_outside<S: Simd>(&self, simd: S, tables: &mut [Place<W>], extent: Extent) {
+        let sides = [extent.size.width as i32, extent.size.height as i32];
+        apart(simd, #[inline(always)] || {
+            let first = [i32x8::from_slice(simd, &self.first[0]), i32x8::from_slice(simd, &self.first[1])];
+            clear_outside(tables, first, self.size(), sides)
+        });
     }
 }
 
@@ -249,31 +300,4 @@ pub fn flat_tables(recipe: Recipe) -> usize {
 #[inline(always)]
 pub fn all_tables(recipe: Recipe, has_terms: bool) -> usize {
     flat_tables(recipe) + if has_terms { TERMS } else { 0 }
-}
-
-/// The windows of some pixels in row `y` of the mapped grid. No pixel is in both batches.
-#[derive(Default)]
-pub struct RowWindows {
-    pub y: usize,
-    extent: Extent,
-    pub narrow: Batch<f32>,
-    pub wide: Batch<f64>,
-}
-
-impl RowWindows {
-    pub fn begin(&mut self, y: usize, extent: Extent) {
-        (self.y, self.extent, self.narrow.used, self.wide.used) = (y, extent, 0, 0);
-        self.narrow.octets.clear();
-        self.wide.octets.clear();
-    }
-
-    #[inline(always)]
-    pub fn extent(&self) -> Extent {
-        self.extent
-    }
-
-    /// An estimate of the number of overlaps, given that about half of a window's places hold one.
-    pub fn overlaps(&self) -> u64 {
-        ((self.narrow.used + self.wide.used) * OCTET / 2) as u64
-    }
 }

@@ -21,7 +21,7 @@ pub(crate) use self::means::Averager;
 pub(crate) use self::means::LARGEST_MEAN;
 pub(super) use self::outline::SLENDER;
 pub(super) use self::patch::Levels;
-use super::overlaps::{RowWindows, flat_tables};
+use super::overlaps::{Windows, flat_tables};
 use crate::Rect;
 use crate::matrix::{Overlaps, Recipe};
 pub(crate) use crate::matrix::{TERMS, Terms};
@@ -52,15 +52,15 @@ impl Overlap {
 
     /// Appends the overlaps of the windows that have a profile's terms, between these pixels of the source and the target.
     pub fn list_windows(
-        windows: &RowWindows,
+        windows: &Windows<f64>,
         recipe: Recipe,
         is_backward: bool,
         [sources, targets]: [Rect; 2],
         list: &mut Vec<Self>,
     ) {
         let [left, top] = windows.extent().origin;
-        for octet in windows.wide.octets().iter().filter(|octet| octet.has_terms) {
-            let ([across, down], first, tables) = (octet.size(), octet.first(), windows.wide.tables(octet, 0));
+        for octet in windows.octets().iter().filter(|octet| octet.has_terms) {
+            let ([across, down], first, tables) = (octet.size(), octet.first(), windows.tables(octet, 0));
             for (lane, (column, row)) in first[0].iter().zip(&first[1]).enumerate() {
                 for (i, j) in (0..down).flat_map(|j| (0..across).map(move |i| (i, j))) {
                     let of = |table: usize| tables[(table * down + j) * across + i].0[lane];

@@ -6,12 +6,13 @@ use std::ops::Range;
 
 use fearless_simd::Level;
 
-use crate::cpu::overlaps::{BoxRow, Extent, OCTET, Parallelogram, Scratch};
+use crate::cpu::overlaps::{BoxRow, Extent, OCTET, Parallelogram, Scratch, TakeWindows};
+use crate::geometry::{Form, Grade, Steps};
 use crate::geometry::plane::{Bounds, inverse};
 use crate::matrix::Recipe;
 use crate::matrix::windows::GROUP;
 use crate::size::Rect;
-use crate::{Geometry, Precision, Size};
+use crate::{Geometry, Profile, Size};
 
 /// The least fraction of its box that the parallelogram must fill, and the least side of that box, to bound rounding.
 const LEAST_FILL: f64 = 1.0 / 16.0;
@@ -38,6 +39,7 @@ pub struct Affine {
     coarse: [Linear; 2],
     fine: [Linear; 2],
     pub pixel: Parallelogram,
+    form: Form,
     source: Size,
 }
 
@@ -51,8 +53,9 @@ impl Affine {
 
         let [[a, b, _], [d, e, _]] = to_source;
         let pixel @ Parallelogram { sides, area, .. } = Parallelogram::new([a, d], [b, e]);
-        let is_near =
-            to_source.iter().all(|form| at(form.map(f64::abs), target.width as f64, target.height as f64) < FARTHEST);
+        let reach = |form: Linear| at(form.map(f64::abs), target.width as f64, target.height as f64);
+        let farthest = reach(to_source[0]).max(reach(to_source[1]));
+        let is_near = to_source.iter().all(|form| reach(*form) < FARTHEST);
         let has_fair_sides = sides.iter().all(|side| (LEAST_SIDE..=Parallelogram::LONGEST).contains(side));
         if !(is_near
             && has_fair_sides
@@ -69,6 +72,7 @@ impl Affine {
             coarse,
             fine: [0, 1].map(|axis| [0, 1, 2].map(|term| low_corner[axis][term] - coarse[axis][term])),
             pixel,
+            form: if farthest < Form::FARTHEST { Steps::exactly([a, d], [b, e]).form() } else { Form::default() },
             source,
         })
     }
@@ -118,28 +122,48 @@ impl Affine {
     }
 
     /// The columns of a tile's row `y` that may meet the source, from the start of an octet.
-    pub fn columns_reached(&self, tile: Rect, y: usize) -> Range<usize> {
+    fn columns_reached(&self, tile: Rect, y: usize) -> Range<usize> {
         let all = [tile.left as f64, tile.right as f64];
         let [first, end] = crossing(self.to_source, Rect::whole(self.source), [y as f64, y as f64 + 1.0], all);
         if first < end { first as usize / OCTET * OCTET..end.ceil() as usize } else { 0..0 }
     }
 
-    /// Adds the windows of these columns to those of a row. See [`Parallelogram::measure`].
-    pub fn measure(
+    /// Hands the windows of a tile's row `y` to `taker`, in the quickest precision that is allowed.
+    pub fn measure_row(
         &self,
         level: Level,
-        columns: Range<usize>,
-        wanted: (Recipe, Precision, bool),
-        scratch: &mut Scratch,
+        (tile, y, extent): (Rect, usize, Extent),
+        (recipe, profile, may_be_narrow): (Recipe, Profile, bool),
+        Scratch { wide, narrow }: &mut Scratch,
+        taker: &mut dyn TakeWindows,
     ) {
-        let windows = &scratch.windows;
+        let (columns, is_flat) = (self.columns_reached(tile, y), profile == Profile::Flat);
+        let row = self.box_row(columns.clone(), y, extent);
+        if may_be_narrow && self.form.grade == Grade::GathersInF32 && (self.form.is_diamond || !is_flat) {
+            narrow.windows.begin(y, extent);
+            narrow.measure_parallelograms(level, (self.to_source, self.pixel.area), (tile, columns), (self.form, !is_flat));
+            taker.take_narrow(&narrow.windows);
+        } else if may_be_narrow && is_flat && self.pixel.has_small_windows() {
+            narrow.windows.begin(y, extent);
+            self.pixel.measure(level, &row, recipe, &mut narrow.windows);
+            taker.take_narrow(&narrow.windows);
+        } else {
+            wide.begin(y, extent);
+            match is_flat {
+                true => self.pixel.measure(level, &row, recipe, wide),
+                false => self.pixel.measure_with_terms(level, &row, recipe, wide),
+            }
+            taker.take_wide(wide);
+        }
+    }
+
+    /// Where the boxes of these pixels of row `y` lie in `extent`.
+    pub fn box_row(&self, columns: Range<usize>, y: usize, extent: Extent) -> BoxRow {
         let along = |forms: [Linear; 2], origin: [isize; 2]| {
-            [0, 1].map(|axis| {
-                [at(forms[axis], columns.start as f64, windows.y as f64) - origin[axis] as f64, forms[axis][0]]
-            })
+            [0, 1].map(|axis| [at(forms[axis], columns.start as f64, y as f64) - origin[axis] as f64, forms[axis][0]])
         };
-        let (coarse, fine) = (along(self.coarse, windows.extent().origin), along(self.fine, [0; 2]));
-        self.pixel.measure(level, &BoxRow { columns, coarse, fine }, wanted, scratch);
+        let (coarse, fine) = (along(self.coarse, extent.origin), along(self.fine, [0; 2]));
+        BoxRow { columns, coarse, fine }
     }
 }
 

@@ -16,7 +16,7 @@ use fearless_simd::Level;
 pub use self::affine::Affine;
 pub use self::entries::EntryScratch;
 use self::separable::Separable;
-use super::overlaps::{Extent, OCTET, Scratch};
+use super::overlaps::{Extent, OCTET, Windows};
 use super::product::Rows;
 use crate::geometry::losses_when_asked;
 use crate::geometry::tiles::Tiling;
@@ -24,7 +24,7 @@ use crate::matrix::Recipe;
 use crate::matrix::windows::{GROUP, Group, HALF, QUAD};
 use crate::size::Rect;
 use crate::summation::{LONG_SUM, SERIAL};
-use crate::{Geometry, Method, PixelCounts, Precision, Report, Size, Weighting};
+use crate::{Geometry, Method, PixelCounts, Report, Size, Weighting};
 
 pub struct Stencil {
     rule: Rule,
@@ -61,7 +61,7 @@ pub struct Row<'a> {
 /// Room for the windows of one row, for a stencil that works them out afresh.
 #[derive(Default)]
 pub struct RowScratch {
-    measuring: Scratch,
+    windows: Windows<f64>,
     groups: Vec<Group>,
     corners: Vec<[u32; GROUP]>,
     weights: Vec<[f64; GROUP]>,
@@ -181,25 +181,24 @@ impl Stencil {
         stride: usize,
         scratch: &'a mut RowScratch,
     ) -> Row<'a> {
-        let RowScratch { measuring, groups, corners, weights } = scratch;
+        let RowScratch { windows, groups, corners, weights } = scratch;
         let recipe = Recipe::for_cells(true, self.weighting, false);
-        measuring.windows.begin(y, rule.extent(tile));
-        rule.measure(self.level, tile.columns(), (recipe, Precision::F64, false), measuring);
-        let windows = &measuring.windows;
-        let [width, height] = windows.wide.octets()[0].size();
+        windows.begin(y, rule.extent(tile));
+        rule.pixel.measure(self.level, &rule.box_row(tile.columns(), y, windows.extent()), recipe, windows);
+        let [width, height] = windows.octets()[0].size();
         let group = Group { width: width as u16, height: height as u16, ..Group::zeroed() };
         let count = tile.width().div_ceil(GROUP);
         groups.extend((groups.len()..count).map(|number| Group { start: (number * group.places()) as u64, ..group }));
         corners.resize(groups.len(), [0; GROUP]);
         weights.resize(groups.len() * group.places(), [0.0; GROUP]);
-        for (number, octet) in windows.wide.octets().iter().enumerate() {
+        for (number, octet) in windows.octets().iter().enumerate() {
             let (group, lanes, [columns, rows]) =
                 (groups[number / 2], number % 2 * OCTET..(number % 2 + 1) * OCTET, octet.first());
             for (lane, corner) in corners[number / 2][lanes.clone()].iter_mut().enumerate() {
                 *corner = (rows[lane] * stride as i32 + columns[lane]) as u32;
             }
             for (into, place) in
-                weights[group.start as usize..][..group.places()].iter_mut().zip(windows.wide.tables(octet, 0))
+                weights[group.start as usize..][..group.places()].iter_mut().zip(windows.tables(octet, 0))
             {
                 into[lanes.clone()].copy_from_slice(&place.0);
             }

@@ -185,7 +185,6 @@ impl Block {
         self.stride > self.rect.width()
     }
 
-    #[cfg(feature = "gpu")]
     pub fn has_redrawn_pixels(&self) -> bool {
         !self.redrawn.is_empty()
     }
@@ -281,7 +280,7 @@ impl Block {
 /// The box around the finite points among as many as fill whole vectors, and the number of those.
 #[inline(always)]
 fn finite_bounds<S: Simd>(simd: S, xs: &[f64], ys: &[f64]) -> (Bounds, usize) {
-    let Lanes { mut low, mut high } = Lanes::empty(simd);
+    let Lanes { mut low, mut high } = Lanes::<S>::empty(simd);
     for (x, y) in xs.chunks_exact(S::f64s::LEN).zip(ys.chunks_exact(S::f64s::LEN)) {
         let point = [S::f64s::from_slice(simd, x), S::f64s::from_slice(simd, y)];
         let is_finite = point[0].is_finite() & point[1].is_finite();
@@ -290,7 +289,5 @@ fn finite_bounds<S: Simd>(simd: S, xs: &[f64], ys: &[f64]) -> (Bounds, usize) {
             high[axis] = is_finite.select(high[axis].max(point[axis]), high[axis]);
         }
     }
-    let bounds =
-        Bounds { low: [low[0].reduce_min(), low[1].reduce_min()], high: [high[0].reduce_max(), high[1].reduce_max()] };
-    (bounds, xs.len() / S::f64s::LEN * S::f64s::LEN)
+    (Lanes::<S> { low, high }.bounds(), xs.len() / S::f64s::LEN * S::f64s::LEN)
 }

@@ -128,6 +128,15 @@ impl<'a> PointTable<'a> {
         (self.values.get(first..).unwrap_or_default(), 2 * self.entries.width)
     }
 
+    /// [`numbers_from`](Self::numbers_from) the first entry that these pixels draw on; `None` on a pixmap's rim.
+    pub fn entries_around(&self, pixels: Rect) -> Option<(&[f64], usize)> {
+        let ring = usize::from(self.at_centres);
+        let [left, top] = [self.window.left + pixels.left, self.window.top + pixels.top];
+        let is_inside = left + pixels.width() < self.entries.width && top + pixels.height() < self.entries.height;
+        let first = 2 * (top.checked_sub(ring)? * self.entries.width + left.checked_sub(ring)?);
+        is_inside.then(|| (&self.values[first..], 2 * self.entries.width))
+    }
+
     pub fn interpolate(&self, periods: Periods, xs: &mut [f64], ys: &mut [f64]) {
         for (x, y) in xs.iter_mut().zip(ys) {
             [*x, *y] = self.at(*x + self.window.left as f64, *y + self.window.top as f64, periods);

@@ -64,7 +64,7 @@ impl MatrixMap {
         let has_tilt = has_perspective && !geometry.is_backward();
         let is_plain = geometry.shapes.is_none()
             && !geometry.lattice.is_periodic()
-            && geometry.lattice.snap_distance() <= DEVICE_SNAP
+            && geometry.lattice.snap_distance(0.0) <= DEVICE_SNAP
             && (!has_perspective || (geometry.subdivision == 1 && geometry.refinement.is_none()));
         if !is_plain || (has_tilt && needs_mapped_pixels(weighting, geometry.profile)) {
             return None;

@@ -68,7 +68,7 @@ pub struct Describer<'a> {
 impl<'a> Describer<'a> {
     pub fn new(geometry: &'a Geometry<'a>, sharing: Sharing, level: Level) -> Self {
         let drop = geometry.shapes.as_ref().and_then(Outlines::drop_sides);
-        let snaps_alike = geometry.lattice.snap_distance() <= DEVICE_SNAP;
+        let snaps_alike = geometry.lattice.snap_distance(0.0) <= DEVICE_SNAP;
         let is_simple = geometry.lattice.is_even() && geometry.subdivision == 1;
         let table = match (&geometry.shapes, geometry.transform.table()) {
             _ if !is_simple => None,
@@ -194,7 +194,7 @@ impl<'a> Describer<'a> {
         let drop = self.drop.filter(|_| kind != TABLE_OF_QUADS).unwrap_or([1.0; 2]);
         let fixed_point = shapes.fixed_point(drop);
         let uniform =
-            Uniform { bounds: shapes.reach, mirrored: shapes.is_mirrored, overlaps: shapes.overlaps_per_pixel(drop) };
+            Uniform { bounds: shapes.reach, mirrored: shapes.is_mirrored, overlaps: shapes.overlaps_per_pixel(drop), steps: None };
         let uniform = (fixed_point.is_some() && shapes.is_all_mapped).then_some(uniform);
         let cells = self.cells.lattice.cells(Bounds { high: shapes.reach.high.map(f64::next_up), ..shapes.reach });
         if cells.is_empty() {

@@ -1,0 +1,102 @@
+//! Adding windows to a tile in an order that does not make the processor wait.
+//!
+//! Neighbouring pixels add to the same cells, and an addition that follows close on another must wait for it. So a row's
+//! terms are queued, and then added for the first pixel of every octet, for the second of every octet, and so on.
+
+use bytemuck::Zeroable;
+use fearless_simd::{f64x4, f64x8, prelude::*, u32x8};
+
+use super::tile_sums::SumImage;
+use crate::Rect;
+use crate::cpu::overlaps::{Extent, OCTET, Octet};
+
+/// Enough for a run's row of the usual windows, and few enough to stay in the first-level cache.
+const CAPACITY: usize = 48;
+
+/// The order in which pairs come out of the quickest shuffles.
+const LANES: [usize; OCTET] = [0, 2, 1, 3, 4, 6, 5, 7];
+
+/// For each pixel of an octet, the terms of two cells that lie side by side.
+#[derive(Clone, Copy, Zeroable)]
+#[repr(align(32))]
+pub struct Pairs {
+    /// In the order of [`LANES`].
+    terms: [[f64; 2]; OCTET],
+    cells: [u32; OCTET],
+}
+
+pub struct Queue<'a> {
+    image: SumImage<'a>,
+    width: usize,
+    padding: usize,
+    pairs: &'a mut [Pairs; CAPACITY],
+    len: usize,
+}
+
+impl<'a> Queue<'a> {
+    /// A window of an odd width adds 0 to one more cell, so an image needs this many after its own.
+    pub const OVERRUN: usize = 1;
+
+    pub fn new(image: SumImage<'a>, tile: Rect, room: &'a mut Vec<Pairs>) -> Self {
+        assert!(image.sums.len() == tile.pixels() + Self::OVERRUN);
+        room.resize(CAPACITY, Pairs::zeroed());
+        let pairs = room.first_chunk_mut().expect("the room has been made");
+        Self { image, width: tile.width(), padding: Extent::from(tile).padding(), pairs, len: 0 }
+    }
+
+    /// Adds the `terms` of each place of an octet's windows, whose extent must be the tile.
+    #[inline(always)]
+    pub fn add<S: Simd, W>(&mut self, simd: S, octet: &Octet<W>, [across, down]: [usize; 2], terms: impl Fn(usize) -> f64x8<S>) {
+        let corners = u32x8::from_slice(simd, &octet.corners) - self.padding as u32;
+        let is_plain = octet.cut == 0 && self.image.lost.is_empty();
+        for j in 0..down {
+            for i in (0..across.div_ceil(2)).map(|pair| 2 * pair) {
+                if self.len >= CAPACITY {
+                    self.flush();
+                }
+                let right = if i + 1 < across { terms(j * across + i + 1) } else { f64x8::splat(simd, 0.0) };
+                let (left, pairs) = (terms(j * across + i), &mut self.pairs[self.len]);
+                let (left, right) = (left.split(), right.split());
+                for (half, (left, right)) in [(0, (left.0, right.0)), (2, (left.1, right.1))] {
+                    let into = pairs.terms.as_flattened_mut().as_chunks_mut::<4>().0;
+                    f64x4::from_slice(simd, &[left[0], right[0], left[2], right[2]]).store_slice(&mut into[half]);
+                    f64x4::from_slice(simd, &[left[1], right[1], left[3], right[3]]).store_slice(&mut into[half + 1]);
+                }
+                (corners + (j * self.width + i) as u32).store_slice(&mut pairs.cells);
+                match is_plain {
+                    true => self.len += 1,
+                    false => pairs.add_with_care(&mut self.image),
+                }
+            }
+        }
+    }
+
+    #[inline(never)]
+    pub fn flush(&mut self) {
+        let (pairs, sums) = (&self.pairs[..std::mem::take(&mut self.len)], &mut *self.image.sums);
+        for (place, lane) in LANES.into_iter().enumerate() {
+            for Pairs { terms, cells } in pairs {
+                let ([left, right], cell) = (terms[place], cells[lane % OCTET] as usize);
+                debug_assert!(cell + 1 < sums.len());
+                // SAFETY: windows that are not cut lie within their extent, which is the tile, and the image has one more cell.
+                let sums = unsafe { &mut *sums.as_mut_ptr().add(cell).cast::<[f64; 2]>() };
+                *sums = [sums[0] + left, sums[1] + right];
+            }
+        }
+    }
+}
+
+impl Pairs {
+    /// Adds to sums that are long, or from windows that reach past the tile. What lies there has no weight.
+    #[inline(never)]
+    fn add_with_care(&self, image: &mut SumImage<'_>) {
+        for (lane, terms) in LANES.into_iter().zip(&self.terms) {
+            for (step, term) in (0..).zip(terms) {
+                let cell = self.cells[lane].wrapping_add(step) as usize;
+                if cell < image.sums.len() {
+                    image.add(cell, *term);
+                }
+            }
+        }
+    }
+}
