@@ -52,11 +52,6 @@ pub fn prefetch_far(address: *const u8) {
     }
 }
 
-#[inline(always)]
-pub fn prefetch_all_far<T>(values: &[T]) {
-    (0..size_of_val(values)).step_by(64).for_each(|byte| prefetch_far(values.as_ptr().cast::<u8>().wrapping_add(byte)));
-}
-
 fn refusal<T>(len: usize, purpose: &str) -> Error {
     let mebibytes = len as f64 * size_of::<T>() as f64 / f64::from(1 << 20);
     Error::OutOfMemory(format!("{mebibytes:.0} MiB for {purpose}; use a smaller size, f32, or tiles"))

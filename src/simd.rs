@@ -144,6 +144,12 @@ pub(crate) fn wide<S: fearless_simd::Simd>(narrow: f32x8<S>) -> f64x8<S> {
 }
 
 #[inline(always)]
+pub(crate) fn narrowed<S: fearless_simd::Simd>(wide: f64x8<S>) -> f32x8<S> {
+    let (low, high) = wide.split();
+    low.narrow(high)
+}
+
+#[inline(always)]
 pub(crate) fn widened<S: fearless_simd::Simd, V: Real>(simd: S, values: &[V]) -> f64x8<S> {
     match V::PRECISION {
         Precision::F64 => f64x8::from_slice(simd, bytemuck::cast_slice(values)),

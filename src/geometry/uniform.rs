@@ -5,8 +5,7 @@ use fearless_simd::{Level, f64x8, prelude::*};
 use super::pixel::negligible_area;
 use super::plane::Bounds;
 use super::steps::{Form, Steps};
-use super::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Lattice, Outlines};
-use crate::memory::prefetch_all_far;
+use super::{BLOCK_WIDTH, Block, Geometry, Lattice, Outlines};
 use crate::simd::dispatch_without_sse4;
 use crate::size::{Rect, Size};
 
@@ -48,9 +47,6 @@ impl Uniform {
         let table = geometry.plain_table().filter(|_| pixels.width() == BLOCK_WIDTH)?;
         let (numbers, stride) = table.entries_around(pixels)?;
         let ring = usize::from(table.are_centres());
-        for first in (BLOCK_HEIGHT + 1..=2 * BLOCK_HEIGHT).map(|row| row * stride) {
-            prefetch_all_far(numbers.get(first..first + 2 * BLOCK_WIDTH).unwrap_or_default());
-        }
         let size = Size::new(pixels.width() + ring, pixels.height() + ring);
         let points = Points::<2> { axes: [numbers, &numbers[1..]], stride, size };
         let (entries, steps) = dispatch_without_sse4!(level, simd => points.of_mesh(simd))?;

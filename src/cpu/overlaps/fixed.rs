@@ -6,8 +6,7 @@ use fearless_simd::{Level, f64x8, i32x8, prelude::*};
 use super::narrow::ROW;
 use super::windows::OCTET;
 use crate::geometry::plane::Point;
-use crate::geometry::{BLOCK_HEIGHT, Block, Geometry};
-use crate::memory::prefetch_all_far;
+use crate::geometry::{Block, Geometry};
 use crate::simd::dispatch_without_sse4;
 use crate::size::Rect;
 
@@ -27,7 +26,7 @@ pub struct Mesh<'a> {
     /// The numbers from those of the run's first corner on, and the step from one row to the next.
     numbers: &'a [f64],
     stride: usize,
-    pub run: Rect,
+    run: Rect,
     origin: Point,
     scale: Point,
 }
@@ -42,7 +41,7 @@ impl<'a> Mesh<'a> {
     }
 
     /// The numbers of the run's corners in row `y`; none past the mesh's end.
-    fn row(&self, y: usize) -> &'a [f64] {
+    pub fn row(&self, y: usize) -> &'a [f64] {
         let first = (y - self.run.top) * self.stride;
         self.numbers.get(first..first + 2 * (self.run.width() + 1)).unwrap_or_default()
     }
@@ -89,8 +88,6 @@ impl FixedCorners {
     pub fn load_row(&mut self, level: Level, mesh: &Mesh<'_>, y: usize, first: usize) {
         let (width, Mesh { origin, scale, .. }) = (mesh.run.width(), *mesh);
         self.make_room(first + width + 1);
-        // The rows of a run are too short for the processor to prefetch by itself.
-        prefetch_all_far(mesh.row(y + BLOCK_HEIGHT));
         let [xs, ys] = self.0.each_mut().map(|fixed| &mut fixed[first..][..=width]);
         let (octets, last) = mesh.row(y).as_chunks::<{ 2 * OCTET }>();
         [xs[width], ys[width]] = [0, 1].map(|axis| to_fixed((last[axis] - origin[axis]) * scale[axis]));

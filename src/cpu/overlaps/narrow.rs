@@ -13,7 +13,8 @@ use super::windows::{Extent, OCTET, Octet, Place, Shape, Windows};
 use super::{TakeWindows, Wanted};
 use crate::geometry::{BLOCK_WIDTH, Block, Form, set_bits};
 use crate::matrix::TERMS;
-use crate::simd::{apart, dispatch_without_sse4};
+use crate::memory::prefetch;
+use crate::simd::{apart, dispatch_without_sse4, narrowed, widened};
 use crate::{Profile, Rect};
 
 /// The most blocks, and so octets, in a row.
@@ -39,7 +40,7 @@ impl Default for Narrow {
 }
 
 /// Whole octets of one row, all of one form.
-struct Row {
+struct Row<'a> {
     columns: Range<usize>,
     /// The indices of the first pixel's corners.
     piece: [usize; 4],
@@ -52,6 +53,8 @@ struct Row {
     has_terms: bool,
     /// The pixels' area, if it is known better than their rounded corners tell it.
     area: Option<f32>,
+    /// The numbers of a mesh that the next row needs. A run's rows are too short for the processor to prefetch by itself.
+    ahead: &'a [f64],
 }
 
 impl Narrow {
@@ -66,7 +69,7 @@ impl Narrow {
         taker: &mut dyn TakeWindows,
     ) -> u64 {
         let (is_forward, has_terms) = (!wanted.is_backward, wanted.profile != Profile::Flat);
-        let mut row = Row { columns: pixels.columns(), piece: [0; 4], near: [[0; 2]; _], form, is_forward, has_terms, area: None };
+        let mut row = Row { columns: pixels.columns(), piece: [0; 4], near: [[0; 2]; _], form, is_forward, has_terms, area: None, ahead: &[] };
         for (near, x) in row.near.iter_mut().zip(pixels.columns().step_by(BLOCK_WIDTH)) {
             let corner = mesh.map_or_else(|| block.quad(0, block.slot(x, block.rect.top))[0], |mesh| mesh.corner(x));
             *near = corner.map(|coordinate| coordinate as i32);
@@ -81,7 +84,8 @@ impl Narrow {
         for y in pixels.rows() {
             row.piece = if let Some(mesh) = &mesh {
                 self.corners.load_row(level, mesh, y + 1, start(y + 1));
-                [start(y), start(y) + 1, start(y + 1) + 1, start(y + 1)].map(|corner| corner + pixels.left - mesh.run.left)
+                row.ahead = mesh.row(y + 2);
+                [start(y), start(y) + 1, start(y + 1) + 1, start(y + 1)]
             } else {
                 block.prefetch_below(pixels.columns(), y);
                 block.pieces[0].map(|corner| corner + block.slot(pixels.left, y))
@@ -128,11 +132,11 @@ impl Narrow {
             to_source.map(|[a, b, c]| (a * (columns.start + block * BLOCK_WIDTH) as f64 + b * y as f64 + c) as i32)
         });
         let (piece, area) = ([0, 1, lower + 1, lower], Some(area as f32));
-        self.measure_row(level, &Row { columns, piece, near, form, is_forward: false, has_terms, area });
+        self.measure_row(level, &Row { columns, piece, near, form, is_forward: false, has_terms, area, ahead: &[] });
     }
 
     /// Fills the windows, which must be empty.
-    fn measure_row(&mut self, level: Level, row: &Row) {
+    fn measure_row(&mut self, level: Level, row: &Row<'_>) {
         let Self { windows, corners, located, .. } = self;
         let (extent, tables) = (windows.extent(), if row.has_terms { 1 + TERMS } else { 1 });
         let (octets, places) = windows.room_for(ROW, ROW * tables * SMALL_SPAN * SMALL_SPAN);
@@ -145,7 +149,7 @@ impl Narrow {
                 true => apart(simd, #[inline(always)] || row.locate::<_, true>(simd, (corners, to_fill), extent, located, octets)),
                 false => apart(simd, #[inline(always)] || row.locate::<_, false>(simd, (corners, to_fill), extent, located, octets)),
             };
-            let filler = Filler { simd, located, to_fill, is_forward: row.is_forward };
+            let filler = Filler { simd, located, to_fill, is_diamond, is_forward: row.is_forward };
             for (size, own) in found.by_size() {
                 if own != 0 && row.has_terms {
                     apart(simd, #[inline(always)] || filler.fill_with_terms((own, size), octets, places));
@@ -184,7 +188,7 @@ impl Found {
     }
 }
 
-impl Row {
+impl Row<'_> {
     /// Finds the windows, and the pixels' areas. Corners and lines are counted from the first line of their window, in
     /// units of fixed point. The factors hold how far before that line the window begins.
     #[inline(always)]
@@ -205,6 +209,10 @@ impl Row {
         }
         let (mut found, zero) = (Found::default(), i32x8::splat(simd, 0));
         for number in 0..self.columns.len().div_ceil(OCTET).min(ROW) {
+            if !self.ahead.is_empty() {
+                prefetch(self.ahead, 2 * number * OCTET);
+                prefetch(self.ahead, (2 * number + 1) * OCTET);
+            }
             let (located, octet) = (&mut located[found.octets % ROW], &mut octets[found.octets % ROW]);
             let (mut first, mut is_long, mut diagonals) = ([zero; 2], [false; 2], [[f32x8::splat(simd, 0.0); 2]; 2]);
             for axis in 0..2 {
@@ -265,6 +273,7 @@ struct Filler<'a, S> {
     located: &'a [Located<f32>; ROW],
     /// The factor that turns a doubled, signed area into a fill.
     to_fill: f32,
+    is_diamond: bool,
     is_forward: bool,
 }
 
@@ -338,16 +347,19 @@ impl<S: Simd> Filler<'_, S> {
     #[cold]
     #[inline(never)]
     fn fill_in_f64(self, located: &Located<f32>, size: [usize; 2], fills: &mut [Place<f32>]) {
-        let widened = |places: [Place<f32>; 2]| places.map(|place| Place(place.0.map(f64::from)));
-        let wide = Located {
-            corners: located.corners.map(widened),
-            lines: located.lines.map(widened),
-            factors: [Place([self.to_fill.into(); OCTET]); 2],
-            noise: Place([TRACE; OCTET]),
-        };
-        let tables = &mut [Place([0.0; OCTET]); SMALL_SPAN * SMALL_SPAN][..fills.len()];
-        wide.fill(self.simd, size, false, tables);
-        fills.iter_mut().zip(tables).for_each(|(fills, table)| fills.0 = table.0.map(|fill| fill as f32));
+        apart(self.simd, #[inline(always)] || {
+            let mut wide: Located<f64> = bytemuck::Zeroable::zeroed();
+            let corners = wide.corners.as_flattened_mut().iter_mut().zip(located.corners.as_flattened());
+            for (wide, own) in corners.chain(wide.lines.as_flattened_mut().iter_mut().zip(located.lines.as_flattened())) {
+                widened(self.simd, &own.0).store_slice(&mut wide.0);
+            }
+            (wide.factors[0].0, wide.noise.0) = ([self.to_fill.into(); OCTET], [TRACE; OCTET]);
+            let tables = &mut [Place([0.0; OCTET]); SMALL_SPAN * SMALL_SPAN][..fills.len()];
+            wide.fill(self.simd, size, self.is_diamond, tables);
+            for (fills, table) in fills.iter_mut().zip(tables) {
+                narrowed(widened(self.simd, &table.0)).store_slice(&mut fills.0);
+            }
+        });
     }
 
     #[inline(always)]

@@ -13,7 +13,7 @@ use super::wide::{NOISE, whole_numbers};
 use super::windows::{OCTET, Shape, Windows, all_tables, flat_tables};
 use crate::geometry::plane::{Point, turn};
 use crate::matrix::Recipe;
-use crate::simd::dispatch_without_sse4;
+use crate::simd::{dispatch_without_sse4, narrowed};
 use crate::{Precision, Real};
 
 /// The most cells along a side of a window. Rounding grows with the window's area, and would soon show in the total flux.
@@ -105,8 +105,7 @@ impl Parallelogram {
                 #[inline(always)]
                 |place, areas| {
                     if W::PRECISION == Precision::F32 {
-                        let (low, high) = areas.split();
-                        return low.narrow(high).store_slice(cast_slice_mut(&mut weights[place].0));
+                        return narrowed(areas).store_slice(cast_slice_mut(&mut weights[place].0));
                     }
                     (areas * to_weight).store_slice(cast_slice_mut(&mut weights[place].0));
                     if let Some(cover) = covers.get_mut(place) {
