@@ -23,7 +23,7 @@ def _noise(*shape: int) -> Array:
 
 def drizzling(found: Findings) -> None:
     image, weights, pixmap = LENS.image(), _noise(*LENS.image().shape), LENS.centres()
-    theirs, ours = contenders.drizzle_stack(LENS), fluxwarp.Coadd(LENS.shape_out, "mean")
+    theirs, ours = contenders.drizzle_stack(LENS), fluxwarp.Coadd(LENS.shape_out, "mean", dtype=np.float32)
     ms = race(
         {
             "ours": partial(ours.add, image, fluxwarp.Pixmap(pixmap), weights=weights, pixfrac=_PIXFRAC),

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
-from ._arrays import Buffers, Planes, as_shape
+from ._arrays import Buffers, Planes, as_shape, float_type
 from ._axes import Axes
 from ._errors import mismatch
 from ._frames import check_same_planes
@@ -27,16 +27,24 @@ class Coadd:
 
     Under "mean" each pixel is the weighted mean brightness of what covers it. Under "flux" it is the counts that
     one frame would record there if it covered the whole pixel. Either way two identical frames give that frame back,
-    whatever the `pixfrac`. `profile` applies to the frames that name none.
+    whatever the `pixfrac`. `profile` applies to the frames that name none. `dtype` is the type of the result; under
+    float32, frames that fit it are added faster, and as accurately as `warp` would give them.
     """
 
     def __init__(
-        self, shape_out: Sequence[int], weighting: str = "flux", backend: str = "auto", *, profile: Profile = "flat"
+        self,
+        shape_out: Sequence[int],
+        weighting: str = "flux",
+        backend: str = "auto",
+        *,
+        profile: Profile = "flat",
+        dtype: DTypeLike = np.float64,
     ) -> None:
         _native.profile_reach(profile)
         self._profile = profile
         self._shape = as_shape(shape_out, "shape_out")
-        self._native, self._lock = _native.Coadd(self._shape, weighting, backend), threading.Lock()
+        self._dtype, self._lock = float_type(dtype), threading.Lock()
+        self._native = _native.Coadd(self._shape, weighting, backend, f"f{8 * self._dtype.itemsize}")
         self._axes: Axes | None = None
         self._has_variance, self._has_flags = True, False
         self._first_sky: list[Transform] = []
@@ -79,10 +87,10 @@ class Coadd:
         return summarise(report)
 
     def result(self, *, fill: float | None = None, min_coverage: float = 0.0) -> Result:
-        """The image so far, in float64, with its weight map, its ledger and, if every frame had one, its variance."""
+        """The image so far, with its weight map, its ledger and, if every frame had one, its variance."""
         with self._lock:
             axes = self._axes or Axes(())
             wanted = self._has_variance, self._has_flags
-            buffers = Buffers.full(axes, self._shape, np.float64, wanted, fill, min_coverage)
+            buffers = Buffers.full(axes, self._shape, self._dtype, wanted, fill, min_coverage)
             self._native.write_into(buffers)
         return buffers.result(axes)

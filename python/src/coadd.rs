@@ -19,9 +19,11 @@ pub struct Coadd(Mutex<fluxwarp::Coadd>);
 #[pymethods]
 impl Coadd {
     #[new]
-    fn new(shape: (usize, usize), weighting: &str, backend: &str) -> PyResult<Self> {
+    #[pyo3(signature = (shape, weighting, backend, precision = "f64"))]
+    fn new(shape: (usize, usize), weighting: &str, backend: &str, precision: &str) -> PyResult<Self> {
         let options = Call::default().options(weighting, backend)?;
-        Ok(Self(Mutex::new(fluxwarp::Coadd::new(Size::new(shape.1, shape.0), &options).map_err(exception)?)))
+        let stack = fluxwarp::Coadd::new(Size::new(shape.1, shape.0), &options).map_err(exception)?;
+        Ok(Self(Mutex::new(stack.precision(precision.parse().map_err(exception)?))))
     }
 
     fn add(&self, spec: Spec<'_>, planes: &Bound<'_, PyAny>, weight: f64) -> PyResult<Report> {

@@ -213,9 +213,15 @@ impl<'a> Plane<'a> {
         self.load(pixels.len(), samples, &|view, values| view.gather(pixels, values));
     }
 
-    /// Starts fetching `count` values from `first` on, unless rows are padded.
+    /// Starts fetching `count` pixels from `first` on, with their companions, unless rows are padded.
     pub fn prefetch(&self, first: usize, count: usize) {
-        self.values.prefetch(first, count);
+        let views = [Some(&self.values), self.mask.as_ref(), self.weights.as_ref(), self.variance.as_ref()];
+        views.iter().flatten().for_each(|view| view.prefetch(first, count));
+    }
+
+    /// The same a few rows further down. The rows of a patch are too short for the processor to prefetch by itself.
+    pub fn prefetch_rows_below(&self, first: usize, count: usize) {
+        self.prefetch(first + 4 * self.size().width, count);
     }
 
     /// Starts fetching the source row below these pixels, which is the likeliest to be wanted soon.

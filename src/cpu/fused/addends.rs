@@ -50,7 +50,7 @@ pub struct Addends {
     pub recipe: Recipe,
     pub profile: Profile,
     pub has_flags: bool,
-    /// Whether the totals are the finished values, and the only sums.
+    /// Whether nothing but values is wanted. Those are the totals, divided by the cover if that is among the sums.
     pub writes_values: bool,
     /// The measure that gives an overlap's cover. Where no coverage is needed, the weight stands in.
     cover: Measure,
@@ -61,12 +61,12 @@ impl Addends {
     pub fn new(request: &Request<'_>, recipe: Recipe, profile: Profile) -> Self {
         let plane = &request.planes[0];
         let (is_coadd, has_weights) = (request.goal == Goal::Coadd, plane.has_weights());
-        let writes_values = request.is_values_only && request.weighting != Weighting::Mean;
+        let writes_values = request.is_values_only;
         let has_row_sums = has_weights && !is_coadd && recipe.cover.is_some();
         let sums = [
             (Sum::Total, true),
             (Sum::Variance, plane.has_variance()),
-            (Sum::Cover(false), !writes_values),
+            (Sum::Cover(false), !writes_values || request.weighting == Weighting::Mean),
             (Sum::Cover(true), has_weights && (!has_row_sums || request.wanted().weight_map)),
             (Sum::Weight(false), has_row_sums),
             (Sum::Weight(true), has_row_sums),

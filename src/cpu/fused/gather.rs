@@ -1,7 +1,7 @@
 //! Summing the source over each target pixel's window, under a backward transform or an affine map.
 
 use bytemuck::cast_slice;
-use fearless_simd::{Level, f32x8, f64x8, i32x8, prelude::*};
+use fearless_simd::{Level, f32x8, f64x8, i32x8, mask64x8, prelude::*};
 
 use super::addends::{Addends, Layer};
 use super::patch::Patch;
@@ -39,9 +39,16 @@ impl TileSums {
                 });
                 continue;
             }
+            let table = windows.table_of(recipe, addends.measure(sum, plane));
+            if sum.layer() == Layer::Valid && patch.is_whole {
+                dispatch_without_sse4!(level, simd => for octet in windows.to_add(needs_terms) {
+                    row.add(octet.x, sum_weights(simd, (windows, octet), table));
+                });
+                continue;
+            }
             let mut add = |layer, kind, table| Source { extent, layer, kind }.sum(level, (windows, needs_terms), table, row);
             let kind = if sum.layer() == Layer::Variance { Kind::Squared } else { Kind::Plain };
-            add(patch.layer(sum.layer()), kind, windows.table_of(recipe, addends.measure(sum, plane)));
+            add(patch.layer(sum.layer()), kind, table);
             for term in (0..TERMS).filter(|_| is_profiled) {
                 add(patch.term(term), Kind::Term, windows.table_of_term(recipe, term));
             }
@@ -184,6 +191,23 @@ impl<P: Real> Source<'_, P> {
         let areas = widened(simd, &octet.areas);
         sum / if self.kind == Kind::Squared { areas * areas } else { areas }
     }
+}
+
+/// Sums a layer of ones, which need not be loaded.
+#[inline(always)]
+fn sum_weights<S: Simd, W: Real>(simd: S, (windows, octet): (&Windows<W>, &Octet<W>), table: Table) -> f64x8<S> {
+    let (areas, [across, down]) = (widened(simd, &octet.areas), octet.size());
+    if W::PRECISION == Precision::F32 && octet.cut == 0 {
+        return if table.is_per_area { f64x8::splat(simd, 1.0) } else { areas };
+    }
+    let mut sum = f64x8::splat(simd, 0.0);
+    for weights in &windows.tables(octet, table.index)[..across * down] {
+        sum += widened(simd, &weights.0);
+    }
+    if W::PRECISION == Precision::F32 {
+        sum = mask64x8::from_bitmask(simd, octet.cut.into()).select(sum, areas);
+    }
+    if table.is_per_area { sum / areas } else { sum }
 }
 
 /// Sums positive profiles, whose light is held to its sign in each overlap.

@@ -24,6 +24,8 @@ pub struct Patch<P> {
     levels: Levels<P>,
     /// Each pixel's flags, or 0 if it is missing.
     flags: Vec<f64>,
+    /// Whether it is known that none of the pixels that were read is missing.
+    pub is_whole: bool,
 }
 
 impl<P: Real> Patch<P> {
@@ -66,9 +68,7 @@ impl<P: Real> Patch<P> {
         extent: Extent,
         columns: &dyn Fn(isize) -> Range<isize>,
     ) -> Result<()> {
-        /// A patch's rows are too short for the processor to prefetch by itself.
-        const ROWS_AHEAD: usize = 4;
-        self.extent = extent;
+        (self.extent, self.is_whole) = (extent, true);
         self.make_room(addends)?;
         let (size, in_place) = (plane.size(), plane.as_slice::<P>());
         let fits_itself = fit.as_ref().is_some_and(|fit| fit.filters.is_even()) && !plane.has_opacity();
@@ -80,6 +80,7 @@ impl<P: Real> Patch<P> {
             let end = if (0..size.height as isize).contains(&y) { size.width as isize } else { 0 };
             let inside = all.start.clamp(0, end)..all.end.clamp(0, end);
             if inside.len() < all.len() {
+                self.is_whole = false;
                 self.clear(self.index(all.start, y)..self.index(all.end, y));
             }
             if inside.is_empty() {
@@ -87,12 +88,19 @@ impl<P: Real> Patch<P> {
             }
             let first = y as usize * size.width + inside.start as usize;
             let places = self.index(inside.start, y)..self.index(inside.end, y);
-            plane.prefetch(first + ROWS_AHEAD * size.width, places.len());
+            if !fits_itself {
+                plane.prefetch_rows_below(first, places.len());
+            }
             let [light, valid, pixel_weights, variances] =
                 self.layers.each_mut().map(|layer| layer.get_mut(places.clone()).unwrap_or_default());
-            if let Some(values) = in_place.filter(|_| valid.is_empty()) {
-                let pairs = light.iter_mut().zip(&values[first..]);
+            let at_hand = match fits_itself {
+                true => Some(self.levels.row_from([inside.start, y])),
+                false => in_place.map(|values| &values[first..]),
+            };
+            if let Some(values) = at_hand.filter(|_| valid.is_empty()) {
+                let pairs = light.iter_mut().zip(values);
                 dispatch!(Level::new(), _simd => pairs.for_each(|(light, value)| *light = if_valid(*value, *value)));
+                self.is_whole = false;
             } else {
                 plane.read_values(first, light);
                 plane.read_pixel_weights(first, pixel_weights);
@@ -101,7 +109,7 @@ impl<P: Real> Patch<P> {
                     plane.read_flags(first, flags);
                     flags.iter_mut().zip(&*light).for_each(|(flags, value)| *flags = if_valid((*value).into(), *flags));
                 }
-                weigh([light, valid, pixel_weights, variances]);
+                self.is_whole &= weigh([light, valid, pixel_weights, variances]);
             }
             let Some(fit) = &mut fit else { continue };
             if fits_itself {
@@ -152,15 +160,23 @@ impl<P: Real> Patch<P> {
 }
 
 /// Makes the [`Layer`]s, in place. They come in as values, anything, pixel weights and variances. Any but the first may be empty.
-pub fn weigh<P: Real>([light, valid, pixel_weights, variances]: [&mut [P]; Layer::COUNT]) {
+/// Returns whether no pixel is missing.
+pub fn weigh<P: Real>([light, valid, pixel_weights, variances]: [&mut [P]; Layer::COUNT]) -> bool {
     dispatch!(Level::new(), _simd => {
-        valid.iter_mut().zip(&*light).for_each(|(valid, value)| *valid = if_valid(*value, P::from_f64(1.0)));
-        pixel_weights.iter_mut().zip(&*light).for_each(|(own, value)| *own = if_valid(*value, *own));
-        variances.iter_mut().zip(&*light).for_each(|(own, value)| *own = if_valid(*value, *own));
-        light.iter_mut().for_each(|value| *value = if_valid(*value, *value));
+        // Never stopping early lets the compiler vectorise the search.
+        let is_whole = light.iter().fold(0u32, |missing, value| missing | u32::from(!is_valid(*value))) == 0;
+        if is_whole {
+            valid.fill(P::from_f64(1.0));
+        } else {
+            valid.iter_mut().zip(&*light).for_each(|(valid, value)| *valid = if_valid(*value, P::from_f64(1.0)));
+            pixel_weights.iter_mut().zip(&*light).for_each(|(own, value)| *own = if_valid(*value, *own));
+            variances.iter_mut().zip(&*light).for_each(|(own, value)| *own = if_valid(*value, *own));
+            light.iter_mut().for_each(|value| *value = if_valid(*value, *value));
+        }
         light.iter_mut().zip(&*pixel_weights).for_each(|(own, weight)| *own = times(*own, *weight));
         variances.iter_mut().zip(&*pixel_weights).for_each(|(own, weight)| *own = times(*own, times(*weight, *weight)));
-    });
+        is_whole
+    })
 }
 
 #[inline(always)]
@@ -171,5 +187,10 @@ fn times<P: Real>(one: P, other: P) -> P {
 /// `number` if the pixel with this value is not missing, and else 0.
 #[inline(always)]
 fn if_valid<P: Real>(value: P, number: P) -> P {
-    if (value > P::from_f64(f64::NEG_INFINITY)) & (value < P::from_f64(f64::INFINITY)) { number } else { P::zeroed() }
+    if is_valid(value) { number } else { P::zeroed() }
+}
+
+#[inline(always)]
+fn is_valid<P: Real>(value: P) -> bool {
+    (value > P::from_f64(f64::NEG_INFINITY)) & (value < P::from_f64(f64::INFINITY))
 }

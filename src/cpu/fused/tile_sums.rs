@@ -2,10 +2,13 @@
 
 use std::ops::Range;
 
+use fearless_simd::Level;
+
 use super::addends::{Addends, Sum};
 use super::queue::{Pairs, Queue};
 use crate::cpu::Sums;
 use crate::cpu::kernels::Sink;
+use crate::simd::dispatch;
 use crate::summation::add_compensated;
 use crate::{Rect, Result, memory};
 
@@ -128,7 +131,11 @@ impl TileSums {
         for (index, plane) in planes.enumerate() {
             for (sink, first) in rows.iter_mut().zip((0..pixels).step_by(width)) {
                 if addends.writes_values {
-                    let row = &mut self.sums[index * pixels + first..][..width];
+                    let own = &mut self.sums[index * self.sums_per_plane * pixels + first..];
+                    let (row, rest) = own.split_at_mut(width);
+                    if self.sums_per_plane > 1 {
+                        divide(row, &mut rest[pixels - width..][..width]);
+                    }
                     sink.values().copy_from(plane, row);
                     row.fill(0.0);
                     continue;
@@ -173,4 +180,12 @@ impl TileSums {
             *into = Some(std::mem::take(own)).filter(|unit| *unit > 0.0).unwrap_or(1.0);
         }
     }
+}
+
+/// Turns totals into means, and clears the covers.
+fn divide(totals: &mut [f64], covers: &mut [f64]) {
+    dispatch!(Level::new(), _simd => for (total, cover) in totals.iter_mut().zip(covers) {
+        *total = if *cover > 0.0 { *total / *cover } else { f64::NAN };
+        *cover = 0.0;
+    });
 }

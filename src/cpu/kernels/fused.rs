@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use fearless_simd::Level;
 
-use super::{Goal, Request, Schedule, Sink, TileKernel, leave_empty};
+use super::{Request, Schedule, Sink, TileKernel, leave_empty};
 use crate::cpu::fused::{Addends, Care, Listed, Patch, TileSums};
 use crate::cpu::overlaps::{Cpu, Extent, Scratch, TakeWindows, Wanted, Windows};
 use crate::cpu::profile::{Filters, Fit};
@@ -42,11 +42,10 @@ pub enum Measuring<'a> {
     Affine(&'a Geometry<'a>, &'a Stencil, &'a Affine),
 }
 
-/// Whether a call's overlaps may be measured in f32. A co-add is kept in f64, whatever its frames are.
-/// Rounding must not take a positive profile below 0, and the variance of a profile is summed from lists.
+/// Whether a call's overlaps may be measured in f32. Rounding must not take a positive profile below 0, and the variance of a profile is summed from lists.
 pub fn may_be_narrow(request: &Request<'_>, profile: Profile) -> bool {
     let profile_suits = profile == Profile::Flat || (profile == Profile::Smooth && !request.planes[0].has_variance());
-    request.goal != Goal::Coadd && request.fits_f32() && profile_suits
+    !request.needs_wide_overlaps && request.fits_f32() && profile_suits
 }
 
 /// Flat pixels have no `filters`.

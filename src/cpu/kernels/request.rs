@@ -11,6 +11,8 @@ pub struct Request<'a> {
     pub goal: Goal,
     /// Whether nothing but values comes in or goes out, so that a kernel may write them straight to the output.
     pub is_values_only: bool,
+    /// Whether the results need more accurate overlaps than f32 gives, even if the planes fit f32.
+    pub needs_wide_overlaps: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -43,15 +45,15 @@ impl<'a> Request<'a> {
             variance: outputs.variance.is_some(),
         };
         let is_values_only = !wanted.coverage && !planes.iter().any(Plane::has_statistics);
-        Self { planes, weighting, goal: Goal::Image(wanted), is_values_only }
+        Self { planes, weighting, goal: Goal::Image(wanted), is_values_only, needs_wide_overlaps: false }
     }
 
-    pub fn coadd(planes: &'a [Plane<'a>], weighting: Weighting) -> Self {
-        Self { planes, ..Self::without_planes(weighting.undivided(), Goal::Coadd) }
+    pub fn coadd(planes: &'a [Plane<'a>], weighting: Weighting, precision: Precision) -> Self {
+        Self { planes, needs_wide_overlaps: precision == Precision::F64, ..Self::without_planes(weighting.undivided(), Goal::Coadd) }
     }
 
     pub fn without_planes(weighting: Weighting, goal: Goal) -> Self {
-        Self { planes: &[], weighting, goal, is_values_only: false }
+        Self { planes: &[], weighting, goal, is_values_only: false, needs_wide_overlaps: true }
     }
 
     /// The alpha rule. Opacity is a level, not a count, so where other planes keep their flux, an alpha plane is summed

@@ -26,7 +26,7 @@ pub fn measure(
     dispatch_without_sse4!(level, simd => {
         let (mut left_over, mut shapes) = (0, [None; OCTETS]);
         for octet in 0..OCTETS {
-            shapes[octet] = locate(simd, &corners, (left, octet, origin), recipe, &mut located[octet]);
+            shapes[octet] = locate(simd, (&corners, form.is_diamond), (left, octet, origin), recipe, &mut located[octet]);
             left_over |= u64::from(shapes[octet].is_none()) << octet;
         }
         for (shape, located) in shapes.iter().zip(located) {
@@ -90,7 +90,7 @@ impl Located<f64> {
 #[inline(always)]
 fn locate<S: Simd>(
     simd: S,
-    corners: &[[&[f64; BLOCK_WIDTH]; 2]; 4],
+    (corners, is_diamond): (&[[&[f64; BLOCK_WIDTH]; 2]; 4], bool),
     (left, octet, origin): (usize, usize, [i32; 2]),
     recipe: Recipe,
     located: &mut Located<f64>,
@@ -104,8 +104,10 @@ fn locate<S: Simd>(
             own[corner] = f64x8::from_slice(simd, &corners[corner][axis][octet * OCTET..][..OCTET]);
             own[corner].store_slice(&mut located.corners[corner][axis].0);
         }
-        let low = own[0].min(own[1]).min(own[2].min(own[3]));
-        let high = own[0].max(own[1]).max(own[2].max(own[3]));
+        let (low, high) = match is_diamond {
+            true => (own[axis], own[axis + 2]),
+            false => (own[0].min(own[1]).min(own[2].min(own[3])), own[0].max(own[1]).max(own[2].max(own[3]))),
+        };
         let cell = low.floor();
         for (index, line) in located.lines[axis].iter_mut().enumerate() {
             (cell + (index + 1) as f64).min(high).store_slice(&mut line.0);

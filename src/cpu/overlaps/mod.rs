@@ -17,6 +17,7 @@ mod windows;
 
 use fearless_simd::{Level, prelude::*};
 
+use self::fixed::{Entries, ROW};
 use self::narrow::Narrow;
 pub use self::parallelogram::{BoxRow, Parallelogram};
 pub use self::scanline::Scanline;
@@ -82,30 +83,33 @@ impl Cpu {
         let (geometry, level) = (job.geometry, self.level);
         let least = if wanted.is_backward { Grade::GathersInF32 } else { Grade::ScattersInF32 };
         let may_be_narrow = wanted.may_be_narrow && may_use_forms(&geometry.lattice, found);
-        let narrow_form =
-            |x| Some(job.survey.landing(x, strip.top).form).filter(|form| may_be_narrow && form.grade >= least);
+        // The form of a block that suits f32, and whether its corners can be taken straight from a table.
+        let way = |x: usize| {
+            let form = Some(job.survey.landing(x, strip.top).form).filter(|form| may_be_narrow && form.grade >= least);
+            (form, form.is_some() && Entries::of(geometry, Rect::new(x..x + BLOCK_WIDTH, strip.rows())).is_some())
+        };
         block.expect(geometry, strip, level)?;
         let mut rest = strip;
         while !rest.is_empty() {
-            let form = narrow_form(rest.left);
-            let end = rest.columns().step_by(BLOCK_WIDTH).find(|x| narrow_form(*x) != form).unwrap_or(rest.right);
-            for run in Block::runs(geometry, Rect { right: end, ..rest }) {
-                let mesh = form.and_then(|_| fixed::Mesh::of(geometry, run));
-                if mesh.is_none() {
+            let own @ (form, has_entries) = way(rest.left);
+            let end = rest.right.min(rest.left + if has_entries { ROW * OCTET } else { Block::run_width(geometry) });
+            let right = (rest.left..end).step_by(BLOCK_WIDTH).skip(1).find(|x| way(*x) != own).unwrap_or(end);
+            let run = Rect { right, ..rest };
+            rest.left = right;
+                let entries = Entries::of(geometry, run).filter(|_| has_entries);
+                if entries.is_none() {
                     block.load(geometry, run, level);
                 }
                 job.progress.check()?;
                 taker.begin_run(run)?;
-                match form.filter(|_| mesh.is_some() || !block.has_redrawn_pixels()) {
+                match form.filter(|_| has_entries || !block.has_redrawn_pixels()) {
                     Some(form) => {
                         let pixels = run.intersection(found.pixels);
                         found.in_windows +=
-                            self.scratch.narrow.measure_run(level, (mesh, block), (pixels, form), wanted, taker);
+                            self.scratch.narrow.measure_run(level, (entries, block), (pixels, form), wanted, taker);
                     }
                     None => self.measure_run(block, &geometry.lattice, wanted, found, Some(taker))?,
                 }
-            }
-            rest.left = end;
         }
         Ok(())
     }

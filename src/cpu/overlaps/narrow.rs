@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::{Level, f32x8, i32x8, prelude::*};
 
 use super::compact::OCTETS;
-use super::fixed::{BITS, FixedCorners, Mesh, ONE, to_fixed};
+use super::fixed::{BITS, Entries, FixedCorners, ONE, Piece, ROW};
 use super::quadrants::{Crossing, kept};
 use super::small::{Located, SMALL_SPAN, TRACE, doubled_areas, for_size, is_overlap};
 use super::terms::Profiled;
@@ -17,9 +17,6 @@ use crate::memory::prefetch;
 use crate::simd::{apart, dispatch_without_sse4, narrowed, widened};
 use crate::{Profile, Rect};
 
-/// The most blocks, and so octets, in a row.
-const BLOCKS: usize = 8;
-pub const ROW: usize = BLOCKS * OCTETS;
 const UNIT: f32 = ONE as f32;
 /// The most that rounding can make of a difference of quadrants, relative to the pixel's box.
 const NOISE: f32 = 8.0 * f32::EPSILON;
@@ -28,24 +25,20 @@ pub struct Narrow {
     pub windows: Windows<f32>,
     corners: FixedCorners,
     located: Box<[Located<f32>; ROW]>,
-    /// The affine map's steps along a tile's rows, from this column on.
-    along: (Option<usize>, FixedCorners),
 }
 
 impl Default for Narrow {
     fn default() -> Self {
-        let (windows, corners, along) = Default::default();
-        Self { windows, corners, located: bytemuck::zeroed_box(), along }
+        Self { windows: Windows::default(), corners: FixedCorners::default(), located: bytemuck::zeroed_box() }
     }
 }
 
 /// Whole octets of one row, all of one form.
 struct Row<'a> {
     columns: Range<usize>,
-    /// The indices of the first pixel's corners.
-    piece: [usize; 4],
+    piece: Piece,
     /// For each block's width of pixels, a cell within 255 of all their corners.
-    near: [[i32; 2]; BLOCKS],
+    near: [[i32; 2]; ROW / OCTETS],
     form: Form,
     /// Whether the pixels are the source's.
     is_forward: bool,
@@ -53,17 +46,17 @@ struct Row<'a> {
     has_terms: bool,
     /// The pixels' area, if it is known better than their rounded corners tell it.
     area: Option<f32>,
-    /// The numbers of a mesh that the next row needs. A run's rows are too short for the processor to prefetch by itself.
+    /// The numbers of a table that the next row needs. A run's rows are too short for the processor to prefetch by itself.
     ahead: &'a [f64],
 }
 
 impl Narrow {
     /// Hands the rows of some whole blocks to `taker`, and returns an estimate of their overlaps. Their corners are in
-    /// `mesh`, or else in `block`.
+    /// `entries`, or else in `block`.
     pub fn measure_run(
         &mut self,
         level: Level,
-        (mesh, block): (Option<Mesh<'_>>, &Block),
+        (entries, block): (Option<Entries<'_>>, &Block),
         (pixels, form): (Rect, Form),
         wanted: &Wanted,
         taker: &mut dyn TakeWindows,
@@ -71,21 +64,17 @@ impl Narrow {
         let (is_forward, has_terms) = (!wanted.is_backward, wanted.profile != Profile::Flat);
         let mut row = Row { columns: pixels.columns(), piece: [0; 4], near: [[0; 2]; _], form, is_forward, has_terms, area: None, ahead: &[] };
         for (near, x) in row.near.iter_mut().zip(pixels.columns().step_by(BLOCK_WIDTH)) {
-            let corner = mesh.map_or_else(|| block.quad(0, block.slot(x, block.rect.top))[0], |mesh| mesh.corner(x));
+            let corner = entries.map_or_else(|| block.quad(0, block.slot(x, block.rect.top))[0], |entries| entries.near(x));
             *near = corner.map(|coordinate| coordinate as i32);
         }
-        // Of a mesh, only two rows are held at a time.
-        let start = |y: usize| y % 2 * (ROW + 1) * OCTET;
-        match &mesh {
-            Some(mesh) => self.corners.load_row(level, mesh, pixels.top, start(pixels.top)),
-            None => self.corners.load(level, block),
+        if entries.is_none() {
+            self.corners.load_block(level, block);
         }
         let mut overlaps = 0;
         for y in pixels.rows() {
-            row.piece = if let Some(mesh) = &mesh {
-                self.corners.load_row(level, mesh, y + 1, start(y + 1));
-                row.ahead = mesh.row(y + 2);
-                [start(y), start(y) + 1, start(y + 1) + 1, start(y + 1)]
+            row.piece = if let Some(entries) = &entries {
+                row.ahead = entries.ahead_of(y);
+                self.corners.load_row(level, entries, y, y == pixels.top)
             } else {
                 block.prefetch_below(pixels.columns(), y);
                 block.pieces[0].map(|corner| corner + block.slot(pixels.left, y))
@@ -99,9 +88,6 @@ impl Narrow {
     }
 
     /// Adds the windows of these columns of a tile, under an affine map from the target to the source.
-    ///
-    /// A corner is the sum of a part for its column and a part for its row. Each is rounded by itself, so the pixels are
-    /// still parallelograms that leave no gaps, and no two are rounded alike.
     pub fn measure_parallelograms(
         &mut self,
         level: Level,
@@ -112,26 +98,13 @@ impl Narrow {
         if columns.is_empty() {
             return;
         }
-        let (y, len, lower) = (self.windows.y, columns.len().next_multiple_of(OCTET) + 1, (ROW + 1) * OCTET);
-        let (first_column, along) = &mut self.along;
-        if first_column.replace(tile.left) != Some(tile.left) {
-            for (along, [step, ..]) in along.0.iter_mut().zip(to_source) {
-                along.clear();
-                along.extend((tile.left..=tile.right + OCTET).map(|x| to_fixed(step * x as f64)));
+        let (y, mut near, area) = (self.windows.y, [[0; 2]; _], Some(area as f32));
+        for (near, x) in near.iter_mut().zip(columns.clone().step_by(BLOCK_WIDTH)) {
+            for (near, [a, b, c]) in near.iter_mut().zip(to_source) {
+                *near = (a * x as f64 + b * y as f64 + c) as i32;
             }
         }
-        self.corners.make_room(2 * lower);
-        for ((corners, along), [_, step, offset]) in self.corners.0.iter_mut().zip(&along.0).zip(to_source) {
-            for (below, corners) in corners.chunks_exact_mut(lower).take(2).enumerate() {
-                let down = to_fixed(step * (y + below) as f64 + offset);
-                let pairs = corners[..len].iter_mut().zip(&along[columns.start - tile.left..]);
-                dispatch_without_sse4!(level, _simd => pairs.for_each(|(corner, along)| *corner = along.wrapping_add(down)));
-            }
-        }
-        let near = std::array::from_fn(|block| {
-            to_source.map(|[a, b, c]| (a * (columns.start + block * BLOCK_WIDTH) as f64 + b * y as f64 + c) as i32)
-        });
-        let (piece, area) = ([0, 1, lower + 1, lower], Some(area as f32));
+        let piece = self.corners.load_affine(level, &to_source, (tile, columns.clone()), y);
         self.measure_row(level, &Row { columns, piece, near, form, is_forward: false, has_terms, area, ahead: &[] });
     }
 
@@ -151,7 +124,9 @@ impl Narrow {
             };
             let filler = Filler { simd, located, to_fill, is_diamond, is_forward: row.is_forward };
             for (size, own) in found.by_size() {
-                if own != 0 && row.has_terms {
+                if own != 0 && row.has_terms && size == [2, 2] {
+                    apart(simd, #[inline(always)] || filler.fill_with_terms((own, [2, 2]), octets, places));
+                } else if own != 0 && row.has_terms {
                     apart(simd, #[inline(always)] || filler.fill_with_terms((own, size), octets, places));
                 } else if own != 0 {
                     for_size!(simd, (size, is_diamond) => <ACROSS, DOWN, IS_DIAMOND> filler.fill::<ACROSS, DOWN, IS_DIAMOND>(own, octets, places));
@@ -195,16 +170,16 @@ impl Row<'_> {
     fn locate<S: Simd, const IS_DIAMOND: bool>(
         &self,
         simd: S,
-        (FixedCorners(fixed), to_fill): (&FixedCorners, f32),
+        (fixed, to_fill): (&FixedCorners, f32),
         extent: Extent,
         located: &mut [Located<f32>; ROW],
         octets: &mut [Octet<f32>; ROW],
     ) -> Found {
         let (piece, has_terms) = (if IS_DIAMOND { self.form.in_order(self.piece) } else { self.piece }, !IS_DIAMOND && self.has_terms);
         let mut rows = [[&[[0; OCTET]; ROW]; 4]; 2];
-        for (rows, fixed) in rows.iter_mut().zip(fixed) {
+        for (axis, rows) in rows.iter_mut().enumerate() {
             for (row, first) in rows.iter_mut().zip(&piece) {
-                *row = fixed[*first..].as_chunks().0.first_chunk().expect("the corners are padded to a whole row");
+                *row = fixed.row(axis, *first);
             }
         }
         let (mut found, zero) = (Found::default(), i32x8::splat(simd, 0));

@@ -9,7 +9,6 @@ use super::quadrants::{About, Crossing, Floats, Parts, Side, constant, for_each_
 use super::small::{NEGLIGIBLE, is_overlap};
 use super::windows::Place;
 use crate::matrix::TERMS;
-use crate::simd::apart;
 use crate::{Precision, Real};
 
 /// The most cells along a side of a window. Where the terms are those of the cells, rounding grows with the fourth power
@@ -46,10 +45,6 @@ impl<V> Profiled<'_, V> {
     where
         V: Floats<S>,
     {
-        apart(
-            self.noise.token(),
-            #[inline(always)]
-            || {
                 let size = [self.lines[0].len() + 1, self.lines[1].len() + 1];
                 let forms = match self.cells {
                     Some(first) => cell_forms(first),
@@ -72,8 +67,6 @@ impl<V> Profiled<'_, V> {
                     None => pixel_terms(&forms, cells),
                 }
                 self.weigh(cells, size, tables, first_lane)
-            },
-        )
     }
 
     /// Enters the moments of each cell's quadrant.

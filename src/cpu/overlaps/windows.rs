@@ -5,6 +5,7 @@
 use bytemuck::Zeroable;
 use fearless_simd::{i32x8, mask32x8, prelude::*, u32x8};
 
+use crate::geometry::set_bits;
 use crate::matrix::{Measure, Recipe, TERMS};
 use crate::simd::apart;
 use crate::{Precision, Real, Rect, Size};
@@ -241,33 +242,17 @@ impl<W: Real> Octet<W> {
     /// Makes 0 of the numbers in the octet's `tables` that lie outside `extent`.
     #[inline(always)]
     pub fn clear_outside<S: Simd>(&self, simd: S, tables: &mut [Place<W>], extent: Extent) {
-        let sides = [extent.size.width as i32, extent.size.height as i32];
+        let ([across, down], [width, height]) = (self.size(), [extent.size.width as i32, extent.size.height as i32]);
         apart(simd, #[inline(always)] || {
-            let first = [i32x8::from_slice(simd, &self.first[0]), i32x8::from_slice(simd, &self.first[1])];
-            clear_outside(tables, first, self.size(), sides)
-        });
-    }
-}
-
-#[inline(always)]
-fn clear_outside<S: Simd, W: Real>(
-    tables: &mut [Place<W>],
-    first: [i32x8<S>; 2],
-    [across, down]: [usize; 2],
-    [width, height]: [i32; 2],
-) {
-    let mut places = tables.iter_mut();
-    while places.len() > 0 {
-        for j in 0..down {
-            let rows = first[1] + j as i32;
-            for (i, place) in (0..across).zip(&mut places) {
-                let columns = first[0] + i as i32;
-                let spare = ((columns | rows) | ((-columns + (width - 1)) | (-rows + (height - 1)))).to_array();
-                for (number, spare) in place.0.iter_mut().zip(spare) {
-                    *number = if spare < 0 { W::zeroed() } else { *number };
+            for (j, i) in (0..down).flat_map(|j| (0..across).map(move |i| (j, i))) {
+                let columns = i32x8::from_slice(simd, &self.first[0]) + i as i32;
+                let rows = i32x8::from_slice(simd, &self.first[1]) + j as i32;
+                let spare = (columns | rows) | ((-columns + (width - 1)) | (-rows + (height - 1)));
+                for lane in set_bits(spare.simd_lt(0).to_bitmask()) {
+                    tables[j * across + i..].iter_mut().step_by(across * down).for_each(|place| place.0[lane] = W::zeroed());
                 }
             }
-        }
+        });
     }
 }
 

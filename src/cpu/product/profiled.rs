@@ -99,6 +99,10 @@ impl<W: Real> PackedPatch<W> {
         let ends = csr.starts[rows.start..=rows.end].windows(2);
         for (ends, (total, kept)) in ends.zip(totals.iter_mut().zip(kept)) {
             let entries = ends[0] as usize..ends[1] as usize;
+            if entries.is_empty() {
+                (*total, *kept) = (0.0, 0.0);
+                continue;
+            }
             let zero = V::splat(simd, Zeroable::zeroed());
             let (mut terms, mut flat) = (zero, f64x2::splat(simd, 0.0));
             for (entry, (&column, &weight)) in

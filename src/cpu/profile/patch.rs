@@ -49,7 +49,9 @@ impl<P: Real> Levels<P> {
                 values[places(&all)].fill(P::from_f64(f64::NAN));
             }
             if !inside.is_empty() {
-                plane.read_values(y as usize * whole.width + inside.start as usize, &mut values[places(&inside)]);
+                let first = y as usize * whole.width + inside.start as usize;
+                plane.prefetch_rows_below(first, inside.len());
+                plane.read_values(first, &mut values[places(&inside)]);
             }
         }
         Ok(())

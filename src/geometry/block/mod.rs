@@ -97,10 +97,15 @@ impl Block {
         }
     }
 
+    /// The most pixels across that are loaded at once.
+    pub fn run_width(geometry: &Geometry<'_>) -> usize {
+        let has_drops = matches!(Pattern::of(geometry), Some(Pattern::Drops(_)));
+        BLOCK_WIDTH * (BLOCKS_PER_RUN / if has_drops { 3 } else { geometry.subdivision.pow(2) }).max(1)
+    }
+
     /// Cuts a strip of pixels into rectangles small enough to load.
     pub fn runs(geometry: &Geometry<'_>, strip: Rect) -> impl Iterator<Item = Rect> + use<> {
-        let has_drops = matches!(Pattern::of(geometry), Some(Pattern::Drops(_)));
-        let step = BLOCK_WIDTH * (BLOCKS_PER_RUN / if has_drops { 3 } else { geometry.subdivision.pow(2) }).max(1);
+        let step = Self::run_width(geometry);
         strip.columns().step_by(step).map(move |left| Rect::new(left..strip.right.min(left + step), strip.rows()))
     }
 

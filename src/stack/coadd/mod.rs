@@ -15,7 +15,7 @@ use crate::gpu::coadd::{Adds, Contribution};
 use crate::summation::sum;
 use crate::view::Plane;
 use crate::warp::{Map, departures, run};
-use crate::{Geometry, Input, Ledger, Options, Profile, Progress, Real, Report, Result, Size, Weighting, memory};
+use crate::{Backend, Geometry, Input, Ledger, Options, Precision, Profile, Progress, Real, Report, Result, Size, Weighting, memory};
 
 const PURPOSE: &str = "the co-add";
 /// The values that [`Coadd::sums`] gives for each pixel.
@@ -46,6 +46,7 @@ const WEIGHT_RANGE: std::ops::RangeInclusive<f64> = 1e-290..=1e290;
 pub struct Coadd {
     size: Size,
     options: Options,
+    precision: Precision,
     /// The sums of every pixel. There are none until the first frame says how many planes there are.
     totals: Vec<Total>,
     /// Under `value`, each pixel's coverage by whole source pixels (not drops), by which the result fades. Empty under
@@ -55,6 +56,8 @@ pub struct Coadd {
     departures: Ledger,
     has_backward_frames: bool,
     has_refined_frames: bool,
+    /// Whether the overlaps of some frame may have been measured in f32.
+    has_narrow_frames: bool,
     has_profiles: bool,
     frames: usize,
     frames_with_variance: usize,
@@ -72,11 +75,13 @@ impl Coadd {
         Ok(Self {
             size,
             options: options.clone(),
+            precision: Precision::F64,
             totals: Vec::new(),
             fades: Vec::new(),
             departures: Ledger::default(),
             has_backward_frames: false,
             has_refined_frames: false,
+            has_narrow_frames: options.backend == Backend::Gpu,
             has_profiles: false,
             frames: 0,
             frames_with_variance: 0,
@@ -84,6 +89,13 @@ impl Coadd {
             #[cfg(feature = "gpu")]
             device: Default::default(),
         })
+    }
+
+    /// Sets how accurate the results have to be. Under `F32`, later frames whose values fit f32 are measured as in a
+    /// one-shot warp into f32, which is quicker. The sums are kept in f64 all the same. The default is `F64`.
+    #[must_use]
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision, has_narrow_frames: self.has_narrow_frames || precision == Precision::F32, ..self }
     }
 
     /// Adds a frame with a weight, such as its exposure time, that multiplies its pixels' own.
@@ -175,7 +187,7 @@ impl Coadd {
         let Self { options, totals, fades, is_spoilt, .. } = self;
         let spread = geometry.drop_spread(options.weighting);
         let (frame, plane_pixels) = (FrameScale { weight, spread }, self.size.pixels());
-        let request = Request::coadd(planes, options.weighting);
+        let request = Request::coadd(planes, options.weighting, self.precision);
         #[cfg(feature = "gpu")]
         let contribution = Contribution { weight, adds: Adds::first(Some(geometry), options.weighting) };
         let mut sums = FrameDestination {
@@ -219,8 +231,8 @@ impl Coadd {
         let Self { totals, fades, .. } = self.settled()?;
         let pixels = totals.len();
         let has_variance = self.frames == self.frames_with_variance;
-        // A half on top of the flags marks refined frames, whose coverage is rounded more coarsely.
-        let mark = if self.has_refined_frames { 0.5 } else { 0.0 };
+        // On top of the flags, a half marks refined frames and a quarter narrow ones, whose coverage is rounded more coarsely.
+        let mark = 0.5 * f64::from(self.has_refined_frames) + 0.25 * f64::from(self.has_narrow_frames);
         let mut sums = memory::zeroed(SUMS * pixels, PURPOSE)?;
         for (index, &Total { sum, weight, variance, cover, flags }) in totals.iter().enumerate() {
             let variance = if has_variance { variance } else { f64::NAN };
@@ -252,7 +264,8 @@ impl Coadd {
                 *own += fade;
             }
         }
-        self.has_refined_frames |= sums[length - 1].fract() != 0.0;
+        self.has_refined_frames |= sums[length - 1].fract() >= 0.5;
+        self.has_narrow_frames |= (2.0 * sums[length - 1]).fract() != 0.0;
         self.frames += 1;
         self.frames_with_variance += usize::from(!sums[2 * pixels].is_nan());
         Ok(())

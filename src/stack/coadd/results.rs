@@ -76,7 +76,7 @@ impl Coadd {
     }
 
     fn finish(&self, outputs: &Outputs<'_>) -> Finish {
-        Finish::new(self.options.weighting, self.options.backend == crate::Backend::Gpu, self.has_refined_frames)
+        Finish::new(self.options.weighting, self.has_narrow_frames, self.has_refined_frames)
             .kept_as(outputs.precision())
     }
 
