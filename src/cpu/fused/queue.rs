@@ -28,27 +28,24 @@ pub struct Pairs {
 pub struct Queue<'a> {
     image: SumImage<'a>,
     width: usize,
-    padding: usize,
     pairs: &'a mut [Pairs; CAPACITY],
     len: usize,
 }
 
 impl<'a> Queue<'a> {
-    /// A window of an odd width adds 0 to one more cell, so an image needs this many after its own.
-    pub const OVERRUN: usize = 1;
-
+    /// `image` is that of `tile`, with the tile's [padding](Extent::padding) before and after it. What a window adds there,
+    /// or past the end of a row, is 0.
     pub fn new(image: SumImage<'a>, tile: Rect, room: &'a mut Vec<Pairs>) -> Self {
-        assert!(image.sums.len() == tile.pixels() + Self::OVERRUN);
+        assert!(image.sums.len() == tile.pixels() + 2 * Extent::from(tile).padding());
         room.resize(CAPACITY, Pairs::zeroed());
         let pairs = room.first_chunk_mut().expect("the room has been made");
-        Self { image, width: tile.width(), padding: Extent::from(tile).padding(), pairs, len: 0 }
+        Self { image, width: tile.width(), pairs, len: 0 }
     }
 
     /// Adds the `terms` of each place of an octet's windows, whose extent must be the tile.
     #[inline(always)]
     pub fn add<S: Simd, W>(&mut self, simd: S, octet: &Octet<W>, [across, down]: [usize; 2], terms: impl Fn(usize) -> f64x8<S>) {
-        let corners = u32x8::from_slice(simd, &octet.corners) - self.padding as u32;
-        let is_plain = octet.cut == 0 && self.image.lost.is_empty();
+        let corners = u32x8::from_slice(simd, &octet.corners);
         for j in 0..down {
             for i in (0..across.div_ceil(2)).map(|pair| 2 * pair) {
                 if self.len >= CAPACITY {
@@ -63,39 +60,29 @@ impl<'a> Queue<'a> {
                     f64x4::from_slice(simd, &[left[1], right[1], left[3], right[3]]).store_slice(&mut into[half + 1]);
                 }
                 (corners + (j * self.width + i) as u32).store_slice(&mut pairs.cells);
-                match is_plain {
-                    true => self.len += 1,
-                    false => pairs.add_with_care(&mut self.image),
-                }
+                self.len += 1;
             }
         }
     }
 
     #[inline(never)]
     pub fn flush(&mut self) {
-        let (pairs, sums) = (&self.pairs[..std::mem::take(&mut self.len)], &mut *self.image.sums);
+        let pairs = &self.pairs[..std::mem::take(&mut self.len)];
         for (place, lane) in LANES.into_iter().enumerate() {
-            for Pairs { terms, cells } in pairs {
-                let ([left, right], cell) = (terms[place], cells[lane % OCTET] as usize);
+            let terms = pairs.iter().map(|pairs| (pairs.cells[lane % OCTET] as usize, pairs.terms[place]));
+            if !self.image.lost.is_empty() {
+                for (cell, [left, right]) in terms {
+                    self.image.add(cell, left);
+                    self.image.add(cell + 1, right);
+                }
+                continue;
+            }
+            let sums = &mut *self.image.sums;
+            for (cell, [left, right]) in terms {
                 debug_assert!(cell + 1 < sums.len());
-                // SAFETY: windows that are not cut lie within their extent, which is the tile, and the image has one more cell.
+                // SAFETY: every window lies within its extent's padding, with a place to spare, and the extent is the tile.
                 let sums = unsafe { &mut *sums.as_mut_ptr().add(cell).cast::<[f64; 2]>() };
                 *sums = [sums[0] + left, sums[1] + right];
-            }
-        }
-    }
-}
-
-impl Pairs {
-    /// Adds to sums that are long, or from windows that reach past the tile. What lies there has no weight.
-    #[inline(never)]
-    fn add_with_care(&self, image: &mut SumImage<'_>) {
-        for (lane, terms) in LANES.into_iter().zip(&self.terms) {
-            for (step, term) in (0..).zip(terms) {
-                let cell = self.cells[lane].wrapping_add(step) as usize;
-                if cell < image.sums.len() {
-                    image.add(cell, *term);
-                }
             }
         }
     }

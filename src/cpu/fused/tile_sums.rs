@@ -8,6 +8,7 @@ use super::addends::{Addends, Sum};
 use super::queue::{Pairs, Queue};
 use crate::cpu::Sums;
 use crate::cpu::kernels::Sink;
+use crate::cpu::overlaps::Extent;
 use crate::simd::dispatch;
 use crate::summation::add_compensated;
 use crate::{Rect, Result, memory};
@@ -21,12 +22,16 @@ pub struct Care {
     pub has_long_sums: bool,
     /// Pixel weights are so extreme that each target pixel counts them in a unit of its own.
     pub has_units: bool,
+    /// Windows are scattered, and so may reach past the tile.
+    pub has_margins: bool,
 }
 
 /// One image of the tile for each sum of each plane of a pass. Between tiles they are all zero.
 pub struct TileSums {
     rect: Rect,
     sums_per_plane: usize,
+    /// The room before the first image and after the last.
+    margin: usize,
     sums: Vec<f64>,
     /// What rounding has taken from each sum. It is empty unless the sums are long.
     lost: Vec<f64>,
@@ -41,8 +46,8 @@ pub struct TileSums {
 
 impl Default for TileSums {
     fn default() -> Self {
-        let (rect, sums_per_plane, sums, lost, flags, units, has_collapsed, pairs) = Default::default();
-        Self { rect, sums_per_plane, sums, lost, flags, units, has_collapsed, run: Sums::new(), pairs }
+        let (rect, sums_per_plane, margin, sums, lost, flags, units, has_collapsed, pairs) = Default::default();
+        Self { rect, sums_per_plane, margin, sums, lost, flags, units, has_collapsed, run: Sums::new(), pairs }
     }
 }
 
@@ -70,7 +75,7 @@ impl TileSums {
         rect: Rect,
         planes: usize,
         addends: &Addends,
-        Care { has_long_sums, has_units }: Care,
+        Care { has_long_sums, has_units, has_margins }: Care,
     ) -> Result<()> {
         fn make_room<T: bytemuck::Zeroable>(room: &mut Vec<T>, is_used: bool, len: usize) -> Result<()> {
             if is_used && room.len() < len {
@@ -80,7 +85,8 @@ impl TileSums {
         }
         (self.rect, self.sums_per_plane, self.has_collapsed) = (rect, addends.sums.len(), false);
         let pixels = planes * rect.pixels();
-        let len = pixels * self.sums_per_plane + Queue::OVERRUN;
+        self.margin = if has_margins { Extent::from(rect).padding() } else { 0 };
+        let len = pixels * self.sums_per_plane + 2 * self.margin;
         make_room(&mut self.sums, true, len)?;
         make_room(&mut self.lost, has_long_sums, len)?;
         make_room(&mut self.flags, addends.has_flags, pixels)?;
@@ -96,17 +102,24 @@ impl TileSums {
         image * self.rect.pixels()..(image + 1) * self.rect.pixels()
     }
 
+    /// Where [`image`](Self::image) lies among the sums.
+    #[inline(always)]
+    fn places_of_sum(&self, plane: usize, place: usize) -> Range<usize> {
+        let Range { start, end } = self.places(plane * self.sums_per_plane + place);
+        self.margin + start..self.margin + end
+    }
+
     /// The sum that has this place among the addends, in a plane that is counted within its pass.
     #[inline(always)]
     pub fn image(&mut self, plane: usize, place: usize) -> SumImage<'_> {
-        let places = self.places(plane * self.sums_per_plane + place);
+        let places = self.places_of_sum(plane, place);
         SumImage { lost: self.lost.get_mut(places.clone()).unwrap_or_default(), sums: &mut self.sums[places] }
     }
 
     /// A queue in front of [`image`](Self::image).
     pub fn queue(&mut self, plane: usize, place: usize) -> Queue<'_> {
-        let Range { start, end } = self.places(plane * self.sums_per_plane + place);
-        let places = start..end + Queue::OVERRUN;
+        let Range { start, end } = self.places_of_sum(plane, place);
+        let places = start - self.margin..end + self.margin;
         let image = SumImage { lost: self.lost.get_mut(places.clone()).unwrap_or_default(), sums: &mut self.sums[places] };
         Queue::new(image, self.rect, &mut self.pairs)
     }
@@ -125,13 +138,13 @@ impl TileSums {
     pub fn finish(&mut self, addends: &Addends, planes: Range<usize>, rows: &mut [&mut dyn Sink]) {
         let (width, pixels) = (self.rect.width(), self.rect.pixels());
         if !self.lost.is_empty() {
-            let pairs = self.sums.iter_mut().zip(&mut self.lost[..planes.len() * self.sums_per_plane * pixels]);
+            let pairs = self.sums.iter_mut().zip(&mut self.lost[..self.margin + planes.len() * self.sums_per_plane * pixels]);
             pairs.for_each(|(sum, lost)| *sum += std::mem::take(lost));
         }
         for (index, plane) in planes.enumerate() {
             for (sink, first) in rows.iter_mut().zip((0..pixels).step_by(width)) {
                 if addends.writes_values {
-                    let own = &mut self.sums[index * self.sums_per_plane * pixels + first..];
+                    let own = &mut self.sums[self.margin + index * self.sums_per_plane * pixels + first..];
                     let (row, rest) = own.split_at_mut(width);
                     if self.sums_per_plane > 1 {
                         divide(row, &mut rest[pixels - width..][..width]);
@@ -151,6 +164,7 @@ impl TileSums {
     fn move_run(&mut self, addends: &Addends, plane: usize, run: Range<usize>) {
         let pixels = self.rect.pixels();
         let of = |image: usize| image * pixels + run.start..image * pixels + run.end;
+        let sums = &mut self.sums[self.margin..];
         let Sums { totals, variances, covers, row_sums, collapsed, units, flags } = &mut *self.run;
         let ([cover, weighted_cover], [row_sum, weighted_row_sum]) = (covers, row_sums);
         let [collapsed, weighted_collapsed] = collapsed;
@@ -166,12 +180,12 @@ impl TileSums {
         ] {
             match addends.place_of(sum) {
                 Some(_) if matches!(sum, Sum::Collapsed(_)) && !self.has_collapsed => into.fill(0.0),
-                Some(place) => into[..run.len()].copy_from_slice(&self.sums[of(plane * self.sums_per_plane + place)]),
+                Some(place) => into[..run.len()].copy_from_slice(&sums[of(plane * self.sums_per_plane + place)]),
                 None => {}
             }
         }
         for place in 0..if self.has_collapsed { self.sums_per_plane } else { addends.of_windows().count() } {
-            self.sums[of(plane * self.sums_per_plane + place)].fill(0.0);
+            sums[of(plane * self.sums_per_plane + place)].fill(0.0);
         }
         for (into, own) in flags.iter_mut().zip(self.flags.get_mut(of(plane)).unwrap_or_default()) {
             *into = std::mem::take(own);

@@ -73,7 +73,7 @@ pub fn kernel<'a>(
         chunk_size,
         is_backward,
         is_narrow,
-        care: Care { has_long_sums, has_units },
+        care: Care { has_long_sums, has_units, has_margins: !is_backward },
     };
     // Times a pixel weight, a value could leave f32.
     match is_narrow && !request.planes[0].has_weights() {

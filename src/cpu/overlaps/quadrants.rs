@@ -42,9 +42,9 @@ pub struct Crossing<V> {
 pub struct Parts<V> {
     /// Twice the signed area of the triangle that the whole side makes with the point.
     pub cross: V,
-    /// The parts' lengths and middles, as fractions of the side.
+    /// The parts' lengths, and twice their middles, as fractions of the side.
     pub lengths: [[V; 2]; 2],
-    pub middles: [[V; 2]; 2],
+    pub doubled_middles: [[V; 2]; 2],
 }
 
 impl<S: Simd, V: SimdFloat<S, Element: Real>> Side<S, V> {
@@ -105,17 +105,12 @@ impl<S: Simd, V: SimdFloat<S, Element: Real>> Side<S, V> {
     /// The side's parts about the point where two lines meet. The compiler drops the work for those that are not used.
     #[inline(always)]
     pub fn parts(&self, column: Crossing<V>, row: Crossing<V>) -> Parts<V> {
-        let (one, half) = (constant(row.at, 1.0), constant(row.at, 0.5));
+        let one = constant(row.at, 1.0);
         let (first, second) = (lesser(column.at, row.at), greater(column.at, row.at));
         Parts {
             cross: (-row.distance).mul_add(self.step[0], column.distance * self.step[1]),
             lengths: self.by_quadrant([first, column.at - first, row.at - first, one - second]),
-            middles: self.by_quadrant([
-                first * half,
-                (first + column.at) * half,
-                (first + row.at) * half,
-                (second + one) * half,
-            ]),
+            doubled_middles: self.by_quadrant([first, first + column.at, first + row.at, second + one]),
         }
     }
 

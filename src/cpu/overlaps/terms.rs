@@ -76,10 +76,7 @@ impl<V> Profiled<'_, V> {
         V: Floats<S>,
     {
         let (sides, across) = (Side::around(self.corners), self.lines[0].len() + 1);
-        let mut in_uv = [[forms.origin; 2]; 4];
-        for (own, side) in in_uv.iter_mut().zip(&sides) {
-            *own = [forms.of_point(side.right_end), forms.of_step(side.extent)];
-        }
+        let in_uv = [forms.of_side(&sides[0]), forms.of_side(&sides[1]), forms.of_side(&sides[2]), forms.of_side(&sides[3])];
         for_each_quadrant(
             &sides,
             self.lines,
@@ -127,32 +124,30 @@ impl<V> Profiled<'_, V> {
     }
 }
 
-/// The moments of the triangles between a point and the sides' parts in one of its quadrants, about that point. The point,
-/// and each side's right end and extent, are given in u and v too.
+/// The moments of the triangles between a point and the sides' parts in one of its quadrants, about that point. The point
+/// and the sides are given in u and v too.
 #[inline(always)]
 fn fan_moments<S: Simd, V: Floats<S>>(
     about: &About<'_, S, V, 4>,
     [right, below]: [usize; 2],
-    in_uv: &[[[V; 2]; 2]; 4],
+    in_uv: &[SideInUv<V>; 4],
     apex: [V; 2],
 ) -> [V; 6] {
     let like = apex[0];
     let mut sums = [constant(like, -0.0); 6];
-    for (number, &[end, [run, rise]]) in in_uv.iter().enumerate() {
-        let Parts { cross, lengths, middles } = about.sides[number].parts(about.columns[number], about.rows[number]);
-        let (length, back) = (lengths[below][right], -middles[below][right]);
-        let [x, y] = [back.mul_add(run, end[0] - apex[0]), back.mul_add(rise, end[1] - apex[1])];
+    for (number, SideInUv { end, half_step, spreads }) in in_uv.iter().enumerate() {
+        let Parts { cross, lengths, doubled_middles } = about.sides[number].parts(about.columns[number], about.rows[number]);
+        let (length, middle) = (lengths[below][right], doubled_middles[below][right]);
+        let [x, y] = [middle.mul_add(half_step[0], end[0] - apex[0]), middle.mul_add(half_step[1], end[1] - apex[1])];
         let area = length * cross;
-        let [of_x, of_y] = [area * x, area * y];
-        let spread = area * (length * length * constant(like, 1.0 / 12.0));
-        let [spread_x, spread_y] = [spread * run, spread * rise];
+        let (of_x, of_y, spread) = (area * x, area * y, area * (length * length));
         sums = [
             sums[0] + area,
             sums[1] + of_x,
             sums[2] + of_y,
-            sums[3] + of_x.mul_add(x, spread_x * run),
-            sums[4] + of_x.mul_add(y, spread_x * rise),
-            sums[5] + of_y.mul_add(y, spread_y * rise),
+            of_x.mul_add(x, spread.mul_add(spreads[0], sums[3])),
+            of_x.mul_add(y, spread.mul_add(spreads[1], sums[4])),
+            of_y.mul_add(y, spread.mul_add(spreads[2], sums[5])),
         ];
     }
     // Those are the moments along the sides. Within a triangle, one of degree n is 2 / (n + 2) of that.
@@ -168,6 +163,15 @@ fn moved<S: Simd, V: Floats<S>>([area, of_x, of_y, of_xx, of_xy, of_yy]: [V; 6],
     [area, moved_x, moved_y, xx, x.mul_add(of_y, y.mul_add(moved_x, of_xy)), yy]
 }
 
+/// A side in the u and v of a profile.
+struct SideInUv<V> {
+    /// Its right end, and half the way from there to its left end.
+    end: [V; 2],
+    half_step: [V; 2],
+    /// The means of u², uv and v² along it, about its middle.
+    spreads: [V; 3],
+}
+
 /// The linear map from the lattice to the u and v of a profile.
 struct Forms<V> {
     origin: [V; 2],
@@ -177,6 +181,17 @@ struct Forms<V> {
 }
 
 impl<V> Forms<V> {
+    #[inline(always)]
+    fn of_side<S: Simd>(&self, side: &Side<S, V>) -> SideInUv<V>
+    where
+        V: Floats<S>,
+    {
+        let [u, v] = self.of_step(side.extent);
+        let (half, twelfth) = (constant(u, -0.5), constant(u, 1.0 / 12.0));
+        let spreads = [u * twelfth * u, u * twelfth * v, v * twelfth * v];
+        SideInUv { end: self.of_point(side.right_end), half_step: [u * half, v * half], spreads }
+    }
+
     #[inline(always)]
     fn of_step<S: Simd>(&self, [x, y]: [V; 2]) -> [V; 2]
     where

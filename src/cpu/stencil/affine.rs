@@ -138,20 +138,20 @@ impl Affine {
         taker: &mut dyn TakeWindows,
     ) {
         let (columns, is_flat) = (self.columns_reached(tile, y), profile == Profile::Flat);
-        let row = self.box_row(columns.clone(), y, extent);
+        let row = || self.box_row(columns.clone(), y, extent);
         if may_be_narrow && self.form.grade == Grade::GathersInF32 && (self.form.is_diamond || !is_flat) {
             narrow.windows.begin(y, extent);
-            narrow.measure_parallelograms(level, (self.to_source, self.pixel.area), (tile, columns), (self.form, !is_flat));
+            narrow.measure_parallelograms(level, (self.to_source, self.pixel.area), (tile, columns.clone()), (self.form, !is_flat));
             taker.take_narrow(&narrow.windows);
         } else if may_be_narrow && is_flat && self.pixel.has_small_windows() {
             narrow.windows.begin(y, extent);
-            self.pixel.measure(level, &row, recipe, &mut narrow.windows);
+            self.pixel.measure(level, &row(), recipe, &mut narrow.windows);
             taker.take_narrow(&narrow.windows);
         } else {
             wide.begin(y, extent);
             match is_flat {
-                true => self.pixel.measure(level, &row, recipe, wide),
-                false => self.pixel.measure_with_terms(level, &row, recipe, wide),
+                true => self.pixel.measure(level, &row(), recipe, wide),
+                false => self.pixel.measure_with_terms(level, &row(), recipe, wide),
             }
             taker.take_wide(wide);
         }
