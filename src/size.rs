@@ -24,6 +24,13 @@ pub struct Size {
 }
 
 impl Size {
+    /// Those of some columns of row `y` that lie on a grid of this size.
+    #[inline]
+    pub(crate) fn clip(self, y: isize, columns: &Range<isize>) -> Range<isize> {
+        let end = if (0..self.height as isize).contains(&y) { self.width as isize } else { 0 };
+        columns.start.clamp(0, end)..columns.end.clamp(0, end)
+    }
+
     /// A size of `width` columns and `height` rows.
     pub const fn new(width: usize, height: usize) -> Self {
         Self { width, height }

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use fearless_simd::Level;
 use rayon::prelude::*;
 
-use super::transform::PointTable;
 use super::approximation::Approximation;
 use super::block::MappedCorners;
 use super::grid::Axis;
@@ -14,6 +13,7 @@ use super::plane::{Bounds, Point};
 use super::polygon::{self, Quad};
 use super::quads::{QuadCorners, Quads};
 use super::refine::Refining;
+use super::transform::PointTable;
 use super::transform::times;
 use super::wrap::Unwrapping;
 use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Outlines, Shapes, Survey, SurveyRequest, Wrap};
@@ -369,7 +369,8 @@ impl<'a> Geometry<'a> {
 
     /// The mesh or pixmap, if each corner is just an entry of it or a blend of those nearby, and the lattice is even.
     pub(crate) fn plain_table(&self) -> Option<&PointTable<'a>> {
-        let are_blends = self.shapes.as_ref().is_none_or(|shapes| shapes.drop_sides().is_some()) && self.subdivision == 1;
+        let are_blends =
+            self.shapes.as_ref().is_none_or(|shapes| shapes.drop_sides().is_some()) && self.subdivision == 1;
         let is_plain = self.refinement.is_none() && self.lattice.is_even() && !self.lattice.is_periodic();
         self.transform.table().filter(|_| are_blends && is_plain)
     }

@@ -8,7 +8,8 @@
 //!   add what world coordinates need, and `direction` chooses which grid to map.
 //! - Mapping: `block/` maps a rectangle of pixels at a time, through an `approximation` if the transform is costly.
 //!   `refine/` splits pixels that bow or tear, and `wrap` cuts those on a seam.
-//! - Looking ahead: `survey` finds where each block lands, and `spot_checks` finds grounds for warnings.
+//! - Looking ahead: `survey` finds where each block lands and what form its pixels have, and
+//!   `spot_checks` finds grounds for warnings.
 
 mod approximation;
 mod block;
@@ -35,6 +36,7 @@ mod sky;
 mod spot_checks;
 mod steps;
 mod survey;
+mod surveyor;
 pub(crate) mod tiles;
 pub(crate) mod transform;
 mod uniform;

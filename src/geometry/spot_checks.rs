@@ -95,7 +95,8 @@ impl Spot {
         for y in pixels.rows() {
             for x in pixels.columns().step_by(S::f64s::LEN) {
                 let slot = block.slot(x, y);
-                let is_near = Lanes::new(simd, block, &block.pieces, slot).touch(Bounds { low: self.point, high: self.point });
+                let is_near =
+                    Lanes::new(simd, block, &block.pieces, slot).touch(Bounds { low: self.point, high: self.point });
                 let candidates = block.redrawn_lanes(slot, S::f64s::LEN) | is_near.to_bitmask();
                 for lane in set_bits(candidates).take_while(|lane| x + lane < pixels.right) {
                     pixel.load(block, slot + lane, Sharing::ByArea, lattice);

@@ -91,9 +91,13 @@ impl Steps {
         let range = |[x, y]: Point, first: usize, count: f64| {
             let middle = 0.5 * count + (offset[0] * x + offset[1] * y) / area;
             let reach = (stray[0] * x.abs() + stray[1] * y.abs()) / area.abs();
-            first + (middle - reach).clamp(0.0, count) as usize..first + (middle + reach + 1.0).clamp(0.0, count) as usize
+            first + (middle - reach).clamp(0.0, count) as usize
+                ..first + (middle + reach + 1.0).clamp(0.0, count) as usize
         };
-        Rect::new(range([down[1], -down[0]], pixels.left, counts[0]), range([-across[1], across[0]], pixels.top, counts[1]))
+        Rect::new(
+            range([down[1], -down[0]], pixels.left, counts[0]),
+            range([-across[1], across[0]], pixels.top, counts[1]),
+        )
     }
 
     /// The form of the pixels, given that they are convex.
@@ -101,7 +105,8 @@ impl Steps {
         let (areas, [width, height]) = (self.areas(), self.sides());
         let is_mirrored = areas[1] < 0.0;
         let [least, most] = if is_mirrored { [-areas[1], -areas[0]] } else { areas };
-        let [scatters, gathers] = LEAST_BREADTH.map(|breadth| least >= (width + height) * breadth + width * height * LEAST_FILL);
+        let [scatters, gathers] =
+            LEAST_BREADTH.map(|breadth| least >= (width + height) * breadth + width * height * LEAST_FILL);
         let grade = match scatters && width.max(height) < 2.0 - ROUNDING {
             true if gathers && most <= LARGEST_GATHERING => Grade::GathersInF32,
             true => Grade::ScattersInF32,

@@ -21,7 +21,8 @@ pub struct Uniform {
 
 impl Uniform {
     pub fn form(&self) -> Form {
-        let is_compact = self.bounds.sides().iter().all(|side| *side < 250.0) && self.bounds.magnitude() < Form::FARTHEST;
+        let is_compact =
+            self.bounds.sides().iter().all(|side| *side < 250.0) && self.bounds.magnitude() < Form::FARTHEST;
         self.steps.filter(|_| is_compact).map_or_else(Form::default, |steps| steps.form())
     }
 
@@ -53,10 +54,12 @@ impl Uniform {
 
         let lattice = &geometry.lattice;
         let shift = if table.are_centres() { 0.5 } else { 0.0 };
-        let bounds = Bounds::of([entries.low, entries.high].into_iter().map(|[x, y]| lattice.adopted([x + shift, y + shift])));
+        let bounds =
+            Bounds::of([entries.low, entries.high].into_iter().map(|[x, y]| lattice.adopted([x + shift, y + shift])));
         let margin = 2.0 * lattice.snap_distance(bounds.magnitude());
         let on_lattice = |steps: Bounds, drop: f64| {
-            let scaled = |step: [f64; 2]| [0, 1].map(|axis| step[axis] * drop * lattice.axes[axis].origin_and_scale().1);
+            let scaled =
+                |step: [f64; 2]| [0, 1].map(|axis| step[axis] * drop * lattice.axes[axis].origin_and_scale().1);
             let Bounds { low, high } = Bounds::around(&[scaled(steps.low), scaled(steps.high)]);
             Bounds { low: low.map(|low| low - margin), high: high.map(|high| high + margin) }
         };
@@ -111,7 +114,9 @@ impl<const STEP: usize> Points<'_, STEP> {
     #[inline(always)]
     fn of_quads<S: Simd>(self, simd: S, [a, b, c, d]: [usize; 4]) -> Option<(Bounds, Steps)> {
         let (size, mut bounds, mut steps) = ([BLOCK_WIDTH, self.size.height], Bounds::EMPTY, [Bounds::EMPTY; 2]);
-        for (corner, (end, start, direction)) in [a, b, c, d].into_iter().zip([(b, a, 0), (c, d, 0), (d, a, 1), (c, b, 1)]) {
+        for (corner, (end, start, direction)) in
+            [a, b, c, d].into_iter().zip([(b, a, 0), (c, d, 0), (d, a, 1), (c, b, 1)])
+        {
             steps[direction] = steps[direction].union(self.bounds(simd, size, end, Some(start))?);
             bounds = bounds.union(self.bounds(simd, size, corner, None)?);
         }

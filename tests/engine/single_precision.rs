@@ -1,32 +1,48 @@
 //! What the CPU promises for f32 images, whose overlaps it measures in f32 where it can.
 
-use fluxwarp::{Geometry, Input, Options, Output, Precision, Profile, Shapes, Simd, Size, Transform, Warp, Weighting};
+use fluxwarp::{
+    Coadd, Geometry, Grid, Input, Options, Output, Precision, Profile, Shapes, Simd, Size, Transform, Warp, Weighting,
+};
 
 use crate::support::*;
 
 const MAPPED: Size = Size::new(70, 21);
 
-/// A rippled turn at several scales, in both directions, with drops, and as a matrix. The lattice holds all of it.
+/// The images of points that lie `offset` into each of so many pixels, less that offset.
+fn table(map: impl Fn(f64, f64) -> (f64, f64), Size { width, height }: Size, offset: f64) -> Vec<f64> {
+    let points = (0..height).flat_map(|y| (0..width).map(move |x| (x as f64 + offset, y as f64 + offset)));
+    points.flat_map(|(x, y)| <[f64; 2]>::from(map(x, y)).map(|coordinate| coordinate - offset)).collect()
+}
+
+/// A rippled turn at several scales and into each quadrant, some of them mirrored. It is given in both directions, as a
+/// function, as tables, with drops, and as a matrix. The lattice holds all of it.
 fn geometries() -> Vec<(String, Geometry<'static>)> {
     let mut all = Vec::new();
-    for (scale, angle) in [(0.3, 0.4), (0.68, 0.003), (1.0, 0.78), (1.07, 0.2), (1.9, 2.0)] {
+    let turns = [(0.3, 0.4, 1.0), (0.68, 0.003, 1.0), (1.0, 0.78, -1.0), (1.07, 0.2, 1.0), (1.9, 2.0, 1.0)];
+    for (scale, angle, flip) in turns.into_iter().chain([(0.8, 2.3, -1.0), (0.9, 3.7, 1.0), (0.6, 5.5, 1.0)]) {
         let (sin, cos): (f64, f64) = (scale * f64::sin(angle), scale * f64::cos(angle));
         let (middle, lattice) = (40.0 * scale + 8.0, size((80.0 * scale) as usize + 16, (80.0 * scale) as usize + 16));
-        let matrix = [cos, -sin, middle - 35.0 * cos + 10.0 * sin, sin, cos, middle - 35.0 * sin - 10.0 * cos];
-        let rippled = || {
-            Transform::from_fn(move |x, y| {
-                let (x, y) = (x + 0.6 * (y / 9.0).sin(), y + 0.4 * (x / 11.0).cos());
-                (matrix[0] * x + matrix[1] * y + matrix[2], matrix[3] * x + matrix[4] * y + matrix[5])
-            })
+        let [b, e] = [-sin * flip, cos * flip];
+        let matrix = [cos, b, middle - 35.0 * cos - 10.0 * b, sin, e, middle - 35.0 * sin - 10.0 * e];
+        let rippled = move |x: f64, y: f64| {
+            let (x, y) = (x + 0.6 * (y / 9.0).sin(), y + 0.4 * (x / 11.0).cos());
+            (matrix[0] * x + matrix[1] * y + matrix[2], matrix[3] * x + matrix[4] * y + matrix[5])
         };
-        let forward = Geometry::new(rippled(), MAPPED, lattice).unwrap();
-        let kinds = [
-            ("drops", forward.clone().shapes(Shapes::pixfrac(0.8, 0.8).unwrap()).unwrap()),
-            ("forward", forward),
-            ("backward", Geometry::new(rippled().backward(), lattice, MAPPED).unwrap()),
-            ("matrix", affine(matrix, MAPPED, lattice)),
-        ];
-        all.extend(kinds.map(|(kind, geometry)| (format!("{kind} at {scale}"), geometry)));
+        let mesh = || Transform::mesh(table(rippled, size(MAPPED.width + 1, MAPPED.height + 1), 0.0), MAPPED).unwrap();
+        let pixmap = || Transform::pixmap(table(rippled, MAPPED, 0.5), MAPPED).unwrap();
+        let function = || Transform::from_fn(rippled);
+        let ways: [(_, &dyn Fn() -> Transform<'static>); 3] =
+            [("function", &function), ("mesh", &mesh), ("pixmap", &pixmap)];
+        for (way, transform) in ways {
+            let forward = Geometry::new(transform(), MAPPED, lattice).unwrap();
+            let kinds = [
+                ("drops", forward.clone().shapes(Shapes::pixfrac(0.8, 0.7).unwrap()).unwrap()),
+                ("forward", forward),
+                ("backward", Geometry::new(transform().backward(), lattice, MAPPED).unwrap()),
+            ];
+            all.extend(kinds.map(|(kind, geometry)| (format!("{kind} {way} at {scale}"), geometry)));
+        }
+        all.push((format!("matrix at {scale}"), affine(matrix, MAPPED, lattice)));
     }
     all
 }
@@ -96,6 +112,74 @@ fn profiles_masks_and_stored_weights_agree_with_the_reference() {
                 assert_close(&warp.apply(input).unwrap(), &expected, tolerance, &name);
             }
         }
+    }
+}
+
+#[test]
+fn a_wide_table_is_followed_onto_a_flipped_grid_that_cuts_it() {
+    let source = size(600, 27);
+    let map = |x: f64, y: f64| (0.01 * x + 0.002 * y + 0.004 * (x / 40.0).sin(), 0.011 * y - 0.0004 * x + 0.1);
+    let target = Grid::from_extent(size(500, 30), [0.3, 5.5], [0.31, -0.02]).unwrap();
+    let image = narrow(&noise(source.pixels(), 1));
+    let wide: Vec<f64> = image.iter().copied().map(f64::from).collect();
+    let mesh = Transform::mesh(table(map, size(601, 28), 0.0), source).unwrap();
+    for transform in [mesh, Transform::pixmap(table(map, source, 0.5), source).unwrap()] {
+        let whole = Geometry::new(transform, source, target.clone()).unwrap();
+        let drops = |side: f64| whole.clone().shapes(Shapes::pixfrac(side, side).unwrap()).unwrap();
+        for geometry in [whole.clone(), drops(1.0), drops(0.12)] {
+            let expected = fluxwarp::warp(&wide, &geometry, &reference()).unwrap();
+            assert!(total(&expected) > 0.4 * total(&wide) && total(&expected) < 0.9 * total(&wide));
+            for options in levels() {
+                // A share may be out by 1e-5 for the smallest pixels, and the values reach 2.
+                assert_close(&fluxwarp::warp(&image, &geometry, &options).unwrap(), &expected, 2e-5, "f32");
+                assert_close(&fluxwarp::warp(&wide, &geometry, &options).unwrap(), &expected, 1e-10, "f64");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_coadd_in_f32_agrees_with_the_reference_and_calls_whole_pixels_whole() {
+    for (name, geometry) in geometries().into_iter().filter(|(name, _)| name.ends_with("at 0.9")) {
+        let (pixels, target) = (geometry.source().size().pixels(), geometry.target().size());
+        let [image, weights, variance] = [1, 2, 3].map(|seed| narrow(&noise(pixels, seed)));
+        let results = |mut stack: Coadd| {
+            stack.add(Input::new(&image).weights(&weights).variance(&variance), &geometry, 2.0).unwrap();
+            // Sums that are handed on keep the rounding of their coverage.
+            let mut copy = Coadd::new(target, &cpu()).unwrap();
+            copy.add_sums(&stack.sums().unwrap()).unwrap();
+            let [mut values, mut variances, mut coverage] = [0; 3].map(|_| vec![0.0f64; target.pixels()]);
+            let output = Output::new(&mut values).variance(&mut variances).coverage(&mut coverage);
+            copy.write_into(output.min_coverage(0.2).fill(0.0)).unwrap();
+            [values, variances, coverage]
+        };
+        let expected = results(Coadd::new(target, &reference()).unwrap());
+        let wide = results(Coadd::new(target, &cpu()).unwrap());
+        let found = results(Coadd::new(target, &cpu()).unwrap().precision(Precision::F32));
+        assert_ne!(found[0], wide[0], "{name}");
+        for ((found, wide), expected) in found.iter().zip(&wide).zip(&expected) {
+            assert_close(found, expected, 1e-5, &name);
+            assert_close(wide, expected, 1e-10, &name);
+        }
+        assert!(found[2].iter().zip(&expected[2]).all(|(found, expected)| *expected < 1.0 || *found == 1.0), "{name}");
+    }
+}
+
+#[test]
+fn a_backward_table_that_reads_the_source_twice_is_noticed_as_its_function_is() {
+    // One and a half turns round a ring, so two thirds of the target lies over source that is read twice.
+    let (source, target) = (size(300, 300), size(640, 24));
+    let ring = |x: f64, y: f64| {
+        let (sin, cos) = (x / 640.0 * 3.0 * std::f64::consts::PI).sin_cos();
+        (150.0 + (100.0 + y) * cos, 150.0 + (100.0 + y) * sin)
+    };
+    let mesh = Transform::mesh(table(ring, size(641, 25), 0.0), target).unwrap();
+    for transform in [Transform::from_fn(ring), mesh, Transform::pixmap(table(ring, target, 0.5), target).unwrap()] {
+        let geometry = Geometry::new(transform.backward(), source, target).unwrap();
+        let mut values = vec![0.0f32; target.pixels()];
+        let report = fluxwarp::warp_into(&vec![1.0f32; source.pixels()], &mut values, &geometry, &cpu()).unwrap();
+        let warnings = report.warnings().join(" ");
+        assert!((65..=68).any(|percent| warnings.contains(&format!("{percent}%"))), "{warnings}");
     }
 }
 

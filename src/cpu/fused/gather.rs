@@ -46,7 +46,8 @@ impl TileSums {
                 });
                 continue;
             }
-            let mut add = |layer, kind, table| Source { extent, layer, kind }.sum(level, (windows, needs_terms), table, row);
+            let mut add =
+                |layer, kind, table| Source { extent, layer, kind }.sum(level, (windows, needs_terms), table, row);
             let kind = if sum.layer() == Layer::Variance { Kind::Squared } else { Kind::Plain };
             add(patch.layer(sum.layer()), kind, table);
             for term in (0..TERMS).filter(|_| is_profiled) {

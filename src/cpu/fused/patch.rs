@@ -77,8 +77,7 @@ impl<P: Real> Patch<P> {
         }
         for y in (extent.origin[1]..).take(extent.size.height) {
             let all = columns(y);
-            let end = if (0..size.height as isize).contains(&y) { size.width as isize } else { 0 };
-            let inside = all.start.clamp(0, end)..all.end.clamp(0, end);
+            let inside = size.clip(y, &all);
             if inside.len() < all.len() {
                 self.is_whole = false;
                 self.clear(self.index(all.start, y)..self.index(all.end, y));
@@ -152,10 +151,10 @@ impl<P: Real> Patch<P> {
     }
 
     fn clear(&mut self, places: Range<usize>) {
-        for layer in self.layers.iter_mut().chain(&mut self.terms) {
-            bytemuck::fill_zeroes(layer.get_mut(places.clone()).unwrap_or_default());
+        for layer in self.layers.iter_mut().chain(&mut self.terms).filter(|layer| !layer.is_empty()) {
+            bytemuck::fill_zeroes(&mut layer[places.clone()]);
         }
-        self.flags.get_mut(places).unwrap_or_default().fill(0.0);
+        self.flags.get_mut(places).into_iter().for_each(|flags| flags.fill(0.0));
     }
 }
 

@@ -44,7 +44,13 @@ impl<'a> Queue<'a> {
 
     /// Adds the `terms` of each place of an octet's windows, whose extent must be the tile.
     #[inline(always)]
-    pub fn add<S: Simd, W>(&mut self, simd: S, octet: &Octet<W>, [across, down]: [usize; 2], terms: impl Fn(usize) -> f64x8<S>) {
+    pub fn add<S: Simd, W>(
+        &mut self,
+        simd: S,
+        octet: &Octet<W>,
+        [across, down]: [usize; 2],
+        terms: impl Fn(usize) -> f64x8<S>,
+    ) {
         let corners = u32x8::from_slice(simd, &octet.corners);
         for j in 0..down {
             for i in (0..across.div_ceil(2)).map(|pair| 2 * pair) {

@@ -123,7 +123,8 @@ impl SourceRow {
         layers: &[Numbers<'_>; 1 + TERMS],
         queue: &mut Queue<'_>,
     ) {
-        let (first_term, is_positive) = (windows.table_of_term(addends.recipe, 0), addends.profile == Profile::Positive);
+        let (first_term, is_positive) =
+            (windows.table_of_term(addends.recipe, 0), addends.profile == Profile::Positive);
         dispatch_without_sse4!(level, simd => for octet in windows.to_add(true) {
             let one = f64x8::splat(simd, 1.0);
             let scale = if first_term.is_per_area { one / widened(simd, &octet.areas) } else { one };

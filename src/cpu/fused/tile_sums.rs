@@ -120,7 +120,8 @@ impl TileSums {
     pub fn queue(&mut self, plane: usize, place: usize) -> Queue<'_> {
         let Range { start, end } = self.places_of_sum(plane, place);
         let places = start - self.margin..end + self.margin;
-        let image = SumImage { lost: self.lost.get_mut(places.clone()).unwrap_or_default(), sums: &mut self.sums[places] };
+        let image =
+            SumImage { lost: self.lost.get_mut(places.clone()).unwrap_or_default(), sums: &mut self.sums[places] };
         Queue::new(image, self.rect, &mut self.pairs)
     }
 
@@ -138,7 +139,8 @@ impl TileSums {
     pub fn finish(&mut self, addends: &Addends, planes: Range<usize>, rows: &mut [&mut dyn Sink]) {
         let (width, pixels) = (self.rect.width(), self.rect.pixels());
         if !self.lost.is_empty() {
-            let pairs = self.sums.iter_mut().zip(&mut self.lost[..self.margin + planes.len() * self.sums_per_plane * pixels]);
+            let pairs =
+                self.sums.iter_mut().zip(&mut self.lost[..self.margin + planes.len() * self.sums_per_plane * pixels]);
             pairs.for_each(|(sum, lost)| *sum += std::mem::take(lost));
         }
         for (index, plane) in planes.enumerate() {

@@ -290,7 +290,11 @@ impl<'a, P: Real + Default> Adder<'a, P> {
 impl<P: Real + Default> TakeWindows for &RefCell<&mut Adder<'_, P>> {
     fn begin_run(&mut self, pixels: Rect) -> Result<()> {
         let mut adder = self.borrow_mut();
-        if adder.fused.is_backward { Ok(()) } else { adder.read(pixels.into(), &|_| pixels.left as isize..pixels.right as isize) }
+        if adder.fused.is_backward {
+            Ok(())
+        } else {
+            adder.read(pixels.into(), &|_| pixels.left as isize..pixels.right as isize)
+        }
     }
 
     fn take_narrow(&mut self, windows: &Windows<f32>) {

@@ -49,7 +49,11 @@ impl<'a> Request<'a> {
     }
 
     pub fn coadd(planes: &'a [Plane<'a>], weighting: Weighting, precision: Precision) -> Self {
-        Self { planes, needs_wide_overlaps: precision == Precision::F64, ..Self::without_planes(weighting.undivided(), Goal::Coadd) }
+        Self {
+            planes,
+            needs_wide_overlaps: precision == Precision::F64,
+            ..Self::without_planes(weighting.undivided(), Goal::Coadd)
+        }
     }
 
     pub fn without_planes(weighting: Weighting, goal: Goal) -> Self {

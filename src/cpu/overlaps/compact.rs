@@ -131,7 +131,6 @@ fn locate<S: Simd>(
     (pixel_box * NOISE * factor.abs()).store_slice(&mut located.noise.0);
     let is_fair = doubled.abs().simd_gt(pixel_box * (2.0 * THIN)).all_true();
     let size = if is_within_cell { size } else { [size[0].max(2), size[1].max(2)] };
-    let shape =
-        Shape { x: left + octet * OCTET, first, size, tables: flat_tables(recipe), has_terms: false };
+    let shape = Shape { x: left + octet * OCTET, first, size, tables: flat_tables(recipe), has_terms: false };
     (is_small && is_fair).then_some(shape)
 }

@@ -3,7 +3,6 @@
 mod cells;
 mod compact;
 mod edges;
-mod fixed;
 mod listing;
 mod narrow;
 mod parallelogram;
@@ -17,8 +16,8 @@ mod windows;
 
 use fearless_simd::{Level, prelude::*};
 
-use self::fixed::{Entries, ROW};
-use self::narrow::Narrow;
+use self::narrow::Entries;
+pub use self::narrow::Narrow;
 pub use self::parallelogram::{BoxRow, Parallelogram};
 pub use self::scanline::Scanline;
 use self::wide::Wide;
@@ -92,24 +91,24 @@ impl Cpu {
         let mut rest = strip;
         while !rest.is_empty() {
             let own @ (form, has_entries) = way(rest.left);
-            let end = rest.right.min(rest.left + if has_entries { ROW * OCTET } else { Block::run_width(geometry) });
+            let end = rest.right.min(rest.left + if has_entries { Narrow::WIDEST } else { Block::run_width(geometry) });
             let right = (rest.left..end).step_by(BLOCK_WIDTH).skip(1).find(|x| way(*x) != own).unwrap_or(end);
             let run = Rect { right, ..rest };
             rest.left = right;
-                let entries = Entries::of(geometry, run).filter(|_| has_entries);
-                if entries.is_none() {
-                    block.load(geometry, run, level);
+            let entries = Entries::of(geometry, run).filter(|_| has_entries);
+            if entries.is_none() {
+                block.load(geometry, run, level);
+            }
+            job.progress.check()?;
+            taker.begin_run(run)?;
+            match form.filter(|_| has_entries || !block.has_redrawn_pixels()) {
+                Some(form) => {
+                    let pixels = run.intersection(found.pixels);
+                    found.in_windows +=
+                        self.scratch.narrow.measure_run(level, (entries, block), (pixels, form), wanted, taker);
                 }
-                job.progress.check()?;
-                taker.begin_run(run)?;
-                match form.filter(|_| has_entries || !block.has_redrawn_pixels()) {
-                    Some(form) => {
-                        let pixels = run.intersection(found.pixels);
-                        found.in_windows +=
-                            self.scratch.narrow.measure_run(level, (entries, block), (pixels, form), wanted, taker);
-                    }
-                    None => self.measure_run(block, &geometry.lattice, wanted, found, Some(taker))?,
-                }
+                None => self.measure_run(block, &geometry.lattice, wanted, found, Some(taker))?,
+            }
         }
         Ok(())
     }
@@ -175,7 +174,7 @@ impl Cpu {
 
     #[inline(never)]
     fn list(&self, block: &Block, found: &mut Collector<'_>) {
-        let [start, next, ..] = block.quad(0, 0);
+        let [start, next] = [block.quad(0, 0)[0], block.quad(0, 1)[0]];
         dispatch!(self.level, simd => listing::list(simd, &self.scratch.wide, [next[0] > start[0], next[1] > start[1]], found));
     }
 

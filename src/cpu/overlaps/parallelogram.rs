@@ -123,13 +123,7 @@ impl Parallelogram {
     }
 
     #[inline(always)]
-    fn measure_terms<S: Simd>(
-        &self,
-        simd: S,
-        row: &BoxRow,
-        recipe: Recipe,
-        windows: &mut Windows<f64>,
-    ) {
+    fn measure_terms<S: Simd>(&self, simd: S, row: &BoxRow, recipe: Recipe, windows: &mut Windows<f64>) {
         let zero = S::f64s::splat(simd, 0.0);
         let mut corners = [[zero; 2]; 4];
         for (own, corner) in corners.iter_mut().zip(self.corners) {

@@ -80,7 +80,11 @@ macro_rules! for_size {
                 const $across: usize = $a;
                 const $down: usize = $b;
                 const $diamond: bool = $c;
-                $crate::simd::apart($simd, #[inline(always)] || $work)
+                $crate::simd::apart(
+                    $simd,
+                    #[inline(always)]
+                    || $work,
+                )
             }};
         }
         match ($size, $is_diamond) {

@@ -103,7 +103,11 @@ impl<S: Simd> Tables<'_, S> {
         integrals.resize(integrals.len().max(self.len()), [noise; 6]);
         let lines = [&xs[..self.size[0] - 1], &ys[..self.size[1] - 1]];
         let profiled = Profiled { corners, lines, cells, factors, noise };
-        apart(self.simd, #[inline(always)] || profiled.fill((self.places, self.first_lane), (integrals, crossings)));
+        apart(
+            self.simd,
+            #[inline(always)]
+            || profiled.fill((self.places, self.first_lane), (integrals, crossings)),
+        );
     }
 
     /// Turns the quadrants in one table into cells.

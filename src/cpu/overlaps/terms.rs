@@ -45,28 +45,28 @@ impl<V> Profiled<'_, V> {
     where
         V: Floats<S>,
     {
-                let size = [self.lines[0].len() + 1, self.lines[1].len() + 1];
-                let forms = match self.cells {
-                    Some(first) => cell_forms(first),
-                    None => pixel_forms(&self.corners),
-                };
-                let cells = &mut room[..size[0] * size[1]];
-                self.enter_moments(&forms, cells, crossings);
-                for_each_difference(
-                    size,
-                    #[inline(always)]
-                    |own, beyond| {
-                        let beyond = cells[beyond];
-                        for (own, beyond) in cells[own].iter_mut().zip(beyond) {
-                            *own -= beyond;
-                        }
-                    },
-                );
-                match self.cells {
-                    Some(_) => cell_terms(size[0], cells),
-                    None => pixel_terms(&forms, cells),
+        let size = [self.lines[0].len() + 1, self.lines[1].len() + 1];
+        let forms = match self.cells {
+            Some(first) => cell_forms(first),
+            None => pixel_forms(&self.corners),
+        };
+        let cells = &mut room[..size[0] * size[1]];
+        self.enter_moments(&forms, cells, crossings);
+        for_each_difference(
+            size,
+            #[inline(always)]
+            |own, beyond| {
+                let beyond = cells[beyond];
+                for (own, beyond) in cells[own].iter_mut().zip(beyond) {
+                    *own -= beyond;
                 }
-                self.weigh(cells, size, tables, first_lane)
+            },
+        );
+        match self.cells {
+            Some(_) => cell_terms(size[0], cells),
+            None => pixel_terms(&forms, cells),
+        }
+        self.weigh(cells, size, tables, first_lane)
     }
 
     /// Enters the moments of each cell's quadrant.
@@ -76,7 +76,8 @@ impl<V> Profiled<'_, V> {
         V: Floats<S>,
     {
         let (sides, across) = (Side::around(self.corners), self.lines[0].len() + 1);
-        let in_uv = [forms.of_side(&sides[0]), forms.of_side(&sides[1]), forms.of_side(&sides[2]), forms.of_side(&sides[3])];
+        let in_uv =
+            [forms.of_side(&sides[0]), forms.of_side(&sides[1]), forms.of_side(&sides[2]), forms.of_side(&sides[3])];
         for_each_quadrant(
             &sides,
             self.lines,
@@ -136,7 +137,8 @@ fn fan_moments<S: Simd, V: Floats<S>>(
     let like = apex[0];
     let mut sums = [constant(like, -0.0); 6];
     for (number, SideInUv { end, half_step, spreads }) in in_uv.iter().enumerate() {
-        let Parts { cross, lengths, doubled_middles } = about.sides[number].parts(about.columns[number], about.rows[number]);
+        let Parts { cross, lengths, doubled_middles } =
+            about.sides[number].parts(about.columns[number], about.rows[number]);
         let (length, middle) = (lengths[below][right], doubled_middles[below][right]);
         let [x, y] = [middle.mul_add(half_step[0], end[0] - apex[0]), middle.mul_add(half_step[1], end[1] - apex[1])];
         let area = length * cross;

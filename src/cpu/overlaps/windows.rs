@@ -243,16 +243,23 @@ impl<W: Real> Octet<W> {
     #[inline(always)]
     pub fn clear_outside<S: Simd>(&self, simd: S, tables: &mut [Place<W>], extent: Extent) {
         let ([across, down], [width, height]) = (self.size(), [extent.size.width as i32, extent.size.height as i32]);
-        apart(simd, #[inline(always)] || {
-            for (j, i) in (0..down).flat_map(|j| (0..across).map(move |i| (j, i))) {
-                let columns = i32x8::from_slice(simd, &self.first[0]) + i as i32;
-                let rows = i32x8::from_slice(simd, &self.first[1]) + j as i32;
-                let spare = (columns | rows) | ((-columns + (width - 1)) | (-rows + (height - 1)));
-                for lane in set_bits(spare.simd_lt(0).to_bitmask()) {
-                    tables[j * across + i..].iter_mut().step_by(across * down).for_each(|place| place.0[lane] = W::zeroed());
+        apart(
+            simd,
+            #[inline(always)]
+            || {
+                for (j, i) in (0..down).flat_map(|j| (0..across).map(move |i| (j, i))) {
+                    let columns = i32x8::from_slice(simd, &self.first[0]) + i as i32;
+                    let rows = i32x8::from_slice(simd, &self.first[1]) + j as i32;
+                    let spare = (columns | rows) | ((-columns + (width - 1)) | (-rows + (height - 1)));
+                    for lane in set_bits(spare.simd_lt(0).to_bitmask()) {
+                        tables[j * across + i..]
+                            .iter_mut()
+                            .step_by(across * down)
+                            .for_each(|place| place.0[lane] = W::zeroed());
+                    }
                 }
-            }
-        });
+            },
+        );
     }
 }
 

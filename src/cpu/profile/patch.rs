@@ -42,8 +42,7 @@ impl<P: Real> Levels<P> {
                 spans[row.saturating_sub(2 * REACH)..size.height.min(row + 1)].iter().filter(|span| !span.is_empty());
             let Some(span) = users.cloned().reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)) else { continue };
             let (y, all) = (top + row as isize - reach, span.start - reach..span.end + reach);
-            let end = if (0..whole.height as isize).contains(&y) { whole.width as isize } else { 0 };
-            let inside = all.start.clamp(0, end)..all.end.clamp(0, end);
+            let inside = whole.clip(y, &all);
             let places = |own: &Range<isize>| (own.start + reach - left) as usize..(own.end + reach - left) as usize;
             if inside.len() < all.len() {
                 values[places(&all)].fill(P::from_f64(f64::NAN));

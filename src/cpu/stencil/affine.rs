@@ -6,9 +6,9 @@ use std::ops::Range;
 
 use fearless_simd::Level;
 
-use crate::cpu::overlaps::{BoxRow, Extent, OCTET, Parallelogram, Scratch, TakeWindows};
-use crate::geometry::{Form, Grade, Steps};
+use crate::cpu::overlaps::{BoxRow, Extent, Narrow, OCTET, Parallelogram, Scratch, TakeWindows};
 use crate::geometry::plane::{Bounds, inverse};
+use crate::geometry::{Form, Grade, Steps};
 use crate::matrix::Recipe;
 use crate::matrix::windows::GROUP;
 use crate::size::Rect;
@@ -79,7 +79,7 @@ impl Affine {
 
     pub fn tile_size(&self) -> Size {
         let patch_pixels = |tile: Size| box_of(self.to_source, Rect::whole(tile)).sides().iter().product::<f64>();
-        let mut tile = Size::new(256, 64);
+        let mut tile = Size::new(Narrow::WIDEST, 64);
         while patch_pixels(tile) > PATCH_PIXELS && tile.width > GROUP {
             tile = if tile.width > tile.height {
                 Size::new(tile.width / 2, tile.height)
@@ -115,17 +115,17 @@ impl Affine {
 
     /// The columns of source row `y` that the windows of a tile may hold.
     pub fn columns_needed(&self, tile: Rect, y: isize, extent: Extent) -> Range<isize> {
-        let all = [extent.origin[0], extent.origin[0] + extent.size.width as isize];
+        let left = extent.origin[0];
         // A window may hold pixels up to two rows below its parallelogram.
-        let [first, end] = crossing(self.to_target, tile, [y as f64 - 2.0, y as f64 + 1.0], all.map(|x| x as f64));
-        first.floor() as isize..end.ceil() as isize
+        let within = crossing(self.to_target, tile, [y as f64 - 2.0, y as f64 + 1.0], left, extent.size.width);
+        left + within.start as isize..left + within.end as isize
     }
 
     /// The columns of a tile's row `y` that may meet the source, from the start of an octet.
     fn columns_reached(&self, tile: Rect, y: usize) -> Range<usize> {
-        let all = [tile.left as f64, tile.right as f64];
-        let [first, end] = crossing(self.to_source, Rect::whole(self.source), [y as f64, y as f64 + 1.0], all);
-        if first < end { first as usize / OCTET * OCTET..end.ceil() as usize } else { 0..0 }
+        let band = [y as f64, y as f64 + 1.0];
+        let within = crossing(self.to_source, Rect::whole(self.source), band, tile.left as isize, tile.width());
+        tile.left + within.start / OCTET * OCTET..tile.left + within.end
     }
 
     /// Hands the windows of a tile's row `y` to `taker`, in the quickest precision that is allowed.
@@ -141,7 +141,12 @@ impl Affine {
         let row = || self.box_row(columns.clone(), y, extent);
         if may_be_narrow && self.form.grade == Grade::GathersInF32 && (self.form.is_diamond || !is_flat) {
             narrow.windows.begin(y, extent);
-            narrow.measure_parallelograms(level, (self.to_source, self.pixel.area), (tile, columns.clone()), (self.form, !is_flat));
+            narrow.measure_parallelograms(
+                level,
+                (self.to_source, self.pixel.area),
+                (tile, columns.clone()),
+                (self.form, !is_flat),
+            );
             taker.take_narrow(&narrow.windows);
         } else if may_be_narrow && is_flat && self.pixel.has_small_windows() {
             narrow.windows.begin(y, extent);
@@ -167,18 +172,22 @@ impl Affine {
     }
 }
 
-/// Narrows a stretch of x to where the band between two values of y may be mapped into `pixels`, with a margin.
-fn crossing(forms: [Linear; 2], pixels: Rect, [top, bottom]: [f64; 2], [mut first, mut end]: [f64; 2]) -> [f64; 2] {
+/// Which of `count` columns from `left` on may be mapped into `pixels` within a band of y, with a margin.
+fn crossing(forms: [Linear; 2], pixels: Rect, [top, bottom]: [f64; 2], left: isize, count: usize) -> Range<usize> {
+    let mut within = 0..count as u32;
     for ([a, b, c], ends) in forms.into_iter().zip([[pixels.left, pixels.right], [pixels.top, pixels.bottom]]) {
         // The pixels lie between two parallel lines. Lines that run nearly along the band hardly narrow the stretch, and
         // are skipped.
         if a.abs() > 1e-3 * b.abs() {
-            let middle = (0.5 * (ends[0] + ends[1]) as f64 - b * 0.5 * (top + bottom) - c) / a;
-            let reach = 0.5 * ((ends[1] - ends[0]) as f64 + b.abs() * (bottom - top)) / a.abs() + 3.0;
-            (first, end) = (first.max(middle - reach), end.min(middle + reach));
+            let per_column = a.recip();
+            let middle = (0.5 * (ends[0] + ends[1]) as f64 - b * 0.5 * (top + bottom) - c) * per_column;
+            let reach = 0.5 * ((ends[1] - ends[0]) as f64 + b.abs() * (bottom - top)) * per_column.abs() + 3.0;
+            // Casts saturate, and unlike `floor` and `ceil` need no library call on older targets.
+            let [first, end] = [middle - reach - left as f64, middle + reach + 1.0 - left as f64];
+            within = within.start.max(first as u32)..within.end.min(end as u32);
         }
     }
-    if first < end { [first, end] } else { [0.0; 2] }
+    if within.is_empty() { 0..0 } else { within.start as usize..within.end as usize }
 }
 
 fn to_grain(value: f64) -> f64 {

@@ -74,10 +74,8 @@ impl Patch {
     /// Clips these columns of row `y` to the source. Gives the source's index of the first pixel left, and the pixels'
     /// places in a row of the patch.
     pub fn within(&self, source: Size, y: isize, columns: Range<isize>) -> Option<(usize, Range<usize>)> {
-        let first = columns.start.max(0);
-        let end = columns.end.min(source.width as isize);
-        let is_inside = first < end && (0..source.height as isize).contains(&y);
-        is_inside.then(|| {
+        let Range { start: first, end } = source.clip(y, &columns);
+        (first < end).then(|| {
             (y as usize * source.width + first as usize, (first - self.left) as usize..(end - self.left) as usize)
         })
     }

@@ -176,7 +176,7 @@ impl Block {
             let corner = |corner: usize| [xs[corner][slot], ys[corner][slot]];
             let [first, second] = doubled_halves(&[corner(0), corner(1), corner(2), corner(3)]);
             firsts[slot] = first / (first + second);
-            seconds[slot] = second / (first + second);
+            seconds[slot] = 1.0 - firsts[slot];
         }
     }
 

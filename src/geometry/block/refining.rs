@@ -51,7 +51,7 @@ impl Block {
         pieces
     }
 
-    /// For each slot, 0 if its pixel is certainly straight.
+    /// For each slot, 0 if the probes find its pixel straight. A limb that only grazes a side can pass between them.
     fn find_bends(&mut self, geometry: &Geometry<'_>, tolerance: f64, level: Level) -> Vec<u64> {
         let (rect, slots) = (self.rect, self.slot(self.rect.right - 1, self.rect.bottom - 1) + 1);
         let [mut xs, mut ys, spare] = std::mem::take(&mut self.scratch);

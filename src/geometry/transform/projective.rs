@@ -32,7 +32,10 @@ impl Projective {
     }
 
     pub fn map(&self, level: Level, xs: &mut [f64], ys: &mut [f64]) {
-        dispatch!(level, _simd => self.map_inlined(xs, ys));
+        // Outlines that are given on the target itself come through the identity.
+        if self.0 != [1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0] {
+            dispatch!(level, _simd => self.map_inlined(xs, ys));
+        }
     }
 
     #[inline(always)]

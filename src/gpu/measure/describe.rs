@@ -193,8 +193,12 @@ impl<'a> Describer<'a> {
     ) -> BlockPlan {
         let drop = self.drop.filter(|_| kind != TABLE_OF_QUADS).unwrap_or([1.0; 2]);
         let fixed_point = shapes.fixed_point(drop);
-        let uniform =
-            Uniform { bounds: shapes.reach, mirrored: shapes.is_mirrored, overlaps: shapes.overlaps_per_pixel(drop), steps: None };
+        let uniform = Uniform {
+            bounds: shapes.reach,
+            mirrored: shapes.is_mirrored,
+            overlaps: shapes.overlaps_per_pixel(drop),
+            steps: None,
+        };
         let uniform = (fixed_point.is_some() && shapes.is_all_mapped).then_some(uniform);
         let cells = self.cells.lattice.cells(Bounds { high: shapes.reach.high.map(f64::next_up), ..shapes.reach });
         if cells.is_empty() {

@@ -15,7 +15,10 @@ use crate::gpu::coadd::{Adds, Contribution};
 use crate::summation::sum;
 use crate::view::Plane;
 use crate::warp::{Map, departures, run};
-use crate::{Backend, Geometry, Input, Ledger, Options, Precision, Profile, Progress, Real, Report, Result, Size, Weighting, memory};
+use crate::{
+    Backend, Geometry, Input, Ledger, Options, Precision, Profile, Progress, Real, Report, Result, Size, Weighting,
+    memory,
+};
 
 const PURPOSE: &str = "the co-add";
 /// The values that [`Coadd::sums`] gives for each pixel.

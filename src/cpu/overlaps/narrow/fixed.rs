@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use fearless_simd::{Level, f32x8, f64x8, i32x8, prelude::*};
 
-use super::windows::OCTET;
+use crate::cpu::overlaps::OCTET;
 use crate::geometry::plane::Point;
 use crate::geometry::{Block, Geometry, Outlines};
 use crate::simd::dispatch_without_sse4;
@@ -14,6 +14,7 @@ use crate::size::Rect;
 /// The bits of a corner after the point. Counted from the far side of a window's first cell, each is then exact in f32.
 pub const BITS: u32 = 23;
 pub const ONE: i32 = 1 << BITS;
+pub const UNIT: f32 = ONE as f32;
 /// Adding this leaves a coordinate's fixed point in the low bits of an f64.
 const TO_FIXED: f64 = 1.5 * (1u64 << (52 - BITS)) as f64;
 /// The most octets in a row of pixels.
@@ -181,7 +182,13 @@ impl FixedCorners {
     ///
     /// A corner is the sum of a part for its column and a part for its row. Each is rounded by itself, so the pixels are
     /// still parallelograms that leave no gaps, and yet do not all round alike.
-    pub fn load_affine(&mut self, level: Level, map: &[[f64; 3]; 2], (tile, columns): (Rect, Range<usize>), y: usize) -> Piece {
+    pub fn load_affine(
+        &mut self,
+        level: Level,
+        map: &[[f64; 3]; 2],
+        (tile, columns): (Rect, Range<usize>),
+        y: usize,
+    ) -> Piece {
         self.make_room(2 * LINE);
         let (first_column, along) = &mut self.along;
         if first_column.replace(tile.left) != Some(tile.left) {
