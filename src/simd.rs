@@ -138,6 +138,20 @@ pub(crate) fn greater<S: fearless_simd::Simd, V: SimdFloat<S>>(a: V, b: V) -> V 
     }
 }
 
+/// Makes `blank` of each value unless `is_kept` holds of it and of the item that goes with it.
+#[inline(always)]
+pub(crate) fn keep_where<T: Real, C>(
+    (values, blank): (&mut [T], T),
+    others: impl IntoIterator<Item = C>,
+    is_kept: impl Fn(T, C) -> bool,
+) {
+    // If it saw that some values stay as they are, the compiler would use a masked store, which AMD's cores are slow at.
+    let one: f64 = std::hint::black_box(T::from_f64(1.0)).into();
+    for (value, other) in values.iter_mut().zip(others) {
+        *value = if is_kept(*value, other) { T::from_f64((*value).into() * one) } else { blank };
+    }
+}
+
 #[inline(always)]
 pub(crate) fn wide<S: fearless_simd::Simd>(narrow: f32x8<S>) -> f64x8<S> {
     narrow.combine(narrow).widen().0

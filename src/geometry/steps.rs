@@ -10,7 +10,7 @@ const LEAST_FILL: f64 = 1.0 / 6.0;
 const LEAST_BREADTH: [f64; 2] = [1.0 / 64.0, 1.0 / 32.0];
 /// In f32, a pixel that gathers may cover this many cells. In a larger one, rounding would show in a lone cell's flux.
 const LARGEST_GATHERING: f64 = 1.2;
-/// Rounding corners to fixed point changes a side by less than this.
+/// Rounding corners to fixed point changes a side by far less than this, in cells.
 const ROUNDING: f64 = 1e-6;
 
 /// Boxes around the pixels' upper and lower sides, and around their left and right ones, as vectors on the lattice.
@@ -48,7 +48,7 @@ impl Form {
     /// The largest coordinate that can be turned into fixed point.
     pub const FARTHEST: f64 = (1 << 27) as f64;
 
-    /// Puts the corners of a diamond in the order left, top, right, bottom, in which it is not mirrored.
+    /// Puts the corners of a diamond in the order leftmost, topmost, rightmost, bottommost, in which it is not mirrored.
     #[inline(always)]
     pub fn in_order<T: Copy>(self, corners: [T; 4]) -> [T; 4] {
         let (first, step) = (usize::from(self.left), if self.is_diamond && self.is_mirrored { 3 } else { 1 });

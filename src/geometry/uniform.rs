@@ -56,10 +56,13 @@ impl Uniform {
         let shift = if table.are_centres() { 0.5 } else { 0.0 };
         let bounds =
             Bounds::of([entries.low, entries.high].into_iter().map(|[x, y]| lattice.adopted([x + shift, y + shift])));
-        let margin = 2.0 * lattice.snap_distance(bounds.magnitude());
+        // Either end of a side may be snapped, and rounded as it is blended.
+        let scales = lattice.axes.each_ref().map(|lines| lines.origin_and_scale().1);
+        let largest = entries.magnitudes();
+        let magnitude = bounds.magnitude().max(largest[0] * scales[0].abs()).max(largest[1] * scales[1].abs());
+        let margin = 4.0 * lattice.snap_distance(magnitude);
         let on_lattice = |steps: Bounds, drop: f64| {
-            let scaled =
-                |step: [f64; 2]| [0, 1].map(|axis| step[axis] * drop * lattice.axes[axis].origin_and_scale().1);
+            let scaled = |step: [f64; 2]| [0, 1].map(|axis| step[axis] * drop * scales[axis]);
             let Bounds { low, high } = Bounds::around(&[scaled(steps.low), scaled(steps.high)]);
             Bounds { low: low.map(|low| low - margin), high: high.map(|high| high + margin) }
         };
@@ -95,7 +98,7 @@ struct Points<'a, const STEP: usize> {
 }
 
 impl<const STEP: usize> Points<'_, STEP> {
-    /// The box around a mesh, if no pixel is folded, and its steps. `None` if some corner has no image.
+    /// The steps of a mesh, and a box that holds it if those show that it has no fold. `None` if some corner has no image.
     #[inline(always)]
     fn of_mesh<S: Simd>(self, simd: S) -> Option<(Bounds, Steps)> {
         let Self { axes: [xs, ys], stride, size: Size { width, height } } = self;

@@ -2,13 +2,14 @@
 //!
 //! All that depends on a caller's types and strides happens here, so the loops that add pixels up exist only once.
 
+use std::iter::repeat;
 use std::ops::Range;
 
 use fearless_simd::Level;
 
 use super::{Encoding, View};
 use crate::error::ensure;
-use crate::simd::dispatch;
+use crate::simd::{dispatch, keep_where};
 use crate::summation::SERIAL;
 use crate::{Precision, Real, Result, Size, parallel};
 
@@ -130,7 +131,7 @@ impl<'a> Plane<'a> {
         for (values, first) in values.chunks_mut(CONVERTED_RUN).zip((first..).step_by(CONVERTED_RUN)) {
             self.values.read(first, values);
             if let Some(nodata) = self.nodata {
-                values.iter_mut().for_each(|value| *value = kept_if((*value).into() != nodata, *value, blank));
+                keep_where((values, blank), repeat(nodata), |value, nodata| value.into() != nodata);
             }
             if let Some(mask) = &self.mask {
                 blank_unless(mask, first, (values, blank), is_unmasked);
@@ -238,15 +239,15 @@ impl<'a> Plane<'a> {
         }
         if let Some(mask) = &self.mask {
             read(mask, scratch);
-            keep_where((values, f64::NAN), scratch, is_unmasked);
+            keep_good((values, f64::NAN), scratch, is_unmasked);
         }
         if let Some(weights) = &self.weights {
             read(weights, &mut samples.pixel_weights[..count]);
-            keep_where((values, f64::NAN), &samples.pixel_weights, is_usable_weight);
+            keep_good((values, f64::NAN), &samples.pixel_weights, is_usable_weight);
         }
         if let Some(variance) = &self.variance {
             read(variance, &mut samples.variances[..count]);
-            keep_where((values, f64::NAN), &samples.variances, f64::is_finite);
+            keep_good((values, f64::NAN), &samples.variances, f64::is_finite);
         }
         if let Some(flags) = &self.flags {
             read(flags, &mut samples.flags[..count]);
@@ -343,20 +344,12 @@ pub fn is_usable_weight(pixel_weight: f64) -> bool {
 }
 
 #[inline(always)]
-fn kept_if<T: Real>(is_good: bool, value: T, blank: T) -> T {
-    if is_good { value } else { blank }
-}
-
-#[inline(always)]
-fn keep_where<T: Real, C: Copy + Into<f64>>(
+fn keep_good<T: Real, C: Copy + Into<f64>>(
     (values, blank): (&mut [T], T),
     companion: &[C],
     is_good: impl Fn(f64) -> bool,
 ) {
-    values
-        .iter_mut()
-        .zip(companion)
-        .for_each(|(value, other)| *value = kept_if(is_good((*other).into()), *value, blank));
+    keep_where((values, blank), companion, |_, other| is_good((*other).into()));
 }
 
 /// Makes `blank` of the values whose pixel of `companion`, from `first` on, is not good.
@@ -368,14 +361,14 @@ fn blank_unless<T: Real>(
 ) {
     let pixels = first..first + values.len();
     if let Some(bytes) = companion.part_as_slice::<u8>(pixels.clone()) {
-        dispatch!(Level::new(), _simd => keep_where((values, blank), bytes, is_good));
+        dispatch!(Level::new(), _simd => keep_good((values, blank), bytes, is_good));
     } else if let Some(floats) = companion.part_as_slice::<f32>(pixels) {
-        dispatch!(Level::new(), _simd => keep_where((values, blank), floats, is_good));
+        dispatch!(Level::new(), _simd => keep_good((values, blank), floats, is_good));
     } else {
         let mut converted = [0f64; RUN];
         for (values, first) in values.chunks_mut(RUN).zip((first..).step_by(RUN)) {
             companion.read(first, &mut converted[..values.len()]);
-            keep_where((values, blank), &converted, &is_good);
+            keep_good((values, blank), &converted, &is_good);
         }
     }
 }

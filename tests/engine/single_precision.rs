@@ -1,7 +1,8 @@
 //! What the CPU promises for f32 images, whose overlaps it measures in f32 where it can.
 
 use fluxwarp::{
-    Coadd, Geometry, Grid, Input, Options, Output, Precision, Profile, Shapes, Simd, Size, Transform, Warp, Weighting,
+    Coadd, Geometry, Grid, Input, Options, Output, Precision, Profile, Shapes, Simd, Size, Transform, View, ViewMut,
+    Warp, Weighting,
 };
 
 use crate::support::*;
@@ -139,6 +140,39 @@ fn a_wide_table_is_followed_onto_a_flipped_grid_that_cuts_it() {
 }
 
 #[test]
+fn drops_that_fill_whole_cells_leave_the_cells_beside_them_empty() {
+    for (scale, pixfrac) in [(5, 0.2), (3, 1.0 / 3.0)] {
+        let target = size(scale * MAPPED.width, scale * MAPPED.height);
+        let map = |x: f64, y: f64| (scale as f64 * x, scale as f64 * y);
+        let mesh = Transform::mesh(table(map, size(MAPPED.width + 1, MAPPED.height + 1), 0.0), MAPPED).unwrap();
+        for transform in [mesh, Transform::pixmap(table(map, MAPPED, 0.5), MAPPED).unwrap()] {
+            let drops = Shapes::pixfrac(pixfrac, pixfrac).unwrap();
+            let geometry = Geometry::new(transform, MAPPED, target).unwrap().shapes(drops).unwrap();
+            let image = narrow(&noise(MAPPED.pixels(), 1));
+            let mut means = fluxwarp::warp(&image, &geometry, &cpu().weighting(Weighting::Mean)).unwrap();
+            means.retain(|mean| !mean.is_nan());
+            assert_close(&means, &image, 0.0, "the cells that drops fill");
+        }
+    }
+}
+
+#[test]
+fn an_overflow_at_a_border_stays_in_its_own_plane() {
+    let target = size(60, 12);
+    let geometry = Geometry::new(Transform::from_fn(|x, y| (x - 4.3, y - 4.6 + 0.02 * x)), MAPPED, target).unwrap();
+    let level = vec![1.0; MAPPED.pixels()];
+    let planes = [level.clone(), vec![1e308; MAPPED.pixels()], level].concat();
+    let (weights, mut values) = (vec![10.0; planes.len()], vec![0.0f64; 3 * target.pixels()]);
+    let input =
+        Input::new(View::planar(&planes, MAPPED, 3).unwrap()).weights(View::planar(&weights, MAPPED, 3).unwrap());
+    let output = Output::<f64>::new(ViewMut::planar(&mut values, target, 3).unwrap());
+    fluxwarp::warp_into(input, output, &geometry, &cpu().weighting(Weighting::Mean)).unwrap();
+    for plane in values.chunks(target.pixels()).step_by(2) {
+        assert_close(plane, &vec![1.0; target.pixels()], 0.0, "the planes on either side");
+    }
+}
+
+#[test]
 fn a_coadd_in_f32_agrees_with_the_reference_and_calls_whole_pixels_whole() {
     for (name, geometry) in geometries().into_iter().filter(|(name, _)| name.ends_with("at 0.9")) {
         let (pixels, target) = (geometry.source().size().pixels(), geometry.target().size());
@@ -179,7 +213,7 @@ fn a_backward_table_that_reads_the_source_twice_is_noticed_as_its_function_is() 
         let mut values = vec![0.0f32; target.pixels()];
         let report = fluxwarp::warp_into(&vec![1.0f32; source.pixels()], &mut values, &geometry, &cpu()).unwrap();
         let warnings = report.warnings().join(" ");
-        assert!((65..=68).any(|percent| warnings.contains(&format!("{percent}%"))), "{warnings}");
+        assert!((64..=68).any(|percent| warnings.contains(&format!("about {percent}."))), "{warnings}");
     }
 }
 

@@ -50,7 +50,9 @@ pub struct Addends {
     pub recipe: Recipe,
     pub profile: Profile,
     pub has_flags: bool,
-    /// Whether nothing but values is wanted. Those are the totals, divided by the cover if that is among the sums.
+    /// Whether the totals will be divided by another of the sums.
+    pub is_mean: bool,
+    /// Whether nothing but values is wanted. Those are the totals, which a mean divides by the cover.
     pub writes_values: bool,
     /// The measure that gives an overlap's cover. Where no coverage is needed, the weight stands in.
     cover: Measure,
@@ -61,12 +63,12 @@ impl Addends {
     pub fn new(request: &Request<'_>, recipe: Recipe, profile: Profile) -> Self {
         let plane = &request.planes[0];
         let (is_coadd, has_weights) = (request.goal == Goal::Coadd, plane.has_weights());
-        let writes_values = request.is_values_only;
+        let (writes_values, is_mean) = (request.is_values_only, is_coadd || request.weighting == Weighting::Mean);
         let has_row_sums = has_weights && !is_coadd && recipe.cover.is_some();
         let sums = [
             (Sum::Total, true),
             (Sum::Variance, plane.has_variance()),
-            (Sum::Cover(false), !writes_values || request.weighting == Weighting::Mean),
+            (Sum::Cover(false), !writes_values || is_mean),
             (Sum::Cover(true), has_weights && (!has_row_sums || request.wanted().weight_map)),
             (Sum::Weight(false), has_row_sums),
             (Sum::Weight(true), has_row_sums),
@@ -78,6 +80,7 @@ impl Addends {
             recipe,
             profile,
             has_flags: plane.has_flags(),
+            is_mean,
             writes_values,
             cover: recipe.cover.unwrap_or(recipe.weight),
             conserves_flux: request.weighting.conserves_flux(),

@@ -1,7 +1,7 @@
 //! Summing the source over each target pixel's window, under a backward transform or an affine map.
 
 use bytemuck::cast_slice;
-use fearless_simd::{Level, f32x8, f64x8, i32x8, mask64x8, prelude::*};
+use fearless_simd::{Level, f32x8, f64x8, i32x8, prelude::*};
 
 use super::addends::{Addends, Layer};
 use super::patch::Patch;
@@ -46,8 +46,14 @@ impl TileSums {
                 });
                 continue;
             }
-            let mut add =
-                |layer, kind, table| Source { extent, layer, kind }.sum(level, (windows, needs_terms), table, row);
+            let mut add = |layer, kind, table| {
+                Source { extent, layer, kind, is_mean: addends.is_mean, is_whole: patch.is_whole }.sum(
+                    level,
+                    (windows, needs_terms),
+                    table,
+                    row,
+                )
+            };
             let kind = if sum.layer() == Layer::Variance { Kind::Squared } else { Kind::Plain };
             add(patch.layer(sum.layer()), kind, table);
             for term in (0..TERMS).filter(|_| is_profiled) {
@@ -88,6 +94,9 @@ struct Source<'a, P> {
     extent: Extent,
     layer: &'a [P],
     kind: Kind,
+    /// Whether the sum is part of a mean, and whether none of the patch's pixels is missing.
+    is_mean: bool,
+    is_whole: bool,
 }
 
 /// How a table weighs a layer.
@@ -111,15 +120,17 @@ impl<P: Real> Source<'_, P> {
     ) {
         dispatch_without_sse4!(level, simd => for octet in windows.to_add(needs_terms) {
             let weights = windows.tables(octet, table.index);
+            // A mean of part of a pixel is a ratio of two sums. In f32 they would round apart, and show on a level image.
+            let is_part = self.is_mean && !(self.is_whole && octet.cut == 0);
             // Constant sizes let the compiler unroll the common windows.
-            let sum = match (W::PRECISION, P::PRECISION, octet.size()) {
-                (Precision::F32, Precision::F32, [2, 2]) => self.narrow_sum::<_, W, 2, 2>(simd, octet, weights, table),
-                (Precision::F32, Precision::F32, [2, _]) => self.narrow_sum::<_, W, 2, 3>(simd, octet, weights, table),
-                (Precision::F32, Precision::F32, [_, 2]) => self.narrow_sum::<_, W, 3, 2>(simd, octet, weights, table),
-                (Precision::F32, Precision::F32, _) => self.narrow_sum::<_, W, 3, 3>(simd, octet, weights, table),
-                (_, Precision::F64, [2, 2]) => self.wide_sum(simd, octet, [2, 2], weights, table),
-                (_, Precision::F64, [3, 3]) => self.wide_sum(simd, octet, [3, 3], weights, table),
-                (.., size) => self.wide_sum(simd, octet, size, weights, table),
+            let sum = match (const { size_of::<W>() == 4 && size_of::<P>() == 4 } && !is_part, octet.size()) {
+                (true, [2, 2]) => self.narrow_sum::<_, W, 2, 2>(simd, octet, weights, table),
+                (true, [2, _]) => self.narrow_sum::<_, W, 2, 3>(simd, octet, weights, table),
+                (true, [_, 2]) => self.narrow_sum::<_, W, 3, 2>(simd, octet, weights, table),
+                (true, _) => self.narrow_sum::<_, W, 3, 3>(simd, octet, weights, table),
+                (_, [2, 2]) => self.wide_sum(simd, octet, [2, 2], weights, table),
+                (_, [3, 3]) => self.wide_sum(simd, octet, [3, 3], weights, table),
+                (_, size) => self.wide_sum(simd, octet, size, weights, table),
             };
             row.add(octet.x, sum);
         });
@@ -202,11 +213,13 @@ fn sum_weights<S: Simd, W: Real>(simd: S, (windows, octet): (&Windows<W>, &Octet
         return if table.is_per_area { f64x8::splat(simd, 1.0) } else { areas };
     }
     let mut sum = f64x8::splat(simd, 0.0);
-    for weights in &windows.tables(octet, table.index)[..across * down] {
-        sum += widened(simd, &weights.0);
-    }
-    if W::PRECISION == Precision::F32 {
-        sum = mask64x8::from_bitmask(simd, octet.cut.into()).select(sum, areas);
+    // The order is that of `wide_sum`, so that the mean of ones is exactly 1.
+    for weights in windows.tables(octet, table.index).chunks(across).take(down) {
+        let mut line = f64x8::splat(simd, 0.0);
+        for weight in weights {
+            line += widened(simd, &weight.0);
+        }
+        sum += line;
     }
     if table.is_per_area { sum / areas } else { sum }
 }

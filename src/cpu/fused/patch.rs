@@ -7,7 +7,7 @@ use fearless_simd::Level;
 use super::addends::{Addends, Layer};
 use crate::cpu::overlaps::{Extent, OCTET};
 use crate::cpu::profile::{Fit, Levels, TERMS};
-use crate::simd::dispatch;
+use crate::simd::{dispatch, keep_where};
 use crate::view::Plane;
 use crate::{Profile, Real, Result, memory};
 
@@ -168,9 +168,9 @@ pub fn weigh<P: Real>([light, valid, pixel_weights, variances]: [&mut [P]; Layer
             valid.fill(P::from_f64(1.0));
         } else {
             valid.iter_mut().zip(&*light).for_each(|(valid, value)| *valid = if_valid(*value, P::from_f64(1.0)));
-            pixel_weights.iter_mut().zip(&*light).for_each(|(own, value)| *own = if_valid(*value, *own));
-            variances.iter_mut().zip(&*light).for_each(|(own, value)| *own = if_valid(*value, *own));
-            light.iter_mut().for_each(|value| *value = if_valid(*value, *value));
+            keep_where((pixel_weights, P::zeroed()), &*light, |_, value| is_valid(*value));
+            keep_where((variances, P::zeroed()), &*light, |_, value| is_valid(*value));
+            keep_where((light, P::zeroed()), std::iter::repeat(()), |value, ()| is_valid(value));
         }
         light.iter_mut().zip(&*pixel_weights).for_each(|(own, weight)| *own = times(*own, *weight));
         variances.iter_mut().zip(&*pixel_weights).for_each(|(own, weight)| *own = times(*own, times(*weight, *weight)));

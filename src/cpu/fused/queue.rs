@@ -11,7 +11,7 @@ use crate::Rect;
 use crate::cpu::overlaps::{Extent, OCTET, Octet};
 
 /// Enough for a run's row of the usual windows, and few enough to stay in the first-level cache.
-const CAPACITY: usize = 48;
+const CAPACITY: usize = 64;
 
 /// The order in which pairs come out of the quickest shuffles.
 const LANES: [usize; OCTET] = [0, 2, 1, 3, 4, 6, 5, 7];
@@ -52,23 +52,45 @@ impl<'a> Queue<'a> {
         terms: impl Fn(usize) -> f64x8<S>,
     ) {
         let corners = u32x8::from_slice(simd, &octet.corners);
-        for j in 0..down {
-            for i in (0..across.div_ceil(2)).map(|pair| 2 * pair) {
-                if self.len >= CAPACITY {
-                    self.flush();
+        let (per_row, width, last) = (across.div_ceil(2), self.width, (self.image.sums.len() - 2) as u32);
+        // Small windows are queued whole, which keeps calls out of their loops.
+        let rows_at_once = if across.max(down) <= 3 { down } else { 1 };
+        for top in (0..down / rows_at_once).map(|part| part * rows_at_once) {
+            let mut room = self.room(rows_at_once * per_row).iter_mut();
+            for j in top..top + rows_at_once {
+                for (i, pairs) in (0..per_row).map(|pair| 2 * pair).zip(&mut room) {
+                    let right = if i + 1 < across { terms(j * across + i + 1) } else { f64x8::splat(simd, 0.0) };
+                    let (left, right) = (terms(j * across + i).split(), right.split());
+                    for (half, (left, right)) in [(0, (left.0, right.0)), (2, (left.1, right.1))] {
+                        let into = pairs.terms.as_flattened_mut().as_chunks_mut::<4>().0;
+                        f64x4::from_slice(simd, &[left[0], right[0], left[2], right[2]]).store_slice(&mut into[half]);
+                        f64x4::from_slice(simd, &[left[1], right[1], left[3], right[3]])
+                            .store_slice(&mut into[half + 1]);
+                    }
+                    (corners + (j * width + i) as u32).min(last).store_slice(&mut pairs.cells);
                 }
-                let right = if i + 1 < across { terms(j * across + i + 1) } else { f64x8::splat(simd, 0.0) };
-                let (left, pairs) = (terms(j * across + i), &mut self.pairs[self.len]);
-                let (left, right) = (left.split(), right.split());
-                for (half, (left, right)) in [(0, (left.0, right.0)), (2, (left.1, right.1))] {
-                    let into = pairs.terms.as_flattened_mut().as_chunks_mut::<4>().0;
-                    f64x4::from_slice(simd, &[left[0], right[0], left[2], right[2]]).store_slice(&mut into[half]);
-                    f64x4::from_slice(simd, &[left[1], right[1], left[3], right[3]]).store_slice(&mut into[half + 1]);
-                }
-                (corners + (j * self.width + i) as u32).store_slice(&mut pairs.cells);
-                self.len += 1;
+            }
+            if octet.cut != 0 {
+                self.clear_nans(rows_at_once * per_row);
             }
         }
+    }
+
+    /// Where a pixel's number has overflowed, its weights of 0 give NaN. Outside the tile that would spoil another image.
+    #[inline(never)]
+    fn clear_nans(&mut self, count: usize) {
+        for pairs in &mut self.pairs[self.len - count..self.len] {
+            pairs.terms.as_flattened_mut().iter_mut().for_each(|term| *term = if term.is_nan() { 0.0 } else { *term });
+        }
+    }
+
+    #[inline(always)]
+    fn room(&mut self, count: usize) -> &mut [Pairs] {
+        if self.len + count > CAPACITY {
+            self.flush();
+        }
+        self.len += count;
+        &mut self.pairs[self.len - count..self.len]
     }
 
     #[inline(never)]
@@ -85,8 +107,7 @@ impl<'a> Queue<'a> {
             }
             let sums = &mut *self.image.sums;
             for (cell, [left, right]) in terms {
-                debug_assert!(cell + 1 < sums.len());
-                // SAFETY: every window lies within its extent's padding, with a place to spare, and the extent is the tile.
+                // SAFETY: `add` has held each cell to the last but one of the image.
                 let sums = unsafe { &mut *sums.as_mut_ptr().add(cell).cast::<[f64; 2]>() };
                 *sums = [sums[0] + left, sums[1] + right];
             }

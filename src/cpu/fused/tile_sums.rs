@@ -148,7 +148,7 @@ impl TileSums {
                 if addends.writes_values {
                     let own = &mut self.sums[self.margin + index * self.sums_per_plane * pixels + first..];
                     let (row, rest) = own.split_at_mut(width);
-                    if self.sums_per_plane > 1 {
+                    if addends.is_mean {
                         divide(row, &mut rest[pixels - width..][..width]);
                     }
                     sink.values().copy_from(plane, row);

@@ -25,7 +25,7 @@ pub struct Side<S: Simd, V: SimdFloat<S>> {
     reciprocal: [V; 2],
     /// The lanes in which the right end lies above the left.
     falls: V::Mask,
-    /// For each axis, whether a line can lie beyond the right end, and beyond the left end.
+    /// For each axis, whether the side can meet a line at a fraction below 0, and at one above 1.
     may_miss: [[bool; 2]; 2],
 }
 

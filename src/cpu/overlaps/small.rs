@@ -24,7 +24,8 @@ pub type Lines<V> = [[V; SMALL_SPAN - 1]; 2];
 pub struct Located<W> {
     pub corners: [[Place<W>; 2]; 4],
     pub lines: Lines<Place<W>>,
-    /// The factors that turn a doubled, signed area into the numbers of each table.
+    /// In f64, the factors that turn a doubled, signed area into the numbers of each table. In f32 one factor serves all
+    /// pixels, and these say where the windows begin, for a profile's terms.
     pub factors: [Place<W>; 2],
     /// The most that rounding can make of a number of the first table. In f64, one that is no larger becomes 0.
     pub noise: Place<W>,

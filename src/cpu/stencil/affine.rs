@@ -144,7 +144,7 @@ impl Affine {
             narrow.measure_parallelograms(
                 level,
                 (self.to_source, self.pixel.area),
-                (tile, columns.clone()),
+                columns.clone(),
                 (self.form, !is_flat),
             );
             taker.take_narrow(&narrow.windows);

@@ -98,7 +98,7 @@ impl Coadd {
     /// one-shot warp into f32, which is quicker. The sums are kept in f64 all the same. The default is `F64`.
     #[must_use]
     pub fn precision(self, precision: Precision) -> Self {
-        Self { precision, has_narrow_frames: self.has_narrow_frames || precision == Precision::F32, ..self }
+        Self { precision, ..self }
     }
 
     /// Adds a frame with a weight, such as its exposure time, that multiplies its pixels' own.
@@ -191,6 +191,7 @@ impl Coadd {
         let spread = geometry.drop_spread(options.weighting);
         let (frame, plane_pixels) = (FrameScale { weight, spread }, self.size.pixels());
         let request = Request::coadd(planes, options.weighting, self.precision);
+        self.has_narrow_frames |= self.precision == Precision::F32 && request.fits_f32();
         #[cfg(feature = "gpu")]
         let contribution = Contribution { weight, adds: Adds::first(Some(geometry), options.weighting) };
         let mut sums = FrameDestination {

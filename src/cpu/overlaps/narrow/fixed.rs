@@ -1,9 +1,11 @@
 //! Corners in fixed point. f32 cannot resolve a fraction of a cell far from the origin, but the differences of these are
 //! exact, and neighbours share the very same corner.
+//!
+//! A corner is worked out in f64 and rounded once, so it never crosses a line of the lattice.
 
 use std::ops::Range;
 
-use fearless_simd::{Level, f32x8, f64x8, i32x8, prelude::*};
+use fearless_simd::{Level, f64x8, i32x8, prelude::*};
 
 use crate::cpu::overlaps::OCTET;
 use crate::geometry::plane::Point;
@@ -11,7 +13,7 @@ use crate::geometry::{Block, Geometry, Outlines};
 use crate::simd::dispatch_without_sse4;
 use crate::size::Rect;
 
-/// The bits of a corner after the point. Counted from the far side of a window's first cell, each is then exact in f32.
+/// The bits of a corner after the point. A distance of up to two cells is then exact in f32.
 pub const BITS: u32 = 23;
 pub const ONE: i32 = 1 << BITS;
 pub const UNIT: f32 = ONE as f32;
@@ -19,32 +21,26 @@ pub const UNIT: f32 = ONE as f32;
 const TO_FIXED: f64 = 1.5 * (1u64 << (52 - BITS)) as f64;
 /// The most octets in a row of pixels.
 pub const ROW: usize = 32;
-/// The room for one line of points along such a row.
+/// The room for one line of corners along such a row.
 const LINE: usize = (ROW + 1) * OCTET;
-/// The lines of a table's entries that are held at a time. The four corners of drops follow them.
-const ENTRY_LINES: usize = 3;
 
 /// The indices of the four corners of a row's first pixel.
 pub type Piece = [usize; 4];
 
-/// The x and the y of some corners. Whole cells wrap round.
+/// The x and the y of some corners, modulo 512 cells.
 #[derive(Default)]
-pub struct FixedCorners {
-    axes: [Vec<i32>; 2],
-    /// Under an affine map, the first column of a tile, and what each column from there on adds to a corner.
-    along: (Option<usize>, [Vec<i32>; 2]),
-}
+pub struct FixedCorners([Vec<i32>; 2]);
 
-/// The entries of a mesh or pixmap that a run of pixels needs, where they can go to fixed point as they are.
+/// The entries of a mesh or pixmap that a run of pixels needs, where its corners can go straight to fixed point.
 #[derive(Clone, Copy)]
 pub struct Entries<'a> {
     /// The numbers from the first of those entries on, and the step from one row to the next.
     numbers: &'a [f64],
     stride: usize,
     run: Rect,
-    /// 1 for a pixmap, which has one more entry each way than a mesh.
+    /// 1 for a pixmap, whose entries begin a column and a row before the run's own; 0 for a mesh.
     ring: usize,
-    /// The fractions of a pixel's sides that the shapes have, unless their corners are the entries themselves.
+    /// The fractions of a pixel's sides that its drop has, if it has one.
     drop: Option<Point>,
     origin: Point,
     scale: Point,
@@ -54,34 +50,38 @@ impl<'a> Entries<'a> {
     pub fn of(geometry: &'a Geometry<'_>, run: Rect) -> Option<Self> {
         // Fixed point is too coarse for it to matter whether a corner was snapped by the rounding of f64.
         let table = geometry.plain_table().filter(|_| geometry.lattice.snaps_only_rounding())?;
-        let ring = usize::from(table.are_centres());
-        let drop = geometry.shapes.as_ref().and_then(Outlines::drop_sides).or((ring == 1).then_some([1.0; 2]));
-        // Blending rounds a corner twice, and for pixels that gather that could show in a lone cell's flux.
-        let (numbers, stride) = table.entries_around(run).filter(|_| drop.is_none() || !geometry.is_backward())?;
+        let ((numbers, stride), ring) = (table.entries_around(run)?, usize::from(table.are_centres()));
+        let drop = geometry.shapes.as_ref().and_then(Outlines::drop_sides);
         let [across, down] = geometry.lattice.axes.each_ref().map(|lines| lines.origin_and_scale());
         let origin = [across.0, down.0].map(|origin| origin - 0.5 * ring as f64);
         Some(Self { numbers, stride, run, ring, drop, origin, scale: [across.1, down.1] })
     }
 
-    /// The numbers of the entries in row `y`, counted as though the first were the run's own; none past the table's end.
-    fn row(&self, y: usize) -> &'a [f64] {
-        let first = (y - self.run.top) * self.stride;
-        self.numbers.get(first..first + 2 * (self.run.width() + 1 + self.ring)).unwrap_or_default()
-    }
-
-    /// The numbers that the row of pixels after `y` is the first to need.
+    /// The numbers that the row of pixels after `y` is the first to need; none past the table's end.
     pub fn ahead_of(&self, y: usize) -> &'a [f64] {
-        self.row(y + 2 + self.ring)
+        self.numbers.get((y - self.run.top + 2 + self.ring) * self.stride..).unwrap_or_default()
     }
 
     /// A place on the lattice beside the run's first pixel in column `x`.
     pub fn near(&self, x: usize) -> Point {
-        self.on_lattice(&self.numbers[2 * (x - self.run.left)..])
+        [0, 1].map(|axis| (self.numbers[2 * (x - self.run.left) + axis] - self.origin[axis]) * self.scale[axis])
     }
 
+    /// For the point that lies `offset` into each pixel of row `y`: where the numbers of the four entries around it begin,
+    /// and the weights of those.
     #[inline(always)]
-    fn on_lattice(&self, entry: &[f64]) -> Point {
-        [(entry[0] - self.origin[0]) * self.scale[0], (entry[1] - self.origin[1]) * self.scale[1]]
+    fn around(&self, y: usize, offset: Point) -> ([&'a [f64]; 4], [f64; 4]) {
+        let between = |axis: usize| {
+            let place = offset[axis] + 0.5 * self.ring as f64;
+            let (before, fraction) = (place as usize, place - place as usize as f64);
+            (before, before + usize::from(fraction > 0.0), fraction)
+        };
+        let ((left, right, across), (upper, lower, down)) = (between(0), between(1));
+        let from = |column: usize, row: usize| &self.numbers[(y - self.run.top + row) * self.stride + 2 * column..];
+        (
+            [from(left, upper), from(right, upper), from(left, lower), from(right, lower)],
+            [(1.0 - across) * (1.0 - down), across * (1.0 - down), (1.0 - across) * down, across * down],
+        )
     }
 }
 
@@ -92,26 +92,16 @@ fn low_bits<S: Simd>(shifted: f64x8<S>) -> i32x8<S> {
     low.narrow(high).bitcast()
 }
 
-fn to_fixed(coordinate: f64) -> i32 {
-    (coordinate + TO_FIXED).to_bits() as i32
-}
-
-/// A whole row's octets from the start of `line`, however many of them are in use.
-#[inline(always)]
-fn octets_from(line: &[i32]) -> &[[i32; OCTET]; ROW] {
-    line.as_chunks().0.first_chunk().expect("the corners are padded to a whole row")
-}
-
 impl FixedCorners {
-    /// One coordinate of one corner, for each octet of a row.
+    /// One coordinate of one corner, for each octet of a whole row, however many of them are in use.
     #[inline(always)]
     pub fn row(&self, axis: usize, first: usize) -> &[[i32; OCTET]; ROW] {
-        octets_from(&self.axes[axis][first..])
+        self.0[axis][first..].as_chunks().0.first_chunk().expect("the corners are padded to a whole row")
     }
 
     fn make_room(&mut self, corners: usize) {
-        if self.axes[0].len() < corners + LINE {
-            self.axes.iter_mut().for_each(|fixed| fixed.resize(corners + LINE, 0));
+        if self.0[0].len() < corners + LINE {
+            self.0.iter_mut().for_each(|fixed| fixed.resize(corners + LINE, 0));
         }
     }
 
@@ -119,7 +109,7 @@ impl FixedCorners {
     pub fn load_block(&mut self, level: Level, block: &Block) {
         let octets = block.points().div_ceil(OCTET);
         self.make_room(octets * OCTET);
-        for (fixed, coordinates) in self.axes.iter_mut().zip([&block.x, &block.y]) {
+        for (fixed, coordinates) in self.0.iter_mut().zip([&block.x, &block.y]) {
             let pairs = fixed.as_chunks_mut::<OCTET>().0.iter_mut().zip(&coordinates.as_chunks::<OCTET>().0[..octets]);
             dispatch_without_sse4!(level, simd => for (fixed, coordinates) in pairs {
                 low_bits(f64x8::from_slice(simd, coordinates) + TO_FIXED).store_slice(fixed);
@@ -130,95 +120,67 @@ impl FixedCorners {
     /// Takes the corners of row `y` of a run, whose width is a multiple of an octet. Unless that row `is_first`, the one
     /// before it must have been the last to be taken.
     pub fn load_row(&mut self, level: Level, entries: &Entries<'_>, y: usize, is_first: bool) -> Piece {
-        let (line, last) = (|y: usize| y % ENTRY_LINES * LINE, y + 1 + entries.ring);
-        self.make_room((ENTRY_LINES + 4) * LINE);
-        for y in if is_first { y } else { last }..=last {
-            self.load_entries(level, entries, y, line(y));
-        }
-        let Some(drop) = entries.drop else { return [line(y), line(y) + 1, line(y + 1) + 1, line(y + 1)] };
-        // The entry before a corner along one axis, the entry after it, and how far it lies from the one to the other.
-        let between = |axis: usize, is_far: usize| {
-            let place = 0.5 * (1 + entries.ring) as f64 + (is_far as f64 - 0.5) * drop[axis];
-            let before = (place as usize).min(entries.ring + 1);
-            ([before, (before + 1).min(entries.ring + 1)], (place - before as f64) as f32)
-        };
-        for (corner, [right, below]) in [[0, 0], [1, 0], [1, 1], [0, 1]].into_iter().enumerate() {
-            let (([left, right], across), ([upper, lower], down)) = (between(0, right), between(1, below));
-            let [upper, lower] = [line(y + upper), line(y + lower)];
-            for fixed in &mut self.axes {
-                let (held, corners) = fixed.split_at_mut(ENTRY_LINES * LINE);
-                let from = |first: usize| octets_from(&held[first..]);
-                let around = [from(upper + left), from(upper + right), from(lower + left), from(lower + right)];
-                let corners = corners[corner * LINE..][..entries.run.width()].as_chunks_mut().0;
-                dispatch_without_sse4!(level, simd => blend(simd, around, [across, down], corners));
+        self.make_room(4 * LINE);
+        if let Some([width, height]) = entries.drop {
+            for (corner, [right, down]) in [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]].iter().enumerate() {
+                self.load_line(level, entries, (y, [0.5 + right * width, 0.5 + down * height]), corner * LINE);
             }
+            return [0, LINE, 2 * LINE, 3 * LINE];
         }
-        [ENTRY_LINES * LINE, (ENTRY_LINES + 1) * LINE, (ENTRY_LINES + 2) * LINE, (ENTRY_LINES + 3) * LINE]
+        let [upper, lower] = [y % 2 * LINE, (y + 1) % 2 * LINE];
+        if is_first {
+            self.load_line(level, entries, (y, [0.0; 2]), upper);
+        }
+        self.load_line(level, entries, (y + 1, [0.0; 2]), lower);
+        [upper, upper + 1, lower + 1, lower]
     }
 
-    fn load_entries(&mut self, level: Level, entries: &Entries<'_>, y: usize, first: usize) {
-        let (width, [xs, ys]) = (entries.run.width(), &mut self.axes);
-        let (xs, ys) = (&mut xs[first..], &mut ys[first..]);
-        let (octets, rest) = entries.row(y).as_chunks::<{ 2 * OCTET }>();
-        for (index, entry) in (width..).zip(rest.chunks(2)) {
-            let [x, y] = entries.on_lattice(entry);
-            (xs[index], ys[index]) = (to_fixed(x), to_fixed(y));
-        }
-        let places = xs.as_chunks_mut::<OCTET>().0.iter_mut().zip(ys.as_chunks_mut::<OCTET>().0);
+    /// Takes the point that lies `offset` into each pixel of row `y`, and into one more if pixels share their corners.
+    fn load_line(&mut self, level: Level, entries: &Entries<'_>, (y, offset): (usize, Point), first: usize) {
+        let (len, (around, weights)) =
+            (entries.run.width() + usize::from(entries.drop.is_none()), entries.around(y, offset));
+        let [xs, ys] = &mut self.0;
+        let (xs, ys) = (&mut xs[first..][..len], &mut ys[first..][..len]);
         dispatch_without_sse4!(level, simd => {
             let origin = f64x8::from_slice(simd, [entries.origin; 4].as_flattened());
             let scale = f64x8::from_slice(simd, [entries.scale; 4].as_flattened());
-            for (numbers, (xs, ys)) in octets.iter().zip(places) {
-                let left = (f64x8::from_slice(simd, &numbers[..OCTET]) - origin).mul_add(scale, TO_FIXED);
-                let right = (f64x8::from_slice(simd, &numbers[OCTET..]) - origin).mul_add(scale, TO_FIXED);
-                let (x, y) = low_bits(left).deinterleave(low_bits(right));
-                x.store_slice(xs);
-                y.store_slice(ys);
+            let around = [&around[0][..2 * len], &around[1][..2 * len], &around[2][..2 * len], &around[3][..2 * len]];
+            macro_rules! convert {
+                ($entries:literal) => {
+                    // The last octet may overlap the one before it.
+                    for first in (0..len.div_ceil(OCTET)).map(|octet| (octet * OCTET).min(len - OCTET)) {
+                        let mut halves = [-origin; 2];
+                        for (half, points) in halves.iter_mut().enumerate() {
+                            for (numbers, weight) in around[..$entries].iter().zip(&weights) {
+                                let own = f64x8::from_slice(simd, &numbers[2 * first + half * OCTET..][..OCTET]);
+                                *points = own.mul_add(*weight, *points);
+                            }
+                            *points = points.mul_add(scale, TO_FIXED);
+                        }
+                        let (x, y) = low_bits(halves[0]).deinterleave(low_bits(halves[1]));
+                        x.store_slice(&mut xs[first..][..OCTET]);
+                        y.store_slice(&mut ys[first..][..OCTET]);
+                    }
+                };
             }
+            if weights[0] == 1.0 { convert!(1) } else { convert!(4) }
         });
     }
 
-    /// Takes the corners of these columns in row `y` of a tile, under the one affine map that these corners serve.
-    ///
-    /// A corner is the sum of a part for its column and a part for its row. Each is rounded by itself, so the pixels are
-    /// still parallelograms that leave no gaps, and yet do not all round alike.
-    pub fn load_affine(
-        &mut self,
-        level: Level,
-        map: &[[f64; 3]; 2],
-        (tile, columns): (Rect, Range<usize>),
-        y: usize,
-    ) -> Piece {
+    /// Takes the corners of these columns in row `y` of the target, under an affine map.
+    pub fn load_affine(&mut self, level: Level, map: &[[f64; 3]; 2], columns: Range<usize>, y: usize) -> Piece {
         self.make_room(2 * LINE);
-        let (first_column, along) = &mut self.along;
-        if first_column.replace(tile.left) != Some(tile.left) {
-            for (along, [step, ..]) in along.iter_mut().zip(map) {
-                along.clear();
-                along.extend((tile.left..=tile.right + OCTET).map(|x| to_fixed(step * x as f64)));
-            }
-        }
-        let len = columns.len().next_multiple_of(OCTET) + 1;
-        dispatch_without_sse4!(level, _simd => for ((fixed, along), [_, step, offset]) in self.axes.iter_mut().zip(&*along).zip(map) {
-            for below in 0..2 {
-                let down = to_fixed(step * (y + below) as f64 + offset);
-                for (corner, along) in fixed[below * LINE..][..len].iter_mut().zip(&along[columns.start - tile.left..]) {
-                    *corner = along.wrapping_add(down);
-                }
+        let octets = columns.len().div_ceil(OCTET) + 1;
+        dispatch_without_sse4!(level, simd => for (fixed, &[across, down, offset]) in self.0.iter_mut().zip(map) {
+            let mut xs = f64x8::from_slice(simd, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]) + columns.start as f64;
+            let [upper_start, lower_start] = [down * y as f64 + offset, down * (y + 1) as f64 + offset];
+            let (upper, lower) = fixed.as_chunks_mut::<OCTET>().0.split_at_mut(LINE / OCTET);
+            for (upper, lower) in upper[..octets].iter_mut().zip(lower) {
+                low_bits(xs.mul_add(across, upper_start) + TO_FIXED).store_slice(upper);
+                low_bits(xs.mul_add(across, lower_start) + TO_FIXED).store_slice(lower);
+                xs += OCTET as f64;
             }
         });
         [0, 1, LINE + 1, LINE]
-    }
-}
-
-/// Interpolates between four entries, which are given row by row. Their differences are small, and so f32 holds them.
-#[inline(always)]
-fn blend<S: Simd>(simd: S, around: [&[[i32; OCTET]; ROW]; 4], [across, down]: [f32; 2], blends: &mut [[i32; OCTET]]) {
-    for (octet, blend) in (0..ROW).zip(blends) {
-        let (first, right) = (i32x8::from_slice(simd, &around[0][octet]), i32x8::from_slice(simd, &around[1][octet]));
-        let (below, last) = (i32x8::from_slice(simd, &around[2][octet]), i32x8::from_slice(simd, &around[3][octet]));
-        let upper = (right - first).to_float::<f32x8<S>>() * (across * (1.0 - down));
-        let lower = (last - below).to_float::<f32x8<S>>().mul_add(across * down, upper);
-        let step = (below - first).to_float::<f32x8<S>>().mul_add(down, lower);
-        (first + step.round_ties_even().to_int::<i32x8<S>>()).store_slice(blend);
     }
 }

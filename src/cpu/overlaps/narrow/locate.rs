@@ -51,8 +51,8 @@ impl Found {
 }
 
 impl Row<'_> {
-    /// Finds the windows, and the pixels' areas. Corners and lines are counted from the first line of their window, in
-    /// units of fixed point. The factors hold how far before that line the window begins.
+    /// Finds the windows, and the pixels' areas. Corners and lines are in units of fixed point, counted from the first
+    /// of the lines.
     #[inline(always)]
     pub fn locate<S: Simd, const IS_DIAMOND: bool>(
         &self,

@@ -84,12 +84,12 @@ impl Narrow {
         overlaps
     }
 
-    /// Adds the windows of these columns of a tile, under an affine map from the target to the source.
+    /// Adds the windows of these columns, under an affine map from the target to the source.
     pub fn measure_parallelograms(
         &mut self,
         level: Level,
         (to_source, area): ([[f64; 3]; 2], f64),
-        (tile, columns): (Rect, Range<usize>),
+        columns: Range<usize>,
         (form, has_terms): (Form, bool),
     ) {
         if columns.is_empty() {
@@ -101,7 +101,7 @@ impl Narrow {
                 *near = (a * x as f64 + b * y as f64 + c) as i32;
             }
         }
-        let piece = self.corners.load_affine(level, &to_source, (tile, columns.clone()), y);
+        let piece = self.corners.load_affine(level, &to_source, columns.clone(), y);
         self.measure_row(level, &Row { columns, piece, near, form, is_forward: false, has_terms, area, ahead: &[] });
     }
 
