@@ -73,6 +73,19 @@ def test_pixfrac_leaves_a_coadds_level_alone(pixfrac, weighting):
     assert_close(stack.result().image, 10 / 0.64 if weighting in ("flux", "hemipixel") else 10, rtol=1e-12)
 
 
+def test_a_coadd_in_float32_gives_its_frame_back():
+    image, turn = noise((40, 70)).astype("f4"), [[0.9, -0.2, 9], [0.2, 0.9, 1]]
+    stack = fluxwarp.Coadd((55, 75), "mean", dtype=np.float32)
+    for weight in (1, 3):
+        stack.add(image, turn, weight=weight)
+    result = stack.result(min_coverage=1, fill=0)
+    expected = fluxwarp.warp_full(image, turn, (55, 75), "mean", backend="reference", dtype="f8", min_coverage=1, fill=0)
+    assert result.image.dtype == result.weights.dtype == np.float32
+    assert_close(result.image, expected.image, rtol=1e-6)
+    with pytest.raises(ValueError, match="float32 or float64"):
+        fluxwarp.Coadd((1, 1), dtype=int)
+
+
 def test_collapsed_pixels_bring_a_coadd_just_their_flux():
     stack = fluxwarp.Coadd((4, 8))
     for weight in (1, 5):

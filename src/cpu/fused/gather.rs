@@ -9,6 +9,7 @@ use super::tile_sums::TileSums;
 use crate::cpu::overlaps::{Extent, OCTET, Octet, Place, Table, Windows, flat_tables};
 use crate::cpu::product::loads::{narrow_quads, quads};
 use crate::cpu::profile::{TERMS, held_positive};
+use crate::geometry::set_bits;
 use crate::matrix::windows::QUAD;
 use crate::simd::{dispatch_without_sse4, wide, widened};
 use crate::view::Plane;
@@ -46,13 +47,11 @@ impl TileSums {
                 });
                 continue;
             }
+            // Where pixels are missing, a mean is a ratio of two sums. In f32 they would round apart, and that would show
+            // on a level image.
+            let may_be_narrow = sum.layer() != Layer::Variance && (patch.is_whole || !addends.is_mean);
             let mut add = |layer, kind, table| {
-                Source { extent, layer, kind, is_mean: addends.is_mean, is_whole: patch.is_whole }.sum(
-                    level,
-                    (windows, needs_terms),
-                    table,
-                    row,
-                )
+                Source { extent, layer, kind, may_be_narrow }.sum(level, (windows, needs_terms), table, row)
             };
             let kind = if sum.layer() == Layer::Variance { Kind::Squared } else { Kind::Plain };
             add(patch.layer(sum.layer()), kind, table);
@@ -94,9 +93,8 @@ struct Source<'a, P> {
     extent: Extent,
     layer: &'a [P],
     kind: Kind,
-    /// Whether the sum is part of a mean, and whether none of the patch's pixels is missing.
-    is_mean: bool,
-    is_whole: bool,
+    /// Whether it may be summed in f32.
+    may_be_narrow: bool,
 }
 
 /// How a table weighs a layer.
@@ -118,57 +116,67 @@ impl<P: Real> Source<'_, P> {
         table: Table,
         row: &mut TargetRow<'_>,
     ) {
-        dispatch_without_sse4!(level, simd => for octet in windows.to_add(needs_terms) {
+        let is_narrow = const { size_of::<W>() == 4 && size_of::<P>() == 4 } && self.may_be_narrow;
+        if is_narrow {
+            dispatch_without_sse4!(level, simd => {
+                self.narrow_sums::<_, W, 2, 2>(simd, windows, table, row);
+                self.narrow_sums::<_, W, 3, 2>(simd, windows, table, row);
+                self.narrow_sums::<_, W, 2, 3>(simd, windows, table, row);
+                self.narrow_sums::<_, W, 3, 3>(simd, windows, table, row);
+            });
+            if windows.kinds().is_cut == 0 {
+                return;
+            }
+        }
+        dispatch_without_sse4!(level, simd => for octet in windows.to_add(needs_terms).filter(|octet| !is_narrow || octet.cut != 0) {
             let weights = windows.tables(octet, table.index);
-            // A mean of part of a pixel is a ratio of two sums. In f32 they would round apart, and show on a level image.
-            let is_part = self.is_mean && !(self.is_whole && octet.cut == 0);
             // Constant sizes let the compiler unroll the common windows.
-            let sum = match (const { size_of::<W>() == 4 && size_of::<P>() == 4 } && !is_part, octet.size()) {
-                (true, [2, 2]) => self.narrow_sum::<_, W, 2, 2>(simd, octet, weights, table),
-                (true, [2, _]) => self.narrow_sum::<_, W, 2, 3>(simd, octet, weights, table),
-                (true, [_, 2]) => self.narrow_sum::<_, W, 3, 2>(simd, octet, weights, table),
-                (true, _) => self.narrow_sum::<_, W, 3, 3>(simd, octet, weights, table),
-                (_, [2, 2]) => self.wide_sum(simd, octet, [2, 2], weights, table),
-                (_, [3, 3]) => self.wide_sum(simd, octet, [3, 3], weights, table),
-                (_, size) => self.wide_sum(simd, octet, size, weights, table),
+            let sum = match octet.size() {
+                [2, 2] => self.wide_sum(simd, octet, [2, 2], weights, table),
+                [3, 3] => self.wide_sum(simd, octet, [3, 3], weights, table),
+                size => self.wide_sum(simd, octet, size, weights, table),
             };
             row.add(octet.x, sum);
         });
     }
 
+    /// Sums in f32 the octets whose windows are of this size, and are not cut.
     #[inline(always)]
-    fn narrow_sum<S: Simd, W: Real, const ACROSS: usize, const DOWN: usize>(
+    fn narrow_sums<S: Simd, W: Real, const ACROSS: usize, const DOWN: usize>(
         self,
         simd: S,
-        octet: &Octet<W>,
-        fills: &[Place<W>],
+        windows: &Windows<W>,
         table: Table,
-    ) -> f64x8<S> {
-        let (fills, stride) = (&fills[..ACROSS * DOWN], self.extent.size.width);
-        let zero = f32x8::splat(simd, -0.0);
-        let (mut sum, mut first, mut differences) = (zero, zero, i32x8::splat(simd, 0));
-        for j in 0..DOWN {
-            // SAFETY: the layer holds every window, and a quad beyond.
-            let values = unsafe { narrow_quads(simd, cast_slice(self.layer), &octet.corners, j * stride) };
-            first = if j == 0 { values[0] } else { first };
-            let mut line = zero;
-            for i in 0..ACROSS {
-                let fill = f32x8::from_slice(simd, cast_slice(&fills[j * ACROSS + i].0));
-                line = if self.kind == Kind::Squared { fill * fill } else { fill }.mul_add(values[i], line);
-                differences |= values[i].bitcast::<i32x8<S>>() ^ first.bitcast::<i32x8<S>>();
+        TargetRow { sums, left }: &mut TargetRow<'_>,
+    ) {
+        let (mut row, stride, zero) =
+            (TargetRow { sums, left: *left }, self.extent.size.width, f32x8::splat(simd, -0.0));
+        let (octets, places) = (windows.octets(), windows.places());
+        let numbers = windows.kinds().of_size([ACROSS, DOWN]) & !windows.kinds().is_cut;
+        for octet in set_bits(numbers).map(|number| &octets[number]) {
+            let fills = &places[octet.start() + table.index * ACROSS * DOWN..][..ACROSS * DOWN];
+            let (mut sum, mut first, mut differences) = (zero, zero, i32x8::splat(simd, 0));
+            for j in 0..DOWN {
+                // SAFETY: the layer holds every window, and a quad beyond.
+                let values = unsafe { narrow_quads(simd, cast_slice(self.layer), &octet.corners, j * stride) };
+                first = if j == 0 { values[0] } else { first };
+                let mut line = zero;
+                for i in 0..ACROSS {
+                    line = f32x8::from_slice(simd, cast_slice(&fills[j * ACROSS + i].0)).mul_add(values[i], line);
+                    differences |= values[i].bitcast::<i32x8<S>>() ^ first.bitcast::<i32x8<S>>();
+                }
+                sum += line;
             }
-            sum += line;
+            let areas = f32x8::from_slice(simd, cast_slice(&octet.areas));
+            // Where the source is level, no rounding of the fills may show: it would be the same all over an even map.
+            let sum = match (self.kind, table.is_per_area) {
+                (Kind::Plain, true) => differences.simd_eq(0).select(first, sum / areas),
+                (Kind::Plain, false) => differences.simd_eq(0).select(first * areas, sum),
+                (_, true) => sum / areas,
+                (_, false) => sum,
+            };
+            row.add(octet.x, wide(sum));
         }
-        let areas = f32x8::from_slice(simd, cast_slice(&octet.areas));
-        match self.kind {
-            Kind::Plain => {}
-            _ if !table.is_per_area => return wide(sum),
-            Kind::Squared => return wide(sum / (areas * areas)),
-            Kind::Term => return wide(sum / areas),
-        }
-        // Where the source is level, no rounding of the fills may show: it would be the same all over an even map.
-        let is_level = differences.simd_eq(0) & octet.whole_lanes(simd);
-        wide(if table.is_per_area { is_level.select(first, sum / areas) } else { is_level.select(first * areas, sum) })
     }
 
     #[inline(always)]

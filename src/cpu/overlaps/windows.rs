@@ -76,12 +76,6 @@ impl<W> Octet<W> {
     pub fn first(&self) -> &[[i32; OCTET]; 2] {
         &self.first
     }
-
-    /// The lanes whose windows are not cut.
-    #[inline(always)]
-    pub fn whole_lanes<S: Simd>(&self, simd: S) -> mask32x8<S> {
-        mask32x8::from_bitmask(simd, u64::from(!self.cut))
-    }
 }
 
 /// The windows of some octets in row `y` of the mapped grid, with their tables. A table has a number for each place of the windows, row by row.
@@ -96,11 +90,47 @@ pub struct Windows<W> {
     places: Vec<Place<W>>,
     len: usize,
     used: usize,
+    kinds: Kinds,
+}
+
+/// The sizes of a row's small windows, as a bit for each octet. A loop for each size spares the processor from guessing
+/// which comes next.
+#[derive(Clone, Copy, Default)]
+pub struct Kinds {
+    all: u64,
+    /// Whether the windows are three cells wide, and whether three high.
+    is_long: [u64; 2],
+    pub is_cut: u64,
+}
+
+impl Kinds {
+    #[inline(always)]
+    pub fn add(&mut self, number: usize, [across, down]: [usize; 2], is_cut: bool) {
+        self.all |= 1 << number;
+        self.is_long[0] |= u64::from(across == 3) << number;
+        self.is_long[1] |= u64::from(down == 3) << number;
+        self.is_cut |= u64::from(is_cut) << number;
+    }
+
+    /// The octets whose windows are 2 or 3 cells across and down.
+    #[inline(always)]
+    pub fn of_size(self, [across, down]: [usize; 2]) -> u64 {
+        let [wide, tall] = self.is_long;
+        self.all & (if across == 3 { wide } else { !wide }) & (if down == 3 { tall } else { !tall })
+    }
 }
 
 impl<W> Default for Windows<W> {
     fn default() -> Self {
-        Self { y: 0, extent: Extent::default(), octets: Vec::new(), places: Vec::new(), len: 0, used: 0 }
+        Self {
+            y: 0,
+            extent: Extent::default(),
+            octets: Vec::new(),
+            places: Vec::new(),
+            len: 0,
+            used: 0,
+            kinds: Kinds::default(),
+        }
     }
 }
 
@@ -114,7 +144,7 @@ pub struct Table {
 
 impl<W: Real> Windows<W> {
     pub fn begin(&mut self, y: usize, extent: Extent) {
-        (self.y, self.extent, self.len, self.used) = (y, extent, 0, 0);
+        (self.y, self.extent, self.len, self.used, self.kinds) = (y, extent, 0, 0, Kinds::default());
     }
 
     #[inline(always)]
@@ -130,6 +160,18 @@ impl<W: Real> Windows<W> {
     #[inline(always)]
     pub fn octets(&self) -> &[Octet<W>] {
         &self.octets[..self.len]
+    }
+
+    /// The places of all the tables.
+    #[inline(always)]
+    pub fn places(&self) -> &[Place<W>] {
+        &self.places
+    }
+
+    /// The kinds of the octets, if they are in f32.
+    #[inline(always)]
+    pub fn kinds(&self) -> Kinds {
+        self.kinds
     }
 
     /// The octets for a kernel to add up. Under a profile, the overlaps of those without its terms have been listed.
@@ -196,34 +238,38 @@ impl<W: Real> Windows<W> {
         self.places.resize(places.max(self.places.len()), Place::zeroed());
     }
 
-    /// Keeps the first of the octets and places that were written to the [room](Self::room_for).
-    pub fn keep(&mut self, octets: usize, places: usize) {
-        (self.len, self.used) = (self.len + octets, self.used + places);
+    /// Keeps the first of the octets and places that were written to the [room](Self::room_for), as the whole row.
+    pub fn keep(&mut self, octets: usize, places: usize, kinds: Kinds) {
+        (self.len, self.used, self.kinds) = (octets, places, kinds);
     }
 
     /// Keeps the tables that were last written to the [room](Self::room), without what lies outside the extent.
     #[inline(always)]
     pub fn push<S: Simd>(&mut self, shape: Shape<S>, areas: [W; OCTET]) {
         let (octet, places) = (&mut self.octets[self.len], shape.tables * shape.size[0] * shape.size[1]);
-        octet.place(&shape, self.extent, self.used);
+        octet.place(&shape, self.extent, self.used, shape.size[0].max(shape.size[1]));
         octet.areas = areas;
         if octet.cut != 0 {
             octet.clear_outside(shape.first[0].simd, &mut self.places[self.used..][..places], self.extent);
         }
-        self.keep(1, places);
+        if W::PRECISION == Precision::F32 {
+            self.kinds.add(self.len, shape.size, octet.cut != 0);
+        }
+        (self.len, self.used) = (self.len + 1, self.used + places);
     }
 }
 
 impl<W: Real> Octet<W> {
-    /// Sets all but the areas, for tables that begin at place `start`.
+    /// Sets all but the areas, for tables that begin at place `start`. No side of the windows is over `longest`.
     #[inline(always)]
-    pub fn place<S: Simd>(&mut self, shape: &Shape<S>, extent: Extent, start: usize) {
+    pub fn place<S: Simd>(&mut self, shape: &Shape<S>, extent: Extent, start: usize, longest: usize) {
         let &Shape { x, first: [mut columns, mut rows], size: [across, down], has_terms, .. } = shape;
-        assert!(across.max(down) <= MAX_SPAN);
+        assert!(across.max(down) <= longest && longest <= MAX_SPAN);
         let [width, height] = [extent.size.width as i32, extent.size.height as i32];
-        let spare = (columns | rows) | (((-columns + width) - across as i32) | ((-rows + height) - down as i32));
-        let cut = spare.simd_lt(0).to_bitmask() as u8;
-        if cut != 0 {
+        let mut cut = 0;
+        // The first test need not wait for the windows' size, and most pass it.
+        if (past(columns, width - longest as i32) | past(rows, height - longest as i32)).any_true() {
+            cut = (past(columns, width - across as i32) | past(rows, height - down as i32)).to_bitmask() as u8;
             (columns, rows) = (columns.max(-(across as i32)).min(width), rows.max(-(down as i32)).min(height));
         }
         columns.store_slice(&mut self.first[0]);
@@ -250,8 +296,7 @@ impl<W: Real> Octet<W> {
                 for (j, i) in (0..down).flat_map(|j| (0..across).map(move |i| (j, i))) {
                     let columns = i32x8::from_slice(simd, &self.first[0]) + i as i32;
                     let rows = i32x8::from_slice(simd, &self.first[1]) + j as i32;
-                    let spare = (columns | rows) | ((-columns + (width - 1)) | (-rows + (height - 1)));
-                    for lane in set_bits(spare.simd_lt(0).to_bitmask()) {
+                    for lane in set_bits((past(columns, width - 1) | past(rows, height - 1)).to_bitmask()) {
                         tables[j * across + i..]
                             .iter_mut()
                             .step_by(across * down)
@@ -261,6 +306,12 @@ impl<W: Real> Octet<W> {
             },
         );
     }
+}
+
+/// The lanes in which `first` is below 0 or above `last`.
+#[inline(always)]
+fn past<S: Simd>(first: i32x8<S>, last: i32) -> mask32x8<S> {
+    (first | (-first + last)).simd_lt(0)
 }
 
 /// An octet that has been measured: the column of its first pixel, where its windows begin, and their size.

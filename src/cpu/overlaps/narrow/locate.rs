@@ -6,8 +6,8 @@ use fearless_simd::{f32x8, i32x8, prelude::*};
 
 use super::fixed::{BITS, FixedCorners, ONE, Piece, ROW, UNIT};
 use crate::cpu::overlaps::compact::OCTETS;
-use crate::cpu::overlaps::small::Located;
-use crate::cpu::overlaps::windows::{Extent, OCTET, Octet, Shape};
+use crate::cpu::overlaps::small::{Located, SMALL_SPAN};
+use crate::cpu::overlaps::windows::{Extent, Kinds, OCTET, Octet, Shape};
 use crate::geometry::Form;
 use crate::matrix::TERMS;
 use crate::memory::prefetch;
@@ -32,22 +32,12 @@ pub struct Row<'a> {
     pub ahead: &'a [f64],
 }
 
-/// The octets of a row that meet the extent. The masks have a bit for each.
+/// The octets of a row that meet the extent.
 #[derive(Clone, Copy, Default)]
 pub struct Found {
     pub octets: usize,
     pub places: usize,
-    /// Whether the windows are three cells wide, and whether three high.
-    pub is_long: [u64; 2],
-    pub is_cut: u64,
-}
-
-impl Found {
-    #[inline(always)]
-    pub fn by_size(self) -> [([usize; 2], u64); 4] {
-        let (all, [wide, tall]) = ((1 << self.octets) - 1, self.is_long);
-        [([2, 2], all & !wide & !tall), ([3, 2], wide & !tall), ([2, 3], tall & !wide), ([3, 3], wide & tall)]
-    }
+    pub kinds: Kinds,
 }
 
 impl Row<'_> {
@@ -79,12 +69,12 @@ impl Row<'_> {
             let (located, octet) = (&mut located[found.octets % ROW], &mut octets[found.octets % ROW]);
             let (mut first, mut is_long, mut diagonals) = ([zero; 2], [false; 2], [[f32x8::splat(simd, 0.0); 2]; 2]);
             for axis in 0..2 {
-                let (near, mut own) = (self.near[number / OCTETS][axis], [zero; 4]);
+                let (near, mut own) = (i32x8::splat(simd, self.near[number / OCTETS][axis]), [zero; 4]);
                 for corner in 0..4 {
                     own[corner] = i32x8::from_slice(simd, &rows[axis][corner][number]);
                 }
                 // Counted from a cell nearby, corners do not wrap round.
-                let base = i32x8::splat(simd, near) << BITS;
+                let base = near << BITS;
                 let (low, high) = if IS_DIAMOND {
                     (own[axis] - base, own[axis + 2] - base)
                 } else {
@@ -114,15 +104,11 @@ impl Row<'_> {
             let size = [2 + usize::from(is_long[0]), 2 + usize::from(is_long[1])];
             let tables = if has_terms { 1 + TERMS } else { 1 };
             let shape = Shape { x: self.columns.start + number * OCTET, first, size, tables, has_terms };
-            octet.place(&shape, extent, found.places);
-            if octet.cut != 0 {
-                if !shape.is_near(extent.size) {
-                    continue;
-                }
-                found.is_cut |= 1 << found.octets;
+            octet.place(&shape, extent, found.places, SMALL_SPAN);
+            if octet.cut != 0 && !shape.is_near(extent.size) {
+                continue;
             }
-            found.is_long[0] |= u64::from(is_long[0]) << found.octets;
-            found.is_long[1] |= u64::from(is_long[1]) << found.octets;
+            found.kinds.add(found.octets, size, octet.cut != 0);
             (found.octets, found.places) = (found.octets + 1, found.places + tables * size[0] * size[1]);
         }
         found

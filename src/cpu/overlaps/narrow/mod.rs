@@ -120,7 +120,8 @@ impl Narrow {
                 false => apart(simd, #[inline(always)] || row.locate::<_, false>(simd, (corners, to_fill), extent, located, octets)),
             };
             let filler = Filler { simd, located, to_fill, is_diamond, is_forward: row.is_forward };
-            for (size, own) in found.by_size() {
+            for &size in &[[2, 2], [3, 2], [2, 3], [3, 3]] {
+                let own = found.kinds.of_size(size);
                 if own != 0 && row.has_terms && size == [2, 2] {
                     apart(simd, #[inline(always)] || filler.fill_with_terms((own, [2, 2]), octets, places));
                 } else if own != 0 && row.has_terms {
@@ -129,7 +130,7 @@ impl Narrow {
                     for_size!(simd, (size, is_diamond) => <ACROSS, DOWN, IS_DIAMOND> filler.fill::<ACROSS, DOWN, IS_DIAMOND>(own, octets, places));
                 }
             }
-            for octet in set_bits(found.is_cut).map(|number| &octets[number]) {
+            for octet in set_bits(found.kinds.is_cut).map(|number| &octets[number]) {
                 let [across, down] = octet.size();
                 octet.clear_outside(simd, &mut places[octet.start()..][..tables * across * down], extent);
             }
@@ -138,6 +139,6 @@ impl Narrow {
         if let Some(area) = row.area {
             octets[..found.octets].iter_mut().for_each(|octet| octet.areas = [area; OCTET]);
         }
-        windows.keep(found.octets, found.places);
+        windows.keep(found.octets, found.places, found.kinds);
     }
 }
