@@ -118,7 +118,8 @@ fn compares_integers<T>(level: Level) -> bool {
     false
 }
 
-type Signed<S, V> = <<V as SimdFloat<S>>::Bits as SimdInt<S>>::Signed;
+/// The vector of signed integers that has the bits of `V`.
+pub(crate) type Signed<S, V> = <<V as SimdFloat<S>>::Bits as SimdInt<S>>::Signed;
 
 /// The lesser of two numbers, of which neither is NaN and one at least is not negative.
 #[inline(always)]

@@ -140,3 +140,12 @@ fn free_corners_across_a_seam_land_on_both_sides() {
         assert_close(&once, &expected, 1e-6, &engine.name);
     }
 }
+
+#[test]
+fn a_side_from_minus_zero_to_zero_is_upright() {
+    for [upper, lower] in [[0.0, -0.0], [-0.0, 0.0]] {
+        let mesh = vec![upper, 0.0, 0.5, 0.0, lower, 1.25, 0.5, 1.25];
+        let geometry = Geometry::new(Transform::mesh(mesh, size(1, 1)).unwrap(), size(1, 1), size(1, 2)).unwrap();
+        assert_close(&fluxwarp::warp(&[1.0], &geometry, &cpu()).unwrap(), &[0.8, 0.2], 1e-15, "the two rows");
+    }
+}

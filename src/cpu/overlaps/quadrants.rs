@@ -7,7 +7,7 @@
 
 use fearless_simd::prelude::*;
 
-use crate::simd::{greater, lesser};
+use crate::simd::{Signed, greater, lesser};
 use crate::{Precision, Real};
 
 /// Stands in for a side's run or rise of zero, in f32 and in f64. It vanishes beside any real length, and being a power
@@ -58,7 +58,9 @@ impl<S: Simd, V: SimdFloat<S, Element: Real>> Side<S, V> {
         let nudge = constant(start[0], NUDGES[usize::from(V::Element::PRECISION == Precision::F64)]);
         let zero = constant(start[0], 0.0);
         let step = [end[0] - start[0], end[1] - start[1]];
-        let goes_left = step[0].simd_lt(zero);
+        // The sign bit decides, as it does for the rise below. A run can be -0.
+        let goes_left =
+            step[0].bitcast::<Signed<S, V>>().simd_lt(Signed::<S, V>::splat(zero.token(), Default::default()));
         let run = step[0].abs();
         // Where the side goes left, the sign of its rise is turned too.
         let rise = V::from_bits(step[1].to_bits() ^ (step[0].to_bits() ^ run.to_bits()));
