@@ -6,7 +6,7 @@ use fluxwarp::Size;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 
-use crate::arrays::{Buffers, Planes};
+use crate::arrays::{Buffers, Planes, by_dtype};
 use crate::errors::exception;
 use crate::geometry::Spec;
 use crate::runner::{Call, lock};
@@ -47,8 +47,10 @@ impl Coadd {
     }
 
     fn write_into(&self, py: Python<'_>, buffers: &Bound<'_, PyAny>) -> PyResult<()> {
-        let mut buffers = Buffers::<f64>::new(buffers)?;
-        let output = buffers.output()?;
-        Call::default().run(py, || lock(&self.0).write_into(output))
+        by_dtype!(buffers.getattr("image")?, |T| {
+            let mut buffers = Buffers::<T>::new(buffers)?;
+            let output = buffers.output()?;
+            Call::default().run(py, || lock(&self.0).write_into(output))
+        })
     }
 }

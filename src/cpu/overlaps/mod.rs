@@ -122,7 +122,9 @@ impl Cpu {
         found: &mut Collector<'_>,
         taker: Option<&mut dyn TakeWindows>,
     ) -> Result<()> {
-        let survey = found.survey.filter(|_| may_use_forms(lattice, found) && wanted.profile == Profile::Flat);
+        // The survey may have cut the strip into other runs, and a run has as many pieces as any of its pixels.
+        let are_plain = block.pieces.len() == 1 && wanted.profile == Profile::Flat;
+        let survey = found.survey.filter(|_| are_plain && may_use_forms(lattice, found));
         let form = |x: usize| {
             let is_redrawn = block.has_redrawn_pixels_in(Rect::new(x..x + BLOCK_WIDTH, block.rect.rows()));
             survey.filter(|_| !is_redrawn).map_or_else(Form::default, |survey| survey.landing(x, block.rect.top).form)
