@@ -8,7 +8,7 @@
 //!   add what world coordinates need, and `direction` chooses which grid to map.
 //! - Mapping: `block/` maps a rectangle of pixels at a time, through an `approximation` if the transform is costly.
 //!   `refine/` splits pixels that bow or tear, and `wrap` cuts those on a seam.
-//! - Looking ahead: `survey` finds where each block lands and what form its pixels have, and
+//! - Looking ahead: `survey` finds where each block lands and grades its pixels by their `steps`, and
 //!   `spot_checks` finds grounds for warnings.
 
 mod approximation;
@@ -60,7 +60,7 @@ pub(crate) use shapes::Outlines;
 pub use shapes::Shapes;
 pub use sky::SkyTolerances;
 pub(crate) use spot_checks::{Visits, misplaced_fraction};
-pub(crate) use steps::{Form, Grade, Steps};
+pub(crate) use steps::{Grade, Grading, Steps};
 pub(crate) use survey::{Survey, SurveyRequest};
 pub(crate) use uniform::Uniform;
 pub use wrap::Wrap;

@@ -35,7 +35,7 @@ pub enum Grade {
 }
 
 #[derive(Clone, Copy, Default, PartialEq, bytemuck::Zeroable)]
-pub struct Form {
+pub struct Grading {
     pub grade: Grade,
     pub is_mirrored: bool,
     /// Whether each corner is the furthest in a direction of its own, as those of a turned square are.
@@ -44,7 +44,7 @@ pub struct Form {
     left: u8,
 }
 
-impl Form {
+impl Grading {
     /// The largest coordinate that can be turned into fixed point.
     pub const FARTHEST: f64 = (1 << 27) as f64;
 
@@ -100,8 +100,8 @@ impl Steps {
         )
     }
 
-    /// The form of the pixels, given that they are convex.
-    pub fn form(&self) -> Form {
+    /// The grading of the pixels, given that they are convex.
+    pub fn grading(&self) -> Grading {
         let (areas, [width, height]) = (self.areas(), self.sides());
         let is_mirrored = areas[1] < 0.0;
         let [least, most] = if is_mirrored { [-areas[1], -areas[0]] } else { areas };
@@ -118,6 +118,6 @@ impl Steps {
         let [across, down] = [self.across, self.down].map(|steps| [sign(steps, 0), sign(steps, 1)]);
         let is_diamond = across[0] * across[1] * down[0] * down[1] < 0;
         let left = [[2, 1], [3, 0]][usize::from(across[0] > 0)][usize::from(down[0] > 0)];
-        Form { grade, is_mirrored, is_diamond, left: if is_diamond { left } else { 0 } }
+        Grading { grade, is_mirrored, is_diamond, left: if is_diamond { left } else { 0 } }
     }
 }

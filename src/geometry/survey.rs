@@ -9,7 +9,7 @@ use fearless_simd::Level;
 use rayon::prelude::*;
 
 use super::surveyor::{Findings, Loader, Surveyor};
-use super::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Form, Geometry, Sharing, Uniform, Visits};
+use super::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Grading, Sharing, Uniform, Visits};
 use crate::error::ensure;
 use crate::limits::{MAX_OVERLAPS_PER_PIXEL, OVERLAP_ALLOWANCE};
 use crate::memory::Buffer;
@@ -24,7 +24,7 @@ pub struct Landing {
     cells: [u32; 4],
     /// An estimate of the block's number of overlaps.
     pub overlaps: f32,
-    pub form: Form,
+    pub grading: Grading,
 }
 
 impl Landing {
@@ -32,7 +32,7 @@ impl Landing {
         Self {
             cells: [cells.left, cells.top, cells.right, cells.bottom].map(|side| side as u32),
             overlaps: overlaps.ceil() as f32,
-            form: Form::default(),
+            grading: Grading::default(),
         }
     }
 

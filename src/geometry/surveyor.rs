@@ -6,7 +6,7 @@ use super::pixel::Class;
 use super::plane::Bounds;
 use super::survey::Landing;
 use super::{
-    BLOCK_WIDTH, Block, Form, Geometry, Lanes, Lattice, Pixel, Sharing, Uniform, Visits, lane_numbers, redrawn_mask,
+    BLOCK_WIDTH, Block, Geometry, Grading, Lanes, Lattice, Pixel, Sharing, Uniform, Visits, lane_numbers, redrawn_mask,
     set_bits,
 };
 use crate::error::ensure;
@@ -117,7 +117,7 @@ impl Surveyor<'_> {
                 dispatch!(level, simd => spot.count(simd, (block, near), lattice, &mut self.pixel));
             }
         }
-        landing.form = uniform.map_or_else(Form::default, |uniform| uniform.form());
+        landing.grading = uniform.map_or_else(Grading::default, |uniform| uniform.grading());
         Ok(landing)
     }
 

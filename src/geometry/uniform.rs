@@ -4,7 +4,7 @@ use fearless_simd::{Level, f64x8, prelude::*};
 
 use super::pixel::negligible_area;
 use super::plane::Bounds;
-use super::steps::{Form, Steps};
+use super::steps::{Grading, Steps};
 use super::{BLOCK_WIDTH, Block, Geometry, Lattice, Outlines};
 use crate::simd::dispatch_without_sse4;
 use crate::size::{Rect, Size};
@@ -16,14 +16,15 @@ pub struct Uniform {
     pub mirrored: bool,
     /// An estimate of the overlaps: a convex shape dropped at random meets area + width + height + 1 cells on average.
     pub overlaps: f64,
+    /// `None` where the block was foreseen, and never looked at.
     pub steps: Option<Steps>,
 }
 
 impl Uniform {
-    pub fn form(&self) -> Form {
+    pub fn grading(&self) -> Grading {
         let is_compact =
-            self.bounds.sides().iter().all(|side| *side < 250.0) && self.bounds.magnitude() < Form::FARTHEST;
-        self.steps.filter(|_| is_compact).map_or_else(Form::default, |steps| steps.form())
+            self.bounds.sides().iter().all(|side| *side < 250.0) && self.bounds.magnitude() < Grading::FARTHEST;
+        self.steps.filter(|_| is_compact).map_or_else(Grading::default, |steps| steps.grading())
     }
 
     /// The summary of some pixels of a block that has been loaded, if they are uniform.

@@ -124,7 +124,7 @@ impl<P: Real> Source<'_, P> {
                 self.narrow_sums::<_, W, 2, 3>(simd, windows, table, row);
                 self.narrow_sums::<_, W, 3, 3>(simd, windows, table, row);
             });
-            if windows.kinds().is_cut == 0 {
+            if windows.sizes().is_cut == 0 {
                 return;
             }
         }
@@ -152,7 +152,7 @@ impl<P: Real> Source<'_, P> {
         let (mut row, stride, zero) =
             (TargetRow { sums, left: *left }, self.extent.size.width, f32x8::splat(simd, -0.0));
         let (octets, places) = (windows.octets(), windows.places());
-        let numbers = windows.kinds().of_size([ACROSS, DOWN]) & !windows.kinds().is_cut;
+        let numbers = windows.sizes().of_size([ACROSS, DOWN]) & !windows.sizes().is_cut;
         for octet in set_bits(numbers).map(|number| &octets[number]) {
             let fills = &places[octet.start() + table.index * ACROSS * DOWN..][..ACROSS * DOWN];
             let (mut sum, mut first, mut differences) = (zero, zero, i32x8::splat(simd, 0));

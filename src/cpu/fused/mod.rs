@@ -2,8 +2,8 @@
 //!
 //! Every sum that a result needs has one form: Σ (an overlap's weight or cover) × (a number of its source pixel). So the
 //! source is read into `patch` as one layer for each such number. Under a forward transform `scatter` adds a layer to the
-//! cells of each pixel's window, and under a backward one `gather` sums it over the window. `listed` does the same for
-//! overlaps that come one by one. All three add to `tile_sums`.
+//! cells of each pixel's window, by way of `queue`, and under a backward one `gather` sums it over the window. `listed`
+//! does the same for overlaps that come one by one. All three add to `tile_sums`.
 
 mod addends;
 mod gather;

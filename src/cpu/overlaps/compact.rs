@@ -1,4 +1,4 @@
-//! Locating an octet in f64 where the survey has shown its pixels to be convex, and its windows are small.
+//! Measuring an octet in f64 where the survey has shown its pixels to be convex, and its windows are small.
 
 use fearless_simd::{Level, f64x8, i32x8, prelude::*};
 
@@ -6,7 +6,7 @@ use super::quadrants::kept;
 use super::small::{Located, SMALL_SPAN, doubled_areas, for_size};
 use super::wide::{NOISE, whole_numbers};
 use super::windows::{OCTET, Place, Shape, Windows, flat_tables};
-use crate::geometry::{BLOCK_WIDTH, Block, Form, THIN};
+use crate::geometry::{BLOCK_WIDTH, Block, Grading, THIN};
 use crate::matrix::Recipe;
 use crate::simd::dispatch_without_sse4;
 
@@ -17,16 +17,16 @@ pub const OCTETS: usize = BLOCK_WIDTH / OCTET;
 #[inline(never)]
 pub fn measure(
     level: Level,
-    (block, left, form): (&Block, usize, Form),
+    (block, left, grading): (&Block, usize, Grading),
     recipe: Recipe,
     (located, windows): (&mut [Located<f64>; OCTETS], &mut Windows<f64>),
 ) -> u64 {
-    let corners = form.in_order(block.corners_from(block.slot(left, windows.y)));
+    let corners = grading.in_order(block.corners_from(block.slot(left, windows.y)));
     let (origin, extent) = (windows.extent().origin.map(|cell| cell as i32), windows.extent().size);
     dispatch_without_sse4!(level, simd => {
         let (mut left_over, mut shapes) = (0, [None; OCTETS]);
         for octet in 0..OCTETS {
-            shapes[octet] = locate(simd, (&corners, form.is_diamond), (left, octet, origin), recipe, &mut located[octet]);
+            shapes[octet] = locate(simd, (&corners, grading.is_diamond), (left, octet, origin), recipe, &mut located[octet]);
             left_over |= u64::from(shapes[octet].is_none()) << octet;
         }
         for (shape, located) in shapes.iter().zip(located) {
@@ -35,7 +35,7 @@ pub fn measure(
                 if shape.size == [1, 1] {
                     tables.copy_from_slice(&located.factors[..shape.tables]);
                 } else {
-                    located.fill(simd, shape.size, form.is_diamond, tables);
+                    located.fill(simd, shape.size, grading.is_diamond, tables);
                 }
                 windows.push(*shape, [1.0; OCTET]);
             }

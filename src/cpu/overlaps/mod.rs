@@ -22,7 +22,7 @@ pub use self::parallelogram::{BoxRow, Parallelogram};
 pub use self::scanline::Scanline;
 use self::wide::Wide;
 pub use self::windows::{Extent, OCTET, Octet, Place, Table, Windows, flat_tables};
-use crate::geometry::{BLOCK_WIDTH, Block, Form, Grade, Lattice, Pixel, Sharing, set_bits};
+use crate::geometry::{BLOCK_WIDTH, Block, Grade, Grading, Lattice, Pixel, Sharing, set_bits};
 use crate::matrix::{Collector, Job, Measurer};
 use crate::simd::{dispatch, dispatch_without_sse4};
 use crate::{Profile, Rect, Result};
@@ -57,16 +57,16 @@ pub struct Cpu {
     level: Level,
     pixel: Pixel,
     scanline: Scanline,
-    /// The form of each block of a run.
-    forms: Vec<Form>,
+    /// The grading of each block of a run.
+    gradings: Vec<Grading>,
     located: Box<[small::Located<f64>; compact::OCTETS]>,
     pub scratch: Scratch,
 }
 
 impl Cpu {
     pub fn new(level: Level) -> Self {
-        let (pixel, scanline, forms, scratch) = Default::default();
-        Self { level, pixel, scanline, forms, located: bytemuck::zeroed_box(), scratch }
+        let (pixel, scanline, gradings, scratch) = Default::default();
+        Self { level, pixel, scanline, gradings, located: bytemuck::zeroed_box(), scratch }
     }
 
     /// Measures the pixels of `strip` that the collector wants. Their windows go to `taker`, and other overlaps to the
@@ -81,16 +81,17 @@ impl Cpu {
     ) -> Result<()> {
         let (geometry, level) = (job.geometry, self.level);
         let least = if wanted.is_backward { Grade::GathersInF32 } else { Grade::ScattersInF32 };
-        let may_be_narrow = wanted.may_be_narrow && may_use_forms(&geometry.lattice, found);
-        // The form of a block that suits f32, and whether its corners can be taken straight from a table.
+        let may_be_narrow = wanted.may_be_narrow && may_use_gradings(&geometry.lattice, found);
+        // The grading of a block that suits f32, and whether its corners can be taken straight from a table.
         let way = |x: usize| {
-            let form = Some(job.survey.landing(x, strip.top).form).filter(|form| may_be_narrow && form.grade >= least);
-            (form, form.is_some() && Entries::of(geometry, Rect::new(x..x + BLOCK_WIDTH, strip.rows())).is_some())
+            let grading = Some(job.survey.landing(x, strip.top).grading)
+                .filter(|grading| may_be_narrow && grading.grade >= least);
+            (grading, grading.is_some() && Entries::of(geometry, Rect::new(x..x + BLOCK_WIDTH, strip.rows())).is_some())
         };
         block.expect(geometry, strip, level)?;
         let mut rest = strip;
         while !rest.is_empty() {
-            let own @ (form, has_entries) = way(rest.left);
+            let own @ (grading, has_entries) = way(rest.left);
             let end = rest.right.min(rest.left + if has_entries { Narrow::WIDEST } else { Block::run_width(geometry) });
             let right = (rest.left..end).step_by(BLOCK_WIDTH).skip(1).find(|x| way(*x) != own).unwrap_or(end);
             let run = Rect { right, ..rest };
@@ -101,11 +102,11 @@ impl Cpu {
             }
             job.progress.check()?;
             taker.begin_run(run)?;
-            match form.filter(|_| has_entries || !block.has_redrawn_pixels()) {
-                Some(form) => {
+            match grading.filter(|_| has_entries || !block.has_redrawn_pixels()) {
+                Some(grading) => {
                     let pixels = run.intersection(found.pixels);
                     found.in_windows +=
-                        self.scratch.narrow.measure_run(level, (entries, block), (pixels, form), wanted, taker);
+                        self.scratch.narrow.measure_run(level, (entries, block), (pixels, grading), wanted, taker);
                 }
                 None => self.measure_run(block, &geometry.lattice, wanted, found, Some(taker))?,
             }
@@ -124,13 +125,15 @@ impl Cpu {
     ) -> Result<()> {
         // The survey may have cut the strip into other runs, and a run has as many pieces as any of its pixels.
         let are_plain = block.pieces.len() == 1 && wanted.profile == Profile::Flat;
-        let survey = found.survey.filter(|_| are_plain && may_use_forms(lattice, found));
-        let form = |x: usize| {
+        let survey = found.survey.filter(|_| are_plain && may_use_gradings(lattice, found));
+        let grading = |x: usize| {
             let is_redrawn = block.has_redrawn_pixels_in(Rect::new(x..x + BLOCK_WIDTH, block.rect.rows()));
-            survey.filter(|_| !is_redrawn).map_or_else(Form::default, |survey| survey.landing(x, block.rect.top).form)
+            survey
+                .filter(|_| !is_redrawn)
+                .map_or_else(Grading::default, |survey| survey.landing(x, block.rect.top).grading)
         };
-        self.forms.clear();
-        self.forms.extend(block.rect.columns().step_by(BLOCK_WIDTH).map(form));
+        self.gradings.clear();
+        self.gradings.extend(block.rect.columns().step_by(BLOCK_WIDTH).map(grading));
         dispatch_without_sse4!(self.level, simd => self.rows(simd, block, lattice, wanted, found, taker))
     }
 
@@ -151,11 +154,11 @@ impl Cpu {
             for left in pixels.columns().step_by(BLOCK_WIDTH) {
                 let columns = left..pixels.right.min(left + BLOCK_WIDTH);
                 block.prefetch_below(columns.clone(), y);
-                let form = self.forms[(left - block.rect.left) / BLOCK_WIDTH];
+                let grading = self.gradings[(left - block.rect.left) / BLOCK_WIDTH];
                 let room = (&mut *self.located, &mut self.scratch.wide);
-                let octets = match form.grade {
+                let octets = match grading.grade {
                     Grade::Unknown => (1 << columns.len().div_ceil(OCTET)) - 1,
-                    _ => compact::measure(self.level, (block, left, form), found.recipe, room),
+                    _ => compact::measure(self.level, (block, left, grading), found.recipe, room),
                 };
                 for x in set_bits(octets).map(|octet| left + octet * OCTET) {
                     for lane in set_bits(wide.measure(x, OCTET.min(pixels.right - x), &mut self.scratch.wide)) {
@@ -189,8 +192,8 @@ impl Cpu {
     }
 }
 
-/// Whether the code for pixels of a known form can serve a job.
-fn may_use_forms(lattice: &Lattice, found: &Collector<'_>) -> bool {
+/// Whether the code for pixels of a known grading can serve a job.
+fn may_use_gradings(lattice: &Lattice, found: &Collector<'_>) -> bool {
     found.recipe.sharing == Sharing::ByArea && lattice.is_even()
 }
 

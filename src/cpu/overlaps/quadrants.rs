@@ -75,7 +75,7 @@ impl<S: Simd, V: SimdFloat<S, Element: Real>> Side<S, V> {
         }
     }
 
-    /// Side `number` of [diamonds](crate::geometry::Form::is_diamond), counted from their left corners. That it is known
+    /// Side `number` of [diamonds](crate::geometry::Grading::is_diamond), counted from their left corners. That it is known
     /// which way the side heads, and that all lines are within the pixels' boxes, saves nearly half the work.
     #[inline(always)]
     pub fn of_diamond(number: usize, start: [V; 2], end: [V; 2]) -> Self {

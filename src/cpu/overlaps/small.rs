@@ -24,8 +24,9 @@ pub type Lines<V> = [[V; SMALL_SPAN - 1]; 2];
 pub struct Located<W> {
     pub corners: [[Place<W>; 2]; 4],
     pub lines: Lines<Place<W>>,
-    /// In f64, the factors that turn a doubled, signed area into the numbers of each table. In f32 one factor serves all
-    /// pixels, and these say where the windows begin, for a profile's terms.
+    /// Where the windows begin. Only a profile's terms in f32 need it.
+    pub starts: [Place<W>; 2],
+    /// The factors that turn a doubled, signed area into the numbers of each table. In f32 one factor serves all pixels.
     pub factors: [Place<W>; 2],
     /// The most that rounding can make of a number of the first table. In f64, one that is no larger becomes 0.
     pub noise: Place<W>,
@@ -73,7 +74,7 @@ pub fn doubled_areas<S: Simd, V: Floats<S>, const ACROSS: usize, const DOWN: usi
     areas
 }
 
-/// Runs `$work` in a function of its own, with constants of these names for the windows' size and the pixels' form.
+/// Runs `$work` in a function of its own, with constants of these names for the windows' size and the pixels' grading.
 macro_rules! for_size {
     ($simd:expr, ($size:expr, $is_diamond:expr) => <$across:ident, $down:ident, $diamond:ident> $work:expr) => {{
         macro_rules! with {

@@ -78,7 +78,8 @@ impl<W> Octet<W> {
     }
 }
 
-/// The windows of some octets in row `y` of the mapped grid, with their tables. A table has a number for each place of the windows, row by row.
+/// The windows of some octets in row `y` of the mapped grid, with their tables. A table has a number for each place of
+/// the windows, row by row.
 ///
 /// In f32 the first table is of fills; a share is a fill over its pixel's area. In f64 it is of weights, and one of covers
 /// follows if the recipe has a cover. Last may come a table for each term of a profile: the first times the term's mean.
@@ -90,20 +91,20 @@ pub struct Windows<W> {
     places: Vec<Place<W>>,
     len: usize,
     used: usize,
-    kinds: Kinds,
+    sizes: OctetSizes,
 }
 
 /// The sizes of a row's small windows, as a bit for each octet. A loop for each size spares the processor from guessing
 /// which comes next.
 #[derive(Clone, Copy, Default)]
-pub struct Kinds {
+pub struct OctetSizes {
     all: u64,
     /// Whether the windows are three cells wide, and whether three high.
     is_long: [u64; 2],
     pub is_cut: u64,
 }
 
-impl Kinds {
+impl OctetSizes {
     #[inline(always)]
     pub fn add(&mut self, number: usize, [across, down]: [usize; 2], is_cut: bool) {
         self.all |= 1 << number;
@@ -129,7 +130,7 @@ impl<W> Default for Windows<W> {
             places: Vec::new(),
             len: 0,
             used: 0,
-            kinds: Kinds::default(),
+            sizes: OctetSizes::default(),
         }
     }
 }
@@ -144,7 +145,7 @@ pub struct Table {
 
 impl<W: Real> Windows<W> {
     pub fn begin(&mut self, y: usize, extent: Extent) {
-        (self.y, self.extent, self.len, self.used, self.kinds) = (y, extent, 0, 0, Kinds::default());
+        (self.y, self.extent, self.len, self.used, self.sizes) = (y, extent, 0, 0, OctetSizes::default());
     }
 
     #[inline(always)]
@@ -168,10 +169,10 @@ impl<W: Real> Windows<W> {
         &self.places
     }
 
-    /// The kinds of the octets, if they are in f32.
+    /// The sizes of the octets, if they are in f32.
     #[inline(always)]
-    pub fn kinds(&self) -> Kinds {
-        self.kinds
+    pub fn sizes(&self) -> OctetSizes {
+        self.sizes
     }
 
     /// The octets for a kernel to add up. Under a profile, the overlaps of those without its terms have been listed.
@@ -239,8 +240,8 @@ impl<W: Real> Windows<W> {
     }
 
     /// Keeps the first of the octets and places that were written to the [room](Self::room_for), as the whole row.
-    pub fn keep(&mut self, octets: usize, places: usize, kinds: Kinds) {
-        (self.len, self.used, self.kinds) = (octets, places, kinds);
+    pub fn keep(&mut self, octets: usize, places: usize, sizes: OctetSizes) {
+        (self.len, self.used, self.sizes) = (octets, places, sizes);
     }
 
     /// Keeps the tables that were last written to the [room](Self::room), without what lies outside the extent.
@@ -253,7 +254,7 @@ impl<W: Real> Windows<W> {
             octet.clear_outside(shape.first[0].simd, &mut self.places[self.used..][..places], self.extent);
         }
         if W::PRECISION == Precision::F32 {
-            self.kinds.add(self.len, shape.size, octet.cut != 0);
+            self.sizes.add(self.len, shape.size, octet.cut != 0);
         }
         (self.len, self.used) = (self.len + 1, self.used + places);
     }

@@ -8,7 +8,7 @@ use fearless_simd::Level;
 
 use crate::cpu::overlaps::{BoxRow, Extent, Narrow, OCTET, Parallelogram, Scratch, TakeWindows};
 use crate::geometry::plane::{Bounds, inverse};
-use crate::geometry::{Form, Grade, Steps};
+use crate::geometry::{Grade, Grading, Steps};
 use crate::matrix::Recipe;
 use crate::matrix::windows::GROUP;
 use crate::size::Rect;
@@ -39,7 +39,7 @@ pub struct Affine {
     coarse: [Linear; 2],
     fine: [Linear; 2],
     pub pixel: Parallelogram,
-    form: Form,
+    grading: Grading,
     source: Size,
 }
 
@@ -72,7 +72,11 @@ impl Affine {
             coarse,
             fine: [0, 1].map(|axis| [0, 1, 2].map(|term| low_corner[axis][term] - coarse[axis][term])),
             pixel,
-            form: if farthest < Form::FARTHEST { Steps::exactly([a, d], [b, e]).form() } else { Form::default() },
+            grading: if farthest < Grading::FARTHEST {
+                Steps::exactly([a, d], [b, e]).grading()
+            } else {
+                Grading::default()
+            },
             source,
         })
     }
@@ -139,13 +143,13 @@ impl Affine {
     ) {
         let (columns, is_flat) = (self.columns_reached(tile, y), profile == Profile::Flat);
         let row = || self.box_row(columns.clone(), y, extent);
-        if may_be_narrow && self.form.grade == Grade::GathersInF32 && (self.form.is_diamond || !is_flat) {
+        if may_be_narrow && self.grading.grade == Grade::GathersInF32 && (self.grading.is_diamond || !is_flat) {
             narrow.windows.begin(y, extent);
             narrow.measure_parallelograms(
                 level,
                 (self.to_source, self.pixel.area),
                 columns.clone(),
-                (self.form, !is_flat),
+                (self.grading, !is_flat),
             );
             taker.take_narrow(&narrow.windows);
         } else if may_be_narrow && is_flat && self.pixel.has_small_windows() {

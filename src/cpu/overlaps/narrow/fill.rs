@@ -71,7 +71,7 @@ impl<S: Simd> Filler<'_, S> {
                     corners[corner][axis] = self.load(&located.corners[corner][axis]) * (1.0 / UNIT);
                 }
                 lines[axis][1] = self.load(&located.lines[axis][1]) * (1.0 / UNIT);
-                first[axis] = self.load(&located.factors[axis]) * (1.0 / UNIT);
+                first[axis] = self.load(&located.starts[axis]) * (1.0 / UNIT);
             }
             let profiled = Profiled {
                 corners,

@@ -7,21 +7,21 @@ use fearless_simd::{f32x8, i32x8, prelude::*};
 use super::fixed::{BITS, FixedCorners, ONE, Piece, ROW, UNIT};
 use crate::cpu::overlaps::compact::OCTETS;
 use crate::cpu::overlaps::small::{Located, SMALL_SPAN};
-use crate::cpu::overlaps::windows::{Extent, Kinds, OCTET, Octet, Shape};
-use crate::geometry::Form;
+use crate::cpu::overlaps::windows::{Extent, OCTET, Octet, OctetSizes, Shape};
+use crate::geometry::Grading;
 use crate::matrix::TERMS;
 use crate::memory::prefetch;
 
 /// The most that rounding can make of a difference of quadrants, relative to the pixel's box.
 const NOISE: f32 = 8.0 * f32::EPSILON;
 
-/// Whole octets of one row, all of one form.
+/// Whole octets of one row, all of one grading.
 pub struct Row<'a> {
     pub columns: Range<usize>,
     pub piece: Piece,
     /// For each block's width of pixels, a cell within 255 of all their corners.
     pub near: [[i32; 2]; ROW / OCTETS],
-    pub form: Form,
+    pub grading: Grading,
     /// Whether the pixels are the source's.
     pub is_forward: bool,
     /// Whether the tables of a profile's terms are wanted.
@@ -37,7 +37,7 @@ pub struct Row<'a> {
 pub struct Found {
     pub octets: usize,
     pub places: usize,
-    pub kinds: Kinds,
+    pub sizes: OctetSizes,
 }
 
 impl Row<'_> {
@@ -53,7 +53,7 @@ impl Row<'_> {
         octets: &mut [Octet<f32>; ROW],
     ) -> Found {
         let (piece, has_terms) =
-            (if IS_DIAMOND { self.form.in_order(self.piece) } else { self.piece }, !IS_DIAMOND && self.has_terms);
+            (if IS_DIAMOND { self.grading.in_order(self.piece) } else { self.piece }, !IS_DIAMOND && self.has_terms);
         let mut rows = [[&[[0; OCTET]; ROW]; 4]; 2];
         for (axis, rows) in rows.iter_mut().enumerate() {
             for (row, first) in rows.iter_mut().zip(&piece) {
@@ -89,7 +89,7 @@ impl Row<'_> {
                 }
                 (high - line).min(ONE).to_float::<f32x8<S>>().store_slice(&mut located.lines[axis][1].0);
                 if has_terms {
-                    ((low & !(ONE - 1)) - line).to_float::<f32x8<S>>().store_slice(&mut located.factors[axis].0);
+                    ((low & !(ONE - 1)) - line).to_float::<f32x8<S>>().store_slice(&mut located.starts[axis].0);
                 }
                 first[axis] = (low >> BITS) + near - extent.origin[axis] as i32;
                 is_long[axis] = (high - line).simd_gt(ONE).any_true();
@@ -108,7 +108,7 @@ impl Row<'_> {
             if octet.cut != 0 && !shape.is_near(extent.size) {
                 continue;
             }
-            found.kinds.add(found.octets, size, octet.cut != 0);
+            found.sizes.add(found.octets, size, octet.cut != 0);
             (found.octets, found.places) = (found.octets + 1, found.places + tables * size[0] * size[1]);
         }
         found

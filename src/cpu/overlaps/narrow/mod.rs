@@ -1,4 +1,4 @@
-//! Measuring rows of pixels in f32, which takes half the work, where their form makes that accurate enough.
+//! Measuring rows of pixels in f32, which takes half the work, where their grading makes that accurate enough.
 //!
 //! A row's corners are put in `fixed` point, `locate` finds all its windows, and `fill` takes those of each size in turn.
 
@@ -17,7 +17,7 @@ use self::locate::Row;
 use super::small::{Located, SMALL_SPAN, for_size};
 use super::windows::{OCTET, Windows};
 use super::{TakeWindows, Wanted};
-use crate::geometry::{BLOCK_WIDTH, Block, Form, set_bits};
+use crate::geometry::{BLOCK_WIDTH, Block, Grading, set_bits};
 use crate::matrix::TERMS;
 use crate::simd::{apart, dispatch_without_sse4};
 use crate::{Profile, Rect};
@@ -44,7 +44,7 @@ impl Narrow {
         &mut self,
         level: Level,
         (entries, block): (Option<Entries<'_>>, &Block),
-        (pixels, form): (Rect, Form),
+        (pixels, grading): (Rect, Grading),
         wanted: &Wanted,
         taker: &mut dyn TakeWindows,
     ) -> u64 {
@@ -53,7 +53,7 @@ impl Narrow {
             columns: pixels.columns(),
             piece: [0; 4],
             near: [[0; 2]; _],
-            form,
+            grading,
             is_forward,
             has_terms,
             area: None,
@@ -90,7 +90,7 @@ impl Narrow {
         level: Level,
         (to_source, area): ([[f64; 3]; 2], f64),
         columns: Range<usize>,
-        (form, has_terms): (Form, bool),
+        (grading, has_terms): (Grading, bool),
     ) {
         if columns.is_empty() {
             return;
@@ -102,7 +102,7 @@ impl Narrow {
             }
         }
         let piece = self.corners.load_affine(level, &to_source, columns.clone(), y);
-        self.measure_row(level, &Row { columns, piece, near, form, is_forward: false, has_terms, area, ahead: &[] });
+        self.measure_row(level, &Row { columns, piece, near, grading, is_forward: false, has_terms, area, ahead: &[] });
     }
 
     /// Fills the windows, which must be empty.
@@ -112,8 +112,8 @@ impl Narrow {
         let (octets, places) = windows.room_for(ROW, ROW * tables * SMALL_SPAN * SMALL_SPAN);
         let octets: &mut [_; ROW] = octets.try_into().expect("there is room for a row");
         // A profile's terms need the corners in their own order.
-        let is_diamond = row.form.is_diamond && !row.has_terms;
-        let to_fill = if row.form.is_mirrored && !is_diamond { -0.5 } else { 0.5 } / (UNIT * UNIT);
+        let is_diamond = row.grading.is_diamond && !row.has_terms;
+        let to_fill = if row.grading.is_mirrored && !is_diamond { -0.5 } else { 0.5 } / (UNIT * UNIT);
         let found = dispatch_without_sse4!(level, simd => {
             let found = match is_diamond {
                 true => apart(simd, #[inline(always)] || row.locate::<_, true>(simd, (corners, to_fill), extent, located, octets)),
@@ -121,7 +121,7 @@ impl Narrow {
             };
             let filler = Filler { simd, located, to_fill, is_diamond, is_forward: row.is_forward };
             for &size in &[[2, 2], [3, 2], [2, 3], [3, 3]] {
-                let own = found.kinds.of_size(size);
+                let own = found.sizes.of_size(size);
                 if own != 0 && row.has_terms && size == [2, 2] {
                     apart(simd, #[inline(always)] || filler.fill_with_terms((own, [2, 2]), octets, places));
                 } else if own != 0 && row.has_terms {
@@ -130,7 +130,7 @@ impl Narrow {
                     for_size!(simd, (size, is_diamond) => <ACROSS, DOWN, IS_DIAMOND> filler.fill::<ACROSS, DOWN, IS_DIAMOND>(own, octets, places));
                 }
             }
-            for octet in set_bits(found.kinds.is_cut).map(|number| &octets[number]) {
+            for octet in set_bits(found.sizes.is_cut).map(|number| &octets[number]) {
                 let [across, down] = octet.size();
                 octet.clear_outside(simd, &mut places[octet.start()..][..tables * across * down], extent);
             }
@@ -139,6 +139,6 @@ impl Narrow {
         if let Some(area) = row.area {
             octets[..found.octets].iter_mut().for_each(|octet| octet.areas = [area; OCTET]);
         }
-        windows.keep(found.octets, found.places, found.kinds);
+        windows.keep(found.octets, found.places, found.sizes);
     }
 }
