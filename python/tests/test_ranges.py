@@ -78,10 +78,12 @@ def test_a_coadd_in_float32_gives_its_frame_back():
     stack = fluxwarp.Coadd((55, 75), "mean", dtype=np.float32)
     for weight in (1, 3):
         stack.add(image, turn, weight=weight)
-    result = stack.result(min_coverage=1, fill=0)
-    expected = fluxwarp.warp_full(image, turn, (55, 75), "mean", backend="reference", dtype="f8", min_coverage=1, fill=0)
-    assert result.image.dtype == result.weights.dtype == np.float32
-    assert_close(result.image, expected.image, rtol=1e-6)
+    result = stack.result()
+    expected = fluxwarp.warp_full(image, turn, (55, 75), "mean", backend="reference", dtype="f8")
+    whole = expected.coverage == 1
+    assert result.image.dtype == result.weights.dtype == np.float32 and whole.sum() > 2000
+    assert_close(result.image[whole], expected.image[whole], rtol=1e-6)
+    assert_close(result.weights[whole], 4, rtol=1e-6)
     with pytest.raises(ValueError, match="float32 or float64"):
         fluxwarp.Coadd((1, 1), dtype=int)
 

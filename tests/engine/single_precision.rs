@@ -164,8 +164,8 @@ fn an_overflow_at_a_border_stays_in_its_own_plane() {
     let planes = [level.clone(), vec![1e308; MAPPED.pixels()], level].concat();
     let (weights, mut values) = (vec![10.0; planes.len()], vec![0.0f64; 3 * target.pixels()]);
     let input =
-        Input::new(View::planar(&planes, MAPPED, 3).unwrap()).weights(View::planar(&weights, MAPPED, 3).unwrap());
-    let output = Output::<f64>::new(ViewMut::planar(&mut values, target, 3).unwrap());
+        Input::from(View::planar(&planes, MAPPED, 3).unwrap()).weights_view(View::planar(&weights, MAPPED, 3).unwrap());
+    let output = Output::from(ViewMut::planar(&mut values, target, 3).unwrap());
     fluxwarp::warp_into(input, output, &geometry, &cpu().weighting(Weighting::Mean)).unwrap();
     for plane in values.chunks(target.pixels()).step_by(2) {
         assert_close(plane, &vec![1.0; target.pixels()], 0.0, "the planes on either side");
