@@ -67,8 +67,8 @@ impl<S: Simd> Filler<'_, S> {
             let (located, octet) = (&self.located[number % ROW], &mut octets[number % ROW]);
             let (mut corners, mut lines, mut first) = ([[zero; 2]; 4], [[zero; SMALL_SPAN - 1]; 2], [zero; 2]);
             for axis in 0..2 {
-                for corner in 0..4 {
-                    corners[corner][axis] = self.load(&located.corners[corner][axis]) * (1.0 / UNIT);
+                for (corner, places) in corners.iter_mut().zip(&located.corners) {
+                    corner[axis] = self.load(&places[axis]) * (1.0 / UNIT);
                 }
                 lines[axis][1] = self.load(&located.lines[axis][1]) * (1.0 / UNIT);
                 first[axis] = self.load(&located.starts[axis]) * (1.0 / UNIT);

@@ -61,6 +61,7 @@ impl Row<'_> {
             }
         }
         let (mut found, zero) = (Found::default(), i32x8::splat(simd, 0));
+        #[expect(clippy::needless_range_loop, reason = "the octet is the last index of `rows`")]
         for number in 0..self.columns.len().div_ceil(OCTET).min(ROW) {
             if !self.ahead.is_empty() {
                 prefetch(self.ahead, 2 * number * OCTET);
