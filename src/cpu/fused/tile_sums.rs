@@ -27,6 +27,7 @@ pub struct Care {
 }
 
 /// One image of the tile for each sum of each plane of a pass. Between tiles they are all zero.
+#[derive(Default)]
 pub struct TileSums {
     rect: Rect,
     sums_per_plane: usize,
@@ -40,15 +41,9 @@ pub struct TileSums {
     units: Vec<f64>,
     /// Whether anything has been added to the sums of collapsed pixels.
     pub has_collapsed: bool,
-    run: Box<Sums>,
+    /// Room for handing sums over. It is made when first needed, which spares a small stamp the time.
+    run: Option<Box<Sums>>,
     pairs: Vec<Pairs>,
-}
-
-impl Default for TileSums {
-    fn default() -> Self {
-        let (rect, sums_per_plane, margin, sums, lost, flags, units, has_collapsed, pairs) = Default::default();
-        Self { rect, sums_per_plane, margin, sums, lost, flags, units, has_collapsed, run: Sums::new(), pairs }
-    }
 }
 
 /// One sum of one plane, for each pixel of the tile.
@@ -156,18 +151,18 @@ impl TileSums {
                     continue;
                 }
                 for run in Sums::runs(width) {
-                    self.move_run(addends, index, first + run.start..first + run.end);
-                    sink.take(plane, run, &mut self.run);
+                    sink.take(plane, run.clone(), self.move_run(addends, index, first + run.start..first + run.end));
                 }
             }
         }
     }
 
-    fn move_run(&mut self, addends: &Addends, plane: usize, run: Range<usize>) {
+    fn move_run(&mut self, addends: &Addends, plane: usize, run: Range<usize>) -> &mut Sums {
         let pixels = self.rect.pixels();
         let of = |image: usize| image * pixels + run.start..image * pixels + run.end;
         let sums = &mut self.sums[self.margin..];
-        let Sums { totals, variances, covers, row_sums, collapsed, units, flags } = &mut *self.run;
+        let moved = self.run.get_or_insert_with(Sums::new);
+        let Sums { totals, variances, covers, row_sums, collapsed, units, flags } = &mut **moved;
         let ([cover, weighted_cover], [row_sum, weighted_row_sum]) = (covers, row_sums);
         let [collapsed, weighted_collapsed] = collapsed;
         for (sum, into) in [
@@ -195,6 +190,7 @@ impl TileSums {
         for (into, own) in units.iter_mut().zip(self.units.get_mut(of(plane)).unwrap_or_default()) {
             *into = Some(std::mem::take(own)).filter(|unit| *unit > 0.0).unwrap_or(1.0);
         }
+        moved
     }
 }
 
