@@ -89,18 +89,26 @@ pub struct Spot {
 }
 
 impl Spot {
-    /// Counts the visits by some pixels of a block. `pixel` is room for one of them.
+    /// Counts the visits to `spots` by some pixels of a block. `pixel` is room for one of those.
     #[inline(always)]
-    pub fn count<S: Simd>(&self, simd: S, (block, pixels): (&Block, Rect), lattice: &Lattice, pixel: &mut Pixel) {
+    pub fn count<S: Simd>(
+        simd: S,
+        spots: &[&Self],
+        (block, pixels): (&Block, Rect),
+        lattice: &Lattice,
+        pixel: &mut Pixel,
+    ) {
         for y in pixels.rows() {
             for x in pixels.columns().step_by(S::f64s::LEN) {
                 let slot = block.slot(x, y);
-                let is_near =
-                    Lanes::new(simd, block, &block.pieces, slot).touch(Bounds { low: self.point, high: self.point });
-                let candidates = block.redrawn_lanes(slot, S::f64s::LEN) | is_near.to_bitmask();
-                for lane in set_bits(candidates).take_while(|lane| x + lane < pixels.right) {
-                    pixel.load(block, slot + lane, Sharing::ByArea, lattice);
-                    self.visits.fetch_add(pixel.holds(self.point).into(), Relaxed);
+                let lanes = Lanes::new(simd, block, &block.pieces, slot);
+                let redrawn = block.redrawn_lanes(slot, S::f64s::LEN);
+                for Self { point, visits } in spots {
+                    let candidates = redrawn | lanes.touch(Bounds { low: *point, high: *point }).to_bitmask();
+                    for lane in set_bits(candidates).take_while(|lane| x + lane < pixels.right) {
+                        pixel.load(block, slot + lane, Sharing::ByArea, lattice);
+                        visits.fetch_add(pixel.holds(*point).into(), Relaxed);
+                    }
                 }
             }
         }

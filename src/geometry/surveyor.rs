@@ -4,6 +4,7 @@ use fearless_simd::{Level, prelude::*};
 
 use super::pixel::Class;
 use super::plane::Bounds;
+use super::spot_checks::Spot;
 use super::survey::Landing;
 use super::{
     BLOCK_WIDTH, Block, Geometry, Grading, Lanes, Lattice, Pixel, Sharing, Uniform, Visits, lane_numbers, redrawn_mask,
@@ -107,14 +108,20 @@ impl Surveyor<'_> {
                 dispatch!(level, simd => self.pixels(simd, block, pixels))?
             }
         };
-        for spot in visits.iter().flat_map(|visits| visits.within(lattice.bounds_of(landing.cells()))) {
-            let near = match uniform.filter(|_| geometry.has_plain_cells()) {
-                Some(Uniform { bounds, steps: Some(steps), .. }) => steps.pixels_at(spot.point, pixels, bounds),
-                _ => pixels,
+        if let Some(visits) = visits {
+            let mut spots = visits.within(lattice.bounds_of(landing.cells()));
+            let mut count = |spots: &[&Spot], near: Rect| -> Result<()> {
+                if !spots.is_empty() && !near.is_empty() {
+                    let block = loader.holding(near, near)?;
+                    dispatch!(level, simd => Spot::count(simd, spots, (block, near), lattice, &mut self.pixel));
+                }
+                Ok(())
             };
-            if !near.is_empty() {
-                let block = loader.holding(near, near)?;
-                dispatch!(level, simd => spot.count(simd, (block, near), lattice, &mut self.pixel));
+            match uniform.filter(|_| geometry.has_plain_cells()) {
+                Some(Uniform { bounds, steps: Some(steps), .. }) => {
+                    spots.try_for_each(|spot| count(&[spot], steps.pixels_at(spot.point, pixels, bounds)))?
+                }
+                _ => count(&spots.collect::<Vec<_>>(), pixels)?,
             }
         }
         landing.grading = uniform.map_or_else(Grading::default, |uniform| uniform.grading());

@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::quadrants::{Crossing, Side, for_each_difference, for_each_quadrant, kept};
+use super::quadrants::{Crossing, Side, for_each_quadrant, kept};
 use super::terms::Profiled;
 use super::windows::{MAX_SPAN, Place};
 use crate::simd::apart;
@@ -80,6 +80,9 @@ impl<S: Simd> Tables<'_, S> {
                     #[inline(always)]
                     |[i, j], about, quadrant| {
                         let (area, place) = (about.area(quadrant, S::f64s::splat(self.simd, -0.0)), j * across + i);
+                        if let (true, [factor]) = (is_first_piece, factors) {
+                            return self.set(place, area * *factor);
+                        }
                         for (table, factor) in factors.iter().enumerate() {
                             let place = table * len + place;
                             let own =
@@ -110,29 +113,33 @@ impl<S: Simd> Tables<'_, S> {
         );
     }
 
-    /// Turns the quadrants in one table into cells.
-    #[inline(always)]
-    fn take_differences(&mut self, table: usize) {
-        let start = table * self.len();
-        for_each_difference(
-            self.size,
-            #[inline(always)]
-            |own, beyond| self.set(start + own, self.get(start + own) - self.get(start + beyond)),
-        );
-    }
-
-    /// Turns the quadrants in this many tables into cells. An overlap whose weight is no more than `noise` becomes 0.
+    /// Turns the quadrants in this many tables into cells, as [`for_each_difference`](super::quadrants::for_each_difference)
+    /// does, but in one pass: large windows overflow the cache. An overlap whose weight is no more than `noise` becomes 0.
     #[inline(always)]
     pub fn finish(&mut self, tables: usize, noise: S::f64s) {
-        for table in 0..tables {
-            self.take_differences(table);
+        let (simd, [across, down], len, lanes) = (self.simd, self.size, self.len(), self.lanes());
+        let zero = S::f64s::splat(simd, 0.0);
+        macro_rules! load {
+            ($place:expr) => {
+                S::f64s::from_slice(simd, &$place.0[lanes.clone()])
+            };
         }
-        let len = self.len();
-        for place in 0..len {
-            let counts = self.get(place).simd_gt(noise);
-            self.set(place, kept(counts, self.get(place)));
-            if tables > 1 {
-                self.set(len + place, kept(counts, self.get(len + place).max(0.0)));
+        for table in 0..tables {
+            let (weights, own) = self.places.split_at_mut(table * len);
+            for j in 0..down {
+                let (row, below) = own[j * across..len].split_at_mut(across);
+                let below = (j > 0 && j + 1 < down).then(|| &below[..across]);
+                let mut beyond = zero;
+                for (i, place) in row.iter_mut().enumerate().rev() {
+                    let strip = if let Some(below) = below { load!(place) - load!(below[i]) } else { load!(place) };
+                    let cell = if i == 0 { strip } else { strip - beyond };
+                    beyond = strip;
+                    let cell = match weights.get(j * across + i) {
+                        Some(weight) => kept(load!(weight).simd_gt(zero), cell.max(zero)),
+                        None => kept(cell.simd_gt(noise), cell),
+                    };
+                    cell.store_slice(&mut place.0[lanes.clone()]);
+                }
             }
         }
     }
