@@ -1,5 +1,7 @@
 //! Choosing the instruction set at run time.
 
+use std::sync::LazyLock;
+
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 use fearless_simd::Simd as _;
 use fearless_simd::{Level, f32x8, f64x8, prelude::*};
@@ -13,7 +15,7 @@ pub(crate) const MAX_LANES: usize = 8;
 named_enum! {
     /// The instruction set of the CPU kernels. Levels agree to rounding, not to the bit.
     Simd, "SIMD level" {
-        /// The widest level that this processor has.
+        /// The level that the environment variable `FLUXWARP_SIMD` names, or else the widest that this processor has.
         #[default]
         Auto = "auto",
         /// What every processor of the build's target has: SSE2 on x86-64, NEON on AArch64.
@@ -30,10 +32,17 @@ named_enum! {
 impl Simd {
     /// The levels that this processor can run, narrowest first.
     pub fn available() -> Vec<Self> {
-        Self::ALL.iter().copied().filter(|level| *level != Self::Auto && level.level().is_ok()).collect()
+        Self::ALL.iter().copied().filter(|level| *level != Self::Auto && level.on_processor().is_ok()).collect()
     }
 
     pub(crate) fn level(self) -> Result<Level> {
+        match self {
+            Self::Auto => AUTO.clone().map_err(Error::InvalidInput),
+            _ => self.on_processor(),
+        }
+    }
+
+    fn on_processor(self) -> Result<Level> {
         let best = Level::new();
         let level = match self {
             Self::Auto => Some(best),
@@ -49,6 +58,19 @@ impl Simd {
         };
         level.ok_or_else(|| Error::Unsupported(format!("this processor has no {self}")))
     }
+}
+
+/// What [`Simd::Auto`] stands for, or what is wrong with the environment's choice.
+static AUTO: LazyLock<Result<Level, String>> = LazyLock::new(|| {
+    let name = std::env::var_os("FLUXWARP_SIMD").filter(|name| !name.is_empty());
+    let choice = name.map_or(Ok(Simd::Auto), |name| name.to_string_lossy().parse());
+    choice.and_then(Simd::on_processor).map_err(|error| format!("FLUXWARP_SIMD: {error}"))
+});
+
+/// The level for loops that have no options at hand. A bad choice in the environment is left for the warp to refuse.
+#[inline]
+pub(crate) fn auto_level() -> Level {
+    AUTO.as_ref().map_or_else(|_| Level::new(), |level| *level)
 }
 
 /// Aligns the stack frame of the function that this is inlined into. The compiler otherwise spills vectors to places

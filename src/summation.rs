@@ -3,9 +3,8 @@
 use std::ops::Range;
 
 use bytemuck::Zeroable;
-use fearless_simd::Level;
 
-use crate::simd::dispatch;
+use crate::simd::{auto_level, dispatch};
 
 /// A running sum of n similar terms drifts by up to n × 5e-17 of itself. Past this many terms, the drift would show as
 /// an error in the total flux.
@@ -109,7 +108,7 @@ pub fn sum_by_runs<const N: usize>(
 /// The sum of the finite terms, and the sum of their magnitudes. For up to [`LANE_RUN`] terms, both are as accurate as
 /// a pairwise sum.
 pub fn finite_totals(terms: &[f64]) -> [f64; 2] {
-    dispatch!(Level::new(), _simd => {
+    dispatch!(auto_level(), _simd => {
         let mut sums = [0.0; LANES];
         let mut magnitudes = [0.0; LANES];
         let (whole, rest) = terms.as_chunks::<LANES>();

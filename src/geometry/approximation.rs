@@ -7,7 +7,7 @@ use fearless_simd::Level;
 use super::Geometry;
 use super::plane::Point;
 use crate::parallel;
-use crate::simd::dispatch;
+use crate::simd::{auto_level, dispatch};
 use crate::size::Rect;
 use crate::{Result, Transform, memory};
 
@@ -68,7 +68,7 @@ impl<'a> Approximation<'a> {
                 square(&NODES).chain(square(&CHECKS)).map(move |[u, v]| (at(0, u), at(1, v)))
             });
             let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = points.unzip();
-            approximation.exact.map_points(Level::new(), &mut xs, &mut ys);
+            approximation.exact.map_points(auto_level(), &mut xs, &mut ys);
             let images = xs.chunks(POINTS_PER_FIT).zip(ys.chunks(POINTS_PER_FIT));
             for ((fit, place), (xs, ys)) in fits.iter_mut().zip(places).zip(images) {
                 *fit = QuarticFit::new([xs, ys], tolerance, cells_per_unit, approximation.pixel_sides(place));

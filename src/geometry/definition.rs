@@ -19,6 +19,7 @@ use super::wrap::Unwrapping;
 use super::{BLOCK_HEIGHT, Block, Grid, Lattice, Outlines, Shapes, Survey, SurveyRequest, Wrap};
 use crate::error::ensure;
 use crate::limits::{MAX_SIDE, MAX_SUBDIVISION};
+use crate::simd::auto_level;
 use crate::size::Rect;
 use crate::{Error, Precision, Profile, Progress, Real, Result, Size, Transform};
 
@@ -320,7 +321,7 @@ impl<'a> Geometry<'a> {
     /// The columns and rows that the mapped pixels reach: of the target, or for a backward transform of the
     /// source. `None` if they reach nothing. This is how work is cut into tiles.
     pub fn reach(&self) -> Result<Option<[Range<usize>; 2]>> {
-        let survey = Survey::new(self, SurveyRequest::default(), Level::new(), &Progress::new())?;
+        let survey = Survey::new(self, SurveyRequest::default(), auto_level(), &Progress::new())?;
         let cells = survey.landings.iter().fold(Rect::default(), |cells, landing| cells.union(landing.cells()));
         Ok((!cells.is_empty()).then(|| [cells.columns(), cells.rows()]))
     }
@@ -490,8 +491,8 @@ impl<'a> Geometry<'a> {
         let strip_extent = |block: &mut Block, top: usize| {
             let strip = Rect::new(0..size.width, top..size.height.min(top + BLOCK_HEIGHT));
             Block::runs(self, strip).try_fold(Bounds::EMPTY, |bounds, run| {
-                block.load_checked(self, run, Level::new())?;
-                Ok(bounds.union(block.extent(Level::new())))
+                block.load_checked(self, run, auto_level())?;
+                Ok(bounds.union(block.extent(auto_level())))
             })
         };
         let tops = (0..size.height).into_par_iter().step_by(BLOCK_HEIGHT);

@@ -4,11 +4,10 @@
 //! the target does so only where no pixel has to be split, but spends nothing on source pixels that miss the target.
 //! A few hundred points of each grid are mapped to see which case a job is.
 
-use fearless_simd::Level;
-
 use super::plane::{Bounds, Point, distance, midpoint};
 use super::sky::BOW;
 use super::{GeometryOptions, PixelShape, Wrap};
+use crate::simd::auto_level;
 use crate::{Size, Transform};
 
 /// A target is small with less than this fraction of the source's pixels, and a cutout with less of it in view.
@@ -77,7 +76,7 @@ fn probes(size: Size) -> Vec<Point> {
 fn images(transform: &Transform<'_>, points: &[Point]) -> Vec<Point> {
     let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = points.iter().map(|[x, y]| (*x, *y)).unzip();
     if !points.is_empty() {
-        transform.map_points(Level::new(), &mut xs, &mut ys);
+        transform.map_points(auto_level(), &mut xs, &mut ys);
     }
     xs.into_iter().zip(ys).map(Point::from).collect()
 }

@@ -2,13 +2,12 @@
 
 use std::ops::Range;
 
-use fearless_simd::Level;
-
 use super::grid::Axis;
 use super::plane::Bounds;
 use super::transform::periodic::nearest_copy;
 use super::{Geometry, Outlines};
 use crate::limits::MAX_SIDE;
+use crate::simd::auto_level;
 use crate::{Profile, Rect};
 
 /// The columns and the rows of a box of cells. Along each axis, the second range is what lies across a periodic seam.
@@ -50,7 +49,7 @@ impl Geometry<'_> {
         let lines = |range: Range<usize>| range.clone().step_by(side).chain([range.end]).collect::<Vec<_>>();
         let (columns, rows) = (lines(pixels.columns()), lines(pixels.rows()));
         let corners = rows.iter().flat_map(|y| columns.iter().map(|x| self.input_at([*x as f64, *y as f64])));
-        let images = self.on_lattice(Level::new(), corners);
+        let images = self.on_lattice(auto_level(), corners);
 
         let (across, periods) = (columns.len(), self.lattice.periods());
         let jumps = if self.transform.is_projective() { [None; 2] } else { periods };
@@ -109,8 +108,8 @@ impl Geometry<'_> {
         let mut xs = row.repeat(rows.len() + 1);
         let mut ys = vec![0.0; xs.len()];
         ys.chunks_mut(row.len()).zip(rows.start..).for_each(|(ys, y)| ys.fill(self.input_at([0.0, y as f64])[1]));
-        self.map_points(Level::new(), &mut xs, &mut ys);
-        self.lattice.adopt(Level::new(), &mut xs, &mut ys);
+        self.map_points(auto_level(), &mut xs, &mut ys);
+        self.lattice.adopt(auto_level(), &mut xs, &mut ys);
         [xs, ys]
     }
 
@@ -127,6 +126,6 @@ impl Geometry<'_> {
             let cell = self.lattice.cell_at(self.lattice.reduced(point));
             [cell.left.min(size.width - 1), cell.top.min(size.height - 1)]
         };
-        Some(self.on_lattice(Level::new(), pixels.iter().map(centre)).into_iter().map(nearest).collect())
+        Some(self.on_lattice(auto_level(), pixels.iter().map(centre)).into_iter().map(nearest).collect())
     }
 }

@@ -2,6 +2,7 @@
 
 use super::GeometryOptions;
 #[cfg(feature = "formats")]
+use crate::simd::auto_level;
 use crate::{Geometry, Grid, Result, Size, Transform, geometry::transform::Wcs, size::Rect};
 
 /// The rounding that a position gathers on its way through two projections: a few last bits of 360°.
@@ -87,7 +88,7 @@ fn fitted_between_tables(
         if let Some(distortion) = &before {
             xs.iter_mut().zip(&mut *ys).for_each(|(x, y)| [*x, *y] = distortion.corrected([*x, *y]));
         }
-        smooth.map_points(fearless_simd::Level::new(), xs, ys);
+        smooth.map_points(auto_level(), xs, ys);
         if let Some(distortion) = &after {
             xs.iter_mut().zip(ys).for_each(|(x, y)| [*x, *y] = distortion.distorted([*x, *y]));
         }

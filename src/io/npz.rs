@@ -13,6 +13,7 @@ use super::{CodecError, CodecResult, in_file, npy, require};
 use crate::cpu::profile::{Filters, LARGEST_MEAN, TERMS};
 use crate::matrix::{CoverageFactors, Csr, Weights, check_untrusted, with_csr};
 use crate::report::{LazyLosses, Losses, Run};
+use crate::simd::auto_level;
 use crate::{Error, PixelCounts, Profile, Real, Report, Result, Size, Warp, memory};
 
 /// The format version of a warp of flat pixels.
@@ -152,7 +153,7 @@ fn read_members(source: impl Read + Seek) -> CodecResult<Warp> {
     };
     check_untrusted(&weights, &coverage, &report)?;
     let filters = (version == PROFILED).then(|| read_profile(&mut archive, &mut weights, &mut report)).transpose()?;
-    let mut warp = Warp::from_parts(weights, coverage, report, fearless_simd::Level::new());
+    let mut warp = Warp::from_parts(weights, coverage, report, auto_level());
     warp.filters = filters;
     Ok(warp)
 }

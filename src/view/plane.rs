@@ -5,11 +5,9 @@
 use std::iter::repeat;
 use std::ops::Range;
 
-use fearless_simd::Level;
-
 use super::{Encoding, View};
 use crate::error::ensure;
-use crate::simd::{dispatch, keep_where};
+use crate::simd::{auto_level, dispatch, keep_where};
 use crate::summation::SERIAL;
 use crate::{Precision, Real, Result, Size, parallel};
 
@@ -311,7 +309,7 @@ impl<'a> Plane<'a> {
         if let Some(values) = self.as_slice::<f64>() {
             // The bits of magnitudes are in the same order, and integers can be compared a vector at a time.
             let bits = |value: &f64| if value.is_finite() { value.abs().to_bits() } else { 0 };
-            let largest = dispatch!(Level::new(), _simd => values.iter().map(bits).fold(0, u64::max));
+            let largest = dispatch!(auto_level(), _simd => values.iter().map(bits).fold(0, u64::max));
             return [f64::from_bits(largest), 1.0, 0.0];
         }
         let (mut samples, mut largest) = (Samples::<RUN>::default(), [0f64; 3]);
@@ -361,9 +359,9 @@ fn blank_unless<T: Real>(
 ) {
     let pixels = first..first + values.len();
     if let Some(bytes) = companion.part_as_slice::<u8>(pixels.clone()) {
-        dispatch!(Level::new(), _simd => keep_good((values, blank), bytes, is_good));
+        dispatch!(auto_level(), _simd => keep_good((values, blank), bytes, is_good));
     } else if let Some(floats) = companion.part_as_slice::<f32>(pixels) {
-        dispatch!(Level::new(), _simd => keep_good((values, blank), floats, is_good));
+        dispatch!(auto_level(), _simd => keep_good((values, blank), floats, is_good));
     } else {
         let mut converted = [0f64; RUN];
         for (values, first) in values.chunks_mut(RUN).zip((first..).step_by(RUN)) {
@@ -382,10 +380,10 @@ fn any(plane: &View<'_>, holds: impl Fn(f64) -> bool + Sync) -> bool {
             let values = &mut values[..CONVERTED_RUN.min(pixels - first)];
             // Never stopping early lets the compiler vectorise the search.
             if let Some(floats) = plane.part_as_slice::<f32>(first..first + values.len()) {
-                return dispatch!(Level::new(), _simd => floats.iter().fold(0u32, |found, own| found | u32::from(holds((*own).into()))) != 0);
+                return dispatch!(auto_level(), _simd => floats.iter().fold(0u32, |found, own| found | u32::from(holds((*own).into()))) != 0);
             }
             plane.read(first, values);
-            dispatch!(Level::new(), _simd => values.iter().fold(0u64, |found, value| found | u64::from(holds(*value))) != 0)
+            dispatch!(auto_level(), _simd => values.iter().fold(0u64, |found, value| found | u64::from(holds(*value))) != 0)
         })
     };
     parallel::map((0..pixels).step_by(SERIAL), in_part).contains(&true)

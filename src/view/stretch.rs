@@ -3,11 +3,9 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use fearless_simd::Level;
-
 use super::views::Raw;
 use super::{Sample, SampleType, View, ViewMut, ViewShape};
-use crate::simd::dispatch;
+use crate::simd::{auto_level, dispatch};
 use crate::{Real, Rect, Result, Size};
 
 /// Consecutive pixels, counted row by row, in every plane of a [`ViewMut`]. No other stretch has any of them.
@@ -109,7 +107,7 @@ impl Stretch<'_> {
     pub fn copy_from(&mut self, plane: usize, values: &[f64]) {
         match self.as_slice::<f32>(plane) {
             Some(places) => {
-                dispatch!(Level::new(), _simd => places.iter_mut().zip(values).for_each(|(place, own)| *place = *own as f32))
+                dispatch!(auto_level(), _simd => places.iter_mut().zip(values).for_each(|(place, own)| *place = *own as f32))
             }
             None => self.write(plane, |index| values[index]),
         }

@@ -5,12 +5,10 @@
 
 use std::marker::PhantomData;
 
-use fearless_simd::Level;
-
 use super::{Sample, SampleType, Strides, ViewShape};
 use crate::error::ensure;
 use crate::sample::with_native;
-use crate::simd::dispatch;
+use crate::simd::{auto_level, dispatch};
 use crate::{Real, Result, Size};
 
 /// Where the samples of a view lie.
@@ -285,9 +283,9 @@ impl<'a> View<'a> {
                 let at = move |offset: isize| T::from_f64(unsafe { *start.offset(offset) } as f64);
                 // A constant stride lets the compiler vectorise the usual cases: planes, and RGB or RGBA pictures.
                 match strides.pixel {
-                    1 => dispatch!(Level::new(), _simd => fill_from(values, 1, at)),
-                    3 if size_of::<S>() == 1 => dispatch!(Level::new(), _simd => fill_from(values, 3, at)),
-                    4 if size_of::<S>() == 1 => dispatch!(Level::new(), _simd => fill_from(values, 4, at)),
+                    1 => dispatch!(auto_level(), _simd => fill_from(values, 1, at)),
+                    3 if size_of::<S>() == 1 => dispatch!(auto_level(), _simd => fill_from(values, 3, at)),
+                    4 if size_of::<S>() == 1 => dispatch!(auto_level(), _simd => fill_from(values, 4, at)),
                     step => fill_from(values, step, at),
                 }
             }, F16 => unreachable!("no `Sample` is f16"));

@@ -2,12 +2,10 @@
 
 use std::ops::Range;
 
-use fearless_simd::Level;
-
 use super::Destination;
 use crate::cpu::Sums;
 use crate::cpu::kernels::Sink;
-use crate::simd::dispatch;
+use crate::simd::{auto_level, dispatch};
 use crate::view::{Outputs, Pixels, Plane, Stretch};
 use crate::{Precision, Weighting};
 
@@ -126,7 +124,7 @@ impl Sink for OutputSink<'_> {
         let Self { finish, has_pixel_weights, .. } = *self;
         let mut outputs = self.outputs.part(pixels.clone());
         // No result depends on the SIMD level here, so the widest is always right.
-        dispatch!(Level::new(), _simd => {
+        dispatch!(auto_level(), _simd => {
             divide(sums, pixels.len(), finish.weighting, has_pixel_weights, outputs.variance.is_some());
             let Sums { totals, variances, covers: [covers, weighted_covers], units, flags, .. } = &*sums;
             finish.write(&mut outputs, plane, #[inline(always)] move |place| PixelResult {

@@ -2,12 +2,10 @@
 
 use std::ops::Range;
 
-use fearless_simd::Level;
-
 use super::addends::{Addends, Layer};
 use crate::cpu::overlaps::{Extent, OCTET};
 use crate::cpu::profile::{Fit, Levels, TERMS};
-use crate::simd::{dispatch, keep_where};
+use crate::simd::{auto_level, dispatch, keep_where};
 use crate::view::Plane;
 use crate::{Profile, Real, Result, memory};
 
@@ -98,7 +96,7 @@ impl<P: Real> Patch<P> {
             };
             if let Some(values) = at_hand.filter(|_| valid.is_empty()) {
                 let pairs = light.iter_mut().zip(values);
-                dispatch!(Level::new(), _simd => pairs.for_each(|(light, value)| *light = if_valid(*value, *value)));
+                dispatch!(auto_level(), _simd => pairs.for_each(|(light, value)| *light = if_valid(*value, *value)));
                 self.is_whole = false;
             } else {
                 plane.read_values(first, light);
@@ -161,7 +159,7 @@ impl<P: Real> Patch<P> {
 /// Makes the [`Layer`]s, in place. They come in as values, anything, pixel weights and variances. Any but the first may be empty.
 /// Returns whether no pixel is missing.
 pub fn weigh<P: Real>([light, valid, pixel_weights, variances]: [&mut [P]; Layer::COUNT]) -> bool {
-    dispatch!(Level::new(), _simd => {
+    dispatch!(auto_level(), _simd => {
         // Never stopping early lets the compiler vectorise the search.
         let is_whole = light.iter().fold(0u32, |missing, value| missing | u32::from(!is_valid(*value))) == 0;
         if is_whole {

@@ -2,14 +2,12 @@
 
 use std::ops::Range;
 
-use fearless_simd::Level;
-
 use super::addends::{Addends, Sum};
 use super::queue::{Pairs, Queue};
 use crate::cpu::Sums;
 use crate::cpu::kernels::Sink;
 use crate::cpu::overlaps::Extent;
-use crate::simd::dispatch;
+use crate::simd::{auto_level, dispatch};
 use crate::summation::add_compensated;
 use crate::{Rect, Result, memory};
 
@@ -196,7 +194,7 @@ impl TileSums {
 
 /// Turns totals into means, and clears the covers.
 fn divide(totals: &mut [f64], covers: &mut [f64]) {
-    dispatch!(Level::new(), _simd => for (total, cover) in totals.iter_mut().zip(covers) {
+    dispatch!(auto_level(), _simd => for (total, cover) in totals.iter_mut().zip(covers) {
         *total = if *cover > 0.0 { *total / *cover } else { f64::NAN };
         *cover = 0.0;
     });

@@ -2,6 +2,7 @@
 
 use super::times;
 use crate::error::ensure;
+use crate::simd::auto_level;
 use crate::{Cause, Result, Size, Transform};
 
 /// A calibrated lens: OpenCV's pinhole model with 4, 5, 8, 12 or 14 coefficients, or its fisheye model.
@@ -126,10 +127,10 @@ impl Camera {
         };
         let tilt = ([tilt_x, tilt_y] != [0.0; 2]).then(|| Transform::homography(tilted(tilt_x, tilt_y))).transpose()?;
         let map = Transform::from_batch_fn(move |xs, ys| {
-            to_ray.map_points(fearless_simd::Level::new(), xs, ys);
+            to_ray.map_points(auto_level(), xs, ys);
             xs.iter_mut().zip(&mut *ys).for_each(|(x, y)| (*x, *y) = distort(*x, *y));
             if let Some(tilt) = &tilt {
-                tilt.map_points(fearless_simd::Level::new(), xs, ys);
+                tilt.map_points(auto_level(), xs, ys);
             }
             xs.iter_mut().zip(ys).for_each(|(x, y)| (*x, *y) = (fx * *x + cx, fy * *y + cy));
         });

@@ -6,8 +6,6 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::Range;
 
-use fearless_simd::Level;
-
 use super::scatter::{SLOTS, STRIP_LENGTH};
 use crate::cpu::profile::{Averager, Overlap, TERMS};
 use crate::geometry::Block;
@@ -15,6 +13,7 @@ use crate::gpu::device::Gpu;
 use crate::gpu::measure::{BODY, Batch, BatchHeader, DeviceBlock, OUTSIDE, OVERLAPS, Plan};
 use crate::matrix::Recipe;
 use crate::parallel;
+use crate::simd::auto_level;
 use crate::size::Rect;
 use crate::{Error, Profile, Progress, Result, Size};
 
@@ -98,7 +97,7 @@ impl<'a> Blocks<'a> {
             .min(((gpu.binding_limit() - SPARE_BYTES) / 4 - BODY - 1) / (OVERLAP_WORDS + terms));
         let list = |pixels: Rect| {
             let mut lists = Vec::new();
-            let mut averager = (terms > 0).then(|| Averager::new(geometry, recipe, Level::new()));
+            let mut averager = (terms > 0).then(|| Averager::new(geometry, recipe, auto_level()));
             plan.measure_on_host(pixels, recipe, progress, &mut |found| {
                 let mut overlaps: Vec<Overlap> =
                     Overlap::listed(found, recipe, Rect::whole(sizes[1]), sizes[0].width).collect();

@@ -1,7 +1,5 @@
 //! One frame's geometry in a form that the device reads, and the choice between gathering and scattering it.
 
-use fearless_simd::Level;
-
 use super::Field;
 use super::blocks::Blocks;
 use super::gather::{Corners, Gathering, gathering_defines, strip_length};
@@ -13,6 +11,7 @@ use crate::gpu::check_profile;
 use crate::gpu::device::{Defines, Gpu};
 use crate::gpu::measure::{Plan, Session};
 use crate::matrix::Recipe;
+use crate::simd::auto_level;
 use crate::size::Rect;
 use crate::{Geometry, PixelCounts, Profile, Progress, Result, Size, Weighting, memory};
 
@@ -132,7 +131,7 @@ impl<'a> Mapping<'a> {
         if let Some(mapping) = Self::of_matrix(geometry, weighting) {
             return work(&mapping);
         }
-        let (level, progress) = (Level::new(), Progress::new());
+        let (level, progress) = (auto_level(), Progress::new());
         let recipe = Recipe::new(geometry, weighting, true);
         let plan = Plan::new(gpu, geometry, recipe, level, &progress, &mut [], std::mem::take(kept))?;
         let mut blocks = Blocks::new(gpu, &plan);

@@ -5,9 +5,7 @@
 
 use std::collections::HashMap;
 
-use fearless_simd::Level;
-
-use crate::simd::dispatch;
+use crate::simd::{auto_level, dispatch};
 
 use super::{BINARY, UNARY};
 
@@ -119,7 +117,7 @@ impl Formulas {
 
     pub fn map(&self, xs: &mut [f64], ys: &mut [f64]) {
         // Nothing is fused, so every SIMD level gives the same bits.
-        dispatch!(Level::new(), _simd => self.map_inlined(xs, ys));
+        dispatch!(auto_level(), _simd => self.map_inlined(xs, ys));
     }
 
     #[inline(always)]
