@@ -10,6 +10,7 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::{Error, Result};
 
+pub const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
 
 /// `len` zeros. Pages that are never written cost no memory.
@@ -28,6 +29,13 @@ pub fn front<'a, T>(values: &mut &'a mut [T], count: usize) -> &'a mut [T] {
 #[inline(always)]
 pub fn prefetch<T>(values: &[T], index: usize) {
     prefetch_address(values.as_ptr().wrapping_add(index).cast());
+}
+
+/// [`prefetch`] for all of `values`.
+#[inline(always)]
+pub fn prefetch_all<T>(values: &[T]) {
+    let start = values.as_ptr().cast::<u8>();
+    (0..size_of_val(values)).step_by(CACHE_LINE).for_each(|offset| prefetch_address(start.wrapping_add(offset)));
 }
 
 #[inline(always)]

@@ -129,6 +129,11 @@ pub(crate) const fn is_sse2<S: fearless_simd::Simd>() -> bool {
     cfg!(any(target_arch = "x86", target_arch = "x86_64")) && S::f64s::LEN == 2
 }
 
+/// Whether `S` is AVX-512.
+pub(crate) const fn has_mask_registers<S: fearless_simd::Simd>() -> bool {
+    cfg!(any(target_arch = "x86", target_arch = "x86_64")) && S::f64s::LEN == 8
+}
+
 /// Whether the level has a minimum of integers of the size of `T`. That instruction orders floats rightly unless both are
 /// negative, and does not compete with multiplications for the processor's units.
 #[inline(always)]

@@ -2,8 +2,7 @@
 
 use super::GeometryOptions;
 #[cfg(feature = "formats")]
-use crate::simd::auto_level;
-use crate::{Geometry, Grid, Result, Size, Transform, geometry::transform::Wcs, size::Rect};
+use crate::{Geometry, Grid, Result, Size, Transform, geometry::transform::Wcs, simd::auto_level, size::Rect};
 
 /// The rounding that a position gathers on its way through two projections: a few last bits of 360°.
 const ROUNDING_DEGREES: f64 = 5e-13;

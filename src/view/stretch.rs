@@ -85,6 +85,12 @@ impl Stretch<'_> {
         unsafe { View::from_raw(self.raw.plane(plane)) }.read(self.pixels.start, values);
     }
 
+    /// Starts fetching the stretch's pixels in one plane, unless rows are padded.
+    pub fn prefetch(&self, plane: usize) {
+        // SAFETY: the view lives only for this call, which reads nothing.
+        unsafe { View::from_raw(self.raw.plane(plane)) }.prefetch(self.pixels.start, self.len());
+    }
+
     fn as_slice<T: Real>(&mut self, plane: usize) -> Option<&mut [T]> {
         let raw = self.raw.plane(plane);
         let first = raw.first.cast::<T>().wrapping_add(self.pixels.start);

@@ -7,6 +7,7 @@ use std::marker::PhantomData;
 
 use super::{Sample, SampleType, Strides, ViewShape};
 use crate::error::ensure;
+use crate::memory::CACHE_LINE;
 use crate::sample::with_native;
 use crate::simd::{auto_level, dispatch};
 use crate::{Real, Result, Size};
@@ -315,7 +316,6 @@ impl<'a> View<'a> {
     /// Starts fetching pixels of the first plane, unless rows are padded. The pixels may be out of range.
     #[inline]
     pub(crate) fn prefetch(&self, first: usize, count: usize) {
-        const CACHE_LINE: usize = 64;
         let step = self.raw.strides.pixel.wrapping_mul(self.raw.sample.bytes() as isize);
         for pixel in (first..first + count).step_by((CACHE_LINE / step.unsigned_abs().max(1)).max(1)) {
             crate::memory::prefetch_address(self.raw.first.wrapping_offset((pixel as isize).wrapping_mul(step)));

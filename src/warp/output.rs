@@ -137,6 +137,10 @@ impl Sink for OutputSink<'_> {
         });
     }
 
+    fn prefetch(&self, plane: usize) {
+        self.outputs.values.prefetch(plane);
+    }
+
     fn take_empty(&mut self, plane: usize) {
         self.finish.write(&mut self.outputs, plane, |_| PixelResult::default());
     }

@@ -63,6 +63,7 @@ impl SumImage<'_> {
 
 impl TileSums {
     /// Starts on a tile. The care must be the same for all tiles.
+    #[inline]
     pub fn begin(
         &mut self,
         rect: Rect,
@@ -137,7 +138,9 @@ impl TileSums {
             pairs.for_each(|(sum, lost)| *sum += std::mem::take(lost));
         }
         for (index, plane) in planes.enumerate() {
-            for (sink, first) in rows.iter_mut().zip((0..pixels).step_by(width)) {
+            for (row, first) in (0..pixels).step_by(width).enumerate() {
+                rows.get(row + 1).inspect(|next| next.prefetch(plane));
+                let sink = &mut rows[row];
                 if addends.writes_values {
                     let own = &mut self.sums[self.margin + index * self.sums_per_plane * pixels + first..];
                     let (row, rest) = own.split_at_mut(width);

@@ -239,6 +239,7 @@ impl<'a, P: Real + Default> Adder<'a, P> {
         let extent = affine.extent(tile);
         self.read(extent, &|y| affine.columns_needed(tile, y, extent))?;
         for (y, sink) in tile.rows().zip(rows.chunks_mut(1)) {
+            numbers.clone().for_each(|plane| sink[0].prefetch(plane));
             self.sums.begin(Rect::new(tile.columns(), y..y + 1), numbers.len(), addends, care)?;
             let taker = &mut &RefCell::new(&mut *self);
             affine.measure_row(level, (tile, y, extent), (addends.recipe, addends.profile, is_narrow), scratch, taker);

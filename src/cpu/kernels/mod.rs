@@ -43,6 +43,10 @@ pub trait Sink {
     /// Takes the sums of these pixels of the row, and may overwrite them.
     fn take(&mut self, plane: usize, pixels: Range<usize>, sums: &mut Sums);
 
+    /// Starts fetching what the row's results will be written to. A tile's rows are too short for the processor to do that
+    /// by itself.
+    fn prefetch(&self, plane: usize);
+
     /// Notes that nothing reaches the row.
     fn take_empty(&mut self, plane: usize);
 

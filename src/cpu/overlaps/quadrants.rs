@@ -7,7 +7,7 @@
 
 use fearless_simd::prelude::*;
 
-use crate::simd::{Signed, greater, lesser};
+use crate::simd::{Signed, greater, has_mask_registers, lesser};
 use crate::{Precision, Real};
 
 /// Stands in for a side's run or rise of zero, in f32 and in f64. It vanishes beside any real length, and being a power
@@ -154,9 +154,12 @@ pub trait Floats<S: Simd>:
 
 impl<S: Simd, V: SimdFloat<S, Element: Real, Mask: SimdMask<S, Ints: Bytes<Bytes = V::ByteVector>>>> Floats<S> for V {}
 
-/// `numbers` in the lanes that count, and 0 in the others. Unlike `select`, this is one instruction on every level.
+/// `numbers` in the lanes that count, and 0 in the others. Without mask registers, `select` would be slower.
 #[inline(always)]
 pub fn kept<S: Simd, V: Floats<S>>(counts: V::Mask, numbers: V) -> V {
+    if const { has_mask_registers::<S>() } {
+        return Select::<V>::select(counts, numbers, constant(numbers, 0.0));
+    }
     V::from_bits(counts.to_vector().bitcast::<V::Bits>() & numbers.to_bits())
 }
 

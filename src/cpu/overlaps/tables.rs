@@ -106,10 +106,17 @@ impl<S: Simd> Tables<'_, S> {
         integrals.resize(integrals.len().max(self.len()), [noise; 6]);
         let lines = [&xs[..self.size[0] - 1], &ys[..self.size[1] - 1]];
         let profiled = Profiled { corners, lines, cells, factors, noise };
+        let (len, mut own) = (self.len(), Tables { places: self.places, ..*self });
         apart(
             self.simd,
             #[inline(always)]
-            || profiled.fill((self.places, self.first_lane), (integrals, crossings)),
+            move || {
+                profiled.fill(
+                    (integrals, crossings),
+                    #[inline(always)]
+                    |table, place, numbers| own.set(table * len + place, numbers),
+                )
+            },
         );
     }
 

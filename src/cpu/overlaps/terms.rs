@@ -7,7 +7,6 @@ use fearless_simd::prelude::*;
 
 use super::quadrants::{About, Crossing, Floats, Parts, Side, constant, for_each_difference, for_each_quadrant, kept};
 use super::small::{NEGLIGIBLE, is_overlap};
-use super::windows::Place;
 use crate::matrix::TERMS;
 use crate::{Precision, Real};
 
@@ -33,15 +32,16 @@ pub struct Profiled<'a, V> {
 }
 
 impl<V> Profiled<'_, V> {
-    /// Fills these lanes of the table of weights, of covers if there is a second factor, and of each term. The room
-    /// is for twice the signed integrals of 1, u, v, u², uv and v² in each cell, and for the crossings of each row.
-    /// Returns false if only f64 can tell whether some cell is touched.
+    /// Gives `store` each table's number, a place in it and the numbers there. The tables are of weights, of covers if
+    /// there is a second factor, and of each term. The room is for twice the signed integrals of 1, u, v, u², uv and v²
+    /// in each cell, and for the crossings of each row. Returns the lanes in which only f64 can tell whether some cell
+    /// is touched.
     #[inline(always)]
     pub fn fill<S: Simd>(
         &self,
-        (tables, first_lane): (&mut [Place<V::Element>], usize),
         (room, crossings): (&mut [[V; 6]], &mut [[Crossing<V>; 4]]),
-    ) -> bool
+        store: impl FnMut(usize, usize, V),
+    ) -> V::Mask
     where
         V: Floats<S>,
     {
@@ -66,7 +66,7 @@ impl<V> Profiled<'_, V> {
             Some(_) => cell_terms(size[0], cells),
             None => pixel_terms(&forms, cells),
         }
-        self.weigh(cells, size, tables, first_lane)
+        self.weigh(cells, size, store)
     }
 
     /// Enters the moments of each cell's quadrant.
@@ -92,20 +92,11 @@ impl<V> Profiled<'_, V> {
 
     /// Scales doubled integrals to weights, and drops what is only rounding.
     #[inline(always)]
-    fn weigh<S: Simd>(
-        &self,
-        cells: &[[V; 6]],
-        size: [usize; 2],
-        tables: &mut [Place<V::Element>],
-        first_lane: usize,
-    ) -> bool
+    fn weigh<S: Simd>(&self, cells: &[[V; 6]], size: [usize; 2], mut store: impl FnMut(usize, usize, V)) -> V::Mask
     where
         V: Floats<S>,
     {
-        let first = first_lane & (8 - V::LEN);
-        let (len, noise, factor) = (cells.len(), self.noise, self.factors[0]);
-        let (flat, terms) = tables.split_at_mut(self.factors.len() * len);
-        let terms = &mut terms[..TERMS * len];
+        let (noise, factor) = (self.noise, self.factors[0]);
         let least_term = if V::Element::PRECISION == Precision::F32 { constant(noise, NEGLIGIBLE) } else { noise };
         let mut is_doubtful = noise.simd_gt(noise);
         for (place, integrals) in cells.iter().enumerate() {
@@ -113,15 +104,14 @@ impl<V> Profiled<'_, V> {
             // A sliver is taken as flat, since its terms would be all rounding.
             let has_terms = (integrals[0] * factor).simd_gt(noise);
             for (table, factor) in self.factors.iter().enumerate() {
-                kept(counts, integrals[0] * *factor).store_slice(&mut flat[table * len + place].0[first..][..V::LEN]);
+                store(table, place, kept(counts, integrals[0] * *factor));
             }
             for term in 0..TERMS {
                 let own = integrals[1 + term] * factor;
-                kept(has_terms & own.abs().simd_gt(least_term), own)
-                    .store_slice(&mut terms[term * len + place].0[first..][..V::LEN]);
+                store(self.factors.len() + term, place, kept(has_terms & own.abs().simd_gt(least_term), own));
             }
         }
-        !is_doubtful.any_true()
+        is_doubtful
     }
 }
 

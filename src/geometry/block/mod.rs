@@ -92,7 +92,7 @@ impl Block {
     pub fn prefetch_below(&self, columns: std::ops::Range<usize>, y: usize) {
         let Stream { address, pixel, row } = self.below;
         let first = address.wrapping_add((y - self.rect.top) * row + (columns.start - self.rect.left) * pixel);
-        for offset in (0..columns.len() * pixel).step_by(64) {
+        for offset in (0..columns.len() * pixel).step_by(crate::memory::CACHE_LINE) {
             crate::memory::prefetch_far(std::ptr::without_provenance(first.wrapping_add(offset)));
         }
     }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::total::Total;
 use crate::cpu::Sums;
 use crate::cpu::kernels::Sink;
+use crate::memory::prefetch_all;
 use crate::view::Pixels;
 use crate::warp::{Destination, Finish};
 #[cfg(feature = "gpu")]
@@ -86,6 +87,10 @@ impl<P: AddFrame> Sink for FrameSink<'_, P> {
             let places = (0..Sums::LEN).zip(&mut self.pixels[plane - self.first_plane][pixels]);
             places.for_each(|(place, pixel)| pixel.add(Total::of(sums, place, self.frame)));
         }
+    }
+
+    fn prefetch(&self, plane: usize) {
+        prefetch_all(self.pixels[plane - self.first_plane]);
     }
 
     fn take_empty(&mut self, _: usize) {}

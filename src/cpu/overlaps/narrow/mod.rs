@@ -2,6 +2,7 @@
 //!
 //! A row's corners are put in `fixed` point, `locate` finds all its windows, and `fill` takes those of each size in turn.
 
+mod batch;
 mod fill;
 mod fixed;
 mod locate;
@@ -14,7 +15,7 @@ use self::fill::Filler;
 pub use self::fixed::Entries;
 use self::fixed::{FixedCorners, ROW, UNIT};
 use self::locate::Row;
-use super::small::{Located, SMALL_SPAN, for_size};
+use super::small::{Located, SMALL_SPAN};
 use super::windows::{OCTET, Windows};
 use super::{TakeWindows, Wanted};
 use crate::geometry::{BLOCK_WIDTH, Block, Grading, set_bits};
@@ -119,17 +120,7 @@ impl Narrow {
                 true => apart(simd, #[inline(always)] || row.locate::<_, true>(simd, (corners, to_fill), extent, located, octets)),
                 false => apart(simd, #[inline(always)] || row.locate::<_, false>(simd, (corners, to_fill), extent, located, octets)),
             };
-            let filler = Filler { simd, located, to_fill, is_diamond, is_forward: row.is_forward };
-            for &size in &[[2, 2], [3, 2], [2, 3], [3, 3]] {
-                let own = found.sizes.of_size(size);
-                if own != 0 && row.has_terms && size == [2, 2] {
-                    apart(simd, #[inline(always)] || filler.fill_with_terms((own, [2, 2]), octets, places));
-                } else if own != 0 && row.has_terms {
-                    apart(simd, #[inline(always)] || filler.fill_with_terms((own, size), octets, places));
-                } else if own != 0 {
-                    for_size!(simd, (size, is_diamond) => <ACROSS, DOWN, IS_DIAMOND> filler.fill::<ACROSS, DOWN, IS_DIAMOND>(own, octets, places));
-                }
-            }
+            Filler { simd, located, octets, places, to_fill, is_diamond, is_forward: row.is_forward }.fill_all(found.sizes, row.has_terms);
             for octet in set_bits(found.sizes.is_cut).map(|number| &octets[number]) {
                 let [across, down] = octet.size();
                 octet.clear_outside(simd, &mut places[octet.start()..][..tables * across * down], extent);
