@@ -32,6 +32,8 @@ class Findings:
     """Contests against interpolation, which does not keep flux."""
     options: list[Contest] = field(default_factory=list)
     """The cost of our own options, each timed against the same job without it."""
+    avx2: list[Contest] = field(default_factory=list)
+    """Some of the contests again, without AVX-512."""
     others: list[Contest] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)
     sharpness: list[list[str]] = field(default_factory=list)

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+import avx2
 import contests
 import maps
 import mosaics
@@ -31,6 +32,7 @@ def main() -> None:
     usual.pictures(found)
     for workload in LENS, RIPPLES:
         usual.meshes(workload, found)
+    avx2.repeat(found, arguments.command)
     usual.transforms(found)
     sharpness.stars(found)
     contests.lens(found)

@@ -53,6 +53,7 @@ def sections(found: Findings, command: str) -> dict[str, str]:
         "headline": _contests(found.headline),
         "exact": _contests(contest for contest in found.exact if not contest.is_headline),
         "inexact": _contests(contest for contest in found.inexact if not contest.is_headline),
+        "avx2": _contests(found.avx2) if found.avx2 else "This machine has no AVX-512, so there is nothing to compare.",
         "options": _costs(found.options),
         "others": _contests(found.others),
         "figures": _table(["measure", "result"], found.figures),

@@ -11,6 +11,7 @@ import threading
 import fluxwarp
 import numpy as np
 import pytest
+from closeness import assert_close
 from numpy.testing import assert_array_equal
 from skies import corners, noise, swirl
 
@@ -67,6 +68,30 @@ def test_the_thread_count_changes_no_bit():
     results = [(fluxwarp.set_threads(count), fluxwarp.warp(IMAGE, MESH, (200, 200))) for count in (1, 5, None)]
     assert [count for count, _ in results[:2]] == [1, 5]
     assert_array_equal(results[0][1], results[1][1])
+
+
+def warp_with_simd(level):
+    script = (
+        "import sys, pickle, fluxwarp; image, mesh = pickle.load(sys.stdin.buffer);"
+        "sys.stdout.buffer.write(fluxwarp.warp(image, mesh, (200, 200)).tobytes())"
+    )
+    environment, given = os.environ | {"FLUXWARP_SIMD": level}, pickle.dumps((IMAGE, MESH))
+    return subprocess.run(
+        [sys.executable, "-c", script], input=given, env=environment, check=False, capture_output=True
+    )
+
+
+def test_the_environment_chooses_the_simd_level():
+    unset, auto, baseline, avx2 = map(warp_with_simd, ["", "auto", "baseline", "AVX2"])
+    assert unset.stdout == auto.stdout
+    expected = fluxwarp.warp(IMAGE, MESH, (200, 200), backend="reference")
+    assert_close(np.frombuffer(baseline.stdout).reshape(200, 200), expected, atol=1e-10)
+    if avx2.returncode:
+        assert b"FLUXWARP_SIMD: this processor has no avx2" in avx2.stderr
+    else:
+        # Only AVX2 fuses its multiplications with its additions.
+        assert avx2.stdout != baseline.stdout
+    assert b"FLUXWARP_SIMD: unknown SIMD level 'fast'; use auto, baseline" in warp_with_simd("fast").stderr
 
 
 def test_only_numpy_is_needed():
