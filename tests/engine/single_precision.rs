@@ -78,6 +78,29 @@ fn a_bright_star_keeps_its_flux_and_lights_only_what_it_touches() {
     }
 }
 
+/// A slanted pixel can pass by a cell in the middle of its window, whose overlap is then the difference of two large areas.
+#[test]
+fn a_slanted_pixel_does_not_light_the_cell_that_it_passes_by() {
+    // Its lower side crosses x = 2 at y = 0.994, just above the cell from (1, 1) to (2, 2).
+    const OUTLINE: [f64; 8] = [0.993, -0.318, 2.093, 0.289, 2.898, 1.489, 1.798, 0.882];
+    let (source, target) = (size(32, 256), size(4 * 32, 4 * 256));
+    let jitter = noise(8 * source.pixels(), 5);
+    let corners: Vec<f64> = (0..8 * source.pixels())
+        .map(|number| {
+            let origin = [number / 8 % source.width * 4, number / 8 / source.width * 4 + 1];
+            origin[number % 2] as f64 + OUTLINE[number % 8] + 1e-3 * jitter[number]
+        })
+        .collect();
+    let geometry = shift(0.0, 0.0, source, target).shapes(Shapes::quads(&corners, source).unwrap()).unwrap();
+    for options in levels() {
+        let found = fluxwarp::warp(&vec![1f32; source.pixels()], &geometry, &options).unwrap();
+        for (x, y) in (0..source.height).flat_map(|y| (0..source.width).map(move |x| (x, y))) {
+            let row = &found[(4 * y + 2) * target.width + 4 * x..];
+            assert!(row[1] == 0.0 && row[2] > 0.1, "pixel ({x}, {y}) gives {:?}", &row[..3]);
+        }
+    }
+}
+
 #[test]
 fn the_sum_is_kept_and_a_level_image_stays_level() {
     for (name, geometry) in geometries() {
