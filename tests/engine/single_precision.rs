@@ -82,7 +82,7 @@ fn a_bright_star_keeps_its_flux_and_lights_only_what_it_touches() {
 #[test]
 fn a_slanted_pixel_does_not_light_the_cell_that_it_passes_by() {
     // Its lower side crosses x = 2 at y = 0.994, just above the cell from (1, 1) to (2, 2).
-    const OUTLINE: [f64; 8] = [0.993, -0.318, 2.093, 0.289, 2.898, 1.489, 1.798, 0.882];
+    const OUTLINE: [f64; 8] = [0.993, -0.317, 2.093, 0.289, 2.898, 1.489, 1.798, 0.882];
     let (source, target) = (size(32, 256), size(4 * 32, 4 * 256));
     let jitter = noise(8 * source.pixels(), 5);
     let corners: Vec<f64> = (0..8 * source.pixels())
