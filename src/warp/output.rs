@@ -123,7 +123,7 @@ impl Sink for OutputSink<'_> {
     fn take(&mut self, plane: usize, pixels: Range<usize>, sums: &mut Sums) {
         let Self { finish, has_pixel_weights, .. } = *self;
         let mut outputs = self.outputs.part(pixels.clone());
-        // No result depends on the SIMD level here, so the widest is always right.
+        // No result depends on the SIMD level here, so the call's own is not needed.
         dispatch!(auto_level(), _simd => {
             divide(sums, pixels.len(), finish.weighting, has_pixel_weights, outputs.variance.is_some());
             let Sums { totals, variances, covers: [covers, weighted_covers], units, flags, .. } = &*sums;

@@ -6,7 +6,7 @@ use super::loads::{InStrip, Scattered, Starts, Stepped};
 use super::running::{Places, Running};
 use crate::Real;
 use crate::matrix::windows::{ALTERNATE, CONSECUTIVE, GROUP, Group, HALF, IN_STRIPS, QUAD, SCATTERED, Strips, Windows};
-use crate::memory::prefetch;
+use crate::memory::{CACHE_LINE, prefetch};
 use crate::simd::is_sse2;
 use crate::summation::LONG_SUM;
 use crate::view::Layers;
@@ -153,8 +153,8 @@ impl<S: Simd, W: Real, T: Real, K> MatchingGroups<'_, '_, S, W, T, K> {
             let weights = &rows.weights[group.start as usize..][..(height - 1) * line_step + width];
             let corners = &rows.corners[number];
             if rows.ahead > 0 {
-                for line in 0..(height * width * size_of::<[W; GROUP]>()).div_ceil(64) {
-                    prefetch(weights.as_flattened(), PLACES_AHEAD * GROUP + line * 64 / size_of::<W>());
+                for line in 0..(height * width * size_of::<[W; GROUP]>()).div_ceil(CACHE_LINE) {
+                    prefetch(weights.as_flattened(), PLACES_AHEAD * GROUP + line * CACHE_LINE / size_of::<W>());
                 }
                 if ARRANGEMENT == SCATTERED {
                     rows.prefetch_source(number, &layers);

@@ -46,16 +46,16 @@ pub struct Batch {
 }
 
 impl Batch {
-    /// Takes a vector's octets out of `waiting`, which has a bit for each of some `octets`, and must not be 0.
+    /// Takes a vector's octets out of `waiting`, which numbers some of the `octets`.
     #[inline(always)]
-    pub fn take<S: Simd, V: Octets<S>>(waiting: &mut u64, octets: &[Octet<f32>; ROW]) -> Self {
-        let mut numbers = [waiting.trailing_zeros() as usize % ROW; 2];
-        *waiting &= *waiting - 1;
-        if V::LEN > OCTET && *waiting != 0 {
-            numbers[1] = waiting.trailing_zeros() as usize % ROW;
-            *waiting &= *waiting - 1;
-        }
-        Self { numbers, starts: [octets[numbers[0]].start(), octets[numbers[1]].start()] }
+    pub fn take<S: Simd, V: Octets<S>>(
+        waiting: &mut impl Iterator<Item = usize>,
+        octets: &[Octet<f32>; ROW],
+    ) -> Option<Self> {
+        let first = waiting.next()?;
+        let second = if V::LEN > OCTET { waiting.next().unwrap_or(first) } else { first };
+        let numbers = [first % ROW, second % ROW];
+        Some(Self { numbers, starts: [octets[numbers[0]].start(), octets[numbers[1]].start()] })
     }
 
     /// Checks once that each octet has `len` places, so that the compiler can leave out the check of each store.

@@ -8,6 +8,7 @@ use crate::cpu::overlaps::quadrants::{Crossing, constant, kept};
 use crate::cpu::overlaps::small::{Located, SMALL_SPAN, TRACE, doubled_areas, for_size, is_overlap};
 use crate::cpu::overlaps::terms::Profiled;
 use crate::cpu::overlaps::windows::{OCTET, Octet, OctetSizes, Place};
+use crate::geometry::set_bits;
 use crate::matrix::TERMS;
 use crate::simd::{apart, narrowed, widened};
 
@@ -60,11 +61,11 @@ impl<S: Simd> Filler<'_, S> {
 
     /// Fills the tables of the octets that have a bit in `numbers`.
     #[inline(always)]
-    fn fill<V: Octets<S>, const ACROSS: usize, const DOWN: usize, const IS_DIAMOND: bool>(&mut self, mut numbers: u64) {
-        let mut own = self.reborrow();
+    fn fill<V: Octets<S>, const ACROSS: usize, const DOWN: usize, const IS_DIAMOND: bool>(&mut self, numbers: u64) {
+        let (mut own, mut waiting) = (self.reborrow(), set_bits(numbers));
         let zero = V::splat(own.simd, 0.0);
-        while numbers != 0 {
-            let batch = Batch::take::<S, V>(&mut numbers, own.octets).within(own.places, ACROSS * DOWN);
+        while let Some(batch) = Batch::take::<S, V>(&mut waiting, own.octets) {
+            let batch = batch.within(own.places, ACROSS * DOWN);
             let lines = |axis: usize| [zero, own.load(batch, |located| &located.lines[axis][1])];
             let mut fills = doubled_areas::<S, V, ACROSS, DOWN, IS_DIAMOND>(
                 #[inline(always)]
@@ -82,14 +83,14 @@ impl<S: Simd> Filler<'_, S> {
 
     /// The same, with the tables of a profile's terms.
     #[inline(always)]
-    fn fill_with_terms<V: Octets<S>>(&mut self, mut numbers: u64, size @ [across, down]: [usize; 2]) {
-        let mut own = self.reborrow();
+    fn fill_with_terms<V: Octets<S>>(&mut self, numbers: u64, size @ [across, down]: [usize; 2]) {
+        let (mut own, mut waiting) = (self.reborrow(), set_bits(numbers));
         let (zero, len) = (V::splat(own.simd, 0.0), across * down);
         let (mut integrals, mut crossings) =
             ([[zero; 6]; SMALL_SPAN * SMALL_SPAN], Crossing::room::<4, { SMALL_SPAN - 1 }>(zero));
         let (to_cells, mut fills) = (constant(zero, 1.0 / f64::from(UNIT)), [zero; SMALL_SPAN * SMALL_SPAN]);
-        while numbers != 0 {
-            let batch = Batch::take::<S, V>(&mut numbers, own.octets).within(own.places, (1 + TERMS) * len);
+        while let Some(batch) = Batch::take::<S, V>(&mut waiting, own.octets) {
+            let batch = batch.within(own.places, (1 + TERMS) * len);
             let (mut corners, mut lines, mut first) = ([[zero; 2]; 4], [[zero; SMALL_SPAN - 1]; 2], [zero; 2]);
             for axis in 0..2 {
                 for (number, corner) in corners.iter_mut().enumerate() {
