@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from . import _native
 from ._axes import Axes
 from ._errors import InputError, mismatch
+from ._missing import Nodata, as_masked, as_variance, engines_mark, is_lazy, is_marked, marks_of
 from ._results import Report, Result, read_ledger
 
 Shape = tuple[int, int]
@@ -45,7 +46,7 @@ def float_type(dtype: DTypeLike) -> np.dtype[Any]:
     """Checks a dtype that the user asked for."""
     native = np.dtype(dtype).newbyteorder("=")
     if native not in (np.float32, np.float64):
-        raise InputError(f"dtype is {native}; it must be float32 or float64")
+        raise InputError(f"dtype is {native}; it must be float32 or float64, or for a warp an integer type")
     return native
 
 
@@ -54,9 +55,9 @@ def holding(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(np.float32 if dtype.itemsize <= (4 if dtype.kind == "f" else 2) else np.float64)
 
 
-def is_lazy(array: object) -> bool:
-    """Whether an array is computed by Dask. Every xarray has `__dask_graph__`, so the method's result is tested."""
-    return getattr(array, "__dask_graph__", lambda: None)() is not None
+def _loaded(array: Any) -> Any:
+    """A Dask array is computed here, since `np.asarray` would drop any mask that its chunks have."""
+    return array.compute() if type(array) is not np.ndarray and is_lazy(array) else array
 
 
 _Arrays = TypeVar("_Arrays", "Planes", "Buffers")
@@ -104,11 +105,12 @@ class Planes:
         variance: ArrayLike | None = None,
         flags: ArrayLike | None = None,
         *,
-        nodata: float | None = None,
+        nodata: Nodata = None,
         channel_axis: int | None = None,
         alpha: bool = False,
         linear: bool = False,
     ) -> Planes:
+        image, weights, variance = map(_loaded, (as_masked(image), as_masked(weights), as_variance(variance)))
         values = as_real(image, "the image")
         axes = Axes.of(values.shape, channel_axis)
         if alpha and channel_axis is None:
@@ -132,11 +134,15 @@ class Planes:
         for name, given in [("the image", image), ("weights", weights), ("variance", variance)]:
             if isinstance(given, np.ma.MaskedArray) and (own := companion(np.ma.getmaskarray(given), name)) is not None:
                 bad = own if bad is None else _readable(np.logical_or(bad, own))
-        if nodata is not None and values.dtype == np.float16:
-            with np.errstate(over="ignore"):
-                nodata = float(np.float16(nodata))
+        marks = marks_of(nodata)
+        mark = engines_mark(marks, values.dtype)
+        if marks and mark is None:
+            marked = axes.ordered(is_marked(values, marks))
+            # Opacity has no missing values.
+            marked[:, -1] &= not alpha
+            bad = _readable(marked if bad is None else np.logical_or(bad, marked))
         others = companion(weights, "weights"), companion(variance, "variance"), _as_flags(companion(flags, "flags"))
-        return Planes(axes, _readable(axes.ordered(values)), bad, *others, nodata, alpha, linear)
+        return Planes(axes, _readable(axes.ordered(values)), bad, *others, mark, alpha, linear)
 
     @property
     def shape(self) -> Shape:
@@ -212,7 +218,7 @@ class Destination:
         self._is_direct = False
         if out is not None:
             if not isinstance(out, np.ndarray) or out.dtype.kind != "f":
-                raise TypeError("the output must be a NumPy array of floats")
+                raise TypeError("the output must be a NumPy array of floats or integers")
             if out.shape != axes.shape(plane):
                 raise mismatch(f"the output has shape {out.shape}, but the result has shape {axes.shape(plane)}")
             if not out.flags.writeable:

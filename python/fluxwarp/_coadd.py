@@ -13,8 +13,9 @@ from . import _native
 from ._arrays import Buffers, Planes, as_shape, float_type
 from ._axes import Axes
 from ._errors import mismatch
-from ._frames import check_same_planes
+from ._frames import Frame, check_same_planes, plain
 from ._geometry import GeometryOptions, Profile, Sky, Transform, describe
+from ._missing import Nodata
 from ._results import Report, Result, summarise, warn
 from ._spec import realised
 
@@ -41,7 +42,7 @@ class Coadd:
         dtype: DTypeLike = np.float64,
     ) -> None:
         _native.profile_reach(profile)
-        self._profile = profile
+        self._profile, self._weighting = profile, weighting
         self._shape = as_shape(shape_out, "shape_out")
         self._dtype, self._lock = float_type(dtype), threading.Lock()
         self._native = _native.Coadd(self._shape, weighting, backend, f"f{8 * self._dtype.itemsize}")
@@ -59,7 +60,7 @@ class Coadd:
         weights: ArrayLike | None = None,
         variance: ArrayLike | None = None,
         flags: ArrayLike | None = None,
-        nodata: float | None = None,
+        nodata: Nodata = None,
         channel_axis: int | None = None,
         **geometry: Unpack[GeometryOptions],
     ) -> Report:
@@ -67,7 +68,19 @@ class Coadd:
 
         A frame that is refused changes nothing; one interrupted midway makes the co-add unusable.
         """
-        planes = Planes.of(image, mask, weights, variance, flags, nodata=nodata, channel_axis=channel_axis)
+        frame = Frame(
+            image,
+            transform,
+            mask=mask,
+            weights=weights,
+            variance=variance,
+            flags=flags,
+            nodata=nodata,
+            geometry=geometry,
+        )
+        frame = plain(frame, self._shape, self._weighting, channel_axis)
+        arrays = frame.image, frame.mask, frame.weights, frame.variance, frame.flags
+        planes = Planes.of(*arrays, nodata=frame.nodata, channel_axis=channel_axis)
         planes.axes.warn_of_channels(planes.shape)
         spec = realised(describe(transform, planes.shape, self._shape, {"profile": self._profile, **geometry}))
         with self._lock:

@@ -33,7 +33,9 @@ class ImageFile:
     white: float
     """The value of white: 1 for floats, and for integers the largest that the file's bits can hold."""
     nodata: float | None
-    """The value with which a TIFF marks missing pixels. Pixels that FITS's BLANK or a TIFF's mask hides are NaN."""
+    """The value with which a TIFF marks missing pixels. Pixels that are marked in any other way are NaN."""
+    packing: list[tuple[float, float]]
+    """Each band's scale and offset, if a TIFF gives any. `image` holds the values as stored, before them."""
     pixel_to_map: tuple[float, ...] | None
     """A GeoTIFF's affine map (a, b, c, d, e, f) from pixel corners to map coordinates, in rasterio's order."""
     header: str | None = field(repr=False)
@@ -99,9 +101,11 @@ class Camera:
     """A calibrated lens, as `read_camera` gives it. As a transform, it undistorts as `cv2.undistort` does.
 
     `frame_shape` is the shape of the calibrated frames, if the file gives it. The transform goes backward, in pixels.
+    `stored_order` is the value for `read_image`'s keyword: COLMAP calibrates photographs without turning them.
     """
 
     frame_shape: tuple[int, int] | None
+    stored_order: bool
     _text: str = field(repr=False)
     _may_scale: bool = field(repr=False)
 
@@ -124,9 +128,9 @@ def read_camera(
     Errors and warnings are as for `read_image`.
     """
     name = None if camera_name is None else str(camera_name)
-    text, shape, warnings = _native.read_camera(path, name, rectification, fisheye)
+    text, shape, stored_order, warnings = _native.read_camera(path, name, rectification, fisheye)
     warn(*warnings)
-    return Camera(shape, text, scale_camera)
+    return Camera(shape, stored_order, text, scale_camera)
 
 
 def camera_transform(camera: Camera, shape: tuple[int, int], backward: bool) -> tuple[str, tuple[int, int], bool]:

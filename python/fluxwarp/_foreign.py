@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, is_lazy
+from ._arrays import Array
 from ._errors import mismatch
+from ._missing import as_masked, is_lazy
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,9 @@ class Displacement:
 
     def centers(self) -> Any:
         """The positions at which the pixel centres land, as for a `Pixmap`. The result is lazy if the field is."""
-        dx, dy = (part if part is None or is_lazy(part) else np.asanyarray(part) for part in (self.dx, self.dy))
+        dx, dy = (
+            part if part is None or is_lazy(part) else np.asanyarray(as_masked(part)) for part in (self.dx, self.dy)
+        )
         if dy is None:
             if dx.ndim != 3 or dx.shape[2] != 2:
                 raise mismatch(f"a displacement has shape (H, W, 2), or is two arrays, but this has {dx.shape}")

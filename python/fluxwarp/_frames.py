@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Planes, Shape
+from ._arrays import Planes, Shape, as_shape, holding
 from ._axes import Axes
 from ._errors import InputError, mismatch
-from ._geometry import GeometryOptions, Sky, Transform
+from ._geometry import GeometryOptions, Sky, Transform, check_unit
+from ._labelled import unlabelled_frame
+from ._missing import Nodata, as_masked, as_variance, is_instance, is_marked, marks_of, with_mask
 from ._spec import Spec
 
 ARRAYS = "image", "mask", "weights", "variance", "error", "flags"
@@ -37,13 +39,29 @@ class Frame:
     mask: Any = None
     weights: Any = None
     variance: Any = None
-    nodata: float | None = None
+    nodata: Nodata = None
     geometry: GeometryOptions = field(default_factory=GeometryOptions)
     error: Any = None
     flags: Any = None
     exposure: float = 1.0
     bad_bits: int | None = None
     inverse_variance: bool = False
+
+
+def plain(frame: Frame, shape_out: Sequence[int], weighting: str, channel_axis: int | None) -> Frame:
+    """The frame with NumPy's or Dask's arrays, once all that other kinds say of themselves has been acted on."""
+    given = {name: getattr(frame, name) for name in (*ARRAYS, "transform", "nodata")} | dict(frame.geometry)
+    given = unlabelled_frame(given | {"shape_out": shape_out, "weighting": weighting, "channel_axis": channel_axis})
+    if is_instance(given["error"], "astropy.nddata", "NDUncertainty"):
+        given["error"] = np.sqrt(as_variance(given["error"]))
+    arrays = {name: (as_variance if name == "variance" else as_masked)(given[name]) for name in ARRAYS}
+    shape = np.shape(arrays["image"])
+    if len(shape) >= 2 and 0 not in shape:
+        axis = Axes.of(shape, channel_axis).channel_axis
+        *_, height, width = (side for own, side in enumerate(shape) if own != axis)
+        shapes = (height, width), as_shape(shape_out, "shape_out")
+        check_unit(frame.image, frame.transform, shapes, frame.geometry, weighting)
+    return replace(frame, nodata=given["nodata"], **arrays)
 
 
 def has_variance(frame: Frame) -> bool:
@@ -126,11 +144,13 @@ class Reader:
             )
             part = array[tuple(key)]
             parts[name] = np.asanyarray(part.compute() if hasattr(part, "compute") else part)
-        if self._frame.bad_bits is not None and isinstance(parts["image"], np.ma.MaskedArray):
+        image, nodata = parts["image"], self._frame.nodata
+        if self._frame.bad_bits is not None and (np.ma.isMaskedArray(image) or nodata is not None):
             # Merging the two masks would lose the bits.
-            parts["image"] = np.ma.filled(parts["image"].astype(float), np.nan)
+            image = with_mask(image, is_marked(np.asarray(image), marks_of(nodata)))
+            parts["image"], nodata = np.ma.filled(image.astype(holding(image.dtype)), np.nan), None
         parts["variance"] = parts.pop("error", parts.get("variance"))
-        return Planes.of(**parts, nodata=self._frame.nodata)
+        return Planes.of(**parts, nodata=nodata)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from . import _native
 from ._arrays import Array, Buffers, Planes, Shape, holding
 from ._lazy import joined
 from ._measures import Warping
+from ._missing import Nodata
 from ._reaching import footprints
 from ._results import warn
 from ._spec import Spec, realised
@@ -19,7 +20,7 @@ from ._tiles import Chunking, cropped, shape_of, table_part
 
 
 def _warp_chunk(
-    warping: Warping, crop: Spec, shape: Shape, nodata: float | None, table: Any, image: Array, mask: Array | None
+    warping: Warping, crop: Spec, shape: Shape, nodata: Nodata, table: Any, image: Array, mask: Array | None
 ) -> Array:
     planes = Planes.of(image, mask, nodata=nodata)
     result = planes.axes.empty(shape, holding(image.dtype))
@@ -30,7 +31,7 @@ def _warp_chunk(
     return planes.axes.restored(result)
 
 
-def gathered(image: Any, mask: Any, nodata: float | None, spec: Spec, target: Chunking, warping: Warping) -> Any:
+def gathered(image: Any, mask: Any, nodata: Nodata, spec: Spec, target: Chunking, warping: Warping) -> Any:
     """The warped image. `image` and `mask` are Dask arrays of one shape, with any channels before their rows."""
     index_of_source, leading, dtype = footprints([spec], warping.weighting), image.shape[:-2], holding(image.dtype)
     empty = warping.finish(np.zeros((warping.layers, 1, 1))).astype(dtype)

@@ -14,8 +14,9 @@ from ._arrays import Shape, as_real, as_shape, contiguous
 from ._errors import InputError, mismatch
 from ._files import Camera, camera_transform
 from ._foreign import Displacement, from_scikit_image, is_of_scikit_image
-from ._maps import describe_maps
+from ._maps import describe_maps, map_affine
 from ._spec import Checked, GridSpec, PointMap, Spec
+from ._units import along_axes, unit_of, warn_of_levels, without_units
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,8 @@ class Sky:
 class Geo:
     """The transform between two rasters on maps, in one coordinate system or in two. It needs pyproj.
 
-    Each grid is a rasterio dataset, its `profile`, or any mapping or object with `transform`, `crs`, `width` and
-    `height`. Longitudes repeat, so either grid may cross the antimeridian. The source's pixels are mapped, unless
+    Each grid is a rasterio dataset, its `profile`, an xarray object that rioxarray knows, or any mapping or object
+    with `transform`, `crs`, `width` and `height`. Longitudes repeat, so either grid may cross the antimeridian. The source's pixels are mapped, unless
     under a sixteenth of it lies on the target or `backward` says otherwise.
     """
 
@@ -68,36 +69,84 @@ class GeometryOptions(TypedDict, total=False):
     - a scikit-image transform, for which `origin` is "center" unless you say otherwise;
     - a `Sky` or a `Geo`;
     - a `Camera`, which undistorts.
+
+    The keywords are:
+
+    - `backward`: the transform goes from target to source, as in `cv2.remap`.
+    - `origin`: with "center", a matrix, function or formula has pixel centres on integers, as in OpenCV.
+    - `extent_in`, `extent_out`: the coordinates (x0, x1, y0, y1) that the source or the target spans.
+    - `edges_in`, `edges_out`: its unevenly spaced x and y edges, each ascending or descending. Under a matrix, edges
+      and extents that have Astropy's units are converted to the source's.
+    - `pixfrac`: the sensitive fraction of a source pixel's sides, or of its width and its height.
+    - `hexagons`: source pixels are regular hexagons, with odd rows shifted right.
+    - `polygons`: each source pixel's outline, as an (H, W, vertices, 2) array, or a list of (vertices, 2) arrays, row
+      by row.
+    - `profile`: how light lies within a source pixel. "smooth" is sharper; "positive" is too, and never dips below 0.
+    - `subdivide`: the segments along each side of a pixel, for following curves.
+    - `refine`: splits pixels that bow by more than this many pixels, and cuts those on a seam or a limb.
+    - `wrap`: "x", "y" or "xy". These axes of the target, or with `backward` of the source, are periodic.
+    - `period`: the period of those axes, such as 360, if it is more than their extent.
+    - `tolerance`: fits a costly function with polynomials wherever they are within this many pixels.
     """
 
     backward: bool
-    """The transform goes from target to source, as in `cv2.remap`."""
     origin: Literal["corner", "center"]
-    """With "center", a matrix, function or formula has pixel centres on integers, as in OpenCV."""
     extent_in: Sequence[float]
-    """The coordinates (x0, x1, y0, y1) that the source spans."""
     extent_out: Sequence[float]
-    """The coordinates (x0, x1, y0, y1) that the target spans."""
     edges_in: tuple[ArrayLike, ArrayLike]
-    """The source's unevenly spaced x and y edges, each ascending or descending."""
     edges_out: tuple[ArrayLike, ArrayLike]
-    """The target's unevenly spaced x and y edges, each ascending or descending."""
     pixfrac: float | tuple[float, float]
-    """The sensitive fraction of a source pixel's sides, or of its width and its height."""
     hexagons: bool
-    """Source pixels are regular hexagons, with odd rows shifted right."""
     polygons: Any
-    """Each source pixel's outline: an (H, W, vertices, 2) array, or a list of (vertices, 2) arrays, row by row."""
     profile: Profile
-    """How light lies within a source pixel. "smooth" is sharper; "positive" is too, and never dips below 0."""
     subdivide: int
-    """Segments along each side of a pixel, for following curves."""
     refine: float
-    """Split pixels that bow by more than this many pixels, and cut those on a seam or a limb."""
     wrap: Literal["x", "y", "xy", "none"] | None
-    """These axes of the target, or with `backward` of the source, are periodic over their extent."""
+    period: float | None
     tolerance: float
-    """Fit a costly function with polynomials wherever they are within this many pixels."""
+
+
+def _affine_matrix(transform: Any) -> Any:
+    """The transform as a 3x3 array, if it is an affine matrix."""
+    given = from_scikit_image(transform) if is_of_scikit_image(transform) else transform
+    if not isinstance(given, np.ndarray | list | tuple) or np.shape(given) not in ((2, 3), (3, 3)):
+        return None
+    matrix = np.vstack([as_real(given, "the transform"), [0, 0, 1]])[:3]
+    return matrix if matrix[2].tolist() == [0, 0, 1] else None
+
+
+def affine_of(transform: Transform, shape_in: Shape, shape_out: Shape, options: Any) -> list[float] | None:
+    """The map (a, b, c, d, e, f) from source to target pixels, if the arguments make it affine."""
+    if isinstance(transform, Geo):
+        return map_affine(transform.grid_in, transform.grid_out)
+    matrix = _affine_matrix(transform)
+    has_own_shapes = options.get("hexagons") or options.get("polygons") is not None
+    if matrix is None or has_own_shapes or options.get("edges_in") is not None or options.get("edges_out") is not None:
+        return None
+    options = without_units(options, matrix, warns=False)
+    is_centred = options.get("origin", "center" if is_of_scikit_image(transform) else "corner") == "center"
+
+    def from_pixels(suffix: str, shape: Shape) -> Any:
+        whole = [(-0.5 * is_centred, side - 0.5 * is_centred) for side in shape[::-1]]
+        (x0, x1), (y0, y1) = along_axes(options, suffix)[1] or whole
+        return np.array([[(x1 - x0) / shape[1], 0, x0], [0, (y1 - y0) / shape[0], y0], [0, 0, 1]], float)
+
+    try:
+        forward = np.linalg.inv(matrix) if options.get("backward") else matrix
+        affine = np.linalg.solve(from_pixels("out", shape_out), forward @ from_pixels("in", shape_in))[:2]
+    except np.linalg.LinAlgError:
+        return None
+    return affine.ravel().tolist() if np.isfinite(affine).all() else None
+
+
+def keeps_area(affine: list[float] | None) -> bool:
+    return affine is not None and abs(abs(affine[0] * affine[4] - affine[1] * affine[3]) - 1) < 1e-4
+
+
+def check_unit(image: object, transform: Transform, shapes: tuple[Shape, Shape], options: Any, weighting: str) -> None:
+    """Warns if the image's unit, or that of a `Sky`'s header, is a level that the weighting rescales."""
+    unit = unit_of(image) or (unit_of(transform.wcs_in) if isinstance(transform, Sky) else None)
+    warn_of_levels(unit, "sky", weighting, lambda: keeps_area(affine_of(transform, *shapes, options)))
 
 
 def table_shape(transform: Transform) -> Shape | None:
@@ -124,6 +173,8 @@ def describe(
     elif is_of_scikit_image(transform):
         has_grid = any(options.get(name) is not None for name in ("extent_in", "extent_out", "edges_in", "edges_out"))
         transform, options = from_scikit_image(transform), {"origin": "corner" if has_grid else "center", **options}
+    if not options.keys().isdisjoint(("extent_in", "extent_out", "edges_in", "edges_out")):
+        options = without_units(options, _affine_matrix(transform))
     backward, origin = bool(options.get("backward", isinstance(transform, Camera))), options.get("origin", "corner")
     if origin not in ("corner", "center"):
         raise InputError(f"origin is {origin!r}; it must be 'corner' or 'center'")
@@ -142,7 +193,9 @@ def describe(
         raise InputError("origin applies to a matrix, function or formula in pixel coordinates")
 
     settings: dict[str, Any] = {"backward": backward, "centred": origin == "center", **_shapes(source.shape, options)}
-    settings |= {name: value for name in ("refine", "tolerance", "profile") if (value := options.get(name)) is not None}
+    settings |= {
+        name: value for name in ("refine", "tolerance", "profile", "period") if (value := options.get(name)) is not None
+    }
     settings["subdivide"] = min(max(operator.index(options.get("subdivide", 1)), 0), 2**31)
     if (wrap := options.get("wrap")) not in (None, "none", "x", "y", "xy"):
         raise InputError(f"wrap is {wrap!r}; it must be 'x', 'y' or 'xy'")

@@ -4,31 +4,33 @@ from __future__ import annotations
 
 import functools
 import inspect
+import math
 import sys
 from collections.abc import Callable, Hashable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from ._arrays import Shape, as_shape
+from ._attributes import Decoded, carried, decoded, integer_mark, with_marks
 from ._axes import Axes
-from ._geometry import Geo
+from ._coordinates import Labels, check_source, grid_mapping, grid_mappings, misfit, named_plane, target_coordinates
+from ._geometry import Geo, keeps_area, table_shape
+from ._integers import as_integers, keeps_sums, wanted_integers
 from ._maps import MapGrid
-from ._results import Result
-from ._spectra import is_spectrum
+from ._missing import as_masked, is_instance
+from ._results import Result, warn
+from ._spectra import as_row_geometry, is_spectrum
+from ._units import warn_of_levels
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_PLANE_NAMES = [("y", "x"), ("lat", "lon"), ("latitude", "longitude"), ("row", "col"), ("row", "column")]
-_COMPANIONS = "mask", "weights", "variance", "flags"
-_NODATA_ATTRIBUTES = "_FillValue", "nodata"
-# Attributes that describe the source's grid, and so would be untrue of the result.
-_GRID_ATTRIBUTES = "transform", "res", "grid_mapping"
+_COMPANIONS = "mask", "weights", "variance", "error", "flags"
 
 
-def _is_labelled(array: object) -> bool:
-    xarray = sys.modules.get("xarray")
-    return xarray is not None and isinstance(array, xarray.DataArray)
+def is_labelled(array: object) -> bool:
+    return is_instance(array, "xarray", "DataArray")
 
 
 def keeps_labels(function: _Function) -> _Function:
@@ -39,7 +41,7 @@ def keeps_labels(function: _Function) -> _Function:
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
         image = arguments[place] if len(arguments) > place else keywords.get("image")
-        if type(image) is np.ndarray or not _is_labelled(image) or keywords.get("out") is not None:
+        if type(image) is np.ndarray or not is_labelled(image):
             return function(*arguments, **keywords)
         given = signature.bind(*arguments, **keywords).arguments
         given |= given.pop("geometry", {})
@@ -48,30 +50,147 @@ def keeps_labels(function: _Function) -> _Function:
     return cast(_Function, call)
 
 
-def _warp_labelled(function: Callable[..., Any], given: dict[str, Any]) -> Any:
-    image = given["image"]
-    order, warped = _dimensions(image, given)
-    plain = {name: _unlabelled(given[name], image, order) for name in ("image", *_COMPANIONS) if name in given}
-    if given.get("nodata") is None:
-        plain["nodata"] = next((image.attrs[name] for name in _NODATA_ATTRIBUTES if name in image.attrs), None)
-    result = function(**given | plain)
+@dataclass(frozen=True)
+class _Call:
+    """A warp of a labelled array. `given` are its arguments, with the `Warp` as "self" if it is a stored one."""
 
-    attributes = {name: value for name, value in image.attrs.items() if name not in _GRID_ATTRIBUTES}
-    if isinstance(given.get("transform"), Geo):
-        grid = MapGrid.of(given["transform"].grid_out)
-        renewed = {"crs": grid.crs, "transform": tuple(grid.to_map)}
-        attributes |= {name: value for name, value in renewed.items() if name in image.attrs}
-    coordinates = {
-        name: coordinate
-        for name, coordinate in image.coords.items()
-        if not set(coordinate.dims) & set(warped) and "GeoTransform" not in coordinate.attrs
-    }
+    given: dict[str, Any]
+    weighting: str
+    order: list[Hashable]
+    """All dimensions, in the order that the engine is to see."""
+    plane: list[Hashable]
+    """The dimensions that are warped: those of the rows and columns, or a spectrum's one."""
+    labels: Labels
+
+    @staticmethod
+    def of(given: dict[str, Any]) -> _Call:
+        image, stored = given["image"], given.get("self")
+        weighting = given.get("weighting", "flux") if stored is None else stored.weighting
+        names = list(image.dims)
+        if is_spectrum(given.get("shape_out")) and names:
+            matrix, shape, options = as_row_geometry(given["transform"], given["shape_out"], given, None)
+            return _Call(given, weighting, names, names[-1:], Labels.of(matrix, (1, image.shape[-1]), shape, options))
+
+        channel_axis = Axes.of(image.shape, given.get("channel_axis")).channel_axis
+        named = named_plane(image)
+        plane = [name for name in names if channel_axis is None or name != names[channel_axis]][-2:]
+        if named is not None and channel_axis is None:
+            plane = [name for name in names if name in named]
+            names = [name for name in names if name not in plane] + plane
+        if plane[::-1] == named and _goes_by_names(given, plane):
+            names, plane = [dict(zip(plane, named, strict=True)).get(name, name) for name in names], named
+        return _Call(given, weighting, names, plane, _labels(given, plane))
+
+    def unlabelled(self, unpacks: bool) -> tuple[Decoded, dict[str, Any]]:
+        """Checks the image against the warp. Returns it, and it and its companions as plain arguments."""
+        image = self.given["image"]
+        check_source(image, self.plane, self.labels.source)
+        domain = "spectrum" if len(self.plane) == 1 else "ground"
+        stored = self.given.get("self")
+        warn_of_levels(
+            image.attrs.get("units"),
+            domain,
+            self.weighting,
+            lambda: keeps_area(self.labels.affine) if stored is None else bool(stored._keeps_level),
+        )
+        offset_holds = self.weighting.strip().lower() == "mean" and not self.given.get("fill")
+        own = decoded(image.transpose(*self.order), self.given.get("nodata"), unpacks, offset_holds)
+        companions = {name: self.reordered(self.given[name]) for name in _COMPANIONS if name in self.given}
+        return own, {"image": own.values, "nodata": own.nodata or None, **companions}
+
+    def reordered(self, array: Any) -> Any:
+        """An array that goes with the image, in the engine's order."""
+        image, order, array = self.given["image"], self.order, as_masked(array)
+        if is_labelled(array) and set(array.dims) <= set(order):
+            return array.expand_dims([name for name in order if name not in array.dims]).transpose(*order).data
+        if array is not None and np.ndim(array) == image.ndim:
+            return np.transpose(array, [image.dims.index(name) for name in order])
+        is_swapped = np.ndim(array) == 2 and [name for name in image.dims if name in self.plane] != self.plane
+        return np.transpose(array) if is_swapped else array
+
+
+def _labels(given: dict[str, Any], plane: list[Hashable]) -> Labels:
+    if "self" in given:
+        return cast(Labels, given["self"]._labels)
+    shape_in = given["image"].sizes[plane[0]], given["image"].sizes[plane[1]]
+    return Labels.of(given["transform"], shape_in, as_shape(given["shape_out"], "shape_out"), given)
+
+
+def _goes_by_names(given: dict[str, Any], plane: list[Hashable]) -> bool:
+    """For an array that has x before y: whether its y is to be the warp's rows.
+
+    On a map it is. Any other warp takes the dimensions in the order in which they lie, as NumPy would, unless it only
+    fits them by name.
+    """
+    image, stored = given["image"], given.get("self")
+    as_they_lie, by_name = _labels(given, plane), _labels(given, plane[::-1])
+    if by_name.is_map:
+        return True
+
+    def fits(labels: Labels, names: list[Hashable]) -> tuple[bool, ...]:
+        shape: Shape = image.sizes[names[0]], image.sizes[names[1]]
+        wanted = stored.shape_in if stored else None if given.get("backward") else table_shape(given["transform"])
+        pairs = [
+            (image.coords[name], axis)
+            for name, axis in zip(names, labels.source.axes, strict=False)
+            if name in image.coords
+        ]
+        a, b, _, d, e, _ = labels.affine or [0] * 6
+        spans = np.abs([[e, d], [b, a]]) @ shape
+        return (
+            wanted in (None, shape)
+            and all(len(axis.centers) == side for axis, side in zip(labels.source.axes, shape, strict=False)),
+            all(misfit(*pair) < 0.51 for pair in pairs),
+            bool(np.all(np.abs(spans - (stored.shape_out if stored else given["shape_out"])) < 1)),
+        )
+
+    if fits(by_name, plane[::-1]) > fits(as_they_lie, plane):
+        return True
+    a, b, c, d, e, f = as_they_lie.affine or [math.nan] * 6
+    if (a, b, c) != (e, d, f) or as_they_lie.target.axes:
+        warn(
+            f"{plane[0]} comes before {plane[1]}, and so is taken as the rows, which run along y; transpose the array if not"
+        )
+    return False
+
+
+def unlabelled_frame(given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments for one frame of a co-add, with a `DataArray` as plain values that need no attribute."""
+    return given | _Call.of(given).unlabelled(unpacks=True)[1] if is_labelled(given["image"]) else given
+
+
+def _warp_labelled(function: Callable[..., Any], given: dict[str, Any]) -> Any:
+    call, image, out = _Call.of(given), given["image"], given.get("out")
+    own, plain = call.unlabelled(unpacks=False)
+    if out is not None:
+        function(**given | plain | {"out": call.reordered(out) if isinstance(out, np.ndarray) else out})
+        return out
+    fill, dtype = given.get("fill"), wanted_integers(given.get("dtype"))
+    if dtype is None:
+        result, mark = function(**given | plain), fill if fill and not math.isnan(fill) else None
+    else:
+        mark = integer_mark(own.attributes, fill, dtype)
+        result = as_integers(
+            function, given | plain | ({} if mark is None else {"fill": math.nan}), call.weighting, mark
+        )
+
+    attributes = dict(own.attributes)
+    if call.labels.is_map:
+        attributes.pop("resolution", None)
+    attributes = carried(attributes, call.labels.affine, call.weighting, not keeps_sums(call.weighting))
+    may_be_nan = call.weighting.strip().lower() == "mean" if fill is None else math.isnan(fill)
+    attributes = with_marks(attributes, result.image if isinstance(result, Result) else result, mark, may_be_nan)
+    coordinates, of_map, encoding = _placed(call)
 
     def labelled(array: Any, is_image: bool) -> Any:
-        sides = [array.shape[order.index(name)] for name in warped]
-        own = coordinates | dict(zip(warped, _centers(sides, given), strict=False))
-        notes = {"attrs": attributes, "name": image.name} if is_image else {}
-        return sys.modules["xarray"].DataArray(array, own, order, **notes).transpose(*image.dims)
+        made = sys.modules["xarray"].DataArray(array, coordinates, call.order, image.name if is_image else None)
+        made = made.transpose(*image.dims)
+        renamed = zip(call.plane, call.labels.target.dims or (), strict=False)
+        made = made.rename({old: new for old, new in renamed if old != new})
+        made.attrs, made.encoding = (attributes if is_image else {}) | of_map, dict(encoding)
+        if is_image and dtype is None and "_FillValue" in image.encoding and "_FillValue" not in attributes:
+            made.encoding["_FillValue"] = math.nan
+        return made
 
     if not isinstance(result, Result):
         return labelled(result, True)
@@ -79,38 +198,29 @@ def _warp_labelled(function: Callable[..., Any], given: dict[str, Any]) -> Any:
     return replace(result, **{name: labelled(array, name == "image") for name, array in arrays.items()})
 
 
-def _dimensions(image: Any, given: dict[str, Any]) -> tuple[list[Hashable], list[Hashable]]:
-    """Returns the names of all dimensions in the order that the engine is to see, and the names of the warped ones."""
-    names = list(image.dims)
-    if is_spectrum(given.get("shape_out")):
-        return names, names[-1:]
-    channel_axis = Axes.of(image.shape, given.get("channel_axis")).channel_axis
-    if channel_axis is not None:
-        return names, [name for name in names if name != names[channel_axis]][-2:]
-    for pair in _PLANE_NAMES:
-        plane = [name for name in names if str(name).lower() in pair]
-        if len(plane) == 2:
-            return [name for name in names if name not in plane] + plane, plane
-    return names, names[-2:]
+def _placed(call: _Call) -> tuple[dict[Hashable, Any], dict[Hashable, Any], dict[Hashable, Any]]:
+    """A result's coordinates, and the attributes and encoding that say where it lies on a map."""
+    image, target, mappings = call.given["image"], call.labels.target, grid_mappings(call.given["image"])
+    untrue = [name for name in mappings if call.labels.is_map or "GeoTransform" in image.coords[name].attrs]
+    kept = {
+        name: own for name, own in image.coords.items() if not set(own.dims) & set(call.plane) and name not in untrue
+    }
+    coordinates = kept | target_coordinates(call.plane, target)
+    if target.to_map is None:
+        if untrue:
+            warn(
+                "the input's georeferencing cannot be stated after this warp, and the result has none; regrid keeps it"
+            )
+        return coordinates, {}, {}
 
-
-def _unlabelled(array: Any, image: Any, order: list[Hashable]) -> Any:
-    if _is_labelled(array) and set(array.dims) <= set(order):
-        return array.expand_dims([name for name in order if name not in array.dims]).transpose(*order).data
-    if array is not None and np.ndim(array) == image.ndim:
-        return np.transpose(array, [image.dims.index(name) for name in order])
-    return array
-
-
-def _centers(sides: list[int], given: dict[str, Any]) -> list[Any]:
-    """The coordinates of the target's rows and columns, or of a spectrum's bins, if the call gives any."""
-    if isinstance(given.get("transform"), Geo):
-        return list(MapGrid.of(given["transform"].grid_out).centers() or ())
-    edges, extent = given.get("edges_out"), given.get("extent_out")
-    if edges is None and extent is not None:
-        ends = np.reshape(extent, (-1, 2))
-        edges = [np.linspace(start, end, side + 1) for (start, end), side in zip(ends, sides[::-1], strict=False)]
-    if edges is None:
-        return []
-    along = [edges] if np.ndim(edges[0]) == 0 else edges[: len(sides)]
-    return [np.convolve(axis, [0.5, 0.5], "valid") for axis in along][::-1]
+    transform = call.given.get("transform")
+    crs = MapGrid.of(transform.grid_out).crs if isinstance(transform, Geo) and "crs" in image.attrs else target.crs
+    attributes = {
+        name: value for name, value in {"crs": crs, "transform": tuple(target.to_map)}.items() if name in image.attrs
+    }
+    # Where the coordinates tell the transform, an array that had no grid mapping is given none. rioxarray reads `crs`.
+    tells_transform = bool(target.axes) and all(len(axis.centers) > 1 for axis in target.axes)
+    if tells_transform and not (mappings or target.is_labelled):
+        return coordinates, {**attributes, **({} if crs is None else {"crs": crs})}, {}
+    name = mappings[0] if mappings else "spatial_ref"
+    return coordinates | {name: grid_mapping(target)}, {**attributes}, {"grid_mapping": name}

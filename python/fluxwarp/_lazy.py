@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from ._axes import Axes
 from ._errors import mismatch
+from ._missing import as_masked
 from ._tiles import Chunking, Index, shape_of
 
 
@@ -33,17 +34,19 @@ def like_image(companion: Any, image: Any, name: str) -> Any:
     """A mask or the like as a Dask array with the image's shape and chunks."""
     if companion is None:
         return None
-    companion = da.asarray(companion)
+    companion = da.asanyarray(as_masked(companion))
     if companion.shape[-2:] != image.shape[-2:]:
         raise mismatch(f"the shape of {name} is {companion.shape}, but that of the image is {image.shape}")
     return da.broadcast_to(companion, image.shape).rechunk(image.chunks)
 
 
 def _apply(image: Any, mask: Any, weights: Any, warp: Any, **keywords: Any) -> Any:
-    return warp.apply(image, mask=mask, weights=weights, **keywords)
+    return warp.apply(image, mask=mask, weights=weights, dtype=keywords.pop("asked"), **keywords)
 
 
-def apply_lazily(warp: Any, image: Any, mask: Any, weights: Any, channel_axis: int | None, keywords: Any) -> Any:
+def apply_lazily(
+    warp: Any, image: Any, mask: Any, weights: Any, channel_axis: int | None, keywords: Any, asked: Any
+) -> Any:
     """`Warp.apply` for a Dask array. A `Warp` needs whole frames, so only the axes of the stack stay in chunks."""
     image = da.asarray(image)
     Axes.of(image.shape, channel_axis)
@@ -54,11 +57,11 @@ def apply_lazily(warp: Any, image: Any, mask: Any, weights: Any, channel_axis: i
     if max(image.numblocks[-whole:]) > 1:
         image = image.rechunk((*["auto"] * (image.ndim - whole), *[-1] * whole))
     companions = like_image(mask, image, "mask"), like_image(weights, image, "weights")
-    chunks, dtype = (*image.chunks[:-2], *((side,) for side in warp.shape_out)), warp._result_type(image.dtype)
+    chunks, dtype = (*image.chunks[:-2], *((side,) for side in warp.shape_out)), warp._result_type(image.dtype, asked)
     # As one node of the graph, the matrix travels to each worker once.
     shared = delayed(warp, traverse=False, pure=False)
     meta = np.empty((0,) * image.ndim, dtype)
-    keywords = {**keywords, "channel_axis": None if channel_axis is None else -3}
+    keywords = {**keywords, "asked": dtype, "channel_axis": None if channel_axis is None else -3}
     result = da.map_blocks(_apply, image, *companions, shared, chunks=chunks, dtype=dtype, meta=meta, **keywords)
     return restored(result, channel_axis)
 

@@ -12,6 +12,7 @@ import numpy as np
 from . import _native
 from ._arrays import Array, Shape, as_shape
 from ._errors import InputError, mismatch
+from ._missing import is_instance
 from ._spec import Checked, GridSpec, Spec
 
 # The default `tolerance` and `refine`, in pixels. PROJ inverts some projections by iteration, to about a micrometre,
@@ -29,6 +30,13 @@ class MapGrid:
     crs: Any
     """The coordinate system in the form that the user gave, not yet looked up."""
     nodata: float | None
+    band_nodata: tuple[float | None, ...] | None
+    """A no-data value for each band, if they differ."""
+    dtype: np.dtype[Any] | None
+    coordinates: tuple[Any, Any] | None
+    """The y and x coordinates of a grid that is an xarray object, or its `rio`."""
+    lends_names: bool
+    """Whether a result's dimensions are to be named as those coordinates are."""
 
     @staticmethod
     def of(grid: Any) -> MapGrid:
@@ -36,13 +44,30 @@ class MapGrid:
             found = grid.get(name) if isinstance(grid, Mapping) else getattr(grid, name, None)
             return found() if callable(found) else found
 
+        is_bare = _is_xarray(grid) and part("transform") is None
+        grid = getattr(grid, "rio", grid) if is_bare else grid
         shape = part("shape") if part("width") is None else (part("height"), part("width"))
         if part("transform") is None or shape is None:
             raise TypeError("a map grid needs a transform, a crs, and a width and height, as a rasterio dataset has")
         terms = [float(term) for term in np.ravel(tuple(part("transform")))]
         if len(terms) != 6 and terms[6:] != [0, 0, 1]:
             raise InputError(f"a map grid's transform is (a, b, c, d, e, f), as in rasterio, but this is {terms}")
-        return MapGrid(as_shape(shape, "a map grid's shape"), terms[:6], part("crs") or None, part("nodata"))
+        # rioxarray has no public way from `rio` back to its array.
+        owner = getattr(grid, "_obj", None)
+        names = (grid.y_dim, grid.x_dim) if _is_xarray(owner) else ()
+        y, x = (owner.coords.get(name) for name in names) if owner is not None and names else (None, None)
+        by_band = None if _is_xarray(grid) else part("nodatavals")
+        dtype = None if _is_xarray(grid) else part("dtype") or (part("dtypes") or [getattr(owner, "dtype", None)])[0]
+        return MapGrid(
+            as_shape(shape, "a map grid's shape"),
+            terms[:6],
+            part("crs") or None,
+            part("nodata"),
+            tuple(by_band) if by_band is not None and len(set(map(str, by_band))) > 1 else None,
+            np.dtype(dtype) if isinstance(dtype, np.dtype) or dtype in np.sctypeDict else None,
+            None if y is None or x is None else (y, x),
+            is_bare,
+        )
 
     def centers(self) -> tuple[Array, Array] | None:
         """The y of each row and the x of each column, if rows run along x."""
@@ -51,12 +76,16 @@ class MapGrid:
         return None if b or d else (e * rows + f, a * columns + c)
 
 
+def _is_xarray(value: object) -> bool:
+    return is_instance(value, "xarray", "DataArray") or is_instance(value, "xarray", "Dataset")
+
+
 class _Projected:
     """A grid whose CRS has been looked up."""
 
     def __init__(self, grid: MapGrid) -> None:
         self.shape, self.to_map = grid.shape, grid.to_map
-        self.crs = None if grid.crs is None else _pyproj().CRS.from_user_input(grid.crs)
+        self.crs = None if grid.crs is None else pyproj().CRS.from_user_input(grid.crs)
         self.turn: float | None = None
         if self.crs is not None and self.crs.is_geographic:
             self.turn = round(math.tau / self.crs.axis_info[0].unit_conversion_factor, 9)
@@ -80,12 +109,12 @@ class _Projected:
         return (e * east - b * north) / determinant, (a * north - d * east) / determinant
 
 
-def _pyproj() -> Any:
+def pyproj() -> Any:
     try:
-        import pyproj
+        import pyproj as module
     except ImportError as error:
         raise ImportError("map transforms need pyproj: pip install pyproj") from error
-    return pyproj
+    return module
 
 
 class _PixelMap:
@@ -93,7 +122,7 @@ class _PixelMap:
 
     def __init__(self, start: _Projected, end: _Projected, checks_return: bool) -> None:
         self._start, self._end, self._checks_return = start, end, checks_return
-        self._transformer = _pyproj().Transformer.from_crs(start.crs, end.crs, always_xy=True)
+        self._transformer = pyproj().Transformer.from_crs(start.crs, end.crs, always_xy=True)
 
     def __call__(self, x: Array, y: Array) -> tuple[Array, Array]:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -112,6 +141,16 @@ def _fraction_on_target(source: _Projected, target: _Projected) -> float:
     return float(np.mean((x >= 0) & (x <= target.shape[1]) & (y >= 0) & (y <= target.shape[0])))
 
 
+def _share_system(first: _Projected, second: _Projected) -> bool:
+    return first.crs is None or bool(first.crs.equals(second.crs, ignore_axis_order=True))
+
+
+def map_affine(grid_in: Any, grid_out: Any) -> list[float] | None:
+    """The map between the pixels of two grids, if they are in one coordinate system."""
+    first, second = (_Projected(MapGrid.of(grid)) for grid in (grid_in, grid_out))
+    return _native.regridding(first.native, second.native)[0] if _share_system(first, second) else None
+
+
 def describe_maps(grids: tuple[Any, Any], source: GridSpec, target: GridSpec, settings: dict[str, Any]) -> Spec:
     first, second = (_Projected(MapGrid.of(grid)) for grid in grids)
     for role, grid, side in (("source", first, source), ("target", second, target)):
@@ -120,7 +159,7 @@ def describe_maps(grids: tuple[Any, Any], source: GridSpec, target: GridSpec, se
     if (first.crs is None) != (second.crs is None):
         raise InputError("only one of the two map grids has a crs")
     affine, period = _native.regridding(first.native, second.native)
-    if first.crs is None or first.crs.equals(second.crs, ignore_axis_order=True):
+    if _share_system(first, second):
         settings = settings | {"backward": False, "periods": (period, None)}
         return Spec("matrix", [*affine, 0.0, 0.0, 1.0], source, target, **settings)
 

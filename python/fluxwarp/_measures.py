@@ -14,6 +14,7 @@ import numpy as np
 from . import _native
 from ._arrays import Array, Buffers, Planes, Shape, contiguous
 from ._axes import Axes
+from ._missing import Nodata
 from ._results import warn
 from ._spec import Spec, realised
 
@@ -30,9 +31,7 @@ class Measure(ABC):
         """Refuses bad arguments now, and not on a worker."""
         self.finish(np.zeros((self.layers, 1, 1)))
 
-    def of_chunks(
-        self, crop: Spec, shape: Shape, weight: float, nodata: float | None, table: Any, *arrays: Any
-    ) -> Array:
+    def of_chunks(self, crop: Spec, shape: Shape, weight: float, nodata: Nodata, table: Any, *arrays: Any) -> Array:
         """The part for a target chunk of this shape. `arrays` are the source's image, mask, weights and variance."""
         planes = Planes.of(*arrays, nodata=nodata)
         sums, report = self._sums(realised(crop, table), shape, planes, weight)

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import _native
 from ._arrays import Buffers, as_shape
-from ._frames import Frame, Reader, Settings, Source, check, optional_results
+from ._frames import Frame, Reader, Settings, Source, check, optional_results, plain
 from ._geometry import Profile, describe
 from ._results import FrameReport, Result, warn
 from ._spec import realised
@@ -39,7 +39,7 @@ def mosaic(
 
     Frames are read a part at a time. Besides the result, the work takes about `memory` bytes (128 MiB by default).
     """
-    frames = list(frames)
+    frames = [plain(frame, shape_out, weighting, channel_axis) for frame in frames]
     axes = check(frames, channel_axis)
     settings = Settings(as_shape(shape_out, "shape_out"), weighting, backend, background, combine, sky_box, memory)
     sources = []

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
 from ._arrays import Array, Buffers, Destination, Planes, as_shape, float_type, holding
-from ._geometry import GeometryOptions, Transform, describe
+from ._geometry import GeometryOptions, Transform, check_unit, describe
+from ._integers import as_integers, wanted_integers
 from ._labelled import keeps_labels
+from ._missing import Nodata
 from ._results import Result, summarise, warn
 from ._spec import realised
 from ._spectra import is_spectrum, rebinned
@@ -33,7 +35,7 @@ def warp(
     out: Array | None = None,
     mask: ArrayLike | None = None,
     weights: ArrayLike | None = None,
-    nodata: float | None = None,
+    nodata: Nodata = None,
     fill: float | None = None,
     min_coverage: float = 0.0,
     channel_axis: int | None = None,
@@ -48,10 +50,12 @@ def warp(
     "hemipixel", which keep the sum, or "value" or "mean", which keep the level. `backend` is "auto", "cpu", "gpu"
     or "reference".
 
-    NaN, infinite and masked pixels are missing, as are those equal to `nodata`: they add nothing and do not spread.
-    `mask` is non-zero where a pixel is bad, and `weights` gives each pixel a weight. A target pixel gets `fill` if
-    no valid pixel reaches it, or if valid pixels cover less of it than `min_coverage`. Unless `out` or `dtype` says
-    otherwise, the result is float32 for float32 and narrow integers, and else float64.
+    NaN, infinite and masked pixels are missing, as are those equal to `nodata` or to one of a list of them: they add
+    nothing and do not spread. `mask` is non-zero where a pixel is bad, and `weights` gives each pixel a weight. A
+    target pixel gets `fill` if no valid pixel reaches it, or if valid pixels cover less of it than `min_coverage`.
+
+    Unless `out` or `dtype` says otherwise, the result is float32 for float32 and narrow integers, and else float64.
+    For an integer type it is rounded, with a warning if that clips it, loses NaN or changes its sum by over 0.1%.
 
     `channel_axis` says where a picture's channels lie, such as -1, and the result keeps that layout. With `alpha` the
     last channel is opacity, and hidden colours do not bleed. With `linear` values are sRGB, and are warped as linear
@@ -62,6 +66,8 @@ def warp(
 
     An `xarray.DataArray` gives a `DataArray`, which keeps the attributes and the dimensions that are not warped.
     """
+    if wanted_integers(dtype, out) is not None:
+        return cast(Array, as_integers(warp, locals(), weighting))
     if is_spectrum(shape_out):
         return cast(Array, rebinned(warp, locals()))
     is_plain = mask is weights is nodata is fill is None and not (min_coverage or alpha or linear)
@@ -73,6 +79,7 @@ def warp(
     planes.axes.warn_of_channels(planes.shape)
     spec = realised(describe(transform, planes.shape, shape_out, geometry))
     dtype = holding(planes.image.dtype) if dtype is None else float_type(dtype)
+    check_unit(image, transform, spec.shapes, geometry, weighting)
     dtype = np.promote_types(dtype, holding(out.dtype)) if isinstance(out, np.ndarray) else dtype
     destination = Destination(out, planes.axes, spec.target.shape, dtype, [*planes.arrays, spec.transform])
     buffers = Buffers(destination.planes, fill=fill, min_coverage=min_coverage)
@@ -92,7 +99,7 @@ def warp_full(
     weights: ArrayLike | None = None,
     variance: ArrayLike | None = None,
     flags: ArrayLike | None = None,
-    nodata: float | None = None,
+    nodata: Nodata = None,
     fill: float | None = None,
     min_coverage: float = 0.0,
     channel_axis: int | None = None,
@@ -102,6 +109,8 @@ def warp_full(
     **geometry: Unpack[GeometryOptions],
 ) -> Result:
     """`warp`, with the coverage, the ledger, and the propagated `variance` and ORed `flags`, in a `Result`."""
+    if wanted_integers(dtype) is not None:
+        return cast(Result, as_integers(warp_full, locals(), weighting))
     if is_spectrum(shape_out):
         return cast(Result, rebinned(warp_full, locals()))
     planes = Planes.of(
@@ -110,6 +119,7 @@ def warp_full(
     planes.axes.warn_of_channels(planes.shape)
     spec = realised(describe(transform, planes.shape, shape_out, geometry))
     dtype = holding(planes.image.dtype) if dtype is None else float_type(dtype)
+    check_unit(image, transform, spec.shapes, geometry, weighting)
     wanted = variance is not None, flags is not None
     buffers = Buffers.full(planes.axes, spec.target.shape, dtype, wanted, fill, min_coverage)
     report = _native.warp_into(spec, weighting, backend, planes, buffers)

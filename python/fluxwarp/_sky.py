@@ -12,12 +12,14 @@ import numpy as np
 
 from . import _native
 from ._arrays import Array, Shape
+from ._results import warn
 from ._spec import Checked, GridSpec, Spec
 
 try:
     from astropy.coordinates import BarycentricMeanEcliptic, SkyCoord, Supergalactic
     from astropy.io.fits import Header
     from astropy.time import Time
+    from astropy.units import Unit
     from astropy.wcs import WCS
     from astropy.wcs.utils import proj_plane_pixel_area, wcs_to_celestial_frame
     from astropy.wcs.wcsapi import BaseHighLevelWCS, BaseLowLevelWCS, HighLevelWCSWrapper
@@ -45,7 +47,7 @@ def check_other_axes(systems: Sequence[Any], stack: Sequence[int]) -> None:
     cubes = [wcs for wcs in map(as_wcs, systems) if isinstance(wcs, WCS)]
     for axis, length in enumerate(reversed(stack), 2):
         described = [wcs for wcs in cubes if length > 1 and axis < wcs.naxis and wcs.wcs.ctype[axis].strip()]
-        places = [wcs.sub([axis + 1]).wcs_pix2world(np.arange(length), 0)[0] for wcs in described]
+        places = [_places(wcs, axis, length) for wcs in described]
         kinds = [wcs.wcs.ctype[axis][:4] for wcs in described]
         for kind, own in zip(kinds[1:], places[1:], strict=True):
             if kind != kinds[0] or np.abs(own - places[0]).max() > 0.01 * np.abs(np.diff(own)).min():
@@ -53,6 +55,27 @@ def check_other_axes(systems: Sequence[Any], stack: Sequence[int]) -> None:
                     f"axis {axis + 1} is {kinds[0]} from {places[0][0]:g} to {places[0][-1]:g} in one cube, and {kind} from "
                     f"{own[0]:g} to {own[-1]:g} in another; planes go by number, so regrid that axis first"
                 )
+        spectral = [wcs.wcs for wcs in described if wcs.wcs.spec == axis]
+        differences = [_rest_frame_difference(spectral[0], own, kinds[0]) for own in spectral[1:]]
+        for difference in dict.fromkeys(filter(None, differences)):
+            warn(f"cubes with {difference} are combined plane by plane, although their spectral axes differ so")
+
+
+def _places(wcs: Any, axis: int, length: int) -> Any:
+    """The coordinates of the planes along an axis, in SI units if they have any. A WCS may preserve others."""
+    alone = wcs.sub([axis + 1])
+    unit = Unit(alone.world_axis_units[0], parse_strict="silent")
+    scale = unit.decompose().scale if alone.wcs.spec == 0 else 1.0
+    return alone.wcs_pix2world(np.arange(length), 0)[0] * scale
+
+
+def _rest_frame_difference(first: Any, second: Any, kind: str) -> str | None:
+    if first.specsys and second.specsys and first.specsys != second.specsys:
+        return f"SPECSYS {first.specsys} and {second.specsys}"
+    lines = [own.restfrq or (299_792_458 / own.restwav if own.restwav else 0) for own in (first, second)]
+    is_velocity = kind in ("VRAD", "VOPT", "VELO", "FELO", "ZOPT", "BETA")
+    differs = is_velocity and all(lines) and not math.isclose(*lines, rel_tol=1e-6)
+    return f"RESTFRQ {lines[0]:e} and {lines[1]:e}" if differs else None
 
 
 class _FitsView:
@@ -68,7 +91,9 @@ class _FitsView:
         tables = self.wcs.cpdis1, self.wcs.cpdis2, self.wcs.det2im1, self.wcs.det2im2
         has_tables = any(table is not None for table in tables)
         self.inverse: _Inverse = "costly" if has_tables else "iterated" if self.wcs.has_distortion else "exact"
-        self.degrees_per_pixel = math.sqrt(proj_plane_pixel_area(self.wcs))
+        # A WCS that preserves its header's units gives and takes angles in those.
+        self._degrees = [Unit(unit or "deg").to("deg") for unit in self.wcs.world_axis_units]
+        self.degrees_per_pixel = math.sqrt(proj_plane_pixel_area(self.wcs) * math.prod(self._degrees))
         self.frame = _frame_of(self.wcs)
 
     @property
@@ -79,7 +104,7 @@ class _FitsView:
 
     def to_world(self, x: Array, y: Array) -> Any:
         """The places of these pixels: a `SkyCoord`, or in an unknown frame, longitudes and latitudes."""
-        values = self.wcs.pixel_to_world_values(x, y)
+        values = [own * unit for own, unit in zip(self.wcs.pixel_to_world_values(x, y), self._degrees, strict=True)]
         angles = values[self.wcs.wcs.lng], values[self.wcs.wcs.lat]
         return angles if self.frame is None else SkyCoord(*angles, unit="deg", frame=self.frame)
 
@@ -87,7 +112,8 @@ class _FitsView:
         if self.frame is not None:
             there = world.transform_to(self.frame, merge_attributes=False).spherical
             world = there.lon.deg, there.lat.deg
-        values = world if self.wcs.wcs.lng == 0 else world[::-1]
+        ordered = world if self.wcs.wcs.lng == 0 else world[::-1]
+        values = [own / unit for own, unit in zip(ordered, self._degrees, strict=True)]
         if self.inverse == "exact":
             x, y = self.wcs.world_to_pixel_values(*values)
             return x, y
@@ -163,7 +189,45 @@ def _views(systems: tuple[Any, Any], source: Shape, target: Shape) -> tuple[_Vie
     radius = getattr(first.frame, "rsun", None)
     if radius is not None and isinstance(second, _FitsView) and hasattr(second.frame, "rsun"):
         second.frame = second.frame.replicate_without_data(rsun=radius)
+    if isinstance(first, _FitsView) and isinstance(second, _FitsView):
+        _settle_observers(first, second)
+    _warn_of_polarisation(given[0][0], first, second, source)
     return first, second
+
+
+def _settle_observers(first: _FitsView, second: _FitsView) -> None:
+    """Takes two views of the Sun that agree to a tenth of a pixel as one. SunPy would lose all that is off the limb."""
+    own, theirs = first.wcs.wcs.aux, second.wcs.wcs.aux
+    if first.wcs.wcs.lngtyp != "HPLN" or second.wcs.wcs.lngtyp != "HPLN" or not (own.dsun_obs and theirs.dsun_obs):
+        return
+    longitude = "crln_obs" if own.hgln_obs is None or theirs.hgln_obs is None else "hgln_obs"
+    angles = [(getattr(own, name), getattr(theirs, name)) for name in (longitude, "hglt_obs")]
+    if any(None in pair for pair in angles):
+        return
+    turns = [math.radians((a - b + 180) % 360 - 180) for a, b in angles]
+    radii = max(abs(shift) for shift in (own.dsun_obs / theirs.dsun_obs - 1, *turns))
+    pixels = radii * math.degrees(6.957e8 / own.dsun_obs) / second.degrees_per_pixel
+    if pixels < 0.1:
+        second.frame = first.frame
+    elif pixels > 0.5 and first.frame is None:
+        warn(
+            "the two views of the Sun differ by over half a pixel, which is not corrected; import sunpy.coordinates first"
+        )
+
+
+def _warn_of_polarisation(wcs: Any, first: _View, second: _View, shape: Shape) -> None:
+    """Warns if the source has planes of linear polarisation, and the target's north is not the source's."""
+    kinds = list(wcs.wcs.ctype) if isinstance(wcs, WCS) else []
+    if "STOKES" not in kinds or first.frame is None or second.frame is None:
+        return
+    axis = kinds.index("STOKES")
+    codes = np.rint(_places(wcs, axis, wcs.pixel_shape[axis] if wcs.pixel_shape else 4))
+    here = first.to_world(np.array([0, 0.5, 1]) * (shape[1] - 1), np.array([0, 0.5, 1]) * (shape[0] - 1))
+    north = here.directional_offset_by(0 * Unit("deg"), 1 * Unit("arcsec"))
+    turns = here.transform_to(second.frame).position_angle(north.transform_to(second.frame)).wrap_at("180d").deg
+    # The standard's codes for Q and U, and from RL to YX.
+    if np.isin(codes, [2, 3, *range(-8, -2)]).any() and (np.abs(turns) > 0.01).any():
+        warn("Stokes Q and U are not turned: they still refer to the input's north, which is not the result's")
 
 
 class _PixelMap:

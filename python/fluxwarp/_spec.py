@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, Shape, as_real, contiguous
 from ._errors import mismatch
+from ._missing import as_masked
 
 PointMap = Callable[[Array, Array], tuple[ArrayLike, ArrayLike]]
 
@@ -42,9 +43,14 @@ class Spec:
     tolerance: float = 0.0
     snap: float = 0.0
     wrap: str = "none"
+    period: float | None = None
     periods: tuple[float | None, float | None] = (None, None)
     has_f32_corners: bool = False
     profile: str = "flat"
+
+    @property
+    def shapes(self) -> tuple[Shape, Shape]:
+        return self.source.shape, self.target.shape
 
 
 class Checked:
@@ -74,6 +80,6 @@ def realised(spec: Spec, part: Any = None) -> Spec:
     """Loads a mesh or pixmap, or a crop's `part` of it, as the contiguous float64 array that the engine reads."""
     if not has_table(spec):
         return spec
-    table = spec.transform if part is None else part
+    table = as_masked(spec.transform if part is None else part)
     table = np.ma.filled(table.astype(float), np.nan) if isinstance(table, np.ma.MaskedArray) else table
     return replace(spec, transform=contiguous(as_real(table, f"the {spec.kind}"), np.float64))

@@ -10,8 +10,10 @@ import numpy as np
 
 from ._arrays import Array, Shape, as_real
 from ._errors import InputError, mismatch
-from ._geometry import GeometryOptions, Transform
+from ._geometry import GeometryOptions, Transform, affine_of, keeps_area
+from ._missing import as_masked, as_variance
 from ._results import Result
+from ._units import unit_of, warn_of_levels
 
 
 def is_spectrum(shape_out: object) -> bool:
@@ -21,14 +23,17 @@ def is_spectrum(shape_out: object) -> bool:
 def rebinned(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
     """Calls `warp` or `warp_full` on spectra. `arguments` are that function's own, by name."""
     given = dict(arguments)
-    given["transform"], given["shape_out"], geometry = _as_row_geometry(
+    given["transform"], given["shape_out"], geometry = as_row_geometry(
         given["transform"], given["shape_out"], given.pop("geometry"), given["channel_axis"]
     )
     for name in ("image", "out", "mask", "weights", "variance", "flags"):
         if given.get(name) is not None:
-            if np.ndim(given[name]) == 0:
+            array = (as_variance if name == "variance" else as_masked)(given[name])
+            if np.ndim(array) == 0:
                 raise mismatch("a spectrum needs at least one axis")
-            given[name] = np.asanyarray(given[name])[..., None, :]
+            given[name] = (array if np.ma.isMaskedArray(array) else np.asarray(array))[..., None, :]
+    grids = given["transform"], given["image"].shape[-2:], given["shape_out"], geometry
+    warn_of_levels(unit_of(arguments["image"]), "spectrum", given["weighting"], lambda: keeps_area(affine_of(*grids)))
     result = function(**given, **geometry)
     if not isinstance(result, Result):
         return result[..., 0, :] if arguments["out"] is None else arguments["out"]
@@ -36,7 +41,7 @@ def rebinned(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
     return replace(result, **arrays)  # type: ignore[arg-type]
 
 
-def _as_row_geometry(
+def as_row_geometry(
     transform: Transform, shape_out: Sequence[int], options: GeometryOptions, channel_axis: int | None
 ) -> tuple[Array, Shape, GeometryOptions]:
     if channel_axis is not None:
@@ -49,7 +54,7 @@ def _as_row_geometry(
         matrix = np.array([[matrix[0], 0, matrix[1]], [0, 1, 0]])
     own: dict[str, Any] = dict(options)
     for name, given in own.items():
-        if name.startswith("extent_") and np.shape(given) == (2,):
+        if name.startswith("extent_") and hasattr(given, "__len__") and len(given) == 2:
             own[name] = (*given, 0, 1)
         elif name.startswith("edges_") and given is not None and len(given) > 0 and np.ndim(given[0]) == 0:
             own[name] = (given, (0, 1))

@@ -5,20 +5,24 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, TypeGuard, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeGuard, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
-from ._arrays import Array, Buffers, Destination, Planes, Shape, contiguous, float_type, holding, is_lazy, some_frames
+from ._arrays import Array, Buffers, Destination, Planes, Shape, contiguous, float_type, holding, some_frames
+from ._coordinates import Labels
 from ._errors import InputError, mismatch
-from ._geometry import GeometryOptions, Transform, describe, table_shape
+from ._geometry import GeometryOptions, Transform, check_unit, describe, table_shape
+from ._integers import as_integers, wanted_integers
 from ._labelled import keeps_labels
+from ._missing import Nodata, is_lazy
 from ._results import InverseInfo, Report, Result, summarise, warn
 from ._spec import realised
+from ._units import unit_of, warn_of_levels
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -54,7 +58,9 @@ class Warp:
         **geometry: Unpack[GeometryOptions],
     ) -> None:
         spec = realised(describe(transform, shape_in, shape_out, geometry))
-        self._native = _native.Warp(spec, weighting, backend, f"f{8 * float_type(dtype).itemsize}")
+        labels = Labels.of(transform, *spec.shapes, geometry).to_json()
+        self._native = _native.Warp(spec, weighting, backend, f"f{8 * float_type(dtype).itemsize}", labels)
+        check_unit(None, transform, spec.shapes, geometry, weighting)
         warn(*self._native.report().warnings)
 
     @classmethod
@@ -129,8 +135,21 @@ class Warp:
         """The backend that built the matrix, and the counts of unusual pixels that it found."""
         return summarise(self._native.report())
 
-    def _result_type(self, image_type: np.dtype[Any]) -> np.dtype[Any]:
-        return np.promote_types(self.dtype, holding(image_type))
+    @cached_property
+    def _labels(self) -> Labels:
+        return Labels.from_json(self._native.labels, self.shape_in, self.shape_out)
+
+    @cached_property
+    def _keeps_level(self) -> bool:
+        """Whether a flat field comes out at its own level, as it does under any weighting if pixels keep their area."""
+        flat = self.apply_full(np.ones(self.shape_in, self.dtype))
+        return bool(np.allclose(flat.image, flat.coverage, rtol=1e-4, atol=1e-6))
+
+    def _check_unit(self, image: object) -> None:
+        warn_of_levels(unit_of(image), "sky", self.weighting, lambda: self._keeps_level)
+
+    def _result_type(self, image_type: np.dtype[Any], asked: DTypeLike | None = None) -> np.dtype[Any]:
+        return np.promote_types(self.dtype, holding(image_type)) if asked is None else float_type(asked)
 
     def _is_ready(self, image: object) -> TypeGuard[Array]:
         """Whether `image` is one plane that can skip conversion, which for a small image costs more than the warp."""
@@ -147,19 +166,22 @@ class Warp:
         out: Array | None = None,
         mask: ArrayLike | None = None,
         weights: ArrayLike | None = None,
-        nodata: float | None = None,
+        nodata: Nodata = None,
         fill: float | None = None,
         min_coverage: float = 0.0,
         channel_axis: int | None = None,
         alpha: bool = False,
         linear: bool = False,
+        dtype: DTypeLike | None = None,
     ) -> Any:
         """Warps an image of shape (..., H, W) and any real dtype. The keywords are those of `warp`.
 
-        As in NumPy, the result is float32 only if that holds both the weights and the image. A Dask array gives
-        a Dask array, and nothing is computed yet.
+        Unless `dtype` says otherwise, the result is float32 only if that holds both the weights and the image, as in
+        NumPy. A Dask array gives a Dask array, and nothing is computed yet.
         """
-        is_plain = mask is None and weights is None and nodata is None and fill is None and not min_coverage
+        if wanted_integers(dtype, out) is not None:
+            return as_integers(Warp.apply, locals(), self.weighting)
+        is_plain = mask is None and weights is None and nodata is None and fill is dtype is None and not min_coverage
         if is_plain and channel_axis is None and not (alpha or linear) and out is None and self._is_ready(image):
             result = np.empty(self.shape_out, image.dtype)
             self._native.apply_plain(image, result)
@@ -170,10 +192,11 @@ class Warp:
             from ._lazy import apply_lazily
 
             keywords = {"nodata": nodata, "fill": fill, "min_coverage": min_coverage, "alpha": alpha, "linear": linear}
-            return apply_lazily(self, image, mask, weights, channel_axis, keywords)
+            return apply_lazily(self, image, mask, weights, channel_axis, keywords, dtype)
+        self._check_unit(image)
         planes = Planes.of(image, mask, weights, nodata=nodata, channel_axis=channel_axis, alpha=alpha, linear=linear)
         planes.require_shape(self.shape_in, "source")
-        dtype = self._result_type(planes.image.dtype)
+        dtype = self._result_type(planes.image.dtype, dtype)
         dtype = np.promote_types(dtype, holding(out.dtype)) if isinstance(out, np.ndarray) else dtype
         destination = Destination(out, planes.axes, self.shape_out, dtype, planes.arrays)
         for group in planes.groups(_VALUES_AT_ONCE):
@@ -190,19 +213,23 @@ class Warp:
         weights: ArrayLike | None = None,
         variance: ArrayLike | None = None,
         flags: ArrayLike | None = None,
-        nodata: float | None = None,
+        nodata: Nodata = None,
         fill: float | None = None,
         min_coverage: float = 0.0,
         channel_axis: int | None = None,
         alpha: bool = False,
         linear: bool = False,
+        dtype: DTypeLike | None = None,
     ) -> Result:
         """`apply`, with the coverage, the ledger, and the propagated `variance` and ORed `flags`, in a `Result`."""
+        if wanted_integers(dtype) is not None:
+            return cast(Result, as_integers(Warp.apply_full, locals(), self.weighting))
+        self._check_unit(image)
         planes = Planes.of(
             image, mask, weights, variance, flags, nodata=nodata, channel_axis=channel_axis, alpha=alpha, linear=linear
         )
         planes.require_shape(self.shape_in, "source")
-        dtype, wanted = self._result_type(planes.image.dtype), (variance is not None, flags is not None)
+        dtype, wanted = self._result_type(planes.image.dtype, dtype), (variance is not None, flags is not None)
         buffers = Buffers.full(planes.axes, self.shape_out, dtype, wanted, fill, min_coverage)
         for group in planes.groups(_VALUES_AT_ONCE):
             self._native.apply_into(some_frames(planes, group), some_frames(buffers, group))

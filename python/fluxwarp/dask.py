@@ -22,11 +22,12 @@ from . import _native
 from ._arrays import Array, as_shape, holding
 from ._axes import Axes
 from ._errors import mismatch
-from ._frames import ARRAYS, Frame, Settings, check
+from ._frames import ARRAYS, Frame, Settings, check, plain
 from ._gathering import gathered
 from ._geometry import GeometryOptions, Profile, Transform, describe
 from ._lazy import like_image, planar, restored
 from ._measures import Coadding, Measure, Warping
+from ._missing import Nodata
 from ._reaching import touching_chunks
 from ._spec import Spec
 from ._stacks import PLANES, stacked
@@ -66,7 +67,7 @@ def warp(
     *,
     chunks: Any = 2048,
     mask: Any = None,
-    nodata: float | None = None,
+    nodata: Nodata = None,
     fill: float | None = None,
     min_coverage: float = 0.0,
     channel_axis: int | None = None,
@@ -77,16 +78,17 @@ def warp(
     The image, its mask, and a mesh or pixmap may be Dask arrays of any chunking. Under a `profile`, a task holds
     all the source that reaches its chunk, so a warp that shrinks much needs smaller chunks.
     """
-    frame = _planar(Frame(image, transform, mask=mask, nodata=nodata, geometry=geometry), channel_axis)
+    frame = Frame(image, transform, mask=mask, nodata=nodata, geometry=geometry)
+    frame = _planar(plain(frame, shape_out, weighting, channel_axis), channel_axis)
     measure = Warping(weighting, backend, fill, min_coverage)
     if _native.profile_reach(geometry.get("profile", "flat")):
         (lazy,) = _as_lazy([frame.image])
         spec = _describe(frame, shape_out)
         target = Chunking.of(da.core.normalize_chunks(chunks, spec.target.shape, dtype=np.float64))
-        result = gathered(lazy, like_image(frame.mask, lazy, "mask"), nodata, spec, target, measure)
+        result = gathered(lazy, like_image(frame.mask, lazy, "mask"), frame.nodata, spec, target, measure)
         return restored(result, channel_axis)
     sums = _sums([frame], shape_out, chunks, measure)
-    return restored(_finished(sums, measure.finish, holding(da.asarray(image).dtype)), channel_axis)
+    return restored(_finished(sums, measure.finish, holding(da.asarray(frame.image).dtype)), channel_axis)
 
 
 def mosaic(
@@ -109,6 +111,7 @@ def mosaic(
     A plain mean is summed frame by frame. With a profile, or anything that `Coadd` lacks, a task holds the parts of
     all frames that reach its chunk, so a deep stack needs smaller chunks.
     """
+    frames = [plain(frame, shape_out, weighting, channel_axis) for frame in frames]
     check(frames, channel_axis)
     frames = [
         _planar(replace(frame, geometry={"profile": profile, **frame.geometry}), channel_axis) for frame in frames

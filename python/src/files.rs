@@ -20,6 +20,7 @@ pub struct Tags {
     alpha: bool,
     white: f64,
     nodata: Option<f64>,
+    packing: Vec<(f64, f64)>,
     pixel_to_map: Option<(f64, f64, f64, f64, f64, f64)>,
     header: Option<String>,
     hdu: Option<usize>,
@@ -43,13 +44,18 @@ pub fn open_image(
         options.alpha_as_band = alpha_as_band;
         let reader = ImageReader::open_with(file, &options)?;
         let (layout, metadata) = (reader.layout(), reader.metadata());
-        let of_header = reader.header().map(|header| header.warnings()).unwrap_or_default();
-        let warnings = metadata.warnings().iter().chain(&of_header);
+        let mut others = reader.header().map(|header| header.warnings()).unwrap_or_default();
+        others.extend(reader.unused_hdus_warning(false, &[]).filter(|_| options.hdu == Hdu::FirstImage));
+        if metadata.has_several_places() {
+            others.push("its pages lie in different places, and pixel_to_map is that of the first".into());
+        }
+        let warnings = metadata.warnings().iter().chain(&others);
         let warnings = warnings.map(|warning| format!("{}: {warning}", path.display())).collect();
         let tags = Tags {
             alpha: layout.color.has_alpha() && !metadata.alpha_is_band(),
             white: metadata.white(layout.sample),
             nodata: metadata.nodata(),
+            packing: metadata.packing().into_iter().map(Into::into).collect(),
             pixel_to_map: metadata.georeference().and_then(|place| place.pixel_to_map()).map(Into::into),
             header: reader.header_text()?,
             hdu: reader.hdu(),
@@ -75,8 +81,9 @@ impl Reader {
     }
 }
 
-/// A camera as text that can be pickled, the shape that it was calibrated at, and the warnings about its file.
-type Described = (String, Option<(usize, usize)>, Vec<String>);
+/// A camera as text that can be pickled, the shape of its frames, whether those are in stored order, and the warnings
+/// about its file.
+type Described = (String, Option<(usize, usize)>, bool, Vec<String>);
 
 #[pyfunction]
 pub fn read_camera(
@@ -93,7 +100,8 @@ pub fn read_camera(
         }
         let camera = calibration.camera(name)?;
         let camera = if fisheye { camera.fisheye()? } else { camera };
-        Ok((camera.to_yaml(), camera.size().map(|size| (size.height, size.width)), camera.all_warnings()))
+        let shape = camera.size().map(|size| (size.height, size.width));
+        Ok((camera.to_yaml(), shape, camera.is_for_stored_order(), camera.all_warnings()))
     })
 }
 

@@ -40,6 +40,7 @@ pub struct Spec<'py> {
     tolerance: Option<f64>,
     snap: f64,
     wrap: String,
+    period: Option<f64>,
     periods: [Option<f64>; 2],
     has_f32_corners: bool,
     profile: String,
@@ -113,7 +114,7 @@ impl Spec<'_> {
         };
         options.corner_precision = self.has_f32_corners.then_some(Precision::F32);
         options.profile = self.profile.parse().map_err(exception)?;
-        options.wrap = self.wrap.parse().map_err(exception)?;
+        (options.wrap, options.period) = (self.wrap.parse().map_err(exception)?, self.period);
         (options.backward, options.origin_center, options.periods) = (self.backward, self.centred, self.periods);
         (options.subdivide, options.refine) = (Some(self.subdivide), self.refine);
         (options.tolerance, options.snap) = (self.tolerance, self.snap);

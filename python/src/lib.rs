@@ -1,6 +1,7 @@
 //! `fluxwarp._native`. The Python layer above it checks shapes and hands over arrays of four axes.
 
 mod arrays;
+mod attributes;
 mod coadd;
 mod errors;
 mod files;
@@ -16,6 +17,7 @@ mod warp;
 mod _native {
     #[pymodule_export]
     use super::{
+        attributes::{carry_attributes, level_warning},
         coadd::Coadd,
         files::{Reader, open_image, read_camera},
         geometry::{profile_reach, settle_sky},

@@ -124,10 +124,11 @@ struct InverseInfo {
 #[pymethods]
 impl Warp {
     #[new]
-    fn new(spec: Spec<'_>, weighting: &str, backend: &str, precision: &str) -> PyResult<Self> {
+    fn new(spec: Spec<'_>, weighting: &str, backend: &str, precision: &str, labels: Option<String>) -> PyResult<Self> {
         let call = Call::default();
         let options = call.options(weighting, backend)?.precision(precision.parse().map_err(exception)?);
-        spec.run(&call, |geometry| fluxwarp::Warp::new(geometry, &options)).map(Self)
+        let warp = spec.run(&call, |geometry| fluxwarp::Warp::new(geometry, &options))?;
+        Ok(Self(labels.into_iter().fold(warp, fluxwarp::Warp::with_labels)))
     }
 
     #[staticmethod]
@@ -141,7 +142,8 @@ impl Warp {
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
-        Call::default().run(py, || self.0.save(path))
+        let call = Call::default();
+        call.run(py, || self.0.save_unless_cancelled(path, &call.progress))
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
@@ -151,6 +153,11 @@ impl Warp {
     #[getter]
     fn shapes(&self) -> [(usize, usize); 2] {
         [self.0.source_size(), self.0.target_size()].map(|size| (size.height, size.width))
+    }
+
+    #[getter]
+    fn labels(&self) -> Option<&str> {
+        self.0.labels()
     }
 
     #[getter]

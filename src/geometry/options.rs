@@ -36,8 +36,11 @@ pub struct GeometryOptions<'a> {
     pub corner_precision: Option<Precision>,
     /// For [`Geometry::profile`].
     pub profile: Profile,
-    /// For [`Geometry::wrap`]. An axis that is named here has its extent as its period, whatever `periods` says.
+    /// For [`Geometry::wrap`]. An axis that is named here has `period` or else its extent as its period, whatever
+    /// `periods` says.
     pub wrap: Wrap,
+    /// The period of the axes that `wrap` names, if the grid spans less, as a sector does of 360°.
+    pub period: Option<f64>,
     /// The x and y periods, for [`Geometry::periods`].
     pub periods: [Option<f64>; 2],
     /// For [`Geometry::subdivide`].
@@ -90,7 +93,13 @@ impl<'a> GeometryOptions<'a> {
 
         // Outlines are made continuous across a seam as they are read, so the periods come first.
         let (extents, is_wrapped) = (geometry.fixed_extents(), self.wrap.axes());
-        let [x, y] = [0, 1].map(|axis| is_wrapped[axis].then_some(extents[axis]).or(self.periods[axis]));
+        ensure!(
+            self.period.is_none() || self.wrap != Wrap::None,
+            InvalidInput,
+            "`period` needs `wrap`, to name its axis"
+        );
+        let own = |axis: usize| self.period.unwrap_or(extents[axis]);
+        let [x, y] = [0, 1].map(|axis| is_wrapped[axis].then(|| own(axis)).or(self.periods[axis]));
         let geometry = geometry.periods(x, y)?.corner_precision(self.corner_precision.unwrap_or(Precision::F64));
         let mut geometry =
             self.pixels.apply(geometry)?.subdivide(self.subdivide.unwrap_or(1))?.profile(self.profile)?;

@@ -16,9 +16,13 @@ mod fits;
 #[cfg(feature = "formats")]
 mod jobs;
 #[cfg(feature = "formats")]
+mod keys;
+#[cfg(feature = "formats")]
 mod layout;
 #[cfg(feature = "formats")]
 mod metadata;
+#[cfg(feature = "formats")]
+mod nodata;
 #[cfg(feature = "formats")]
 mod omissions;
 #[cfg(feature = "formats")]
@@ -27,6 +31,8 @@ mod picture;
 mod preview;
 #[cfg(feature = "formats")]
 mod reader;
+#[cfg(feature = "formats")]
+mod sidecars;
 #[cfg(feature = "formats")]
 mod strips;
 #[cfg(feature = "formats")]
@@ -48,6 +54,7 @@ pub use self::{
     jobs::{FitsMosaic, FitsMosaicReport, InputReader, OutputFiles, OutputWriter, WriteReport, check_distinct},
     layout::{Color, Format, Layout},
     metadata::{Georeference, Metadata},
+    nodata::Nodata,
     preview::preview,
     reader::{ImageReader, ReadOptions},
     strips::Rounding,
@@ -57,6 +64,15 @@ use crate::Error;
 pub use crate::SampleType;
 #[cfg(feature = "formats")]
 pub use crate::geometry::transform::{Camera, Wcs};
+
+/// What the Python package needs to treat the attributes of labelled arrays as those of files are treated. It is no part
+/// of the promised interface.
+#[cfg(feature = "formats")]
+#[doc(hidden)]
+pub mod attributes {
+    pub use super::keys::notes::{Note, carry_attributes};
+    pub use super::keys::units::{Domain, is_level, level_warning};
+}
 
 /// A failure inside a codec, which does not know the file's name. [`in_file`] adds the name.
 #[derive(Debug)]

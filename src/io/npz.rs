@@ -14,19 +14,28 @@ use crate::cpu::profile::{Filters, LARGEST_MEAN, TERMS};
 use crate::matrix::{CoverageFactors, Csr, Weights, check_untrusted, with_csr};
 use crate::report::{LazyLosses, Losses, Run};
 use crate::simd::auto_level;
-use crate::{Error, PixelCounts, Profile, Real, Report, Result, Size, Warp, memory};
+use crate::{Error, PixelCounts, Profile, Progress, Real, Report, Result, Size, Warp, memory};
 
 /// The format version of a warp of flat pixels.
 const FLAT: u64 = 1;
 /// The format version of a warp with a profile.
 const PROFILED: u64 = 2;
+/// The bytes that are written between two looks at whether the job is cancelled.
+const BYTES_AT_ONCE: usize = 16 << 20;
 
 impl Warp {
     /// Writes an `.npz` file that [`load`](Self::load) opens. So does `scipy.sparse.load_npz`, if the pixels are flat.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.save_unless_cancelled(path, &Progress::new())
+    }
+
+    /// [`save`](Self::save), which stops if `progress` is cancelled, and leaves any file of that name as it was.
+    pub fn save_unless_cancelled(&self, path: impl AsRef<Path>, progress: &Progress) -> Result<()> {
         in_file(path.as_ref(), || {
             let (pending, file) = Pending::create(path.as_ref())?;
-            self.write_members(BufWriter::new(file))?;
+            self.write_members(BufWriter::new(file), progress)?;
+            pending.sync()?;
+            progress.check()?;
             Ok(pending.commit()?)
         })
     }
@@ -39,7 +48,7 @@ impl Warp {
     /// The bytes that [`save`](Self::save) would write.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let mut bytes = io::Cursor::new(Vec::new());
-        in_file(Path::new("weights"), || self.write_members(&mut bytes))?;
+        in_file(Path::new("weights"), || self.write_members(&mut bytes, &Progress::new()))?;
         Ok(bytes.into_inner())
     }
 
@@ -48,8 +57,8 @@ impl Warp {
         in_file(Path::new("weights"), || read_members(io::Cursor::new(bytes)))
     }
 
-    fn write_members(&self, sink: impl Write + Seek) -> CodecResult<()> {
-        let mut archive = ArchiveWriter(zip::ZipWriter::new(sink));
+    fn write_members(&self, sink: impl Write + Seek, progress: &Progress) -> CodecResult<()> {
+        let mut archive = ArchiveWriter(zip::ZipWriter::new(sink), progress.clone());
         let (report, coverage) = (&self.report, &self.coverage);
         let PixelCounts { concave, folded, collapsed, unmapped } = report.counts;
         // SciPy refuses a file without this member. So it is left out under a profile, where the matrix is only part of
@@ -87,6 +96,9 @@ impl Warp {
             if value != 0.0 {
                 archive.member::<f64>(name, 'f', &[], &[value])?;
             }
+        }
+        if let Some(labels) = &self.labels {
+            archive.list("labels", 'u', labels.as_bytes())?;
         }
         let losses = report.losses.as_ref().map(LazyLosses::get).transpose()?;
         for (name, runs) in
@@ -155,6 +167,7 @@ fn read_members(source: impl Read + Seek) -> CodecResult<Warp> {
     let filters = (version == PROFILED).then(|| read_profile(&mut archive, &mut weights, &mut report)).transpose()?;
     let mut warp = Warp::from_parts(weights, coverage, report, auto_level());
     warp.filters = filters;
+    warp.labels = archive.0.index_for_name("labels.npy").map(|_| archive.long_text("labels")).transpose()?;
     Ok(warp)
 }
 
@@ -198,7 +211,7 @@ impl From<ZipError> for CodecError {
     }
 }
 
-struct ArchiveWriter<W: Write + Seek>(zip::ZipWriter<W>);
+struct ArchiveWriter<W: Write + Seek>(zip::ZipWriter<W>, Progress);
 
 impl<W: Write + Seek> ArchiveWriter<W> {
     fn member<N: Pod>(&mut self, name: &str, kind: char, shape: &[usize], values: &[N]) -> CodecResult<()> {
@@ -212,7 +225,11 @@ impl<W: Write + Seek> ArchiveWriter<W> {
             if shape.is_empty() { size_of_val(values) } else { size_of::<N>() },
             shape,
         )?;
-        Ok(self.0.write_all(bytemuck::cast_slice(values))?)
+        for part in bytemuck::cast_slice::<N, u8>(values).chunks(BYTES_AT_ONCE) {
+            self.1.check()?;
+            self.0.write_all(part)?;
+        }
+        Ok(())
     }
 
     fn list<N: Pod>(&mut self, name: &str, kind: char, values: &[N]) -> CodecResult<()> {
@@ -308,6 +325,15 @@ impl<R: Read + Seek> ArchiveReader<R> {
             stream.read_exact(&mut bytes)?;
             // Every text here is ASCII, so this reads NumPy's four-byte characters too.
             Ok(bytes.into_iter().filter(|byte| *byte != 0).map(char::from).collect())
+        })
+    }
+
+    fn long_text(&mut self, name: &str) -> CodecResult<String> {
+        self.member(name, |header, stream| {
+            require!(header.kind == 'u' && header.item_bytes == 1, "it is not a list of bytes");
+            let mut bytes: Vec<u8> = memory::zeroed(header.len(), "a text")?;
+            stream.read_exact(&mut bytes)?;
+            String::from_utf8(bytes).map_err(CodecError::content)
         })
     }
 

@@ -45,11 +45,14 @@ impl Pending {
         Ok((Self { file, temporary, destination, replaces: existing.is_some() }, handle))
     }
 
-    pub fn commit(self) -> io::Result<()> {
+    /// Waits for the contents to reach the disk, if they are to replace a file. That is the slow part of a commit.
+    pub fn sync(&self) -> io::Result<()> {
         // Some file systems report a full disk only on a sync. Neither that nor a crash may cost the user the old file.
-        if self.replaces {
-            self.file.sync_all()?;
-        }
+        if self.replaces { self.file.sync_all() } else { Ok(()) }
+    }
+
+    pub fn commit(self) -> io::Result<()> {
+        self.sync()?;
         drop(self.file);
         self.temporary.persist(&self.destination).map_err(|failure| failure.error)
     }

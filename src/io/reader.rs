@@ -4,9 +4,11 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
+use super::keys::Effect;
 use super::metadata::Orientation;
 use super::{
-    CodecError, CodecResult, Color, Format, Hdu, Header, Layout, Metadata, fits, in_file, npy, picture, require, tiff,
+    CodecError, CodecResult, Color, Format, Hdu, Header, Layout, Metadata, Nodata, fits, in_file, nodata, npy, picture,
+    require, sidecars, tiff,
 };
 use crate::error::ensure;
 use crate::{Error, Real, Rect, Result, Size, memory};
@@ -34,6 +36,7 @@ pub struct ImageReader {
     metadata: Metadata,
     /// The turn or flip that is applied to each frame as it is read, and the frame's size as stored.
     turn: (Orientation, Size),
+    nodata: Vec<Nodata>,
     frames_read: usize,
 }
 
@@ -49,6 +52,11 @@ pub struct ReadOptions {
     pub expand_palette: bool,
     /// Takes a TIFF's alpha as one more band of data, which it often is. Colours are then never divided by alpha.
     pub alpha_as_band: bool,
+    /// Reads pixels of these values as NaN, in place of those that the file's no-data value marks. NaN itself only sets
+    /// the file's value aside. Opacity is left as it is.
+    pub nodata: Vec<Nodata>,
+    /// Keeps a photograph's GPS tags for a result.
+    pub keep_location: bool,
 }
 
 enum Decoder {
@@ -79,14 +87,18 @@ impl ImageReader {
             Decoder::Fits(decoder) => Some(in_file(path, || decoder.header(path))?),
             _ => None,
         };
+        if matches!(decoder, Decoder::Picture(_) | Decoder::Tiff(_)) {
+            sidecars::warning(path, &metadata).into_iter().for_each(|warning| metadata.warn(warning));
+        }
         let stored = layout.size;
         let orientation =
             if options.stored_order { Orientation::default() } else { std::mem::take(&mut metadata.orientation) };
         if orientation.code().is_some() {
             layout.size = orientation.shown_size(stored);
-            metadata.move_pixels(Some(orientation.to_stored(stored)));
+            metadata.carry(&Effect { to_source: Some(orientation.to_stored(stored)), ..Effect::default() });
         }
-        Ok(Self { path: path.into(), layout, decoder, header, metadata, turn: (orientation, stored), frames_read: 0 })
+        let (turn, nodata) = ((orientation, stored), options.nodata.clone());
+        Ok(Self { path: path.into(), layout, decoder, header, metadata, turn, nodata, frames_read: 0 })
     }
 
     /// Takes this axis of an array as its channels, counting from the end if it is negative. The whole
@@ -125,7 +137,7 @@ impl ImageReader {
         let mut planar = memory::zeroed(stored.len(), "an image")?;
         planar.iter_mut().zip(layout.stored_places()).for_each(|(value, place)| *value = stored[place]);
         if place > axes - 3 {
-            self.metadata.move_pixels(None);
+            self.metadata.carry(&Effect::default());
         }
         if place != axes - 3 {
             self.metadata.described = None;
@@ -187,7 +199,15 @@ impl ImageReader {
             }
         })?;
         let (orientation, stored) = self.turn;
-        orientation.apply(stored, frame)
+        orientation.apply(stored, self.blanked(frame))
+    }
+
+    /// A frame, or part of one, with NaN for the pixels that the caller's marks name.
+    fn blanked<T: Real>(&self, mut frame: Vec<T>) -> Vec<T> {
+        let has_opacity = self.layout.color.has_alpha() && !self.metadata.alpha_is_band;
+        let count = frame.len() - if has_opacity { self.layout.size.pixels() } else { 0 };
+        self.nodata.iter().for_each(|mark| mark.blank_values(self.layout.sample, &mut frame[..count]));
+        frame
     }
 
     /// Reads part of any frame of a FITS image. Reading backwards in a gzipped file unpacks it again from its start.
@@ -203,7 +223,8 @@ impl ImageReader {
             path.display(),
             layout.shape()
         );
-        in_file(path, || decoder.read(layout, frame, part, memory::zeroed(part.pixels(), "an image")?))
+        let values = in_file(path, || decoder.read(layout, frame, part, memory::zeroed(part.pixels(), "an image")?))?;
+        Ok(self.blanked(values))
     }
 }
 
@@ -217,15 +238,16 @@ impl Decoder {
         let of_picture = |(layout, metadata, decoder)| (layout, metadata, Self::Picture(decoder));
         match Format::of_contents(start) {
             Some(Format::Fits) => {
-                let (layout, decoder) = fits::Decoder::open(stream, &options.hdu)?;
+                let (layout, decoder) = fits::Decoder::open(stream, &options.hdu, &options.nodata)?;
                 Ok((layout, Metadata::default(), Self::Fits(Box::new(decoder))))
             }
             _ if options.hdu != Hdu::FirstImage => {
                 Err(CodecError::content("it is not a FITS file, so it has no HDU to choose"))
             }
             Some(Format::Npy) => {
-                let header = npy::Header::read(&mut stream, length)?;
+                let mut header = npy::Header::read(&mut stream, length)?;
                 let layout = Layout::of_shape(&header.shape, header.sample()?)?;
+                header.marks = nodata::beyond_f64(&options.nodata, layout.sample);
                 let is_interleaved = header.fortran_order && layout.frames() > 1;
                 let decoder = if is_interleaved {
                     Self::Loaded(header.read_all(&mut stream)?)
@@ -234,8 +256,8 @@ impl Decoder {
                 };
                 Ok((layout, Metadata::default(), decoder))
             }
-            Some(Format::Png) => picture::png::open(stream).map(of_picture),
-            Some(Format::Jpeg) => picture::jpeg::open(stream).map(of_picture),
+            Some(Format::Png) => picture::png::open(stream, options).map(of_picture),
+            Some(Format::Jpeg) => picture::jpeg::open(stream, options).map(of_picture),
             Some(Format::Tiff) => {
                 let (layout, metadata, decoder) = tiff::Decoder::open(stream.into_inner(), options)?;
                 Ok((layout, metadata, Self::Tiff(Box::new(decoder))))

@@ -23,6 +23,9 @@ pub struct ImageWriter {
     header: Header,
     metadata: Metadata,
     quality: u8,
+    coding: tiff::Coding,
+    /// A TIFF's encoder, from the first values on.
+    encoder: Option<tiff::Encoder>,
     warnings: Vec<String>,
     pending: Pending,
     /// The number of values stored so far.
@@ -57,7 +60,7 @@ impl ImageWriter {
         let path = path.as_ref();
         let format = Format::of(path)?;
         check_picture_can_hold(path, format, layout)?;
-        let omitted = omitted(metadata, format, layout);
+        let omitted = omitted(header, metadata, format, layout);
         let warnings = omitted.map(|names| format!("{} has no place for the input's {names}", path.display()));
         in_file(path, || {
             let mut layout = layout.clone().checked()?;
@@ -72,8 +75,7 @@ impl ImageWriter {
             let (pending, file) = Pending::create(path)?;
             let mut file = BufWriter::new(file);
             match format {
-                Format::Png | Format::Jpeg => {}
-                Format::Tiff => tiff::write_directories(&mut file, &layout, metadata)?,
+                Format::Png | Format::Jpeg | Format::Tiff => {}
                 Format::Fits => fits::write_header(&mut file, &layout, header)?,
                 Format::Npy => {
                     npy::write_header(&mut file, layout.sample.kind(), layout.sample.bytes(), &layout.shape())?
@@ -87,6 +89,8 @@ impl ImageWriter {
                 header: header.clone(),
                 metadata: metadata.clone(),
                 quality: USUAL_QUALITY,
+                coding: tiff::Coding::default(),
+                encoder: None,
                 warnings: warnings.into_iter().collect(),
                 pending,
                 written: 0,
@@ -101,6 +105,32 @@ impl ImageWriter {
     #[must_use]
     pub fn with_quality(self, quality: u8) -> Self {
         Self { quality: quality.clamp(1, 100), ..self }
+    }
+
+    /// Compresses a TIFF without loss, by deflate. Like [`tiled`](Self::tiled), it has no effect on other formats, or
+    /// once values have been written.
+    #[must_use]
+    pub fn compressed(mut self) -> Self {
+        self.coding.is_compressed = true;
+        self
+    }
+
+    /// Stores a TIFF in tiles of 256 by 256 pixels, in place of strips.
+    #[must_use]
+    pub fn tiled(mut self) -> Self {
+        self.coding.is_tiled = true;
+        self
+    }
+
+    /// The warning for an ImageJ stack that is stored in a way that ImageJ cannot open.
+    pub(super) fn imagej_warning(&self) -> Option<String> {
+        self.encoder.as_ref().filter(|encoder| encoder.tagging.is_imagej)?;
+        let obstacle = match self.layout.sample {
+            _ if self.coding.is_tiled => "tiles; leave out `tiled`",
+            SampleType::F64 => "64-bit floats; add `precision=f32`",
+            _ => return None,
+        };
+        Some(format!("ImageJ will open {} only through Bio-Formats, since it has {obstacle}", self.path.display()))
     }
 
     /// Sentences for the user on the metadata that the file has no place for.
@@ -178,25 +208,38 @@ impl ImageWriter {
 
     /// Encodes and writes one frame. For a grey image that is not a PNG or JPEG, any number of rows will do.
     fn store<T: Real>(&mut self, frame: &[T]) -> Result<()> {
-        let Self { path, layout, format, file, header, metadata, quality, rounding, written, .. } = self;
+        let Self { path, layout, format, file, header, metadata, quality, coding, encoder, rounding, written, .. } =
+            self;
         let is_picture = matches!(format, Format::Png | Format::Jpeg);
         let is_stretched = is_picture && layout.sample == SampleType::U8 && metadata.white(SampleType::U8) < 255.0;
         let gain = if is_stretched { 255.0 / metadata.white(SampleType::U8) } else { 1.0 };
-        let interleave = is_picture || *format == Format::Tiff;
+        if *format == Format::Tiff && encoder.is_none() {
+            *encoder = Some(in_file(path, || tiff::Encoder::begin(file, layout, metadata, *coding))?);
+        }
+        let interleave = is_picture || encoder.as_ref().is_some_and(|encoder| encoder.tagging.interleaves_channels());
+        let is_last = *written + frame.len() == layout.frames() * layout.frame_len();
         let mut strips = |write: &mut dyn FnMut(&[u8]) -> CodecResult<()>| {
             encode_strips(frame, layout, gain, interleave, rounding, write)
         };
         in_file(path, || {
-            match format {
-                Format::Npy if layout.sample == T::PRECISION.into() => file.write_all(bytemuck::cast_slice(frame))?,
-                Format::Npy | Format::Tiff => strips(&mut |bytes| Ok(file.write_all(bytes)?))?,
-                Format::Fits => {
+            match (*format, encoder) {
+                (_, Some(encoder)) => {
+                    strips(&mut |bytes| encoder.write(file, bytes))?;
+                    if is_last {
+                        encoder.end(file)?;
+                    }
+                }
+                (Format::Npy, _) if layout.sample == T::PRECISION.into() => {
+                    file.write_all(bytemuck::cast_slice(frame))?
+                }
+                (Format::Npy, _) => strips(&mut |bytes| Ok(file.write_all(bytes)?))?,
+                (Format::Fits, _) => {
                     strips(&mut |bytes| fits::write_samples(file, layout.sample, bytes))?;
-                    if *written + frame.len() == layout.frames() * layout.frame_len() {
+                    if is_last {
                         fits::write_end(file, layout, header)?;
                     }
                 }
-                Format::Png | Format::Jpeg => {
+                _ => {
                     let mut all: Vec<u8> = memory::zeroed(frame.len() * layout.sample.bytes(), "a picture")?;
                     let mut free = &mut all[..];
                     strips(&mut |bytes| Ok(free.write_all(bytes)?))?;
@@ -211,6 +254,11 @@ impl ImageWriter {
         })?;
         *written += frame.len();
         Ok(())
+    }
+
+    /// Does the slow part of [`finish`](Self::finish), after which a job can still be cancelled.
+    pub(super) fn sync(&self) -> Result<()> {
+        in_file(&self.path, || Ok(self.pending.sync()?))
     }
 
     /// Gives the file its name, replacing any existing file of that name.

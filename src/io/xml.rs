@@ -19,6 +19,10 @@ pub fn parse(text: &str) -> CodecResult<roxmltree::Document<'_>> {
     roxmltree::Document::parse(text).map_err(|error| CodecError::content(format!("it is not valid XML: {error}")))
 }
 
+pub fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
 /// Applies the edits to the text. An edit that begins inside another is skipped.
 pub fn edited(text: &str, mut edits: Vec<Edit>) -> String {
     edits.sort_by_key(|(range, _)| range.start);

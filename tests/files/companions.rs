@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use fluxwarp::io::{Header, InputReader, OutputFiles, OutputWriter, ReadOptions, SampleType, check_distinct};
-use fluxwarp::{Cause, Geometry, Options, Size, Transform};
+use fluxwarp::{Cause, Geometry, Options, Progress, Size, Transform};
 
 use crate::bytes::npy;
 use crate::{Folder, assert_refused};
@@ -28,7 +28,7 @@ fn a_masked_stack_is_binned_into_its_files_and_clipping_is_reported() {
         writer.write_frame().unwrap();
         assert!(!files.image.exists());
     }
-    let report = writer.finish(true).unwrap();
+    let report = writer.finish(true, &Progress::new()).unwrap();
     assert_eq!((folder.read("out.fits"), folder.read("coverage.npy")), (vec![3.0, 3.0], vec![1.0, 0.5]));
     assert_eq!(report.flux_lost, 300.0 - 255.0);
     assert!(matches!(&report.warnings[..], [only] if only.contains("1 values were CLIPPED")), "{report:?}");

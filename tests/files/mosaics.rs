@@ -74,7 +74,7 @@ fn each_chip_has_the_errors_mask_and_flags_of_its_own_version() {
     let mut files = OutputFiles::new(folder.path("m.fits"));
     files.fill = Some(-1.0);
     for compress in [false, true] {
-        job.compress = compress;
+        files.compress = compress;
         let report = job.write(&files).unwrap();
         assert!(matches!(&report.frames[..], [_, (name, _)] if name.ends_with("f.fits[2]")), "{report:?}");
         assert_close(&folder.read("m.fits[SCI]"), &[1.0, 2.0, -1.0, 4.0], TOLERANCE);

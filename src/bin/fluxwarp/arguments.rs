@@ -5,11 +5,11 @@ use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use fluxwarp::io::Hdu;
+use fluxwarp::io::{Hdu, Nodata};
 use fluxwarp::{Backend, Options, Precision, Profile, Size, Weighting, Wrap};
 
 use crate::coadd::CoaddArguments;
-use crate::numbers;
+use crate::numbers::{self, Sides};
 use crate::shader::ShaderArguments;
 
 /// Exact, flux-conserving image warping.
@@ -28,6 +28,7 @@ pub enum Command {
     #[command(after_help = "Examples:
   fluxwarp warp in.tif out.tif --rotate 20
   fluxwarp warp in.png small.png --resize --size 320x240 --weighting mean
+  fluxwarp warp photos/ small/ --fit 1600x1600 --weighting mean --format jpg
   fluxwarp warp in.npy out.npy --expr 'x + 3*sin(y/10); y' --json
   fluxwarp warp in.fits out.fits --to target.hdr --weighting mean --preview out.png
   fluxwarp warp people.tif coarse.tif --to grid.tif
@@ -64,7 +65,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct WarpArguments {
-    /// The images to read (FITS, TIFF, PNG, JPEG, .npy). Any FITS path may name an HDU, as in a.fits[SCI,2]
+    /// The images to read (FITS, TIFF, PNG, JPEG, .npy), or folders of them. Any FITS path may name an HDU, as in a.fits[SCI,2]
     #[arg(value_name = "IN", required = true)]
     pub inputs: Vec<PathBuf>,
     /// The file to write (.fits, .tif, .npy, .png, .jpg), or a folder
@@ -91,7 +92,7 @@ pub struct WarpArguments {
     pub results: ResultArguments,
 }
 
-#[derive(Args, Default)]
+#[derive(Args, Clone, Default)]
 pub struct ReadArguments {
     /// The axis of an array that holds its channels, such as -1; the result keeps that layout
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
@@ -102,6 +103,9 @@ pub struct ReadArguments {
     /// Warp a TIFF's palette colours as RGB, in place of their indices
     #[arg(long)]
     pub expand_palette: bool,
+    /// Keep a photograph's GPS tags, as its date, camera and copyright are kept
+    #[arg(long)]
+    pub keep_location: bool,
 }
 
 #[derive(Args)]
@@ -187,6 +191,9 @@ pub struct GeometryArguments {
     /// Stretch the source's extent onto --size
     #[arg(long, group = "transform", help_heading = TRANSFORM)]
     pub resize: bool,
+    /// Resize to the largest size within this one that keeps the aspect ratio
+    #[arg(long, value_name = "WxH", group = "transform", conflicts_with = "size", help_heading = TRANSFORM)]
+    pub fit: Option<Size>,
     /// Two formulas in x, y, w, h (the source's size) and pi
     #[arg(long, value_name = "X; Y", allow_hyphen_values = true, group = "transform", help_heading = TRANSFORM)]
     pub expr: Option<String>,
@@ -203,9 +210,9 @@ pub struct GeometryArguments {
     #[arg(long, value_name = "TARGET", group = "transform", help_heading = TRANSFORM)]
     pub to: Option<PathBuf>,
 
-    /// The size of the target [default: what the transform names, or else the warped image's bounding box]
+    /// The size of the target; with --resize, 800x or x600 keeps the aspect ratio [default: what the transform names, or else the warped image's bounding box]
     #[arg(long, value_name = "WxH")]
-    pub size: Option<Size>,
+    pub size: Option<Sides>,
     /// The matrix, formula, mesh or pixmap goes from target to source; with --to, map the target's pixels
     #[arg(long, group = "modifiers")]
     pub backward: bool,
@@ -248,6 +255,9 @@ pub struct GeometryArguments {
     /// These axes of the target, or with --backward of the source, are periodic over their extent
     #[arg(long, value_parser = named(Wrap::ALL, Wrap::name), ignore_case = true, group = "modifiers")]
     pub wrap: Option<Wrap>,
+    /// The period of those axes, such as 360, if the extent is only a part of it
+    #[arg(long, value_name = "P", value_parser = numbers::one, requires = "wrap", group = "modifiers")]
+    pub period: Option<f64>,
     /// Fit a costly transform with polynomials wherever they are this close, in pixels [default: 1e-8 with --to, else 0]
     #[arg(long, value_name = "PIXELS", value_parser = numbers::one, group = "modifiers")]
     pub tolerance: Option<f64>,
@@ -309,9 +319,12 @@ pub struct ValueArguments {
     /// An image that is non-zero where a pixel is bad
     #[arg(long, value_name = "FILE")]
     pub mask: Option<PathBuf>,
-    /// Pixels of this value are missing; nan sets a file's own tag aside [default: that tag]
-    #[arg(long, value_name = "V", value_parser = numbers::one, allow_hyphen_values = true)]
-    pub nodata: Option<f64>,
+    /// Pixels of this value are missing; it may be given again, and nan sets a file's own tag aside [default: that tag]
+    #[arg(long, value_name = "V", value_parser = numbers::nodata, allow_hyphen_values = true)]
+    pub nodata: Vec<Nodata>,
+    /// A TIFF's alpha is one more band of data, and not opacity [default: so under flux and hemipixel]
+    #[arg(long)]
+    pub alpha_as_band: bool,
     /// An image of each pixel's weight
     #[arg(long, value_name = "FILE")]
     pub pixel_weights: Option<PathBuf>,
@@ -350,12 +363,18 @@ pub struct ResultArguments {
     /// Pixels with less coverage than this, from 0 to 1, get the fill value too
     #[arg(long, value_name = "F", value_parser = numbers::fraction, allow_hyphen_values = true)]
     pub min_coverage: Option<f64>,
-    /// Store integers of this many bits [default: floats; for PNG, 8 from 8-bit input, else 16]
-    #[arg(long, value_parser = PossibleValuesParser::new(["8", "16"]))]
+    /// Store integers of this many bits, signed after an i [default: floats; for PNG, 8 from 8-bit input, else 16]
+    #[arg(long, value_parser = PossibleValuesParser::new(["8", "16", "32", "i8", "i16", "i32"]))]
     pub depth: Option<String>,
     /// The quality of a JPEG, from 1 to 100 [default: 95]
     #[arg(long, value_name = "Q", value_parser = clap::value_parser!(u8).range(1..=100))]
     pub quality: Option<u8>,
+    /// Compress TIFF files, or a mosaic's FITS file, without loss
+    #[arg(long)]
+    pub compress: bool,
+    /// Store TIFF files in tiles of 256x256 pixels
+    #[arg(long)]
+    pub tiled: bool,
     /// Print the report as one JSON object
     #[arg(long)]
     pub json: bool,

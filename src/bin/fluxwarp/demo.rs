@@ -6,7 +6,7 @@ use std::path::Path;
 
 use fluxwarp::{Geometry, Options, Profile, Size, Transform};
 
-use crate::console::print;
+use crate::console::{Console, print};
 use crate::{Outcome, files};
 
 const SOURCE: Size = Size::new(600, 600);
@@ -28,7 +28,7 @@ fn backward(x: f64, y: f64) -> (f64, f64) {
     (x - 30.0 * (2.0 * PI * y / 600.0).sin(), y)
 }
 
-pub fn run(folder: &Path) -> Outcome {
+pub fn run(folder: &Path, console: &Console) -> Outcome {
     let field = star_field();
     let geometry = Geometry::new(Transform::from_fn(forward), SOURCE, TARGET)?;
     let exact = fluxwarp::warp(&field, &geometry, &Options::new())?;
@@ -43,7 +43,9 @@ pub fn run(folder: &Path) -> Outcome {
     for (name, image, size) in
         [("before.png", &field, SOURCE), ("after.png", &exact, TARGET), ("bilinear.png", &bilinear, TARGET)]
     {
-        fluxwarp::io::preview(folder.join(name), image, size, false, 0.0)?.finish()?;
+        let picture = fluxwarp::io::preview(folder.join(name), image, size, false, 0.0)?;
+        console.check()?;
+        picture.finish()?;
     }
     let centres = (0..SOURCE.pixels()).map(|i| ((i % SOURCE.width) as f64 + 0.5, (i / SOURCE.width) as f64 + 0.5));
     let stars = flux_by_cell(&field, centres);

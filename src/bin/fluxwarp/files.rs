@@ -17,23 +17,18 @@ pub fn open_image(path: &Path, mut options: ReadOptions) -> Outcome<ImageReader>
 }
 
 impl ReadArguments {
+    /// The options of these arguments, with alpha taken as a band.
     pub fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
+        options.alpha_as_band = true;
         (options.stored_order, options.expand_palette) = (self.stored_order, self.expand_palette);
+        options.keep_location = self.keep_location;
         options
     }
 
     /// Opens the image that is to be warped. Applies `--channel-axis`, or warns if that seems to be missing.
-    pub fn open(
-        &self,
-        path: &Path,
-        hdu: Option<&Hdu>,
-        alpha_as_band: bool,
-        summary: &mut Summary,
-    ) -> Outcome<ImageReader> {
-        let mut options = self.options();
-        (options.hdu, options.alpha_as_band) = (hdu.cloned().unwrap_or_default(), alpha_as_band);
-        let image = open_image(path, options)?;
+    pub fn open(&self, path: &Path, options: &ReadOptions, summary: &mut Summary) -> Outcome<ImageReader> {
+        let image = open_image(path, options.clone())?;
         if let Some(axis) = self.channel_axis {
             return Ok(image.with_channel_axis(axis)?);
         }
@@ -50,9 +45,8 @@ impl ReadArguments {
 }
 
 impl ValueArguments {
-    pub fn with_companions(&self, image: ImageReader, reading: &ReadArguments) -> fluxwarp::Result<InputReader> {
-        let reader = self.nodata.into_iter().fold(InputReader::new(image, &reading.options()), InputReader::nodata);
-        let reader = self.mask.iter().try_fold(reader, InputReader::mask)?;
+    pub fn with_companions(&self, image: ImageReader, options: &ReadOptions) -> fluxwarp::Result<InputReader> {
+        let reader = self.mask.iter().try_fold(InputReader::new(image, options), InputReader::mask)?;
         let reader = self.pixel_weights.iter().try_fold(reader, InputReader::weights)?;
         let reader = self.variance.iter().try_fold(reader, InputReader::variance)?;
         self.flags.iter().try_fold(reader, InputReader::flags)
@@ -65,7 +59,15 @@ impl ResultArguments {
         [files.coverage, files.weight_map, files.variance_out, files.flags_out, files.preview] =
             [&self.coverage, &self.weight_map, &self.variance_out, &self.flags_out, &self.preview].map(Clone::clone);
         (files.fill, files.min_coverage, files.quality) = (self.fill, self.min_coverage.unwrap_or(0.0), self.quality);
-        files.depth = self.depth.as_ref().map(|bits| if bits == "8" { SampleType::U8 } else { SampleType::U16 });
+        (files.compress, files.tiled) = (self.compress, self.tiled);
+        files.depth = self.depth.as_deref().map(|bits| match bits {
+            "8" => SampleType::U8,
+            "16" => SampleType::U16,
+            "32" => SampleType::U32,
+            "i8" => SampleType::I8,
+            "i16" => SampleType::I16,
+            _ => SampleType::I32,
+        });
         files
     }
 }

@@ -1,8 +1,9 @@
 //! Turning the options that the library's messages name into the command's flags.
 
 /// The options, each of which has a flag of the same name with `-` for `_`.
-const OPTIONS: &str = "camera_name combine compress depth expand_palette exposure_keyword extensions fisheye flags_hdu \
-                       flags_out hdu inverse_variance mask_hdu scale_camera size variance_out weighting";
+const OPTIONS: &str = "alpha_as_band camera_name combine compress depth expand_palette exposure_keyword extensions \
+                       fill fisheye flags_hdu flags_out hdu inverse_variance mask mask_hdu period precision scale_camera \
+                       size stored_order tiled to variance_out weighting wrap";
 
 /// Rewrites each option that a message has in backticks: `weighting=mean` becomes `--weighting mean`.
 pub fn spelt(message: &str) -> String {

@@ -6,6 +6,7 @@ use fluxwarp::io::{Array, Calibration, Camera, ImageReader, Metadata, SampleType
 use fluxwarp::{Geometry, GeometryOptions, Grid, PixelShape, Precision, Size, Transform, Weighting, Wrap};
 
 use crate::arguments::{GeometryArguments, PixelOrigin};
+use crate::numbers::Sides;
 use crate::world::World;
 use crate::{Failure, Outcome};
 
@@ -35,16 +36,13 @@ pub struct PlannedGeometry {
     pub warnings: Vec<String>,
     to: Option<World>,
     /// The map from source to target pixels, if it is affine.
-    affine: Option<[f64; 6]>,
+    pub affine: Option<[f64; 6]>,
 }
 
 impl PlannedGeometry {
-    /// The world coordinates of the target, where they are known.
-    pub fn target_wcs(&self, source: &ImageReader) -> Option<Wcs> {
-        match &self.to {
-            Some(World::Sky(wcs)) => Some(Wcs::clone(wcs)),
-            _ => source.header()?.wcs().ok()?.after_affine(self.affine?).ok(),
-        }
+    /// The sky grid of a reprojection.
+    pub fn target_wcs(&self) -> Option<&Wcs> {
+        if let Some(World::Sky(wcs)) = &self.to { Some(wcs) } else { None }
     }
 
     pub fn target_metadata(&self, source: &Metadata, weighting: Weighting) -> Metadata {
@@ -62,6 +60,20 @@ impl GeometryArguments {
             .chain(edges)
     }
 
+    /// The size that is given in full.
+    pub fn whole_size(&self) -> Option<Size> {
+        if let Some(Sides::Both(size)) = self.size { Some(size) } else { None }
+    }
+
+    /// The box within which the source is to be as large as its aspect ratio allows.
+    fn bounds(&self) -> Option<Size> {
+        if let Some(Sides::One(bounds)) = self.size { Some(bounds) } else { self.fit }
+    }
+
+    pub fn resizes(&self) -> bool {
+        self.resize || self.fit.is_some()
+    }
+
     fn has_grid(&self) -> bool {
         self.source_extent.or(self.extent).is_some() || self.source_edges.is_some() || self.edges.is_some()
     }
@@ -74,7 +86,7 @@ impl GeometryArguments {
     fn check(&self) -> Result<(), &'static str> {
         let is_function = self.affine.is_some() || self.homography.is_some() || self.expr.is_some();
         let is_table = self.mesh.is_some() || self.pixmap.is_some();
-        let is_preset = self.rotate.is_some() || self.resize || self.camera.is_some() || self.to.is_some();
+        let is_preset = self.rotate.is_some() || self.resizes() || self.camera.is_some() || self.to.is_some();
         let has_grid = self.has_grid();
         let has_shapes = self.hexagons || self.polygons.is_some();
         let rules = [
@@ -94,7 +106,7 @@ impl GeometryArguments {
             ),
             (
                 is_preset && has_grid,
-                "--rotate, --resize, --camera and --to work in pixels, and cannot be used with extents or edges",
+                "--rotate, --resize, --fit, --camera and --to work in pixels, and cannot be used with extents or edges",
             ),
             (self.pixmap.is_some() && has_grid, "--pixmap is in pixels, which extents and edges replace; use --mesh"),
             (self.fisheye && self.camera.is_none(), "--fisheye applies to --camera"),
@@ -104,6 +116,9 @@ impl GeometryArguments {
                 "--camera-name, --rectification and --scale-camera apply to --camera",
             ),
             (self.resize && self.size.is_none(), "--resize needs --size"),
+            (matches!(self.size, Some(Sides::One(_))) && !self.resize, "a --size with one side applies to --resize"),
+            (self.bounds().is_some_and(|bounds| bounds.width.min(bounds.height) == 0), "a side cannot be 0"),
+            (self.period.is_some() && self.wrap == Some(Wrap::None), "--period needs an axis to --wrap"),
             (self.extent.is_some() && self.size.is_none(), "--extent needs --size"),
         ];
         rules.into_iter().find(|(broken, _)| *broken).map_or(Ok(()), |(_, rule)| Err(rule))
@@ -117,7 +132,7 @@ impl GeometryArguments {
             Transform::rotate(degrees, source, target)
         } else if let Some(text) = &self.expr {
             Transform::formula(text, source)
-        } else if self.resize {
+        } else if self.resizes() {
             Transform::resize(source, target)
         } else {
             Transform::affine(self.affine.unwrap_or([1.0, 0.0, 0.0, 0.0, 1.0, 0.0]))
@@ -131,7 +146,7 @@ impl GeometryArguments {
         for [x0, x1, y0, y1] in self.source_extent.into_iter().chain(self.extent) {
             Grid::from_extent(pixel, [x0, x1], [y0, y1])?;
         }
-        Transform::resize(pixel, self.size.unwrap_or(pixel))?;
+        Transform::resize(pixel, self.whole_size().unwrap_or(pixel))?;
         self.options().check()
     }
 
@@ -143,7 +158,7 @@ impl GeometryArguments {
         let whole = if self.hexagons { PixelShape::Hexagons } else { PixelShape::Cells };
         options.pixels = self.pixfrac.map_or(whole, PixelShape::Drops);
         options.profile = self.profile.unwrap_or_default();
-        options.wrap = self.wrap.unwrap_or_default();
+        (options.wrap, options.period) = (self.wrap.unwrap_or_default(), self.period);
         (options.subdivide, options.refine, options.tolerance) = (self.subdivide, self.refine, self.tolerance);
         options
     }
@@ -170,7 +185,7 @@ impl<'a> GeometryRequest<'a> {
             _ => None,
         };
         let camera = read_camera(arguments)?;
-        let to = arguments.to.as_ref().map(|path| World::of_target(path, arguments.size)).transpose()?;
+        let to = arguments.to.as_ref().map(|path| World::of_target(path, arguments.whole_size())).transpose()?;
         let [source_edges, edges] =
             [&arguments.source_edges, &arguments.edges].map(|paths| paths.as_deref().map(read_edges));
         Ok(Self {
@@ -193,6 +208,11 @@ impl<'a> GeometryRequest<'a> {
             .or(of_shapes)
             .or(self.source_edges.as_ref().map(Grid::size))
             .or(self.camera.as_ref().and_then(Camera::size))
+    }
+
+    /// Whether the source has to be read as it is stored, whatever its orientation tag says.
+    pub fn needs_stored_order(&self) -> bool {
+        self.camera.as_ref().is_some_and(Camera::is_for_stored_order)
     }
 
     fn polygon_count(&self) -> Option<Size> {
@@ -223,7 +243,8 @@ impl<'a> GeometryRequest<'a> {
         // A backward function cannot say where the source ends up; lens models mean the same size.
         let same = (self.camera.is_some() || (arguments.backward && arguments.expr.is_some())).then_some(source);
         let of_grid = self.edges.as_ref().map(Grid::size).or(self.to.as_ref().map(|(_, size)| *size));
-        Ok(arguments.size.or(of_table).or(of_grid).or(turned).or(same))
+        let fitted = arguments.bounds().map(|bounds| fitted_size(source, bounds));
+        Ok(arguments.whole_size().or(fitted).or(of_table).or(of_grid).or(turned).or(same))
     }
 
     /// The coordinates that `--to` starts from.
@@ -250,6 +271,10 @@ impl<'a> GeometryRequest<'a> {
                 // A matrix gives the same result in both directions.
                 (options.backward, options.periods) = (None, [regridding.period, None]);
                 options.geometry(Transform::affine(regridding.affine)?, source, target)?
+            }
+            (Some(World::Linear(from)), Some(World::Linear(to))) => {
+                options.backward = None;
+                options.geometry(Transform::affine(from.linear_regridding(source, to, target)?)?, source, target)?
             }
             _ => options.geometry(
                 self.transform(source, target, &mut warnings)?,
@@ -286,6 +311,13 @@ fn fitted_offset(geometry: &Geometry<'_>) -> Outcome<(f64, f64)> {
         )));
     }
     Ok(geometry.target().position(0.0, 0.0))
+}
+
+/// The largest size within `bounds` that has the source's aspect ratio, to the nearest pixel.
+fn fitted_size(source: Size, bounds: Size) -> Size {
+    let scale = (bounds.width as f64 / source.width as f64).min(bounds.height as f64 / source.height as f64);
+    let side = |side: usize| ((side as f64 * scale).round() as usize).max(1);
+    Size::new(side(source.width), side(source.height))
 }
 
 /// The smallest target that holds the turned source with their centres together.

@@ -84,8 +84,8 @@ fn run(command: &Command) -> Outcome {
         Command::Unwarp(arguments) => unwarp::run(arguments, &console),
         Command::Coadd(arguments) => coadd::run(arguments, &console),
         Command::Shader(arguments) => shader::run(arguments),
-        Command::Devices { check } => devices::run(*check),
-        Command::Demo { folder } => demo::run(folder),
+        Command::Devices { check } => devices::run(*check).and(console.check()),
+        Command::Demo { folder } => demo::run(folder, &console),
     }
 }
 

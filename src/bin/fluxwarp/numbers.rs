@@ -1,5 +1,10 @@
 //! Numbers as people type and paste them.
 
+use std::str::FromStr;
+
+use fluxwarp::Size;
+use fluxwarp::io::Nodata;
+
 /// Numbers separated by commas, semicolons or spaces, with any brackets around them or their rows.
 fn all(text: &str) -> Result<Vec<f64>, String> {
     let plain = text.replace('−', "-").replace(['[', ']', '(', ')', '\u{feff}'], " ");
@@ -38,6 +43,30 @@ pub fn many(text: &str) -> Result<Many, String> {
 
 pub fn one(text: &str) -> Result<f64, String> {
     list::<1>(text.trim_end_matches('°')).map(|[number]| number)
+}
+
+/// A missing pixel's mark, of which all digits are kept.
+pub fn nodata(text: &str) -> Result<Nodata, String> {
+    text.replace('−', "-").parse().or_else(|_| one(text).map(Nodata::from))
+}
+
+/// A size, or one side of it, as in `800x` or `x600`.
+#[derive(Clone, Copy)]
+pub enum Sides {
+    Both(Size),
+    /// The box in which a picture is to be as large as its aspect ratio allows. Its other side has no end.
+    One(Size),
+}
+
+impl FromStr for Sides {
+    type Err = fluxwarp::Error;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let one = [format!("{text}{}", usize::MAX), format!("{}{text}", usize::MAX)];
+        text.parse()
+            .map(Self::Both)
+            .or_else(|error| one.iter().find_map(|own| own.parse().ok()).map(Self::One).ok_or(error))
+    }
 }
 
 /// A pair of numbers, for which a single number may stand.

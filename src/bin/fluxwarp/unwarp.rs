@@ -1,6 +1,6 @@
 //! `fluxwarp unwarp`.
 
-use fluxwarp::io::{ImageReader, InputReader, OutputFiles, OutputWriter, check_distinct};
+use fluxwarp::io::{Format, ImageReader, InputReader, OutputFiles, OutputWriter, check_distinct};
 use fluxwarp::{InverseOptions, Precision, Profile, Real, Warp};
 
 use crate::arguments::UnwarpArguments;
@@ -13,7 +13,7 @@ pub fn run(arguments: &UnwarpArguments, console: &Console) -> Outcome {
     check_distinct([input, weights].into_iter().chain(mask), [output])?;
     let warp = Warp::load(weights)?;
     let mut summary = Summary::default();
-    let reader = arguments.reading.open(input, None, true, &mut summary)?;
+    let reader = arguments.reading.open(input, &arguments.reading.options(), &mut summary)?;
     let size = reader.layout().size;
     let expected = warp.target_size();
     if size != expected {
@@ -38,11 +38,14 @@ fn recover<T: Real>(
     let reader = InputReader::new(reader, &arguments.reading.options());
     let mut reader = arguments.mask.iter().try_fold(reader, InputReader::mask)?;
     let (image, size) = (reader.image(), warp.source_size());
-    let mut header = image.header().cloned().unwrap_or_default().warped(None);
+    let mut header = image.header().cloned().unwrap_or_default().after_warp(None, None, size, warp.weighting());
     header.add_provenance(&format!("inverse warp of {}", files::name(&arguments.input)), Profile::Flat);
     let metadata = image.metadata().after_warp(None, warp.weighting()).with_nodata(None);
     let mut writer = OutputWriter::<T>::create(&OutputFiles::new(output), image, size, &header, metadata.clone())?;
     summary.warn_of_all(metadata.warnings());
+    if Format::of(output)? == Format::Fits {
+        summary.warn_of_all(header.warnings());
+    }
 
     let mut residual = 0f64;
     let mut iterations = 0;
@@ -58,9 +61,8 @@ fn recover<T: Real>(
         (converged, lost) = (converged && inverse.converged, lost || inverse.lost_information);
         lost_fraction = lost_fraction.max(inverse.lost_fraction);
     }
-    console.check()?;
 
-    summary.warn_of_all(writer.finish(false)?.warnings);
+    summary.warn_of_all(writer.finish(false, &console.progress)?.warnings);
     summary.output(output, size, warp.weighting(), T::PRECISION);
     summary.field("residual", residual);
     summary.field("iterations", iterations);

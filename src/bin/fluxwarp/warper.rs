@@ -1,5 +1,7 @@
 //! Deciding how frames are warped: in one shot, or through a matrix that is built once.
 
+use std::path::PathBuf;
+
 use fluxwarp::io::ImageReader;
 use fluxwarp::{Backend, Error, Input, Options, Output, Precision, Profile, Real, Report, Size, Warp, Weighting};
 
@@ -11,6 +13,8 @@ use crate::{Failure, Outcome};
 
 pub struct Warper<'a> {
     pub arguments: &'a WarpArguments,
+    /// The files to read, with those of any folder.
+    pub inputs: &'a [PathBuf],
     pub console: &'a Console,
     options: Options,
     /// The geometry that the arguments ask for, or `None` if stored weights are used.
@@ -26,14 +30,14 @@ pub struct Warper<'a> {
 }
 
 impl<'a> Warper<'a> {
-    pub fn new(arguments: &'a WarpArguments, console: &'a Console) -> Outcome<Self> {
+    pub fn new(arguments: &'a WarpArguments, inputs: &'a [PathBuf], console: &'a Console) -> Outcome<Self> {
         let request = arguments.weights.is_none().then(|| GeometryRequest::new(&arguments.geometry)).transpose()?;
         let options = arguments.engine.options(&console.progress)?;
         let matrix = arguments.weights.as_ref().map(Warp::load).transpose()?;
         if let Some(matrix) = &matrix {
             let size = matrix.target_size();
             let weighting = matrix.weighting();
-            if arguments.geometry.size.is_some_and(|asked| asked != size)
+            if (arguments.geometry.size.is_some() && arguments.geometry.whole_size() != Some(size))
                 || arguments.engine.weighting.is_some_and(|asked| asked != weighting)
             {
                 return Err(Failure::Work(format!(
@@ -43,6 +47,7 @@ impl<'a> Warper<'a> {
         }
         Ok(Self {
             arguments,
+            inputs,
             console,
             options,
             request,
@@ -70,7 +75,10 @@ impl<'a> Warper<'a> {
         let world = request.source_world(Some(image))?;
         // Frames on the sky mostly differ in their pointing, so no matrix is built until a pointing repeats.
         let repeats = self.source == Some((size, precision, world.clone()));
-        let reused = image.layout().frames() > 1 || repeats || (self.arguments.inputs.len() > 1 && world.is_none());
+        let is_batch = self.inputs.len() > 1 && world.is_none();
+        // Photographs come upright and on their sides, and on the CPU a resize is quicker without a matrix.
+        let needs_no_matrix = self.arguments.geometry.resizes() && self.arguments.engine.backend != Backend::Gpu;
+        let reused = image.layout().frames() > 1 || (!needs_no_matrix && (repeats || is_batch));
         if repeats && self.matrix.is_some() {
             return Ok(());
         }
@@ -88,6 +96,10 @@ impl<'a> Warper<'a> {
         }
         self.source = Some((size, precision, world));
         Ok(())
+    }
+
+    pub fn needs_stored_order(&self) -> bool {
+        self.request.as_ref().is_some_and(GeometryRequest::needs_stored_order)
     }
 
     pub fn target_size(&self) -> Size {

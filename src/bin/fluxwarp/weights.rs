@@ -1,5 +1,7 @@
 //! `fluxwarp weights`.
 
+use std::path::PathBuf;
+
 use fluxwarp::Warp;
 use fluxwarp::io::check_distinct;
 
@@ -26,18 +28,23 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
     let request = GeometryRequest::new(&arguments.geometry)?;
     let mut summary = Summary::default();
     let WeightsArguments { channel_axis, stored_order, .. } = *arguments;
-    let reading = ReadArguments { channel_axis, stored_order, expand_palette: false };
-    let example = arguments.source.as_ref().map(|path| reading.open(path, None, true, &mut summary)).transpose()?;
+    let stored_order = stored_order || request.needs_stored_order();
+    let reading = ReadArguments { channel_axis, stored_order, ..ReadArguments::default() };
+    let open = |path: &PathBuf| reading.open(path, &reading.options(), &mut summary);
+    let example = arguments.source.as_ref().map(open).transpose()?;
     let size = arguments.source_size.or(example.as_ref().map(|reader| reader.layout().size)).or(request.source_size());
     let size = size
         .ok_or_else(|| Failure::Usage("this transform does not name the source's size; give --source-size".into()))?;
 
     let plan = request.plan(size, example.as_ref())?;
     let warp = console.watch("building the matrix", || Warp::new(&plan.geometry, &options))?;
-    warp.save(output)?;
+    warp.save_unless_cancelled(output, &console.progress)?;
 
     summary.output(output, warp.target_size(), warp.weighting(), warp.precision());
     summary.warn_of_all(&plan.warnings);
+    let header = example.as_ref().and_then(|image| image.header());
+    let doubts = header.map(|header| header.warnings_for_warp(plan.target_wcs(), plan.affine, warp.weighting()));
+    summary.warn_of_all(doubts.unwrap_or_default());
     summary.offset(plan.offset);
     summary.report(warp.report());
     summary.field("source_size", [size.width, size.height]);

@@ -1,26 +1,44 @@
-//! The coordinates that `--to` goes between: those of the sky, or of a map.
+//! The coordinates that `--to` goes between: those of the sky, of a map, or linear ones in a FITS header.
 
 use std::path::Path;
 
 use fluxwarp::Size;
-use fluxwarp::io::{Format, Georeference, Hdu, ImageReader, Wcs};
+use fluxwarp::io::{Format, Georeference, Hdu, Header, ImageReader, Wcs};
 
+use crate::arguments::ReadArguments;
 use crate::{Failure, Outcome, files};
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub enum World {
     Sky(Box<Wcs>),
     Map(Georeference),
+    Linear(Header),
+}
+
+/// Two sources are alike if one geometry serves both. Linear axes are not compared, since their geometry costs nothing.
+impl PartialEq for World {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Sky(own), Self::Sky(theirs)) => own == theirs,
+            (Self::Map(own), Self::Map(theirs)) => own == theirs,
+            _ => false,
+        }
+    }
 }
 
 impl World {
     /// The grid that a file describes. `size` overrides its own.
     pub fn of_target(path: &Path, size: Option<Size>) -> Outcome<(Self, Size)> {
-        if Format::of_file(Hdu::split_path(path)?.0)? != Some(Format::Tiff) {
+        let (file, hdu) = Hdu::split_path(path)?;
+        if Format::of_file(file)? != Some(Format::Tiff) {
+            let header = Header::read(file, &hdu.unwrap_or_default())?;
+            if let Some(size) = size.or(header.size()).filter(|_| header.has_linear_axes()) {
+                return Ok((Self::Linear(header), size));
+            }
             let (wcs, size) = Wcs::read_grid(path, size)?;
             return Ok((Self::Sky(Box::new(wcs)), size));
         }
-        let grid = files::open_image(path, Default::default())?;
+        let grid = files::open_image(path, ReadArguments::default().options())?;
         let refusal =
             || Failure::Work(format!("{}: it is a TIFF with no georeferencing, so it names no grid", path.display()));
         let georeference = grid.metadata().georeference().ok_or_else(refusal)?;
@@ -32,6 +50,13 @@ impl World {
         let image = image.ok_or_else(|| Failure::Usage("--to needs a source image".into()))?;
         match (self, image.metadata().georeference()) {
             (Self::Sky(_), _) => Ok(Self::Sky(Box::new(image.wcs()?))),
+            (Self::Linear(_), _) => match image.header().filter(|header| header.has_wcs()) {
+                Some(header) => Ok(Self::Linear(header.clone())),
+                None => Err(Failure::Work("going onto linear axes needs a FITS source with world coordinates".into())),
+            },
+            (Self::Map(_), _) if image.metadata().has_several_places() => Err(Failure::Work(
+                "the source's pages lie in different places, and --to maps one grid; split the file".into(),
+            )),
             (Self::Map(_), Some(georeference)) => Ok(Self::Map(georeference.clone())),
             (Self::Map(_), None) => {
                 Err(Failure::Work("going onto a GeoTIFF's grid needs a georeferenced TIFF as the source".into()))

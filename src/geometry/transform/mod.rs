@@ -3,6 +3,8 @@
 mod formula;
 #[cfg(feature = "formats")]
 mod lens;
+#[cfg(feature = "formats")]
+mod lens_limit;
 pub(crate) mod periodic;
 mod projective;
 #[cfg(feature = "formats")]
@@ -15,6 +17,8 @@ use std::sync::Arc;
 
 use fearless_simd::Level;
 
+#[cfg(feature = "formats")]
+pub(crate) use self::lens::Readout;
 use self::projective::Projective;
 pub(crate) use self::projective::times;
 pub(crate) use self::table::PointTable;

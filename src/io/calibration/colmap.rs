@@ -92,6 +92,16 @@ impl CameraRecord {
         // COLMAP puts pixel corners on integers, and OpenCV puts pixel centres there.
         let matrix = [parameters[0], 0.0, parameters[2] - 0.5, 0.0, parameters[1], parameters[3] - 0.5, 0.0, 0.0, 1.0];
         let size = Some(Size::new(numbers[0] as usize, numbers[1] as usize));
-        Ok(Camera { matrix, coefficients, is_fisheye: Some(is_fisheye), view: matrix, size, warnings: Vec::new() })
+        let (is_fisheye, warnings) = (Some(is_fisheye), Vec::new());
+        Ok(Camera {
+            matrix,
+            coefficients,
+            is_fisheye,
+            view: matrix,
+            size,
+            readout: None,
+            is_for_stored_order: true,
+            warnings,
+        })
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::tree::Node;
+use crate::io::keys::calibration::FIELDS;
 use crate::io::{CodecError, CodecResult, require};
 
 pub const MATRIX_NAMES: &[&str] = &["camera_matrix", "K", "mtx", "intrinsic_matrix"];
@@ -14,7 +15,11 @@ const AFFIXES: [&str; 7] = ["0", "1", "2", "left", "right", "l", "r"];
 #[derive(Clone, Debug, Default)]
 pub struct Group {
     pub name: String,
+    /// The place of the group that holds this one, among the file's groups.
+    parent: Option<usize>,
     values: HashMap<String, Vec<Vec<String>>>,
+    /// The keys of the values as they were spelt. Those that hold only other groups are not among them.
+    keys: Vec<String>,
 }
 
 /// The fields of one camera in a group.
@@ -34,7 +39,7 @@ pub fn groups(root: Node) -> Vec<Group> {
     let mut groups = vec![Group::default()];
     match root {
         Node::Map(entries) => add_entries(entries, 0, &mut groups),
-        other => drop(words_of(other, "", &mut groups)),
+        other => drop(words_of(other, "", 0, &mut groups)),
     }
     groups
 }
@@ -44,31 +49,41 @@ fn add_entries(entries: Vec<(String, Node)>, own: usize, groups: &mut Vec<Group>
     let mut dotted = HashMap::new();
     for (key, node) in entries {
         let (place, name) = match key.split_once('.') {
-            Some((group, name)) => (*dotted.entry(group.to_owned()).or_insert_with(|| add_group(group, groups)), name),
+            Some((group, name)) => {
+                (*dotted.entry(group.to_owned()).or_insert_with(|| add_group(group, own, groups)), name)
+            }
             None => (own, key.as_str()),
         };
-        let words = words_of(node, name, groups);
+        let words = words_of(node, name, place, groups);
+        groups[place].keys.extend((!words.is_empty()).then(|| name.into()));
         groups[place].values.entry(normalized(name)).or_default().push(words);
     }
 }
 
-fn add_group(name: &str, groups: &mut Vec<Group>) -> usize {
-    groups.push(Group { name: name.into(), ..Group::default() });
+fn add_group(name: &str, parent: usize, groups: &mut Vec<Group>) -> usize {
+    groups.push(Group { name: name.into(), parent: Some(parent), ..Group::default() });
     groups.len() - 1
 }
 
 /// Flattens a node to words. A nested mapping instead becomes a group, named by its key or by its place in a list.
-fn words_of(node: Node, name: &str, groups: &mut Vec<Group>) -> Vec<String> {
+fn words_of(node: Node, name: &str, own: usize, groups: &mut Vec<Group>) -> Vec<String> {
     match node {
         Node::Word(word) => vec![word],
-        Node::List(items) => {
-            items.into_iter().enumerate().flat_map(|(place, item)| words_of(item, &place.to_string(), groups)).collect()
-        }
+        Node::List(items) => items
+            .into_iter()
+            .enumerate()
+            .flat_map(|(place, item)| words_of(item, &place.to_string(), own, groups))
+            .collect(),
         Node::Map(mut entries) => {
             match entries.iter().position(|(key, node)| key == "data" && !matches!(node, Node::Map(_))) {
-                Some(place) => words_of(entries.swap_remove(place).1, name, groups),
+                Some(place) => {
+                    let data = entries.swap_remove(place).1;
+                    let others = entries.iter().filter(|(key, _)| !["rows", "cols", "dt", "type_id"].contains(&&**key));
+                    groups[own].keys.extend(others.map(|(key, _)| format!("{key} (of {name})")));
+                    words_of(data, name, own, groups)
+                }
                 None => {
-                    add_entries(entries, add_group(name, groups), groups);
+                    add_entries(entries, add_group(name, own, groups), groups);
                     Vec::new()
                 }
             }
@@ -76,9 +91,54 @@ fn words_of(node: Node, name: &str, groups: &mut Vec<Group>) -> Vec<String> {
     }
 }
 
+/// Whether a key is known, with or without a camera's prefix or suffix.
+fn is_known(key: &str) -> bool {
+    let key = normalized(key);
+    let bare = AFFIXES.iter().flat_map(|affix| [key.strip_prefix(affix), key.strip_suffix(affix)]).flatten();
+    bare.chain([key.as_str()]).any(|key| FIELDS.bearing(key).is_some())
+}
+
+/// A camera's group among all those of its file.
+#[derive(Clone, Copy)]
+pub struct Family<'a> {
+    pub groups: &'a [Group],
+    pub own: usize,
+}
+
+impl<'a> Family<'a> {
+    /// The other groups whose model and size may be the camera's, nearest first: ORB-SLAM's `Camera` for its `Camera1`,
+    /// and those that hold it.
+    pub fn elders(self) -> impl Iterator<Item = &'a Group> {
+        let own = &self.groups[self.own];
+        let stem = Some(own.name.trim_end_matches(char::is_numeric)).filter(|stem| !["", &own.name].contains(stem));
+        let shared = self.groups.iter().find(|group| group.parent == own.parent && Some(&*group.name) == stem);
+        let parent = move |group: &&Group| Some(&self.groups[group.parent?]);
+        shared.into_iter().chain(std::iter::successors(parent(&own), parent))
+    }
+
+    fn children(self) -> impl Iterator<Item = &'a Group> {
+        self.groups.iter().filter(move |group| group.parent == Some(self.own))
+    }
+
+    /// The group within the camera's that has one of these names.
+    pub fn child(self, names: &[&str]) -> Option<Fields<'a>> {
+        let is_named = |group: &&Group| names.iter().any(|name| normalized(name) == normalized(&group.name));
+        self.children().find(is_named).map(Group::plain)
+    }
+
+    /// The keys beside and around the camera's that are not known.
+    pub fn unknown_keys(self) -> Vec<&'a str> {
+        let values = self.elders().chain([&self.groups[self.own]]).flat_map(|group| &group.keys);
+        let is_listed = |group: &Group| group.name.parse::<usize>().is_ok();
+        let others = self.children().filter(|group| group.cameras().next().is_none() && !is_listed(group));
+        values.chain(others.map(|group| &group.name)).map(String::as_str).filter(|key| !is_known(key)).collect()
+    }
+}
+
 impl Group {
     /// Adds the values of a group from another file.
     pub fn absorb(&mut self, other: Self) {
+        self.keys.extend(other.keys);
         other.values.into_iter().for_each(|(name, values)| self.values.entry(name).or_default().extend(values));
     }
 

@@ -7,10 +7,10 @@ mod tree;
 
 use std::path::{Path, PathBuf};
 
-use self::fields::{Fields, Group, normalized};
+use self::fields::{Family, Fields, Group, normalized};
 use self::tree::Node;
 use super::{CodecError, CodecResult, in_file, require, text};
-use crate::geometry::transform::Camera;
+use crate::geometry::transform::{Camera, Readout};
 use crate::{Error, Result};
 
 /// A calibration file, which may hold several cameras.
@@ -86,8 +86,10 @@ impl Calibration {
                 }
                 // If no camera was found, read the outermost fields as one, so that the error names the missing field.
                 Contents::Groups(groups) => {
-                    let fields = groups.iter().flat_map(Group::cameras).nth(place).unwrap_or(groups[0].plain());
-                    named::camera(fields, groups[0].plain())
+                    let all = groups.iter().enumerate();
+                    let mut cameras = all.flat_map(|(own, group)| group.cameras().map(move |fields| (own, fields)));
+                    let (own, fields) = cameras.nth(place).unwrap_or((0, groups[0].plain()));
+                    named::camera(fields, Family { groups, own })
                 }
             }
         })
@@ -149,7 +151,12 @@ impl Camera {
         let Self { matrix, coefficients, view, .. } = self;
         let model = self.is_fisheye.map(|is_fisheye| format!("fisheye_model: {is_fisheye}\n")).unwrap_or_default();
         let size = self.size.map(|size| format!("resolution: [{}, {}]\n", size.width, size.height)).unwrap_or_default();
-        format!("K: {matrix:?}\nD: {coefficients:?}\nprojection_matrix: {view:?}\n{model}{size}")
+        let readout = self.readout.map_or(String::new(), |Readout { offset: [x, y], size, binning: [across, down] }| {
+            let (width, height) = (size.width, size.height);
+            format!("roi: {{x_offset: {x}, y_offset: {y}, width: {width}, height: {height}}}\nbinning_x: {across}\nbinning_y: {down}\n")
+        });
+        let order = if self.is_for_stored_order { "stored_order: true\n" } else { "" };
+        format!("K: {matrix:?}\nD: {coefficients:?}\nprojection_matrix: {view:?}\n{model}{size}{readout}{order}")
     }
 }
 

@@ -127,15 +127,21 @@ impl ExtensionWriter {
         in_file(path, || Ok(file.flush()?))
     }
 
-    /// Gives the file its name, replacing any existing file of that name.
-    pub fn finish(mut self) -> Result<Rounding> {
+    /// Does the slow part of [`finish`](Self::finish), after which a job can still be cancelled.
+    pub(in crate::io) fn sync(&mut self) -> Result<()> {
         self.check_complete()?;
         in_file(&self.path, || {
-            self.tables.iter().try_for_each(|table| table.write(&mut self.file))?;
+            self.tables.drain(..).try_for_each(|table| table.write(&mut self.file))?;
             self.file.flush()?;
-            drop(self.file);
-            Ok(self.pending.commit()?)
-        })?;
+            Ok(self.pending.sync()?)
+        })
+    }
+
+    /// Gives the file its name, replacing any existing file of that name.
+    pub fn finish(mut self) -> Result<Rounding> {
+        self.sync()?;
+        drop(self.file);
+        in_file(&self.path, || Ok(self.pending.commit()?))?;
         Ok(self.rounding)
     }
 

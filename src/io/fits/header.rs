@@ -9,7 +9,7 @@ use fits_well::header::{CommentaryName, Record, RecordView, Value};
 
 use super::extension::Extension;
 use super::keywords::{self, Role};
-use super::{Hdu, cards, lookup, plate};
+use super::{Hdu, cards, continued, lookup, plate};
 use crate::geometry::transform::sky::cards::{name, records, role};
 use crate::io::{ImageReader, in_file, text};
 use crate::{Result, Size};
@@ -32,6 +32,8 @@ pub struct Header {
     pub(super) size: Option<Size>,
     /// The tables that the header's cards name.
     pub(super) extensions: Vec<Arc<Extension>>,
+    /// For the header of a result, the warnings on the cards that its warp has lost.
+    pub(super) losses: Vec<String>,
 }
 
 impl Header {
@@ -59,9 +61,8 @@ impl Header {
     }
 
     fn of_text(cards: &fits_well::header::Header, path: &Path) -> Self {
-        let mut header = Self { records: records(cards), path: path.into(), ..Self::default() };
-        let side = |axis: usize| header.number(&format!("ZNAXIS{axis}")).or(header.number(&format!("NAXIS{axis}")));
-        header.size = side(1).zip(side(2)).map(|(width, height)| Size::new(width as usize, height as usize));
+        let mut header = Self { records: continued::rejoined(records(cards)), path: path.into(), ..Self::default() };
+        header.size = header.axis_length(1).zip(header.axis_length(2)).map(|(width, height)| Size::new(width, height));
         header
     }
 
@@ -126,14 +127,15 @@ impl Header {
             || plate::is_in(self)
     }
 
-    /// Sentences for the user on properties of the pixels that a warp cannot respect, such as a Bayer pattern.
+    /// Sentences for the user on properties of the pixels that a warp cannot respect, such as a Bayer pattern. In the
+    /// header of a result, they name the cards that were left out.
     pub fn warnings(&self) -> Vec<String> {
         let is_raw = self.number("NAXIS3").is_none_or(|planes| planes == 1.0);
         let pattern = self.text("BAYERPAT").filter(|pattern| is_raw && pattern.len() >= 4 && *pattern != "NONE");
         let warning = |pattern| {
             format!("it is a raw colour frame (BAYERPAT {pattern}), whose colours a warp mixes; debayer it first")
         };
-        pattern.map(warning).into_iter().collect()
+        pattern.map(warning).into_iter().chain(self.losses.iter().cloned()).collect()
     }
 
     /// Gives a keyword a number, in place of any value that it had. A whole number is written as an integer.

@@ -2,10 +2,13 @@
 
 mod cards;
 mod carrying;
+mod continued;
+mod doubts;
 mod extension;
 mod extension_writer;
 mod gzip;
 mod header;
+mod linear;
 mod lookup;
 mod planes;
 mod plate;

@@ -8,11 +8,11 @@ use crate::error::ensure;
 const SLACK: f64 = 0.01;
 
 /// An axis after the first two, in units without an SI prefix.
-struct PlaneAxis {
+pub struct PlaneAxis {
     kind: String,
     unit: String,
-    first: f64,
-    step: f64,
+    pub first: f64,
+    pub step: f64,
 }
 
 impl Header {
@@ -43,7 +43,37 @@ impl Header {
         Ok(())
     }
 
-    fn plane_axis(&self, number: usize) -> Option<PlaneAxis> {
+    /// A sentence for the user if this cube's spectral axis is measured in another rest frame than `other`'s, or its
+    /// velocities from another line. `stack` is as for [`check_same_planes`](Self::check_same_planes).
+    pub(in crate::io) fn rest_frame_warning(&self, other: &Self, stack: &[usize]) -> Option<String> {
+        const VELOCITIES: [&str; 6] = ["VRAD", "VOPT", "VELO", "FELO", "ZOPT", "BETA"];
+        const OTHERS: [&str; 5] = ["FREQ", "ENER", "WAVN", "WAVE", "AWAV"];
+        const LIGHT_SPEED: f64 = 299_792_458.0;
+        let axes: Vec<_> = (3..3 + stack.len()).filter_map(|number| self.plane_axis(number)).collect();
+        let has_axis = |kinds: &[&str]| axes.iter().any(|axis| kinds.iter().any(|kind| axis.kind.starts_with(kind)));
+        let line = |header: &Self| {
+            let stated = |keyword| header.number(keyword).filter(|number| *number > 0.0);
+            stated("RESTFRQ").or(stated("RESTFREQ")).or(stated("RESTWAV").map(|metres| LIGHT_SPEED / metres))
+        };
+        let frames = self.text("SPECSYS").zip(other.text("SPECSYS")).filter(|(own, theirs)| own != theirs);
+        // A part in a million is 0.3 km/s.
+        let lines = line(self).zip(line(other)).filter(|(own, theirs)| (own / theirs - 1.0).abs() > 1e-6);
+        let difference = match (frames, lines) {
+            (Some((own, theirs)), _) if has_axis(&VELOCITIES) || has_axis(&OTHERS) => {
+                format!("SPECSYS {own} and {theirs}")
+            }
+            (_, Some((own, theirs))) if has_axis(&VELOCITIES) => format!("RESTFRQ {own:e} and {theirs:e}"),
+            _ => return None,
+        };
+        Some(format!("cubes with {difference} are combined plane by plane, although their spectral axes differ so"))
+    }
+
+    /// The length of an axis, counting from 1.
+    pub(super) fn axis_length(&self, number: usize) -> Option<usize> {
+        ["ZNAXIS", "NAXIS"].iter().find_map(|root| self.number(&format!("{root}{number}"))).map(|side| side as usize)
+    }
+
+    pub(super) fn plane_axis(&self, number: usize) -> Option<PlaneAxis> {
         let value = |root: &str| self.number(&format!("{root}{number}"));
         let text = |root: &str| self.text(&format!("{root}{number}")).unwrap_or_default();
         let [pc, cd] = ["PC", "CD"].map(|matrix| value(&format!("{matrix}{number}_")));
@@ -59,7 +89,8 @@ impl Header {
     }
 }
 
-fn without_prefix(unit: &str) -> (f64, String) {
+/// A unit as a multiple of its base unit.
+pub fn without_prefix(unit: &str) -> (f64, String) {
     let unit = unit.to_lowercase().replace(" s-1", "/s");
     let (factor, plain) = match &*unit {
         "khz" => (1e3, "hz"),
@@ -68,6 +99,9 @@ fn without_prefix(unit: &str) -> (f64, String) {
         "km/s" => (1e3, "m/s"),
         "um" | "micron" => (1e-6, "m"),
         "nm" => (1e-9, "m"),
+        "mm" => (1e-3, "m"),
+        "arcmin" => (1.0 / 60.0, "deg"),
+        "arcsec" => (1.0 / 3600.0, "deg"),
         "angstrom" => (1e-10, "m"),
         other => (1.0, other),
     };

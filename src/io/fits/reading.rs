@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use fits_well::error::SizeUnit;
-use fits_well::image::{Bitpix, Metadata};
+use fits_well::image::{Bitpix, Data, Metadata};
 use fits_well::io::StreamReader;
 use fits_well::{FitsError, FitsReader};
 
@@ -14,7 +14,7 @@ use super::extension::{self, Extension};
 use super::gzip::Gunzipped;
 use super::widened::Widened;
 use super::{Hdu, Header};
-use crate::io::{CodecError, CodecResult, Layout, SampleType, require};
+use crate::io::{CodecError, CodecResult, Layout, Nodata, SampleType, require};
 use crate::limits::MAX_TABLE_BYTES;
 use crate::{Precision, Real, Rect, Size};
 
@@ -31,10 +31,12 @@ pub fn is_fits(start: &[u8]) -> bool {
 pub struct Decoder {
     reader: StreamReader<Box<dyn ReadSeek>>,
     index: usize,
+    /// Marks of 64-bit integers, which are compared before the samples become floats.
+    marks: Vec<i128>,
 }
 
 impl Decoder {
-    pub fn open(stream: BufReader<File>, hdu: &Hdu) -> CodecResult<(Layout, Self)> {
+    pub fn open(stream: BufReader<File>, hdu: &Hdu, nodata: &[Nodata]) -> CodecResult<(Layout, Self)> {
         let mut source: Box<dyn ReadSeek> =
             if stream.buffer().starts_with(b"SIMPLE") { Box::new(stream) } else { Box::new(Gunzipped::new(stream)?) };
         let length = source.seek(std::io::SeekFrom::End(0))?;
@@ -46,7 +48,8 @@ impl Decoder {
         let layout =
             Layout::of_shape(&metadata.shape.iter().rev().copied().collect::<Vec<_>>(), sample_type(&metadata))?;
         let index = chosen.index;
-        Ok((layout, Self { reader, index }.with_all_tiles()?.widened_if_needed()?))
+        let marks = nodata.iter().filter_map(|mark| mark.beyond_f64(layout.sample)).collect();
+        Ok((layout, Self { reader, index, marks }.with_all_tiles()?.widened_if_needed()?))
     }
 
     /// Checks that a compressed image has all its tiles. A small file can claim any size, and work on so large a
@@ -78,7 +81,7 @@ impl Decoder {
         let source: Box<dyn ReadSeek> = Box::new(Widened::new(self.reader.into_inner(), &earlier)?);
         let reader = FitsReader::open(source)?;
         require!(reader.hdus().len() > self.index, "its compressed image is damaged");
-        Ok(Self { reader, index: self.index })
+        Ok(Self { reader, ..self })
     }
 
     /// Reads the image's header, with those of the tables named in it that the file has.
@@ -154,6 +157,13 @@ impl Decoder {
             };
             require!(read.len() == values.len(), "its image does not have the size that its header gives");
             values.copy_from_slice(read);
+            if !self.marks.is_empty()
+                && let Data::I64(stored) = image.read(&region[..])?.into_samples()
+            {
+                let zero = if layout.sample == SampleType::U64 { 1 << 63 } else { 0 };
+                let is_marked = |(_, stored): &(&mut T, i64)| self.marks.contains(&(i128::from(*stored) + zero));
+                values.iter_mut().zip(stored).filter(is_marked).for_each(|(value, _)| *value = T::from_f64(f64::NAN));
+            }
         }
         Ok(frame)
     }

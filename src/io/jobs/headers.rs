@@ -1,9 +1,9 @@
-//! The uses that jobs make of FITS headers: grids, units and history.
+//! The uses that jobs make of FITS headers: grids and history.
 
 use std::path::Path;
 
 use crate::io::{Hdu, Header, ImageReader, Wcs, fits, in_file};
-use crate::{Error, Profile, Result, Size, Weighting};
+use crate::{Error, Profile, Result, Size};
 
 impl Wcs {
     /// The sky grid of a FITS file or a text header. `path` may name an HDU, and `size` overrides the header's own.
@@ -34,14 +34,6 @@ impl ImageReader {
 }
 
 impl Header {
-    /// A sentence for the user if `weighting` keeps sums, but `BUNIT` says that the values are per unit area.
-    pub fn unit_warning(&self, weighting: Weighting) -> Option<String> {
-        let unit = self.text("BUNIT").filter(|unit| weighting.conserves_flux() && is_per_area(unit))?;
-        Some(format!(
-            "BUNIT is '{unit}', a surface brightness, which `{weighting}` rescales with the pixel area; use `weighting=mean`"
-        ))
-    }
-
     /// Adds `HISTORY` cards that name fluxwarp's version, the `work` that it did, and any profile but the flat one.
     pub fn add_provenance(&mut self, work: &str, profile: Profile) {
         self.add_history(&format!("fluxwarp {}: {work}", env!("CARGO_PKG_VERSION")));
@@ -53,15 +45,4 @@ impl Header {
             self.add_history(&format!("profile {profile}"));
         }
     }
-}
-
-fn is_per_area(unit: &str) -> bool {
-    const AREAS: [&str; 9] = ["sr", "steradian", "beam", "arcsec", "arcmin", "deg", "degree", "mas", "rad"];
-    let lower = unit.to_lowercase();
-    let words: Vec<_> =
-        lower.split(|character: char| !character.is_alphabetic()).filter(|word| !word.is_empty()).collect();
-    let is_divided = lower.contains(['/', '-']) || words.contains(&"per");
-    // Brightness temperatures and rayleighs name no area, but are per unit of it.
-    let is_temperature = matches!(words.first(), Some(&("k" | "mk" | "uk" | "kelvin" | "rayleigh")));
-    is_temperature || (is_divided && words.iter().skip(1).any(|word| AREAS.contains(word)))
 }

@@ -25,14 +25,8 @@ pub struct InputReader {
 impl InputReader {
     /// An image with no companions yet. `options` are those that it was opened with, so that companions line up.
     pub fn new(image: ImageReader, options: &ReadOptions) -> Self {
-        let nodata = image.metadata().nodata();
+        let nodata = image.metadata().nodata().filter(|_| options.nodata.is_empty());
         Self { image, stored_order: options.stored_order, nodata, companions: Default::default() }
-    }
-
-    /// Takes pixels of this value as missing, in place of those that the file marks. NaN only sets its mark aside.
-    #[must_use]
-    pub fn nodata(self, value: f64) -> Self {
-        Self { nodata: Some(value), ..self }
     }
 
     /// Adds an image that is non-zero where a pixel is bad.
@@ -72,7 +66,9 @@ impl InputReader {
     fn with_companion(mut self, index: usize, path: &Path, read: Read) -> Result<Self> {
         let (image, (file, hdu)) = (self.image.layout(), Hdu::split_path(path)?);
         let (hdu, stored_order) = (hdu.unwrap_or_default(), self.stored_order);
-        let options = ReadOptions { hdu, stored_order, alpha_as_band: true, ..ReadOptions::default() };
+        // A mask's and the flags' own no-data value counts as it is.
+        let nodata = if matches!(index, 0 | 3) { vec![f64::NAN.into()] } else { Vec::new() };
+        let options = ReadOptions { hdu, stored_order, alpha_as_band: true, nodata, ..ReadOptions::default() };
         let mut reader = ImageReader::open_with(file, &options)?;
         if let Some(axis) = image.channel_axis.filter(|_| reader.layout().shape() == image.stored_shape()) {
             reader = reader.with_channel_axis(axis as isize)?;
@@ -199,7 +195,7 @@ fn read_frames<T: Real>(reader: &mut ImageReader, frames: usize) -> Result<Vec<T
     Ok(values)
 }
 
-/// Reads weights or variances, where the file's no-data value makes a pixel missing. In a mask, it counts as it is.
+/// Reads weights or variances, where the file's no-data value makes a pixel missing.
 fn read_measures(reader: &mut ImageReader, frames: usize) -> Result<Planes> {
     let Some(nodata) = reader.metadata().nodata() else { return Planes::read(reader, frames) };
     let values = read_frames::<f64>(reader, frames)?.into_iter();

@@ -8,6 +8,7 @@ mod input;
 mod mosaic;
 mod names;
 mod output;
+mod unused;
 mod writers;
 
 use std::path::Path;

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 
 use super::buffers::{Buffers, ExtraResults, as_floats};
 use super::names::unpacked_name;
-use super::writers::{WriteReport, Writers, show_coverage};
+use super::writers::{Keeps, WriteReport, Writers, show_coverage};
+use crate::error::ensure;
 use crate::io::{Format, Header, ImageReader, ImageWriter, Layout, Metadata, SampleType, preview};
-use crate::{Output, Precision, Real, Result, Size};
+use crate::{Output, Precision, Progress, Real, Result, Size};
 
 /// The files that a job writes, and how values are stored in them. The ending of each name gives its [`Format`].
 #[derive(Clone, Debug, Default)]
@@ -33,6 +34,10 @@ pub struct OutputFiles {
     pub depth: Option<SampleType>,
     /// The quality of a JPEG, from 1 to 100.
     pub quality: Option<u8>,
+    /// Compresses TIFF files, and a mosaic's FITS file, without loss.
+    pub compress: bool,
+    /// Stores TIFF files in tiles.
+    pub tiled: bool,
 }
 
 impl OutputFiles {
@@ -71,16 +76,30 @@ impl OutputFiles {
         [&self.coverage, &self.weight_map, &self.variance_out, &self.flags_out, &self.preview].map(Option::as_deref)
     }
 
+    pub(super) fn has_tiff(&self) -> bool {
+        self.paths().any(|path| Format::of(path).is_ok_and(|format| format == Format::Tiff))
+    }
+
     pub(super) fn wanted(&self) -> ExtraResults {
         let [coverage, weight_map, variance, flags, _] = self.companions().map(|path| path.is_some());
         ExtraResults { coverage, weight_map, variance, flags }
     }
 
-    /// The layout in this format of an image of `size`, worked out in `precision` from one with the layout `source`.
-    pub(super) fn layout(&self, format: Format, source: &Layout, size: Size, precision: Precision) -> Layout {
+    /// The layout in this format of an image of `size`, worked out in `precision` from `source`.
+    pub(super) fn layout(
+        &self,
+        format: Format,
+        (source, metadata): (&Layout, &Metadata),
+        size: Size,
+        precision: Precision,
+    ) -> Layout {
         let sample = self.depth.unwrap_or(match format {
             Format::Jpeg => SampleType::U8,
-            Format::Png if source.sample == SampleType::U8 => SampleType::U8,
+            Format::Png
+                if source.sample == SampleType::U8 || (metadata.is_white_noted && metadata.white == Some(255.0)) =>
+            {
+                SampleType::U8
+            }
             Format::Png => SampleType::U16,
             _ => precision.into(),
         });
@@ -93,7 +112,7 @@ impl OutputFiles {
 ///
 /// ```no_run
 /// use fluxwarp::io::{Header, ImageReader, InputReader, OutputFiles, OutputWriter, ReadOptions};
-/// use fluxwarp::{Geometry, Options, Size, Transform, Warp};
+/// use fluxwarp::{Geometry, Options, Progress, Size, Transform, Warp};
 ///
 /// let mut input = InputReader::new(ImageReader::open("stack.tif")?, &ReadOptions::default()).mask("bad.png")?;
 /// let (source, target) = (input.image().layout().size, Size::new(256, 256));
@@ -105,7 +124,7 @@ impl OutputFiles {
 ///     input.with_next_frame(|frame| warp.apply_into(frame, writer.output()))??;
 ///     writer.write_frame()?;
 /// }
-/// writer.finish(warp.weighting().conserves_flux())?;
+/// writer.finish(warp.weighting().conserves_flux(), &Progress::new())?;
 /// # Ok::<(), fluxwarp::Error>(())
 /// ```
 pub struct OutputWriter<T> {
@@ -114,6 +133,12 @@ pub struct OutputWriter<T> {
     layout: Layout,
     /// The value of full opacity in the image's file.
     opaque: f64,
+    /// The number of values in a frame that are not opacity.
+    colours: usize,
+    /// The value that marks a missing pixel in a file of integers, and how many valid pixels were moved off it.
+    integer_mark: Option<(f64, u64)>,
+    /// Whether the source's values were whole numbers.
+    was_whole: bool,
     /// Whether the preview has row 0 at the bottom, as viewers of FITS files do.
     is_bottom_up: bool,
     buffers: Buffers<T>,
@@ -130,18 +155,50 @@ impl<T: Real> OutputWriter<T> {
         metadata: Metadata,
     ) -> Result<Self> {
         let (format, read) = (Format::of(&files.image)?, source.layout().sample);
-        let layout = files.layout(format, source.layout(), size, T::PRECISION);
-        let (metadata, fill) = marking_missing(metadata, format, layout.sample, files.fill);
+        ensure!(
+            !(files.compress || files.tiled) || files.has_tiff(),
+            InvalidInput,
+            "`compress` and `tiled` are for TIFF files"
+        );
+        let layout = files.layout(format, (source.layout(), source.metadata()), size, T::PRECISION);
+        let (mut metadata, fill) = marking_missing(metadata, format, layout.sample, files.fill);
+        let integer_mark = metadata.nodata().filter(|_| format == Format::Tiff && layout.sample.range().is_some());
+        let has_opacity = layout.color.has_alpha() && !metadata.alpha_is_band();
         let white = source.metadata().white(read);
-        // `ImageWriter` itself stretches a picture of few bits.
         let is_packed = white < read.range().map_or(white, |(_, most)| most);
-        let is_stretched = is_packed && layout.sample == SampleType::U8 && format == Format::Png;
+        let opaque = match layout.sample.range() {
+            // `ImageWriter` itself stretches a picture of few bits.
+            Some(_)
+                if format == Format::Png
+                    && layout.sample == SampleType::U8
+                    && white < 255.0
+                    && source.metadata().white.is_some() =>
+            {
+                white
+            }
+            // GDAL reads a map's alpha as a band, whose values it does not rescale.
+            Some((_, most)) if format == Format::Tiff && is_packed && metadata.georeference().is_some() => {
+                white.min(most)
+            }
+            Some((_, most)) => most,
+            None => white,
+        };
+        if format == Format::Tiff {
+            let own_white = layout.sample.range().map_or(1.0, |(_, most)| most);
+            let keeps_white = !metadata.is_summed && white != own_white && (255.0..=65535.0).contains(&white);
+            metadata.is_white_noted = has_opacity || (keeps_white && !layout.color.has_alpha() && read.kind() != 'i');
+            metadata.white = Some(if has_opacity { opaque } else { white });
+        }
         Ok(Self {
             writers: Writers::create(files, Some(&files.image), &layout, T::PRECISION, header, &metadata)?,
             buffers: Buffers::new(files.wanted(), layout.frame_len())?,
-            files: OutputFiles { fill, ..files.clone() },
-            opaque: layout.sample.range().filter(|_| !is_stretched).map_or(white, |(_, most)| most),
-            is_bottom_up: source.header().is_some(),
+            // An integer's mark is put in later, so that it can be told from a valid pixel of the same value.
+            files: OutputFiles { fill: integer_mark.map(|_| f64::NAN).or(fill), ..files.clone() },
+            opaque,
+            colours: layout.frame_len() - if has_opacity { size.pixels() } else { 0 },
+            integer_mark: integer_mark.map(|mark| (mark, 0)),
+            was_whole: read.range().is_some() || source.metadata().is_white_noted && white >= 255.0,
+            is_bottom_up: source.header().is_some() && header.text("ROWORDER") != Some("TOP-DOWN"),
             layout,
         })
     }
@@ -158,7 +215,7 @@ impl<T: Real> OutputWriter<T> {
 
     /// Appends the frame that the buffers hold to each file.
     pub fn write_frame(&mut self) -> Result<()> {
-        let Self { files, layout, buffers, writers, .. } = self;
+        let Self { files, layout, buffers, writers, integer_mark, .. } = self;
         if let (Some(path), None) = (&files.preview, &writers.preview) {
             let colours = layout.frame_len() - if layout.color.has_alpha() { layout.size.pixels() } else { 0 };
             let fill = files.fill.unwrap_or(0.0);
@@ -167,6 +224,9 @@ impl<T: Real> OutputWriter<T> {
         if let Some(writer) = &writers.coverage {
             show_coverage(writer, &mut buffers.coverage);
         }
+        if let Some(((mark, moved), range)) = integer_mark.as_mut().zip(layout.sample.range()) {
+            *moved += put_mark(&mut buffers.image[..self.colours], *mark, range);
+        }
         write_planes(&mut writers.image, &buffers.image)?;
         write_planes(&mut writers.coverage, &buffers.coverage)?;
         write_planes(&mut writers.weight_map, &buffers.weight_map)?;
@@ -174,9 +234,17 @@ impl<T: Real> OutputWriter<T> {
         write_planes(&mut writers.flags, &as_floats(&buffers.flags))
     }
 
-    /// Gives the files their names. With `conserves_flux`, a format that changes the image's sum draws a warning.
-    pub fn finish(self, conserves_flux: bool) -> Result<WriteReport> {
-        self.writers.finish(conserves_flux)
+    /// Gives the files their names, unless `progress` has been cancelled. With `conserves_flux`, a format that changes
+    /// the image's sum draws a warning.
+    pub fn finish(self, conserves_flux: bool, progress: &Progress) -> Result<WriteReport> {
+        let level = if self.was_whole { Keeps::WholeLevel } else { Keeps::Level };
+        let mut report = self.writers.finish(if conserves_flux { Keeps::Sum } else { level }, || progress.check())?;
+        if let Some((mark, moved @ 1..)) = self.integer_mark {
+            report.warnings.push(format!(
+                "{moved} valid values came to the no-data value {mark}, and were moved by 1; `fill` chooses another mark"
+            ));
+        }
+        Ok(report)
     }
 }
 
@@ -189,6 +257,22 @@ impl<T> std::fmt::Debug for OutputWriter<T> {
 /// Writes those planes of a frame that the writer's file has: all, or all but alpha.
 fn write_planes<T: Real>(writer: &mut Option<ImageWriter>, frame: &[T]) -> Result<()> {
     writer.as_mut().map_or(Ok(()), |writer| writer.write_frame(&frame[..writer.given_layout().frame_len()]))
+}
+
+/// Puts the mark in place of NaN, and moves any value off it that would be rounded or clipped to it. Returns their number.
+fn put_mark<T: Real>(values: &mut [T], mark: f64, (least, most): (f64, f64)) -> u64 {
+    let mut moved = 0;
+    for value in values {
+        let own: f64 = (*value).into();
+        if !own.is_finite() {
+            *value = T::from_f64(mark);
+        } else if own.round_ties_even().clamp(least, most) == mark {
+            let goes_down = mark == most || (own < mark && mark != least);
+            *value = T::from_f64(if goes_down { mark - 1.0 } else { mark + 1.0 });
+            moved += 1;
+        }
+    }
+    moved
 }
 
 /// A TIFF that marks missing pixels gives one that does too. Returns the result's metadata and fill value.

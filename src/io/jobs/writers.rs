@@ -31,6 +31,15 @@ impl WriteReport {
     }
 }
 
+/// What a result has kept of its source, and so must not lose in its file without a warning.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Keeps {
+    Sum,
+    Level,
+    /// The level of whole numbers, which are no coarser for being rounded again.
+    WholeLevel,
+}
+
 /// An integer file cannot hold fractions, so it shows full coverage as white.
 pub fn show_coverage<T: Real>(writer: &ImageWriter, coverage: &mut [T]) {
     if let Some((_, white)) = writer.given_layout().sample.range() {
@@ -59,9 +68,11 @@ impl Writers {
         header: &Header,
         metadata: &Metadata,
     ) -> Result<Self> {
-        let start = |path: &Path, layout: &Layout, header: &Header, metadata: &Metadata| {
-            let writer = ImageWriter::create_with_metadata(path, layout, header, metadata);
-            writer.map(|writer| files.quality.into_iter().fold(writer, ImageWriter::with_quality))
+        let start = |path: &Path, layout: &Layout, header: &Header, metadata: &Metadata| -> Result<ImageWriter> {
+            let writer = ImageWriter::create_with_metadata(path, layout, header, metadata)?;
+            let writer = if files.compress { writer.compressed() } else { writer };
+            let writer = if files.tiled { writer.tiled() } else { writer };
+            Ok(files.quality.into_iter().fold(writer, ImageWriter::with_quality))
         };
         let mut without_unit = header.clone();
         without_unit.remove("BUNIT");
@@ -86,9 +97,12 @@ impl Writers {
         })
     }
 
-    /// Gives the files their names, and warns of any that clipped or rounded.
-    pub fn finish(self, conserves_flux: bool) -> Result<WriteReport> {
+    /// Gives the files their names, unless `go_on` fails, and warns of any that clipped or rounded.
+    pub fn finish(self, keeps: Keeps, go_on: impl FnOnce() -> Result<()>) -> Result<WriteReport> {
         const ADVICE: &str = "Write a float .tif or .npy to keep the values";
+        let all = [&self.image, &self.coverage, &self.weight_map, &self.variance, &self.flags, &self.preview];
+        all.into_iter().flatten().try_for_each(ImageWriter::sync)?;
+        go_on()?;
         let mut report = WriteReport::default();
         for file in [self.coverage, self.weight_map, self.variance, self.flags].into_iter().flatten() {
             let (path, sample) = (file.path.clone(), file.given_layout().sample);
@@ -98,12 +112,30 @@ impl Writers {
         let Some(file) = self.image else { return Ok(report) };
         let (path, sample) = (file.path.clone(), file.given_layout().sample);
         report.warnings.extend_from_slice(file.warnings());
-        if conserves_flux && Format::of(&path)? == Format::Jpeg {
+        report.warnings.extend(file.imagej_warning());
+        if keeps == Keeps::Sum && Format::of(&path)? == Format::Jpeg {
             let name = path.display();
             report.warnings.push(format!("{name} is a JPEG, whose compression changes values and their sum. {ADVICE}"));
         }
-        let advice = if conserves_flux { &format!("{ADVICE}, or use `weighting=mean` for a picture") } else { ADVICE };
-        report.flux_lost = report.note_rounding(&path, sample, file.finish()?, advice);
+        let rounding = file.finish()?;
+        report.flux_lost = rounding.flux_lost;
+        match keeps {
+            Keeps::Sum => {
+                report.note_rounding(
+                    &path,
+                    sample,
+                    rounding,
+                    &format!("{ADVICE}, or use `weighting=mean` for a picture"),
+                );
+            }
+            Keeps::WholeLevel if rounding.clipped + rounding.missing == 0 => {}
+            Keeps::WholeLevel if rounding.clipped == 0 => report.warnings.push(format!(
+                "{} cannot mark missing values, so {} were set to 0; `fill` chooses what they become",
+                path.display(),
+                rounding.missing
+            )),
+            _ => drop(report.note_rounding(&path, sample, rounding, ADVICE)),
+        }
         Ok(report)
     }
 }

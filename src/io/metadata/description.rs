@@ -1,11 +1,15 @@
 //! A TIFF's description, in which programs name the axes of a stack.
 
-use super::Metadata;
 use super::imagej::ImageJ;
 use super::ome::Ome;
 use super::shaped::Shaped;
+use super::{Affine, Effect, Metadata};
 use crate::Size;
 use crate::io::Layout;
+use crate::io::keys::notes;
+
+/// The beginnings of descriptions that give a pixel size in a form of their own, and the programs that write them.
+const UNREAD: [(&str, &str); 2] = [("Aperio", "Aperio"), ("<MetaData>", "MetaSeries")];
 
 #[derive(Clone, Debug)]
 pub enum Description {
@@ -20,6 +24,7 @@ pub struct Pages {
     pub size: Size,
     pub count: usize,
     pub samples: usize,
+    pub is_planar: bool,
     /// Whether the pages are the file's first directories, with no thumbnail or mask among them.
     pub keeps_page_numbers: bool,
 }
@@ -65,8 +70,10 @@ impl Description {
                     Some(axes) => Ok(Some(axes)),
                     None => continue,
                 },
-                Self::Text(text) if text.starts_with("Aperio") => Err("its Aperio description is not read".into()),
-                Self::Text(_) => Ok(None),
+                Self::Text(text) => match UNREAD.iter().find(|(start, _)| text.starts_with(start)) {
+                    Some((_, program)) => Err(format!("its {program} description is not read")),
+                    None => Ok(None),
+                },
             };
             match axes {
                 Ok(axes) => return (Some(candidate), axes),
@@ -88,11 +95,32 @@ impl Description {
         }
     }
 
-    pub fn text_for(&self, layout: &Layout, bands: usize) -> String {
+    pub fn is_plain_text(&self) -> bool {
+        matches!(self, Self::Text(text) if !UNREAD.iter().any(|(start, _)| text.starts_with(start)))
+    }
+
+    /// Whether a warp mixes two axes that have different units, so that the new pixels' sides have none.
+    pub fn mixes_units(&self, [a, b, _, d, e, _]: Affine) -> bool {
+        matches!(self, Self::ImageJ(imagej) if imagej.has_two_units() && [a, e] != [0.0; 2] && [b, d] != [0.0; 2])
+    }
+
+    /// Updates the description for a warp. `keeps_size` says whether the result's tags give the size of a pixel.
+    pub fn carry(&mut self, effect: &Effect, keeps_size: bool, lost: &mut Vec<String>) {
+        match self {
+            Self::Ome(ome) => lost.extend(ome.move_pixels(effect.to_source).into_iter().map(String::from)),
+            Self::ImageJ(imagej) => {
+                lost.extend(imagej.move_pixels(effect.to_source, keeps_size).into_iter().map(String::from));
+            }
+            Self::Shaped(shaped) => shaped.carry(effect, lost),
+            Self::Text(text) => *text = notes::carry_lines(text, effect, lost),
+        }
+    }
+
+    pub fn text_for(&self, layout: &Layout) -> String {
         match self {
             Self::Ome(ome) => ome.text_for(layout),
             Self::ImageJ(imagej) => imagej.text(),
-            Self::Shaped(shaped) => shaped.text_for(layout, bands),
+            Self::Shaped(shaped) => shaped.text_for(layout),
             Self::Text(text) => text.clone(),
         }
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Affine, apply, inverse};
 use crate::error::ensure;
+use crate::io::keys::tiff::GEO_KEYS;
 use crate::io::tiff::tags;
 use crate::io::{CodecResult, require};
 use crate::{Error, MapGrid, Regridding, Result, Size};
@@ -14,8 +15,13 @@ const GEOGRAPHIC_CRS: u16 = 2048;
 const ANGULAR_UNIT: u16 = 2054;
 const PROJECTED_CRS: u16 = 3072;
 const PROJECTION_METHOD: u16 = 3075;
-/// The first of the keys that describe heights.
+const LINEAR_UNIT: u16 = 3076;
+/// The first and last of the keys that describe heights.
 const VERTICAL_CRS: u16 = 4096;
+const VERTICAL_UNIT: u16 = 4099;
+const METRE: u16 = 9001;
+const DEGREES: [u16; 2] = [9102, 9122];
+const GRAD: u16 = 9105;
 const GEOGRAPHIC_MODEL: u16 = 2;
 const PIXEL_IS_POINT: u16 = 2;
 /// The code of a custom CRS. Lower codes are EPSG's.
@@ -25,6 +31,8 @@ const USER_DEFINED: u16 = 32767;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Georeference {
     placement: Placement,
+    /// The map's z is the first of these times a stored value, plus the second. Both are 0 for a flat raster.
+    heights: [f64; 2],
     pub(in crate::io) keys: GeoKeys,
 }
 
@@ -59,28 +67,34 @@ impl Georeference {
         keys: GeoKeys,
     ) -> CodecResult<Option<Self>> {
         require!([scale, ties, matrix].concat().iter().all(|number| number.is_finite()), "a number is not finite");
-        let placement = match (scale, ties.as_chunks().0, matrix) {
-            (&[width, height, ..], &[[column, row, _, x, y, _], ..], _) if width != 0.0 && height != 0.0 => {
-                Placement::Affine([width, 0.0, x - column * width, 0.0, -height, y + row * height])
+        let or_zero = |all: &[f64], place: usize| all.get(place).copied().unwrap_or(0.0);
+        let (placement, heights) = match (scale, ties.as_chunks().0, matrix) {
+            (&[width, height, ..], &[[column, row, level, x, y, z], ..], _) if width != 0.0 && height != 0.0 => (
+                Placement::Affine([width, 0.0, x - column * width, 0.0, -height, y + row * height]),
+                [or_zero(scale, 2), z - level * or_zero(scale, 2)],
+            ),
+            (_, _, &[a, b, _, c, d, e, _, f, ..]) => {
+                (Placement::Affine([a, b, c, d, e, f]), [or_zero(matrix, 10), or_zero(matrix, 11)])
             }
-            (_, _, &[a, b, _, c, d, e, _, f, ..]) => Placement::Affine([a, b, c, d, e, f]),
             (_, [], _) => return Ok(None),
-            (_, points, _) => Placement::Points(points.to_vec()),
+            (_, points, _) => (Placement::Points(points.to_vec()), [0.0; 2]),
         };
         let shift = -keys.first_corner_shift();
-        Ok(Self { placement, keys }.moved([1.0, 0.0, shift, 0.0, 1.0, shift]))
+        Ok(Self { placement, heights, keys }.moved([1.0, 0.0, shift, 0.0, 1.0, shift]))
     }
 
     /// The values of the tags for the pixel scale, the tie points and the matrix. A tag that is not needed is empty.
     pub(in crate::io) fn to_tags(&self) -> [Vec<f64>; 3] {
-        let shift = self.keys.first_corner_shift();
+        let (shift, [z_scale, z]) = (self.keys.first_corner_shift(), self.heights);
         match self.moved([1.0, 0.0, shift, 0.0, 1.0, shift]).map(|stored| stored.placement) {
             Some(Placement::Affine([a, 0.0, c, 0.0, e, f])) if a > 0.0 && e < 0.0 => {
-                [vec![a, -e, 0.0], vec![0.0, 0.0, 0.0, c, f, 0.0], Vec::new()]
+                [vec![a, -e, z_scale], vec![0.0, 0.0, 0.0, c, f, z], Vec::new()]
             }
-            Some(Placement::Affine([a, b, c, d, e, f])) => {
-                [Vec::new(), Vec::new(), [[a, b, 0.0, c], [d, e, 0.0, f], [0.0; 4], [0.0, 0.0, 0.0, 1.0]].concat()]
-            }
+            Some(Placement::Affine([a, b, c, d, e, f])) => [
+                Vec::new(),
+                Vec::new(),
+                [[a, b, 0.0, c], [d, e, 0.0, f], [0.0, 0.0, z_scale, z], [0.0, 0.0, 0.0, 1.0]].concat(),
+            ],
             Some(Placement::Points(points)) => [Vec::new(), points.concat(), Vec::new()],
             None => Default::default(),
         }
@@ -103,15 +117,30 @@ impl Georeference {
                 Placement::Points(points.iter().map(moved).collect())
             }
         };
-        Some(Self { placement, keys: self.keys.clone() })
+        Some(Self { placement, heights: self.heights, keys: self.keys.clone() })
+    }
+
+    /// The scale and offset of the stored values, if the placement gives any. As in GDAL, it does so only in a system
+    /// that has heights.
+    pub(in crate::io) fn height_packing(&self) -> Option<[f64; 2]> {
+        Some(self.heights).filter(|heights| self.keys.has_heights() && heights[0] != 0.0 && *heights != [1.0, 0.0])
+    }
+
+    /// Returns whether the stored values had an offset.
+    pub(super) fn remove_height_offset(&mut self) -> bool {
+        self.heights[0] != 0.0 && std::mem::take(&mut self.heights[1]) != 0.0
+    }
+
+    pub(super) fn forget_heights(&mut self) {
+        self.heights = [0.0; 2];
     }
 
     /// Takes the placement of `grid`. Keys about heights describe an image's values and not its grid, so the source's
     /// keys are kept if either file has such keys.
     pub(super) fn on_grid(self, grid: &Self) -> Self {
-        let has_heights = |keys: &GeoKeys| keys.all().any(|(key, _)| key >= VERTICAL_CRS);
-        let keys = if has_heights(&self.keys) || has_heights(&grid.keys) { self.keys } else { grid.keys.clone() };
-        Self { placement: grid.placement.clone(), keys }
+        let keys = if self.keys.has_heights() || grid.keys.has_heights() { self.keys } else { grid.keys.clone() };
+        let placement = grid.placement.clone();
+        Self { placement, heights: self.heights, keys }
     }
 
     /// The matrix from pixels to the map, as for [`Transform::affine`](crate::Transform::affine). Pixel corners are on
@@ -126,7 +155,7 @@ impl Georeference {
     /// The mapping from an image of `size` with this georeference onto a target grid in the same CRS.
     pub fn regridding(&self, size: Size, target: &Self, target_size: Size) -> Result<Regridding> {
         ensure!(
-            self.keys.horizontal() == target.keys.horizontal(),
+            self.keys.is_same_system(&target.keys),
             Unsupported,
             "the source is in {} and the target in {}; between two coordinate systems, use fluxwarp.regrid in Python",
             self.keys.name(),
@@ -139,8 +168,11 @@ impl Georeference {
         let refusal =
             || Error::Unsupported("a GeoTIFF that has only control points has no grid to go from or to".into());
         let grid = MapGrid::new(size, self.pixel_to_map().ok_or_else(refusal)?)?;
-        let is_in_degrees = matches!(self.keys.code(ANGULAR_UNIT), None | Some(9102 | 9122));
-        Ok(if self.keys.code(MODEL) == Some(GEOGRAPHIC_MODEL) && is_in_degrees { grid.repeating(360.0) } else { grid })
+        Ok(match (self.keys.code(MODEL), self.keys.unit()) {
+            (Some(GEOGRAPHIC_MODEL), Some(GRAD)) => grid.repeating(400.0),
+            (Some(GEOGRAPHIC_MODEL), unit) if unit.is_none_or(|unit| unit == DEGREES[0]) => grid.repeating(360.0),
+            _ => grid,
+        })
     }
 }
 
@@ -175,9 +207,56 @@ impl GeoKeys {
         self.code(key).filter(|code| (1..USER_DEFINED).contains(code))
     }
 
+    /// The numbers of the keys that the standard does not have.
+    pub fn unknown(&self) -> Vec<String> {
+        let keys = self.directory.as_chunks::<4>().0.iter().skip(1).map(|[key, ..]| *key).filter(|key| *key != 0);
+        keys.map(|key| key.to_string()).filter(|key| GEO_KEYS.bearing(key).is_none()).collect()
+    }
+
+    pub fn has_heights(&self) -> bool {
+        self.all().any(|(key, _)| (VERTICAL_CRS..=VERTICAL_UNIT).contains(&key))
+    }
+
+    /// The code of the map's unit, where a key gives it or the system's own is well known.
+    fn unit(&self) -> Option<u16> {
+        let key = if self.code(MODEL) == Some(GEOGRAPHIC_MODEL) { ANGULAR_UNIT } else { LINEAR_UNIT };
+        let own = self.epsg().and_then(|code| match code {
+            4326 | 4258 | 4269 => Some(DEGREES[0]),
+            // UTM zones, Europe's equal-area system and Web Mercator.
+            32601..=32761 | 25828..=25838 | 26901..=26923 | 3035 | 3857 => Some(METRE),
+            _ => None,
+        });
+        self.code(key).map(|code| if DEGREES.contains(&code) { DEGREES[0] } else { code }).or(own)
+    }
+
+    /// The warning for two files of one EPSG system, if only one states its unit, and that is an unusual one.
+    pub fn unit_doubt(&self, other: &Self) -> Option<String> {
+        let stated = self.unit().xor(other.unit()).filter(|unit| ![METRE, DEGREES[0]].contains(unit))?;
+        Some(format!("only one of the two files states its unit (EPSG:{stated}); the other is taken to have the same"))
+    }
+
+    fn is_same_system(&self, other: &Self) -> bool {
+        if self.epsg().is_none() || other.epsg().is_none() {
+            return self.epsg() == other.epsg() && self.horizontal() == other.horizontal();
+        }
+        // Other keys repeat or override parts of an EPSG system, so those that both files have must agree.
+        let theirs = other.horizontal();
+        let agrees = |(key, own): (&u16, &Key<'_>)| match (own, theirs.get(key)) {
+            (Key::Numbers(own), Some(Key::Numbers(theirs))) => {
+                own.iter().zip(*theirs).all(|(own, theirs)| (own - theirs).abs() <= 1e-9 * own.abs())
+            }
+            _ => true,
+        };
+        let have_one_unit = self.unit().zip(other.unit()).is_none_or(|(own, theirs)| own == theirs);
+        self.epsg() == other.epsg() && have_one_unit && self.horizontal().iter().all(agrees)
+    }
+
     fn name(&self) -> String {
+        let unit = self.unit().filter(|unit| ![METRE, DEGREES[0]].contains(unit));
         match self.epsg() {
-            Some(code) => format!("EPSG:{code}"),
+            Some(code) => {
+                format!("EPSG:{code}{}", unit.map_or(String::new(), |unit| format!(" with the unit EPSG:{unit}")))
+            }
             None if self.horizontal().is_empty() => "no stated system".into(),
             None => "a system of its own".into(),
         }
@@ -186,9 +265,6 @@ impl GeoKeys {
     /// The keys that determine the horizontal CRS. Text keys are mostly just names and are left out, unless the
     /// projection has no code, when the text is its only definition.
     fn horizontal(&self) -> BTreeMap<u16, Key<'_>> {
-        if let Some(code) = self.epsg() {
-            return [(PROJECTED_CRS, Key::Code(code))].into();
-        }
         let needs_text = self.code(MODEL) != Some(GEOGRAPHIC_MODEL) && self.code(PROJECTION_METHOD).is_none();
         let settles = |(key, value): &(u16, Key<'_>)| {
             *key != RASTER_TYPE && *key < VERTICAL_CRS && (needs_text || !matches!(value, Key::Text(_)))

@@ -40,6 +40,35 @@ impl ImageJ {
         self.value("unit").is_some_and(|unit| !["", "pixel", "pixels"].contains(&unit))
     }
 
+    fn set(&mut self, key: &str, value: impl std::fmt::Display) {
+        self.remove(&[key]);
+        self.lines.push(format!("{key}={value}"));
+    }
+
+    pub fn has_two_units(&self) -> bool {
+        self.value("yunit").is_some_and(|unit| Some(unit) != self.value("unit"))
+    }
+
+    /// The description of these `pages` of colour, once each of their `channels` is a page of its own.
+    pub fn as_composite(&self, pages: usize, channels: usize) -> Self {
+        let mut composite = self.clone();
+        let [frames, mut slices, own_channels] = self.sides();
+        if frames.saturating_mul(slices) == 1 && own_channels != pages {
+            slices = pages;
+            composite.set("slices", slices);
+        }
+        composite.set("images", pages * channels);
+        composite.set("channels", pages * channels / frames.saturating_mul(slices).max(1));
+        composite.set("hyperstack", true);
+        composite.set("mode", "composite");
+        // Without tables of their own, the channels of a composite are red, green and blue.
+        composite.blocks.retain(|(kind, _)| ![b"luts", RANGES].contains(&kind));
+        for (_, labels) in composite.blocks.iter_mut().filter(|(kind, _)| kind == b"labl") {
+            *labels = labels.iter().flat_map(|label| std::iter::repeat_n(label.clone(), channels)).collect();
+        }
+        composite
+    }
+
     pub fn names_axes(&self) -> bool {
         self.sides().iter().filter(|side| **side > 1).count() > 1
     }
@@ -73,8 +102,18 @@ impl ImageJ {
             }
             None => lost.push("origin"),
         }
-        if !keeps_size {
+        let [unit, y_unit, z_unit] = ["unit", "yunit", "zunit"].map(|key| self.value(key).map(String::from));
+        let swaps_units = self.has_two_units() && to_source.is_some_and(|[a, ..]| a == 0.0);
+        if let Some(unit) = unit.filter(|_| swaps_units || !keeps_size) {
+            // The spacing of slices is in the unit of x, unless it has its own.
+            if z_unit.is_none() && self.value("spacing").is_some() {
+                self.set("zunit", &unit);
+            }
             self.remove(&["unit", "yunit"]);
+            if let Some(y_unit) = y_unit.filter(|_| keeps_size) {
+                self.set("unit", y_unit);
+                self.set("yunit", unit);
+            }
         }
         if to_source != Some([1.0, 0.0, 0.0, 0.0, 1.0, 0.0])
             && self.blocks.iter().any(|(kind, _)| !WITHOUT_POSITIONS.contains(&kind))

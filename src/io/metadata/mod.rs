@@ -1,29 +1,31 @@
 //! The metadata of TIFF, PNG and JPEG files, and how a warp changes it.
 
 mod description;
+mod gdal;
 mod geo;
 mod imagej;
 mod interpretation;
 mod ome;
 mod orientation;
+mod photo;
 mod resolution;
 mod shaped;
 
 pub(super) use self::description::{Description, Pages};
+pub(super) use self::gdal::Items;
 pub(super) use self::geo::GeoKeys;
 pub use self::geo::Georeference;
 pub(super) use self::imagej::ImageJ;
 pub(super) use self::interpretation::{Bands, Interpretation, Palette, PngColors};
 pub(super) use self::orientation::Orientation;
+pub(super) use self::photo::Photo;
 pub(super) use self::resolution::{Resolution, Unit};
-use super::{Color, Layout, SampleType, xml};
+use super::keys::{Affine, Effect, apply, inverse, lost_warning};
+use super::{Color, Layout, SampleType};
 use crate::Weighting;
 
-/// X = ax + by + c and Y = dx + ey + f, as `[a, b, c, d, e, f]`, with pixel corners on integers.
-type Affine = [f64; 6];
-
 /// The metadata of a TIFF, PNG or JPEG: the pixels' size and place on a map, the axes of the stack, the colour profile,
-/// and the mark of missing pixels. Any metadata that cannot be carried into a result is named in a warning.
+/// the mark of missing pixels, and a photograph's date, camera and copyright. Any metadata that cannot be carried into a result is named in a warning.
 ///
 /// ```
 /// use fluxwarp::io::{Header, ImageReader, ImageWriter, Layout, SampleType};
@@ -45,8 +47,12 @@ type Affine = [f64; 6];
 #[derive(Clone, Debug, Default)]
 pub struct Metadata {
     pub(super) nodata: Option<f64>,
-    /// The bit depth of unsigned samples, if they do not fill their type.
-    pub(super) bits: Option<u32>,
+    /// The value of white, if it is not that of the samples' type.
+    pub(super) white: Option<f64>,
+    /// Whether `white` is in a note of our own. A TIFF's floats could not tell it otherwise.
+    pub(super) is_white_noted: bool,
+    /// Whether a warp has added the values up, so that they may pass `white`.
+    pub(super) is_summed: bool,
     pub(super) alpha_is_band: bool,
     /// The turn or flip that a viewer must still apply to the pixels.
     pub(super) orientation: Orientation,
@@ -58,25 +64,42 @@ pub struct Metadata {
     pub(super) description: Option<Description>,
     /// The file's number of frames and colour type. A result keeps the bands and description only if it matches.
     pub(super) described: Option<(usize, Color)>,
-    /// GDAL's XML of names, units, scales and statistics.
-    pub(super) gdal_metadata: Option<String>,
+    pub(super) gdal: Items,
+    pub(super) photo: Photo,
+    /// What later pages of a TIFF say for themselves, each with its number, in order.
+    pub(super) pages: Vec<(usize, Self)>,
     warnings: Vec<String>,
 }
 
 impl Metadata {
-    /// The value that marks a missing pixel. A TIFF that has a mask instead gives NaN.
+    /// The value that marks a missing pixel. It is NaN for a TIFF whose marks no one f64 can give, such as a mask or
+    /// a value for each page; its missing pixels are then read as NaN.
     pub fn nodata(&self) -> Option<f64> {
         self.nodata
     }
 
-    /// Where the pixels lie on a map.
+    /// Where the pixels of the first page lie on a map.
     pub fn georeference(&self) -> Option<&Georeference> {
         self.georeference.as_ref()
     }
 
-    /// The value of white for samples of this type. That is less than the type's maximum if the file used fewer bits.
+    /// Whether some page of a TIFF lies elsewhere on the map than the first.
+    pub fn has_several_places(&self) -> bool {
+        self.pages.iter().any(|(_, page)| page.georeference.is_some())
+    }
+
+    /// The scale and the offset that turn the stored values of each band of a TIFF's first page into what they
+    /// stand for. The list is empty if no band has either.
+    pub fn packing(&self) -> Vec<[f64; 2]> {
+        let channels = self.described.map_or(1, |(_, color)| color.channels());
+        let packing = self.gdal.packing(self.interpretation.bands.as_ref().map_or(channels, |bands| bands.count));
+        if packing.iter().all(|band| *band == [1.0, 0.0]) { Vec::new() } else { packing }
+    }
+
+    /// The value of white for samples of this type. That is the type's maximum, or 1 for floats, unless the file used
+    /// fewer bits or holds a picture that was made of other samples.
     pub fn white(&self, sample: SampleType) -> f64 {
-        self.bits.map_or(sample.range().map_or(1.0, |(_, most)| most), |bits| f64::from(bits).exp2() - 1.0)
+        self.white.unwrap_or(sample.range().map_or(1.0, |(_, most)| most))
     }
 
     /// Whether a channel that is tagged as alpha was read as data; see [`ReadOptions`](super::ReadOptions).
@@ -103,18 +126,16 @@ impl Metadata {
     #[must_use]
     pub fn after_warp(&self, affine: Option<[f64; 6]>, weighting: Weighting) -> Self {
         let mut result = self.clone();
-        result.move_pixels(affine.and_then(inverse));
-        if let Some(Description::ImageJ(imagej)) = &mut result.description {
-            result.warnings.extend(imagej.after_values_change(weighting));
-        }
-        result.gdal_metadata =
-            self.gdal_metadata.as_ref().and_then(|notes| result.updated_gdal_metadata(notes, weighting));
+        result.is_summed |= weighting.conserves_flux();
+        result.carry(&Effect::new(affine, weighting));
         result
     }
 
     /// Gives a result the exact georeference of `grid`, the target that was passed to [`Georeference::regridding`].
     #[must_use]
     pub fn on_grid(mut self, grid: &Georeference) -> Self {
+        let doubt = self.georeference.as_ref().and_then(|own| own.keys.unit_doubt(&grid.keys));
+        self.warnings.extend(doubt);
         self.georeference = Some(self.georeference.map_or(grid.clone(), |own| own.on_grid(grid)));
         self
     }
@@ -128,17 +149,44 @@ impl Metadata {
     /// The part of the metadata that also holds for other images on the same pixels, such as coverage or variance.
     #[must_use]
     pub fn of_pixels_alone(&self) -> Self {
-        let Self { orientation, resolution, georeference, mut description, described, interpretation, .. } =
+        let Self { orientation, resolution, mut georeference, mut description, described, interpretation, .. } =
             self.clone();
         if let Some(Description::ImageJ(imagej)) = &mut description {
             imagej.after_values_change(Weighting::Flux);
         }
+        georeference.iter_mut().for_each(Georeference::forget_heights);
         let interpretation = Interpretation { bands: interpretation.bands, ..Interpretation::default() };
-        Self { orientation, resolution, georeference, description, described, interpretation, ..Self::default() }
+        let pages = self.pages.iter().map(|(number, page)| (*number, page.of_pixels_alone())).collect();
+        Self { orientation, resolution, georeference, description, described, interpretation, pages, ..Self::default() }
+    }
+
+    /// Takes in the metadata of a later page, as far as it is not the first's.
+    pub(super) fn add_page(&mut self, number: usize, mut page: Self, states_orientation: bool) {
+        if states_orientation && page.orientation != self.orientation {
+            self.warn("its pages differ in orientation, and all are taken to have the first's");
+        }
+        std::mem::take(&mut page.warnings).into_iter().for_each(|warning| self.warn(warning));
+        page.georeference.take_if(|own| Some(&*own) == self.georeference.as_ref());
+        page.resolution.take_if(|own| Some(own.per_unit) == self.resolution.map(|first| first.per_unit));
+        let has_placement = page.georeference.is_some() || page.resolution.is_some();
+        if has_placement || page.description.is_some() || !page.gdal.is_empty() || !page.photo.is_empty() {
+            self.pages.push((number, page));
+        }
+    }
+
+    pub(super) fn add_xmp(&mut self, packet: &str) {
+        self.photo.add_xmp(packet).into_iter().for_each(|name| self.warn_of_unread(name));
+    }
+
+    pub(super) fn warn_of_unread(&mut self, name: &str) {
+        self.warn(format!("its {name} is neither used nor carried into a result"));
     }
 
     pub(super) fn warn(&mut self, warning: impl Into<String>) {
-        self.warnings.push(warning.into());
+        let warning = warning.into();
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
     }
 
     pub(super) fn describes(&self, layout: &Layout) -> bool {
@@ -152,8 +200,9 @@ impl Metadata {
 
     /// Drops the metadata that described a palette's indices, once colours have replaced them.
     pub(super) fn forget_indices(&mut self) {
-        self.bits = None;
-        self.gdal_metadata = None;
+        (self.white, self.is_white_noted) = (None, false);
+        self.nodata = self.nodata.map(|_| f64::NAN);
+        self.gdal = Items::default();
         self.interpretation = Interpretation::default();
     }
 
@@ -168,68 +217,57 @@ impl Metadata {
         fits.then_some(profile)
     }
 
-    /// Updates all positions and sizes for a new pixel grid, and warns of those that are lost. `to_source` maps the new
-    /// pixels to the old ones, and is `None` if that map is not affine.
-    pub(super) fn move_pixels(&mut self, to_source: Option<Affine>) {
+    /// Updates all that depends on the geometry or the values, and warns of what is lost.
+    pub(super) fn carry(&mut self, effect: &Effect) {
         let mut lost = Vec::new();
+        let mut warnings = self.carry_page(effect, &mut lost);
+        for (_, page) in &mut self.pages {
+            warnings.extend(page.carry_page(effect, &mut lost));
+        }
+        warnings.into_iter().chain(lost_warning(lost)).for_each(|warning| self.warn(warning));
+    }
+
+    /// Returns the warnings, besides that on what is `lost`.
+    fn carry_page(&mut self, effect: &Effect, lost: &mut Vec<String>) -> Vec<String> {
+        let warnings = effect.weighting.map(|weighting| self.change_values(effect, weighting)).unwrap_or_default();
+        let mut to_source = effect.to_source;
         if let Some(georeference) = self.georeference.take() {
             self.georeference = to_source.and_then(|to_source| georeference.moved(to_source));
-            lost.extend(self.georeference.is_none().then_some("georeferencing"));
+            lost.extend(self.georeference.is_none().then(|| "georeferencing".into()));
         }
         if let Some(resolution) = self.resolution {
+            to_source.take_if(|to_source| self.description.as_ref().is_some_and(|own| own.mixes_units(*to_source)));
             self.resolution = resolution.moved(to_source);
-            lost.extend((self.resolution.is_none() && resolution.is_deliberate()).then_some("pixel size"));
+            lost.extend((self.resolution.is_none() && resolution.is_deliberate()).then(|| "pixel size".into()));
         }
-        match &mut self.description {
-            Some(Description::ImageJ(imagej)) => lost.extend(imagej.move_pixels(to_source, self.resolution.is_some())),
-            Some(Description::Ome(ome)) => lost.extend(ome.move_pixels(to_source)),
-            _ => {}
+        if let Some(description) = &mut self.description {
+            description.carry(effect, self.resolution.is_some(), lost);
         }
-        if let Some(list) = join_names(lost) {
-            self.warn(format!("the input's {list} cannot be stated after this warp, and the result has none"));
-        }
+        self.gdal.carry(effect, lost);
+        self.photo.carry(effect, lost);
+        warnings
     }
 
-    /// GDAL's XML without its statistics, and without any offset that a change of pixel area has made untrue.
-    fn updated_gdal_metadata(&mut self, notes: &str, weighting: Weighting) -> Option<String> {
-        let Ok(document) = xml::parse(notes) else {
-            self.warn("its GDAL metadata is damaged, and was left out");
-            return None;
-        };
-        let mut edits = Vec::new();
-        let mut kept = 0;
-        for item in document.root_element().children().filter(roxmltree::Node::is_element) {
-            let is_offset = item.attribute("role") == Some("offset")
-                && item.text().and_then(|text| text.trim().parse::<f64>().ok()) != Some(0.0);
-            let is_untrue = is_offset && weighting != Weighting::Mean;
-            if is_untrue {
-                self.warn(format!(
-                    "its values are stored less an offset, which does not hold under `{weighting}` and was left out; \
-                     use `weighting=mean`, or apply the offset first"
-                ));
-            }
-            if is_untrue || item.attribute("name").is_some_and(|name| name.starts_with("STATISTICS_")) {
-                edits.push((item.range(), String::new()));
-            } else {
-                kept += 1;
-            }
+    /// Drops what holds only for the values as they were, and returns the warnings.
+    fn change_values(&mut self, effect: &Effect, weighting: Weighting) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if let Some(Description::ImageJ(imagej)) = &mut self.description {
+            warnings.extend(imagej.after_values_change(weighting));
         }
-        (kept > 0).then(|| xml::edited(notes, edits))
+        if weighting != Weighting::Mean
+            && (self.gdal.remove_offsets() | self.georeference.as_mut().is_some_and(Georeference::remove_height_offset))
+        {
+            warnings.push(format!(
+                "its values are stored less an offset, which does not hold under `{weighting}` and was left out; \
+                 use `weighting=mean`, or apply the offset first"
+            ));
+        }
+        if effect.changes_level() {
+            let heights = self.georeference.as_ref().filter(|own| own.keys.has_heights()).map(|_| {
+                format!("it holds heights, which `{weighting}` rescales with the pixel area; use `weighting=mean`")
+            });
+            warnings.extend(self.gdal.level_warning(weighting).or(heights));
+        }
+        warnings
     }
-}
-
-/// Joins names as "a, b and c", sorted and without repeats. Returns `None` if there are no names.
-pub(super) fn join_names(mut names: Vec<&str>) -> Option<String> {
-    names.sort_unstable();
-    names.dedup();
-    let last = names.pop()?;
-    Some(if names.is_empty() { last.into() } else { format!("{} and {last}", names.join(", ")) })
-}
-
-fn inverse(affine: Affine) -> Option<Affine> {
-    crate::Transform::affine(affine).and_then(|transform| transform.inverse()).ok()?.forward_affine()
-}
-
-fn apply([a, b, c, d, e, f]: Affine, [x, y]: [f64; 2]) -> [f64; 2] {
-    [a * x + b * y + c, d * x + e * y + f]
 }

@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use roxmltree::Node;
 
 use super::description::StackAxes;
-use super::resolution::moved_sides;
 use super::{Affine, Pages};
+use crate::io::keys::moved_sides;
 use crate::io::xml::{self, Edit};
 use crate::io::{Layout, SampleType};
 
@@ -73,20 +73,22 @@ impl Ome {
         self.0 = self.edited(|root| {
             let mut edits = Vec::new();
             for pixels in named(root, "Pixels").filter(|pixels| SIDES.iter().any(|name| pixels.has_attribute(*name))) {
-                let [width, height] =
-                    SIDES.map(|name| pixels.attribute(name).and_then(|side| side.trim().parse().ok()));
-                let has_one_unit = pixels.attribute("PhysicalSizeXUnit") == pixels.attribute("PhysicalSizeYUnit");
-                let to_source = to_source.filter(|[_, b, _, d, ..]| has_one_unit || (*b == 0.0 && *d == 0.0));
-                let sides = width
-                    .zip(height)
-                    .zip(to_source)
-                    .and_then(|(sides, to_source)| moved_sides(sides.into(), to_source));
+                let length = |name: &str| pixels.attribute(name)?.trim().parse::<f64>().ok();
+                // Both sides go into the unit of x, and each new side back into its own axis's unit.
+                let units = SIDES.map(|name| pixels.attribute(&*format!("{name}Unit")).unwrap_or("µm"));
+                let keeps_axes = to_source.is_some_and(|[_, b, _, d, ..]| [b, d] == [0.0; 2]);
+                let ratio = match units.map(metres) {
+                    _ if units[0] == units[1] || keeps_axes => Some(1.0),
+                    [across, down] => across.zip(down).map(|(across, down)| down / across),
+                };
+                let sides = || {
+                    let [width, height] = moved_sides([length(SIDES[0])?, length(SIDES[1])? * ratio?], to_source?)?;
+                    Some([width, height / ratio?])
+                };
+                let sides = sides();
                 lost.extend(sides.is_none().then_some("pixel size"));
-                edits.extend(
-                    [0, 1]
-                        .into_iter()
-                        .filter_map(|axis| set(pixels, SIDES[axis], sides.map(|sides| sides[axis].to_string()))),
-                );
+                let side = |axis: usize| set(pixels, SIDES[axis], sides.map(|sides| sides[axis].to_string()));
+                edits.extend([0, 1].into_iter().filter_map(side));
             }
             if to_source != Some([1.0, 0.0, 0.0, 0.0, 1.0, 0.0]) {
                 lost.extend(named(root, "ROI").next().map(|_| "regions of interest"));
@@ -123,6 +125,13 @@ impl Ome {
             edits
         })
     }
+}
+
+/// The metres in one of OME's usual units of length.
+fn metres(unit: &str) -> Option<f64> {
+    let units =
+        [("m", 1.0), ("cm", 1e-2), ("mm", 1e-3), ("µm", 1e-6), ("um", 1e-6), ("nm", 1e-9), ("Å", 1e-10), ("pm", 1e-12)];
+    units.into_iter().find(|(name, _)| *name == unit).map(|(_, metres)| metres)
 }
 
 /// The letter and length of each axis that runs over pages, slowest first. Returns `None` if the `Pixels` element is

@@ -1,6 +1,6 @@
 //! The size of a pixel.
 
-use super::Affine;
+use crate::io::keys::{Affine, moved_sides};
 
 /// Pixels in one unit of length, across and down.
 #[derive(Clone, Copy, Debug)]
@@ -47,14 +47,4 @@ impl Resolution {
         let sides = moved_sides(self.per_unit.map(f64::recip), to_source?)?;
         Some(Self { per_unit: sides.map(f64::recip), ..self })
     }
-}
-
-/// The width and height of the new pixels, given those of the old. Returns `None` if the new are not rectangles.
-pub fn moved_sides([width, height]: [f64; 2], [a, b, _, d, e, _]: Affine) -> Option<[f64; 2]> {
-    /// The cosine of an angle that is right to the digits with which people type a matrix.
-    const RIGHT_ANGLE: f64 = 1e-4;
-    let across = [a * width, d * height];
-    let down = [b * width, e * height];
-    let sides = [across, down].map(|[x, y]| x.hypot(y));
-    ((across[0] * down[0] + across[1] * down[1]).abs() <= RIGHT_ANGLE * sides[0] * sides[1]).then_some(sides)
 }

@@ -25,6 +25,9 @@ pub struct Header {
     pub item_bytes: usize,
     pub fortran_order: bool,
     swapped: bool,
+    /// Marks of 64-bit integers, which are compared before the samples become floats, and give NaN.
+    #[cfg(feature = "formats")]
+    pub marks: Vec<super::Nodata>,
 }
 
 impl Header {
@@ -68,7 +71,16 @@ impl Header {
             (_, bytes) => bytes.parse().map_err(|_| unknown())?,
         };
         let swapped = descr.starts_with(ORDERS[1]);
-        Ok(Self { shape, dtype: dtype.into(), kind, item_bytes, fortran_order, swapped })
+        Ok(Self {
+            shape,
+            dtype: dtype.into(),
+            kind,
+            item_bytes,
+            fortran_order,
+            swapped,
+            #[cfg(feature = "formats")]
+            marks: Vec::new(),
+        })
     }
 
     pub fn len(&self) -> usize {
@@ -95,6 +107,8 @@ impl Header {
                 bytes.chunks_exact_mut(self.item_bytes).for_each(<[u8]>::reverse);
             }
             sample.decode(bytes, 1, values);
+            #[cfg(feature = "formats")]
+            self.marks.iter().for_each(|mark| mark.blank_samples(sample, bytes, 1, values));
         }
         Ok(())
     }

@@ -9,17 +9,20 @@ use zune_jpeg::zune_core::bytestream::ZCursor;
 use zune_jpeg::zune_core::colorspace::ColorSpace;
 use zune_jpeg::zune_core::options::DecoderOptions;
 
-use super::{Decoder, exif_of, orientation_in};
+use super::{Decoder, exif_of, read_exif};
 use crate::io::metadata::{Resolution, Unit};
-use crate::io::{CodecError, CodecResult, Color, Layout, Metadata, SampleType, require};
+use crate::io::{CodecError, CodecResult, Color, Layout, Metadata, ReadOptions, SampleType, require};
 use crate::{Size, memory};
 
 /// The best that JPEG can compress: each block of 64 pixels takes at least one bit.
 const MOST_PIXELS_PER_BYTE: usize = 512;
+/// What a segment holds, less the mark that opens an EXIF block.
+const MOST_EXIF_BYTES: usize = u16::MAX as usize - 8;
+const XMP_MARK: &[u8] = b"http://ns.adobe.com/xap/1.0/\0";
 const START_OF_SCAN: u8 = 0xda;
 const END_OF_IMAGE: [u8; 2] = [0xff, 0xd9];
 
-pub fn open(mut stream: impl Read) -> CodecResult<(Layout, Metadata, Decoder)> {
+pub fn open(mut stream: impl Read, options: &ReadOptions) -> CodecResult<(Layout, Metadata, Decoder)> {
     let mut bytes = Vec::new();
     stream.read_to_end(&mut bytes)?;
     let scan = segments(&bytes).find(|(marker, _)| *marker == START_OF_SCAN);
@@ -32,7 +35,10 @@ pub fn open(mut stream: impl Read) -> CodecResult<(Layout, Metadata, Decoder)> {
         metadata.warn("it holds four inks, which are turned into RGB without their profile");
     }
     let mut decoder = JpegDecoder::new(Cursor::new(bytes.clone()))?;
-    metadata.orientation = orientation_in(decoder.exif_metadata()?.as_deref());
+    read_exif(decoder.exif_metadata()?.as_deref(), options, &mut metadata);
+    if let Some(packet) = segments(&bytes).find_map(|(_, contents)| contents.strip_prefix(XMP_MARK)) {
+        metadata.add_xmp(&String::from_utf8_lossy(packet));
+    }
     metadata.icc_profile = decoder.icc_profile()?.filter(|profile| profile.get(16..20) != Some(b"CMYK"));
 
     let (width, height) = decoder.dimensions();
@@ -128,7 +134,7 @@ pub fn write(
     if let Some(profile) = metadata.icc_profile_for(layout) {
         encoder.set_icc_profile(profile.into()).map_err(CodecError::content)?;
     }
-    if let Some(exif) = exif_of(metadata.orientation) {
+    if let Some(exif) = exif_of(metadata, MOST_EXIF_BYTES) {
         encoder.set_exif_metadata(exif).map_err(CodecError::content)?;
     }
     let color = if layout.color == Color::Gray { ExtendedColorType::L8 } else { ExtendedColorType::Rgb8 };

@@ -3,9 +3,10 @@
 pub mod jpeg;
 pub mod png;
 
-use super::metadata::Orientation;
-use super::tiff::{self, Value, tags};
-use super::{CodecError, CodecResult, Layout};
+use std::io::Cursor;
+
+use super::tiff::{self, TiffFile, Value, tags};
+use super::{CodecError, CodecResult, Layout, Metadata, ReadOptions};
 use crate::Real;
 
 /// Fills a buffer with interleaved samples in this machine's byte order.
@@ -25,12 +26,27 @@ impl Decoder {
     }
 }
 
-fn orientation_in(exif: Option<&[u8]>) -> Orientation {
-    let exif = exif.map(|exif| exif.strip_prefix(b"Exif\0\0").unwrap_or(exif));
-    let stated = exif.and_then(image::metadata::Orientation::from_exif_chunk);
-    Orientation::from_code(stated.map_or(1, |stated| stated.to_exif().into()))
+/// Takes in an EXIF block. A pixel size that the file gives elsewhere comes before the block's.
+fn read_exif(exif: Option<&[u8]>, options: &ReadOptions, metadata: &mut Metadata) {
+    let Some(exif) = exif.map(|exif| exif.strip_prefix(b"Exif\0\0").unwrap_or(exif)) else { return };
+    let mut read = || -> CodecResult<()> {
+        let block = TiffFile::open(Cursor::new(exif.to_vec()))?;
+        let (directory, own) = (block.directory(block.first_directory)?, metadata.resolution);
+        tiff::read_photo(&directory, options, metadata);
+        let outcome = tiff::read_pixel_size(&directory, metadata);
+        // A camera's pixels to the inch are made up.
+        metadata.resolution = own.or(metadata.resolution.filter(|_| !directory.has(tags::MAKE)));
+        outcome
+    };
+    if read().is_err() {
+        metadata.warn("its EXIF is damaged, and was left out");
+    }
 }
 
-fn exif_of(orientation: Orientation) -> Option<Vec<u8>> {
-    Some(tiff::encode_directory(vec![(tags::ORIENTATION, Value::Shorts(vec![orientation.code()?]))]))
+/// The EXIF block of a result, if it has anything to say. Tags that would take it past `most` bytes are left out.
+fn exif_of(metadata: &Metadata, most: usize) -> Option<Vec<u8>> {
+    let mut tagged = metadata.photo.tags();
+    tagged.extend(metadata.orientation.code().map(|code| (tags::ORIENTATION, Value::Shorts(vec![code]))));
+    tagged.sort_by_cached_key(|tag| tiff::encode_exif(vec![tag.clone()]).len());
+    (1..=tagged.len()).rev().map(|count| tiff::encode_exif(tagged[..count].to_vec())).find(|block| block.len() <= most)
 }

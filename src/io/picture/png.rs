@@ -5,17 +5,19 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 
 use png::{BitDepth, ColorType};
 
-use super::{Decoder, exif_of, orientation_in};
+use super::{Decoder, exif_of, read_exif};
 use crate::Size;
 use crate::io::metadata::{PngColors, Resolution, Unit};
-use crate::io::{CodecError, CodecResult, Color, Layout, Metadata, SampleType};
+use crate::io::tiff::tags;
+use crate::io::{CodecError, CodecResult, Color, Layout, Metadata, ReadOptions, SampleType, text};
 use crate::limits::MAX_PNG_PROFILE_BYTES;
 
-pub fn open(mut stream: BufReader<File>) -> CodecResult<(Layout, Metadata, Decoder)> {
+pub fn open(mut stream: BufReader<File>, options: &ReadOptions) -> CodecResult<(Layout, Metadata, Decoder)> {
     /// The bytes in the widest kind of pixel, 16-bit RGBA.
     const PIXEL_BYTES: usize = 8;
     // An error here means that the file is cut short, which the decoder will report.
-    let has_profile = has_profile_chunk(&mut stream).unwrap_or(false);
+    let mut chunks = Chunks::default();
+    _ = chunks.find(&mut stream);
     stream.rewind()?;
     let mut decoder = png::Decoder::new(stream);
     // The decoder's limit need only allow one row and the ICC profile. The picture is checked against our own limit.
@@ -32,7 +34,18 @@ pub fn open(mut stream: BufReader<File>) -> CodecResult<(Layout, Metadata, Decod
     let layout = Layout { color, ..Layout::new(Size::new(info.width as usize, info.height as usize), sample) };
 
     let mut metadata = metadata_of(info);
-    if has_profile && info.icc_profile.is_none() {
+    read_exif(info.exif_metadata.as_deref().or(chunks.exif.as_deref()), options, &mut metadata);
+    for (keyword, text) in chunks.texts.iter().filter_map(|chunk| chunk.split_once('\0')) {
+        // An iTXt chunk has flags, a language and a translation before its text. Compressed text is passed over.
+        let text = text.rsplit('\0').next().filter(|_| !text.starts_with('\u{1}')).unwrap_or_default();
+        match keyword {
+            "Author" => metadata.photo.add_text(tags::ARTIST, text),
+            "Copyright" => metadata.photo.add_text(tags::COPYRIGHT, text),
+            "XML:com.adobe.xmp" => metadata.add_xmp(text),
+            _ => {}
+        }
+    }
+    if chunks.has_profile && info.icc_profile.is_none() {
         let mebibytes = MAX_PNG_PROFILE_BYTES >> 20;
         metadata.warn(format!("its colour profile is damaged or past the limit of {mebibytes} MiB, and is left out"));
     }
@@ -50,26 +63,42 @@ pub fn open(mut stream: BufReader<File>) -> CodecResult<(Layout, Metadata, Decod
     Ok((layout.checked()?, metadata, Decoder(Some(Box::new(decode)))))
 }
 
-/// Whether an ICC profile comes before the pixels. The decoder silently drops a damaged one, and we want to warn.
-fn has_profile_chunk(stream: &mut BufReader<File>) -> io::Result<bool> {
-    const SIGNATURE_BYTES: u64 = 8;
-    const CHECKSUM_BYTES: i64 = 4;
-    stream.seek(SeekFrom::Start(SIGNATURE_BYTES))?;
-    loop {
-        let mut head = [[0; 4]; 2];
-        stream.read_exact(head.as_flattened_mut())?;
-        let [length, name] = head;
-        if &name == b"iCCP" || &name == b"IDAT" || !name.iter().all(u8::is_ascii_alphabetic) {
-            return Ok(&name == b"iCCP");
+/// What the decoder does not tell of a file's chunks. It silently drops a damaged profile, and stops at the pixels.
+#[derive(Default)]
+struct Chunks {
+    has_profile: bool,
+    exif: Option<Vec<u8>>,
+    texts: Vec<String>,
+}
+
+impl Chunks {
+    fn find(&mut self, stream: &mut BufReader<File>) -> io::Result<()> {
+        const SIGNATURE_BYTES: u64 = 8;
+        const CHECKSUM_BYTES: i64 = 4;
+        stream.seek(SeekFrom::Start(SIGNATURE_BYTES))?;
+        loop {
+            let mut head = [[0; 4]; 2];
+            stream.read_exact(head.as_flattened_mut())?;
+            let (length, mut contents) = (u32::from_be_bytes(head[0]), Vec::new());
+            if [b"eXIf", b"tEXt", b"iTXt"].contains(&&head[1]) {
+                stream.by_ref().take(length.into()).read_to_end(&mut contents)?;
+            }
+            stream.seek_relative(i64::from(length) - contents.len() as i64 + CHECKSUM_BYTES)?;
+            match &head[1] {
+                b"iCCP" => self.has_profile = true,
+                b"eXIf" => self.exif = Some(contents),
+                b"tEXt" | b"iTXt" => self.texts.push(text::from_utf8_or_latin1(&contents)),
+                name if name == b"IEND" || !name.iter().all(u8::is_ascii_alphabetic) => return Ok(()),
+                _ => {}
+            }
         }
-        stream.seek_relative(i64::from(u32::from_be_bytes(length)) + CHECKSUM_BYTES)?;
     }
 }
 
 fn metadata_of(info: &png::Info<'_>) -> Metadata {
     let mut metadata = Metadata::default();
-    metadata.bits = Some(info.bit_depth as u32).filter(|bits| *bits < 8 && info.color_type == ColorType::Grayscale);
-    metadata.orientation = orientation_in(info.exif_metadata.as_deref());
+    let bits = Some(info.bit_depth as u8).filter(|bits| *bits < 8 && info.color_type == ColorType::Grayscale);
+    metadata.white = bits.map(|bits| f64::from(bits).exp2() - 1.0);
     metadata.icc_profile = info.icc_profile.as_deref().map(<[u8]>::to_vec);
     metadata.png_colors = PngColors { srgb: info.srgb, gamma: info.gama_chunk, primaries: info.chrm_chunk };
     metadata.resolution = info.pixel_dims.and_then(|dimensions| {
@@ -111,7 +140,7 @@ pub fn write(file: &mut impl Write, layout: &Layout, metadata: &Metadata, bytes:
         bytes.as_chunks_mut().0.iter_mut().for_each(|pair| *pair = u16::from_ne_bytes(*pair).to_be_bytes());
     }
     info.pixel_dims = metadata.resolution.and_then(dimensions);
-    info.exif_metadata = exif_of(metadata.orientation).map(Into::into);
+    info.exif_metadata = exif_of(metadata, i32::MAX as usize).map(Into::into);
     info.icc_profile = metadata.icc_profile_for(layout).map(Into::into);
     // The encoder would leave the profile out for the sRGB tag.
     info.srgb = metadata.png_colors.srgb.filter(|_| info.icc_profile.is_none());

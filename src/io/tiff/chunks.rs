@@ -7,7 +7,7 @@ use super::directory::TiffFile;
 use super::page::{PageFormat, Storage};
 use super::{samples, ycbcr};
 use crate::io::layout::check_decoded_size;
-use crate::io::{CodecResult, require};
+use crate::io::{CodecResult, Nodata, require};
 use crate::memory;
 use crate::summation::SERIAL;
 
@@ -22,7 +22,7 @@ pub struct Raster<'a> {
     /// The bytes to add to the page's chunk offsets, in a stack whose images all share one directory.
     pub shift: u64,
     /// The value of the samples in a chunk that a sparse file leaves out.
-    pub absent: f64,
+    pub absent: Nodata,
 }
 
 impl Raster<'_> {
@@ -64,8 +64,7 @@ impl Raster<'_> {
         }
 
         let mut chunk: Vec<u8> = memory::zeroed((skipped + rows.len() / row_len) * stored_len, "a TIFF tile")?;
-        let mut absent = Vec::new();
-        form.sample.encode(&[self.absent], &mut absent);
+        let absent = self.absent.bytes(form.sample);
         for (index, left) in (first..).zip((0..row_len).step_by(storage.chunk.width * self.pixel_len())) {
             let right = row_len.min(left + storage.chunk.width * self.pixel_len());
             let parts = rows.chunks_mut(row_len).map(|row| &mut row[left..right]);

@@ -144,9 +144,17 @@ fn jpeg(storage: &Storage, form: PageFormat, tables: &[u8], packed: &[u8], bytes
     let (info, stored) = decoder.info().zip(decoder.input_colorspace()).ok_or(TOO_SHORT)?;
     // The page's tag says whether the components are luma and chroma, unless the chunk is a whole JFIF file.
     let is_luma = form.photometric == photometric::YCBCR || packed.get(6..10) == Some(b"JFIF");
-    let wanted = if is_luma && stored == ColorSpace::YCbCr { ColorSpace::RGB } else { stored };
-    // Outside strict mode, the decoder silently fills in damaged data.
-    decoder.set_options(options.set_strict_mode(true).jpeg_set_out_colorspace(wanted));
+    let wanted = match stored {
+        _ if info.components == 2 => ColorSpace::LumaA,
+        ColorSpace::YCbCr if is_luma => ColorSpace::RGB,
+        stored => stored,
+    };
+    // Outside strict mode, the decoder silently fills in damaged data. But strict mode refuses two components, and for
+    // those we can only check that the stream is whole.
+    if info.components == 2 && !packed.ends_with(&[0xff, 0xd9]) {
+        return Err(TOO_SHORT.into());
+    }
+    decoder.set_options(options.set_strict_mode(info.components != 2).jpeg_set_out_colorspace(wanted));
     copy_picture(storage, &decoder.decode()?, info.width.into(), wanted.num_components(), bytes)
 }
 

@@ -1,14 +1,20 @@
 //! Reading the container: a chain of directories, each a list of tagged values.
 
-use std::fs::File;
+use std::collections::BTreeSet;
 use std::io::{ErrorKind, Read, Seek, SeekFrom};
 use std::sync::{Mutex, PoisonError};
 
+use super::samples::IS_BIG_ENDIAN;
+use super::value::{Value, len_of_type};
 use crate::io::{CodecResult, require, text};
 use crate::memory;
 
+pub trait Source: Read + Seek + Send {}
+impl<S: Read + Seek + Send> Source for S {}
+
+/// A TIFF, or an EXIF block.
 pub struct TiffFile {
-    file: Mutex<File>,
+    file: Mutex<Box<dyn Source>>,
     pub len: u64,
     pub is_big_endian: bool,
     /// The bytes in an offset: 4, or in a BigTIFF 8.
@@ -32,9 +38,10 @@ struct TagEntry {
 }
 
 impl TiffFile {
-    pub fn open(file: File) -> CodecResult<Self> {
-        let len = file.metadata()?.len();
-        let mut tiff = Self { file: Mutex::new(file), len, is_big_endian: false, word: 4, first_directory: 0 };
+    pub fn open(mut file: impl Source + 'static) -> CodecResult<Self> {
+        let len = file.seek(SeekFrom::End(0))?;
+        let mut tiff =
+            Self { file: Mutex::new(Box::new(file)), len, is_big_endian: false, word: 4, first_directory: 0 };
         let start = tiff.read(0, 4)?;
         tiff.is_big_endian = start[0] == b'M';
         tiff.word = if tiff.unsigned(&start[2..]) == 43 { 8 } else { 4 };
@@ -88,6 +95,28 @@ impl TiffFile {
 impl Directory<'_> {
     pub fn tag_count(&self) -> usize {
         self.entries.len()
+    }
+
+    /// The numbers of the tags that have a value, each once.
+    pub fn tags(&self) -> impl Iterator<Item = u16> + use<> {
+        self.entries.iter().filter(|entry| entry.count > 0).map(|entry| entry.tag).collect::<BTreeSet<_>>().into_iter()
+    }
+
+    /// The bytes that the values of these tags take.
+    pub fn len_of(&self, is_wanted: impl Fn(u16) -> bool) -> u64 {
+        let wanted = self.entries.iter().filter(|entry| is_wanted(entry.tag));
+        wanted.fold(0, |len, entry| len.saturating_add(entry.count.saturating_mul(entry.value_len() as u64)))
+    }
+
+    /// A tag's value for writing into another file, unless it is an offset or of an unknown type.
+    pub fn value(&self, tag: u16) -> CodecResult<Option<Value>> {
+        let Some(entry) = self.entry(tag).filter(|entry| (1..=12).contains(&entry.kind)) else { return Ok(None) };
+        let mut bytes = self.contents(entry, entry.count)?;
+        if self.file.is_big_endian != IS_BIG_ENDIAN {
+            let is_fraction = [5, 10].contains(&entry.kind);
+            bytes.chunks_mut(if is_fraction { 4 } else { entry.value_len() }).for_each(<[u8]>::reverse);
+        }
+        Ok(Some(Value::Stored(entry.kind, bytes)))
     }
 
     fn entry(&self, tag: u16) -> Option<&TagEntry> {
@@ -165,11 +194,6 @@ impl Directory<'_> {
 
 impl TagEntry {
     fn value_len(&self) -> usize {
-        match self.kind {
-            3 | 8 => 2,
-            4 | 9 | 11 | 13 => 4,
-            5 | 10 | 12 | 16..=18 => 8,
-            _ => 1,
-        }
+        len_of_type(self.kind)
     }
 }

@@ -1,4 +1,4 @@
-//! From the bytes of one decompressed row to samples of whole bytes, in this machine's order.
+//! Between the bytes of one uncompressed row and samples of whole bytes, in this machine's order.
 
 use crate::io::SampleType;
 
@@ -26,6 +26,18 @@ pub fn restore(row: &mut [u8], sample_len: usize, step: usize, predictor: usize,
         2 => as_integers!(u16),
         4 => as_integers!(u32),
         _ => as_integers!(u64),
+    }
+}
+
+/// Applies predictor 2 to samples of one or two bytes: each becomes its difference from the one `step` before.
+pub fn predict(row: &mut [u8], sample_len: usize, step: usize) {
+    if sample_len == 1 {
+        return (step..row.len()).rev().for_each(|place| row[place] = row[place].wrapping_sub(row[place - step]));
+    }
+    let samples = row.as_chunks_mut().0;
+    for place in (step..samples.len()).rev() {
+        let [before, own] = [samples[place - step], samples[place]].map(u16::from_ne_bytes);
+        samples[place] = own.wrapping_sub(before).to_ne_bytes();
     }
 }
 

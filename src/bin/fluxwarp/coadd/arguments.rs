@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use fluxwarp::io::Hdu;
+use fluxwarp::io::{Hdu, Nodata};
 use fluxwarp::{Background, Combine, Mosaic, Profile, Size, Wrap};
 
 use crate::arguments::{EngineArguments, ResultArguments, named};
@@ -37,6 +37,9 @@ pub struct CoaddArguments {
     /// These axes of the grid are periodic over their extent
     #[arg(long, value_parser = named(Wrap::ALL, Wrap::name), ignore_case = true, requires = "to")]
     pub wrap: Option<Wrap>,
+    /// The period of those axes, in pixels, if the grid is only a part of it
+    #[arg(long, value_name = "P", value_parser = numbers::one, requires = "wrap")]
+    pub period: Option<f64>,
     /// How closely sky positions are followed, in pixels [default: 1e-8]
     #[arg(long, value_name = "PIXELS", value_parser = numbers::one)]
     pub tolerance: Option<f64>,
@@ -84,9 +87,9 @@ pub struct CoaddArguments {
     /// The HDU of each frame that holds its quality bits
     #[arg(long = "flags-hdu", value_name = "N|NAME", help_heading = PIXELS)]
     pub flags: Option<Hdu>,
-    /// Pixels of this value are missing
-    #[arg(long, value_name = "V", value_parser = numbers::one, allow_hyphen_values = true, help_heading = PIXELS)]
-    pub nodata: Option<f64>,
+    /// Pixels of this value are missing; it may be given again
+    #[arg(long, value_name = "V", value_parser = numbers::nodata, allow_hyphen_values = true, help_heading = PIXELS)]
+    pub nodata: Vec<Nodata>,
     /// Shrink each source pixel to this fraction of its width and height, as drizzle does
     #[arg(long, value_name = "F[,G]", value_parser = numbers::one_or_two, help_heading = PIXELS)]
     pub pixfrac: Option<[f64; 2]>,
@@ -118,7 +121,4 @@ pub struct CoaddArguments {
     /// Put the image, its errors, weights and flags into OUT as the extensions SCI, ERR, WHT and DQ
     #[arg(long, help_heading = RESULTS)]
     pub extensions: bool,
-    /// Compress OUT in tiles, without loss
-    #[arg(long, help_heading = RESULTS)]
-    pub compress: bool,
 }

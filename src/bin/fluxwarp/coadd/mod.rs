@@ -47,7 +47,7 @@ fn job(arguments: &CoaddArguments) -> FitsMosaic {
     }
     pass_on!(inputs, to, size, refine, tolerance, weight_keyword, exposure_keyword, nodata, bad_bits, pixfrac, profile);
     pass_on!(mask_hdu, mask_suffix, pixel_weights_hdu, weight_suffix, variance_hdu, error_hdu, error_suffix);
-    pass_on!(inverse_variance, background, combine, extensions, compress);
+    pass_on!(inverse_variance, background, combine, extensions, period);
     (job.hdu, job.flags_hdu) = (arguments.hdu.clone().unwrap_or_default(), arguments.flags.clone());
     (job.wrap, job.precision) = (arguments.wrap.unwrap_or_default(), arguments.engine.precision);
     (job.sky_box, job.memory) = (Some(arguments.sky_box), Some((arguments.memory as usize).saturating_mul(1 << 20)));

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use fluxwarp::io::{Format, Header, ImageReader, Metadata, OutputFiles, OutputWriter};
+use fluxwarp::io::{Format, Hdu, Header, ImageReader, InputReader, Metadata, OutputFiles, OutputWriter};
 use fluxwarp::{Ledger, Precision};
 
 use crate::summary::Summary;
@@ -14,26 +14,48 @@ pub fn warp_file(input: &Path, outputs: &OutputFiles, warper: &mut Warper<'_>) -
     let arguments = warper.arguments;
     outputs.paths().try_for_each(|path| Format::of(path).map(drop))?;
     let mut summary = Summary::default();
+    let (values, mut options) = (&arguments.values, arguments.reading.options());
+    (options.hdu, options.nodata) = (arguments.hdu.clone().unwrap_or_default(), values.nodata.clone());
+    options.stored_order |= warper.needs_stored_order();
     // Under a weighting that keeps sums, a TIFF's alpha is data like any band, unless --linear shows it to be a picture.
-    let alpha_as_band = warper.weighting().conserves_flux() && !arguments.values.linear;
-    let reader = arguments.reading.open(input, arguments.hdu.as_ref(), alpha_as_band, &mut summary)?;
+    options.alpha_as_band = values.alpha_as_band || (warper.weighting().conserves_flux() && !values.linear);
+    let image = arguments.reading.open(input, &options, &mut summary)?;
+    warn_of_unused_hdus(&image, input, warper, &mut summary)?;
+    let precision = arguments.engine.precision.unwrap_or(image.layout().sample.precision());
+    let reader = values.with_companions(image, &options)?;
     summary.field("input", input.to_string_lossy());
-    match arguments.engine.precision.unwrap_or(reader.layout().sample.precision()) {
+    match precision {
         Precision::F32 => warp_frames::<f32>(reader, input, outputs, warper, &mut summary)?,
         _ => warp_frames::<f64>(reader, input, outputs, warper, &mut summary)?,
     }
     Ok(summary)
 }
 
+fn warn_of_unused_hdus(image: &ImageReader, input: &Path, warper: &Warper<'_>, summary: &mut Summary) -> Outcome {
+    let (values, (file, chosen)) = (&warper.arguments.values, Hdu::split_path(input)?);
+    let has_chosen = chosen.is_some() || warper.arguments.hdu.is_some();
+    // A user who has chosen a chip and given it a mask has seen to all that would change its values.
+    if image.header().is_none() || (has_chosen && values.mask.is_some()) {
+        return Ok(());
+    }
+    let mut used = Vec::new();
+    for path in [&values.mask, &values.pixel_weights, &values.variance, &values.flags].into_iter().flatten() {
+        if Hdu::split_path(path)?.0.canonicalize().ok() == file.canonicalize().ok() {
+            used.extend(files::open_image(path, Default::default())?.hdu());
+        }
+    }
+    summary.warn_of_all(image.unused_hdus_warning(has_chosen, &used));
+    Ok(())
+}
+
 fn warp_frames<T: Float>(
-    reader: ImageReader,
+    mut reader: InputReader,
     input: &Path,
     outputs: &OutputFiles,
     warper: &mut Warper<'_>,
     summary: &mut Summary,
 ) -> Outcome {
     let Warper { arguments, console, .. } = *warper;
-    let mut reader = arguments.values.with_companions(reader, &arguments.reading)?;
     let image = reader.image();
     warper.prepare(image, T::PRECISION)?;
     let (weighting, has_matrix, size) = (warper.weighting(), warper.matrix.is_some(), warper.target_size());
@@ -61,10 +83,10 @@ fn warp_frames<T: Float>(
             writer.write_frame()?;
             done.fetch_add(1, Relaxed);
         }
-        console.check()
+        Ok(())
     })?;
 
-    let written = writer.finish(weighting.conserves_flux())?;
+    let written = writer.finish(weighting.conserves_flux(), &console.progress)?;
     summary.warn_of_all(written.warnings);
     summary.field("flux_lost_in_file", written.flux_lost);
     summary.output(&outputs.image, size, weighting, T::PRECISION);
@@ -105,15 +127,15 @@ fn result_header(
     warper: &Warper<'_>,
     summary: &mut Summary,
 ) -> Header {
-    let header = image.header();
-    let wcs = warper.plan.as_ref().and_then(|plan| plan.target_wcs(image));
-    summary.warn_of_all(header.iter().flat_map(|header| header.warnings()));
-    summary.warn_of_all(header.and_then(|header| header.unit_warning(warper.weighting())));
-    summary.warn_of_all(warper.plan.iter().flat_map(|plan| &plan.warnings));
-    if wcs.is_none() && header.is_some_and(Header::has_wcs) && Format::of(&outputs.image).ok() == Some(Format::Fits) {
-        summary.warn("the input's world coordinates do not hold after this warp, and were left out; --to keeps them");
+    let (source, plan) = (image.header().cloned().unwrap_or_default(), warper.plan.as_ref());
+    let (wcs, affine) = plan.map_or((None, None), |plan| (plan.target_wcs(), plan.affine));
+    summary.warn_of_all(source.warnings());
+    summary.warn_of_all(source.warnings_for_warp(wcs, affine, warper.weighting()));
+    summary.warn_of_all(plan.iter().flat_map(|plan| &plan.warnings));
+    let mut header = source.after_warp(wcs, affine, warper.target_size(), warper.weighting());
+    if Format::of(&outputs.image).ok() == Some(Format::Fits) {
+        summary.warn_of_all(header.warnings());
     }
-    let mut header = header.unwrap_or(&Header::default()).warped(wcs.as_ref());
     header.add_provenance(&format!("{} warp of {}", warper.weighting(), files::name(input)), warper.profile());
     header
 }

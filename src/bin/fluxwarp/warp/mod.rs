@@ -1,6 +1,7 @@
 //! `fluxwarp warp`: one file, or a batch into a folder.
 
 mod file;
+mod inputs;
 
 use fluxwarp::io::{Format, OutputFiles, check_distinct};
 use fluxwarp::{Error, Ledger};
@@ -14,9 +15,11 @@ use crate::warper::Warper;
 use crate::{Failure, Outcome, files};
 
 pub fn run(arguments: &WarpArguments, console: &Console) -> Outcome {
-    let WarpArguments { inputs, output, values, results, .. } = arguments;
+    let WarpArguments { output, values, results, .. } = arguments;
+    let mut summary = Summary::default();
+    let inputs = &inputs::expanded(&arguments.inputs, &mut summary)?;
     let names_folder = output.is_dir() || output.to_string_lossy().ends_with(std::path::is_separator);
-    let is_batch = inputs.len() > 1 || names_folder;
+    let is_batch = inputs.len() > 1 || names_folder || arguments.inputs[0].is_dir();
     if is_batch && !names_folder && (output.exists() || Format::of(output).is_ok()) {
         return Err(Failure::Usage(format!("several inputs need a folder to be written to, not {}", output.display())));
     }
@@ -32,23 +35,22 @@ pub fn run(arguments: &WarpArguments, console: &Console) -> Outcome {
     let read = inputs.iter().chain(companions.into_iter().flatten()).chain(arguments.geometry.files());
     check_distinct(read, outputs.iter().flat_map(OutputFiles::paths))?;
 
-    let mut warper = Warper::new(arguments, console)?;
+    let mut warper = Warper::new(arguments, inputs, console)?;
     if is_batch {
         files::create_folder(output)?;
-        return run_batch(&outputs, &mut warper);
+        return run_batch(&outputs, &mut warper, summary);
     }
     warp_file(&inputs[0], &outputs[0], &mut warper)?.print(results.json);
     Ok(())
 }
 
 /// Warps each input to its own entry of `outputs`, and goes on after a failure.
-fn run_batch(outputs: &[OutputFiles], warper: &mut Warper<'_>) -> Outcome {
+fn run_batch(outputs: &[OutputFiles], warper: &mut Warper<'_>, mut summary: Summary) -> Outcome {
     let arguments = warper.arguments;
     let mut reports = Vec::new();
     let mut failures = Vec::new();
     let mut ledger = Ledger::default();
-    let mut summary = Summary::default();
-    for (input, outputs) in arguments.inputs.iter().zip(outputs) {
+    for (input, outputs) in warper.inputs.iter().zip(outputs) {
         match warp_file(input, outputs, warper) {
             Ok(own) => {
                 if !arguments.results.json {

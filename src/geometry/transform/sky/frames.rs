@@ -7,8 +7,11 @@ use super::fk4::{self, EllipticTerms};
 use super::rotation::{Rotation, Vector, X, Y, Z, about, angles, direction, product, transposed, turned};
 use crate::{Error, Result};
 
-/// The cards that say from where, and then when, the Sun was seen.
-pub const OBSERVER: [&str; 6] = ["DSUN_OBS", "HGLN_OBS", "HGLT_OBS", "CRLN_OBS", "CRLT_OBS", "DATE-OBS"];
+/// The cards that say from where, when and with what the Sun was seen.
+pub const OBSERVER: [&str; 9] =
+    ["DSUN_OBS", "HGLN_OBS", "HGLT_OBS", "CRLN_OBS", "CRLT_OBS", "DATE-OBS", "TELESCOP", "OBSRVTRY", "INSTRUME"];
+/// Two observers are one if they see no point of the Sun moved by more than this fraction of its radius: about 1″.
+const ONE_OBSERVER: f64 = 1e-3;
 
 /// The values of [`OBSERVER`].
 pub type Observer = [Option<Value>; OBSERVER.len()];
@@ -104,6 +107,15 @@ impl ReferenceFrame {
         Ok(Some(Conversion { removed: self.elliptic_terms(), rotation, added: other.elliptic_terms() }))
     }
 
+    /// For two solar frames, how far a point of the Sun may lie from where the other observer sees it, in degrees.
+    pub fn parallax(&self, other: &Self) -> Option<f64> {
+        const SUN_METRES: f64 = 6.957e8;
+        const USUAL_DISTANCE: f64 = 1.496e11;
+        let (Self::Solar(_, from), Self::Solar(_, to)) = (self, other) else { return None };
+        let distance = from[0].as_ref().and_then(|value| value.as_real().ok()?).unwrap_or(USUAL_DISTANCE);
+        Some(largest_shift(from, to)?.0 * (SUN_METRES / distance).to_degrees())
+    }
+
     fn elliptic_terms(&self) -> Option<EllipticTerms> {
         match self {
             Self::Fk4 { equinox, has_elliptic_terms: true } => Some(EllipticTerms::new(*equinox)),
@@ -169,18 +181,32 @@ fn galactic_to_supergalactic() -> Rotation {
     product([about(Z, 90.0), about(Y, 90.0 - 6.32), about(Z, 47.37)])
 }
 
-/// Refuses two solar frames whose observers differ. A header that names no observer takes the other's.
-fn check_one_observer(name: &str, from: &Observer, to: &Observer) -> Result<()> {
-    let differ = |a: &Value, b: &Value| match (a.as_real(), b.as_real()) {
-        (Ok(Some(a)), Ok(Some(b))) => (a - b).abs() > 1e-9 * a.abs().max(1.0),
-        _ => a != b,
+/// The largest shift of a point of the Sun between two views, in solar radii, with the card that causes it. Returns
+/// `None` unless both headers give a position.
+fn largest_shift(from: &Observer, to: &Observer) -> Option<(f64, &'static str)> {
+    let shift = |card: usize| {
+        let [a, b] = [from, to].map(|observer| observer[card].as_ref().and_then(|value| value.as_real().ok()?));
+        let turn = ((a? - b? + 180.0).rem_euclid(360.0) - 180.0).to_radians();
+        Some((if card == 0 { a? / b? - 1.0 } else { turn }.abs(), OBSERVER[card]))
     };
-    let in_both =
-        OBSERVER.iter().zip(from.iter().zip(to)).filter_map(|(card, (a, b))| Some((card, a.as_ref()?, b.as_ref()?)));
-    // The date only stands in for a position.
-    let has_position = in_both.clone().any(|(card, ..)| *card != "DATE-OBS");
-    match in_both.into_iter().find(|(card, a, b)| (**card != "DATE-OBS" || !has_position) && differ(a, b)) {
-        Some((card, ..)) => Err(Error::Unsupported(format!(
+    // Carrington longitudes change as the Sun turns, even if the observer stays put, so they are the second choice.
+    [shift(0), shift(1).or(shift(3)), shift(2).or(shift(4))].into_iter().flatten().max_by(|a, b| a.0.total_cmp(&b.0))
+}
+
+/// Refuses two solar frames whose observers differ. One instrument is one observer, and a header that names no observer
+/// takes the other's.
+fn check_one_observer(name: &str, from: &Observer, to: &Observer) -> Result<()> {
+    let agree = |card: usize| Some(from[card].as_ref()? == to[card].as_ref()?);
+    let [date, telescope, observatory, instrument] = [5, 6, 7, 8].map(agree);
+    // INSTRUME is the last choice: it tells the cameras of SDO's AIA apart, and not the two STEREO craft.
+    let is_one_instrument = observatory.or(telescope).or(instrument) == Some(true) && telescope != Some(false);
+    let differing = match largest_shift(from, to) {
+        Some((shift, card)) => (shift > ONE_OBSERVER).then_some(card),
+        // The date only stands in for a position.
+        None => (date == Some(false)).then_some(OBSERVER[5]),
+    };
+    match differing.filter(|_| !is_one_instrument) {
+        Some(card) => Err(Error::Unsupported(format!(
             "the two {name} frames have different observers ({card} differs); fluxwarp.reproject_exact in Python \
              converts between them once sunpy.coordinates is imported"
         ))),

@@ -9,7 +9,7 @@ pub enum Role {
     Coupling,
     /// A distortion that we cannot evaluate.
     Unsupported(&'static str),
-    /// Any other card that a warp makes untrue: other descriptions, detector offsets, the range of the data.
+    /// A card of another description, or of a distortion, that is not carried as it is.
     Stale,
     Other,
 }
@@ -20,19 +20,9 @@ const UNSUPPORTED: [(&str, &str); 1] = [("CQDIS", "the sequent distortion of the
 /// The cards of a DSS plate solution. Any that is left without the others makes a header unreadable to WCSLIB.
 const PLATE_PREFIXES: [&str; 9] =
     ["AMDX", "AMDY", "AMDRE", "PPO", "PLTRA", "PLTDEC", "PLTSCALE", "XPIXELSZ", "YPIXELSZ"];
-const STALE_PREFIXES: [&str; 13] =
-    ["D2IM", "CPDIS", "CPERR", "CQERR", "NPOLEXT", "WCSNAME", "WCSAXES", "WAT", "LTV", "LTM", "CNPIX", "OCX1", "OCY1"];
-#[rustfmt::skip]
-const STALE: [&str; 30] = [
-    "AXISCORR", "DP1", "DP2", "DQ1", "DQ2", "DVERR", "WCSDIM", "ORIENTAT", "S_REGION",
-    "DATAMIN", "DATAMAX", "DATASEC", "TRIMSEC", "BIASSEC",
-    // The sides of a pixel.
-    "PIXSCAL1", "PIXSCAL2", "PXSCAL1", "PXSCAL2", "SECPIX1", "SECPIX2",
-    // Where the Sun lies among the pixels.
-    "R_SUN", "X0_MP", "Y0_MP", "IMSCL_MP", "XCEN", "YCEN",
-    // The pattern of a colour sensor.
-    "BAYERPAT", "XBAYROFF", "YBAYROFF", "COLORTYP",
-];
+const STALE_PREFIXES: [&str; 11] =
+    ["D2IM", "CPDIS", "CPERR", "CQERR", "NPOLEXT", "WCSNAME", "WCSAXES", "WAT", "CNPIX", "OCX1", "OCY1"];
+const STALE: [&str; 7] = ["AXISCORR", "DP1", "DP2", "DQ1", "DQ2", "DVERR", "WCSDIM"];
 
 /// The two numbers in a keyword such as `PC1_2`, after its root.
 pub fn indices(name: &str, root: &str) -> Option<(usize, usize)> {

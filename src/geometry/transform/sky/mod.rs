@@ -96,6 +96,11 @@ impl Wcs {
         Ok(conversion.map_or(0.0, |conversion| conversion.angle_of_north(self.to_sky(x, y))))
     }
 
+    /// For two views of the Sun, by how many of the target's pixels its points may have moved between them.
+    pub(crate) fn parallax_in_pixels(&self, target: &Self) -> Option<f64> {
+        Some(self.frame.parallax(&target.frame)? / target.pixel_scale())
+    }
+
     /// The longitude and latitude, in degrees, of a position in pixels; NaN off the sky. As everywhere in
     /// this crate the first pixel's centre is (0.5, 0.5), where FITS has (1, 1).
     pub fn to_sky(&self, x: f64, y: f64) -> [f64; 2] {

@@ -6,14 +6,12 @@ use std::path::Path;
 use super::chips::Chip;
 use super::{FitsMosaic, Warn};
 use crate::io::{Header, Wcs};
-use crate::{Background, Combine, Profile, Result};
+use crate::{Background, Combine, Profile, Result, Size};
 
 /// The words in a header's history that mark it as a mosaic's.
 const MARK: &str = "co-add of";
 /// Exposures that differ by less than this fraction count as equal.
 const EQUAL_EXPOSURES: f64 = 0.01;
-/// Cards whose values are in a frame's counts, and so are untrue of a rate.
-const IN_COUNTS: [&str; 4] = ["GAIN", "EGAIN", "SATURATE", "SATLEVEL"];
 
 impl FitsMosaic {
     /// Whether a header's history says that its image is one of these mosaics, and not an observed frame.
@@ -48,6 +46,7 @@ impl Gathered {
         warn: &mut Warn<'_>,
     ) -> Result<()> {
         header.check_same_planes(&self.first, stack)?;
+        header.rest_frame_warning(&self.first, stack).into_iter().for_each(&mut *warn);
         if let (Some(unit), Some(first_unit)) = (header.text("BUNIT"), self.first.text("BUNIT"))
             && !unit.eq_ignore_ascii_case(first_unit)
         {
@@ -89,9 +88,15 @@ impl Gathered {
     }
 
     /// The header of the mosaic. `is_used` says which chips reach the grid.
-    pub fn result(&self, chips: &[Chip], is_used: &[bool], wcs: &Wcs, job: &FitsMosaic) -> Result<Header> {
+    pub fn result(
+        &self,
+        chips: &[Chip],
+        is_used: &[bool],
+        (wcs, size): (&Wcs, Size),
+        job: &FitsMosaic,
+    ) -> Result<Header> {
         let weighting = job.options.weighting;
-        let mut header = self.shared.warped(Some(wcs));
+        let mut header = self.shared.after_warp(Some(wcs), None, size, weighting);
         header.add_provenance(&format!("{weighting} {MARK} {} frames", chips.len()), Profile::Flat);
         if (job.background, job.combine) != (Background::None, Combine::Mean) {
             header.add_history(&format!("background {}, combine {}", job.background, job.combine));
@@ -108,7 +113,7 @@ impl Gathered {
         }
         let is_scaled = job.exposure_keyword.is_some();
         if is_scaled {
-            IN_COUNTS.iter().for_each(|keyword| header.remove(keyword));
+            header.forget_counts();
             let unit = self.first.text("BUNIT").filter(|unit| !unit.is_empty()).unwrap_or("count");
             header.set_text("BUNIT", &format!("{unit}/s"))?;
         }

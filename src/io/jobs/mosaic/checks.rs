@@ -42,12 +42,13 @@ impl FitsMosaic {
         Transform::resize(pixel, self.size.unwrap_or(pixel))?;
         self.geometry_options().check()?;
 
-        let is_packed = self.compress && files.image.extension().is_some_and(|own| own.eq_ignore_ascii_case("fz"));
+        let is_packed = files.compress && files.image.extension().is_some_and(|own| own.eq_ignore_ascii_case("fz"));
         ensure!(
-            !self.writes_extensions() || is_packed || Format::of(&files.image)? == Format::Fits,
+            !self.writes_extensions(files) || is_packed || Format::of(&files.image)? == Format::Fits,
             InvalidInput,
-            "`extensions` and `compress` need `output` to be a .fits file"
+            "`extensions` needs `output` to be a .fits file, and `compress` a .fits or .tif file"
         );
+        ensure!(!files.tiled || files.has_tiff(), InvalidInput, "`tiled` is for TIFF files");
         files.paths().filter(|path| !is_packed || *path != files.image).try_for_each(|path| Format::of(path).map(drop))
     }
 

@@ -7,6 +7,7 @@ use super::{FitsMosaic, Warn};
 use crate::io::jobs::about;
 use crate::io::jobs::input::COMPANIONS;
 use crate::io::jobs::names::unpacked_name;
+use crate::io::jobs::unused::is_mask;
 use crate::io::{Hdu, Header, ImageReader};
 use crate::{Error, Result};
 
@@ -50,7 +51,7 @@ pub fn find(job: &FitsMosaic, warn: &mut Warn<'_>) -> Result<Vec<Chip>> {
     let mut others = Vec::new();
     for (input, path) in frame_files(job).into_iter().enumerate() {
         job.options.check_progress()?;
-        let (own, in_file) = in_input(input, path, job).map_err(|error| about(path, error))?;
+        let (own, in_file) = in_input(input, path, job, warn).map_err(|error| about(path, error))?;
         others.push((own[0].image.file.clone(), in_file));
         chips.extend(own);
     }
@@ -74,7 +75,7 @@ pub fn find(job: &FitsMosaic, warn: &mut Warn<'_>) -> Result<Vec<Chip>> {
 }
 
 /// The chips that are taken from one input, and the HDU numbers of all the chips in its file.
-fn in_input(input: usize, path: &Path, job: &FitsMosaic) -> Result<(Vec<Chip>, Vec<usize>)> {
+fn in_input(input: usize, path: &Path, job: &FitsMosaic, warn: &mut Warn<'_>) -> Result<(Vec<Chip>, Vec<usize>)> {
     let (file, own) = Hdu::split_path(path)?;
     let wanted = own.unwrap_or_else(|| job.hdu.clone());
     let (first, takes_all) = match &wanted {
@@ -89,6 +90,11 @@ fn in_input(input: usize, path: &Path, job: &FitsMosaic) -> Result<(Vec<Chip>, V
     let images = reader.image_hdus();
     let opened = images.iter().position(|(hdu, _)| Some(*hdu) == reader.hdu()).unwrap_or_default();
     let siblings = siblings(&images, opened);
+    let heeds_masks = job.mask_hdu.is_some() || job.mask_suffix.is_some() || job.flags_hdu.is_some();
+    let mask = images.iter().find(|(_, header)| is_mask(header) && !is_mask(&images[opened].1) && !heeds_masks);
+    if let Some(name) = mask.and_then(|(_, header)| name(header)) {
+        warn(format!("the frames' {name} extensions are not used; `mask_hdu={name}` leaves their bad pixels out"));
+    }
     let named_alike = |at: &usize| first == Hdu::FirstImage || name(&images[*at].1) == name(&images[opened].1);
     let chosen = if takes_all { siblings.iter().copied().filter(named_alike).collect() } else { vec![opened] };
 

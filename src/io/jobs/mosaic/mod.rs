@@ -11,7 +11,7 @@ mod writing;
 use std::path::PathBuf;
 
 use super::OutputFiles;
-use crate::io::{Hdu, Header};
+use crate::io::{Format, Hdu, Header, Nodata};
 use crate::{
     Backend, Background, Combine, FrameReport, GeometryOptions, Ledger, Options, PixelShape, Precision, Profile,
     Result, Size, Wrap,
@@ -49,6 +49,8 @@ pub struct FitsMosaic {
     pub size: Option<Size>,
     /// Makes these axes of the grid that `to` names periodic over their extent.
     pub wrap: Wrap,
+    /// The period of those axes, in pixels, if the grid spans less.
+    pub period: Option<f64>,
     /// Splits pixels whose sides bow by more than this many pixels; see [`Geometry::refine`](crate::Geometry::refine).
     pub refine: Option<f64>,
     /// How closely sky positions are followed, in pixels. 0 evaluates every corner.
@@ -83,8 +85,8 @@ pub struct FitsMosaic {
     pub inverse_variance: bool,
     /// The HDU of each frame that holds its quality bits, which are ORed into the result.
     pub flags_hdu: Option<Hdu>,
-    /// Pixels of this value are missing.
-    pub nodata: Option<f64>,
+    /// Pixels of these values are missing.
+    pub nodata: Vec<Nodata>,
     /// Shrinks each source pixel to these fractions of its width and height, as drizzle does.
     pub pixfrac: Option<[f64; 2]>,
     /// How light lies within a source pixel.
@@ -101,8 +103,6 @@ pub struct FitsMosaic {
 
     /// Puts the image, its errors, weights and flags into one FITS file, as `SCI`, `ERR`, `WHT` and `DQ`.
     pub extensions: bool,
-    /// Compresses the image's FITS file in tiles, without loss.
-    pub compress: bool,
 }
 
 /// What a [`FitsMosaic`] wrote, and what it found on the way.
@@ -159,8 +159,8 @@ impl FitsMosaic {
     }
 
     /// Whether the image goes into an extension of its file, and not into the primary HDU.
-    fn writes_extensions(&self) -> bool {
-        self.extensions || self.compress
+    fn writes_extensions(&self, files: &OutputFiles) -> bool {
+        self.extensions || (files.compress && Format::of(&files.image).ok() != Some(Format::Tiff))
     }
 
     fn geometry_options(&self) -> GeometryOptions<'static> {
@@ -170,6 +170,7 @@ impl FitsMosaic {
             pixels: self.pixfrac.map_or(PixelShape::Cells, PixelShape::Drops),
             profile: self.profile,
             wrap: self.wrap,
+            period: self.period,
             refine: self.refine,
             tolerance: self.tolerance,
             ..GeometryOptions::default()

@@ -1,6 +1,6 @@
 //! Reading parts of frames as a mosaic asks for them, with only a few files open.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
@@ -11,7 +11,7 @@ use tempfile::{NamedTempFile, TempPath};
 use super::chips::{Chip, Place};
 use crate::io::jobs::input::{COMPANIONS, Planes, check_shape};
 use crate::io::pending::folder_of;
-use crate::io::{Hdu, ImageReader};
+use crate::io::{Hdu, ImageReader, Nodata, ReadOptions};
 use crate::{Error, FrameRequest, Precision, Rect, Result};
 
 /// The readers kept open between requests: enough for the few frames being worked on. Each holds on to a buffer.
@@ -21,14 +21,17 @@ pub struct Readers {
     /// Gzipped files cannot be read out of order, so each is unpacked once.
     unpacked: HashMap<PathBuf, TempPath>,
     idle: Mutex<VecDeque<(Place, ImageReader)>>,
-    nodata: Option<f64>,
+    /// The frames' images, as against their companions, and the marks of their missing pixels.
+    images: HashSet<Place>,
+    nodata: Vec<Nodata>,
 }
 
 impl Readers {
     /// Checks that each chip's companions fit it. Temporary files go beside `output`.
-    pub fn new(chips: &[Chip], output: &Path, nodata: Option<f64>) -> Result<Self> {
+    pub fn new(chips: &[Chip], output: &Path, nodata: &[Nodata]) -> Result<Self> {
         let folder = folder_of(output);
-        let mut files = Self { unpacked: HashMap::new(), idle: Mutex::default(), nodata };
+        let images = chips.iter().map(|chip| chip.image.clone()).collect();
+        let mut files = Self { unpacked: HashMap::new(), idle: Mutex::default(), images, nodata: nodata.into() };
         for chip in chips {
             for Place { file, .. } in chip.companions.iter().flatten().chain([&chip.image]) {
                 if !files.unpacked.contains_key(file) {
@@ -63,7 +66,7 @@ impl Readers {
         };
         let flags = flags.as_ref().map(|place| self.with_reader(place, read_flags)).transpose()?;
         let companions = [&mask, &weights, &variance, &flags].map(Option::as_ref);
-        request.answer(image.input::<f64>(companions, part.size(), self.nodata)?)
+        request.answer(image.input::<f64>(companions, part.size(), None)?)
     }
 
     /// Reads part of a plane. A companion that has only one plane serves every plane of a cube.
@@ -84,8 +87,9 @@ impl Readers {
             idle.iter().position(|(own, _)| own == place).and_then(|at| idle.remove(at))
         };
         let file = self.unpacked.get(&place.file).map_or(place.file.as_path(), |copy| copy);
-        let mut reader =
-            kept.map_or_else(|| ImageReader::open_hdu(file, &Hdu::Index(place.hdu)), |(_, reader)| Ok(reader))?;
+        let nodata = if self.images.contains(place) { self.nodata.clone() } else { Vec::new() };
+        let options = ReadOptions { hdu: Hdu::Index(place.hdu), nodata, ..ReadOptions::default() };
+        let mut reader = kept.map_or_else(|| ImageReader::open_with(file, &options), |(_, reader)| Ok(reader))?;
         let outcome = work(&mut reader)?;
         let mut idle = lock();
         idle.truncate(KEPT_OPEN - 1);

@@ -33,12 +33,13 @@ struct Inputs {
 pub fn run(job: &FitsMosaic, files: &OutputFiles, warn: &mut Warn<'_>) -> Result<FitsMosaicReport> {
     job.check(files)?;
     check_distinct(job.inputs.iter().chain(&job.to), files.paths())?;
-    let inputs = Inputs::find(job, warn)?;
+    let named = job.to.as_ref().map(|path| Wcs::read_grid(path, job.size)).transpose()?;
+    let inputs = Inputs::find(job, named.as_ref().map(|(wcs, _)| wcs), warn)?;
     let companions = inputs.chips.iter().flat_map(|chip| chip.companions.iter().flatten()).map(|place| &place.file);
     check_distinct(companions, files.paths())?;
     let grids = inputs.described.iter().map(|described| &described.grid);
-    let target = match &job.to {
-        Some(path) => Wcs::read_grid(path, job.size)?,
+    let target = match named {
+        Some(grid) => grid,
         None => Wcs::enclosing(&grids.clone().cloned().collect::<Vec<_>>())?,
     };
     grids.chain([&target]).flat_map(|(wcs, _)| wcs.warnings()).cloned().for_each(&mut *warn);
@@ -49,7 +50,8 @@ pub fn run(job: &FitsMosaic, files: &OutputFiles, warn: &mut Warn<'_>) -> Result
 }
 
 impl Inputs {
-    fn find(job: &FitsMosaic, warn: &mut Warn<'_>) -> Result<Self> {
+    /// `target` is the grid's system, if the job names one.
+    fn find(job: &FitsMosaic, target: Option<&Wcs>, warn: &mut Warn<'_>) -> Result<Self> {
         let chips = chips::find(job, warn)?;
         let open = |chip: &Chip| ImageReader::open_hdu(&chip.image.file, &Hdu::Index(chip.image.hdu));
         let first = open(&chips[0])?;
@@ -62,7 +64,13 @@ impl Inputs {
         };
         for chip in chips {
             job.options.check_progress()?;
-            inputs.describe(&chip, &open(&chip)?, job, warn).map_err(|error| about(chip.name.as_ref(), error))?;
+            let image = open(&chip)?;
+            inputs.describe(&chip, &image, job, warn).map_err(|error| about(chip.name.as_ref(), error))?;
+            // A grid that is yet to be found has the first frame's north and observer.
+            let target = target.unwrap_or(&inputs.described[0].grid.0);
+            let doubts =
+                image.header().map(|header| header.warnings_for_warp(Some(target), None, job.options.weighting));
+            doubts.into_iter().flatten().for_each(&mut *warn);
             inputs.chips.push(chip);
         }
         inputs.gathered.warn_of_exposures(job, warn);
@@ -82,7 +90,6 @@ impl Inputs {
         let exposure = number(&job.exposure_keyword)?;
         self.gathered.add(&header, &layout.stack, exposure, weight, warn)?;
         header.warnings().iter().for_each(|warning| warn(format!("{}: {warning}", chip.name)));
-        header.unit_warning(job.options.weighting).into_iter().for_each(warn);
         if layout.sample.precision() == Precision::F64 {
             self.precision = Precision::F64;
         }
@@ -97,13 +104,13 @@ impl Inputs {
         target: (&Wcs, Size),
         warn: &mut Warn<'_>,
     ) -> Result<FitsMosaicReport> {
-        let (wcs, size) = target;
-        let named = if job.writes_extensions() { files.image.with_extension("fits") } else { files.image.clone() };
-        let layout = files.layout(Format::of(&named)?, &self.layout, size, T::PRECISION);
+        let (_, size) = target;
+        let named = if job.writes_extensions(files) { files.image.with_extension("fits") } else { files.image.clone() };
+        let layout = files.layout(Format::of(&named)?, (&self.layout, &Metadata::default()), size, T::PRECISION);
         // The real files wait for the header, which waits for the work. This trial finds an unwritable one at once.
         drop(Writers::create(files, Some(&named), &layout, T::PRECISION, &Header::default(), &Metadata::default())?);
 
-        let readers = &Readers::new(&self.chips, &files.image, job.nodata)?;
+        let readers = &Readers::new(&self.chips, &files.image, &job.nodata)?;
         let mut frames = Vec::new();
         for (chip, Described { grid, weight, exposure }) in self.chips.iter().zip(&self.described) {
             job.options.check_progress()?;
@@ -125,7 +132,10 @@ impl Inputs {
         report.warnings.into_iter().for_each(&mut *warn);
 
         let is_used: Vec<bool> = report.frames.iter().map(|frame| frame.reaches_target).collect();
-        let header = self.gathered.result(&self.chips, &is_used, wcs, job)?;
+        let header = self.gathered.result(&self.chips, &is_used, target, job)?;
+        if Format::of(&named)? == Format::Fits {
+            header.warnings().into_iter().for_each(&mut *warn);
+        }
         let written = spools.write(&header)?;
         written.warnings.into_iter().for_each(warn);
         Ok(FitsMosaicReport {

@@ -3,7 +3,7 @@
 use super::FitsMosaic;
 use super::spool::Spool;
 use crate::io::jobs::buffers::{Buffers, ExtraResults, as_floats};
-use crate::io::jobs::writers::{Writers, show_coverage};
+use crate::io::jobs::writers::{Keeps, Writers, show_coverage};
 use crate::io::{ExtensionWriter, Header, Layout, Metadata, OutputFiles, SampleType, WriteReport, preview};
 use crate::{Error, MosaicTile, Real, Result};
 
@@ -47,9 +47,9 @@ impl<'a, T: Real> Spools<'a, T> {
 
     pub fn write(mut self, header: &Header) -> Result<WriteReport> {
         let Self { job, files, layout, .. } = self;
-        let plain_image = (!job.writes_extensions()).then_some(&*files.image);
+        let plain_image = (!job.writes_extensions(files)).then_some(&*files.image);
         let mut writers = Writers::create(files, plain_image, layout, T::PRECISION, header, &Metadata::default())?;
-        let in_extensions = job.writes_extensions().then(|| self.write_extensions(header)).transpose()?;
+        let mut in_extensions = job.writes_extensions(files).then(|| self.write_extensions(header)).transpose()?;
         if let Some(writer) = &mut writers.coverage {
             self.coverage.for_each_strip(None, |rows| {
                 show_coverage(writer, rows);
@@ -78,8 +78,9 @@ impl<'a, T: Real> Spools<'a, T> {
             })?;
             writers.preview = Some(preview(path, &plane, layout.size, true, files.fill.unwrap_or(0.0))?);
         }
-        job.options.check_progress()?;
-        let mut report = writers.finish(job.options.weighting.conserves_flux())?;
+        in_extensions.as_mut().map(ExtensionWriter::sync).transpose()?;
+        let keeps = if job.options.weighting.conserves_flux() { Keeps::Sum } else { Keeps::Level };
+        let mut report = writers.finish(keeps, || job.options.check_progress())?;
         if let Some(writer) = in_extensions {
             let advice = "Leave out `depth` to keep the values";
             report.flux_lost = report.note_rounding(&files.image, layout.sample, writer.finish()?, advice);
@@ -94,7 +95,7 @@ impl<'a, T: Real> Spools<'a, T> {
             header.number(keyword).map(|number| primary.set_number(keyword, number)).transpose()?;
         }
         let writer = ExtensionWriter::create(&self.files.image, &primary)?;
-        let mut writer = if job.compress { writer.compressed() } else { writer };
+        let mut writer = if self.files.compress { writer.compressed() } else { writer };
         let write = |writer: &mut ExtensionWriter, rows: &[T]| {
             job.options.check_progress().and_then(|()| writer.write_rows(rows))
         };

@@ -1,0 +1,43 @@
+//! Naming the images of a FITS file that a job does not read: other chips, masks and errors.
+
+use crate::io::keys::join_names;
+use crate::io::{Header, ImageReader};
+
+/// The names under which pipelines and Astropy store a chip's mask.
+const MASKS: [&str; 6] = ["MASK", "DQ", "BPM", "FLAGS", "QUALITY", "BPMASK"];
+/// Extensions that hold a distortion, which the image's own header names.
+const TABLES: [&str; 2] = ["WCSDVARR", "D2IMARR"];
+
+fn name(header: &Header) -> String {
+    header.text("EXTNAME").unwrap_or_default().to_uppercase()
+}
+
+pub fn is_mask(header: &Header) -> bool {
+    MASKS.contains(&&*name(header))
+}
+
+impl ImageReader {
+    /// A sentence for the user on the other images of a FITS file, less those in the HDUs that are `used` too. If the
+    /// user `has_chosen` the open HDU, it names only that chip's masks, which would change the values.
+    pub fn unused_hdus_warning(&self, has_chosen: bool, used: &[usize]) -> Option<String> {
+        let (own, version) = (self.header()?, |header: &Header| header.number("EXTVER").unwrap_or(1.0));
+        let is_own_mask = |header: &Header| {
+            is_mask(header) && !is_mask(own) && version(header) == version(own) && header.size() == own.size()
+        };
+        let mut unused = self.image_hdus();
+        unused.retain(|(hdu, header)| {
+            let is_wanted = if has_chosen { is_own_mask(header) } else { !TABLES.contains(&&*name(header)) };
+            is_wanted && Some(*hdu) != self.hdu() && !used.contains(hdu)
+        });
+        let title = |(hdu, header): &(usize, Header)| match name(header) {
+            name if name.is_empty() => hdu.to_string(),
+            name => format!("{hdu} ({name})"),
+        };
+        let list = join_names(unused.iter().map(title).collect())?;
+        let advice = match unused.iter().find(|(_, header)| is_own_mask(header)) {
+            Some((hdu, _)) => format!("; to leave bad pixels out, give HDU {hdu} as the `mask`"),
+            None => "; `hdu` chooses an image".into(),
+        };
+        Some(format!("HDU {list} of the file are neither used nor carried into a result{advice}"))
+    }
+}

@@ -1,0 +1,111 @@
+//! The tags that say when, with what and by whom a picture was made: those of a TIFF page, and of EXIF.
+
+use crate::io::keys::tiff::{EXIF, TAGS};
+use crate::io::keys::{Bearing, Effect, Fate, Vocabulary};
+use crate::io::tiff::{Directory, Tags, Value, tags};
+use crate::io::{CodecResult, xml};
+
+#[derive(Clone, Debug, Default)]
+pub struct Photo {
+    main: Tags,
+    exif: Tags,
+    /// The GPS tags, which are read only on request.
+    location: Tags,
+}
+
+impl Photo {
+    pub fn read(directory: &Directory<'_>, keep_location: bool) -> CodecResult<Self> {
+        let within =
+            |tag: u16| directory.integer(tag)?.map(|offset| directory.file.directory(offset as u64)).transpose();
+        let mut photo = Self::read_main(directory)?;
+        if let Some(exif) = within(tags::EXIF)? {
+            photo.exif = carried_tags(&exif, &EXIF)?;
+        }
+        if keep_location && let Some(gps) = within(tags::GPS)? {
+            for tag in gps.tags().filter(|tag| *tag <= tags::LAST_OF_GPS) {
+                photo.location.extend(gps.value(tag)?.map(|value| (tag, value)));
+            }
+        }
+        Ok(photo)
+    }
+
+    /// Reads a directory's own tags, and not those of the directories within it.
+    pub fn read_main(directory: &Directory<'_>) -> CodecResult<Self> {
+        Ok(Self { main: carried_tags(directory, &TAGS)?, ..Self::default() })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.main.is_empty() && self.exif.is_empty() && self.location.is_empty()
+    }
+
+    /// Gives a tag a text, unless it has one. Cameras fill the tags that were not set with spaces.
+    pub fn add_text(&mut self, tag: u16, text: &str) {
+        let is_blank =
+            |value: &Value| matches!(value, Value::Stored(_, bytes) if bytes.iter().all(|byte| *byte <= b' '));
+        if !text.trim().is_empty() && self.main.iter().all(|(own, value)| *own != tag || is_blank(value)) {
+            self.main.retain(|(own, _)| *own != tag);
+            self.main.push((tag, Value::Text(text.trim().replace('\0', " ").into_bytes())));
+        }
+    }
+
+    /// Takes the artist and copyright from an XMP packet, in which some editors put them alone. Returns the name of
+    /// anything in it that is about the pixels.
+    pub fn add_xmp(&mut self, packet: &str) -> Option<&'static str> {
+        /// Names from Google's photo spheres, and from the calibrations of Pix4D and DJI.
+        const ABOUT_PIXELS: [(&str, &str); 5] = [
+            ("GPano:ProjectionType", "panorama description (XMP)"),
+            ("Camera:PerspectiveDistortion", "lens calibration (XMP)"),
+            ("drone-dji:DewarpData", "lens calibration (XMP)"),
+            ("Camera:VignettingPolynomial", "radiometric calibration (XMP)"),
+            ("RadiometricCalibration", "radiometric calibration (XMP)"),
+        ];
+        let document = xml::parse(packet.trim_matches(['\0', ' ', '\n', '\u{feff}'])).ok();
+        for (name, tag) in [("creator", tags::ARTIST), ("rights", tags::COPYRIGHT)] {
+            let nodes = document.iter().flat_map(|document| document.descendants());
+            let property = nodes.into_iter().find(|node| node.has_tag_name(("http://purl.org/dc/elements/1.1/", name)));
+            let texts = property.iter().flat_map(|node| node.descendants()).filter(roxmltree::Node::is_text);
+            texts.filter_map(|node| node.text()).for_each(|text| self.add_text(tag, text));
+        }
+        ABOUT_PIXELS.iter().find(|(mark, _)| packet.contains(mark)).map(|(_, name)| *name)
+    }
+
+    pub fn carry(&mut self, effect: &Effect, lost: &mut Vec<String>) {
+        let sets = [(&mut self.main, &TAGS, "position on the page"), (&mut self.exif, &EXIF, "sensor's resolution")];
+        for (tagged, vocabulary, name) in sets {
+            let numbers = |value: &Value| if let Value::Fraction(number) = value { vec![*number] } else { Vec::new() };
+            let keys: Vec<_> = tagged.iter().map(|(tag, value)| (tag.to_string(), numbers(value))).collect();
+            let mut fates = vocabulary.fates(&keys, effect).into_iter();
+            tagged.retain_mut(|(_, value)| {
+                let fate = fates.next().unwrap_or(Fate::Kept);
+                if let Fate::Updated(numbers) = &fate {
+                    *value = Value::Fraction(numbers[0]);
+                }
+                lost.extend((fate == Fate::Lost).then(|| name.into()));
+                fate != Fate::Lost
+            });
+        }
+    }
+
+    /// The tags of a result's main directory, with EXIF's and the location's directories within them.
+    pub fn tags(&self) -> Tags {
+        let within = [(tags::EXIF, &self.exif), (tags::GPS, &self.location)];
+        let within = within.into_iter().filter(|(_, tagged)| !tagged.is_empty());
+        self.main.iter().cloned().chain(within.map(|(tag, tagged)| (tag, Value::Directory(tagged.clone())))).collect()
+    }
+}
+
+/// Those of a directory's tags that are harmless, or that a warp can update.
+fn carried_tags(directory: &Directory<'_>, vocabulary: &Vocabulary) -> CodecResult<Tags> {
+    let mut carried = Vec::new();
+    for tag in directory.tags() {
+        let value = match vocabulary.bearing(&tag.to_string()) {
+            Some(Bearing::Harmless) => directory.value(tag)?,
+            Some(Bearing::Depends(_)) => {
+                directory.first_numbers(tag, 1)?.pop().filter(|number| *number > 0.0).map(Value::Fraction)
+            }
+            _ => None,
+        };
+        carried.extend(value.map(|value| (tag, value)));
+    }
+    Ok(carried)
+}
