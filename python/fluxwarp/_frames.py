@@ -50,11 +50,13 @@ class Frame:
 
 def plain(frame: Frame, shape_out: Sequence[int], weighting: str, channel_axis: int | None) -> Frame:
     """The frame with NumPy's or Dask's arrays, once all that other kinds say of themselves has been acted on."""
-    given = {name: getattr(frame, name) for name in (*ARRAYS, "transform", "nodata")} | dict(frame.geometry)
+    given: dict[str, Any] = {name: getattr(frame, name) for name in (*ARRAYS, "transform", "nodata")} | dict(
+        frame.geometry
+    )
     given = unlabelled_frame(given | {"shape_out": shape_out, "weighting": weighting, "channel_axis": channel_axis})
     if is_instance(given["error"], "astropy.nddata", "NDUncertainty"):
         given["error"] = np.sqrt(as_variance(given["error"]))
-    arrays = {name: (as_variance if name == "variance" else as_masked)(given[name]) for name in ARRAYS}
+    arrays: dict[str, Any] = {name: (as_variance if name == "variance" else as_masked)(given[name]) for name in ARRAYS}
     shape = np.shape(arrays["image"])
     if len(shape) >= 2 and 0 not in shape:
         axis = Axes.of(shape, channel_axis).channel_axis

@@ -215,12 +215,12 @@ def _placed(call: _Call) -> tuple[dict[Hashable, Any], dict[Hashable, Any], dict
 
     transform = call.given.get("transform")
     crs = MapGrid.of(transform.grid_out).crs if isinstance(transform, Geo) and "crs" in image.attrs else target.crs
-    attributes = {
+    attributes: dict[Hashable, Any] = {
         name: value for name, value in {"crs": crs, "transform": tuple(target.to_map)}.items() if name in image.attrs
     }
     # Where the coordinates tell the transform, an array that had no grid mapping is given none. rioxarray reads `crs`.
     tells_transform = bool(target.axes) and all(len(axis.centers) > 1 for axis in target.axes)
     if tells_transform and not (mappings or target.is_labelled):
-        return coordinates, {**attributes, **({} if crs is None else {"crs": crs})}, {}
+        return coordinates, attributes | ({} if crs is None else {"crs": crs}), {}
     name = mappings[0] if mappings else "spatial_ref"
-    return coordinates | {name: grid_mapping(target)}, {**attributes}, {"grid_mapping": name}
+    return coordinates | {name: grid_mapping(target)}, attributes, {"grid_mapping": name}

@@ -50,4 +50,4 @@ def _may_be_stored(image: Any, grid: MapGrid) -> bool:
     if values.dtype.kind == "b":
         return False
     may_be_indicator = grid.nodata in (0, 1) and grid.dtype is not None and values.dtype != grid.dtype
-    return not may_be_indicator or is_lazy(values) or bool(np.any((values != 0) & (values != 1) & (values == values)))
+    return not may_be_indicator or is_lazy(values) or bool(np.any((values != 0) & (values != 1) & ~np.isnan(values)))

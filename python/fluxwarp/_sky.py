@@ -12,6 +12,7 @@ import numpy as np
 
 from . import _native
 from ._arrays import Array, Shape
+from ._errors import InputError
 from ._results import warn
 from ._spec import Checked, GridSpec, Spec
 
@@ -82,6 +83,9 @@ class _FitsView:
     """The sky as a FITS WCS sees it."""
 
     def __init__(self, wcs: Any) -> None:
+        # Astropy makes such values of a header without `CUNITn` if it is told to preserve the units.
+        if not np.isfinite(wcs.wcs.crval).all():
+            raise InputError(f"the WCS has no reference point: CRVAL is {wcs.wcs.crval}")
         tied = wcs.axis_correlation_matrix
         if not wcs.has_celestial or {wcs.wcs.lng, wcs.wcs.lat} != {0, 1} or tied[:2, 2:].any() or tied[2:, :2].any():
             raise NotImplementedError("the WCS must be celestial on the image's last two axes, apart from any others")

@@ -42,7 +42,7 @@ def rebinned(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
 
 
 def as_row_geometry(
-    transform: Transform, shape_out: Sequence[int], options: GeometryOptions, channel_axis: int | None
+    transform: Transform, shape_out: Sequence[int], options: Any, channel_axis: int | None
 ) -> tuple[Array, Shape, GeometryOptions]:
     if channel_axis is not None:
         raise InputError("spectra lie along the last axis, and have no channel_axis")

@@ -181,8 +181,9 @@ class Warp:
         """
         if wanted_integers(dtype, out) is not None:
             return as_integers(Warp.apply, locals(), self.weighting)
-        is_plain = mask is None and weights is None and nodata is None and fill is dtype is None and not min_coverage
-        if is_plain and channel_axis is None and not (alpha or linear) and out is None and self._is_ready(image):
+        is_plain = mask is None and weights is None and nodata is None and fill is None and not min_coverage
+        is_plain &= channel_axis is None and dtype is None and out is None
+        if is_plain and not (alpha or linear) and self._is_ready(image):
             result = np.empty(self.shape_out, image.dtype)
             self._native.apply_plain(image, result)
             return result

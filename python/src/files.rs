@@ -45,7 +45,7 @@ pub fn open_image(
         let reader = ImageReader::open_with(file, &options)?;
         let (layout, metadata) = (reader.layout(), reader.metadata());
         let mut others = reader.header().map(|header| header.warnings()).unwrap_or_default();
-        others.extend(reader.unused_hdus_warning(false, &[]).filter(|_| options.hdu == Hdu::FirstImage));
+        others.extend(reader.unused_hdus_warning(true, &[]).filter(|_| options.hdu == Hdu::FirstImage));
         if metadata.has_several_places() {
             others.push("its pages lie in different places, and pixel_to_map is that of the first".into());
         }

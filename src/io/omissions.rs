@@ -1,10 +1,10 @@
 //! Naming the metadata that a format has no place for.
 
 use super::keys::join_names;
-use super::{Format, Header, Layout, Metadata, picture, tiff};
+use super::{Format, Layout, Metadata, picture, tiff};
 
 /// Lists the metadata that a file of this format and layout cannot hold, as "a, b and c". Returns `None` if all fits.
-pub fn omitted(header: &Header, metadata: &Metadata, format: Format, layout: &Layout) -> Option<String> {
+pub fn omitted(metadata: &Metadata, format: Format, layout: &Layout) -> Option<String> {
     let is_tiff = format == Format::Tiff;
     let is_array = matches!(format, Format::Npy | Format::Fits);
     let keeps_resolution = |resolution| match format {
@@ -15,7 +15,6 @@ pub fn omitted(header: &Header, metadata: &Metadata, format: Format, layout: &La
     let interpretation = &metadata.interpretation;
     let has_palette = interpretation.palette.as_ref().is_some_and(|palette| !palette.is_plain_grey());
     let omissions = [
-        ("world coordinates", header.has_wcs() && format != Format::Fits),
         ("georeferencing", metadata.georeference.is_some() && !is_tiff),
         ("pixel size", metadata.resolution.is_some_and(|own| own.is_deliberate() && !keeps_resolution(own))),
         ("orientation", metadata.orientation.code().is_some() && is_array),

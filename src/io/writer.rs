@@ -60,7 +60,7 @@ impl ImageWriter {
         let path = path.as_ref();
         let format = Format::of(path)?;
         check_picture_can_hold(path, format, layout)?;
-        let omitted = omitted(header, metadata, format, layout);
+        let omitted = omitted(metadata, format, layout);
         let warnings = omitted.map(|names| format!("{} has no place for the input's {names}", path.display()));
         in_file(path, || {
             let mut layout = layout.clone().checked()?;
@@ -128,9 +128,13 @@ impl ImageWriter {
         let obstacle = match self.layout.sample {
             _ if self.coding.is_tiled => "tiles; leave out `tiled`",
             SampleType::F64 => "64-bit floats; add `precision=f32`",
+            SampleType::I8 => "signed bytes; use `depth=i16`",
             _ => return None,
         };
-        Some(format!("ImageJ will open {} only through Bio-Formats, since it has {obstacle}", self.path.display()))
+        Some(format!(
+            "ImageJ will read {} rightly only through Bio-Formats, since it has {obstacle}",
+            self.path.display()
+        ))
     }
 
     /// Sentences for the user on the metadata that the file has no place for.

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 import pytest
 from closeness import assert_close
+from PIL import Image
 from skies import corners, noise
 
 MATRIX = np.array([[70.0, 0, 31.2], [0, 72.0, 22.7], [0, 0, 1]])
@@ -237,3 +238,115 @@ def test_an_error_names_the_format(run):
     Path("c.json").write_text(DUMPED[:-9])
     run.fails("warp", "in.npy", "o.npy", "--camera", "c.json", saying=["not valid JSON"])
     run.fails("warp", "in.npy", "o.npy", "--camera", "in.npy", saying=["it is an .npy array"])
+
+
+FISHEYE_TERMS = dict(zip(["k1", "k2", "k3", "k4"], FOUR, strict=True))
+CENTRE = {"fx": 70.0, "fy": 72.0, "cx": 31.2, "cy": 22.7}
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"Camera.type": "KannalaBrandt8", "Camera.width": 64, "Camera.height": 48, "Camera.fps": 20, "Viewer.Size": 2}
+        | {f"Camera1.{name}": value for name, value in (CENTRE | FISHEYE_TERMS).items()},
+        {
+            "value0": {
+                "intrinsics": [{"camera_type": "kb4", "intrinsics": CENTRE | FISHEYE_TERMS}],
+                "resolution": [[64, 48]],
+            }
+        },
+        {"Camera": {"model": "fisheye", "setup": "monocular", "cols": 64, "rows": 48, **CENTRE, **FISHEYE_TERMS}},
+        {
+            "distortion_model": "equidistant",
+            "left": {"K": MATRIX.tolist(), "D": FOUR, "image_size": {"width": 64, "height": 48}},
+        },
+    ],
+    ids=["ORB-SLAM3", "Basalt", "stella_vslam", "a rig"],
+)
+def test_the_model_and_size_are_found_wherever_the_format_puts_them(run, fields):
+    Path("c.json").write_text(json.dumps(fields))
+    assert not assert_undistorts_as_opencv(run, ["c.json"], COEFFICIENTS[:4], fisheye=True)["warnings"]
+    np.save("other.npy", np.ones((64, 48)))
+    run.fails("warp", "other.npy", "o.npy", "--camera", "c.json", saying=["calibrated at 64x48", "--stored-order"])
+
+
+def test_fields_that_are_not_known_are_named_and_those_of_opencvs_samples_are_not(run):
+    lens = {"camera_matrix": MATRIX, "distortion_coefficients": COEFFICIENTS[None, :5]}
+    notes = {"calibration_time": "today", "nr_of_frames": 9, "board_width": 7, "square_size": 0.03, "flags": 0}
+    notes |= {"avg_reprojection_error": 0.1, "extrinsic_parameters": np.ones((2, 6)), "roi": np.ones((1, 4))}
+    save("c.yml", **lens, **notes)
+    assert not assert_undistorts_as_opencv(run, ["c.yml"], COEFFICIENTS[:5])["warnings"]
+    save("c.yml", **lens, xi=1.2, crop_top=8)
+    assert assert_undistorts_as_opencv(run, ["c.yml"], COEFFICIENTS[:5])["warnings"][0].endswith("crop_top and xi")
+    save("c.yml", **CENTRE, **FISHEYE_TERMS)
+    assert "names no model" in assert_undistorts_as_opencv(run, ["c.yml"], COEFFICIENTS[:4], True)["warnings"][0]
+
+
+def test_a_numbered_pose_is_no_rectification(run):
+    turn, new = cv2.Rodrigues(np.array([0, 0.05, 0.02]))[0], np.array([[50.0, 0, 30], [0, 50, 25], [0, 0, 1]])
+    for fields, view, warnings in [
+        ({"R1": turn, "T1": np.ones((3, 1))}, MATRIX, 1),
+        ({"R1": turn, "T1": np.ones((3, 1)), "newcameramtx1": new}, new, 1),
+        ({"R1": turn, "T1": np.ones((3, 1)), "P1": new}, new @ turn, 0),
+        ({"R1": turn}, MATRIX @ turn, 0),
+    ]:
+        save("c.yml", K1=MATRIX, D1=COEFFICIENTS[None, :5], **fields)
+        assert len(assert_undistorts_as_opencv(run, ["c.yml"], COEFFICIENTS[:5], view=view)["warnings"]) == warnings
+
+
+@pytest.mark.parametrize("binning", [(0, 0), (2, 3)])
+def test_ros_frames_are_cropped_and_binned_as_the_file_says(run, binning):
+    across, down = (max(factor, 1) for factor in binning)
+    to_sensor = np.array([[across, 0, 10 + (across - 1) / 2], [0, down, 4 + (down - 1) / 2], [0, 0, 1]])
+    roi = {"x_offset": 10, "y_offset": 4, "width": 64 * across, "height": 48 * down, "do_rectify": True}
+    fields = {"header": {"frame_id": "eye"}, "width": 200, "height": 160, "distortion_model": "plumb_bob", "roi": roi}
+    fields |= {"k": (to_sensor @ MATRIX).tolist(), "d": COEFFICIENTS[:5].tolist()}
+    Path("c.json").write_text(json.dumps(fields | {"binning_x": binning[0], "binning_y": binning[1]}))
+    for options in ([], ["--scale-camera"]):
+        assert not assert_undistorts_as_opencv(run, ["c.json", *options], COEFFICIENTS[:5])["warnings"]
+    # Frames of the whole sensor are plainly not cropped.
+    Path("c.json").write_text(
+        json.dumps(fields | {"width": 64, "height": 48, "k": MATRIX.tolist(), "roi": roi | {"width": 9}})
+    )
+    assert_undistorts_as_opencv(run, ["c.json"], COEFFICIENTS[:5])
+
+
+@pytest.mark.parametrize("orientation", [3, 6])
+def test_colmap_calibrates_stored_pixels_and_opencv_turned_ones(run, orientation):
+    picture, exif = Image.fromarray((noise((48, 64)) * 100).astype("u1")), Image.Exif()
+    exif[274] = orientation
+    picture.save("plain.png")
+    picture.save("tagged.png", exif=exif)
+    cv2.imwrite("turned.png", cv2.imread("tagged.png", cv2.IMREAD_GRAYSCALE))
+    Path("cameras.txt").write_text("1 SIMPLE_RADIAL 64 48 50 36 20 -0.2")
+    save("c.yml", K=MATRIX, D=COEFFICIENTS[None, :5])
+    for camera, same, tag in [("cameras.txt", "plain.png", orientation), ("c.yml", "turned.png", None)]:
+        for name in ("tagged.png", same):
+            run("warp", name, f"flat-{name}", "--camera", camera, "--weighting", "mean")
+        assert np.array_equal(Image.open("flat-tagged.png"), Image.open(f"flat-{same}"))
+        assert Image.open("flat-tagged.png").getexif().get(274) == tag
+
+
+@pytest.mark.parametrize(("terms", "flags"), [([-0.3, 0, 0, 0, 0], []), ([-0.4, 0, 0, 0], ["--fisheye"])], ids=str)
+def test_a_star_is_seen_once_past_where_the_model_turns_back(run, terms, flags):
+    wide = np.array([[14.0, 0, 99.5], [0, 14, 99.5], [0, 0, 1]])
+    save("c.yml", K=MATRIX, D=np.array([terms]), new_K=wide)
+    star = np.zeros((48, 64))
+    star[22, 58] = 400
+    np.save("star.npy", star)
+    run("warp", "star.npy", "o.npy", "--camera", "c.yml", "--size", "200x200", *flags)
+    found = np.load("o.npy")
+    undistort = cv2.fisheye.undistortPoints if flags else cv2.undistortPoints
+    x, y = np.rint(undistort(np.array([[[58.0, 22]]]), MATRIX, np.array(terms), P=wide)[0, 0]).astype(int)
+    assert_close([found.sum(), found[y - 1 : y + 2, x - 1 : x + 2].sum()], [400, 400], rtol=1e-9)
+
+
+def test_a_fisheye_sees_behind_itself(run):
+    # Turned by 100°, the view's centre looks where an equidistant lens of 20 pixels to the radian has 34.9 pixels.
+    lens, view = (np.array([[focal, 0, 49.5], [0, focal, 49.5], [0, 0, 1]]) for focal in (20.0, 400.0))
+    save("c.yml", K=lens, D=np.zeros((1, 4)), R=cv2.Rodrigues(np.radians([0, -100.0, 0]))[0], P=view, fisheye_model=1)
+    np.save("columns.npy", np.indices((100, 100))[1].astype(float))
+    assert not run("warp", "columns.npy", "o.npy", "--camera", "c.yml", "--weighting", "mean", "--profile", "smooth")[
+        "warnings"
+    ]
+    assert_close(np.load("o.npy")[49:51, 49:51].mean(), 49.5 + 20 * np.radians(100), atol=1e-3)

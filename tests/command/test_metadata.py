@@ -170,8 +170,8 @@ def test_tifffiles_shape_and_a_users_text_are_kept(run):
         "a.tif", np.moveaxis(STACK, 2, -1), photometric="minisblack", planarconfig="contig", metadata=notes
     )
     assert not warnings_of(run, "a.tif", "o.tif", *BIN)
-    assert_array_equal(tifffile.imread("o.tif"), BINNED)
-    assert json.loads(tifffile.tiffcomment("o.tif")) == {**notes, "axes": "QZSYX", "shape": list(BINNED.shape)}
+    assert_array_equal(tifffile.imread("o.tif"), np.moveaxis(BINNED, 2, -1))
+    assert json.loads(tifffile.tiffcomment("o.tif")) == {**notes, "shape": [2, 3, 6, 4, 4]}
     tifffile.imwrite("a.tif", STACK[0, 0, 0], description="5 µm <b>".encode(), metadata=None)
     run("warp", "a.tif", "o.tif", *BIN)
     assert tifffile.tiffcomment("o.tif") == "5 µm <b>"

@@ -1,5 +1,6 @@
 """Bad input, limits, and keeping the user's files."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -12,7 +13,7 @@ import tifffile
 from astropy.io import fits
 from command import limited, on_linux
 from PIL import Image
-from skies import noise
+from skies import header, noise
 
 
 @pytest.fixture(autouse=True)
@@ -123,6 +124,41 @@ def test_ctrl_c(run):
     finally:
         process.kill()
     assert sorted(os.listdir()) == ["in.npy", "out.npy"] and Path("out.npy").read_text() == "precious"
+
+
+@on_linux
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("w.npz", "weights w.npz --source-size 1200x1200 --rotate 20"),
+        ("o.tif", "warp big.fits o.tif --resize --size 4000x4000 --compress"),
+        ("o.png", "warp big.fits o.png --resize --size 3000x3000 --weighting mean"),
+        ("o.fits", "coadd o.fits big.fits --compress"),
+    ],
+)
+def test_ctrl_c_while_a_file_is_written(run, name, command):
+    fits.writeto("big.fits", (noise((1500, 1500)) * 999).astype("f4"), header((1500, 1500)))
+    Path(name).write_text("precious")
+
+    def is_writing():
+        with contextlib.suppress(FileNotFoundError):
+            return any(part.stat().st_size > 5000 for part in Path().glob(".fluxwarp-*"))
+
+    process = subprocess.Popen([run.binary, *command.split()], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL)
+    try:
+        # The job moves only in short steps, so that it cannot end between the look and the signal.
+        while process.poll() is None:
+            process.send_signal(signal.SIGSTOP)
+            if is_writing():
+                process.send_signal(signal.SIGINT)
+                process.send_signal(signal.SIGCONT)
+                break
+            process.send_signal(signal.SIGCONT)
+            time.sleep(0.001)
+        assert b"cancelled" in process.communicate(timeout=60)[1] and process.returncode == 1
+    finally:
+        process.kill()
+    assert Path(name).read_text() == "precious" and not list(Path().glob(".fluxwarp-*"))
 
 
 @on_linux

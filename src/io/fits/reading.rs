@@ -157,12 +157,15 @@ impl Decoder {
             };
             require!(read.len() == values.len(), "its image does not have the size that its header gives");
             values.copy_from_slice(read);
-            if !self.marks.is_empty()
+            // `fits-well` makes a float of an unsigned sample before it adds BZERO, which rounds all below 512 to 0.
+            let is_unsigned = layout.sample == SampleType::U64;
+            if (is_unsigned || !self.marks.is_empty())
                 && let Data::I64(stored) = image.read(&region[..])?.into_samples()
             {
-                let zero = if layout.sample == SampleType::U64 { 1 << 63 } else { 0 };
-                let is_marked = |(_, stored): &(&mut T, i64)| self.marks.contains(&(i128::from(*stored) + zero));
-                values.iter_mut().zip(stored).filter(is_marked).for_each(|(value, _)| *value = T::from_f64(f64::NAN));
+                for (value, stored) in values.iter_mut().zip(stored).filter(|(value, _)| !(**value).into().is_nan()) {
+                    let integer = i128::from(stored) + if is_unsigned { 1 << 63 } else { 0 };
+                    *value = T::from_f64(if self.marks.contains(&integer) { f64::NAN } else { integer as f64 });
+                }
             }
         }
         Ok(frame)

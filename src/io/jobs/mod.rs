@@ -5,6 +5,7 @@
 mod buffers;
 mod headers;
 mod input;
+mod marking;
 mod mosaic;
 mod names;
 mod output;

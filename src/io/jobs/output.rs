@@ -4,6 +4,7 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use super::buffers::{Buffers, ExtraResults, as_floats};
+use super::marking::{marking_missing, note_white, opaque, put_mark};
 use super::names::unpacked_name;
 use super::writers::{Keeps, WriteReport, Writers, show_coverage};
 use crate::error::ensure;
@@ -134,7 +135,7 @@ pub struct OutputWriter<T> {
     /// The value of full opacity in the image's file.
     opaque: f64,
     /// The number of values in a frame that are not opacity.
-    colours: usize,
+    data_len: usize,
     /// The value that marks a missing pixel in a file of integers, and how many valid pixels were moved off it.
     integer_mark: Option<(f64, u64)>,
     /// Whether the source's values were whole numbers.
@@ -164,40 +165,19 @@ impl<T: Real> OutputWriter<T> {
         let (mut metadata, fill) = marking_missing(metadata, format, layout.sample, files.fill);
         let integer_mark = metadata.nodata().filter(|_| format == Format::Tiff && layout.sample.range().is_some());
         let has_opacity = layout.color.has_alpha() && !metadata.alpha_is_band();
-        let white = source.metadata().white(read);
-        let is_packed = white < read.range().map_or(white, |(_, most)| most);
-        let opaque = match layout.sample.range() {
-            // `ImageWriter` itself stretches a picture of few bits.
-            Some(_)
-                if format == Format::Png
-                    && layout.sample == SampleType::U8
-                    && white < 255.0
-                    && source.metadata().white.is_some() =>
-            {
-                white
-            }
-            // GDAL reads a map's alpha as a band, whose values it does not rescale.
-            Some((_, most)) if format == Format::Tiff && is_packed && metadata.georeference().is_some() => {
-                white.min(most)
-            }
-            Some((_, most)) => most,
-            None => white,
-        };
         if format == Format::Tiff {
-            let own_white = layout.sample.range().map_or(1.0, |(_, most)| most);
-            let keeps_white = !metadata.is_summed && white != own_white && (255.0..=65535.0).contains(&white);
-            metadata.is_white_noted = has_opacity || (keeps_white && !layout.color.has_alpha() && read.kind() != 'i');
-            metadata.white = Some(if has_opacity { opaque } else { white });
+            note_white(&mut metadata, source, &layout);
         }
         Ok(Self {
             writers: Writers::create(files, Some(&files.image), &layout, T::PRECISION, header, &metadata)?,
             buffers: Buffers::new(files.wanted(), layout.frame_len())?,
             // An integer's mark is put in later, so that it can be told from a valid pixel of the same value.
             files: OutputFiles { fill: integer_mark.map(|_| f64::NAN).or(fill), ..files.clone() },
-            opaque,
-            colours: layout.frame_len() - if has_opacity { size.pixels() } else { 0 },
+            opaque: opaque(source, format, layout.sample),
+            data_len: layout.frame_len() - if has_opacity { size.pixels() } else { 0 },
             integer_mark: integer_mark.map(|mark| (mark, 0)),
-            was_whole: read.range().is_some() || source.metadata().is_white_noted && white >= 255.0,
+            was_whole: read.range().is_some()
+                || (source.metadata().is_white_noted && source.metadata().white(read) >= 255.0),
             is_bottom_up: source.header().is_some() && header.text("ROWORDER") != Some("TOP-DOWN"),
             layout,
         })
@@ -225,7 +205,7 @@ impl<T: Real> OutputWriter<T> {
             show_coverage(writer, &mut buffers.coverage);
         }
         if let Some(((mark, moved), range)) = integer_mark.as_mut().zip(layout.sample.range()) {
-            *moved += put_mark(&mut buffers.image[..self.colours], *mark, range);
+            *moved += put_mark(&mut buffers.image[..self.data_len], *mark, range);
         }
         write_planes(&mut writers.image, &buffers.image)?;
         write_planes(&mut writers.coverage, &buffers.coverage)?;
@@ -257,37 +237,4 @@ impl<T> std::fmt::Debug for OutputWriter<T> {
 /// Writes those planes of a frame that the writer's file has: all, or all but alpha.
 fn write_planes<T: Real>(writer: &mut Option<ImageWriter>, frame: &[T]) -> Result<()> {
     writer.as_mut().map_or(Ok(()), |writer| writer.write_frame(&frame[..writer.given_layout().frame_len()]))
-}
-
-/// Puts the mark in place of NaN, and moves any value off it that would be rounded or clipped to it. Returns their number.
-fn put_mark<T: Real>(values: &mut [T], mark: f64, (least, most): (f64, f64)) -> u64 {
-    let mut moved = 0;
-    for value in values {
-        let own: f64 = (*value).into();
-        if !own.is_finite() {
-            *value = T::from_f64(mark);
-        } else if own.round_ties_even().clamp(least, most) == mark {
-            let goes_down = mark == most || (own < mark && mark != least);
-            *value = T::from_f64(if goes_down { mark - 1.0 } else { mark + 1.0 });
-            moved += 1;
-        }
-    }
-    moved
-}
-
-/// A TIFF that marks missing pixels gives one that does too. Returns the result's metadata and fill value.
-///
-/// Floats are marked with NaN, since a sum or a mean could come to the source's own mark.
-fn marking_missing(
-    metadata: Metadata,
-    format: Format,
-    sample: SampleType,
-    fill: Option<f64>,
-) -> (Metadata, Option<f64>) {
-    let Some(own) = metadata.nodata().filter(|_| format == Format::Tiff) else { return (metadata, fill) };
-    let mark = fill.unwrap_or(if sample.range().is_some() { own } else { f64::NAN });
-    let is_held = sample.range().is_none_or(|(least, most)| (least..=most).contains(&mark) && mark.fract() == 0.0);
-    // A fill of 0 is asked for so that those pixels count as zeros, and so it does not become the mark.
-    let mark = Some(mark).filter(|mark| is_held && (*mark != 0.0 || own == 0.0));
-    (metadata.with_nodata(mark), fill.or(mark))
 }

@@ -38,6 +38,6 @@ impl ImageReader {
             Some((hdu, _)) => format!("; to leave bad pixels out, give HDU {hdu} as the `mask`"),
             None => "; `hdu` chooses an image".into(),
         };
-        Some(format!("HDU {list} of the file are neither used nor carried into a result{advice}"))
+        Some(format!("what the file has in HDU {list} is neither used nor carried into a result{advice}"))
     }
 }

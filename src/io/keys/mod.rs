@@ -113,8 +113,11 @@ impl Vocabulary {
 
 impl Fate {
     fn of(old: &[f64], new: Option<Vec<f64>>) -> Self {
-        // Fourteen digits leave out the rounding of the warp's own arithmetic, so that 0.1 times 3 is 0.3.
-        let tidy = |number: f64| format!("{number:.13e}").parse().unwrap_or(number);
+        // The rounding of the warp's own arithmetic is left out, so that 0.1 times 3 is 0.3.
+        let tidy = |number: f64| {
+            let short = format!("{number:.8e}").parse().ok();
+            short.filter(|short: &f64| (short - number).abs() <= 1e-13 * number.abs()).unwrap_or(number)
+        };
         match new {
             Some(new) if new.iter().zip(old).all(|(new, old)| tidy(*new) == tidy(*old)) => Self::Kept,
             Some(new) if new.iter().all(|number| number.is_finite()) => {

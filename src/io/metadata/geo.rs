@@ -213,7 +213,7 @@ impl GeoKeys {
         keys.map(|key| key.to_string()).filter(|key| GEO_KEYS.bearing(key).is_none()).collect()
     }
 
-    pub fn has_heights(&self) -> bool {
+    fn has_heights(&self) -> bool {
         self.all().any(|(key, _)| (VERTICAL_CRS..=VERTICAL_UNIT).contains(&key))
     }
 

@@ -263,10 +263,7 @@ impl Metadata {
             ));
         }
         if effect.changes_level() {
-            let heights = self.georeference.as_ref().filter(|own| own.keys.has_heights()).map(|_| {
-                format!("it holds heights, which `{weighting}` rescales with the pixel area; use `weighting=mean`")
-            });
-            warnings.extend(self.gdal.level_warning(weighting).or(heights));
+            warnings.extend(self.gdal.level_warning(weighting));
         }
         warnings
     }

@@ -28,6 +28,7 @@ pub use self::tagging::Tagging;
 use self::tags::{extra_sample, photometric};
 pub use self::value::{Tags, Value, encode_exif};
 pub use self::writing::{Coding, Encoder};
+use super::metadata::Description;
 use super::{CodecResult, Color, Layout, Metadata, Nodata, ReadOptions, SampleType, nodata};
 use crate::{Real, memory};
 
@@ -86,12 +87,14 @@ impl Decoder {
         Ok((layout, metadata, decoder))
     }
 
-    /// Looks at the first page's alpha where the tags leave a doubt: whether floats reach 1 or more, and whether a
-    /// map's is data. GDAL tags the fourth of four bytes as alpha unless it is told not to.
+    /// Looks at the first page's alpha where the tags leave a doubt: whether floats reach past 1, and whether it is
+    /// data. GDAL and tifffile tag the fourth of four bands as alpha unless they are told not to.
     fn judge_opacity(&mut self, metadata: &mut Metadata) -> CodecResult<()> {
         let form = self.stack.form;
         let is_float = form.sample.kind() == 'f';
-        if metadata.is_white_noted || !(is_float || metadata.georeference.is_some()) {
+        let may_be_data =
+            metadata.georeference.is_some() || matches!(metadata.description, Some(Description::Shaped(_)));
+        if metadata.is_white_noted || !(is_float || may_be_data) {
             return Ok(());
         }
         let mut alpha: Vec<f32> = memory::zeroed(form.size.pixels(), "an image")?;
@@ -102,7 +105,7 @@ impl Decoder {
         }
         let white = metadata.white(form.sample) as f32;
         let partial = alpha.iter().filter(|alpha| **alpha > 0.0 && **alpha < 0.999 * white).count();
-        if metadata.georeference.is_some() && partial > alpha.iter().filter(|alpha| **alpha > 0.0).count() / 2 {
+        if may_be_data && partial > alpha.iter().filter(|alpha| **alpha > 0.0).count() / 2 {
             metadata.warn(
                 "its last band is tagged as alpha and weighs the others, but is seldom opaque; if it is data, such as \
                  infrared, add `alpha_as_band`",

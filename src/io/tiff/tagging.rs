@@ -38,9 +38,9 @@ impl Tagging {
         let is_described = metadata.describes(layout);
         if let Some(Description::ImageJ(imagej)) = metadata.description.as_ref().filter(|_| is_described)
             && layout.color != Color::Gray
-            && !matches!(layout.sample, SampleType::U8 | SampleType::U16)
+            && layout.sample != SampleType::U8
         {
-            // ImageJ opens colours of any other type only as a composite, which has a page for each channel.
+            // ImageJ opens a stack of colours of any other type only as a composite, which has a page for each channel.
             let channels = layout.color.channels();
             let planes = Layout { stack: vec![layout.frames(), channels], color: Color::Gray, ..layout.clone() };
             let mut metadata = metadata.clone();

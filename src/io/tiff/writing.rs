@@ -57,8 +57,11 @@ impl Encoder {
             size: layout.size,
             sample_len: layout.sample.bytes(),
             chunk: if coding.is_tiled { Size::new(TILE, TILE) } else { strip },
-            // Not all readers know the predictor for floats, or for wider integers.
-            predicts: coding.is_compressed && layout.sample.kind() != 'f' && layout.sample.bytes() <= 2,
+            // Not all readers know the predictor for floats or for wider integers, and ImageJ misreads it after deflate.
+            predicts: coding.is_compressed
+                && layout.sample.range().is_some()
+                && layout.sample.bytes() <= 2
+                && !tagging.is_imagej,
             word: 4,
             listed: tagging.pages,
             lengths: Vec::new(),

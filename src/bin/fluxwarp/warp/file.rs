@@ -135,6 +135,8 @@ fn result_header(
     let mut header = source.after_warp(wcs, affine, warper.target_size(), warper.weighting());
     if Format::of(&outputs.image).ok() == Some(Format::Fits) {
         summary.warn_of_all(header.warnings());
+    } else if source.has_wcs() && warper.arguments.geometry.to.is_none() {
+        summary.warn(format!("{} has no place for the input's world coordinates", outputs.image.display()));
     }
     header.add_provenance(&format!("{} warp of {}", warper.weighting(), files::name(input)), warper.profile());
     header

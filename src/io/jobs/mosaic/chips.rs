@@ -9,7 +9,7 @@ use crate::io::jobs::input::COMPANIONS;
 use crate::io::jobs::names::unpacked_name;
 use crate::io::jobs::unused::is_mask;
 use crate::io::{Hdu, Header, ImageReader};
-use crate::{Error, Result};
+use crate::{Combine, Error, Result};
 
 /// One image of a FITS file.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -90,7 +90,9 @@ fn in_input(input: usize, path: &Path, job: &FitsMosaic, warn: &mut Warn<'_>) ->
     let images = reader.image_hdus();
     let opened = images.iter().position(|(hdu, _)| Some(*hdu) == reader.hdu()).unwrap_or_default();
     let siblings = siblings(&images, opened);
-    let heeds_masks = job.mask_hdu.is_some() || job.mask_suffix.is_some() || job.flags_hdu.is_some();
+    // Bad pixels spoil only a plain mean. The other ways to combine reject them.
+    let has_masks = job.mask_hdu.is_some() || job.mask_suffix.is_some() || job.flags_hdu.is_some();
+    let heeds_masks = has_masks || job.combine != Combine::Mean;
     let mask = images.iter().find(|(_, header)| is_mask(header) && !is_mask(&images[opened].1) && !heeds_masks);
     if let Some(name) = mask.and_then(|(_, header)| name(header)) {
         warn(format!("the frames' {name} extensions are not used; `mask_hdu={name}` leaves their bad pixels out"));

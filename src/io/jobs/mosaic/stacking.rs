@@ -135,6 +135,8 @@ impl Inputs {
         let header = self.gathered.result(&self.chips, &is_used, target, job)?;
         if Format::of(&named)? == Format::Fits {
             header.warnings().into_iter().for_each(&mut *warn);
+        } else if job.to.is_none() {
+            warn(format!("{} has no place for the mosaic's world coordinates", files.image.display()));
         }
         let written = spools.write(&header)?;
         written.warnings.into_iter().for_each(warn);
