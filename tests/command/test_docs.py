@@ -42,6 +42,8 @@ def inputs(run):
         tifffile.imwrite(f"{name}.tif", image)
     tifffile.imwrite("mask.tif", (image > 1.9).astype("u1"))
     Image.fromarray((image * 100).astype("u1")).save("in.png")
+    Path("photos").mkdir()
+    Image.open("in.png").save("photos/a.jpg")
     np.save("corners.npy", corners(image.shape, swirl))
     calibration = cv2.FileStorage("camera.yml", cv2.FILE_STORAGE_WRITE)
     calibration.write("camera_matrix", np.array([[60.0, 0, 32], [0, 60, 24], [0, 0, 1]]))
