@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -11,35 +10,13 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._missing import is_lazy, is_marked, marks_of, with_mask
+from ._missing import MARKS, as_number, differs_by_band, is_labelled, is_lazy, is_marked, marks_of, own_marks, with_mask
 from ._results import warn
 
-# The names of CF, of rioxarray, and of xarray's old reader for rasterio, which has a value for each band.
-_MARKS = "_FillValue", "missing_value", "nodata", "nodatavals"
 _RANGE = "valid_range", "valid_min", "valid_max"
 _SCALES, _OFFSETS = ("scale_factor", "scales"), ("add_offset", "offsets")
 # The source's grid. A result has its own, if it has any.
 _GRID = "transform", "res", "grid_mapping"
-
-
-def _number(value: Any) -> Any:
-    """GDAL passes numbers on as text."""
-    if isinstance(value, str):
-        for kind in (int, float):
-            with contextlib.suppress(ValueError):
-                return kind(value)
-        return None
-    return value
-
-
-def own_marks(attributes: dict[Hashable, Any]) -> list[Any]:
-    """The no-data values that hold for all bands."""
-    given = {name: _number(attributes.get(name)) for name in _MARKS}
-    return marks_of([value for name, value in given.items() if name != "nodatavals" or not _differs_by_band(value)])
-
-
-def _differs_by_band(values: Any) -> bool:
-    return np.ndim(values) == 1 and len({str(value) for value in values}) > 1
 
 
 def marked_by_band(values: Any, marks: Any, axis: int) -> Any:
@@ -57,67 +34,94 @@ class Decoded:
     attributes: dict[Hashable, Any]
 
 
-def decoded(array: Any, nodata: Any, unpacks: bool, offset_holds: bool) -> Decoded:
+def decoded(array: Any, nodata: Any, offset_holds: bool, is_frame: bool) -> Decoded:
     """Acts on the marks and the packing of a `DataArray`. A given `nodata` takes the place of its marks.
 
-    Unless `unpacks`, values stay packed where their scale and offset will hold for the result too.
+    xarray keeps attributes through arithmetic, so those that may be left over from other values only draw a warning.
+    A frame of a co-add is left unread if it can be, and its result has no attributes.
     """
-    values, attributes = array.data, dict(array.attrs)
+    values, attributes, kind = array if is_frame else array.data, dict(array.attrs), array.dtype.kind
+    if kind == "b":
+        attributes = {name: value for name, value in attributes.items() if name not in (*MARKS, *_SCALES, *_OFFSETS)}
     marks = own_marks(attributes) if nodata is None else marks_of(nodata)
-    limits = _valid_range(attributes)
-    if values.dtype.kind == "i" and str(attributes.pop("_Unsigned", "")).lower() == "true":
-        values, wrap = values.astype(values.dtype.str.replace("i", "u")), 256**values.dtype.itemsize
-        marks, limits = ([own + wrap if -wrap < own < 0 else own for own in listed] for listed in (marks, limits))
-        attributes |= {name: marks[0] for name in _MARKS[:3] if name in attributes and marks}
+    wrap = 256**array.dtype.itemsize
+    if kind == "i" and str(attributes.pop("_Unsigned", "")).lower() == "true":
+        values, kind = array.data.astype(array.dtype.str.replace("i", "u")), "u"
+        marks = [own + wrap if -wrap < own < 0 else own for own in marks]
+        attributes |= {name: marks[0] for name in MARKS[:3] if name in attributes and marks}
 
     bad = []
-    if nodata is None and _differs_by_band(attributes.get("nodatavals")):
-        bad.append(marked_by_band(values, attributes["nodatavals"], _band_axis(array, "nodatavals")))
-    if limits != [-math.inf, math.inf]:
-        outside = (values < limits[0]) | (values > limits[1])
-        # Arithmetic and unpacking leave a range behind on floats, for which it no longer holds.
-        if values.dtype.kind != "f":
-            bad.append(outside)
-        elif not (is_lazy(values) or _was_unpacked(array)) and np.any(outside & ~is_marked(values, marks)):
-            warn(f"some values lie outside the valid range of {limits[0]} to {limits[1]}; mask them if they are bad")
+    by_band = attributes.get("nodatavals") if nodata is None else None
+    if differs_by_band(by_band):
+        if (axis := _band_axis(array, by_band)) is None:
+            warn("nodatavals differs from band to band, but the array does not have those bands; give nodata")
+        else:
+            bad.append(marked_by_band(_data(values), by_band, axis))
+    least, most = _valid_range(attributes)
+    # netCDF-3 has no unsigned types, and so gives the top of such a range as a negative number.
+    most += wrap if kind == "u" and most < 0 else 0
+    has_range = least <= most and (least, most) != (-math.inf, math.inf) and not was_unpacked(array)
+    is_as_stored = "dtype" in array.encoding or "rasterio_dtype" in array.encoding
+    can_look = not (is_frame or is_lazy(values))
+    if has_range and is_as_stored and kind in "iu":
+        bad.append(_data((values < least) | (values > most)))
+    elif has_range and can_look and np.any(((values < least) | (values > most)) & ~is_marked(values, marks)):
+        warn(f"some values lie outside the valid range of {least} to {most}; mask them if they are bad")
+    if nodata is None and 0 in marks and can_look and not is_as_stored and is_indicator(values):
+        warn("the array has only zeros and ones, and its attributes mark 0 as missing; if it is not, give nodata=[]")
 
-    scale, offset = (_packing(array, names, default) for names, default in ((_SCALES, 1.0), (_OFFSETS, 0.0)))
-    if (unpacks and np.any(scale != 1)) or ((unpacks or not offset_holds) and np.any(offset != 0)):
-        bad.append(is_marked(values, marks))
-        values, marks = values * scale + offset, []
-        attributes = {name: value for name, value in attributes.items() if name not in (*_SCALES, *_OFFSETS, *_RANGE)}
+    scale, offset = _packing(array, attributes, _SCALES, 1.0), _packing(array, attributes, _OFFSETS, 0.0)
+    has_offset = offset is None or bool(np.any(offset != 0))
+    if is_frame and (has_offset or scale is None or np.any(scale != 1)):
+        warn("a frame's scale and offset are not applied, and the result has none; unpack it and drop those attributes")
+    elif has_offset and not offset_holds:
+        attributes = {name: value for name, value in attributes.items() if name not in (*_OFFSETS, *_RANGE)}
+        if kind == "f" or scale is None or offset is None or np.any(scale == 0):
+            warn(
+                "the array's offset holds only under `mean`, and was left out; if the values still need it, add it first"
+            )
+        else:
+            bad.append(is_marked(values, marks))
+            values, marks = values + offset / scale, []
     for own in bad:
-        values = with_mask(values, own)
+        values = with_mask(_data(values), own)
     return Decoded(values, marks, attributes)
 
 
-def _was_unpacked(array: Any) -> bool:
-    return any(name in array.encoding for name in (*_SCALES, *_OFFSETS))
+def _data(values: Any) -> Any:
+    return values.data if is_labelled(values) else values
+
+
+def is_indicator(values: Any) -> bool:
+    """Whether an array has only zeros and ones, besides NaN."""
+    return not np.any((values != 0) & (values != 1) & ~np.isnan(values))
+
+
+def was_unpacked(array: Any) -> bool:
+    """Whether xarray has applied a scale or an offset to the values that were stored."""
+    return any(np.any(array.encoding.get(name, own) != own) for name, own in ((_SCALES[0], 1), (_OFFSETS[0], 0)))
 
 
 def _valid_range(attributes: dict[Hashable, Any]) -> list[Any]:
     both = np.ravel(attributes.get("valid_range", ())).tolist()
-    given = both if len(both) == 2 else [_number(attributes.get(name)) for name in _RANGE[1:]]
+    given = both if len(both) == 2 else [as_number(attributes.get(name)) for name in _RANGE[1:]]
     ends = (np.ravel(end)[0].item() if np.asarray(end).dtype.kind in "iuf" and np.size(end) else None for end in given)
     return [default if end is None else end for end, default in zip(ends, (-math.inf, math.inf), strict=True)]
 
 
-def _band_axis(array: Any, name: str) -> int:
-    fitting = [axis for axis, side in enumerate(array.shape[:-2]) if side == len(array.attrs[name])]
-    axis = array.dims.index("band") if "band" in array.dims else fitting[-1] if fitting else None
-    if axis is None or array.shape[axis] != len(array.attrs[name]):
-        raise ValueError(
-            f"{name} differs from band to band, but the array does not have {len(array.attrs[name])} bands"
-        )
-    return int(axis)
+def _band_axis(array: Any, by_band: Any) -> int | None:
+    """The axis that an attribute has a value for each place of. There is none once some bands have been picked."""
+    axes = [array.dims.index("band")] if "band" in array.dims else range(array.ndim - 3, -1, -1)
+    return next((axis for axis in axes if array.shape[axis] == len(by_band)), None)
 
 
-def _packing(array: Any, names: tuple[str, str], default: float) -> Any:
-    """The scale or the offset: one number, or one for each band in a shape that broadcasts."""
-    common, by_band = (_number(array.attrs.get(name)) for name in names)
-    if _differs_by_band(by_band):
-        axis = _band_axis(array, names[1])
-        return np.reshape(np.asarray(by_band, float), [-1 if own == axis else 1 for own in range(array.ndim)])
+def _packing(array: Any, attributes: dict[Hashable, Any], names: tuple[str, str], default: float) -> Any:
+    """The scale or the offset: one number, one for each band in a shape that broadcasts, or None if it is in doubt."""
+    common, by_band = (as_number(attributes.get(name)) for name in names)
+    if differs_by_band(by_band):
+        axis = _band_axis(array, by_band)
+        shape = [-1 if own == axis else 1 for own in range(array.ndim)]
+        return None if axis is None else np.reshape(np.asarray(by_band, float), shape)
     given = by_band if common is None else common
     return np.float64(default if given is None else np.ravel(given)[0])
 
@@ -147,8 +151,16 @@ def integer_mark(attributes: dict[Hashable, Any], fill: float | None, dtype: np.
     """The value that is to mark missing pixels in a result of integers, if the source had any mark."""
     marks, limits = own_marks(attributes), np.iinfo(dtype)
     # A fill of 0 is asked for so that those pixels count as zeros, and so it does not become the mark.
-    wanted = marks if fill is None else [fill] if marks and (fill != 0 or 0 in marks) else []
+    has_mark = any(attributes.get(name) is not None for name in MARKS)
+    wanted = marks if fill is None else [fill] if has_mark and (fill != 0 or 0 in marks) else []
     return next((int(mark) for mark in wanted if limits.min <= mark <= limits.max and mark == int(mark)), None)
+
+
+def float_mark(own: Decoded, fill: float | None) -> float | None:
+    """The fill value, if it is to mark missing pixels in a result of floats: not 0, nor a value of valid pixels."""
+    if fill is None or math.isnan(fill) or fill in own.nodata:
+        return fill if fill in own.nodata else None
+    return None if fill == 0 or (fill > 0 if is_lazy(own.values) else np.any(own.values == fill)) else fill
 
 
 def with_marks(attributes: dict[Hashable, Any], result: Any, mark: Any, may_be_nan: bool) -> dict[Hashable, Any]:
@@ -156,11 +168,11 @@ def with_marks(attributes: dict[Hashable, Any], result: Any, mark: Any, may_be_n
 
     The source's marks stay on floats only if no pixel has come to one of them, or to NaN, which is the mark otherwise.
     """
-    names = [name for name in _MARKS if name in attributes]
+    names = [name for name in MARKS if name in attributes]
     if result.dtype.kind != "f" and mark is None:
         return {name: value for name, value in attributes.items() if name not in names}
     if mark is None:
-        marks = marks_of([_number(attributes[name]) for name in names])
+        marks = marks_of([as_number(attributes[name]) for name in names])
         if is_lazy(result):
             stays = not may_be_nan and not any(0 <= own < 1e20 for own in marks)
         else:

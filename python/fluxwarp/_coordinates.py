@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import math
 import sys
 from collections.abc import Hashable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,9 @@ _CF_MARKS = (
     {"x", "longitude", "grid_longitude", "projection_x_coordinate", "degrees_east", "degree_east", "degrees_e"},
 )
 _CRS_ATTRIBUTES = "crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"
+_KILOMETRES = "km", "kilometer", "kilometers", "kilometre", "kilometres"
+# Coordinates that miss a grid's centres by less than this many pixels are those centres.
+_FITS = 0.05
 
 
 def named_plane(array: Any) -> list[Hashable] | None:
@@ -84,7 +88,10 @@ class Labels:
     @staticmethod
     def of(transform: Transform, shape_in: Shape, shape_out: Shape, options: Any) -> Labels:
         if isinstance(transform, Geo):
-            source, target = (_of_map(MapGrid.of(grid)) for grid in (transform.grid_in, transform.grid_out))
+            source, target = (
+                _of_map(MapGrid.of(transform.grid_in), "source"),
+                _of_map(MapGrid.of(transform.grid_out), "target"),
+            )
         else:
             source, target = _of_options(options, "in", shape_in), _of_options(options, "out", shape_out)
         return Labels(source, target, affine_of(transform, shape_in, shape_out, options))
@@ -94,7 +101,7 @@ class Labels:
         return self.target.to_map is not None
 
     def to_json(self) -> str | None:
-        return None if self == UNLABELLED else json.dumps(asdict(self))
+        return None if self == UNLABELLED else json.dumps(self, default=vars)
 
     @staticmethod
     def from_json(text: str | None, shape_in: Shape, shape_out: Shape) -> Labels:
@@ -125,13 +132,20 @@ def _of_options(options: Any, suffix: str, shape: Shape) -> GridLabels:
     return GridLabels(axes)
 
 
-def _of_map(grid: MapGrid) -> GridLabels:
+def _of_map(grid: MapGrid, role: str) -> GridLabels:
     crs = None if grid.crs is None else pyproj().CRS.from_user_input(grid.crs)
     by_letter = {} if crs is None else {own.get("axis"): own for own in crs.cs_to_cf()}
     axes = []
     for letter, centers, own in zip("YX", grid.centers() or (), grid.coordinates or (None, None), strict=False):
         notes = by_letter.get(letter, {}) | ({} if own is None else own.attrs)
         notes = {name: value for name, value in notes.items() if isinstance(value, str) and name != "bounds"}
+        # rioxarray makes a transform of any coordinates, evenly spaced or not. The source's are checked with its array.
+        if own is not None and misfit(own, Axis(centers.tolist(), attributes=notes)) > _FITS:
+            if role == "target":
+                warn(
+                    f"the target's {own.name} is not evenly spaced as its transform says, and the result follows the transform"
+                )
+            own = None
         values = centers if own is None else own.values
         axes.append(Axis(values.tolist(), values.dtype.name, notes))
     dims = [str(own.name) for own in grid.coordinates] if grid.lends_names and grid.coordinates else None
@@ -142,14 +156,17 @@ def misfit(coordinate: Any, axis: Axis) -> float:
     """By how many pixels a coordinate misses a grid's centres, at most. It is 0 if it says nothing of their places."""
     values, centers = np.asarray(coordinate.values), np.asarray(axis.centers)
     units = str(coordinate.attrs.get("units", "")).lower()
-    counts_pixels = values.dtype.kind in "iu" and np.array_equal(values, np.arange(len(values)))
+    # The pixels' own numbers or centres, unless they may be degrees.
+    is_angle = units.startswith("degree") or str(coordinate.name).lower().startswith(("lat", "lon"))
+    firsts = [0] if axis.attributes.get("units", "").startswith("degree") else [0, 0.5]
+    counts_pixels = not is_angle and any(np.array_equal(values, first + np.arange(len(values))) for first in firsts)
     # A geostationary satellite's scan angles are in radians, and its grid in metres.
     if values.dtype.kind not in "iuf" or counts_pixels or units.startswith("rad") or len(centers) < 2:
         return 0.0
     if values.shape != centers.shape:
         return math.inf
     rounding = 2 * float(np.spacing(np.abs(values).max())) if values.dtype.kind == "f" else 0.0
-    factor = 1e3 if units == "km" and axis.attributes.get("units") != "km" else 1.0
+    factor = 1e3 if units in _KILOMETRES and axis.attributes.get("units", "").lower() not in _KILOMETRES else 1.0
     difference = values.astype(float) * factor - centers
     if axis.attributes.get("units") == "degrees_east":
         difference = (difference + 180) % 360 - 180
@@ -173,24 +190,35 @@ def check_source(array: Any, plane: Sequence[Hashable], source: GridLabels) -> N
                 f"reverse it with isel({name}=slice(None, None, -1))" if is_reversed else "give the array's own grid"
             )
             raise InputError(f"{spans}; {advice}", "bad-grid")
-        if pixels > 0.05 and source.to_map is not None:
+        if pixels > _FITS and source.to_map is not None:
             warn(f"{spans}; the grid's are used")
     for name in grid_mappings(array) if source.crs is not None else ():
         notes = array.coords[name].attrs
-        text = notes.get("crs_wkt") or notes.get("spatial_ref") or source.crs
-        own, theirs = (pyproj().CRS.from_user_input(crs) for crs in (text, source.crs))
-        if not own.equals(theirs, ignore_axis_order=True) and own.to_epsg() != theirs.to_epsg():
-            warn(f"the array is in {own.name}, but the source grid in {theirs.name}; the grid's system is used")
+        if names := _differing_systems(notes.get("crs_wkt") or notes.get("spatial_ref") or source.crs, source.crs):
+            warn(f"the array is in {names[0]}, but the source grid in {names[1]}; the grid's system is used")
+
+
+@functools.lru_cache(16)
+def _differing_systems(first: str, second: str) -> tuple[str, str] | None:
+    """The names of two coordinate systems, unless they are the same."""
+    own, theirs = (pyproj().CRS.from_user_input(crs) for crs in (first, second))
+    is_same = own.equals(theirs, ignore_axis_order=True) or own.to_epsg() == theirs.to_epsg()
+    return None if is_same else (own.name, theirs.name)
 
 
 def target_coordinates(plane: Sequence[Hashable], target: GridLabels) -> dict[Hashable, Any]:
-    pairs = zip(plane[::-1], target.axes[::-1], strict=False)
+    pairs = zip(plane, target.axes[-len(plane) :], strict=False)
     return {name: (name, np.array(axis.centers, axis.dtype), dict(axis.attributes)) for name, axis in pairs}
+
+
+@functools.lru_cache(16)
+def _as_cf(crs: str) -> dict[str, Any]:
+    return {**pyproj().CRS(crs).to_cf(), "spatial_ref": crs}
 
 
 def grid_mapping(target: GridLabels) -> Any:
     """A map's system and transform, as CF and rioxarray keep them in a coordinate."""
     assert target.to_map is not None
     a, b, c, d, e, f = target.to_map
-    notes = {} if target.crs is None else pyproj().CRS(target.crs).to_cf() | {"spatial_ref": target.crs}
+    notes = {} if target.crs is None else _as_cf(target.crs)
     return sys.modules["xarray"].Variable((), 0, notes | {"GeoTransform": " ".join(map(str, (c, a, b, f, d, e)))})

@@ -56,8 +56,10 @@ def plain(frame: Frame, shape_out: Sequence[int], weighting: str, channel_axis: 
     given = unlabelled_frame(given | {"shape_out": shape_out, "weighting": weighting, "channel_axis": channel_axis})
     if is_instance(given["error"], "astropy.nddata", "NDUncertainty"):
         given["error"] = np.sqrt(as_variance(given["error"]))
-    arrays: dict[str, Any] = {name: (as_variance if name == "variance" else as_masked)(given[name]) for name in ARRAYS}
-    shape = np.shape(arrays["image"])
+    # netCDF4's variables give masked parts as they are sliced.
+    names = [name for name in ARRAYS if not is_instance(given[name], "netCDF4", "Variable")]
+    arrays: dict[str, Any] = {name: (as_variance if name == "variance" else as_masked)(given[name]) for name in names}
+    shape = np.shape(arrays.get("image", frame.image))
     if len(shape) >= 2 and 0 not in shape:
         axis = Axes.of(shape, channel_axis).channel_axis
         *_, height, width = (side for own, side in enumerate(shape) if own != axis)

@@ -146,7 +146,15 @@ def keeps_area(affine: list[float] | None) -> bool:
 def check_unit(image: object, transform: Transform, shapes: tuple[Shape, Shape], options: Any, weighting: str) -> None:
     """Warns if the image's unit, or that of a `Sky`'s header, is a level that the weighting rescales."""
     unit = unit_of(image) or (unit_of(transform.wcs_in) if isinstance(transform, Sky) else None)
-    warn_of_levels(unit, "sky", weighting, lambda: keeps_area(affine_of(transform, *shapes, options)))
+
+    def is_even() -> bool:
+        if not isinstance(transform, Sky):
+            return keeps_area(affine_of(transform, *shapes, options))
+        from ._sky import local_maps
+
+        return all(map(keeps_area, local_maps((transform.wcs_in, transform.wcs_out), *shapes)))
+
+    warn_of_levels(unit, "sky", weighting, is_even)
 
 
 def table_shape(transform: Transform) -> Shape | None:

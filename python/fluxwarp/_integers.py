@@ -33,20 +33,21 @@ def as_integers(function: Callable[..., Any], arguments: dict[str, Any], weighti
     out = given.pop("out", None)
     dtype = wanted_integers(given.get("dtype"), out)
     result = function(**given | {"dtype": np.float64})
+    # The colours of a transparent pixel are missing, and nobody sees what they become.
+    settings = dtype, keeps_sums(weighting), mark, bool(given.get("alpha"))
     if isinstance(result, Result):
-        return replace(result, image=_rounded(result.image, dtype, keeps_sums(weighting), mark))
+        return replace(result, image=_rounded(result.image, *settings))
     if is_lazy(result):
-        meta = np.empty((0,) * result.ndim, dtype)
-        return result.map_blocks(_rounded, dtype, keeps_sums(weighting), mark, dtype=dtype, meta=meta)
+        return result.map_blocks(_rounded, *settings, dtype=dtype, meta=np.empty((0,) * result.ndim, dtype))
     if out is None:
-        return _rounded(result, dtype, keeps_sums(weighting), mark)
+        return _rounded(result, *settings)
     if out.shape != result.shape:
         raise mismatch(f"the output has shape {out.shape}, but the result has shape {result.shape}")
-    out[...] = _rounded(result, dtype, keeps_sums(weighting), mark)
+    out[...] = _rounded(result, *settings)
     return out
 
 
-def _rounded(values: Any, dtype: Any, keeps_sum: bool, mark: Any) -> Any:
+def _rounded(values: Any, dtype: Any, keeps_sum: bool, mark: Any, has_alpha: bool) -> Any:
     """Rounds and clips. Missing pixels get `mark`, and valid ones are moved off it; without a mark they become 0."""
     limits, is_missing = np.iinfo(dtype), ~np.isfinite(values)
     values = np.where(is_missing, 0.0, values)
@@ -58,7 +59,7 @@ def _rounded(values: Any, dtype: Any, keeps_sum: bool, mark: Any) -> Any:
     faults = {f"values were clipped to the range of {dtype}": np.count_nonzero(stored != whole)}
     result = stored.astype(dtype)
     if mark is None:
-        faults["missing values became 0, which fill would change"] = np.count_nonzero(is_missing)
+        faults["missing values became 0, which fill would change"] = np.count_nonzero(is_missing & (not has_alpha))
     else:
         is_taken = (result == mark) & ~is_missing
         faults[f"valid values came to the no-data value {mark}, and were moved by 1"] = np.count_nonzero(is_taken)

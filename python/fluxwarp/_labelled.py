@@ -13,13 +13,13 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ._arrays import Shape, as_shape
-from ._attributes import Decoded, carried, decoded, integer_mark, with_marks
+from ._attributes import Decoded, carried, decoded, float_mark, integer_mark, with_marks
 from ._axes import Axes
 from ._coordinates import Labels, check_source, grid_mapping, grid_mappings, misfit, named_plane, target_coordinates
 from ._geometry import Geo, keeps_area, table_shape
 from ._integers import as_integers, keeps_sums, wanted_integers
 from ._maps import MapGrid
-from ._missing import as_masked, is_instance
+from ._missing import as_masked, is_labelled, is_lazy, without_marks
 from ._results import Result, warn
 from ._spectra import as_row_geometry, is_spectrum
 from ._units import warn_of_levels
@@ -27,10 +27,7 @@ from ._units import warn_of_levels
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _COMPANIONS = "mask", "weights", "variance", "error", "flags"
-
-
-def is_labelled(array: object) -> bool:
-    return is_instance(array, "xarray", "DataArray")
+_UNMOVED = [1.0, 0.0, 0.0, 0.0, 1.0, 0.0]
 
 
 def keeps_labels(function: _Function) -> _Function:
@@ -81,7 +78,12 @@ class _Call:
             names, plane = [dict(zip(plane, named, strict=True)).get(name, name) for name in names], named
         return _Call(given, weighting, names, plane, _labels(given, plane))
 
-    def unlabelled(self, unpacks: bool) -> tuple[Decoded, dict[str, Any]]:
+    @property
+    def moves_pixels(self) -> bool:
+        """False for the spectra of a cube, whose y and x stay as they are."""
+        return len(self.plane) == 2 or self.plane[0] in (named_plane(self.given["image"]) or self.plane)
+
+    def unlabelled(self, is_frame: bool) -> tuple[Decoded, dict[str, Any]]:
         """Checks the image against the warp. Returns it, and it and its companions as plain arguments."""
         image = self.given["image"]
         check_source(image, self.plane, self.labels.source)
@@ -93,16 +95,28 @@ class _Call:
             self.weighting,
             lambda: keeps_area(self.labels.affine) if stored is None else bool(stored._keeps_level),
         )
-        offset_holds = self.weighting.strip().lower() == "mean" and not self.given.get("fill")
-        own = decoded(image.transpose(*self.order), self.given.get("nodata"), unpacks, offset_holds)
-        companions = {name: self.reordered(self.given[name]) for name in _COMPANIONS if name in self.given}
-        return own, {"image": own.values, "nodata": own.nodata or None, **companions}
+        offset_holds = self.weighting.strip().lower() == "mean"
+        own = decoded(image.transpose(*self.order), self.given.get("nodata"), offset_holds, is_frame)
+        plain = {"image": own.values}
+        for name in (name for name in _COMPANIONS if name in self.given):
+            array = self.reordered(self.given[name])
+            # Masks and flags are made from images, whose no-data value they inherit.
+            plain[name] = without_marks(array) if is_labelled(array) and name not in ("mask", "flags") else array
+        # A frame in a file is read a part at a time.
+        is_kept = {name: not is_labelled(array) or (is_frame and not is_lazy(array)) for name, array in plain.items()}
+        plain = {name: array if is_kept[name] else array.data for name, array in plain.items()}
+        return own, plain | {"nodata": own.nodata or None}
 
     def reordered(self, array: Any) -> Any:
-        """An array that goes with the image, in the engine's order."""
+        """An array that goes with the image, in the engine's order and the image's directions."""
         image, order, array = self.given["image"], self.order, as_masked(array)
         if is_labelled(array) and set(array.dims) <= set(order):
-            return array.expand_dims([name for name in order if name not in array.dims]).transpose(*order).data
+            shared = [name for name in array.dims if name in array.coords and name in image.coords]
+            flipped = [name for name in shared if np.array_equal(array[name].values[::-1], image[name].values)]
+            flipped = [name for name in flipped if not np.array_equal(array[name].values, image[name].values)]
+            array = array.isel({name: slice(None, None, -1) for name in flipped})
+            missing = [name for name in order if name not in array.dims]
+            return (array.expand_dims(missing) if missing else array).transpose(*order)
         if array is not None and np.ndim(array) == image.ndim:
             return np.transpose(array, [image.dims.index(name) for name in order])
         is_swapped = np.ndim(array) == 2 and [name for name in image.dims if name in self.plane] != self.plane
@@ -119,13 +133,14 @@ def _labels(given: dict[str, Any], plane: list[Hashable]) -> Labels:
 def _goes_by_names(given: dict[str, Any], plane: list[Hashable]) -> bool:
     """For an array that has x before y: whether its y is to be the warp's rows.
 
-    On a map it is. Any other warp takes the dimensions in the order in which they lie, as NumPy would, unless it only
+    On a map it is, if the grid's rows run along x. Any other warp takes the dimensions in the order in which they lie, as NumPy would, unless it only
     fits them by name.
     """
     image, stored = given["image"], given.get("self")
     as_they_lie, by_name = _labels(given, plane), _labels(given, plane[::-1])
-    if by_name.is_map:
-        return True
+    if by_name.source.to_map is not None:
+        a, b, _, d, e, _ = by_name.source.to_map
+        return abs(a * e) >= abs(b * d)
 
     def fits(labels: Labels, names: list[Hashable]) -> tuple[bool, ...]:
         shape: Shape = image.sizes[names[0]], image.sizes[names[1]]
@@ -155,29 +170,32 @@ def _goes_by_names(given: dict[str, Any], plane: list[Hashable]) -> bool:
 
 
 def unlabelled_frame(given: dict[str, Any]) -> dict[str, Any]:
-    """The arguments for one frame of a co-add, with a `DataArray` as plain values that need no attribute."""
-    return given | _Call.of(given).unlabelled(unpacks=True)[1] if is_labelled(given["image"]) else given
+    """The arguments for one frame of a co-add, with a `DataArray` in the engine's order, and its marks as `nodata`."""
+    return given | _Call.of(given).unlabelled(is_frame=True)[1] if is_labelled(given["image"]) else given
 
 
 def _warp_labelled(function: Callable[..., Any], given: dict[str, Any]) -> Any:
     call, image, out = _Call.of(given), given["image"], given.get("out")
-    own, plain = call.unlabelled(unpacks=False)
+    own, plain = call.unlabelled(is_frame=False)
     if out is not None:
         function(**given | plain | {"out": call.reordered(out) if isinstance(out, np.ndarray) else out})
         return out
     fill, dtype = given.get("fill"), wanted_integers(given.get("dtype"))
+    attributes, mark = dict(own.attributes), float_mark(own, fill)
+    # A decoded array has NaN for its mark. Other marks must be attributes, since the values hold them.
+    if image.encoding.get("_FillValue") is not None and (dtype is not None or mark is not None):
+        attributes.setdefault("_FillValue", image.encoding["_FillValue"])
     if dtype is None:
-        result, mark = function(**given | plain), fill if fill and not math.isnan(fill) else None
+        result = function(**given | plain)
     else:
-        mark = integer_mark(own.attributes, fill, dtype)
-        result = as_integers(
-            function, given | plain | ({} if mark is None else {"fill": math.nan}), call.weighting, mark
-        )
+        mark = integer_mark(attributes, fill, dtype)
+        plain |= {} if mark is None else {"fill": math.nan}
+        result = as_integers(function, given | plain, call.weighting, mark)
 
-    attributes = dict(own.attributes)
     if call.labels.is_map:
         attributes.pop("resolution", None)
-    attributes = carried(attributes, call.labels.affine, call.weighting, not keeps_sums(call.weighting))
+    affine = call.labels.affine if call.moves_pixels else _UNMOVED
+    attributes = carried(attributes, affine, call.weighting, not keeps_sums(call.weighting))
     may_be_nan = call.weighting.strip().lower() == "mean" if fill is None else math.isnan(fill)
     attributes = with_marks(attributes, result.image if isinstance(result, Result) else result, mark, may_be_nan)
     coordinates, of_map, encoding = _placed(call)
@@ -202,6 +220,7 @@ def _placed(call: _Call) -> tuple[dict[Hashable, Any], dict[Hashable, Any], dict
     """A result's coordinates, and the attributes and encoding that say where it lies on a map."""
     image, target, mappings = call.given["image"], call.labels.target, grid_mappings(call.given["image"])
     untrue = [name for name in mappings if call.labels.is_map or "GeoTransform" in image.coords[name].attrs]
+    untrue = untrue if call.moves_pixels else []
     kept = {
         name: own for name, own in image.coords.items() if not set(own.dims) & set(call.plane) and name not in untrue
     }
@@ -211,10 +230,12 @@ def _placed(call: _Call) -> tuple[dict[Hashable, Any], dict[Hashable, Any], dict
             warn(
                 "the input's georeferencing cannot be stated after this warp, and the result has none; regrid keeps it"
             )
-        return coordinates, {}, {}
+        return coordinates, {}, {"grid_mapping": mappings[0]} if mappings and not untrue else {}
 
     transform = call.given.get("transform")
     crs = MapGrid.of(transform.grid_out).crs if isinstance(transform, Geo) and "crs" in image.attrs else target.crs
+    # Text stays text, which netCDF can store.
+    crs = target.crs if isinstance(image.attrs.get("crs"), str) and not isinstance(crs, str) else crs
     attributes: dict[Hashable, Any] = {
         name: value for name, value in {"crs": crs, "transform": tuple(target.to_map)}.items() if name in image.attrs
     }

@@ -56,6 +56,9 @@ class MapGrid:
         owner = getattr(grid, "_obj", None)
         names = (grid.y_dim, grid.x_dim) if _is_xarray(owner) else ()
         y, x = (owner.coords.get(name) for name in names) if owner is not None and names else (None, None)
+        if y is not None and x is not None and not (terms[1] or terms[3]):
+            terms[0], terms[2] = _fitted(x.values, terms[0], terms[2])
+            terms[4], terms[5] = _fitted(y.values, terms[4], terms[5])
         by_band = None if _is_xarray(grid) else part("nodatavals")
         dtype = None if _is_xarray(grid) else part("dtype") or (part("dtypes") or [getattr(owner, "dtype", None)])[0]
         return MapGrid(
@@ -74,6 +77,15 @@ class MapGrid:
         a, b, c, d, e, f = self.to_map
         rows, columns = (np.arange(side) + 0.5 for side in self.shape)
         return None if b or d else (e * rows + f, a * columns + c)
+
+
+def _fitted(centers: Array, step: float, start: float) -> tuple[float, float]:
+    """The step and the first edge of an axis. rioxarray keeps the old step of an array that is reversed or coarsened."""
+    if len(centers) < 2 or centers.dtype.kind not in "iuf":
+        return step, start
+    own = (float(centers[-1]) - float(centers[0])) / (len(centers) - 1)
+    is_even = np.abs(np.diff(centers.astype(float)) - own).max() < 0.01 * abs(own)
+    return (own, float(centers[0]) - own / 2) if is_even and abs(own - step) > 0.01 * abs(step) else (step, start)
 
 
 def _is_xarray(value: object) -> bool:

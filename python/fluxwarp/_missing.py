@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 import sys
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
 Nodata = float | Sequence[float] | None
 
+# The attributes of CF, of rioxarray, and of xarray's old reader for rasterio, which has a value for each band.
+MARKS = "_FillValue", "missing_value", "nodata", "nodatavals"
+
 
 def is_instance(value: object, module: str, name: str) -> bool:
     """`isinstance` for a class of an optional package. If that is not imported, nothing is of its classes."""
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name, ()))
+
+
+def is_labelled(array: object) -> bool:
+    return is_instance(array, "xarray", "DataArray")
 
 
 def is_lazy(array: object) -> bool:
@@ -32,8 +40,8 @@ def with_mask(values: Any, bad: Any) -> Any:
 
 
 def as_masked(array: Any) -> Any:
-    """Astropy's `NDData` and `Masked` arrays, and lists of masked arrays, as NumPy's masked arrays. NumPy itself would
-    drop their masks. Anything else is returned as it is."""
+    """Astropy's `NDData` and `Masked` arrays, netCDF4's variables, and lists of arrays with missing pixels, as NumPy's
+    masked arrays. NumPy itself would drop their masks. Anything else is returned as it is."""
     if array is None or type(array) is np.ndarray:
         return array
     if is_instance(array, "astropy.nddata", "NDDataBase"):
@@ -41,17 +49,30 @@ def as_masked(array: Any) -> Any:
         return values if array.mask is None else with_mask(values, array.mask)
     if is_instance(array, "astropy.utils.masked", "Masked"):
         return with_mask(np.asarray(array.unmasked), array.mask)
+    if is_instance(array, "netCDF4", "Variable"):
+        return array[...]
     if isinstance(array, list | tuple) and array and not isinstance(array[0], numbers.Number):
-        items = [as_masked(item) for item in array]
+        items = [as_masked(item.compute() if is_lazy(item) else item) for item in array]
+        items = [without_marks(item) if is_labelled(item) else item for item in items]
         if any(isinstance(item, np.ma.MaskedArray) for item in items):
             return np.ma.stack(items)
+        if all(is_instance(item, "astropy.units", "Quantity") for item in items):
+            return sys.modules["astropy.units"].Quantity(items)
     return array
 
 
 def as_variance(variance: Any) -> Any:
     """`as_masked` for a variance, which may also be any of Astropy's uncertainties."""
     if is_instance(variance, "astropy.nddata", "NDUncertainty"):
-        return variance.represent_as(sys.modules["astropy.nddata"].VarianceUncertainty).array
+        nddata = sys.modules["astropy.nddata"]
+        # Astropy would square integers in their own type.
+        own = type(variance)(np.asarray(variance.array, float), unit=variance.unit).represent_as(
+            nddata.VarianceUncertainty
+        )
+        with contextlib.suppress(nddata.MissingDataAssociationException, AttributeError):
+            if own.unit is not None and variance.parent_nddata.unit is not None:
+                return own.quantity.to_value(variance.parent_nddata.unit**2)
+        return own.array
     return as_masked(variance)
 
 
@@ -79,6 +100,32 @@ def is_marked(values: Any, marks: Sequence[Any]) -> Any:
         elif np.iinfo(values.dtype).min <= mark <= np.iinfo(values.dtype).max:
             found = found | (values == values.dtype.type(mark))
     return found
+
+
+def as_number(attribute: Any) -> Any:
+    """GDAL passes numbers on as text. Returns None for any other text."""
+    if isinstance(attribute, str | bytes):
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return kind(attribute)
+        return None
+    return attribute
+
+
+def differs_by_band(attribute: Any) -> bool:
+    return np.ndim(attribute) == 1 and len({str(value) for value in attribute}) > 1
+
+
+def own_marks(attributes: dict[Hashable, Any]) -> list[Any]:
+    """The no-data values of a `DataArray` that hold for all bands."""
+    given = {name: as_number(attributes.get(name)) for name in MARKS}
+    return marks_of([value for name, value in given.items() if name != "nodatavals" or not differs_by_band(value)])
+
+
+def without_marks(array: Any) -> Any:
+    """A `DataArray` as a masked array, if it has a no-data value. A boolean one has only inherited that."""
+    marks = own_marks(array.attrs) if array.dtype.kind != "b" else []
+    return with_mask(array.data, is_marked(array.data, marks)) if marks else array
 
 
 def engines_mark(marks: Sequence[Any], dtype: np.dtype[Any]) -> float | None:

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._attributes import marked_by_band, own_marks
+from ._attributes import is_indicator, marked_by_band, was_unpacked
 from ._geometry import Geo
-from ._labelled import is_labelled
 from ._maps import MapGrid
-from ._missing import as_masked, is_lazy, marks_of, with_mask
+from ._missing import as_masked, is_labelled, marks_of, own_marks, with_mask
 from ._one_shot import warp
 
 
@@ -22,7 +21,7 @@ def regrid(image: ArrayLike, grid_in: Any, grid_out: Any, weighting: str = "flux
     "mean" keeps the level, as for temperatures.
 
     Unless `nodata` is given, that of `grid_in` is used too. It is not put on an array that cannot be the grid's own
-    values: a boolean one, zeros and ones of another type, or one that xarray has decoded.
+    values: a boolean one, zeros and ones of another type, or one that xarray has unpacked.
     """
     source = MapGrid.of(grid_in)
     if "nodata" not in keywords and _may_be_stored(image, source):
@@ -43,11 +42,11 @@ def _with_marks(image: Any, grid: MapGrid) -> tuple[Any, list[Any] | None]:
 
 def _may_be_stored(image: Any, grid: MapGrid) -> bool:
     """Whether an image may hold the grid's values as they are stored, and not something worked out from them."""
-    if is_labelled(image) and image.dtype.kind == "f" and image.encoding.get("_FillValue") is not None:
+    if is_labelled(image) and was_unpacked(image):
         return False
     values = image.data if is_labelled(image) else as_masked(image)
     values = values if hasattr(values, "dtype") else np.asarray(values)
     if values.dtype.kind == "b":
         return False
     may_be_indicator = grid.nodata in (0, 1) and grid.dtype is not None and values.dtype != grid.dtype
-    return not may_be_indicator or is_lazy(values) or bool(np.any((values != 0) & (values != 1) & ~np.isnan(values)))
+    return not (may_be_indicator and is_indicator(values))

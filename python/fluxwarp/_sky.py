@@ -27,7 +27,7 @@ try:
 except ImportError as error:
     raise ImportError("sky transforms need Astropy: pip install astropy") from error
 
-__all__ = ["WCS", "as_wcs", "check_other_axes", "describe_sky"]
+__all__ = ["WCS", "as_wcs", "check_other_axes", "describe_sky", "local_maps"]
 
 # How a WCS finds the pixel of a place on the sky. A costly inverse is slow, or only approximate.
 _Inverse = Literal["exact", "iterated", "costly", "missing"]
@@ -256,6 +256,17 @@ def _offered(start: _View, end: _View) -> Checked | None:
     """The map from `start` to `end`, unless it needs an inverse that is missing, or costly and easily avoided."""
     is_avoided = end.inverse == "costly" and start.inverse == "exact"
     return None if is_avoided or end.inverse == "missing" else Checked(_PixelMap(start, end))
+
+
+def local_maps(systems: tuple[Any, Any], source: Shape, target: Shape) -> list[list[float] | None]:
+    """The affine maps that fit the transform at the source's middle and corners. None stands for one that is not known."""
+    first, second = _views(systems, source, target)
+    if second.inverse == "missing":
+        return [None]
+    places = np.array([[0.5, 0.5], [0, 0], [1, 0], [0, 1], [1, 1]]) * np.subtract(source[::-1], 1)
+    x, y = (places[:, None] + [[0, 0], [1, 0], [0, 1]]).reshape(-1, 2).T
+    mapped = np.reshape(_PixelMap(first, second)(x, y), (2, -1, 3))
+    return [[a - c, b - c, c, d - f, e - f, f] for (c, a, b), (f, d, e) in zip(*mapped, strict=True)]
 
 
 def describe_sky(systems: tuple[Any, Any], source: GridSpec, target: GridSpec, settings: dict[str, Any]) -> Spec:

@@ -56,10 +56,15 @@ def without_units(options: Any, matrix: Any, warns: bool = True) -> Any:
     sources, targets = ([as_quantity(part) for part in parts] for parts in grids.values())
     if all(part is None for part in (*sources, *targets)):
         return options
+    # A period is in the unit that its grid was given in.
+    periodic = sources if options.get("backward") else targets
+    wrapped = int(options.get("wrap") == "y")
+    period = options.get("period") if periodic and periodic[wrapped] is not None else None
+    period = None if period is None else sys.modules["astropy.units"].Quantity(period, periodic[wrapped].unit)
     for axis, (source, target) in enumerate(zip(sources, targets, strict=False)):
         if source is not None and target is not None and source.unit != target.unit:
             targets[axis] = _converted(target, source.unit, matrix, axis, bool(options.get("backward")), warns)
-    plain = dict(options)
+    plain = dict(options) | ({} if period is None else {"period": period.to_value(periodic[wrapped].unit)})
     for (name, given), quantities in zip(grids.items(), (sources, targets), strict=True):
         parts = [part if own is None else own.value for part, own in zip(given, quantities, strict=True)]
         if parts:

@@ -18,6 +18,9 @@ VALUES = np.arange(1, 25).reshape(4, 6)
 FINE = {"crs": "EPSG:4326", "transform": (1, 0, 10, 0, -1, 4), "width": 6, "height": 4}
 COARSE = FINE | {"transform": (2, 0, 10, 0, -2, 4), "width": 3, "height": 2}
 
+# rioxarray draws this from its own dependency.
+pytestmark = pytest.mark.filterwarnings("ignore:Use `@` matmul")
+
 
 def binned(array):
     return np.reshape(array, (*np.shape(array)[:-2], 2, 2, 3, 2)).sum((-3, -1))
@@ -85,8 +88,47 @@ def test_coordinates_that_contradict_the_grid_are_refused():
     ]:
         with pytest.warns(fluxwarp.FluxwarpWarning, match=saying):
             fluxwarp.regrid(doubtful, FINE, COARSE)
-    for own in (array.lon - 360, (array.lon + 1e-7).astype("f4"), np.arange(6)):
+    for own in (array.lon - 360, (array.lon + 1e-7).astype("f4")):
         assert_array_equal(fluxwarp.regrid(array.assign_coords(lon=own), FINE, COARSE), binned(VALUES))
+    with pytest.raises(fluxwarp.InputError, match="own grid"):
+        fluxwarp.regrid(array.assign_coords(lon=np.arange(6)), FINE, COARSE)
+    metres, array = {"crs": "EPSG:32633"}, raster(dims=("y", "x"))
+    for own in (np.arange(6), np.arange(6) + 0.5, ("x", array.x.values / 1e3, {"units": "kilometers"})):
+        assert_array_equal(fluxwarp.regrid(array.assign_coords(x=own), FINE | metres, COARSE | metres), binned(VALUES))
+
+
+def test_an_arrays_own_grid_is_that_of_its_coordinates():
+    array = raster(VALUES * 1.0, ("y", "x")).rio.write_crs(4326).rio.write_transform()
+    for own in (array.sortby("y"), array.coarsen(x=2, y=2).sum()):
+        assert_array_equal(fluxwarp.regrid(own, own, COARSE), binned(VALUES))
+    uneven = raster(dims=("y", "x")).assign_coords(y=[3.5, 3.2, 1.5, 0.5]).rio.write_crs(4326)
+    with pytest.warns(fluxwarp.FluxwarpWarning, match="not evenly spaced"):
+        xr.testing.assert_equal(fluxwarp.regrid(array, array, uneven), array)
+    on_its_side = FINE | {"transform": (0, 1, 10, -1, 0, 4), "width": 4, "height": 6}
+    assert_array_equal(fluxwarp.regrid(xr.DataArray(VALUES.T, dims=("x", "y")), on_its_side, COARSE), binned(VALUES))
+
+
+def test_companions_go_by_their_own_coordinates_and_marks():
+    array = raster(_FillValue=8)
+    variance = raster(_FillValue=2).sortby("lat")
+    found = fluxwarp.warp_full(array, HALF, (2, 3), mask=(array == 5).sortby("lat"), variance=variance)
+    valid = ~np.isin(VALUES, [2, 5, 8])
+    assert_array_equal([found.image, found.variance], [binned(VALUES * valid)] * 2)
+    assert_array_equal(fluxwarp.warp([array, array.chunk()], HALF, (2, 3)), [binned(VALUES * (VALUES != 8))] * 2)
+
+
+def test_a_mosaic_leaves_frames_in_their_files(tmp_path):
+    raster(VALUES * 1.0, ("y", "x")).rio.write_crs(4326).rio.to_raster(tmp_path / "a.tif")
+    array = rioxarray.open_rasterio(tmp_path / "a.tif")
+    found = fluxwarp.mosaic([fluxwarp.Frame(array, HALF, variance=array)], (2, 3))
+    assert_close(found.image[0], binned(VALUES), rtol=1e-12)
+    assert "values with dtype" in repr(array)
+
+
+def test_rebinning_a_cubes_spectra_leaves_it_on_its_map():
+    cube = raster(np.stack([VALUES] * 4), ("y", "x"), gsd=30).rio.write_crs(4326).rio.write_transform()
+    found = fluxwarp.warp(cube.transpose("y", "x", "band"), (0.5, 0), (2,))
+    assert found.gsd == 30 and found.rio.crs == cube.rio.crs and found.rio.transform() == cube.rio.transform()
 
 
 @pytest.mark.parametrize("source", ["bare", "write_crs", "file"])
@@ -151,6 +193,10 @@ def test_a_result_decodes_to_the_warp_of_the_decoded_source(attributes, weightin
     found = fluxwarp.Warp(HALF, (4, 6), (2, 3), weighting).apply(array.chunk() if lazy else array)
     assert_close(decoded(found), expected, rtol=1e-6)
     assert_close(decoded(fluxwarp.warp(array.chunk() if lazy else array, HALF, (2, 3), weighting)), expected, rtol=1e-6)
+    if "scale_factor" in attributes:
+        with pytest.warns(fluxwarp.FluxwarpWarning, match="not applied"):
+            fluxwarp.mosaic([fluxwarp.Frame(array, HALF)], (2, 3), weighting)
+        array = decoded(array)
     stack = fluxwarp.mosaic([fluxwarp.Frame(array, HALF)], (2, 3), weighting)
     assert_close(stack.image * (stack.coverage if weighting == "flux" else 1), expected, rtol=1e-6)
 
@@ -158,12 +204,40 @@ def test_a_result_decodes_to_the_warp_of_the_decoded_source(attributes, weightin
 def test_marks_and_scales_by_band_and_valid_ranges():
     array = raster(np.stack([VALUES, VALUES]), nodatavals=(1, 2), scales=(1.0, 2.0), offsets=(0.0, 1.0))
     expected = [binned(VALUES * (VALUES != 1)), binned((2 * VALUES + 1) * (VALUES != 2))]
-    assert_array_equal(fluxwarp.warp(array, HALF, (2, 3)), expected)
-    found = fluxwarp.warp(raster(valid_range=[2, 22]), HALF, (2, 3))
+    found = fluxwarp.warp(array, HALF, (2, 3))
+    assert_array_equal(found * np.reshape(found.scales, (2, 1, 1)), expected)
+    assert "offsets" not in found.attrs
+    stored = raster(VALUES.astype("u1"), valid_range=np.array([2, -6], "i1"))
+    stored.encoding["dtype"] = np.dtype("i1")
+    assert_array_equal(fluxwarp.warp(stored, HALF, (2, 3)), binned(VALUES * (VALUES > 1)))
+    found = fluxwarp.warp(stored.assign_attrs(valid_range=[2, 22]), HALF, (2, 3))
     assert_array_equal(found, binned(np.where((VALUES < 2) | (VALUES > 22), 0, VALUES)))
     assert not found.attrs and fluxwarp.warp(raster(valid_max=30), HALF, (2, 3), "mean").valid_max == 30
-    with pytest.warns(fluxwarp.FluxwarpWarning, match="valid range"):
-        assert_array_equal(fluxwarp.warp(raster(VALUES * 1.0, valid_min=5), HALF, (2, 3)), binned(VALUES))
+
+
+def test_attributes_that_arithmetic_has_left_behind_change_no_value():
+    for values, attributes, saying in [
+        (VALUES, {"valid_min": 5}, "valid range"),
+        (VALUES * 1.0, {"scale_factor": 0.1, "add_offset": 5.0}, "offset"),
+        (VALUES, {"offsets": (1.0, 2.0)}, "offset"),
+    ]:
+        with pytest.warns(fluxwarp.FluxwarpWarning, match=saying):
+            assert_array_equal(fluxwarp.warp(raster(values, **attributes), HALF, (2, 3)), binned(VALUES))
+    is_even = VALUES % 2 == 0
+    assert_array_equal(fluxwarp.warp(raster(is_even, _FillValue=0), HALF, (2, 3), "mean"), 0.5)
+    with pytest.warns(fluxwarp.FluxwarpWarning, match="zeros and ones"):
+        fluxwarp.warp(raster(is_even * 1.0, _FillValue=0), HALF, (2, 3), "mean")
+    assert_array_equal(fluxwarp.warp(raster(is_even * 1.0, _FillValue=0), HALF, (2, 3), "mean", nodata=[]), 0.5)
+
+
+@pytest.mark.parametrize("weighting", ["flux", "mean"])
+def test_packed_values_and_their_variance_stay_in_one_unit(weighting):
+    array = raster(np.full((4, 6), 1234, "i2"), scale_factor=0.001, add_offset=5.0, _FillValue=-9)
+    count = 4 if weighting == "flux" else 1
+    found = fluxwarp.warp_full(array, HALF, (2, 3), weighting, variance=np.full((4, 6), 4.0), fill=np.nan)
+    assert found.image.scale_factor == 0.001
+    assert_close(found.variance, count**2, rtol=1e-6)
+    assert_close(decoded(fluxwarp.warp(array, HALF, (2, 3), weighting, dtype="i2", fill=-9)), 6.234 * count, rtol=1e-6)
 
 
 def test_a_results_mark_is_the_value_of_its_empty_pixels_and_of_no_other():
@@ -175,6 +249,10 @@ def test_a_results_mark_is_the_value_of_its_empty_pixels_and_of_no_other():
     with pytest.warns(fluxwarp.FluxwarpWarning, match="moved by 1"):
         found = fluxwarp.warp(array, HALF, (2, 4), dtype="u1")
     assert found[0].values.tolist() == [19, 26, 34, 18] and found._FillValue == 18
+    for keywords in ({"fill": -1}, {"fill": -1, "dtype": "i2"}):
+        assert fluxwarp.warp(decoded(array), HALF, (2, 4), **keywords)._FillValue == -1
+    ones = fluxwarp.warp(raster(np.ones((4, 6)), _FillValue=-9.0), HALF, (2, 4), "mean", fill=1)
+    assert_array_equal(decoded(ones), 1)
 
 
 def test_attributes_are_kept_updated_dropped_or_named():
@@ -201,6 +279,8 @@ def test_a_grids_mark_goes_only_on_its_own_values():
     for image, expected in [
         (classes, means),
         (classes.astype(float), means),
+        (decoded(raster(classes * 1.0, _FillValue=np.nan)), means),
+        (raster(classes == 1, _FillValue=0), binned(classes == 1) / 4),
         (classes == 1, binned(classes == 1) / 4),
         ((classes == 1).astype("f4"), binned(classes == 1) / 4),
         (raster(classes, _FillValue=2), np.where(binned(classes == 1), 1, np.nan)),

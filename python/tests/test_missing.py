@@ -85,6 +85,16 @@ def test_a_mark_matches_the_stored_value_alone(dtype):
         assert np.isnan(fluxwarp.warp(values, np.eye(3), (1, 2), "mean", nodata=nodata)).tolist() == [[True, False]]
 
 
+def test_units_of_uncertainties_lists_and_periods():
+    ones = np.ones((2, 2))
+    frame = CCDData(ones, unit="Jy", uncertainty=StdDevUncertainty(np.full((2, 2), 300, "u2"), unit="mJy"))
+    assert_close(fluxwarp.warp_full(frame, np.eye(3), (2, 2), variance=frame.uncertainty).variance, 0.09, rtol=1e-12)
+    assert_close(fluxwarp.warp([ones * u.Jy, ones * u.mJy], np.eye(3), (1, 1)).ravel(), [1, 1e-3], rtol=1e-12)
+    for period in (360, 24 * u.hourangle):
+        sector = {"extent_in": (0, 2 * np.pi) * u.rad, "extent_out": (350, 370) * u.deg, "wrap": "x", "period": period}
+        assert_close(fluxwarp.warp(np.ones(360), (1, 0), (2,), **sector), 10, rtol=1e-9)
+
+
 def test_marks_leave_opacity_alone():
     picture = np.full((2, 2, 2), [9, 255], "u1")
     found = fluxwarp.warp(picture, HALF, (1, 1), "mean", channel_axis=-1, alpha=True, nodata=[0, 255])

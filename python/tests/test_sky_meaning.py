@@ -39,7 +39,9 @@ def test_a_wcs_without_a_reference_point_is_refused():
 
 
 def test_a_headers_surface_brightness_draws_a_warning_under_flux():
-    sky = fluxwarp.Sky(header(SHAPE, BUNIT="beam-1 Jy"), header(SHAPE))
+    source = header(SHAPE, BUNIT="beam-1 Jy")
+    fluxwarp.warp(noise(SHAPE), fluxwarp.Sky(source, header(SHAPE, CROTA2=30.0)), SHAPE)
+    sky = fluxwarp.Sky(source, header(SHAPE, CDELT2=2 * source["CDELT2"]))
     for call in (
         lambda weighting: fluxwarp.warp(noise(SHAPE), sky, SHAPE, weighting),
         lambda weighting: fluxwarp.Warp(sky, SHAPE, SHAPE, weighting),

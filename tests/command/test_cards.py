@@ -67,18 +67,33 @@ def test_a_keyword_of_several_meanings_is_changed_only_in_the_one_that_depends_o
     ]
     cards += [("PHOTFLAM", 0.0), ("DATAMIN", 1.0), ("DATASEC", "[1:16,1:12]"), ("BIASSEC", "[1:2,1:12]")]
     found, warnings = warped(run, cards, *HALVE, *MEAN)
-    assert [found[name] for name in ("GAIN", "EGAIN", "SEEING", "FWHM", "SCALE", "PHOTFLAM")] == [
-        120,
-        1,
-        2,
-        1.5,
-        "log",
-        0,
-    ]
+    names = "GAIN", "EGAIN", "SEEING", "FWHM", "SCALE", "PHOTFLAM"
+    assert [found[name] for name in names] == [120, 1, 2, 1.5, "log", 0]
+    for unit, expected in [("arcsec", 960), ("pixels", 480)]:
+        assert warped(run, [("SOLAR_R", 960.0, f"in {unit}")], *HALVE)[0]["SOLAR_R"] == expected
     assert found.comments["FWHM"] == "[pix] of stars" and not {"DATAMIN", "DATASEC", "BIASSEC"} & set(found)
     assert "input's BIASSEC cannot" in warnings
     # A zero point of surface brightness holds for the level, which `mean` keeps.
     assert warped(run, {"BUNIT": "MJy/sr", "MAGZP": 20.0}, *HALVE, *MEAN)[0]["MAGZP"] == 20
+
+
+def test_quoted_numbers_axes_and_rolls(run):
+    cards = {"SATURATE": "60000", "PIXSCALE": "1.5", "DISPAXIS": 1, "CROTA": 0.0}
+    found, warnings = warped(run, header(SHAPE, **cards), *HALVE)
+    assert [found[name] for name in cards] == ["240000", "3", 1, 0] and not warnings
+    found, warnings = warped(run, cards, "--rotate", 90)
+    assert found["DISPAXIS"] == 2 and "CROTA" not in found and "CROTA" in warnings
+
+
+def test_a_mosaic_has_only_the_cards_that_hold_for_all_its_frames(run):
+    fine = header(SHAPE, MAGZP=25.0, SATURATE=1000.0, EXPTIME=100.0)
+    fits.writeto("a.fits", noise(SHAPE), fine)
+    run("warp", "a.fits", "b.fits", *HALVE)
+    fits.setval("b.fits", "SATURATE", value=1000.0)
+    for frames in (["a.fits", "b.fits"], ["b.fits", "a.fits"]):
+        assert not run("coadd", "m.fits", *frames, "--to", "b.fits")["warnings"]
+        assert fits.getheader("m.fits")["MAGZP"] == 25 and "SATURATE" not in fits.getheader("m.fits")
+    assert "MAGZP" in run("coadd", "m.fits", "a.fits", "--exposure-keyword", "EXPTIME")["warnings"][0]
 
 
 def test_cards_follow_a_reprojection_and_a_mosaic(run):
@@ -135,6 +150,15 @@ def test_to_goes_between_linear_axes_of_one_kind(run):
     assert "no place for the input's world" in run("warp", "a.fits", "o.tif", *HALVE)["warnings"][0]
 
 
+def test_a_spectral_axis_without_a_unit_is_in_si_and_must_share_the_rest_frame(run):
+    axes = {"CTYPE1": "OFFSET", "CRPIX1": 1.0, "CTYPE2": "VRAD", "CRPIX2": 1.0, "SPECSYS": "LSRK"}
+    fits.writeto("b.fits", np.zeros(SHAPE), fits.Header(axes | {"CDELT2": 1000.0}))
+    warped(run, axes | {"CDELT2": 1.0, "CUNIT2": "km/s"}, "--to", "b.fits")
+    assert_close(fits.getdata("o.fits"), noise(SHAPE), rtol=1e-12)
+    fits.setval("b.fits", "SPECSYS", value="BARYCENT")
+    run.fails("warp", "a.fits", "p.fits", "--to", "b.fits", saying=["SPECSYS LSRK and BARYCENT"])
+
+
 def test_other_chips_masks_and_errors_are_named_unless_they_are_used(run):
     image = noise(SHAPE)
     CCDData(image, unit="adu", mask=image > 1.9, uncertainty=StdDevUncertainty(image)).write("a.fits")
@@ -161,6 +185,8 @@ def test_a_unit_that_does_not_suit_the_weighting_is_named_if_pixels_change_in_ar
     ]:
         warnings = warped(run, {"BUNIT": unit}, *options)[1]
         assert saying in warnings and bool(saying) == bool(warnings), unit
+    header(SHAPE, CROTA2=30.0).totextfile("t.hdr")
+    assert not warped(run, header(SHAPE, BUNIT="Jy/beam"), "--to", "t.hdr")[1]
 
 
 @pytest.mark.parametrize(("first", "planes", "is_linear"), [(1, 4, True), (3, 1, True), (1, 1, False), (-2, 2, False)])

@@ -167,5 +167,6 @@ def test_a_header_reads_the_same_however_it_was_saved(run):
 )
 def test_flux_weighting_of_a_surface_brightness_is_warned_of(run, unit, warned):
     fits.writeto("a.fits", COUNTS, header((20, 30), BUNIT=unit))
-    assert len(run("warp", "a.fits", "o.fits", "--to", "a.fits")["warnings"]) == warned
-    assert not run("warp", "a.fits", "o.fits", "--to", "a.fits", "--weighting", "mean")["warnings"]
+    header((20, 30), CDELT2=2 * header((20, 30))["CDELT2"]).totextfile("t.hdr")
+    assert len(run("warp", "a.fits", "o.fits", "--to", "t.hdr")["warnings"]) == warned
+    assert not run("warp", "a.fits", "o.fits", "--to", "t.hdr", "--weighting", "mean")["warnings"]

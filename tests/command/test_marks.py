@@ -49,17 +49,8 @@ def test_small_values_of_an_unsigned_64_bit_fits_image_are_exact(run):
 def test_a_mosaic_takes_several_marks_from_its_frames_alone(run):
     frame = fits.PrimaryHDU(np.array([[-1, -2], [5, 0]], "i4"), header((2, 2)))
     fits.HDUList([frame, fits.ImageHDU(np.zeros((2, 2), "i2"), name="DQ")]).writeto("a.fits")
-    run(
-        "coadd",
-        "m.fits",
-        "a.fits",
-        "--to",
-        "a.fits",
-        "--mask-hdu",
-        "DQ",
-        *MEAN,
-        *("--nodata", -1, "--nodata", -2, "--nodata", 0),
-    )
+    marks = [f"--nodata={mark}" for mark in (-1, -2, 0)]
+    run("coadd", "m.fits", "a.fits", "--to", "a.fits", "--mask-hdu", "DQ", *MEAN, *marks)
     assert_array_equal(fits.getdata("m.fits"), [[np.nan, np.nan], [5, np.nan]])
 
 
@@ -81,19 +72,36 @@ def test_each_page_may_have_a_mark_of_its_own(run):
         for tags in (nodata_tag(-1), nodata_tag(-9), []):
             file.write(np.array([[-1, -9, 3]], "i2"), extratags=tags, metadata=None)
     assert missing(run, "a.tif") == [[[1, 0, 0]], [[0, 1, 0]], [[1, 0, 0]]]
+    run("warp", "a.tif", "o.tif", *SAME, "--depth", "i16")
+    assert missing(run, "o.tif") == missing(run, "a.tif")
+
+
+def test_integers_that_cannot_hold_the_mark_draw_a_warning(run):
+    tifffile.imwrite("a.tif", np.array([[np.nan, 3]], "f4"), extratags=nodata_tag("nan"))
+    assert "--fill" in run("warp", "a.tif", "o.tif", *SAME, "--depth", "i16")["warnings"][0]
+    assert not run("warp", "a.tif", "o.tif", *SAME, "--depth", "i16", "--fill", -1)["warnings"]
+    assert missing(run, "o.tif") == [[1, 0]]
+
+
+def test_astropy_reads_signed_bytes(run):
+    np.save("a.npy", np.array([[-128, 5, 127]]))
+    run("warp", "a.npy", "o.fits", *SAME, "--depth", "i8")
+    assert fits.getdata("o.fits").tolist() == [[-128, 5, 127]]
 
 
 @pytest.mark.parametrize("count", [3, 5])
-def test_a_pixel_is_missing_if_all_bands_have_gdals_values(run, count):
+@pytest.mark.parametrize("depth", [[], ["--depth", 8]], ids=str)
+def test_a_pixel_is_missing_if_all_bands_have_gdals_values(run, count, depth):
     values = np.full((count, 1, 3), 7, "u1")
     values[:, 0, 0], values[0, 0, 1] = range(count), 0
     with rasterio.open("a.tif", "w", "GTiff", 3, 1, count, dtype="uint8", **PLACE) as file:
         file.write(values)
         file.update_tags(NODATA_VALUES=" ".join(map(str, range(count))))
-    run("warp", "a.tif", "o.tif", *SAME)
+    assert not run("warp", "a.tif", "o.tif", *SAME, *depth)["warnings"]
     with rasterio.open("a.tif") as source, rasterio.open("o.tif") as result:
         assert_array_equal(result.read_masks(), source.read_masks())
         assert source.read_masks(1).tolist() == [[0, 255, 255]]
+        assert_array_equal(result.read()[..., 1:], values[..., 1:])
 
 
 @pytest.mark.parametrize(("mark", "depth", "row"), [(0, "i16", [-3, 3]), (255, "8", [200, 100]), (-9, "i8", [-4, -5])])

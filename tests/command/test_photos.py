@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio.shutil
 import tifffile
 from PIL import ExifTags, Image, PngImagePlugin
 
@@ -59,6 +60,32 @@ def test_a_copyright_outside_exif_is_kept_and_a_calibration_in_xmp_named(run):
     assert "panorama" in run("warp", "a.jpg", "o.jpg", "--fit", "30x30", *MEAN)["warnings"][0]
     picture().save("a.jpg", exif=b"Exif\0\0II*\0\xff\xff\0\0")
     assert "EXIF is damaged" in run("warp", "a.jpg", "o.jpg", "--fit", "30x30", *MEAN)["warnings"][0]
+
+
+def test_a_date_and_a_camera_outside_exif_are_kept(run):
+    spaces = 'xmlns:t="http://ns.adobe.com/tiff/1.0/" xmlns:e="http://ns.adobe.com/exif/1.0/"'
+    picture().save(
+        "a.jpg", xmp=XMP.format(f'{spaces} t:Model="One" e:DateTimeOriginal="2020-01-02T03:04+01:00"').encode()
+    )
+    chunks = PngImagePlugin.PngInfo()
+    chunks.add_text("Source", "One")
+    chunks.add_text("Creation Time", "2020-01-02T03:04:00.5Z")
+    picture().save("a.png", pnginfo=chunks)
+    for name in ("a.png", "a.jpg"):
+        run("warp", name, "o.jpg", "--fit", "30x30", *MEAN)
+        found = Image.open("o.jpg").getexif()
+        assert (found[272], found.get_ifd(ExifTags.IFD.Exif)[36867]) == ("One", "2020:01:02 03:04:00")
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_the_exif_that_gdal_has_made_items_of_goes_by_the_same_rules(run):
+    picture().save("a.jpg", exif=exif())
+    rasterio.shutil.copy("a.jpg", "a.tif", driver="GTiff")
+    for flags in ([], ["--keep-location"]):
+        run("warp", "a.tif", "o.tif", "--fit", "30x30", *MEAN, *flags)
+        with rasterio.open("o.tif") as file:
+            items = file.tags()
+        assert ("EXIF_GPSLatitude" in items) == bool(flags) and "1500" in items["EXIF_FocalPlaneXResolution"]
 
 
 def test_a_tag_too_long_for_a_jpeg_does_not_take_the_others_with_it(run):

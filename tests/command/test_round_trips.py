@@ -3,6 +3,7 @@
 import itertools
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
 import rasterio
@@ -194,11 +195,19 @@ def test_a_picture_that_goes_through_a_float_tiff_comes_out_as_if_it_had_not(run
     Image.fromarray(RNG.integers(1, 60, (6, 8, 4)).astype("u1")).save("a.png")
     options = *HALVE, "--weighting", weighting, *linear
     run("warp", "a.png", "between.tif", *SAME, "--weighting", weighting)
-    for ending in ("tif", "png"):
+    for ending, depth in [("tif", []), ("png", ["--depth", 8] if weighting == "flux" else [])]:
         run("warp", "a.png", f"direct.{ending}", *options)
-        run("warp", "between.tif", f"twice.{ending}", *options)
+        run("warp", "between.tif", f"twice.{ending}", *options, *depth)
     assert_close(tifffile.imread("twice.tif"), tifffile.imread("direct.tif"), rtol=1e-5)
     assert_close(np.array(Image.open("twice.png"), int), Image.open("direct.png"), atol=1)
+
+
+def test_sums_that_pass_white_go_from_floats_into_a_png_of_16_bits(run):
+    Image.new("LA", (8, 6), (200, 255)).save("a.png")
+    for first, second in [(HALVE, [*SAME, *MEAN]), ([*SAME, *MEAN], HALVE)]:
+        run("warp", "a.png", "between.tif", *first)
+        assert not said(run, "between.tif", "o.png", *second)
+        assert cv2.imread("o.png", cv2.IMREAD_UNCHANGED)[0, 0].tolist() == [800, 800, 800, 65535]
 
 
 def test_white_is_remembered_for_colours_and_found_for_an_alpha_of_floats(run):
@@ -259,4 +268,6 @@ def test_a_long_stack_and_a_mosaic_are_compressed_too(run):
     fits.writeto("a.fits", stack[0], header((500, 300)))
     run("coadd", "m.tif", "a.fits", "--to", "a.fits", "--compress", "--tiled")
     assert_close(tifffile.imread("m.tif"), stack[0], atol=1e-5)
-    run.fails("warp", "a.tif", "o.npy", *SAME, "--compress", saying=["--compress and --tiled are for TIFF"])
+    assert "--compress and --tiled are for TIFF" in said(run, "a.tif", "o.npy", *SAME, "--compress")
+    Image.new("L", (8, 6)).save("a.png")
+    assert not said(run, "a.png", "o.png", *SAME, "--compress")

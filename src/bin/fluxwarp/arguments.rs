@@ -256,7 +256,8 @@ pub struct GeometryArguments {
     #[arg(long, value_parser = named(Wrap::ALL, Wrap::name), ignore_case = true, group = "modifiers")]
     pub wrap: Option<Wrap>,
     /// The period of those axes, such as 360, if the extent is only a part of it
-    #[arg(long, value_name = "P", value_parser = numbers::one, requires = "wrap", group = "modifiers")]
+    #[arg(long, value_name = "P", value_parser = numbers::one, allow_hyphen_values = true)]
+    #[arg(requires = "wrap", group = "modifiers")]
     pub period: Option<f64>,
     /// Fit a costly transform with polynomials wherever they are this close, in pixels [default: 1e-8 with --to, else 0]
     #[arg(long, value_name = "PIXELS", value_parser = numbers::one, group = "modifiers")]

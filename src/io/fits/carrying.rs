@@ -11,7 +11,7 @@ use crate::geometry::transform::Wcs;
 use crate::geometry::transform::sky::cards::{Cards, name, records, role};
 use crate::io::keys::fits::CARDS;
 use crate::io::keys::notes::{numbers_in, with_numbers};
-use crate::io::keys::{Affine, Bearing, Effect, Fate, Rule, inverse, lost_warning};
+use crate::io::keys::{Affine, Bearing, Effect, Fate, Rule, inverse, join_names, lost_warning};
 use crate::{Size, Weighting};
 
 /// Cards that give the size of a pixel on the sky: each with its unit of length in degrees, and the power of that unit.
@@ -110,7 +110,8 @@ impl Header {
     fn other_cards_after(&self, effect: &Effect, has_sky: bool, lost: &mut Vec<String>) -> Vec<Record> {
         let others: Vec<&Record> = self.records.iter().filter(|record| role(record) == Role::Other).collect();
         let key = |record: &&Record| {
-            let is_settled_later = has_sky && PIXEL_SIZES.iter().any(|(keyword, ..)| *keyword == name(record));
+            let is_settled_later = has_sky
+                && PIXEL_SIZES.iter().any(|(keyword, ..)| *keyword == name(record) && self.number(keyword).is_some());
             (if is_settled_later { String::new() } else { name(record) }, self.numbers_of(record))
         };
         let fates = CARDS.fates(&others.iter().map(key).collect::<Vec<_>>(), effect);
@@ -120,8 +121,9 @@ impl Header {
             Fate::Updated(numbers) => Some(with_value(record, &numbers)),
             Fate::Dropped => None,
             Fate::Lost => {
-                // A section that is the whole image says nothing.
-                lost.extend((Some(self.numbers_of(record)) != whole).then(|| name(record)));
+                // A section that is the whole image says nothing, and nor does a roll that the coordinates repeat.
+                let is_repeated = name(record) == "CROTA" && self.number("PC1_1").or(self.number("CROTA2")).is_some();
+                lost.extend((!is_repeated && Some(self.numbers_of(record)) != whole).then(|| name(record)));
                 None
             }
         };
@@ -135,6 +137,7 @@ impl Header {
         let says = |word: &str| comment.as_ref().is_some_and(|comment| comment.to_lowercase().contains(word));
         let is_meant = match keyword.as_str() {
             "SEEING" | "FWHM" => says("pix") && !says("arcs"),
+            "SOLAR_R" | "R_SUN" | "DIAM_SUN" => says("pix") || !says("arcs"),
             // On a CMOS camera, GAIN and OFFSET are settings, and EGAIN gives the electrons.
             "GAIN" => says("e-") || says("electron") || self.value("EGAIN").or(self.value("OFFSET")).is_none(),
             _ => true,
@@ -148,7 +151,10 @@ impl Header {
             {
                 numbers_in(text).into_iter().map(|(_, number)| number).collect()
             }
-            _ => value.as_real().ok().flatten().filter(|_| is_meant).into_iter().collect(),
+            Some(text) => {
+                text.trim().parse().ok().filter(|own: &f64| is_meant && own.is_finite()).into_iter().collect()
+            }
+            None => value.as_real().ok().flatten().filter(|_| is_meant).into_iter().collect(),
         }
     }
 
@@ -170,12 +176,20 @@ impl Header {
         cards
     }
 
-    /// Removes the cards whose values are in counts, and so are untrue of a rate.
+    /// Removes the cards whose values are in counts, and so are untrue of a rate. A zero point may be of either, and
+    /// draws a warning.
     pub(in crate::io) fn forget_counts(&mut self) {
+        const PER_SECOND: [&str; 2] = ["MAGZPT", "PHOT_C"];
+        let has_rule = |keyword: &str, rule| CARDS.bearing(keyword) == Some(Bearing::Depends(rule));
         self.records.retain(|record| {
             let keyword = name(record);
-            !(CARDS.bearing(&keyword) == Some(Bearing::Depends(Rule::Level)) || ["GAIN", "EGAIN"].contains(&&*keyword))
+            !(has_rule(&keyword, Rule::Level) || (has_rule(&keyword, Rule::PerCount) && keyword.contains("GAIN")))
         });
+        let names = self.records.iter().map(name);
+        let doubtful = names.filter(|keyword| has_rule(keyword, Rule::ZeroPoint) && !PER_SECOND.contains(&&**keyword));
+        self.losses.extend(join_names(doubtful.collect()).map(|names| {
+            format!("the frames' {names} is kept, but holds for the rate only if it was the zero point for one second")
+        }));
     }
 
     /// Removes the cards to which `other` gives another value, leaving those that are true of a stack of both images.

@@ -9,7 +9,7 @@ use crate::error::ensure;
 use crate::geometry::transform::sky::cards::{Cards, name, records};
 use crate::geometry::transform::sky::keywords::{self, Role};
 use crate::io::keys::{Affine, apply, inverse};
-use crate::{MapGrid, Result, Size};
+use crate::{Error, MapGrid, Result, Size};
 
 /// One description of a header's first two axes.
 pub struct Description<'a> {
@@ -40,8 +40,8 @@ impl Header {
         let [own, theirs] = [self, target].map(Self::primary_description);
         let mut to_world = own.pixel_to_world();
         for (axis, row) in (1..).zip(to_world.chunks_mut(3)) {
-            let [(kind, (factor, unit)), (their_kind, (their_factor, their_unit))] = [&own, &theirs]
-                .map(|axes| (axes.text(&format!("CTYPE{axis}")), without_prefix(axes.text(&format!("CUNIT{axis}")))));
+            let [(kind, (factor, unit)), (their_kind, (their_factor, their_unit))] =
+                [&own, &theirs].map(|axes| (axes.text(&format!("CTYPE{axis}")), without_prefix(axes.unit(axis))));
             let is_unstated = unit.is_empty() || their_unit.is_empty();
             ensure!(
                 self.has_linear_axes()
@@ -53,6 +53,9 @@ impl Header {
                 self.path.display(),
                 target.path.display()
             );
+            if let Some(difference) = self.rest_frame_difference(target, &[kind.to_uppercase()]) {
+                return Err(Error::Unsupported(format!("the spectral axes have {difference}, and are not converted")));
+            }
             row.iter_mut().for_each(|term| *term *= if is_unstated { 1.0 } else { factor / their_factor });
         }
         let target = MapGrid::new(target_size, theirs.pixel_to_world())?;
@@ -88,6 +91,16 @@ impl Description<'_> {
 
     fn text(&self, root: &str) -> &str {
         self.header.text(&format!("{root}{}", self.letter)).unwrap_or_default()
+    }
+
+    /// The unit of an axis. The standard gives a spectral axis that names none its SI unit.
+    fn unit(&self, axis: usize) -> &str {
+        match (self.text(&format!("CUNIT{axis}")), self.text(&format!("CTYPE{axis}"))) {
+            ("", "VRAD" | "VOPT" | "VELO") => "m/s",
+            ("", "WAVE" | "AWAV") => "m",
+            ("", "FREQ") => "Hz",
+            (unit, _) => unit,
+        }
     }
 
     /// The description's cards, each with its keyword less the letter, in today's spelling.

@@ -6,6 +6,8 @@ use crate::error::ensure;
 
 /// Two planes count as the same if they are within this fraction of the spacing of planes.
 const SLACK: f64 = 0.01;
+const VELOCITIES: [&str; 6] = ["VRAD", "VOPT", "VELO", "FELO", "ZOPT", "BETA"];
+const OTHER_SPECTRAL: [&str; 5] = ["FREQ", "ENER", "WAVN", "WAVE", "AWAV"];
 
 /// An axis after the first two, in units without an SI prefix.
 pub struct PlaneAxis {
@@ -46,11 +48,15 @@ impl Header {
     /// A sentence for the user if this cube's spectral axis is measured in another rest frame than `other`'s, or its
     /// velocities from another line. `stack` is as for [`check_same_planes`](Self::check_same_planes).
     pub(in crate::io) fn rest_frame_warning(&self, other: &Self, stack: &[usize]) -> Option<String> {
-        const VELOCITIES: [&str; 6] = ["VRAD", "VOPT", "VELO", "FELO", "ZOPT", "BETA"];
-        const OTHERS: [&str; 5] = ["FREQ", "ENER", "WAVN", "WAVE", "AWAV"];
+        let kinds: Vec<_> = (3..3 + stack.len()).filter_map(|number| Some(self.plane_axis(number)?.kind)).collect();
+        let difference = self.rest_frame_difference(other, &kinds)?;
+        Some(format!("cubes with {difference} are combined plane by plane, although their spectral axes differ so"))
+    }
+
+    /// The cards in which two headers differ about the meaning of axes of these `kinds`, if any.
+    pub(super) fn rest_frame_difference(&self, other: &Self, kinds: &[String]) -> Option<String> {
         const LIGHT_SPEED: f64 = 299_792_458.0;
-        let axes: Vec<_> = (3..3 + stack.len()).filter_map(|number| self.plane_axis(number)).collect();
-        let has_axis = |kinds: &[&str]| axes.iter().any(|axis| kinds.iter().any(|kind| axis.kind.starts_with(kind)));
+        let has_axis = |wanted: &[&str]| kinds.iter().any(|kind| wanted.iter().any(|own| kind.starts_with(own)));
         let line = |header: &Self| {
             let stated = |keyword| header.number(keyword).filter(|number| *number > 0.0);
             stated("RESTFRQ").or(stated("RESTFREQ")).or(stated("RESTWAV").map(|metres| LIGHT_SPEED / metres))
@@ -58,14 +64,13 @@ impl Header {
         let frames = self.text("SPECSYS").zip(other.text("SPECSYS")).filter(|(own, theirs)| own != theirs);
         // A part in a million is 0.3 km/s.
         let lines = line(self).zip(line(other)).filter(|(own, theirs)| (own / theirs - 1.0).abs() > 1e-6);
-        let difference = match (frames, lines) {
-            (Some((own, theirs)), _) if has_axis(&VELOCITIES) || has_axis(&OTHERS) => {
-                format!("SPECSYS {own} and {theirs}")
+        match (frames, lines) {
+            (Some((own, theirs)), _) if has_axis(&VELOCITIES) || has_axis(&OTHER_SPECTRAL) => {
+                Some(format!("SPECSYS {own} and {theirs}"))
             }
-            (_, Some((own, theirs))) if has_axis(&VELOCITIES) => format!("RESTFRQ {own:e} and {theirs:e}"),
-            _ => return None,
-        };
-        Some(format!("cubes with {difference} are combined plane by plane, although their spectral axes differ so"))
+            (_, Some((own, theirs))) if has_axis(&VELOCITIES) => Some(format!("RESTFRQ {own:e} and {theirs:e}")),
+            _ => None,
+        }
     }
 
     /// The length of an axis, counting from 1.

@@ -41,7 +41,12 @@ pub fn write_header(sink: &mut impl Write, layout: &Layout, header: &Header) -> 
         Metadata { shape: &shape, bitpix, scaling: Scaling { bzero, ..Scaling::IDENTITY } },
         Some(&header.for_writing()),
     )?;
-    Ok(sink.write_all(writer.into_inner().get_ref())?)
+    let mut bytes = writer.into_inner().into_inner();
+    // Astropy cannot read signed bytes unless their offset is written as an integer.
+    if let Some(card) = bytes.chunks_mut(80).find(|card| card.starts_with(b"BZERO   =") && bzero < 0.0) {
+        card.copy_from_slice(format!("BZERO   = {bzero:>20}{:50}", "").as_bytes());
+    }
+    Ok(sink.write_all(&bytes)?)
 }
 
 /// Writes samples, which are given in this machine's byte order, as FITS stores them.

@@ -29,35 +29,76 @@ pub fn note_white(metadata: &mut Metadata, source: &ImageReader, layout: &Layout
     metadata.white = Some(if has_opacity { opaque(source, Format::Tiff, layout.sample) } else { white });
 }
 
-/// Puts the mark in place of NaN, and moves any value off it that would be rounded or clipped to it. Returns their number.
-pub fn put_mark<T: Real>(values: &mut [T], mark: f64, (least, most): (f64, f64)) -> u64 {
-    let mut moved = 0;
-    for value in values {
-        let own: f64 = (*value).into();
-        if !own.is_finite() {
-            *value = T::from_f64(mark);
-        } else if own.round_ties_even().clamp(least, most) == mark {
-            let goes_down = mark == most || (own < mark && mark != least);
-            *value = T::from_f64(if goes_down { mark - 1.0 } else { mark + 1.0 });
-            moved += 1;
-        }
-    }
-    moved
+/// Puts the marks of missing pixels into a result of integers.
+pub struct IntegerMarks {
+    /// One mark, or one for each band. A pixel is missing if it has them all.
+    pub marks: Vec<f64>,
+    range: (f64, f64),
+    /// The band of the next plane.
+    band: usize,
+    /// For each pixel, whether it is valid and yet has had the mark in every band so far.
+    is_taken: Vec<bool>,
+    /// How many valid values were moved off a mark.
+    pub moved: u64,
 }
 
-/// A TIFF that marks missing pixels gives one that does too. Returns the result's metadata and fill value.
+impl IntegerMarks {
+    /// Puts the mark in place of NaN, and moves any value off it that would be rounded or clipped to it.
+    pub fn put<T: Real>(&mut self, plane: &mut [T]) {
+        let (mark, (least, most)) = (self.marks[self.band], self.range);
+        if self.band == 0 {
+            self.is_taken.clear();
+            self.is_taken.resize(plane.len(), true);
+        }
+        self.band = (self.band + 1) % self.marks.len();
+        for (value, is_taken) in plane.iter_mut().zip(&mut self.is_taken) {
+            let own: f64 = (*value).into();
+            *is_taken &= own.is_finite() && own.round_ties_even().clamp(least, most) == mark;
+            if !own.is_finite() {
+                *value = T::from_f64(mark);
+            } else if *is_taken && self.band == 0 {
+                let goes_down = mark == most || (own < mark && mark != least);
+                *value = T::from_f64(if goes_down { mark - 1.0 } else { mark + 1.0 });
+                self.moved += 1;
+            }
+        }
+    }
+}
+
+/// A TIFF that marks missing pixels gives one that does too. Sets the marks in the result's metadata, and returns the
+/// value that the warp is to fill with, and what then turns that into an integer's marks.
 ///
 /// Floats are marked with NaN, since a sum or a mean could come to the source's own mark.
-pub fn marking_missing(
-    metadata: Metadata,
-    format: Format,
-    sample: SampleType,
+pub fn mark_missing(
+    metadata: &mut Metadata,
+    layout: &Layout,
     fill: Option<f64>,
-) -> (Metadata, Option<f64>) {
-    let Some(own) = metadata.nodata().filter(|_| format == Format::Tiff) else { return (metadata, fill) };
-    let mark = fill.unwrap_or(if sample.range().is_some() { own } else { f64::NAN });
-    let is_held = sample.range().is_none_or(|(least, most)| (least..=most).contains(&mark) && mark.fract() == 0.0);
-    // A fill of 0 is asked for so that those pixels count as zeros, and so it does not become the mark.
-    let mark = Some(mark).filter(|mark| is_held && (*mark != 0.0 || own == 0.0));
-    (metadata.with_nodata(mark), fill.or(mark))
+) -> (Option<f64>, Option<IntegerMarks>) {
+    let Some(own) = metadata.nodata else { return (fill, None) };
+    let (stored, range) = (std::mem::take(&mut metadata.stored_marks), layout.sample.range());
+    let fits_bands =
+        stored.len() == 1 || (metadata.describes(layout) && (metadata.alpha_is_band || !layout.color.has_alpha()));
+    let marks = match (fill, range) {
+        // A fill of 0 is asked for so that those pixels count as zeros, and so it does not become the mark.
+        (Some(0.0), _) if own != 0.0 => Vec::new(),
+        (Some(fill), Some(_)) if !(stored.len() > 1 && fits_bands && stored.iter().all(|mark| *mark == fill)) => {
+            vec![fill]
+        }
+        (_, None) => vec![fill.unwrap_or(f64::NAN)],
+        _ if own.is_nan() && fits_bands => stored,
+        _ => vec![own],
+    };
+    let is_held = |mark: &f64| range.is_none_or(|(least, most)| (least..=most).contains(mark) && mark.fract() == 0.0);
+    metadata.nodata = None;
+    match marks[..] {
+        // The NaN that a file of integers cannot hold draws the writer's warning.
+        _ if marks.is_empty() || !marks.iter().all(is_held) => return (fill.or(Some(f64::NAN)), None),
+        [mark] => metadata.nodata = Some(mark),
+        _ => metadata.gdal.put_nodata_values(&marks),
+    }
+    match range {
+        // An integer's mark is put in later, so that it can be told from a valid pixel of the same value.
+        Some(range) => (Some(f64::NAN), Some(IntegerMarks { marks, range, band: 0, is_taken: Vec::new(), moved: 0 })),
+        None => (metadata.nodata, None),
+    }
 }

@@ -4,10 +4,9 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use super::buffers::{Buffers, ExtraResults, as_floats};
-use super::marking::{marking_missing, note_white, opaque, put_mark};
+use super::marking::{IntegerMarks, mark_missing, note_white, opaque};
 use super::names::unpacked_name;
 use super::writers::{Keeps, WriteReport, Writers, show_coverage};
-use crate::error::ensure;
 use crate::io::{Format, Header, ImageReader, ImageWriter, Layout, Metadata, SampleType, preview};
 use crate::{Output, Precision, Progress, Real, Result, Size};
 
@@ -94,13 +93,10 @@ impl OutputFiles {
         size: Size,
         precision: Precision,
     ) -> Layout {
+        let was_8_bit = metadata.is_white_noted && metadata.white == Some(255.0) && !metadata.is_summed;
         let sample = self.depth.unwrap_or(match format {
             Format::Jpeg => SampleType::U8,
-            Format::Png
-                if source.sample == SampleType::U8 || (metadata.is_white_noted && metadata.white == Some(255.0)) =>
-            {
-                SampleType::U8
-            }
+            Format::Png if source.sample == SampleType::U8 || was_8_bit => SampleType::U8,
             Format::Png => SampleType::U16,
             _ => precision.into(),
         });
@@ -136,8 +132,7 @@ pub struct OutputWriter<T> {
     opaque: f64,
     /// The number of values in a frame that are not opacity.
     data_len: usize,
-    /// The value that marks a missing pixel in a file of integers, and how many valid pixels were moved off it.
-    integer_mark: Option<(f64, u64)>,
+    integer_marks: Option<IntegerMarks>,
     /// Whether the source's values were whole numbers.
     was_whole: bool,
     /// Whether the preview has row 0 at the bottom, as viewers of FITS files do.
@@ -153,29 +148,23 @@ impl<T: Real> OutputWriter<T> {
         source: &ImageReader,
         size: Size,
         header: &Header,
-        metadata: Metadata,
+        mut metadata: Metadata,
     ) -> Result<Self> {
         let (format, read) = (Format::of(&files.image)?, source.layout().sample);
-        ensure!(
-            !(files.compress || files.tiled) || files.has_tiff(),
-            InvalidInput,
-            "`compress` and `tiled` are for TIFF files"
-        );
-        let layout = files.layout(format, (source.layout(), source.metadata()), size, T::PRECISION);
-        let (mut metadata, fill) = marking_missing(metadata, format, layout.sample, files.fill);
-        let integer_mark = metadata.nodata().filter(|_| format == Format::Tiff && layout.sample.range().is_some());
+        let layout = files.layout(format, (source.layout(), &metadata), size, T::PRECISION);
         let has_opacity = layout.color.has_alpha() && !metadata.alpha_is_band();
+        let (mut fill, mut integer_marks) = (files.fill, None);
         if format == Format::Tiff {
+            (fill, integer_marks) = mark_missing(&mut metadata, &layout, fill);
             note_white(&mut metadata, source, &layout);
         }
         Ok(Self {
             writers: Writers::create(files, Some(&files.image), &layout, T::PRECISION, header, &metadata)?,
             buffers: Buffers::new(files.wanted(), layout.frame_len())?,
-            // An integer's mark is put in later, so that it can be told from a valid pixel of the same value.
-            files: OutputFiles { fill: integer_mark.map(|_| f64::NAN).or(fill), ..files.clone() },
+            files: OutputFiles { fill, ..files.clone() },
             opaque: opaque(source, format, layout.sample),
             data_len: layout.frame_len() - if has_opacity { size.pixels() } else { 0 },
-            integer_mark: integer_mark.map(|mark| (mark, 0)),
+            integer_marks,
             was_whole: read.range().is_some()
                 || (source.metadata().is_white_noted && source.metadata().white(read) >= 255.0),
             is_bottom_up: source.header().is_some() && header.text("ROWORDER") != Some("TOP-DOWN"),
@@ -195,7 +184,7 @@ impl<T: Real> OutputWriter<T> {
 
     /// Appends the frame that the buffers hold to each file.
     pub fn write_frame(&mut self) -> Result<()> {
-        let Self { files, layout, buffers, writers, integer_mark, .. } = self;
+        let Self { files, layout, buffers, writers, integer_marks, .. } = self;
         if let (Some(path), None) = (&files.preview, &writers.preview) {
             let colours = layout.frame_len() - if layout.color.has_alpha() { layout.size.pixels() } else { 0 };
             let fill = files.fill.unwrap_or(0.0);
@@ -204,8 +193,8 @@ impl<T: Real> OutputWriter<T> {
         if let Some(writer) = &writers.coverage {
             show_coverage(writer, &mut buffers.coverage);
         }
-        if let Some(((mark, moved), range)) = integer_mark.as_mut().zip(layout.sample.range()) {
-            *moved += put_mark(&mut buffers.image[..self.data_len], *mark, range);
+        if let Some(marks) = integer_marks {
+            buffers.image[..self.data_len].chunks_mut(layout.size.pixels()).for_each(|plane| marks.put(plane));
         }
         write_planes(&mut writers.image, &buffers.image)?;
         write_planes(&mut writers.coverage, &buffers.coverage)?;
@@ -219,7 +208,13 @@ impl<T: Real> OutputWriter<T> {
     pub fn finish(self, conserves_flux: bool, progress: &Progress) -> Result<WriteReport> {
         let level = if self.was_whole { Keeps::WholeLevel } else { Keeps::Level };
         let mut report = self.writers.finish(if conserves_flux { Keeps::Sum } else { level }, || progress.check())?;
-        if let Some((mark, moved @ 1..)) = self.integer_mark {
+        // A batch may hold pictures beside its TIFF files, and those are compressed anyway.
+        let is_picture = matches!(Format::of(&self.files.image)?, Format::Png | Format::Jpeg);
+        if (self.files.compress || self.files.tiled) && !self.files.has_tiff() && !is_picture {
+            report.warnings.push("`compress` and `tiled` are for TIFF files, and were not used".into());
+        }
+        if let Some(IntegerMarks { marks, moved: moved @ 1.., .. }) = self.integer_marks {
+            let mark = marks[marks.len() - 1];
             report.warnings.push(format!(
                 "{moved} valid values came to the no-data value {mark}, and were moved by 1; `fill` chooses another mark"
             ));

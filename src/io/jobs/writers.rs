@@ -120,7 +120,7 @@ impl Writers {
         let rounding = file.finish()?;
         report.flux_lost = rounding.flux_lost;
         match keeps {
-            Keeps::Sum => {
+            Keeps::Sum if rounding.clipped + rounding.rounded > 0 => {
                 report.note_rounding(
                     &path,
                     sample,
@@ -128,8 +128,8 @@ impl Writers {
                     &format!("{ADVICE}, or use `weighting=mean` for a picture"),
                 );
             }
-            Keeps::WholeLevel if rounding.clipped + rounding.missing == 0 => {}
-            Keeps::WholeLevel if rounding.clipped == 0 => report.warnings.push(format!(
+            Keeps::Sum | Keeps::WholeLevel if rounding.clipped + rounding.missing == 0 => {}
+            Keeps::Sum | Keeps::WholeLevel if rounding.clipped == 0 => report.warnings.push(format!(
                 "{} cannot mark missing values, so {} were set to 0; `fill` chooses what they become",
                 path.display(),
                 rounding.missing

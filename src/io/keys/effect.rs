@@ -9,6 +9,8 @@ const IDENTITY: Affine = [1.0, 0.0, 0.0, 0.0, 1.0, 0.0];
 /// Sides that differ by less than this fraction are equal, and a binning that is as near to a whole number is whole.
 /// Plate solutions of one camera's frames differ by about a tenth of it.
 const ALIKE: f64 = 0.01;
+/// Pixels whose areas differ by less than this fraction have one level under any weighting.
+pub const EQUAL_AREAS: f64 = 1e-4;
 
 /// How a key's numbers depend on the geometry or the values. Those of the first four are one for both axes, or a pair.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,6 +33,10 @@ pub enum Rule {
     ZeroPoint,
     /// The electrons of noise in a pixel, which add in quadrature.
     Noise,
+    /// The number of an axis, 1 or 2.
+    Axis,
+    /// An angle of the axes, whose sense differs between instruments, so that it holds only if they are not turned.
+    Roll,
     /// Anything that holds only for the very pixels and values that were stored, such as sections and classes.
     Untouched,
 }
@@ -62,7 +68,7 @@ impl Effect {
 
     /// Whether the warp may multiply the level of a flat field.
     pub fn changes_level(&self) -> bool {
-        let keeps_area = self.to_source.is_some() && self.area().is_some_and(|area| (area - 1.0).abs() < 1e-4);
+        let keeps_area = self.to_source.is_some() && self.area().is_some_and(|area| (area - 1.0).abs() < EQUAL_AREAS);
         self.weighting.is_some_and(Weighting::conserves_flux) && !keeps_area
     }
 
@@ -92,6 +98,10 @@ impl Effect {
         match rule {
             _ if self.moves_nothing() => Some(numbers.into()),
             Rule::Untouched => None,
+            Rule::Roll => self
+                .to_source
+                .filter(|[a, b, _, d, e, _]| [*b, *d] == [0.0; 2] && a.min(*e) > 0.0)
+                .map(|_| numbers.into()),
             // Writers put 0 for what they do not know, and a key without a number is not the one that we mean.
             _ if is_unset || numbers.is_empty() => Some(numbers.into()),
             Rule::Side => self.sides(numbers),
@@ -103,6 +113,10 @@ impl Effect {
             Rule::Position(corner) => {
                 let &[x, y] = numbers else { return None };
                 Some(apply(inverse(self.to_source?)?, [x - corner, y - corner]).map(|new| new + corner).into())
+            }
+            Rule::Axis => {
+                let swaps = self.to_source.is_some_and(|[a, b, _, d, e, _]| (b * d).abs() > (a * e).abs());
+                Some(each(&|old| if swaps && old <= 2.0 { 3.0 - old } else { old }))
             }
             Rule::Area => self.area().map(|area| each(&|old| old * area)),
             Rule::Level => self.gain().map(|gain| each(&|old| old * gain)),

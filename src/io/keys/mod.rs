@@ -10,7 +10,7 @@ pub mod notes;
 pub mod tiff;
 pub mod units;
 
-pub use self::effect::{Affine, Effect, Rule, apply, inverse, moved_sides};
+pub use self::effect::{Affine, EQUAL_AREAS, Effect, Rule, apply, inverse, moved_sides};
 
 /// The most names that a warning lists.
 const MOST_LISTED: usize = 16;

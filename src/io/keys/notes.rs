@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::Bearing::{Depends, Incidental};
-use super::Rule::{Area, Binning, Level, Position, Side, Untouched};
+use super::Rule::{Area, Binning, Level, Position, Side, Span, Untouched};
 use super::{Affine, Effect, Fate, Vocabulary, lost_warning};
 use crate::Weighting;
 use crate::io::xml::edited;
@@ -18,6 +18,7 @@ pub const NOTES: Vocabulary = Vocabulary {
         (Incidental, "_ChunkSizes OVR_RESAMPLING_ALG"),
         // What repeats the source's grid, or names other variables on it.
         (Incidental, "geospatial_lat_* geospatial_lon_* geospatial_bounds* proj:* GeoTransform"),
+        (Incidental, "EXIF_Pixel*Dimension EXIF_XResolution EXIF_YResolution EXIF_ImageWidth EXIF_ImageLength"),
         (Incidental, "cell_measures coordinates ancillary_variables"),
         (Incidental, "GRIB_N GRIB_Nx GRIB_Ny GRIB_numberOfPoints GRIB_*GridPoint* GRIB_*Increment* GRIB_D*InMetres"),
         (Incidental, "GRIB_*Scans* GRIB_jPointsAreConsecutive GRIB_grid*"),
@@ -26,6 +27,7 @@ pub const NOTES: Vocabulary = Vocabulary {
             "x_pixel_size|y_pixel_size pixel_size_x|pixel_size_y pixel_width|pixel_height PhysicalSizeX|PhysicalSizeY \
              pixel_size pixel_size_um pixel_size_nm pixel_scale cell_size spatial_resolution gsd mpp",
         ),
+        (Depends(Span), "EXIF_FocalPlaneXResolution|EXIF_FocalPlaneYResolution"),
         (Depends(Binning), "binning_x|binning_y binning"),
         (Depends(Position(0.0)), "beam_center_x|beam_center_y Beam_xy"),
         (Depends(Area), "pixel_area cell_area"),

@@ -22,6 +22,7 @@ const LEVELS: &str = "k mk uk kelvin degc degf degk °c °f celsius rayleigh mag
                       percent ppm ppb ppmv psu db dbz deg degree degrees rad";
 /// Amounts of light or charge, which add up over the sky even when they are per area of the telescope.
 const LIGHT: &str = "jy mjy ujy µjy njy erg ph photon ct count cts adu dn e electron ev kev mev";
+const THINGS: &str = "people person inhabitant head usd eur euro gbp dollar";
 const POWERS: &str = "w mw uw nw j";
 const BANDWIDTHS: &str = "angstrom aa a nm um µm micron hz khz mhz ghz ev kev mev";
 
@@ -34,6 +35,11 @@ pub fn is_level(unit: &str, domain: Domain) -> bool {
     let is_density = terms.iter().any(|(word, _)| word.ends_with("jy")) || has(BANDWIDTHS, |power| power < 0);
     // People or animals are counted per area of ground.
     let is_per_area = has(LENGTHS, |power| power < 0) && (!is_light || (domain == Domain::Ground && leads("count")));
+    // K and M also stand for thousands and millions of things.
+    let is_thing = |(word, power): &(String, i32)| *power > 0 && is_in(THINGS, word);
+    if terms.iter().any(is_thing) || unit.contains(['€', '$', '£', '¥']) {
+        return is_per_area;
+    }
     leads(LEVELS)
         || (domain != Domain::Spectrum && (has(SOLID_ANGLES, |power| power < 0) || is_per_area))
         || (domain == Domain::Spectrum && is_density)
@@ -93,7 +99,7 @@ fn levels_are_told_from_amounts() {
         (
             Ground,
             "K;degC;degrees_C;m;metre;mm/day;W m-2;kg m⁻² s⁻¹;people per km2;count/km2;t/ha;%;hPa;m s**-1",
-            "1;people;counts;photons;kg;kg s-1;m2;km^2;m3 s-1;ha;ms",
+            "1;people;counts;photons;kg;kg s-1;m2;km^2;m3 s-1;ha;ms;k€;K people;M USD",
         ),
         (Spectrum, "Jy;mJy/beam;1e-17 erg / (Angstrom s cm2);W m-2 um-1;K", "ct;adu;erg/s/cm2;ph/s/arcsec2"),
     ] {

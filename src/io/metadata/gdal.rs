@@ -6,7 +6,7 @@ use crate::io::keys::notes::{self, Note};
 use crate::io::keys::units::{self, Domain};
 use crate::io::{CodecResult, xml};
 
-/// The domain of the item in which a result keeps its value of white.
+/// The domain of the items in which a result keeps its value of white.
 const OWN_DOMAIN: &str = "fluxwarp";
 /// Domains that describe how the source was stored.
 const INCIDENTAL_DOMAINS: [&str; 2] = ["IMAGE_STRUCTURE", "TILING_SCHEME"];
@@ -50,15 +50,17 @@ impl Items {
         self.0.is_empty()
     }
 
-    /// The XML, or `None` if there is nothing to say.
-    pub fn text(&self, white: Option<f64>) -> Option<String> {
-        let white = white.map(|white| Item::new(&[("name", "WHITE"), ("domain", OWN_DOMAIN)], white.to_string()));
+    /// The XML, or `None` if there is nothing to say. `white` is its value, and whether sums may pass that.
+    pub fn text(&self, white: Option<(f64, bool)>) -> Option<String> {
+        let note = |name: &str, text: String| Item::new(&[("name", name), ("domain", OWN_DOMAIN)], text);
+        let mut notes = Vec::from_iter(white.map(|(white, _)| note("WHITE", white.to_string())));
+        notes.extend(white.filter(|(_, is_summed)| *is_summed).map(|_| note("SUMMED", "YES".into())));
         let line = |Item { attributes, text }: &Item| {
             let attributes: String =
                 attributes.iter().map(|(name, value)| format!(" {name}=\"{}\"", xml::escaped(value))).collect();
             format!("  <Item{attributes}>{}</Item>\n", xml::escaped(text))
         };
-        let lines: String = self.0.iter().chain(&white).map(line).collect();
+        let lines: String = self.0.iter().chain(&notes).map(line).collect();
         (!lines.is_empty()).then(|| format!("<GDALMetadata>\n{lines}</GDALMetadata>\n"))
     }
 
@@ -70,6 +72,22 @@ impl Items {
     /// Takes out the value of white that an earlier warp has noted.
     pub fn take_white(&mut self) -> Option<f64> {
         self.take("WHITE", OWN_DOMAIN)?.number().filter(|white| white.is_normal() && *white > 0.0)
+    }
+
+    /// Takes out an earlier warp's note that it has added the values up.
+    pub fn take_summed(&mut self) -> bool {
+        self.take("SUMMED", OWN_DOMAIN).is_some()
+    }
+
+    /// Removes what may tell where a photograph was taken. GDAL turns a JPEG's EXIF and XMP into items.
+    pub fn forget_location(&mut self) {
+        let may_tell = |name: &str| ["EXIF_GPS", "EXIF_MakerNote"].iter().any(|start| name.starts_with(start));
+        self.0.retain(|item| !may_tell(item.attribute("name")) && item.attribute("domain") != "xml:XMP");
+    }
+
+    pub fn put_nodata_values(&mut self, marks: &[f64]) {
+        let texts: Vec<_> = marks.iter().map(f64::to_string).collect();
+        self.0.push(Item::new(&[("name", "NODATA_VALUES")], texts.join(" ")));
     }
 
     /// Takes out the values, one for each band, that together mark a missing pixel.

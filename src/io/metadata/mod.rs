@@ -25,7 +25,8 @@ use super::{Color, Layout, SampleType};
 use crate::Weighting;
 
 /// The metadata of a TIFF, PNG or JPEG: the pixels' size and place on a map, the axes of the stack, the colour profile,
-/// the mark of missing pixels, and a photograph's date, camera and copyright. Any metadata that cannot be carried into a result is named in a warning.
+/// the mark of missing pixels, and a photograph's date, camera and copyright. Any metadata that cannot be carried into a
+/// result is named in a warning.
 ///
 /// ```
 /// use fluxwarp::io::{Header, ImageReader, ImageWriter, Layout, SampleType};
@@ -47,6 +48,8 @@ use crate::Weighting;
 #[derive(Clone, Debug, Default)]
 pub struct Metadata {
     pub(super) nodata: Option<f64>,
+    /// The marks that a result of integers can have where `nodata` is NaN: one, or one for each band.
+    pub(super) stored_marks: Vec<f64>,
     /// The value of white, if it is not that of the samples' type.
     pub(super) white: Option<f64>,
     /// Whether `white` is in a note of our own. A TIFF's floats could not tell it otherwise.
@@ -126,8 +129,9 @@ impl Metadata {
     #[must_use]
     pub fn after_warp(&self, affine: Option<[f64; 6]>, weighting: Weighting) -> Self {
         let mut result = self.clone();
-        result.is_summed |= weighting.conserves_flux();
-        result.carry(&Effect::new(affine, weighting));
+        let effect = Effect::new(affine, weighting);
+        result.is_summed |= effect.changes_level();
+        result.carry(&effect);
         result
     }
 
@@ -143,7 +147,7 @@ impl Metadata {
     /// Sets or clears the value that marks a missing pixel.
     #[must_use]
     pub fn with_nodata(self, nodata: Option<f64>) -> Self {
-        Self { nodata, ..self }
+        Self { nodata, stored_marks: Vec::new(), ..self }
     }
 
     /// The part of the metadata that also holds for other images on the same pixels, such as coverage or variance.
@@ -202,7 +206,7 @@ impl Metadata {
     pub(super) fn forget_indices(&mut self) {
         (self.white, self.is_white_noted) = (None, false);
         self.nodata = self.nodata.map(|_| f64::NAN);
-        self.gdal = Items::default();
+        (self.gdal, self.stored_marks) = Default::default();
         self.interpretation = Interpretation::default();
     }
 

@@ -48,8 +48,25 @@ impl Photo {
         }
     }
 
-    /// Takes the artist and copyright from an XMP packet, in which some editors put them alone. Returns the name of
-    /// anything in it that is about the pixels.
+    /// Gives the picture the time at which it was taken, unless it has one. ISO's form becomes EXIF's.
+    pub fn add_date(&mut self, text: &str) {
+        const TAKEN: u16 = 36867;
+        let text = text.trim();
+        let is_iso = text.is_ascii() && text.get(4..5) == Some("-") && text.get(7..8) == Some("-");
+        let date = match is_iso {
+            true => {
+                let given: String = text.chars().take_while(|letter| !"Z+.".contains(*letter)).take(19).collect();
+                given.replace('-', ":").replace('T', " ") + &"0000:00:00 00:00:00"[given.len()..]
+            }
+            false => text.replace('\0', " "),
+        };
+        if !date.is_empty() && self.exif.iter().all(|(tag, _)| *tag != TAKEN) {
+            self.exif.push((TAKEN, Value::Text(date.into_bytes())));
+        }
+    }
+
+    /// Takes the date, camera, artists and copyright from an XMP packet, in which some editors put them alone. Returns
+    /// the name of anything in it that is about the pixels.
     pub fn add_xmp(&mut self, packet: &str) -> Option<&'static str> {
         /// Names from Google's photo spheres, and from the calibrations of Pix4D and DJI.
         const ABOUT_PIXELS: [(&str, &str); 5] = [
@@ -60,11 +77,26 @@ impl Photo {
             ("RadiometricCalibration", "radiometric calibration (XMP)"),
         ];
         let document = xml::parse(packet.trim_matches(['\0', ' ', '\n', '\u{feff}'])).ok();
-        for (name, tag) in [("creator", tags::ARTIST), ("rights", tags::COPYRIGHT)] {
-            let nodes = document.iter().flat_map(|document| document.descendants());
-            let property = nodes.into_iter().find(|node| node.has_tag_name(("http://purl.org/dc/elements/1.1/", name)));
-            let texts = property.iter().flat_map(|node| node.descendants()).filter(roxmltree::Node::is_text);
-            texts.filter_map(|node| node.text()).for_each(|text| self.add_text(tag, text));
+        // A property may be an attribute, or an element with one text or a list of them.
+        let property = |namespace: &str, name: &str| -> Vec<&str> {
+            let mut nodes = document.iter().flat_map(|document| document.descendants());
+            let attribute = nodes.clone().find_map(|node| node.attribute((namespace, name)));
+            let within =
+                nodes.find(|node| node.has_tag_name((namespace, name))).into_iter().flat_map(|node| node.descendants());
+            let texts = within.filter(roxmltree::Node::is_text).filter_map(|node| node.text());
+            attribute.into_iter().chain(texts).map(str::trim).filter(|text| !text.is_empty()).collect()
+        };
+        let [dublin_core, tiff] = ["http://purl.org/dc/elements/1.1/", "http://ns.adobe.com/tiff/1.0/"];
+        self.add_text(tags::ARTIST, &property(dublin_core, "creator").join("; "));
+        for (namespace, name, tag) in
+            [(dublin_core, "rights", tags::COPYRIGHT), (tiff, "Make", tags::MAKE), (tiff, "Model", tags::MODEL)]
+        {
+            property(namespace, name).iter().for_each(|text| self.add_text(tag, text));
+        }
+        for (namespace, name) in
+            [("http://ns.adobe.com/exif/1.0/", "DateTimeOriginal"), ("http://ns.adobe.com/xap/1.0/", "CreateDate")]
+        {
+            property(namespace, name).iter().for_each(|text| self.add_date(text));
         }
         ABOUT_PIXELS.iter().find(|(mark, _)| packet.contains(mark)).map(|(_, name)| *name)
     }

@@ -41,6 +41,9 @@ pub fn open(mut stream: BufReader<File>, options: &ReadOptions) -> CodecResult<(
         match keyword {
             "Author" => metadata.photo.add_text(tags::ARTIST, text),
             "Copyright" => metadata.photo.add_text(tags::COPYRIGHT, text),
+            "Source" => metadata.photo.add_text(tags::MODEL, text),
+            "Description" => metadata.photo.add_text(tags::DESCRIPTION, text),
+            "Creation Time" => metadata.photo.add_date(text),
             "XML:com.adobe.xmp" => metadata.add_xmp(text),
             _ => {}
         }

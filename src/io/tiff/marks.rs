@@ -19,6 +19,12 @@ impl Marks {
         *self.of_pages.get(page).or(self.of_pages.first())?
     }
 
+    /// The first page's no-data value, or else that of each band.
+    pub fn of_first_page(&self, sample: SampleType) -> Vec<f64> {
+        let marks = self.of_page(0).map_or(self.of_bands.clone(), |mark| vec![mark]);
+        marks.into_iter().map(|mark| mark.value_in(sample)).collect()
+    }
+
     /// The one value that callers can compare the pixels with. It is NaN if there is none such, and the decoder has to
     /// blank them all.
     pub fn common(&self, sample: SampleType) -> Option<f64> {

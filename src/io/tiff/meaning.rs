@@ -68,13 +68,19 @@ pub fn read(file: &TiffFile, options: &ReadOptions) -> CodecResult<(PageStack, L
     warn_of_unread(first.tags().chain(directory.tags()), &mut metadata);
 
     metadata.is_white_noted = metadata.gdal.take_white().map(|white| metadata.white = Some(white)).is_some();
+    metadata.is_summed = metadata.gdal.take_summed();
     let mut marks = Marks::default();
     marks.of_pages.push(optional(&mut metadata, "no-data value", marks::read(&directory)).flatten());
     if let Some(text) = metadata.gdal.take_nodata_values() {
         marks.of_bands = optional(&mut metadata, "NODATA_VALUES", marks::of_bands(&text, form)).unwrap_or_default();
     }
     read_later_pages(file, &stack, &mut metadata, &mut marks)?;
+    if !options.keep_location {
+        metadata.gdal.forget_location();
+        metadata.pages.iter_mut().for_each(|(_, page)| page.gdal.forget_location());
+    }
     metadata.nodata = marks.common(form.sample);
+    metadata.stored_marks = marks.of_first_page(form.sample);
     if stack.pages.iter().any(|page| page.mask.is_some()) {
         metadata.nodata.get_or_insert(f64::NAN);
     }

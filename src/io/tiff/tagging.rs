@@ -99,7 +99,7 @@ impl Tagging {
         of_every_page.extend(pixel_size(metadata).into_iter().chain(place(metadata)));
         of_every_page.extend(metadata.nodata.map(|value| text(tags::GDAL_NODATA, nodata_text(value))));
 
-        let white = metadata.white.filter(|_| metadata.is_white_noted);
+        let white = metadata.white.filter(|_| metadata.is_white_noted).map(|white| (white, metadata.is_summed));
         let mut of_first_page = metadata.photo.tags();
         of_first_page
             .extend(metadata.icc_profile_for(layout).map(|profile| (tags::ICC_PROFILE, Value::Opaque(profile.into()))));

@@ -9,6 +9,7 @@ pub const PHOTOMETRIC: u16 = 262;
 pub const FILL_ORDER: u16 = 266;
 pub const DESCRIPTION: u16 = 270;
 pub const MAKE: u16 = 271;
+pub const MODEL: u16 = 272;
 pub const STRIP_OFFSETS: u16 = 273;
 pub const ORIENTATION: u16 = 274;
 pub const SAMPLES: u16 = 277;

@@ -12,6 +12,12 @@ use crate::{Background, Combine, Profile, Result, Size};
 const MARK: &str = "co-add of";
 /// Exposures that differ by less than this fraction count as equal.
 const EQUAL_EXPOSURES: f64 = 0.01;
+/// The same for the sides of pixels.
+const EQUAL_SCALES: f64 = 0.01;
+
+fn pixel_scale(header: &Header) -> Option<f64> {
+    Some(header.wcs().ok()?.pixel_scale())
+}
 
 impl FitsMosaic {
     /// Whether a header's history says that its image is one of these mosaics, and not an observed frame.
@@ -25,6 +31,9 @@ pub struct Gathered {
     /// The first frame's header, less the cards that another frame contradicts.
     shared: Header,
     first: Header,
+    /// The side of the first frame's pixels on the sky, and the header of a frame whose pixels have another.
+    scale: Option<f64>,
+    of_other_scale: Option<Header>,
     /// For each chip, its exposure if it has one, and its weight.
     exposures: Vec<(Option<f64>, f64)>,
     earliest_date: Option<String>,
@@ -33,7 +42,16 @@ pub struct Gathered {
 
 impl Gathered {
     pub fn new(first: Header) -> Self {
-        Self { shared: first.clone(), first, exposures: Vec::new(), earliest_date: None, earliest_day: None }
+        let (shared, scale) = (first.clone(), pixel_scale(&first));
+        Self {
+            shared,
+            first,
+            scale,
+            of_other_scale: None,
+            exposures: Vec::new(),
+            earliest_date: None,
+            earliest_day: None,
+        }
     }
 
     /// Takes in a chip's header. `stack` holds the lengths of the chip's axes after the first two.
@@ -53,6 +71,10 @@ impl Gathered {
             warn(format!("frames in '{unit}' are averaged with the first, which is in '{first_unit}'"));
         }
         self.shared.keep_shared(header);
+        let differs = |(own, first): (f64, f64)| (own / first - 1.0).abs() > EQUAL_SCALES;
+        if self.of_other_scale.is_none() && pixel_scale(header).zip(self.scale).is_some_and(differs) {
+            self.of_other_scale = Some(header.clone());
+        }
         self.exposures.push((exposure.or(header.number("EXPTIME")).or(header.number("EXPOSURE")), weight));
         // Dates in the standard's form sort as text.
         self.earliest_date =
@@ -97,6 +119,10 @@ impl Gathered {
     ) -> Result<Header> {
         let weighting = job.options.weighting;
         let mut header = self.shared.after_warp(Some(wcs), None, size, weighting);
+        // Cards that agree in frames of two scales, such as a saturation level, may differ on one grid.
+        self.of_other_scale
+            .iter()
+            .for_each(|other| header.keep_shared(&other.after_warp(Some(wcs), None, size, weighting)));
         header.add_provenance(&format!("{weighting} {MARK} {} frames", chips.len()), Profile::Flat);
         if (job.background, job.combine) != (Background::None, Combine::Mean) {
             header.add_history(&format!("background {}, combine {}", job.background, job.combine));
