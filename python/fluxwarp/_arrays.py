@@ -138,8 +138,10 @@ class Planes:
         mark = engines_mark(marks, values.dtype)
         if marks and mark is None:
             marked = axes.ordered(is_marked(values, marks))
-            # Opacity has no missing values.
-            marked[:, -1] &= not alpha
+            if alpha:
+                # Opacity has no missing values, and a transparent pixel needs no colour.
+                marked &= axes.ordered(values)[:, -1:] != 0
+                marked[:, -1] = False
             bad = _readable(marked if bad is None else np.logical_or(bad, marked))
         others = companion(weights, "weights"), companion(variance, "variance"), _as_flags(companion(flags, "flags"))
         return Planes(axes, _readable(axes.ordered(values)), bad, *others, mark, alpha, linear)

@@ -57,32 +57,40 @@ def decoded(array: Any, nodata: Any, offset_holds: bool, is_frame: bool) -> Deco
             warn("nodatavals differs from band to band, but the array does not have those bands; give nodata")
         else:
             bad.append(marked_by_band(_data(values), by_band, axis))
+    # netCDF-3 has no unsigned types, and so gives the upper half of their values as negative numbers.
     least, most = _valid_range(attributes)
-    # netCDF-3 has no unsigned types, and so gives the top of such a range as a negative number.
-    most += wrap if kind == "u" and most < 0 else 0
+    if kind == "u" and most < 0:
+        least, most = least + wrap * (-wrap < least < 0), most + wrap
     has_range = least <= most and (least, most) != (-math.inf, math.inf) and not was_unpacked(array)
-    is_as_stored = "dtype" in array.encoding or "rasterio_dtype" in array.encoding
-    can_look = not (is_frame or is_lazy(values))
-    if has_range and is_as_stored and kind in "iu":
+    scale, offset = _packing(array, attributes, _SCALES, 1.0), _packing(array, attributes, _OFFSETS, 0.0)
+    has_offset = offset is None or bool(np.any(offset != 0))
+    is_packed = has_offset or scale is None or bool(np.any(scale != 1))
+    # A range of floats on packed integers may be that of the unpacked values.
+    may_be_unpacked = is_packed and any(isinstance(end, float) and math.isfinite(end) for end in (least, most))
+    is_stored, can_look = is_as_stored(array), not (is_frame or is_lazy(values))
+    if has_range and is_stored and kind in "iu" and not may_be_unpacked:
         bad.append(_data((values < least) | (values > most)))
     elif has_range and can_look and np.any(((values < least) | (values > most)) & ~is_marked(values, marks)):
         warn(f"some values lie outside the valid range of {least} to {most}; mask them if they are bad")
-    if nodata is None and 0 in marks and can_look and not is_as_stored and is_indicator(values):
+    if nodata is None and 0 in marks and can_look and not is_stored and is_indicator(values):
         warn("the array has only zeros and ones, and its attributes mark 0 as missing; if it is not, give nodata=[]")
 
-    scale, offset = _packing(array, attributes, _SCALES, 1.0), _packing(array, attributes, _OFFSETS, 0.0)
-    has_offset = offset is None or bool(np.any(offset != 0))
-    if is_frame and (has_offset or scale is None or np.any(scale != 1)):
+    if is_frame and is_packed:
         warn("a frame's scale and offset are not applied, and the result has none; unpack it and drop those attributes")
     elif has_offset and not offset_holds:
         attributes = {name: value for name, value in attributes.items() if name not in (*_OFFSETS, *_RANGE)}
-        if kind == "f" or scale is None or offset is None or np.any(scale == 0):
+        is_derived = kind == "f" or (can_look and not is_stored and is_indicator(values))
+        if is_derived or scale is None or offset is None or np.any(scale == 0):
             warn(
                 "the array's offset holds only under `mean`, and was left out; if the values still need it, add it first"
             )
         else:
             bad.append(is_marked(values, marks))
             values, marks = values + offset / scale, []
+            if not is_stored:
+                warn(
+                    "the array's offset was added into its values; if it is left over from others, drop that attribute"
+                )
     for own in bad:
         values = with_mask(_data(values), own)
     return Decoded(values, marks, attributes)
@@ -95,6 +103,11 @@ def _data(values: Any) -> Any:
 def is_indicator(values: Any) -> bool:
     """Whether an array has only zeros and ones, besides NaN."""
     return not np.any((values != 0) & (values != 1) & ~np.isnan(values))
+
+
+def is_as_stored(array: Any) -> bool:
+    """Whether an array comes straight from a file. Arithmetic drops the encoding that says so."""
+    return "dtype" in array.encoding or "rasterio_dtype" in array.encoding
 
 
 def was_unpacked(array: Any) -> bool:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ._arrays import Shape, as_shape
-from ._attributes import Decoded, carried, decoded, float_mark, integer_mark, with_marks
+from ._attributes import Decoded, carried, decoded, float_mark, integer_mark, is_as_stored, with_marks
 from ._axes import Axes
 from ._coordinates import Labels, check_source, grid_mapping, grid_mappings, misfit, named_plane, target_coordinates
 from ._geometry import Geo, keeps_area, table_shape
@@ -100,8 +100,9 @@ class _Call:
         plain = {"image": own.values}
         for name in (name for name in _COMPANIONS if name in self.given):
             array = self.reordered(self.given[name])
-            # Masks and flags are made from images, whose no-data value they inherit.
-            plain[name] = without_marks(array) if is_labelled(array) and name not in ("mask", "flags") else array
+            # A companion that is made from an image inherits its no-data value, and any value of a mask is meant.
+            has_marks = is_labelled(array) and is_as_stored(array) and name not in ("mask", "flags")
+            plain[name] = without_marks(array) if has_marks else array
         # A frame in a file is read a part at a time.
         is_kept = {name: not is_labelled(array) or (is_frame and not is_lazy(array)) for name, array in plain.items()}
         plain = {name: array if is_kept[name] else array.data for name, array in plain.items()}
@@ -133,8 +134,8 @@ def _labels(given: dict[str, Any], plane: list[Hashable]) -> Labels:
 def _goes_by_names(given: dict[str, Any], plane: list[Hashable]) -> bool:
     """For an array that has x before y: whether its y is to be the warp's rows.
 
-    On a map it is, if the grid's rows run along x. Any other warp takes the dimensions in the order in which they lie, as NumPy would, unless it only
-    fits them by name.
+    On a map it is, if the grid's rows run along x. Any other warp takes the dimensions in the order in which they lie,
+    as NumPy would, unless it only fits them by name.
     """
     image, stored = given["image"], given.get("self")
     as_they_lie, by_name = _labels(given, plane), _labels(given, plane[::-1])

@@ -31,6 +31,13 @@ def raster(values=VALUES, dims=("lat", "lon"), **attributes):
     return xr.DataArray(values, coordinates, ("band",) * (np.ndim(values) - 2) + dims, attrs=attributes)
 
 
+def stored(values=VALUES, **attributes):
+    """A raster as xarray opens it without decoding."""
+    array = raster(values, **attributes)
+    array.encoding["dtype"] = array.dtype
+    return array
+
+
 def decoded(array):
     return xr.decode_cf(array.to_dataset(name="own")).own
 
@@ -110,10 +117,13 @@ def test_an_arrays_own_grid_is_that_of_its_coordinates():
 
 def test_companions_go_by_their_own_coordinates_and_marks():
     array = raster(_FillValue=8)
-    variance = raster(_FillValue=2).sortby("lat")
+    variance = stored(_FillValue=2).sortby("lat")
     found = fluxwarp.warp_full(array, HALF, (2, 3), mask=(array == 5).sortby("lat"), variance=variance)
     valid = ~np.isin(VALUES, [2, 5, 8])
     assert_array_equal([found.image, found.variance], [binned(VALUES * valid)] * 2)
+    assert_array_equal(
+        fluxwarp.warp(array, HALF, (2, 3), weights=xr.full_like(array, 8)), binned(VALUES * (VALUES != 8))
+    )
     assert_array_equal(fluxwarp.warp([array, array.chunk()], HALF, (2, 3)), [binned(VALUES * (VALUES != 8))] * 2)
 
 
@@ -186,7 +196,7 @@ def test_a_plain_grid_gives_a_crs_and_a_labelled_one_its_names(tmp_path):
 )
 @pytest.mark.filterwarnings("ignore::xarray.SerializationWarning")
 def test_a_result_decodes_to_the_warp_of_the_decoded_source(attributes, weighting, lazy):
-    array = raster((VALUES * 10).astype("i1") if "_Unsigned" in attributes else VALUES.astype("i2"), **attributes)
+    array = stored((VALUES * 10).astype("i1") if "_Unsigned" in attributes else VALUES.astype("i2"), **attributes)
     plain = decoded(array).values.astype(float)
     expected = binned(np.nan_to_num(plain)) / (binned(np.isfinite(plain)) if weighting == "mean" else 1)
     assert np.isnan(plain).any()
@@ -202,15 +212,14 @@ def test_a_result_decodes_to_the_warp_of_the_decoded_source(attributes, weightin
 
 
 def test_marks_and_scales_by_band_and_valid_ranges():
-    array = raster(np.stack([VALUES, VALUES]), nodatavals=(1, 2), scales=(1.0, 2.0), offsets=(0.0, 1.0))
+    array = stored(np.stack([VALUES, VALUES]), nodatavals=(1, 2), scales=(1.0, 2.0), offsets=(0.0, 1.0))
     expected = [binned(VALUES * (VALUES != 1)), binned((2 * VALUES + 1) * (VALUES != 2))]
     found = fluxwarp.warp(array, HALF, (2, 3))
     assert_array_equal(found * np.reshape(found.scales, (2, 1, 1)), expected)
     assert "offsets" not in found.attrs
-    stored = raster(VALUES.astype("u1"), valid_range=np.array([2, -6], "i1"))
-    stored.encoding["dtype"] = np.dtype("i1")
-    assert_array_equal(fluxwarp.warp(stored, HALF, (2, 3)), binned(VALUES * (VALUES > 1)))
-    found = fluxwarp.warp(stored.assign_attrs(valid_range=[2, 22]), HALF, (2, 3))
+    unsigned = stored(VALUES.astype("u1"), valid_range=np.array([2, -6], "i1"))
+    assert_array_equal(fluxwarp.warp(unsigned, HALF, (2, 3)), binned(VALUES * (VALUES > 1)))
+    found = fluxwarp.warp(stored(valid_range=[2, 22]), HALF, (2, 3))
     assert_array_equal(found, binned(np.where((VALUES < 2) | (VALUES > 22), 0, VALUES)))
     assert not found.attrs and fluxwarp.warp(raster(valid_max=30), HALF, (2, 3), "mean").valid_max == 30
 
@@ -223,7 +232,13 @@ def test_attributes_that_arithmetic_has_left_behind_change_no_value():
     ]:
         with pytest.warns(fluxwarp.FluxwarpWarning, match=saying):
             assert_array_equal(fluxwarp.warp(raster(values, **attributes), HALF, (2, 3)), binned(VALUES))
+    with pytest.warns(fluxwarp.FluxwarpWarning, match="valid range"):
+        assert_array_equal(fluxwarp.warp(stored(scale_factor=0.1, valid_max=2.4), HALF, (2, 3)), binned(VALUES))
+    with pytest.warns(fluxwarp.FluxwarpWarning, match="offset was added"):
+        assert_array_equal(fluxwarp.warp(raster(add_offset=1.0), HALF, (2, 3)), binned(VALUES + 1))
     is_even = VALUES % 2 == 0
+    with pytest.warns(fluxwarp.FluxwarpWarning, match="offset.*left out"):
+        assert_array_equal(fluxwarp.warp(raster(is_even * 1, add_offset=5.0), HALF, (2, 3)), 2)
     assert_array_equal(fluxwarp.warp(raster(is_even, _FillValue=0), HALF, (2, 3), "mean"), 0.5)
     with pytest.warns(fluxwarp.FluxwarpWarning, match="zeros and ones"):
         fluxwarp.warp(raster(is_even * 1.0, _FillValue=0), HALF, (2, 3), "mean")
@@ -232,7 +247,7 @@ def test_attributes_that_arithmetic_has_left_behind_change_no_value():
 
 @pytest.mark.parametrize("weighting", ["flux", "mean"])
 def test_packed_values_and_their_variance_stay_in_one_unit(weighting):
-    array = raster(np.full((4, 6), 1234, "i2"), scale_factor=0.001, add_offset=5.0, _FillValue=-9)
+    array = stored(np.full((4, 6), 1234, "i2"), scale_factor=0.001, add_offset=5.0, _FillValue=-9)
     count = 4 if weighting == "flux" else 1
     found = fluxwarp.warp_full(array, HALF, (2, 3), weighting, variance=np.full((4, 6), 4.0), fill=np.nan)
     assert found.image.scale_factor == 0.001

@@ -103,6 +103,15 @@ def test_marks_leave_opacity_alone():
         fluxwarp.warp(IMAGE, HALF, (2, 3), nodata="none")
 
 
+@pytest.mark.parametrize(("blank", "nodata"), [(0, 0), (0, [0, 7]), (np.nan, None)], ids=str)
+def test_a_transparent_pixel_without_a_colour_does_not_brighten_its_neighbours(blank, nodata):
+    picture = np.full((2, 2, 2), [blank, 0.0])
+    picture[0, 0] = 0.4, 1
+    options = {"channel_axis": -1, "alpha": True, "nodata": nodata}
+    assert_close(fluxwarp.warp(picture, HALF, (1, 1), "mean", **options), [[[0.4, 0.25]]], rtol=1e-12)
+    assert_close(fluxwarp.Warp(HALF, (2, 2), (1, 1), "mean").apply(picture, **options), [[[0.4, 0.25]]], rtol=1e-12)
+
+
 def test_results_as_integers():
     warp, expected = fluxwarp.Warp(HALF, (4, 6), (2, 3)), binned(IMAGE).astype("i2")
     for found in (

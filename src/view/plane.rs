@@ -235,6 +235,11 @@ impl<'a> Plane<'a> {
         if let Some(nodata) = self.nodata {
             values.iter_mut().for_each(|value| *value = if *value == nodata { f64::NAN } else { *value });
         }
+        // A transparent pixel counts in the mean of the opacity, so it must in that of a colour, even if it has none.
+        if let Some(alpha) = self.alpha.as_ref().filter(|_| values.iter().any(|value| !value.is_finite())) {
+            read(alpha, scratch);
+            keep_good((values, 0.0), scratch, |alpha| alpha != 0.0);
+        }
         if let Some(mask) = &self.mask {
             read(mask, scratch);
             keep_good((values, f64::NAN), scratch, is_unmasked);

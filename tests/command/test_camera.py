@@ -260,14 +260,32 @@ CENTRE = {"fx": 70.0, "fy": 72.0, "cx": 31.2, "cy": 22.7}
             "distortion_model": "equidistant",
             "left": {"K": MATRIX.tolist(), "D": FOUR, "image_size": {"width": 64, "height": 48}},
         },
+        {
+            "fisheye": True,
+            "cameraResolution": [64, 48],
+            "left": {"camera_model": "pinhole", "K": MATRIX.tolist(), "D": FOUR},
+        },
     ],
-    ids=["ORB-SLAM3", "Basalt", "stella_vslam", "a rig"],
+    ids=["ORB-SLAM3", "Basalt", "stella_vslam", "a rig", "a pinhole projection"],
 )
 def test_the_model_and_size_are_found_wherever_the_format_puts_them(run, fields):
     Path("c.json").write_text(json.dumps(fields))
     assert not assert_undistorts_as_opencv(run, ["c.json"], COEFFICIENTS[:4], fisheye=True)["warnings"]
     np.save("other.npy", np.ones((64, 48)))
     run.fails("warp", "other.npy", "o.npy", "--camera", "c.json", saying=["calibrated at 64x48", "--stored-order"])
+
+
+def test_stereo_files_of_basalt_and_stella_vslam(run):
+    lenses = [{"camera_type": "kb4", "intrinsics": CENTRE | FISHEYE_TERMS | own} for own in ({"fx": 9.0}, {})]
+    Path("c.json").write_text(json.dumps({"value0": {"intrinsics": lenses, "resolution": [[64, 48]] * 2}}))
+    assert not assert_undistorts_as_opencv(run, ["c.json", "--camera-name", 1], COEFFICIENTS[:4], True)["warnings"]
+
+    turn, new = cv2.Rodrigues(np.array([0, 0.05, 0.02]))[0], np.array([[50.0, 0, 30], [0, 50, 25], [0, 0, 1]])
+    rectified = {"model": "perspective", "fx": 50, "fy": 50, "cx": 30, "cy": 25, "k1": 0, "cols": 64, "rows": 48}
+    raw = {"model": "fisheye", "K_left": MATRIX.tolist(), "D_left": FOUR, "R_left": turn.tolist()}
+    Path("c.json").write_text(json.dumps({"Camera": rectified, "StereoRectifier": raw}))
+    options = ["c.json", "--camera-name", "StereoRectifier_left"]
+    assert not assert_undistorts_as_opencv(run, options, COEFFICIENTS[:4], True, new @ turn)["warnings"]
 
 
 def test_fields_that_are_not_known_are_named_and_those_of_opencvs_samples_are_not(run):
@@ -304,6 +322,15 @@ def test_ros_frames_are_cropped_and_binned_as_the_file_says(run, binning):
     Path("c.json").write_text(json.dumps(fields | {"binning_x": binning[0], "binning_y": binning[1]}))
     for options in ([], ["--scale-camera"]):
         assert not assert_undistorts_as_opencv(run, ["c.json", *options], COEFFICIENTS[:5])["warnings"]
+    lens = {name: fields.pop(name) for name in ("k", "d")}
+    Path("c.json").write_text(json.dumps(fields | {"binning_x": binning[0], "binning_y": binning[1], "left": lens}))
+    assert not assert_undistorts_as_opencv(run, ["c.json"], COEFFICIENTS[:5])["warnings"]
+    fields |= lens
+    # OpenCV's region of valid pixels is no crop.
+    Path("c.json").write_text(
+        json.dumps(lens | {"k": MATRIX.tolist(), "roi": {"x": 2, "y": 2, "width": 9, "height": 9}})
+    )
+    assert_undistorts_as_opencv(run, ["c.json"], COEFFICIENTS[:5])
     # Frames of the whole sensor are plainly not cropped.
     Path("c.json").write_text(
         json.dumps(fields | {"width": 64, "height": 48, "k": MATRIX.tolist(), "roi": roi | {"width": 9}})
@@ -325,6 +352,9 @@ def test_colmap_calibrates_stored_pixels_and_opencv_turned_ones(run, orientation
             run("warp", name, f"flat-{name}", "--camera", camera, "--weighting", "mean")
         assert np.array_equal(Image.open("flat-tagged.png"), Image.open(f"flat-{same}"))
         assert Image.open("flat-tagged.png").getexif().get(274) == tag
+        run("weights", "w.npz", "--source", "tagged.png", "--camera", camera, "--weighting", "mean")
+        run("warp", "tagged.png", "stored.png", "--weights", "w.npz")
+        assert_close(np.array(Image.open("stored.png"), int), Image.open("flat-tagged.png"), atol=1)
 
 
 @pytest.mark.parametrize(("terms", "flags"), [([-0.3, 0, 0, 0, 0], []), ([-0.4, 0, 0, 0], ["--fisheye"])], ids=str)
@@ -346,7 +376,6 @@ def test_a_fisheye_sees_behind_itself(run):
     lens, view = (np.array([[focal, 0, 49.5], [0, focal, 49.5], [0, 0, 1]]) for focal in (20.0, 400.0))
     save("c.yml", K=lens, D=np.zeros((1, 4)), R=cv2.Rodrigues(np.radians([0, -100.0, 0]))[0], P=view, fisheye_model=1)
     np.save("columns.npy", np.indices((100, 100))[1].astype(float))
-    assert not run("warp", "columns.npy", "o.npy", "--camera", "c.yml", "--weighting", "mean", "--profile", "smooth")[
-        "warnings"
-    ]
+    options = "--camera", "c.yml", "--weighting", "mean", "--profile", "smooth"
+    assert not run("warp", "columns.npy", "o.npy", *options)["warnings"]
     assert_close(np.load("o.npy")[49:51, 49:51].mean(), 49.5 + 20 * np.radians(100), atol=1e-3)

@@ -81,6 +81,10 @@ def test_integers_that_cannot_hold_the_mark_draw_a_warning(run):
     assert "--fill" in run("warp", "a.tif", "o.tif", *SAME, "--depth", "i16")["warnings"][0]
     assert not run("warp", "a.tif", "o.tif", *SAME, "--depth", "i16", "--fill", -1)["warnings"]
     assert missing(run, "o.tif") == [[1, 0]]
+    wide = "warp", "a.tif", "o.tif", *SAME, "--depth", "i32", "--fill", -(2**31) + 1
+    run(*wide)
+    assert tifffile.imread("o.tif").tolist() == [[-(2**31) + 1, 3]]
+    run.fails(*wide, "--precision", "f32", saying=["--precision f64"])
 
 
 def test_astropy_reads_signed_bytes(run):

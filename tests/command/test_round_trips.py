@@ -202,6 +202,18 @@ def test_a_picture_that_goes_through_a_float_tiff_comes_out_as_if_it_had_not(run
     assert_close(np.array(Image.open("twice.png"), int), Image.open("direct.png"), atol=1)
 
 
+def test_a_turned_picture_or_one_with_a_collar_gets_no_bright_fringe(run):
+    Image.new("RGBA", (8, 6), (100, 100, 100, 255)).save("a.png")
+    run("warp", "a.png", "turned.tif", "--rotate", 30, *MEAN)
+    values = np.zeros((4, 6, 8), "u1")
+    values[..., 3:] = np.reshape([100, 100, 100, 255], (4, 1, 1))
+    raster(values, nodata=0).close()
+    for name, depth in [("turned.tif", []), ("a.tif", []), ("a.tif", ["--depth", 8])]:
+        assert not said(run, name, "o.tif", *HALVE, *MEAN, *depth)
+        found = tifffile.imread("o.tif")
+        assert_close(found[found[..., 3] > 0, :3], 100, rtol=1e-5)
+
+
 def test_sums_that_pass_white_go_from_floats_into_a_png_of_16_bits(run):
     Image.new("LA", (8, 6), (200, 255)).save("a.png")
     for first, second in [(HALVE, [*SAME, *MEAN]), ([*SAME, *MEAN], HALVE)]:

@@ -100,6 +100,7 @@ impl<'a> Warper<'a> {
 
     pub fn needs_stored_order(&self) -> bool {
         self.request.as_ref().is_some_and(GeometryRequest::needs_stored_order)
+            || self.matrix.as_ref().and_then(Warp::labels) == Some(crate::weights::STORED_ORDER)
     }
 
     pub fn target_size(&self) -> Size {

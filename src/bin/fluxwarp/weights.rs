@@ -11,6 +11,9 @@ use crate::geometry::GeometryRequest;
 use crate::summary::Summary;
 use crate::{Failure, Outcome};
 
+/// The labels of weights that are for a photograph as it is stored, whatever its orientation tag says.
+pub const STORED_ORDER: &str = r#"{"stored_order": true}"#;
+
 pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
     let output = &arguments.output;
     // An image named here by mistake would be written over.
@@ -38,6 +41,7 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
 
     let plan = request.plan(size, example.as_ref())?;
     let warp = console.watch("building the matrix", || Warp::new(&plan.geometry, &options))?;
+    let warp = if request.needs_stored_order() { warp.with_labels(STORED_ORDER) } else { warp };
     warp.save_unless_cancelled(output, &console.progress)?;
 
     summary.output(output, warp.target_size(), warp.weighting(), warp.precision());

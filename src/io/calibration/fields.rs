@@ -111,9 +111,23 @@ impl<'a> Family<'a> {
     pub fn elders(self) -> impl Iterator<Item = &'a Group> {
         let own = &self.groups[self.own];
         let stem = Some(own.name.trim_end_matches(char::is_numeric)).filter(|stem| !["", &own.name].contains(stem));
-        let shared = self.groups.iter().find(|group| group.parent == own.parent && Some(&*group.name) == stem);
+        let shared = stem.and_then(|stem| self.sibling(stem)).or(self.rectified());
         let parent = move |group: &&Group| Some(&self.groups[group.parent?]);
         shared.into_iter().chain(std::iter::successors(parent(&own), parent))
+    }
+
+    fn sibling(self, name: &str) -> Option<&'a Group> {
+        self.groups.iter().find(|group| group.parent == self.groups[self.own].parent && group.name == name)
+    }
+
+    /// For a camera of stella_vslam's `StereoRectifier`, the camera that its frames are to become.
+    pub fn rectified(self) -> Option<&'a Group> {
+        self.sibling("Camera").filter(|_| self.groups[self.own].name == "StereoRectifier")
+    }
+
+    /// ROS's crop, within the camera's group or beside it.
+    pub fn crop(self) -> Option<Fields<'a>> {
+        self.child(&["roi"]).or(self.sibling("roi").map(Group::plain)).filter(|roi| roi.len("x_offset") > 0)
     }
 
     fn children(self) -> impl Iterator<Item = &'a Group> {

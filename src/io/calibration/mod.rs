@@ -71,7 +71,12 @@ impl Calibration {
     /// The names of the file's cameras. A file's only camera may have an empty name.
     pub fn names(&self) -> Vec<String> {
         match &self.contents {
-            Contents::Groups(groups) => groups.iter().flat_map(Group::cameras).map(Fields::name).collect(),
+            Contents::Groups(groups) => {
+                let names: Vec<_> = groups.iter().flat_map(Group::cameras).map(Fields::name).collect();
+                // Basalt gives all its cameras one name, so they go by their places.
+                let are_alike = names.len() > 1 && names.iter().all(|name| *name == names[0] && !name.is_empty());
+                if are_alike { (0..names.len()).map(|place| place.to_string()).collect() } else { names }
+            }
             Contents::Colmap(entries) => entries.iter().map(|entry| entry.id.clone()).collect(),
         }
     }

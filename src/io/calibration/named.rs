@@ -10,7 +10,7 @@ use crate::io::{CodecError, CodecResult, require};
 const DISTORTION_NAMES: &[&str] =
     &["distortion_coefficients", "distCoeffs", "distortion_coeffs", "dist_coeff", "dist_coefs", "D", "dist"];
 const NEW_MATRIX_NAMES: &[&str] = &["new_camera_matrix", "newcameramtx", "new_K", "K_new", "optimal_camera_matrix"];
-const SIZE_NAMES: &[&str] = &["resolution", "image_size", "DIM"];
+const SIZE_NAMES: &[&str] = &["resolution", "image_size", "DIM", "cameraResolution"];
 
 /// Reads one camera.
 pub fn camera(fields: Fields<'_>, family: Family<'_>) -> CodecResult<Camera> {
@@ -24,6 +24,13 @@ pub fn camera(fields: Fields<'_>, family: Family<'_>) -> CodecResult<Camera> {
     let shared = fields.group.plain();
     let mut warnings = Vec::new();
     let model = model(fields)?.or(model(shared)?).or_else(|| model_of_elders(family, &mut warnings));
+    // "pinhole" may name only the projection, with the fisheye's distortion named elsewhere.
+    let names_fisheye = |fields: Fields<'_>| {
+        let words = ["distortion_model", "fisheye_model", "fisheye"].map(|name| fields.text(&[name]).ok().flatten());
+        words.iter().flatten().any(|word| is_fisheye_model(word) == Some(true))
+    };
+    let around = || [fields, shared].into_iter().chain(family.elders().map(Group::plain));
+    let model = model.map(|own| if own == "pinhole" && around().any(names_fisheye) { "fisheye".into() } else { own });
     let stated = |model: &str| {
         is_fisheye_model(model).ok_or_else(|| unsupported(format_args!("the distortion model '{model}'")))
     };
@@ -42,11 +49,13 @@ pub fn camera(fields: Fields<'_>, family: Family<'_>) -> CodecResult<Camera> {
     if matrix[1] != 0.0 {
         warnings.push("the camera matrix has a skew, which is not undone, as it is not in OpenCV".into());
     }
-    let view = view(fields, matrix, &mut warnings)?;
+    let rectified = family.rectified().map(|group| self::matrix(group.plain())).transpose()?;
+    let view = view(fields, rectified.unwrap_or(matrix), &mut warnings)?;
     // An elder's fields may be about something else, so a fault in them is no error.
-    let around = || family.child(SIZE_NAMES).into_iter().chain(family.elders().map(Group::plain));
-    let size = size(fields)?.or(size(shared)?).or_else(|| around().find_map(|fields| size(fields).ok()?));
-    let readout = readout(shared, family.child(&["roi"]), size, &mut warnings)?;
+    let mut sized = family.child(SIZE_NAMES).into_iter().chain(around());
+    let size = size(fields)?.or(size(shared)?).or_else(|| sized.find_map(|fields| size(fields).ok()?));
+    let binned = around().find(|fields| fields.len("binning_x") + fields.len("binning_y") > 0).unwrap_or(shared);
+    let readout = readout(binned, family.crop(), size, &mut warnings)?;
     if let Some(keys) = join_names(family.unknown_keys()) {
         warnings.push(format!("the calibration has fields that are not known, and are not used: {keys}"));
     }

@@ -1,7 +1,8 @@
 //! Saying in a result which of its values stand for missing pixels, for white and for opaque.
 
-use crate::Real;
+use crate::error::ensure;
 use crate::io::{Format, ImageReader, Layout, Metadata, SampleType};
+use crate::{Real, Result};
 
 /// The value of full opacity in a result of this format and type.
 pub fn opaque(source: &ImageReader, format: Format, sample: SampleType) -> f64 {
@@ -43,8 +44,21 @@ pub struct IntegerMarks {
 }
 
 impl IntegerMarks {
-    /// Puts the mark in place of NaN, and moves any value off it that would be rounded or clipped to it.
-    pub fn put<T: Real>(&mut self, plane: &mut [T]) {
+    /// Refuses a mark that values of this type cannot tell from its neighbours.
+    pub fn check<T: Real>(&self) -> Result<()> {
+        for mark in &self.marks {
+            let is_exact = [-1.0, 0.0, 1.0].into_iter().all(|step| T::from_f64(mark + step).into() == mark + step);
+            ensure!(is_exact, InvalidInput, "the no-data value {mark} needs `precision=f64`");
+        }
+        Ok(())
+    }
+
+    /// Puts the mark in place of NaN and under transparent pixels, and moves any other value off it that would be
+    /// rounded or clipped to it. `opacity` may be empty.
+    pub fn put<T: Real>(&mut self, plane: &mut [T], opacity: &[T]) {
+        for (value, _) in plane.iter_mut().zip(opacity).filter(|(_, alpha)| (**alpha).into() == 0.0) {
+            *value = T::from_f64(f64::NAN);
+        }
         let (mark, (least, most)) = (self.marks[self.band], self.range);
         if self.band == 0 {
             self.is_taken.clear();
@@ -80,7 +94,7 @@ pub fn mark_missing(
         stored.len() == 1 || (metadata.describes(layout) && (metadata.alpha_is_band || !layout.color.has_alpha()));
     let marks = match (fill, range) {
         // A fill of 0 is asked for so that those pixels count as zeros, and so it does not become the mark.
-        (Some(0.0), _) if own != 0.0 => Vec::new(),
+        (Some(0.0), _) if own != 0.0 && (stored.is_empty() || stored.iter().any(|mark| *mark != 0.0)) => Vec::new(),
         (Some(fill), Some(_)) if !(stored.len() > 1 && fits_bands && stored.iter().all(|mark| *mark == fill)) => {
             vec![fill]
         }

@@ -156,6 +156,7 @@ impl<T: Real> OutputWriter<T> {
         let (mut fill, mut integer_marks) = (files.fill, None);
         if format == Format::Tiff {
             (fill, integer_marks) = mark_missing(&mut metadata, &layout, fill);
+            integer_marks.iter().try_for_each(IntegerMarks::check::<T>)?;
             note_white(&mut metadata, source, &layout);
         }
         Ok(Self {
@@ -194,7 +195,8 @@ impl<T: Real> OutputWriter<T> {
             show_coverage(writer, &mut buffers.coverage);
         }
         if let Some(marks) = integer_marks {
-            buffers.image[..self.data_len].chunks_mut(layout.size.pixels()).for_each(|plane| marks.put(plane));
+            let (data, opacity) = buffers.image.split_at_mut(self.data_len);
+            data.chunks_mut(layout.size.pixels()).for_each(|plane| marks.put(plane, opacity));
         }
         write_planes(&mut writers.image, &buffers.image)?;
         write_planes(&mut writers.coverage, &buffers.coverage)?;

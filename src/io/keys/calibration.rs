@@ -14,7 +14,7 @@ pub const FIELDS: Vocabulary = Vocabulary {
         (Used, "distortion_model model camera_model camera_type type fisheye_model fisheye"),
         (Used, "R P rectification_matrix projection_matrix new_camera_matrix newcameramtx new_K K_new"),
         (Used, "optimal_camera_matrix T tvec translation"),
-        (Used, "resolution image_size image_width image_height width height cols rows DIM"),
+        (Used, "resolution image_size image_width image_height width height cols rows DIM cameraResolution"),
         (Used, "binning_x binning_y roi stored_order"),
         // Names, times and remarks.
         (Harmless, "*name id camera_id *serial* *time* *date* *version* note* comment* description header frame_id"),
@@ -27,6 +27,7 @@ pub const FIELDS: Vocabulary = Vocabulary {
         (Harmless, "E F Q essential* fundamental* baseline b bf focal_x_baseline cam_overlaps *lapping* *_delay"),
         // Settings of the program that reads the file.
         (Harmless, "ThDepth thFarPoints DepthMapFactor depth_threshold newWidth newHeight imageScale InsertKFs*"),
+        (Harmless, "loopClosing"),
         (Harmless, "imu_* calib_accel* calib_gyro* accel_* gyro_* mocap_* T_mocap* vignette"),
     ],
 };

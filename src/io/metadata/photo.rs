@@ -1,7 +1,8 @@
 //! The tags that say when, with what and by whom a picture was made: those of a TIFF page, and of EXIF.
 
+use super::Description;
 use crate::io::keys::tiff::{EXIF, TAGS};
-use crate::io::keys::{Bearing, Effect, Fate, Vocabulary};
+use crate::io::keys::{Bearing, Effect, Fate, Vocabulary, notes};
 use crate::io::tiff::{Directory, Tags, Value, tags};
 use crate::io::{CodecResult, xml};
 
@@ -52,14 +53,7 @@ impl Photo {
     pub fn add_date(&mut self, text: &str) {
         const TAKEN: u16 = 36867;
         let text = text.trim();
-        let is_iso = text.is_ascii() && text.get(4..5) == Some("-") && text.get(7..8) == Some("-");
-        let date = match is_iso {
-            true => {
-                let given: String = text.chars().take_while(|letter| !"Z+.".contains(*letter)).take(19).collect();
-                given.replace('-', ":").replace('T', " ") + &"0000:00:00 00:00:00"[given.len()..]
-            }
-            false => text.replace('\0', " "),
-        };
+        let date = exif_date(text).unwrap_or(text.replace('\0', " "));
         if !date.is_empty() && self.exif.iter().all(|(tag, _)| *tag != TAKEN) {
             self.exif.push((TAKEN, Value::Text(date.into_bytes())));
         }
@@ -101,7 +95,17 @@ impl Photo {
         ABOUT_PIXELS.iter().find(|(mark, _)| packet.contains(mark)).map(|(_, name)| *name)
     }
 
+    /// Gives the picture a caption, unless that is a program's description of the file that the picture was made from.
+    pub fn add_caption(&mut self, text: &str) {
+        if Description::candidates(vec![text.into()]).iter().all(Description::is_plain_text) {
+            self.add_text(tags::DESCRIPTION, text);
+        }
+    }
+
     pub fn carry(&mut self, effect: &Effect, lost: &mut Vec<String>) {
+        if let Some((_, Value::Text(caption))) = self.main.iter_mut().find(|(tag, _)| *tag == tags::DESCRIPTION) {
+            *caption = notes::carry_lines(&String::from_utf8_lossy(caption), effect, lost).into_bytes();
+        }
         let sets = [(&mut self.main, &TAGS, "position on the page"), (&mut self.exif, &EXIF, "sensor's resolution")];
         for (tagged, vocabulary, name) in sets {
             let numbers = |value: &Value| if let Value::Fraction(number) = value { vec![*number] } else { Vec::new() };
@@ -123,6 +127,29 @@ impl Photo {
         let within = [(tags::EXIF, &self.exif), (tags::GPS, &self.location)];
         let within = within.into_iter().filter(|(_, tagged)| !tagged.is_empty());
         self.main.iter().cloned().chain(within.map(|(tag, tagged)| (tag, Value::Directory(tagged.clone())))).collect()
+    }
+}
+
+/// A date of ISO 8601 as EXIF writes it, without any fraction of a second or time zone.
+fn exif_date(text: &str) -> Option<String> {
+    const FORM: &str = "0000-00-00T00:00:00";
+    let fits = |(own, wanted): &(char, char)| if *wanted == '0' { own.is_ascii_digit() } else { own == wanted };
+    let length = text.replacen(' ', "T", 1).chars().zip(FORM.chars()).take_while(fits).count();
+    let is_whole =
+        [10, 16, 19].contains(&length) && text[length..].chars().next().is_none_or(|next| "Z+-.".contains(next));
+    is_whole.then(|| [&text[..length], &FORM[length..]].concat().replace('-', ":").replace('T', " "))
+}
+
+#[test]
+fn only_a_whole_iso_date_is_converted() {
+    for (text, expected) in [
+        ("2021-03-04T05:06-07:00", Some("2021:03:04 05:06:00")),
+        ("2021-03-04 05:06:07.8Z", Some("2021:03:04 05:06:07")),
+        ("2021-03-04", Some("2021:03:04 00:00:00")),
+        ("2021-03-04 05:06 PM", None),
+        ("2021-03", None),
+    ] {
+        assert_eq!(exif_date(text).as_deref(), expected);
     }
 }
 

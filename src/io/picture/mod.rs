@@ -34,7 +34,7 @@ fn read_exif(exif: Option<&[u8]>, options: &ReadOptions, metadata: &mut Metadata
         let (directory, own) = (block.directory(block.first_directory)?, metadata.resolution);
         tiff::read_photo(&directory, options, metadata);
         for caption in directory.texts(tags::DESCRIPTION).unwrap_or_default() {
-            metadata.photo.add_text(tags::DESCRIPTION, &caption);
+            metadata.photo.add_caption(&caption);
         }
         let outcome = tiff::read_pixel_size(&directory, metadata);
         // A camera's pixels to the inch are made up.

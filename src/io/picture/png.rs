@@ -42,7 +42,7 @@ pub fn open(mut stream: BufReader<File>, options: &ReadOptions) -> CodecResult<(
             "Author" => metadata.photo.add_text(tags::ARTIST, text),
             "Copyright" => metadata.photo.add_text(tags::COPYRIGHT, text),
             "Source" => metadata.photo.add_text(tags::MODEL, text),
-            "Description" => metadata.photo.add_text(tags::DESCRIPTION, text),
+            "Description" => metadata.photo.add_caption(text),
             "Creation Time" => metadata.photo.add_date(text),
             "XML:com.adobe.xmp" => metadata.add_xmp(text),
             _ => {}

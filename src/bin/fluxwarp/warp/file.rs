@@ -21,7 +21,9 @@ pub fn warp_file(input: &Path, outputs: &OutputFiles, warper: &mut Warper<'_>) -
     options.alpha_as_band = values.alpha_as_band || (warper.weighting().conserves_flux() && !values.linear);
     let image = arguments.reading.open(input, &options, &mut summary)?;
     warn_of_unused_hdus(&image, input, warper, &mut summary)?;
-    let precision = arguments.engine.precision.unwrap_or(image.layout().sample.precision());
+    let is_wide =
+        [Some(image.layout().sample), outputs.depth].iter().flatten().any(|own| own.precision() == Precision::F64);
+    let precision = arguments.engine.precision.unwrap_or(if is_wide { Precision::F64 } else { Precision::F32 });
     let reader = values.with_companions(image, &options)?;
     summary.field("input", input.to_string_lossy());
     match precision {
