@@ -44,56 +44,76 @@ def decoded(array: Any, nodata: Any, offset_holds: bool, is_frame: bool) -> Deco
     if kind == "b":
         attributes = {name: value for name, value in attributes.items() if name not in (*MARKS, *_SCALES, *_OFFSETS)}
     marks = own_marks(attributes) if nodata is None else marks_of(nodata)
-    wrap = 256**array.dtype.itemsize
     if kind == "i" and str(attributes.pop("_Unsigned", "")).lower() == "true":
-        values, kind = array.data.astype(array.dtype.str.replace("i", "u")), "u"
-        marks = [own + wrap if -wrap < own < 0 else own for own in marks]
+        values = array.data.astype(array.dtype.str.replace("i", "u"))
+        marks = [_unsigned(own, values.dtype) for own in marks]
         attributes |= {name: marks[0] for name in MARKS[:3] if name in attributes and marks}
-
-    bad = []
-    by_band = attributes.get("nodatavals") if nodata is None else None
-    if differs_by_band(by_band):
-        if (axis := _band_axis(array, by_band)) is None:
-            warn("nodatavals differs from band to band, but the array does not have those bands; give nodata")
-        else:
-            bad.append(marked_by_band(_data(values), by_band, axis))
-    # netCDF-3 has no unsigned types, and so gives the upper half of their values as negative numbers.
-    least, most = _valid_range(attributes)
-    if kind == "u" and most < 0:
-        least, most = least + wrap * (-wrap < least < 0), most + wrap
-    has_range = least <= most and (least, most) != (-math.inf, math.inf) and not was_unpacked(array)
     scale, offset = _packing(array, attributes, _SCALES, 1.0), _packing(array, attributes, _OFFSETS, 0.0)
     has_offset = offset is None or bool(np.any(offset != 0))
     is_packed = has_offset or scale is None or bool(np.any(scale != 1))
-    # A range of floats on packed integers may be that of the unpacked values.
-    may_be_unpacked = is_packed and any(isinstance(end, float) and math.isfinite(end) for end in (least, most))
-    is_stored, can_look = is_as_stored(array), not (is_frame or is_lazy(values))
-    if has_range and is_stored and kind in "iu" and not may_be_unpacked:
-        bad.append(_data((values < least) | (values > most)))
-    elif has_range and can_look and np.any(((values < least) | (values > most)) & ~is_marked(values, marks)):
-        warn(f"some values lie outside the valid range of {least} to {most}; mask them if they are bad")
-    if nodata is None and 0 in marks and can_look and not is_stored and is_indicator(values):
-        warn("the array has only zeros and ones, and its attributes mark 0 as missing; if it is not, give nodata=[]")
 
+    def may_be_indicator() -> bool:
+        return _is_at_hand(values) and not is_as_stored(array) and is_indicator(values)
+
+    bad = _outside_range(array, values, marks, is_packed)
+    if nodata is None:
+        bad += _marked_by_own_band(array, values)
+        if 0 in marks and may_be_indicator():
+            warn(
+                "the array has only zeros and ones, and its attributes mark 0 as missing; if it is not, give nodata=[]"
+            )
     if is_frame and is_packed:
         warn("a frame's scale and offset are not applied, and the result has none; unpack it and drop those attributes")
     elif has_offset and not offset_holds:
         attributes = {name: value for name, value in attributes.items() if name not in (*_OFFSETS, *_RANGE)}
-        is_derived = kind == "f" or (can_look and not is_stored and is_indicator(values))
-        if is_derived or scale is None or offset is None or np.any(scale == 0):
-            warn(
-                "the array's offset holds only under `mean`, and was left out; if the values still need it, add it first"
-            )
+        if kind == "f" or may_be_indicator() or scale is None or offset is None or np.any(scale == 0):
+            warn("the array's offset holds only under `mean`, and was left out; if its values need it, add it first")
         else:
             bad.append(is_marked(values, marks))
             values, marks = values + offset / scale, []
-            if not is_stored:
-                warn(
-                    "the array's offset was added into its values; if it is left over from others, drop that attribute"
-                )
+            if not is_as_stored(array):
+                warn("the array's offset was added into its values; if it is a leftover, drop that attribute")
     for own in bad:
         values = with_mask(_data(values), own)
     return Decoded(values, marks, attributes)
+
+
+def _marked_by_own_band(array: Any, values: Any) -> list[Any]:
+    """The mask that `nodatavals` gives, if it differs from band to band."""
+    marks = array.attrs.get("nodatavals")
+    if not differs_by_band(marks) or array.dtype.kind == "b":
+        return []
+    if (axis := _band_axis(array, marks)) is None:
+        warn("nodatavals differs from band to band, but the array does not have those bands; give nodata")
+        return []
+    return [marked_by_band(_data(values), marks, axis)]
+
+
+def _outside_range(array: Any, values: Any, marks: list[Any], is_packed: bool) -> list[Any]:
+    """The mask that the valid range gives, if that is surely the range of these values."""
+    least, most = _valid_range(array.attrs)
+    if values.dtype.kind == "u" and most < 0:
+        least, most = _unsigned(least, values.dtype), _unsigned(most, values.dtype)
+    if not least <= most or (least, most) == (-math.inf, math.inf) or was_unpacked(array):
+        return []
+    # A range of floats on packed integers may be that of the unpacked values.
+    may_be_unpacked = is_packed and any(isinstance(end, float) and math.isfinite(end) for end in (least, most))
+    if is_as_stored(array) and values.dtype.kind in "iu" and not may_be_unpacked:
+        return [_data((values < least) | (values > most))]
+    if _is_at_hand(values) and np.any(((values < least) | (values > most)) & ~is_marked(values, marks)):
+        warn(f"some values lie outside the valid range of {least} to {most}; mask them if they are bad")
+    return []
+
+
+def _unsigned(value: Any, dtype: np.dtype[Any]) -> Any:
+    """netCDF-3 has no unsigned types, and so gives the upper half of their values as negative numbers."""
+    count = 256**dtype.itemsize
+    return value + count if -count < value < 0 else value
+
+
+def _is_at_hand(values: Any) -> bool:
+    """Whether values can be looked at without reading or computing them."""
+    return isinstance(values, np.ndarray)
 
 
 def _data(values: Any) -> Any:
