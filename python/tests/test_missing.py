@@ -6,6 +6,7 @@ import astropy.units as u
 import dask.array as da
 import fluxwarp
 import fluxwarp.dask
+import netCDF4
 import numpy as np
 import pytest
 from astropy.nddata import CCDData, InverseVariance, NDData, StdDevUncertainty
@@ -57,6 +58,15 @@ MASKED = {
 def test_every_kind_of_mask_counts_in_every_call(call, kind):
     found = CALLS[call](MASKED[kind]())
     assert_close(found, np.broadcast_to(binned(IMAGE * ~BAD), found.shape), rtol=1e-12)
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_a_netcdf_variables_missing_pixels_count_in_every_call(call, tmp_path):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        dimensions = file.createDimension("y", 4), file.createDimension("x", 6)
+        variable = file.createVariable("own", "f8", dimensions, fill_value=-9999.0)
+        variable[:] = np.ma.MaskedArray(IMAGE, BAD)
+        assert_close(CALLS[call](variable), binned(IMAGE * ~BAD), rtol=1e-12)
 
 
 def test_masks_of_spectra_and_meshes_and_astropys_uncertainties():

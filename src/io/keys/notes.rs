@@ -66,7 +66,7 @@ pub fn carry(notes: Vec<(&str, Note)>, effect: &Effect, lost: &mut Vec<String>) 
     notes.into_iter().zip(NOTES.fates(&keys, effect)).map(carried).collect()
 }
 
-/// The attributes of a labelled array after a warp, as for [`carry`], and a warning if any is lost.
+/// The attributes of a labelled array after a warp, with `None` for each that is left out, and a warning if any is lost.
 pub fn carry_attributes(
     attributes: Vec<(&str, Note)>,
     affine: Option<Affine>,
