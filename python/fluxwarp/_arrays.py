@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from . import _native
 from ._axes import Axes
 from ._errors import InputError, mismatch
-from ._missing import Nodata, as_masked, as_variance, engines_mark, is_lazy, is_marked, marks_of
+from ._missing import Nodata, as_masked, as_variance, engines_mark, is_marked, loaded, marks_of
 from ._results import Report, Result, read_ledger
 
 Shape = tuple[int, int]
@@ -53,11 +53,6 @@ def float_type(dtype: DTypeLike) -> np.dtype[Any]:
 def holding(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Returns float32 if that holds every value of `dtype`, and otherwise float64."""
     return np.dtype(np.float32 if dtype.itemsize <= (4 if dtype.kind == "f" else 2) else np.float64)
-
-
-def _loaded(array: Any) -> Any:
-    """A Dask array is computed here, since `np.asarray` would drop any mask that its chunks have."""
-    return array.compute() if type(array) is not np.ndarray and is_lazy(array) else array
 
 
 _Arrays = TypeVar("_Arrays", "Planes", "Buffers")
@@ -110,7 +105,7 @@ class Planes:
         alpha: bool = False,
         linear: bool = False,
     ) -> Planes:
-        image, weights, variance = map(_loaded, (as_masked(image), as_masked(weights), as_variance(variance)))
+        image, weights, variance = map(loaded, (as_masked(image), as_masked(weights), as_variance(variance)))
         values = as_real(image, "the image")
         axes = Axes.of(values.shape, channel_axis)
         if alpha and channel_axis is None:

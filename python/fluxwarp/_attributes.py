@@ -191,9 +191,12 @@ def integer_mark(attributes: dict[Hashable, Any], fill: float | None, dtype: np.
 
 def float_mark(own: Decoded, fill: float | None) -> float | None:
     """The fill value, if it is to mark missing pixels in a result of floats: not 0, nor a value of valid pixels."""
-    if fill is None or math.isnan(fill) or fill in own.nodata:
-        return fill if fill in own.nodata else None
-    return None if fill == 0 or (fill > 0 if is_lazy(own.values) else np.any(own.values == fill)) else fill
+    if fill in own.nodata:
+        return fill
+    if not fill or math.isnan(fill):
+        return None
+    may_be_valid = fill > 0 if is_lazy(own.values) else np.any(own.values == fill)
+    return None if may_be_valid else fill
 
 
 def with_marks(attributes: dict[Hashable, Any], result: Any, mark: Any, may_be_nan: bool) -> dict[Hashable, Any]:

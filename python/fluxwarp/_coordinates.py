@@ -31,6 +31,8 @@ _CRS_ATTRIBUTES = "crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"
 _KILOMETRES = "km", "kilometer", "kilometers", "kilometre", "kilometres"
 # Coordinates that miss a grid's centres by less than this many pixels are those centres.
 _FITS = 0.05
+# Those that miss by more are not even those pixels' corners.
+CONTRADICTS = 0.51
 
 
 def named_plane(array: Any) -> list[Hashable] | None:
@@ -88,10 +90,8 @@ class Labels:
     @staticmethod
     def of(transform: Transform, shape_in: Shape, shape_out: Shape, options: Any) -> Labels:
         if isinstance(transform, Geo):
-            source, target = (
-                _of_map(MapGrid.of(transform.grid_in), "source"),
-                _of_map(MapGrid.of(transform.grid_out), "target"),
-            )
+            transform = Geo(MapGrid.of(transform.grid_in), MapGrid.of(transform.grid_out))
+            source, target = _of_map(transform.grid_in, "source"), _of_map(transform.grid_out, "target")
         else:
             source, target = _of_options(options, "in", shape_in), _of_options(options, "out", shape_out)
         return Labels(source, target, affine_of(transform, shape_in, shape_out, options))
@@ -182,15 +182,17 @@ def check_source(array: Any, plane: Sequence[Hashable], source: GridLabels) -> N
         if name not in array.coords or array.sizes[name] != len(axis.centers):
             continue
         own = array.coords[name]
-        pixels, is_reversed = misfit(own, axis), misfit(own[::-1], axis) < 0.51
+        if not (pixels := misfit(own, axis)) > _FITS:
+            continue
+        is_reversed = misfit(own[::-1], axis) < CONTRADICTS
         spans = f"{name} runs from {own.values[0]} to {own.values[-1]}"
         spans += f", but the source grid's centres from {axis.centers[0]} to {axis.centers[-1]}"
-        if pixels > 0.51 and (is_reversed or source.to_map is not None):
+        if pixels > CONTRADICTS and (is_reversed or source.to_map is not None):
             advice = (
                 f"reverse it with isel({name}=slice(None, None, -1))" if is_reversed else "give the array's own grid"
             )
             raise InputError(f"{spans}; {advice}", "bad-grid")
-        if pixels > _FITS and source.to_map is not None:
+        if source.to_map is not None:
             warn(f"{spans}; the grid's are used")
     for name in grid_mappings(array) if source.crs is not None else ():
         notes = array.coords[name].attrs

@@ -15,7 +15,16 @@ import numpy as np
 from ._arrays import Shape, as_shape
 from ._attributes import Decoded, carried, decoded, float_mark, integer_mark, is_as_stored, with_marks
 from ._axes import Axes
-from ._coordinates import Labels, check_source, grid_mapping, grid_mappings, misfit, named_plane, target_coordinates
+from ._coordinates import (
+    CONTRADICTS,
+    Labels,
+    check_source,
+    grid_mapping,
+    grid_mappings,
+    misfit,
+    named_plane,
+    target_coordinates,
+)
 from ._geometry import Geo, keeps_area, table_shape
 from ._integers import as_integers, keeps_sums, wanted_integers
 from ._maps import MapGrid
@@ -104,8 +113,9 @@ class _Call:
             has_marks = is_labelled(array) and is_as_stored(array) and name not in ("mask", "flags")
             plain[name] = without_marks(array) if has_marks else array
         # A frame in a file is read a part at a time.
-        is_kept = {name: not is_labelled(array) or (is_frame and not is_lazy(array)) for name, array in plain.items()}
-        plain = {name: array if is_kept[name] else array.data for name, array in plain.items()}
+        for name, array in plain.items():
+            if is_labelled(array) and (is_lazy(array) or not is_frame):
+                plain[name] = array.data
         return own, plain | {"nodata": own.nodata or None}
 
     def reordered(self, array: Any) -> Any:
@@ -138,7 +148,7 @@ def _goes_by_names(given: dict[str, Any], plane: list[Hashable]) -> bool:
     as NumPy would, unless it only fits them by name.
     """
     image, stored = given["image"], given.get("self")
-    as_they_lie, by_name = _labels(given, plane), _labels(given, plane[::-1])
+    by_name = _labels(given, plane[::-1])
     if by_name.source.to_map is not None:
         a, b, _, d, e, _ = by_name.source.to_map
         return abs(a * e) >= abs(b * d)
@@ -156,10 +166,11 @@ def _goes_by_names(given: dict[str, Any], plane: list[Hashable]) -> bool:
         return (
             wanted in (None, shape)
             and all(len(axis.centers) == side for axis, side in zip(labels.source.axes, shape, strict=False)),
-            all(misfit(*pair) < 0.51 for pair in pairs),
+            all(misfit(*pair) < CONTRADICTS for pair in pairs),
             bool(np.all(np.abs(spans - (stored.shape_out if stored else given["shape_out"])) < 1)),
         )
 
+    as_they_lie = _labels(given, plane)
     if fits(by_name, plane[::-1]) > fits(as_they_lie, plane):
         return True
     a, b, c, d, e, f = as_they_lie.affine or [math.nan] * 6
@@ -182,7 +193,7 @@ def _warp_labelled(function: Callable[..., Any], given: dict[str, Any]) -> Any:
         function(**given | plain | {"out": call.reordered(out) if isinstance(out, np.ndarray) else out})
         return out
     fill, dtype = given.get("fill"), wanted_integers(given.get("dtype"))
-    attributes, mark = dict(own.attributes), float_mark(own, fill)
+    attributes, mark = dict(own.attributes), float_mark(own, fill) if dtype is None else None
     # A decoded array has NaN for its mark. Other marks must be attributes, since the values hold them.
     if image.encoding.get("_FillValue") is not None and (dtype is not None or mark is not None):
         attributes.setdefault("_FillValue", image.encoding["_FillValue"])

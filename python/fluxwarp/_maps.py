@@ -12,7 +12,7 @@ import numpy as np
 from . import _native
 from ._arrays import Array, Shape, as_shape
 from ._errors import InputError, mismatch
-from ._missing import is_instance
+from ._missing import differs_by_band, is_instance
 from ._spec import Checked, GridSpec, Spec
 
 # The default `tolerance` and `refine`, in pixels. PROJ inverts some projections by iteration, to about a micrometre,
@@ -40,6 +40,9 @@ class MapGrid:
 
     @staticmethod
     def of(grid: Any) -> MapGrid:
+        if isinstance(grid, MapGrid):
+            return grid
+
         def part(name: str) -> Any:
             found = grid.get(name) if isinstance(grid, Mapping) else getattr(grid, name, None)
             return found() if callable(found) else found
@@ -59,14 +62,14 @@ class MapGrid:
         if y is not None and x is not None and not (terms[1] or terms[3]):
             terms[0], terms[2] = _fitted(x.values, terms[0], terms[2])
             terms[4], terms[5] = _fitted(y.values, terms[4], terms[5])
-        by_band = None if _is_xarray(grid) else part("nodatavals")
+        by_band: Any = None if _is_xarray(grid) else part("nodatavals")
         dtype = None if _is_xarray(grid) else part("dtype") or (part("dtypes") or [getattr(owner, "dtype", None)])[0]
         return MapGrid(
             as_shape(shape, "a map grid's shape"),
             terms[:6],
             part("crs") or None,
             part("nodata"),
-            tuple(by_band) if by_band is not None and len(set(map(str, by_band))) > 1 else None,
+            tuple(by_band) if differs_by_band(by_band) else None,
             np.dtype(dtype) if isinstance(dtype, np.dtype) or dtype in np.sctypeDict else None,
             None if y is None or x is None else (y, x),
             is_bare,

@@ -31,6 +31,11 @@ def is_lazy(array: object) -> bool:
     return getattr(array, "__dask_graph__", lambda: None)() is not None
 
 
+def loaded(array: Any) -> Any:
+    """A Dask array is computed here, since `np.asarray` would drop any mask that its chunks have."""
+    return array.compute() if type(array) is not np.ndarray and is_lazy(array) else array
+
+
 def with_mask(values: Any, bad: Any) -> Any:
     """A masked array that is bad where `values` or `bad` says so. It is lazy if `values` is."""
     if is_lazy(values):
@@ -52,7 +57,7 @@ def as_masked(array: Any) -> Any:
     if is_instance(array, "netCDF4", "Variable"):
         return array[...]
     if isinstance(array, list | tuple) and array and not isinstance(array[0], numbers.Number):
-        items = [as_masked(item.compute() if is_lazy(item) else item) for item in array]
+        items = [as_masked(loaded(item)) for item in array]
         items = [without_marks(item) if is_labelled(item) else item for item in items]
         if any(isinstance(item, np.ma.MaskedArray) for item in items):
             return np.ma.stack(items)

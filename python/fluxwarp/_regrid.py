@@ -23,10 +23,10 @@ def regrid(image: ArrayLike, grid_in: Any, grid_out: Any, weighting: str = "flux
     Unless `nodata` is given, that of `grid_in` is used too. It is not put on an array that cannot be the grid's own
     values: a boolean one, zeros and ones of another type, or one that xarray has unpacked.
     """
-    source = MapGrid.of(grid_in)
+    source, target = MapGrid.of(grid_in), MapGrid.of(grid_out)
     if "nodata" not in keywords and _may_be_stored(image, source):
         image, keywords["nodata"] = _with_marks(image, source)
-    return warp(image, Geo(grid_in, grid_out), MapGrid.of(grid_out).shape, weighting, **keywords)
+    return warp(image, Geo(source, target), target.shape, weighting, **keywords)
 
 
 def _with_marks(image: Any, grid: MapGrid) -> tuple[Any, list[Any] | None]:

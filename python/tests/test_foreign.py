@@ -11,15 +11,12 @@ import xarray as xr
 from closeness import assert_close
 from numpy.testing import assert_array_equal
 from scipy.sparse.linalg import lsqr
+from skies import binned
 from skimage import transform as sk
 
 RNG = np.random.default_rng(0)
 IMAGE = RNG.uniform(1, 2, (12, 16))
 HALF = [[0.5, 0, 0], [0, 0.5, 0]]
-
-
-def binned(array):
-    return array.reshape(*array.shape[:-2], 6, 2, 8, 2).sum((-3, -1))
 
 
 def test_scikit_images_transforms_do_what_its_own_warp_does():

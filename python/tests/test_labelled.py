@@ -12,6 +12,7 @@ import rioxarray
 import xarray as xr
 from closeness import assert_close
 from numpy.testing import assert_array_equal
+from skies import binned
 
 HALF = [[0.5, 0, 0], [0, 0.5, 0]]
 VALUES = np.arange(1, 25).reshape(4, 6)
@@ -20,10 +21,6 @@ COARSE = FINE | {"transform": (2, 0, 10, 0, -2, 4), "width": 3, "height": 2}
 
 # rioxarray draws this from its own dependency.
 pytestmark = pytest.mark.filterwarnings("ignore:Use `@` matmul")
-
-
-def binned(array):
-    return np.reshape(array, (*np.shape(array)[:-2], 2, 2, 3, 2)).sum((-3, -1))
 
 
 def raster(values=VALUES, dims=("lat", "lon"), **attributes):

@@ -13,14 +13,11 @@ from astropy.nddata import CCDData, InverseVariance, NDData, StdDevUncertainty
 from astropy.utils.masked import Masked
 from closeness import assert_close
 from numpy.testing import assert_array_equal
+from skies import binned
 
 IMAGE = np.arange(24.0).reshape(4, 6)
 BAD = IMAGE % 7 == 3
 HALF = [[0.5, 0, 0], [0, 0.5, 0]]
-
-
-def binned(array):
-    return np.reshape(array, (*np.shape(array)[:-2], 2, 2, 3, 2)).sum((-3, -1))
 
 
 def coadded(image, **keywords):

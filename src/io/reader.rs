@@ -204,8 +204,7 @@ impl ImageReader {
 
     /// A frame, or part of one, with NaN for the pixels that the caller's marks name.
     fn blanked<T: Real>(&self, mut frame: Vec<T>) -> Vec<T> {
-        let has_opacity = self.layout.color.has_alpha() && !self.metadata.alpha_is_band;
-        let count = frame.len() - if has_opacity { self.layout.size.pixels() } else { 0 };
+        let count = frame.len() - if self.metadata.has_opacity(&self.layout) { self.layout.size.pixels() } else { 0 };
         self.nodata.iter().for_each(|mark| mark.blank_values(self.layout.sample, &mut frame[..count]));
         frame
     }

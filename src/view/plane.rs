@@ -236,7 +236,10 @@ impl<'a> Plane<'a> {
             values.iter_mut().for_each(|value| *value = if *value == nodata { f64::NAN } else { *value });
         }
         // A transparent pixel counts in the mean of the opacity, so it must in that of a colour, even if it has none.
-        if let Some(alpha) = self.alpha.as_ref().filter(|_| values.iter().any(|value| !value.is_finite())) {
+        if let Some(alpha) = &self.alpha
+            && (self.nodata.is_some() || self.values.sample_type().range().is_none())
+            && values.iter().any(|value| !value.is_finite())
+        {
             read(alpha, scratch);
             keep_good((values, 0.0), scratch, |alpha| alpha != 0.0);
         }

@@ -37,3 +37,9 @@ def corners(shape, function):
 
 def swirl(x, y):
     return 0.8 * x + 2 * np.sin(y / 7) + 3, 0.9 * y + 1.5 * np.cos(x / 9) + 2
+
+
+def binned(array):
+    """The sums of each 2x2 pixels."""
+    *stack, height, width = np.shape(array)
+    return np.reshape(array, (*stack, height // 2, 2, width // 2, 2)).sum((-3, -1))

@@ -92,7 +92,7 @@ pub struct WarpArguments {
     pub results: ResultArguments,
 }
 
-#[derive(Args, Clone, Default)]
+#[derive(Args, Default)]
 pub struct ReadArguments {
     /// The axis of an array that holds its channels, such as -1; the result keeps that layout
     #[arg(long, value_name = "N", allow_hyphen_values = true)]

@@ -35,7 +35,7 @@ impl World {
             if let Some(size) = size.or(header.size()).filter(|_| header.has_linear_axes()) {
                 return Ok((Self::Linear(header), size));
             }
-            let (wcs, size) = Wcs::read_grid(path, size)?;
+            let (wcs, size) = header.sky_grid(size)?;
             return Ok((Self::Sky(Box::new(wcs)), size));
         }
         let grid = files::open_image(path, ReadArguments::default().options())?;

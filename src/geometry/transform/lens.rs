@@ -1,6 +1,7 @@
 //! Lens distortion, as OpenCV models it.
 
 use super::lens_limit::widest_angle;
+use super::projective::adjugate;
 use super::times;
 use crate::error::ensure;
 use crate::simd::auto_level;
@@ -83,7 +84,8 @@ impl Camera {
         self.in_pixels(binning.map(|bin| 1.0 / bin as f64), offset.map(|first| first as f64), self.size())
     }
 
-    /// The lens for frames of `size` that begin at `offset`, and have `scale` pixels for each of the present ones.
+    /// The lens for frames of `size` that begin at `offset`, and have so many pixels across and down for each of the
+    /// present ones.
     fn in_pixels(&self, [across, down]: [f64; 2], [left, top]: [f64; 2], size: Option<Size>) -> Self {
         // Pixel centres are on integers, so the corner that stays put is at −0.5.
         let change = [across, 0.0, (0.5 - left) * across - 0.5, 0.0, down, (0.5 - top) * down - 0.5, 0.0, 0.0, 1.0];
@@ -197,16 +199,11 @@ fn pinhole(to_ray: Transform<'static>, coefficients: [f64; 14]) -> Result<Distor
     }))
 }
 
-fn fisheye([a, b, c, d, e, f, g, h, i]: [f64; 9], [k1, k2, k3, k4, ..]: [f64; 14]) -> Distortion {
-    // A ray keeps its third coordinate, whose sign tells what lies behind the camera. So the view is inverted here, by
-    // its cofactors, and not as a homography.
-    let cofactors = [
-        [e * i - f * h, c * h - b * i, b * f - c * e],
-        [f * g - d * i, a * i - c * g, c * d - a * f],
-        [d * h - e * g, b * g - a * h, a * e - b * d],
-    ];
-    let determinant = a * cofactors[0][0] + b * cofactors[1][0] + c * cofactors[2][0];
-    let to_ray = cofactors.map(|row| row.map(|entry| entry / determinant));
+fn fisheye(view: [f64; 9], [k1, k2, k3, k4, ..]: [f64; 14]) -> Distortion {
+    // A ray keeps its third coordinate, whose sign tells what lies behind the camera. So the view is inverted as a
+    // matrix, and not as a homography.
+    let (rows, determinant) = adjugate(view);
+    let to_ray = rows.map(|row| row.map(|entry| entry / determinant));
     let bent = move |angle: f64| {
         let square = angle * angle;
         angle * (1.0 + square * (k1 + square * (k2 + square * (k3 + square * k4))))

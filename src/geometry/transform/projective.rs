@@ -122,12 +122,7 @@ impl Projective {
 
     pub fn inverse(&self) -> Option<Self> {
         let [a, b, c, d, e, f, g, h, i] = self.0;
-        let adjugate = [
-            [e * i - f * h, c * h - b * i, b * f - c * e],
-            [f * g - d * i, a * i - c * g, c * d - a * f],
-            [d * h - e * g, b * g - a * h, a * e - b * d],
-        ];
-        let determinant = a * adjugate[0][0] + b * adjugate[1][0] + c * adjugate[2][0];
+        let (adjugate, determinant) = adjugate(self.0);
         // Within its own rounding of zero, the determinant is zero.
         let terms = (a * e * i).abs()
             + (a * f * h).abs()
@@ -140,6 +135,16 @@ impl Projective {
         }
         Self::new(std::array::from_fn(|index| adjugate[index / 3][index % 3] / determinant)).ok()
     }
+}
+
+/// The rows of a 3×3 matrix's adjugate, and its determinant. Their quotient is its inverse.
+pub fn adjugate([a, b, c, d, e, f, g, h, i]: [f64; 9]) -> ([[f64; 3]; 3], f64) {
+    let rows = [
+        [e * i - f * h, c * h - b * i, b * f - c * e],
+        [f * g - d * i, a * i - c * g, c * d - a * f],
+        [d * h - e * g, b * g - a * h, a * e - b * d],
+    ];
+    (rows, a * rows[0][0] + b * rows[1][0] + c * rows[2][0])
 }
 
 /// The product of two 3×3 matrices, row by row.

@@ -52,7 +52,7 @@ pub fn camera(fields: Fields<'_>, family: Family<'_>) -> CodecResult<Camera> {
     let rectified = family.rectified().map(|group| self::matrix(group.plain())).transpose()?;
     let view = view(fields, rectified.unwrap_or(matrix), &mut warnings)?;
     // An elder's fields may be about something else, so a fault in them is no error.
-    let mut sized = family.child(SIZE_NAMES).into_iter().chain(around());
+    let mut sized = family.child(SIZE_NAMES).into_iter().chain(family.elders().map(Group::plain));
     let size = size(fields)?.or(size(shared)?).or_else(|| sized.find_map(|fields| size(fields).ok()?));
     let binned = around().find(|fields| fields.len("binning_x") + fields.len("binning_y") > 0).unwrap_or(shared);
     let readout = readout(binned, family.crop(), size, &mut warnings)?;

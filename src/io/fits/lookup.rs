@@ -34,6 +34,14 @@ pub fn is_table(extension: &Extension) -> bool {
     [DETECTOR, RESIDUAL].iter().any(|names| extension.is_named(names.extension, None))
 }
 
+impl Header {
+    /// [`is_table`] for the header of an image in a file.
+    pub(in crate::io) fn is_lookup_table(&self) -> bool {
+        let name = self.text("EXTNAME").unwrap_or_default();
+        [DETECTOR, RESIDUAL].iter().any(|names| name.eq_ignore_ascii_case(names.extension))
+    }
+}
+
 pub fn named_by(header: &Header) -> Vec<ExtensionId> {
     let of_pair =
         |names: TableKeywords| [1, 2].map(|axis| Some((names.extension.into(), Some(names.version(header, axis)?))));

@@ -3,15 +3,22 @@
 use fits_well::header::{Record, Value};
 
 use super::{Header, lookup, plate};
-use crate::Result;
 use crate::geometry::transform::Wcs;
 use crate::geometry::transform::sky::cards::{Cards, name, names, remove, role, unsupported};
 use crate::geometry::transform::sky::frames::OBSERVER;
 use crate::geometry::transform::sky::keywords::{self, Role};
 use crate::geometry::transform::sky::polynomial;
 use crate::io::{CodecError, CodecResult, in_file, require};
+use crate::{Error, Result, Size};
 
 impl Header {
+    /// The header's sky coordinates, and `size` or else its own.
+    pub fn sky_grid(&self, size: Option<Size>) -> Result<(Wcs, Size)> {
+        let no_size =
+            || Error::InvalidInput(format!("{}: it has no NAXIS1 and NAXIS2; give `size`", self.path.display()));
+        Ok((self.wcs()?, size.or(self.size()).ok_or_else(no_size)?))
+    }
+
     /// The sky coordinates of the first two axes. An unsupported card that would change them is refused by name.
     pub fn wcs(&self) -> Result<Wcs> {
         in_file(&self.path, || {

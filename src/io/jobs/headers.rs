@@ -1,4 +1,4 @@
-//! The uses that jobs make of FITS headers: grids and history.
+//! The uses that jobs make of FITS headers: grids, the names of HDUs, and history.
 
 use std::path::Path;
 
@@ -8,11 +8,8 @@ use crate::{Error, Profile, Result, Size};
 impl Wcs {
     /// The sky grid of a FITS file or a text header. `path` may name an HDU, and `size` overrides the header's own.
     pub fn read_grid(path: impl AsRef<Path>, size: Option<Size>) -> Result<(Self, Size)> {
-        let path = path.as_ref();
-        let (file, hdu) = Hdu::split_path(path)?;
-        let header = Header::read(file, &hdu.unwrap_or_default())?;
-        let no_size = || Error::InvalidInput(format!("{}: it has no NAXIS1 and NAXIS2; give `size`", path.display()));
-        Ok((header.wcs()?, size.or(header.size()).ok_or_else(no_size)?))
+        let (file, hdu) = Hdu::split_path(path.as_ref())?;
+        Header::read(file, &hdu.unwrap_or_default())?.sky_grid(size)
     }
 }
 
@@ -31,6 +28,15 @@ impl ImageReader {
         let cards = bytes.trim_ascii_end().chunks(80).map(|card| format!("{:<80}", String::from_utf8_lossy(card)));
         Ok(Some(cards.collect::<Vec<_>>().join("\n")))
     }
+}
+
+/// An HDU's `EXTNAME`, in capitals.
+pub fn name(header: &Header) -> Option<String> {
+    header.text("EXTNAME").map(str::to_uppercase)
+}
+
+pub fn version(header: &Header) -> i64 {
+    header.number("EXTVER").map_or(1, |version| version as i64)
 }
 
 impl Header {

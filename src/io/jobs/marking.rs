@@ -23,7 +23,7 @@ pub fn opaque(source: &ImageReader, format: Format, sample: SampleType) -> f64 {
 /// opacity for data.
 pub fn note_white(metadata: &mut Metadata, source: &ImageReader, layout: &Layout) {
     let white = source.metadata().white(source.layout().sample);
-    let has_opacity = layout.color.has_alpha() && !metadata.alpha_is_band();
+    let has_opacity = metadata.has_opacity(layout);
     let is_of_picture = [255.0, 65535.0].contains(&white) && !metadata.is_summed && !layout.color.has_alpha();
     let is_own = white == layout.sample.range().map_or(1.0, |(_, most)| most);
     metadata.is_white_noted = has_opacity || (is_of_picture && !is_own);
@@ -90,8 +90,7 @@ pub fn mark_missing(
 ) -> (Option<f64>, Option<IntegerMarks>) {
     let Some(own) = metadata.nodata else { return (fill, None) };
     let (stored, range) = (std::mem::take(&mut metadata.stored_marks), layout.sample.range());
-    let fits_bands =
-        stored.len() == 1 || (metadata.describes(layout) && (metadata.alpha_is_band || !layout.color.has_alpha()));
+    let fits_bands = stored.len() == 1 || (metadata.describes(layout) && !metadata.has_opacity(layout));
     let marks = match (fill, range) {
         // A fill of 0 is asked for so that those pixels count as zeros, and so it does not become the mark.
         (Some(0.0), _) if own != 0.0 && (stored.is_empty() || stored.iter().any(|mark| *mark != 0.0)) => Vec::new(),

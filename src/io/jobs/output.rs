@@ -152,7 +152,7 @@ impl<T: Real> OutputWriter<T> {
     ) -> Result<Self> {
         let (format, read) = (Format::of(&files.image)?, source.layout().sample);
         let layout = files.layout(format, (source.layout(), &metadata), size, T::PRECISION);
-        let has_opacity = layout.color.has_alpha() && !metadata.alpha_is_band();
+        let has_opacity = metadata.has_opacity(&layout);
         let (mut fill, mut integer_marks) = (files.fill, None);
         if format == Format::Tiff {
             (fill, integer_marks) = mark_missing(&mut metadata, &layout, fill);

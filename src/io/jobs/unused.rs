@@ -1,37 +1,32 @@
 //! Naming the images of a FITS file that a job does not read: other chips, masks and errors.
 
+use super::headers::{name, version};
 use crate::io::keys::join_names;
 use crate::io::{Header, ImageReader};
 
 /// The names under which pipelines and Astropy store a chip's mask.
 const MASKS: [&str; 6] = ["MASK", "DQ", "BPM", "FLAGS", "QUALITY", "BPMASK"];
-/// Extensions that hold a distortion, which the image's own header names.
-const TABLES: [&str; 2] = ["WCSDVARR", "D2IMARR"];
-
-fn name(header: &Header) -> String {
-    header.text("EXTNAME").unwrap_or_default().to_uppercase()
-}
 
 pub fn is_mask(header: &Header) -> bool {
-    MASKS.contains(&&*name(header))
+    name(header).is_some_and(|name| MASKS.contains(&&*name))
 }
 
 impl ImageReader {
     /// A sentence for the user on the other images of a FITS file, less those in the HDUs that are `used` too. If the
     /// user `has_chosen` the open HDU, it names only that chip's masks, which would change the values.
     pub fn unused_hdus_warning(&self, has_chosen: bool, used: &[usize]) -> Option<String> {
-        let (own, version) = (self.header()?, |header: &Header| header.number("EXTVER").unwrap_or(1.0));
+        let own = self.header()?;
         let is_own_mask = |header: &Header| {
             is_mask(header) && !is_mask(own) && version(header) == version(own) && header.size() == own.size()
         };
         let mut unused = self.image_hdus();
         unused.retain(|(hdu, header)| {
-            let is_wanted = if has_chosen { is_own_mask(header) } else { !TABLES.contains(&&*name(header)) };
+            let is_wanted = if has_chosen { is_own_mask(header) } else { !header.is_lookup_table() };
             is_wanted && Some(*hdu) != self.hdu() && !used.contains(hdu)
         });
-        let title = |(hdu, header): &(usize, Header)| match name(header) {
-            name if name.is_empty() => hdu.to_string(),
-            name => format!("{hdu} ({name})"),
+        let title = |(hdu, header): &(usize, Header)| match name(header).filter(|name| !name.is_empty()) {
+            None => hdu.to_string(),
+            Some(name) => format!("{hdu} ({name})"),
         };
         let list = join_names(unused.iter().map(title).collect())?;
         let advice = match unused.iter().find(|(_, header)| is_own_mask(header)) {

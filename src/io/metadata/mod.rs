@@ -110,6 +110,11 @@ impl Metadata {
         self.alpha_is_band
     }
 
+    /// Whether the last channel of an image with this layout is opacity.
+    pub(super) fn has_opacity(&self, layout: &Layout) -> bool {
+        layout.color.has_alpha() && !self.alpha_is_band
+    }
+
     /// Whether the values may be taken as sRGB: there is no profile or gamma that says otherwise.
     pub fn may_be_srgb(&self) -> bool {
         let names_srgb = |profile: &Vec<u8>| {

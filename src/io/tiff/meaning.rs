@@ -123,15 +123,24 @@ fn read_page(directory: &Directory<'_>, form: PageFormat, metadata: &mut Metadat
 fn read_later_pages(file: &TiffFile, stack: &PageStack, metadata: &mut Metadata, marks: &mut Marks) -> CodecResult<()> {
     // Pages may share their values, so a small file could ask for any amount of memory.
     let mut budget = file.len.saturating_mul(4);
-    let mut is_carried = std::collections::HashMap::new();
+    // The pages have much the same tags, so each is looked up once.
+    let mut bearings = std::collections::HashMap::new();
     let first_mark = marks.of_pages[0];
     for (number, page) in stack.pages.iter().enumerate().skip(1) {
         let directory = file.directory(page.directory)?;
-        for tag in directory.tags().filter(|tag| !is_carried.contains_key(tag)).collect::<Vec<_>>() {
-            warn_of_unread([tag].into_iter().filter(|tag| TAGS.bearing(&tag.to_string()).is_some()), metadata);
-            is_carried.insert(tag, OF_PAGE.contains(&tag) || TAGS.bearing(&tag.to_string()) == Some(Bearing::Harmless));
+        let mut has_photo = false;
+        for tag in directory.tags() {
+            let bearing = *bearings.entry(tag).or_insert_with(|| TAGS.bearing(&tag.to_string()));
+            match bearing {
+                Some(Bearing::Unread(name)) => metadata.warn_of_unread(name),
+                Some(Bearing::Harmless | Bearing::Depends(_)) => has_photo = true,
+                _ => {}
+            }
         }
-        let Some(left) = budget.checked_sub(directory.len_of(|tag| is_carried.get(&tag) == Some(&true))) else {
+        let is_carried = |tag| {
+            bearings.get(&tag).is_some_and(|bearing| OF_PAGE.contains(&tag) || *bearing == Some(Bearing::Harmless))
+        };
+        let Some(left) = budget.checked_sub(directory.len_of(is_carried)) else {
             metadata.warn(format!("its pages' own tags are too long, and from page {} on are not read", number + 1));
             break;
         };
@@ -140,7 +149,9 @@ fn read_later_pages(file: &TiffFile, stack: &PageStack, metadata: &mut Metadata,
         let mut own = Metadata::default();
         marks.of_pages.push(optional(&mut own, "no-data value", marks::read(&directory)).flatten().or(first_mark));
         read_page(&directory, stack.form, &mut own);
-        own.photo = Photo::read_main(&directory).unwrap_or_default();
+        if has_photo {
+            own.photo = Photo::read_main(&directory).unwrap_or_default();
+        }
         let texts = directory.texts(tags::DESCRIPTION).unwrap_or_default();
         own.description = Description::candidates(texts).pop().filter(Description::is_plain_text);
         metadata.add_page(number, own, stack.form.depth == 1 && directory.has(tags::ORIENTATION));

@@ -79,7 +79,7 @@ impl Decoder {
         let layout = layout.checked()?;
         let mut decoder =
             Self { file, stack, marks, callers_marks, colors, premultiplied_by: None, decoded: None, hidden: None };
-        if layout.color.has_alpha() && !metadata.alpha_is_band {
+        if metadata.has_opacity(&layout) {
             // Damaged pixels are reported when they are read.
             _ = decoder.judge_opacity(&mut metadata);
             decoder.premultiplied_by = is_premultiplied.then(|| metadata.white(form.sample));

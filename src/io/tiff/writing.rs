@@ -36,8 +36,8 @@ pub struct Encoder {
     predicts: bool,
     /// The bytes in an offset: 4, or in a BigTIFF 8.
     word: usize,
-    /// How many pages have a directory.
-    listed: usize,
+    /// The offset of each directory, and then that of the pixels.
+    places: Vec<u64>,
     /// The lengths of the compressed chunks that have been written.
     lengths: Vec<u64>,
     rows_done: usize,
@@ -63,7 +63,7 @@ impl Encoder {
                 && layout.sample.bytes() <= 2
                 && !tagging.is_imagej,
             word: 4,
-            listed: tagging.pages,
+            places: Vec::new(),
             lengths: Vec::new(),
             rows_done: 0,
             waiting: Vec::new(),
@@ -73,17 +73,15 @@ impl Encoder {
         // Deflate lengthens what it cannot compress, by far less than this.
         let longest = |length: &u64| length + if coding.is_compressed { length / 64 + 64 } else { 0 };
         let page_len: u64 = encoder.plain_lengths().iter().map(longest).sum();
-        let fits = |encoder: &Self| {
-            let pixels = page_len.saturating_mul(encoder.listed as u64);
-            pixels <= u32::MAX.into() && encoder.places()[encoder.listed] + pixels <= u32::MAX.into()
+        let fitting = |pages: usize| {
+            let room = u64::from(u32::MAX).checked_sub(page_len.saturating_mul(pages as u64))?;
+            Some(encoder.places_for(pages)).filter(|places| places[pages] <= room)
         };
-        if !fits(&encoder) {
-            // ImageJ cannot read a BigTIFF. Past 4 GB it writes a directory for the first page only, and so do we.
-            encoder.listed = 1;
-            if !(encoder.tagging.is_imagej && coding == Coding::default() && fits(&encoder)) {
-                (encoder.word, encoder.listed) = (8, encoder.tagging.pages);
-            }
-        }
+        // ImageJ cannot read a BigTIFF. Past 4 GB it writes a directory for the first page only, and so do we.
+        let may_list_one = encoder.tagging.is_imagej && coding == Coding::default();
+        let places = fitting(encoder.tagging.pages).or_else(|| may_list_one.then(|| fitting(1))?);
+        encoder.word = if places.is_some() { 4 } else { 8 };
+        encoder.places = places.unwrap_or_else(|| encoder.places_for(encoder.tagging.pages));
         encoder.write_directories(file)?;
         Ok(encoder)
     }
@@ -128,22 +126,22 @@ impl Encoder {
         value::encode_directory(tagged, self.word, place, next)
     }
 
-    /// The offset of each directory, and then that of the pixels.
-    fn places(&self) -> Vec<u64> {
+    /// The [`places`](Self::places) of a file in which this many pages have a directory.
+    fn places_for(&self, pages: usize) -> Vec<u64> {
         let (lengths, mut places) = (self.plain_lengths(), vec![2 * self.word as u64]);
-        for page in 0..self.listed {
+        for page in 0..pages {
             places.push(places[page] + self.directory(page, [0; 3], &lengths).len() as u64);
         }
         places
     }
 
     fn write_directories(&self, file: &mut impl Write) -> io::Result<()> {
-        let (plain, places) = (self.plain_lengths(), self.places());
-        let mut pixels = places[self.listed];
+        let (plain, places, listed) = (self.plain_lengths(), &self.places, self.places.len() - 1);
+        let mut pixels = places[listed];
         file.write_all(&value::header(self.word))?;
-        for page in 0..self.listed {
+        for page in 0..listed {
             let lengths = self.lengths.chunks(plain.len()).nth(page).unwrap_or(&plain);
-            let next = if page + 1 < self.listed { places[page + 1] } else { 0 };
+            let next = if page + 1 < listed { places[page + 1] } else { 0 };
             file.write_all(&self.directory(page, [places[page], next, pixels], lengths))?;
             pixels += lengths.iter().sum::<u64>();
         }

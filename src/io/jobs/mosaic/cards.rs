@@ -15,10 +15,6 @@ const EQUAL_EXPOSURES: f64 = 0.01;
 /// The same for the sides of pixels.
 const EQUAL_SCALES: f64 = 0.01;
 
-fn pixel_scale(header: &Header) -> Option<f64> {
-    Some(header.wcs().ok()?.pixel_scale())
-}
-
 impl FitsMosaic {
     /// Whether a header's history says that its image is one of these mosaics, and not an observed frame.
     pub fn is_result(header: &Header) -> bool {
@@ -42,11 +38,10 @@ pub struct Gathered {
 
 impl Gathered {
     pub fn new(first: Header) -> Self {
-        let (shared, scale) = (first.clone(), pixel_scale(&first));
         Self {
-            shared,
+            shared: first.clone(),
             first,
-            scale,
+            scale: None,
             of_other_scale: None,
             exposures: Vec::new(),
             earliest_date: None,
@@ -71,16 +66,20 @@ impl Gathered {
             warn(format!("frames in '{unit}' are averaged with the first, which is in '{first_unit}'"));
         }
         self.shared.keep_shared(header);
-        let differs = |(own, first): (f64, f64)| (own / first - 1.0).abs() > EQUAL_SCALES;
-        if self.of_other_scale.is_none() && pixel_scale(header).zip(self.scale).is_some_and(differs) {
-            self.of_other_scale = Some(header.clone());
-        }
         self.exposures.push((exposure.or(header.number("EXPTIME")).or(header.number("EXPOSURE")), weight));
         // Dates in the standard's form sort as text.
         self.earliest_date =
             self.earliest_date.take().into_iter().chain(header.text("DATE-OBS").map(String::from)).min();
         self.earliest_day = self.earliest_day.into_iter().chain(header.number("MJD-OBS")).reduce(f64::min);
         Ok(())
+    }
+
+    /// Takes in the side of a chip's pixels on the sky.
+    pub fn add_scale(&mut self, header: &Header, scale: f64) {
+        let first = *self.scale.get_or_insert(scale);
+        if self.of_other_scale.is_none() && (scale / first - 1.0).abs() > EQUAL_SCALES {
+            self.of_other_scale = Some(header.clone());
+        }
     }
 
     /// Whether the frames hold counts, which grow with the exposure, as far as their unit tells.

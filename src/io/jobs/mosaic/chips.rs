@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::{FitsMosaic, Warn};
 use crate::io::jobs::about;
+use crate::io::jobs::headers::{name, version};
 use crate::io::jobs::input::COMPANIONS;
 use crate::io::jobs::names::unpacked_name;
 use crate::io::jobs::unused::is_mask;
@@ -113,14 +114,6 @@ fn in_input(input: usize, path: &Path, job: &FitsMosaic, warn: &mut Warn<'_>) ->
         Ok(Chip { name, input, image: Place { file: file.into(), hdu }, companions })
     };
     Ok((chosen.into_iter().map(chip).collect::<Result<_>>()?, siblings.iter().map(|at| images[*at].0).collect()))
-}
-
-fn name(header: &Header) -> Option<String> {
-    header.text("EXTNAME").map(str::to_uppercase)
-}
-
-fn version(header: &Header) -> i64 {
-    header.number("EXTVER").map_or(1, |version| version as i64)
 }
 
 /// The indices in `images` of all the file's chips, given that `images[one]` is a chip. They are the images that share

@@ -93,7 +93,9 @@ impl Inputs {
         if layout.sample.precision() == Precision::F64 {
             self.precision = Precision::F64;
         }
-        self.described.push(Described { grid: (header.wcs()?, layout.size), weight, exposure });
+        let wcs = header.wcs()?;
+        self.gathered.add_scale(&header, wcs.pixel_scale());
+        self.described.push(Described { grid: (wcs, layout.size), weight, exposure });
         Ok(())
     }
 
