@@ -90,8 +90,8 @@ named_enum! {
 }
 
 named_enum! {
-    /// How the `cpu` backend found the weights. It takes the fastest method that the geometry allows, and all methods
-    /// agree to rounding.
+    /// How the `cpu` backend found the weights. It takes the fastest method that the geometry allows, and those that
+    /// map pixels agree to rounding.
     Method, "method" {
         /// Each axis was rebinned alone: for a resize, shift or flip, on even or uneven grids, with or without drops.
         Separable = "separable",
@@ -102,6 +102,9 @@ named_enum! {
         Simd = "simd",
         /// Most pixels were too large or irregular for SIMD, and were measured one by one, which is many times slower.
         Scalar = "scalar",
+        /// The true outlines of two grids' cells were measured against each other: on the sphere, or for zones on a
+        /// plain image in its plane. Unlike the other methods, this one uses no mapped pixels.
+        Cells = "cells",
     }
 }
 

@@ -59,7 +59,10 @@ pub mod io;
 pub use choices::{Backend, Method, Precision, Profile, Weighting};
 pub use error::{Cause, Error, GpuFault, Result};
 pub use geometry::transform::Transform;
-pub use geometry::{Geometry, GeometryOptions, Grid, MapGrid, PixelShape, Regridding, Shapes, SkyTolerances, Wrap};
+pub use geometry::{
+    AnyGrid, Cells, Geometry, GeometryOptions, Grid, Healpix, LonLat, MapGrid, PixelShape, Raster, Regridding, Shapes,
+    SkyTolerances, Wrap, Zones,
+};
 pub use progress::Progress;
 pub use real::Real;
 pub use reference::triangle_intersection_area;

@@ -18,8 +18,12 @@ pub const MAX_SUBDIVISION: usize = 64;
 pub const MAX_REFINED_TRIANGLES: usize = 1 << 23;
 /// Periods that one pixel may span along a periodic axis; it is cut once for each.
 pub const MAX_TURNS: usize = 64;
-/// Vertices of one polygonal pixel; checking it for crossings is quadratic.
-pub const MAX_POLYGON_VERTICES: usize = 1024;
+/// Vertices of one polygonal pixel; every pixel near it gets room for as many pieces.
+pub const MAX_POLYGON_VERTICES: usize = 1 << 14;
+/// Corners of a cell on the sphere, and of a polygon that loses its ears; checking those for crossings is quadratic.
+pub const MAX_CORNERS: usize = 1024;
+/// Cells along the side of a HEALPix face; all twelve faces must fit in one row of pixels.
+pub const MAX_NSIDE: usize = 1 << 13;
 /// Nesting of a formula, which its parser follows on the stack.
 pub const MAX_FORMULA_DEPTH: usize = 100;
 /// Characters in a pair of formulas.

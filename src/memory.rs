@@ -20,6 +20,12 @@ pub fn zeroed<T: Zeroable>(len: usize, purpose: &str) -> Result<Vec<T>> {
     Ok(values)
 }
 
+pub fn copied<T: Pod>(values: &[T], purpose: &str) -> Result<Vec<T>> {
+    let mut copy = zeroed(values.len(), purpose)?;
+    copy.copy_from_slice(values);
+    Ok(copy)
+}
+
 /// Takes the first `count` values off a slice, or none if it has fewer.
 pub fn front<'a, T>(values: &mut &'a mut [T], count: usize) -> &'a mut [T] {
     values.split_off_mut(..count).unwrap_or_default()

@@ -2,9 +2,9 @@
 
 Each source pixel is mapped onto the target grid, and its value is shared out by area of overlap.
 `warp` does that once, `Warp` keeps the shares as a matrix for many images, `Coadd` stacks frames, `mosaic` also
-levels and cleans them, and `reproject_exact` stands in for reproject's. `regrid` goes between map rasters, and
-`fluxwarp.dask` has tiled warps and mosaics. `read_image` and `read_camera` read files, and `gather_wgsl` gives
-the kernel for a shader of your own.
+levels and cleans them, and `reproject_exact` stands in for reproject's. `regrid` and `Warp.between` go between
+map rasters, xarray's objects and the grids `LonLat`, `Cells`, `Healpix` and `Zones`. `fluxwarp.dask` has tiled warps and
+mosaics. `read_image` and `read_camera` read files, and `gather_wgsl` gives the kernel for a shader of your own.
 
 Shapes are (height, width). Points are (x, y), and pixel (x, y) covers [x, x+1) by [y, y+1).
 """
@@ -13,9 +13,11 @@ from . import _native
 from ._coadd import Coadd
 from ._errors import GpuError, InputError
 from ._files import Camera, ImageFile, read_camera, read_image
+from ._fitting import fitted_grid
 from ._foreign import Displacement
 from ._frames import Frame
 from ._geometry import Geo, GeometryOptions, Pixmap, Sky
+from ._grids import Cells, Healpix, LonLat
 from ._mosaic import mosaic
 from ._one_shot import warp, warp_full
 from ._regrid import regrid
@@ -23,10 +25,12 @@ from ._reproject import reproject_exact
 from ._results import FluxwarpWarning, FrameReport, InverseInfo, Ledger, Report, Result
 from ._shader import gather_wgsl
 from ._warp import Warp
+from ._zones import Zones
 
 __version__: str = _native.VERSION
 __all__ = [
     "Camera",
+    "Cells",
     "Coadd",
     "Displacement",
     "FluxwarpWarning",
@@ -35,15 +39,19 @@ __all__ = [
     "Geo",
     "GeometryOptions",
     "GpuError",
+    "Healpix",
     "ImageFile",
     "InputError",
     "InverseInfo",
     "Ledger",
+    "LonLat",
     "Pixmap",
     "Report",
     "Result",
     "Sky",
     "Warp",
+    "Zones",
+    "fitted_grid",
     "gather_wgsl",
     "mosaic",
     "read_camera",

@@ -149,6 +149,11 @@ class Planes:
     def arrays(self) -> list[Array | None]:
         return [self.image, self.mask, self.weights, self.variance, self.flags]
 
+    def is_always_missing(self) -> Array:
+        """Which pixels are missing in every plane."""
+        missing = ~np.isfinite(self.image) | is_marked(self.image, marks_of(self.nodata))
+        return np.asarray((missing if self.mask is None else missing | (self.mask != 0)).all((0, 1)))
+
     def require_shape(self, shape: Shape, role: str) -> None:
         if self.shape != shape:
             is_picture = self.axes.channel_axis is None and self.axes.shape(self.shape)[-3:-1] == shape

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import json
 import math
-import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +14,8 @@ import numpy as np
 from ._arrays import Shape
 from ._errors import InputError
 from ._geometry import Geo, Transform, affine_of
-from ._maps import MapGrid, pyproj
+from ._globe import pyproj
+from ._maps import MapGrid
 from ._results import warn
 from ._units import along_axes, as_quantity
 
@@ -27,8 +27,8 @@ _CF_MARKS = (
     {"y", "latitude", "grid_latitude", "projection_y_coordinate", "degrees_north", "degree_north", "degrees_n"},
     {"x", "longitude", "grid_longitude", "projection_x_coordinate", "degrees_east", "degree_east", "degrees_e"},
 )
-_CRS_ATTRIBUTES = "crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"
-_KILOMETRES = "km", "kilometer", "kilometers", "kilometre", "kilometres"
+CRS_ATTRIBUTES = "crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"
+KILOMETRES = "km", "kilometer", "kilometers", "kilometre", "kilometres"
 # Coordinates that miss a grid's centres by less than this many pixels are those centres.
 _FITS = 0.05
 # Those that miss by more are not even those pixels' corners.
@@ -52,7 +52,7 @@ def named_plane(array: Any) -> list[Hashable] | None:
 def grid_mappings(array: Any) -> list[Hashable]:
     """The names of the coordinates that hold the array's coordinate reference system."""
     return [
-        name for name, own in array.coords.items() if not own.dims and any(key in own.attrs for key in _CRS_ATTRIBUTES)
+        name for name, own in array.coords.items() if not own.dims and any(key in own.attrs for key in CRS_ATTRIBUTES)
     ]
 
 
@@ -91,7 +91,7 @@ class Labels:
     def of(transform: Transform, shape_in: Shape, shape_out: Shape, options: Any) -> Labels:
         if isinstance(transform, Geo):
             transform = Geo(MapGrid.of(transform.grid_in), MapGrid.of(transform.grid_out))
-            source, target = _of_map(transform.grid_in, "source"), _of_map(transform.grid_out, "target")
+            source, target = map_labels(transform.grid_in, "source"), map_labels(transform.grid_out, "target")
         else:
             source, target = _of_options(options, "in", shape_in), _of_options(options, "out", shape_out)
         return Labels(source, target, affine_of(transform, shape_in, shape_out, options))
@@ -132,7 +132,7 @@ def _of_options(options: Any, suffix: str, shape: Shape) -> GridLabels:
     return GridLabels(axes)
 
 
-def _of_map(grid: MapGrid, role: str) -> GridLabels:
+def map_labels(grid: MapGrid, role: str) -> GridLabels:
     crs = None if grid.crs is None else pyproj().CRS.from_user_input(grid.crs)
     by_letter = {} if crs is None else {own.get("axis"): own for own in crs.cs_to_cf()}
     axes = []
@@ -166,7 +166,7 @@ def misfit(coordinate: Any, axis: Axis) -> float:
     if values.shape != centers.shape:
         return math.inf
     rounding = 2 * float(np.spacing(np.abs(values).max())) if values.dtype.kind == "f" else 0.0
-    factor = 1e3 if units in _KILOMETRES and axis.attributes.get("units", "").lower() not in _KILOMETRES else 1.0
+    factor = 1e3 if units in KILOMETRES and axis.attributes.get("units", "").lower() not in KILOMETRES else 1.0
     difference = values.astype(float) * factor - centers
     if axis.attributes.get("units") == "degrees_east":
         difference = (difference + 180) % 360 - 180
@@ -218,9 +218,9 @@ def _as_cf(crs: str) -> dict[str, Any]:
     return {**pyproj().CRS(crs).to_cf(), "spatial_ref": crs}
 
 
-def grid_mapping(target: GridLabels) -> Any:
-    """A map's system and transform, as CF and rioxarray keep them in a coordinate."""
+def grid_mapping(target: GridLabels) -> dict[str, Any]:
+    """A map's system and transform, as CF and rioxarray keep them in a coordinate's attributes."""
     assert target.to_map is not None
     a, b, c, d, e, f = target.to_map
     notes = {} if target.crs is None else _as_cf(target.crs)
-    return sys.modules["xarray"].Variable((), 0, notes | {"GeoTransform": " ".join(map(str, (c, a, b, f, d, e)))})
+    return notes | {"GeoTransform": " ".join(map(str, (c, a, b, f, d, e)))}

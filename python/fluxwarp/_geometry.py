@@ -10,13 +10,14 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Shape, as_real, as_shape, contiguous
+from ._arrays import Array, Shape, as_real, as_shape, contiguous
 from ._errors import InputError, mismatch
 from ._files import Camera, camera_transform
 from ._foreign import Displacement, from_scikit_image, is_of_scikit_image
 from ._maps import describe_maps, map_affine
 from ._spec import Checked, GridSpec, PointMap, Spec
 from ._units import along_axes, unit_of, warn_of_levels, without_units
+from ._zones import as_walk
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Pixmap:
 class Sky:
     """The transform between two images on the sky, given as headers or as any WCS that Astropy evaluates.
 
-    Either image's pixels can be mapped onto the other. Unless `backward` says which, the command's rule chooses: the
+    Near a pole or a limb, and for pixels over half a degree, overlaps are measured on the sphere. Elsewhere either
+    image's pixels can be mapped onto the other. Unless `backward` says which, the command's rule chooses: the
     source's, except where mapping the target's is quicker and loses nothing, as for a cutout. Going backward, the
     ledger counts all flux that did not arrive as outside.
     """
@@ -44,8 +46,9 @@ class Geo:
     """The transform between two rasters on maps, in one coordinate system or in two. It needs pyproj.
 
     Each grid is a rasterio dataset, its `profile`, an xarray object that rioxarray knows, or any mapping or object
-    with `transform`, `crs`, `width` and `height`. Longitudes repeat, so either grid may cross the antimeridian. The source's pixels are mapped, unless
-    under a sixteenth of it lies on the target or `backward` says otherwise.
+    with `transform`, `crs`, `width` and `height`. Longitudes repeat, so either grid may cross the antimeridian. Near a
+    pole or a limb, and for pixels over half a degree, overlaps are measured on the sphere. Elsewhere the source's pixels
+    are mapped, unless under a sixteenth of it lies on the target or `backward` says otherwise.
     """
 
     grid_in: Any
@@ -79,8 +82,8 @@ class GeometryOptions(TypedDict, total=False):
       and extents that have Astropy's units are converted to the source's.
     - `pixfrac`: the sensitive fraction of a source pixel's sides, or of its width and its height.
     - `hexagons`: source pixels are regular hexagons, with odd rows shifted right.
-    - `polygons`: each source pixel's outline, as an (H, W, vertices, 2) array, or a list of (vertices, 2) arrays, row
-      by row.
+    - `polygons`: each source pixel's outline, as an (H, W, vertices, 2) array, or a list of (vertices, 2) arrays or
+      of Shapely's polygons, row by row.
     - `profile`: how light lies within a source pixel. "smooth" is sharper; "positive" is too, and never dips below 0.
     - `subdivide`: the segments along each side of a pixel, for following curves.
     - `refine`: splits pixels that bow by more than this many pixels, and cuts those on a seam or a limb.
@@ -234,6 +237,17 @@ def describe(
     return Spec("matrix", [*map(float, matrix.flat), 0.0, 0.0, 1.0][:9], source, target, **settings)
 
 
+def without_missing_outlines(options: GeometryOptions, is_missing: Array) -> GeometryOptions | None:
+    """The options with a point in place of the polygon of each missing pixel, which then need not be sound."""
+    polygons = options.get("polygons")
+    if polygons is None or not is_missing.any():
+        return None
+    if isinstance(polygons, np.ndarray) and polygons.ndim == 4:
+        return {**options, "polygons": np.where(is_missing[..., None, None], polygons.dtype.type(0), polygons)}
+    listed = zip(getattr(polygons, "geometry", polygons), is_missing.flat, strict=False)
+    return {**options, "polygons": [np.zeros((3, 2)) if is_gone else own for own, is_gone in listed]}
+
+
 def _is_f32(corners: Any) -> bool:
     """Whether an array of corners, or the first of a list of them, has been rounded to 32 bits."""
     dtype = getattr(corners[0] if isinstance(corners, list | tuple) and corners else corners, "dtype", None)
@@ -269,7 +283,8 @@ def _shapes(shape: Shape, options: GeometryOptions) -> dict[str, Any]:
             return {"quads": contiguous(quads, np.float32 if quads.dtype == np.float32 else np.float64)}
         vertices, counts = as_real(polygons, "polygons"), np.full(shape[0] * shape[1], polygons.shape[2])
     else:
-        outlines = [as_real(outline, "a polygon") for outline in polygons]
+        polygons = getattr(polygons, "geometry", polygons)
+        outlines = [as_walk(own) if hasattr(own, "geom_type") else as_real(own, "a polygon") for own in polygons]
         for index, outline in enumerate(outlines):
             if outline.ndim != 2 or outline.shape[1] != 2:
                 raise mismatch(f"polygon {index} has shape {outline.shape}, but should have (vertices, 2)")

@@ -39,8 +39,11 @@ _COMPANIONS = "mask", "weights", "variance", "error", "flags"
 _UNMOVED = [1.0, 0.0, 0.0, 0.0, 1.0, 0.0]
 
 
-def keeps_labels(function: _Function) -> _Function:
-    """Decorates a function that warps its argument `image`, so that a `DataArray` in gives a `DataArray` out."""
+def keeps_labels(function: _Function, weighting: str | None = None) -> _Function:
+    """Decorates a function that warps its argument `image`, so that a `DataArray` in gives a `DataArray` out.
+
+    `weighting` is the one that its attributes go by, if that is not the call's own.
+    """
     signature = inspect.signature(function)
     place = list(signature.parameters).index("image")
 
@@ -51,9 +54,14 @@ def keeps_labels(function: _Function) -> _Function:
             return function(*arguments, **keywords)
         given = signature.bind(*arguments, **keywords).arguments
         given |= given.pop("geometry", {})
-        return _warp_labelled(function, given)
+        return _warp_labelled(function, given, weighting)
 
     return cast(_Function, call)
+
+
+def keeps_levels(function: _Function) -> _Function:
+    """`keeps_labels` for a function whose results are of the kind of its values under any weighting."""
+    return keeps_labels(function, "mean")
 
 
 @dataclass(frozen=True)
@@ -69,9 +77,9 @@ class _Call:
     labels: Labels
 
     @staticmethod
-    def of(given: dict[str, Any]) -> _Call:
+    def of(given: dict[str, Any], weighting: str | None = None) -> _Call:
         image, stored = given["image"], given.get("self")
-        weighting = given.get("weighting", "flux") if stored is None else stored.weighting
+        weighting = weighting or (given.get("weighting", "flux") if stored is None else stored.weighting)
         names = list(image.dims)
         if is_spectrum(given.get("shape_out")) and names:
             matrix, shape, options = as_row_geometry(given["transform"], given["shape_out"], given, None)
@@ -186,8 +194,8 @@ def unlabelled_frame(given: dict[str, Any]) -> dict[str, Any]:
     return given | _Call.of(given).unlabelled(is_frame=True)[1] if is_labelled(given["image"]) else given
 
 
-def _warp_labelled(function: Callable[..., Any], given: dict[str, Any]) -> Any:
-    call, image, out = _Call.of(given), given["image"], given.get("out")
+def _warp_labelled(function: Callable[..., Any], given: dict[str, Any], weighting: str | None) -> Any:
+    call, image, out = _Call.of(given, weighting), given["image"], given.get("out")
     own, plain = call.unlabelled(is_frame=False)
     if out is not None:
         function(**given | plain | {"out": call.reordered(out) if isinstance(out, np.ndarray) else out})
@@ -256,4 +264,4 @@ def _placed(call: _Call) -> tuple[dict[Hashable, Any], dict[Hashable, Any], dict
     if tells_transform and not (mappings or target.is_labelled):
         return coordinates, attributes | ({} if crs is None else {"crs": crs}), {}
     name = mappings[0] if mappings else "spatial_ref"
-    return coordinates | {name: grid_mapping(target)}, attributes, {"grid_mapping": name}
+    return coordinates | {name: ((), 0, grid_mapping(target))}, attributes, {"grid_mapping": name}

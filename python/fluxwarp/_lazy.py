@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import dask.array as da
@@ -41,7 +42,7 @@ def like_image(companion: Any, image: Any, name: str) -> Any:
 
 
 def _apply(image: Any, mask: Any, weights: Any, warp: Any, **keywords: Any) -> Any:
-    return warp.apply(image, mask=mask, weights=weights, dtype=keywords.pop("asked"), **keywords)
+    return warp._flat.apply(image, mask=mask, weights=weights, dtype=keywords.pop("asked"), **keywords)
 
 
 def apply_lazily(
@@ -51,19 +52,34 @@ def apply_lazily(
     image = da.asarray(image)
     Axes.of(image.shape, channel_axis)
     image, mask, weights = (planar(array, channel_axis, image.ndim) for array in (image, mask, weights))
+    dtype = warp._result_type(image.dtype, asked)
+    keywords = {**keywords, "asked": dtype, "channel_axis": None if channel_axis is None else -3}
+    return restored(over_frames(_apply, warp, image, [mask, weights], dtype, None, **keywords), channel_axis)
+
+
+def over_frames(
+    work: Callable[..., Any],
+    warp: Any,
+    image: Any,
+    companions: list[Any],
+    dtype: Any,
+    layers: int | None,
+    /,
+    **keywords: Any,
+) -> Any:
+    """Maps `work` over chunks of whole frames, with their mask, any weights, and the warp. `layers` is the length of a
+    first axis that it adds."""
     if image.shape[-2:] != warp.shape_in:
         raise mismatch(f"the image has shape {image.shape}, but the warp's source has shape {warp.shape_in}")
-    whole = 2 if channel_axis is None else 3
+    whole = 2 if keywords.get("channel_axis") is None else 3
     if max(image.numblocks[-whole:]) > 1:
         image = image.rechunk((*["auto"] * (image.ndim - whole), *[-1] * whole))
-    companions = like_image(mask, image, "mask"), like_image(weights, image, "weights")
-    chunks, dtype = (*image.chunks[:-2], *((side,) for side in warp.shape_out)), warp._result_type(image.dtype, asked)
+    companions = [like_image(own, image, name) for own, name in zip(companions, ("mask", "weights"), strict=False)]
+    chunks = (*([] if layers is None else [(layers,)]), *image.chunks[:-2], *((side,) for side in warp.shape_out))
     # As one node of the graph, the matrix travels to each worker once.
     shared = delayed(warp, traverse=False, pure=False)
-    meta = np.empty((0,) * image.ndim, dtype)
-    keywords = {**keywords, "asked": dtype, "channel_axis": None if channel_axis is None else -3}
-    result = da.map_blocks(_apply, image, *companions, shared, chunks=chunks, dtype=dtype, meta=meta, **keywords)
-    return restored(result, channel_axis)
+    keywords |= {"chunks": chunks, "dtype": dtype, "meta": np.empty((0,) * len(chunks), dtype)}
+    return da.map_blocks(work, image, *companions, shared, new_axis=None if layers is None else 0, **keywords)
 
 
 def joined(chunks: dict[Index, Any], target: Chunking, leading: tuple[int, ...], dtype: DTypeLike) -> Any:

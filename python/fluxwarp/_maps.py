@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from . import _native
 from ._arrays import Array, Shape, as_shape
 from ._errors import InputError, mismatch
+from ._globe import geodetic, pyproj, raster_on_globe, transformer
 from ._missing import differs_by_band, is_instance
 from ._spec import Checked, GridSpec, Spec
 
@@ -47,7 +48,7 @@ class MapGrid:
             found = grid.get(name) if isinstance(grid, Mapping) else getattr(grid, name, None)
             return found() if callable(found) else found
 
-        is_bare = _is_xarray(grid) and part("transform") is None
+        is_bare = is_xarray(grid) and part("transform") is None
         grid = getattr(grid, "rio", grid) if is_bare else grid
         shape = part("shape") if part("width") is None else (part("height"), part("width"))
         if part("transform") is None or shape is None:
@@ -57,13 +58,13 @@ class MapGrid:
             raise InputError(f"a map grid's transform is (a, b, c, d, e, f), as in rasterio, but this is {terms}")
         # rioxarray has no public way from `rio` back to its array.
         owner = getattr(grid, "_obj", None)
-        names = (grid.y_dim, grid.x_dim) if _is_xarray(owner) else ()
+        names = (grid.y_dim, grid.x_dim) if is_xarray(owner) else ()
         y, x = (owner.coords.get(name) for name in names) if owner is not None and names else (None, None)
         if y is not None and x is not None and not (terms[1] or terms[3]):
             terms[0], terms[2] = _fitted(x.values, terms[0], terms[2])
             terms[4], terms[5] = _fitted(y.values, terms[4], terms[5])
-        by_band: Any = None if _is_xarray(grid) else part("nodatavals")
-        dtype = None if _is_xarray(grid) else part("dtype") or (part("dtypes") or [getattr(owner, "dtype", None)])[0]
+        by_band: Any = None if is_xarray(grid) else part("nodatavals")
+        dtype = None if is_xarray(grid) else part("dtype") or (part("dtypes") or [getattr(owner, "dtype", None)])[0]
         return MapGrid(
             as_shape(shape, "a map grid's shape"),
             terms[:6],
@@ -91,11 +92,11 @@ def _fitted(centers: Array, step: float, start: float) -> tuple[float, float]:
     return (own, float(centers[0]) - own / 2) if is_even and abs(own - step) > 0.01 * abs(step) else (step, start)
 
 
-def _is_xarray(value: object) -> bool:
+def is_xarray(value: object) -> bool:
     return is_instance(value, "xarray", "DataArray") or is_instance(value, "xarray", "Dataset")
 
 
-class _Projected:
+class Projected:
     """A grid whose CRS has been looked up."""
 
     def __init__(self, grid: MapGrid) -> None:
@@ -124,20 +125,12 @@ class _Projected:
         return (e * east - b * north) / determinant, (a * north - d * east) / determinant
 
 
-def pyproj() -> Any:
-    try:
-        import pyproj as module
-    except ImportError as error:
-        raise ImportError("map transforms need pyproj: pip install pyproj") from error
-    return module
-
-
 class _PixelMap:
     """The transform from the pixels of one grid to those of another."""
 
-    def __init__(self, start: _Projected, end: _Projected, checks_return: bool) -> None:
+    def __init__(self, start: Projected, end: Projected, checks_return: bool) -> None:
         self._start, self._end, self._checks_return = start, end, checks_return
-        self._transformer = pyproj().Transformer.from_crs(start.crs, end.crs, always_xy=True)
+        self._transformer = transformer(start.crs, end.crs)
 
     def __call__(self, x: Array, y: Array) -> tuple[Array, Array]:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -150,38 +143,70 @@ class _PixelMap:
         return np.where(is_mapped, to_x, np.nan), to_y
 
 
-def _fraction_on_target(source: _Projected, target: _Projected) -> float:
+def _fraction_on_target(source: Projected, target: Projected) -> float:
     steps = (np.arange(32) + 0.5) / 32
     x, y = _PixelMap(source, target, False)(*np.meshgrid(steps * source.shape[1], steps * source.shape[0]))
     return float(np.mean((x >= 0) & (x <= target.shape[1]) & (y >= 0) & (y <= target.shape[0])))
 
 
-def _share_system(first: _Projected, second: _Projected) -> bool:
+def share_system(first: Projected, second: Projected) -> bool:
     return first.crs is None or bool(first.crs.equals(second.crs, ignore_axis_order=True))
 
 
 def map_affine(grid_in: Any, grid_out: Any) -> list[float] | None:
     """The map between the pixels of two grids, if they are in one coordinate system."""
-    first, second = (_Projected(MapGrid.of(grid)) for grid in (grid_in, grid_out))
-    return _native.regridding(first.native, second.native)[0] if _share_system(first, second) else None
+    first, second = (Projected(MapGrid.of(grid)) for grid in (grid_in, grid_out))
+    return _native.regridding(first.native, second.native)[0] if share_system(first, second) else None
+
+
+def _on_sphere(spec: Spec, first: Projected, second: Projected) -> Spec | None:
+    """A forward spec with its grids on the sphere, if that suits them."""
+    if geodetic(first.crs) is None or (globe := geodetic(second.crs)) is None:
+        return None
+    spec = replace(spec, sphere=[raster_on_globe(own.shape, own.crs, globe, own.on_map) for own in (first, second)])
+    maps = [Checked(_PixelMap(start, end, start.turn is None)) for start, end in ((first, second), (second, first))]
+    return replace(spec, tolerance=0.0) if _native.suits_sphere(spec, maps) else None
 
 
 def describe_maps(grids: tuple[Any, Any], source: GridSpec, target: GridSpec, settings: dict[str, Any]) -> Spec:
-    first, second = (_Projected(MapGrid.of(grid)) for grid in grids)
+    first, second = (Projected(MapGrid.of(grid)) for grid in grids)
     for role, grid, side in (("source", first, source), ("target", second, target)):
         if grid.shape != side.shape:
             raise mismatch(f"the {role}'s map grid has shape {grid.shape}, but the {role} has {side.shape}")
     if (first.crs is None) != (second.crs is None):
         raise InputError("only one of the two map grids has a crs")
+    has_outlines = settings.get("hexagons") or any(settings.get(name) is not None for name in ("polygons", "quads"))
     affine, period = _native.regridding(first.native, second.native)
-    if _share_system(first, second):
-        settings = settings | {"backward": False, "periods": (period, None)}
-        return Spec("matrix", [*affine, 0.0, 0.0, 1.0], source, target, **settings)
+    if share_system(first, second):
+        spec = Spec(
+            "matrix",
+            [*affine, 0.0, 0.0, 1.0],
+            source,
+            target,
+            **settings | {"backward": False, "periods": (period, None)},
+        )
+        if first.turn is None or has_outlines:
+            return spec
+        if any(own.to_map[1] or own.to_map[3] for own in (first, second)):
+            return _on_sphere(spec, first, second) or spec
+        rows = _native.edges_by_true_area(first.native, second.native)
+        if rows is None:
+            return spec
+        source, target = (
+            GridSpec(own.shape, edges=([*map(float, range(own.shape[1] + 1))], edges))
+            for own, edges in zip((source, target), rows, strict=True)
+        )
+        return replace(spec, transform=[*affine[:3], 0.0, 1.0, 0.0, 0.0, 0.0, 1.0], source=source, target=target)
+
+    forward = Spec(
+        "function", Checked(_PixelMap(first, second, False)), source, target, **settings | {"backward": False}
+    )
+    if (spec_on_sphere := _on_sphere(forward, first, second)) is not None:
+        return spec_on_sphere
 
     backward = settings["backward"]
     if backward is None:
-        must_go_forward = any(settings.get(name) is not None for name in ("pixfrac", "polygons", "quads"))
-        must_go_forward |= settings.get("hexagons", False) or settings["wrap"] != "none"
+        must_go_forward = has_outlines or settings.get("pixfrac") is not None or settings["wrap"] != "none"
         backward = not must_go_forward and _fraction_on_target(first, second) < _LEAST_FORWARD
     start, end = (second, first) if backward else (first, second)
     periods = _native.map_period(end.native), None

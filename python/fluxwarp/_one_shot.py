@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
 from ._arrays import Array, Buffers, Destination, Planes, as_shape, float_type, holding
-from ._geometry import GeometryOptions, Transform, check_unit, describe
+from ._errors import InputError
+from ._geometry import GeometryOptions, Transform, check_unit, describe, without_missing_outlines
 from ._integers import as_integers, wanted_integers
 from ._labelled import keeps_labels
 from ._missing import Nodata
 from ._results import Result, summarise, warn
-from ._spec import realised
+from ._spec import Spec, realised
 from ._spectra import is_spectrum, rebinned
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ def warp(
     dtype = np.promote_types(dtype, holding(out.dtype)) if isinstance(out, np.ndarray) else dtype
     destination = Destination(out, planes.axes, spec.target.shape, dtype, [*planes.arrays, spec.transform])
     buffers = Buffers(destination.planes, fill=fill, min_coverage=min_coverage)
-    warn(*_native.warp_into(spec, weighting, backend, planes, buffers).warnings)
+    warn(*_warp_into(spec, (weighting, backend, planes, buffers), transform, geometry).warnings)
     return destination.finish()
 
 
@@ -122,9 +123,24 @@ def warp_full(
     check_unit(image, transform, spec.shapes, geometry, weighting)
     wanted = variance is not None, flags is not None
     buffers = Buffers.full(planes.axes, spec.target.shape, dtype, wanted, fill, min_coverage)
-    report = _native.warp_into(spec, weighting, backend, planes, buffers)
+    report = _warp_into(spec, (weighting, backend, planes, buffers), transform, geometry)
     warn(*report.warnings)
     return buffers.result(planes.axes, summarise(report))
+
+
+def _warp_into(
+    spec: Spec, job: tuple[str, str, Planes, Buffers], transform: Transform, geometry: GeometryOptions
+) -> _native.Report:
+    """Warps the planes into the buffers. A bad outline is passed over if its pixel is missing anyway."""
+    try:
+        return _native.warp_into(spec, *job)
+    except InputError as error:
+        spared = (
+            without_missing_outlines(geometry, job[2].is_always_missing()) if error.cause == "bad-outline" else None
+        )
+        if spared is None:
+            raise
+    return _native.warp_into(realised(describe(transform, *spec.shapes, spared)), *job)
 
 
 def _warp_plain(

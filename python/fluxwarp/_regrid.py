@@ -1,32 +1,127 @@
-"""From one map raster to another in one call."""
+"""From one grid to another in one call."""
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from . import _cf
+from ._arrays import holding
 from ._attributes import is_indicator, marked_by_band, was_unpacked
-from ._geometry import Geo
-from ._maps import MapGrid
+from ._between import Placed, is_map_raster, is_resolution
+from ._errors import InputError
+from ._fitting import fitted_grid
+from ._geometry import Geo, GeometryOptions
+from ._gridded import has_classes, is_dataset, over_dataset
+from ._maps import MapGrid, is_xarray
 from ._missing import as_masked, is_labelled, marks_of, own_marks, with_mask
 from ._one_shot import warp
+from ._warp import Warp
+
+_COMMONEST = "commonest"
+# The keywords that go with a `Geo`, and with no other pair of grids.
+_OF_MAPS = {"backend", *GeometryOptions.__annotations__}
 
 
-def regrid(image: ArrayLike, grid_in: Any, grid_out: Any, weighting: str = "flux", **keywords: Any) -> Any:
-    """Warps an image of shape (..., H, W) from one map grid onto another, in any two coordinate systems.
+def regrid(
+    image: Any,
+    grid_in: Any = None,
+    grid_out: Any = None,
+    weighting: str | Mapping[Any, str] = "flux",
+    *,
+    crs: Any = None,
+    resolution: Any = None,
+    **keywords: Any,
+) -> Any:
+    """Takes an array, a DataArray or a Dataset from one grid to another, by their areas of overlap.
 
-    The grids are as for `Geo`, and the keywords are those of `warp`. "flux" keeps the total, as for counts of people;
-    "mean" keeps the level, as for temperatures.
+    The grids are those of `Warp.between`. Labelled data has its own, so `regrid(data, grid_out)` is enough. `crs` and
+    `resolution` stand for the target that `fitted_grid` makes of them. The keywords are those of `Warp.apply`, and
+    between two map rasters those of `warp`.
+
+    "flux" keeps the total, as for counts of people; "mean" keeps the level, as for temperatures; "commonest" is for
+    classes. For a Dataset, `weighting` may name one for each variable. Those that have CF's `flag_values` get the
+    commonest class, those that are not on the grid stay as they are, and Dask arrays stay lazy.
 
     Unless `nodata` is given, that of `grid_in` is used too. It is not put on an array that cannot be the grid's own
     values: a boolean one, zeros and ones of another type, or one that xarray has unpacked.
     """
-    source, target = MapGrid.of(grid_in), MapGrid.of(grid_out)
-    if "nodata" not in keywords and _may_be_stored(image, source):
+    if crs is not None or resolution is not None:
+        if grid_out is not None and not isinstance(grid_out, str):
+            raise InputError("give either grid_out, or crs and resolution")
+        grid_out, weighting = {"crs": crs, "resolution": resolution}, grid_out or weighting
+        grid_in, weighting = (None, grid_in) if isinstance(grid_in, str) else (grid_in, weighting)
+    elif grid_out is None or isinstance(grid_out, str) or _names_weightings(grid_out):
+        grid_in, grid_out, weighting = None, grid_in, weighting if grid_out is None else grid_out
+    if grid_out is None or (grid_in is None and not is_xarray(image)):
+        raise TypeError("regrid needs grid_out, and grid_in too unless the data is an xarray object")
+    if not isinstance(weighting, str) and not is_dataset(image):
+        raise TypeError("only a Dataset takes a weighting for each variable")
+
+    is_raster = grid_in is not None and not is_dataset(image) and weighting != _COMMONEST
+    is_raster = is_raster and all(_is_for_geo(grid, bool(_OF_MAPS & keywords.keys())) for grid in (grid_in, grid_out))
+    source = MapGrid.of(grid_in) if is_raster else (placed := Placed.of(image if grid_in is None else grid_in)).grid
+    grid_out = fitted_grid(source if is_raster else placed, **grid_out) if is_resolution(grid_out) else grid_out
+    if (
+        isinstance(source, MapGrid)
+        and not is_dataset(image)
+        and "nodata" not in keywords
+        and _may_be_stored(image, source)
+    ):
         image, keywords["nodata"] = _with_marks(image, source)
-    return warp(image, Geo(source, target), target.shape, weighting, **keywords)
+    if is_raster:
+        target = MapGrid.of(grid_out)
+        return warp(image, Geo(source, target), target.shape, str(weighting), **keywords)
+    return _by_stored_warps(image, placed, Placed.of(grid_out), weighting, keywords)
+
+
+def _names_weightings(given: Any) -> bool:
+    return isinstance(given, dict) and "crs" not in given and all(isinstance(own, str) for own in given.values())
+
+
+def _is_for_geo(grid: Any, must_be: bool) -> bool:
+    """Whether a grid is a map raster. An xarray object is, unless its CF coordinates say more than a transform could."""
+    if not is_xarray(grid):
+        return is_map_raster(grid)
+    if not hasattr(grid, "rio") and "transform" not in grid.attrs:
+        return False
+    try:
+        found = None if must_be else _cf.find(grid)
+    except InputError:
+        if MapGrid.of(grid).crs is None and _cf.has_degrees(grid):
+            raise
+        return True
+    return found is None or (isinstance(found[0], MapGrid) and MapGrid.of(grid).crs is not None)
+
+
+def _by_stored_warps(image: Any, source: Placed, target: Placed, weighting: Any, keywords: dict[str, Any]) -> Any:
+    options = {name: keywords.pop(name) for name in _OF_MAPS & keywords.keys()}
+    are_maps = isinstance(source.grid, MapGrid) and isinstance(target.grid, MapGrid)
+    if options and not are_maps:
+        raise TypeError(f"the keyword {min(options)!r} applies only between two map rasters")
+
+    @functools.cache
+    def built(name: str) -> Warp:
+        return Warp._between_maps(source, target, name, **options) if are_maps else Warp.between(source, target, name)
+
+    def regridded(array: Any, name: str) -> Any:
+        if name == _COMMONEST:
+            return built("mean").commonest(array, **keywords)
+        is_typed = hasattr(array, "dtype") and keywords.get("out") is None
+        return built(name).apply(array, **({"dtype": holding(np.dtype(array.dtype))} if is_typed else {}) | keywords)
+
+    def of_variable(array: Any) -> Any:
+        named = None if isinstance(weighting, str) else weighting.get(array.name)
+        if named is None and not has_classes(array) and not isinstance(weighting, str):
+            raise InputError(f"weighting does not name the variable {array.name!r}; name it, or drop the variable")
+        return regridded(array, named or (_COMMONEST if has_classes(array) else weighting))
+
+    if is_dataset(image):
+        return over_dataset(image, (source.placement, target.placement), of_variable)
+    return regridded(image, weighting)
 
 
 def _with_marks(image: Any, grid: MapGrid) -> tuple[Any, list[Any] | None]:

@@ -20,7 +20,11 @@ class FluxwarpWarning(UserWarning):
 class Report:
     """The backend that measured a geometry, and how many of its pixels were out of the ordinary.
 
-    `method` is the "cpu" backend's method: "separable", "affine", "simd" or "scalar". A loaded matrix has none.
+    `method` is the "cpu" backend's method: "separable", "affine", "simd" or "scalar", or "cells" if the grids' own
+    outlines were measured, as on the sphere. A loaded matrix has none.
+
+    Among `Cells` and `Zones`, the counts are of those that were skipped: `folded` if they cross themselves, `collapsed`
+    if they have no area, and `unmapped` if they are masked or lack a corner.
     """
 
     backend: str

@@ -27,7 +27,9 @@ try:
 except ImportError as error:
     raise ImportError("sky transforms need Astropy: pip install astropy") from error
 
-__all__ = ["WCS", "as_wcs", "check_other_axes", "describe_sky", "local_maps"]
+from ._sky_sphere import in_one_frame, sky_raster
+
+__all__ = ["WCS", "as_wcs", "check_other_axes", "describe_sky", "local_maps", "view_of", "views_of"]
 
 # How a WCS finds the pixel of a place on the sky. A costly inverse is slow, or only approximate.
 _Inverse = Literal["exact", "iterated", "costly", "missing"]
@@ -106,10 +108,14 @@ class _FitsView:
         equinox = "" if math.isnan(axes.equinox) else f"{axes.equinox:g}"
         return " ".join(filter(None, [f"{axes.lngtyp}/{axes.lattyp}", axes.radesys, equinox]))
 
+    def to_angles(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The longitudes and latitudes of these pixels, in degrees."""
+        values = [own * unit for own, unit in zip(self.wcs.pixel_to_world_values(x, y), self._degrees, strict=True)]
+        return values[self.wcs.wcs.lng], values[self.wcs.wcs.lat]
+
     def to_world(self, x: Array, y: Array) -> Any:
         """The places of these pixels: a `SkyCoord`, or in an unknown frame, longitudes and latitudes."""
-        values = [own * unit for own, unit in zip(self.wcs.pixel_to_world_values(x, y), self._degrees, strict=True)]
-        angles = values[self.wcs.wcs.lng], values[self.wcs.wcs.lat]
+        angles = self.to_angles(x, y)
         return angles if self.frame is None else SkyCoord(*angles, unit="deg", frame=self.frame)
 
     def to_pixel(self, world: Any) -> tuple[Array, Array]:
@@ -170,6 +176,12 @@ class _OtherView:
         except NotImplementedError:
             self.inverse = "missing"
 
+    def to_angles(self, x: Array, y: Array) -> tuple[Array, Array]:
+        if self.frame is None:
+            raise NotImplementedError(f"coordinates in {self.system} have no place on the sphere")
+        there = self.to_world(x, y).spherical
+        return there.lon.deg, there.lat.deg
+
     def to_world(self, x: Array, y: Array) -> Any:
         return self.wcs.pixel_to_world(x, y)
 
@@ -181,9 +193,13 @@ class _OtherView:
 _View = _FitsView | _OtherView
 
 
-def _views(systems: tuple[Any, Any], source: Shape, target: Shape) -> tuple[_View, _View]:
+def view_of(wcs: Any, shape: Shape) -> _View:
+    return _FitsView(wcs) if isinstance(wcs, WCS) else _OtherView(wcs, shape)
+
+
+def views_of(systems: tuple[Any, Any], source: Shape, target: Shape) -> tuple[_View, _View]:
     given = (as_wcs(systems[0]), source), (as_wcs(systems[1]), target)
-    first, second = (_FitsView(wcs) if isinstance(wcs, WCS) else _OtherView(wcs, shape) for wcs, shape in given)
+    first, second = (view_of(wcs, shape) for wcs, shape in given)
     if (first.frame is None or second.frame is None) and first.system != second.system:
         raise NotImplementedError(
             f"coordinates in {first.system} cannot be converted to {second.system}; for solar axes, import "
@@ -260,7 +276,7 @@ def _offered(start: _View, end: _View) -> Checked | None:
 
 def local_maps(systems: tuple[Any, Any], source: Shape, target: Shape) -> list[list[float] | None]:
     """The affine maps that fit the transform at the source's middle and corners. None stands for one that is not known."""
-    first, second = _views(systems, source, target)
+    first, second = views_of(systems, source, target)
     if second.inverse == "missing":
         return [None]
     places = np.array([[0.5, 0.5], [0, 0], [1, 0], [0, 1], [1, 1]]) * np.subtract(source[::-1], 1)
@@ -270,11 +286,15 @@ def local_maps(systems: tuple[Any, Any], source: Shape, target: Shape) -> list[l
 
 
 def describe_sky(systems: tuple[Any, Any], source: GridSpec, target: GridSpec, settings: dict[str, Any]) -> Spec:
-    first, second = _views(systems, source.shape, target.shape)
+    first, second = views_of(systems, source.shape, target.shape)
     unsettled: dict[str, Any] = {"tolerance": None, **settings}
     spec = Spec("function", None, source, target, **unsettled)
-    backward, tolerance, refine, snap = _native.settle_sky(
-        spec, [_offered(first, second), _offered(second, first)], [first.degrees_per_pixel, second.degrees_per_pixel]
-    )
+    maps, views = [_offered(first, second), _offered(second, first)], [first, second]
+    if all(isinstance(view, _FitsView) or view.frame is not None for view in views):
+        rasters = [sky_raster(first, source.shape), sky_raster(second, target.shape)]
+        on_sphere = replace(spec, sphere=in_one_frame(rasters, [first.frame, second.frame], views))
+        if _native.suits_sphere(on_sphere, maps):
+            return replace(on_sphere, transform=maps[0] or maps[1], backward=maps[0] is None, tolerance=0.0)
+    backward, tolerance, refine, snap = _native.settle_sky(spec, maps, [view.degrees_per_pixel for view in views])
     transform = Checked(_PixelMap(second, first) if backward else _PixelMap(first, second))
     return replace(spec, transform=transform, backward=backward, tolerance=tolerance, refine=refine, snap=snap)

@@ -26,6 +26,22 @@ class GridSpec:
     """The rows and columns that the engine crops the grid to."""
 
 
+@dataclass(frozen=True, eq=False)
+class NativeGrid:
+    """A grid on the sphere, or the plane that zones are laid on."""
+
+    kind: Literal["lonlat", "cells", "healpix", "zones", "raster", "plane"]
+    shape: tuple[int, ...]
+    coordinates: tuple[Array, ...] = ()
+    """The longitudes and the latitudes of edges or corners, or the vertices of zones."""
+    starts: tuple[Array, ...] = ()
+    """Where each ring begins among the vertices, each polygon among the rings, and each zone among the polygons."""
+    mask: Array | None = None
+    nested: bool = False
+    to_sphere: PointMap | None = None
+    rotation: list[list[float]] | None = None
+
+
 @dataclass(frozen=True)
 class Spec:
     kind: Literal["mesh", "pixmap", "matrix", "formula", "camera", "function"]
@@ -47,6 +63,8 @@ class Spec:
     periods: tuple[float | None, float | None] = (None, None)
     has_f32_corners: bool = False
     profile: str = "flat"
+    sphere: list[NativeGrid] | None = None
+    """The source and the target, if the overlaps are measured on the sphere."""
 
     @property
     def shapes(self) -> tuple[Shape, Shape]:

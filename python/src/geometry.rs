@@ -5,6 +5,7 @@ use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArray, PyUntypedArray
 use pyo3::prelude::*;
 
 use crate::errors::exception;
+use crate::grids::NativeGrid;
 use crate::runner::Call;
 use crate::tiles::Region;
 
@@ -44,6 +45,8 @@ pub struct Spec<'py> {
     periods: [Option<f64>; 2],
     has_f32_corners: bool,
     profile: String,
+    /// The source and the target, if the overlaps are measured on the sphere.
+    sphere: Option<[NativeGrid<'py>; 2]>,
 }
 
 /// Four corners for each pixel, in either precision.
@@ -125,7 +128,13 @@ impl Spec<'_> {
     pub fn builder<'a>(&'a self, call: &Call) -> PyResult<Builder<'a>> {
         let Self { source, target, .. } = self;
         let (transform, options) = (self.transform(call)?, self.options()?);
-        Ok(Box::new(move || options.geometry(transform, source.grid()?, target.grid()?)))
+        let sphere =
+            self.sphere.as_ref().map(|[from, to]| PyResult::Ok((from.grid(call)?, to.grid(call)?))).transpose()?;
+        let tolerance = self.refine;
+        Ok(Box::new(move || {
+            let geometry = options.geometry(transform, source.grid()?, target.grid()?)?;
+            sphere.into_iter().try_fold(geometry, |geometry, (from, to)| geometry.on_sphere(from, to, tolerance))
+        }))
     }
 }
 
@@ -146,6 +155,15 @@ pub fn settle_sky(
     let is_backward = call.run(spec.transform.py(), choose)?;
     let options = options.on_sky(degrees_per_pixel[usize::from(!is_backward)]);
     Ok((is_backward, options.tolerance, options.refine, options.snap))
+}
+
+/// Whether the grids in the spec's `sphere` are to be used. `maps` is as for [`settle_sky`].
+#[pyfunction]
+pub fn suits_sphere(spec: Spec<'_>, maps: [Option<Py<PyAny>>; 2]) -> PyResult<bool> {
+    let (call, Some([from, to])) = (Call::default(), &spec.sphere) else { return Ok(false) };
+    let (options, from, to) = (spec.options()?, from.grid(&call)?, to.grid(&call)?);
+    let maps = maps.map(|function| function.map(|function| call.transform(function)));
+    call.run(spec.transform.py(), || Ok(options.suits_sphere([&from, &to], maps.each_ref().map(Option::as_ref))))
 }
 
 #[pyfunction]

@@ -6,6 +6,7 @@ mod coadd;
 mod errors;
 mod files;
 mod geometry;
+mod grids;
 mod maps;
 mod mosaic;
 mod runner;
@@ -20,8 +21,9 @@ mod _native {
         attributes::{carry_attributes, level_warning},
         coadd::Coadd,
         files::{Reader, open_image, read_camera},
-        geometry::{profile_reach, settle_sky},
-        maps::{map_period, regridding},
+        geometry::{profile_reach, settle_sky, suits_sphere},
+        grids::{cell_areas, check_grid},
+        maps::{edges_by_true_area, map_period, regridding},
         mosaic::{mosaic_into, mosaic_skies},
         runner::set_threads,
         shader::gather_wgsl,

@@ -20,6 +20,15 @@ pub fn regridding(source: Described, target: Described) -> PyResult<([f64; 6], O
     Ok((regridding.affine, regridding.period))
 }
 
+/// For two grids of longitude and latitude, the edges of their rows that give pixels their true areas, if those differ.
+#[pyfunction]
+pub fn edges_by_true_area(source: Described, target: Described) -> PyResult<Option<[Vec<f64>; 2]>> {
+    let found = grid(source)?.by_true_area(&grid(target)?).map_err(exception)?;
+    Ok(found.map(|(_, grids)| {
+        grids.map(|grid| (0..=grid.size().height).map(|row| grid.position(0.0, row as f64).1).collect())
+    }))
+}
+
 #[pyfunction]
 pub fn map_period(described: Described) -> PyResult<Option<f64>> {
     Ok(grid(described)?.period())

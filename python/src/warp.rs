@@ -2,17 +2,28 @@
 
 use std::path::PathBuf;
 
+use fluxwarp::sprs::CsMatViewI;
 use fluxwarp::{Geometry, Inverse, InverseOptions, Options, Precision, Real, Size, Transform, ViewShape};
-use numpy::{Element, IntoPyArray, PyArray2, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods, ToPyArray};
+use numpy::{
+    Element, IntoPyArray, PyArray2, PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods, ToPyArray,
+};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::arrays::{Buffers, Planes, by_dtype};
 use crate::errors::exception;
 use crate::geometry::Spec;
+use crate::grids::NativeGrid;
 use crate::runner::Call;
 
 type Array<'py> = Bound<'py, PyAny>;
+
+/// The heights and widths of the source and the target.
+type Shapes = [(usize, usize); 2];
+
+fn sizes(shapes: Shapes) -> [Size; 2] {
+    shapes.map(|(height, width)| Size::new(width, height))
+}
 
 /// The fields of `_results.Report`, and what decides the warnings.
 #[pyclass(frozen, get_all, module = "fluxwarp._native")]
@@ -132,6 +143,64 @@ impl Warp {
     }
 
     #[staticmethod]
+    fn between(py: Python<'_>, grids: [NativeGrid<'_>; 2], weighting: &str, precision: &str) -> PyResult<Self> {
+        let call = Call::default();
+        let options = call.options(weighting, "cpu")?.precision(precision.parse().map_err(exception)?);
+        let (source, target) = (grids[0].grid(&call)?, grids[1].grid(&call)?);
+        call.run(py, || fluxwarp::Warp::between(source, target, &options)).map(Self)
+    }
+
+    /// `indices` are the matrix's row starts and its columns.
+    #[staticmethod]
+    fn from_csr(
+        weights: &Array<'_>,
+        indices: [PyReadonlyArray1<'_, u32>; 2],
+        shapes: Shapes,
+        weighting: &str,
+    ) -> PyResult<Self> {
+        let ([source, target], weighting) = (sizes(shapes), weighting.parse().map_err(exception)?);
+        let (py, starts, columns) = (weights.py(), indices[0].as_slice()?, indices[1].as_slice()?);
+        by_dtype!(weights, |T| {
+            let weights = weights.cast::<PyArrayDyn<T>>()?.try_readonly()?;
+            let matrix = CsMatViewI::try_new((target.pixels(), source.pixels()), starts, columns, weights.as_slice()?);
+            let matrix = matrix.map_err(|(.., error)| {
+                exception(fluxwarp::Error::InvalidInput(format!("the matrix is not sound: {error}")))
+            })?;
+            Call::default().run(py, || fluxwarp::Warp::from_matrix(matrix, source, target, weighting)).map(Self)
+        })
+    }
+
+    #[staticmethod]
+    fn load_esmf(py: Python<'_>, path: PathBuf, shapes: Option<Shapes>, weighting: Option<&str>) -> PyResult<Self> {
+        let weighting = weighting.map(str::parse).transpose().map_err(exception)?;
+        Call::default().run(py, || fluxwarp::Warp::load_esmf(path, shapes.map(sizes), weighting)).map(Self)
+    }
+
+    fn save_esmf(&self, py: Python<'_>, path: PathBuf, grids: [NativeGrid<'_>; 2]) -> PyResult<()> {
+        let call = Call::default();
+        let (source, target) = (grids[0].grid(&call)?, grids[1].grid(&call)?);
+        call.run(py, || self.0.save_esmf(path, source, target))
+    }
+
+    #[getter]
+    fn has_labels(&self) -> bool {
+        self.0.labels().is_some()
+    }
+
+    fn label_once(&self, labels: String) {
+        self.0.label_once(labels);
+    }
+
+    /// The fractions of these classes, or without any the commonest class.
+    fn count_classes<'py>(&self, planes: &Bound<'py, PyAny>, classes: Option<Vec<f64>>) -> PyResult<Array<'py>> {
+        let (py, planes) = (planes.py(), Planes::new(planes)?);
+        let input = planes.input::<f64>()?;
+        let count =
+            || classes.map_or_else(|| self.0.commonest(input), |classes| self.0.class_fractions(input, &classes));
+        Ok(Call::default().run(py, count)?.into_pyarray(py).into_any())
+    }
+
+    #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
         Call::default().run(py, || fluxwarp::Warp::load(path)).map(Self)
     }
@@ -151,7 +220,7 @@ impl Warp {
     }
 
     #[getter]
-    fn shapes(&self) -> [(usize, usize); 2] {
+    fn shapes(&self) -> Shapes {
         [self.0.source_size(), self.0.target_size()].map(|size| (size.height, size.width))
     }
 

@@ -13,6 +13,7 @@ use super::plane::{Bounds, Point};
 use super::polygon::{self, Quad};
 use super::quads::{QuadCorners, Quads};
 use super::refine::Refining;
+use super::sphere::OnSphere;
 use super::transform::PointTable;
 use super::transform::times;
 use super::wrap::Unwrapping;
@@ -54,6 +55,8 @@ pub struct Geometry<'a> {
     pub(super) mapped_corners: Option<Arc<MappedCorners>>,
     /// What a job has learnt about refining. It is kept only while that job runs.
     pub(crate) refining: Option<Arc<Refining>>,
+    /// The grids on the sphere, if the overlaps are measured there and the transform only helps.
+    pub(crate) sphere: Option<Arc<OnSphere<'a>>>,
     pub(super) corner_precision: Precision,
     /// Whether pixels that land beyond the target matter too, as they do while a target is being fitted.
     pub(super) is_unbounded: bool,
@@ -96,6 +99,7 @@ impl<'a> Geometry<'a> {
             approximation: None,
             mapped_corners: None,
             refining: None,
+            sphere: None,
             corner_precision: Precision::F64,
             is_unbounded: false,
         }
@@ -138,7 +142,7 @@ impl<'a> Geometry<'a> {
         let precision = self.corner_precision;
         let shapes = Some(shapes).filter(|shapes| shapes.drop_sides() != Some([1.0; 2]));
         let profile = self.profile;
-        Self { shapes, ..self }.corner_precision(precision).profile(profile)
+        Self { shapes, sphere: None, ..self }.corner_precision(precision).profile(profile)
     }
 
     /// Says how light lies within each source pixel. A profile other than flat needs pixels that fill their grid.
@@ -159,7 +163,7 @@ impl<'a> Geometry<'a> {
             "the profile `{profile}` is fitted to pixels that fill their grid, so it cannot go with pixfrac, hexagons or \
              polygons"
         );
-        Ok(Self { profile, ..self })
+        Ok(Self { profile, sphere: self.sphere.filter(|_| profile == Profile::Flat), ..self })
     }
 
     /// [`shapes`](Self::shapes) with [`Shapes::polygons`], for outlines whose own coordinates may jump at the seam
@@ -225,7 +229,7 @@ impl<'a> Geometry<'a> {
             Unsupported,
             "a mesh or pixmap has no curve to follow between its points; subdivide needs a function or formula"
         );
-        Ok(Self { subdivision: steps, ..self })
+        Ok(Self { subdivision: steps, sphere: self.sphere.filter(|_| steps == 1), ..self })
     }
 
     /// Splits just those pixels whose sides bow by more than `tolerance` pixels, until they do not, and cuts
@@ -315,7 +319,7 @@ impl<'a> Geometry<'a> {
         lattice.set_periods(self.lattice.periods_in_grid_coordinates());
         // The fits are dropped, since their errors were checked in the old target's pixels.
         let precision = self.corner_precision;
-        Ok(Self { transform, target, lattice, approximation: None, ..self }.corner_precision(precision))
+        Ok(Self { transform, target, lattice, approximation: None, sphere: None, ..self }.corner_precision(precision))
     }
 
     /// The columns and rows that the mapped pixels reach: of the target, or for a backward transform of the

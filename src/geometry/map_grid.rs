@@ -1,7 +1,7 @@
 //! Going from one raster to another on the same map.
 
 use crate::error::ensure;
-use crate::{Result, Size, Transform};
+use crate::{Grid, LonLat, Result, Size, Transform};
 
 /// Files give map coordinates to 10 digits or more. Grids that line up to this many pixels were meant to.
 const ALIGNED: f64 = 1e-6;
@@ -66,6 +66,27 @@ impl MapGrid {
         [c + across.min(0.0) + down.min(0.0), c + across.max(0.0) + down.max(0.0)]
     }
 
+    /// For two grids of longitude and latitude: the same grids, with each row as high as its share of the globe, and the
+    /// matrix between them. A geometry of these weighs pixels by their true areas, where one of the
+    /// [`regridding`](Self::regridding)'s own matrix would take square degrees. The period is the regridding's.
+    ///
+    /// Returns `None` if that makes no difference, as for other maps, or if rows do not run along parallels.
+    pub fn by_true_area(&self, target: &Self) -> Result<Option<(Transform<'static>, [Grid; 2])>> {
+        let ([a, b, c, d, e, f], [_, q, _, s, step, top]) = (self.regridding(target)?.affine, target.pixel_to_map);
+        let shares_rows = e.abs() == 1.0 && f.fract() == 0.0;
+        let Some(turn) = target.turn.filter(|_| [b, d, q, s] == [0.0; 4] && !shares_rows) else { return Ok(None) };
+        // Both grids' edges go through the target's rows, so that those which line up stay exactly the same.
+        let latitude = |row: f64| (step * row + top) * (360.0 / turn);
+        let middle = latitude(0.5 * target.size.height as f64).clamp(-90.0, 90.0);
+        let grid = |size: Size, scale: f64, shift: f64| {
+            let edges: Vec<f64> = (0..=size.height).map(|row| latitude(scale * row as f64 + shift)).collect();
+            let columns: Vec<f64> = (0..=size.width).map(|column| column as f64).collect();
+            Grid::from_edges(&columns, &heights(&edges, middle)?).ok()
+        };
+        let grids = grid(self.size, e, f).zip(grid(target.size, 1.0, 0.0));
+        grids.map(|grids| Ok((Transform::affine([a, 0.0, c, 0.0, 1.0, 0.0])?, grids.into()))).transpose()
+    }
+
     /// The map from this grid's pixels to those of `target`.
     pub fn regridding(&self, target: &Self) -> Result<Regridding> {
         let [a, b, mut c, d, e, f] = self.pixel_to_map;
@@ -88,6 +109,22 @@ impl MapGrid {
         Transform::affine([a, b, c, d, e, f])?;
         Ok(Regridding { affine: [a, b, c, d, e, f], period })
     }
+}
+
+/// The sines of latitudes, less that of `middle`; `None` if no row is on the globe. A row that reaches past a pole ends
+/// there, and any rows beyond it go on evenly.
+fn heights(latitudes: &[f64], middle: f64) -> Option<Vec<f64>> {
+    let last_on_globe = 90.0 - ALIGNED * (latitudes[1] - latitudes[0]).abs().min(1.0);
+    let height = |(index, &own): (usize, &f64)| {
+        let pole = 90f64.copysign(own);
+        let neighbours = &latitudes[index.saturating_sub(1)..latitudes.len().min(index + 2)];
+        match neighbours.iter().any(|other| other * own.signum() < last_on_globe) {
+            true => LonLat::rise(middle, if own.abs() < last_on_globe { own } else { pole }),
+            false => LonLat::rise(middle, pole) + (own - pole).to_radians(),
+        }
+    };
+    let is_on_globe = latitudes.windows(2).any(|row| row[0].min(row[1]) < 90.0 && row[0].max(row[1]) > -90.0);
+    is_on_globe.then(|| latitudes.iter().enumerate().map(height).collect())
 }
 
 /// One coordinate of the map, without the rounding that would leave slivers between pixels that share their edges.

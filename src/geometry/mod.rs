@@ -10,6 +10,7 @@
 //!   `refine/` splits pixels that bow or tear, and `wrap` cuts those on a seam.
 //! - Looking ahead: `survey` finds where each block lands and grades its pixels by their `steps`, and
 //!   `spot_checks` finds grounds for warnings.
+//! - `sphere/` has grids that are not mapped at all, but measured against each other on the sphere.
 
 mod approximation;
 mod block;
@@ -33,12 +34,14 @@ mod reach;
 mod refine;
 mod shapes;
 mod sky;
+pub(crate) mod sphere;
 mod spot_checks;
 mod steps;
 mod survey;
 mod surveyor;
 pub(crate) mod tiles;
 pub(crate) mod transform;
+mod trapezoids;
 mod uniform;
 mod wrap;
 
@@ -59,6 +62,7 @@ pub(crate) use reach::Reach;
 pub(crate) use shapes::Outlines;
 pub use shapes::Shapes;
 pub use sky::SkyTolerances;
+pub use sphere::{AnyGrid, Cells, Healpix, LonLat, Raster, Zones};
 pub(crate) use spot_checks::{Visits, misplaced_fraction};
 pub(crate) use steps::{Grade, Grading, Steps};
 pub(crate) use survey::{Survey, SurveyRequest};

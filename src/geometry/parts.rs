@@ -77,6 +77,7 @@ impl Geometry<'_> {
             source,
             target,
             shapes: None,
+            sphere: self.sphere.as_ref().map(|sphere| sphere.flipped().into()),
             profile: Profile::Flat,
             ..self.clone()
         }

@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::plane::{Bounds, Point, turn};
+use super::trapezoids;
+use crate::limits::MAX_CORNERS;
 
 /// Two triangles that share the diagonal from corner 0 to corner 2. A lone triangle repeats corner 0.
 pub type Quad = [Point; 4];
@@ -32,10 +34,15 @@ pub fn split(outline: &[Point], pieces: &mut Vec<Quad>) -> Result<(), &'static s
         pieces.push([low, high, high, low]);
         return Ok(());
     }
-    if crosses_itself(&ring) {
-        return Err("crosses itself; list its vertices in order around it");
+    if ring.len() <= MAX_CORNERS && !crosses_itself(&ring) {
+        return clip_ears(ring, pieces);
     }
-    clip_ears(ring, pieces)
+    let (sides, first) = (trapezoids::unbridged_sides(&ring), pieces.len());
+    let may_be_sound = ring.len() > MAX_CORNERS || sides.len() < ring.len();
+    match may_be_sound && trapezoids::split(sides, pieces) && pieces.len() > first {
+        true => Ok(()),
+        false => Err("crosses itself; list its vertices in order around it"),
+    }
 }
 
 /// Whether a quadrilateral is strictly convex, with finite corners.

@@ -69,13 +69,13 @@ impl Shapes {
     /// whose last axis is (x, y), in the source grid's coordinates. They are copied, which
     /// [`Geometry::quads`](crate::Geometry::quads) avoids.
     pub fn quads(corners: &[f64], size: Size) -> Result<Self> {
-        let mut copy = crate::memory::zeroed(corners.len(), "the outlines")?;
-        copy.copy_from_slice(corners);
+        let copy = crate::memory::copied(corners, "the outlines")?;
         Ok(Self(Outlines::Quads(Arc::new(Quads::new(QuadCorners::F64(copy.into()), size, None)?))))
     }
 
     /// Any simple polygons, one per pixel in row-major order, in the source grid's coordinates.
-    /// They may be concave and wind either way. One with a NaN vertex is unmapped. For outlines that lie across
+    /// They may be concave and wind either way. A hole or a further part is joined on by a
+    /// side that is run through once in each direction. One with a NaN vertex is unmapped. For outlines that lie across
     /// the seam of a periodic axis, use [`Geometry::polygons`](crate::Geometry::polygons).
     pub fn polygons<P: AsRef<[[f64; 2]]>>(outlines: impl IntoIterator<Item = P>, size: Size) -> Result<Self> {
         Self::listed(outlines, size, None)
@@ -96,7 +96,7 @@ impl Shapes {
             ensure!(
                 outline.len() <= MAX_POLYGON_VERTICES,
                 LimitExceeded,
-                "the polygon of {} is past the limit of {MAX_POLYGON_VERTICES} vertices; simplify it",
+                "the polygon of {} is past the limit of {MAX_POLYGON_VERTICES} vertices; simplify it, or use `Zones`",
                 size.describe_pixel(index)
             );
             if quads.try_reserve(outline.len()).is_err() || starts.try_reserve(1).is_err() {

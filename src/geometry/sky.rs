@@ -47,10 +47,16 @@ impl GeometryOptions<'_> {
 
 #[cfg(feature = "formats")]
 impl<'a> GeometryOptions<'a> {
-    /// The geometry of a reprojection between two images, in the direction that
-    /// [`maps_backward`](Self::maps_backward) chooses and with the tolerances of [`on_sky`](Self::on_sky).
+    /// The geometry of a reprojection between two images. It is on the sphere where that
+    /// [suits it](Self::suits_sphere), and else in the direction that [`maps_backward`](Self::maps_backward) chooses and with the tolerances of [`on_sky`](Self::on_sky).
     pub fn sky_geometry(self, source: (&Wcs, Size), target: (&Wcs, Size)) -> Result<Geometry<'a>> {
         let (forward, backward) = (source.0.transform_to(target.0)?, target.0.transform_to(source.0)?);
+        let [from, to] = [source.0.raster(source.1)?.into(), target.0.raster(target.1)?.into()];
+        if self.suits_sphere([&from, &to], [Some(&forward), Some(&backward)]) {
+            let tolerance = self.refine;
+            let options = Self { backward: Some(false), origin_center: false, tolerance: None, ..self };
+            return options.geometry(forward, source.1, target.1)?.on_sphere(from, to, tolerance);
+        }
         let is_backward = self.maps_backward(Some(&forward), Some(&backward), source.1, target.1);
         let (transform, mapped, fixed) =
             if is_backward { (backward, target, source) } else { (forward, source, target) };

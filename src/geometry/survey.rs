@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use fearless_simd::Level;
 use rayon::prelude::*;
 
+use super::sphere::Measured;
 use super::surveyor::{Findings, Loader, Surveyor};
 use super::{BLOCK_HEIGHT, BLOCK_WIDTH, Block, Geometry, Grading, Sharing, Uniform, Visits};
 use crate::error::ensure;
@@ -78,6 +79,9 @@ impl Survey {
         level: Level,
         progress: &Progress,
     ) -> Result<Self> {
+        if let Some(measured) = geometry.measure_on_sphere(&progress.for_parts()) {
+            return Self::of_overlaps(geometry, &measured?);
+        }
         let size = geometry.mapped().size();
         let blocks_across = size.width.div_ceil(BLOCK_WIDTH);
         let strips = size.height.div_ceil(BLOCK_HEIGHT);
@@ -122,6 +126,27 @@ impl Survey {
         }
         let Findings { counts, losses, has_refined_pixels, .. } = all;
         Ok(Self { landings, blocks_across, overlaps: overlaps.into_inner(), counts, losses, has_refined_pixels, areas })
+    }
+
+    /// The landings of a geometry on the sphere, where nothing short of its overlaps tells them.
+    pub fn of_overlaps(geometry: &Geometry<'_>, measured: &Measured) -> Result<Self> {
+        let mapped = usize::from(geometry.is_backward());
+        let (size, lattice_width) = (measured.sizes[mapped], measured.sizes[1 - mapped].width as u32);
+        let blocks_across = size.width.div_ceil(BLOCK_WIDTH);
+        let mut landings: Vec<Landing> =
+            memory::zeroed(blocks_across * size.height.div_ceil(BLOCK_HEIGHT), "the index of the mesh")?;
+        let mut overlaps = 0;
+        for cells in measured.lists.iter().flat_map(|list| &list.overlaps).map(|overlap| overlap.cells) {
+            let (pixel, cell) = (cells[mapped] as usize, cells[1 - mapped]);
+            let landing =
+                &mut landings[pixel / size.width / BLOCK_HEIGHT * blocks_across + pixel % size.width / BLOCK_WIDTH];
+            let (x, y) = ((cell % lattice_width) as usize, (cell / lattice_width) as usize);
+            *landing =
+                Landing::new(landing.cells().union(Rect::new(x..x + 1, y..y + 1)), f64::from(landing.overlaps) + 1.0);
+            overlaps += 1;
+        }
+        let (counts, losses, areas) = Default::default();
+        Ok(Self { landings, blocks_across, overlaps, counts, losses, has_refined_pixels: false, areas })
     }
 
     /// The landing of the block that holds the mapped pixel (x, y).

@@ -32,10 +32,7 @@ pub struct Findings {
 
 impl Findings {
     pub fn append(&mut self, later: Self) {
-        self.counts.concave += later.counts.concave;
-        self.counts.folded += later.counts.folded;
-        self.counts.collapsed += later.counts.collapsed;
-        self.counts.unmapped += later.counts.unmapped;
+        self.counts.add(later.counts);
         self.orientations[0] += later.orientations[0];
         self.orientations[1] += later.orientations[1];
         self.has_refined_pixels |= later.has_refined_pixels;

@@ -12,6 +12,8 @@ mod pending;
 #[cfg(feature = "formats")]
 mod calibration;
 #[cfg(feature = "formats")]
+mod esmf;
+#[cfg(feature = "formats")]
 mod fits;
 #[cfg(feature = "formats")]
 mod jobs;

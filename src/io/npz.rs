@@ -90,14 +90,17 @@ impl Warp {
         archive.list("coverage_row", 'f', &coverage.row)?;
         archive.list("coverage_column", 'f', &coverage.column)?;
         archive.list("coverage_entry", 'f', &coverage.entry)?;
-        for (name, value) in
-            [("refined", report.is_refined.into()), ("misplaced", report.misplaced), ("repeated", report.repeated)]
-        {
+        for (name, value) in [
+            ("refined", report.is_refined.into()),
+            ("cells", report.remarks.is_some().into()),
+            ("misplaced", report.misplaced),
+            ("repeated", report.repeated),
+        ] {
             if value != 0.0 {
                 archive.member::<f64>(name, 'f', &[], &[value])?;
             }
         }
-        if let Some(labels) = &self.labels {
+        if let Some(labels) = self.labels() {
             archive.list("labels", 'u', labels.as_bytes())?;
         }
         let losses = report.losses.as_ref().map(LazyLosses::get).transpose()?;
@@ -147,6 +150,7 @@ fn read_members(source: impl Read + Seek) -> CodecResult<Warp> {
         other => return Err(CodecError::content(format!("its direction is '{other}'"))),
     };
     report.is_refined = archive.fraction_or_zero("refined")? != 0.0;
+    report.remarks = (archive.fraction_or_zero("cells")? != 0.0).then(Vec::new);
     report.misplaced = archive.fraction_or_zero("misplaced")?;
     report.repeated = archive.fraction_or_zero("repeated")?;
     let starts = archive.indices("indptr")?;
@@ -167,8 +171,8 @@ fn read_members(source: impl Read + Seek) -> CodecResult<Warp> {
     let filters = (version == PROFILED).then(|| read_profile(&mut archive, &mut weights, &mut report)).transpose()?;
     let mut warp = Warp::from_parts(weights, coverage, report, auto_level());
     warp.filters = filters;
-    warp.labels = archive.0.index_for_name("labels.npy").map(|_| archive.long_text("labels")).transpose()?;
-    Ok(warp)
+    let labels = archive.0.index_for_name("labels.npy").map(|_| archive.long_text("labels")).transpose()?;
+    Ok(labels.into_iter().fold(warp, Warp::with_labels))
 }
 
 fn read_profile(

@@ -26,6 +26,8 @@ pub struct ImageWriter {
     coding: tiff::Coding,
     /// A TIFF's encoder, from the first values on.
     encoder: Option<tiff::Encoder>,
+    /// The table that a FITS file has in place of an image, for a HEALPix map.
+    table: Option<fits::MapWriter>,
     warnings: Vec<String>,
     pending: Pending,
     /// The number of values stored so far.
@@ -74,8 +76,10 @@ impl ImageWriter {
             }
             let (pending, file) = Pending::create(path)?;
             let mut file = BufWriter::new(file);
+            let table = if format == Format::Fits { fits::MapWriter::begin(&mut file, &layout, header)? } else { None };
             match format {
                 Format::Png | Format::Jpeg | Format::Tiff => {}
+                Format::Fits if table.is_some() => {}
                 Format::Fits => fits::write_header(&mut file, &layout, header)?,
                 Format::Npy => {
                     npy::write_header(&mut file, layout.sample.kind(), layout.sample.bytes(), &layout.shape())?
@@ -91,6 +95,7 @@ impl ImageWriter {
                 quality: USUAL_QUALITY,
                 coding: tiff::Coding::default(),
                 encoder: None,
+                table,
                 warnings: warnings.into_iter().collect(),
                 pending,
                 written: 0,
@@ -212,8 +217,21 @@ impl ImageWriter {
 
     /// Encodes and writes one frame. For a grey image that is not a PNG or JPEG, any number of rows will do.
     fn store<T: Real>(&mut self, frame: &[T]) -> Result<()> {
-        let Self { path, layout, format, file, header, metadata, quality, coding, encoder, rounding, written, .. } =
-            self;
+        let Self {
+            path,
+            layout,
+            format,
+            file,
+            header,
+            metadata,
+            quality,
+            coding,
+            encoder,
+            table,
+            rounding,
+            written,
+            ..
+        } = self;
         let is_picture = matches!(format, Format::Png | Format::Jpeg);
         let is_stretched = is_picture && layout.sample == SampleType::U8 && metadata.white(SampleType::U8) < 255.0;
         let gain = if is_stretched { 255.0 / metadata.white(SampleType::U8) } else { 1.0 };
@@ -238,7 +256,10 @@ impl ImageWriter {
                 }
                 (Format::Npy, _) => strips(&mut |bytes| Ok(file.write_all(bytes)?))?,
                 (Format::Fits, _) => {
-                    strips(&mut |bytes| fits::write_samples(file, layout.sample, bytes))?;
+                    strips(&mut |bytes| match table {
+                        Some(table) => table.write(file, bytes),
+                        None => fits::write_samples(file, layout.sample, bytes),
+                    })?;
                     if is_last {
                         fits::write_end(file, layout, header)?;
                     }

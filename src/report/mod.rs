@@ -15,6 +15,9 @@ use crate::{Backend, Method, Profile, Size, Weighting};
 const NOTABLY_MISPLACED: f64 = 0.01;
 
 /// How many mapped pixels were out of the ordinary. A backward transform maps the target's pixels.
+///
+/// Among [`Cells`](crate::Cells) and [`Zones`](crate::Zones), these are the cells of both grids that were skipped: `folded` if
+/// they cross themselves, `collapsed` if they have no area, and `unmapped` if they are masked or lack a corner.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PixelCounts {
@@ -26,6 +29,15 @@ pub struct PixelCounts {
     pub collapsed: u64,
     /// Pixels with a corner that has no image. Their flux is left out; a refined pixel loses only its unmapped part.
     pub unmapped: u64,
+}
+
+impl PixelCounts {
+    pub(crate) fn add(&mut self, other: Self) {
+        self.concave += other.concave;
+        self.folded += other.folded;
+        self.collapsed += other.collapsed;
+        self.unmapped += other.unmapped;
+    }
 }
 
 /// The findings from measuring a geometry's overlaps.
@@ -56,6 +68,8 @@ pub struct Report {
     pub(crate) misplaced: f64,
     /// An estimate of the fraction of the target that shares its source with another part of it.
     pub(crate) repeated: f64,
+    /// For a warp that was measured cell by cell, the warnings that stand in for those about `counts`.
+    pub(crate) remarks: Option<Vec<String>>,
     pub(crate) fallback: Option<String>,
     #[cfg(feature = "gpu")]
     pub(crate) gpu: Option<Statistics>,
@@ -76,6 +90,7 @@ impl Report {
             is_refined: false,
             misplaced: 0.0,
             repeated: 0.0,
+            remarks: None,
             fallback: None,
             #[cfg(feature = "gpu")]
             gpu: None,
@@ -108,10 +123,15 @@ impl Report {
         self.reaches_target
     }
 
+    pub(crate) fn partly_unmapped(pixels: u64) -> String {
+        format!("{pixels} pixels have parts with no image, which were left out")
+    }
+
     /// Sentences for the user on anything that may make the result differ from the one intended, each with its remedy.
     pub fn warnings(&self) -> Vec<String> {
-        let PixelCounts { folded, unmapped, .. } = self.counts;
-        let mut warnings = Vec::new();
+        let PixelCounts { folded, unmapped, .. } =
+            if self.remarks.is_some() { Default::default() } else { self.counts };
+        let mut warnings = self.remarks.clone().unwrap_or_default();
         if folded > 0 {
             warnings.push(format!(
                 "the transform folds over itself at {folded} pixels, whose light is superposed; if it only jumps \
@@ -122,9 +142,12 @@ impl Report {
         if unmapped > 0 && !self.is_refined {
             warnings.push(format!("{unmapped} pixels have a corner with no image, and were left out"));
         } else if unmapped > 0 && self.losses.is_some() {
-            warnings.push(format!("{unmapped} pixels have parts with no image, which were left out"));
+            warnings.push(Self::partly_unmapped(unmapped));
         }
-        if !self.reaches_target {
+        if !self.reaches_target && self.remarks.is_some() {
+            warnings
+                .push("nothing reaches the target; check both grids' coordinates, their units and their order".into());
+        } else if !self.reaches_target {
             warnings.push(
                 "nothing reaches the target; check the transform's units and axis order and the target's size, and \
                  use `backward` if the transform goes from target to source"

@@ -26,6 +26,7 @@ pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
         let mut warp = match route(Map::Geometry(geometry, options), &request)? {
             Route::Geometry(.., GeometryRoute::Stencil(stencil)) => from_stencil(&stencil, geometry, options)?,
             Route::Geometry(.., GeometryRoute::Overlaps(backend)) => from_overlaps(geometry, options, backend)?,
+            Route::Sphere(..) => on_sphere(geometry, options)?,
             _ => unreachable!("a matrix on the host comes from a stencil or from listed overlaps"),
         };
         warp.report.fallback = fallback;
@@ -36,6 +37,11 @@ pub fn build(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
         warp.filters = Some(Filters::of(geometry, options.weighting));
     }
     Ok(warp)
+}
+
+pub fn on_sphere(geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
+    let measured = geometry.measure_on_sphere(&options.progress_handle());
+    Warp::of_overlaps(measured.expect("the route has found the geometry to be on the sphere")?, options)
 }
 
 fn from_stencil(stencil: &Stencil, geometry: &Geometry<'_>, options: &Options) -> Result<Warp> {
@@ -130,7 +136,7 @@ fn uneven_cell_areas(lattice: &Lattice) -> Result<Buffer<f64>> {
 }
 
 /// Makes each row sum to 1, and returns the sums that it had.
-fn normalise_rows<W: Real>(csr: &mut Csr<W>) -> Result<Buffer<f64>> {
+pub fn normalise_rows<W: Real>(csr: &mut Csr<W>) -> Result<Buffer<f64>> {
     let mut sums: Buffer<f64> = Buffer::zeroed(csr.rows(), PURPOSE)?;
     let tiling = Tiling::Even { target: Size::new(csr.rows(), 1), tile: Size::new(1 << 14, 1) };
     let output = (RowsMut { starts: &csr.starts, entries: &mut csr.values }, &mut sums[..]);

@@ -70,6 +70,12 @@ pub fn measure<T>(
 
 /// Surveys a geometry on the CPU, and measures no overlaps. Returns what `read` makes of the survey, and the report.
 pub fn survey<T>(geometry: &Geometry<'_>, options: &Options, read: impl FnOnce(&Survey) -> T) -> Result<(T, Report)> {
+    if let Some(measured) = geometry.measure_on_sphere(&options.progress_handle().for_parts()).transpose()? {
+        return Ok((
+            read(&Survey::of_overlaps(geometry, &measured)?),
+            measured.settle_source(options.weighting)?.report,
+        ));
+    }
     let geometry = &geometry.with_images(options.simd.level()?, &options.progress_handle())?;
     let sharing = Recipe::new(geometry, options.weighting, true).sharing;
     let (survey, report) = survey_and_report(geometry, options, SurveyRequest { sharing, ..Default::default() })?;

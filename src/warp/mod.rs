@@ -4,7 +4,9 @@
 //! over the tiles and planes. The results go to `output`, or to a co-add.
 
 mod account;
+mod between;
 mod build;
+mod classes;
 mod delivery;
 mod driver;
 mod inverse;

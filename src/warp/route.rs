@@ -36,6 +36,8 @@ impl Map<'_> {
 pub enum Route<'a> {
     /// The weights are worked out during the call, in this way.
     Geometry(&'a Geometry<'a>, &'a Options, GeometryRoute),
+    /// The overlaps are measured on the sphere and made into a matrix, which an image is then multiplied by.
+    Sphere(&'a Geometry<'a>, &'a Options),
     /// The product of a stored matrix with flat pixels.
     Product(&'a Warp),
     /// The product of a stored matrix with fitted profiles.
@@ -72,6 +74,7 @@ pub fn route<'a>(map: Map<'a>, request: &Request<'_>) -> Result<Route<'a>> {
     );
 
     let (geometry, options) = match map {
+        Map::Geometry(geometry, options) if geometry.sphere.is_some() => return Ok(Route::Sphere(geometry, options)),
         Map::Geometry(geometry, options) => (geometry, options),
         Map::Stored(warp) => {
             return Ok(warp

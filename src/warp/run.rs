@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::build::on_sphere;
 use super::driver::{Destination, drive};
 use super::measuring::measure;
 use super::route::{GeometryRoute, Map, Route, route, with_fallback};
@@ -11,7 +12,7 @@ use crate::cpu::kernels::fused::{self, Measuring};
 use crate::cpu::kernels::{Request, TileKernel, separable, stored, stored_profiles};
 use crate::cpu::profile::Filters;
 use crate::matrix::Recipe;
-use crate::{Backend, Geometry, Profile, Progress, Report, Result};
+use crate::{Backend, Geometry, Precision, Profile, Progress, Report, Result};
 
 /// Warps the request's planes into `destination`.
 pub fn run<'a>(map: Map<'a>, request: Request<'_>, destination: &mut impl Destination) -> Result<Cow<'a, Report>> {
@@ -27,6 +28,11 @@ fn run_once<'a>(map: Map<'a>, request: Request<'_>, destination: &mut impl Desti
     let (kernel, finish, report) = match route(map, &request)? {
         Route::Geometry(geometry, options, route) => {
             return from_geometry(geometry, options, route, request, destination).map(Cow::Owned);
+        }
+        Route::Sphere(geometry, options) => {
+            let warp = on_sphere(geometry, &options.clone().weighting(request.weighting).precision(Precision::F64))?;
+            run_once(Map::Stored(&warp), request, destination)?;
+            return Ok(Cow::Owned(warp.report));
         }
         Route::Product(warp) => (stored::kernel(warp.stored(), request)?, warp.finish(), warp.report()),
         Route::ProfileProduct(warp, filters) => {

@@ -39,7 +39,7 @@ pub struct Warp {
     pub(crate) level: Level,
     /// The filters that fit profiles, or `None` for flat pixels.
     pub(crate) filters: Option<Filters>,
-    pub(crate) labels: Option<String>,
+    pub(crate) labels: OnceLock<String>,
     /// The transposed matrix, which the first adjoint product makes.
     pub(super) transposed: OnceLock<Weights>,
 }
@@ -59,18 +59,25 @@ impl Warp {
 
     /// The parts must have been built or checked by this crate, since the kernels rely on their being sound.
     pub(crate) fn from_parts(weights: Weights, coverage: CoverageFactors, report: Report, level: Level) -> Self {
-        Self { weights, coverage, report, level, filters: None, labels: None, transposed: OnceLock::new() }
+        Self { weights, coverage, report, level, filters: None, labels: OnceLock::new(), transposed: OnceLock::new() }
     }
 
     /// Attaches text of the caller's, which a weights file keeps. Python puts the grids' coordinates there.
     #[must_use]
     pub fn with_labels(self, labels: impl Into<String>) -> Self {
-        Self { labels: Some(labels.into()), ..self }
+        Self { labels: labels.into().into(), ..self }
+    }
+
+    /// [`with_labels`](Self::with_labels) for a warp that is shared, and has none yet. It is for the Python package, whose
+    /// labels can be costly to make, and are needed only in a file.
+    #[doc(hidden)]
+    pub fn label_once(&self, labels: String) {
+        _ = self.labels.set(labels);
     }
 
     /// The text that was given to [`with_labels`](Self::with_labels).
     pub fn labels(&self) -> Option<&str> {
-        self.labels.as_deref()
+        self.labels.get().map(String::as_str)
     }
 
     /// Warps one or more planes. The result's channels are interleaved if the input's are.

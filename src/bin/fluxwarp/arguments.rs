@@ -206,9 +206,12 @@ pub struct GeometryArguments {
     /// Undistort with a calibration from OpenCV, ROS, Kalibr, EuRoC, ORB-SLAM or COLMAP
     #[arg(long, value_name = "F.yml", group = "transform", help_heading = TRANSFORM)]
     pub camera: Option<PathBuf>,
-    /// Reproject from the source's world coordinates onto those of a FITS file, a text header or a GeoTIFF
+    /// Reproject from the source's world coordinates onto those of a FITS image or HEALPix table, a text header or a GeoTIFF
     #[arg(long, value_name = "TARGET", group = "transform", help_heading = TRANSFORM)]
     pub to: Option<PathBuf>,
+    /// Reproject a FITS image or HEALPix table onto the HEALPix grid of this NSIDE
+    #[arg(long, value_name = "NSIDE", group = "transform", help_heading = TRANSFORM)]
+    pub healpix: Option<usize>,
 
     /// The size of the target; with --resize, 800x or x600 keeps the aspect ratio [default: what the transform names, or else the warped image's bounding box]
     #[arg(long, value_name = "WxH")]
@@ -249,7 +252,7 @@ pub struct GeometryArguments {
     /// Follow curved pixel sides with N segments each
     #[arg(long, value_name = "N", group = "modifiers")]
     pub subdivide: Option<usize>,
-    /// Split pixels whose sides bow by more than this, and cut those on a seam or limb [default: 0.003 with --to]
+    /// Split pixels whose sides bow by more than this, and cut those on a seam or limb [default: 0.003 with --to, or 1e-4 on the sphere]
     #[arg(long, value_name = "PIXELS", value_parser = numbers::one, group = "modifiers")]
     pub refine: Option<f64>,
     /// These axes of the target, or with --backward of the source, are periodic over their extent
@@ -262,6 +265,12 @@ pub struct GeometryArguments {
     /// Fit a costly transform with polynomials wherever they are this close, in pixels [default: 1e-8 with --to, else 0]
     #[arg(long, value_name = "PIXELS", value_parser = numbers::one, group = "modifiers")]
     pub tolerance: Option<f64>,
+    /// With --healpix, number the cells in nested order, and not in rings
+    #[arg(long, requires = "healpix")]
+    pub nested: bool,
+    /// With --healpix, the frame: icrs, galactic or ecliptic [default: the source's]
+    #[arg(long, requires = "healpix")]
+    pub frame: Option<String>,
     /// The calibration's four coefficients are those of OpenCV's fisheye model
     #[arg(long, requires = "camera", group = "modifiers")]
     pub fisheye: bool,

@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use fluxwarp::io::{Array, Calibration, Camera, ImageReader, Metadata, SampleType, Wcs};
-use fluxwarp::{Geometry, GeometryOptions, Grid, PixelShape, Precision, Size, Transform, Weighting, Wrap};
+use fluxwarp::io::{Array, Calibration, Camera, ImageReader, SampleType};
+use fluxwarp::{Geometry, GeometryOptions, Grid, Healpix, PixelShape, Precision, Size, Transform, Wrap};
 
 use crate::arguments::{GeometryArguments, PixelOrigin};
 use crate::numbers::Sides;
-use crate::world::World;
+use crate::plan::{Join, PlannedGeometry};
+use crate::world::{World, healpix_of};
 use crate::{Failure, Outcome};
 
 /// A fitted target may hold this many pixels, or this many times the source's, before it is taken for a mistake.
@@ -26,29 +27,6 @@ pub struct GeometryRequest<'a> {
     edges: Option<Grid>,
     camera: Option<Camera>,
     to: Option<(World, Size)>,
-}
-
-/// The geometry for one source, with what the result's header and report need to know of it.
-pub struct PlannedGeometry {
-    pub geometry: Geometry<'static>,
-    /// The coordinates of the target's first corner, if the target was fitted to the warped image.
-    pub offset: Option<(f64, f64)>,
-    pub warnings: Vec<String>,
-    to: Option<World>,
-    /// The map from source to target pixels, if it is affine.
-    pub affine: Option<[f64; 6]>,
-}
-
-impl PlannedGeometry {
-    /// The sky grid of a reprojection.
-    pub fn target_wcs(&self) -> Option<&Wcs> {
-        if let Some(World::Sky(wcs)) = &self.to { Some(wcs) } else { None }
-    }
-
-    pub fn target_metadata(&self, source: &Metadata, weighting: Weighting) -> Metadata {
-        let metadata = source.after_warp(self.affine, weighting);
-        if let Some(World::Map(grid)) = &self.to { metadata.on_grid(grid) } else { metadata }
-    }
 }
 
 impl GeometryArguments {
@@ -74,6 +52,11 @@ impl GeometryArguments {
         self.resize || self.fit.is_some()
     }
 
+    /// Whether the target is given by its world coordinates.
+    pub fn reprojects(&self) -> bool {
+        self.to.is_some() || self.healpix.is_some()
+    }
+
     fn has_grid(&self) -> bool {
         self.source_extent.or(self.extent).is_some() || self.source_edges.is_some() || self.edges.is_some()
     }
@@ -86,7 +69,7 @@ impl GeometryArguments {
     fn check(&self) -> Result<(), &'static str> {
         let is_function = self.affine.is_some() || self.homography.is_some() || self.expr.is_some();
         let is_table = self.mesh.is_some() || self.pixmap.is_some();
-        let is_preset = self.rotate.is_some() || self.resizes() || self.camera.is_some() || self.to.is_some();
+        let is_preset = self.rotate.is_some() || self.resizes() || self.camera.is_some() || self.reprojects();
         let has_grid = self.has_grid();
         let has_shapes = self.hexagons || self.polygons.is_some();
         let rules = [
@@ -150,6 +133,11 @@ impl GeometryArguments {
         self.options().check()
     }
 
+    fn healpix_grid(&self, nside: usize) -> fluxwarp::Result<Healpix> {
+        let grid = if self.nested { Healpix::new(nside)?.nested() } else { Healpix::new(nside) };
+        self.frame.iter().try_fold(grid?, |grid, name| grid.frame(name))
+    }
+
     /// The library's settings, but for those that come from files.
     fn options(&self) -> GeometryOptions<'static> {
         let mut options = GeometryOptions::default();
@@ -186,6 +174,8 @@ impl<'a> GeometryRequest<'a> {
         };
         let camera = read_camera(arguments)?;
         let to = arguments.to.as_ref().map(|path| World::of_target(path, arguments.whole_size())).transpose()?;
+        let healpix = arguments.healpix.map(|nside| arguments.healpix_grid(nside)).transpose();
+        let to = to.or(healpix.map_err(Failure::of_argument)?.map(|grid| (World::Healpix(grid.clone()), grid.size())));
         let [source_edges, edges] =
             [&arguments.source_edges, &arguments.edges].map(|paths| paths.as_deref().map(read_edges));
         Ok(Self {
@@ -261,7 +251,16 @@ impl<'a> GeometryRequest<'a> {
         let to = self.to.as_ref().map(|(world, _)| world.clone());
         let mut options = self.options(source)?;
         options.fit_target = named.is_none();
+        let mut between_pixels = None;
         let geometry = match (self.source_world(image)?, &to) {
+            (Some(from @ World::Healpix(_)), Some(to)) | (Some(from), Some(to @ World::Healpix(_))) => {
+                return self.plan_with_healpix((&from, source), (to.clone(), target), image);
+            }
+            _ if image.map(healpix_of).transpose()?.flatten().is_some() => {
+                return Err(Failure::Work(
+                    "the source is a HEALPix map, which only --to and --healpix can warp".into(),
+                ));
+            }
             (Some(World::Sky(from)), Some(World::Sky(to))) => {
                 warnings.extend(from.warnings().iter().chain(to.warnings()).cloned());
                 options.sky_geometry((&from, source), (to, target))?
@@ -270,7 +269,13 @@ impl<'a> GeometryRequest<'a> {
                 let regridding = from.regridding(source, to, target)?;
                 // A matrix gives the same result in both directions.
                 (options.backward, options.periods) = (None, [regridding.period, None]);
-                options.geometry(Transform::affine(regridding.affine)?, source, target)?
+                between_pixels = Some(regridding.affine);
+                // Listed outlines and hexagons are laid out in pixels.
+                let are_rectangles = matches!(options.pixels, PixelShape::Cells | PixelShape::Drops(_));
+                match from.grid(source)?.by_true_area(&to.grid(target)?)?.filter(|_| are_rectangles) {
+                    Some((transform, [source, target])) => options.geometry(transform, source, target)?,
+                    None => options.geometry(Transform::affine(regridding.affine)?, source, target)?,
+                }
             }
             (Some(World::Linear(from)), Some(World::Linear(to))) => {
                 options.backward = None;
@@ -286,7 +291,43 @@ impl<'a> GeometryRequest<'a> {
         let (left, top) = offset.unwrap_or_default();
         let affine = geometry.transform().forward_affine().filter(|_| to.is_some() || !arguments.moves_pixels());
         let affine = affine.map(|[a, b, c, d, e, f]| [a, b, c - left, d, e, f - top]);
-        Ok(PlannedGeometry { geometry, offset, warnings, to, affine })
+        Ok(PlannedGeometry {
+            join: Join::Mapped(geometry.into()),
+            offset,
+            warnings,
+            to,
+            affine: between_pixels.or(affine),
+        })
+    }
+
+    fn plan_with_healpix(
+        &self,
+        (from, source): (&World, Size),
+        (mut to, target): (World, Size),
+        image: Option<&ImageReader>,
+    ) -> Outcome<PlannedGeometry> {
+        let options = self.arguments.options();
+        let is_flat = matches!(options.pixels, PixelShape::Cells) && options.profile == fluxwarp::Profile::Flat;
+        if !is_flat || self.arguments.moves_pixels() || options.subdivide.is_some() || options.refine.is_some() {
+            return Err(Failure::Usage(
+                "HEALPix is measured from whole, flat pixels; leave out their shapes, --profile, --wrap, --subdivide and --refine".into(),
+            ));
+        }
+        let header = image
+            .and_then(ImageReader::header)
+            .filter(|_| self.arguments.healpix.is_some() && self.arguments.frame.is_none());
+        if let (World::Healpix(grid), Some(header)) = (&mut to, header) {
+            *grid = header.lend_frame(grid.clone());
+        }
+        let ((source, own), (target, theirs)) = (from.on_sphere(source)?, to.on_sphere(target)?);
+        let warnings = [own, theirs].concat();
+        Ok(PlannedGeometry {
+            join: Join::Between([source, target].into()),
+            offset: None,
+            warnings,
+            to: Some(to),
+            affine: None,
+        })
     }
 
     fn transform(&self, source: Size, target: Size, warnings: &mut Vec<String>) -> Outcome<Transform<'static>> {

@@ -9,6 +9,7 @@ mod files;
 mod flags;
 mod geometry;
 mod numbers;
+mod plan;
 mod shader;
 mod summary;
 mod unwarp;

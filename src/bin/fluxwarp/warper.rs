@@ -7,7 +7,8 @@ use fluxwarp::{Backend, Error, Input, Options, Output, Precision, Profile, Real,
 
 use crate::arguments::WarpArguments;
 use crate::console::Console;
-use crate::geometry::{GeometryRequest, PlannedGeometry};
+use crate::geometry::GeometryRequest;
+use crate::plan::PlannedGeometry;
 use crate::world::World;
 use crate::{Failure, Outcome};
 
@@ -86,11 +87,12 @@ impl<'a> Warper<'a> {
         #[cfg(feature = "gpu")]
         self.uploaded.take();
         let plan = self.plan.insert(request.plan(size, Some(image))?);
-        if reused {
+        let has_one_shot = plan.geometry().is_some();
+        if reused || !has_one_shot {
             let options = self.options.clone().precision(precision);
-            self.matrix = match self.console.watch("building the matrix", || Warp::new(&plan.geometry, &options)) {
+            self.matrix = match self.console.watch("building the matrix", || plan.matrix(&options)) {
                 // One shot is slower for many frames, but needs no room for a matrix.
-                Err(Error::OutOfMemory(_) | Error::LimitExceeded(_)) => None,
+                Err(Error::OutOfMemory(_) | Error::LimitExceeded(_)) if has_one_shot => None,
                 outcome => Some(outcome?),
             };
         }
@@ -104,7 +106,7 @@ impl<'a> Warper<'a> {
     }
 
     pub fn target_size(&self) -> Size {
-        let planned = self.plan.as_ref().map(|plan| plan.geometry.target().size());
+        let planned = self.plan.as_ref().map(PlannedGeometry::target_size);
         planned.or(self.matrix.as_ref().map(Warp::target_size)).unwrap_or(Size::new(0, 0))
     }
 
@@ -136,10 +138,10 @@ impl<'a> Warper<'a> {
                 }
             }
         }
-        match (&self.matrix, &self.plan) {
+        match (&self.matrix, self.plan.as_ref().and_then(PlannedGeometry::geometry)) {
             (Some(matrix), _) => Ok(matrix.apply_into(input, output).map(|()| matrix.report().clone())?),
-            (None, Some(plan)) => {
-                let report = fluxwarp::warp_into(input, output, &plan.geometry, &self.options)?;
+            (None, Some(geometry)) => {
+                let report = fluxwarp::warp_into(input, output, geometry, &self.options)?;
                 #[cfg(feature = "gpu")]
                 if report.gpu_statistics().is_some_and(|work| work.planes > 0) {
                     self.applied_on = Backend::Gpu;

@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use fluxwarp::Warp;
 use fluxwarp::io::check_distinct;
 
 use crate::arguments::{ReadArguments, WeightsArguments};
@@ -20,9 +19,10 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
     if !output.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("npz")) {
         return Err(Failure::Usage(format!("weights are written as .npz, and {} does not end so", output.display())));
     }
-    if arguments.geometry.to.is_some() && arguments.source.is_none() {
+    if arguments.geometry.reprojects() && arguments.source.is_none() {
         return Err(Failure::Usage(
-            "--to needs --source, a FITS image or GeoTIFF with the world coordinates to start from".into(),
+            "--to needs --source, a FITS image or GeoTIFF with the world coordinates to start from, as does --healpix"
+                .into(),
         ));
     }
     check_distinct(arguments.geometry.files().chain(&arguments.source), [output])?;
@@ -40,7 +40,7 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
         .ok_or_else(|| Failure::Usage("this transform does not name the source's size; give --source-size".into()))?;
 
     let plan = request.plan(size, example.as_ref())?;
-    let warp = console.watch("building the matrix", || Warp::new(&plan.geometry, &options))?;
+    let warp = console.watch("building the matrix", || plan.matrix(&options))?;
     let warp = if request.needs_stored_order() { warp.with_labels(STORED_ORDER) } else { warp };
     warp.save_unless_cancelled(output, &console.progress)?;
 

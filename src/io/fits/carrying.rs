@@ -22,6 +22,8 @@ const PIXEL_SIZES: [(&str, f64, i32); 4] = [
     ("SECPIX", 1.0 / 3600.0, 1),
 ];
 
+pub const COORDINATES_LOST: &str = "the input's world coordinates do not hold after this warp";
+
 impl Header {
     /// The header of this image after a warp: without the cards that the warp made untrue, and with `wcs`, if
     /// there is one, on the first two axes. Later axes keep their coordinates and their tables. The size of a pixel
@@ -40,6 +42,11 @@ impl Header {
     /// pixels, as for [`Transform::affine`](crate::Transform::affine), or `None` if it is not affine.
     #[must_use]
     pub fn after_warp(&self, target: Option<&Wcs>, affine: Option<[f64; 6]>, size: Size, weighting: Weighting) -> Self {
+        if self.is_healpix() {
+            let mut header = self.without_healpix().after_warp(target, None, size, weighting);
+            header.losses.extend(target.is_none().then(|| format!("{COORDINATES_LOST}, and were left out")));
+            return header;
+        }
         let own = self.wcs().ok();
         let mut effect = self.effect(own.as_ref().zip(target), affine, Some(weighting));
         effect.changes_size = self.size != Some(size);
@@ -86,8 +93,7 @@ impl Header {
         let mut losses = Vec::new();
         if self.has_wcs() && sky.is_empty() {
             let advice = if own.is_some() { "; `to` keeps them" } else { "" };
-            losses
-                .push(format!("the input's world coordinates do not hold after this warp, and were left out{advice}"));
+            losses.push(format!("{COORDINATES_LOST}, and were left out{advice}"));
         }
         kept.extend(self.other_coordinates_after(affine, &mut lost));
         losses.extend(lost_warning(lost));

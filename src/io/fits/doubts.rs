@@ -35,6 +35,7 @@ impl Header {
                 "BUNIT is '{unit}', but `{weighting}` leaves the values per pixel of the input; use `weighting=flux`"
             ));
         }
+        warnings.extend(target.filter(|_| self.is_healpix()).and_then(|target| self.frame_doubt(Some(target.frame()))));
         if let Some((own, target)) = own.as_ref().zip(target) {
             warnings.extend(self.polarisation_warning(own, target));
             warnings.extend(own.parallax_in_pixels(target).filter(|pixels| *pixels > 0.5).map(|_| {

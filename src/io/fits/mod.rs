@@ -8,6 +8,7 @@ mod extension;
 mod extension_writer;
 mod gzip;
 mod header;
+mod healpix;
 mod linear;
 mod lookup;
 mod planes;
@@ -22,6 +23,7 @@ use std::str::FromStr;
 
 pub use self::extension_writer::ExtensionWriter;
 pub use self::header::Header;
+pub(super) use self::healpix::MapWriter;
 pub(super) use self::reading::{Decoder, is_fits};
 pub(super) use self::writing::{write_end, write_header, write_samples};
 use super::CodecError;

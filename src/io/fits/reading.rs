@@ -1,4 +1,4 @@
-//! Reading FITS images, plain, tile-compressed or gzipped.
+//! Reading FITS images, plain, tile-compressed or gzipped, and HEALPix maps.
 
 use std::fs::File;
 use std::io::{BufReader, Read, Seek};
@@ -12,6 +12,7 @@ use fits_well::{FitsError, FitsReader};
 
 use super::extension::{self, Extension};
 use super::gzip::Gunzipped;
+use super::healpix::{self, MapTable};
 use super::widened::Widened;
 use super::{Hdu, Header};
 use crate::io::{CodecError, CodecResult, Layout, Nodata, SampleType, require};
@@ -33,6 +34,8 @@ pub struct Decoder {
     index: usize,
     /// Marks of 64-bit integers, which are compared before the samples become floats.
     marks: Vec<i128>,
+    /// The table of a HEALPix map, which stands in for an image.
+    table: Option<MapTable>,
 }
 
 impl Decoder {
@@ -44,12 +47,16 @@ impl Decoder {
         let reader = FitsReader::open(source)?;
         let chosen = choose(&reader, hdu)?;
         require!(chosen.data_bytes < length, "the file is cut off: its image alone has {} bytes", chosen.data_bytes);
+        if healpix::is_map(chosen) {
+            let (layout, table) = MapTable::open(chosen)?;
+            return Ok((layout, Self { index: chosen.index, reader, marks: Vec::new(), table: Some(table) }));
+        }
         let metadata = chosen.image_metadata()?;
         let layout =
             Layout::of_shape(&metadata.shape.iter().rev().copied().collect::<Vec<_>>(), sample_type(&metadata))?;
         let index = chosen.index;
         let marks = nodata.iter().filter_map(|mark| mark.beyond_f64(layout.sample)).collect();
-        Ok((layout, Self { reader, index, marks }.with_all_tiles()?.widened_if_needed()?))
+        Ok((layout, Self { reader, index, marks, table: None }.with_all_tiles()?.widened_if_needed()?))
     }
 
     /// Checks that a compressed image has all its tiles. A small file can claim any size, and work on so large a
@@ -87,6 +94,7 @@ impl Decoder {
     /// Reads the image's header, with those of the tables named in it that the file has.
     pub fn header(&mut self, path: &Path) -> CodecResult<Header> {
         let mut header = self.cards_of(self.index, path);
+        self.table.iter().try_for_each(|table| table.describe(&mut header))?;
         for (name, version) in extension::named_by(&header) {
             let found = self.reader.hdus().iter().find(|hdu| extension::is_named(&hdu.header, &name, version));
             let is_new = !header.extensions.iter().any(|extension| extension.is_named(&name, version));
@@ -133,6 +141,10 @@ impl Decoder {
         part: Rect,
         mut frame: Vec<T>,
     ) -> CodecResult<Vec<T>> {
+        if let Some(table) = &self.table {
+            require!(part == Rect::whole(layout.size), "a HEALPix map cannot be read in parts");
+            return table.read(&mut self.reader, [self.index, index], &mut frame).map(|()| frame);
+        }
         let mut image = self.reader.image(self.index)?;
         let (width, height) = (part.width(), layout.size.height);
         let mut region = vec![part.columns(), part.rows()];
@@ -173,7 +185,7 @@ impl Decoder {
 }
 
 fn is_image(hdu: &fits_well::io::Hdu) -> bool {
-    hdu.image_metadata().is_ok_and(|image| image.shape.len() >= 2 && !image.shape.contains(&0))
+    healpix::is_map(hdu) || hdu.image_metadata().is_ok_and(|image| image.shape.len() >= 2 && !image.shape.contains(&0))
 }
 
 fn choose<'a>(reader: &'a StreamReader<Box<dyn ReadSeek>>, wanted: &Hdu) -> CodecResult<&'a fits_well::io::Hdu> {

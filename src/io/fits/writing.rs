@@ -17,7 +17,7 @@ fn is_offset(sample: SampleType) -> bool {
 }
 
 /// The BITPIX and BZERO with which a sample type is stored.
-fn storage(sample: SampleType) -> CodecResult<(Bitpix, f64)> {
+pub fn storage(sample: SampleType) -> CodecResult<(Bitpix, f64)> {
     let bitpix = match (sample.kind(), sample.bytes()) {
         ('f', 2) => return Err(CodecError::content("FITS has no 16-bit floats")),
         ('f', 4) => Bitpix::F32,

@@ -76,6 +76,7 @@ impl Writers {
         };
         let mut without_unit = header.clone();
         without_unit.remove("BUNIT");
+        (1..=layout.frames().min(999)).for_each(|plane| without_unit.remove(&format!("PUNIT{plane}")));
         let companion = |path: &Option<PathBuf>, sample: SampleType| {
             let create = |path: &PathBuf| {
                 let mut layout = layout.clone();

@@ -164,7 +164,8 @@ impl Georeference {
         self.grid(size)?.regridding(&target.grid(target_size)?)
     }
 
-    fn grid(&self, size: Size) -> Result<MapGrid> {
+    /// An image of this size as a grid on its map.
+    pub fn grid(&self, size: Size) -> Result<MapGrid> {
         let refusal =
             || Error::Unsupported("a GeoTIFF that has only control points has no grid to go from or to".into());
         let grid = MapGrid::new(size, self.pixel_to_map().ok_or_else(refusal)?)?;

@@ -24,7 +24,8 @@ pub fn blot<T: Real>(model: &[T], geometry: &Geometry<'_>, options: &Options, ex
         let model = View::planar(model, grid, model.len() / grid.pixels())?;
         warp_level(model.into(), &geometry.flipped(), &options, levels, None)
     };
-    if geometry.is_backward() || !geometry.lattice.is_even() || geometry.lattice.is_periodic() {
+    let has_plain_lattice = geometry.lattice.is_even() && !geometry.lattice.is_periodic() && geometry.sphere.is_none();
+    if geometry.is_backward() || !has_plain_lattice {
         return by_area(expected);
     }
     let mut is_large = memory::zeroed(frame.pixels(), PURPOSE)?;

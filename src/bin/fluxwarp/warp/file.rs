@@ -61,7 +61,7 @@ fn warp_frames<T: Float>(
     let image = reader.image();
     warper.prepare(image, T::PRECISION)?;
     let (weighting, has_matrix, size) = (warper.weighting(), warper.matrix.is_some(), warper.target_size());
-    let header = result_header(image, input, outputs, warper, summary);
+    let header = result_header(image, input, outputs, warper, summary)?;
     let metadata = result_metadata(image, warper, summary);
     let source = image.layout().clone();
     let white = image.metadata().white(source.sample);
@@ -128,18 +128,23 @@ fn result_header(
     outputs: &OutputFiles,
     warper: &Warper<'_>,
     summary: &mut Summary,
-) -> Header {
+) -> Outcome<Header> {
     let (source, plan) = (image.header().cloned().unwrap_or_default(), warper.plan.as_ref());
     let (wcs, affine) = plan.map_or((None, None), |plan| (plan.target_wcs(), plan.affine));
     summary.warn_of_all(source.warnings());
     summary.warn_of_all(source.warnings_for_warp(wcs, affine, warper.weighting()));
     summary.warn_of_all(plan.iter().flat_map(|plan| &plan.warnings));
-    let mut header = source.after_warp(wcs, affine, warper.target_size(), warper.weighting());
+    let healpix = plan.and_then(|plan| plan.target_healpix());
+    summary.warn_of_all(healpix.and_then(|grid| source.warning_for_healpix(grid)));
+    let mut header = match healpix {
+        Some(grid) => source.on_healpix(grid, warper.weighting())?,
+        None => source.after_warp(wcs, affine, warper.target_size(), warper.weighting()),
+    };
     if Format::of(&outputs.image).ok() == Some(Format::Fits) {
         summary.warn_of_all(header.warnings());
-    } else if source.has_wcs() && warper.arguments.geometry.to.is_none() {
+    } else if source.has_wcs() && !warper.arguments.geometry.reprojects() {
         summary.warn(format!("{} has no place for the input's world coordinates", outputs.image.display()));
     }
     header.add_provenance(&format!("{} warp of {}", warper.weighting(), files::name(input)), warper.profile());
-    header
+    Ok(header)
 }

@@ -1,8 +1,9 @@
 //! A north-up grid that holds a set of frames.
 
 use super::cards::{Parsed, name};
-use super::{Wcs, keywords, rotation};
+use super::{Wcs, keywords};
 use crate::error::ensure;
+use crate::geometry::sphere::vector;
 use crate::{Error, Result, Size};
 
 /// Beyond this angle from its centre, a tangent plane stretches pixels to more than four times their length.
@@ -19,14 +20,14 @@ impl Wcs {
         };
         let (mut middle, mut scale) = ([0.0; 3], f64::INFINITY);
         for (wcs, size) in frames {
-            let own = rotation::direction(wcs.to_sky(size.width as f64 / 2.0, size.height as f64 / 2.0));
+            let own = vector::direction(wcs.to_sky(size.width as f64 / 2.0, size.height as f64 / 2.0));
             let own = wcs.frame.conversion_to(&first.frame)?.map_or(own, |conversion| conversion.of_direction(own));
             (middle, scale) = ([0, 1, 2].map(|axis| middle[axis] + own[axis]), scale.min(wcs.pixel_scale()));
         }
         let too_wide = "the frames reach off the sky or span too much of it for one tangent plane; name a target grid";
         ensure!(middle.iter().all(|sum| sum.is_finite()), InvalidInput, "{too_wide}");
         let grid =
-            if first.is_north_up(scale) { first.clone() } else { first.tangent_at(rotation::angles(middle), scale)? };
+            if first.is_north_up(scale) { first.clone() } else { first.tangent_at(vector::angles(middle), scale)? };
 
         let (mut low, mut high, reference) = ([f64::INFINITY; 2], [f64::NEG_INFINITY; 2], grid.reference_pixel());
         for (wcs, Size { width, height }) in frames {

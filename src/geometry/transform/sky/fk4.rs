@@ -1,6 +1,7 @@
 //! The FK4 system of B1950 catalogues, with the constants that Astropy uses. Years here are Besselian.
 
-use super::rotation::{Rotation, Vector, Y, Z, about, dot, normalised, product};
+use super::rotation::{Y, Z, about};
+use crate::geometry::sphere::vector::{Rotation, Vector, dot, normalised, product};
 
 const DAYS_PER_YEAR: f64 = 365.242_198_781;
 

@@ -4,7 +4,8 @@ use fits_well::header::Value;
 use fits_well::wcs::{CelestialFrame, CelestialReferenceFrame};
 
 use super::fk4::{self, EllipticTerms};
-use super::rotation::{Rotation, Vector, X, Y, Z, about, angles, direction, product, transposed, turned};
+use super::rotation::{X, Y, Z, about};
+use crate::geometry::sphere::vector::{Rotation, Vector, angles, direction, product, transposed, turned};
 use crate::{Error, Result};
 
 /// The cards that say from where, when and with what the Sun was seen.
@@ -48,6 +49,10 @@ impl Conversion {
     pub fn of_direction(&self, direction: Vector) -> Vector {
         let turned = turned(&self.rotation, self.removed.map_or(direction, |terms| terms.removed_from(direction)));
         self.added.map_or(turned, |terms| terms.added_to(turned))
+    }
+
+    pub fn as_rotation(&self) -> Option<Rotation> {
+        (self.removed.is_none() && self.added.is_none()).then_some(self.rotation)
     }
 
     pub fn of_angles(&self, sky: [f64; 2]) -> [f64; 2] {
@@ -114,6 +119,10 @@ impl ReferenceFrame {
         let (Self::Solar(_, from), Self::Solar(_, to)) = (self, other) else { return None };
         let distance = from[0].as_ref().and_then(|value| value.as_real().ok()?).unwrap_or(USUAL_DISTANCE);
         Some(largest_shift(from, to)?.0 * (SUN_METRES / distance).to_degrees())
+    }
+
+    pub fn has_elliptic_terms(&self) -> bool {
+        self.elliptic_terms().is_some()
     }
 
     fn elliptic_terms(&self) -> Option<EllipticTerms> {

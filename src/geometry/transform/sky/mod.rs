@@ -17,7 +17,7 @@ use fits_well::header::Record;
 use self::cards::{Cards, Parsed, names, records, remove, unsupported};
 use self::frames::{Observer, ReferenceFrame};
 use self::lookup::{Distortion, Tables};
-use crate::{Error, Result, Transform};
+use crate::{Error, Raster, Result, Size, Transform};
 
 /// A celestial world coordinate system: any standard projection, with SIP, TPV, a plate solution or lookup tables.
 ///
@@ -70,6 +70,10 @@ impl Wcs {
 
     pub(crate) fn with_warnings(self, warnings: Vec<String>) -> Self {
         Self { warnings, ..self }
+    }
+
+    pub(crate) fn frame(&self) -> &ReferenceFrame {
+        &self.frame
     }
 
     pub(crate) fn tables(&self) -> Option<&Tables> {
@@ -136,6 +140,14 @@ impl Wcs {
             let sky = from.to_sky(x, y);
             to.to_pixel(conversion.as_ref().map_or(sky, |conversion| conversion.of_angles(sky)))
         }))
+    }
+
+    /// An image of this size as a grid on the sphere, for [`Warp::between`](crate::Warp::between).
+    pub fn raster(&self, size: Size) -> Result<Raster<'static>> {
+        let own = self.clone();
+        let mut raster = Raster::new(size, Transform::from_fn(move |x, y| own.to_sky(x, y).into()))?;
+        raster.frame = Some(Arc::new(self.frame.clone()));
+        Ok(raster)
     }
 
     /// The same sky for an image that went through an affine map, `[a, b, c, d, e, f]` as in [`Transform::affine`].
