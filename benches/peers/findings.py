@@ -35,6 +35,9 @@ class Findings:
     avx2: list[Contest] = field(default_factory=list)
     """Some of the contests again, without AVX-512."""
     others: list[Contest] = field(default_factory=list)
+    sphere: list[Contest] = field(default_factory=list)
+    """Contests on the sphere and among zones, in CPU time on one thread."""
+    sphere_figures: list[tuple[str, str]] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)
     sharpness: list[list[str]] = field(default_factory=list)
     differences: list[tuple[str, str, float, float]] = field(default_factory=list)

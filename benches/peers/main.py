@@ -9,6 +9,7 @@ import maps
 import mosaics
 import page
 import sharpness
+import sphere
 import usual
 from findings import Findings
 from workloads import LENS, OTHERS, RIPPLES
@@ -37,6 +38,7 @@ def main() -> None:
     sharpness.stars(found)
     contests.lens(found)
     maps.population(found)
+    sphere.run(found)
     contests.largest_turn(found)
     contests.dask_tile(found)
     for workload in OTHERS:

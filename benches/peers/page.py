@@ -13,7 +13,7 @@ from findings import Contest, Findings
 from matplotlib.figure import Figure
 from timing import rounded
 
-_PACKAGES = ["fluxwarp", "drizzle", "pyFAI", "reproject", "opencv-python-headless", "rasterio", "numpy"]
+_PACKAGES = ["fluxwarp", "drizzle", "pyFAI", "reproject", "opencv-python-headless", "rasterio", "exactextract", "numpy"]
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -46,9 +46,14 @@ def _machine(command: str) -> str:
     return _table(["measured on", ""], rows)
 
 
+def sphere_sections(found: Findings) -> dict[str, str]:
+    return {"sphere": _contests(found.sphere), "sphere figures": _table(["measure", "result"], found.sphere_figures)}
+
+
 def sections(found: Findings, command: str) -> dict[str, str]:
     differences = ([name, peer, f"{median:.0e}", f"{worst:.0e}"] for name, peer, median, worst in found.differences)
     return {
+        **sphere_sections(found),
         "machine": _machine(command),
         "headline": _contests(found.headline),
         "exact": _contests(contest for contest in found.exact if not contest.is_headline),

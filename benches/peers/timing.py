@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 Run = Callable[[], object]
+Clock = Callable[[], float]
 
 ROUNDS = 7
 # The number of rounds for contests in which a round takes many seconds.
@@ -41,16 +42,17 @@ def rounded(number: float) -> str:
     return f"{number:.0f}" if number >= 100 else f"{number:.3g}" if number >= 10 else f"{number:#.2g}"
 
 
-def race(rivals: Mapping[str, Run], rounds: int = ROUNDS) -> dict[str, Rounds]:
+def race(rivals: Mapping[str, Run], rounds: int = ROUNDS, clock: Clock = time.perf_counter) -> dict[str, Rounds]:
     """In each round every rival takes a turn, which counts by its best run, in milliseconds."""
-    turns = [{name: _turn(run) for name, run in rivals.items()} for _ in range(rounds)]
+    turns = [{name: _turn(run, clock) for name, run in rivals.items()} for _ in range(rounds)]
     return {name: Rounds(tuple(turn[name] for turn in turns)) for name in rivals}
 
 
-def _turn(run: Run) -> float:
+def _turn(run: Run, clock: Clock) -> float:
     time.sleep(_REST_SECONDS)
     began, runs, best = time.perf_counter(), 0, float("inf")
-    while (started := time.perf_counter()) < began + _TURN_SECONDS[runs < 3]:
+    while time.perf_counter() < began + _TURN_SECONDS[runs < 3]:
+        started = clock()
         run()
-        best, runs = min(best, 1e3 * (time.perf_counter() - started)), runs + 1
+        best, runs = min(best, 1e3 * (clock() - started)), runs + 1
     return best

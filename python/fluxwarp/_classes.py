@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from ._arrays import Array, Planes, as_real, float_type, holding
 from ._errors import InputError
 from ._gridded import on_grids
 from ._integers import as_integers, wanted_integers
-from ._labelled import keeps_levels
+from ._labelled import keeps_classes
 from ._missing import as_masked, is_labelled, is_lazy, marks_of, without_marks
 
 
@@ -41,7 +40,7 @@ def _counted(warp: Any, image: Any, mask: Any, nodata: Any, classes: list[float]
 
 
 @on_grids
-@keeps_levels
+@keeps_classes
 def commonest(
     self: Any, image: Any, *, mask: Any = None, nodata: Any = None, fill: float | None = None, dtype: Any = None
 ) -> Any:
@@ -54,9 +53,9 @@ def commonest(
 
 
 @on_grids
-@keeps_levels
+@keeps_classes
 def _fractions(self: Any, image: Any, *, classes: list[float], mask: Any = None, nodata: Any = None) -> Any:
-    """`image` is repeated along a first axis for the classes, so that the result has its axes."""
+    """`image` has a first axis that stands for the classes, so that the result has its axes."""
     mask = mask[0] if np.ndim(mask) == np.ndim(image) else mask
     return _counted(self, image[0], mask, nodata, classes)
 
@@ -75,10 +74,7 @@ def class_fractions(warp: Any, image: Any, classes: Any, mask: Any, nodata: Any)
         raise InputError(f"there are {len(names)} classes; there must be from 1 to 4096")
     keywords = {"classes": names.astype(float).tolist(), "mask": mask, "nodata": nodata}
     if not is_labelled(image):
-        repeat = sys.modules["dask.array"].broadcast_to if is_lazy(image) else np.broadcast_to
-        if isinstance(values, np.ma.MaskedArray):
-            keywords["mask"] = np.ma.getmaskarray(values) | (False if mask is None else np.asarray(mask, bool))
-        return _fractions(warp, repeat(values, (len(names), *values.shape)), **keywords)
+        return _fractions(warp, values[None], **keywords)
     found = _fractions(warp, image.expand_dims({"class": names}), **keywords)
     found.attrs = {name: own for name, own in found.attrs.items() if name in ("crs", "transform")}
     found.encoding.pop("_FillValue", None)

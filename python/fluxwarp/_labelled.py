@@ -36,6 +36,7 @@ from ._units import warn_of_levels
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _COMPANIONS = "mask", "weights", "variance", "error", "flags"
+_OF_CLASSES = "flag_values", "flag_meanings", "flag_masks"
 _UNMOVED = [1.0, 0.0, 0.0, 0.0, 1.0, 0.0]
 
 
@@ -59,8 +60,8 @@ def keeps_labels(function: _Function, weighting: str | None = None) -> _Function
     return cast(_Function, call)
 
 
-def keeps_levels(function: _Function) -> _Function:
-    """`keeps_labels` for a function whose results are of the kind of its values under any weighting."""
+def keeps_classes(function: _Function) -> _Function:
+    """`keeps_labels` for a function that picks among the image's values, whatever the warp's weighting is."""
     return keeps_labels(function, "mean")
 
 
@@ -215,7 +216,9 @@ def _warp_labelled(function: Callable[..., Any], given: dict[str, Any], weightin
     if call.labels.is_map:
         attributes.pop("resolution", None)
     affine = call.labels.affine if call.moves_pixels else _UNMOVED
-    attributes = carried(attributes, affine, call.weighting, not keeps_sums(call.weighting))
+    # A result of the image's own values keeps what names them.
+    names = {name: attributes.pop(name) for name in _OF_CLASSES if weighting is not None and name in attributes}
+    attributes = carried(attributes, affine, call.weighting, not keeps_sums(call.weighting)) | names
     may_be_nan = call.weighting.strip().lower() == "mean" if fill is None else math.isnan(fill)
     attributes = with_marks(attributes, result.image if isinstance(result, Result) else result, mark, may_be_nan)
     coordinates, of_map, encoding = _placed(call)

@@ -187,8 +187,10 @@ def describe_maps(grids: tuple[Any, Any], source: GridSpec, target: GridSpec, se
         )
         if first.turn is None or has_outlines:
             return spec
-        if any(own.to_map[1] or own.to_map[3] for own in (first, second)):
-            return _on_sphere(spec, first, second) or spec
+        # Across a seam the plane has no separable kernel, and would round the sums of whole pixels.
+        is_turned = any(own.to_map[1] or own.to_map[3] for own in (first, second))
+        if (is_turned or period is not None) and (on_sphere := _on_sphere(spec, first, second)) is not None:
+            return on_sphere
         rows = _native.edges_by_true_area(first.native, second.native)
         if rows is None:
             return spec
@@ -201,8 +203,8 @@ def describe_maps(grids: tuple[Any, Any], source: GridSpec, target: GridSpec, se
     forward = Spec(
         "function", Checked(_PixelMap(first, second, False)), source, target, **settings | {"backward": False}
     )
-    if (spec_on_sphere := _on_sphere(forward, first, second)) is not None:
-        return spec_on_sphere
+    if (on_sphere := _on_sphere(forward, first, second)) is not None:
+        return on_sphere
 
     backward = settings["backward"]
     if backward is None:

@@ -290,7 +290,8 @@ def describe_sky(systems: tuple[Any, Any], source: GridSpec, target: GridSpec, s
     unsettled: dict[str, Any] = {"tolerance": None, **settings}
     spec = Spec("function", None, source, target, **unsettled)
     maps, views = [_offered(first, second), _offered(second, first)], [first, second]
-    if all(isinstance(view, _FitsView) or view.frame is not None for view in views):
+    # The kinks of a lookup table would pass for a projection's.
+    if all(view.inverse != "costly" if isinstance(view, _FitsView) else view.frame is not None for view in views):
         rasters = [sky_raster(first, source.shape), sky_raster(second, target.shape)]
         on_sphere = replace(spec, sphere=in_one_frame(rasters, [first.frame, second.frame], views))
         if _native.suits_sphere(on_sphere, maps):

@@ -83,11 +83,17 @@ class Checked:
     def __call__(self, x: Array, y: Array) -> list[Array]:
         with self._lock:
             images = self._function(x, y)
+        if type(images) is tuple and len(images) == 2 and all(_is_like(image, x) for image in images):
+            return list(images)  # type: ignore[arg-type]
         try:
             first, second = (np.broadcast_to(as_real(image, "the transform's result"), x.shape) for image in images)
         except (TypeError, ValueError) as error:
             raise mismatch(f"the transform must return X and Y, each of the shape of x: {error}") from error
         return [contiguous(first, np.float64), contiguous(second, np.float64)]
+
+
+def _is_like(image: object, x: Array) -> bool:
+    return type(image) is np.ndarray and (image.shape, image.dtype) == (x.shape, np.float64) and image.flags.carray
 
 
 def has_table(spec: Spec) -> bool:

@@ -117,10 +117,10 @@ def test_the_longitude_wrap():
 
 def test_a_sky_transform_goes_the_way_that_is_asked():
     # The source's corners are off the sky. Only a forward transform, which maps the source's pixels, finds that out.
-    sky = fluxwarp.Sky(header((40, 40), "SIN", (0.0, 0.0), 3.0), header((15, 15), "TAN", (0.0, 0.0), 3.0))
+    sky = fluxwarp.Sky(header((400, 400), "SIN", (0.0, 0.0), 0.3), header((15, 15), "TAN", (0.0, 0.0), 0.3))
     with pytest.warns(fluxwarp.FluxwarpWarning, match="no image"):
-        forward = fluxwarp.warp_full(np.ones((40, 40)), sky, (15, 15), "mean", backward=False)
-    chosen = fluxwarp.warp_full(np.ones((40, 40)), sky, (15, 15), "mean")
+        forward = fluxwarp.warp_full(np.ones((400, 400)), sky, (15, 15), "mean", backward=False)
+    chosen = fluxwarp.warp_full(np.ones((400, 400)), sky, (15, 15), "mean")
     assert forward.ledger.flux_unmapped > 0 and chosen.ledger.flux_unmapped == 0
     assert_close([forward.image, chosen.image], 1, rtol=1e-12)
 

@@ -52,7 +52,9 @@ impl<'a> GeometryOptions<'a> {
     pub fn sky_geometry(self, source: (&Wcs, Size), target: (&Wcs, Size)) -> Result<Geometry<'a>> {
         let (forward, backward) = (source.0.transform_to(target.0)?, target.0.transform_to(source.0)?);
         let [from, to] = [source.0.raster(source.1)?.into(), target.0.raster(target.1)?.into()];
-        if self.suits_sphere([&from, &to], [Some(&forward), Some(&backward)]) {
+        // The kinks of a lookup table would pass for a projection's.
+        let has_tables = source.0.tables().is_some() || target.0.tables().is_some();
+        if !has_tables && self.suits_sphere([&from, &to], [Some(&forward), Some(&backward)]) {
             let tolerance = self.refine;
             let options = Self { backward: Some(false), origin_center: false, tolerance: None, ..self };
             return options.geometry(forward, source.1, target.1)?.on_sphere(from, to, tolerance);
@@ -62,7 +64,7 @@ impl<'a> GeometryOptions<'a> {
             if is_backward { (backward, target, source) } else { (forward, source, target) };
         let asked_bow = self.refine;
         let options = Self { backward: Some(is_backward), origin_center: false, ..self }.on_sky(fixed.0.pixel_scale());
-        if source.0.tables().is_none() && target.0.tables().is_none() {
+        if !has_tables {
             return options.geometry(transform, source.1, target.1);
         }
         let (transform, is_straight) = fitted_between_tables(mapped, fixed, options.tolerance.unwrap_or(0.0))?;

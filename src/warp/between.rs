@@ -39,7 +39,8 @@ impl Warp {
     fn between_grids(grids: [&AnyGrid<'_>; 2], options: &Options) -> Result<Self> {
         let progress = options.progress_handle();
         progress.set(0.0);
-        Self::of_overlaps(Measured::new(grids, &progress)?, options).inspect(|_| progress.set(1.0))
+        Self::of_overlaps(Measured::new(grids, options.weighting.conserves_flux(), &progress)?, options)
+            .inspect(|_| progress.set(1.0))
     }
 
     pub(super) fn of_overlaps(measured: Measured, options: &Options) -> Result<Self> {

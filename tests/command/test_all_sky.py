@@ -28,14 +28,15 @@ def test_every_pixel_gets_its_own_part_of_the_sky(run, seed):
     vectors = directions(source)
     fits.writeto("in.fits", np.array([*vectors, np.ones((30, 60))]), source)
     target.totextfile("target.hdr")
-    # A coarser tolerance cuts seams and limbs in the same way, in a third of the time.
-    words = ["--to", "target.hdr", "--weighting", "mean", *(["--refine", 0.02] if seed % 5 else [])]
+    # Subdividing keeps the work in a plane, where a coarser tolerance cuts seams and limbs in a third of the time.
+    is_in_plane = seed % 3 == 0
+    words = ["--to", "target.hdr", "--weighting", "mean", *(["--subdivide", 2, "--refine", 0.02] if is_in_plane else [])]
     report = run("warp", "in.fits", "out.npy", *words, "--weight-map", "cover.npy")
 
     found, right, cover = np.load("out.npy")[:3], directions(target), np.load("cover.npy")[3]
     assert report["folded_pixels"] == 0
-    # Every pixel whose centre is on the sky is reached, and none twice. Coverage peaks at a pole of the source.
-    assert (cover[np.isfinite(right[0])] > 0.3).all() and cover.max() < 1.05
-    assert cover.sum() == pytest.approx(4 * np.pi / np.radians(5) ** 2, rel=2e-3, abs=0)
+    # Every pixel whose centre is on the sky is reached, and none twice. In a plane, coverage peaks at a pole.
+    assert (cover[np.isfinite(right[0])] > 0.3).all() and cover.max() < (1.05 if is_in_plane else 1 + 1e-8)
+    assert cover.sum() == pytest.approx(4 * np.pi / np.radians(5) ** 2, rel=2e-3 if is_in_plane else 1e-5, abs=0)
     # Shear stretches a pixel of either map over 15 degrees at most. An uncut seam would bring sky from much further.
     assert np.nanmax(np.linalg.norm(found - right, axis=0)) < np.radians(15)

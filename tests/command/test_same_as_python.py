@@ -74,7 +74,7 @@ CAP = header((20, 20), "ZEA", (0.0, 90.0), 2.0)
 # This distortion turns back just outside its image, so most of the sky around that has no pixel.
 STRONG = header((40, 40), "TAN-SIP", A_ORDER=3, B_ORDER=3, A_3_0=-2e-4, B_0_3=-2e-4)
 
-# The source, the target, the direction to map in, and whether the target shows all of the source.
+# The source, the target, the direction to map in if a profile keeps the work in a plane, and whether the target shows all of the source.
 SKIES = {
     "alike": (FIELD, header((70, 70), CROTA2=20.0), "forward", True),
     "cutout": (FIELD, header((9, 9), CROTA2=20.0), "backward", False),
@@ -93,15 +93,19 @@ SKIES = {
 }  # fmt: skip
 
 
+@pytest.mark.parametrize("profile", ["flat", "smooth"])
 @pytest.mark.parametrize("name", SKIES)
-def test_the_sky_is_mapped_the_same_way(run, name):
+def test_the_sky_is_mapped_the_same_way(run, name, profile):
     source, target, direction, shows_all = SKIES[name]
     shape_in, shape_out = ((cards["NAXIS2"], cards["NAXIS1"]) for cards in (source, target))
     image = noise(shape_in)
     fits.writeto("in.fits", image, source)
     target.totextfile("to.hdr")
-    run("weights", "command.npz", "--source", "in.fits", "--to", "to.hdr")
-    fluxwarp.Warp(fluxwarp.Sky(source, target), shape_in, shape_out).save("python.npz")
+    method = run("weights", "command.npz", "--source", "in.fits", "--to", "to.hdr", "--profile", profile)["method"]
+    warp = fluxwarp.Warp(fluxwarp.Sky(source, target), shape_in, shape_out, profile=profile)
+    warp.save("python.npz")
+    assert warp.report.method == method
+    direction = "forward" if method == "cells" else direction
     assert [np.load(path)["direction"].astype(str) for path in ("command.npz", "python.npz")] == [direction] * 2
 
     found, expected = (fluxwarp.Warp.load(path).apply(image) for path in ("command.npz", "python.npz"))
@@ -127,8 +131,9 @@ def test_a_field_gets_its_share_of_a_pixel_of_the_whole_sky(run):
     target.totextfile("to.hdr")
     # The half of the sky behind the tangent plane has no image there, but it is no loss.
     assert not run("warp", "in.fits", "out.npy", "--to", "to.hdr")["warnings"]
-    _, latitudes = WCS(target).pixel_to_world_values(*np.indices((30, 30))[::-1])
-    assert_close(np.load("out.npy"), (1 / 3600 / 6) ** 2 / np.cos(np.radians(latitudes)), rtol=1e-7)
+    # The source pixel from 30° to 36° holds all of the field, and its light lies evenly on the sphere.
+    band = np.radians(6) * (np.sin(np.radians(36)) - 0.5)
+    assert_close(np.load("out.npy"), np.radians(1 / 3600) ** 2 / band, rtol=1e-7)
 
 
 def test_drops_keep_a_cutout_forward(run):

@@ -89,10 +89,20 @@ def command_facts():
 FACTS = {"python.txt": python_facts, "command.txt": command_facts}
 
 
+def is_relaxed(fact, facts):
+    """Whether a fact has changed only in that a required argument has got a default, which breaks no caller."""
+    name, _, required = fact.partition(" requires (")
+    if required:
+        now = next((own for own in facts if own.startswith(f"{name} requires (")), None)
+        return now is not None and fact.startswith(now[:-1])
+    return any(own.startswith(f"{fact} = ") for own in facts)
+
+
 @pytest.mark.parametrize("name", FACTS)
 def test_every_released_fact_still_holds(name):
     released = set((FOLDER / name).read_text().splitlines())
-    assert len(released) > 100 and released - set(FACTS[name]()) == set()
+    facts = set(FACTS[name]())
+    assert len(released) > 100 and {fact for fact in released - facts if not is_relaxed(fact, facts)} == set()
 
 
 if __name__ == "__main__":

@@ -96,7 +96,7 @@ pub struct Area {
 }
 
 impl Area {
-    #[inline]
+    #[inline(always)]
     pub fn of(polygon: &[Side]) -> Self {
         let Some(first) = polygon.first().map(|side| side.start) else { return Self::default() };
         let (mut area, mut spoke, mut spoke_squared) = (Self::default(), [0.0; 3], 0.0);
@@ -139,20 +139,26 @@ fn arctangent(rise: f64, run: f64) -> f64 {
     slope * (1.0 - square * (1.0 / 3.0 - square * 0.2))
 }
 
+/// For each term of a lens's series after the first: that of the inverse square root, and what integrating makes of it.
+pub const LENS_SERIES: [(f64, f64); 5] =
+    [(0.5, 1.0 / 5.0), (0.375, 1.0 / 7.0), (0.3125, 1.0 / 9.0), (35.0 / 128.0, 1.0 / 11.0), (63.0 / 256.0, 1.0 / 13.0)];
+/// The largest (1 + bend²) h² for which that series is complete.
+pub const LONGEST_IN_SERIES: f64 = 5e-3;
+
 /// The area between an arc and the great circle through its ends, given the square of half its chord, h.
 ///
 /// It is 2 × bend × ∫ h² / ((1 − h²) √(1 − (1 + bend²) h²)) dh. The closed form cancels for short arcs, which take the series.
 #[inline(always)]
 fn lens(bend: f64, half_squared: f64) -> f64 {
     let (half, turn) = (half_squared.sqrt(), (1.0 + bend * bend) * half_squared);
-    if turn > 5e-3 {
+    if turn > LONGEST_IN_SERIES {
         return long_lens(bend, half);
     }
     let (mut power, mut term, mut sum) = (1.0, 1.0, 1.0 / 3.0);
-    for (factor, divisor) in [(0.5, 5.0), (0.375, 7.0), (0.3125, 9.0), (35.0 / 128.0, 11.0), (63.0 / 256.0, 13.0)] {
+    for (factor, share) in LENS_SERIES {
         power *= turn;
         term = term * half_squared + factor * power;
-        sum += term * f64::recip(divisor);
+        sum += term * share;
     }
     2.0 * bend * half * half_squared * sum
 }
@@ -221,9 +227,8 @@ pub fn split<const BOTH: bool>(polygon: &[Side], by: &Side, left: &mut Vec<Side>
     left.clear();
     right.clear();
     let Some(first) = polygon.first() else { return };
-    let mut from = by.offset(first.start);
-    // The places in `left` and `right` of the last sides along `by`.
-    let (mut joins, mut crossings) = ([0; 2], 0);
+    let (mut from, mut may_turn_back) = (by.offset(first.start), false);
+    let mut crossings = 0;
     for (side, end) in with_ends(polygon) {
         let (to, mut is_left) = (by.offset(end), from >= 0.0);
         match is_left {
@@ -232,25 +237,25 @@ pub fn split<const BOTH: bool>(polygon: &[Side], by: &Side, left: &mut Vec<Side>
             false => {}
         }
         let chord = minus(end, side.start);
-        let (changes, nearest) = (is_left != (to >= 0.0), smaller(from * from, to * to));
-        if changes || 16.0 * nearest <= squared(chord).powi(2) * side.tightness() * by.tightness() {
+        let changes = is_left != (to >= 0.0);
+        if changes || may_graze(side, chord, by, [from, to]) {
             let crossing = Crossing::new(side, chord, by.axis, [from, to]);
             for _ in 0..if changes { 1 } else { 2 * usize::from(crossing.comes_back(is_left)) } {
                 let start = crossing.point(is_left);
-                joins[usize::from(!is_left)] = if is_left { left.len() } else { right.len() };
                 left.push(Side { start, ..*(if is_left { by } else { side }) });
                 if BOTH {
                     right.push(if is_left { Side { start, ..*side } } else { by.reversed_from(start) });
                 }
-                (is_left, crossings) = (!is_left, crossings + 1);
+                (is_left, crossings, may_turn_back) =
+                    (!is_left, crossings + 1, may_turn_back || !changes || crossings >= 2);
             }
         }
         from = to;
     }
-    // A join that runs against its circle bends the other way.
-    if by.bend != 0.0 && crossings > 0 {
-        for (part, join) in [left, right].into_iter().zip(joins).take(1 + usize::from(BOTH)) {
-            for index in if crossings == 2 { join..join + 1 } else { 0..part.len() } {
+    // A join that runs against its circle bends the other way. After two plain crossings, none does.
+    if by.bend != 0.0 && may_turn_back {
+        for part in [left, right] {
+            for index in 0..part.len() {
                 let (side, end) = (part[index], part[if index + 1 == part.len() { 0 } else { index + 1 }].start);
                 if dot(side.heading_at(side.start), minus(end, side.start)) < 0.0 {
                     part[index] = side.reversed_from(side.start);
@@ -260,14 +265,22 @@ pub fn split<const BOTH: bool>(polygon: &[Side], by: &Side, left: &mut Vec<Side>
     }
 }
 
-/// Where an arc meets a circle. The arc is a rational Bézier curve with the weights 1, 1 and `weight`, so its offset
-/// from the circle is a quadratic with the Bernstein coefficients `offsets`.
+/// Whether an arc whose ends have these offsets from a circle is so near it all along that it may cross it twice.
+#[inline(always)]
+fn may_graze(side: &Side, chord: Vector, by: &Side, [from, to]: [f64; 2]) -> bool {
+    let (length_squared, apart) = (squared(chord), from.abs() + to.abs());
+    apart * apart <= length_squared * length_squared * side.tightness() * by.tightness()
+}
+
+/// Where an arc meets a circle. The arc is a rational Bézier curve, so its offset from the circle is a quadratic with the
+/// Bernstein coefficients `offsets`.
 struct Crossing {
     start: Vector,
-    /// Twice the way from the start to the control point.
+    /// Twice the way from the start to the control point, times that point's weight.
     lead: Vector,
     chord: Vector,
-    weight: f64,
+    /// The weights of the control point and of the end. That of the start is 1.
+    weights: [f64; 2],
     offsets: [f64; 3],
     discriminant: f64,
 }
@@ -278,15 +291,15 @@ impl Crossing {
         let heading = side.heading_at(side.start);
         let (along, length_squared) = (dot(heading, chord), squared(chord));
         // A chord that does not follow its circle is only rounding.
-        let (lead, weight) = if along * along > 1e-4 * length_squared {
-            let reach = length_squared / along;
-            (scaled(heading, reach), 1.0 + 0.25 * side.tightness() * reach * reach)
+        let (lead, weights) = if along * along > 1e-4 * length_squared {
+            let last = along * along + 0.25 * side.tightness() * length_squared * length_squared;
+            (scaled(heading, length_squared.copysign(along)), [along.abs(), last])
         } else {
-            (chord, 1.0)
+            (chord, [1.0; 2])
         };
-        let offsets = [from, from + 0.5 * dot(axis, lead), weight * to];
+        let offsets = [from, weights[0] * from + 0.5 * dot(axis, lead), weights[1] * to];
         let discriminant = offsets[1] * offsets[1] - offsets[0] * offsets[2];
-        Self { start: side.start, lead, chord, weight, offsets, discriminant }
+        Self { start: side.start, lead, chord, weights, offsets, discriminant }
     }
 
     /// Whether an arc with both ends on one side of the circle visits the other.
@@ -303,8 +316,8 @@ impl Crossing {
         let root = if leaves { -root } else { root };
         // The root as the ratio of the way gone to the way left, in the form that does not cancel.
         let (gone, left) = if middle * root <= 0.0 { (root - middle, to) } else { (from, middle + root) };
-        let (early, late) = (gone.abs() * left.abs(), gone * gone * self.weight);
-        let total = left * left + 2.0 * early + late;
+        let (early, late) = (gone.abs() * left.abs(), gone * gone * self.weights[1]);
+        let total = left * left + 2.0 * early * self.weights[0] + late;
         let scale = if total > 1e-290 { total.recip() } else { 0.0 };
         plus(self.start, plus(scaled(self.lead, early * scale), scaled(self.chord, late * scale)))
     }

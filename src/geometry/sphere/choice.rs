@@ -67,13 +67,16 @@ fn look(grids: [&AnyGrid<'_>; 2], maps: [Option<&Transform<'_>>; 2]) -> Option<b
         let (here, there): (Vec<Point>, Vec<Point>) = pairs.unzip();
         in_view += size.pixels() as f64 * here.len() as f64 / probes.len() as f64;
         let [here, there] = [(own, here), (other, there)].map(|(role, points)| stencils(rasters[role], &points));
-        for (here, there) in here.iter().zip(&there) {
-            // A map may do more than the places on the sphere say, as one with a screen behind the Sun does.
+        // A map may do more than the places on the sphere say, as one with a screen behind the Sun does. A few probes
+        // just behind the other grid's limb disagree anyway.
+        let disagrees = |(here, there): &(&[Vector; 6], &[Vector; 6])| {
             let miss = minus(turned(&grids[own].rotation, here[0]), turned(&grids[other].rotation, there[0]));
             let steps = [here, there].map(|own| squared(minus(own[1], own[0])) + squared(minus(own[3], own[0])));
-            (exists(miss) && steps.iter().any(|step| step.is_nan() || squared(miss) <= 1e-3 * step)).then_some(())?;
-            is_uneven |= changes(here) || changes(there);
-        }
+            !steps.iter().any(|step| step.is_nan() || squared(miss) <= 1e-3 * step)
+        };
+        let strays = here.iter().zip(&there).filter(disagrees).count();
+        (here.iter().all(|own| exists(own[0])) && 8 * strays <= here.len()).then_some(())?;
+        is_uneven |= here.iter().chain(&there).any(changes);
     }
     (in_view <= MOST_IN_VIEW).then_some(is_uneven)
 }
@@ -135,7 +138,7 @@ impl<'a> Geometry<'a> {
         let OnSphere { grids: [source, target], tolerance } = self.sphere.as_deref()?.clone();
         let parts =
             [(source, self.source()), (target, self.target())].map(|(grid, own)| grid.part(own.window(), tolerance));
-        Some(Measured::new([&parts[0], &parts[1]], progress))
+        Some(Measured::new([&parts[0], &parts[1]], true, progress))
     }
 }
 

@@ -54,7 +54,7 @@ impl Chains {
 
     /// Follows the limb between pairs of its points, with the part of the plane that has an image on the left.
     pub fn of_limb(locate: &Locate<'_>, spans: &[[Place; 2]], tolerance: f64) -> Self {
-        Self::trace(spans, &|spans| limb_middles(locate, spans), &|_| tolerance, true)
+        Self::trace(spans, &|spans| limb_middles(locate, spans, tolerance), &|_| tolerance, true)
     }
 
     /// An arc through a line's ends and middle is kept if it passes its quarters too, and else both halves are tried.
@@ -131,12 +131,13 @@ impl Chains {
     }
 }
 
-/// For each pair of a place and a point that has none, the last place on the way there, to 4^−`rounds` of that way.
-pub fn limb_between(locate: &Locate<'_>, mut pairs: Vec<(Place, Point)>, rounds: usize) -> Vec<Place> {
+/// For each pair of a place and a point that has none, moves the two together
+/// about the limb between them, to a quarter of their distance in each round.
+pub fn close_in_on_limb(locate: &Locate<'_>, pairs: &mut [&mut (Place, Point)], rounds: usize) {
     let mut points = Vec::new();
     for _ in 0..rounds {
         points.clear();
-        for (Place { at: [x, y], .. }, [far_x, far_y]) in &pairs {
+        for (Place { at: [x, y], .. }, [far_x, far_y]) in &*pairs {
             points.extend([0.25, 0.5, 0.75].map(|part| [x + part * (far_x - x), y + part * (far_y - y)]));
         }
         for ((inner, outer), tried) in pairs.iter_mut().zip(places(locate, &points).chunks(3)) {
@@ -145,11 +146,10 @@ pub fn limb_between(locate: &Locate<'_>, mut pairs: Vec<(Place, Point)>, rounds:
             *outer = tried.get(good).map_or(*outer, |place| place.at);
         }
     }
-    pairs.into_iter().map(|(inner, _)| inner).collect()
 }
 
 /// The limb's points half way along these spans of it, where they can be found within a span's length of its middle.
-fn limb_middles(locate: &Locate<'_>, spans: &[[Place; 2]]) -> Vec<Option<Place>> {
+fn limb_middles(locate: &Locate<'_>, spans: &[[Place; 2]], tolerance: f64) -> Vec<Option<Place>> {
     let across = |[from, to]: &[Place; 2]| {
         let ([x, y], outward) = (midpoint(from.at, to.at), [to.at[1] - from.at[1], from.at[0] - to.at[0]]);
         [-1.0, 0.0, 1.0].map(|step| [x + step * outward[0], y + step * outward[1]])
@@ -159,7 +159,15 @@ fn limb_middles(locate: &Locate<'_>, spans: &[[Place; 2]]) -> Vec<Option<Place>>
         let pair = tried.windows(2).rev().find(|pair| exists(pair[0].on) && !exists(pair[1].on))?;
         Some((pair[0], pair[1].at))
     };
-    let brackets: Vec<_> = tried.chunks(3).map(bracket).collect();
-    let mut found = limb_between(locate, brackets.iter().flatten().copied().collect(), 16).into_iter();
-    brackets.iter().map(|bracket| bracket.and_then(|_| found.next())).collect()
+    let mut brackets: Vec<_> = tried.chunks(3).map(bracket).collect();
+    close_in_on_limb(locate, &mut brackets.iter_mut().flatten().collect::<Vec<_>>(), 7);
+    // The limb of a whole-sky map is a meridian, which shows early.
+    let is_curved =
+        |[from, to]: &[Place; 2], middle: &Place| Side::straight(from.on, to.on).offset(middle.on).abs() > tolerance;
+    let curved = brackets
+        .iter_mut()
+        .zip(spans)
+        .filter_map(|(bracket, span)| bracket.as_mut().filter(|own| is_curved(span, &own.0)));
+    close_in_on_limb(locate, &mut curved.collect::<Vec<_>>(), 9);
+    brackets.into_iter().map(|bracket| Some(bracket?.0)).collect()
 }

@@ -126,7 +126,10 @@ impl WeightFile {
             Weighting::Value
         });
         let weighting: Weighting = asked.unwrap_or(stored);
-        let areas = self.of_cells("area", 0, columns)?.zip(self.of_cells("area", 1, rows)?);
+        // What CDO writes as the source's areas is not those.
+        let has_scrip_names = self.0.variable("remap_matrix").is_ok();
+        let source_areas = self.of_cells("area", 0, columns)?.filter(|_| !has_scrip_names);
+        let target_areas = self.of_cells("area", 1, rows)?;
 
         // Each weight becomes the fraction of its target cell that it covers, and then what was asked for.
         let mut scale = |factor: &dyn Fn(usize, usize) -> f64| {
@@ -135,22 +138,18 @@ impl WeightFile {
         if let Some(fractions) = self.of_cells("frac", 1, rows)?.filter(|_| stored == Weighting::Mean) {
             scale(&|row, _| fractions[row]);
         }
-        let are_areas =
-            ours.is_none() && normalization.as_deref() == Some("none") && self.0.variable("remap_matrix").is_ok();
-        if are_areas || stored.conserves_flux() != weighting.conserves_flux() {
-            let (from, to) = areas
-                .as_ref()
-                .ok_or_else(|| CodecError::content(format!("it lacks the cells' areas, which `{weighting}` needs")))?;
-            scale(&|row, column| {
-                let area = if are_areas {
-                    1.0
-                } else if stored.conserves_flux() {
-                    from[column]
-                } else {
-                    to[row]
-                };
-                area / if weighting.conserves_flux() { from[column] } else { to[row] }
-            });
+        let needed = |areas| {
+            Option::as_ref(areas)
+                .ok_or_else(|| CodecError::content(format!("it lacks the cells' areas, which `{weighting}` needs")))
+        };
+        // SCRIP's weights without a normalization are the overlaps themselves.
+        if has_scrip_names && normalization.as_deref() == Some("none") {
+            let to: &Vec<f64> = needed(&target_areas)?;
+            scale(&|row, _| to[row].recip());
+        }
+        if stored.conserves_flux() != weighting.conserves_flux() {
+            let (from, to) = (needed(&source_areas)?, needed(&target_areas)?);
+            scale(&|row, column| if stored.conserves_flux() { from[column] / to[row] } else { to[row] / from[column] });
         }
 
         let mut starts: Buffer<u32> = Buffer::zeroed(rows + 1, "the matrix")?;
@@ -160,7 +159,7 @@ impl WeightFile {
             entries.into_iter().map(|(_, column, weight)| (column, weight)).unzip();
         let mut warp =
             Warp::of_foreign(Weights::of(starts, indices.into(), values.into(), Precision::F64)?, sizes, weighting)?;
-        if let Some((column, mut row)) = areas.filter(|_| weighting.conserves_flux()) {
+        if let Some((column, mut row)) = source_areas.zip(target_areas).filter(|_| weighting.conserves_flux()) {
             row.iter_mut().filter(|area| area.is_normal()).for_each(|area| *area = area.recip());
             warp.coverage = CoverageFactors { row: row.into(), column: column.into(), ..Default::default() };
         }

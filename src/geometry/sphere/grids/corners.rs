@@ -13,7 +13,7 @@ impl AnyGrid<'_> {
     /// For each cell, the longitudes and latitudes of its corners and then of its centre, and the number of corners. A
     /// zone has those of the box around it. A place that is off the sphere is NaN.
     pub(crate) fn corners_and_centres(&self) -> Result<(Vec<Point>, usize)> {
-        let grid = self.simplified();
+        let grid = self.simplified(false);
         let size = grid.size();
         let pixels = (0..size.height).flat_map(|y| (0..size.width).map(move |x| [x, y]));
         let in_box = |Bounds { low, high }| {

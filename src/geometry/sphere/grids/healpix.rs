@@ -2,6 +2,7 @@
 
 use std::f64::consts::{FRAC_PI_4, PI};
 
+use super::Blocks;
 use crate::error::ensure;
 use crate::geometry::plane::Point;
 use crate::geometry::sphere::arcs::Ball;
@@ -128,16 +129,22 @@ impl Healpix {
         (1.5 * self.cell_side() / WIDEST).ceil() as usize
     }
 
+    /// The batches of one face.
+    fn blocks(&self) -> Blocks {
+        let side = self.nside * self.pieces();
+        Blocks(Rect::new(0..side, 0..side), Blocks::USUAL_SIDE)
+    }
+
     /// Gives `work` the sheet of a batch's face, that face, and the batch's squares.
     fn with_sheet<T>(&self, number: usize, finest: f64, work: impl FnOnce(&Sheet<'_>, usize, Rect) -> T) -> T {
         let (pieces, side) = (self.pieces(), self.nside * self.pieces());
-        let per_face = self.batches() / 12;
+        let per_face = self.blocks().count();
         let face = number / per_face;
         let locate =
             |points: &[Point]| points.iter().map(|at| Self::place(face, at.map(|own| own / side as f64))).collect();
         let sheet =
             Sheet { locate: &locate, side: self.cell_side() / pieces as f64, tolerance: super::TOLERANCE, finest };
-        work(&sheet, face, super::block(Rect::new(0..side, 0..side), number % per_face))
+        work(&sheet, face, self.blocks().get(number % per_face))
     }
 }
 
@@ -148,8 +155,7 @@ fn eighths(face: usize) -> usize {
 
 impl Outlined for Healpix {
     fn batches(&self) -> usize {
-        let side = self.nside * self.pieces();
-        12 * super::blocks(Size::new(side, side))
+        12 * self.blocks().count()
     }
 
     fn bounds(&self, number: usize) -> Option<Ball> {

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use super::Blocks;
+use super::sheet::Sheet;
 use crate::error::ensure;
 use crate::geometry::sphere::arcs::{Ball, ROUNDING, Side};
 use crate::geometry::sphere::batch::{Batch, Outlined};
-use crate::geometry::sphere::grids::sheet::{BATCH_SIDE, Sheet};
 use crate::geometry::sphere::vector::{Vector, direction, distance};
 use crate::{Rect, Result, Size};
 
@@ -67,6 +68,16 @@ impl LonLat {
         Size::new(self.edges[0].len() - 1, self.edges[1].len() - 1)
     }
 
+    pub(in crate::geometry::sphere) fn descends(&self, axis: usize) -> bool {
+        self.edges[axis].last() < self.edges[axis].first()
+    }
+
+    /// Cuts off what lies more than half way round from the meridian `middle`. That may leave columns with no width.
+    pub(super) fn once_round(mut self, middle: f64) -> Self {
+        self.edges[0].iter_mut().for_each(|edge| *edge = edge.clamp(middle - 180.0, middle + 180.0));
+        self
+    }
+
     /// The factors of the cells' areas: one for each column, and one for each row.
     pub(in crate::geometry::sphere) fn area_factors(&self) -> [Vec<f64>; 2] {
         let widths = self.edges[0].windows(2).map(|pair| (pair[1] - pair[0]).abs().to_radians());
@@ -76,13 +87,19 @@ impl LonLat {
     /// The change of the sine of the latitude from one parallel to another, without cancellation.
     #[inline]
     pub(crate) fn rise(from: f64, to: f64) -> f64 {
-        let north = 1f64.copysign(from + to);
-        let from_pole = 0.5 * ((90.0 - north * from) + (90.0 - north * to));
-        2.0 * from_pole.to_radians().sin() * (0.5 * (to - from)).to_radians().sin()
+        2.0 * Self::middle(from, to).1 * (0.5 * (to - from)).to_radians().sin()
     }
 
-    fn batch(&self, number: usize) -> Rect {
-        super::block(Rect::whole(self.size()), number)
+    /// The sine and cosine of the latitude half way between two. The cosine keeps its digits near a pole.
+    #[inline]
+    pub(in crate::geometry::sphere) fn middle(from: f64, to: f64) -> (f64, f64) {
+        let north = 1f64.copysign(from + to);
+        let (cos, sin) = (0.5 * ((90.0 - north * from) + (90.0 - north * to))).to_radians().sin_cos();
+        (north * sin, cos)
+    }
+
+    fn blocks(&self) -> Blocks {
+        Blocks(Rect::whole(self.size()), Blocks::USUAL_SIDE)
     }
 
     /// The lines that cut some columns or rows into pieces: the sine and cosine of each, and the cell that follows it.
@@ -110,23 +127,23 @@ fn unwrapped(mut edges: Vec<f64>) -> Vec<f64> {
 
 impl Outlined for LonLat {
     fn batches(&self) -> usize {
-        super::blocks(self.size())
+        self.blocks().count()
     }
 
     fn bounds(&self, number: usize) -> Option<Ball> {
         let at = |axis: usize, place: f64| self.edges[axis][place as usize];
         let locate = |points: &[[f64; 2]]| points.iter().map(|[x, y]| direction([at(0, *x), at(1, *y)])).collect();
-        let cells = self.batch(number);
+        let cells = self.blocks().get(number);
         // Samples say little of a block whose steps might go the long way round.
         let is_narrow = (at(0, cells.right as f64) - at(0, cells.left as f64)).abs() < 180.0;
         Sheet { locate: &locate, side: 0.0, tolerance: 0.0, finest: 0.0 }.bounds(cells).filter(|_| is_narrow)
     }
 
     fn outline(&self, number: usize, _: f64, batch: &mut Batch) -> Result<()> {
-        let cells = self.batch(number);
+        let cells = self.blocks().get(number);
         let (columns, rows) = (self.lines(0, cells.columns()), self.lines(1, cells.rows()));
-        batch.sides.reserve(4 * BATCH_SIDE * cells.height());
-        let ascends = |axis: usize| self.edges[axis][1] > self.edges[axis][0];
+        batch.sides.reserve(4 * cells.pixels());
+        let ascends = |axis: usize| !self.descends(axis);
         for row in rows.windows(2) {
             let [south, north] = if ascends(1) { [row[0].0, row[1].0] } else { [row[1].0, row[0].0] };
             let [lower, upper] = [south, north].map(|(sin, cos)| Side::parallel([cos, 0.0, sin]));

@@ -16,7 +16,6 @@ pub use self::healpix::Healpix;
 pub use self::lon_lat::LonLat;
 pub use self::raster::Raster;
 pub(super) use self::raster::degrees as images;
-use self::sheet::BATCH_SIDE;
 pub use self::zones::Zones;
 pub(super) use self::zones::doubled_area;
 use super::batch::{Omissions, Outlined};
@@ -90,10 +89,22 @@ impl<'a> AnyGrid<'a> {
     }
 
     /// The grid as a longitude–latitude grid if it is one, since those are the quickest to measure against.
-    pub(super) fn simplified(&self) -> Cow<'_, Self> {
-        let Kind::Raster(raster) = &self.kind else { return Cow::Borrowed(self) };
-        let simpler = raster.as_lon_lat().map(|grid| Self { kind: Kind::LonLat(grid), rotation: self.rotation });
-        simpler.map_or(Cow::Borrowed(self), Cow::Owned)
+    ///
+    /// With `once_round`, one that spans more than 360° is cut to that, so that no place lies in two of its columns.
+    pub(super) fn simplified(&self, once_round: bool) -> Cow<'_, Self> {
+        let found = match &self.kind {
+            Kind::Raster(raster) => raster.as_lon_lat(),
+            Kind::LonLat(grid) if once_round => {
+                Some((grid.clone(), grid.edges[0][0].midpoint(grid.edges[0][grid.size().width])))
+            }
+            _ => None,
+        };
+        found.map_or(Cow::Borrowed(self), |(grid, middle)| {
+            Cow::Owned(Self {
+                kind: Kind::LonLat(if once_round { grid.once_round(middle) } else { grid }),
+                rotation: self.rotation,
+            })
+        })
     }
 
     pub(super) fn with_outlines<T>(&self, work: impl FnOnce(&dyn Outlined) -> Result<T>) -> Result<T> {
@@ -166,16 +177,23 @@ pub(super) fn is_unturned(rotation: &Rotation, slack: f64) -> bool {
     rotation.as_flattened().iter().zip(UNTURNED.as_flattened()).all(|(own, unit)| (own - unit).abs() <= slack)
 }
 
-/// The number of batches in a grid of squares.
-fn blocks(size: Size) -> usize {
-    size.width.div_ceil(BATCH_SIDE) * size.height.div_ceil(BATCH_SIDE)
-}
+/// A rectangle of squares, cut into batches of this side.
+#[derive(Clone, Copy)]
+struct Blocks(Rect, usize);
 
-/// One of the batches of a rectangle of squares.
-fn block(whole: Rect, number: usize) -> Rect {
-    let across = whole.width().div_ceil(BATCH_SIDE);
-    let (left, top) = (whole.left + number % across * BATCH_SIDE, whole.top + number / across * BATCH_SIDE);
-    Rect::new(left..left + BATCH_SIDE, top..top + BATCH_SIDE).intersection(whole)
+impl Blocks {
+    const USUAL_SIDE: usize = 128;
+
+    fn count(self) -> usize {
+        self.0.width().div_ceil(self.1) * self.0.height().div_ceil(self.1)
+    }
+
+    fn get(self, number: usize) -> Rect {
+        let Self(whole, side) = self;
+        let across = whole.width().div_ceil(side);
+        let (left, top) = (whole.left + number % across * side, whole.top + number / across * side);
+        Rect::new(left..left + side, top..top + side).intersection(whole)
+    }
 }
 
 /// The median of the positive sizes, or 1 if there are none.

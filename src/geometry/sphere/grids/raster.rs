@@ -3,6 +3,7 @@
 #[cfg(feature = "formats")]
 use std::sync::Arc;
 
+use super::Blocks;
 use crate::geometry::plane::Point;
 use crate::geometry::sphere::arcs::Ball;
 use crate::geometry::sphere::batch::{Batch, Outlined};
@@ -19,6 +20,8 @@ const PROBE_STEPS: usize = 16;
 const STEP: f64 = 1.0 / 256.0;
 /// Pixels are cut into squares only until the raster has this many along its longer side.
 const MOST_SQUARES: usize = 256;
+/// The side of a batch in a raster that has a limb.
+const SIDE_AT_LIMB: usize = 192;
 
 /// The pixels of a map or an image of the sky, with the sides that their projection gives them.
 ///
@@ -79,7 +82,8 @@ impl<'a> Raster<'a> {
     }
 
     /// The pixels as a longitude–latitude grid, if the projection is cylindrical and upright, and holds all columns.
-    pub(super) fn as_lon_lat(&self) -> Option<LonLat> {
+    /// Also returns the longitude of the middle of all pixels, counted as that grid's edges are.
+    pub(super) fn as_lon_lat(&self) -> Option<(LonLat, f64)> {
         let [x, y] = [self.size.width, self.size.height].map(|side| side as f64 / 2.0);
         let [here, ahead] = degrees(&self.to_sphere, &[[x, y], [x + STEP, y + STEP]])[..] else { return None };
         let step = wrapped(ahead[0] - here[0]) / STEP;
@@ -108,7 +112,8 @@ impl<'a> Raster<'a> {
         for (end, pole) in [(0, -pole), (last, pole)] {
             lat[end] = if lat[end].is_nan() { pole } else { lat[end] };
         }
-        LonLat::new(lon, lat).ok()
+        let expected = lon[0] + step * (x - self.window.left as f64);
+        Some((LonLat::new(lon, lat).ok()?, expected + wrapped(here[0] - expected)))
     }
 
     pub(super) fn surveyed(&self) -> Surveyed<'_> {
@@ -120,7 +125,12 @@ impl<'a> Raster<'a> {
         let longest = steps.clone().flatten().map(|step| squared(step).sqrt() / STEP).fold(0.0, f64::max);
         let side = super::median(steps.map(|[across, down]| squared(cross(across, down)).sqrt().sqrt() / STEP));
         let most = (MOST_SQUARES / self.size.width.max(self.size.height)).max(1);
-        Surveyed { raster: self, side, pieces: ((longest / WIDEST).ceil() as usize).clamp(1, most) }
+        let pieces = ((longest / WIDEST).ceil() as usize).clamp(1, most);
+        let Rect { left, top, right, bottom } = self.window;
+        let squares = Rect::new(left * pieces..right * pieces, top * pieces..bottom * pieces);
+        // Each batch that a limb crosses calls the transform dozens of times, so a raster with a limb gets fewer.
+        let batch_side = if places.iter().all(|place| exists(*place)) { Blocks::USUAL_SIDE } else { SIDE_AT_LIMB };
+        Surveyed { raster: self, side, pieces, blocks: Blocks(squares, batch_side) }
     }
 }
 
@@ -149,14 +159,10 @@ pub struct Surveyed<'a> {
     side: f64,
     /// The squares along each side of a pixel.
     pieces: usize,
+    blocks: Blocks,
 }
 
 impl Surveyed<'_> {
-    fn squares(&self) -> Rect {
-        let Rect { left, top, right, bottom } = self.raster.window;
-        Rect::new(left * self.pieces..right * self.pieces, top * self.pieces..bottom * self.pieces)
-    }
-
     fn with_sheet<T>(&self, finest: f64, work: impl FnOnce(&Sheet<'_>) -> T) -> T {
         let (raster, pieces) = (self.raster, self.pieces as f64);
         let locate = |points: &[Point]| match self.pieces {
@@ -169,17 +175,17 @@ impl Surveyed<'_> {
 
 impl Outlined for Surveyed<'_> {
     fn batches(&self) -> usize {
-        super::blocks(self.squares().size())
+        self.blocks.count()
     }
 
     fn bounds(&self, number: usize) -> Option<Ball> {
-        self.with_sheet(0.0, |sheet| sheet.bounds(super::block(self.squares(), number)))
+        self.with_sheet(0.0, |sheet| sheet.bounds(self.blocks.get(number)))
     }
 
     fn outline(&self, number: usize, finest: f64, batch: &mut Batch) -> Result<()> {
         let (window, pieces) = (self.raster.window, self.pieces);
         let cell_of = |x, y| if pieces == 1 { window.index(x, y) } else { window.index(x / pieces, y / pieces) } as u32;
-        let (squares, share) = (super::block(self.squares(), number), ((pieces * pieces) as f64).recip());
+        let (squares, share) = (self.blocks.get(number), ((pieces * pieces) as f64).recip());
         self.with_sheet(finest, |sheet| sheet.outline(squares, &cell_of, share, batch));
         Ok(())
     }

@@ -6,11 +6,9 @@ use crate::Rect;
 use crate::geometry::plane::{Point, turn};
 use crate::geometry::sphere::arcs::{Ball, ROUNDING, Side, larger, reverse, smaller};
 use crate::geometry::sphere::batch::{Batch, ball_of_samples};
-use crate::geometry::sphere::tracing::{Chains, Locate, Place, limb_between, places};
+use crate::geometry::sphere::tracing::{Chains, Locate, Place, close_in_on_limb, places};
 use crate::geometry::sphere::vector::{Vector, exists, minus, plus, scaled, squared};
 
-/// The squares along each side of a batch.
-pub const BATCH_SIDE: usize = 128;
 /// The widest that a square may be, in radians. A larger cell is cut into several squares.
 pub const WIDEST: f64 = 0.3;
 /// Squares are listed in groups of this side, which lie close together.
@@ -56,6 +54,7 @@ impl Sheet<'_> {
         let (edges, lines) = self.edges(&corners);
         let chains = Chains::of_lines(self.locate, &lines, &|length| self.allowed(length));
         let mut cut = Vec::new();
+        batch.sides.reserve(4 * squares.pixels());
         for group in squares.cut(crate::Size::new(GROUP_SIDE, GROUP_SIDE)) {
             for (x, y) in group.rows().flat_map(|y| group.columns().map(move |x| (x, y))) {
                 let (first, cell) = (corners.index(x, y), cell_of(x, y));
@@ -159,7 +158,9 @@ impl Sheet<'_> {
         let searches = sides.iter().zip(&inner).flat_map(|(ends, inner)| {
             ends.iter().filter(|end| !exists(end.on)).filter_map(move |end| Some(((*inner)?, end.at)))
         });
-        let mut found = limb_between(self.locate, searches.collect(), 20).into_iter();
+        let mut brackets: Vec<_> = searches.collect();
+        close_in_on_limb(self.locate, &mut brackets.iter_mut().collect::<Vec<_>>(), 17);
+        let mut found = brackets.into_iter().map(|(inner, _)| inner);
         let mut moved = |end: Place| if exists(end.on) { Some(end) } else { found.next() };
         sides
             .iter()

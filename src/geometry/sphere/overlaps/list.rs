@@ -22,10 +22,14 @@ pub struct OverlapList {
 
 impl OverlapList {
     pub fn new(overlaps: Vec<Overlap>) -> Self {
-        let widened = |spans: [[u32; 2]; 2], Overlap { cells, .. }: &Overlap| {
-            [0, 1].map(|role| [spans[role][0].min(cells[role]), spans[role][1].max(cells[role])])
-        };
-        Self { spans: overlaps.iter().fold([[u32::MAX, 0]; 2], widened), overlaps }
+        let mut spans = [[u32::MAX, 0]; 2];
+        for &Overlap { cells: [source, target], .. } in &overlaps {
+            spans = [
+                [spans[0][0].min(source), spans[0][1].max(source)],
+                [spans[1][0].min(target), spans[1][1].max(target)],
+            ];
+        }
+        Self { overlaps, spans }
     }
 
     /// The areas of a batch's polygons, as the overlaps of cells with themselves.
@@ -81,6 +85,11 @@ impl<'a> Found<'a> {
             self.claimed += if self.failure.is_none() { Self::STRIDE } else { 0 };
         }
         self.failure.is_none()
+    }
+
+    /// Makes room at once for about this many more overlaps, if there is any.
+    pub fn expect(&mut self, count: usize) {
+        _ = self.overlaps.try_reserve(count + Self::STRIDE);
     }
 
     /// Fails if some overlap could not be added.

@@ -5,11 +5,13 @@
 //! | two longitude–latitude grids, or two of HEALPix, in one frame | `separable`: each axis alone |
 //! | zones in the coordinates of a longitude–latitude grid or a plain image | `scanline` |
 //! | a longitude–latitude grid and any other | `sectors`: polygons are cut along meridians and parallels |
-//! | any others | `pairs`: polygons are clipped by those that an `index` finds near them |
+//! | any others | `pairs`: polygons are clipped by those that an `index` finds near them, or measured as `quads` |
 
 mod index;
 mod list;
+mod lookup;
 mod pairs;
+mod quads;
 mod scanline;
 mod sectors;
 mod separable;
@@ -83,9 +85,14 @@ struct Sweep<'a> {
 }
 
 impl Measured {
-    pub fn new(grids: [&AnyGrid<'_>; 2], progress: &Progress) -> Result<Self> {
+    /// A target that goes more than once round takes each place only once if it is a raster, whose projection puts a place
+    /// in one column, or with `keeps_sums`.
+    pub fn new(grids: [&AnyGrid<'_>; 2], keeps_sums: bool, progress: &Progress) -> Result<Self> {
         let framed = AnyGrid::in_one_frame(grids)?;
-        let simplified = framed.each_ref().map(|grid| grid.simplified());
+        let simplified = [
+            framed[0].simplified(false),
+            framed[1].simplified(keeps_sums || matches!(framed[1].kind, Kind::Raster(_))),
+        ];
         let grids = [&*simplified[0], &*simplified[1]];
         let sizes = [grids[0].size().checked("source")?, grids[1].size().checked("target")?];
         let limit = OVERLAP_ALLOWANCE + MAX_OVERLAPS_PER_PIXEL * (sizes[0].pixels() as u64 + sizes[1].pixels() as u64);

@@ -3,11 +3,14 @@
 //! Clipping by a polygon's sides one after another gives their common part only if that polygon is convex enough. If
 //! neither of a pair is, one is taken apart into triangles and lenses, which are, and whose overlaps add up with signs.
 
+use fearless_simd::Simd;
+
 use super::index::{Extent, Index};
-use super::{Areas, Census, Found, Outcome, OverlapList, Sweep};
+use super::{Areas, Census, Found, Outcome, OverlapList, Sweep, quads};
 use crate::geometry::sphere::arcs::{Area, Ball, ROUNDING, Side, extremes, larger, smaller, split, with_ends};
 use crate::geometry::sphere::batch::{Batch, Omissions, Outlined, Polygon};
 use crate::geometry::sphere::vector::{Rotation, Vector, cross, distance, dot};
+use crate::simd::{auto_level, dispatch};
 use crate::{Result, parallel};
 
 /// The most sides of a polygon that clips as a whole.
@@ -61,10 +64,16 @@ pub fn measure(
     });
     let index = Index::new(&held.into_iter().flatten().collect::<Vec<_>>());
     let is_near = |ball: &Ball| !index.find(&Extent::of(ball), &mut |(own, _)| !own.meets(ball));
-    sweep.over_polygons((grid, None), (census, finest), &is_near, &|batch, found| measure_batch(batch, &index, found))
+    sweep.over_polygons(
+        (grid, None),
+        (census, finest),
+        &is_near,
+        &|batch, found| dispatch!(auto_level(), simd => measure_batch(simd, batch, &index, found)),
+    )
 }
 
-fn measure_batch(batch: &Batch, index: &Index<Held<'_>>, found: &mut Found<'_>) -> Result<()> {
+#[inline(always)]
+fn measure_batch<S: Simd>(simd: S, batch: &Batch, index: &Index<Held<'_>>, found: &mut Found<'_>) -> Result<()> {
     let balls: Vec<Ball> = batch.polygons.iter().map(|polygon| Ball::around(batch.sides_of(polygon))).collect();
     let (mut near, mut meeting, mut clipper, mut first) = (Vec::new(), Vec::new(), Clipper::default(), 0);
     while first < balls.len() {
@@ -90,7 +99,7 @@ fn measure_batch(batch: &Batch, index: &Index<Held<'_>>, found: &mut Found<'_>) 
             clipper.begin();
             for (other_ball, other) in meeting[..count].iter().map(|place| &near[*place]) {
                 if let Some(area) =
-                    clipper.overlap((batch.sides_of(polygon), ball, polygon.area.abs()), (other, other_ball))
+                    clipper.overlap(simd, (batch.sides_of(polygon), ball, polygon.area.abs()), (other, other_ball))
                 {
                     found.push(polygon.cell, other.cell, area * polygon.area.signum() * f64::from(other.sign));
                 }
@@ -150,19 +159,30 @@ impl Clipper {
         self.parts.clear();
     }
 
-    #[inline]
-    fn overlap(
+    #[inline(always)]
+    fn overlap<S: Simd>(
         &mut self,
+        simd: S,
         (own, ball, own_area): (&[Side], &Ball, f64),
         (other, other_ball): (&Held<'_>, &Ball),
     ) -> Option<f64> {
         let span = 2.0 * (ball.radius + other_ball.radius);
-        let area = if f64::from(other.reach) > span {
+        let mut own_clips = || *self.reach.get_or_insert_with(|| reach(own, ball)) > span;
+        let other_clips = f64::from(other.reach) > span;
+        if let (Ok(own), Ok(other)) = (<&[Side; 4]>::try_from(own), <&[Side; 4]>::try_from(other.sides))
+            && other_clips
+            && span < quads::WIDEST
+            && own_clips()
+            && let Some(area) = quads::overlap(simd, own, other)
+        {
+            return (area > 0.0).then_some(area);
+        }
+        let area = if other_clips {
             match cutting(own, ball, other.sides)? {
                 0 => return Some(own_area),
                 sides => clipped(own, other.sides, sides, &mut self.room),
             }
-        } else if *self.reach.get_or_insert_with(|| reach(own, ball)) > span {
+        } else if own_clips() {
             clipped(other.sides, own, cutting(other.sides, other_ball, own)?, &mut self.room)
         } else {
             self.by_parts(own, (other.sides, other_ball))
@@ -201,7 +221,7 @@ fn cutting(polygon: &[Side], ball: &Ball, circles: &[Side]) -> Option<u32> {
 }
 
 /// The area of a polygon that is to the left of those circles whose bits are set.
-#[inline]
+#[inline(never)]
 fn clipped(polygon: &[Side], circles: &[Side], mut chosen: u32, [kept, next, unused]: &mut [Vec<Side>; 3]) -> Area {
     let mut is_whole = true;
     while chosen != 0 {

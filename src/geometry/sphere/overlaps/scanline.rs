@@ -3,6 +3,7 @@
 //! Each side is cut at the lattice's lines. A cut piece gives its own cell the area to its right, and all later cells of
 //! the row its height, with a sign that says which way it runs. So the work grows with the rim, and not with the inside.
 
+use super::lookup::count_up_to;
 use super::{Areas, Findings, Found, Outcome, Overlap, OverlapList, Sweep};
 use crate::geometry::plane::{Bounds, Point, crossing};
 use crate::geometry::sphere::grids::{Kind, doubled_area};
@@ -30,25 +31,35 @@ struct Mark {
     height: f64,
 }
 
+#[derive(Default)]
+struct Marks {
+    all: Vec<Mark>,
+    /// Where the last searches among the columns and the rows ended.
+    hints: [usize; 2],
+}
+
 pub fn measure(zones: &Zones<'_>, lattice: &Lattice, sweep: &Sweep<'_>) -> Result<Outcome> {
     let mut factors = lattice.spans.clone();
     (0..2).filter(|axis| lattice.descends[*axis]).for_each(|axis| factors[axis].reverse());
     let batches = crate::geometry::sphere::batch::Outlined::batches(zones);
     sweep.run(batches, Areas::Product(factors).into(), &|number, found, Findings { areas, omissions, .. }| {
-        let (mut marks, mut listed) = (Vec::new(), Vec::new());
+        let (mut marks, mut listed) = (Marks::default(), Vec::new());
         for zone in zones.in_batch(number) {
             if lattice.is_sphere {
                 zones.check_degrees(zone)?;
             }
-            marks.clear();
+            marks.all.clear();
             let area = zones.rings(zone).map(|(ring, is_hole)| lattice.mark_ring(ring, is_hole, &mut marks)).sum();
             if area <= 0.0 {
                 omissions.skip_empty(zone);
                 continue;
             }
             listed.push(Overlap { cells: [zone as u32; 2], area });
-            marks.sort_by_key(|mark| u64::from(mark.row) << 32 | u64::from(mark.column));
+            // The rows go in the order of their cells, which spares the matrix from sorting them.
+            let flip = if lattice.descends[1] { u32::MAX } else { 0 };
+            marks.all.sort_unstable_by_key(|mark| u64::from(mark.row ^ flip) << 32 | u64::from(mark.column));
             if !marks
+                .all
                 .chunk_by(|a, b| a.row == b.row)
                 .fold(true, |is_sound, row| is_sound & lattice.sweep(row, (zone, area), found))
             {
@@ -72,7 +83,7 @@ impl Lattice {
             }
             _ => return None,
         };
-        let descends = edges.each_ref().map(|edges| edges[1] < edges[0]);
+        let descends = edges.each_ref().map(|edges| edges.last() < edges.first());
         for axis in (0..2).filter(|axis| descends[*axis]) {
             edges[axis].reverse();
             spans[axis].reverse();
@@ -88,16 +99,18 @@ impl Lattice {
             return [gap * (high[1] - low[1]), high[1] - low[1]];
         }
         // A slanting side counts for more where it is nearer the equator.
-        let (rise, span) = (LonLat::rise(low[1], high[1]), (high[1] - low[1]).to_radians());
-        let skew = match span * span {
-            square if square < 1e-3 => square * (1.0 / 12.0 - square * (1.0 / 480.0 - square / 53760.0)),
-            _ => 2.0 * (0.5 * span).sin() / span - (0.5 * span).cos(),
+        let (span, (sin, cos)) = ((high[1] - low[1]).to_radians(), LonLat::middle(low[1], high[1]));
+        let (chord, skew) = match span * span {
+            square if square < 1e-4 => {
+                (span * (1.0 - square * (1.0 / 24.0 - square / 1920.0)), square * (1.0 / 12.0 - square / 480.0))
+            }
+            _ => (2.0 * (0.5 * span).sin(), 2.0 * (0.5 * span).sin() / span - (0.5 * span).cos()),
         };
-        [(gap * rise + (high[0] - low[0]) * (0.5 * (low[1] + high[1])).to_radians().sin() * skew).to_radians(), rise]
+        [(gap * chord * cos + (high[0] - low[0]) * sin * skew).to_radians(), chord * cos]
     }
 
     /// Adds the marks of a ring, and returns its area, which for a hole is negative.
-    fn mark_ring(&self, ring: &[Point], is_hole: bool, marks: &mut Vec<Mark>) -> f64 {
+    fn mark_ring(&self, ring: &[Point], is_hole: bool, marks: &mut Marks) -> f64 {
         let winding = doubled_area(ring).signum() * if is_hole { -1.0 } else { 1.0 };
         let (bounds, [columns, _]) = (Bounds::around(ring), &self.edges);
         let turns = match self.is_sphere {
@@ -122,7 +135,7 @@ impl Lattice {
         area
     }
 
-    fn mark_side(&self, [low, high]: [Point; 2], sign: f64, marks: &mut Vec<Mark>) {
+    fn mark_side(&self, [low, high]: [Point; 2], sign: f64, marks: &mut Marks) {
         let rows = &self.edges[1];
         let at = |y: f64| {
             if y <= low[1] {
@@ -133,18 +146,18 @@ impl Lattice {
                 [crossing(low, high, 1, y), y]
             }
         };
-        let first = rows.partition_point(|edge| *edge <= low[1]).saturating_sub(1);
+        let first = count_up_to(rows, low[1], &mut marks.hints[1]).saturating_sub(1);
         for (row, edges) in rows.windows(2).enumerate().skip(first).take_while(|(_, edges)| edges[0] < high[1]) {
             self.mark_piece([at(edges[0]), at(edges[1])], (row, sign), marks);
         }
     }
 
     /// Marks a rising piece of a side that lies within one row.
-    fn mark_piece(&self, [low, high]: [Point; 2], (row, sign): (usize, f64), marks: &mut Vec<Mark>) {
+    fn mark_piece(&self, [low, high]: [Point; 2], (row, sign): (usize, f64), marks: &mut Marks) {
         let columns = &self.edges[0];
         let (mut from, end) = if low[0] <= high[0] { (low, high) } else { (high, low) };
         // The number of lines at or before the piece's start, which is 0 in front of the lattice.
-        for passed in columns.partition_point(|edge| *edge <= from[0])..columns.len() {
+        for passed in count_up_to(columns, from[0], &mut marks.hints[0])..columns.len() {
             let line = columns[passed];
             let to = if end[0] <= line { end } else { [line, crossing(low, high, 0, line).clamp(low[1], high[1])] };
             let [area, height] = self.beside(if low[0] <= high[0] { [from, to] } else { [to, from] }, line);
@@ -155,9 +168,9 @@ impl Lattice {
                 area: sign * area,
                 height: sign * height,
             };
-            match marks.last_mut().filter(|last| (last.row, last.column) == (mark.row, mark.column)) {
+            match marks.all.last_mut().filter(|last| (last.row, last.column) == (mark.row, mark.column)) {
                 Some(last) => (last.area, last.height) = (last.area + mark.area, last.height + mark.height),
-                None => marks.push(mark),
+                None => marks.all.push(mark),
             }
             if end[0] <= line {
                 break;

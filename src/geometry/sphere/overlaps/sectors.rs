@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use super::lookup::count_up_to;
 use super::{Areas, Found, Outcome, Sweep};
 use crate::geometry::sphere::arcs::{Area, Ball, ROUNDING, Side, extremes, larger, split};
 use crate::geometry::sphere::batch::Outlined;
@@ -55,7 +56,7 @@ impl Sectors {
         let [mut lon, mut lat] = grid.edges.clone();
         let place = |axis: usize, index: usize| {
             let edges = &grid.edges[axis];
-            (index < edges.len() - 1).then(|| if edges[1] < edges[0] { edges.len() - 2 - index } else { index })
+            (index < edges.len() - 1).then(|| if grid.descends(axis) { edges.len() - 2 - index } else { index })
         };
         [&mut lon, &mut lat].into_iter().for_each(|edges| edges.sort_by(f64::total_cmp));
         let first = lon[0];
@@ -115,19 +116,6 @@ impl Sectors {
         self.rows[self.bands([z - ball.radius, z + ball.radius], &mut 0)].iter().any(Option::is_some)
             && sectors.any(|sector| self.columns[sector % self.columns.len()][0].is_some())
     }
-}
-
-/// The number of rising `edges` that are at most `value`. The search begins at `hint`, the answer for a value nearby.
-#[inline]
-fn count_up_to(edges: &[f64], value: f64, hint: &mut usize) -> usize {
-    let near = hint.saturating_sub(4)..edges.len().min(*hint + 4);
-    let is_near =
-        (near.start == 0 || edges[near.start - 1] <= value) && edges.get(near.end).is_none_or(|edge| *edge > value);
-    *hint = match is_near {
-        true => near.start + edges[near].iter().filter(|edge| **edge <= value).count(),
-        false => edges.partition_point(|edge| *edge <= value),
-    };
-    *hint
 }
 
 struct Cutter<'a, 'f> {

@@ -21,7 +21,11 @@ pub fn of_lon_lat([source, target]: [&LonLat; 2], sweep: &Sweep<'_>) -> Result<O
     let rows_in_batch = CELLS_IN_BATCH.div_ceil(columns.len());
     let census = Areas::Product(source.area_factors()).into();
     let (lists, [source_census, _]) = sweep.run(rows.len().div_ceil(rows_in_batch), census, &|number, found, _| {
-        for y in part(number, rows_in_batch, rows.len()) {
+        let own = part(number, rows_in_batch, rows.len());
+        found.expect(
+            columns.iter().map(Vec::len).sum::<usize>() * rows[own.clone()].iter().map(Vec::len).sum::<usize>(),
+        );
+        for y in own {
             for (cell, across) in (y * columns.len()..).zip(&columns) {
                 for (row, height) in &rows[y] {
                     across.iter().for_each(|(column, span)| {
@@ -64,7 +68,7 @@ fn part(number: usize, length: usize, total: usize) -> Range<usize> {
 
 /// The overlaps of two lists of edges, each of which ascends or descends. `measure` gives the size of a rising span.
 fn rebin(source: &[f64], target: &[f64], period: Option<f64>, measure: impl Fn(f64, f64) -> f64) -> Rebinning {
-    let (count, descends) = (source.len() - 1, source[1] < source[0]);
+    let (count, descends) = (source.len() - 1, source.last() < source.first());
     let mut rising = source.to_vec();
     rising.sort_by(f64::total_cmp);
     let of_cell = |pair: &[f64]| {

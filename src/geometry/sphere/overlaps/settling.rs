@@ -33,20 +33,22 @@ impl Measured {
         let found = parallel::try_map(bands, |(first, areas)| {
             let mut sums = Buffer::zeroed(areas.len(), "the cells' areas")?;
             add_up(&self.lists, 0, first, &mut sums);
-            let (mut losses, mut excess) = (Losses::default(), [0.0; 2]);
+            let (mut losses, mut excess, mut meets_limb) = (Losses::default(), [0.0; 2], false);
             self.settle(0, first, &sums, areas, |cell, kept, inside| {
                 if kept < 1.0 {
                     losses.add_unmapped(cell, 1.0 - kept);
+                    meets_limb |= inside > 0.0 && kept < 1.0 - 1e-6;
                 }
                 if inside < 1.0 && kept > 0.0 {
                     losses.add_outside(cell, 1, kept * (1.0 - inside));
                 }
                 excess = [excess[0] + (inside - 1.0).max(0.0), excess[1] + inside];
             });
-            Ok((losses, excess))
+            Ok((losses, excess, meets_limb))
         })?;
         let (mut losses, mut excess) = (Losses::default(), [0.0; 2]);
-        for (own, [more, all]) in found {
+        let meets_limb = found.iter().any(|(.., meets_limb)| *meets_limb);
+        for (own, [more, all], _) in found {
             losses.append(own);
             excess = [excess[0] + more, excess[1] + all];
         }
@@ -58,7 +60,7 @@ impl Measured {
 
         let mut report = Report::new(self.sizes[0], self.sizes[1], weighting, counts);
         let mut remarks = self.remarks.clone();
-        remarks.extend((cut_by_limb > 0).then(|| Report::partly_unmapped(cut_by_limb)));
+        remarks.extend(meets_limb.then(|| Report::partly_unmapped(cut_by_limb)));
         report.remarks = Some(remarks);
         report.method = Some(Method::Cells);
         report.reaches_target = self.lists.iter().any(|list| !list.overlaps.is_empty());
@@ -125,7 +127,7 @@ pub fn add_up(lists: &[OverlapList], role: usize, first: usize, sums: &mut [f64]
         // A large cell's overlaps come in long runs, which are summed with care.
         for run in list.chunk_by(|a, b| a.cells[role] == b.cells[role]) {
             if let Some(total) = sums.get_mut((run[0].cells[role] as usize).wrapping_sub(first)) {
-                *total += sum(0..run.len(), &|index| run[index].area);
+                *total += if let [one] = run { one.area } else { sum(0..run.len(), &|index| run[index].area) };
             }
         }
     }
@@ -136,7 +138,7 @@ impl crate::AnyGrid<'_> {
     pub fn areas(&self) -> Result<Vec<f64>> {
         use crate::geometry::sphere::batch::Batch;
         use crate::geometry::sphere::grids::Kind;
-        let grid = self.simplified();
+        let grid = self.simplified(false);
         let census = match &grid.kind {
             Kind::LonLat(grid) => Areas::Product(grid.area_factors()),
             Kind::Healpix(grid) => Areas::Equal(grid.cell_area()),

@@ -7,12 +7,15 @@ use fits_well::io::BLOCK_SIZE;
 
 use super::{STORAGE_CARDS, UNSEEN};
 use crate::Size;
-use crate::geometry::transform::sky::cards::{Cards, records};
+use crate::geometry::transform::sky::cards::{Cards, name, records};
 use crate::io::fits::writing::{storage, write_samples};
 use crate::io::{CodecResult, Header, Layout, SampleType, require};
 
 /// The values of one column in a row of a table, as HEALPix's own programs write them.
 const ROW_VALUES: usize = 1024;
+/// The cards of the HDU that the header came from, which the table has its own of.
+const HDU_CARDS: [&str; 11] =
+    ["SIMPLE", "XTENSION", "BITPIX", "EXTEND", "PCOUNT", "GCOUNT", "BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM"];
 
 /// Writes the planes of an image of one row, as they come, into the columns of a table.
 pub struct MapWriter {
@@ -60,7 +63,10 @@ impl MapWriter {
         }
         cards.set("FIRSTPIX", 0)?.set("LASTPIX", width as i64 - 1)?.set("INDXSCHM", "IMPLICIT")?;
         cards.set_optional("BAD_DATA", (layout.sample.kind() == 'f').then_some(UNSEEN))?;
-        STORAGE_CARDS.iter().for_each(|keyword| rest.remove(keyword));
+        rest.records.retain(|record| {
+            let keyword = name(record);
+            !(keyword.starts_with("NAXIS") || STORAGE_CARDS.contains(&&*keyword) || HDU_CARDS.contains(&&*keyword))
+        });
         for record in records(&rest.for_writing()) {
             cards.insert_record(cards.len(), record)?;
         }
