@@ -88,5 +88,5 @@ pub use wgpu;
 
 #[cfg(all(doctest, feature = "gpu"))]
 #[doc = concat!(include_str!("../README.md"), include_str!("../docs/rust.md"), include_str!("../docs/gpu.md"))]
-#[doc = include_str!("../docs/frames.md")]
+#[doc = concat!(include_str!("../docs/frames.md"), include_str!("../docs/sphere.md"))]
 struct Manual;

@@ -52,6 +52,7 @@ def main() -> None:
         page.rewrite(ROOT / name, parts)
     page.draw(found.headline, ROOT / "docs" / "images" / "speed.png")
     mosaics.draw(arguments.command, ROOT / "docs" / "images" / "mosaic.png")
+    sphere.draw(ROOT / "docs" / "images" / "sphere.png")
     sharpness.draw(ROOT / "docs" / "images" / "profiles.png")
     sharpness.draw_kept_flux(ROOT / "docs" / "images" / "stars.png")
 

@@ -19,9 +19,11 @@ import globes
 import numpy as np
 import page
 import reproject
+import shapely
 from exactextract import exact_extract
 from exactextract.raster import NumPyRasterSource
 from findings import Contest, Findings
+from matplotlib.figure import Figure
 from rasterio.crs import CRS
 from skies import header
 from timing import Run, race
@@ -99,7 +101,10 @@ def all_sky(found: Findings) -> None:
 def zones(found: Findings) -> None:
     for crs, box in ("EPSG:2154", (1e5, 6.6e6, 4.008e5, 6.848e6)), ("EPSG:4326", (-5.0, 46.0, -1.0, 49.3)):
         table = geopandas.GeoDataFrame(geometry=globes.districts(3800, box, 100), crs=crs)
-        for name, shape in ("one raster of 2507×2064", (1, 2064, 2507)), ("365 rasters of 252×208", (365, 208, 252)):
+        for name, shape in (
+            ("one raster of 2507 by 2064", (1, 2064, 2507)),
+            ("365 rasters of 252 by 208", (365, 208, 252)),
+        ):
             stack = np.random.default_rng(0).uniform(1, 2, shape).astype(np.float32)
             steps = (box[2] - box[0]) / shape[2], (box[3] - box[1]) / shape[1]
             grid = {"crs": crs, "transform": (steps[0], 0, box[0], 0, -steps[1], box[3]), "shape": shape[1:]}
@@ -128,6 +133,33 @@ def growth(found: Findings) -> None:
             found.sphere_figures.append(
                 (f"a cubed sphere of {6 * side**2 / 1e6:.0f} million cells onto {name}", figures)
             )
+
+
+def draw(path: Path) -> None:
+    """Draws one field on four coarse grids, seen from above Europe, each with its integral."""
+    fine, world = globes.lon_lat(0.5), shapely.box(-180, -90, 180, 90)
+    x, y, z = np.moveaxis(globes.vectors(*np.meshgrid(np.arange(0.25, 360, 0.5), np.arange(-89.75, 90, 0.5))), -1, 0)
+    field = 1 + np.sin(5 * x + 2 * z + 1) * np.cos(4 * y - z)
+    seeds = np.column_stack(globes.angles(np.random.default_rng(0).normal(size=(250, 3))))
+    outlines = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(seeds), extend_to=world))
+    grids = {
+        "longitude and latitude": globes.lon_lat(12),
+        "cubed sphere": globes.cubed_sphere(7),
+        "HEALPix": fluxwarp.Healpix(5),
+        "zones": fluxwarp.Zones(shapely.intersection(outlines, world), "EPSG:4326"),
+    }
+    view = {
+        "crs": "+proj=ortho +lat_0=55 +lon_0=10 +R=6.4e6",
+        "transform": (5e4, 0, -6.4e6, 0, -5e4, 6.4e6),
+        "shape": (256, 256),
+    }
+    figure = Figure(figsize=(8, 2.55), layout="constrained")
+    for axes, (name, grid) in zip(figure.subplots(1, len(grids)), grids.items(), strict=True):
+        means = fluxwarp.regrid(field, fine, grid, "mean")
+        axes.imshow(fluxwarp.regrid(means, grid, view, "mean"), vmin=0, vmax=2)
+        axes.set_title(f"{name}\nintegral {np.sum(means * grid.areas()):.6f}", fontsize=10)
+        axes.set_axis_off()
+    figure.savefig(path, dpi=100)
 
 
 def run(found: Findings) -> None:

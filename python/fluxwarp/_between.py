@@ -45,7 +45,7 @@ class Placed:
         if is_xarray(given):
             return Placed(*_cf.read(given))
         if is_of_sky(given):
-            grid = _sky_grid(given)
+            grid: Any = _sky_grid(given)
         elif _is_outlines(given):
             grid = Zones(given)
         elif isinstance(given, tuple):
@@ -65,7 +65,9 @@ class Placed:
 
 
 def _is_outlines(given: Any) -> bool:
-    return is_instance(given, "geopandas", "GeoDataFrame") or is_instance(given, "geopandas", "GeoSeries")
+    first = given[0] if isinstance(given, list) and given else given
+    is_table = is_instance(given, "geopandas", "GeoDataFrame") or is_instance(given, "geopandas", "GeoSeries")
+    return is_table or is_instance(first, "shapely", "Geometry")
 
 
 def is_of_sky(given: Any) -> bool:

@@ -8,6 +8,8 @@ from ._arrays import Array
 from ._directions import angles, vectors
 from ._errors import InputError
 
+_GAP = 4
+
 
 def _widened(values: Array) -> Array:
     """Values in float64. Evenly spaced ones get back the digits that float32 has rounded away."""
@@ -18,11 +20,33 @@ def _widened(values: Array) -> Array:
     return even if np.abs(even - wide).max() <= 2 * np.spacing(np.abs(values).max()) else wide
 
 
+def _refuse_gap(centers: Array, name: str) -> None:
+    """A step that is far longer than both its neighbours shows that cells are missing, unless it is a whole turn longer."""
+    steps = np.abs(np.diff(centers))
+    around = np.maximum(steps[:-2], steps[2:])
+    gaps = 1 + np.flatnonzero((steps[1:-1] > _GAP * around) & (np.abs(steps[1:-1] - 360) > _GAP * around))
+    if gaps.size:
+        raise InputError(
+            f"{name} jumps from {centers[gaps[0]]} to {centers[gaps[0] + 1]}, so cells are missing there; fill the gap "
+            "with NaN, regrid the parts one by one, or give bounds",
+            "bad-grid",
+        )
+
+
+def reaching_poles(edges: Array) -> Array:
+    """Inferred edges of latitude. Those of a Gaussian grid are uneven and stop a quarter of a row short of each pole."""
+    rows = np.abs(np.diff(edges))
+    is_short = (90 - np.abs(edges[[0, -1]]) < 0.4 * rows[[0, -1]]) & (np.ptp(rows) > 1e-3 * rows[0])
+    ends = np.where(is_short, np.copysign(90, edges[[0, -1]]), edges[[0, -1]])
+    return np.concatenate([ends[:1], edges[1:-1], ends[1:]])
+
+
 def edges_around(centers: Array, name: str, is_longitude: bool) -> Array:
     """Edges half way between the centres. Longitudes that go all the way round also meet half way."""
     if len(centers) < 2:
         raise InputError(f"{name} has a single value and no bounds, so its cell has no known width", "bad-grid")
     own = _widened(centers)
+    _refuse_gap(own, name)
     own = np.unwrap(own, period=360) if is_longitude else own
     steps = np.diff(own)
     if not (np.all(steps > 0) or np.all(steps < 0)):
@@ -40,7 +64,7 @@ def edges_of_bounds(centers: Array, bounds: Array, name: str, is_longitude: bool
     own, pairs = centers.astype(float), bounds.astype(float)
     if is_longitude:
         own = np.unwrap(own, period=360)
-        pairs -= 360 * np.round((pairs - own[:, None]) / 360.000001)
+        pairs -= 360 * np.round((pairs - own[:, None]) / 360.000001) * (len(own) > 1 or np.ptp(pairs) != 360)
     pairs = np.sort(pairs, axis=1)[:, :: -1 if own[-1] < own[0] else 1]
     gaps = np.abs(pairs[1:, 0] - pairs[:-1, 1]) > 1e-2 * np.abs(pairs[1:, 1] - pairs[1:, 0])
     if gaps.any():

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ._arrays import Array, Shape
-from ._bounds import corners_around, corners_of_mesh, edges_around, edges_of_bounds
-from ._coordinates import CRS_ATTRIBUTES, KILOMETRES, named_plane
+from ._bounds import corners_around, corners_of_mesh, edges_around, edges_of_bounds, reaching_poles
+from ._coordinates import CONTRADICTS, CRS_ATTRIBUTES, KILOMETRES, named_plane
+from ._directions import vectors
 from ._errors import InputError
 from ._globe import as_crs, pyproj
 from ._grids import Cells, Healpix, LonLat
 from ._maps import MapGrid
-from ._missing import is_labelled
+from ._missing import is_labelled, own_marks
 from ._placements import Placement, Variables
 from ._results import warn
 
@@ -25,6 +26,9 @@ _MARKS = (
     ("longitude", r"degrees?_?e(ast)?", r"(nav_|x|grid_center_)?lon(g|gitude|cell)?"),
     ("latitude", r"degrees?_?n(orth)?", r"(nav_|x|grid_center_)?lat(itude|cell)?"),
 )
+AnglePair = tuple[Hashable, Hashable]
+"""The names of a variable of longitudes, and of one of latitudes."""
+
 _BOUNDS_ENDINGS = "_bnds", "_bounds", "_b", "_vertices"
 
 
@@ -68,7 +72,7 @@ def _angle_axis(name: Hashable, variable: Any) -> int | None:
     return None
 
 
-def _bounds_name(name: Hashable, variables: dict[Hashable, Any]) -> Hashable | None:
+def bounds_name(name: Hashable, variables: Mapping[Hashable, Any]) -> Hashable | None:
     names = [_note(variables[name], "bounds"), *(f"{name}{ending}" for ending in _BOUNDS_ENDINGS)]
     return next(
         (own for own in [*names, str(name).replace("_center_", "_corner_")] if own != name and own in variables), None
@@ -85,28 +89,63 @@ def _fields(labelled: Any) -> list[Any]:
     return [labelled] if is_labelled(labelled) else list(labelled.data_vars.values())
 
 
-def _lon_and_lat(labelled: Any) -> tuple[Hashable, Hashable] | None:
-    """Of several pairs, as a staggered grid has, the one that most fields lie on."""
+def angle_pairs(labelled: Any) -> list[AnglePair]:
+    """All pairs of longitudes and latitudes that could place a field."""
     variables = _variables(labelled)
-    bounds = {_bounds_name(name, variables) for name in variables}
+    bounds = {bounds_name(name, variables) for name in variables}
     lons, lats = (
         [name for name, own in variables.items() if name not in bounds and _angle_axis(name, own) == axis]
         for axis in (0, 1)
     )
-
-    def fitness(pair: tuple[Hashable, Hashable]) -> tuple[int, int, int]:
-        dims = {dim for name in pair for dim in variables[name].dims}
-        fields = [field for field in _fields(labelled) if dims <= set(field.dims)]
-        named = sum(str(name) in str(_note(field, "coordinates")).split() for field in fields for name in pair)
-        return len(fields), named, -variables[pair[0]].ndim
-
-    pairs = [
+    return [
         (lon, lat)
         for lon in lons
         for lat in lats
         if variables[lon].dims == variables[lat].dims or variables[lon].ndim == variables[lat].ndim == 1
     ]
-    return max(pairs, key=fitness, default=None)
+
+
+def times_named(pair: AnglePair, fields: list[Any]) -> int:
+    return sum(str(name) in str(_note(field, "coordinates")).split() for field in fields for name in pair)
+
+
+def _lon_and_lat(labelled: Any) -> AnglePair | None:
+    """Of several pairs, as a staggered grid has, the one that most fields lie on."""
+    variables = _variables(labelled)
+
+    def fitness(pair: AnglePair) -> tuple[int, int, int]:
+        dims = {dim for name in pair for dim in variables[name].dims}
+        fields = [field for field in _fields(labelled) if dims <= set(field.dims)]
+        return len(fields), times_named(pair, fields), -variables[pair[0]].ndim
+
+    return max(angle_pairs(labelled), key=fitness, default=None)
+
+
+def lies_elsewhere(array: Any, placing: Variables) -> bool:
+    """Whether an array's HEALPix order, or the centres of its cells, are not those of the grid that has these variables."""
+    variables, pair = _variables(array), _lon_and_lat(array)
+    notes = getattr(variables.get(_mapping_name(array)), "attrs", {})
+    for _, _, theirs in placing.values():
+        if notes.get("grid_mapping_name") == theirs.get("grid_mapping_name") == "healpix":
+            return _scheme(notes)[:4] != _scheme(theirs)[:4] or notes.get("frame") not in (
+                None,
+                theirs.get("frame", "icrs"),
+            )
+    if pair is None or not all(str(name) in placing and name not in array.dims for name in pair):
+        return False
+    dims, centers, _ = placing[str(pair[0])]
+    if centers.size < 2 or any(set(variables[name].dims) != set(dims) for name in pair):
+        return False
+    samples = np.linspace(0, centers.size - 2, 200).astype(int)
+
+    def at(values: list[Array], step: int = 0) -> Array:
+        return vectors(*(own.flat[samples + step].astype(float) for own in values))
+
+    expected = [placing[str(name)][1] for name in pair]
+    given = [variables[name].transpose(*dims).values for name in pair]
+    with np.errstate(invalid="ignore"):
+        miss, spacing = (np.linalg.norm(own - at(expected), axis=-1) for own in (at(given), at(expected, 1)))
+        return bool(np.mean(miss > CONTRADICTS * spacing + 1e-6) > 0.25)
 
 
 def has_degrees(labelled: Any) -> bool:
@@ -133,7 +172,7 @@ def grid_variables(dataset: Any, dims: tuple[Hashable, ...]) -> set[Hashable]:
         name for name, own in variables.items() if re.search("topology|connectivity", str(own.attrs.get("cf_role")))
     }
     of_mpas = {name for name in touching if "verticesOnCell" in variables and str(name).endswith("Cell")}
-    named = {_mapping_name(dataset), *(_bounds_name(name, variables) for name in placing)}
+    named = {_mapping_name(dataset), *(bounds_name(name, variables) for name in placing)}
     return placing | measures | topology | of_mpas | (named & set(variables))
 
 
@@ -155,10 +194,10 @@ def find(labelled: Any) -> tuple[Any, Placement] | None:
         return _healpix(labelled, variables[mapping].attrs)
     if (mesh := _mesh(variables)) is not None:
         return mesh
-    bounds = [_bounds_name(name, variables) for name in pair or ()]
+    bounds = [bounds_name(name, variables) for name in pair or ()]
     is_listed = pair is not None and variables[pair[0]].dims == variables[pair[1]].dims
     crs = _crs(labelled, mapping) if not (is_listed and None not in bounds) else None
-    found = None if crs is None else _map(labelled, crs, pair is not None and not is_listed)
+    found: Any = None if crs is None else _map(labelled, crs, pair is not None and not is_listed)
     if found is None and pair is not None:
         found = _cells(variables, pair, bounds) if is_listed else _lon_lat(variables, pair)
     if found is None:
@@ -168,7 +207,10 @@ def find(labelled: Any) -> tuple[Any, Placement] | None:
         name for name in grid_variables(labelled, dims) if name in labelled.coords or name in (*(pair or ()), mapping)
     ]
     placing = [name for name in placing if set(variables[name].dims) <= set(dims)]
-    names = [*placing, *filter(None, (_bounds_name(name, variables) for name in placing))]
+    if not isinstance(grid, MapGrid | UnevenMap):
+        staggered = {name for other in angle_pairs(labelled) for name in other} - {*(pair or ()), *dims}
+        placing = [name for name in placing if name not in staggered]
+    names = [*placing, *filter(None, (bounds_name(name, variables) for name in placing))]
 
     def own() -> Variables:
         return {
@@ -176,18 +218,23 @@ def find(labelled: Any) -> tuple[Any, Placement] | None:
             for name in sorted(names, key=str)
         }
 
-    if crs is not None and mapping is None and isinstance(grid, MapGrid):
-        return grid, Placement.of(grid)
-    return grid, Placement(grid.shape, tuple(map(str, dims)), own)
+    is_bare_map = crs is not None and mapping is None and isinstance(grid, MapGrid)
+    placement = Placement.of(grid) if is_bare_map else Placement(grid.shape, tuple(map(str, dims)), own)
+    marks = own_marks(labelled.attrs) if is_labelled(labelled) else ()
+    return grid, replace(placement, nodata=float(marks[0]), dtype=labelled.dtype.name) if marks else placement
 
 
 def _notes(variable: Any) -> dict[str, Any]:
     return dict(variable.attrs) | ({"bounds": variable.encoding["bounds"]} if "bounds" in variable.encoding else {})
 
 
+def _scheme(notes: dict[str, Any]) -> str:
+    return str(notes.get("indexing_scheme", notes.get("healpix_order"))).lower()
+
+
 def _healpix(labelled: Any, notes: dict[str, Any]) -> tuple[Healpix, Placement]:
     nside = int(notes.get("healpix_nside") or 2 ** int(notes.get("refinement_level", 0)))
-    scheme = str(notes.get("indexing_scheme", notes.get("healpix_order"))).lower()
+    scheme = _scheme(notes)
     dims = [str(name) for name, size in labelled.sizes.items() if size == 12 * nside**2]
     if scheme not in ("ring", "nest", "nested") or not dims:
         raise InputError(f"a HEALPix grid needs all {12 * nside**2} cells, in ring or nested order", "bad-grid")
@@ -218,16 +265,17 @@ def _mesh(variables: dict[Hashable, Any]) -> tuple[Cells, Placement] | None:
 
 def _edges(variables: dict[Hashable, Any], name: Hashable, is_longitude: bool, unit: float | None = None) -> Array:
     """The edges along one axis, in degrees, or else in a `unit` of its own."""
-    own, bounds = variables[name], variables.get(_bounds_name(name, variables))
+    own, bounds = variables[name], variables.get(bounds_name(name, variables))
     centers, given = (None if it is None else it.values if unit else _degrees(it, own) for it in (own, bounds))
     assert centers is not None
     if given is not None and given.shape == (len(centers) + 1,):
-        return np.asarray(given, float) * (unit or 1)
+        return np.asarray(given.astype(float) * (unit or 1))
     if bounds is not None and given is not None and own.dims[0] in bounds.dims and bounds.ndim > 1:
         # Joining files along time gives the bounds that dimension too.
         pairs = np.moveaxis(given, bounds.dims.index(own.dims[0]), -2).reshape(-1, len(centers), 2)[0]
         return edges_of_bounds(centers, pairs, str(name), is_longitude) * (unit or 1)
     edges = edges_around(centers, str(name), is_longitude)
+    edges = reaching_poles(edges) if _angle_axis(name, own) == 1 else edges
     if _note(own, "bounds") and np.ptp(np.diff(edges)) > 1e-3 * abs(edges[1] - edges[0]):
         _warn_of_lost_bounds(name)
     return edges * (unit or 1)
@@ -237,14 +285,12 @@ def _warn_of_lost_bounds(name: Hashable) -> None:
     warn(f"{name} names bounds that are not there, so they were inferred; give the Dataset that has them as the grid")
 
 
-def _lon_lat(variables: dict[Hashable, Any], pair: tuple[Hashable, Hashable]) -> tuple[LonLat, tuple[Hashable, ...]]:
+def _lon_lat(variables: dict[Hashable, Any], pair: AnglePair) -> tuple[LonLat, tuple[Hashable, ...]]:
     lon, lat = _edges(variables, pair[0], True), _edges(variables, pair[1], False)
     return LonLat(lon, lat), (*variables[pair[1]].dims, *variables[pair[0]].dims)
 
 
-def _cells(
-    variables: dict[Hashable, Any], pair: tuple[Hashable, Hashable], bounds: list[Any]
-) -> tuple[Cells, tuple[Hashable, ...]]:
+def _cells(variables: dict[Hashable, Any], pair: AnglePair, bounds: list[Any]) -> tuple[Cells, tuple[Hashable, ...]]:
     centers = [variables[name] for name in pair]
     # A grid that stays put may still be stored once for each time.
     times = {dim: 0 for dim in centers[0].dims if "time" in str(dim).lower() and centers[0].ndim > 2}

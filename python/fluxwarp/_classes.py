@@ -42,12 +42,22 @@ def _counted(warp: Any, image: Any, mask: Any, nodata: Any, classes: list[float]
 @on_grids
 @keeps_classes
 def commonest(
-    self: Any, image: Any, *, mask: Any = None, nodata: Any = None, fill: float | None = None, dtype: Any = None
+    self: Any,
+    image: Any,
+    *,
+    mask: Any = None,
+    nodata: Any = None,
+    fill: float | None = None,
+    min_coverage: float = 0.0,
+    dtype: Any = None,
 ) -> Any:
     if wanted_integers(dtype) is not None:
         return as_integers(commonest, locals(), "mean")
     given = image if is_lazy(image) else np.asanyarray(as_masked(image))
     found = _counted(self, given, mask, nodata, None)
+    if min_coverage:
+        is_short = np.isnan(self.apply(given, mask=mask, nodata=nodata, fill=np.nan, min_coverage=min_coverage))
+        found = np.where(is_short, np.nan, found)
     found = found if fill is None else np.where(np.isnan(found), fill, found)
     return found.astype(holding(given.dtype) if dtype is None else float_type(dtype))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._arrays import Array
-from ._spec import Checked, NativeGrid, PointMap
+from ._spec import Checked, NativeGrid
 
 Conversion = Callable[[Array], Array]
 """Takes vectors of shape (n, 3) from one frame to another."""
@@ -40,7 +40,7 @@ class _Affine:
 
 @dataclass(frozen=True)
 class _Converted:
-    to_sphere: PointMap
+    to_sphere: Callable[[Array, Array], list[Array]]
     convert: Conversion
 
     def __call__(self, x: Array, y: Array) -> tuple[Array, Array]:

@@ -14,10 +14,15 @@ from ._directions import angles, vectors
 from ._errors import InputError
 from ._globe import Unprojection, as_crs, degrees_per_unit, geodetic
 from ._maps import MapGrid, Projected
+from ._results import warn
 from ._spec import NativeGrid
 
 # The samples along each side of a grid's rim, and of its inside.
 _ON_RIM, _INSIDE = 2048, 128
+# About how many samples lie on all the sides of cells or zones.
+_ON_SIDES = 1 << 18
+# A grid is cut to the area that a map is meant for if it would need this many times as much of that map.
+_FAR_BEYOND = 4
 # A grid that passes an edge by less than this many pixels does so by rounding.
 _SLACK = 1e-6
 
@@ -28,8 +33,8 @@ def fitted_grid(
     """The smallest north-up raster in `crs` that holds `grid`, as a mapping with `crs`, `transform`, `width` and `height`.
 
     `resolution` is a pixel's side, or its width and height, in the units of `crs`; edges lie on multiples of it. A grid
-    that goes round the globe is cut to the area that `crs` is meant for. `bounds`, as (left, bottom, right, top), take the
-    place of the grid's own.
+    that goes round the globe and far beyond the area that `crs` is meant for is cut to that, with a warning. `bounds`, as
+    (left, bottom, right, top), take the place of the grid's own.
     """
     system, steps = as_crs(crs), np.abs(np.asarray(resolution, float))
     if system is None or steps.shape not in ((), (2,)) or not np.all((steps > 0) & np.isfinite(steps)):
@@ -63,6 +68,13 @@ def _samples(width: float, height: float) -> tuple[Array, Array]:
     return np.concatenate([x, along, ends]) * width, np.concatenate([y, ends, along]) * height
 
 
+def _along(starts: Array, ends: Array) -> Array:
+    """Points on some sides, in order. Where sides are few they may be long, and each gets many."""
+    steps = np.clip(_ON_SIDES // max(len(starts), 1), 1, _ON_RIM)
+    fractions = np.arange(steps)[:, None] / steps
+    return np.asarray(starts[:, None] + fractions * (ends - starts)[:, None]).reshape(-1, starts.shape[1])
+
+
 def _places(grid: NativeGrid) -> tuple[Array, Array]:
     """Longitudes and latitudes that show where a grid lies."""
     x, y = _samples(grid.shape[-1], grid.shape[0])
@@ -74,9 +86,15 @@ def _places(grid: NativeGrid) -> tuple[Array, Array]:
             for own, lines in ((x, edges), (y, grid.coordinates[1].clip(-90, 90)))
         )
     elif grid.kind == "cells":
-        x, y = (own.ravel() if grid.mask is None else own[~grid.mask].ravel() for own in grid.coordinates)
+        with np.errstate(invalid="ignore"):
+            corners = vectors(*(own if grid.mask is None else own[~grid.mask] for own in grid.coordinates))
+            ends = np.roll(corners, -1, -2)
+            ends = np.where(np.isnan(ends), corners[..., :1, :], ends)
+            x, y = angles(_along(corners.reshape(-1, 3), ends.reshape(-1, 3)))
     elif grid.kind == "zones":
-        x, y = grid.coordinates[0].T
+        vertices = grid.coordinates[0]
+        sides = np.setdiff1d(np.arange(len(vertices)), grid.starts[0].astype(int) - 1)
+        x, y = _along(vertices[sides], vertices[sides + 1]).T
     elif grid.kind == "healpix":
         x, y = _samples(360, 180)
         y -= 90
@@ -96,17 +114,25 @@ def _on_map(placed: Placed, crs: Any) -> Array:
         return np.empty((0, 2))
     _, gap = _widest_gap(lon, 360)
     goes_round = gap < 45
-    if goes_round and native.kind in ("cells", "raster"):
-        # No corner shows the pole that a cell holds.
-        poles = [pole for pole in (-90.0, 90.0) if _widest_gap(lon[np.abs(lat - pole) < 15], 360)[1] <= 120]
+    if goes_round and (native.kind == "cells" or native.to_sphere is not None):
+        # No side shows the pole that a cell or a zone holds.
+        reach = 90 if native.kind == "zones" and np.ptp(np.sign(lat)) == 0 else 15
+        poles = [pole for pole in (-90.0, 90.0) if _widest_gap(lon[np.abs(lat - pole) < reach], 360)[1] <= 120]
         lon, lat = np.append(lon, np.zeros(len(poles))), np.append(lat, poles)
+    project = Unprojection(crs, geodetic(crs)).back
+    points = np.column_stack(project(lon, lat))
+    is_cut = not np.isfinite(points).all()
     if goes_round and (area := crs.area_of_use) is not None:
         south, north = max(area.south, lat.min()), min(area.north, lat.max())
-        if south >= north:
-            return np.empty((0, 2))
-        lon, lat = _samples((area.east - area.west) % 360 or 360, north - south)
-        lon, lat = lon + area.west, lat + south
-    east, north = Unprojection(crs, geodetic(crs)).back(lon, lat)
+        x, y = _samples((area.east - area.west) % 360 or 360, north - south)
+        usual = np.column_stack(project(x + area.west, y + south))
+        if south < north and (is_cut or np.ptp(points, axis=0).prod() > _FAR_BEYOND * np.ptp(usual, axis=0).prod()):
+            points, is_cut = usual, True
+    if is_cut and np.isfinite(points).any():
+        warn(
+            f"'{crs.name}' is not meant for all of the grid, so the target leaves part of it out; `fitted_grid` takes bounds"
+        )
+    east, north = points.T
     if crs.is_geographic:
         turn = 360 / degrees_per_unit(crs)
         west, gap = _widest_gap(east, turn)

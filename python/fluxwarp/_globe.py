@@ -46,7 +46,10 @@ def degrees_per_unit(crs: Any) -> float:
 
 @functools.lru_cache(32)
 def transformer(start: Any, end: Any) -> Any:
-    return pyproj().Transformer.from_crs(start, end, always_xy=True)
+    try:
+        return pyproj().Transformer.from_crs(start, end, always_xy=True)
+    except pyproj().exceptions.ProjError as error:
+        raise InputError(f"there is no way from one crs to the other: {error}", "bad-grid") from None
 
 
 class Unprojection:

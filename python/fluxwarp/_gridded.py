@@ -14,11 +14,14 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ._cf import grid_variables
+from . import _staggering
+from ._arrays import Array
+from ._attributes import is_indicator, was_unpacked
+from ._cf import grid_variables, lies_elsewhere
 from ._coordinates import CONTRADICTS, CRS_ATTRIBUTES, Axis, grid_mappings, misfit, named_plane
 from ._errors import InputError, mismatch
-from ._missing import as_masked, as_variance, is_instance, is_labelled, is_lazy
-from ._placements import Placement
+from ._missing import as_masked, as_variance, is_instance, is_labelled, is_lazy, own_marks
+from ._placements import UNSEEN, Placement
 from ._results import Result, warn
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -63,13 +66,15 @@ def on_grids(method: _Method, backward: bool = False) -> _Method:
                 self._placements,
                 lambda own: (self.commonest if has_classes(own) else functools.partial(call, self))(own, **keywords),
             )
-        if (
-            source.nodata is not None
-            and not backward
-            and keywords.get("nodata") is None
-            and not getattr(image, "attrs", None)
-        ):
-            keywords["nodata"] = source.nodata
+        if is_instance(image, "pandas", "Series"):
+            _refuse_other_order(np.asarray(image.index), source)
+            image = image.to_numpy() if isinstance(image.dtype, np.dtype) else image.to_numpy(float, na_value=np.nan)
+        if source.nodata is not None and not backward and keywords.get("nodata") is None:
+            # A labelled array names its own marks, but none names HEALPix's.
+            if not is_labelled(image) and may_be_stored(image, source.nodata, source.dtype):
+                keywords["nodata"] = source.nodata
+            elif is_labelled(image) and source.nodata == UNSEEN and image.dtype.kind == "f":
+                keywords["nodata"] = [UNSEEN, *own_marks(image.attrs)]
         if is_labelled(image) and not backward:
             return _on_labelled(on_planes, image, keywords, source, target)
         return _on_array(on_planes, image, keywords, source, target)
@@ -80,6 +85,28 @@ def on_grids(method: _Method, backward: bool = False) -> _Method:
 def from_target(method: _Method) -> _Method:
     """`on_grids` for a method that goes from the target to the source."""
     return on_grids(method, backward=True)
+
+
+def may_be_stored(image: Any, nodata: float | None, dtype: Any) -> bool:
+    """Whether an image may hold the values of a grid with this mark and type, and not something worked out from them."""
+    if is_labelled(image) and was_unpacked(image):
+        return False
+    values = image.data if is_labelled(image) else as_masked(image)
+    values = values if hasattr(values, "dtype") else np.asarray(values)
+    if values.dtype.kind == "b":
+        return False
+    may_be_indicator = nodata in (0, 1) and dtype is not None and values.dtype != dtype
+    return not (may_be_indicator and is_indicator(values))
+
+
+def _refuse_other_order(labels: Array, source: Placement) -> None:
+    """Refuses values that are labelled as the source's zones are, but in another order."""
+    if len(source.dims) == 1 and source.dims[0] in source.variables:
+        given, expected = (list(map(str, own)) for own in (labels, source.variables[source.dims[0]][1]))
+        if given != expected and sorted(given) == sorted(expected):
+            raise InputError(
+                "the values have the source's labels in another order; put them in the grid's order", "bad-grid"
+            )
 
 
 def has_classes(array: Any) -> bool:
@@ -139,6 +166,10 @@ def _check(array: Any, dims: tuple[Hashable, ...], source: Placement) -> None:
     """Refuses an array whose shape or coordinates are not the source's."""
     if (shape := tuple(array.sizes[name] for name in dims)) != source.shape:
         raise mismatch(f"the array has the shape {shape} along {dims}, but the warp's source has {source.shape}")
+    if lies_elsewhere(array, source.variables):
+        raise InputError("the array's coordinates are those of another grid than the warp's source", "bad-grid")
+    if len(dims) == 1 and dims != source.dims and dims[0] in array.coords:
+        _refuse_other_order(array.coords[dims[0]].values, source)
     for name, own in zip(dims, source.dims, strict=True):
         if name not in array.coords or own not in source.variables:
             continue
@@ -203,9 +234,18 @@ def _on_labelled(
     return _each(on_planes(as_planes(image), **given), placed)
 
 
-def over_dataset(dataset: Any, placements: tuple[Placement, Placement], regridded: Callable[[Any], Any]) -> Any:
-    """A Dataset with each variable on the source's grid `regridded`, the target's coordinates, and all else as it was."""
+def over_dataset(
+    dataset: Any,
+    placements: tuple[Placement, Placement],
+    regridded: Callable[[Any], Any],
+    of_staggered: Callable[[Any], Any] | None = None,
+) -> Any:
+    """A Dataset with each variable on the source's grid `regridded`, the target's coordinates, and all else as it was.
+
+    `of_staggered` regrids a Dataset of the variables that lie on some other grid.
+    """
     source, target = placements
+    dataset, staggered = _staggering.split(dataset, source.variables)
     found = [_spatial_dims(dataset, source)] if set(source.dims) <= set(dataset.dims) else []
     dims = next(filter(None, [*found, *(_spatial_dims(own, source) for own in dataset.data_vars.values())]), None)
     if dims is None:
@@ -222,8 +262,14 @@ def over_dataset(dataset: Any, placements: tuple[Placement, Placement], regridde
             variables[name] = regridded(own).variable
         else:
             left_out.append(str(name))
+    for names, part in staggered:
+        done = {} if of_staggered is None else of_staggered(part).variables
+        variables |= {name: done[name] for name in names if name in done}
+        left_out += map(str, names if of_staggered is None else ())
     if left_out:
-        warn(f"these variables are not numbers on the whole grid, and were left out: {', '.join(left_out)}")
+        warn(
+            f"these variables are not numbers on the whole of the source's grid, and were left out: {', '.join(left_out)}"
+        )
     coordinates = {name: own.variable for name, own in dataset.coords.items() if name not in describing}
     sizes = {dim: size for own in (*variables.values(), *coordinates.values()) for dim, size in own.sizes.items()}
     for name, (own, values, notes) in target.variables.items():

@@ -84,8 +84,8 @@ class Cells(SphereGrid):
 class Healpix(SphereGrid):
     """The cells of HEALPix, whose data have the shape (12 nside**2,). HEALPix's value UNSEEN counts as missing.
 
-    `frame` is "icrs", "galactic", "ecliptic", their letters "C", "G" and "E", or any frame that Astropy knows. It matters
-    only beside a FITS image or another HEALPix grid.
+    `frame` is "icrs", "galactic", "ecliptic", their letters "C", "G" and "E", or a frame of Astropy's that is a
+    rotation of those, such as "fk5". It matters only beside a FITS image or another HEALPix grid.
     """
 
     def __init__(self, nside: int, nested: bool = False, frame: Any = "icrs") -> None:

@@ -178,13 +178,8 @@ def describe_maps(grids: tuple[Any, Any], source: GridSpec, target: GridSpec, se
     has_outlines = settings.get("hexagons") or any(settings.get(name) is not None for name in ("polygons", "quads"))
     affine, period = _native.regridding(first.native, second.native)
     if share_system(first, second):
-        spec = Spec(
-            "matrix",
-            [*affine, 0.0, 0.0, 1.0],
-            source,
-            target,
-            **settings | {"backward": False, "periods": (period, None)},
-        )
+        spec = Spec("matrix", [*affine, 0.0, 0.0, 1.0], source, target, **settings)
+        spec = replace(spec, backward=False, periods=(period, None))
         if first.turn is None or has_outlines:
             return spec
         # Across a seam the plane has no separable kernel, and would round the sums of whole pixels.
@@ -200,9 +195,8 @@ def describe_maps(grids: tuple[Any, Any], source: GridSpec, target: GridSpec, se
         )
         return replace(spec, transform=[*affine[:3], 0.0, 1.0, 0.0, 0.0, 0.0, 1.0], source=source, target=target)
 
-    forward = Spec(
-        "function", Checked(_PixelMap(first, second, False)), source, target, **settings | {"backward": False}
-    )
+    forward = Spec("function", Checked(_PixelMap(first, second, False)), source, target, **settings)
+    forward = replace(forward, backward=False)
     if (on_sphere := _on_sphere(forward, first, second)) is not None:
         return on_sphere
 

@@ -23,7 +23,7 @@ from ._zones import Zones
 Variables = dict[str, tuple[tuple[str, ...], Array, dict[str, Any]]]
 """The dimensions, values and attributes of coordinates, of their bounds, and of a grid mapping."""
 
-_UNSEEN = -1.6375e30
+UNSEEN = -1.6375e30
 _LON = {"standard_name": "longitude", "units": "degrees_east", "bounds": "lon_bnds"}
 _LAT = {"standard_name": "latitude", "units": "degrees_north", "bounds": "lat_bnds"}
 
@@ -35,7 +35,9 @@ class Placement:
     make_variables: Callable[[], Variables] = dict
     """Is called only for a labelled array or a file, since the centres of many cells take time."""
     nodata: float | None = None
-    """The value that marks missing cells on this kind of grid."""
+    """The value that marks missing cells in a plain array on this grid."""
+    dtype: str | None = None
+    """The type of the values that have that mark."""
 
     @cached_property
     def variables(self) -> Variables:
@@ -59,14 +61,17 @@ class Placement:
         if isinstance(grid, Cells):
             return Placement(grid.shape, dims or plain.dims, lambda: _of_cells(grid, dims or plain.dims))
         if isinstance(grid, Healpix):
-            return Placement(grid.shape, dims or plain.dims, lambda: _of_healpix(grid), _UNSEEN)
+            return Placement(grid.shape, dims or plain.dims, lambda: _of_healpix(grid), UNSEEN)
         if isinstance(grid, Zones):
             name = str(getattr(grid.index, "name", None) or "zone")
             labels = np.arange(grid.shape[0]) if grid.index is None else np.asarray(grid.index)
+            labels = np.array([*map(str, labels)]) if getattr(grid.index, "nlevels", 1) > 1 else labels
             return Placement(grid.shape, (name,), lambda: {name: ((name,), labels, {})})
         if isinstance(grid, MapGrid):
             names = tuple(str(own.name) for own in grid.coordinates) if grid.coordinates else plain.dims
-            return Placement(grid.shape, names, lambda: _of_map(grid, names))
+            return Placement(
+                grid.shape, names, lambda: _of_map(grid, names), grid.nodata, getattr(grid.dtype, "name", None)
+            )
         return plain
 
 
@@ -115,9 +120,11 @@ def to_json(placements: Sequence[Placement]) -> str:
 
     described = []
     for own, is_source in zip(placements, (True, False), strict=True):
-        kept = {name: variable for name, variable in own.variables.items() if name in own.dims or not is_source}
+        kept = {name: it for name, it in own.variables.items() if set(it[0]) <= set(own.dims) or not is_source}
         variables = {name: [dims, stored(values), notes] for name, (dims, values, notes) in kept.items()}
-        described.append({"shape": own.shape, "dims": own.dims, "variables": variables, "nodata": own.nodata})
+        described.append(
+            {"shape": own.shape, "dims": own.dims, "variables": variables, "nodata": own.nodata, "dtype": own.dtype}
+        )
     return json.dumps(
         {"grids": described}, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value)
     )
@@ -132,7 +139,7 @@ def from_json(text: str | None, planes: Sequence[Shape]) -> tuple[Placement, Pla
             name: (tuple(dims), np.load(io.BytesIO(base64.b64decode(values))), dict(notes))
             for name, (dims, values, notes) in listed
         }
-        return Placement(tuple(map(int, own["shape"])), tuple(own["dims"]), variables.copy, own["nodata"])
+        return Placement(tuple(map(int, own["shape"])), tuple(own["dims"]), variables.copy, own["nodata"], own["dtype"])
 
     try:
         source, target = map(restored, json.loads(text)["grids"] if text and text.startswith('{"grids"') else ())

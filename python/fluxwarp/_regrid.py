@@ -10,12 +10,12 @@ import numpy as np
 
 from . import _cf
 from ._arrays import holding
-from ._attributes import is_indicator, marked_by_band, was_unpacked
+from ._attributes import marked_by_band
 from ._between import Placed, is_map_raster, is_resolution
 from ._errors import InputError
 from ._fitting import fitted_grid
 from ._geometry import Geo, GeometryOptions
-from ._gridded import has_classes, is_dataset, over_dataset
+from ._gridded import has_classes, is_dataset, may_be_stored, over_dataset
 from ._maps import MapGrid, is_xarray
 from ._missing import as_masked, is_labelled, marks_of, own_marks, with_mask
 from ._one_shot import warp
@@ -69,7 +69,7 @@ def regrid(
         isinstance(source, MapGrid)
         and not is_dataset(image)
         and "nodata" not in keywords
-        and _may_be_stored(image, source)
+        and may_be_stored(image, source.nodata, source.dtype)
     ):
         image, keywords["nodata"] = _with_marks(image, source)
     if is_raster:
@@ -110,8 +110,9 @@ def _by_stored_warps(image: Any, source: Placed, target: Placed, weighting: Any,
     def regridded(array: Any, name: str) -> Any:
         if name == _COMMONEST:
             return built("mean").commonest(array, **keywords)
-        is_typed = hasattr(array, "dtype") and keywords.get("out") is None
-        return built(name).apply(array, **({"dtype": holding(np.dtype(array.dtype))} if is_typed else {}) | keywords)
+        is_typed = isinstance(getattr(array, "dtype", None), np.dtype) and keywords.get("out") is None
+        defaults: dict[str, Any] = {"dtype": holding(array.dtype)} if is_typed else {}
+        return built(name).apply(array, **defaults | keywords)
 
     def of_variable(array: Any) -> Any:
         named = None if isinstance(weighting, str) else weighting.get(array.name)
@@ -119,8 +120,11 @@ def _by_stored_warps(image: Any, source: Placed, target: Placed, weighting: Any,
             raise InputError(f"weighting does not name the variable {array.name!r}; name it, or drop the variable")
         return regridded(array, named or (_COMMONEST if has_classes(array) else weighting))
 
+    def of_staggered(part: Any) -> Any:
+        return _by_stored_warps(part, Placed.of(part), target, weighting, keywords | options)
+
     if is_dataset(image):
-        return over_dataset(image, (source.placement, target.placement), of_variable)
+        return over_dataset(image, (source.placement, target.placement), of_variable, of_staggered)
     return regridded(image, weighting)
 
 
@@ -133,15 +137,3 @@ def _with_marks(image: Any, grid: MapGrid) -> tuple[Any, list[Any] | None]:
         return image.assign_attrs(nodatavals=grid.band_nodata), None
     values = np.asanyarray(as_masked(image))
     return with_mask(values, marked_by_band(np.asarray(values), grid.band_nodata, -3)), None
-
-
-def _may_be_stored(image: Any, grid: MapGrid) -> bool:
-    """Whether an image may hold the grid's values as they are stored, and not something worked out from them."""
-    if is_labelled(image) and was_unpacked(image):
-        return False
-    values = image.data if is_labelled(image) else as_masked(image)
-    values = values if hasattr(values, "dtype") else np.asarray(values)
-    if values.dtype.kind == "b":
-        return False
-    may_be_indicator = grid.nodata in (0, 1) and grid.dtype is not None and values.dtype != grid.dtype
-    return not (may_be_indicator and is_indicator(values))

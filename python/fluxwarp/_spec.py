@@ -38,7 +38,7 @@ class NativeGrid:
     """Where each ring begins among the vertices, each polygon among the rings, and each zone among the polygons."""
     mask: Array | None = None
     nested: bool = False
-    to_sphere: PointMap | None = None
+    to_sphere: Callable[[Array, Array], list[Array]] | None = None
     rotation: list[list[float]] | None = None
 
 

@@ -119,7 +119,8 @@ class Warp:
         - beside zones, the shape of a plain image in whose pixels they are given;
         - as the target, a mapping of the arguments `crs` and `resolution` of `fitted_grid`.
 
-        "flux" keeps the total, as for counts, and "mean" the level, as for temperatures.
+        "flux" keeps the total, as for counts, and "mean" the level, as for temperatures. A source raster's no-data value
+        marks missing pixels in plain arrays, as it does for `regrid`.
         """
         source = Placed.of(grid_in)
         target = Placed.of(fitted_grid(source, **grid_out) if is_resolution(grid_out) else grid_out)
@@ -189,7 +190,7 @@ class Warp:
         """Reads a weight file of ESMF, xESMF, NCO or CDO, and checks all of it.
 
         The grids, as for `between` or as just their shapes, give results their shape and coordinates. xESMF's files need
-        them. Without a `weighting` the weights are applied as they are; with one they are converted.
+        them. They are not compared with the file's own coordinates. Without a `weighting` the weights are applied as they are; with one they are converted.
         """
         if (grid_in is None) != (grid_out is None):
             raise InputError("give both grids, or neither")
@@ -403,13 +404,16 @@ class Warp:
         mask: ArrayLike | None = None,
         nodata: Nodata = None,
         fill: float | None = None,
+        min_coverage: float = 0.0,
         dtype: DTypeLike | None = None,
     ) -> Any:
         """For an image of classes, the one that has the most area in each target pixel; of several that tie, the lowest.
 
         The result is of floats, with NaN where there is no class, unless `fill` and `dtype` say otherwise.
         """
-        return _classes.commonest(self, image, mask=mask, nodata=nodata, fill=fill, dtype=dtype)
+        return _classes.commonest(
+            self, image, mask=mask, nodata=nodata, fill=fill, min_coverage=min_coverage, dtype=dtype
+        )
 
     def class_fractions(
         self,
@@ -428,7 +432,7 @@ class Warp:
     def coverage(self, *, mask: ArrayLike | None = None) -> Array:
         """The fraction of each target pixel that the source covers, less the pixels that `mask` marks as bad."""
         return self.apply_full(
-            np.zeros(self.shape_in if mask is None else np.shape(mask), self.dtype), mask=mask
+            np.zeros(self.shape_in if mask is None else np.shape(mask), self.dtype), mask=mask, nodata=np.nan
         ).coverage
 
     def to_scipy(self) -> Any:

@@ -1,5 +1,6 @@
 """xarray's objects, regridded from their own CF coordinates."""
 
+import contextlib
 import pickle
 
 import fluxwarp
@@ -163,7 +164,8 @@ def test_a_result_on_any_grid_can_be_regridded_again(grid):
 def test_a_target_from_a_crs_and_a_resolution(crs, resolution, shape):
     import rioxarray  # noqa: F401 - gives arrays their `rio`
 
-    found = regrid(reanalysis(), crs=crs, resolution=resolution, weighting="mean")
+    with pytest.warns(FluxwarpWarning, match="leaves part") if crs == "EPSG:3413" else contextlib.nullcontext():
+        found = regrid(reanalysis(), crs=crs, resolution=resolution, weighting="mean")
     assert found.t.shape == (3, *shape) and found.t.notnull().all()
     assert found.t.rio.crs == crs and found.t.rio.resolution() == (resolution, -resolution)
 
@@ -198,3 +200,72 @@ def test_an_object_with_no_place_is_refused():
         regrid(xr.DataArray(np.ones((3, 3))), TARGET)
     with pytest.raises(InputError, match="list points"):
         regrid(xr.DataArray(np.ones(3), {"lon": ("n", [0, 1, 2]), "lat": ("n", [0, 1, 2])}, "n"), TARGET)
+
+
+def field(lat, lon, function=lambda lat, lon: 1 + 0 * lat * lon):
+    lat, lon = np.asarray(lat, float), np.asarray(lon, float)
+    return xr.DataArray(function(lat[:, None], lon), {"lat": lat, "lon": lon})
+
+
+def test_a_gaussian_grid_reaches_the_poles():
+    rows = np.degrees(np.arcsin(np.polynomial.legendre.leggauss(16)[0]))
+    assert_close(regrid(field(rows, np.arange(0, 360, 30)), globes.lon_lat(2), "value"), 1, atol=1e-12)
+
+
+def test_a_gap_in_the_coordinates_is_refused():
+    whole = field(np.arange(-85, 90, 10), np.arange(5, 360, 10))
+    for kept in abs(whole.lat) > 60, abs(whole.lon - 180) > 150:
+        with pytest.raises(InputError, match="cells are missing"):
+            regrid(whole.where(kept, drop=True), TARGET)
+
+
+def test_a_repeated_column_counts_once():
+    cyclic = field([-45, 45], np.arange(0, 361, 10), lambda lat, lon: 0 * lat + (lon % 360 == 0))
+    assert_close(regrid(cyclic, LonLat([-15, 15], [-90, 90]), "mean"), 1 / 3, atol=1e-12)
+
+
+def test_one_column_may_go_all_the_way_round():
+    zonal = field([-45, 45], [0]).to_dataset(name="v").assign(lon_bnds=(("lon", "two"), [[0, 360]]))
+    assert_close(regrid(zonal, TARGET, "value").v, 1, atol=1e-12)
+
+
+@pytest.mark.parametrize("shares_dims", [False, True])
+def test_staggered_variables_go_from_their_own_grids(shares_dims):
+    """Each variable holds its own longitudes, so all must give the middle of the target."""
+    given = xr.Dataset()
+    for name, shift in ("t", 0.0), ("u", 0.5), ("v", 0.5):
+        lon, lat = np.meshgrid(np.arange(20.0) + shift, np.arange(-5.0, 6) + shift)
+        kind = "t" if name == "t" else "u"
+        dims = ("j", "i") if shares_dims else (f"lat_{kind}", f"lon_{kind}")
+        given.coords[f"lon_{kind}"] = (dims, lon, EAST) if shares_dims else (dims[1], lon[0], EAST)
+        given.coords[f"lat_{kind}"] = (dims, lat, NORTH) if shares_dims else (dims[0], lat[:, 0], NORTH)
+        given[name] = dims, lon, {"coordinates": f"lon_{kind} lat_{kind}"}
+    target = LonLat([5, 10], [-2, 2])
+    found = regrid(given, target, "mean")
+    assert_close([found.t, found.u, found.v], 7.5, atol=1e-6)
+    assert set(found.coords) == {"lat", "lon"}
+    with pytest.warns(FluxwarpWarning, match="left out: u, v"):
+        assert_close(Warp.between(given.t, target, "mean").apply(given).t, 7.5, atol=1e-6)
+
+
+def test_a_warp_refuses_an_array_from_another_grid():
+    cap, ring = globes.polar_cap(5, 4, 0.1), fluxwarp.Healpix(2)
+    for own, other in (cap, globes.polar_cap(5, 4, 0.3)), (ring, fluxwarp.Healpix(2, nested=True)):
+        warp = pickle.loads(pickle.dumps(Warp.between(own, TARGET, "mean")))
+        assert warp.apply(regrid(reanalysis().t, own, "mean")).notnull().any()
+        with pytest.raises(InputError, match="another grid"):
+            warp.apply(regrid(reanalysis().t, other, "mean"))
+
+
+def test_unseen_is_missing_in_a_labelled_map():
+    values = regrid(reanalysis().t[0] * 0 + 2, fluxwarp.Healpix(2), "mean").assign_attrs(units="K")
+    values[::5] = -1.6375e30
+    assert_close(regrid(values, LonLat([0, 360], [-90, 90]), "mean"), 2, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("rows", "crs", "resolution"), [([40, 90], 3413, 2e5), ([-20, 20], 3832, 5e5), ([-90, 90], 6933, 1e6)]
+)
+def test_a_fitted_grid_holds_a_band_round_the_globe(rows, crs, resolution):
+    band = LonLat(np.arange(0, 361, 30), np.linspace(*rows, 3))
+    assert_close(regrid(np.ones(band.shape), band, crs=crs, resolution=resolution).sum(), 24, rtol=1e-9)

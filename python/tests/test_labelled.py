@@ -109,7 +109,9 @@ def test_an_arrays_own_grid_is_that_of_its_coordinates():
     with pytest.warns(fluxwarp.FluxwarpWarning, match="not evenly spaced"):
         xr.testing.assert_equal(fluxwarp.warp(array, fluxwarp.Geo(array, uneven), array.shape), array)
     rows = fluxwarp.LonLat(np.arange(10, 17), [3.65, 3.35, 2.35, 1, 0])
-    assert_close(fluxwarp.regrid(array, array, uneven), fluxwarp.regrid(array.values, FINE | {"crs": 4326}, rows), atol=1e-12)
+    assert_close(
+        fluxwarp.regrid(array, array, uneven), fluxwarp.regrid(array.values, FINE | {"crs": 4326}, rows), atol=1e-12
+    )
     on_its_side = FINE | {"transform": (0, 1, 10, -1, 0, 4), "width": 4, "height": 6}
     assert_array_equal(fluxwarp.regrid(xr.DataArray(VALUES.T, dims=("x", "y")), on_its_side, COARSE), binned(VALUES))
 

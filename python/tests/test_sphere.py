@@ -61,7 +61,7 @@ def test_weights_are_the_true_overlaps(source, target):
         assert_close(fluxwarp.regrid(counts, given(source), given(target)).sum(), counts.sum(), rtol=1e-12)
 
 
-@pytest.mark.parametrize(("source", "target"), itertools.permutations(["lon-lat", "cubed sphere", "mesh"], 2))
+@pytest.mark.parametrize(("source", "target"), list(itertools.permutations(["lon-lat", "cubed sphere", "mesh"], 2)))
 def test_a_mean_keeps_the_integral_over_true_areas(source, target):
     start, end = GRIDS[source], GRIDS[target]
     field = noise(start.shape)
@@ -251,3 +251,18 @@ def test_threads_change_no_bit():
     finally:
         fluxwarp.set_threads(None)
     assert (found[0] != found[1]).nnz == 0
+
+
+@pytest.mark.parametrize("step", [1e-3, 1e-5, 1e-7])
+def test_tiny_rings_around_a_pole_get_their_areas(step):
+    image = header((8, 8), "TAN", (0.0, 90.0), step, CRPIX1=4.73, CRPIX2=4.73)
+    rings = LonLat(np.arange(0, 361, 30), 90 - step * np.arange(8, -1, -1))
+    found = Warp.between(image, rings).apply(np.ones((8, 8)))
+    # A latitude near 90 degrees is rounded by 1e-14.
+    assert_close(found[5:], np.broadcast_to(np.pi / 12 * np.c_[[5, 3, 1]], (3, 12)), rtol=1e-7 + 1e-13 / step)
+    assert_close(found.sum(), 64, rtol=1e-12 + 1e-14 / step)
+
+
+def test_a_map_that_is_half_off_the_sphere_draws_a_warning():
+    with pytest.warns(FluxwarpWarning, match="no image"):
+        Warp.between(header((18, 36), "CAR", (0.0, 0.0), 10.0, CRPIX1=0.5), Healpix(1))

@@ -29,9 +29,9 @@ def test_a_file_gives_back_its_warp_in_any_weighting(stored, tmp_path):
 
 
 @pytest.mark.skipif(shutil.which("ncks") is None, reason="needs NCO")
-@pytest.mark.parametrize("target", [TARGET, Healpix(2)])
-def test_nco_applies_our_weights(target, tmp_path):
-    warp, field = Warp.between(SOURCE, target, "value"), noise(SOURCE.shape)
+@pytest.mark.parametrize(("target", "weighting"), [(TARGET, "value"), (TARGET, "flux"), (Healpix(2), "mean")])
+def test_nco_applies_our_weights(target, weighting, tmp_path):
+    warp, field = Warp.between(SOURCE, target, weighting), noise(SOURCE.shape)
     warp.save_esmf(tmp_path / "map.nc")
     globes.write_for_cdo(SOURCE, tmp_path / "in.nc")
     with netCDF4.Dataset(tmp_path / "in.nc", "a") as file:
@@ -39,18 +39,18 @@ def test_nco_applies_our_weights(target, tmp_path):
     words = ["ncks", "--map=map.nc", "--rgr", "lat_nm_in=y#lon_nm_in=x", "-v", "ones", "in.nc", "out.nc"]
     subprocess.run(words, cwd=tmp_path, check=True, capture_output=True)
     with xr.open_dataset(tmp_path / "out.nc") as out:
-        assert_close(out.ones.fillna(0), warp.apply(field), atol=1e-13)
+        assert_close(out.ones.fillna(0), warp.apply(field, fill=0), atol=1e-13)
 
 
 @pytest.mark.skipif(shutil.which("cdo") is None, reason="needs CDO")
 def test_cdos_file_is_read(tmp_path):
     globes.cdo_weights(SOURCE, TARGET, tmp_path)
-    with pytest.raises(InputError, match="lacks the cells' areas"):
-        Warp.load_esmf(tmp_path / "cdo.nc", weighting="flux")
-    for weighting in "mean", "value":
-        found = Warp.load_esmf(tmp_path / "cdo.nc", weighting=weighting)
-        assert (found.shape_in, found.shape_out) == (SOURCE.shape, TARGET.shape)
-        assert abs(found.to_scipy() - Warp.between(SOURCE, TARGET, weighting).to_scipy()).max() < 1e-9
+    for weighting in "flux", "value":
+        with pytest.raises(InputError, match="how much of each target cell is covered"):
+            Warp.load_esmf(tmp_path / "cdo.nc", weighting=weighting)
+    found = Warp.load_esmf(tmp_path / "cdo.nc")
+    assert (found.shape_in, found.shape_out) == (SOURCE.shape, TARGET.shape)
+    assert abs(found.to_scipy() - Warp.between(SOURCE, TARGET, "mean").to_scipy()).max() < 1e-9
 
 
 def triplets(path, form="NETCDF4", **changes):
@@ -109,3 +109,27 @@ def test_a_matrix_of_ones_own(tmp_path):
     ]:
         with pytest.raises(InputError, match=saying):
             Warp.from_scipy(bad, (2, 2), 3)
+
+
+@pytest.mark.parametrize("weight", [np.nan, 9.969209968386869e36])
+def test_a_missing_weight_beside_others_is_refused(weight, tmp_path):
+    with pytest.raises(InputError, match="link 0 has the weight"):
+        Warp.load_esmf(triplets(tmp_path / "w.nc", S=[weight, 0.5, 0.5, 1], col=[2, 2, 1, 1]), (2,), (3, 1))
+
+
+def test_swapped_shapes_are_refused(tmp_path):
+    Warp.between(SOURCE, TARGET).save_esmf(tmp_path / "w.nc")
+    with pytest.raises(InputError, match="its source is 9x12"):
+        Warp.load_esmf(tmp_path / "w.nc", SOURCE.shape[::-1], TARGET.shape)
+
+
+@pytest.mark.skipif(shutil.which("cdo") is None, reason="needs CDO")
+def test_cdos_other_methods(tmp_path):
+    call = globes.cdo_call(globes.lon_lat(20), TARGET, tmp_path)
+    subprocess.run([word.replace("gencon", "genbil") for word in map(str, call)], check=True, capture_output=True)
+    assert_close(
+        Warp.load_esmf(tmp_path / "cdo.nc").to_scipy().toarray(), globes.cdo_matrix(tmp_path).toarray(), atol=1e-15
+    )
+    subprocess.run([word.replace("gencon", "genlaf") for word in map(str, call)], check=True, capture_output=True)
+    with pytest.raises(InputError, match="largest area fraction"):
+        Warp.load_esmf(tmp_path / "cdo.nc")

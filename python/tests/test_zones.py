@@ -179,3 +179,39 @@ def test_classes_under_any_warp_and_ties():
     warp = Warp([[0.5, 0, 0], [0, 1, 0]], (1, 4), (1, 2))
     assert_array_equal(warp.commonest([[5, 3, 8, 8]]), [[3, 8]])
     assert_array_equal(warp.class_fractions(np.ma.masked_equal([[5, 3, 8, 0]], 0)), [[[0.5, 0]], [[0.5, 0]], [[0, 1]]])
+
+
+def test_zones_on_another_planet_are_refused():
+    mars = {"crs": "+proj=eqc +R=3396190", "transform": (1e4, 0, 0, 0, -1e4, 0), "shape": (4, 4)}
+    with pytest.raises(fluxwarp.InputError, match="celestial body"):
+        fluxwarp.Warp.between(mars, fluxwarp.Zones(shapely.box(0, 0, 1, 1), "EPSG:4326"))
+
+
+@pytest.mark.parametrize(
+    ("outline", "own", "crs", "resolution"),
+    [
+        (shapely.box(-125, 25, -67, 49), 4326, 5070, 5e4),
+        (shapely.Point(0, 0).buffer(2e6), 3031, 4326, 2),
+        (shapely.box(-5e5, -5e5, 5e5, 5e5), 3413, 4326, 2),
+    ],
+)
+def test_a_fitted_grid_holds_curved_sides_and_poles(outline, own, crs, resolution):
+    assert_close(fluxwarp.regrid([1.0], Zones(outline, own), crs=crs, resolution=resolution).sum(), 1, rtol=1e-9)
+
+
+@pytest.mark.parametrize("nodata", [-9999, 0])
+def test_a_rasters_mark_is_missing(nodata):
+    image = np.where(noise((50, 60)) > 1.3, nodata, 5.0)
+    warp = Warp.between(UTM | {"nodata": nodata, "dtype": "float64"}, shapely.box(*BOX), "mean")
+    assert_close([warp.apply(image), warp.commonest(image), 5 * warp.coverage()], 5, atol=1e-12)
+    assert_close(warp.apply(image == 5), np.mean(image == 5), atol=1e-12)
+    assert np.isnan(warp.commonest(image, min_coverage=0.5)) and warp.commonest(image, min_coverage=0.1) == 5
+
+
+def test_a_series_must_be_in_the_zones_order():
+    boxes = [shapely.box(0, 0, 1, 1), shapely.box(1, 0, 2, 1)]
+    table = geopandas.GeoDataFrame({"people": [3, 4]}, geometry=boxes, index=["b", "a"]).astype({"people": "Int64"})
+    assert_close(fluxwarp.regrid(table.people, table, (1, 2)), [[3, 4]], atol=1e-12)
+    for other in table.people.sort_index(), table.people.sort_index().astype(float).to_xarray():
+        with pytest.raises(InputError, match="another order"):
+            fluxwarp.regrid(other, table, (1, 2))

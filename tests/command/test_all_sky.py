@@ -30,7 +30,13 @@ def test_every_pixel_gets_its_own_part_of_the_sky(run, seed):
     target.totextfile("target.hdr")
     # Subdividing keeps the work in a plane, where a coarser tolerance cuts seams and limbs in a third of the time.
     is_in_plane = seed % 3 == 0
-    words = ["--to", "target.hdr", "--weighting", "mean", *(["--subdivide", 2, "--refine", 0.02] if is_in_plane else [])]
+    words = [
+        "--to",
+        "target.hdr",
+        "--weighting",
+        "mean",
+        *(["--subdivide", 2, "--refine", 0.02] if is_in_plane else []),
+    ]
     report = run("warp", "in.fits", "out.npy", *words, "--weight-map", "cover.npy")
 
     found, right, cover = np.load("out.npy")[:3], directions(target), np.load("cover.npy")[3]

@@ -1,8 +1,6 @@
 """FITS files and their headers."""
 
 import gzip
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +8,12 @@ import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
 from closeness import assert_close
+from fits_checks import verify
 from numpy.testing import assert_array_equal
 from skies import SIP, TPV, header, noise
 
 SAME = ["--affine", "1,0,0,0,1,0", "--weighting", "mean"]
 COUNTS = (noise((20, 30)) * 100).astype("i2")
-
-
-def verify(name):
-    if shutil.which("fitsverify") is None:
-        pytest.skip("fitsverify is not installed")
-    report = subprocess.run(["fitsverify", name], check=False, capture_output=True, text=True)
-    assert "found 0 warning(s) and 0 error(s)" in report.stdout, report.stdout + report.stderr
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i1", "i2", "u2", "i4", "u4", "i8", "f4", "f8"])

@@ -7,6 +7,7 @@ import pytest
 import rasterio
 from astropy.io import fits
 from closeness import assert_close
+from fits_checks import verify
 from numpy.testing import assert_array_equal
 from skies import header, noise
 
@@ -60,6 +61,16 @@ def test_an_image_goes_onto_a_map(run, nside):
     assert_array_equal(healpy.read_map("cover.fits") > 0, expected[0] != healpy.UNSEEN)
 
 
+@pytest.mark.parametrize("depth", [[], ["--depth", "16"]])
+def test_a_table_from_a_compressed_image_is_valid_fits(run, depth):
+    image = fits.CompImageHDU((1000 * noise((20, 30))).astype("i2"), IMAGE + fits.Header({"OBSERVER": "O'Hara"}))
+    fits.HDUList([fits.PrimaryHDU(), image]).writeto("in.fits", checksum=True)
+    run("warp", "in.fits", "out.fits", "--healpix", 32, *depth)
+    assert fits.getval("out.fits", "OBSERVER", 1) == "O'Hara"
+    assert healpy.read_map("out.fits").sum() == pytest.approx(image.data.sum(), rel=1e-4)
+    verify("out.fits")
+
+
 def test_a_map_goes_onto_another(run):
     maps = noise((3, 12 * 32**2))
     healpy.write_map("iqu.fits", maps, coord="G", column_units=["K", "mK", "mK"], dtype=np.float64)
@@ -76,6 +87,34 @@ def test_a_map_goes_onto_another(run):
     )
     turned = run("warp", "iqu.fits", "out.fits", "--healpix", 4, "--frame", "icrs", "--weighting", "mean")
     assert "Stokes Q and U" in turned["warnings"][0]
+
+
+def test_stored_weights_and_companions_know_their_cells(run):
+    values = noise((192,))
+    for name, nested, frame in ("ring", False, "G"), ("nested", True, "G"), ("equatorial", False, "C"):
+        healpy.write_map(f"{name}.fits", values, nest=nested, coord=frame, dtype=np.float64)
+    run("weights", "w.npz", "--source", "ring.fits", "--healpix", 4, "--nested", "--precision", "f64")
+    assert not run("warp", "ring.fits", "out.fits", "--weights", "w.npz")["warnings"]
+    run("unwarp", "out.fits", "back.fits", "--weights", "w.npz")
+    assert [fits.getval(name, "ORDERING", 1) for name in ("out.fits", "back.fits")] == ["NESTED", "RING"]
+    assert_close([healpy.read_map("out.fits"), healpy.read_map("back.fits")], [values] * 2, atol=1e-9)
+    run.fails("unwarp", "ring.fits", "back.fits", "--weights", "w.npz", saying=["ORDERING or COORDSYS"])
+    for other in "nested.fits", "equatorial.fits":
+        run.fails("warp", other, "out.fits", "--weights", "w.npz", saying=["ORDERING or COORDSYS"])
+        run.fails("warp", "ring.fits", "out.fits", "--healpix", 2, "--mask", other, saying=["ORDERING or COORDSYS"])
+    run.fails("warp", "ring.fits", "out.fits", "--to", "nested.fits", "--nested", saying=["--healpix"], status=2)
+    run.fails("coadd", "sum.fits", "ring.fits", saying=["HEALPix"])
+
+
+@pytest.mark.parametrize(
+    ("columns", "saying"),
+    [({"COUNT": [7, 9], "PIXEL": [10, 11]}, "first column"), ({"PIXEL": [7, 7], "COUNT": [1, 2]}, "cell 7 twice")],
+)
+def test_a_partial_table_lists_each_cell_once_and_first(run, columns, saying):
+    cards = fits.Header({"PIXTYPE": "HEALPIX", "NSIDE": 1, "ORDERING": "RING", "INDXSCHM": "EXPLICIT"})
+    table = [fits.Column(name, "J", array=values) for name, values in columns.items()]
+    fits.BinTableHDU.from_columns(table, cards).writeto("map.fits")
+    run.fails("warp", "map.fits", "out.fits", "--healpix", 2, saying=[saying])
 
 
 def test_doubts_and_refusals(run):

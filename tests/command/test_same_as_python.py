@@ -93,20 +93,30 @@ SKIES = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("profile", ["flat", "smooth"])
-@pytest.mark.parametrize("name", SKIES)
-def test_the_sky_is_mapped_the_same_way(run, name, profile):
-    source, target, direction, shows_all = SKIES[name]
+def both_ways(run, source, target, profile):
+    """Has the command and Python each write their weights. Returns the method, the direction and the source image."""
     shape_in, shape_out = ((cards["NAXIS2"], cards["NAXIS1"]) for cards in (source, target))
-    image = noise(shape_in)
-    fits.writeto("in.fits", image, source)
+    fits.writeto("in.fits", image := noise(shape_in), source)
     target.totextfile("to.hdr")
     method = run("weights", "command.npz", "--source", "in.fits", "--to", "to.hdr", "--profile", profile)["method"]
     warp = fluxwarp.Warp(fluxwarp.Sky(source, target), shape_in, shape_out, profile=profile)
     warp.save("python.npz")
-    assert warp.report.method == method
-    direction = "forward" if method == "cells" else direction
-    assert [np.load(path)["direction"].astype(str) for path in ("command.npz", "python.npz")] == [direction] * 2
+    direction, other = (np.load(path)["direction"].astype(str) for path in ("command.npz", "python.npz"))
+    assert (method, direction) == (warp.report.method, other)
+    return method, direction, image
+
+
+@pytest.mark.parametrize("name", SKIES)
+def test_the_plane_is_chosen_by_one_rule(run, name):
+    source, target, direction, _ = SKIES[name]
+    assert both_ways(run, source, target, "smooth")[1] == direction
+
+
+@pytest.mark.parametrize("name", SKIES)
+def test_the_sky_is_mapped_the_same_way(run, name):
+    source, target, direction, shows_all = SKIES[name]
+    method, chosen, image = both_ways(run, source, target, "flat")
+    assert method == "cells" or chosen == direction
 
     found, expected = (fluxwarp.Warp.load(path).apply(image) for path in ("command.npz", "python.npz"))
     assert_close(found, expected, atol=1e-6 * expected.max())

@@ -17,6 +17,7 @@ mod profiles;
 mod refining;
 mod routes;
 mod single_precision;
+mod sphere;
 mod statistics;
 mod transforms;
 mod triangles;

@@ -1,7 +1,7 @@
 //! Building matrices on an application's device.
 
 use fluxwarp::gpu::{AdapterChoice, BoundWarp, DeviceWarp, Frames, Gpu, Kernel, LiveWarp, Sorter};
-use fluxwarp::{Backend, Options, Shapes, Warp};
+use fluxwarp::{Backend, Healpix, LonLat, Options, Shapes, Warp};
 
 use crate::support::*;
 use crate::{modest, on, roomy, tiny};
@@ -121,4 +121,14 @@ fn adapters_are_chosen_by_index_name_or_api() {
         let warp = Warp::new(&wavy(size(9, 9), size(9, 9)), &Options::new().gpu(gpu.clone())).unwrap();
         assert_eq!(warp.report().backend(), Backend::Cpu, "`auto` never uses a software adapter");
     }
+}
+
+#[test]
+fn a_warp_from_the_sphere_is_applied_on_the_device() {
+    let Some(gpu) = roomy() else { return };
+    let hemispheres = LonLat::new([0.0, 360.0], [-90.0, 0.0, 90.0]).unwrap();
+    let warp = Warp::between(hemispheres, Healpix::new(1).unwrap(), &on(&gpu)).unwrap();
+    let mut warped = [0.0; 12];
+    DeviceWarp::new(&gpu, &warp).unwrap().apply_into(&[12.0, 24.0], &mut warped).unwrap();
+    assert_close(&warped, &[[4.0; 4], [3.0; 4], [2.0; 4]].concat(), 1e-5, "a sixth of a hemisphere each");
 }

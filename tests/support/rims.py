@@ -27,7 +27,7 @@ def rim(grid, cell, steps):
     if isinstance(grid, np.ndarray):
         return vectors(*_around(np.array(grid[cell].exterior.coords)[:-1], steps).T)
     row, column = np.divmod(cell, shape_of(grid)[1])
-    x, y = _around(np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) + [column, row], steps).T
+    x, y = _around(np.add([[0, 0], [1, 0], [1, 1], [0, 1]], [column, row]), steps).T
     if isinstance(grid, fluxwarp.LonLat):
         return vectors(
             *(

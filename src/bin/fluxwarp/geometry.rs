@@ -82,6 +82,10 @@ impl GeometryArguments {
                 "--backward applies to a matrix, formula, mesh or pixmap, or to --to",
             ),
             (self.forward && self.to.is_none(), "--forward applies to --to; other transforms go forward anyway"),
+            (
+                (self.nested || self.frame.is_some()) && self.healpix.is_none(),
+                "--nested and --frame apply to --healpix",
+            ),
             (self.origin == Some(PixelOrigin::Center) && !is_function, "--origin applies to a matrix or formula"),
             (
                 self.origin == Some(PixelOrigin::Center) && has_grid,

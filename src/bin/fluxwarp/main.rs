@@ -8,6 +8,7 @@ mod devices;
 mod files;
 mod flags;
 mod geometry;
+mod labels;
 mod numbers;
 mod plan;
 mod shader;

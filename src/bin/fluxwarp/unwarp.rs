@@ -6,7 +6,7 @@ use fluxwarp::{InverseOptions, Precision, Profile, Real, Warp};
 use crate::arguments::UnwarpArguments;
 use crate::console::Console;
 use crate::summary::Summary;
-use crate::{Failure, Outcome, files};
+use crate::{Failure, Outcome, files, labels};
 
 pub fn run(arguments: &UnwarpArguments, console: &Console) -> Outcome {
     let UnwarpArguments { input, output, weights, mask, .. } = arguments;
@@ -38,7 +38,13 @@ fn recover<T: Real>(
     let reader = InputReader::new(reader, &arguments.reading.options());
     let mut reader = arguments.mask.iter().try_fold(reader, InputReader::mask)?;
     let (image, size) = (reader.image(), warp.source_size());
-    let mut header = image.header().cloned().unwrap_or_default().after_warp(None, None, size, warp.weighting());
+    let ([source_healpix, target_healpix], given) =
+        (labels::healpix_grids(warp), image.header().cloned().unwrap_or_default());
+    labels::check_healpix(image, target_healpix.as_ref())?;
+    let mut header = match source_healpix {
+        Some(grid) => given.on_healpix(&grid, warp.weighting())?,
+        None => given.after_warp(None, None, size, warp.weighting()),
+    };
     header.add_provenance(&format!("inverse warp of {}", files::name(&arguments.input)), Profile::Flat);
     let metadata = image.metadata().after_warp(None, warp.weighting()).with_nodata(None);
     let mut writer = OutputWriter::<T>::create(&OutputFiles::new(output), image, size, &header, metadata.clone())?;

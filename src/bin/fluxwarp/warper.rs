@@ -3,14 +3,16 @@
 use std::path::PathBuf;
 
 use fluxwarp::io::ImageReader;
-use fluxwarp::{Backend, Error, Input, Options, Output, Precision, Profile, Real, Report, Size, Warp, Weighting};
+use fluxwarp::{
+    Backend, Error, Healpix, Input, Options, Output, Precision, Profile, Real, Report, Size, Warp, Weighting,
+};
 
 use crate::arguments::WarpArguments;
 use crate::console::Console;
 use crate::geometry::GeometryRequest;
 use crate::plan::PlannedGeometry;
 use crate::world::World;
-use crate::{Failure, Outcome};
+use crate::{Failure, Outcome, labels};
 
 pub struct Warper<'a> {
     pub arguments: &'a WarpArguments,
@@ -24,6 +26,8 @@ pub struct Warper<'a> {
     source: Option<(Size, Precision, Option<World>)>,
     pub plan: Option<PlannedGeometry>,
     pub matrix: Option<Warp>,
+    /// The HEALPix grids that stored weights go from and onto.
+    stored_healpix: [Option<Healpix>; 2],
     #[cfg(feature = "gpu")]
     uploaded: Option<fluxwarp::gpu::DeviceWarp>,
     /// The backend that applied the weights to the last frame.
@@ -54,6 +58,7 @@ impl<'a> Warper<'a> {
             request,
             source: None,
             plan: None,
+            stored_healpix: matrix.as_ref().map(labels::healpix_grids).unwrap_or_default(),
             matrix,
             #[cfg(feature = "gpu")]
             uploaded: None,
@@ -67,7 +72,7 @@ impl<'a> Warper<'a> {
         let Some(request) = &self.request else {
             let expected = self.matrix.as_ref().map_or(size, Warp::source_size);
             return match expected == size {
-                true => Ok(()),
+                true => labels::check_healpix(image, self.stored_healpix[0].as_ref()),
                 false => Err(Failure::mismatch(format!(
                     "the image is {size}, but the stored weights are for a source of {expected}"
                 ))),
@@ -102,12 +107,16 @@ impl<'a> Warper<'a> {
 
     pub fn needs_stored_order(&self) -> bool {
         self.request.as_ref().is_some_and(GeometryRequest::needs_stored_order)
-            || self.matrix.as_ref().and_then(Warp::labels) == Some(crate::weights::STORED_ORDER)
+            || self.matrix.as_ref().and_then(Warp::labels) == Some(labels::STORED_ORDER)
     }
 
     pub fn target_size(&self) -> Size {
         let planned = self.plan.as_ref().map(PlannedGeometry::target_size);
         planned.or(self.matrix.as_ref().map(Warp::target_size)).unwrap_or(Size::new(0, 0))
+    }
+
+    pub fn target_healpix(&self) -> Option<&Healpix> {
+        self.plan.as_ref().map_or(self.stored_healpix[1].as_ref(), PlannedGeometry::target_healpix)
     }
 
     pub fn weighting(&self) -> Weighting {

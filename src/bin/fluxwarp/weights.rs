@@ -8,10 +8,8 @@ use crate::arguments::{ReadArguments, WeightsArguments};
 use crate::console::Console;
 use crate::geometry::GeometryRequest;
 use crate::summary::Summary;
-use crate::{Failure, Outcome};
-
-/// The labels of weights that are for a photograph as it is stored, whatever its orientation tag says.
-pub const STORED_ORDER: &str = r#"{"stored_order": true}"#;
+use crate::world::healpix_of;
+use crate::{Failure, Outcome, labels};
 
 pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
     let output = &arguments.output;
@@ -41,7 +39,12 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
 
     let plan = request.plan(size, example.as_ref())?;
     let warp = console.watch("building the matrix", || plan.matrix(&options))?;
-    let warp = if request.needs_stored_order() { warp.with_labels(STORED_ORDER) } else { warp };
+    let source_healpix = example.as_ref().map(healpix_of).transpose()?.flatten();
+    let warp = match [source_healpix.as_ref(), plan.target_healpix()] {
+        [None, None] if request.needs_stored_order() => warp.with_labels(labels::STORED_ORDER),
+        [None, None] => warp,
+        grids => warp.with_labels(labels::of_healpix(grids)?),
+    };
     warp.save_unless_cancelled(output, &console.progress)?;
 
     summary.output(output, warp.target_size(), warp.weighting(), warp.precision());
@@ -49,6 +52,7 @@ pub fn run(arguments: &WeightsArguments, console: &Console) -> Outcome {
     let header = example.as_ref().and_then(|image| image.header());
     let doubts = header.map(|header| header.warnings_for_warp(plan.target_wcs(), plan.affine, warp.weighting()));
     summary.warn_of_all(doubts.unwrap_or_default());
+    summary.warn_of_all(header.zip(plan.target_healpix()).and_then(|(header, grid)| header.warning_for_healpix(grid)));
     summary.offset(plan.offset);
     summary.report(warp.report());
     summary.field("source_size", [size.width, size.height]);

@@ -7,6 +7,8 @@ use super::vector::{Vector, cross, dot, minus, normalised, plus, scaled, squared
 
 /// How far rounding can move a corner, in radians.
 pub const ROUNDING: f64 = 4e-15;
+/// The bend of a circle whose radius is about half a degree.
+const TIGHT: f64 = 100.0;
 
 /// An arc from `start` to the next side's start. Its circle also cuts the sphere into a left and a right part.
 #[derive(Clone, Copy, Debug, Default)]
@@ -55,7 +57,12 @@ impl Side {
     /// How far to the left of the circle a point lies. Near the circle this is a distance.
     #[inline(always)]
     pub fn offset(&self, point: Vector) -> f64 {
-        dot(self.axis, minus(point, self.start))
+        let way = minus(point, self.start);
+        if self.bend.abs() < TIGHT {
+            return dot(self.axis, way);
+        }
+        // The axis of a tiny circle is long, and would magnify how far rounding has put both points off the sphere.
+        dot(minus(self.axis, scaled(self.start, self.bend)), way) - 0.5 * self.bend * squared(way)
     }
 
     /// The unit vector along the circle at one of its points.
@@ -166,8 +173,10 @@ fn lens(bend: f64, half_squared: f64) -> f64 {
 #[inline(never)]
 fn long_lens(bend: f64, half: f64) -> f64 {
     let curvature = (1.0 + bend * bend).sqrt();
-    let at_ends = (bend * half / (1.0 - half * half).sqrt()).clamp(-1.0, 1.0).asin();
-    2.0 * (at_ends - bend / curvature * (curvature * half).min(1.0).asin())
+    let (sine, excess) = ((curvature * half).min(1.0), (curvature + bend.abs()).recip());
+    // The angles at the ends and the turning along the arc nearly cancel on a tiny circle, so this takes their difference.
+    let difference = (excess * half * ((1.0 - sine * sine) / (1.0 - half * half)).sqrt()).asin();
+    2.0 * bend.signum() * (excess / curvature * sine.asin() - difference)
 }
 
 /// A ball in space that holds a polygon.

@@ -17,6 +17,8 @@ const SPARE_HALVINGS: usize = 1 << 14;
 
 /// The places on the sphere of some points of a plane; NaN for those that have none.
 pub type Locate<'a> = dyn Fn(&[Point]) -> Vec<Vector> + 'a;
+/// The middle of each of some lines, if it has a place.
+type Middles<'a> = dyn Fn(&[[Place; 2]]) -> Vec<Option<Place>> + 'a;
 
 /// A point of the plane, and its place on the sphere.
 #[derive(Clone, Copy)]
@@ -61,7 +63,7 @@ impl Chains {
     /// With `trusts_middles`, a middle on the great circle is enough to show that the line is straight.
     fn trace(
         lines: &[[Place; 2]],
-        middles: &dyn Fn(&[[Place; 2]]) -> Vec<Option<Place>>,
+        middles: &Middles<'_>,
         tolerance: &dyn Fn(f64) -> f64,
         trusts_middles: bool,
     ) -> Self {

@@ -13,6 +13,8 @@ use crate::{Precision, Result, Size, Warp, Weighting};
 
 /// Other programs' rounding can leave a weight this far below 0.
 const NEGATIVE_ROUNDING: f64 = -1e-9;
+/// Just below what netCDF gives for a value that was never written.
+const FILL_VALUE: f64 = 9.9e36;
 
 struct WeightFile(NcFile);
 
@@ -74,7 +76,8 @@ impl WeightFile {
             .or(own)
             .ok_or_else(|| CodecError::content(format!("it does not give the {name}'s shape, so the caller must")))?;
         let own = own.unwrap_or(size);
-        require!(own.pixels() == size.pixels(), "its {name} is {own}, and not {size}");
+        let is_flattened = own.pixels() == size.pixels() && (own.height == 1 || size.height == 1);
+        require!(own == size || is_flattened, "its {name} is {own}, and not {size}");
         Ok(size.checked(name)?)
     }
 
@@ -92,7 +95,7 @@ impl WeightFile {
             weights.len(),
             rows.len()
         );
-        let mut entries = Vec::with_capacity(weights.len());
+        let (mut entries, mut unreached) = (Vec::with_capacity(weights.len()), Vec::new());
         for (link, ((row, column), weight)) in rows.into_iter().zip(columns).zip(weights).enumerate() {
             let is_cell =
                 |index: f64, size: Size| index.fract() == 0.0 && (1.0..=size.pixels() as f64).contains(&index);
@@ -102,12 +105,17 @@ impl WeightFile {
             );
             // xESMF marks the cells that nothing reaches with a weight of NaN.
             require!(
-                weight.is_nan() || (NEGATIVE_ROUNDING..f64::INFINITY).contains(&weight),
-                "its link {link} has the weight {weight}; weights must be finite and not negative"
+                weight.is_nan() || (NEGATIVE_ROUNDING..FILL_VALUE).contains(&weight),
+                "its link {link} has the weight {weight:?}; weights must be finite and not negative"
             );
+            unreached.extend(weight.is_nan().then_some((link, row as u32 - 1)));
             entries.extend((weight > 0.0).then_some((row as u32 - 1, column as u32 - 1, weight)));
         }
         entries.sort_by_key(|(row, column, _)| (*row, *column));
+        for (link, row) in unreached {
+            let is_alone = entries.binary_search_by_key(&row, |entry| entry.0).is_err();
+            require!(is_alone, "its link {link} has the weight NaN; weights must be finite and not negative");
+        }
         entries.dedup_by(|later, earlier| {
             ((later.0, later.1) == (earlier.0, earlier.1)).then(|| earlier.2 += later.2).is_some()
         });
@@ -117,6 +125,8 @@ impl WeightFile {
     fn warp(&self, given: Option<[Size; 2]>, asked: Option<Weighting>) -> CodecResult<Warp> {
         let sizes = [self.size(0, given.map(|sizes| sizes[0]))?, self.size(1, given.map(|sizes| sizes[1]))?];
         let [columns, rows] = sizes.map(Size::pixels);
+        let method = self.text("map_method").unwrap_or_default();
+        require!(!method.contains("largest"), "its method is '{method}', which is no sum of weights; use `commonest`");
         let mut entries = self.entries(sizes)?;
         let (ours, normalization) =
             (self.text(WEIGHTING).map(|name| name.parse()).transpose()?, self.text("normalization"));
@@ -126,7 +136,7 @@ impl WeightFile {
             Weighting::Value
         });
         let weighting: Weighting = asked.unwrap_or(stored);
-        // What CDO writes as the source's areas is not those.
+        // What CDO writes as the source's areas and the target's fractions is not those.
         let has_scrip_names = self.0.variable("remap_matrix").is_ok();
         let source_areas = self.of_cells("area", 0, columns)?.filter(|_| !has_scrip_names);
         let target_areas = self.of_cells("area", 1, rows)?;
@@ -135,15 +145,20 @@ impl WeightFile {
         let mut scale = |factor: &dyn Fn(usize, usize) -> f64| {
             entries.iter_mut().for_each(|(row, column, weight)| *weight *= factor(*row as usize, *column as usize))
         };
-        if let Some(fractions) = self.of_cells("frac", 1, rows)?.filter(|_| stored == Weighting::Mean) {
-            scale(&|row, _| fractions[row]);
+        if stored == Weighting::Mean {
+            let fractions = self.of_cells("frac", 1, rows)?.filter(|_| !has_scrip_names);
+            require!(
+                fractions.is_some() || weighting == stored,
+                "it does not say how much of each target cell is covered, which `{weighting}` needs"
+            );
+            fractions.iter().for_each(|fractions| scale(&|row, _| fractions[row]));
         }
         let needed = |areas| {
             Option::as_ref(areas)
                 .ok_or_else(|| CodecError::content(format!("it lacks the cells' areas, which `{weighting}` needs")))
         };
-        // SCRIP's weights without a normalization are the overlaps themselves.
-        if has_scrip_names && normalization.as_deref() == Some("none") {
+        // SCRIP's conservative weights without a normalization are the overlaps themselves.
+        if has_scrip_names && method.contains("conservative") && normalization.as_deref() == Some("none") {
             let to: &Vec<f64> = needed(&target_areas)?;
             scale(&|row, _| to[row].recip());
         }

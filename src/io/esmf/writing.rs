@@ -32,7 +32,7 @@ impl Warp {
     /// Writes an ESMF weight file, for xESMF, NCO and others to apply. The grids are those that the warp was built between.
     ///
     /// `value` is ESMF's normalization `destarea`, and `mean` its `fracarea`. Weights that keep sums are written as they
-    /// are, with the normalization `none`.
+    /// are, and marked `destarea` too, since NCO refuses `none`. An attribute of our own names the weighting.
     pub fn save_esmf<'a>(
         &self,
         path: impl AsRef<Path>,
@@ -138,11 +138,7 @@ fn describe(grid: &AnyGrid<'_>, role: usize, areas: Vec<f64>, fractions: Vec<f64
 }
 
 fn write(file: File, variables: &[Variable], weighting: Weighting) -> CodecResult<()> {
-    let normalization = match weighting {
-        Weighting::Value => "destarea",
-        Weighting::Mean => "fracarea",
-        _ => "none",
-    };
+    let normalization = if weighting == Weighting::Mean { "fracarea" } else { "destarea" };
     let mut set = DataSet::new();
     let attributes = [
         (

@@ -22,6 +22,7 @@ impl Header {
     /// The sky coordinates of the first two axes. An unsupported card that would change them is refused by name.
     pub fn wcs(&self) -> Result<Wcs> {
         in_file(&self.path, || {
+            require!(!self.is_healpix(), "it is a HEALPix map, and this needs an image; warp it onto one first");
             require!(self.has_wcs(), "it has no world coordinates (CTYPE1, CRVAL1 and so on)");
             let mut warnings = Vec::new();
             let mut cards = gather(&self.records, &mut warnings)?;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::about;
 use crate::error::ensure;
-use crate::io::{Hdu, ImageReader, Layout, ReadOptions, SampleType};
+use crate::io::{Hdu, Header, ImageReader, Layout, ReadOptions, SampleType};
 use crate::{Error, Input, Precision, Real, Rect, Result, Size, View};
 
 /// The companions as messages name them. Every array of companions is in this order.
@@ -75,6 +75,14 @@ impl InputReader {
         }
         let own = reader.layout();
         check_shape(COMPANIONS[index], path, own, image)?;
+        let [map, own_map] = [&self.image, &reader].map(|reader| reader.header().map_or(Ok(None), Header::healpix));
+        ensure!(
+            map?.zip(own_map?).is_none_or(|(map, own)| own.has_cells_of(&map)),
+            ShapeMismatch,
+            "the {} {} has another ORDERING or COORDSYS than the map; warp it onto the map's grid first",
+            COMPANIONS[index],
+            path.display()
+        );
         let frames_each = (!is_single(own)).then_some(image.color.channels() / own.color.channels());
         self.companions[index] = Some(Companion { path: path.into(), reader, frames_each, read, planes: None });
         Ok(self)

@@ -134,8 +134,12 @@ fn result_header(
     summary.warn_of_all(source.warnings());
     summary.warn_of_all(source.warnings_for_warp(wcs, affine, warper.weighting()));
     summary.warn_of_all(plan.iter().flat_map(|plan| &plan.warnings));
-    let healpix = plan.and_then(|plan| plan.target_healpix());
-    summary.warn_of_all(healpix.and_then(|grid| source.warning_for_healpix(grid)));
+    let healpix = warper.target_healpix();
+    summary.warn_of_all(healpix.filter(|_| plan.is_some()).and_then(|grid| source.warning_for_healpix(grid)));
+    if healpix.is_some() && outputs.preview.is_some() {
+        summary
+            .warn("the preview of a HEALPix map is just its row of cells; to see the sky, warp the map onto an image");
+    }
     let mut header = match healpix {
         Some(grid) => source.on_healpix(grid, warper.weighting())?,
         None => source.after_warp(wcs, affine, warper.target_size(), warper.weighting()),

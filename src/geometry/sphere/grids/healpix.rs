@@ -78,6 +78,13 @@ impl Healpix {
         self.is_nested
     }
 
+    /// Whether each cell's number means the same place on both grids. A frame that a file leaves unnamed fits any.
+    #[cfg(feature = "formats")]
+    pub fn has_cells_of(&self, other: &Self) -> bool {
+        (self.nside, self.is_nested) == (other.nside, other.is_nested)
+            && self.frame.as_ref().zip(other.frame.as_ref()).is_none_or(|(own, theirs)| own == theirs)
+    }
+
     /// One row of all the cells.
     pub fn size(&self) -> Size {
         Size::new(12 * self.nside * self.nside, 1)

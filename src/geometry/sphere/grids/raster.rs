@@ -93,7 +93,10 @@ impl<'a> Raster<'a> {
         let triples: Vec<Point> = probes.flat_map(|own| [own, [own[0], y], [x, own[1]]]).collect();
         let is_upright = |own: &[Point]| {
             let is_on_pole = own[0][1].abs() > 90.0 - 1e-6;
-            (is_on_pole || wrapped(own[0][0] - own[1][0]).abs() <= slack) && (own[0][1] - own[2][1]).abs() <= slack
+            let is_past_pole = own[0][1].is_nan() && own[2][1].is_nan();
+            is_past_pole
+                || ((is_on_pole || wrapped(own[0][0] - own[1][0]).abs() <= slack)
+                    && (own[0][1] - own[2][1]).abs() <= slack)
         };
         degrees(&self.to_sphere, &triples).chunks(3).all(is_upright).then_some(())?;
 

@@ -86,11 +86,11 @@ struct Sweep<'a> {
 
 impl Measured {
     /// A target that goes more than once round takes each place only once if it is a raster, whose projection puts a place
-    /// in one column, or with `keeps_sums`.
+    /// in one column, or with `keeps_sums`. So does a source of levels, whose repeated column would else count twice.
     pub fn new(grids: [&AnyGrid<'_>; 2], keeps_sums: bool, progress: &Progress) -> Result<Self> {
         let framed = AnyGrid::in_one_frame(grids)?;
         let simplified = [
-            framed[0].simplified(false),
+            framed[0].simplified(!keeps_sums && matches!(framed[0].kind, Kind::LonLat(_))),
             framed[1].simplified(keeps_sums || matches!(framed[1].kind, Kind::Raster(_))),
         ];
         let grids = [&*simplified[0], &*simplified[1]];

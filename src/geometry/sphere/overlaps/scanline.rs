@@ -157,8 +157,7 @@ impl Lattice {
         let columns = &self.edges[0];
         let (mut from, end) = if low[0] <= high[0] { (low, high) } else { (high, low) };
         // The number of lines at or before the piece's start, which is 0 in front of the lattice.
-        for passed in count_up_to(columns, from[0], &mut marks.hints[0])..columns.len() {
-            let line = columns[passed];
+        for (passed, &line) in columns.iter().enumerate().skip(count_up_to(columns, from[0], &mut marks.hints[0])) {
             let to = if end[0] <= line { end } else { [line, crossing(low, high, 0, line).clamp(low[1], high[1])] };
             let [area, height] = self.beside(if low[0] <= high[0] { [from, to] } else { [to, from] }, line);
             let area = if passed == 0 { height * self.spans[0][0] } else { area };

@@ -60,7 +60,8 @@ impl Measured {
 
         let mut report = Report::new(self.sizes[0], self.sizes[1], weighting, counts);
         let mut remarks = self.remarks.clone();
-        remarks.extend(meets_limb.then(|| Report::partly_unmapped(cut_by_limb)));
+        // The corners of an all-sky map are off the sphere too, but are not a third of it.
+        remarks.extend((meets_limb || 3 * cut_by_limb > cells as u64).then(|| Report::partly_unmapped(cut_by_limb)));
         report.remarks = Some(remarks);
         report.method = Some(Method::Cells);
         report.reaches_target = self.lists.iter().any(|list| !list.overlaps.is_empty());

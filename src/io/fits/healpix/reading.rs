@@ -34,6 +34,12 @@ impl MapTable {
         let nside =
             hdu.header.get_integer("NSIDE")?.ok_or_else(|| CodecError::content("its HEALPix table has no NSIDE"))?;
         let size = Healpix::new(nside.max(0) as usize)?.size();
+        require!(
+            !is_partial
+                || (text("TFORM1").ends_with(['B', 'I', 'J', 'K'])
+                    && (2..=schema.columns.len()).all(|number| text(&format!("TTYPE{number}")) != "PIXEL")),
+            "its HEALPix table is partial, but its first column is not the integers that number the cells"
+        );
         let mut is_wide = false;
         for number in 1 + usize::from(is_partial)..=schema.columns.len() {
             let form = text(&format!("TFORM{number}"));
@@ -88,6 +94,7 @@ impl MapTable {
                     "it lists the cell {cell}, but the grid has {}",
                     frame.len()
                 );
+                require!(frame[cell as usize].into().is_nan(), "it lists the cell {cell} twice");
                 // The mark may have been through single precision.
                 let is_marked = [self.mark, UNSEEN].iter().any(|mark| (value - mark).abs() <= 1e-6 * mark.abs());
                 frame[cell as usize] = T::from_f64(if is_marked { f64::NAN } else { value });

@@ -2,20 +2,19 @@
 
 use std::io::{Cursor, Seek, SeekFrom, Write};
 
-use fits_well::FitsWriter;
 use fits_well::io::BLOCK_SIZE;
+use fits_well::{FitsReader, FitsWriter};
 
 use super::{STORAGE_CARDS, UNSEEN};
 use crate::Size;
 use crate::geometry::transform::sky::cards::{Cards, name, records};
-use crate::io::fits::writing::{storage, write_samples};
+use crate::io::fits::writing::{storage, write_header, write_samples};
 use crate::io::{CodecResult, Header, Layout, SampleType, require};
 
 /// The values of one column in a row of a table, as HEALPix's own programs write them.
 const ROW_VALUES: usize = 1024;
-/// The cards of the HDU that the header came from, which the table has its own of.
-const HDU_CARDS: [&str; 11] =
-    ["SIMPLE", "XTENSION", "BITPIX", "EXTEND", "PCOUNT", "GCOUNT", "BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM"];
+/// The cards that `fits-well` gives a primary image.
+const IMAGE_CARDS: [&str; 6] = ["SIMPLE", "BITPIX", "NAXIS", "NAXIS1", "NAXIS2", "EXTEND"];
 
 /// Writes the planes of an image of one row, as they come, into the columns of a table.
 pub struct MapWriter {
@@ -58,17 +57,16 @@ impl MapWriter {
             let name = header.text(&card("PLANE")).map_or_else(|| card("MAP"), str::to_owned);
             cards.set(&*card("TTYPE"), name)?.set(&*card("TFORM"), format!("{repeat}{kind}"))?;
             cards.set_optional(&*card("TUNIT"), header.text(&card("PUNIT")).or(header.text("BUNIT")))?;
-            cards.set_optional(&*card("TZERO"), (zero != 0.0).then_some(zero))?;
+            // Astropy cannot read unsigned integers unless their offset is written as an integer.
+            cards.set_optional(&*card("TZERO"), (zero != 0.0).then_some(zero as i64))?;
             [card("PLANE"), card("PUNIT"), "BUNIT".into()].iter().for_each(|keyword| rest.remove(keyword));
         }
         cards.set("FIRSTPIX", 0)?.set("LASTPIX", width as i64 - 1)?.set("INDXSCHM", "IMPLICIT")?;
         cards.set_optional("BAD_DATA", (layout.sample.kind() == 'f').then_some(UNSEEN))?;
-        rest.records.retain(|record| {
-            let keyword = name(record);
-            !(keyword.starts_with("NAXIS") || STORAGE_CARDS.contains(&&*keyword) || HDU_CARDS.contains(&&*keyword))
-        });
-        for record in records(&rest.for_writing()) {
-            cards.insert_record(cards.len(), record)?;
+        for record in records(&without_storage_cards(&rest)?) {
+            if !(IMAGE_CARDS.contains(&&*name(&record)) || STORAGE_CARDS.contains(&&*name(&record))) {
+                cards.insert_record(cards.len(), record)?;
+            }
         }
         // `fits-well` writes only whole tables, so it is given one of no rows, whose count is then put right.
         let mut writer = FitsWriter::new(Cursor::new(Vec::new()));
@@ -106,6 +104,14 @@ impl MapWriter {
         }
         Ok(())
     }
+}
+
+/// A header without the cards about how its own HDU was stored. `fits-well` leaves those out of images, but not of raw HDUs.
+fn without_storage_cards(header: &Header) -> CodecResult<Cards> {
+    let mut file = Vec::new();
+    write_header(&mut file, &Layout::of_shape(&[1, 1], SampleType::F32)?, header)?;
+    file.resize(file.len() + BLOCK_SIZE, 0);
+    Ok(FitsReader::open(Cursor::new(file))?.hdus()[0].header.clone())
 }
 
 fn mark<const N: usize>(samples: &mut [u8], mark: [u8; N], is_missing: impl Fn([u8; N]) -> bool) {
