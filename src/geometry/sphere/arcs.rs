@@ -57,11 +57,16 @@ impl Side {
     /// How far to the left of the circle a point lies. Near the circle this is a distance.
     #[inline(always)]
     pub fn offset(&self, point: Vector) -> f64 {
-        let way = minus(point, self.start);
+        dot(self.axis, minus(point, self.start))
+    }
+
+    /// The same for a cut. The axis of a tiny circle is long, and would magnify how far rounding puts points off the sphere.
+    #[inline(always)]
+    fn fine_offset(&self, point: Vector) -> f64 {
         if self.bend.abs() < TIGHT {
-            return dot(self.axis, way);
+            return self.offset(point);
         }
-        // The axis of a tiny circle is long, and would magnify how far rounding has put both points off the sphere.
+        let way = minus(point, self.start);
         dot(minus(self.axis, scaled(self.start, self.bend)), way) - 0.5 * self.bend * squared(way)
     }
 
@@ -236,10 +241,10 @@ pub fn split<const BOTH: bool>(polygon: &[Side], by: &Side, left: &mut Vec<Side>
     left.clear();
     right.clear();
     let Some(first) = polygon.first() else { return };
-    let (mut from, mut may_turn_back) = (by.offset(first.start), false);
+    let (mut from, mut may_turn_back) = (by.fine_offset(first.start), false);
     let mut crossings = 0;
     for (side, end) in with_ends(polygon) {
-        let (to, mut is_left) = (by.offset(end), from >= 0.0);
+        let (to, mut is_left) = (by.fine_offset(end), from >= 0.0);
         match is_left {
             true => left.push(*side),
             false if BOTH => right.push(*side),

@@ -6,7 +6,8 @@
 use fearless_simd::Simd;
 
 use super::index::{Extent, Index};
-use super::{Areas, Census, Found, Outcome, OverlapList, Sweep, quads};
+use super::quads::{self, Quad};
+use super::{Areas, Census, Found, Outcome, OverlapList, Sweep};
 use crate::geometry::sphere::arcs::{Area, Ball, ROUNDING, Side, extremes, larger, smaller, split, with_ends};
 use crate::geometry::sphere::batch::{Batch, Omissions, Outlined, Polygon};
 use crate::geometry::sphere::vector::{Rotation, Vector, cross, distance, dot};
@@ -76,6 +77,7 @@ pub fn measure(
 fn measure_batch<S: Simd>(simd: S, batch: &Batch, index: &Index<Held<'_>>, found: &mut Found<'_>) -> Result<()> {
     let balls: Vec<Ball> = batch.polygons.iter().map(|polygon| Ball::around(batch.sides_of(polygon))).collect();
     let (mut near, mut meeting, mut clipper, mut first) = (Vec::new(), Vec::new(), Clipper::default(), 0);
+    let mut near_quads = Vec::new();
     while first < balls.len() {
         let (mut extent, mut end) = (Extent::of(&balls[first]), first + 1);
         while let Some(wider) =
@@ -90,16 +92,19 @@ fn measure_batch<S: Simd>(simd: S, batch: &Batch, index: &Index<Held<'_>>, found
             true
         });
         meeting.resize(near.len(), 0);
+        near_quads.resize(near.len().max(near_quads.len()), Quad::default());
+        near_quads.iter_mut().zip(&near).for_each(|(quad, (_, held))| quad.fill(held.sides));
         for (polygon, ball) in batch.polygons[first..end].iter().zip(&balls[first..end]) {
             // Listing without a branch is quicker, since it cannot be foreseen which balls meet.
             let count = near.iter().enumerate().fold(0, |count, (place, (own, _))| {
                 meeting[count] = place;
                 count + usize::from(own.meets(ball))
             });
-            clipper.begin();
-            for (other_ball, other) in meeting[..count].iter().map(|place| &near[*place]) {
-                if let Some(area) =
-                    clipper.overlap(simd, (batch.sides_of(polygon), ball, polygon.area.abs()), (other, other_ball))
+            let sides = batch.sides_of(polygon);
+            clipper.begin(sides);
+            for ((other_ball, other), quad) in meeting[..count].iter().map(|place| (&near[*place], &near_quads[*place]))
+            {
+                if let Some(area) = clipper.overlap(simd, (sides, ball, polygon.area.abs()), (other, other_ball, quad))
                 {
                     found.push(polygon.cell, other.cell, area * polygon.area.signum() * f64::from(other.sign));
                 }
@@ -149,12 +154,14 @@ struct Part {
 #[derive(Default)]
 struct Clipper {
     reach: Option<f64>,
+    quad: Quad,
     parts: Vec<Part>,
     room: [Vec<Side>; 3],
 }
 
 impl Clipper {
-    fn begin(&mut self) {
+    fn begin(&mut self, polygon: &[Side]) {
+        self.quad.fill(polygon);
         self.reach = None;
         self.parts.clear();
     }
@@ -164,16 +171,16 @@ impl Clipper {
         &mut self,
         simd: S,
         (own, ball, own_area): (&[Side], &Ball, f64),
-        (other, other_ball): (&Held<'_>, &Ball),
+        (other, other_ball, other_quad): (&Held<'_>, &Ball, &Quad),
     ) -> Option<f64> {
         let span = 2.0 * (ball.radius + other_ball.radius);
         let mut own_clips = || *self.reach.get_or_insert_with(|| reach(own, ball)) > span;
         let other_clips = f64::from(other.reach) > span;
-        if let (Ok(own), Ok(other)) = (<&[Side; 4]>::try_from(own), <&[Side; 4]>::try_from(other.sides))
+        if (own.len(), other.sides.len()) == (4, 4)
             && other_clips
             && span < quads::WIDEST
             && own_clips()
-            && let Some(area) = quads::overlap(simd, own, other)
+            && let Some(area) = quads::overlap(simd, &self.quad, other_quad)
         {
             return (area > 0.0).then_some(area);
         }

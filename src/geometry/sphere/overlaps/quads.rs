@@ -29,28 +29,48 @@ fn cross<S: Simd>(a: Vectors<S>, b: Vectors<S>) -> Vectors<S> {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
+/// A quadrilateral's sides, with the four values of each of their numbers together.
+#[derive(Clone, Copy, Default)]
+pub struct Quad {
+    start: [[f64; 4]; 3],
+    end: [[f64; 4]; 3],
+    axis: [[f64; 4]; 3],
+    bend: [f64; 4],
+}
+
+impl Quad {
+    /// Makes this the polygon, if that has four sides.
+    #[inline(always)]
+    pub fn fill(&mut self, polygon: &[Side]) {
+        let [a, b, c, d] = polygon else { return };
+        for axis in 0..3 {
+            self.start[axis] = [a.start[axis], b.start[axis], c.start[axis], d.start[axis]];
+            self.end[axis] = [b.start[axis], c.start[axis], d.start[axis], a.start[axis]];
+            self.axis[axis] = [a.axis[axis], b.axis[axis], c.axis[axis], d.axis[axis]];
+        }
+        self.bend = [a.bend, b.bend, c.bend, d.bend];
+    }
+}
+
 /// The overlap's area, or 0 if it is only rounding; `None` if the quadrilaterals have to be clipped after all.
 #[inline(always)]
-pub fn overlap<S: Simd>(simd: S, own: &[Side; 4], other: &[Side; 4]) -> Option<f64> {
-    // The first four lanes have the sides of `own`, from this one on, and the last four those of `other`.
+pub fn overlap<S: Simd>(simd: S, own: &Quad, other: &Quad) -> Option<f64> {
+    // The first four lanes have the sides of `own`, and the last four those of `other`.
     macro_rules! sides {
-        ($first:expr, $($field:tt)+) => {
-            f64x8::simd_from(simd, [
-                own[$first].$($field)+, own[$first + 1].$($field)+, own[$first + 2].$($field)+, own[($first + 3) % 4].$($field)+,
-                other[$first].$($field)+, other[$first + 1].$($field)+, other[$first + 2].$($field)+, other[($first + 3) % 4].$($field)+,
-            ])
+        ($($field:tt)+) => {
+            f64x4::simd_from(simd, own.$($field)+).combine(f64x4::simd_from(simd, other.$($field)+))
         };
     }
     // Each lane has one circle of the quadrilateral that its side is not from.
     macro_rules! circle {
         ($index:expr, $($field:tt)+) => {
-            f64x4::splat(simd, other[$index].$($field)+).combine(f64x4::splat(simd, own[$index].$($field)+))
+            f64x4::splat(simd, other.$($field)+[$index]).combine(f64x4::splat(simd, own.$($field)+[$index]))
         };
     }
     let (zero, one) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
-    let start = [sides!(0, start[0]), sides!(0, start[1]), sides!(0, start[2])];
-    let end = [sides!(1, start[0]), sides!(1, start[1]), sides!(1, start[2])];
-    let (chord, bend) = (minus(end, start), sides!(0, bend));
+    let start = [sides!(start[0]), sides!(start[1]), sides!(start[2])];
+    let end = [sides!(end[0]), sides!(end[1]), sides!(end[2])];
+    let (chord, bend) = (minus(end, start), sides!(bend));
     let (length_squared, tightness) = (dot(chord, chord), one + bend * bend);
     let turn = length_squared * tightness;
 
@@ -74,7 +94,7 @@ pub fn overlap<S: Simd>(simd: S, own: &[Side; 4], other: &[Side; 4]) -> Option<f
     }
 
     // Each side is a rational Bézier curve with the weights 1, 1 and `weight`, as in `arcs::Crossing`.
-    let heading = cross([sides!(0, axis[0]), sides!(0, axis[1]), sides!(0, axis[2])], start);
+    let heading = cross([sides!(axis[0]), sides!(axis[1]), sides!(axis[2])], start);
     let reach = length_squared / dot(heading, chord);
     let (lead, weight) =
         ([heading[0] * reach, heading[1] * reach, heading[2] * reach], one + tightness * reach * reach * 0.25);
@@ -92,7 +112,7 @@ pub fn overlap<S: Simd>(simd: S, own: &[Side; 4], other: &[Side; 4]) -> Option<f
         (first, last) = (enters.select(first.max(place), first), leaves.select(last.min(place), last));
     }
     let origin =
-        [f64x8::splat(simd, own[0].start[0]), f64x8::splat(simd, own[0].start[1]), f64x8::splat(simd, own[0].start[2])];
+        [f64x8::splat(simd, own.start[0][0]), f64x8::splat(simd, own.start[1][0]), f64x8::splat(simd, own.start[2][0])];
     let mut points = [minus(start, origin); 2];
     for (point, gone) in points.iter_mut().zip([first, last]) {
         let (early, late) = (gone * (one - gone), gone * gone * weight);
