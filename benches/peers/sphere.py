@@ -29,14 +29,15 @@ from skies import header
 from timing import Run, race
 
 _ROUNDS = 3
-# Prints the CPU seconds of one build, and the process's peak memory in KiB.
+# Prints the CPU and wall seconds of one build, and the peak memory in KiB. `getrusage` would count the parent's.
 _BUILD = """
-import resource, sys, time, fluxwarp, globes
+import sys, time, fluxwarp, globes
 cells = globes.cubed_sphere(int(sys.argv[1]), (10, 20, 30))
 other = globes.lon_lat(0.25) if sys.argv[2] == "lon-lat" else globes.cubed_sphere(int(sys.argv[1]) // 2)
 cpu, wall = time.process_time(), time.perf_counter()
 fluxwarp.Warp.between(cells, other)
-print(time.process_time() - cpu, time.perf_counter() - wall, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(time.process_time() - cpu, time.perf_counter() - wall)
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 
 
