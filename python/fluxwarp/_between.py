@@ -18,7 +18,7 @@ from ._maps import MapGrid, Projected, is_xarray, share_system
 from ._missing import is_instance
 from ._placements import Placement
 from ._spec import NativeGrid
-from ._zones import Zones, in_pixels
+from ._zones import Zones, in_pixels, is_geopandas
 
 # Two rasters of one projection are measured in its plane if their pixels are smaller than this many metres, since its
 # scale then changes by less than a millionth within one.
@@ -66,8 +66,7 @@ class Placed:
 
 def _is_outlines(given: Any) -> bool:
     first = given[0] if isinstance(given, list) and given else given
-    is_table = is_instance(given, "geopandas", "GeoDataFrame") or is_instance(given, "geopandas", "GeoSeries")
-    return is_table or is_instance(first, "shapely", "Geometry")
+    return is_geopandas(given) or is_instance(first, "shapely", "Geometry")
 
 
 def is_of_sky(given: Any) -> bool:

@@ -144,7 +144,7 @@ def lies_elsewhere(array: Any, placing: Variables) -> bool:
     expected = [placing[str(name)][1] for name in pair]
     given = [variables[name].transpose(*dims).values for name in pair]
     with np.errstate(invalid="ignore"):
-        miss, spacing = (np.linalg.norm(own - at(expected), axis=-1) for own in (at(given), at(expected, 1)))
+        miss, spacing = np.linalg.norm(np.stack([at(given), at(expected, 1)]) - at(expected), axis=-1)
         return bool(np.mean(miss > CONTRADICTS * spacing + 1e-6) > 0.25)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -13,9 +14,12 @@ from ._spec import Checked, NativeGrid
 Conversion = Callable[[Array], Array]
 """Takes vectors of shape (n, 3) from one frame to another."""
 
-# Directions in no pattern, on which a conversion shows what kind it is.
-_SAMPLES = np.random.default_rng(0).normal(size=(12, 3))
-_SAMPLES /= np.linalg.norm(_SAMPLES, axis=1, keepdims=True)
+
+@functools.cache
+def _samples() -> Array:
+    """Directions in no pattern, on which a conversion shows what kind it is. NumPy's `random` is slow to import."""
+    samples = np.random.default_rng(0).normal(size=(12, 3))
+    return np.asarray(samples / np.linalg.norm(samples, axis=1, keepdims=True))
 
 
 def vectors(lon: Array, lat: Array) -> Array:
@@ -57,7 +61,7 @@ def converted(grid: NativeGrid, convert: Conversion, places: Array | None = None
     A rotation leaves a longitude-latitude grid one, and any other matrix is quicker than a library's conversion. `places`
     are directions within the grid, since a conversion may hold only for a region.
     """
-    samples = _SAMPLES if places is None else np.vstack([_SAMPLES, places])
+    samples = _samples() if places is None else np.vstack([_samples(), places])
     images, terms = convert(samples), np.column_stack([samples, np.ones(len(samples))])
     if np.isfinite(images).all():
         matrix = np.linalg.lstsq(terms, images, rcond=None)[0]

@@ -13,6 +13,7 @@ from ._between import Placed, alone
 from ._directions import angles, vectors
 from ._errors import InputError
 from ._globe import Unprojection, as_crs, degrees_per_unit, geodetic
+from ._grids import without_jump
 from ._maps import MapGrid, Projected
 from ._results import warn
 from ._spec import NativeGrid
@@ -79,8 +80,7 @@ def _places(grid: NativeGrid) -> tuple[Array, Array]:
     """Longitudes and latitudes that show where a grid lies."""
     x, y = _samples(grid.shape[-1], grid.shape[0])
     if grid.kind == "lonlat":
-        edges = grid.coordinates[0]
-        edges = np.unwrap(edges, period=360) if len(set(np.sign(np.diff(edges)))) > 1 else edges
+        edges = without_jump(grid.coordinates[0])
         x, y = (
             np.interp(own, np.arange(len(lines)), lines)
             for own, lines in ((x, edges), (y, grid.coordinates[1].clip(-90, 90)))

@@ -13,17 +13,14 @@ import numpy as np
 from ._arrays import Array, Shape
 from ._directions import angles, converted, vectors
 from ._errors import InputError
+from ._missing import required
 from ._spec import Checked, NativeGrid
 
 OnMap = Callable[[Array, Array], tuple[Array, Array]]
 
 
 def pyproj() -> Any:
-    try:
-        import pyproj as module
-    except ImportError as error:
-        raise ImportError("map transforms need pyproj: pip install pyproj") from error
-    return module
+    return required("pyproj", "map transforms need pyproj")
 
 
 def as_crs(crs: Any) -> Any:

@@ -263,9 +263,11 @@ def over_dataset(
         else:
             left_out.append(str(name))
     for names, part in staggered:
-        done = {} if of_staggered is None else of_staggered(part).variables
-        variables |= {name: done[name] for name in names if name in done}
-        left_out += map(str, names if of_staggered is None else ())
+        if of_staggered is None:
+            left_out += map(str, names)
+        else:
+            done = of_staggered(part).variables
+            variables |= {name: done[name] for name in names if name in done}
     if left_out:
         warn(
             f"these variables are not numbers on the whole of the source's grid, and were left out: {', '.join(left_out)}"

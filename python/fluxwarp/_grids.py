@@ -42,6 +42,11 @@ def _degrees(values: Any, name: str) -> Array:
     return np.where(np.ma.getmaskarray(values), np.nan, numbers) if np.ma.is_masked(values) else numbers
 
 
+def without_jump(lon_edges: Array) -> Array:
+    """Edges that only ascend or descend, where the given ones may jump by 360."""
+    return np.unwrap(lon_edges, period=360) if len(set(np.sign(np.diff(lon_edges)))) > 1 else lon_edges
+
+
 class LonLat(SphereGrid):
     """A grid between meridians and parallels, whose data have the shape (rows, columns).
 

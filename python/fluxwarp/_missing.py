@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import math
 import numbers
 import sys
@@ -20,6 +21,14 @@ MARKS = "_FillValue", "missing_value", "nodata", "nodatavals"
 def is_instance(value: object, module: str, name: str) -> bool:
     """`isinstance` for a class of an optional package. If that is not imported, nothing is of its classes."""
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name, ()))
+
+
+def required(module: str, reason: str) -> Any:
+    """An optional package, or an error that says why it is needed and how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(f"{reason}: pip install {module}") from error
 
 
 def is_labelled(array: object) -> bool:

@@ -55,7 +55,6 @@ class Warp:
     def save(self, path: str | PathLike[str]) -> None: ...
     def to_bytes(self) -> bytes: ...
     shapes: Final[list[tuple[int, int]]]
-    has_labels: Final[bool]
     labels: Final[str | None]
     weighting: Final[str]
     profile: Final[str]

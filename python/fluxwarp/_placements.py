@@ -16,7 +16,7 @@ import numpy as np
 from ._arrays import Array, Shape
 from ._coordinates import grid_mapping, map_labels
 from ._directions import angles, vectors
-from ._grids import Cells, Healpix, LonLat
+from ._grids import Cells, Healpix, LonLat, without_jump
 from ._maps import MapGrid
 from ._zones import Zones
 
@@ -77,7 +77,7 @@ class Placement:
 
 def _of_lon_lat(grid: LonLat) -> Variables:
     variables: Variables = {}
-    lon = np.unwrap(grid.lon_edges, period=360) if len(set(np.sign(np.diff(grid.lon_edges)))) > 1 else grid.lon_edges
+    lon = without_jump(grid.lon_edges)
     for name, edges, notes in ("lat", grid.lat_edges, _LAT | {"axis": "Y"}), ("lon", lon, _LON | {"axis": "X"}):
         bounds = np.column_stack([edges[:-1], edges[1:]])
         centers = bounds.mean(1)

@@ -190,7 +190,8 @@ class Warp:
         """Reads a weight file of ESMF, xESMF, NCO or CDO, and checks all of it.
 
         The grids, as for `between` or as just their shapes, give results their shape and coordinates. xESMF's files need
-        them. They are not compared with the file's own coordinates. Without a `weighting` the weights are applied as they are; with one they are converted.
+        them. They are not compared with the file's own coordinates. Without a `weighting` the weights are applied as
+        they are; with one they are converted.
         """
         if (grid_in is None) != (grid_out is None):
             raise InputError("give both grids, or neither")
@@ -227,7 +228,7 @@ class Warp:
 
     def _with_labels(self) -> _native.Warp:
         """The engine's warp, with the coordinates that a file is to keep."""
-        if self._grids is not None and not self._native.has_labels:
+        if self._grids is not None and self._native.labels is None:
             self._native.label_once(_placements.to_json([own.placement for own in self._grids]))
         return self._native
 

@@ -12,7 +12,7 @@ from . import _native
 from ._arrays import Array, contiguous
 from ._globe import as_crs, geodetic, zones_on_globe
 from ._grids import SphereGrid
-from ._missing import is_instance
+from ._missing import is_instance, required
 from ._results import warn
 from ._spec import NativeGrid
 
@@ -46,16 +46,16 @@ class Zones(SphereGrid):
 
 
 def _shapely() -> Any:
-    try:
-        import shapely
-    except ImportError as error:
-        raise ImportError("zones need Shapely: pip install shapely") from error
-    return shapely
+    return required("shapely", "zones need Shapely")
+
+
+def is_geopandas(given: object) -> bool:
+    return is_instance(given, "geopandas", "GeoDataFrame") or is_instance(given, "geopandas", "GeoSeries")
 
 
 def _as_geometries(given: Any) -> Array:
     shapely = _shapely()
-    if is_instance(given, "geopandas", "GeoDataFrame") or is_instance(given, "geopandas", "GeoSeries"):
+    if is_geopandas(given):
         return np.asarray(given.geometry.values, object)
     if isinstance(given, Mapping | shapely.Geometry):
         given = given["features"] if isinstance(given, Mapping) and "features" in given else [given]

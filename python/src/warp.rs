@@ -182,11 +182,6 @@ impl Warp {
         call.run(py, || self.0.save_esmf(path, source, target))
     }
 
-    #[getter]
-    fn has_labels(&self) -> bool {
-        self.0.labels().is_some()
-    }
-
     fn label_once(&self, labels: String) {
         self.0.label_once(labels);
     }

@@ -34,6 +34,11 @@ pub fn turn(a: Point, b: Point, c: Point) -> f64 {
     u[0] * v[1] - u[1] * v[0]
 }
 
+/// Twice the area of a ring, with the sign of [`turn`].
+pub fn doubled_area(ring: &[Point]) -> f64 {
+    ring.windows(2).map(|side| turn(ring[0], side[0], side[1])).sum()
+}
+
 /// The other coordinate of the segment where `axis` equals `line`. It is measured from the nearer
 /// end, so that a far end costs no accuracy.
 #[inline(always)]

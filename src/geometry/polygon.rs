@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::plane::{Bounds, Point, turn};
+use super::plane::{Bounds, Point, doubled_area, turn};
 use super::trapezoids;
 use crate::limits::MAX_CORNERS;
 
@@ -71,7 +71,7 @@ fn crosses_itself(ring: &[Point]) -> bool {
 }
 
 fn clip_ears(mut ring: Vec<Point>, pieces: &mut Vec<Quad>) -> Result<(), &'static str> {
-    let winding = ring.windows(2).map(|side| turn(ring[0], side[0], side[1])).sum::<f64>().signum();
+    let winding = doubled_area(&ring).signum();
     let first_piece = pieces.len();
     let mut tip = 1;
     let mut misses = 0;

@@ -17,7 +17,6 @@ pub use self::lon_lat::LonLat;
 pub use self::raster::Raster;
 pub(super) use self::raster::degrees as images;
 pub use self::zones::Zones;
-pub(super) use self::zones::doubled_area;
 use super::batch::{Omissions, Outlined};
 use super::vector::{Rotation, UNTURNED, cross, dot, product, transposed};
 use crate::error::ensure;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::error::ensure;
-use crate::geometry::plane::{Bounds, Point, crossing, midpoint, turn};
+use crate::geometry::plane::{Bounds, Point, crossing, midpoint};
 use crate::geometry::sphere::arcs::{Area, Ball, Side, extremes, reverse, split};
 use crate::geometry::sphere::batch::{Batch, Outlined};
 use crate::geometry::sphere::grids::raster::locate;
@@ -141,11 +141,6 @@ impl<'a> Zones<'a> {
         let largest = |own: &[Place]| [[0, 1], [0, 2], [3, 4], [3, 5]].map(|[a, b]| scale(own[a], own[b]));
         found.chunks(6).map(|own| largest(own).into_iter().fold(0.0, f64::max)).collect()
     }
-}
-
-/// Twice the area of a ring in its plane, positive if it runs anticlockwise.
-pub fn doubled_area(ring: &[Point]) -> f64 {
-    ring.windows(2).map(|side| turn(ring[0], side[0], side[1])).sum()
 }
 
 /// Cuts a ring into parts that are at most `widest` across.

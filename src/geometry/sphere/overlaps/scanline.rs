@@ -5,8 +5,8 @@
 
 use super::lookup::count_up_to;
 use super::{Areas, Findings, Found, Outcome, Overlap, OverlapList, Sweep};
-use crate::geometry::plane::{Bounds, Point, crossing};
-use crate::geometry::sphere::grids::{Kind, doubled_area};
+use crate::geometry::plane::{Bounds, Point, crossing, doubled_area};
+use crate::geometry::sphere::grids::Kind;
 use crate::{LonLat, Result, Zones};
 
 /// Less than this fraction of a cell, and of its zone, is taken for the rounding of a side that lies on a lattice line.
