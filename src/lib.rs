@@ -71,11 +71,11 @@ pub use sample::{Sample, SampleType};
 pub use simd::Simd;
 pub use size::{Rect, Size};
 pub use stack::{
-    Background, Coadd, Combine, FootprintCell, Frame, FrameReport, FrameRequest, Mosaic, MosaicReport, MosaicTile,
-    SkyLevels, finish_sums, warp_sums,
+    Adjustment, Background, Coadd, Combine, FootprintCell, Frame, FrameReport, FrameRequest, Mosaic, MosaicReport,
+    MosaicTile, SkyLevels, finish_sums, warp_sums,
 };
 pub use view::{Input, Output, Strides, View, ViewMut, ViewShape};
-pub use warp::{Inverse, InverseOptions, Options, Warp, warp, warp_into, warps_on_calling_thread};
+pub use warp::{Aperture, Inverse, InverseOptions, Options, Warp, warp, warp_into, warps_on_calling_thread};
 pub use wgsl::{GatherInput, gather_wgsl};
 // These crates are re-exported because their types appear in this crate's interface.
 #[cfg(feature = "image")]

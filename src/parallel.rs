@@ -4,6 +4,8 @@
 //! large enough to be worth an allocation each, a boxed task does as well. A lone item stays on the calling thread, since
 //! handing it to another would only delay it.
 
+use std::sync::{Mutex, PoisonError};
+
 use rayon::prelude::*;
 
 use crate::Result;
@@ -47,6 +49,25 @@ pub fn try_map<T: Send, R: Send>(
         tasks.map(|(item, result)| Box::new(move || work(item).map(|own| *result = Some(own))) as Task<'_>).collect(),
     )?;
     Ok(results.into_iter().flatten().collect())
+}
+
+/// [`try_map`] with no more than `at_once` items in work at a time, for work that takes much memory.
+pub fn try_map_few<T: Send, R: Send>(
+    items: impl Iterator<Item = T> + Send,
+    at_once: usize,
+    work: impl Fn(T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    let queue = Mutex::new(Some(items.enumerate()));
+    let lock = || queue.lock().unwrap_or_else(PoisonError::into_inner);
+    let next = || lock().as_mut()?.next();
+    let worker = |_| {
+        let outcomes =
+            std::iter::from_fn(next).map(|(index, item)| (index, work(item).inspect_err(|_| *lock() = None)));
+        outcomes.collect::<Vec<_>>()
+    };
+    let mut outcomes: Vec<_> = map(0..at_once, worker).into_iter().flatten().collect();
+    outcomes.sort_by_key(|(index, _)| *index);
+    outcomes.into_iter().map(|(_, outcome)| outcome).collect()
 }
 
 /// [`try_map`] for work that cannot fail.

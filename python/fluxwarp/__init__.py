@@ -2,7 +2,8 @@
 
 Each source pixel is mapped onto the target grid, and its value is shared out by area of overlap.
 `warp` does that once, `Warp` keeps the shares as a matrix for many images, `Coadd` stacks frames, `mosaic` also
-levels and cleans them, and `reproject_exact` stands in for reproject's. `regrid` and `Warp.between` go between
+levels and cleans them, `mosaic_files` does that from files to files, and `reproject_exact` stands in for reproject's.
+`regrid` and `Warp.between` go between
 map rasters, xarray's objects and the grids `LonLat`, `Cells`, `Healpix` and `Zones`. `fluxwarp.dask` has tiled warps and
 mosaics. `read_image` and `read_camera` read files, and `gather_wgsl` gives the kernel for a shader of your own.
 
@@ -19,6 +20,7 @@ from ._frames import Frame
 from ._geometry import Geo, GeometryOptions, Pixmap, Sky
 from ._grids import Cells, Healpix, LonLat
 from ._mosaic import mosaic
+from ._mosaic_files import FileMosaic, mosaic_files
 from ._one_shot import warp, warp_full
 from ._regrid import regrid
 from ._reproject import reproject_exact
@@ -33,6 +35,7 @@ __all__ = [
     "Cells",
     "Coadd",
     "Displacement",
+    "FileMosaic",
     "FluxwarpWarning",
     "Frame",
     "FrameReport",
@@ -54,6 +57,7 @@ __all__ = [
     "fitted_grid",
     "gather_wgsl",
     "mosaic",
+    "mosaic_files",
     "read_camera",
     "read_image",
     "regrid",

@@ -46,6 +46,10 @@ class Axes:
             sides.insert(self.channel_axis, self.channels)
         return tuple(sides)
 
+    def planes(self) -> tuple[int, ...]:
+        """The shape of an array with one number for each plane. Any channels come last."""
+        return self.stack if self.channel_axis is None else (*self.stack, self.channels)
+
     def channels_before_rows(self, array: Any) -> Any:
         return array[..., None, :, :] if self.channel_axis is None else np.moveaxis(array, self.channel_axis, -3)
 

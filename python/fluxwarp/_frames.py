@@ -6,12 +6,13 @@ import math
 import operator
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ._arrays import Planes, Shape, as_shape, holding
 from ._axes import Axes
+from ._choices import is_choice
 from ._errors import InputError, mismatch
 from ._geometry import GeometryOptions, Sky, Transform, check_unit
 from ._labelled import unlabelled_frame
@@ -29,7 +30,12 @@ class Frame:
 
     An array may be anything that has a shape and can be sliced, such as a memory map or a Dask array. `error` is
     standard deviations, in place of `variance`. The image and its errors are divided by `exposure`. With `bad_bits`,
-    only those bits of the mask make a pixel bad. `inverse_variance` divides each pixel's weight by its variance.
+    only those bits of the mask make a pixel bad. `inverse_variance` divides each pixel's weight by its variance,
+    which takes flux from stars if that holds their own noise. `scale` multiplies the image and its errors.
+
+    `flat_fielded` says that pixels hold brightness times a nominal area, as Hubble's do, and makes counts of them. It
+    needs a `Sky`. With `True` the nominal pixel is a header's IDCSCALE, or else the pixel at the reference point; a
+    number gives its side in arcseconds.
     """
 
     image: Any
@@ -46,6 +52,8 @@ class Frame:
     exposure: float = 1.0
     bad_bits: int | None = None
     inverse_variance: bool = False
+    scale: float = 1.0
+    flat_fielded: bool | float = False
 
 
 def plain(frame: Frame, shape_out: Sequence[int], weighting: str, channel_axis: int | None) -> Frame:
@@ -66,6 +74,15 @@ def plain(frame: Frame, shape_out: Sequence[int], weighting: str, channel_axis: 
         shapes = (height, width), as_shape(shape_out, "shape_out")
         check_unit(frame.image, frame.transform, shapes, frame.geometry, weighting)
     return replace(frame, nodata=given["nodata"], **arrays)
+
+
+def pixel_areas(frame: Frame, shape: Shape) -> SkyLevels | None:
+    """The areas of a flat-fielded frame's pixels over the nominal one."""
+    if not (frame.flat_fielded and isinstance(frame.transform, Sky)):
+        return None
+    from . import _flat_fields
+
+    return cast(SkyLevels, _flat_fields.pixel_areas(frame.transform.wcs_in, shape, frame.flat_fielded))
 
 
 def has_variance(frame: Frame) -> bool:
@@ -89,6 +106,10 @@ def check(frames: Sequence[Frame], channel_axis: int | None) -> Axes:
             raise InputError(f"a frame's weight is {frame.weight}; it must be finite and not negative")
         if not 0 < frame.exposure < math.inf:
             raise InputError(f"a frame's exposure is {frame.exposure}; it must be finite and above 0")
+        if not 0 < frame.scale < math.inf:
+            raise InputError(f"a frame's scale is {frame.scale}; it must be finite and above 0")
+        if frame.flat_fielded and not isinstance(frame.transform, Sky):
+            raise InputError('flat_fielded needs a Sky as the transform; with any other, use the weighting "mean"')
         if frame.variance is not None and frame.error is not None:
             raise InputError("give a frame's variance or its error, not both")
         if frame.inverse_variance and not has_variance(frame):
@@ -167,17 +188,35 @@ class Source:
     planes: int
     weight: float
     exposure: float
+    scale: float
     bad_bits: int | None
     has_errors: bool
     inverse_variance: bool
     sky: SkyLevels | None
+    areas: SkyLevels | None
     part: tuple[slice, slice] | None
 
     @staticmethod
-    def of(frame: Frame, number: int, read: Reader, spec: Spec, sky: SkyLevels | None = None) -> Source:
+    def of(
+        frame: Frame,
+        number: int,
+        read: Reader,
+        spec: Spec,
+        sky: SkyLevels | None = None,
+        areas: SkyLevels | None = None,
+    ) -> Source:
         bits = None if frame.bad_bits is None else operator.index(frame.bad_bits) % 2**32
-        scaling = frame.weight, frame.exposure, bits, frame.error is not None, bool(frame.inverse_variance)
-        return Source(spec, read, f"frame {number}", read.planes, *scaling, sky, spec.source.window)
+        scaling = frame.weight, frame.exposure, frame.scale, bits, frame.error is not None, bool(frame.inverse_variance)
+        return Source(
+            spec,
+            read,
+            f"frame {number}",
+            read.planes,
+            *scaling,
+            sky,
+            areas or pixel_areas(frame, read.shape),
+            spec.source.window,
+        )
 
 
 @dataclass(frozen=True)
@@ -192,11 +231,25 @@ class Settings:
     sky_box: int | None = None
     memory: int | None = None
     window: tuple[slice, slice] | None = None
+    sky_order: int = 0
+    sky_weights: bool = False
+    match_scales: bool = False
+    summable_variance: bool = False
+    apertures: list[Any] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for name, value in [("sky_box", self.sky_box), ("memory", self.memory)]:
             if value is not None and not 0 <= operator.index(value) < 2**63:
                 raise InputError(f"{name} is {value}; it must be a positive integer")
+        if self.sky_order not in (0, 1):
+            raise InputError(f"sky_order is {self.sky_order}; it must be 0 or 1")
+
+    def adjusts_frames(self) -> bool:
+        """Whether the frames must all be looked at together before any part of the mosaic is made."""
+        return self.sky_weights or self.match_scales or not is_choice(self.background, "none")
+
+    def for_adjusted_frames(self) -> Settings:
+        return replace(self, background="none", sky_order=0, sky_weights=False, match_scales=False)
 
 
 def without_arrays(frame: Frame) -> Frame:

@@ -29,7 +29,8 @@ class Pixmap:
 
 @dataclass(frozen=True)
 class Sky:
-    """The transform between two images on the sky, given as headers or as any WCS that Astropy evaluates.
+    """The transform between two images on the sky, each given as any WCS that Astropy evaluates, as a header or its text,
+    as an HDU, or as the name of a FITS file or a text header. A name may choose an HDU, as in "a.fits[SCI,2]".
 
     Near a pole or a limb, and for pixels over half a degree, overlaps are measured on the sphere. Elsewhere either
     image's pixels can be mapped onto the other. Unless `backward` says which, the command's rule chooses: the
@@ -148,7 +149,11 @@ def keeps_area(affine: list[float] | None) -> bool:
 
 def check_unit(image: object, transform: Transform, shapes: tuple[Shape, Shape], options: Any, weighting: str) -> None:
     """Warns if the image's unit, or that of a `Sky`'s header, is a level that the weighting rescales."""
-    unit = unit_of(image) or (unit_of(transform.wcs_in) if isinstance(transform, Sky) else None)
+    unit = unit_of(image)
+    if unit is None and isinstance(transform, Sky):
+        from ._sky import header_of
+
+        unit = unit_of(header_of(transform.wcs_in))
 
     def is_even() -> bool:
         if not isinstance(transform, Sky):

@@ -35,7 +35,7 @@ def reproject_exact(
 
     `input_data` is the name of a FITS file or of a PNG or JPEG with AVM tags, an HDU or HDU list, an `NDData`, or a
     pair of an array and a WCS or header.
-    `output_projection` is a header, a WCS or a FITS file's name. Axes before the last two are kept.
+    `output_projection`, and the second of a pair, are anything that `Sky` takes. Axes before the last two are kept.
     Returns the float64 image, NaN where nothing arrives, and unless `return_footprint` is false the footprint.
 
     Unlike in reproject, a NaN or masked input pixel does not spread: it lowers the footprint. `block_size`,
@@ -68,15 +68,18 @@ def reproject_exact(
 
 def _read_input(given: Any, hdu: Any) -> tuple[Any, Any, Any]:
     """The image, its mask and its WCS."""
-    from ._sky import WCS, as_wcs  # noqa: I001 - first, since `_sky` explains a missing Astropy
+    from ._sky import as_wcs  # noqa: I001 - first, since `_sky` explains a missing Astropy
     from astropy.io import fits
     from astropy.nddata import NDDataBase
+
+    from ._headers import chosen, split_hdu
 
     if isinstance(given, str | os.PathLike):
         if _is_picture(given):
             return _read_picture(given)
-        with fits.open(given, memmap=False) as hdus:
-            return _read_input(hdus, hdu)
+        path, named = split_hdu(given)
+        with fits.open(path, memmap=False) as hdus:
+            return _read_input(hdus, hdu) if named is None else _read_hdu(chosen(hdus, named), hdus, named)
     if isinstance(given, tuple) and len(given) == 2:
         return given[0], None, as_wcs(given[1])
     if isinstance(given, NDDataBase):
@@ -88,12 +91,18 @@ def _read_input(given: Any, hdu: Any) -> tuple[Any, Any, Any]:
     hdus = given if isinstance(given, fits.HDUList) else None
     if hdus is not None and hdu is None and len(hdus) > 1:
         raise InputError("there is more than one HDU; choose one with hdu_in")
-    chosen = given if hdus is None else hdus[hdu or 0]
-    if not isinstance(chosen, fits.PrimaryHDU | fits.ImageHDU | fits.CompImageHDU):
+    return _read_hdu(given if hdus is None else hdus[hdu or 0], hdus, hdu)
+
+
+def _read_hdu(given: Any, hdus: Any, name: Any) -> tuple[Any, None, Any]:
+    from ._headers import IMAGE_HDUS
+    from ._sky import WCS, as_wcs
+
+    if not isinstance(given, IMAGE_HDUS):
         raise TypeError("input_data must be a file name, an image HDU, an NDData, or (array, WCS or header)")
-    if chosen.data is None:
-        raise InputError(f"HDU {hdu!r} holds no image; choose another with hdu_in")
-    return chosen.data, None, WCS(chosen.header, fobj=hdus)
+    if given.data is None:
+        raise InputError(f"HDU {name!r} holds no image; choose another with hdu_in")
+    return given.data, None, as_wcs(given) if hdus is None else WCS(given.header, fobj=hdus)
 
 
 def _is_picture(path: str | os.PathLike[str]) -> bool:
@@ -123,12 +132,7 @@ def _read_picture(path: str | os.PathLike[str]) -> tuple[Any, None, Any]:
 
 def _read_projection(given: Any) -> tuple[Any, Sequence[int] | None]:
     """The WCS, and the shape if it names one."""
-    from astropy.io import fits
+    from ._sky import as_wcs
 
-    from ._sky import WCS, as_wcs
-
-    if isinstance(given, str | os.PathLike):
-        with fits.open(given) as hdus:
-            given = WCS(hdus[0].header, fobj=hdus)
     wcs = as_wcs(given)
     return wcs, wcs.low_level_wcs.array_shape

@@ -57,13 +57,16 @@ class Ledger:
 class FrameReport:
     """The report on one frame of a mosaic.
 
-    `sky` is the mean background that was subtracted from the frame, after the division by its exposure. `rejected` is
-    the number of its pixels that "clip" left out.
+    `sky` is the mean background that was subtracted from the frame, once it was a rate on the mosaic's scale.
+    `rejected` is the number of its pixels that "clip" rejected. `scale` and `weight` are the factor on its values and its
+    weight, as given or found.
     """
 
     reaches_target: bool
     sky: float | None
     rejected: int
+    scale: float = 1.0
+    weight: float = field(default=1.0, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -72,7 +75,7 @@ class Result:
 
     `coverage` is the fraction of each pixel that valid source pixels cover, and `weights` is the same sum with each
     source pixel counted by its weight. `variance` and `flags` are present if the input had them, `report` for a single
-    warp, and `frames` for a mosaic.
+    warp, and `frames` for a mosaic. A mosaic has `aperture_variance` and `summable_variance` if they were asked for.
     """
 
     image: NDArray[Any]
@@ -83,6 +86,8 @@ class Result:
     ledger: Ledger | None
     report: Report | None = None
     frames: tuple[FrameReport, ...] = ()
+    aperture_variance: Any = None
+    summable_variance: NDArray[Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,6 +117,13 @@ def warn(*messages: str) -> None:
 def read_ledger(ledger: _native.Ledger) -> Ledger:
     names = "flux_in", "flux_out", "flux_outside", "flux_unmapped", "flux_trimmed", "flux_rejected", "delta"
     return Ledger(**dict(zip(names, ledger.terms, strict=True)))
+
+
+def read_frames(findings: list[tuple[bool, float | None, float, float, float]]) -> tuple[FrameReport, ...]:
+    return tuple(
+        FrameReport(reaches_target=reaches, sky=sky, rejected=round(count), scale=scale, weight=weight)
+        for reaches, sky, count, scale, weight in findings
+    )
 
 
 def summarise(report: _native.Report) -> Report:

@@ -18,7 +18,6 @@ from ._spec import Checked, GridSpec, Spec
 
 try:
     from astropy.coordinates import BarycentricMeanEcliptic, SkyCoord, Supergalactic
-    from astropy.io.fits import Header
     from astropy.time import Time
     from astropy.units import Unit
     from astropy.wcs import WCS
@@ -27,22 +26,32 @@ try:
 except ImportError as error:
     raise ImportError("sky transforms need Astropy: pip install astropy") from error
 
+from ._headers import HEADER_KINDS, opened
 from ._sky_sphere import in_one_frame, sky_raster
 
-__all__ = ["WCS", "as_wcs", "check_other_axes", "describe_sky", "local_maps", "view_of", "views_of"]
+__all__ = ["WCS", "as_wcs", "check_other_axes", "describe_sky", "header_of", "local_maps", "view_of", "views_of"]
 
 # How a WCS finds the pixel of a place on the sky. A costly inverse is slow, or only approximate.
 _Inverse = Literal["exact", "iterated", "costly", "missing"]
 
 
 def as_wcs(given: Any) -> Any:
-    if isinstance(given, Header):
-        return WCS(given)
+    if isinstance(given, HEADER_KINDS):
+        with opened(given) as (header, hdus):
+            return WCS(header, fobj=hdus)
     if isinstance(given, BaseHighLevelWCS):
         return given
     if isinstance(given, BaseLowLevelWCS):
         return HighLevelWCSWrapper(given)
-    raise TypeError(f"expected a FITS header or a WCS, not {type(given).__name__}")
+    raise TypeError(f"expected a WCS, a FITS header, an HDU or the name of a file, not {type(given).__name__}")
+
+
+def header_of(given: Any) -> Any:
+    """The header behind anything that `as_wcs` takes, or None."""
+    if not isinstance(given, HEADER_KINDS):
+        return None
+    with opened(given) as (header, _):
+        return header
 
 
 def check_other_axes(systems: Sequence[Any], stack: Sequence[int]) -> None:
@@ -56,7 +65,8 @@ def check_other_axes(systems: Sequence[Any], stack: Sequence[int]) -> None:
             if kind != kinds[0] or np.abs(own - places[0]).max() > 0.01 * np.abs(np.diff(own)).min():
                 raise NotImplementedError(
                     f"axis {axis + 1} is {kinds[0]} from {places[0][0]:g} to {places[0][-1]:g} in one cube, and {kind} from "
-                    f"{own[0]:g} to {own[-1]:g} in another; planes go by number, so regrid that axis first"
+                    f"{own[0]:g} to {own[-1]:g} in another; planes go by number, so regrid that axis first, as "
+                    "mosaic_files(rebin_spectra=True) does"
                 )
         spectral = [wcs.wcs for wcs in described if wcs.wcs.spec == axis]
         differences = [_rest_frame_difference(spectral[0], own, kinds[0]) for own in spectral[1:]]

@@ -14,10 +14,10 @@ from dask.delayed import delayed
 from . import _native
 from ._arrays import Array, Buffers
 from ._axes import Axes
-from ._choices import is_choice
-from ._frames import ARRAYS, Frame, Reader, Settings, SkyLevels, Source, optional_results, without_arrays
+from ._frames import ARRAYS, Frame, Reader, Settings, SkyLevels, Source, optional_results, pixel_areas, without_arrays
 from ._lazy import joined
 from ._reaching import footprints
+from ._results import warn
 from ._spec import GridSpec, Spec, realised
 from ._tiles import Chunking, Region, cropped, shape_of, table_part
 
@@ -32,10 +32,11 @@ class _FramePart:
     frame: Frame
     crop: Spec
     sky: SkyLevels | None
+    areas: SkyLevels | None
 
     def source(self, table: Any, arrays: dict[str, Any]) -> Source:
         frame = replace(self.frame, **arrays)
-        return Source.of(frame, self.number, Reader(frame, None), realised(self.crop, table), self.sky)
+        return Source.of(frame, self.number, Reader(frame, None), realised(self.crop, table), self.sky, self.areas)
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,9 @@ class _ChunkTask:
                 slice(own.start - wide.start, own.stop - wide.start)
                 for own, wide in zip(self.region, self.wider, strict=True)
             )
-            settings = replace(self.settings, shape=shape_of(self.wider), window=(rows, columns), background="none")
-            findings, _ = _native.mosaic_into(sources, settings, buffers)
-            rejected[[part.number for part in self.parts]] = [count for _, _, count in findings]
+            settings = replace(self.settings.for_adjusted_frames(), shape=shape_of(self.wider), window=(rows, columns))
+            findings = _native.mosaic_into(sources, settings, buffers)["frames"]
+            rejected[[part.number for part in self.parts]] = [count for _, _, count, *_ in findings]
         else:
             for name in names:
                 getattr(buffers, name)[...] = getattr(empty, name)
@@ -86,10 +87,16 @@ def stacked(
     empty = _empty_pixel(frames, settings, fill, min_coverage)
     readers = [Reader(frame, None) for frame in frames]
     index_of_frames = footprints(specs, settings.weighting, settings.combine)
+    areas = [pixel_areas(frame, read.shape) for frame, read in zip(frames, readers, strict=True)]
     skies: list[tuple[SkyLevels | None, float | None]] = [(None, None)] * len(frames)
-    if not is_choice(settings.background, "none"):
-        sources = map(Source.of, frames, itertools.count(), readers, map(realised, specs))
-        skies = _native.mosaic_skies(list(sources), settings)
+    if settings.adjusts_frames():
+        sources = map(
+            Source.of, frames, itertools.count(), readers, map(realised, specs), itertools.repeat(None), areas
+        )
+        adjustments, warnings = _native.mosaic_adjustments(list(sources), settings)
+        warn(*warnings)
+        skies = [(sky, mean) for sky, mean, _, _ in adjustments]
+        frames = [replace(frame, scale=own[2], weight=own[3]) for frame, own in zip(frames, adjustments, strict=True)]
 
     leading, tasks = frames[0].image.shape[:-2], {}
     for index in target.indices():
@@ -97,7 +104,9 @@ def stacked(
         wider, needed = index_of_frames.needs(region)
         for number, part in needed:
             frame, spec = frames[number], specs[number]
-            parts.append(_FramePart(number, without_arrays(frame), cropped(spec, part, wider), skies[number][0]))
+            parts.append(
+                _FramePart(number, without_arrays(frame), cropped(spec, part, wider), skies[number][0], areas[number])
+            )
             arrays = {name: array[(..., *part)] for name in ARRAYS if (array := getattr(frame, name)) is not None}
             inputs.append((table_part(spec, wider if spec.backward else part), arrays))
         task = _ChunkTask(settings, region, wider, parts, len(frames), leading, empty)

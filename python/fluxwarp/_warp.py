@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeGuard, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _classes, _native, _placements
+from . import _apertures, _classes, _native, _placements
 from ._arrays import Array, Buffers, Destination, Planes, as_real, contiguous, float_type, holding, some_frames
 from ._between import Placed, alone, is_resolution, share_plane, together
 from ._coordinates import UNLABELLED, Labels
@@ -23,7 +23,7 @@ from ._geometry import Geo, GeometryOptions, Transform, check_unit, describe, ta
 from ._gridded import from_target, on_grids
 from ._integers import as_integers, wanted_integers
 from ._labelled import keeps_labels
-from ._missing import Nodata, is_lazy
+from ._missing import Nodata, as_variance, is_lazy
 from ._placements import Placement
 from ._results import InverseInfo, Report, Result, summarise, warn
 from ._spec import realised
@@ -397,6 +397,28 @@ class Warp:
         for group in planes.groups(_VALUES_AT_ONCE):
             self._native.apply_into(some_frames(planes, group), some_frames(buffers, group))
         return buffers.result(planes.axes, self.report)
+
+    def aperture_variance(
+        self,
+        variance: ArrayLike,
+        apertures: Any,
+        *,
+        mask: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        channel_axis: int | None = None,
+    ) -> Any:
+        """The exact variance of each aperture's sum over a warped image, given the `variance` of the source's pixels.
+
+        An aperture is an array of weights of the target's shape, which may be negative to take off an annulus of sky;
+        or an aperture or a mask of photutils, in pixels. Give one, a list, or an array of them. The result has the
+        source's leading axes and then those of the apertures. `mask` and `weights` count as they do in `apply_full`, and
+        `mask` must also name any pixels that are missing from the image.
+        """
+        variance = as_variance(variance)
+        planes = Planes.of(variance, mask, weights, variance, channel_axis=channel_axis)
+        planes.require_shape(self._native.shapes[0], "source")
+        boxes, shape = _apertures.boxes(apertures, self._native.shapes[1])
+        return _apertures.arranged(self._native.aperture_variance(planes, boxes), planes.axes.planes(), shape)
 
     def commonest(
         self,

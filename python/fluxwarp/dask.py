@@ -2,7 +2,7 @@
 
 Each output chunk is a sum over just the input chunks that touch it, so no worker holds a whole image or any
 matrix. To pair the chunks, the transform is evaluated on the current scheduler when the function is called. A mosaic's
-skies are measured then too; otherwise no pixel is read until the result is computed.
+skies, scales and weights are measured then too; otherwise no pixel is read until the result is computed.
 """
 
 from __future__ import annotations
@@ -105,6 +105,9 @@ def mosaic(
     fill: float | None = None,
     min_coverage: float = 0.0,
     channel_axis: int | None = None,
+    sky_order: int = 0,
+    sky_weights: bool = False,
+    match_scales: bool = False,
 ) -> Mosaic:
     """`fluxwarp.mosaic`, in tiles of these `chunks`.
 
@@ -116,10 +119,17 @@ def mosaic(
     frames = [
         _planar(replace(frame, geometry={"profile": profile, **frame.geometry}), channel_axis) for frame in frames
     ]
-    if (background, combine) == ("none", "mean") and all(map(_is_plain, frames)):
+    if (
+        (background, combine, sky_order) == ("none", "mean", 0)
+        and not (sky_weights or match_scales)
+        and all(map(_is_plain, frames))
+    ):
         results = _summed(frames, shape_out, chunks, Coadding(weighting, backend, fill, min_coverage))
     else:
         settings = Settings(as_shape(shape_out, "shape_out"), weighting, backend, background, combine, sky_box)
+        settings = replace(
+            settings, sky_order=sky_order, sky_weights=bool(sky_weights), match_scales=bool(match_scales)
+        )
         specs = [_describe(frame, shape_out) for frame in frames]
         target = Chunking.of(da.core.normalize_chunks(chunks, settings.shape, dtype=np.float64))
         results = stacked([_lazy_frame(frame) for frame in frames], specs, target, settings, fill, min_coverage)
@@ -139,7 +149,8 @@ def _is_plain(frame: Frame) -> bool:
     """Whether a `Coadd` takes the frame as it is, so that its chunks can be summed one at a time."""
     extras = frame.error, frame.flags, frame.bad_bits
     is_flat = not _native.profile_reach(frame.geometry["profile"])
-    return all(extra is None for extra in extras) and frame.exposure == 1 and not frame.inverse_variance and is_flat
+    is_scaled = frame.exposure != 1 or frame.scale != 1 or frame.flat_fielded
+    return all(extra is None for extra in extras) and not (is_scaled or frame.inverse_variance) and is_flat
 
 
 def _summed(frames: Sequence[Frame], shape_out: Sequence[int], chunks: Any, measure: Coadding) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 //! `fluxwarp._native`. The Python layer above it checks shapes and hands over arrays of four axes.
 
+mod apertures;
 mod arrays;
 mod attributes;
 mod coadd;
@@ -9,6 +10,7 @@ mod geometry;
 mod grids;
 mod maps;
 mod mosaic;
+mod mosaic_files;
 mod runner;
 mod shader;
 mod tiles;
@@ -24,7 +26,8 @@ mod _native {
         geometry::{profile_reach, settle_sky, suits_sphere},
         grids::{cell_areas, check_grid},
         maps::{edges_by_true_area, map_period, regridding},
-        mosaic::{mosaic_into, mosaic_skies},
+        mosaic::{mosaic_adjustments, mosaic_into},
+        mosaic_files::{mosaic_files, split_hdu, standard_header},
         runner::set_threads,
         shader::gather_wgsl,
         tiles::{Footprints, finish_sums, survey, warp_sums},

@@ -2,7 +2,8 @@
 
 use std::sync::Mutex;
 
-use fluxwarp::{Error, Frame, FrameRequest, Mosaic, Rect, Size, SkyLevels};
+use fluxwarp::{Adjustment, Aperture, Error, Frame, FrameReport, FrameRequest, Mosaic, Rect, Size, SkyLevels};
+use numpy::PyArray1;
 use pyo3::prelude::*;
 
 use crate::arrays::{Buffers, Planes};
@@ -13,8 +14,13 @@ use crate::tiles::Region;
 
 /// The arguments of [`SkyLevels::new`], with the nodes' size as a shape.
 type Sky = (Vec<f64>, (usize, usize), [f64; 2], [f64; 2]);
-/// Whether a frame reaches the target, the mean of its sky, and the number of its rejected pixels, unrounded.
-type FrameFindings = (bool, Option<f64>, f64);
+/// Whether a frame reaches the target, the mean of its sky, the number of its rejected pixels, unrounded, its scale and
+/// its weight.
+pub type FrameFindings = (bool, Option<f64>, f64, f64, f64);
+
+pub fn findings(frame: &FrameReport) -> FrameFindings {
+    (frame.reaches_target, frame.sky.as_ref().map(SkyLevels::mean), frame.unrounded_rejected, frame.scale, frame.weight)
+}
 
 /// `_frames.Source`, without its geometry.
 #[derive(FromPyObject)]
@@ -25,9 +31,12 @@ struct Source {
     planes: usize,
     weight: f64,
     exposure: f64,
+    scale: f64,
     /// The sky of the whole frame, of which `read` may serve only this `part`.
     sky: Option<Sky>,
     part: Option<Region>,
+    /// For a flat-fielded frame, the areas of all its pixels.
+    areas: Option<Sky>,
     bad_bits: Option<u32>,
     has_errors: bool,
     inverse_variance: bool,
@@ -44,6 +53,12 @@ pub struct Settings {
     sky_box: Option<usize>,
     memory: Option<usize>,
     window: Option<Region>,
+    sky_order: usize,
+    sky_weights: bool,
+    match_scales: bool,
+    summable_variance: bool,
+    #[pyo3(from_py_with = crate::apertures::read)]
+    apertures: Vec<Aperture>,
 }
 
 impl Settings {
@@ -53,6 +68,11 @@ impl Settings {
             .background(self.background.parse().map_err(exception)?)
             .combine(self.combine.parse().map_err(exception)?)
             .sky_box(self.sky_box.unwrap_or(Mosaic::USUAL_SKY_BOX))
+            .sky_order(self.sky_order)
+            .sky_weights(self.sky_weights)
+            .match_scales(self.match_scales)
+            .summable_variance(self.summable_variance)
+            .apertures(self.apertures.clone())
             .memory(self.memory.unwrap_or(Mosaic::USUAL_MEMORY))
             .window(self.window.map_or(Rect::whole(size), Rect::from)))
     }
@@ -67,12 +87,25 @@ impl Source {
                 Err(Error::Cancelled)
             })
         };
-        let mut frame =
-            Frame::read_by(self.planes, build()?, read).name(&self.name).weight(self.weight).exposure(self.exposure);
-        if let Some((levels, (rows, columns), first, step)) = &self.sky {
+        let mut frame = Frame::read_by(self.planes, build()?, read)
+            .name(&self.name)
+            .weight(self.weight)
+            .exposure(self.exposure)
+            .scale(self.scale);
+        let within_part = |(levels, (rows, columns), first, step): &Sky| {
             let Rect { left, top, .. } = self.part.map(Rect::from).unwrap_or_default();
-            let first = [first[0] - left as f64, first[1] - top as f64];
-            frame = frame.sky(SkyLevels::new(levels.clone(), Size::new(*columns, *rows), first, *step)?);
+            SkyLevels::new(
+                levels.clone(),
+                Size::new(*columns, *rows),
+                [first[0] - left as f64, first[1] - top as f64],
+                *step,
+            )
+        };
+        if let Some(sky) = &self.sky {
+            frame = frame.sky(within_part(sky)?);
+        }
+        if let Some(areas) = self.areas.as_ref().map(within_part).transpose()? {
+            frame = frame.flat_fielded(move |x, y| areas.at(0, x, y));
         }
         if let Some(bits) = self.bad_bits {
             frame = frame.bad_bits(bits);
@@ -112,35 +145,51 @@ fn with_frames<T: Send>(
     lock(&raised).take().map_or(outcome, Err)
 }
 
-/// Makes a mosaic in `buffers`, and returns what became of each frame, and the warnings.
+/// What a mosaic gives besides its buffers.
+#[derive(IntoPyObject)]
+pub struct Findings {
+    frames: Vec<FrameFindings>,
+    warnings: Vec<String>,
+    aperture_variance: Vec<f64>,
+    summable_variance: Py<PyArray1<f64>>,
+}
+
+/// Makes a mosaic in `buffers`.
 #[pyfunction]
 pub fn mosaic_into(
     sources: Vec<Bound<'_, PyAny>>,
     settings: Settings,
     buffers: &Bound<'_, PyAny>,
-) -> PyResult<(Vec<FrameFindings>, Vec<String>)> {
+) -> PyResult<Findings> {
     let py = buffers.py();
     let mut buffers = Buffers::<f64>::new(buffers)?;
     let output = buffers.output()?;
     let report = with_frames(py, &sources, &settings, |mosaic, frames| mosaic.write_into(frames, output))?;
-    let frames = report
-        .frames
-        .iter()
-        .map(|frame| (frame.reaches_target, frame.sky.as_ref().map(SkyLevels::mean), frame.unrounded_rejected));
-    Ok((frames.collect(), report.warnings))
+    Ok(Findings {
+        frames: report.frames.iter().map(findings).collect(),
+        warnings: report.warnings,
+        aperture_variance: report.aperture_variance,
+        summable_variance: PyArray1::from_vec(py, report.summable_variance).unbind(),
+    })
 }
 
-/// Each frame's sky, and that sky's mean.
+/// A frame's sky, that sky's mean, its scale and its weight.
+type Adjusted = (Option<Sky>, Option<f64>, f64, f64);
+
+/// Each frame's adjustment, and the warnings about them.
 #[pyfunction]
-pub fn mosaic_skies(
+pub fn mosaic_adjustments(
     py: Python<'_>,
     sources: Vec<Bound<'_, PyAny>>,
     settings: Settings,
-) -> PyResult<Vec<(Option<Sky>, Option<f64>)>> {
+) -> PyResult<(Vec<Adjusted>, Vec<String>)> {
     let described = |sky: &SkyLevels| {
         let (levels, nodes, first, step) = sky.parts();
         (levels.to_vec(), (nodes.height, nodes.width), first, step)
     };
-    let skies = with_frames(py, &sources, &settings, Mosaic::skies)?;
-    Ok(skies.iter().map(Option::as_ref).map(|sky| (sky.map(described), sky.map(SkyLevels::mean))).collect())
+    let (adjustments, warnings) = with_frames(py, &sources, &settings, Mosaic::adjustments)?;
+    let adjusted = |Adjustment { sky, scale, weight, .. }: &Adjustment| {
+        (sky.as_ref().map(described), sky.as_ref().map(SkyLevels::mean), *scale, *weight)
+    };
+    Ok((adjustments.iter().map(adjusted).collect(), warnings))
 }

@@ -59,6 +59,8 @@ type Points = [Vec<f64>; 2];
 enum Message {
     /// Map these points with this function, and send them back.
     Map(Arc<Py<PyAny>>, Points, Sender<Points>),
+    /// Call this function with this text, and then send word back.
+    Notify(Arc<Py<PyAny>>, String, Sender<()>),
     Finished,
 }
 
@@ -105,6 +107,18 @@ impl Call {
         })
     }
 
+    /// Wraps a Python function that takes a text, such as a warning. It runs on the caller's thread, and the work waits for it.
+    pub fn notifier(&self, function: Py<PyAny>) -> impl Fn(&str) + Send + use<> {
+        let (function, requests, progress) = (Arc::new(function), self.sender.clone(), self.progress.clone());
+        move |text| {
+            let (reply, done) = mpsc::channel();
+            _ = requests.send(Message::Notify(function.clone(), text.into(), reply));
+            if done.recv().is_err() {
+                progress.cancel();
+            }
+        }
+    }
+
     /// Runs `work` on the pool, while this thread runs its Python transforms and watches for signals. An exception
     /// from a transform or a signal handler stops the work, and is raised.
     pub fn run<T: Send>(&self, py: Python<'_>, work: impl FnOnce() -> fluxwarp::Result<T> + Send) -> PyResult<T> {
@@ -136,6 +150,9 @@ impl Call {
                 _ if served.is_err() => continue,
                 Ok(Message::Map(function, points, reply)) => {
                     Python::attach(|py| map_points(function.bind(py), points)).map(|images| _ = reply.send(images))
+                }
+                Ok(Message::Notify(function, text, reply)) => {
+                    Python::attach(|py| function.call1(py, (text,)).map(|_| _ = reply.send(())))
                 }
                 Err(_) => Python::attach(|py| py.check_signals()),
             };

@@ -279,6 +279,12 @@ impl Warp {
         })
     }
 
+    fn aperture_variance(&self, planes: &Bound<'_, PyAny>, apertures: &Bound<'_, PyAny>) -> PyResult<Vec<f64>> {
+        let (py, planes, apertures) = (planes.py(), Planes::new(planes)?, crate::apertures::read(apertures)?);
+        let input = planes.input::<f64>()?;
+        Call::default().run(py, || self.0.aperture_variance(input, &apertures))
+    }
+
     /// The source, and the fields of `_results.InverseInfo`.
     fn inverse<'py>(
         &self,

@@ -8,7 +8,7 @@ use super::Geometry;
 use super::plane::Point;
 use crate::parallel;
 use crate::simd::{auto_level, dispatch};
-use crate::size::Rect;
+use crate::size::{Rect, Size};
 use crate::{Result, Transform, memory};
 
 /// Pixels along the side of one fit's square, unless it is the last. No block of pixels lies across two squares.
@@ -76,6 +76,28 @@ impl<'a> Approximation<'a> {
         });
         approximation.fits = fits;
         Ok(approximation)
+    }
+
+    /// The fits of a part of a grid of this size, if that part is made of whole squares.
+    pub fn part(&self, part: Rect, whole: Size) -> Option<Self> {
+        let spans = [(part.left, part.right, whole.width), (part.top, part.bottom, whole.height)];
+        let is_whole =
+            |(from, to, side): &(usize, usize, usize)| from % FIT_SIDE == 0 && (to % FIT_SIDE == 0 || to == side);
+        let [columns, rows] =
+            spans.iter().all(is_whole).then(|| spans.map(|(from, to, _)| from / FIT_SIDE..to.div_ceil(FIT_SIDE)))?;
+        Some(Self {
+            exact: self.exact.clone(),
+            counts: [columns.len(), rows.len()],
+            last_sides: self.sides([columns.end.checked_sub(1)?, rows.end.checked_sub(1)?]),
+            origin: [0, 1].map(|axis| self.origin[axis] + [columns.start, rows.start][axis] as f64 / self.scale[axis]),
+            fits: rows.flat_map(|row| &self.fits[row * self.counts[0]..][columns.clone()]).copied().collect(),
+            ..*self
+        })
+    }
+
+    /// The memory that the fits of a grid take.
+    pub fn bytes(grid: Size) -> usize {
+        grid.width.div_ceil(FIT_SIDE) * grid.height.div_ceil(FIT_SIDE) * size_of::<QuarticFit>()
     }
 
     /// The sides of the square in this column and row, as fractions of a whole square's.
@@ -146,21 +168,41 @@ impl<'a> Approximation<'a> {
                 index as f64 + sides[axis] + if index + 1 == self.counts[axis] { 1e-9 } else { 0.0 }
             };
             let (left, right) = (column as f64, end_of(0, column));
-            let shares_run = |(x, other_y): (&f64, &f64)| *other_y == y && (left..right).contains(&position(0, *x));
-            let length = xs[start..].iter().zip(&ys[start..]).take_while(|point| shares_run(*point)).count();
+            let shares_run =
+                |(x, other_y): (&f64, &f64)| (*other_y == y) & (position(0, *x) >= left) & (position(0, *x) < right);
+            // Whole vectors of points are tested at once, and only the last few one by one.
+            let vectors = xs[start..].as_chunks::<16>().0.iter().zip(ys[start..].as_chunks::<16>().0);
+            let mut length = 0;
+            for (xs, ys) in vectors {
+                if !xs.iter().zip(ys).fold(true, |all, point| all & shares_run(point)) {
+                    break;
+                }
+                length += 16;
+            }
+            length +=
+                xs[start + length..].iter().zip(&ys[start + length..]).take_while(|point| shares_run(*point)).count();
             let fit = &self.fits[row * self.counts[0] + column];
             let run = start..start + length.max(1);
             if fit.is_fitted && length > 0 && (0.0..end_of(1, row)).contains(&at[1]) {
                 let along = fit.along_row(spans[1] * (at[1] - row as f64) - 1.0);
-                for (x, y) in xs[run.clone()].iter_mut().zip(&mut ys[run.clone()]) {
-                    let u = spans[0] * (position(0, *x) - left) - 1.0;
-                    (*x, *y) = (fit.centre[0] + horner(&along[0], u), fit.centre[1] + horner(&along[1], u));
-                }
+                let to_u = [self.origin[0], self.scale[0], left, spans[0]];
+                map_run(&mut xs[run.clone()], &mut ys[run.clone()], to_u, fit.centre, along);
             } else {
                 unfitted.extend(run.clone());
             }
             start = run.end;
         }
+    }
+}
+
+/// Maps points of one row by its two quartics in u. The square begins `left` squares from the grid's `origin`.
+#[inline(always)]
+fn map_run(xs: &mut [f64], ys: &mut [f64], [origin, scale, left, span]: [f64; 4], centre: Point, along: [[f64; 5]; 2]) {
+    // Estrin's scheme has half as many steps in a row as Horner's.
+    let quartic = |[a, b, c, d, e]: [f64; 5], u: f64, square: f64| (a + b * u) + square * ((c + d * u) + square * e);
+    for (x, y) in xs.iter_mut().zip(ys) {
+        let u = span * ((*x - origin) * scale - left) - 1.0;
+        (*x, *y) = (centre[0] + quartic(along[0], u, u * u), centre[1] + quartic(along[1], u, u * u));
     }
 }
 

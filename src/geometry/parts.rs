@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::approximation::Approximation;
 use super::grid::Axis;
 use super::plane::Bounds;
 use super::transform::periodic::nearest_copy;
@@ -15,14 +16,19 @@ pub type CellRanges = [[Range<usize>; 2]; 2];
 
 impl Geometry<'_> {
     /// The geometry between a rectangle of the source and one of the target. The source pixels must be cells or drops.
-    /// Any polynomial fit is dropped unless the whole mapped grid is kept.
+    /// Any polynomial fit is dropped unless the mapped grid is cut between its squares.
     pub(crate) fn part(&self, source: Rect, target: Rect) -> Self {
         let (mapped, fixed) = if self.is_backward() { (target, source) } else { (source, target) };
         let (source, target) = (self.source.part(source), self.target.part(target));
         Self {
             transform: self.transform.part(mapped),
             lattice: self.lattice.part(if self.is_backward() { &source } else { &target }, fixed),
-            approximation: self.approximation.clone().filter(|_| mapped.size() == self.mapped().size()),
+            approximation: match mapped.size() == self.mapped().size() {
+                true => self.approximation.clone(),
+                false => {
+                    self.approximation.as_ref().and_then(|fit| fit.part(mapped, self.mapped().size())).map(Into::into)
+                }
+            },
             source,
             target,
             ..self.clone()
@@ -96,22 +102,43 @@ impl Geometry<'_> {
         fill_factor.filter(|_| weighting.conserves_flux()).map_or(1.0, f64::recip)
     }
 
+    /// The memory that a polynomial fit would take.
+    pub(crate) fn fit_bytes(&self) -> usize {
+        Approximation::bytes(self.mapped().size())
+    }
+
+    /// The same geometry with a polynomial fit, unless it has one.
+    pub(crate) fn fitted(self, tolerance: f64) -> crate::Result<Self> {
+        if self.approximation.is_some() { Ok(self) } else { self.approximate(tolerance) }
+    }
+
     /// The same geometry without its polynomial fit, and the tolerance of that fit, or 0 if there was none.
     pub(crate) fn without_fit(mut self) -> (Self, f64) {
         let tolerance = self.approximation.take().map_or(0.0, |approximation| approximation.tolerance);
         (self, tolerance)
     }
 
-    /// The x and the y, in lattice coordinates, of all corners of these rows of mapped pixels, row by row.
-    pub(crate) fn corners_on_lattice(&self, rows: Range<usize>) -> [Vec<f64>; 2] {
-        let width = self.mapped().size().width;
-        let row: Vec<f64> = (0..=width).map(|x| self.input_at([x as f64, 0.0])[0]).collect();
-        let mut xs = row.repeat(rows.len() + 1);
-        let mut ys = vec![0.0; xs.len()];
-        ys.chunks_mut(row.len()).zip(rows.start..).for_each(|(ys, y)| ys.fill(self.input_at([0.0, y as f64])[1]));
-        self.map_points(auto_level(), &mut xs, &mut ys);
-        self.lattice.adopt(auto_level(), &mut xs, &mut ys);
-        [xs, ys]
+    /// Writes the x and the y, in lattice coordinates, of all corners of these mapped pixels, row by row.
+    pub(crate) fn corners_on_lattice(&self, pixels: Rect, [xs, ys]: &mut [Vec<f64>; 2]) {
+        let stride = pixels.width() + 1;
+        xs.clear();
+        ys.clear();
+        xs.extend((pixels.left..=pixels.right).map(|x| self.input_at([x as f64, 0.0])[0]));
+        pixels.rows().for_each(|_| xs.extend_from_within(..stride));
+        (pixels.top..=pixels.bottom).for_each(|y| ys.resize(ys.len() + stride, self.input_at([0.0, y as f64])[1]));
+        self.map_points(auto_level(), xs, ys);
+        self.lattice.adopt(auto_level(), xs, ys);
+    }
+
+    /// The area of a source pixel, in target pixels, at the mapped pixel in this column and row.
+    pub(crate) fn source_pixel_area(&self, x: usize, y: usize) -> f64 {
+        let corners =
+            [[x, y], [x + 1, y], [x + 1, y + 1], [x, y + 1]].map(|corner| self.input_at(corner.map(|at| at as f64)));
+        let images = self.on_lattice(auto_level(), corners.into_iter());
+        let [falling, rising] =
+            [[2, 0], [3, 1]].map(|[to, from]| [0, 1].map(|axis| images[to][axis] - images[from][axis]));
+        let area = 0.5 * (falling[0] * rising[1] - falling[1] * rising[0]).abs();
+        if self.is_backward() { area.recip() } else { area }
     }
 
     /// The column and row of the target that lie nearest to the centre of each of these source pixels. `None` for a

@@ -50,6 +50,16 @@ impl<'a> GeometryOptions<'a> {
     /// The geometry of a reprojection between two images. It is on the sphere where that
     /// [suits it](Self::suits_sphere), and else in the direction that [`maps_backward`](Self::maps_backward) chooses and with the tolerances of [`on_sky`](Self::on_sky).
     pub fn sky_geometry(self, source: (&Wcs, Size), target: (&Wcs, Size)) -> Result<Geometry<'a>> {
+        let (geometry, tolerance) = self.unfitted_sky_geometry(source, target)?;
+        geometry.approximate(tolerance)
+    }
+
+    /// The same geometry before it is [approximated](Geometry::approximate), and the tolerance for that.
+    pub(crate) fn unfitted_sky_geometry(
+        self,
+        source: (&Wcs, Size),
+        target: (&Wcs, Size),
+    ) -> Result<(Geometry<'a>, f64)> {
         let (forward, backward) = (source.0.transform_to(target.0)?, target.0.transform_to(source.0)?);
         let [from, to] = [source.0.raster(source.1)?.into(), target.0.raster(target.1)?.into()];
         // The kinks of a lookup table would pass for a projection's.
@@ -57,19 +67,20 @@ impl<'a> GeometryOptions<'a> {
         if !has_tables && self.suits_sphere([&from, &to], [Some(&forward), Some(&backward)]) {
             let tolerance = self.refine;
             let options = Self { backward: Some(false), origin_center: false, tolerance: None, ..self };
-            return options.geometry(forward, source.1, target.1)?.on_sphere(from, to, tolerance);
+            return Ok((options.geometry(forward, source.1, target.1)?.on_sphere(from, to, tolerance)?, 0.0));
         }
         let is_backward = self.maps_backward(Some(&forward), Some(&backward), source.1, target.1);
         let (transform, mapped, fixed) =
             if is_backward { (backward, target, source) } else { (forward, source, target) };
         let asked_bow = self.refine;
         let options = Self { backward: Some(is_backward), origin_center: false, ..self }.on_sky(fixed.0.pixel_scale());
+        let tolerance = options.tolerance.unwrap_or(0.0);
         if !has_tables {
-            return options.geometry(transform, source.1, target.1);
+            return Ok((Self { tolerance: None, ..options }.geometry(transform, source.1, target.1)?, tolerance));
         }
-        let (transform, is_straight) = fitted_between_tables(mapped, fixed, options.tolerance.unwrap_or(0.0))?;
+        let (transform, is_straight) = fitted_between_tables(mapped, fixed, tolerance)?;
         let refine = if is_straight { asked_bow } else { options.refine };
-        Self { tolerance: None, refine, ..options }.geometry(transform, source.1, target.1)
+        Ok((Self { tolerance: None, refine, ..options }.geometry(transform, source.1, target.1)?, 0.0))
     }
 }
 

@@ -6,6 +6,9 @@ mod partial;
 
 pub use self::coadd::Coadd;
 pub use self::mosaic::{
-    Background, Combine, FootprintCell, Frame, FrameReport, FrameRequest, Mosaic, MosaicReport, MosaicTile, SkyLevels,
+    Adjustment, Background, Combine, FootprintCell, Frame, FrameReport, FrameRequest, Mosaic, MosaicReport, MosaicTile,
+    SkyLevels,
 };
+#[cfg(feature = "formats")]
+pub(crate) use self::mosaic::{PlaneOverlap, Rebinning};
 pub use self::partial::{finish_sums, warp_sums};

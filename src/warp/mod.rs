@@ -4,6 +4,7 @@
 //! over the tiles and planes. The results go to `output`, or to a co-add.
 
 mod account;
+mod aperture;
 mod between;
 mod build;
 mod classes;
@@ -21,6 +22,8 @@ mod run;
 mod stored;
 
 pub(crate) use self::account::{departures, departures_from};
+pub use self::aperture::Aperture;
+pub(crate) use self::aperture::SourceErrors;
 pub(crate) use self::driver::{Destination, for_each_tile};
 pub use self::inverse::{Inverse, InverseOptions};
 pub(crate) use self::measuring::survey;

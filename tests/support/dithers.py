@@ -24,6 +24,11 @@ def tangent_grid(side: int, turn: float = 0.0, shift: Array | None = None) -> An
     return fits.Header(cards | {"CD1_1": -cos, "CD1_2": sin, "CD2_1": sin, "CD2_2": cos})
 
 
+def _shares(distances: Array, fwhm: float) -> Array:
+    width = fwhm / (2 * np.sqrt(np.log(2)))
+    return np.asarray((erf((distances + 0.5) / width) - erf((distances - 0.5) / width)) / 2)
+
+
 @dataclass
 class Exposure:
     header: Any
@@ -41,6 +46,8 @@ class Night:
     side: int = 256
     frames: int = 9
     fwhm: float = 2.5
+    worst_fwhm: float | None = None
+    """If this is given, the frames' seeing goes evenly from `fwhm` to it."""
     seed: int = 0
     ray_density: float = 1e-3
     exposures: list[Exposure] = field(init=False)
@@ -52,27 +59,25 @@ class Night:
         self.places = np.stack(np.meshgrid(nodes, nodes), -1).reshape(-1, 2) + rng.uniform(-2, 2, (len(nodes) ** 2, 2))
         self.rates = 10 ** rng.uniform(2.5, 5, len(self.places))
         self.skies = rng.uniform(5, 20, self.frames)
-        self.exposures = [self._expose(sky, rng) for sky in self.skies]
+        self.seeings = np.linspace(self.fwhm, self.worst_fwhm or self.fwhm, self.frames)
+        self.exposures = [self._expose(sky, fwhm, rng) for sky, fwhm in zip(self.skies, self.seeings, strict=True)]
 
-    def stars_on(self, header: Any) -> Array:
-        """The stars' rates on the grid of this header, integrated over each pixel."""
-        image, reach = np.zeros((self.side, self.side)), int(3 * self.fwhm) + 1
+    def stars_on(self, header: Any, fwhm: float | None = None) -> Array:
+        """The stars' rates on the grid of this header, integrated over each pixel. The default is the worst seeing."""
+        fwhm = fwhm or self.seeings.max()
+        image, reach = np.zeros((self.side, self.side)), int(3 * fwhm) + 1
         places = WCS(header).wcs_world2pix(WCS(self.grid).wcs_pix2world(self.places, 0), 0)
         for place, rate in zip(places, self.rates, strict=True):
             x, y = (np.arange(max(int(at) - reach, 0), min(int(at) + reach + 1, self.side)) for at in place)
             if len(x) and len(y):
-                across, down = (self._shares(pixels - at) for pixels, at in zip((x, y), place, strict=True))
+                across, down = (_shares(pixels - at, fwhm) for pixels, at in zip((x, y), place, strict=True))
                 image[y[:, None], x] += rate * np.outer(down, across)
         return image
 
-    def _shares(self, distances: Array) -> Array:
-        width = self.fwhm / (2 * np.sqrt(np.log(2)))
-        return np.asarray((erf((distances + 0.5) / width) - erf((distances - 0.5) / width)) / 2)
-
-    def _expose(self, sky: float, rng: np.random.Generator) -> Exposure:
+    def _expose(self, sky: float, fwhm: float, rng: np.random.Generator) -> Exposure:
         header = tangent_grid(self.side, rng.uniform(-3, 3), rng.uniform(-10, 10, 2))
         header.update(EXPTIME=float(rng.choice([30, 60, 120])), BUNIT="electron")
-        expected = (self.stars_on(header) + sky) * header["EXPTIME"]
+        expected = (self.stars_on(header, fwhm) + sky) * header["EXPTIME"]
         rays = np.zeros_like(expected)
         count = int(self.ray_density * expected.size)
         starts, ways = rng.uniform(0, self.side, (count, 2)), rng.normal(0, 0.7, (count, 2))

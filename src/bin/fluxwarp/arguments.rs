@@ -40,9 +40,9 @@ pub enum Command {
     Unwarp(UnwarpArguments),
     /// Stack or mosaic FITS frames onto one sky grid
     #[command(after_help = "Examples:
-  fluxwarp coadd stack.fits frames/*.fits --background match --combine clip
+  fluxwarp coadd stack.fits frames/*.fits --sky-weights --background match --combine clip
   fluxwarp coadd m.fits *_flt.fits --hdu 'SCI,*' --error-hdu ERR --mask-hdu DQ --exposure-keyword EXPTIME \\
-      --inverse-variance --background subtract --combine clip --extensions")]
+      --flat-fielded --sky-weights --background subtract --combine clip --extensions")]
     Coadd(Box<CoaddArguments>),
     /// Print the exact gather as a function for your own shader
     #[command(after_help = "Examples:

@@ -77,6 +77,14 @@ impl Summary {
     }
 
     pub fn ledger(&mut self, ledger: Ledger, weighting: Weighting) {
+        self.fluxes(ledger, weighting);
+        if weighting.conserves_flux() {
+            self.line("delta", format_args!("{:.2e}", ledger.delta()));
+        }
+    }
+
+    /// The ledger with no line for δ, which says nothing of a co-add: with skies off, the flux that comes in may be near 0.
+    pub fn fluxes(&mut self, ledger: Ledger, weighting: Weighting) {
         let Ledger { flux_in, flux_out, flux_outside, flux_unmapped, flux_trimmed, flux_rejected, .. } = ledger;
         for (name, flux) in [
             ("in", flux_in),
@@ -92,9 +100,6 @@ impl Summary {
             }
         }
         self.field("delta", ledger.delta());
-        if weighting.conserves_flux() {
-            self.line("delta", format_args!("{:.2e}", ledger.delta()));
-        }
         self.ledger = Some(ledger);
     }
 

@@ -57,6 +57,7 @@ pub struct Addends {
     /// The measure that gives an overlap's cover. Where no coverage is needed, the weight stands in.
     cover: Measure,
     conserves_flux: bool,
+    is_coadd: bool,
 }
 
 impl Addends {
@@ -83,6 +84,7 @@ impl Addends {
             is_mean,
             writes_values,
             cover: recipe.cover.unwrap_or(recipe.weight),
+            is_coadd,
             conserves_flux: request.weighting.conserves_flux(),
         }
     }
@@ -90,6 +92,7 @@ impl Addends {
     /// The place in `sums` of a sum, or of the one that equals it.
     pub fn place_of(&self, sum: Sum) -> Option<usize> {
         self.sums.iter().position(|own| *own == sum).or_else(|| match sum {
+            Sum::Weight(_) if self.is_coadd => None,
             Sum::Weight(is_weighted) => self.place_of(Sum::Cover(is_weighted)),
             Sum::Cover(true) => self.place_of(Sum::Cover(false)),
             Sum::Collapsed(true) => self.place_of(Sum::Collapsed(false)),

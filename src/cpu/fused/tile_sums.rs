@@ -41,6 +41,8 @@ pub struct TileSums {
     pub has_collapsed: bool,
     /// Room for handing sums over. It is made when first needed, which spares a small stamp the time.
     run: Option<Box<Sums>>,
+    /// Whether that room may still hold sums of collapsed pixels.
+    run_has_collapsed: bool,
     pairs: Vec<Pairs>,
 }
 
@@ -177,11 +179,16 @@ impl TileSums {
             (Sum::Collapsed(true), weighted_collapsed),
         ] {
             match addends.place_of(sum) {
-                Some(_) if matches!(sum, Sum::Collapsed(_)) && !self.has_collapsed => into.fill(0.0),
+                Some(_) if matches!(sum, Sum::Collapsed(_)) && !self.has_collapsed => {
+                    if self.run_has_collapsed {
+                        into.fill(0.0);
+                    }
+                }
                 Some(place) => into[..run.len()].copy_from_slice(&sums[of(plane * self.sums_per_plane + place)]),
                 None => {}
             }
         }
+        self.run_has_collapsed = self.has_collapsed;
         for place in 0..if self.has_collapsed { self.sums_per_plane } else { addends.of_windows().count() } {
             sums[of(plane * self.sums_per_plane + place)].fill(0.0);
         }

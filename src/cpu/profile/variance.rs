@@ -23,7 +23,7 @@ impl Fit<'_> {
         };
         let bounds = overlaps.iter().map(around).fold(Rect::default(), Rect::union);
         let heaviest =
-            overlaps.iter().map(|overlap| overlap.weight * self.over(overlap).0.pixel_weight).fold(0.0, f64::max);
+            overlaps.iter().map(|overlap| overlap.weight.abs() * self.over(overlap).0.pixel_weight).fold(0.0, f64::max);
         let mut sum = 0.0;
         // The second visit takes each whole weight out, so a pixel that several profiles draw on counts once.
         let squares = if bounds.pixels() > SPARSEST * overlaps.len() * (2 * REACH + 1).pow(2) {
@@ -64,7 +64,7 @@ impl Fit<'_> {
             let square = self.square_at(x, y);
             let (left, top) = (x % SIDE, y % SIDE);
             let weight = overlap.weight * square.pixels[top][left].pixel_weight / heaviest;
-            let Some(errors) = square.errors.as_deref().filter(|_| weight > 0.0) else { continue };
+            let Some(errors) = square.errors.as_deref().filter(|_| weight.abs() > 0.0) else { continue };
             squares += weight * weight;
             take(x + REACH, y + REACH, weight, errors.variances[top + REACH][left + REACH]);
             let taps = [left, SIDE + top].map(|index| square.taps.get(index).unwrap_or(&filters.even));

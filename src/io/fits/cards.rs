@@ -6,13 +6,22 @@ use crate::io::{CodecResult, require, text};
 
 /// Parses cards that are on separate lines in any alignment and letter case, or in 80 columns with no line ends.
 pub fn parse(text: &str) -> CodecResult<fits_well::header::Header> {
+    parse_lines(&lines(text))
+}
+
+/// The text of each card.
+pub fn lines(text: &str) -> Vec<String> {
     let text = text::plain(text);
     let text = text.trim_matches('\n');
     let characters: Vec<char> = text.chars().collect();
-    let lines: Vec<String> = match text.contains('\n') {
+    match text.contains('\n') {
         true => text.lines().map(String::from).collect(),
         false => characters.chunks(CARD_SIZE).map(String::from_iter).collect(),
-    };
+    }
+}
+
+/// Parses cards up to the first `END`.
+pub fn parse_lines(lines: &[String]) -> CodecResult<fits_well::header::Header> {
     let mut bytes = Vec::new();
     for line in lines.iter().map(|line| line.trim()).take_while(|line| !line.eq_ignore_ascii_case("END")) {
         if let Some(card) = card(line)? {

@@ -11,7 +11,7 @@ use crate::geometry::transform::Wcs;
 use crate::geometry::transform::sky::cards::{Cards, name, records, role};
 use crate::io::keys::fits::CARDS;
 use crate::io::keys::notes::{numbers_in, with_numbers};
-use crate::io::keys::{Affine, Bearing, Effect, Fate, Rule, inverse, join_names, lost_warning};
+use crate::io::keys::{Affine, Bearing, Effect, Fate, Rule, inverse, lost_warning};
 use crate::{Size, Weighting};
 
 /// Cards that give the size of a pixel on the sky: each with its unit of length in degrees, and the power of that unit.
@@ -180,22 +180,6 @@ impl Header {
             (Some(_), None) => lost.push("physical coordinates (LTV, LTM)".into()),
         }
         cards
-    }
-
-    /// Removes the cards whose values are in counts, and so are untrue of a rate. A zero point may be of either, and
-    /// draws a warning.
-    pub(in crate::io) fn forget_counts(&mut self) {
-        const PER_SECOND: [&str; 2] = ["MAGZPT", "PHOT_C"];
-        let has_rule = |keyword: &str, rule| CARDS.bearing(keyword) == Some(Bearing::Depends(rule));
-        self.records.retain(|record| {
-            let keyword = name(record);
-            !(has_rule(&keyword, Rule::Level) || (has_rule(&keyword, Rule::PerCount) && keyword.contains("GAIN")))
-        });
-        let names = self.records.iter().map(name);
-        let doubtful = names.filter(|keyword| has_rule(keyword, Rule::ZeroPoint) && !PER_SECOND.contains(&&**keyword));
-        self.losses.extend(join_names(doubtful.collect()).map(|names| {
-            format!("the frames' {names} is kept, but holds for the rate only if it was the zero point for one second")
-        }));
     }
 
     /// Removes the cards to which `other` gives another value, leaving those that are true of a stack of both images.

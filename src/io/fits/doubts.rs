@@ -59,7 +59,7 @@ impl Header {
         })
     }
 
-    pub(super) fn holds_levels(&self) -> bool {
+    pub(in crate::io) fn holds_levels(&self) -> bool {
         self.text("BUNIT").is_some_and(|unit| units::is_level(unit, Domain::Sky))
     }
 

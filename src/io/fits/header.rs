@@ -11,7 +11,7 @@ use super::extension::Extension;
 use super::keywords::{self, Role};
 use super::{Hdu, cards, continued, lookup, plate};
 use crate::geometry::transform::sky::cards::{name, records, role};
-use crate::io::{ImageReader, in_file, text};
+use crate::io::{ImageReader, Layout, SampleType, in_file, text};
 use crate::{Result, Size};
 
 /// The number of columns for text after `HISTORY` or `COMMENT`.
@@ -54,13 +54,25 @@ impl Header {
         }
     }
 
+    /// The cards as lines of 80 columns, in a form that other programs read. The size is given as `NAXIS1` and `NAXIS2`.
+    pub fn to_text(&self) -> Result<String> {
+        let mut bytes = Vec::new();
+        let size = self.size.unwrap_or(Size::new(1, 1));
+        let mut layout = Layout::new(size, SampleType::F32);
+        layout.stack = (3..=9).map_while(|axis| self.axis_length(axis)).collect();
+        layout.stack.reverse();
+        in_file(&self.path, || super::write_header(&mut bytes, &layout, self))?;
+        let cards = bytes.trim_ascii_end().chunks(80).map(|card| format!("{:<80}", String::from_utf8_lossy(card)));
+        Ok(cards.filter(|card| self.size.is_some() || !card.starts_with("NAXIS")).collect::<Vec<_>>().join("\n"))
+    }
+
     /// Parses a header from text.
     pub fn parse(text: &str) -> Result<Self> {
         let path = Path::new("header");
         in_file(path, || Ok(Self::of_text(&cards::parse(text)?, path)))
     }
 
-    fn of_text(cards: &fits_well::header::Header, path: &Path) -> Self {
+    pub(super) fn of_text(cards: &fits_well::header::Header, path: &Path) -> Self {
         let mut header = Self { records: continued::rejoined(records(cards)), path: path.into(), ..Self::default() };
         header.size = header.axis_length(1).zip(header.axis_length(2)).map(|(width, height)| Size::new(width, height));
         header

@@ -1,12 +1,15 @@
 //! FITS images and their world coordinates.
 
+mod calibration;
 mod cards;
 mod carrying;
+mod channels;
 mod continued;
 mod doubts;
 mod extension;
 mod extension_writer;
 mod gzip;
+mod head;
 mod header;
 mod healpix;
 mod linear;
@@ -21,6 +24,8 @@ mod writing;
 
 use std::str::FromStr;
 
+pub(super) use self::calibration::FluxCard;
+pub(super) use self::channels::Channels;
 pub use self::extension_writer::ExtensionWriter;
 pub use self::header::Header;
 pub(super) use self::healpix::MapWriter;

@@ -6,13 +6,14 @@ use crate::error::ensure;
 
 /// Two planes count as the same if they are within this fraction of the spacing of planes.
 const SLACK: f64 = 0.01;
-const VELOCITIES: [&str; 6] = ["VRAD", "VOPT", "VELO", "FELO", "ZOPT", "BETA"];
-const OTHER_SPECTRAL: [&str; 5] = ["FREQ", "ENER", "WAVN", "WAVE", "AWAV"];
+pub const LIGHT_SPEED: f64 = 299_792_458.0;
+pub const VELOCITIES: [&str; 6] = ["VRAD", "VOPT", "VELO", "FELO", "ZOPT", "BETA"];
+pub const OTHER_SPECTRAL: [&str; 5] = ["FREQ", "ENER", "WAVN", "WAVE", "AWAV"];
 
 /// An axis after the first two, in units without an SI prefix.
 pub struct PlaneAxis {
-    kind: String,
-    unit: String,
+    pub kind: String,
+    pub unit: String,
     pub first: f64,
     pub step: f64,
 }
@@ -55,15 +56,11 @@ impl Header {
 
     /// The cards in which two headers differ about the meaning of axes of these `kinds`, if any.
     pub(super) fn rest_frame_difference(&self, other: &Self, kinds: &[String]) -> Option<String> {
-        const LIGHT_SPEED: f64 = 299_792_458.0;
         let has_axis = |wanted: &[&str]| kinds.iter().any(|kind| wanted.iter().any(|own| kind.starts_with(own)));
-        let line = |header: &Self| {
-            let stated = |keyword| header.number(keyword).filter(|number| *number > 0.0);
-            stated("RESTFRQ").or(stated("RESTFREQ")).or(stated("RESTWAV").map(|metres| LIGHT_SPEED / metres))
-        };
         let frames = self.text("SPECSYS").zip(other.text("SPECSYS")).filter(|(own, theirs)| own != theirs);
         // A part in a million is 0.3 km/s.
-        let lines = line(self).zip(line(other)).filter(|(own, theirs)| (own / theirs - 1.0).abs() > 1e-6);
+        let lines =
+            self.rest_frequency().zip(other.rest_frequency()).filter(|(own, theirs)| (own / theirs - 1.0).abs() > 1e-6);
         match (frames, lines) {
             (Some((own, theirs)), _) if has_axis(&VELOCITIES) || has_axis(&OTHER_SPECTRAL) => {
                 Some(format!("SPECSYS {own} and {theirs}"))
@@ -71,6 +68,11 @@ impl Header {
             (_, Some((own, theirs))) if has_axis(&VELOCITIES) => Some(format!("RESTFRQ {own:e} and {theirs:e}")),
             _ => None,
         }
+    }
+
+    pub(super) fn rest_frequency(&self) -> Option<f64> {
+        let stated = |keyword| self.number(keyword).filter(|number| *number > 0.0);
+        stated("RESTFRQ").or(stated("RESTFREQ")).or(stated("RESTWAV").map(|metres| LIGHT_SPEED / metres))
     }
 
     /// The length of an axis, counting from 1.

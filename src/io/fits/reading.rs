@@ -40,8 +40,11 @@ pub struct Decoder {
 
 impl Decoder {
     pub fn open(stream: BufReader<File>, hdu: &Hdu, nodata: &[Nodata]) -> CodecResult<(Layout, Self)> {
-        let mut source: Box<dyn ReadSeek> =
-            if stream.buffer().starts_with(b"SIMPLE") { Box::new(stream) } else { Box::new(Gunzipped::new(stream)?) };
+        let mut source: Box<dyn ReadSeek> = match stream.buffer().starts_with(b"SIMPLE") {
+            // Part of an image is read a row at a time, and a larger buffer would be filled anew for each.
+            true => Box::new(BufReader::with_capacity(512, stream.into_inner())),
+            false => Box::new(Gunzipped::new(stream)?),
+        };
         let length = source.seek(std::io::SeekFrom::End(0))?;
         source.rewind()?;
         let reader = FitsReader::open(source)?;

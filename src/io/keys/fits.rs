@@ -15,6 +15,8 @@ pub const CARDS: Vocabulary = Vocabulary {
         (Used, "BAYERPAT XBAYROFF YBAYROFF COLORTYP"),
         // An HDU's place in its file.
         (Incidental, "EXTNAME EXTVER EXTLEVEL INHERIT NEXTEND HDUNAME"),
+        // What a mosaic says of its empty pixels, which a warp mixes with the others.
+        (Incidental, "EMPTYVAL"),
         // What repeats the size or the world coordinates.
         (Incidental, "IMAGEW IMAGEH ORIENTAT S_REGION XCEN YCEN FOVX FOVY"),
         // Statistics of the values.

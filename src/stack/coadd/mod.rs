@@ -13,7 +13,7 @@ use crate::error::ensure;
 #[cfg(feature = "gpu")]
 use crate::gpu::coadd::{Adds, Contribution};
 use crate::summation::sum;
-use crate::view::Plane;
+use crate::view::{Plane, Source};
 use crate::warp::{Map, departures, run};
 use crate::{
     Backend, Geometry, Input, Ledger, Options, Precision, Profile, Progress, Real, Report, Result, Size, Weighting,
@@ -155,8 +155,8 @@ impl Coadd {
     }
 
     /// [`add`](Self::add) for part of a frame that has been checked, and whose flux is accounted for elsewhere.
-    pub(crate) fn add_part(&mut self, input: Input<'_, f64>, geometry: &Geometry<'_>, weight: f64) -> Result<()> {
-        let planes = input.source.planes(geometry.source().size())?;
+    pub(crate) fn add_part(&mut self, source: &Source<'_>, geometry: &Geometry<'_>, weight: f64) -> Result<()> {
+        let planes = source.planes(geometry.source().size())?;
         planes.iter().try_for_each(|plane| check_range(plane, weight))?;
         self.has_refined_frames |= self.add_planes(&planes, geometry, weight)?.is_refined;
         Ok(())

@@ -75,6 +75,21 @@ impl Coadd {
         ledger
     }
 
+    /// For each pixel, what the sum of its frames' weighted totals is multiplied by to give the image.
+    pub(crate) fn factors(&self) -> Vec<f64> {
+        let finish = Finish::new(self.options.weighting, self.has_narrow_frames, self.has_refined_frames);
+        let factor = |(index, total): (usize, &Total)| match total.weight > 0.0 {
+            true => self.fade(index, finish) / total.weight,
+            false => 0.0,
+        };
+        self.totals.iter().enumerate().map(factor).collect()
+    }
+
+    #[inline(always)]
+    fn fade(&self, index: usize, finish: Finish) -> f64 {
+        self.fades.get(index).map_or(1.0, |fade| finish.coverage(*fade))
+    }
+
     fn finish(&self, outputs: &Outputs<'_>) -> Finish {
         Finish::new(self.options.weighting, self.has_narrow_frames, self.has_refined_frames)
             .kept_as(outputs.precision())
@@ -83,7 +98,7 @@ impl Coadd {
     #[inline(always)]
     fn result(&self, index: usize, finish: Finish) -> PixelResult {
         let Total { sum, weight, variance, cover, flags } = self.totals[index];
-        let fade = self.fades.get(index).map_or(1.0, |fade| finish.coverage(*fade));
+        let fade = self.fade(index, finish);
         let cover = if weight > 0.0 { cover } else { 0.0 };
         PixelResult { value: fade * sum / weight, variance: fade * fade * variance, cover, weight, flags }
     }

@@ -84,8 +84,14 @@ impl<P: Send> Pixels for FrameSink<'_, P> {
 impl<P: AddFrame> Sink for FrameSink<'_, P> {
     fn take(&mut self, plane: usize, pixels: Range<usize>, sums: &mut Sums) {
         if self.frame.weight > 0.0 {
-            let places = (0..Sums::LEN).zip(&mut self.pixels[plane - self.first_plane][pixels]);
-            places.for_each(|(place, pixel)| pixel.add(Total::of(sums, place, self.frame)));
+            let pixels = &mut self.pixels[plane - self.first_plane][pixels];
+            let is_zero = |terms: &[f64]| terms[..pixels.len()].iter().fold(0, |bits, term| bits | term.to_bits()) == 0;
+            let is_plain = is_zero(&sums.variances) && is_zero(&sums.collapsed[0]);
+            let places = (0..Sums::LEN).zip(pixels);
+            match is_plain {
+                true => places.for_each(|(place, pixel)| pixel.add(Total::of_plain(sums, place, self.frame))),
+                false => places.for_each(|(place, pixel)| pixel.add(Total::of(sums, place, self.frame))),
+            }
         }
     }
 

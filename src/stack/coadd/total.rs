@@ -19,20 +19,30 @@ impl Total {
     /// What one frame brings to the pixel at `place` in `sums`.
     #[inline(always)]
     pub fn of(sums: &Sums, place: usize, frame: FrameScale) -> Self {
-        let cover = sums.covers[0][place];
+        let plain = Self::of_plain(sums, place, frame);
         let mut weight = sums.covers[1][place] * frame.spread;
         let collapsed = sums.collapsed[0][place];
         if collapsed > 0.0 {
             // Flux with no area has no density to scale up by. It is taken to cover what the rest of the frame leaves.
-            weight += sums.collapsed[1][place] * ((1.0 - cover * frame.spread) / collapsed).clamp(0.0, 1.0);
+            weight += sums.collapsed[1][place] * ((1.0 - plain.cover * frame.spread) / collapsed).clamp(0.0, 1.0);
         }
         let variance = sums.variances[place];
+        Self {
+            weight: frame.weight * sums.units[place] * weight,
+            variance: if variance > 0.0 { variance / weight / weight } else { 0.0 },
+            ..plain
+        }
+    }
+
+    /// The same where the frame has no variance and no collapsed pixel.
+    #[inline(always)]
+    pub fn of_plain(sums: &Sums, place: usize, frame: FrameScale) -> Self {
         let scale = frame.weight * sums.units[place];
         Self {
             sum: scale * sums.totals[place],
-            weight: scale * weight,
-            variance: if variance > 0.0 { variance / weight / weight } else { 0.0 },
-            cover,
+            weight: scale * (sums.covers[1][place] * frame.spread),
+            variance: 0.0,
+            cover: sums.covers[0][place],
             flags: sums.flags[place],
         }
     }

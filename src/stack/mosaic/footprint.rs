@@ -1,17 +1,14 @@
 //! Where a frame lies on a mosaic, so that each tile reads only the pixels that reach it.
 
 use super::cell::with_margin;
-use super::outliers::REACH;
-use super::reading::FramePart;
-use super::{Combine, FootprintCell, Frame, SQUARE, margins};
+use super::clip::REACH;
+use super::{Combine, FootprintCell, Frame, SQUARE, margins, robust};
 use crate::geometry::{BLOCK_HEIGHT, BLOCK_WIDTH, Survey, SurveyRequest};
-use crate::warp::{departures_from, survey};
-use crate::{Geometry, Ledger, Options, Rect, Report, Result, Size, Weighting};
+use crate::warp::survey;
+use crate::{Geometry, Options, Rect, Report, Result, Size, Weighting};
 
 /// The most cells along a side, so that a footprint stays small however large its frame is.
 const MOST_CELLS: usize = 64;
-/// Pixels read at a time for the ledger.
-const STRIP_PIXELS: usize = 1 << 18;
 
 /// The grid that a frame's transform maps, cut into square cells, with the box that each lands in.
 pub struct Footprint {
@@ -30,6 +27,8 @@ pub struct Footprint {
     pub bounds: Rect,
     /// The same box with the widest margin.
     wider_bounds: Rect,
+    /// The area of a typical pixel of the frame, in pixels of the target.
+    pub pixel_area: f64,
 }
 
 impl Footprint {
@@ -80,9 +79,16 @@ impl Footprint {
             profile_reach: geometry.profile.reach(),
             bounds: Rect::default(),
             wider_bounds: Rect::default(),
+            pixel_area: 1.0,
         };
+        let cells: Vec<_> = footprint.landings().map(|(mapped, landing, _)| (mapped, landing)).collect();
+        let area = |(cell, _): &(Rect, Rect)| {
+            geometry.source_pixel_area(cell.left.midpoint(cell.right - 1), cell.top.midpoint(cell.bottom - 1))
+        };
+        let mut areas: Vec<f64> =
+            cells.iter().step_by(cells.len() / 8 + 1).map(area).filter(|area| area.is_normal()).collect();
+        footprint.pixel_area = robust::median(&mut areas).unwrap_or(1.0);
         if combine == Combine::Clip {
-            let cells: Vec<_> = footprint.landings().map(|(mapped, landing, _)| (mapped, landing)).collect();
             let margins = margins::measure(geometry, &cells, REACH + footprint.profile_reach);
             footprint.margins = margins.iter().map(|margin| margin.map(|side| side.min(1 << 31) as u32)).collect();
         }
@@ -140,23 +146,4 @@ fn plain_survey(geometry: &Geometry<'_>, options: &Options) -> Result<Survey> {
 fn survey_whole_pixels(geometry: &Geometry<'_>, options: &Options, combine: Combine) -> Result<Option<Survey>> {
     let are_used = geometry.shapes.is_some() && (options.weighting == Weighting::Value || combine == Combine::Clip);
     are_used.then(|| plain_survey(&geometry.clone().with_plain_pixels(), options)).transpose()
-}
-
-/// The terms of the ledger that follow from a frame alone, and whether the frame has a variance.
-pub fn account(frame: &Frame<'_>, report: &Report, options: &Options) -> Result<(Ledger, bool)> {
-    let size = frame.size();
-    let rows = (STRIP_PIXELS / size.width).max(1);
-    let mut ledger = Ledger::default();
-    let mut has_variance = true;
-    for plane in 0..frame.planes {
-        for top in (0..size.height).step_by(rows) {
-            options.check_progress()?;
-            let strip = Rect::new(0..size.width, top..size.height.min(top + rows));
-            let pixels = FramePart::read(frame, plane..plane + 1, strip)?;
-            let planes = pixels.input(false)?.source.planes(strip.size())?;
-            ledger += departures_from(report, &planes[0], top * size.width, Some(frame.weight))?;
-            has_variance &= !pixels.variance.is_empty();
-        }
-    }
-    Ok((ledger, has_variance))
 }

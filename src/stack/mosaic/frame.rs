@@ -2,19 +2,23 @@
 
 use std::sync::Arc;
 
-use super::SkyLevels;
 use super::reading::FrameRequest;
+use super::{Adjustment, Rebinning, SkyLevels};
 use crate::error::ensure;
 use crate::geometry::Outlines;
-use crate::{Error, Geometry, Input, Real, Rect, Result, Size};
+use crate::{Error, Geometry, Input, Real, Rect, Result, Size, Weighting};
 
 type ReadPart<'a> = dyn Fn(&mut FrameRequest<'_>) -> Result<()> + Send + Sync + 'a;
+type PixelArea<'a> = dyn Fn(f64, f64) -> f64 + Send + Sync + 'a;
+
+/// The areas of a flat-fielded frame's pixels are taken this many pixels apart.
+const AREA_STEP: usize = 32;
 
 /// An image, where it lies on a [`Mosaic`](super::Mosaic)'s grid, and how it is to count.
 #[derive(Clone)]
 #[must_use]
 pub struct Frame<'a> {
-    /// The geometry without its polynomial fit, which grows with the frame. Each part is fitted anew.
+    /// The geometry. Its polynomial fit grows with the frame, so unless there is room to keep that, each part is fitted anew.
     geometry: Geometry<'a>,
     /// The tolerance of that fit.
     tolerance: f64,
@@ -23,6 +27,9 @@ pub struct Frame<'a> {
     pub(super) name: Option<String>,
     pub(super) weight: f64,
     pub(super) exposure: f64,
+    pub(super) scale: f64,
+    pixel_area: Option<Arc<PixelArea<'a>>>,
+    pub(super) rebinning: Option<Arc<Rebinning>>,
     pub(super) sky: Option<SkyLevels>,
     pub(super) bad_bits: Option<u32>,
     pub(super) has_errors: bool,
@@ -57,6 +64,9 @@ impl<'a> Frame<'a> {
             name: None,
             weight: 1.0,
             exposure: 1.0,
+            scale: 1.0,
+            pixel_area: None,
+            rebinning: None,
             sky: None,
             bad_bits: None,
             has_errors: false,
@@ -79,7 +89,36 @@ impl<'a> Frame<'a> {
         Self { exposure, ..self }
     }
 
-    /// Gives a sky that is known already. It is taken off after the division by the exposure.
+    /// Sets a factor on the frame's values and errors, which puts them onto the flux scale of the other frames.
+    pub fn scale(self, scale: f64) -> Self {
+        Self { scale, ..self }
+    }
+
+    /// Says that the pixels hold brightness times a nominal area, as they do after flat-fielding. `area` gives the area
+    /// of the pixel at a position over the nominal one, and each pixel is multiplied by it to give counts.
+    ///
+    /// The area is interpolated between positions 32 pixels apart, which may lie that far beyond the frame.
+    pub fn flat_fielded(self, area: impl Fn(f64, f64) -> f64 + Send + Sync + 'a) -> Self {
+        Self { pixel_area: Some(Arc::new(area)), ..self }
+    }
+
+    /// Makes the frame's planes out of those that its reader has.
+    #[cfg(feature = "formats")]
+    pub(crate) fn rebinned(self, rebinning: Rebinning) -> Self {
+        Self { planes: rebinning.0.len(), rebinning: Some(Arc::new(rebinning)), ..self }
+    }
+
+    /// Sets the tolerance to which the geometry is to be approximated.
+    #[cfg(feature = "formats")]
+    pub(crate) fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance, ..self }
+    }
+
+    pub(super) fn adjustment(&self) -> Adjustment {
+        Adjustment { scale: self.scale, sky: self.sky.clone(), weight: self.weight }
+    }
+
+    /// Gives a sky that is known already. It is taken off once the frame is a rate on the mosaic's scale.
     pub fn sky(self, sky: SkyLevels) -> Self {
         Self { sky: Some(sky), ..self }
     }
@@ -95,12 +134,33 @@ impl<'a> Frame<'a> {
     }
 
     /// Divides each pixel's weight by its variance. A pixel with a variance of 0 is then missing.
+    ///
+    /// If the variance holds the sources' own noise, this takes flux from stars. For photometry, use
+    /// [`Mosaic::sky_weights`](super::Mosaic::sky_weights).
     pub fn inverse_variance(self) -> Self {
         Self { weighs_by_variance: true, ..self }
     }
 
     pub(super) fn size(&self) -> Size {
         self.geometry.source().size()
+    }
+
+    /// What a value of 1 in the frame becomes.
+    pub(super) fn factor(&self) -> f64 {
+        self.scale / self.exposure
+    }
+
+    /// For a flat-fielded frame, its pixels' areas on nodes that span `part`. A place with no area gets the nominal one.
+    pub(super) fn areas_over(&self, part: Rect) -> Option<SkyLevels> {
+        let area = self.pixel_area.as_ref()?;
+        let [xs, ys] = [part.columns(), part.rows()].map(|range| {
+            (range.start / AREA_STEP..=range.end.div_ceil(AREA_STEP))
+                .map(|node| (node * AREA_STEP) as f64)
+                .collect::<Vec<_>>()
+        });
+        let areas = ys.iter().flat_map(|y| xs.iter().map(move |x| area(*x, *y)));
+        let areas = areas.map(|area| if area.is_finite() { area } else { 1.0 }).collect();
+        SkyLevels::new(areas, Size::new(xs.len(), ys.len()), [xs[0], ys[0]], [AREA_STEP as f64; 2]).ok()
     }
 
     /// How many pixels away a pixel's neighbours still shape its profile.
@@ -110,11 +170,19 @@ impl<'a> Frame<'a> {
 
     /// The geometry from some of the frame's pixels to some of the mosaic's.
     pub(super) fn geometry(&self, source: Rect, target: Rect) -> Result<Geometry<'a>> {
-        self.geometry.part(source, target).approximate(self.tolerance)
+        self.geometry.part(source, target).fitted(self.tolerance)
     }
 
-    pub(super) fn check(&self, target: Size, planes: usize) -> Result<()> {
-        let Self { weight, exposure, planes: own_planes, .. } = *self;
+    /// Fits the whole geometry once, if that takes no more than `room` bytes, which are then less.
+    pub(super) fn keep_fit(&mut self, room: &mut usize) -> Result<()> {
+        if let Some(left) = room.checked_sub(self.geometry.fit_bytes()).filter(|_| self.tolerance > 0.0) {
+            (self.geometry, *room) = (self.geometry.clone().fitted(self.tolerance)?, left);
+        }
+        Ok(())
+    }
+
+    pub(super) fn check(&self, target: Size, planes: usize, weighting: Weighting) -> Result<()> {
+        let Self { weight, exposure, scale, planes: own_planes, .. } = *self;
         let own = self.geometry.target().size();
         ensure!(own == target, ShapeMismatch, "the frame's target is {own}, but the mosaic is {target}");
         ensure!(
@@ -131,6 +199,16 @@ impl<'a> Frame<'a> {
             exposure > 0.0 && exposure.is_normal(),
             InvalidInput,
             "the frame's exposure is {exposure}; it must be finite and above 0"
+        );
+        ensure!(
+            scale > 0.0 && scale.is_normal(),
+            InvalidInput,
+            "the frame's scale is {scale}; it must be finite and above 0"
+        );
+        ensure!(
+            self.pixel_area.is_none() || weighting.conserves_flux(),
+            InvalidInput,
+            "`flat_fielded` gives counts, so it needs `weighting=flux`"
         );
         ensure!(
             self.sky.as_ref().is_none_or(|sky| sky.planes() == planes),

@@ -1,14 +1,16 @@
 //! Frames warped each on its own onto a tile, and the median through them.
 
 use fearless_simd::Level;
-use rayon::prelude::*;
 
+use super::clip::LEAST_FRAMES;
 use crate::geometry::Outlines;
-use crate::simd::dispatch;
-use crate::{Geometry, Input, Options, Output, Real, Result, Weighting, memory, warp_into};
+use crate::simd::{auto_level, dispatch};
+use crate::{Geometry, Input, Options, Output, Real, Result, Weighting, memory, parallel, warp_into};
 
 /// The number of pixels whose values are sorted together, one in each SIMD lane.
 const RUN: usize = 64;
+/// The pixels that one thread takes at a time.
+const STRIP: usize = 256 * RUN;
 
 /// Warps an image to the level that a co-add of it alone would have, and NaN where it does not reach.
 pub fn warp_level<T: Real>(
@@ -29,83 +31,98 @@ pub fn warp_level<T: Real>(
     }
     warp_into(input, output.coverage(&mut coverage), geometry, options)?;
     let filled = geometry.shapes.as_ref().and_then(Outlines::fill_factor).unwrap_or(1.0);
-    let scale = |values: &mut [T], power: i32| {
-        for (value, cover) in values.iter_mut().zip(&coverage) {
-            *value = T::from_f64((*value).into() * (filled / (*cover).into()).powi(power));
+    let variance = variance.unwrap_or_default();
+    dispatch!(auto_level(), _simd => {
+        for (level, cover) in levels.iter_mut().zip(&coverage) {
+            *level = T::from_f64((*level).into() * (filled / (*cover).into()));
         }
-    };
-    scale(levels, 1);
-    if let Some(variance) = variance {
-        scale(variance, 2);
-    }
+        for (variance, cover) in variance.iter_mut().zip(&coverage) {
+            *variance = T::from_f64((*variance).into() * (filled / (*cover).into()).powi(2));
+        }
+    });
     Ok(())
 }
 
-/// The median of the frames' finite values at one pixel, with their number and spread.
-#[derive(Clone, Copy)]
-pub struct PixelMedian {
-    pub count: usize,
-    pub median: f64,
-    /// The median distance from `median`.
-    pub deviation: f64,
+/// The values of a run of pixels, one row for each frame. Missing values are infinite, so that they sort last.
+pub struct Run<T> {
+    rows: Vec<[T; RUN]>,
+    /// The number of finite values in each pixel.
+    counts: [u32; RUN],
+    network: Vec<[usize; 2]>,
+    level: Level,
 }
 
-/// Finds each pixel's median through the layers, and puts what `store` makes of it into `first` and `second`.
+/// Puts the two statistics that `find` makes of each pixel's values in the layers into `first` and `second`.
 pub fn for_each_median<T: Real>(
     layers: &[T],
     [first, second]: [&mut [T]; 2],
     level: Level,
-    store: impl Fn(PixelMedian) -> [f64; 2] + Sync,
+    find: fn(&mut Run<T>) -> [[T; RUN]; 2],
 ) {
-    let pixels = first.len();
+    let (pixels, infinity) = (first.len(), T::from_f64(f64::INFINITY));
     let depth = layers.len() / pixels;
-    let network = sorting_network(depth);
-    let runs = first.par_chunks_mut(RUN).zip(second.par_chunks_mut(RUN)).enumerate().with_min_len(64);
-    runs.for_each_init(
-        || vec![[0.0; RUN]; depth],
-        |rows, (run, (first, second))| {
-            dispatch!(level, _simd => {
-                for (row, layer) in rows.iter_mut().zip(layers.chunks(pixels)) {
-                    for (place, value) in row.iter_mut().zip(&layer[run * RUN..]) {
-                        let value: f64 = (*value).into();
-                        *place = if value.abs() < f64::INFINITY { value } else { f64::INFINITY };
-                    }
-                }
-                for ((first, second), middle) in first.iter_mut().zip(second).zip(medians_and_spreads(rows, &network)) {
-                    [*first, *second] = store(middle).map(T::from_f64);
+    let strips = first.chunks_mut(STRIP).zip(second.chunks_mut(STRIP)).zip((0..).step_by(STRIP));
+    parallel::for_each(strips, |((first, second), start)| {
+        let mut run =
+            Run { rows: vec![[infinity; RUN]; depth], counts: [0; RUN], network: sorting_network(depth), level };
+        for ((first, second), start) in first.chunks_mut(RUN).zip(second.chunks_mut(RUN)).zip((start..).step_by(RUN)) {
+            run.counts = [0; RUN];
+            dispatch!(level, _simd => for (row, layer) in run.rows.iter_mut().zip(layers.chunks(pixels)) {
+                for ((place, count), value) in row.iter_mut().zip(&mut run.counts).zip(&layer[start..]) {
+                    let is_valid = (*value < infinity) & (*value > T::from_f64(f64::NEG_INFINITY));
+                    (*place, *count) = (if is_valid { *value } else { infinity }, *count + u32::from(is_valid));
                 }
             });
-        },
-    );
-}
-
-/// The medians of a run of pixels, given one row for each frame. Missing values are infinite, so that they sort last.
-#[inline(always)]
-fn medians_and_spreads(rows: &mut [[f64; RUN]], network: &[[usize; 2]]) -> [PixelMedian; RUN] {
-    let mut counts = [0usize; RUN];
-    for row in rows.iter() {
-        counts.iter_mut().zip(row).for_each(|(count, value)| *count += usize::from(*value < f64::INFINITY));
-    }
-    let medians = medians(rows, network, &counts);
-    for row in rows.iter_mut() {
-        row.iter_mut().zip(&medians).for_each(|(value, median)| *value = (*value - median).abs());
-    }
-    let deviations = self::medians(rows, network, &counts);
-    std::array::from_fn(|lane| PixelMedian { count: counts[lane], median: medians[lane], deviation: deviations[lane] })
-}
-
-#[inline(always)]
-fn medians(rows: &mut [[f64; RUN]], network: &[[usize; 2]], counts: &[usize; RUN]) -> [f64; RUN] {
-    for [low, high] in network {
-        let (before, after) = rows.split_at_mut(*high);
-        for (low, high) in before[*low].iter_mut().zip(&mut after[0]) {
-            (*low, *high) = (if *low < *high { *low } else { *high }, if *low > *high { *low } else { *high });
+            let found = find(&mut run);
+            first.copy_from_slice(&found[0][..first.len()]);
+            second.copy_from_slice(&found[1][..second.len()]);
         }
+    });
+}
+
+/// Each pixel's median, and the number of its values.
+pub fn median_and_count<T: Real>(run: &mut Run<T>) -> [[T; RUN]; 2] {
+    run.sort();
+    let [lower, upper] = [1, 0].map(|below| run.ranked(below, 1));
+    let medians = std::array::from_fn(|lane| T::from_f64(0.5 * lower[lane].into() + 0.5 * upper[lane].into()));
+    [medians, run.counts.map(|count| T::from_f64(count.into()))]
+}
+
+/// The model for `clip`: each pixel's median, and the median distance from that. Of two middle values it takes the lower,
+/// so that it holds where half the frames have a ray.
+pub fn median_and_deviation<T: Real>(run: &mut Run<T>) -> [[T; RUN]; 2] {
+    run.sort();
+    let medians = run.ranked(1, LEAST_FRAMES as u32);
+    dispatch!(run.level, _simd => for row in &mut run.rows {
+        for (value, median) in row.iter_mut().zip(&medians) {
+            *value = T::from_f64(((*value).into() - (*median).into()).abs());
+        }
+    });
+    run.sort();
+    [medians, run.ranked(1, LEAST_FRAMES as u32)]
+}
+
+impl<T: Real> Run<T> {
+    fn sort(&mut self) {
+        dispatch!(self.level, _simd => for [low, high] in &self.network {
+            let (before, after) = self.rows.split_at_mut(*high);
+            for (low, high) in before[*low].iter_mut().zip(&mut after[0]) {
+                (*low, *high) = (if *low < *high { *low } else { *high }, if *low > *high { *low } else { *high });
+            }
+        });
     }
-    std::array::from_fn(|lane| match counts[lane] {
-        0 => f64::NAN,
-        count => 0.5 * rows[(count - 1) / 2][lane] + 0.5 * rows[count / 2][lane],
-    })
+
+    /// Each sorted pixel's value of rank (count − `below`) / 2, or NaN if it has fewer than `least` values.
+    fn ranked(&self, below: u32, least: u32) -> [T; RUN] {
+        let ranks = self.counts.map(|count| if count >= least { (count - below) / 2 } else { u32::MAX });
+        let mut found = [T::from_f64(f64::NAN); RUN];
+        dispatch!(self.level, _simd => for (number, row) in (0..).zip(&self.rows[..self.rows.len() / 2 + 1]) {
+            for ((found, rank), value) in found.iter_mut().zip(&ranks).zip(row) {
+                *found = if *rank == number { *value } else { *found };
+            }
+        });
+        found
+    }
 }
 
 /// Batcher's odd-even merge sort, as the pairs of places to put in order. It has no branches, so lanes can share it.

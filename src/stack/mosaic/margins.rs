@@ -9,7 +9,7 @@ use crate::parallel;
 use crate::{Geometry, Rect};
 
 /// The side of the squares, in mapped pixels.
-const STEP: usize = 4;
+const STEP: usize = 8;
 /// Under a backward transform the source is cut into at most this many bins.
 const MOST_BINS: usize = 1 << 18;
 
@@ -25,8 +25,8 @@ pub fn measure(geometry: &Geometry<'_>, cells: &[(Rect, Rect)], reach: usize) ->
     };
     let of_cell = |(cell, _): &(Rect, Rect)| {
         let margins = geometry.cells_under_squares(*cell, STEP).into_iter().map(of_square);
-        // Interpolating the median takes one more pixel.
-        margins.fold([0; 2], larger).map(|margin| margin + 1)
+        // Going to the median and coming back each take one more pixel.
+        margins.fold([0; 2], larger).map(|margin| margin + 2)
     };
     parallel::map(cells, of_cell)
 }

@@ -1,12 +1,15 @@
 //! A mosaic's report: its ledger, its warnings, and what became of each frame.
 
+use super::clip::{LEAST_FRAMES, Rejections};
 use super::preparation::Preparation;
-use super::tile::LEAST_TO_CLIP;
-use super::{Background, Combine, Mosaic, PlacedFrame, SkyLevels};
+use super::{Combine, Mosaic, PlacedFrame, SkyLevels};
 use crate::{Backend, Ledger, Rect};
 
-/// `clip` warns of a frame that loses this fraction of its pixels.
-const NOTABLY_REJECTED: f64 = 0.05;
+/// `clip` warns of a frame that loses this fraction of its pixels, or of the light that stands out of its sky, or loses
+/// the third fraction of that light from the cores of sources that the other frames have too.
+const NOTABLE_PIXELS: f64 = 0.05;
+const NOTABLE_LIGHT: f64 = 0.5;
+const NOTABLE_CORES: f64 = 0.02;
 
 /// The findings from making a [`Mosaic`](super::Mosaic).
 #[derive(Clone, Debug)]
@@ -20,6 +23,10 @@ pub struct MosaicReport {
     pub backend: Backend,
     /// Sentences for the user on all that may make the result other than what was meant.
     pub warnings: Vec<String>,
+    /// The variance of each of the mosaic's [apertures](Mosaic::apertures) in the first plane, and then in the next.
+    pub aperture_variance: Vec<f64>,
+    /// The [summable variance](Mosaic::summable_variance) of all planes, if [`Mosaic::write_into`] made it.
+    pub summable_variance: Vec<f64>,
 }
 
 /// What became of one frame of a mosaic.
@@ -28,9 +35,13 @@ pub struct MosaicReport {
 pub struct FrameReport {
     /// Whether any part of the frame lands on the grid.
     pub reaches_target: bool,
-    /// The sky that was taken off the frame, after the division by its exposure.
+    /// The factor on the frame's values, as given or matched.
+    pub scale: f64,
+    /// The frame's weight, as given or measured.
+    pub weight: f64,
+    /// The sky that was taken off the frame, once it was a rate on that scale.
     pub sky: Option<SkyLevels>,
-    /// The number of the frame's pixels that `clip` left out, in all planes.
+    /// The number of the frame's pixels that `clip` rejected, in all planes.
     pub rejected: u64,
     /// `rejected` before rounding, for adding up windows that were made apart. Under a backward transform, a pixel that
     /// a window's rim cuts counts in part.
@@ -38,7 +49,7 @@ pub struct FrameReport {
 }
 
 impl Mosaic {
-    pub(super) fn report(&self, prepared: Preparation<'_>, rejected: &[f64]) -> MosaicReport {
+    pub(super) fn report(&self, prepared: Preparation<'_>, rejected: &[Rejections]) -> MosaicReport {
         let Preparation { frames, mut ledger, mut warnings, .. } = prepared;
         if self.options.weighting.conserves_flux() {
             // Only forward transforms onto the whole grid tell what falls outside.
@@ -55,38 +66,47 @@ impl Mosaic {
         }
         let arrivals =
             frames.iter().filter(|placed| placed.has_weight() && !placed.footprint.bounds.is_empty()).count();
-        if self.combine == Combine::Clip && arrivals < LEAST_TO_CLIP {
-            warnings
-                .push(format!("`clip` needs {LEAST_TO_CLIP} frames at a place to tell outliers, and rejected none"));
+        if self.combine == Combine::Clip && arrivals < LEAST_FRAMES {
+            warnings.push(format!("`clip` needs {LEAST_FRAMES} frames at a place to tell outliers, and rejected none"));
         }
         for (placed, rejected) in frames.iter().zip(rejected) {
-            warnings.extend(self.warning_for(placed, *rejected, arrivals).map(|warning| placed.frame.about(&warning)));
+            warnings.extend(warning_for(placed, *rejected).map(|warning| placed.frame.about(&warning)));
         }
-        let of_frame = |(placed, rejected): (PlacedFrame<'_>, &f64)| FrameReport {
+        let of_frame = |(placed, rejected): (PlacedFrame<'_>, &Rejections)| FrameReport {
             reaches_target: !placed.footprint.bounds.is_empty(),
+            scale: placed.frame.scale,
+            weight: placed.frame.weight,
             sky: placed.frame.sky,
-            rejected: rejected.round() as u64,
-            unrounded_rejected: *rejected,
+            rejected: rejected.pixels.round() as u64,
+            unrounded_rejected: rejected.pixels,
         };
         let frames = frames.into_iter().zip(rejected).map(of_frame).collect();
-        MosaicReport { frames, ledger, backend: self.options.backend, warnings }
+        let (aperture_variance, summable_variance) = Default::default();
+        MosaicReport { frames, ledger, backend: self.options.backend, warnings, aperture_variance, summable_variance }
     }
+}
 
-    /// Any warning about one frame. `arrivals` is the number of frames that reach the grid.
-    fn warning_for(&self, placed: &PlacedFrame<'_>, rejected: f64, arrivals: usize) -> Option<String> {
-        let PlacedFrame { frame, footprint } = placed;
-        let lost = rejected / (frame.planes * frame.size().pixels()) as f64;
-        if footprint.bounds.is_empty() {
-            Some("it misses the grid, so nothing reaches the target from it".into())
-        } else if self.background == Background::Match && frame.sky.is_none() && placed.has_weight() && arrivals > 1 {
-            Some("it overlaps no other frame, so its sky was not matched".into())
-        } else {
-            (lost > NOTABLY_REJECTED).then(|| {
-                format!(
-                    "`clip` rejected {:.0}% of its pixels; is its sky, its exposure or its position unlike the others'?",
-                    100.0 * lost
-                )
-            })
+/// Any warning about one frame.
+fn warning_for(PlacedFrame { frame, footprint }: &PlacedFrame<'_>, rejected: Rejections) -> Option<String> {
+    let of_light = |flux: f64| if rejected.light > 0.0 { (flux / rejected.light).min(1.0) } else { 0.0 };
+    let (lost, what, question) = match rejected.pixels / (frame.planes * frame.size().pixels()) as f64 {
+        _ if footprint.bounds.is_empty() => {
+            return Some("it misses the grid, so nothing reaches the target from it".into());
         }
-    }
+        pixels if pixels > NOTABLE_PIXELS => {
+            (pixels, "pixels", "is its sky, its exposure or its position unlike the others'?")
+        }
+        _ if of_light(rejected.flux_in_cores) > NOTABLE_CORES => (
+            of_light(rejected.flux_in_cores),
+            "flux above the sky, in the cores of sources",
+            "is its flux scale or its position unlike the others', or are they saturated or on a bad column?",
+        ),
+        _ if of_light(rejected.flux) > NOTABLE_LIGHT => (
+            of_light(rejected.flux),
+            "flux above the sky",
+            "that is right only if so much of it is rays, trails and bad pixels",
+        ),
+        _ => return None,
+    };
+    Some(format!("`clip` rejected {:.0}% of its {what}; {question}", 100.0 * lost))
 }

@@ -6,7 +6,8 @@ use super::reading::FramePart;
 use super::{Frame, robust};
 use crate::error::ensure;
 use crate::parallel;
-use crate::{Options, Rect, Result, Size};
+use crate::simd::{auto_level, dispatch};
+use crate::{Options, Real, Rect, Result, Size};
 
 /// The number of boxes that are read at a time.
 const BOXES_PER_READ: usize = 32;
@@ -30,13 +31,6 @@ pub struct SkyLevels {
     step: [f64; 2],
 }
 
-/// One plane of a sky over some columns of its frame.
-pub struct SkyOverColumns<'a> {
-    sky: &'a SkyLevels,
-    /// For each row of nodes, the level in each column.
-    rows: Vec<Vec<f64>>,
-}
-
 impl SkyLevels {
     /// A sky of one or more planes of `nodes` levels. The first node lies at the position `first`, in the frame's pixels, and
     /// the others at multiples of `step` from it.
@@ -50,11 +44,6 @@ impl SkyLevels {
             "a sky's levels and positions must be finite, and its steps not 0"
         );
         Ok(Self { levels, nodes, first, step })
-    }
-
-    /// A flat sky, with one level for each plane.
-    pub(super) fn flat(levels: Vec<f64>) -> Result<Self> {
-        Self::new(levels, Size::new(1, 1), [0.0; 2], [1.0; 2])
     }
 
     /// The arguments that [`new`](Self::new) takes to make this sky.
@@ -96,9 +85,19 @@ impl SkyLevels {
         levels[left] + (levels[right] - levels[left]) * across
     }
 
-    pub(super) fn over(&self, plane: usize, columns: Range<usize>) -> SkyOverColumns<'_> {
-        let row = |row: usize| columns.clone().map(|x| self.along(plane, row, x as f64 + 0.5)).collect();
-        SkyOverColumns { sky: self, rows: (0..self.nodes.height).map(row).collect() }
+    /// Gives each pixel of part of a frame what `change` makes of its value and of the level there.
+    pub(super) fn apply<T: Real>(&self, plane: usize, part: Rect, values: &mut [T], change: impl Fn(f64, f64) -> f64) {
+        let along = |row: usize| part.columns().map(|x| self.along(plane, row, x as f64 + 0.5)).collect::<Vec<_>>();
+        let (mut first_node, mut levels) = (usize::MAX, [Vec::new(), Vec::new()]);
+        for (y, values) in part.rows().zip(values.chunks_mut(part.width())) {
+            let (above, below, down) = self.between(1, y as f64 + 0.5);
+            if above != first_node {
+                (first_node, levels) = (above, [above, below].map(along));
+            }
+            dispatch!(auto_level(), _simd => for ((value, above), below) in values.iter_mut().zip(&levels[0]).zip(&levels[1]) {
+                *value = T::from_f64(change((*value).into(), above + (below - above) * down));
+            });
+        }
     }
 
     /// Measures a frame's sky in boxes with sides of about `side` pixels.
@@ -115,7 +114,7 @@ impl SkyLevels {
                     options.check_progress()?;
                     let boxes = first..nodes.width.min(first + BOXES_PER_READ);
                     let part = Rect::new(edge(0, boxes.start)..edge(0, boxes.end), edge(1, row)..edge(1, row + 1));
-                    let pixels = FramePart::read(frame, plane..plane + 1, part)?;
+                    let pixels = FramePart::read_with_sky(frame, plane..plane + 1, part)?;
                     found.extend(parallel::map(boxes, |at| level_in(&pixels, edge(0, at)..edge(0, at + 1))));
                 }
             }
@@ -126,21 +125,15 @@ impl SkyLevels {
     }
 }
 
-impl SkyOverColumns<'_> {
-    pub fn subtract_from(&self, row: &mut [f64], y: usize) {
-        let (above, below, down) = self.sky.between(1, y as f64 + 0.5);
-        for ((value, above), below) in row.iter_mut().zip(&self.rows[above]).zip(&self.rows[below]) {
-            *value -= above + (below - above) * down;
-        }
-    }
-}
-
 /// The level in some columns of a frame's part, and the fraction of their pixels that is valid.
-fn level_in(pixels: &FramePart, columns: Range<usize>) -> Option<(f64, f64)> {
+fn level_in(pixels: &FramePart<f64>, columns: Range<usize>) -> Option<(f64, f64)> {
     let all = columns.len() * pixels.part.height();
     let mut valid = Vec::with_capacity(all);
     for row in pixels.values.chunks(pixels.part.width()) {
-        valid.extend(row[columns.start - pixels.part.left..][..columns.len()].iter().filter(|value| value.is_finite()));
+        valid.extend_from_slice(&row[columns.start - pixels.part.left..][..columns.len()]);
+    }
+    if !valid.iter().fold(true, |all, value| all & value.is_finite()) {
+        valid.retain(|value| value.is_finite());
     }
     Some((robust::level(&valid)?, valid.len() as f64 / all as f64))
 }

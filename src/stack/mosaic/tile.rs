@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::layers::{PixelMedian, for_each_median, variance_of_median, warp_level};
-use super::model::blot;
-use super::outliers::OutlierTest;
+use super::clip::{self, Blotter, Float, Outlier, OutlierTest, Rejections, Scratch, SquareSky};
+use super::footprint::Footprint;
+use super::layers::{for_each_median, median_and_count, median_and_deviation, variance_of_median, warp_level};
 use super::reading::FramePart;
 use super::{Combine, FRAMES_AT_ONCE, Frame, PlacedFrame};
 use crate::error::ensure;
@@ -13,8 +13,6 @@ use crate::parallel;
 use crate::view::Outputs;
 use crate::{Coadd, Geometry, Ledger, Options, Output, Real, Rect, Result, ViewShape, Weighting, memory};
 
-/// With fewer frames at a pixel, there is no telling which of them is wrong.
-pub const LEAST_TO_CLIP: usize = 3;
 const PURPOSE: &str = "the frames of a tile";
 
 /// A finished part of a [`Mosaic`](super::Mosaic).
@@ -24,6 +22,7 @@ pub struct MosaicTile {
     planes: Range<usize>,
     stack: Coadd,
     has_variance: bool,
+    pub(super) summable_variance: Vec<f64>,
     /// The tile's `flux_out` and `flux_trimmed`.
     pub(super) arrivals: Ledger,
 }
@@ -37,6 +36,11 @@ impl MosaicTile {
     /// The planes that the tile holds.
     pub fn planes(&self) -> Range<usize> {
         self.planes.clone()
+    }
+
+    /// The tile's planes of the [summable variance](super::Mosaic::summable_variance), or nothing unless it was asked for.
+    pub fn summable_variance(&self) -> &[f64] {
+        &self.summable_variance
     }
 
     /// Writes the tile, as [`Coadd::write_into`] does, into buffers of its own size. The ledger is in the mosaic's report.
@@ -58,140 +62,210 @@ impl MosaicTile {
     }
 }
 
-/// The making of one tile.
-pub struct TileCombiner<'a> {
+/// The making of one tile. Frames are held as `T`.
+pub struct TileCombiner<'a, T> {
     pub options: &'a Options,
     pub tile: Rect,
     /// The tile and its margin.
-    pub wider: Rect,
+    wider: Rect,
     pub planes: Range<usize>,
-    pub with_variance: bool,
+    pub contributors: Vec<Contributor<'a>>,
+    /// For `clip`, the frames' median in each plane, and then their median deviation in each. Otherwise it is empty.
+    model: Vec<T>,
+    scratch: &'a Scratch<T>,
 }
 
 /// A frame that reaches the tile or its margin.
-struct Contributor<'a> {
+pub struct Contributor<'a> {
     index: usize,
-    frame: &'a Frame<'a>,
+    pub frame: &'a Frame<'a>,
+    footprint: &'a Footprint,
     part: Rect,
     /// The geometry from `part` to the tile and its margin.
     geometry: Geometry<'a>,
 }
 
-impl TileCombiner<'_> {
-    /// Makes the tile, and adds to each frame's count of `rejected` pixels. The warped frames are held as `T`.
-    pub fn run<T: Real>(
-        &self,
-        frames: &[PlacedFrame<'_>],
+impl<'a, T: Float> TileCombiner<'a, T> {
+    pub fn new(
+        frames: &'a [PlacedFrame<'a>],
+        options: &'a Options,
+        [tile, wider]: [Rect; 2],
+        planes: Range<usize>,
         combine: Combine,
-        rejected: &mut [f64],
-    ) -> Result<MosaicTile> {
-        let contributors = self.contributors(frames)?;
-        let model = match combine == Combine::Clip && contributors.len() >= LEAST_TO_CLIP {
-            true => Some(self.model::<T>(&contributors)?),
-            false => None,
+        scratch: &'a Scratch<T>,
+    ) -> Result<Self> {
+        let part_of = |(index, placed): (usize, &'a PlacedFrame<'a>)| {
+            Some((index, placed, placed.footprint.source_for(wider).filter(|_| placed.has_weight())?))
         };
-        let mut stack = Coadd::begun(self.tile.size(), self.options, self.planes.len())?;
-        for batch in contributors.chunks(FRAMES_AT_ONCE) {
-            let parts = side_by_side(batch.iter().map(|contributor| (contributor, ())), |contributor, ()| {
-                let mut pixels = self.read(contributor)?;
-                let count = model.as_ref().map(|model| self.reject(contributor, &mut pixels, model)).transpose()?;
-                Ok((pixels, count.unwrap_or(0.0)))
-            })?;
-            for (contributor, (pixels, count)) in batch.iter().zip(parts) {
-                rejected[contributor.index] += count;
-                let Frame { weight, .. } = *contributor.frame;
-                let add = stack.add_part(pixels.input(self.with_variance)?, &self.onto_tile(contributor), weight);
-                add.map_err(|error| contributor.frame.named_in(error))?;
-            }
+        let contributors = parallel::try_map(
+            frames.iter().enumerate().filter_map(part_of),
+            |(index, PlacedFrame { frame, footprint }, part)| {
+                Ok(Contributor { index, frame, footprint, part, geometry: frame.geometry(part, wider)? })
+            },
+        )?;
+        let mut combiner = Self { options, tile, wider, planes, contributors, model: Vec::new(), scratch };
+        if combine == Combine::Clip && combiner.contributors.len() >= clip::LEAST_FRAMES {
+            combiner.model = combiner.model()?;
         }
-        if combine == Combine::Median && !contributors.is_empty() {
-            self.take_median::<T>(&contributors, &mut stack)?;
+        Ok(combiner)
+    }
+
+    /// Makes the tile, and adds to each frame's `rejections`.
+    pub fn run(&self, combine: Combine, with_variance: bool, rejections: &mut [Rejections]) -> Result<MosaicTile> {
+        let mut stack = self.stack(with_variance, |index, own| rejections[index] += own)?;
+        if combine == Combine::Median && !self.contributors.is_empty() {
+            self.take_median(&mut stack, with_variance)?;
         }
         Ok(MosaicTile {
             part: self.tile,
             planes: self.planes.clone(),
-            has_variance: self.with_variance,
+            has_variance: with_variance,
+            summable_variance: Vec::new(),
             arrivals: stack.ledger()?,
             stack,
         })
     }
 
-    fn contributors<'a>(&self, frames: &'a [PlacedFrame<'a>]) -> Result<Vec<Contributor<'a>>> {
-        let visit = |(index, placed): (usize, &'a PlacedFrame<'a>)| {
-            let part = placed.footprint.source_for(self.wider).filter(|_| placed.has_weight())?;
-            let frame = &placed.frame;
-            Some(frame.geometry(part, self.wider).map(|geometry| Contributor { index, frame, part, geometry }))
-        };
-        frames.iter().enumerate().filter_map(visit).collect()
+    /// The co-add of the tile. `rejected` is told what was taken from the frame of each index.
+    pub fn stack(&self, with_variance: bool, mut rejected: impl FnMut(usize, Rejections) + Send) -> Result<Coadd> {
+        let mut stack = Coadd::begun(self.tile.size(), self.options, self.planes.len())?.precision(T::PRECISION);
+        self.for_each_frame(&mut |contributor, pixels, rejections| {
+            rejected(contributor.index, rejections);
+            stack.add_part(&pixels.input(with_variance)?.source, &self.onto_tile(contributor), contributor.frame.weight)
+        })?;
+        Ok(stack)
     }
 
-    fn read(&self, contributor: &Contributor<'_>) -> Result<FramePart> {
+    /// Gives `take` the pixels of each frame in turn, without their outliers.
+    pub fn for_each_frame(
+        &self,
+        take: &mut (dyn FnMut(&Contributor<'_>, &FramePart<T>, Rejections) -> Result<()> + Send),
+    ) -> Result<()> {
+        let prepare = |contributor: &Contributor<'_>| {
+            let pixels = match self.model.is_empty() {
+                true => self.read(contributor).map(|pixels| (pixels, Rejections::default())),
+                false => self.clipped(contributor),
+            };
+            pixels.map_err(|error| contributor.frame.named_in(error))
+        };
+        let mut ready = self.contributors.first().map(prepare).transpose()?;
+        for (index, contributor) in self.contributors.iter().enumerate() {
+            let Some((pixels, rejections)) = ready else { break };
+            // The next frame is made ready while this one is taken.
+            let (taken, next) = rayon::join(
+                || take(contributor, &pixels, rejections),
+                || self.contributors.get(index + 1).map(prepare),
+            );
+            taken.map_err(|error| contributor.frame.named_in(error))?;
+            ready = next.transpose()?;
+        }
+        Ok(())
+    }
+
+    fn read(&self, contributor: &Contributor<'_>) -> Result<FramePart<T>> {
         self.options.check_progress()?;
         FramePart::read(contributor.frame, self.planes.clone(), contributor.part)
     }
 
-    fn onto_tile<'a>(&self, contributor: &Contributor<'a>) -> Geometry<'a> {
+    pub fn onto_tile<'c>(&self, contributor: &Contributor<'c>) -> Geometry<'c> {
         contributor.geometry.part(Rect::whole(contributor.part.size()), self.tile.counted_from(self.wider))
+    }
+
+    fn blotter<'c>(&'c self, contributor: &Contributor<'c>) -> Blotter<'c> {
+        let reaching = contributor.footprint.landings().filter(|(_, landing, _)| landing.meets(self.wider));
+        let within = |(cell, landing, _): (Rect, Rect, _)| {
+            (
+                cell.intersection(contributor.part).counted_from(contributor.part),
+                landing.intersection(self.wider).counted_from(self.wider),
+            )
+        };
+        let cells = if contributor.footprint.is_backward() { Vec::new() } else { reaching.map(within).collect() };
+        Blotter { geometry: contributor.geometry.clone().with_plain_pixels(), cells, options: self.options }
     }
 
     fn layer_len(&self) -> usize {
         self.planes.len() * self.wider.pixels()
     }
 
-    /// The frames' median in each plane, and then their median deviation in each.
-    fn model<T: Real>(&self, contributors: &[Contributor<'_>]) -> Result<Vec<T>> {
+    fn model(&self) -> Result<Vec<T>> {
         let length = self.layer_len();
-        let mut layers: Buffer<T> = Buffer::zeroed(contributors.len() * length, PURPOSE)?;
-        for (batch, layers) in contributors.chunks(FRAMES_AT_ONCE).zip(layers.chunks_mut(FRAMES_AT_ONCE * length)) {
-            side_by_side(batch.iter().zip(layers.chunks_mut(length)), |contributor, layer| {
-                let whole_pixels = contributor.geometry.clone().with_plain_pixels();
-                warp_level(self.read(contributor)?.unweighted(false)?, &whole_pixels, self.options, layer, None)
-            })?;
+        let (depth, mut room) = (self.contributors.len(), self.scratch.layers.take().unwrap_or_default());
+        if room.len() < depth * length {
+            // The old room is freed first, so that the two are never held together.
+            drop(room);
+            room = Buffer::zeroed(depth * length, PURPOSE)?;
         }
+        let layers = &mut room[..depth * length];
+        let work = self.contributors.iter().zip(layers.chunks_mut(length)).enumerate();
+        parallel::try_map_few(work, FRAMES_AT_ONCE, |(index, (contributor, layer))| {
+            let threads = rayon::current_num_threads().div_ceil(FRAMES_AT_ONCE.min(depth - index));
+            let spread =
+                |pixels: FramePart<T>| self.blotter(contributor).spread(&pixels.values, layer, threads, self.scratch);
+            self.read(contributor).and_then(spread).map_err(|error| contributor.frame.named_in(error))
+        })?;
         let mut model = memory::zeroed(2 * length, PURPOSE)?;
-        for_each_median(&layers, model.split_at_mut(length).into(), self.options.simd.level()?, |middle| {
-            if middle.count >= LEAST_TO_CLIP { [middle.median, middle.deviation] } else { [f64::NAN; 2] }
-        });
+        for_each_median(layers, model.split_at_mut(length).into(), self.options.simd.level()?, median_and_deviation);
+        self.scratch.layers.put(room);
         Ok(model)
     }
 
-    /// Turns the outliers of a frame's part into missing pixels, and counts those that belong to this tile.
-    fn reject<T: Real>(&self, contributor: &Contributor<'_>, pixels: &mut FramePart, model: &[T]) -> Result<f64> {
-        let (size, planes) = (pixels.part.size(), self.planes.len());
-        let mut expected: Vec<T> = memory::zeroed(2 * pixels.values.len(), PURPOSE)?;
-        blot(model, &contributor.geometry, self.options, &mut expected)?;
+    /// A frame's part without its outliers, and the account of those that belong to this tile.
+    fn clipped(&self, contributor: &Contributor<'_>) -> Result<(FramePart<T>, Rejections)> {
+        self.options.check_progress()?;
+        let (frame, size, planes) = (contributor.frame, contributor.part.size(), self.planes.len());
+        let mut pixels = FramePart::<T>::read_with_sky(frame, self.planes.clone(), contributor.part)?;
+        // Sparse counts show only before a sloping sky is taken off.
+        let squares = (0..planes).flat_map(|plane| pixels.squares(&pixels.values, plane));
+        let noises: Vec<_> = squares.map(|square| square.noise(frame.factor()).unwrap_or_default()).collect();
+        pixels.finish(frame, self.planes.clone());
+        let squares = (0..planes).flat_map(|plane| pixels.squares(&pixels.values, plane));
+        let skies: Vec<_> = squares
+            .zip(noises)
+            .map(|(square, noise)| SquareSky { level: square.level().unwrap_or(0.0), noise })
+            .collect();
+        let mut room = self.scratch.expected.take().unwrap_or_default();
+        room.grow(2 * pixels.values.len(), 0, PURPOSE)?;
+        let expected = &mut room[..2 * pixels.values.len()];
+        self.blotter(contributor).blot(&self.model, expected)?;
 
-        let mut count = 0.0;
-        for plane in 0..planes {
+        let mut rejections = Rejections::default();
+        for (plane, skies) in skies.chunks(skies.len() / planes).enumerate() {
             let of_plane = |plane: usize| plane * size.pixels()..(plane + 1) * size.pixels();
             let test = OutlierTest {
                 size,
                 values: &pixels.values[of_plane(plane)],
                 variance: pixels.variance.get(of_plane(plane)).unwrap_or_default(),
+                skies,
                 medians: &expected[of_plane(plane)],
                 deviations: &expected[of_plane(planes + plane)],
             };
-            let outliers = test.outliers();
-            outliers.iter().for_each(|index| pixels.values[plane * size.pixels() + index] = f64::NAN);
-            count += self.count_on_tile(contributor, &outliers)?;
+            let (outliers, light) = test.run();
+            rejections.light += light * self.tile.pixels() as f64 / self.wider.pixels() as f64;
+            let shares = self.shares_on_tile(contributor, &outliers.iter().map(|own| own.index).collect::<Vec<_>>())?;
+            for (Outlier { index, replacement, flux, is_in_core }, share) in outliers.into_iter().zip(shares) {
+                pixels.values[plane * size.pixels() + index] = T::from_f64(replacement);
+                let flux_in_cores = if is_in_core { share * flux } else { 0.0 };
+                rejections += Rejections { pixels: share, flux: share * flux, flux_in_cores, light: 0.0 };
+            }
         }
-        Ok(count)
+        self.scratch.expected.put(room);
+        Ok((pixels, rejections))
     }
 
-    /// Counts those of a frame's `pixels` whose centres fall in this tile, so that no pixel counts in two tiles.
-    fn count_on_tile(&self, contributor: &Contributor<'_>, pixels: &[usize]) -> Result<f64> {
+    /// 1 for each of a frame's `pixels` whose centre falls in this tile, and else 0, so that no pixel counts in two tiles.
+    fn shares_on_tile(&self, contributor: &Contributor<'_>, pixels: &[usize]) -> Result<Vec<f64>> {
         if pixels.is_empty() || self.tile == self.wider {
-            return Ok(pixels.len() as f64);
+            return Ok(vec![1.0; pixels.len()]);
         }
+        let tile = self.tile.counted_from(self.wider);
         if let Some(cells) = contributor.geometry.nearest_cells(pixels) {
-            let is_on_tile = |[x, y]: &[usize; 2]| {
-                self.tile.columns().contains(&(self.wider.left + x)) && self.tile.rows().contains(&(self.wider.top + y))
-            };
-            return Ok(cells.iter().filter(|cell| is_on_tile(cell)).count() as f64);
+            return Ok(cells
+                .iter()
+                .map(|[x, y]| f64::from(tile.columns().contains(x) && tile.rows().contains(y)))
+                .collect());
         }
         // A backward map cannot place a centre, so a pixel counts by the fraction of its image that lies on the tile.
         let mut is_on_tile: Vec<f64> = memory::zeroed(self.wider.pixels(), PURPOSE)?;
-        let tile = self.tile.counted_from(self.wider);
         is_on_tile
             .chunks_mut(self.wider.width())
             .take(tile.bottom)
@@ -199,21 +273,24 @@ impl TileCombiner<'_> {
             .for_each(|row| row[tile.columns()].fill(1.0));
         let options = self.options.clone().weighting(Weighting::Mean);
         let fractions = crate::warp(&is_on_tile, &contributor.geometry.flipped(), &options)?;
-        Ok(pixels.iter().map(|pixel| fractions[*pixel]).filter(|fraction| !fraction.is_nan()).sum())
+        Ok(pixels.iter().map(|pixel| fractions[*pixel].max(0.0)).collect())
     }
 
     /// Puts the median and its variance in the place of the mean and its variance. The weights, coverage and flags stay.
-    fn take_median<T: Real>(&self, contributors: &[Contributor<'_>], stack: &mut Coadd) -> Result<()> {
+    fn take_median(&self, stack: &mut Coadd, with_variance: bool) -> Result<()> {
         let length = self.layer_len();
-        let if_variance = if self.with_variance { length } else { 0 };
-        let mut layers: Buffer<T> = Buffer::zeroed(contributors.len() * length, PURPOSE)?;
+        let if_variance = if with_variance { length } else { 0 };
+        let mut layers: Buffer<T> = Buffer::zeroed(self.contributors.len() * length, PURPOSE)?;
         let mut sums: Vec<[f64; 2]> = memory::zeroed(if_variance, PURPOSE)?;
-        for (batch, layers) in contributors.chunks(FRAMES_AT_ONCE).zip(layers.chunks_mut(FRAMES_AT_ONCE * length)) {
-            let variances = side_by_side(batch.iter().zip(layers.chunks_mut(length)), |contributor, layer| {
+        for (batch, layers) in self.contributors.chunks(FRAMES_AT_ONCE).zip(layers.chunks_mut(FRAMES_AT_ONCE * length))
+        {
+            let variances = parallel::try_map(batch.iter().zip(layers.chunks_mut(length)), |(contributor, layer)| {
                 let mut variance: Vec<T> = memory::zeroed(if_variance, PURPOSE)?;
-                let wanted = self.with_variance.then_some(&mut variance[..]);
-                let pixels = self.read(contributor)?;
-                warp_level(pixels.unweighted(self.with_variance)?, &contributor.geometry, self.options, layer, wanted)?;
+                let wanted = with_variance.then_some(&mut variance[..]);
+                let warp = |pixels: FramePart<T>| {
+                    warp_level(pixels.unweighted(with_variance)?, &contributor.geometry, self.options, layer, wanted)
+                };
+                self.read(contributor).and_then(warp).map_err(|error| contributor.frame.named_in(error))?;
                 Ok(variance)
             })?;
             for variances in variances {
@@ -226,22 +303,11 @@ impl TileCombiner<'_> {
         }
         let mut middles: Vec<T> = memory::zeroed(2 * length, PURPOSE)?;
         let (medians, counts) = middles.split_at_mut(length);
-        let store = |PixelMedian { median, count, .. }| [median, count as f64];
-        for_each_median(&layers, [medians, counts], self.options.simd.level()?, store);
+        for_each_median(&layers, [medians, counts], self.options.simd.level()?, median_and_count);
         stack.replace_levels(|index| {
             let variance = sums.get(index).map_or(0.0, |sums| variance_of_median(counts[index].into(), *sums));
             [medians[index].into(), variance]
         });
         Ok(())
     }
-}
-
-/// Works on a few frames side by side, and names the one that fails.
-fn side_by_side<'a, P: Send, R: Send>(
-    work: impl Iterator<Item = (&'a Contributor<'a>, P)>,
-    job: impl Fn(&Contributor<'_>, P) -> Result<R> + Send + Sync,
-) -> Result<Vec<R>> {
-    parallel::try_map(work, |(contributor, place)| {
-        job(contributor, place).map_err(|error| contributor.frame.named_in(error))
-    })
 }

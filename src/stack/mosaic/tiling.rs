@@ -16,13 +16,8 @@ const MOST_MARGIN: usize = 4;
 /// Planes share the measuring of overlaps, so up to this many stay together even if that takes more tiles.
 const PLANES_TOGETHER: usize = 4;
 
-/// A rectangle of the mosaic that is made in one go.
-#[derive(Clone, Copy)]
-pub struct TileBounds {
-    pub tile: Rect,
-    /// The tile and its margin, over which `clip` needs the frames' median.
-    pub wider: Rect,
-}
+/// A rectangle of the mosaic that is made in one go, and the same with the margin over which `clip` needs the frames' median.
+type TileBounds = [Rect; 2];
 
 pub struct TilePlanner<'a> {
     frames: &'a [PlacedFrame<'a>],
@@ -36,9 +31,14 @@ impl<'a> TilePlanner<'a> {
         Self { frames, target, combine, layer_bytes: if precision == Precision::F32 { 4 } else { 8 } }
     }
 
-    fn with_margin(&self, tile: Rect) -> TileBounds {
+    /// A rectangle with all the pixels around it that those of its frames' pixels depend on.
+    pub fn surroundings(&self, tile: Rect) -> Rect {
         let cells = self.frames.iter().flat_map(|placed| placed.footprint.cells_with_margins_near(tile));
-        TileBounds { tile, wider: FootprintCell::surroundings(cells, tile, self.target) }
+        FootprintCell::surroundings(cells, tile, self.target)
+    }
+
+    pub fn with_margin(&self, tile: Rect) -> TileBounds {
+        [tile, if self.combine == Combine::Clip { self.surroundings(tile) } else { tile }]
     }
 
     /// The tiles of `window`, each with some of the planes.
@@ -56,7 +56,7 @@ impl<'a> TilePlanner<'a> {
         if self.bytes_per_plane(bounds) <= memory {
             return tiles.push(bounds);
         }
-        let is_wide = bounds.tile.width() > bounds.tile.height();
+        let is_wide = bounds[0].width() > bounds[0].height();
         match self.halves(bounds, is_wide).or_else(|| self.halves(bounds, !is_wide)) {
             Some(halves) => halves.into_iter().for_each(|half| self.split(half, memory, tiles)),
             None => tiles.push(bounds),
@@ -64,7 +64,7 @@ impl<'a> TilePlanner<'a> {
     }
 
     /// The left and right halves of a tile, or the upper and lower, unless their margins leave little to be gained.
-    fn halves(&self, TileBounds { tile, wider }: TileBounds, side_by_side: bool) -> Option<[TileBounds; 2]> {
+    fn halves(&self, [tile, wider]: TileBounds, side_by_side: bool) -> Option<[TileBounds; 2]> {
         let length = if side_by_side { Rect::width } else { Rect::height };
         if length(tile) <= LEAST_SIDE {
             return None;
@@ -75,11 +75,11 @@ impl<'a> TilePlanner<'a> {
             false => [Rect { bottom: tile.top + half, ..tile }, Rect { top: tile.top + half, ..tile }],
         };
         let halves = halves.map(|half| self.with_margin(half));
-        let shortest = length(halves[0].wider).min(length(halves[1].wider));
+        let shortest = length(halves[0][1]).min(length(halves[1][1]));
         (shortest < length(wider) && shortest <= (1 + MOST_MARGIN) * half).then_some(halves)
     }
 
-    fn bytes_per_plane(&self, TileBounds { tile, wider }: TileBounds) -> usize {
+    fn bytes_per_plane(&self, [tile, wider]: TileBounds) -> usize {
         let parts = self.frames.iter().filter_map(|placed| placed.footprint.source_for(wider));
         let (depth, largest) = parts.fold((0, 0), |(depth, largest), part| (depth + 1, part.pixels().max(largest)));
         // Besides one layer for each frame, there are two for the median and its spread, and two for each frame that is being warped.

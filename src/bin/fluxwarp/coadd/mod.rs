@@ -2,11 +2,12 @@
 
 mod arguments;
 
-use fluxwarp::io::{FitsMosaic, FitsMosaicReport, Header, ImageReader, check_distinct};
+use fluxwarp::io::{FitsMosaic, FitsMosaicReport, check_distinct};
 use fluxwarp::{Combine, SkyLevels};
 use serde_json::json;
 
 pub use self::arguments::CoaddArguments;
+use crate::arguments::PixelOrigin;
 use crate::console::Console;
 use crate::summary::Summary;
 use crate::{Failure, Outcome};
@@ -18,8 +19,7 @@ pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
     // An output that is among the inputs is refused first, since --overwrite would not help.
     check_distinct(arguments.inputs.iter().chain(&arguments.to), files.paths())?;
     // `coadd *.fits`, with OUT forgotten, names a frame as the output.
-    let is_frame = |header: &Header| header.has_wcs() && !FitsMosaic::is_result(header);
-    if !arguments.overwrite && ImageReader::open(output).is_ok_and(|image| image.header().is_some_and(is_frame)) {
+    if !arguments.overwrite && FitsMosaic::is_frame(output) {
         return Err(Failure::Usage(format!(
             "{} is a sky image, and would be written over: the first name is OUT. Put a new name before the frames, \
              or add --overwrite",
@@ -34,7 +34,7 @@ pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
     summary.field("flux_lost_in_file", report.flux_lost_in_file);
     summary.output(output, report.size, weighting, report.precision);
     summarise_frames(&report, arguments.combine, &mut summary);
-    summary.ledger(report.ledger, weighting);
+    summary.fluxes(report.ledger, weighting);
     summary.print(results.json);
     Ok(())
 }
@@ -47,7 +47,10 @@ fn job(arguments: &CoaddArguments) -> FitsMosaic {
     }
     pass_on!(inputs, to, size, refine, tolerance, weight_keyword, exposure_keyword, nodata, bad_bits, pixfrac, profile);
     pass_on!(mask_hdu, mask_suffix, pixel_weights_hdu, weight_suffix, variance_hdu, error_hdu, error_suffix);
-    pass_on!(inverse_variance, background, combine, extensions, period);
+    pass_on!(inverse_variance, background, combine, extensions, period, crop, pixel_scale, center, angle, frame);
+    pass_on!(projection, aligned, matrices, backward, zoom, sky_weights, ignore_head_files, bayer, rebin_spectra);
+    pass_on!(zero_point_keyword, zero_point, scale_keyword, match_scales, flat_fielded, sky_order, summable_variance);
+    job.origin_center = matches!(arguments.origin, Some(PixelOrigin::Center));
     (job.hdu, job.flags_hdu) = (arguments.hdu.clone().unwrap_or_default(), arguments.flags.clone());
     (job.wrap, job.precision) = (arguments.wrap.unwrap_or_default(), arguments.engine.precision);
     (job.sky_box, job.memory) = (Some(arguments.sky_box), Some((arguments.memory as usize).saturating_mul(1 << 20)));
@@ -59,9 +62,16 @@ fn summarise_frames(report: &FitsMosaicReport, combine: Combine, summary: &mut S
     summary.field("backend", report.backend.name());
     summary.field("frames", report.frames.len());
     summary.line("frames", report.frames.len());
+    if report.head_files > 0 {
+        summary.line(".head files", format_args!("read for {}", report.head_files));
+    }
     let skies = || report.frames.iter().map(|(_, frame)| frame.sky.as_ref().map(SkyLevels::mean));
-    if let Some((lowest, highest)) = skies().flatten().reduce(f64::min).zip(skies().flatten().reduce(f64::max)) {
-        summary.line("sky taken off", format_args!("{lowest:.4e} to {highest:.4e}"));
+    let range = |numbers: Vec<f64>| [f64::min, f64::max].map(|pick| numbers.iter().copied().fold(f64::NAN, pick));
+    let scales = range(report.frames.iter().map(|(_, frame)| frame.scale).collect());
+    for (label, [lowest, highest]) in [("scaled by", scales), ("sky taken off", range(skies().flatten().collect()))] {
+        if !lowest.is_nan() && (label != "scaled by" || scales != [1.0; 2]) {
+            summary.line(label, format_args!("{lowest:.4e} to {highest:.4e}"));
+        }
     }
     let rejected: u64 = report.frames.iter().map(|(_, frame)| frame.rejected).sum();
     summary.field("rejected_pixels", rejected);
@@ -69,7 +79,14 @@ fn summarise_frames(report: &FitsMosaicReport, combine: Combine, summary: &mut S
         summary.line("rejected", format_args!("{rejected} pixels"));
     }
     let each = report.frames.iter().zip(skies()).map(|((name, frame), sky)| {
-        json!({"input": name, "reaches_target": frame.reaches_target, "sky": sky, "rejected_pixels": frame.rejected})
+        json!({
+            "input": name,
+            "reaches_target": frame.reaches_target,
+            "scale": frame.scale,
+            "weight": frame.weight,
+            "sky": sky,
+            "rejected_pixels": frame.rejected,
+        })
     });
     summary.field("inputs", each.collect::<Vec<_>>());
 }

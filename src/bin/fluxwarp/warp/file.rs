@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use fluxwarp::io::{Format, Hdu, Header, ImageReader, InputReader, Metadata, OutputFiles, OutputWriter};
-use fluxwarp::{Ledger, Precision};
+use fluxwarp::{Ledger, Precision, Weighting};
 
 use crate::summary::Summary;
 use crate::warper::{Float, Warper};
@@ -132,6 +132,12 @@ fn result_header(
     let (source, plan) = (image.header().cloned().unwrap_or_default(), warper.plan.as_ref());
     let (wcs, affine) = plan.map_or((None, None), |plan| (plan.target_wcs(), plan.affine));
     summary.warn_of_all(source.warnings());
+    let is_harmless = |empty: f64| {
+        (empty == 0.0 && warper.weighting() != Weighting::Mean) || !warper.arguments.values.nodata.is_empty()
+    };
+    if let Some(empty) = source.number("EMPTYVAL").filter(|empty| !is_harmless(*empty)) {
+        summary.warn(format!("the input's pixels of {empty} are empty, but are taken for data; add `nodata={empty}`"));
+    }
     summary.warn_of_all(source.warnings_for_warp(wcs, affine, warper.weighting()));
     summary.warn_of_all(plan.iter().flat_map(|plan| &plan.warnings));
     let healpix = warper.target_healpix();

@@ -15,6 +15,7 @@ use std::sync::Arc;
 use fits_well::header::Record;
 
 use self::cards::{Cards, Parsed, names, records, remove, unsupported};
+pub(crate) use self::enclosing::GridChoices;
 use self::frames::{Observer, ReferenceFrame};
 use self::lookup::{Distortion, Tables};
 use crate::{Error, Raster, Result, Size, Transform};

@@ -1,9 +1,11 @@
 //! Checking a FITS mosaic's options before any file is opened.
 
+use super::bayer::Bayer;
 use super::{FitsMosaic, chips};
 use crate::error::ensure;
+use crate::geometry::transform::sky::GridChoices;
 use crate::io::{Format, OutputFiles};
-use crate::{Combine, Result, Size, Transform, Wrap};
+use crate::{Background, Combine, Result, Size, Transform, Wrap};
 
 impl FitsMosaic {
     /// Fails if an option is out of range or of no use, or if a name calls for a format that cannot be written. No
@@ -25,6 +27,12 @@ impl FitsMosaic {
                 "`frame_weights` and `weight_keyword`",
                 &[self.frame_weights.is_some(), self.weight_keyword.is_some()][..],
             ),
+            ("`to`, `aligned` and `matrices`", &[self.to.is_some(), self.aligned, self.matrices.is_some()]),
+            ("`sky_weights` and `inverse_variance`", &[self.sky_weights, self.inverse_variance]),
+            (
+                "`zero_point_keyword` and `scale_keyword`",
+                &[self.zero_point_keyword.is_some(), self.scale_keyword.is_some()],
+            ),
             ("`mask_hdu` and `mask_suffix`", &[self.mask_hdu.is_some(), self.mask_suffix.is_some()]),
             (
                 "`pixel_weights_hdu` and `weight_suffix`",
@@ -41,6 +49,8 @@ impl FitsMosaic {
         let pixel = Size::new(1, 1);
         Transform::resize(pixel, self.size.unwrap_or(pixel))?;
         self.geometry_options().check()?;
+        self.grid_choices().check()?;
+        self.bayer.as_deref().map(Bayer::check).transpose()?;
 
         let is_packed = files.compress && files.image.extension().is_some_and(|own| own.eq_ignore_ascii_case("fz"));
         ensure!(
@@ -54,12 +64,15 @@ impl FitsMosaic {
 
     fn check_combinations(&self, files: &OutputFiles) -> Result<()> {
         let needs_variance = files.variance_out.is_some() || self.inverse_variance;
-        let uses_variance = needs_variance || self.extensions || self.combine == Combine::Clip;
+        let sums_variances = self.summable_variance || !self.apertures.is_empty();
+        let uses_variance =
+            needs_variance || sums_variances || self.extensions || self.sky_weights || self.combine == Combine::Clip;
+        let chooses_grid = GridChoices { size: None, ..self.grid_choices() } != GridChoices::default();
         let has_mask = self.mask_hdu.is_some() || self.mask_suffix.is_some();
         let rules = [
             (
                 self.has_variance() && !uses_variance,
-                "the frames' errors have no use without `variance_out`, `extensions`, `inverse_variance` or `combine=clip`",
+                "the frames' errors have no use without `variance_out`, `extensions`, `sky_weights` or `combine=clip`",
             ),
             (
                 self.flags_hdu.is_some() && files.flags_out.is_none() && !self.extensions,
@@ -71,7 +84,44 @@ impl FitsMosaic {
             ),
             (files.flags_out.is_some() && self.flags_hdu.is_none(), "`flags_out` needs `flags_hdu`"),
             (self.bad_bits.is_some() && !has_mask, "`bad_bits` needs `mask_hdu` or `mask_suffix`"),
-            ((self.size.is_some() || self.wrap != Wrap::None) && self.to.is_none(), "`size` and `wrap` need `to`"),
+            (self.wrap != Wrap::None && self.to.is_none(), "`wrap` needs `to`"),
+            (
+                chooses_grid && (self.to.is_some() || !self.uses_wcs()),
+                "`pixel_scale`, `center`, `angle`, `frame` and `projection` are for the automatic sky grid alone",
+            ),
+            (
+                self.zoom.is_some() && self.uses_wcs(),
+                "`zoom` needs `aligned` or `matrices`; on the sky, give `pixel_scale`",
+            ),
+            (self.zoom.is_some_and(|zoom| !(1e-6..=1e6).contains(&zoom)), "`zoom` must be from 1e-6 to 1e6"),
+            (
+                (self.backward || self.origin_center) && self.matrices.is_none(),
+                "`backward` and `origin` need `matrices`",
+            ),
+            (self.zero_point.is_some() && self.zero_point_keyword.is_none(), "`zero_point` needs `zero_point_keyword`"),
+            (
+                self.zero_point.is_some_and(|own| !(-200.0..=200.0).contains(&own)),
+                "`zero_point` must be from -200 to 200",
+            ),
+            (
+                self.flat_fielded && !self.uses_wcs(),
+                "`flat_fielded` needs world coordinates; without them, use `weighting=mean`",
+            ),
+            (
+                self.flat_fielded && !self.options.weighting.conserves_flux(),
+                "`flat_fielded` gives counts, so it needs `weighting=flux`",
+            ),
+            (self.sky_order > 1, "`sky_order` must be 0 or 1"),
+            (
+                self.sky_order > 0 && self.background != Background::Match,
+                "`sky_order` has no use without `background=match`",
+            ),
+            (self.summable_variance && !self.extensions, "`summable_variance` needs `extensions`"),
+            (
+                sums_variances && !self.has_variance(),
+                "`summable_variance` and apertures need `variance_hdu`, `error_hdu` or `error_suffix`",
+            ),
+            (self.crop && !self.apertures.is_empty(), "apertures cannot be placed on a grid that `crop` is yet to cut"),
         ];
         for (is_broken, rule) in rules {
             ensure!(!is_broken, InvalidInput, "{rule}");

@@ -4,19 +4,27 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::{FitsMosaic, Warn};
+use crate::error::ensure;
 use crate::io::jobs::about;
 use crate::io::jobs::headers::{name, version};
 use crate::io::jobs::input::COMPANIONS;
 use crate::io::jobs::names::unpacked_name;
 use crate::io::jobs::unused::is_mask;
-use crate::io::{Hdu, Header, ImageReader};
+use crate::io::{Format, Hdu, Header, ImageReader};
 use crate::{Combine, Error, Result};
 
-/// One image of a FITS file.
+/// One image of a file. A file that is not FITS has only the image 0.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Place {
     pub file: PathBuf,
     pub hdu: usize,
+}
+
+impl Place {
+    pub fn open(&self) -> Result<ImageReader> {
+        let is_fits = Format::of_file(&self.file)? == Some(Format::Fits);
+        ImageReader::open_hdu(&self.file, &if is_fits { Hdu::Index(self.hdu) } else { Hdu::FirstImage })
+    }
 }
 
 /// One frame of the mosaic.
@@ -27,10 +35,16 @@ pub struct Chip {
     pub image: Place,
     /// The chip's companions, in the order of [`COMPANIONS`].
     pub companions: [Option<Place>; 4],
+    /// The chip's cards in a `.head` file.
+    pub head: Option<Header>,
 }
 
 /// The number and the header of each HDU of a file that holds an image.
 type Images = [(usize, Header)];
+
+fn images_in(reader: &ImageReader) -> Vec<(usize, Header)> {
+    if reader.header().is_some() { reader.image_hdus() } else { vec![(0, Header::default())] }
+}
 
 /// The inputs, without the frames' own weight files and the like, which a pattern such as `*.fits` brings along.
 pub fn frame_files(job: &FitsMosaic) -> Vec<&PathBuf> {
@@ -87,10 +101,15 @@ fn in_input(input: usize, path: &Path, job: &FitsMosaic, warn: &mut Warn<'_>) ->
         _ => (wanted, false),
     };
     let reader = ImageReader::open_hdu(file, &first)?;
-    reader.wcs()?;
-    let images = reader.image_hdus();
+    let images = images_in(&reader);
     let opened = images.iter().position(|(hdu, _)| Some(*hdu) == reader.hdu()).unwrap_or_default();
     let siblings = siblings(&images, opened);
+    let heads = heads_of(file, siblings.len(), job)?;
+    if job.uses_wcs() && heads.is_empty() {
+        let has_none = reader.header().is_none_or(|header| !header.has_wcs());
+        let advice = if has_none { "; to stack it without any, add `aligned` or `matrices`" } else { "" };
+        reader.wcs().map_err(|error| error.reworded(|message| format!("{message}{advice}")))?;
+    }
     // Bad pixels spoil only a plain mean. The other ways to combine reject them.
     let has_masks = job.mask_hdu.is_some() || job.mask_suffix.is_some() || job.flags_hdu.is_some();
     let heeds_masks = has_masks || job.combine != Combine::Mean;
@@ -111,9 +130,31 @@ fn in_input(input: usize, path: &Path, job: &FitsMosaic, warn: &mut Warn<'_>) ->
         ];
         let hdu = images[at].0;
         let name = if takes_all { format!("{}[{hdu}]", file.display()) } else { path.display().to_string() };
-        Ok(Chip { name, input, image: Place { file: file.into(), hdu }, companions })
+        Ok(Chip {
+            name,
+            input,
+            image: Place { file: file.into(), hdu },
+            companions,
+            head: heads.get(own.rank()).cloned(),
+        })
     };
     Ok((chosen.into_iter().map(chip).collect::<Result<_>>()?, siblings.iter().map(|at| images[*at].0).collect()))
+}
+
+/// The headers in the `.head` file beside a frame of this many chips. There are none if it has no such file.
+fn heads_of(frame: &Path, chips: usize, job: &FitsMosaic) -> Result<Vec<Header>> {
+    let path = beside(frame, ".head");
+    if job.ignore_head_files || !path.is_file() {
+        return Ok(Vec::new());
+    }
+    let heads = Header::read_head(&path)?;
+    let (count, path) = (heads.len(), path.display());
+    ensure!(
+        count == chips,
+        ShapeMismatch,
+        "{path} has {count} header(s) for {chips} chip(s); `ignore_head_files` passes it over"
+    );
+    Ok(heads)
 }
 
 /// The indices in `images` of all the file's chips, given that `images[one]` is a chip. They are the images that share
@@ -179,7 +220,7 @@ impl ChipInFile<'_> {
 
     /// The chip's image in a companion file, which has one for each chip or for each image of the frame's file.
     fn in_file_beside(&self, file: PathBuf) -> Result<Place> {
-        let theirs = ImageReader::open(&file)?.image_hdus();
+        let theirs = images_in(&ImageReader::open(&file)?);
         let at = match theirs.len() {
             count if count == self.siblings.len() => self.rank(),
             count if count == self.images.len() => self.at,

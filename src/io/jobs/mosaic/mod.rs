@@ -1,20 +1,28 @@
 //! The mosaic of FITS files: its options and its report. `stacking` does the work.
 
+mod bayer;
 mod cards;
 mod checks;
 mod chips;
+mod empty;
+mod flat_fields;
+mod flux_scale;
+mod frames;
+mod grid;
+mod matrices;
 mod reading;
 mod spool;
 mod stacking;
+mod unpacking;
 mod writing;
 
 use std::path::PathBuf;
 
 use super::OutputFiles;
-use crate::io::{Format, Hdu, Header, Nodata};
+use crate::io::{Format, Hdu, Header, ImageReader, Nodata};
 use crate::{
-    Backend, Background, Combine, FrameReport, GeometryOptions, Ledger, Options, PixelShape, Precision, Profile,
-    Result, Size, Wrap,
+    Aperture, Backend, Background, Combine, FrameReport, GeometryOptions, Ledger, Options, PixelShape, Precision,
+    Profile, Result, Size, Wrap,
 };
 
 /// Stacks FITS frames onto one sky grid, from files to files, in the bounded memory of a [`Mosaic`](crate::Mosaic).
@@ -45,8 +53,20 @@ pub struct FitsMosaic {
 
     /// A FITS file or a text header that gives the grid.
     pub to: Option<PathBuf>,
-    /// Overrides the size of the grid that `to` names.
+    /// The size of the grid, in place of its own.
     pub size: Option<Size>,
+    /// Without `to`, the side of the grid's pixels in arcseconds. The default is the finest of the frames'.
+    pub pixel_scale: Option<f64>,
+    /// Without `to`, the longitude and latitude of the grid's middle, in degrees and in the grid's own frame.
+    pub center: Option<[f64; 2]>,
+    /// Without `to`, the position angle of the grid's y axis, in degrees from north through east.
+    pub angle: Option<f64>,
+    /// Without `to`, the grid's reference frame: `icrs`, `fk5`, `fk4`, `galactic`, `ecliptic` or `supergalactic`.
+    pub frame: Option<String>,
+    /// Without `to`, the code of the grid's projection, such as `CAR` or `AIT`. The default is `TAN`.
+    pub projection: Option<String>,
+    /// Cuts off the rows and columns at the result's rim that are empty.
+    pub crop: bool,
     /// Makes these axes of the grid that `to` names periodic over their extent.
     pub wrap: Wrap,
     /// The period of those axes, in pixels, if the grid spans less.
@@ -56,6 +76,20 @@ pub struct FitsMosaic {
     /// How closely sky positions are followed, in pixels. 0 evaluates every corner.
     pub tolerance: Option<f64>,
 
+    /// Stacks the frames as they lie, without world coordinates. They may then be in any format.
+    pub aligned: bool,
+    /// Places the frames by this text file instead. It has a line for each: 6 or 9 numbers of a matrix from its pixels to
+    /// the result's, after the frame's name or else in the frames' order.
+    pub matrices: Option<PathBuf>,
+    /// Says that those matrices go from the result to the frames.
+    pub backward: bool,
+    /// Says that they have pixel centres on integers, as OpenCV's do.
+    pub origin_center: bool,
+    /// Enlarges a result of `aligned` or `matrices` by this factor.
+    pub zoom: Option<f64>,
+    /// Does not read the `.head` file that SCAMP leaves beside a frame.
+    pub ignore_head_files: bool,
+
     /// The image of each file. The name `SCI,*` takes every `SCI` extension, and `*` every chip.
     pub hdu: Hdu,
     /// A weight for each file. Inputs that are another input's companion file are not counted.
@@ -64,6 +98,23 @@ pub struct FitsMosaic {
     pub weight_keyword: Option<String>,
     /// The card by which each frame and its errors are divided, so that the result is a rate.
     pub exposure_keyword: Option<String>,
+    /// Weighs each frame by the noise of its sky; see [`Mosaic::sky_weights`](crate::Mosaic::sky_weights).
+    pub sky_weights: bool,
+    /// The card with each frame's magnitude zero point, by which the frames are put onto one scale.
+    pub zero_point_keyword: Option<String>,
+    /// The zero point of that scale. The default is the first frame's.
+    pub zero_point: Option<f64>,
+    /// The card with the flux of each frame's counts, such as `PHOTFLAM`, by which the frames are put onto the first's
+    /// scale. By SCAMP's `FLXSCALE` they are multiplied.
+    pub scale_keyword: Option<String>,
+    /// Puts the frames onto the first's scale by the sources that they share.
+    pub match_scales: bool,
+    /// Says that pixels hold brightness times a nominal area, as Hubble's do. The result holds counts.
+    pub flat_fielded: bool,
+    /// Drizzles raw frames of this Bayer pattern, such as `RGGB`, into three colours. `auto` takes it from `BAYERPAT`.
+    pub bayer: Option<String>,
+    /// Rebins cubes onto the spectral axis of `to`, or else of the first.
+    pub rebin_spectra: bool,
 
     /// The HDU of each frame that is non-zero where a pixel is bad. A chip gets the one with its own `EXTVER`.
     pub mask_hdu: Option<Hdu>,
@@ -96,6 +147,8 @@ pub struct FitsMosaic {
     pub background: Background,
     /// The side of the boxes in which a smooth sky is measured; see [`Mosaic::sky_box`](crate::Mosaic::sky_box).
     pub sky_box: Option<usize>,
+    /// What `match` takes off each frame: a level (0) or a plane (1).
+    pub sky_order: usize,
     /// How the frames' values become one.
     pub combine: Combine,
     /// The bytes that a tile may take; see [`Mosaic::memory`](crate::Mosaic::memory).
@@ -103,6 +156,10 @@ pub struct FitsMosaic {
 
     /// Puts the image, its errors, weights and flags into one FITS file, as `SCI`, `ERR`, `WHT` and `DQ`.
     pub extensions: bool,
+    /// Adds the extension `SUMVAR`; see [`Mosaic::summable_variance`](crate::Mosaic::summable_variance).
+    pub summable_variance: bool,
+    /// Sums of the result's pixels whose variances the report is to give.
+    pub apertures: Vec<Aperture>,
 }
 
 /// What a [`FitsMosaic`] wrote, and what it found on the way.
@@ -117,6 +174,10 @@ pub struct FitsMosaicReport {
     pub precision: Precision,
     /// The name of each chip that was taken as a frame, and what became of it.
     pub frames: Vec<(String, FrameReport)>,
+    /// The number of those chips whose cards a `.head` file overrode.
+    pub head_files: usize,
+    /// The variance of each of the job's apertures in the first plane, and then in the next.
+    pub aperture_variance: Vec<f64>,
     /// Where the flux went, as in [`MosaicReport`](crate::MosaicReport).
     pub ledger: Ledger,
     /// The flux that the image lost by being stored as integers.
@@ -151,6 +212,22 @@ impl FitsMosaic {
             }
         })?;
         Ok(FitsMosaicReport { warnings, ..report })
+    }
+
+    /// Whether this file is a sky image, and not an earlier mosaic. As an output, it is likely a frame named by mistake.
+    pub fn is_frame(path: impl AsRef<std::path::Path>) -> bool {
+        let is_frame = |header: &Header| header.has_wcs() && !Self::is_result(header);
+        ImageReader::open(path).is_ok_and(|image| image.header().is_some_and(is_frame))
+    }
+
+    /// Whether the frames are placed by their world coordinates.
+    fn uses_wcs(&self) -> bool {
+        !self.aligned && self.matrices.is_none()
+    }
+
+    fn has_fits_frames(&self) -> bool {
+        Hdu::split_path(&self.inputs[0])
+            .is_ok_and(|(file, _)| Format::of_file(file).is_ok_and(|own| own == Some(Format::Fits)))
     }
 
     /// Whether the frames come with variances or with standard deviations.

@@ -1,45 +1,44 @@
 //! Reading parts of frames as a mosaic asks for them, with only a few files open.
 
-use std::collections::{HashMap, HashSet, VecDeque};
-use std::fs::File;
-use std::io::{self, BufRead, BufReader};
+use std::collections::{HashMap, VecDeque};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-use tempfile::{NamedTempFile, TempPath};
+use tempfile::TempPath;
 
+use super::bayer::Bayer;
 use super::chips::{Chip, Place};
+use super::empty::Marking;
+use super::frames::Inputs;
+use super::unpacking::unpack;
+use super::{FitsMosaic, Warn};
 use crate::io::jobs::input::{COMPANIONS, Planes, check_shape};
 use crate::io::pending::folder_of;
 use crate::io::{Hdu, ImageReader, Nodata, ReadOptions};
-use crate::{Error, FrameRequest, Precision, Rect, Result};
+use crate::{FrameRequest, Precision, Rect, Result, Size};
 
 /// The readers kept open between requests: enough for the few frames being worked on. Each holds on to a buffer.
 const KEPT_OPEN: usize = 12;
 
 pub struct Readers {
-    /// Gzipped files cannot be read out of order, so each is unpacked once.
+    /// Gzipped files and pictures cannot be read out of order, so each is unpacked once.
     unpacked: HashMap<PathBuf, TempPath>,
     idle: Mutex<VecDeque<(Place, ImageReader)>>,
     /// The frames' images, as against their companions, and the marks of their missing pixels.
-    images: HashSet<Place>,
-    nodata: Vec<Nodata>,
+    images: HashMap<Place, Vec<Nodata>>,
 }
 
 impl Readers {
     /// Checks that each chip's companions fit it. Temporary files go beside `output`.
-    pub fn new(chips: &[Chip], output: &Path, nodata: &[Nodata]) -> Result<Self> {
-        let folder = folder_of(output);
-        let images = chips.iter().map(|chip| chip.image.clone()).collect();
-        let mut files = Self { unpacked: HashMap::new(), idle: Mutex::default(), images, nodata: nodata.into() };
-        for chip in chips {
-            for Place { file, .. } in chip.companions.iter().flatten().chain([&chip.image]) {
-                if !files.unpacked.contains_key(file) {
-                    let copy = unpack(file, folder).map_err(|error| {
-                        let reason = format!("cannot unpack it into {}: {error}", folder.display());
-                        Error::Io { path: file.clone(), source: io::Error::new(error.kind(), reason) }
-                    })?;
-                    files.unpacked.extend(copy.map(|copy| (file.clone(), copy)));
+    pub fn new(inputs: &Inputs, output: &Path, nodata: &[Nodata]) -> Result<Self> {
+        let mut files = Self { unpacked: HashMap::new(), idle: Mutex::default(), images: HashMap::new() };
+        for (chip, described) in inputs.chips.iter().zip(&inputs.described) {
+            let own = if let Marking::Marked(value) = described.empties { Some(value.into()) } else { None };
+            files.images.insert(chip.image.clone(), nodata.iter().cloned().chain(own).collect());
+            for place in chip.companions.iter().flatten().chain([&chip.image]) {
+                if !files.unpacked.contains_key(&place.file) {
+                    let copy = unpack(&place.file, folder_of(output), if *place == chip.image { nodata } else { &[] })?;
+                    files.unpacked.extend(copy.map(|copy| (place.file.clone(), copy)));
                 }
             }
             let layout = |place| files.with_reader(place, |reader| Ok(reader.layout().clone()));
@@ -54,12 +53,51 @@ impl Readers {
         Ok(files)
     }
 
-    pub fn answer(&self, chip: &Chip, request: &mut FrameRequest<'_>) -> Result<()> {
+    /// Warns of what a glance at each frame's pixels shows to be amiss.
+    pub fn warn_of_pixels(&self, inputs: &Inputs, job: &FitsMosaic, warn: &mut Warn<'_>) -> Result<()> {
+        for (chip, described) in inputs.chips.iter().zip(&inputs.described) {
+            let Size { width, height } = described.size;
+            let read = |part: Rect| self.with_reader(&chip.image, |reader| reader.read_part::<f64>(0, part));
+            let middle = Rect::new(width / 2..width / 2 + 1, height / 2..height / 2 + 1).widened(64, described.size);
+            if described
+                .bayer
+                .map(|bayer| Ok::<_, crate::Error>(bayer.is_contradicted_by(middle, &read(middle)?)))
+                .transpose()?
+                == Some(true)
+            {
+                warn(format!(
+                    "{}: its green pixels do not lie where its Bayer pattern has them; give the pattern of its first two stored rows, as in `bayer=GBRG`",
+                    chip.name
+                ));
+            }
+            let [mask, weights, ..] = &chip.companions;
+            let is_seen_to = mask.is_some() || weights.is_some() || job.inverse_variance || !job.nodata.is_empty();
+            if described.empties == Marking::Doubtful && !is_seen_to {
+                let rows = [0, height - 1].map(|y| Rect::new(0..width, y..y + 1));
+                let rim = rows.into_iter().chain([0, width - 1].map(|x| Rect::new(x..x + 1, 0..height)));
+                let sides = rim.map(read).collect::<Result<Vec<_>>>()?;
+                if sides.iter().any(|side| side.windows(4).any(|run| run == [0.0; 4])) {
+                    warn(format!(
+                        "{}: it was resampled and is 0 at its rim, which is taken for data; if those pixels are empty, add `nodata=0`",
+                        chip.name
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn answer(&self, chip: &Chip, bayer: Option<Bayer>, request: &mut FrameRequest<'_>) -> Result<()> {
         let (plane, part) = (request.plane(), request.part());
         let [mask, weights, variance, flags] = &chip.companions;
         let read = |place: &Option<Place>| place.as_ref().map(|place| self.read(place, plane, part)).transpose();
-        let (image, mask, weights, variance) =
+        let (mut image, mask, weights, variance) =
             (self.read(&chip.image, plane, part)?, read(mask)?, read(weights)?, read(variance)?);
+        match (bayer, &mut image) {
+            (Some(bayer), Planes::Narrow(values)) => bayer.keep(plane, part, values),
+            (Some(bayer), Planes::Wide(values)) => bayer.keep(plane, part, values),
+            _ => {}
+        }
         let read_flags = |reader: &mut ImageReader| {
             let values = reader.read_part(plane % reader.layout().frames(), part)?;
             Planes::of_flags(values, reader.layout().sample, part)
@@ -87,7 +125,7 @@ impl Readers {
             idle.iter().position(|(own, _)| own == place).and_then(|at| idle.remove(at))
         };
         let file = self.unpacked.get(&place.file).map_or(place.file.as_path(), |copy| copy);
-        let nodata = if self.images.contains(place) { self.nodata.clone() } else { Vec::new() };
+        let nodata = self.images.get(place).cloned().unwrap_or_default();
         let options = ReadOptions { hdu: Hdu::Index(place.hdu), nodata, ..ReadOptions::default() };
         let mut reader = kept.map_or_else(|| ImageReader::open_with(file, &options), |(_, reader)| Ok(reader))?;
         let outcome = work(&mut reader)?;
@@ -96,16 +134,4 @@ impl Readers {
         idle.push_front((place.clone(), reader));
         Ok(outcome)
     }
-}
-
-/// An unpacked copy of a gzipped file, or `None` for any other file. A reader has opened the file before, so its
-/// unpacked size is within the limit.
-fn unpack(file: &Path, folder: &Path) -> io::Result<Option<TempPath>> {
-    let mut stream = BufReader::new(File::open(file)?);
-    if !stream.fill_buf()?.starts_with(&[0x1f, 0x8b]) {
-        return Ok(None);
-    }
-    let mut copy = NamedTempFile::with_prefix_in(".fluxwarp-", folder)?;
-    io::copy(&mut flate2::bufread::MultiGzDecoder::new(stream), &mut copy)?;
-    Ok(Some(copy.into_temp_path()))
 }

@@ -1,0 +1,255 @@
+"""The job of `fluxwarp coadd`, from files to a result that can be written."""
+
+from __future__ import annotations
+
+import operator
+import os
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _apertures, _native
+from ._errors import InputError, mismatch
+from ._files import FilePath, read_image
+from ._geometry import Profile
+from ._missing import Nodata, marks_of
+from ._results import FrameReport, Ledger, read_frames, read_ledger, warn
+
+Hdu = int | str | tuple[str, int] | None
+_FITS = ".fits", ".fit", ".fts", ".fz"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FileMosaic:
+    """What `mosaic_files` made.
+
+    `header` is an Astropy header, with the result's world coordinates. `weights`, `variance` and `flags` are as in a
+    `Result`, and so are `summable_variance` and `aperture_variance`. `frames` has a report for each of `names`.
+    """
+
+    image: NDArray[Any]
+    header: Any = field(repr=False)
+    weights: NDArray[Any] | None
+    variance: NDArray[Any] | None
+    flags: NDArray[Any] | None
+    summable_variance: NDArray[Any] | None
+    aperture_variance: Any
+    names: tuple[str, ...]
+    frames: tuple[FrameReport, ...]
+    ledger: Ledger
+    _hdus: Any = field(repr=False)
+
+    def write(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Writes a FITS file as the command would have, with any changes that were made to `image` and `header`."""
+        if self._hdus is None:
+            raise InputError("only a mosaic that was made as a FITS file can be written again")
+        if not os.fspath(path).lower().removesuffix(".gz").endswith(_FITS):
+            raise InputError(f"{os.fspath(path)} is not the name of a FITS file; for another format, give `output`")
+        _science(self._hdus).data = self.image
+        self._hdus.writeto(path, overwrite=overwrite)
+
+
+def mosaic_files(
+    paths: Iterable[FilePath] | FilePath,
+    output: FilePath | None = None,
+    *,
+    overwrite: bool = False,
+    to: Any = None,
+    size: str | Sequence[int] | None = None,
+    crop: bool = False,
+    pixel_scale: float | None = None,
+    center: Sequence[float] | None = None,
+    angle: float | None = None,
+    frame: str | None = None,
+    projection: str | None = None,
+    refine: float | None = None,
+    wrap: str | None = None,
+    period: float | None = None,
+    tolerance: float | None = None,
+    aligned: bool = False,
+    matrices: FilePath | ArrayLike | None = None,
+    backward: bool = False,
+    origin: str = "corner",
+    zoom: float | None = None,
+    hdu: Hdu = None,
+    sky_weights: bool = False,
+    frame_weights: ArrayLike | None = None,
+    weight_keyword: str | None = None,
+    ignore_head_files: bool = False,
+    bayer: bool | str | None = None,
+    rebin_spectra: bool = False,
+    exposure_keyword: str | None = None,
+    zero_point_keyword: str | None = None,
+    zero_point: float | None = None,
+    scale_keyword: str | None = None,
+    match_scales: bool = False,
+    flat_fielded: bool = False,
+    mask_hdu: Hdu = None,
+    mask_suffix: str | None = None,
+    bad_bits: int | None = None,
+    pixel_weights_hdu: Hdu = None,
+    weight_suffix: str | None = None,
+    variance_hdu: Hdu = None,
+    error_hdu: Hdu = None,
+    error_suffix: str | None = None,
+    inverse_variance: bool = False,
+    flags_hdu: Hdu = None,
+    nodata: Nodata = None,
+    pixfrac: float | Sequence[float] | None = None,
+    profile: Profile = "flat",
+    background: str = "none",
+    sky_box: int | None = None,
+    sky_order: int = 0,
+    combine: str = "mean",
+    memory: int | None = None,
+    weighting: str = "flux",
+    backend: str = "auto",
+    precision: str | None = None,
+    coverage: FilePath | None = None,
+    weight_map: FilePath | None = None,
+    variance_out: FilePath | None = None,
+    flags_out: FilePath | None = None,
+    preview: FilePath | None = None,
+    fill: float | None = None,
+    min_coverage: float = 0.0,
+    depth: int | str | None = None,
+    quality: int | None = None,
+    compress: bool = False,
+    tiled: bool = False,
+    extensions: bool = False,
+    summable_variance: bool = False,
+    apertures: Any = None,
+) -> FileMosaic:
+    """Stacks files as `fluxwarp coadd` does, and writes the result to `output` if that is given. It needs Astropy.
+
+    The options are the command's, with `_` for `-`, so `size` is "WxH" or (width, height), and `memory` is in MiB. `to`
+    may also be a header, an HDU or a WCS, and `matrices` an array with a 2x3 or 3x3 matrix for each file. `apertures`
+    are as for `Warp.aperture_variance`.
+
+    The result's arrays are read into memory. For a mosaic that is too large for that, use the command.
+    """
+    options = dict(locals())
+    from ._sky import WCS  # noqa: F401 - first, since `_sky` explains a missing Astropy
+
+    paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    options |= _as_text(options)
+    options["apertures"], aperture_shape = _apertures.boxes(apertures, None)
+    with tempfile.TemporaryDirectory(prefix="fluxwarp-") as name:
+        folder = Path(name)
+        output = folder / "mosaic.fits" if output is None else Path(output)
+        options |= {"to": _target_file(to, folder), "matrices": _matrix_file(matrices, folder)}
+        has_errors = any(own is not None for own in (variance_hdu, error_hdu, error_suffix))
+        wanted = {"weight_map": True, "variance_out": has_errors, "flags_out": flags_hdu is not None}
+        for option in (option for option, is_wanted in wanted.items() if is_wanted and not extensions):
+            options[option] = options[option] or folder / f"{option}.npy"
+        found = _native.mosaic_files(paths, output, options, warn)
+        arrays = _read_result(output, options, found["header"])
+    planes = arrays["image"].shape[:-2]
+    return FileMosaic(
+        **arrays,
+        aperture_variance=None
+        if apertures is None
+        else _apertures.arranged(found["aperture_variance"], planes, aperture_shape),
+        names=tuple(found["names"]),
+        frames=read_frames(found["frames"]),
+        ledger=read_ledger(found["ledger"]),
+    )
+
+
+def _as_text(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that the engine takes in another form than users give them."""
+    changed: dict[str, Any] = {"nodata": [repr(mark) for mark in marks_of(options["nodata"])]}
+    for name, value in options.items():
+        if value is not None and (name.endswith("hdu") or name == "depth"):
+            changed[name] = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+    if options["origin"] not in ("corner", "center"):
+        raise InputError(f"unknown origin {options['origin']!r}; use corner, center")
+    changed["origin_center"] = options["origin"] == "center"
+    changed["bayer"] = "auto" if options["bayer"] is True else options["bayer"] or None
+    if (size := options["size"]) is not None:
+        sides = size.lower().split("x") if isinstance(size, str) else list(map(str, size))
+        if len(sides) != 2 or not all(side.strip().isdigit() for side in sides):
+            raise InputError(f"size is {size!r}; it must be 'WxH' or (width, height)")
+        changed["size"] = int(sides[1]), int(sides[0])
+    if (pixfrac := options["pixfrac"]) is not None:
+        changed["pixfrac"] = [pixfrac] * 2 if np.ndim(pixfrac) == 0 else list(pixfrac)
+    if (bits := options["bad_bits"]) is not None:
+        if not -(2**32) <= operator.index(bits) < 2**32:
+            raise InputError(f"bad_bits is {bits}; it must fit in 32 bits")
+        changed["bad_bits"] = operator.index(bits) % 2**32
+    if (memory := options["memory"]) is not None:
+        if not 1 <= operator.index(memory) <= 2**20:
+            raise InputError(f"memory is {memory} MiB; it must be from 1 to {2**20}")
+        changed["memory"] = operator.index(memory) << 20
+    for name, unit in (("pixel_scale", "arcsec"), ("angle", "deg"), ("center", "deg")):
+        if hasattr(options[name], "to_value"):
+            changed[name] = options[name].to_value(unit).tolist()
+    return changed
+
+
+def _target_file(to: Any, folder: Path) -> Any:
+    """A file that gives the grid."""
+    if to is None or isinstance(to, os.PathLike) or (isinstance(to, str) and "\n" not in to):
+        return to
+    from astropy.wcs import WCS
+
+    from ._headers import HEADER_KINDS, opened
+
+    if isinstance(to, HEADER_KINDS):
+        with opened(to) as (header, _):
+            header = header.copy()
+    elif isinstance(to, WCS):
+        header = to.to_header(relax=True)
+        header.update({f"NAXIS{axis}": side for axis, side in enumerate(to.pixel_shape or (), 1)})
+    else:
+        raise TypeError(f"to must be a file name, a header, an HDU or a FITS WCS, not {type(to).__name__}")
+    if any(keyword.startswith(("CPDIS", "D2IM")) for keyword in header):
+        raise NotImplementedError("a grid with lookup tables must be given by the name of its file")
+    header.totextfile(folder / "grid.hdr")
+    return folder / "grid.hdr"
+
+
+def _matrix_file(matrices: Any, folder: Path) -> Any:
+    if matrices is None or isinstance(matrices, str | os.PathLike):
+        return matrices
+    listed = [np.asarray(matrix, np.float64) for matrix in matrices]
+    if any(matrix.shape not in ((2, 3), (3, 3)) for matrix in listed):
+        raise mismatch("matrices must have a 2x3 or a 3x3 matrix for each file")
+    (folder / "matrices").write_text("\n".join(" ".join(map(repr, matrix.ravel().tolist())) for matrix in listed))
+    return folder / "matrices"
+
+
+def _science(hdus: Any) -> Any:
+    return hdus["SCI"] if hdus[0].header["NAXIS"] == 0 else hdus[0]
+
+
+def _read_result(output: Path, options: dict[str, Any], cards: str) -> dict[str, Any]:
+    """The fields of `FileMosaic` that come from the files that were written."""
+    from astropy.io import fits
+
+    def planes(path: Any) -> Any:
+        picture = read_image(path)
+        return picture.image if picture.channel_axis is None else np.moveaxis(picture.image, -1, -3)
+
+    def native(array: Any) -> Any:
+        return array.astype(array.dtype.newbyteorder("="))
+
+    names = {"weights": "weight_map", "variance": "variance_out", "flags": "flags_out"}
+    found: dict[str, Any] = {name: options[option] and planes(options[option]) for name, option in names.items()}
+    found |= {"summable_variance": None, "_hdus": None}
+    if not output.name.lower().endswith(_FITS):
+        return found | {"image": planes(output), "header": fits.Header.fromstring(cards, "\n")}
+    with fits.open(output, memmap=False, lazy_load_hdus=False) as hdus:
+        # The file may be temporary, so all of it is read now.
+        kept = fits.HDUList([hdu.copy() for hdu in hdus])
+    _science(kept).data = native(_science(kept).data)
+    layers = {"weights": "WHT", "variance": "ERR", "flags": "DQ", "summable_variance": "SUMVAR"}
+    for name, extension in layers.items():
+        if extension in kept:
+            found[name] = native(kept[extension].data ** (2 if extension == "ERR" else 1))
+    return found | {"image": _science(kept).data, "header": _science(kept).header, "_hdus": kept}
