@@ -13,7 +13,7 @@ from findings import Contest, Findings
 from matplotlib.figure import Figure
 from timing import FEWEST_ROUNDS, race
 
-_RATES = ["--to", "grid.hdr", "--exposure-keyword", "EXPTIME", "--weight-keyword", "EXPTIME"]
+_RATES = ["--to", "grid.hdr", "--exposure-keyword", "EXPTIME", "--sky-weights"]
 _CLEANED = ["--background", "subtract", "--combine", "clip"]
 # Prints the peak memory of the command that follows, in KiB.
 _PEAK = (
@@ -33,7 +33,7 @@ def _swarp_call(night: Night, frames: list[Path], folder: Path) -> list[str]:
 
 
 def clipped(found: Findings, command: str) -> None:
-    night = Night(side=1600)
+    night = Night(side=1600, fwhm=2, worst_fwhm=4.5)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         frames = night.write(folder)
@@ -63,7 +63,7 @@ def clipped(found: Findings, command: str) -> None:
 
 
 def draw(command: str, path: Path) -> None:
-    """Draws the mosaics that the two commands in docs/sky.md give, side by side."""
+    """Draws the mosaics that the two commands in docs/mosaics.md give, side by side."""
     figure = Figure(figsize=(8, 4.2), layout="constrained")
     with tempfile.TemporaryDirectory() as name:
         frames = Night().write(Path(name))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, Shape, as_real
-from ._errors import mismatch
+from ._errors import InputError, mismatch
 
 # A box's rows and columns, and its weights in one row.
 Box = tuple[tuple[slice, slice], Array]
@@ -39,6 +39,8 @@ def boxes(apertures: Any, shape: Shape | None) -> tuple[list[Box], tuple[int, ..
 
 def _placed(weights: Array, top: int, left: int, shape: Shape | None) -> Box:
     """The box around those weights that are not 0 and lie on the target."""
+    if not np.isfinite(weights).all():
+        raise InputError("an aperture's weights must be finite")
     height, width = shape or (top + len(weights), left + weights.shape[1])
     weights = weights[max(-top, 0) : max(height - top, 0), max(-left, 0) : max(width - left, 0)]
     rows, columns = (np.flatnonzero(np.any(weights != 0, axis)) for axis in (1, 0))

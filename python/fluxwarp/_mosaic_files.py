@@ -224,6 +224,15 @@ def _matrix_file(matrices: Any, folder: Path) -> Any:
     return folder / "matrices"
 
 
+def _copied(hdu: Any) -> Any:
+    from astropy.io import fits
+
+    if not isinstance(hdu, fits.CompImageHDU):
+        return hdu.copy()
+    # Astropy would otherwise round floats as it compressed them again.
+    return fits.CompImageHDU(hdu.data.copy(), hdu.header, compression_type="GZIP_2", quantize_level=0.0)
+
+
 def _science(hdus: Any) -> Any:
     return hdus["SCI"] if hdus[0].header["NAXIS"] == 0 else hdus[0]
 
@@ -246,7 +255,7 @@ def _read_result(output: Path, options: dict[str, Any], cards: str) -> dict[str,
         return found | {"image": planes(output), "header": fits.Header.fromstring(cards, "\n")}
     with fits.open(output, memmap=False, lazy_load_hdus=False) as hdus:
         # The file may be temporary, so all of it is read now.
-        kept = fits.HDUList([hdu.copy() for hdu in hdus])
+        kept = fits.HDUList([_copied(hdu) for hdu in hdus])
     _science(kept).data = native(_science(kept).data)
     layers = {"weights": "WHT", "variance": "ERR", "flags": "DQ", "summable_variance": "SUMVAR"}
     for name, extension in layers.items():

@@ -13,6 +13,10 @@ use crate::{Input, Profile, Real, Rect, Result, Size, Weighting, memory};
 
 const PURPOSE: &str = "the variance of apertures";
 
+/// At an aperture's rim, some of a pixel's neighbours lie outside. With all covariances, the error of a radius of 3 source
+/// pixels would be up to 14% too large. With this share it is under 10%, and that of a large aperture at most 5% too small.
+const COVARIANCE_SHARE: f64 = 0.9;
+
 /// A weighted sum of target pixels, such as a star's aperture. Negative weights take off an annulus of sky.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Aperture {
@@ -174,8 +178,8 @@ impl<'a> SourceErrors<'a> {
         fit.equivalent_variance(&overlaps) * squares.fold(0.0, |sum, own| sum + own)
     }
 
-    /// Adds to `sums` the covariance of each target pixel with the sum of them all, where a pixel is its total times its
-    /// factor. Pixels are taken as flat.
+    /// Adds to `sums` each target pixel's variance, and [`COVARIANCE_SHARE`] of its covariances with all the others. A pixel is
+    /// its total times its factor, and source pixels are taken as flat.
     pub fn add_covariances(&self, factors: &[f64], sums: &mut [f64]) -> Result<()> {
         let mut in_sum: Vec<f64> = memory::zeroed(self.variances.len(), PURPOSE)?;
         for (row, factor) in factors.iter().enumerate() {
@@ -185,7 +189,8 @@ impl<'a> SourceErrors<'a> {
         }
         for (row, (factor, sum)) in factors.iter().zip(sums).enumerate() {
             self.for_each_entry(row, |column, weight, _| {
-                *sum += factor * self.pixel_weights[column] * weight * in_sum[column] * self.variances[column];
+                let own = factor * self.pixel_weights[column] * weight;
+                *sum += own * (own + COVARIANCE_SHARE * (in_sum[column] - own)) * self.variances[column];
             });
         }
         Ok(())

@@ -38,7 +38,7 @@ pub enum Command {
     Weights(Box<WeightsArguments>),
     /// Recover the source from a warped image and the matrix that warped it
     Unwarp(UnwarpArguments),
-    /// Stack or mosaic FITS frames onto one sky grid
+    /// Stack or mosaic frames onto one grid
     #[command(after_help = "Examples:
   fluxwarp coadd stack.fits frames/*.fits --sky-weights --background match --combine clip
   fluxwarp coadd m.fits *_flt.fits --hdu 'SCI,*' --error-hdu ERR --mask-hdu DQ --exposure-keyword EXPTIME \\

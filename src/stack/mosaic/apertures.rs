@@ -46,7 +46,7 @@ impl Mosaic {
         Ok(variances)
     }
 
-    /// For each pixel of these planes of a tile, its covariance with the sum of all the mosaic's pixels.
+    /// The summable variance of these planes of a tile.
     pub(super) fn summable_variance_of<T: Float>(
         &self,
         frames: &[PlacedFrame<'_>],

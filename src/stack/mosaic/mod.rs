@@ -183,8 +183,8 @@ impl Mosaic {
         Self { apertures, ..self }
     }
 
-    /// Asks for a variance that can be summed: each pixel's own, plus its covariances with its neighbours. Its sum over
-    /// an aperture is close to that aperture's variance. The tiles have it, or else the report.
+    /// Asks for a variance that can be summed: each pixel's own, plus 0.9 of its covariances with its neighbours. Its sum
+    /// over an aperture is close to that aperture's variance. The tiles have it, or else the report.
     pub fn summable_variance(self, is_wanted: bool) -> Self {
         Self { has_summable_variance: is_wanted, ..self }
     }

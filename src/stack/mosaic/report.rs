@@ -5,11 +5,11 @@ use super::preparation::Preparation;
 use super::{Combine, Mosaic, PlacedFrame, SkyLevels};
 use crate::{Backend, Ledger, Rect};
 
-/// `clip` warns of a frame that loses this fraction of its pixels, or of the light that stands out of its sky, or loses
-/// the third fraction of that light from the cores of sources that the other frames have too.
+/// `clip` warns of a frame that loses this fraction of its pixels; of its flux above the sky, from the cores of sources
+/// that the other frames have too; or of all its flux.
 const NOTABLE_PIXELS: f64 = 0.05;
-const NOTABLE_LIGHT: f64 = 0.5;
 const NOTABLE_CORES: f64 = 0.02;
+const NOTABLE_FLUX: f64 = 0.5;
 
 /// The findings from making a [`Mosaic`](super::Mosaic).
 #[derive(Clone, Debug)]
@@ -88,25 +88,27 @@ impl Mosaic {
 
 /// Any warning about one frame.
 fn warning_for(PlacedFrame { frame, footprint }: &PlacedFrame<'_>, rejected: Rejections) -> Option<String> {
-    let of_light = |flux: f64| if rejected.light > 0.0 { (flux / rejected.light).min(1.0) } else { 0.0 };
-    let (lost, what, question) = match rejected.pixels / (frame.planes * frame.size().pixels()) as f64 {
-        _ if footprint.bounds.is_empty() => {
-            return Some("it misses the grid, so nothing reaches the target from it".into());
-        }
-        pixels if pixels > NOTABLE_PIXELS => {
-            (pixels, "pixels", "is its sky, its exposure or its position unlike the others'?")
-        }
-        _ if of_light(rejected.flux_in_cores) > NOTABLE_CORES => (
-            of_light(rejected.flux_in_cores),
-            "flux above the sky, in the cores of sources",
-            "is its flux scale or its position unlike the others', or are they saturated or on a bad column?",
+    if footprint.bounds.is_empty() {
+        return Some("it misses the grid, so nothing reaches the target from it".into());
+    }
+    let pixels = (frame.planes * frame.size().pixels()) as f64;
+    let losses = [
+        (
+            rejected.pixels / pixels,
+            NOTABLE_PIXELS,
+            "pixels; is its sky, its exposure or its position unlike the others'?",
         ),
-        _ if of_light(rejected.flux) > NOTABLE_LIGHT => (
-            of_light(rejected.flux),
-            "flux above the sky",
-            "that is right only if so much of it is rays, trails and bad pixels",
+        (
+            rejected.flux_in_cores / rejected.light,
+            NOTABLE_CORES,
+            "flux above the sky from the cores of sources; is its flux scale, its seeing or its position unlike the others'?",
         ),
-        _ => return None,
-    };
-    Some(format!("`clip` rejected {:.0}% of its {what}; {question}", 100.0 * lost))
+        (
+            rejected.flux / (rejected.light + rejected.sky_light),
+            NOTABLE_FLUX,
+            "flux; that is right only if so much of it is rays, trails and bad pixels",
+        ),
+    ];
+    let (lost, _, rest) = losses.into_iter().find(|(lost, notable, _)| lost.is_finite() && lost > notable)?;
+    Some(format!("`clip` rejected {:.0}% of its {rest}", 100.0 * lost.min(1.0)))
 }

@@ -6,7 +6,7 @@ use super::clip::{self, Blotter, Float, Outlier, OutlierTest, Rejections, Scratc
 use super::footprint::Footprint;
 use super::layers::{for_each_median, median_and_count, median_and_deviation, variance_of_median, warp_level};
 use super::reading::FramePart;
-use super::{Combine, FRAMES_AT_ONCE, Frame, PlacedFrame};
+use super::{Combine, FRAMES_AT_ONCE, Frame, PlacedFrame, SkyLevels};
 use crate::error::ensure;
 use crate::memory::Buffer;
 use crate::parallel;
@@ -240,12 +240,22 @@ impl<'a, T: Float> TileCombiner<'a, T> {
                 deviations: &expected[of_plane(planes + plane)],
             };
             let (outliers, light) = test.run();
-            rejections.light += light * self.tile.pixels() as f64 / self.wider.pixels() as f64;
+            // These two only decide on a warning, so the margin's part of them may be estimated.
+            let (on_tile, sky) = (
+                self.tile.pixels() as f64 / self.wider.pixels() as f64,
+                frame.sky.as_ref().map_or(0.0, SkyLevels::mean),
+            );
+            let per_pixel =
+                skies.iter().map(|own| (own.level + sky).abs() + own.noise.sigma).sum::<f64>() / skies.len() as f64;
+            rejections.light += light * on_tile;
+            rejections.sky_light += per_pixel
+                * on_tile
+                * (size.pixels() as f64).min(self.wider.pixels() as f64 / contributor.footprint.pixel_area);
             let shares = self.shares_on_tile(contributor, &outliers.iter().map(|own| own.index).collect::<Vec<_>>())?;
             for (Outlier { index, replacement, flux, is_in_core }, share) in outliers.into_iter().zip(shares) {
                 pixels.values[plane * size.pixels() + index] = T::from_f64(replacement);
                 let flux_in_cores = if is_in_core { share * flux } else { 0.0 };
-                rejections += Rejections { pixels: share, flux: share * flux, flux_in_cores, light: 0.0 };
+                rejections += Rejections { pixels: share, flux: share * flux, flux_in_cores, ..Rejections::default() };
             }
         }
         self.scratch.expected.put(room);

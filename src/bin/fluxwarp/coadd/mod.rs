@@ -15,6 +15,7 @@ use crate::{Failure, Outcome};
 pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
     let CoaddArguments { output, engine, results, .. } = arguments;
     let (mut job, files) = (job(arguments), results.files(output));
+    job.options = job.options.weighting(engine.weighting.unwrap_or_default());
     job.check(&files).map_err(Failure::of_argument)?;
     // An output that is among the inputs is refused first, since --overwrite would not help.
     check_distinct(arguments.inputs.iter().chain(&arguments.to), files.paths())?;

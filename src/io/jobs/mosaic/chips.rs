@@ -106,9 +106,13 @@ fn in_input(input: usize, path: &Path, job: &FitsMosaic, warn: &mut Warn<'_>) ->
     let siblings = siblings(&images, opened);
     let heads = heads_of(file, siblings.len(), job)?;
     if job.uses_wcs() && heads.is_empty() {
-        let has_none = reader.header().is_none_or(|header| !header.has_wcs());
-        let advice = if has_none { "; to stack it without any, add `aligned` or `matrices`" } else { "" };
-        reader.wcs().map_err(|error| error.reworded(|message| format!("{message}{advice}")))?;
+        let name = file.display();
+        ensure!(
+            reader.header().is_some_and(|header| header.has_wcs() || header.healpix().is_ok_and(|grid| grid.is_some())),
+            InvalidInput,
+            "{name} has no world coordinates of FITS (CTYPE1, CRVAL1 and so on); to stack it without, add `aligned` or `matrices`"
+        );
+        reader.wcs()?;
     }
     // Bad pixels spoil only a plain mean. The other ways to combine reject them.
     let has_masks = job.mask_hdu.is_some() || job.mask_suffix.is_some() || job.flags_hdu.is_some();

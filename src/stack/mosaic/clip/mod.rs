@@ -21,11 +21,13 @@ pub const LEAST_FRAMES: usize = 3;
 #[derive(Clone, Copy, Default)]
 pub struct Rejections {
     pub pixels: f64,
-    /// How far those pixels were from what the frames expected, summed over all, and over those in the cores of sources.
+    /// How far those pixels were from what the frames expected, summed over all, and over those that stood above the
+    /// cores of sources.
     pub flux: f64,
     pub flux_in_cores: f64,
-    /// The light of all that stands out of the frame's sky, outliers included.
+    /// The light of all that stands out of the frame's sky, outliers included, and that of the sky and its noise.
     pub light: f64,
+    pub sky_light: f64,
 }
 
 impl std::ops::AddAssign for Rejections {
@@ -34,5 +36,6 @@ impl std::ops::AddAssign for Rejections {
         self.flux += other.flux;
         self.flux_in_cores += other.flux_in_cores;
         self.light += other.light;
+        self.sky_light += other.sky_light;
     }
 }

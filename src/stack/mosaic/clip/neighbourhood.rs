@@ -6,7 +6,7 @@
 
 use fearless_simd::{f64x8, prelude::*};
 
-use super::OutlierTest;
+use super::{Float, OutlierTest};
 use crate::simd::{auto_level, dispatch, widened};
 use crate::stack::mosaic::noise::Noise;
 use crate::{Real, Rect};
@@ -27,9 +27,9 @@ const SOFTENING: [f64; 2] = [2.0, 0.02];
 const MOST_BESIDE_DIP: f64 = 1.2;
 /// A star is undersampled if the model has this fraction of the light of 5 × 5 pixels in one, as for a FWHM under 1.8.
 const UNDERSAMPLED_PEAK: f64 = 0.16;
-const CORE: Core = Core { height: 0.6, lack: 0.4 };
+const CORE: Core = Core { height: 0.55, lack: 0.35, outskirts: 0.55 };
 /// Undersampled stars are spikes in every frame, wherever their light happens to fall, and the median loses some of it.
-const UNDERSAMPLED_CORE: Core = Core { height: 0.2, lack: 0.15 };
+const UNDERSAMPLED_CORE: Core = Core { height: 0.2, lack: 0.15, outskirts: f64::INFINITY };
 const AXES: [[isize; 2]; 2] = [[1, 0], [0, 1]];
 
 /// What makes a pixel the core of a sharper star.
@@ -38,6 +38,8 @@ struct Core {
     height: f64,
     /// The least light that the pixels around must lack, as a fraction of what those beside it have gained.
     lack: f64,
+    /// Those are the pixels with no more than this fraction of the highest light.
+    outskirts: f64,
 }
 
 /// What makes a pixel an outlier.
@@ -71,7 +73,7 @@ pub struct Neighbourhood<'a, T> {
     softening: f64,
 }
 
-impl<'a, T: Real> Neighbourhood<'a, T> {
+impl<'a, T: Float> Neighbourhood<'a, T> {
     pub fn new(test: &'a OutlierTest<'a, T>, place @ [x, y]: [usize; 2], sky: SquareSky, sigma: f64) -> Self {
         let near = Rect::new(x..x + 1, y..y + 1).widened(RADIUS, test.size);
         let [lowest, highest, deviation] =
@@ -140,7 +142,8 @@ impl<'a, T: Real> Neighbourhood<'a, T> {
     fn is_spike(&self, axis: [isize; 2], tolerance: f64, noise: f64) -> bool {
         let [light, model] = self.light([0, 0]);
         let is_above = |ratio: f64| !ratio.is_nan() && light > tolerance * ratio.max(1.0) * model + noise;
-        if !is_above(1.0) {
+        let [before, after] = [-1, 1].map(|side| self.light(axis.map(|step| side * step))[0]);
+        if !is_above(1.0) || light * light < before * after {
             return false;
         }
         let near = self.ratio(axis, 1);
@@ -158,7 +161,15 @@ impl<'a, T: Real> Neighbourhood<'a, T> {
         let between = (sure(before, model_before) * sure(after, model_after)).sqrt();
         // Even in the worst seeing, a frame has about half of the model's curvature.
         let ridge = self.light([0, 0])[1] / (self.light([-dx, -dy])[1] * self.light([dx, dy])[1]).sqrt();
-        (before + after).is_finite() && value - self.floor < tolerance * between * ridge.sqrt() - noise
+        let is_ray = |side: isize| {
+            let [x, y] =
+                [(self.place[0], dx), (self.place[1], dy)].map(|(at, step)| at.wrapping_add_signed(side * step));
+            self.test.is_too_high(y * self.test.size.width + x)
+        };
+        (before + after).is_finite()
+            && value - self.floor < tolerance * between * ridge.sqrt() - noise
+            && !is_ray(-1)
+            && !is_ray(1)
     }
 
     /// The highest of the model's light within one pixel.
@@ -177,7 +188,10 @@ impl<'a, T: Real> Neighbourhood<'a, T> {
             (self.sum(2, |[_, model]| model), self.sum(RADIUS as isize, |[_, model]| model));
         let star = inner - inner_count * (all - inner) / (count - inner_count);
         let core = if peak > UNDERSAMPLED_PEAK * (inner - inner_count * self.floor) { UNDERSAMPLED_CORE } else { CORE };
-        let [lack, _] = self.sum(RADIUS as isize, |[value, model]| (model - value).max(0.0));
+        // A frame of worse seeing lacks light too, but in the core.
+        let outskirts = self.floor + core.outskirts * peak;
+        let [lack, _] =
+            self.sum(RADIUS as isize, |[value, model]| if model <= outskirts { (model - value).max(0.0) } else { 0.0 });
         let [gain, _] = self.sum(1, |[value, model]| (value - model).max(0.0));
         excess <= star && own >= core.height * peak && lack > core.lack * gain
     }
@@ -185,13 +199,23 @@ impl<'a, T: Real> Neighbourhood<'a, T> {
     /// Whether the pixel is in the core of a source.
     pub fn is_in_core(&self) -> bool {
         let own = self.at([0, 0])[1] - self.floor;
-        own > 5.0 * self.sigma && own > 0.7 * self.relief
+        // Where the rays of several frames meet, the model has a peak that this frame's other pixels know nothing of.
+        let lit = [[1, 0], [-1, 0], [0, 1], [0, -1]]
+            .into_iter()
+            .filter(|step| self.at(*step)[0] - self.floor > 3.0 * self.sigma);
+        own > 5.0 * self.sigma && own > 0.7 * self.relief && lit.count() >= 3
     }
 
     /// What the frame would have had here, going by its good neighbours, if that is not what the other frames have.
     ///
     /// Leaving out part of a star would give that part the seeing of the other frames, and so change the star's flux.
     pub fn estimate(&self, is_good: &dyn Fn([isize; 2]) -> bool) -> Option<f64> {
+        // The wings of a star are to be followed too, so only their noise softens them.
+        Self { softening: self.softening - SOFTENING[1] * self.relief + ROUNDING * self.relief, ..*self }
+            .interpolated(is_good)
+    }
+
+    fn interpolated(&self, is_good: &dyn Fn([isize; 2]) -> bool) -> Option<f64> {
         let [_, model] = self.light([0, 0]);
         if model - self.softening < 2.0 * self.softening {
             return None;

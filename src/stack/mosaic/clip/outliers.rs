@@ -10,8 +10,9 @@ use crate::{Rect, Size};
 /// The limits for any pixel, and for one beside an outlier.
 const ALONE: Limits = Limits { sigmas: 5.0, spike: 1.35, dip: 0.65 };
 const BESIDE: Limits = Limits { sigmas: 2.5, spike: 1.25, dip: 0.75 };
-/// How far from a pixel the model is looked at. Its estimate draws on pixels two away, whose neighbours are tested too.
-pub const REACH: usize = 2 + 1 + RADIUS;
+/// How far from a pixel the model is looked at. Its estimate draws on pixels two away, whose neighbours are tested too, and
+/// for a dip, those neighbours' own.
+pub const REACH: usize = 2 + 1 + 1 + RADIUS;
 
 /// One plane of part of a frame, with the model at each of its pixels. The part begins on a whole square.
 pub struct OutlierTest<'a, T> {
@@ -30,6 +31,7 @@ pub struct Outlier {
     pub replacement: f64,
     /// How far it is from that estimate, or else from the model.
     pub flux: f64,
+    /// Whether it stood above the core of a source.
     pub is_in_core: bool,
 }
 
@@ -61,8 +63,13 @@ impl<T: Float> OutlierTest<'_, T> {
                     .is_none_or(|other| found.binary_search(&other).is_err())
             };
             let estimate = around.estimate(&is_good);
-            let flux = (self.values[*index].into() - estimate.unwrap_or(self.medians[*index].into())).abs();
-            Outlier { index: *index, replacement: estimate.unwrap_or(f64::NAN), flux, is_in_core: around.is_in_core() }
+            let excess = self.values[*index].into() - estimate.unwrap_or(self.medians[*index].into());
+            Outlier {
+                index: *index,
+                replacement: estimate.unwrap_or(f64::NAN),
+                flux: excess.abs(),
+                is_in_core: excess > 0.0 && around.is_in_core(),
+            }
         };
         let outliers = parallel::map(found.chunks(1024), |part| part.iter().map(described).collect::<Vec<_>>());
         (outliers.into_iter().flatten().collect(), lights.into_iter().sum())
@@ -104,6 +111,10 @@ impl<T: Float> OutlierTest<'_, T> {
 
     fn sky_at(&self, x: usize, y: usize) -> SquareSky {
         self.skies[y / SQUARE * self.size.width.div_ceil(SQUARE) + x / SQUARE]
+    }
+
+    pub(super) fn is_too_high(&self, index: usize) -> bool {
+        self.values[index] > self.medians[index] && self.is_outlier(index, ALONE)
     }
 
     fn is_outlier(&self, index: usize, limits: Limits) -> bool {
