@@ -30,6 +30,7 @@ def main() -> None:
     usual.cake(found)
     contests.sky(found, arguments.command)
     mosaics.clipped(found, arguments.command)
+    mosaics.planes(found, arguments.command)
     usual.pictures(found)
     for workload in LENS, RIPPLES:
         usual.meshes(workload, found)

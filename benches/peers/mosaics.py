@@ -1,4 +1,4 @@
-"""A clipped mosaic of dithered frames, beside SWarp's."""
+"""A clipped mosaic of dithered frames, beside SWarp's, and matched planes of sky beside Montage's."""
 
 import shutil
 import subprocess
@@ -8,13 +8,24 @@ from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
-from dithers import Night
+from dithers import Night, tangent_grid
 from findings import Contest, Findings
 from matplotlib.figure import Figure
 from timing import FEWEST_ROUNDS, race
 
 _RATES = ["--to", "grid.hdr", "--exposure-keyword", "EXPTIME", "--sky-weights"]
 _CLEANED = ["--background", "subtract", "--combine", "clip"]
+_MONTAGE = [
+    "mImgtbl raw raw.tbl",
+    "mProjExec -p raw raw.tbl grid.hdr placed statistics.tbl",
+    "mImgtbl placed placed.tbl",
+    "mOverlaps placed.tbl overlaps.tbl",
+    "mDiffExec -p placed overlaps.tbl grid.hdr differences",
+    "mFitExec overlaps.tbl fits.tbl differences",
+    "mBgModel placed.tbl fits.tbl corrections.tbl",
+    "mBgExec -p placed placed.tbl corrections.tbl matched",
+    "mAdd -e -p matched placed.tbl grid.hdr montage.fits",
+]
 # Prints the peak memory of the command that follows, in KiB.
 _PEAK = (
     "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
@@ -60,6 +71,45 @@ def clipped(found: Findings, command: str) -> None:
             words = [command, "coadd", "deep.fits", *(names * count)[:count], *_RATES, *_CLEANED]
             peak = int(run([sys.executable, "-c", _PEAK, *words])) // 1024
             found.figures.append((f"peak memory of that clipped mosaic from {count} frames", f"{peak} MiB"))
+
+
+def planes(found: Findings, command: str) -> None:
+    """What is left of nine frames' sloping skies, beyond one plane, once the frames have been matched."""
+    rng, (y, x) = np.random.default_rng(0), np.indices((400, 400))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+
+        def run(*words: str) -> None:
+            subprocess.run(words, cwd=folder, check=True, capture_output=True)
+
+        for part in ("raw", "noise", "placed", "differences", "matched"):
+            (folder / part).mkdir()
+        for number in range(9):
+            header = tangent_grid(400, rng.uniform(-3, 3), 300 * (np.array(divmod(number, 3)) - 1.0))
+            noise = rng.normal(0, 1, x.shape)
+            sky = rng.normal(100, 20) + rng.normal(0, 0.02) * x + rng.normal(0, 0.02) * y
+            fits.writeto(folder / "raw" / f"{number}.fits", noise + sky, header)
+            fits.writeto(folder / "noise" / f"{number}.fits", noise, header)
+        # Montage wants these cards first in a template.
+        (folder / "grid.hdr").write_text(
+            "SIMPLE  = T\nBITPIX  = -64\n" + tangent_grid(960).tostring("\n", padding=False) + "\n"
+        )
+        for result, part, options in [
+            ("ours", "raw", ["--background", "match", "--sky-order", "1"]),
+            ("noise", "noise", []),
+        ]:
+            frames = [f"{part}/{number}.fits" for number in range(9)]
+            run(command, "coadd", f"{result}.fits", *frames, "--to", "grid.hdr", "--weighting", "mean", *options)
+        for line in _MONTAGE:
+            run(*line.split())
+        for program, result in [("fluxwarp", "ours.fits"), ("Montage", "montage.fits")]:
+            left = (fits.getdata(folder / result) - fits.getdata(folder / "noise.fits"))[20:-20, 20:-20]
+            rows, columns = np.nonzero(np.isfinite(left))
+            terms = np.c_[np.ones(len(rows)), rows, columns]
+            residual = left[rows, columns] - terms @ np.linalg.lstsq(terms, left[rows, columns])[0]
+            found.figures.append(
+                (f"sloping skies that {program}'s planes leave, over a pixel's noise", f"{residual.std():.4f}")
+            )
 
 
 def draw(command: str, path: Path) -> None:

@@ -17,8 +17,11 @@ HEADER_KINDS = str | bytes | os.PathLike | fits.Header | fits.HDUList | IMAGE_HD
 
 
 @contextmanager
-def opened(given: Any) -> Iterator[tuple[Any, Any]]:
-    """The header of one of the `HEADER_KINDS`, and the HDU list that holds any tables that it names."""
+def opened(given: Any, prefers_primary: bool = False) -> Iterator[tuple[Any, Any]]:
+    """The header of one of the `HEADER_KINDS`, and the HDU list that holds any tables that it names.
+
+    A file's header is that of its first image with world coordinates. With `prefers_primary`, the primary HDU needs no image.
+    """
     if isinstance(given, fits.Header):
         yield given, None
     elif isinstance(given, fits.HDUList):
@@ -31,7 +34,7 @@ def opened(given: Any) -> Iterator[tuple[Any, Any]]:
             return
         with fits.open(name) as hdus:
             yield given.header, hdus
-    elif _is_text(given := os.fsdecode(given)):
+    elif is_text(given := os.fsdecode(given)):
         yield fits.Header.fromstring(_native.standard_header(None, given), "\n"), None
     else:
         path, hdu = split_hdu(given)
@@ -39,7 +42,7 @@ def opened(given: Any) -> Iterator[tuple[Any, Any]]:
             yield fits.Header.fromstring(_native.standard_header(path, ""), "\n"), None
             return
         with fits.open(path) as hdus:
-            yield (_first_with_grid(hdus) if hdu is None else chosen(hdus, hdu)).header, hdus
+            yield (_first_with_grid(hdus, prefers_primary) if hdu is None else chosen(hdus, hdu)).header, hdus
 
 
 def split_hdu(name: Any) -> tuple[str, int | str | tuple[str, int] | None]:
@@ -59,7 +62,7 @@ def chosen(hdus: Any, hdu: Any) -> Any:
         raise InputError(f"{hdus.filename()} has no HDU {hdu!r}; it has {names}", "bad-file") from None
 
 
-def _is_text(given: str) -> bool:
+def is_text(given: str) -> bool:
     """Whether a string holds cards, and is not the name of a file."""
     return "=" in given and ("\n" in given or "\r" in given or "CTYPE1" in given) and not os.path.exists(given)
 
@@ -75,11 +78,13 @@ def _is_whole_fits(path: str) -> bool:
     return b"\n" not in start and (end is None or len(start + rest) > (end // 2880 + 1) * 2880)
 
 
-def _first_with_grid(hdus: Any) -> Any:
+def _first_with_grid(hdus: Any, prefers_primary: bool = False) -> Any:
     """The first image that has world coordinates, or else the first HDU that has any."""
     placed = [hdu for hdu in hdus if isinstance(hdu, IMAGE_HDUS) and ("CTYPE1" in hdu.header or "PLTRAH" in hdu.header)]
     if not placed:
         raise InputError(f"{hdus.filename() or 'the HDU list'} has no image with world coordinates", "bad-file")
+    if prefers_primary and placed[0] is hdus[0]:
+        return placed[0]
     return next((hdu for hdu in placed if hdu.header.get("NAXIS", 0) >= 2), placed[0])
 
 

@@ -194,11 +194,12 @@ def _as_text(options: dict[str, Any]) -> dict[str, Any]:
 
 def _target_file(to: Any, folder: Path) -> Any:
     """A file that gives the grid."""
-    if to is None or isinstance(to, os.PathLike) or (isinstance(to, str) and "\n" not in to):
-        return to
     from astropy.wcs import WCS
 
-    from ._headers import HEADER_KINDS, opened
+    from ._headers import HEADER_KINDS, is_text, opened
+
+    if to is None or isinstance(to, os.PathLike) or (isinstance(to, str) and not is_text(to)):
+        return to
 
     if isinstance(to, HEADER_KINDS):
         with opened(to) as (header, _):

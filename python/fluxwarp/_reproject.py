@@ -132,7 +132,11 @@ def _read_picture(path: str | os.PathLike[str]) -> tuple[Any, None, Any]:
 
 def _read_projection(given: Any) -> tuple[Any, Sequence[int] | None]:
     """The WCS, and the shape if it names one."""
-    from ._sky import as_wcs
+    from ._headers import opened
+    from ._sky import WCS, as_wcs
 
+    if isinstance(given, str | os.PathLike):
+        with opened(given, prefers_primary=True) as (header, hdus):
+            given = WCS(header, fobj=hdus)
     wcs = as_wcs(given)
     return wcs, wcs.low_level_wcs.array_shape

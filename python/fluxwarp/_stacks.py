@@ -67,8 +67,10 @@ class _ChunkTask:
                 for own, wide in zip(self.region, self.wider, strict=True)
             )
             settings = replace(self.settings.for_adjusted_frames(), shape=shape_of(self.wider), window=(rows, columns))
-            findings = _native.mosaic_into(sources, settings, buffers)["frames"]
-            rejected[[part.number for part in self.parts]] = [count for _, _, count, *_ in findings]
+            found = _native.mosaic_into(sources, settings, buffers)
+            rejected[[part.number for part in self.parts]] = [count for _, _, count, *_ in found["frames"]]
+            # Other warnings are about whole frames, of which a chunk sees too little.
+            warn(*(warning for warning in found["warnings"] if "follow the signal" in warning))
         else:
             for name in names:
                 getattr(buffers, name)[...] = getattr(empty, name)

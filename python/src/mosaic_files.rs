@@ -89,10 +89,10 @@ pub fn mosaic_files(
     call.run(options.py(), || {
         job.check(&files)?;
         check_distinct(job.inputs.iter().chain(&job.to), files.paths())?;
-        if !may_overwrite && FitsMosaic::is_frame(&files.image) {
+        if !may_overwrite && job.may_be_frame(&files.image) {
             let name = files.image.display();
             return Err(fluxwarp::Error::InvalidInput(format!(
-                "{name} is a sky image, and would be written over; give `overwrite=True`"
+                "{name} may be a frame, and would be written over; give `overwrite=True`"
             )));
         }
         let report = job.write_with_warnings(&files, warn)?;

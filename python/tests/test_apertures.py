@@ -1,13 +1,12 @@
 """The variance of apertures, against each source pixel's own response and against seeded noise."""
 
+import fluxwarp
 import numpy as np
 import pytest
 from closeness import assert_close
+from fluxwarp import Frame
 from photutils.aperture import CircularAperture, aperture_photometry
 from skies import noise, swirl
-
-import fluxwarp
-from fluxwarp import Frame
 
 SOURCE, TARGET = (11, 12), (13, 14)
 
@@ -75,7 +74,9 @@ def test_a_mosaics_apertures_and_summable_variance_follow_from_its_pixels_respon
     assert_close(found.aperture_variance, from_responses(responses, variances, apertures(TARGET)), rtol=1e-10)
     if "profile" not in geometry:
         with_whole = np.einsum("s,s,syx->yx", variances.ravel(), responses.sum((1, 2)), responses)
-        assert_close(found.summable_variance, 0.1 * found.variance + 0.9 * with_whole, rtol=1e-10, atol=1e-14)
+        assert_close(
+            found.summable_variance, 0.1 * np.nan_to_num(found.variance) + 0.9 * with_whole, rtol=1e-10, atol=1e-14
+        )
 
 
 @pytest.mark.parametrize(("scale", "pixfrac"), [(1, 1), (2, 0.7), (2, 1), (0.7, 1)])

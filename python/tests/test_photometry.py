@@ -1,6 +1,8 @@
 """Mosaics in Python as photometry needs them: from files, with planes matched, and with sparse counts."""
 
 import dask
+import fluxwarp
+import fluxwarp.dask
 import numpy as np
 import pytest
 from astropy.io import fits
@@ -9,12 +11,9 @@ from closeness import assert_close
 from command import Command
 from dithers import Night
 from fits_checks import verify
+from fluxwarp import FluxwarpWarning, Frame, Sky
 from numpy.testing import assert_array_equal
 from skies import header, noise
-
-import fluxwarp
-import fluxwarp.dask
-from fluxwarp import FluxwarpWarning, Frame, Sky
 
 
 def tilted_frames(sigma, scale=1.0, seed=0):

@@ -40,7 +40,7 @@ def test_a_chosen_grid_holds_the_frames_where_they_belong(run, projection, frame
     options = ["--frame", frame, "--projection", projection.lower(), "--pixel-scale", "0.7", "--angle", "-30"]
     report = run("coadd", "m.fits", "a.fits", *options, f"--center={centre.data.lon.deg},{centre.spherical.lat.deg}")
     verify("m.fits")
-    assert abs(report["flux_outside"]) < 1e-12 and centroid("m.fits").separation(star).arcsec < 0.01
+    assert abs(report["flux_outside"]) < 1e-12 and centroid("m.fits").icrs.separation(star).arcsec < 0.01
     wcs, (width, height) = WCS(fits.getheader("m.fits")), report["size"]
     middle, above = (wcs.pixel_to_world((width - 1) / 2, (height - 1) / 2 + step) for step in (0, 1))
     assert middle.frame.name == frame and middle.separation(centre).arcsec < 1e-5
@@ -115,6 +115,7 @@ def test_frames_of_any_format_are_stacked_as_they_lie(run, ending):
         writers.get(ending, lambda name, own: Image.fromarray(own).save(name))(f"{number}.{ending}", image)
     frames = sorted(Path().glob(f"*.{ending}"))
     run.fails("coadd", "m.npy", *frames, saying=["--aligned"])
+    run.fails("coadd", *frames, "--aligned", saying=["--overwrite"], status=2)
     assert not run("coadd", "m.npy", *frames, "--aligned", "--combine", "median")["warnings"]
     assert_close(np.load("m.npy"), np.median(images, 0), rtol=1e-6)
     assert not list(Path().glob(".fluxwarp*"))
@@ -137,7 +138,7 @@ def test_colour_pictures_stay_in_colour_and_their_transparent_pixels_are_missing
         ("1 0 0 0 1 0\n0 -1 12 1 0 0\n", []),
         ('\ufefffile,a,b,c,d,e,f\r\nold.npy,9,0,0,0,9,0\r\n"b 1.npy",0,-1,12,1,0,0\r\n./a.npy,1,0,0,0,1,0\r\n', []),
         (
-            "# from OpenCV\n[[1, 0, 0], [0, 1, 0], [0, 0, 1]]\n\n[[0, −2, 22], [2, 0, 0], [0, 0, 2]]",
+            "# from OpenCV\n[[1, 0, 0], [0, 1, 0], [0, 0, 1]]\n\n[[0, \u22122, 22], [2, 0, 0], [0, 0, 2]]",
             ["--origin", "center"],
         ),
         ("1;0;0;0;1;0\n0;1;0;-1;0;12", ["--backward"]),

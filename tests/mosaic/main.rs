@@ -1,6 +1,7 @@
 //! `Mosaic`, against values that follow from analysis.
 
 mod combining;
+mod photometry;
 mod refusals;
 mod skies;
 #[path = "../support/mod.rs"]

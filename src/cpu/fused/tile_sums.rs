@@ -179,11 +179,7 @@ impl TileSums {
             (Sum::Collapsed(true), weighted_collapsed),
         ] {
             match addends.place_of(sum) {
-                Some(_) if matches!(sum, Sum::Collapsed(_)) && !self.has_collapsed => {
-                    if self.run_has_collapsed {
-                        into.fill(0.0);
-                    }
-                }
+                Some(_) if matches!(sum, Sum::Collapsed(_)) && !self.has_collapsed && !self.run_has_collapsed => {}
                 Some(place) => into[..run.len()].copy_from_slice(&sums[of(plane * self.sums_per_plane + place)]),
                 None => {}
             }

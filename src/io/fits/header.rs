@@ -56,14 +56,20 @@ impl Header {
 
     /// The cards as lines of 80 columns, in a form that other programs read. The size is given as `NAXIS1` and `NAXIS2`.
     pub fn to_text(&self) -> Result<String> {
-        let mut bytes = Vec::new();
         let size = self.size.unwrap_or(Size::new(1, 1));
         let mut layout = Layout::new(size, SampleType::F32);
         layout.stack = (3..=9).map_while(|axis| self.axis_length(axis)).collect();
         layout.stack.reverse();
-        in_file(&self.path, || super::write_header(&mut bytes, &layout, self))?;
-        let cards = bytes.trim_ascii_end().chunks(80).map(|card| format!("{:<80}", String::from_utf8_lossy(card)));
-        Ok(cards.filter(|card| self.size.is_some() || !card.starts_with("NAXIS")).collect::<Vec<_>>().join("\n"))
+        let cards =
+            self.cards_for(&layout)?.into_iter().filter(|card| self.size.is_some() || !card.starts_with("NAXIS"));
+        Ok(cards.collect::<Vec<_>>().join("\n"))
+    }
+
+    /// The cards as they would be in an uncompressed file of an image of this layout.
+    pub(in crate::io) fn cards_for(&self, layout: &Layout) -> Result<Vec<String>> {
+        let mut bytes = Vec::new();
+        in_file(&self.path, || super::write_header(&mut bytes, layout, self))?;
+        Ok(bytes.trim_ascii_end().chunks(80).map(|card| format!("{:<80}", String::from_utf8_lossy(card))).collect())
     }
 
     /// Parses a header from text.

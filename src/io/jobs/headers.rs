@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::io::{Hdu, Header, ImageReader, Wcs, fits, in_file};
+use crate::io::{Hdu, Header, ImageReader, Wcs};
 use crate::{Error, Profile, Result, Size};
 
 impl Wcs {
@@ -22,11 +22,7 @@ impl ImageReader {
 
     /// A FITS image's header as lines of 80 columns, as it would be in an uncompressed file of that image alone.
     pub fn header_text(&self) -> Result<Option<String>> {
-        let Some(header) = self.header() else { return Ok(None) };
-        let mut bytes = Vec::new();
-        in_file(Path::new("header"), || fits::write_header(&mut bytes, self.layout(), header))?;
-        let cards = bytes.trim_ascii_end().chunks(80).map(|card| format!("{:<80}", String::from_utf8_lossy(card)));
-        Ok(Some(cards.collect::<Vec<_>>().join("\n")))
+        self.header().map(|header| Ok(header.cards_for(self.layout())?.join("\n"))).transpose()
     }
 }
 

@@ -134,13 +134,14 @@ impl Mosaic {
         };
         if self.matches_scales {
             let scales = matching::scales(frames, self.size, &self.options)?;
-            for (placed, scale) in frames.iter_mut().zip(scales) {
-                warn(
-                    placed,
-                    scale.is_some(),
-                    "it shares no bright source with another frame, so its scale was not matched",
-                );
-                placed.frame.scale *= scale.unwrap_or(1.0);
+            let reference = frames.iter().position(is_used).unwrap_or(0);
+            let unmatched = format!(
+                "it shares no bright source with {}, or with a frame that does, so its scale was not matched to that",
+                frames[reference].frame.name.as_deref().unwrap_or_default()
+            );
+            for (placed, (first, scale)) in frames.iter_mut().zip(scales) {
+                warn(placed, first == reference, &unmatched);
+                placed.frame.scale *= scale;
             }
         }
         if self.background == Background::Match {

@@ -2,18 +2,18 @@
 
 use std::ops::Range;
 
-use super::clip::{self, Blotter, Float, Outlier, OutlierTest, Rejections, Scratch, SquareSky};
+use super::clip::{self, Float, Rejections, Scratch};
 use super::footprint::Footprint;
-use super::layers::{for_each_median, median_and_count, median_and_deviation, variance_of_median, warp_level};
+use super::layers::{for_each_median, median_and_count, variance_of_median, warp_level};
 use super::reading::FramePart;
-use super::{Combine, FRAMES_AT_ONCE, Frame, PlacedFrame, SkyLevels};
+use super::{Combine, FRAMES_AT_ONCE, Frame, PlacedFrame};
 use crate::error::ensure;
 use crate::memory::Buffer;
 use crate::parallel;
 use crate::view::Outputs;
-use crate::{Coadd, Geometry, Ledger, Options, Output, Real, Rect, Result, ViewShape, Weighting, memory};
+use crate::{Coadd, Geometry, Ledger, Options, Output, Real, Rect, Result, ViewShape, memory};
 
-const PURPOSE: &str = "the frames of a tile";
+pub const PURPOSE: &str = "the frames of a tile";
 
 /// A finished part of a [`Mosaic`](super::Mosaic).
 #[derive(Debug)]
@@ -67,23 +67,25 @@ pub struct TileCombiner<'a, T> {
     pub options: &'a Options,
     pub tile: Rect,
     /// The tile and its margin.
-    wider: Rect,
+    pub wider: Rect,
     pub planes: Range<usize>,
     pub contributors: Vec<Contributor<'a>>,
     /// For `clip`, the frames' median in each plane, and then their median deviation in each. Otherwise it is empty.
-    model: Vec<T>,
-    scratch: &'a Scratch<T>,
+    pub model: Vec<T>,
+    pub scratch: &'a Scratch<T>,
 }
 
 /// A frame that reaches the tile or its margin.
 pub struct Contributor<'a> {
     index: usize,
     pub frame: &'a Frame<'a>,
-    footprint: &'a Footprint,
-    part: Rect,
+    pub footprint: &'a Footprint,
+    pub part: Rect,
     /// The geometry from `part` to the tile and its margin.
-    geometry: Geometry<'a>,
+    pub geometry: Geometry<'a>,
 }
+
+type TakeFrame<'a, T> = dyn FnMut(&Contributor<'_>, &FramePart<T>, Rejections) -> Result<()> + Send + 'a;
 
 impl<'a, T: Float> TileCombiner<'a, T> {
     pub fn new(
@@ -137,10 +139,7 @@ impl<'a, T: Float> TileCombiner<'a, T> {
     }
 
     /// Gives `take` the pixels of each frame in turn, without their outliers.
-    pub fn for_each_frame(
-        &self,
-        take: &mut (dyn FnMut(&Contributor<'_>, &FramePart<T>, Rejections) -> Result<()> + Send),
-    ) -> Result<()> {
+    pub fn for_each_frame(&self, take: &mut TakeFrame<'_, T>) -> Result<()> {
         let prepare = |contributor: &Contributor<'_>| {
             let pixels = match self.model.is_empty() {
                 true => self.read(contributor).map(|pixels| (pixels, Rejections::default())),
@@ -162,7 +161,7 @@ impl<'a, T: Float> TileCombiner<'a, T> {
         Ok(())
     }
 
-    fn read(&self, contributor: &Contributor<'_>) -> Result<FramePart<T>> {
+    pub fn read(&self, contributor: &Contributor<'_>) -> Result<FramePart<T>> {
         self.options.check_progress()?;
         FramePart::read(contributor.frame, self.planes.clone(), contributor.part)
     }
@@ -171,119 +170,8 @@ impl<'a, T: Float> TileCombiner<'a, T> {
         contributor.geometry.part(Rect::whole(contributor.part.size()), self.tile.counted_from(self.wider))
     }
 
-    fn blotter<'c>(&'c self, contributor: &Contributor<'c>) -> Blotter<'c> {
-        let reaching = contributor.footprint.landings().filter(|(_, landing, _)| landing.meets(self.wider));
-        let within = |(cell, landing, _): (Rect, Rect, _)| {
-            (
-                cell.intersection(contributor.part).counted_from(contributor.part),
-                landing.intersection(self.wider).counted_from(self.wider),
-            )
-        };
-        let cells = if contributor.footprint.is_backward() { Vec::new() } else { reaching.map(within).collect() };
-        Blotter { geometry: contributor.geometry.clone().with_plain_pixels(), cells, options: self.options }
-    }
-
-    fn layer_len(&self) -> usize {
+    pub fn layer_len(&self) -> usize {
         self.planes.len() * self.wider.pixels()
-    }
-
-    fn model(&self) -> Result<Vec<T>> {
-        let length = self.layer_len();
-        let (depth, mut room) = (self.contributors.len(), self.scratch.layers.take().unwrap_or_default());
-        if room.len() < depth * length {
-            // The old room is freed first, so that the two are never held together.
-            drop(room);
-            room = Buffer::zeroed(depth * length, PURPOSE)?;
-        }
-        let layers = &mut room[..depth * length];
-        let work = self.contributors.iter().zip(layers.chunks_mut(length)).enumerate();
-        parallel::try_map_few(work, FRAMES_AT_ONCE, |(index, (contributor, layer))| {
-            let threads = rayon::current_num_threads().div_ceil(FRAMES_AT_ONCE.min(depth - index));
-            let spread =
-                |pixels: FramePart<T>| self.blotter(contributor).spread(&pixels.values, layer, threads, self.scratch);
-            self.read(contributor).and_then(spread).map_err(|error| contributor.frame.named_in(error))
-        })?;
-        let mut model = memory::zeroed(2 * length, PURPOSE)?;
-        for_each_median(layers, model.split_at_mut(length).into(), self.options.simd.level()?, median_and_deviation);
-        self.scratch.layers.put(room);
-        Ok(model)
-    }
-
-    /// A frame's part without its outliers, and the account of those that belong to this tile.
-    fn clipped(&self, contributor: &Contributor<'_>) -> Result<(FramePart<T>, Rejections)> {
-        self.options.check_progress()?;
-        let (frame, size, planes) = (contributor.frame, contributor.part.size(), self.planes.len());
-        let mut pixels = FramePart::<T>::read_with_sky(frame, self.planes.clone(), contributor.part)?;
-        // Sparse counts show only before a sloping sky is taken off.
-        let squares = (0..planes).flat_map(|plane| pixels.squares(&pixels.values, plane));
-        let noises: Vec<_> = squares.map(|square| square.noise(frame.factor()).unwrap_or_default()).collect();
-        pixels.finish(frame, self.planes.clone());
-        let squares = (0..planes).flat_map(|plane| pixels.squares(&pixels.values, plane));
-        let skies: Vec<_> = squares
-            .zip(noises)
-            .map(|(square, noise)| SquareSky { level: square.level().unwrap_or(0.0), noise })
-            .collect();
-        let mut room = self.scratch.expected.take().unwrap_or_default();
-        room.grow(2 * pixels.values.len(), 0, PURPOSE)?;
-        let expected = &mut room[..2 * pixels.values.len()];
-        self.blotter(contributor).blot(&self.model, expected)?;
-
-        let mut rejections = Rejections::default();
-        for (plane, skies) in skies.chunks(skies.len() / planes).enumerate() {
-            let of_plane = |plane: usize| plane * size.pixels()..(plane + 1) * size.pixels();
-            let test = OutlierTest {
-                size,
-                values: &pixels.values[of_plane(plane)],
-                variance: pixels.variance.get(of_plane(plane)).unwrap_or_default(),
-                skies,
-                medians: &expected[of_plane(plane)],
-                deviations: &expected[of_plane(planes + plane)],
-            };
-            let (outliers, light) = test.run();
-            // These two only decide on a warning, so the margin's part of them may be estimated.
-            let (on_tile, sky) = (
-                self.tile.pixels() as f64 / self.wider.pixels() as f64,
-                frame.sky.as_ref().map_or(0.0, SkyLevels::mean),
-            );
-            let per_pixel =
-                skies.iter().map(|own| (own.level + sky).abs() + own.noise.sigma).sum::<f64>() / skies.len() as f64;
-            rejections.light += light * on_tile;
-            rejections.sky_light += per_pixel
-                * on_tile
-                * (size.pixels() as f64).min(self.wider.pixels() as f64 / contributor.footprint.pixel_area);
-            let shares = self.shares_on_tile(contributor, &outliers.iter().map(|own| own.index).collect::<Vec<_>>())?;
-            for (Outlier { index, replacement, flux, is_in_core }, share) in outliers.into_iter().zip(shares) {
-                pixels.values[plane * size.pixels() + index] = T::from_f64(replacement);
-                let flux_in_cores = if is_in_core { share * flux } else { 0.0 };
-                rejections += Rejections { pixels: share, flux: share * flux, flux_in_cores, ..Rejections::default() };
-            }
-        }
-        self.scratch.expected.put(room);
-        Ok((pixels, rejections))
-    }
-
-    /// 1 for each of a frame's `pixels` whose centre falls in this tile, and else 0, so that no pixel counts in two tiles.
-    fn shares_on_tile(&self, contributor: &Contributor<'_>, pixels: &[usize]) -> Result<Vec<f64>> {
-        if pixels.is_empty() || self.tile == self.wider {
-            return Ok(vec![1.0; pixels.len()]);
-        }
-        let tile = self.tile.counted_from(self.wider);
-        if let Some(cells) = contributor.geometry.nearest_cells(pixels) {
-            return Ok(cells
-                .iter()
-                .map(|[x, y]| f64::from(tile.columns().contains(x) && tile.rows().contains(y)))
-                .collect());
-        }
-        // A backward map cannot place a centre, so a pixel counts by the fraction of its image that lies on the tile.
-        let mut is_on_tile: Vec<f64> = memory::zeroed(self.wider.pixels(), PURPOSE)?;
-        is_on_tile
-            .chunks_mut(self.wider.width())
-            .take(tile.bottom)
-            .skip(tile.top)
-            .for_each(|row| row[tile.columns()].fill(1.0));
-        let options = self.options.clone().weighting(Weighting::Mean);
-        let fractions = crate::warp(&is_on_tile, &contributor.geometry.flipped(), &options)?;
-        Ok(pixels.iter().map(|pixel| fractions[*pixel].max(0.0)).collect())
     }
 
     /// Puts the median and its variance in the place of the mean and its variance. The weights, coverage and flags stay.

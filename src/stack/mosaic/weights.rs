@@ -17,6 +17,9 @@ const LEAST_PIXELS: usize = 8;
 /// The factor that gives a frame's typical pixel a weight of 1 over the variance of its sky. That is the median of the
 /// frame's own variance, or else is measured. A frame with no valid pixel gets 0.
 pub fn sky_weight(frame: &Frame<'_>, options: &Options) -> Result<f64> {
+    if frame.weight == 0.0 {
+        return Ok(0.0);
+    }
     let size = frame.size();
     let strips = size.height.div_ceil(SQUARE);
     let (mut variances, mut weights) = (Vec::new(), Vec::new());

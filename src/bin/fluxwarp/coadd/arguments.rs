@@ -25,7 +25,7 @@ pub struct CoaddArguments {
     /// The frames
     #[arg(value_name = "IN", required = true)]
     pub inputs: Vec<PathBuf>,
-    /// Write over OUT even if it is a sky image that is not an earlier co-add
+    /// Write over OUT even if it may be a frame: a sky image that is not an earlier co-add, or in the frames' format
     #[arg(long)]
     pub overwrite: bool,
     /// A FITS file or text header that gives the grid [default: north up, holding every frame]

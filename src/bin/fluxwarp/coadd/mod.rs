@@ -20,11 +20,12 @@ pub fn run(arguments: &CoaddArguments, console: &Console) -> Outcome {
     // An output that is among the inputs is refused first, since --overwrite would not help.
     check_distinct(arguments.inputs.iter().chain(&arguments.to), files.paths())?;
     // `coadd *.fits`, with OUT forgotten, names a frame as the output.
-    if !arguments.overwrite && FitsMosaic::is_frame(output) {
+    if !arguments.overwrite && job.may_be_frame(output) {
         return Err(Failure::Usage(format!(
-            "{} is a sky image, and would be written over: the first name is OUT. Put a new name before the frames, \
-             or add --overwrite",
-            output.display()
+            "{} is {}, and would be written over: the first name is OUT. Put a new name before the frames, or add \
+             --overwrite",
+            output.display(),
+            if job.aligned || job.matrices.is_some() { "in the frames' format" } else { "a sky image" }
         )));
     }
 

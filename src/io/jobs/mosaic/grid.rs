@@ -17,7 +17,7 @@ pub struct Grid {
 }
 
 enum Placing {
-    Sky(Wcs),
+    Sky(Box<Wcs>),
     /// For each input, the matrix from its pixels to the grid's.
     Matrices(Vec<Transform<'static>>),
 }
@@ -45,13 +45,13 @@ impl Grid {
                 let with_stray = |message: &str| {
                     stray.iter().fold(message.to_owned(), |message, stray| format!("{message} ({stray})"))
                 };
-                let (wcs, size) = found.map_err(|error| error.reworded(|message| with_stray(&message)))?;
+                let (wcs, size) = found.map_err(|error| error.reworded(with_stray))?;
                 stray.iter().for_each(|stray| warn(format!("{stray}, which makes the grid {size}")));
                 (wcs, size)
             }
         };
         frames.iter().map(|(wcs, _)| wcs).chain([&wcs]).flat_map(Wcs::warnings).cloned().for_each(warn);
-        Ok(Self { size, placing: Placing::Sky(wcs) })
+        Ok(Self { size, placing: Placing::Sky(wcs.into()) })
     }
 
     fn of_matrices(job: &FitsMosaic, inputs: &Inputs, warn: &mut Warn<'_>) -> Result<Self> {
@@ -121,7 +121,7 @@ impl Grid {
         }
         let shift = [1.0, 0.0, -(part.left as f64), 0.0, 1.0, -(part.top as f64)];
         let placing = match self.placing {
-            Placing::Sky(wcs) => Placing::Sky(wcs.after_affine(shift)?),
+            Placing::Sky(wcs) => Placing::Sky(wcs.after_affine(shift)?.into()),
             Placing::Matrices(all) => {
                 Placing::Matrices(all.iter().map(|own| own.then(&Transform::affine(shift)?)).collect::<Result<_>>()?)
             }

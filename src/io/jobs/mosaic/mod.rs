@@ -16,7 +16,7 @@ mod stacking;
 mod unpacking;
 mod writing;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::OutputFiles;
 use crate::io::{Format, Hdu, Header, ImageReader, Nodata};
@@ -214,10 +214,15 @@ impl FitsMosaic {
         Ok(FitsMosaicReport { warnings, ..report })
     }
 
-    /// Whether this file is a sky image, and not an earlier mosaic. As an output, it is likely a frame named by mistake.
-    pub fn is_frame(path: impl AsRef<std::path::Path>) -> bool {
-        let is_frame = |header: &Header| header.has_wcs() && !Self::is_result(header);
-        ImageReader::open(path).is_ok_and(|image| image.header().is_some_and(is_frame))
+    /// Whether an output is likely a frame that was named by mistake, as the first of `*.fits` is if the output is
+    /// forgotten. It is then a sky image, or for frames without a WCS an image in their format, and not an earlier mosaic.
+    pub fn may_be_frame(&self, output: impl AsRef<Path>) -> bool {
+        let Ok(image) = ImageReader::open(&output) else { return false };
+        let is_like_frames = match self.uses_wcs() {
+            true => image.header().is_some_and(Header::has_wcs),
+            false => Format::of_file(&output).ok().flatten() == self.format_of_frames(),
+        };
+        is_like_frames && !image.header().is_some_and(Self::is_result)
     }
 
     /// Whether the frames are placed by their world coordinates.
@@ -225,9 +230,8 @@ impl FitsMosaic {
         !self.aligned && self.matrices.is_none()
     }
 
-    fn has_fits_frames(&self) -> bool {
-        Hdu::split_path(&self.inputs[0])
-            .is_ok_and(|(file, _)| Format::of_file(file).is_ok_and(|own| own == Some(Format::Fits)))
+    fn format_of_frames(&self) -> Option<Format> {
+        Format::of_file(Hdu::split_path(self.inputs.first()?).ok()?.0).ok()?
     }
 
     /// Whether the frames come with variances or with standard deviations.

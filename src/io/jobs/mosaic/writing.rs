@@ -5,7 +5,8 @@ use super::{FitsMosaic, empty, frames};
 use crate::io::jobs::buffers::{Buffers, ExtraResults, as_floats};
 use crate::io::jobs::writers::{Keeps, Writers, show_coverage};
 use crate::io::{
-    Color, ExtensionWriter, Header, ImageWriter, Layout, Metadata, OutputFiles, SampleType, WriteReport, preview,
+    Color, ExtensionWriter, Format, Header, ImageWriter, Layout, Metadata, OutputFiles, SampleType, WriteReport,
+    preview,
 };
 use crate::{MosaicTile, Real, Rect, Result};
 
@@ -152,7 +153,8 @@ impl<'a, T: Real> Spools<'a, T> {
         }
         if let Some(path) = &files.preview {
             let channels = if job.bayer.is_some() { 3 } else { layout.color.channels() };
-            let is_bottom_up = job.uses_wcs() || (header.text("ROWORDER") != Some("TOP-DOWN") && job.has_fits_frames());
+            let is_bottom_up = job.uses_wcs()
+                || (header.text("ROWORDER") != Some("TOP-DOWN") && job.format_of_frames() == Some(Format::Fits));
             self.image.for_each_frame(Some(channels), channels, |frame| {
                 writers.preview = Some(preview(path, frame, layout.size, is_bottom_up, files.fill.unwrap_or(0.0))?);
                 Ok(())

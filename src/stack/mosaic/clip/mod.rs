@@ -5,14 +5,15 @@
 
 mod bilinear;
 mod centres;
+mod frames;
 mod model;
 mod neighbourhood;
 mod outliers;
 
 pub use self::centres::Float;
-pub use self::model::{Blotter, Scratch};
-pub use self::neighbourhood::SquareSky;
-pub use self::outliers::{Outlier, OutlierTest, REACH};
+pub use self::model::Scratch;
+use self::outliers::OutlierTest;
+pub use self::outliers::REACH;
 
 /// With fewer frames at a pixel, there is no telling which of them is wrong.
 pub const LEAST_FRAMES: usize = 3;

@@ -23,9 +23,8 @@ const MOST_SOURCES: usize = 32;
 /// A sum must be this many times its noise. Beyond the second ratio, other errors are taken to be the larger.
 const SIGNAL_TO_NOISE: [f64; 2] = [8.0, 100.0];
 
-/// The factor that puts each frame onto the scale of the first that it is joined to. A frame that shares no source with
-/// any other has none.
-pub fn scales(frames: &[PlacedFrame<'_>], target: Size, options: &Options) -> Result<Vec<Option<f64>>> {
+/// For each frame, the first one that shared sources join it to, which may be itself, and the factor onto that one's scale.
+pub fn scales(frames: &[PlacedFrame<'_>], target: Size, options: &Options) -> Result<Vec<(usize, f64)>> {
     let coarsest = frames.iter().map(|placed| placed.footprint.pixel_area).fold(0.0, f64::max).sqrt();
     let radius = ((RADIUS * coarsest).round() as usize).clamp(RADII[0], RADII[1]);
     // For each pair of frames, the logarithm of each source's ratio, with its weight.
@@ -60,9 +59,9 @@ pub fn scales(frames: &[PlacedFrame<'_>], target: Size, options: &Options) -> Re
     }
     let solution = links.solve(&vec![[level, [0.0; 3], [0.0; 3]]; frames.len()], &[]);
     let mut groups = links.groups(frames.len());
-    Ok((0..frames.len())
-        .map(|frame| Some((solution[groups.first_of(frame)]?[0] - solution[frame]?[0]).exp()))
-        .collect())
+    let logarithm = |frame: usize| solution[frame].map_or(0.0, |terms| terms[0]);
+    let firsts = (0..frames.len()).map(|frame| (frame, groups.first_of(frame)));
+    Ok(firsts.map(|(frame, first)| (first, (logarithm(first) - logarithm(frame)).exp())).collect())
 }
 
 /// For the brightest sources that two layers share, the logarithm of the first's flux over the second's, and its weight.

@@ -123,9 +123,9 @@ impl SkyComparison {
         *measured = layer.bounds.pixels();
         let mut gains: Vec<f64> = layer.plane(1).iter().copied().filter(|gain| gain.is_finite()).collect();
         effects[0][0] = robust::median(&mut gains).unwrap_or(1.0);
-        for term in 1..self.terms {
-            [effects[1][term], effects[2][term]] =
-                slopes(layer.bounds, &|x, y| layer.plane(1 + term)[y * layer.size.width + x]);
+        let [_, along, down] = effects;
+        for (term, (along, down)) in along.iter_mut().zip(down).enumerate().take(self.terms).skip(1) {
+            [*along, *down] = slopes(layer.bounds, &|x, y| layer.plane(1 + term)[y * layer.size.width + x]);
         }
     }
 

@@ -57,9 +57,10 @@ pub struct Search<'a> {
     /// The windows are dealt out among this many rounds. Each round joins all the frames that it can.
     pub rounds: usize,
     /// Warps part of a frame onto a window, as the planes of a [`Layer`].
-    pub warp: &'a (dyn Fn(&PlacedFrame<'_>, Rect, Rect) -> Result<Vec<f64>> + Sync),
+    pub warp: &'a WarpPart<'a>,
 }
 
+type WarpPart<'a> = dyn Fn(&PlacedFrame<'_>, Rect, Rect) -> Result<Vec<f64>> + Sync + 'a;
 type Compare<'a> = dyn FnMut([&Layer; 2]) -> Evidence + 'a;
 
 impl Search<'_> {
