@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import operator
 import os
 import tempfile
@@ -128,7 +129,7 @@ def mosaic_files(
     """Stacks files as `fluxwarp coadd` does, and writes the result to `output` if that is given. It needs Astropy.
 
     The options are the command's, with `_` for `-`, so `size` is "WxH" or (width, height), and `memory` is in MiB. `to`
-    may also be a header, an HDU or a WCS, and `matrices` an array with a 2x3 or 3x3 matrix for each file. `apertures`
+    may also be a header, an HDU or a WCS, `center` a `SkyCoord`, and `matrices` an array with a 2x3 or 3x3 matrix for each file. `apertures`
     are as for `Warp.aperture_variance`.
 
     The result's arrays are read into memory. For a mosaic that is too large for that, use the command.
@@ -142,7 +143,7 @@ def mosaic_files(
     with tempfile.TemporaryDirectory(prefix="fluxwarp-") as name:
         folder = Path(name)
         output = folder / "mosaic.fits" if output is None else Path(output)
-        options |= {"to": _target_file(to, folder), "matrices": _matrix_file(matrices, folder)}
+        options |= {"to": _target_file(to, size, folder), "matrices": _matrix_file(matrices, folder)}
         has_errors = any(own is not None for own in (variance_hdu, error_hdu, error_suffix))
         wanted = {"weight_map": True, "variance_out": has_errors, "flags_out": flags_hdu is not None}
         for option in (option for option, is_wanted in wanted.items() if is_wanted and not extensions):
@@ -172,13 +173,15 @@ def _as_text(options: dict[str, Any]) -> dict[str, Any]:
     changed["origin_center"] = options["origin"] == "center"
     changed["bayer"] = "auto" if options["bayer"] is True else options["bayer"] or None
     if (size := options["size"]) is not None:
-        sides = size.lower().split("x") if isinstance(size, str) else list(map(str, size))
+        sides = size.lower().split("x") if isinstance(size, str) else list(map(str, np.ravel(size)))
         if len(sides) != 2 or not all(side.strip().isdigit() for side in sides):
             raise InputError(f"size is {size!r}; it must be 'WxH' or (width, height)")
         changed["size"] = int(sides[1]), int(sides[0])
     if (pixfrac := options["pixfrac"]) is not None:
         changed["pixfrac"] = [pixfrac] * 2 if np.ndim(pixfrac) == 0 else list(pixfrac)
     if (bits := options["bad_bits"]) is not None:
+        if not isinstance(bits, numbers.Integral):
+            raise TypeError(f"bad_bits is {bits!r}; it must be one integer, such as 4 | 16 or ~64")
         if not -(2**32) <= operator.index(bits) < 2**32:
             raise InputError(f"bad_bits is {bits}; it must fit in 32 bits")
         changed["bad_bits"] = operator.index(bits) % 2**32
@@ -186,13 +189,17 @@ def _as_text(options: dict[str, Any]) -> dict[str, Any]:
         if not 1 <= operator.index(memory) <= 2**20:
             raise InputError(f"memory is {memory} MiB; it must be from 1 to {2**20}")
         changed["memory"] = operator.index(memory) << 20
+    if hasattr(place := options["center"], "transform_to"):
+        changed["frame"] = frame = options["frame"] or place.frame.name
+        there = place.transform_to({"ecliptic": "barycentricmeanecliptic"}.get(frame.lower(), frame.lower()), merge_attributes=False).spherical
+        changed["center"] = [there.lon.deg, there.lat.deg]
     for name, unit in (("pixel_scale", "arcsec"), ("angle", "deg"), ("center", "deg")):
         if hasattr(options[name], "to_value"):
             changed[name] = options[name].to_value(unit).tolist()
     return changed
 
 
-def _target_file(to: Any, folder: Path) -> Any:
+def _target_file(to: Any, size: Any, folder: Path) -> Any:
     """A file that gives the grid."""
     from astropy.wcs import WCS
 
@@ -211,6 +218,8 @@ def _target_file(to: Any, folder: Path) -> Any:
         raise TypeError(f"to must be a file name, a header, an HDU or a FITS WCS, not {type(to).__name__}")
     if any(keyword.startswith(("CPDIS", "D2IM")) for keyword in header):
         raise NotImplementedError("a grid with lookup tables must be given by the name of its file")
+    if "NAXIS1" not in header and size is None:
+        raise InputError("to has no NAXIS1 and NAXIS2; give size")
     header.totextfile(folder / "grid.hdr")
     return folder / "grid.hdr"
 

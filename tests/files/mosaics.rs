@@ -157,7 +157,7 @@ fn bad_options_and_bad_frames_are_refused_by_name_and_nothing_is_written() {
         (with(|job| job.error_hdu = named("ERR")), Cause::InvalidInput, "no use"),
         (with(|job| job.inverse_variance = true), Cause::InvalidInput, "`error_hdu`"),
         (with(|job| job.bad_bits = Some(4)), Cause::InvalidInput, "`mask_hdu`"),
-        (with(|job| job.size = Some(Size::new(2, 2))), Cause::InvalidInput, "need `to`"),
+        (with(|job| job.wrap = fluxwarp::Wrap::X), Cause::InvalidInput, "needs `to`"),
         (with(|job| job.tolerance = Some(5.0)), Cause::InvalidInput, "must be"),
         (
             with(|job| job.exposure_keyword = Some("EXPTIME".into())),
@@ -167,7 +167,7 @@ fn bad_options_and_bad_frames_are_refused_by_name_and_nothing_is_written() {
         (with(|job| job.mask_hdu = named("DQ")), Cause::BadFile, "named 'DQ'"),
         (with(|job| job.mask_suffix = Some(".missing.fits".into())), Cause::Io, "a.missing.fits"),
         (with(|job| job.mask_suffix = Some(".wide.fits".into())), Cause::ShapeMismatch, "the mask"),
-        (FitsMosaic::new([&good, &array]), Cause::InvalidInput, "b.npy: reprojecting needs a FITS source"),
+        (FitsMosaic::new([&good, &array]), Cause::InvalidInput, "b.npy has no world coordinates"),
     ] {
         assert_refused(job.write(&OutputFiles::new(folder.path("m.fits"))), cause, saying);
     }

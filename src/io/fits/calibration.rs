@@ -32,6 +32,8 @@ impl Header {
     /// The known cards that calibrate this image's flux. Writers put 0 for what they do not know.
     pub(in crate::io) fn flux_cards(&self) -> Vec<FluxCard> {
         let card = |keyword: String| match CARDS.bearing(&keyword) {
+            // SCAMP gives the zero point that holds once its factor has been applied.
+            _ if keyword == "MAGZEROP" && self.number("FLXSCALE").is_some() => None,
             _ if keyword.contains("GAIN") || self.number(&keyword).is_none_or(|number| number == 0.0) => None,
             Some(Bearing::Depends(rule @ (Rule::ZeroPoint | Rule::PerCount))) => {
                 Some(FluxCard { keyword, is_zero_point: rule == Rule::ZeroPoint })

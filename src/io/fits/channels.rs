@@ -42,14 +42,29 @@ impl Channels {
         let reference = factor * header.number(&format!("CRVAL{axis}")).unwrap_or_default();
         let (kind, code) = own.kind.split_at(4);
         // AIPS puts the rest frame of a linear axis where the standard has the algorithm.
-        let is_linear =
-            kind != "FELO" && ["", "-LSR", "-HEL", "-OBS", "-BAR", "-LSD", "UENCY", "LENGTH", "CITY"].contains(&code);
-        if !is_linear && code != "-LOG" {
-            return Err(refusal(&format!("its axis '{}' is neither linear nor logarithmic", own.kind)));
-        }
-        let linear = (0..=count).map(|edge| own.first + (edge as f64 - 0.5) * own.step);
-        let edges = linear.map(|at| if is_linear { at } else { reference * (at / reference - 1.0).exp() }).collect();
-        Ok(Self { header: header.clone(), axis, kind: kind.into(), unit: own.unit, edges })
+        let is_of_aips = ["-LSR", "-HEL", "-OBS", "-BAR", "-LSD"].contains(&code);
+        // An optical velocity is a wavelength less a constant, and some such axes are linear in frequency.
+        let offset = if kind == "WAVE" { 0.0 } else { LIGHT_SPEED };
+        let edge: &dyn Fn(f64) -> f64 = match (kind, code) {
+            ("FELO", _) | ("VOPT" | "WAVE", "-F2W") => {
+                &|at| (reference + offset).powi(2) / (2.0 * reference + offset - at) - offset
+            }
+            (_, "-LOG") => &|at| reference * (at / reference - 1.0).exp(),
+            _ if is_of_aips || ["", "UENCY", "LENGTH", "CITY"].contains(&code) => &|at| at,
+            _ => {
+                return Err(refusal(&format!(
+                    "its axis '{}' is not linear, logarithmic or linear in frequency",
+                    own.kind
+                )));
+            }
+        };
+        let edges = (0..=count).map(|number| edge(own.first + (number as f64 - 0.5) * own.step)).collect();
+        let kind = match (kind, header.number("VELREF")) {
+            ("FELO", _) => "VOPT",
+            ("VELO", Some(convention)) if is_of_aips => ["VOPT", "VRAD"][usize::from(convention > 256.0)],
+            (other, _) => other,
+        };
+        Ok(Self { header: header.clone(), axis, kind: kind.into(), unit: own.unit.clone(), edges })
     }
 
     /// The edges in the terms of another axis.

@@ -107,6 +107,8 @@ pub fn without_prefix(unit: &str) -> (f64, String) {
         "um" | "micron" => (1e-6, "m"),
         "nm" => (1e-9, "m"),
         "mm" => (1e-3, "m"),
+        "cm" => (1e-2, "m"),
+        "thz" => (1e12, "hz"),
         "arcmin" => (1.0 / 60.0, "deg"),
         "arcsec" => (1.0 / 3600.0, "deg"),
         "angstrom" => (1e-10, "m"),

@@ -139,9 +139,11 @@ impl Mosaic {
                 "it shares no bright source with {}, or with a frame that does, so its scale was not matched to that",
                 frames[reference].frame.name.as_deref().unwrap_or_default()
             );
-            for (placed, (first, scale)) in frames.iter_mut().zip(scales) {
-                warn(placed, first == reference, &unmatched);
-                placed.frame.scale *= scale;
+            let doubtful = "its matched scale may be off by over 2%, as its sources are few, faint, crowded or wide";
+            for (placed, scale) in frames.iter_mut().zip(scales) {
+                warn(placed, scale.reference == reference, &unmatched);
+                warn(placed, !scale.is_in_doubt, doubtful);
+                placed.frame.scale *= scale.factor;
             }
         }
         if self.background == Background::Match {

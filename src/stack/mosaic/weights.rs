@@ -29,11 +29,11 @@ pub fn sky_weight(frame: &Frame<'_>, options: &Options) -> Result<f64> {
             let strip = Rect::new(0..size.width, top..size.height.min(top + SQUARE));
             let mut pixels = FramePart::<f64>::read_with_sky(frame, plane..plane + 1, strip)?;
             pixels.blank_companions();
-            if pixels.variance.is_empty() {
-                let noises = pixels.squares(&pixels.values, 0).filter_map(|square| square.noise(frame.factor()));
-                variances.extend(noises.map(|noise| noise.sigma.powi(2)));
-            } else {
-                variances.extend(pixels.squares(&pixels.variance, 0).filter_map(|square| square.level()));
+            let mut stated = (!pixels.variance.is_empty()).then(|| pixels.squares(&pixels.variance, 0));
+            for square in pixels.squares(&pixels.values, 0) {
+                // Errors that are the roots of sparse counts are mostly 0.
+                let stated = stated.as_mut().and_then(|all| all.next()?.level()).filter(|variance| *variance > 0.0);
+                variances.extend(stated.or_else(|| Some(square.noise(frame.factor())?.sigma.powi(2))));
             }
             if !pixels.weights.is_empty() {
                 weights.extend(pixels.squares(&pixels.weights, 0).filter_map(|square| square.level()));

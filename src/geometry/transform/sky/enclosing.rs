@@ -36,7 +36,7 @@ const FRAMES: [(&str, [&str; 2], Option<&str>); 6] = [
     ("supergalactic", ["SLON", "SLAT"], None),
 ];
 const TOO_WIDE: &str = "the frames reach off the sky or span too much of it for one tangent plane, or for the projection \
-                        that was chosen; give `projection=AIT`, or name a target grid";
+                        that was chosen, or lie far from `center`; give `projection=AIT`, or name a target grid";
 
 /// What a user has chosen of a grid. The rest follows from the frames.
 #[derive(Clone, Copy, Default, PartialEq)]

@@ -17,7 +17,7 @@ impl Bayer {
         if pattern.eq_ignore_ascii_case(FROM_HEADER) { Ok(()) } else { Self::parse(pattern).map(drop) }
     }
 
-    fn parse(pattern: &str) -> Result<Self> {
+    pub fn parse(pattern: &str) -> Result<Self> {
         let known = PATTERNS.into_iter().find(|own| own.eq_ignore_ascii_case(pattern.trim()));
         let unknown = || Error::InvalidInput(format!("unknown Bayer pattern '{pattern}'; use {}", PATTERNS.join(", ")));
         let letters = known.ok_or_else(unknown)?.as_bytes();

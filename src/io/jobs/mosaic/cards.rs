@@ -53,7 +53,8 @@ impl Gathered {
             (self.shared, self.first, self.scale) = (header.clone(), header.clone(), scale);
         }
         header.check_same_planes(&self.first, stack).map_err(|error| {
-            error.reworded(|message| format!("{message}, as `rebin_spectra` does for a spectral axis"))
+            let advice = if job.rebin_spectra { "" } else { ", as `rebin_spectra` does for a spectral axis" };
+            error.reworded(|message| format!("{message}{advice}"))
         })?;
         header.rest_frame_warning(&self.first, stack).into_iter().filter(|_| !job.rebin_spectra).for_each(&mut *warn);
         if let (Some(unit), Some(first_unit)) = (header.text("BUNIT"), self.first.text("BUNIT"))
@@ -106,6 +107,12 @@ impl Gathered {
         }
     }
 
+    /// Warns of what a grid does to the frames' values. An automatic grid is not known when their headers are read.
+    pub fn warn_of_grid(&self, grid: &Grid, job: &FitsMosaic, warn: &mut Warn<'_>) {
+        let headers = self.of_other_scale.iter().chain([&self.first]);
+        headers.flat_map(|header| grid.warnings_for(header, job.options.weighting)).for_each(warn);
+    }
+
     /// The header of the mosaic.
     pub fn result(
         &self,
@@ -148,13 +155,17 @@ impl Gathered {
             files.iter().map(|index| Some((self.calibrations[*index].exposure?, frames[*index].weight))).collect();
         if let Some(exposures) = exposures.filter(|exposures| !exposures.is_empty()) {
             let sum = |term: fn(&(f64, f64)) -> f64| exposures.iter().map(term).sum::<f64>();
-            let total = sum(|(exposure, _)| *exposure);
+            let total: f64 = files.iter().filter_map(|index| self.calibrations[*index].total_exposure).sum();
             let mean = sum(|(exposure, weight)| exposure * weight) / sum(|(_, weight)| *weight);
             // A mean of counts is at the level of one frame, so its EXPTIME is one frame's too.
             let of_level = self.calibrations[0].exposure.filter(|_| job.scales_frames()).unwrap_or(mean);
             header.set_number(
                 "EXPTIME",
-                if self.are_counts() && job.exposure_keyword.is_none() { of_level } else { total },
+                if self.are_counts() && job.exposure_keyword.is_none() && !self.calibrations[0].is_rate {
+                    of_level
+                } else {
+                    total
+                },
             )?;
             header.set_number("TEXPTIME", total)?;
         }

@@ -50,6 +50,10 @@ impl FitsMosaic {
         Transform::resize(pixel, self.size.unwrap_or(pixel))?;
         self.geometry_options().check()?;
         self.grid_choices().check()?;
+        let stray = self.inputs.iter().find(|input| Bayer::parse(&input.to_string_lossy()).is_ok() && !input.exists());
+        if let Some(pattern) = stray.filter(|_| self.bayer.is_some()).map(|input| input.display()) {
+            return Err(crate::Error::InvalidInput(format!("{pattern} is taken for a frame; write `bayer={pattern}`")));
+        }
         self.bayer.as_deref().map(Bayer::check).transpose()?;
 
         let is_packed = files.compress && files.image.extension().is_some_and(|own| own.eq_ignore_ascii_case("fz"));

@@ -103,8 +103,17 @@ fn in_input(input: usize, path: &Path, job: &FitsMosaic, warn: &mut Warn<'_>) ->
     let reader = ImageReader::open_hdu(file, &first)?;
     let images = images_in(&reader);
     let opened = images.iter().position(|(hdu, _)| Some(*hdu) == reader.hdu()).unwrap_or_default();
-    let siblings = siblings(&images, opened);
-    let heads = heads_of(file, siblings.len(), job)?;
+    let (mut siblings, heads) = (siblings(&images, opened), heads_of(file, job)?);
+    if heads.len() == images.len() {
+        // The file's own cards need not tell its chips apart.
+        siblings = (0..images.len()).collect();
+    }
+    let [count, chips] = [heads.len(), siblings.len()];
+    ensure!(
+        count == 0 || count == chips,
+        ShapeMismatch,
+        "its .head file has {count} header(s) for {chips} chip(s); `ignore_head_files` passes it over"
+    );
     if job.uses_wcs() && heads.is_empty() {
         let name = file.display();
         ensure!(
@@ -145,20 +154,11 @@ fn in_input(input: usize, path: &Path, job: &FitsMosaic, warn: &mut Warn<'_>) ->
     Ok((chosen.into_iter().map(chip).collect::<Result<_>>()?, siblings.iter().map(|at| images[*at].0).collect()))
 }
 
-/// The headers in the `.head` file beside a frame of this many chips. There are none if it has no such file.
-fn heads_of(frame: &Path, chips: usize, job: &FitsMosaic) -> Result<Vec<Header>> {
-    let path = beside(frame, ".head");
-    if job.ignore_head_files || !path.is_file() {
-        return Ok(Vec::new());
-    }
-    let heads = Header::read_head(&path)?;
-    let (count, path) = (heads.len(), path.display());
-    ensure!(
-        count == chips,
-        ShapeMismatch,
-        "{path} has {count} header(s) for {chips} chip(s); `ignore_head_files` passes it over"
-    );
-    Ok(heads)
+/// The headers in the `.head` file beside a frame. There are none if it has no such file. For `a.fits.fz`, SCAMP writes
+/// `a.fits.head`.
+fn heads_of(frame: &Path, job: &FitsMosaic) -> Result<Vec<Header>> {
+    let found = [frame.with_extension("head"), beside(frame, ".head")].into_iter().find(|path| path.is_file());
+    found.filter(|_| !job.ignore_head_files).map_or(Ok(Vec::new()), |path| Header::read_head(&path))
 }
 
 /// The indices in `images` of all the file's chips, given that `images[one]` is a chip. They are the images that share

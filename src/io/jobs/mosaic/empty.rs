@@ -15,14 +15,18 @@ pub enum Marking {
     Doubtful,
 }
 
+/// Whether a header shows that its image was resampled, by this program, SWarp or drizzle.
+pub fn is_resampled(header: &Header) -> bool {
+    header.history().any(|line| line.starts_with("fluxwarp"))
+        || header.text("SOFTNAME") == Some("SWarp")
+        || header.number("NDRIZIM").is_some()
+}
+
 impl Marking {
     pub fn take_from(header: &mut Header) -> Self {
         let mark = header.number(CARD);
         header.remove(CARD);
-        let is_resampled = header.history().any(|line| line.starts_with("fluxwarp"))
-            || header.text("SOFTNAME") == Some("SWarp")
-            || header.number("NDRIZIM").is_some()
-            || header.number("NCOMBINE").is_some_and(|count| count > 1.0);
-        mark.map_or(if is_resampled { Self::Doubtful } else { Self::None }, Self::Marked)
+        let is_combined = is_resampled(header) || header.number("NCOMBINE").is_some_and(|count| count > 1.0);
+        mark.map_or(if is_combined { Self::Doubtful } else { Self::None }, Self::Marked)
     }
 }

@@ -24,6 +24,10 @@ pub struct Calibration {
     /// The area of the frame's pixels, if the result keeps their level and that level is an amount per pixel. Otherwise 1.
     area: f64,
     pub exposure: Option<f64>,
+    /// That of all its frames, if it is an earlier mosaic; else the same.
+    pub total_exposure: Option<f64>,
+    /// Whether SCAMP's card, which allows for the exposure, is applied to it or has been.
+    pub is_rate: bool,
     /// The beam's axes and the filters, as far as it names them.
     beam: [Option<f64>; 2],
     band: [Option<String>; BAND.len()],
@@ -46,6 +50,11 @@ impl Calibration {
     pub fn new(header: &Header, scale: Option<f64>, exposure: Option<f64>, job: &FitsMosaic) -> Result<Self> {
         if let Some(card) = job.flux_card() {
             let (keyword, number) = (&card.keyword, number_under(header, &card.keyword)?);
+            ensure!(
+                keyword != "MAGZEROP" || header.number(ABSOLUTE).is_none(),
+                InvalidInput,
+                "its MAGZEROP is the zero point once FLXSCALE has been applied; give `scale_keyword=FLXSCALE`"
+            );
             let is_valid = card.light(header).is_some_and(|light| light > 0.0 && light.is_normal());
             ensure!(is_valid, InvalidInput, "its {keyword} is {number}, which gives no flux scale");
         }
@@ -54,10 +63,14 @@ impl Calibration {
         let is_per_pixel = !job.options.weighting.conserves_flux() && !header.holds_levels();
         let name =
             |keyword| header.text(keyword).map(str::to_owned).or(header.number(keyword).map(|own| own.to_string()));
+        let exposure = exposure.or(header.number("EXPTIME")).or(header.number("EXPOSURE"));
         Ok(Self {
+            total_exposure: header.number("TEXPTIME").filter(|_| FitsMosaic::is_result(header)).or(exposure),
+            is_rate: job.flux_card().is_some_and(|card| card.keyword == ABSOLUTE)
+                || header.text("SCALEDBY") == Some(ABSOLUTE),
             lights: cards.filter_map(|card| card.light(header).map(|light| (card, light))).collect(),
             area: scale.filter(|_| is_per_pixel).map_or(1.0, |scale| scale * scale),
-            exposure: exposure.or(header.number("EXPTIME")).or(header.number("EXPOSURE")),
+            exposure,
             beam: BEAM.map(|keyword| header.number(keyword)),
             band: BAND.map(|keyword| name(keyword).filter(|name| !name.is_empty())),
         })
@@ -136,10 +149,12 @@ impl FluxScale<'_> {
         let [of_counts, of_rates] =
             [1, 0].map(|power| spread(known.clone().map(|(exposure, factor)| factor * exposure.powi(power))));
         match (&self.job.exposure_keyword, self.job.flux_card()) {
-            (None, _) if of_counts > of_rates * (1.0 + EQUAL) => warn(format!(
-                "exposures from {shortest} to {longest} are averaged as they are; if the frames hold counts, add \
+            (None, _) if of_counts > of_rates * (1.0 + EQUAL) && !self.frames.iter().all(|frame| frame.is_rate) => {
+                warn(format!(
+                    "exposures from {shortest} to {longest} are averaged as they are; if the frames hold counts, add \
                  `exposure_keyword=EXPTIME`"
-            )),
+                ))
+            }
             (Some(exposure), Some(card)) if of_rates > 1.2 * of_counts => warn(format!(
                 "the frames' {} seems to allow for their exposures already, so dividing by {exposure} counts those twice",
                 card.keyword
@@ -188,7 +203,9 @@ impl FluxScale<'_> {
                 Some(light) => card.set_light(header, light)?,
                 None => header.remove(&card.keyword),
             }
-            let is_vouched = job.zero_point_keyword.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(&card.keyword));
+            // Unequal exposures would have shown a card that is not for one second.
+            let is_vouched = job.flux_card().is_some_and(|own| own.keyword == card.keyword)
+                && spread(self.frames.iter().filter_map(|frame| frame.exposure)) > 1.2;
             let is_converted = !job.scales_frames() && (factor - 1.0).abs() > EQUAL;
             let is_doubtful = card.is_zero_point && !is_vouched && !is_converted && !factor.is_nan();
             doubtful.extend((is_doubtful && !PER_SECOND.contains(&&*card.keyword)).then(|| card.keyword.clone()));

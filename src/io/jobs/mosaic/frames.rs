@@ -38,6 +38,8 @@ pub struct Inputs {
     pub precision: Precision,
     /// The spectral axis that cubes are rebinned onto.
     channels: Option<Channels>,
+    /// The value of white in the first frame that is a picture of integers.
+    white: Option<f64>,
 }
 
 impl Inputs {
@@ -50,6 +52,7 @@ impl Inputs {
             gathered: Gathered::default(),
             layout: chips[0].image.open()?.layout().clone(),
             precision: Precision::F32,
+            white: None,
             channels: job.to.as_deref().filter(|_| job.rebin_spectra).map(channels_in).transpose()?,
         };
         for chip in chips {
@@ -88,6 +91,21 @@ impl Inputs {
             self.precision = Precision::F64;
         }
 
+        let white = image
+            .header()
+            .is_none()
+            .then(|| layout.sample.range())
+            .flatten()
+            .map(|_| image.metadata().white(layout.sample));
+        if let Some((own, first)) = white
+            .map(|own| (own, *self.white.get_or_insert(own)))
+            .filter(|(own, first)| own != first && !job.match_scales)
+        {
+            warn(format!(
+                "pictures whose white is {first} and {own} are averaged as they are; give them one depth, or add `match_scales`"
+            ));
+        }
+
         let number =
             |keyword: &Option<String>| keyword.as_deref().map(|keyword| number_under(&header, keyword)).transpose();
         let listed = job.frame_weights.as_ref().map_or(1.0, |weights| weights[chip.input]);
@@ -95,7 +113,7 @@ impl Inputs {
         let wcs = job.uses_wcs().then(|| header.wcs()).transpose()?;
         let empties = empty::Marking::take_from(&mut header);
         self.gathered.add(&header, &layout.stack, wcs.as_ref(), exposure, job, warn)?;
-        let doubts = header.warnings().into_iter().chain(picture_warnings(image));
+        let doubts = header.warnings().into_iter().chain(picture_warnings(image)).chain(noise_warning(&header, job));
         let advice = |doubt: String| doubt.replace("debayer it first", "add `bayer`, or debayer it first");
         doubts.for_each(|doubt| warn(format!("{}: {}", chip.name, advice(doubt))));
 
@@ -133,10 +151,26 @@ fn channels_in(path: &Path) -> Result<Channels> {
     Channels::of(&Header::read(file, &hdu.unwrap_or_default())?)
 }
 
+/// A warning if the job takes the noise of a resampled frame's pixels as independent.
+fn noise_warning(header: &Header, job: &FitsMosaic) -> Option<String> {
+    let needs_noise = job.sky_weights || job.summable_variance || !job.apertures.is_empty();
+    let is_summable = matches!(&job.variance_hdu, Some(Hdu::Name(name, _)) if name.eq_ignore_ascii_case("SUMVAR"));
+    (needs_noise && !is_summable && empty::is_resampled(header)).then(|| {
+        "it was resampled, so its pixels share their noise, and it gets too much weight and too small an error; make it \
+         with `summable_variance`, and give `variance_hdu=SUMVAR`"
+            .into()
+    })
+}
+
 /// What a frame that is not a FITS file says of its pixels, and a mosaic does not keep.
 fn picture_warnings(image: &ImageReader) -> Vec<String> {
     let metadata = image.metadata();
+    let Layout { size, stack, .. } = image.layout();
     let lost = [
+        (
+            image.header().is_none() && !stack.is_empty() && [3, 4].contains(&size.width),
+            "its last axis is taken for its columns; if that holds colours, save it as a TIFF or move that axis first",
+        ),
         (metadata.georeference().is_some(), "its georeferencing is not used or kept"),
         (!metadata.packing().is_empty(), "its values are taken as stored, without their scale and offset"),
     ];

@@ -10,6 +10,8 @@ use crate::{Combine, FootprintCell, Geometry, Rect, Result, Size, Transform, Wei
 
 /// A frame is a stray if it is this many times as far from the others as they reach, or its pixels this many times as fine.
 const STRAY_FACTOR: f64 = 4.0;
+/// A grid of more pixels than this draws a warning if its centre is far from all frames.
+const VAST: usize = 1 << 22;
 
 pub struct Grid {
     pub size: Size,
@@ -47,6 +49,22 @@ impl Grid {
                 };
                 let (wcs, size) = found.map_err(|error| error.reworded(with_stray))?;
                 stray.iter().for_each(|stray| warn(format!("{stray}, which makes the grid {size}")));
+                let [x, y] = [size.width, size.height].map(|side| side as f64 / 2.0);
+                let middle = vector::direction(wcs.to_sky(x, y));
+                let nearest = wcs
+                    .middles_of(&frames)?
+                    .into_iter()
+                    .map(|own| degrees_between(middle, own))
+                    .fold(f64::NAN, f64::min);
+                if job.center.is_some()
+                    && job.size.is_none()
+                    && nearest > STRAY_FACTOR * widest(&frames)
+                    && size.pixels() > VAST
+                {
+                    warn(format!(
+                        "`center`, which is in the grid's own frame, lies {nearest:.3} degrees from the nearest frame, which makes the grid {size}"
+                    ));
+                }
                 (wcs, size)
             }
         };
@@ -137,10 +155,27 @@ impl Grid {
         }
     }
 
+    /// The warnings on how the values of such a frame change their meaning on this grid.
+    pub fn warnings_for(&self, header: &Header, weighting: Weighting) -> Vec<String> {
+        match &self.placing {
+            Placing::Sky(wcs) => header.warnings_for_warp(Some(wcs), None, weighting),
+            Placing::Matrices(all) => header.warnings_for_warp(None, all[0].forward_affine(), weighting),
+        }
+    }
+
     /// The side of the grid's pixels on the sky, in degrees.
     pub fn pixel_scale(&self) -> Option<f64> {
         if let Placing::Sky(wcs) = &self.placing { Some(wcs.pixel_scale()) } else { None }
     }
+}
+
+fn degrees_between(one: vector::Vector, other: vector::Vector) -> f64 {
+    2.0 * (0.5 * vector::distance(one, other)).min(1.0).asin().to_degrees()
+}
+
+/// The longest side of any frame, in degrees.
+fn widest(frames: &[(Wcs, Size)]) -> f64 {
+    frames.iter().map(|(wcs, size)| wcs.pixel_scale() * size.width.max(size.height) as f64).fold(0.0, f64::max)
 }
 
 /// The frame that would enlarge an automatic grid out of all proportion, if there is one, and how it stands out.
@@ -156,12 +191,7 @@ fn stray(frames: &[(Wcs, Size)], job: &FitsMosaic) -> Result<Option<(usize, Stri
     if job.size.is_some() || !middles.iter().all(|own| vector::exists(*own)) {
         return Ok(None);
     }
-    let degrees_from = |place| {
-        middles
-            .iter()
-            .map(|own| 2.0 * (0.5 * vector::distance(place, *own)).min(1.0).asin().to_degrees())
-            .collect::<Vec<_>>()
-    };
+    let degrees_from = |place| middles.iter().map(|own| degrees_between(place, *own)).collect::<Vec<_>>();
     let typical = if frames.len() > 2 {
         [0, 1, 2].map(|axis| median(middles.iter().map(|own| own[axis]).collect()))
     } else {
@@ -169,10 +199,8 @@ fn stray(frames: &[(Wcs, Size)], job: &FitsMosaic) -> Result<Option<(usize, Stri
     };
     let nearest = largest(&degrees_from(typical).iter().map(|degrees| -degrees).collect::<Vec<_>>());
     let distances = degrees_from(middles[nearest]);
-    let width =
-        frames.iter().map(|(wcs, size)| wcs.pixel_scale() * size.width.max(size.height) as f64).fold(0.0, f64::max);
     let furthest = largest(&distances);
-    if distances[furthest] > STRAY_FACTOR * (median(distances.clone()) + width) {
+    if distances[furthest] > STRAY_FACTOR * (median(distances.clone()) + widest(frames)) {
         return Ok(Some((furthest, format!("lies {:.3} degrees from the other frames", distances[furthest]))));
     }
     let fineness: Vec<f64> = frames.iter().map(|(wcs, _)| wcs.pixel_scale().recip()).collect();

@@ -9,10 +9,22 @@ use crate::{Result, Transform};
 pub fn read(path: &Path, frames: &[&PathBuf]) -> Result<Vec<Transform<'static>>> {
     let rows = in_file(path, || {
         let text = text::plain(&text::read(path)?);
-        let lines = text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty() && !line.starts_with('#'));
+        let lines = text
+            .lines()
+            .map(str::trim)
+            .zip(1..)
+            .filter(|(line, _)| !line.chars().all(is_separator) && !line.starts_with('#'));
         let mut rows = Vec::new();
         for (place, (line, number)) in lines.enumerate() {
             let (name, numbers) = split(line);
+            let mut in_brackets = line[line.find(name).unwrap_or(0) + name.len()..]
+                .split('(')
+                .skip(1)
+                .filter_map(|rest| rest.split_once(')'));
+            require!(
+                in_brackets.all(|(within, _)| within.parse::<f64>().is_err()),
+                "line {number} has a number in brackets; write a negative one with a minus sign"
+            );
             // A spreadsheet's first row names its columns.
             if place > 0 || !numbers.is_empty() {
                 let count = numbers.len();
@@ -44,16 +56,19 @@ pub fn read(path: &Path, frames: &[&PathBuf]) -> Result<Vec<Transform<'static>>>
             Ok(affine) => Transform::affine(affine),
             Err(_) => Transform::homography(std::array::from_fn(|at| numbers[at])),
         };
-        transform.map_err(|error| {
+        transform.and_then(|own| own.inverse().map(|_| own)).map_err(|error| {
             error.reworded(|message| format!("{message} (for {} in {})", frame.display(), path.display()))
         })
     };
     rows.into_iter().zip(frames).map(transform).collect()
 }
 
+fn is_separator(character: char) -> bool {
+    character.is_whitespace() || ",;:[]()\"'".contains(character)
+}
+
 /// The numbers that a line ends with, and the name before them.
 fn split(line: &str) -> (&str, Vec<f64>) {
-    let is_separator = |character: char| character.is_whitespace() || ",;:[]()\"'".contains(character);
     let (mut rest, mut numbers) = (line, Vec::new());
     loop {
         let trimmed = rest.trim_end_matches(is_separator);

@@ -21,6 +21,7 @@ pub fn run(job: &FitsMosaic, files: &OutputFiles, warn: &mut Warn<'_>) -> Result
     let companions = inputs.chips.iter().flat_map(|chip| chip.companions.iter().flatten()).map(|place| &place.file);
     check_distinct(companions, files.paths())?;
     let mut grid = Grid::new(job, &inputs, named, warn)?;
+    inputs.gathered.warn_of_grid(&grid, job, warn);
     // A periodic axis has its period from the whole grid.
     if job.crop && job.wrap == crate::Wrap::None {
         let reach = grid.reach(job, &inputs)?;
@@ -42,6 +43,9 @@ fn stack<T: Real>(
     let named = if job.writes_extensions(files) { files.image.with_extension("fits") } else { files.image.clone() };
     let format = Format::of(&named)?;
     let mut layout = files.layout(format, (&inputs.layout, &Metadata::default()), grid.size, T::PRECISION);
+    if layout.stack == [3] && layout.color == Color::Gray && [Format::Png, Format::Jpeg].contains(&format) {
+        layout = Layout { stack: Vec::new(), color: Color::Rgb, ..layout };
+    }
     // Colours are the last axis of a cube's stack, where they can be written a few rows at a time.
     if layout.color == Color::Rgb && [Format::Fits, Format::Npy].contains(&format) {
         layout = Layout { stack: [&layout.stack[..], &[3]].concat(), color: Color::Gray, ..layout };
@@ -62,6 +66,9 @@ fn stack<T: Real>(
     let report =
         job.mosaic(&grid, T::PRECISION).for_each_tile(&frames, spools.wanted.variance, |tile| spools.put(tile))?;
     report.warnings.into_iter().for_each(&mut *warn);
+    if report.frames.iter().all(|frame| frame.weight == 0.0) {
+        warn("every frame has a weight of 0, so the mosaic is empty".into());
+    }
     spools.warning().into_iter().for_each(&mut *warn);
 
     let grid = grid.cropped(spools.kept())?;

@@ -6,6 +6,7 @@ use super::outliers::{Outlier, OutlierTest};
 use super::{Float, Rejections};
 use crate::memory::Buffer;
 use crate::stack::mosaic::layers::{for_each_median, median_and_deviation};
+use crate::stack::mosaic::noise::Square;
 use crate::stack::mosaic::reading::FramePart;
 use crate::stack::mosaic::tile::{Contributor, PURPOSE, TileCombiner};
 use crate::stack::mosaic::{FRAMES_AT_ONCE, SkyLevels};
@@ -57,10 +58,15 @@ impl<T: Float> TileCombiner<'_, T> {
         let noises: Vec<_> = squares.map(|square| square.noise(frame.factor()).unwrap_or_default()).collect();
         pixels.finish(frame, self.planes.clone());
         let squares = (0..planes).flat_map(|plane| pixels.squares(&pixels.values, plane));
-        let skies: Vec<_> = squares
-            .zip(noises)
-            .map(|(square, noise)| SquareSky { level: square.level().unwrap_or(0.0), noise })
-            .collect();
+        let sky = |(square, noise): (Square<'_, T>, _)| {
+            // Both ways give the same area in every tile.
+            let pixel_area = match contributor.geometry.is_backward() {
+                true => contributor.footprint.pixel_area.log2().round().exp2(),
+                false => contributor.geometry.source_pixel_area(square.rect.left, square.rect.top),
+            };
+            SquareSky { level: square.level().unwrap_or(0.0), noise, pixel_area }
+        };
+        let skies: Vec<_> = squares.zip(noises).map(sky).collect();
         let mut room = self.scratch.expected.take().unwrap_or_default();
         room.grow(2 * pixels.values.len(), 0, PURPOSE)?;
         let expected = &mut room[..2 * pixels.values.len()];

@@ -30,6 +30,8 @@ const UNDERSAMPLED_PEAK: f64 = 0.16;
 const CORE: Core = Core { height: 0.55, lack: 0.35, outskirts: 0.55 };
 /// Undersampled stars are spikes in every frame, wherever their light happens to fall, and the median loses some of it.
 const UNDERSAMPLED_CORE: Core = Core { height: 0.2, lack: 0.15, outskirts: f64::INFINITY };
+/// A grid is much coarser than a frame whose pixels have less than this fraction of the area of its own.
+const COARSE_GRID: f64 = 0.3;
 const AXES: [[isize; 2]; 2] = [[1, 0], [0, 1]];
 
 /// What makes a pixel the core of a sharper star.
@@ -57,6 +59,8 @@ pub struct Limits {
 pub struct SquareSky {
     pub level: f64,
     pub noise: Noise,
+    /// The area of its pixels, in the mosaic's.
+    pub pixel_area: f64,
 }
 
 pub struct Neighbourhood<'a, T> {
@@ -65,6 +69,8 @@ pub struct Neighbourhood<'a, T> {
     /// The pixel's standard deviation, raised where all the frames disagree even on the sky.
     sigma: f64,
     photon: f64,
+    /// On a much coarser grid, how much light the model may have spread so thin that it shows no shape.
+    hidden: f64,
     /// The model's range, beyond that of its noise.
     relief: f64,
     /// The level that light is counted from.
@@ -81,12 +87,15 @@ impl<'a, T: Float> Neighbourhood<'a, T> {
         let sigma = sigma.max(SIGMAS_PER_DEVIATION * deviation);
         let sky_sigma = sky.noise.sigma.min(sigma);
         let relief = (highest - lowest - RANGE_OF_NOISE * sky_sigma).max(0.0);
+        let above_sky = highest - sky.level - (0.4 + 1.5 * sky.pixel_area.sqrt()) * sky_sigma;
+        let hidden = if sky.pixel_area < COARSE_GRID { 2.0 * above_sky.max(0.0) / sky.pixel_area } else { 0.0 };
         let floor = lowest.min(sky.level).max(lowest - relief);
         Self {
             test,
             place,
             sigma,
             photon: sky.noise.photon,
+            hidden,
             relief,
             floor,
             softening: SOFTENING[0] * sky_sigma + SOFTENING[1] * relief,
@@ -123,7 +132,7 @@ impl<'a, T: Float> Neighbourhood<'a, T> {
         let noise = sigmas * self.sigma + 0.25 * sigmas * sigmas * self.photon + ROUNDING * model.abs();
         let is_gross = excess.abs() > noise + MOST_RELIEFS * self.relief;
         match excess > 0.0 {
-            _ if excess.abs() <= noise => false,
+            _ if excess.abs() <= noise + self.hidden => false,
             true => {
                 (is_gross || AXES.iter().any(|axis| self.is_spike(*axis, spike, noise))) && !self.gathers_light(excess)
             }

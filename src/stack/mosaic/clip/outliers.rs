@@ -1,5 +1,7 @@
 //! Finding the outliers in part of a frame.
 
+use std::collections::BTreeMap;
+
 use super::Float;
 use super::neighbourhood::{Limits, Neighbourhood, RADIUS, SquareSky};
 use crate::parallel;
@@ -10,9 +12,12 @@ use crate::{Rect, Size};
 /// The limits for any pixel, and for one beside an outlier.
 const ALONE: Limits = Limits { sigmas: 5.0, spike: 1.35, dip: 0.65 };
 const BESIDE: Limits = Limits { sigmas: 2.5, spike: 1.25, dip: 0.75 };
-/// How far from a pixel the model is looked at. Its estimate draws on pixels two away, whose neighbours are tested too, and
-/// for a dip, those neighbours' own.
-pub const REACH: usize = 2 + 1 + 1 + RADIUS;
+/// A trail is followed this many pixels into a source. It is a line of outliers so wide that some have this many others beside them.
+const TRAIL_STEPS: usize = 7;
+const TRAIL_NEIGHBOURS: usize = 4;
+/// How far from a pixel the model is looked at. Its estimate draws on pixels two away. A trail may reach those from an
+/// outlier whose neighbours are tested too, and for a dip, those neighbours' own.
+pub const REACH: usize = 2 + TRAIL_STEPS + 3 + RADIUS;
 
 /// One plane of part of a frame, with the model at each of its pixels. The part begins on a whole square.
 pub struct OutlierTest<'a, T> {
@@ -43,17 +48,15 @@ impl<T: Float> OutlierTest<'_, T> {
         let (found, lights): (Vec<_>, Vec<_>) = parallel::map(strips, |rows| self.search(rows)).into_iter().unzip();
 
         let with_faint_edges = |found: &Vec<usize>| {
-            let mut beside: Vec<usize> = Vec::new();
-            for (x, y) in found.iter().map(|index| (index % width, index / width)) {
-                let near = Rect::new(x..x + 1, y..y + 1).widened(1, self.size);
-                beside.extend(near.rows().flat_map(|y| near.columns().map(move |x| y * width + x)));
-            }
+            let mut beside: Vec<usize> = found.iter().flat_map(|index| self.beside(*index)).collect();
             beside.retain(|index| found.binary_search(index).is_ok() || self.is_outlier(*index, BESIDE));
             beside
         };
         let mut found = parallel::map(&found, with_faint_edges).concat();
         found.sort_unstable();
         found.dedup();
+        found.extend(self.trails_across_sources(&found));
+        found.sort_unstable();
 
         let described = |index: &usize| {
             let around = self.around(*index);
@@ -73,6 +76,44 @@ impl<T: Float> OutlierTest<'_, T> {
         };
         let outliers = parallel::map(found.chunks(1024), |part| part.iter().map(described).collect::<Vec<_>>());
         (outliers.into_iter().flatten().collect(), lights.into_iter().sum())
+    }
+
+    /// A pixel and those that touch it.
+    fn beside(&self, index: usize) -> impl Iterator<Item = usize> + use<T> {
+        let (width, x, y) = (self.size.width, index % self.size.width, index / self.size.width);
+        let near = Rect::new(x..x + 1, y..y + 1).widened(1, self.size);
+        near.rows().flat_map(move |y| near.columns().map(move |x| y * width + x))
+    }
+
+    /// The pixels by which wide trails of these outliers go on. A trail is as smooth as a change of seeing, so on a source
+    /// only its brightness shows it to be the same as beside that source.
+    fn trails_across_sources(&self, found: &[usize]) -> Vec<usize> {
+        let excess = |index: usize| self.values[index].into() - self.medians[index].into();
+        let mut is_found = vec![0u64; self.size.pixels().div_ceil(64)];
+        found.iter().for_each(|index| is_found[index / 64] |= 1 << (index % 64));
+        let is_found = |index: &usize| is_found[index / 64] >> (index % 64) & 1 == 1;
+        let is_wide = |index: &&usize| {
+            self.beside(**index).filter(|other| is_found(other) && excess(*other) > 0.0).count() > TRAIL_NEIGHBOURS
+        };
+        // Each pixel that was reached, with the least excess at which a trail that reaches it began.
+        let mut reached = BTreeMap::<usize, f64>::new();
+        let mut front: Vec<_> =
+            found.iter().filter(|own| excess(**own) > 0.0).filter(is_wide).map(|own| (*own, excess(*own))).collect();
+        for _ in 0..TRAIL_STEPS {
+            let steps = front.iter().flat_map(|(index, start)| self.beside(*index).map(|other| (other, *start)));
+            let goes_on = |(index, start): &(usize, f64)| {
+                !is_found(index) && excess(*index) > (0.5 * start).max(ALONE.sigmas * self.sigma(*index))
+            };
+            let mut next = BTreeMap::new();
+            for (index, start) in steps.filter(goes_on) {
+                if reached.get(&index).is_none_or(|least| start < *least) {
+                    reached.insert(index, start);
+                    next.insert(index, start);
+                }
+            }
+            front = next.into_iter().collect();
+        }
+        reached.into_keys().collect()
     }
 
     /// The outliers in these rows, and their light.
@@ -147,14 +188,9 @@ impl<T: Float> OutlierTest<'_, T> {
         if self.variance.is_empty() {
             return self.sky_at(x, y).noise.sigma;
         }
-        if self.values[index] > self.medians[index] {
-            return self.variance[index].into().sqrt();
-        }
         // An error that was worked out from the pixel's own counts is too small where the pixel reads low.
-        let near = Rect::new(x..x + 1, y..y + 1).widened(1, self.size);
-        let near = near.rows().flat_map(|y| near.columns().map(move |x| y * self.size.width + x));
-        let valid = near.filter(|other| self.values[*other].into().is_finite());
-        valid.map(|other| self.variance[other].into()).fold(0.0, f64::max).sqrt()
+        let least = if self.values[index] > self.medians[index] { 0.0 } else { self.sky_at(x, y).noise.sigma };
+        self.variance[index].into().sqrt().max(least)
     }
 
     fn around(&self, index: usize) -> Neighbourhood<'_, T> {

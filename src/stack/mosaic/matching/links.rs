@@ -57,7 +57,7 @@ impl Link {
 pub struct Links(pub BTreeMap<[usize; 2], Link>);
 
 impl Links {
-    pub fn groups(&self, frames: usize) -> Groups {
+    fn groups(&self, frames: usize) -> Groups {
         let mut groups = Groups::new(frames);
         self.0.keys().for_each(|pair| groups.join(*pair));
         groups

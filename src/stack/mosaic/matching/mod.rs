@@ -6,6 +6,7 @@
 mod links;
 mod scales;
 mod skies;
+mod sources;
 mod windows;
 
 pub use self::scales::scales;

@@ -1,35 +1,123 @@
 //! Putting frames onto one flux scale, by the sources that they share.
-//!
-//! A source is summed in a box that holds it in any seeing, less the level of a ring around that box. So neither the
-//! frames' skies nor their seeing enter the ratio of two sums.
 
 use std::collections::BTreeMap;
 
-use super::links::Links;
-use super::windows::{Evidence, Layer, Search};
+use super::links::{Groups, Links};
+use super::sources::{SharedSource, shared_sources};
+use super::windows::{Evidence, Search};
 use crate::stack::mosaic::layers::warp_level;
 use crate::stack::mosaic::reading::FramePart;
 use crate::stack::mosaic::{PlacedFrame, robust};
 use crate::{Options, Rect, Result, Size};
 
-/// How far a source's box reaches from its peak, in pixels of the coarsest frame, and the least and most on the target.
+/// How far a source's box reaches from its peak at first, in pixels of the coarsest frame; and the least and the most on
+/// the target.
 const RADIUS: f64 = 8.0;
-const RADII: [usize; 2] = [3, 64];
-/// A window's side over that radius.
-const WINDOW_RADII: usize = 16;
+const RADII: [usize; 2] = [3, 96];
+/// A box that reaches this many times a star's width holds all but 0.5% of a Moffat profile with β = 3.
+const RADIUS_IN_WIDTHS: f64 = 3.0;
+/// A window's side over the radius.
+const WINDOW_RADII: usize = 12;
 const ROUNDS: usize = 32;
-/// The most sources that are taken from one window.
-const MOST_SOURCES: usize = 32;
-/// A sum must be this many times its noise. Beyond the second ratio, other errors are taken to be the larger.
-const SIGNAL_TO_NOISE: [f64; 2] = [8.0, 100.0];
+/// Beyond this signal to noise, a source's other errors are taken to be the larger.
+const MOST_SIGNAL_TO_NOISE: f64 = 300.0;
+/// Bright sources are taken to be saturated if their ratio is this many errors from that of the fainter ones.
+const SATURATED_SIGMAS: f64 = 3.0;
+/// A scale is in doubt if it may be off by this fraction.
+const DOUBTFUL: f64 = 0.02;
 
-/// For each frame, the first one that shared sources join it to, which may be itself, and the factor onto that one's scale.
-pub fn scales(frames: &[PlacedFrame<'_>], target: Size, options: &Options) -> Result<Vec<(usize, f64)>> {
+/// How one frame is put onto the scale of another.
+pub struct Scale {
+    /// The first frame that shared sources join it to, which may be itself.
+    pub reference: usize,
+    pub factor: f64,
+    /// Whether its sources disagree, are crowded, or are too wide to be measured whole.
+    pub is_in_doubt: bool,
+}
+
+/// The sources of each pair of frames, the lower number first.
+type Sources = BTreeMap<[usize; 2], Vec<SharedSource>>;
+
+pub fn scales(frames: &[PlacedFrame<'_>], target: Size, options: &Options) -> Result<Vec<Scale>> {
     let coarsest = frames.iter().map(|placed| placed.footprint.pixel_area).fold(0.0, f64::max).sqrt();
-    let radius = ((RADIUS * coarsest).round() as usize).clamp(RADII[0], RADII[1]);
-    // For each pair of frames, the logarithm of each source's ratio, with its weight.
-    let mut ratios = BTreeMap::<[usize; 2], Vec<[f64; 2]>>::new();
-    let planes = frames[0].frame.planes;
+    let within_limits = |radius: f64| (radius.round() as usize).clamp(RADII[0], RADII[1]);
+    let find = |radius: usize| sources(frames, (target, options), radius, coarsest.max(1.0));
+    let width = |sources: &Vec<SharedSource>| median_of(sources, |source| source.width);
+    let mut radius = within_limits(RADIUS * coarsest);
+    let mut found = find(radius)?;
+    let needed = within_limits(RADIUS_IN_WIDTHS * found.values().map(width).fold(0.0, f64::max));
+    if needed > radius {
+        // Larger boxes may not fit the overlaps, or may drown faint sources.
+        let wider = find(needed)?;
+        if firsts(&wider, frames.len()) == firsts(&found, frames.len()) {
+            (radius, found) = (needed, wider);
+        }
+    }
+
+    let (mut links, level) = (Links::default(), [1.0, 0.0, 0.0]);
+    let mut is_sure = vec![false; frames.len()];
+    for (pair, sources) in &found {
+        let [ratio, error] = unsaturated_ratio(sources);
+        links.0.entry(*pair).or_default().add(ratio, [level; 2], error.powi(-2));
+        let crowding = median_of(sources, |source| source.crowding);
+        let is_good = error.hypot(crowding) < DOUBTFUL && radius as f64 >= 2.0 * width(sources);
+        pair.iter().for_each(|frame| is_sure[*frame] |= is_good);
+    }
+    let solution = links.solve(&vec![[level, [0.0; 3], [0.0; 3]]; frames.len()], &[]);
+    let logarithm = |frame: usize| solution[frame].map_or(0.0, |terms| terms[0]);
+    let scale = |(frame, reference): (usize, usize)| Scale {
+        reference,
+        factor: (logarithm(reference) - logarithm(frame)).exp(),
+        is_in_doubt: frame != reference && !is_sure[frame],
+    };
+    Ok(firsts(&found, frames.len()).into_iter().enumerate().map(scale).collect())
+}
+
+/// For each frame, the first that these sources join it to.
+fn firsts(sources: &Sources, frames: usize) -> Vec<usize> {
+    let mut groups = Groups::new(frames);
+    sources.keys().for_each(|pair| groups.join(*pair));
+    (0..frames).map(|frame| groups.first_of(frame)).collect()
+}
+
+fn median_of(sources: &[SharedSource], property: fn(&SharedSource) -> f64) -> f64 {
+    robust::median(&mut sources.iter().map(property).collect::<Vec<_>>()).unwrap_or(0.0)
+}
+
+/// The ratio of the brightest of these sources that agree with the fainter ones, and its error.
+fn unsaturated_ratio(sources: &[SharedSource]) -> [f64; 2] {
+    let mut sources = sources.to_vec();
+    sources.sort_by(|one, other| one.flux.total_cmp(&other.flux));
+    let mut found = ratio_of(&sources[..sources.len().div_ceil(2)]);
+    for quarters in [3, 4] {
+        let [ratio, error] =
+            ratio_of(&sources[(quarters - 2) * sources.len() / 4..(quarters * sources.len()).div_ceil(4)]);
+        if (ratio - found[0]).abs() > SATURATED_SIGMAS * found[1] {
+            break;
+        }
+        if error < found[1] {
+            found = [ratio, error];
+        }
+    }
+    found
+}
+
+fn ratio_of(sources: &[SharedSource]) -> [f64; 2] {
+    let weighted = |source: &SharedSource| [source.ratio, source.signal_to_noise.min(MOST_SIGNAL_TO_NOISE).powi(2)];
+    let mut ratios: Vec<_> = sources.iter().map(weighted).collect();
+    let [ratio, weight] = robust::weighted_median(&mut ratios);
+    ratios.iter_mut().for_each(|[own, _]| *own = (*own - ratio).abs());
+    let scatter = robust::SIGMAS_PER_MAD * robust::weighted_median(&mut ratios)[0];
+    [ratio, (scatter / (ratios.len() as f64).sqrt()).max(weight.sqrt().recip())]
+}
+
+fn sources(
+    frames: &[PlacedFrame<'_>],
+    (target, options): (Size, &Options),
+    radius: usize,
+    correlation: f64,
+) -> Result<Sources> {
+    let (mut all, planes) = (Sources::new(), frames[0].frame.planes);
     for plane in (planes / 10..planes).step_by(planes.div_ceil(5)) {
         let warp = |placed: &PlacedFrame<'_>, part: Rect, window: Rect| {
             options.check_progress()?;
@@ -38,84 +126,17 @@ pub fn scales(frames: &[PlacedFrame<'_>], target: Size, options: &Options) -> Re
             warp_level(pixels.unweighted(false)?, &geometry.with_plain_pixels(), options, &mut levels, None)?;
             Ok(levels)
         };
-        Search { frames, target, side: WINDOW_RADII * radius, rounds: ROUNDS, warp: &warp }.run(&mut |layers| {
-            let found = ratios_of_sources(layers, radius, coarsest.max(1.0));
+        let search =
+            Search { frames, target, side: WINDOW_RADII * radius, margin: radius, rounds: ROUNDS, warp: &warp };
+        search.run(&mut |mut layers| {
+            layers.sort_by_key(|layer| layer.frame);
+            let found = shared_sources(layers, radius, correlation);
             if found.is_empty() {
                 return Evidence::None;
             }
-            let (pair, sign) = match layers.map(|layer| layer.frame) {
-                [first, second] if first < second => ([first, second], 1.0),
-                [first, second] => ([second, first], -1.0),
-            };
-            ratios.entry(pair).or_default().extend(found.iter().map(|[ratio, weight]| [sign * ratio, *weight]));
+            all.entry(layers.map(|layer| layer.frame)).or_default().extend(found);
             Evidence::Enough
         })?;
     }
-
-    let (mut links, level) = (Links::default(), [1.0, 0.0, 0.0]);
-    for (pair, mut ratios) in ratios {
-        let [ratio, weight] = robust::weighted_median(&mut ratios);
-        links.0.entry(pair).or_default().add(ratio, [level; 2], weight);
-    }
-    let solution = links.solve(&vec![[level, [0.0; 3], [0.0; 3]]; frames.len()], &[]);
-    let mut groups = links.groups(frames.len());
-    let logarithm = |frame: usize| solution[frame].map_or(0.0, |terms| terms[0]);
-    let firsts = (0..frames.len()).map(|frame| (frame, groups.first_of(frame)));
-    Ok(firsts.map(|(frame, first)| (first, (logarithm(first) - logarithm(frame)).exp())).collect())
-}
-
-/// For the brightest sources that two layers share, the logarithm of the first's flux over the second's, and its weight.
-/// Noise is alike over `correlation` pixels.
-fn ratios_of_sources(layers: [&Layer; 2], radius: usize, correlation: f64) -> Vec<[f64; 2]> {
-    let (size, shared) = (layers[0].size, layers[0].bounds.intersection(layers[1].bounds));
-    let images = layers.map(|layer| layer.plane(0));
-    let valid_in = |rect: Rect| {
-        let all = rect.rows().flat_map(move |y| rect.columns().map(move |x| y * size.width + x));
-        all.filter(|index| (images[0][*index] + images[1][*index]).is_finite())
-    };
-    let level_of = |image: &[f64], pixels: &[usize]| {
-        robust::level_and_reach(&pixels.iter().map(|index| image[*index]).collect::<Vec<_>>())
-    };
-    let around = |index: usize, reach: usize| {
-        let (x, y) = (index % size.width, index / size.width);
-        Rect::new(x..x + 1, y..y + 1).widened(reach, size)
-    };
-
-    let pixels: Vec<usize> = valid_in(shared).collect();
-    let [Some(first), Some(second)] = images.map(|image| level_of(image, &pixels)) else { return Vec::new() };
-    // A ray is in one frame only, so a peak is as high as the lower of the two.
-    let height = |index: usize| (images[0][index] - first.0).min(images[1][index] - second.0);
-    let is_peak = |index: &usize| {
-        images[0][*index] > first.0 + first.1
-            && images[1][*index] > second.0 + second.1
-            && valid_in(around(*index, radius.div_ceil(4))).all(|other| height(other) <= height(*index))
-            && around(*index, radius).intersection(shared).size() == Size::new(2 * radius + 1, 2 * radius + 1)
-    };
-    let mut peaks: Vec<usize> = pixels.iter().copied().filter(is_peak).collect();
-    peaks.sort_by(|one, other| height(*other).total_cmp(&height(*one)));
-
-    let (mut taken, mut ratios) = (Vec::<Rect>::new(), Vec::new());
-    for peak in peaks {
-        let inner = around(peak, radius);
-        if taken.len() == MOST_SOURCES || taken.iter().any(|other| other.meets(around(peak, 0))) {
-            continue;
-        }
-        taken.push(inner);
-        let ring = valid_in(around(peak, radius + radius.div_ceil(2))).filter(|index| !inner.meets(around(*index, 0)));
-        let (ring, within): (Vec<usize>, Vec<usize>) = (ring.collect(), valid_in(inner).collect());
-        let measured = images.map(|image| {
-            let (sky, reach) = level_of(image, &ring)?;
-            let flux: f64 = within.iter().map(|index| image[*index] - sky).sum();
-            // The sky's own error, and neighbours' shared noise, about double that of independent pixels.
-            let noise = 2.0 * correlation * reach / robust::KEPT_SIGMAS * (within.len() as f64).sqrt();
-            (flux > 0.0).then_some([flux, noise / flux])
-        });
-        if let [Some([own, own_error]), Some([other, other_error])] = measured {
-            let signal_to_noise = own_error.hypot(other_error).recip();
-            if signal_to_noise >= SIGNAL_TO_NOISE[0] {
-                ratios.push([(own / other).ln(), signal_to_noise.min(SIGNAL_TO_NOISE[1]).powi(2)]);
-            }
-        }
-    }
-    ratios
+    Ok(all)
 }

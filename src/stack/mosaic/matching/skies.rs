@@ -28,7 +28,7 @@ pub fn skies(
     for plane in 0..frames[0].frame.planes {
         let mut comparison = SkyComparison::new(frames.len(), terms);
         let warp = |placed: &PlacedFrame<'_>, part, window| layer(placed, [part, window], plane, terms, options);
-        Search { frames, target, side: SQUARE, rounds: ROUNDS[order], warp: &warp }
+        Search { frames, target, side: SQUARE, margin: 0, rounds: ROUNDS[order], warp: &warp }
             .run(&mut |layers| comparison.compare(layers))?;
         found.iter_mut().zip(comparison.solve()).for_each(|(found, own)| found.push(own));
     }

@@ -52,8 +52,9 @@ pub enum Evidence {
 pub struct Search<'a> {
     pub frames: &'a [PlacedFrame<'a>],
     pub target: Size,
-    /// The side of a window.
+    /// The side of a window, and how far it reaches beyond that into its neighbours.
     pub side: usize,
+    pub margin: usize,
     /// The windows are dealt out among this many rounds. Each round joins all the frames that it can.
     pub rounds: usize,
     /// Warps part of a frame onto a window, as the planes of a [`Layer`].
@@ -74,7 +75,7 @@ impl Search<'_> {
             let mut groups = Groups::new(self.frames.len());
             for index in round {
                 let (left, top) = (index % across * side, index / across * side);
-                let window = Rect::new(left..left + side, top..top + side).intersection(Rect::whole(target));
+                let window = Rect::new(left..left + side, top..top + side).widened(self.margin, target);
                 compare_layers(&self.layers_in(window, &mut groups)?, &mut groups, compare);
             }
         }
