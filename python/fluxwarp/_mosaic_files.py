@@ -191,7 +191,9 @@ def _as_text(options: dict[str, Any]) -> dict[str, Any]:
         changed["memory"] = operator.index(memory) << 20
     if hasattr(place := options["center"], "transform_to"):
         changed["frame"] = frame = options["frame"] or place.frame.name
-        there = place.transform_to({"ecliptic": "barycentricmeanecliptic"}.get(frame.lower(), frame.lower()), merge_attributes=False).spherical
+        there = place.transform_to(
+            {"ecliptic": "barycentricmeanecliptic"}.get(frame.lower(), frame.lower()), merge_attributes=False
+        ).spherical
         changed["center"] = [there.lon.deg, there.lat.deg]
     for name, unit in (("pixel_scale", "arcsec"), ("angle", "deg"), ("center", "deg")):
         if hasattr(options[name], "to_value"):

@@ -5,6 +5,7 @@ import fluxwarp
 import fluxwarp.dask
 import numpy as np
 import pytest
+from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.wcs import WCS
 from closeness import assert_close
@@ -214,6 +215,15 @@ def test_mosaic_files_takes_grids_matrices_and_apertures_as_objects(folder):
     assert_close(found.image, image.T, rtol=1e-12)
 
 
+@pytest.mark.parametrize("frame", [None, "icrs"])
+def test_the_centre_may_be_a_sky_coordinate(folder, frame):
+    fits.writeto("a.fits", np.ones((8, 8)), header((8, 8)))
+    centre = SkyCoord(150.001, 30.0, unit="deg").galactic
+    wcs = WCS(fluxwarp.mosaic_files("a.fits", center=centre, frame=frame, size=(9, 9)).header)
+    middle = wcs.pixel_to_world(4, 4)
+    assert middle.frame.name == (frame or "galactic") and middle.separation(centre).arcsec < 1e-5
+
+
 @pytest.mark.filterwarnings("error")
 def test_mosaic_files_warns_before_the_work_and_refuses_by_name(folder):
     for name, cards in {"a": {}, "b": {}, "far": {"CRVAL1": 158.0}}.items():
@@ -225,6 +235,7 @@ def test_mosaic_files_warns_before_the_work_and_refuses_by_name(folder):
         ({"output": "b.fits"}, fluxwarp.InputError, "overwrite=True"),
         ({"combine": "sum"}, fluxwarp.InputError, "clip"),
         ({"pixel_scale": "fine"}, TypeError, "pixel_scale"),
+        ({"mask_hdu": 0, "bad_bits": [4, 16]}, TypeError, "one integer"),
         ({"size": (3,)}, fluxwarp.InputError, "size"),
         ({"to": "none.hdr"}, FileNotFoundError, "none.hdr"),
     ]:

@@ -82,6 +82,11 @@ def test_a_stray_frame_is_named(run):
     run.fails("coadd", "m.fits", "a.fits", "far.fits", "b.fits", saying=["far.fits lies"])
 
 
+def test_a_centre_far_from_the_frames_is_warned_of(run):
+    star_frame("a.fits")
+    assert "0.401 degrees" in run("coadd", "m.fits", "a.fits", "--center", "150.34,30.2725", "--crop")["warnings"][0]
+
+
 def scamp_head(**cards):
     matrix = {"CD1_1": -2.7e-4, "CD1_2": 3e-5, "CD2_1": 3e-5, "CD2_2": 2.7e-4}
     solution = {"RADESYS": "ICRS", "CTYPE1": "RA---TPV", "CTYPE2": "DEC--TPV", "CRVAL1": 150.001, "CRVAL2": 30.0}
@@ -107,6 +112,15 @@ def test_a_head_file_replaces_each_chips_solution_and_gives_its_scale(run, line_
     assert centroid("m.fits").separation(WCS(chip.header).pixel_to_world(31.3, 12.6)).arcsec < 0.01
 
 
+@pytest.mark.parametrize("name", ["z.head", "z.fits.head"])
+def test_a_packed_frame_finds_its_head_file(run, name):
+    star_frame("a.fits")
+    fits.HDUList([fits.PrimaryHDU(), fits.CompImageHDU(*fits.getdata("a.fits", header=True))]).writeto("z.fits.fz")
+    scamp_head().totextfile(name, endcard=True)
+    run("coadd", "m.fits", "z.fits.fz")
+    assert centroid("m.fits").separation(WCS(scamp_head()).pixel_to_world(31.3, 12.6)).arcsec < 0.05
+
+
 @pytest.mark.parametrize("ending", ["fits", "npy", "tif", "png"])
 def test_frames_of_any_format_are_stacked_as_they_lie(run, ending):
     images = (100 * noise((3, *SHAPE))).astype("u2")
@@ -119,6 +133,13 @@ def test_frames_of_any_format_are_stacked_as_they_lie(run, ending):
     assert not run("coadd", "m.npy", *frames, "--aligned", "--combine", "median")["warnings"]
     assert_close(np.load("m.npy"), np.median(images, 0), rtol=1e-6)
     assert not list(Path().glob(".fluxwarp*"))
+
+
+def test_unlike_depths_and_an_array_of_colours_are_warned_of(run):
+    Image.fromarray(np.full(SHAPE, 100, "u1")).save("a.png"), Image.fromarray(np.full(SHAPE, 25700, "u2")).save("b.png")
+    assert "255 and 65535" in run("coadd", "m.npy", "a.png", "b.png", "--aligned")["warnings"][0]
+    np.save("a.npy", np.ones((*SHAPE, 3)))
+    assert "last axis" in run("coadd", "n.npy", "a.npy", "--aligned")["warnings"][0]
 
 
 def test_colour_pictures_stay_in_colour_and_their_transparent_pixels_are_missing(run):
@@ -157,6 +178,8 @@ def test_each_frame_is_placed_by_its_matrix(run, text, options):
     [
         ("1 0 0 0 1 0", "1 matrices for 2"),
         ("1 0 0\n0 1 0", "line 1 has 3"),
+        ("1 0 0 0 1 0\n0 0 0 0 0 0", "b.npy"),
+        ("1 0 0 0 1 0\n1 0 (2.5) 0 1 0", "minus sign"),
         ("a.npy 1 0 0 0 1 0", "0 matrices for b.npy"),
     ],
 )
@@ -245,6 +268,16 @@ def test_a_cube_is_rebinned_onto_the_targets_channels(run, unit, axis):
     assert not report["warnings"]
 
 
+@pytest.mark.parametrize("kind", ["VOPT-F2W", "FELO-HEL"])
+def test_an_optical_velocity_may_be_linear_in_frequency(run, kind):
+    data = noise((24, 6, 7))
+    own = cube("a.fits", data, "count", CTYPE=kind, CUNIT="m/s", CRVAL=9e6, CRPIX=3, CDELT=2e5)
+    cube("grid.fits", data[:8], "count", CTYPE="VOPT", CUNIT="m/s", CRVAL=9e6, CRPIX=1, CDELT=4e5)
+    run("coadd", "m.fits", "a.fits", "--to", "grid.fits", "--rebin-spectra")
+    edges = own.wcs_pix2world(np.arange(25) - 0.5, 0)[0]
+    assert_close(fits.getdata("m.fits"), rebinned(data, edges, 9e6 + 4e5 * (np.arange(9) - 0.5)), rtol=1e-7)
+
+
 def test_cubes_of_other_channels_are_combined_with_their_errors_and_stokes_planes(run):
     for name, count, level, start, step in [("a.fits", 4, 1.0, 0.0, 2.0), ("b.fits", 6, 4.0, 1.5, 1.0)]:
         data = level * np.ones((2, count, 5, 5)) * np.array([1, 10])[:, None, None, None]
@@ -283,6 +316,7 @@ def test_cubes_of_other_channels_are_combined_with_their_errors_and_stokes_plane
         (["--zoom", "2"], "--pixel-scale", 2),
         (["--backward"], "--matrices", 2),
         (["--bayer"], "--bayer=RGGB", 1),
+        (["--bayer", "RGGB"], "is taken for a frame", 2),
         (["--bayer=RGBG"], "GBRG", 2),
         (["--rebin-spectra"], "no spectral axis", 1),
     ],

@@ -184,6 +184,50 @@ def test_zeros_that_may_be_data_are_warned_of_and_not_dropped(run):
     assert not run("coadd", "m.fits", "first.fits", "--nodata", "0")["warnings"]
 
 
+def test_an_earlier_mosaic_is_weighed_by_its_summable_variance(run):
+    rng, options = np.random.default_rng(0), ["--extensions", "--summable-variance", "--sky-weights"]
+    for name, shift in [("a.fits", 0.5), ("b.fits", 0.0)]:
+        image = fits.PrimaryHDU(rng.normal(size=(64, 64)), header((64, 64), CRPIX1=32.5 + shift, CRPIX2=32.5 + shift))
+        fits.HDUList([image, fits.ImageHDU(np.ones((64, 64)), name="ERR")]).writeto(name)
+        run("coadd", f"m{name}", name, "--to", "a.fits", "--error-hdu", "ERR", *options)
+    frames = ["ma.fits", "mb.fits", "--sky-weights"]
+    assert "--variance-hdu SUMVAR" in run("coadd", "m.fits", *frames, "--error-hdu", "ERR")["warnings"][0]
+    report = run("coadd", "m.fits", *frames, "--variance-hdu", "SUMVAR")
+    assert_close([own["weight"] for own in report["inputs"]], 1, rtol=0.1)
+    assert not report["warnings"]
+
+
+def test_sky_weights_take_errors_that_are_the_roots_of_sparse_counts(run):
+    counts = np.random.default_rng(0).poisson(0.2, (256, 256)) * 1.0
+    fits.HDUList([fits.PrimaryHDU(counts, header(counts.shape)), fits.ImageHDU(counts**0.5, name="ERR")]).writeto(
+        "a.fits"
+    )
+    report = run("coadd", "m.fits", "a.fits", "--sky-weights", "--error-hdu", "ERR")
+    assert report["inputs"][0]["weight"] == pytest.approx(5, rel=0.1)
+
+
+def test_scamps_zero_point_holds_once_its_scale_is_applied(run):
+    (
+        write("a.fits", 10, FLXSCALE=0.1, MAGZEROP=30.0, EXPTIME=10),
+        write("b.fits", 50, FLXSCALE=0.02, MAGZEROP=30.0, EXPTIME=50),
+    )
+    assert not run("coadd", "m.fits", "a.fits", "b.fits", "--scale-keyword", "FLXSCALE")["warnings"]
+    assert_close(fits.getdata("m.fits"), 1, rtol=1e-12)
+    assert_close([fits.getval("m.fits", key) for key in ("MAGZEROP", "EXPTIME", "TEXPTIME")], [30, 60, 60], rtol=1e-12)
+    run.fails("coadd", "m.fits", "a.fits", "--zero-point-keyword", "MAGZEROP", saying=["--scale-keyword FLXSCALE"])
+
+
+def test_a_brightness_summed_onto_an_automatic_grid_is_warned_of(run):
+    write("a.fits", 1, BUNIT="MJy/sr")
+    assert "--weighting mean" in run("coadd", "m.fits", "a.fits", "--pixel-scale", "2")["warnings"][0]
+    assert not run("coadd", "m.fits", "a.fits", "--pixel-scale", "2", "--weighting", "mean")["warnings"]
+
+
+def test_a_mosaic_of_no_weight_is_warned_of(run):
+    write("a.fits", 1)
+    assert "weight of 0" in " ".join(run("coadd", "m.fits", "a.fits", "--frame-weights", "0")["warnings"])
+
+
 def test_the_summary_has_no_delta(run):
     write("a.fits", 1)
     lines = run.raw("coadd", "m.fits", "a.fits", "--background", "subtract").stdout.splitlines()

@@ -19,10 +19,11 @@ const RADIUS_IN_WIDTHS: f64 = 3.0;
 /// A window's side over the radius.
 const WINDOW_RADII: usize = 12;
 const ROUNDS: usize = 32;
-/// Beyond this signal to noise, a source's other errors are taken to be the larger.
-const MOST_SIGNAL_TO_NOISE: f64 = 300.0;
-/// Bright sources are taken to be saturated if their ratio is this many errors from that of the fainter ones.
-const SATURATED_SIGMAS: f64 = 3.0;
+/// The error of even the brightest source's ratio.
+const LEAST_ERROR: f64 = 0.001;
+/// A source may be saturated if its peak is over this fraction of the highest in its frame.
+const SATURATED: f64 = 0.5;
+const LEAST_SOURCES: usize = 3;
 /// A scale is in doubt if it may be off by this fraction.
 const DOUBTFUL: f64 = 0.02;
 
@@ -84,31 +85,30 @@ fn median_of(sources: &[SharedSource], property: fn(&SharedSource) -> f64) -> f6
     robust::median(&mut sources.iter().map(property).collect::<Vec<_>>()).unwrap_or(0.0)
 }
 
-/// The ratio of the brightest of these sources that agree with the fainter ones, and its error.
+/// The ratio of all the sources, or if that disagrees with those which cannot be saturated, theirs.
 fn unsaturated_ratio(sources: &[SharedSource]) -> [f64; 2] {
-    let mut sources = sources.to_vec();
-    sources.sort_by(|one, other| one.flux.total_cmp(&other.flux));
-    let mut found = ratio_of(&sources[..sources.len().div_ceil(2)]);
-    for quarters in [3, 4] {
-        let [ratio, error] =
-            ratio_of(&sources[(quarters - 2) * sources.len() / 4..(quarters * sources.len()).div_ceil(4)]);
-        if (ratio - found[0]).abs() > SATURATED_SIGMAS * found[1] {
-            break;
-        }
-        if error < found[1] {
-            found = [ratio, error];
-        }
-    }
-    found
+    let limits = [0, 1].map(|frame| SATURATED * sources.iter().map(|own| own.heights[frame]).fold(0.0, f64::max));
+    let mut lower = sources.to_vec();
+    lower.retain(|source| (0..2).all(|frame| source.heights[frame] < limits[frame]));
+    let of_all = ratio_of(sources);
+    let of_lower = (lower.len() >= LEAST_SOURCES).then(|| ratio_of(&lower));
+    of_lower.filter(|[ratio, error]| (ratio - of_all[0]).abs() > 2.0 * error).unwrap_or(of_all)
 }
 
+/// The logarithm of the ratio that these sources show, and its error.
 fn ratio_of(sources: &[SharedSource]) -> [f64; 2] {
-    let weighted = |source: &SharedSource| [source.ratio, source.signal_to_noise.min(MOST_SIGNAL_TO_NOISE).powi(2)];
-    let mut ratios: Vec<_> = sources.iter().map(weighted).collect();
-    let [ratio, weight] = robust::weighted_median(&mut ratios);
-    ratios.iter_mut().for_each(|[own, _]| *own = (*own - ratio).abs());
+    let error = |source: &SharedSource| source.signal_to_noise.recip().hypot(LEAST_ERROR);
+    // With milder weights, one bright source cannot outvote the rest.
+    let mut ratios: Vec<_> = sources.iter().map(|source| [source.ratio, error(source).recip()]).collect();
+    let [middle, _] = robust::weighted_median(&mut ratios);
+    ratios.iter_mut().for_each(|[own, _]| *own = (*own - middle).abs());
     let scatter = robust::SIGMAS_PER_MAD * robust::weighted_median(&mut ratios)[0];
-    [ratio, (scatter / (ratios.len() as f64).sqrt()).max(weight.sqrt().recip())]
+    let kept = sources.iter().filter(|source| (source.ratio - middle).abs() <= 2.0 * error(source).max(scatter));
+    let [sum, weight] = kept.fold([0.0; 2], |[sum, weight], source| {
+        let own = error(source).powi(-2);
+        [sum + own * source.ratio, weight + own]
+    });
+    [sum / weight, (scatter / (sources.len() as f64).sqrt()).max(weight.sqrt().recip())]
 }
 
 fn sources(

@@ -17,6 +17,8 @@ const RAY_CONTRAST: f64 = 4.0;
 /// A ray of less than this fraction of the source's peak does no harm.
 const FAINTEST_RAY: f64 = 0.05;
 
+/// A box that holds a pixel this many times as high as its peak cuts through a brighter source.
+const BRIGHTER: f64 = 1.5;
 /// The pixels give even a point about this width.
 const UNRESOLVED: f64 = 1.5;
 
@@ -24,8 +26,8 @@ const UNRESOLVED: f64 = 1.5;
 pub struct SharedSource {
     /// The logarithm of its flux in the first frame over that in the second.
     pub ratio: f64,
-    /// Its flux in the first frame.
-    pub flux: f64,
+    /// The highest pixel in its box, above the sky, in each frame.
+    pub heights: [f64; 2],
     pub signal_to_noise: f64,
     /// How much the ratio would change if the sources in the ring were taken for sky.
     pub crowding: f64,
@@ -111,6 +113,11 @@ impl Pair<'_> {
         let [within, ring] = [within, ring]
             .map(|pixels| pixels.into_iter().filter(|own| !is_ray(0, *own) && !is_ray(1, *own)).collect::<Vec<_>>());
 
+        let highest = [0, 1].map(|frame| within.iter().map(|index| own.light(frame, *index)).fold(0.0, f64::max));
+        if (0..2).all(|frame| highest[frame] > BRIGHTER * heights[frame]) {
+            return None;
+        }
+
         let of_frame = |frame: usize| {
             let sum = |pixels: &[usize]| pixels.iter().map(|index| own.light(frame, *index)).sum::<f64>();
             let ring_light = sum(&ring) * within.len() as f64 / ring.len() as f64;
@@ -126,7 +133,7 @@ impl Pair<'_> {
         let signal_to_noise = error.hypot(other_error).recip();
         (flux > 0.0 && other_flux > 0.0 && signal_to_noise >= LEAST_SIGNAL_TO_NOISE).then(|| SharedSource {
             ratio: (flux / other_flux).ln(),
-            flux,
+            heights: highest,
             signal_to_noise,
             crowding: other_in_ring - in_ring,
             width: width.max(other_width),
