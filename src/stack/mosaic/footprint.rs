@@ -41,6 +41,17 @@ impl Footprint {
         })
     }
 
+    /// The area of a typical pixel of a frame. It takes a survey only if the frame's pixels cannot be mapped directly.
+    pub fn pixel_area_of(frame: &Frame<'_>, target: Size, options: &Options) -> Result<f64> {
+        let (geometry, size) = (frame.geometry(Rect::whole(frame.size()), Rect::whole(target))?, frame.size());
+        let places = [1, 3, 5].into_iter().flat_map(|y| [1, 3, 5].map(|x| (x * size.width / 6, y * size.height / 6)));
+        let areas = places.filter(|_| !geometry.is_backward()).map(|(x, y)| geometry.source_pixel_area(x, y));
+        match robust::median(&mut areas.filter(|area| area.is_normal()).collect::<Vec<_>>()) {
+            Some(area) => Ok(area),
+            None => Ok(Self::survey(frame, target, options, Combine::Mean)?.0.pixel_area),
+        }
+    }
+
     /// The footprint without a report, for which the grid that stays put may be too large.
     pub fn survey_alone(geometry: &Geometry<'_>, options: &Options, combine: Combine, side: usize) -> Result<Self> {
         let (own, whole_pixels) = (plain_survey(geometry, options)?, survey_whole_pixels(geometry, options, combine)?);

@@ -100,7 +100,7 @@ impl Mosaic {
         let (mut frames, mut warnings) = (self.named(frames)?, Vec::new());
         let mut room = self.memory / FITS_IN_MEMORY;
         frames.iter_mut().try_for_each(|frame| frame.keep_fit(&mut room))?;
-        if self.background == Background::Match || self.matches_scales || self.has_sky_weights {
+        if self.background == Background::Match || self.matches_scales {
             // `prepare` surveys the frames again, since the ledger needs a frame's sky together with its report, and
             // keeping every report until the skies are known would take memory for each frame.
             let surveyed = |frame: &Frame<'_>| Ok(Footprint::survey(frame, self.size, &self.options, Combine::Mean)?.0);
@@ -108,15 +108,16 @@ impl Mosaic {
             let mut placed: Vec<_> =
                 frames.into_iter().zip(footprints).map(|(frame, footprint)| PlacedFrame { frame, footprint }).collect();
             self.match_frames(&mut placed, &mut warnings)?;
-            let areas: Vec<f64>;
-            (frames, areas) = placed.into_iter().map(|placed| (placed.frame, placed.footprint.pixel_area)).unzip();
-            if self.has_sky_weights {
-                let weights = self.for_each_frame(&frames, 0.25, |frame| weights::sky_weight(frame, &self.options))?;
-                // A target pixel's variance follows from how many of a frame's pixels it sums, or averages.
-                let power = if self.options.weighting.conserves_flux() { 1 } else { -1 };
-                let all = frames.iter_mut().zip(weights).zip(areas);
-                all.for_each(|((frame, weight), area)| frame.weight *= weight * area.powi(power));
-            }
+            frames = placed.into_iter().map(|placed| placed.frame).collect();
+        }
+        if self.has_sky_weights {
+            // A target pixel's variance follows from how many of a frame's pixels it sums, or averages.
+            let power = if self.options.weighting.conserves_flux() { 1 } else { -1 };
+            let weights = self.for_each_frame(&frames, 0.25, |frame| {
+                let area = Footprint::pixel_area_of(frame, self.size, &self.options)?;
+                Ok(weights::sky_weight(frame, &self.options)? * area.powi(power))
+            })?;
+            frames.iter_mut().zip(weights).for_each(|(frame, weight)| frame.weight *= weight);
         }
         if self.background == Background::Subtract {
             let skies =

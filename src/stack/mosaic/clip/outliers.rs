@@ -49,6 +49,8 @@ impl<T: Float> OutlierTest<'_, T> {
 
         let with_faint_edges = |found: &Vec<usize>| {
             let mut beside: Vec<usize> = found.iter().flat_map(|index| self.beside(*index)).collect();
+            beside.sort_unstable();
+            beside.dedup();
             beside.retain(|index| found.binary_search(index).is_ok() || self.is_outlier(*index, BESIDE));
             beside
         };
