@@ -114,7 +114,7 @@ def planes(found: Findings, command: str) -> None:
 
 def draw(command: str, path: Path) -> None:
     """Draws the mosaics that the two commands in docs/mosaics.md give, side by side."""
-    figure = Figure(figsize=(8, 4.2), layout="constrained")
+    figure = Figure(figsize=(8, 4.5), layout="constrained")
     with tempfile.TemporaryDirectory() as name:
         frames = Night().write(Path(name))
         for axes, options in zip(figure.subplots(1, 2), [[], _CLEANED], strict=True):

@@ -64,7 +64,7 @@ def mosaic_files(
     size: str | Sequence[int] | None = None,
     crop: bool = False,
     pixel_scale: float | None = None,
-    center: Sequence[float] | None = None,
+    center: Any = None,
     angle: float | None = None,
     frame: str | None = None,
     projection: str | None = None,
@@ -129,8 +129,8 @@ def mosaic_files(
     """Stacks files as `fluxwarp coadd` does, and writes the result to `output` if that is given. It needs Astropy.
 
     The options are the command's, with `_` for `-`, so `size` is "WxH" or (width, height), and `memory` is in MiB. `to`
-    may also be a header, an HDU or a WCS, `center` a `SkyCoord`, and `matrices` an array with a 2x3 or 3x3 matrix for each file. `apertures`
-    are as for `Warp.aperture_variance`.
+    may also be a header, an HDU or a WCS, `center` a `SkyCoord`, and `matrices` an array with a 2x3 or 3x3 matrix for each
+    file. `apertures` are as for `Warp.aperture_variance`.
 
     The result's arrays are read into memory. For a mosaic that is too large for that, use the command.
     """

@@ -14,7 +14,7 @@ use crate::{Options, Rect, Result, Size};
 /// the target.
 const RADIUS: f64 = 8.0;
 const RADII: [usize; 2] = [3, 96];
-/// A box that reaches this many times a star's width holds all but 0.5% of a Moffat profile with β = 3.
+/// A box that reaches this many times a star's width holds over 99% of a Moffat profile with β = 3.
 const RADIUS_IN_WIDTHS: f64 = 3.0;
 /// A window's side over the radius.
 const WINDOW_RADII: usize = 12;
@@ -23,6 +23,7 @@ const ROUNDS: usize = 32;
 const LEAST_ERROR: f64 = 0.001;
 /// A source may be saturated if its peak is over this fraction of the highest in its frame.
 const SATURATED: f64 = 0.5;
+/// Fewer sources than this cannot overrule the brighter ones.
 const LEAST_SOURCES: usize = 3;
 /// A scale is in doubt if it may be off by this fraction.
 const DOUBTFUL: f64 = 0.02;

@@ -16,7 +16,6 @@ const LEAKAGE: f64 = 0.1;
 const RAY_CONTRAST: f64 = 4.0;
 /// A ray of less than this fraction of the source's peak does no harm.
 const FAINTEST_RAY: f64 = 0.05;
-
 /// A box that holds a pixel this many times as high as its peak cuts through a brighter source.
 const BRIGHTER: f64 = 1.5;
 /// The pixels give even a point about this width.
