@@ -56,6 +56,14 @@ def test_a_line_through_stars_is_taken_off_them_too(run, defect, known):
     assert_close([change[np.hypot(X - 128, Y - y) < 8].sum() / 3e4 for y in range(32, SIDE, 32)], 0, atol=0.02)
 
 
+def test_a_trail_is_followed_across_the_edges_of_tiles(run):
+    def trail(counts, across):
+        return counts + 1000 * np.exp(-0.5 * ((across - 0.25 * (Y - 128)) / 1.4) ** 2)
+
+    whole, tiled = (clipped_less_clean(run, trail, 3e5, [4] * 5, ["--memory", memory]) for memory in (128, 2))
+    assert_close(tiled, whole, atol=0.02)
+
+
 @pytest.mark.parametrize("scale", [2, 3, 4, 8])
 def test_clip_keeps_the_stars_that_a_coarse_grid_does_not_resolve(run, scale):
     change = clipped_less_clean(run, lambda counts, _: counts, 3e4, [2.6, 2.8, 3, 3.2, 3.5], ["--pixel-scale", scale])

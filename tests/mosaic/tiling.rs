@@ -8,8 +8,8 @@ use fluxwarp::{
 use crate::Made;
 use crate::support::{assert_close, cpu, noise, size};
 
-const SOURCE: Size = Size::new(90, 70);
-const TARGET: Size = Size::new(80, 60);
+const SOURCE: Size = Size::new(180, 70);
+const TARGET: Size = Size::new(160, 60);
 
 /// A geometry for each frame number, between these crops of the source and the target.
 type Placing = fn(f64, Grid, Grid) -> Geometry<'static>;
@@ -97,7 +97,7 @@ fn windows_of_cropped_frames_make_up_the_whole() {
         });
         let mut rejected = [0.0; 3];
         for tile in
-            [0..13, 13..41, 41..60].into_iter().flat_map(|rows| [0..50, 50..80].map(|x| Rect::new(x, rows.clone())))
+            [0..13, 13..41, 41..60].into_iter().flat_map(|rows| [0..50, 50..160].map(|x| Rect::new(x, rows.clone())))
         {
             let wider = FootprintCell::surroundings(cells.iter().flatten().copied(), tile, TARGET);
             let frames = [0, 1, 2].map(|frame| {
@@ -131,7 +131,7 @@ fn the_sums_of_a_warp_in_parts_finish_as_the_whole_warp() {
     let [image, ..] = images();
     for weighting in [Weighting::Flux, Weighting::Value, Weighting::Mean] {
         let options = cpu().weighting(weighting);
-        let [left, right] = [0..37, 37..90].map(|columns| {
+        let [left, right] = [0..37, 37..180].map(|columns| {
             let part = Rect::new(columns, 0..SOURCE.height);
             let geometry = stretched(1.0, Grid::from(SOURCE).crop(part).unwrap(), TARGET.into());
             warp_sums(&cut(&image, SOURCE, part), &geometry, &options).unwrap().0
