@@ -32,14 +32,19 @@ macro_rules! named_enum {
             type Err = $crate::Error;
 
             fn from_str(text: &str) -> $crate::Result<Self> {
-                Self::ALL.iter().copied().find(|known| known.name().eq_ignore_ascii_case(text.trim())).ok_or_else(|| {
-                    $crate::Error::InvalidInput(format!("unknown {} '{text}'; use {}", $noun, [$($text),+].join(", ")))
-                })
+                $crate::choices::by_name(Self::ALL, |known| known.name(), text, $noun)
             }
         }
     };
 }
 pub(crate) use named_enum;
+
+/// The one of `all` that has this name, in any case. `noun` says what they are, for the error that lists them.
+pub fn by_name<T: Copy>(all: &[T], name: fn(&T) -> &str, wanted: &str, noun: &str) -> crate::Result<T> {
+    let names = || all.iter().map(name).collect::<Vec<_>>().join(", ");
+    let found = all.iter().find(|own| name(own).eq_ignore_ascii_case(wanted.trim()));
+    found.copied().ok_or_else(|| crate::Error::InvalidInput(format!("unknown {noun} '{wanted}'; use {}", names())))
+}
 
 named_enum! {
     /// What a warp keeps: the sum of the pixels, or their level.

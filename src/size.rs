@@ -156,6 +156,11 @@ impl Rect {
         Self::new(columns, self.top.saturating_sub(margin)..size.height.min(self.bottom + margin))
     }
 
+    /// The pixels within `reach` of one, clipped to a grid of this size.
+    pub(crate) fn around([x, y]: [usize; 2], reach: usize, size: Size) -> Self {
+        Self::new(x..x + 1, y..y + 1).widened(reach, size)
+    }
+
     /// The rectangle in parts of up to this size, row by row.
     pub(crate) fn cut(self, size: Size) -> impl Iterator<Item = Self> {
         let part = move |left: usize, top: usize| {

@@ -3,9 +3,9 @@
 Each source pixel is mapped onto the target grid, and its value is shared out by area of overlap.
 `warp` does that once, `Warp` keeps the shares as a matrix for many images, `Coadd` stacks frames, `mosaic` also
 levels and cleans them, `mosaic_files` does that from files to files, and `reproject_exact` stands in for reproject's.
-`regrid` and `Warp.between` go between
-map rasters, xarray's objects and the grids `LonLat`, `Cells`, `Healpix` and `Zones`. `fluxwarp.dask` has tiled warps and
-mosaics. `read_image` and `read_camera` read files, and `gather_wgsl` gives the kernel for a shader of your own.
+`regrid` and `Warp.between` go between map rasters, xarray's objects and the grids `LonLat`, `Cells`, `Healpix` and
+`Zones`. `fluxwarp.dask` has tiled warps and mosaics. `read_image` and `read_camera` read files, and `gather_wgsl` gives
+the kernel for a shader of your own.
 
 Shapes are (height, width). Points are (x, y), and pixel (x, y) covers [x, x+1) by [y, y+1).
 """

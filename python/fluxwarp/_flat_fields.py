@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Shape
+from ._directions import vectors
 from ._errors import InputError
-from ._headers import HEADER_KINDS, opened
-from ._sky import WCS, as_wcs, view_of
+from ._sky import WCS, as_wcs, header_of, view_of
 
 # The engine takes the areas this many pixels apart.
 _STEP = 32
@@ -23,8 +23,7 @@ def pixel_areas(given: Any, shape: Shape, nominal: bool | float) -> Any:
 
     def areas(x: Any, y: Any) -> Any:
         def at(dx: float, dy: float) -> Any:
-            lon, lat = np.radians(view.to_angles((x - 0.5 + dx).ravel(), (y - 0.5 + dy).ravel()))
-            return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
+            return vectors(*view.to_angles((x - 0.5 + dx).ravel(), (y - 0.5 + dy).ravel()))
 
         return np.linalg.norm(np.cross(at(0.5, 0) - at(-0.5, 0), at(0, 0.5) - at(0, -0.5)), axis=-1)
 
@@ -43,7 +42,5 @@ def pixel_areas(given: Any, shape: Shape, nominal: bool | float) -> Any:
 
 def _stated_side(given: Any) -> Any:
     """Hubble's nominal pixel, in arcseconds."""
-    if not isinstance(given, HEADER_KINDS):
-        return getattr(given, "idcscale", None)
-    with opened(given) as (header, _):
-        return header.get("IDCSCALE")
+    header = header_of(given)
+    return getattr(given, "idcscale", None) if header is None else header.get("IDCSCALE")

@@ -29,7 +29,7 @@ def opened(given: Any, prefers_primary: bool = False) -> Iterator[tuple[Any, Any
     elif isinstance(given, IMAGE_HDUS):
         # An HDU does not know its list, but one that was read knows its file.
         name = getattr((given.fileinfo() or {}).get("file"), "name", None)
-        if not (_names_tables(given.header) and isinstance(name, str) and os.path.isfile(name)):
+        if not (names_tables(given.header) and isinstance(name, str) and os.path.isfile(name)):
             yield given.header, None
             return
         with fits.open(name) as hdus:
@@ -70,12 +70,11 @@ def is_text(given: str) -> bool:
 def _is_whole_fits(path: str) -> bool:
     """Whether a file is FITS, perhaps packed, and not a header that was saved on its own."""
     with open(path, "rb") as file:
-        start = file.read(2880)
-        rest = file.read(1 << 20)
+        start = file.read(2880 + (1 << 20))
     if not start.startswith(b"SIMPLE"):
         return start.startswith((b"\x1f\x8b", b"BZh", b"PK\x03\x04", b"\xfd7zXZ"))
-    end = next((at for at in range(0, len(start + rest), 80) if (start + rest).startswith(b"END ", at)), None)
-    return b"\n" not in start and (end is None or len(start + rest) > (end // 2880 + 1) * 2880)
+    end = next((at for at in range(0, len(start), 80) if start.startswith(b"END ", at)), None)
+    return b"\n" not in start[:2880] and (end is None or len(start) > (end // 2880 + 1) * 2880)
 
 
 def _first_with_grid(hdus: Any, prefers_primary: bool = False) -> Any:
@@ -88,5 +87,5 @@ def _first_with_grid(hdus: Any, prefers_primary: bool = False) -> Any:
     return next((hdu for hdu in placed if hdu.header.get("NAXIS", 0) >= 2), placed[0])
 
 
-def _names_tables(header: Any) -> bool:
+def names_tables(header: Any) -> bool:
     return any(keyword.startswith(("CPDIS", "D2IM")) for keyword in header)

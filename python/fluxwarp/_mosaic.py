@@ -38,8 +38,9 @@ def mosaic(
 ) -> Result:
     """A `Coadd` of the frames that can level their skies and reject outliers.
 
-    `background` is "none"; "match", which levels the frames where they overlap, by planes if `sky_order` is 1; or "subtract", which takes a smooth
-    sky off each, measured in boxes of `sky_box` pixels (128 by default). `combine` is "mean", "median", or "clip": the
+    `background` is "none"; "match", which levels the frames where they overlap, by planes if `sky_order` is 1; or
+    "subtract", which takes a smooth sky off each, measured in boxes of `sky_box` pixels (128 by default).
+    `combine` is "mean", "median", or "clip": the
     weighted mean without each frame's outliers, which conserves the flux of the rest. `profile` applies to the frames
     whose `geometry` names none.
 
@@ -54,10 +55,22 @@ def mosaic(
     """
     frames = [plain(frame, shape_out, weighting, channel_axis) for frame in frames]
     axes = check(frames, channel_axis)
-    settings = Settings(as_shape(shape_out, "shape_out"), weighting, backend, background, combine, sky_box, memory)
-    boxes, aperture_shape = _apertures.boxes(apertures, settings.shape)
-    settings = replace(settings, sky_order=sky_order, sky_weights=bool(sky_weights), match_scales=bool(match_scales))
-    settings = replace(settings, apertures=boxes, summable_variance=bool(summable_variance))
+    shape = as_shape(shape_out, "shape_out")
+    boxes, aperture_shape = _apertures.boxes(apertures, shape)
+    settings = Settings(
+        shape,
+        weighting,
+        backend,
+        background,
+        combine,
+        sky_box,
+        memory,
+        sky_order=sky_order,
+        sky_weights=bool(sky_weights),
+        match_scales=bool(match_scales),
+        summable_variance=bool(summable_variance),
+        apertures=boxes,
+    )
     sources = []
     for number, frame in enumerate(frames):
         read = Reader(frame, channel_axis)

@@ -205,7 +205,7 @@ def _target_file(to: Any, size: Any, folder: Path) -> Any:
     """A file that gives the grid."""
     from astropy.wcs import WCS
 
-    from ._headers import HEADER_KINDS, is_text, opened
+    from ._headers import HEADER_KINDS, is_text, names_tables, opened
 
     if to is None or isinstance(to, os.PathLike) or (isinstance(to, str) and not is_text(to)):
         return to
@@ -218,7 +218,7 @@ def _target_file(to: Any, size: Any, folder: Path) -> Any:
         header.update({f"NAXIS{axis}": side for axis, side in enumerate(to.pixel_shape or (), 1)})
     else:
         raise TypeError(f"to must be a file name, a header, an HDU or a FITS WCS, not {type(to).__name__}")
-    if any(keyword.startswith(("CPDIS", "D2IM")) for keyword in header):
+    if names_tables(header):
         raise NotImplementedError("a grid with lookup tables must be given by the name of its file")
     if "NAXIS1" not in header and size is None:
         raise InputError("to has no NAXIS1 and NAXIS2; give size")

@@ -126,9 +126,16 @@ def mosaic(
     ):
         results = _summed(frames, shape_out, chunks, Coadding(weighting, backend, fill, min_coverage))
     else:
-        settings = Settings(as_shape(shape_out, "shape_out"), weighting, backend, background, combine, sky_box)
-        settings = replace(
-            settings, sky_order=sky_order, sky_weights=bool(sky_weights), match_scales=bool(match_scales)
+        settings = Settings(
+            as_shape(shape_out, "shape_out"),
+            weighting,
+            backend,
+            background,
+            combine,
+            sky_box,
+            sky_order=sky_order,
+            sky_weights=bool(sky_weights),
+            match_scales=bool(match_scales),
         )
         specs = [_describe(frame, shape_out) for frame in frames]
         target = Chunking.of(da.core.normalize_chunks(chunks, settings.shape, dtype=np.float64))

@@ -55,13 +55,13 @@ pub fn level_and_reach(values: &[f64]) -> Option<(f64, f64)> {
     Some((middle, reach))
 }
 
-/// The value with half of the weight on either side, and the total weight. There must be at least one pair of a value and its weight.
-pub fn weighted_median(pairs: &mut [[f64; 2]]) -> [f64; 2] {
+/// The value with half of the weight on either side. There must be at least one pair of a value and its weight.
+pub fn weighted_median(pairs: &mut [[f64; 2]]) -> f64 {
     pairs.sort_by(|one, other| one[0].total_cmp(&other[0]));
     let (total, mut below) = (pairs.iter().map(|[_, weight]| weight).sum::<f64>(), 0.0);
     let middle = pairs.iter().find(|[_, weight]| {
         below += weight;
         below >= 0.5 * total
     });
-    [middle.unwrap_or(&pairs[0])[0], total]
+    middle.unwrap_or(&pairs[0])[0]
 }

@@ -2,6 +2,7 @@
 
 use super::cards::{Cards, name};
 use super::{Wcs, keywords};
+use crate::choices::by_name;
 use crate::error::ensure;
 use crate::geometry::sphere::vector::{self, Vector};
 use crate::{Error, Result, Size};
@@ -66,18 +67,12 @@ impl GridChoices<'_> {
         );
         ensure!(self.angle.is_none_or(f64::is_finite), InvalidInput, "`angle` must be finite");
         self.projection()?;
-        self.frame.map(|frame| named(&FRAMES, |own| own.0, frame, "frame")).transpose().map(drop)
+        self.frame.map(|frame| by_name(&FRAMES, |own| own.0, frame, "frame")).transpose().map(drop)
     }
 
     fn projection(&self) -> Result<(&'static str, f64)> {
-        named(&PROJECTIONS, |own| own.0, self.projection.unwrap_or("TAN"), "projection")
+        by_name(&PROJECTIONS, |own| own.0, self.projection.unwrap_or("TAN"), "projection")
     }
-}
-
-fn named<T: Copy>(all: &[T], name: fn(&T) -> &str, wanted: &str, noun: &str) -> Result<T> {
-    let names = || all.iter().map(name).collect::<Vec<_>>().join(", ");
-    let found = all.iter().find(|own| name(own).eq_ignore_ascii_case(wanted.trim()));
-    found.copied().ok_or_else(|| Error::InvalidInput(format!("unknown {noun} '{wanted}'; use {}", names())))
 }
 
 impl Wcs {
@@ -205,7 +200,7 @@ impl Wcs {
 
     /// A grid as chosen, with `center` at its position (0, 0). Unless another is chosen, it has this reference frame.
     fn laid_out(&self, choices: GridChoices<'_>, center: [f64; 2], scale: f64) -> Result<Self> {
-        let frame = choices.frame.map(|frame| named(&FRAMES, |own| own.0, frame, "frame")).transpose()?;
+        let frame = choices.frame.map(|frame| by_name(&FRAMES, |own| own.0, frame, "frame")).transpose()?;
         let own_axes = if self.latitude_first { [2, 1] } else { [1, 2] }.map(|axis| self.axis_type(axis));
         let (axes, code) = (frame.map_or(own_axes, |(_, axes, _)| axes), choices.projection()?.0);
         let cards = || -> Result<Cards, super::cards::Refusal> {

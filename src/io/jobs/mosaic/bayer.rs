@@ -1,5 +1,7 @@
 //! Raw frames from colour sensors. Each pixel goes to the plane of its own colour, and is missing in the other two.
 
+use super::frames;
+use crate::choices::by_name;
 use crate::error::ensure;
 use crate::io::{Color, Header, Layout};
 use crate::{Error, Real, Rect, Result};
@@ -18,15 +20,13 @@ impl Bayer {
     }
 
     pub fn parse(pattern: &str) -> Result<Self> {
-        let known = PATTERNS.into_iter().find(|own| own.eq_ignore_ascii_case(pattern.trim()));
-        let unknown = || Error::InvalidInput(format!("unknown Bayer pattern '{pattern}'; use {}", PATTERNS.join(", ")));
-        let letters = known.ok_or_else(unknown)?.as_bytes();
+        let letters = by_name(&PATTERNS, |own| own, pattern, "Bayer pattern")?.as_bytes();
         Ok(Self(std::array::from_fn(|at| usize::from(letters[at] != b'R') + usize::from(letters[at] == b'B'))))
     }
 
     /// A frame's pattern. Its header and layout become those of a colour image.
     pub fn take_from(header: &mut Header, layout: &mut Layout, pattern: &str) -> Result<Self> {
-        let planes = layout.frames() * layout.color.channels();
+        let planes = frames::planes(layout);
         ensure!(planes == 1, ShapeMismatch, "`bayer` needs raw frames of one plane, but this has {planes}");
         let bayer = if pattern.eq_ignore_ascii_case(FROM_HEADER) {
             let missing = || Error::InvalidInput("it has no BAYERPAT; give the pattern, as in `bayer=RGGB`".into());

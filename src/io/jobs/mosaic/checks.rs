@@ -68,7 +68,7 @@ impl FitsMosaic {
 
     fn check_combinations(&self, files: &OutputFiles) -> Result<()> {
         let needs_variance = files.variance_out.is_some() || self.inverse_variance;
-        let sums_variances = self.summable_variance || !self.apertures.is_empty();
+        let sums_variances = self.sums_variances();
         let uses_variance =
             needs_variance || sums_variances || self.extensions || self.sky_weights || self.combine == Combine::Clip;
         let chooses_grid = GridChoices { size: None, ..self.grid_choices() } != GridChoices::default();

@@ -91,20 +91,7 @@ impl Inputs {
             self.precision = Precision::F64;
         }
 
-        let white = image
-            .header()
-            .is_none()
-            .then(|| layout.sample.range())
-            .flatten()
-            .map(|_| image.metadata().white(layout.sample));
-        if let Some((own, first)) = white
-            .map(|own| (own, *self.white.get_or_insert(own)))
-            .filter(|(own, first)| own != first && !job.match_scales)
-        {
-            warn(format!(
-                "pictures whose white is {first} and {own} are averaged as they are; give them one depth, or add `match_scales`"
-            ));
-        }
+        self.warn_of_depth(image, job, warn);
 
         let number =
             |keyword: &Option<String>| keyword.as_deref().map(|keyword| number_under(&header, keyword)).transpose();
@@ -135,6 +122,21 @@ impl Inputs {
         });
         Ok(header)
     }
+
+    /// Warns of a picture of integers whose white is not that of the first.
+    fn warn_of_depth(&mut self, image: &ImageReader, job: &FitsMosaic, warn: &mut Warn<'_>) {
+        let sample = image.layout().sample;
+        if image.header().is_some() || sample.range().is_none() || job.match_scales {
+            return;
+        }
+        let own = image.metadata().white(sample);
+        let first = *self.white.get_or_insert(own);
+        if own != first {
+            warn(format!(
+                "pictures whose white is {first} and {own} are averaged as they are; give them one depth, or add `match_scales`"
+            ));
+        }
+    }
 }
 
 /// The planes of all frames and colours.
@@ -153,7 +155,7 @@ fn channels_in(path: &Path) -> Result<Channels> {
 
 /// A warning if the job takes the noise of a resampled frame's pixels as independent.
 fn noise_warning(header: &Header, job: &FitsMosaic) -> Option<String> {
-    let needs_noise = job.sky_weights || job.summable_variance || !job.apertures.is_empty();
+    let needs_noise = job.sky_weights || job.sums_variances();
     let is_summable = matches!(&job.variance_hdu, Some(Hdu::Name(name, _)) if name.eq_ignore_ascii_case("SUMVAR"));
     (needs_noise && !is_summable && empty::is_resampled(header)).then(|| {
         "it was resampled, so its pixels share their noise, and it gets too much weight and too small an error; make it \

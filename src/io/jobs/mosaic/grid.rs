@@ -49,21 +49,8 @@ impl Grid {
                 };
                 let (wcs, size) = found.map_err(|error| error.reworded(with_stray))?;
                 stray.iter().for_each(|stray| warn(format!("{stray}, which makes the grid {size}")));
-                let [x, y] = [size.width, size.height].map(|side| side as f64 / 2.0);
-                let middle = vector::direction(wcs.to_sky(x, y));
-                let nearest = wcs
-                    .middles_of(&frames)?
-                    .into_iter()
-                    .map(|own| degrees_between(middle, own))
-                    .fold(f64::NAN, f64::min);
-                if job.center.is_some()
-                    && job.size.is_none()
-                    && nearest > STRAY_FACTOR * widest(&frames)
-                    && size.pixels() > VAST
-                {
-                    warn(format!(
-                        "`center`, which is in the grid's own frame, lies {nearest:.3} degrees from the nearest frame, which makes the grid {size}"
-                    ));
+                if job.center.is_some() && job.size.is_none() && size.pixels() > VAST {
+                    warn_of_far_centre((&wcs, size), &frames, warn)?;
                 }
                 (wcs, size)
             }
@@ -167,6 +154,17 @@ impl Grid {
     pub fn pixel_scale(&self) -> Option<f64> {
         if let Placing::Sky(wcs) = &self.placing { Some(wcs.pixel_scale()) } else { None }
     }
+}
+
+fn warn_of_far_centre((wcs, size): (&Wcs, Size), frames: &[(Wcs, Size)], warn: &mut Warn<'_>) -> Result<()> {
+    let middle = vector::direction(wcs.to_sky(size.width as f64 / 2.0, size.height as f64 / 2.0));
+    let nearest = wcs.middles_of(frames)?.into_iter().map(|own| degrees_between(middle, own)).fold(f64::NAN, f64::min);
+    if nearest > STRAY_FACTOR * widest(frames) {
+        warn(format!(
+            "`center`, which is in the grid's own frame, lies {nearest:.3} degrees from the nearest frame, which makes the grid {size}"
+        ));
+    }
+    Ok(())
 }
 
 fn degrees_between(one: vector::Vector, other: vector::Vector) -> f64 {

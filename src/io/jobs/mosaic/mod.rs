@@ -230,6 +230,11 @@ impl FitsMosaic {
         !self.aligned && self.matrices.is_none()
     }
 
+    /// Whether the variances of sums of pixels are asked for.
+    fn sums_variances(&self) -> bool {
+        self.summable_variance || !self.apertures.is_empty()
+    }
+
     fn format_of_frames(&self) -> Option<Format> {
         Format::of_file(Hdu::split_path(self.inputs.first()?).ok()?.0).ok()?
     }

@@ -58,12 +58,9 @@ impl Readers {
         for (chip, described) in inputs.chips.iter().zip(&inputs.described) {
             let Size { width, height } = described.size;
             let read = |part: Rect| self.with_reader(&chip.image, |reader| reader.read_part::<f64>(0, part));
-            let middle = Rect::new(width / 2..width / 2 + 1, height / 2..height / 2 + 1).widened(64, described.size);
-            if described
-                .bayer
-                .map(|bayer| Ok::<_, crate::Error>(bayer.is_contradicted_by(middle, &read(middle)?)))
-                .transpose()?
-                == Some(true)
+            let middle = Rect::around([width / 2, height / 2], 64, described.size);
+            if let Some(bayer) = described.bayer
+                && bayer.is_contradicted_by(middle, &read(middle)?)
             {
                 warn(format!(
                     "{}: its green pixels do not lie where its Bayer pattern has them; give the pattern of its first two stored rows, as in `bayer=GBRG`",

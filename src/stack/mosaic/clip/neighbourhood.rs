@@ -81,7 +81,7 @@ pub struct Neighbourhood<'a, T> {
 
 impl<'a, T: Float> Neighbourhood<'a, T> {
     pub fn new(test: &'a OutlierTest<'a, T>, place @ [x, y]: [usize; 2], sky: SquareSky, sigma: f64) -> Self {
-        let near = Rect::new(x..x + 1, y..y + 1).widened(RADIUS, test.size);
+        let near = Rect::around(place, RADIUS, test.size);
         let [lowest, highest, deviation] =
             extremes([test.medians, test.deviations], test.size.width, near, y * test.size.width + x);
         let sigma = sigma.max(SIGMAS_PER_DEVIATION * deviation);

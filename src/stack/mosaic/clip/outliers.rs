@@ -82,8 +82,8 @@ impl<T: Float> OutlierTest<'_, T> {
 
     /// A pixel and those that touch it.
     fn beside(&self, index: usize) -> impl Iterator<Item = usize> + use<T> {
-        let (width, x, y) = (self.size.width, index % self.size.width, index / self.size.width);
-        let near = Rect::new(x..x + 1, y..y + 1).widened(1, self.size);
+        let width = self.size.width;
+        let near = Rect::around([index % width, index / width], 1, self.size);
         near.rows().flat_map(move |y| near.columns().map(move |x| y * width + x))
     }
 

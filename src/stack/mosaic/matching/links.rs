@@ -14,8 +14,19 @@ impl Groups {
         Self((0..frames).collect())
     }
 
+    pub fn of_pairs<'a>(frames: usize, pairs: impl Iterator<Item = &'a [usize; 2]>) -> Self {
+        let mut groups = Self::new(frames);
+        pairs.for_each(|pair| groups.join(*pair));
+        groups
+    }
+
+    /// For each frame, the lowest of its set.
+    pub fn firsts(mut self) -> Vec<usize> {
+        (0..self.0.len()).map(|frame| self.first_of(frame)).collect()
+    }
+
     /// The lowest frame of a frame's set.
-    pub fn first_of(&mut self, mut frame: usize) -> usize {
+    fn first_of(&mut self, mut frame: usize) -> usize {
         while self.0[frame] != frame {
             self.0[frame] = self.0[self.0[frame]];
             frame = self.0[frame];
@@ -57,12 +68,6 @@ impl Link {
 pub struct Links(pub BTreeMap<[usize; 2], Link>);
 
 impl Links {
-    fn groups(&self, frames: usize) -> Groups {
-        let mut groups = Groups::new(frames);
-        self.0.keys().for_each(|pair| groups.join(*pair));
-        groups
-    }
-
     /// Each frame's correction, or `None` if it has no link.
     ///
     /// Links cannot tell what all the frames of a group have in common. For each frame, `common` gives a few
@@ -70,7 +75,7 @@ impl Links {
     /// hardly settle near 0.
     pub fn solve(&self, common: &[[Terms; TERMS]], damping: &[Terms]) -> Vec<Option<Terms>> {
         let frames = common.len();
-        let constraints = Constraints::new(common, self.groups(frames));
+        let constraints = Constraints::new(common, Groups::of_pairs(frames, self.0.keys()));
         let gathered = |part: &dyn Fn(&Link, [usize; 2], usize) -> f64| {
             let mut sums = vec![0.0; frames * TERMS];
             for (pair, link) in &self.0 {
@@ -114,9 +119,8 @@ struct Constraints {
 }
 
 impl Constraints {
-    fn new(common: &[[Terms; TERMS]], mut groups: Groups) -> Self {
-        let group_of = (0..common.len()).map(|frame| groups.first_of(frame)).collect();
-        let mut constraints = Self { group_of, directions: Vec::new() };
+    fn new(common: &[[Terms; TERMS]], groups: Groups) -> Self {
+        let mut constraints = Self { group_of: groups.firsts(), directions: Vec::new() };
         for number in 0..TERMS {
             let given: Vec<f64> = common.iter().flat_map(|own| own[number]).collect();
             let (whole, mut direction) = (constraints.dots(&given, &given), constraints.project(given));

@@ -45,13 +45,14 @@ pub fn scales(frames: &[PlacedFrame<'_>], target: Size, options: &Options) -> Re
     let within_limits = |radius: f64| (radius.round() as usize).clamp(RADII[0], RADII[1]);
     let find = |radius: usize| sources(frames, (target, options), radius, coarsest.max(1.0));
     let width = |sources: &Vec<SharedSource>| median_of(sources, |source| source.width);
+    let firsts = |sources: &Sources| Groups::of_pairs(frames.len(), sources.keys()).firsts();
     let mut radius = within_limits(RADIUS * coarsest);
     let mut found = find(radius)?;
     let needed = within_limits(RADIUS_IN_WIDTHS * found.values().map(width).fold(0.0, f64::max));
     if needed > radius {
         // Larger boxes may not fit the overlaps, or may drown faint sources.
         let wider = find(needed)?;
-        if firsts(&wider, frames.len()) == firsts(&found, frames.len()) {
+        if firsts(&wider) == firsts(&found) {
             (radius, found) = (needed, wider);
         }
     }
@@ -72,14 +73,7 @@ pub fn scales(frames: &[PlacedFrame<'_>], target: Size, options: &Options) -> Re
         factor: (logarithm(reference) - logarithm(frame)).exp(),
         is_in_doubt: frame != reference && !is_sure[frame],
     };
-    Ok(firsts(&found, frames.len()).into_iter().enumerate().map(scale).collect())
-}
-
-/// For each frame, the first that these sources join it to.
-fn firsts(sources: &Sources, frames: usize) -> Vec<usize> {
-    let mut groups = Groups::new(frames);
-    sources.keys().for_each(|pair| groups.join(*pair));
-    (0..frames).map(|frame| groups.first_of(frame)).collect()
+    Ok(firsts(&found).into_iter().enumerate().map(scale).collect())
 }
 
 fn median_of(sources: &[SharedSource], property: fn(&SharedSource) -> f64) -> f64 {
@@ -101,9 +95,9 @@ fn ratio_of(sources: &[SharedSource]) -> [f64; 2] {
     let error = |source: &SharedSource| source.signal_to_noise.recip().hypot(LEAST_ERROR);
     // With milder weights, one bright source cannot outvote the rest.
     let mut ratios: Vec<_> = sources.iter().map(|source| [source.ratio, error(source).recip()]).collect();
-    let [middle, _] = robust::weighted_median(&mut ratios);
+    let middle = robust::weighted_median(&mut ratios);
     ratios.iter_mut().for_each(|[own, _]| *own = (*own - middle).abs());
-    let scatter = robust::SIGMAS_PER_MAD * robust::weighted_median(&mut ratios)[0];
+    let scatter = robust::SIGMAS_PER_MAD * robust::weighted_median(&mut ratios);
     let kept = sources.iter().filter(|source| (source.ratio - middle).abs() <= 2.0 * error(source).max(scatter));
     let [sum, weight] = kept.fold([0.0; 2], |[sum, weight], source| {
         let own = error(source).powi(-2);

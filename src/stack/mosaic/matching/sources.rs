@@ -72,8 +72,7 @@ pub fn shared_sources(layers: [&Layer; 2], radius: usize, correlation: f64) -> V
 
 impl Pair<'_> {
     fn around(&self, index: usize, reach: usize) -> Rect {
-        let (x, y) = (index % self.size.width, index / self.size.width);
-        Rect::new(x..x + 1, y..y + 1).widened(reach, self.size)
+        Rect::around([index % self.size.width, index / self.size.width], reach, self.size)
     }
 
     fn valid_in(&self, rect: Rect) -> impl Iterator<Item = usize> {
