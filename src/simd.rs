@@ -211,3 +211,22 @@ pub(crate) fn transposed<S: fearless_simd::Simd, V: SimdFloat<S>>(mut rows: [V; 
     }
     rows
 }
+
+/// The first number of each of eight rows, then the second, and so on.
+#[inline(always)]
+pub(crate) fn columns_of<S: fearless_simd::Simd, T: Real>(simd: S, rows: &[[T; 8]; 8]) -> [f64x8<S>; 8] {
+    let (mut narrow, mut vectors) = ([f32x8::splat(simd, 0.0); 8], [f64x8::splat(simd, 0.0); 8]);
+    if T::PRECISION == Precision::F64 {
+        for (vector, row) in vectors.iter_mut().zip(rows) {
+            *vector = widened(simd, row);
+        }
+        return transposed(vectors);
+    }
+    for (vector, row) in narrow.iter_mut().zip(rows) {
+        *vector = f32x8::from_slice(simd, bytemuck::cast_slice(row));
+    }
+    for (vector, column) in vectors.iter_mut().zip(&transposed(narrow)) {
+        *vector = wide(*column);
+    }
+    vectors
+}

@@ -1,11 +1,15 @@
 //! Four free corners for each pixel, read where they lie.
 
 use std::borrow::Cow;
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
 
 use super::polygon::{self, Quad};
 use super::wrap::Unwrapping;
 use crate::error::ensure;
 use crate::parallel;
+use crate::simd::{auto_level, columns_of, dispatch};
 use crate::size::Rect;
 use crate::summation::SERIAL;
 use crate::{Cause, Precision, Real, Result, Size};
@@ -43,6 +47,18 @@ impl<'a> QuadCorners<'a> {
         })
     }
 
+    fn are_convex(&self, pixels: Range<usize>) -> bool {
+        let eights = match self {
+            Self::F32(all) => {
+                dispatch!(auto_level(), simd => eights_are_convex(simd, &all.as_chunks().0[pixels.clone()]))
+            }
+            Self::F64(all) => {
+                dispatch!(auto_level(), simd => eights_are_convex(simd, &all.as_chunks().0[pixels.clone()]))
+            }
+        };
+        eights && (pixels.end - pixels.len() % 8..pixels.end).all(|pixel| polygon::is_convex(&self.quad(pixel)))
+    }
+
     fn check_size(&self, size: Size) -> Result<()> {
         let Size { width, height } = size.checked("source")?;
         let found = match self {
@@ -71,8 +87,13 @@ impl<'a> Quads<'a> {
                     .map_err(|reason| bad_outline(size, pixel, reason))?;
                 Ok((pixel, pieces))
             };
-            let is_exception =
-                |quad: Quad| !polygon::is_convex(&quad) || unwrap.is_some_and(|unwrap| unwrap.may_jump(&quad));
+            let has_irregular = !corners.are_convex(pixels.clone());
+            if !has_irregular && unwrap.is_none() {
+                return Ok(Vec::new());
+            }
+            let is_exception = |quad: Quad| {
+                (has_irregular && !polygon::is_convex(&quad)) || unwrap.is_some_and(|unwrap| unwrap.may_jump(&quad))
+            };
             pixels.filter(|pixel| is_exception(corners.quad(*pixel))).map(cut_up).collect::<Result<Vec<_>>>()
         };
         let exceptions =
@@ -101,6 +122,26 @@ impl<'a> Quads<'a> {
             Err(_) => pieces.push(self.corners.quad(pixel)),
         }
     }
+}
+
+/// [`polygon::is_convex`] of all these quadrilaterals, eight at a time. Any that are left over are not looked at.
+#[inline(always)]
+fn eights_are_convex<S: Simd, T: Real>(simd: S, quads: &[[T; 8]]) -> bool {
+    for eight in quads.as_chunks().0 {
+        let numbers = &columns_of(simd, eight);
+        let mut turns = [numbers[0]; 4];
+        for (first, turn) in turns.iter_mut().enumerate() {
+            let (a, b, c) = (2 * first, (2 * first + 2) % 8, (2 * first + 4) % 8);
+            *turn = (numbers[b] - numbers[a]) * (numbers[c + 1] - numbers[a + 1])
+                - (numbers[b + 1] - numbers[a + 1]) * (numbers[c] - numbers[a]);
+        }
+        let [a, b, c, d] = turns;
+        let is_one_way = a.min(b).min(c.min(d)).simd_gt(0.0) | a.max(b).max(c.max(d)).simd_lt(0.0);
+        if !(is_one_way & (a + b + c + d).is_finite()).all_true() {
+            return false;
+        }
+    }
+    true
 }
 
 pub fn bad_outline(size: Size, pixel: usize, reason: &str) -> crate::Error {

@@ -6,8 +6,12 @@ use super::pixel::negligible_area;
 use super::plane::Bounds;
 use super::steps::{Grading, Steps};
 use super::{BLOCK_WIDTH, Block, Geometry, Lattice, Outlines};
+use crate::memory::prefetch;
 use crate::simd::dispatch_without_sse4;
 use crate::size::{Rect, Size};
+
+/// How many blocks to the right a table's entries are prefetched.
+const BLOCKS_AHEAD: usize = 2;
 
 #[derive(Clone, Copy)]
 pub struct Uniform {
@@ -148,6 +152,10 @@ impl<const STEP: usize> Points<'_, STEP> {
                 }
                 for vector in 0..BLOCK_WIDTH * STEP / 8 {
                     take!(8 * vector);
+                    // A table is read from memory here, and its rows are too many for the processor to follow by itself.
+                    if STEP == 2 && end == self.stride {
+                        prefetch(numbers, first + end + BLOCKS_AHEAD * BLOCK_WIDTH * STEP + 8 * vector);
+                    }
                 }
                 if across > BLOCK_WIDTH {
                     take!(len - 8);

@@ -78,11 +78,8 @@ impl<W: Real + Default> TileKernel for ProfileProduct<'_, W> {
                     sink.take(planes.start, 0..tile.rect.width(), &mut scratch.sums);
                     continue;
                 }
-                let Sums { totals, row_sums: [_, kept], .. } = &mut *scratch.sums;
-                packed.sum(level, self.csr, rows.clone(), totals, kept);
-                if request.weighting == Weighting::Mean {
-                    totals.iter_mut().zip(&kept[..rows.len()]).for_each(|(total, kept)| *total /= kept);
-                }
+                let (totals, next_row) = (&mut scratch.sums.totals, rows.start + target.width);
+                packed.sum(level, self.csr, (rows, next_row), request.weighting == Weighting::Mean, totals);
                 sink.values().copy_from(planes.start, totals);
             }
             Ok(())

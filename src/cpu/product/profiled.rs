@@ -1,16 +1,19 @@
 //! The product of a stored matrix with smooth profiles, for values alone.
 //!
-//! A tile's source pixels are fitted and packed first, so that an entry takes one load and one product of vectors.
+//! A tile's source pixels are fitted and packed first, so that an entry takes one load and one product of vectors. The
+//! entries of a run of rows are then multiplied in one loop, and added up in another, since a loop for each row would end
+//! where the processor cannot foresee.
 
 use std::ops::Range;
 
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
-use fearless_simd::{Level, f32x8, f64x2, f64x8, prelude::*};
+use fearless_simd::{Level, f32x8, f64x8, prelude::*};
 
 use crate::cpu::overlaps::{OCTET, Place};
 use crate::cpu::profile::{Filters, Levels, TERMS};
 use crate::matrix::{Csr, Footing};
-use crate::simd::{dispatch_without_sse4, transposed};
+use crate::memory::{CACHE_LINE, prefetch};
+use crate::simd::{dispatch_without_sse4, transposed, widened};
 use crate::view::Plane;
 use crate::{Precision, Real, Result, memory};
 
@@ -31,6 +34,8 @@ pub struct PackedPatch<W> {
     top: usize,
     /// Multiplying by this and keeping the high 64 bits divides any index by the source's width, if that is above 1.
     per_width: u64,
+    /// For each entry of a run of rows, its light, and its weight unless its pixel is missing.
+    products: [Vec<[f64; OCTET]>; 2],
 }
 
 impl<W: Real> PackedPatch<W> {
@@ -71,63 +76,104 @@ impl<W: Real> PackedPatch<W> {
         Ok(())
     }
 
-    /// For each of `rows`, gives its sum to `totals`, and the sum of its weights over pixels that are not missing to `kept`.
-    pub fn sum(&self, level: Level, csr: &Csr<W>, rows: Range<usize>, totals: &mut [f64], kept: &mut [f64]) {
+    /// Gives the value of each of `rows`: its sum, or under `is_mean` that over its weights of pixels that are not missing.
+    /// The rows from `next_row` on are expected next.
+    pub fn sum(
+        &mut self,
+        level: Level,
+        csr: &Csr<W>,
+        (rows, next_row): (Range<usize>, usize),
+        is_mean: bool,
+        values: &mut [f64],
+    ) {
+        let starts = &csr.starts[rows.start..=rows.end];
+        let entries = starts[0] as usize..starts[rows.len()] as usize;
+        let ahead = csr.starts.get(next_row).map_or(0, |start| *start as usize - entries.start);
+        // The sum of the last row may read one more octet.
+        let octets = entries.len().div_ceil(OCTET) + 1;
+        self.products.iter_mut().for_each(|own| own.resize(own.len().max(octets), [0.0; OCTET]));
         match W::PRECISION {
             Precision::F32 => {
-                dispatch_without_sse4!(level, simd => self.sum_rows::<_, f32x8<_>>(simd, csr, rows, totals, kept))
+                dispatch_without_sse4!(level, simd => self.multiply::<_, f32x8<_>>(simd, csr, entries, ahead))
             }
             Precision::F64 => {
-                dispatch_without_sse4!(level, simd => self.sum_rows::<_, f64x8<_>>(simd, csr, rows, totals, kept))
+                dispatch_without_sse4!(level, simd => self.multiply::<_, f64x8<_>>(simd, csr, entries, ahead))
             }
         }
+        let [lights, weights] = self.products.each_ref().map(|own| own.as_flattened());
+        dispatch_without_sse4!(level, simd => for (ends, value) in starts.windows(2).zip(values) {
+            let own = (ends[0] - starts[0]) as usize..(ends[1] - starts[0]) as usize;
+            let total = sum_of(simd, lights, own.clone());
+            *value = if is_mean { total / sum_of(simd, weights, own) } else { total };
+        });
     }
 
+    /// Fills `products` for these entries, and prefetches those that lie `ahead` of them.
     #[inline(always)]
-    fn sum_rows<S: Simd, V: SimdFloat<S, Element: Real>>(
-        &self,
+    fn multiply<S: Simd, V: SimdFloat<S, Element: Real>>(
+        &mut self,
         simd: S,
         csr: &Csr<W>,
-        rows: Range<usize>,
-        totals: &mut [f64],
-        kept: &mut [f64],
+        entries: Range<usize>,
+        ahead: usize,
     ) {
+        // An entry's load of its means takes in some of the next entry's.
+        const MEANS: usize = TERMS * (OCTET - 1) + OCTET;
         let (columns, weights, means): (&[u32], &[W], &[V::Element]) =
-            (&csr.columns, &csr.values, cast_slice(&csr.means));
-        let (pixels, shifts) = (&self.pixels[..], &self.shifts[..]);
-        let is_term = V::Mask::from_bitmask(simd, (1 << TERMS) - 1);
-        let ends = csr.starts[rows.start..=rows.end].windows(2);
-        for (ends, (total, kept)) in ends.zip(totals.iter_mut().zip(kept)) {
-            let entries = ends[0] as usize..ends[1] as usize;
-            if entries.is_empty() {
-                (*total, *kept) = (0.0, 0.0);
-                continue;
+            (&csr.columns[..entries.end], &csr.values, cast_slice(&csr.means));
+        let (pixels, shifts, top, per_width) = (&self.pixels[..], &self.shifts[..], self.top, self.per_width);
+        let (is_term, one) = (V::Mask::from_bitmask(simd, (1 << TERMS) - 1), V::splat(simd, Real::from_f64(1.0)));
+        let [lights, kept] = &mut self.products;
+        for (first, (light, kept)) in entries.step_by(OCTET).zip(lights.iter_mut().zip(kept)) {
+            prefetch(columns, first + ahead);
+            prefetch(weights, first + ahead);
+            for line in 0..(TERMS * OCTET * size_of::<W>()).div_ceil(CACHE_LINE) {
+                prefetch(means, TERMS * (first + ahead) + line * CACHE_LINE / size_of::<W>());
             }
-            let zero = V::splat(simd, Zeroable::zeroed());
-            let (mut terms, mut flat) = (zero, f64x2::splat(simd, 0.0));
-            for (entry, (&column, &weight)) in
-                entries.clone().zip(columns[entries.clone()].iter().zip(&weights[entries]))
-            {
-                let y = ((u128::from(column) * u128::from(self.per_width)) >> 64) as usize;
-                let pixel = &pixels[(column as usize).wrapping_add(shifts[y - self.top])].0;
-                // The load takes in some of the next entry's means, and only the last entry has none after it.
-                let own = match means.get(TERMS * entry..TERMS * entry + OCTET) {
-                    Some(own) => V::from_slice(simd, own),
-                    None => V::from_slice(simd, &padded(&means[TERMS * entry..])),
-                };
-                terms =
-                    (own * V::from_slice(simd, cast_slice(pixel))).mul_add(V::Element::from_f64(weight.into()), terms);
-                flat =
-                    f64x2::from_slice(simd, &[pixel[VALUE].into(), pixel[VALID].into()]).mul_add(weight.into(), flat);
+            let (mut few_columns, mut few_weights, mut few_means) = (None, None, None);
+            let columns: &[u32; OCTET] = leading(&columns[first..], &mut few_columns);
+            let weights: &[W; OCTET] = leading(&weights[first..], &mut few_weights);
+            let means: &[V::Element; MEANS] = leading(&means[TERMS * first..], &mut few_means);
+            let mut products = [one; OCTET];
+            for (entry, product) in products.iter_mut().enumerate() {
+                let y = ((u128::from(columns[entry]) * u128::from(per_width)) >> 64) as usize;
+                let pixel = &pixels[(columns[entry] as usize).wrapping_add(shifts[y - top])].0;
+                let factors = is_term.select(V::from_slice(simd, &means[TERMS * entry..][..OCTET]), one);
+                *product = factors * V::from_slice(simd, cast_slice(pixel));
             }
-            (*total, *kept) = (flat[0] + is_term.select(terms, zero).reduce_sum().into(), flat[1]);
+            let parts = &transposed(products);
+            let mut terms = parts[0];
+            for term in &parts[1..TERMS] {
+                terms += *term;
+            }
+            let weights = widened(simd, weights);
+            (weights * (widened(simd, parts[VALUE].as_slice()) + widened(simd, terms.as_slice()))).store_slice(light);
+            (weights * widened(simd, parts[VALID].as_slice())).store_slice(kept);
         }
     }
 }
 
-#[cold]
-fn padded<T: Real>(numbers: &[T]) -> [T; OCTET] {
-    std::array::from_fn(|lane| numbers.get(lane).copied().unwrap_or(T::zeroed()))
+/// The first `N` of some numbers. If they are fewer, they are copied to `room` and padded with the first.
+#[inline(always)]
+fn leading<'a, T: Copy, const N: usize>(numbers: &'a [T], room: &'a mut Option<[T; N]>) -> &'a [T; N] {
+    #[cold]
+    fn padded<T: Copy, const N: usize>(numbers: &[T]) -> [T; N] {
+        std::array::from_fn(|place| *numbers.get(place).unwrap_or(&numbers[0]))
+    }
+    numbers.first_chunk().unwrap_or_else(|| room.insert(padded(numbers)))
+}
+
+/// The sum of the numbers at these places. An octet may be read from the start of any of them, or of none.
+#[inline(always)]
+fn sum_of<S: Simd>(simd: S, numbers: &[f64], Range { mut start, end }: Range<usize>) -> f64 {
+    let (lanes, zero) = (f64x8::from_slice(simd, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]), f64x8::splat(simd, 0.0));
+    let mut sums = zero;
+    while end - start > OCTET {
+        sums += f64x8::from_slice(simd, &numbers[start..][..OCTET]);
+        start += OCTET;
+    }
+    let last = f64x8::from_slice(simd, &numbers[start..][..OCTET]);
+    (sums + lanes.simd_lt(f64::from((end - start) as u32)).select(last, zero)).reduce_sum()
 }
 
 #[inline(always)]

@@ -1,14 +1,14 @@
 //! Filling a block with the images of its pixels' corners, in the quickest way that their shapes and transform allow.
 
-use fearless_simd::{Level, f32x8, f64x8, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::{Block, Pattern, Stream};
+use crate::Real;
 use crate::geometry::plane::{Point, turn};
 use crate::geometry::polygon::Quad;
 use crate::geometry::transform::PointTable;
 use crate::geometry::{Geometry, QuadCorners};
-use crate::simd::{MAX_LANES, dispatch, transposed, wide, widened};
-use crate::{Precision, Real};
+use crate::simd::{MAX_LANES, columns_of, dispatch};
 
 impl Block {
     /// Lays out the corners of the pixels of `self.rect`, and maps them into the coordinates of the other grid.
@@ -207,25 +207,6 @@ impl Block {
             }
         }
     }
-}
-
-/// The first number of each of eight rows, then the second, and so on.
-#[inline(always)]
-fn columns_of<S: Simd, T: Real>(simd: S, rows: &[[T; 8]; 8]) -> [f64x8<S>; 8] {
-    let (mut narrow, mut vectors) = ([f32x8::splat(simd, 0.0); 8], [f64x8::splat(simd, 0.0); 8]);
-    if T::PRECISION == Precision::F64 {
-        for (vector, row) in vectors.iter_mut().zip(rows) {
-            *vector = widened(simd, row);
-        }
-        return transposed(vectors);
-    }
-    for (vector, row) in narrow.iter_mut().zip(rows) {
-        *vector = f32x8::from_slice(simd, bytemuck::cast_slice(row));
-    }
-    for (vector, column) in vectors.iter_mut().zip(&transposed(narrow)) {
-        *vector = wide(*column);
-    }
-    vectors
 }
 
 #[inline(always)]

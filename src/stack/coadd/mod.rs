@@ -6,8 +6,8 @@ mod results;
 mod sink;
 mod total;
 
-use self::sink::{AddFrame, FrameDestination, FrameScale};
-use self::total::Total;
+use self::sink::{FrameDestination, FrameScale};
+use self::total::{PURPOSE, Total, Totals, TotalsMut};
 use crate::cpu::kernels::Request;
 use crate::error::ensure;
 #[cfg(feature = "gpu")]
@@ -20,7 +20,6 @@ use crate::{
     memory,
 };
 
-const PURPOSE: &str = "the co-add";
 /// The values that [`Coadd::sums`] gives for each pixel.
 const SUMS: usize = 6;
 /// The weights that a weight map can add up without leaving f64.
@@ -51,7 +50,7 @@ pub struct Coadd {
     options: Options,
     precision: Precision,
     /// The sums of every pixel. There are none until the first frame says how many planes there are.
-    totals: Vec<Total>,
+    totals: Totals,
     /// Under `value`, each pixel's coverage by whole source pixels (not drops), by which the result fades. Empty under
     /// other weightings.
     fades: Vec<f64>,
@@ -79,7 +78,7 @@ impl Coadd {
             size,
             options: options.clone(),
             precision: Precision::F64,
-            totals: Vec::new(),
+            totals: Totals::default(),
             fades: Vec::new(),
             departures: Ledger::default(),
             has_backward_frames: false,
@@ -164,10 +163,12 @@ impl Coadd {
 
     /// Gives each pixel another level and variance, and leaves its weight, coverage and flags.
     pub(crate) fn replace_levels(&mut self, level_and_variance: impl Fn(usize) -> [f64; 2]) {
-        for (index, total) in self.totals.iter_mut().enumerate() {
+        let TotalsMut { sums, weights, variances, .. } = self.totals.as_mut();
+        for (index, (sum, weight)) in sums.iter_mut().zip(weights).enumerate() {
             let [level, variance] = level_and_variance(index);
             if level.is_finite() {
-                (total.sum, total.variance) = (level * total.weight, variance);
+                *sum = level * *weight;
+                variances.get_mut(index).into_iter().for_each(|own| *own = variance);
             }
         }
     }
@@ -179,7 +180,7 @@ impl Coadd {
         if self.frames == 0 {
             let pixels = planes.saturating_mul(self.size.pixels());
             self.fades = memory::zeroed(if self.options.weighting == Weighting::Value { pixels } else { 0 }, PURPOSE)?;
-            self.totals = memory::zeroed(pixels, PURPOSE)?;
+            self.totals = Totals::zeroed(pixels)?;
         }
         let own = self.planes();
         ensure!(planes == own, ShapeMismatch, "the frame has {planes} plane(s), but the co-add {own}");
@@ -188,6 +189,7 @@ impl Coadd {
 
     fn add_planes(&mut self, planes: &[Plane<'_>], geometry: &Geometry<'_>, weight: f64) -> Result<Report> {
         let Self { options, totals, fades, is_spoilt, .. } = self;
+        totals.expect(planes[0].has_variance(), planes[0].has_flags())?;
         let spread = geometry.drop_spread(options.weighting);
         let (frame, plane_pixels) = (FrameScale { weight, spread }, self.size.pixels());
         let request = Request::coadd(planes, options.weighting, self.precision);
@@ -195,7 +197,7 @@ impl Coadd {
         #[cfg(feature = "gpu")]
         let contribution = Contribution { weight, adds: Adds::first(Some(geometry), options.weighting) };
         let mut sums = FrameDestination {
-            pixels: totals,
+            pixels: totals.as_mut(),
             plane_pixels,
             frame,
             has_begun: is_spoilt,
@@ -206,7 +208,7 @@ impl Coadd {
         let report = run(Map::Geometry(geometry, options), request, &mut sums)?.into_owned();
         if !fades.is_empty() && !sums.has_faded {
             let mut covers = FrameDestination {
-                pixels: fades,
+                pixels: TotalsMut { covers: fades, ..TotalsMut::default() },
                 plane_pixels,
                 frame,
                 has_begun: is_spoilt,
@@ -238,7 +240,8 @@ impl Coadd {
         // On top of the flags, a half marks refined frames and a quarter narrow ones, whose coverage is rounded more coarsely.
         let mark = 0.5 * f64::from(self.has_refined_frames) + 0.25 * f64::from(self.has_narrow_frames);
         let mut sums = memory::zeroed(SUMS * pixels, PURPOSE)?;
-        for (index, &Total { sum, weight, variance, cover, flags }) in totals.iter().enumerate() {
+        for index in 0..pixels {
+            let Total { sum, weight, variance, cover, flags } = totals.get(index);
             let variance = if has_variance { variance } else { f64::NAN };
             let fade = fades.get(index).copied().unwrap_or(0.0);
             for (stack, value) in [sum, weight, variance, cover, fade, f64::from(flags) + mark].into_iter().enumerate()
@@ -261,9 +264,10 @@ impl Coadd {
         );
         let pixels = length / SUMS;
         self.expect_planes(pixels / size.pixels())?;
-        for (index, total) in self.totals.iter_mut().enumerate() {
+        self.totals.expect(true, true)?;
+        for index in 0..pixels {
             let [sum, weight, variance, cover, fade, flags] = std::array::from_fn(|stack| sums[stack * pixels + index]);
-            total.add(Total { sum, weight, variance, cover, flags: flags as u32 });
+            self.totals.add(index, Total { sum, weight, variance, cover, flags: flags as u32 });
             if let Some(own) = self.fades.get_mut(index) {
                 *own += fade;
             }
@@ -280,7 +284,7 @@ impl Coadd {
     pub fn ledger(&self) -> Result<Ledger> {
         let totals = &self.settled()?.totals;
         let mut ledger = self.departures;
-        ledger.flux_out = sum(0..totals.len(), &|index| totals[index].sum);
+        ledger.flux_out = sum(0..totals.len(), &|index| totals.sums[index]);
         if self.has_backward_frames && self.options.weighting.conserves_flux() {
             ledger.flux_outside += ledger.unexplained();
         } else if self.has_profiles && self.options.weighting.conserves_flux() {

@@ -2,7 +2,6 @@
 
 use std::sync::OnceLock;
 
-use super::sink::AddFrame;
 use super::{Coadd, PURPOSE, Total};
 use crate::cpu::kernels::Request;
 use crate::geometry::Survey;
@@ -47,12 +46,9 @@ impl Coadd {
         if let Some(settled) = self.device.settled.get() {
             return Ok(settled);
         }
-        let (mut totals, mut fades) =
-            (memory::zeroed(self.totals.len(), PURPOSE)?, memory::zeroed(self.fades.len(), PURPOSE)?);
-        totals.copy_from_slice(&self.totals);
-        fades.copy_from_slice(&self.fades);
+        let (mut totals, mut fades) = (self.totals.copied()?, memory::copied(&self.fades, PURPOSE)?);
         frames.read(|index, [sum, weight, cover, fade]| {
-            totals[index].add(Total { sum, weight, variance: 0.0, cover, flags: 0 });
+            totals.add(index, Total { sum, weight, variance: 0.0, cover, flags: 0 });
             if let Some(own) = fades.get_mut(index) {
                 *own += fade;
             }

@@ -68,8 +68,10 @@ impl Coadd {
     pub(crate) fn trimmed(&self, mut ledger: Ledger, outputs: &Outputs<'_>) -> Ledger {
         let finish = self.finish(outputs);
         let least = outputs.min_coverage;
-        let is_trimmed = |total: &&Total| !finish.keeps(total.cover, least);
-        let trimmed = |index: usize| Some(&self.totals[index]).filter(is_trimmed).map_or(0.0, |total| total.sum);
+        let trimmed = |index: usize| {
+            let Total { sum, cover, .. } = self.totals.get(index);
+            if finish.keeps(cover, least) { 0.0 } else { sum }
+        };
         ledger.flux_trimmed = sum(0..self.totals.len(), &trimmed);
         ledger.flux_out -= ledger.flux_trimmed;
         ledger
@@ -78,11 +80,11 @@ impl Coadd {
     /// For each pixel, what the sum of its frames' weighted totals is multiplied by to give the image.
     pub(crate) fn factors(&self) -> Vec<f64> {
         let finish = Finish::new(self.options.weighting, self.has_narrow_frames, self.has_refined_frames);
-        let factor = |(index, total): (usize, &Total)| match total.weight > 0.0 {
-            true => self.fade(index, finish) / total.weight,
+        let factor = |(index, &weight): (usize, &f64)| match weight > 0.0 {
+            true => self.fade(index, finish) / weight,
             false => 0.0,
         };
-        self.totals.iter().enumerate().map(factor).collect()
+        self.totals.weights.iter().enumerate().map(factor).collect()
     }
 
     #[inline(always)]
@@ -97,7 +99,7 @@ impl Coadd {
 
     #[inline(always)]
     fn result(&self, index: usize, finish: Finish) -> PixelResult {
-        let Total { sum, weight, variance, cover, flags } = self.totals[index];
+        let Total { sum, weight, variance, cover, flags } = self.totals.get(index);
         let fade = self.fade(index, finish);
         let cover = if weight > 0.0 { cover } else { 0.0 };
         PixelResult { value: fade * sum / weight, variance: fade * fade * variance, cover, weight, flags }

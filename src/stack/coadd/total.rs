@@ -1,11 +1,15 @@
-//! The running sums of one pixel of a co-add.
+//! The running sums of a co-add, with one array for each kind, so that a frame is added a vector at a time.
 
-use bytemuck::Zeroable;
+use std::ops::Range;
 
-use super::sink::{AddFrame, FrameScale};
-use crate::cpu::Sums;
+use crate::Result;
+use crate::memory::{self, front};
+use crate::view::Pixels;
 
-#[derive(Clone, Copy, Zeroable)]
+pub const PURPOSE: &str = "the co-add";
+
+/// The sums of one pixel.
+#[derive(Clone, Copy)]
 pub struct Total {
     pub sum: f64,
     pub weight: f64,
@@ -15,51 +19,121 @@ pub struct Total {
     pub flags: u32,
 }
 
-impl Total {
-    /// What one frame brings to the pixel at `place` in `sums`.
-    #[inline(always)]
-    pub fn of(sums: &Sums, place: usize, frame: FrameScale) -> Self {
-        let plain = Self::of_plain(sums, place, frame);
-        let mut weight = sums.covers[1][place] * frame.spread;
-        let collapsed = sums.collapsed[0][place];
-        if collapsed > 0.0 {
-            // Flux with no area has no density to scale up by. It is taken to cover what the rest of the frame leaves.
-            weight += sums.collapsed[1][place] * ((1.0 - plain.cover * frame.spread) / collapsed).clamp(0.0, 1.0);
+/// A [`Total`] for each pixel of each plane. There are no variances or flags until a frame brings some.
+#[derive(Default)]
+pub struct Totals {
+    pub sums: Vec<f64>,
+    pub weights: Vec<f64>,
+    covers: Vec<f64>,
+    variances: Vec<f64>,
+    flags: Vec<u32>,
+}
+
+/// Some consecutive pixels of [`Totals`]. An array that is empty is not added to.
+#[derive(Default)]
+pub struct TotalsMut<'a> {
+    pub sums: &'a mut [f64],
+    pub weights: &'a mut [f64],
+    pub covers: &'a mut [f64],
+    pub variances: &'a mut [f64],
+    pub flags: &'a mut [u32],
+}
+
+impl Totals {
+    pub fn zeroed(len: usize) -> Result<Self> {
+        let zeros = || memory::zeroed(len, PURPOSE);
+        Ok(Self { sums: zeros()?, weights: zeros()?, covers: zeros()?, ..Self::default() })
+    }
+
+    #[cfg(feature = "gpu")]
+    pub fn copied(&self) -> Result<Self> {
+        let copy = |numbers: &[f64]| memory::copied(numbers, PURPOSE);
+        Ok(Self {
+            sums: copy(&self.sums)?,
+            weights: copy(&self.weights)?,
+            covers: copy(&self.covers)?,
+            variances: copy(&self.variances)?,
+            flags: memory::copied(&self.flags, PURPOSE)?,
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.sums.len()
+    }
+
+    /// Makes room for variances and for flags, if they are about to be added.
+    pub fn expect(&mut self, has_variances: bool, has_flags: bool) -> Result<()> {
+        if has_variances && self.variances.is_empty() {
+            self.variances = memory::zeroed(self.len(), PURPOSE)?;
         }
-        let variance = sums.variances[place];
-        Self {
-            weight: frame.weight * sums.units[place] * weight,
-            variance: if variance > 0.0 { variance / weight / weight } else { 0.0 },
-            ..plain
+        if has_flags && self.flags.is_empty() {
+            self.flags = memory::zeroed(self.len(), PURPOSE)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> Total {
+        Total {
+            sum: self.sums[index],
+            weight: self.weights[index],
+            variance: self.variances.get(index).copied().unwrap_or(0.0),
+            cover: self.covers[index],
+            flags: self.flags.get(index).copied().unwrap_or(0),
         }
     }
 
-    /// The same where the frame has no variance and no collapsed pixel.
-    #[inline(always)]
-    pub fn of_plain(sums: &Sums, place: usize, frame: FrameScale) -> Self {
-        let scale = frame.weight * sums.units[place];
-        Self {
-            sum: scale * sums.totals[place],
-            weight: scale * (sums.covers[1][place] * frame.spread),
-            variance: 0.0,
-            cover: sums.covers[0][place],
-            flags: sums.flags[place],
+    pub fn as_mut(&mut self) -> TotalsMut<'_> {
+        let Self { sums, weights, covers, variances, flags } = self;
+        TotalsMut { sums, weights, covers, variances, flags }
+    }
+
+    /// Adds to one pixel. A variance or flags must have been [expected](Self::expect).
+    pub fn add(&mut self, index: usize, other: Total) {
+        if let Some(variance) = self.variances.get_mut(index) {
+            *variance = joint_variance([*variance, other.variance], [self.weights[index], other.weight]);
+        }
+        if let Some(flags) = self.flags.get_mut(index) {
+            *flags |= other.flags;
+        }
+        self.sums[index] += other.sum;
+        self.weights[index] += other.weight;
+        self.covers[index] += other.cover;
+    }
+}
+
+/// The variance of the weighted mean of two means.
+#[inline(always)]
+pub fn joint_variance([own, other]: [f64; 2], [own_weight, other_weight]: [f64; 2]) -> f64 {
+    let weight = own_weight + other_weight;
+    let [own_part, other_part] = [own_weight / weight, other_weight / weight];
+    let joint = own * own_part * own_part + other * other_part * other_part;
+    if ((own != 0.0) | (other != 0.0)) & (weight > 0.0) { joint } else { own }
+}
+
+impl TotalsMut<'_> {
+    pub fn part(&mut self, pixels: Range<usize>) -> TotalsMut<'_> {
+        fn of<T>(all: &mut [T], pixels: Range<usize>) -> &mut [T] {
+            all.get_mut(pixels).unwrap_or_default()
+        }
+        TotalsMut {
+            sums: of(self.sums, pixels.clone()),
+            weights: of(self.weights, pixels.clone()),
+            covers: of(self.covers, pixels.clone()),
+            variances: of(self.variances, pixels.clone()),
+            flags: of(self.flags, pixels),
         }
     }
 }
 
-impl AddFrame for Total {
-    #[inline(always)]
-    fn add(&mut self, other: Self) {
-        let weight = self.weight + other.weight;
-        if (self.variance != 0.0 || other.variance != 0.0) && weight > 0.0 {
-            let own_part = self.weight / weight;
-            let other_part = other.weight / weight;
-            self.variance = self.variance * own_part * own_part + other.variance * other_part * other_part;
+impl Pixels for TotalsMut<'_> {
+    fn split_front(&mut self, count: usize) -> Self {
+        Self {
+            sums: front(&mut self.sums, count),
+            weights: front(&mut self.weights, count),
+            covers: front(&mut self.covers, count),
+            variances: front(&mut self.variances, count),
+            flags: front(&mut self.flags, count),
         }
-        self.sum += other.sum;
-        self.weight = weight;
-        self.cover += other.cover;
-        self.flags |= other.flags;
     }
 }
