@@ -67,9 +67,9 @@ int main(int argc, char **argv) {
 
     const FluxwarpSize size = {WIDTH, HEIGHT};
     const FluxwarpFrames frames = {
-        .source = {.data = counts, .sample_type = FLUXWARP_TYPE_U16, .size = size, .row_stride = sizeof counts[0]},
-        .mask = {.data = is_bad, .sample_type = FLUXWARP_TYPE_U8, .size = size},
-        .target = {.data = corrected, .sample_type = FLUXWARP_TYPE_F32, .size = size},
+        .source = {.data = counts, .sample_type = FLUXWARP_SAMPLE_TYPE_U16, .size = size, .row_stride = sizeof counts[0]},
+        .mask = {.data = is_bad, .sample_type = FLUXWARP_SAMPLE_TYPE_U8, .size = size},
+        .target = {.data = corrected, .sample_type = FLUXWARP_SAMPLE_TYPE_F32, .size = size},
     };
     const int on_gpu = argc > 2 && strcmp(argv[2], "gpu") == 0;
     const FluxwarpOptions options = {.backend = on_gpu ? FLUXWARP_BACKEND_GPU : FLUXWARP_BACKEND_CPU};

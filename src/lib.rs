@@ -18,6 +18,8 @@
 //! [`warp()`] does the same for a single image without storing the matrix. A [`View`] reads an image of any type and
 //! layout where it lies, and [`Input`] and [`Output`] add masks, variance and coverage.
 //!
+//! Items that this reference hides serve fluxwarp's own command and Python package, and may change in any release.
+//!
 //! The method is that of Enrico Segre, "Image warp preserving content intensity".
 
 // Each group of modules may use only the groups above it; `docs/architecture.md` has the picture.

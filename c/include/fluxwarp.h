@@ -1,7 +1,7 @@
 /* fluxwarp: exact, flux-conserving image warping. docs/c.md is the manual.
  *
  * Pixel (x, y) is column x and row y, and covers [x, x+1) x [y, y+1). Zero is the default of every field of a struct.
- * Later releases may add fields at the end, so clear a struct before you fill it in. */
+ * Later releases add functions and enum values, but change no struct, so a program need not be compiled again. */
 
 #ifndef FLUXWARP_H
 #define FLUXWARP_H
@@ -49,12 +49,14 @@ typedef enum FluxwarpStatus {
 
 // What computes the overlaps.
 typedef enum FluxwarpBackend {
+  // The library's choice, as `auto` is in the command.
+  FLUXWARP_BACKEND_AUTO = 0,
   // The CPU, on as many threads as it has cores, or as the variable RAYON_NUM_THREADS says.
-  FLUXWARP_BACKEND_CPU = 0,
+  FLUXWARP_BACKEND_CPU = 1,
   // The best adapter, or the one that the variable WGPU_ADAPTER_NAME names. The call fails if there is none.
-  FLUXWARP_BACKEND_GPU = 1,
+  FLUXWARP_BACKEND_GPU = 2,
   // The published algorithm, unoptimised, for checking the others.
-  FLUXWARP_BACKEND_REFERENCE = 2,
+  FLUXWARP_BACKEND_REFERENCE = 3,
 } FluxwarpBackend;
 
 // Which way a transform maps.
@@ -84,16 +86,16 @@ typedef enum FluxwarpProfile {
 } FluxwarpProfile;
 
 // How one sample of an image is stored.
-typedef enum FluxwarpType {
-  FLUXWARP_TYPE_F32 = 0,
-  FLUXWARP_TYPE_F64 = 1,
-  FLUXWARP_TYPE_U8 = 2,
-  FLUXWARP_TYPE_U16 = 3,
-  FLUXWARP_TYPE_U32 = 4,
-  FLUXWARP_TYPE_I8 = 5,
-  FLUXWARP_TYPE_I16 = 6,
-  FLUXWARP_TYPE_I32 = 7,
-} FluxwarpType;
+typedef enum FluxwarpSampleType {
+  FLUXWARP_SAMPLE_TYPE_F32 = 0,
+  FLUXWARP_SAMPLE_TYPE_F64 = 1,
+  FLUXWARP_SAMPLE_TYPE_U8 = 2,
+  FLUXWARP_SAMPLE_TYPE_U16 = 3,
+  FLUXWARP_SAMPLE_TYPE_U32 = 4,
+  FLUXWARP_SAMPLE_TYPE_I8 = 5,
+  FLUXWARP_SAMPLE_TYPE_I16 = 6,
+  FLUXWARP_SAMPLE_TYPE_I32 = 7,
+} FluxwarpSampleType;
 
 // What a warp keeps.
 typedef enum FluxwarpWeighting {
@@ -139,7 +141,7 @@ typedef struct FluxwarpOptions {
 typedef struct FluxwarpImage {
   // The first channel of pixel (0, 0). Null means that there is no such image. A source or a mask is only read.
   void *data;
-  // A `FluxwarpType`.
+  // A `FluxwarpSampleType`.
   uint32_t sample_type;
   // The size of each channel.
   struct FluxwarpSize size;
@@ -171,7 +173,7 @@ typedef struct FluxwarpFrames {
 extern "C" {
 #endif // __cplusplus
 
-// The library's version, such as "0.2.0".
+// The library's version, such as "0.3.0".
 const char *fluxwarp_version(void);
 
 // A geometry from a homography: nine numbers, row by row. An affine map ends in 0, 0, 1. `direction` is a

@@ -13,7 +13,7 @@ use crate::status::{borrowed, check_pointer};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(C)]
 #[allow(missing_docs, reason = "the names say it all")]
-pub enum FluxwarpType {
+pub enum FluxwarpSampleType {
     F32 = 0,
     F64 = 1,
     U8 = 2,
@@ -29,7 +29,7 @@ pub enum FluxwarpType {
 pub struct FluxwarpImage {
     /// The first channel of pixel (0, 0). Null means that there is no such image. A source or a mask is only read.
     pub data: *mut c_void,
-    /// A `FluxwarpType`.
+    /// A `FluxwarpSampleType`.
     pub sample_type: u32,
     /// The size of each channel.
     pub size: FluxwarpSize,
@@ -65,7 +65,7 @@ macro_rules! with_native {
     };
     (@each $sample:expr, $native:ident, $body:expr, $($variant:ident $type:ty),+) => {
         match $sample {
-            $(FluxwarpType::$variant => {
+            $(FluxwarpSampleType::$variant => {
                 type $native = $type;
                 $body
             })+
@@ -77,7 +77,7 @@ macro_rules! with_native {
 struct Layout {
     name: &'static str,
     data: *mut c_void,
-    sample: FluxwarpType,
+    sample: FluxwarpSampleType,
     shape: ViewShape,
     /// In samples.
     strides: Strides,
@@ -85,7 +85,7 @@ struct Layout {
 
 impl FluxwarpImage {
     fn layout(&self, name: &'static str) -> Result<Layout> {
-        use FluxwarpType::*;
+        use FluxwarpSampleType::*;
         let sample = chosen(&[F32, F64, U8, U16, U32, I8, I16, I32], self.sample_type, &format!("the {name}'s type"))?;
         let bytes = with_native!(sample, N => {
             check_pointer(self.data.cast::<N>(), &format!("{name}.data"))?;
@@ -187,8 +187,8 @@ impl FluxwarpFrames {
         // SAFETY: as the caller vouches, and `T` is the target's type.
         unsafe {
             match target.sample {
-                FluxwarpType::F32 => self.run_as(job, &target, |fill| fill as f32),
-                FluxwarpType::F64 => self.run_as(job, &target, |fill| fill),
+                FluxwarpSampleType::F32 => self.run_as(job, &target, |fill| fill as f32),
+                FluxwarpSampleType::F64 => self.run_as(job, &target, |fill| fill),
                 other => Err(Error::Unsupported(format!("the target is {other:?}, but results are F32 or F64"))),
             }
         }

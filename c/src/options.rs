@@ -21,12 +21,14 @@ pub enum FluxwarpWeighting {
 /// What computes the overlaps.
 #[repr(C)]
 pub enum FluxwarpBackend {
+    /// The library's choice, as `auto` is in the command.
+    Auto = 0,
     /// The CPU, on as many threads as it has cores, or as the variable RAYON_NUM_THREADS says.
-    Cpu = 0,
+    Cpu = 1,
     /// The best adapter, or the one that the variable WGPU_ADAPTER_NAME names. The call fails if there is none.
-    Gpu = 1,
+    Gpu = 2,
     /// The published algorithm, unoptimised, for checking the others.
-    Reference = 2,
+    Reference = 3,
 }
 
 /// How light lies within a source pixel.
@@ -87,7 +89,11 @@ pub(crate) unsafe fn settings(
     let weightings = [Weighting::Flux, Weighting::Hemipixel, Weighting::Value, Weighting::Mean];
     let options = Options::new()
         .weighting(chosen(&weightings, given.weighting, "the weighting")?)
-        .backend(chosen(&[Backend::Cpu, Backend::Gpu, Backend::Reference], given.backend, "the backend")?)
+        .backend(chosen(
+            &[Backend::Auto, Backend::Cpu, Backend::Gpu, Backend::Reference],
+            given.backend,
+            "the backend",
+        )?)
         .precision(chosen(&[Precision::F64, Precision::F32], given.precision, "the precision")?);
     let profile = chosen(&[Profile::Flat, Profile::Smooth, Profile::Positive], given.profile, "the profile")?;
     Ok((geometry.0.clone().profile(profile)?, options))

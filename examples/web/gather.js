@@ -1,6 +1,6 @@
 // What `fluxwarp shader` prints. tests/command/test_shader.py writes this file.
 const FLUXWARP_GATHER = `
-// The exact gather of fluxwarp 0.2.0, under the MIT or Apache-2.0 licence. Call fluxwarp_gather, at the end.
+// The exact gather of fluxwarp 0.3.0, under the MIT or Apache-2.0 licence. Call fluxwarp_gather, at the end.
 
 alias FluxwarpTexture = texture_2d<f32>;
 

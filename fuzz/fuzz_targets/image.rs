@@ -1,8 +1,10 @@
-//! Every image format, `.npy` arrays, text headers and calibrations, as files.
+//! Every image format, HEALPix tables, `.npy` arrays, text headers and calibrations, as files.
 #![no_main]
 
 use fluxwarp::io::{Array, Calibration, Hdu, Header, ImageReader, ImageWriter, ReadOptions};
 use fluxwarp::{Rect, Weighting};
+
+const SWAP: [f64; 6] = [0.0, 2.0, 1.0, 1.0, 0.0, 0.0];
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let folder = tempfile::tempdir().unwrap();
@@ -21,15 +23,15 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 
     // Carry the file's header and metadata through a warp, and write them out, to reach that code too.
     let header = reader.header().cloned().unwrap_or_default();
-    let wcs = header.wcs().ok();
+    let (wcs, _) = (header.wcs().ok(), header.healpix());
     wcs.iter().for_each(|wcs| _ = wcs.to_pixel(wcs.to_sky(3.0, 4.0)));
-    let metadata = reader.metadata().after_warp(Some([0.0, 2.0, 1.0, 1.0, 0.0, 0.0]), Weighting::Flux);
+    let metadata = reader.metadata().after_warp(Some(SWAP), Weighting::Flux);
     let _ = metadata.georeference().map(|own| own.regridding(layout.size, own, layout.size));
     for name in ["result.tif", "result.fits"] {
         let _ = ImageWriter::create_with_metadata(
             folder.path().join(name),
             &layout,
-            &header.warped(wcs.as_ref()),
+            &header.after_warp(None, Some(SWAP), layout.size, Weighting::Flux),
             &metadata,
         );
     }

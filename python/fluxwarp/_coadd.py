@@ -15,6 +15,7 @@ from ._axes import Axes
 from ._errors import mismatch
 from ._frames import Frame, check_same_planes, plain
 from ._geometry import GeometryOptions, Profile, Sky, Transform, describe
+from ._keywords import shows_geometry
 from ._missing import Nodata
 from ._results import Report, Result, summarise, warn
 from ._spec import realised
@@ -29,7 +30,8 @@ class Coadd:
     Under "mean" each pixel is the weighted mean brightness of what covers it. Under "flux" it is the counts that
     one frame would record there if it covered the whole pixel. Either way two identical frames give that frame back,
     whatever the `pixfrac`. `profile` applies to the frames that name none. `dtype` is the type of the result; under
-    float32, frames that fit it are added faster, and as accurately as `warp` would give them.
+    float32, frames that fit it are added faster, and as accurately as `warp` would give them. `shape_out` and `backend`
+    are as for `warp`.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class Coadd:
         self._has_variance, self._has_flags = True, False
         self._first_sky: list[Transform] = []
 
+    @shows_geometry
     def add(
         self,
         image: ArrayLike,
@@ -66,7 +69,8 @@ class Coadd:
     ) -> Report:
         """Adds a frame. The frame's `weight`, such as its exposure time, multiplies the pixel `weights`.
 
-        A frame that is refused changes nothing; one interrupted midway makes the co-add unusable.
+        The other arguments are those of `warp_full`. A frame that is refused changes nothing; one interrupted midway
+        makes the co-add unusable.
         """
         frame = Frame(
             image,
@@ -100,7 +104,10 @@ class Coadd:
         return summarise(report)
 
     def result(self, *, fill: float | None = None, min_coverage: float = 0.0) -> Result:
-        """The image so far, with its weight map, its ledger and, if every frame had one, its variance."""
+        """The image so far, with its weight map, its ledger and, if every frame had one, its variance.
+
+        `fill` and `min_coverage` are as for `warp`.
+        """
         with self._lock:
             axes = self._axes or Axes(())
             wanted = self._has_variance, self._has_flags

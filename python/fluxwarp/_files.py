@@ -21,27 +21,29 @@ FilePath = str | os.PathLike[str]
 class ImageFile:
     """An image and what its file says about it, as `read_image` gives them.
 
+    - `image`: the values, of shape (..., H, W), or (..., H, W, channels) for colour or alpha.
+    - `channel_axis`: -1 if the last axis holds a picture's channels, and else None. A raster's other bands are a
+      leading axis.
+    - `alpha`: whether the last channel is opacity.
+    - `white`: the value of white: 1 for floats, and for integers the largest that the file's bits can hold.
+    - `nodata`: the value with which a TIFF marks missing pixels. Pixels that are marked in any other way are NaN.
+    - `packing`: each band's scale and offset, if a TIFF gives any. `image` holds the values as stored, before them.
+    - `pixel_to_map`: a GeoTIFF's affine map (a, b, c, d, e, f) from pixel corners to map coordinates, in rasterio's order.
+    - `header_text`: a FITS image's cards, one to a line, with those it inherits. Tables that they name are not included.
+    - `hdu`: the number of the FITS HDU that was read.
+
     `channel_axis`, `alpha` and `nodata` can be passed to `warp` under the same names.
     """
 
     image: NDArray[Any]
-    """The values, of shape (..., H, W), or (..., H, W, channels) for colour or alpha."""
     channel_axis: int | None
-    """-1 if the last axis holds a picture's channels, and else None. A raster's other bands are a leading axis."""
     alpha: bool
-    """Whether the last channel is opacity."""
     white: float
-    """The value of white: 1 for floats, and for integers the largest that the file's bits can hold."""
     nodata: float | None
-    """The value with which a TIFF marks missing pixels. Pixels that are marked in any other way are NaN."""
     packing: list[tuple[float, float]]
-    """Each band's scale and offset, if a TIFF gives any. `image` holds the values as stored, before them."""
     pixel_to_map: tuple[float, ...] | None
-    """A GeoTIFF's affine map (a, b, c, d, e, f) from pixel corners to map coordinates, in rasterio's order."""
-    header: str | None = field(repr=False)
-    """A FITS image's cards, one to a line, with those it inherits. Tables that they name are not included."""
+    header_text: str | None = field(repr=False)
     hdu: int | None
-    """The number of the FITS HDU that was read."""
 
 
 def read_image(

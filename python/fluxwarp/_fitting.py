@@ -29,7 +29,7 @@ _SLACK = 1e-6
 
 
 def fitted_grid(
-    grid: Any, crs: Any, resolution: float | Sequence[float], bounds: Sequence[float] | None = None
+    grid: Any, crs: Any, resolution: float | Sequence[float], *, bounds: Sequence[float] | None = None
 ) -> dict[str, Any]:
     """The smallest north-up raster in `crs` that holds `grid`, as a mapping with `crs`, `transform`, `width` and `height`.
 

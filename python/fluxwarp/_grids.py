@@ -14,11 +14,18 @@ from ._errors import InputError, mismatch
 from ._missing import as_masked, is_instance, loaded
 from ._spec import NativeGrid
 
+_LARGEST_NSIDE = 8192
+
 
 class SphereGrid:
-    """What all kinds of grid on the sphere have."""
+    """What all kinds of grid on the sphere have. A grid cannot be changed once it is made."""
 
     _native: NativeGrid
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if hasattr(self, "_native"):
+            raise AttributeError(f"a {type(self).__name__} cannot be changed; make another")
+        super().__setattr__(name, value)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,6 +61,9 @@ class LonLat(SphereGrid):
     come round. A row that reaches past a pole ends there.
     """
 
+    lon_edges: Array
+    lat_edges: Array
+
     def __init__(self, lon_edges: ArrayLike, lat_edges: ArrayLike) -> None:
         self.lon_edges, self.lat_edges = _degrees(lon_edges, "lon_edges"), _degrees(lat_edges, "lat_edges")
         if self.lon_edges.ndim != 1 or self.lat_edges.ndim != 1:
@@ -74,7 +84,10 @@ class Cells(SphereGrid):
     A cell is skipped where `mask` is true. So is one that lacks a corner, has no area or crosses itself, with a warning.
     """
 
-    def __init__(self, lon: ArrayLike, lat: ArrayLike, mask: ArrayLike | None = None) -> None:
+    lon: Array
+    lat: Array
+
+    def __init__(self, lon: ArrayLike, lat: ArrayLike, *, mask: ArrayLike | None = None) -> None:
         self.lon, self.lat = _degrees(lon, "lon"), _degrees(lat, "lat")
         if self.lon.shape != self.lat.shape or self.lon.ndim < 2:
             raise mismatch(f"lon and lat have shapes {self.lon.shape} and {self.lat.shape}; both need (..., corners)")
@@ -89,14 +102,21 @@ class Cells(SphereGrid):
 class Healpix(SphereGrid):
     """The cells of HEALPix, whose data have the shape (12 nside**2,). HEALPix's value UNSEEN counts as missing.
 
+    The cells are in ring order, unless `nested` is set.
+
     `frame` is "icrs", "galactic", "ecliptic", their letters "C", "G" and "E", or a frame of Astropy's that is a
     rotation of those, such as "fk5". It matters only beside a FITS image or another HEALPix grid.
     """
 
+    nside: int
+    nested: bool
+    frame: Any
+
     def __init__(self, nside: int, nested: bool = False, frame: Any = "icrs") -> None:
         self.nside, self.nested = operator.index(nside), bool(nested)
-        if not 1 <= self.nside < 2**29:
-            raise InputError(f"nside is {nside}; it must be from 1 to 8192", "bad-grid")
+        if not 1 <= self.nside <= _LARGEST_NSIDE:
+            cause = "bad-grid" if self.nside < 1 else "limit-exceeded"
+            raise InputError(f"nside is {nside}; it must be from 1 to the limit of {_LARGEST_NSIDE}", cause)
         aliases = {
             "c": "icrs",
             "q": "icrs",
@@ -106,5 +126,9 @@ class Healpix(SphereGrid):
             "e": "ecliptic",
         }
         self.frame = aliases.get(frame.lower(), frame.lower()) if isinstance(frame, str) else frame
+        if isinstance(self.frame, str) and self.frame not in aliases.values():
+            from ._sky_sphere import as_frame
+
+            as_frame(self.frame)
         self._native = NativeGrid("healpix", (12 * self.nside**2,), nested=self.nested)
         _native.check_grid(self._native)

@@ -182,8 +182,9 @@ def _goes_by_names(given: dict[str, Any], plane: list[Hashable]) -> bool:
     as_they_lie = _labels(given, plane)
     if fits(by_name, plane[::-1]) > fits(as_they_lie, plane):
         return True
-    a, b, c, d, e, f = as_they_lie.affine or [math.nan] * 6
-    if (a, b, c) != (e, d, f) or as_they_lie.target.axes:
+    affine = as_they_lie.affine
+    treats_axes_alike = affine is not None and tuple(affine[:3]) == (affine[4], affine[3], affine[5])
+    if not treats_axes_alike or as_they_lie.target.axes:
         warn(
             f"{plane[0]} comes before {plane[1]}, and so is taken as the rows, which run along y; transpose the array if not"
         )

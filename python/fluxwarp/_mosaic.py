@@ -52,6 +52,7 @@ def mosaic(
     `summable_variance`, it has an image whose sum over an aperture is close to that.
 
     Frames are read a part at a time. Besides the result, the work takes about `memory` bytes (128 MiB by default).
+    The other arguments are those of `warp`.
     """
     frames = [plain(frame, shape_out, weighting, channel_axis) for frame in frames]
     axes = check(frames, channel_axis)

@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _apertures, _native
+from ._arrays import as_shape, float_type
 from ._errors import InputError, mismatch
 from ._files import FilePath, read_image
 from ._geometry import Profile
@@ -61,7 +62,8 @@ def mosaic_files(
     *,
     overwrite: bool = False,
     to: Any = None,
-    size: str | Sequence[int] | None = None,
+    size: str | None = None,
+    shape_out: Sequence[int] | None = None,
     crop: bool = False,
     pixel_scale: float | None = None,
     center: Any = None,
@@ -110,7 +112,7 @@ def mosaic_files(
     memory: int | None = None,
     weighting: str = "flux",
     backend: str = "auto",
-    precision: str | None = None,
+    precision: DTypeLike | None = None,
     coverage: FilePath | None = None,
     weight_map: FilePath | None = None,
     variance_out: FilePath | None = None,
@@ -128,9 +130,32 @@ def mosaic_files(
 ) -> FileMosaic:
     """Stacks files as `fluxwarp coadd` does, and writes the result to `output` if that is given. It needs Astropy.
 
-    The options are the command's, with `_` for `-`, so `size` is "WxH" or (width, height), and `memory` is in MiB. `to`
-    may also be a header, an HDU or a WCS, `center` a `SkyCoord`, and `matrices` an array with a 2x3 or 3x3 matrix for each
-    file. `apertures` are as for `Warp.aperture_variance`.
+    The keywords are the command's flags, with `_` for `-`; `fluxwarp coadd --help` says more of each. An `output` that
+    exists is replaced, but one that may be a frame only with `overwrite`.
+
+    - The grid: `to` is a FITS file, a text header, a header, an HDU or a WCS. `shape_out` is (height, width), and `size`
+      the same as "WxH". `crop` cuts off an empty rim. `refine`, `wrap`, `period` and `tolerance` are as in
+      `GeometryOptions`.
+    - Without `to`: `pixel_scale` in arcseconds, `center` in degrees or as a `SkyCoord`, the position `angle` in degrees,
+      a reference `frame` such as "galactic", and a `projection` such as "CAR".
+    - Frames with no WCS: `aligned` stacks them as they lie. `matrices` is a text file, or a 2x3 or 3x3 matrix for each
+      file, which `backward` and `origin` describe. `zoom` enlarges the result.
+    - Reading: `hdu` is a number, a name, or a name and a version; "SCI,*" takes every chip. `ignore_head_files` passes
+      over SCAMP's. `bayer` is True or a pattern such as "RGGB". `rebin_spectra` puts cubes onto one spectral axis.
+    - Weights: `sky_weights` from the noise, `frame_weights` for each file, or the card `weight_keyword`. For each
+      pixel, `pixel_weights_hdu` or `weight_suffix`, and `inverse_variance`.
+    - Flux scale: the cards `exposure_keyword`, `zero_point_keyword` (onto `zero_point`) and `scale_keyword`; or
+      `match_scales`, by shared sources. `flat_fielded` says that pixels hold brightness, as Hubble's do.
+    - Pixels: `mask_hdu` or `mask_suffix`, with `bad_bits` as one integer such as `4 | 16`; `variance_hdu`, `error_hdu`
+      or `error_suffix`; `flags_hdu`. A suffix, such as ".mask.fits", names a file beside each frame. `nodata`, `pixfrac`
+      and `profile` are as for `warp`.
+    - Combining: `background`, `sky_box`, `sky_order`, `combine`, `weighting` and `backend` are as for `mosaic`. `memory`
+      is in MiB, as in the command. `precision` is float32 or float64.
+    - Further files, each a path: `coverage`, `weight_map`, `variance_out`, `flags_out` and `preview`. `extensions` puts
+      errors, weights and flags into `output`, and `summable_variance` adds SUMVAR to them.
+    - Storing: `fill` and `min_coverage` are as for `warp`. `depth` is 8, 16, 32, "i8", "i16" or "i32". `quality` is a
+      JPEG's, `compress` is lossless, and `tiled` is for TIFF.
+    - `apertures` are as for `Warp.aperture_variance`.
 
     The result's arrays are read into memory. For a mosaic that is too large for that, use the command.
     """
@@ -139,11 +164,12 @@ def mosaic_files(
 
     paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     options |= _as_text(options)
+    options["extensions"] = extensions = extensions or (summable_variance and output is None)
     options["apertures"], aperture_shape = _apertures.boxes(apertures, None)
     with tempfile.TemporaryDirectory(prefix="fluxwarp-") as name:
         folder = Path(name)
         output = folder / "mosaic.fits" if output is None else Path(output)
-        options |= {"to": _target_file(to, size, folder), "matrices": _matrix_file(matrices, folder)}
+        options |= {"to": _target_file(to, options["size"], folder), "matrices": _matrix_file(matrices, folder)}
         has_errors = any(own is not None for own in (variance_hdu, error_hdu, error_suffix))
         wanted = {"weight_map": True, "variance_out": has_errors, "flags_out": flags_hdu is not None}
         for option in (option for option, is_wanted in wanted.items() if is_wanted and not extensions):
@@ -173,10 +199,16 @@ def _as_text(options: dict[str, Any]) -> dict[str, Any]:
     changed["origin_center"] = options["origin"] == "center"
     changed["bayer"] = "auto" if options["bayer"] is True else options["bayer"] or None
     if (size := options["size"]) is not None:
-        sides = size.lower().split("x") if isinstance(size, str) else list(map(str, np.ravel(size)))
-        if len(sides) != 2 or not all(side.strip().isdigit() for side in sides):
-            raise InputError(f"size is {size!r}; it must be 'WxH' or (width, height)")
-        changed["size"] = int(sides[1]), int(sides[0])
+        sides = size.lower().split("x") if isinstance(size, str) else []
+        if len(sides) != 2 or not all(side.strip().isdecimal() for side in sides):
+            raise InputError(f"size is {size!r}; give it as 'WxH', or give shape_out as (height, width)")
+        changed["size"] = as_shape((int(sides[1]), int(sides[0])), "size")
+    if options["shape_out"] is not None:
+        if size is not None:
+            raise InputError("give size or shape_out, not both")
+        changed["size"] = as_shape(options["shape_out"], "shape_out")
+    if options["precision"] is not None and options["precision"] not in ("f32", "f64"):
+        changed["precision"] = f"f{8 * float_type(options['precision']).itemsize}"
     if (pixfrac := options["pixfrac"]) is not None:
         changed["pixfrac"] = [pixfrac] * 2 if np.ndim(pixfrac) == 0 else list(pixfrac)
     if (bits := options["bad_bits"]) is not None:
@@ -221,7 +253,7 @@ def _target_file(to: Any, size: Any, folder: Path) -> Any:
     if names_tables(header):
         raise NotImplementedError("a grid with lookup tables must be given by the name of its file")
     if "NAXIS1" not in header and size is None:
-        raise InputError("to has no NAXIS1 and NAXIS2; give size")
+        raise InputError("to has no NAXIS1 and NAXIS2; give shape_out")
     header.totextfile(folder / "grid.hdr")
     return folder / "grid.hdr"
 

@@ -13,6 +13,7 @@ from ._arrays import Array, Buffers, Destination, Planes, as_shape, float_type, 
 from ._errors import InputError
 from ._geometry import GeometryOptions, Transform, check_unit, describe, without_missing_outlines
 from ._integers import as_integers, wanted_integers
+from ._keywords import shows_geometry
 from ._labelled import keeps_labels
 from ._missing import Nodata
 from ._results import Result, summarise, warn
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 
 
+@shows_geometry
 @keeps_labels
 def warp(
     image: ArrayLike,
@@ -88,6 +90,7 @@ def warp(
     return destination.finish()
 
 
+@shows_geometry
 @keeps_labels
 def warp_full(
     image: ArrayLike,

@@ -14,8 +14,9 @@ from ._attributes import marked_by_band
 from ._between import Placed, is_map_raster, is_resolution
 from ._errors import InputError
 from ._fitting import fitted_grid
-from ._geometry import Geo, GeometryOptions
+from ._geometry import Geo
 from ._gridded import has_classes, is_dataset, may_be_stored, over_dataset
+from ._keywords import GEOMETRY, shows
 from ._maps import MapGrid, is_xarray
 from ._missing import as_masked, is_labelled, marks_of, own_marks, with_mask
 from ._one_shot import warp
@@ -23,9 +24,11 @@ from ._warp import Warp
 
 _COMMONEST = "commonest"
 # The keywords that go with a `Geo`, and with no other pair of grids.
-_OF_MAPS = {"backend", *GeometryOptions.__annotations__}
+_OF_MAPS = {"backend": "str", **GEOMETRY}
+_OF_APPLY = {name: own for name, own in Warp.apply.__annotations__.items() if name not in ("image", "return")}
 
 
+@shows(_OF_APPLY | _OF_MAPS)
 def regrid(
     image: Any,
     grid_in: Any = None,
@@ -38,7 +41,7 @@ def regrid(
 ) -> Any:
     """Takes an array, a DataArray or a Dataset from one grid to another, by their areas of overlap.
 
-    The grids are those of `Warp.between`. Labelled data has its own, so `regrid(data, grid_out)` is enough. `crs` and
+    The grids are those of `Warp.between`. Labelled data has its own, so `regrid(image, grid_out)` is enough. `crs` and
     `resolution` stand for the target that `fitted_grid` makes of them. The keywords are those of `Warp.apply`, and
     between two map rasters those of `warp`.
 
@@ -49,6 +52,8 @@ def regrid(
     Unless `nodata` is given, that of `grid_in` is used too. It is not put on an array that cannot be the grid's own
     values: a boolean one, zeros and ones of another type, or one that xarray has unpacked.
     """
+    if unknown := keywords.keys() - _OF_APPLY - _OF_MAPS.keys():
+        raise TypeError(f"regrid has an unexpected keyword {min(unknown)!r}")
     if crs is not None or resolution is not None:
         if grid_out is not None and not isinstance(grid_out, str):
             raise InputError("give either grid_out, or crs and resolution")
@@ -62,7 +67,7 @@ def regrid(
         raise TypeError("only a Dataset takes a weighting for each variable")
 
     is_raster = grid_in is not None and not is_dataset(image) and weighting != _COMMONEST
-    is_raster = is_raster and all(_is_for_geo(grid, bool(_OF_MAPS & keywords.keys())) for grid in (grid_in, grid_out))
+    is_raster = is_raster and all(_is_for_geo(grid, bool(_OF_MAPS.keys() & keywords)) for grid in (grid_in, grid_out))
     source = MapGrid.of(grid_in) if is_raster else (placed := Placed.of(image if grid_in is None else grid_in)).grid
     grid_out = fitted_grid(source if is_raster else placed, **grid_out) if is_resolution(grid_out) else grid_out
     if (
@@ -98,7 +103,7 @@ def _is_for_geo(grid: Any, must_be: bool) -> bool:
 
 
 def _by_stored_warps(image: Any, source: Placed, target: Placed, weighting: Any, keywords: dict[str, Any]) -> Any:
-    options = {name: keywords.pop(name) for name in _OF_MAPS & keywords.keys()}
+    options = {name: keywords.pop(name) for name in _OF_MAPS.keys() & keywords}
     are_maps = isinstance(source.grid, MapGrid) and isinstance(target.grid, MapGrid)
     if options and not are_maps:
         raise TypeError(f"the keyword {min(options)!r} applies only between two map rasters")

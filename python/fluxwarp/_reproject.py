@@ -39,7 +39,8 @@ def reproject_exact(
     Returns the float64 image, NaN where nothing arrives, and unless `return_footprint` is false the footprint.
 
     Unlike in reproject, a NaN or masked input pixel does not spread: it lowers the footprint. `block_size`,
-    `parallel` and `dask_method` are accepted and have no effect; `fluxwarp.dask` does tiled work.
+    `parallel` and `dask_method` are accepted and have no effect; `fluxwarp.dask` does tiled work. `backend` and
+    `profile` are as for `warp`.
     """
     if return_type not in (None, "numpy"):
         raise NotImplementedError(f"return_type {return_type!r} is not supported; use fluxwarp.dask.warp with a Sky")

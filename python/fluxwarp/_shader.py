@@ -14,8 +14,9 @@ def gather_wgsl(
     It defines `fluxwarp_gather(image, a, b, c, d)`, whose corners are a target pixel's, in source pixels. That returns
     the `sum`, `mean` and `coverage`, each as a `vec4<f32>`.
 
-    The image is a texture. Or, for "buffer", it is `FluxwarpImage(width, height, channels, offset, row_pitch)`, counted
-    in the float32 of a storage buffer that the text declares at `group` and `binding`.
+    The image is a texture of floats, or for "uint-texture" one of unsigned integers. For "buffer", it is
+    `FluxwarpImage(width, height, channels, offset, row_pitch)`, counted in the float32 of a storage buffer
+    that the text declares at `group` and `binding`.
     """
     if input not in ("texture", "uint-texture", "buffer"):
         raise InputError(f"unknown input {input!r}; use 'texture', 'uint-texture' or 'buffer'")

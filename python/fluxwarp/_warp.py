@@ -22,6 +22,7 @@ from ._fitting import fitted_grid
 from ._geometry import Geo, GeometryOptions, Transform, check_unit, describe, table_shape
 from ._gridded import from_target, on_grids
 from ._integers import as_integers, wanted_integers
+from ._keywords import shows_geometry
 from ._labelled import keeps_labels
 from ._missing import Nodata, as_variance, is_lazy
 from ._placements import Placement
@@ -73,6 +74,7 @@ class Warp:
 
     _grids: tuple[Placed, Placed] | None = None
 
+    @shows_geometry
     def __init__(
         self,
         transform: Transform,
@@ -90,6 +92,7 @@ class Warp:
         warn(*self._native.report().warnings)
 
     @classmethod
+    @shows_geometry
     def from_mesh(
         cls,
         corners: ArrayLike,
@@ -101,13 +104,16 @@ class Warp:
         shape_in: Sequence[int] | None = None,
         **geometry: Unpack[GeometryOptions],
     ) -> Warp:
-        """Builds a warp from mapped corners of shape (H+1, W+1, 2), as (X, Y). A backward mesh needs `shape_in`."""
+        """Builds a warp from mapped corners of shape (H+1, W+1, 2), as (X, Y).
+
+        A backward mesh needs `shape_in`. The other arguments are those of `Warp`.
+        """
         if table_shape(corners) is None:
             raise mismatch(f"mapped corners have shape (H+1, W+1, 2), but these have {np.shape(corners)}")
         return cls(corners, shape_in, shape_out, weighting, backend, dtype, **geometry)
 
     @classmethod
-    def between(cls, grid_in: Any, grid_out: Any, weighting: str = "flux", dtype: DTypeLike = np.float64) -> Warp:
+    def between(cls, grid_in: Any, grid_out: Any, weighting: str = "flux", *, dtype: DTypeLike = np.float64) -> Warp:
         """Builds a warp from the true overlaps of two grids on the sphere. It takes arrays that end in the grid's shape.
 
         Each grid is one of:
@@ -120,7 +126,7 @@ class Warp:
         - as the target, a mapping of the arguments `crs` and `resolution` of `fitted_grid`.
 
         "flux" keeps the total, as for counts, and "mean" the level, as for temperatures. A source raster's no-data value
-        marks missing pixels in plain arrays, as it does for `regrid`.
+        marks missing pixels in plain arrays, as it does for `regrid`. `dtype` is the weights' type.
         """
         source = Placed.of(grid_in)
         target = Placed.of(fitted_grid(source, **grid_out) if is_resolution(grid_out) else grid_out)
@@ -411,7 +417,7 @@ class Warp:
 
         An aperture is an array of weights of the target's shape, which may be negative to take off an annulus of sky;
         or an aperture or a mask of photutils, in pixels. Give one, a list, or an array of them. The result has the
-        source's leading axes and then those of the apertures. `mask` and `weights` count as they do in `apply_full`, and
+        source's leading axes and then those of the apertures. The keywords count as they do in `apply_full`, and
         `mask` must also name any pixels that are missing from the image.
         """
         variance = as_variance(variance)
@@ -430,9 +436,10 @@ class Warp:
         min_coverage: float = 0.0,
         dtype: DTypeLike | None = None,
     ) -> Any:
-        """For an image of classes, the one that has the most area in each target pixel; of several that tie, the lowest.
+        """For an image of classes, the one that has the most area in each target pixel; in a tie, the lowest.
 
-        The result is of floats, with NaN where there is no class, unless `fill` and `dtype` say otherwise.
+        The result is of floats, with NaN where there is no class, unless `fill` and `dtype` say otherwise. The other
+        keywords are those of `warp`.
         """
         return _classes.commonest(
             self, image, mask=mask, nodata=nodata, fill=fill, min_coverage=min_coverage, dtype=dtype
@@ -448,7 +455,8 @@ class Warp:
     ) -> Any:
         """The fraction that each class has of the valid area in each target pixel, along a new first axis.
 
-        By default the classes are the image's distinct values in rising order, or its attribute `flag_values`.
+        By default the classes are the image's distinct values in rising order, or its attribute `flag_values`. `mask` and
+        `nodata` are as for `warp`.
         """
         return _classes.class_fractions(self, image, classes, mask, nodata)
 
@@ -494,7 +502,10 @@ class Warp:
 
     @from_target
     def adjoint(self, image: ArrayLike, *, mask: ArrayLike | None = None, channel_axis: int | None = None) -> Array:
-        """The product with the transposed matrix, from target planes to source planes. Missing pixels count as 0."""
+        """The product with the transposed matrix, from target planes to source planes.
+
+        Missing pixels count as 0. `mask`, which has the target's shape, and `channel_axis` are as for `warp`.
+        """
         planes = self._target_planes(image, mask, channel_axis)
         return self._as_sources(self._native.adjoint(planes), planes)
 
@@ -537,6 +548,9 @@ class Warp:
         return_info: bool = False,
     ) -> Array | tuple[Array, InverseInfo]:
         """Recovers the source of a warped image by minimising |Bx - y|^2 + damping^2 |x|^2.
+
+        The solver stops at a relative residual of `tolerance`, or after `max_iterations`. `mask`, which has the target's
+        shape, and `channel_axis` are as for `warp`.
 
         A warning is given if the solver did not converge or the warp lost information. With `return_info` there is no
         warning, and the result is the image and an `InverseInfo`.

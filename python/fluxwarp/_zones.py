@@ -28,8 +28,11 @@ class Zones(SphereGrid):
 
     `geometries` is a GeoDataFrame or GeoSeries, or one or several of Shapely's polygons or GeoJSON's. Their sides are
     straight in `crs`, which is the GeoDataFrame's by default. Without one, they are in the other grid's coordinates.
-    An outline that crosses itself is mended, with a warning.
+    An outline that crosses itself is mended, with a warning. `index` is the GeoDataFrame's, which labels results.
     """
+
+    crs: Any
+    index: Any
 
     def __init__(self, geometries: Any, crs: Any = None) -> None:
         self.crs = as_crs(getattr(geometries, "crs", None) if crs is None else crs)

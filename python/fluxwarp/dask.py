@@ -25,6 +25,7 @@ from ._errors import mismatch
 from ._frames import ARRAYS, Frame, Settings, check, plain
 from ._gathering import gathered
 from ._geometry import GeometryOptions, Profile, Transform, describe
+from ._keywords import shows_geometry
 from ._lazy import like_image, planar, restored
 from ._measures import Coadding, Measure, Warping
 from ._missing import Nodata
@@ -58,6 +59,7 @@ class Mosaic:
     skies: tuple[float | None, ...] = ()
 
 
+@shows_geometry
 def warp(
     image: Any,
     transform: Transform,
@@ -109,7 +111,7 @@ def mosaic(
     sky_weights: bool = False,
     match_scales: bool = False,
 ) -> Mosaic:
-    """`fluxwarp.mosaic`, in tiles of these `chunks`.
+    """`fluxwarp.mosaic`, in tiles of these `chunks`, but without `apertures` and `summable_variance`.
 
     A plain mean is summed frame by frame. With a profile, or anything that `Coadd` lacks, a task holds the parts of
     all frames that reach its chunk, so a deep stack needs smaller chunks.

@@ -22,7 +22,7 @@ pub struct Tags {
     nodata: Option<f64>,
     packing: Vec<(f64, f64)>,
     pixel_to_map: Option<(f64, f64, f64, f64, f64, f64)>,
-    header: Option<String>,
+    header_text: Option<String>,
     hdu: Option<usize>,
 }
 
@@ -57,7 +57,7 @@ pub fn open_image(
             nodata: metadata.nodata(),
             packing: metadata.packing().into_iter().map(Into::into).collect(),
             pixel_to_map: metadata.georeference().and_then(|place| place.pixel_to_map()).map(Into::into),
-            header: reader.header_text()?,
+            header_text: reader.header_text()?,
             hdu: reader.hdu(),
         };
         let frame_shape = [layout.color.channels(), layout.size.height, layout.size.width];

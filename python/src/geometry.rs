@@ -113,7 +113,7 @@ impl Spec<'_> {
             (.., Some(Quads::F32(corners))) => PixelShape::QuadsF32(corners.as_slice()?.into()),
             (.., Some(Quads::F64(corners))) => PixelShape::Quads(corners.as_slice()?.into()),
             _ if self.hexagons => PixelShape::Hexagons,
-            _ => PixelShape::Cells,
+            _ => PixelShape::Whole,
         };
         options.corner_precision = self.has_f32_corners.then_some(Precision::F32);
         options.profile = self.profile.parse().map_err(exception)?;

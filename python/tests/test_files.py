@@ -49,7 +49,7 @@ def test_arrays_keep_their_type_and_shape_in_every_format(dtype, shape):
         file = fluxwarp.read_image(name)
         assert_same(file.image, array)
         assert (file.channel_axis, file.alpha, file.nodata, file.pixel_to_map) == (None, False, None, None)
-        assert (file.header is None) == (file.hdu is None) == isinstance(name, Path)
+        assert (file.header_text is None) == (file.hdu is None) == isinstance(name, Path)
 
 
 def test_halves_stay_halves_and_the_widest_integers_become_floats():
@@ -75,7 +75,7 @@ def test_an_hdu_and_its_header(kind):
         file = fluxwarp.read_image("a.fits", *arguments)
         assert file.hdu == number
         assert_same(file.image, fits.getdata("a.fits", number))
-    cards = fits.Header.fromstring(fluxwarp.read_image("a.fits[SCI,2]").header, sep="\n")
+    cards = fits.Header.fromstring(fluxwarp.read_image("a.fits[SCI,2]").header_text, sep="\n")
     own = fits.getheader("a.fits", 2)
     expected = {name: own[name] for name in [*header((5, 7), CROTA2=0), "NOTE", "EXTVER"]} | {"EXPTIME": 30.5}
     assert {name: cards[name] for name in expected} == expected

@@ -75,6 +75,8 @@ def test_off_a_map_x_before_y_goes_by_name_if_only_that_fits_and_is_else_warned_
     assert (found.item(), found.x.item(), found.y.item()) == (19 + 20, 11, 0.5)
     with pytest.warns(fluxwarp.FluxwarpWarning, match="x comes before y"):
         assert_array_equal(fluxwarp.warp(array, [[1, 0, 1], [0, 1, 0]], (6, 4))[:, 1:], array[:, :-1])
+    with pytest.warns(fluxwarp.FluxwarpWarning, match="x comes before y"):
+        fluxwarp.warp(xr.DataArray(np.ones((4, 6)), dims=("x", "y")), "x + 1; y", (7, 8))
 
 
 def test_coordinates_that_contradict_the_grid_are_refused():

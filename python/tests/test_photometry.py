@@ -211,7 +211,9 @@ def test_mosaic_files_takes_grids_matrices_and_apertures_as_objects(folder):
         found = fluxwarp.mosaic_files("a.fits", to=to, variance_hdu="VAR", apertures=np.eye(10, 15))
         assert_close(found.image, image.reshape(10, 2, 15, 2).sum((1, 3)), rtol=1e-7)
         assert found.aperture_variance == pytest.approx(40, rel=1e-7)
-    found = fluxwarp.mosaic_files(["a.fits"], "m.tif", matrices=[[[0, 1, 0], [1, 0, 0]]], size=(20, 30))
+    found = fluxwarp.mosaic_files(
+        ["a.fits"], "m.tif", matrices=[[[0, 1, 0], [1, 0, 0]]], shape_out=(30, 20), precision=np.float64
+    )
     assert_close(found.image, image.T, rtol=1e-12)
 
 
@@ -219,7 +221,7 @@ def test_mosaic_files_takes_grids_matrices_and_apertures_as_objects(folder):
 def test_the_centre_may_be_a_sky_coordinate(folder, frame):
     fits.writeto("a.fits", np.ones((8, 8)), header((8, 8)))
     centre = SkyCoord(150.001, 30.0, unit="deg").galactic
-    wcs = WCS(fluxwarp.mosaic_files("a.fits", center=centre, frame=frame, size=(9, 9)).header)
+    wcs = WCS(fluxwarp.mosaic_files("a.fits", center=centre, frame=frame, size="9x9").header)
     middle = wcs.pixel_to_world(4, 4)
     assert middle.frame.name == (frame or "galactic") and middle.separation(centre).arcsec < 1e-5
 
@@ -236,7 +238,8 @@ def test_mosaic_files_warns_before_the_work_and_refuses_by_name(folder):
         ({"combine": "sum"}, fluxwarp.InputError, "clip"),
         ({"pixel_scale": "fine"}, TypeError, "pixel_scale"),
         ({"mask_hdu": 0, "bad_bits": [4, 16]}, TypeError, "one integer"),
-        ({"size": (3,)}, fluxwarp.InputError, "size"),
+        ({"size": (3, 4)}, fluxwarp.InputError, "shape_out"),
+        ({"size": "4x3", "shape_out": (3, 4)}, fluxwarp.InputError, "not both"),
         ({"to": "none.hdr"}, FileNotFoundError, "none.hdr"),
     ]:
         with pytest.raises(error, match=saying):

@@ -32,6 +32,7 @@ impl GeometryOptions<'_> {
     /// | no target pixel bows or lies on a seam or pole | the target |
     /// | `forward` fails within the target, as an inverse found by iteration can | the target |
     /// | any other | the source |
+    #[doc(hidden)]
     pub fn maps_backward(
         &self,
         forward: Option<&Transform<'_>>,
@@ -40,7 +41,7 @@ impl GeometryOptions<'_> {
         target: Size,
     ) -> bool {
         let needs_forward =
-            !matches!(self.pixels, PixelShape::Cells) || self.wrap != Wrap::None || self.periods != [None; 2];
+            !matches!(self.pixels, PixelShape::Whole) || self.wrap != Wrap::None || self.periods != [None; 2];
         match (self.backward, forward, backward) {
             (Some(asked), ..) => asked,
             _ if needs_forward => false,

@@ -61,7 +61,7 @@ pub struct GeometryOptions<'a> {
 pub enum PixelShape<'a> {
     /// Each pixel fills its cell of the grid.
     #[default]
-    Cells,
+    Whole,
     /// The fractions of a pixel's width and height that are sensitive, as for [`Shapes::pixfrac`].
     Drops([f64; 2]),
     /// As for [`Shapes::hexagons`].
@@ -114,9 +114,10 @@ impl<'a> GeometryOptions<'a> {
     }
 
     /// Refuses numbers that no geometry accepts, so that a program can report them before it reads any file.
+    #[doc(hidden)]
     pub fn check(&self) -> Result<()> {
         let pixels =
-            if let PixelShape::Drops(sides) = self.pixels { PixelShape::Drops(sides) } else { PixelShape::Cells };
+            if let PixelShape::Drops(sides) = self.pixels { PixelShape::Drops(sides) } else { PixelShape::Whole };
         let Self { subdivide, refine, tolerance, snap, .. } = *self;
         let numbers = GeometryOptions { pixels, subdivide, refine, tolerance, snap, ..Default::default() };
         let pixel = Size::new(1, 1);
@@ -127,7 +128,7 @@ impl<'a> GeometryOptions<'a> {
 impl<'a> PixelShape<'a> {
     fn apply(self, geometry: Geometry<'a>) -> Result<Geometry<'a>> {
         match self {
-            Self::Cells => Ok(geometry),
+            Self::Whole => Ok(geometry),
             Self::Drops([width, height]) => geometry.shapes(Shapes::pixfrac(width, height)?),
             Self::Hexagons => geometry.shapes(Shapes::hexagons()),
             Self::Quads(corners) => geometry.with_corners(QuadCorners::F64(corners)),

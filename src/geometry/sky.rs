@@ -37,6 +37,7 @@ impl SkyTolerances {
 impl GeometryOptions<'_> {
     /// Fills in the [`SkyTolerances`] for a transform onto pixels of this size. A `refine` that is set stays, and so
     /// does a `tolerance` unless it is finer than the rounding of sky coordinates.
+    #[doc(hidden)]
     #[must_use]
     pub fn on_sky(self, degrees_per_pixel: f64) -> Self {
         let SkyTolerances { position, bow, rounding } =

@@ -30,6 +30,7 @@ impl Warp {
     }
 
     /// [`save`](Self::save), which stops if `progress` is cancelled, and leaves any file of that name as it was.
+    #[doc(hidden)]
     pub fn save_unless_cancelled(&self, path: impl AsRef<Path>, progress: &Progress) -> Result<()> {
         in_file(path.as_ref(), || {
             let (pending, file) = Pending::create(path.as_ref())?;

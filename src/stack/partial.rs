@@ -24,6 +24,7 @@ use crate::{Geometry, Input, Options, Output, Report, Result, Size, ViewShape, W
 /// assert_eq!(image, [4.0]);
 /// # Ok::<(), fluxwarp::Error>(())
 /// ```
+#[doc(hidden)]
 pub fn warp_sums<'a>(
     input: impl Into<Input<'a, f64>>,
     geometry: &Geometry<'_>,
@@ -44,6 +45,7 @@ pub fn warp_sums<'a>(
 
 /// Writes the image that the total of [`warp_sums`] stands for on a target of this size, and its coverage if that is
 /// asked for. The output's fill value and least coverage apply.
+#[doc(hidden)]
 pub fn finish_sums<'a>(sums: &[f64], size: Size, options: &Options, output: impl Into<Output<'a, f64>>) -> Result<()> {
     let (length, pixels) = (sums.len(), size.checked("target")?.pixels());
     ensure!(

@@ -63,6 +63,7 @@ impl Warp {
     }
 
     /// Attaches text of the caller's, which a weights file keeps. Python puts the grids' coordinates there.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_labels(self, labels: impl Into<String>) -> Self {
         Self { labels: labels.into().into(), ..self }
@@ -76,6 +77,7 @@ impl Warp {
     }
 
     /// The text that was given to [`with_labels`](Self::with_labels).
+    #[doc(hidden)]
     pub fn labels(&self) -> Option<&str> {
         self.labels.get().map(String::as_str)
     }

@@ -25,7 +25,7 @@ template <class T> static bool close(const std::vector<T> &found, const std::vec
     });
 }
 
-static FluxwarpImage image(void *data, FluxwarpType type, FluxwarpSize size, size_t channels = 1) {
+static FluxwarpImage image(void *data, FluxwarpSampleType type, FluxwarpSize size, size_t channels = 1) {
     FluxwarpImage made = {};
     made.data = data, made.sample_type = type, made.size = size, made.channels = channels;
     return made;
@@ -45,19 +45,19 @@ static const std::vector<double> HALVED = {3, 12, 0, 48, 96, 0};
 static FluxwarpOptions options = {};
 static FluxwarpGeometry *halving;
 
-template <class T> static void warps_as(FluxwarpType type, const FluxwarpGeometry *geometry) {
+template <class T> static void warps_as(FluxwarpSampleType type, const FluxwarpGeometry *geometry) {
     std::vector<T> source = {1, 2, 4, 8, 16, 32, 64, 32};
     std::vector<float> target(6, -7);
-    const FluxwarpFrames frames = between(image(source.data(), type, SOURCE), image(target.data(), FLUXWARP_TYPE_F32, TARGET));
+    const FluxwarpFrames frames = between(image(source.data(), type, SOURCE), image(target.data(), FLUXWARP_SAMPLE_TYPE_F32, TARGET));
     WORKS(fluxwarp_warp_once(geometry, &options, &frames));
     EXPECT(close(target, HALVED));
 }
 
 static void every_geometry_and_type() {
-    warps_as<float>(FLUXWARP_TYPE_F32, halving), warps_as<double>(FLUXWARP_TYPE_F64, halving);
-    warps_as<uint8_t>(FLUXWARP_TYPE_U8, halving), warps_as<int8_t>(FLUXWARP_TYPE_I8, halving);
-    warps_as<uint16_t>(FLUXWARP_TYPE_U16, halving), warps_as<int16_t>(FLUXWARP_TYPE_I16, halving);
-    warps_as<uint32_t>(FLUXWARP_TYPE_U32, halving), warps_as<int32_t>(FLUXWARP_TYPE_I32, halving);
+    warps_as<float>(FLUXWARP_SAMPLE_TYPE_F32, halving), warps_as<double>(FLUXWARP_SAMPLE_TYPE_F64, halving);
+    warps_as<uint8_t>(FLUXWARP_SAMPLE_TYPE_U8, halving), warps_as<int8_t>(FLUXWARP_SAMPLE_TYPE_I8, halving);
+    warps_as<uint16_t>(FLUXWARP_SAMPLE_TYPE_U16, halving), warps_as<int16_t>(FLUXWARP_SAMPLE_TYPE_I16, halving);
+    warps_as<uint32_t>(FLUXWARP_SAMPLE_TYPE_U32, halving), warps_as<int32_t>(FLUXWARP_SAMPLE_TYPE_I32, halving);
     for (const FluxwarpDirection direction : {FORWARD, BACKWARD}) {
         double scale = direction == FORWARD ? 0.5 : 2.0;
         const FluxwarpSize mapped = direction == FORWARD ? SOURCE : TARGET;
@@ -74,7 +74,7 @@ static void every_geometry_and_type() {
         WORKS(fluxwarp_geometry_from_mesh(corners.data(), corners.size(), direction, SOURCE, TARGET, &all[1]));
         WORKS(fluxwarp_geometry_from_callback(stretch, &scale, direction, SOURCE, TARGET, &all[2]));
         std::fill(corners.begin(), corners.end(), NAN);
-        for (FluxwarpGeometry *geometry : all) warps_as<float>(FLUXWARP_TYPE_F32, geometry), fluxwarp_geometry_free(geometry);
+        for (FluxwarpGeometry *geometry : all) warps_as<float>(FLUXWARP_SAMPLE_TYPE_F32, geometry), fluxwarp_geometry_free(geometry);
     }
 }
 
@@ -84,9 +84,9 @@ static void strides_masks_and_fills() {
     std::vector<uint8_t> mask = {0, 1, 0, 0, 0, 0, 9, 9};
     // Each pixel's value lies beside its coverage, in two planes.
     std::vector<double> results(24, -7);
-    FluxwarpFrames frames = between(image(&source[9], FLUXWARP_TYPE_I16, SOURCE, 2), image(&results[0], FLUXWARP_TYPE_F64, TARGET, 2));
+    FluxwarpFrames frames = between(image(&source[9], FLUXWARP_SAMPLE_TYPE_I16, SOURCE, 2), image(&results[0], FLUXWARP_SAMPLE_TYPE_F64, TARGET, 2));
     frames.source.row_stride = -18;
-    frames.mask = image(mask.data(), FLUXWARP_TYPE_U8, SOURCE);
+    frames.mask = image(mask.data(), FLUXWARP_SAMPLE_TYPE_U8, SOURCE);
     frames.target.pixel_stride = 16, frames.target.channel_stride = 96;
     frames.coverage = frames.target, frames.coverage.data = &results[1];
     FluxwarpOptions mean = options;
@@ -102,7 +102,7 @@ static void strides_masks_and_fills() {
 
     // The source and the target lie side by side in the same rows.
     std::vector<float> rows = {1, 2, 4, 8, -7, -7, -7, 16, 32, 64, 32, -7, -7, -7};
-    frames = between(image(&rows[0], FLUXWARP_TYPE_F32, SOURCE), image(&rows[4], FLUXWARP_TYPE_F32, TARGET));
+    frames = between(image(&rows[0], FLUXWARP_SAMPLE_TYPE_F32, SOURCE), image(&rows[4], FLUXWARP_SAMPLE_TYPE_F32, TARGET));
     frames.source.row_stride = frames.target.row_stride = 28;
     WORKS(fluxwarp_warp_once(halving, &options, &frames));
     EXPECT(close(rows, {1, 2, 4, 8, 3, 12, 0, 16, 32, 64, 32, 48, 96, 0}));
@@ -130,7 +130,7 @@ static void stored_weights_on_several_threads() {
     for (auto &result : results) {
         threads.emplace_back([&] {
             result.resize(6);
-            const auto frames = between(image(values.data(), FLUXWARP_TYPE_F32, SOURCE), image(result.data(), FLUXWARP_TYPE_F32, TARGET));
+            const auto frames = between(image(values.data(), FLUXWARP_SAMPLE_TYPE_F32, SOURCE), image(result.data(), FLUXWARP_SAMPLE_TYPE_F32, TARGET));
             fluxwarp_warp_apply(warp, &frames);
         });
     }
@@ -151,7 +151,7 @@ static void a_profile_and_a_warning() {
     // Within a ramp, a smooth pixel's halves differ, and a flat one's do not.
     std::vector<float> ramp = {0, 8, 16, 24, 32}, halves(10);
     const double doubling[9] = {2, 0, 0, 0, 1, 0, 0, 0, 1};
-    const auto frames = between(image(ramp.data(), FLUXWARP_TYPE_F32, {5, 1}), image(halves.data(), FLUXWARP_TYPE_F32, {10, 1}));
+    const auto frames = between(image(ramp.data(), FLUXWARP_SAMPLE_TYPE_F32, {5, 1}), image(halves.data(), FLUXWARP_SAMPLE_TYPE_F32, {10, 1}));
     FluxwarpOptions smooth = options;
     smooth.profile = FLUXWARP_PROFILE_SMOOTH;
     FluxwarpGeometry *geometry;
@@ -189,7 +189,7 @@ static void bad_geometries() {
 
 static void bad_frames() {
     std::vector<float> source(16), target(12, -7), other(12);
-    const auto good = between(image(source.data(), FLUXWARP_TYPE_F32, SOURCE), image(target.data(), FLUXWARP_TYPE_F32, TARGET));
+    const auto good = between(image(source.data(), FLUXWARP_SAMPLE_TYPE_F32, SOURCE), image(target.data(), FLUXWARP_SAMPLE_TYPE_F32, TARGET));
     FluxwarpFrames frames;
 #define REFUSES(change, cause, words) \
     (frames = good, (change), FAILS(fluxwarp_warp_once(halving, &options, &frames), cause, words))
@@ -197,7 +197,7 @@ static void bad_frames() {
     REFUSES(frames.target.data = nullptr, INVALID_INPUT, "`target.data` is a null pointer");
     REFUSES(frames.source.data = reinterpret_cast<char *>(source.data()) + 1, INVALID_INPUT, "not aligned to 4");
     REFUSES(frames.source.sample_type = 8, INVALID_INPUT, "the source's type is 8");
-    REFUSES(frames.target.sample_type = FLUXWARP_TYPE_U8, UNSUPPORTED, "F32 or F64");
+    REFUSES(frames.target.sample_type = FLUXWARP_SAMPLE_TYPE_U8, UNSUPPORTED, "F32 or F64");
     REFUSES(frames.source.size = TARGET, SHAPE_MISMATCH, "3x2");
     REFUSES(frames.target.size = SOURCE, SHAPE_MISMATCH, "4x2");
     REFUSES(frames.target.size.width = 0, BAD_GRID, "in the target");
@@ -206,8 +206,8 @@ static void bad_frames() {
     REFUSES(frames.source.row_stride = PTRDIFF_MIN, INVALID_INPUT, "cannot fit in memory");
     REFUSES(frames.source.row_stride = 18, INVALID_INPUT, "multiples of a sample's 4");
     REFUSES(frames.target.row_stride = 4, INVALID_INPUT, "share a sample");
-    REFUSES(frames.mask = image(other.data(), FLUXWARP_TYPE_U8, TARGET), SHAPE_MISMATCH, "mask");
-    REFUSES(frames.coverage = image(other.data(), FLUXWARP_TYPE_F64, TARGET), INVALID_INPUT, "the coverage is F64");
+    REFUSES(frames.mask = image(other.data(), FLUXWARP_SAMPLE_TYPE_U8, TARGET), SHAPE_MISMATCH, "mask");
+    REFUSES(frames.coverage = image(other.data(), FLUXWARP_SAMPLE_TYPE_F64, TARGET), INVALID_INPUT, "the coverage is F64");
     REFUSES(frames.coverage = frames.target, INVALID_INPUT, "the target overlaps the coverage");
     EXPECT(close(target, std::vector<double>(12, -7)));
 

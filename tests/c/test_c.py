@@ -55,8 +55,8 @@ def test_the_example_keeps_its_counts_and_python_opens_its_weights(tmp_path, lib
 
 def test_results_and_refusals_from_cpp(tmp_path):
     program = compiled(tmp_path, ROOT / "tests/c/checks.cpp", SHARED)
-    for backend in BACKENDS:
-        done = program(str(["cpu", "gpu", "reference"].index(backend)))
+    for backend in ["auto", *BACKENDS]:
+        done = program(str(["auto", "cpu", "gpu", "reference"].index(backend)))
         assert (done.stdout, done.stderr) == (f"fluxwarp {fluxwarp.__version__}: 0 failures\n", "")
 
 

@@ -46,9 +46,8 @@ fn frames_become_rates_and_are_weighted_by_their_cards() {
         assert_eq!(["BUNIT", "OBJECT"].map(|card| header.text(card)), [Some("adu/s"), Some("M 1")]);
         let numbers = ["EXPTIME", "NCOMBINE", "GAIN", "AIRMASS"].map(|card| header.number(card));
         assert_eq!(numbers, [Some(40.0), Some(2.0), None, None]);
-        assert!(FitsMosaic::is_result(header));
     }
-    assert!(!FitsMosaic::is_result(ImageReader::open(&short).unwrap().header().unwrap()));
+    assert!(job.may_be_frame(&short) && !job.may_be_frame(&files.image));
     assert_eq!(folder.names(), ["a.fits", "b.fits", "m.fits", "w.npy"]);
 }
 

@@ -319,7 +319,7 @@ fn the_planes_of_an_nv12_texture_are_read_where_an_adapter_has_those() {
             Way::Live,
             &resize(whole, whole),
             Weighting::Mean,
-            &frames(DeviceImage::texture(&video).plane(plane)),
+            &frames(DeviceImage::texture(&video).video_plane(plane)),
         );
         assert_eq!(bytes_of(&gpu, &copy), bytes);
         let warp = DeviceWarp::build(&gpu, &resize(whole, whole), &Options::new()).unwrap();
@@ -346,7 +346,7 @@ fn an_image_that_does_not_suit_is_refused_by_name() {
         (larger.clone().crop(0, 0, size(8, 5)), Cause::ShapeMismatch, &["crop", "8x5", "8x4"]),
         (larger.clone().mip_level(1), Cause::InvalidInput, &["no level 1"]),
         (larger.clone().layer(1), Cause::InvalidInput, &["no layer 1"]),
-        (larger.clone().plane(0), Cause::InvalidInput, &["no plane 0"]),
+        (larger.clone().video_plane(0), Cause::InvalidInput, &["no plane 0"]),
         (larger.row_pitch(64), Cause::InvalidInput, &["describe a buffer"]),
         (multisampled, Cause::Unsupported, &["multisampled"]),
         (of(Depth32Float, READ | DRAWN), Cause::Unsupported, &["Depth32Float"]),

@@ -1,4 +1,4 @@
-"""The released Python and command-line interfaces, as facts that must stay true.
+"""The released Python, C and command-line interfaces, as facts that must stay true.
 
 A release adds its new facts with `python tests/released/test_interfaces.py`; none is ever removed.
 """
@@ -19,12 +19,16 @@ import pytest
 from astropy.io import fits
 
 FOLDER = Path(__file__).parent
+HEADER = FOLDER.parents[1] / "c" / "include" / "fluxwarp.h"
 BINARY = os.environ.get("FLUXWARP_BIN", FOLDER.parents[1] / "target" / "debug" / "fluxwarp")
 
 
 def call_facts(name, function):
     parameters = inspect.signature(function).parameters.values()
     named = [p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+    # A class with private fields is only ever made by the package.
+    if any(p.name.startswith("_") for p in named):
+        return
     yield f"{name} requires ({', '.join(p.name for p in named if p.default is p.empty)})"
     for place, parameter in enumerate(named):
         position = "by keyword" if parameter.kind == parameter.KEYWORD_ONLY else f"at {place}"
@@ -41,7 +45,8 @@ def class_facts(name, cls):
         yield from (f"{name} is a {base.__name__}" for base in cls.__mro__[1:-1])
     elif "__init__" in vars(cls) or dataclasses.is_dataclass(cls):
         yield from call_facts(name, cls)
-    for member, value in vars(cls).items():
+    own = [base for base in cls.__mro__[::-1] if base.__module__.startswith("fluxwarp")]
+    for member, value in {member: value for base in own for member, value in vars(base).items()}.items():
         if isinstance(value, property):
             yield f"{name} has {member}"
         elif inspect.isroutine(value) and not member.startswith("_"):
@@ -63,7 +68,7 @@ def command_facts():
             [BINARY, *words], capture_output=True, text=True, check=True, env=environment, **options
         ).stdout
 
-    for command in ("warp", "weights", "unwarp", "coadd", "devices", "demo"):
+    for command in ("warp", "weights", "unwarp", "coadd", "devices", "demo", "shader"):
         text = run(command, "-h")
         yield re.search(r"Usage: \S+ (.*)", text)[1]
         for flag, values, rest in re.findall(
@@ -86,7 +91,20 @@ def command_facts():
             yield from (f"{words} reports {key}" for key in json.loads(run(*words.split(), "--json", cwd=folder)))
 
 
-FACTS = {"python.txt": python_facts, "command.txt": command_facts}
+def c_facts():
+    """Each declaration of the header, without its comments. Only an enum may gain members."""
+    text = re.sub(
+        r"/\*.*?\*/|//[^\n]*|^#[^\n]*|^extern .C. {|^}  ", "", HEADER.read_text(), flags=re.DOTALL | re.MULTILINE
+    )
+    for declaration in re.findall(r"[^;{]+(?:{[^}]*}[^;]*)?;", text):
+        declaration = " ".join(declaration.split())
+        if enum := re.fullmatch(r"typedef enum (\w+) { (.*), } \w+;", declaration):
+            yield from (f"{enum[1]} has {member}" for member in enum[2].split(", "))
+        else:
+            yield declaration
+
+
+FACTS = {"python.txt": python_facts, "command.txt": command_facts, "c.txt": c_facts}
 
 
 def is_relaxed(fact, facts):
@@ -102,7 +120,42 @@ def is_relaxed(fact, facts):
 def test_every_released_fact_still_holds(name):
     released = set((FOLDER / name).read_text().splitlines())
     facts = set(FACTS[name]())
-    assert len(released) > 100 and {fact for fact in released - facts if not is_relaxed(fact, facts)} == set()
+    assert len(released) > 50 and {fact for fact in released - facts if not is_relaxed(fact, facts)} == set()
+
+
+def public_functions():
+    for module in (fluxwarp, fluxwarp.dask):
+        for value in (getattr(module, name) for name in module.__all__):
+            if not inspect.isclass(value):
+                yield value
+            elif not issubclass(value, Exception | dict):
+                yield value
+                members = inspect.getmembers(value, inspect.isroutine)
+                yield from (member for name, member in members if not name.startswith("_"))
+
+
+def test_help_shows_every_keyword():
+    open_ended = [own for own in map(inspect.signature, public_functions()) if "**" in str(own)]
+    assert len(open_ended) == 7
+    for signature in open_ended:
+        assert set(fluxwarp.GeometryOptions.__annotations__) < set(signature.parameters)
+    assert set(inspect.signature(fluxwarp.warp).parameters) - set(inspect.signature(fluxwarp.regrid).parameters) == {
+        "transform",
+        "shape_out",
+        "geometry",
+    }
+    call = inspect.signature(fluxwarp.warp).bind([[1.0, 2.0]], "x / 2; y", (1, 1))
+    call.apply_defaults()
+    assert fluxwarp.warp(*call.args, **call.kwargs).item() == 3
+    with pytest.raises(TypeError, match="regrid has an unexpected keyword 'masks'"):
+        fluxwarp.regrid([1.0] * 12, fluxwarp.Healpix(1), fluxwarp.Healpix(2), masks=None)
+
+
+def test_mosaic_files_has_and_explains_the_flags_of_coadd():
+    keywords = set(inspect.signature(fluxwarp.mosaic_files).parameters) - {"paths"}
+    assert {keyword for keyword in keywords if f"`{keyword}`" not in fluxwarp.mosaic_files.__doc__} == set()
+    flags = {fact.split()[1][2:].replace("-", "_") for fact in command_facts() if fact.startswith("coadd --")}
+    assert flags - keywords == {"threads", "adapter", "kernel", "sorter", "json", "help"}
 
 
 if __name__ == "__main__":

@@ -147,7 +147,7 @@ impl GeometryArguments {
         let mut options = GeometryOptions::default();
         options.backward = (self.backward || self.forward).then_some(self.backward);
         options.origin_center = self.origin == Some(PixelOrigin::Center);
-        let whole = if self.hexagons { PixelShape::Hexagons } else { PixelShape::Cells };
+        let whole = if self.hexagons { PixelShape::Hexagons } else { PixelShape::Whole };
         options.pixels = self.pixfrac.map_or(whole, PixelShape::Drops);
         options.profile = self.profile.unwrap_or_default();
         (options.wrap, options.period) = (self.wrap.unwrap_or_default(), self.period);
@@ -275,7 +275,7 @@ impl<'a> GeometryRequest<'a> {
                 (options.backward, options.periods) = (None, [regridding.period, None]);
                 between_pixels = Some(regridding.affine);
                 // Listed outlines and hexagons are laid out in pixels.
-                let are_rectangles = matches!(options.pixels, PixelShape::Cells | PixelShape::Drops(_));
+                let are_rectangles = matches!(options.pixels, PixelShape::Whole | PixelShape::Drops(_));
                 match from.grid(source)?.by_true_area(&to.grid(target)?)?.filter(|_| are_rectangles) {
                     Some((transform, [source, target])) => options.geometry(transform, source, target)?,
                     None => options.geometry(Transform::affine(regridding.affine)?, source, target)?,
@@ -311,7 +311,7 @@ impl<'a> GeometryRequest<'a> {
         image: Option<&ImageReader>,
     ) -> Outcome<PlannedGeometry> {
         let options = self.arguments.options();
-        let is_flat = matches!(options.pixels, PixelShape::Cells) && options.profile == fluxwarp::Profile::Flat;
+        let is_flat = matches!(options.pixels, PixelShape::Whole) && options.profile == fluxwarp::Profile::Flat;
         if !is_flat || self.arguments.moves_pixels() || options.subdivide.is_some() || options.refine.is_some() {
             return Err(Failure::Usage(
                 "HEALPix is measured from whole, flat pixels; leave out their shapes, --profile, --wrap, --subdivide and --refine".into(),

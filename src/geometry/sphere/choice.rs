@@ -38,8 +38,9 @@ impl<'a> GeometryOptions<'a> {
     /// It is, if pixels of either grid change their shape by 1% from one to the next where the grids meet, as they do
     /// near a pole or a limb, or if they are over half a degree across. But the pixels must be whole and flat, and at most
     /// 2²⁵ of them may lie where the grids meet.
+    #[doc(hidden)]
     pub fn suits_sphere(&self, grids: [&AnyGrid<'_>; 2], maps: [Option<&Transform<'_>>; 2]) -> bool {
-        let is_plain = matches!(self.pixels, PixelShape::Cells)
+        let is_plain = matches!(self.pixels, PixelShape::Whole)
             && self.profile == Profile::Flat
             && self.wrap == Wrap::None
             && self.subdivide.unwrap_or(1) == 1;
@@ -111,6 +112,7 @@ impl<'a> Geometry<'a> {
     /// That is done on the CPU under any backend. Giving the pixels shapes or a profile, or subdividing them, undoes it.
     ///
     /// Curved sides are followed by arcs of circles, to `tolerance` pixels, or else to 1e-4.
+    #[doc(hidden)]
     pub fn on_sphere(
         mut self,
         source: impl Into<AnyGrid<'a>>,

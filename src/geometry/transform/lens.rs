@@ -103,6 +103,7 @@ impl Camera {
     }
 
     /// [`warnings`](Self::warnings), and one more if the lens [`might_be_fisheye`](Self::might_be_fisheye).
+    #[doc(hidden)]
     pub fn all_warnings(&self) -> Vec<String> {
         const AMBIGUOUS: &str = "the calibration's four coefficients are taken as k1, k2, p1, p2; add `fisheye` if they are from cv2.fisheye";
         self.warnings.iter().cloned().chain(self.might_be_fisheye().then(|| AMBIGUOUS.into())).collect()

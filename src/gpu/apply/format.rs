@@ -26,7 +26,7 @@ pub fn component_type(format: TextureFormat) -> Result<&'static str> {
         Some(TextureSampleType::Uint) => Ok("u32"),
         Some(TextureSampleType::Sint) => Ok("i32"),
         _ if format.is_multi_planar_format() => {
-            Err(Error::Unsupported(format!("{format:?} has planes of unlike size; choose one with `plane`")))
+            Err(Error::Unsupported(format!("{format:?} has planes of unlike size; choose one with `video_plane`")))
         }
         _ => Err(Error::Unsupported(format!("{format:?} is not a colour format, so it cannot be warped"))),
     }

@@ -99,7 +99,7 @@ impl DeviceImage {
     }
 
     /// Chooses a plane of a texture such as `NV12`, whose luma is plane 0, and whose chroma is plane 1.
-    pub fn plane(self, plane: u32) -> Self {
+    pub fn video_plane(self, plane: u32) -> Self {
         Self { part: TexturePart { plane: Some(plane), ..self.part }, ..self }
     }
 
@@ -196,7 +196,7 @@ impl DeviceImage {
         ensure!(
             matches!(self.storage, Storage::Texture(_)) || self.part == TexturePart::default(),
             InvalidInput,
-            "`mip_level`, `layer` and `plane` need a `DeviceImage::texture`, which the {name} is not"
+            "`mip_level`, `layer` and `video_plane` need a `DeviceImage::texture`, which the {name} is not"
         );
         let format = self.format(gpu);
         ensure!(

@@ -152,6 +152,7 @@ impl Camera {
     }
 
     /// Text from which [`parse`](Self::parse) gives the very same lens, for storing it or sending it elsewhere.
+    #[doc(hidden)]
     pub fn to_yaml(&self) -> String {
         let Self { matrix, coefficients, view, .. } = self;
         let model = self.is_fisheye.map(|is_fisheye| format!("fisheye_model: {is_fisheye}\n")).unwrap_or_default();

@@ -15,6 +15,7 @@ const PLACES: [[f64; 2]; 5] = [[0.5, 0.5], [0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [
 impl Header {
     /// Sentences for the user on ways in which a warp's values will not mean what this header's do. The arguments are
     /// those of [`after_warp`](Self::after_warp).
+    #[doc(hidden)]
     pub fn warnings_for_warp(
         &self,
         target: Option<&Wcs>,

@@ -29,6 +29,7 @@ impl Header {
     }
 
     /// Whether the first two axes have world coordinates that are linear in the pixels, and so are no sky projection.
+    #[doc(hidden)]
     pub fn has_linear_axes(&self) -> bool {
         let own = self.primary_description();
         self.has_wcs() && own.starts_with_matrix() && [1, 2].iter().all(|axis| !own.has_algorithm(*axis))
@@ -36,6 +37,7 @@ impl Header {
 
     /// The map from the pixels of this image, of `size`, to those of `target`, for
     /// [`Transform::affine`](crate::Transform::affine). Both need [linear axes](Self::has_linear_axes) of one kind.
+    #[doc(hidden)]
     pub fn linear_regridding(&self, size: Size, target: &Self, target_size: Size) -> Result<[f64; 6]> {
         let [own, theirs] = [self, target].map(Self::primary_description);
         let mut to_world = own.pixel_to_world();

@@ -13,6 +13,7 @@ use crate::{Error, Result, Size};
 
 impl Header {
     /// The header's sky coordinates, and `size` or else its own.
+    #[doc(hidden)]
     pub fn sky_grid(&self, size: Option<Size>) -> Result<(Wcs, Size)> {
         let no_size =
             || Error::InvalidInput(format!("{}: it has no NAXIS1 and NAXIS2; give `size`", self.path.display()));

@@ -7,7 +7,7 @@ use crate::{Error, Profile, Result, Size};
 
 impl Wcs {
     /// The sky grid of a FITS file or a text header. `path` may name an HDU, and `size` overrides the header's own.
-    pub fn read_grid(path: impl AsRef<Path>, size: Option<Size>) -> Result<(Self, Size)> {
+    pub(crate) fn read_grid(path: impl AsRef<Path>, size: Option<Size>) -> Result<(Self, Size)> {
         let (file, hdu) = Hdu::split_path(path.as_ref())?;
         Header::read(file, &hdu.unwrap_or_default())?.sky_grid(size)
     }
@@ -21,6 +21,7 @@ impl ImageReader {
     }
 
     /// A FITS image's header as lines of 80 columns, as it would be in an uncompressed file of that image alone.
+    #[doc(hidden)]
     pub fn header_text(&self) -> Result<Option<String>> {
         self.header().map(|header| Ok(header.cards_for(self.layout())?.join("\n"))).transpose()
     }
@@ -37,6 +38,7 @@ pub fn version(header: &Header) -> i64 {
 
 impl Header {
     /// Adds `HISTORY` cards that name fluxwarp's version, the `work` that it did, and any profile but the flat one.
+    #[doc(hidden)]
     pub fn add_provenance(&mut self, work: &str, profile: Profile) {
         self.add_history(&format!("fluxwarp {}: {work}", env!("CARGO_PKG_VERSION")));
         self.note_profile(profile);

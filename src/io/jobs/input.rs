@@ -14,6 +14,7 @@ pub const COMPANIONS: [&str; 4] = ["mask", "weight image", "variance", "flag ima
 ///
 /// A companion has one grey plane for the whole image, or the image's own shape. Its path may name an HDU, as in
 /// `a.fits[DQ]`. [`OutputWriter`](super::OutputWriter) has an example.
+#[doc(hidden)]
 #[derive(Debug)]
 pub struct InputReader {
     image: ImageReader,

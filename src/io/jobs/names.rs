@@ -10,6 +10,7 @@ use crate::io::pending::folder_of;
 
 impl Hdu {
     /// Splits `image.fits[SCI,2]` into the file and the HDU, unless a file has that very name.
+    #[doc(hidden)]
     pub fn split_path(path: &Path) -> Result<(&Path, Option<Self>)> {
         match path.to_str().filter(|_| !path.exists()).and_then(|text| text.strip_suffix(']')?.rsplit_once('[')) {
             Some((file, hdu)) => Ok((Path::new(file), Some(hdu.parse()?))),
@@ -27,6 +28,7 @@ pub fn unpacked_name(path: &Path) -> &Path {
 }
 
 /// Fails if an output is also an input or another output, however their paths are spelt. An input may name an HDU.
+#[doc(hidden)]
 pub fn check_distinct(
     inputs: impl IntoIterator<Item: AsRef<Path>>,
     outputs: impl IntoIterator<Item: AsRef<Path>>,

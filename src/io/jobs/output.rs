@@ -48,6 +48,7 @@ impl OutputFiles {
 
     /// The files for one input of a batch, with [`image`](Self::image) taken as their folder. For `a.tif`, the image is
     /// `a.tif` unless `ending` gives another format, and a coverage named `cov.tif` becomes `a.cov.tif`.
+    #[doc(hidden)]
     #[must_use]
     pub fn for_input(&self, input: &Path, ending: Option<&str>) -> Self {
         let name = unpacked_name(input);
@@ -124,6 +125,7 @@ impl OutputFiles {
 /// writer.finish(warp.weighting().conserves_flux(), &Progress::new())?;
 /// # Ok::<(), fluxwarp::Error>(())
 /// ```
+#[doc(hidden)]
 pub struct OutputWriter<T> {
     /// The caller's files, with the fill value settled.
     files: OutputFiles,

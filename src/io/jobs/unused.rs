@@ -14,6 +14,7 @@ pub fn is_mask(header: &Header) -> bool {
 impl ImageReader {
     /// A sentence for the user on the other images of a FITS file, less those in the HDUs that are `used` too. If the
     /// user `has_chosen` the open HDU, it names only that chip's masks, which would change the values.
+    #[doc(hidden)]
     pub fn unused_hdus_warning(&self, has_chosen: bool, used: &[usize]) -> Option<String> {
         let own = self.header()?;
         let is_own_mask = |header: &Header| {

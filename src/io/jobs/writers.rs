@@ -7,6 +7,7 @@ use crate::io::{Color, Format, Header, ImageWriter, Layout, Metadata, Rounding, 
 use crate::{Precision, Real, Result};
 
 /// What the formats of the files did to a result.
+#[doc(hidden)]
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct WriteReport {

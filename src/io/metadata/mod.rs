@@ -87,6 +87,7 @@ impl Metadata {
     }
 
     /// Whether some page of a TIFF lies elsewhere on the map than the first.
+    #[doc(hidden)]
     pub fn has_several_places(&self) -> bool {
         self.pages.iter().any(|(_, page)| page.georeference.is_some())
     }

@@ -20,6 +20,7 @@ use crate::{Geometry, Options, Rect, Result, Size};
 /// assert_eq!(FootprintCell::source_for(cells, Rect::new(170..180, 0..9), size), Some(Rect::new(64..128, 0..64)));
 /// # Ok::<(), fluxwarp::Error>(())
 /// ```
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FootprintCell {
     /// Pixels of the frame, with the neighbours that shape their profiles.

@@ -293,6 +293,7 @@ impl Mosaic {
 
     /// The scale, sky and weight that each frame would get, and the warnings about them, without making the mosaic. Parts
     /// of a mosaic that are made apart need frames that have been given these.
+    #[doc(hidden)]
     pub fn adjustments(&self, frames: &[Frame<'_>]) -> Result<(Vec<Adjustment>, Vec<String>)> {
         let (frames, warnings) = self.adjusted(frames)?;
         Ok((frames.iter().map(Frame::adjustment).collect(), warnings))

@@ -23,6 +23,7 @@ impl PlacedFrame<'_> {
 }
 
 /// What a [`Mosaic`] finds out about a frame before it combines any.
+#[doc(hidden)]
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Adjustment {

@@ -45,6 +45,7 @@ pub struct FrameReport {
     pub rejected: u64,
     /// `rejected` before rounding, for adding up windows that were made apart. Under a backward transform, a pixel that
     /// a window's rim cuts counts in part.
+    #[doc(hidden)]
     pub unrounded_rejected: f64,
 }
 

@@ -79,6 +79,7 @@ impl Healpix {
     }
 
     /// Whether each cell's number means the same place on both grids. A frame that a file leaves unnamed fits any.
+    #[doc(hidden)]
     #[cfg(feature = "formats")]
     pub fn has_cells_of(&self, other: &Self) -> bool {
         (self.nside, self.is_nested) == (other.nside, other.is_nested)

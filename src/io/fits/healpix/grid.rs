@@ -46,6 +46,7 @@ impl Header {
     }
 
     /// [`after_warp`](Self::after_warp) onto a HEALPix grid. An image with this header is written as a table.
+    #[doc(hidden)]
     pub fn on_healpix(&self, grid: &Healpix, weighting: Weighting) -> Result<Self> {
         let mut header = self.after_warp(None, None, grid.size(), weighting);
         header.losses.retain(|loss| !loss.starts_with(COORDINATES_LOST));
@@ -63,6 +64,7 @@ impl Header {
     }
 
     /// `grid` in this header's frame, as far as HEALPix has a name for it: ICRS stands for any equatorial one.
+    #[doc(hidden)]
     #[must_use]
     pub fn lend_frame(&self, mut grid: Healpix) -> Healpix {
         grid.frame = self.frame().and_then(|frame| match frame {
@@ -82,6 +84,7 @@ impl Header {
     }
 
     /// A sentence for the user, if going onto this grid leaves its frame in doubt, or turns the north that values refer to.
+    #[doc(hidden)]
     pub fn warning_for_healpix(&self, grid: &Healpix) -> Option<String> {
         self.frame_doubt(grid.frame.as_ref())
     }

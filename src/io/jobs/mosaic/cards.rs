@@ -18,7 +18,7 @@ const EQUAL_SCALES: f64 = 0.01;
 
 impl FitsMosaic {
     /// Whether a header's history says that its image is one of these mosaics, and not an observed frame.
-    pub fn is_result(header: &Header) -> bool {
+    pub(super) fn is_result(header: &Header) -> bool {
         header.history().any(|line| line.starts_with("fluxwarp") && line.contains(MARK))
     }
 }

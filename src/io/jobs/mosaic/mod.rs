@@ -46,7 +46,7 @@ use crate::{
 pub struct FitsMosaic {
     /// The frames' files.
     pub inputs: Vec<PathBuf>,
-    /// The weighting, the backend and the progress handle. The options' precision is not used.
+    /// The weighting, the backend and the progress handle. A precision of `F32` there counts if `precision` is `None`.
     pub options: Options,
     /// The type of the result. The default is the narrowest that holds the samples of every frame.
     pub precision: Option<Precision>,
@@ -175,6 +175,7 @@ pub struct FitsMosaicReport {
     /// The name of each chip that was taken as a frame, and what became of it.
     pub frames: Vec<(String, FrameReport)>,
     /// The number of those chips whose cards a `.head` file overrode.
+    #[doc(hidden)]
     pub head_files: usize,
     /// The variance of each of the job's apertures in the first plane, and then in the next.
     pub aperture_variance: Vec<f64>,
@@ -216,6 +217,7 @@ impl FitsMosaic {
 
     /// Whether an output is likely a frame that was named by mistake, as the first of `*.fits` is if the output is
     /// forgotten. It is then a sky image, or for frames without a WCS an image in their format, and not an earlier mosaic.
+    #[doc(hidden)]
     pub fn may_be_frame(&self, output: impl AsRef<Path>) -> bool {
         let Ok(image) = ImageReader::open(&output) else { return false };
         let is_like_frames = match self.uses_wcs() {
@@ -253,7 +255,7 @@ impl FitsMosaic {
         GeometryOptions {
             // Only frames that are mapped forward let the ledger tell flux that was rejected, unmapped or outside apart.
             backward: Some(false),
-            pixels: self.pixfrac.map_or(PixelShape::Cells, PixelShape::Drops),
+            pixels: self.pixfrac.map_or(PixelShape::Whole, PixelShape::Drops),
             profile: self.profile,
             wrap: self.wrap,
             period: self.period,

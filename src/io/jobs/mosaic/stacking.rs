@@ -27,7 +27,11 @@ pub fn run(job: &FitsMosaic, files: &OutputFiles, warn: &mut Warn<'_>) -> Result
         let reach = grid.reach(job, &inputs)?;
         grid = grid.cropped(reach)?;
     }
-    match job.precision.unwrap_or(inputs.precision) {
+    match job.precision.unwrap_or(if job.options.precision == Precision::F32 {
+        Precision::F32
+    } else {
+        inputs.precision
+    }) {
         Precision::F32 => stack::<f32>(job, files, &inputs, grid, warn),
         Precision::F64 => stack::<f64>(job, files, &inputs, grid, warn),
     }
