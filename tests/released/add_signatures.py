@@ -45,6 +45,8 @@ class Printer:
             case "borrowed_ref":
                 lifetime = f"{it['lifetime']} " if it["lifetime"] else ""
                 return f"&{lifetime}{'mut ' * it['is_mutable']}{self.type(it['type'])}"
+            case "raw_pointer":
+                return f"*{'mut' if it['is_mutable'] else 'const'} {self.type(it['type'])}"
             case "slice":
                 return f"[{self.type(it)}]"
             case "array":
@@ -116,6 +118,7 @@ def function_line(name, callee, function, block=None):
     arguments = ", ".join(map(": ".join, zip(letters, inputs, strict=True)))
     where = joined((each for generics in all_generics for each in printer.predicates(generics)), " where ", "")
     body = f"{callee}({', '.join(letters)}){'.await' * is_async}"
+    body = f"unsafe {{ {body} }}" if function["header"]["is_unsafe"] else body
     return f"{'const ' * function['header']['is_const']}{'async ' * is_async}fn {name}{joined(parameters)}({arguments}){output}{where} {{ {body} }}"
 
 
@@ -159,6 +162,7 @@ def type_lines(item, index, known):
             lines_like(known, rf"has_fields!\({name}\b"),
         )
         typed = (f"{field['name']}: {Printer().type(field['inner']['struct_field'])}" for field in fields)
+        typed = (re.sub(r"'[a-z]\b", "'static", field) for field in typed)
         if new := [field for field in typed if f" {field.split()[0]}" not in old]:
             yield f"has_fields!({example} {{ {', '.join(new)} }});"
 

@@ -1,13 +1,13 @@
 //! The released Rust interface. This stops compiling when a change would break a program written against it.
 //! A release adds its new items to `signatures.rs` with `add_signatures.py`; nothing there is ever changed or removed.
-#![allow(dead_code, clippy::needless_lifetimes, clippy::extra_unused_lifetimes)]
+#![allow(dead_code, clippy::needless_lifetimes, clippy::extra_unused_lifetimes, clippy::undocumented_unsafe_blocks)]
 
 use std::borrow::Cow;
 use std::fmt::{Debug, Display};
 use std::hash::Hash;
 use std::ops::{AddAssign, Deref, Range};
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ use fluxwarp::image::{ImageBuffer, Pixel, Primitive};
 use fluxwarp::io::*;
 use fluxwarp::ndarray::{ArrayView, ArrayViewMut, Dimension};
 use fluxwarp::sprs::CsMatViewI;
-use fluxwarp::wgpu::{Adapter, Buffer, CommandEncoder, Device, Queue, TextureView};
+use fluxwarp::wgpu::{Adapter, Buffer, CommandEncoder, Device, Queue, Texture, TextureFormat, TextureView};
 use fluxwarp::*;
 
 macro_rules! implements {

@@ -541,3 +541,151 @@ has_fields!(ViewShape { size: Size, channels: usize, frames: usize });
 fn warp_applies_on_calling_thread<'s>(a: &'s Warp) -> bool { Warp::applies_on_calling_thread(a) }
 fn warp_profile<'s>(a: &'s Warp) -> Profile { Warp::profile(a) }
 fn warps_on_calling_thread(a: &Geometry<'_>, b: &Options) -> bool { fluxwarp::warps_on_calling_thread(a, b) }
+
+// Added in 0.3.0.
+fn devicecoadd_new(a: &Gpu, b: Size, c: usize, d: Weighting) -> Result<DeviceCoadd> { DeviceCoadd::new(a, b, c, d) }
+fn devicecoadd_add<'s>(a: &'s mut DeviceCoadd, b: &mut CommandEncoder, c: &DeviceFrame, d: &Geometry<'_>, e: f64) -> Result<()> { DeviceCoadd::add(a, b, c, d, e) }
+fn devicecoadd_add_field<'s>(a: &'s mut DeviceCoadd, b: &mut CommandEncoder, c: &DeviceFrame, d: &Field, e: f64) -> Result<()> { DeviceCoadd::add_field(a, b, c, d, e) }
+fn devicecoadd_field_counts<'s>(a: &'s DeviceCoadd) -> Result<FieldCounts> { DeviceCoadd::field_counts(a) }
+fn devicecoadd_resolve<'s>(a: &'s mut DeviceCoadd, b: &mut CommandEncoder, c: &Buffer, d: Option<&Buffer>, e: Option<&Buffer>) -> Result<()> { DeviceCoadd::resolve(a, b, c, d, e) }
+fn devicecoadd_resolve_textures<'s>(a: &'s mut DeviceCoadd, b: &mut CommandEncoder, c: &TextureView, d: Option<&TextureView>, e: Option<&TextureView>) -> Result<()> { DeviceCoadd::resolve_textures(a, b, c, d, e) }
+fn devicecoadd_clear<'s>(a: &'s DeviceCoadd, b: &mut CommandEncoder) { DeviceCoadd::clear(a, b) }
+fn devicecoadd_release<'s>(a: &'s mut DeviceCoadd) { DeviceCoadd::release(a) }
+implements!(DeviceCoadd: Debug + Send + Sync);
+implements!(FieldCounts: Clone + Copy + Debug + Default + Eq + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(FieldCounts { dropped: u32, folded: u32 });
+fn livewarp_prepare<'s>(a: &'s mut LiveWarp, b: &Geometry<'_>, c: &Frames) -> Result<()> { LiveWarp::prepare(a, b, c) }
+fn livewarp_prepare_field<'s>(a: &'s mut LiveWarp, b: &Field, c: &Frames) -> Result<()> { LiveWarp::prepare_field(a, b, c) }
+fn livewarp_release<'s>(a: &'s mut LiveWarp) { LiveWarp::release(a) }
+fn livewarp_field_counts<'s>(a: &'s LiveWarp) -> Result<FieldCounts> { LiveWarp::field_counts(a) }
+fn boundwarp_record_onto<'s>(a: &'s BoundWarp, b: &mut CommandEncoder, c: &DeviceImage) -> Result<()> { BoundWarp::record_onto(a, b, c) }
+fn deviceframe_buffer(a: &Buffer) -> DeviceFrame { DeviceFrame::buffer(a) }
+fn deviceframe_texture(a: &TextureView) -> DeviceFrame { DeviceFrame::texture(a) }
+fn deviceframe_source_u16(a: DeviceFrame) -> DeviceFrame { DeviceFrame::source_u16(a) }
+fn deviceframe_mask(a: DeviceFrame, b: &Buffer) -> DeviceFrame { DeviceFrame::mask(a, b) }
+fn deviceframe_weights(a: DeviceFrame, b: &Buffer) -> DeviceFrame { DeviceFrame::weights(a, b) }
+const _: () = { fn converts(a: DeviceImage) -> DeviceFrame { a.into() } };
+implements!(DeviceFrame: Clone + Debug + Eq + PartialEq + Send + Sync);
+fn deviceimage_texture(a: &Texture) -> DeviceImage { DeviceImage::texture(a) }
+fn deviceimage_view(a: &TextureView) -> DeviceImage { DeviceImage::view(a) }
+fn deviceimage_buffer(a: &Buffer, b: TextureFormat, c: Size) -> DeviceImage { DeviceImage::buffer(a, b, c) }
+fn deviceimage_surface(a: TextureFormat) -> DeviceImage { DeviceImage::surface(a) }
+fn deviceimage_crop(a: DeviceImage, b: usize, c: usize, d: Size) -> DeviceImage { DeviceImage::crop(a, b, c, d) }
+fn deviceimage_mip_level(a: DeviceImage, b: u32) -> DeviceImage { DeviceImage::mip_level(a, b) }
+fn deviceimage_layer(a: DeviceImage, b: u32) -> DeviceImage { DeviceImage::layer(a, b) }
+fn deviceimage_video_plane(a: DeviceImage, b: u32) -> DeviceImage { DeviceImage::video_plane(a, b) }
+fn deviceimage_offset(a: DeviceImage, b: usize) -> DeviceImage { DeviceImage::offset(a, b) }
+fn deviceimage_row_pitch(a: DeviceImage, b: usize) -> DeviceImage { DeviceImage::row_pitch(a, b) }
+fn deviceimage_planes(a: DeviceImage, b: usize) -> DeviceImage { DeviceImage::planes(a, b) }
+fn deviceimage_srgb(a: DeviceImage, b: bool) -> DeviceImage { DeviceImage::srgb(a, b) }
+implements!(DeviceImage: Clone + Debug + Eq + PartialEq + Send + Sync);
+fn field_matrix(a: &Buffer, b: usize, c: Size, d: Size) -> Field { Field::matrix(a, b, c, d) }
+fn field_coarse(a: Field, b: Size) -> Field { Field::coarse(a, b) }
+fn field_spacing(a: Field, b: f64, c: f64) -> Field { Field::spacing(a, b, c) }
+fn field_scale(a: Field, b: f64, c: f64) -> Field { Field::scale(a, b, c) }
+fn frames_between(a: DeviceImage, b: DeviceImage) -> Frames { Frames::between(a, b) }
+fn frames_coverage(a: Frames, b: DeviceImage) -> Frames { Frames::coverage(a, b) }
+fn frames_alpha(a: Frames) -> Frames { Frames::alpha(a) }
+fn frames_linear(a: Frames) -> Frames { Frames::linear(a) }
+fn frames_fill_channels(a: Frames, b: &[f32]) -> Frames { Frames::fill_channels(a, b) }
+has_fields!(Usage { pipelines: u64 });
+fn header_after_warp<'s>(a: &'s Header, b: Option<&Wcs>, c: Option<[f64; 6]>, d: Size, e: Weighting) -> Header { Header::after_warp(a, b, c, d, e) }
+fn header_to_text<'s>(a: &'s Header) -> Result<String> { Header::to_text(a) }
+fn header_healpix<'s>(a: &'s Header) -> Result<Option<Healpix>> { Header::healpix(a) }
+fn fitsmosaic_check<'s>(a: &'s FitsMosaic, b: &OutputFiles) -> Result<()> { FitsMosaic::check(a, b) }
+fn fitsmosaic_new(a: impl IntoIterator<Item: Into<PathBuf>>) -> FitsMosaic { FitsMosaic::new(a) }
+fn fitsmosaic_write<'s>(a: &'s FitsMosaic, b: &OutputFiles) -> Result<FitsMosaicReport> { FitsMosaic::write(a, b) }
+fn fitsmosaic_write_with_warnings<'s>(a: &'s FitsMosaic, b: &OutputFiles, c: impl FnMut(&str)) -> Result<FitsMosaicReport> { FitsMosaic::write_with_warnings(a, b, c) }
+implements!(FitsMosaic: Clone + Debug + Default + Send + Sync);
+has_fields!(FitsMosaic { inputs: Vec<PathBuf>, options: Options, precision: Option<Precision>, to: Option<PathBuf>, size: Option<Size>, pixel_scale: Option<f64>, center: Option<[f64; 2]>, angle: Option<f64>, frame: Option<String>, projection: Option<String>, crop: bool, wrap: Wrap, period: Option<f64>, refine: Option<f64>, tolerance: Option<f64>, aligned: bool, matrices: Option<PathBuf>, backward: bool, origin_center: bool, zoom: Option<f64>, ignore_head_files: bool, hdu: Hdu, frame_weights: Option<Vec<f64>>, weight_keyword: Option<String>, exposure_keyword: Option<String>, sky_weights: bool, zero_point_keyword: Option<String>, zero_point: Option<f64>, scale_keyword: Option<String>, match_scales: bool, flat_fielded: bool, bayer: Option<String>, rebin_spectra: bool, mask_hdu: Option<Hdu>, mask_suffix: Option<String>, bad_bits: Option<u32>, pixel_weights_hdu: Option<Hdu>, weight_suffix: Option<String>, variance_hdu: Option<Hdu>, error_hdu: Option<Hdu>, error_suffix: Option<String>, inverse_variance: bool, flags_hdu: Option<Hdu>, nodata: Vec<Nodata>, pixfrac: Option<[f64; 2]>, profile: Profile, background: Background, sky_box: Option<usize>, sky_order: usize, combine: Combine, memory: Option<usize>, extensions: bool, summable_variance: bool, apertures: Vec<Aperture> });
+implements!(FitsMosaicReport: Clone + Debug + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(FitsMosaicReport { header: Header, size: Size, precision: Precision, frames: Vec<(String, FrameReport)>, aperture_variance: Vec<f64>, ledger: Ledger, flux_lost_in_file: f64, backend: Backend, warnings: Vec<String> });
+fn outputfiles_new(a: impl Into<PathBuf>) -> OutputFiles { OutputFiles::new(a) }
+fn outputfiles_paths<'s>(a: &'s OutputFiles) -> impl Iterator<Item = &'s Path> { OutputFiles::paths(a) }
+implements!(OutputFiles: Clone + Debug + Default + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(OutputFiles { image: PathBuf, coverage: Option<PathBuf>, weight_map: Option<PathBuf>, variance_out: Option<PathBuf>, flags_out: Option<PathBuf>, preview: Option<PathBuf>, fill: Option<f64>, min_coverage: f64, depth: Option<SampleType>, quality: Option<u8>, compress: bool, tiled: bool });
+fn georeference_grid<'s>(a: &'s Georeference, b: Size) -> Result<MapGrid> { Georeference::grid(a, b) }
+fn metadata_packing<'s>(a: &'s Metadata) -> Vec<[f64; 2]> { Metadata::packing(a) }
+const _: () = { fn converts(a: f64) -> Nodata { a.into() } };
+const _: () = { fn converts(a: i64) -> Nodata { a.into() } };
+const _: () = { fn converts(a: u64) -> Nodata { a.into() } };
+implements!(Nodata: Clone + Copy + Debug + FromStr + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn imagereader_wcs<'s>(a: &'s ImageReader) -> Result<Wcs> { ImageReader::wcs(a) }
+has_fields!(ReadOptions { nodata: Vec<Nodata>, keep_location: bool });
+fn imagewriter_compressed(a: ImageWriter) -> ImageWriter { ImageWriter::compressed(a) }
+fn imagewriter_tiled(a: ImageWriter) -> ImageWriter { ImageWriter::tiled(a) }
+fn camera_is_for_stored_order<'s>(a: &'s Camera) -> bool { Camera::is_for_stored_order(a) }
+fn camera_for_frames<'s>(a: &'s Camera, b: Size, c: bool) -> Result<Camera> { Camera::for_frames(a, b, c) }
+fn wcs_raster<'s>(a: &'s Wcs, b: Size) -> Result<Raster<'static>> { Wcs::raster(a, b) }
+const _: fn(&Method) -> bool = |a| matches!(a, Method::Cells);
+fn anygrid_size<'a, 's>(a: &'s AnyGrid<'a>) -> Size { AnyGrid::size(a) }
+fn anygrid_rotated<'a>(a: AnyGrid<'a>, b: [[f64; 3]; 3]) -> Result<AnyGrid<'a>> { AnyGrid::rotated(a, b) }
+fn anygrid_areas<'s>(a: &'s AnyGrid<'_>) -> Result<Vec<f64>> { AnyGrid::areas(a) }
+const _: () = { fn converts<'a>(a: LonLat) -> AnyGrid<'a> { a.into() } };
+const _: () = { fn converts<'a>(a: Cells<'a>) -> AnyGrid<'a> { a.into() } };
+const _: () = { fn converts<'a>(a: Healpix) -> AnyGrid<'a> { a.into() } };
+const _: () = { fn converts<'a>(a: Raster<'a>) -> AnyGrid<'a> { a.into() } };
+const _: () = { fn converts<'a>(a: Zones<'a>) -> AnyGrid<'a> { a.into() } };
+const _: () = { fn converts<'a>(a: Size) -> AnyGrid<'a> { a.into() } };
+implements!(AnyGrid<'static>: Clone + Debug + Send + Sync);
+fn cells_new<'a>(a: Size, b: impl Into<Cow<'a, [f64]>>, c: impl Into<Cow<'a, [f64]>>) -> Result<Cells<'a>> { Cells::new(a, b, c) }
+fn cells_mask<'a>(a: Cells<'a>, b: impl Into<Cow<'a, [bool]>>) -> Result<Cells<'a>> { Cells::mask(a, b) }
+fn cells_size<'a, 's>(a: &'s Cells<'a>) -> Size { Cells::size(a) }
+implements!(Cells<'static>: Clone + Debug + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn geometryoptions_geometry<'a>(a: GeometryOptions<'a>, b: Transform<'a>, c: impl Into<Grid>, d: impl Into<Grid>) -> Result<Geometry<'a>> { GeometryOptions::geometry(a, b, c, d) }
+fn geometryoptions_sky_geometry<'a>(a: GeometryOptions<'a>, b: (&Wcs, Size), c: (&Wcs, Size)) -> Result<Geometry<'a>> { GeometryOptions::sky_geometry(a, b, c) }
+implements!(GeometryOptions<'static>: Clone + Debug + Default + RefUnwindSafe + Send + Sync + UnwindSafe);
+has_fields!(GeometryOptions<'static> { backward: Option<bool>, origin_center: bool, pixels: PixelShape<'static>, corner_precision: Option<Precision>, profile: Profile, wrap: Wrap, period: Option<f64>, periods: [Option<f64>; 2], subdivide: Option<usize>, refine: Option<f64>, tolerance: Option<f64>, snap: f64, fit_target: bool });
+fn grid_crop<'s>(a: &'s Grid, b: Rect) -> Result<Grid> { Grid::crop(a, b) }
+fn healpix_new(a: usize) -> Result<Healpix> { Healpix::new(a) }
+fn healpix_nested(a: Healpix) -> Result<Healpix> { Healpix::nested(a) }
+fn healpix_frame(a: Healpix, b: &str) -> Result<Healpix> { Healpix::frame(a, b) }
+fn healpix_nside<'s>(a: &'s Healpix) -> usize { Healpix::nside(a) }
+fn healpix_is_nested<'s>(a: &'s Healpix) -> bool { Healpix::is_nested(a) }
+fn healpix_size<'s>(a: &'s Healpix) -> Size { Healpix::size(a) }
+implements!(Healpix: Clone + Debug + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn lonlat_new(a: impl Into<Vec<f64>>, b: impl Into<Vec<f64>>) -> Result<LonLat> { LonLat::new(a, b) }
+fn lonlat_size<'s>(a: &'s LonLat) -> Size { LonLat::size(a) }
+implements!(LonLat: Clone + Debug + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn mapgrid_by_true_area<'s>(a: &'s MapGrid, b: &MapGrid) -> Result<Option<(Transform<'static>, [Grid; 2])>> { MapGrid::by_true_area(a, b) }
+implements!(PixelShape<'static>: Clone + Debug + Default + RefUnwindSafe + Send + Sync + UnwindSafe);
+const _: fn(&PixelShape) -> bool = |a| matches!(a, PixelShape::Whole);
+const _: fn(&PixelShape) -> bool = |a| matches!(a, PixelShape::Drops(_));
+const _: fn(&PixelShape) -> bool = |a| matches!(a, PixelShape::Hexagons);
+const _: fn(&PixelShape) -> bool = |a| matches!(a, PixelShape::Quads(_));
+const _: fn(&PixelShape) -> bool = |a| matches!(a, PixelShape::QuadsF32(_));
+const _: fn(&PixelShape) -> bool = |a| matches!(a, PixelShape::Polygons { .. });
+fn raster_new<'a>(a: Size, b: Transform<'a>) -> Result<Raster<'a>> { Raster::new(a, b) }
+fn raster_size<'a, 's>(a: &'s Raster<'a>) -> Size { Raster::size(a) }
+implements!(Raster<'static>: Clone + Debug + Send + Sync);
+fn zones_new<'a, Z, P, R>(a: impl IntoIterator<Item = Z>) -> Result<Zones<'a>> where Z: IntoIterator<Item = P>, P: IntoIterator<Item = R>, R: AsRef<[[f64; 2]]> { Zones::new(a) }
+fn zones_projected<'a>(a: Zones<'a>, b: Transform<'a>) -> Zones<'a> { Zones::projected(a, b) }
+fn zones_size<'a, 's>(a: &'s Zones<'a>) -> Size { Zones::size(a) }
+implements!(Zones<'static>: Clone + Debug + Send + Sync);
+fn coadd_precision(a: Coadd, b: Precision) -> Coadd { Coadd::precision(a, b) }
+fn frame_scale<'a>(a: Frame<'a>, b: f64) -> Frame<'a> { Frame::scale(a, b) }
+fn frame_flat_fielded<'a>(a: Frame<'a>, b: impl Fn(f64, f64) -> f64 + Send + Sync + 'a) -> Frame<'a> { Frame::flat_fielded(a, b) }
+has_fields!(FrameReport { scale: f64, weight: f64 });
+fn mosaic_sky_order(a: Mosaic, b: usize) -> Mosaic { Mosaic::sky_order(a, b) }
+fn mosaic_sky_weights(a: Mosaic, b: bool) -> Mosaic { Mosaic::sky_weights(a, b) }
+fn mosaic_match_scales(a: Mosaic, b: bool) -> Mosaic { Mosaic::match_scales(a, b) }
+fn mosaic_apertures(a: Mosaic, b: Vec<Aperture>) -> Mosaic { Mosaic::apertures(a, b) }
+fn mosaic_summable_variance(a: Mosaic, b: bool) -> Mosaic { Mosaic::summable_variance(a, b) }
+has_fields!(MosaicReport { aperture_variance: Vec<f64>, summable_variance: Vec<f64> });
+fn mosaictile_summable_variance<'s>(a: &'s MosaicTile) -> &'s [f64] { MosaicTile::summable_variance(a) }
+fn view_from_raw_parts<'a, S: Sample>(a: *const S, b: ViewShape, c: Strides) -> Result<View<'a>> { unsafe { View::from_raw_parts(a, b, c) } }
+fn viewmut_from_raw_parts<'a, S: Sample>(a: *mut S, b: ViewShape, c: Strides) -> Result<ViewMut<'a, S>> { unsafe { ViewMut::from_raw_parts(a, b, c) } }
+fn aperture_new(a: Rect, b: Vec<f64>) -> Result<Aperture> { Aperture::new(a, b) }
+implements!(Aperture: Clone + Debug + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+fn warp_aperture_variance<'a, 's, T: Real>(a: &'s Warp, b: impl Into<Input<'a, T>>, c: &[Aperture]) -> Result<Vec<f64>> { Warp::aperture_variance(a, b, c) }
+fn warp_between<'a>(a: impl Into<AnyGrid<'a>>, b: impl Into<AnyGrid<'a>>, c: &Options) -> Result<Warp> { Warp::between(a, b, c) }
+fn warp_from_matrix<T: Real>(a: CsMatViewI<'_, T, u32>, b: Size, c: Size, d: Weighting) -> Result<Warp> { Warp::from_matrix(a, b, c, d) }
+fn warp_class_fractions<'a, 's, T: Real>(a: &'s Warp, b: impl Into<Input<'a, T>>, c: &[f64]) -> Result<Vec<f64>> { Warp::class_fractions(a, b, c) }
+fn warp_commonest<'a, 's, T: Real>(a: &'s Warp, b: impl Into<Input<'a, T>>) -> Result<Vec<f64>> { Warp::commonest(a, b) }
+fn warp_load_esmf(a: impl AsRef<Path>, b: Option<[Size; 2]>, c: Option<Weighting>) -> Result<Warp> { Warp::load_esmf(a, b, c) }
+fn warp_save_esmf<'a, 's>(a: &'s Warp, b: impl AsRef<Path>, c: impl Into<AnyGrid<'a>>, d: impl Into<AnyGrid<'a>>) -> Result<()> { Warp::save_esmf(a, b, c, d) }
+implements!(GatherInput: Clone + Copy + Debug + Default + Eq + PartialEq + RefUnwindSafe + Send + Sync + UnwindSafe);
+const _: fn(&GatherInput) -> bool = |a| matches!(a, GatherInput::Texture);
+const _: fn(&GatherInput) -> bool = |a| matches!(a, GatherInput::UintTexture);
+const _: fn(&GatherInput) -> bool = |a| matches!(a, GatherInput::Buffer { .. });
+fn gather_wgsl(a: GatherInput) -> String { fluxwarp::gather_wgsl(a) }

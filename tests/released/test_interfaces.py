@@ -47,9 +47,11 @@ def class_facts(name, cls):
         yield from call_facts(name, cls)
     own = [base for base in cls.__mro__[::-1] if base.__module__.startswith("fluxwarp")]
     for member, value in {member: value for base in own for member, value in vars(base).items()}.items():
+        if member.startswith("_"):
+            continue
         if isinstance(value, property):
             yield f"{name} has {member}"
-        elif inspect.isroutine(value) and not member.startswith("_"):
+        elif inspect.isroutine(value):
             yield from call_facts(f"{name}.{member}", getattr(cls, member))
 
 
