@@ -22,6 +22,8 @@ pub const MAX_TURNS: usize = 64;
 pub const MAX_POLYGON_VERTICES: usize = 1 << 14;
 /// Corners of a cell on the sphere, and of a polygon that loses its ears; checking those for crossings is quadratic.
 pub const MAX_CORNERS: usize = 1024;
+/// Cells of a lattice that the outline of one zone passes through, counting each visit. A visit takes 24 bytes.
+pub const MAX_CELLS_CROSSED: usize = 1 << 26;
 /// Cells along the side of a HEALPix face; all twelve faces must fit in one row of pixels.
 pub const MAX_NSIDE: usize = 1 << 13;
 /// Nesting of a formula, which its parser follows on the stack.
@@ -34,6 +36,9 @@ pub const MAX_DECOMPRESSED_BYTES: u64 = 1 << 36;
 /// Bytes in a text header or a calibration file.
 #[cfg(feature = "formats")]
 pub const MAX_TEXT_BYTES: u64 = 1 << 26;
+/// Bytes in a `.head` file: enough for a thousand chips.
+#[cfg(feature = "formats")]
+pub const MAX_HEAD_BYTES: usize = 4 << 20;
 /// Values and tags in a calibration, each of which takes its parser about 200 bytes.
 #[cfg(feature = "formats")]
 pub const MAX_CALIBRATION_ITEMS: usize = 1 << 22;

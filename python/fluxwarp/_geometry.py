@@ -70,7 +70,8 @@ class GeometryOptions(TypedDict, total=False):
     - a 2x3 affine or 3x3 projective matrix;
     - a function from arrays `x, y` to `X, Y`, which is called many times, on the calling thread;
     - formulas such as `"x + 3*sin(y/10); y"`;
-    - a scikit-image transform, for which `origin` is "center" unless you say otherwise;
+    - a scikit-image transform, for which `origin` is "center" unless you say otherwise. It goes from source to target,
+      so it moves the image the other way than in `skimage.transform.warp`, unless you give `backward`;
     - a `Sky` or a `Geo`;
     - a `Camera`, which undistorts.
 

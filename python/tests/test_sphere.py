@@ -266,3 +266,21 @@ def test_tiny_rings_around_a_pole_get_their_areas(step):
 def test_a_map_that_is_half_off_the_sphere_draws_a_warning():
     with pytest.warns(FluxwarpWarning, match="no image"):
         Warp.between(header((18, 36), "CAR", (0.0, 0.0), 10.0, CRPIX1=0.5), Healpix(1))
+
+
+@pytest.mark.filterwarnings("ignore:nothing reaches")
+def test_cells_that_pile_up_on_a_regular_grid_are_refused_before_they_are_measured():
+    # Each cell is about a steradian, and so meets a million cells of either grid.
+    pile = Cells(np.tile([0, 60, 60, 0], (20_000, 1)), np.tile([0, 0, 60, 60], (20_000, 1)))
+    for grids in (pile, globes.lon_lat(0.05)), (fluxwarp.Healpix(1024), pile):
+        with pytest.raises(fluxwarp.InputError, match="pile up") as refusal:
+            Warp.between(*grids)
+        assert refusal.value.cause == "wild-mesh"
+    assert Warp.between(pile, LonLat([100, 100.001], [0, 0.001])).non_zeros == 0
+
+
+def test_a_grid_cannot_be_changed_and_its_frame_is_checked_at_once():
+    with pytest.raises(AttributeError, match="cannot be changed"):
+        fluxwarp.Healpix(2).nested = True
+    with pytest.raises(fluxwarp.InputError, match="'bogus' is not known"):
+        fluxwarp.Healpix(2, frame="bogus")

@@ -84,3 +84,16 @@ def test_a_refinement_of_millions_of_triangles(refused):
     np.save("in.npy", np.ones((8, 192)))
     curved = ["--expr", "x + sin(y); y + sin(x)", "--size", "194x10", "--refine", 1e-6]
     refused("warp", "in.npy", "out.npy", *curved, saying="limit of 8388608 triangles")
+
+
+def test_vast_texts_that_place_frames(refused):
+    fits.writeto("a.fits", PIXELS, fits.Header(SKY))
+    Path("matrices.txt").write_text("1 " * 2_000_000)
+    refused("coadd", "out.fits", "a.fits", "--matrices", "matrices.txt", saying="has 2000000 numbers")
+    Path("a.head").write_text("A = 1\n" * 1_000_000)
+    refused("coadd", "out.fits", "a.fits", saying="limit of 4 MiB")
+
+
+def test_a_healpix_grid_whose_matrix_would_not_fit(refused):
+    fits.writeto("a.fits", PIXELS, fits.Header(SKY | {"CDELT1": -10, "CDELT2": 10}))
+    refused("warp", "a.fits", "out.fits", "--healpix", 8192, saying="out of memory")

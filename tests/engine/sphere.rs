@@ -190,3 +190,20 @@ fn an_esmf_file_gives_back_every_weighting() {
         assert!(largest_difference(&entries(&loaded), &entries(&build(weighting))) < 1e-12, "{weighting}");
     }
 }
+
+#[test]
+fn a_zone_that_is_smaller_than_its_hole_is_skipped() {
+    let square = |from: f64, to: f64| vec![[from, from], [to, from], [to, to], [from, to]];
+    let zones = Zones::new([[vec![square(1.0, 2.0), square(0.0, 30.0)]], [vec![square(5.0, 9.0)]]]).unwrap();
+    let warp = Warp::between(zones, Healpix::new(2).unwrap(), &Options::new()).unwrap();
+    assert_eq!(warp.report().counts().collapsed, 1);
+    assert!((warp.apply(&[100.0, 1.0]).unwrap().iter().sum::<f64>() - 1.0).abs() < 1e-12);
+    assert!(warp.coverage::<f64>().unwrap().iter().all(|coverage| *coverage >= 0.0));
+}
+
+#[test]
+fn longitudes_that_rounding_has_made_meaningless_have_no_place() {
+    let raster = Raster::new(size(3, 2), Transform::affine([1e150, 0.0, 1e150, 0.0, 10.0, 0.0]).unwrap()).unwrap();
+    let warp = Warp::between(raster, Healpix::new(1).unwrap(), &Options::new()).unwrap();
+    assert_eq!((warp.non_zeros(), warp.report().counts().unmapped), (0, 6));
+}

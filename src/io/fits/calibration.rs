@@ -34,8 +34,9 @@ impl Header {
         let card = |keyword: String| match CARDS.bearing(&keyword) {
             // SCAMP gives the zero point that holds once its factor has been applied.
             _ if keyword == "MAGZEROP" && self.number("FLXSCALE").is_some() => None,
-            _ if keyword.contains("GAIN") || self.number(&keyword).is_none_or(|number| number == 0.0) => None,
-            Some(Bearing::Depends(rule @ (Rule::ZeroPoint | Rule::PerCount))) => {
+            Some(Bearing::Depends(rule @ (Rule::ZeroPoint | Rule::PerCount)))
+                if !keyword.contains("GAIN") && self.number(&keyword).is_some_and(|number| number != 0.0) =>
+            {
                 Some(FluxCard { keyword, is_zero_point: rule == Rule::ZeroPoint })
             }
             _ => None,

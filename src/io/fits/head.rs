@@ -1,18 +1,28 @@
 //! SCAMP's `.head` files, whose cards override those of an image's header.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use super::keywords::{self, Role};
 use super::{Header, cards, lookup};
 use crate::Result;
+use crate::error::ensure;
 use crate::geometry::transform::sky::cards::{name, role};
 use crate::io::{in_file, text};
+use crate::limits::MAX_HEAD_BYTES;
 
 impl Header {
     /// The headers in a `.head` file. There is one for each chip, and each ends with `END`.
     pub(in crate::io) fn read_head(path: &Path) -> Result<Vec<Self>> {
         in_file(path, || {
-            let lines = cards::lines(&text::read(path)?);
+            let text = text::read(path)?;
+            ensure!(
+                text.len() <= MAX_HEAD_BYTES,
+                LimitExceeded,
+                "it is past the limit of {} MiB for a .head file",
+                MAX_HEAD_BYTES >> 20
+            );
+            let lines = cards::lines(&text);
             let sections = lines.split(|line| line.trim().eq_ignore_ascii_case("END"));
             let with_cards = sections.filter(|lines| lines.iter().any(|line| line.contains('=')));
             with_cards.map(|lines| Ok(Self::of_text(&cards::parse_lines(lines)?, path))).collect()
@@ -35,7 +45,8 @@ impl Header {
                 _ = kind.map(|kind| self.set_text(keyword, &kind));
             }
         }
-        head.records.iter().for_each(|record| self.remove(&name(record)));
+        let replaced: HashSet<_> = head.records.iter().map(name).collect();
+        self.records.retain(|record| !replaced.contains(&name(record).to_uppercase()));
         self.records.extend(head.records.iter().cloned());
     }
 }

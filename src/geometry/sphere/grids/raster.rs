@@ -20,6 +20,8 @@ const PROBE_STEPS: usize = 16;
 const STEP: f64 = 1.0 / 256.0;
 /// Pixels are cut into squares only until the raster has this many along its longer side.
 const MOST_SQUARES: usize = 256;
+/// A larger longitude, in degrees, is too coarsely rounded to trace a side through, and counts as none.
+const FARTHEST_LONGITUDE: f64 = 1e9;
 /// The side of a batch in a raster that has a limb.
 const SIDE_AT_LIMB: usize = 192;
 
@@ -152,7 +154,9 @@ pub fn degrees(transform: &Transform<'_>, points: &[Point]) -> Vec<Point> {
 
 /// The places of some points, under a transform that gives longitudes and latitudes.
 pub fn locate(to_sphere: &Transform<'_>, points: &[Point]) -> Vec<Vector> {
-    let place = |[lon, lat]: Point| if lon.is_finite() && lat.abs() <= 90.0 { direction([lon, lat]) } else { NOWHERE };
+    let place = |[lon, lat]: Point| {
+        if lon.abs() <= FARTHEST_LONGITUDE && lat.abs() <= 90.0 { direction([lon, lat]) } else { NOWHERE }
+    };
     degrees(to_sphere, points).into_iter().map(place).collect()
 }
 

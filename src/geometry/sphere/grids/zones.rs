@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::error::ensure;
 use crate::geometry::plane::{Bounds, Point, crossing, midpoint};
 use crate::geometry::sphere::arcs::{Area, Ball, Side, extremes, reverse, split};
-use crate::geometry::sphere::batch::{Batch, Outlined};
+use crate::geometry::sphere::batch::{Batch, Outlined, Polygon};
 use crate::geometry::sphere::grids::raster::locate;
 use crate::geometry::sphere::tracing::{Chains, Place, places};
 use crate::geometry::sphere::vector::{Vector, direction, distance, exists, minus, normalised, scaled};
@@ -225,8 +225,11 @@ impl Outlined for Zones<'_> {
             }
             cut_on_sphere(polygon, owner, 24, batch);
         }
-        let mut outlined = batch.polygons.iter().map(|polygon| polygon.cell as usize).collect::<Vec<_>>();
-        outlined.dedup();
+        // Holes that reach outside their zone can leave it less than no area.
+        let has_area = |own: &&[Polygon]| own.iter().map(|polygon| polygon.area).sum::<f64>() > 0.0;
+        let of_zones = batch.polygons.chunk_by(|a, b| a.cell == b.cell);
+        let outlined: Vec<usize> = of_zones.filter(has_area).map(|own| own[0].cell as usize).collect();
+        batch.polygons.retain(|polygon| outlined.binary_search(&(polygon.cell as usize)).is_ok());
         zones.filter(|zone| outlined.binary_search(zone).is_err()).for_each(|zone| batch.omissions.skip_empty(zone));
         Ok(())
     }

@@ -55,7 +55,7 @@ impl OverlapList {
 pub struct Found<'a> {
     sweep: &'a Sweep<'a>,
     overlaps: Vec<Overlap>,
-    /// The overlaps that have been claimed from the sweep's room.
+    /// The overlaps that have been claimed from the sweep.
     claimed: usize,
     failure: Option<Error>,
 }
@@ -100,7 +100,7 @@ impl<'a> Found<'a> {
 
     pub(super) fn finish(mut self) -> Result<OverlapList> {
         self.check()?;
-        self.sweep.room.fetch_add((self.claimed - self.overlaps.len()) as u64, std::sync::atomic::Ordering::Relaxed);
+        self.sweep.claimed.fetch_sub((self.claimed - self.overlaps.len()) as u64, std::sync::atomic::Ordering::Relaxed);
         self.overlaps.shrink_to_fit();
         Ok(OverlapList::new(self.overlaps))
     }

@@ -12,6 +12,7 @@ mod list;
 mod lookup;
 mod pairs;
 mod quads;
+mod room;
 mod scanline;
 mod sectors;
 mod separable;
@@ -21,13 +22,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use self::list::Found;
 pub use self::list::{Overlap, OverlapList};
+use self::room::Limit;
 pub use self::settling::Settled;
 use super::arcs::Ball;
 use super::batch::{Batch, Omissions, Outlined};
 use super::grids::{AnyGrid, Kind, is_unturned};
 use super::vector::{Rotation, product, transposed, turned};
-use crate::error::ensure;
-use crate::limits::{MAX_OVERLAPS_PER_PIXEL, OVERLAP_ALLOWANCE};
 use crate::memory::Pool;
 use crate::{Progress, Result, Size, parallel};
 
@@ -79,9 +79,9 @@ struct Sweep<'a> {
     /// 0 if that grid is the source, and 1 if it is the target.
     role: usize,
     progress: &'a Progress,
-    /// The overlaps that may still be found before the job is refused, and its limit.
-    room: AtomicU64,
-    limit: u64,
+    /// The overlaps that have been found, or are about to be.
+    claimed: AtomicU64,
+    limit: Limit,
 }
 
 impl Measured {
@@ -95,8 +95,9 @@ impl Measured {
         ];
         let grids = [&*simplified[0], &*simplified[1]];
         let sizes = [grids[0].size().checked("source")?, grids[1].size().checked("target")?];
-        let limit = OVERLAP_ALLOWANCE + MAX_OVERLAPS_PER_PIXEL * (sizes[0].pixels() as u64 + sizes[1].pixels() as u64);
-        let sweep = |role: usize| Sweep { role, progress, room: limit.into(), limit };
+        let limit = Limit::new(sizes);
+        limit.check_grids(grids)?;
+        let sweep = |role: usize| Sweep { role, progress, claimed: 0.into(), limit };
         // Takes the directions of the grid in a role to those of the other.
         let turn = |role: usize| {
             Some(product([transposed(grids[1 - role].rotation), grids[role].rotation]))
@@ -196,12 +197,13 @@ impl Sweep<'_> {
 
     /// Takes room for this many overlaps.
     fn claim(&self, count: usize) -> Result<()> {
-        ensure!(
-            self.room.fetch_update(Relaxed, Relaxed, |room| room.checked_sub(count as u64)).is_ok(),
-            WildMesh,
-            "the cells pile up on each other: they have more than the limit of {} overlaps. Check the corners' units",
-            self.limit
-        );
+        const BETWEEN_MEMORY_CHECKS: u64 = 1 << 19;
+        let before = self.claimed.fetch_add(count as u64, Relaxed);
+        let claimed = before + count as u64;
+        self.limit.check_overlaps(claimed)?;
+        if before / BETWEEN_MEMORY_CHECKS != claimed / BETWEEN_MEMORY_CHECKS {
+            self.limit.check_memory(claimed)?;
+        }
         self.progress.check()
     }
 }

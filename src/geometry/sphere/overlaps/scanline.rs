@@ -5,9 +5,11 @@
 
 use super::lookup::count_up_to;
 use super::{Areas, Findings, Found, Outcome, Overlap, OverlapList, Sweep};
+use crate::error::ensure;
 use crate::geometry::plane::{Bounds, Point, crossing, doubled_area};
 use crate::geometry::sphere::grids::Kind;
-use crate::{LonLat, Result, Zones};
+use crate::limits::MAX_CELLS_CROSSED;
+use crate::{Error, LonLat, Result, Zones};
 
 /// Less than this fraction of a cell, and of its zone, is taken for the rounding of a side that lies on a lattice line.
 const SLIVER: f64 = 1e-9;
@@ -36,6 +38,34 @@ struct Marks {
     all: Vec<Mark>,
     /// Where the last searches among the columns and the rows ended.
     hints: [usize; 2],
+    /// Whether a mark was left out for want of memory.
+    is_short: bool,
+}
+
+impl Marks {
+    #[inline(always)]
+    fn add(&mut self, mark: Mark) {
+        if let Some(last) = self.all.last_mut().filter(|last| (last.row, last.column) == (mark.row, mark.column)) {
+            (last.area, last.height) = (last.area + mark.area, last.height + mark.height);
+        } else if !self.is_short && self.all.try_reserve(1).is_ok() {
+            self.all.push(mark);
+        } else {
+            self.is_short = true;
+        }
+    }
+
+    #[inline(always)]
+    fn check(&self, zone: usize) -> Result<()> {
+        ensure!(
+            self.all.len() <= MAX_CELLS_CROSSED,
+            LimitExceeded,
+            "the outline of zone {zone} crosses more than the limit of {MAX_CELLS_CROSSED} cells; simplify it, or split it"
+        );
+        match self.is_short {
+            true => Err(Error::OutOfMemory(format!("the cells that zone {zone} crosses; simplify it, or split it"))),
+            false => Ok(()),
+        }
+    }
 }
 
 pub fn measure(zones: &Zones<'_>, lattice: &Lattice, sweep: &Sweep<'_>) -> Result<Outcome> {
@@ -49,7 +79,8 @@ pub fn measure(zones: &Zones<'_>, lattice: &Lattice, sweep: &Sweep<'_>) -> Resul
                 zones.check_degrees(zone)?;
             }
             marks.all.clear();
-            let area = zones.rings(zone).map(|(ring, is_hole)| lattice.mark_ring(ring, is_hole, &mut marks)).sum();
+            let area: f64 =
+                zones.rings(zone).map(|ring| lattice.mark_ring(ring, zone, &mut marks)).sum::<Result<_>>()?;
             if area <= 0.0 {
                 omissions.skip_empty(zone);
                 continue;
@@ -110,7 +141,7 @@ impl Lattice {
     }
 
     /// Adds the marks of a ring, and returns its area, which for a hole is negative.
-    fn mark_ring(&self, ring: &[Point], is_hole: bool, marks: &mut Marks) -> f64 {
+    fn mark_ring(&self, (ring, is_hole): (&[Point], bool), zone: usize, marks: &mut Marks) -> Result<f64> {
         let winding = doubled_area(ring).signum() * if is_hole { -1.0 } else { 1.0 };
         let (bounds, [columns, _]) = (Bounds::around(ring), &self.edges);
         let turns = match self.is_sphere {
@@ -130,9 +161,10 @@ impl Lattice {
                 turns.clone().for_each(|turns| {
                     self.mark_side(side.map(|[x, y]| [x + 360.0 * f64::from(turns), y]), sign, marks)
                 });
+                marks.check(zone)?;
             }
         }
-        area
+        Ok(area)
     }
 
     fn mark_side(&self, [low, high]: [Point; 2], sign: f64, marks: &mut Marks) {
@@ -161,16 +193,12 @@ impl Lattice {
             let to = if end[0] <= line { end } else { [line, crossing(low, high, 0, line).clamp(low[1], high[1])] };
             let [area, height] = self.beside(if low[0] <= high[0] { [from, to] } else { [to, from] }, line);
             let area = if passed == 0 { height * self.spans[0][0] } else { area };
-            let mark = Mark {
+            marks.add(Mark {
                 row: row as u32,
                 column: passed.saturating_sub(1) as u32,
                 area: sign * area,
                 height: sign * height,
-            };
-            match marks.all.last_mut().filter(|last| (last.row, last.column) == (mark.row, mark.column)) {
-                Some(last) => (last.area, last.height) = (last.area + mark.area, last.height + mark.height),
-                None => marks.all.push(mark),
-            }
+            });
             if end[0] <= line {
                 break;
             }

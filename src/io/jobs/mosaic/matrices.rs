@@ -74,8 +74,9 @@ fn split(line: &str) -> (&str, Vec<f64>) {
         let trimmed = rest.trim_end_matches(is_separator);
         let before = trimmed.trim_end_matches(|character| !is_separator(character));
         let Ok(number) = trimmed[before.len()..].parse() else { break };
-        numbers.insert(0, number);
+        numbers.push(number);
         rest = before;
     }
+    numbers.reverse();
     (rest.trim_matches(|character: char| is_separator(character) && character != ']'), numbers)
 }
