@@ -7,8 +7,8 @@ mod frames;
 #[path = "../../src/bin/fluxwarp/devices/race.rs"]
 mod race;
 
-use fluxwarp::Result;
 use fluxwarp::gpu::Gpu;
+use fluxwarp::{Backend, Geometry, Report, Result};
 
 use self::costs::Meter;
 use self::race::Course;
@@ -19,12 +19,27 @@ const SIDE: usize = 1024;
 pub fn introduce() -> bool {
     match Gpu::shared().map(|gpu| gpu.device().adapter_info()) {
         Ok(info) => println!(
-            "`gpu` ran on {} ({}, type {:?}). Its apply includes both copies.\n",
+            "`gpu` ran on {} ({}, type {:?}). Its apply includes both copies. \"host\" marks work that it left to the \
+             CPU: that share of the pixels was measured there, or all the sums were added there.\n",
             info.name, info.backend, info.device_type
         ),
         Err(ref error) => println!("`gpu` was left out: {error}\n"),
     }
     Gpu::shared().is_ok()
+}
+
+/// A mark for the part of a job that the `gpu` backend left to the host. The geometry must be forward.
+pub fn host_share(report: &Report, geometry: &Geometry<'_>, has_sums: bool) -> String {
+    if report.backend() != Backend::Gpu {
+        return String::new();
+    }
+    let pixels = geometry.source().size().pixels() as f64;
+    let statistics = report.gpu_statistics();
+    let share = statistics.map_or(1.0, |own| own.host_pixels as f64 / pixels);
+    let measured = (share > 0.0).then(|| format!("{:.0}%", (100.0 * share).ceil()));
+    let summed = (has_sums && statistics.is_none_or(|own| own.planes == 0)).then(|| "sums".to_owned());
+    let parts: Vec<String> = measured.into_iter().chain(summed).collect();
+    if parts.is_empty() { String::new() } else { format!(" (host: {})", parts.join(", ")) }
 }
 
 pub fn print_races() -> Result<()> {

@@ -111,9 +111,15 @@ fn measure(workload: &Workload, backend: Backend) -> Result<Warp> {
     };
     let once = match backend == Backend::Reference && *planes > 1 {
         true => "-".into(),
-        false => format!("{:.2}", best(|| fluxwarp::warp_into(&image, &mut warped, geometry, &options))?.0),
+        false => {
+            let (time, report) = best(|| fluxwarp::warp_into(&image, &mut warped, geometry, &options))?;
+            format!("{time:.2}{}", gpu::host_share(&report, geometry, true))
+        }
     };
-    println!("| {name} | {backend} | {build:.2} | {apply:.2} | {once} |");
+    println!(
+        "| {name} | {backend} | {build:.2}{} | {apply:.2} | {once} |",
+        gpu::host_share(warp.report(), geometry, false)
+    );
     Ok(warp)
 }
 
@@ -156,6 +162,10 @@ fn main() -> Result<()> {
 mod gpu {
     pub fn introduce() -> bool {
         false
+    }
+
+    pub fn host_share(_: &fluxwarp::Report, _: &fluxwarp::Geometry<'_>, _: bool) -> String {
+        String::new()
     }
 
     pub fn print_races() -> fluxwarp::Result<()> {

@@ -18,10 +18,10 @@ def _contests() -> list[Contest]:
     usual.drizzling(found)
     usual.detector(found)
     usual.pictures(found)
-    headline, found = found.headline, Findings()
+    picked, found = [*found.exact[:3], *found.headline[-3:]], Findings()
     for workload in LENS, RIPPLES:
         usual.meshes(workload, found)
-    return headline + found.inexact
+    return picked + found.inexact
 
 
 def repeat(found: Findings, command: str) -> None:

@@ -86,11 +86,11 @@ def lens(found: Findings) -> None:
     found.exact += [
         Contest("warp once through a mesh", ms["once"], "drizzle", ms["drizzle"]),
         Contest("the same on one thread", ms["one thread"], "drizzle", ms["drizzle"]),
-        Contest("build a matrix from a mesh", ms["build"], "pyFAI", ms["pyFAI build"]),
-        Contest("apply it, nothing missing", ms["apply"], "pyFAI", ms["pyFAI apply"]),
-        Contest("apply it to 64 planes, per plane", ms["stack"] / 64, "pyFAI", ms["pyFAI stack"] / 64),
+        Contest("build weights from a mesh", ms["build"], "pyFAI", ms["pyFAI build"]),
+        Contest("apply them, nothing missing", ms["apply"], "pyFAI", ms["pyFAI apply"]),
+        Contest("apply them to 64 planes, per plane", ms["stack"] / 64, "pyFAI", ms["pyFAI stack"] / 64),
     ]
-    found.inexact.append(Contest("apply a stored matrix", ms["apply"], "OpenCV bilinear `remap`", ms["remap"]))
+    found.inexact.append(Contest("apply stored weights", ms["apply"], "OpenCV bilinear `remap`", ms["remap"]))
     large = {name.removeprefix("large "): time for name, time in ms.items() if name.startswith("large ")}
     found.others += _three_contests(LARGE_LENS.name, large)
     moved = 8 * warp.non_zeros + 4 * (image.size + 1) + 2 * image.nbytes
@@ -145,9 +145,9 @@ def sky(found: Findings, command: str) -> None:
         found.compare("TAN to TAN", "reproject", results[0][0], fits.getdata(after, memmap=False), coverage)
         found.compare("TAN to TAN", "Montage", fits.getdata(montage, memmap=False), results[0][0], coverage)
     found.exact += [
-        Contest("reproject a FITS file with the command", ms["command"], "reproject", ms["reproject"], True),
-        Contest("the same file", ms["command"], "Montage `mProjectPP`", ms["Montage"], True),
-        Contest("reproject a FITS file in Python", ms["python"], "reproject", ms["reproject"]),
+        Contest("reproject a 1024² FITS file", ms["command"], "Montage `mProjectPP`", ms["Montage"], True),
+        Contest("reproject a FITS file with the command", ms["command"], "reproject", ms["reproject"]),
+        Contest("the same in Python", ms["python"], "reproject", ms["reproject"]),
     ]
 
 

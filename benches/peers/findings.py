@@ -44,7 +44,7 @@ class Findings:
 
     @property
     def headline(self) -> list[Contest]:
-        return [contest for contest in self.exact + self.inexact if contest.is_headline]
+        return [contest for contest in self.exact + self.sphere + self.inexact if contest.is_headline]
 
     def compare(self, workload: str, peer: str, theirs: Array, ours: Array, coverage: Array | int = 1) -> None:
         errors = np.abs(theirs / np.where(coverage == 1, ours, np.nan) - 1)

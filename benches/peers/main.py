@@ -15,7 +15,7 @@ from findings import Findings
 from workloads import LENS, OTHERS, RIPPLES
 
 ROOT = Path(__file__).parents[2]
-PAGES = ["README.md", "docs/performance.md", "docs/benchmarks.md", "docs/profiles.md"]
+PAGES = ["README.md", "docs/benchmarks.md", "docs/profiles.md"]
 
 
 def main() -> None:
@@ -49,6 +49,8 @@ def main() -> None:
     print(*parts.values(), sep="\n\n")
     if arguments.backends:
         parts["backends"] = arguments.backends.read_text(encoding="utf-8")
+        if "Exact beside interpolated" in parts["backends"]:
+            parts["gpu headline"] = page.gpu_headline(parts["backends"])
     for name in PAGES:
         page.rewrite(ROOT / name, parts)
     page.draw(found.headline, ROOT / "docs" / "images" / "speed.png")

@@ -19,7 +19,7 @@ def _grid(crs: str, left: float, top: float, step: float, side: int) -> dict[str
 _SOURCE = _grid("EPSG:4326", 5, 55, 1 / 240, 2048)
 _TARGETS = {
     "regrid a 2048² map in one system": _grid("EPSG:4326", 4.9, 55.1, 0.013, 700),
-    "the same from degrees onto 1 km equal-area cells": _grid("EPSG:3035", 3.8e6, 3.6e6, 1000, 1024),
+    "regrid 2048² from degrees onto equal-area cells": _grid("EPSG:3035", 3.8e6, 3.6e6, 1000, 1024),
 }
 
 
@@ -40,4 +40,4 @@ def population(found: Findings) -> None:
         errors = (abs(result.sum(dtype=float) / people.sum(dtype=float) - 1) for result in (ours, theirs))
         found.figures.append((f"{work}: error of the total, ours and GDAL's", "{:.0e}, {:.0e}".format(*errors)))
         ms = race(rivals, FEWEST_ROUNDS)
-        found.exact.append(Contest(work, ms["ours"], "GDAL `sum`", ms["GDAL"]))
+        found.exact.append(Contest(work, ms["ours"], "GDAL `sum`", ms["GDAL"], target["crs"] != _SOURCE["crs"]))

@@ -14,6 +14,13 @@ from matplotlib.figure import Figure
 from timing import rounded
 
 _PACKAGES = ["fluxwarp", "drizzle", "pyFAI", "reproject", "opencv-python-headless", "rasterio", "exactextract", "numpy"]
+_GPU_HEADLINES = {
+    "a turn": "a turn",
+    "a backward `Field` of displacements": "optical flow, from target to source",
+    "a forward mesh from the host": "a mesh, from source to target",
+    "1920x1080 RGBA8, a homography": "1080p RGBA8 in perspective",
+    "7680x4320 RGBA8 to 256x144": "8K RGBA8 to 256x144",
+}
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -44,6 +51,19 @@ def _machine(command: str) -> str:
         ["versions", ", ".join(versions)],
     ]
     return _table(["measured on", ""], rows)
+
+
+def gpu_headline(backends: str) -> str:
+    """Some rows of the two races against interpolating shaders, from the output of `cargo bench`."""
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in backends.splitlines()]
+    picked = ([row for row in rows if row[:1] == [work]] for work in _GPU_HEADLINES)
+    return _table(
+        ["an exact warp on the GPU", "beside this shader", "our time over its time, on two maps"],
+        (
+            [name, own[0][1], " and ".join(rounded(float(row[4])) for row in own)]
+            for name, own in zip(_GPU_HEADLINES.values(), picked, strict=True)
+        ),
+    )
 
 
 def sphere_sections(found: Findings) -> dict[str, str]:
@@ -78,7 +98,7 @@ def rewrite(page: Path, parts: dict[str, str]) -> None:
 
 
 def draw(contests: list[Contest], path: Path) -> None:
-    figure = Figure(figsize=(8, 3), layout="constrained")
+    figure = Figure(figsize=(8, 0.4 * len(contests)), layout="constrained")
     axes = figure.subplots()
     ratios = [contest.speed_up.median for contest in contests]
     colours = ["#2a6fb0" if ratio >= 1 else "#999999" for ratio in ratios]

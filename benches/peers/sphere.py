@@ -29,6 +29,11 @@ from skies import header
 from timing import Run, race
 
 _ROUNDS = 3
+_HEADLINES = [
+    "a rotated-pole grid of 175,000 cells onto 1°",
+    "the whole sky at 0.25°, Galactic AIT to equatorial CAR",
+    "sums of 3,800 zones over one raster of 2507 by 2064 in EPSG:2154",
+]
 # Prints the CPU and wall seconds of one build, and the peak memory in KiB. `getrusage` would count the parent's.
 _BUILD = """
 import sys, time, fluxwarp, globes
@@ -47,7 +52,7 @@ def _cpu_seconds() -> float:
 
 def _contest(found: Findings, work: str, ours: Run, peer: str, theirs: Run) -> None:
     times = race({"ours": ours, peer: theirs}, _ROUNDS, _cpu_seconds)
-    found.sphere.append(Contest(work, times["ours"], peer, times[peer]))
+    found.sphere.append(Contest(work, times["ours"], peer, times[peer], work in _HEADLINES))
 
 
 def _beside_cdo(found: Findings, work: str, source: Any, target: Any) -> None:

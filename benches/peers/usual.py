@@ -32,7 +32,7 @@ def drizzling(found: Findings) -> None:
     )
     result = ours.result()
     found.compare("co-add", "drizzle", theirs.out_img, result.image, (result.coverage > 0.3).astype(int))
-    work = "add a frame to a stack, with drops and weights"
+    work = "drizzle a 1024² frame, with `pixfrac` and weights"
     found.exact.append(Contest(work, ms["ours"], "drizzle", ms["theirs"], is_headline=True))
 
 
@@ -57,9 +57,9 @@ def detector(found: Findings) -> None:
         }
     )
     found.exact += [
-        Contest("build a matrix from pixel outlines", ms["build"], "pyFAI", ms["their build"], is_headline=True),
-        Contest("apply it, 1% masked", ms["mask"], "pyFAI", ms["dummy"], is_headline=True),
-        Contest("apply a matrix from outlines, 1% NaN", ms["NaN"], "pyFAI", ms["dummy"]),
+        Contest("build weights from each pixel's corners", ms["build"], "pyFAI", ms["their build"]),
+        Contest("apply stored weights to 1024², 1% masked", ms["mask"], "pyFAI", ms["dummy"], is_headline=True),
+        Contest("the same with 1% NaN", ms["NaN"], "pyFAI", ms["dummy"]),
     ]
     work = "`apply_full` with a mask and variance"
     found.options.append(Contest(work, ms["variance"], "the plain apply", ms["plain"]))
@@ -79,10 +79,10 @@ def cake(found: Findings) -> None:
         ranges = {"pos0_range": extent[:2], "pos1_range": extent[2:]}
         return FullSplitCSR_2d(corners, (1000, 360), unit="2th_deg", chiDiscAtPi=True, **ranges).integrate_ng(image)
 
-    work = "cake a Pilatus 1M from its corners: build and apply"
+    work = "regroup a Pilatus 1M by angle: build and apply"
     found.compare("cake", "pyFAI", theirs().signal, ours(), (ours() > 0).astype(int))
     ms = race({"ours": ours, "theirs": theirs}, FEWEST_ROUNDS)
-    found.exact.append(Contest(work, ms["ours"], "pyFAI", ms["theirs"]))
+    found.exact.append(Contest(work, ms["ours"], "pyFAI", ms["theirs"], is_headline=True))
 
 
 def meshes(workload: Workload, found: Findings) -> None:
@@ -93,8 +93,9 @@ def meshes(workload: Workload, found: Findings) -> None:
         for profile, peer, rule in ("flat", "bilinear", cv2.INTER_LINEAR), ("smooth", "Lanczos4", cv2.INTER_LANCZOS4):
             options: dict[str, Any] = {"backward": direction == "backward", "profile": profile}
             ms = race({"ours": partial(warp, **options), "theirs": contenders.remap(positions, image, rule)})
-            work = f"{workload.name}, {direction} mesh, `{profile}`"
-            found.inexact.append(Contest(work, ms["ours"], f"OpenCV {peer} `remap`", ms["theirs"]))
+            work = f"warp {workload.side_in}² through a {direction} mesh, {workload.name.split()[0]}, `{profile}`"
+            is_headline = (workload, direction, profile) == (LENS, "backward", "flat")
+            found.inexact.append(Contest(work, ms["ours"], f"OpenCV {peer} `remap`", ms["theirs"], is_headline))
 
 
 def pictures(found: Findings) -> None:

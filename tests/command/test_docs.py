@@ -7,10 +7,13 @@ import shlex
 from pathlib import Path
 
 import cv2
+import geopandas
 import numpy as np
 import pytest
 import rasterio
+import shapely
 import tifffile
+import xarray as xr
 from astropy.io import fits
 from dithers import Night
 from PIL import Image
@@ -20,8 +23,12 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
+def blocks_in(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+    return blocks_in(page.read_text(encoding="utf-8"), language)
 
 
 def commands(page):
@@ -58,6 +65,11 @@ def inputs(run):
         place = {"crs": "EPSG:32633", "transform": rasterio.Affine(step, 0, 5e5, 0, -step, 4e6)}
         with rasterio.open(f"{name}.tif", "w", "GTiff", 64, 48, 1, dtype="float32", **place) as file:
             file.write(image, 1)
+    halves = [shapely.box(5e5 + left, 3.996e6, 5.03e5 + left, 4e6) for left in (0, 3000)]
+    geopandas.GeoDataFrame(geometry=halves, crs="EPSG:32633").to_crs(4326).to_file("districts.gpkg")
+    x, y = np.meshgrid(np.arange(20.0), np.arange(15.0))
+    places = {"lon": (("y", "x"), 10 + x - 0.3 * y), "lat": (("y", "x"), 35 + y + 0.3 * x)}
+    xr.Dataset({"tas": (("time", "y", "x"), 280 + noise((2, 15, 20)))}, places).to_netcdf("model.nc")
 
 
 @each([page for page in PAGES if commands(page)])
@@ -69,11 +81,14 @@ def test_commands(run, inputs, page):
 
 
 @each([page for page in PAGES if blocks(page, "python")])
-def test_python(run, page):
-    code = "\n".join(blocks(page, "python"))
-    assert "assert " in code
-    Path("page.py").write_text(code, encoding="utf-8")
-    runpy.run_path("page.py")
+def test_python(inputs, page):
+    text = page.read_text(encoding="utf-8")
+    # The README links into the middle of these pages, so each of their sections must run alone.
+    sections = re.split("^## ", text, flags=re.MULTILINE) if page.name in ("recipes.md", "sphere.md") else [text]
+    for code in filter(None, ("\n".join(blocks_in(section, "python")) for section in sections)):
+        assert "assert " in code
+        Path("page.py").write_text(code, encoding="utf-8")
+        runpy.run_path("page.py")
 
 
 @each(PAGES)
