@@ -39,7 +39,7 @@ class Rounds:
 
 
 def rounded(number: float) -> str:
-    return f"{number:.0f}" if number >= 100 else f"{number:.3g}" if number >= 10 else f"{number:#.2g}"
+    return f"{number:.0f}" if number >= 100 else f"{number:.3g}" if number >= 9.95 else f"{number:#.2g}"
 
 
 def race(rivals: Mapping[str, Run], rounds: int = ROUNDS, clock: Clock = time.perf_counter) -> dict[str, Rounds]:

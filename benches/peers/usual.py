@@ -59,7 +59,7 @@ def detector(found: Findings) -> None:
     found.exact += [
         Contest("build weights from each pixel's corners", ms["build"], "pyFAI", ms["their build"]),
         Contest("apply stored weights to 1024², 1% masked", ms["mask"], "pyFAI", ms["dummy"], is_headline=True),
-        Contest("the same with 1% NaN", ms["NaN"], "pyFAI", ms["dummy"]),
+        Contest("apply stored weights to 1024², 1% NaN", ms["NaN"], "pyFAI", ms["dummy"]),
     ]
     work = "`apply_full` with a mask and variance"
     found.options.append(Contest(work, ms["variance"], "the plain apply", ms["plain"]))

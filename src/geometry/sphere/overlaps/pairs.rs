@@ -3,14 +3,16 @@
 //! Clipping by a polygon's sides one after another gives their common part only if that polygon is convex enough. If
 //! neither of a pair is, one is taken apart into triangles and lenses, which are, and whose overlaps add up with signs.
 
-use fearless_simd::Simd;
+use fearless_simd::{f64x8, prelude::*};
 
 use super::index::{Extent, Index};
 use super::quads::{self, Quad};
 use super::{Areas, Census, Found, Outcome, OverlapList, Sweep};
+use crate::geometry::set_bits;
 use crate::geometry::sphere::arcs::{Area, Ball, ROUNDING, Side, extremes, larger, smaller, split, with_ends};
 use crate::geometry::sphere::batch::{Batch, Omissions, Outlined, Polygon};
 use crate::geometry::sphere::vector::{Rotation, Vector, cross, distance, dot};
+use crate::memory::prefetch_all;
 use crate::simd::{auto_level, dispatch};
 use crate::{Result, parallel};
 
@@ -76,7 +78,7 @@ pub fn measure(
 #[inline(always)]
 fn measure_batch<S: Simd>(simd: S, batch: &Batch, index: &Index<Held<'_>>, found: &mut Found<'_>) -> Result<()> {
     let balls: Vec<Ball> = batch.polygons.iter().map(|polygon| Ball::around(batch.sides_of(polygon))).collect();
-    let (mut near, mut meeting, mut clipper, mut first) = (Vec::new(), Vec::new(), Clipper::default(), 0);
+    let (mut near, mut near_balls, mut clipper, mut first) = (Vec::new(), Balls::default(), Clipper::default(), 0);
     let mut near_quads = Vec::new();
     while first < balls.len() {
         let (mut extent, mut end) = (Extent::of(&balls[first]), first + 1);
@@ -88,25 +90,22 @@ fn measure_batch<S: Simd>(simd: S, batch: &Batch, index: &Index<Held<'_>>, found
         }
         near.clear();
         index.find(&extent, &mut |item| {
+            prefetch_all(item.1.sides);
             near.push(*item);
             true
         });
-        meeting.resize(near.len(), 0);
+        near_balls.fill(near.iter().map(|(ball, _)| ball));
         near_quads.resize(near.len().max(near_quads.len()), Quad::default());
         near_quads.iter_mut().zip(&near).for_each(|(quad, (_, held))| quad.fill(held.sides));
         for (polygon, ball) in batch.polygons[first..end].iter().zip(&balls[first..end]) {
-            // Listing without a branch is quicker, since it cannot be foreseen which balls meet.
-            let count = near.iter().enumerate().fold(0, |count, (place, (own, _))| {
-                meeting[count] = place;
-                count + usize::from(own.meets(ball))
-            });
             let sides = batch.sides_of(polygon);
             clipper.begin(sides);
-            for ((other_ball, other), quad) in meeting[..count].iter().map(|place| (&near[*place], &near_quads[*place]))
-            {
-                if let Some(area) = clipper.overlap(simd, (sides, ball, polygon.area.abs()), (other, other_ball, quad))
-                {
-                    found.push(polygon.cell, other.cell, area * polygon.area.signum() * f64::from(other.sign));
+            for (first, balls) in (0..).step_by(64).zip(near_balls.0.chunks(8)) {
+                for place in set_bits(Balls::meeting(simd, balls, ball)).map(|bit| first + bit) {
+                    let ((other_ball, other), own) = (&near[place], (sides, ball, polygon.area.abs()));
+                    if let Some(area) = clipper.overlap(simd, own, (other, other_ball, &near_quads[place])) {
+                        found.push(polygon.cell, other.cell, area * polygon.area.signum() * f64::from(other.sign));
+                    }
                 }
             }
             found.check()?;
@@ -114,6 +113,36 @@ fn measure_batch<S: Simd>(simd: S, batch: &Batch, index: &Index<Held<'_>>, found
         first = end;
     }
     Ok(())
+}
+
+/// The x, y, z and radius of some balls, eight at a time.
+#[derive(Default)]
+struct Balls(Vec<[[f64; 8]; 4]>);
+
+impl Balls {
+    #[inline(always)]
+    fn fill<'a>(&mut self, balls: impl ExactSizeIterator<Item = &'a Ball>) {
+        self.0.clear();
+        // A ball of NaN meets nothing.
+        self.0.resize(balls.len().div_ceil(8), [[f64::NAN; 8]; 4]);
+        for (place, &Ball { centre: [x, y, z], radius, .. }) in balls.enumerate() {
+            self.0[place / 8].iter_mut().zip([x, y, z, radius]).for_each(|(lanes, own)| lanes[place % 8] = own);
+        }
+    }
+
+    /// A bit for each of up to 64 balls that meets `ball`.
+    #[inline(always)]
+    fn meeting<S: Simd>(simd: S, balls: &[[[f64; 8]; 4]], ball: &Ball) -> u64 {
+        let mut bits = 0;
+        for (number, [x, y, z, radii]) in balls.iter().enumerate() {
+            let x = f64x8::from_slice(simd, x) - ball.centre[0];
+            let y = f64x8::from_slice(simd, y) - ball.centre[1];
+            let z = f64x8::from_slice(simd, z) - ball.centre[2];
+            let reach = f64x8::from_slice(simd, radii) + ball.radius;
+            bits |= (x * x + y * y + z * z).simd_le(reach * reach).to_bitmask() << (8 * number);
+        }
+        bits
+    }
 }
 
 /// How far from a polygon the parts to the left of all its sides' circles have nothing in common but the polygon. That is
