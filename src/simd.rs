@@ -99,9 +99,9 @@ macro_rules! dispatch_without_sse4 {
     ($level:expr, $simd:ident => $work:expr) => {{
         #[cfg(target_arch = "x86_64")]
         let outcome = match ($level.as_avx512(), $level.as_avx2(), $level.as_sse2()) {
-            (Some($simd), ..) => $simd.vectorize(#[inline(always)] || { $crate::simd::align_stack(); $work }),
-            (_, Some($simd), _) => $simd.vectorize(#[inline(always)] || { $crate::simd::align_stack(); $work }),
-            (.., Some($simd)) => $simd.vectorize(#[inline(always)] || $work),
+            (Some($simd), ..) => fearless_simd::Simd::vectorize($simd, #[inline(always)] || { $crate::simd::align_stack(); $work }),
+            (_, Some($simd), _) => fearless_simd::Simd::vectorize($simd, #[inline(always)] || { $crate::simd::align_stack(); $work }),
+            (.., Some($simd)) => fearless_simd::Simd::vectorize($simd, #[inline(always)] || $work),
             _ => unreachable!("every x86-64 processor has SSE2"),
         };
         #[cfg(not(target_arch = "x86_64"))]

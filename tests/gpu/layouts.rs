@@ -1,6 +1,6 @@
 //! Every format, in textures and in buffers, with crops, pitches, offsets, mip levels and planes.
 
-use fluxwarp::gpu::{DeviceImage, DeviceWarp, Frames, Gpu, LiveWarp};
+use fluxwarp::gpu::{DeviceImage, DeviceWarp, Field, Frames, Gpu, LiveWarp};
 use fluxwarp::wgpu::TextureFormat::*;
 use fluxwarp::wgpu::{self, TextureFormat};
 use fluxwarp::{Cause, Geometry, Options, Size, Transform, Weighting};
@@ -392,6 +392,19 @@ fn an_image_that_does_not_suit_is_refused_by_name() {
         (Frames::between(DeviceImage::surface(Rgba8Unorm), drawn), Cause::InvalidInput, &["cannot be a source"]),
     ];
     others.into_iter().for_each(|(frames, cause, words)| refuses(frames, cause, words));
+}
+
+#[test]
+fn vast_frames_are_refused_before_any_room_is_made_for_them() {
+    let Some(gpu) = roomy() else { return };
+    let (small, vast, numbers) = (size(8, 4), size(60_000, 60_000), buffer(&gpu, &[0f32; 32]));
+    let picture = DeviceImage::texture(&texture(&gpu, small, Rgba8Unorm, READ));
+    let mut live = LiveWarp::new(&gpu, Weighting::Mean);
+    let onto_surface = Frames::between(picture, DeviceImage::surface(Bgra8Unorm));
+    assert_fails(live.prepare(&resize(small, vast), &onto_surface), &["60000"]);
+    assert_fails(live.prepare_field(&Field::matrix(&numbers, 0, small, vast), &onto_surface), &["60000"]);
+    let from_buffer = Frames::between(DeviceImage::buffer(&numbers, R8Unorm, vast), DeviceImage::surface(Bgra8Unorm));
+    assert_fails(live.prepare(&resize(vast, small), &from_buffer), &["60000"]);
 }
 
 #[test]

@@ -8,10 +8,11 @@ use std::ops::Range;
 
 use super::scatter::{SLOTS, STRIP_LENGTH};
 use crate::cpu::profile::{Averager, Overlap, TERMS};
-use crate::geometry::Block;
+use crate::geometry::{Block, Survey};
 use crate::gpu::device::Gpu;
 use crate::gpu::measure::{BODY, Batch, BatchHeader, DeviceBlock, OUTSIDE, OVERLAPS, Plan};
 use crate::matrix::Recipe;
+use crate::memory::Buffer;
 use crate::parallel;
 use crate::simd::auto_level;
 use crate::size::Rect;
@@ -85,6 +86,14 @@ impl<'a> Blocks<'a> {
             }
         }
         blocks
+    }
+
+    /// Fails unless the system would give the memory to [list](Self::list) the irregular blocks' overlaps. Those go into
+    /// many small allocations, of which some would abort if they failed.
+    pub fn check_room(&self, survey: &Survey) -> Result<()> {
+        let overlaps: f64 = self.irregular.iter().map(|pixels| survey.overlaps_of(*pixels)).sum();
+        let words = OVERLAP_WORDS + if self.plan.geometry.profile == Profile::Flat { 0 } else { TERMS };
+        Buffer::<u32>::zeroed((overlaps * words as f64) as usize, "the overlaps of the irregular pixels").map(drop)
     }
 
     /// Measures the irregular blocks. The geometry must have passed a survey if there are any.

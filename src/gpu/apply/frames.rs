@@ -182,4 +182,15 @@ impl Frames {
         }
         Ok((frames, canvases))
     }
+
+    /// Checks that the source and the target have these sizes.
+    pub(in crate::gpu) fn check_sizes(&self, gpu: &Gpu, [source, target]: [Size; 2]) -> Result<()> {
+        gpu.guarded(|_| {
+            self.source.values.completed(self.source.is_u16, self.planes)?.locate(gpu, "source", source)?;
+            match &self.target {
+                Target::Image { values, .. } => values.locate(gpu, "target", target).map(drop),
+                Target::Totals { .. } => Ok(()),
+            }
+        })
+    }
 }

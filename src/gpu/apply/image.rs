@@ -209,7 +209,15 @@ impl DeviceImage {
                 Site::Rows(self.rows(buffer, name, whole.unwrap_or(size), size)?)
             }
             (_, Some(texture)) => Site::Window(self.window(gpu, texture, format, name, size)?),
-            _ => Site::Surface,
+            _ => {
+                let longest = gpu.limits().max_texture_dimension_2d;
+                ensure!(
+                    size.width.max(size.height) <= longest as usize,
+                    LimitExceeded,
+                    "the {name} is {size}, but this device limits a texture's sides to {longest}"
+                );
+                Site::Surface
+            }
         };
         Ok(Located { format, channels: self.channels(), site })
     }

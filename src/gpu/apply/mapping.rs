@@ -1,6 +1,7 @@
 //! One frame's geometry in a form that the device reads, and the choice between gathering and scattering it.
 
 use super::Field;
+use super::Frames;
 use super::blocks::Blocks;
 use super::gather::{Corners, Gathering, gathering_defines, strip_length};
 use super::matrix::{MatrixMap, MatrixUniforms};
@@ -119,10 +120,11 @@ impl<'a> Mapping<'a> {
         Self { kind, description: Description::Blocks(blocks), counts: PixelCounts::default() }
     }
 
-    /// Gives `work` the mapping of any geometry. `kept` is memory for its description, which later calls can reuse.
+    /// Gives `work` the mapping of any geometry between these frames. `kept` is memory for its description, which later
+    /// calls can reuse.
     pub fn with<T>(
         gpu: &Gpu,
-        geometry: &Geometry<'_>,
+        (geometry, frames): (&Geometry<'_>, &Frames),
         weighting: Weighting,
         kept: &mut memory::Buffer<u32>,
         work: impl FnOnce(&Mapping<'_>) -> Result<T>,
@@ -130,6 +132,10 @@ impl<'a> Mapping<'a> {
         check_profile(geometry.profile, geometry.source().is_even())?;
         if let Some(mapping) = Self::of_matrix(geometry, weighting) {
             return work(&mapping);
+        }
+        // Frames are checked anyway once they are bound, but describing a vast geometry first would take long.
+        if geometry.sizes().iter().any(|size| size.pixels() > 1 << 24) {
+            frames.check_sizes(gpu, geometry.sizes())?;
         }
         let (level, progress) = (auto_level(), Progress::new());
         let recipe = Recipe::new(geometry, weighting, true);
@@ -139,7 +145,9 @@ impl<'a> Mapping<'a> {
         if !blocks.irregular.is_empty() {
             // The survey refuses a scrambled mesh. Regular blocks alone cannot make one, so they need no survey.
             let request = SurveyRequest { foresee: Some(&|pixels| plan.foresee(pixels)), ..Default::default() };
-            counts = Survey::new(geometry, request, level, &progress)?.counts;
+            let survey = Survey::new(geometry, request, level, &progress)?;
+            counts = survey.counts;
+            blocks.check_room(&survey)?;
             blocks.list(gpu, recipe, &progress)?;
         }
         let outcome = work(&Mapping { counts, ..Mapping::of_blocks(gpu, blocks, weighting) });

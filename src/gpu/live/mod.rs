@@ -99,7 +99,7 @@ impl LiveWarp {
     /// of its own kind. For a window's texture, give a [`DeviceImage::surface`](super::DeviceImage::surface).
     pub fn prepare(&mut self, geometry: &Geometry<'_>, frames: &Frames) -> Result<()> {
         let Self { gpu, programs, descriptions, .. } = self;
-        Mapping::with(gpu, geometry, self.weighting, descriptions, |mapping| {
+        Mapping::with(gpu, (geometry, frames), self.weighting, descriptions, |mapping| {
             let others = mapping.of_like_matrices(geometry.is_backward());
             others.iter().try_for_each(|other| rehearse(gpu, programs, other, frames))?;
             rehearse(gpu, programs, mapping, frames)
@@ -167,7 +167,7 @@ impl LiveWarp {
         check: impl FnOnce(&Mapping<'_>) -> Result<()>,
     ) -> Result<()> {
         let Self { gpu, programs, descriptions, .. } = self;
-        Mapping::with(gpu, geometry, self.weighting, descriptions, |mapping| {
+        Mapping::with(gpu, (geometry, frames), self.weighting, descriptions, |mapping| {
             check(mapping)?;
             recording.expect(mapping.bytes());
             add_frame(gpu, programs, mapping, frames, recording).map(drop)

@@ -9,7 +9,7 @@ mod locate;
 
 use std::ops::Range;
 
-use fearless_simd::{Level, prelude::*};
+use fearless_simd::Level;
 
 use self::fill::Filler;
 pub use self::fixed::Entries;
