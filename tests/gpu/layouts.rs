@@ -323,7 +323,7 @@ fn the_planes_of_an_nv12_texture_are_read_where_an_adapter_has_those() {
         );
         assert_eq!(bytes_of(&gpu, &copy), bytes);
         let warp = DeviceWarp::build(&gpu, &resize(whole, whole), &Options::new()).unwrap();
-        assert_fails(warp.bind(&frames(DeviceImage::texture(&video))), &["NV12", "`plane`"]);
+        assert_fails(warp.bind(&frames(DeviceImage::texture(&video))), &["NV12", "`video_plane`"]);
     }
 }
 
