@@ -50,6 +50,11 @@ def float_type(dtype: DTypeLike) -> np.dtype[Any]:
     return native
 
 
+def precision_name(dtype: DTypeLike) -> str:
+    """The engine's name for a float type: "f32" or "f64"."""
+    return f"f{8 * float_type(dtype).itemsize}"
+
+
 def holding(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Returns float32 if that holds every value of `dtype`, and otherwise float64."""
     return np.dtype(np.float32 if dtype.itemsize <= (4 if dtype.kind == "f" else 2) else np.float64)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _native
-from ._arrays import Buffers, Planes, as_shape, float_type
+from ._arrays import Buffers, Planes, as_shape, float_type, precision_name
 from ._axes import Axes
 from ._errors import mismatch
 from ._frames import Frame, check_same_planes, plain
@@ -47,7 +47,7 @@ class Coadd:
         self._profile, self._weighting = profile, weighting
         self._shape = as_shape(shape_out, "shape_out")
         self._dtype, self._lock = float_type(dtype), threading.Lock()
-        self._native = _native.Coadd(self._shape, weighting, backend, f"f{8 * self._dtype.itemsize}")
+        self._native = _native.Coadd(self._shape, weighting, backend, precision_name(dtype))
         self._axes: Axes | None = None
         self._has_variance, self._has_flags = True, False
         self._first_sky: list[Transform] = []

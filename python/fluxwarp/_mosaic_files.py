@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _apertures, _native
-from ._arrays import as_shape, float_type
+from ._arrays import as_shape, precision_name
 from ._errors import InputError, mismatch
 from ._files import FilePath, read_image
 from ._geometry import Profile
@@ -208,7 +208,7 @@ def _as_text(options: dict[str, Any]) -> dict[str, Any]:
             raise InputError("give size or shape_out, not both")
         changed["size"] = as_shape(options["shape_out"], "shape_out")
     if options["precision"] is not None and options["precision"] not in ("f32", "f64"):
-        changed["precision"] = f"f{8 * float_type(options['precision']).itemsize}"
+        changed["precision"] = precision_name(options["precision"])
     if (pixfrac := options["pixfrac"]) is not None:
         changed["pixfrac"] = [pixfrac] * 2 if np.ndim(pixfrac) == 0 else list(pixfrac)
     if (bits := options["bad_bits"]) is not None:

@@ -14,7 +14,18 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _apertures, _classes, _native, _placements
-from ._arrays import Array, Buffers, Destination, Planes, as_real, contiguous, float_type, holding, some_frames
+from ._arrays import (
+    Array,
+    Buffers,
+    Destination,
+    Planes,
+    as_real,
+    contiguous,
+    float_type,
+    holding,
+    precision_name,
+    some_frames,
+)
 from ._between import Placed, alone, is_resolution, share_plane, together
 from ._coordinates import UNLABELLED, Labels
 from ._errors import InputError, mismatch
@@ -59,10 +70,6 @@ def _is_shape(given: object) -> bool:
     )
 
 
-def _precision(dtype: DTypeLike) -> str:
-    return f"f{8 * float_type(dtype).itemsize}"
-
-
 class Warp:
     """A warp as a sparse matrix: build it once, and apply it to any number of images.
 
@@ -87,7 +94,7 @@ class Warp:
     ) -> None:
         spec = realised(describe(transform, shape_in, shape_out, geometry))
         labels = Labels.of(transform, *spec.shapes, geometry).to_json()
-        self._native = _native.Warp(spec, weighting, backend, _precision(dtype), labels)
+        self._native = _native.Warp(spec, weighting, backend, precision_name(dtype), labels)
         check_unit(None, transform, spec.shapes, geometry, weighting)
         warn(*self._native.report().warnings)
 
@@ -132,7 +139,9 @@ class Warp:
         target = Placed.of(fitted_grid(source, **grid_out) if is_resolution(grid_out) else grid_out)
         if share_plane(source, target):
             return cls._between_maps(source, target, weighting, dtype=dtype)
-        return cls._of(_native.Warp.between(together(source, target), weighting, _precision(dtype)), (source, target))
+        return cls._of(
+            _native.Warp.between(together(source, target), weighting, precision_name(dtype)), (source, target)
+        )
 
     @classmethod
     def _between_maps(
@@ -146,7 +155,7 @@ class Warp:
     ) -> Warp:
         """`between` for two rasters, measured as `Geo` measures them."""
         spec = describe(Geo(source.grid, target.grid), source.grid.shape, target.grid.shape, geometry)
-        return cls._of(_native.Warp(spec, weighting, backend, _precision(dtype), None), (source, target))
+        return cls._of(_native.Warp(spec, weighting, backend, precision_name(dtype), None), (source, target))
 
     @classmethod
     def _of(cls, native: _native.Warp, grids: tuple[Placed, Placed]) -> Warp:
